@@ -1,0 +1,33 @@
+"""Array types, and row selection for records that hold an array per field."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class Rows:
+    """Base of dataclasses whose fields are all arrays with the same first axis."""
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def __setitem__(self, rows: Any, other: Self) -> None:
+        for column, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            column[rows] = new
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def copy(self) -> Self:
+        return type(self)(*(column.copy() for column in vars(self).values()))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(column) for column in columns))

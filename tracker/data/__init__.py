@@ -1,0 +1,1 @@
+"""Observations, and the reading of users' files."""

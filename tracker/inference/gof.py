@@ -1,0 +1,35 @@
+"""The asymptotic test of fit at a root (Perera, section 5.4)."""
+
+from dataclasses import dataclass
+
+from tracker.data.observations import Observations
+from tracker.inference import edf, kernel
+from tracker.inference.imhof import tail_probability
+from tracker.models.protocol import Model
+from tracker.roots.classify import Root
+
+
+@dataclass(frozen=True)
+class Test:
+    root: int
+    statistic: str
+    method: str
+    information: str | None
+    value: float
+    p_value: float
+
+
+def obstacle(model: Model, data: Observations) -> str | None:
+    """Why the asymptotic test does not apply, if it does not."""
+    if not data.complete:
+        return "the asymptotic test needs complete data, and these are censored or grouped"
+    if len(data) <= model.free:
+        return "there are no more distinct values than parameters"
+    return None
+
+
+def asymptotic(model: Model, data: Observations, number: int, root: Root) -> Test:
+    assert root.covariance is not None, "only a maximum can be tested"
+    value = edf.cramer_von_mises(model.cdf(root.params[None], data.lower)[0], data.count)
+    weights = kernel.eigenvalues(model, root.params, root.covariance * data.units)
+    return Test(number, "cvm", "asymptotic", "observed", value, tail_probability(weights, value))

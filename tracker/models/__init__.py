@@ -1,0 +1,1 @@
+"""Likelihoods: one protocol, and a file per family."""

@@ -1,0 +1,68 @@
+"""A model's log-likelihood for one dataset, in chosen coordinates: all that a solver sees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.arrays import Floats, Mask, Rows
+from tracker.data.observations import Observations
+from tracker.models.coordinates import Coordinates, Unconstrained
+from tracker.models.protocol import Derivatives, Model
+
+
+@dataclass
+class Point(Rows):
+    """Many points at once. `gradient` and `hessian` are by theta / scale, so they have no unit."""
+
+    theta: Floats
+    params: Floats
+    scale: Floats
+    loglik: Floats
+    gradient: Floats
+    hessian: Floats
+
+    @property
+    def gradient_norm(self) -> Floats:
+        return np.abs(self.gradient).max(axis=1)
+
+    @property
+    def finite(self) -> Mask:
+        return np.isfinite(self.loglik + self.gradient.sum(axis=1) + self.hessian.sum(axis=(1, 2)))
+
+
+class Surface:
+    def __init__(self, model: Model, data: Observations, kind: type[Coordinates] = Unconstrained) -> None:
+        self.model = model
+        self.data = data
+        self.coordinates = kind(model)
+        self._bounded = np.concatenate([model.columns("positive"), model.columns("weight")])
+        # A score that is zero but for rounding, which grows with the number of terms.
+        self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
+
+    def at(self, theta: Floats, anchor: Floats | None = None) -> Point:
+        """Evaluate the log-likelihood, or with `anchor` EM's Q function. Outside the domain it is NaN."""
+        params = self.coordinates.params(theta)
+        natural: Derivatives
+        if anchor is None:
+            natural = self.model.derivatives(params, self.data)
+        else:
+            natural = self.model.expected(params, anchor, self.data)
+        (loglik, gradient, hessian), scale = self.coordinates.pull(params, natural, self.model.scales(params))
+        loglik[~self.allows(params)] = np.nan
+        hessian *= scale[:, :, None] * scale[:, None, :]
+        return Point(theta, params, scale, loglik, gradient * scale, hessian)
+
+    def at_params(self, params: Floats) -> Point:
+        return self.at(self.coordinates.theta(params))
+
+    def allows(self, params: Floats) -> Mask:
+        return params[:, self._bounded].min(axis=1, initial=np.inf) > 0
+
+    def rounding(self, loglik: Floats) -> Floats:
+        """How far two log-likelihoods can differ by rounding alone."""
+        return 1e-13 * (np.abs(loglik) + 10 * self.data.units)
+
+    def covariance(self, point: Point) -> Floats:
+        """The inverse of the observed information at maxima, for the model's own parameters."""
+        jacobian = self.coordinates.jacobian(point.params) * point.scale[:, None, :]
+        return jacobian @ np.linalg.inv(-point.hessian) @ jacobian.transpose(0, 2, 1)

@@ -1,0 +1,1 @@
+"""Search for roots; verify, classify and merge them; choose one."""

@@ -1,0 +1,179 @@
+"""The search for every root of one likelihood."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints
+from tracker.data.observations import Observations
+from tracker.models.outcome import Outcome
+from tracker.models.protocol import Model
+from tracker.models.surface import Surface
+from tracker.roots import probes
+from tracker.roots.classify import Root, Roots
+from tracker.roots.spurious import Thresholds, flag
+from tracker.roots.verify import Attempts, Chunk, attempt
+from tracker.solvers.driver import Solver
+from tracker.solvers.newton import Newton
+from tracker.solvers.safeguarded import Safeguarded
+
+# Raise this with any change that makes a seed give other starts or roots.
+SEARCH_VERSION = 1
+
+LEADING = 5  # regular maxima between which saddles are sought
+PROBE_ROUNDS = 4
+SADDLES_PER_ROUND = 12
+
+# Runs chunks wherever it likes, and returns their attempts in order.
+Runner = Callable[[Sequence[Chunk], Model, Observations], Iterable[Attempts]]
+
+
+def run_here(chunks: Sequence[Chunk], model: Model, data: Observations) -> Iterable[Attempts]:
+    return (attempt(chunk, model, data) for chunk in chunks)
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    solvers: Sequence[Solver] = (Safeguarded(),)
+    starts: int | None = None  # random ones; None is the default number, or none beside the user's own
+    user: Sequence[Floats] = ()
+    thresholds: Thresholds = field(default_factory=Thresholds)
+
+    @property
+    def user_only(self) -> bool:
+        return len(self.user) > 0 and self.starts is None
+
+    def random_starts(self, model: Model) -> int:
+        if self.starts is not None:
+            return self.starts
+        return 0 if self.user_only else max(20, 100 * (model.components - 1))
+
+
+@dataclass(frozen=True)
+class Findings:
+    origins: list[str]  # of each start
+    starts: Floats
+    solvers: list[Solver]  # the user's and the probes'
+    attempts: Attempts
+    reached: Ints  # each attempt's root number, or 0
+    roots: list[Root]  # highest first: root 1 is roots[0]
+
+
+def chunk_size(model: Model, data: Observations) -> int:
+    """Starts in a chunk. It depends on the problem alone, since rechunking changes the last bits."""
+    return max(1, min(1000, 1_000_000 // (len(data) * model.components)))
+
+
+class _Search:
+    def __init__(self, model: Model, data: Observations, options: SearchOptions, runner: Runner) -> None:
+        self.model, self.data, self.options, self.runner = model, data, options, runner
+        self.surface = Surface(model, data)
+        self.roots = Roots(self.surface)
+        self.origins: list[str] = []
+        self.starts = np.empty((0, len(model.parameters)))
+        self.solvers: dict[str, Solver] = {solver.name: solver for solver in options.solvers}
+        self.attempts: list[Attempts] = []
+        self.reached: list[Ints] = []
+
+    def run(self, work: Iterable[tuple[str, Floats, Sequence[Solver]]]) -> None:
+        """One round: for each origin, its starts and the solvers to run from them."""
+        rows: dict[Solver, list[int]] = {}
+        for origin, params, solvers in work:
+            for solver in solvers:
+                rows.setdefault(solver, []).extend(range(len(self.starts), len(self.starts) + len(params)))
+            self.origins += [origin] * len(params)
+            self.starts = np.concatenate([self.starts, params])
+        size = chunk_size(self.model, self.data)
+        chunks = [
+            Chunk(solver, np.array(starts[first : first + size]), self.starts[starts[first : first + size]])
+            for solver, starts in rows.items()
+            for first in range(0, len(starts), size)
+        ]
+        self.solvers |= {chunk.solver.name: chunk.solver for chunk in chunks}
+        for attempts in self.runner(chunks, self.model, self.data):
+            converged = attempts.outcome == Outcome.CONVERGED
+            reached = np.full(len(attempts), -1)
+            reached[converged] = self.roots.add(attempts.end[converged])
+            self.attempts.append(attempts)
+            self.reached.append(reached)
+
+    def ranked(self, kind: str) -> list[Root]:
+        return sorted((root for root in self.roots.found if root.kind == kind), key=lambda root: -root.loglik)
+
+    def regular(self) -> list[Root]:
+        return [r for r in self.ranked("maximum") if not flag(r.supports, self.options.thresholds).spurious]
+
+    def climb(self, rng: np.random.Generator) -> None:
+        model, options = self.model, self.options
+        user = np.array(options.user).reshape(-1, len(model.parameters))
+        random = model.random_starts(self.data, options.random_starts(model), rng)
+        work = [("user", user, options.solvers), ("random", random, options.solvers)]
+        if not options.user_only:
+            made = {"estimate": model.estimates(self.data), **self._grown(rng.spawn(1)[0])}
+            work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
+        self.run(work)
+
+    def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
+        """Starts built on a short search of the simpler model, whose attempts are not this fit's."""
+        simpler = self.model.simpler()
+        if simpler is None:
+            return {}
+        options = SearchOptions(starts=20 * (simpler.components - 1), thresholds=self.options.thresholds)
+        smaller = _Search(simpler, self.data, options, self.runner)
+        smaller.climb(rng)
+        leading = (smaller.regular() or smaller.ranked("maximum"))[:3]
+        return self.model.grow(np.array([root.params for root in leading]), self.data) if leading else {}
+
+    def probe(self) -> None:
+        """Look for saddles between the leading maxima, and for more maxima beyond the saddles."""
+        joined: set[tuple[Root, Root]] = set()
+        left: set[Root] = set()
+        for _ in range(PROBE_ROUNDS):
+            pairs = [pair for pair in combinations(self.regular()[:LEADING], 2) if pair not in joined]
+            saddles = [root for root in self.ranked("saddle") if root not in left][:SADDLES_PER_ROUND]
+            if not pairs and not saddles:
+                return
+            joined.update(pairs)
+            left.update(saddles)
+            between = ("between", probes.between(self.surface, pairs), [Newton()])
+            self.run([between, ("escape", probes.escape(self.surface, saddles), [Safeguarded()])])
+
+    def findings(self) -> Findings:
+        found = self.roots.found
+        order = sorted(range(len(found)), key=lambda position: -found[position].loglik)
+        number = np.zeros(len(found) + 1, dtype=np.int64)  # the last place serves -1, which is no root
+        number[order] = np.arange(1, len(found) + 1)
+        return Findings(
+            self.origins,
+            self.starts,
+            list(self.solvers.values()),
+            Attempts.join(self.attempts),
+            number[np.concatenate(self.reached)],
+            [found[position] for position in order],
+        )
+
+
+def search(
+    model: Model,
+    data: Observations,
+    options: SearchOptions,
+    seed: np.random.SeedSequence,
+    runner: Runner = run_here,
+) -> Findings:
+    work = _Search(model, data, options, runner)
+    with np.errstate(all="ignore"):
+        work.climb(np.random.default_rng(seed))
+        if not options.user_only:
+            work.probe()
+    return work.findings()
+
+
+def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float | None:
+    """Good-Turing: the share of random starts without which a regular maximum would have been missed."""
+    random = findings.origins.count("random")
+    if not random:
+        return None
+    sources = (np.unique(findings.attempts.start[findings.reached == number]) for number in regular)
+    return sum(len(starts) == 1 and findings.origins[starts[0]] == "random" for starts in sources) / random

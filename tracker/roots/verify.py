@@ -1,0 +1,102 @@
+"""Run attempts, and decide which of them ended on a root. A solver's word is not proof."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.arrays import Floats, Ints, Rows
+from tracker.data.observations import Observations
+from tracker.models.outcome import Outcome
+from tracker.models.protocol import Model
+from tracker.models.surface import Point, Surface
+from tracker.solvers import driver
+from tracker.solvers.directions import FLAT, across_ridges
+from tracker.solvers.driver import Solver
+
+POLISH_STEPS = 5
+POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
+SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
+
+_MAY_BE_ROOTS = (Outcome.CONVERGED, Outcome.STALLED, Outcome.ITERATION_LIMIT, Outcome.SINGULAR)
+
+
+@dataclass
+class Attempts(Rows):
+    start: Ints  # position among the fit's starts
+    solver: NDArray[np.object_]
+    outcome: Ints
+    end: Floats  # polished and in the model's order, where the outcome is CONVERGED
+    loglik: Floats
+    iterations: Ints
+    seconds: Floats
+    trace: NDArray[np.object_]
+
+
+def _polish(surface: Surface, point: Point) -> Floats:
+    """Improve the points in place, and return the length of the Newton step that remains at each."""
+    remaining = np.full(len(point), np.inf)
+    rows = np.flatnonzero(point.finite)
+    for steps in range(POLISH_STEPS + 1):
+        here = point[rows]
+        direction = across_ridges(here)
+        remaining[rows] = np.abs(direction).max(axis=1)
+        going = remaining[rows] > 1e-10
+        if steps == POLISH_STEPS or not going.any():
+            break
+        rows = rows[going]
+        after = surface.at((here.theta + direction * here.scale)[going])
+        remaining[rows] = np.inf
+        rows = rows[after.finite]
+        point[rows] = after[after.finite]
+    return remaining
+
+
+def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
+    """The true outcome of each end point, with the roots among them polished and ordered."""
+    model, data = surface.model, surface.data
+    end, outcome = end.copy(), claimed.copy()
+    rows = np.flatnonzero(np.isin(claimed, _MAY_BE_ROOTS))
+    point = surface.at_params(model.order(end[rows]))
+    before = point.loglik.copy()
+    settled = _polish(surface, point) < SETTLED
+    settled &= (point.gradient_norm < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
+    settled &= model.runaway(point.params, data) == 0
+    curved = np.zeros(len(rows), dtype=bool)
+    curved[settled] = np.abs(np.linalg.eigvalsh(point.hessian[settled])).min(axis=1) >= FLAT
+    plateau = ~curved & model.on_plateau(end[rows], data)
+    root = settled & ~plateau
+    outcome[rows[claimed[rows] == Outcome.CONVERGED]] = Outcome.STALLED
+    outcome[rows[plateau]] = Outcome.DIVERGED
+    outcome[rows[root]] = Outcome.CONVERGED
+    end[rows[root]] = model.order(point.params[root])
+    return end, outcome
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """One solver on some starts: the unit of work that can go to a worker."""
+
+    solver: Solver
+    start: Ints
+    params: Floats
+
+
+def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
+    began = time.perf_counter()
+    paths = driver.run(chunk.solver, model, data, chunk.params)
+    # The rows ran together, so each is charged its share of the turns.
+    seconds = (time.perf_counter() - began) * paths.turns / paths.turns.sum()
+    with np.errstate(all="ignore"):
+        end, outcome = verify(Surface(model, data), paths.end, paths.outcome)
+    return Attempts(
+        start=chunk.start,
+        solver=np.full(len(end), chunk.solver.name, dtype=object),
+        outcome=outcome,
+        end=end,
+        loglik=np.array([trace["loglik"][-1] for trace in paths.traces]),
+        iterations=np.array([len(trace) - 1 for trace in paths.traces]),
+        seconds=seconds,
+        trace=np.fromiter(paths.traces, dtype=object, count=len(end)),
+    )

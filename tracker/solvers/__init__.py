@@ -1,0 +1,1 @@
+"""One iteration driver, and a file per method that holds only its step."""

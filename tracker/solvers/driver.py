@@ -1,0 +1,95 @@
+"""The iteration that all solvers share. It moves every start at once, and finished rows drop out."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.arrays import Floats, Ints, Mask
+from tracker.data.observations import Observations
+from tracker.models.coordinates import Coordinates, Unconstrained
+from tracker.models.outcome import Outcome
+from tracker.models.protocol import Model
+from tracker.models.surface import Point, Surface
+from tracker.solvers.trace import Recorder, Trace
+
+# What a solver remembers between steps: arrays with a row per running attempt.
+State = dict[str, NDArray[Any]]
+
+
+class Step(NamedTuple):
+    point: Point
+    moved: Mask | None = None  # None: every row. The others only used the turn to try a point.
+    outcome: Ints | None = None  # of the rows that the solver ends, and 0 for the rest
+
+
+@dataclass(frozen=True)
+class Solver(ABC):
+    """A method. Its fields are its options, which are stored with each fit."""
+
+    name: ClassVar[str]
+    coordinates: ClassVar[type[Coordinates]] = Unconstrained
+
+    max_iterations: int = 300
+
+    def init(self, surface: Surface, point: Point) -> State:
+        return {}
+
+    @abstractmethod
+    def step(self, surface: Surface, point: Point, state: State) -> Step:
+        """Advance every row, updating `state` in place."""
+
+
+class Paths(NamedTuple):
+    """Where each start went. `outcome` is the solver's word, not yet verified."""
+
+    end: Floats
+    outcome: Ints
+    turns: Ints  # calls of `step` that the row took part in: its share of the time
+    traces: list[Trace]
+
+
+def _terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask) -> Ints:
+    """The outcome of each row, 0 if it goes on. Each line overrules those before it."""
+    outcome = np.where(spent, Outcome.ITERATION_LIMIT, Outcome.RUNNING)
+    if claimed is not None:
+        outcome = np.where(claimed, claimed, outcome)
+    outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED
+    runaway = surface.model.runaway(point.params, surface.data)
+    outcome[~point.finite] = Outcome.ERROR
+    outcome = np.where(runaway, runaway, outcome)
+    outcome[~surface.allows(point.params)] = Outcome.LEFT_DOMAIN
+    return outcome
+
+
+def run(solver: Solver, model: Model, data: Observations, starts: Floats) -> Paths:
+    surface = Surface(model, data, solver.coordinates)
+    recorder = Recorder(len(starts))
+    end = starts.copy()
+    outcomes, turns, iterations = np.zeros((3, len(starts)), dtype=np.int64)
+    running = np.arange(len(starts))
+    # Wild iterates are expected, and `_terminate` deals with what they overflow to.
+    with np.errstate(all="ignore"):
+        point = surface.at_params(starts)
+        recorder.add(running, point, np.zeros(len(starts)))
+        state = solver.init(surface, point)
+        claimed = None
+        while True:
+            turns[running] += 1
+            outcome = _terminate(surface, point, claimed, iterations[running] >= solver.max_iterations)
+            if outcome.any():
+                done, going = outcome != 0, outcome == 0
+                end[running[done]] = point.params[done]
+                outcomes[running[done]] = outcome[done]
+                running, point = running[going], point[going]
+                state = {name: column[going] for name, column in state.items()}
+            if not running.size:
+                return Paths(end, outcomes, turns, recorder.traces())
+            before = point
+            point, moved, claimed = solver.step(surface, before, state)
+            rows = slice(None) if moved is None else moved
+            iterations[running[rows]] += 1
+            length = np.abs((point.theta - before.theta) / before.scale).max(axis=1)
+            recorder.add(running, point, length, rows)
