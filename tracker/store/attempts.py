@@ -1,0 +1,52 @@
+"""Queries of attempts and their traces."""
+
+from sqlalchemy import Connection, and_, select
+
+from tracker.store import traces as codec
+from tracker.store.lookup import require, require_in_fit
+from tracker.store.schema import attempts, fits, roots, starts, traces
+from tracker.store.values import Record, finite, named
+
+
+def listing(
+    connection: Connection,
+    fit_id: int,
+    solver: str | None = None,
+    outcome: str | None = None,
+    root: int | None = None,
+    limit: int | None = None,
+) -> list[Record]:
+    fit, a = require(connection, fits, fit_id), attempts.c
+    query = (
+        select(a.number.label("attempt"), a.solver, starts.c.origin, a.start, a.outcome, a.root, a.loglik)
+        .add_columns(a.iterations, a.seconds, starts.c.params.label("start_params"))
+        .join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
+        .where(a.fit_id == fit.id)
+        .order_by(a.number)
+        .limit(limit or None)
+    )
+    if solver is not None:
+        query = query.where(a.solver == solver.lower())
+    if outcome is not None:
+        query = query.where(a.outcome == outcome)
+    if root is not None:
+        query = query.where(a.root == require_in_fit(connection, roots, fit.id, root).number)
+    return [dict(row) for row in connection.execute(query).mappings()]
+
+
+def trace(connection: Connection, fit_id: int, number: int) -> list[Record]:
+    fit = require(connection, fits, fit_id)
+    attempt = require_in_fit(connection, attempts, fit.id, number)
+    stored = select(traces.c.iterates).where(traces.c.fit_id == fit.id, traces.c.attempt == attempt.number)
+    iterates = codec.decode(connection.execute(stored).scalar_one(), len(fit.param_names))
+    return [
+        {
+            "iteration": iteration,
+            "stage": attempt.solver,
+            "loglik": finite(loglik),
+            "gradient_norm": finite(norm),
+            "step": finite(step),
+            "params": named(fit.param_names, params.tolist()),
+        }
+        for iteration, _, loglik, norm, step, params in iterates.tolist()
+    ]

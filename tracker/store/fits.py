@@ -1,0 +1,166 @@
+"""Queries of fits and their roots. Each follows the latest decision."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select
+
+from tracker.store import schema
+from tracker.store.datasets import CENSUS
+from tracker.store.lookup import require
+from tracker.store.schema import batches, dataset_uses, datasets, decisions, fits, roots, tags
+from tracker.store.values import Record, stamp
+
+
+def in_force(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
+    """The condition that joins a fit to its latest decision."""
+    others = decisions.alias()
+    latest = select(func.max(others.c.number)).where(others.c.fit_id == fit_id).correlate_except(others)
+    return and_(decisions.c.fit_id == fit_id, decisions.c.number == latest.scalar_subquery())
+
+
+@dataclass(frozen=True)
+class Filter:
+    dataset: int | None = None
+    batch: int | None = None
+    model: str | None = None
+    verdict: str | None = None
+    tag: str | None = None
+    since: datetime | None = None
+    before: datetime | None = None
+
+    def conditions(self, connection: Connection) -> list[ColumnElement[bool]]:
+        """On the table `fits` alone."""
+        found: list[ColumnElement[bool]] = []
+        if self.dataset is not None:
+            found.append(fits.c.dataset_id == require(connection, datasets, self.dataset).id)
+        if self.batch is not None:
+            found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
+        if self.model is not None:
+            found.append(func.lower(fits.c.model) == self.model.lower())
+        if self.verdict is not None:
+            found.append(fits.c.verdict == self.verdict)
+        if self.tag is not None:
+            found.append(exists().where(tags.c.batch_id == fits.c.batch_id, tags.c.tag == self.tag))
+        if self.since is not None:
+            found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at >= self.since)))
+        if self.before is not None:
+            found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at < self.before)))
+        return found
+
+
+def _summaries() -> Select[Any]:
+    return (
+        select(
+            fits.c.id.label("fit"),
+            fits.c.batch_id.label("batch"),
+            fits.c.dataset_id.label("dataset"),
+            dataset_uses.c.name,
+            fits.c.model,
+            fits.c.components,
+            fits.c.state,
+            fits.c.verdict,
+            decisions.c.root.label("chosen"),
+            roots.c.loglik,
+            roots.c.b1,
+            roots.c.b10,
+            batches.c.created_at.label("created"),
+        )
+        .select_from(fits)
+        .join(batches, batches.c.id == fits.c.batch_id)
+        .join(dataset_uses, dataset_uses.c.id == fits.c.use_id)
+        .outerjoin(decisions, in_force(fits.c.id))
+        .outerjoin(roots, and_(roots.c.fit_id == fits.c.id, roots.c.number == decisions.c.root))
+    )
+
+
+def _records(connection: Connection, query: Select[Any]) -> list[Record]:
+    records = [dict(row) for row in connection.execute(query).mappings()]
+    if not records:
+        return []
+    ids = [record["batch"] for record in records]
+    labels = defaultdict(list)
+    for batch, tag in connection.execute(select(tags).where(tags.c.batch_id.between(min(ids), max(ids)))):
+        labels[batch].append(tag)
+    return [{**r, "created": stamp(r["created"]), "tags": sorted(labels[r["batch"]])} for r in records]
+
+
+def listing(connection: Connection, where: Filter, limit: int | None = None) -> list[Record]:
+    """Newest first."""
+    query = _summaries().where(*where.conditions(connection)).order_by(fits.c.id.desc())
+    return _records(connection, query.limit(limit or None))
+
+
+def _by_root(connection: Connection, table: Any, fit_id: int, order: str) -> dict[int, Sequence[Any]]:
+    grouped = defaultdict(list)
+    for row in connection.execute(select(table).where(table.c.fit_id == fit_id).order_by(table.c[order])):
+        grouped[row.root].append(row)
+    return defaultdict(list, grouped)
+
+
+def _test(row: Any) -> Record:
+    return {key: getattr(row, key) for key in ("statistic", "method", "information", "value", "p_value")}
+
+
+def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Record]:
+    params = _by_root(connection, schema.root_params, fit_id, "position")
+    eigenvalues = _by_root(connection, schema.root_eigenvalues, fit_id, "position")
+    tests = _by_root(connection, schema.tests, fit_id, "id")
+    return [
+        {
+            "root": row.number,
+            "kind": row.kind,
+            "spurious": row.spurious,
+            "chosen": row.number == chosen,
+            "rival": row.rival,
+            "loglik": row.loglik,
+            "hits": row.hits,
+            "b1": row.b1,
+            "b10": row.b10,
+            "p_value": next(
+                (test.p_value for test in reversed(tests[row.number]) if test.statistic == "cvm"), None
+            ),
+            "params": {param.name: param.value for param in params[row.number]},
+            "stderr": {param.name: param.stderr for param in params[row.number]},
+            "eigenvalues": [eigenvalue.value for eigenvalue in eigenvalues[row.number]],
+            "supports": row.supports,
+            "note": row.note,
+            "tests": [_test(test) for test in tests[row.number]],
+        }
+        for row in connection.execute(select(roots).where(roots.c.fit_id == fit_id).order_by(roots.c.number))
+    ]
+
+
+def show(connection: Connection, fit_id: int) -> Record:
+    """A fit with every root."""
+    fit = require(connection, fits, fit_id)
+    (summary,) = _records(connection, _summaries().where(fits.c.id == fit.id))
+    batch = require(connection, batches, fit.batch_id)
+    content = require(connection, datasets, fit.dataset_id)._mapping
+    use = require(connection, dataset_uses, fit.use_id)
+    return {
+        **summary,
+        **{
+            key: getattr(fit, key)
+            for key in ("uuid", "advice", "test_note", "error", "free_params", "seconds")
+        },
+        "seed": batch.seed,
+        "data": {
+            "source": use.source,
+            "note": use.note,
+            **{k: content[k] for k in ("hash", "units", *CENSUS.values())},
+        },
+        "options": fit.options,
+        "search": fit.search,
+        "roots": _roots(connection, fit.id, summary["chosen"]),
+    }
+
+
+def contenders(fit: Record) -> list[Record]:
+    """Of a fit as `show` gives it: the chosen root, then the best regular maximum and its rivals."""
+    regular = [root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
+    others = [root for root in regular if (root["rival"] or root is regular[0]) and not root["chosen"]]
+    return [root for root in fit["roots"] if root["chosen"]] + others

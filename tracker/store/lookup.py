@@ -1,0 +1,33 @@
+"""Finding a row by the id that a user gave."""
+
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table, func, select
+
+from tracker.errors import InputError
+
+LARGEST_ID = 2**31 - 1
+_NOUNS = {"batches": "batch", "datasets": "dataset", "fits": "fit", "roots": "root", "attempts": "attempt"}
+
+
+def _usable(number: Any) -> int:
+    """The number, or 0, which nothing has, where the database would choke on it."""
+    return int(number) if hasattr(number, "__index__") and 0 < number <= LARGEST_ID else 0
+
+
+def require(connection: Connection, table: Table, number: int) -> Row[Any]:
+    row = connection.execute(select(table).where(table.c.id == _usable(number))).first()
+    if row is None:
+        raise InputError(f"There is no {_NOUNS[table.name]} {number!r}. `tracker {table.name}` lists them.")
+    return row
+
+
+def require_in_fit(connection: Connection, table: Table, fit_id: int, number: int) -> Row[Any]:
+    """A root or an attempt."""
+    in_fit = table.c.fit_id == fit_id
+    row = connection.execute(select(table).where(in_fit, table.c.number == _usable(number))).first()
+    if row is None:
+        last = connection.scalar(select(func.max(table.c.number)).where(in_fit))
+        has = f"Its {table.name} are numbered 1 to {last}." if last else f"It has no {table.name}."
+        raise InputError(f"Fit {fit_id} has no {_NOUNS[table.name]} {number!r}. {has}")
+    return row

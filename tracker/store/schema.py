@@ -1,0 +1,284 @@
+"""The tables. Alembic alone creates and changes them; a test holds the migrations to this file."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+)
+
+# Oldest first. Named here so that a query need not import Alembic to check a database.
+REVISIONS = ("0001",)
+VERSION_TABLE = "tracker_version"
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(referred_table_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC. SQLite keeps no zone, so it is put back on reading."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+Json = JSON(none_as_null=True)
+
+
+def _required(name: str, *details: Any, **options: Any) -> Column[Any]:
+    return Column(name, *details, nullable=False, **options)
+
+
+def _key(name: str, *details: Any) -> Column[Any]:
+    return Column(name, *details, primary_key=True, autoincrement=False)
+
+
+def _id() -> Column[int]:
+    return Column("id", Integer, primary_key=True)
+
+
+def _uuid() -> Column[str]:
+    return _required("uuid", Text, unique=True)
+
+
+def _of_fit() -> Column[int]:
+    return _key("fit_id", Integer, ForeignKey("fits.id"))
+
+
+def _refers(column: str, table: str) -> ForeignKeyConstraint:
+    """Starts, attempts and roots are numbered within their fit."""
+    return ForeignKeyConstraint(["fit_id", column], [f"{table}.fit_id", f"{table}.number"])
+
+
+datasets = Table(
+    "datasets",
+    metadata,
+    _id(),
+    _required("hash", Text, unique=True),
+    _required("units", BigInteger),
+    _required("exact", BigInteger),
+    _required("right_censored", BigInteger),
+    _required("left_censored", BigInteger),
+    _required("interval_censored", BigInteger),
+    _required("created_at", Moment),
+)
+
+observations = Table(
+    "observations",
+    metadata,
+    _key("dataset_id", Integer, ForeignKey("datasets.id")),
+    _key("number", Integer),
+    Column("lower", Double),  # NULL is an open end
+    Column("upper", Double),
+    _required("count", BigInteger),
+)
+
+batches = Table(
+    "batches",
+    metadata,
+    _id(),
+    _uuid(),
+    _required("name", Text),
+    _required("spec", Json),
+    _required("seed", Text),  # it can exceed 64 bits
+    _required("search_version", Integer),
+    _required("versions", Json),
+    _required("launched_by", Text),
+    _required("created_at", Moment),
+    Column("lease_holder", Text),
+    Column("lease_expires", Double),  # in seconds since 1970, by the database's clock
+)
+
+tags = Table(
+    "tags",
+    metadata,
+    _key("batch_id", Integer, ForeignKey("batches.id")),
+    _key("tag", Text),
+)
+
+# Content is shared between all who fit it, so its name and source belong to each use.
+dataset_uses = Table(
+    "dataset_uses",
+    metadata,
+    _id(),
+    _required("dataset_id", Integer, ForeignKey("datasets.id"), index=True),
+    _required("batch_id", Integer, ForeignKey("batches.id"), index=True),
+    _required("name", Text),
+    _required("source", Text),
+    _required("note", Text),
+    Column("true_params", Json),
+)
+
+fits = Table(
+    "fits",
+    metadata,
+    _id(),
+    _uuid(),
+    _required("batch_id", Integer, ForeignKey("batches.id")),
+    _required("position", Integer),  # in the batch's plan; the fit's seed is spawned by it
+    _required("dataset_id", Integer, ForeignKey("datasets.id"), index=True),
+    _required("use_id", Integer, ForeignKey("dataset_uses.id")),
+    _required("model", Text),
+    _required("components", Integer),
+    _required("free_params", Integer),
+    _required("options", Json),
+    _required("state", Text),
+    Column("error", Text),
+    Column("verdict", Text),
+    Column("advice", Text),
+    Column("test_note", Text),
+    Column("param_names", Json),
+    Column("search", Json),
+    Column("seconds", Double),
+    Column("finished_at", Moment),
+    CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
+    Index(None, "batch_id", "position", unique=True),
+)
+
+starts = Table(
+    "starts",
+    metadata,
+    _of_fit(),
+    _key("number", Integer),
+    _required("origin", Text),
+    _required("params", Json),
+)
+
+roots = Table(
+    "roots",
+    metadata,
+    _of_fit(),
+    _key("number", Integer),
+    _required("kind", Text),
+    _required("spurious", Boolean),
+    _required("rival", Boolean),
+    _required("loglik", Double),
+    _required("hits", Integer),
+    Column("b1", Double),
+    Column("b10", Double),
+    Column("note", Text),
+    _required("supports", Json),
+)
+
+root_params = Table(
+    "root_params",
+    metadata,
+    _key("fit_id", Integer),
+    _key("root", Integer),
+    _key("position", Integer),
+    _required("name", Text),
+    _required("value", Double),
+    Column("stderr", Double),
+    _refers("root", "roots"),
+)
+
+root_eigenvalues = Table(
+    "root_eigenvalues",
+    metadata,
+    _key("fit_id", Integer),
+    _key("root", Integer),
+    _key("position", Integer),
+    _required("value", Double),
+    _refers("root", "roots"),
+)
+
+attempts = Table(
+    "attempts",
+    metadata,
+    _key("fit_id", Integer),
+    _key("number", Integer),
+    _required("start", Integer),
+    _required("solver", Text),
+    _required("outcome", Text),
+    Column("root", Integer),
+    Column("loglik", Double),
+    _required("iterations", Integer),
+    _required("seconds", Double),
+    _refers("start", "starts"),
+    _refers("root", "roots"),
+)
+
+traces = Table(
+    "traces",
+    metadata,
+    _key("fit_id", Integer),
+    _key("attempt", Integer),
+    _required("iterates", LargeBinary),
+    _refers("attempt", "attempts"),
+)
+
+# Attempts from random and user starts, added up, so that rates never scan the attempts.
+tallies = Table(
+    "tallies",
+    metadata,
+    _of_fit(),
+    _key("solver", Text),
+    _key("outcome", Text),
+    _key("root", Integer),  # 0 for none
+    _required("at_maximum", Boolean),
+    _required("attempts", Integer),
+    _required("iterations", BigInteger),
+    _required("seconds", Double),
+)
+
+tests = Table(
+    "tests",
+    metadata,
+    _id(),
+    _uuid(),
+    _required("fit_id", Integer, index=True),
+    _required("root", Integer),
+    _required("statistic", Text),
+    _required("method", Text),
+    Column("information", Text),
+    _required("value", Double),
+    _required("p_value", Double),
+    _required("created_at", Moment),
+    _refers("root", "roots"),
+)
+
+decisions = Table(
+    "decisions",
+    metadata,
+    _id(),
+    _uuid(),
+    _required("fit_id", Integer, ForeignKey("fits.id")),
+    _required("number", Integer),  # within the fit; the highest is in force
+    Column("root", Integer),
+    Column("rule", Text),  # NULL where a person chose
+    Column("thresholds", Json),
+    _required("reason", Text),
+    _required("decided_by", Text),
+    _required("decided_at", Moment),
+    _refers("root", "roots"),
+    Index(None, "fit_id", "number", unique=True),
+)

@@ -1,0 +1,39 @@
+"""Values on their way into the database and out of it."""
+
+import getpass
+import math
+import os
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+Record = dict[str, Any]
+
+
+def finite(value: float) -> float | None:
+    """NaN becomes NULL in SQLite, wins MAX in Postgres and is not JSON, so it is never stored."""
+    return value if math.isfinite(value) else None
+
+
+def named(names: Iterable[str], values: Iterable[float]) -> dict[str, float | None]:
+    return {name: finite(value) for name, value in zip(names, values, strict=True)}
+
+
+def storable(text: str) -> str:
+    """Text that both databases take: no NUL, and no undecodable byte of a file name."""
+    return text.encode("utf-8", "replace").decode().replace("\0", "\ufffd")
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def stamp(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds") if moment else None
+
+
+def user() -> str:
+    try:
+        return storable(os.environ.get("TRACKER_USER") or getpass.getuser())
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
