@@ -1,0 +1,1 @@
+"""Plans, the Dask cluster, and the coordinator that joins them to the store."""

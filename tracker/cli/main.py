@@ -1,0 +1,46 @@
+"""The `tracker` command."""
+
+import io
+import sys
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from tracker.cli import audit, db, launch, query
+from tracker.cli.output import warn
+from tracker.errors import InputError, TrackerError
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for group in (launch, query, audit):
+    app.add_typer(group.app)
+app.add_typer(db.app, name="db", rich_help_panel="Keep")
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"root-tracker {version('root-tracker')}")
+        raise Exit
+
+
+@app.callback()
+def tracker(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find every root of a likelihood, and keep the evidence.
+
+    Start with: tracker fit example:perera-1 --components 2
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack some letters of a name
+    try:
+        app(arguments, prog_name="tracker")
+    except TrackerError as error:
+        warn(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)

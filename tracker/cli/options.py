@@ -1,0 +1,58 @@
+"""Arguments and options that several commands share, each defined once."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tracker.errors import InputError
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+Db = Annotated[
+    str | None,
+    Option(
+        "--db", metavar="PATH_OR_URL", help="SQLite file or Postgres URL. Else TRACKER_DB, else ./tracker.db."
+    ),
+]
+Output = Annotated[Format, Option("--format", case_sensitive=False, help="How to print the result.")]
+Limit = Annotated[
+    int | None,
+    Option(
+        min=0,
+        metavar="N",
+        help="Most rows; 0 for all. Without it a table is cut, and JSON and CSV are whole.",
+    ),
+]
+FitId = Annotated[int, Argument(metavar="FIT", help="The fit's number.")]
+OfDataset = Annotated[int | None, Option("--dataset", metavar="ID", help="Only fits of this dataset.")]
+OfBatch = Annotated[int | None, Option("--batch", metavar="ID", help="Only fits of this batch.")]
+OfModel = Annotated[str | None, Option("--model", metavar="NAME", help="Only fits of this model.")]
+OfTag = Annotated[str | None, Option("--tag", metavar="TEXT", help="Only fits with this tag.")]
+Thresholds = Annotated[
+    list[str] | None,
+    Option(
+        "--threshold",
+        metavar="NAME=VALUE",
+        help="What makes a maximum spurious: min-failures=5, narrow-failures=10, narrow-spread=0.05, "
+        "separate-failures=2.5. Repeatable.",
+    ),
+]
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    """NAME=VALUE pairs, from repeated options or separated by commas."""
+    pairs: dict[str, str] = {}
+    for item in (item for text in texts or () for item in text.split(",")):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, not {item!r}.")
+        if name in pairs:
+            raise InputError(f"{option} gives {name} twice.")
+        pairs[name] = value
+    return pairs

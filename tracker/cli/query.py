@@ -1,0 +1,145 @@
+"""Commands that answer from the database."""
+
+from functools import partial
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output
+from tracker.cli.output import emit, emit_rows
+from tracker.history import History
+from tracker.views import comparisons, formats, listings
+from tracker.views import fit as fit_view
+
+app = Typer()
+command = partial(app.command, rich_help_panel="Query")
+
+
+@command()
+def datasets(limit: Limit = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """List the stored datasets, newest first.
+
+    Example: tracker datasets
+    """
+    emit_rows(lambda most: History(db).datasets(limit=most), limit, output, listings.datasets)
+
+
+@command()
+def fits(
+    dataset: OfDataset = None,
+    batch: OfBatch = None,
+    model: OfModel = None,
+    verdict: Annotated[
+        str | None, Option(metavar="WORD", help="clear, ambiguous, unreliable or no-maximum.")
+    ] = None,
+    tag: OfTag = None,
+    since: Annotated[
+        str | None, Option(metavar="DATE", help="Launched on or after this day or time.")
+    ] = None,
+    until: Annotated[
+        str | None, Option(metavar="DATE", help="Launched on or before this day or time.")
+    ] = None,
+    limit: Limit = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """List fits, newest first.
+
+    Example: tracker fits --verdict ambiguous --since 2026-01-31
+    """
+    matching = partial(
+        History(db).fits,
+        dataset=dataset,
+        batch=batch,
+        model=model,
+        verdict=verdict,
+        tag=tag,
+        since=since,
+        until=until,
+    )
+    emit_rows(lambda most: matching(limit=most), limit, output, listings.fits)
+
+
+@command()
+def show(fit: FitId, db: Db = None, output: Output = Format.TABLE) -> None:
+    """Print a stored fit: its leading roots and its verdict.
+
+    Example: tracker show 1
+    """
+    emit(History(db).show(fit), output, fit_view.face, formats.per_root)
+
+
+@command()
+def roots(fit: FitId, limit: Limit = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """List every root of a fit, highest first, spikes included.
+
+    Example: tracker roots 1 --format csv
+    """
+    emit_rows(lambda _: History(db).roots(fit), limit, output, fit_view.roots)
+
+
+@command()
+def attempts(
+    fit: FitId,
+    solver: Annotated[str | None, Option(metavar="NAME", help="Only this solver's attempts.")] = None,
+    outcome: Annotated[str | None, Option(metavar="WORD", help="Only attempts that ended this way.")] = None,
+    root: Annotated[int | None, Option(metavar="N", help="Only attempts that reached this root.")] = None,
+    limit: Limit = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """List a fit's attempts, failed ones included.
+
+    Example: tracker attempts 1 --root 3
+    """
+    matching = partial(History(db).attempts, fit, solver=solver, outcome=outcome, root=root)
+    emit_rows(lambda most: matching(limit=most), limit, output, listings.attempts)
+
+
+@command()
+def trace(
+    fit: FitId,
+    attempt: Annotated[int, Argument(metavar="ATTEMPT", help="The attempt's number.")],
+    limit: Limit = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Print the iterates of one attempt.
+
+    Example: tracker trace 1 17
+    """
+    emit_rows(lambda _: History(db).trace(fit, attempt), limit, output, listings.trace)
+
+
+@command()
+def compare(
+    named: Annotated[
+        list[str],
+        Argument(metavar="FIT[:ROOT]...", help="A fit alone stands for its chosen root and the rivals."),
+    ],
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Set roots side by side, within or across fits.
+
+    Example: tracker compare 1:1 1:3 2
+    """
+    emit(History(db).compare(*named), output, comparisons.roots)
+
+
+@command()
+def solvers(
+    fit: Annotated[int | None, Argument(metavar="[FIT]", help="One fit. Else all that match.")] = None,
+    dataset: OfDataset = None,
+    batch: OfBatch = None,
+    model: OfModel = None,
+    tag: OfTag = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Compare the solvers: success rates, failures, steps and time.
+
+    Example: tracker solvers --model weibull
+    """
+    result = History(db).solvers(fit, dataset=dataset, batch=batch, model=model, tag=tag)
+    emit(result, output, comparisons.solvers)

@@ -1,0 +1,125 @@
+"""The Python API's queries. They answer from the database alone, and never change it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+
+from sqlalchemy import Connection
+
+from tracker import limits
+from tracker.errors import InputError, pick
+from tracker.models.outcome import MEANINGS
+from tracker.roots.choose import VERDICTS
+from tracker.store import attempts, audit, compare, datasets, fits, rates, upkeep
+from tracker.store.address import Target
+from tracker.store.lookup import LARGEST_ID
+from tracker.store.migrate import open_database
+from tracker.store.values import Record
+
+When = str | date | None
+
+
+def _moment(when: When, end: bool = False) -> datetime | None:
+    """Local time unless a zone is given. With `end`, the moment just after the day or second."""
+    if when is None:
+        return None
+    text = str(when).strip()
+    try:
+        if len(text) <= len("2026-01-31"):
+            return datetime.combine(date.fromisoformat(text) + timedelta(days=end), time()).astimezone()
+        return (datetime.fromisoformat(text) + timedelta(seconds=end)).astimezone()
+    except (ValueError, OverflowError):
+        raise InputError(f"{text!r} is not a date. Write it as 2026-01-31 or 2026-01-31T14:30.") from None
+
+
+def _limit(limit: int | None) -> int | None:
+    return None if limit is None else limits.whole("The limit", limit, 0, LARGEST_ID)
+
+
+class History:
+    """The fits in one database. Each method returns what the command of its name prints as JSON.
+
+    `db` is a path or a URL; without it, `TRACKER_DB` or else `./tracker.db`.
+    """
+
+    def __init__(self, db: Target = None) -> None:
+        self._db = db
+
+    @contextmanager
+    def _reading(self) -> Iterator[Connection]:
+        with open_database(self._db) as database, database.reading() as connection:
+            yield connection
+
+    def datasets(self, *, limit: int | None = None) -> list[Record]:
+        with self._reading() as connection:
+            return datasets.listing(connection, limit=_limit(limit))
+
+    def fits(
+        self,
+        *,
+        dataset: int | None = None,
+        batch: int | None = None,
+        model: str | None = None,
+        verdict: str | None = None,
+        tag: str | None = None,
+        since: When = None,
+        until: When = None,
+        limit: int | None = None,
+    ) -> list[Record]:
+        """Newest first. `since` and `until` are both inclusive."""
+        verdict = verdict and pick("verdict", verdict, VERDICTS)
+        where = fits.Filter(dataset, batch, model, verdict, tag, _moment(since), _moment(until, end=True))
+        with self._reading() as connection:
+            return fits.listing(connection, where, _limit(limit))
+
+    def show(self, fit: int) -> Record:
+        with self._reading() as connection:
+            return fits.show(connection, fit)
+
+    def roots(self, fit: int) -> list[Record]:
+        found: list[Record] = self.show(fit)["roots"]
+        return found
+
+    def attempts(
+        self,
+        fit: int,
+        *,
+        solver: str | None = None,
+        outcome: str | None = None,
+        root: int | None = None,
+        limit: int | None = None,
+    ) -> list[Record]:
+        outcome = outcome and pick("outcome", outcome, ["converged", *MEANINGS])
+        with self._reading() as connection:
+            return attempts.listing(connection, fit, solver, outcome, root, _limit(limit))
+
+    def trace(self, fit: int, attempt: int) -> list[Record]:
+        with self._reading() as connection:
+            return attempts.trace(connection, fit, attempt)
+
+    def compare(self, *roots: int | str) -> list[Record]:
+        """Each argument is `"FIT:ROOT"`, or a fit, which stands for its chosen root and the rivals."""
+        with self._reading() as connection:
+            return compare.compare(connection, roots)
+
+    def solvers(
+        self,
+        fit: int | None = None,
+        *,
+        dataset: int | None = None,
+        batch: int | None = None,
+        model: str | None = None,
+        tag: str | None = None,
+    ) -> list[Record]:
+        """Success rates from random and user starts, in one fit or in all that match."""
+        with self._reading() as connection:
+            return rates.solvers(connection, fit, fits.Filter(dataset, batch, model, tag=tag))
+
+    def audit(self, fit: int) -> Record:
+        with self._reading() as connection:
+            return audit.audit(connection, fit)
+
+    def info(self) -> Record:
+        """What `tracker db info` prints."""
+        with open_database(self._db) as database:
+            return upkeep.info(database)

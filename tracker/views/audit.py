@@ -1,0 +1,96 @@
+"""The audit of a fit, for the terminal."""
+
+from rich.console import RenderableType
+
+from tracker.views import fit as fit_view
+from tracker.views import words
+from tracker.views.terminal import STYLES, Parts, facts, page, table
+from tracker.views.words import Record
+
+
+def _search(fit: Record) -> str:
+    search = fit["search"]
+    text = (
+        f"Starts: {words.tally(search['starts'])}. Solvers: {', '.join(search['solvers'])}. "
+        f"Attempts: {words.tally(search['outcomes'])}. Found {words.kinds(fit['roots'])} "
+        f"in {words.duration(fit['seconds'])}."
+    )
+    chance = search["new_maximum_chance"]
+    if chance is None:
+        return text
+    # An estimate of 0 says only that the chance is below what this many starts can see.
+    size = f"about {chance:.2g}" if chance else f"under 1 in {search['starts']['random']:,}"
+    return f"{text} Chance that one more start finds a new regular maximum: {size}."
+
+
+def _rule(fit: Record) -> str:
+    ruled = [decision for decision in fit["decisions"] if decision["rule"]][-1]
+    picks = "; ".join(
+        f"{rule} gives {f'root {root}' if root else 'none'}" for rule, root in fit["rules"].items()
+    )
+    text = f"{ruled['rule']} ({picks})."
+    if fit["components"] == 1:
+        return text
+    limit = ruled["thresholds"]
+    return (
+        f"{text} Spurious: a component with under {limit['min_failures']:g} failures, or under "
+        f"{limit['narrow_failures']:g} and {limit['narrow_spread']:g} of the widest spread, unless it has "
+        f"{limit['separate_failures']:g} and lies apart."
+    )
+
+
+def story(fit: Record) -> list[tuple[str, str]]:
+    data = fit["data"]
+    versions = ", ".join(f"{name} {version}" for name, version in fit["versions"].items())
+    tags = f" Tags: {', '.join(fit['tags'])}." if fit["tags"] else ""
+    when = words.moment(fit["created"], zone=True)
+    launched = f"{when} by {fit['by']}, batch {fit['batch']}, seed {fit['seed']}.{tags}"
+    pairs = [
+        ("Data", f"Dataset {fit['dataset']}: {words.census(data)}, {data['note']}."),
+        ("Source", data["source"]),
+        ("Hash", data["hash"]),
+        ("Launched", launched),
+        ("Software", f"{versions}; search version {fit['search_version']}"),
+    ]
+    return pairs + ([("Search", _search(fit)), ("Rule", _rule(fit))] if fit["state"] == "done" else [])
+
+
+def audited_roots(fit: Record) -> list[Record]:
+    """The leading roots, and the highest spikes, which a reader will ask about."""
+    spikes = [root for root in fit["roots"] if root["spurious"]][:2]
+    shown = fit_view.leading(fit)
+    return [root for root in fit["roots"] if root in shown or root in spikes]
+
+
+def decision_line(decision: Record) -> str:
+    what = f"root {decision['root']}" if decision["root"] else "no root"
+    how = f"by the rule {decision['rule']}" if decision["rule"] else "by hand"
+    return f"{decision['by']} chose {what} {how}: {decision['reason']}"
+
+
+def audit(fit: Record) -> RenderableType:
+    top: Parts = [fit_view.heading(fit), facts(story(fit)), ""]
+    if fit["state"] != "done":
+        return page(*top, fit_view.unfinished(fit))
+    shown = audited_roots(fit)
+    rows = [
+        (
+            r["root"],
+            words.loglik(r["loglik"]),
+            r["hits"],
+            words.figure(r["b1"]),
+            words.figure(r["b10"]),
+            r["why"],
+        )
+        for r in shown
+    ]
+    styles = [STYLES.get(words.role(root), "") for root in shown]
+    roots: Parts = [
+        table(["root", "loglik", "hits", "B1", "B10", "~why"], rows, styles),
+        fit_view.folded(fit, shown),
+        "",
+    ]
+    decisions = facts(
+        (words.moment(decision["at"]), decision_line(decision)) for decision in fit["decisions"]
+    )
+    return page(*top, *(roots if shown else []), decisions, "", fit_view.verdict(fit))

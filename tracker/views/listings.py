@@ -1,0 +1,81 @@
+"""Lists of datasets, fits, attempts and iterates, for the terminal."""
+
+from collections.abc import Sequence
+
+from rich.console import RenderableType
+
+from tracker.views import words
+from tracker.views.terminal import facts, line, page, table
+from tracker.views.words import Record
+
+
+def datasets(rows: Sequence[Record]) -> RenderableType:
+    if not rows:
+        return line("There are no datasets.")
+    return table(
+        ["dataset", "~name", "~observations", "fits", "<hash"],
+        ((r["dataset"], r["name"], words.census(r), r["fits"], r["hash"][:13]) for r in rows),
+    )
+
+
+def fits(rows: Sequence[Record]) -> RenderableType:
+    if not rows:
+        return line("No fit matches.")
+    return table(
+        ["fit", "<date", "~data", "~model", "<verdict", "loglik"],
+        (
+            (
+                r["fit"],
+                words.moment(r["created"])[:10],
+                r["name"] + "".join(f" #{tag}" for tag in r["tags"]),
+                words.model(r),
+                r["verdict"] or r["state"],
+                words.loglik(r["loglik"]),
+            )
+            for r in rows
+        ),
+    )
+
+
+def attempts(rows: Sequence[Record]) -> RenderableType:
+    if not rows:
+        return line("No attempt matches.")
+    keys = ("attempt", "solver", "start", "origin", "outcome", "root", "iterations")
+    return table(
+        ["attempt", "~solver", "start", "<origin", "<outcome", "root", "steps", "loglik"],
+        ([*(r[key] for key in keys), words.loglik(r["loglik"])] for r in rows),
+    )
+
+
+def trace(rows: Sequence[Record]) -> RenderableType:
+    names = list(rows[0]["params"])
+    spread = len(names) <= 6  # more would not fit 80 columns
+    body, stage = [], rows[0]["stage"]
+    staged = any(row["stage"] != stage for row in rows)
+    spread &= not staged or len(names) <= 3
+    for row in rows:
+        values = [words.figure(value) for value in row["params"].values()]
+        lead = [row["iteration"], *[row["stage"]] * staged, words.loglik(row["loglik"])]
+        norm = words.NONE if row["gradient_norm"] is None else f"{row['gradient_norm']:.0e}"
+        body.append([*lead, norm, *(values if spread else [words.assigned(row["params"])])])
+    return table(
+        ["step", *["<stage"] * staged, "loglik", "score", *(names if spread else ["~parameters"])], body
+    )
+
+
+def database(info: Record) -> RenderableType:
+    about = facts([("Database", info["database"]), ("Server", info["server"]), ("Schema", info["revision"])])
+    return page(
+        about, "", table(["<table", "rows"], ((t["table"], f"{t['rows']:,}") for t in info["tables"]))
+    )
+
+
+def upgraded(result: Record) -> RenderableType:
+    name, before, after = result["database"], result["previous"], result["revision"]
+    if before == after:
+        return line(f"{name} is up to date (schema {after}).")
+    return line(
+        f"Upgraded {name} from schema {before} to {after}."
+        if before
+        else f"Set up {name} with schema {after}."
+    )

@@ -1,0 +1,89 @@
+"""Numbers and phrases, worded the same way in every view."""
+
+import re
+from collections import Counter
+from datetime import datetime
+from typing import Any
+
+Record = dict[str, Any]
+
+NONE = "-"
+_PLURALS = {"maximum": "maxima", "minimum": "minima", "degenerate": "ridges", "batch": "batches"}
+# Control codes and direction overrides, with which a name could redraw the screen.
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def harmless(text: str) -> str:
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """Significant digits, written out in full from 0.0001 to ten million."""
+    if value is None:
+        return NONE
+    if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e7:
+        return f"{value:.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:#.{digits}g}") if value else "0"
+
+
+def loglik(value: float | None) -> str:
+    if value is None:
+        return NONE
+    return f"{value:.5f}" if abs(value) < 1e4 else f"{value:.2f}" if abs(value) < 1e9 else figure(value)
+
+
+def p_value(value: float | None) -> str:
+    return NONE if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{seconds * 1000:.3g} ms"
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def moment(stamp: str, zone: bool = False) -> str:
+    return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M" + " %Z" * zone)
+
+
+def counted(count: int, noun: str) -> str:
+    if count == 1:
+        return f"1 {'ridge' if noun == 'degenerate' else noun}"
+    head, _, last = noun.rpartition(" ")
+    return f"{count:,} {head} {_PLURALS.get(last, last + 's')}".replace("  ", " ")
+
+
+def listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def tally(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items())
+
+
+def assigned(values: dict[str, float | None], digits: int = 4) -> str:
+    return ", ".join(f"{name}={figure(value, digits)}" for name, value in values.items())
+
+
+def model(fit: Record) -> str:
+    return fit["model"] if fit["components"] == 1 else f"{fit['model']} x{fit['components']}"
+
+
+def census(data: Record) -> str:
+    censored = [
+        f"{data[f'{side}_censored']:,} {side}-censored"
+        for side in ("right", "left", "interval")
+        if data[f"{side}_censored"]
+    ]
+    return ", ".join([counted(data["exact"], "failure")] * bool(data["exact"]) + censored)
+
+
+def kinds(roots: list[Record]) -> str:
+    found = Counter(root["kind"] for root in roots)
+    order = ("maximum", "saddle", "minimum", "degenerate")
+    return listed([counted(found[kind], kind) for kind in order if found[kind]]) or "no root"
+
+
+def role(root: Record) -> str:
+    """One word for what a root is to its fit."""
+    return next((word for word in ("chosen", "rival", "spurious") if root[word]), str(root["kind"]))
