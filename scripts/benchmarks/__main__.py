@@ -1,0 +1,13 @@
+import sys
+
+from scripts.benchmarks import per_start, reach
+
+BENCHMARKS = {"per-start": per_start.run, "reach": reach.run}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"Unknown benchmark {unknown.pop()}. Choose from: {', '.join(BENCHMARKS)}.")
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        BENCHMARKS[name]()

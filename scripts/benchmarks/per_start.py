@@ -1,0 +1,57 @@
+"""Time per start on perera-1, against SciPy's L-BFGS-B with a lean analytic gradient."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from scripts.benchmarks.timing import race
+from tracker.arrays import Floats
+from tracker.data.dataset import load
+from tracker.models.coordinates import Unconstrained
+from tracker.models.mixture import Weibull
+from tracker.roots.search import SearchOptions, search
+from tracker.store import traces
+
+STARTS = 500
+
+
+def lean(theta: Floats, y: Floats) -> tuple[float, Floats]:
+    """Minus the log-likelihood and its gradient, by log shape, log scale, logit, log shape, log scale."""
+    shape1, shape2 = np.exp(theta[0]), np.exp(theta[3])
+    weight = 1 / (1 + np.exp(-theta[2]))
+    z1, z2 = shape1 * (y - theta[1]), shape2 * (y - theta[4])
+    e1, e2 = np.exp(z1), np.exp(z2)
+    f1, f2 = weight * shape1 * np.exp(z1 - e1), (1 - weight) * shape2 * np.exp(z2 - e2)
+    total = f1 + f2 + 1e-300
+    r1, r2 = f1 / total, f2 / total
+    u1, u2, n1 = r1 * (1 - e1), r2 * (1 - e2), r1.sum()
+    gradient = [
+        n1 + u1 @ z1,
+        -shape1 * u1.sum(),
+        n1 - weight * len(y),
+        len(y) - n1 + u2 @ z2,
+        -shape2 * u2.sum(),
+    ]
+    return -np.log(total).sum(), -np.array(gradient)
+
+
+def run() -> None:
+    data, model = load("example:perera-1").observations, Weibull(2)
+    starts = model.random_starts(data, STARTS, np.random.default_rng(1))
+    y = np.log(data.lower)
+
+    def ours() -> list[float]:
+        findings = search(model, data, SearchOptions(user=list(starts)), np.random.SeedSequence(1))
+        for trace in findings.attempts.trace:
+            traces.encode(trace)
+        return list(findings.attempts.loglik)
+
+    def theirs() -> list[float]:
+        with np.errstate(all="ignore"):
+            thetas = Unconstrained(model).theta(starts)
+            return [-minimize(lean, theta, (y,), "L-BFGS-B", jac=True).fun - y.sum() for theta in thetas]
+
+    seconds = race(ours, theirs)
+    for name, time, ends in zip(("tracker", "L-BFGS-B"), seconds, (ours(), theirs()), strict=True):
+        best = np.isclose(ends, -136.52208, rtol=0, atol=1e-3).mean()
+        print(f"{name:9} {time / STARTS * 1e6:6.0f} us per start; {best:.0%} reach the highest maximum")
+    print(f"tracker is {seconds[1] / seconds[0]:.1f} times as fast, with traces kept and ends verified")

@@ -1,0 +1,43 @@
+"""How often the default search reaches the best regular maximum that one twenty times as long finds."""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from tracker.data.observations import Observations
+from tracker.models.mixture import Weibull
+from tracker.roots.search import Findings, SearchOptions, search
+from tracker.roots.spurious import Thresholds, flag
+
+# Perera's Table 6.1.
+POPULATIONS = {1: (2, 3, 0.5, 3, 0.9, 0.5), 2: (1.5, 2, 0.5, 3, 4, 0.5), 3: (1, 2, 0.5, 3, 4, 0.5)}
+SAMPLES = int(os.environ.get("SAMPLES", 500))
+SEED = int(os.environ.get("SEED", 2026))
+
+
+def best_regular(findings: Findings) -> float:
+    maxima = (root for root in findings.roots if root.kind == "maximum")
+    return max(
+        (root.loglik for root in maxima if not flag(root.supports, Thresholds()).spurious), default=-np.inf
+    )
+
+
+def reached(population: int, sample: int) -> bool:
+    draw, short, long = np.random.SeedSequence([SEED, population, sample]).spawn(3)
+    model = Weibull(2)
+    data = Observations.of(model.sample(np.array(POPULATIONS[population]), 100, np.random.default_rng(draw)))
+    default = search(model, data, SearchOptions(), short)
+    longer = search(model, data, SearchOptions(starts=20 * len(default.attempts)), long)
+    return best_regular(default) >= best_regular(longer) - 1e-6
+
+
+def run() -> None:
+    with ProcessPoolExecutor() as pool:
+        for population in POPULATIONS:
+            results = list(pool.map(reached, [population] * SAMPLES, range(SAMPLES)))
+            missed = [sample for sample, success in enumerate(results) if not success]
+            print(
+                f"population {population}: {sum(results)} of {SAMPLES}; missed samples: {missed or 'none'}",
+                flush=True,
+            )

@@ -1,0 +1,16 @@
+"""Timing of contestants in turns, so that a busy moment does not fall on one of them alone."""
+
+import time
+from collections.abc import Callable
+from statistics import median
+
+
+def race(*contestants: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The median seconds of each, after one round to warm up."""
+    times: list[list[float]] = [[] for _ in contestants]
+    for _ in range(rounds + 1):
+        for contestant, record in zip(contestants, times, strict=True):
+            began = time.perf_counter()
+            contestant()
+            record.append(time.perf_counter() - began)
+    return [median(record[1:]) for record in times]

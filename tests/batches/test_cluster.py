@@ -1,0 +1,32 @@
+import os
+
+import psutil
+import pytest
+from threadpoolctl import threadpool_info
+
+import tracker
+from tests.support import chosen, evidence
+from tracker.batches import cluster
+
+
+@pytest.mark.parametrize("starts", [50, 2500], ids=["one task", "split"])
+def test_the_number_of_workers_changes_nothing(starts):
+    options = {"components": 2, "seed": 9, "starts": starts}
+    alone, two = (tracker.fit("example:perera-1", workers=workers, **options) for workers in (None, 2))
+    assert alone["roots"] == two["roots"]
+    history = tracker.History()
+    assert history.trace(1, starts) == history.trace(2, starts)
+    without_dask = chosen(evidence("example:perera-1", **options))
+    assert list(two["roots"][0]["params"].values()) == without_dask.params.tolist()
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_workers_have_one_thread_and_listen_on_loopback(workers):
+    with cluster.connect(workers) as client:
+        pids = set(client.run(os.getpid).values())
+        assert (pids == {os.getpid()}) if workers is None else (len(pids - {os.getpid()}) == workers)
+        assert {pool["num_threads"] for pools in client.run(threadpool_info).values() for pool in pools} == {
+            1
+        }
+        sockets = [link for pid in {os.getpid(), *pids} for link in psutil.Process(pid).net_connections()]
+        assert {link.laddr.ip for link in sockets if link.status == "LISTEN"} == {"127.0.0.1"}

@@ -1,0 +1,94 @@
+import json
+import shutil
+import tempfile
+from typing import NamedTuple
+from uuid import uuid4
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from tests.support import new_postgres_database, start_postgres
+from tracker.cli.main import main
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    import scipy.linalg  # noqa: F401  (it brings its own BLAS)
+
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("TRACKER_DB", raising=False)
+    monkeypatch.setenv("TRACKER_USER", "tester")
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    folder = tempfile.mkdtemp(prefix="tracker-pg-")
+    server = start_postgres(folder)
+    yield server
+    server.cleanup()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _new_database(request, folder):
+    if request.param == "sqlite":
+        return str(folder / f"{uuid4().hex[:6]}.db")
+    return new_postgres_database(request.getfixturevalue("postgres"))
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def db(request, tmp_path, monkeypatch):
+    """An empty database of each kind, which commands use by default."""
+    target = _new_database(request, tmp_path)
+    monkeypatch.setenv("TRACKER_DB", target)
+    return target
+
+
+@pytest.fixture(params=["sqlite", "postgres"], scope="module")
+def module_db(request, tmp_path_factory):
+    return _new_database(request, tmp_path_factory.mktemp("store"))
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+class Command:
+    def __init__(self, capsys):
+        self.capsys = capsys
+
+    def __call__(self, *arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Result(ended.value.code, *self.capsys.readouterr())
+
+    def text(self, *arguments):
+        result = self(*arguments)
+        assert (result.status, result.err) == (0, "")
+        return result.out
+
+    def json(self, *arguments):
+        return json.loads(self.text(*arguments, "--format", "json"), parse_constant=pytest.fail)
+
+    def refused(self, *arguments):
+        """The message for bad input."""
+        result = self(*arguments)
+        assert (result.status, result.out) == (2, "")
+        return result.err
+
+
+@pytest.fixture
+def cli(capsys):
+    return Command(capsys)

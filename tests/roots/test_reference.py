@@ -1,0 +1,130 @@
+"""Published and independently computed results."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support import FILES, chosen, evidence, field, hard, logliks, numerical_gradient
+from tracker.data.dataset import load
+from tracker.models.outcome import Outcome
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_perera_1_whatever_the_seed(seed):
+    fit = evidence("example:perera-1", components=2, seed=seed)
+    assert logliks(fit)[:2] == pytest.approx([-136.52208, -137.35778], abs=1e-5)
+    assert logliks(fit, "saddle")[0] == pytest.approx(-137.48280, abs=1e-5)
+    assert logliks(fit, spurious=True)[0] == pytest.approx(-136.56911, abs=1e-5)
+    assert (fit.chosen, fit.rivals, fit.verdict) == (1, [3], "ambiguous")
+    assert [test.p_value for test in fit.tests] == pytest.approx([0.118, 0.041], abs=5e-4)
+
+
+def test_perera_1_in_detail():
+    fit = evidence("example:perera-1", components=2)
+    best, spike, rival, saddle = fit.findings.roots[:4]
+    assert best.params == pytest.approx([4.15415, 1.03491, 0.36910, 1.27137, 2.27884, 0.63090], abs=1e-5)
+    assert spike.params == pytest.approx([35513, 0.69833, 0.01996, 1.28722, 1.85048, 0.98004], rel=3e-4)
+    assert rival.params == pytest.approx([2.41417, 0.97912, 0.62466, 2.16010, 3.42245, 0.37534], abs=1e-5)
+    assert saddle.params == pytest.approx([2.62816, 0.96783, 0.54308, 1.69273, 2.96727, 0.45692], abs=1e-5)
+    assert best.stderr == pytest.approx([0.988, 0.066, 0.090, 0.141, 0.298, 0.090], abs=1e-3)
+    assert np.isnan(saddle.stderr).all()
+    assert fit.lives[[0, 2]].ravel() == pytest.approx([0.08795, 0.49145, 0.17275, 0.46421], abs=1e-5)
+    assert [test.value for test in fit.tests] == pytest.approx([0.04028, 0.05493], abs=1e-5)
+    assert sum(root.kind == "maximum" for root in fit.findings.roots) > 30
+
+
+def test_standard_errors_at_the_rival_agree_with_a_numerical_hessian():
+    # The thesis's Table 2.4 differs from this Hessian by up to 1.5%.
+    x, pdf = load("example:perera-1").observations.lower, stats.weibull_min.pdf
+
+    def loglik(p):
+        return np.log(p[2] * pdf(x, p[0], scale=p[1]) + (1 - p[2]) * pdf(x, p[3], scale=p[4])).sum()
+
+    published = np.array([2.41417, 0.97912, 0.62466, 2.16010, 3.42245])
+    hessian = numerical_gradient(lambda p: numerical_gradient(loglik, p, 1e-4), published, 1e-4)
+    rival = evidence("example:perera-1", components=2).findings.roots[2]
+    assert rival.stderr[:5] == pytest.approx(np.sqrt(np.diag(np.linalg.inv(-hessian))), rel=1e-3)
+
+
+def test_perera_2_under_both_rules():
+    fit = evidence("example:perera-2", components=2)
+    assert fit.verdict == "unreliable"
+    assert logliks(fit, spurious=True)[:2] == pytest.approx([-160.50718, -163.44902], abs=1e-5)
+    assert logliks(fit)[:3] == pytest.approx([-168.9817, -169.2428, -169.3171], abs=1e-4)
+    assert logliks(fit, "saddle")[0] == pytest.approx(-169.3764, abs=1e-4)
+    assert chosen(fit).loglik == pytest.approx(-168.9817, abs=1e-4)
+    largest = evidence("example:perera-2", components=2, rule="largest")
+    assert (largest.chosen, largest.verdict) == (1, "unreliable")
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "components", "loglik", "params"),
+    [
+        ("faithful", "normal", 2, -1034.0017, None),
+        ("acidity", "normal", 2, -184.6447, None),
+        ("galaxies", "normal", 3, -203.1792, None),
+        ("galaxies", "normal", 4, -197.4538, None),
+        ("aarset", "weibull", 2, -212.9323, None),
+        ("armature-bars", "weibull", 2, -274.7710, None),
+        ("shock-absorber", "weibull", 1, -123.9954, None),
+        ("shock-absorber", "lognormal", 1, -124.6085, None),
+        ("bearing-cage", "weibull", 1, -76.4369, [2.03532, 11792.2]),
+        ("turbine-wheel", "weibull", 1, -189.2872, None),
+        ("turbine-cracks", "weibull", 1, -309.6312, [1.48477, 2182.00]),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_field_data(name, model, components, loglik, params, seed):
+    root = chosen(evidence(field(name), model, components, seed))
+    assert root.loglik == pytest.approx(loglik, abs=1e-4)
+    if params:
+        assert root.params == pytest.approx(params, rel=1e-5)
+
+
+def test_acidity_has_a_rival():
+    fit = evidence(field("acidity"), "normal", 2)
+    assert fit.verdict == "ambiguous"
+    assert fit.findings.roots[fit.rivals[0] - 1].loglik == pytest.approx(-187.2345, abs=1e-4)
+
+
+def test_the_group_of_three_galaxies_is_real():
+    fit = evidence(field("galaxies"), "normal", 3)
+    assert fit.chosen == 1
+    assert "3.0 failures: few" in fit.flags[0].note
+
+
+@pytest.mark.parametrize(
+    ("path", "loglik", "params"),
+    [
+        (hard("huge-values"), -289.4229, [85.2185, 4.22098e9]),
+        (hard("decades"), -20.2756, [0.504587, 415.633]),
+        (FILES / "layouts" / "clean.csv", -55.6264, [1.58501, 1066.16]),
+    ],
+)
+def test_one_weibull(path, loglik, params):
+    fit = evidence(path)
+    assert (fit.verdict, len(fit.findings.roots)) == ("clear", 1)
+    assert chosen(fit).loglik == pytest.approx(loglik, abs=1e-4)
+    assert chosen(fit).params == pytest.approx(params, rel=1e-5)
+
+
+def test_a_collapse_on_a_tie_is_no_root():
+    fit = evidence(hard("ties"), components=2)
+    assert chosen(fit).loglik == pytest.approx(-179.5305, abs=1e-4)
+    unbounded = fit.findings.attempts.outcome == Outcome.UNBOUNDED
+    assert unbounded.any()
+    assert not fit.findings.reached[unbounded].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("one-value", "All values are equal"),
+        ("no-failures", "no failures"),
+        ("last-one-fails", "shape grows without"),
+    ],
+)
+def test_no_maximum(name, cause):
+    fit = evidence(hard(name))
+    assert (fit.verdict, fit.chosen, fit.findings.roots) == ("no-maximum", None, [])
+    assert cause in fit.advice

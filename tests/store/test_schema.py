@@ -1,0 +1,84 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import inspect
+
+from tests.support import ROOT, TRACKER, run, sql
+from tracker.store import schema
+from tracker.store.database import DatabaseError
+from tracker.store.migrate import alembic_config, open_database
+
+
+def test_migrations_make_exactly_the_tables(db):
+    with open_database(db, create=True) as database, database.reading() as connection:
+        options = {"version_table": schema.VERSION_TABLE, "compare_server_default": True}
+        assert compare_metadata(MigrationContext.configure(connection, opts=options), schema.metadata) == []
+        for name, table in schema.metadata.tables.items():  # Alembic does not compare these
+            assert (
+                inspect(connection).get_pk_constraint(name)["constrained_columns"]
+                == table.primary_key.c.keys()
+            )
+
+
+def test_the_program_knows_every_revision():
+    scripts = ScriptDirectory.from_config(alembic_config()).walk_revisions()
+    assert [script.revision for script in scripts][::-1] == list(schema.REVISIONS)
+
+
+def test_migrations_import_no_live_code():
+    for script in (ROOT / "migrations" / "versions").glob("*.py"):
+        assert "tracker." not in script.read_text()
+
+
+def test_alembic_upgrades_from_a_checkout(db, cli):
+    run(sys.executable, "-m", "alembic", "upgrade", "head", cwd=ROOT)
+    assert cli.json("db", "info")["revision"] == schema.REVISIONS[-1]
+
+
+def test_upgrade_sets_up_once(db, cli):
+    assert cli.json("db", "upgrade")["previous"] is None
+    assert "up to date" in cli.text("db", "upgrade")
+    assert cli.json("fits") == cli.json("datasets") == cli.json("solvers") == []
+
+
+def test_processes_meeting_an_empty_database_do_not_race(db):
+    started = [subprocess.Popen([*TRACKER, "db", "upgrade"], stdout=subprocess.DEVNULL) for _ in range(4)]
+    assert [process.wait() for process in started] == [0] * 4
+    assert sql(db, "SELECT version_num FROM tracker_version") == [(schema.REVISIONS[-1],)]
+
+
+def test_foreign_keys_hold_even_just_after_setting_up(db):
+    with open_database(db, create=True) as database:
+        orphan = schema.tags.insert().values(batch_id=7, tag="x")
+        with pytest.raises(DatabaseError, match=r"(?i)foreign key"), database.writing() as connection:
+            connection.execute(orphan)
+
+
+def test_another_projects_alembic_table_is_left_alone(db, cli):
+    sql(db, "CREATE TABLE alembic_version (version_num TEXT)")
+    sql(db, "INSERT INTO alembic_version VALUES ('theirs')")
+    cli.text("fit", "example:rockette")
+    assert sql(db, "SELECT * FROM alembic_version") == [("theirs",)]
+
+
+def test_a_table_of_the_same_name_is_refused(db, cli):
+    sql(db, "CREATE TABLE tests (id INTEGER)")
+    assert "already has tables named tests" in cli.refused("fit", "example:rockette")
+    assert "no root-tracker tables" in cli.refused("fits")
+
+
+def test_a_newer_database_is_refused(db, cli):
+    cli.text("db", "upgrade")
+    sql(db, "UPDATE tracker_version SET version_num = '9999'")
+    for command in (["fits"], ["fit", "example:rockette"], ["db", "upgrade"]):
+        assert "Upgrade the program" in cli.refused(*command)
+
+
+def test_a_query_creates_nothing(cli):
+    assert "no database at tracker.db" in cli.refused("fits")
+    assert list(Path().iterdir()) == []

@@ -1,0 +1,115 @@
+import socket
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sqlalchemy import make_url
+
+import tracker
+from tests.support import FILES, evidence, new_postgres_database, sql
+from tracker.batches import coordinator
+from tracker.batches.plan import FitPlan
+from tracker.data.dataset import load
+from tracker.store import datasets, results, traces
+from tracker.store.migrate import open_database
+
+
+def test_both_databases_hold_the_same_roots(postgres):
+    one, other = (
+        tracker.fit("example:perera-1", components=2, seed=5, db=db)
+        for db in ("a.db", new_postgres_database(postgres))
+    )
+    assert one["roots"] == other["roots"]
+    assert one["loglik"] == pytest.approx(-136.52208, abs=1e-5)
+
+
+def test_a_dataset_comes_back_whole_and_is_stored_once(db):
+    bounds = {
+        "lower": [np.nan, 0, 1 / 3, 4, 9],
+        "upper": [2, 3, 1 / 3, 6, np.nan],
+        "count": [1, 2, 3, 4, 10**11],
+    }
+    first, again = tracker.fit(bounds), tracker.fit("dataset:1", model="lognormal")
+    assert first["dataset"] == again["dataset"]
+    assert again["data"]["source"] == "dataset:1"
+    with open_database(db) as database, database.reading() as connection:
+        assert datasets.load_observations(connection, 1).hash == load(bounds).observations.hash
+
+
+def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
+    fit = evidence("example:rockette")
+    with open_database(db, create=True) as database:
+        coordinator.register(database, load("example:rockette"), FitPlan().checked(), 1, [])
+        with pytest.raises(KeyboardInterrupt), database.writing() as connection:
+            results.save(connection, 1, fit)
+            raise KeyboardInterrupt
+        assert sql(db, "SELECT state, (SELECT count(*) FROM attempts) FROM fits") == [("pending", 0)]
+        assert tracker.History().audit(1)["decisions"] == []
+        for _ in range(2):
+            with database.writing() as connection:
+                results.save(connection, 1, fit)
+    assert sql(db, "SELECT state, (SELECT count(*) FROM decisions) FROM fits") == [("done", 1)]
+
+
+def test_a_long_seed_and_an_attempt_without_a_likelihood(db, cli):
+    fit = cli.json(
+        "fit", "example:rockette", "--seed", 2**100, "--solver", "newton", "--start", "shape=6,scale=8"
+    )
+    assert fit["seed"] == str(2**100)
+    (attempt,) = cli.json("attempts", 1)
+    assert (attempt["outcome"], attempt["loglik"]) == ("left-domain", None)
+    assert cli.json("trace", 1, 1)[-1]["loglik"] is None
+
+
+def test_a_read_only_role_can_query(postgres, cli):
+    db = new_postgres_database(postgres)
+    tracker.fit(FILES / "layouts" / "clean.csv", db=db)
+    role = make_url(db).database
+    sql(db, f"CREATE ROLE {role} LOGIN; GRANT SELECT ON ALL TABLES IN SCHEMA public TO {role}")
+    reader = make_url(db).set(username=role).render_as_string()
+    assert cli.json("audit", 1, "--db", reader)["verdict"] == "clear"
+    denied = cli("fit", "example:rockette", "--db", reader)
+    assert denied.status == 1
+    assert "permission denied" in denied.err
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:hunter2@127.0.0.1:{port}/lab",
+        "postgresql://me:hunter2%25@127.0.0.1:{port}/lab",
+        "postgresql://me@127.0.0.1:{port}/lab?password=hunter2",
+        "postgresql://me:a@hunter2@127.0.0.1:{port}/lab",
+        "postgresql://me:hunter2/lab",
+        "mysql://me:hunter2@127.0.0.1:{port}/lab",
+        "host=127.0.0.1 password=hunter2",
+    ],
+)
+def test_an_unreachable_database_is_refused_without_its_password(url, cli):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        message = cli.refused("fit", "example:rockette", "--db", url.format(port=deaf.getsockname()[1]))
+    assert "database" in message
+    assert "hunter2" not in message
+
+
+def test_a_file_that_is_no_database_is_left_as_it_was(cli):
+    Path("notes.csv").write_text("time\n1\n2\n" * 50)
+    assert "not a database" in cli.refused("fit", "example:rockette", "--db", "notes.csv")
+    assert Path("notes.csv").read_text() == "time\n1\n2\n" * 50
+
+
+def test_odd_characters_in_a_path(cli):
+    cli.text("fit", "example:rockette", "--db", "100% a?b#c.db")
+    assert [path.name for path in Path().iterdir()] == ["100% a?b#c.db"]
+
+
+@given(st.binary(max_size=120), st.booleans())
+def test_any_bytes_decode_or_give_a_clear_error(content, versioned):
+    stored = traces.VERSION * versioned + content
+    try:
+        assert traces.encode(traces.decode(stored, 2)) == stored
+    except tracker.TrackerError as error:
+        assert "damaged" in str(error)
