@@ -1,6 +1,6 @@
-"""Array types, and row selection for records that hold an array per field."""
+"""Array types, and the few operations on arrays that every layer needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -31,3 +31,12 @@ class Rows:
     def join(cls, parts: Sequence[Self]) -> Self:
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(column) for column in columns))
+
+
+def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
+    """The point within each bracket where `too_low` turns false, to the last bit of the bracket's width."""
+    for _ in range(56):
+        middle = (low + high) / 2
+        below = too_low(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2

@@ -1,8 +1,12 @@
 """Sizes past which input is refused, all well above real use."""
 
+import math
+from typing import Any
+
 from tracker.errors import InputError
 
 COMPONENTS = 12
+LINKS = 10  # solvers in a chain
 STARTS = 1_000_000
 COUNT = 10**12  # units in one row
 WORKERS = 256
@@ -14,3 +18,14 @@ def whole(what: str, value: object, least: int, most: int) -> int:
     if number is None or not least <= number <= most:
         raise InputError(f"{what} must be a whole number from {least:,} to {most:,}, not {value!r}.")
     return int(number)
+
+
+def real(what: str, value: Any) -> float:
+    """`value` as a finite number."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a number, not {value!r}.")
+    return number

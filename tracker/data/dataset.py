@@ -2,12 +2,14 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from tracker.data import layout, text
+from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.data.table import Table, from_arrays
 from tracker.errors import InputError, pick
@@ -50,16 +52,18 @@ def _table(data: Any) -> tuple[Table, str]:
     return text.parse(read_file(path), path.name), str(path.resolve())
 
 
-def load(data: Any, column: str | None = None, positive_for: str | None = None) -> Dataset:
+def load(
+    data: Any, needs: Sequence[Needs] = (), column: str | None = None, covariate: str | None = None
+) -> Dataset:
     """Read a file, `-`, `example:NAME`, an array or a mapping of columns."""
     table, source = _table(data)
-    observations, note = layout.interpret(table, column, positive_for)
+    observations, note = layout.interpret(table, column, covariate, needs)
     return Dataset(observations, table.name, source, note)
 
 
-def require_positive(stored: Dataset, label: str) -> None:
-    """The check that `load` makes, for a dataset that was stored for another model."""
-    data = stored.observations
-    layout.require_positive(
-        Table(stored.source, {}, range(1, len(data) + 1), "row"), data.lower, data.upper, label
-    )
+def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
+    """The check that `load` makes, for a dataset that did not come through it."""
+    data = dataset.observations
+    table = Table(dataset.source, {}, range(1, len(data) + 1), "row")
+    for each in needs:
+        layout.require_met(table, data.lower, data.upper, data.covariate, each)

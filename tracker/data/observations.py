@@ -1,9 +1,10 @@
 """The one observation type: an interval with a count."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,18 +12,33 @@ from numpy.typing import ArrayLike
 from tracker.arrays import Floats, Ints, Mask
 
 HASH_VERSION = 1
+# Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
+BLOCK = 12_000
 
 Kind = Literal["exact", "right", "left", "interval"]
 
 
 @dataclass(frozen=True)
 class Group:
-    """The observations of one kind."""
+    """Observations of one kind."""
 
     kind: Kind
+    rows: Ints
     lower: Floats
     upper: Floats
     count: Floats
+    covariate: Floats | None
+
+    @property
+    def ends(self) -> list[tuple[float, Floats]]:
+        """The finite bounds of censored rows, each with its sign in F(upper) - F(lower)."""
+        return [(-1.0, self.lower)] * (self.kind != "left") + [(1.0, self.upper)] * (self.kind != "right")
+
+    def part(self, rows: slice) -> "Group":
+        covariate = None if self.covariate is None else self.covariate[rows]
+        return Group(
+            self.kind, self.rows[rows], self.lower[rows], self.upper[rows], self.count[rows], covariate
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +48,30 @@ class Observations:
     lower: Floats
     upper: Floats
     count: Ints
+    covariate: Floats | None = None
 
     @classmethod
-    def of(cls, lower: ArrayLike, upper: ArrayLike | None = None, count: ArrayLike | None = None) -> Self:
+    def of(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        covariate: ArrayLike | None = None,
+    ) -> Self:
         """Sort valid rows, merge equal ones and leave out those with a count of 0."""
-        low = np.asarray(lower, dtype=float)
-        high = low if upper is None else np.asarray(upper, dtype=float)
-        counts = np.ones(len(low), dtype=np.int64) if count is None else np.asarray(count, dtype=np.int64)
-        rows = np.column_stack([low, high])[counts > 0] + 0.0  # adding 0 turns -0.0 into 0.0
+        columns = [lower, lower if upper is None else upper, *([] if covariate is None else [covariate])]
+        rows = np.column_stack([np.asarray(column, dtype=float) for column in columns])
+        counts = np.ones(len(rows), dtype=np.int64) if count is None else np.asarray(count, dtype=np.int64)
+        rows, counts = rows[counts > 0] + 0.0, counts[counts > 0]  # adding 0 turns -0.0 into 0.0
         order = np.lexsort(rows.T[::-1])
         rows = rows[order]
         first = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)])
-        merged = np.add.reduceat(counts[counts > 0][order], first)
-        return cls(rows[first, 0], rows[first, 1], merged)
+        merged = np.add.reduceat(counts[order], first)
+        return cls(rows[first, 0], rows[first, 1], merged, None if covariate is None else rows[first, 2])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What is cached below is cheaper to compute than to send to a worker."""
+        return type(self), (self.lower, self.upper, self.count, self.covariate)
 
     def __len__(self) -> int:
         return len(self.count)
@@ -80,13 +107,37 @@ class Observations:
         digest = hashlib.sha256()
         for column in (self.lower.astype("<f8"), self.upper.astype("<f8"), self.count.astype("<i8")):
             digest.update(column.tobytes())
+        if self.covariate is not None:
+            digest.update(b"covariate" + self.covariate.astype("<f8").tobytes())
         return f"v{HASH_VERSION}:{digest.hexdigest()}"
 
     @cached_property
     def logged(self) -> "Observations":
-        """The same rows on the log scale, where a lower bound of 0 is open."""
-        with np.errstate(divide="ignore"):
-            return Observations(np.log(np.maximum(self.lower, 0.0)), np.log(self.upper), self.count)
+        """The same rows on the log scale, covariate too. A lower bound of 0 is open there."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            covariate = None if self.covariate is None else np.log(self.covariate)
+            return Observations(
+                np.log(np.maximum(self.lower, 0.0)), np.log(self.upper), self.count, covariate
+            )
+
+    @cached_property
+    def mirrored(self) -> "Observations":
+        """The same rows, of minus the variable."""
+        return Observations(-self.upper, -self.lower, self.count, self.covariate)
+
+    def beyond(self, origin: float) -> "Observations":
+        """The same rows, measured from another origin."""
+        if origin == 0:
+            return self
+        if origin not in self._shifted:
+            self._shifted[origin] = Observations(
+                self.lower - origin, self.upper - origin, self.count, self.covariate
+            )
+        return self._shifted[origin]
+
+    @cached_property
+    def _shifted(self) -> dict[float, "Observations"]:
+        return {}
 
     @cached_property
     def log_sum(self) -> float:
@@ -98,18 +149,30 @@ class Observations:
     def groups(self) -> list[Group]:
         """The rows by kind. A row open at both ends has probability 1 and is in no group."""
         informative = np.isfinite(self.lower) | np.isfinite(self.upper)
-        selections = ((kind, rows & informative) for kind, rows in self.kinds.items())
-        return [
-            Group(kind, self.lower[rows], self.upper[rows], self.count[rows].astype(float))
-            for kind, rows in selections
-            if rows.any()
-        ]
+        groups = []
+        for kind, of_kind in self.kinds.items():
+            if (rows := np.flatnonzero(of_kind & informative)).size:
+                count, covariate = self.count[rows], None if self.covariate is None else self.covariate[rows]
+                groups.append(
+                    Group(kind, rows, self.lower[rows], self.upper[rows], count.astype(float), covariate)
+                )
+        return groups
+
+    def blocks(self, points: int, depth: int) -> Iterator[tuple[slice, Group]]:
+        """Pieces of the work of evaluating many points, with `depth` values for each point and row."""
+        width = BLOCK // depth
+        for group in self.groups:
+            for first in range(0, len(group.count), width):
+                piece = group.part(slice(first, first + width))
+                height = width // len(piece.count)
+                for top in range(0, points, height):
+                    yield slice(top, top + height), piece
 
     @cached_property
     def ends(self) -> Floats:
         """Every distinct finite value or bound, in order."""
         ends = np.unique(np.r_[self.lower, self.upper])
-        return ends[np.isfinite(ends)]
+        return ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
 
     @cached_property
     def gaps(self) -> Floats:

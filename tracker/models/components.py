@@ -6,19 +6,19 @@ value is the limit in which the bracket becomes d/dz. The mixture's Hessian is t
 second derivatives, weighted by membership, less the outer product of each observation's score.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tracker.arrays import Floats, Rows
+from tracker.arrays import Floats, Rows, bisect
 from tracker.data.observations import Group, Observations
-from tracker.models.laws import CEILING, Law
+from tracker.models.laws import Law
 from tracker.models.protocol import Derivatives
 
-# Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
-BLOCK = 12_000
+# The log-likelihood of each observation under one more component, of weight 1 and with no parameter.
+Background = Callable[[Group], Floats]
 
 
 @dataclass
@@ -29,141 +29,186 @@ class Components(Rows):
     sigma: Floats
     weight: Floats
 
-    def standardize(self, law: Law, y: Floats) -> Floats:
-        """z, with axes (component, point, observation)."""
-        z = y - self.loc.T[:, :, None]
+    def centres(self, x: Floats | None) -> Floats:
+        """loc, with axes (component, point, observation)."""
+        return self.loc.T[:, :, None]
+
+    def standardize(self, law: Law, y: Floats, x: Floats | None = None) -> Floats:
+        z = y - self.centres(x)
         z *= 1 / self.sigma.T[:, :, None]
         return law.bound(z)
 
 
-class _Terms(NamedTuple):
-    """log(weight P), then [f], [f z], [f'], [f' z] and [f' z^2], each over P."""
+@dataclass
+class Lines(Components):
+    """Components whose location is loc + slope * x at the covariate x."""
 
-    log_share: Floats
-    f: Floats
-    fz: Floats
-    d: Floats
-    dz: Floats
-    dzz: Floats
+    slope: Floats
+
+    def centres(self, x: Floats | None) -> Floats:
+        assert x is not None
+        return self.loc.T[:, :, None] + self.slope.T[:, :, None] * x
 
 
-def _terms(law: Law, parts: Components, group: Group) -> _Terms:
+class _Shares(NamedTuple):
+    log_share: Floats  # log(weight P)
+    brackets: Callable[[], tuple[Floats, ...]]  # [f], [f z], [f'], [f' z] and [f' z^2], each over P
+
+
+def _shares(law: Law, parts: Components, group: Group) -> _Shares:
     if group.kind == "exact":
-        z = parts.standardize(law, group.lower)
+        z = parts.standardize(law, group.lower, group.covariate)
         log_f, slope, bend = law.density(z)
         log_f += np.log(parts.weight / parts.sigma).T[:, :, None]
-        dz = bend * z + slope
-        return _Terms(log_f, slope, slope * z + 1, bend, dz, (dz + slope) * z)
 
-    if group.kind == "right":
-        ends = [(-1.0, parts.standardize(law, group.lower))]
-        log_p = law.log_sf(ends[0][1])
-    elif group.kind == "left":
-        ends = [(1.0, parts.standardize(law, group.upper))]
-        log_p = law.log_cdf(ends[0][1])
-    else:
-        ends = [(-1.0, parts.standardize(law, group.lower)), (1.0, parts.standardize(law, group.upper))]
-        log_p = law.log_between(ends[0][1], ends[1][1])
-    brackets = np.zeros((5, *log_p.shape))
-    for sign, z in ends:
-        log_f, slope, _ = law.density(z)
-        f = sign * np.exp(np.minimum(log_f - log_p, CEILING))
-        d = f * slope
-        for bracket, term in zip(brackets, (f, f * z, d, d * z, d * z * z), strict=True):
-            bracket += term
-    return _Terms(log_p + np.log(parts.weight).T[:, :, None], *brackets)
+        def limits() -> tuple[Floats, ...]:
+            dz = bend * z + slope
+            return slope, slope * z + 1, bend, dz, (dz + slope) * z
+
+        return _Shares(log_f, limits)
+
+    ends = [(sign, parts.standardize(law, y, group.covariate)) for sign, y in group.ends]
+    log_p = law.log_probability(ends)
+
+    def differences() -> tuple[Floats, ...]:
+        terms = []
+        for sign, z in ends:
+            f, slope = law.over(log_p, sign, z)
+            d = f * slope
+            dz = d * z
+            terms.append((f, f * z, d, dz, dz * z))
+        return terms[0] if len(terms) == 1 else tuple(map(np.add, *terms))
+
+    return _Shares(log_p + np.log(parts.weight).T[:, :, None], differences)
 
 
-def _memberships(log_share: Floats) -> tuple[Floats, Floats]:
+def _mix(log_share: Floats, group: Group, background: Background | None) -> tuple[Floats, Floats]:
     """Each observation's log-likelihood, and the chance that it came from each component."""
+    components = len(log_share)
+    if background is not None:
+        log_share = np.concatenate([log_share, np.broadcast_to(background(group), log_share[:1].shape)])
     top = log_share.max(axis=0)
     share = np.exp(log_share - top)
     total = share.sum(axis=0)
     share *= 1 / total
-    return top + np.log(total), share
+    return top + np.log(total), share[:components]
 
 
-def _blocks(parts: Components, data: Observations) -> Iterator[tuple[slice, Group]]:
-    points, components = parts.loc.shape
-    width = BLOCK // components
-    for group in data.groups:
-        for first in range(0, len(group.count), width):
-            part = slice(first, first + width)
-            piece = Group(group.kind, group.lower[part], group.upper[part], group.count[part])
-            height = width // len(piece.count)
-            for top in range(0, points, height):
-                yield slice(top, top + height), piece
+def loglik(law: Law, parts: Components, data: Observations, background: Background | None = None) -> Floats:
+    value = np.zeros(len(parts))
+    for rows, group in data.blocks(*parts.loc.shape):
+        value[rows] += _mix(_shares(law, parts[rows], group).log_share, group, background)[0] @ group.count
+    return value
 
 
 def derivatives(
-    law: Law, parts: Components, data: Observations, anchor: Components | None = None
+    law: Law,
+    parts: Components,
+    data: Observations,
+    anchor: Components | None = None,
+    background: Background | None = None,
 ) -> Derivatives:
-    """Derivatives with respect to every loc, then every log sigma, then every log weight.
+    """By every loc, then every log sigma, every log weight and, for lines, every slope.
 
     With `anchor`, they are those of EM's Q function.
     """
     points, k = parts.loc.shape
+    features = 4 if isinstance(parts, Lines) else 3
     value = np.zeros(points)
-    first = np.zeros((3, k, points))
-    second = np.zeros((3, k, points))
-    outer = np.zeros((points, 3 * k, 3 * k))
-    for rows, group in _blocks(parts, data):
-        terms = _terms(law, parts[rows], group)
+    first = np.zeros((features, k, points))
+    second = np.zeros((6, k, points))
+    outer = np.zeros((points, features * k, features * k))
+    for rows, group in data.blocks(points, k):
+        log_share, brackets = _shares(law, parts[rows], group)
         if anchor is None:
-            loglik, member = _memberships(terms.log_share)
+            each, member = _mix(log_share, group, background)
         else:
-            _, member = _memberships(_terms(law, anchor[rows], group).log_share)
-            loglik = (member * terms.log_share).sum(axis=0)
-        value[rows] += loglik @ group.count
+            _, member = _mix(_shares(law, anchor[rows], group).log_share, group, background)
+            each = (member * log_share).sum(axis=0)
+        value[rows] += each @ group.count
+        f, fz, d, dz, dzz = brackets()
+        scores = np.empty((features, *member.shape))
+        np.multiply(member, f, out=scores[0])
+        np.multiply(member, fz, out=scores[1])
+        scores[2] = member
         counted = member * group.count
-        scores = np.stack([member * terms.f, member * terms.fz, member])
+        sums = [(counted, d), (counted, dz), (counted, dzz)]
+        if features == 4 and (x := group.covariate) is not None:
+            np.multiply(scores[0], x, out=scores[3])
+            by_x = counted * x
+            sums += [(by_x, d), (by_x, dz), (by_x * x, d)]
         first[:, :, rows] += scores @ group.count
-        for total, term in zip(second, (terms.d, terms.dz, terms.dzz), strict=True):
-            total[:, rows] += np.vecdot(counted, term)
+        for total, pair in zip(second, sums, strict=False):
+            total[:, rows] += np.vecdot(*pair)
         if anchor is not None:
-            scores = np.stack([terms.f, terms.fz, np.ones_like(member)]) * np.sqrt(member)
-        flat = scores.reshape(3 * k, *member.shape[1:]).transpose(1, 0, 2)
+            scores /= np.sqrt(np.maximum(member, 1e-300))  # Q squares each score before weighting it
+        flat = scores.reshape(features * k, *member.shape[1:]).transpose(1, 0, 2)
         outer[rows] += (flat * group.count) @ flat.transpose(0, 2, 1)
+    return _assemble(parts, value, first, second, outer, interacting=anchor is None)
 
-    hessian = -outer.reshape(points, 3, k, 3, k)
-    if anchor is not None:
-        hessian *= np.eye(k)[:, None, :]  # in Q the components do not interact
-    (f, fz, member), (d, dz, dzz) = first, second
-    own = np.array([[d, dz + f, f], [dz + f, dzz + fz, fz], [f, fz, member]])
+
+def _assemble(
+    parts: Components, value: Floats, first: Floats, second: Floats, outer: Floats, interacting: bool
+) -> Derivatives:
+    features, k, points = first.shape
+    hessian = -outer.reshape(points, features, k, features, k)
+    if not interacting:
+        hessian *= np.eye(k)[:, None, :]
+    (f, fz, member), fx = first[:3], first[-1]
+    d, dz, dzz, dx, dzx, dxx = second
+    own = np.array(
+        [
+            [d, dz + f, f, dx],
+            [dz + f, dzz + fz, fz, dzx + fx],
+            [f, fz, member, fx],
+            [dx, dzx + fx, fx, dxx],
+        ]
+    )
     each = np.arange(k)
-    hessian[:, :, each, :, each] += own.transpose(2, 3, 0, 1)
-    chain = np.concatenate([-1 / parts.sigma, np.full((points, k), -1.0), np.ones((points, k))], axis=1)
-    gradient = first.reshape(3 * k, points).T * chain
+    hessian[:, :, each, :, each] += own[:features, :features].transpose(2, 3, 0, 1)
+    ones, by_loc = np.ones((points, k)), -1 / parts.sigma
+    chain = np.concatenate([by_loc, -ones, ones, by_loc][:features], axis=1)
+    gradient = first.reshape(features * k, points).T * chain
     return Derivatives(value, gradient, hessian.reshape(outer.shape) * chain[:, :, None] * chain[:, None, :])
 
 
 def failures(law: Law, parts: Components, data: Observations) -> Floats:
     """The number of failures that each component accounts for."""
     total = np.zeros(parts.loc.shape)
-    for rows, group in _blocks(parts, data):
+    for rows, group in data.blocks(*parts.loc.shape):
         if group.kind != "right":
-            total[rows] += (_memberships(_terms(law, parts[rows], group).log_share)[1] @ group.count).T
+            total[rows] += (_mix(_shares(law, parts[rows], group).log_share, group, None)[1] @ group.count).T
     return total
 
 
-def cdf(law: Law, parts: Components, y: Floats) -> Floats:
-    return (parts.weight.T[:, :, None] * law.cdf(parts.standardize(law, y))).sum(axis=0)
+def memberships(
+    law: Law, parts: Components, data: Observations, background: Background | None = None
+) -> Floats:
+    """With axes (point, row of the data, component). A row that says nothing keeps the weights."""
+    prior = parts.weight / (parts.weight.sum(axis=1, keepdims=True) + (background is not None))
+    member = np.repeat(prior[:, None, :], len(data), axis=1)
+    for rows, group in data.blocks(*parts.loc.shape):
+        share = _mix(_shares(law, parts[rows], group).log_share, group, background)[1]
+        member[rows, group.rows] = share.transpose(1, 2, 0)
+    return member
 
 
-def cdf_gradient(law: Law, parts: Components, y: Floats) -> Floats:
+def cdf(law: Law, parts: Components, y: Floats, x: Floats | None = None) -> Floats:
+    return (parts.weight.T[:, :, None] * law.cdf(parts.standardize(law, y, x))).sum(axis=0)
+
+
+def cdf_gradient(law: Law, parts: Components, y: Floats, x: Floats | None = None) -> Floats:
     """Derivatives of `cdf` in the order of `derivatives`, on a third axis."""
-    z = parts.standardize(law, y)
+    z = np.maximum(parts.standardize(law, y, x), -1e100)  # at a time of 0, f z is 0 and not NaN
     f = np.exp(law.density(z)[0])
-    columns = np.stack([-f / parts.sigma.T[:, :, None], -f * z, law.cdf(z)]) * parts.weight.T[:, :, None]
-    return columns.reshape(-1, *z.shape[1:]).transpose(1, 2, 0)
+    by_loc = -f / parts.sigma.T[:, :, None]
+    columns = np.stack([by_loc, -f * z, law.cdf(z), *([] if x is None else [by_loc * x])])
+    return (columns * parts.weight.T[:, :, None]).reshape(-1, *z.shape[1:]).transpose(1, 2, 0)
 
 
-def quantile(law: Law, parts: Components, q: Floats) -> Floats:
-    """Bisection between the components' own quantiles, which bracket the mixture's (Perera 5.2)."""
-    own = parts.loc.T[:, :, None] + parts.sigma.T[:, :, None] * law.quantile(q)
-    low, high = own.min(axis=0), own.max(axis=0)
-    for _ in range(56 if len(own) > 1 else 0):
-        middle = (low + high) / 2
-        below = cdf(law, parts, middle) < q
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2
+def quantile(law: Law, parts: Components, q: Floats, x: Floats | None = None) -> Floats:
+    """The components' own quantiles bracket the mixture's (Perera 5.2)."""
+    own = parts.centres(x) + parts.sigma.T[:, :, None] * law.quantile(q)
+    if len(own) == 1:
+        return own[0]
+    return bisect(lambda y: cdf(law, parts, y, x) < q, own.min(axis=0), own.max(axis=0))

@@ -1,41 +1,46 @@
-"""Mixtures of Weibull, lognormal or normal components, with every parameter free."""
+"""Mixtures of Weibull, lognormal or normal components, and the Gumbel laws, which are one such component."""
 
 from abc import abstractmethod
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
+from tracker import limits
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
-from tracker.models import components, mixture_starts
+from tracker.models import advice, components, mixture_starts
 from tracker.models.components import Components
-from tracker.models.laws import Gaussian, Law, SmallestExtreme
+from tracker.models.labels import Labels
+from tracker.models.laws import Gaussian, LargestExtreme, Law, SmallestExtreme
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import Derivatives, Domain, Model, Support
-
-EMPTY = 1e-3  # units in a component that has emptied
-FAR = 1e4  # spans of the data, beyond which a location or spread has run off
+from tracker.models.protocol import EMPTY, FAR, Derivatives, Domain, Limit, Model, Support
 
 
 class Mixture(Model):
     """Components of one location-scale law, for the values themselves or, if `positive`, for their logs."""
 
+    most_components = limits.COMPONENTS
+    has_memberships = True
     law: Law
     own: dict[str, Domain]  # the parameters of one component
     narrowing: str  # how a collapsing component shows in those parameters
     _features: tuple[int, int]  # what each of them sets: 0 for loc, 1 for sigma
 
-    def __init__(self, components: int = 1) -> None:
-        self.components = components
+    def __init__(self, components: int = 1, fixed: Mapping[str, float] | None = None) -> None:
+        super().__init__(components, fixed)
         if components == 1:
             self.parameters = self.own
         else:
             each: dict[str, Domain] = {**self.own, "weight": "weight"}
             self.parameters = {f"{name}{k + 1}": each[name] for k in range(components) for name in each}
+        self.location = self.fixed.get("location", 0.0)
+        self._labels = Labels(self, first=0)
         # For each parameter: which of loc, log sigma and log weight it sets, and for which component.
         features = [*self._features, 2][: len(self.parameters) // components]
         self._slots = np.array([f * components + k for k in range(components) for f in features])
         self._logged = np.array([domain != "real" for domain in self.parameters.values()])
+        self._sigma_free = ~self.held[self._slots // components == 1]
         self._sign = np.array([-1.0 if name.startswith("shape") else 1.0 for name in self.parameters])
 
     @abstractmethod
@@ -55,46 +60,50 @@ class Mixture(Model):
         table = np.stack([*self._own(parts.loc, parts.sigma), parts.weight], axis=2)
         return table.reshape(len(table), 3 * self.components)[:, : len(self.parameters)]
 
-    def _view(self, data: Observations) -> Observations:
-        return data.logged if self.positive else data
+    def view(self, data: Observations) -> Observations:
+        """The data as the components see them."""
+        return data.beyond(self.location).logged if self.positive else data
 
     def _y(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(x, 0.0)) if self.positive else x
+            return np.log(np.maximum(x - self.location, 0.0)) if self.positive else x
 
-    def _chain(self, params: Floats) -> tuple[Floats, Floats]:
-        """The derivative of each slot by its parameter, and the second derivative over the first."""
-        inverse = 1 / np.where(self._logged, params, 1.0)
-        return self._sign * inverse, -inverse * self._logged
+    def _log_sum(self, data: Observations) -> float:
+        return data.beyond(self.location).log_sum if self.positive else 0.0
 
     def _natural(self, params: Floats, local: Derivatives, data: Observations) -> Derivatives:
-        slope, bend = self._chain(params)
-        gradient = local.gradient[:, self._slots] * slope
-        hessian = local.hessian[:, self._slots[:, None], self._slots] * slope[:, :, None] * slope[:, None, :]
-        each = np.arange(len(self._slots))
-        hessian[:, each, each] += gradient * bend
-        return Derivatives(local.value - (data.log_sum if self.positive else 0.0), gradient, hessian)
+        gradient = local.gradient[:, self._slots] * self._sign
+        hessian = local.hessian[:, self._slots[:, None], self._slots] * (self._sign[:, None] * self._sign)
+        return Derivatives(local.value - self._log_sum(data), gradient, hessian).unlogged(
+            params, self._logged
+        )
 
     def derivatives(self, params: Floats, data: Observations) -> Derivatives:
-        local = components.derivatives(self.law, self.split(params), self._view(data))
+        local = components.derivatives(self.law, self.split(params), self.view(data))
         return self._natural(params, local, data)
 
+    def loglik(self, params: Floats, data: Observations) -> Floats:
+        return components.loglik(self.law, self.split(params), self.view(data)) - self._log_sum(data)
+
     def expected(self, params: Floats, anchor: Floats, data: Observations) -> Derivatives:
-        local = components.derivatives(self.law, self.split(params), self._view(data), self.split(anchor))
+        local = components.derivatives(self.law, self.split(params), self.view(data), self.split(anchor))
         return self._natural(params, local, data)
+
+    def memberships(self, params: Floats, data: Observations) -> Floats:
+        return components.memberships(self.law, self.split(params[None]), self.view(data))[0]
 
     def cdf(self, params: Floats, x: Floats) -> Floats:
         return components.cdf(self.law, self.split(params), self._y(x))
 
     def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
         local = components.cdf_gradient(self.law, self.split(params), self._y(x))
-        return local[:, :, self._slots] * self._chain(params)[0][:, None, :]
+        return local[:, :, self._slots] * (self._sign / np.where(self._logged, params, 1.0))[:, None, :]
 
     def quantile(self, params: Floats, q: Floats) -> Floats:
         y = components.quantile(self.law, self.split(params), q)
-        return np.exp(y) if self.positive else y
+        return self.location + np.exp(y) if self.positive else y
 
-    def scales(self, params: Floats) -> Floats:
+    def scales(self, params: Floats, data: Observations) -> Floats:
         parts = self.split(params)
         local = np.concatenate([parts.sigma, np.ones_like(parts.sigma), 1 - parts.weight], axis=1)
         return local[:, self._slots] * np.where(self._logged, params, 1.0)
@@ -103,32 +112,38 @@ class Mixture(Model):
         return parts.loc + parts.sigma * self.law.quantile(np.array(0.5))
 
     def order(self, params: Floats) -> Floats:
-        rank = np.argsort(self._medians(self.split(params)), axis=1, kind="stable")
-        table = params.reshape(len(params), self.components, len(self.parameters) // self.components)
-        return np.take_along_axis(table, rank[:, :, None], axis=1).reshape(params.shape)
+        return self._labels.order(params, self._medians(self.split(params)))
 
     def random_starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        return self.join(mixture_starts.random(self.law, self._view(data), self.components, count, rng))
+        return self.pin(
+            self.join(mixture_starts.random(self.law, self.view(data), self.components, count, rng))
+        )
+
+    def _each_way(self, parts: Components) -> Floats:
+        return self.pin(self._labels.rotations(self.join(parts)))
 
     def estimates(self, data: Observations) -> Floats:
-        return self.join(mixture_starts.slices(self.law, self._view(data), self.components))
+        return self._each_way(mixture_starts.slices(self.law, self.view(data), self.components))
 
-    def simpler(self) -> Model | None:
-        return type(self)(self.components - 1) if self.components > 1 else None
+    def _fewer(self) -> "Mixture":
+        return type(self)(self.components - 1, {"location": self.location})
+
+    def precursor(self, data: Observations) -> tuple[Model, Observations] | None:
+        return (self._fewer(), data) if self.components > 1 else None
 
     def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
-        fewer = type(self)(self.components - 1).split(maxima)
+        fewer = self._fewer().split(maxima)
         return {
-            "warm": self.join(mixture_starts.divided(self.law, fewer)),
-            "spike": self.join(mixture_starts.spikes(self.law, fewer[:1], self._view(data))),
+            "warm": self._each_way(mixture_starts.divided(self.law, fewer)),
+            "spike": self._each_way(mixture_starts.spikes(self.law, fewer[:1], self.view(data))),
         }
 
     def runaway(self, params: Floats, data: Observations) -> Ints:
-        parts, view = self.split(params), self._view(data)
+        parts, view = self.split(params), self.view(data)
         near = np.searchsorted((view.ends[1:] + view.ends[:-1]) / 2, parts.loc)
         # At a root a component spans two values, and one unit in n can hold its sigma at gap / n.
         floor = np.maximum(view.gaps[near] / (20 * view.units), 1e-14 * np.abs(parts.loc))
-        narrow = parts.sigma < floor
+        narrow = (parts.sigma < floor) & self._sigma_free
         far = np.maximum(parts.sigma, np.abs(parts.loc - view.ends[near])) > FAR * view.span
         outcome = np.zeros(len(params), dtype=np.int64)
         outcome[(narrow | far).any(axis=1)] = Outcome.DIVERGED
@@ -142,14 +157,14 @@ class Mixture(Model):
         # Two parameters cannot be held by fewer than two values or bounds.
         parts = self.split(params)
         low, high = self.law.quantile(np.array([1e-5, 1 - 1e-5]))
-        reach = np.searchsorted(self._view(data).ends, [parts.loc + z * parts.sigma for z in (low, high)])
+        reach = np.searchsorted(self.view(data).ends, [parts.loc + z * parts.sigma for z in (low, high)])
         return (reach[1] - reach[0] < 2).any(axis=1)
 
     def supports(self, params: Floats, data: Observations) -> list[list[Support]]:
         if self.components == 1:
             return super().supports(params, data)
         parts = self.split(params)
-        failures = components.failures(self.law, parts, self._view(data))
+        failures = components.failures(self.law, parts, self.view(data))
         spread = parts.sigma / parts.sigma.max(axis=1, keepdims=True)
         low, high = self.law.quantile(np.array([0.0005, 0.9995]))
         z = (self._medians(parts)[:, :, None] - parts.loc[:, None, :]) / parts.sigma[:, None, :]
@@ -157,39 +172,22 @@ class Mixture(Model):
         rows = zip(failures.tolist(), spread.tolist(), separate.tolist(), strict=True)
         return [[Support(*each) for each in zip(*row, strict=True)] for row in rows]
 
-    def explain_no_maximum(self, data: Observations, outcomes: Counter[str]) -> str:
-        if data.failures == 0:
-            return (
-                "There are no failures, so the likelihood rises without end as life grows. "
-                "These data can bound the reliability from below, but cannot give an estimate."
-            )
-        if len(self._view(data).ends) == 1:
-            return (
-                "All values are equal, so the data hold no information on the spread. "
-                "Record them more finely, or add observations at another time."
-            )
+    def explain_no_maximum(self, data: Observations, outcomes: Counter[str], limit: Limit | None) -> str:
         if self.components > 1:
-            fate = {
-                "left-domain": "a component empties",
-                "unbounded": "a component collapses on a single value",
-                "converged": "the likelihood ends on a ridge, where the data cannot tell parameters apart",
-            }.get(outcomes.most_common(1)[0][0], "a component runs off to where no data hold it")
-            return f"From most starts {fate}. Fit fewer components: try {self.components - 1}."
+            return advice.too_many_components(self.components, outcomes)
         if outcomes["unbounded"]:
             return (
                 f"No unit is known to outlast the only failure time, so {self.narrowing}. "
                 "An estimate needs a second failure time, or a survivor beyond the first."
             )
-        return (
-            "The likelihood rises toward a limit, where the spread is zero or endless, and never turns. "
-            "An estimate needs failures in more intervals, or exact times."
-        )
+        return advice.LEVELS_OFF
 
 
 class Weibull(Mixture):
     name = "weibull"
     label = "Weibull"
     positive = True
+    constants = ("location",)
     law = SmallestExtreme()
     own = {"shape": "positive", "scale": "positive"}
     narrowing = "the shape grows without bound"
@@ -205,7 +203,7 @@ class Weibull(Mixture):
 class Normal(Mixture):
     name = "normal"
     label = "normal"
-    law = Gaussian()
+    law: Law = Gaussian()
     own = {"mu": "real", "sigma": "positive"}
     narrowing = "sigma shrinks to zero"
     _features = (0, 1)
@@ -221,3 +219,19 @@ class Lognormal(Normal):
     name = "lognormal"
     label = "lognormal"
     positive = True
+    constants = ("location",)
+
+
+class GumbelMin(Normal):
+    name = "gumbel-min"
+    label = "Gumbel"
+    most_components = 1
+    has_memberships = False
+    law: Law = SmallestExtreme()
+    own = {"loc": "real", "scale": "positive"}
+    narrowing = "the scale shrinks to zero"
+
+
+class GumbelMax(GumbelMin):
+    name = "gumbel-max"
+    law = LargestExtreme()

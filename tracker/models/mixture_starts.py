@@ -15,21 +15,21 @@ SHORT_RUNS = {2: 28, 3: 12, 4: 6, 5: 5, 6: 5, 7: 4, 8: 4}
 LONG_RUNS = 3
 
 
-def _failure_values(data: Observations) -> tuple[Floats, Floats]:
+def failure_values(data: Observations) -> tuple[Floats, Floats]:
     """Distinct stand-in values of the failures, in order, with their counts."""
     rows = ~data.kinds["right"] if data.failures else np.ones(len(data), dtype=bool)
     values, where = np.unique(data.midpoints[rows], return_inverse=True)
     return values, np.bincount(where, data.count[rows]).astype(float)
 
 
-def _moments(values: Floats, counts: Floats) -> tuple[float, float]:
+def moments(values: Floats, counts: Floats) -> tuple[float, float]:
     mean = np.average(values, weights=counts)
     return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=counts)))
 
 
-def _spread(data: Observations) -> float:
+def spread_of(data: Observations) -> float:
     """The standard deviation of all units, wide enough that none is out of a start's reach."""
-    return max(_moments(data.midpoints, data.count.astype(float))[1], data.span / 20)
+    return max(moments(data.midpoints, data.count.astype(float))[1], data.span / 20)
 
 
 def _matching(law: Law, mean: Floats, deviation: Floats, weight: Floats) -> Components:
@@ -39,21 +39,21 @@ def _matching(law: Law, mean: Floats, deviation: Floats, weight: Floats) -> Comp
 
 def random(law: Law, data: Observations, k: int, count: int, rng: np.random.Generator) -> Components:
     """Means at random quantiles of the failures, and spreads from narrow to wider than the data."""
-    values, counts = _failure_values(data)
+    values, counts = failure_values(data)
     position = (np.cumsum(counts) - counts / 2) / counts.sum()
     # One block of uniforms, so that a longer search begins with the starts of a shorter one.
     where, width, share = rng.random((count, 3, k)).transpose(1, 0, 2)
     narrowest = 0.1 if k > 1 else 0.4
-    deviation = _spread(data) * narrowest * (1.5 / narrowest) ** width
+    deviation = spread_of(data) * narrowest * (1.5 / narrowest) ** width
     return _matching(law, np.interp(where, position, values), deviation, 0.1 - np.log1p(-share))
 
 
 def slices(law: Law, data: Observations, k: int) -> Components:
     """Moment estimates from consecutive slices of the failures, cut evenly or at the widest gaps."""
-    values, counts = _failure_values(data)
-    spread = _spread(data)
+    values, counts = failure_values(data)
+    spread = spread_of(data)
     if k == 1 or len(values) < k:
-        mean = _moments(values, counts)[0] + spread * (np.arange(k) - (k - 1) / 2)
+        mean = moments(values, counts)[0] + spread * (np.arange(k) - (k - 1) / 2)
         return _matching(law, mean[None], np.full((1, k), spread), np.ones((1, k)))
     even = np.arange(1, k) / k
     below = np.cumsum(counts) / counts.sum()
@@ -64,7 +64,7 @@ def slices(law: Law, data: Observations, k: int) -> Components:
     for cut in sorted(cuts):
         pieces = list(zip(np.split(values, cut), np.split(counts, cut), strict=True))
         if all(len(piece) for piece, _ in pieces):
-            tables.append([(*_moments(piece, weights), weights.sum()) for piece, weights in pieces])
+            tables.append([(*moments(piece, weights), weights.sum()) for piece, weights in pieces])
     mean, deviation, weight = np.array(tables).transpose(2, 0, 1)
     return _matching(law, mean, np.maximum(deviation, spread / (4 * k)), weight)
 
@@ -95,7 +95,7 @@ def divided(law: Law, fewer: Components) -> Components:
 
 def spikes(law: Law, background: Components, data: Observations) -> Components:
     """A narrow component on each run of neighbouring values that the background explains worst."""
-    values, counts = _failure_values(data)
+    values, counts = failure_values(data)
     below = components.cdf(law, background, values)[0] * data.units
     total = np.r_[0.0, np.cumsum(counts)]
     tries = dict(SHORT_RUNS)
@@ -118,7 +118,7 @@ def spikes(law: Law, background: Components, data: Observations) -> Components:
             gain[max(0, first - length // 2 + (length == 2)) : first + length // 2 + (length > 2)] = -np.inf
             run = slice(first, first + length)
             excess = seen[first] - due[first] / 2
-            runs.append((*_moments(values[run], counts[run]), excess / data.units))
+            runs.append((*moments(values[run], counts[run]), excess / data.units))
     mean, deviation, weight = np.array(runs).reshape(-1, 3).T
     rest = background[np.zeros(len(runs), dtype=int)]
     rest.weight *= 1 - weight[:, None]

@@ -19,6 +19,9 @@ class Outcome(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
+# After these, the end point may yet be a root, or near one.
+UNDECIDED = (Outcome.CONVERGED, Outcome.STALLED, Outcome.ITERATION_LIMIT, Outcome.SINGULAR)
+
 MEANINGS = {
     "stalled": "the solver stopped where the score is not zero; try the safeguarded solver",
     "iteration-limit": "still moving at the last iteration; the likelihood is very flat there",

@@ -26,6 +26,14 @@ class Point(Rows):
         return np.abs(self.gradient).max(axis=1)
 
     @property
+    def raw_gradient(self) -> Floats:
+        return self.gradient / self.scale
+
+    @property
+    def raw_hessian(self) -> Floats:
+        return self.hessian / (self.scale[:, :, None] * self.scale[:, None, :])
+
+    @property
     def finite(self) -> Mask:
         return np.isfinite(self.loglik + self.gradient.sum(axis=1) + self.hessian.sum(axis=(1, 2)))
 
@@ -35,7 +43,8 @@ class Surface:
         self.model = model
         self.data = data
         self.coordinates = kind(model)
-        self._bounded = np.concatenate([model.columns("positive"), model.columns("weight")])
+        self._unit = model.columns("unit")
+        self._bounded = np.concatenate([model.columns("positive"), model.columns("weight"), self._unit])
         # A score that is zero but for rounding, which grows with the number of terms.
         self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
 
@@ -47,7 +56,8 @@ class Surface:
             natural = self.model.derivatives(params, self.data)
         else:
             natural = self.model.expected(params, anchor, self.data)
-        (loglik, gradient, hessian), scale = self.coordinates.pull(params, natural, self.model.scales(params))
+        scales = self.model.scales(params, self.data)
+        (loglik, gradient, hessian), scale = self.coordinates.pull(theta, params, natural, scales)
         loglik[~self.allows(params)] = np.nan
         hessian *= scale[:, :, None] * scale[:, None, :]
         return Point(theta, params, scale, loglik, gradient * scale, hessian)
@@ -56,13 +66,15 @@ class Surface:
         return self.at(self.coordinates.theta(params))
 
     def allows(self, params: Floats) -> Mask:
-        return params[:, self._bounded].min(axis=1, initial=np.inf) > 0
+        above = params[:, self._bounded].min(axis=1, initial=np.inf) > 0
+        return above & (params[:, self._unit].max(axis=1) < 1) if self._unit.size else above
 
-    def rounding(self, loglik: Floats) -> Floats:
-        """How far two log-likelihoods can differ by rounding alone."""
-        return 1e-13 * (np.abs(loglik) + 10 * self.data.units)
+    def no_lower(self, trial: Point, point: Point) -> Mask:
+        """Whether a trial is as high as the point it came from, but for rounding."""
+        rounding = 1e-13 * (np.abs(point.loglik) + 10 * self.data.units)
+        return trial.finite & (trial.loglik >= point.loglik - rounding)
 
     def covariance(self, point: Point) -> Floats:
         """The inverse of the observed information at maxima, for the model's own parameters."""
-        jacobian = self.coordinates.jacobian(point.params) * point.scale[:, None, :]
+        jacobian = self.coordinates.jacobian(point.theta, point.params) * point.scale[:, None, :]
         return jacobian @ np.linalg.inv(-point.hessian) @ jacobian.transpose(0, 2, 1)
