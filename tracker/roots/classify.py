@@ -27,10 +27,11 @@ class Root:
 
     @property
     def stderr(self) -> Floats:
-        """From the observed information; NaN except at a maximum."""
+        """From the observed information; NaN except for the free parameters at a maximum."""
         if self.covariance is None:
             return np.full(len(self.params), np.nan)
-        return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+        variance = np.diag(self.covariance)
+        return np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
 def kind_of(eigenvalues: Floats) -> Kind:
@@ -75,14 +76,14 @@ class Roots:
         """The position in `found` of the root at each verified end point."""
         known = len(self._points)
         points = np.concatenate([self._points, ends])
-        reach = SAME_POINT * self.surface.model.scales(points)
+        reach = SAME_POINT * self.surface.model.scales(points, self.surface.data)
         first = np.full(len(points), -1)
         first[:known] = np.arange(known)
         distinct: list[int] = []
         for row in range(len(points)):
             if row < known or first[row] < 0:
                 loose = np.flatnonzero(first < 0)
-                first[loose[(np.abs(points[loose] - points[row]) < reach[row]).all(axis=1)]] = len(distinct)
+                first[loose[(np.abs(points[loose] - points[row]) <= reach[row]).all(axis=1)]] = len(distinct)
                 distinct.append(row)
         self._points = points[distinct]
         for root in _describe(self.surface, self.surface.at_params(self._points[known:])):
@@ -90,10 +91,12 @@ class Roots:
         return np.array(self._owners, dtype=np.int64)[first[known:]]
 
     def _place(self, root: Root) -> int:
-        if root.kind == "degenerate":
+        model, data = self.surface.model, self.surface.data
+        if root.kind == "degenerate" and model.has_cdf:
             # Along a ridge the parameters differ, but not what the data determine: the fitted distribution.
-            ends = self.surface.data.ends
-            fitted = self.surface.model.cdf(root.params[None], ends[:: max(1, len(ends) // 100)])[0]
+            rows = slice(None, None, max(1, len(data) // 100))
+            covariate = None if data.covariate is None else data.covariate[rows]
+            fitted = model.given(covariate).cdf(root.params[None], data.midpoints[rows])[0]
             for position, other in self._ridges.items():
                 level = abs(self.found[position].loglik - root.loglik) < 1e-4
                 if level and np.abs(fitted - other).max() < SAME_DISTRIBUTION:

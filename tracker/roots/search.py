@@ -1,6 +1,7 @@
 """The search for every root of one likelihood."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -11,8 +12,11 @@ from tracker.data.observations import Observations
 from tracker.models.outcome import Outcome
 from tracker.models.protocol import Model
 from tracker.models.surface import Surface
-from tracker.roots import probes
+from tracker.models.threshold import ThreeParameter
+from tracker.roots import probes, through_gev
+from tracker.roots.box import SAMPLINGS, fill
 from tracker.roots.classify import Root, Roots
+from tracker.roots.findings import Findings
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import Attempts, Chunk, attempt
 from tracker.solvers.driver import Solver
@@ -39,6 +43,8 @@ class SearchOptions:
     solvers: Sequence[Solver] = (Safeguarded(),)
     starts: int | None = None  # random ones; None is the default number, or none beside the user's own
     user: Sequence[Floats] = ()
+    box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the random starts
+    sampling: str = SAMPLINGS[0]
     thresholds: Thresholds = field(default_factory=Thresholds)
 
     @property
@@ -48,17 +54,7 @@ class SearchOptions:
     def random_starts(self, model: Model) -> int:
         if self.starts is not None:
             return self.starts
-        return 0 if self.user_only else max(20, 100 * (model.components - 1))
-
-
-@dataclass(frozen=True)
-class Findings:
-    origins: list[str]  # of each start
-    starts: Floats
-    solvers: list[Solver]  # the user's and the probes'
-    attempts: Attempts
-    reached: Ints  # each attempt's root number, or 0
-    roots: list[Root]  # highest first: root 1 is roots[0]
+        return 0 if self.user_only else model.default_starts
 
 
 def chunk_size(model: Model, data: Observations) -> int:
@@ -105,25 +101,22 @@ class _Search:
     def regular(self) -> list[Root]:
         return [r for r in self.ranked("maximum") if not flag(r.supports, self.options.thresholds).spurious]
 
-    def climb(self, rng: np.random.Generator) -> None:
-        model, options = self.model, self.options
-        user = np.array(options.user).reshape(-1, len(model.parameters))
-        random = model.random_starts(self.data, options.random_starts(model), rng)
-        work = [("user", user, options.solvers), ("random", random, options.solvers)]
-        if not options.user_only:
-            made = {"estimate": model.estimates(self.data), **self._grown(rng.spawn(1)[0])}
+    def climb(self, user: Floats, random: Floats, rng: np.random.Generator) -> None:
+        work = [("user", user, self.options.solvers), ("random", random, self.options.solvers)]
+        if not self.options.user_only:
+            made = {"estimate": self.model.estimates(self.data), **self._grown(rng)}
             work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
         self.run(work)
 
     def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
-        """Starts built on a short search of the simpler model, whose attempts are not this fit's."""
-        simpler = self.model.simpler()
-        if simpler is None:
+        """Starts built on a short search of an easier problem, whose attempts are not this fit's."""
+        precursor = self.model.precursor(self.data)
+        if precursor is None:
             return {}
-        options = SearchOptions(starts=20 * (simpler.components - 1), thresholds=self.options.thresholds)
-        smaller = _Search(simpler, self.data, options, self.runner)
-        smaller.climb(rng)
-        leading = (smaller.regular() or smaller.ranked("maximum"))[:3]
+        model, data = precursor
+        easier = _Search(model, data, SearchOptions(thresholds=self.options.thresholds), self.runner)
+        easier.climb(easier.starts, model.random_starts(data, 20 * (model.components - 1), rng), rng)
+        leading = (easier.regular() or easier.ranked("maximum"))[:3]
         return self.model.grow(np.array([root.params for root in leading]), self.data) if leading else {}
 
     def probe(self) -> None:
@@ -155,6 +148,7 @@ class _Search:
         )
 
 
+@np.errstate(all="ignore")
 def search(
     model: Model,
     data: Observations,
@@ -162,18 +156,17 @@ def search(
     seed: np.random.SeedSequence,
     runner: Runner = run_here,
 ) -> Findings:
+    # Spawning counts its children, so a copy leaves the caller's seed good for the same search again.
+    for_starts, for_box, for_probes = np.random.default_rng(copy(seed)).spawn(3)
+    user = np.array(options.user).reshape(-1, len(model.parameters))
+    random = model.random_starts(data, options.random_starts(model), for_starts)
+    if options.box:
+        random = fill(model, random, options.box, options.sampling, for_box)
+    outer = model if isinstance(model, ThreeParameter) and not model.fixed else None
+    if outer:
+        model, user, random = outer.gev, outer.to_gev(user), outer.to_gev(random)
     work = _Search(model, data, options, runner)
-    with np.errstate(all="ignore"):
-        work.climb(np.random.default_rng(seed))
-        if not options.user_only:
-            work.probe()
-    return work.findings()
-
-
-def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float | None:
-    """Good-Turing: the share of random starts without which a regular maximum would have been missed."""
-    random = findings.origins.count("random")
-    if not random:
-        return None
-    sources = (np.unique(findings.attempts.start[findings.reached == number]) for number in regular)
-    return sum(len(starts) == 1 and findings.origins[starts[0]] == "random" for starts in sources) / random
+    work.climb(user, random, for_probes)
+    if not options.user_only:
+        work.probe()
+    return through_gev.restate(outer, work.findings()) if outer else work.findings()

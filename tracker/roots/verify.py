@@ -1,25 +1,22 @@
 """Run attempts, and decide which of them ended on a root. A solver's word is not proof."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracker.arrays import Floats, Ints, Rows
 from tracker.data.observations import Observations
-from tracker.models.outcome import Outcome
+from tracker.models.outcome import UNDECIDED, Outcome
 from tracker.models.protocol import Model
 from tracker.models.surface import Point, Surface
-from tracker.solvers import driver
 from tracker.solvers.directions import FLAT, across_ridges
 from tracker.solvers.driver import Solver
 
 POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
-
-_MAY_BE_ROOTS = (Outcome.CONVERGED, Outcome.STALLED, Outcome.ITERATION_LIMIT, Outcome.SINGULAR)
 
 
 @dataclass
@@ -57,7 +54,7 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     """The true outcome of each end point, with the roots among them polished and ordered."""
     model, data = surface.model, surface.data
     end, outcome = end.copy(), claimed.copy()
-    rows = np.flatnonzero(np.isin(claimed, _MAY_BE_ROOTS))
+    rows = np.flatnonzero(np.isin(claimed, UNDECIDED))
     point = surface.at_params(model.order(end[rows]))
     before = point.loglik.copy()
     settled = _polish(surface, point) < SETTLED
@@ -65,7 +62,8 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     settled &= model.runaway(point.params, data) == 0
     curved = np.zeros(len(rows), dtype=bool)
     curved[settled] = np.abs(np.linalg.eigvalsh(point.hessian[settled])).min(axis=1) >= FLAT
-    plateau = ~curved & model.on_plateau(end[rows], data)
+    plateau = ~curved
+    plateau[~curved] = model.on_plateau(end[rows[~curved]], data)
     root = settled & ~plateau
     outcome[rows[claimed[rows] == Outcome.CONVERGED]] = Outcome.STALLED
     outcome[rows[plateau]] = Outcome.DIVERGED
@@ -84,8 +82,11 @@ class Chunk:
 
 
 def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
+    if chunk.solver.ignores_start and len(chunk.start) > 1:  # every start would do just what the first does
+        first = attempt(Chunk(chunk.solver, chunk.start[:1], chunk.params[:1]), model, data)
+        return replace(first[np.zeros(len(chunk.start), dtype=int)], start=chunk.start)
     began = time.perf_counter()
-    paths = driver.run(chunk.solver, model, data, chunk.params)
+    paths = chunk.solver.solve(model, data, chunk.params)
     # The rows ran together, so each is charged its share of the turns.
     seconds = (time.perf_counter() - began) * paths.turns / paths.turns.sum()
     with np.errstate(all="ignore"):

@@ -1,13 +1,56 @@
 """Solvers by name."""
 
-from tracker.errors import pick
+from tracker import limits
+from tracker.data.observations import Observations
+from tracker.errors import InputError, pick
+from tracker.models.protocol import Model
+from tracker.solvers.baselines import BFGS, Simplex
+from tracker.solvers.chain import Chain
+from tracker.solvers.continuation import CONTINUATION, NAIVE
 from tracker.solvers.driver import Solver
 from tracker.solvers.em import EM
+from tracker.solvers.gumbel import GumbelStart, Restarting
+from tracker.solvers.kaylan_harris import FirstPhase, FirstScheme, SecondScheme
 from tracker.solvers.newton import Newton
+from tracker.solvers.profile_grid import Grid
 from tracker.solvers.safeguarded import Safeguarded
+from tracker.solvers.shifted import Shifted
 
-SOLVERS: dict[str, Solver] = {solver.name: solver for solver in (Safeguarded(), Newton(), EM())}
+_ALL: list[Solver] = [
+    Safeguarded(),
+    Shifted(),
+    Newton(),
+    Simplex(),
+    BFGS(),
+    EM(),
+    FirstScheme(),
+    SecondScheme(),
+    Chain((FirstPhase(), SecondScheme()), "kaylan-harris-3"),
+    NAIVE,
+    CONTINUATION,
+    Chain((GumbelStart(), Restarting()), "gumbel-continuation"),
+    Chain((Grid(), Newton()), "profile-grid"),
+]
+SOLVERS = {solver.name: solver for solver in _ALL}
+_LINKS = {**SOLVERS, GumbelStart.name: GumbelStart()}  # alone, `gumbel` would solve nothing
 
 
 def make_solver(name: str) -> Solver:
-    return SOLVERS[pick("solver", name, SOLVERS)]
+    """One solver, or a chain such as simplex+continuation+newton."""
+    parts = str(name).split("+")
+    if len(parts) == 1:
+        return SOLVERS[pick("solver", name, SOLVERS)]
+    limits.whole("The number of solvers in a chain", len(parts), 2, limits.LINKS)
+    return Chain(tuple(_LINKS[pick("solver", part, _LINKS)] for part in parts))
+
+
+def suited(model: Model, data: Observations) -> list[str]:
+    return [name for name, solver in SOLVERS.items() if solver.objection(model, data) is None]
+
+
+def require_suited(solver: Solver, model: Model, data: Observations) -> None:
+    if needs := solver.objection(model, data):
+        raise InputError(
+            f"The solver {solver.name} needs {needs}. "
+            f"Those that suit {model.name} on these data are: {', '.join(suited(model, data))}."
+        )

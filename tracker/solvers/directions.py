@@ -25,12 +25,12 @@ def uphill(point: Point, reach: float) -> Floats:
     return _combine(vectors, np.clip(slopes / np.maximum(np.abs(values), 1e-10), -reach, reach))
 
 
-def newton(point: Point) -> Floats:
-    """Newton's step as it is; NaN where the Hessian is singular to working precision."""
-    values, vectors, slopes = _spectrum(point)
-    size = np.abs(values)
-    singular = size.min(axis=1) <= 1e-15 * size.max(axis=1)
-    return _combine(vectors, np.where(singular[:, None], np.nan, -slopes / values))
+def solve(matrices: Floats, vectors: Floats) -> Floats:
+    """One linear system for each row; NaN for a singular one, where NumPy would raise for them all."""
+    usable = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+    solutions = np.full(vectors.shape, np.nan)
+    solutions[usable] = np.linalg.solve(matrices[usable], vectors[usable, :, None])[:, :, 0]
+    return solutions
 
 
 def across_ridges(point: Point) -> Floats:

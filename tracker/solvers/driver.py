@@ -1,7 +1,7 @@
-"""The iteration that all solvers share. It moves every start at once, and finished rows drop out."""
+"""What a solver is, and the shared iteration. It moves every start at once; finished rows drop out."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,10 +19,13 @@ from tracker.solvers.trace import Recorder, Trace
 State = dict[str, NDArray[Any]]
 
 
-class Step(NamedTuple):
-    point: Point
-    moved: Mask | None = None  # None: every row. The others only used the turn to try a point.
-    outcome: Ints | None = None  # of the rows that the solver ends, and 0 for the rest
+class Paths(NamedTuple):
+    """Where each start went. `outcome` is the solver's word, not yet verified."""
+
+    end: Floats
+    outcome: Ints
+    turns: Ints  # evaluations that the row took part in: its share of the time
+    traces: list[Trace]
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,52 @@ class Solver(ABC):
 
     name: ClassVar[str]
     coordinates: ClassVar[type[Coordinates]] = Unconstrained
+    ignores_start: ClassVar[bool] = False
+
+    @property
+    def stages(self) -> list[str]:
+        """The names of the stages that its traces mark."""
+        return [self.name]
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def objection(self, model: Model, data: Observations) -> str | None:
+        """What the solver needs and this problem lacks."""
+        return None
+
+    @abstractmethod
+    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths: ...
+
+
+class Step(NamedTuple):
+    point: Point
+    moved: Mask | None = None  # None: every row. The others only used the turn to try a point.
+    outcome: Ints | None = None  # of the rows that the solver ends, and 0 for the rest
+    stage: Ints | int = 0
+
+
+def terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask) -> Ints:
+    """The outcome of each row, 0 if it goes on. Each line overrules those before it."""
+    outcome = np.where(spent, Outcome.ITERATION_LIMIT, Outcome.RUNNING)
+    if claimed is not None:
+        outcome = np.where(claimed, claimed, outcome)
+    outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED
+    outcome[~point.finite] = Outcome.ERROR
+    runaway = surface.model.runaway(point.params, surface.data)
+    outcome = np.where(runaway, runaway, outcome)
+    outcome[~surface.allows(point.params) | (point.loglik == -np.inf)] = Outcome.LEFT_DOMAIN
+    return outcome
+
+
+def stalled(rows: Mask) -> Ints:
+    """Stop these rows. Verification, or the next stage of a chain, takes over from there."""
+    return np.where(rows, Outcome.STALLED, Outcome.RUNNING)
+
+
+@dataclass(frozen=True)
+class Stepper(Solver):
+    """A method given by its step."""
 
     max_iterations: int = 300
 
@@ -41,44 +90,21 @@ class Solver(ABC):
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         """Advance every row, updating `state` in place."""
 
-
-class Paths(NamedTuple):
-    """Where each start went. `outcome` is the solver's word, not yet verified."""
-
-    end: Floats
-    outcome: Ints
-    turns: Ints  # calls of `step` that the row took part in: its share of the time
-    traces: list[Trace]
-
-
-def _terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask) -> Ints:
-    """The outcome of each row, 0 if it goes on. Each line overrules those before it."""
-    outcome = np.where(spent, Outcome.ITERATION_LIMIT, Outcome.RUNNING)
-    if claimed is not None:
-        outcome = np.where(claimed, claimed, outcome)
-    outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED
-    runaway = surface.model.runaway(point.params, surface.data)
-    outcome[~point.finite] = Outcome.ERROR
-    outcome = np.where(runaway, runaway, outcome)
-    outcome[~surface.allows(point.params)] = Outcome.LEFT_DOMAIN
-    return outcome
-
-
-def run(solver: Solver, model: Model, data: Observations, starts: Floats) -> Paths:
-    surface = Surface(model, data, solver.coordinates)
-    recorder = Recorder(len(starts))
-    end = starts.copy()
-    outcomes, turns, iterations = np.zeros((3, len(starts)), dtype=np.int64)
-    running = np.arange(len(starts))
-    # Wild iterates are expected, and `_terminate` deals with what they overflow to.
-    with np.errstate(all="ignore"):
+    # Wild iterates are expected, and `terminate` deals with what they overflow to.
+    @np.errstate(all="ignore")
+    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
+        surface = Surface(model, data, self.coordinates)
+        recorder = Recorder(len(starts))
+        end = starts.copy()
+        outcomes, turns, iterations = np.zeros((3, len(starts)), dtype=np.int64)
+        running = np.arange(len(starts))
         point = surface.at_params(starts)
         recorder.add(running, point, np.zeros(len(starts)))
-        state = solver.init(surface, point)
+        state = self.init(surface, point)
         claimed = None
         while True:
             turns[running] += 1
-            outcome = _terminate(surface, point, claimed, iterations[running] >= solver.max_iterations)
+            outcome = terminate(surface, point, claimed, iterations[running] >= self.max_iterations)
             if outcome.any():
                 done, going = outcome != 0, outcome == 0
                 end[running[done]] = point.params[done]
@@ -88,8 +114,8 @@ def run(solver: Solver, model: Model, data: Observations, starts: Floats) -> Pat
             if not running.size:
                 return Paths(end, outcomes, turns, recorder.traces())
             before = point
-            point, moved, claimed = solver.step(surface, before, state)
+            point, moved, claimed, stage = self.step(surface, before, state)
             rows = slice(None) if moved is None else moved
             iterations[running[rows]] += 1
             length = np.abs((point.theta - before.theta) / before.scale).max(axis=1)
-            recorder.add(running, point, length, rows)
+            recorder.add(running, point, length, stage, rows)

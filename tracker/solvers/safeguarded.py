@@ -7,30 +7,17 @@ likelihood rises. The coordinates here are logs, and `reach` keeps a flat direct
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from tracker.models.outcome import Outcome
+from tracker.arrays import Floats, Ints
 from tracker.models.surface import Point, Surface
 from tracker.solvers.directions import uphill
-from tracker.solvers.driver import Solver, State, Step
+from tracker.solvers.halving import Halving
 
 
 @dataclass(frozen=True)
-class Safeguarded(Solver):
+class Safeguarded(Halving):
     name = "safeguarded"
 
     reach: float = 1.0
-    max_halvings: int = 30
 
-    def init(self, surface: Surface, point: Point) -> State:
-        return {"halvings": np.zeros(len(point))}
-
-    def step(self, surface: Surface, point: Point, state: State) -> Step:
-        # A row whose trial fails stays, and tries half the step next turn, so no row waits for another.
-        direction = uphill(point, self.reach) * point.scale
-        trial = surface.at(point.theta + direction * 0.5 ** state["halvings"][:, None])
-        rose = trial.finite & (trial.loglik >= point.loglik - surface.rounding(point.loglik))
-        if not rose.all():
-            trial[~rose] = point[~rose]
-        state["halvings"] = np.where(rose, 0, state["halvings"] + 1)
-        return Step(trial, rose, np.where(state["halvings"] > self.max_halvings, Outcome.STALLED, 0))
+    def trial(self, surface: Surface, point: Point, failures: Ints) -> Floats:
+        return point.theta + uphill(point, self.reach) * point.scale * 0.5 ** failures[:, None]

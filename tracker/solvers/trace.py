@@ -25,23 +25,27 @@ def record_type(parameters: int) -> np.dtype[Any]:
     )
 
 
+_FIELDS = ("loglik", "gradient_norm", "step", "stage", "params")
+
+
 class Recorder:
     """Collects iterates as the driver makes them, and sorts them by attempt at the end."""
 
     def __init__(self, attempts: int) -> None:
         self._attempts = attempts
-        self._entries: list[tuple[Ints, Floats, Floats, Floats, Floats]] = []
+        self._entries: list[list[NDArray[Any]]] = []
 
-    def add(self, attempts: Ints, point: Point, step: Floats, rows: Any = slice(None)) -> None:
-        columns = (attempts, point.loglik, point.gradient_norm, step, point.params)
-        a, loglik, norm, length, params = (column[rows].copy() for column in columns)
-        self._entries.append((a, loglik, norm, length, params))
+    def add(
+        self, attempts: Ints, point: Point, step: Floats, stage: Ints | int = 0, rows: Any = slice(None)
+    ) -> None:
+        columns = (attempts, point.loglik, point.gradient_norm, step, np.full(len(step), stage), point.params)
+        self._entries.append([column[rows].copy() for column in columns])
 
     def traces(self) -> list[Trace]:
         attempt, *columns = (np.concatenate(column) for column in zip(*self._entries, strict=True))
         order = np.argsort(attempt, kind="stable")
         records = np.zeros(len(order), dtype=record_type(columns[-1].shape[1]))
-        for name, column in zip(("loglik", "gradient_norm", "step", "params"), columns, strict=True):
+        for name, column in zip(_FIELDS, columns, strict=True):
             records[name] = column[order]
         lengths = np.bincount(attempt, minlength=self._attempts)
         ends = np.cumsum(lengths)
@@ -49,3 +53,11 @@ class Recorder:
         return [
             records[end - length : end] for end, length in zip(ends.tolist(), lengths.tolist(), strict=True)
         ]
+
+
+def trace_of(path: Point) -> Trace:
+    """The trace of one attempt whose iterates are the rows of `path`."""
+    recorder = Recorder(1)
+    steps = np.abs(np.diff(path.theta, axis=0) / path.scale[:-1]).max(axis=1)
+    recorder.add(np.zeros(len(path), dtype=np.int64), path, np.r_[0.0, steps])
+    return recorder.traces()[0]

@@ -1,0 +1,30 @@
+"""What a search returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints
+from tracker.roots.classify import Root
+from tracker.roots.verify import Attempts
+from tracker.solvers.driver import Solver
+
+
+@dataclass(frozen=True)
+class Findings:
+    origins: list[str]  # of each start
+    starts: Floats
+    solvers: list[Solver]  # the user's and the probes'
+    attempts: Attempts
+    reached: Ints  # each attempt's root number, or 0
+    roots: list[Root]  # highest first: root 1 is roots[0]
+
+
+def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float | None:
+    """Good-Turing: the share of random starts without which a regular maximum would have been missed."""
+    random = findings.origins.count("random")
+    if not random:
+        return None
+    sources = (np.unique(findings.attempts.start[findings.reached == number]) for number in regular)
+    return sum(len(starts) == 1 and findings.origins[starts[0]] == "random" for starts in sources) / random

@@ -1,0 +1,85 @@
+"""SciPy's Nelder-Mead and BFGS with their default tolerances: what people use today.
+
+SciPy takes one start at a time and runs its own loop, so the driver only judges the end. Both work in units
+of the start's scales, so that their tolerances do not depend on the unit of time.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tracker.arrays import Floats
+from tracker.data.observations import Observations
+from tracker.models.coordinates import Coordinates
+from tracker.models.protocol import Model
+from tracker.models.surface import Surface
+from tracker.solvers.driver import Paths, Solver, stalled, terminate
+from tracker.solvers.trace import trace_of
+
+
+@dataclass(frozen=True)
+class _FromSciPy(Solver):
+    iterations_per_parameter: int = 200
+
+    @abstractmethod
+    def arguments(self, surface: Surface, scale: Floats) -> tuple[Callable[[Floats], Any], dict[str, Any]]:
+        """The objective in theta / scale, and what else `minimize` needs."""
+
+    def _path(self, surface: Surface, theta: Floats, scale: Floats) -> tuple[Floats, Any]:
+        from scipy.optimize import minimize  # slow to import
+
+        objective, arguments = self.arguments(surface, scale)
+        iterates, options = [theta / scale], {"maxiter": self.iterations_per_parameter * len(theta)}
+        result = minimize(
+            objective, iterates[0], callback=lambda x: iterates.append(x.copy()), options=options, **arguments
+        )
+        return np.array(iterates) * scale, result
+
+    @np.errstate(all="ignore")
+    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
+        surface = Surface(model, data, self.coordinates)
+        end = surface.at_params(starts)
+        turns, spent = np.ones(len(starts), dtype=np.int64), np.zeros(len(starts), dtype=bool)
+        traces = []
+        for row, usable in enumerate(np.isfinite(end.loglik)):
+            path = end[[row]]
+            if usable:
+                theta, result = self._path(surface, end.theta[row], end.scale[row])
+                path, turns[row] = surface.at(theta), result.nfev
+                spent[row] = result.nit >= self.iterations_per_parameter * theta.shape[1]
+                end[row] = path[-1]
+            traces.append(trace_of(path))
+        return Paths(end.params, terminate(surface, end, stalled(~spent), spent), turns, traces)
+
+
+@dataclass(frozen=True)
+class Simplex(_FromSciPy):
+    """In the model's own parameters, as Hirose and Komori run it."""
+
+    name = "simplex"
+    coordinates = Coordinates
+
+    def arguments(self, surface: Surface, scale: Floats) -> tuple[Callable[[Floats], Any], dict[str, Any]]:
+        def objective(x: Floats) -> float:
+            params = surface.coordinates.params(x[None] * scale)
+            loglik = surface.model.loglik(params, surface.data)[0] if surface.allows(params)[0] else np.nan
+            return -loglik if np.isfinite(loglik) else np.inf
+
+        return objective, {"method": "Nelder-Mead"}
+
+
+@dataclass(frozen=True)
+class BFGS(_FromSciPy):
+    """In logs and logits, with the analytic gradient."""
+
+    name = "bfgs"
+
+    def arguments(self, surface: Surface, scale: Floats) -> tuple[Callable[[Floats], Any], dict[str, Any]]:
+        def objective(x: Floats) -> tuple[float, Floats]:
+            point = surface.at(x[None] * scale)
+            return (-point.loglik[0], -point.raw_gradient[0] * scale) if point.finite[0] else (np.inf, 0 * x)
+
+        return objective, {"method": "BFGS", "jac": True}

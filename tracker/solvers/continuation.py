@@ -1,0 +1,130 @@
+"""Continuation along the curve f(theta) = (1 - t) f(start), from t = 0 to a root at t = 1; f is the score.
+
+Hirose and Komori, sections 2.1 and 2.2. Newton's method finishes both forms. The curve does not depend on
+units, and its length is measured in the start's scales, so that the number of steps does not either.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.arrays import Floats, Mask
+from tracker.models.coordinates import Coordinates
+from tracker.models.outcome import Outcome
+from tracker.models.surface import Point, Surface
+from tracker.solvers.chain import Chain, Retries
+from tracker.solvers.directions import solve
+from tracker.solvers.driver import State, Step, Stepper, stalled
+from tracker.solvers.newton import Newton
+from tracker.solvers.safeguarded import Safeguarded
+
+
+def tangent(point: Point, first_score: Floats) -> Floats:
+    """d theta / dt (equation 13); NaN where the Hessian is singular. The score is that at the start."""
+    return -solve(point.hessian, first_score * point.scale) * point.scale
+
+
+@dataclass(frozen=True)
+class Euler(Stepper):
+    """The naive form: equal steps in t, with no correction (equation 5). A turning point defeats it."""
+
+    name = "naive-continuation"
+    coordinates = Coordinates
+
+    delta: float = 0.1
+
+    def init(self, surface: Surface, point: Point) -> State:
+        return {"score": point.raw_gradient, "t": np.zeros(len(point))}
+
+    def step(self, surface: Surface, point: Point, state: State) -> Step:
+        step = self.delta * tangent(point, state["score"])
+        singular = np.isnan(step[:, 0])
+        state["t"] += self.delta
+        outcome = np.where(singular, Outcome.SINGULAR, stalled(state["t"] > 1 - 1e-9))
+        return Step(surface.at(point.theta + np.nan_to_num(step)), ~singular, outcome)
+
+
+@dataclass(frozen=True)
+class PredictorCorrector(Stepper):
+    """Steps of equal arclength, each corrected at right angles to the tangent (Riks-Wempner).
+
+    A step whose corrector fails is tried again with half the delta, which grows back after a success.
+    """
+
+    name = "continuation"
+    coordinates = Coordinates
+
+    max_iterations: int = 150
+    delta: float = 0.1
+    least_delta: float = 1e-4
+    corrections: int = 5
+
+    def init(self, surface: Surface, point: Point) -> State:
+        size = len(point)
+        state: State = {"score": point.gradient, "scale": point.scale, "t": np.zeros(size)}
+        # The curve is left in the direction in which the likelihood rises, whether or not t does.
+        slope = tangent(point, point.raw_gradient) / point.scale
+        rises = np.where((slope * point.gradient).sum(axis=1) < 0, -1.0, 1.0)
+        state["heading"] = np.column_stack([slope, np.ones(size)]) * rises[:, None]
+        state["delta"] = np.full(size, self.delta)
+        return state
+
+    def _augmented(self, point: Point, state: State, heading: Floats) -> Floats:
+        """B of equation 17."""
+        hessian = point.raw_hessian * state["scale"][:, :, None] * state["scale"][:, None, :]
+        return np.concatenate([np.dstack([hessian, state["score"]]), heading[:, None, :]], axis=1)
+
+    def _correct(self, surface: Surface, place: Floats, state: State, heading: Floats) -> tuple[Point, Mask]:
+        """Equation 16, in place. Every change is at right angles to the heading."""
+        for _ in range(self.corrections):
+            point = surface.at(place[:, :-1] * state["scale"])
+            residual = point.raw_gradient * state["scale"] - (1 - place[:, -1:]) * state["score"]
+            change = solve(
+                self._augmented(point, state, heading), np.column_stack([residual, 0 * place[:, -1]])
+            )
+            size = np.abs(change).max(axis=1)
+            landed = point.finite & (size < 1e-3 * state["delta"])
+            going = point.finite & ~landed & (size < state["delta"])
+            if not going.any():
+                break
+            place[going] -= change[going]
+        return point, landed
+
+    def step(self, surface: Surface, point: Point, state: State) -> Step:
+        # Solving B c' = (0, 1) with the last heading keeps the sign of det B (equation 10) when t turns.
+        last = np.zeros_like(state["heading"])
+        last[:, -1] = 1.0
+        heading = solve(self._augmented(point, state, state["heading"]), last)
+        heading /= np.linalg.norm(heading, axis=1, keepdims=True)
+        t = state["t"]
+        place = np.column_stack([point.theta / state["scale"], t]) + state["delta"][:, None] * heading
+        after, landed = self._correct(surface, place, state, heading)
+        after[~landed] = point[~landed]
+        arrived = landed & (place[:, -1] >= 1)
+        if arrived.any():  # equation 11
+            share = ((1 - t) / (place[:, -1] - t))[arrived, None]
+            after[arrived] = surface.at(point.theta[arrived] + share * (after.theta - point.theta)[arrived])
+        state["t"] = np.where(landed, place[:, -1], t)
+        state["heading"][landed] = heading[landed]
+        state["delta"] = np.where(landed, np.minimum(2 * state["delta"], self.delta), state["delta"] / 2)
+        return Step(after, landed, stalled(arrived | (state["delta"] < self.least_delta)))
+
+
+@dataclass(frozen=True)
+class OffTheCurve(Safeguarded):
+    """One step uphill. The paper retries with a smaller delta, but a curve that holds no root holds none at
+    any delta, and every point on it starts the same curve. So the retry first steps off."""
+
+    name = "retry"
+
+    max_iterations: int = 1
+
+
+NAIVE = Chain((Euler(), Newton()), "naive-continuation")
+CONTINUATION = Retries(
+    (
+        Chain((PredictorCorrector(), Newton())),
+        Chain((OffTheCurve(), PredictorCorrector(300, 0.05), Newton())),
+    ),
+    "continuation",
+)
