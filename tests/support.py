@@ -36,10 +36,13 @@ def hard(name):
     return FILES / "hard" / f"{name}.csv"
 
 
-def evidence(data, model="weibull", components=1, seed=1, **options):
+def evidence(data, model="weibull", components=1, seed=1, own=None, **options):
     """A whole fit without the cluster or the store."""
-    observations = data if isinstance(data, Observations) else load(data).observations
-    return gather(FitPlan(model, components, **options).checked().problem(observations, seed, 0))
+    plan = FitPlan(model, components, **options).checked(own)
+    observations = (
+        data if isinstance(data, Observations) else load(data, [plan.make_model(own).needs]).observations
+    )
+    return gather(plan.problem(observations, seed, 0, own))
 
 
 def chosen(fit):

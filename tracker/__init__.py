@@ -7,12 +7,18 @@ from tracker.errors import InputError, TrackerError
 
 if TYPE_CHECKING:
     from tracker.history import History
-    from tracker.launch import fit
+    from tracker.launch import fit, select
+    from tracker.models.likelihood import Model
 
-__all__ = ["History", "InputError", "TrackerError", "fit"]
+__all__ = ["History", "InputError", "Model", "TrackerError", "fit", "select"]
 
 # Imported on first use, so that a query does not pay for SciPy and Dask, nor a worker for SQLAlchemy.
-_HOMES = {"History": "tracker.history", "fit": "tracker.launch"}
+_HOMES = {
+    "History": "tracker.history",
+    "Model": "tracker.models.likelihood",
+    "fit": "tracker.launch",
+    "select": "tracker.launch",
+}
 
 
 def __getattr__(name: str) -> Any:

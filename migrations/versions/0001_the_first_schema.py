@@ -59,6 +59,7 @@ def upgrade() -> None:
         sa.Column("lower", sa.Double(), nullable=True),
         sa.Column("upper", sa.Double(), nullable=True),
         sa.Column("count", sa.BigInteger(), nullable=False),
+        sa.Column("covariate", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name=op.f("fk_observations_datasets")),
         sa.PrimaryKeyConstraint("dataset_id", "number", name=op.f("pk_observations")),
     )

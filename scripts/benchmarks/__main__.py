@@ -1,8 +1,13 @@
 import sys
 
-from scripts.benchmarks import per_start, reach
+from scripts.benchmarks import four_groups, interior, per_start, reach
 
-BENCHMARKS = {"per-start": per_start.run, "reach": reach.run}
+BENCHMARKS = {
+    "per-start": per_start.run,
+    "reach": reach.run,
+    "interior": interior.run,
+    "four-groups": four_groups.run,
+}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)

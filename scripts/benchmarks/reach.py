@@ -7,7 +7,8 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.models.mixture import Weibull
-from tracker.roots.search import Findings, SearchOptions, search
+from tracker.roots.findings import Findings
+from tracker.roots.search import SearchOptions, search
 from tracker.roots.spurious import Thresholds, flag
 
 # Perera's Table 6.1.

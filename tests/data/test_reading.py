@@ -6,6 +6,7 @@ import pytest
 from tests.support import FILES
 from tracker import InputError
 from tracker.data.dataset import load
+from tracker.data.needs import Needs
 
 CLEAN = FILES / "layouts" / "clean.csv"
 
@@ -63,7 +64,7 @@ def test_a_named_column_says_what_it_left_out():
 )
 def test_refusals(content, message):
     with pytest.raises(InputError, match=message):
-        read(content, positive_for="Weibull")
+        read(content, needs=[Needs("Weibull", above=0)])
 
 
 @pytest.mark.parametrize(

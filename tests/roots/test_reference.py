@@ -1,5 +1,7 @@
 """Published and independently computed results."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -71,6 +73,7 @@ def test_perera_2_under_both_rules():
         ("bearing-cage", "weibull", 1, -76.4369, [2.03532, 11792.2]),
         ("turbine-wheel", "weibull", 1, -189.2872, None),
         ("turbine-cracks", "weibull", 1, -309.6312, [1.48477, 2182.00]),
+        ("oxford", "gev-max", 1, -228.8965, None),
     ],
 )
 @pytest.mark.parametrize("seed", range(3))
@@ -128,3 +131,79 @@ def test_no_maximum(name, cause):
     fit = evidence(hard(name))
     assert (fit.verdict, fit.chosen, fit.findings.roots) == ("no-maximum", None, [])
     assert cause in fit.advice
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "loglik", "params"),
+    [
+        ("alloy-t7987", "weibull3", -363.9360, {"threshold": 92.995}),
+        ("glass-fibre", "weibull3", -14.2853, {"threshold": -1.5934, "shape": 11.856}),
+        ("portpirie", "gev-max", 4.33906, {"xi": -0.0501}),
+        ("insulating-fluid", "power-law", -160.8202, {"m": 17.8697, "shape": 0.83383}),
+    ],
+)
+def test_field_data_beyond_mixtures(name, model, loglik, params):
+    fit = evidence(field(name), model)
+    assert chosen(fit).loglik == pytest.approx(loglik, abs=1e-4)
+    found = dict(zip(fit.names, chosen(fit).params, strict=True))
+    assert {name: found[name] for name in params} == pytest.approx(params, rel=1e-4, abs=1e-4)
+
+
+# The GEV's loc, scale, k and log-likelihood; the Gumbel's log-likelihood; and Hirose's Table 2 for the
+# three-parameter law that has a maximum.
+EPOXY = {
+    1: ([27.85661, 0.79060, -0.15261], -28.67165, -28.979, [6.553, 5.181, 33.037]),
+    2: ([28.33137, 1.37754, 0.22080], -35.37474, -36.446, [4.529, 6.239, 22.092]),
+    3: ([27.97154, 0.95891, 0.18984], -28.65169, -29.165, [5.267, 5.051, 22.921]),
+    4: ([28.03203, 0.77834, -0.08111], -27.44415, -27.613, [12.329, 9.596, 37.628]),
+    5: ([28.24803, 0.98214, 0.20787], -28.82357, -29.503, [4.811, 4.725, 23.523]),
+}
+
+
+@pytest.mark.parametrize("case", EPOXY)
+def test_epoxy_under_four_models(case):
+    params, loglik, gumbel, table_2 = EPOXY[case]
+    data = f"example:epoxy-{case}"
+    assert chosen(evidence(data, "gev-min")).params == pytest.approx(params, abs=1e-5)
+    assert chosen(evidence(data, "gumbel-min")).loglik == pytest.approx(gumbel, abs=5e-4)
+    has, lacks = (evidence(data, model) for model in ("weibull3", "frechet3")[:: 1 if params[2] > 0 else -1])
+    assert (has.verdict, chosen(has).loglik) == ("clear", pytest.approx(loglik, abs=1e-5))
+    assert chosen(has).params == pytest.approx(table_2, abs=2e-3)
+    assert (lacks.verdict, lacks.findings.roots) == ("no-maximum", [])
+    level = re.search(r"Gumbel limit \(log-likelihood (\S+)\). Fit gumbel-min", lacks.advice)[1]
+    assert float(level) == pytest.approx(gumbel, abs=5.5e-4)
+
+
+@pytest.mark.parametrize("model", ["weibull3", "gev-min"])
+def test_the_corner(model):
+    fit, x = evidence(hard("corner"), model), np.loadtxt(hard("corner"), skiprows=1)
+    exponential = stats.expon.logpdf(x, *stats.expon.fit(x)).sum()
+    assert fit.verdict == "no-maximum"
+    assert "shape 1 corner" in fit.advice
+    assert f"first failure (log-likelihood {exponential:.4f})" in fit.advice
+
+
+@pytest.mark.parametrize(
+    ("groups", "loglik", "params"),
+    [
+        (1, -1147.47746, [2.12446, 0.41481, 38.3314]),
+        (2, -1055.38691, [5.04922, 2.81313, 27.4716, 0.26587, 0.48547, 0.86394, 0.51453]),
+    ],
+)
+def test_cables(groups, loglik, params):
+    root = chosen(evidence("example:cables-simulated", "power-law", groups))
+    assert root.loglik == pytest.approx(loglik, abs=1e-5)
+    assert root.params == pytest.approx(params, rel=3e-5)
+
+
+@pytest.mark.parametrize("solver", ["safeguarded", "em"])
+@pytest.mark.parametrize(
+    ("known", "loglik", "params"),
+    [({"shape": 2}, -320.00548, [2, 2.85076, 0.28068]), ({}, -319.70958, [2.15980, 2.92262, 0.29601])],
+)
+def test_perturbed_weibull(known, loglik, params, solver):
+    fix = {"cutoff": 1, **known}
+    fit = evidence("example:perturbed-simulated", "perturbed-weibull", fix=fix, solvers=[solver])
+    assert chosen(fit).loglik == pytest.approx(loglik, abs=1e-5)
+    assert chosen(fit).params == pytest.approx(params, abs=1e-5)
+    assert (fit.findings.reached[fit.findings.attempts.solver == solver] == fit.chosen).mean() > 0.9

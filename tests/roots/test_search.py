@@ -12,7 +12,7 @@ from tracker.data.dataset import load
 from tracker.data.observations import Observations
 from tracker.models.outcome import Outcome
 from tracker.roots.classify import kind_of
-from tracker.roots.search import chance_of_new_maximum
+from tracker.roots.findings import chance_of_new_maximum
 
 PERERA = load("example:perera-1").observations
 

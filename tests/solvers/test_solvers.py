@@ -2,14 +2,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from scripts.benchmarks import interior
 from tests.support import evidence
 from tracker.data.dataset import load
 from tracker.models.catalog import make_model
+from tracker.models.coordinates import Coordinates, SquareRoots
 from tracker.models.outcome import Outcome
+from tracker.models.surface import Surface
 from tracker.roots.verify import Chunk, attempt
-from tracker.solvers import driver
+from tracker.solvers.continuation import Euler, PredictorCorrector
 from tracker.solvers.em import EM
+from tracker.solvers.kaylan_harris import FirstScheme, SecondScheme
 from tracker.solvers.safeguarded import Safeguarded
+from tracker.solvers.shifted import Shifted
 
 PERERA = load("example:perera-1").observations
 ROCKETTE_STARTS = [{"scale": scale, "shape": shape} for scale, shape in [(8, 2), (8, 6), (4, 2), (4, 6)]]
@@ -17,7 +22,12 @@ ROCKETTE_STARTS = [{"scale": scale, "shape": shape} for scale, shape in [(8, 2),
 
 @pytest.mark.parametrize(
     ("solver", "successes"),
-    [("newton", [False, False, False, True]), ("safeguarded", [True] * 4), ("em", [True] * 4)],
+    [
+        ("newton", [False, False, False, True]),
+        ("safeguarded", [True] * 4),
+        ("em", [True] * 4),
+        ("simplex", [True] * 4),
+    ],
 )
 def test_rockette_from_the_starts_of_hirose_and_komori(solver, successes):
     fit = evidence("example:rockette", solvers=[solver], start=ROCKETTE_STARTS)
@@ -29,7 +39,7 @@ def test_rockette_from_the_starts_of_hirose_and_komori(solver, successes):
 def test_climbers_never_descend_and_keep_every_iterate(solver):
     model = make_model("weibull", 2)
     starts = model.random_starts(PERERA, 20, np.random.default_rng(3))
-    paths = driver.run(solver, model, PERERA, starts)
+    paths = solver.solve(model, PERERA, starts)
     for start, end, trace in zip(starts, paths.end, paths.traces, strict=True):
         assert trace["iteration"].tolist() == list(range(len(trace)))
         assert trace["params"][0] == pytest.approx(start)
@@ -44,7 +54,7 @@ def test_an_em_step_for_normals_is_the_textbook_one():
     member /= member.sum(axis=0)
     mean = member @ x / member.sum(axis=1)
     variance = (member * (x - mean[:, None]) ** 2).sum(axis=1) / member.sum(axis=1)
-    paths = driver.run(EM(max_iterations=1), make_model("normal", 2), PERERA, start[None])
+    paths = EM(max_iterations=1).solve(make_model("normal", 2), PERERA, start[None])
     expected = np.column_stack([mean, np.sqrt(variance), member.mean(axis=1)]).ravel()
     assert paths.end[0] == pytest.approx(expected, rel=1e-3)
 
@@ -57,3 +67,85 @@ def test_a_solver_that_stops_short_has_found_no_root(solver, outcome):
     start = np.array([[1.0, 0.5, 0.5, 1.0, 4.0, 0.5]])
     attempts = attempt(Chunk(solver, np.array([0]), start), make_model("weibull", 2), PERERA)
     assert attempts.outcome.tolist() == [outcome]
+
+
+def test_continuation_succeeds_from_at_least_three_of_the_four_starts():
+    fit = evidence("example:rockette", solvers=["continuation"], start=ROCKETTE_STARTS)
+    assert (fit.findings.reached == 1).sum() >= 3
+
+
+def test_continuation_keeps_to_its_curve_and_passes_turning_points():
+    model = make_model("weibull", 2)
+    starts = model.random_starts(PERERA, 30, np.random.default_rng(0))
+    paths = PredictorCorrector(max_iterations=150).solve(model, PERERA, starts)
+    surface, turned = Surface(model, PERERA, Coordinates), 0
+    for trace in paths.traces:
+        on_curve = surface.at_params(trace["params"][: max(1, len(trace) - 1)])
+        score = on_curve.raw_gradient * on_curve.scale[0]
+        remaining = score @ score[0] / (score[0] @ score[0])  # 1 - t
+        assert np.abs(score - np.outer(remaining, score[0])).max() < 0.02 * np.abs(score).max()
+        turned += len(set(np.sign(np.linalg.det(on_curve.hessian)))) > 1
+    assert turned
+
+
+def test_naive_continuation_is_equation_5_with_the_first_score():
+    model, data = make_model("weibull"), load("example:rockette").observations
+    theta = np.array([[6.0, 4.0]])
+    path = Euler().solve(model, data, theta).traces[0]["params"]
+    first = model.derivatives(theta, data).gradient[0]
+    for _ in range(10):
+        theta = theta - 0.1 * np.linalg.solve(model.derivatives(theta, data).hessian[0], first)
+    assert (len(path), path[-1]) == (11, pytest.approx(theta[0]))
+
+
+@pytest.mark.parametrize("scheme", [FirstScheme, SecondScheme])
+def test_a_kaylan_harris_step_is_the_thesis_equations(scheme):
+    x, (c, theta, p) = PERERA.lower, np.array([[3.0, 1.5], [1.0, 2.5], [0.45, 0.55]])[:, :, None]
+    own = stats.weibull_min.pdf(x, c, scale=theta)
+    ratio = own / (p * own).sum(axis=0)
+    shape = ratio.sum(axis=1) / (ratio * np.log(x / theta) * ((x / theta) ** c - 1)).sum(axis=1)  # 2.7
+    scale = ((ratio * x**c).sum(axis=1) / ratio.sum(axis=1)) ** (1 / c[:, 0])  # 2.8
+    gap = ratio[0] - ratio[1]
+    weight = p[0, 0] * ratio[0].mean() if scheme is FirstScheme else p[0, 0] + gap.sum() / (gap @ gap)
+    surface = Surface(make_model("weibull", 2), PERERA, Coordinates)
+    point = surface.at_params(np.hstack([c, theta, p]).reshape(1, 6))
+    expected = [shape[0], scale[0], weight, shape[1], scale[1]]
+    assert scheme().trial(surface, point, np.array([0]))[0] == pytest.approx(expected)
+
+
+def test_the_shift_makes_the_largest_eigenvalue_minus_five():
+    surface = Surface(make_model("weibull", 2), PERERA, SquareRoots)
+    point = surface.at_params(np.array([[2.0, 3.0, 0.5, 3.0, 0.9, 0.5]]))  # not concave: Perera, section 2.6
+    hessian = point.raw_hessian[0]
+    largest = np.linalg.eigvalsh(hessian)[-1]
+    assert largest > 0
+    for failures, matrix in enumerate([hessian, hessian - (largest + 5) * np.eye(5)]):
+        step = Shifted().trial(surface, point, np.array([failures])) - point.theta
+        assert step[0] == pytest.approx(-np.linalg.solve(matrix, point.raw_gradient[0]))
+
+
+def test_the_closed_form_m_step_maximizes_q():
+    model = make_model("perturbed-weibull", fix={"cutoff": 1, "shape": 2})
+    data, anchor = load("example:perturbed-simulated").observations, np.array([[2.0, 1.5, 0.6]])
+    assert model.expected(model.m_step(anchor, data), anchor, data).gradient[0, 1:] == pytest.approx(
+        0, abs=1e-9
+    )
+
+
+def test_a_chain_marks_its_stages(cli):
+    chain = ["--solver", "Simplex+Continuation+Newton", "--start", "scale=8,shape=2"]
+    fit = cli.json("fit", "example:rockette", *chain)
+    stages = [row["stage"] for row in cli.json("trace", 1, 1)]
+    assert list(dict.fromkeys(stages)) == ["simplex", "continuation", "newton"]
+    assert (
+        fit["search"]["solvers"]["simplex+continuation+newton"]["links"][1]["links"][0]["links"][0]["delta"]
+        == 0.1
+    )
+
+
+@pytest.mark.parametrize("beta", [2, 8])
+@pytest.mark.parametrize("n", [10, 50])
+def test_no_interior_maximum_of_the_profile_grid_is_missed(n, beta):
+    found = [interior.found(n, beta, sample) for sample in range(6)]
+    assert any(each.grid for each in found)
+    assert all(each.default and each.continuation for each in found if each.grid)

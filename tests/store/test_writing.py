@@ -41,7 +41,7 @@ def test_a_dataset_comes_back_whole_and_is_stored_once(db):
 def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
     fit = evidence("example:rockette")
     with open_database(db, create=True) as database:
-        coordinator.register(database, load("example:rockette"), FitPlan().checked(), 1, [])
+        coordinator.register(database, load("example:rockette"), [FitPlan().checked()], 1, [], {})
         with pytest.raises(KeyboardInterrupt), database.writing() as connection:
             results.save(connection, 1, fit)
             raise KeyboardInterrupt

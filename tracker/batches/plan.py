@@ -1,6 +1,5 @@
 """What to fit and how: checked before any work, and stored, so that the database alone can run it."""
 
-import math
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -9,57 +8,29 @@ from typing import Any, Self
 import numpy as np
 
 from tracker import limits
-from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
 from tracker.inference.evidence import Problem
-from tracker.models.catalog import make_model
+from tracker.models import values
+from tracker.models.catalog import OwnModels, family, make_model
 from tracker.models.protocol import Model
+from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
 from tracker.roots.search import SearchOptions
 from tracker.roots.spurious import Thresholds
-from tracker.solvers.catalog import make_solver
+from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.batches import PlannedFit
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} must be a number, not {value!r}.")
-    return number
-
-
-def point(model: Model, given: Mapping[str, Any]) -> Floats:
-    """Parameters from values by name. One weight may be left out, since they sum to 1."""
-    values = {pick("parameter", name, model.names): _number(name, value) for name, value in given.items()}
-    weights = [model.names[column] for column in model.columns("weight")]
-    if len(open_weights := [name for name in weights if name not in values]) == 1:
-        values[open_weights[0]] = 1 - sum(values.get(name, 0.0) for name in weights)
-    if missing := [name for name in model.names if name not in values]:
-        raise InputError(
-            f"No value is given for {', '.join(missing)}. The parameters are {', '.join(model.names)}."
-        )
-    total = sum(values[name] for name in weights)
-    if weights and (abs(total - 1) > 0.005 or min(values[name] for name in weights) <= 0):
-        raise InputError(f"{', '.join(weights)} must be positive and sum to 1.")
-    for name, domain in model.parameters.items():
-        if domain == "positive" and values[name] <= 0:
-            raise InputError(f"{name} must be positive, not {values[name]:g}.")
-    return np.array([values[name] / (total if name in weights else 1) for name in model.names])
 
 
 def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:
     """Every threshold: those given, and the defaults for the rest."""
     known = [each.name for each in fields(Thresholds)]
-    values = {
-        pick("threshold", key.replace("-", "_"), known): _number(key, value) for key, value in given.items()
+    chosen = {
+        pick("threshold", key.replace("-", "_"), known): limits.real(key, v) for key, v in given.items()
     }
-    if negative := [name for name, value in values.items() if value < 0]:
+    if negative := [name for name, value in chosen.items() if value < 0]:
         raise InputError(f"The threshold {negative[0]} cannot be negative.")
-    return asdict(Thresholds(**values))
+    return asdict(Thresholds(**chosen))
 
 
 def checked_seed(seed: int | str | None) -> int:
@@ -76,46 +47,77 @@ class FitPlan:
 
     model: str = "weibull"
     components: int = 1
-    solvers: Sequence[str] = ("safeguarded",)
+    fix: Mapping[str, Any] = field(default_factory=dict)
+    solvers: Sequence[str] = ()
     starts: int | None = None
     start: Sequence[Mapping[str, Any]] = ()
+    box: Mapping[str, Any] = field(default_factory=dict)
+    sampling: str = SAMPLINGS[0]
     rule: str = DEFAULT_RULE
     thresholds: Mapping[str, Any] = field(default_factory=dict)
 
-    def make_model(self) -> Model:
-        return make_model(
-            self.model, limits.whole("The number of components", self.components, 1, limits.COMPONENTS)
-        )
+    def make_model(self, own: OwnModels | None = None) -> Model:
+        return make_model(self.model, self.components, self.fix, own)
 
-    def checked(self) -> Self:
+    def checked(self, own: OwnModels | None = None) -> Self:
         """The same plan with every name spelled our way and every default filled in."""
-        model = self.make_model()
-        starts = (
-            None
-            if self.starts is None
-            else limits.whole("The number of starts", self.starts, 0, limits.STARTS)
-        )
+        model = self.make_model(own)
+        sampling = pick("sampling", self.sampling, SAMPLINGS)
+        if sampling != SAMPLINGS[0] and not self.box:
+            raise InputError(f"{sampling} sampling needs a box to fill: add --box NAME=LOW:HIGH.")
+        starts = self.starts
+        if starts is None and self.box:
+            starts = model.default_starts
         return replace(
             self,
             model=model.name,
             components=model.components,
-            solvers=list(dict.fromkeys(make_solver(name).name for name in self.solvers)),
-            starts=starts,
-            start=[dict(zip(model.names, point(model, given).tolist(), strict=True)) for given in self.start],
+            fix=model.fixed,
+            solvers=list(dict.fromkeys(make_solver(name).name for name in self.solvers or ["safeguarded"])),
+            starts=None if starts is None else limits.whole("The number of starts", starts, 0, limits.STARTS),
+            start=[
+                dict(zip(model.names, values.point(model, each).tolist(), strict=True)) for each in self.start
+            ],
+            box=values.box(model, self.box),
+            sampling=sampling,
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),
         )
 
-    def stored(self) -> PlannedFit:
-        options = asdict(self)
-        return PlannedFit(options.pop("model"), options.pop("components"), self.make_model().free, options)
+    def across(
+        self, models: Sequence[str], components: Sequence[int], fix: Mapping[str, Any], own: OwnModels
+    ) -> list[Self]:
+        """This plan for each model and number of components, with the fixed values that each can take."""
+        plans, unused = {}, set(fix)
+        for name in models:
+            for count in components if family(name, 1, own).most_components > 1 else [1]:
+                model = family(name, count, own)
+                takes = {each.lower() for each in (*model.names, *model.constants)}
+                fixed = {key: value for key, value in fix.items() if key.lower() in takes}
+                plans[model.name, count] = replace(self, model=model.name, components=count, fix=fixed)
+                unused -= set(fixed)
+        if not plans:
+            raise InputError("There is no model to fit.")
+        if unused:
+            raise InputError(f"None of these models has a parameter named {min(unused)}.")
+        return list(plans.values())
 
-    def problem(self, data: Observations, seed: int, position: int) -> Problem:
-        model = self.make_model()
+    def require_suited(self, data: Observations, own: OwnModels | None = None) -> None:
+        for name in self.solvers:
+            require_suited(make_solver(name), self.make_model(own), data)
+
+    def stored(self, own: OwnModels | None = None) -> PlannedFit:
+        options = asdict(self)
+        return PlannedFit(options.pop("model"), options.pop("components"), self.make_model(own).free, options)
+
+    def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
+        model = self.make_model(own)
         options = SearchOptions(
             solvers=[make_solver(name) for name in self.solvers],
             starts=self.starts,
             user=[np.array([given[name] for name in model.names]) for given in self.start],
+            box=self.box,
+            sampling=self.sampling,
             thresholds=Thresholds(**self.thresholds),
         )
         return Problem(model, data, options, np.random.SeedSequence(seed, spawn_key=(position,)), self.rule)

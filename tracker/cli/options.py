@@ -1,5 +1,6 @@
 """Arguments and options that several commands share, each defined once."""
 
+import re
 from enum import StrEnum
 from typing import Annotated
 
@@ -56,3 +57,14 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"{option} gives {name} twice.")
         pairs[name] = value
     return pairs
+
+
+def counts(option: str, text: str) -> list[int]:
+    """Numbers and ranges, such as 1-3,5."""
+    found: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", item.strip())
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(f"{option} takes a number or a range such as 1-4, not {item!r}.")
+        found += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return found

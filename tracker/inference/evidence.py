@@ -9,10 +9,13 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.inference import gof
+from tracker.models import advice
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import Model
+from tracker.models.protocol import Limit, Model
 from tracker.roots import choose
-from tracker.roots.search import Findings, Runner, SearchOptions, chance_of_new_maximum, run_here, search
+from tracker.roots.classify import Root
+from tracker.roots.findings import Findings, chance_of_new_maximum
+from tracker.roots.search import Runner, SearchOptions, run_here, search
 from tracker.roots.spurious import Flag, Thresholds, flag
 
 B_LIVES = np.array([0.01, 0.1])
@@ -51,27 +54,41 @@ def _no_maximum(problem: Problem, findings: Findings) -> str:
         return (
             "Only your own starts were tried, and none reached a maximum. Add --starts 100 to search widely."
         )
+    if about_the_data := advice.about_the_data(problem.data):
+        return about_the_data
+    limit = None
+    if edge := problem.model.limit():
+        roots = search(edge, problem.data, SearchOptions(), problem.seed).roots
+        limit = next((Limit(root.params, root.loglik) for root in roots if root.kind == "maximum"), None)
     outcomes = Counter(Outcome(code).word for code in findings.attempts.outcome)
-    return problem.model.explain_no_maximum(problem.data, outcomes)
+    return problem.model.explain_no_maximum(problem.data, outcomes, limit)
+
+
+def _flag(model: Model, root: Root, thresholds: Thresholds) -> Flag:
+    if root.kind == "maximum" and (why := model.irregularity(root.params)):
+        return Flag(False, f"{why}, so its standard errors are only a guide")
+    return flag(root.supports, thresholds)
 
 
 def _tests(
     problem: Problem, findings: Findings, roots: list[int], verdict: str
 ) -> tuple[list[gof.Test], str | None]:
-    if not roots:
-        return [], None
-    if obstacle := gof.obstacle(problem.model, problem.data):
-        return [], f"No p-value: {obstacle}."
-    tests = [gof.asymptotic(problem.model, problem.data, root, findings.roots[root - 1]) for root in roots]
+    model, data = problem.model, problem.data
+    obstacles = {root: gof.obstacle(model, data, findings.roots[root - 1].params) for root in roots}
+    tests = [
+        gof.asymptotic(model, data, root, findings.roots[root - 1]) for root in roots if not obstacles[root]
+    ]
+    if obstacle := next(filter(None, obstacles.values()), None):
+        return tests, f"No p-value: {obstacle}."
     doubt = "The p-values are in doubt: they assume a sample large enough for the model."
-    return tests, doubt if verdict == "unreliable" else None
+    return tests, doubt if tests and verdict == "unreliable" else None
 
 
 def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     began = time.perf_counter()
     model, thresholds = problem.model, problem.options.thresholds
     findings = search(model, problem.data, problem.options, problem.seed, runner)
-    flags = [flag(root.supports, thresholds) for root in findings.roots]
+    flags = [_flag(model, root, thresholds) for root in findings.roots]
     maxima = [
         choose.Maximum(number, root.loglik, flags[number - 1].spurious)
         for number, root in enumerate(findings.roots, start=1)
@@ -80,14 +97,15 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     regular = [maximum.root for maximum in maxima if not maximum.spurious]
     rivals = choose.rivals(maxima, model.free)
     chosen, reason = choose.choose(maxima, problem.rule)
-    verdict, advice = (
+    verdict, sentence = (
         choose.verdict(maxima, rivals) if maxima else ("no-maximum", _no_maximum(problem, findings))
     )
     leading = sorted({chosen, *regular[:1], *rivals}) if chosen else []
     params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
     with np.errstate(all="ignore"):
         tests, test_note = _tests(problem, findings, leading, verdict)
-        lives = model.quantile(params, B_LIVES)
+        has_lives = model.has_cdf and not model.has_covariate
+        lives = model.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
     return Evidence(
         names=model.names,
         findings=findings,
@@ -99,7 +117,7 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
         chosen=chosen,
         reason=reason,
         verdict=verdict,
-        advice=advice,
+        advice=sentence,
         tests=tests,
         test_note=test_note,
         new_maximum_chance=chance_of_new_maximum(findings, regular),

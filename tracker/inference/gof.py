@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.inference import edf, kernel
 from tracker.inference.imhof import tail_probability
@@ -19,13 +20,17 @@ class Test:
     p_value: float
 
 
-def obstacle(model: Model, data: Observations) -> str | None:
+def obstacle(model: Model, data: Observations, params: Floats) -> str | None:
     """Why the asymptotic test does not apply, if it does not."""
+    if not model.has_cdf:
+        return "the model has no cdf method"
+    if model.has_covariate:
+        return "the asymptotic test does not cover a model with a covariate"
     if not data.complete:
         return "the asymptotic test needs complete data, and these are censored or grouped"
     if len(data) <= model.free:
         return "there are no more distinct values than parameters"
-    return None
+    return model.irregularity(params)
 
 
 def asymptotic(model: Model, data: Observations, number: int, root: Root) -> Test:

@@ -39,14 +39,15 @@ def trace(connection: Connection, fit_id: int, number: int) -> list[Record]:
     attempt = require_in_fit(connection, attempts, fit.id, number)
     stored = select(traces.c.iterates).where(traces.c.fit_id == fit.id, traces.c.attempt == attempt.number)
     iterates = codec.decode(connection.execute(stored).scalar_one(), len(fit.param_names))
+    stages = fit.search["solvers"][attempt.solver]["stages"]
     return [
         {
             "iteration": iteration,
-            "stage": attempt.solver,
+            "stage": stages[stage],
             "loglik": finite(loglik),
             "gradient_norm": finite(norm),
             "step": finite(step),
             "params": named(fit.param_names, params.tolist()),
         }
-        for iteration, _, loglik, norm, step, params in iterates.tolist()
+        for iteration, stage, loglik, norm, step, params in iterates.tolist()
     ]

@@ -31,18 +31,22 @@ def save(connection: Connection, data: Observations) -> int:
     dataset_id = connection.scalar(new.on_conflict_do_nothing().returning(datasets.c.id))
     if dataset_id is None:
         return connection.execute(stored).scalar_one()
+    covariate = np.full(len(data), np.nan) if data.covariate is None else data.covariate
     for first in range(0, len(data), ROWS_AT_ONCE):
         part = slice(first, first + ROWS_AT_ONCE)
-        columns = (data.lower[part].tolist(), data.upper[part].tolist(), data.count[part].tolist())
+        columns = (data.lower[part], data.upper[part], data.count[part], covariate[part])
         rows = [
             {
                 "dataset_id": dataset_id,
-                "number": n,
+                "number": number,
                 "lower": finite(lower),
                 "upper": finite(upper),
                 "count": count,
+                "covariate": finite(x),
             }
-            for n, (lower, upper, count) in enumerate(zip(*columns, strict=True), start=first + 1)
+            for number, (lower, upper, count, x) in enumerate(
+                zip(*(c.tolist() for c in columns), strict=True), first + 1
+            )
         ]
         connection.execute(insert(observations), rows)
     return dataset_id
@@ -58,16 +62,14 @@ def save_use(connection: Connection, batch_id: int, dataset: Dataset) -> tuple[i
 
 def load_observations(connection: Connection, dataset_id: int) -> Observations:
     c = observations.c
-    query = select(c.lower, c.upper, c["count"]).where(c.dataset_id == dataset_id).order_by(c.number)
-    parts = connection.execute(query).partitions(ROWS_AT_ONCE)
-    lower, upper, count = np.concatenate(
-        [np.array([tuple(row) for row in part], dtype=float) for part in parts]
-    ).T
-    return Observations(
-        np.where(np.isnan(lower), -np.inf, lower),
-        np.where(np.isnan(upper), np.inf, upper),
-        count.astype(np.int64),
+    query = (
+        select(c.lower, c.upper, c["count"], c.covariate).where(c.dataset_id == dataset_id).order_by(c.number)
     )
+    parts = connection.execute(query).partitions(ROWS_AT_ONCE)
+    table = np.concatenate([np.array([tuple(row) for row in part], dtype=float) for part in parts])
+    lower, upper, count, covariate = table.T.copy()
+    lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
+    return Observations(lower, upper, count.astype(np.int64), None if np.isnan(covariate[0]) else covariate)
 
 
 def load(connection: Connection, dataset_id: int) -> Dataset:

@@ -61,6 +61,7 @@ def _summaries() -> Select[Any]:
             dataset_uses.c.name,
             fits.c.model,
             fits.c.components,
+            fits.c.free_params,
             fits.c.state,
             fits.c.verdict,
             decisions.c.root.label("chosen"),
@@ -143,10 +144,7 @@ def show(connection: Connection, fit_id: int) -> Record:
     use = require(connection, dataset_uses, fit.use_id)
     return {
         **summary,
-        **{
-            key: getattr(fit, key)
-            for key in ("uuid", "advice", "test_note", "error", "free_params", "seconds")
-        },
+        **{key: getattr(fit, key) for key in ("uuid", "advice", "test_note", "error", "seconds")},
         "seed": batch.seed,
         "data": {
             "source": use.source,

@@ -73,7 +73,9 @@ def _search_summary(evidence: Evidence) -> Record:
         "starts": Counter(findings.origins),
         "attempts": len(findings.attempts),
         "outcomes": Counter(_WORDS[code] for code in findings.attempts.outcome.tolist()),
-        "solvers": {solver.name: asdict(solver) for solver in findings.solvers},
+        "solvers": {
+            solver.name: {**solver.settings(), "stages": solver.stages} for solver in findings.solvers
+        },
         "new_maximum_chance": evidence.new_maximum_chance,
     }
 

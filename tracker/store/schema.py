@@ -100,6 +100,7 @@ observations = Table(
     Column("lower", Double),  # NULL is an open end
     Column("upper", Double),
     _required("count", BigInteger),
+    Column("covariate", Double),
 )
 
 batches = Table(

@@ -35,7 +35,11 @@ def roots(rows: Sequence[Record]) -> RenderableType:
 
 
 def rate(share: Record) -> str:
-    return f"{share['rate']:.0%} ({100 * share['lower']:.0f}-{100 * share['upper']:.0f})"
+    return f"{share['rate']:.0%} " + f"{100 * share['lower']:.0f}-{100 * share['upper']:.0f}".ljust(6)
+
+
+def _broken(solver: str) -> str:
+    return solver if len(solver) < 20 else solver.replace("+", "+\n")
 
 
 def solvers(rows: Sequence[Record]) -> RenderableType:
@@ -43,7 +47,7 @@ def solvers(rows: Sequence[Record]) -> RenderableType:
         return line("No attempt from a random or user start matches.")
     body = [
         (
-            r["solver"],
+            _broken(r["solver"]),
             f"{r['attempts']:,}",
             *map(rate, r["rates"].values()),
             f"{r['mean_iterations']:.0f}",

@@ -29,10 +29,11 @@ def _by_component(params: dict[str, float], components: int) -> list[dict[str, f
     return lines
 
 
-def roots_table(roots: Sequence[Record], components: int, last: str) -> Table:
-    """`last` is the final column: "p" or "hits"."""
+def roots_table(roots: Sequence[Record], components: int, last: Sequence[str]) -> Table:
+    """`last` names the final columns: "p", "hits" or neither."""
     names = list(_by_component(roots[0]["params"], components)[0])
-    spread = len(names) <= 3  # more would not fit 80 columns
+    lives = ["b1", "b10"] if any(root["b10"] is not None for root in roots) else []
+    spread = len(names) + len(lives) <= 5  # more would not fit 80 columns
 
     def cells(root: Record) -> list[object]:
         lines = _by_component(root["params"], components)
@@ -42,12 +43,11 @@ def roots_table(roots: Sequence[Record], components: int, last: str) -> Table:
             words.role(root),
             words.loglik(root["loglik"]),
             *(columns if spread else [words.assigned(root["params"])]),
-            words.figure(root["b1"]),
-            words.figure(root["b10"]),
-            words.p_value(root["p_value"]) if last == "p" else root["hits"],
+            *(words.figure(root[life]) for life in lives),
+            *(words.p_value(root["p_value"]) if column == "p" else root[column] for column in last),
         ]
 
-    headings = ["root", "<", "loglik", *(names if spread else ["~parameters"]), "B1", "B10", last]
+    headings = ["root", "<", "loglik", *(names if spread else ["~parameters"]), *map(str.upper, lives), *last]
     return table(headings, map(cells, roots), [STYLES.get(words.role(root), "") for root in roots])
 
 
@@ -75,6 +75,8 @@ def folded(fit: Record, shown: Sequence[Record]) -> str | None:
 
 def heading(fit: Record) -> Text:
     model = fit["model"] if fit["components"] == 1 else f"{fit['components']} {fit['model']} components"
+    if fit["options"]["fix"]:
+        model += " with " + ", ".join(f"{name}={value:g}" for name, value in fit["options"]["fix"].items())
     return line(f"Fit {fit['fit']}: {model} on {fit['name']}", "bold")
 
 
@@ -91,7 +93,8 @@ def _remarks(fit: Record, shown: Sequence[Record]) -> list[str | None]:
     remarks = [f"Root {root['root']}: {root['note']}." for root in shown if root["note"]]
     for root in shown:
         if root["chosen"]:
-            remarks.append(f"Standard errors at root {root['root']}: {words.assigned(root['stderr'], 3)}.")
+            errors = {name: error for name, error in root["stderr"].items() if error is not None}
+            remarks.append(f"Standard errors at root {root['root']}: {words.assigned(errors, 3)}.")
     if any(root["p_value"] is not None for root in shown):
         remarks.append("p is from the Cram\u00e9r-von Mises test; a small p means a poor fit.")
     return [*remarks, fit["test_note"]]
@@ -104,7 +107,11 @@ def face(fit: Record) -> RenderableType:
     attempts = words.counted(fit["search"]["attempts"], "attempt")
     search = f"{attempts} found {words.kinds(fit['roots'])} (seed {fit['seed']})."
     shown = leading(fit)
-    body: Parts = [roots_table(shown, fit["components"], "p") if shown else None, folded(fit, shown)]
+    tested = any(root["p_value"] is not None for root in shown)
+    body: Parts = [
+        roots_table(shown, fit["components"], ["p"] * tested) if shown else None,
+        folded(fit, shown),
+    ]
     middle = ["", *body, "" if any(body) else None]
     remarks = [remark for remark in _remarks(fit, shown) if remark]
     return page(heading(fit), read, search, *middle, *remarks, "" if remarks else None, verdict(fit))
@@ -114,4 +121,4 @@ def roots(found: Sequence[Record]) -> RenderableType:
     if not found:
         return line("This fit has no roots.")
     components = max([1, *(int(name[6:]) for name in found[0]["params"] if re.fullmatch(r"weight\d+", name))])
-    return roots_table(found, components, "hits")
+    return roots_table(found, components, ["hits"])

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.models.cases import CASES
+from tests.support import chosen, evidence, numerical_gradient
+from tracker.data.observations import Observations
+from tracker.models.catalog import MODELS
+from tracker.models.coordinates import Coordinates, SquareRoots, Unconstrained
+from tracker.models.surface import Surface
+
+every_case = pytest.mark.parametrize("case", CASES, ids=str)
+seeds = given(seed=st.integers(0, 10**6))
+
+
+def fit(case, data):
+    return evidence(data, case.name, case.components, fix=case.fix or {}, starts=10)
+
+
+def test_every_model_has_a_case():
+    assert {case.name for case in CASES} == set(MODELS)
+
+
+@every_case
+@settings(max_examples=3)
+@seeds
+def test_log_likelihood_agrees_with_scipy(case, seed):
+    data, params = case.data(seed), np.array(case.params, dtype=float)
+    low, high = (case.scipy("cdf", params, x, data.covariate) for x in (data.lower, data.upper))
+    density = case.scipy("pdf", params, data.midpoints, data.covariate)
+    expected = np.log(np.where(data.kinds["exact"], density, high - low)) @ data.count
+    assert case.model.derivatives(params[None], data).value[0] == pytest.approx(expected)
+    assert case.model.loglik(params[None], data)[0] == pytest.approx(expected)
+
+
+@every_case
+@pytest.mark.parametrize("coordinates", [Coordinates, Unconstrained, SquareRoots])
+@settings(max_examples=3)
+@seeds
+def test_derivatives_agree_with_numerical_ones(case, coordinates, seed):
+    model, params = case.model, np.array([case.params], dtype=float)
+    surface = Surface(model, case.data(seed), coordinates)
+    theta = surface.coordinates.theta(params)[0]
+    assert surface.coordinates.params(theta[None]) == pytest.approx(params)
+    for anchor in [None, surface.coordinates.params(theta[None] * 0.98)][: 1 + model.has_memberships]:
+
+        def at(theta, anchor=anchor):
+            return surface.at(theta[None], anchor)
+
+        point = at(theta)
+        step = 1e-6 * point.scale[0]
+        gradient = numerical_gradient(lambda theta: at(theta).loglik[0], theta, step) * point.scale[0]
+        hessian = numerical_gradient(lambda theta: at(theta).raw_gradient[0], theta, step)
+        assert point.gradient[0] == pytest.approx(gradient, rel=1e-5, abs=1e-5)
+        assert point.hessian[0] == pytest.approx(
+            hessian * np.outer(point.scale, point.scale), rel=1e-5, abs=1e-5
+        )
+
+
+@every_case
+def test_distribution_functions(case):
+    q, params = np.array([1e-4, 0.01, 0.5, 0.999]), np.array(case.params, dtype=float)
+    covariate = np.array([2.0, 3, 5, 8])
+    model = case.model.given(covariate)
+    x = model.quantile(params[None], q)[0]
+    assert case.scipy("cdf", params, x, covariate) == pytest.approx(q, rel=1e-8)
+    assert model.cdf(params[None], x)[0] == pytest.approx(q, rel=1e-8)
+    numerical = numerical_gradient(lambda p: case.scipy("cdf", p, x, covariate), params, 1e-6)
+    assert model.cdf_gradient(params[None], x)[0] == pytest.approx(numerical, abs=1e-7)
+
+
+@every_case
+def test_a_large_sample_gives_back_its_parameters(case):
+    root = chosen(fit(case, case.data(1, n=500, censored=False)))
+    error, held = root.params - case.params, case.model.held
+    assert (error[held] == 0).all()
+    assert np.isnan(root.stderr[held]).all()
+    assert (np.abs(error / root.stderr)[~held] < 4).all()
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if not case.fix], ids=str)
+@settings(max_examples=2)
+@given(power=st.floats(-9, 9).filter(bool))
+def test_a_change_of_unit_changes_only_the_unit(case, power):
+    data, unit = case.data(2, n=120), 10**power
+    scaled = Observations.of(data.lower * unit, data.upper * unit, data.count, data.covariate)
+    one, other = chosen(fit(case, data)), chosen(fit(case, scaled))
+    assert other.loglik + data.census["exact"] * np.log(unit) == pytest.approx(one.loglik, abs=1e-6)
+    model, q = case.model.given(np.array([5.0])), np.array([0.1])
+    assert model.quantile(other.params[None], q) / unit == pytest.approx(model.quantile(one.params[None], q))
+
+
+@every_case
+@settings(max_examples=2)
+@seeds
+def test_counts_equal_repeated_rows_in_any_order(case, seed):
+    data, params = case.data(seed), np.array([case.params], dtype=float)
+    rows = np.random.default_rng(seed).permutation(np.repeat(np.arange(len(data)), data.count))
+    covariate = None if data.covariate is None else data.covariate[rows]
+    unmerged = Observations(data.lower[rows], data.upper[rows], np.ones(len(rows), dtype=int), covariate)
+    for repeated, counted in zip(
+        *(case.model.derivatives(params, each) for each in (unmerged, data)), strict=True
+    ):
+        assert repeated == pytest.approx(counted)

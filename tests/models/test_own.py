@@ -1,0 +1,139 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import tracker
+from tests.support import TRACKER, run
+from tracker.data.dataset import load
+
+X = load("example:perera-1").observations.lower
+
+SOURCE = """
+import math, pathlib
+import numpy as np
+import tracker
+
+pathlib.Path("imported").touch()
+
+class Exponential(tracker.Model):
+    parameters = {"rate": "positive"}
+
+    def loglik(self, params, data):
+        return data.count @ (math.log(params[0]) - params[0] * data.lower)
+
+class Broken(Exponential):
+    def loglik(self, params, data):
+        raise KeyError("oops")
+"""
+
+
+class Gamma(tracker.Model):
+    parameters = {"shape": "positive", "scale": "positive"}
+
+    def loglik(self, params, data):
+        shape, scale = params
+        x = data.lower / scale
+        return data.count @ ((shape - 1) * np.log(x) - x - special.gammaln(shape) - np.log(scale))
+
+    def cdf(self, params, x):
+        return special.gammainc(params[0], x / params[1])
+
+
+class Gaussian(tracker.Model):
+    parameters = {"mu": "real", "sigma": "positive"}
+
+    def loglik(self, params, data):
+        return -data.count @ (
+            ((data.lower - params[0]) / params[1]) ** 2 / 2 + np.log(params[1] * np.sqrt(2 * np.pi))
+        )
+
+    def cdf(self, params, x):
+        return special.ndtr((x - params[0]) / params[1])
+
+
+class GaussianWithGradient(Gaussian):
+    def gradient(self, params, data):
+        z = (data.lower - params[0]) / params[1]
+        return [data.count @ z / params[1], data.count @ (z * z - 1) / params[1]]
+
+    def guess(self, data):
+        return [np.median(data.lower), np.ptp(data.lower)]
+
+
+class Cauchy(tracker.Model):
+    parameters = {"centre": "real"}
+
+    def loglik(self, params, data):
+        return -data.count @ np.log1p((data.lower - params[0]) ** 2)
+
+
+@pytest.fixture
+def module(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("mine.py").write_text(SOURCE)
+    yield "mine"
+    sys.modules.pop("mine", None)
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_a_gamma_agrees_with_scipy(unit):
+    (root,) = tracker.fit(X * unit, model=Gamma, seed=1)["roots"]
+    shape, _, scale = stats.gamma.fit(X * unit, floc=0)
+    assert root["params"] == pytest.approx({"shape": shape, "scale": scale}, rel=1e-6)
+    assert root["b10"] == pytest.approx(stats.gamma.ppf(0.1, shape, scale=scale), rel=1e-6)
+
+
+@pytest.mark.parametrize("model", [Gaussian, GaussianWithGradient()])
+@pytest.mark.parametrize("offset", [-1.5, 1e4])
+def test_numerical_derivatives_give_what_analytic_ones_do(model, offset):
+    (own,), (ours,) = (
+        tracker.fit(np.log(X) + offset, model=each, seed=1)["roots"] for each in (model, "normal")
+    )
+    for key in ("loglik", "params", "stderr", "b1", "p_value"):
+        assert own[key] == pytest.approx(ours[key], rel=1e-4)
+
+
+def test_every_root_of_a_cauchy_location():
+    # With two values a distance 2d apart, the maxima are at +-sqrt(d^2 - 1), and a minimum lies between.
+    fit = tracker.fit([-5, 5], model=Cauchy, seed=1)
+    roots = sorted((root["params"]["centre"], root["kind"]) for root in fit["roots"])
+    assert [kind for _, kind in roots] == ["maximum", "minimum", "maximum"]
+    assert [centre for centre, _ in roots] == pytest.approx([-np.sqrt(24), 0, np.sqrt(24)], abs=1e-6)
+    assert (fit["verdict"], fit["test_note"]) == ("ambiguous", "No p-value: the model has no cdf method.")
+
+
+def test_the_code_is_imported_only_when_it_is_named(module):
+    run(*TRACKER, "fit", "example:rockette", "--model", "mine:Exponential", "--workers", 2)
+    Path("imported").unlink()
+    for query in (["show", 1], ["audit", 1], ["trace", 1, 1], ["fits", "--model", "mine:Exponential"]):
+        assert run(*TRACKER, *query)
+    assert tracker.History().roots(1)[0]["params"]["rate"] == pytest.approx(4 / 20.1)
+    assert not Path("imported").exists()
+
+
+def test_one_failed_fit_does_not_stop_the_rest(module, cli):
+    result = cli(
+        "select", "example:rockette", "--model", "mine:Broken", "--model", "weibull", "--components", 1
+    )
+    assert result.status == 3
+    assert [(fit["model"], fit["state"]) for fit in cli.json("fits")] == [
+        ("weibull", "done"),
+        ("mine:Broken", "failed"),
+    ]
+    assert "KeyError: 'oops'" in cli.text("show", 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("absent:Thing", "No module named"),
+        ("mine:Absent", "no attribute"),
+        ("mine:math", "subclass"),
+        ("tracker:Model", "needs `parameters`"),
+    ],
+)
+def test_what_is_no_model(name, message, module, cli):
+    assert message in cli.refused("fit", "example:rockette", "--model", name)

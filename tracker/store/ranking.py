@@ -1,0 +1,37 @@
+"""The fits of a batch, ranked by information criteria at their chosen roots."""
+
+from math import inf, log
+
+from sqlalchemy import Connection, select
+
+from tracker.store import fits
+from tracker.store.schema import datasets
+from tracker.store.values import Record
+
+CRITERIA = ("aic", "aicc", "bic")
+
+
+def criteria(loglik: float | None, free: int, units: int) -> dict[str, float | None]:
+    if loglik is None:
+        return dict.fromkeys(CRITERIA)
+    aic = 2 * free - 2 * loglik
+    correction = 2 * free * (free + 1) / (units - free - 1) if units > free + 1 else None
+    return {
+        "aic": aic,
+        "aicc": None if correction is None else aic + correction,
+        "bic": free * log(units) - 2 * loglik,
+    }
+
+
+def ranking(connection: Connection, batch_id: int, by: str) -> list[Record]:
+    """Best first. Fits without a chosen root come last, and have no rank."""
+    rows = fits.listing(connection, fits.Filter(batch=batch_id))[::-1]
+    units = connection.execute(
+        select(datasets.c.units).where(datasets.c.id == rows[0]["dataset"])
+    ).scalar_one()
+    rows = [{**row, **criteria(row["loglik"], row["free_params"], units)} for row in rows]
+    for name in CRITERIA:
+        scored = sorted(row[name] for row in rows if row[name] is not None)
+        for row in rows:
+            row[f"{name}_rank"] = None if row[name] is None else scored.index(row[name]) + 1
+    return sorted(rows, key=lambda row: row[f"{by}_rank"] or inf)
