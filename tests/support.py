@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from uuid import uuid4
 
@@ -79,10 +80,23 @@ def new_postgres_database(server):
     return server.get_uri(name)
 
 
-def sql(db, statement):
-    with Database(db, create=True) as database, database.writing() as connection:
-        result = connection.exec_driver_sql(statement)
-        return [tuple(row) for row in result] if result.returns_rows else None
+def sql(db, statement, autocommit=False):
+    with Database(db, create=True) as database:
+        opened = (
+            database.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            if autocommit
+            else database.writing()
+        )
+        with opened as connection:
+            result = connection.exec_driver_sql(statement)
+            return [tuple(row) for row in result] if result.returns_rows else None
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
 
 
 def run(*command, **options):

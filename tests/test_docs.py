@@ -28,7 +28,9 @@ def test_the_readme_shows_real_output(cli):
     assert without_counts(cli.text(*shlex.split(command)[2:])) == without_counts(shown)
 
 
-@pytest.mark.parametrize(("page", "printed"), [("python", "clear {'shape': "), ("models", "{'shape': 12.621")])
+@pytest.mark.parametrize(
+    ("page", "printed"), [("python", "clear {'shape': "), ("models", "{'shape': 12.621")]
+)
 def test_the_python_examples_run(page, printed, capsys):
     scope = {"__name__": "__main__"}
     for block in blocks(ROOT / "docs" / f"{page}.md", "python"):

@@ -9,7 +9,7 @@ import pytest
 import tracker
 from tests.support import ROOT, run
 
-LAYERS = ["data", "models", "solvers", "roots", "inference", "store", "batches", "views", "cli"]
+LAYERS = ["data", "models", "solvers", "roots", "inference", "store", "batches", "api", "views", "cli"]
 
 
 def imports(folder):

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any
 from tracker.errors import InputError, TrackerError
 
 if TYPE_CHECKING:
-    from tracker.history import History
-    from tracker.launch import fit, select
+    from tracker.api.batches import resume, run
+    from tracker.api.fitting import basins, fit, select
+    from tracker.api.history import History
     from tracker.models.likelihood import Model
 
-__all__ = ["History", "InputError", "Model", "TrackerError", "fit", "select"]
+__all__ = ["History", "InputError", "Model", "TrackerError", "basins", "fit", "resume", "run", "select"]
 
 # Imported on first use, so that a query does not pay for SciPy and Dask, nor a worker for SQLAlchemy.
 _HOMES = {
-    "History": "tracker.history",
+    "History": "tracker.api.history",
     "Model": "tracker.models.likelihood",
-    "fit": "tracker.launch",
-    "select": "tracker.launch",
+    **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
+    **dict.fromkeys(["resume", "run"], "tracker.api.batches"),
 }
 
 

@@ -6,6 +6,8 @@ from typing import Any
 from tracker.errors import InputError
 
 COMPONENTS = 12
+FITS = 2_000_000  # in a batch
+ROWS = 5_000_000  # in a dataset
 LINKS = 10  # solvers in a chain
 STARTS = 1_000_000
 COUNT = 10**12  # units in one row

@@ -21,6 +21,8 @@ def upgrade() -> None:
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("lease_holder", sa.Text(), nullable=True),
         sa.Column("lease_expires", sa.Double(), nullable=True),
+        sa.Column("lease_taken", sa.Double(), nullable=True),
+        sa.Column("finished_before", sa.Integer(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
         sa.UniqueConstraint("uuid", name=op.f("uq_batches_uuid")),
     )
@@ -39,18 +41,20 @@ def upgrade() -> None:
     )
     op.create_table(
         "dataset_uses",
-        sa.Column("id", sa.Integer(), nullable=False),
-        sa.Column("dataset_id", sa.Integer(), nullable=False),
-        sa.Column("batch_id", sa.Integer(), nullable=False),
+        sa.Column("batch_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("number", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("dataset_id", sa.Integer(), nullable=True),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("source", sa.Text(), nullable=False),
         sa.Column("note", sa.Text(), nullable=False),
+        sa.Column("series", sa.Integer(), nullable=False),
+        sa.Column("replicate", sa.Integer(), nullable=False),
+        sa.Column("recipe", sa.JSON(), nullable=True),
         sa.Column("true_params", sa.JSON(), nullable=True),
         sa.ForeignKeyConstraint(["batch_id"], ["batches.id"], name=op.f("fk_dataset_uses_batches")),
         sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name=op.f("fk_dataset_uses_datasets")),
-        sa.PrimaryKeyConstraint("id", name=op.f("pk_dataset_uses")),
+        sa.PrimaryKeyConstraint("batch_id", "number", name=op.f("pk_dataset_uses")),
     )
-    op.create_index("ix_dataset_uses_batch_id", "dataset_uses", ["batch_id"])
     op.create_index("ix_dataset_uses_dataset_id", "dataset_uses", ["dataset_id"])
     op.create_table(
         "observations",
@@ -64,6 +68,17 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("dataset_id", "number", name=op.f("pk_observations")),
     )
     op.create_table(
+        "prunings",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("batch_id", sa.Integer(), nullable=False),
+        sa.Column("traces", sa.BigInteger(), nullable=False),
+        sa.Column("bytes", sa.BigInteger(), nullable=False),
+        sa.Column("pruned_by", sa.Text(), nullable=False),
+        sa.Column("pruned_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["batch_id"], ["batches.id"], name=op.f("fk_prunings_batches")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_prunings")),
+    )
+    op.create_table(
         "tags",
         sa.Column("batch_id", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("tag", sa.Text(), autoincrement=False, nullable=False),
@@ -75,9 +90,9 @@ def upgrade() -> None:
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("uuid", sa.Text(), nullable=False),
         sa.Column("batch_id", sa.Integer(), nullable=False),
+        sa.Column("use", sa.Integer(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
-        sa.Column("dataset_id", sa.Integer(), nullable=False),
-        sa.Column("use_id", sa.Integer(), nullable=False),
+        sa.Column("cell", sa.Integer(), nullable=False),
         sa.Column("model", sa.Text(), nullable=False),
         sa.Column("components", sa.Integer(), nullable=False),
         sa.Column("free_params", sa.Integer(), nullable=False),
@@ -90,16 +105,33 @@ def upgrade() -> None:
         sa.Column("param_names", sa.JSON(), nullable=True),
         sa.Column("search", sa.JSON(), nullable=True),
         sa.Column("seconds", sa.Double(), nullable=True),
+        sa.Column("trace_bytes", sa.BigInteger(), nullable=True),
+        sa.Column("software", sa.JSON(), nullable=True),
         sa.Column("finished_at", sa.DateTime(timezone=True), nullable=True),
         sa.CheckConstraint("state IN ('pending', 'done', 'failed')", name=op.f("ck_fits_state")),
+        sa.ForeignKeyConstraint(
+            ["batch_id", "use"],
+            ["dataset_uses.batch_id", "dataset_uses.number"],
+            name=op.f("fk_fits_dataset_uses"),
+        ),
         sa.ForeignKeyConstraint(["batch_id"], ["batches.id"], name=op.f("fk_fits_batches")),
-        sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name=op.f("fk_fits_datasets")),
-        sa.ForeignKeyConstraint(["use_id"], ["dataset_uses.id"], name=op.f("fk_fits_dataset_uses")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_fits")),
         sa.UniqueConstraint("uuid", name=op.f("uq_fits_uuid")),
     )
-    op.create_index("ix_fits_batch_id_position", "fits", ["batch_id", "position"], unique=True)
-    op.create_index("ix_fits_dataset_id", "fits", ["dataset_id"])
+    op.create_index("ix_fits_batch_id_state_position", "fits", ["batch_id", "state", "position"])
+    op.create_index("ix_fits_batch_id_use", "fits", ["batch_id", "use"])
+    op.create_table(
+        "pairings",
+        sa.Column("fit_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("solver", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("other", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("root", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("both", sa.Integer(), nullable=False),
+        sa.Column("only_solver", sa.Integer(), nullable=False),
+        sa.Column("only_other", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(["fit_id"], ["fits.id"], name=op.f("fk_pairings_fits")),
+        sa.PrimaryKeyConstraint("fit_id", "solver", "other", "root", name=op.f("pk_pairings")),
+    )
     op.create_table(
         "roots",
         sa.Column("fit_id", sa.Integer(), autoincrement=False, nullable=False),

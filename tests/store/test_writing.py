@@ -9,10 +9,9 @@ from sqlalchemy import make_url
 
 import tracker
 from tests.support import FILES, evidence, new_postgres_database, sql
-from tracker.batches import coordinator
-from tracker.batches.plan import FitPlan
+from tracker.batches import spec as specs
 from tracker.data.dataset import load
-from tracker.store import datasets, results, traces
+from tracker.store import datasets, results, rows, traces
 from tracker.store.migrate import open_database
 
 
@@ -41,15 +40,15 @@ def test_a_dataset_comes_back_whole_and_is_stored_once(db):
 def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
     fit = evidence("example:rockette")
     with open_database(db, create=True) as database:
-        coordinator.register(database, load("example:rockette"), [FitPlan().checked()], 1, [], {})
+        specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
         with pytest.raises(KeyboardInterrupt), database.writing() as connection:
-            results.save(connection, 1, fit)
+            results.save(connection, [rows.done(1, fit)], "tester")
             raise KeyboardInterrupt
         assert sql(db, "SELECT state, (SELECT count(*) FROM attempts) FROM fits") == [("pending", 0)]
         assert tracker.History().audit(1)["decisions"] == []
         for _ in range(2):
             with database.writing() as connection:
-                results.save(connection, 1, fit)
+                results.save(connection, [rows.done(1, fit)], "tester")
     assert sql(db, "SELECT state, (SELECT count(*) FROM decisions) FROM fits") == [("done", 1)]
 
 

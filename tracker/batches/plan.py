@@ -13,13 +13,16 @@ from tracker.errors import InputError, pick
 from tracker.inference.evidence import Problem
 from tracker.models import values
 from tracker.models.catalog import OwnModels, family, make_model
+from tracker.models.coordinates import Coordinates
 from tracker.models.protocol import Model
+from tracker.roots.basins import BasinOptions
 from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
 from tracker.roots.search import SearchOptions
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
-from tracker.store.batches import PlannedFit
+from tracker.store.rows import PlannedFit
+from tracker.store.traces import VOLUMES
 
 
 def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:
@@ -31,6 +34,23 @@ def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:
     if negative := [name for name, value in chosen.items() if value < 0]:
         raise InputError(f"The threshold {negative[0]} cannot be negative.")
     return asdict(Thresholds(**chosen))
+
+
+def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    free = [model.names[column] for column in Coordinates(model).kept]
+    vary = {pick("free parameter", name, free): ends for name, ends in given["vary"].items()}
+    vary |= dict.fromkeys([name for name in free if name not in vary][: max(0, 2 - len(vary))])
+    if len(vary) != 2:
+        raise InputError(f"The grid needs two free parameters to vary, not {len(vary)}.")
+    if not 0 < limits.real("The radius", given["radius"]) <= 10:
+        raise InputError("The radius must be above 0 and at most 10.")
+    return {
+        "vary": {name: ends and values.box(model, {name: ends})[name] for name, ends in vary.items()},
+        "points": limits.whole("The number of points", given["points"], 2, 500),
+        "radius": float(given["radius"]),
+        "trials": limits.whole("The number of trials", given["trials"], 0, 100_000),
+        "root": None if given["root"] is None else limits.whole("The root", given["root"], 1, limits.STARTS),
+    }
 
 
 def checked_seed(seed: int | str | None) -> int:
@@ -55,6 +75,10 @@ class FitPlan:
     sampling: str = SAMPLINGS[0]
     rule: str = DEFAULT_RULE
     thresholds: Mapping[str, Any] = field(default_factory=dict)
+    probes: bool = True
+    tests: Sequence[str] = ("cvm",)
+    traces: str = VOLUMES[0]
+    basins: Mapping[str, Any] | None = None
 
     def make_model(self, own: OwnModels | None = None) -> Model:
         return make_model(self.model, self.components, self.fix, own)
@@ -68,6 +92,8 @@ class FitPlan:
         starts = self.starts
         if starts is None and self.box:
             starts = model.default_starts
+        if starts == 0 and not (self.probes or self.start):
+            raise InputError("With no starts and no probes, there is nothing to run.")
         return replace(
             self,
             model=model.name,
@@ -82,6 +108,9 @@ class FitPlan:
             sampling=sampling,
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),
+            tests=[pick("test", name, ["cvm"]) for name in self.tests],
+            traces=pick("trace volume", self.traces, VOLUMES),
+            basins=self.basins and checked_basins(model, self.basins),
         )
 
     def across(
@@ -110,14 +139,19 @@ class FitPlan:
         options = asdict(self)
         return PlannedFit(options.pop("model"), options.pop("components"), self.make_model(own).free, options)
 
-    def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
-        model = self.make_model(own)
-        options = SearchOptions(
+    def search_options(self, model: Model) -> SearchOptions:
+        return SearchOptions(
             solvers=[make_solver(name) for name in self.solvers],
             starts=self.starts,
             user=[np.array([given[name] for name in model.names]) for given in self.start],
             box=self.box,
             sampling=self.sampling,
             thresholds=Thresholds(**self.thresholds),
+            rule=self.rule,
+            probes=self.probes,
+            basins=BasinOptions(**self.basins) if self.basins else None,
         )
-        return Problem(model, data, options, np.random.SeedSequence(seed, spawn_key=(position,)), self.rule)
+
+    def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
+        model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))
+        return Problem(model, data, self.search_options(model), own_seed, self.tests)

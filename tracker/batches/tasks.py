@@ -1,60 +1,65 @@
-"""Fits as Dask tasks. Workers compute and return values; they never see the database."""
+"""What runs on a worker. Workers compute and return values; they never see the database or a file."""
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
 
-from distributed import Client, Future
+from threadpoolctl import ThreadpoolController
 
+from tracker.batches.plan import FitPlan
+from tracker.build import versions
+from tracker.data import dataset
 from tracker.data.observations import Observations
-from tracker.inference.evidence import Evidence, Problem, gather
-from tracker.models.protocol import Model
-from tracker.roots.search import chunk_size
-from tracker.roots.verify import Attempts, Chunk, attempt
+from tracker.errors import TrackerError
+from tracker.inference.evidence import Problem, gather
+from tracker.models.catalog import OwnModels
+from tracker.roots.search import Runner, run_here
+from tracker.store import rows
 
-# Told what is being counted, how many are done, and how many there are so far.
-Progress = Callable[[str, int, int], None]
-
-
-def capacity(client: Client) -> int:
-    """Tasks to keep in flight: enough that no worker waits, and few enough to bound memory."""
-    return 2 * max(1, sum(client.nthreads().values()))
+T = TypeVar("T")
 
 
-def is_large(problem: Problem) -> bool:
-    options = problem.options
-    starts = (options.random_starts(problem.model) + len(options.user)) * len(options.solvers)
-    return starts > chunk_size(problem.model, problem.data)
+class ClusterError(TrackerError):
+    """The cluster's fault and not a fit's, so the fit stays pending."""
 
 
-class _SpreadRunner:
-    """Runs the chunks of one search on the cluster, and yields their attempts in order."""
-
-    def __init__(self, client: Client, data: Observations, progress: Progress) -> None:
-        self.client, self.progress = client, progress
-        self.data = client.submit(_same, data, pure=False)  # sent once, and rebuilt if its worker is lost
-        self.done = self.total = 0
-
-    def __call__(self, chunks: Sequence[Chunk], model: Model, data: Observations) -> Iterator[Attempts]:
-        self.total += sum(len(chunk.start) for chunk in chunks)
-        self.progress("attempts", self.done, self.total)
-        waiting, window = deque(chunks), capacity(self.client)
-        flying: deque[Future[Attempts]] = deque()
-        while waiting or flying:
-            while waiting and len(flying) < window:
-                flying.append(self.client.submit(attempt, waiting.popleft(), model, self.data, pure=False))
-            attempts: Attempts = flying.popleft().result()
-            self.done += len(attempts)
-            self.progress("attempts", self.done, self.total)
-            yield attempts
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
-def _same(data: Observations) -> Observations:
-    return data
+def on_worker(build: str, function: Callable[..., T], *arguments: Any) -> T:
+    if versions()["build"] != build:  # one that joined after the cluster was checked
+        raise ClusterError(f"A worker has build {versions()['build']} of root-tracker, and not {build}.")
+    with _thread_pools().limit(limits=1):  # the number of BLAS threads changes the last bits
+        return function(*arguments)
 
 
-def compute(client: Client, problem: Problem, progress: Progress) -> Evidence:
-    """A small fit is one task. A large one is split into the same chunks that the one task would run."""
-    if is_large(problem):
-        return gather(problem, _SpreadRunner(client, problem.data, progress))
-    evidence: Evidence = client.submit(gather, problem, pure=False).result()
-    return evidence
+@dataclass(frozen=True)
+class Job:
+    fit_id: int
+    cell: int
+    position: int
+    seed: int
+    plan: FitPlan
+    data: Observations
+    own: OwnModels
+
+    def problem(self) -> Problem:
+        return self.plan.problem(self.data, self.seed, self.position, self.own)
+
+    def run(self, runner: Runner = run_here) -> rows.Finished:
+        try:
+            problem = self.problem()
+            dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [problem.model.needs])
+            self.plan.require_suited(self.data, self.own)
+            return rows.done(self.fit_id, gather(problem, runner), self.plan.traces)
+        except ClusterError:
+            raise
+        except (Exception, SystemExit) as error:  # a user's model can raise anything
+            return rows.failed(self.fit_id, f"{type(error).__name__}: {error}")
+
+
+def run_jobs(jobs: Sequence[Job]) -> list[rows.Finished]:
+    return [job.run() for job in jobs]

@@ -4,9 +4,9 @@ from functools import partial
 
 from typer import Typer
 
+from tracker.api.history import History
 from tracker.cli.options import Db, FitId, Format, Output
 from tracker.cli.output import emit
-from tracker.history import History
 from tracker.views import audit as audit_view
 from tracker.views import formats
 

@@ -1,11 +1,14 @@
 """Commands that look after the database."""
 
-from typer import Typer
+from typing import Annotated
 
+from typer import Argument, Option, Typer
+
+from tracker.api.history import History
 from tracker.cli.options import Db, Format, Output
 from tracker.cli.output import emit
-from tracker.history import History
 from tracker.store import upkeep
+from tracker.store.migrate import open_database
 from tracker.views import listings
 
 app = Typer(help="Look after the database.", no_args_is_help=True)
@@ -13,7 +16,7 @@ app = Typer(help="Look after the database.", no_args_is_help=True)
 
 @app.command()
 def info(db: Db = None, output: Output = Format.TABLE) -> None:
-    """Say which database is in use and what it holds.
+    """Say which database is in use and what takes the space.
 
     Example: tracker db info
     """
@@ -27,3 +30,23 @@ def upgrade(db: Db = None, output: Output = Format.TABLE) -> None:
     Example: tracker db upgrade --db postgresql://me@localhost/lab
     """
     emit(upkeep.upgrade(db), output, listings.upgraded, lambda result: [result])
+
+
+@app.command()
+def prune(
+    batches: Annotated[list[int], Argument(metavar="BATCH...", help="The batches whose traces are to go.")],
+    vacuum: Annotated[
+        bool, Option("--vacuum", help="Give the space back to the disk. It locks others out.")
+    ] = False,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Remove the traces of batches, and record it. Attempts, roots, tests and decisions stay.
+
+    Example: tracker db prune 3 4 --vacuum
+    """
+    with open_database(db) as database:
+        removed = upkeep.prune(database, batches)
+        if vacuum:
+            database.vacuum()
+    emit(removed, output, listings.pruned)

@@ -31,6 +31,7 @@ Limit = Annotated[
     ),
 ]
 FitId = Annotated[int, Argument(metavar="FIT", help="The fit's number.")]
+BatchId = Annotated[int, Argument(metavar="BATCH", help="The batch's number.")]
 OfDataset = Annotated[int | None, Option("--dataset", metavar="ID", help="Only fits of this dataset.")]
 OfBatch = Annotated[int | None, Option("--batch", metavar="ID", help="Only fits of this batch.")]
 OfModel = Annotated[str | None, Option("--model", metavar="NAME", help="Only fits of this model.")]

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from tracker.api.history import History
 from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output
 from tracker.cli.output import emit, emit_rows
-from tracker.history import History
 from tracker.views import comparisons, formats, listings
 from tracker.views import fit as fit_view
 
@@ -32,6 +32,7 @@ def fits(
     verdict: Annotated[
         str | None, Option(metavar="WORD", help="clear, ambiguous, unreliable or no-maximum.")
     ] = None,
+    state: Annotated[str | None, Option(metavar="WORD", help="pending, done or failed.")] = None,
     tag: OfTag = None,
     since: Annotated[
         str | None, Option(metavar="DATE", help="Launched on or after this day or time.")
@@ -53,6 +54,7 @@ def fits(
         batch=batch,
         model=model,
         verdict=verdict,
+        state=state,
         tag=tag,
         since=since,
         until=until,
@@ -134,12 +136,16 @@ def solvers(
     batch: OfBatch = None,
     model: OfModel = None,
     tag: OfTag = None,
+    by: Annotated[
+        str | None, Option(metavar="WORD", help="Split by dataset, model, n, batch or cell.")
+    ] = None,
+    limit: Limit = None,
     db: Db = None,
     output: Output = Format.TABLE,
 ) -> None:
-    """Compare the solvers: success rates, failures, steps and time.
+    """Compare the solvers: success rates, cost per success, failures, and wins on common starts.
 
     Example: tracker solvers --model weibull
     """
-    result = History(db).solvers(fit, dataset=dataset, batch=batch, model=model, tag=tag)
-    emit(result, output, comparisons.solvers)
+    matching = partial(History(db).solvers, fit, dataset=dataset, batch=batch, model=model, tag=tag, by=by)
+    emit_rows(lambda _: matching(), limit, output, comparisons.solvers)

@@ -8,7 +8,7 @@ from tracker.data.table import Table, number
 from tracker.errors import InputError
 
 
-def _decode(content: bytes, name: str) -> str:
+def decode(content: bytes, name: str) -> str:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if wide else "utf-8-sig")
@@ -20,7 +20,7 @@ def _decode(content: bytes, name: str) -> str:
 
 
 def parse(content: bytes, name: str) -> Table:
-    text = _decode(content, name)
+    text = decode(content, name)
     top = text.lstrip().partition("\n")[0]
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=top.count))
     try:

@@ -1,1 +1,1 @@
-"""The data of the papers."""
+"""The data of the papers, and specs that repeat their studies."""

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from tracker.models.outcome import Outcome
 from tracker.models.protocol import Limit, Model
 from tracker.roots import choose
 from tracker.roots.classify import Root
-from tracker.roots.findings import Findings, chance_of_new_maximum
+from tracker.roots.findings import Findings, chance_of_new_maximum, maxima_of
 from tracker.roots.search import Runner, SearchOptions, run_here, search
 from tracker.roots.spurious import Flag, Thresholds, flag
 
@@ -27,7 +28,7 @@ class Problem:
     data: Observations
     options: SearchOptions
     seed: np.random.SeedSequence
-    rule: str = choose.DEFAULT_RULE
+    tests: Sequence[str] = ("cvm",)
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def _no_maximum(problem: Problem, findings: Findings) -> str:
         return (
             "Only your own starts were tried, and none reached a maximum. Add --starts 100 to search widely."
         )
+    if not problem.options.probes:
+        return "No attempt reached a maximum, and the probes were off. Fit with them to learn why."
     if about_the_data := advice.about_the_data(problem.data):
         return about_the_data
     limit = None
@@ -89,18 +92,14 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     model, thresholds = problem.model, problem.options.thresholds
     findings = search(model, problem.data, problem.options, problem.seed, runner)
     flags = [_flag(model, root, thresholds) for root in findings.roots]
-    maxima = [
-        choose.Maximum(number, root.loglik, flags[number - 1].spurious)
-        for number, root in enumerate(findings.roots, start=1)
-        if root.kind == "maximum"
-    ]
+    maxima = maxima_of(findings.roots, flags)
     regular = [maximum.root for maximum in maxima if not maximum.spurious]
     rivals = choose.rivals(maxima, model.free)
-    chosen, reason = choose.choose(maxima, problem.rule)
+    chosen, reason = choose.choose(maxima, problem.options.rule)
     verdict, sentence = (
         choose.verdict(maxima, rivals) if maxima else ("no-maximum", _no_maximum(problem, findings))
     )
-    leading = sorted({chosen, *regular[:1], *rivals}) if chosen else []
+    leading = sorted({chosen, *regular[:1], *rivals}) if chosen and problem.tests else []
     params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
     with np.errstate(all="ignore"):
         tests, test_note = _tests(problem, findings, leading, verdict)
@@ -112,7 +111,7 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
         flags=flags,
         lives=lives,
         rivals=rivals,
-        rule=problem.rule,
+        rule=problem.options.rule,
         thresholds=thresholds,
         chosen=chosen,
         reason=reason,

@@ -1,12 +1,15 @@
 """What a search returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tracker.arrays import Floats, Ints
+from tracker.roots.basins import BasinLayout
+from tracker.roots.choose import Maximum
 from tracker.roots.classify import Root
+from tracker.roots.spurious import Flag
 from tracker.roots.verify import Attempts
 from tracker.solvers.driver import Solver
 
@@ -19,6 +22,7 @@ class Findings:
     attempts: Attempts
     reached: Ints  # each attempt's root number, or 0
     roots: list[Root]  # highest first: root 1 is roots[0]
+    basins: BasinLayout | None = None
 
 
 def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float | None:
@@ -28,3 +32,8 @@ def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float |
         return None
     sources = (np.unique(findings.attempts.start[findings.reached == number]) for number in regular)
     return sum(len(starts) == 1 and findings.origins[starts[0]] == "random" for starts in sources) / random
+
+
+def maxima_of(roots: Sequence[Root], flags: Sequence[Flag]) -> list[Maximum]:
+    numbered = enumerate(zip(roots, flags, strict=True), start=1)
+    return [Maximum(n, root.loglik, flag.spurious) for n, (root, flag) in numbered if root.kind == "maximum"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -13,10 +13,12 @@ from tracker.models.outcome import Outcome
 from tracker.models.protocol import Model
 from tracker.models.surface import Surface
 from tracker.models.threshold import ThreeParameter
-from tracker.roots import probes, through_gev
+from tracker.roots import basins, probes, through_gev
+from tracker.roots.basins import BasinLayout, BasinOptions
 from tracker.roots.box import SAMPLINGS, fill
+from tracker.roots.choose import DEFAULT_RULE, choose
 from tracker.roots.classify import Root, Roots
-from tracker.roots.findings import Findings
+from tracker.roots.findings import Findings, maxima_of
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import Attempts, Chunk, attempt
 from tracker.solvers.driver import Solver
@@ -46,6 +48,9 @@ class SearchOptions:
     box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the random starts
     sampling: str = SAMPLINGS[0]
     thresholds: Thresholds = field(default_factory=Thresholds)
+    rule: str = DEFAULT_RULE
+    probes: bool = True
+    basins: BasinOptions | None = None
 
     @property
     def user_only(self) -> bool:
@@ -55,6 +60,18 @@ class SearchOptions:
         if self.starts is not None:
             return self.starts
         return 0 if self.user_only else model.default_starts
+
+    @property
+    def probing(self) -> bool:
+        return self.probes and not self.user_only
+
+    def planned_attempts(self, model: Model) -> int:
+        """All but the probes', which depend on what is found."""
+        if self.basins:
+            return self.random_starts(model) + (self.basins.points**2 + self.basins.trials) * len(
+                self.solvers
+            )
+        return (self.random_starts(model) + len(self.user)) * len(self.solvers)
 
 
 def chunk_size(model: Model, data: Observations) -> int:
@@ -102,8 +119,10 @@ class _Search:
         return [r for r in self.ranked("maximum") if not flag(r.supports, self.options.thresholds).spurious]
 
     def climb(self, user: Floats, random: Floats, rng: np.random.Generator) -> None:
-        work = [("user", user, self.options.solvers), ("random", random, self.options.solvers)]
-        if not self.options.user_only:
+        # A map needs its root first, and the solvers that it compares are saved for the map.
+        solvers = [Safeguarded()] if self.options.basins else self.options.solvers
+        work = [("user", user, solvers), ("random", random, solvers)]
+        if self.options.probing:
             made = {"estimate": self.model.estimates(self.data), **self._grown(rng)}
             work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
         self.run(work)
@@ -148,6 +167,14 @@ class _Search:
         )
 
 
+def _centre(roots: Sequence[Root], options: SearchOptions) -> Root | None:
+    """The root whose domain of attraction is to be mapped."""
+    number = options.basins and options.basins.root
+    flags = [flag(root.supports, options.thresholds) for root in roots]
+    number = number or choose(maxima_of(roots, flags), options.rule)[0]
+    return roots[number - 1] if number and number <= len(roots) else None
+
+
 @np.errstate(all="ignore")
 def search(
     model: Model,
@@ -157,16 +184,29 @@ def search(
     runner: Runner = run_here,
 ) -> Findings:
     # Spawning counts its children, so a copy leaves the caller's seed good for the same search again.
-    for_starts, for_box, for_probes = np.random.default_rng(copy(seed)).spawn(3)
+    for_starts, for_box, for_probes, for_basins = np.random.default_rng(copy(seed)).spawn(4)
     user = np.array(options.user).reshape(-1, len(model.parameters))
     random = model.random_starts(data, options.random_starts(model), for_starts)
     if options.box:
         random = fill(model, random, options.box, options.sampling, for_box)
-    outer = model if isinstance(model, ThreeParameter) and not model.fixed else None
-    if outer:
-        model, user, random = outer.gev, outer.to_gev(user), outer.to_gev(random)
-    work = _Search(model, data, options, runner)
-    work.climb(user, random, for_probes)
-    if not options.user_only:
+    through = model if isinstance(model, ThreeParameter) and not model.fixed else None
+    inward = through.to_gev if through else np.asarray
+    work = _Search(through.gev if through else model, data, options, runner)
+
+    def findings() -> Findings:
+        return through_gev.restate(through, work.findings()) if through else work.findings()
+
+    work.climb(inward(user), inward(random), for_probes)
+    if options.probing:
         work.probe()
-    return through_gev.restate(outer, work.findings()) if outer else work.findings()
+    found = findings()
+    if options.basins is None or (centre := _centre(found.roots, options)) is None:
+        return found
+    scales = model.scales(centre.params[None], data)[0]
+    starts, axes, radii = basins.starts(model, centre.params, scales, options.basins, for_basins)
+    work.run([("user", inward(starts), options.solvers)])
+    mapped = findings()  # the map may have found more roots, and moved the numbers
+    number = next(
+        i for i, root in enumerate(mapped.roots, start=1) if np.array_equal(root.params, centre.params)
+    )
+    return replace(mapped, basins=BasinLayout(number, len(found.starts) + 1, axes, radii))

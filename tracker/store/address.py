@@ -1,6 +1,7 @@
 """From what the user typed to a database URL, and back to a name that is safe to print."""
 
 import os
+import re
 from pathlib import Path
 
 from sqlalchemy import URL, make_url
@@ -41,3 +42,11 @@ def label(url: URL) -> str:
     return URL.create(
         "postgresql", url.username, None, url.host, url.port, url.database, query
     ).render_as_string()
+
+
+def schema(url: URL) -> str | None:
+    """The Postgres schema that `?schema=NAME` asks for."""
+    name = url.query.get("schema")
+    if name is not None and not re.fullmatch(r"[a-z_][a-z0-9_]{0,62}", str(name)):
+        raise InputError("A schema's name must be made of lower-case letters, digits and underscores.")
+    return None if name is None else str(name)

@@ -2,6 +2,8 @@
 
 from sqlalchemy import Connection, and_, select
 
+from tracker.errors import InputError
+from tracker.store import status
 from tracker.store import traces as codec
 from tracker.store.lookup import require, require_in_fit
 from tracker.store.schema import attempts, fits, roots, starts, traces
@@ -38,7 +40,14 @@ def trace(connection: Connection, fit_id: int, number: int) -> list[Record]:
     fit = require(connection, fits, fit_id)
     attempt = require_in_fit(connection, attempts, fit.id, number)
     stored = select(traces.c.iterates).where(traces.c.fit_id == fit.id, traces.c.attempt == attempt.number)
-    iterates = codec.decode(connection.execute(stored).scalar_one(), len(fit.param_names))
+    content = connection.scalar(stored)
+    if content is None:
+        pruned = status.pruned(connection, fit.batch_id) if fit.trace_bytes else []
+        why = f"were pruned at {pruned[0]['at']} by {pruned[0]['by']}" if pruned else "were not kept"
+        raise InputError(
+            f"The traces of fit {fit.id} {why}. `tracker attempts {fit.id}` has its starts and outcomes."
+        )
+    iterates = codec.decode(content, len(fit.param_names))
     stages = fit.search["solvers"][attempt.solver]["stages"]
     return [
         {
@@ -48,6 +57,7 @@ def trace(connection: Connection, fit_id: int, number: int) -> list[Record]:
             "gradient_norm": finite(norm),
             "step": finite(step),
             "params": named(fit.param_names, params.tolist()),
+            "thinned": len(iterates) <= attempt.iterations,
         }
         for iteration, stage, loglik, norm, step, params in iterates.tolist()
     ]

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, select
 
 from tracker.roots.choose import RULES, Maximum, choose
-from tracker.store import fits
+from tracker.store import fits, schema, status
 from tracker.store.lookup import require
 from tracker.store.schema import batches, decisions
 from tracker.store.values import Record, stamp
@@ -32,6 +32,7 @@ def _why(root: Record, fit: Record, decision: Record) -> str:
 def audit(connection: Connection, fit_id: int) -> Record:
     fit = fits.show(connection, fit_id)
     batch = require(connection, batches, fit["batch"])
+    software = require(connection, schema.fits, fit["fit"]).software
     made = select(decisions).where(decisions.c.fit_id == fit["fit"]).order_by(decisions.c.number)
     history = [
         {
@@ -46,8 +47,8 @@ def audit(connection: Connection, fit_id: int) -> Record:
         **fit,
         "roots": [{**root, "why": _why(root, fit, history[-1])} for root in fit["roots"]],
         "by": batch.launched_by,
-        "versions": batch.versions,
-        "search_version": batch.search_version,
+        **(software or {"versions": batch.versions, "search_version": batch.search_version}),
+        "pruned": status.pruned(connection, batch.id),
         "rules": {rule: choose(maxima, rule)[0] for rule in RULES},
         "decisions": history,
     }

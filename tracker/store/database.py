@@ -1,10 +1,8 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
-import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,11 +11,14 @@ from sqlalchemy.exc import DBAPIError
 
 from tracker.errors import InputError, TrackerError
 from tracker.store import address
+from tracker.store.values import as_json
 
 BUSY_SECONDS = 120
 CONNECT_SECONDS = 5
 
-_strict_json = partial(json.dumps, allow_nan=False, separators=(",", ":"))
+# Postgres's codes for a lost connection, a deadlock or a server that is stopping or starting.
+_PASSING = ("08", "40", "57P")
+_FULL = ("disk is full", "disk I/O error", "No space left", "File too large")
 
 
 def _sqlite(url: URL, create: bool) -> Engine:
@@ -32,7 +33,7 @@ def _sqlite(url: URL, create: bool) -> Engine:
         link.execute("PRAGMA foreign_keys = ON")
         return link
 
-    engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, json_serializer=_strict_json)
+    engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, json_serializer=as_json)
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
@@ -45,8 +46,11 @@ def _sqlite(url: URL, create: bool) -> Engine:
 
 def _postgres(url: URL) -> Engine:
     settings: dict[str, Any] = {} if "connect_timeout" in url.query else {"connect_timeout": CONNECT_SECONDS}
+    if schema := address.schema(url):
+        settings["options"] = f"{url.query.get('options', '')} -c search_path={schema}"
     try:
-        return create_engine(url, connect_args=settings, pool_pre_ping=True, json_serializer=_strict_json)
+        url = url.difference_update_query(["schema"])
+        return create_engine(url, connect_args=settings, pool_pre_ping=True, json_serializer=as_json)
     except ImportError:
         raise InputError(
             'Postgres needs the psycopg driver. In a checkout of root-tracker, run: pip install ".[postgres]"'
@@ -60,6 +64,7 @@ class Database:
         self.url = address.resolve(target)
         self.label = address.label(self.url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.path = Path(self.label)  # of a SQLite file
         self.engine = _sqlite(self.url, create) if self.is_sqlite else _postgres(self.url)
 
     def __enter__(self) -> Self:
@@ -69,15 +74,30 @@ class Database:
         self.engine.dispose()
 
     @contextmanager
-    def _transaction(self, **options: Any) -> Iterator[Connection]:
+    def _explained(self) -> Iterator[None]:
         try:
-            with self.engine.connect().execution_options(**options) as connection, connection.begin():
-                yield connection
-        except DBAPIError as error:
-            cause = (
-                " ".join(str(error.orig).strip().splitlines()[0].split()) if str(error.orig) else "it failed"
-            )
-            raise DatabaseError(self.label, cause.rstrip(".")) from None
+            yield
+        except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
+            raise DatabaseError(self, getattr(error, "orig", error)) from None
+
+    @contextmanager
+    def _transaction(self, **options: Any) -> Iterator[Connection]:
+        with (
+            self._explained(),
+            self.engine.connect().execution_options(**options) as connection,
+            connection.begin(),
+        ):
+            yield connection
+
+    def vacuum(self) -> None:
+        """Give the space of removed traces back to the disk. Neither database can do it in a transaction."""
+        with self._explained():
+            if self.is_sqlite:
+                with closing(self.engine.raw_connection()) as link:
+                    link.cursor().execute("VACUUM")
+            else:
+                with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+                    connection.exec_driver_sql("VACUUM FULL traces")
 
     def reading(self) -> AbstractContextManager[Connection]:
         """A transaction that sees one state of the database throughout."""
@@ -90,6 +110,13 @@ class Database:
 
 
 class DatabaseError(TrackerError):
-    def __init__(self, label: str, cause: str) -> None:
-        super().__init__(f"Database {label}: {cause}.")
-        self.cause = cause
+    def __init__(self, database: Database, error: BaseException) -> None:
+        self.cause = " ".join(str(error).strip().partition("\n")[0].split()).rstrip(".")
+        full = any(sign in self.cause for sign in _FULL) or getattr(error, "sqlstate", None) == "53100"
+        advice = " The disk seems to be full: free some space." if full else ""
+        super().__init__(f"Database {database.label}: {self.cause}.{advice}")
+        # Whether trying again later may work. A connection that fails gives no code.
+        code = getattr(error, "sqlstate", "") or ("08" if type(error).__name__ == "OperationalError" else "")
+        self.passing = not full and (
+            "locked" in self.cause if database.is_sqlite else code.startswith(_PASSING)
+        )

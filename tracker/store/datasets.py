@@ -1,14 +1,17 @@
 """Datasets in the store: each distinct content once."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from tracker.data.dataset import Dataset
 from tracker.data.observations import Observations
+from tracker.store import bulk
 from tracker.store.lookup import require
-from tracker.store.schema import dataset_uses, datasets, fits, observations
-from tracker.store.values import Record, finite, now, stamp, storable
+from tracker.store.schema import OF_USE, dataset_uses, datasets, fits, observations
+from tracker.store.values import Record, finite, now, stamp
 
 ROWS_AT_ONCE = 20_000
 CENSUS = {
@@ -19,45 +22,45 @@ CENSUS = {
 }
 
 
-def save(connection: Connection, data: Observations) -> int:
-    """The id of the dataset with this content, which is stored if it is new."""
-    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-    census = {CENSUS[kind]: units for kind, units in data.census.items()}
-    stored = select(datasets.c.id).where(datasets.c.hash == data.hash)
-    if found := connection.scalar(stored):
-        return found
-    # Another coordinator may be storing the same data at this moment.
-    new = dialect.insert(datasets).values(hash=data.hash, units=data.units, created_at=now(), **census)
-    dataset_id = connection.scalar(new.on_conflict_do_nothing().returning(datasets.c.id))
-    if dataset_id is None:
-        return connection.execute(stored).scalar_one()
+def _save_rows(connection: Connection, dataset_id: int, data: Observations) -> None:
     covariate = np.full(len(data), np.nan) if data.covariate is None else data.covariate
     for first in range(0, len(data), ROWS_AT_ONCE):
-        part = slice(first, first + ROWS_AT_ONCE)
-        columns = (data.lower[part], data.upper[part], data.count[part], covariate[part])
+        columns = (
+            column[first : first + ROWS_AT_ONCE].tolist()
+            for column in (data.lower, data.upper, data.count, covariate)
+        )
         rows = [
-            {
-                "dataset_id": dataset_id,
-                "number": number,
-                "lower": finite(lower),
-                "upper": finite(upper),
-                "count": count,
-                "covariate": finite(x),
-            }
-            for number, (lower, upper, count, x) in enumerate(
-                zip(*(c.tolist() for c in columns), strict=True), first + 1
-            )
+            (dataset_id, number, finite(lower), finite(upper), count, finite(x))
+            for number, (lower, upper, count, x) in enumerate(zip(*columns, strict=True), first + 1)
         ]
-        connection.execute(insert(observations), rows)
-    return dataset_id
+        bulk.insert(connection, observations, rows)
 
 
-def save_use(connection: Connection, batch_id: int, dataset: Dataset) -> tuple[int, int]:
-    """The ids of the dataset and of this batch's use of it."""
-    dataset_id = save(connection, dataset.observations)
-    texts = {key: storable(getattr(dataset, key)) for key in ("name", "source", "note")}
-    use = insert(dataset_uses).values(dataset_id=dataset_id, batch_id=batch_id, **texts)
-    return dataset_id, connection.execute(use.returning(dataset_uses.c.id)).scalar_one()
+def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
+    """The id of each dataset. Those that are new are stored."""
+    by_hash, moment = {data.hash: data for data in many}, now()
+    stored = select(datasets.c.hash, datasets.c.id).where(datasets.c.hash.in_(by_hash))
+    ids = dict(connection.execute(stored).all())
+    rows = [
+        {
+            "hash": key,
+            "units": data.units,
+            "created_at": moment,
+            **{CENSUS[k]: n for k, n in data.census.items()},
+        }
+        for key, data in by_hash.items()
+        if key not in ids
+    ]
+    if rows:
+        # Another coordinator may be storing the same data at this moment.
+        insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(datasets)
+        ours = connection.execute(
+            insert.on_conflict_do_nothing().returning(datasets.c.hash, datasets.c.id), rows
+        )
+        for key, dataset_id in ours.all():
+            _save_rows(connection, dataset_id, by_hash[key])
+        ids = dict(connection.execute(stored).all())
+    return [ids[data.hash] for data in many]
 
 
 def load_observations(connection: Connection, dataset_id: int) -> Observations:
@@ -82,19 +85,17 @@ def load(connection: Connection, dataset_id: int) -> Dataset:
 
 def listing(connection: Connection, dataset_id: int | None = None, limit: int | None = None) -> list[Record]:
     """Datasets, newest first, each under the name of its first use."""
-    uses = dataset_uses.alias()
-    first_use = select(func.min(uses.c.id)).where(uses.c.dataset_id == datasets.c.id).scalar_subquery()
-    fitted = select(func.count()).where(fits.c.dataset_id == datasets.c.id).scalar_subquery()
-    query = (
-        select(datasets, dataset_uses.c.name, dataset_uses.c.source, fitted.label("fits"))
-        .select_from(datasets)
-        .join(dataset_uses, dataset_uses.c.id == first_use.correlate(datasets))
-        .order_by(datasets.c.id.desc())
-        .limit(limit or None)
+    u = dataset_uses.c
+    own = u.dataset_id == datasets.c.id
+    first = (
+        select(u[key]).where(own).order_by(u.batch_id, u.number).limit(1).label(key)
+        for key in ("name", "source", "note")
     )
+    fitted = select(func.count()).select_from(dataset_uses).join(fits, OF_USE).where(own).label("fits")
+    query = select(datasets, *first, fitted).order_by(datasets.c.id.desc()).limit(limit or None)
     if dataset_id is not None:
         query = query.where(datasets.c.id == dataset_id)
-    keys = ("name", "source", "units", *CENSUS.values(), "fits", "hash")
+    keys = ("name", "source", "note", "units", *CENSUS.values(), "fits", "hash")
     return [
         {"dataset": row["id"], **{key: row[key] for key in keys}, "created": stamp(row["created_at"])}
         for row in connection.execute(query).mappings()

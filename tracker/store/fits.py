@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select, tuple_
 
 from tracker.store import schema
 from tracker.store.datasets import CENSUS
 from tracker.store.lookup import require
-from tracker.store.schema import batches, dataset_uses, datasets, decisions, fits, roots, tags
+from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
 from tracker.store.values import Record, stamp
 
 
@@ -28,6 +28,7 @@ class Filter:
     batch: int | None = None
     model: str | None = None
     verdict: str | None = None
+    state: str | None = None
     tag: str | None = None
     since: datetime | None = None
     before: datetime | None = None
@@ -36,13 +37,17 @@ class Filter:
         """On the table `fits` alone."""
         found: list[ColumnElement[bool]] = []
         if self.dataset is not None:
-            found.append(fits.c.dataset_id == require(connection, datasets, self.dataset).id)
+            uses, number = dataset_uses.alias().c, require(connection, datasets, self.dataset).id
+            using = select(uses.batch_id, uses.number).where(uses.dataset_id == number)
+            found.append(tuple_(fits.c.batch_id, fits.c.use).in_(using))
         if self.batch is not None:
             found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
         if self.model is not None:
             found.append(func.lower(fits.c.model) == self.model.lower())
         if self.verdict is not None:
             found.append(fits.c.verdict == self.verdict)
+        if self.state is not None:
+            found.append(fits.c.state == self.state)
         if self.tag is not None:
             found.append(exists().where(tags.c.batch_id == fits.c.batch_id, tags.c.tag == self.tag))
         if self.since is not None:
@@ -57,12 +62,14 @@ def _summaries() -> Select[Any]:
         select(
             fits.c.id.label("fit"),
             fits.c.batch_id.label("batch"),
-            fits.c.dataset_id.label("dataset"),
+            fits.c.cell,
+            dataset_uses.c.dataset_id.label("dataset"),
             dataset_uses.c.name,
             fits.c.model,
             fits.c.components,
             fits.c.free_params,
             fits.c.state,
+            fits.c.error,
             fits.c.verdict,
             decisions.c.root.label("chosen"),
             roots.c.loglik,
@@ -72,7 +79,7 @@ def _summaries() -> Select[Any]:
         )
         .select_from(fits)
         .join(batches, batches.c.id == fits.c.batch_id)
-        .join(dataset_uses, dataset_uses.c.id == fits.c.use_id)
+        .join(dataset_uses, OF_USE)
         .outerjoin(decisions, in_force(fits.c.id))
         .outerjoin(roots, and_(roots.c.fit_id == fits.c.id, roots.c.number == decisions.c.root))
     )
@@ -140,16 +147,17 @@ def show(connection: Connection, fit_id: int) -> Record:
     fit = require(connection, fits, fit_id)
     (summary,) = _records(connection, _summaries().where(fits.c.id == fit.id))
     batch = require(connection, batches, fit.batch_id)
-    content = require(connection, datasets, fit.dataset_id)._mapping
-    use = require(connection, dataset_uses, fit.use_id)
+    content = require(connection, datasets, summary["dataset"])._asdict() if summary["dataset"] else {}
+    use = connection.execute(select(dataset_uses).join(fits, OF_USE).where(fits.c.id == fit.id)).one()
     return {
         **summary,
-        **{key: getattr(fit, key) for key in ("uuid", "advice", "test_note", "error", "seconds")},
+        **{key: getattr(fit, key) for key in ("uuid", "advice", "test_note", "seconds")},
         "seed": batch.seed,
         "data": {
             "source": use.source,
             "note": use.note,
-            **{k: content[k] for k in ("hash", "units", *CENSUS.values())},
+            "true_params": use.true_params,
+            **{k: content.get(k) for k in ("hash", "units", *CENSUS.values())},
         },
         "options": fit.options,
         "search": fit.search,

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, column, func, inspect, select, table
+from sqlalchemy.schema import CreateSchema
 
 from tracker.errors import InputError
+from tracker.store import address
 from tracker.store.address import Target
 from tracker.store.database import Database, DatabaseError
 from tracker.store.schema import REVISIONS, VERSION_TABLE, metadata
@@ -49,6 +51,9 @@ def migrating(database: Database) -> Iterator[Connection]:
         with database.writing() as connection:
             if not database.is_sqlite:
                 connection.execute(select(func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
+                # Asking first spares a role that owns its schema the right to create one.
+                if (name := address.schema(database.url)) and not inspect(connection).has_schema(name):
+                    connection.execute(CreateSchema(name))
             yield connection
     finally:
         database.engine.dispose()
@@ -73,7 +78,7 @@ def upgrade(database: Database) -> None:
 def current(database: Database, create: bool) -> str | None:
     """The revision of a database that this program can use, if need be after an upgrade."""
     if database.is_sqlite:
-        path = Path(database.label)
+        path = database.path
         if create and not path.parent.is_dir():
             raise InputError(f"Cannot create {path}: there is no folder {path.parent}.")
         if not create and not path.exists():

@@ -21,6 +21,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    and_,
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
@@ -117,6 +118,8 @@ batches = Table(
     _required("created_at", Moment),
     Column("lease_holder", Text),
     Column("lease_expires", Double),  # in seconds since 1970, by the database's clock
+    Column("lease_taken", Double),
+    Column("finished_before", Integer),  # fits that had finished when it was taken
 )
 
 tags = Table(
@@ -130,13 +133,27 @@ tags = Table(
 dataset_uses = Table(
     "dataset_uses",
     metadata,
-    _id(),
-    _required("dataset_id", Integer, ForeignKey("datasets.id"), index=True),
-    _required("batch_id", Integer, ForeignKey("batches.id"), index=True),
+    _key("batch_id", Integer, ForeignKey("batches.id")),
+    _key("number", Integer),
+    Column("dataset_id", Integer, ForeignKey("datasets.id"), index=True),  # NULL until a simulation is drawn
     _required("name", Text),
     _required("source", Text),
     _required("note", Text),
+    _required("series", Integer),  # with the replicate, it spawns a simulation's seed
+    _required("replicate", Integer),
+    Column("recipe", Json),
     Column("true_params", Json),
+)
+
+prunings = Table(
+    "prunings",
+    metadata,
+    _id(),
+    _required("batch_id", Integer, ForeignKey("batches.id")),
+    _required("traces", BigInteger),
+    _required("bytes", BigInteger),
+    _required("pruned_by", Text),
+    _required("pruned_at", Moment),
 )
 
 fits = Table(
@@ -145,9 +162,9 @@ fits = Table(
     _id(),
     _uuid(),
     _required("batch_id", Integer, ForeignKey("batches.id")),
-    _required("position", Integer),  # in the batch's plan; the fit's seed is spawned by it
-    _required("dataset_id", Integer, ForeignKey("datasets.id"), index=True),
-    _required("use_id", Integer, ForeignKey("dataset_uses.id")),
+    _required("use", Integer),
+    _required("position", Integer),  # in the batch's plan; it spawns the fit's seed
+    _required("cell", Integer),
     _required("model", Text),
     _required("components", Integer),
     _required("free_params", Integer),
@@ -160,10 +177,16 @@ fits = Table(
     Column("param_names", Json),
     Column("search", Json),
     Column("seconds", Double),
+    Column("trace_bytes", BigInteger),
+    Column("software", Json),  # where it is not the batch's: the fit was resumed under another version
     Column("finished_at", Moment),
+    ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
-    Index(None, "batch_id", "position", unique=True),
+    Index(None, "batch_id", "state", "position"),
+    Index(None, "batch_id", "use"),
 )
+
+OF_USE = and_(fits.c.batch_id == dataset_uses.c.batch_id, fits.c.use == dataset_uses.c.number)
 
 starts = Table(
     "starts",
@@ -249,6 +272,19 @@ tallies = Table(
     _required("attempts", Integer),
     _required("iterations", BigInteger),
     _required("seconds", Double),
+)
+
+# For two solvers and a maximum: the common starts from which each reached it. Root 0 counts all common starts.
+pairings = Table(
+    "pairings",
+    metadata,
+    _of_fit(),
+    _key("solver", Text),
+    _key("other", Text),
+    _key("root", Integer),
+    _required("both", Integer),
+    _required("only_solver", Integer),
+    _required("only_other", Integer),
 )
 
 tests = Table(

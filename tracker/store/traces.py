@@ -6,6 +6,13 @@ from tracker.errors import TrackerError
 from tracker.solvers.trace import Trace, record_type
 
 VERSION = b"\x01"
+VOLUMES = ("full", "thinned", "none")
+
+
+def thin(trace: Trace) -> Trace:
+    """Keep iterates 0, 1, 2, 4, 8 and so on, the last, and those where the stage changes."""
+    number, turns = trace["iteration"].astype(np.int64), trace["stage"][1:] != trace["stage"][:-1]
+    return trace[(number & (number - 1) == 0) | np.r_[turns, True] | np.r_[False, turns]]
 
 
 def encode(trace: Trace) -> bytes:

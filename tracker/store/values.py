@@ -1,13 +1,21 @@
 """Values on their way into the database and out of it."""
 
 import getpass
+import json
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
 Record = dict[str, Any]
+
+as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+
+
+def many(value: Any) -> list[Any]:
+    """A list, from an argument that may be one value or several."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
 
 
 def finite(value: float) -> float | None:

@@ -46,12 +46,13 @@ def story(fit: Record) -> list[tuple[str, str]]:
     when = words.moment(fit["created"], zone=True)
     launched = f"{when} by {fit['by']}, batch {fit['batch']}, seed {fit['seed']}.{tags}"
     pairs = [
-        ("Data", f"Dataset {fit['dataset']}: {words.census(data)}, {data['note']}."),
+        ("Data", f"Dataset {fit['dataset'] or words.NONE}: {words.census(data)}, {data['note']}."),
         ("Source", data["source"]),
-        ("Hash", data["hash"]),
+        ("Hash", data["hash"] or words.NONE),
         ("Launched", launched),
         ("Software", f"{versions}; search version {fit['search_version']}"),
     ]
+    pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
     return pairs + ([("Search", _search(fit)), ("Rule", _rule(fit))] if fit["state"] == "done" else [])
 
 

@@ -1,6 +1,7 @@
 """Roots side by side and solvers side by side, for the terminal."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from rich.console import RenderableType
 
@@ -42,25 +43,65 @@ def _broken(solver: str) -> str:
     return solver if len(solver) < 20 else solver.replace("+", "+\n")
 
 
-def solvers(rows: Sequence[Record]) -> RenderableType:
-    if not rows:
-        return line("No attempt from a random or user start matches.")
+def _group(row: Record) -> str:
+    if "cell" in row:
+        return f"Batch {row['batch']}, cell {row['cell']}: {row['name']}"
+    if "model" in row:
+        return words.model(row)
+    return next((f"{key} {row[key]}" for key in ("dataset", "n", "batch") if key in row), "")
+
+
+def _rates(rows: Sequence[Record]) -> RenderableType:
     body = [
         (
             _broken(r["solver"]),
             f"{r['attempts']:,}",
             *map(rate, r["rates"].values()),
-            f"{r['mean_iterations']:.0f}",
-            words.figure(r["mean_seconds"] * 1000, 2),
+            words.figure(r["seconds_per_success"] and r["seconds_per_success"] * 1000, 2),
         )
         for r in rows
     ]
-    failures = [(r["solver"], words.tally(r["failures"])) for r in rows if r["failures"]]
+    return table(["~solver", "starts", "any root", "a maximum", "the chosen", "cost"], body)
+
+
+def _paired(rows: Sequence[Record]) -> Parts:
+    """Each solver against the one that reached the chosen root most often."""
+    best = max(rows, key=lambda row: row["rates"]["reached_chosen"]["rate"])
+    body = [
+        (_broken(p["other"]), p["starts"], p["both"], p["losses"], p["wins"], words.p_value(p["p_value"]))
+        for p in best["paired"]
+    ]
+    headings = [f"~against {best['solver']}", "common starts", "both", "gained", "lost", "p"]
+    return ["", table(headings, body)] if body else []
+
+
+def _details(rows: Sequence[Record]) -> Parts:
+    body = (
+        (
+            r["solver"],
+            f"{r['mean_iterations']:.0f}",
+            words.figure(r["mean_seconds"] * 1000, 2),
+            words.tally(r["failures"]) or None,
+        )
+        for r in rows
+    )
     seen = {outcome for r in rows for outcome in r["failures"]}
     meanings = [(outcome, meaning) for outcome, meaning in MEANINGS.items() if outcome in seen]
-    why: Parts = ["", line("Failures", "underline"), facts(failures), "", facts(meanings)] if failures else []
+    each: Parts = ["", table(["<solver", "steps", "ms", "~failures"], body)]
+    return [*each, "", facts(meanings)] if meanings else each
+
+
+def solvers(rows: Sequence[Record]) -> RenderableType:
+    if not rows:
+        return line("No attempt from a random or user start matches.")
+    parts: Parts = []
+    for title, found in groupby(rows, _group):
+        group = list(found)
+        parts += [line(title, "bold") if title else None, _rates(group), *_paired(group)]
+        parts += [""] if title else [*_details(group), ""]
+    paired = " Gained, lost: starts from which only it, or only the best, reached the chosen root."
     return page(
-        table(["~solver", "starts", "any root", "a maximum", "the chosen", "steps", "ms"], body),
-        "From random and user starts: rates with 95% intervals, mean steps and time.",
-        *why,
+        *parts,
+        "Rates count random and user starts, with 95% intervals. Cost: milliseconds for each success, which is to "
+        f"reach the chosen root.{paired * any(row['paired'] for row in rows)}",
     )

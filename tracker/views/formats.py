@@ -51,3 +51,7 @@ def per_root(fit: Record) -> list[Record]:
         for key in ("fit", "batch", "dataset", "name", "model", "components", "state", "verdict")
     }
     return [{**about, **root} for root in fit["roots"]] or [about]
+
+
+def without_spec(batch: Record) -> list[Record]:
+    return [{key: value for key, value in batch.items() if key != "spec"}]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.views import words
-from tracker.views.terminal import facts, line, page, table
+from tracker.views.terminal import Parts, facts, line, page, table
 from tracker.views.words import Record
 
 
@@ -58,15 +58,34 @@ def trace(rows: Sequence[Record]) -> RenderableType:
         lead = [row["iteration"], *[row["stage"]] * staged, words.loglik(row["loglik"])]
         norm = words.NONE if row["gradient_norm"] is None else f"{row['gradient_norm']:.0e}"
         body.append([*lead, norm, *(values if spread else [words.assigned(row["params"])])])
-    return table(
-        ["step", *["<stage"] * staged, "loglik", "score", *(names if spread else ["~parameters"])], body
-    )
+    headings = ["step", *["<stage"] * staged, "loglik", "score", *(names if spread else ["~parameters"])]
+    note = "This trace is thinned: some iterates were not kept." if rows[0]["thinned"] else None
+    return page(table(headings, body), note)
 
 
 def database(info: Record) -> RenderableType:
-    about = facts([("Database", info["database"]), ("Server", info["server"]), ("Schema", info["revision"])])
+    about = [(key.capitalize(), info[key]) for key in ("database", "server", "revision")]
+    tables = ((t["table"], f"{t['rows']:,}", words.size(t["bytes"])) for t in info["tables"])
+    batches = [(b["batch"], b["name"], words.size(b["trace_bytes"])) for b in info["batches"]]
+    largest: Parts = [
+        "",
+        table(["batch", "~name", "traces"], batches),
+        "`tracker db prune BATCH` removes traces.",
+    ]
     return page(
-        about, "", table(["<table", "rows"], ((t["table"], f"{t['rows']:,}") for t in info["tables"]))
+        facts([*about, ("Size", words.size(info["bytes"]))]),
+        "",
+        table(["<table", "rows", "size"], tables),
+        *(largest if batches else []),
+    )
+
+
+def pruned(rows: Sequence[Record]) -> RenderableType:
+    return page(
+        *(
+            f"Batch {r['batch']}: removed {words.counted(r['traces'], 'trace')} ({words.size(r['bytes'])})."
+            for r in rows
+        )
     )
 
 

@@ -37,9 +37,18 @@ def p_value(value: float | None) -> str:
 
 
 def duration(seconds: float) -> str:
-    if seconds < 1:
+    if seconds < 0.9995:
         return f"{seconds * 1000:.3g} ms"
-    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def size(count: int | None) -> str:
+    if count is None:
+        return NONE
+    power = min((len(str(count)) - 1) // 3, 4)
+    return f"{count / 1000**power:.{1 if power else 0}f} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
 def moment(stamp: str, zone: bool = False) -> str:
@@ -75,7 +84,8 @@ def census(data: Record) -> str:
         for side in ("right", "left", "interval")
         if data[f"{side}_censored"]
     ]
-    return ", ".join([counted(data["exact"], "failure")] * bool(data["exact"]) + censored)
+    exact = [counted(data["exact"], "failure")] if data["exact"] else []
+    return ", ".join(exact + censored) or "nothing yet"
 
 
 def kinds(roots: list[Record]) -> str:
@@ -87,3 +97,7 @@ def kinds(roots: list[Record]) -> str:
 def role(root: Record) -> str:
     """One word for what a root is to its fit."""
     return next((word for word in ("chosen", "rival", "spurious") if root[word]), str(root["kind"]))
+
+
+def pruning(event: Record) -> str:
+    return f"{counted(event['traces'], 'trace')} ({size(event['bytes'])}), {moment(event['at'])} by {event['by']}"

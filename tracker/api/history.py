@@ -10,7 +10,7 @@ from tracker import limits
 from tracker.errors import InputError, pick
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
-from tracker.store import attempts, audit, compare, datasets, fits, rates, upkeep
+from tracker.store import attempts, audit, basins, cells, compare, datasets, fits, rates, status, upkeep
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID
 from tracker.store.migrate import open_database
@@ -61,6 +61,7 @@ class History:
         batch: int | None = None,
         model: str | None = None,
         verdict: str | None = None,
+        state: str | None = None,
         tag: str | None = None,
         since: When = None,
         until: When = None,
@@ -68,7 +69,10 @@ class History:
     ) -> list[Record]:
         """Newest first. `since` and `until` are both inclusive."""
         verdict = verdict and pick("verdict", verdict, VERDICTS)
-        where = fits.Filter(dataset, batch, model, verdict, tag, _moment(since), _moment(until, end=True))
+        state = state and pick("state", state, ("pending", "done", "failed"))
+        where = fits.Filter(
+            dataset, batch, model, verdict, state, tag, _moment(since), _moment(until, end=True)
+        )
         with self._reading() as connection:
             return fits.listing(connection, where, _limit(limit))
 
@@ -110,14 +114,36 @@ class History:
         batch: int | None = None,
         model: str | None = None,
         tag: str | None = None,
+        by: str | None = None,
     ) -> list[Record]:
         """Success rates from random and user starts, in one fit or in all that match."""
+        by = by and pick("grouping", by, rates.GROUPINGS)
         with self._reading() as connection:
-            return rates.solvers(connection, fit, fits.Filter(dataset, batch, model, tag=tag))
+            return rates.solvers(connection, fit, fits.Filter(dataset, batch, model, tag=tag), by)
 
     def audit(self, fit: int) -> Record:
         with self._reading() as connection:
             return audit.audit(connection, fit)
+
+    def batches(self, *, limit: int | None = None) -> list[Record]:
+        with self._reading() as connection:
+            return status.listing(connection, _limit(limit))
+
+    def status(self, batch: int | None = None) -> Record:
+        with self._reading() as connection:
+            return status.status(connection, batch)
+
+    def summary(self, batch: int) -> list[Record]:
+        from tracker.batches.summary import summarize  # it needs SciPy, and other queries do not
+
+        with self._reading() as connection:
+            found = cells.gather(connection, batch)
+        return [summarize(cell) for cell in found]
+
+    def basins(self, fit: int) -> Record:
+        """What `tracker basins` printed when it made this fit."""
+        with self._reading() as connection:
+            return basins.basins(connection, fit)
 
     def info(self) -> Record:
         """What `tracker db info` prints."""

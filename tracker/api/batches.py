@@ -1,0 +1,98 @@
+"""The Python API's functions that run a whole batch."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from tracker.batches import coordinator, own_models
+from tracker.batches.cluster import Where
+from tracker.batches.grid import Grid
+from tracker.batches.pool import Progress
+from tracker.errors import InputError
+from tracker.store import batches, status
+from tracker.store.address import Target
+from tracker.store.database import Database
+from tracker.store.migrate import current, open_database
+from tracker.store.values import Record, many
+
+
+def silent(what: str, done: int, total: int) -> None:
+    """The progress of a caller who asked for none."""
+
+
+def launch(grid: Grid, db: Target, where: Where, progress: Progress | None) -> int:
+    """Nothing is stored until both the database and the cluster have answered."""
+    with Database(db, create=True) as database:
+        if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
+            current(database, create=True)
+    with where.connect() as client, open_database(db, create=True) as database:
+        batch_id = grid.register(database)
+        coordinator.work(database, batch_id, grid.own, client, progress or silent)
+    return batch_id
+
+
+def _status(db: Target, batch_id: int) -> Record:
+    with open_database(db) as database, database.reading() as connection:
+        return status.status(connection, batch_id)
+
+
+def run(
+    spec: Any,
+    *,
+    dry_run: bool = False,
+    seed: int | str | None = None,
+    replicates: int | None = None,
+    traces: str | None = None,
+    db: Target = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Record:
+    """Run a spec, and return the batch's status; with `dry_run`, only check it and return its size.
+
+    `spec` is a path, `example:NAME`, or a mapping with the keys of the file. `seed`, `replicates` and `traces`
+    override the spec's own. Work runs in this process, in `workers` new ones, at `scheduler`, or on a Dask
+    `client` of yours.
+    """
+    from tracker.batches import spec as specs  # Pydantic is slow to import, and only specs need it
+
+    where = Where(workers, scheduler, client)
+    grid = specs.load(spec, db, seed, replicates, traces)
+    return grid.size() if dry_run else _status(db, launch(grid, db, where, progress))
+
+
+def resume(
+    batch: int | None = None,
+    *,
+    retry_failed: bool = False,
+    models: Iterable[Any] = (),
+    db: Target = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Record:
+    """Finish a batch, by default the newest unfinished one, and return its status.
+
+    A batch that uses models of your own needs them named again in `models`. The rest is as in `run`.
+    """
+    where = Where(workers, scheduler, client)
+    _, own = own_models.resolve(many(models))
+    unfinished = ("pending", "failed") if retry_failed else ("pending",)
+    with open_database(db) as database:
+        with database.reading() as connection:
+            found = status.status(
+                connection, status.latest(connection, *unfinished) if batch is None else batch
+            )
+            unnamed = sorted(
+                name for name in batches.models(connection, found["batch"]) - set(own) if ":" in name
+            )
+        if any(found[state] for state in unfinished):
+            if unnamed:
+                again = " ".join(f"--model {name}" for name in unnamed)
+                raise InputError(
+                    f"This batch uses your own code, which runs only when you name it: add {again}."
+                )
+            with where.connect() as connected:
+                coordinator.work(database, found["batch"], own, connected, progress or silent, retry_failed)
+    return _status(db, found["batch"])

@@ -1,0 +1,134 @@
+"""The Python API's functions that fit one dataset."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, TypedDict, Unpack
+
+from tracker.api.batches import launch
+from tracker.api.history import History
+from tracker.batches import own_models, sources
+from tracker.batches.cluster import Where
+from tracker.batches.grid import Grid, Series
+from tracker.batches.plan import FitPlan, checked_seed
+from tracker.batches.pool import Progress
+from tracker.errors import pick
+from tracker.models.catalog import OwnModels
+from tracker.store import ranking
+from tracker.store.address import Target
+from tracker.store.batches import Use
+from tracker.store.migrate import open_database
+from tracker.store.values import Record, many
+
+Values = Mapping[str, Any]
+
+
+class Options(TypedDict, total=False):
+    """What `fit`, `select` and `basins` all take. Each is the command's option of the same name."""
+
+    fix: Values | None
+    solvers: str | Sequence[str]
+    starts: int | None
+    seed: int | str | None
+    rule: str
+    thresholds: Values | None
+    traces: str
+    tags: str | Sequence[str]
+    column: str | None
+    covariate: str | None
+    db: Target
+    workers: int | None
+    scheduler: str | None
+    client: Any  # a Dask client of yours
+    progress: Progress | None  # called with what is being counted, the number done and the total so far
+
+
+def _plan(options: Options, **more: Any) -> FitPlan:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    given = {key: value for key, value in options.items() if key in vars(FitPlan()) and value is not None}
+    return FitPlan(**{**given, "solvers": many(options.get("solvers", ())), **more})
+
+
+def _launch(data: Any, plans: Sequence[FitPlan], own: OwnModels, options: Options) -> int:
+    plans, db = [plan.checked(own) for plan in plans], options.get("db")
+    seed = checked_seed(options.get("seed"))
+    where = Where(options.get("workers"), options.get("scheduler"), options.get("client"))
+    models = [plan.make_model(own) for plan in plans]
+    loaded = sources.load(data, models, db, options.get("column"), options.get("covariate"))
+    for plan in plans:
+        plan.require_suited(loaded.observations, own)
+    series = Series(Use(loaded.name, loaded.source, loaded.note, loaded.observations))
+    tags = [str(tag) for tag in many(options.get("tags", ()))]
+    grid = Grid(loaded.name, {"fits": [asdict(plan) for plan in plans]}, seed, tags, [series], plans, own)
+    return launch(grid, db, where, options.get("progress"))
+
+
+def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> int:
+    (name,), own = own_models.resolve([model])
+    batch_id = _launch(data, [_plan(options, model=name, **plan)], own, options)
+    fit_id: int = History(options.get("db")).fits(batch=batch_id)[0]["fit"]
+    return fit_id
+
+
+def fit(
+    data: Any,
+    *,
+    model: Any = "weibull",
+    components: int = 1,
+    start: Values | Sequence[Values] = (),
+    box: Values | None = None,
+    sampling: str = "uniform",
+    **options: Unpack[Options],
+) -> Record:
+    """Find the roots of a likelihood, choose one, store the evidence, and return what `tracker fit` prints.
+
+    `data` is an array of exact values, a mapping of column names to arrays, a path, `example:NAME` or
+    `dataset:ID`. `model` is a name or a subclass of `tracker.Model`. The other arguments are the options of
+    `tracker fit`, with `solvers`, `thresholds` and `tags` in the plural; a Dask `client`; and a `progress`
+    callback. Bad input raises `InputError` and stores nothing.
+    """
+    plan = {"components": components, "start": many(start), "box": box or {}, "sampling": sampling}
+    return History(options.get("db")).show(_launch_one(data, model, options, **plan))
+
+
+def select(
+    data: Any,
+    *,
+    models: Any = "weibull",
+    components: int | Iterable[int] = (1, 2, 3),
+    by: str = "bic",
+    **options: Unpack[Options],
+) -> list[Record]:
+    """Fit each model with each number of components as one batch, and rank them, best first by `by`.
+
+    A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name.
+    The other arguments are those of `fit`.
+    """
+    names, own = own_models.resolve(many(models))
+    criterion = pick("criterion", by, ranking.CRITERIA)
+    plans = _plan(options).across(names, many(components), options.get("fix") or {}, own)
+    batch_id = _launch(data, plans, own, options)
+    with open_database(options.get("db")) as database, database.reading() as connection:
+        return ranking.ranking(connection, batch_id, criterion)
+
+
+def basins(
+    data: Any,
+    *,
+    model: Any = "weibull",
+    components: int = 1,
+    vary: Values | Sequence[str] = (),
+    points: int = 21,
+    radius: float = 0.5,
+    trials: int = 500,
+    root: int | None = None,
+    **options: Unpack[Options],
+) -> Record:
+    """Map each solver's domain of attraction around a root, and find how near a start must be to be safe.
+
+    `vary` names two parameters, or maps each to its range. The other arguments are those of `fit`.
+    """
+    ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(many(vary))
+    mapped = {"vary": ranges, "points": points, "radius": radius, "trials": trials, "root": root}
+    fit_id = _launch_one(data, model, options, components=components, basins=mapped)
+    return History(options.get("db")).basins(fit_id)

@@ -1,0 +1,47 @@
+"""A batch's pending fits as jobs, a page at a time, from the database alone."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from tracker.batches.ledger import Ledger
+from tracker.batches.plan import FitPlan
+from tracker.batches.simulation import Recipe
+from tracker.batches.tasks import Job
+from tracker.data.observations import Observations
+from tracker.models.catalog import OwnModels
+from tracker.store import batches, datasets
+
+PAGE_FITS = 200
+PAGE_ROWS = 200_000
+
+
+def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dict[int, Observations]:
+    """By use, for as much of the page as is light enough to hold. What is simulated is stored first."""
+    found: dict[int, Observations] = {}
+    drawn, rows = {}, 0
+    for fit in page:
+        if fit.use in found:
+            continue
+        if rows > PAGE_ROWS:
+            break
+        if fit.dataset_id is None:
+            found[fit.use] = drawn[fit.use] = Recipe(**fit.recipe).draw(seed, fit.series, fit.replicate, own)
+        else:
+            found[fit.use] = ledger.read(partial(datasets.load_observations, dataset_id=fit.dataset_id))
+        rows += len(found[fit.use])
+    if drawn:
+        ledger.write(partial(batches.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
+    return found
+
+
+def pending(ledger: Ledger, seed: int, own: OwnModels) -> Iterator[Job]:
+    after = -1
+    while page := ledger.read(
+        partial(batches.pending, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
+    ):
+        data = _data(ledger, page, seed, own)
+        for fit in (fit for fit in page if fit.use in data):
+            after = fit.position
+            plan = FitPlan(fit.model, fit.components, **fit.options)
+            yield Job(fit.id, fit.cell, fit.position, seed, plan, data[fit.use], own)

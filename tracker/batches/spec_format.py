@@ -1,0 +1,151 @@
+"""The format of a spec, and what to say when a file departs from it."""
+
+import tomllib
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from tracker import limits
+from tracker.data.text import decode
+from tracker.errors import InputError
+
+T = TypeVar("T")
+Axis = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)]
+Several = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Simulate(Section):
+    model: str = "weibull"
+    components: int = 1
+    params: dict[str, float]
+    fix: dict[str, float] = {}
+    covariate: Axis[Annotated[float, Field(gt=0)]] | None = None
+
+
+class Censor(Section):
+    time: float | None = None
+    failures: Annotated[int, Field(ge=1)] | None = None
+    uniform: Pair | None = None
+
+
+class Group(Section):
+    width: Annotated[float, Field(gt=0)] | None = None
+    edges: Annotated[list[float], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.width is None) == (self.edges is None):
+            raise ValueError("give either width or edges")
+        if any(low >= high for low, high in pairwise(self.edges or ())):
+            raise ValueError("the edges must rise")
+        return self
+
+
+class Data(Section):
+    name: str | None = None
+    file: str | None = None
+    example: str | None = None
+    dataset: int | None = None
+    column: str | None = None
+    covariate: str | None = None
+    simulate: Simulate | None = None
+    n: Axis[Annotated[int, Field(ge=1, le=limits.ROWS)]] | None = None
+    replicates: Annotated[int, Field(ge=1)] = 1
+    censor: Censor | None = None
+    group: Group | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = self.model_fields_set
+        if len(given & {"file", "example", "dataset", "simulate"}) != 1:
+            raise ValueError("give one of file, example, dataset and simulate")
+        for_simulations = {"n", "replicates", "censor", "group"}
+        if (
+            stray := given - (for_simulations | {"name", "simulate"})
+            if self.simulate
+            else given & for_simulations
+        ):
+            raise ValueError(f"{min(stray)} {'does not go' if self.simulate else 'goes only'} with simulate")
+        if self.simulate and not self.n:
+            raise ValueError("a simulation needs its sample size, n")
+        return self
+
+
+class Fits(Section):
+    model: Axis[str] = ["weibull"]
+    components: Axis[int] = [1]
+    fix: dict[str, float] = {}
+    solvers: Several[str] = []
+    starts: Axis[int] | None = None
+    start: Several[dict[str, float]] = []
+    box: dict[str, Pair] = {}
+    sampling: str = "uniform"
+    probes: bool = True
+    rule: str = "largest-regular"
+    thresholds: dict[str, float] = {}
+    tests: Several[str] = ["cvm"]
+    traces: str | None = None
+
+
+class Spec(Section):
+    name: str | None = None
+    seed: int | str | None = None
+    tags: Several[str] = []
+    traces: str = "full"
+    datasets: Axis[Data]
+    fits: Axis[Fits]
+
+
+def _section(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section, get_args(annotation))), None)
+
+
+def _complaint(error: Any) -> str:
+    """Lists count from 1 here, as a person counts the tables in a file."""
+    path, section = "", Spec
+    for part in error["loc"]:
+        if isinstance(part, int):
+            path += f"[{part + 1}]"
+        elif part not in ("int", "str"):  # the branch of a union is no key
+            path += f".{part}"
+            if part in section.model_fields and part != error["loc"][-1]:
+                section = _section(section.model_fields[part].annotation) or section  # type: ignore[assignment]
+    what = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        near = get_close_matches(str(error["loc"][-1]).lower(), section.model_fields, n=1)
+        what = "unknown key. " + (
+            f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(section.model_fields)}."
+        )
+    elif error["type"] == "missing":
+        what = "this key is required."
+    elif error["type"] != "value_error":
+        what += f", not {str(error['input'])[:40]!r}"
+    return f"{path[1:]}: {what[0].lower()}{what[1:]}{'' if what.endswith(('.', '?')) else '.'}"
+
+
+def validated(table: Any, name: str) -> Spec:
+    try:
+        return Spec.model_validate(table)
+    except ValidationError as error:
+        errors = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        raise InputError(
+            "\n".join(dict.fromkeys(f"{name}, {_complaint(each)}" for each in errors[:10]))
+        ) from None
+
+
+def parse(content: bytes, name: str) -> tuple[Spec, str]:
+    """The spec, and its text."""
+    text = decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return validated(tomllib.loads(text), name), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{name} is not valid TOML: {error}.") from None

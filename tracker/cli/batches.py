@@ -1,0 +1,111 @@
+"""Commands that run batches and follow them."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+import tracker
+from tracker.api.history import History
+from tracker.cli.launching import TRACES, Seed, running, takes, working
+from tracker.cli.options import BatchId, Db, Format, Limit, Output
+from tracker.cli.output import emit, emit_rows
+from tracker.views import batches as view
+from tracker.views import formats
+from tracker.views.words import Record
+
+app = Typer()
+
+AnyBatch = Annotated[
+    int | None, Argument(metavar="[BATCH]", help="The batch's number. Else the newest unfinished.")
+]
+
+
+def _report(batch: Record, output: Format) -> None:
+    emit(batch, output, view.status, formats.without_spec)
+    if batch["failed"]:
+        raise Exit(3)
+
+
+@app.command(rich_help_panel="Launch")
+@takes(running)
+def run(
+    spec: Annotated[str, Argument(metavar="SPEC", help="A TOML file, or example:NAME.")],
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the spec and print its size, but run nothing.")
+    ] = False,
+    seed: Seed = None,
+    replicates: Annotated[
+        int | None, Option(metavar="N", help="Replicates of each simulation, if not the spec's.")
+    ] = None,
+    traces: Annotated[str | None, Option(metavar="WORD", help=f"{TRACES} Else as the spec says.")] = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Run a batch of fits from a spec. If it is interrupted, `resume` finishes it.
+
+    Example: tracker run example:andries --replicates 20 --workers 2
+    """
+    with working() as progress:
+        result = tracker.run(
+            spec,
+            dry_run=dry_run,
+            seed=seed,
+            replicates=replicates,
+            traces=traces,
+            progress=progress,
+            **options,
+        )
+    if dry_run:
+        emit(result, output, view.size, lambda size: [size])
+    else:
+        _report(result, output)
+
+
+@app.command(rich_help_panel="Launch")
+@takes(running)
+def resume(
+    batch: AnyBatch = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Run the failed fits again too.")] = False,
+    models: Annotated[
+        list[str] | None,
+        Option("--model", metavar="module:Class", help="A model of your own that the batch uses."),
+    ] = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Finish an interrupted batch, from the database alone.
+
+    Example: tracker resume 3 --workers 4
+    """
+    with working() as progress:
+        result = tracker.resume(
+            batch, retry_failed=retry_failed, models=models or (), progress=progress, **options
+        )
+    _report(result, output)
+
+
+@app.command(rich_help_panel="Launch")
+def status(batch: AnyBatch = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """Say how far a batch has got, how fast, and whether it is still running.
+
+    Example: tracker status
+    """
+    emit(History(db).status(batch), output, view.status, formats.without_spec)
+
+
+@app.command(rich_help_panel="Query")
+def batches(limit: Limit = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """List batches, newest first.
+
+    Example: tracker batches
+    """
+    emit_rows(lambda most: History(db).batches(limit=most), limit, output, view.listing)
+
+
+@app.command(rich_help_panel="Query")
+def summary(batch: BatchId, limit: Limit = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """Sum up each cell of a batch: verdicts, roots, bias, coverage, and the p-values' uniformity.
+
+    Example: tracker summary 3
+    """
+    emit_rows(lambda _: History(db).summary(batch), limit, output, view.summary)

@@ -1,0 +1,122 @@
+"""What the commands that start work share: their options, and the way that they run."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tracker.cli.options import Db, Thresholds, assignments
+from tracker.cli.output import progress_bar, warn
+from tracker.errors import TrackerError
+
+MODELS = (
+    "weibull, lognormal, normal, weibull3, frechet3, gumbel-min, gumbel-max, gev-min, gev-max, "
+    "perturbed-weibull, power-law, or your own as module:Class."
+)
+SOLVERS = (
+    "safeguarded (the default), shifted, newton, simplex, bfgs, em, kaylan-harris-1, -2 or -3, "
+    "naive-continuation, continuation, gumbel-continuation, profile-grid, or a chain such as simplex+newton. "
+    "Repeat to compare them."
+)
+TRACES = "How much of each trace to keep: full, thinned or none."
+
+Data = Annotated[
+    str, Argument(metavar="DATA", help="A file, - for standard input, example:NAME or dataset:ID.")
+]
+ModelName = Annotated[str, Option("--model", metavar="NAME", help=MODELS)]
+Components = Annotated[int, Option(metavar="N", help="Number of components in the mixture.")]
+Seed = Annotated[
+    int | None, Option(metavar="N", help="Seed of all that is random. Else one is drawn and stored.")
+]
+
+
+def running(
+    workers: Annotated[
+        int | None,
+        Option(
+            metavar="N", help="Worker processes. Else work runs in this process.", rich_help_panel="Where"
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="A Dask scheduler's address or file.", rich_help_panel="Where"),
+    ] = None,
+    db: Db = None,
+) -> dict[str, Any]:
+    return {"workers": workers, "scheduler": scheduler, "db": db}
+
+
+def searching(
+    fix: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value. Repeatable.")
+    ] = None,
+    solvers: Annotated[list[str] | None, Option("--solver", metavar="NAME", help=SOLVERS)] = None,
+    starts: Annotated[
+        int | None, Option(metavar="N", help="Number of random starts, shared by all solvers.")
+    ] = None,
+    seed: Seed = None,
+    rule: Annotated[
+        str, Option(metavar="NAME", help="How to choose a root: largest-regular or largest.")
+    ] = "largest-regular",
+    thresholds: Thresholds = None,
+    traces: Annotated[str, Option(metavar="WORD", help=TRACES)] = "full",
+    tags: Annotated[
+        list[str] | None, Option("--tag", metavar="TEXT", help="A label to find it by. Repeatable.")
+    ] = None,
+) -> dict[str, Any]:
+    return {
+        "fix": assignments("--fix", fix),
+        "solvers": solvers or (),
+        "starts": starts,
+        "seed": seed,
+        "rule": rule,
+        "thresholds": assignments("--threshold", thresholds),
+        "traces": traces,
+        "tags": tags or (),
+    }
+
+
+def reading(
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of times or values.", rich_help_panel="Reading")
+    ] = None,
+    covariate: Annotated[
+        str | None, Option(metavar="NAME", help="The column of stresses or ages.", rich_help_panel="Reading")
+    ] = None,
+) -> dict[str, Any]:
+    return {"column": column, "covariate": covariate}
+
+
+def takes(*groups: Callable[..., dict[str, Any]]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of these groups. It gets what they return as its `**options`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        wanted = {group: inspect.signature(group).parameters for group in groups}
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        parameters = [*own, *(parameter for each in wanted.values() for parameter in each.values())]
+
+        @wraps(command)
+        def gathered(**given: Any) -> None:
+            options = [group(**{name: given.pop(name) for name in names}) for group, names in wanted.items()]
+            command(**given, **{key: value for each in options for key, value in each.items()})
+
+        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return gathered
+
+    return decorate
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str, int, int], None]]:
+    """A progress bar; warnings as plain lines; and on Ctrl-C, how to go on."""
+    try:
+        with progress_bar() as progress, warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
+            yield progress
+    except KeyboardInterrupt as stop:
+        raise TrackerError(" ".join(["Interrupted.", *getattr(stop, "__notes__", [])])) from None

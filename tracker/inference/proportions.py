@@ -1,0 +1,21 @@
+"""Intervals and tests for counts of successes. Queries use them, so they need no SciPy."""
+
+from math import comb, erfc, sqrt
+
+Z_95 = 1.959963984540054
+
+
+def wilson(successes: int, trials: int) -> dict[str, float]:
+    """A rate with its 95% score interval, which stays inside [0, 1]."""
+    centre = (successes + Z_95**2 / 2) / (trials + Z_95**2)
+    half = Z_95 * sqrt(successes * (trials - successes) / trials + Z_95**2 / 4) / (trials + Z_95**2)
+    lower = centre - half if successes else 0.0
+    return {"rate": successes / trials, "lower": lower, "upper": centre + half if successes < trials else 1.0}
+
+
+def sign_test(wins: int, losses: int) -> float:
+    """The two-sided p-value that each side wins a disagreement as often as the other (McNemar's test)."""
+    trials = wins + losses
+    if trials > 1000:
+        return erfc(max(abs(wins - losses) - 1, 0) / sqrt(2 * trials))
+    return min(1.0, 2 * sum(comb(trials, k) for k in range(min(wins, losses) + 1)) / 2**trials)

@@ -1,0 +1,91 @@
+"""A batch's results by cell of its grid: one kind of dataset, met by one planned fit."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, and_, case, func, select
+
+from tracker.store.fits import in_force
+from tracker.store.lookup import require
+from tracker.store.schema import (
+    OF_USE,
+    batches,
+    dataset_uses,
+    datasets,
+    decisions,
+    fits,
+    root_params,
+    roots,
+    tests,
+)
+from tracker.store.values import Record
+
+_CHOSEN = fits.join(decisions, in_force(fits.c.id))
+
+
+@dataclass
+class Cell:
+    about: Record  # of its first fit
+    states: Counter[str] = field(default_factory=Counter)
+    verdicts: Counter[str] = field(default_factory=Counter)
+    having: Counter[str] = field(default_factory=Counter)  # fits with each sort of root
+    # At the chosen roots, in the order of the fits: (value, standard error) by name, and p-values by test.
+    estimates: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    p_values: dict[tuple[Any, ...], dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
+
+
+def _cells(connection: Connection, of_batch: Any) -> dict[int, Cell]:
+    f, u = fits.c, dataset_uses.c
+    first = select(func.min(f.id)).where(of_batch).group_by(f.cell).correlate(None)
+    query = (
+        select(f.cell, u.name, datasets.c.units, f.model, f.components, f.options, u.recipe, u.true_params)
+        .select_from(fits.join(dataset_uses, OF_USE).outerjoin(datasets, datasets.c.id == u.dataset_id))
+        .where(f.id.in_(first))
+    )
+    cells = {row["cell"]: Cell(dict(row)) for row in connection.execute(query.order_by(f.cell)).mappings()}
+    counts = (
+        select(f.cell, f.state, f.verdict, func.count()).where(of_batch).group_by(f.cell, f.state, f.verdict)
+    )
+    for cell, state, verdict, count in connection.execute(counts):
+        cells[cell].states[state] += count
+        cells[cell].verdicts[verdict] += count
+    return cells
+
+
+def _count_roots(connection: Connection, of_batch: Any, cells: dict[int, Cell]) -> None:
+    r = roots.c
+    sorts = (and_(r.kind == "maximum", ~r.spurious), r.spurious, r.kind == "saddle")
+    query = select(fits.c.cell, *(func.sum(case((sort, 1), else_=0)) for sort in sorts)).join_from(
+        fits, roots
+    )
+    for cell, regular, spurious, saddles in connection.execute(
+        query.where(of_batch).group_by(fits.c.id, fits.c.cell)
+    ):
+        cells[cell].having.update(
+            several_maxima=regular > 1, spurious_maxima=spurious > 0, saddles=saddles > 0
+        )
+
+
+def _at_chosen(table: Any, number: str, *columns: Any) -> Any:
+    source = _CHOSEN.join(table, and_(table.c.fit_id == fits.c.id, table.c[number] == decisions.c.root))
+    return select(fits.c.cell, *columns).select_from(source)
+
+
+def gather(connection: Connection, batch_id: int) -> list[Cell]:
+    of_batch = fits.c.batch_id == require(connection, batches, batch_id).id
+    cells = _cells(connection, of_batch)
+    _count_roots(connection, of_batch, cells)
+    p, t = root_params.c, tests.c
+    estimates = _at_chosen(root_params, "root", p.name, p.value, p.stderr).where(of_batch)
+    for cell, name, value, stderr in connection.execute(estimates.order_by(fits.c.id, p.position)):
+        cells[cell].estimates[name].append((value, stderr))
+    lives = _at_chosen(roots, "number", roots.c.b10).where(of_batch, roots.c.b10.is_not(None))
+    for cell, b10 in connection.execute(lives.order_by(fits.c.id)):
+        cells[cell].estimates["B10"].append((b10, None))
+    tested = _at_chosen(tests, "root", t.fit_id, t.p_value, t.statistic, t.method, t.information).where(
+        of_batch
+    )
+    for cell, fit_id, p_value, *test in connection.execute(tested.order_by(t.id)):
+        cells[cell].p_values[tuple(test)][fit_id] = p_value  # a repeated test counts once
+    return list(cells.values())

@@ -1,0 +1,73 @@
+"""Queries of batches: how far each has got, and whether anyone is working on it."""
+
+from collections import Counter
+from typing import Any
+
+from sqlalchemy import Connection, Row, exists, func, select
+
+from tracker.errors import InputError
+from tracker.store import leases
+from tracker.store.lookup import require
+from tracker.store.schema import batches, fits, prunings, tags
+from tracker.store.values import Record, stamp
+
+
+def states(connection: Connection, batch_id: int) -> Counter[str]:
+    query = select(fits.c.state, func.count()).where(fits.c.batch_id == batch_id).group_by(fits.c.state)
+    return Counter(dict(connection.execute(query).all()))
+
+
+def _record(connection: Connection, batch: Row[Any], now: float) -> Record:
+    count = states(connection, batch.id)
+    running = bool(count["pending"]) and leases.is_held(batch, now)
+    fresh = count["done"] + count["failed"] - batch.finished_before if running else 0
+    rate = fresh / (now - batch.lease_taken) if fresh > 0 and now > batch.lease_taken else None
+    return {
+        "batch": batch.id,
+        "name": batch.name,
+        "state": "running" if running else "interrupted" if count["pending"] else "done",
+        "fits": count.total(),
+        **{state: count[state] for state in ("done", "failed", "pending")},
+        "rate": rate,
+        "seconds_left": rate and count["pending"] / rate,
+        "seed": batch.seed,
+        "by": batch.launched_by,
+        "created": stamp(batch.created_at),
+        "tags": sorted(connection.scalars(select(tags.c.tag).where(tags.c.batch_id == batch.id))),
+    }
+
+
+def listing(connection: Connection, limit: int | None = None) -> list[Record]:
+    """Newest first."""
+    rows = connection.execute(select(batches).order_by(batches.c.id.desc()).limit(limit or None)).all()
+    now = leases.clock(connection)
+    return [_record(connection, batch, now) for batch in rows]
+
+
+def latest(connection: Connection, *having: str) -> int:
+    """The newest batch with a fit in one of these states, or else the newest of all."""
+    newest = select(func.max(batches.c.id))
+    such = exists().where(fits.c.batch_id == batches.c.id, fits.c.state.in_(having))
+    found: int | None = connection.scalar(newest.where(such)) or connection.scalar(newest)
+    if found is None:
+        raise InputError("There is no batch in this database. `tracker run` launches one.")
+    return found
+
+
+def pruned(connection: Connection, batch_id: int) -> list[Record]:
+    query = select(prunings).where(prunings.c.batch_id == batch_id).order_by(prunings.c.id)
+    return [
+        {"traces": row.traces, "bytes": row.bytes, "by": row.pruned_by, "at": stamp(row.pruned_at)}
+        for row in connection.execute(query)
+    ]
+
+
+def status(connection: Connection, batch_id: int | None) -> Record:
+    """`rate` is fits per second since the batch was last launched or resumed."""
+    batch = require(connection, batches, latest(connection, "pending") if batch_id is None else batch_id)
+    return {
+        **_record(connection, batch, leases.clock(connection)),
+        "uuid": batch.uuid,
+        "pruned": pruned(connection, batch.id),
+        "spec": batch.spec,
+    }
