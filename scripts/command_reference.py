@@ -26,7 +26,7 @@ a formula gets a leading apostrophe.
 | 0 | done, whatever the verdict |
 | 1 | a failure other than those below |
 | 2 | bad input |
-| 3 | finished, but a fit failed |
+| 3 | finished, but a fit failed, or `replay` or `db check` found a difference |
 """
 
 

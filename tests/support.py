@@ -16,6 +16,7 @@ from tracker.batches.plan import FitPlan
 from tracker.data.dataset import load
 from tracker.data.observations import Observations
 from tracker.inference.evidence import gather
+from tracker.inference.fitted import Fitted
 from tracker.store.database import Database
 
 ROOT = Path(__file__).parents[1]
@@ -44,6 +45,24 @@ def evidence(data, model="weibull", components=1, seed=1, own=None, **options):
         data if isinstance(data, Observations) else load(data, [plan.make_model(own).needs]).observations
     )
     return gather(plan.problem(observations, seed, 0, own))
+
+
+def fitted(data, model="weibull", components=1, **options):
+    plan = FitPlan(model, components, **options).checked()
+    observations = (
+        data if isinstance(data, Observations) else load(data, [plan.make_model().needs]).observations
+    )
+    fit = evidence(observations, model, components, **options)
+    params = {number: root.params for number, root in enumerate(fit.findings.roots, start=1)}
+    return Fitted(
+        plan.make_model(),
+        observations,
+        params,
+        [fit.chosen, *fit.rivals],
+        fit.rule,
+        fit.thresholds,
+        fit.verdict,
+    )
 
 
 def chosen(fit):

@@ -6,19 +6,43 @@ from typing import TYPE_CHECKING, Any
 from tracker.errors import InputError, TrackerError
 
 if TYPE_CHECKING:
+    from tracker.api.archives import export_archive, import_archive
+    from tracker.api.audit import check, choose, replay
     from tracker.api.batches import resume, run
     from tracker.api.fitting import basins, fit, select
     from tracker.api.history import History
+    from tracker.api.inference import gof, memberships, predict
     from tracker.models.likelihood import Model
 
-__all__ = ["History", "InputError", "Model", "TrackerError", "basins", "fit", "resume", "run", "select"]
+__all__ = [
+    "History",
+    "InputError",
+    "Model",
+    "TrackerError",
+    "basins",
+    "check",
+    "choose",
+    "export_archive",
+    "fit",
+    "gof",
+    "import_archive",
+    "memberships",
+    "predict",
+    "replay",
+    "resume",
+    "run",
+    "select",
+]
 
 # Imported on first use, so that a query does not pay for SciPy and Dask, nor a worker for SQLAlchemy.
 _HOMES = {
     "History": "tracker.api.history",
     "Model": "tracker.models.likelihood",
-    **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
+    **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
+    **dict.fromkeys(["check", "choose", "replay"], "tracker.api.audit"),
     **dict.fromkeys(["resume", "run"], "tracker.api.batches"),
+    **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
+    **dict.fromkeys(["gof", "memberships", "predict"], "tracker.api.inference"),
 }
 
 

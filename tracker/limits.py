@@ -8,6 +8,11 @@ from tracker.errors import InputError
 COMPONENTS = 12
 FITS = 2_000_000  # in a batch
 ROWS = 5_000_000  # in a dataset
+RESAMPLES = 1_000_000
+RESAMPLED_UNITS = 1_000_000
+ARCHIVE_BYTES = 200 * 10**9  # unpacked
+ARCHIVE_LINE = 64 * 10**6
+ARCHIVE_RATIO = 200  # of unpacked to packed size; real archives stay under 20
 LINKS = 10  # solvers in a chain
 STARTS = 1_000_000
 COUNT = 10**12  # units in one row

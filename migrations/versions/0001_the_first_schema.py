@@ -70,6 +70,7 @@ def upgrade() -> None:
     op.create_table(
         "prunings",
         sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("uuid", sa.Text(), nullable=False),
         sa.Column("batch_id", sa.Integer(), nullable=False),
         sa.Column("traces", sa.BigInteger(), nullable=False),
         sa.Column("bytes", sa.BigInteger(), nullable=False),
@@ -77,6 +78,7 @@ def upgrade() -> None:
         sa.Column("pruned_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(["batch_id"], ["batches.id"], name=op.f("fk_prunings_batches")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_prunings")),
+        sa.UniqueConstraint("uuid", name=op.f("uq_prunings_uuid")),
     )
     op.create_table(
         "tags",
@@ -190,11 +192,22 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("fit_id", "number", name=op.f("pk_attempts")),
     )
     op.create_table(
+        "bounds",
+        sa.Column("fit_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("root", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("method", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("lower", sa.Double(), nullable=True),
+        sa.Column("upper", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["fit_id", "root"], ["roots.fit_id", "roots.number"], name=op.f("fk_bounds_roots")
+        ),
+        sa.PrimaryKeyConstraint("fit_id", "root", "method", name=op.f("pk_bounds")),
+    )
+    op.create_table(
         "decisions",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("uuid", sa.Text(), nullable=False),
         sa.Column("fit_id", sa.Integer(), nullable=False),
-        sa.Column("number", sa.Integer(), nullable=False),
         sa.Column("root", sa.Integer(), nullable=True),
         sa.Column("rule", sa.Text(), nullable=True),
         sa.Column("thresholds", sa.JSON(), nullable=True),
@@ -208,7 +221,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_decisions")),
         sa.UniqueConstraint("uuid", name=op.f("uq_decisions_uuid")),
     )
-    op.create_index("ix_decisions_fit_id_number", "decisions", ["fit_id", "number"], unique=True)
+    op.create_index("ix_decisions_fit_id_decided_at_uuid", "decisions", ["fit_id", "decided_at", "uuid"])
     op.create_table(
         "root_eigenvalues",
         sa.Column("fit_id", sa.Integer(), autoincrement=False, nullable=False),
@@ -240,10 +253,15 @@ def upgrade() -> None:
         sa.Column("fit_id", sa.Integer(), nullable=False),
         sa.Column("root", sa.Integer(), nullable=False),
         sa.Column("statistic", sa.Text(), nullable=False),
-        sa.Column("method", sa.Text(), nullable=False),
+        sa.Column("method", sa.Text(), nullable=True),
         sa.Column("information", sa.Text(), nullable=True),
         sa.Column("value", sa.Double(), nullable=False),
-        sa.Column("p_value", sa.Double(), nullable=False),
+        sa.Column("p_value", sa.Double(), nullable=True),
+        sa.Column("mc_error", sa.Double(), nullable=True),
+        sa.Column("note", sa.Text(), nullable=True),
+        sa.Column("settings", sa.JSON(), nullable=False),
+        sa.Column("seed", sa.Text(), nullable=True),
+        sa.Column("tested_by", sa.Text(), nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(
             ["fit_id", "root"], ["roots.fit_id", "roots.number"], name=op.f("fk_tests_roots")

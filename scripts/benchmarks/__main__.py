@@ -1,11 +1,12 @@
 import sys
 
-from scripts.benchmarks import batch, four_groups, interior, per_start, reach
+from scripts.benchmarks import batch, bootstrap, four_groups, interior, per_start, reach
 
 BENCHMARKS = {
     "per-start": per_start.run,
     "workers": batch.workers,
     "memory": batch.memory,
+    "bootstrap": bootstrap.run,
     "reach": reach.run,
     "interior": interior.run,
     "four-groups": four_groups.run,

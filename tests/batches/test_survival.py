@@ -16,7 +16,9 @@ import pytest
 
 import tracker
 from tests.support import TRACKER, new_postgres_database, sql, start_postgres, until
+from tracker.batches import spec as specs
 from tracker.store import leases
+from tracker.store.migrate import open_database
 
 SPEC = """
 seed = 7
@@ -47,7 +49,7 @@ def contents(db, batch=1):
     return [
         rows("state, verdict, hash", f"SELECT position, fits.batch_id, state, verdict, hash FROM {used}"),
         of_fits("roots", "number, kind, loglik, hits"),
-        of_fits("decisions", "number, root"),
+        of_fits("decisions", "rule, root"),
         of_fits("attempts", "number, outcome, root, iterations"),
         of_fits("tests", "root, p_value"),
         of_fits("traces", "attempt, iterates"),
@@ -196,20 +198,8 @@ def test_four_batches_at_once_into_a_new_database(db, undisturbed):
 
 
 def test_a_lease_from_another_machine_is_waited_out(db):
-    tracker.fit("example:rockette")
-    sql(db, "UPDATE fits SET state = 'pending'")
-    for table in (
-        "decisions",
-        "tests",
-        "tallies",
-        "traces",
-        "attempts",
-        "starts",
-        "root_params",
-        "root_eigenvalues",
-        "roots",
-    ):
-        sql(db, f"DELETE FROM {table}")
+    with open_database(db, create=True) as database:
+        specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
     expires = time.time() + 2
     sql(db, f"UPDATE batches SET lease_holder = 'x 1 0 elsewhere', lease_expires = {expires}")
     assert tracker.History().status()["state"] == "running"

@@ -81,7 +81,7 @@ def test_starts_from_a_box(sampling, cli):
     [
         (
             [ROCKETTE, "--model", "gev-min", "--solver", "em"],
-            "simplex, bfgs, naive-continuation, continuation, gumbel-",
+            "simplex, bfgs, naive-continuation, predictor-corrector",
         ),
         ([ROCKETTE, "--solver", "simplex+profile-grid"], "needs a GEV"),
         ([FILES / "layouts" / "clean.csv", "--solver", "kaylan-harris-3"], "on complete data"),

@@ -42,7 +42,7 @@ def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
     with open_database(db, create=True) as database:
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
         with pytest.raises(KeyboardInterrupt), database.writing() as connection:
-            results.save(connection, [rows.done(1, fit)], "tester")
+            results.save(connection, [rows.done(1, fit)], "tester", 1)
             raise KeyboardInterrupt
         assert sql(db, "SELECT state, (SELECT count(*) FROM attempts) FROM fits") == [("pending", 0)]
         assert tracker.History().audit(1)["decisions"] == []

@@ -1,19 +1,23 @@
 """The Python API's functions that fit one dataset."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypedDict, Unpack
 
 from tracker.api.batches import launch
 from tracker.api.history import History
+from tracker.api.inference import load, spreading
 from tracker.batches import own_models, sources
 from tracker.batches.cluster import Where
 from tracker.batches.grid import Grid, Series
-from tracker.batches.plan import FitPlan, checked_seed
+from tracker.batches.plan import FitPlan, checked_request, checked_seed
 from tracker.batches.pool import Progress
-from tracker.errors import pick
+from tracker.errors import InputError, pick
+from tracker.inference import gof
+from tracker.inference.fitted import Spread
 from tracker.models.catalog import OwnModels
-from tracker.store import ranking
+from tracker.store import ranking, results
 from tracker.store.address import Target
 from tracker.store.batches import Use
 from tracker.store.migrate import open_database
@@ -49,10 +53,14 @@ def _plan(options: Options, **more: Any) -> FitPlan:
     return FitPlan(**{**given, "solvers": many(options.get("solvers", ())), **more})
 
 
+def _where(options: Options) -> Where:
+    return Where(options.get("workers"), options.get("scheduler"), options.get("client"))
+
+
 def _launch(data: Any, plans: Sequence[FitPlan], own: OwnModels, options: Options) -> int:
     plans, db = [plan.checked(own) for plan in plans], options.get("db")
     seed = checked_seed(options.get("seed"))
-    where = Where(options.get("workers"), options.get("scheduler"), options.get("client"))
+    where = _where(options)
     models = [plan.make_model(own) for plan in plans]
     loaded = sources.load(data, models, db, options.get("column"), options.get("covariate"))
     for plan in plans:
@@ -91,23 +99,52 @@ def fit(
     return History(options.get("db")).show(_launch_one(data, model, options, **plan))
 
 
+def _test_components(db: Target, batch_id: int, resamples: int, spread: Spread) -> None:
+    """Each test is stored with the larger fit."""
+    chosen = {
+        (row["model"], row["components"]): row["fit"]
+        for row in History(db).fits(batch=batch_id)
+        if row["chosen"]
+    }
+    for (name, count), fit_id in chosen.items():
+        if (name, count - 1) not in chosen:
+            continue
+        (smaller, _), (larger, _) = (load(db, each, None) for each in (chosen[name, count - 1], fit_id))
+        try:
+            test = gof.likelihood_ratio(
+                smaller.fitted, larger.fitted, resamples, smaller.job.problem().seed, spread
+            )
+        except InputError as error:
+            warnings.warn(f"No test of {count - 1} against {count} {name} components. {error}", stacklevel=3)
+            continue
+        with open_database(db) as database, database.writing() as connection:
+            results.add_tests(connection, fit_id, [test], larger.job.seed)
+
+
 def select(
     data: Any,
     *,
     models: Any = "weibull",
     components: int | Iterable[int] = (1, 2, 3),
     by: str = "bic",
+    resamples: int | None = None,
     **options: Unpack[Options],
 ) -> list[Record]:
     """Fit each model with each number of components as one batch, and rank them, best first by `by`.
 
     A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name.
-    The other arguments are those of `fit`.
+    With `resamples`, each number of components is tested against the next by the bootstrap. The other
+    arguments are those of `fit`.
     """
+    if resamples is not None:
+        checked_request(resamples=resamples)
     names, own = own_models.resolve(many(models))
     criterion = pick("criterion", by, ranking.CRITERIA)
     plans = _plan(options).across(names, many(components), options.get("fix") or {}, own)
     batch_id = _launch(data, plans, own, options)
+    if resamples is not None:
+        with spreading("bootstrap", _where(options), options.get("progress")) as spread:
+            _test_components(options.get("db"), batch_id, resamples, spread)
     with open_database(options.get("db")) as database, database.reading() as connection:
         return ranking.ranking(connection, batch_id, criterion)
 

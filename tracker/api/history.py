@@ -65,6 +65,7 @@ class History:
         tag: str | None = None,
         since: When = None,
         until: When = None,
+        overridden: bool = False,
         limit: int | None = None,
     ) -> list[Record]:
         """Newest first. `since` and `until` are both inclusive."""
@@ -74,7 +75,7 @@ class History:
             dataset, batch, model, verdict, state, tag, _moment(since), _moment(until, end=True)
         )
         with self._reading() as connection:
-            return fits.listing(connection, where, _limit(limit))
+            return fits.listing(connection, where, _limit(limit), overridden)
 
     def show(self, fit: int) -> Record:
         with self._reading() as connection:

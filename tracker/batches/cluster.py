@@ -21,6 +21,9 @@ _SETTINGS = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,  # Dask sets the other BLAS limits
+    # Dask's own setting has malloc hand back every work array at once, which costs a third of the time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 * 2**20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 * 2**20,
     "distributed.admin.large-graph-warning-threshold": "1 TB",
 }
 

@@ -21,7 +21,7 @@ from tracker.store.database import Database
 from tracker.store.lookup import require
 
 TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
-TASK_FITS = 100
+TASK_FITS = 32
 MOST_CHUNKS = 20  # in a fit that runs as one task
 
 
@@ -66,7 +66,9 @@ class _Run:
         if (self.batch.versions, self.batch.search_version) != (versions(), SEARCH_VERSION):
             software = {"versions": versions(), "search_version": SEARCH_VERSION}
             finished = [replace(each, fit={**each.fit, "software": software}) for each in finished]
-        self.ledger.write(partial(results.save, finished=finished, launched_by=self.batch.launched_by))
+        self.ledger.write(
+            partial(results.save, finished=finished, launched_by=self.batch.launched_by, seed=self.batch.seed)
+        )
         self.left -= len(finished)
         self.progress("fits", self.total - self.left, self.total)
 

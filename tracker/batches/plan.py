@@ -10,6 +10,7 @@ import numpy as np
 from tracker import limits
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
+from tracker.inference import bounds, edf, gof
 from tracker.inference.evidence import Problem
 from tracker.models import values
 from tracker.models.catalog import OwnModels, family, make_model
@@ -23,6 +24,7 @@ from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.rows import PlannedFit
 from tracker.store.traces import VOLUMES
+from tracker.store.values import many
 
 
 def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:
@@ -53,6 +55,31 @@ def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def checked_request(
+    statistics: Sequence[str] = (),
+    method: str | None = None,
+    information: str = "observed",
+    resamples: int = gof.RESAMPLES,
+) -> gof.Request:
+    return gof.Request(
+        list(dict.fromkeys(pick("statistic", name, edf.STATISTICS) for name in statistics)),
+        method and pick("method", method, gof.METHODS),
+        pick("information", information, gof.INFORMATIONS),
+        limits.whole("The number of resamples", resamples, 9, limits.RESAMPLES),
+    )
+
+
+def _planned_test(test: Any) -> gof.Request:
+    given = dict(test) if isinstance(test, Mapping) else {"statistic": test}
+    request = checked_request(**{"statistics": many(given.pop("statistic", "cvm")), **given})
+    quadratic = set(request.statistics) <= set(edf.QUADRATIC)
+    if request.method == "asymptotic" and not quadratic:
+        raise InputError(
+            f"Only {', '.join(edf.QUADRATIC)} have asymptotic p-values. Use the method bootstrap."
+        )
+    return replace(request, method=request.method or ("asymptotic" if quadratic else "bootstrap"))
+
+
 def checked_seed(seed: int | str | None) -> int:
     """The user's seed, or a drawn one that is short enough to type again."""
     if seed is None:
@@ -76,7 +103,8 @@ class FitPlan:
     rule: str = DEFAULT_RULE
     thresholds: Mapping[str, Any] = field(default_factory=dict)
     probes: bool = True
-    tests: Sequence[str] = ("cvm",)
+    tests: Sequence[Any] = ("cvm",)  # names, or mappings with the keys of a spec
+    bounds: Sequence[str] = ()
     traces: str = VOLUMES[0]
     basins: Mapping[str, Any] | None = None
 
@@ -108,7 +136,8 @@ class FitPlan:
             sampling=sampling,
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),
-            tests=[pick("test", name, ["cvm"]) for name in self.tests],
+            tests=[asdict(_planned_test(test)) for test in self.tests],
+            bounds=[pick("method of bounds", name, bounds.METHODS) for name in self.bounds],
             traces=pick("trace volume", self.traces, VOLUMES),
             basins=self.basins and checked_basins(model, self.basins),
         )
@@ -154,4 +183,11 @@ class FitPlan:
 
     def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
         model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))
-        return Problem(model, data, self.search_options(model), own_seed, self.tests)
+        return Problem(
+            model,
+            data,
+            self.search_options(model),
+            own_seed,
+            [gof.Request(**t) for t in self.tests],
+            self.bounds,
+        )

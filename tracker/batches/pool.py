@@ -12,6 +12,7 @@ from distributed import Client, Future, KilledWorker
 from tracker.batches.tasks import ClusterError, on_worker
 from tracker.build import versions
 from tracker.data.observations import Observations
+from tracker.inference.fitted import Spread
 from tracker.models.protocol import Model
 from tracker.roots.verify import Attempts, Chunk, attempt
 
@@ -86,6 +87,15 @@ class Pool:
                 yield self.result(flying.popleft())
         while flying:
             yield self.result(flying.popleft())
+
+    def spread(self, progress: Progress, what: str) -> Spread:
+        def run(function: Callable[..., T], calls: Sequence[Sequence[Any]]) -> Iterator[T]:
+            progress(what, 0, len(calls))
+            for done, result in enumerate(self.in_order(function, calls), start=1):
+                progress(what, done, len(calls))
+                yield result
+
+        return run
 
     def share(self, value: T) -> Future[T]:
         """Send a value once, for many tasks. Unlike a scattered one, it outlives the worker that holds it."""

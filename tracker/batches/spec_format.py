@@ -78,6 +78,13 @@ class Data(Section):
         return self
 
 
+class Test(Section):
+    statistic: Axis[str] = ["cvm"]
+    method: str | None = None
+    information: str = "observed"
+    resamples: int = 999
+
+
 class Fits(Section):
     model: Axis[str] = ["weibull"]
     components: Axis[int] = [1]
@@ -90,7 +97,10 @@ class Fits(Section):
     probes: bool = True
     rule: str = "largest-regular"
     thresholds: dict[str, float] = {}
-    tests: Several[str] = ["cvm"]
+    tests: Several[
+        Annotated[Test, BeforeValidator(lambda v: {"statistic": v} if isinstance(v, str) else v)]
+    ] = [Test()]
+    bounds: Several[str] = []
     traces: str | None = None
 
 

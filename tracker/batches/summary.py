@@ -56,6 +56,11 @@ def summarize(cell: Cell) -> Record:
             for name, (values, errors) in estimates.items()
             if name not in about["options"]["fix"]
         },
+        "b10_coverage": {
+            method: study.coverage(np.array(ends, dtype=float), truth["B10"])
+            for method, ends in cell.bounds.items()
+            if "B10" in truth
+        },
         "tests": [
             {"statistic": statistic, "method": method, "information": information}
             | study.calibration(np.array(list(p_values.values())))

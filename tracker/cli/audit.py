@@ -1,14 +1,17 @@
 """Commands that account for a choice."""
 
 from functools import partial
+from typing import Annotated, Any
 
-from typer import Typer
+from typer import Argument, Exit, Option, Typer
 
+import tracker
 from tracker.api.history import History
-from tracker.cli.options import Db, FitId, Format, Output
+from tracker.cli.launching import running, takes, working
+from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, assignments
 from tracker.cli.output import emit
 from tracker.views import audit as audit_view
-from tracker.views import formats
+from tracker.views import checks, formats
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Audit")
@@ -21,3 +24,76 @@ def audit(fit: FitId, db: Db = None, output: Output = Format.TABLE) -> None:
     Example: tracker audit 1
     """
     emit(History(db).audit(fit), output, audit_view.audit, formats.per_root)
+
+
+@command()
+def choose(
+    fit: FitId,
+    root: Annotated[int | None, Argument(metavar="[ROOT]", help="The maximum that you choose.")] = None,
+    reason: Annotated[
+        str | None, Option(metavar="TEXT", help="Why. It is required with a root, and kept for good.")
+    ] = None,
+    rule: Annotated[
+        str | None, Option(metavar="NAME", help="Let this rule choose: largest-regular or largest.")
+    ] = None,
+    thresholds: Thresholds = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Override the rule, or apply another, without refitting. Earlier decisions stay on record.
+
+    Example: tracker choose 1 3 --reason "Teardown shows two wear-out modes"
+    """
+    with working():
+        result = tracker.choose(
+            fit, root, reason=reason, rule=rule, thresholds=assignments("--threshold", thresholds), db=db
+        )
+    emit(result, output, audit_view.decided, formats.per_root)
+
+
+@command()
+@takes(running)
+def replay(fit: FitId, model: OwnModel = None, output: Output = Format.TABLE, **options: Any) -> None:
+    """Run a fit again from the database alone. Exits with 3 if it does not agree.
+
+    Example: tracker replay 1
+    """
+    with working() as progress:
+        result = tracker.replay(fit, model=model, progress=progress, **options)
+    emit(result, output, checks.replay, lambda found: [found])
+    if not result["agrees"]:
+        raise Exit(3)
+
+
+@command()
+def export(
+    file: Annotated[str, Argument(metavar="FILE", help="The archive to write.")],
+    fits: Annotated[
+        list[int] | None, Option("--fit", metavar="ID", help="A fit to export. Repeatable.")
+    ] = None,
+    batches: Annotated[
+        list[int] | None, Option("--batch", metavar="ID", help="A batch to export. Repeatable.")
+    ] = None,
+    force: Force = False,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Write fits or batches, or else everything, to an archive.
+
+    Example: tracker export pumps.jsonl.gz --fit 1
+    """
+    result = tracker.export_archive(file, fits=fits or (), batches=batches or (), force=force, db=db)
+    emit(result, output, checks.exported, lambda found: [found])
+
+
+@command("import")
+def import_(
+    file: Annotated[str, Argument(metavar="FILE", help="The archive to read.")],
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """Add an archive's fits to the database. Importing twice changes nothing.
+
+    Example: tracker import pumps.jsonl.gz --db postgresql://me@localhost/lab
+    """
+    emit(tracker.import_archive(file, db=db), output, checks.imported, lambda found: found["fits"])

@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option, Typer
 import tracker
 from tracker.api.history import History
 from tracker.cli.launching import TRACES, Seed, running, takes, working
-from tracker.cli.options import BatchId, Db, Format, Limit, Output
+from tracker.cli.options import BatchId, Db, Format, Limit, Output, OwnModels
 from tracker.cli.output import emit, emit_rows
 from tracker.views import batches as view
 from tracker.views import formats
@@ -66,10 +66,7 @@ def run(
 def resume(
     batch: AnyBatch = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Run the failed fits again too.")] = False,
-    models: Annotated[
-        list[str] | None,
-        Option("--model", metavar="module:Class", help="A model of your own that the batch uses."),
-    ] = None,
+    models: OwnModels = None,
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:

@@ -2,14 +2,16 @@
 
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
+import tracker
 from tracker.api.history import History
-from tracker.cli.options import Db, Format, Output
+from tracker.cli.launching import working
+from tracker.cli.options import Db, Format, Output, OwnModels
 from tracker.cli.output import emit
 from tracker.store import upkeep
 from tracker.store.migrate import open_database
-from tracker.views import listings
+from tracker.views import checks, listings
 
 app = Typer(help="Look after the database.", no_args_is_help=True)
 
@@ -25,7 +27,7 @@ def info(db: Db = None, output: Output = Format.TABLE) -> None:
 
 @app.command()
 def upgrade(db: Db = None, output: Output = Format.TABLE) -> None:
-    """Bring the schema up to date, or set up an empty database.
+    """Bring the schema up to date, or set up an empty database. A SQLite file is backed up first.
 
     Example: tracker db upgrade --db postgresql://me@localhost/lab
     """
@@ -48,5 +50,18 @@ def prune(
     with open_database(db) as database:
         removed = upkeep.prune(database, batches)
         if vacuum:
-            database.vacuum()
+            upkeep.vacuum(database)
     emit(removed, output, listings.pruned)
+
+
+@app.command()
+def check(models: OwnModels = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """Verify hashes, references and every stored root. Exits with 3 if anything was altered.
+
+    Example: tracker db check
+    """
+    with working() as progress:
+        result = tracker.check(models=models or (), db=db, progress=progress)
+    emit(result, output, checks.check, lambda found: found["problems"])
+    if not result["ok"]:
+        raise Exit(3)

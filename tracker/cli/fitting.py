@@ -76,6 +76,10 @@ def select(
     ] = None,
     components: Annotated[str, Option(metavar="N-M", help="Numbers of components: 2, 1-4 or 1,3.")] = "1-3",
     by: Annotated[str, Option(metavar="NAME", help="The order of the rows: aic, aicc or bic.")] = "bic",
+    resamples: Annotated[
+        int | None,
+        Option(metavar="N", help="Test each number of components against the next, with N resamples."),
+    ] = None,
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:
@@ -85,7 +89,7 @@ def select(
     """
     options |= {"models": models or "weibull", "components": counts("--components", components), "by": by}
     with working() as progress:
-        rows = tracker.select(data, progress=progress, **options)
+        rows = tracker.select(data, resamples=resamples, progress=progress, **options)
     emit(rows, output, selection.ranking)
     if any(row["state"] == "failed" for row in rows):
         raise Exit(3)

@@ -19,8 +19,8 @@ MODELS = (
 )
 SOLVERS = (
     "safeguarded (the default), shifted, newton, simplex, bfgs, em, kaylan-harris-1, -2 or -3, "
-    "naive-continuation, continuation, gumbel-continuation, profile-grid, or a chain such as simplex+newton. "
-    "Repeat to compare them."
+    "naive-continuation, predictor-corrector, continuation, gumbel-continuation, profile-grid, or a chain "
+    "such as simplex+newton. Repeat to compare them."
 )
 TRACES = "How much of each trace to keep: full, thinned or none."
 
@@ -29,6 +29,7 @@ Data = Annotated[
 ]
 ModelName = Annotated[str, Option("--model", metavar="NAME", help=MODELS)]
 Components = Annotated[int, Option(metavar="N", help="Number of components in the mixture.")]
+Resamples = Annotated[int, Option(metavar="N", help="Number of resamples, for the bootstrap.")]
 Seed = Annotated[
     int | None, Option(metavar="N", help="Seed of all that is random. Else one is drawn and stored.")
 ]

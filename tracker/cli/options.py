@@ -32,6 +32,12 @@ Limit = Annotated[
 ]
 FitId = Annotated[int, Argument(metavar="FIT", help="The fit's number.")]
 BatchId = Annotated[int, Argument(metavar="BATCH", help="The batch's number.")]
+_OWN = Option(
+    "--model", metavar="module:Class", help="Your own model, if one was used. It is never imported unasked."
+)
+OwnModel = Annotated[str | None, _OWN]
+OwnModels = Annotated[list[str] | None, _OWN]
+Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 OfDataset = Annotated[int | None, Option("--dataset", metavar="ID", help="Only fits of this dataset.")]
 OfBatch = Annotated[int | None, Option("--batch", metavar="ID", help="Only fits of this batch.")]
 OfModel = Annotated[str | None, Option("--model", metavar="NAME", help="Only fits of this model.")]

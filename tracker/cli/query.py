@@ -40,6 +40,9 @@ def fits(
     until: Annotated[
         str | None, Option(metavar="DATE", help="Launched on or before this day or time.")
     ] = None,
+    overridden: Annotated[
+        bool, Option("--overridden", help="Only fits whose first choice was overridden.")
+    ] = False,
     limit: Limit = None,
     db: Db = None,
     output: Output = Format.TABLE,
@@ -58,6 +61,7 @@ def fits(
         tag=tag,
         since=since,
         until=until,
+        overridden=overridden,
     )
     emit_rows(lambda most: matching(limit=most), limit, output, listings.fits)
 

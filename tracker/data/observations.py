@@ -34,7 +34,7 @@ class Group:
         """The finite bounds of censored rows, each with its sign in F(upper) - F(lower)."""
         return [(-1.0, self.lower)] * (self.kind != "left") + [(1.0, self.upper)] * (self.kind != "right")
 
-    def part(self, rows: slice) -> "Group":
+    def part(self, rows: slice | Ints) -> "Group":
         covariate = None if self.covariate is None else self.covariate[rows]
         return Group(
             self.kind, self.rows[rows], self.lower[rows], self.upper[rows], self.count[rows], covariate
@@ -157,6 +157,24 @@ class Observations:
                     Group(kind, rows, self.lower[rows], self.upper[rows], count.astype(float), covariate)
                 )
         return groups
+
+    @cached_property
+    def informative(self) -> float:
+        """The number of units in `groups`."""
+        return float(sum(group.count.sum() for group in self.groups))
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """The rows in our own layout, with None for an open end."""
+        columns = {
+            name: values
+            for name in ("lower", "upper", "count", "covariate")
+            if (values := getattr(self, name)) is not None
+        }
+        for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+            yield {
+                name: None if abs(value) == np.inf else value
+                for name, value in zip(columns, row, strict=True)
+            }
 
     def blocks(self, points: int, depth: int) -> Iterator[tuple[slice, Group]]:
         """Pieces of the work of evaluating many points, with `depth` values for each point and row."""

@@ -1,14 +1,82 @@
-"""Statistics of the empirical distribution function (Perera, section 3.6)."""
+"""Statistics of the empirical distribution function (Perera, sections 3.2 and 3.6), for any kind of data.
+
+All compare an estimate G of the distribution of z = F(x) with the uniform. For complete data G is the
+empirical distribution, and the integrals below equal the usual computing formulas. For right-censored data it
+is Kaplan and Meier's, up to the last observation. Otherwise each unit is spread evenly over its interval of z.
+"""
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints
+from tracker.arrays import Floats
+from tracker.data.observations import Observations
+from tracker.models.protocol import Model
+
+QUADRATIC = ("cvm", "ad", "watson")
+STATISTICS = (*QUADRATIC, "ks", "kuiper", "dplus", "dminus")
+
+_EDGE = 1e-15
+_FINE = np.linspace(0, 1, 513)[1:-1]
 
 
-def cramer_von_mises(z: Floats, count: Ints) -> float:
-    """W^2, from the fitted distribution function at the distinct values, in order, and their counts."""
-    weight = count.astype(float)
-    n = weight.sum()
-    # The units tied at a value have ranks spread evenly about their middle one.
-    middle = (np.cumsum(weight) - weight / 2) / n
-    return float(weight @ ((z - middle) ** 2 + (weight**2 - 1) / (12 * n * n)) + 1 / (12 * n))
+def _collect(n: float, square: float, weighted: float, mean: float, reach: float, gaps: Floats) -> Floats:
+    """From the integrals of G - z, its square, and its square over z (1 - z); and its extremes."""
+    plus, minus = max(gaps.max(), 0.0), max(-gaps.min(), 0.0)
+    return np.array(
+        [
+            n * square,
+            n * weighted,
+            n * (square - mean**2 / reach),
+            max(plus, minus),
+            plus + minus,
+            plus,
+            minus,
+        ]
+    )
+
+
+def _of_steps(n: float, z: Floats, level: Floats, reach: float) -> Floats:
+    """G is 0 up to the first z, and then `level` from each z to the next; the last level holds up to `reach`."""
+    low, high = np.r_[_EDGE, z].clip(_EDGE, 1 - _EDGE), np.r_[z, reach].clip(_EDGE, 1 - _EDGE)
+    level = np.r_[0.0, level]
+    before, after = level - low, level - high
+    weighted = (
+        level**2 * np.log(high / low) + (1 - level) ** 2 * np.log((1 - low) / (1 - high)) - (high - low)
+    )
+    square, mean = (before**3 - after**3).sum() / 3, (before**2 - after**2).sum() / 2
+    return _collect(n, square, weighted.sum(), mean, max(reach, _EDGE), np.r_[before, after])
+
+
+def _of_intervals(n: float, low: Floats, high: Floats, count: Floats) -> Floats:
+    high = np.maximum(high, low + 1e-9)
+    knots = np.r_[low, high, _FINE]
+    order = np.argsort(knots, kind="stable")
+    density = count / n / (high - low)
+    z, slope = knots[order], np.cumsum(np.r_[density, -density, 0 * _FINE][order])
+    gaps = np.r_[0.0, np.cumsum(slope[:-1] * np.diff(z))] - z
+    z, gaps = np.r_[0.0, z.clip(0, 1), 1.0], np.r_[0.0, gaps, 0.0]
+    weighted = gaps**2 / np.maximum(z * (1 - z), 1e-9)
+    square, weighted_square, mean = (float(np.trapezoid(f, z)) for f in (gaps**2, weighted, gaps))
+    return _collect(n, square, weighted_square, mean, 1.0, gaps)
+
+
+def kaplan_meier(count: Floats, failed: Floats) -> Floats:
+    """The survival after each row. Rows are in order, failures before units censored at the same value."""
+    at_risk = np.cumsum(count[::-1])[::-1]
+    return np.cumprod(1 - count * failed / at_risk, dtype=float)
+
+
+def statistics(model: Model, params: Floats, data: Observations) -> Floats:
+    """In the order of STATISTICS. With a covariate they are those of the residuals F(x | covariate)."""
+    model, count, n = model.given(data.covariate), data.count.astype(float), float(data.units)
+    if data.census["left"] or data.census["interval"]:
+        low, high = (
+            model.cdf(params[None], np.where(np.isinf(x), data.midpoints, x))[0]
+            for x in (data.lower, data.upper)
+        )
+        return _of_intervals(
+            n, np.where(np.isinf(data.lower), 0.0, low), np.where(np.isinf(data.upper), 1.0, high), count
+        )
+    z, failed = model.cdf(params[None], data.lower)[0], data.kinds["exact"]
+    order = np.lexsort([~failed, z])
+    level = 1 - kaplan_meier(count[order], failed[order].astype(float))
+    return _of_steps(n, z[order], level, 1.0 if data.complete else float(z[order[-1]]))

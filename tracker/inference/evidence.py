@@ -3,13 +3,17 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.inference import gof
+from tracker.errors import InputError
+from tracker.inference import bounds, gof, targets
+from tracker.inference.bounds import Bounds
+from tracker.inference.fitted import Fitted
 from tracker.models import advice
 from tracker.models.outcome import Outcome
 from tracker.models.protocol import Limit, Model
@@ -28,7 +32,8 @@ class Problem:
     data: Observations
     options: SearchOptions
     seed: np.random.SeedSequence
-    tests: Sequence[str] = ("cvm",)
+    tests: Sequence[gof.Request] = (gof.Request(["cvm"], "asymptotic"),)
+    bounds: Sequence[str] = ()  # methods of 95% bounds on B10 to store
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Evidence:
     advice: str
     tests: list[gof.Test]
     test_note: str | None  # why there are no tests, or why they are in doubt
+    bounds: dict[str, Bounds]
     new_maximum_chance: float | None
     seconds: float
 
@@ -73,18 +79,39 @@ def _flag(model: Model, root: Root, thresholds: Thresholds) -> Flag:
     return flag(root.supports, thresholds)
 
 
-def _tests(
-    problem: Problem, findings: Findings, roots: list[int], verdict: str
-) -> tuple[list[gof.Test], str | None]:
-    model, data = problem.model, problem.data
-    obstacles = {root: gof.obstacle(model, data, findings.roots[root - 1].params) for root in roots}
-    tests = [
-        gof.asymptotic(model, data, root, findings.roots[root - 1]) for root in roots if not obstacles[root]
-    ]
-    if obstacle := next(filter(None, obstacles.values()), None):
-        return tests, f"No p-value: {obstacle}."
-    doubt = "The p-values are in doubt: they assume a sample large enough for the model."
-    return tests, doubt if tests and verdict == "unreliable" else None
+def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.Test], str | None]:
+    """Asymptotic tests at every contender, and bootstrapped ones at the chosen root."""
+    tests: list[gof.Test] = []
+    why = None
+    for request in problem.tests:
+        for root in fitted.contenders[: 1 if request.method == "bootstrap" else None]:
+            if request.method == "asymptotic" and (obstacle := gof.obstacle(fitted, root)):
+                why = f"No p-value: {obstacle}."
+                continue
+            try:
+                tests += gof.run(fitted, root, request, problem.seed)
+            except InputError as error:
+                why = f"No p-value. {error}"
+    return tests, why or next((test.note for test in tests if test.note), None)
+
+
+def _bounds(problem: Problem, fitted: Fitted) -> dict[str, Bounds]:
+    found = {}
+    if fitted.contenders and fitted.model.has_cdf and not fitted.model.has_covariate:
+        root = fitted.contenders[0]
+        for method in problem.bounds:
+            b10 = targets.quantile(fitted.working, fitted.points([root])[0], 0.1)
+            with suppress(InputError):  # the method is not valid at this root
+                (found[method],) = bounds.bounds(
+                    fitted, root, [b10], method, 0.95, "both", gof.RESAMPLES, problem.seed
+                )
+    return found
+
+
+def b_lives(model: Model, params: Floats) -> Floats:
+    """B1 and B10; NaN where the model has none."""
+    has_lives = model.has_cdf and not model.has_covariate
+    return model.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
 
 
 def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
@@ -99,12 +126,14 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     verdict, sentence = (
         choose.verdict(maxima, rivals) if maxima else ("no-maximum", _no_maximum(problem, findings))
     )
-    leading = sorted({chosen, *regular[:1], *rivals}) if chosen and problem.tests else []
+    contenders = list(dict.fromkeys([chosen, *regular[:1], *rivals])) if chosen else []
     params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
+    fitted = Fitted(
+        model, problem.data, dict(enumerate(params, 1)), contenders, problem.options.rule, thresholds, verdict
+    )
     with np.errstate(all="ignore"):
-        tests, test_note = _tests(problem, findings, leading, verdict)
-        has_lives = model.has_cdf and not model.has_covariate
-        lives = model.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
+        tests, test_note = _tests(problem, fitted)
+        b10_bounds, lives = _bounds(problem, fitted), b_lives(model, params)
     return Evidence(
         names=model.names,
         findings=findings,
@@ -119,6 +148,7 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
         advice=sentence,
         tests=tests,
         test_note=test_note,
+        bounds=b10_bounds,
         new_maximum_chance=chance_of_new_maximum(findings, regular),
         seconds=time.perf_counter() - began,
     )

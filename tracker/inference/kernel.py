@@ -7,14 +7,36 @@ of the distribution function at its own s-quantile and I is the information in o
 import numpy as np
 
 from tracker.arrays import Floats
+from tracker.models.coordinates import Unconstrained
 from tracker.models.protocol import Model
 
 # Midpoints. The thesis's 100 points leave an error of 0.005 in a p-value near 0.1.
 GRID = (np.arange(400) + 0.5) / 400
+_CELLS = 1 / (1 + np.exp(-np.linspace(-20, 20, 4001)))
 
 
-def eigenvalues(model: Model, params: Floats, inverse_information: Floats) -> Floats:
-    """Largest first. With observed information some can be negative, and they count."""
-    psi = model.cdf_gradient(params[None], model.quantile(params[None], GRID)[0])[0]
-    kernel = np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID) - psi @ inverse_information @ psi.T
+def psi(model: Model, params: Floats, s: Floats = GRID) -> Floats:
+    return model.cdf_gradient(params[None], model.quantile(params[None], s)[0])[0]
+
+
+def expected_inverse_information(model: Model, params: Floats) -> Floats:
+    """The score at the s-quantile is psi'(s), so the information is the integral of its square."""
+    coordinates = Unconstrained(model)
+    jacobian = coordinates.jacobian(coordinates.theta(params[None]), params[None])[0]
+    scores = np.diff(psi(model, params, _CELLS) @ jacobian, axis=0) / np.sqrt(np.diff(_CELLS))[:, None]
+    size = np.linalg.norm(scores, axis=0)
+    jacobian, scores = jacobian / size, scores / size
+    return jacobian @ np.linalg.pinv(scores.T @ scores, rcond=1e-13, hermitian=True) @ jacobian.T
+
+
+def eigenvalues(gradients: Floats, inverse_information: Floats, statistic: str = "cvm") -> Floats:
+    """Largest first, from psi on the grid. With observed information some can be negative, and they count."""
+    kernel = (
+        np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID) - gradients @ inverse_information @ gradients.T
+    )
+    if statistic == "ad":
+        kernel /= np.sqrt(np.outer(GRID * (1 - GRID), GRID * (1 - GRID)))
+    elif statistic == "watson":
+        kernel -= kernel.mean(axis=0)
+        kernel -= kernel.mean(axis=1, keepdims=True)
     return np.linalg.eigvalsh(kernel / len(GRID))[::-1]

@@ -46,6 +46,11 @@ def estimator(values: Floats, errors: Floats, truth: float | None) -> dict[str, 
     return {**found, **_normality(values)}
 
 
+def coverage(ends: Floats, truth: float) -> dict[str, float]:
+    """Of intervals, a row each. A missing end is open."""
+    return wilson(int((~(ends[:, 0] > truth) & ~(ends[:, 1] < truth)).sum()), len(ends))
+
+
 def calibration(p_values: Floats) -> dict[str, Any]:
     """The share of rejections at 5%, and the Anderson-Darling test of uniformity (Perera, section 6.4)."""
     z, n = np.sort(p_values).clip(1e-9, 1 - 1e-9), len(p_values)

@@ -97,7 +97,8 @@ def _mix(log_share: Floats, group: Group, background: Background | None) -> tupl
 def loglik(law: Law, parts: Components, data: Observations, background: Background | None = None) -> Floats:
     value = np.zeros(len(parts))
     for rows, group in data.blocks(*parts.loc.shape):
-        value[rows] += _mix(_shares(law, parts[rows], group).log_share, group, background)[0] @ group.count
+        each, _ = _mix(_shares(law, parts[rows], group).log_share, group, background)
+        value[rows] += np.vecdot(each, group.count)
     return value
 
 
@@ -125,7 +126,7 @@ def derivatives(
         else:
             _, member = _mix(_shares(law, anchor[rows], group).log_share, group, background)
             each = (member * log_share).sum(axis=0)
-        value[rows] += each @ group.count
+        value[rows] += np.vecdot(each, group.count)
         f, fz, d, dz, dzz = brackets()
         scores = np.empty((features, *member.shape))
         np.multiply(member, f, out=scores[0])
@@ -137,13 +138,13 @@ def derivatives(
             np.multiply(scores[0], x, out=scores[3])
             by_x = counted * x
             sums += [(by_x, d), (by_x, dz), (by_x * x, d)]
-        first[:, :, rows] += scores @ group.count
+        first[:, :, rows] += np.vecdot(scores, group.count)
         for total, pair in zip(second, sums, strict=False):
             total[:, rows] += np.vecdot(*pair)
         if anchor is not None:
             scores /= np.sqrt(np.maximum(member, 1e-300))  # Q squares each score before weighting it
         flat = scores.reshape(features * k, *member.shape[1:]).transpose(1, 0, 2)
-        outer[rows] += (flat * group.count) @ flat.transpose(0, 2, 1)
+        outer[rows] += (flat * group.count[..., None, :]) @ flat.transpose(0, 2, 1)
     return _assemble(parts, value, first, second, outer, interacting=anchor is None)
 
 
@@ -177,7 +178,8 @@ def failures(law: Law, parts: Components, data: Observations) -> Floats:
     total = np.zeros(parts.loc.shape)
     for rows, group in data.blocks(*parts.loc.shape):
         if group.kind != "right":
-            total[rows] += (_mix(_shares(law, parts[rows], group).log_share, group, None)[1] @ group.count).T
+            _, member = _mix(_shares(law, parts[rows], group).log_share, group, None)
+            total[rows] += np.vecdot(member, group.count).T
     return total
 
 

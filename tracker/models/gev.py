@@ -106,6 +106,9 @@ class GevMin(Model):
         k = np.full(len(maxima), FIRST_K * (self.side or 1) * self.signs[2])
         return {"warm": self.covering(self.pin(np.column_stack([maxima, k])), data)}
 
+    def belongs(self, params: Floats) -> Mask:
+        return params[:, 2] * self.side >= 0
+
     def runaway(self, params: Floats, data: Observations) -> Ints:
         view = self.view(data)
         loc, scale, k = (params * self.signs).T

@@ -63,16 +63,16 @@ def _outer(weight: Floats, vectors: Floats) -> Floats:
 def _exact(params: Floats, group: Group) -> Derivatives:
     """log f = (1 - k) w - exp(w) - log scale."""
     w, first, second, outside = reduce(params, group.lower)
-    scale, k, units = params[:, 1], params[:, 2:], group.count.sum()
+    scale, k, units = params[:, 1], params[:, 2:], group.count.sum(axis=-1)
     hazard = np.exp(w)
     slope = (1 - k - hazard) * group.count
-    value = ((1 - k) * w - hazard) @ group.count - units * np.log(scale)
+    value = np.vecdot((1 - k) * w - hazard, group.count) - units * np.log(scale)
     value[outside.any(axis=1)] = -np.inf
     gradient = np.vecdot(first, slope).T
     gradient[:, 1] -= units / scale
-    gradient[:, 2] -= w @ group.count
+    gradient[:, 2] -= np.vecdot(w, group.count)
     hessian = np.vecdot(second, slope).T[:, _PAIRS] - _outer(hazard * group.count, first)
-    total = (first @ group.count).T
+    total = np.vecdot(first, group.count).T
     hessian[:, 2, :] -= total
     hessian[:, :, 2] -= total
     hessian[:, 1, 1] += units / scale**2
@@ -90,8 +90,8 @@ def _censored(params: Floats, group: Group) -> Derivatives:
         counted = f * group.count
         hessian += np.vecdot(end.second, counted).T[:, _PAIRS] + _outer(counted * slope, end.first)
     hessian -= _outer(np.broadcast_to(group.count, log_p.shape), score)
-    value = log_p @ group.count
-    return Derivatives(np.where(value < -1e99, -np.inf, value), (score @ group.count).T, hessian)
+    value = np.vecdot(log_p, group.count)
+    return Derivatives(np.where(value < -1e99, -np.inf, value), np.vecdot(score, group.count).T, hessian)
 
 
 def derivatives(params: Floats, data: Observations) -> Derivatives:

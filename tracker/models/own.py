@@ -19,6 +19,7 @@ CANDIDATES = 20  # drawn for each random start where there is no guess, of which
 
 class Own(Model):
     default_starts = 50
+    takes_stacks = False
 
     def __init__(self, name: str, user: likelihood.Model, fixed: Mapping[str, float] | None = None) -> None:
         super().__init__(1, fixed)

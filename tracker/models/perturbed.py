@@ -53,7 +53,7 @@ class PerturbedWeibull(Model):
     def _derivatives(self, params: Floats, data: Observations, anchor: Components | None) -> Derivatives:
         law, view, phi = self._weibull.law, data.logged, params[:, 2]
         local = components.derivatives(law, self._parts(params), view, anchor, self._background)
-        units = sum(group.count.sum() for group in view.groups)
+        units = view.informative
         by_phi = -1 / (phi * (1 - phi))  # of log odds
         jacobian = np.zeros((len(params), 3, 3))
         jacobian[:, 0, 1], jacobian[:, 1, 0], jacobian[:, 2, 2] = 1.0, -1.0, by_phi

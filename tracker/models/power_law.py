@@ -148,9 +148,10 @@ class PowerLaw(Model):
         return (PowerLaw(self.components - 1), data) if self.components > 1 else None
 
     def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
-        if data.logged.census["interval"]:
-            return {"warm": maxima}
-        fan = starts.divided(PowerLaw(self.components - 1).split(maxima), data.logged)
+        return {"warm": maxima} if data.logged.census["interval"] else self.one_more(maxima, data)
+
+    def one_more(self, fewer: Floats, data: Observations) -> dict[str, Floats]:
+        fan = starts.divided(PowerLaw(self.components - 1).split(fewer), data.logged)
         return {"warm": self.pin(self._labels.rotations(self._join(fan)))}
 
     def runaway(self, params: Floats, data: Observations) -> Ints:

@@ -69,6 +69,7 @@ class Model(ABC):
     positive = False  # whether observations must be positive
     has_covariate = False
     has_cdf = True
+    takes_stacks = True  # whether `derivatives` can give each row its own sample
     has_memberships = False  # whether `expected` and `memberships` work
 
     def __init__(self, components: int = 1, fixed: Mapping[str, float] | None = None) -> None:
@@ -188,7 +189,19 @@ class Model(ABC):
         """Starts by origin, made from the leading maxima of the precursor."""
         return {}
 
+    def one_more(self, fewer: Floats, data: Observations) -> dict[str, Floats]:
+        """Starts by origin, made from maxima with one component fewer."""
+        return self.grow(fewer, data)
+
+    def covering(self, params: Floats, data: Observations) -> Floats:
+        """The same points, moved where need be so that their support holds the data."""
+        return params
+
     # Where roots are not
+
+    def belongs(self, params: Floats) -> Mask:
+        """Whether each point is one of this model's, and not only of the wider one in which it is solved."""
+        return np.ones(len(params), dtype=bool)
 
     @abstractmethod
     def runaway(self, params: Floats, data: Observations) -> Ints:

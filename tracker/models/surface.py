@@ -51,11 +51,11 @@ class Surface:
     def at(self, theta: Floats, anchor: Floats | None = None) -> Point:
         """Evaluate the log-likelihood, or with `anchor` EM's Q function. Outside the domain it is NaN."""
         params = self.coordinates.params(theta)
-        natural: Derivatives
         if anchor is None:
-            natural = self.model.derivatives(params, self.data)
-        else:
-            natural = self.model.expected(params, anchor, self.data)
+            return self.point(theta, params, self.model.derivatives(params, self.data))
+        return self.point(theta, params, self.model.expected(params, anchor, self.data))
+
+    def point(self, theta: Floats, params: Floats, natural: Derivatives) -> Point:
         scales = self.model.scales(params, self.data)
         (loglik, gradient, hessian), scale = self.coordinates.pull(theta, params, natural, scales)
         loglik[~self.allows(params)] = np.nan

@@ -5,6 +5,7 @@ their own parameters the likelihood is a long ridge toward the Gumbel limit, so 
 """
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -90,6 +91,13 @@ class ThreeParameter(Model):
     def estimates(self, data: Observations) -> Floats:
         return self._placed(self.gev.estimates(data), data)
 
+    def covering(self, params: Floats, data: Observations) -> Floats:
+        moved = params.copy()
+        if not self.held[2]:
+            edge = data.ends[0 if self.side > 0 else -1] - self.side * params[:, 1] / params[:, 0] / 100
+            moved[:, 2] = self.side * np.minimum(self.side * params[:, 2], self.side * edge)
+        return moved
+
     def runaway(self, params: Floats, data: Observations) -> Ints:
         outcome = self.gev.runaway(self.to_gev(params), data)
         if self.held[2]:
@@ -139,3 +147,12 @@ class Frechet3(ThreeParameter):
     label = "Fr\u00e9chet"
     side = -1
     other = "weibull3"
+
+
+def working_form(model: Model) -> tuple[Model, Callable[[Floats], Floats]]:
+    """The model in which this one is solved, and the way from its parameters to that one's."""
+    return (
+        (model.gev, model.to_gev)
+        if isinstance(model, ThreeParameter) and not model.fixed
+        else (model, np.asarray)
+    )

@@ -42,7 +42,7 @@ def kind_of(eigenvalues: Floats) -> Kind:
     return "minimum" if eigenvalues[0] > 0 else "saddle"
 
 
-def _describe(surface: Surface, point: Point) -> list[Root]:
+def describe(surface: Surface, point: Point) -> list[Root]:
     eigenvalues = np.linalg.eigvalsh(point.hessian)
     kinds = [kind_of(row) for row in eigenvalues]
     maxima = [row for row, kind in enumerate(kinds) if kind == "maximum"]
@@ -86,7 +86,7 @@ class Roots:
                 first[loose[(np.abs(points[loose] - points[row]) <= reach[row]).all(axis=1)]] = len(distinct)
                 distinct.append(row)
         self._points = points[distinct]
-        for root in _describe(self.surface, self.surface.at_params(self._points[known:])):
+        for root in describe(self.surface, self.surface.at_params(self._points[known:])):
             self._owners.append(self._place(root))
         return np.array(self._owners, dtype=np.int64)[first[known:]]
 

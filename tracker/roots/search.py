@@ -12,7 +12,7 @@ from tracker.data.observations import Observations
 from tracker.models.outcome import Outcome
 from tracker.models.protocol import Model
 from tracker.models.surface import Surface
-from tracker.models.threshold import ThreeParameter
+from tracker.models.threshold import ThreeParameter, working_form
 from tracker.roots import basins, probes, through_gev
 from tracker.roots.basins import BasinLayout, BasinOptions
 from tracker.roots.box import SAMPLINGS, fill
@@ -189,12 +189,13 @@ def search(
     random = model.random_starts(data, options.random_starts(model), for_starts)
     if options.box:
         random = fill(model, random, options.box, options.sampling, for_box)
-    through = model if isinstance(model, ThreeParameter) and not model.fixed else None
-    inward = through.to_gev if through else np.asarray
-    work = _Search(through.gev if through else model, data, options, runner)
+    working, inward = working_form(model)
+    work = _Search(working, data, options, runner)
 
     def findings() -> Findings:
-        return through_gev.restate(through, work.findings()) if through else work.findings()
+        if isinstance(model, ThreeParameter) and working is not model:
+            return through_gev.restate(model, work.findings())
+        return work.findings()
 
     work.climb(inward(user), inward(random), for_probes)
     if options.probing:

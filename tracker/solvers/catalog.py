@@ -6,7 +6,7 @@ from tracker.errors import InputError, pick
 from tracker.models.protocol import Model
 from tracker.solvers.baselines import BFGS, Simplex
 from tracker.solvers.chain import Chain
-from tracker.solvers.continuation import CONTINUATION, NAIVE
+from tracker.solvers.continuation import CONTINUATION, LITERAL, NAIVE
 from tracker.solvers.driver import Solver
 from tracker.solvers.em import EM
 from tracker.solvers.gumbel import GumbelStart, Restarting
@@ -27,6 +27,7 @@ _ALL: list[Solver] = [
     SecondScheme(),
     Chain((FirstPhase(), SecondScheme()), "kaylan-harris-3"),
     NAIVE,
+    LITERAL,
     CONTINUATION,
     Chain((GumbelStart(), Restarting()), "gumbel-continuation"),
     Chain((Grid(), Newton()), "profile-grid"),

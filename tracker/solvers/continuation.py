@@ -121,9 +121,10 @@ class OffTheCurve(Safeguarded):
 
 
 NAIVE = Chain((Euler(), Newton()), "naive-continuation")
+LITERAL = Chain((PredictorCorrector(), Newton()), "predictor-corrector")
 CONTINUATION = Retries(
     (
-        Chain((PredictorCorrector(), Newton())),
+        LITERAL,
         Chain((OffTheCurve(), PredictorCorrector(300, 0.05), Newton())),
     ),
     "continuation",

@@ -6,11 +6,12 @@ from typing import Any
 
 from sqlalchemy import Connection, and_, case, func, select
 
-from tracker.store.fits import in_force
+from tracker.store.decisions import in_force
 from tracker.store.lookup import require
 from tracker.store.schema import (
     OF_USE,
     batches,
+    bounds,
     dataset_uses,
     datasets,
     decisions,
@@ -32,6 +33,7 @@ class Cell:
     having: Counter[str] = field(default_factory=Counter)  # fits with each sort of root
     # At the chosen roots, in the order of the fits: (value, standard error) by name, and p-values by test.
     estimates: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    bounds: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))  # on B10, by method
     p_values: dict[tuple[Any, ...], dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
 
 
@@ -83,9 +85,14 @@ def gather(connection: Connection, batch_id: int) -> list[Cell]:
     lives = _at_chosen(roots, "number", roots.c.b10).where(of_batch, roots.c.b10.is_not(None))
     for cell, b10 in connection.execute(lives.order_by(fits.c.id)):
         cells[cell].estimates["B10"].append((b10, None))
+    bounded = _at_chosen(bounds, "root", bounds.c.method, bounds.c.lower, bounds.c.upper).where(of_batch)
+    for cell, method, *ends in connection.execute(bounded):
+        cells[cell].bounds[method].append(ends)
     tested = _at_chosen(tests, "root", t.fit_id, t.p_value, t.statistic, t.method, t.information).where(
         of_batch
     )
-    for cell, fit_id, p_value, *test in connection.execute(tested.order_by(t.id)):
+    for cell, fit_id, p_value, *test in connection.execute(
+        tested.where(t.method.is_not(None)).order_by(t.id)
+    ):
         cells[cell].p_values[tuple(test)][fit_id] = p_value  # a repeated test counts once
     return list(cells.values())

@@ -3,10 +3,11 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
+from sqlalchemy import URL, Connection, Engine, QueuePool, Table, create_engine, event
 from sqlalchemy.exc import DBAPIError
 
 from tracker.errors import InputError, TrackerError
@@ -89,15 +90,15 @@ class Database:
         ):
             yield connection
 
-    def vacuum(self) -> None:
-        """Give the space of removed traces back to the disk. Neither database can do it in a transaction."""
+    def outside_transaction(self, statement: str, *values: str) -> None:
+        """For VACUUM, which neither database can do within one."""
         with self._explained():
             if self.is_sqlite:
                 with closing(self.engine.raw_connection()) as link:
-                    link.cursor().execute("VACUUM")
+                    link.cursor().execute(statement, values)
             else:
                 with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-                    connection.exec_driver_sql("VACUUM FULL traces")
+                    connection.exec_driver_sql(statement, values or None)
 
     def reading(self) -> AbstractContextManager[Connection]:
         """A transaction that sees one state of the database throughout."""
@@ -120,3 +121,9 @@ class DatabaseError(TrackerError):
         self.passing = not full and (
             "locked" in self.cause if database.is_sqlite else code.startswith(_PASSING)
         )
+        self.is_constraint = isinstance(error, database.engine.dialect.loaded_dbapi.IntegrityError)
+
+
+def inserting(connection: Connection, table: Table) -> Any:
+    """An INSERT that can be told what to do on a conflict."""
+    return import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert(table)

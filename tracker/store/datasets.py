@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from sqlalchemy import Connection, func, select
-from sqlalchemy.dialects import postgresql, sqlite
 
 from tracker.data.dataset import Dataset
 from tracker.data.observations import Observations
 from tracker.store import bulk
+from tracker.store.database import inserting
 from tracker.store.lookup import require
 from tracker.store.schema import OF_USE, dataset_uses, datasets, fits, observations
 from tracker.store.values import Record, finite, now, stamp
@@ -53,7 +53,7 @@ def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
     ]
     if rows:
         # Another coordinator may be storing the same data at this moment.
-        insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(datasets)
+        insert = inserting(connection, datasets)
         ours = connection.execute(
             insert.on_conflict_do_nothing().returning(datasets.c.hash, datasets.c.id), rows
         )

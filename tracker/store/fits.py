@@ -8,18 +8,15 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select, tuple_
 
+from tracker.models.protocol import Support
+from tracker.roots.choose import Maximum, rivals
+from tracker.roots.spurious import Thresholds, flag
 from tracker.store import schema
 from tracker.store.datasets import CENSUS
+from tracker.store.decisions import history, in_force, last_ruled, overridden
 from tracker.store.lookup import require
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
 from tracker.store.values import Record, stamp
-
-
-def in_force(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
-    """The condition that joins a fit to its latest decision."""
-    others = decisions.alias()
-    latest = select(func.max(others.c.number)).where(others.c.fit_id == fit_id).correlate_except(others)
-    return and_(decisions.c.fit_id == fit_id, decisions.c.number == latest.scalar_subquery())
 
 
 @dataclass(frozen=True)
@@ -72,6 +69,7 @@ def _summaries() -> Select[Any]:
             fits.c.error,
             fits.c.verdict,
             decisions.c.root.label("chosen"),
+            overridden(fits.c.id).label("overridden"),
             roots.c.loglik,
             roots.c.b1,
             roots.c.b10,
@@ -96,27 +94,42 @@ def _records(connection: Connection, query: Select[Any]) -> list[Record]:
     return [{**r, "created": stamp(r["created"]), "tags": sorted(labels[r["batch"]])} for r in records]
 
 
-def listing(connection: Connection, where: Filter, limit: int | None = None) -> list[Record]:
+def listing(
+    connection: Connection, where: Filter, limit: int | None = None, only_overridden: bool = False
+) -> list[Record]:
     """Newest first."""
     query = _summaries().where(*where.conditions(connection)).order_by(fits.c.id.desc())
+    if only_overridden:
+        query = query.where(overridden(fits.c.id))
     return _records(connection, query.limit(limit or None))
 
 
-def _by_root(connection: Connection, table: Any, fit_id: int, order: str) -> dict[int, Sequence[Any]]:
+def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, Sequence[Any]]:
     grouped = defaultdict(list)
-    for row in connection.execute(select(table).where(table.c.fit_id == fit_id).order_by(table.c[order])):
+    for row in connection.execute(
+        select(table).where(table.c.fit_id == fit_id).order_by(*(table.c[key] for key in order))
+    ):
         grouped[row.root].append(row)
     return defaultdict(list, grouped)
 
 
-def _test(row: Any) -> Record:
-    return {key: getattr(row, key) for key in ("statistic", "method", "information", "value", "p_value")}
+def test_record(row: Any) -> Record:
+    return {
+        **{
+            key: getattr(row, key)
+            for key in ("root", "statistic", "method", "information", "value", "p_value", "mc_error")
+        },
+        **{key: row.settings.get(key) for key in ("resamples", "no_maximum")},
+        **{key: getattr(row, key) for key in ("seed", "settings", "note")},
+        "by": row.tested_by,
+        "at": stamp(row.created_at),
+    }
 
 
 def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Record]:
     params = _by_root(connection, schema.root_params, fit_id, "position")
     eigenvalues = _by_root(connection, schema.root_eigenvalues, fit_id, "position")
-    tests = _by_root(connection, schema.tests, fit_id, "id")
+    tests = _by_root(connection, schema.tests, fit_id, "created_at", "id")
     return [
         {
             "root": row.number,
@@ -129,14 +142,19 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Reco
             "b1": row.b1,
             "b10": row.b10,
             "p_value": next(
-                (test.p_value for test in reversed(tests[row.number]) if test.statistic == "cvm"), None
+                (
+                    test.p_value
+                    for test in reversed(tests[row.number])
+                    if test.statistic == "cvm" and test.method
+                ),
+                None,
             ),
             "params": {param.name: param.value for param in params[row.number]},
             "stderr": {param.name: param.stderr for param in params[row.number]},
             "eigenvalues": [eigenvalue.value for eigenvalue in eigenvalues[row.number]],
             "supports": row.supports,
             "note": row.note,
-            "tests": [_test(test) for test in tests[row.number]],
+            "tests": [test_record(test) for test in tests[row.number]],
         }
         for row in connection.execute(select(roots).where(roots.c.fit_id == fit_id).order_by(roots.c.number))
     ]
@@ -149,7 +167,7 @@ def show(connection: Connection, fit_id: int) -> Record:
     batch = require(connection, batches, fit.batch_id)
     content = require(connection, datasets, summary["dataset"])._asdict() if summary["dataset"] else {}
     use = connection.execute(select(dataset_uses).join(fits, OF_USE).where(fits.c.id == fit.id)).one()
-    return {
+    record = {
         **summary,
         **{key: getattr(fit, key) for key in ("uuid", "advice", "test_note", "seconds")},
         "seed": batch.seed,
@@ -163,6 +181,30 @@ def show(connection: Connection, fit_id: int) -> Record:
         "search": fit.search,
         "roots": _roots(connection, fit.id, summary["chosen"]),
     }
+    made = history(connection, fit.id)
+    if made and (thresholds := last_ruled(made)["thresholds"]) != fit.options["thresholds"]:
+        record["roots"] = reflagged(record, thresholds)
+    return record
+
+
+def maxima(found: Sequence[Record]) -> list[Maximum]:
+    return [
+        Maximum(root["root"], root["loglik"], root["spurious"]) for root in found if root["kind"] == "maximum"
+    ]
+
+
+def reflagged(fit: Record, thresholds: Record) -> list[Record]:
+    """The roots as other thresholds see them. What is stored stays as the fit made it."""
+    found = [dict(root) for root in fit["roots"]]
+    for root in (root for root in found if root["supports"]):
+        root["spurious"], root["note"] = flag(
+            [Support(**each) for each in root["supports"]], Thresholds(**thresholds)
+        )
+    if maxima(found) != maxima(fit["roots"]):
+        rivalling = rivals(maxima(found), fit["free_params"])
+        for root in found:
+            root["rival"] = root["root"] in rivalling
+    return found
 
 
 def contenders(fit: Record) -> list[Record]:

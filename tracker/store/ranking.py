@@ -4,8 +4,8 @@ from math import inf, log
 
 from sqlalchemy import Connection, select
 
-from tracker.store import fits
-from tracker.store.schema import datasets
+from tracker.store import fits, schema
+from tracker.store.schema import datasets, tests
 from tracker.store.values import Record
 
 CRITERIA = ("aic", "aicc", "bic")
@@ -30,6 +30,11 @@ def ranking(connection: Connection, batch_id: int, by: str) -> list[Record]:
         select(datasets.c.units).where(datasets.c.id == rows[0]["dataset"])
     ).scalar_one()
     rows = [{**row, **criteria(row["loglik"], row["free_params"], units)} for row in rows]
+    ratios = select(tests.c.fit_id, tests.c.p_value).join(schema.fits, schema.fits.c.id == tests.c.fit_id)
+    ratios = ratios.where(schema.fits.c.batch_id == batch_id, tests.c.statistic == "lr")
+    p_values = dict(connection.execute(ratios).all())
+    for row in rows:
+        row["lr_p_value"] = p_values.get(row["fit"])
     for name in CRITERIA:
         scored = sorted(row[name] for row in rows if row[name] is not None)
         for row in rows:

@@ -6,7 +6,8 @@ from typing import Any
 from sqlalchemy import Connection, FromClause, Select, case, func, or_, select
 
 from tracker.inference.proportions import sign_test, wilson
-from tracker.store.fits import Filter, in_force
+from tracker.store.decisions import in_force
+from tracker.store.fits import Filter
 from tracker.store.lookup import require
 from tracker.store.schema import OF_USE, dataset_uses, datasets, decisions, fits, pairings, tallies
 from tracker.store.values import Record

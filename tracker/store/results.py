@@ -2,17 +2,39 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
+from tracker.inference.gof import Test
 from tracker.store import bulk
 from tracker.store.rows import Finished, Tables
 from tracker.store.schema import decisions, fits, metadata, tests
-from tracker.store.values import now
+from tracker.store.values import Record, now, user
 
 
-def save(connection: Connection, finished: Sequence[Finished], launched_by: str) -> None:
+def _test_row(fit_id: int, test: Record, by: str, seed: int | str) -> Record:
+    drawn = str(seed) if test["method"] == "bootstrap" else None
+    return {
+        "uuid": str(uuid4()),
+        "fit_id": fit_id,
+        "created_at": now(),
+        "tested_by": by,
+        "seed": drawn,
+        **test,
+    }
+
+
+def add_tests(connection: Connection, fit_id: int, made: Sequence[Test], seed: int) -> list[Row[Any]]:
+    statement = insert(tests).returning(tests)
+    return [
+        connection.execute(statement, _test_row(fit_id, asdict(test), user(), seed)).one() for test in made
+    ]
+
+
+def save(connection: Connection, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
     """A fit that is no longer pending is left as it is, so saving twice is harmless."""
     asked = fits.c.id.in_([each.fit_id for each in finished])
     waiting = set(
@@ -30,10 +52,8 @@ def save(connection: Connection, finished: Sequence[Finished], launched_by: str)
             tables[name] += rows
     for name, rows in tables.items():
         bulk.insert(connection, metadata.tables[name], rows)
-    tested = [
-        {"fit_id": each.fit_id, "created_at": moment, **test} for each in finished for test in each.tests
-    ]
-    signed = {"number": 1, "decided_by": launched_by, "decided_at": moment}
+    tested = [_test_row(each.fit_id, test, launched_by, seed) for each in finished for test in each.tests]
+    signed = {"decided_by": launched_by, "decided_at": moment}
     decided = [{"fit_id": each.fit_id, **signed, **each.decision} for each in finished if each.decision]
     for table, records in ((tests, tested), (decisions, decided)):
         if records:

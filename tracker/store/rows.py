@@ -85,8 +85,9 @@ def _tallies(fit: int, evidence: Evidence, attempts: list[tuple[Any, ...]]) -> T
                 reached[solver][root].add(start)
     pairs = []
     for solver, other in combinations(sorted(reached), 2):
-        for root in sorted({*reached[solver], *reached[other]}):
-            ours, theirs = reached[solver].get(root, set()), reached[other].get(root, set())
+        common = reached[solver][0] & reached[other][0]
+        for root in sorted({*reached[solver], *reached[other]}) if common else ():
+            ours, theirs = (reached[each].get(root, set()) & common for each in (solver, other))
             pairs.append(
                 (fit, solver, other, root, len(ours & theirs), len(ours - theirs), len(theirs - ours))
             )
@@ -120,6 +121,9 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
         "trace_bytes": sum(len(row[2]) for row in tables["traces"]),
     }
     choice = {"root": evidence.chosen, "rule": evidence.rule, "thresholds": asdict(evidence.thresholds)}
+    tables["bounds"] = [
+        (fit_id, evidence.chosen, method, b.lower, b.upper) for method, b in evidence.bounds.items()
+    ]
     tables |= _tallies(fit_id, evidence, tables["attempts"])
     return Finished(
         fit_id, fit, tables, [asdict(test) for test in evidence.tests], {**choice, "reason": evidence.reason}

@@ -25,7 +25,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -149,6 +149,7 @@ prunings = Table(
     "prunings",
     metadata,
     _id(),
+    _uuid(),
     _required("batch_id", Integer, ForeignKey("batches.id")),
     _required("traces", BigInteger),
     _required("bytes", BigInteger),
@@ -295,11 +296,28 @@ tests = Table(
     _required("fit_id", Integer, index=True),
     _required("root", Integer),
     _required("statistic", Text),
-    _required("method", Text),
+    Column("method", Text),  # NULL where there is no p-value
     Column("information", Text),
     _required("value", Double),
-    _required("p_value", Double),
+    Column("p_value", Double),
+    Column("mc_error", Double),
+    Column("note", Text),
+    _required("settings", Json),
+    Column("seed", Text),
+    _required("tested_by", Text),
     _required("created_at", Moment),
+    _refers("root", "roots"),
+)
+
+# 95% bounds on B10 at the chosen root, where a spec asked for them.
+bounds = Table(
+    "bounds",
+    metadata,
+    _key("fit_id", Integer),
+    _key("root", Integer),
+    _key("method", Text),
+    Column("lower", Double),
+    Column("upper", Double),
     _refers("root", "roots"),
 )
 
@@ -309,7 +327,6 @@ decisions = Table(
     _id(),
     _uuid(),
     _required("fit_id", Integer, ForeignKey("fits.id")),
-    _required("number", Integer),  # within the fit; the highest is in force
     Column("root", Integer),
     Column("rule", Text),  # NULL where a person chose
     Column("thresholds", Json),
@@ -317,5 +334,5 @@ decisions = Table(
     _required("decided_by", Text),
     _required("decided_at", Moment),
     _refers("root", "roots"),
-    Index(None, "fit_id", "number", unique=True),
+    Index(None, "fit_id", "decided_at", "uuid"),
 )

@@ -1,7 +1,10 @@
 """The database as a whole: what takes the space, giving some back, and bringing it up to date."""
 
 from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from sqlalchemy import Connection, delete, func, insert, select, text
 from sqlalchemy.exc import OperationalError
@@ -83,15 +86,31 @@ def prune(database: Database, batch_ids: Iterable[int]) -> list[Record]:
             removed = {"traces": connection.execute(delete(traces).where(of_batch)).rowcount, "bytes": size}
             if removed["traces"]:
                 connection.execute(
-                    insert(prunings).values(batch_id=batch.id, pruned_by=user(), pruned_at=now(), **removed)
+                    insert(prunings).values(
+                        uuid=str(uuid4()), batch_id=batch.id, pruned_by=user(), pruned_at=now(), **removed
+                    )
                 )
             done.append({"batch": batch.id, **removed})
     return done
 
 
+def _back_up(database: Database, revision: str) -> Path:
+    """A copy beside the file, which never replaces an earlier one."""
+    names = (f"{database.path.name}.{revision}{f'-{n}' if n else ''}.bak" for n in count())
+    copy = next(path for path in map(database.path.with_name, names) if not path.exists())
+    database.outside_transaction("VACUUM INTO ?", str(copy))
+    return copy
+
+
 def upgrade(target: Target) -> Record:
     with Database(target, create=True) as database:
-        before = migrate.current(database, create=True)
+        before, backup = migrate.current(database, create=True), None
         if before != REVISIONS[-1]:
+            backup = str(_back_up(database, before)) if before and database.is_sqlite else None
             migrate.upgrade(database)
-        return {"database": database.label, "previous": before, "revision": REVISIONS[-1]}
+        return {"database": database.label, "previous": before, "revision": REVISIONS[-1], "backup": backup}
+
+
+def vacuum(database: Database) -> None:
+    """Give the space of removed traces back to the disk."""
+    database.outside_transaction("VACUUM" if database.is_sqlite else "VACUUM FULL traces")

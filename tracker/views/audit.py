@@ -2,6 +2,7 @@
 
 from rich.console import RenderableType
 
+from tracker.store.decisions import last_ruled
 from tracker.views import fit as fit_view
 from tracker.views import words
 from tracker.views.terminal import STYLES, Parts, facts, page, table
@@ -24,7 +25,7 @@ def _search(fit: Record) -> str:
 
 
 def _rule(fit: Record) -> str:
-    ruled = [decision for decision in fit["decisions"] if decision["rule"]][-1]
+    ruled = last_ruled(fit["decisions"])
     picks = "; ".join(
         f"{rule} gives {f'root {root}' if root else 'none'}" for rule, root in fit["rules"].items()
     )
@@ -37,6 +38,17 @@ def _rule(fit: Record) -> str:
         f"{limit['narrow_failures']:g} and {limit['narrow_spread']:g} of the widest spread, unless it has "
         f"{limit['separate_failures']:g} and lies apart."
     )
+
+
+def _stakes(fit: Record) -> list[tuple[str, str]]:
+    """How far the B-lives move between the chosen root and its rivals."""
+    moves = [
+        f"{life.upper()} from {words.figure(ends[0])} to {words.figure(ends[1])}"
+        + (f" ({ends[1] / ends[0] - 1:+.0%})" if ends[0] > 0 else "")
+        for life, ends in fit["rival_range"].items()
+        if ends
+    ]
+    return [("Rivals", f"They move {words.listed(moves)}.")] if moves else []
 
 
 def story(fit: Record) -> list[tuple[str, str]]:
@@ -53,7 +65,9 @@ def story(fit: Record) -> list[tuple[str, str]]:
         ("Software", f"{versions}; search version {fit['search_version']}"),
     ]
     pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
-    return pairs + ([("Search", _search(fit)), ("Rule", _rule(fit))] if fit["state"] == "done" else [])
+    return pairs + (
+        [("Search", _search(fit)), ("Rule", _rule(fit)), *_stakes(fit)] if fit["state"] == "done" else []
+    )
 
 
 def audited_roots(fit: Record) -> list[Record]:
@@ -65,8 +79,8 @@ def audited_roots(fit: Record) -> list[Record]:
 
 def decision_line(decision: Record) -> str:
     what = f"root {decision['root']}" if decision["root"] else "no root"
-    how = f"by the rule {decision['rule']}" if decision["rule"] else "by hand"
-    return f"{decision['by']} chose {what} {how}: {decision['reason']}"
+    how = f" by the rule {decision['rule']}" if decision["rule"] else ", overriding the rule"
+    return f"{decision['by']} chose {what}{how}: {decision['reason']}"
 
 
 def audit(fit: Record) -> RenderableType:
@@ -95,3 +109,10 @@ def audit(fit: Record) -> RenderableType:
         (words.moment(decision["at"]), decision_line(decision)) for decision in fit["decisions"]
     )
     return page(*top, *(roots if shown else []), decisions, "", fit_view.verdict(fit))
+
+
+def decided(fit: Record) -> RenderableType:
+    return page(
+        f"Fit {fit['fit']}: {decision_line(fit['decisions'][-1])}",
+        f"`tracker audit {fit['fit']}` has every decision.",
+    )

@@ -86,6 +86,9 @@ def cell_facts(cell: Record) -> list[tuple[str, str]]:
             )
         )
         pairs.append(("Roots", ", ".join(f"{cell[key]:.1%} {label}" for label, key in sorts.items())))
+    for method, share in cell["b10_coverage"].items():
+        rate, lower, upper = (100 * value for value in share.values())
+        pairs.append(("B10", f"The 95% {method} bounds cover {rate:.1f}% ({lower:.1f}-{upper:.1f})."))
     for test in cell["tests"]:
         rate, lower, upper = (100 * share for share in test["size"].values())
         rejects = f"rejects {rate:.1f}% ({lower:.1f}-{upper:.1f}) of {test['p_values']:,} at the 5% level"

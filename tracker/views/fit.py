@@ -97,7 +97,13 @@ def _remarks(fit: Record, shown: Sequence[Record]) -> list[str | None]:
             remarks.append(f"Standard errors at root {root['root']}: {words.assigned(errors, 3)}.")
     if any(root["p_value"] is not None for root in shown):
         remarks.append("p is from the Cram\u00e9r-von Mises test; a small p means a poor fit.")
-    return [*remarks, fit["test_note"]]
+    if fit["overridden"]:
+        remarks.append(f"The first choice of root was overridden; `tracker audit {fit['fit']}` says why.")
+    note = fit["test_note"] or ""
+    if note.startswith("No p-value: the asymptotic") or "theory fails" in note:
+        tested = any(root["chosen"] and root["p_value"] is not None for root in shown)
+        note = "" if tested else f"{note} `tracker gof {fit['fit']}` uses the bootstrap."
+    return [*remarks, note]
 
 
 def face(fit: Record) -> RenderableType:

@@ -21,7 +21,7 @@ def datasets(rows: Sequence[Record]) -> RenderableType:
 def fits(rows: Sequence[Record]) -> RenderableType:
     if not rows:
         return line("No fit matches.")
-    return table(
+    listing = table(
         ["fit", "<date", "~data", "~model", "<verdict", "loglik"],
         (
             (
@@ -29,11 +29,14 @@ def fits(rows: Sequence[Record]) -> RenderableType:
                 words.moment(r["created"])[:10],
                 r["name"] + "".join(f" #{tag}" for tag in r["tags"]),
                 words.model(r),
-                r["verdict"] or r["state"],
+                (r["verdict"] or r["state"]) + "*" * r["overridden"],
                 words.loglik(r["loglik"]),
             )
             for r in rows
         ),
+    )
+    return page(
+        listing, "* The first choice of root was overridden." if any(r["overridden"] for r in rows) else None
     )
 
 
@@ -93,8 +96,9 @@ def upgraded(result: Record) -> RenderableType:
     name, before, after = result["database"], result["previous"], result["revision"]
     if before == after:
         return line(f"{name} is up to date (schema {after}).")
+    copy = f" The old file is kept as {result['backup']}." if result["backup"] else ""
     return line(
-        f"Upgraded {name} from schema {before} to {after}."
+        f"Upgraded {name} from schema {before} to {after}.{copy}"
         if before
         else f"Set up {name} with schema {after}."
     )

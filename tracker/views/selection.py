@@ -6,7 +6,7 @@ from rich.console import RenderableType
 
 from tracker.store.ranking import CRITERIA
 from tracker.views import words
-from tracker.views.terminal import page, table
+from tracker.views.terminal import Parts, page, table
 from tracker.views.words import Record
 
 TITLES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
@@ -42,4 +42,14 @@ def ranking(rows: Sequence[Record]) -> RenderableType:
         for row in rows
     ]
     headings = ["fit", "~model", "free", "loglik", *(f"{title} " for title in TITLES.values()), "<verdict"]
-    return page(table(headings, body), "", _conclusion(rows))
+    tested = sorted((row for row in rows if row["lr_p_value"] is not None), key=lambda row: row["fit"])
+    ratios = [
+        (r["model"], f"{r['components'] - 1} against {r['components']}", words.p_value(r["lr_p_value"]))
+        for r in tested
+    ]
+    tests: Parts = [
+        "",
+        table(["~bootstrap test", "<components", "p"], ratios),
+        "A small p favours the larger model.",
+    ]
+    return page(table(headings, body), "", _conclusion(rows), *(tests if ratios else []))

@@ -1,0 +1,33 @@
+"""The Python API's functions that move fits between databases."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from tracker.errors import InputError
+from tracker.store.address import Target
+from tracker.store.export import export
+from tracker.store.merge import merge
+from tracker.store.migrate import open_database
+from tracker.store.values import Record, many
+
+
+def export_archive(
+    file: str | os.PathLike[str],
+    *,
+    fits: int | Iterable[int] = (),
+    batches: int | Iterable[int] = (),
+    force: bool = False,
+    db: Target = None,
+) -> Record:
+    """Write these fits and batches, or else everything, to an archive. `force` replaces a file that exists."""
+    path = Path(file)
+    with open_database(db) as database, database.reading() as connection:
+        if database.is_sqlite and path.exists() and path.samefile(database.path):
+            raise InputError(f"{path} is the database itself. Choose another name for the archive.")
+        return export(connection, path, many(fits), many(batches), force)
+
+
+def import_archive(file: str | os.PathLike[str], *, db: Target = None) -> Record:
+    """Add an archive's fits to a database, whole or not at all. What is there already stays as it is."""
+    return merge(Path(file), db)

@@ -1,0 +1,121 @@
+"""The Python API's functions that make a choice, or account for one."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import select
+
+from tracker.api.batches import silent
+from tracker.batches import own_models, recheck
+from tracker.batches import replay as comparison
+from tracker.batches.cluster import Where
+from tracker.batches.plan import checked_thresholds
+from tracker.batches.pool import Pool, Progress, SpreadRunner
+from tracker.batches.stored import Stored
+from tracker.errors import InputError, pick
+from tracker.inference.evidence import gather
+from tracker.roots import choose as rules
+from tracker.store import audit, decisions, fits, integrity, schema
+from tracker.store.address import Target
+from tracker.store.database import DatabaseError
+from tracker.store.lookup import require_in_fit
+from tracker.store.migrate import open_database
+from tracker.store.values import Record, many
+
+
+def choose(
+    fit: int,
+    root: int | None = None,
+    *,
+    reason: str | None = None,
+    rule: str | None = None,
+    thresholds: Mapping[str, Any] | None = None,
+    db: Target = None,
+) -> Record:
+    """Add a decision, and return the fit's audit: a `root` of your own with a `reason`, or a `rule`'s choice.
+
+    A rule and `thresholds` that are not given stay as they were. Nothing is refitted.
+    """
+    if (root is None) == (rule is None and not thresholds):
+        raise InputError("Name either a root, with --reason, or a --rule or --threshold to apply.")
+    if root is not None and not (reason or "").strip():
+        raise InputError("Overriding the rule needs a reason, which is kept for good: add --reason TEXT.")
+    with open_database(db) as database, database.writing() as connection:
+        record = audit.audit(connection, fit)
+        if record["state"] != "done":
+            raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
+        if root is None:
+            before = decisions.last_ruled(record["decisions"])
+            rule, limits = (
+                pick("rule", rule or before["rule"], rules.RULES),
+                checked_thresholds({**before["thresholds"], **(thresholds or {})}),
+            )
+            picked, why = rules.choose(fits.maxima(fits.reflagged(record, limits)), rule)
+            decisions.add(
+                connection, record["fit"], picked, rule, limits, f"{why}; {reason}" if reason else why
+            )
+        else:
+            named = record["roots"][require_in_fit(connection, schema.roots, record["fit"], root).number - 1]
+            if named["kind"] != "maximum":
+                raise InputError(f"Root {root} is {named['why']}. Only a maximum can be chosen.")
+            decisions.add(connection, record["fit"], named["root"], None, None, str(reason).strip())
+        record = audit.audit(connection, fit)
+    if record["chosen"] and (chosen := record["roots"][record["chosen"] - 1])["spurious"]:
+        warnings.warn(f"Root {chosen['root']} is spurious: {chosen['note']}.", stacklevel=2)
+    return record
+
+
+def replay(
+    fit: int,
+    *,
+    model: Any = None,
+    db: Target = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Record:
+    """Run a fit again from the database alone, and say whether it agrees. Nothing is stored."""
+    where, (_, own) = Where(workers, scheduler, client), own_models.resolve([] if model is None else [model])
+    with open_database(db) as database, database.reading() as connection:
+        stored = Stored.load(connection, fit, own)
+    with where.connect() as connected:
+        again = gather(
+            replace(stored.job.problem(), tests=(), bounds=()),
+            SpreadRunner(Pool(connected), progress or silent),
+        )
+    return comparison.compare(stored, again)
+
+
+def check(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Record:
+    """Verify hashes, references and every root. Fits of your own models are skipped unless they are named."""
+    _, own = own_models.resolve(many(models))
+    skipped = []
+    with open_database(db) as database:
+        with database.reading() as connection:
+            found = list(integrity.problems(connection))
+            done = select(schema.fits.c.id, schema.fits.c.model).where(schema.fits.c.state == "done")
+            finished = connection.execute(done.order_by(schema.fits.c.id)).all()
+        for position, (fit_id, name) in enumerate(finished):
+            (progress or silent)("fits", position, len(finished))
+            if ":" in name and name not in own:
+                skipped.append(fit_id)
+                continue
+            try:
+                with database.reading() as connection:  # a short one each, so that writers can go on
+                    stored = Stored.load(connection, fit_id, own)
+                found += [(f"fit {fit_id}", problem) for problem in recheck.problems(stored)]
+            except DatabaseError:
+                raise
+            except Exception as error:  # an altered row can break anything that reads it
+                found.append((f"fit {fit_id}", f"it cannot be read back ({type(error).__name__}: {error})"))
+        problems = [{"where": where, "problem": problem} for where, problem in found]
+        return {
+            "database": database.label,
+            "ok": not problems,
+            "checked": len(finished) - len(skipped),
+            "skipped": skipped,
+            "problems": problems,
+        }

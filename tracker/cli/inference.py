@@ -1,0 +1,109 @@
+"""Commands that test a fit or predict from it."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+import tracker
+from tracker.cli.launching import Resamples, Seed, running, takes, working
+from tracker.cli.options import FitId, Format, Limit, Output, OwnModel
+from tracker.cli.output import emit, emit_rows
+from tracker.views import inference as view
+
+app = Typer()
+command = partial(app.command, rich_help_panel="Infer")
+
+
+@command()
+@takes(running)
+def gof(
+    fit: FitId,
+    root: Annotated[int | None, Option(metavar="N", help="The root to test. Else the chosen one.")] = None,
+    statistics: Annotated[
+        list[str] | None,
+        Option(
+            "--statistic",
+            metavar="NAME",
+            help="cvm, ad, watson, ks, kuiper, dplus or dminus. Repeatable; else all.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="asymptotic or bootstrap. Else the first, where it is valid.")
+    ] = None,
+    information: Annotated[
+        str, Option(metavar="WORD", help="For the asymptotic method: observed or expected.")
+    ] = "observed",
+    resamples: Resamples = 999,
+    seed: Seed = None,
+    model: OwnModel = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Test the goodness of fit at a root, and store the tests.
+
+    Example: tracker gof 1 --method bootstrap
+    """
+    options |= {
+        "method": method,
+        "information": information,
+        "resamples": resamples,
+        "seed": seed,
+        "model": model,
+    }
+    with working() as progress:
+        rows = tracker.gof(fit, root=root, statistics=statistics or (), progress=progress, **options)
+    emit(rows, output, view.tests)
+
+
+@command()
+@takes(running)
+def predict(
+    fit: FitId,
+    quantiles: Annotated[
+        list[float] | None,
+        Option("--quantile", metavar="P", help="A share failed: 0.1 is B10. Repeatable; else B1 and B10."),
+    ] = None,
+    times: Annotated[
+        list[float] | None, Option("--time", metavar="T", help="A time for the reliability. Repeatable.")
+    ] = None,
+    covariate: Annotated[
+        float | None, Option(metavar="VALUE", help="The stress or age, for a power-law.")
+    ] = None,
+    level: Annotated[float, Option(metavar="P", help="The confidence level.")] = 0.95,
+    side: Annotated[str, Option(metavar="WORD", help="Which bounds: both, lower or upper.")] = "both",
+    method: Annotated[str, Option(metavar="NAME", help="wald, profile or bootstrap.")] = "wald",
+    root: Annotated[
+        int | None, Option(metavar="N", help="This root alone. Else the chosen one and its rivals.")
+    ] = None,
+    resamples: Resamples = 999,
+    seed: Seed = None,
+    memberships: Annotated[
+        bool,
+        Option("--memberships", help="Instead, each observation's chance of coming from each component."),
+    ] = False,
+    model: OwnModel = None,
+    limit: Limit = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Give B-lives and reliabilities with confidence bounds, at the chosen root and its rivals.
+
+    Example: tracker predict 1 --quantile 0.1 --level 0.9 --side lower --method profile
+    """
+    if memberships:
+        emit_rows(
+            lambda _: tracker.memberships(fit, root=root, db=options["db"]), limit, output, view.observations
+        )
+        return
+    options |= {
+        "quantiles": quantiles or (),
+        "times": times or (),
+        "covariate": covariate,
+        "root": root,
+        "model": model,
+    }
+    options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
+    with working() as progress:
+        rows = tracker.predict(fit, progress=progress, **options)
+    emit_rows(lambda _: rows, limit, output, view.predictions)

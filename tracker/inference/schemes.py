@@ -1,0 +1,100 @@
+"""How a dataset was observed, so that a resample can be censored or grouped in the same way."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tracker import limits
+from tracker.arrays import Floats
+from tracker.data.observations import Observations
+from tracker.errors import InputError
+from tracker.inference.edf import kaplan_meier
+
+# From a value for each unit, in the order of the rows, to the bounds that would have been recorded.
+Scheme = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
+
+
+def _censored_at(values: Floats, times: Floats) -> tuple[Floats, Floats]:
+    return np.minimum(values, times), np.where(values > times, np.inf, values)
+
+
+def _right_censoring(time: Floats, failed: Floats) -> Scheme:
+    """For units in order of time. A test that ended at a failure ends at the same failure again.
+
+    Otherwise a censored unit keeps its time, and a failed one draws a later time from the Kaplan-Meier estimate
+    of the censoring distribution. That is the conditional bootstrap, and is exact for a fixed end of test.
+    """
+    failures = int(failed.sum())
+    if 0 < failures < len(time) and (time[failed == 0] == time[failed == 1].max()).all():
+        return lambda values, _: _censored_at(values, np.partition(values, failures - 1)[failures - 1])
+    uncensored, later = kaplan_meier(np.ones(len(time)), 1 - failed), np.r_[time, np.inf]
+
+    def observe(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        drawn = later[np.searchsorted(-uncensored, -uncensored * rng.random(len(time)))]
+        return _censored_at(values, np.where(failed == 1, drawn, time))
+
+    return observe
+
+
+def _right_censored(data: Observations) -> Scheme:
+    """Each level of a stress is its own test, if there are few enough levels to tell."""
+    time, failed = np.repeat(data.lower, data.count), np.repeat(data.kinds["exact"] * 1.0, data.count)
+    level = np.zeros(len(time)) if data.covariate is None else np.repeat(data.covariate, data.count)
+    levels = np.unique(level)
+    tests = (
+        [np.flatnonzero(level == each) for each in levels]
+        if 3 * len(levels) <= len(time)
+        else [np.arange(len(time))]
+    )
+    schemes = [_right_censoring(time[units], failed[units]) for units in tests]
+
+    def observe(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        lower, upper = np.empty((2, len(values)))
+        for units, scheme in zip(tests, schemes, strict=True):
+            lower[units], upper[units] = scheme(values[units], rng)
+        return lower, upper
+
+    return observe
+
+
+def _inspected_once(data: Observations) -> Scheme:
+    time = np.repeat(data.midpoints, data.count)
+    return lambda values, _: (np.where(values > time, time, -np.inf), np.where(values > time, np.inf, time))
+
+
+def _grouped(data: Observations) -> Scheme:
+    """Cells of one width go on beyond the data, unless an open cell ends them. Others are as recorded."""
+    ends, closed = data.ends, data.kinds["interval"]
+    widths = (data.upper - data.lower)[closed]
+    steps = (ends - ends[0]) / widths[0]
+    if np.allclose(widths, widths[0], rtol=1e-6) and np.allclose(steps, steps.round(), rtol=0, atol=1e-4):
+        first = 0 if data.census["left"] else -np.inf
+        last = steps[-1].round() + 1 if data.census["right"] else np.inf
+
+        def on_lattice(values: Floats, _: np.random.Generator) -> tuple[Floats, Floats]:
+            cell = np.ceil((values - ends[0]) / widths[0]).clip(first, last)
+            lower, upper = ends[0] + (cell - 1) * widths[0], ends[0] + cell * widths[0]
+            return np.where(cell == first, -np.inf, lower), np.where(cell == last, np.inf, upper)
+
+        return on_lattice
+    edges = np.r_[-np.inf, ends, np.inf]
+    return lambda values, _: (edges[(cell := np.searchsorted(edges, values)) - 1], edges[cell])
+
+
+def scheme_of(data: Observations) -> Scheme:
+    if data.units > limits.RESAMPLED_UNITS:
+        raise InputError(f"The bootstrap takes up to {limits.RESAMPLED_UNITS:,} units, not {data.units:,}.")
+    if data.complete:
+        return lambda values, _: (values, values)
+    if not data.census["left"] and not data.census["interval"]:
+        return _right_censored(data)
+    if not data.census["exact"] and not data.census["interval"]:
+        return _inspected_once(data)
+    inside = np.searchsorted(data.ends, data.upper, "left") - np.searchsorted(data.ends, data.lower, "right")
+    if data.census["exact"] or inside.any():
+        raise InputError(
+            "The bootstrap must censor each resample as the data were, and these rows overlap or mix exact times "
+            "with intervals, so they do not say when each unit was inspected. Use `tracker select` to compare "
+            "models, and `--method profile` for bounds."
+        )
+    return _grouped(data)

@@ -1,0 +1,82 @@
+"""A short search of many resamples at once, each of which gets the root that the fit's rule would choose."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints, Mask
+from tracker.data.observations import Observations
+from tracker.data.stack import Stack
+from tracker.models.protocol import Derivatives, Model
+from tracker.models.surface import Point, Surface
+from tracker.roots.spurious import Thresholds, flag
+from tracker.roots.verify import SETTLED
+from tracker.solvers.directions import FLAT, across_ridges
+from tracker.solvers.halving import climb
+
+TRIALS = 100
+
+
+@dataclass(frozen=True)
+class Chooser:
+    model: Model
+    data: Observations  # the original, which sets scales and limits for resamples of its size and kind
+    rule: str
+    thresholds: Thresholds
+
+    def _derivatives(self, params: Floats, stack: Stack, samples: Ints) -> Derivatives:
+        if self.model.takes_stacks:
+            return self.model.derivatives(params, stack.pick(samples))
+        each = [
+            self.model.derivatives(row[None], stack.samples[i])
+            for row, i in zip(params, samples, strict=True)
+        ]
+        return Derivatives(*map(np.concatenate, zip(*each, strict=True)))
+
+    def _eligible(self, point: Point, surface: Surface, stack: Stack, owner: Ints) -> Mask:
+        eligible = point.finite & (point.gradient_norm < surface.tolerance) & self.model.belongs(point.params)
+        level = point[eligible]
+        settled = (
+            np.abs(across_ridges(level)).max(axis=1) < 100 * SETTLED
+        )  # not polished, so a little further off
+        eligible[eligible] = settled & (np.linalg.eigvalsh(level.hessian)[:, -1] < -FLAT)
+        if self.rule != "largest":
+            supports = self.model.supports(point.params[eligible], stack.pick(owner[eligible]))
+            eligible[eligible] = [not flag(each, self.thresholds).spurious for each in supports]
+        return eligible
+
+    def _search(self, stack: Stack, starts: Sequence[Floats]) -> tuple[Floats, Floats]:
+        surface = Surface(self.model, self.data)
+        owner = np.repeat(np.arange(len(starts)), [len(each) for each in starts])
+
+        def evaluate(theta: Floats, rows: Ints) -> Point:
+            params = surface.coordinates.params(theta)
+            point = surface.point(theta, params, self._derivatives(params, stack, owner[rows]))
+            gone = self.model.runaway(params, self.data) != 0
+            point.gradient[gone] = point.hessian[gone] = 0.0  # which ends the climb, and is no maximum
+            return point
+
+        point = climb(surface, evaluate, surface.coordinates.theta(np.concatenate(starts)), 0.0, TRIALS)
+        rows = np.flatnonzero(self._eligible(point, surface, stack, owner))
+        rows = rows[np.argsort(point.loglik[rows], kind="stable")]  # the highest is written last
+        params, loglik = np.full((len(starts), point.params.shape[1]), np.nan), np.full(len(starts), np.nan)
+        params[owner[rows]], loglik[owner[rows]] = point.params[rows], point.loglik[rows]
+        return params, loglik
+
+    def choose(self, samples: Sequence[Observations], starts: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """Each sample's chosen root and its log-likelihood; NaN where there is none."""
+        alike = defaultdict(list)
+        for position, sample in enumerate(samples):
+            if sample.failures and len(starts[position]):
+                view = sample.beyond(self.model.needs.above or 0).logged if self.model.positive else sample
+                alike[tuple(group.kind for group in view.groups)].append(position)
+        params, loglik = (
+            np.full((len(samples), len(self.model.parameters)), np.nan),
+            np.full(len(samples), np.nan),
+        )
+        for members in alike.values():
+            found = self._search(Stack([samples[i] for i in members]), [starts[i] for i in members])
+            params[members], loglik[members] = found
+        return params, loglik

@@ -1,0 +1,62 @@
+"""Replays, checks and archives, for the terminal."""
+
+from rich.console import RenderableType
+
+from tracker.views import words
+from tracker.views.terminal import Parts, facts, line, page, table
+from tracker.views.words import Record
+
+
+def replay(result: Record) -> RenderableType:
+    maxima = [
+        (m["root"] or "missing", m["replayed"] or "missing", words.loglik(m["loglik"]))
+        for m in result["maxima"]
+    ]
+    changed = "; ".join(f"{name} was {v['stored']}, is {v['now']}" for name, v in result["versions"].items())
+    choice = " and ".join(
+        f"{when} {f'root {root}' if root else 'none'}" for when, root in result["chosen"].items()
+    )
+    pairs = [
+        ("Regular maxima", "agree" if result["maxima_agree"] else "differ"),
+        ("The rule's choice", f"{'agrees' if result['choice_agrees'] else 'differs'}: {choice}"),
+        ("Versions", changed or "the same"),
+    ]
+    title = line(
+        f"Fit {result['fit']}: the replay {'agrees' if result['agrees'] else 'does not agree'}", "bold"
+    )
+    roots: Parts = ["", table(["stored root", "replayed root", "loglik"], maxima)] if maxima else []
+    return page(title, facts(pairs), *roots)
+
+
+def check(result: Record) -> RenderableType:
+    problems = [(each["where"], each["problem"]) for each in result["problems"]]
+    found = words.counted(len(problems), "problem") if problems else "nothing altered"
+    skipped = (
+        f"Skipped {words.counted(len(result['skipped']), 'fit')} of your own models. Name them with --model."
+    )
+    return page(
+        facts(problems) if problems else None,
+        f"Checked {words.counted(result['checked'], 'fit')} in {result['database']}, and found {found}.",
+        skipped if result["skipped"] else None,
+    )
+
+
+def exported(result: Record) -> RenderableType:
+    left = result["pending_left_out"]
+    return page(
+        f"Wrote {words.counted(result['fits'], 'fit')} to {result['file']} ({words.size(result['bytes'])}).",
+        f"Left out {words.counted(left, 'pending fit')}." if left else None,
+    )
+
+
+def imported(result: Record) -> RenderableType:
+    nouns = {"batches": "batch"}
+    added = [
+        words.counted(count, nouns.get(name, name[:-1])) for name, count in result["added"].items() if count
+    ]
+    moved = ", ".join(f"{each['was']} is {each['fit']}" for each in result["fits"][:10])
+    more = ", and so on" if len(result["fits"]) > 10 else ""
+    return page(
+        f"Added {words.listed(added)}." if added else "Everything was here already.",
+        f"Here, fit {moved}{more}.",
+    )
