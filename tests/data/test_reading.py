@@ -7,6 +7,7 @@ from tests.support import FILES
 from tracker import InputError
 from tracker.data.dataset import load
 from tracker.data.needs import Needs
+from tracker.data.reading import Reading
 
 CLEAN = FILES / "layouts" / "clean.csv"
 
@@ -37,7 +38,7 @@ def test_a_first_line_of_numbers_is_data():
 
 
 def test_a_named_column_says_what_it_left_out():
-    dataset = read("a,b\n1,2\n3,4\n", column="B")
+    dataset = read("a,b\n1,2\n3,4\n", reading=Reading(column="B"))
     assert dataset.observations.lower.tolist() == [2, 4]
     assert dataset.note == "from column b; a not used"
 

@@ -39,6 +39,14 @@ class Options(TypedDict, total=False):
     tags: str | Sequence[str]
     column: str | None
     covariate: str | None
+    status_column: str | None
+    count_column: str | None
+    lower_column: str | None
+    upper_column: str | None
+    failed: str | int | None
+    sheet: str | int | None
+    encoding: str | None
+    decimal: str | None
     db: Target
     workers: int | None
     scheduler: str | None
@@ -62,7 +70,7 @@ def _launch(data: Any, plans: Sequence[FitPlan], own: OwnModels, options: Option
     seed = checked_seed(options.get("seed"))
     where = _where(options)
     models = [plan.make_model(own) for plan in plans]
-    loaded = sources.load(data, models, db, options.get("column"), options.get("covariate"))
+    loaded = sources.load(data, models, db, options)
     for plan in plans:
         plan.require_suited(loaded.observations, own)
     series = Series(Use(loaded.name, loaded.source, loaded.note, loaded.observations))

@@ -1,10 +1,12 @@
 """The data that a command or a spec names, checked against the models that will meet them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 from tracker.data import dataset
 from tracker.data.dataset import Dataset
+from tracker.data.reading import Reading
 from tracker.errors import InputError
 from tracker.models.own import Own
 from tracker.models.protocol import Model
@@ -13,14 +15,16 @@ from tracker.store.address import Target
 from tracker.store.migrate import open_database
 
 
-def load(
-    data: Any, models: Sequence[Model], db: Target, column: str | None, covariate: str | None
-) -> Dataset:
+def load(data: Any, models: Sequence[Model], db: Target, options: Mapping[str, Any]) -> Dataset:
+    """`options` may hold other keys beside those of `Reading`."""
+    reading = Reading(**{each.name: options.get(each.name) for each in fields(Reading)})
     needs = [model.needs for model in models]
-    if covariate is not None and not any(model.has_covariate or isinstance(model, Own) for model in models):
+    if reading.covariate is not None and not any(
+        model.has_covariate or isinstance(model, Own) for model in models
+    ):
         raise InputError(f"{models[0].name} has no covariate. The model that has one is power-law.")
     if not (isinstance(data, str) and data.startswith("dataset:")):
-        return dataset.load(data, needs, column, covariate)
+        return dataset.load(data, needs, reading)
     number = data.removeprefix("dataset:")
     if not number.isdecimal() or len(number) > 18:
         raise InputError(f"{data!r} names no dataset. Write its number, as in dataset:3.")

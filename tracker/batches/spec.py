@@ -89,7 +89,7 @@ def _given(entry: spec_format.Data, folder: Path, models: Sequence[Model], db: T
             if entry.file.startswith(("example:", "dataset:"))
             else folder / Path(entry.file).expanduser()
         )
-    loaded = sources.load(data, models, db, column=entry.column, covariate=entry.covariate)
+    loaded = sources.load(data, models, db, entry.model_dump())
     return Series(Use(entry.name or loaded.name, loaded.source, loaded.note, loaded.observations))
 
 

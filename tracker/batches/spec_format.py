@@ -55,6 +55,14 @@ class Data(Section):
     dataset: int | None = None
     column: str | None = None
     covariate: str | None = None
+    status_column: str | None = None
+    count_column: str | None = None
+    lower_column: str | None = None
+    upper_column: str | None = None
+    failed: str | int | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
     simulate: Simulate | None = None
     n: Axis[Annotated[int, Field(ge=1, le=limits.ROWS)]] | None = None
     replicates: Annotated[int, Field(ge=1)] = 1

@@ -81,15 +81,23 @@ def searching(
     }
 
 
+def _about_the_file(help: str, metavar: str = "NAME") -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel="Reading the data")
+
+
 def reading(
-    column: Annotated[
-        str | None, Option(metavar="NAME", help="The column of times or values.", rich_help_panel="Reading")
-    ] = None,
-    covariate: Annotated[
-        str | None, Option(metavar="NAME", help="The column of stresses or ages.", rich_help_panel="Reading")
-    ] = None,
+    column: Annotated[str | None, _about_the_file("The column of times or values.")] = None,
+    status_column: Annotated[str | None, _about_the_file("The column that says which units failed.")] = None,
+    count_column: Annotated[str | None, _about_the_file("The column of units per row.")] = None,
+    lower_column: Annotated[str | None, _about_the_file("The column of intervals' lower bounds.")] = None,
+    upper_column: Annotated[str | None, _about_the_file("The column of intervals' upper bounds.")] = None,
+    covariate: Annotated[str | None, _about_the_file("The column of stresses or ages.")] = None,
+    failed: Annotated[str | None, _about_the_file("The status that means a failure.", "VALUE")] = None,
+    sheet: Annotated[str | None, _about_the_file("The workbook's sheet, by name or number.")] = None,
+    encoding: Annotated[str | None, _about_the_file("The text's encoding, such as cp1252.")] = None,
+    decimal: Annotated[str | None, _about_the_file("The decimal mark: point or comma.", "WORD")] = None,
 ) -> dict[str, Any]:
-    return {"column": column, "covariate": covariate}
+    return dict(locals())
 
 
 def takes(*groups: Callable[..., dict[str, Any]]) -> Callable[[Callable[..., None]], Callable[..., None]]:

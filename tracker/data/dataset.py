@@ -11,6 +11,7 @@ from typing import Any
 from tracker.data import layout, text
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
+from tracker.data.reading import Reading
 from tracker.data.table import Table, from_arrays
 from tracker.errors import InputError, pick
 
@@ -52,12 +53,11 @@ def _table(data: Any) -> tuple[Table, str]:
     return text.parse(read_file(path), path.name), str(path.resolve())
 
 
-def load(
-    data: Any, needs: Sequence[Needs] = (), column: str | None = None, covariate: str | None = None
-) -> Dataset:
+def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
     """Read a file, `-`, `example:NAME`, an array or a mapping of columns."""
+    reading = reading or Reading()
     table, source = _table(data)
-    observations, note = layout.interpret(table, column, covariate, needs)
+    observations, note = layout.interpret(table, reading.column, reading.covariate, needs)
     return Dataset(observations, table.name, source, note)
 
 
