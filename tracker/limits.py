@@ -8,6 +8,11 @@ from tracker.errors import InputError
 COMPONENTS = 12
 FITS = 2_000_000  # in a batch
 ROWS = 5_000_000  # in a dataset
+FILE_BYTES = 250 * 10**6  # of a data file, a spec or standard input
+COLUMNS = 1_000
+CELLS = 30_000_000  # in a file, empty ones too
+SHEET_ROWS = 1_048_576  # as in Excel
+WORKBOOK_BYTES = 250 * 10**6  # unpacked
 RESAMPLES = 1_000_000
 RESAMPLED_UNITS = 1_000_000
 ARCHIVE_BYTES = 200 * 10**9  # unpacked

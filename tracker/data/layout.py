@@ -1,87 +1,126 @@
-"""What the columns of a table mean, and the observations that they hold."""
+"""The observations that the columns of a table hold."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tracker import limits
-from tracker.arrays import Floats, Mask
+from tracker.arrays import Floats, Ints
+from tracker.data import statuses
+from tracker.data.cells import ABSENT, shown
 from tracker.data.needs import Needs
+from tracker.data.numbers import marked_numbers, numbers
 from tracker.data.observations import Observations
-from tracker.data.table import Table
-from tracker.errors import InputError, pick
+from tracker.data.reading import Reading
+from tracker.data.roles import find
+from tracker.data.statuses import Status
+from tracker.data.table import Table, listed
+from tracker.errors import InputError
 
-STATUSES = ("failed", "right", "left")
-
-
-def _require(table: Table, good: Mask, problem: str, values: Floats | None = None) -> None:
-    if not good.all():
-        row = int(good.argmin())
-        table.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:g}"))
-
-
-def _roles(table: Table, column: str | None, covariate: str | None, wants_covariate: bool) -> dict[str, str]:
-    known = ("time", "status", "count", "lower", "upper", "covariate")
-    roles = {title.lower(): title for title in table.columns if title.lower() in known}
-    for role, title in (("time", column), ("covariate", covariate)):
-        if title is not None:
-            roles[role] = pick("column", title, table.columns)
-    bounds = column is None and "lower" in roles and "upper" in roles
-    others = [title for title in table.columns if title not in roles.values()]
-    for role, wanted in (("time", not bounds), ("covariate", wants_covariate)):
-        if wanted and role not in roles and len(others) == 1:
-            roles[role] = others.pop()
-    if not bounds and ("time" not in roles or (others and column is None)):
-        raise InputError(
-            f"{table.name} has the columns {', '.join(table.columns)}. Name them time, status and count, or "
-            "lower, upper and count; or give --column NAME to leave out those with other names."
-        )
-    used = ("lower", "upper", "count", "covariate") if bounds else ("time", "status", "count", "covariate")
-    return {role: roles[role] for role in used if role in roles}
+GROUPS = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
+SUMMARY = re.compile(
+    r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?)"
+    r"( (of )?(hours|time|units|failures|count|life))?\s*(\(.*\))?[\s:=]*",
+    re.IGNORECASE,
+)
+MISSING = "the value is missing or infinite. Fill it in, or remove the row."
 
 
-def _from_times(table: Table, roles: dict[str, str]) -> tuple[Floats, Floats]:
-    time = table.numbers(roles["time"])
-    _require(table, np.isfinite(time), "the value is missing or infinite. Fill it in, or remove the row.")
-    if "status" not in roles:
-        return time, time
-    status = np.array([str(cell).strip().lower() for cell in table.columns[roles["status"]]])
-    if not (known := np.isin(status, STATUSES)).all():
-        row = int(known.argmin())
-        table.refuse(row, f"the status {str(status[row])!r} is none of {', '.join(STATUSES)}.")
-    return np.where(status == "left", -np.inf, time), np.where(status == "right", np.inf, time)
+def _refuse_summaries(table: Table) -> None:
+    for cells in table.columns.values():
+        if isinstance(cells, list) and (label := next(filter(SUMMARY.fullmatch, cells), None)):
+            table.refuse(cells.index(label), f"{shown(label)} marks a summary, not a unit. Remove the row.")
 
 
-def _from_bounds(table: Table, roles: dict[str, str]) -> tuple[Floats, Floats]:
-    lower, upper = table.numbers(roles["lower"]), table.numbers(roles["upper"])
-    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    _require(table, lower <= upper, "the lower bound, {}, is above the upper one.", lower)
-    _require(table, np.isfinite(lower) | np.isfinite(upper), "both bounds are open. Give at least one.")
+def _ends(time: Floats, status: Ints) -> tuple[Floats, Floats]:
+    return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
+
+
+def _from_times(table: Table, roles: dict[str, str], reading: Reading) -> tuple[Floats, Floats]:
+    time, plus = marked_numbers(table, roles["time"])
+    table.require(np.isfinite(time), MISSING)
+    if "status" in roles:
+        status = statuses.read(table, roles["status"], reading.failed)
+        table.require(~plus | (status == Status.RIGHT), "the time ends in +, but its status is not censored.")
+    else:
+        status = np.where(plus, Status.RIGHT, Status.FAILED)
+    if plus.any():
+        table.note("+ is right-censored")
+    lower, upper = _ends(time, status)
+    if "inspected" in roles:
+        last = numbers(table, roles["inspected"], [roles["time"]])
+        table.require(~(last > time), "the last inspection, at {}, is after the time.", last)
+        lower = np.where(np.isin(status, (Status.FAILED, Status.INTERVAL)) & ~np.isnan(last), last, lower)
+        table.note(f"a failure lies between {roles['inspected']} and {roles['time']}")
+    table.require(
+        (status != Status.INTERVAL) | (lower < upper),
+        "an interval needs two ends. Name their columns with --lower-column and --upper-column.",
+    )
     return lower, upper
 
 
-def _counts(table: Table, roles: dict[str, str]) -> Floats:
-    if "count" not in roles:
-        return np.ones(len(table.lines))
-    count = table.numbers(roles["count"])
+def _from_bounds(table: Table, roles: dict[str, str], reading: Reading) -> tuple[Floats, Floats]:
+    lower = numbers(table, roles["lower"], [roles["upper"]])
+    upper = numbers(table, roles["upper"], [roles["lower"]])
+    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    table.require(lower <= upper, "the lower bound, {}, is above the upper one.", lower)
+    table.require(np.isfinite(lower) | np.isfinite(upper), "both bounds are open. Give at least one.")
+    if "status" in roles:
+        status = statuses.read(table, roles["status"], reading.failed)
+        point = lower == upper
+        lower = np.where(point & (status == Status.LEFT), -np.inf, lower)
+        upper = np.where(point & (status == Status.RIGHT), np.inf, upper)
+        table.require(
+            (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0)),
+            f"{roles['status']} disagrees with the bounds, which must enclose the failure: a survivor has no "
+            "upper bound. Correct the row, or give --status-column none to go by the bounds.",
+        )
+    return lower, upper
+
+
+def _counts(table: Table, title: str, blank: float = np.nan) -> Floats:
+    count = numbers(table, title)
+    count[np.isnan(count)] = blank
+    table.require(~np.isnan(count), "the count is missing. Fill it in, or remove the row.")
     whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
-    _require(
-        table, whole, f"the count is {{}}, but must be a whole number from 0 to {limits.COUNT:,}.", count
-    )
+    table.require(whole, f"the count is {{}}, but must be a whole number from 0 to {limits.COUNT:,}.", count)
     return count
+
+
+def _from_groups(table: Table, roles: dict[str, str]) -> tuple[Ints, Floats, Floats, Floats]:
+    """A column for each status. A row can give several observations, so each comes with its row."""
+    groups = {roles[role]: status for role, status in GROUPS.items() if role in roles}
+    height = len(table.lines)
+    if "time" in roles:
+        times = numbers(table, roles["time"])
+        table.require(np.isfinite(times), MISSING)
+        time = np.tile(times, len(groups))
+        count = np.concatenate([_counts(table, title, blank=0) for title in groups])
+        table.note(f"{listed(groups)} count the units at each time")
+    else:
+        # The shorter list leaves its lines short.
+        padded = {title: ["" if cell is ABSENT else cell for cell in table.texts(title)] for title in groups}
+        lists = np.array([numbers(replace(table, columns=padded), title, list(groups)) for title in groups])
+        table.require(~np.isinf(lists).any(axis=0), MISSING)
+        time, count = lists.ravel(), np.ones(lists.size)
+        table.note("each is a list of times")
+    kept = np.flatnonzero(~np.isnan(time))
+    status = np.repeat(list(groups.values()), height)
+    return kept % height, *_ends(time[kept], status[kept]), count[kept]
 
 
 def require_met(table: Table, lower: Floats, upper: Floats, covariate: Floats | None, needs: Needs) -> None:
     if needs.covariate:
         if covariate is None:
             raise InputError(f"The {needs.label} model needs a covariate. Name its column with --covariate.")
-        _require(
-            table, covariate > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", covariate
+        table.require(
+            covariate > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", covariate
         )
     if needs.above == 0:
         rule = f"but {needs.label} times must be positive."
-        _require(
-            table,
+        table.require(
             (lower >= 0) | np.isinf(lower),
             f"time is {{}}, {rule} The normal model takes any value.",
             lower,
@@ -89,35 +128,41 @@ def require_met(table: Table, lower: Floats, upper: Floats, covariate: Floats | 
         remedy = (
             'If the unit failed before its first inspection, give that inspection\'s time with status "left".'
         )
-        _require(table, upper > 0, f"time is {{}}, {rule}\n{remedy}", upper)
+        table.require(upper > 0, f"time is {{}}, {rule}\n{remedy}", upper)
     elif needs.above is not None:
-        _require(
-            table,
+        table.require(
             upper > needs.above,
             f"a failure by {{}} is not above the fixed origin, {needs.above:g}.",
             upper,
         )
 
 
-def interpret(
-    table: Table, column: str | None, covariate: str | None, needs: Sequence[Needs]
-) -> tuple[Observations, str]:
-    """The observations, and a note of the columns that they came from."""
+def _note(table: Table, roles: dict[str, str]) -> str:
+    used = [title for title in table.columns if title in roles.values()]
+    unused = [title for title in table.columns if title not in used]
+    named = [title.removeprefix("column ") for title in used]
+    parts = [f"from column{'s' * (len(used) > 1)} {listed(named)}"]
+    return "; ".join(parts + ([f"{listed(unused)} not used"] if unused else []) + table.notes)
+
+
+def interpret(table: Table, reading: Reading, needs: Sequence[Needs]) -> tuple[Observations, str]:
+    """The observations, and a note of the columns that they came from and of all that was assumed."""
     if not len(table.lines):
         raise InputError(f"{table.name} holds no observations.")
-    roles = _roles(table, column, covariate, any(each.covariate for each in needs))
-    lower, upper = _from_times(table, roles) if "time" in roles else _from_bounds(table, roles)
-    count = _counts(table, roles)
+    _refuse_summaries(table)
+    roles = find(table, reading, any(each.covariate for each in needs))
+    x = numbers(table, roles["covariate"]) if "covariate" in roles else None
+    if "failures" in roles:
+        rows, lower, upper, count = _from_groups(table, roles)
+        table = replace(table, lines=np.asarray(table.lines)[rows].tolist())
+        x = None if x is None else x[rows]
+    else:
+        lower, upper = (_from_times if "time" in roles else _from_bounds)(table, roles, reading)
+        count = _counts(table, roles["count"]) if "count" in roles else np.ones(len(lower))
     if not count.any():
         raise InputError(f"{table.name} holds no observations: every count is 0.")
-    x = table.numbers(roles["covariate"]) if "covariate" in roles else None
     if x is not None:
-        _require(table, np.isfinite(x), "the covariate is missing or infinite.")
+        table.require(np.isfinite(x), "the covariate is missing or infinite.")
     for each in needs:
         require_met(table, lower, upper, x, each)
-    used = list(roles.values())
-    unused = [title for title in table.columns if title not in used]
-    note = f"from column{'s' * (len(used) > 1)} {', '.join(used)}"
-    return Observations.of(lower, upper, count, x), note + (
-        f"; {', '.join(unused)} not used" if unused else ""
-    )
+    return Observations.of(lower, upper, count, x), _note(table, roles)

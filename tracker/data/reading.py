@@ -17,3 +17,8 @@ class Reading:
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
+
+    @property
+    def every_cell(self) -> bool:
+        """Whether `--column all` says that the rows are one list of values."""
+        return str(self.column).strip().lower() == "all"

@@ -1,0 +1,71 @@
+"""What one cell holds, and the ways in which numbers are written."""
+
+import re
+import unicodedata
+from typing import Self
+
+BLANKS = {"", "na", "n/a", "<na>", "nan", "none", "null", "*", ".", "-", "\u2013", "\u2014"}
+INFINITE = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE)
+
+
+class Stored(str):
+    """A number that a workbook or an array held as one, so that no decimal mark is in doubt."""
+
+
+class Unusable(str):
+    """A cell that is refused if its column is read."""
+
+    reason: str
+
+    @classmethod
+    def because(cls, text: str, reason: str) -> Self:
+        cell = cls(text)
+        cell.reason = reason
+        return cell
+
+
+ABSENT = Unusable.because("", "is missing, as the line is short. Write NA for an open end.")
+DATE = "is a date or a clock time. Give the time in service as a plain number, such as hours."
+
+
+def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}|\d+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
+_TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
+_TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ", "\u200b\u200e\u200f\ufeff")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+
+
+def tidy(cell: str) -> str:
+    """The cell without typography, or the marks that make a spreadsheet keep a number as text."""
+    if not cell.isascii():
+        cell = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+        cell = cell.translate(_TYPOGRAPHY)
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+def is_blank(cell: str) -> bool:
+    return tidy(cell).lower() in BLANKS
+
+
+def value(cell: str, decimal: str) -> float | None:
+    """The value of a tidy cell under one decimal mark; NaN for a blank, and None for text."""
+    if SPELLINGS[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    if cell.isascii() and INFINITE.fullmatch(cell):
+        return float(cell)
+    return float("nan") if cell.lower() in BLANKS else None
+
+
+def is_number(cell: str) -> bool:
+    """Under either decimal mark, and with or without the + of a censored time."""
+    cell = tidy(cell).removesuffix("+").rstrip()
+    return any(pattern.fullmatch(cell) for pattern in (*SPELLINGS.values(), INFINITE))
+
+
+def shown(cell: str) -> str:
+    return repr(cell[:40])
