@@ -15,7 +15,7 @@ from tracker.errors import InputError
 Row = tuple[str, ...]
 TOP = 100  # rows searched for a header
 # Not #12, which numbers a unit, nor a spreadsheet's #N/A or #DIV/0!.
-COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//)")
+COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|```)")
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Grid:
     def note_skipped(self, what: str, rows: Sequence[int]) -> None:
         if rows:
             lines = listed((str(self.lines[row]) for row in rows), 5)
-            self.notes.append(f"{what} on {self.line_word}{'s' * (len(rows) > 1)} {lines} skipped")
+            self.notes.append(f"{what} {self.line_word}{'s' * (len(rows) > 1)} {lines} skipped")
 
     def skip(self, what: str, rows: Sequence[int]) -> None:
         if skipped := set(rows):
@@ -62,7 +62,7 @@ def _drop_empty_rows(grid: Grid) -> None:
     if not kept:
         raise InputError(f"{grid.name} is empty.")
     if kept[-1] - kept[0] >= len(kept):
-        grid.note_skipped("empty row", sorted(set(range(kept[0], kept[-1])).difference(kept)))
+        grid.note_skipped("empty", sorted(set(range(kept[0], kept[-1])).difference(kept)))
     grid.keep(kept)
 
 
@@ -85,7 +85,7 @@ def _drop_comments(grid: Grid) -> None:
         comments.remove(first - 1)
         rows[first - 1] = (above[0].lstrip("#/ ") or "#", *above[1:])
     comments -= {row for row in comments if rows[row][0].strip() == "#" and _known(rows[row][1:])}
-    grid.skip("comment", sorted(comments))
+    grid.skip("comment on", sorted(comments))
 
 
 def _first_data(grid: Grid) -> int | None:
@@ -106,8 +106,8 @@ def _first_data(grid: Grid) -> int | None:
 
 
 def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if not is_blank(cell)]
-    return bool(cells) and all(map(headers.is_unit, cells)) and [cell.strip() for cell in cells] != ["S"]
+    cells = [cell.strip() for cell in _filled(row)]
+    return all(map(headers.is_unit, cells)) and "S" not in cells  # S is a suspension, not seconds
 
 
 def _is_rule(row: Row) -> bool:
@@ -118,6 +118,10 @@ def _take_header(grid: Grid) -> tuple[Row, int | None]:
     """Remove the header and all else that is above the data. Rows between the two stay, to be refused."""
     rows, first = grid.rows, _first_data(grid)
     if first == 0:
+        lines = grid.lines[:3]
+        alone = len(_filled(rows[0])) == 1 and len(lines) == 3 and lines[0] + 2 < lines[1] + 1 == lines[2]
+        if alone and not any(cell.rstrip().endswith("+") for cell in rows[0]):
+            grid.refuse(0, "this line could be a title or data. Begin it with #, or remove the gap below it.")
         return (), None
     if first is None:
         at = 0
@@ -136,7 +140,7 @@ def _take_header(grid: Grid) -> tuple[Row, int | None]:
         at = max(unlike_data, key=lambda row: (len(_filled(rows[row])) > 1, _known(rows[row]), row))
         if len(_filled(rows[at])) == 1 < len(_filled(rows[first])) and not _known(rows[at]):
             _check_titles(grid, first, first)
-            grid.skip("title", range(first))
+            grid.skip("title on", range(first))
             return (), None
         _check_titles(grid, at, first)
         if all(map(is_blank, rows[at])) or _repeats(rows[at], rows[first:TOP]):
@@ -144,9 +148,9 @@ def _take_header(grid: Grid) -> tuple[Row, int | None]:
                 at, "this line has no number, but reads like data. Correct it, or add a header above."
             )
     header, line = rows[at], grid.lines[at]
-    grid.note_skipped("title", range(at))
+    grid.note_skipped("title on", range(at))
     start = at + 1
-    for what, test in (("rule", _is_rule), ("units", _is_units)):
+    for what, test in (("rule on", _is_rule), ("units on", _is_units)):
         if start < (first or 0) and test(rows[start]):
             grid.note_skipped(what, [start])
             start += 1
@@ -170,15 +174,18 @@ def _repeats(row: Row, data: Sequence[Row]) -> bool:
 def _check_titles(grid: Grid, end: int, first: int) -> None:
     for row in range(end):
         cells = _filled(grid.rows[row])
-        # One word above another: the lower may be a spoiled value and not a header.
+        # In a lone column, the second line of text may be a spoiled value and not a header.
         stacked = (
             row == end - 1 < first - 1
-            and len(" ".join(cells).split()) == len(_filled(grid.rows[first])) == 1
+            and len(cells) == len(_filled(grid.rows[first])) == 1
             and grid.lines[end] == grid.lines[row] + 1
-            and not _known(grid.rows[end])
+            and not any(map(headers.names_time, grid.rows[end]))
         )
         if stacked:
-            grid.refuse(end, f"{shown(_filled(grid.rows[end])[0])} is not a number. Keep one line of header.")
+            grid.refuse(
+                end,
+                f"{shown(_filled(grid.rows[end])[0])} could be a header or data. Begin any title with #.",
+            )
         if re.fullmatch(r"[<>~]?[-+.,]?\d+[.,]?\d*\w?", cells[0].strip()) or _repeats(
             grid.rows[row], grid.rows[first:TOP]
         ):
@@ -226,13 +233,16 @@ def _check_widths(grid: Grid, header: Row) -> Row:
 
 
 def to_table(grid: Grid, reading: Reading) -> Table:
+    if max(map(len, grid.rows), default=0) > limits.ROWS:  # typed values may well outnumber COLUMNS
+        raise InputError(f"{grid.name} has more than {limits.ROWS:,} rows' worth of values on one line.")
     _drop_empty_rows(grid)
     _drop_comments(grid)
     header, header_line = _take_header(grid)
     if not grid.rows:
         raise InputError(f"{grid.name} holds no observations.")
     named = (reading.column, reading.lower_column, reading.status_column, reading.count_column)
-    if reading.every_cell or (len(_filled(header)) < 2 and not any(named) and _is_list(grid.rows)):
+    every_cell = reading.every_cell and "all" not in (cell.strip().lower() for cell in header)
+    if every_cell or (len(_filled(header)) < 2 and not any(named) and _is_list(grid.rows)):
         _as_list(grid)
         if len(_filled(header)) > 1:
             grid.notes.append(f"header on {grid.line_word} {header_line} skipped")

@@ -33,7 +33,7 @@ TRUNCATION = _set("tl, tr, entry, entry time, truncation, left truncation, right
 LABELS = _set("id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames")
 UNITS = _set(
     "h, hr, hrs, hour, hours, kh, s, sec, seconds, ms, min, minutes, d, days, weeks, months, y, yr, years, "
-    "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, unit, units, pcs, text, code"
+    "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, -, unit, units, pcs, text, code"
 )
 
 

@@ -30,7 +30,9 @@ MISSING = "the value is missing or infinite. Fill it in, or remove the row."
 
 def _refuse_summaries(table: Table) -> None:
     for cells in table.columns.values():
-        if isinstance(cells, list) and (label := next(filter(SUMMARY.fullmatch, cells), None)):
+        if not isinstance(cells, list) or not re.search("[AaSsTt]", "".join(cells)):  # spares numbers
+            continue
+        if label := next(filter(SUMMARY.fullmatch, dict.fromkeys(cells)), None):
             table.refuse(cells.index(label), f"{shown(label)} marks a summary, not a unit. Remove the row.")
 
 
@@ -106,6 +108,9 @@ def _from_groups(table: Table, roles: dict[str, str]) -> tuple[Ints, Floats, Flo
         table.require(~np.isinf(lists).any(axis=0), MISSING)
         time, count = lists.ravel(), np.ones(lists.size)
         table.note("each is a list of times")
+        for title, blank in zip(groups, np.isnan(lists), strict=True):
+            if (gaps := np.flatnonzero(blank[:-1] & ~blank[1:])).size:
+                table.note(f"blanks in {title} skipped, as on {table.line_word} {table.lines[gaps[0]]}")
     kept = np.flatnonzero(~np.isnan(time))
     status = np.repeat(list(groups.values()), height)
     return kept % height, *_ends(time[kept], status[kept]), count[kept]

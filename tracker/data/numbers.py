@@ -26,6 +26,8 @@ def _decimal(table: Table, titles: Sequence[str]) -> str:
     for title in titles:
         if not isinstance(cells := table.columns[title], list):
             continue
+        if len(titles) == 1 and not re.search("[.,]", "".join(cells)):
+            break
         for row, cell in enumerate(cells):
             if "," not in cell and "." not in cell:
                 hundreds = hundreds or len(cell.strip()) == 3
@@ -53,7 +55,7 @@ def _plain(cells: list[str], decimal: str) -> Floats | None:
         return None
     with suppress(ValueError):
         spelled = cells if decimal == "point" else [cell.replace(",", ".") for cell in cells]
-        return np.fromiter(map(float, spelled), float, len(cells))
+        return np.array([float(cell) if cell else np.nan for cell in spelled])
     return None
 
 
@@ -82,11 +84,11 @@ def marked_numbers(table: Table, title: str, beside: Sequence[str] = ()) -> tupl
             if found is None:
                 table.refuse(row, f"{title} is {shown(cell.strip())}, {_why_not(text, decimal)}")
             values[row] = found
+        group = "," if decimal == "point" else "."
+        if any(group in cell and not isinstance(cell, Stored) and cell.strip() != "." for cell in cells):
+            table.note(f"{group!r} separates thousands")
     if decimal == "comma":
         table.note("decimal commas")
-    group = "," if decimal == "point" else "."
-    if group in "".join(cell for cell in cells if not isinstance(cell, Stored)):
-        table.note(f"{group!r} separates thousands")
     return values, plus
 
 

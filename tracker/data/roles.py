@@ -21,6 +21,7 @@ OPTIONS = {
 }
 # Columns of one status each: they hold counts beside a column of times, and times without one.
 GROUPS = {"failures": headers.FAILURES, "survivors": headers.SURVIVORS, "early": headers.LEFT_CENSORED}
+SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?\d", re.IGNORECASE)
 
 
 @dataclass
@@ -99,7 +100,7 @@ def _groups(search: _Search) -> None:
     )
     for title in others:
         words = statuses.words_in(search.table, title)
-        if not counts and (statuses.are_flags(words) or words & WORDS.keys()):
+        if not counts and (statuses.are_flags(words - {"2"}) or words & WORDS.keys()):
             search.assign("time", found["failures"])
             return
     for role, titles in found.items():
@@ -183,14 +184,15 @@ def _status_by_cells(search: _Search) -> None:
 def _check_unused(search: _Search, reading: Reading) -> None:
     """Refuse where leaving a column out could turn survivors into failures."""
     table = search.table
-    if not search.told & {"time", "lower"} or "lower" in search.roles:
+    if reading.column is None and reading.lower_column is None:
         for title in search.named(headers.TRUNCATION):
-            if "time" in search.roles or reading.lower_column is None:
+            if table.has_numbers(title):
                 search.refuse(
                     f"{title} seems to hold truncation times, which no model here allows for. "
                     "To leave it out, name the times with --column, or --lower-column and --upper-column."
                 )
-    if search.is_open("status") and "time" in search.roles:
+    # Start and End may be those of the watch on a unit, where lower and upper can only enclose a failure.
+    if search.is_open("status") and headers.key(search.roles.get("lower", "")) != "lower":
         for title in search.free():
             words = statuses.words_in(table, title)
             name = set(headers.key(title).split())
@@ -228,7 +230,7 @@ def _check_doubtful(search: _Search) -> None:
                 "and --count-column none if not."
             )
     for role, title in roles.items():
-        if table.header_line and role not in search.told and re.match(r"[<>~≈$]?\s*[-+.,]?\d", title):
+        if table.header_line and role not in search.told and SPOILED.match(title):
             search.refuse(
                 f"{shown(title)} is not a number, but may be data and not a header. Correct it, "
                 f"or name it with {OPTIONS.get(role, '--column')}."

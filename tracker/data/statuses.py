@@ -38,7 +38,7 @@ def word(cell: str) -> str:
     """One spelling for each status: 1.0 is 1, and Right-Censored is right censored."""
     text = tidy(cell).lower()
     if text[:1].isalpha():
-        return " ".join(text.replace("-", " ").replace("_", " ").split())
+        return " ".join(text.rstrip(".").replace("-", " ").replace("_", " ").split())
     whole, mark, fraction = text.replace(",", ".").partition(".")
     return whole if whole and mark and not fraction.strip("0") else text
 
