@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from tracker.api.history import History
     from tracker.api.inference import gof, memberships, predict
     from tracker.models.likelihood import Model
+    from tracker.views.pages import report
+    from tracker.views.plots.catalog import plot
 
 __all__ = [
     "History",
@@ -27,8 +29,10 @@ __all__ = [
     "gof",
     "import_archive",
     "memberships",
+    "plot",
     "predict",
     "replay",
+    "report",
     "resume",
     "run",
     "select",
@@ -37,6 +41,8 @@ __all__ = [
 # Imported on first use, so that a query does not pay for SciPy and Dask, nor a worker for SQLAlchemy.
 _HOMES = {
     "History": "tracker.api.history",
+    "plot": "tracker.views.plots.catalog",
+    "report": "tracker.views.pages",
     "Model": "tracker.models.likelihood",
     **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
     **dict.fromkeys(["check", "choose", "replay"], "tracker.api.audit"),

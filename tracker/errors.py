@@ -12,6 +12,10 @@ class InputError(TrackerError, ValueError):
     """A file, option, id or database that cannot be used. The command exits with status 2."""
 
 
+class NotFound(InputError):
+    """An id that the database does not hold."""
+
+
 def pick(what: str, name: str, known: Iterable[str]) -> str:
     """The known name that `name` means, whatever its letter case."""
     names = list(known)

@@ -36,6 +36,10 @@ def _limit(limit: int | None) -> int | None:
     return None if limit is None else limits.whole("The limit", limit, 0, LARGEST_ID)
 
 
+def _offset(offset: int) -> int:
+    return limits.whole("The offset", offset, 0, LARGEST_ID)
+
+
 class History:
     """The fits in one database. Each method returns what the command of its name prints as JSON.
 
@@ -54,6 +58,11 @@ class History:
         with self._reading() as connection:
             return datasets.listing(connection, limit=_limit(limit))
 
+    def dataset(self, dataset: int) -> Record:
+        """What `tracker datasets ID` prints."""
+        with self._reading() as connection:
+            return datasets.show(connection, dataset)
+
     def fits(
         self,
         *,
@@ -67,15 +76,24 @@ class History:
         until: When = None,
         overridden: bool = False,
         limit: int | None = None,
+        offset: int = 0,
     ) -> list[Record]:
         """Newest first. `since` and `until` are both inclusive."""
         verdict = verdict and pick("verdict", verdict, VERDICTS)
         state = state and pick("state", state, ("pending", "done", "failed"))
         where = fits.Filter(
-            dataset, batch, model, verdict, state, tag, _moment(since), _moment(until, end=True)
+            dataset,
+            batch,
+            model,
+            verdict,
+            state,
+            tag,
+            _moment(since),
+            _moment(until, end=True),
+            bool(overridden),
         )
         with self._reading() as connection:
-            return fits.listing(connection, where, _limit(limit), overridden)
+            return fits.listing(connection, where, _limit(limit), _offset(offset))
 
     def show(self, fit: int) -> Record:
         with self._reading() as connection:
@@ -93,10 +111,11 @@ class History:
         outcome: str | None = None,
         root: int | None = None,
         limit: int | None = None,
+        offset: int = 0,
     ) -> list[Record]:
         outcome = outcome and pick("outcome", outcome, ["converged", *MEANINGS])
         with self._reading() as connection:
-            return attempts.listing(connection, fit, solver, outcome, root, _limit(limit))
+            return attempts.listing(connection, fit, solver, outcome, root, _limit(limit), _offset(offset))
 
     def trace(self, fit: int, attempt: int) -> list[Record]:
         with self._reading() as connection:
@@ -126,9 +145,9 @@ class History:
         with self._reading() as connection:
             return audit.audit(connection, fit)
 
-    def batches(self, *, limit: int | None = None) -> list[Record]:
+    def batches(self, *, limit: int | None = None, offset: int = 0) -> list[Record]:
         with self._reading() as connection:
-            return status.listing(connection, _limit(limit))
+            return status.listing(connection, _limit(limit), _offset(offset))
 
     def status(self, batch: int | None = None) -> Record:
         with self._reading() as connection:

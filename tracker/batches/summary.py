@@ -19,7 +19,7 @@ def _relabelled(truth: Record, order: tuple[int, ...]) -> Record:
     return {name: truth[source(name)] for name in truth}
 
 
-def _truth(about: Record) -> Record:
+def truth_of(about: Record) -> Record:
     """The true parameters, if the fitted model has them, with components in that model's order."""
     recipe, truth, fix = about["recipe"], about["true_params"], about["options"]["fix"]
     if not recipe:
@@ -37,7 +37,7 @@ def _truth(about: Record) -> Record:
 
 
 def summarize(cell: Cell) -> Record:
-    about, done, truth = cell.about, cell.states["done"], _truth(cell.about)
+    about, done, truth = cell.about, cell.states["done"], truth_of(cell.about)
 
     def share(count: int) -> float | None:
         return count / done if done else None

@@ -6,12 +6,12 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from tracker.cli import audit, batches, db, fitting, inference, query
+from tracker.cli import audit, batches, db, fitting, inference, look, query
 from tracker.cli.output import warn
 from tracker.errors import InputError, TrackerError
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for group in (fitting, batches, query, inference, audit):
+for group in (fitting, batches, query, inference, audit, look):
     app.add_typer(group.app)
 app.add_typer(db.app, name="db", rich_help_panel="Keep")
 

@@ -10,13 +10,17 @@ from rich.console import Console, RenderableType
 from tracker.cli.options import Format
 from tracker.views import formats
 from tracker.views.terminal import line
-from tracker.views.words import Record
+from tracker.views.words import Record, harmless
 
 TABLE_ROWS = 40
 
 
 def warn(message: str) -> None:
     Console(stderr=True).print(line(message), soft_wrap=True)
+
+
+def say(message: str) -> None:
+    print(harmless(message))
 
 
 def emit(

@@ -10,18 +10,33 @@ from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, Of
 from tracker.cli.output import emit, emit_rows
 from tracker.views import comparisons, formats, listings
 from tracker.views import fit as fit_view
+from tracker.views.terminal import line
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Query")
 
 
 @command()
-def datasets(limit: Limit = None, db: Db = None, output: Output = Format.TABLE) -> None:
-    """List the stored datasets, newest first.
+def datasets(
+    dataset: Annotated[
+        int | None, Argument(metavar="[ID]", help="One dataset, to see its source and rows.")
+    ] = None,
+    limit: Limit = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
+    """List the stored datasets, newest first; or print one, which as CSV is a data file again.
 
-    Example: tracker datasets
+    Example: tracker datasets 1 --format csv
     """
-    emit_rows(lambda most: History(db).datasets(limit=most), limit, output, listings.datasets)
+    if dataset is None:
+        emit_rows(lambda most: History(db).datasets(limit=most), limit, output, listings.datasets)
+        return
+    found = History(db).dataset(dataset)
+    if output is Format.JSON:
+        emit({**found, "observations": found["observations"][: limit or None]}, output, line)
+    else:
+        emit_rows(lambda _: found["observations"], limit, output, partial(listings.dataset, found))
 
 
 @command()

@@ -55,3 +55,10 @@ def climb(
         fraction[rows] = np.where(rose, 1.0, fraction[rows] / 2)
         rows = rows[point.gradient_norm[rows] > enough[rows]]
     return point
+
+
+def holding(point: Point, coordinates: Ints) -> Point:
+    """The point as a climb sees it when these coordinates may not move."""
+    point.gradient[:, coordinates] = point.hessian[:, coordinates, :] = point.hessian[:, :, coordinates] = 0.0
+    point.hessian[:, coordinates, coordinates] = -1.0
+    return point

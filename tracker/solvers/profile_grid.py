@@ -16,7 +16,7 @@ from tracker.models.protocol import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.driver import Paths
 from tracker.solvers.gumbel import ForTheGev
-from tracker.solvers.halving import climb
+from tracker.solvers.halving import climb, holding
 from tracker.solvers.trace import trace_of
 
 
@@ -33,10 +33,7 @@ class Grid(ForTheGev):
         surface = Surface(model, data)
 
         def holding_k(theta: Floats, rows: Ints) -> Point:
-            point = surface.at(theta)
-            point.gradient[:, 2] = point.hessian[:, 2, :] = point.hessian[:, :, 2] = 0.0
-            point.hessian[:, 2, 2] = -1.0
-            return point
+            return holding(surface.at(theta), np.array([2]))
 
         rough = surface.coordinates.theta(model.by_moments(data, np.linspace(-1, 1, self.points)))
         profile = climb(surface, holding_k, rough, 0.0, self.trials)

@@ -17,6 +17,7 @@ def listing(
     outcome: str | None = None,
     root: int | None = None,
     limit: int | None = None,
+    offset: int = 0,
 ) -> list[Record]:
     fit, a = require(connection, fits, fit_id), attempts.c
     query = (
@@ -26,6 +27,7 @@ def listing(
         .where(a.fit_id == fit.id)
         .order_by(a.number)
         .limit(limit or None)
+        .offset(offset or None)
     )
     if solver is not None:
         query = query.where(a.solver == solver.lower())

@@ -100,3 +100,15 @@ def listing(connection: Connection, dataset_id: int | None = None, limit: int | 
         {"dataset": row["id"], **{key: row[key] for key in keys}, "created": stamp(row["created_at"])}
         for row in connection.execute(query).mappings()
     ]
+
+
+def show(connection: Connection, dataset_id: int) -> Record:
+    """What was read, from where, and the rows themselves."""
+    (record,) = listing(connection, require(connection, datasets, dataset_id).id)
+    u = dataset_uses.c
+    uses = select(u.batch_id.label("batch"), u.name, u.source, u.note).where(u.dataset_id == dataset_id)
+    return {
+        **record,
+        "uses": [dict(row) for row in connection.execute(uses.order_by(u.batch_id, u.number)).mappings()],
+        "observations": list(load_observations(connection, dataset_id).records()),
+    }

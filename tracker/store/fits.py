@@ -29,9 +29,10 @@ class Filter:
     tag: str | None = None
     since: datetime | None = None
     before: datetime | None = None
+    overridden: bool = False
 
     def conditions(self, connection: Connection) -> list[ColumnElement[bool]]:
-        """On the table `fits` alone."""
+        """On `fits`, joined to the decisions in force."""
         found: list[ColumnElement[bool]] = []
         if self.dataset is not None:
             uses, number = dataset_uses.alias().c, require(connection, datasets, self.dataset).id
@@ -51,7 +52,7 @@ class Filter:
             found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at >= self.since)))
         if self.before is not None:
             found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at < self.before)))
-        return found
+        return found + [overridden(fits.c.id)] * self.overridden
 
 
 def _summaries() -> Select[Any]:
@@ -94,14 +95,10 @@ def _records(connection: Connection, query: Select[Any]) -> list[Record]:
     return [{**r, "created": stamp(r["created"]), "tags": sorted(labels[r["batch"]])} for r in records]
 
 
-def listing(
-    connection: Connection, where: Filter, limit: int | None = None, only_overridden: bool = False
-) -> list[Record]:
+def listing(connection: Connection, where: Filter, limit: int | None = None, offset: int = 0) -> list[Record]:
     """Newest first."""
     query = _summaries().where(*where.conditions(connection)).order_by(fits.c.id.desc())
-    if only_overridden:
-        query = query.where(overridden(fits.c.id))
-    return _records(connection, query.limit(limit or None))
+    return _records(connection, query.limit(limit or None).offset(offset or None))
 
 
 def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, Sequence[Any]]:

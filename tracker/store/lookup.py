@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Table, func, select
 
-from tracker.errors import InputError
+from tracker.errors import NotFound
 
 LARGEST_ID = 2**31 - 1
 _NOUNS = {"batches": "batch", "datasets": "dataset", "fits": "fit", "roots": "root", "attempts": "attempt"}
@@ -18,7 +18,7 @@ def _usable(number: Any) -> int:
 def require(connection: Connection, table: Table, number: int) -> Row[Any]:
     row = connection.execute(select(table).where(table.c.id == _usable(number))).first()
     if row is None:
-        raise InputError(f"There is no {_NOUNS[table.name]} {number!r}. `tracker {table.name}` lists them.")
+        raise NotFound(f"There is no {_NOUNS[table.name]} {number!r}. `tracker {table.name}` lists them.")
     return row
 
 
@@ -29,5 +29,5 @@ def require_in_fit(connection: Connection, table: Table, fit_id: int, number: in
     if row is None:
         last = connection.scalar(select(func.max(table.c.number)).where(in_fit))
         has = f"Its {table.name} are numbered 1 to {last}." if last else f"It has no {table.name}."
-        raise InputError(f"Fit {fit_id} has no {_NOUNS[table.name]} {number!r}. {has}")
+        raise NotFound(f"Fit {fit_id} has no {_NOUNS[table.name]} {number!r}. {has}")
     return row

@@ -3,15 +3,26 @@
 from collections import defaultdict
 from typing import Any
 
-from sqlalchemy import Connection, FromClause, Select, case, func, or_, select
+from sqlalchemy import Connection, FromClause, Select, and_, case, func, or_, select
 
 from tracker.inference.proportions import sign_test, wilson
 from tracker.store.decisions import in_force
 from tracker.store.fits import Filter
 from tracker.store.lookup import require
-from tracker.store.schema import OF_USE, dataset_uses, datasets, decisions, fits, pairings, tallies
+from tracker.store.schema import (
+    OF_USE,
+    attempts,
+    dataset_uses,
+    datasets,
+    decisions,
+    fits,
+    pairings,
+    starts,
+    tallies,
+)
 from tracker.store.values import Record
 
+MOST_RACES = 200_000
 _BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
 GROUPINGS: dict[str, list[Any]] = {
     "dataset": [dataset_uses.c.dataset_id.label("dataset")],
@@ -97,3 +108,14 @@ def solvers(connection: Connection, fit_id: int | None, where: Filter, by: str |
         }
         for key, rows in sorted(groups.items())
     ]
+
+
+def races(connection: Connection, batch_id: int, cell: int | None) -> list[tuple[Any, ...]]:
+    """For the first random and user starts of a batch: fit, start, solver, seconds, and whether it succeeded."""
+    a = attempts.c
+    source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
+    source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
+    query = select(a.fit_id, a.start, a.solver, a.seconds, a.root == decisions.c.root).select_from(source)
+    query = query.where(fits.c.batch_id == batch_id, starts.c.origin.in_(("random", "user")))
+    query = query if cell is None else query.where(fits.c.cell == cell)
+    return [tuple(row) for row in connection.execute(query.order_by(a.fit_id, a.start).limit(MOST_RACES))]

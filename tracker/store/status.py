@@ -37,9 +37,11 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> Record:
     }
 
 
-def listing(connection: Connection, limit: int | None = None) -> list[Record]:
+def listing(connection: Connection, limit: int | None = None, offset: int = 0) -> list[Record]:
     """Newest first."""
-    rows = connection.execute(select(batches).order_by(batches.c.id.desc()).limit(limit or None)).all()
+    rows = connection.execute(
+        select(batches).order_by(batches.c.id.desc()).limit(limit or None).offset(offset)
+    ).all()
     now = leases.clock(connection)
     return [_record(connection, batch, now) for batch in rows]
 

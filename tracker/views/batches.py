@@ -40,18 +40,18 @@ def next_step(batch: Record) -> str:
     return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
 
 
-def status(batch: Record) -> RenderableType:
+def status_facts(batch: Record) -> list[tuple[str, str]]:
     counts = ", ".join(f"{batch[state]:,} {state}" for state in ("done", "failed", "pending"))
-    pairs = [
+    return [
         ("Fits", f"{counts}, of {batch['fits']:,}"),
         ("Launched", f"{words.moment(batch['created'], zone=True)} by {batch['by']}, seed {batch['seed']}"),
         *(("Pruned", words.pruning(each)) for each in batch["pruned"]),
     ]
-    return page(
-        line(f"Batch {batch['batch']}, {batch['name']}: {batch['state']}", "bold"),
-        facts(pairs),
-        next_step(batch),
-    )
+
+
+def status(batch: Record) -> RenderableType:
+    title = line(f"Batch {batch['batch']}, {batch['name']}: {batch['state']}", "bold")
+    return page(title, facts(status_facts(batch)), next_step(batch))
 
 
 def size(plan: Record) -> RenderableType:
@@ -99,6 +99,7 @@ def cell_facts(cell: Record) -> list[tuple[str, str]]:
     return pairs
 
 
+LEGEND = "At the chosen roots. Coverage: of 95% Wald intervals. Normal p: Shapiro-Wilk."
 ESTIMATE_HEADINGS = ["<", "truth", "mean", "sd", "bias", "RMSE", "coverage", "normal p"]
 
 
@@ -122,4 +123,4 @@ def summary(cells: Sequence[Record]) -> RenderableType:
     for cell in cells:
         estimates = table(ESTIMATE_HEADINGS, estimate_rows(cell)) if cell["params"] else None
         parts += [line(cell_title(cell), "bold"), facts(cell_facts(cell)), estimates, ""]
-    return page(*parts, "At the chosen roots. Coverage: of 95% Wald intervals. Normal p: Shapiro-Wilk.")
+    return page(*parts, LEGEND)

@@ -43,7 +43,7 @@ def _broken(solver: str) -> str:
     return solver if len(solver) < 20 else solver.replace("+", "+\n")
 
 
-def _group(row: Record) -> str:
+def group(row: Record) -> str:
     if "cell" in row:
         return f"Batch {row['batch']}, cell {row['cell']}: {row['name']}"
     if "model" in row:
@@ -95,10 +95,10 @@ def solvers(rows: Sequence[Record]) -> RenderableType:
     if not rows:
         return line("No attempt from a random or user start matches.")
     parts: Parts = []
-    for title, found in groupby(rows, _group):
-        group = list(found)
-        parts += [line(title, "bold") if title else None, _rates(group), *_paired(group)]
-        parts += [""] if title else [*_details(group), ""]
+    for title, found in groupby(rows, group):
+        alike = list(found)
+        parts += [line(title, "bold") if title else None, _rates(alike), *_paired(alike)]
+        parts += [""] if title else [*_details(alike), ""]
     paired = " Gained, lost: starts from which only it, or only the best, reached the chosen root."
     return page(
         *parts,

@@ -17,7 +17,7 @@ SHOWN_OTHERS = 3
 _COLOURS = {"clear": "green", "ambiguous": "yellow", "unreliable": "red", "no-maximum": "red"}
 
 
-def _by_component(params: dict[str, float], components: int) -> list[dict[str, float]]:
+def by_component(params: dict[str, float], components: int) -> list[dict[str, float]]:
     """A line for each component. Parameters that all share stand on the first."""
     lines: list[dict[str, float]] = [{} for _ in range(components)]
     for name, value in params.items():
@@ -31,12 +31,12 @@ def _by_component(params: dict[str, float], components: int) -> list[dict[str, f
 
 def roots_table(roots: Sequence[Record], components: int, last: Sequence[str]) -> Table:
     """`last` names the final columns: "p", "hits" or neither."""
-    names = list(_by_component(roots[0]["params"], components)[0])
+    names = list(by_component(roots[0]["params"], components)[0])
     lives = ["b1", "b10"] if any(root["b10"] is not None for root in roots) else []
     spread = len(names) + len(lives) <= 5  # more would not fit 80 columns
 
     def cells(root: Record) -> list[object]:
-        lines = _by_component(root["params"], components)
+        lines = by_component(root["params"], components)
         columns = ["\n".join(words.figure(each[name]) for each in lines if name in each) for name in names]
         return [
             root["root"],
@@ -73,11 +73,15 @@ def folded(fit: Record, shown: Sequence[Record]) -> str | None:
     return f"Not shown: {words.listed(parts)}." if parts else None
 
 
-def heading(fit: Record) -> Text:
+def title(fit: Record) -> str:
     model = fit["model"] if fit["components"] == 1 else f"{fit['components']} {fit['model']} components"
     if fit["options"]["fix"]:
         model += " with " + ", ".join(f"{name}={value:g}" for name, value in fit["options"]["fix"].items())
-    return line(f"Fit {fit['fit']}: {model} on {fit['name']}", "bold")
+    return f"Fit {fit['fit']}: {model} on {fit['name']}"
+
+
+def heading(fit: Record) -> Text:
+    return line(title(fit), "bold")
 
 
 def unfinished(fit: Record) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.views import words
+from tracker.views.inference import observations
 from tracker.views.terminal import Parts, facts, line, page, table
 from tracker.views.words import Record
 
@@ -15,6 +16,18 @@ def datasets(rows: Sequence[Record]) -> RenderableType:
     return table(
         ["dataset", "~name", "~observations", "fits", "<hash"],
         ((r["dataset"], r["name"], words.census(r), r["fits"], r["hash"][:13]) for r in rows),
+    )
+
+
+def dataset(found: Record, rows: Sequence[Record]) -> RenderableType:
+    sources = dict.fromkeys(f"{use['source']}, {use['note']}" for use in found["uses"])
+    pairs = [
+        ("Holds", words.census(found)),
+        ("Hash", found["hash"]),
+        *(("Read from", each) for each in list(sources)[:5]),
+    ]
+    return page(
+        line(f"Dataset {found['dataset']}: {found['name']}", "bold"), facts(pairs), "", observations(rows)
     )
 
 

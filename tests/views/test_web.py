@@ -1,0 +1,137 @@
+import os
+import re
+import shutil
+import subprocess
+from contextlib import contextmanager
+
+import httpx
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import tracker
+from tests.support import TRACKER, sql
+
+NASTY = "<img src=x onerror=alert(1)>"
+
+
+@contextmanager
+def serving(db, *options):
+    with subprocess.Popen(
+        [*TRACKER, "serve", "--port", "0", "--db", db, *options], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            url = re.search(r"http://\S+(?=/)", process.stderr.readline())[0]
+            assert {link.laddr.ip for link in psutil.Process(process.pid).net_connections()} == {"127.0.0.1"}
+            yield url
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def site(module_db):
+    simulated = {"n": 10, "replicates": 55, "simulate": {"params": {"shape": 2, "scale": 3}}}
+    tracker.run({"datasets": simulated, "fits": {"starts": 1, "probes": False, "tests": []}}, db=module_db)
+    tracker.fit("example:perera-1", components=2, seed=1, tags=NASTY, db=module_db)
+    with serving(module_db) as url:
+        yield url
+
+
+@pytest.mark.parametrize(
+    ("path", "command"),
+    [
+        ("fits?verdict=ambiguous", "fits --verdict ambiguous"),
+        ("fits/56", "show 56"),
+        ("fits/56/audit", "audit 56"),
+        ("fits/56/attempts?root=3&limit=2", "attempts 56 --root 3 --limit 2"),
+        ("fits/56/attempts/1/trace", "trace 56 1"),
+        ("fits/56/predict?quantile=0.1", "predict 56 --quantile 0.1"),
+        ("compare?root=56&root=1:1", "compare 56 1:1"),
+        ("solvers?by=n", "solvers --by n"),
+        ("batches/1/summary", "summary 1"),
+        ("datasets/2", "datasets 2"),
+    ],
+)
+def test_the_api_returns_what_the_commands_return(path, command, site, module_db, cli):
+    assert httpx.get(f"{site}/api/{path}", trust_env=False).json() == cli.json(
+        *command.split(), "--db", module_db
+    )
+
+
+def test_errors_hosts_and_writes(site):
+    with httpx.Client(base_url=site, trust_env=False) as client:
+        assert {
+            method for path in client.get("/openapi.json").json()["paths"].values() for method in path
+        } == {"get"}
+        assert client.get("/api/fits/999").json() == {
+            "error": "There is no fit 999. `tracker fits` lists them."
+        }
+        statuses = {
+            path: client.get(path).status_code
+            for path in ("/fits/999", "/fits/x", "/?page=0", "/compare", "/docs")
+        }
+        assert list(statuses.values()) == [404, 400, 400, 400, 404]
+        assert client.post("/api/fits").status_code == 405
+        hosts = {
+            "localhost:1": 200,
+            "[::1]": 200,
+            "rebound.example": 400,
+            "127.0.0.1.rebound.example:80": 400,
+        }
+        assert {host: client.get("/api/db", headers={"Host": host}).status_code for host in hosts} == hosts
+
+
+def test_beyond_loopback_a_token_is_needed(cli):
+    cli.text("db", "upgrade")
+    assert "needs a token" in cli.refused("serve", "--host", "0.0.0.0")
+    with (
+        serving("tracker.db", "--token", "open-sesame") as url,
+        httpx.Client(base_url=url, trust_env=False) as client,
+    ):
+        assert [client.get(path).status_code for path in ("/", "/api/fits", "/?token=wrong")] == [401] * 3
+        assert client.get("/api/fits", headers={"Authorization": "Bearer open-sesame"}).json() == []
+        assert client.get("/batches?token=open-sesame", follow_redirects=True).url.query == b""
+        assert client.get("/").status_code == 200
+
+
+@pytest.fixture
+def page():
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if browser is None:
+        assert not os.environ.get("TRACKER_REQUIRE_BROWSER"), "Chromium is required here, but is not on PATH"
+        pytest.skip("Chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=browser, args=["--disable-quic"]).new_page()
+
+
+def test_clicking_through(page, site, module_db):
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(site)
+    expect(page.locator("tbody tr")).to_have_count(50)
+    page.get_by_role("link", name="Next").click()
+    expect(page.locator("tbody tr")).to_have_count(6)
+    page.get_by_label("Verdict").select_option("ambiguous")
+    page.get_by_role("button", name="Filter").click()
+    expect(page.locator("tbody tr")).to_contain_text([NASTY])
+    page.get_by_role("link", name="Fit 56").click()
+    expect(page.locator(".verdict")).to_contain_text("Root 3 fits almost as well")
+    page.wait_for_load_state()
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+    page.get_by_role("button", name="Compare the ticked roots").click()
+    expect(page.locator("tr", has_text="loglik")).to_contain_text("-136.52208-137.35778")
+    page.goto(f"{site}/fits/56/attempts?root=3")
+    page.get_by_role("link", name="Attempt ").first.click()
+    expect(page.locator("tbody tr").last).to_contain_text("-137.35778")
+    page.get_by_role("link", name="Solvers").click()
+    expect(page.locator("tbody tr")).to_contain_text([re.compile(r"safeguarded\s*155")])
+
+    sql(module_db, "UPDATE fits SET state = 'pending' WHERE id = 55")
+    sql(module_db, "UPDATE batches SET lease_holder = 'x 1 0 elsewhere', lease_expires = 1e12 WHERE id = 1")
+    page.get_by_role("link", name="Batches").click()
+    expect(page.locator("tbody tr").last).to_contain_text(re.compile(r"running\s*54 of 55"))
+    sql(module_db, "UPDATE fits SET state = 'done' WHERE id = 55")
+    expect(page.locator("tbody tr").last).to_contain_text(
+        re.compile(r"done\s*55 of 55"), timeout=30_000
+    )  # it reloads itself
+    assert all(url.startswith((site, "data:")) for url in asked)

@@ -1,0 +1,120 @@
+"""Commands that draw, report and serve."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+import tracker
+from tracker.cli.options import Db, OwnModel
+from tracker.cli.output import say, warn
+from tracker.errors import InputError
+
+app = Typer()
+command = partial(app.command, rich_help_panel="Look")
+
+OneFit = Annotated[int | None, Argument(metavar="[FIT]", help="The fit's number.")]
+OneBatch = Annotated[int | None, Option(metavar="ID", help="A batch, instead of a fit.")]
+
+
+def _suffix(path: Path, allowed: tuple[str, ...]) -> str:
+    """Insisting on the suffix also keeps a slip from overwriting the data or the database."""
+    if (suffix := path.suffix[1:].lower()) not in allowed:
+        raise InputError(f"{path}: the name must end in {' or '.join('.' + each for each in allowed)}.")
+    return suffix
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    say(f"Wrote {path}")
+
+
+def _stem(fit: int | None, batch: int | None) -> str:
+    return f"fit-{fit}" if batch is None else f"batch-{batch}"
+
+
+@command()
+def plot(
+    fit: OneFit = None,
+    kind: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Of a fit: probability (the default), density, pp, waterfall, traces, surface or basins. "
+            "Of a batch: rates (the default), profiles, p-values or estimates.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="A .png, .svg or .pdf. Else fit-N-KIND.png.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME", help="An axis of a surface or of the estimates; give two.")
+    ] = None,
+    attempt: Annotated[int | None, Option(metavar="N", help="Draw this attempt's trace alone.")] = None,
+    batch: OneBatch = None,
+    cell: Annotated[int | None, Option(metavar="N", help="Only this cell of the batch.")] = None,
+    model: OwnModel = None,
+    db: Db = None,
+) -> None:
+    """Draw a fit or a batch.
+
+    Example: tracker plot 1 --kind surface --output roots.pdf
+    """
+    from tracker.views.plots import catalog, style  # Matplotlib is slow to import
+
+    names = [name for text in vary or () for name in text.split(",")]
+    subject = catalog.subject_of(fit, batch, db, model, names, attempt, cell)
+    path = output or Path(f"{_stem(fit, batch)}-{(kind or next(iter(catalog.kinds(subject)))).lower()}.png")
+    _write(path, catalog.image(subject, kind, _suffix(path, style.FORMATS)))
+
+
+@command()
+def report(
+    fit: OneFit = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="The .html file. Else fit-N.html.")] = None,
+    batch: OneBatch = None,
+    model: OwnModel = None,
+    db: Db = None,
+) -> None:
+    """Write one self-contained HTML file on a fit or a batch, to attach to a review.
+
+    Example: tracker report 1 --output pumps.html
+    """
+    path = output or Path(f"{_stem(fit, batch)}.html")
+    _suffix(path, ("html", "htm"))
+    _write(path, tracker.report(fit, batch=batch, model=model, db=db).encode())
+
+
+@command()
+def serve(
+    port: Annotated[
+        int, Option(metavar="N", min=0, max=65535, help="The port; 0 for any that is free.")
+    ] = 8000,
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Where to listen. Beyond loopback it needs a token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None,
+        Option("--token", metavar="TEXT", envvar="TRACKER_TOKEN", help="A secret that visitors must give."),
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Another host name by which the view is reached. Repeatable."),
+    ] = None,
+    db: Db = None,
+) -> None:
+    """Serve a read-only web view of the database, with a JSON API.
+
+    Example: tracker serve --port 8080
+    """
+    from tracker.views.web import server
+
+    with suppress(KeyboardInterrupt):
+        server.serve(
+            db, host, port, token, allow_host or (), lambda url: warn(f"Serving at {url} until Ctrl-C.")
+        )

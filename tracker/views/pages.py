@@ -1,0 +1,98 @@
+"""HTML pages. The report and the web view fill the same templates; only the web view has links."""
+
+import base64
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tracker.api import inference
+from tracker.api.history import History
+from tracker.errors import InputError
+from tracker.store.address import Target
+from tracker.store.values import now
+from tracker.views import audit, batches, comparisons, words
+from tracker.views import fit as fit_view
+from tracker.views import inference as inference_view
+from tracker.views.plots import catalog
+from tracker.views.plots.subjects import BatchSubject, FitSubject
+from tracker.views.words import Record
+
+MOST_CELLS = 60
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("tracker.views"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: (
+            words.NONE if value is None else words.harmless(value) if type(value) is str else value
+        ),
+    )
+    views = {"audit": audit, "batches": batches, "comparisons": comparisons, "fit_view": fit_view}
+    environment.globals.update(words=words, inference=inference_view, **views)
+    return environment
+
+
+def render(template: str, web: bool, **values: Any) -> str:
+    return _environment().get_template(f"{template}.html").render(web=web, **values)
+
+
+def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
+    """Each plot that the subject has, as a data URL. An image cannot run a script, whatever its text."""
+    found = {}
+    for kind in catalog.kinds(subject):
+        with suppress(InputError):
+            found[kind] = (
+                "data:image/svg+xml;base64," + base64.b64encode(catalog.image(subject, kind)).decode()
+            )
+    return found
+
+
+def _lives(fit: Record, model: Any, db: Target) -> tuple[list[Record], str | None]:
+    """B-lives with the cheapest bounds that are valid, or why there are none."""
+    try:
+        return inference.predict(fit["fit"], quantiles=[0.01, 0.1, 0.5], model=model, db=db), None
+    except InputError as error:
+        return [], str(error)
+
+
+def fit_page(number: int, db: Target, web: bool, model: Any = None) -> str:
+    fit = History(db).audit(number)
+    lives, why = _lives(fit, model, db)
+    return render(
+        "fit",
+        web,
+        fit=fit,
+        lives=lives,
+        no_lives=why,
+        pictures=_pictures(FitSubject(db, number, model)),
+        made=now(),
+    )
+
+
+def batch_page(number: int, db: Target, web: bool) -> str:
+    history = History(db)
+    batch = history.status(number)
+    running = batch["state"] == "running"  # such a page reloads itself, so it is kept light
+    cells = [] if running and web else history.summary(number)
+    pictures = {} if running and web else _pictures(BatchSubject(db, number))
+    values = {
+        "cells": cells[:MOST_CELLS],
+        "more": len(cells[MOST_CELLS:]),
+        "solvers": history.solvers(batch=number),
+    }
+    return render("batch", web, batch=batch, pictures=pictures, made=now(), **values)
+
+
+def report(fit: int | None = None, *, batch: int | None = None, model: Any = None, db: Target = None) -> str:
+    """One self-contained HTML document on a fit or a batch."""
+    subject = catalog.subject_of(fit, batch, db)
+    if isinstance(subject, FitSubject):
+        return fit_page(subject.number, db, False, model)
+    return batch_page(subject.number, db, False)

@@ -1,0 +1,1 @@
+"""Pictures of fits and batches, drawn with Matplotlib."""

@@ -1,0 +1,77 @@
+"""Plots by name."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tracker.errors import InputError, pick
+from tracker.store.address import Target
+from tracker.store.values import many
+from tracker.views.plots import batch as of_batch
+from tracker.views.plots import distribution, search, style
+from tracker.views.plots.subjects import BatchSubject, FitSubject
+
+FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
+    "probability": distribution.probability,
+    "density": distribution.density,
+    "pp": distribution.pp,
+    "waterfall": search.waterfall,
+    "traces": search.traces,
+    "surface": search.surface,
+    "basins": search.basins,
+}
+BATCH_PLOTS: dict[str, Callable[[Any], Figure]] = {
+    "rates": of_batch.rates,
+    "profiles": of_batch.profiles,
+    "p-values": of_batch.p_values,
+    "estimates": of_batch.estimates,
+}
+
+
+def kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figure]]:
+    return FIT_PLOTS if isinstance(subject, FitSubject) else BATCH_PLOTS
+
+
+@np.errstate(all="ignore")  # curves run off the paper
+def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
+    known = kinds(subject)
+    what = "plot of a fit" if known is FIT_PLOTS else "plot of a batch"
+    return known[pick(what, kind or next(iter(known)), known)](subject)
+
+
+def image(subject: FitSubject | BatchSubject, kind: str | None, file_format: str = "svg") -> bytes:
+    with style.DRAWING:
+        return style.rendered(draw(subject, kind), file_format)
+
+
+def subject_of(
+    fit: int | None,
+    batch: int | None,
+    db: Target,
+    model: Any = None,
+    vary: Any = (),
+    attempt: int | None = None,
+    cell: int | None = None,
+) -> FitSubject | BatchSubject:
+    if fit is not None and batch is None:
+        return FitSubject(db, fit, model, many(vary), attempt)
+    if batch is not None and fit is None:
+        return BatchSubject(db, batch, cell, many(vary))
+    raise InputError("Name either a fit or, with --batch, a batch.")
+
+
+def plot(
+    fit: int | None = None,
+    kind: str | None = None,
+    *,
+    batch: int | None = None,
+    vary: Sequence[str] = (),
+    attempt: int | None = None,
+    cell: int | None = None,
+    model: Any = None,
+    db: Target = None,
+) -> Figure:
+    """A Matplotlib figure of a fit or a batch. The arguments are the options of `tracker plot`."""
+    return draw(subject_of(fit, batch, db, model, vary, attempt, cell), kind)

@@ -1,0 +1,99 @@
+"""The look of every plot. Colours are Okabe and Ito's, and each comes with its own marker or dash."""
+
+import io
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from tracker.arrays import Floats
+from tracker.views import words
+from tracker.views.words import Record
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
+MARKERS = ["o", "s", "^", "D", "v", "P"]
+GREY, INK = "#999999", "#222222"
+FORMATS = ("png", "svg", "pdf")
+
+DRAWING = threading.Lock()  # Matplotlib's font cache is not safe across threads
+
+
+def plain(text: str, most: int = 70) -> str:
+    """A user's text, short enough to fit and never taken for mathematics."""
+    text = " ".join(words.harmless(text).split())
+    return (text if len(text) <= most else text[: most - 1] + "\u2026").replace("$", r"\$")
+
+
+def nth(position: int) -> dict[str, Any]:
+    return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)]}
+
+
+def canvas(
+    title: str, subtitle: str, rows: int = 1, columns: int = 1, height: float = 4.8, **grid: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(7.2, height), layout="constrained")
+    figure.suptitle(f"{title}\n{plain(subtitle, 85)}", fontsize=10.5)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.tick_params(labelsize=9)
+        each.set_axisbelow(True)
+    return figure, axes
+
+
+def legend(figure: Figure, axes: Axes, columns: int = 3) -> None:
+    """Below the plot, where it covers nothing."""
+    entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if entries:
+        figure.legend(
+            list(entries.values()),
+            list(entries),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+        )
+
+
+def log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Plain numbers on a log axis, whether it spans many decades or part of one."""
+    decades = np.log10(high / low)
+    steps = [1.0] if decades > 3.5 else [1.0, 2.0, 5.0]
+    axis.set_major_locator(LogLocator(subs=steps) if decades > 0.9 else MaxNLocator(7, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:.6g}" if value < 1e6 else words.figure(value, 3))
+    )
+    axis.set_minor_formatter(NullFormatter())
+
+
+def padded(values: Floats | Sequence[float], share: float = 0.06) -> tuple[float, float]:
+    low, high = float(np.min(values)), float(np.max(values))
+    margin = (high - low) * share or abs(high) * share or 1.0
+    return low - margin, high + margin
+
+
+def about(fit: Record) -> str:
+    return f"Fit {fit['fit']}: {words.model(fit)} on {fit['name']}"
+
+
+def root_label(root: Record) -> str:
+    return f"root {root['root']}, {words.role(root)}"
+
+
+def rendered(figure: Figure, file_format: str) -> bytes:
+    out = io.BytesIO()
+    undated = {
+        "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+        "pdf": {"CreationDate": None},
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(out, format=file_format, dpi=150, metadata=undated.get(file_format))
+    return out.getvalue()

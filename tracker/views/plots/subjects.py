@@ -1,0 +1,90 @@
+"""What a plot is of: a fit or a batch, read from the database as far as the plot needs it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from tracker.api.history import History
+from tracker.batches import own_models
+from tracker.batches.stored import Stored
+from tracker.errors import InputError
+from tracker.inference.fitted import Fitted
+from tracker.store import cells, rates
+from tracker.store.address import Target
+from tracker.store.cells import Cell
+from tracker.store.fits import contenders
+from tracker.store.migrate import open_database
+from tracker.views.words import Record
+
+SHOWN_ROOTS = 4
+
+
+@dataclass(frozen=True)
+class FitSubject:
+    db: Target
+    number: int
+    model: Any = None
+    vary: Sequence[str] = ()
+    attempt: int | None = None
+
+    @property
+    def history(self) -> History:
+        return History(self.db)
+
+    @cached_property
+    def record(self) -> Record:
+        fit = self.history.audit(self.number)
+        if fit["state"] != "done":
+            raise InputError(f"Fit {fit['fit']} is {fit['state']}, so there is nothing to plot.")
+        return fit
+
+    @property
+    def leading(self) -> list[Record]:
+        return contenders(self.record)[:SHOWN_ROOTS]
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        _, own = own_models.resolve([] if self.model is None else [self.model])
+        with open_database(self.db) as database, database.reading() as connection:
+            return Stored.load(connection, self.number, own).fitted
+
+    @cached_property
+    def attempts(self) -> list[Record]:
+        return self.history.attempts(self.number, limit=20_000)
+
+    def traced(self, most: int) -> list[tuple[Record, list[Record]]]:
+        """Attempts with their traces: the one asked for, or some of each solver's from random and user starts."""
+        if self.attempt is not None:
+            trace = self.history.trace(self.number, self.attempt)
+            return [(self.history.attempts(self.number, offset=self.attempt - 1, limit=1)[0], trace)]
+        rated = [each for each in self.attempts if each["origin"] in ("random", "user")] or self.attempts
+        picked = sorted(rated, key=lambda each: each["start"])[:most]
+        return [(each, self.history.trace(self.number, each["attempt"])) for each in picked]
+
+
+@dataclass(frozen=True)
+class BatchSubject:
+    db: Target
+    number: int
+    cell: int | None = None
+    vary: Sequence[str] = ()
+
+    @cached_property
+    def title(self) -> str:
+        batch = History(self.db).status(self.number)
+        return f"Batch {batch['batch']}: {batch['name']}" + (f", cell {self.cell}" if self.cell else "")
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        with open_database(self.db) as database, database.reading() as connection:
+            found = cells.gather(connection, self.number)
+        if self.cell is not None and not 0 < self.cell <= len(found):
+            raise InputError(
+                f"Batch {self.number} has no cell {self.cell}. Its cells are numbered 1 to {len(found)}."
+            )
+        return found if self.cell is None else [found[self.cell - 1]]
+
+    def races(self) -> list[tuple[Any, ...]]:
+        with open_database(self.db) as database, database.reading() as connection:
+            return rates.races(connection, self.number, self.cell)

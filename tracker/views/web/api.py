@@ -1,0 +1,62 @@
+"""The JSON API. Each route returns what the command of its name prints."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
+
+from tracker.api import inference
+from tracker.api.history import History
+from tracker.errors import pick
+from tracker.store.address import Target
+from tracker.views.words import Record
+
+
+def routes(db: Target) -> APIRouter:
+    router, history = APIRouter(prefix="/api"), History(db)
+
+    def compare(root: Annotated[list[str], Query(description="FIT or FIT:ROOT; repeatable")]) -> list[Record]:
+        return history.compare(*root)
+
+    def predict(
+        fit: int,
+        quantile: Annotated[list[float] | None, Query()] = None,
+        time: Annotated[list[float] | None, Query()] = None,
+        covariate: float | None = None,
+        level: float = 0.95,
+        side: str = "both",
+        method: str = "wald",
+        root: int | None = None,
+    ) -> list[Record]:
+        """The method is wald or profile. The bootstrap needs a cluster, which the server does not start."""
+        how: Record = {
+            "level": level,
+            "side": side,
+            "method": pick("method", method, ("wald", "profile")),
+            "root": root,
+        }
+        return inference.predict(
+            fit, quantiles=quantile or (), times=time or (), covariate=covariate, db=db, **how
+        )
+
+    # The queries' own signatures describe the routes, so the API cannot drift from the commands.
+    endpoints: dict[str, Any] = {
+        "/datasets": history.datasets,
+        "/datasets/{dataset}": history.dataset,
+        "/batches": history.batches,
+        "/batches/{batch}": history.status,
+        "/batches/{batch}/summary": history.summary,
+        "/fits": history.fits,
+        "/fits/{fit}": history.show,
+        "/fits/{fit}/audit": history.audit,
+        "/fits/{fit}/roots": history.roots,
+        "/fits/{fit}/attempts": history.attempts,
+        "/fits/{fit}/attempts/{attempt}/trace": history.trace,
+        "/fits/{fit}/basins": history.basins,
+        "/fits/{fit}/predict": predict,
+        "/compare": compare,
+        "/solvers": history.solvers,
+        "/db": history.info,
+    }
+    for path, endpoint in endpoints.items():
+        router.add_api_route(path, endpoint, methods=["GET"], operation_id=endpoint.__name__)
+    return router
