@@ -227,6 +227,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, message, op
         ("time,status\n5+,F", {}, "line 2.*ends in"),
         ("lower,upper\n1,2\n3", {}, "line 3.*short"),
         ("start,stop,event\n0,5,1\n0,6,0", {}, "line 3.*disagrees"),
+        ("Failure times,Still running\n5,7\n6,", {}, "Still running might say"),
+        ("time,Frequency (Hz)\n5,50", {}, "--count-column none"),
         ("x,c,tl\n5,0,1", {}, "truncation"),
         ("time,time\n5,6", {}, "--column"),
         ("time,status\n5,1\n6,0\n7,2", {"failed": 1}, "line 3.*not a known status"),

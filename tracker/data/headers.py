@@ -29,6 +29,10 @@ ONE_IS_FAILED = _set(
     "has failed, dead, death, died, broken, uncensored"
 )
 ONE_IS_CENSORED = _set("censored, is censored, right censored, suspended, suspension, survived, runout")
+STATUS_HINTS = _set(
+    "status, censor, censored, censoring, suspension, suspensions, suspended, failed, unfailed, running, "
+    "survived, survivors, surviving, runout, runouts"
+)
 TRUNCATION = _set("tl, tr, entry, entry time, truncation, left truncation, right truncation")
 LABELS = _set("id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames")
 UNITS = _set(
@@ -58,7 +62,7 @@ ROLES = {
     ),
     "count": _set(
         "count, counts, n, freq, frequency, quantity, qty, number, number in state, number in group, "
-        "number of units, no of units, units"
+        "number of units, no of units, units, unit count, pieces"
     ),
     "covariate": _set("covariate"),
 }

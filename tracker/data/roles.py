@@ -199,9 +199,7 @@ def _check_unused(search: _Search, reading: Reading) -> None:
             coded = statuses.are_flags(words) or (words == {"1", "2"} and len(table.lines) > 2)
             worded = any(len(each) > 2 for each in words & WORDS.keys()) or bool(words & {"s", "+"})
             two_way = len(words) == 2 and len(table.lines) > 3 and not any(map(is_number, words))
-            titled = not name.isdisjoint(
-                {"status", "censor", "censored", "censoring", "suspensions", "failed"}
-            )
+            titled = not name.isdisjoint(headers.STATUS_HINTS)
             if (
                 (coded and not headers.names_label(title))
                 or worded
@@ -219,12 +217,13 @@ def _check_unused(search: _Search, reading: Reading) -> None:
 def _check_doubtful(search: _Search) -> None:
     roles, table = search.roles, search.table
     count = roles.get("count")
-    if count and "count" not in search.told and headers.key(count) in ("n", "number", "units"):
+    if count and "count" not in search.told:
+        vague = headers.key(count) in ("n", "number", "units")
         numbering = len(table.lines) > 3 and search.counts_rows(count)
         time = roles.get("time", "time")
         # N is also the cycles of an S-N table.
         unsure = "time" not in search.told and not (headers.names_time(time) or headers.key(time) == "x")
-        if numbering or unsure:
+        if (vague and (numbering or unsure)) or "hz" in count.lower():
             search.refuse(
                 f"{count} may not be a count of units. Give --count-column {shown(count)} if it is, "
                 "and --count-column none if not."
