@@ -107,3 +107,34 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(limits, "WORKBOOK_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(content)
+
+
+def merged(rows, *ranges):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Data=rows)))
+    for cells in ranges:
+        book.active.merge_cells(cells)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("ranges", "message"),
+    [
+        (["B2:B3"], "row 3: upper is part of the merged cells B2:B3"),
+        (["A3:A4"], "row 4: lower is part of the merged cells A3:A4"),
+        (["A3:B3"], "row 3: upper is part of the merged cells A3:B3"),
+        (["A2:A3", "B2:B3"], "row 3: this row is part of the merged cells"),
+        (["A4:A5", "B4:B5"], "row 5: this row is part of the merged cells"),
+    ],
+)
+def test_a_merged_bound_is_not_an_open_end(ranges, message):
+    with pytest.raises(InputError, match=message):
+        read(merged([["lower", "upper"], [1, 5], [2, 6], [3, 7]], *ranges))
+
+
+def test_merged_titles_headers_blanks_and_unused_columns_are_read():
+    rows = [["Pumps"], [], ["lower", "upper", "site"], [], [1, 5, "north"], [2], [3, None, "south"]]
+    content = merged(rows, "A1:C2", "A3:A4", "B3:B4", "C3:C4", "C5:C6", "B6:B7")
+    observations = read(content).observations
+    assert observations.lower.tolist() == [1, 2, 3]
+    assert observations.census["right"] == 2

@@ -4,9 +4,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from typing import Any, NamedTuple
 
 from tracker import limits
 from tracker.data.arrays import cell_of
@@ -18,9 +18,20 @@ from tracker.errors import InputError, pick
 
 UNCOMPUTED = "is a formula with no saved value. Open the workbook in a spreadsheet and save it again."
 SUMMARY = "is a formula that sums up its own column, not a unit. Remove the row."
+MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
 AGGREGATE = re.compile(
     r"=(?:SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.\w]*)\((?:\d+,)?([A-Z]+)\d+:\1\d+\)"
 )
+
+
+class Merge(NamedTuple):
+    """Merged cells, numbered from 1. Only the top left one holds the value."""
+
+    label: str
+    left: int
+    top: int
+    right: int
+    bottom: int
 
 
 def _open(content: bytes, values: bool) -> Any:
@@ -70,7 +81,42 @@ def _computed(formula: Any, saved: Any) -> str:
     return cell_of(saved.value)
 
 
-def _rows(content: bytes, name: str, wanted: str | int | None) -> tuple[str, list[Row]]:
+def _merges(sheet: Any) -> Iterator[Merge]:
+    """From the sheet's XML, since openpyxl lists no merged cells in read-only mode."""
+    from openpyxl.utils import range_boundaries
+    from openpyxl.xml.functions import iterparse
+
+    with sheet._get_source() as source:
+        if b"mergeCell" not in source.read():  # spares most sheets a second parse
+            return
+        source.seek(0)
+        for _, element in iterparse(source):
+            if element.tag.endswith("}mergeCell"):
+                yield Merge(label := element.get("ref"), *map(int, range_boundaries(label)))
+            element.clear()
+
+
+def _mark_merged(rows: Sequence[Row], merges: Sequence[Merge], table: Table) -> list[Row]:
+    """The rows, with the cells that a merge hides made unusable, so that none passes for an open end."""
+    marked, data, total = [list(row) for row in rows], set(table.lines), 0
+    for merge in merges:
+        if merge.top > len(rows) or not "".join(rows[merge.top - 1][merge.left - 1 : merge.left]).strip():
+            continue  # blank, however it is read
+        hidden = Unusable.because("", MERGED.format(merge.label))
+        for line in range(merge.top, min(merge.bottom, len(rows) + 1) + 1):
+            columns = range(merge.left - 1 + (line == merge.top), min(merge.right, len(rows[merge.top - 1])))
+            total += len(columns) + 1
+            if total > 2 * limits.CELLS:
+                raise InputError(f"{table.name} has too many merged cells. Unmerge them.")
+            if line in data:
+                for column in columns:
+                    marked[line - 1][column] = hidden
+            elif merge.top in data:  # it looks empty, but may be another unit with the same values
+                raise InputError(f"{table.name}, row {line}: this row {hidden.reason}")
+    return [tuple(row) for row in marked]
+
+
+def _rows(content: bytes, name: str, wanted: str | int | None) -> tuple[str, list[Row], list[Merge]]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         # zipfile never unpacks more than the size that an entry declares.
         if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
@@ -83,6 +129,7 @@ def _rows(content: bytes, name: str, wanted: str | int | None) -> tuple[str, lis
             rows.append([cell_of(cell.value) for cell in cells])
             if found := [cell for cell in cells if cell.data_type == "f"]:
                 formulas[at] = found
+        merges = list(_merges(book[title]))
     if formulas:  # openpyxl gives formulas or their values, and a missing value looks like an empty cell
         with closing(_open(content, values=True)) as book:
             book[title].reset_dimensions()
@@ -92,18 +139,26 @@ def _rows(content: bytes, name: str, wanted: str | int | None) -> tuple[str, lis
     width = max(map(len, rows), default=0)
     if width * sum(map(bool, rows)) > limits.CELLS:
         raise InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
-    return title, [(*row, *[""] * (width - len(row))) if row else () for row in rows]
+    return title, [(*row, *[""] * (width - len(row))) if row else () for row in rows], merges
+
+
+def _table(rows: Sequence[Row], name: str, title: str, reading: Reading) -> Table:
+    grid = Grid(name, list(rows), range(1, len(rows) + 1), line_word="row", notes=[f"sheet {title}"])
+    return to_table(grid, reading)
 
 
 def parse(content: bytes, name: str, reading: Reading) -> Table:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
-            title, rows = _rows(content, name, reading.sheet)
+            title, rows, merges = _rows(content, name, reading.sheet)
     except InputError:
         raise
     except Exception as error:  # a damaged file raises nearly any kind within openpyxl
         raise InputError(
             f"{name} is a damaged workbook, or an archive of another kind. Save the data as .xlsx or CSV."
         ) from error
-    grid = Grid(name, rows, range(1, len(rows) + 1), line_word="row", notes=[f"sheet {title}"])
-    return to_table(grid, reading)
+    table = _table(rows, name, title, reading)
+    # Titles and headers may be merged, and only the table shows where they end.
+    if merges := [merge for merge in merges if merge.bottom >= table.lines[0]]:
+        return _table(_mark_merged(rows, merges, table), name, title, reading)
+    return table
