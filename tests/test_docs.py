@@ -1,10 +1,12 @@
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
+import tracker
 from scripts import command_reference
-from tests.support import ROOT
+from tests.support import ROOT, sql
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -13,19 +15,50 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def without_counts(text):
-    """How many attempts and spikes a seed gives can differ between processors."""
-    return re.sub(r"\d+ (attempts|maxima|spurious)", r"\1", text).split()
+def loosely(text):
+    """How many attempts and spikes a seed gives, and which resamples, can differ between processors."""
+    return re.sub(r"\d+ (attempts|maxima|spurious|without)|\b0\.\d{3}\b", r"\1", text).split()
+
+
+def sessions(page):
+    """Each command on a page, with the output that the page shows for it."""
+    for block in blocks(page, "console"):
+        for session in block.split("$ tracker ")[1:]:
+            command, _, shown = session.partition("\n")
+            yield shlex.split(command), shown
 
 
 def test_the_command_reference_is_current():
     assert command_reference.PAGE.read_text() == command_reference.reference()
 
 
-def test_the_readme_shows_real_output(cli):
-    (block,) = blocks(PAGES[0], "console")
-    command, shown = block.split("\n", 1)
-    assert without_counts(cli.text(*shlex.split(command)[2:])) == without_counts(shown)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs" / "walkthrough.md"], ids=lambda page: page.name
+)
+def test_the_output_shown_is_real(page, cli):
+    Path("pumps.txt").write_text("".join(blocks(page, "text")))
+    assert list(sessions(page))
+    for command, shown in sessions(page):
+        assert loosely(cli.text(*command)) == loosely(shown)
+
+
+def test_the_sql_examples_run(db):
+    tracker.fit("example:perera-1", components=2)
+    tracker.choose(1, 3, reason="to move the decision")
+    in_force, shapes = (sql(db, query) for query in blocks(ROOT / "docs" / "database.md", "sql"))
+    assert in_force == [pytest.approx((1, -137.35778, 0.46421), abs=1e-5)]
+    assert [row[2] for row in shapes[:2]] == pytest.approx([4.15415, 2.41417], abs=1e-5)
+
+
+def test_the_pandas_example_runs(capsys):
+    tracker.fit("example:perera-1", components=2)
+    exec(*blocks(ROOT / "docs" / "database.md", "python"), {})
+    assert capsys.readouterr().out.count("-136.52208") == 2
+
+
+def test_the_example_spec_is_valid(cli):
+    Path("study.toml").write_text(*blocks(ROOT / "docs" / "batches.md", "toml"))
+    assert cli.json("run", "study.toml", "--dry-run")["fits"] == 2002
 
 
 @pytest.mark.parametrize(

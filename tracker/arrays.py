@@ -10,6 +10,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+# glibc returns freed memory to the system, to be faulted in again by the next work array, until it has seen
+# a block this large freed. That halves the speed of a likelihood, so it is shown one.
+np.empty(2**21)
+
 
 class Rows:
     """Base of dataclasses whose fields are all arrays with the same first axis."""

@@ -1,9 +1,27 @@
 import sys
 
-from scripts.benchmarks import batch, bootstrap, four_groups, interior, per_start, reach
+from scripts.benchmarks import (
+    batch,
+    bootstrap,
+    four_groups,
+    history,
+    interior,
+    peers,
+    per_start,
+    reach,
+    scale,
+)
 
 BENCHMARKS = {
     "per-start": per_start.run,
+    "whole-fit": peers.whole_fit,
+    "command": peers.command,
+    "throughput": peers.throughput,
+    "history": history.queries,
+    "start-up": history.start_up,
+    "writing": history.writing,
+    "scale": scale.growth,
+    "million": scale.million,
     "workers": batch.workers,
     "memory": batch.memory,
     "bootstrap": bootstrap.run,

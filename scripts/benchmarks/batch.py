@@ -18,22 +18,22 @@ def spec(replicates: int, **fit: Any) -> dict[str, Any]:
     return {"seed": 1, "datasets": [data], "fits": [{"components": 2, **fit}]}
 
 
-def _run(plan: dict[str, Any], workers: int) -> tuple[float, int]:
+def _run(plan: dict[str, Any], workers: int | None) -> tuple[float, int]:
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         tracker.run(plan, db=Path(folder) / "batch.db", workers=workers)
         return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def measured(plan: dict[str, Any], workers: int) -> tuple[float, int]:
+def measured(plan: dict[str, Any], workers: int | None) -> tuple[float, int]:
     """Seconds and peak memory of a coordinator in a process of its own."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_run, plan, workers).result()
 
 
 def workers() -> None:
-    one, two = (measured(spec(600), count)[0] for count in (1, 2))
-    print(f"600 fits: {one:.0f} s with one worker, {two:.0f} s with two: {one / two:.2f} times as fast")
+    one, two = (measured(spec(500), count)[0] for count in (1, 2))
+    print(f"500 fits: {one:.0f} s with one worker, {two:.0f} s with two: {one / two:.2f} times as fast")
 
 
 def memory() -> None:

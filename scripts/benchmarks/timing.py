@@ -1,8 +1,14 @@
 """Timing of contestants in turns, so that a busy moment does not fall on one of them alone."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from statistics import median
+
+TRACKER = Path(sys.executable).with_name("tracker")
 
 
 def race(*contestants: Callable[[], object], rounds: int = 5) -> list[float]:
@@ -14,3 +20,8 @@ def race(*contestants: Callable[[], object], rounds: int = 5) -> list[float]:
             contestant()
             record.append(time.perf_counter() - began)
     return [median(record[1:]) for record in times]
+
+
+def command(*arguments: object) -> Callable[[], object]:
+    """A contestant that is a whole process, from start to exit."""
+    return partial(subprocess.run, [str(each) for each in arguments], check=True, capture_output=True)

@@ -104,4 +104,4 @@ def test_a_query_imports_nothing_heavy(cli):
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "sqlalchemy" in imported
-    assert not imported & {"scipy", "distributed", "alembic", "matplotlib"}
+    assert not imported & {"numpy", "scipy", "distributed", "alembic", "matplotlib"}

@@ -1,6 +1,6 @@
 import pytest
 
-from tracker.models.protocol import Support
+from tracker.models.support import Support
 from tracker.roots.choose import Maximum, choose, rivals, verdict
 from tracker.roots.spurious import Thresholds, flag
 

@@ -10,7 +10,7 @@ from tracker import limits
 from tracker.errors import InputError, pick
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
-from tracker.store import attempts, audit, basins, cells, compare, datasets, fits, rates, status, upkeep
+from tracker.store import attempts, audit, basins, catalog, cells, compare, fits, rates, status, upkeep
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID
 from tracker.store.migrate import open_database
@@ -56,10 +56,12 @@ class History:
 
     def datasets(self, *, limit: int | None = None) -> list[Record]:
         with self._reading() as connection:
-            return datasets.listing(connection, limit=_limit(limit))
+            return catalog.listing(connection, limit=_limit(limit))
 
     def dataset(self, dataset: int) -> Record:
         """What `tracker datasets ID` prints."""
+        from tracker.store import datasets  # it needs NumPy, and other queries do not
+
         with self._reading() as connection:
             return datasets.show(connection, dataset)
 

@@ -6,7 +6,7 @@ from tracker.arrays import Floats
 from tracker.batches.stored import Stored
 from tracker.build import versions
 from tracker.inference.evidence import Evidence
-from tracker.models.protocol import Support
+from tracker.models.support import Support
 from tracker.roots.classify import SAME_POINT
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.spurious import flag

@@ -86,9 +86,13 @@ def _about_the_file(help: str, metavar: str = "NAME") -> Any:
 
 
 def reading(
-    column: Annotated[str | None, _about_the_file("The column of times or values.")] = None,
-    status_column: Annotated[str | None, _about_the_file("The column that says which units failed.")] = None,
-    count_column: Annotated[str | None, _about_the_file("The column of units per row.")] = None,
+    column: Annotated[
+        str | None, _about_the_file("The column of times or values, by name or position; or all.")
+    ] = None,
+    status_column: Annotated[
+        str | None, _about_the_file("The column that says which units failed; or none.")
+    ] = None,
+    count_column: Annotated[str | None, _about_the_file("The column of units per row; or none.")] = None,
     lower_column: Annotated[str | None, _about_the_file("The column of intervals' lower bounds.")] = None,
     upper_column: Annotated[str | None, _about_the_file("The column of intervals' upper bounds.")] = None,
     covariate: Annotated[str | None, _about_the_file("The column of stresses or ages.")] = None,

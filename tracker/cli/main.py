@@ -1,5 +1,6 @@
 """The `tracker` command."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -39,6 +40,7 @@ def tracker(
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack some letters of a name
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     try:
         app(arguments, prog_name="tracker")
     except TrackerError as error:

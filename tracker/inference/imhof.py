@@ -6,7 +6,7 @@ from tracker.arrays import Floats
 
 TAIL = 50  # a chi-squared variable exceeds this with probability 2e-12
 ERROR = 1e-8
-BLOCK = 128
+BLOCK = 64
 MOST_BLOCKS = 4000
 
 

@@ -62,8 +62,12 @@ def _shares(law: Law, parts: Components, group: Group) -> _Shares:
         log_f += np.log(parts.weight / parts.sigma).T[:, :, None]
 
         def limits() -> tuple[Floats, ...]:
-            dz = bend * z + slope
-            return slope, slope * z + 1, bend, dz, (dz + slope) * z
+            fz, dz = slope * z, bend * z  # in place from here: this is the hottest loop
+            dz += slope
+            dzz = dz * z
+            dzz += fz
+            fz += 1
+            return slope, fz, bend, dz, dzz
 
         return _Shares(log_f, limits)
 
@@ -85,13 +89,17 @@ def _shares(law: Law, parts: Components, group: Group) -> _Shares:
 def _mix(log_share: Floats, group: Group, background: Background | None) -> tuple[Floats, Floats]:
     """Each observation's log-likelihood, and the chance that it came from each component."""
     components = len(log_share)
+    if components == 1 and background is None:
+        return log_share[0], np.ones_like(log_share)
     if background is not None:
         log_share = np.concatenate([log_share, np.broadcast_to(background(group), log_share[:1].shape)])
     top = log_share.max(axis=0)
-    share = np.exp(log_share - top)
+    share = log_share - top
+    np.exp(np.maximum(share, -700.0, out=share), out=share)  # exp is slow where it underflows
     total = share.sum(axis=0)
     share *= 1 / total
-    return top + np.log(total), share[:components]
+    top += np.log(total)
+    return top, share[:components]
 
 
 def loglik(law: Law, parts: Components, data: Observations, background: Background | None = None) -> Floats:
@@ -132,7 +140,8 @@ def derivatives(
         np.multiply(member, f, out=scores[0])
         np.multiply(member, fz, out=scores[1])
         scores[2] = member
-        counted = member * group.count
+        single = group.count.max() == 1 == group.count.min()
+        counted = member if single else member * group.count
         sums = [(counted, d), (counted, dz), (counted, dzz)]
         if features == 4 and (x := group.covariate) is not None:
             np.multiply(scores[0], x, out=scores[3])
@@ -144,7 +153,7 @@ def derivatives(
         if anchor is not None:
             scores /= np.sqrt(np.maximum(member, 1e-300))  # Q squares each score before weighting it
         flat = scores.reshape(features * k, *member.shape[1:]).transpose(1, 0, 2)
-        outer[rows] += (flat * group.count[..., None, :]) @ flat.transpose(0, 2, 1)
+        outer[rows] += (flat if single else flat * group.count[..., None, :]) @ flat.transpose(0, 2, 1)
     return _assemble(parts, value, first, second, outer, interacting=anchor is None)
 
 

@@ -65,7 +65,9 @@ class SmallestExtreme(Law):
     def density(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         hazard = np.exp(z)
         slope = 1 - hazard
-        return z - hazard, slope, slope * slope - hazard
+        bend = slope * slope
+        bend -= hazard
+        return np.subtract(z, hazard, out=hazard), slope, bend
 
     def cdf(self, z: Floats) -> Floats:
         return -np.expm1(-np.exp(z))

@@ -14,7 +14,8 @@ from tracker.models.components import Components
 from tracker.models.labels import Labels
 from tracker.models.laws import Gaussian, LargestExtreme, Law, SmallestExtreme
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import EMPTY, FAR, Derivatives, Domain, Limit, Model, Support
+from tracker.models.protocol import EMPTY, FAR, Derivatives, Domain, Limit, Model
+from tracker.models.support import Support
 
 
 class Mixture(Model):

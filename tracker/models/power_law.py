@@ -20,7 +20,8 @@ from tracker.models.labels import Labels
 from tracker.models.laws import SmallestExtreme
 from tracker.models.outcome import Outcome
 from tracker.models.power_law_starts import Fan
-from tracker.models.protocol import EMPTY, FAR, Derivatives, Domain, Limit, Model, Support
+from tracker.models.protocol import EMPTY, FAR, Derivatives, Domain, Limit, Model
+from tracker.models.support import Support
 
 LAW = SmallestExtreme()
 PARALLEL = 30  # spans of the log covariate, beyond which the common point has gone and the lines are parallel

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
+from tracker.models.support import Support
 
 # A "unit" parameter lies between 0 and 1. The "weight" parameters are positive and sum to 1.
 Domain = Literal["real", "positive", "unit", "weight"]
@@ -40,15 +40,6 @@ class Derivatives(NamedTuple):
         each = np.arange(len(logged))
         hessian[:, each, each] -= gradient * slope * logged
         return Derivatives(self.value, gradient, hessian)
-
-
-@dataclass(frozen=True)
-class Support:
-    """What one component of a mixture rests on."""
-
-    failures: float
-    spread: float  # relative to the widest component's
-    separate: bool  # its median lies outside the central 99.9% of every other component
 
 
 class Limit(NamedTuple):
@@ -171,6 +162,7 @@ class Model(ABC):
 
     @property
     def default_starts(self) -> int:
+        """Random starts in two rounds of the default search."""
         return max(20, 100 * (self.components - 1))
 
     @abstractmethod

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tracker.arrays import Floats, Ints
-from tracker.models.protocol import Support
+from tracker.models.support import Support
 from tracker.models.surface import Point, Surface
 from tracker.solvers.directions import FLAT
 

@@ -29,6 +29,7 @@ from tracker.solvers.safeguarded import Safeguarded
 SEARCH_VERSION = 1
 
 LEADING = 5  # regular maxima between which saddles are sought
+RANDOM_ROUNDS = 12
 PROBE_ROUNDS = 4
 SADDLES_PER_ROUND = 12
 
@@ -43,7 +44,7 @@ def run_here(chunks: Sequence[Chunk], model: Model, data: Observations) -> Itera
 @dataclass(frozen=True)
 class SearchOptions:
     solvers: Sequence[Solver] = (Safeguarded(),)
-    starts: int | None = None  # random ones; None is the default number, or none beside the user's own
+    starts: int | None = None  # random ones; None is rounds as needed, or none beside the user's own
     user: Sequence[Floats] = ()
     box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the random starts
     sampling: str = SAMPLINGS[0]
@@ -57,16 +58,17 @@ class SearchOptions:
         return len(self.user) > 0 and self.starts is None
 
     def random_starts(self, model: Model) -> int:
+        """In the first round."""
         if self.starts is not None:
             return self.starts
-        return 0 if self.user_only else model.default_starts
+        return 0 if self.user_only else model.default_starts // 2
 
     @property
     def probing(self) -> bool:
         return self.probes and not self.user_only
 
     def planned_attempts(self, model: Model) -> int:
-        """All but the probes', which depend on what is found."""
+        """All but the probes' and later rounds', which depend on what is found."""
         if self.basins:
             return self.random_starts(model) + (self.basins.points**2 + self.basins.trials) * len(
                 self.solvers
@@ -87,6 +89,8 @@ class _Search:
         self.origins: list[str] = []
         self.starts = np.empty((0, len(model.parameters)))
         self.solvers: dict[str, Solver] = {solver.name: solver for solver in options.solvers}
+        # A map needs its root first, and the solvers that it compares are saved for the map.
+        self.climbers = [Safeguarded()] if options.basins else options.solvers
         self.attempts: list[Attempts] = []
         self.reached: list[Ints] = []
 
@@ -119,13 +123,20 @@ class _Search:
         return [r for r in self.ranked("maximum") if not flag(r.supports, self.options.thresholds).spurious]
 
     def climb(self, user: Floats, random: Floats, rng: np.random.Generator) -> None:
-        # A map needs its root first, and the solvers that it compares are saved for the map.
-        solvers = [Safeguarded()] if self.options.basins else self.options.solvers
-        work = [("user", user, solvers), ("random", random, solvers)]
+        work = [("user", user, self.climbers), ("random", random, self.climbers)]
         if self.options.probing:
             made = {"estimate": self.model.estimates(self.data), **self._grown(rng)}
             work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
         self.run(work)
+
+    def go_on(self, draw: Callable[[], Floats]) -> None:
+        """More rounds of random starts, until one brings no new regular maximum. With one alone, it was easy."""
+        known = 1
+        for _ in range(RANDOM_ROUNDS - 1):
+            if (found := len(self.regular())) == known:
+                return
+            known = found
+            self.run([("random", draw(), self.climbers)])
 
     def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Starts built on a short search of an easier problem, whose attempts are not this fit's."""
@@ -198,6 +209,8 @@ def search(
         return work.findings()
 
     work.climb(inward(user), inward(random), for_probes)
+    if options.starts is None and not options.user_only:
+        work.go_on(lambda: inward(model.random_starts(data, len(random), for_starts)))
     if options.probing:
         work.probe()
     found = findings()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tracker.models.protocol import Support
+from tracker.models.support import Support
 
 
 @dataclass(frozen=True)

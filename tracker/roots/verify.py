@@ -11,7 +11,7 @@ from tracker.data.observations import Observations
 from tracker.models.outcome import UNDECIDED, Outcome
 from tracker.models.protocol import Model
 from tracker.models.surface import Point, Surface
-from tracker.solvers.directions import FLAT, across_ridges
+from tracker.solvers.directions import across_ridges, curved
 from tracker.solvers.driver import Solver
 
 POLISH_STEPS = 5
@@ -60,10 +60,9 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     settled = _polish(surface, point) < SETTLED
     settled &= (point.gradient_norm < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
     settled &= model.runaway(point.params, data) == 0
-    curved = np.zeros(len(rows), dtype=bool)
-    curved[settled] = np.abs(np.linalg.eigvalsh(point.hessian[settled])).min(axis=1) >= FLAT
-    plateau = ~curved
-    plateau[~curved] = model.on_plateau(end[rows[~curved]], data)
+    plateau = ~settled
+    plateau[settled] = ~curved(point[settled])
+    plateau[plateau] = model.on_plateau(end[rows[plateau]], data)
     root = settled & ~plateau
     outcome[rows[claimed[rows] == Outcome.CONVERGED]] = Outcome.STALLED
     outcome[rows[plateau]] = Outcome.DIVERGED

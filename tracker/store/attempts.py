@@ -4,7 +4,6 @@ from sqlalchemy import Connection, and_, select
 
 from tracker.errors import InputError
 from tracker.store import status
-from tracker.store import traces as codec
 from tracker.store.lookup import require, require_in_fit
 from tracker.store.schema import attempts, fits, roots, starts, traces
 from tracker.store.values import Record, finite, named
@@ -39,6 +38,8 @@ def listing(
 
 
 def trace(connection: Connection, fit_id: int, number: int) -> list[Record]:
+    from tracker.store import traces as codec  # it needs NumPy, and other queries do not
+
     fit = require(connection, fits, fit_id)
     attempt = require_in_fit(connection, attempts, fit.id, number)
     stored = select(traces.c.iterates).where(traces.c.fit_id == fit.id, traces.c.attempt == attempt.number)

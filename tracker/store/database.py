@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
@@ -58,15 +59,22 @@ def _postgres(url: URL) -> Engine:
         ) from None
 
 
+@lru_cache(8)
+def _engine(url: URL, create: bool) -> Engine:
+    """Kept for the statements that it has compiled. Its connections are closed after each use."""
+    return _sqlite(url, create) if url.get_backend_name() == "sqlite" else _postgres(url)
+
+
 class Database:
     """A database that may or may not hold our tables yet; `migrate.open_database` checks that."""
 
-    def __init__(self, target: address.Target, create: bool = False) -> None:
+    def __init__(self, target: address.Target, create: bool = False, private: bool = False) -> None:
         self.url = address.resolve(target)
         self.label = address.label(self.url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.path = Path(self.label)  # of a SQLite file
-        self.engine = _sqlite(self.url, create) if self.is_sqlite else _postgres(self.url)
+        located = self.url.set(database=str(self.path.absolute())) if self.is_sqlite else self.url
+        self.engine = (_engine.__wrapped__ if private else _engine)(located, create and self.is_sqlite)
 
     def __enter__(self) -> Self:
         return self
@@ -91,7 +99,7 @@ class Database:
             yield connection
 
     def outside_transaction(self, statement: str, *values: str) -> None:
-        """For VACUUM, which neither database can do within one."""
+        """For VACUUM and settings, which cannot be done within one."""
         with self._explained():
             if self.is_sqlite:
                 with closing(self.engine.raw_connection()) as link:

@@ -3,23 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from tracker.data.dataset import Dataset
 from tracker.data.observations import Observations
 from tracker.store import bulk
+from tracker.store.catalog import CENSUS, listing
 from tracker.store.database import inserting
 from tracker.store.lookup import require
-from tracker.store.schema import OF_USE, dataset_uses, datasets, fits, observations
-from tracker.store.values import Record, finite, now, stamp
+from tracker.store.schema import dataset_uses, datasets, observations
+from tracker.store.values import Record, finite, now
 
 ROWS_AT_ONCE = 20_000
-CENSUS = {
-    "exact": "exact",
-    "right": "right_censored",
-    "left": "left_censored",
-    "interval": "interval_censored",
-}
 
 
 def _save_rows(connection: Connection, dataset_id: int, data: Observations) -> None:
@@ -81,25 +76,6 @@ def load(connection: Connection, dataset_id: int) -> Dataset:
     return Dataset(
         load_observations(connection, dataset_id), record["name"], f"dataset:{dataset_id}", "as stored"
     )
-
-
-def listing(connection: Connection, dataset_id: int | None = None, limit: int | None = None) -> list[Record]:
-    """Datasets, newest first, each under the name of its first use."""
-    u = dataset_uses.c
-    own = u.dataset_id == datasets.c.id
-    first = (
-        select(u[key]).where(own).order_by(u.batch_id, u.number).limit(1).label(key)
-        for key in ("name", "source", "note")
-    )
-    fitted = select(func.count()).select_from(dataset_uses).join(fits, OF_USE).where(own).label("fits")
-    query = select(datasets, *first, fitted).order_by(datasets.c.id.desc()).limit(limit or None)
-    if dataset_id is not None:
-        query = query.where(datasets.c.id == dataset_id)
-    keys = ("name", "source", "note", "units", *CENSUS.values(), "fits", "hash")
-    return [
-        {"dataset": row["id"], **{key: row[key] for key in keys}, "created": stamp(row["created_at"])}
-        for row in connection.execute(query).mappings()
-    ]
 
 
 def show(connection: Connection, dataset_id: int) -> Record:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from functools import cache
 from uuid import uuid4
 
 from sqlalchemy import ColumnElement, Connection, func, insert, select
@@ -24,11 +25,13 @@ def _one(fit_id: ColumnElement[int], latest: bool) -> ColumnElement[int]:
     )
 
 
+@cache
 def in_force(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
     """The condition that joins a fit to its latest decision."""
     return decisions.c.id == _one(fit_id, latest=True)
 
 
+@cache
 def overridden(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
     """Of a fit joined to its latest decision: a person made that, or it moved from the fit's first choice."""
     first = decisions.alias()

@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select, tuple_
 
-from tracker.models.protocol import Support
+from tracker.models.support import Support
 from tracker.roots.choose import Maximum, rivals
 from tracker.roots.spurious import Thresholds, flag
 from tracker.store import schema
-from tracker.store.datasets import CENSUS
+from tracker.store.catalog import CENSUS
 from tracker.store.decisions import history, in_force, last_ruled, overridden
 from tracker.store.lookup import require
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
@@ -55,6 +56,7 @@ class Filter:
         return found + [overridden(fits.c.id)] * self.overridden
 
 
+@cache
 def _summaries() -> Select[Any]:
     return (
         select(
@@ -101,13 +103,13 @@ def listing(connection: Connection, where: Filter, limit: int | None = None, off
     return _records(connection, query.limit(limit or None).offset(offset or None))
 
 
-def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, Sequence[Any]]:
+def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, list[Any]]:
     grouped = defaultdict(list)
     for row in connection.execute(
         select(table).where(table.c.fit_id == fit_id).order_by(*(table.c[key] for key in order))
     ):
         grouped[row.root].append(row)
-    return defaultdict(list, grouped)
+    return grouped
 
 
 def test_record(row: Any) -> Record:

@@ -41,22 +41,17 @@ def revision(connection: Connection) -> str | None:
 @contextmanager
 def migrating(database: Database) -> Iterator[Connection]:
     """One transaction that excludes every other migration of this database."""
-    if database.is_sqlite:
-        # Rebuilding a table must not disturb the rows that refer to it. The pool hands this link out next.
-        database.engine.dispose()
-        link = database.engine.raw_connection()
-        link.cursor().execute("PRAGMA foreign_keys = OFF")
-        link.close()
-    try:
-        with database.writing() as connection:
-            if not database.is_sqlite:
+    target = database.path if database.is_sqlite else database.url.render_as_string(hide_password=False)
+    with Database(target, create=True, private=True) as own:
+        if own.is_sqlite:  # rebuilding a table must not disturb the rows that refer to it
+            own.outside_transaction("PRAGMA foreign_keys = OFF")
+        with own.writing() as connection:
+            if not own.is_sqlite:
                 connection.execute(select(func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
                 # Asking first spares a role that owns its schema the right to create one.
-                if (name := address.schema(database.url)) and not inspect(connection).has_schema(name):
+                if (name := address.schema(own.url)) and not inspect(connection).has_schema(name):
                     connection.execute(CreateSchema(name))
             yield connection
-    finally:
-        database.engine.dispose()
 
 
 def upgrade(database: Database) -> None:

@@ -57,7 +57,7 @@ def status(batch: Record) -> RenderableType:
 def size(plan: Record) -> RenderableType:
     counts = [words.counted(plan[noun + "s"], noun) for noun in ("fit", "dataset", "cell", "attempt")]
     return line(
-        "{}: {} of {} in {}, with {} from random and user starts. Nothing was run.".format(
+        "{}: {} of {} in {}, with at least {} from random and user starts. Nothing was run.".format(
             plan["name"], *counts
         )
     )
