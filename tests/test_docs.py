@@ -53,7 +53,7 @@ def test_the_sql_examples_run(db):
 def test_the_pandas_example_runs(capsys):
     tracker.fit("example:perera-1", components=2)
     exec(*blocks(ROOT / "docs" / "database.md", "python"), {})
-    assert capsys.readouterr().out.count("-136.52208") == 2
+    assert capsys.readouterr().out.count("-136.522076") == 2
 
 
 def test_the_example_spec_is_valid(cli):

@@ -167,7 +167,7 @@ def test_tests_are_stored_and_do_not_depend_on_the_workers(db, cli):
     )
     assert [test["p_value"] for test in here] == [test["p_value"] for test in there]
     assert [test["statistic"] for test in here] == ["cvm", "ad", "watson", "ks", "kuiper", "dplus", "dminus"]
-    assert here[0].items() >= {"method": "bootstrap", "seed": "4", "resamples": 299, "by": "tester"}.items()
+    assert here[0].items() >= {"method": "bootstrap", "seed": "4", "resamples": 299}.items()
     assert cli.json("roots", 1)[0]["tests"] == here + there
     assert "No p-value" not in cli.text("show", 1)
 

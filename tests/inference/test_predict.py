@@ -103,3 +103,14 @@ def test_wald_bounds_are_refused_where_they_fail(cli):
     assert "Use --method bootstrap" in cli.refused("predict", 1)
     row = cli.json("predict", 1, "--method", "bootstrap", "--resamples", 99)[1]
     assert row["lower"] < 5 + stats.weibull_min.ppf(0.1, 1.5) < row["upper"]
+
+
+def test_bounds_that_would_mislead_are_withheld(cli):
+    cli.text("fit", "example:epoxy-2", "--model", "weibull3")
+    assert "at least 1,999 resamples" in cli.refused("predict", 1, "--method", "bootstrap", "--level", 0.999)
+    (row,) = cli.json("predict", 1, "--time", 20, "--method", "bootstrap", "--resamples", 39)
+    assert (row["estimate"], row["lower"], row["upper"]) == (1, None, None)  # below the threshold, 22.09
+    (row,) = cli.json("predict", 1, "--quantile", 0.01)  # a threshold can be negative, so no logs are taken
+    assert row["lower"] + row["upper"] == pytest.approx(2 * row["estimate"])
+    tracker.fit([5.0], fix={"shape": 2})
+    assert "nothing is left to test" in cli.refused("gof", 2)

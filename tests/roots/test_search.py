@@ -89,3 +89,10 @@ def test_good_turing_counts_maxima_that_hang_on_one_random_start():
 @pytest.mark.parametrize("population", reach.POPULATIONS)
 def test_a_much_longer_search_finds_nothing_better(population):
     assert all(reach.reached(population, sample) for sample in range(2))
+
+
+def test_the_default_search_stops_early_only_on_an_easy_likelihood():
+    apart = Observations.of(np.r_[np.linspace(1, 2, 8), np.linspace(20, 24, 8)])
+    easy, hard = evidence(apart, "normal", 2), evidence(PERERA, components=2)
+    assert (len(logliks(easy)), easy.findings.origins.count("random")) == (1, 50)
+    assert hard.findings.origins.count("random") == 100

@@ -48,6 +48,10 @@ def test_a_spurious_root_is_chosen_with_a_warning(fit, cli):
     )
 
 
+def test_predictions_from_a_spurious_root_say_so(fit, cli):
+    assert "Root 2 is spurious" in cli.text("predict", 1, "--root", 2)
+
+
 def test_another_rule_or_thresholds_without_refitting(db, cli):
     first = tracker.fit("example:perera-2", components=2, seed=1)
     assert cli("choose", 1, "--rule", "largest").status == 0

@@ -48,7 +48,7 @@ def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
         assert tracker.History().audit(1)["decisions"] == []
         for _ in range(2):
             with database.writing() as connection:
-                results.save(connection, [rows.done(1, fit)], "tester")
+                results.save(connection, [rows.done(1, fit)], "tester", 1)
     assert sql(db, "SELECT state, (SELECT count(*) FROM decisions) FROM fits") == [("done", 1)]
 
 

@@ -77,7 +77,8 @@ def _simulated(entry: spec_format.Data, name: str, own: OwnModels) -> Iterator[S
             group,
             b10,
         )
-        title = f"{entry.name or f'simulated {model.name}'}, n={n}"
+        kind = f"simulated {model.name}" + ", censored" * bool(censor) + ", grouped" * bool(group)
+        title = f"{entry.name or kind}, n={n}"
         yield Series(Use(title, "simulation", "simulated", None, asdict(recipe), truth), entry.replicates)
 
 

@@ -1,5 +1,6 @@
 """The `tracker` command."""
 
+import atexit
 import gc
 import io
 import sys
@@ -41,6 +42,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack some letters of a name
     gc.set_threshold(50_000)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)  # nor need the last collection look through them all
     try:
         app(arguments, prog_name="tracker")
     except TrackerError as error:

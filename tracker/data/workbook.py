@@ -92,7 +92,8 @@ def _merges(sheet: Any) -> Iterator[Merge]:
         source.seek(0)
         for _, element in iterparse(source):
             if element.tag.endswith("}mergeCell"):
-                yield Merge(label := element.get("ref"), *map(int, range_boundaries(label)))
+                label = element.get("ref", "")
+                yield Merge(label, *map(int, range_boundaries(label)))
             element.clear()
 
 

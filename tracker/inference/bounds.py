@@ -132,22 +132,24 @@ def bounds(
         raise InputError(f"At root {number} {why}, and {method} bounds rest on it. Use --method bootstrap.")
     z, drawn = float(ndtri((1 + level) / 2 if side == "both" else level)), None
     if method == "bootstrap" and seed:
+        if (least := round(1 / ndtr(-z)) - 1) > resamples:
+            raise InputError(
+                f"Bounds at this level need at least {least:,} resamples, and better ten times that."
+            )
         drawn = bootstrap.replicates(fitted, number, partial(_at_resamples, targets), resamples, seed, spread)
 
     def bound(column: int, centre: float, sign: int) -> float | None:
         target = targets[column]
         if side == ("upper", "lower")[sign > 0]:
             return None
+        if not np.isfinite(centre):  # a time outside the support
+            return None
         if drawn is not None:
             value = _percentile(drawn[:, column], centre, sign * z)
-        elif not np.isfinite(centre):  # a time outside the support
-            return None
+        elif method == "wald":
+            value = _wald(target, root, centre, sign * z)
         else:
-            value = (
-                _wald(target, root, centre, sign * z)
-                if method == "wald"
-                else _profile(fitted, target, root, centre, sign * z)
-            )
+            value = _profile(fitted, target, root, centre, sign * z)
         natural = target.natural(value)
         return natural if np.isfinite(natural) else None
 

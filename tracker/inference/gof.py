@@ -145,6 +145,10 @@ def method_for(fitted: Fitted, root: int, request: Request) -> str | None:
     """The method that will be used; None at a root that has statistics but no p-values."""
     if not fitted.model.has_cdf:
         raise InputError(f"{fitted.model.name} needs a cdf method to be tested.")
+    if len(fitted.data) <= fitted.model.free:
+        raise InputError(
+            "There are no more distinct observations than parameters, so nothing is left to test."
+        )
     if (kind := fitted.root(root).kind) != "maximum":
         if request.method:
             raise InputError(f"Root {root} is no maximum ({kind}), so it has no p-value. Leave out --method.")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from tracker.arrays import Floats
+from tracker.models.own import Own
 from tracker.models.protocol import Model
 
 
@@ -57,9 +58,9 @@ class Quantile:
 
 
 def quantile(model: Model, params: Floats, share: float) -> Quantile:
-    """A variable that cannot be negative at the root is bounded in logs."""
+    """A variable that cannot be negative is bounded in logs. Of a user's model only its cdf can say."""
     floor = model.needs.above
-    if floor is None and np.nan_to_num(model.cdf(params[None], np.zeros(1))[0, 0]) == 0:
+    if isinstance(model, Own) and np.nan_to_num(model.cdf(params[None], np.zeros(1))[0, 0]) == 0:
         floor = 0.0
     near = [
         Quantile(model, float(expit(logit(share) + side)), floor, 1.0).at(params[None])[0]

@@ -15,8 +15,10 @@ def about_the_data(data: Observations) -> str | None:
     if data.failures == 0:
         return (
             "There are no failures, so the likelihood rises without end as life grows. "
-            "These data can bound the reliability from below, but cannot give an estimate."
+            "There is nothing to estimate from; a zero-failure demonstration (Weibayes) is the method for such data."
         )
+    if data.census["left"] == data.units:
+        return "Every unit had failed when first seen, so nothing bounds life from below. Inspect earlier."
     if len(data.ends) == 1:
         return (
             "All values are equal, so the data hold no information on the spread. "
@@ -25,10 +27,10 @@ def about_the_data(data: Observations) -> str | None:
     return None
 
 
-def too_many_components(components: int, outcomes: Counter[str]) -> str:
+def too_many_components(components: int, data: Observations, outcomes: Counter[str]) -> str:
     fate = {
         "left-domain": "a component empties",
         "unbounded": "a component collapses on a single value",
         "converged": "the likelihood ends on a ridge, where the data cannot tell parameters apart",
     }.get(outcomes.most_common(1)[0][0], "a component runs off to where no data hold it")
-    return f"From most starts {fate}. Fit fewer components: try {components - 1}."
+    return f"From most starts {fate}. Fit fewer components: try {max(1, min(components - 1, data.failures // 5))}."

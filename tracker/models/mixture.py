@@ -175,7 +175,7 @@ class Mixture(Model):
 
     def explain_no_maximum(self, data: Observations, outcomes: Counter[str], limit: Limit | None) -> str:
         if self.components > 1:
-            return advice.too_many_components(self.components, outcomes)
+            return advice.too_many_components(self.components, data, outcomes)
         if outcomes["unbounded"]:
             return (
                 f"No unit is known to outlast the only failure time, so {self.narrowing}. "

@@ -186,7 +186,7 @@ class PowerLaw(Model):
         if len(np.unique(data.covariate[~data.kinds["right"]])) == 1:
             return "Every failure has the same covariate, so m cannot be estimated. Fix m, or fit weibull."
         if self.components > 1:
-            return advice.too_many_components(self.components, outcomes)
+            return advice.too_many_components(self.components, data, outcomes)
         if outcomes["error"] or outcomes["left-domain"]:
             return "k is too large or small to compute. Give the covariate in a unit that brings it near 1."
         return advice.LEVELS_OFF

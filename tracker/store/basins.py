@@ -15,12 +15,14 @@ def basins(connection: Connection, fit_id: int) -> Record:
     fit = fits.show(connection, fit_id)
     layout = (fit["search"] or {}).get("basins")
     if layout is None:
-        why = (
-            fit["error"] or "it has no such root"
-            if fit["options"]["basins"]
-            else "`tracker basins` makes them"
+        asked = fit["options"]["basins"]
+        lacking = (
+            f"it has no root {asked['root']}"
+            if asked and asked["root"]
+            else f"it has no chosen root. {fit['advice']}"
         )
-        raise InputError(f"Fit {fit['fit']} has no domains of attraction: {why}.")
+        why = (fit["error"] or lacking) if asked else "`tracker basins` makes them"
+        raise InputError(f"Fit {fit['fit']} has no domains of attraction: {why.rstrip('.')}.")
     a, reached = attempts.c, defaultdict(list)
     mapped = (
         select(a.solver, a.root).where(a.fit_id == fit["fit"], a.start >= layout["first"]).order_by(a.number)

@@ -120,8 +120,6 @@ def test_record(row: Any) -> Record:
         },
         **{key: row.settings.get(key) for key in ("resamples", "no_maximum")},
         **{key: getattr(row, key) for key in ("seed", "settings", "note")},
-        "by": row.tested_by,
-        "at": stamp(row.created_at),
     }
 
 

@@ -74,6 +74,8 @@ def current(database: Database, create: bool) -> str | None:
     """The revision of a database that this program can use, if need be after an upgrade."""
     if database.is_sqlite:
         path = database.path
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give --db the path of a file.")
         if create and not path.parent.is_dir():
             raise InputError(f"Cannot create {path}: there is no folder {path.parent}.")
         if not create and not path.exists():

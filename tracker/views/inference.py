@@ -92,15 +92,17 @@ def predictions(rows: Sequence[Record]) -> RenderableType:
     first, outside = rows[0], _outside(rows)
     lost = {row["root"]: row["no_maximum"] for row in rows if row["no_maximum"]}
     sides = ("lower", "upper") if first["side"] == "both" else (first["side"],)
+    spikes = dict.fromkeys(row["root"] for row in rows if row["spurious"])
     return page(
         table(*prediction_rows(rows), [STYLES.get(words.role(row), "") for row in rows]),
         bounds_note(first)
         + (f" {first['resamples']:,} resamples, seed {first['seed']}." if first["seed"] else ""),
         *(
-            f"At root {root}, {count:,} resamples had no root to choose, and were left out."
+            f"At root {root}, {words.counted(count, 'resample')} with no root to choose went unused."
             for root, count in lost.items()
         ),
-        "A dash: this method finds no such bound."
+        *(f"Root {root} is spurious, so its bounds are not to be trusted." for root in spikes),
+        "A dash: the method finds no such bound, or the time lies outside the fitted support."
         if any(row[side] is None for row in rows for side in sides)
         else None,
         f"The choice matters: a rival's {words.listed(outside)} lies outside the chosen root's bounds."
