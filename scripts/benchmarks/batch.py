@@ -1,6 +1,5 @@
 """A long batch: its speed with one worker and with two, and the coordinator's memory at two sizes."""
 
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import tracker
+from scripts.benchmarks.timing import peak_gigabytes
 
 POPULATION = {"shape1": 2, "scale1": 3, "weight1": 0.5, "shape2": 3, "scale2": 0.9}
 
@@ -18,22 +18,22 @@ def spec(replicates: int, **fit: Any) -> dict[str, Any]:
     return {"seed": 1, "datasets": [data], "fits": [{"components": 2, **fit}]}
 
 
-def _run(plan: dict[str, Any], workers: int | None) -> tuple[float, int]:
+def _run(plan: dict[str, Any], workers: int | None) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         tracker.run(plan, db=Path(folder) / "batch.db", workers=workers)
-        return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return time.perf_counter() - began, peak_gigabytes()
 
 
-def measured(plan: dict[str, Any], workers: int | None) -> tuple[float, int]:
+def measured(plan: dict[str, Any], workers: int | None) -> tuple[float, float]:
     """Seconds and peak memory of a coordinator in a process of its own."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_run, plan, workers).result()
 
 
 def workers() -> None:
-    one, two = (measured(spec(500), count)[0] for count in (1, 2))
-    print(f"500 fits: {one:.0f} s with one worker, {two:.0f} s with two: {one / two:.2f} times as fast")
+    one, two = (measured(spec(400), count)[0] for count in (1, 2))
+    print(f"400 fits: {one:.0f} s with one worker, {two:.0f} s with two: {one / two:.2f} times as fast")
 
 
 def memory() -> None:

@@ -13,8 +13,8 @@ from tracker.roots.spurious import Thresholds, flag
 
 # Perera's Table 6.1.
 POPULATIONS = {1: (2, 3, 0.5, 3, 0.9, 0.5), 2: (1.5, 2, 0.5, 3, 4, 0.5), 3: (1, 2, 0.5, 3, 4, 0.5)}
-SAMPLES = int(os.environ.get("SAMPLES", 500))
-SEED = int(os.environ.get("SEED", 2026))
+SAMPLES = int(os.environ.get("SAMPLES", 200))
+SEED = 2027
 
 
 def best_regular(findings: Findings) -> float:

@@ -1,7 +1,5 @@
 """Time and memory of a default fit of two Weibulls as the sample grows."""
 
-import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -9,6 +7,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from scripts.benchmarks.timing import peak_gigabytes
 from tracker import fit
 
 
@@ -19,9 +18,7 @@ def _fit(n: int) -> tuple[float, float]:
         began = time.perf_counter()
         assert fit(x, components=2, seed=1, db=f"{folder}/fit.db")["chosen"]
         seconds = time.perf_counter() - began
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e6
-    )
+    return seconds, peak_gigabytes()
 
 
 def measured(n: int) -> tuple[float, float]:

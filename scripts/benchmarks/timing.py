@@ -1,5 +1,6 @@
 """Timing of contestants in turns, so that a busy moment does not fall on one of them alone."""
 
+import resource
 import subprocess
 import sys
 import time
@@ -25,3 +26,10 @@ def race(*contestants: Callable[[], object], rounds: int = 5) -> list[float]:
 def command(*arguments: object) -> Callable[[], object]:
     """A contestant that is a whole process, from start to exit."""
     return partial(subprocess.run, [str(each) for each in arguments], check=True, capture_output=True)
+
+
+def peak_gigabytes() -> float:
+    """Of this process. On Linux, `ru_maxrss` starts from the parent's."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9

@@ -24,6 +24,7 @@ _SETTINGS = {
     # Dask's own setting has malloc hand back every work array at once, which costs a third of the time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 * 2**20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 * 2**20,
+    "distributed.admin.low-level-log-length": 0,  # else its log of messages keeps a thousand tasks' data alive
     "distributed.admin.large-graph-warning-threshold": "1 TB",
 }
 
@@ -59,8 +60,9 @@ class Where:
     def connect(self) -> Iterator[Client]:
         with ExitStack() as stack:
             stack.enter_context(threadpool_limits(1))  # the number of BLAS threads changes the last bits
-            if self.scheduler is None and self.client is None:
+            if self.client is None:
                 stack.enter_context(dask.config.set(_SETTINGS))
+            if self.scheduler is None and self.client is None:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline
                     cluster = stack.enter_context(_local(self.workers))
