@@ -9,10 +9,10 @@ from typing import Any
 
 import dask
 from distributed import Client, Nanny, Scheduler, SpecCluster, Worker
-from threadpoolctl import threadpool_limits
 
 from tracker import limits
 from tracker.batches import remote, worker_setup
+from tracker.batches.tasks import one_thread
 from tracker.errors import InputError
 
 _SETTINGS = {
@@ -59,7 +59,7 @@ class Where:
     @contextmanager
     def connect(self) -> Iterator[Client]:
         with ExitStack() as stack:
-            stack.enter_context(threadpool_limits(1))  # the number of BLAS threads changes the last bits
+            stack.enter_context(one_thread())
             if self.client is None:
                 stack.enter_context(dask.config.set(_SETTINGS))
             if self.scheduler is None and self.client is None:

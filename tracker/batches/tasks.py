@@ -1,6 +1,7 @@
 """What runs on a worker. Workers compute and return values; they never see the database or a file."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -29,10 +30,16 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def one_thread() -> AbstractContextManager[Any]:
+    """The number of BLAS threads changes the last bits."""
+    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
+    return limit
+
+
 def on_worker(build: str, function: Callable[..., T], *arguments: Any) -> T:
     if versions()["build"] != build:  # one that joined after the cluster was checked
         raise ClusterError(f"A worker has build {versions()['build']} of root-tracker, and not {build}.")
-    with _thread_pools().limit(limits=1):  # the number of BLAS threads changes the last bits
+    with one_thread():
         return function(*arguments)
 
 
