@@ -24,13 +24,13 @@ SPEC = """
 seed = 7
 [[datasets]]
 n = 40
-replicates = 24
+replicates = 48
 simulate = { components = 2, params = { shape1 = 2, scale1 = 3, weight1 = 0.5, shape2 = 3, scale2 = 0.9 } }
 [[fits]]
 components = [1, 2]
 starts = 20
 """
-FITS = 48
+FITS = 96
 
 
 def contents(db, batch=1):
@@ -202,6 +202,7 @@ def test_a_lease_from_another_machine_is_waited_out(db):
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
     expires = time.time() + 2
     sql(db, f"UPDATE batches SET lease_holder = 'x 1 0 elsewhere', lease_expires = {expires}")
+    sql(db, f"UPDATE batches SET lease_taken = {expires - leases.SECONDS}, finished_before = 0")
     assert tracker.History().status()["state"] == "running"
     assert tracker.resume()["state"] == "done"
     assert time.time() > expires

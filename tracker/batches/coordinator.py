@@ -70,7 +70,8 @@ class _Run:
             partial(results.save, finished=finished, launched_by=self.batch.launched_by, seed=self.batch.seed)
         )
         self.left -= len(finished)
-        self.progress("fits", self.total - self.left, self.total)
+        if self.total > 1:  # a lone fit's progress is that of its attempts
+            self.progress("fits", self.total - self.left, self.total)
 
     def collect(self) -> tuple[list[Job], list[rows.Finished]]:
         done: list[Job] = []
