@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from tracker.api.history import History
 from tracker.batches import coordinator, own_models
 from tracker.batches.cluster import Where
 from tracker.batches.grid import Grid
@@ -30,11 +31,6 @@ def launch(grid: Grid, db: Target, where: Where, progress: Progress | None) -> i
     return batch_id
 
 
-def _status(db: Target, batch_id: int) -> Record:
-    with open_database(db) as database, database.reading() as connection:
-        return status.status(connection, batch_id)
-
-
 def run(
     spec: Any,
     *,
@@ -58,7 +54,7 @@ def run(
 
     where = Where(workers, scheduler, client)
     grid = specs.load(spec, db, seed, replicates, traces)
-    return grid.size() if dry_run else _status(db, launch(grid, db, where, progress))
+    return grid.size() if dry_run else History(db).status(launch(grid, db, where, progress))
 
 
 def resume(
@@ -95,4 +91,4 @@ def resume(
                 )
             with where.connect() as connected:
                 coordinator.work(database, found["batch"], own, connected, progress or silent, retry_failed)
-    return _status(db, found["batch"])
+    return History(db).status(found["batch"])

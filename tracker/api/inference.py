@@ -75,7 +75,7 @@ def gof(
         ]
 
 
-def at_covariate(model: Model, covariate: float | None) -> Model:
+def _require_predictable(model: Model, covariate: float | None) -> None:
     if model.has_covariate != (covariate is not None):
         need = (
             "depends on its covariate: give --covariate VALUE" if model.has_covariate else "has no covariate"
@@ -85,7 +85,6 @@ def at_covariate(model: Model, covariate: float | None) -> Model:
         raise InputError(f"{model.name} needs a cdf method to predict.")
     if covariate is not None and limits.real("The covariate", covariate) <= 0:
         raise InputError(f"The covariate must be positive, not {covariate}.")
-    return model.given(None if covariate is None else np.array([float(covariate)]))
 
 
 def _between_0_and_1(what: str, value: Any, least: float = 0.0) -> float:
@@ -130,7 +129,7 @@ def predict(
     )
     stored, first = load(db, fit, model, root)
     fitted = stored.fitted
-    at_covariate(fitted.model, covariate)
+    _require_predictable(fitted.model, covariate)
     law = fitted.working.given(None if covariate is None else np.array([float(covariate)]))
     asked = [{"quantile": share, "time": None} for share in shares] + [
         {"quantile": None, "time": t} for t in at_times
