@@ -1,0 +1,28 @@
+"""The fixture holds release 0.1's commands, arguments and options. It is never remade."""
+
+import pytest
+
+from tests.release.surface import commands, released
+from tracker.cli.main import app
+
+RELEASED = released("commands")
+
+
+@pytest.fixture(scope="module")
+def current():
+    return commands(app)
+
+
+@pytest.mark.parametrize("words", RELEASED)
+def test_a_command_takes_what_it_took(words, current):
+    then, now = RELEASED[words], current[words]
+    count = len(then["arguments"])
+    assert now["arguments"][:count] == then["arguments"]
+    for name, option in then["options"].items():
+        assert name in now["options"]
+        assert {key: now["options"][name].get(key) for key in option} == option, name
+    added = [
+        *now["arguments"][count:],
+        *(now["options"][name] for name in now["options"].keys() - then["options"]),
+    ]
+    assert not any(each["required"] for each in added)
