@@ -13,10 +13,10 @@ import psycopg
 import pytest
 
 from tracker.batches.plan import FitPlan
-from tracker.data.dataset import load
 from tracker.data.observations import Observations
-from tracker.inference.evidence import gather
+from tracker.fitting.evidence import gather
 from tracker.inference.fitted import Fitted
+from tracker.reading.dataset import load
 from tracker.store.database import Database
 
 ROOT = Path(__file__).parents[1]

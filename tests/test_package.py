@@ -9,7 +9,8 @@ import pytest
 import tracker
 from tests.support import ROOT, run
 
-LAYERS = ["data", "models", "solvers", "roots", "inference", "store", "batches", "api", "views", "cli"]
+NUMERICS = ["data", "reading", "models", "solvers", "roots", "inference", "fitting"]
+LAYERS = [*NUMERICS, "store", "batches", "audit", "api", "views", "cli"]
 
 
 def imports(folder):
@@ -26,7 +27,7 @@ def test_a_folder_imports_only_from_those_above_it(layer):
     names = list(imports(layer))
     below = LAYERS[LAYERS.index(layer) + 1 :]
     assert not [name for name in names if name[0] == "tracker" and set(name[1:2]) & set(below)]
-    if LAYERS.index(layer) < LAYERS.index("store"):
+    if layer in NUMERICS:
         assert not {name[0] for name in names} & {"sqlalchemy", "dask", "distributed", "typer", "rich"}
 
 

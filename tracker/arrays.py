@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Texts = NDArray[np.object_]
 
 # glibc returns freed memory to the system, to be faulted in again by the next work array, until it has seen
 # a block this large freed. That halves the speed of a likelihood, so it is shown one.

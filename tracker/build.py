@@ -12,7 +12,7 @@ PACKAGES = ("root-tracker", "numpy", "scipy", "distributed", "sqlalchemy")
 def _fingerprint() -> str:
     """Of the source, since two commits can share a version number."""
     package, digest = Path(__file__).parent, hashlib.sha256()
-    for path in sorted(package.glob("[!_]*/*.py")) + sorted(package.glob("*.py")):
+    for path in sorted(package.glob("[!_]*/**/*.py")) + sorted(package.glob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]
 

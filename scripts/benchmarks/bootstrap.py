@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import tracker
-from tracker.data.dataset import load
+from tracker.reading.dataset import load
 
 ROOT = (4.15415, 1.03491, 1.27137, 2.27884, 0.36910)
 

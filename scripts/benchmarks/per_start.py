@@ -5,9 +5,9 @@ from scipy.optimize import minimize
 
 from scripts.benchmarks.lean import lean
 from scripts.benchmarks.timing import race
-from tracker.data.dataset import load
 from tracker.models.coordinates import Unconstrained
 from tracker.models.mixture import Weibull
+from tracker.reading.dataset import load
 from tracker.roots.search import SearchOptions, search
 from tracker.store import traces
 

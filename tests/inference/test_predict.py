@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import tracker
 from tests.support import FILES
-from tracker.data.dataset import load
+from tracker.reading.dataset import load
 
 X = load("example:perera-1").observations.lower
 

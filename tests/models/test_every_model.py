@@ -97,8 +97,7 @@ def test_a_change_of_unit_changes_only_the_unit(case, power):
 def test_counts_equal_repeated_rows_in_any_order(case, seed):
     data, params = case.data(seed), np.array([case.params], dtype=float)
     rows = np.random.default_rng(seed).permutation(np.repeat(np.arange(len(data)), data.count))
-    covariate = None if data.covariate is None else data.covariate[rows]
-    unmerged = Observations(data.lower[rows], data.upper[rows], np.ones(len(rows), dtype=int), covariate)
+    unmerged = data.rows(rows, np.ones(len(rows), dtype=int))
     for repeated, counted in zip(
         *(case.model.derivatives(params, each) for each in (unmerged, data)), strict=True
     ):

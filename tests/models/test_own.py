@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import tracker
 from tests.support import TRACKER, run
-from tracker.data.dataset import load
+from tracker.reading.dataset import load
 
 X = load("example:perera-1").observations.lower
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from tests.support import FILES, chosen, evidence, field, hard, logliks, numerical_gradient
-from tracker.data.dataset import load
 from tracker.models.outcome import Outcome
+from tracker.reading.dataset import load
 
 
 @pytest.mark.parametrize("seed", range(100))

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from scripts.benchmarks import reach
 from tests.support import chosen, evidence, hard, logliks
-from tracker.data.dataset import load
 from tracker.data.observations import Observations
 from tracker.models.outcome import Outcome
+from tracker.reading.dataset import load
 from tracker.roots.classify import kind_of
 from tracker.roots.findings import chance_of_new_maximum
 

@@ -4,11 +4,11 @@ from scipy import stats
 
 from scripts.benchmarks import interior
 from tests.support import evidence
-from tracker.data.dataset import load
 from tracker.models.catalog import make_model
 from tracker.models.coordinates import Coordinates, SquareRoots
 from tracker.models.outcome import Outcome
 from tracker.models.surface import Surface
+from tracker.reading.dataset import load
 from tracker.roots.verify import Chunk, attempt
 from tracker.solvers.continuation import Euler, PredictorCorrector
 from tracker.solvers.em import EM

@@ -10,9 +10,10 @@ from sqlalchemy import make_url
 import tracker
 from tests.support import FILES, evidence, new_postgres_database, sql
 from tracker.batches import spec as specs
-from tracker.data.dataset import load
-from tracker.store import datasets, results, rows, traces
+from tracker.reading.dataset import load
+from tracker.store import datasets, traces
 from tracker.store.migrate import open_database
+from tracker.store.writing import results, rows
 
 
 def test_both_databases_hold_the_same_roots(postgres):

@@ -9,11 +9,11 @@ from scipy import stats
 import tracker
 from tests.models.cases import CASES
 from tests.support import FILES, hard
-from tracker.data.dataset import load
 from tracker.data.observations import Observations
 from tracker.inference import profile
 from tracker.inference.positions import masses, positions
 from tracker.models.catalog import make_model
+from tracker.reading.dataset import load
 from tracker.views.plots.catalog import FIT_PLOTS
 
 NASTY = r"=<script>alert(1)</script> [red]$\frac$"

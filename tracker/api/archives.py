@@ -6,8 +6,8 @@ from pathlib import Path
 
 from tracker.errors import InputError
 from tracker.store.address import Target
-from tracker.store.export import export
-from tracker.store.merge import merge
+from tracker.store.archives.export import export
+from tracker.store.archives.merge import merge
 from tracker.store.migrate import open_database
 from tracker.store.values import Record, many
 

@@ -8,20 +8,22 @@ from typing import Any
 from sqlalchemy import select
 
 from tracker.api.batches import silent
-from tracker.batches import own_models, recheck
-from tracker.batches import replay as comparison
+from tracker.audit import integrity, recheck
+from tracker.audit import replay as comparison
+from tracker.batches import own_models
 from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_thresholds
 from tracker.batches.pool import Pool, Progress, SpreadRunner
 from tracker.batches.stored import Stored
 from tracker.errors import InputError, pick
-from tracker.inference.evidence import gather
+from tracker.fitting.evidence import gather
 from tracker.roots import choose as rules
-from tracker.store import audit, decisions, fits, integrity, schema
+from tracker.store import decisions, schema
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.lookup import require_in_fit
 from tracker.store.migrate import open_database
+from tracker.store.queries import audit, fits
 from tracker.store.values import Record, many
 
 

@@ -6,28 +6,29 @@ from typing import Any
 from tracker.api.history import History
 from tracker.batches import coordinator, own_models
 from tracker.batches.cluster import Where
-from tracker.batches.grid import Grid
+from tracker.batches.planned import PlannedBatch
 from tracker.batches.pool import Progress
 from tracker.errors import InputError
-from tracker.store import batches, status
 from tracker.store.address import Target
 from tracker.store.database import Database
 from tracker.store.migrate import current, open_database
+from tracker.store.queries import status
 from tracker.store.values import Record, many
+from tracker.store.writing import batches
 
 
 def silent(what: str, done: int, total: int) -> None:
     """The progress of a caller who asked for none."""
 
 
-def launch(grid: Grid, db: Target, where: Where, progress: Progress | None) -> int:
+def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress | None) -> int:
     """Nothing is stored until both the database and the cluster have answered."""
     with Database(db, create=True) as database:
         if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
             current(database, create=True)
     with where.connect() as client, open_database(db, create=True) as database:
-        batch_id = grid.register(database)
-        coordinator.work(database, batch_id, grid.own, client, progress or silent)
+        batch_id = planned.register(database)
+        coordinator.work(database, batch_id, planned.own, client, progress or silent)
     return batch_id
 
 
@@ -53,8 +54,8 @@ def run(
     from tracker.batches import spec as specs  # Pydantic is slow to import, and only specs need it
 
     where = Where(workers, scheduler, client)
-    grid = specs.load(spec, db, seed, replicates, traces)
-    return grid.size() if dry_run else History(db).status(launch(grid, db, where, progress))
+    planned = specs.load(spec, db, seed, replicates, traces)
+    return planned.size() if dry_run else History(db).status(launch(planned, db, where, progress))
 
 
 def resume(

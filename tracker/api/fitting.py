@@ -10,18 +10,20 @@ from tracker.api.history import History
 from tracker.api.inference import load, spreading
 from tracker.batches import own_models, sources
 from tracker.batches.cluster import Where
-from tracker.batches.grid import Grid, Series
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
+from tracker.batches.planned import PlannedBatch, Series
 from tracker.batches.pool import Progress
 from tracker.errors import InputError, pick
+from tracker.fitting.criteria import CRITERIA
 from tracker.inference import gof
 from tracker.inference.fitted import Spread
 from tracker.models.catalog import OwnModels
-from tracker.store import ranking, results
 from tracker.store.address import Target
-from tracker.store.batches import Use
 from tracker.store.migrate import open_database
+from tracker.store.queries import ranking
 from tracker.store.values import Record, many
+from tracker.store.writing import results
+from tracker.store.writing.batches import Use
 
 Values = Mapping[str, Any]
 
@@ -75,8 +77,10 @@ def _launch(data: Any, plans: Sequence[FitPlan], own: OwnModels, options: Option
         plan.require_suited(loaded.observations, own)
     series = Series(Use(loaded.name, loaded.source, loaded.note, loaded.observations))
     tags = [str(tag) for tag in many(options.get("tags", ()))]
-    grid = Grid(loaded.name, {"fits": [asdict(plan) for plan in plans]}, seed, tags, [series], plans, own)
-    return launch(grid, db, where, options.get("progress"))
+    planned = PlannedBatch(
+        loaded.name, {"fits": [asdict(plan) for plan in plans]}, seed, tags, [series], plans, own
+    )
+    return launch(planned, db, where, options.get("progress"))
 
 
 def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> int:
@@ -147,7 +151,7 @@ def select(
     if resamples is not None:
         checked_request(resamples=resamples)
     names, own = own_models.resolve(many(models))
-    criterion = pick("criterion", by, ranking.CRITERIA)
+    criterion = pick("criterion", by, CRITERIA)
     plans = _plan(options).across(names, many(components), options.get("fix") or {}, own)
     batch_id = _launch(data, plans, own, options)
     if resamples is not None:

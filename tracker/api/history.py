@@ -10,11 +10,12 @@ from tracker import limits
 from tracker.errors import InputError, pick
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
-from tracker.store import attempts, audit, basins, catalog, cells, compare, fits, rates, status, upkeep
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID
 from tracker.store.migrate import open_database
+from tracker.store.queries import attempts, audit, basins, catalog, cells, compare, fits, rates, status
 from tracker.store.values import Record
+from tracker.store.writing import upkeep
 
 When = str | date | None
 

@@ -18,10 +18,11 @@ from tracker.inference import bounds, targets
 from tracker.inference import gof as tests
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.protocol import Model
-from tracker.store import fits, results
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
+from tracker.store.queries import fits
 from tracker.store.values import Record, finite, many
+from tracker.store.writing import results
 
 
 def load(db: Target, fit: int, model: Any, root: int | None = None) -> tuple[Stored, int]:

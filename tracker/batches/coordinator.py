@@ -16,9 +16,11 @@ from tracker.build import versions
 from tracker.errors import TrackerError
 from tracker.models.catalog import OwnModels
 from tracker.roots.search import SEARCH_VERSION, chunk_size
-from tracker.store import batches, results, rows, schema, status
+from tracker.store import schema
 from tracker.store.database import Database
 from tracker.store.lookup import require
+from tracker.store.queries import status
+from tracker.store.writing import batches, results, rows
 
 TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
 TASK_FITS = 32

@@ -10,7 +10,8 @@ from tracker.batches.simulation import Recipe
 from tracker.batches.tasks import Job
 from tracker.data.observations import Observations
 from tracker.models.catalog import OwnModels
-from tracker.store import batches, datasets
+from tracker.store import datasets
+from tracker.store.writing import batches
 
 PAGE_FITS = 200
 PAGE_ROWS = 200_000

@@ -9,8 +9,9 @@ from typing import Self, TypeVar
 from sqlalchemy import Connection
 
 from tracker.errors import TrackerError
-from tracker.store import leases, status
+from tracker.store import leases
 from tracker.store.database import Database, DatabaseError
+from tracker.store.queries import status
 
 T = TypeVar("T")
 

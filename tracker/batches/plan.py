@@ -10,8 +10,8 @@ import numpy as np
 from tracker import limits
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
+from tracker.fitting.evidence import Problem
 from tracker.inference import bounds, edf, gof
-from tracker.inference.evidence import Problem
 from tracker.models import values
 from tracker.models.catalog import OwnModels, family, make_model
 from tracker.models.coordinates import Coordinates
@@ -22,9 +22,9 @@ from tracker.roots.choose import DEFAULT_RULE, RULES
 from tracker.roots.search import SearchOptions
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
-from tracker.store.rows import PlannedFit
 from tracker.store.traces import VOLUMES
 from tracker.store.values import many
+from tracker.store.writing.rows import PlannedFit
 
 
 def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:

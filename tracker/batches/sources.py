@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from tracker.data import dataset
-from tracker.data.dataset import Dataset
-from tracker.data.reading import Reading
 from tracker.errors import InputError
 from tracker.models.own import Own
 from tracker.models.protocol import Model
+from tracker.reading import dataset
+from tracker.reading.dataset import Dataset
+from tracker.reading.options import Reading
 from tracker.store import datasets
 from tracker.store.address import Target
 from tracker.store.migrate import open_database

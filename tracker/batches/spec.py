@@ -11,18 +11,18 @@ import numpy as np
 
 from tracker import limits
 from tracker.batches import own_models, sources, spec_format
-from tracker.batches.grid import Grid, Series
 from tracker.batches.plan import FitPlan, checked_seed
+from tracker.batches.planned import PlannedBatch, Series
 from tracker.batches.simulation import Recipe
-from tracker.data import dataset
-from tracker.data.dataset import Dataset
 from tracker.errors import InputError
 from tracker.models import likelihood, values
 from tracker.models.catalog import OwnModels, make_model
 from tracker.models.protocol import Model
+from tracker.reading import dataset
+from tracker.reading.dataset import Dataset
 from tracker.store.address import Target
-from tracker.store.batches import Use
 from tracker.store.values import finite
+from tracker.store.writing.batches import Use
 
 
 @contextmanager
@@ -94,7 +94,9 @@ def _given(entry: spec_format.Data, folder: Path, models: Sequence[Model], db: T
     return Series(Use(entry.name or loaded.name, loaded.source, loaded.note, loaded.observations))
 
 
-def load(source: Any, db: Target, seed: int | str | None, replicates: int | None, traces: str | None) -> Grid:
+def load(
+    source: Any, db: Target, seed: int | str | None, replicates: int | None, traces: str | None
+) -> PlannedBatch:
     """Check everything that can be checked before any work. The last three override the spec's own."""
     spec, text, name, folder = _read(source)
     batch_seed = checked_seed(spec.seed if seed is None else seed)
@@ -128,4 +130,6 @@ def load(source: Any, db: Target, seed: int | str | None, replicates: int | None
                 plan.require_suited(sample, own)
             series += more
     stored = {**spec.model_dump(exclude_unset=True), "seed": str(batch_seed), "text": text}
-    return Grid(spec.name or name.removesuffix(".toml"), stored, batch_seed, spec.tags, series, plans, own)
+    return PlannedBatch(
+        spec.name or name.removesuffix(".toml"), stored, batch_seed, spec.tags, series, plans, own
+    )

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from tracker import limits
-from tracker.data.text import decode
 from tracker.errors import InputError
+from tracker.reading.text import decode
 
 T = TypeVar("T")
 Axis = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)]

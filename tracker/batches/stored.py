@@ -12,9 +12,10 @@ from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
 from tracker.models.catalog import OwnModels
 from tracker.roots.spurious import Thresholds
-from tracker.store import audit, datasets, fits, schema
+from tracker.store import datasets, schema
 from tracker.store.decisions import last_ruled
 from tracker.store.lookup import require, require_in_fit
+from tracker.store.queries import audit, fits
 from tracker.store.values import Record
 
 

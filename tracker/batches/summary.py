@@ -7,7 +7,7 @@ import numpy as np
 from tracker.inference import study
 from tracker.models.catalog import MODELS, make_model
 from tracker.roots.choose import VERDICTS
-from tracker.store.cells import Cell
+from tracker.store.queries.cells import Cell
 from tracker.store.values import Record
 
 

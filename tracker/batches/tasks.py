@@ -10,13 +10,13 @@ from threadpoolctl import ThreadpoolController
 
 from tracker.batches.plan import FitPlan
 from tracker.build import versions
-from tracker.data import dataset
 from tracker.data.observations import Observations
 from tracker.errors import TrackerError
-from tracker.inference.evidence import Problem, gather
+from tracker.fitting.evidence import Problem, gather
 from tracker.models.catalog import OwnModels
+from tracker.reading import dataset
 from tracker.roots.search import Runner, run_here
-from tracker.store import rows
+from tracker.store.writing import rows
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from tracker.api.history import History
 from tracker.cli.launching import working
 from tracker.cli.options import Db, Format, Output, OwnModels
 from tracker.cli.output import emit
-from tracker.store import upkeep
 from tracker.store.migrate import open_database
+from tracker.store.writing import upkeep
 from tracker.views import checks, listings
 
 app = Typer(help="Look after the database.", no_args_is_help=True)

@@ -1,1 +1,1 @@
-"""Observations, and the reading of users' files."""
+"""Observations, and stacks of them, behind one declared interface."""

@@ -1,54 +1,60 @@
-"""The one observation type: an interval with a count."""
+"""The one observation type: an interval with a count, and what else is known of those units."""
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from itertools import repeat
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from tracker.arrays import Floats, Ints, Mask
+from tracker.arrays import Floats, Ints, Mask, Texts
+from tracker.data import causes as modes
+from tracker.data.group import Covariates, Group, Kind
 
-HASH_VERSION = 1
 # Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
 BLOCK = 12_000
+COVARIATE = "covariate"  # the name of the power-law's covariate, which a user's model may read too
+OWN_COLUMNS = ("lower", "upper", "count", "entry", "truncated_at", "cause")
 
-Kind = Literal["exact", "right", "left", "interval"]
+
+def _column(values: ArrayLike) -> NDArray[Any]:
+    """Floats, or else strings as objects, so that equal ones share their memory."""
+    array = np.asarray(values)
+    return array.astype(object) if array.dtype.kind in "UO" else array.astype(float) + 0.0  # -0.0 is 0.0
 
 
-@dataclass(frozen=True)
-class Group:
-    """Observations of one kind."""
+def _sortable(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype.kind != "O":
+        return column
+    rank = {text: place for place, text in enumerate(sorted(set(column)))}
+    return np.array([rank[text] for text in column], dtype=np.int64)
 
-    kind: Kind
-    rows: Ints
-    lower: Floats
-    upper: Floats
-    count: Floats
-    covariate: Floats | None
 
-    @property
-    def ends(self) -> list[tuple[float, Floats]]:
-        """The finite bounds of censored rows, each with its sign in F(upper) - F(lower)."""
-        return [(-1.0, self.lower)] * (self.kind != "left") + [(1.0, self.upper)] * (self.kind != "right")
-
-    def part(self, rows: slice | Ints) -> "Group":
-        covariate = None if self.covariate is None else self.covariate[rows]
-        return Group(
-            self.kind, self.rows[rows], self.lower[rows], self.upper[rows], self.count[rows], covariate
-        )
+def _bytes(column: NDArray[Any]) -> bytes:
+    return (
+        json.dumps(column.tolist()).encode() if column.dtype.kind == "O" else column.astype("<f8").tobytes()
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Sorted, distinct rows. Equal ends make an exact value, and an infinite end is open."""
+    """Sorted, distinct rows. Equal ends make an exact value, and an infinite end is open.
+
+    A column that would say nothing is None. The bounds of a row lie within its window.
+    """
 
     lower: Floats
     upper: Floats
     count: Ints
-    covariate: Floats | None = None
+    covariates: Covariates = field(default_factory=dict)  # in the order of their names
+    entry: Floats | None = None  # the unit was watched only from this age: left truncation
+    truncated_at: Floats | None = None  # it was seen only because it failed by this age: right truncation
+    cause: Texts | None = None  # as `causes.spelled` gives it; "" for a survivor too
+    causes: tuple[str, ...] = ()  # those that `cause` names, and any others that are known to exist
 
     @classmethod
     def of(
@@ -57,24 +63,85 @@ class Observations:
         upper: ArrayLike | None = None,
         count: ArrayLike | None = None,
         covariate: ArrayLike | None = None,
+        *,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        entry: ArrayLike | None = None,
+        truncated_at: ArrayLike | None = None,
+        cause: ArrayLike | None = None,
     ) -> Self:
-        """Sort valid rows, merge equal ones and leave out those with a count of 0."""
-        columns = [lower, lower if upper is None else upper, *([] if covariate is None else [covariate])]
-        rows = np.column_stack([np.asarray(column, dtype=float) for column in columns])
-        counts = np.ones(len(rows), dtype=np.int64) if count is None else np.asarray(count, dtype=np.int64)
-        rows, counts = rows[counts > 0] + 0.0, counts[counts > 0]  # adding 0 turns -0.0 into 0.0
-        order = np.lexsort(rows.T[::-1])
-        rows = rows[order]
-        first = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)])
-        merged = np.add.reduceat(counts[order], first)
-        return cls(rows[first, 0], rows[first, 1], merged, None if covariate is None else rows[first, 2])
+        """Cut valid rows to their windows, sort them, merge equal ones and leave out those with a count of 0."""
+        low, high = np.asarray(lower, dtype=float), np.asarray(lower if upper is None else upper, dtype=float)
+        counts = np.ones(len(low), dtype=np.int64) if count is None else np.asarray(count, dtype=np.int64)
+        kept = counts > 0
+        named = {**(covariates or {}), **({} if covariate is None else {COVARIATE: covariate})}
+        opens, closes = (
+            None if end is None or np.isinf(given := _column(end)[kept]).all() else given
+            for end in (entry, truncated_at)
+        )
+        low, high = low[kept] + 0.0, high[kept] + 0.0
+        labels = None
+        if cause is not None:
+            written = np.where(np.isinf(high), "", np.asarray(cause, dtype=object)[kept])
+            spelling = {label: modes.spelled(label) for label in set(written)}
+            if any(spelling.values()):
+                labels = np.array([spelling[label] for label in written], dtype=object)
+        return cls(
+            low if opens is None else np.maximum(low, opens),
+            high if closes is None else np.minimum(high, closes),
+            counts[kept],
+            {name: _column(named[name])[kept] for name in sorted(named)},
+            opens,
+            closes,
+            labels,
+            () if labels is None else modes.named_in(labels),
+        )._merged()
+
+    def _merged(self) -> Self:
+        columns = (
+            self.lower,
+            self.upper,
+            *self.covariates.values(),
+            self.entry,
+            self.truncated_at,
+            self.cause,
+        )
+        keys = np.array([_sortable(column) for column in columns if column is not None])
+        order = np.lexsort(keys[::-1])
+        keys = keys[:, order]
+        first = np.flatnonzero(np.r_[True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
+        return self.rows(order[first], np.add.reduceat(self.count[order], first))
+
+    def rows(self, which: Ints | Mask, count: Ints | None = None) -> Self:
+        """Some of the rows, with their own counts or with these."""
+        return type(self)(
+            self.lower[which],
+            self.upper[which],
+            self.count[which] if count is None else count,
+            {name: column[which] for name, column in self.covariates.items()},
+            None if self.entry is None else self.entry[which],
+            None if self.truncated_at is None else self.truncated_at[which],
+            None if self.cause is None else self.cause[which],
+            self.causes,
+        )
+
+    def keeping(self, covariates: Iterable[str], causes: bool) -> Self:
+        """Without the other named covariates and, unless they are wanted, the causes."""
+        wanted = {*covariates, COVARIATE}
+        if wanted >= self.covariates.keys() and (causes or self.cause is None):
+            return self
+        kept = replace(self, covariates={name: x for name, x in self.covariates.items() if name in wanted})
+        return (kept if causes else replace(kept, cause=None, causes=()))._merged()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What is cached below is cheaper to compute than to send to a worker."""
-        return type(self), (self.lower, self.upper, self.count, self.covariate)
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     def __len__(self) -> int:
         return len(self.count)
+
+    @property
+    def covariate(self) -> Floats | None:
+        return self.covariates.get(COVARIATE)
 
     @cached_property
     def kinds(self) -> dict[Kind, Mask]:
@@ -99,49 +166,76 @@ class Observations:
 
     @property
     def complete(self) -> bool:
-        return self.census["exact"] == self.units
+        """Whether every value is exact, and any could have been seen."""
+        return self.census["exact"] == self.units and not self.truncated
+
+    @property
+    def truncated(self) -> bool:
+        return self.entry is not None or self.truncated_at is not None
+
+    @property
+    def window(self) -> tuple[Floats, Floats]:
+        """`entry` and `truncated_at` of every row, infinite where there is none."""
+        return (
+            np.full(len(self), -np.inf) if self.entry is None else self.entry,
+            np.full(len(self), np.inf) if self.truncated_at is None else self.truncated_at,
+        )
+
+    @cached_property
+    def windows(self) -> Self:
+        return self.of(*self.window, self.count, covariates=self.covariates)
+
+    @cached_property
+    def suspects(self) -> Ints | None:
+        """For each row, a bit for each of `causes` that may have failed its units."""
+        return None if self.cause is None else modes.suspects(self.cause, self.causes)
 
     @cached_property
     def hash(self) -> str:
-        """SHA-256 of the rows, as little-endian columns, behind the version of this recipe."""
-        digest = hashlib.sha256()
-        for column in (self.lower.astype("<f8"), self.upper.astype("<f8"), self.count.astype("<i8")):
-            digest.update(column.tobytes())
-        if self.covariate is not None:
-            digest.update(b"covariate" + self.covariate.astype("<f8").tobytes())
-        return f"v{HASH_VERSION}:{digest.hexdigest()}"
+        """SHA-256 of the columns, behind the version of the recipe. docs/files.md has both recipes."""
+        digest = hashlib.sha256(_bytes(self.lower) + _bytes(self.upper) + self.count.astype("<i8").tobytes())
+        further = {f"covariate {name}": column for name, column in self.covariates.items()}
+        if self.covariate is not None and self.covariate.dtype.kind == "f":
+            digest.update(b"covariate" + _bytes(further.pop(f"covariate {COVARIATE}")))
+        further |= {name: column for name in OWN_COLUMNS[3:] if (column := getattr(self, name)) is not None}
+        for name, column in further.items():
+            digest.update(json.dumps(name).encode() + _bytes(column))
+        return f"v{2 if further else 1}:{digest.hexdigest()}"
+
+    def _on_axis(self, change: Callable[[Floats], Floats]) -> Self:
+        entry, truncated_at = (
+            None if end is None else change(end) for end in (self.entry, self.truncated_at)
+        )
+        return replace(
+            self, lower=change(self.lower), upper=change(self.upper), entry=entry, truncated_at=truncated_at
+        )
 
     @cached_property
-    def logged(self) -> "Observations":
-        """The same rows on the log scale, covariate too. A lower bound of 0 is open there."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            covariate = None if self.covariate is None else np.log(self.covariate)
-            return Observations(
-                np.log(np.maximum(self.lower, 0.0)), np.log(self.upper), self.count, covariate
-            )
+    def logged(self) -> Self:
+        with np.errstate(divide="ignore"):
+            return self._on_axis(lambda x: np.log(np.maximum(x, 0.0)))
 
     @cached_property
-    def mirrored(self) -> "Observations":
+    def mirrored(self) -> Self:
         """The same rows, of minus the variable."""
-        return Observations(-self.upper, -self.lower, self.count, self.covariate)
+        minus = self._on_axis(np.negative)
+        return replace(
+            minus, lower=minus.upper, upper=minus.lower, entry=minus.truncated_at, truncated_at=minus.entry
+        )
 
-    def beyond(self, origin: float) -> "Observations":
-        """The same rows, measured from another origin."""
+    def beyond(self, origin: float) -> Self:
         if origin == 0:
             return self
         if origin not in self._shifted:
-            self._shifted[origin] = Observations(
-                self.lower - origin, self.upper - origin, self.count, self.covariate
-            )
+            self._shifted[origin] = self._on_axis(lambda x: x - origin)
         return self._shifted[origin]
 
     @cached_property
-    def _shifted(self) -> dict[float, "Observations"]:
+    def _shifted(self) -> dict[float, Self]:
         return {}
 
     @cached_property
     def log_sum(self) -> float:
-        """What a log-likelihood of the logs exceeds that of the values by."""
         exact = self.kinds["exact"]
         return float(np.log(self.lower[exact]) @ self.count[exact])
 
@@ -149,36 +243,29 @@ class Observations:
     def groups(self) -> list[Group]:
         """The rows by kind. A row open at both ends has probability 1 and is in no group."""
         informative = np.isfinite(self.lower) | np.isfinite(self.upper)
-        groups = []
-        for kind, of_kind in self.kinds.items():
-            if (rows := np.flatnonzero(of_kind & informative)).size:
-                count, covariate = self.count[rows], None if self.covariate is None else self.covariate[rows]
-                groups.append(
-                    Group(kind, rows, self.lower[rows], self.upper[rows], count.astype(float), covariate)
-                )
-        return groups
+        columns = (np.arange(len(self)), self.lower, self.upper, self.count.astype(float), self.covariates)
+        return [
+            Group(kind, *columns, self.suspects).part(rows)
+            for kind, of_kind in self.kinds.items()
+            if (rows := np.flatnonzero(of_kind & informative)).size
+        ]
 
-    @cached_property
-    def informative(self) -> float:
-        """The number of units in `groups`."""
-        return float(sum(group.count.sum() for group in self.groups))
-
-    def records(self) -> Iterator[dict[str, Any]]:
-        """The rows in our own layout, with None for an open end."""
-        columns = {
-            name: values
-            for name in ("lower", "upper", "count", "covariate")
-            if (values := getattr(self, name)) is not None
-        }
+    def records(self) -> Iterator[dict[str, float | str | None]]:
+        """The rows in our own layout, with None for an open end or an unknown cause."""
+        columns = {name: values for name in OWN_COLUMNS if (values := getattr(self, name)) is not None}
+        for name, values in self.covariates.items():
+            columns[f"covariate {name}" if name in OWN_COLUMNS else name] = values
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             yield {
-                name: None if abs(value) == np.inf else value
+                name: None if value in ("", np.inf, -np.inf) else value
                 for name, value in zip(columns, row, strict=True)
             }
 
+    def for_each(self, points: int) -> Iterable[Self]:
+        return repeat(self, points)
+
     def blocks(self, points: int, depth: int) -> Iterator[tuple[slice, Group]]:
-        """Pieces of the work of evaluating many points, with `depth` values for each point and row."""
-        width = BLOCK // depth
+        width = max(1, BLOCK // depth)
         for group in self.groups:
             for first in range(0, len(group.count), width):
                 piece = group.part(slice(first, first + width))

@@ -1,81 +1,96 @@
-"""Many samples side by side, so that each row of an evaluation can have its own: a bootstrap in one array."""
+"""Many samples side by side, so that each point of an evaluation can have its own: a bootstrap in one array."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from copy import copy
-from typing import Any, cast
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracker.arrays import Floats, Ints
-from tracker.data.observations import BLOCK, Group, Observations
+from tracker.data.group import Group
+from tracker.data.observations import BLOCK, Observations
+
+T = TypeVar("T")
 
 
 def _padded(groups: Sequence[Group]) -> Group:
-    """A row for each sample. Short ones repeat their last value, with a count of 0."""
+    """A line for each sample. Short ones repeat their last value, with a count of 0."""
     lengths = np.array([len(group.count) for group in groups])
     place = np.arange(lengths.max())
     index = np.minimum(place, lengths[:, None] - 1) + (np.cumsum(lengths) - lengths)[:, None]
 
-    def table(name: str) -> Any:
-        columns = [getattr(group, name) for group in groups]
-        return None if columns[0] is None else np.concatenate(columns)[index]
+    def table(column: Callable[[Group], Any]) -> NDArray[Any]:
+        return np.concatenate([column(group) for group in groups])[index]
 
-    count = table("count") * (place < lengths[:, None])
-    return Group(groups[0].kind, table("rows"), table("lower"), table("upper"), count, table("covariate"))
+    return Group(
+        groups[0].kind,
+        table(lambda group: group.rows),
+        table(lambda group: group.lower),
+        table(lambda group: group.upper),
+        table(lambda group: group.count) * (place < lengths[:, None]),
+        {
+            name: np.concatenate([group.covariates[name] for group in groups])[index]
+            for name in groups[0].covariates
+        },
+        None if groups[0].suspects is None else table(lambda group: group.suspects),
+    )
 
 
 class Stack:
-    """Samples with the same kinds of observation. `pick` makes it stand in for `Observations` in a likelihood."""
+    """A `Sample` whose i-th point has the i-th of these samples, which have the same kinds of observation."""
 
     def __init__(self, samples: Sequence[Observations]) -> None:
-        self.samples = samples
-        self.rows = np.arange(len(samples))
-        self._cache: dict[Any, Any] = {}
+        self._samples = samples
+        self._owners = np.arange(len(samples))
+        self._cache: dict[Hashable, Any] = {}  # shared by all that `pick` makes
 
-    def pick(self, rows: Ints) -> Observations:
-        """The data for an evaluation whose i-th point belongs to sample rows[i]."""
+    def pick(self, owners: Ints) -> Self:
+        """The data for an evaluation whose i-th point belongs to sample owners[i]."""
         picked = copy(self)
-        picked.rows = rows
-        return cast(Observations, picked)
+        picked._owners = owners
+        return picked
 
-    def _once(self, key: Any, make: Any) -> Any:
+    def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._cache:
             self._cache[key] = make()
         return self._cache[key]
 
-    def _view(self, key: Any, change: Any) -> Observations:
-        view: Stack = self._once(key, lambda: Stack([change(sample) for sample in self.samples]))
-        return view.pick(self.rows)
-
-    def _each(self, name: str) -> Floats:
-        return self._once(name, lambda: np.array([getattr(sample, name) for sample in self.samples]))[
-            self.rows
-        ]
+    def _view(self, key: Hashable, change: Callable[[Observations], Observations]) -> Self:
+        view = self._once(key, lambda: type(self)([change(sample) for sample in self._samples]))
+        return view.pick(self._owners)
 
     @property
-    def logged(self) -> Observations:
+    def logged(self) -> Self:
         return self._view("logged", lambda sample: sample.logged)
 
     @property
-    def mirrored(self) -> Observations:
+    def mirrored(self) -> Self:
         return self._view("mirrored", lambda sample: sample.mirrored)
 
-    def beyond(self, origin: float) -> Observations:
-        return self._view(origin, lambda sample: sample.beyond(origin)) if origin else self.pick(self.rows)
+    def beyond(self, origin: float) -> Self:
+        return self._view(origin, lambda sample: sample.beyond(origin)) if origin else self
+
+    @property
+    def truncated(self) -> bool:
+        return self._samples[0].truncated
+
+    @property
+    def windows(self) -> Self:
+        return self._view("windows", lambda sample: sample.windows)
 
     @property
     def log_sum(self) -> Floats:
-        return self._each("log_sum")
+        return self._once("log_sum", lambda: np.array([each.log_sum for each in self._samples]))[self._owners]
 
-    @property
-    def informative(self) -> Floats:
-        return self._each("informative")
+    def for_each(self, points: int) -> Iterable[Observations]:
+        return (self._samples[owner] for owner in self._owners.tolist())
 
     def blocks(self, points: int, depth: int) -> Iterator[tuple[slice, Group]]:
         def padded() -> list[Group]:
-            return [_padded(each) for each in zip(*(sample.groups for sample in self.samples), strict=True)]
+            return [_padded(each) for each in zip(*(sample.groups for sample in self._samples), strict=True)]
 
         for group in self._once("groups", padded):
             height = max(1, BLOCK // (depth * group.count.shape[1]))
             for top in range(0, points, height):
-                yield slice(top, top + height), group.part(self.rows[top : top + height])
+                yield slice(top, top + height), group.part(self._owners[top : top + height])

@@ -1,1 +1,1 @@
-"""What follows from a root: tests of fit."""
+"""What follows from a root: tests of fit and confidence bounds."""

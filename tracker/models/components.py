@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.arrays import Floats, Rows, bisect
-from tracker.data.observations import Group, Observations
+from tracker.data.group import Group
+from tracker.data.observations import Observations
 from tracker.models.laws import Law
 from tracker.models.protocol import Derivatives
 
@@ -55,9 +56,14 @@ class _Shares(NamedTuple):
     brackets: Callable[[], tuple[Floats, ...]]  # [f], [f z], [f'], [f' z] and [f' z^2], each over P
 
 
+def _x(group: Group) -> Floats | None:
+    with np.errstate(all="ignore"):
+        return np.log(group.covariates["covariate"]) if "covariate" in group.covariates else None
+
+
 def _shares(law: Law, parts: Components, group: Group) -> _Shares:
     if group.kind == "exact":
-        z = parts.standardize(law, group.lower, group.covariate)
+        z = parts.standardize(law, group.lower, _x(group))
         log_f, slope, bend = law.density(z)
         log_f += np.log(parts.weight / parts.sigma).T[:, :, None]
 
@@ -71,7 +77,7 @@ def _shares(law: Law, parts: Components, group: Group) -> _Shares:
 
         return _Shares(log_f, limits)
 
-    ends = [(sign, parts.standardize(law, y, group.covariate)) for sign, y in group.ends]
+    ends = [(sign, parts.standardize(law, y, _x(group))) for sign, y in group.ends]
     log_p = law.log_probability(ends)
 
     def differences() -> tuple[Floats, ...]:
@@ -143,7 +149,7 @@ def derivatives(
         single = group.count.max() == 1 == group.count.min()
         counted = member if single else member * group.count
         sums = [(counted, d), (counted, dz), (counted, dzz)]
-        if features == 4 and (x := group.covariate) is not None:
+        if features == 4 and (x := _x(group)) is not None:
             np.multiply(scores[0], x, out=scores[3])
             by_x = counted * x
             sums += [(by_x, d), (by_x, dz), (by_x * x, d)]

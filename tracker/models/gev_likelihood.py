@@ -11,7 +11,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from tracker.arrays import Floats, Mask
-from tracker.data.observations import Group, Observations
+from tracker.data.group import Group
+from tracker.data.observations import Observations
 from tracker.models.laws import CEILING, SmallestExtreme
 from tracker.models.protocol import Derivatives
 

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from tracker.arrays import Floats, Ints, Mask, bisect
-from tracker.data.observations import Group, Observations
+from tracker.data.group import Group
+from tracker.data.observations import Observations
 from tracker.models import advice, components
 from tracker.models.components import Components
 from tracker.models.mixture import Weibull
@@ -53,7 +54,9 @@ class PerturbedWeibull(Model):
     def _derivatives(self, params: Floats, data: Observations, anchor: Components | None) -> Derivatives:
         law, view, phi = self._weibull.law, data.logged, params[:, 2]
         local = components.derivatives(law, self._parts(params), view, anchor, self._background)
-        units = view.informative
+        units = np.zeros(len(params))
+        for rows, group in view.blocks(len(params), 1):
+            units[rows] += group.count.sum(axis=-1)
         by_phi = -1 / (phi * (1 - phi))  # of log odds
         jacobian = np.zeros((len(params), 3, 3))
         jacobian[:, 0, 1], jacobian[:, 1, 0], jacobian[:, 2, 2] = 1.0, -1.0, by_phi

@@ -27,7 +27,7 @@ class Fan(Rows):
 def design(data: Observations) -> tuple[float, float]:
     """The mean and standard deviation of the covariate."""
     assert data.covariate is not None
-    centre, spread = moments(data.covariate, data.count.astype(float))
+    centre, spread = moments(np.log(data.covariate), data.count.astype(float))
     return centre, spread if spread > 1e-12 else 1.0
 
 
@@ -35,7 +35,7 @@ def _regression(data: Observations) -> tuple[Fan, Floats]:
     """The least-squares line, pivoted at the mean covariate, and its residuals."""
     assert data.covariate is not None
     centre, spread = design(data)
-    x, y = data.covariate - centre, data.midpoints
+    x, y = np.log(data.covariate) - centre, data.midpoints
     level = np.average(y, weights=data.count)
     slope = np.average(x * (y - level), weights=data.count) / spread**2
     residuals = y - level - slope * x

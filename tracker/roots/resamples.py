@@ -30,8 +30,8 @@ class Chooser:
         if self.model.takes_stacks:
             return self.model.derivatives(params, stack.pick(samples))
         each = [
-            self.model.derivatives(row[None], stack.samples[i])
-            for row, i in zip(params, samples, strict=True)
+            self.model.derivatives(row[None], own)
+            for row, own in zip(params, stack.pick(samples).for_each(len(params)), strict=True)
         ]
         return Derivatives(*map(np.concatenate, zip(*each, strict=True)))
 

@@ -12,7 +12,7 @@ from tracker.solvers.em import EM
 from tracker.solvers.gumbel import GumbelStart, Restarting
 from tracker.solvers.kaylan_harris import FirstPhase, FirstScheme, SecondScheme
 from tracker.solvers.newton import Newton
-from tracker.solvers.profile_grid import Grid
+from tracker.solvers.profile_grid import ProfileGrid
 from tracker.solvers.safeguarded import Safeguarded
 from tracker.solvers.shifted import Shifted
 
@@ -30,7 +30,7 @@ _ALL: list[Solver] = [
     LITERAL,
     CONTINUATION,
     Chain((GumbelStart(), Restarting()), "gumbel-continuation"),
-    Chain((Grid(), Newton()), "profile-grid"),
+    Chain((ProfileGrid(), Newton()), "profile-grid"),
 ]
 SOLVERS = {solver.name: solver for solver in _ALL}
 _LINKS = {**SOLVERS, GumbelStart.name: GumbelStart()}  # alone, `gumbel` would solve nothing

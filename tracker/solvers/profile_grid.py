@@ -21,7 +21,7 @@ from tracker.solvers.trace import trace_of
 
 
 @dataclass(frozen=True)
-class Grid(ForTheGev):
+class ProfileGrid(ForTheGev):
     name = "profile-grid"
 
     points: int = 201

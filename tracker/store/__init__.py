@@ -1,1 +1,1 @@
-"""The database: its schema, writing and queries."""
+"""The database: its schema and connections, with writing, queries and archives below them."""

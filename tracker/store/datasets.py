@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection, select
 
-from tracker.data.dataset import Dataset
 from tracker.data.observations import Observations
-from tracker.store import bulk
-from tracker.store.catalog import CENSUS, listing
+from tracker.reading.dataset import Dataset
 from tracker.store.database import inserting
 from tracker.store.lookup import require
+from tracker.store.queries.catalog import CENSUS, listing
 from tracker.store.schema import dataset_uses, datasets, observations
 from tracker.store.values import Record, finite, now
+from tracker.store.writing import bulk
 
 ROWS_AT_ONCE = 20_000
 
@@ -67,7 +67,9 @@ def load_observations(connection: Connection, dataset_id: int) -> Observations:
     table = np.concatenate([np.array([tuple(row) for row in part], dtype=float) for part in parts])
     lower, upper, count, covariate = table.T.copy()
     lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
-    return Observations(lower, upper, count.astype(np.int64), None if np.isnan(covariate[0]) else covariate)
+    return Observations(
+        lower, upper, count.astype(np.int64), {} if np.isnan(covariate[0]) else {"covariate": covariate}
+    )
 
 
 def load(connection: Connection, dataset_id: int) -> Dataset:

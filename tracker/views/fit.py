@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from tracker.store.fits import contenders
+from tracker.store.queries.fits import contenders
 from tracker.views import words
 from tracker.views.terminal import STYLES, Parts, line, page, table
 from tracker.views.words import Record

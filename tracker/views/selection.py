@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
-from tracker.store.ranking import CRITERIA
+from tracker.fitting.criteria import CRITERIA
 from tracker.views import words
 from tracker.views.terminal import Parts, page, table
 from tracker.views.words import Record

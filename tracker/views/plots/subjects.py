@@ -10,11 +10,11 @@ from tracker.batches import own_models
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
-from tracker.store import cells, rates
 from tracker.store.address import Target
-from tracker.store.cells import Cell
-from tracker.store.fits import contenders
 from tracker.store.migrate import open_database
+from tracker.store.queries import cells, rates
+from tracker.store.queries.cells import Cell
+from tracker.store.queries.fits import contenders
 from tracker.views.words import Record
 
 SHOWN_ROOTS = 4

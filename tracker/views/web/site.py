@@ -14,7 +14,7 @@ from tracker.errors import InputError
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
-from tracker.store.rates import GROUPINGS
+from tracker.store.queries.rates import GROUPINGS
 from tracker.views import pages
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import FitSubject

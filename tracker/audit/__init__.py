@@ -1,0 +1,1 @@
+"""Checks of what is stored: against its own data, and against a second run."""

@@ -1,0 +1,1 @@
+"""A whole fit, from data to verdict, and the criteria that compare fits."""

@@ -1,0 +1,69 @@
+"""Arrays, mappings of arrays and data frames, as a table."""
+
+from datetime import date, time, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker import limits
+from tracker.errors import InputError
+from tracker.reading.cells import DATE, Stored, Unusable
+from tracker.reading.table import Column, Table, titles
+
+
+def cell_of(item: Any) -> str:
+    """A Python value as a cell."""
+    if item is None:
+        return ""
+    if isinstance(item, date | time | timedelta | np.datetime64 | np.timedelta64):
+        return Unusable.because(str(item), DATE)
+    if isinstance(item, Real | Decimal) and not isinstance(item, bool):
+        try:
+            return Stored(repr(float(item)).removesuffix(".0"))
+        except (OverflowError, ValueError):
+            return Unusable.because("?", "is beyond the range of floating-point numbers.")
+    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
+
+
+def _column(cells: NDArray[Any]) -> Column:
+    if cells.dtype.kind in "fiub":
+        return cells
+    if cells.dtype.kind in "mM":
+        return [Unusable.because("date", DATE)] * len(cells)
+    return [item if type(item) is str else cell_of(item) for item in cells.tolist()]
+
+
+def _array(cells: Any) -> NDArray[Any]:
+    if isinstance(cells, np.ma.MaskedArray):  # asarray would uncover the masked values
+        return np.array(cells.tolist())
+    array = np.asarray(cells)
+    # NumPy turns the numbers of a mixed list into text, whose decimal mark would be in doubt.
+    return np.array(cells, dtype=object) if array.dtype.kind == "U" else array
+
+
+def from_arrays(data: Any, name: str, decimal: str | None = None) -> Table:
+    """One array of values, or a mapping of column names to arrays, such as a data frame."""
+    if hasattr(data, "items") and getattr(data, "ndim", 2) == 2:  # a Series has items too
+        named = list(data.items())
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        named = [(field, data[field]) for field in data.dtype.names]
+    else:
+        named = [("time", data)]
+    if len(named) > limits.COLUMNS:
+        raise InputError(f"{name} has more than {limits.COLUMNS:,} columns.")
+    try:
+        arrays = [_array(cells) for _, cells in named]
+    except (TypeError, ValueError):
+        arrays = []
+    shapes = {cells.shape for cells in arrays}
+    if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+        raise InputError(
+            f"{name} must be one flat array, or a mapping of column names to arrays of one length."
+        )
+    if shape[0] > limits.ROWS:
+        raise InputError(f"{name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
+    columns = dict(zip(titles(str(key) for key, _ in named), map(_column, arrays), strict=True))
+    return Table(name, columns, range(1, shape[0] + 1), "row", separator=",", decimal=decimal)

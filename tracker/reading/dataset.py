@@ -1,0 +1,108 @@
+"""A dataset as one use sees it: the observations, with a name and where they came from."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from tracker import limits
+from tracker.data.needs import Needs
+from tracker.data.observations import Observations
+from tracker.errors import InputError, pick
+from tracker.reading import layout, text, workbook
+from tracker.reading.arrays import from_arrays
+from tracker.reading.options import Reading
+from tracker.reading.table import Table
+
+
+@dataclass(frozen=True)
+class Dataset:
+    observations: Observations
+    name: str
+    source: str
+    note: str  # which columns were read, and what was skipped or assumed
+
+
+def example(name: str, suffix: str) -> bytes:
+    shipped = {
+        file.name.removesuffix(suffix): file
+        for file in files("tracker.examples").iterdir()
+        if file.name.endswith(suffix)
+    }
+    return shipped[pick("example", name, sorted(shipped))].read_bytes()
+
+
+def _read(stream: BinaryIO, name: object) -> bytes:
+    """In pieces, since a pipe or a device has no size to check and may never end."""
+    pieces, size = [], 0
+    while piece := stream.read(2**20):
+        if (size := size + len(piece)) > limits.FILE_BYTES:
+            raise InputError(f"{name} is larger than {limits.FILE_BYTES:,} bytes.")
+        pieces.append(piece)
+    return b"".join(pieces)
+
+
+def read_file(path: Path) -> bytes:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r}: no such file.")
+    try:
+        with path.open("rb") as stream:
+            return _read(stream, path)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _standard_input() -> bytes:
+    try:
+        return _read(sys.stdin.buffer, "standard input")
+    except (AttributeError, OSError):  # sys.stdin is None when it is closed
+        raise InputError("standard input cannot be read.") from None
+
+
+def _parse(content: bytes, name: str, reading: Reading) -> Table:
+    """By content, since suffixes are often wrong and standard input has none."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{name} is an old .xls workbook, or one with a password. Save it as .xlsx without one, or as CSV."
+        )
+    if content.startswith(b"PK\x03\x04"):
+        return workbook.parse(content, name, reading)
+    if reading.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so --sheet does not apply.")
+    return text.parse(content, name, reading)
+
+
+def _table(data: Any, reading: Reading) -> tuple[Table, str]:
+    if not isinstance(data, str | os.PathLike):
+        return from_arrays(data, "data", reading.decimal), "Python"
+    if data == "-":
+        return _parse(_standard_input(), "standard input", reading), "standard input"
+    if isinstance(data, str) and data.startswith("example:"):
+        return _parse(example(data.removeprefix("example:"), ".csv"), data, reading), data
+    path = Path(data)
+    return _parse(read_file(path), path.name, reading), str(path.resolve())
+
+
+def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
+    """Read a file, `-`, `example:NAME`, an array or a mapping of columns."""
+    reading = reading or Reading()
+    if reading.decimal is not None:
+        reading = replace(reading, decimal=pick("decimal mark", reading.decimal, ("point", "comma")))
+    table, source = _table(data, reading)
+    if reading.every_cell and len(table.columns) == 1:
+        reading = replace(reading, column=None)
+    observations, note = layout.interpret(table, reading, needs)
+    return Dataset(observations, table.name, source, note)
+
+
+def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
+    """The check that `load` makes, for a dataset that did not come through it."""
+    data = dataset.observations
+    table = Table(dataset.source, {}, range(1, len(data) + 1), "row")
+    for each in needs:
+        layout.require_met(table, data.lower, data.upper, data.covariate, each)

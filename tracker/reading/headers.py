@@ -1,0 +1,97 @@
+"""The words by which a header says what its column holds."""
+
+import re
+
+from tracker.reading.cells import tidy
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(word.strip() for word in words.split(","))
+
+
+# These as often describe a unit as measure its life.
+WEAK_TIME = _set("age, days, weeks, months, years")
+TIME = WEAK_TIME | _set(
+    "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, runtime, hours, hrs, "
+    "minutes, seconds, cycles, kilocycles, miles, mileage, km, kilometers, kilometres, distance"
+)
+FAILURES = _set(
+    "failures, failure, failed, fail, failure times, failure time, number failed, number of failures"
+)
+SURVIVORS = _set(
+    "censored, right censored, suspensions, suspension, suspended, survivors, survived, censored times, "
+    "censored time, right censored times, suspension times, suspension time, censoring times, number censored, "
+    "number suspended"
+)
+LEFT_CENSORED = _set("left censored, left censored times")
+ONE_IS_FAILED = _set(
+    "event, events, failed, fail, failure, failures, observed, event observed, is failed, is failure, "
+    "has failed, dead, death, died, broken, uncensored"
+)
+ONE_IS_CENSORED = _set("censored, is censored, right censored, suspended, suspension, survived, runout")
+STATUS_HINTS = _set(
+    "status, censor, censored, censoring, suspension, suspensions, suspended, failed, unfailed, running, "
+    "survived, survivors, surviving, runout, runouts"
+)
+TRUNCATION = _set("tl, tr, entry, entry time, truncation, left truncation, right truncation")
+LABELS = _set("id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames")
+UNITS = _set(
+    "h, hr, hrs, hour, hours, kh, s, sec, seconds, ms, min, minutes, d, days, weeks, months, y, yr, years, "
+    "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, -, unit, units, pcs, text, code"
+)
+
+
+def _bound(sides: str, others: str) -> frozenset[str]:
+    ends = ("", " bound", " limit", " time", " end", " hours", " cycles")
+    names = {side + end for side in _set(sides) for end in ends}
+    return (
+        _set(others) | names | {f"{start} {side}" for side in _set(sides) for start in ("time", "interval")}
+    )
+
+
+ROLES = {
+    "lower": _bound("lower, left, start, from", "xl, time1, low, lo, lb"),
+    "upper": _bound("upper, right, end, to, stop", "xr, time2, high, hi, ub"),
+    "inspected": _set("last inspected, last inspection, last inspection time"),
+    "status": ONE_IS_FAILED
+    | ONE_IS_CENSORED
+    | _set(
+        "status, state, f s, s f, f c, f or s, state f or s, state f s, condition f or s, c, cens, censor, "
+        "censoring, censor code, censoring code, censor type, censoring type, censoring indicator, "
+        "censor flag, censor indicator, event type, failure status, delta"
+    ),
+    "count": _set(
+        "count, counts, n, freq, frequency, quantity, qty, number, number in state, number in group, "
+        "number of units, no of units, units, unit count, pieces"
+    ),
+    "covariate": _set("covariate"),
+}
+_EXACT = TIME.union(FAILURES, SURVIVORS, *ROLES.values(), {"x"})
+
+
+def key(title: str) -> str:
+    """The title's words in lower case, without a unit in brackets."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", spaced).lower()))
+
+
+def is_known(title: str) -> bool:
+    return key(title) in _EXACT
+
+
+def names_time(title: str) -> bool:
+    return not TIME.isdisjoint(key(title).split())
+
+
+def names_label(title: str) -> bool:
+    name = key(title)
+    words = name.split()
+    if not words:
+        return "#" in title
+    numbered = words[0] in LABELS and words[-1] in ("number", "num")
+    return name in LABELS or numbered or words[-1] in ("id", "no") or name == "unnamed 0"
+
+
+def is_unit(cell: str) -> bool:
+    cell = cell.strip().lower()
+    return cell in UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))

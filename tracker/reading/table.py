@@ -1,0 +1,72 @@
+"""A user's data as named columns of cells, each of which can say where it came from."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.arrays import Mask
+from tracker.errors import InputError
+from tracker.reading.cells import Stored, Unusable, is_number
+
+Column = list[str] | NDArray[Any]  # an array holds numbers or booleans
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: Mapping[str, Column]
+    lines: Sequence[int]
+    line_word: str = "line"
+    header_line: int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)  # what was skipped or assumed, added to as it is read
+
+    def refuse(self, row: int, problem: str) -> NoReturn:
+        raise InputError(f"{self.name}, {self.line_word} {self.lines[row]}: {problem}")
+
+    def require(self, good: Mask, problem: str, values: NDArray[Any] | None = None) -> None:
+        """Refuse the first bad row, with its value in place of {}."""
+        if not good.all():
+            row = int(good.argmin())
+            self.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:g}"))
+
+    def note(self, remark: str) -> None:
+        if remark not in self.notes:
+            self.notes.append(remark)
+
+    def texts(self, title: str, most: int | None = None) -> list[str]:
+        cells = self.columns[title][:most]
+        return cells if isinstance(cells, list) else [Stored(cell) for cell in cells.tolist()]
+
+    def distinct(self, title: str) -> set[str]:
+        cells = self.columns[title]
+        return set(cells) if isinstance(cells, list) else {str(cell) for cell in np.unique(cells).tolist()}
+
+    def has_numbers(self, title: str) -> bool:
+        """Judged leniently, so that a column with a slip in it is refused and not passed over."""
+        return any(
+            is_number(cell) or (cell and isinstance(cell, Unusable)) for cell in self.texts(title, 500)
+        )
+
+
+def titles(header: Iterable[str]) -> list[str]:
+    """A distinct, printable name for each column."""
+    names: dict[str, str] = {}
+    for position, cell in enumerate(header, 1):
+        printable = "".join(letter if letter.isprintable() else " " for letter in cell[:200])
+        name = " ".join(printable.split()) or f"column {position}"
+        while name.lower() in names:
+            name += f" (column {position})"
+        names[name.lower()] = name
+    return list(names.values())
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    *others, last = every = list(names)
+    if len(every) > most:
+        others, last = every[:most], f"{len(every) - most:,} more"
+    return f"{', '.join(others)} and {last}" if others else last

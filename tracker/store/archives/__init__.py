@@ -1,0 +1,1 @@
+"""Fits out of one database and into another."""

@@ -1,0 +1,98 @@
+"""An archive into a database. What is there already, by hash or UUID, stays as it is."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Table, insert, select, update
+
+from tracker.store import datasets as stored_datasets
+from tracker.store.address import Target
+from tracker.store.archives import archive_format
+from tracker.store.database import DatabaseError, inserting
+from tracker.store.migrate import open_database
+from tracker.store.schema import batches, datasets, fits
+from tracker.store.values import Record
+
+_OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
+_COUNTED = ("datasets", "batches", "fits", "tests", "decisions")
+
+
+class _Merge:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.ids: dict[Table, dict[int, int]] = {
+            table: {} for table in _OWNERS.values()
+        }  # the archive's, to ours
+        self.new: dict[Table, set[int]] = {table: set() for table in _OWNERS.values()}
+        self.added: Counter[str] = Counter()
+
+    def _renumbered(self, row: Record) -> Record:
+        return {
+            k: self.ids[_OWNERS[k]][v] if k in _OWNERS and v is not None else v
+            for k, v in row.items()
+            if k != "id"
+        }
+
+    def _identified(self, table: Table, rows: list[Record]) -> None:
+        """Rows that have an identity of their own."""
+        key = table.c.hash if table is datasets else table.c.uuid
+        here = select(table).where(key.in_([row[key.name] for row in rows]))
+        known = {row[key.name]: row for row in self.connection.execute(here).mappings()}
+        for row in rows:
+            values, old = self._renumbered(row), known.get(row[key.name])
+            retried = table is fits and old is not None and old["state"] != "done" and row["state"] == "done"
+            if old is None:
+                number = self.connection.execute(insert(table).returning(table.c.id), values).scalar_one()
+            else:
+                number = old["id"]
+                if retried:
+                    self.connection.execute(update(fits).where(fits.c.id == number), values)
+            self.added[table.name] += old is None or retried
+            if table in self.ids:
+                self.ids[table][row["id"]] = number
+                self.new[table] |= {number} if old is None or retried else set()
+
+    def add(self, table: Table, rows: list[Record]) -> None:
+        if "id" in table.c:
+            self._identified(table, rows)
+            return
+        owner = next(key for key in table.primary_key.c.keys() if key in _OWNERS)  # noqa: SIM118
+        rows = [self._renumbered(row) for row in rows]
+        if owner == "batch_id":  # a batch can arrive a few fits at a time
+            statement: Any = inserting(self.connection, table).on_conflict_do_nothing()
+        else:
+            statement, rows = insert(table), [row for row in rows if row[owner] in self.new[_OWNERS[owner]]]
+        if rows:
+            self.connection.execute(statement, rows)
+
+    def verify(self) -> None:
+        for number in sorted(self.new[datasets]):
+            expected = self.connection.scalar(select(datasets.c.hash).where(datasets.c.id == number))
+            if stored_datasets.load_observations(self.connection, number).hash != expected:
+                raise ValueError("a dataset does not match its hash")
+
+
+def merge(path: Path, target: Target) -> Record:
+    """Whole or not at all. The archive is read to its checksum before the database is touched."""
+    for _ in archive_format.read(path):
+        pass
+    with open_database(target, create=True) as database:
+        try:
+            with database.writing() as connection:
+                work = _Merge(connection)
+                for table, rows in archive_format.read(path):
+                    work.add(table, rows)
+                work.verify()
+        except KeyError:
+            raise archive_format.damaged(path, "it refers to something that it does not hold") from None
+        except ValueError as error:
+            raise archive_format.damaged(path, error) from None
+        except DatabaseError as error:
+            raise archive_format.damaged(path, error.cause) if error.is_constraint else error from None
+    added = {name: work.added[name] for name in _COUNTED}
+    return {
+        "file": str(path),
+        "added": added,
+        "fits": [{"was": was, "fit": fit} for was, fit in work.ids[fits].items()],
+    }

@@ -1,0 +1,55 @@
+"""The story of a fit: who launched it, what was decided, and why each root was or was not chosen."""
+
+from sqlalchemy import Connection
+
+from tracker.roots.choose import RULES, choose
+from tracker.store import decisions, schema
+from tracker.store.lookup import require
+from tracker.store.queries import fits, status
+from tracker.store.values import Record
+
+_NOT_A_MAXIMUM = {
+    "saddle": "a saddle: the likelihood rises from it in some direction",
+    "minimum": "a minimum: the likelihood rises from it in every direction",
+    "degenerate": "degenerate: a ridge, along which the data do not fix the parameters",
+}
+
+
+def _why(root: Record, best: Record | None, decision: Record) -> str:
+    remark = f" ({'spurious: ' * root['spurious']}{root['note']})" if root["note"] else ""
+    if root["chosen"]:
+        how = "" if decision["rule"] else f" by {decision['by']}"
+        return f"chosen{how}: {decision['reason']}{remark}"
+    if root["kind"] != "maximum":
+        return _NOT_A_MAXIMUM[root["kind"]]
+    if root["spurious"] or best is None:
+        return f"spurious: {root['note']}"
+    if root is best:
+        return f"the highest regular maximum, passed over{remark}"
+    gap = best["loglik"] - root["loglik"]
+    if root["rival"]:
+        return f"a rival: {gap:.2f} lower, inside the 95% likelihood-ratio region{remark}"
+    return f"regular, but {gap:.2f} lower{remark}"
+
+
+def _range(roots: list[Record], life: str) -> list[float] | None:
+    values = [root[life] for root in roots if root[life] is not None]
+    return [min(values), max(values)] if len(values) > 1 else None
+
+
+def audit(connection: Connection, fit_id: int) -> Record:
+    fit = fits.show(connection, fit_id)
+    batch = require(connection, schema.batches, fit["batch"])
+    software = require(connection, schema.fits, fit["fit"]).software
+    made = decisions.history(connection, fit["fit"])
+    best = next((root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]), None)
+    return {
+        **fit,
+        "roots": [{**root, "why": _why(root, best, made[-1])} for root in fit["roots"]],
+        "by": batch.launched_by,
+        **(software or {"versions": batch.versions, "search_version": batch.search_version}),
+        "pruned": status.pruned(connection, batch.id),
+        "rules": {rule: choose(fits.maxima(fit["roots"]), rule)[0] for rule in RULES},
+        "rival_range": {life: _range(fits.contenders(fit), life) for life in ("b1", "b10")},
+        "decisions": made,
+    }

@@ -1,0 +1,211 @@
+"""Queries of fits and their roots. Each follows the latest decision."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select, tuple_
+
+from tracker.models.support import Support
+from tracker.roots.choose import Maximum, rivals
+from tracker.roots.spurious import Thresholds, flag
+from tracker.store import schema
+from tracker.store.decisions import history, in_force, last_ruled, overridden
+from tracker.store.lookup import require
+from tracker.store.queries.catalog import CENSUS
+from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
+from tracker.store.values import Record, stamp
+
+
+@dataclass(frozen=True)
+class Filter:
+    dataset: int | None = None
+    batch: int | None = None
+    model: str | None = None
+    verdict: str | None = None
+    state: str | None = None
+    tag: str | None = None
+    since: datetime | None = None
+    before: datetime | None = None
+    overridden: bool = False
+
+    def conditions(self, connection: Connection) -> list[ColumnElement[bool]]:
+        """On `fits`, joined to the decisions in force."""
+        found: list[ColumnElement[bool]] = []
+        if self.dataset is not None:
+            uses, number = dataset_uses.alias().c, require(connection, datasets, self.dataset).id
+            using = select(uses.batch_id, uses.number).where(uses.dataset_id == number)
+            found.append(tuple_(fits.c.batch_id, fits.c.use).in_(using))
+        if self.batch is not None:
+            found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
+        if self.model is not None:
+            found.append(func.lower(fits.c.model) == self.model.lower())
+        if self.verdict is not None:
+            found.append(fits.c.verdict == self.verdict)
+        if self.state is not None:
+            found.append(fits.c.state == self.state)
+        if self.tag is not None:
+            found.append(exists().where(tags.c.batch_id == fits.c.batch_id, tags.c.tag == self.tag))
+        if self.since is not None:
+            found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at >= self.since)))
+        if self.before is not None:
+            found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at < self.before)))
+        return found + [overridden(fits.c.id)] * self.overridden
+
+
+@cache
+def _summaries() -> Select[Any]:
+    return (
+        select(
+            fits.c.id.label("fit"),
+            fits.c.batch_id.label("batch"),
+            fits.c.cell,
+            dataset_uses.c.dataset_id.label("dataset"),
+            dataset_uses.c.name,
+            fits.c.model,
+            fits.c.components,
+            fits.c.free_params,
+            fits.c.state,
+            fits.c.error,
+            fits.c.verdict,
+            decisions.c.root.label("chosen"),
+            overridden(fits.c.id).label("overridden"),
+            roots.c.loglik,
+            roots.c.b1,
+            roots.c.b10,
+            batches.c.created_at.label("created"),
+        )
+        .select_from(fits)
+        .join(batches, batches.c.id == fits.c.batch_id)
+        .join(dataset_uses, OF_USE)
+        .outerjoin(decisions, in_force(fits.c.id))
+        .outerjoin(roots, and_(roots.c.fit_id == fits.c.id, roots.c.number == decisions.c.root))
+    )
+
+
+def _records(connection: Connection, query: Select[Any]) -> list[Record]:
+    records = [dict(row) for row in connection.execute(query).mappings()]
+    if not records:
+        return []
+    ids = [record["batch"] for record in records]
+    labels = defaultdict(list)
+    for batch, tag in connection.execute(select(tags).where(tags.c.batch_id.between(min(ids), max(ids)))):
+        labels[batch].append(tag)
+    return [{**r, "created": stamp(r["created"]), "tags": sorted(labels[r["batch"]])} for r in records]
+
+
+def listing(connection: Connection, where: Filter, limit: int | None = None, offset: int = 0) -> list[Record]:
+    """Newest first."""
+    query = _summaries().where(*where.conditions(connection)).order_by(fits.c.id.desc())
+    return _records(connection, query.limit(limit or None).offset(offset or None))
+
+
+def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, list[Any]]:
+    grouped = defaultdict(list)
+    for row in connection.execute(
+        select(table).where(table.c.fit_id == fit_id).order_by(*(table.c[key] for key in order))
+    ):
+        grouped[row.root].append(row)
+    return grouped
+
+
+def test_record(row: Any) -> Record:
+    return {
+        **{
+            key: getattr(row, key)
+            for key in ("root", "statistic", "method", "information", "value", "p_value", "mc_error")
+        },
+        **{key: row.settings.get(key) for key in ("resamples", "no_maximum")},
+        **{key: getattr(row, key) for key in ("seed", "settings", "note")},
+    }
+
+
+def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Record]:
+    params = _by_root(connection, schema.root_params, fit_id, "position")
+    eigenvalues = _by_root(connection, schema.root_eigenvalues, fit_id, "position")
+    tests = _by_root(connection, schema.tests, fit_id, "created_at", "id")
+    return [
+        {
+            "root": row.number,
+            "kind": row.kind,
+            "spurious": row.spurious,
+            "chosen": row.number == chosen,
+            "rival": row.rival,
+            "loglik": row.loglik,
+            "hits": row.hits,
+            "b1": row.b1,
+            "b10": row.b10,
+            "p_value": next(
+                (
+                    test.p_value
+                    for test in reversed(tests[row.number])
+                    if test.statistic == "cvm" and test.method
+                ),
+                None,
+            ),
+            "params": {param.name: param.value for param in params[row.number]},
+            "stderr": {param.name: param.stderr for param in params[row.number]},
+            "eigenvalues": [eigenvalue.value for eigenvalue in eigenvalues[row.number]],
+            "supports": row.supports,
+            "note": row.note,
+            "tests": [test_record(test) for test in tests[row.number]],
+        }
+        for row in connection.execute(select(roots).where(roots.c.fit_id == fit_id).order_by(roots.c.number))
+    ]
+
+
+def show(connection: Connection, fit_id: int) -> Record:
+    """A fit with every root."""
+    fit = require(connection, fits, fit_id)
+    (summary,) = _records(connection, _summaries().where(fits.c.id == fit.id))
+    batch = require(connection, batches, fit.batch_id)
+    content = require(connection, datasets, summary["dataset"])._asdict() if summary["dataset"] else {}
+    use = connection.execute(select(dataset_uses).join(fits, OF_USE).where(fits.c.id == fit.id)).one()
+    record = {
+        **summary,
+        **{key: getattr(fit, key) for key in ("uuid", "advice", "test_note", "seconds")},
+        "seed": batch.seed,
+        "data": {
+            "source": use.source,
+            "note": use.note,
+            "true_params": use.true_params,
+            **{k: content.get(k) for k in ("hash", "units", *CENSUS.values())},
+        },
+        "options": fit.options,
+        "search": fit.search,
+        "roots": _roots(connection, fit.id, summary["chosen"]),
+    }
+    made = history(connection, fit.id)
+    if made and (thresholds := last_ruled(made)["thresholds"]) != fit.options["thresholds"]:
+        record["roots"] = reflagged(record, thresholds)
+    return record
+
+
+def maxima(found: Sequence[Record]) -> list[Maximum]:
+    return [
+        Maximum(root["root"], root["loglik"], root["spurious"]) for root in found if root["kind"] == "maximum"
+    ]
+
+
+def reflagged(fit: Record, thresholds: Record) -> list[Record]:
+    """The roots as other thresholds see them. What is stored stays as the fit made it."""
+    found = [dict(root) for root in fit["roots"]]
+    for root in (root for root in found if root["supports"]):
+        root["spurious"], root["note"] = flag(
+            [Support(**each) for each in root["supports"]], Thresholds(**thresholds)
+        )
+    if maxima(found) != maxima(fit["roots"]):
+        rivalling = rivals(maxima(found), fit["free_params"])
+        for root in found:
+            root["rival"] = root["root"] in rivalling
+    return found
+
+
+def contenders(fit: Record) -> list[Record]:
+    """Of a fit as `show` gives it: the chosen root, then the best regular maximum and its rivals."""
+    regular = [root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
+    others = [root for root in regular if (root["rival"] or root is regular[0]) and not root["chosen"]]
+    return [root for root in fit["roots"] if root["chosen"]] + others

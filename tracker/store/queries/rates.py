@@ -1,0 +1,121 @@
+"""How the solvers fared, from the tallies."""
+
+from collections import defaultdict
+from typing import Any
+
+from sqlalchemy import Connection, FromClause, Select, and_, case, func, or_, select
+
+from tracker.inference.proportions import sign_test, wilson
+from tracker.store.decisions import in_force
+from tracker.store.lookup import require
+from tracker.store.queries.fits import Filter
+from tracker.store.schema import (
+    OF_USE,
+    attempts,
+    dataset_uses,
+    datasets,
+    decisions,
+    fits,
+    pairings,
+    starts,
+    tallies,
+)
+from tracker.store.values import Record
+
+MOST_RACES = 200_000
+_BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
+GROUPINGS: dict[str, list[Any]] = {
+    "dataset": [dataset_uses.c.dataset_id.label("dataset")],
+    "model": [fits.c.model, _COMPONENTS],
+    "n": [datasets.c.units.label("n")],
+    "batch": [_BATCH],
+    "cell": [_BATCH, fits.c.cell, dataset_uses.c.name],
+}
+
+
+def _record(rows: list[Any]) -> Record:
+    attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
+    seconds = sum(row.seconds for row in rows)
+    counts = {
+        "converged": sum(int(row.attempts) for row in rows if row.outcome == "converged"),
+        "reached_maximum": sum(int(row.reached_maximum) for row in rows),
+        "reached_chosen": sum(int(row.reached_chosen) for row in rows),
+    }
+    failed = sorted(
+        (row for row in rows if row.outcome != "converged"), key=lambda r: (-r.attempts, r.outcome)
+    )
+    successes = counts["reached_chosen"]
+    return {
+        "attempts": attempts,
+        **counts,
+        "rates": {name: wilson(count, attempts) for name, count in counts.items()},
+        "failures": {row.outcome: int(row.attempts) for row in failed},
+        "mean_iterations": iterations / attempts,
+        "mean_seconds": seconds / attempts,
+        "iterations_per_success": iterations / successes if successes else None,
+        "seconds_per_success": seconds / successes if successes else None,
+    }
+
+
+def _grouped(table: FromClause, by: str | None, conditions: list[Any], *keys: Any) -> Select[Any]:
+    source = fits.join(decisions, in_force(fits.c.id)).join(table, table.c.fit_id == fits.c.id)
+    if by in ("dataset", "n", "cell"):
+        source = source.join(dataset_uses, OF_USE).join(datasets, datasets.c.id == dataset_uses.c.dataset_id)
+    keys = (*(GROUPINGS[by] if by else ()), *keys)
+    return select(*keys).select_from(source).where(*conditions).group_by(*keys)
+
+
+def _paired(
+    connection: Connection, by: str | None, conditions: list[Any]
+) -> dict[tuple[Any, ...], list[Record]]:
+    """For each group and solver: on the starts that it shared with each other, who reached the chosen root."""
+    p = pairings.c
+    counted = [func.sum(case((p.root == 0, p.both), else_=0))]
+    counted += [
+        func.sum(case((p.root == 0, 0), else_=p[key])) for key in ("both", "only_solver", "only_other")
+    ]
+    query = _grouped(pairings, by, conditions, p.solver, p.other).add_columns(*counted)
+    found = defaultdict(list)
+    for row in connection.execute(query.where(or_(p.root == 0, p.root == decisions.c.root))):
+        *group, first, second = row[:-4]
+        starts, both, *alone = map(int, row[-4:])
+        for solver, other, (wins, losses) in ((first, second, alone), (second, first, alone[::-1])):
+            counts = {"starts": starts, "both": both, "wins": wins, "losses": losses}
+            found[*group, solver].append({"other": other, **counts, "p_value": sign_test(wins, losses)})
+    return found
+
+
+def solvers(connection: Connection, fit_id: int | None, where: Filter, by: str | None = None) -> list[Record]:
+    t = tallies.c
+    conditions = where.conditions(connection)
+    if fit_id is not None:
+        conditions.append(fits.c.id == require(connection, fits, fit_id).id)
+    query = _grouped(tallies, by, conditions, t.solver, t.outcome).add_columns(
+        *(func.sum(t[name]).label(name) for name in ("attempts", "iterations", "seconds")),
+        func.sum(case((t.at_maximum, t.attempts), else_=0)).label("reached_maximum"),
+        func.sum(case((t.root == decisions.c.root, t.attempts), else_=0)).label("reached_chosen"),
+    )
+    keys = [*(column.name for column in (GROUPINGS[by] if by else ())), "solver"]
+    groups = defaultdict(list)
+    for row in connection.execute(query):
+        groups[tuple(row[: len(keys)])].append(row)
+    paired = _paired(connection, by, conditions)
+    return [
+        {
+            **dict(zip(keys, key, strict=True)),
+            **_record(rows),
+            "paired": sorted(paired[key], key=lambda p: p["other"]),
+        }
+        for key, rows in sorted(groups.items())
+    ]
+
+
+def races(connection: Connection, batch_id: int, cell: int | None) -> list[tuple[Any, ...]]:
+    """For the first random and user starts of a batch: fit, start, solver, seconds, and whether it succeeded."""
+    a = attempts.c
+    source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
+    source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
+    query = select(a.fit_id, a.start, a.solver, a.seconds, a.root == decisions.c.root).select_from(source)
+    query = query.where(fits.c.batch_id == batch_id, starts.c.origin.in_(("random", "user")))
+    query = query if cell is None else query.where(fits.c.cell == cell)
+    return [tuple(row) for row in connection.execute(query.order_by(a.fit_id, a.start).limit(MOST_RACES))]

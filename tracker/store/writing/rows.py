@@ -1,0 +1,134 @@
+"""A fit as the rows that the store keeps. Workers make them, so the coordinator has only to write."""
+
+from collections import Counter, defaultdict
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tracker.fitting.evidence import Evidence
+from tracker.models.outcome import Outcome
+from tracker.store import traces
+from tracker.store.values import Record, as_json, finite, named, storable
+
+RATED_ORIGINS = ("random", "user")
+_WORDS = {outcome.value: outcome.word for outcome in Outcome}
+
+Tables = dict[str, list[tuple[Any, ...]]]  # by table, in an order that suits the foreign keys
+
+
+class PlannedFit(NamedTuple):
+    model: str
+    components: int
+    free_params: int
+    options: Record
+
+
+@dataclass(frozen=True)
+class Finished:
+    fit_id: int
+    fit: Record  # columns of `fits`
+    tables: Tables
+    tests: list[Record]
+    decision: Record | None
+
+
+def _roots(fit: int, evidence: Evidence) -> Tables:
+    findings = evidence.findings
+    hits = np.bincount(findings.reached, minlength=len(findings.roots) + 1).tolist()
+    roots, params, eigenvalues = [], [], []
+    described = zip(findings.roots, evidence.flags, evidence.lives.tolist(), strict=True)
+    for number, (root, flag, lives) in enumerate(described, start=1):
+        status = (root.kind, flag.spurious, number in evidence.rivals, root.loglik, hits[number])
+        supports = as_json([vars(support) for support in root.supports])
+        roots.append((fit, number, *status, *map(finite, lives), flag.note, supports))
+        estimates = zip(evidence.names, root.params.tolist(), map(finite, root.stderr.tolist()), strict=True)
+        params += [(fit, number, position, *estimate) for position, estimate in enumerate(estimates, start=1)]
+        eigenvalues += [(fit, number, *each) for each in enumerate(root.eigenvalues.tolist(), start=1)]
+    return {"roots": roots, "root_params": params, "root_eigenvalues": eigenvalues}
+
+
+def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
+    findings, attempts = evidence.findings, evidence.findings.attempts
+    starts = enumerate(zip(findings.origins, findings.starts.tolist(), strict=True), start=1)
+    columns = (
+        (attempts.start + 1).tolist(),
+        attempts.solver.tolist(),
+        [_WORDS[code] for code in attempts.outcome.tolist()],
+        [root or None for root in findings.reached.tolist()],
+        [finite(loglik) for loglik in attempts.loglik.tolist()],
+        attempts.iterations.tolist(),
+        attempts.seconds.tolist(),
+    )
+    kept = [traces.thin(t) if volume == "thinned" else t for t in attempts.trace if volume != "none"]
+    return {
+        "starts": [
+            (fit, number, origin, as_json(named(evidence.names, p))) for number, (origin, p) in starts
+        ],
+        "attempts": [(fit, number, *row) for number, row in enumerate(zip(*columns, strict=True), start=1)],
+        "traces": [(fit, number, traces.encode(trace)) for number, trace in enumerate(kept, start=1)],
+    }
+
+
+def _tallies(fit: int, evidence: Evidence, attempts: list[tuple[Any, ...]]) -> Tables:
+    findings = evidence.findings
+    maxima = {number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"}
+    totals: dict[tuple[str, str, int], list[float]] = defaultdict(lambda: [0, 0, 0.0])
+    reached: dict[str, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
+    for _, _, start, solver, outcome, root, _, iterations, seconds in attempts:
+        if findings.origins[start - 1] in RATED_ORIGINS:
+            total = totals[solver, outcome, root or 0]
+            total[:] = total[0] + 1, total[1] + iterations, total[2] + seconds
+            reached[solver][0].add(start)
+            if root in maxima:
+                reached[solver][root].add(start)
+    pairs = []
+    for solver, other in combinations(sorted(reached), 2):
+        common = reached[solver][0] & reached[other][0]
+        for root in sorted({*reached[solver], *reached[other]}) if common else ():
+            ours, theirs = (reached[each].get(root, set()) & common for each in (solver, other))
+            pairs.append(
+                (fit, solver, other, root, len(ours & theirs), len(ours - theirs), len(theirs - ours))
+            )
+    return {
+        "tallies": [(fit, *key, key[2] in maxima, *total) for key, total in totals.items()],
+        "pairings": pairs,
+    }
+
+
+def _search(evidence: Evidence) -> Record:
+    findings = evidence.findings
+    summary = {
+        "starts": Counter(findings.origins),
+        "attempts": len(findings.attempts),
+        "outcomes": Counter(_WORDS[code] for code in findings.attempts.outcome.tolist()),
+        "solvers": {
+            solver.name: {**solver.settings(), "stages": solver.stages} for solver in findings.solvers
+        },
+        "new_maximum_chance": evidence.new_maximum_chance,
+    }
+    return {**summary, "basins": asdict(findings.basins)} if findings.basins else summary
+
+
+def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
+    tables = {**_roots(fit_id, evidence), **_attempts(fit_id, evidence, volume)}
+    fit = {
+        "state": "done",
+        **{key: getattr(evidence, key) for key in ("verdict", "advice", "test_note", "seconds")},
+        "param_names": evidence.names,
+        "search": _search(evidence),
+        "trace_bytes": sum(len(row[2]) for row in tables["traces"]),
+    }
+    choice = {"root": evidence.chosen, "rule": evidence.rule, "thresholds": asdict(evidence.thresholds)}
+    tables["bounds"] = [
+        (fit_id, evidence.chosen, method, b.lower, b.upper) for method, b in evidence.bounds.items()
+    ]
+    tables |= _tallies(fit_id, evidence, tables["attempts"])
+    return Finished(
+        fit_id, fit, tables, [asdict(test) for test in evidence.tests], {**choice, "reason": evidence.reason}
+    )
+
+
+def failed(fit_id: int, error: str) -> Finished:
+    return Finished(fit_id, {"state": "failed", "error": storable(error)}, {}, [], None)
