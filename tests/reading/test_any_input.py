@@ -5,8 +5,8 @@ from pathlib import Path
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from tests.data.test_workbooks import workbook
 
+from tests.reading.test_workbooks import workbook
 from tracker import InputError
 from tracker.reading.dataset import load
 from tracker.reading.options import Reading

@@ -10,8 +10,8 @@ from tracker.errors import InputError
 from tracker.reading import headers
 from tracker.reading.cells import is_number, shown
 from tracker.reading.decoding import decode, decode_data
-from tracker.reading.grid import COMMENT, TOP, Grid, Row, to_table
 from tracker.reading.options import Reading
+from tracker.reading.raw_rows import COMMENT, TOP, RawRows, Row, to_table
 from tracker.reading.table import Table
 
 __all__ = ["decode", "parse"]
@@ -179,4 +179,4 @@ def parse(content: bytes, name: str, reading: Reading) -> Table:
         lines = range(1, len(rows) + 1)
     else:
         rows, lines = _delimited("\n" * bool(declared) + text, separator, name)
-    return to_table(Grid(name, rows, lines, separator, notes=notes), reading)
+    return to_table(RawRows(name, rows, lines, separator, notes=notes), reading)

@@ -12,8 +12,8 @@ from tracker import limits
 from tracker.errors import InputError, pick
 from tracker.reading.arrays import cell_of
 from tracker.reading.cells import Unusable
-from tracker.reading.grid import Grid, Row, to_table
 from tracker.reading.options import Reading
+from tracker.reading.raw_rows import RawRows, Row, to_table
 from tracker.reading.table import Table, listed
 
 UNCOMPUTED = "is a formula with no saved value. Open the workbook in a spreadsheet and save it again."
@@ -144,8 +144,8 @@ def _rows(content: bytes, name: str, wanted: str | int | None) -> tuple[str, lis
 
 
 def _table(rows: Sequence[Row], name: str, title: str, reading: Reading) -> Table:
-    grid = Grid(name, list(rows), range(1, len(rows) + 1), line_word="row", notes=[f"sheet {title}"])
-    return to_table(grid, reading)
+    raw = RawRows(name, list(rows), range(1, len(rows) + 1), line_word="row", notes=[f"sheet {title}"])
+    return to_table(raw, reading)
 
 
 def parse(content: bytes, name: str, reading: Reading) -> Table:

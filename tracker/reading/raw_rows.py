@@ -19,7 +19,9 @@ COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|```)")
 
 
 @dataclass
-class Grid:
+class RawRows:
+    """The rows of a file or a sheet as they were written, with any titles, comments and header."""
+
     name: str
     rows: list[Row]
     lines: Sequence[int]
@@ -57,17 +59,17 @@ def _known(row: Row) -> int:
     return sum(map(headers.is_known, row))
 
 
-def _drop_empty_rows(grid: Grid) -> None:
-    kept = [row for row, cells in enumerate(grid.rows) if "".join(cells).strip()]
+def _drop_empty_rows(raw: RawRows) -> None:
+    kept = [row for row, cells in enumerate(raw.rows) if "".join(cells).strip()]
     if not kept:
-        raise InputError(f"{grid.name} is empty.")
+        raise InputError(f"{raw.name} is empty.")
     if kept[-1] - kept[0] >= len(kept):
-        grid.note_skipped("empty", sorted(set(range(kept[0], kept[-1])).difference(kept)))
-    grid.keep(kept)
+        raw.note_skipped("empty", sorted(set(range(kept[0], kept[-1])).difference(kept)))
+    raw.keep(kept)
 
 
-def _drop_comments(grid: Grid) -> None:
-    rows = grid.rows
+def _drop_comments(raw: RawRows) -> None:
+    rows = raw.rows
     marked = [row for row, cells in enumerate(rows) if COMMENT.match(cells[0])]
     # "#A7,152,F" labels a unit, and "#,Hours,State" or NumPy's "# time,status" is a header.
     comments = {
@@ -75,7 +77,7 @@ def _drop_comments(grid: Grid) -> None:
     }
     first = next((row for row in range(len(rows)) if row not in comments), None)
     if first is None:
-        raise InputError(f"{grid.name} holds no observations, only comments.")
+        raise InputError(f"{raw.name} holds no observations, only comments.")
     if (
         first
         and _is_data(rows[first])
@@ -85,17 +87,17 @@ def _drop_comments(grid: Grid) -> None:
         comments.remove(first - 1)
         rows[first - 1] = (above[0].lstrip("#/ ") or "#", *above[1:])
     comments -= {row for row in comments if rows[row][0].strip() == "#" and _known(rows[row][1:])}
-    grid.skip("comment on", sorted(comments))
+    raw.skip("comment on", sorted(comments))
 
 
-def _first_data(grid: Grid) -> int | None:
+def _first_data(raw: RawRows) -> int | None:
     """The first row with a number, after any facts such as "Units tested:, 11" above a known header."""
-    top = grid.rows[:TOP]
+    top = raw.rows[:TOP]
     data = [row for row, cells in enumerate(top) if _is_data(cells)]
     header = next((row for row, cells in enumerate(top) if row not in data and _known(cells)), None)
     if data and header is not None and data[0] < header < data[-1]:
         facts = [_filled(top[row]) for row in data if row < header]
-        apart = grid.lines[header] > grid.lines[header - 1] + 1 and len(facts) <= 5
+        apart = raw.lines[header] > raw.lines[header - 1] + 1 and len(facts) <= 5
         if all(
             not is_number(fact[0])
             and (apart or len(fact) < len(_filled(top[header])) or fact[0].rstrip().endswith(":"))
@@ -114,14 +116,14 @@ def _is_rule(row: Row) -> bool:
     return bool(re.fullmatch(r"[-=_:+ ]{3,}", "".join(row)))
 
 
-def _take_header(grid: Grid) -> tuple[Row, int | None]:
+def _take_header(raw: RawRows) -> tuple[Row, int | None]:
     """Remove the header and all else that is above the data. Rows between the two stay, to be refused."""
-    rows, first = grid.rows, _first_data(grid)
+    rows, first = raw.rows, _first_data(raw)
     if first == 0:
-        lines = grid.lines[:3]
+        lines = raw.lines[:3]
         alone = len(_filled(rows[0])) == 1 and len(lines) == 3 and lines[0] + 2 < lines[1] + 1 == lines[2]
         if alone and not any(cell.rstrip().endswith("+") for cell in rows[0]):
-            grid.refuse(0, "this line could be a title or data. Begin it with #, or remove the gap below it.")
+            raw.refuse(0, "this line could be a title or data. Begin it with #, or remove the gap below it.")
         return (), None
     if first is None:
         at = 0
@@ -139,22 +141,20 @@ def _take_header(grid: Grid) -> tuple[Row, int | None]:
         unlike_data = [row for row in above if not _repeats(rows[row], rows[first:TOP])] or above
         at = max(unlike_data, key=lambda row: (len(_filled(rows[row])) > 1, _known(rows[row]), row))
         if len(_filled(rows[at])) == 1 < len(_filled(rows[first])) and not _known(rows[at]):
-            _check_titles(grid, first, first)
-            grid.skip("title on", range(first))
+            _check_titles(raw, first, first)
+            raw.skip("title on", range(first))
             return (), None
-        _check_titles(grid, at, first)
+        _check_titles(raw, at, first)
         if all(map(is_blank, rows[at])) or _repeats(rows[at], rows[first:TOP]):
-            grid.refuse(
-                at, "this line has no number, but reads like data. Correct it, or add a header above."
-            )
-    header, line = rows[at], grid.lines[at]
-    grid.note_skipped("title on", range(at))
+            raw.refuse(at, "this line has no number, but reads like data. Correct it, or add a header above.")
+    header, line = rows[at], raw.lines[at]
+    raw.note_skipped("title on", range(at))
     start = at + 1
     for what, test in (("rule on", _is_rule), ("units on", _is_units)):
         if start < (first or 0) and test(rows[start]):
-            grid.note_skipped(what, [start])
+            raw.note_skipped(what, [start])
             start += 1
-    grid.rows, grid.lines = rows[start:], grid.lines[start:]
+    raw.rows, raw.lines = rows[start:], raw.lines[start:]
     return header, line
 
 
@@ -171,25 +171,25 @@ def _repeats(row: Row, data: Sequence[Row]) -> bool:
     return bool(same) and not named
 
 
-def _check_titles(grid: Grid, end: int, first: int) -> None:
+def _check_titles(raw: RawRows, end: int, first: int) -> None:
     for row in range(end):
-        cells = _filled(grid.rows[row])
+        cells = _filled(raw.rows[row])
         # In a lone column, the second line of text may be a spoiled value and not a header.
         stacked = (
             row == end - 1 < first - 1
-            and len(cells) == len(_filled(grid.rows[first])) == 1
-            and grid.lines[end] == grid.lines[row] + 1
-            and not any(map(headers.names_time, grid.rows[end]))
+            and len(cells) == len(_filled(raw.rows[first])) == 1
+            and raw.lines[end] == raw.lines[row] + 1
+            and not any(map(headers.names_time, raw.rows[end]))
         )
         if stacked:
-            grid.refuse(
+            raw.refuse(
                 end,
-                f"{shown(_filled(grid.rows[end])[0])} could be a header or data. Begin any title with #.",
+                f"{shown(_filled(raw.rows[end])[0])} could be a header or data. Begin any title with #.",
             )
         if re.fullmatch(r"[<>~]?[-+.,]?\d+[.,]?\d*\w?", cells[0].strip()) or _repeats(
-            grid.rows[row], grid.rows[first:TOP]
+            raw.rows[row], raw.rows[first:TOP]
         ):
-            grid.refuse(row, "this line could be a title or data. Correct it, or begin it with # to skip it.")
+            raw.refuse(row, "this line could be a title or data. Correct it, or begin it with # to skip it.")
 
 
 def _is_list(rows: Sequence[Row]) -> bool:
@@ -207,15 +207,15 @@ def _is_list(rows: Sequence[Row]) -> bool:
     return width > 3 and not flags and len(rows[-1]) < len(rows[0]) and len(_filled(rows[-1])) < width
 
 
-def _as_list(grid: Grid) -> None:
-    cells = [(line, cell) for line, row in zip(grid.lines, grid.rows, strict=True) for cell in _filled(row)]
-    grid.rows, grid.lines = [(cell,) for _, cell in cells], [line for line, _ in cells]
-    grid.notes.append("every number is a value, read along the rows")
+def _as_list(raw: RawRows) -> None:
+    cells = [(line, cell) for line, row in zip(raw.lines, raw.rows, strict=True) for cell in _filled(row)]
+    raw.rows, raw.lines = [(cell,) for _, cell in cells], [line for line, _ in cells]
+    raw.notes.append("every number is a value, read along the rows")
 
 
-def _check_widths(grid: Grid, header: Row) -> Row:
+def _check_widths(raw: RawRows, header: Row) -> Row:
     """The header, with a blank for the row names that R writes without a title."""
-    rows, width = grid.rows, len(header)
+    rows, width = raw.rows, len(header)
     numbered = len(rows) > 1 and all(row[0] == str(n) for n, row in enumerate(rows[:TOP], 1))
     if header and numbered and all(len(row) == width + 1 and row[-1].strip() for row in rows[:TOP]):
         header, width = ("", *header), width + 1
@@ -223,49 +223,49 @@ def _check_widths(grid: Grid, header: Row) -> Row:
     if set(map(len, rows)) - {width}:
         for row, cells in enumerate(rows):
             # Between spaces, nothing shows which cell is the missing one.
-            if _filled(cells[width:]) or (grid.separator == " " and len(cells) < width):
+            if _filled(cells[width:]) or (raw.separator == " " and len(cells) < width):
                 remedy = "Correct the line." if header else "If every number is a time, give --column all."
-                if grid.separator == ",":
+                if raw.separator == ",":
                     remedy += " A number with a comma in it needs quotes."
-                above = "the header" if header else f"{grid.line_word} {grid.lines[0]}"
-                grid.refuse(row, f"{len(cells)} cells, where {above} has {width}. {remedy}")
+                above = "the header" if header else f"{raw.line_word} {raw.lines[0]}"
+                raw.refuse(row, f"{len(cells)} cells, where {above} has {width}. {remedy}")
     return header or ("",) * width
 
 
-def to_table(grid: Grid, reading: Reading) -> Table:
-    if max(map(len, grid.rows), default=0) > limits.ROWS:  # typed values may well outnumber COLUMNS
-        raise InputError(f"{grid.name} has more than {limits.ROWS:,} rows' worth of values on one line.")
-    _drop_empty_rows(grid)
-    _drop_comments(grid)
-    header, header_line = _take_header(grid)
-    if not grid.rows:
-        raise InputError(f"{grid.name} holds no observations.")
+def to_table(raw: RawRows, reading: Reading) -> Table:
+    if max(map(len, raw.rows), default=0) > limits.ROWS:  # typed values may well outnumber COLUMNS
+        raise InputError(f"{raw.name} has more than {limits.ROWS:,} rows' worth of values on one line.")
+    _drop_empty_rows(raw)
+    _drop_comments(raw)
+    header, header_line = _take_header(raw)
+    if not raw.rows:
+        raise InputError(f"{raw.name} holds no observations.")
     named = (reading.column, reading.lower_column, reading.status_column, reading.count_column)
     every_cell = reading.every_cell and "all" not in (cell.strip().lower() for cell in header)
-    if every_cell or (len(_filled(header)) < 2 and not any(named) and _is_list(grid.rows)):
-        _as_list(grid)
+    if every_cell or (len(_filled(header)) < 2 and not any(named) and _is_list(raw.rows)):
+        _as_list(raw)
         if len(_filled(header)) > 1:
-            grid.notes.append(f"header on {grid.line_word} {header_line} skipped")
+            raw.notes.append(f"header on {raw.line_word} {header_line} skipped")
         header = tuple(_filled(header)) if len(_filled(header)) == 1 else ()
-    if len(grid.rows) > limits.ROWS:
-        raise InputError(f"{grid.name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
-    header = _check_widths(grid, header)
+    if len(raw.rows) > limits.ROWS:
+        raise InputError(f"{raw.name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
+    header = _check_widths(raw, header)
     if len(header) > limits.COLUMNS:
-        raise InputError(f"{grid.name} has more than {limits.COLUMNS:,} columns.")
-    if len(header) * len(grid.rows) > limits.CELLS:
-        raise InputError(f"{grid.name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
+        raise InputError(f"{raw.name} has more than {limits.COLUMNS:,} columns.")
+    if len(header) * len(raw.rows) > limits.CELLS:
+        raise InputError(f"{raw.name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
     columns: dict[str, Column] = {}
     for position, title in enumerate(titles(header)):
-        cells = [row[position] if position < len(row) else ABSENT for row in grid.rows]
+        cells = [row[position] if position < len(row) else ABSENT for row in raw.rows]
         if header[position].strip() or any(map(str.strip, cells)):
             columns[title] = cells
     return Table(
-        grid.name,
+        raw.name,
         columns,
-        grid.lines,
-        grid.line_word,
+        raw.lines,
+        raw.line_word,
         header_line,
-        grid.separator,
+        raw.separator,
         reading.decimal,
-        grid.notes,
+        raw.notes,
     )
