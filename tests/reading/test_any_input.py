@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from tests.reading.test_workbooks import workbook
 from tracker import InputError
-from tracker.reading.dataset import load
+from tracker.data.needs import Covariate, Needs
+from tracker.reading.dataset import load, require_met
 from tracker.reading.options import Reading
+from tracker.views.formats import as_csv
 
 WORDS = [
     *("time", "status", "count", "lower", "upper", "failures", "censored", "x", "c", "Last Inspected", "h"),
@@ -45,6 +47,32 @@ def is_read_or_refused(content, reading=None):
 @given(grids, st.sampled_from(",;\t |"), readings)
 def test_text(rows, separator, reading):
     assert is_read_or_refused("\n".join(map(separator.join, rows)).encode(), reading)
+
+
+FURTHER = {
+    "time": ["5", "9", "9+"],
+    "status": ["F", "F", "S", "L"],
+    "count": ["0", "1", "3"],
+    "entry": ["", "0", "2", "5", "x"],
+    "truncated_at": ["", "", "inf", "9", "20"],
+    "cause": ["", "A", "a ", "B", "A|B", "B or A", "?", "0", "1.0", "Censored", "-x", "'", "|"],
+    "Lot": ["1", "1.0", "1.1", "1.10", "a", "None", "=b", "'c'", ""],
+}
+further_rows = st.fixed_dictionaries({title: st.sampled_from(cells) for title, cells in FURTHER.items()})
+
+
+@examples(400)
+@given(st.lists(further_rows, min_size=1, max_size=3), st.sets(st.sampled_from(list(FURTHER)[1:])))
+def test_further_columns_are_refused_or_can_be_printed_and_read_again(rows, titles):
+    lots = (Covariate("lot", "groups", grouping=True),) if "Lot" in titles else ()
+    needs = [Needs("test", above=0, causes="cause" in titles, covariates=lots)]
+    try:
+        dataset = load({title: [row[title] for row in rows] for title in ["time", *sorted(titles)]}, needs)
+    except InputError:
+        return
+    require_met(dataset, needs)
+    Path("data").write_text(as_csv(list(dataset.observations.records())))
+    assert load("data", needs).observations.hash == dataset.observations.hash
 
 
 @examples(60)

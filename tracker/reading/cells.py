@@ -23,6 +23,10 @@ class Unusable(str):
         cell.reason = reason
         return cell
 
+    @property
+    def is_date(self) -> bool:
+        return self.reason == DATE
+
 
 ABSENT = Unusable.because("", "is missing, as the line is short. Write NA for an open end.")
 DATE = "is a date or a clock time. Give the time in service as a plain number, such as hours."

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
@@ -12,7 +12,7 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.reading import layout, text, workbook
+from tracker.reading import layout, requirements, text, workbook
 from tracker.reading.arrays import from_arrays
 from tracker.reading.options import Reading
 from tracker.reading.table import Table
@@ -64,7 +64,7 @@ def _standard_input() -> bytes:
         raise InputError("standard input cannot be read.") from None
 
 
-def _parse(content: bytes, name: str, reading: Reading) -> Table:
+def _parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
     """By content, since suffixes are often wrong and standard input has none."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
@@ -74,18 +74,18 @@ def _parse(content: bytes, name: str, reading: Reading) -> Table:
         return workbook.parse(content, name, reading)
     if reading.sheet is not None:
         raise InputError(f"{name} is not a workbook, so --sheet does not apply.")
-    return text.parse(content, name, reading)
+    return text.parse(content, name, reading, covariates)
 
 
-def _table(data: Any, reading: Reading) -> tuple[Table, str]:
+def _table(data: Any, reading: Reading, covariates: Set[str]) -> tuple[Table, str]:
     if not isinstance(data, str | os.PathLike):
         return from_arrays(data, "data", reading.decimal), "Python"
     if data == "-":
-        return _parse(_standard_input(), "standard input", reading), "standard input"
+        return _parse(_standard_input(), "standard input", reading, covariates), "standard input"
     if isinstance(data, str) and data.startswith("example:"):
-        return _parse(example(data.removeprefix("example:"), ".csv"), data, reading), data
+        return _parse(example(data.removeprefix("example:"), ".csv"), data, reading, covariates), data
     path = Path(data)
-    return _parse(read_file(path), path.name, reading), str(path.resolve())
+    return _parse(read_file(path), path.name, reading, covariates), str(path.resolve())
 
 
 def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
@@ -93,7 +93,8 @@ def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None)
     reading = reading or Reading()
     if reading.decimal is not None:
         reading = replace(reading, decimal=pick("decimal mark", reading.decimal, ("point", "comma")))
-    table, source = _table(data, reading)
+    covariates = {covariate.column.strip().lower() for each in needs for covariate in each.covariates}
+    table, source = _table(data, reading, covariates)
     if reading.every_cell and len(table.columns) == 1:
         reading = replace(reading, column=None)
     observations, note = layout.interpret(table, reading, needs)
@@ -101,8 +102,12 @@ def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None)
 
 
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
-    """The check that `load` makes, for a dataset that did not come through it."""
+    """The checks that `load` makes, for a dataset that did not come through it."""
     data = dataset.observations
     table = Table(dataset.source, {}, range(1, len(data) + 1), "row")
     for each in needs:
-        layout.require_met(table, data.lower, data.upper, data.covariate, each)
+        requirements.require_covariate(table, data.covariate, each)
+        requirements.require_support(table, data.lower, data.upper, each)
+        requirements.require_window(table, data.entry, data.truncated_at, each)
+        requirements.require_covariates(table, data.covariates, each)
+        requirements.require_causes(table, data, each)

@@ -33,12 +33,30 @@ STATUS_HINTS = _set(
     "status, censor, censored, censoring, suspension, suspensions, suspended, failed, unfailed, running, "
     "survived, survivors, surviving, runout, runouts"
 )
-TRUNCATION = _set("tl, tr, entry, entry time, truncation, left truncation, right truncation")
+CAUSE = _set(
+    "cause, causes, mode, modes, failure mode, failure modes, failure cause, failure causes, fail mode, "
+    "cause of failure, mode of failure, cause of death, root cause, cause code, failure code, failure type, "
+    "type of failure, failure mechanism, failure reason, failuremode, failurecause"
+)
 LABELS = _set("id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames")
 UNITS = _set(
     "h, hr, hrs, hour, hours, kh, s, sec, seconds, ms, min, minutes, d, days, weeks, months, y, yr, years, "
     "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, -, unit, units, pcs, text, code"
 )
+_ENTRY = _set("entry, enter, entrytime, entryage, ageentry")
+_LINKS = _set("at, of, on, in, study, delayed, late, point")  # as in "age at study entry"
+_UNITS_OF_TIME = {
+    "seconds": _set("sec, seconds"),
+    "minutes": _set("minutes"),
+    "hours": _set("h, hr, hrs, hour, hours"),
+    "days": _set("day, days"),
+    "weeks": _set("week, weeks"),
+    "months": _set("month, months"),
+    "years": _set("yr, yrs, year, years"),
+    "cycles": _set("cycles"),
+    "miles": _set("mi, miles"),
+    "km": _set("km, kilometers, kilometres"),
+}
 
 
 def _bound(sides: str, others: str) -> frozenset[str]:
@@ -90,6 +108,39 @@ def names_label(title: str) -> bool:
         return "#" in title
     numbered = words[0] in LABELS and words[-1] in ("number", "num")
     return name in LABELS or numbered or words[-1] in ("id", "no") or name == "unnamed 0"
+
+
+def names_truncation(title: str) -> bool:
+    """Whether the title has the word itself, in any form."""
+    return bool(re.search(r"\b(l|r|left|right)?trunc", key(title)))
+
+
+def is_only_truncation(title: str) -> bool:
+    """Whether the title has that word, and none that could make it something else."""
+    others = set(key(title).split()) - TIME - UNITS - _LINKS
+    return names_truncation(title) and len(others) == 1
+
+
+def truncation_side(title: str) -> str | None:
+    """The role, `entry` or `truncated_at`, that the title clearly gives its column."""
+    name = key(title)
+    if names_truncation(title):
+        left = re.search(r"\b(left|lower\b|l\b|ltrunc|entry\b)", name)
+        right = re.search(r"\b(right|upper\b|r\b|rtrunc)", name)
+        if name in ("truncated at", "truncatedat") or (right and not left):
+            return "truncated_at"
+        return "entry" if left and not right else None
+    if name in ("tl", "tr"):
+        return "entry" if name == "tl" else "truncated_at"
+    rest = set(name.split()) - TIME - UNITS - _LINKS
+    return "entry" if len(rest) == 1 and rest <= _ENTRY and "#" not in title else None
+
+
+def unit_of_time(title: str) -> str | None:
+    """The unit that the title states, in brackets or not."""
+    words = {*key(title).split(), *re.findall(r"[a-z]+", title.lower())}
+    found = [unit for unit, spellings in _UNITS_OF_TIME.items() if words & spellings]
+    return found[0] if len(found) == 1 else None
 
 
 def is_unit(cell: str) -> bool:

@@ -241,8 +241,9 @@ def to_table(raw: RawRows, reading: Reading) -> Table:
     if not raw.rows:
         raise InputError(f"{raw.name} holds no observations.")
     named = (reading.column, reading.lower_column, reading.status_column, reading.count_column)
+    tabular = any(named) or reading.names_further_column
     every_cell = reading.every_cell and "all" not in (cell.strip().lower() for cell in header)
-    if every_cell or (len(_filled(header)) < 2 and not any(named) and _is_list(raw.rows)):
+    if every_cell or (len(_filled(header)) < 2 and not tabular and _is_list(raw.rows)):
         _as_list(raw)
         if len(_filled(header)) > 1:
             raw.notes.append(f"header on {raw.line_word} {header_line} skipped")

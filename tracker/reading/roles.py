@@ -1,93 +1,66 @@
 """Which column holds what: by the options, then by the header, then by the cells."""
 
 import re
-from dataclasses import dataclass, field
-from typing import NoReturn
+from collections.abc import Sequence
 
+from tracker.data.needs import Needs
 from tracker.errors import InputError, pick
-from tracker.reading import headers, statuses
+from tracker.reading import covariates, headers, requirements, statuses, truncation
 from tracker.reading.cells import is_number, shown
 from tracker.reading.options import Reading
+from tracker.reading.search import OPTIONS, Search
 from tracker.reading.statuses import WORDS, Status
 from tracker.reading.table import Table, listed
 
-OPTIONS = {
-    "time": "--column",
-    "lower": "--lower-column",
-    "upper": "--upper-column",
-    "status": "--status-column",
-    "count": "--count-column",
-    "covariate": "--covariate",
-}
+OPTIONAL = ("status", "count", "entry", "truncated_at", "cause")  # roles whose option takes `none`
 # Columns of one status each: they hold counts beside a column of times, and times without one.
 GROUPS = {"failures": headers.FAILURES, "survivors": headers.SURVIVORS, "early": headers.LEFT_CENSORED}
 SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?\d", re.IGNORECASE)
 
 
-@dataclass
-class _Search:
-    table: Table
-    roles: dict[str, str] = field(default_factory=dict)
-    told: set[str] = field(default_factory=set)  # roles that an option gave, or ruled out
-
-    def refuse(self, problem: str) -> NoReturn:
-        line = self.table.header_line
-        raise InputError(f"{self.table.name}{f', {self.table.line_word} {line}' if line else ''}: {problem}")
-
-    def free(self) -> list[str]:
-        return [title for title in self.table.columns if title not in self.roles.values()]
-
-    def named(self, words: frozenset[str]) -> list[str]:
-        return [title for title in self.free() if headers.key(title) in words]
-
-    def is_open(self, role: str) -> bool:
-        return role not in self.roles and role not in self.told
-
-    def counts_rows(self, title: str) -> bool:
-        cells = [statuses.word(cell) for cell in self.table.texts(title, 500)]
-        return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
-
-    def measures(self) -> list[str]:
-        """Free columns of numbers, other than those that only label the rows."""
-        return [
-            title
-            for title in self.free()
-            if self.table.has_numbers(title)
-            and not headers.names_label(title)
-            and not (title == "column 1" and self.table.header_line and self.counts_rows(title))
-        ]
-
-    def assign(self, role: str, candidates: list[str]) -> None:
-        if self.is_open(role) and candidates:
-            if len(candidates) > 1:
-                remedy = f"Name one with {OPTIONS[role]}." if role in OPTIONS else "Keep one."
-                self.refuse(f"{listed(candidates)} could each be the {role} column. {remedy}")
-            self.roles[role] = candidates[0]
+def _title(table: Table, option: str | int) -> str:
+    """The column that an option names, by its title or its position."""
+    lowered = {title.lower() for title in table.columns}
+    name = " ".join(str(option).lower().split())
+    by_position = {str(position): title for position, title in enumerate(table.columns, 1)}
+    if name not in lowered and name.isdecimal():
+        name = f"column {name}" if f"column {name}" in lowered else by_position.get(name, name)
+    return pick("column", name, table.columns)
 
 
-def _from_options(search: _Search, reading: Reading) -> None:
-    columns = search.table.columns
-    lowered = {title.lower() for title in columns}
-    given = (reading.column, reading.lower_column, reading.upper_column)
-    others = (reading.status_column, reading.count_column, reading.covariate)
-    for role, option in zip(OPTIONS, given + others, strict=True):
-        if option is None:
-            continue
+def _from_options(search: Search, reading: Reading, wants_causes: bool) -> None:
+    has_none = any(title.lower() == "none" for title in search.table.columns)
+    for role, option in reading.columns.items():
         search.told.add(role)
-        name = " ".join(str(option).lower().split())
-        if name == "none" and name not in lowered and role in ("status", "count"):
+        if role in OPTIONAL and str(option).strip().lower() == "none" and not has_none:
             continue
-        by_position = {str(position): title for position, title in enumerate(columns, 1)}
-        if name not in lowered and name.isdecimal():
-            name = f"column {name}" if f"column {name}" in lowered else by_position.get(name, name)
-        if (title := pick("column", name, columns)) in search.roles.values():
+        title = _title(search.table, option)
+        if role == "cause" and not wants_causes:
+            search.table.note("no model uses causes, so --cause-column does not apply")
+            continue
+        # One column may say both whether a unit failed and of what.
+        if title in search.roles.values() and (role, search.roles.get("status")) != ("cause", title):
             search.refuse(f"two options name the column {title}. Give each its own.")
         search.roles[role] = title
     if "time" in search.told and search.told & {"lower", "upper"}:
         raise InputError("Give either --column, or --lower-column and --upper-column.")
 
 
-def _groups(search: _Search) -> None:
+def _covariate(search: Search) -> None:
+    """The column that is titled `covariate`, even if a regression names it too."""
+    titled = headers.ROLES["covariate"]
+    named = [title for title in search.covariates.values() if headers.key(title) in titled]
+    search.assign("covariate", search.named(titled) or named)
+
+
+def _cause(search: Search, needs: Needs) -> None:
+    status = search.roles.get("status", "")
+    search.assign("cause", search.named(headers.CAUSE) or [status] * (headers.key(status) in headers.CAUSE))
+    if "cause" not in search.roles:
+        search.refuse(requirements.no_causes(needs))
+
+
+def _groups(search: Search) -> None:
     if search.told & {"status", "lower", "upper"}:
         return
     found = {role: search.named(words) for role, words in GROUPS.items()}
@@ -115,7 +88,7 @@ def _groups(search: _Search) -> None:
     search.told |= {"status", "lower", "upper", "count"}
 
 
-def _bounds(search: _Search) -> None:
+def _bounds(search: Search) -> None:
     if "time" in search.told or "failures" in search.roles:
         return
     sides = {side: search.named(headers.ROLES[side]) for side in ("lower", "upper")}
@@ -140,7 +113,7 @@ def _bounds(search: _Search) -> None:
     search.told.add("time")
 
 
-def _time(search: _Search) -> None:
+def _time(search: Search) -> None:
     if not search.is_open("time"):
         return
     table, measures = search.table, search.measures()
@@ -168,7 +141,7 @@ def _time(search: _Search) -> None:
         )
 
 
-def _status_by_cells(search: _Search) -> None:
+def _status_by_cells(search: Search) -> None:
     if search.is_open("status"):
         found = {title: statuses.words_in(search.table, title) for title in search.free()}
         search.assign(
@@ -181,16 +154,9 @@ def _status_by_cells(search: _Search) -> None:
         )
 
 
-def _check_unused(search: _Search, reading: Reading) -> None:
+def _check_unused(search: Search, reading: Reading) -> None:
     """Refuse where leaving a column out could turn survivors into failures."""
     table = search.table
-    if reading.column is None and reading.lower_column is None:
-        for title in search.named(headers.TRUNCATION):
-            if table.has_numbers(title):
-                search.refuse(
-                    f"{title} seems to hold truncation times, which no model here allows for. "
-                    "To leave it out, name the times with --column, or --lower-column and --upper-column."
-                )
     # Start and End may be those of the watch on a unit, where lower and upper can only enclose a failure.
     if search.is_open("status") and headers.key(search.roles.get("lower", "")) != "lower":
         for title in search.free():
@@ -214,7 +180,7 @@ def _check_unused(search: _Search, reading: Reading) -> None:
         search.refuse("--failed is given, but no column is a status. Name it with --status-column.")
 
 
-def _check_doubtful(search: _Search) -> None:
+def _check_doubtful(search: Search) -> None:
     roles, table = search.roles, search.table
     count = roles.get("count")
     if count and "count" not in search.told:
@@ -236,15 +202,20 @@ def _check_doubtful(search: _Search) -> None:
             )
 
 
-def find(table: Table, reading: Reading, wants_covariate: bool) -> dict[str, str]:
-    """The title of the column in each role."""
-    search = _Search(table)
-    _from_options(search, reading)
+def find(table: Table, reading: Reading, needs: Sequence[Needs]) -> Search:
+    """The finished search, which holds the title of the column in each role."""
+    of_causes = next((each for each in needs if each.causes), None)
+    search = Search(table)
+    _from_options(search, reading, of_causes is not None)
+    covariates.reserve(search, needs)
     if len(table.columns) == 1 and not search.roles:
         if search.named(headers.SURVIVORS | headers.LEFT_CENSORED):
             search.refuse("the only column is named as censored. Add the failures, or name it with --column.")
         search.assign("time", search.free())
-    search.assign("covariate", search.named(headers.ROLES["covariate"]))
+    _covariate(search)
+    if of_causes is not None:
+        _cause(search, of_causes)
+    truncation.reserve(search)
     _groups(search)
     _bounds(search)
     if search.is_open("time") and len(search.measures()) == 1:
@@ -261,8 +232,9 @@ def find(table: Table, reading: Reading, wants_covariate: bool) -> dict[str, str
         search.assign("inspected", search.named(headers.ROLES["inspected"]))
     _status_by_cells(search)
     _time(search)
-    if wants_covariate:
+    if any(each.covariate for each in needs):
         search.assign("covariate", search.measures())
     _check_doubtful(search)
     _check_unused(search, reading)
-    return search.roles
+    truncation.check(search)
+    return search

@@ -1,13 +1,13 @@
 """A user's data as named columns of cells, each of which can say where it came from."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.arrays import Mask
+from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
 from tracker.reading.cells import Stored, Unusable, is_number
 
@@ -45,6 +45,25 @@ class Table:
     def distinct(self, title: str) -> set[str]:
         cells = self.columns[title]
         return set(cells) if isinstance(cells, list) else {str(cell) for cell in np.unique(cells).tolist()}
+
+    def coded(self, title: str) -> tuple[list[str], Ints]:
+        """The column's distinct cells, and the place of each row's cell among them."""
+        cells = self.columns[title]
+        if not isinstance(cells, list):
+            values, codes = np.unique(cells, return_inverse=True)
+            return [Stored(value) for value in values.tolist()], codes
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+
+    def taking(self, rows: Ints, titles: Iterable[str] = ()) -> "Table":
+        """These rows, which may repeat, of these columns. Notes go to the same list."""
+        if np.array_equal(rows, np.arange(len(self.lines))):
+            return replace(self, columns={title: self.columns[title] for title in titles})
+        columns: dict[str, Column] = {}
+        for title in titles:
+            cells = self.columns[title]
+            columns[title] = [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]
+        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows].tolist())
 
     def has_numbers(self, title: str) -> bool:
         """Judged leniently, so that a column with a slip in it is refused and not passed over."""

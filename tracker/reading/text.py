@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from tracker import limits
 from tracker.errors import InputError
@@ -50,6 +50,8 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
         return False
     if reading.lower_column or reading.status_column or reading.count_column or reading.covariate:
         return False
+    if reading.names_further_column:
+        return False
     with_unit = len(header) == 2 and headers.is_unit(header[1]) and header[1].strip().lower() != "n"
     if len(header) > 1 and not with_unit and (separator == "," or all(map(headers.is_known, header))):
         return False
@@ -69,16 +71,50 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
     )
 
 
-def _separator(text: str, name: str, reading: Reading) -> str | None:
+def _bars_are_within_cells(lines: Sequence[str], separator: str) -> bool:
+    """Whether this separator makes the table, and | only joins causes, as in 38,failed,1|2."""
+    rows = [_split(line, separator) for line in lines]
+    first = next((at for at, row in enumerate(rows) if any(map(is_number, row))), None)
+    if first is None or not all(len(row) > 1 and any(map(is_number, row)) for row in rows[first:]):
+        return False
+    if any(cell.startswith("|") or cell.endswith("|") for row in rows[first:] for cell in row):
+        return False
+    if first and "|" in lines[first - 1]:
+        return False
+    headed = (
+        first > 0 and len(rows[first - 1]) >= len(rows[first]) and any(map(headers.is_known, rows[first - 1]))
+    )
+    return headed or not all("|" in line for line in lines[first:])
+
+
+def _names_columns(lines: Sequence[str], covariates: Set[str]) -> bool:
+    """Whether a header between commas names a further column, so that 50,20 below it is two cells."""
+    rows = [_split(line, ",") for line in lines]
+    first = next(at for at, row in enumerate(rows) if any(map(is_number, row)))
+    header = rows[first - 1] if first else ()
+    return len(header) == len(rows[first]) > 1 and any(
+        cell.strip().lower() in covariates
+        or headers.key(cell) in headers.CAUSE
+        or headers.truncation_side(cell)
+        for cell in header[1:]
+    )
+
+
+def _separator(text: str, name: str, reading: Reading, covariates: Set[str]) -> str | None:
     """None where each line is one cell."""
     top = enumerate((line[:20_000] for line in text[:2_000_000].split("\n", 10 * TOP)[: 10 * TOP]), 1)
     lines = {number: line for number, line in top if line.strip()}
     sample = {number: line for number, line in lines.items() if not COMMENT.match(line)} or lines
-    support = {each: _support(list(sample.values())[: 2 * TOP], each) for each in "\t;|, "}
+    first_lines = list(sample.values())[: 2 * TOP]
+    support = {each: _support(first_lines, each) for each in "\t;|, "}
+    if support["|"] and any(_bars_are_within_cells(first_lines, each) for each in ", "):
+        support["|"] = 0
     # Commas and spaces also occur within numbers and names, so the others need less support.
     for each in "\t;|":
         if support[each] and 2 * support[each] >= support[","]:
             return each
+    if support[","] and _names_columns(first_lines, covariates):
+        return ","
     for each in ", ":
         if not support[each]:
             continue
@@ -161,7 +197,8 @@ def _delimited(text: str, separator: str | None, name: str) -> tuple[list[Row], 
     return rows, starts[:-1]
 
 
-def parse(content: bytes, name: str, reading: Reading) -> Table:
+def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
+    """`covariates` are the titles, in lower case, of columns that are known to be wanted."""
     text, notes = decode_data(content, name, reading.encoding)
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
     if text.count("\n") > limits.ROWS + TOP:
@@ -170,7 +207,7 @@ def parse(content: bytes, name: str, reading: Reading) -> Table:
     if declared := DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = _separator(text, name, reading)
+        separator = _separator(text, name, reading, covariates)
     if separator and text.count(separator) > limits.CELLS:
         raise InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
     lines: Sequence[int]

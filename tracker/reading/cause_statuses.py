@@ -1,0 +1,109 @@
+"""What a column of causes says about whether each unit failed."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from tracker.arrays import Ints
+from tracker.reading import labels, statuses
+from tracker.reading.cells import BLANKS, shown
+from tracker.reading.search import option
+from tracker.reading.statuses import WORDS, Status
+from tracker.reading.table import Table, listed
+
+
+class Mark(Enum):
+    BLANK = auto()  # a survivor, or a failure of unknown cause
+    UNKNOWN = auto()  # a failure of unknown cause
+    SURVIVOR = auto()
+    DOUBTFUL = auto()  # a survivor, or the name of a cause
+    CAUSE = auto()
+
+
+def _words(text: str) -> set[str]:
+    return set(text.split(", "))
+
+
+_UNKNOWN = _words(
+    "unknown, unk, not known, undetermined, unidentified, masked, missing, fail, failed, failure"
+)
+# C may be the third cause, and Right a bearing.
+_DOUBTFUL = _words(
+    "s, c, r, rc, right, +, 0, ok, okay, good, pass, passed, working, intact, no, nil, active, operating, "
+    "in service, removed, retired, withdrawn, end of test, run out, runout"
+)
+_LETTERS = _words("s, c, r")
+_SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | _words(
+    "none, cens, no failure, no fail, did not fail, still running, surviving, survivors, suspensions"
+)
+
+
+def mark(cell: str) -> Mark:
+    word = statuses.word(labels.label(cell))
+    if word in _SURVIVOR:
+        return Mark.SURVIVOR
+    if word in BLANKS or word == "#n/a":
+        return Mark.BLANK
+    if word in _UNKNOWN or not word.strip("?"):
+        return Mark.UNKNOWN
+    return Mark.DOUBTFUL if word in _DOUBTFUL else Mark.CAUSE
+
+
+def _marks(table: Table, title: str) -> tuple[list[str], list[Mark], Ints]:
+    cells, codes = labels.coded(table, title)
+    for code, cell in enumerate(cells):
+        if statuses.word(cell) in ("left censored", "interval censored"):
+            table.refuse(
+                int(np.argmax(codes == code)),
+                f"{title} is {shown(cell.strip())}, which is not a cause. Give the statuses a column of their own.",
+            )
+    marks = [mark(cell) for cell in cells]
+    if Mark.SURVIVOR in marks:  # then a letter such as C is a cause
+        marks = [Mark.CAUSE if statuses.word(cell) in _LETTERS else mark(cell) for cell in cells]
+    return cells, marks, codes
+
+
+def _statuses(table: Table, title: str, cells: list[str], survived: list[bool]) -> Ints:
+    names = {labels.label(cell) for cell, each in zip(cells, survived, strict=True) if each}
+    if names:
+        spelled = sorted({"a blank" if mark(name) is Mark.BLANK else shown(name) for name in names})
+        table.note(f"{listed(spelled)} in {title} {'is' if len(spelled) == 1 else 'are'} right-censored")
+    else:
+        table.note("with no status column, every unit is a failure")
+    return np.where(survived, Status.RIGHT, Status.FAILED)
+
+
+def as_told(table: Table, title: str) -> Ints:
+    """The `Status` of each row, where the user says that this column gives it: no cause, no failure."""
+    cells, marks, codes = _marks(table, title)
+    survived = [each not in (Mark.CAUSE, Mark.UNKNOWN) for each in marks]
+    words = [statuses.word(cell) for cell in cells]
+    kinds = {
+        "" if each is Mark.BLANK else word
+        for word, each, alive in zip(words, marks, survived, strict=True)
+        if alive
+    }
+    if len(kinds) > 1 and (letters := kinds & _LETTERS):
+        code = words.index(min(letters))
+        table.refuse(
+            int(np.argmax(codes == code)),
+            f"{title} is {shown(cells[code].strip())}, which could be a cause or one more mark of a survivor. "
+            "Write Censored for every survivor, or give the statuses a column of their own.",
+        )
+    return _statuses(table, title, cells, survived)[codes]
+
+
+def unaided(table: Table, title: str, told_none: bool) -> Ints:
+    """The `Status` of each row, where no column gives it. Unless `told_none`, a doubt is a question."""
+    cells, marks, codes = _marks(table, title)
+    doubts = np.array([each in (Mark.BLANK, Mark.DOUBTFUL) for each in marks])[codes]
+    if doubts.any() and not told_none:
+        row = int(doubts.argmax())
+        blank = marks[codes[row]] is Mark.BLANK
+        table.refuse(
+            row,
+            f"{title} is {'blank' if blank else shown(cells[codes[row]].strip())}, and no column says whether "
+            f"the unit failed. If it was still running, give {option('status', title)}. If it failed, of "
+            f"{'an unknown' if blank else 'that'} cause, give --status-column none.",
+        )
+    return _statuses(table, title, cells, [each is Mark.SURVIVOR for each in marks])[codes]

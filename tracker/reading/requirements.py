@@ -1,0 +1,121 @@
+"""Whether data meet the needs of a model, whether they were read, stored or simulated."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker import limits
+from tracker.arrays import Floats
+from tracker.data.group import Covariates
+from tracker.data.needs import Covariate, Needs
+from tracker.data.observations import Observations
+from tracker.errors import InputError, pick
+from tracker.reading.table import Table
+
+WITHOUT_CAUSES = "fit `competing(weibull, weibull)`"
+
+
+def require_covariate(table: Table, covariate: NDArray[Any] | None, needs: Needs) -> None:
+    """The one in the column that is always called `covariate`."""
+    if not needs.covariate:
+        return
+    if covariate is None:
+        raise InputError(f"The {needs.label} model needs a covariate. Name its column with --covariate.")
+    if covariate.dtype.kind != "f":
+        raise InputError(f"{table.name}: the covariate holds words, but a {needs.label} needs numbers.")
+    table.require(covariate > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", covariate)
+
+
+def require_support(table: Table, lower: Floats, upper: Floats, needs: Needs) -> None:
+    if needs.above == 0:
+        rule = f"but {needs.label} times must be positive."
+        table.require(
+            (lower >= 0) | np.isinf(lower),
+            f"time is {{}}, {rule} The normal model takes any value.",
+            lower,
+        )
+        remedy = (
+            'If the unit failed before its first inspection, give that inspection\'s time with status "left".'
+        )
+        table.require(upper > 0, f"time is {{}}, {rule}\n{remedy}", upper)
+    elif needs.above is not None:
+        table.require(
+            upper > needs.above,
+            f"a failure by {{}} is not above the fixed origin, {needs.above:g}.",
+            upper,
+        )
+
+
+def require_window(table: Table, entry: Floats | None, truncated_at: Floats | None, needs: Needs) -> None:
+    """A side on which no unit is truncated is None."""
+    if not needs.allows_truncation and (entry is not None or truncated_at is not None):
+        raise InputError(
+            f"{needs.label} does not say that it handles truncation, and these data are truncated. "
+            "Set `handles_truncation = True` on the class, and allow for `data.window` in its loglik."
+        )
+    if entry is not None and needs.above == 0:
+        table.require(
+            (entry >= 0) | np.isinf(entry),
+            f"the entry is {{}}, but {needs.label} times cannot be negative. "
+            "For a unit that was watched from new, give 0 or leave it blank.",
+            entry,
+        )
+    if truncated_at is not None and needs.above is not None:
+        table.require(
+            truncated_at > needs.above,
+            f"the unit is truncated at {{}}, but {needs.label} failures lie above {needs.above:g}, so none could "
+            "have been seen. Correct it, or leave it blank if the unit is not truncated.",
+            truncated_at,
+        )
+
+
+def _require_in_range(table: Table, name: str, values: NDArray[Any], covariate: Covariate) -> None:
+    if values.dtype.kind != "f":
+        if not covariate.grouping:
+            raise InputError(
+                f"{table.name}: {name} holds words, but the {covariate.relation} relation needs numbers. "
+                "If it names groups, use the relation `groups`."
+            )
+        return
+    table.require(np.isfinite(values), f"{name} is missing or infinite. Fill it in, or remove the row.")
+    if covariate.above is not None and not (good := values > covariate.above).all():
+        row = int(good.argmin())
+        table.refuse(
+            row,
+            f"{name} is {values[row]:.15g}, but the {covariate.relation} relation needs values above "
+            f"{covariate.above:g}. Correct it, or choose another relation.",
+        )
+
+
+def require_covariates(table: Table, columns: Covariates, needs: Needs) -> None:
+    """Those that a regression names."""
+    for covariate in needs.covariates:
+        if not columns:
+            raise InputError(
+                f"{table.name}: the {needs.label} model needs the covariate {covariate.column}, and these data "
+                "have none. A dataset keeps only the columns that its fit used, so give a file that has it."
+            )
+        name = pick("covariate", " ".join(covariate.column.split()), columns)
+        _require_in_range(table, name, columns[name], covariate)
+
+
+def no_causes(needs: Needs) -> str:
+    return (
+        f"the {needs.label} model needs the causes of the failures. Name their column with --cause-column, "
+        f"or if they are unknown {WITHOUT_CAUSES}."
+    )
+
+
+def require_causes(table: Table, data: Observations, needs: Needs) -> None:
+    if needs.causes and data.cause is None:
+        raise InputError(
+            f"{table.name}: the {needs.label} model needs the causes of the failures, and these data have none. "
+            f"Give a file that has them, and name their column with --cause-column; or if they are unknown "
+            f"{WITHOUT_CAUSES}."
+        )
+    if needs.causes and len(data.causes) > limits.COMPONENTS:
+        raise InputError(
+            f"{table.name} has {len(data.causes):,} causes, and at most {limits.COMPONENTS} can be fitted. "
+            "Give the rare ones one name."
+        )
