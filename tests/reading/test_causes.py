@@ -30,6 +30,7 @@ def failures(*cells):
         ("5,F,A\n6,F,B\n7,S,", {"cause_column": "3"}),
         ("time,cause\n5,A\n6,B\n7+,", {}),
         ("time,cause\n5,A\n6,B\n7,Suspended", {}),
+        ("time,cause\n5,A\n6,B\n7,Suspension", {}),
         ("time,cause\n5,A\n6,B\n7,Suspended", {"status_column": "none"}),
         ("time,part\n5,A\n6,B\n7,", {"cause_column": "part", "status_column": "part"}),
         ("lower,upper,failure cause\n5,5,A\n6,6,B\n7,,", {}),
@@ -64,7 +65,9 @@ def test_numbers_are_the_same_labels_however_they_are_held():
         *[(cell, "") for cell in ("", "?", "Unknown", "N/A", "NA", "A|?")],
         *[(cell, "A|B") for cell in ("B|A", " a | b ", "A,B", "B/A", "A or B", "{A, B}", "A+B")],
         ("A/C", "A/C"),
-        ("x\x1b[0m\ty", "x [0m y"),
+        ("\x1b[32mA\x1b[0m", "A"),
+        ("x\ty\u00adz", "x yz"),
+        ("Suspension", "Suspension"),
     ],
 )
 def test_labels(cell, label):
@@ -106,7 +109,10 @@ def test_a_cause_with_a_count_of_zero_is_noted():
     assert dataset.note.endswith("left out, and nothing can be estimated for it: 'B'")
 
 
-@pytest.mark.parametrize(("cell", "cause"), [("", None), ("0", "0"), ("C", "C"), ("OK", "OK")])
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [("", None), ("0", "0"), ("C", "C"), ("OK", "OK"), ("Censored (sold)", "Censored (sold)")],
+)
 def test_without_a_status_a_possible_survivor_is_a_question(cell, cause):
     content = f"time,Failure Mode\n5,A\n6,B\n7,{cell}"
     survivor, failure = advice(content, COMPETING)

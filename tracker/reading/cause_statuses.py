@@ -25,12 +25,13 @@ def _words(text: str) -> set[str]:
 
 
 _UNKNOWN = _words(
-    "unknown, unk, not known, undetermined, unidentified, masked, missing, fail, failed, failure"
+    "unknown, unk, not known, undetermined, unidentified, masked, missing, fail, failed, failure, "
+    "left censored, interval censored"
 )
-# C may be the third cause, and Right a bearing.
+# C may be the third cause, Right a bearing, and Suspension a part of a car.
 _DOUBTFUL = _words(
     "s, c, r, rc, right, +, 0, ok, okay, good, pass, passed, working, intact, no, nil, active, operating, "
-    "in service, removed, retired, withdrawn, end of test, run out, runout"
+    "in service, removed, retired, withdrawn, end of test, run out, runout, suspension"
 )
 _LETTERS = _words("s, c, r")
 _SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | _words(
@@ -46,7 +47,8 @@ def mark(cell: str) -> Mark:
         return Mark.BLANK
     if word in _UNKNOWN or not word.strip("?"):
         return Mark.UNKNOWN
-    return Mark.DOUBTFUL if word in _DOUBTFUL else Mark.CAUSE
+    doubtful = word in _DOUBTFUL or word.removeprefix("right ").startswith(("censor", "suspended"))
+    return Mark.DOUBTFUL if doubtful else Mark.CAUSE
 
 
 def _marks(table: Table, title: str) -> tuple[list[str], list[Mark], Ints]:
@@ -57,10 +59,10 @@ def _marks(table: Table, title: str) -> tuple[list[str], list[Mark], Ints]:
                 int(np.argmax(codes == code)),
                 f"{title} is {shown(cell.strip())}, which is not a cause. Give the statuses a column of their own.",
             )
-    marks = [mark(cell) for cell in cells]
-    if Mark.SURVIVOR in marks:  # then a letter such as C is a cause
-        marks = [Mark.CAUSE if statuses.word(cell) in _LETTERS else mark(cell) for cell in cells]
-    return cells, marks, codes
+    words, marks = [statuses.word(cell) for cell in cells], [mark(cell) for cell in cells]
+    # Beside a word such as Censored, the letter C is a cause. Without one, Suspension is that word.
+    meant = dict.fromkeys(_LETTERS, Mark.CAUSE) if Mark.SURVIVOR in marks else {"suspension": Mark.SURVIVOR}
+    return cells, [meant.get(word, each) for word, each in zip(words, marks, strict=True)], codes
 
 
 def _statuses(table: Table, title: str, cells: list[str], survived: list[bool]) -> Ints:

@@ -9,6 +9,7 @@ from tracker.reading.cells import ABSENT, Unusable, tidy
 from tracker.reading.table import Table
 
 LONGEST = 80
+COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as text copied from a terminal has
 
 
 def coded(table: Table, title: str) -> tuple[list[str], Ints]:
@@ -24,7 +25,8 @@ def coded(table: Table, title: str) -> tuple[list[str], Ints]:
 
 def label(cell: str) -> str:
     """The cell as printable text on one line. A whole number has no decimals, however it was held."""
-    text = "".join(letter if letter.isprintable() else " " for letter in tidy(cell))
+    visible = (letter for letter in tidy(COLOUR.sub("", cell)) if unicodedata.category(letter) != "Cf")
+    text = "".join(letter if letter.isprintable() else " " for letter in visible)
     text = " ".join(unicodedata.normalize("NFC", text).split()).strip("' ")
     return whole[1] if (whole := re.fullmatch(r"(-?\d+)(\.0+|,00?)", text)) else text
 
