@@ -11,8 +11,9 @@ import tracker
 from tests.support import FILES, evidence, new_postgres_database, sql
 from tracker.batches import spec as specs
 from tracker.reading.dataset import load
-from tracker.store import datasets, traces
+from tracker.store import traces
 from tracker.store.migrate import open_database
+from tracker.store.queries import observations
 from tracker.store.writing import results, rows
 
 
@@ -35,7 +36,7 @@ def test_a_dataset_comes_back_whole_and_is_stored_once(db):
     assert first["dataset"] == again["dataset"]
     assert again["data"]["source"] == "dataset:1"
     with open_database(db) as database, database.reading() as connection:
-        assert datasets.load_observations(connection, 1).hash == load(bounds).observations.hash
+        assert observations.load_observations(connection, 1).hash == load(bounds).observations.hash
 
 
 def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):

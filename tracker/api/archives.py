@@ -9,7 +9,8 @@ from tracker.store.address import Target
 from tracker.store.archives.export import export
 from tracker.store.archives.merge import merge
 from tracker.store.migrate import open_database
-from tracker.store.values import Record, many
+from tracker.store.records.upkeep import Exported, Imported
+from tracker.store.values import many
 
 
 def export_archive(
@@ -19,7 +20,7 @@ def export_archive(
     batches: int | Iterable[int] = (),
     force: bool = False,
     db: Target = None,
-) -> Record:
+) -> Exported:
     """Write these fits and batches, or else everything, to an archive. `force` replaces a file that exists."""
     path = Path(file)
     with open_database(db) as database, database.reading() as connection:
@@ -28,6 +29,6 @@ def export_archive(
         return export(connection, path, many(fits), many(batches), force)
 
 
-def import_archive(file: str | os.PathLike[str], *, db: Target = None) -> Record:
+def import_archive(file: str | os.PathLike[str], *, db: Target = None) -> Imported:
     """Add an archive's fits to a database, whole or not at all. What is there already stays as it is."""
     return merge(Path(file), db)

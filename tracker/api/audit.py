@@ -5,11 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import select
-
 from tracker.api.batches import silent
-from tracker.audit import integrity, recheck
 from tracker.audit import replay as comparison
+from tracker.audit.check import check_database
 from tracker.batches import own_models
 from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_thresholds
@@ -18,13 +16,16 @@ from tracker.batches.stored import Stored
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
 from tracker.roots import choose as rules
-from tracker.store import decisions, schema
+from tracker.store import schema
 from tracker.store.address import Target
-from tracker.store.database import DatabaseError
 from tracker.store.lookup import require_in_fit
 from tracker.store.migrate import open_database
 from tracker.store.queries import audit, fits
-from tracker.store.values import Record, many
+from tracker.store.queries.decisions import last_ruling
+from tracker.store.records.checks import Check, Replay
+from tracker.store.records.fits import Audit
+from tracker.store.values import many
+from tracker.store.writing import decisions
 
 
 def choose(
@@ -35,7 +36,7 @@ def choose(
     rule: str | None = None,
     thresholds: Mapping[str, Any] | None = None,
     db: Target = None,
-) -> Record:
+) -> Audit:
     """Add a decision, and return the fit's audit: a `root` of your own with a `reason`, or a `rule`'s choice.
 
     A rule and `thresholds` that are not given stay as they were. Nothing is refitted.
@@ -49,10 +50,10 @@ def choose(
         if record["state"] != "done":
             raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
         if root is None:
-            before = decisions.last_ruled(record["decisions"])
+            before = last_ruling(record["decisions"])
             rule, limits = (
-                pick("rule", rule or before["rule"], rules.RULES),
-                checked_thresholds({**before["thresholds"], **(thresholds or {})}),
+                pick("rule", rule or before.rule, rules.RULES),
+                checked_thresholds({**before.thresholds, **(thresholds or {})}),
             )
             picked, why = rules.choose(fits.maxima(fits.reflagged(record, limits)), rule)
             decisions.add(
@@ -78,7 +79,7 @@ def replay(
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> Record:
+) -> Replay:
     """Run a fit again from the database alone, and say whether it agrees. Nothing is stored."""
     where, (_, own) = Where(workers, scheduler, client), own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
@@ -91,33 +92,8 @@ def replay(
     return comparison.compare(stored, again)
 
 
-def check(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Record:
+def check(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Check:
     """Verify hashes, references and every root. Fits of your own models are skipped unless they are named."""
     _, own = own_models.resolve(many(models))
-    skipped = []
     with open_database(db) as database:
-        with database.reading() as connection:
-            found = list(integrity.problems(connection))
-            done = select(schema.fits.c.id, schema.fits.c.model).where(schema.fits.c.state == "done")
-            finished = connection.execute(done.order_by(schema.fits.c.id)).all()
-        for position, (fit_id, name) in enumerate(finished):
-            (progress or silent)("fits", position, len(finished))
-            if ":" in name and name not in own:
-                skipped.append(fit_id)
-                continue
-            try:
-                with database.reading() as connection:  # a short one each, so that writers can go on
-                    stored = Stored.load(connection, fit_id, own)
-                found += [(f"fit {fit_id}", problem) for problem in recheck.problems(stored)]
-            except DatabaseError:
-                raise
-            except Exception as error:  # an altered row can break anything that reads it
-                found.append((f"fit {fit_id}", f"it cannot be read back ({type(error).__name__}: {error})"))
-        problems = [{"where": where, "problem": problem} for where, problem in found]
-        return {
-            "database": database.label,
-            "ok": not problems,
-            "checked": len(finished) - len(skipped),
-            "skipped": skipped,
-            "problems": problems,
-        }
+        return check_database(database, own, progress or silent)

@@ -12,9 +12,9 @@ from tracker.errors import InputError
 from tracker.store.address import Target
 from tracker.store.database import Database
 from tracker.store.migrate import current, open_database
-from tracker.store.queries import status
-from tracker.store.values import Record, many
-from tracker.store.writing import batches
+from tracker.store.queries import status, unfinished
+from tracker.store.records.batches import BatchSize, BatchStatus, State
+from tracker.store.values import many
 
 
 def silent(what: str, done: int, total: int) -> None:
@@ -22,7 +22,7 @@ def silent(what: str, done: int, total: int) -> None:
 
 
 def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress | None) -> int:
-    """Nothing is stored until both the database and the cluster have answered."""
+    """Store a batch and run it. Nothing is stored until both the database and the cluster have answered."""
     with Database(db, create=True) as database:
         if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
             current(database, create=True)
@@ -44,7 +44,7 @@ def run(
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> Record:
+) -> BatchStatus | BatchSize:
     """Run a spec, and return the batch's status; with `dry_run`, only check it and return its size.
 
     `spec` is a path, `example:NAME`, or a mapping with the keys of the file. `seed`, `replicates` and `traces`
@@ -68,23 +68,21 @@ def resume(
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> Record:
+) -> BatchStatus:
     """Finish a batch, by default the newest unfinished one, and return its status.
 
     A batch that uses models of your own needs them named again in `models`. The rest is as in `run`.
     """
     where = Where(workers, scheduler, client)
     _, own = own_models.resolve(many(models))
-    unfinished = ("pending", "failed") if retry_failed else ("pending",)
+    states: tuple[State, ...] = ("pending", "failed") if retry_failed else ("pending",)
     with open_database(db) as database:
         with database.reading() as connection:
-            found = status.status(
-                connection, status.latest(connection, *unfinished) if batch is None else batch
-            )
+            found = status.status(connection, status.latest(connection, *states) if batch is None else batch)
             unnamed = sorted(
-                name for name in batches.models(connection, found["batch"]) - set(own) if ":" in name
+                name for name in unfinished.models(connection, found["batch"]) - set(own) if ":" in name
             )
-        if any(found[state] for state in unfinished):
+        if any(found[state] for state in states):
             if unnamed:
                 again = " ".join(f"--model {name}" for name in unnamed)
                 raise InputError(

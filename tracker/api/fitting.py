@@ -21,7 +21,9 @@ from tracker.models.catalog import OwnModels
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import ranking
-from tracker.store.values import Record, many
+from tracker.store.records.fits import Fit, RankedFit
+from tracker.store.records.search import Basins
+from tracker.store.values import many
 from tracker.store.writing import results
 from tracker.store.writing.batches import Use
 
@@ -86,8 +88,7 @@ def _launch(data: Any, plans: Sequence[FitPlan], own: OwnModels, options: Option
 def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> int:
     (name,), own = own_models.resolve([model])
     batch_id = _launch(data, [_plan(options, model=name, **plan)], own, options)
-    fit_id: int = History(options.get("db")).fits(batch=batch_id)[0]["fit"]
-    return fit_id
+    return History(options.get("db")).fits(batch=batch_id)[0]["fit"]
 
 
 def fit(
@@ -99,7 +100,7 @@ def fit(
     box: Values | None = None,
     sampling: str = "uniform",
     **options: Unpack[Options],
-) -> Record:
+) -> Fit:
     """Find the roots of a likelihood, choose one, store the evidence, and return what `tracker fit` prints.
 
     `data` is an array of exact values, a mapping of column names to arrays, a path, `example:NAME` or
@@ -112,7 +113,7 @@ def fit(
 
 
 def _test_components(db: Target, batch_id: int, resamples: int, spread: Spread) -> None:
-    """Each test is stored with the larger fit."""
+    """Test each number of components against the next, and store the test with the larger fit."""
     chosen = {
         (row["model"], row["components"]): row["fit"]
         for row in History(db).fits(batch=batch_id)
@@ -141,7 +142,7 @@ def select(
     by: str = "bic",
     resamples: int | None = None,
     **options: Unpack[Options],
-) -> list[Record]:
+) -> list[RankedFit]:
     """Fit each model with each number of components as one batch, and rank them, best first by `by`.
 
     A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name.
@@ -172,7 +173,7 @@ def basins(
     trials: int = 500,
     root: int | None = None,
     **options: Unpack[Options],
-) -> Record:
+) -> Basins:
     """Map each solver's domain of attraction around a root, and find how near a start must be to be safe.
 
     `vary` names two parameters, or maps each to its range. The other arguments are those of `fit`.

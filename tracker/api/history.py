@@ -13,15 +13,30 @@ from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID
 from tracker.store.migrate import open_database
-from tracker.store.queries import attempts, audit, basins, catalog, cells, compare, fits, rates, status
-from tracker.store.values import Record
-from tracker.store.writing import upkeep
+from tracker.store.queries import (
+    attempts,
+    audit,
+    basins,
+    cells,
+    compare,
+    datasets,
+    fits,
+    rates,
+    space,
+    status,
+)
+from tracker.store.records.batches import BatchRow, BatchStatus, CellSummary
+from tracker.store.records.datasets import DatasetDetail, DatasetRow
+from tracker.store.records.fits import Audit, Fit, FitRow
+from tracker.store.records.roots import ComparedRoot, RootRecord
+from tracker.store.records.search import Attempt, Basins, Iterate, SolverRates
+from tracker.store.records.upkeep import DatabaseInfo
 
 When = str | date | None
 
 
 def _moment(when: When, end: bool = False) -> datetime | None:
-    """Local time unless a zone is given. With `end`, the moment just after the day or second."""
+    """The moment that a date names, local unless it has a zone. With `end`, just after that day or second."""
     if when is None:
         return None
     text = str(when).strip()
@@ -55,16 +70,16 @@ class History:
         with open_database(self._db) as database, database.reading() as connection:
             yield connection
 
-    def datasets(self, *, limit: int | None = None) -> list[Record]:
+    def datasets(self, *, limit: int | None = None) -> list[DatasetRow]:
         with self._reading() as connection:
-            return catalog.listing(connection, limit=_limit(limit))
+            return datasets.listing(connection, limit=_limit(limit))
 
-    def dataset(self, dataset: int) -> Record:
+    def dataset(self, dataset: int) -> DatasetDetail:
         """What `tracker datasets ID` prints."""
-        from tracker.store import datasets  # it needs NumPy, and other queries do not
+        from tracker.store.queries import observations  # it needs NumPy, and other queries do not
 
         with self._reading() as connection:
-            return datasets.show(connection, dataset)
+            return observations.show(connection, dataset)
 
     def fits(
         self,
@@ -80,8 +95,8 @@ class History:
         overridden: bool = False,
         limit: int | None = None,
         offset: int = 0,
-    ) -> list[Record]:
-        """Newest first. `since` and `until` are both inclusive."""
+    ) -> list[FitRow]:
+        """The fits that match, newest first. `since` and `until` are both inclusive."""
         verdict = verdict and pick("verdict", verdict, VERDICTS)
         state = state and pick("state", state, ("pending", "done", "failed"))
         where = fits.Filter(
@@ -98,13 +113,12 @@ class History:
         with self._reading() as connection:
             return fits.listing(connection, where, _limit(limit), _offset(offset))
 
-    def show(self, fit: int) -> Record:
+    def show(self, fit: int) -> Fit:
         with self._reading() as connection:
             return fits.show(connection, fit)
 
-    def roots(self, fit: int) -> list[Record]:
-        found: list[Record] = self.show(fit)["roots"]
-        return found
+    def roots(self, fit: int) -> list[RootRecord]:
+        return self.show(fit)["roots"]
 
     def attempts(
         self,
@@ -115,17 +129,17 @@ class History:
         root: int | None = None,
         limit: int | None = None,
         offset: int = 0,
-    ) -> list[Record]:
+    ) -> list[Attempt]:
         outcome = outcome and pick("outcome", outcome, ["converged", *MEANINGS])
         with self._reading() as connection:
             return attempts.listing(connection, fit, solver, outcome, root, _limit(limit), _offset(offset))
 
-    def trace(self, fit: int, attempt: int) -> list[Record]:
+    def trace(self, fit: int, attempt: int) -> list[Iterate]:
         with self._reading() as connection:
             return attempts.trace(connection, fit, attempt)
 
-    def compare(self, *roots: int | str) -> list[Record]:
-        """Each argument is `"FIT:ROOT"`, or a fit, which stands for its chosen root and the rivals."""
+    def compare(self, *roots: int | str) -> list[ComparedRoot]:
+        """Roots side by side. Name each as `"FIT:ROOT"`, or a fit for its chosen root and the rivals."""
         with self._reading() as connection:
             return compare.compare(connection, roots)
 
@@ -138,37 +152,37 @@ class History:
         model: str | None = None,
         tag: str | None = None,
         by: str | None = None,
-    ) -> list[Record]:
+    ) -> list[SolverRates]:
         """Success rates from random and user starts, in one fit or in all that match."""
         by = by and pick("grouping", by, rates.GROUPINGS)
         with self._reading() as connection:
             return rates.solvers(connection, fit, fits.Filter(dataset, batch, model, tag=tag), by)
 
-    def audit(self, fit: int) -> Record:
+    def audit(self, fit: int) -> Audit:
         with self._reading() as connection:
             return audit.audit(connection, fit)
 
-    def batches(self, *, limit: int | None = None, offset: int = 0) -> list[Record]:
+    def batches(self, *, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
         with self._reading() as connection:
             return status.listing(connection, _limit(limit), _offset(offset))
 
-    def status(self, batch: int | None = None) -> Record:
+    def status(self, batch: int | None = None) -> BatchStatus:
         with self._reading() as connection:
             return status.status(connection, batch)
 
-    def summary(self, batch: int) -> list[Record]:
+    def summary(self, batch: int) -> list[CellSummary]:
         from tracker.batches.summary import summarize  # it needs SciPy, and other queries do not
 
         with self._reading() as connection:
             found = cells.gather(connection, batch)
         return [summarize(cell) for cell in found]
 
-    def basins(self, fit: int) -> Record:
+    def basins(self, fit: int) -> Basins:
         """What `tracker basins` printed when it made this fit."""
         with self._reading() as connection:
             return basins.basins(connection, fit)
 
-    def info(self) -> Record:
+    def info(self) -> DatabaseInfo:
         """What `tracker db info` prints."""
         with open_database(self._db) as database:
-            return upkeep.info(database)
+            return space.info(database)

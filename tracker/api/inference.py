@@ -21,7 +21,9 @@ from tracker.models.protocol import Model
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import fits
-from tracker.store.values import Record, finite, many
+from tracker.store.records.datasets import ObservationRow
+from tracker.store.records.roots import Prediction, TestRecord
+from tracker.store.values import finite, many
 from tracker.store.writing import results
 
 
@@ -35,7 +37,7 @@ def load(db: Target, fit: int, model: Any, root: int | None = None) -> tuple[Sto
 
 @contextmanager
 def spreading(method: str | None, where: Where, progress: Progress | None) -> Iterator[Spread]:
-    """Only a bootstrap is worth a cluster."""
+    """A way to spread resamples over workers. Only a bootstrap is worth a cluster."""
     if method != "bootstrap":
         yield spread_here
         return
@@ -58,7 +60,7 @@ def gof(
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> list[Record]:
+) -> list[TestRecord]:
     """Test the fit at a root, by default the chosen one; store the tests, and return them.
 
     `model` is needed only for a fit of your own model. The rest are the options of `tracker gof`.
@@ -112,7 +114,7 @@ def predict(
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> list[Record]:
+) -> list[Prediction]:
     """B-lives and reliabilities with confidence bounds, at the chosen root and its rivals or at `root`.
 
     With neither `quantiles` nor `times`, B1 and B10. The rest are the options of `tracker predict`.
@@ -132,15 +134,10 @@ def predict(
     fitted = stored.fitted
     _require_predictable(fitted.model, covariate)
     law = fitted.working.given(None if covariate is None else np.array([float(covariate)]))
-    asked = [{"quantile": share, "time": None} for share in shares] + [
-        {"quantile": None, "time": t} for t in at_times
-    ]
-    drawn = (
-        {"resamples": count, "seed": str(number)}
-        if how["method"] == "bootstrap"
-        else dict.fromkeys(["resamples", "seed"])
-    )
-    rows = []
+    asked: list[tuple[float | None, float | None]] = [(share, None) for share in shares]
+    asked += [(None, time) for time in at_times]
+    drawn = how["method"] == "bootstrap"
+    rows: list[Prediction] = []
     with spreading(how["method"], where, progress) as spread, np.errstate(all="ignore"):
         for each in fitted.contenders if root is None else [first]:
             wanted: list[targets.Target] = [
@@ -158,26 +155,33 @@ def predict(
                 np.random.SeedSequence(number),
                 spread,
             )
-            about = {
-                key: stored.record["roots"][each - 1][key]
-                for key in ("root", "kind", "chosen", "rival", "spurious")
-            }
-            for what, result in zip(asked, found, strict=True):
+            root_record = stored.record["roots"][each - 1]
+            for (quantile, time), result in zip(asked, found, strict=True):
                 rows.append(
                     {
-                        **about,
-                        **what,
+                        "root": root_record["root"],
+                        "kind": root_record["kind"],
+                        "chosen": root_record["chosen"],
+                        "rival": root_record["rival"],
+                        "spurious": root_record["spurious"],
+                        "quantile": quantile,
+                        "time": time,
                         "covariate": covariate,
-                        **result._asdict(),
+                        "estimate": result.estimate,
+                        "lower": result.lower,
+                        "upper": result.upper,
+                        "no_maximum": result.no_maximum,
                         "level": level,
-                        **how,
-                        **drawn,
+                        "method": how["method"],
+                        "side": how["side"],
+                        "resamples": count if drawn else None,
+                        "seed": str(number) if drawn else None,
                     }
                 )
     return [row for place in range(len(asked)) for row in rows[place :: len(asked)]]
 
 
-def memberships(fit: int, *, root: int | None = None, db: Target = None) -> list[Record]:
+def memberships(fit: int, *, root: int | None = None, db: Target = None) -> list[ObservationRow]:
     """For each distinct observation, the chance that it came from each component."""
     stored, root = load(db, fit, None, root)
     model, data = stored.fitted.model, stored.fitted.data

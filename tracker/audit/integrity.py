@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection, and_, exists, func, select, text
 
-from tracker.store import datasets as stored_datasets
-from tracker.store.schema import attempts, datasets, decisions, fits, metadata, observations, roots
+from tracker.store.lookup import require
+from tracker.store.queries.datasets import census
+from tracker.store.queries.observations import load_observations
+from tracker.store.schema import attempts, datasets, decisions, fits, metadata, roots
+from tracker.store.writing.datasets import census_of
 
 Problem = tuple[str, str]  # what was altered, and how
 
@@ -20,15 +23,20 @@ _GUARDS = {
 
 
 def _datasets(connection: Connection) -> Iterator[Problem]:
-    has_rows = exists().where(observations.c.dataset_id == datasets.c.id).label("has_rows")
-    for row in connection.execute(select(datasets, has_rows).order_by(datasets.c.id)).mappings().all():
-        data = stored_datasets.load_observations(connection, row["id"]) if row["has_rows"] else None
-        if data is None or data.hash != row["hash"]:
-            yield f"dataset {row['id']}", "its observations do not match its hash"
-        elif row["units"] != data.units or any(
-            row[stored_datasets.CENSUS[k]] != n for k, n in data.census.items()
-        ):
-            yield f"dataset {row['id']}", "its counts of units do not match its observations"
+    for dataset_id in connection.scalars(select(datasets.c.id).order_by(datasets.c.id)).all():
+        where = f"dataset {dataset_id}"
+        try:
+            row, data = require(connection, datasets, dataset_id), load_observations(connection, dataset_id)
+        except ValueError:  # it has no rows, or a value that is not of its column's kind
+            yield where, "its observations do not match its hash"
+            continue
+        stored, found = census(row), census_of(data)
+        if data.hash != row.hash:
+            yield where, "its observations do not match its hash"
+        elif (stored["causes"], stored["covariates"]) != (found["causes"], found["covariates"]):
+            yield where, "its lists of causes and covariates do not match its observations"
+        elif stored != found:
+            yield where, "its counts of units do not match its observations"
 
 
 def _references(connection: Connection) -> Iterator[Problem]:

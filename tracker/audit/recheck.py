@@ -11,6 +11,7 @@ from tracker.roots import choose
 from tracker.roots.classify import describe
 from tracker.roots.findings import maxima_of
 from tracker.roots.spurious import Thresholds, flag
+from tracker.store.records.roots import LIVES
 
 
 def _differ(stored: float | None, found: float, absolute: float = 0.0) -> bool:
@@ -23,6 +24,8 @@ def _differ(stored: float | None, found: float, absolute: float = 0.0) -> bool:
 
 def problems(stored: Stored) -> Iterator[str]:
     record, fitted = stored.record, stored.fitted
+    if [parameter["name"] for parameter in record["parameters"]] != fitted.model.names:
+        yield "the records of its parameters are not its model's"
     if not record["roots"]:
         return
     surface = Surface(fitted.working, fitted.data)
@@ -37,7 +40,7 @@ def problems(stored: Stored) -> Iterator[str]:
             yield f"{name}: its log-likelihood is stored as {root['loglik']:.5f}, but is {point.loglik[row]:.5f}"
         if lost[row]:
             yield f"{name}: its parameters are no root of the likelihood"
-        elif any(_differ(root[key], life) for key, life in zip(("b1", "b10"), lives[row], strict=True)):
+        elif any(_differ(root[key], life) for key, life in zip(LIVES, lives[row], strict=True)):
             yield f"{name}: its B-lives are not those of its parameters"
         if roots and root["kind"] != roots[row].kind:
             yield f"{name}: its kind is stored as {root['kind']}, but is {roots[row].kind}"

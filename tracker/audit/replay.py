@@ -10,10 +10,10 @@ from tracker.models.support import Support
 from tracker.roots.classify import SAME_POINT
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.spurious import flag
-from tracker.store.values import Record
+from tracker.store.records.checks import Replay, ReplayedMaximum
 
 
-def compare(stored: Stored, again: Evidence) -> Record:
+def compare(stored: Stored, again: Evidence) -> Replay:
     record, fitted = stored.record, stored.fitted
 
     def same(one: Floats, other: Floats) -> bool:
@@ -27,7 +27,7 @@ def compare(stored: Stored, again: Evidence) -> Record:
         if root.kind == "maximum" and (not flagged.spurious or number == again.chosen)
     }
     ruled = record["decisions"][0]["root"]  # a later override is no part of the run
-    maxima = []
+    maxima: list[ReplayedMaximum] = []
     for root in record["roots"]:
         spurious = flag([Support(**each) for each in root["supports"]], again.thresholds).spurious
         if root["kind"] == "maximum" and (not spurious or root["root"] == ruled):
@@ -42,15 +42,14 @@ def compare(stored: Stored, again: Evidence) -> Record:
         if ruled and again.chosen
         else ruled == again.chosen
     )
-    checks = {"maxima_agree": all(m["root"] and m["replayed"] for m in maxima), "choice_agrees": choice}
-    then, now = (
-        {**record["versions"], "search": record["search_version"]},
-        {**versions(), "search": SEARCH_VERSION},
-    )
+    maxima_agree = all(m["root"] and m["replayed"] for m in maxima)
+    then: dict[str, str | int] = {**record["versions"], "search": record["search_version"]}
+    now: dict[str, str | int] = {**versions(), "search": SEARCH_VERSION}
     return {
         "fit": record["fit"],
-        "agrees": all(checks.values()),
-        **checks,
+        "agrees": maxima_agree and choice,
+        "maxima_agree": maxima_agree,
+        "choice_agrees": choice,
         "chosen": {"stored": ruled, "replayed": again.chosen},
         "verdict": {"stored": record["verdict"], "replayed": again.verdict},
         "maxima": maxima,

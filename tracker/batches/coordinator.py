@@ -20,6 +20,7 @@ from tracker.store import schema
 from tracker.store.database import Database
 from tracker.store.lookup import require
 from tracker.store.queries import status
+from tracker.store.records.fits import Software
 from tracker.store.writing import batches, results, rows
 
 TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
@@ -28,7 +29,7 @@ MOST_CHUNKS = 20  # in a fit that runs as one task
 
 
 class _Run:
-    """How fits are packed or split changes no result, so it may follow the clock."""
+    """One run through a batch's pending fits. Packing and splitting follow the clock, and change no result."""
 
     def __init__(self, ledger: Ledger, pool: Pool, own: OwnModels, progress: Progress) -> None:
         self.ledger, self.pool, self.progress = ledger, pool, progress
@@ -64,10 +65,12 @@ class _Run:
 
     def save(self, done: Sequence[Job], finished: Sequence[rows.Finished]) -> None:
         for job, each in zip(done, finished, strict=True):
-            self.seconds[job.cell] = each.fit.get("seconds", TASK_SECONDS / 10)
+            self.seconds[job.cell] = (
+                each.fit.seconds if isinstance(each.fit, rows.Done) else TASK_SECONDS / 10
+            )
         if (self.batch.versions, self.batch.search_version) != (versions(), SEARCH_VERSION):
-            software = {"versions": versions(), "search_version": SEARCH_VERSION}
-            finished = [replace(each, fit={**each.fit, "software": software}) for each in finished]
+            software: Software = {"versions": versions(), "search_version": SEARCH_VERSION}
+            finished = [replace(each, software=software) for each in finished]
         self.ledger.write(
             partial(results.save, finished=finished, launched_by=self.batch.launched_by, seed=self.batch.seed)
         )

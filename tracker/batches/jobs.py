@@ -10,7 +10,7 @@ from tracker.batches.simulation import Recipe
 from tracker.batches.tasks import Job
 from tracker.data.observations import Observations
 from tracker.models.catalog import OwnModels
-from tracker.store import datasets
+from tracker.store.queries import observations, unfinished
 from tracker.store.writing import batches
 
 PAGE_FITS = 200
@@ -18,7 +18,7 @@ PAGE_ROWS = 200_000
 
 
 def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dict[int, Observations]:
-    """By use, for as much of the page as is light enough to hold. What is simulated is stored first."""
+    """The datasets of a page of fits, by use, as many as are light to hold. Simulated ones are stored first."""
     found: dict[int, Observations] = {}
     drawn, rows = {}, 0
     for fit in page:
@@ -29,7 +29,7 @@ def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dic
         if fit.dataset_id is None:
             found[fit.use] = drawn[fit.use] = Recipe(**fit.recipe).draw(seed, fit.series, fit.replicate, own)
         else:
-            found[fit.use] = ledger.read(partial(datasets.load_observations, dataset_id=fit.dataset_id))
+            found[fit.use] = ledger.read(partial(observations.load_observations, dataset_id=fit.dataset_id))
         rows += len(found[fit.use])
     if drawn:
         ledger.write(partial(batches.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
@@ -39,7 +39,7 @@ def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dic
 def pending(ledger: Ledger, seed: int, own: OwnModels) -> Iterator[Job]:
     after = -1
     while page := ledger.read(
-        partial(batches.pending, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
+        partial(unfinished.pending, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
     ):
         data = _data(ledger, page, seed, own)
         for fit in (fit for fit in page if fit.use in data):

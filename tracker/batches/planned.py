@@ -9,7 +9,7 @@ from tracker.errors import InputError
 from tracker.models.catalog import OwnModels
 from tracker.roots.search import SEARCH_VERSION
 from tracker.store.database import Database
-from tracker.store.values import Record
+from tracker.store.records.batches import BatchSize, StoredSpec
 from tracker.store.writing import batches
 from tracker.store.writing.batches import Use
 
@@ -23,7 +23,7 @@ class Series:
 @dataclass(frozen=True)
 class PlannedBatch:
     name: str
-    spec: Record
+    spec: StoredSpec
     seed: int
     tags: Sequence[str]
     series: Sequence[Series]
@@ -38,8 +38,8 @@ class PlannedBatch:
     def datasets(self) -> int:
         return sum(series.replicates for series in self.series)
 
-    def size(self) -> Record:
-        """`attempts` are those from random and user starts. The probes add some, by what they find."""
+    def size(self) -> BatchSize:
+        """How much work the batch is. `attempts` are from random and user starts; the probes add some."""
         models = (plan.make_model(self.own) for plan in self.plans)
         pairs = zip(self.plans, models, strict=True)
         attempts = sum(plan.search_options(model).planned_attempts(model) for plan, model in pairs)

@@ -10,13 +10,13 @@ from tracker.models.protocol import Model
 from tracker.reading import dataset
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
-from tracker.store import datasets
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
+from tracker.store.queries import observations
 
 
 def load(data: Any, models: Sequence[Model], db: Target, options: Mapping[str, Any]) -> Dataset:
-    """`options` may hold other keys beside those of `Reading`."""
+    """Read a dataset, or fetch a stored one. `options` may hold other keys beside those of `Reading`."""
     reading = Reading(**{each.name: options.get(each.name) for each in fields(Reading)})
     needs = [model.needs for model in models]
     if reading.covariate is not None and not any(
@@ -29,6 +29,6 @@ def load(data: Any, models: Sequence[Model], db: Target, options: Mapping[str, A
     if not number.isdecimal() or len(number) > 18:
         raise InputError(f"{data!r} names no dataset. Write its number, as in dataset:3.")
     with open_database(db) as database, database.reading() as connection:
-        stored = datasets.load(connection, int(number))
+        stored = observations.load(connection, int(number))
     dataset.require_met(stored, needs)
     return stored

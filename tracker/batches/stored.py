@@ -1,4 +1,4 @@
-"""A stored fit, brought back to life: its model, its data and its roots."""
+"""A stored fit, read back for computing with: its model, its data and its roots."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,45 +12,37 @@ from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
 from tracker.models.catalog import OwnModels
 from tracker.roots.spurious import Thresholds
-from tracker.store import datasets, schema
-from tracker.store.decisions import last_ruled
+from tracker.store import schema
 from tracker.store.lookup import require, require_in_fit
-from tracker.store.queries import audit, fits
-from tracker.store.values import Record
+from tracker.store.queries import audit, fits, observations
+from tracker.store.queries.decisions import last_ruling
+from tracker.store.records.fits import Audit
 
 
 @dataclass(frozen=True)
 class Stored:
-    record: Record  # as `audit` gives it
+    record: Audit
     job: Job
     fitted: Fitted
 
     @classmethod
     def load(cls, connection: Connection, fit_id: int, own: OwnModels) -> Self:
         record = audit.audit(connection, fit_id)
+        dataset_id, verdict = record["dataset"], record["verdict"]
         if record["state"] != "done":
             raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
+        assert dataset_id is not None and verdict is not None, "a fit that is done has data and a verdict"
         row = require(connection, schema.fits, fit_id)
         plan = FitPlan(row.model, row.components, **row.options)
-        model, data = plan.make_model(own), datasets.load_observations(connection, record["dataset"])
+        model, data = plan.make_model(own), observations.load_observations(connection, dataset_id)
         if model.names != row.param_names:
             raise InputError(
                 f"Fit {row.id} has the parameters {', '.join(row.param_names)}, and {model.name} now has others."
             )
         params = {root["root"]: np.array(list(root["params"].values())) for root in record["roots"]}
-        contenders, ruled = (
-            [root["root"] for root in fits.contenders(record)],
-            last_ruled(record["decisions"]),
-        )
-        fitted = Fitted(
-            model,
-            data,
-            params,
-            contenders,
-            ruled["rule"],
-            Thresholds(**ruled["thresholds"]),
-            record["verdict"],
-        )
+        contenders = [root["root"] for root in fits.contenders(record)]
+        rule, thresholds = last_ruling(record["decisions"])
+        fitted = Fitted(model, data, params, contenders, rule, Thresholds(**thresholds), verdict)
         return cls(record, Job(row.id, row.cell, row.position, int(record["seed"]), plan, data, own), fitted)
 
     def root(self, connection: Connection, number: int | None) -> int:

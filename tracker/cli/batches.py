@@ -9,9 +9,9 @@ from tracker.api.history import History
 from tracker.cli.launching import TRACES, Seed, running, takes, working
 from tracker.cli.options import BatchId, Db, Format, Limit, Output, OwnModels
 from tracker.cli.output import emit, emit_rows
+from tracker.store.records.batches import BatchStatus
 from tracker.views import batches as view
 from tracker.views import formats
-from tracker.views.words import Record
 
 app = Typer()
 
@@ -20,7 +20,7 @@ AnyBatch = Annotated[
 ]
 
 
-def _report(batch: Record, output: Format) -> None:
+def _report(batch: BatchStatus, output: Format) -> None:
     emit(batch, output, view.status, formats.without_spec)
     if batch["failed"]:
         raise Exit(3)
@@ -55,10 +55,10 @@ def run(
             progress=progress,
             **options,
         )
-    if dry_run:
-        emit(result, output, view.size, lambda size: [size])
-    else:
+    if "batch" in result:
         _report(result, output)
+    else:
+        emit(result, output, view.size, lambda size: [size])
 
 
 @app.command(rich_help_panel="Launch")

@@ -8,7 +8,7 @@ import tracker
 from tracker.api.history import History
 from tracker.cli.launching import working
 from tracker.cli.options import Db, Format, Output, OwnModels
-from tracker.cli.output import emit
+from tracker.cli.output import emit, emit_list
 from tracker.store.migrate import open_database
 from tracker.store.writing import upkeep
 from tracker.views import checks, listings
@@ -51,7 +51,7 @@ def prune(
         removed = upkeep.prune(database, batches)
         if vacuum:
             upkeep.vacuum(database)
-    emit(removed, output, listings.pruned)
+    emit_list(removed, output, listings.pruned)
 
 
 @app.command()

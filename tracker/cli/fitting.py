@@ -18,7 +18,7 @@ from tracker.cli.launching import (
     working,
 )
 from tracker.cli.options import Format, Output, assignments, counts
-from tracker.cli.output import emit
+from tracker.cli.output import emit, emit_list
 from tracker.views import basins as basins_view
 from tracker.views import fit as fit_view
 from tracker.views import formats, selection
@@ -62,7 +62,7 @@ def fit(
         result = tracker.fit(
             data, model=model, components=components, sampling=sampling, progress=progress, **options
         )
-    emit(result, output, fit_view.face, formats.per_root)
+    emit(result, output, fit_view.overview, formats.per_root)
     if result["state"] == "failed":
         raise Exit(3)
 
@@ -90,7 +90,7 @@ def select(
     options |= {"models": models or "weibull", "components": counts("--components", components), "by": by}
     with working() as progress:
         rows = tracker.select(data, resamples=resamples, progress=progress, **options)
-    emit(rows, output, selection.ranking)
+    emit_list(rows, output, selection.ranking)
     if any(row["state"] == "failed" for row in rows):
         raise Exit(3)
 

@@ -8,7 +8,7 @@ from typer import Option, Typer
 import tracker
 from tracker.cli.launching import Resamples, Seed, running, takes, working
 from tracker.cli.options import FitId, Format, Limit, Output, OwnModel
-from tracker.cli.output import emit, emit_rows
+from tracker.cli.output import emit_list, emit_rows
 from tracker.views import inference as view
 
 app = Typer()
@@ -53,7 +53,7 @@ def gof(
     }
     with working() as progress:
         rows = tracker.gof(fit, root=root, statistics=statistics or (), progress=progress, **options)
-    emit(rows, output, view.tests)
+    emit_list(rows, output, view.tests)
 
 
 @command()
@@ -93,7 +93,7 @@ def predict(
     """
     if memberships:
         emit_rows(
-            lambda _: tracker.memberships(fit, root=root, db=options["db"]), limit, output, view.observations
+            lambda _: tracker.memberships(fit, root=root, db=options["db"]), limit, output, view.memberships
         )
         return
     options |= {

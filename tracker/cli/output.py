@@ -3,16 +3,20 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
 from rich.console import Console, RenderableType
 
 from tracker.cli.options import Format
 from tracker.views import formats
+from tracker.views.formats import CsvRow
 from tracker.views.terminal import line
-from tracker.views.words import Record, harmless
+from tracker.views.words import harmless
 
 TABLE_ROWS = 40
+
+Result = TypeVar("Result")
+Row = TypeVar("Row", bound=CsvRow)
 
 
 def warn(message: str) -> None:
@@ -23,40 +27,52 @@ def say(message: str) -> None:
     print(harmless(message))
 
 
-def emit(
-    result: Any,
-    output: Format,
-    view: Callable[[Any], RenderableType],
-    rows: Callable[[Any], Sequence[Record]] | None = None,
-) -> None:
-    """Print a result. `rows` makes the CSV rows of one that is not a list."""
-    if output is Format.TABLE:
-        console = Console(highlight=False)
-        with console.capture() as captured:
-            console.print(view(result))
-        text = "".join(each.rstrip() + "\n" for each in captured.get().splitlines())
-    else:
-        text = (
-            formats.as_json(result)
-            if output is Format.JSON
-            else formats.as_csv(rows(result) if rows else result)
-        )
+def _print(text: str) -> None:
     sys.stdout.write(text)
     sys.stdout.flush()
 
 
+def _drawn(view: RenderableType) -> str:
+    console = Console(highlight=False)
+    with console.capture() as captured:
+        console.print(view)
+    return "".join(each.rstrip() + "\n" for each in captured.get().splitlines())
+
+
+def emit_json(result: object) -> None:
+    _print(formats.as_json(result))
+
+
+def emit(
+    result: Result,
+    output: Format,
+    view: Callable[[Result], RenderableType],
+    rows: Callable[[Result], Sequence[CsvRow]],
+) -> None:
+    """Print a result. `view` makes its table, and `rows` its CSV rows."""
+    if output is Format.JSON:
+        emit_json(result)
+    else:
+        _print(_drawn(view(result)) if output is Format.TABLE else formats.as_csv(rows(result)))
+
+
+def emit_list(rows: Sequence[Row], output: Format, view: Callable[[Sequence[Row]], RenderableType]) -> None:
+    """Print a list of records whole."""
+    emit(rows, output, view, lambda records: records)
+
+
 def emit_rows(
-    fetch: Callable[[int], Sequence[Record]],
+    fetch: Callable[[int], Sequence[Row]],
     limit: int | None,
     output: Format,
-    view: Callable[[Any], RenderableType],
+    view: Callable[[Sequence[Row]], RenderableType],
 ) -> None:
     """Print a list that may be long. `fetch` takes the most rows wanted, or 0 for all."""
     most = limit if limit is not None else TABLE_ROWS if output is Format.TABLE else 0
     rows = fetch(most and most + 1)
-    emit(rows[: most or None], output, view)
+    emit_list(rows[: most or None], output, view)
     if output is Format.TABLE and 0 < most < len(rows):
-        emit(f"Cut after {most} rows. Give --limit 0 for all.", output, line)
+        _print(_drawn(line(f"Cut after {most} rows. Give --limit 0 for all.")))
 
 
 @contextmanager

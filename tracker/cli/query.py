@@ -7,10 +7,9 @@ from typer import Argument, Option, Typer
 
 from tracker.api.history import History
 from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output
-from tracker.cli.output import emit, emit_rows
+from tracker.cli.output import emit, emit_json, emit_list, emit_rows
 from tracker.views import comparisons, formats, listings
 from tracker.views import fit as fit_view
-from tracker.views.terminal import line
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Query")
@@ -34,7 +33,7 @@ def datasets(
         return
     found = History(db).dataset(dataset)
     if output is Format.JSON:
-        emit({**found, "observations": found["observations"][: limit or None]}, output, line)
+        emit_json({**found, "observations": found["observations"][: limit or None]})
     else:
         emit_rows(lambda _: found["observations"], limit, output, partial(listings.dataset, found))
 
@@ -87,7 +86,7 @@ def show(fit: FitId, db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker show 1
     """
-    emit(History(db).show(fit), output, fit_view.face, formats.per_root)
+    emit(History(db).show(fit), output, fit_view.overview, formats.per_root)
 
 
 @command()
@@ -96,7 +95,8 @@ def roots(fit: FitId, limit: Limit = None, db: Db = None, output: Output = Forma
 
     Example: tracker roots 1 --format csv
     """
-    emit_rows(lambda _: History(db).roots(fit), limit, output, fit_view.roots)
+    found = History(db).show(fit)
+    emit_rows(lambda _: found["roots"], limit, output, partial(fit_view.roots, found["parameters"]))
 
 
 @command()
@@ -145,7 +145,7 @@ def compare(
 
     Example: tracker compare 1:1 1:3 2
     """
-    emit(History(db).compare(*named), output, comparisons.roots)
+    emit_list(History(db).compare(*named), output, comparisons.roots)
 
 
 @command()

@@ -23,7 +23,7 @@ def require(connection: Connection, table: Table, number: int) -> Row[Any]:
 
 
 def require_in_fit(connection: Connection, table: Table, fit_id: int, number: int) -> Row[Any]:
-    """A root or an attempt."""
+    """The row of a root or an attempt, by its number within the fit."""
     in_fit = table.c.fit_id == fit_id
     row = connection.execute(select(table).where(in_fit, table.c.number == _usable(number))).first()
     if row is None:

@@ -22,10 +22,11 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     and_,
+    text,
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002")
+REVISIONS = ("0001", "0002", "0003")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -76,7 +77,7 @@ def _of_fit() -> Column[int]:
 
 
 def _refers(column: str, table: str) -> ForeignKeyConstraint:
-    """Starts, attempts and roots are numbered within their fit."""
+    """A foreign key to a start, an attempt or a root, which are numbered within their fit."""
     return ForeignKeyConstraint(["fit_id", column], [f"{table}.fit_id", f"{table}.number"])
 
 
@@ -91,6 +92,10 @@ datasets = Table(
     _required("left_censored", BigInteger),
     _required("interval_censored", BigInteger),
     _required("created_at", Moment),
+    _required("left_truncated", BigInteger, server_default=text("0")),
+    _required("right_truncated", BigInteger, server_default=text("0")),
+    Column("causes", Json),
+    Column("covariates", Json),  # the names other than `covariate`
 )
 
 observations = Table(
@@ -102,6 +107,10 @@ observations = Table(
     Column("upper", Double),
     _required("count", BigInteger),
     Column("covariate", Double),
+    Column("entry", Double),
+    Column("truncated_at", Double),
+    Column("cause", Text),  # "" is unknown; NULL throughout a dataset that records no causes
+    Column("covariates", Json),  # by name: all but a numeric `covariate`
 )
 
 batches = Table(
@@ -181,6 +190,7 @@ fits = Table(
     Column("trace_bytes", BigInteger),
     Column("software", Json),  # where it is not the batch's: the fit was resumed under another version
     Column("finished_at", Moment),
+    Column("parameters", Json),  # NULL where only `param_names` was stored
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
     Index(None, "batch_id", "state", "position"),

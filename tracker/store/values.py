@@ -8,8 +8,6 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-Record = dict[str, Any]
-
 as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 
@@ -19,7 +17,7 @@ def many(value: Any) -> list[Any]:
 
 
 def finite(value: float) -> float | None:
-    """NaN becomes NULL in SQLite, wins MAX in Postgres and is not JSON, so it is never stored."""
+    """The value, or None if it is not finite. NaN is NULL in SQLite, wins MAX in Postgres and is not JSON."""
     return value if math.isfinite(value) else None
 
 
@@ -36,8 +34,8 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def stamp(moment: datetime | None) -> str | None:
-    return moment.isoformat(timespec="seconds") if moment else None
+def stamp(moment: datetime) -> str:
+    return moment.isoformat(timespec="seconds")
 
 
 def user() -> str:

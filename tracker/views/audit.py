@@ -2,19 +2,21 @@
 
 from rich.console import RenderableType
 
-from tracker.store.decisions import last_ruled
+from tracker.store.queries.decisions import last_ruling
+from tracker.store.records.fits import Audit, Decision
+from tracker.store.records.roots import RootRecord
 from tracker.views import fit as fit_view
 from tracker.views import words
 from tracker.views.terminal import STYLES, Parts, facts, page, table
-from tracker.views.words import Record
 
 
-def _search(fit: Record) -> str:
-    search = fit["search"]
+def _search(fit: Audit) -> str:
+    search, seconds = fit["search"], fit["seconds"]
+    assert search is not None and seconds is not None, "the fit is done"
     text = (
         f"Starts: {words.tally(search['starts'])}. Solvers: {', '.join(search['solvers'])}. "
         f"Attempts: {words.tally(search['outcomes'])}. Found {words.kinds(fit['roots'])} "
-        f"in {words.duration(fit['seconds'])}."
+        f"in {words.duration(seconds)}."
     )
     chance = search["new_maximum_chance"]
     if chance is None:
@@ -24,15 +26,15 @@ def _search(fit: Record) -> str:
     return f"{text} Chance that one more start finds a new regular maximum: {size}."
 
 
-def _rule(fit: Record) -> str:
-    ruled = last_ruled(fit["decisions"])
+def _rule(fit: Audit) -> str:
+    ruling = last_ruling(fit["decisions"])
     picks = "; ".join(
         f"{rule} gives {f'root {root}' if root else 'none'}" for rule, root in fit["rules"].items()
     )
-    text = f"{ruled['rule']} ({picks})."
+    text = f"{ruling.rule} ({picks})."
     if fit["components"] == 1:
         return text
-    limit = ruled["thresholds"]
+    limit = ruling.thresholds
     return (
         f"{text} Spurious: a component with under {limit['min_failures']:g} failures, or under "
         f"{limit['narrow_failures']:g} and {limit['narrow_spread']:g} of the widest spread, unless it has "
@@ -40,7 +42,7 @@ def _rule(fit: Record) -> str:
     )
 
 
-def _stakes(fit: Record) -> list[tuple[str, str]]:
+def _rival_lives(fit: Audit) -> list[tuple[str, str]]:
     """How far the B-lives move between the chosen root and its rivals."""
     moves = [
         f"{life.upper()} from {words.figure(ends[0])} to {words.figure(ends[1])}"
@@ -51,7 +53,7 @@ def _stakes(fit: Record) -> list[tuple[str, str]]:
     return [("Rivals", f"They move {words.listed(moves)}.")] if moves else []
 
 
-def story(fit: Record) -> list[tuple[str, str]]:
+def provenance(fit: Audit) -> list[tuple[str, str]]:
     data = fit["data"]
     versions = ", ".join(f"{name} {version}" for name, version in fit["versions"].items())
     tags = f" Tags: {', '.join(fit['tags'])}." if fit["tags"] else ""
@@ -66,25 +68,25 @@ def story(fit: Record) -> list[tuple[str, str]]:
     ]
     pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
     return pairs + (
-        [("Search", _search(fit)), ("Rule", _rule(fit)), *_stakes(fit)] if fit["state"] == "done" else []
+        [("Search", _search(fit)), ("Rule", _rule(fit)), *_rival_lives(fit)] if fit["state"] == "done" else []
     )
 
 
-def audited_roots(fit: Record) -> list[Record]:
+def audited_roots(fit: Audit) -> list[RootRecord]:
     """The leading roots, and the highest spikes, which a reader will ask about."""
     spikes = [root for root in fit["roots"] if root["spurious"]][:2]
     shown = fit_view.leading(fit)
     return [root for root in fit["roots"] if root in shown or root in spikes]
 
 
-def decision_line(decision: Record) -> str:
+def decision_line(decision: Decision) -> str:
     what = f"root {decision['root']}" if decision["root"] else "no root"
     how = f" by the rule {decision['rule']}" if decision["rule"] else ", overriding the rule"
     return f"{decision['by']} chose {what}{how}: {decision['reason']}"
 
 
-def audit(fit: Record) -> RenderableType:
-    top: Parts = [fit_view.heading(fit), facts(story(fit)), ""]
+def audit(fit: Audit) -> RenderableType:
+    top: Parts = [fit_view.heading(fit), facts(provenance(fit)), ""]
     if fit["state"] != "done":
         return page(*top, fit_view.unfinished(fit))
     shown = audited_roots(fit)
@@ -102,7 +104,7 @@ def audit(fit: Record) -> RenderableType:
     styles = [STYLES.get(words.role(root), "") for root in shown]
     roots: Parts = [
         table(["root", "loglik", "hits", "B1", "B10", "~why"], rows, styles),
-        fit_view.folded(fit, shown),
+        fit_view.not_shown(fit, shown),
         "",
     ]
     decisions = facts(
@@ -111,7 +113,7 @@ def audit(fit: Record) -> RenderableType:
     return page(*top, *(roots if shown else []), decisions, "", fit_view.verdict(fit))
 
 
-def decided(fit: Record) -> RenderableType:
+def decided(fit: Audit) -> RenderableType:
     return page(
         f"Fit {fit['fit']}: {decision_line(fit['decisions'][-1])}",
         f"`tracker audit {fit['fit']}` has every decision.",

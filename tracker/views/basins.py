@@ -3,14 +3,14 @@
 from rich.columns import Columns
 from rich.console import RenderableType
 
+from tracker.store.records.search import Basins, SolverBasin
 from tracker.views import words
 from tracker.views.terminal import line, page, table
-from tracker.views.words import Record
 
 WIDEST = 37  # points along an axis that are drawn; a finer grid is thinned
 
 
-def _map(basins: Record, solver: Record) -> RenderableType:
+def _map(basins: Basins, solver: SolverBasin) -> RenderableType:
     stride = -(-len(solver["map"]) // WIDEST)
     rows = (
         "".join("#" if root == basins["root"] else "o" if root else "." for root in row[::stride])
@@ -19,13 +19,13 @@ def _map(basins: Record, solver: Record) -> RenderableType:
     return page(line(solver["solver"], "bold"), *rows, "")
 
 
-def radius(basins: Record, solver: Record) -> str:
+def radius(basins: Basins, solver: SolverBasin) -> str:
     if not basins["trials"]:
         return words.NONE
     return f"over {basins['radius']:g}" if solver["safe_radius"] is None else f"{solver['safe_radius']:.3g}"
 
 
-def maps(basins: Record) -> RenderableType:
+def maps(basins: Basins) -> RenderableType:
     across, up = (
         f"{name} from {words.figure(axis[0], 3)} to {words.figure(axis[-1], 3)}"
         for name, axis in basins["axes"].items()

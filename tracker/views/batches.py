@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
+from tracker.store.records.batches import STATES, BatchRow, BatchSize, BatchStatus, CellSummary
+from tracker.store.records.search import Rate
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
-from tracker.views.words import Record
 
 
-def listing(rows: Sequence[Record]) -> RenderableType:
+def listing(rows: Sequence[BatchRow]) -> RenderableType:
     if not rows:
         return line("There are no batches.")
     return table(
@@ -20,17 +21,17 @@ def listing(rows: Sequence[Record]) -> RenderableType:
                 words.moment(r["created"])[:10],
                 r["name"],
                 r["state"],
-                *(f"{r[k]:,}" for k in ("done", "failed", "pending")),
+                *(f"{r[k]:,}" for k in STATES),
             )
             for r in rows
         ),
     )
 
 
-def next_step(batch: Record) -> str:
+def next_step(batch: BatchRow) -> str:
     number = batch["batch"]
     if batch["state"] == "running":
-        if batch["rate"] is None:
+        if batch["rate"] is None or batch["seconds_left"] is None:
             return "No fit has finished since it started."
         return f"{words.figure(batch['rate'], 3)} fits a second; about {words.duration(batch['seconds_left'])} left."
     if batch["state"] == "interrupted":
@@ -40,8 +41,8 @@ def next_step(batch: Record) -> str:
     return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
 
 
-def status_facts(batch: Record) -> list[tuple[str, str]]:
-    counts = ", ".join(f"{batch[state]:,} {state}" for state in ("done", "failed", "pending"))
+def status_facts(batch: BatchStatus) -> list[tuple[str, str]]:
+    counts = ", ".join(f"{batch[state]:,} {state}" for state in STATES)
     return [
         ("Fits", f"{counts}, of {batch['fits']:,}"),
         ("Launched", f"{words.moment(batch['created'], zone=True)} by {batch['by']}, seed {batch['seed']}"),
@@ -49,13 +50,19 @@ def status_facts(batch: Record) -> list[tuple[str, str]]:
     ]
 
 
-def status(batch: Record) -> RenderableType:
+def status(batch: BatchStatus) -> RenderableType:
     title = line(f"Batch {batch['batch']}, {batch['name']}: {batch['state']}", "bold")
     return page(title, facts(status_facts(batch)), next_step(batch))
 
 
-def size(plan: Record) -> RenderableType:
-    counts = [words.counted(plan[noun + "s"], noun) for noun in ("fit", "dataset", "cell", "attempt")]
+def size(plan: BatchSize) -> RenderableType:
+    sizes = {
+        "fit": plan["fits"],
+        "dataset": plan["datasets"],
+        "cell": plan["cells"],
+        "attempt": plan["attempts"],
+    }
+    counts = [words.counted(count, noun) for noun, count in sizes.items()]
     return line(
         "{}: {} of {} in {}, with at least {} from random and user starts. Nothing was run.".format(
             plan["name"], *counts
@@ -63,21 +70,23 @@ def size(plan: Record) -> RenderableType:
     )
 
 
-def cell_title(cell: Record) -> str:
+def cell_title(cell: CellSummary) -> str:
     fixed = f" with {words.assigned(cell['fix'], 3)}" if cell["fix"] else ""
     starts = "" if cell["starts"] is None else f", {words.counted(cell['starts'], 'start')}"
     return f"Cell {cell['cell']}: {words.model(cell)}{fixed} on {cell['name']}{starts}"
 
 
-def cell_facts(cell: Record) -> list[tuple[str, str]]:
-    pairs = [
-        ("Fits", words.tally({state: cell[state] for state in ("done", "failed", "pending") if cell[state]}))
-    ]
+def _percent(share: Rate) -> str:
+    return f"{100 * share['rate']:.1f}% ({100 * share['lower']:.1f}-{100 * share['upper']:.1f})"
+
+
+def cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
+    pairs = [("Fits", words.tally({state: cell[state] for state in STATES if cell[state]}))]
     if cell["done"]:
         sorts = {
-            "several regular maxima": "several_maxima",
-            "a spurious one": "spurious_maxima",
-            "a saddle": "saddles",
+            "several regular maxima": cell["several_maxima"],
+            "a spurious one": cell["spurious_maxima"],
+            "a saddle": cell["saddles"],
         }
         pairs.append(
             (
@@ -85,13 +94,11 @@ def cell_facts(cell: Record) -> list[tuple[str, str]]:
                 ", ".join(f"{share:.1%} {word}" for word, share in cell["verdicts"].items() if share),
             )
         )
-        pairs.append(("Roots", ", ".join(f"{cell[key]:.1%} {label}" for label, key in sorts.items())))
-    for method, share in cell["b10_coverage"].items():
-        rate, lower, upper = (100 * value for value in share.values())
-        pairs.append(("B10", f"The 95% {method} bounds cover {rate:.1f}% ({lower:.1f}-{upper:.1f})."))
+        pairs.append(("Roots", ", ".join(f"{share:.1%} {label}" for label, share in sorts.items())))
+    for method, coverage in cell["b10_coverage"].items():
+        pairs.append(("B10", f"The 95% {method} bounds cover {_percent(coverage)}."))
     for test in cell["tests"]:
-        rate, lower, upper = (100 * share for share in test["size"].values())
-        rejects = f"rejects {rate:.1f}% ({lower:.1f}-{upper:.1f}) of {test['p_values']:,} at the 5% level"
+        rejects = f"rejects {_percent(test['size'])} of {test['p_values']:,} at the 5% level"
         uniformity = f"A\u00b2 {test['uniformity']:.2f}, p {words.p_value(test['uniformity_p'])}"
         pairs.append(
             (test["statistic"], f"The {test['method']} test {rejects}. Uniformity of p: {uniformity}.")
@@ -103,14 +110,15 @@ LEGEND = "At the chosen roots. Coverage: of 95% Wald intervals. Normal p: Shapir
 ESTIMATE_HEADINGS = ["<", "truth", "mean", "sd", "bias", "RMSE", "coverage", "normal p"]
 
 
-def estimate_rows(cell: Record) -> list[list[object]]:
+def estimate_rows(cell: CellSummary) -> list[list[object]]:
     return [
         [
             name,
-            *(
-                words.figure(found[key], digits)
-                for key, digits in [("truth", 4), ("mean", 4), ("sd", 3), ("bias", 2), ("rmse", 3)]
-            ),
+            words.figure(found["truth"], 4),
+            words.figure(found["mean"], 4),
+            words.figure(found["sd"], 3),
+            words.figure(found["bias"], 2),
+            words.figure(found["rmse"], 3),
             None if found["coverage"] is None else f"{found['coverage']:.1%}",
             words.p_value(found["normality_p"]),
         ]
@@ -118,7 +126,7 @@ def estimate_rows(cell: Record) -> list[list[object]]:
     ]
 
 
-def summary(cells: Sequence[Record]) -> RenderableType:
+def summary(cells: Sequence[CellSummary]) -> RenderableType:
     parts: Parts = []
     for cell in cells:
         estimates = table(ESTIMATE_HEADINGS, estimate_rows(cell)) if cell["params"] else None

@@ -2,12 +2,13 @@
 
 from rich.console import RenderableType
 
+from tracker.store.records.checks import Check, Replay
+from tracker.store.records.upkeep import Exported, Imported
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
-from tracker.views.words import Record
 
 
-def replay(result: Record) -> RenderableType:
+def replay(result: Replay) -> RenderableType:
     maxima = [
         (m["root"] or "missing", m["replayed"] or "missing", words.loglik(m["loglik"]))
         for m in result["maxima"]
@@ -28,7 +29,7 @@ def replay(result: Record) -> RenderableType:
     return page(title, facts(pairs), *roots)
 
 
-def check(result: Record) -> RenderableType:
+def check(result: Check) -> RenderableType:
     problems = [(each["where"], each["problem"]) for each in result["problems"]]
     found = words.counted(len(problems), "problem") if problems else "nothing altered"
     skipped = (
@@ -41,7 +42,7 @@ def check(result: Record) -> RenderableType:
     )
 
 
-def exported(result: Record) -> RenderableType:
+def exported(result: Exported) -> RenderableType:
     left = result["pending_left_out"]
     return page(
         f"Wrote {words.counted(result['fits'], 'fit')} to {result['file']} ({words.size(result['bytes'])}).",
@@ -49,7 +50,7 @@ def exported(result: Record) -> RenderableType:
     )
 
 
-def imported(result: Record) -> RenderableType:
+def imported(result: Imported) -> RenderableType:
     nouns = {"batches": "batch"}
     added = [
         words.counted(count, nouns.get(name, name[:-1])) for name, count in result["added"].items() if count

@@ -6,14 +6,15 @@ from itertools import groupby
 from rich.console import RenderableType
 
 from tracker.models.outcome import MEANINGS
+from tracker.store.records.roots import LIVES, ComparedRoot
+from tracker.store.records.search import Rate, SolverRates
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
-from tracker.views.words import Record
 
 ABREAST = 5  # roots that fit 80 columns
 
 
-def root_rows(roots: Sequence[Record]) -> list[list[object]]:
+def root_rows(roots: Sequence[ComparedRoot]) -> list[Sequence[object]]:
     names = dict.fromkeys(name for root in roots for name in root["params"])
     return [
         ["dataset", *(root["dataset"] for root in roots)],
@@ -22,12 +23,12 @@ def root_rows(roots: Sequence[Record]) -> list[list[object]]:
         ["loglik", *(words.loglik(root["loglik"]) for root in roots)],
         ["gap", *(words.loglik(root["gap"]) for root in roots)],
         *([name, *(words.figure(root["params"].get(name), 5) for root in roots)] for name in names),
-        *([life.upper(), *(words.figure(root[life]) for root in roots)] for life in ("b1", "b10")),
+        *([life.upper(), *(words.figure(root[life]) for root in roots)] for life in LIVES),
         ["p-value", *(words.p_value(root["p_value"]) for root in roots)],
     ]
 
 
-def roots(rows: Sequence[Record]) -> RenderableType:
+def roots(rows: Sequence[ComparedRoot]) -> RenderableType:
     parts: list[RenderableType] = []
     for first in range(0, len(rows), ABREAST):
         some = rows[first : first + ABREAST]
@@ -35,7 +36,7 @@ def roots(rows: Sequence[Record]) -> RenderableType:
     return page(*parts, "gap: below the highest of these roots on the same dataset.")
 
 
-def rate(share: Record) -> str:
+def rate(share: Rate) -> str:
     return f"{share['rate']:.0%} " + f"{100 * share['lower']:.0f}-{100 * share['upper']:.0f}".ljust(6)
 
 
@@ -43,15 +44,15 @@ def _broken(solver: str) -> str:
     return solver if len(solver) < 20 else solver.replace("+", "+\n")
 
 
-def group(row: Record) -> str:
+def group(row: SolverRates) -> str:
     if "cell" in row:
         return f"Batch {row['batch']}, cell {row['cell']}: {row['name']}"
     if "model" in row:
-        return words.model(row)
-    return next((f"{key} {row[key]}" for key in ("dataset", "n", "batch") if key in row), "")
+        return words.model({"model": row["model"], "components": row["components"]})
+    return next((f"{key} {value}" for key, value in row.items() if key in ("dataset", "n", "batch")), "")
 
 
-def _rates(rows: Sequence[Record]) -> RenderableType:
+def _rates(rows: Sequence[SolverRates]) -> RenderableType:
     body = [
         (
             _broken(r["solver"]),
@@ -64,7 +65,7 @@ def _rates(rows: Sequence[Record]) -> RenderableType:
     return table(["~solver", "starts", "any root", "a maximum", "the chosen", "cost"], body)
 
 
-def _paired(rows: Sequence[Record]) -> Parts:
+def _paired(rows: Sequence[SolverRates]) -> Parts:
     """Each solver against the one that reached the chosen root most often."""
     best = max(rows, key=lambda row: row["rates"]["reached_chosen"]["rate"])
     body = [
@@ -75,7 +76,7 @@ def _paired(rows: Sequence[Record]) -> Parts:
     return ["", table(headings, body)] if body else []
 
 
-def _details(rows: Sequence[Record]) -> Parts:
+def _details(rows: Sequence[SolverRates]) -> Parts:
     body = (
         (
             r["solver"],
@@ -91,7 +92,7 @@ def _details(rows: Sequence[Record]) -> Parts:
     return [*each, "", facts(meanings)] if meanings else each
 
 
-def solvers(rows: Sequence[Record]) -> RenderableType:
+def solvers(rows: Sequence[SolverRates]) -> RenderableType:
     if not rows:
         return line("No attempt from a random or user start matches.")
     parts: Parts = []

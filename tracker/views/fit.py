@@ -1,64 +1,104 @@
 """A fit and its roots, for the terminal."""
 
-import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from tracker.store.queries.fits import contenders
+from tracker.store.records.fits import Fit
+from tracker.store.records.roots import LIVES, ParameterRecord, RootRecord
 from tracker.views import words
 from tracker.views.terminal import STYLES, Parts, line, page, table
-from tracker.views.words import Record
 
 SHOWN_RIVALS = 5
 SHOWN_OTHERS = 3
 _COLOURS = {"clear": "green", "ambiguous": "yellow", "unreliable": "red", "no-maximum": "red"}
 
 
-def by_component(params: dict[str, float], components: int) -> list[dict[str, float]]:
-    """A line for each component. Parameters that all share stand on the first."""
-    lines: list[dict[str, float]] = [{} for _ in range(components)]
-    for name, value in params.items():
-        match = re.fullmatch(r"(\D+)([1-9]\d*)", name)
-        if match and components > 1 and int(match[2]) <= components:
-            lines[int(match[2]) - 1][match[1]] = value
-        else:
-            lines[0][name] = value
-    return lines
+def _lines(parameters: Sequence[ParameterRecord]) -> list[list[ParameterRecord]]:
+    """The parameters in a line for each component. Those that belong to them all stand on the first."""
+    components = sorted({tuple(each["component"]) for each in parameters} - {()}) or [()]
+    return [
+        [each for each in parameters if (tuple(each["component"]) or components[0]) == component]
+        for component in components
+    ]
 
 
-def roots_table(roots: Sequence[Record], components: int, last: Sequence[str]) -> Table:
-    """`last` names the final columns: "p", "hits" or neither."""
-    names = list(by_component(roots[0]["params"], components)[0])
-    lives = ["b1", "b10"] if any(root["b10"] is not None for root in roots) else []
-    spread = len(names) + len(lives) <= 5  # more would not fit 80 columns
+def _labels(parameters: Sequence[ParameterRecord]) -> dict[str, str]:
+    """Each parameter's label, by name: its stem if its line says the rest, and else its whole name."""
+    in_turn = [[number] for number in range(1, len(_lines(parameters)) + 1)]
+    owners = defaultdict(list)
+    for each in parameters:
+        owners[each["stem"]].append(each["component"])
+    return {
+        each["name"]: each["stem"] if sorted(owners[each["stem"]]) == in_turn else each["name"]
+        for each in parameters
+    }
 
-    def cells(root: Record) -> list[object]:
-        lines = by_component(root["params"], components)
-        columns = ["\n".join(words.figure(each[name]) for each in lines if name in each) for name in names]
+
+def by_component(
+    params: Mapping[str, float], parameters: Sequence[ParameterRecord]
+) -> list[dict[str, float]]:
+    """A root's estimates by label, in a line for each component."""
+    labels = _labels(parameters)
+    return [
+        {labels[each["name"]]: params[each["name"]] for each in members} for members in _lines(parameters)
+    ]
+
+
+def roots_table(
+    roots: Sequence[RootRecord], parameters: Sequence[ParameterRecord], last: Sequence[Literal["p", "hits"]]
+) -> Table:
+    """A row for each root, with a line for each component. `last` names the final columns."""
+    labels = list(dict.fromkeys(_labels(parameters).values()))
+    lives = LIVES if any(root["b10"] is not None for root in roots) else ()
+    spread = len(labels) + len(lives) <= 5  # more would not fit 80 columns
+
+    def estimates(params: Mapping[str, float]) -> list[str]:
+        if not spread:
+            named = (
+                {each["name"]: params[each["name"]] for each in members} for members in _lines(parameters)
+            )
+            return ["\n".join(map(words.assigned, named))]
+        lines = by_component(params, parameters)
+        return [
+            "\n".join(words.figure(each[label]) if label in each else "" for each in lines).rstrip()
+            for label in labels
+        ]
+
+    def cells(root: RootRecord) -> list[object]:
         return [
             root["root"],
             words.role(root),
             words.loglik(root["loglik"]),
-            *(columns if spread else [words.assigned(root["params"])]),
+            *estimates(root["params"]),
             *(words.figure(root[life]) for life in lives),
-            *(words.p_value(root["p_value"]) if column == "p" else root[column] for column in last),
+            *(words.p_value(root["p_value"]) if column == "p" else root["hits"] for column in last),
         ]
 
-    headings = ["root", "<", "loglik", *(names if spread else ["~parameters"]), *map(str.upper, lives), *last]
+    headings = [
+        "root",
+        "<",
+        "loglik",
+        *(labels if spread else ["~parameters"]),
+        *map(str.upper, lives),
+        *last,
+    ]
     return table(headings, map(cells, roots), [STYLES.get(words.role(root), "") for root in roots])
 
 
-def leading(fit: Record) -> list[Record]:
+def leading(fit: Fit) -> list[RootRecord]:
     """The chosen root and its rivals, then the highest of the other roots that are not spikes."""
     first = contenders(fit)
     others = [root for root in fit["roots"] if root not in first and not root["spurious"]]
     return first[: 1 + SHOWN_RIVALS] + others[:SHOWN_OTHERS]
 
 
-def folded(fit: Record, shown: Sequence[Record]) -> str | None:
+def not_shown(fit: Fit, shown: Sequence[RootRecord]) -> str | None:
     """The roots that are not shown, in a sentence."""
     rest = [root for root in fit["roots"] if root not in shown]
     spikes = [root for root in rest if root["spurious"]]
@@ -73,27 +113,28 @@ def folded(fit: Record, shown: Sequence[Record]) -> str | None:
     return f"Not shown: {words.listed(parts)}." if parts else None
 
 
-def title(fit: Record) -> str:
+def title(fit: Fit) -> str:
     model = fit["model"] if fit["components"] == 1 else f"{fit['components']} {fit['model']} components"
     if fit["options"]["fix"]:
         model += " with " + ", ".join(f"{name}={value:g}" for name, value in fit["options"]["fix"].items())
     return f"Fit {fit['fit']}: {model} on {fit['name']}"
 
 
-def heading(fit: Record) -> Text:
+def heading(fit: Fit) -> Text:
     return line(title(fit), "bold")
 
 
-def unfinished(fit: Record) -> str:
+def unfinished(fit: Fit) -> str:
     return f"This fit failed: {fit['error']}" if fit["state"] == "failed" else "This fit has not finished."
 
 
-def verdict(fit: Record) -> Text:
+def verdict(fit: Fit) -> Text:
+    assert fit["verdict"] is not None and fit["advice"] is not None, "the fit is done"
     word = line(f"Verdict: {fit['verdict']}. ", f"bold {_COLOURS[fit['verdict']]}")
     return Text.assemble(word, line(fit["advice"]))
 
 
-def _remarks(fit: Record, shown: Sequence[Record]) -> list[str | None]:
+def _remarks(fit: Fit, shown: Sequence[RootRecord]) -> list[str | None]:
     remarks = [f"Root {root['root']}: {root['note']}." for root in shown if root["note"]]
     for root in shown:
         if root["chosen"]:
@@ -110,25 +151,22 @@ def _remarks(fit: Record, shown: Sequence[Record]) -> list[str | None]:
     return [*remarks, note]
 
 
-def face(fit: Record) -> RenderableType:
+def overview(fit: Fit) -> RenderableType:
     read = f"Read {words.census(fit['data'])}, {fit['data']['note']}."
-    if fit["state"] != "done":
+    if fit["state"] != "done" or fit["search"] is None:
         return page(heading(fit), read, unfinished(fit))
     attempts = words.counted(fit["search"]["attempts"], "attempt")
     search = f"{attempts} found {words.kinds(fit['roots'])} (seed {fit['seed']})."
     shown = leading(fit)
     tested = any(root["p_value"] is not None for root in shown)
     body: Parts = [
-        roots_table(shown, fit["components"], ["p"] * tested) if shown else None,
-        folded(fit, shown),
+        roots_table(shown, fit["parameters"], ["p"] if tested else []) if shown else None,
+        not_shown(fit, shown),
     ]
     middle = ["", *body, "" if any(body) else None]
     remarks = [remark for remark in _remarks(fit, shown) if remark]
     return page(heading(fit), read, search, *middle, *remarks, "" if remarks else None, verdict(fit))
 
 
-def roots(found: Sequence[Record]) -> RenderableType:
-    if not found:
-        return line("This fit has no roots.")
-    components = max([1, *(int(name[6:]) for name in found[0]["params"] if re.fullmatch(r"weight\d+", name))])
-    return roots_table(found, components, ["hits"])
+def roots(parameters: Sequence[ParameterRecord], found: Sequence[RootRecord]) -> RenderableType:
+    return roots_table(found, parameters, ["hits"]) if found else line("This fit has no roots.")

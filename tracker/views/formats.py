@@ -3,17 +3,21 @@
 import csv
 import io
 import json
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
-from tracker.views.words import Record, harmless
+from tracker.store.queries.fits import name_of
+from tracker.store.records.batches import BatchStatus
+from tracker.store.records.fits import Fit
+from tracker.views.words import harmless
+
+CsvRow = Mapping[str, object]  # any record
 
 
-def as_json(result: Any) -> str:
+def as_json(result: object) -> str:
     return json.dumps(result, indent=2, allow_nan=False) + "\n"
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):
@@ -24,7 +28,7 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def _flat(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flat(record: CsvRow, prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
@@ -32,8 +36,8 @@ def _flat(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + key, _cell(value)
 
 
-def as_csv(records: Sequence[Record]) -> str:
-    """Nested keys are joined with dots, and a list is JSON within its cell."""
+def as_csv(records: Sequence[CsvRow]) -> str:
+    """Records as CSV. Nested keys are joined with dots, and a list is JSON within its cell."""
     rows = [dict(_flat(record)) for record in records]
     header = list(dict.fromkeys(key for row in rows for key in row))
     out = io.StringIO()
@@ -44,14 +48,11 @@ def as_csv(records: Sequence[Record]) -> str:
     return out.getvalue()
 
 
-def per_root(fit: Record) -> list[Record]:
+def per_root(fit: Fit) -> list[CsvRow]:
     """A fit as CSV rows: one for each root, or one for the fit if it has none."""
-    about = {
-        key: fit[key]
-        for key in ("fit", "batch", "dataset", "name", "model", "components", "state", "verdict")
-    }
+    about = {**name_of(fit), "state": fit["state"], "verdict": fit["verdict"]}
     return [{**about, **root} for root in fit["roots"]] or [about]
 
 
-def without_spec(batch: Record) -> list[Record]:
+def without_spec(batch: BatchStatus) -> list[CsvRow]:
     return [{key: value for key, value in batch.items() if key != "spec"}]

@@ -1,15 +1,20 @@
 """Tests, predictions and memberships, for the terminal."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import groupby
+from typing import Literal
 
 from rich.console import RenderableType
 
+from tracker.store.records.datasets import ObservationRow
+from tracker.store.records.roots import Prediction, TestRecord
 from tracker.views import words
 from tracker.views.terminal import STYLES, line, page, table
-from tracker.views.words import Record
 
+Figure = Literal["estimate", "lower", "upper"]  # the numbers of a prediction
+SIDES: tuple[Figure, ...] = ("lower", "upper")
 NAMES = {
     "cvm": "Cram\u00e9r-von Mises W\u00b2",
     "ad": "Anderson-Darling A\u00b2",
@@ -22,13 +27,13 @@ NAMES = {
 }
 
 
-def method(test: Record) -> str:
+def method(test: TestRecord) -> str:
     if test["method"] != "bootstrap":
         return f"asymptotic, {test['information']} information" if test["method"] else words.NONE
     return f"bootstrap, {test['resamples']:,} resamples ({test['no_maximum']:,} without a root), seed {test['seed']}"
 
 
-def tests(rows: Sequence[Record]) -> RenderableType:
+def tests(rows: Sequence[TestRecord]) -> RenderableType:
     drawn = rows[0]["method"] == "bootstrap"
     body = (
         [
@@ -49,49 +54,51 @@ def tests(rows: Sequence[Record]) -> RenderableType:
     )
 
 
-def target(row: Record) -> str:
-    return f"B{100 * row['quantile']:g}" if row["time"] is None else f"R({row['time']:g})"
+def target(row: Prediction) -> str:
+    return f"R({row['time']:g})" if row["quantile"] is None else f"B{100 * row['quantile']:g}"
 
 
-def _value(row: Record, key: str) -> str:
-    """A reliability near 1 gets the digits that show its distance from 1."""
+def _sides(row: Prediction) -> list[Figure]:
+    """The bounds that were asked for."""
+    return [side for side in SIDES if row["side"] in (side, "both")]
+
+
+def _value(row: Prediction, key: Figure) -> str:
+    """An estimate or a bound as text. A reliability near 1 gets the digits that show its distance from 1."""
     value = row[key]
     if row["time"] is None or value is None or not 0.99 < value < 1:
         return words.figure(value)
     return f"{value:.{min(12, 2 - math.floor(math.log10(1 - value)))}f}"
 
 
-def prediction_rows(rows: Sequence[Record]) -> tuple[list[str], list[list[object]]]:
-    keys = ["estimate", *(["lower", "upper"] if rows[0]["side"] == "both" else [rows[0]["side"]])]
+def prediction_rows(rows: Sequence[Prediction]) -> tuple[list[str], list[list[object]]]:
+    keys: list[Figure] = ["estimate", *_sides(rows[0])]
     return ["<", "root", "<", *keys], [
         [target(r), r["root"], words.role(r), *(_value(r, k) for k in keys)] for r in rows
     ]
 
 
-def bounds_note(row: Record) -> str:
+def bounds_note(row: Prediction) -> str:
     sides = "two-sided" if row["side"] == "both" else "one-sided"
     how = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "bootstrap"}[row["method"]]
     where = "" if row["covariate"] is None else f" at the covariate {row['covariate']:g}"
     return f"{100 * row['level']:g}% {sides} {how} bounds{where}."
 
 
-def _outside(rows: Sequence[Record]) -> list[str]:
+def _outside(rows: Sequence[Prediction]) -> list[str]:
     """Targets for which another root's estimate lies outside the chosen root's bounds."""
     found = []
     for name, group in groupby(rows, target):
         chosen, *others = group
-        low, high = (
-            default if chosen[key] is None else chosen[key]
-            for key, default in (("lower", -math.inf), ("upper", math.inf))
-        )
+        low = -math.inf if chosen["lower"] is None else chosen["lower"]
+        high = math.inf if chosen["upper"] is None else chosen["upper"]
         found += [name] * any(not low <= other["estimate"] <= high for other in others)
     return found
 
 
-def predictions(rows: Sequence[Record]) -> RenderableType:
+def predictions(rows: Sequence[Prediction]) -> RenderableType:
     first, outside = rows[0], _outside(rows)
     lost = {row["root"]: row["no_maximum"] for row in rows if row["no_maximum"]}
-    sides = ("lower", "upper") if first["side"] == "both" else (first["side"],)
     spikes = dict.fromkeys(row["root"] for row in rows if row["spurious"])
     return page(
         table(*prediction_rows(rows), [STYLES.get(words.role(row), "") for row in rows]),
@@ -103,7 +110,7 @@ def predictions(rows: Sequence[Record]) -> RenderableType:
         ),
         *(f"Root {root} is spurious, so its bounds are not to be trusted." for root in spikes),
         "A dash: the method finds no such bound, or the time lies outside the fitted support."
-        if any(row[side] is None for row in rows for side in sides)
+        if any(row[side] is None for row in rows for side in _sides(first))
         else None,
         f"The choice matters: a rival's {words.listed(outside)} lies outside the chosen root's bounds."
         if outside
@@ -111,10 +118,27 @@ def predictions(rows: Sequence[Record]) -> RenderableType:
     )
 
 
-def observations(rows: Sequence[Record]) -> RenderableType:
-    """With their memberships, if they have them."""
+def _observed(value: float | str | None) -> str:
+    return "" if value is None else value if isinstance(value, str) else f"{value:.10g}"
 
-    def cell(key: str, value: float | None) -> str:
-        return "" if value is None else f"{value:.3f}" if key.startswith("component") else f"{value:.10g}"
 
-    return table(list(rows[0]), ([cell(*item) for item in row.items()] for row in rows))
+def _headings(rows: Sequence[ObservationRow]) -> list[str]:
+    """Headings for `table`. Columns of words are marked as text, and so is a name that starts like a mark."""
+    return [
+        f"<{name}" if name.startswith(("<", "~")) or any(isinstance(row[name], str) for row in rows) else name
+        for name in rows[0]
+    ]
+
+
+def observations(rows: Sequence[ObservationRow]) -> RenderableType:
+    return table(_headings(rows), ([_observed(value) for value in row.values()] for row in rows))
+
+
+def memberships(rows: Sequence[ObservationRow]) -> RenderableType:
+    """Observations, each with its chance of coming from each component."""
+
+    def cell(key: str, value: float | str | None) -> str:
+        is_chance = isinstance(value, float) and re.fullmatch(r"component\d+", key)
+        return f"{value:.3f}" if is_chance else _observed(value)
+
+    return table(_headings(rows), ([cell(*item) for item in row.items()] for row in rows))

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
+from tracker.store.records.datasets import DatasetDetail, DatasetRow, ObservationRow
+from tracker.store.records.fits import FitRow
+from tracker.store.records.search import Attempt, Iterate
+from tracker.store.records.upkeep import DatabaseInfo, Pruned, Upgraded
 from tracker.views import words
 from tracker.views.inference import observations
 from tracker.views.terminal import Parts, facts, line, page, table
-from tracker.views.words import Record
 
 
-def datasets(rows: Sequence[Record]) -> RenderableType:
+def datasets(rows: Sequence[DatasetRow]) -> RenderableType:
     if not rows:
         return line("There are no datasets.")
     return table(
@@ -19,7 +22,7 @@ def datasets(rows: Sequence[Record]) -> RenderableType:
     )
 
 
-def dataset(found: Record, rows: Sequence[Record]) -> RenderableType:
+def dataset(found: DatasetDetail, rows: Sequence[ObservationRow]) -> RenderableType:
     sources = dict.fromkeys(f"{use['source']}, {use['note']}" for use in found["uses"])
     pairs = [
         ("Holds", words.census(found)),
@@ -31,7 +34,7 @@ def dataset(found: Record, rows: Sequence[Record]) -> RenderableType:
     )
 
 
-def fits(rows: Sequence[Record]) -> RenderableType:
+def fits(rows: Sequence[FitRow]) -> RenderableType:
     if not rows:
         return line("No fit matches.")
     listing = table(
@@ -53,17 +56,28 @@ def fits(rows: Sequence[Record]) -> RenderableType:
     )
 
 
-def attempts(rows: Sequence[Record]) -> RenderableType:
+def attempts(rows: Sequence[Attempt]) -> RenderableType:
     if not rows:
         return line("No attempt matches.")
-    keys = ("attempt", "solver", "start", "origin", "outcome", "root", "iterations")
     return table(
         ["attempt", "~solver", "start", "<origin", "<outcome", "root", "steps", "loglik"],
-        ([*(r[key] for key in keys), words.loglik(r["loglik"])] for r in rows),
+        (
+            [
+                r["attempt"],
+                r["solver"],
+                r["start"],
+                r["origin"],
+                r["outcome"],
+                r["root"],
+                r["iterations"],
+                words.loglik(r["loglik"]),
+            ]
+            for r in rows
+        ),
     )
 
 
-def trace(rows: Sequence[Record]) -> RenderableType:
+def trace(rows: Sequence[Iterate]) -> RenderableType:
     names = list(rows[0]["params"])
     spread = len(names) <= 6  # more would not fit 80 columns
     body, stage = [], rows[0]["stage"]
@@ -79,8 +93,12 @@ def trace(rows: Sequence[Record]) -> RenderableType:
     return page(table(headings, body), note)
 
 
-def database(info: Record) -> RenderableType:
-    about = [(key.capitalize(), info[key]) for key in ("database", "server", "revision")]
+def database(info: DatabaseInfo) -> RenderableType:
+    about = [
+        ("Database", info["database"]),
+        ("Server", info["server"]),
+        ("Revision", info["revision"] or words.NONE),
+    ]
     tables = ((t["table"], f"{t['rows']:,}", words.size(t["bytes"])) for t in info["tables"])
     batches = [(b["batch"], b["name"], words.size(b["trace_bytes"])) for b in info["batches"]]
     largest: Parts = [
@@ -96,7 +114,7 @@ def database(info: Record) -> RenderableType:
     )
 
 
-def pruned(rows: Sequence[Record]) -> RenderableType:
+def pruned(rows: Sequence[Pruned]) -> RenderableType:
     return page(
         *(
             f"Batch {r['batch']}: removed {words.counted(r['traces'], 'trace')} ({words.size(r['bytes'])})."
@@ -105,7 +123,7 @@ def pruned(rows: Sequence[Record]) -> RenderableType:
     )
 
 
-def upgraded(result: Record) -> RenderableType:
+def upgraded(result: Upgraded) -> RenderableType:
     name, before, after = result["database"], result["previous"], result["revision"]
     if before == after:
         return line(f"{name} is up to date (schema {after}).")

@@ -11,13 +11,14 @@ from tracker.api import inference
 from tracker.api.history import History
 from tracker.errors import InputError
 from tracker.store.address import Target
+from tracker.store.records.fits import Fit
+from tracker.store.records.roots import Prediction
 from tracker.store.values import now
 from tracker.views import audit, batches, comparisons, words
 from tracker.views import fit as fit_view
 from tracker.views import inference as inference_view
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import BatchSubject, FitSubject
-from tracker.views.words import Record
 
 MOST_CELLS = 60
 
@@ -54,7 +55,7 @@ def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
     return found
 
 
-def _lives(fit: Record, model: Any, db: Target) -> tuple[list[Record], str | None]:
+def _lives(fit: Fit, model: Any, db: Target) -> tuple[list[Prediction], str | None]:
     """B-lives with the cheapest bounds that are valid, or why there are none."""
     try:
         return inference.predict(fit["fit"], quantiles=[0.01, 0.1, 0.5], model=model, db=db), None

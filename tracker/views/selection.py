@@ -4,23 +4,28 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
-from tracker.fitting.criteria import CRITERIA
+from tracker.store.records.fits import RankedFit
 from tracker.views import words
 from tracker.views.terminal import Parts, page, table
-from tracker.views.words import Record
 
-TITLES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
-
-
-def _score(row: Record, name: str) -> str:
-    return words.NONE if row[name] is None else f"{row[name]:.2f}{'*' if row[f'{name}_rank'] == 1 else ' '}"
+TITLES = ("AIC", "AICc", "BIC")
 
 
-def _conclusion(rows: Sequence[Record]) -> str:
+def _scores(row: RankedFit) -> list[tuple[float | None, int | None]]:
+    """A fit's value and rank by each criterion, in the order of `TITLES`."""
+    return [(row["aic"], row["aic_rank"]), (row["aicc"], row["aicc_rank"]), (row["bic"], row["bic_rank"])]
+
+
+def _score(value: float | None, rank: int | None) -> str:
+    return words.NONE if value is None else f"{value:.2f}{'*' if rank == 1 else ' '}"
+
+
+def _conclusion(rows: Sequence[RankedFit]) -> str:
     favoured: dict[int, list[str]] = {}
-    for name in CRITERIA:
-        if best := next((row for row in rows if row[f"{name}_rank"] == 1), None):
-            favoured.setdefault(rows.index(best), []).append(TITLES[name])
+    for title, scores in zip(TITLES, zip(*map(_scores, rows), strict=True), strict=True):
+        ranks = [rank for _, rank in scores]
+        if 1 in ranks:
+            favoured.setdefault(ranks.index(1), []).append(title)
     clauses = [
         f"{words.listed(names)} {'favour' if len(names) > 1 else 'favours'} {words.model(rows[place])} "
         f"(fit {rows[place]['fit']}, {rows[place]['verdict']})"
@@ -29,19 +34,19 @@ def _conclusion(rows: Sequence[Record]) -> str:
     return f"* {'; '.join(clauses)}." if clauses else "No fit has a chosen root. `tracker show FIT` says why."
 
 
-def ranking(rows: Sequence[Record]) -> RenderableType:
+def ranking(rows: Sequence[RankedFit]) -> RenderableType:
     body = [
         (
             row["fit"],
             words.model(row),
             row["free_params"],
             words.NONE if row["loglik"] is None else f"{row['loglik']:.3f}",
-            *(_score(row, name) for name in CRITERIA),
+            *(_score(*each) for each in _scores(row)),
             row["verdict"] or row["state"],
         )
         for row in rows
     ]
-    headings = ["fit", "~model", "free", "loglik", *(f"{title} " for title in TITLES.values()), "<verdict"]
+    headings = ["fit", "~model", "free", "loglik", *(f"{title} " for title in TITLES), "<verdict"]
     tested = sorted((row for row in rows if row["lr_p_value"] is not None), key=lambda row: row["fit"])
     ratios = [
         (r["model"], f"{r['components'] - 1} against {r['components']}", words.p_value(r["lr_p_value"]))

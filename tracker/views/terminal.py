@@ -23,7 +23,7 @@ def page(*parts: RenderableType | None) -> Group:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], styles: Sequence[str] = ()) -> Table:
-    """A heading that starts with < marks text; with ~, text that may wrap. Other columns hold numbers."""
+    """A table of numbers, but for columns whose heading starts with < (text) or ~ (text that may wrap)."""
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     cells = [[line(words.NONE if cell is None else str(cell)) for cell in row] for row in rows]
     # Rich crops what may not wrap when nothing else can give way, so where no column is marked, all may.

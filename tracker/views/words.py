@@ -2,10 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
 
-Record = dict[str, Any]
+from tracker.store.records.datasets import Census
+from tracker.store.records.fits import ModelName
+from tracker.store.records.roots import RootRole
+from tracker.store.records.upkeep import Pruning
 
 NONE = "-"
 _PLURALS = {"maximum": "maxima", "minimum": "minima", "degenerate": "ridges", "batch": "batches"}
@@ -18,7 +21,7 @@ def harmless(text: str) -> str:
 
 
 def figure(value: float | None, digits: int = 4) -> str:
-    """Significant digits, written out in full from 0.0001 to ten million."""
+    """A number to so many significant digits, written out in full from 0.0001 to ten million."""
     if value is None:
         return NONE
     if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e7:
@@ -66,38 +69,51 @@ def listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def tally(counts: dict[str, int]) -> str:
+def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
 
-def assigned(values: dict[str, float | None], digits: int = 4) -> str:
+def assigned(values: Mapping[str, float | None], digits: int = 4) -> str:
     return ", ".join(f"{name}={figure(value, digits)}" for name, value in values.items())
 
 
-def model(fit: Record) -> str:
+def model(fit: ModelName) -> str:
     return fit["model"] if fit["components"] == 1 else f"{fit['model']} x{fit['components']}"
 
 
-def census(data: Record) -> str:
-    censored = [
-        f"{data[f'{side}_censored']:,} {side}-censored"
-        for side in ("right", "left", "interval")
-        if data[f"{side}_censored"]
+def census(data: Census) -> str:
+    """What a dataset holds, as in "12 failures of 2 causes, 40 right-censored; 30 left-truncated"."""
+    censored = {
+        "right": data["right_censored"],
+        "left": data["left_censored"],
+        "interval": data["interval_censored"],
+    }
+    truncated = {"left": data["left_truncated"], "right": data["right_truncated"]}
+    units = [f"{count:,} {side}-censored" for side, count in censored.items() if count]
+    causes = counted(len(data["causes"]), "cause") if data["causes"] else ""
+    if data["exact"]:
+        units.insert(0, counted(data["exact"], "failure") + (f" of {causes}" if causes else ""))
+    names = data["covariates"]
+    clauses = [
+        ", ".join(units),
+        "" if data["exact"] else causes,
+        ", ".join(f"{count:,} {side}-truncated" for side, count in truncated.items() if count),
+        f"{'covariates' if len(names) > 1 else 'covariate'} {listed(names)}" if names else "",
     ]
-    exact = [counted(data["exact"], "failure")] if data["exact"] else []
-    return ", ".join(exact + censored) or "nothing yet"
+    return "; ".join(filter(None, clauses)) or "nothing yet"
 
 
-def kinds(roots: list[Record]) -> str:
+def kinds(roots: Sequence[RootRole]) -> str:
     found = Counter(root["kind"] for root in roots)
     order = ("maximum", "saddle", "minimum", "degenerate")
     return listed([counted(found[kind], kind) for kind in order if found[kind]]) or "no root"
 
 
-def role(root: Record) -> str:
+def role(root: RootRole) -> str:
     """One word for what a root is to its fit."""
-    return next((word for word in ("chosen", "rival", "spurious") if root[word]), str(root["kind"]))
+    roles = {"chosen": root["chosen"], "rival": root["rival"], "spurious": root["spurious"]}
+    return next((word for word, holds in roles.items() if holds), root["kind"])
 
 
-def pruning(event: Record) -> str:
+def pruning(event: Pruning) -> str:
     return f"{counted(event['traces'], 'trace')} ({size(event['bytes'])}), {moment(event['at'])} by {event['by']}"

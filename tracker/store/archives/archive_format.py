@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
@@ -17,13 +17,23 @@ from tracker import limits
 from tracker.errors import InputError
 from tracker.store.lookup import LARGEST_ID
 from tracker.store.schema import Moment, metadata
-from tracker.store.values import Record, as_json, storable
+from tracker.store.values import as_json, storable
 
 FORMAT = "root-tracker archive"
-VERSION = 1
+VERSION = 2
+# For each version that is read: the columns that it lacks, by table, with the values that they get.
+LACKING: dict[int, dict[str, dict[str, object]]] = {
+    1: {
+        "datasets": {"left_truncated": 0, "right_truncated": 0, "causes": None, "covariates": None},
+        "observations": {"entry": None, "truncated_at": None, "cause": None, "covariates": None},
+        "fits": {"parameters": None},
+    },
+    2: {},
+}
 LOCAL = {"lease_holder", "lease_expires", "lease_taken", "finished_before"}  # of no meaning elsewhere
 
-Chunk = tuple[Table, list[Record]]
+TableRow = dict[str, Any]  # a row of any table, by column
+Chunk = tuple[Table, list[TableRow]]
 
 
 def carried(table: Table) -> list[Column[Any]]:
@@ -40,7 +50,7 @@ def write(file: IO[bytes], chunks: Iterable[Chunk]) -> None:
     digest = hashlib.sha256()
     with gzip.GzipFile("", "wb", 4, file, mtime=0) as out:
 
-        def put(value: Record) -> None:
+        def put(value: Mapping[str, object]) -> None:
             line = as_json(value).encode() + b"\n"
             digest.update(line)
             out.write(line)
@@ -59,7 +69,7 @@ def write(file: IO[bytes], chunks: Iterable[Chunk]) -> None:
 
 
 class Damaged(Exception):
-    """Its message completes "The archive is damaged: "."""
+    """A fault in an archive. Its message completes "The archive is damaged: "."""
 
 
 def _require(good: object, what: str) -> None:
@@ -68,7 +78,7 @@ def _require(good: object, what: str) -> None:
 
 
 def _reader(column: Column[Any]) -> Callable[[Any], Any]:
-    """Checks a value against its column, and makes it what the database takes."""
+    """A function that checks a value against this column, and makes it what the database takes."""
     kind, wrong = column.type, f"{column} holds a value of the wrong kind"
 
     def read(value: Any) -> Any:
@@ -114,7 +124,7 @@ def _chunks(path: Path) -> Iterator[Chunk]:
     first = next(lines, b"")
     if not first.startswith(b'{"format":' + json.dumps(FORMAT).encode()):
         raise gzip.BadGzipFile("Not a gzipped file")
-    if (version := json.loads(first)["version"]) != VERSION:
+    if (version := json.loads(first)["version"]) not in LACKING:
         raise InputError(
             f"{path} is an archive of version {version!r:.20}, newer than this program. Upgrade root-tracker."
         )
@@ -128,12 +138,13 @@ def _chunks(path: Path) -> Iterator[Chunk]:
             return
         digest.update(line)
         table = metadata.tables[content["table"]]
-        readers = {column.name: _reader(column) for column in carried(table)}
+        lacking = LACKING[version].get(table.name, {})
+        readers = {column.name: _reader(column) for column in carried(table) if column.name not in lacking}
         _require(
             sorted(content["columns"]) == sorted(readers), f"{table.name} has other columns than it should"
         )
         pairs = (zip(content["columns"], row, strict=True) for row in content["rows"])
-        yield table, [{name: readers[name](value) for name, value in row} for row in pairs]
+        yield table, [{name: readers[name](value) for name, value in row} | lacking for row in pairs]
     raise Damaged("it ends early")
 
 
@@ -142,7 +153,7 @@ def damaged(path: Path, why: object) -> InputError:
 
 
 def read(path: Path) -> Iterator[Chunk]:
-    """The checksum comes last, so nothing that this yields may be kept until it has finished."""
+    """An archive's rows in chunks. The checksum comes last, so none may be kept until all are read."""
     try:
         yield from _chunks(path)
     except InputError:

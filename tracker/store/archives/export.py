@@ -1,4 +1,4 @@
-"""Fits into an archive, with all that they refer to."""
+"""Writing fits to an archive, with all that they refer to."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -11,8 +11,8 @@ from tracker.errors import InputError, TrackerError
 from tracker.store.archives import archive_format
 from tracker.store.archives.archive_format import Chunk
 from tracker.store.lookup import require
+from tracker.store.records.upkeep import Exported
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits, metadata
-from tracker.store.values import Record
 
 ROWS = 2000
 TRACE_ROWS = 50
@@ -53,13 +53,14 @@ def _chunks(connection: Connection, chosen: Any) -> Iterator[Chunk]:
 
 def export(
     connection: Connection, path: Path, fit_ids: Sequence[int], batch_ids: Sequence[int], replace: bool
-) -> Record:
-    """With neither fits nor batches, everything. Pending fits hold no result, and are left out."""
+) -> Exported:
+    """Archive these fits and batches, or else everything. Pending fits hold no result, and are left out."""
     named = [fits.c.id == require(connection, fits, number).id for number in fit_ids]
     named += [fits.c.batch_id == require(connection, batches, number).id for number in batch_ids]
     asked, pending = or_(*named) if named else true(), fits.c.state == "pending"
     finished, left = (
-        connection.scalar(select(func.count()).select_from(fits).where(asked, p)) for p in (~pending, pending)
+        connection.execute(select(func.count()).select_from(fits).where(asked, p)).scalar_one()
+        for p in (~pending, pending)
     )
     if not finished:
         raise InputError("There is no finished fit to export.")

@@ -1,4 +1,4 @@
-"""An archive into a database. What is there already, by hash or UUID, stays as it is."""
+"""Merging an archive into a database. What is there already, by hash or UUID, stays as it is."""
 
 from collections import Counter
 from pathlib import Path
@@ -6,13 +6,15 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, insert, select, update
 
-from tracker.store import datasets as stored_datasets
 from tracker.store.address import Target
 from tracker.store.archives import archive_format
+from tracker.store.archives.archive_format import TableRow
 from tracker.store.database import DatabaseError, inserting
 from tracker.store.migrate import open_database
+from tracker.store.queries.observations import load_observations
+from tracker.store.records.upkeep import Imported
 from tracker.store.schema import batches, datasets, fits
-from tracker.store.values import Record
+from tracker.store.writing.datasets import census_of
 
 _OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
 _COUNTED = ("datasets", "batches", "fits", "tests", "decisions")
@@ -27,15 +29,15 @@ class _Merge:
         self.new: dict[Table, set[int]] = {table: set() for table in _OWNERS.values()}
         self.added: Counter[str] = Counter()
 
-    def _renumbered(self, row: Record) -> Record:
+    def _renumbered(self, row: TableRow) -> TableRow:
         return {
             k: self.ids[_OWNERS[k]][v] if k in _OWNERS and v is not None else v
             for k, v in row.items()
             if k != "id"
         }
 
-    def _identified(self, table: Table, rows: list[Record]) -> None:
-        """Rows that have an identity of their own."""
+    def _add_identified(self, table: Table, rows: list[TableRow]) -> None:
+        """Add rows that have a hash or a UUID, unless they are here already."""
         key = table.c.hash if table is datasets else table.c.uuid
         here = select(table).where(key.in_([row[key.name] for row in rows]))
         known = {row[key.name]: row for row in self.connection.execute(here).mappings()}
@@ -53,9 +55,9 @@ class _Merge:
                 self.ids[table][row["id"]] = number
                 self.new[table] |= {number} if old is None or retried else set()
 
-    def add(self, table: Table, rows: list[Record]) -> None:
+    def add(self, table: Table, rows: list[TableRow]) -> None:
         if "id" in table.c:
-            self._identified(table, rows)
+            self._add_identified(table, rows)
             return
         owner = next(key for key in table.primary_key.c.keys() if key in _OWNERS)  # noqa: SIM118
         rows = [self._renumbered(row) for row in rows]
@@ -68,13 +70,17 @@ class _Merge:
 
     def verify(self) -> None:
         for number in sorted(self.new[datasets]):
-            expected = self.connection.scalar(select(datasets.c.hash).where(datasets.c.id == number))
-            if stored_datasets.load_observations(self.connection, number).hash != expected:
+            row = self.connection.execute(select(datasets).where(datasets.c.id == number)).one()
+            data = load_observations(self.connection, number)
+            if data.hash != row.hash:
                 raise ValueError("a dataset does not match its hash")
+            found = census_of(data)
+            if (row.causes, row.covariates) != (found["causes"], found["covariates"]):
+                raise ValueError("a dataset lists other causes or covariates than it holds")
 
 
-def merge(path: Path, target: Target) -> Record:
-    """Whole or not at all. The archive is read to its checksum before the database is touched."""
+def merge(path: Path, target: Target) -> Imported:
+    """Import an archive, whole or not at all. It is read to its checksum before the database is touched."""
     for _ in archive_format.read(path):
         pass
     with open_database(target, create=True) as database:

@@ -5,8 +5,9 @@ from sqlalchemy import Connection, and_, select
 from tracker.errors import InputError
 from tracker.store.lookup import require, require_in_fit
 from tracker.store.queries import status
+from tracker.store.records.search import Attempt, Iterate
 from tracker.store.schema import attempts, fits, roots, starts, traces
-from tracker.store.values import Record, finite, named
+from tracker.store.values import finite, named
 
 
 def listing(
@@ -17,11 +18,11 @@ def listing(
     root: int | None = None,
     limit: int | None = None,
     offset: int = 0,
-) -> list[Record]:
+) -> list[Attempt]:
     fit, a = require(connection, fits, fit_id), attempts.c
     query = (
-        select(a.number.label("attempt"), a.solver, starts.c.origin, a.start, a.outcome, a.root, a.loglik)
-        .add_columns(a.iterations, a.seconds, starts.c.params.label("start_params"))
+        select(a.number, a.solver, starts.c.origin, a.start, a.outcome, a.root, a.loglik)
+        .add_columns(a.iterations, a.seconds, starts.c.params)
         .join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
         .where(a.fit_id == fit.id)
         .order_by(a.number)
@@ -34,10 +35,24 @@ def listing(
         query = query.where(a.outcome == outcome)
     if root is not None:
         query = query.where(a.root == require_in_fit(connection, roots, fit.id, root).number)
-    return [dict(row) for row in connection.execute(query).mappings()]
+    return [
+        {
+            "attempt": row.number,
+            "solver": row.solver,
+            "origin": row.origin,
+            "start": row.start,
+            "outcome": row.outcome,
+            "root": row.root,
+            "loglik": row.loglik,
+            "iterations": row.iterations,
+            "seconds": row.seconds,
+            "start_params": row.params,
+        }
+        for row in connection.execute(query)
+    ]
 
 
-def trace(connection: Connection, fit_id: int, number: int) -> list[Record]:
+def trace(connection: Connection, fit_id: int, number: int) -> list[Iterate]:
     from tracker.store import traces as codec  # it needs NumPy, and other queries do not
 
     fit = require(connection, fits, fit_id)

@@ -1,12 +1,13 @@
-"""The story of a fit: who launched it, what was decided, and why each root was or was not chosen."""
+"""The audit trail of a fit: who launched it, what was decided, and why each root was or was not chosen."""
 
 from sqlalchemy import Connection
 
 from tracker.roots.choose import RULES, choose
-from tracker.store import decisions, schema
+from tracker.store import schema
 from tracker.store.lookup import require
-from tracker.store.queries import fits, status
-from tracker.store.values import Record
+from tracker.store.queries import decisions, fits, status
+from tracker.store.records.fits import Audit, Decision, Software
+from tracker.store.records.roots import LIVES, Life, RootRecord
 
 _NOT_A_MAXIMUM = {
     "saddle": "a saddle: the likelihood rises from it in some direction",
@@ -15,7 +16,7 @@ _NOT_A_MAXIMUM = {
 }
 
 
-def _why(root: Record, best: Record | None, decision: Record) -> str:
+def _why(root: RootRecord, best: RootRecord | None, decision: Decision) -> str:
     remark = f" ({'spurious: ' * root['spurious']}{root['note']})" if root["note"] else ""
     if root["chosen"]:
         how = "" if decision["rule"] else f" by {decision['by']}"
@@ -32,24 +33,25 @@ def _why(root: Record, best: Record | None, decision: Record) -> str:
     return f"regular, but {gap:.2f} lower{remark}"
 
 
-def _range(roots: list[Record], life: str) -> list[float] | None:
-    values = [root[life] for root in roots if root[life] is not None]
+def _range(roots: list[RootRecord], life: Life) -> list[float] | None:
+    values = [value for root in roots if (value := root[life]) is not None]
     return [min(values), max(values)] if len(values) > 1 else None
 
 
-def audit(connection: Connection, fit_id: int) -> Record:
+def audit(connection: Connection, fit_id: int) -> Audit:
     fit = fits.show(connection, fit_id)
     batch = require(connection, schema.batches, fit["batch"])
-    software = require(connection, schema.fits, fit["fit"]).software
+    launched_with: Software = {"versions": batch.versions, "search_version": batch.search_version}
+    software: Software = require(connection, schema.fits, fit["fit"]).software or launched_with
     made = decisions.history(connection, fit["fit"])
     best = next((root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]), None)
     return {
         **fit,
         "roots": [{**root, "why": _why(root, best, made[-1])} for root in fit["roots"]],
         "by": batch.launched_by,
-        **(software or {"versions": batch.versions, "search_version": batch.search_version}),
+        **software,
         "pruned": status.pruned(connection, batch.id),
         "rules": {rule: choose(fits.maxima(fit["roots"]), rule)[0] for rule in RULES},
-        "rival_range": {life: _range(fits.contenders(fit), life) for life in ("b1", "b10")},
+        "rival_range": {life: _range(fits.contenders(fit), life) for life in LIVES},
         "decisions": made,
     }

@@ -6,16 +6,14 @@ from sqlalchemy import Connection, select
 
 from tracker.errors import InputError
 from tracker.store.queries import fits
+from tracker.store.records.search import Basins, SolverBasin
 from tracker.store.schema import attempts
-from tracker.store.values import Record
 
 
-def basins(connection: Connection, fit_id: int) -> Record:
-    """`map` has a row for each value of the second axis, holding the root reached from each point, or null."""
+def basins(connection: Connection, fit_id: int) -> Basins:
     fit = fits.show(connection, fit_id)
-    layout = (fit["search"] or {}).get("basins")
-    if layout is None:
-        asked = fit["options"]["basins"]
+    asked, layout = fit["options"]["basins"], fit["search"].get("basins") if fit["search"] else None
+    if asked is None or layout is None:
         lacking = (
             f"it has no root {asked['root']}"
             if asked and asked["root"]
@@ -30,7 +28,7 @@ def basins(connection: Connection, fit_id: int) -> Record:
     for solver, root in connection.execute(mapped):
         reached[solver].append(root)
     width, height = map(len, layout["axes"].values())
-    solvers = []
+    solvers: list[SolverBasin] = []
     for solver, roots in reached.items():
         grid, trials = roots[: width * height], roots[width * height :]
         failures = (
@@ -45,11 +43,11 @@ def basins(connection: Connection, fit_id: int) -> Record:
             }
         )
     return {
-        **{key: fit[key] for key in ("fit", "batch", "dataset", "name", "model", "components")},
+        **fits.name_of(fit),
         "root": layout["root"],
         "params": fit["roots"][layout["root"] - 1]["params"],
         "axes": layout["axes"],
-        "radius": fit["options"]["basins"]["radius"],
+        "radius": asked["radius"],
         "trials": len(layout["radii"]),
         "solvers": solvers,
     }

@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 from sqlalchemy import Connection, and_, case, func, select
 
-from tracker.store.decisions import in_force
 from tracker.store.lookup import require
+from tracker.store.queries.decisions import in_force
+from tracker.store.records.fits import FitOptions, ModelName
 from tracker.store.schema import (
     OF_USE,
     batches,
@@ -20,21 +21,51 @@ from tracker.store.schema import (
     roots,
     tests,
 )
-from tracker.store.values import Record
 
 _CHOSEN = fits.join(decisions, in_force(fits.c.id))
 
 
+class CellRecipe(TypedDict):
+    """The keys of a simulation's stored recipe that a summary reads."""
+
+    model: str
+    components: int
+    n: int
+    b10: float | None
+
+
+class CellAbout(ModelName):
+    """What the fits of a cell share, as its first fit has it."""
+
+    cell: int
+    name: str
+    units: int | None
+    options: FitOptions
+    recipe: CellRecipe | None
+    true_params: dict[str, float]  # empty unless the data were simulated
+
+
+class Estimate(NamedTuple):
+    value: float
+    stderr: float | None
+
+
+class TestKind(NamedTuple):
+    statistic: str
+    method: str
+    information: str | None
+
+
 @dataclass
 class Cell:
-    about: Record  # of its first fit
+    about: CellAbout
     states: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
-    having: Counter[str] = field(default_factory=Counter)  # fits with each sort of root
-    # At the chosen roots, in the order of the fits: (value, standard error) by name, and p-values by test.
-    estimates: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
-    bounds: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))  # on B10, by method
-    p_values: dict[tuple[Any, ...], dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
+    fits_with: Counter[str] = field(default_factory=Counter)  # each sort of root
+    # At the chosen roots: estimates by name, in the order of the fits; bounds on B10 by method; p-values by fit.
+    estimates: dict[str, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
+    bounds: dict[str, list[list[float | None]]] = field(default_factory=lambda: defaultdict(list))
+    p_values: dict[TestKind, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
 
 
 def _cells(connection: Connection, of_batch: Any) -> dict[int, Cell]:
@@ -45,7 +76,21 @@ def _cells(connection: Connection, of_batch: Any) -> dict[int, Cell]:
         .select_from(fits.join(dataset_uses, OF_USE).outerjoin(datasets, datasets.c.id == u.dataset_id))
         .where(f.id.in_(first))
     )
-    cells = {row["cell"]: Cell(dict(row)) for row in connection.execute(query.order_by(f.cell)).mappings()}
+    cells = {
+        row.cell: Cell(
+            {
+                "cell": row.cell,
+                "name": row.name,
+                "units": row.units,
+                "model": row.model,
+                "components": row.components,
+                "options": row.options,
+                "recipe": row.recipe,
+                "true_params": row.true_params or {},
+            }
+        )
+        for row in connection.execute(query.order_by(f.cell))
+    }
     counts = (
         select(f.cell, f.state, f.verdict, func.count()).where(of_batch).group_by(f.cell, f.state, f.verdict)
     )
@@ -64,7 +109,7 @@ def _count_roots(connection: Connection, of_batch: Any, cells: dict[int, Cell]) 
     for cell, regular, spurious, saddles in connection.execute(
         query.where(of_batch).group_by(fits.c.id, fits.c.cell)
     ):
-        cells[cell].having.update(
+        cells[cell].fits_with.update(
             several_maxima=regular > 1, spurious_maxima=spurious > 0, saddles=saddles > 0
         )
 
@@ -81,10 +126,10 @@ def gather(connection: Connection, batch_id: int) -> list[Cell]:
     p, t = root_params.c, tests.c
     estimates = _at_chosen(root_params, "root", p.name, p.value, p.stderr).where(of_batch)
     for cell, name, value, stderr in connection.execute(estimates.order_by(fits.c.id, p.position)):
-        cells[cell].estimates[name].append((value, stderr))
+        cells[cell].estimates[name].append(Estimate(value, stderr))
     lives = _at_chosen(roots, "number", roots.c.b10).where(of_batch, roots.c.b10.is_not(None))
     for cell, b10 in connection.execute(lives.order_by(fits.c.id)):
-        cells[cell].estimates["B10"].append((b10, None))
+        cells[cell].estimates["B10"].append(Estimate(b10, None))
     bounded = _at_chosen(bounds, "root", bounds.c.method, bounds.c.lower, bounds.c.upper).where(of_batch)
     for cell, method, *ends in connection.execute(bounded):
         cells[cell].bounds[method].append(ends)
@@ -94,5 +139,5 @@ def gather(connection: Connection, batch_id: int) -> list[Cell]:
     for cell, fit_id, p_value, *test in connection.execute(
         tested.where(t.method.is_not(None)).order_by(t.id)
     ):
-        cells[cell].p_values[tuple(test)][fit_id] = p_value  # a repeated test counts once
+        cells[cell].p_values[TestKind(*test)][fit_id] = p_value  # a repeated test counts once
     return list(cells.values())

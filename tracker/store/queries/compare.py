@@ -9,14 +9,12 @@ from sqlalchemy import Connection
 from tracker.errors import InputError
 from tracker.store.lookup import require_in_fit
 from tracker.store.queries import fits
+from tracker.store.records.fits import Fit
+from tracker.store.records.roots import ComparedRoot, RootRecord
 from tracker.store.schema import roots
-from tracker.store.values import Record
-
-_OF_FIT = ("fit", "dataset", "model", "components")
-_OF_ROOT = ("root", "kind", "spurious", "chosen", "rival", "loglik", "b1", "b10", "p_value", "params")
 
 
-def _named(connection: Connection, reference: str) -> Iterable[Record]:
+def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord]]:
     match = re.fullmatch(r"(\d{1,18})(?::(\d{1,18}))?", reference.strip())
     if not match:
         raise InputError(f"{reference!r} is neither a fit, such as 3, nor a root of one, such as 3:2.")
@@ -27,13 +25,32 @@ def _named(connection: Connection, reference: str) -> Iterable[Record]:
         raise InputError(f"Fit {fit['fit']} has no chosen root. Name one of its roots, as in {fit['fit']}:1.")
     else:
         picked = fits.contenders(fit)
-    return ({**{key: fit[key] for key in _OF_FIT}, **{key: root[key] for key in _OF_ROOT}} for root in picked)
+    return [(fit, root) for root in picked]
 
 
-def compare(connection: Connection, references: Iterable[int | str]) -> list[Record]:
-    """`gap` is the distance below the highest of these roots on the same dataset."""
-    rows = {(r["fit"], r["root"]): r for reference in references for r in _named(connection, str(reference))}
-    highest: dict[int, float] = {}
-    for row in rows.values():
-        highest[row["dataset"]] = max(row["loglik"], highest.get(row["dataset"], -inf))
-    return [{**row, "gap": highest[row["dataset"]] - row["loglik"]} for row in rows.values()]
+def compare(connection: Connection, references: Iterable[int | str]) -> list[ComparedRoot]:
+    """A row for each root named. `gap` is its distance below the highest of them on the same dataset."""
+    named = {
+        (fit["fit"], root["root"]): (fit, root)
+        for reference in references
+        for fit, root in _named(connection, str(reference))
+    }
+    highest: dict[int | None, float] = {}
+    for fit, root in named.values():
+        highest[fit["dataset"]] = max(root["loglik"], highest.get(fit["dataset"], -inf))
+    return [
+        {
+            "fit": fit["fit"],
+            "dataset": fit["dataset"],
+            "model": fit["model"],
+            "components": fit["components"],
+            **fits.role_of(root),
+            "loglik": root["loglik"],
+            "b1": root["b1"],
+            "b10": root["b10"],
+            "p_value": root["p_value"],
+            "params": root["params"],
+            "gap": highest[fit["dataset"]] - root["loglik"],
+        }
+        for fit, root in named.values()
+    ]

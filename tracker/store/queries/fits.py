@@ -7,17 +7,19 @@ from datetime import datetime
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, and_, exists, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, Select, and_, exists, func, select, tuple_
 
 from tracker.models.support import Support
 from tracker.roots.choose import Maximum, rivals
 from tracker.roots.spurious import Thresholds, flag
-from tracker.store import schema
-from tracker.store.decisions import history, in_force, last_ruled, overridden
+from tracker.store import parameters, schema
 from tracker.store.lookup import require
-from tracker.store.queries.catalog import CENSUS
+from tracker.store.queries.datasets import census
+from tracker.store.queries.decisions import history, in_force, last_ruling, overridden
+from tracker.store.records.fits import Fit, FitName, FitRow
+from tracker.store.records.roots import RootRecord, RootRole, TestRecord
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
-from tracker.store.values import Record, stamp
+from tracker.store.values import stamp
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Filter:
     overridden: bool = False
 
     def conditions(self, connection: Connection) -> list[ColumnElement[bool]]:
-        """On `fits`, joined to the decisions in force."""
+        """The filter as conditions on `fits`, joined to the decisions in force."""
         found: list[ColumnElement[bool]] = []
         if self.dataset is not None:
             uses, number = dataset_uses.alias().c, require(connection, datasets, self.dataset).id
@@ -86,21 +88,43 @@ def _summaries() -> Select[Any]:
     )
 
 
-def _records(connection: Connection, query: Select[Any]) -> list[Record]:
-    records = [dict(row) for row in connection.execute(query).mappings()]
-    if not records:
+def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
+    rows = connection.execute(query).all()
+    if not rows:
         return []
-    ids = [record["batch"] for record in records]
+    ids = [row.batch for row in rows]
     labels = defaultdict(list)
     for batch, tag in connection.execute(select(tags).where(tags.c.batch_id.between(min(ids), max(ids)))):
         labels[batch].append(tag)
-    return [{**r, "created": stamp(r["created"]), "tags": sorted(labels[r["batch"]])} for r in records]
+    return [
+        {
+            "fit": row.fit,
+            "batch": row.batch,
+            "cell": row.cell,
+            "dataset": row.dataset,
+            "name": row.name,
+            "model": row.model,
+            "components": row.components,
+            "free_params": row.free_params,
+            "state": row.state,
+            "error": row.error,
+            "verdict": row.verdict,
+            "chosen": row.chosen,
+            "overridden": row.overridden,
+            "loglik": row.loglik,
+            "b1": row.b1,
+            "b10": row.b10,
+            "created": stamp(row.created),
+            "tags": sorted(labels[row.batch]),
+        }
+        for row in rows
+    ]
 
 
-def listing(connection: Connection, where: Filter, limit: int | None = None, offset: int = 0) -> list[Record]:
-    """Newest first."""
+def listing(connection: Connection, where: Filter, limit: int | None = None, offset: int = 0) -> list[FitRow]:
+    """The fits that match, newest first."""
     query = _summaries().where(*where.conditions(connection)).order_by(fits.c.id.desc())
-    return _records(connection, query.limit(limit or None).offset(offset or None))
+    return _rows(connection, query.limit(limit or None).offset(offset or None))
 
 
 def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, list[Any]]:
@@ -112,18 +136,24 @@ def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> di
     return grouped
 
 
-def test_record(row: Any) -> Record:
+def test_record(row: Row[Any]) -> TestRecord:
     return {
-        **{
-            key: getattr(row, key)
-            for key in ("root", "statistic", "method", "information", "value", "p_value", "mc_error")
-        },
-        **{key: row.settings.get(key) for key in ("resamples", "no_maximum")},
-        **{key: getattr(row, key) for key in ("seed", "settings", "note")},
+        "root": row.root,
+        "statistic": row.statistic,
+        "method": row.method,
+        "information": row.information,
+        "value": row.value,
+        "p_value": row.p_value,
+        "mc_error": row.mc_error,
+        "resamples": row.settings.get("resamples"),
+        "no_maximum": row.settings.get("no_maximum"),
+        "seed": row.seed,
+        "settings": row.settings,
+        "note": row.note,
     }
 
 
-def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Record]:
+def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[RootRecord]:
     params = _by_root(connection, schema.root_params, fit_id, "position")
     eigenvalues = _by_root(connection, schema.root_eigenvalues, fit_id, "position")
     tests = _by_root(connection, schema.tests, fit_id, "created_at", "id")
@@ -157,42 +187,70 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Reco
     ]
 
 
-def show(connection: Connection, fit_id: int) -> Record:
+def show(connection: Connection, fit_id: int) -> Fit:
     """A fit with every root."""
     fit = require(connection, fits, fit_id)
-    (summary,) = _records(connection, _summaries().where(fits.c.id == fit.id))
+    (summary,) = _rows(connection, _summaries().where(fits.c.id == fit.id))
     batch = require(connection, batches, fit.batch_id)
-    content = require(connection, datasets, summary["dataset"])._asdict() if summary["dataset"] else {}
+    dataset = require(connection, datasets, summary["dataset"]) if summary["dataset"] else None
     use = connection.execute(select(dataset_uses).join(fits, OF_USE).where(fits.c.id == fit.id)).one()
-    record = {
+    record: Fit = {
         **summary,
-        **{key: getattr(fit, key) for key in ("uuid", "advice", "test_note", "seconds")},
+        "uuid": fit.uuid,
+        "advice": fit.advice,
+        "test_note": fit.test_note,
+        "seconds": fit.seconds,
         "seed": batch.seed,
         "data": {
             "source": use.source,
             "note": use.note,
             "true_params": use.true_params,
-            **{k: content.get(k) for k in ("hash", "units", *CENSUS.values())},
+            "hash": dataset.hash if dataset else None,
+            **census(dataset),
         },
         "options": fit.options,
         "search": fit.search,
+        "parameters": fit.parameters or parameters.from_names(fit.param_names or (), fit.components),
         "roots": _roots(connection, fit.id, summary["chosen"]),
     }
     made = history(connection, fit.id)
-    if made and (thresholds := last_ruled(made)["thresholds"]) != fit.options["thresholds"]:
+    if made and (thresholds := last_ruling(made).thresholds) != fit.options["thresholds"]:
         record["roots"] = reflagged(record, thresholds)
     return record
 
 
-def maxima(found: Sequence[Record]) -> list[Maximum]:
+def name_of(fit: FitName) -> FitName:
+    """Only the keys that name a fit."""
+    return {
+        "fit": fit["fit"],
+        "batch": fit["batch"],
+        "dataset": fit["dataset"],
+        "name": fit["name"],
+        "model": fit["model"],
+        "components": fit["components"],
+    }
+
+
+def role_of(root: RootRole) -> RootRole:
+    """Only the keys that say what a root is to its fit."""
+    return {
+        "root": root["root"],
+        "kind": root["kind"],
+        "spurious": root["spurious"],
+        "chosen": root["chosen"],
+        "rival": root["rival"],
+    }
+
+
+def maxima(found: Sequence[RootRecord]) -> list[Maximum]:
     return [
         Maximum(root["root"], root["loglik"], root["spurious"]) for root in found if root["kind"] == "maximum"
     ]
 
 
-def reflagged(fit: Record, thresholds: Record) -> list[Record]:
+def reflagged(fit: Fit, thresholds: dict[str, float]) -> list[RootRecord]:
     """The roots as other thresholds see them. What is stored stays as the fit made it."""
-    found = [dict(root) for root in fit["roots"]]
+    found = [root.copy() for root in fit["roots"]]
     for root in (root for root in found if root["supports"]):
         root["spurious"], root["note"] = flag(
             [Support(**each) for each in root["supports"]], Thresholds(**thresholds)
@@ -204,8 +262,8 @@ def reflagged(fit: Record, thresholds: Record) -> list[Record]:
     return found
 
 
-def contenders(fit: Record) -> list[Record]:
-    """Of a fit as `show` gives it: the chosen root, then the best regular maximum and its rivals."""
+def contenders(fit: Fit) -> list[RootRecord]:
+    """A fit's chosen root, then its best regular maximum and the rivals of that."""
     regular = [root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
     others = [root for root in regular if (root["rival"] or root is regular[0]) and not root["chosen"]]
     return [root for root in fit["roots"] if root["chosen"]] + others

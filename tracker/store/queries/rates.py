@@ -1,14 +1,15 @@
 """How the solvers fared, from the tallies."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, FromClause, Select, and_, case, func, or_, select
+from sqlalchemy import Connection, FromClause, Row, Select, and_, case, func, or_, select
 
 from tracker.inference.proportions import sign_test, wilson
-from tracker.store.decisions import in_force
 from tracker.store.lookup import require
+from tracker.store.queries.decisions import in_force
 from tracker.store.queries.fits import Filter
+from tracker.store.records.search import Pairing, RateGroup, SolverRates, as_rate
 from tracker.store.schema import (
     OF_USE,
     attempts,
@@ -20,9 +21,8 @@ from tracker.store.schema import (
     starts,
     tallies,
 )
-from tracker.store.values import Record
 
-MOST_RACES = 200_000
+MOST_TIMED = 200_000
 _BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
 GROUPINGS: dict[str, list[Any]] = {
     "dataset": [dataset_uses.c.dataset_id.label("dataset")],
@@ -33,7 +33,32 @@ GROUPINGS: dict[str, list[Any]] = {
 }
 
 
-def _record(rows: list[Any]) -> Record:
+class TimedAttempt(NamedTuple):
+    fit: int
+    start: int
+    solver: str
+    seconds: float
+    reached_chosen: bool
+
+
+def _group(by: str | None, row: Row[Any]) -> RateGroup:
+    """The values of a grouping's columns in this row."""
+    match by:
+        case "dataset":
+            return {"dataset": row.dataset}
+        case "model":
+            return {"model": row.model, "components": row.components}
+        case "n":
+            return {"n": row.n}
+        case "batch":
+            return {"batch": row.batch}
+        case "cell":
+            return {"batch": row.batch, "cell": row.cell, "name": row.name}
+    return {}
+
+
+def _rates(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) -> SolverRates:
+    """One solver's rates in one group, from a row for each outcome."""
     attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
     seconds = sum(row.seconds for row in rows)
     counts = {
@@ -46,14 +71,19 @@ def _record(rows: list[Any]) -> Record:
     )
     successes = counts["reached_chosen"]
     return {
+        **_group(by, rows[0]),
+        "solver": rows[0].solver,
         "attempts": attempts,
-        **counts,
-        "rates": {name: wilson(count, attempts) for name, count in counts.items()},
+        "converged": counts["converged"],
+        "reached_maximum": counts["reached_maximum"],
+        "reached_chosen": successes,
+        "rates": {name: as_rate(wilson(count, attempts)) for name, count in counts.items()},
         "failures": {row.outcome: int(row.attempts) for row in failed},
         "mean_iterations": iterations / attempts,
         "mean_seconds": seconds / attempts,
         "iterations_per_success": iterations / successes if successes else None,
         "seconds_per_success": seconds / successes if successes else None,
+        "paired": sorted(paired, key=lambda pairing: pairing["other"]),
     }
 
 
@@ -67,25 +97,35 @@ def _grouped(table: FromClause, by: str | None, conditions: list[Any], *keys: An
 
 def _paired(
     connection: Connection, by: str | None, conditions: list[Any]
-) -> dict[tuple[Any, ...], list[Record]]:
-    """For each group and solver: on the starts that it shared with each other, who reached the chosen root."""
+) -> dict[tuple[Any, ...], list[Pairing]]:
+    """Each solver against every other on their common starts, by group and solver."""
     p = pairings.c
     counted = [func.sum(case((p.root == 0, p.both), else_=0))]
     counted += [
         func.sum(case((p.root == 0, 0), else_=p[key])) for key in ("both", "only_solver", "only_other")
     ]
     query = _grouped(pairings, by, conditions, p.solver, p.other).add_columns(*counted)
-    found = defaultdict(list)
+    found: dict[tuple[Any, ...], list[Pairing]] = defaultdict(list)
     for row in connection.execute(query.where(or_(p.root == 0, p.root == decisions.c.root))):
         *group, first, second = row[:-4]
         starts, both, *alone = map(int, row[-4:])
         for solver, other, (wins, losses) in ((first, second, alone), (second, first, alone[::-1])):
-            counts = {"starts": starts, "both": both, "wins": wins, "losses": losses}
-            found[*group, solver].append({"other": other, **counts, "p_value": sign_test(wins, losses)})
+            found[*group, solver].append(
+                {
+                    "other": other,
+                    "starts": starts,
+                    "both": both,
+                    "wins": wins,
+                    "losses": losses,
+                    "p_value": sign_test(wins, losses),
+                }
+            )
     return found
 
 
-def solvers(connection: Connection, fit_id: int | None, where: Filter, by: str | None = None) -> list[Record]:
+def solvers(
+    connection: Connection, fit_id: int | None, where: Filter, by: str | None = None
+) -> list[SolverRates]:
     t = tallies.c
     conditions = where.conditions(connection)
     if fit_id is not None:
@@ -100,22 +140,20 @@ def solvers(connection: Connection, fit_id: int | None, where: Filter, by: str |
     for row in connection.execute(query):
         groups[tuple(row[: len(keys)])].append(row)
     paired = _paired(connection, by, conditions)
-    return [
-        {
-            **dict(zip(keys, key, strict=True)),
-            **_record(rows),
-            "paired": sorted(paired[key], key=lambda p: p["other"]),
-        }
-        for key, rows in sorted(groups.items())
-    ]
+    return [_rates(by, rows, paired[key]) for key, rows in sorted(groups.items())]
 
 
-def races(connection: Connection, batch_id: int, cell: int | None) -> list[tuple[Any, ...]]:
-    """For the first random and user starts of a batch: fit, start, solver, seconds, and whether it succeeded."""
+def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> list[TimedAttempt]:
+    """The attempts from a batch's first random and user starts."""
     a = attempts.c
     source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
     source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
     query = select(a.fit_id, a.start, a.solver, a.seconds, a.root == decisions.c.root).select_from(source)
     query = query.where(fits.c.batch_id == batch_id, starts.c.origin.in_(("random", "user")))
     query = query if cell is None else query.where(fits.c.cell == cell)
-    return [tuple(row) for row in connection.execute(query.order_by(a.fit_id, a.start).limit(MOST_RACES))]
+    return [
+        TimedAttempt(fit, start, solver, seconds, bool(reached))
+        for fit, start, solver, seconds, reached in connection.execute(
+            query.order_by(a.fit_id, a.start).limit(MOST_TIMED)
+        )
+    ]

@@ -8,8 +8,10 @@ from sqlalchemy import Connection, Row, exists, func, select
 from tracker.errors import InputError
 from tracker.store import leases
 from tracker.store.lookup import require
+from tracker.store.records.batches import BatchRow, BatchStatus
+from tracker.store.records.upkeep import Pruning
 from tracker.store.schema import batches, fits, prunings, tags
-from tracker.store.values import Record, stamp
+from tracker.store.values import stamp
 
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
@@ -17,7 +19,7 @@ def states(connection: Connection, batch_id: int) -> Counter[str]:
     return Counter(dict(connection.execute(query).all()))
 
 
-def _record(connection: Connection, batch: Row[Any], now: float) -> Record:
+def _record(connection: Connection, batch: Row[Any], now: float) -> BatchRow:
     count = states(connection, batch.id)
     running = bool(count["pending"]) and leases.is_held(batch, now)
     fresh = count["done"] + count["failed"] - batch.finished_before if running else 0
@@ -27,7 +29,9 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> Record:
         "name": batch.name,
         "state": "running" if running else "interrupted" if count["pending"] else "done",
         "fits": count.total(),
-        **{state: count[state] for state in ("done", "failed", "pending")},
+        "done": count["done"],
+        "failed": count["failed"],
+        "pending": count["pending"],
         "rate": rate,
         "seconds_left": rate and count["pending"] / rate,
         "seed": batch.seed,
@@ -37,8 +41,8 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> Record:
     }
 
 
-def listing(connection: Connection, limit: int | None = None, offset: int = 0) -> list[Record]:
-    """Newest first."""
+def listing(connection: Connection, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
+    """Batches, newest first."""
     rows = connection.execute(
         select(batches).order_by(batches.c.id.desc()).limit(limit or None).offset(offset)
     ).all()
@@ -56,7 +60,7 @@ def latest(connection: Connection, *having: str) -> int:
     return found
 
 
-def pruned(connection: Connection, batch_id: int) -> list[Record]:
+def pruned(connection: Connection, batch_id: int) -> list[Pruning]:
     query = select(prunings).where(prunings.c.batch_id == batch_id).order_by(prunings.c.id)
     return [
         {"traces": row.traces, "bytes": row.bytes, "by": row.pruned_by, "at": stamp(row.pruned_at)}
@@ -64,8 +68,8 @@ def pruned(connection: Connection, batch_id: int) -> list[Record]:
     ]
 
 
-def status(connection: Connection, batch_id: int | None) -> Record:
-    """`rate` is fits per second since the batch was last launched or resumed."""
+def status(connection: Connection, batch_id: int | None) -> BatchStatus:
+    """The status of this batch, or else of the newest unfinished one."""
     batch = require(connection, batches, latest(connection, "pending") if batch_id is None else batch_id)
     return {
         **_record(connection, batch, leases.clock(connection)),

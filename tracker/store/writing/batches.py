@@ -1,19 +1,19 @@
-"""Batches in the store: a plan is written whole, its fits pending, before any work starts."""
+"""Writing batches: a plan is written whole, its fits pending, before any work starts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, update
 
 from tracker.build import versions
 from tracker.data.observations import Observations
-from tracker.store import datasets
-from tracker.store.schema import OF_USE, batches, dataset_uses, fits, tags
-from tracker.store.values import Record, as_json, now, storable, user
-from tracker.store.writing import bulk
+from tracker.store.records.batches import StoredSpec
+from tracker.store.schema import batches, dataset_uses, fits, tags
+from tracker.store.values import as_json, now, storable, user
+from tracker.store.writing import bulk, datasets
 from tracker.store.writing.rows import PlannedFit
 
 USES_AT_ONCE = 1000
@@ -27,14 +27,14 @@ class Use:
     source: str
     note: str
     observations: Observations | None = None
-    recipe: Record | None = None
-    true_params: Record | None = None
+    recipe: Mapping[str, Any] | None = None  # the arguments of a `batches.simulation.Recipe`
+    true_params: dict[str, float] | None = None
     series: int = 0  # replicates share one
     replicate: int = 0
 
 
 def create(
-    connection: Connection, name: str, spec: Record, seed: int, search_version: int, labels: Iterable[str]
+    connection: Connection, name: str, spec: StoredSpec, seed: int, search_version: int, labels: Iterable[str]
 ) -> int:
     batch = insert(batches).values(
         uuid=str(uuid4()),
@@ -61,7 +61,7 @@ def _use_row(connection: Connection, batch_id: int, number: int, use: Use) -> tu
 def add_fits(
     connection: Connection, batch_id: int, uses: Iterable[Use], planned: Sequence[PlannedFit]
 ) -> None:
-    """Every dataset meets every planned fit."""
+    """Store a pending fit for each pair of a dataset and a planned fit."""
     columns = ("uuid", "batch_id", "use", "position", "cell", *PlannedFit._fields, "state")
     plans = [(*plan[:-1], as_json(plan.options), "pending") for plan in planned]
     numbered = enumerate(uses, start=1)
@@ -80,30 +80,6 @@ def add_fits(
             for i, plan in enumerate(plans)
         ]
         bulk.insert(connection, fits, rows, columns)
-
-
-def pending(connection: Connection, batch_id: int, after: int, most: int) -> Sequence[Row[Any]]:
-    """The next pending fits beyond a position, with what it takes to get their data."""
-    f, u = fits.c, dataset_uses.c
-    query = (
-        select(f.id, f.position, f.cell, f.use, f.model, f.components, f.options)
-        .add_columns(u.dataset_id, u.recipe, u.series, u.replicate)
-        .join_from(fits, dataset_uses, OF_USE)
-        .where(f.batch_id == batch_id, f.state == "pending", f.position > after)
-    )
-    return connection.execute(query.order_by(f.position).limit(most)).all()
-
-
-def models(connection: Connection, batch_id: int) -> set[str]:
-    """The name of every model that the batch's unfinished fits use or simulate."""
-    f, u = fits.c, dataset_uses.c
-    query = select(f.model, u.recipe["model"].as_string()).join_from(fits, dataset_uses, OF_USE).distinct()
-    return {
-        name
-        for row in connection.execute(query.where(f.batch_id == batch_id, f.state != "done"))
-        for name in row
-        if name
-    }
 
 
 def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observations]) -> None:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table
 def insert(
     connection: Connection, table: Table, rows: Sequence[Sequence[Any]], columns: Sequence[str] = ()
 ) -> None:
-    """Each row has a value for each of `columns`, or else for each column of the table, in order."""
+    """Insert rows that have a value for each of `columns`, or else for each column of the table, in order."""
     if not rows:
         return
     quote = connection.dialect.identifier_preparer.quote

@@ -1,6 +1,7 @@
 """A fit as the rows that the store keeps. Workers make them, so the coordinator has only to write."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -8,9 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tracker.fitting.evidence import Evidence
+from tracker.inference.gof import Test
 from tracker.models.outcome import Outcome
 from tracker.store import traces
-from tracker.store.values import Record, as_json, finite, named, storable
+from tracker.store.records.fits import Software
+from tracker.store.records.roots import ParameterRecord
+from tracker.store.records.search import SearchSummary
+from tracker.store.values import as_json, finite, named, storable
 
 RATED_ORIGINS = ("random", "user")
 _WORDS = {outcome.value: outcome.word for outcome in Outcome}
@@ -22,16 +27,45 @@ class PlannedFit(NamedTuple):
     model: str
     components: int
     free_params: int
-    options: Record
+    options: Mapping[str, object]  # read back as `FitOptions`
+
+
+class Done(NamedTuple):
+    """The columns of `fits` that a fit fills when it is done."""
+
+    verdict: str
+    advice: str
+    test_note: str | None
+    seconds: float
+    param_names: list[str]
+    parameters: list[ParameterRecord] | None
+    search: SearchSummary
+    trace_bytes: int
+
+
+class Failed(NamedTuple):
+    """The column of `fits` that a fit fills when it fails."""
+
+    error: str
+
+
+class Choice(NamedTuple):
+    """A fit's first decision, which its rule makes."""
+
+    root: int | None
+    rule: str
+    thresholds: dict[str, float]
+    reason: str
 
 
 @dataclass(frozen=True)
 class Finished:
     fit_id: int
-    fit: Record  # columns of `fits`
+    fit: Done | Failed
     tables: Tables
-    tests: list[Record]
-    decision: Record | None
+    tests: Sequence[Test]
+    decision: Choice | None
+    software: Software | None = None  # where it is not the batch's
 
 
 def _roots(fit: int, evidence: Evidence) -> Tables:
@@ -97,9 +131,9 @@ def _tallies(fit: int, evidence: Evidence, attempts: list[tuple[Any, ...]]) -> T
     }
 
 
-def _search(evidence: Evidence) -> Record:
+def _search(evidence: Evidence) -> SearchSummary:
     findings = evidence.findings
-    summary = {
+    summary: SearchSummary = {
         "starts": Counter(findings.origins),
         "attempts": len(findings.attempts),
         "outcomes": Counter(_WORDS[code] for code in findings.attempts.outcome.tolist()),
@@ -108,27 +142,35 @@ def _search(evidence: Evidence) -> Record:
         },
         "new_maximum_chance": evidence.new_maximum_chance,
     }
-    return {**summary, "basins": asdict(findings.basins)} if findings.basins else summary
+    if layout := findings.basins:
+        summary["basins"] = {
+            "root": layout.root,
+            "first": layout.first,
+            "axes": layout.axes,
+            "radii": layout.radii,
+        }
+    return summary
 
 
 def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
     tables = {**_roots(fit_id, evidence), **_attempts(fit_id, evidence, volume)}
-    fit = {
-        "state": "done",
-        **{key: getattr(evidence, key) for key in ("verdict", "advice", "test_note", "seconds")},
-        "param_names": evidence.names,
-        "search": _search(evidence),
-        "trace_bytes": sum(len(row[2]) for row in tables["traces"]),
-    }
-    choice = {"root": evidence.chosen, "rule": evidence.rule, "thresholds": asdict(evidence.thresholds)}
+    fit = Done(
+        verdict=evidence.verdict,
+        advice=evidence.advice,
+        test_note=evidence.test_note,
+        seconds=evidence.seconds,
+        param_names=evidence.names,
+        parameters=None,  # parameters.as_records(evidence.parameters), once Evidence has them
+        search=_search(evidence),
+        trace_bytes=sum(len(row[2]) for row in tables["traces"]),
+    )
+    choice = Choice(evidence.chosen, evidence.rule, asdict(evidence.thresholds), evidence.reason)
     tables["bounds"] = [
         (fit_id, evidence.chosen, method, b.lower, b.upper) for method, b in evidence.bounds.items()
     ]
     tables |= _tallies(fit_id, evidence, tables["attempts"])
-    return Finished(
-        fit_id, fit, tables, [asdict(test) for test in evidence.tests], {**choice, "reason": evidence.reason}
-    )
+    return Finished(fit_id, fit, tables, evidence.tests, choice)
 
 
 def failed(fit_id: int, error: str) -> Finished:
-    return Finished(fit_id, {"state": "failed", "error": storable(error)}, {}, [], None)
+    return Finished(fit_id, Failed(storable(error)), {}, [], None)

@@ -13,7 +13,6 @@ from tracker.errors import InputError, pick
 from tracker.views import words
 from tracker.views.plots import style
 from tracker.views.plots.subjects import BatchSubject
-from tracker.views.words import Record
 
 MOST_CURVES = 6
 
@@ -33,7 +32,11 @@ def rates(subject: BatchSubject) -> Figure:
     sorts = {"reached_chosen": "reached the chosen root", "reached_maximum": "reached any maximum"}
     for position, (key, label) in enumerate(sorts.items()):
         rate, lower, upper = np.array([list(row["rates"][key].values()) for row in rows]).T
-        look: Record = {"color": style.COLOURS[position], "marker": style.MARKERS[position], "linestyle": ""}
+        look: style.Look = {
+            "color": style.COLOURS[position],
+            "marker": style.MARKERS[position],
+            "linestyle": "",
+        }
         axes.errorbar(
             rate,
             np.arange(len(rows)) + 0.15 - 0.3 * position,
@@ -50,9 +53,9 @@ def rates(subject: BatchSubject) -> Figure:
 
 
 def profiles(subject: BatchSubject) -> Figure:
-    """Dolan and More's: each start is a problem, solved by reaching the chosen root."""
+    """Dolan and More's performance profiles: each start is a problem, solved by reaching the chosen root."""
     times: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
-    for fit, start, solver, seconds, success in subject.races():
+    for fit, start, solver, seconds, success in subject.timed_attempts():
         times[fit, start][solver] = seconds if success else np.inf
     races = [race for race in times.values() if len(race) > 1]
     if not races:

@@ -17,7 +17,6 @@ from tracker.models.laws import Gaussian, LargestExtreme, Law, SmallestExtreme
 from tracker.models.protocol import Model
 from tracker.views.plots import style
 from tracker.views.plots.subjects import FitSubject
-from tracker.views.words import Record
 
 MOST_POINTS = 1500
 MOST_LEVELS = 6  # of a covariate, for each to get its own line
@@ -121,7 +120,7 @@ def _curves(
     for position, root in enumerate(subject.leading):
         found = fitted.root(root["root"])
         share = model.cdf(found.params[None], x)[0].clip(1e-300, 1 - 1e-15)
-        look: Record = style.nth(position) | ({"color": colour} if colour else {})
+        look: style.Look = style.nth(position) | ({"color": colour} if colour else {})
         axes.plot(
             across,
             paper.law.quantile(share),

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,9 +16,9 @@ from tracker.errors import InputError, pick
 from tracker.inference import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
+from tracker.store.records.roots import RootRecord
 from tracker.views.plots import style
 from tracker.views.plots.subjects import FitSubject
-from tracker.views.words import Record
 
 REACH = 2.2  # standard errors around the roots
 DEPTHS = [0, 0.5, 1, 2, 3, 5, 8, 12, 20]  # of the contours, below the best regular maximum
@@ -81,7 +80,7 @@ def traces(subject: FitSubject) -> Figure:
     ]
     top = (
         fit["loglik"]
-        if fit["chosen"]
+        if fit["loglik"] is not None
         else np.nanmax(np.concatenate([[-1e300], *(path[1] for path in paths)]))
     )
     for (attempt, _), (iteration, loglik) in zip(traced, paths, strict=True):
@@ -143,7 +142,7 @@ def _pair(subject: FitSubject, points: Floats) -> list[int]:
     return pair
 
 
-def _axis(fitted: Fitted, column: int, roots: Sequence[Record], points: int) -> Floats:
+def _axis(fitted: Fitted, column: int, roots: Sequence[RootRecord], points: int) -> Floats:
     name = fitted.model.names[column]
     domain = fitted.model.parameters[name]
     value = np.array([root["params"][name] for root in roots])
@@ -202,7 +201,7 @@ def surface(subject: FitSubject) -> Figure:
     _overlay(axes, subject, pair)
     for root, point in zip(shown, points, strict=True):
         label, colour, marker = _look(subject, root["root"])
-        look: dict[str, Any] = {"markeredgewidth": 2} if marker == "x" else {"markeredgecolor": "white"}
+        look: style.Look = {"markeredgewidth": 2} if marker == "x" else {"markeredgecolor": "white"}
         axes.plot(*point[pair], marker, color=colour, markersize=9, label=label, zorder=5, **look)
     names = [fitted.model.names[column] for column in pair]
     for name, values, axis, scale in zip(

@@ -13,14 +13,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from tracker.arrays import Floats
+from tracker.store.records.fits import FitName
+from tracker.store.records.roots import RootRole
 from tracker.views import words
-from tracker.views.words import Record
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
 MARKERS = ["o", "s", "^", "D", "v", "P"]
 GREY, INK = "#999999", "#222222"
 FORMATS = ("png", "svg", "pdf")
+
+Look = dict[str, Any]  # Matplotlib's keyword arguments for a line or a marker
 
 DRAWING = threading.Lock()  # Matplotlib's font cache is not safe across threads
 
@@ -31,7 +34,7 @@ def plain(text: str, most: int = 70) -> str:
     return (text if len(text) <= most else text[: most - 1] + "\u2026").replace("$", r"\$")
 
 
-def nth(position: int) -> dict[str, Any]:
+def nth(position: int) -> Look:
     return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)]}
 
 
@@ -49,7 +52,7 @@ def canvas(
 
 
 def legend(figure: Figure, axes: Axes, columns: int = 3) -> None:
-    """Below the plot, where it covers nothing."""
+    """Put the legend below the plot, where it covers nothing."""
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if entries:
         figure.legend(
@@ -79,11 +82,11 @@ def padded(values: Floats | Sequence[float], share: float = 0.06) -> tuple[float
     return low - margin, high + margin
 
 
-def about(fit: Record) -> str:
+def about(fit: FitName) -> str:
     return f"Fit {fit['fit']}: {words.model(fit)} on {fit['name']}"
 
 
-def root_label(root: Record) -> str:
+def root_label(root: RootRole) -> str:
     return f"root {root['root']}, {words.role(root)}"
 
 

@@ -15,7 +15,9 @@ from tracker.store.migrate import open_database
 from tracker.store.queries import cells, rates
 from tracker.store.queries.cells import Cell
 from tracker.store.queries.fits import contenders
-from tracker.views.words import Record
+from tracker.store.records.fits import Audit
+from tracker.store.records.roots import RootRecord
+from tracker.store.records.search import Attempt, Iterate
 
 SHOWN_ROOTS = 4
 
@@ -33,14 +35,14 @@ class FitSubject:
         return History(self.db)
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Audit:
         fit = self.history.audit(self.number)
         if fit["state"] != "done":
             raise InputError(f"Fit {fit['fit']} is {fit['state']}, so there is nothing to plot.")
         return fit
 
     @property
-    def leading(self) -> list[Record]:
+    def leading(self) -> list[RootRecord]:
         return contenders(self.record)[:SHOWN_ROOTS]
 
     @cached_property
@@ -50,10 +52,10 @@ class FitSubject:
             return Stored.load(connection, self.number, own).fitted
 
     @cached_property
-    def attempts(self) -> list[Record]:
+    def attempts(self) -> list[Attempt]:
         return self.history.attempts(self.number, limit=20_000)
 
-    def traced(self, most: int) -> list[tuple[Record, list[Record]]]:
+    def traced(self, most: int) -> list[tuple[Attempt, list[Iterate]]]:
         """Attempts with their traces: the one asked for, or some of each solver's from random and user starts."""
         if self.attempt is not None:
             trace = self.history.trace(self.number, self.attempt)
@@ -85,6 +87,6 @@ class BatchSubject:
             )
         return found if self.cell is None else [found[self.cell - 1]]
 
-    def races(self) -> list[tuple[Any, ...]]:
+    def timed_attempts(self) -> list[rates.TimedAttempt]:
         with open_database(self.db) as database, database.reading() as connection:
-            return rates.races(connection, self.number, self.cell)
+            return rates.timed_attempts(connection, self.number, self.cell)

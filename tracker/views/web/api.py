@@ -1,6 +1,6 @@
 """The JSON API. Each route returns what the command of its name prints."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin, get_type_hints
 
 from fastapi import APIRouter, Query
 
@@ -8,13 +8,15 @@ from tracker.api import inference
 from tracker.api.history import History
 from tracker.errors import pick
 from tracker.store.address import Target
-from tracker.views.words import Record
+from tracker.store.records.roots import ComparedRoot, Prediction
 
 
 def routes(db: Target) -> APIRouter:
     router, history = APIRouter(prefix="/api"), History(db)
 
-    def compare(root: Annotated[list[str], Query(description="FIT or FIT:ROOT; repeatable")]) -> list[Record]:
+    def compare(
+        root: Annotated[list[str], Query(description="FIT or FIT:ROOT; repeatable")],
+    ) -> list[ComparedRoot]:
         return history.compare(*root)
 
     def predict(
@@ -26,16 +28,18 @@ def routes(db: Target) -> APIRouter:
         side: str = "both",
         method: str = "wald",
         root: int | None = None,
-    ) -> list[Record]:
-        """The method is wald or profile. The bootstrap needs a cluster, which the server does not start."""
-        how: Record = {
-            "level": level,
-            "side": side,
-            "method": pick("method", method, ("wald", "profile")),
-            "root": root,
-        }
+    ) -> list[Prediction]:
+        """Predictions by wald or profile. The bootstrap needs a cluster, which the server does not start."""
         return inference.predict(
-            fit, quantiles=quantile or (), times=time or (), covariate=covariate, db=db, **how
+            fit,
+            quantiles=quantile or (),
+            times=time or (),
+            covariate=covariate,
+            level=level,
+            side=side,
+            method=pick("method", method, ("wald", "profile")),
+            root=root,
+            db=db,
         )
 
     # The queries' own signatures describe the routes, so the API cannot drift from the commands.
@@ -58,5 +62,10 @@ def routes(db: Target) -> APIRouter:
         "/db": history.info,
     }
     for path, endpoint in endpoints.items():
-        router.add_api_route(path, endpoint, methods=["GET"], operation_id=endpoint.__name__)
+        # Given a record's type, FastAPI would coerce its values and drop any key that it does not declare.
+        is_list = get_origin(get_type_hints(endpoint)["return"]) is list
+        unchanged = list[dict[str, Any]] if is_list else dict[str, Any]
+        router.add_api_route(
+            path, endpoint, methods=["GET"], operation_id=endpoint.__name__, response_model=unchanged
+        )
     return router

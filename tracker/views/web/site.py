@@ -18,14 +18,15 @@ from tracker.store.queries.rates import GROUPINGS
 from tracker.views import pages
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import FitSubject
-from tracker.views.words import Record
 
 PAGE = 50
 _NUMBERS = ("page", "fit", "batch", "dataset", "root")
 
+QueryArguments = dict[str, Any]  # for a method of `History`, which checks them
 
-def _filters(request: Request, *names: str) -> Record:
-    """A form sends its empty fields too."""
+
+def _filters(request: Request, *names: str) -> QueryArguments:
+    """These fields of the query string, as keyword arguments. A form's empty fields are left out."""
     given = {name: text for name in names if (text := request.query_params.get(name, "").strip())}
     return {
         name: limits.whole(
@@ -37,7 +38,7 @@ def _filters(request: Request, *names: str) -> Record:
     }
 
 
-def _paged(request: Request, template: str, fetch: Callable[..., Sequence[Record]], **values: Any) -> str:
+def _paged(request: Request, template: str, fetch: Callable[..., Sequence[object]], **values: Any) -> str:
     page = _filters(request, "page").get("page", 1)
     rows, query = fetch(offset=(page - 1) * PAGE, limit=PAGE + 1), dict(request.query_params)
     paging = {

@@ -1,0 +1,76 @@
+"""Queries of decisions. A fit's latest is in force."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from tracker.store.records.fits import Decision
+from tracker.store.schema import decisions
+from tracker.store.values import stamp
+
+
+def _decision_id(fit_id: ColumnElement[int], latest: bool) -> ColumnElement[int]:
+    # By time and not by id, so that two databases that have exchanged decisions agree on which is in force.
+    each = decisions.alias()
+    order = [column.desc() if latest else column for column in (each.c.decided_at, each.c.uuid)]
+    return (
+        select(each.c.id)
+        .where(each.c.fit_id == fit_id)
+        .order_by(*order)
+        .limit(1)
+        .correlate_except(each)
+        .scalar_subquery()
+    )
+
+
+@cache
+def in_force(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
+    """The condition that joins a fit to its latest decision."""
+    return decisions.c.id == _decision_id(fit_id, latest=True)
+
+
+@cache
+def overridden(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
+    """The condition that a person made the joined decision, or that it moved from the fit's first choice."""
+    first = decisions.alias()
+    root = (
+        select(first.c.root)
+        .where(first.c.id == _decision_id(fit_id, latest=False))
+        .correlate_except(first)
+        .scalar_subquery()
+    )
+    return decisions.c.id.is_not(None) & (
+        decisions.c.rule.is_(None) | decisions.c.root.is_distinct_from(root)
+    )
+
+
+def history(connection: Connection, fit_id: int) -> list[Decision]:
+    """A fit's decisions, oldest first."""
+    made = (
+        select(decisions)
+        .where(decisions.c.fit_id == fit_id)
+        .order_by(decisions.c.decided_at, decisions.c.uuid)
+    )
+    return [
+        {
+            "root": row.root,
+            "rule": row.rule,
+            "thresholds": row.thresholds,
+            "reason": row.reason,
+            "by": row.decided_by,
+            "at": stamp(row.decided_at),
+        }
+        for row in connection.execute(made)
+    ]
+
+
+class Ruling(NamedTuple):
+    rule: str
+    thresholds: dict[str, float]
+
+
+def last_ruling(made: Sequence[Decision]) -> Ruling:
+    """The rule and thresholds of the latest decision that a rule made. They say what is spurious."""
+    return next(Ruling(each["rule"], each["thresholds"] or {}) for each in reversed(made) if each["rule"])

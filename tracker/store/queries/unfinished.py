@@ -1,0 +1,32 @@
+"""Queries of the fits that a batch has still to run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from tracker.store.schema import OF_USE, dataset_uses, fits
+
+
+def pending(connection: Connection, batch_id: int, after: int, most: int) -> Sequence[Row[Any]]:
+    """The next pending fits beyond a position, with what it takes to get their data."""
+    f, u = fits.c, dataset_uses.c
+    query = (
+        select(f.id, f.position, f.cell, f.use, f.model, f.components, f.options)
+        .add_columns(u.dataset_id, u.recipe, u.series, u.replicate)
+        .join_from(fits, dataset_uses, OF_USE)
+        .where(f.batch_id == batch_id, f.state == "pending", f.position > after)
+    )
+    return connection.execute(query.order_by(f.position).limit(most)).all()
+
+
+def models(connection: Connection, batch_id: int) -> set[str]:
+    """The name of every model that the batch's unfinished fits use or simulate."""
+    f, u = fits.c, dataset_uses.c
+    query = select(f.model, u.recipe["model"].as_string()).join_from(fits, dataset_uses, OF_USE).distinct()
+    return {
+        name
+        for row in connection.execute(query.where(f.batch_id == batch_id, f.state != "done"))
+        for name in row
+        if name
+    }

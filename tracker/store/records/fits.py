@@ -1,0 +1,107 @@
+"""Records of fits: in a listing, in a ranking, whole, and with their audit trail."""
+
+from collections.abc import Mapping
+from typing import TypedDict
+
+from tracker.store.records.datasets import FitData
+from tracker.store.records.roots import Life, ParameterRecord, RootRecord
+from tracker.store.records.search import BasinRequest, SearchSummary
+from tracker.store.records.upkeep import Pruning
+
+
+class ModelName(TypedDict):
+    """The keys that name a model, in any record that has them."""
+
+    model: str
+    components: int
+
+
+class FitName(ModelName):
+    """The keys that name a fit, in any record that has them."""
+
+    fit: int
+    batch: int
+    dataset: int | None  # None for a simulation that is not yet drawn
+    name: str  # the dataset's
+
+
+class FitRow(FitName):
+    """A fit in a listing. The log-likelihood and B-lives are those of its chosen root."""
+
+    cell: int
+    free_params: int
+    state: str
+    error: str | None
+    verdict: str | None
+    chosen: int | None
+    overridden: bool
+    loglik: float | None
+    b1: float | None
+    b10: float | None
+    created: str
+    tags: list[str]
+
+
+class RankedFit(FitRow):
+    aic: float | None
+    aicc: float | None
+    bic: float | None
+    lr_p_value: float | None
+    aic_rank: int | None
+    aicc_rank: int | None
+    bic_rank: int | None
+
+
+class FitOptions(TypedDict):
+    """A checked `batches.plan.FitPlan` as JSON, without its model."""
+
+    fix: dict[str, float]
+    solvers: list[str]
+    starts: int | None
+    start: list[dict[str, float]]
+    box: dict[str, list[float]]
+    sampling: str
+    rule: str
+    thresholds: dict[str, float]
+    probes: bool
+    tests: list[Mapping[str, object]]
+    bounds: list[str]
+    traces: str
+    basins: BasinRequest | None
+
+
+class Fit(FitRow):
+    """A fit with every root. Until it is done, it has no advice, time, search, parameters or roots."""
+
+    uuid: str
+    advice: str | None
+    test_note: str | None
+    seconds: float | None
+    seed: str
+    data: FitData
+    options: FitOptions
+    search: SearchSummary | None
+    parameters: list[ParameterRecord]
+    roots: list[RootRecord]
+
+
+class Decision(TypedDict):
+    root: int | None
+    rule: str | None  # None where a person chose
+    thresholds: dict[str, float] | None
+    reason: str
+    by: str
+    at: str
+
+
+class Software(TypedDict):
+    versions: dict[str, str]
+    search_version: int
+
+
+class Audit(Fit, Software):
+    by: str
+    pruned: list[Pruning]
+    rules: dict[str, int | None]  # the root that each rule would choose
+    rival_range: dict[Life, list[float] | None]
+    decisions: list[Decision]

@@ -1,0 +1,94 @@
+"""Records of roots, and of the tests and predictions made at them."""
+
+from collections.abc import Mapping
+from typing import Literal, NotRequired, TypedDict
+
+from tracker.models.parameter import Domain
+
+Life = Literal["b1", "b10"]
+LIVES: tuple[Life, ...] = ("b1", "b10")
+
+
+class ParameterRecord(TypedDict):
+    """A `models.parameter.Parameter` as JSON."""
+
+    name: str
+    stem: str
+    domain: Domain | None  # None where the fit stored only its parameters' names
+    component: list[int]
+
+
+class SupportRecord(TypedDict):
+    """A `models.support.Support` as JSON."""
+
+    failures: float
+    spread: float
+    separate: bool
+
+
+class TestRecord(TypedDict):
+    root: int
+    statistic: str
+    method: str | None  # None where there is no p-value
+    information: str | None
+    value: float
+    p_value: float | None
+    mc_error: float | None
+    resamples: int | None
+    no_maximum: int | None
+    seed: str | None
+    settings: Mapping[str, object]  # each method has its own
+    note: str | None
+
+
+class RootRole(TypedDict):
+    """What a root is to its fit."""
+
+    root: int
+    kind: str
+    spurious: bool
+    chosen: bool
+    rival: bool
+
+
+class RootEstimates(RootRole):
+    loglik: float
+    b1: float | None
+    b10: float | None
+    p_value: float | None
+    params: dict[str, float]
+
+
+class RootRecord(RootEstimates):
+    hits: int
+    stderr: dict[str, float | None]
+    eigenvalues: list[float]
+    supports: list[SupportRecord]
+    note: str | None
+    tests: list[TestRecord]
+    why: NotRequired[str]  # it was or was not chosen; only an audit says
+
+
+class ComparedRoot(RootEstimates):
+    fit: int
+    dataset: int | None
+    model: str
+    components: int
+    gap: float
+
+
+class Prediction(RootRole):
+    """A quantile, or the reliability at a time, with its confidence bounds."""
+
+    quantile: float | None
+    time: float | None
+    covariate: float | None
+    estimate: float
+    lower: float | None
+    upper: float | None
+    no_maximum: int | None
+    level: float
+    method: str
+    side: str
+    resamples: int | None
+    seed: str | None

@@ -1,0 +1,30 @@
+"""Writing decisions. They are only ever added."""
+
+from datetime import timedelta
+from uuid import uuid4
+
+from sqlalchemy import Connection, func, insert, select
+
+from tracker.store.schema import decisions, fits
+from tracker.store.values import now, storable, user
+
+
+def add(
+    connection: Connection,
+    fit_id: int,
+    root: int | None,
+    rule: str | None,
+    thresholds: dict[str, float] | None,
+    reason: str,
+) -> None:
+    connection.execute(select(fits.c.id).where(fits.c.id == fit_id).with_for_update(key_share=True))
+    last = connection.execute(
+        select(func.max(decisions.c.decided_at)).where(decisions.c.fit_id == fit_id)
+    ).scalar_one()
+    moment = max(now(), last + timedelta(microseconds=1))  # even if this machine's clock is behind
+    choice = {"root": root, "rule": rule, "thresholds": thresholds, "reason": storable(reason)}
+    connection.execute(
+        insert(decisions).values(
+            uuid=str(uuid4()), fit_id=fit_id, decided_by=user(), decided_at=moment, **choice
+        )
+    )
