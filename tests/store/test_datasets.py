@@ -5,12 +5,14 @@ import io
 import shutil
 from dataclasses import replace
 
+import httpx
 import numpy as np
 import pytest
 from alembic import command
 
 import tracker
 from tests.support import FILES, sql
+from tests.views.test_web import serving
 from tracker.data.observations import Observations
 from tracker.store import migrate
 from tracker.store.database import Database
@@ -108,6 +110,13 @@ def test_the_census_and_the_rows_are_shown(db, cli, monkeypatch):
         "51 left-truncated, 4 right-truncated; covariates _sample and volts"
     ) in text
     assert ["3", "3", "9", "1", "é", "3", "1e+22"] in [line.split() for line in text.splitlines()]
+
+
+def test_the_web_api_drops_and_coerces_nothing(cli):
+    store("tracker.db", FIELD)
+    with serving("tracker.db") as url:
+        for path, query in (("datasets/1", ("datasets", 1)), ("fits/1", ("show", 1))):
+            assert repr(httpx.get(f"{url}/api/{path}", trust_env=False).json()) == repr(cli.json(*query))
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,8 @@ def test_alembic_upgrades_from_a_checkout(db, cli):
     assert cli.json("db", "info")["revision"] == schema.REVISIONS[-1]
 
 
-def test_upgrade_sets_up_once(db, cli):
+def test_upgrade_sets_up_once(db, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "400")  # so that the length of the path cannot break the line
     assert cli.json("db", "upgrade")["previous"] is None
     assert "up to date" in cli.text("db", "upgrade")
     assert cli.json("fits") == cli.json("datasets") == cli.json("solvers") == []

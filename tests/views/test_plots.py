@@ -67,7 +67,8 @@ def test_the_surface_is_a_profile():
     "case", list({(case.name, case.components): case for case in CASES}.values()), ids=str
 )
 def test_every_plot_of_every_model_has_labelled_axes(case):
-    columns = {name: values for name, values in vars(case.data(3, n=60)).items() if values is not None}
+    data = case.data(3, n=60)
+    columns = {"lower": data.lower, "upper": data.upper, "count": data.count, **data.covariates}
     tracker.fit(columns, model=case.name, components=case.components, fix=case.fix, starts=5, seed=1)
     # A surface takes the longest, and is the same code for every mixture.
     for kind in set(FIT_PLOTS) - {"basins", "surface" if case.components > 1 else ""}:
