@@ -48,7 +48,7 @@ class _Run:
         return chunks > (MOST_CHUNKS if self.left > self.pool.capacity else 1)
 
     def packs(self) -> Iterator[list[Job]]:
-        """Small fits, packed. A large one is run here and now, spread over the cluster."""
+        """Small fits, packed into tasks. A large one is run here and now, spread over the cluster."""
         pack: list[Job] = []
         seconds = 0.0
         for job in self.jobs:

@@ -85,7 +85,7 @@ class Ledger:
         return patiently(once)
 
     def write(self, change: Callable[[Connection], T]) -> T:
-        """In one transaction, and only while the lease is ours."""
+        """Make a change in one transaction, and only while the lease is ours."""
 
         def once() -> T:
             with self.database.writing() as connection:

@@ -22,7 +22,7 @@ def _imported(reference: str, folder: Path) -> Any:
 
 
 def resolve(models: Iterable[Any], folder: Path = Path()) -> tuple[list[str], dict[str, Model]]:
-    """From names, module:Class references, classes or instances: every name, and the user's own models."""
+    """Every model's name, and the user's own models. Each is given as a name, module:Class, class or instance."""
     names, own = [], {}
     for model in models:
         if isinstance(model, str) and ":" not in model:

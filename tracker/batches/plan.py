@@ -90,7 +90,7 @@ def checked_seed(seed: int | str | None) -> int:
 
 @dataclass(frozen=True)
 class FitPlan:
-    """Plain values only: they are stored as JSON."""
+    """A model and how to fit it, in plain values, since they are stored as JSON."""
 
     model: str = "weibull"
     components: int = 1

@@ -15,7 +15,7 @@ CONNECT_SECONDS = 4
 
 
 def reach(scheduler: str) -> Client:
-    """`scheduler` is an address or a scheduler file. Dask would wait for ever for a missing file."""
+    """Connect to a scheduler, by its address or its file. Dask would wait for ever for a missing file."""
     address = scheduler
     if "://" not in scheduler and not scheduler.rpartition(":")[2].isdecimal():
         try:
@@ -47,7 +47,10 @@ def _describe(found: dict[str, str]) -> str:
 
 
 def require_same_software(client: Client) -> None:
-    """Dask's own check skips SciPy and this package. The scheduler unpickles tasks, so it counts too."""
+    """Refuse a cluster whose software differs from ours.
+
+    Dask's own check skips SciPy and this package. The scheduler unpickles tasks, so it counts too.
+    """
     ours, reports = versions(), client.run(_reporter())
     places = {
         "the scheduler": client.run_on_scheduler(_reporter()),

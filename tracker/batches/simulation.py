@@ -13,7 +13,7 @@ from tracker.models.catalog import OwnModels, make_model
 
 @dataclass(frozen=True)
 class Recipe:
-    """Plain values only: they are stored as JSON. `censor` and `group` have the keys of a spec."""
+    """How to simulate a dataset, in values that JSON can hold. `censor` and `group` have the keys of a spec."""
 
     model: str
     components: int

@@ -128,7 +128,7 @@ def _section(annotation: Any) -> type[Section] | None:
 
 
 def _complaint(error: Any) -> str:
-    """Lists count from 1 here, as a person counts the tables in a file."""
+    """A validation error in words. Lists count from 1, as a person counts the tables in a file."""
     path, section = "", Spec
     for part in error["loc"]:
         if isinstance(part, int):

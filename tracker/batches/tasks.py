@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class ClusterError(TrackerError):
-    """The cluster's fault and not a fit's, so the fit stays pending."""
+    """An error that is the cluster's fault and not a fit's, so the fit stays pending."""
 
 
 @cache
@@ -31,7 +31,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """The number of BLAS threads changes the last bits."""
+    """Limit BLAS to one thread, since the number of threads changes a result's last bits."""
     limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
     return limit
 

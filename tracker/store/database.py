@@ -61,7 +61,7 @@ def _postgres(url: URL) -> Engine:
 
 @lru_cache(8)
 def _engine(url: URL, create: bool) -> Engine:
-    """Kept for the statements that it has compiled. Its connections are closed after each use."""
+    """An engine, cached for the statements that it has compiled. Its connections are closed after each use."""
     return _sqlite(url, create) if url.get_backend_name() == "sqlite" else _postgres(url)
 
 
@@ -99,7 +99,7 @@ class Database:
             yield connection
 
     def outside_transaction(self, statement: str, *values: str) -> None:
-        """For VACUUM and settings, which cannot be done within one."""
+        """Run a statement that no transaction may hold, such as VACUUM or a setting."""
         with self._explained():
             if self.is_sqlite:
                 with closing(self.engine.raw_connection()) as link:

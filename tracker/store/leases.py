@@ -55,7 +55,7 @@ def is_here(batch: Row[Any]) -> bool:
 
 
 def is_held(batch: Row[Any], now: float) -> bool:
-    """A holder on this machine is known to be gone at once; another, when its lease runs out."""
+    """Whether the lease has a live holder. One on another machine counts as live until its lease runs out."""
     if batch.lease_holder is None or batch.lease_expires < now:
         return False
     _, pid, started, _ = batch.lease_holder.split(" ", 3)

@@ -11,7 +11,7 @@ _NOUNS = {"batches": "batch", "datasets": "dataset", "fits": "fit", "roots": "ro
 
 
 def _usable(number: Any) -> int:
-    """The number, or 0, which nothing has, where the database would choke on it."""
+    """The number as an id. One that the database cannot hold becomes 0, which no row has."""
     return int(number) if hasattr(number, "__index__") and 0 < number <= LARGEST_ID else 0
 
 

@@ -21,7 +21,7 @@ _SCHEMA_LOCK = int.from_bytes(b"tracker")
 
 
 def alembic_config() -> "Config":
-    """Built in code and given no URL, whose % signs Alembic's parser would take for its own."""
+    """Alembic's configuration. It holds no URL, whose % signs Alembic's parser would take for its own."""
     from alembic.config import Config
 
     package = Path(__file__).parents[1]

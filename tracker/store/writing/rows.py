@@ -12,6 +12,7 @@ from tracker.fitting.evidence import Evidence
 from tracker.inference.gof import Test
 from tracker.models.outcome import Outcome
 from tracker.store import traces
+from tracker.store.parameters import as_records
 from tracker.store.records.fits import Software
 from tracker.store.records.roots import ParameterRecord
 from tracker.store.records.search import SearchSummary
@@ -160,7 +161,7 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
         test_note=evidence.test_note,
         seconds=evidence.seconds,
         param_names=evidence.names,
-        parameters=None,  # parameters.as_records(evidence.parameters), once Evidence has them
+        parameters=as_records(()) or None,  # evidence.parameters, once Evidence has them
         search=_search(evidence),
         trace_bytes=sum(len(row[2]) for row in tables["traces"]),
     )

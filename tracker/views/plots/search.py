@@ -123,7 +123,7 @@ def traces(subject: FitSubject) -> Figure:
 
 
 def _pair(subject: FitSubject, points: Floats) -> list[int]:
-    """The two parameters asked for; else those that best part the leading roots; else the first two."""
+    """The two parameters to vary: those asked for, else those that best part the leading roots."""
     model = subject.fitted.model
     free = [int(column) for column in Coordinates(model).kept]
     asked = [

@@ -32,7 +32,7 @@ class Guard:
     names: Collection[str] = ()  # other names by which the server is reached
 
     def _is_ours(self, header: str) -> bool:
-        """A foreign name means that another site has pointed its own name at us, to read our pages."""
+        """Whether a request's host name is ours. Another site could point its own at us, to read our pages."""
         name = (header if header.endswith("]") else header.rpartition(":")[0] or header).lower()
         if is_loopback(name) or name in {each.lower() for each in (self.host, *self.names)}:
             return True
