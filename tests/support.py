@@ -13,6 +13,7 @@ import psycopg
 import pytest
 
 from tracker.batches.plan import FitPlan
+from tracker.batches.proposal import Proposal
 from tracker.data.observations import Observations
 from tracker.fitting.evidence import gather
 from tracker.inference.fitted import Fitted
@@ -38,20 +39,20 @@ def hard(name):
     return FILES / "hard" / f"{name}.csv"
 
 
+def planned(data, model, components, own, **options):
+    proposal = Proposal([FitPlan(model, components, **options)], own or {})
+    observations = data if isinstance(data, Observations) else load(data, proposal.needs).observations
+    return *proposal.for_data(observations), observations
+
+
 def evidence(data, model="weibull", components=1, seed=1, own=None, **options):
     """A whole fit without the cluster or the store."""
-    plan = FitPlan(model, components, **options).checked(own)
-    observations = (
-        data if isinstance(data, Observations) else load(data, [plan.make_model(own).needs]).observations
-    )
+    plan, observations = planned(data, model, components, own, **options)
     return gather(plan.problem(observations, seed, 0, own))
 
 
 def fitted(data, model="weibull", components=1, **options):
-    plan = FitPlan(model, components, **options).checked()
-    observations = (
-        data if isinstance(data, Observations) else load(data, [plan.make_model().needs]).observations
-    )
+    plan, observations = planned(data, model, components, None, **options)
     fit = evidence(observations, model, components, **options)
     params = {number: root.params for number, root in enumerate(fit.findings.roots, start=1)}
     return Fitted(

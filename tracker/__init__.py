@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from tracker.api.batches import resume, run
     from tracker.api.fitting import basins, fit, select
     from tracker.api.history import History
-    from tracker.api.inference import gof, memberships, predict
-    from tracker.models.likelihood import Model
+    from tracker.api.inference import gof, memberships
+    from tracker.api.predictions import predict
+    from tracker.models.user import UserModel as Model
     from tracker.views.pages import report
     from tracker.views.plots.catalog import plot
 
@@ -43,19 +44,20 @@ _HOMES = {
     "History": "tracker.api.history",
     "plot": "tracker.views.plots.catalog",
     "report": "tracker.views.pages",
-    "Model": "tracker.models.likelihood",
+    "Model": "tracker.models.user",
     **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
     **dict.fromkeys(["check", "choose", "replay"], "tracker.api.audit"),
     **dict.fromkeys(["resume", "run"], "tracker.api.batches"),
     **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
-    **dict.fromkeys(["gof", "memberships", "predict"], "tracker.api.inference"),
+    **dict.fromkeys(["gof", "memberships"], "tracker.api.inference"),
+    "predict": "tracker.api.predictions",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tracker' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_HOMES[name]), "UserModel" if name == "Model" else name)
 
 
 def __dir__() -> list[str]:

@@ -38,10 +38,29 @@ class Rows:
         return cls(*(np.concatenate(column) for column in columns))
 
 
-def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
-    """The point within each bracket where `too_low` turns false, to the last bit of the bracket's width."""
-    for _ in range(56):
+def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats, steps: int = 56) -> Floats:
+    """The point within each bracket where `too_low` turns false; by default to the last bit of its width."""
+    for _ in range(steps):
         middle = (low + high) / 2
         below = too_low(middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return (low + high) / 2
+
+
+def _ranks(x: Floats) -> Ints:
+    """Each float's place in the order of all floats, counted from 0."""
+    return np.abs(x).view(np.int64) * np.where(x < 0, -1, 1)
+
+
+def _floats(ranks: Ints) -> Floats:
+    return np.copysign(np.abs(ranks).view(np.float64), ranks)
+
+
+def bisect_floats(too_low: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
+    """The least float within each bracket that is not too low, however many decades the bracket spans."""
+    bottom, top = _ranks(low), _ranks(high)
+    for _ in range(64):
+        middle = (bottom >> 1) + (top >> 1) + (bottom & top & 1)
+        below = too_low(_floats(middle))
+        bottom, top = np.where(below, middle, bottom), np.where(below, top, middle)
+    return _floats(top)

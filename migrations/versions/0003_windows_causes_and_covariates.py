@@ -20,3 +20,4 @@ def upgrade() -> None:
     op.add_column("datasets", sa.Column("causes", sa.JSON(), nullable=True))
     op.add_column("datasets", sa.Column("covariates", sa.JSON(), nullable=True))
     op.add_column("fits", sa.Column("parameters", sa.JSON(), nullable=True))
+    op.add_column("fits", sa.Column("can_bootstrap", sa.Boolean(), nullable=True))

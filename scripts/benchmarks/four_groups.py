@@ -7,7 +7,7 @@ import numpy as np
 
 from scripts.benchmarks.reach import best_regular
 from tracker.data.observations import Observations
-from tracker.models.power_law import PowerLaw
+from tracker.models.request import make_model
 from tracker.roots.search import SearchOptions, search
 
 SAMPLES = int(os.environ.get("SAMPLES", 50))
@@ -17,10 +17,10 @@ STEP = 0.5  # of the step-stress test
 
 def shortfall(sample: int) -> float:
     """How far the best regular maximum is below the one reached from the true parameters; NaN without one."""
-    seed, model = np.random.SeedSequence([2002, sample]), PowerLaw(4)
+    seed, model = np.random.SeedSequence([2002, sample]), make_model("power-law", 4)
     rng = np.random.default_rng(seed)
     years = rng.integers(4, 26, 500).astype(float)
-    lower = np.floor(model.given(years).sample(TRUTH, 500, rng) / STEP) * STEP
+    lower = np.floor(model.curves.given({"covariate": years}).sample(TRUTH, 500, rng) / STEP) * STEP
     data = Observations.of(lower, lower + STEP, covariate=years)
     nearest = best_regular(search(model, data, SearchOptions(user=[TRUTH]), seed))
     return (

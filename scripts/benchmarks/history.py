@@ -22,7 +22,7 @@ def fill(db: str, attempts: int) -> tuple[int, float, float]:
     planned = spec.load(plan, db, None, None, None)
     data = planned.series[0].use.observations
     assert data is not None
-    evidence = [gather(planned.plans[0].problem(data, 1, 0)) for _ in range(2)][1]
+    evidence = [gather(planned.series[0].plans[0].problem(data, 1, 0)) for _ in range(2)][1]
     each = len(evidence.findings.attempts)
     fits, writing = -(-attempts // each), 0.0
     with open_database(db, create=True) as database:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.data.observations import Observations
-from tracker.models.gev import GevMin
+from tracker.models.request import make_model
 from tracker.roots.search import SearchOptions, search
 from tracker.solvers.catalog import make_solver
 
@@ -24,13 +24,13 @@ class Found(NamedTuple):
 
 def found(n: int, beta: float, sample: int) -> Found:
     seed = np.random.SeedSequence([1994, n, int(beta), sample])
-    model, data = GevMin(), Observations.of(np.random.default_rng(seed).weibull(beta, n))
+    model, data = make_model("gev-min"), Observations.of(np.random.default_rng(seed).weibull(beta, n))
 
     def maxima(options: SearchOptions) -> list[float]:
         roots = search(model, data, options, seed).roots
         return [root.params[2] for root in roots if root.kind == "maximum" and root.params[2] < 1]
 
-    any_start = list(model.estimates(data)[:1])
+    any_start = list(model.starts.estimates(data)[:1])
     grid, continuation = (
         maxima(SearchOptions([make_solver(name)], user=any_start))
         for name in ("profile-grid", "gumbel-continuation")

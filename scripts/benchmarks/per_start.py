@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scripts.benchmarks.lean import lean
 from scripts.benchmarks.timing import race
 from tracker.models.coordinates import Unconstrained
-from tracker.models.mixture import Weibull
+from tracker.models.request import make_model
 from tracker.reading.dataset import load
 from tracker.roots.search import SearchOptions, search
 from tracker.store import traces
@@ -15,8 +15,8 @@ STARTS = 500
 
 
 def run() -> None:
-    data, model = load("example:perera-1").observations, Weibull(2)
-    starts = model.random_starts(data, STARTS, np.random.default_rng(1))
+    data, model = load("example:perera-1").observations, make_model("weibull", 2)
+    starts = model.starts.random(data, STARTS, np.random.default_rng(1))
     y = np.log(data.lower)
 
     def ours() -> list[float]:
@@ -27,7 +27,7 @@ def run() -> None:
 
     def theirs() -> list[float]:
         with np.errstate(all="ignore"):
-            thetas = Unconstrained(model).theta(starts)
+            thetas = Unconstrained(model.parameters).theta(starts)
             return [-minimize(lean, theta, (y,), "L-BFGS-B", jac=True).fun - y.sum() for theta in thetas]
 
     seconds = race(ours, theirs)

@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from tracker.data.observations import Observations
-from tracker.models.mixture import Weibull
+from tracker.models.request import make_model
 from tracker.roots.findings import Findings
 from tracker.roots.search import SearchOptions, search
 from tracker.roots.spurious import Thresholds, flag
@@ -26,8 +26,10 @@ def best_regular(findings: Findings) -> float:
 
 def reached(population: int, sample: int) -> bool:
     draw, short, long = np.random.SeedSequence([SEED, population, sample]).spawn(3)
-    model = Weibull(2)
-    data = Observations.of(model.sample(np.array(POPULATIONS[population]), 100, np.random.default_rng(draw)))
+    model = make_model("weibull", 2)
+    data = Observations.of(
+        model.curves.sample(np.array(POPULATIONS[population]), 100, np.random.default_rng(draw))
+    )
     default = search(model, data, SearchOptions(), short)
     longer = search(model, data, SearchOptions(starts=20 * len(default.attempts)), long)
     return best_regular(default) >= best_regular(longer) - 1e-6

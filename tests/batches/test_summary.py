@@ -50,13 +50,11 @@ def test_uniformity_agrees_with_pereras_table_6_2(statistic, p_value):
     from scipy.optimize import brentq
 
     grid = (np.arange(500) + 0.5) / 500
-    power = brentq(lambda power: study.calibration(grid**power)["uniformity"] - statistic, 1, 2)
+    power = brentq(lambda power: study.calibration(grid**power).uniformity - statistic, 1, 2)
     found = study.calibration(grid**power)
     known = {"loc": 0, "scale": 1}
     scipy = stats.goodness_of_fit(stats.uniform, grid**power, known_params=known, n_mc_samples=1)
-    assert (found["uniformity"], found["uniformity_p"]) == pytest.approx(
-        (scipy.statistic, p_value), abs=0.006
-    )
+    assert (found.uniformity, found.uniformity_p) == pytest.approx((scipy.statistic, p_value), abs=0.006)
 
 
 @pytest.mark.parametrize(("wins", "losses"), [(0, 7), (12, 5), (9, 9), (700, 640)])

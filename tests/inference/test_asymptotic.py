@@ -6,7 +6,7 @@ from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
 from tracker.inference import edf, gof, kernel
 from tracker.inference.imhof import tail_probability
-from tracker.models.catalog import make_model
+from tracker.models.request import make_model
 
 
 @pytest.mark.parametrize("x", [0.1, 3, 10, 25, 1e4])

@@ -8,7 +8,7 @@ from tests.support import FILES, fitted
 from tracker.data.observations import Observations
 from tracker.inference import bootstrap, edf, gof
 from tracker.inference.schemes import scheme_of
-from tracker.models.catalog import make_model
+from tracker.models.request import make_model
 
 NORMAL, STANDARD = make_model("normal"), np.array([0.0, 1.0])
 RNG = np.random.default_rng
@@ -104,7 +104,9 @@ def test_stacked_resamples_get_the_roots_of_separate_fits(case):
     separate = [fitted(sample, case.name, case.components, **options) for sample in samples]
     roots = np.concatenate([each.points(each.contenders[:1]) for each in separate if each.contenders[0]])
     with np.errstate(all="ignore"):
-        _, loglik = fit.chooser.choose(samples, [fit.working.covering(roots, sample) for sample in samples])
+        _, loglik = fit.chooser.choose(
+            samples, [fit.working.starts.covering(roots, sample) for sample in samples]
+        )
     expected = [each.root(each.contenders[0]).loglik if each.contenders[0] else np.nan for each in separate]
     assert loglik == pytest.approx(expected, nan_ok=True)
 

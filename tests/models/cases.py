@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from tracker.data.observations import Observations
-from tracker.models.catalog import make_model
+from tracker.models.request import make_model
 
 
 class Case(NamedTuple):
@@ -29,8 +29,8 @@ class Case(NamedTuple):
 
     def data(self, seed, n=40, censored=True):
         rng, model = np.random.default_rng(seed), self.model
-        covariate = rng.uniform(2, 12, n) if model.has_covariate else None
-        x = model.given(covariate).sample(np.array(self.params), n, rng)
+        covariate = rng.uniform(2, 12, n) if model.factors else None
+        x = model.curves.given({"covariate": covariate}).sample(np.array(self.params), n, rng)
         kind = np.arange(n) % 6 * censored
         lower = np.select([kind == 1, kind == 2, kind == 3], [x * 0.9, -np.inf, x * 0.97], x)
         upper = np.select([kind == 1, kind == 2, kind == 3], [np.inf, x * 1.1, x * 1.03], x)
@@ -54,6 +54,14 @@ def weibull(shape, scale, location=0):
     return stats.weibull_min(shape, location, scale)
 
 
+def gamma(shape, scale):
+    return stats.gamma(shape, 0, scale)
+
+
+def gen_gamma(mu, sigma, q):
+    return stats.gengamma(q**-2, q / sigma, 0, np.exp(mu) * (q * q) ** (sigma / q))
+
+
 def fan(p, t):
     return [(w, weibull(p[0], p[2] * (t / p[1]) ** -m)) for m, w in np.reshape(p[3:], (-1, 2))]
 
@@ -74,6 +82,24 @@ CASES = [
     Case("weibull", 2, [2, 1, 0.4, 8, 4, 0.6], mixture(lambda a, b: weibull(a, b, 0.5)), {"location": 0.5}),
     Case("lognormal", 2, [0, 0.3, 0.5, 2, 0.4, 0.5], lognormal),
     Case("normal", 3, [10, 1, 0.3, 20, 2, 0.3, 30, 1, 0.4], mixture(stats.norm), {"weight2": 0.3}),
+    Case("exponential", 1, [3], single(lambda scale: stats.expon(0, scale))),
+    Case("loglogistic", 2, [4, 1, 0.4, 9, 6, 0.6], mixture(lambda shape, scale: stats.fisk(shape, 0, scale))),
+    *(Case("gamma", 1, [shape, 3], single(gamma)) for shape in (0.4, 6, 4000)),
+    *(Case("gen-gamma", 1, [2, 0.5, q], single(gen_gamma)) for q in (-1.2, 0.6)),
+    *(
+        Case("gen-pareto", 1, [3, xi], single(lambda scale, xi: stats.genpareto(xi, 0, scale)))
+        for xi in (0, 0.3)
+    ),
+    *(
+        Case(
+            "lognormal3",
+            1,
+            [1, 0.5, 9],
+            single(lambda mu, sigma, at: stats.lognorm(sigma, at, np.exp(mu))),
+            fix,
+        )
+        for fix in (None, {"mu": 1}, {"sigma": 0.5}, {"threshold": 9})
+    ),
     Case("gumbel-min", 1, [20, 1.5], single(stats.gumbel_l)),
     Case("gumbel-max", 1, [20, 1.5], single(stats.gumbel_r)),
     *(Case("gev-min", 1, [40, 1.5, k], gev_min) for k in (-0.15, 0.0, 1e-9, 0.004, 0.25)),

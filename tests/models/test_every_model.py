@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 from tests.models.cases import CASES
 from tests.support import chosen, evidence, numerical_gradient
 from tracker.data.observations import Observations
-from tracker.models.catalog import MODELS
+from tracker.models.catalog import NAMES
 from tracker.models.coordinates import Coordinates, SquareRoots, Unconstrained
 from tracker.models.surface import Surface
 
@@ -18,8 +20,11 @@ def fit(case, data):
     return evidence(data, case.name, case.components, fix=case.fix or {}, starts=10)
 
 
-def test_every_model_has_a_case():
-    assert {case.name for case in CASES} == set(MODELS)
+def test_every_model_has_a_case_or_a_reference_test_of_its_own():
+    own = {
+        path.stem.removeprefix("test_").replace("_", "-") for path in Path(__file__).parent.glob("test_*.py")
+    }
+    assert {case.name for case in CASES} | own >= set(NAMES)
 
 
 @every_case
@@ -30,8 +35,8 @@ def test_log_likelihood_agrees_with_scipy(case, seed):
     low, high = (case.scipy("cdf", params, x, data.covariate) for x in (data.lower, data.upper))
     density = case.scipy("pdf", params, data.midpoints, data.covariate)
     expected = np.log(np.where(data.kinds["exact"], density, high - low)) @ data.count
-    assert case.model.derivatives(params[None], data).value[0] == pytest.approx(expected)
-    assert case.model.loglik(params[None], data)[0] == pytest.approx(expected)
+    assert case.model.likelihood.derivatives(params[None], data).value[0] == pytest.approx(expected)
+    assert case.model.likelihood.loglik(params[None], data)[0] == pytest.approx(expected)
 
 
 @every_case
@@ -43,7 +48,7 @@ def test_derivatives_agree_with_numerical_ones(case, coordinates, seed):
     surface = Surface(model, case.data(seed), coordinates)
     theta = surface.coordinates.theta(params)[0]
     assert surface.coordinates.params(theta[None]) == pytest.approx(params)
-    for anchor in [None, surface.coordinates.params(theta[None] * 0.98)][: 1 + model.has_memberships]:
+    for anchor in [None, surface.coordinates.params(theta[None] * 0.98)][: 1 + bool(model.mixing)]:
 
         def at(theta, anchor=anchor):
             return surface.at(theta[None], anchor)
@@ -62,7 +67,7 @@ def test_derivatives_agree_with_numerical_ones(case, coordinates, seed):
 def test_distribution_functions(case):
     q, params = np.array([1e-4, 0.01, 0.5, 0.999]), np.array(case.params, dtype=float)
     covariate = np.array([2.0, 3, 5, 8])
-    model = case.model.given(covariate)
+    model = case.model.curves.given({"covariate": covariate})
     x = model.quantile(params[None], q)[0]
     assert case.scipy("cdf", params, x, covariate) == pytest.approx(q, rel=1e-8)
     assert model.cdf(params[None], x)[0] == pytest.approx(q, rel=1e-8)
@@ -73,7 +78,7 @@ def test_distribution_functions(case):
 @every_case
 def test_a_large_sample_gives_back_its_parameters(case):
     root = chosen(fit(case, case.data(1, n=500, censored=False)))
-    error, held = root.params - case.params, case.model.held
+    error, held = root.params - case.params, case.model.parameters.held
     assert (error[held] == 0).all()
     assert np.isnan(root.stderr[held]).all()
     assert (np.abs(error / root.stderr)[~held] < 4).all()
@@ -87,7 +92,7 @@ def test_a_change_of_unit_changes_only_the_unit(case, power):
     scaled = Observations.of(data.lower * unit, data.upper * unit, data.count, data.covariate)
     one, other = chosen(fit(case, data)), chosen(fit(case, scaled))
     assert other.loglik + data.census["exact"] * np.log(unit) == pytest.approx(one.loglik, abs=1e-6)
-    model, q = case.model.given(np.array([5.0])), np.array([0.1])
+    model, q = case.model.curves.given({"covariate": np.array([5.0])}), np.array([0.1])
     assert model.quantile(other.params[None], q) / unit == pytest.approx(model.quantile(one.params[None], q))
 
 
@@ -99,6 +104,6 @@ def test_counts_equal_repeated_rows_in_any_order(case, seed):
     rows = np.random.default_rng(seed).permutation(np.repeat(np.arange(len(data)), data.count))
     unmerged = data.rows(rows, np.ones(len(rows), dtype=int))
     for repeated, counted in zip(
-        *(case.model.derivatives(params, each) for each in (unmerged, data)), strict=True
+        *(case.model.likelihood.derivatives(params, each) for each in (unmerged, data)), strict=True
     ):
         assert repeated == pytest.approx(counted)

@@ -31,11 +31,11 @@ def test_rivals_lie_inside_the_likelihood_ratio_region():
     # The 95% point of chi-squared with 5 degrees of freedom is 11.07.
     maxima = [Maximum(1, 0, False), Maximum(2, -1, True), Maximum(3, -5.53, False), Maximum(4, -5.54, False)]
     assert rivals(maxima, 5) == [3]
-    assert verdict(maxima, [3])[0] == "ambiguous"
-    assert verdict(maxima, [])[0] == "clear"
+    assert verdict(maxima, 5)[0] == "ambiguous"
+    assert verdict(maxima[:2] + maxima[3:], 5)[0] == "clear"
 
 
 def test_with_only_spurious_maxima_the_default_rule_chooses_nothing():
     maxima = [Maximum(2, -1, True)]
     assert (choose(maxima, "largest-regular")[0], choose(maxima, "largest")[0]) == (None, 2)
-    assert verdict(maxima, [])[0] == "unreliable"
+    assert verdict(maxima, 5)[0] == "unreliable"

@@ -19,13 +19,13 @@ PAIRS = [
 @pytest.mark.parametrize(("case", "data", "solver"), PAIRS)
 def test_every_solver_finds_the_maximum_of_every_model_it_suits(case, data, solver):
     model, options = case.model, {"fix": case.fix or {}}
-    truth = [dict(zip(model.names, case.params, strict=True))]
+    truth = [dict(zip(model.parameters.names, case.params, strict=True))]
     best = chosen(evidence(data, case.name, case.components, start=truth, **options))
     # A third of a standard error off in every coordinate, which even plain Newton should manage.
     surface = Surface(model, data)
     point = surface.at_params(best.params[None])
     near = surface.coordinates.params(point.theta + 0.3 / np.sqrt(-np.diag(point.raw_hessian[0])))[0]
-    start = [dict(zip(model.names, near, strict=True))]
+    start = [dict(zip(model.parameters.names, near, strict=True))]
     fit = evidence(data, case.name, case.components, start=start, solvers=[solver], **options)
     assert chosen(fit).params == pytest.approx(best.params, rel=1e-6, abs=1e-7)
     assert fit.findings.attempts.iterations[0] > 0

@@ -4,9 +4,9 @@ from scipy import stats
 
 from scripts.benchmarks import interior
 from tests.support import evidence
-from tracker.models.catalog import make_model
 from tracker.models.coordinates import Coordinates, SquareRoots
 from tracker.models.outcome import Outcome
+from tracker.models.request import make_model
 from tracker.models.surface import Surface
 from tracker.reading.dataset import load
 from tracker.roots.verify import Chunk, attempt
@@ -38,13 +38,13 @@ def test_rockette_from_the_starts_of_hirose_and_komori(solver, successes):
 @pytest.mark.parametrize("solver", [Safeguarded(), EM(max_iterations=30)])
 def test_climbers_never_descend_and_keep_every_iterate(solver):
     model = make_model("weibull", 2)
-    starts = model.random_starts(PERERA, 20, np.random.default_rng(3))
+    starts = model.starts.random(PERERA, 20, np.random.default_rng(3))
     paths = solver.solve(model, PERERA, starts)
     for start, end, trace in zip(starts, paths.end, paths.traces, strict=True):
         assert trace["iteration"].tolist() == list(range(len(trace)))
         assert trace["params"][0] == pytest.approx(start)
         assert trace["params"][-1] == pytest.approx(end)
-        assert trace["loglik"] == pytest.approx(model.derivatives(trace["params"], PERERA).value)
+        assert trace["loglik"] == pytest.approx(model.likelihood.derivatives(trace["params"], PERERA).value)
         assert (np.diff(trace["loglik"]) > -1e-9).all()
 
 
@@ -76,7 +76,7 @@ def test_continuation_succeeds_from_at_least_three_of_the_four_starts():
 
 def test_continuation_keeps_to_its_curve_and_passes_turning_points():
     model = make_model("weibull", 2)
-    starts = model.random_starts(PERERA, 30, np.random.default_rng(0))
+    starts = model.starts.random(PERERA, 30, np.random.default_rng(0))
     paths = PredictorCorrector(max_iterations=150).solve(model, PERERA, starts)
     surface, turned = Surface(model, PERERA, Coordinates), 0
     for trace in paths.traces:
@@ -92,9 +92,9 @@ def test_naive_continuation_is_equation_5_with_the_first_score():
     model, data = make_model("weibull"), load("example:rockette").observations
     theta = np.array([[6.0, 4.0]])
     path = Euler().solve(model, data, theta).traces[0]["params"]
-    first = model.derivatives(theta, data).gradient[0]
+    first = model.likelihood.derivatives(theta, data).gradient[0]
     for _ in range(10):
-        theta = theta - 0.1 * np.linalg.solve(model.derivatives(theta, data).hessian[0], first)
+        theta = theta - 0.1 * np.linalg.solve(model.likelihood.derivatives(theta, data).hessian[0], first)
     assert (len(path), path[-1]) == (11, pytest.approx(theta[0]))
 
 
@@ -127,9 +127,9 @@ def test_the_shift_makes_the_largest_eigenvalue_minus_five():
 def test_the_closed_form_m_step_maximizes_q():
     model = make_model("perturbed-weibull", fix={"cutoff": 1, "shape": 2})
     data, anchor = load("example:perturbed-simulated").observations, np.array([[2.0, 1.5, 0.6]])
-    assert model.expected(model.m_step(anchor, data), anchor, data).gradient[0, 1:] == pytest.approx(
-        0, abs=1e-9
-    )
+    assert model.mixing.expected(model.mixing.m_step(anchor, data), anchor, data).gradient[
+        0, 1:
+    ] == pytest.approx(0, abs=1e-9)
 
 
 def test_a_chain_marks_its_stages(cli):

@@ -46,7 +46,7 @@ def store(db, data):
     with open_database(db, create=True) as database, database.writing() as connection:
         batch = batches.create(connection, "made up", {}, 1, 1, ())
         planned = rows.PlannedFit("weibull", 1, 2, {"fix": {}})
-        batches.add_fits(connection, batch, [batches.Use("field", "a test", "made up", data)], [planned])
+        batches.add_fits(connection, batch, [batches.Use("field", "a test", "made up", data)], [[planned]])
         results.save(connection, [rows.failed(batch, "not run")], "tester", 1)
 
 

@@ -12,7 +12,7 @@ from tests.support import FILES, hard
 from tracker.data.observations import Observations
 from tracker.inference import profile
 from tracker.inference.positions import masses, positions
-from tracker.models.catalog import make_model
+from tracker.models.request import make_model
 from tracker.reading.dataset import load
 from tracker.views.plots.catalog import FIT_PLOTS
 
@@ -71,7 +71,12 @@ def test_every_plot_of_every_model_has_labelled_axes(case):
     columns = {"lower": data.lower, "upper": data.upper, "count": data.count, **data.covariates}
     tracker.fit(columns, model=case.name, components=case.components, fix=case.fix, starts=5, seed=1)
     # A surface takes the longest, and is the same code for every mixture.
-    for kind in set(FIT_PLOTS) - {"basins", "surface" if case.components > 1 else ""}:
+    surface = case.components == 1 and case.model.parameters.free > 1
+    for kind in set(FIT_PLOTS) - {
+        "basins",
+        "" if surface else "surface",
+        "" if data.covariates else "life-stress",
+    }:
         axes = tracker.plot(1, kind).axes[0]
         assert axes.get_xlabel()
         assert axes.get_ylabel()

@@ -9,9 +9,10 @@ import tracker
 from tests.support import evidence, sql
 from tracker.batches import spec as specs
 from tracker.models.parameter import Parameter
+from tracker.store import released
 from tracker.store.migrate import open_database
-from tracker.store.parameters import as_records, from_names
 from tracker.store.writing import results, rows
+from tracker.store.writing.rows import parameter_records
 from tracker.views import fit as fit_view
 
 
@@ -26,7 +27,7 @@ def drawn(parameters):
     root = {**role, "loglik": -1234.56789, "b1": 1.234e-5, "b10": 1234567.0, "hits": 100, "params": params}
     console = Console(width=80)
     with console.capture() as captured:
-        console.print(fit_view.roots(as_records(parameters), [root]))
+        console.print(fit_view.roots(parameter_records(parameters), [root]))
     headings, _, *lines = captured.get().splitlines()
     assert "-1234.56789" in lines[0]
     return headings, lines
@@ -66,7 +67,7 @@ def test_parameters_that_do_not_fit_columns_are_named_in_full(parameters):
 
 
 def test_records_are_derived_from_names_where_none_were_stored(cli):
-    found = from_names(["shape", "t0", "v0", "m1", "weight12"], 12)
+    found = released.parameters(["shape", "t0", "v0", "m1", "weight12"], 12)
     assert [(each["stem"], each["component"]) for each in found] == [
         ("shape", []),
         ("t0", []),
@@ -74,7 +75,9 @@ def test_records_are_derived_from_names_where_none_were_stored(cli):
         ("m", [1]),
         ("weight", [12]),
     ]
-    assert from_names(["beta1"], 1) == [{"name": "beta1", "stem": "beta1", "domain": None, "component": []}]
+    assert released.parameters(["beta1"], 1) == [
+        {"name": "beta1", "stem": "beta1", "domain": None, "component": []}
+    ]
     tracker.fit("example:perera-1", components=2, starts=2, seed=1)
     sql("tracker.db", "UPDATE fits SET parameters = NULL")
     assert cli.json("audit", 1)["parameters"][3] == {
@@ -86,7 +89,7 @@ def test_records_are_derived_from_names_where_none_were_stored(cli):
 
 
 def test_stored_records_are_shown_archived_and_checked(db):
-    records = as_records([Parameter("shape", "positive"), Parameter("scale", "positive")])
+    records = parameter_records([Parameter("shape", "positive"), Parameter("scale", "positive")])
     finished = rows.done(1, evidence("example:rockette"))
     with open_database(db, create=True) as database:
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)

@@ -9,6 +9,7 @@ from tracker.batches.cluster import Where
 from tracker.batches.planned import PlannedBatch
 from tracker.batches.pool import Progress
 from tracker.errors import InputError
+from tracker.models.catalog import is_own
 from tracker.store.address import Target
 from tracker.store.database import Database
 from tracker.store.migrate import current, open_database
@@ -80,7 +81,7 @@ def resume(
         with database.reading() as connection:
             found = status.status(connection, status.latest(connection, *states) if batch is None else batch)
             unnamed = sorted(
-                name for name in unfinished.models(connection, found["batch"]) - set(own) if ":" in name
+                name for name in unfinished.models(connection, found["batch"]) - set(own) if is_own(name)
             )
         if any(found[state] for state in states):
             if unnamed:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypedDict, Unpack
 
+from tracker.api.arguments import by_column
 from tracker.api.batches import launch
 from tracker.api.history import History
 from tracker.api.inference import load, spreading
@@ -13,11 +14,12 @@ from tracker.batches.cluster import Where
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
 from tracker.batches.planned import PlannedBatch, Series
 from tracker.batches.pool import Progress
+from tracker.batches.proposal import Proposal
 from tracker.errors import InputError, pick
 from tracker.fitting.criteria import CRITERIA
 from tracker.inference import gof
 from tracker.inference.fitted import Spread
-from tracker.models.catalog import OwnModels
+from tracker.models.request import OwnModels
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import ranking
@@ -34,6 +36,7 @@ class Options(TypedDict, total=False):
     """What `fit`, `select` and `basins` all take. Each is the command's option of the same name."""
 
     fix: Values | None
+    regress: Mapping[str, str] | str | Sequence[str] | None  # relations by column, or as COLUMN=RELATION
     solvers: str | Sequence[str]
     starts: int | None
     seed: int | str | None
@@ -47,6 +50,9 @@ class Options(TypedDict, total=False):
     count_column: str | None
     lower_column: str | None
     upper_column: str | None
+    entry_column: str | None
+    truncation_column: str | None
+    cause_column: str | None
     failed: str | int | None
     sheet: str | int | None
     encoding: str | None
@@ -62,32 +68,27 @@ def _plan(options: Options, **more: Any) -> FitPlan:
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     given = {key: value for key, value in options.items() if key in vars(FitPlan()) and value is not None}
-    return FitPlan(**{**given, "solvers": many(options.get("solvers", ())), **more})
+    regress = by_column("--regress", "RELATION", options.get("regress"))
+    return FitPlan(**{**given, "solvers": many(options.get("solvers", ())), "regress": regress, **more})
 
 
 def _where(options: Options) -> Where:
     return Where(options.get("workers"), options.get("scheduler"), options.get("client"))
 
 
-def _launch(data: Any, plans: Sequence[FitPlan], own: OwnModels, options: Options) -> int:
-    plans, db = [plan.checked(own) for plan in plans], options.get("db")
-    seed = checked_seed(options.get("seed"))
-    where = _where(options)
-    models = [plan.make_model(own) for plan in plans]
-    loaded = sources.load(data, models, db, options)
-    for plan in plans:
-        plan.require_suited(loaded.observations, own)
-    series = Series(Use(loaded.name, loaded.source, loaded.note, loaded.observations))
+def _launch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> int:
+    db, seed, where = options.get("db"), checked_seed(options.get("seed")), _where(options)
+    loaded = sources.load(data, proposal.needs, db, options)
+    plans = proposal.for_data(loaded.observations)
+    series = Series(Use(loaded.name, loaded.source, loaded.note, loaded.observations), plans)
     tags = [str(tag) for tag in many(options.get("tags", ()))]
-    planned = PlannedBatch(
-        loaded.name, {"fits": [asdict(plan) for plan in plans]}, seed, tags, [series], plans, own
-    )
+    planned = PlannedBatch(loaded.name, {"fits": [asdict(plan) for plan in plans]}, seed, tags, [series], own)
     return launch(planned, db, where, options.get("progress"))
 
 
 def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> int:
     (name,), own = own_models.resolve([model])
-    batch_id = _launch(data, [_plan(options, model=name, **plan)], own, options)
+    batch_id = _launch(data, Proposal([_plan(options, model=name, **plan)], own), own, options)
     return History(options.get("db")).fits(batch=batch_id)[0]["fit"]
 
 
@@ -104,9 +105,9 @@ def fit(
     """Find the roots of a likelihood, choose one, store the evidence, and return what `tracker fit` prints.
 
     `data` is an array of exact values, a mapping of column names to arrays, a path, `example:NAME` or
-    `dataset:ID`. `model` is a name or a subclass of `tracker.Model`. The other arguments are the options of
-    `tracker fit`, with `solvers`, `thresholds` and `tags` in the plural; a Dask `client`; and a `progress`
-    callback. Bad input raises `InputError` and stores nothing.
+    `dataset:ID`. `model` is a name, a formula such as `limited(weibull)`, or a subclass of `tracker.Model`. The
+    other arguments are the options of `tracker fit`, with `solvers`, `thresholds` and `tags` in the plural; a
+    Dask `client`; and a `progress` callback. Bad input raises `InputError` and stores nothing.
     """
     plan = {"components": components, "start": many(start), "box": box or {}, "sampling": sampling}
     return History(options.get("db")).show(_launch_one(data, model, options, **plan))
@@ -153,8 +154,14 @@ def select(
         checked_request(resamples=resamples)
     names, own = own_models.resolve(many(models))
     criterion = pick("criterion", by, CRITERIA)
-    plans = _plan(options).across(names, many(components), options.get("fix") or {}, own)
-    batch_id = _launch(data, plans, own, options)
+    proposal = Proposal.across(_plan(options), names, many(components), own)
+    if len({needs.causes for needs in proposal.needs}) > 1:
+        raise InputError(
+            "A model with a component for each cause explains the causes as well as the times, so its likelihood "
+            "cannot be compared with one of the times alone. Select among each kind separately: such as "
+            '"competing(weibull)" with "competing(lognormal)", and weibull with "competing(weibull, weibull)".'
+        )
+    batch_id = _launch(data, proposal, own, options)
     if resamples is not None:
         with spreading("bootstrap", _where(options), options.get("progress")) as spread:
             _test_components(options.get("db"), batch_id, resamples, spread)

@@ -5,7 +5,8 @@ from sqlalchemy import select
 from tracker.audit import integrity, recheck
 from tracker.batches.pool import Progress
 from tracker.batches.stored import Stored
-from tracker.models.catalog import OwnModels
+from tracker.models.catalog import is_own
+from tracker.models.request import OwnModels
 from tracker.store.database import Database, DatabaseError
 from tracker.store.records.checks import Check
 from tracker.store.schema import fits
@@ -20,7 +21,7 @@ def check_database(database: Database, own: OwnModels, progress: Progress) -> Ch
     skipped = []
     for position, (fit_id, name) in enumerate(finished):
         progress("fits", position, len(finished))
-        if ":" in name and name not in own:
+        if is_own(name) and name not in own:
             skipped.append(fit_id)
             continue
         try:

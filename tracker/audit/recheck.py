@@ -24,7 +24,7 @@ def _differ(stored: float | None, found: float, absolute: float = 0.0) -> bool:
 
 def problems(stored: Stored) -> Iterator[str]:
     record, fitted = stored.record, stored.fitted
-    if [parameter["name"] for parameter in record["parameters"]] != fitted.model.names:
+    if [parameter["name"] for parameter in record["parameters"]] != fitted.model.parameters.names:
         yield "the records of its parameters are not its model's"
     if not record["roots"]:
         return
@@ -55,10 +55,6 @@ def problems(stored: Stored) -> Iterator[str]:
         if decision["root"] not in allowed:
             yield f"decision {position + 1}: root {decision['root']} is not one that it could have chosen"
         if position == 0:
-            verdict = (
-                choose.verdict(maxima, choose.rivals(maxima, fitted.model.free))[0]
-                if maxima
-                else "no-maximum"
-            )
+            verdict = choose.verdict(maxima, fitted.model.parameters.free)[0] if maxima else "no-maximum"
             if verdict != record["verdict"]:
                 yield f"its verdict is stored as {record['verdict']}, but is {verdict}"

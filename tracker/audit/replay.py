@@ -18,7 +18,9 @@ def compare(stored: Stored, again: Evidence) -> Replay:
 
     def same(one: Floats, other: Floats) -> bool:
         return bool(
-            (np.abs(one - other) <= SAME_POINT * fitted.model.scales(one[None], fitted.data)[0]).all()
+            (
+                np.abs(one - other) <= SAME_POINT * fitted.model.geometry.scales(one[None], fitted.data)[0]
+            ).all()
         )
 
     fresh = {

@@ -14,7 +14,7 @@ from tracker.batches.pool import Pool, Progress, SpreadRunner
 from tracker.batches.tasks import Job, run_jobs
 from tracker.build import versions
 from tracker.errors import TrackerError
-from tracker.models.catalog import OwnModels
+from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION, chunk_size
 from tracker.store import schema
 from tracker.store.database import Database

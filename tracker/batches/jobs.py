@@ -9,7 +9,7 @@ from tracker.batches.plan import FitPlan
 from tracker.batches.simulation import Recipe
 from tracker.batches.tasks import Job
 from tracker.data.observations import Observations
-from tracker.models.catalog import OwnModels
+from tracker.models.request import OwnModels
 from tracker.store.queries import observations, unfinished
 from tracker.store.writing import batches
 

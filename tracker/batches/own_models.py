@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from tracker.errors import InputError
-from tracker.models.likelihood import Model
+from tracker.models.catalog import is_own
+from tracker.models.user import UserModel
 
 
 def _imported(reference: str, folder: Path) -> Any:
@@ -21,16 +22,16 @@ def _imported(reference: str, folder: Path) -> Any:
         raise InputError(f"Cannot load the model {reference}: {type(error).__name__}: {error}") from None
 
 
-def resolve(models: Iterable[Any], folder: Path = Path()) -> tuple[list[str], dict[str, Model]]:
+def resolve(models: Iterable[Any], folder: Path = Path()) -> tuple[list[str], dict[str, UserModel]]:
     """Every model's name, and the user's own models. Each is given as a name, module:Class, class or instance."""
     names, own = [], {}
     for model in models:
-        if isinstance(model, str) and ":" not in model:
+        if isinstance(model, str) and not is_own(model):
             names.append(model)
             continue
         found = _imported(model, folder.absolute()) if isinstance(model, str) else model
         kind = found if isinstance(found, type) else type(found)
-        if not issubclass(kind, Model):
+        if not issubclass(kind, UserModel):
             raise InputError(f"{model!r} is neither the name of a model nor a subclass of tracker.Model.")
         names.append(f"{kind.__module__}:{kind.__name__}")
         try:

@@ -13,9 +13,10 @@ from tracker.errors import InputError, pick
 from tracker.fitting.evidence import Problem
 from tracker.inference import bounds, edf, gof
 from tracker.models import values
-from tracker.models.catalog import OwnModels, family, make_model
 from tracker.models.coordinates import Coordinates
-from tracker.models.protocol import Model
+from tracker.models.factors import Factor
+from tracker.models.model import Model
+from tracker.models.request import ModelRequest, OwnModels
 from tracker.roots.basins import BasinOptions
 from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
@@ -39,7 +40,7 @@ def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:
 
 
 def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
-    free = [model.names[column] for column in Coordinates(model).kept]
+    free = [model.parameters.names[column] for column in Coordinates(model.parameters).kept]
     vary = {pick("free parameter", name, free): ends for name, ends in given["vary"].items()}
     vary |= dict.fromkeys([name for name in free if name not in vary][: max(0, 2 - len(vary))])
     if len(vary) != 2:
@@ -47,7 +48,9 @@ def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     if not 0 < limits.real("The radius", given["radius"]) <= 10:
         raise InputError("The radius must be above 0 and at most 10.")
     return {
-        "vary": {name: ends and values.box(model, {name: ends})[name] for name, ends in vary.items()},
+        "vary": {
+            name: ends and values.box(model.parameters, {name: ends})[name] for name, ends in vary.items()
+        },
         "points": limits.whole("The number of points", given["points"], 2, 500),
         "radius": float(given["radius"]),
         "trials": limits.whole("The number of trials", given["trials"], 0, 100_000),
@@ -107,9 +110,25 @@ class FitPlan:
     bounds: Sequence[str] = ()
     traces: str = VOLUMES[0]
     basins: Mapping[str, Any] | None = None
+    regress: Mapping[str, str] = field(default_factory=dict)
+    # What the data decide.
+    causes: Sequence[str] = ()
+    factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
+
+    def request(self, own: OwnModels | None = None) -> ModelRequest:
+        factors = [Factor(**each) for each in self.factors]
+        return ModelRequest(
+            self.model, self.components, self.fix, self.regress, own or {}, self.causes, factors
+        )
+
+    def for_data(self, data: Observations, own: OwnModels | None = None, drawn: bool = False) -> Self:
+        """The same plan with its causes and covariates as these data have them. It is then to be checked."""
+        found = self.request(own).for_data(data, drawn)
+        factors = [asdict(factor) for factor in found.factors]
+        return replace(self, regress=found.regress, causes=list(found.causes), factors=factors)
 
     def make_model(self, own: OwnModels | None = None) -> Model:
-        return make_model(self.model, self.components, self.fix, own)
+        return self.request(own).make()
 
     def checked(self, own: OwnModels | None = None) -> Self:
         """The same plan with every name spelled our way and every default filled in."""
@@ -119,20 +138,21 @@ class FitPlan:
             raise InputError(f"{sampling} sampling needs a box to fill: add --box NAME=LOW:HIGH.")
         starts = self.starts
         if starts is None and self.box:
-            starts = model.default_starts
+            starts = model.starts.usual
         if starts == 0 and not (self.probes or self.start):
             raise InputError("With no starts and no probes, there is nothing to run.")
         return replace(
             self,
             model=model.name,
             components=model.components,
-            fix=model.fixed,
+            fix=model.parameters.fixed,
             solvers=list(dict.fromkeys(make_solver(name).name for name in self.solvers or ["safeguarded"])),
             starts=None if starts is None else limits.whole("The number of starts", starts, 0, limits.STARTS),
             start=[
-                dict(zip(model.names, values.point(model, each).tolist(), strict=True)) for each in self.start
+                dict(zip(model.parameters.names, values.point(model.parameters, each).tolist(), strict=True))
+                for each in self.start
             ],
-            box=values.box(model, self.box),
+            box=values.box(model.parameters, self.box),
             sampling=sampling,
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),
@@ -142,37 +162,22 @@ class FitPlan:
             basins=self.basins and checked_basins(model, self.basins),
         )
 
-    def across(
-        self, models: Sequence[str], components: Sequence[int], fix: Mapping[str, Any], own: OwnModels
-    ) -> list[Self]:
-        """This plan for each model and number of components, with the fixed values that each can take."""
-        plans, unused = {}, set(fix)
-        for name in models:
-            for count in components if family(name, 1, own).most_components > 1 else [1]:
-                model = family(name, count, own)
-                takes = {each.lower() for each in (*model.names, *model.constants)}
-                fixed = {key: value for key, value in fix.items() if key.lower() in takes}
-                plans[model.name, count] = replace(self, model=model.name, components=count, fix=fixed)
-                unused -= set(fixed)
-        if not plans:
-            raise InputError("There is no model to fit.")
-        if unused:
-            raise InputError(f"None of these models has a parameter named {min(unused)}.")
-        return list(plans.values())
-
     def require_suited(self, data: Observations, own: OwnModels | None = None) -> None:
+        model = self.make_model(own)
         for name in self.solvers:
-            require_suited(make_solver(name), self.make_model(own), data)
+            require_suited(make_solver(name), model, data)
 
     def stored(self, own: OwnModels | None = None) -> PlannedFit:
         options = asdict(self)
-        return PlannedFit(options.pop("model"), options.pop("components"), self.make_model(own).free, options)
+        return PlannedFit(
+            options.pop("model"), options.pop("components"), self.make_model(own).parameters.free, options
+        )
 
     def search_options(self, model: Model) -> SearchOptions:
         return SearchOptions(
             solvers=[make_solver(name) for name in self.solvers],
             starts=self.starts,
-            user=[np.array([given[name] for name in model.names]) for given in self.start],
+            user=[np.array([given[name] for name in model.parameters.names]) for given in self.start],
             box=self.box,
             sampling=self.sampling,
             thresholds=Thresholds(**self.thresholds),
@@ -185,7 +190,7 @@ class FitPlan:
         model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))
         return Problem(
             model,
-            data,
+            model.view(data),
             self.search_options(model),
             own_seed,
             [gof.Request(**t) for t in self.tests],

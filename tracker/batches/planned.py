@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from tracker import limits
 from tracker.batches.plan import FitPlan
 from tracker.errors import InputError
-from tracker.models.catalog import OwnModels
+from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION
 from tracker.store.database import Database
 from tracker.store.records.batches import BatchSize, StoredSpec
@@ -17,6 +17,7 @@ from tracker.store.writing.batches import Use
 @dataclass(frozen=True)
 class Series:
     use: Use
+    plans: Sequence[FitPlan]  # as many for every series, each as these data decide it
     replicates: int = 1
 
 
@@ -27,28 +28,36 @@ class PlannedBatch:
     seed: int
     tags: Sequence[str]
     series: Sequence[Series]
-    plans: Sequence[FitPlan]
     own: OwnModels
 
     def __post_init__(self) -> None:
-        if (fits := self.datasets * len(self.plans)) > limits.FITS:
-            raise InputError(f"This batch has {fits:,} fits, and the limit is {limits.FITS:,}. Split it.")
+        if self.fits > limits.FITS:
+            raise InputError(
+                f"This batch has {self.fits:,} fits, and the limit is {limits.FITS:,}. Split it."
+            )
 
     @property
     def datasets(self) -> int:
         return sum(series.replicates for series in self.series)
 
+    @property
+    def fits(self) -> int:
+        return sum(series.replicates * len(series.plans) for series in self.series)
+
+    def _attempts(self, plan: FitPlan) -> int:
+        model = plan.make_model(self.own)
+        return plan.search_options(model).planned_attempts(model)
+
     def size(self) -> BatchSize:
         """How much work the batch is. `attempts` are from random and user starts; the probes add some."""
-        models = (plan.make_model(self.own) for plan in self.plans)
-        pairs = zip(self.plans, models, strict=True)
-        attempts = sum(plan.search_options(model).planned_attempts(model) for plan, model in pairs)
         return {
             "name": self.name,
             "datasets": self.datasets,
-            "cells": len(self.series) * len(self.plans),
-            "fits": self.datasets * len(self.plans),
-            "attempts": self.datasets * attempts,
+            "cells": sum(len(series.plans) for series in self.series),
+            "fits": self.fits,
+            "attempts": sum(
+                each.replicates * self._attempts(plan) for each in self.series for plan in each.plans
+            ),
         }
 
     def _uses(self) -> Iterator[Use]:
@@ -59,7 +68,6 @@ class PlannedBatch:
     def register(self, database: Database) -> int:
         with database.writing() as connection:
             batch_id = batches.create(connection, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags)
-            batches.add_fits(
-                connection, batch_id, self._uses(), [plan.stored(self.own) for plan in self.plans]
-            )
+            planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
+            batches.add_fits(connection, batch_id, self._uses(), planned)
         return batch_id

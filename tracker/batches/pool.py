@@ -13,7 +13,7 @@ from tracker.batches.tasks import ClusterError, on_worker
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.inference.fitted import Spread
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.roots.verify import Attempts, Chunk, attempt
 
 T = TypeVar("T")

@@ -1,12 +1,11 @@
 """The data that a command or a spec names, checked against the models that will meet them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
+from tracker.data.needs import Needs
 from tracker.errors import InputError
-from tracker.models.own import Own
-from tracker.models.protocol import Model
 from tracker.reading import dataset
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
@@ -15,14 +14,23 @@ from tracker.store.migrate import open_database
 from tracker.store.queries import observations
 
 
-def load(data: Any, models: Sequence[Model], db: Target, options: Mapping[str, Any]) -> Dataset:
+def _require_used(reading: Reading, needs: Sequence[Needs]) -> None:
+    """Refuse an option that every model would pass over, lest the user think that it had an effect."""
+    if reading.covariate is not None and not any(each.allows_covariate for each in needs):
+        raise InputError(
+            f"This {needs[0].label} model has no covariate. Give --regress COLUMN=RELATION, or --model power-law."
+        )
+    if str(reading.cause_column).strip().lower() != "none" and not any(each.causes for each in needs):
+        raise InputError(
+            "This model does not use the causes of failure. The one that does has a single part, which stands for "
+            'each cause: --model "competing(weibull)". To take the causes as unknown, leave out --cause-column.'
+        )
+
+
+def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, Any]) -> Dataset:
     """Read a dataset, or fetch a stored one. `options` may hold other keys beside those of `Reading`."""
     reading = Reading(**{each.name: options.get(each.name) for each in fields(Reading)})
-    needs = [model.needs for model in models]
-    if reading.covariate is not None and not any(
-        model.has_covariate or isinstance(model, Own) for model in models
-    ):
-        raise InputError(f"{models[0].name} has no covariate. The model that has one is power-law.")
+    _require_used(reading, needs)
     if not (isinstance(data, str) and data.startswith("dataset:")):
         return dataset.load(data, needs, reading)
     number = data.removeprefix("dataset:")
@@ -31,4 +39,7 @@ def load(data: Any, models: Sequence[Model], db: Target, options: Mapping[str, A
     with open_database(db) as database, database.reading() as connection:
         stored = observations.load(connection, int(number))
     dataset.require_met(stored, needs)
-    return stored
+    columns = [covariate.column for each in needs for covariate in each.covariates]
+    return replace(
+        stored, observations=stored.observations.keeping(columns, any(each.causes for each in needs))
+    )

@@ -1,27 +1,26 @@
-"""From a spec to the grid that it stands for: every dataset meets every planned fit."""
+"""From a spec to the batch that it stands for: every dataset meets every planned fit."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tracker import limits
-from tracker.batches import own_models, sources, spec_format
+from tracker.batches import own_models, sources, spec_format, spec_simulation
 from tracker.batches.plan import FitPlan, checked_seed
 from tracker.batches.planned import PlannedBatch, Series
+from tracker.batches.proposal import Proposal
 from tracker.batches.simulation import Recipe
+from tracker.data.needs import Needs
+from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.models import likelihood, values
-from tracker.models.catalog import OwnModels, make_model
-from tracker.models.protocol import Model
+from tracker.models.request import OwnModels
+from tracker.models.user import UserModel
 from tracker.reading import dataset
 from tracker.reading.dataset import Dataset
 from tracker.store.address import Target
-from tracker.store.values import finite
 from tracker.store.writing.batches import Use
 
 
@@ -43,46 +42,12 @@ def _read(spec: Any) -> tuple[spec_format.Spec, str | None, str, Path]:
     return *spec_format.parse(dataset.read_file(path), path.name), path.name, path.parent
 
 
-def _plans(entry: spec_format.Fits, names: Sequence[str], traces: str, own: OwnModels) -> list[FitPlan]:
-    options = entry.model_dump(exclude={"model", "components", "fix", "starts", "traces"})
-    shared = FitPlan(**options, traces=traces)
-    counts: Sequence[int | None] = entry.starts or [None]
-    crossed = shared.across(names, entry.components, entry.fix, own)
-    return [replace(plan, starts=starts).checked(own) for plan in crossed for starts in counts]
+def _proposal(entry: spec_format.Fits, names: Sequence[str], traces: str, own: OwnModels) -> Proposal:
+    shared = FitPlan(**entry.model_dump(exclude={"model", "components", "starts", "traces"}), traces=traces)
+    return Proposal.across(shared, names, entry.components, own, entry.starts or ())
 
 
-def _simulated(entry: spec_format.Data, name: str, own: OwnModels) -> Iterator[Series]:
-    assert entry.simulate and entry.n
-    simulate = entry.simulate
-    model = make_model(name, simulate.components, simulate.fix, own)
-    if not model.has_cdf:
-        raise InputError(f"{name} needs a cdf method to be simulated.")
-    if model.has_covariate != bool(simulate.covariate):
-        raise InputError(f"{model.name} {'needs' if model.has_covariate else 'takes no'} simulate.covariate.")
-    params = model.order(values.point(model, simulate.params)[None])
-    b10 = None if model.has_covariate else finite(float(model.quantile(params, np.array([0.1]))[0, 0]))
-    censor, group = (
-        part.model_dump(exclude_none=True) if part else {} for part in (entry.censor, entry.group)
-    )
-    truth = dict(zip(model.names, params[0].tolist(), strict=True))
-    for n in entry.n:
-        recipe = Recipe(
-            model.name,
-            model.components,
-            model.fixed,
-            list(truth.values()),
-            n,
-            simulate.covariate,
-            censor,
-            group,
-            b10,
-        )
-        kind = f"simulated {model.name}" + ", censored" * bool(censor) + ", grouped" * bool(group)
-        title = f"{entry.name or kind}, n={n}"
-        yield Series(Use(title, "simulation", "simulated", None, asdict(recipe), truth), entry.replicates)
-
-
-def _given(entry: spec_format.Data, folder: Path, models: Sequence[Model], db: Target) -> Series:
+def _given(entry: spec_format.Data, folder: Path, needs: Sequence[Needs], db: Target) -> Use:
     data: Any = f"example:{entry.example}" if entry.example else f"dataset:{entry.dataset}"
     if entry.file is not None:
         data = (
@@ -90,8 +55,17 @@ def _given(entry: spec_format.Data, folder: Path, models: Sequence[Model], db: T
             if entry.file.startswith(("example:", "dataset:"))
             else folder / Path(entry.file).expanduser()
         )
-    loaded = sources.load(data, models, db, entry.model_dump())
-    return Series(Use(entry.name or loaded.name, loaded.source, loaded.note, loaded.observations))
+    loaded = sources.load(data, needs, db, entry.model_dump())
+    return Use(entry.name or loaded.name, loaded.source, loaded.note, loaded.observations)
+
+
+def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own: OwnModels) -> Observations:
+    """The sample against which a simulation is checked. It has every cause, whichever it happens to show."""
+    recipe = Recipe(**use.recipe or {})
+    sample = recipe.draw(seed, series, 1, own)
+    wanting = [replace(each, causes=each.causes and not recipe.causes) for each in needs]
+    dataset.require_met(Dataset(sample, "", "its first sample", ""), wanting)
+    return replace(sample, causes=tuple(recipe.causes))
 
 
 def load(
@@ -103,33 +77,28 @@ def load(
     if replicates is not None:
         for data in (each for each in spec.datasets if each.simulate):
             data.replicates = limits.whole("The number of replicates", replicates, 1, limits.FITS)
-    own: dict[str, likelihood.Model] = {}
-    plans: list[FitPlan] = []
+    own: dict[str, UserModel] = {}
+    proposals = []
     for position, fits in enumerate(spec.fits):
         with _at(name, "fits", position):
             names, found = own_models.resolve(fits.model, folder)
             own |= found
-            plans += _plans(fits, names, traces or fits.traces or spec.traces, own)
-    models = [plan.make_model(own) for plan in plans]
+            proposals.append(_proposal(fits, names, traces or fits.traces or spec.traces, own))
+    needs = [each for proposal in proposals for each in proposal.needs]
     series: list[Series] = []
     for position, data in enumerate(spec.datasets):
         with _at(name, "datasets", position):
             if data.simulate:
                 (simulated,), found = own_models.resolve([data.simulate.model], folder)
                 own |= found
-                more = list(_simulated(data, simulated, own))
-                sample = Recipe(**more[0].use.recipe or {}).draw(batch_seed, len(series), 1, own)
-                dataset.require_met(
-                    Dataset(sample, "", "its first sample", ""), [model.needs for model in models]
-                )
+                uses = list(spec_simulation.uses(data, simulated, own))
             else:
-                more = [_given(data, folder, models, db)]
-                assert more[0].use.observations is not None
-                sample = more[0].use.observations
-            for plan in plans:
-                plan.require_suited(sample, own)
-            series += more
+                uses = [_given(data, folder, needs, db)]
+            for use in uses:
+                sample = use.observations or _first_sample(use, batch_seed, len(series), needs, own)
+                plans = [
+                    plan for each in proposals for plan in each.for_data(sample, drawn=bool(data.simulate))
+                ]
+                series.append(Series(use, plans, data.replicates))
     stored = {**spec.model_dump(exclude_unset=True), "seed": str(batch_seed), "text": text}
-    return PlannedBatch(
-        spec.name or name.removesuffix(".toml"), stored, batch_seed, spec.tags, series, plans, own
-    )
+    return PlannedBatch(spec.name or name.removesuffix(".toml"), stored, batch_seed, spec.tags, series, own)

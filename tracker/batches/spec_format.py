@@ -27,6 +27,12 @@ class Simulate(Section):
     params: dict[str, float]
     fix: dict[str, float] = {}
     covariate: Axis[Annotated[float, Field(gt=0)]] | None = None
+    regress: dict[str, str] = {}
+    covariates: dict[str, Axis[float | str]] = {}
+    causes: Axis[str] | None = None
+    masked: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    entry: Axis[float] | None = None
+    truncated_at: Axis[float] | None = None
 
 
 class Censor(Section):
@@ -59,6 +65,9 @@ class Data(Section):
     count_column: str | None = None
     lower_column: str | None = None
     upper_column: str | None = None
+    entry_column: str | None = None
+    truncation_column: str | None = None
+    cause_column: str | None = None
     failed: str | int | None = None
     sheet: str | int | None = None
     encoding: str | None = None
@@ -97,6 +106,7 @@ class Fits(Section):
     model: Axis[str] = ["weibull"]
     components: Axis[int] = [1]
     fix: dict[str, float] = {}
+    regress: dict[str, str] = {}
     solvers: Several[str] = []
     starts: Axis[int] | None = None
     start: Several[dict[str, float]] = []
@@ -133,7 +143,7 @@ def _complaint(error: Any) -> str:
     for part in error["loc"]:
         if isinstance(part, int):
             path += f"[{part + 1}]"
-        elif part not in ("int", "str"):  # the branch of a union is no key
+        elif part not in ("int", "str", "float"):  # the branch of a union is no key
             path += f".{part}"
             if part in section.model_fields and part != error["loc"][-1]:
                 section = _section(section.model_fields[part].annotation) or section  # type: ignore[assignment]

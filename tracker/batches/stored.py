@@ -10,7 +10,7 @@ from tracker.batches.plan import FitPlan
 from tracker.batches.tasks import Job
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
-from tracker.models.catalog import OwnModels
+from tracker.models.request import OwnModels
 from tracker.roots.spurious import Thresholds
 from tracker.store import schema
 from tracker.store.lookup import require, require_in_fit
@@ -34,8 +34,9 @@ class Stored:
         assert dataset_id is not None and verdict is not None, "a fit that is done has data and a verdict"
         row = require(connection, schema.fits, fit_id)
         plan = FitPlan(row.model, row.components, **row.options)
-        model, data = plan.make_model(own), observations.load_observations(connection, dataset_id)
-        if model.names != row.param_names:
+        model = plan.make_model(own)
+        data = model.view(observations.load_observations(connection, dataset_id))
+        if model.parameters.names != row.param_names:
             raise InputError(
                 f"Fit {row.id} has the parameters {', '.join(row.param_names)}, and {model.name} now has others."
             )

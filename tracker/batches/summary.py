@@ -1,39 +1,37 @@
 """The summary of a batch, cell by cell, against the truth where the data were simulated."""
 
-from itertools import permutations
+from dataclasses import replace
 
 import numpy as np
 
 from tracker.inference import study
-from tracker.models.catalog import MODELS, make_model
+from tracker.models.request import ModelRequest
 from tracker.roots.choose import VERDICTS
 from tracker.store.queries.cells import Cell, CellAbout, Estimate, TestKind
 from tracker.store.records.batches import CellSummary, EstimatorSummary, TestCalibration
 from tracker.store.records.search import as_rate
 
 
-def _relabelled(truth: dict[str, float], order: tuple[int, ...]) -> dict[str, float]:
-    def source(name: str) -> str:
-        stem = name.rstrip("0123456789")
-        return name if stem == name or name in ("t0", "v0") else f"{stem}{order[int(name[len(stem) :]) - 1]}"
-
-    return {name: truth[source(name)] for name in truth}
+def _relabelled(request: ModelRequest, truth: dict[str, float]) -> dict[str, float]:
+    """The truth under the labels that suit the fixed values best, since those keep their components' numbers."""
+    model, unfixed = request.make(), replace(request, fix={}).make()
+    names, held = model.parameters.names, model.parameters.held
+    points = unfixed.geometry.arrangements(np.array([truth[name] for name in names]))
+    nearest = points[np.abs(points - model.parameters.pin(points))[:, held].sum(axis=1).argmin()]
+    return dict(zip(names, model.geometry.order(nearest[None])[0].tolist(), strict=True))
 
 
 def truth_of(about: CellAbout) -> dict[str, float]:
     """The true parameters, if the fitted model has them, with components in that model's order."""
-    recipe, truth, fix = about["recipe"], about["true_params"], about["options"]["fix"]
+    recipe, truth, options = about["recipe"], about["true_params"], about["options"]
     if not recipe:
         return {}
     life = {} if recipe["b10"] is None else {"B10": recipe["b10"]}
-    if (recipe["model"], recipe["components"]) != (about["model"], about["components"]):
+    drawn = (recipe["model"], recipe["components"], recipe.get("regress", {}))
+    if drawn != (about["model"], about["components"], options.get("regress", {})):
         return life
-    if fix and 1 < about["components"] <= 6 and about["model"] in MODELS:
-        model = make_model(about["model"], about["components"], fix)
-        labellings = (_relabelled(truth, order) for order in permutations(range(1, model.components + 1)))
-        nearest = min(labellings, key=lambda each: sum(abs(each.get(key, v) - v) for key, v in fix.items()))
-        ordered = model.order(np.array([[nearest[name] for name in model.names]]))[0]
-        truth = dict(zip(model.names, ordered.tolist(), strict=True))
+    if options["fix"] and 1 < about["components"] <= 6 and not options.get("causes"):
+        truth = _relabelled(ModelRequest(about["model"], about["components"], options["fix"]), truth)
     return {**truth, **life}
 
 
@@ -41,15 +39,15 @@ def _estimator(estimates: list[Estimate], truth: float | None) -> EstimatorSumma
     values, errors = np.array(estimates, dtype=float).T
     found = study.estimator(values, errors, truth)
     return {
-        "truth": found["truth"],
-        "mean": found["mean"],
-        "median": found["median"],
-        "sd": found["sd"],
-        "bias": found["bias"],
-        "rmse": found["rmse"],
-        "coverage": found["coverage"],
-        "skewness": found["skewness"],
-        "normality_p": found["normality_p"],
+        "truth": found.truth,
+        "mean": found.mean,
+        "median": found.median,
+        "sd": found.sd,
+        "bias": found.bias,
+        "rmse": found.rmse,
+        "coverage": found.coverage,
+        "skewness": found.skewness,
+        "normality_p": found.normality_p,
     }
 
 
@@ -59,10 +57,10 @@ def _calibration(test: TestKind, p_values: list[float]) -> TestCalibration:
         "statistic": test.statistic,
         "method": test.method,
         "information": test.information,
-        "p_values": found["p_values"],
-        "size": as_rate(found["size"]),
-        "uniformity": found["uniformity"],
-        "uniformity_p": found["uniformity_p"],
+        "p_values": len(p_values),
+        "size": as_rate(found.size),
+        "uniformity": found.uniformity,
+        "uniformity_p": found.uniformity_p,
     }
 
 
@@ -102,4 +100,5 @@ def summarize(cell: Cell) -> CellSummary:
             if "B10" in truth
         },
         "tests": [_calibration(test, list(by_fit.values())) for test, by_fit in cell.p_values.items()],
+        "regress": options.get("regress", {}),
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.errors import TrackerError
 from tracker.fitting.evidence import Problem, gather
-from tracker.models.catalog import OwnModels
+from tracker.models.request import OwnModels
 from tracker.reading import dataset
 from tracker.roots.search import Runner, run_here
 from tracker.store.writing import rows
@@ -59,7 +59,10 @@ class Job:
     def run(self, runner: Runner = run_here) -> rows.Finished:
         try:
             problem = self.problem()
-            dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [problem.model.needs])
+            needs = replace(
+                problem.model.needs, causes=False
+            )  # a simulated sample may happen to have no failures
+            dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [needs])
             self.plan.require_suited(self.data, self.own)
             return rows.done(self.fit_id, gather(problem, runner), self.plan.traces)
         except ClusterError:

@@ -7,7 +7,7 @@ from typer import Option, Typer
 
 import tracker
 from tracker.cli.launching import Resamples, Seed, running, takes, working
-from tracker.cli.options import FitId, Format, Limit, Output, OwnModel
+from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel
 from tracker.cli.output import emit_list, emit_rows
 from tracker.views import inference as view
 
@@ -70,6 +70,7 @@ def predict(
     covariate: Annotated[
         float | None, Option(metavar="VALUE", help="The stress or age, for a power-law.")
     ] = None,
+    at: At = None,
     level: Annotated[float, Option(metavar="P", help="The confidence level.")] = 0.95,
     side: Annotated[str, Option(metavar="WORD", help="Which bounds: both, lower or upper.")] = "both",
     method: Annotated[str, Option(metavar="NAME", help="wald, profile or bootstrap.")] = "wald",
@@ -100,6 +101,7 @@ def predict(
         "quantiles": quantiles or (),
         "times": times or (),
         "covariate": covariate,
+        "at": at,
         "root": root,
         "model": model,
     }

@@ -12,10 +12,11 @@ from typer import Argument, Option
 from tracker.cli.options import Db, Thresholds, assignments
 from tracker.cli.output import progress_bar, warn
 from tracker.errors import TrackerError
+from tracker.models.catalog import NAMES
 
 MODELS = (
-    "weibull, lognormal, normal, weibull3, frechet3, gumbel-min, gumbel-max, gev-min, gev-max, "
-    "perturbed-weibull, power-law, or your own as module:Class."
+    f"{', '.join(NAMES)}; mixture(A, B), competing(A, B), competing(A) for recorded causes, or limited(A), "
+    "which nest; or your own as module:Class."
 )
 SOLVERS = (
     "safeguarded (the default), shifted, newton, simplex, bfgs, em, kaylan-harris-1, -2 or -3, "
@@ -55,6 +56,14 @@ def searching(
     fix: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value. Repeatable.")
     ] = None,
+    regress: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=RELATION",
+            help="Let life depend on a column: linear, power, arrhenius (in \u00b0C), "
+            "arrhenius-kelvin or groups. Repeatable.",
+        ),
+    ] = None,
     solvers: Annotated[list[str] | None, Option("--solver", metavar="NAME", help=SOLVERS)] = None,
     starts: Annotated[
         int | None, Option(metavar="N", help="Number of random starts, shared by all solvers.")
@@ -71,6 +80,7 @@ def searching(
 ) -> dict[str, Any]:
     return {
         "fix": assignments("--fix", fix),
+        "regress": regress,
         "solvers": solvers or (),
         "starts": starts,
         "seed": seed,
@@ -96,6 +106,17 @@ def reading(
     lower_column: Annotated[str | None, _about_the_file("The column of intervals' lower bounds.")] = None,
     upper_column: Annotated[str | None, _about_the_file("The column of intervals' upper bounds.")] = None,
     covariate: Annotated[str | None, _about_the_file("The column of stresses or ages.")] = None,
+    entry_column: Annotated[
+        str | None,
+        _about_the_file("The column of ages from which units were watched (left truncation); or none."),
+    ] = None,
+    truncation_column: Annotated[
+        str | None,
+        _about_the_file(
+            "The column of ages by which units had to fail to be seen (right truncation); or none."
+        ),
+    ] = None,
+    cause_column: Annotated[str | None, _about_the_file("The column of failure modes; or none.")] = None,
     failed: Annotated[str | None, _about_the_file("The status that means a failure.", "VALUE")] = None,
     sheet: Annotated[str | None, _about_the_file("The workbook's sheet, by name or number.")] = None,
     encoding: Annotated[str | None, _about_the_file("The text's encoding, such as cp1252.")] = None,

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import tracker
-from tracker.cli.options import Db, OwnModel
+from tracker.cli.options import At, Db, OwnModel
 from tracker.cli.output import say, warn
 from tracker.errors import InputError
 
@@ -45,7 +45,7 @@ def plot(
         str | None,
         Option(
             metavar="NAME",
-            help="Of a fit: probability (the default), density, pp, waterfall, traces, surface or basins. "
+            help="Of a fit: probability (the default), density, pp, life-stress, waterfall, traces, surface or basins. "
             "Of a batch: rates (the default), profiles, p-values or estimates.",
         ),
     ] = None,
@@ -53,11 +53,16 @@ def plot(
         Path | None, Option(metavar="FILE", help="A .png, .svg or .pdf. Else fit-N-KIND.png.")
     ] = None,
     vary: Annotated[
-        list[str] | None, Option(metavar="NAME", help="An axis of a surface or of the estimates; give two.")
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="An axis of a surface or of the estimates; give two. Or the covariate of life-stress.",
+        ),
     ] = None,
     attempt: Annotated[int | None, Option(metavar="N", help="Draw this attempt's trace alone.")] = None,
     batch: OneBatch = None,
     cell: Annotated[int | None, Option(metavar="N", help="Only this cell of the batch.")] = None,
+    at: At = None,
     model: OwnModel = None,
     db: Db = None,
 ) -> None:
@@ -68,7 +73,7 @@ def plot(
     from tracker.views.plots import catalog, style  # Matplotlib is slow to import
 
     names = [name for text in vary or () for name in text.split(",")]
-    subject = catalog.subject_of(fit, batch, db, model, names, attempt, cell)
+    subject = catalog.subject_of(fit, batch, db, model, names, attempt, cell, at)
     path = output or Path(f"{_stem(fit, batch)}-{(kind or next(iter(catalog.kinds(subject)))).lower()}.png")
     _write(path, catalog.image(subject, kind, _suffix(path, style.FORMATS)))
 

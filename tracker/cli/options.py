@@ -37,6 +37,12 @@ _OWN = Option(
 )
 OwnModel = Annotated[str | None, _OWN]
 OwnModels = Annotated[list[str] | None, _OWN]
+At = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN=VALUE", help="The condition of use, for a regression. Give one for each covariate."
+    ),
+]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 OfDataset = Annotated[int | None, Option("--dataset", metavar="ID", help="Only fits of this dataset.")]
 OfBatch = Annotated[int | None, Option("--batch", metavar="ID", help="Only fits of this batch.")]

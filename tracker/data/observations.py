@@ -21,7 +21,7 @@ COVARIATE = "covariate"  # the name of the power-law's covariate, which a user's
 OWN_COLUMNS = ("lower", "upper", "count", "entry", "truncated_at", "cause")
 
 
-def _column(values: ArrayLike) -> NDArray[Any]:
+def as_column(values: ArrayLike) -> NDArray[Any]:
     """Floats, or else strings as objects, so that equal ones share their memory."""
     array = np.asarray(values)
     return array.astype(object) if array.dtype.kind in "UO" else array.astype(float) + 0.0  # -0.0 is 0.0
@@ -75,7 +75,7 @@ class Observations:
         kept = counts > 0
         named = {**(covariates or {}), **({} if covariate is None else {COVARIATE: covariate})}
         opens, closes = (
-            None if end is None or np.isinf(given := _column(end)[kept]).all() else given
+            None if end is None or np.isinf(given := as_column(end)[kept]).all() else given
             for end in (entry, truncated_at)
         )
         low, high = low[kept] + 0.0, high[kept] + 0.0
@@ -89,7 +89,7 @@ class Observations:
             low if opens is None else np.maximum(low, opens),
             high if closes is None else np.minimum(high, closes),
             counts[kept],
-            {name: _column(named[name])[kept] for name in sorted(named)},
+            {name: as_column(named[name])[kept] for name in sorted(named)},
             opens,
             closes,
             labels,
@@ -126,8 +126,9 @@ class Observations:
 
     def keeping(self, covariates: Iterable[str], causes: bool) -> Self:
         """Without the other named covariates and, unless they are wanted, the causes."""
-        wanted = {*covariates, COVARIATE}
-        if wanted >= self.covariates.keys() and (causes or self.cause is None):
+        asked = {COVARIATE, *(name.lower() for name in covariates)}
+        wanted = {name for name in self.covariates if name.lower() in asked}
+        if wanted == self.covariates.keys() and (causes or self.cause is None):
             return self
         kept = replace(self, covariates={name: x for name, x in self.covariates.items() if name in wanted})
         return (kept if causes else replace(kept, cause=None, causes=()))._merged()
@@ -170,6 +171,10 @@ class Observations:
         return self.census["exact"] == self.units and not self.truncated
 
     @property
+    def has_intervals(self) -> bool:
+        return self.failures > self.census["exact"]
+
+    @property
     def truncated(self) -> bool:
         return self.entry is not None or self.truncated_at is not None
 
@@ -189,6 +194,10 @@ class Observations:
     def suspects(self) -> Ints | None:
         """For each row, a bit for each of `causes` that may have failed its units."""
         return None if self.cause is None else modes.suspects(self.cause, self.causes)
+
+    def surely_failed_by(self, cause: int) -> int:
+        """The number of units that are known to have failed by this one of `causes`."""
+        return int(self.count[(self.suspects == 1 << cause) & ~self.kinds["right"]].sum())
 
     @cached_property
     def hash(self) -> str:
@@ -254,7 +263,7 @@ class Observations:
         """The rows in our own layout, with None for an open end or an unknown cause."""
         columns = {name: values for name in OWN_COLUMNS if (values := getattr(self, name)) is not None}
         for name, values in self.covariates.items():
-            columns[f"covariate {name}" if name in OWN_COLUMNS else name] = values
+            columns[f"covariate {name}" if name.lower() in OWN_COLUMNS else name] = values
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             yield {
                 name: None if value in ("", np.inf, -np.inf) else value

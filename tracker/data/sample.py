@@ -31,6 +31,10 @@ class Sample(Protocol):
         """What a log-likelihood of the logs exceeds that of the values by."""
 
     @property
+    def has_intervals(self) -> bool:
+        """Whether any failure is known only to lie in an interval, which may be open below."""
+
+    @property
     def truncated(self) -> bool:
         """Whether any unit could be seen only within a window of ages."""
 

@@ -64,12 +64,12 @@ class Stack:
     def logged(self) -> Self:
         return self._view("logged", lambda sample: sample.logged)
 
-    @property
-    def mirrored(self) -> Self:
-        return self._view("mirrored", lambda sample: sample.mirrored)
-
     def beyond(self, origin: float) -> Self:
         return self._view(origin, lambda sample: sample.beyond(origin)) if origin else self
+
+    @property
+    def has_intervals(self) -> bool:
+        return self._samples[0].has_intervals
 
     @property
     def truncated(self) -> bool:

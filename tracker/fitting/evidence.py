@@ -1,7 +1,6 @@
 """A whole fit, from data to verdict: everything that the store keeps of it."""
 
 import time
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,12 +10,12 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
+from tracker.fitting import no_maximum
 from tracker.inference import bounds, gof, targets
 from tracker.inference.bounds import Bounds
 from tracker.inference.fitted import Fitted
-from tracker.models import advice
-from tracker.models.outcome import Outcome
-from tracker.models.protocol import Limit, Model
+from tracker.models.model import Model
+from tracker.models.parameter import Parameter
 from tracker.roots import choose
 from tracker.roots.classify import Root
 from tracker.roots.findings import Findings, chance_of_new_maximum, maxima_of
@@ -38,7 +37,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Evidence:
-    names: list[str]  # of the parameters
+    parameters: Sequence[Parameter]
     findings: Findings
     flags: list[Flag]  # of each root
     lives: Floats  # B1 and B10 at each root
@@ -51,56 +50,45 @@ class Evidence:
     advice: str
     tests: list[gof.Test]
     test_note: str | None  # why there are no tests, or why they are in doubt
+    can_bootstrap: bool  # whether the note says that only the bootstrap can test it
     bounds: dict[str, Bounds]
     new_maximum_chance: float | None
     seconds: float
 
-
-def _no_maximum(problem: Problem, findings: Findings) -> str:
-    if problem.options.user_only:
-        return (
-            "Only your own starts were tried, and none reached a maximum. Add --starts 100 to search widely."
-        )
-    if not problem.options.probes:
-        return "No attempt reached a maximum, and the probes were off. Fit with them to learn why."
-    if about_the_data := advice.about_the_data(problem.data):
-        return about_the_data
-    limit = None
-    if edge := problem.model.limit():
-        roots = search(edge, problem.data, SearchOptions(), problem.seed).roots
-        limit = next((Limit(root.params, root.loglik) for root in roots if root.kind == "maximum"), None)
-    outcomes = Counter(Outcome(code).word for code in findings.attempts.outcome)
-    return problem.model.explain_no_maximum(problem.data, outcomes, limit)
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.parameters]
 
 
 def _flag(model: Model, root: Root, thresholds: Thresholds) -> Flag:
-    if root.kind == "maximum" and (why := model.irregularity(root.params)):
+    found = flag(root.supports, thresholds)
+    if root.kind == "maximum" and not found.spurious and (why := model.geometry.irregularity(root.params)):
         return Flag(False, f"{why}, so its standard errors are only a guide")
-    return flag(root.supports, thresholds)
+    return found
 
 
-def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.Test], str | None]:
-    """Asymptotic tests at every contender, and bootstrapped ones at the chosen root."""
+def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.Test], str | None, bool]:
+    """Asymptotic tests at every contender, and bootstrapped ones at the chosen root; then as in `Evidence`."""
     tests: list[gof.Test] = []
-    why = None
+    why, can_bootstrap = None, False
     for request in problem.tests:
         for root in fitted.contenders[: 1 if request.method == "bootstrap" else None]:
             if request.method == "asymptotic" and (obstacle := gof.obstacle(fitted, root)):
-                why = f"No p-value: {obstacle}."
+                why, can_bootstrap = f"No p-value: {obstacle.reason}.", obstacle.bootstrap
                 continue
             try:
                 tests += gof.run(fitted, root, request, problem.seed)
             except InputError as error:
-                why = f"No p-value. {error}"
-    return tests, why or next((test.note for test in tests if test.note), None)
+                why, can_bootstrap = f"No p-value. {error}", False
+    return tests, why or next((test.note for test in tests if test.note), None), can_bootstrap
 
 
 def _bounds(problem: Problem, fitted: Fitted) -> dict[str, Bounds]:
     found = {}
-    if fitted.contenders and fitted.model.has_cdf and not fitted.model.has_covariate:
+    if fitted.contenders and fitted.model.has_cdf and not fitted.model.factors:
         root = fitted.contenders[0]
         for method in problem.bounds:
-            b10 = targets.quantile(fitted.working, fitted.points([root])[0], 0.1)
+            b10 = targets.quantile(fitted.working.curves, fitted.points([root])[0], 0.1)
             with suppress(InputError):  # the method is not valid at this root
                 (found[method],) = bounds.bounds(
                     fitted, root, [b10], method, 0.95, "both", gof.RESAMPLES, problem.seed
@@ -110,8 +98,8 @@ def _bounds(problem: Problem, fitted: Fitted) -> dict[str, Bounds]:
 
 def b_lives(model: Model, params: Floats) -> Floats:
     """B1 and B10; NaN where the model has none."""
-    has_lives = model.has_cdf and not model.has_covariate
-    return model.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
+    has_lives = model.has_cdf and not model.factors
+    return model.curves.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
 
 
 def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
@@ -121,10 +109,12 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     flags = [_flag(model, root, thresholds) for root in findings.roots]
     maxima = maxima_of(findings.roots, flags)
     regular = [maximum.root for maximum in maxima if not maximum.spurious]
-    rivals = choose.rivals(maxima, model.free)
+    rivals = choose.rivals(maxima, model.parameters.free)
     chosen, reason = choose.choose(maxima, problem.options.rule)
     verdict, sentence = (
-        choose.verdict(maxima, rivals) if maxima else ("no-maximum", _no_maximum(problem, findings))
+        choose.verdict(maxima, model.parameters.free)
+        if maxima
+        else ("no-maximum", no_maximum.explain(model, problem.data, problem.options, problem.seed, findings))
     )
     contenders = list(dict.fromkeys([chosen, *regular[:1], *rivals])) if chosen else []
     params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
@@ -132,10 +122,10 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
         model, problem.data, dict(enumerate(params, 1)), contenders, problem.options.rule, thresholds, verdict
     )
     with np.errstate(all="ignore"):
-        tests, test_note = _tests(problem, fitted)
+        tests, test_note, can_bootstrap = _tests(problem, fitted)
         b10_bounds, lives = _bounds(problem, fitted), b_lives(model, params)
     return Evidence(
-        names=model.names,
+        parameters=model.parameters.records,
         findings=findings,
         flags=flags,
         lives=lives,
@@ -148,6 +138,7 @@ def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
         advice=sentence,
         tests=tests,
         test_note=test_note,
+        can_bootstrap=can_bootstrap,
         bounds=b10_bounds,
         new_maximum_chance=chance_of_new_maximum(findings, regular),
         seconds=time.perf_counter() - began,

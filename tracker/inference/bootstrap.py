@@ -10,8 +10,9 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference import edf
 from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.resampling import draw
 from tracker.inference.schemes import scheme_of
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 
 FRESH_STARTS = 4  # for a mixture; one for other models
 LARGER_STARTS = 10  # random ones for the larger model of a likelihood-ratio test
@@ -21,23 +22,15 @@ CHUNK_UNITS = 10_000
 Measure = Callable[[Sequence[Observations], Floats, Floats, np.random.Generator], Floats]
 
 
-def draw(
-    model: Model, params: Floats, data: Observations, count: int, rng: np.random.Generator
-) -> list[Observations]:
-    observe = scheme_of(data)
-    covariate = None if data.covariate is None else np.repeat(data.covariate, data.count)
-    repeated = None if covariate is None else np.tile(covariate, count)
-    values = model.given(repeated).sample(params, count * data.units, rng).reshape(count, data.units)
-    return [Observations.of(*observe(row, rng), None, covariate) for row in values]
-
-
 @np.errstate(all="ignore")
 def _chunk(fitted: Fitted, root: int, measure: Measure, count: int, seed: np.random.SeedSequence) -> Floats:
     model, rng = fitted.working, np.random.default_rng(seed)
     known = fitted.points(dict.fromkeys([root, *fitted.contenders]))
     samples = draw(model, known[0], fitted.data, count, rng)
     fresh = FRESH_STARTS if model.components > 1 else 1
-    starts = [np.concatenate([model.covering(known, s), model.random_starts(s, fresh, rng)]) for s in samples]
+    starts = [
+        np.concatenate([model.starts.covering(known, s), model.starts.random(s, fresh, rng)]) for s in samples
+    ]
     params, loglik = fitted.chooser.choose(samples, starts)
     found = np.flatnonzero(np.isfinite(loglik))
     return (
@@ -78,9 +71,9 @@ def _ratios(
     starts = [
         np.concatenate(
             [
-                *model.one_more(row[None], s).values(),
-                model.estimates(s),
-                model.random_starts(s, LARGER_STARTS, rng),
+                *model.starts.one_more(row[None], s).values(),
+                model.starts.estimates(s),
+                model.starts.random(s, LARGER_STARTS, rng),
             ]
         )
         for row, s in zip(params, samples, strict=True)

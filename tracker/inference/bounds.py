@@ -11,7 +11,7 @@ from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.inference import bootstrap
 from tracker.inference.fitted import Fitted, Spread, spread_here
-from tracker.inference.targets import Target
+from tracker.inference.targets import Target, slope
 from tracker.models.surface import Surface
 from tracker.roots.classify import Root
 
@@ -21,21 +21,16 @@ FARTHEST = 60  # standard errors; a profile that has not fallen by then is taken
 
 
 class Bounds(NamedTuple):
-    estimate: float
+    estimate: float  # infinite for the life of a share that never fails
     lower: float | None  # None where it was not asked for, or does not exist
     upper: float | None
     no_maximum: int | None = None  # resamples left out
 
 
-def _slope(target: Target, root: Root, centre: float) -> Floats:
-    _, by_params, by_value = target.mismatch(root.params, centre)
-    return -by_params / by_value
-
-
 def _wald(target: Target, root: Root, centre: float, z: float) -> float:
     assert root.covariance is not None
-    slope = _slope(target, root, centre)
-    return centre + z * float(np.sqrt(slope @ root.covariance @ slope))
+    gradient = slope(target, root.params, centre)
+    return centre + z * float(np.sqrt(gradient @ root.covariance @ gradient))
 
 
 def _profile(fitted: Fitted, target: Target, root: Root, centre: float, z: float) -> float:
@@ -92,7 +87,10 @@ def _profile(fitted: Fitted, target: Target, root: Root, centre: float, z: float
         return np.inf if abs(found.x[0]) > FARTHEST - 1e-6 else np.nan
 
     heading = (
-        _slope(target, root, centre) @ surface.coordinates.jacobian(top.theta, top.params)[0] @ whiten / unit
+        slope(target, root.params, centre)
+        @ surface.coordinates.jacobian(top.theta, top.params)[0]
+        @ whiten
+        / unit
     )
     starts = [np.r_[1.0, heading] * z * share for share in (0.9, 0.3)]
     for other in map(fitted.root, fitted.contenders):  # the region may reach out to a rival
@@ -128,7 +126,7 @@ def bounds(
     root = fitted.root(number)
     if root.kind != "maximum":
         raise InputError(f"Root {number} is no maximum ({root.kind}), so it is no estimate to predict from.")
-    if method != "bootstrap" and (why := fitted.model.irregularity(fitted.params[number])):
+    if method != "bootstrap" and (why := fitted.model.geometry.irregularity(fitted.params[number])):
         raise InputError(f"At root {number} {why}, and {method} bounds rest on it. Use --method bootstrap.")
     z, drawn = float(ndtri((1 + level) / 2 if side == "both" else level)), None
     if method == "bootstrap" and seed:
@@ -142,7 +140,7 @@ def bounds(
         target = targets[column]
         if side == ("upper", "lower")[sign > 0]:
             return None
-        if not np.isfinite(centre):  # a time outside the support
+        if not np.isfinite(centre):  # a time outside the support, or a share that never fails
             return None
         if drawn is not None:
             value = _percentile(drawn[:, column], centre, sign * z)

@@ -9,7 +9,8 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.models.protocol import Model
+from tracker.models.curves import Window
+from tracker.models.model import Model
 
 QUADRATIC = ("cvm", "ad", "watson")
 STATISTICS = (*QUADRATIC, "ks", "kuiper", "dplus", "dminus")
@@ -19,7 +20,7 @@ _FINE = np.linspace(0, 1, 513)[1:-1]
 
 
 def _collect(n: float, square: float, weighted: float, mean: float, reach: float, gaps: Floats) -> Floats:
-    """From the integrals of G - z, its square, and its square over z (1 - z); and its extremes."""
+    """Every statistic, from the integrals of G - z, its square, and its square over z (1 - z); and its extremes."""
     plus, minus = max(gaps.max(), 0.0), max(-gaps.min(), 0.0)
     return np.array(
         [
@@ -59,24 +60,47 @@ def _of_intervals(n: float, low: Floats, high: Floats, count: Floats) -> Floats:
     return _collect(n, square, weighted_square, mean, 1.0, gaps)
 
 
-def kaplan_meier(count: Floats, failed: Floats) -> Floats:
-    """The survival after each row. Rows are in order, failures before units censored at the same value."""
-    at_risk = np.cumsum(count[::-1])[::-1]
-    return np.cumprod(1 - count * failed / at_risk, dtype=float)
+def at_risk(count: Floats, time: Floats | None = None, entry: Floats | None = None) -> Floats:
+    """The units on test at each row. Rows are in order, failures before units censored at the same value."""
+    remaining = np.cumsum(count[::-1])[::-1]
+    if time is None or entry is None:
+        return remaining
+    entered = np.minimum(entry, np.nextafter(time, -np.inf))  # a unit is always at risk of its own end
+    order = np.argsort(entered)
+    return remaining - np.r_[np.cumsum(count[order][::-1])[::-1], 0.0][np.searchsorted(entered[order], time)]
+
+
+def kaplan_meier(
+    count: Floats, failed: Floats, time: Floats | None = None, entry: Floats | None = None
+) -> Floats:
+    """The survival after each row, for rows as `at_risk` takes them."""
+    return np.cumprod(1 - count * failed / at_risk(count, time, entry), dtype=float)
+
+
+def residuals(model: Model, params: Floats, data: Observations) -> tuple[Floats, Floats]:
+    """Each row's bounds as values of z, the cdf of a unit with that row's covariates and window."""
+    curves = model.curves.given(data.covariates)
+
+    def z(end: Floats) -> Floats:
+        x = np.where(np.isinf(end), data.midpoints, end)
+        seen = (
+            curves.cdf_within(params[None], x, Window(*data.window))
+            if data.truncated
+            else curves.cdf(params[None], x)
+        )
+        return np.where(np.isinf(end), end > 0, seen[0])
+
+    low = z(data.lower)
+    return low, z(data.upper) if data.has_intervals else np.where(data.kinds["right"], 1.0, low)
 
 
 def statistics(model: Model, params: Floats, data: Observations) -> Floats:
-    """In the order of STATISTICS. With a covariate they are those of the residuals F(x | covariate)."""
-    model, count, n = model.given(data.covariate), data.count.astype(float), float(data.units)
-    if data.census["left"] or data.census["interval"]:
-        low, high = (
-            model.cdf(params[None], np.where(np.isinf(x), data.midpoints, x))[0]
-            for x in (data.lower, data.upper)
-        )
-        return _of_intervals(
-            n, np.where(np.isinf(data.lower), 0.0, low), np.where(np.isinf(data.upper), 1.0, high), count
-        )
-    z, failed = model.cdf(params[None], data.lower)[0], data.kinds["exact"]
+    """The value of each statistic, in the order of STATISTICS."""
+    count, n = data.count.astype(float), float(data.units)
+    z, high = residuals(model, params, data)
+    if data.has_intervals:
+        return _of_intervals(n, z, high, count)
+    failed = data.kinds["exact"]
     order = np.lexsort([~failed, z])
     level = 1 - kaplan_meier(count[order], failed[order].astype(float))
-    return _of_steps(n, z[order], level, 1.0 if data.complete else float(z[order[-1]]))
+    return _of_steps(n, z[order], level, 1.0 if failed.all() else float(z[order[-1]]))

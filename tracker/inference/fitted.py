@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.models.surface import Surface
-from tracker.models.threshold import working_form
 from tracker.roots.classify import Root, describe
 from tracker.roots.resamples import Chooser
 from tracker.roots.spurious import Thresholds
@@ -34,14 +32,14 @@ class Fitted:
     thresholds: Thresholds
     verdict: str
 
-    @cached_property
+    @property
     def working(self) -> Model:
         """The model in which all is computed. Distributions do not depend on the choice."""
-        return working_form(self.model)[0]
+        return self.model.solved
 
     def points(self, roots: Iterable[int]) -> Floats:
-        """In the working model's parameters."""
-        return working_form(self.model)[1](np.array([self.params[root] for root in roots]))
+        """These roots, in the working model's parameters."""
+        return self.model.inward(np.array([self.params[root] for root in roots]))
 
     def root(self, number: int) -> Root:
         surface = Surface(self.working, self.data)

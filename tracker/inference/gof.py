@@ -1,8 +1,8 @@
 """Tests of fit at a root: asymptotic (Perera, section 5.4) or by the bootstrap."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Test:
     p_value: float | None
     mc_error: float | None = None
     note: str | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,28 @@ class Request:
     resamples: int = RESAMPLES
 
 
-def obstacle(fitted: Fitted, root: int) -> str | None:
-    """Why the asymptotic test does not apply, if it does not."""
-    model, data = fitted.model, fitted.data
+class Obstacle(NamedTuple):
+    reason: str  # why the asymptotic test does not apply
+    bootstrap: bool = True  # whether the bootstrap may
+
+
+def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
+    model, data, params = fitted.model, fitted.data, fitted.params[root]
     if not model.has_cdf:
-        return "the model has no cdf method"
-    if model.has_covariate:
-        return "the asymptotic test does not cover a model with a covariate"
+        return Obstacle("the model has no cdf method", bootstrap=False)
+    if model.factors:
+        return Obstacle("the asymptotic test does not cover a model with a covariate")
     if not data.complete:
-        return "the asymptotic test needs complete data, and these are censored or grouped"
-    if len(data) <= model.free:
-        return "there are no more distinct values than parameters"
-    return model.irregularity(fitted.params[root])
+        kind = "truncated" if data.truncated else "censored or grouped"
+        return Obstacle(f"the asymptotic test needs complete data, and these are {kind}")
+    if len(data) <= model.parameters.free:
+        return Obstacle("there are no more distinct values than parameters", bootstrap=False)
+    if model.causes:
+        return Obstacle("the asymptotic test does not cover recorded causes")
+    if np.isinf(model.curves.quantile(params[None], np.array([1 - 1e-9]))).any():
+        return Obstacle("the asymptotic test does not cover a population that partly never fails")
+    why = model.geometry.irregularity(params)
+    return Obstacle(why) if why else None
 
 
 def _ties(fitted: Fitted) -> str | None:
@@ -66,7 +76,7 @@ def _ties(fitted: Fitted) -> str | None:
 
 
 def doubt(fitted: Fitted) -> str | None:
-    """About asymptotic p-values."""
+    """Why asymptotic p-values are in doubt, if they are."""
     small = "The p-values are in doubt: they assume a sample large enough for the model."
     return small if fitted.verdict == "unreliable" else _ties(fitted)
 
@@ -145,7 +155,7 @@ def method_for(fitted: Fitted, root: int, request: Request) -> str | None:
     """The method that will be used; None at a root that has statistics but no p-values."""
     if not fitted.model.has_cdf:
         raise InputError(f"{fitted.model.name} needs a cdf method to be tested.")
-    if len(fitted.data) <= fitted.model.free:
+    if len(fitted.data) <= fitted.model.parameters.free:
         raise InputError(
             "There are no more distinct observations than parameters, so nothing is left to test."
         )
@@ -153,7 +163,7 @@ def method_for(fitted: Fitted, root: int, request: Request) -> str | None:
         if request.method:
             raise InputError(f"Root {root} is no maximum ({kind}), so it has no p-value. Leave out --method.")
         return None
-    why = obstacle(fitted, root)
+    why = found.reason if (found := obstacle(fitted, root)) else None
     if suprema := [name for name in request.statistics if name not in edf.QUADRATIC]:
         why = why or f"{suprema[0]} has no asymptotic p-value with estimated parameters"
     if why and request.method == "asymptotic":
@@ -177,7 +187,7 @@ def run(
 def likelihood_ratio(
     smaller: Fitted, larger: Fitted, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> Test:
-    """Of g against g + 1 components, at the chosen roots. The chi-squared limit does not hold for it."""
+    """The test of g against g + 1 components, at the chosen roots. The chi-squared limit does not hold for it."""
     null, alternative = smaller.contenders[0], larger.contenders[0]
     value = max(0.0, 2 * (larger.root(alternative).loglik - smaller.root(null).loglik))
     ratios = bootstrap.replicates(smaller, null, bootstrap.likelihood_ratios(larger), resamples, seed, spread)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.models.coordinates import Unconstrained
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 
 # Midpoints. The thesis's 100 points leave an error of 0.005 in a p-value near 0.1.
 GRID = (np.arange(400) + 0.5) / 400
@@ -16,12 +16,12 @@ _CELLS = 1 / (1 + np.exp(-np.linspace(-20, 20, 4001)))
 
 
 def psi(model: Model, params: Floats, s: Floats = GRID) -> Floats:
-    return model.cdf_gradient(params[None], model.quantile(params[None], s)[0])[0]
+    return model.curves.cdf_gradient(params[None], model.curves.quantile(params[None], s)[0])[0]
 
 
 def expected_inverse_information(model: Model, params: Floats) -> Floats:
     """The score at the s-quantile is psi'(s), so the information is the integral of its square."""
-    coordinates = Unconstrained(model)
+    coordinates = Unconstrained(model.parameters)
     jacobian = coordinates.jacobian(coordinates.theta(params[None]), params[None])[0]
     scores = np.diff(psi(model, params, _CELLS) @ jacobian, axis=0) / np.sqrt(np.diff(_CELLS))[:, None]
     size = np.linalg.norm(scores, axis=0)
@@ -30,7 +30,7 @@ def expected_inverse_information(model: Model, params: Floats) -> Floats:
 
 
 def eigenvalues(gradients: Floats, inverse_information: Floats, statistic: str = "cvm") -> Floats:
-    """Largest first, from psi on the grid. With observed information some can be negative, and they count."""
+    """The eigenvalues, largest first, from psi on the grid. Observed information can give negative ones."""
     kernel = (
         np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID) - gradients @ inverse_information @ gradients.T
     )

@@ -7,7 +7,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.halving import climb, holding
 
@@ -18,18 +18,20 @@ TRIALS = 25
 def over_grid(
     model: Model, data: Observations, columns: Sequence[int], axes: Sequence[Floats], starts: Floats
 ) -> Floats:
-    """With a row for each value of the second axis. The highest of the climbs from `starts` counts."""
+    """The highest of the climbs from `starts`, with a row for each value of the second axis."""
     surface = Surface(model, data, Coordinates)
     held = np.searchsorted(surface.coordinates.kept, columns)
     grid = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
 
     def evaluate(theta: Floats, rows: Ints) -> Point:
         point = holding(surface.at(theta), held)
-        point.loglik[(model.order(point.params) != point.params).any(axis=1)] = np.nan  # labels must not swap
+        point.loglik[(model.geometry.order(point.params) != point.params).any(axis=1)] = (
+            np.nan
+        )  # labels must not swap
         return point
 
     def best_from(theta: Floats) -> tuple[Floats, Floats]:
-        """Of several starts for each point of the grid, on the first axis."""
+        """The best climb at each point of the grid, from several starts that lie on the first axis."""
         theta = theta.copy()
         theta[:, :, held] = grid
         point = climb(surface, evaluate, theta.reshape(-1, theta.shape[2]), 0.0, TRIALS)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tracker import limits
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.inference.edf import kaplan_meier
+from tracker.inference.edf import at_risk
 
 # From a value for each unit, in the order of the rows, to the bounds that would have been recorded.
 Scheme = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
@@ -18,35 +18,49 @@ def _censored_at(values: Floats, times: Floats) -> tuple[Floats, Floats]:
     return np.minimum(values, times), np.where(values > times, np.inf, values)
 
 
-def _right_censoring(time: Floats, failed: Floats) -> Scheme:
-    """For units in order of time. A test that ended at a failure ends at the same failure again.
+def _right_censoring(time: Floats, failed: Floats, entry: Floats) -> Scheme:
+    """The scheme of units in order of time. A test that ended at a failure ends at the same failure again.
 
     Otherwise a censored unit keeps its time, and a failed one draws a later time from the Kaplan-Meier estimate
     of the censoring distribution. That is the conditional bootstrap, and is exact for a fixed end of test.
     """
     failures = int(failed.sum())
-    if 0 < failures < len(time) and (time[failed == 0] == time[failed == 1].max()).all():
+    if (
+        0 < failures < len(time)
+        and (time[failed == 0] == time[failed == 1].max()).all()
+        and entry.max() == entry.min()
+    ):
         return lambda values, _: _censored_at(values, np.partition(values, failures - 1)[failures - 1])
-    uncensored, later = kaplan_meier(np.ones(len(time)), 1 - failed), np.r_[time, np.inf]
+    # As a cumulative hazard, which can go on where every unit then on test is censored but more enter later.
+    hazard = np.cumsum(
+        -np.log(np.maximum(1 - (1 - failed) / at_risk(np.ones(len(time)), time, entry), 1e-30))
+    )
+    later = np.r_[time, np.inf]
 
     def observe(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        drawn = later[np.searchsorted(-uncensored, -uncensored * rng.random(len(time)))]
+        drawn = later[np.searchsorted(hazard, hazard - np.log(rng.random(len(time))))]
         return _censored_at(values, np.where(failed == 1, drawn, time))
 
     return observe
 
 
+def _separate_tests(data: Observations) -> list[Ints]:
+    """The units of each condition and age at entry, if there are few enough of those to tell them apart."""
+    columns = [np.unique(column, return_inverse=True)[1] for column in data.covariates.values()]
+    for keys in ([*columns, data.window[0]], [*columns, np.zeros(len(data))]):
+        levels, level = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
+        if 3 * len(levels) <= data.units:
+            level = np.repeat(level.ravel(), data.count)
+            return np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
+    return [np.arange(data.units)]
+
+
 def _right_censored(data: Observations) -> Scheme:
-    """Each level of a stress is its own test, if there are few enough levels to tell."""
-    time, failed = np.repeat(data.lower, data.count), np.repeat(data.kinds["exact"] * 1.0, data.count)
-    level = np.zeros(len(time)) if data.covariate is None else np.repeat(data.covariate, data.count)
-    levels = np.unique(level)
-    tests = (
-        [np.flatnonzero(level == each) for each in levels]
-        if 3 * len(levels) <= len(time)
-        else [np.arange(len(time))]
+    time, failed, entry = (
+        np.repeat(each, data.count) for each in (data.lower, data.kinds["exact"] * 1.0, data.window[0])
     )
-    schemes = [_right_censoring(time[units], failed[units]) for units in tests]
+    tests = _separate_tests(data)
+    schemes = [_right_censoring(time[units], failed[units], entry[units]) for units in tests]
 
     def observe(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         lower, upper = np.empty((2, len(values)))
@@ -58,8 +72,15 @@ def _right_censored(data: Observations) -> Scheme:
 
 
 def _inspected_once(data: Observations) -> Scheme:
-    time = np.repeat(data.midpoints, data.count)
+    time = np.repeat(np.where(data.kinds["right"], data.lower, data.upper), data.count)
     return lambda values, _: (np.where(values > time, time, -np.inf), np.where(values > time, np.inf, time))
+
+
+def _inspections(data: Observations) -> Floats:
+    """Every bound, but for those at which a row was only cut to its window."""
+    entry, truncated_at = data.window
+    bounds = np.unique(np.r_[data.lower[data.lower > entry], data.upper[data.upper < truncated_at]])
+    return bounds[np.isfinite(bounds)]
 
 
 def _grouped(data: Observations) -> Scheme:
@@ -77,20 +98,23 @@ def _grouped(data: Observations) -> Scheme:
             return np.where(cell == first, -np.inf, lower), np.where(cell == last, np.inf, upper)
 
         return on_lattice
-    edges = np.r_[-np.inf, ends, np.inf]
+    edges = np.r_[-np.inf, _inspections(data), np.inf]
     return lambda values, _: (edges[(cell := np.searchsorted(edges, values)) - 1], edges[cell])
 
 
 def scheme_of(data: Observations) -> Scheme:
     if data.units > limits.RESAMPLED_UNITS:
         raise InputError(f"The bootstrap takes up to {limits.RESAMPLED_UNITS:,} units, not {data.units:,}.")
-    if data.complete:
+    if data.census["exact"] == data.units:
         return lambda values, _: (values, values)
-    if not data.census["left"] and not data.census["interval"]:
+    if not data.has_intervals:
         return _right_censored(data)
-    if not data.census["exact"] and not data.census["interval"]:
+    if (data.kinds["right"] | ((data.lower == data.window[0]) & ~data.kinds["exact"])).all():
         return _inspected_once(data)
-    inside = np.searchsorted(data.ends, data.upper, "left") - np.searchsorted(data.ends, data.lower, "right")
+    inspections = _inspections(data)
+    inside = np.searchsorted(inspections, data.upper, "left") - np.searchsorted(
+        inspections, data.lower, "right"
+    )
     if data.census["exact"] or inside.any():
         raise InputError(
             "The bootstrap must censor each resample as the data were, and these rows overlap or mix exact times "

@@ -6,67 +6,93 @@ import numpy as np
 from scipy.special import expit, logit
 
 from tracker.arrays import Floats
-from tracker.models.own import Own
-from tracker.models.protocol import Model
+from tracker.models.curves import Curves
 
 
-def _log_odds(model: Model, params: Floats, x: float) -> tuple[float, Floats]:
-    """Of failure by x, and its gradient."""
+def _log_odds(curves: Curves, params: Floats, x: float) -> tuple[float, Floats]:
+    """The log odds of failure by x, and their gradient."""
     point, at = params[None], np.array([x])
-    share = float(np.clip(model.cdf(point, at)[0, 0], 1e-300, 1 - 1e-16))
-    return float(logit(share)), model.cdf_gradient(point, at)[0, 0] / (share * (1 - share))
+    share = float(np.clip(curves.cdf(point, at)[0, 0], 1e-300, 1 - 1e-16))
+    return float(logit(share)), curves.cdf_gradient(point, at)[0, 0] / (share * (1 - share))
 
 
 @dataclass(frozen=True)
 class Reliability:
-    model: Model
+    curves: Curves
     time: float
 
     def at(self, params: Floats) -> Floats:
-        """On the unbounded scale, at many points."""
-        return -logit(self.model.cdf(params, np.array([self.time]))[:, 0])
+        """Its value on the unbounded scale, at many points."""
+        return -logit(self.curves.cdf(params, np.array([self.time]))[:, 0])
 
     def natural(self, value: float) -> float:
         return float(expit(value))
 
     def mismatch(self, params: Floats, value: float) -> tuple[float, Floats, float]:
         """Zero where the target has this value; with its derivatives by the parameters and by the value."""
-        odds, gradient = _log_odds(self.model, params, self.time)
+        odds, gradient = _log_odds(self.curves, params, self.time)
         return odds + value, gradient, 1.0
 
 
 @dataclass(frozen=True)
 class Quantile:
-    model: Model
+    curves: Curves
     share: float
     floor: float | None  # below which the variable cannot lie
     width: float  # of the distribution near this quantile, on the unbounded scale
 
     def at(self, params: Floats) -> Floats:
-        x = self.model.quantile(params, np.array([self.share]))[:, 0]
+        x = self.curves.quantile(params, np.array([self.share]))[:, 0]
         return x if self.floor is None else np.log(np.maximum(x - self.floor, 0.0))
 
     def natural(self, value: float) -> float:
         return float(value if self.floor is None else self.floor + np.exp(value))
 
     def mismatch(self, params: Floats, value: float) -> tuple[float, Floats, float]:
-        odds, gradient = _log_odds(self.model, params, self.natural(value))
+        odds, gradient = _log_odds(self.curves, params, self.natural(value))
         step = 1e-4 * self.width
         around = np.array([self.natural(value - step), self.natural(value + step)])
-        below, above = logit(self.model.cdf(params[None], around)[0].clip(1e-300, 1 - 1e-16))
+        below, above = logit(self.curves.cdf(params[None], around)[0].clip(1e-300, 1 - 1e-16))
         return odds - float(logit(self.share)), gradient, float(above - below) / (2 * step)
 
 
-def quantile(model: Model, params: Floats, share: float) -> Quantile:
-    """A variable that cannot be negative is bounded in logs. Of a user's model only its cdf can say."""
-    floor = model.needs.above
-    if isinstance(model, Own) and np.nan_to_num(model.cdf(params[None], np.zeros(1))[0, 0]) == 0:
-        floor = 0.0
-    near = [
-        Quantile(model, float(expit(logit(share) + side)), floor, 1.0).at(params[None])[0]
-        for side in (-0.1, 0.1)
-    ]
-    return Quantile(model, share, floor, float(near[1] - near[0]) * 5)
+def quantile(curves: Curves, params: Floats, share: float) -> Quantile:
+    """The quantile as a target near one point. A variable that cannot be negative is bounded in logs."""
+    floor = curves.floor(params)
+    below, at, above = (
+        Quantile(curves, float(expit(logit(share) + side)), floor, 1.0).at(params[None])[0]
+        for side in (-0.1, 0, 0.1)
+    )
+    # Just above the share, a limited population may have no quantile.
+    return Quantile(
+        curves, share, floor, float(above - below if np.isfinite(above) else 2 * (at - below)) * 5
+    )
 
 
-Target = Quantile | Reliability
+@dataclass(frozen=True)
+class Acceleration:
+    """How many times as long life is at one condition as at another. Any quantile gives the same factor."""
+
+    in_use: Quantile
+    on_test: Quantile
+
+    def at(self, params: Floats) -> Floats:
+        return self.in_use.at(params) - self.on_test.at(params)
+
+    def natural(self, value: float) -> float:
+        return float(np.exp(value))
+
+    def mismatch(self, params: Floats, value: float) -> tuple[float, Floats, float]:
+        in_use, on_test = (
+            slope(each, params, each.at(params[None])[0]) for each in (self.in_use, self.on_test)
+        )
+        return float(self.at(params[None])[0] - value), in_use - on_test, -1.0
+
+
+Target = Quantile | Reliability | Acceleration
+
+
+def slope(target: Target, params: Floats, value: float) -> Floats:
+    """The gradient of a target, on its unbounded scale, at a point where it has this value."""
+    _, by_params, by_value = target.mismatch(params, value)
+    return -by_params / by_value

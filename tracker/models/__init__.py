@@ -1,1 +1,1 @@
-"""Likelihoods: one protocol, and a file per family."""
+"""Families, the structures that compose them, one likelihood, and what a search needs to know of each."""

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.arrays import Floats
-from tracker.models.protocol import Derivatives, Domain, Model
+from tracker.arrays import Floats, Ints
+from tracker.models.derivatives import Derivatives
+from tracker.models.parameter import Domain
+from tracker.models.parameters import Parameters
 
 
 class Link(NamedTuple):
@@ -28,27 +30,37 @@ LOGIT = Link(
 )
 
 
+class _Simplex(NamedTuple):
+    """The free weights of one mixture."""
+
+    columns: Ints
+    places: Ints  # in theta, of all but the last
+    mass: float
+
+
 class Coordinates:
-    """The free parameters themselves. The last free weight is left out: it is what the others leave."""
+    """The free parameters themselves. A mixture's last free weight is left out: it is what the others leave."""
 
     links: Mapping[Domain, Link] = {}
 
-    def __init__(self, model: Model) -> None:
-        self.weights = model.columns("weight")
-        self.mass = model.free_weight
-        self.kept = np.setdiff1d(np.flatnonzero(~model.held), self.weights[-1:])
-        self.shares = np.searchsorted(self.kept, self.weights[:-1])  # where the weights stand in theta
+    def __init__(self, parameters: Parameters) -> None:
+        mixtures = [weights for weights in parameters.weights if weights.free.size]
+        self.kept = np.setdiff1d(np.flatnonzero(~parameters.held), [weights.free[-1] for weights in mixtures])
+        self._simplexes = [
+            _Simplex(free, np.searchsorted(self.kept, free[:-1]), mass) for _, free, mass in mixtures
+        ]
+        self.shares = np.flatnonzero(np.isin(self.kept, parameters.columns("weight")))  # the weights in theta
         self.each = np.arange(len(self.kept))
-        self._fixed = np.array([model.fixed.get(name, 1.0) for name in model.parameters])
-        columns = ((link, model.columns(domain)) for domain, link in self.links.items())
+        self._fixed = np.array([parameters.fixed.get(name, 1.0) for name in parameters.names])
+        columns = ((link, parameters.columns(domain)) for domain, link in self.links.items())
         self._linked = [(link, own, np.searchsorted(self.kept, own)) for link, own in columns if own.size]
 
     def theta(self, params: Floats) -> Floats:
         theta = params[:, self.kept]
         for link, columns, places in self._linked:
             theta[:, places] = link.theta(params[:, columns])
-        if self.shares.size:
-            theta[:, self.shares] = self._shares(params[:, self.weights])
+        for columns, places, _ in self._simplexes:
+            theta[:, places] = self._shares(params[:, columns])
         return theta
 
     def params(self, theta: Floats) -> Floats:
@@ -57,8 +69,8 @@ class Coordinates:
         params[:, self.kept] = theta
         for link, columns, places in self._linked:
             params[:, columns] = link.param(theta[:, places])
-        if self.weights.size:
-            params[:, self.weights] = self._weights(theta[:, self.shares])
+        for columns, places, mass in self._simplexes:
+            params[:, columns] = self._weights(theta[:, places], mass)
         return params
 
     def jacobian(self, theta: Floats, params: Floats) -> Floats:
@@ -67,8 +79,8 @@ class Coordinates:
         jacobian[:, self.kept, self.each] = 1.0
         for link, columns, places in self._linked:
             jacobian[:, columns, places] = link.slope(theta[:, places], params[:, columns])
-        if self.shares.size:
-            jacobian[:, self.weights[:, None], self.shares] = self._weight_slopes(params[:, self.weights])
+        for columns, places, mass in self._simplexes:
+            jacobian[:, columns[:, None], places] = self._weight_slopes(params[:, columns], mass)
         return jacobian
 
     def pull(
@@ -80,20 +92,20 @@ class Coordinates:
         for link, columns, places in self._linked:
             bend = link.bend(theta[:, places], params[:, columns])
             pulled.hessian[:, places, places] += pulled.gradient[:, places] * bend
-        if self.shares.size:
-            self._add_weight_curvature(params, pulled)
+        for simplex in self._simplexes:
+            self._add_weight_curvature(simplex, params, pulled)
         return pulled, scales[:, self.kept] / np.abs(jacobian[:, self.kept, self.each])
 
     def _shares(self, weights: Floats) -> Floats:
         return weights[:, :-1]
 
-    def _weights(self, shares: Floats) -> Floats:
-        return np.column_stack([shares, self.mass - shares.sum(axis=1)])
+    def _weights(self, shares: Floats, mass: float) -> Floats:
+        return np.column_stack([shares, mass - shares.sum(axis=1)])
 
-    def _weight_slopes(self, weights: Floats) -> Floats:
-        return np.vstack([np.eye(len(self.shares)), -np.ones(len(self.shares))])
+    def _weight_slopes(self, weights: Floats, mass: float) -> Floats:
+        return np.vstack([np.eye(weights.shape[1] - 1), -np.ones(weights.shape[1] - 1)])
 
-    def _add_weight_curvature(self, params: Floats, pulled: Derivatives) -> None:
+    def _add_weight_curvature(self, simplex: _Simplex, params: Floats, pulled: Derivatives) -> None:
         """There is none: these weights are linear in the coordinates."""
 
 
@@ -105,19 +117,20 @@ class Unconstrained(Coordinates):
     def _shares(self, weights: Floats) -> Floats:
         return np.log(weights[:, :-1] / weights[:, -1:])
 
-    def _weights(self, shares: Floats) -> Floats:
-        odds = np.ones((len(shares), len(self.weights)))
+    def _weights(self, shares: Floats, mass: float) -> Floats:
+        odds = np.ones((len(shares), shares.shape[1] + 1))
         odds[:, :-1] = np.exp(shares)
-        return odds * (self.mass / odds.sum(axis=1, keepdims=True))
+        return odds * (mass / odds.sum(axis=1, keepdims=True))
 
-    def _weight_slopes(self, weights: Floats) -> Floats:
-        return weights[:, :, None] * (np.eye(len(self.weights))[:, :-1] - weights[:, None, :-1] / self.mass)
+    def _weight_slopes(self, weights: Floats, mass: float) -> Floats:
+        return weights[:, :, None] * (np.eye(weights.shape[1])[:, :-1] - weights[:, None, :-1] / mass)
 
-    def _add_weight_curvature(self, params: Floats, pulled: Derivatives) -> None:
-        gradient = pulled.gradient[:, self.shares]
-        cross = params[:, self.weights[:-1], None] / self.mass * gradient[:, None, :]
-        pulled.hessian[:, self.shares[:, None], self.shares] -= cross + cross.transpose(0, 2, 1)
-        pulled.hessian[:, self.shares, self.shares] += gradient
+    def _add_weight_curvature(self, simplex: _Simplex, params: Floats, pulled: Derivatives) -> None:
+        columns, places, mass = simplex
+        gradient = pulled.gradient[:, places]
+        cross = params[:, columns[:-1], None] / mass * gradient[:, None, :]
+        pulled.hessian[:, places[:, None], places] -= cross + cross.transpose(0, 2, 1)
+        pulled.hessian[:, places, places] += gradient
 
 
 class SquareRoots(Unconstrained):

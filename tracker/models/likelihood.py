@@ -1,41 +1,162 @@
-"""The class that users subclass to bring a likelihood of their own. It is public, as `tracker.Model`."""
+"""The one likelihood. It alone knows censoring, counts, truncation and causes, and it takes any distribution.
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+A row's chance is a sum of terms, one for each way in which it can have come about. A recorded cause rules some
+terms out. EM and the memberships rest on the same terms. With truncation, the log-likelihood is that of the
+rows less that of their windows.
+"""
 
-from numpy.typing import ArrayLike
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
 
 from tracker.arrays import Floats
+from tracker.data.group import Group
 from tracker.data.observations import Observations
+from tracker.data.sample import Sample
+from tracker.models import jets, quadrature
+from tracker.models.derivatives import Derivatives
+from tracker.models.distribution import Distribution, Span
+from tracker.models.jets import CERTAIN, IMPOSSIBLE, Jet, Jets, Values
+from tracker.models.parameters import Parameters
+
+# Minus the log of a window's chance, beyond which subtracting it leaves only rounding error.
+UNSEEN = 1e7
+
+# The log-likelihood of each row of a group at some of the points, from their parameters and their places.
+_OfRows = Callable[[Jets, slice, Group], Jet]
 
 
-class Model:
-    """Your own likelihood. Give `parameters` and `loglik`; the rest is optional.
+class Likelihood(Protocol):
+    """What a search needs. Values are on the scale of the data, with a row per point."""
 
-    `params` is an array in the order of `parameters`. `data` has the arrays `lower`, `upper`, `count` and
-    `covariate` (or None), with a row for each distinct observation. Equal bounds are an exact value, and an
-    open bound is infinite.
-    """
+    def derivatives(self, params: Floats, data: Sample) -> Derivatives: ...
 
-    parameters: Mapping[str, Literal["real", "positive", "unit", "weight"]]
-    """Each name with its domain. A "unit" lies between 0 and 1; weights are positive and sum to 1."""
+    def loglik(self, params: Floats, data: Sample) -> Floats: ...
 
-    def loglik(self, params: Floats, data: Observations) -> float:
-        """The log-likelihood of all the data; minus infinity where they are impossible."""
-        raise NotImplementedError
+    def layout(self, data: Observations) -> Hashable:
+        """What samples must have in common to be stacked."""
 
-    def gradient(self, params: Floats, data: Observations) -> ArrayLike | None:
-        """Of `loglik`, with each weight taken as free. Without it, differences are used."""
+
+def _counted(each: Values, count: Floats) -> Floats:
+    return np.vecdot(each, count) if np.shape(each)[-1:] == count.shape[-1:] else (each * count).sum(axis=-1)
+
+
+def _shares(terms: Jets) -> list[Floats]:
+    total = np.maximum(jets.log_sum(terms).value, -1e300)
+    return [np.exp(term.value - total) for term in terms]
+
+
+class General:
+    """It is exact for every model. `fast_paths.py` is quicker for some."""
+
+    def __init__(self, distribution: Distribution, parameters: Parameters, origin: float = 0.0) -> None:
+        """The distribution is that of the values less `origin`."""
+        self.distribution, self.parameters, self.origin = distribution, parameters, origin
+
+    def _terms(self, params: Jets, group: Group, by_leaf: bool) -> list[Jet]:
+        """With `by_leaf`, each term of a failure is that of one leaf, even where that takes an integral."""
+        distribution = self.distribution.given(group.covariates)
+        if group.kind == "right":
+            return distribution.log_survivals(params, group.lower)
+        span = Span(None if group.kind == "left" else group.lower, group.upper, group.kind == "exact")
+        suspects = group.suspects if distribution.causes else None
+        if distribution.competes and not span.exact and (by_leaf or suspects is not None):
+            terms = quadrature.log_failures(distribution, params, span)
+        else:
+            terms = distribution.log_failures(params, span)
+        if suspects is None:
+            return terms
+        allowed = (suspects >> (leaf.cause or 0) & 1 == 1 for leaf in distribution.leaves)
+        return [jets.where(rows, term, IMPOSSIBLE) for rows, term in zip(allowed, terms, strict=True)]
+
+    def _depth(self, data: Sample, by_leaf: bool = False) -> int:
+        """The values that a work array holds for each point and row."""
+        integrates = self.distribution.competes and (by_leaf or bool(self.distribution.causes))
+        return quadrature.nodes(self.distribution) if integrates and data.has_intervals else 1
+
+    def _log_chance(self, params: Jets, rows: slice, group: Group) -> Jet:
+        return jets.log_sum(self._terms(params, group, by_leaf=False))
+
+    def _summed(self, params: Floats, data: Sample, of_rows: _OfRows, differentiate: bool) -> Derivatives:
+        total = Derivatives.zeros(*params.shape)
+        for rows, group in data.blocks(len(params), self._depth(data)):
+            each = of_rows(jets.variables(params[rows], ~self.parameters.held & differentiate), rows, group)
+            total.value[rows] += _counted(each.value, group.count)
+            for i, slope in each.first.items():
+                total.gradient[rows, i] += _counted(slope, group.count)
+            for (i, j), bend in each.second.items():
+                total.hessian[rows, i, j] += _counted(bend, group.count)
+                total.hessian[rows, j, i] = total.hessian[rows, i, j]
+        return total
+
+    @np.errstate(all="ignore")
+    def _within_windows(
+        self, params: Floats, data: Sample, of_rows: _OfRows, differentiate: bool
+    ) -> Derivatives:
+        data = data.beyond(self.origin)
+        seen = self._summed(params, data, of_rows, differentiate)
+        if not data.truncated:
+            return seen
+
+        def of_windows(params: Jets, rows: slice, group: Group) -> Jet:
+            window = self._log_chance(params, rows, group)
+            return window + np.where(window.value < -UNSEEN, np.nan, 0.0)
+
+        windows = self._summed(params, data.windows, of_windows, differentiate)
+        value, gradient, hessian = map(np.subtract, seen, windows)
+        return Derivatives(np.where(seen.value == -np.inf, -np.inf, value), gradient, hessian)
+
+    def derivatives(self, params: Floats, data: Sample) -> Derivatives:
+        return self._within_windows(params, data, self._log_chance, differentiate=True)
+
+    def loglik(self, params: Floats, data: Sample) -> Floats:
+        return self._within_windows(params, data, self._log_chance, differentiate=False).value
+
+    def layout(self, data: Observations) -> Hashable:
+        view = data.beyond(self.origin)
+        parts = [view, view.windows] if view.truncated else [view]
+        return tuple(tuple(group.kind for group in part.groups) for part in parts)
+
+    def _completed(self, anchor: Floats, params: Jets, rows: slice, group: Group) -> Jet:
+        shares = _shares(self._terms(jets.constants(anchor[rows]), group, by_leaf=False))
+        pairs = zip(shares, self._terms(params, group, by_leaf=False), strict=True)
+        return sum((jets.where(share > 0, term, CERTAIN) * share for share, term in pairs), CERTAIN)
+
+    def expected(self, params: Floats, anchor: Floats, data: Sample) -> Derivatives:
+        """EM's Q function: each term's log, weighted by its share of its row's chance at `anchor`."""
+        return self._within_windows(params, data, partial(self._completed, anchor), differentiate=True)
+
+    def m_step(self, params: Floats, data: Observations) -> Floats | None:
+        """The maximum of Q, where it has a closed form."""
         return None
 
-    def hessian(self, params: Floats, data: Observations) -> ArrayLike | None:
-        """Of `loglik`. It is used only together with `gradient`."""
-        return None
+    @np.errstate(all="ignore")
+    def failures(self, params: Floats, data: Sample) -> Floats:
+        """The number of failures that each leaf accounts for, at each point."""
+        total = np.zeros((len(params), len(self.distribution.leaves)))
+        for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
+            if group.kind != "right":
+                for leaf, share in enumerate(_shares(self._terms(jets.constants(params[rows]), group, True))):
+                    total[rows, leaf] += _counted(share, group.count)
+        return total
 
-    def guess(self, data: Observations) -> Sequence[float] | None:
-        """A rough estimate, around which random starts are drawn."""
-        return None
+    @np.errstate(all="ignore")
+    def memberships(self, params: Floats, data: Observations) -> Floats:
+        """The chance that each row came from each component, with axes (point, row, component).
 
-    def cdf(self, params: Floats, x: Floats) -> ArrayLike | None:
-        """The distribution function at each x. It brings B-lives and tests of fit."""
-        return None
+        Under competing risks that is the chance of each cause, so a survivor has NaN.
+        """
+        components = self.distribution.kinds_of_unit
+        owners = [(*leaf.component, 1)[0] - 1 for leaf in self.distribution.leaves]
+        chances = np.full((len(params), len(data), components), np.nan)
+        for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
+            shares = _shares(self._terms(jets.constants(params[rows]), group, by_leaf=True))
+            if group.kind != "right" or len(shares) == components:
+                chances[rows, group.rows] = 0.0
+                for owner, share in zip(
+                    range(components) if group.kind == "right" else owners, shares, strict=True
+                ):
+                    chances[rows, group.rows, owner] += share
+        return chances

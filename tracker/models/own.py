@@ -1,46 +1,43 @@
 """A user's likelihood, made into a model that the search can use."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import get_args
 
 import numpy as np
 
 from tracker.arrays import Floats, Ints, Mask, bisect
+from tracker.data.needs import Needs
 from tracker.data.observations import Observations
+from tracker.data.sample import Sample
 from tracker.errors import InputError
-from tracker.models import differences, likelihood
+from tracker.models import differences
+from tracker.models.advice import ForAUsersModel
+from tracker.models.curves import Curves
+from tracker.models.derivatives import Derivatives
+from tracker.models.families.family import Paper
+from tracker.models.families.laws import Gaussian
+from tracker.models.geometry.geometry import EMPTY, Geometry
+from tracker.models.model import Model
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import EMPTY, Derivatives, Domain, Limit, Model
+from tracker.models.parameter import Domain, Parameter
+from tracker.models.parameters import Parameters
+from tracker.models.starts.starts import Starts
+from tracker.models.user import UserModel
 
 CANDIDATES = 20  # drawn for each random start where there is no guess, of which the likeliest is kept
 
 
-class Own(Model):
-    default_starts = 50
-    takes_stacks = False
+class OwnLikelihood:
+    """It calls the user's code one point at a time, and takes differences where derivatives are not given."""
 
-    def __init__(self, name: str, user: likelihood.Model, fixed: Mapping[str, float] | None = None) -> None:
-        super().__init__(1, fixed)
-        self.name = self.label = name
-        self.user = user
-        parameters = getattr(user, "parameters", None)
-        if not isinstance(parameters, Mapping) or not parameters:
-            raise InputError(f'{name} needs `parameters`, such as {{"rate": "positive"}}.')
-        for key, domain in parameters.items():
-            if not str(key).isidentifier() or domain not in get_args(Domain):
-                domains = ", ".join(get_args(Domain))
-                raise InputError(f"{name}: {key!r} must be a plain name, and its domain one of {domains}.")
-        if type(user).loglik is likelihood.Model.loglik:
-            raise InputError(f"{name} needs a method loglik(self, params, data).")
-        self.parameters = dict(parameters)
-        self.has_cdf = type(user).cdf is not likelihood.Model.cdf
-        self._domains = np.array(list(self.parameters.values()))
-        self._varied = np.flatnonzero(~self.held)
+    def __init__(self, name: str, user: UserModel, parameters: Parameters) -> None:
+        self.name, self.user, self.parameters = name, user, parameters
+        self.domains = np.array([each.domain for each in parameters])
+        self.varied = np.flatnonzero(~parameters.held)
 
     def _value(self, params: Floats, data: Observations) -> float:
-        if not np.isfinite(params).all() or (self._room(params) <= 0).any():
+        if not np.isfinite(params).all() or (self.room(params) <= 0).any():
             return np.nan
         try:
             value = self.user.loglik(params.copy(), data)
@@ -56,53 +53,55 @@ class Own(Model):
             raise TypeError(f"{self.name}.loglik must return one number, the sum over the data")
         return float(value)
 
-    def _room(self, params: Floats) -> Floats:
+    def room(self, params: Floats) -> Floats:
         """How far each parameter is from the edge of its domain."""
-        room = np.where(self._domains == "unit", np.minimum(params, 1 - params), params)
-        return np.where(self._domains == "real", np.inf, room)
+        room = np.where(self.domains == "unit", np.minimum(params, 1 - params), params)
+        return np.where(self.domains == "real", np.inf, room)
 
-    def loglik(self, params: Floats, data: Observations) -> Floats:
-        return np.array([self._value(row, data) for row in params])
+    def loglik(self, params: Floats, data: Sample) -> Floats:
+        return np.array([self._value(*pair) for pair in zip(params, data.for_each(len(params)), strict=True)])
 
-    def _widest(self, params: Floats, span: float) -> Floats:
-        return np.where(
-            self._domains == "real", np.maximum(np.abs(params), max(span, 1.0)), self._room(params)
-        )
+    def layout(self, data: Observations) -> Hashable:
+        return None
 
-    def _scale(self, params: Floats, value: float, data: Observations) -> Floats:
-        scale = self._widest(params, data.span)
-        for i in self._varied if np.isfinite(value) else ():
+    def widest(self, params: Floats, span: float) -> Floats:
+        return np.where(self.domains == "real", np.maximum(np.abs(params), max(span, 1.0)), self.room(params))
+
+    def scale(self, params: Floats, value: float, data: Observations) -> Floats:
+        scale = self.widest(params, data.span)
+        for i in self.varied if np.isfinite(value) else ():
             axis = np.eye(len(params))[i]
             along = partial(lambda axis, h: self._value(params + h * axis, data), axis)
             scale[i] = differences.natural_scale(along, value, scale[i], data.units)
         return scale
 
-    def scales(self, params: Floats, data: Observations) -> Floats:
-        return np.array([self._scale(row, self._value(row, data), data) for row in params]).reshape(
-            params.shape
-        )
-
     def _at(self, params: Floats, value: float, data: Observations) -> tuple[Floats, Floats]:
         gradient = self.user.gradient(params.copy(), data)
         hessian = None if gradient is None else self.user.hessian(params.copy(), data)
         if hessian is None:
-            scale = self._scale(params, value, data)
+            scale = self.scale(params, value, data)
             if gradient is None:
                 function = partial(self._value, data=data)
-                return differences.gradient_and_hessian(function, params, value, scale, self._varied)
+                return differences.gradient_and_hessian(function, params, value, scale, self.varied)
             slopes = differences.slopes(lambda x: np.asarray(self.user.gradient(x, data)), params, scale)
             hessian = (slopes + slopes.T) / 2
         return np.asarray(gradient, dtype=float), np.asarray(hessian, dtype=float)
 
-    def derivatives(self, params: Floats, data: Observations) -> Derivatives:
+    def derivatives(self, params: Floats, data: Sample) -> Derivatives:
         value = self.loglik(params, data)
         gradient, hessian = np.full(params.shape, np.nan), np.full((*params.shape, params.shape[1]), np.nan)
-        for row in np.flatnonzero(np.isfinite(value)):
-            gradient[row], hessian[row] = self._at(params[row], value[row], data)
+        for row, own in enumerate(data.for_each(len(params))):
+            if np.isfinite(value[row]):
+                gradient[row], hessian[row] = self._at(params[row], value[row], own)
         return Derivatives(value, gradient, hessian)
 
+
+class OwnCurves(Curves):
+    def __init__(self, own: OwnLikelihood) -> None:
+        self.own = own
+
     def _cdf(self, params: Floats, x: Floats) -> Floats:
-        return np.asarray(self.user.cdf(params.copy(), x), dtype=float)
+        return np.asarray(self.own.user.cdf(params.copy(), x), dtype=float)
 
     def cdf(self, params: Floats, x: Floats) -> Floats:
         rows = zip(params, np.broadcast_to(x, (len(params), x.shape[-1])), strict=True)
@@ -110,7 +109,7 @@ class Own(Model):
 
     def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
         spans = np.ptp(self.quantile(params, np.array([0.25, 0.75])), axis=1)
-        scales = [self._widest(row, span) / 100 for row, span in zip(params, spans, strict=True)]
+        scales = [self.own.widest(row, span) / 100 for row, span in zip(params, spans, strict=True)]
         pairs = zip(params, scales, strict=True)
         return np.array([differences.slopes(partial(self._cdf, x=x), row, scale) for row, scale in pairs])
 
@@ -128,42 +127,70 @@ class Own(Model):
         with np.errstate(all="ignore"):
             return sign * np.exp(bisect(too_near, np.full(sign.shape, -200.0), np.full(sign.shape, 200.0)))
 
+    def paper(self, positive_data: bool) -> Paper:
+        return Paper(Gaussian(), positive_data)
+
+    def floor(self, params: Floats) -> float | None:
+        return 0.0 if np.nan_to_num(self.cdf(params[None], np.zeros(1))[0, 0]) == 0 else None
+
+
+class OwnStarts(Starts):
+    usual = 50
+
+    def __init__(self, own: OwnLikelihood) -> None:
+        self.own = own
+
     def _around(self, centre: Floats, rng: np.random.Generator, span: float) -> Floats:
         noise = rng.normal(size=centre.shape)
         with np.errstate(all="ignore"):
             odds = centre / (1 - centre) * np.exp(noise)
             real = centre + noise * np.minimum(np.maximum(np.abs(centre), 1.0), max(span, 1.0)) / 2
             choices = [real, odds / (1 + odds)]
-        return self.pin(
-            np.select([self._domains == "real", self._domains == "unit"], choices, centre * np.exp(noise))
+        return self.own.parameters.pin(
+            np.select(
+                [self.own.domains == "real", self.own.domains == "unit"], choices, centre * np.exp(noise)
+            )
         )
 
     def _blind(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         """Any parameter might be a shape, a time, a spread, a rate or a log time."""
-        size = (count, len(self.parameters))
+        size = (count, len(self.own.parameters))
         values = rng.choice(data.midpoints, size)
         typical = np.abs(values) + data.span / 100
         positive = np.choose(rng.integers(4, size=size), [np.ones(size), typical, 1 / typical, data.span / 4])
         real = np.choose(rng.integers(3, size=size), [np.zeros(size), values, np.log(typical)])
-        centre = np.select([self._domains == "real", self._domains == "positive"], [real, positive], 0.5)
+        centre = np.select(
+            [self.own.domains == "real", self.own.domains == "positive"], [real, positive], 0.5
+        )
         return self._around(centre, rng, data.span)
 
-    def random_starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         if len(guess := self.estimates(data)):
             return self._around(np.repeat(guess, count, axis=0), rng, data.span)
         candidates = self._blind(data, count * CANDIDATES, rng)
-        loglik = np.nan_to_num(self.loglik(candidates, data), nan=-np.inf).reshape(count, CANDIDATES)
+        loglik = np.nan_to_num(self.own.loglik(candidates, data), nan=-np.inf).reshape(count, CANDIDATES)
         return candidates[np.arange(count) * CANDIDATES + loglik.argmax(axis=1)]
 
     def estimates(self, data: Observations) -> Floats:
-        guess = self.user.guess(data)
+        guess = self.own.user.guess(data)
         return (
-            np.empty((0, len(self.parameters))) if guess is None else self.pin(np.array([guess], dtype=float))
+            np.empty((0, len(self.own.parameters)))
+            if guess is None
+            else self.own.parameters.pin(np.array([guess], dtype=float))
         )
 
+
+class OwnGeometry(Geometry):
+    def __init__(self, own: OwnLikelihood) -> None:
+        self.own = own
+
+    def scales(self, params: Floats, data: Observations) -> Floats:
+        pairs = zip(params, self.own.loglik(params, data), strict=True)
+        return np.array([self.own.scale(row, value, data) for row, value in pairs]).reshape(params.shape)
+
     def runaway(self, params: Floats, data: Observations) -> Ints:
-        share = np.isin(self._domains, ["unit", "weight"]) & ~self.held
-        emptied = (self._room(params)[:, share] * data.units < EMPTY).any(axis=1)
+        share = np.isin(self.own.domains, ["unit", "weight"]) & ~self.own.parameters.held
+        emptied = (self.own.room(params)[:, share] * data.units < EMPTY).any(axis=1)
         return np.select(
             [emptied, (np.abs(params) > 1e100).any(axis=1)], [Outcome.LEFT_DOMAIN, Outcome.DIVERGED]
         )
@@ -171,20 +198,37 @@ class Own(Model):
     def on_plateau(self, params: Floats, data: Observations) -> Mask:
         """From a ridge the likelihood falls along both ways of each parameter that matters; here, one way."""
         flags = []
-        for row, value in zip(params, self.loglik(params, data), strict=True):
-            reach, one_sided = self._widest(row, data.span), False
-            for i in self._varied:
+        for row, value in zip(params, self.own.loglik(params, data), strict=True):
+            reach, one_sided = self.own.widest(row, data.span), False
+            for i in self.own.varied:
                 moved = np.repeat(row[None], 2, axis=0)
                 moved[:, i] += np.array([-0.9, 0.9]) * reach[i]
-                change = self.loglik(moved, data) - value
+                change = self.own.loglik(moved, data) - value
                 one_sided |= bool(np.nanmax(np.r_[change, -np.inf]) > -1e-6)
             flags.append(one_sided)
         return np.array(flags, dtype=bool)
 
-    def explain_no_maximum(self, data: Observations, outcomes: Counter[str], limit: Limit | None) -> str:
-        commonest = outcomes.most_common(1)[0][0]
-        if commonest == "converged":
-            return (
-                "Every root found is a saddle or a ridge. Check that the data can determine each parameter."
-            )
-        return f"Most attempts ended as {commonest}. Give a start with --start, or a guess() in the model."
+
+def own_model(name: str, user: UserModel, fixed: Mapping[str, float]) -> Model:
+    domains = getattr(user, "parameters", None)
+    if not isinstance(domains, Mapping) or not domains:
+        raise InputError(f'{name} needs `parameters`, such as {{"rate": "positive"}}.')
+    for key, domain in domains.items():
+        if not str(key).isidentifier() or domain not in get_args(Domain):
+            known = ", ".join(get_args(Domain))
+            raise InputError(f"{name}: {key!r} must be a plain name, and its domain one of {known}.")
+    if type(user).loglik is UserModel.loglik:
+        raise InputError(f"{name} needs a method loglik(self, params, data).")
+    own = OwnLikelihood(name, user, Parameters([Parameter(*each) for each in domains.items()], fixed))
+    return Model(
+        name=name,
+        components=1,
+        parameters=own.parameters,
+        needs=Needs(name, allows_covariate=True, allows_truncation=bool(user.handles_truncation)),
+        likelihood=own,
+        curves=OwnCurves(own),
+        geometry=OwnGeometry(own),
+        starts=OwnStarts(own),
+        advice=ForAUsersModel(),
+        has_cdf=type(user).cdf is not UserModel.cdf,
+    )

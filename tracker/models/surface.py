@@ -7,7 +7,8 @@ import numpy as np
 from tracker.arrays import Floats, Mask, Rows
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates, Unconstrained
-from tracker.models.protocol import Derivatives, Model
+from tracker.models.derivatives import Derivatives
+from tracker.models.model import Model
 
 
 @dataclass
@@ -42,9 +43,11 @@ class Surface:
     def __init__(self, model: Model, data: Observations, kind: type[Coordinates] = Unconstrained) -> None:
         self.model = model
         self.data = data
-        self.coordinates = kind(model)
-        self._unit = model.columns("unit")
-        self._bounded = np.concatenate([model.columns("positive"), model.columns("weight"), self._unit])
+        self.coordinates = kind(model.parameters)
+        self._unit = model.parameters.columns("unit")
+        self._bounded = np.concatenate(
+            [model.parameters.columns("positive"), model.parameters.columns("weight"), self._unit]
+        )
         # A score that is zero but for rounding, which grows with the number of terms.
         self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
 
@@ -52,11 +55,12 @@ class Surface:
         """Evaluate the log-likelihood, or with `anchor` EM's Q function. Outside the domain it is NaN."""
         params = self.coordinates.params(theta)
         if anchor is None:
-            return self.point(theta, params, self.model.derivatives(params, self.data))
-        return self.point(theta, params, self.model.expected(params, anchor, self.data))
+            return self.point(theta, params, self.model.likelihood.derivatives(params, self.data))
+        assert self.model.mixing is not None
+        return self.point(theta, params, self.model.mixing.expected(params, anchor, self.data))
 
     def point(self, theta: Floats, params: Floats, natural: Derivatives) -> Point:
-        scales = self.model.scales(params, self.data)
+        scales = self.model.geometry.scales(params, self.data)
         (loglik, gradient, hessian), scale = self.coordinates.pull(theta, params, natural, scales)
         loglik[~self.allows(params)] = np.nan
         hessian *= scale[:, :, None] * scale[:, None, :]

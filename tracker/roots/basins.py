@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.models.coordinates import Coordinates
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class BasinLayout:
 
 
 def _default_range(model: Model, name: str, centre: float, scale: float) -> tuple[float, float]:
-    if model.parameters[name] in ("unit", "weight"):
+    if model.parameters[name].domain in ("unit", "weight"):
         return 0.05, 0.95
-    reach = 0.8 * abs(centre) if model.parameters[name] == "positive" else 3 * scale
+    reach = 0.8 * abs(centre) if model.parameters[name].domain == "positive" else 3 * scale
     return centre - reach, centre + reach
 
 
@@ -40,21 +40,21 @@ def starts(
     model: Model, centre: Floats, scales: Floats, options: BasinOptions, rng: np.random.Generator
 ) -> tuple[Floats, dict[str, list[float]], list[float]]:
     """The starts, the grid's axes, and each trial's distance from the root."""
-    columns = [model.names.index(name) for name in options.vary]
+    columns = [model.parameters.names.index(name) for name in options.vary]
     axes = [
         np.linspace(*(ends or _default_range(model, name, centre[column], scales[column])), options.points)  # type: ignore[call-overload]
         for (name, ends), column in zip(options.vary.items(), columns, strict=True)
     ]
     grid = np.tile(centre, (options.points**2, 1))
     grid[:, columns] = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
-    weights = model.columns("weight")
-    if (rest := np.setdiff1d(weights, columns)).size:
-        left = model.free_weight - grid[:, np.intersect1d(weights, columns)].sum(axis=1, keepdims=True)
-        grid[:, rest] *= left / centre[rest].sum()
+    for _, weights, mass in model.parameters.weights:
+        if (rest := np.setdiff1d(weights, columns)).size:
+            left = mass - grid[:, np.intersect1d(weights, columns)].sum(axis=1, keepdims=True)
+            grid[:, rest] *= left / centre[rest].sum()
 
     # The paper fills the ball evenly, which in ten dimensions leaves its inside all but empty.
     coordinates, radii = (
-        Coordinates(model),
+        Coordinates(model.parameters),
         options.radius * (np.arange(options.trials) + 1) / max(options.trials, 1),
     )
     directions = rng.normal(size=(options.trials, len(coordinates.kept)))

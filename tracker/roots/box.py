@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tracker.arrays import Floats
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 
 SAMPLINGS = ("uniform", "sobol")
 
@@ -25,13 +25,13 @@ def fill(
     model: Model, starts: Floats, box: Mapping[str, Sequence[float]], sampling: str, rng: np.random.Generator
 ) -> Floats:
     """The starts with the boxed parameters drawn anew. Other weights share what the boxed ones leave."""
-    columns = [model.names.index(name) for name in box]
+    columns = [model.parameters.names.index(name) for name in box]
     low, high = np.array(list(box.values())).T
     drawn = starts.copy()
     drawn[:, columns] = low + (high - low) * _unit_cube(len(starts), len(box), sampling, rng)
-    weights = model.columns("weight")
-    boxed, rest = np.intersect1d(weights, columns), np.setdiff1d(weights, columns)
-    if rest.size:
-        left = model.free_weight - drawn[:, boxed].sum(axis=1, keepdims=True)
-        drawn[:, rest] *= np.where(left > 0, left / drawn[:, rest].sum(axis=1, keepdims=True), 1.0)
-    return model.pin(drawn)
+    for _, weights, mass in model.parameters.weights:
+        boxed, rest = np.intersect1d(weights, columns), np.setdiff1d(weights, columns)
+        if rest.size:
+            left = mass - drawn[:, boxed].sum(axis=1, keepdims=True)
+            drawn[:, rest] *= np.where(left > 0, left / drawn[:, rest].sum(axis=1, keepdims=True), 1.0)
+    return model.parameters.pin(drawn)

@@ -14,6 +14,7 @@ class Maximum(NamedTuple):
     root: int
     loglik: float
     spurious: bool
+    set_aside: bool = False  # as in `spurious.Flag`
 
 
 def choose(maxima: Sequence[Maximum], rule: str) -> tuple[int | None, str]:
@@ -28,18 +29,36 @@ def choose(maxima: Sequence[Maximum], rule: str) -> tuple[int | None, str]:
     return regular[0].root, "the highest maximum that is not spurious"
 
 
-def rivals(maxima: Sequence[Maximum], free: int) -> list[int]:
-    """The regular maxima inside the best one's 95% likelihood-ratio region."""
+def _in_region(top: Maximum, other: Maximum, free: int) -> bool:
+    """Whether the other lies inside the top's 95% likelihood-ratio region."""
     from scipy.special import chdtri  # slow to import, and queries use this module too
 
+    return bool(2 * (top.loglik - other.loglik) < chdtri(free, 0.05))
+
+
+def rivals(maxima: Sequence[Maximum], free: int) -> list[int]:
+    """The regular maxima inside the best one's 95% likelihood-ratio region."""
     regular = [maximum for maximum in maxima if not maximum.spurious]
-    return [
-        other.root for other in regular[1:] if 2 * (regular[0].loglik - other.loglik) < chdtri(free, 0.05)
-    ]
+    return [other.root for other in regular[1:] if _in_region(regular[0], other, free)]
 
 
-def verdict(maxima: Sequence[Maximum], rival_roots: Sequence[int]) -> tuple[str, str]:
+def verdict(maxima: Sequence[Maximum], free: int) -> tuple[str, str]:
     """The verdict where there is a maximum, and a sentence of advice."""
+    top, kept = maxima[0], [maximum for maximum in maxima if not maximum.set_aside]
+    if not top.set_aside:
+        return _verdict(kept, rivals(kept, free), "the highest maximum found")
+    aside = f"Root {top.root} is set aside, since it puts wear-out and not early defects in the limited share"
+    if not kept or not _in_region(top, kept[0], free):
+        fits = "it fits clearly better than any other maximum" if kept else "no other maximum was found"
+        return "unreliable", (
+            f"{aside}; yet {fits}. If only some units can wear out, choose it with `tracker choose`. "
+            "If not, this model does not suit the data."
+        )
+    word, sentence = _verdict(kept, rivals(kept, free), "the highest maximum that is not set aside")
+    return word, f"{sentence} {aside}."
+
+
+def _verdict(maxima: Sequence[Maximum], rival_roots: Sequence[int], highest: str) -> tuple[str, str]:
     best = maxima[0]
     if best.spurious:
         also = "" if any(not maximum.spurious for maximum in maxima) else ", and so is every other"
@@ -54,4 +73,4 @@ def verdict(maxima: Sequence[Maximum], rival_roots: Sequence[int]) -> tuple[str,
             f"{who} almost as well as root {best.root} and the data cannot tell them apart, "
             f"so check that your conclusion holds at {'each' if others else 'both'}."
         )
-    return "clear", f"Root {best.root} is the highest maximum found, and no regular one comes close to it."
+    return "clear", f"Root {best.root} is {highest}, and no regular one comes close to it."

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tracker.arrays import Floats, Ints
+from tracker.models.curves import Window
 from tracker.models.support import Support
 from tracker.models.surface import Point, Surface
 from tracker.solvers.directions import FLAT
@@ -47,7 +48,9 @@ def describe(surface: Surface, point: Point) -> list[Root]:
     kinds = [kind_of(row) for row in eigenvalues]
     maxima = [row for row, kind in enumerate(kinds) if kind == "maximum"]
     covariances = dict(zip(maxima, surface.covariance(point[maxima]), strict=True))
-    supports = dict(zip(maxima, surface.model.supports(point.params[maxima], surface.data), strict=True))
+    supports = dict(
+        zip(maxima, surface.model.geometry.supports(point.params[maxima], surface.data), strict=True)
+    )
     return [
         Root(
             point.params[i],
@@ -76,7 +79,7 @@ class Roots:
         """The position in `found` of the root at each verified end point."""
         known = len(self._points)
         points = np.concatenate([self._points, ends])
-        reach = SAME_POINT * self.surface.model.scales(points, self.surface.data)
+        reach = SAME_POINT * self.surface.model.geometry.scales(points, self.surface.data)
         first = np.full(len(points), -1)
         first[:known] = np.arange(known)
         distinct: list[int] = []
@@ -94,9 +97,9 @@ class Roots:
         model, data = self.surface.model, self.surface.data
         if root.kind == "degenerate" and model.has_cdf:
             # Along a ridge the parameters differ, but not what the data determine: the fitted distribution.
-            rows = slice(None, None, max(1, len(data) // 100))
-            covariate = None if data.covariate is None else data.covariate[rows]
-            fitted = model.given(covariate).cdf(root.params[None], data.midpoints[rows])[0]
+            some = data.rows(np.arange(0, len(data), max(1, len(data) // 100)))
+            curves, point = model.curves.given(some.covariates), root.params[None]
+            fitted = curves.cdf_within(point, some.midpoints, Window(*some.window))[0]
             for position, other in self._ridges.items():
                 level = abs(self.found[position].loglik - root.loglik) < 1e-4
                 if level and np.abs(fitted - other).max() < SAME_DISTRIBUTION:

@@ -36,4 +36,8 @@ def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float |
 
 def maxima_of(roots: Sequence[Root], flags: Sequence[Flag]) -> list[Maximum]:
     numbered = enumerate(zip(roots, flags, strict=True), start=1)
-    return [Maximum(n, root.loglik, flag.spurious) for n, (root, flag) in numbered if root.kind == "maximum"]
+    return [
+        Maximum(n, root.loglik, flag.spurious, flag.set_aside)
+        for n, (root, flag) in numbered
+        if root.kind == "maximum"
+    ]

@@ -9,7 +9,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.data.stack import Stack
-from tracker.models.protocol import Derivatives, Model
+from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import SETTLED
@@ -26,24 +26,19 @@ class Chooser:
     rule: str
     thresholds: Thresholds
 
-    def _derivatives(self, params: Floats, stack: Stack, samples: Ints) -> Derivatives:
-        if self.model.takes_stacks:
-            return self.model.derivatives(params, stack.pick(samples))
-        each = [
-            self.model.derivatives(row[None], own)
-            for row, own in zip(params, stack.pick(samples).for_each(len(params)), strict=True)
-        ]
-        return Derivatives(*map(np.concatenate, zip(*each, strict=True)))
-
     def _eligible(self, point: Point, surface: Surface, stack: Stack, owner: Ints) -> Mask:
-        eligible = point.finite & (point.gradient_norm < surface.tolerance) & self.model.belongs(point.params)
+        eligible = (
+            point.finite
+            & (point.gradient_norm < surface.tolerance)
+            & self.model.geometry.belongs(point.params)
+        )
         level = point[eligible]
         settled = (
             np.abs(across_ridges(level)).max(axis=1) < 100 * SETTLED
         )  # not polished, so a little further off
         eligible[eligible] = settled & (np.linalg.eigvalsh(level.hessian)[:, -1] < -FLAT)
         if self.rule != "largest":
-            supports = self.model.supports(point.params[eligible], stack.pick(owner[eligible]))
+            supports = self.model.geometry.supports(point.params[eligible], stack.pick(owner[eligible]))
             eligible[eligible] = [not flag(each, self.thresholds).spurious for each in supports]
         return eligible
 
@@ -53,8 +48,10 @@ class Chooser:
 
         def evaluate(theta: Floats, rows: Ints) -> Point:
             params = surface.coordinates.params(theta)
-            point = surface.point(theta, params, self._derivatives(params, stack, owner[rows]))
-            gone = self.model.runaway(params, self.data) != 0
+            point = surface.point(
+                theta, params, self.model.likelihood.derivatives(params, stack.pick(owner[rows]))
+            )
+            gone = self.model.geometry.runaway(params, self.data) != 0
             point.gradient[gone] = point.hessian[gone] = 0.0  # which ends the climb, and is no maximum
             return point
 
@@ -70,8 +67,7 @@ class Chooser:
         alike = defaultdict(list)
         for position, sample in enumerate(samples):
             if sample.failures and len(starts[position]):
-                view = sample.beyond(self.model.needs.above or 0).logged if self.model.positive else sample
-                alike[tuple(group.kind for group in view.groups)].append(position)
+                alike[self.model.likelihood.layout(sample)].append(position)
         params, loglik = (
             np.full((len(samples), len(self.model.parameters)), np.nan),
             np.full(len(samples), np.nan),

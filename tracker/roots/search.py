@@ -9,16 +9,16 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
+from tracker.models.model import Model
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import Model
 from tracker.models.surface import Surface
-from tracker.models.threshold import ThreeParameter, working_form
-from tracker.roots import basins, probes, through_gev
+from tracker.roots import basins, probes
 from tracker.roots.basins import BasinLayout, BasinOptions
 from tracker.roots.box import SAMPLINGS, fill
 from tracker.roots.choose import DEFAULT_RULE, choose
 from tracker.roots.classify import Root, Roots
 from tracker.roots.findings import Findings, maxima_of
+from tracker.roots.restate import restate
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import Attempts, Chunk, attempt
 from tracker.solvers.driver import Solver
@@ -61,7 +61,7 @@ class SearchOptions:
         """In the first round."""
         if self.starts is not None:
             return self.starts
-        return 0 if self.user_only else model.default_starts // 2
+        return 0 if self.user_only else model.starts.usual // 2
 
     @property
     def probing(self) -> bool:
@@ -125,7 +125,7 @@ class _Search:
     def climb(self, user: Floats, random: Floats, rng: np.random.Generator) -> None:
         work = [("user", user, self.climbers), ("random", random, self.climbers)]
         if self.options.probing:
-            made = {"estimate": self.model.estimates(self.data), **self._grown(rng)}
+            made = {"estimate": self.model.starts.estimates(self.data), **self._grown(rng)}
             work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
         self.run(work)
 
@@ -140,14 +140,16 @@ class _Search:
 
     def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Starts built on a short search of an easier problem, whose attempts are not this fit's."""
-        precursor = self.model.precursor(self.data)
+        precursor = self.model.starts.precursor(self.data)
         if precursor is None:
             return {}
-        model, data = precursor
+        model, data = precursor.model or self.model, precursor.data
         easier = _Search(model, data, SearchOptions(thresholds=self.options.thresholds), self.runner)
-        easier.climb(easier.starts, model.random_starts(data, 20 * (model.components - 1), rng), rng)
+        easier.climb(easier.starts, model.starts.random(data, 20 * (model.components - 1), rng), rng)
         leading = (easier.regular() or easier.ranked("maximum"))[:3]
-        return self.model.grow(np.array([root.params for root in leading]), self.data) if leading else {}
+        return (
+            self.model.starts.grow(np.array([root.params for root in leading]), self.data) if leading else {}
+        )
 
     def probe(self) -> None:
         """Look for saddles between the leading maxima, and for more maxima beyond the saddles."""
@@ -197,26 +199,24 @@ def search(
     # Spawning counts its children, so a copy leaves the caller's seed good for the same search again.
     for_starts, for_box, for_probes, for_basins = np.random.default_rng(copy(seed)).spawn(4)
     user = np.array(options.user).reshape(-1, len(model.parameters))
-    random = model.random_starts(data, options.random_starts(model), for_starts)
+    random = model.starts.random(data, options.random_starts(model), for_starts)
     if options.box:
         random = fill(model, random, options.box, options.sampling, for_box)
-    working, inward = working_form(model)
-    work = _Search(working, data, options, runner)
+    inward = model.inward
+    work = _Search(model.solved, data, options, runner)
 
     def findings() -> Findings:
-        if isinstance(model, ThreeParameter) and working is not model:
-            return through_gev.restate(model, work.findings())
-        return work.findings()
+        return work.findings() if model.working is None else restate(model.working, work.findings())
 
     work.climb(inward(user), inward(random), for_probes)
     if options.starts is None and not options.user_only:
-        work.go_on(lambda: inward(model.random_starts(data, len(random), for_starts)))
+        work.go_on(lambda: inward(model.starts.random(data, len(random), for_starts)))
     if options.probing:
         work.probe()
     found = findings()
     if options.basins is None or (centre := _centre(found.roots, options)) is None:
         return found
-    scales = model.scales(centre.params[None], data)[0]
+    scales = model.geometry.scales(centre.params[None], data)[0]
     starts, axes, radii = basins.starts(model, centre.params, scales, options.basins, for_basins)
     work.run([("user", inward(starts), options.solvers)])
     mapped = findings()  # the map may have found more roots, and moved the numbers

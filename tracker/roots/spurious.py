@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from tracker.models.support import Support
 
+# Chan and Meeker, "A failure-time model for infant-mortality and wearout failure modes".
+SWAPPED = "its limited share has the smaller spread of log life, so it stands for wear-out and not for early defects"
+
 
 @dataclass(frozen=True)
 class Thresholds:
@@ -18,14 +21,21 @@ class Thresholds:
 class Flag(NamedTuple):
     spurious: bool
     note: str | None  # why it is spurious, or that it rests on few failures
+    set_aside: bool = False  # spurious for what it would mean, and so no sign of too small a sample
 
 
 def flag(supports: Sequence[Support], thresholds: Thresholds) -> Flag:
     note = None
+    if any(support.swapped for support in supports):
+        return Flag(True, SWAPPED, set_aside=True)
     for number, support in enumerate(supports, start=1):
+        if support.recorded:
+            continue
         rests = f"component {number} rests on {support.failures:.1f} failures"
-        if support.failures < thresholds.min_failures:
-            fault = f"{rests}, fewer than {thresholds.min_failures:g}"
+        # A risk that every unit runs can settle only on the last failures, and not on any chance cluster.
+        least = thresholds.min_failures / (2 if support.exposed else 1)
+        if support.failures < least:
+            fault = f"{rests}, fewer than {least:g}"
         elif support.failures < thresholds.narrow_failures and support.spread < thresholds.narrow_spread:
             fault = f"{rests} and has 1/{1 / support.spread:.0f} of the widest spread"
         else:

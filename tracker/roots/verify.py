@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from tracker.arrays import Floats, Ints, Rows
 from tracker.data.observations import Observations
+from tracker.models.model import Model
 from tracker.models.outcome import UNDECIDED, Outcome
-from tracker.models.protocol import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.directions import across_ridges, curved
 from tracker.solvers.driver import Solver
@@ -55,19 +55,22 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     model, data = surface.model, surface.data
     end, outcome = end.copy(), claimed.copy()
     rows = np.flatnonzero(np.isin(claimed, UNDECIDED))
-    point = surface.at_params(model.order(end[rows]))
+    point = surface.at_params(model.geometry.order(end[rows]))
     before = point.loglik.copy()
     settled = _polish(surface, point) < SETTLED
     settled &= (point.gradient_norm < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
-    settled &= model.runaway(point.params, data) == 0
-    plateau = ~settled
-    plateau[settled] = ~curved(point[settled])
-    plateau[plateau] = model.on_plateau(end[rows[plateau]], data)
+    settled &= model.geometry.runaway(point.params, data) == 0
+    flat = settled.copy()
+    flat[settled] = ~curved(point[settled])
+    plateau = flat | ~settled
+    if plateau.any():
+        plateau[plateau] = model.geometry.on_plateau(end[rows[plateau]], data)
+        plateau |= flat & (not model.geometry.has_ridges(data))
     root = settled & ~plateau
     outcome[rows[claimed[rows] == Outcome.CONVERGED]] = Outcome.STALLED
     outcome[rows[plateau]] = Outcome.DIVERGED
     outcome[rows[root]] = Outcome.CONVERGED
-    end[rows[root]] = model.order(point.params[root])
+    end[rows[root]] = model.geometry.order(point.params[root])
     return end, outcome
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.solvers.driver import Paths, Solver, stalled, terminate
 from tracker.solvers.trace import trace_of
@@ -65,7 +65,11 @@ class Simplex(_FromSciPy):
     def arguments(self, surface: Surface, scale: Floats) -> tuple[Callable[[Floats], Any], dict[str, Any]]:
         def objective(x: Floats) -> float:
             params = surface.coordinates.params(x[None] * scale)
-            loglik = surface.model.loglik(params, surface.data)[0] if surface.allows(params)[0] else np.nan
+            loglik = (
+                surface.model.likelihood.loglik(params, surface.data)[0]
+                if surface.allows(params)[0]
+                else np.nan
+            )
             return -loglik if np.isfinite(loglik) else np.inf
 
         return objective, {"method": "Nelder-Mead"}

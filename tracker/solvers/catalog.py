@@ -3,7 +3,7 @@
 from tracker import limits
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.solvers.baselines import BFGS, Simplex
 from tracker.solvers.chain import Chain
 from tracker.solvers.continuation import CONTINUATION, LITERAL, NAIVE

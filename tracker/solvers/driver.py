@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates, Unconstrained
+from tracker.models.model import Model
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.trace import Recorder, Trace
 
@@ -66,7 +66,7 @@ def terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask)
         outcome = np.where(claimed, claimed, outcome)
     outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED
     outcome[~point.finite] = Outcome.ERROR
-    runaway = surface.model.runaway(point.params, surface.data)
+    runaway = surface.model.geometry.runaway(point.params, surface.data)
     outcome = np.where(runaway, runaway, outcome)
     outcome[~surface.allows(point.params) | (point.loglik == -np.inf)] = Outcome.LEFT_DOMAIN
     return outcome

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.driver import State, Step, Stepper, stalled
 from tracker.solvers.halving import climb
@@ -24,14 +24,15 @@ class EM(Stepper):
     m_step_trials: int = 20
 
     def objection(self, model: Model, data: Observations) -> str | None:
-        return None if model.has_memberships else "a mixture"
+        return None if model.mixing else "a mixture"
 
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         after = surface.at(self._maximize(surface, point))
         return Step(after, outcome=stalled(after.loglik - point.loglik < self.least_gain))
 
     def _maximize(self, surface: Surface, point: Point) -> Floats:
-        closed = surface.model.m_step(point.params, surface.data)
+        assert surface.model.mixing is not None
+        closed = surface.model.mixing.m_step(point.params, surface.data)
         if closed is not None:
             return surface.coordinates.theta(closed)
         q = climb(

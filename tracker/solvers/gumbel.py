@@ -7,10 +7,9 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
-from tracker.models.gev import FIRST_K, GevMin
-from tracker.models.protocol import Model
+from tracker.models.model import Model
+from tracker.models.starts.extreme_value import FIRST_K
 from tracker.models.surface import Point, Surface
-from tracker.models.threshold import ThreeParameter
 from tracker.solvers.continuation import tangent
 from tracker.solvers.driver import Paths, Solver, State, Step, Stepper, stalled, terminate
 from tracker.solvers.safeguarded import Safeguarded
@@ -24,8 +23,7 @@ class ForTheGev(Solver):
     ignores_start = True
 
     def objection(self, model: Model, data: Observations) -> str | None:
-        suits = isinstance(model, GevMin | ThreeParameter) and not model.fixed
-        return None if suits else "a GEV or three-parameter model with nothing fixed"
+        return None if model.solved.extreme_value else "a GEV or three-parameter model with nothing fixed"
 
 
 @dataclass(frozen=True)
@@ -38,11 +36,13 @@ class GumbelStart(ForTheGev):
 
     @np.errstate(all="ignore")
     def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
-        assert isinstance(model, GevMin)
-        gumbel = model.gumbel()
-        fitted = Safeguarded().solve(gumbel, data, gumbel.estimates(data))
+        assert model.extreme_value is not None
+        gumbel = model.extreme_value.gumbel()
+        fitted = Safeguarded().solve(gumbel, data, gumbel.starts.estimates(data))
         surface = Surface(model, data)
-        point = surface.at_params(np.repeat([[*fitted.end[0], self.k * model.signs[2]]], len(starts), axis=0))
+        point = surface.at_params(
+            np.repeat(model.extreme_value.from_gumbel(fitted.end, self.k), len(starts), axis=0)
+        )
         every = np.ones(len(starts), dtype=bool)
         outcome = terminate(surface, point, stalled(every), ~every)
         return Paths(point.params, outcome, fitted.turns[0] * every, [trace_of(point[:1]) for _ in starts])

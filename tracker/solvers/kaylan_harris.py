@@ -12,8 +12,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
-from tracker.models.mixture import Weibull
-from tracker.models.protocol import Model
+from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.driver import State, Step, stalled
 from tracker.solvers.halving import Halving
@@ -31,8 +30,8 @@ class FirstScheme(Halving):
     relative_change: float = 1e-4
 
     def objection(self, model: Model, data: Observations) -> str | None:
-        weights_free = isinstance(model, Weibull) and model.free_weight == 1
-        return None if weights_free and data.complete else "Weibulls with free weights, on complete data"
+        suits = model.has_weibull_scores and data.complete
+        return None if suits else "Weibulls with free weights, on complete data"
 
     def weights(self, surface: Surface, point: Point, shares: Floats) -> Floats:
         """Equation 2.9, for all but the last."""

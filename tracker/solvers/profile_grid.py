@@ -10,9 +10,8 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
-from tracker.models.gev import GevMin
+from tracker.models.model import Model
 from tracker.models.outcome import Outcome
-from tracker.models.protocol import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.driver import Paths
 from tracker.solvers.gumbel import ForTheGev
@@ -29,13 +28,15 @@ class ProfileGrid(ForTheGev):
 
     @np.errstate(all="ignore")
     def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
-        assert isinstance(model, GevMin)
+        assert model.extreme_value is not None
         surface = Surface(model, data)
 
         def holding_k(theta: Floats, rows: Ints) -> Point:
             return holding(surface.at(theta), np.array([2]))
 
-        rough = surface.coordinates.theta(model.by_moments(data, np.linspace(-1, 1, self.points)))
+        rough = surface.coordinates.theta(
+            model.extreme_value.by_moments(data, np.linspace(-1, 1, self.points))
+        )
         profile = climb(surface, holding_k, rough, 0.0, self.trials)
         loglik = np.where(profile.gradient_norm < 1000 * surface.tolerance, profile.loglik, np.nan)
         peaks = 1 + np.flatnonzero((loglik[1:-1] >= loglik[:-2]) & (loglik[1:-1] >= loglik[2:]))

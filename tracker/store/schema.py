@@ -191,6 +191,7 @@ fits = Table(
     Column("software", Json),  # where it is not the batch's: the fit was resumed under another version
     Column("finished_at", Moment),
     Column("parameters", Json),  # NULL where only `param_names` was stored
+    Column("can_bootstrap", Boolean),  # whether `test_note` says that only the bootstrap can test it
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
     Index(None, "batch_id", "state", "position"),

@@ -1,5 +1,6 @@
 """A fit and its roots, for the terminal."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -8,6 +9,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from tracker.models.formula import shows_components
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import LIVES, ParameterRecord, RootRecord
@@ -55,7 +57,7 @@ def roots_table(
 ) -> Table:
     """A row for each root, with a line for each component. `last` names the final columns."""
     labels = list(dict.fromkeys(_labels(parameters).values()))
-    lives = LIVES if any(root["b10"] is not None for root in roots) else ()
+    lives = LIVES if any(root[life] is not None for root in roots for life in LIVES) else ()
     spread = len(labels) + len(lives) <= 5  # more would not fit 80 columns
 
     def estimates(params: Mapping[str, float]) -> list[str]:
@@ -114,7 +116,11 @@ def not_shown(fit: Fit, shown: Sequence[RootRecord]) -> str | None:
 
 
 def title(fit: Fit) -> str:
-    model = fit["model"] if fit["components"] == 1 else f"{fit['components']} {fit['model']} components"
+    model = fit["model"]
+    if fit["components"] > 1 and not shows_components(model):
+        model = f"{fit['components']} {model} components"
+    if regress := fit.get("regress"):
+        model += " by " + words.listed([f"{column} ({relation})" for column, relation in regress.items()])
     if fit["options"]["fix"]:
         model += " with " + ", ".join(f"{name}={value:g}" for name, value in fit["options"]["fix"].items())
     return f"Fit {fit['fit']}: {model} on {fit['name']}"
@@ -134,18 +140,27 @@ def verdict(fit: Fit) -> Text:
     return Text.assemble(word, line(fit["advice"]))
 
 
+def causes(fit: Fit) -> str | None:
+    named = [f"{number} is {cause!r}" for number, cause in enumerate(fit["causes"], start=1)]
+    return f"Each component is a cause: {', '.join(named)}." if named else None
+
+
 def _remarks(fit: Fit, shown: Sequence[RootRecord]) -> list[str | None]:
-    remarks = [f"Root {root['root']}: {root['note']}." for root in shown if root["note"]]
+    remarks = [causes(fit)] if shown else []
+    remarks += [f"Root {root['root']}: {root['note']}." for root in shown if root["note"]]
     for root in shown:
         if root["chosen"]:
             errors = {name: error for name, error in root["stderr"].items() if error is not None}
             remarks.append(f"Standard errors at root {root['root']}: {words.assigned(errors, 3)}.")
     if any(root["p_value"] is not None for root in shown):
         remarks.append("p is from the Cram\u00e9r-von Mises test; a small p means a poor fit.")
+    if regress := fit.get("regress") if fit["chosen"] else None:
+        options = " ".join(f"--at {shlex.quote(f'{column}=VALUE')}" for column in regress)
+        remarks.append(f"For life in use: tracker predict {fit['fit']} {options}")
     if fit["overridden"]:
         remarks.append(f"The first choice of root was overridden; `tracker audit {fit['fit']}` says why.")
     note = fit["test_note"] or ""
-    if note.startswith("No p-value: the asymptotic") or "theory fails" in note:
+    if fit["can_bootstrap"]:
         tested = any(root["chosen"] and root["p_value"] is not None for root in shown)
         note = "" if tested else f"{note} `tracker gof {fit['fit']}` uses the bootstrap."
     return [*remarks, note]

@@ -11,10 +11,11 @@ from rich.console import RenderableType
 from tracker.store.records.datasets import ObservationRow
 from tracker.store.records.roots import Prediction, TestRecord
 from tracker.views import words
-from tracker.views.terminal import STYLES, line, page, table
+from tracker.views.terminal import STYLES, Parts, line, page, table
 
-Figure = Literal["estimate", "lower", "upper"]  # the numbers of a prediction
-SIDES: tuple[Figure, ...] = ("lower", "upper")
+Side = Literal["lower", "upper"]
+Figure = Literal["estimate", Side]  # the numbers of a prediction
+SIDES: tuple[Side, ...] = ("lower", "upper")
 NAMES = {
     "cvm": "Cram\u00e9r-von Mises W\u00b2",
     "ad": "Anderson-Darling A\u00b2",
@@ -58,7 +59,7 @@ def target(row: Prediction) -> str:
     return f"R({row['time']:g})" if row["quantile"] is None else f"B{100 * row['quantile']:g}"
 
 
-def _sides(row: Prediction) -> list[Figure]:
+def _sides(row: Prediction) -> list[Side]:
     """The bounds that were asked for."""
     return [side for side in SIDES if row["side"] in (side, "both")]
 
@@ -66,6 +67,8 @@ def _sides(row: Prediction) -> list[Figure]:
 def _value(row: Prediction, key: Figure) -> str:
     """An estimate or a bound as text. A reliability near 1 gets the digits that show its distance from 1."""
     value = row[key]
+    if key == "estimate" and value is None:
+        return "never"
     if row["time"] is None or value is None or not 0.99 < value < 1:
         return words.figure(value)
     return f"{value:.{min(12, 2 - math.floor(math.log10(1 - value)))}f}"
@@ -81,7 +84,9 @@ def prediction_rows(rows: Sequence[Prediction]) -> tuple[list[str], list[list[ob
 def bounds_note(row: Prediction) -> str:
     sides = "two-sided" if row["side"] == "both" else "one-sided"
     how = {"wald": "Wald", "profile": "profile-likelihood", "bootstrap": "bootstrap"}[row["method"]]
-    where = "" if row["covariate"] is None else f" at the covariate {row['covariate']:g}"
+    where = (
+        f" at {'the ' * (list(row['at']) == ['covariate'])}{words.condition(row['at'])}" if row["at"] else ""
+    )
     return f"{100 * row['level']:g}% {sides} {how} bounds{where}."
 
 
@@ -92,8 +97,24 @@ def _outside(rows: Sequence[Prediction]) -> list[str]:
         chosen, *others = group
         low = -math.inf if chosen["lower"] is None else chosen["lower"]
         high = math.inf if chosen["upper"] is None else chosen["upper"]
-        found += [name] * any(not low <= other["estimate"] <= high for other in others)
+        estimates = [math.inf if other["estimate"] is None else other["estimate"] for other in others]
+        found += [name] * any(not low <= estimate <= high for estimate in estimates)
     return found
+
+
+def _accelerations(rows: Sequence[Prediction]) -> Parts:
+    """The factors at the first root, which are the same for every B-life."""
+    first, sides = rows[0], _sides(rows[0])
+    body = [
+        [
+            words.condition(each["at"]),
+            words.figure(each["factor"]),
+            *(words.figure(each[side]) for side in sides),
+        ]
+        for each in first["acceleration"]
+    ]
+    legend = f"Life at {words.condition(first['at'])} is so many times that at each condition in the data."
+    return ["", table(["~tested at", "acceleration factor", *sides], body), legend] if body else []
 
 
 def predictions(rows: Sequence[Prediction]) -> RenderableType:
@@ -110,11 +131,15 @@ def predictions(rows: Sequence[Prediction]) -> RenderableType:
         ),
         *(f"Root {root} is spurious, so its bounds are not to be trusted." for root in spikes),
         "A dash: the method finds no such bound, or the time lies outside the fitted support."
-        if any(row[side] is None for row in rows for side in _sides(first))
+        if any(row[side] is None for row in rows if row["estimate"] is not None for side in _sides(first))
+        else None,
+        "Never: a smaller share than that can fail at all. --time gives the reliability, with bounds."
+        if any(row["estimate"] is None for row in rows)
         else None,
         f"The choice matters: a rival's {words.listed(outside)} lies outside the chosen root's bounds."
         if outside
         else None,
+        *_accelerations(rows),
     )
 
 

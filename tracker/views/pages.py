@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tracker.api import inference
+from tracker.api import predictions
 from tracker.api.history import History
 from tracker.errors import InputError
 from tracker.store.address import Target
@@ -58,7 +58,7 @@ def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
 def _lives(fit: Fit, model: Any, db: Target) -> tuple[list[Prediction], str | None]:
     """B-lives with the cheapest bounds that are valid, or why there are none."""
     try:
-        return inference.predict(fit["fit"], quantiles=[0.01, 0.1, 0.5], model=model, db=db), None
+        return predictions.predict(fit["fit"], quantiles=[0.01, 0.1, 0.5], model=model, db=db), None
     except InputError as error:
         return [], str(error)
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
+from tracker.models.formula import shows_components
 from tracker.store.records.datasets import Census
 from tracker.store.records.fits import ModelName
 from tracker.store.records.roots import RootRole
@@ -78,7 +79,17 @@ def assigned(values: Mapping[str, float | None], digits: int = 4) -> str:
 
 
 def model(fit: ModelName) -> str:
-    return fit["model"] if fit["components"] == 1 else f"{fit['model']} x{fit['components']}"
+    """A model's name in a list."""
+    name, regress = fit["model"], fit.get("regress")
+    if regress:
+        return f"{name} by {listed(list(regress))}"
+    return name if fit["components"] == 1 or shows_components(name) else f"{name} x{fit['components']}"
+
+
+def condition(at: Mapping[str, float | str]) -> str:
+    return ", ".join(
+        f"{name} {value if isinstance(value, str) else f'{value:g}'}" for name, value in at.items()
+    )
 
 
 def census(data: Census) -> str:

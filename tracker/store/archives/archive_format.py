@@ -26,7 +26,7 @@ LACKING: dict[int, dict[str, dict[str, object]]] = {
     1: {
         "datasets": {"left_truncated": 0, "right_truncated": 0, "causes": None, "covariates": None},
         "observations": {"entry": None, "truncated_at": None, "cause": None, "covariates": None},
-        "fits": {"parameters": None},
+        "fits": {"parameters": None, "can_bootstrap": None},
     },
     2: {},
 }

@@ -28,6 +28,11 @@ def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord
     return [(fit, root) for root in picked]
 
 
+def _likelihood(fit: Fit) -> tuple[int | None, bool]:
+    """What fits must share for their log-likelihoods to be comparable: the data, and whether causes count."""
+    return fit["dataset"], bool(fit["causes"])
+
+
 def compare(connection: Connection, references: Iterable[int | str]) -> list[ComparedRoot]:
     """A row for each root named. `gap` is its distance below the highest of them on the same dataset."""
     named = {
@@ -35,9 +40,9 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
         for reference in references
         for fit, root in _named(connection, str(reference))
     }
-    highest: dict[int | None, float] = {}
+    highest: dict[tuple[int | None, bool], float] = {}
     for fit, root in named.values():
-        highest[fit["dataset"]] = max(root["loglik"], highest.get(fit["dataset"], -inf))
+        highest[_likelihood(fit)] = max(root["loglik"], highest.get(_likelihood(fit), -inf))
     return [
         {
             "fit": fit["fit"],
@@ -50,7 +55,8 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "b10": root["b10"],
             "p_value": root["p_value"],
             "params": root["params"],
-            "gap": highest[fit["dataset"]] - root["loglik"],
+            "gap": highest[_likelihood(fit)] - root["loglik"],
+            "regress": fit.get("regress", {}),
         }
         for fit, root in named.values()
     ]

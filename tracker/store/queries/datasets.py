@@ -25,6 +25,24 @@ def census(dataset: Row[Any] | None) -> Census:
     }
 
 
+def _row(row: Row[Any]) -> DatasetRow:
+    return {
+        "dataset": row.id,
+        "name": row.name,
+        "source": row.source,
+        "note": row.note,
+        "units": row.units,
+        "exact": row.exact,
+        "right_censored": row.right_censored,
+        "left_censored": row.left_censored,
+        "interval_censored": row.interval_censored,
+        "fits": row.fits,
+        "hash": row.hash,
+        "created": stamp(row.created_at),
+        **census(row),  # its other keys come last, since a program may read the CSV by position
+    }
+
+
 def listing(
     connection: Connection, dataset_id: int | None = None, limit: int | None = None
 ) -> list[DatasetRow]:
@@ -39,16 +57,4 @@ def listing(
     query = select(datasets, *first, fitted).order_by(datasets.c.id.desc()).limit(limit or None)
     if dataset_id is not None:
         query = query.where(datasets.c.id == dataset_id)
-    return [
-        {
-            "dataset": row.id,
-            "name": row.name,
-            "source": row.source,
-            "note": row.note,
-            **census(row),
-            "fits": row.fits,
-            "hash": row.hash,
-            "created": stamp(row.created_at),
-        }
-        for row in connection.execute(query)
-    ]
+    return [_row(row) for row in connection.execute(query)]

@@ -7,12 +7,13 @@ from datetime import datetime
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, and_, exists, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, Select, and_, exists, func, or_, select, tuple_
 
+from tracker.models.formula import spellings
 from tracker.models.support import Support
 from tracker.roots.choose import Maximum, rivals
 from tracker.roots.spurious import Thresholds, flag
-from tracker.store import parameters, schema
+from tracker.store import released, schema
 from tracker.store.lookup import require
 from tracker.store.queries.datasets import census
 from tracker.store.queries.decisions import history, in_force, last_ruling, overridden
@@ -20,6 +21,11 @@ from tracker.store.records.fits import Fit, FitName, FitRow
 from tracker.store.records.roots import RootRecord, RootRole, TestRecord
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
 from tracker.store.values import stamp
+
+
+def _is_model(name: str, components: int | None) -> ColumnElement[bool]:
+    named = func.lower(fits.c.model) == name.lower()
+    return named if components is None else named & (fits.c.components == components)
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Filter:
         if self.batch is not None:
             found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
         if self.model is not None:
-            found.append(func.lower(fits.c.model) == self.model.lower())
+            found.append(or_(*(_is_model(*spelling) for spelling in spellings(self.model))))
         if self.verdict is not None:
             found.append(fits.c.verdict == self.verdict)
         if self.state is not None:
@@ -70,6 +76,7 @@ def _summaries() -> Select[Any]:
             fits.c.model,
             fits.c.components,
             fits.c.free_params,
+            fits.c.options,
             fits.c.state,
             fits.c.error,
             fits.c.verdict,
@@ -116,6 +123,8 @@ def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
             "b10": row.b10,
             "created": stamp(row.created),
             "tags": sorted(labels[row.batch]),
+            "causes": row.options.get("causes", []),
+            "regress": row.options.get("regress", {}),
         }
         for row in rows
     ]
@@ -199,6 +208,9 @@ def show(connection: Connection, fit_id: int) -> Fit:
         "uuid": fit.uuid,
         "advice": fit.advice,
         "test_note": fit.test_note,
+        "can_bootstrap": released.can_bootstrap(fit.test_note)
+        if fit.can_bootstrap is None
+        else fit.can_bootstrap,
         "seconds": fit.seconds,
         "seed": batch.seed,
         "data": {
@@ -210,7 +222,7 @@ def show(connection: Connection, fit_id: int) -> Fit:
         },
         "options": fit.options,
         "search": fit.search,
-        "parameters": fit.parameters or parameters.from_names(fit.param_names or (), fit.components),
+        "parameters": fit.parameters or released.parameters(fit.param_names or (), fit.components),
         "roots": _roots(connection, fit.id, summary["chosen"]),
     }
     made = history(connection, fit.id)
@@ -228,6 +240,7 @@ def name_of(fit: FitName) -> FitName:
         "name": fit["name"],
         "model": fit["model"],
         "components": fit["components"],
+        "regress": fit.get("regress", {}),
     }
 
 
@@ -252,7 +265,7 @@ def reflagged(fit: Fit, thresholds: dict[str, float]) -> list[RootRecord]:
     """The roots as other thresholds see them. What is stored stays as the fit made it."""
     found = [root.copy() for root in fit["roots"]]
     for root in (root for root in found if root["supports"]):
-        root["spurious"], root["note"] = flag(
+        root["spurious"], root["note"], _ = flag(
             [Support(**each) for each in root["supports"]], Thresholds(**thresholds)
         )
     if maxima(found) != maxima(fit["roots"]):

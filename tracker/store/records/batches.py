@@ -1,7 +1,7 @@
 """Records of batches: their size, their progress and the summary of each cell."""
 
 from collections.abc import Mapping
-from typing import Literal, TypedDict, final
+from typing import Literal, NotRequired, TypedDict, final
 
 from tracker.store.records.search import Rate
 from tracker.store.records.upkeep import Pruning
@@ -81,6 +81,7 @@ class CellSummary(FitCounts):
     name: str
     model: str
     components: int
+    regress: NotRequired[dict[str, str]]
     n: int | None
     fix: dict[str, float]
     solvers: list[str]

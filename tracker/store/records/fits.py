@@ -1,7 +1,7 @@
 """Records of fits: in a listing, in a ranking, whole, and with their audit trail."""
 
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from tracker.store.records.datasets import FitData
 from tracker.store.records.roots import Life, ParameterRecord, RootRecord
@@ -14,6 +14,7 @@ class ModelName(TypedDict):
 
     model: str
     components: int
+    regress: NotRequired[dict[str, str]]  # the relation of each covariate
 
 
 class FitName(ModelName):
@@ -40,6 +41,7 @@ class FitRow(FitName):
     b10: float | None
     created: str
     tags: list[str]
+    causes: list[str]  # a component each, where the model uses those that the data record
 
 
 class RankedFit(FitRow):
@@ -68,6 +70,10 @@ class FitOptions(TypedDict):
     bounds: list[str]
     traces: str
     basins: BasinRequest | None
+    # Fits stored under schema 0002 lack these.
+    regress: NotRequired[dict[str, str]]
+    causes: NotRequired[list[str]]
+    factors: NotRequired[list[Mapping[str, object]]]
 
 
 class Fit(FitRow):
@@ -76,6 +82,7 @@ class Fit(FitRow):
     uuid: str
     advice: str | None
     test_note: str | None
+    can_bootstrap: bool  # whether the note says that only the bootstrap can test it
     seconds: float | None
     seed: str
     data: FitData

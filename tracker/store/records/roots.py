@@ -24,6 +24,9 @@ class SupportRecord(TypedDict):
     failures: float
     spread: float
     separate: bool
+    exposed: NotRequired[bool]
+    recorded: NotRequired[bool]
+    swapped: NotRequired[bool]
 
 
 class TestRecord(TypedDict):
@@ -74,7 +77,17 @@ class ComparedRoot(RootEstimates):
     dataset: int | None
     model: str
     components: int
+    regress: NotRequired[dict[str, str]]
     gap: float
+
+
+class AccelerationRecord(TypedDict):
+    """How many times as long life is in use as at a condition in the data."""
+
+    at: dict[str, float | str]
+    factor: float | None
+    lower: float | None
+    upper: float | None
 
 
 class Prediction(RootRole):
@@ -83,7 +96,7 @@ class Prediction(RootRole):
     quantile: float | None
     time: float | None
     covariate: float | None
-    estimate: float
+    estimate: float | None  # None for the life of a share that never fails
     lower: float | None
     upper: float | None
     no_maximum: int | None
@@ -92,3 +105,5 @@ class Prediction(RootRole):
     side: str
     resamples: int | None
     seed: str | None
+    at: dict[str, float | str]  # the condition of use
+    acceleration: list[AccelerationRecord]

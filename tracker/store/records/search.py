@@ -121,6 +121,7 @@ class Basins(TypedDict):
     name: str
     model: str
     components: int
+    regress: NotRequired[dict[str, str]]
     root: int
     params: dict[str, float]
     axes: dict[str, list[float]]

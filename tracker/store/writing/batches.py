@@ -59,25 +59,26 @@ def _use_row(connection: Connection, batch_id: int, number: int, use: Use) -> tu
 
 
 def add_fits(
-    connection: Connection, batch_id: int, uses: Iterable[Use], planned: Sequence[PlannedFit]
+    connection: Connection, batch_id: int, uses: Iterable[Use], planned: Sequence[Sequence[PlannedFit]]
 ) -> None:
-    """Store a pending fit for each pair of a dataset and a planned fit."""
+    """Store a pending fit for each pair of a dataset and a planned fit. Each series has as many of those."""
     columns = ("uuid", "batch_id", "use", "position", "cell", *PlannedFit._fields, "state")
-    plans = [(*plan[:-1], as_json(plan.options), "pending") for plan in planned]
+    by_series = [[(*plan[:-1], as_json(plan.options), "pending") for plan in plans] for plans in planned]
+    each = len(planned[0])
     numbered = enumerate(uses, start=1)
-    while page := list(islice(numbered, max(1, USES_AT_ONCE // len(plans)))):
-        bulk.insert(connection, dataset_uses, [_use_row(connection, batch_id, *each) for each in page])
+    while page := list(islice(numbered, max(1, USES_AT_ONCE // each))):
+        bulk.insert(connection, dataset_uses, [_use_row(connection, batch_id, *use) for use in page])
         rows = [
             (
                 str(uuid4()),
                 batch_id,
                 number,
-                (number - 1) * len(plans) + i,
-                use.series * len(plans) + i + 1,
+                (number - 1) * each + i,
+                use.series * each + i + 1,
                 *plan,
             )
             for number, use in page
-            for i, plan in enumerate(plans)
+            for i, plan in enumerate(by_series[use.series])
         ]
         bulk.insert(connection, fits, rows, columns)
 

@@ -1,7 +1,7 @@
 """A fit as the rows that the store keeps. Workers make them, so the coordinator has only to write."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 from tracker.fitting.evidence import Evidence
 from tracker.inference.gof import Test
 from tracker.models.outcome import Outcome
+from tracker.models.parameter import Parameter
 from tracker.store import traces
-from tracker.store.parameters import as_records
 from tracker.store.records.fits import Software
 from tracker.store.records.roots import ParameterRecord
 from tracker.store.records.search import SearchSummary
@@ -37,9 +37,10 @@ class Done(NamedTuple):
     verdict: str
     advice: str
     test_note: str | None
+    can_bootstrap: bool
     seconds: float
     param_names: list[str]
-    parameters: list[ParameterRecord] | None
+    parameters: list[ParameterRecord]
     search: SearchSummary
     trace_bytes: int
 
@@ -153,15 +154,23 @@ def _search(evidence: Evidence) -> SearchSummary:
     return summary
 
 
+def parameter_records(parameters: Iterable[Parameter]) -> list[ParameterRecord]:
+    return [
+        {"name": each.name, "stem": each.stem, "domain": each.domain, "component": list(each.component)}
+        for each in parameters
+    ]
+
+
 def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
     tables = {**_roots(fit_id, evidence), **_attempts(fit_id, evidence, volume)}
     fit = Done(
         verdict=evidence.verdict,
         advice=evidence.advice,
         test_note=evidence.test_note,
+        can_bootstrap=evidence.can_bootstrap,
         seconds=evidence.seconds,
         param_names=evidence.names,
-        parameters=as_records(()) or None,  # evidence.parameters, once Evidence has them
+        parameters=parameter_records(evidence.parameters),
         search=_search(evidence),
         trace_bytes=sum(len(row[2]) for row in tables["traces"]),
     )

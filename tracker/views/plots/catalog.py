@@ -1,22 +1,24 @@
 """Plots by name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from tracker.api.arguments import by_column
 from tracker.errors import InputError, pick
 from tracker.store.address import Target
 from tracker.store.values import many
 from tracker.views.plots import batch as of_batch
-from tracker.views.plots import distribution, search, style
+from tracker.views.plots import density, life_stress, probability, search, style
 from tracker.views.plots.subjects import BatchSubject, FitSubject
 
 FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
-    "probability": distribution.probability,
-    "density": distribution.density,
-    "pp": distribution.pp,
+    "probability": probability.probability,
+    "density": density.density,
+    "pp": probability.pp,
+    "life-stress": life_stress.life_stress,
     "waterfall": search.waterfall,
     "traces": search.traces,
     "surface": search.surface,
@@ -54,9 +56,10 @@ def subject_of(
     vary: Any = (),
     attempt: int | None = None,
     cell: int | None = None,
+    at: Mapping[str, object] | str | Sequence[str] | None = None,
 ) -> FitSubject | BatchSubject:
     if fit is not None and batch is None:
-        return FitSubject(db, fit, model, many(vary), attempt)
+        return FitSubject(db, fit, model, many(vary), attempt, by_column("--at", "VALUE", at))
     if batch is not None and fit is None:
         return BatchSubject(db, batch, cell, many(vary))
     raise InputError("Name either a fit or, with --batch, a batch.")
@@ -70,8 +73,9 @@ def plot(
     vary: Sequence[str] = (),
     attempt: int | None = None,
     cell: int | None = None,
+    at: Mapping[str, object] | str | Sequence[str] | None = None,
     model: Any = None,
     db: Target = None,
 ) -> Figure:
     """A Matplotlib figure of a fit or a batch. The arguments are the options of `tracker plot`."""
-    return draw(subject_of(fit, batch, db, model, vary, attempt, cell), kind)
+    return draw(subject_of(fit, batch, db, model, vary, attempt, cell, at), kind)

@@ -125,14 +125,14 @@ def traces(subject: FitSubject) -> Figure:
 def _pair(subject: FitSubject, points: Floats) -> list[int]:
     """The two parameters to vary: those asked for, else those that best part the leading roots."""
     model = subject.fitted.model
-    free = [int(column) for column in Coordinates(model).kept]
+    free = [int(column) for column in Coordinates(model.parameters).kept]
     asked = [
-        model.names.index(pick("free parameter", name, [model.names[c] for c in free]))
+        model.parameters.names.index(pick("free parameter", name, [model.parameters.names[c] for c in free]))
         for name in subject.vary
     ]
     apart = (
         np.ptp(points[: max(1, len(subject.leading))], axis=0)
-        / model.scales(points[:1], subject.fitted.data)[0]
+        / model.geometry.scales(points[:1], subject.fitted.data)[0]
     )
     if len(free) == 3 and model.components == 1:
         apart[free[1]] -= 1e-9  # a threshold or k says more than the scale does
@@ -143,8 +143,8 @@ def _pair(subject: FitSubject, points: Floats) -> list[int]:
 
 
 def _axis(fitted: Fitted, column: int, roots: Sequence[RootRecord], points: int) -> Floats:
-    name = fitted.model.names[column]
-    domain = fitted.model.parameters[name]
+    name = fitted.model.parameters.names[column]
+    domain = fitted.model.parameters[name].domain
     value = np.array([root["params"][name] for root in roots])
     error = np.array([root["stderr"][name] or 0.0 for root in roots])
     error = error if error.any() else np.abs(value) / 5 + 1e-3
@@ -164,7 +164,7 @@ def _overlay(axes: Axes, subject: FitSubject, pair: list[int]) -> None:
                 # Components take the labels that they end with.
                 columns = [
                     int(np.argmax(path[-1] == value))
-                    for value in subject.fitted.model.order(path[-1:])[0, pair]
+                    for value in subject.fitted.model.geometry.order(path[-1:])[0, pair]
                 ]
                 axes.plot(
                     *path[:, columns].T,
@@ -187,7 +187,7 @@ def surface(subject: FitSubject) -> Figure:
     pair = _pair(subject, points)
     across, up = (_axis(fitted, column, shown, 35 if len(fitted.data) < 1000 else 21) for column in pair)
     loglik = profile.over_grid(fitted.model, fitted.data, pair, (across, up), points[:2])
-    kind = "Log-likelihood" if fitted.model.free == 2 else "Profile log-likelihood"
+    kind = "Log-likelihood" if fitted.model.parameters.free == 2 else "Profile log-likelihood"
     figure, (axes,) = style.canvas(kind, style.about(fit), height=5.4)
     top = max(root["loglik"] for root in shown)
     depths = sorted(
@@ -203,12 +203,12 @@ def surface(subject: FitSubject) -> Figure:
         label, colour, marker = _look(subject, root["root"])
         look: style.Look = {"markeredgewidth": 2} if marker == "x" else {"markeredgecolor": "white"}
         axes.plot(*point[pair], marker, color=colour, markersize=9, label=label, zorder=5, **look)
-    names = [fitted.model.names[column] for column in pair]
+    names = [fitted.model.parameters.names[column] for column in pair]
     for name, values, axis, scale in zip(
         names, (across, up), (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True
     ):
         axis.set_label_text(style.plain(name))
-        if fitted.model.parameters[name] == "positive":
+        if fitted.model.parameters[name].domain == "positive":
             scale("log")
             style.log_ticks(axis, values[0], values[-1])
     x, y = across[loglik.max(axis=0) > -1e300], up[loglik.max(axis=1) > -1e300]  # within the support

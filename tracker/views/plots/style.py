@@ -38,6 +38,12 @@ def nth(position: int) -> Look:
     return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)]}
 
 
+def series(position: int) -> tuple[str, str]:
+    """A colour and a marker, in a pairing that does not repeat for many series. Black is kept for others."""
+    colours = len(COLOURS) - 1
+    return COLOURS[position % colours], MARKERS[(position + position // colours) % len(MARKERS)]
+
+
 def canvas(
     title: str, subtitle: str, rows: int = 1, columns: int = 1, height: float = 4.8, **grid: Any
 ) -> tuple[Figure, list[Axes]]:

@@ -1,15 +1,18 @@
 """What a plot is of: a fit or a batch, read from the database as far as the plot needs it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from tracker.api.history import History
+from tracker.api.predictions import in_use
 from tracker.batches import own_models
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
+from tracker.inference.positions import Cdf
+from tracker.models.factors import Condition, as_covariates
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import cells, rates
@@ -29,6 +32,7 @@ class FitSubject:
     model: Any = None
     vary: Sequence[str] = ()
     attempt: int | None = None
+    at: Mapping[str, object] = field(default_factory=dict)  # the condition of use
 
     @property
     def history(self) -> History:
@@ -50,6 +54,34 @@ class FitSubject:
         _, own = own_models.resolve([] if self.model is None else [self.model])
         with open_database(self.db) as database, database.reading() as connection:
             return Stored.load(connection, self.number, own).fitted
+
+    @property
+    def with_cdf(self) -> Fitted:
+        if not self.fitted.model.has_cdf:
+            raise InputError(f"{self.fitted.model.name} needs a cdf method for this plot.")
+        return self.fitted
+
+    @cached_property
+    def in_use(self) -> Condition:
+        return in_use(self.fitted.model, None, self.at) if self.at else {}
+
+    def cdf(self, at: Condition) -> Cdf | None:
+        """The distribution function at the first leading root, if there is one."""
+        if not self.leading:
+            return None
+        curves, point = (
+            self.fitted.working.curves.given(as_covariates(at)),
+            self.fitted.points([self.leading[0]["root"]]),
+        )
+        return lambda x: curves.cdf(point, x)[0]
+
+    @property
+    def data_label(self) -> str:
+        if not self.fitted.data.truncated:
+            return "data"
+        if not self.leading:
+            return "data, among the units that could be seen"
+        return f"data, adjusted for truncation by root {self.leading[0]['root']}"
 
     @cached_property
     def attempts(self) -> list[Attempt]:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, get_origin, get_type_hints
 
 from fastapi import APIRouter, Query
 
-from tracker.api import inference
+from tracker.api import predictions
 from tracker.api.history import History
 from tracker.errors import pick
 from tracker.store.address import Target
@@ -28,13 +28,15 @@ def routes(db: Target) -> APIRouter:
         side: str = "both",
         method: str = "wald",
         root: int | None = None,
+        at: Annotated[list[str] | None, Query(description="COLUMN=VALUE; repeatable")] = None,
     ) -> list[Prediction]:
         """Predictions by wald or profile. The bootstrap needs a cluster, which the server does not start."""
-        return inference.predict(
+        return predictions.predict(
             fit,
             quantiles=quantile or (),
             times=time or (),
             covariate=covariate,
+            at=at,
             level=level,
             side=side,
             method=pick("method", method, ("wald", "profile")),

@@ -1,0 +1,231 @@
+"""Each kind of model, put together from its distribution and the parts that suit it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from tracker.data.needs import Needs
+from tracker.data.observations import COVARIATE
+from tracker.models import advice, catalog
+from tracker.models.advice import Advice
+from tracker.models.curves import DistributionCurves
+from tracker.models.distribution import Distribution
+from tracker.models.factors import Factor
+from tracker.models.families.family import Family
+from tracker.models.families.gev import Gev
+from tracker.models.families.location_scale import LocationScale
+from tracker.models.families.weibull import Weibull
+from tracker.models.fast_paths import OneFamily, PerturbedSteps, StraightLines
+from tracker.models.formula import Formula, mixture_of
+from tracker.models.geometry.composed import Composed, OneSide
+from tracker.models.geometry.geometry import Geometry
+from tracker.models.geometry.power_law import OneLine, SeveralLines
+from tracker.models.geometry.regression import Linear
+from tracker.models.likelihood import General
+from tracker.models.model import Model, WorkingForm
+from tracker.models.parameters import Parameters
+from tracker.models.relations import wanted
+from tracker.models.starts.composed import Fewer, Sketched
+from tracker.models.starts.extreme_value import GevStarts
+from tracker.models.starts.perturbed import PerturbedStarts
+from tracker.models.starts.power_law import OneLineStarts, SeveralLinesStarts
+from tracker.models.starts.regression import LeastSquares
+from tracker.models.starts.starts import Starts
+from tracker.models.starts.threshold import BentNormalStarts, FromBent
+from tracker.models.structures.competing import Competing
+from tracker.models.structures.limited import Limited
+from tracker.models.structures.mixture import Mixture
+from tracker.models.structures.perturbed import PerturbedWeibull
+from tracker.models.structures.power_law import LogLinear, PowerLaw, PowerLawGroups
+from tracker.models.structures.regression import INTERCEPT, Regression
+from tracker.models.structures.threshold import THRESHOLD, Threshold
+
+Fixed = Mapping[str, float]
+
+LOCATION, CUTOFF = "location", "cutoff"  # constants, which only --fix gives
+
+
+def _model(
+    name: str, likelihood: General, needs: Needs, geometry: Geometry, starts: Starts, words: Advice
+) -> Model:
+    distribution = likelihood.distribution
+    return Model(
+        name=name,
+        components=sum(bool(leaf.family.parameters) for leaf in distribution.leaves),
+        parameters=likelihood.parameters,
+        needs=needs,
+        likelihood=likelihood,
+        curves=DistributionCurves(distribution, likelihood.origin, needs.above),
+        geometry=geometry,
+        starts=starts,
+        advice=words,
+        origin=likelihood.origin,
+        causes=distribution.causes,
+        mixing=likelihood if distribution.kinds_of_unit > 1 else None,
+    )
+
+
+def distribution_of(formula: Formula, causes: Sequence[str] = ()) -> Distribution:
+    parts = [distribution_of(part, causes) for part in formula.parts]
+    if not parts:
+        return catalog.family(formula.name)
+    if formula.per_cause:
+        return Competing(parts * len(causes), causes)
+    if formula.name == catalog.LIMITED:
+        return Limited(*parts)
+    return Mixture(parts) if formula.name == catalog.MIXTURE else Competing(parts)
+
+
+def _simpler(formula: Formula) -> Iterator[Formula]:
+    """Each model that lacks one of its components, or one of its limits."""
+    name, parts = formula
+    if name == catalog.LIMITED:
+        yield parts[0]
+    for place, part in enumerate(parts):
+        before, after = parts[:place], parts[place + 1 :]
+        if others := before + after:
+            yield Formula(name, others) if len(others) > 1 else others[0]
+        yield from (Formula(name, (*before, less, *after)) for less in _simpler(part) if less.name != name)
+
+
+def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
+    families = [leaf.family for leaf in distribution.leaves]
+    if len(families) == 1 or distribution.causes:
+        return None
+    logged = any(family.logged for family in families)
+    suited = (family for family in families if family.mixes and family.logged == logged)
+    family = next(suited, catalog.family("weibull" if logged else "normal"))
+    return Fewer(family, partial(composed, mixture_of(family.name, len(families) - 1), origin))
+
+
+def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Model:
+    """A family, or any composition of families."""
+    distribution = distribution_of(formula, causes)
+    parameters = Parameters(distribution.parameters, fixed)
+    if isinstance(distribution, Gev):
+        return _gev(distribution, parameters)
+    if isinstance(distribution, Threshold):
+        return _with_threshold(distribution, parameters)
+    origin, measured = fixed.get(LOCATION, 0.0), {name: fixed[name] for name in fixed.keys() & {LOCATION}}
+    family = distribution.leaves[0].family
+    alone, plain = (
+        distribution is family,
+        distribution is family or (formula.repeated is not None and family.mixes),
+    )
+    likelihood = General(distribution, parameters, origin)
+    if isinstance(family, LocationScale) and (alone or formula.repeated):
+        likelihood = OneFamily(distribution, parameters, origin, family)
+    words: Advice
+    if plain:
+        words = advice.ForOneFamily(family) if alone else advice.ForAMixture(len(distribution.leaves))
+    elif distribution.causes:
+        words = advice.ForRecordedCauses()
+    else:
+        simpler = [partial(composed, each, measured) for each in dict.fromkeys(_simpler(formula))]
+        words = advice.ForAComposition(isinstance(distribution, Limited), simpler=simpler)
+    positive = [leaf.family.label for leaf in distribution.leaves if leaf.family.logged]
+    needs = Needs(
+        (*positive, family.label)[0], origin if positive else None, causes=bool(distribution.causes)
+    )
+    starts = Sketched(likelihood, _fewer(distribution, measured))
+    model = _model(
+        family.name if plain else str(formula), likelihood, needs, Composed(likelihood), starts, words
+    )
+    free_weights = all(weights.mass == 1 for weights in parameters.weights)
+    return replace(
+        model,
+        mixing=model.mixing or (likelihood if family.mixes else None),
+        has_weibull_scores=plain and isinstance(family, Weibull) and free_weights,
+    )
+
+
+def _alone(family: Family) -> Model:
+    return composed(Formula(family.name), {})
+
+
+def _gev(family: Gev, parameters: Parameters, side: int = 0) -> Model:
+    likelihood = General(family, parameters)
+    starts = GevStarts(parameters, partial(_alone, family.gumbel), family.pole_side > 0, side)
+    geometry = OneSide(likelihood, side) if side else Composed(likelihood)
+    words = advice.ForTheGev(family, not parameters.fixed)
+    model = _model(family.name, likelihood, Needs(family.label), geometry, starts, words)
+    return model if parameters.fixed else replace(model, extreme_value=starts)
+
+
+def _bent(family: Threshold) -> Model:
+    parameters = Parameters(family.bent.parameters, {})
+    if isinstance(family.bent, Gev):
+        return _gev(family.bent, parameters, family.side)
+    likelihood, words = General(family.bent, parameters), advice.ForOneFamily(family.bent)
+    geometry = OneSide(likelihood, family.side)
+    return _model(family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), words)
+
+
+def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
+    likelihood, bent, all_free = General(family, parameters), _bent(family), not parameters.fixed
+    needs = Needs(family.label, parameters.fixed.get(THRESHOLD.stem) if family.side > 0 else None)
+    words = advice.ForAThreshold(
+        family, bent.likelihood, all_free, simpler=[partial(_alone, family.straight)] * all_free
+    )
+    starts = FromBent(family, parameters, bent.starts)
+    model = _model(family.name, likelihood, needs, Composed(likelihood), starts, words)
+    return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent)) if all_free else model
+
+
+def perturbed(fixed: Fixed) -> Model:
+    distribution = PerturbedWeibull(fixed.get(CUTOFF, 1.0))
+    likelihood = PerturbedSteps(distribution, Parameters(distribution.parameters, fixed))
+    own = {each.name: fixed[each.name] for each in Weibull.parameters if each.name in fixed}
+    make_weibull = partial(composed, Formula(Weibull.name), own)
+    starts = PerturbedStarts(likelihood.parameters, make_weibull().starts, distribution.cutoff)
+    words = advice.ForThePerturbedWeibull(distribution.cutoff, simpler=[make_weibull] * (len(own) < 2))
+    return _model(
+        catalog.PERTURBED, likelihood, Needs("perturbed Weibull", 0.0), Composed(likelihood), starts, words
+    )
+
+
+def _lines(groups: int) -> LogLinear:
+    return PowerLawGroups(groups) if groups > 1 else PowerLaw()
+
+
+def power_law(groups: int, fixed: Fixed) -> Model:
+    distribution = _lines(groups)
+    parameters = Parameters(distribution.parameters, fixed)
+    likelihood = StraightLines(distribution, parameters)
+    geometry, starts = OneLine(likelihood), OneLineStarts(distribution, parameters)
+    if groups > 1:
+        geometry = SeveralLines(likelihood)
+        starts = SeveralLinesStarts(
+            distribution, parameters, _lines(groups - 1), partial(power_law, groups - 1, {})
+        )
+    needs = Needs(catalog.POWER_LAW, 0.0, covariate=True, allows_covariate=True)
+    model = _model(catalog.POWER_LAW, likelihood, needs, geometry, starts, advice.ForAPowerLaw(groups))
+    return replace(model, factors=(Factor(COVARIATE, "power"),), mixing=likelihood, accelerates=groups == 1)
+
+
+def regression(
+    family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
+) -> Model:
+    """It is solved with each term measured from its mean, unless the intercept is fixed."""
+    centres = [centre for factor in factors for centre in factor.centres]
+    spreads = [spread for factor in factors for spread in factor.spreads]
+    distribution = Regression(family, factors, centres if centred else ())
+    levers = (
+        spreads
+        if centred
+        else [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
+    )
+    likelihood = General(distribution, Parameters(distribution.parameters, fixed))
+    columns = wanted({factor.column: factor.relation for factor in factors})
+    needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
+    starts = LeastSquares(distribution, likelihood.parameters)
+    model = _model(
+        family.name, likelihood, needs, Linear(distribution, levers), starts, advice.ForARegression(factors)
+    )
+    model = replace(model, factors=tuple(factors), accelerates=family.logged)
+    if centred or INTERCEPT.stem in fixed:
+        return model
+    inner = Regression(family, factors, centres)
+    return replace(
+        model, working=WorkingForm(regression(family, factors, fixed, True), inner.centring, inner.uncentred)
+    )

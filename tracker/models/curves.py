@@ -1,0 +1,141 @@
+"""A model's distribution as its users need it: plain arrays, with a row per point and a column per x or q."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tracker.arrays import Floats, bisect_floats
+from tracker.data.group import Covariates
+from tracker.models import jets
+from tracker.models.distribution import Distribution, Span
+from tracker.models.families.family import Paper
+from tracker.models.jets import Jets
+
+SLIM = 1e-6  # a window's chance, below which differences of the cdf lose too many digits
+
+
+class Window(NamedTuple):
+    """The ages within which each unit could be seen. An open end is infinite."""
+
+    entry: Floats
+    truncated_at: Floats
+
+
+class Curves(ABC):
+    @abstractmethod
+    def cdf(self, params: Floats, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
+        """The derivatives of `cdf`, with the parameters on a third axis."""
+
+    @abstractmethod
+    def quantile(self, params: Floats, q: Floats) -> Floats:
+        """The inverse of `cdf`; infinite for a share that never fails."""
+
+    @abstractmethod
+    def paper(self, positive_data: bool) -> Paper:
+        """The axes on which one component is straight."""
+
+    @abstractmethod
+    def floor(self, params: Floats) -> float | None:
+        """The value below which the variable cannot lie, at this one point or any near it."""
+
+    def given(self, covariates: Covariates) -> Self:
+        """The distribution at these covariates, which have one value or one for each x or q."""
+        return self
+
+    def component_quantiles(self, params: Floats, q: Floats) -> list[Floats]:
+        return [self.quantile(params, q)]
+
+    def _failed_by(self, params: Floats, end: Floats) -> Floats:
+        """The cdf, at ends that may be open."""
+        return np.where(np.isinf(end), end > 0, self.cdf(params, np.where(np.isinf(end), 1.0, end)))
+
+    def cdf_within(self, params: Floats, x: Floats, window: Window) -> Floats:
+        """The distribution function of the units that can be seen within their windows."""
+        low, high = (self._failed_by(params, end) for end in window)
+        return (self._failed_by(params, x) - low) / (high - low)
+
+    def quantile_within(self, params: Floats, q: Floats, window: Window) -> Floats:
+        low, high = (self._failed_by(params, end) for end in window)
+        return np.clip(self.quantile(params, low + q * (high - low)), *window)
+
+    def sample(
+        self, params: Floats, size: int, rng: np.random.Generator, window: Window | None = None
+    ) -> Floats:
+        """Draw values at one point. A unit that never fails has an infinite one."""
+        q = rng.random(size)
+        return (
+            self.quantile(params[None], q)
+            if window is None
+            else self.quantile_within(params[None], q, window)
+        )[0]
+
+
+@dataclass(frozen=True)
+class DistributionCurves(Curves):
+    distribution: Distribution
+    origin: float = 0.0  # from which its values are measured
+    lowest: float | None = None
+
+    def given(self, covariates: Covariates) -> Self:
+        return replace(self, distribution=self.distribution.given(covariates))
+
+    def _cdf(self, params: Jets, x: Floats) -> jets.Jet:
+        return jets.exp(self.distribution.log_failure(params, Span(None, x - self.origin)))
+
+    @np.errstate(all="ignore")
+    def cdf(self, params: Floats, x: Floats) -> Floats:
+        return np.minimum(self._cdf(jets.constants(params), x).value, 1.0)
+
+    @np.errstate(all="ignore")
+    def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
+        cdf = self._cdf(jets.variables(params), x)
+        gradient = np.zeros((*cdf.value.shape, params.shape[1]))
+        for i, slope in cdf.first.items():
+            gradient[:, :, i] = slope
+        return gradient
+
+    @np.errstate(all="ignore")
+    def quantile(self, params: Floats, q: Floats) -> Floats:
+        return self.origin + self.distribution.quantile(jets.constants(params), q)
+
+    @np.errstate(all="ignore")
+    def component_quantiles(self, params: Floats, q: Floats) -> list[Floats]:
+        return [
+            self.origin + each for each in self.distribution.component_quantiles(jets.constants(params), q)
+        ]
+
+    def paper(self, positive_data: bool) -> Paper:
+        families = [leaf.family for leaf in self.distribution.leaves if leaf.family.parameters]
+        return families[0].paper(positive_data)
+
+    def floor(self, params: Floats) -> float | None:
+        return self.lowest
+
+    def _log_between(self, params: Jets, lower: Floats, upper: Floats) -> Floats:
+        """An open upper end takes in the units that never fail."""
+        lower, upper = lower - self.origin, upper - self.origin
+        failing = self.distribution.log_failure(params, Span(lower, upper)).value
+        return np.where(upper == np.inf, self.distribution.log_survival(params, lower).value, failing)
+
+    @np.errstate(all="ignore")
+    def cdf_within(self, params: Floats, x: Floats, window: Window) -> Floats:
+        point = jets.constants(params)
+        log_share = self._log_between(point, window.entry, x) - self._log_between(point, *window)
+        return np.where(x > window.entry, np.exp(np.minimum(log_share, 0.0)), 0.0)
+
+    @np.errstate(all="ignore")
+    def quantile_within(self, params: Floats, q: Floats, window: Window) -> Floats:
+        point = jets.constants(params)
+        log_chance = self._log_between(point, *window)
+        if log_chance.min() > np.log(SLIM):
+            return super().quantile_within(params, q, window)
+        low, high = (np.broadcast_to(end.clip(-1e150, 1e150), log_chance.shape) for end in window)
+        found = bisect_floats(
+            lambda x: self._log_between(point, window.entry, x) < np.log(q) + log_chance, low, high
+        )
+        return np.where(found < 1e150, found, np.inf)

@@ -1,0 +1,173 @@
+"""The covariates of a regression as one dataset has them, and the conditions at which it can predict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker import limits
+from tracker.arrays import Floats
+from tracker.data.group import Covariates
+from tracker.data.observations import Observations
+from tracker.errors import InputError, pick
+from tracker.models.relations import GROUPS, RELATIONS, wanted
+
+Level = float | str
+Condition = dict[str, Level]  # a value of each covariate
+
+COLLINEAR = 1e-3  # the share of a term's spread, at least, that the terms before it must leave unexplained
+
+
+def written(level: Level) -> str:
+    return level if isinstance(level, str) else f"{level:.12g}"
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One covariate. Plain values only: they are stored as JSON."""
+
+    column: str
+    relation: str
+    levels: Sequence[Level] = ()  # of groups, in order. The others are measured against the first
+    centres: Sequence[float] = ()  # the mean of each of its terms over the rows
+    spreads: Sequence[float] = ()  # and its standard deviation, or a stand-in where it has none
+
+    @property
+    def grouping(self) -> bool:
+        return self.relation == GROUPS
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each term that it adds to the location."""
+        return (
+            [f"{self.column}[{written(level)}]" for level in self.levels[1:]]
+            if self.grouping
+            else [self.column]
+        )
+
+    def terms(self, values: NDArray[Any]) -> list[Floats]:
+        if self.grouping:
+            return [(values == level).astype(float) for level in self.levels[1:]]
+        return [RELATIONS[self.relation].transform(values)]
+
+    def checked(self, value: object) -> Level:
+        """A value that the user gave."""
+        if self.grouping:
+            levels = {written(level): level for level in self.levels}
+            text = str(value) if isinstance(self.levels[0], str) else written(limits.real(self.column, value))
+            return levels[text if text in levels else pick(f"group of {self.column}", text, levels)]
+        number, above = limits.real(f"The value of {self.column}", value), RELATIONS[self.relation].above
+        if above is not None and number <= above:
+            raise InputError(
+                f"The {self.column} must be {f'above {above:g}' if above else 'positive'}, not {number:g}."
+            )
+        return number
+
+
+def terms_of(factors: Sequence[Factor], covariates: Covariates) -> list[Floats]:
+    return [term for factor in factors for term in factor.terms(covariates[factor.column])]
+
+
+def _measured(factor: Factor, values: NDArray[Any]) -> Factor:
+    terms = factor.terms(values)
+    spreads = [float(term.std() if np.ptp(term) else abs(term[0]) or 1.0) for term in terms]
+    return replace(factor, centres=[float(term.mean()) for term in terms], spreads=spreads)
+
+
+def factors_in(covariates: Covariates, regress: Mapping[str, str]) -> list[Factor]:
+    factors: list[Factor] = []
+    for asked in wanted(regress):
+        column = pick("covariate", asked.column, covariates)
+        if any(factor.column == column for factor in factors):
+            raise InputError(f"--regress names {column} twice. Give it one relation.")
+        levels = sorted(set(covariates[column].tolist())) if asked.grouping else []
+        factors.append(Factor(column, asked.relation, levels))
+    if (count := sum(len(factor.names) for factor in factors)) > limits.TERMS:
+        raise InputError(
+            f"This regression has {count:,} slopes, and the limit is {limits.TERMS}. Each group but the first has one."
+        )
+    return [_measured(factor, covariates[factor.column]) for factor in factors]
+
+
+def require_distinct(factors: Sequence[Factor], data: Observations, fixed: Mapping[str, object]) -> None:
+    """Refuse a term whose slope no failures could determine, unless that slope is fixed."""
+    held = {name.lower() for name in fixed}
+    basis = [np.ones(len(data))] * ("intercept" not in held)
+    names: list[str] = []
+    for factor in factors:
+        values = data.covariates[factor.column]
+        if len(set(values.tolist())) == 1 and basis and factor.column.lower() not in held:
+            raise InputError(
+                f"{factor.column} is {written(values[0])} in every row, so its effect cannot be estimated. "
+                f"Life at that value still can: leave out --regress {factor.column}={factor.relation}."
+            )
+        for name, term in zip(factor.names, factor.terms(values), strict=True):
+            if name.lower() in held:
+                continue
+            term = term - term.mean() * ("intercept" not in held)
+            term = term / (np.linalg.norm(term) or 1.0)
+            slopes = np.linalg.lstsq(np.column_stack(basis), term)[0] if basis else np.zeros(0)
+            if np.linalg.norm(term - slopes @ np.reshape(basis, (-1, len(data)))) < COLLINEAR:
+                others = [
+                    other
+                    for other, slope in zip(names[::-1], slopes[::-1], strict=False)
+                    if abs(slope) > COLLINEAR
+                ]
+                raise InputError(
+                    f"{name} is collinear with {' and '.join(others[::-1]) or 'the intercept'} in these data, so their "
+                    "effects cannot be told apart. Their joint effect still can: leave one of them out of --regress, "
+                    "or hold its slope with --fix."
+                )
+            basis.append(term)
+            names.append(name)
+
+
+def require_failures(factors: Sequence[Factor], data: Observations, fixed: Mapping[str, object]) -> None:
+    """Refuse a group of survivors, whose life would run off to infinity and take the fit with it."""
+    held = {name.lower() for name in fixed}
+    for factor in (factor for factor in factors if factor.grouping and data.failures):
+        failed = set(data.covariates[factor.column][~data.kinds["right"]].tolist())
+        pinned = [name.lower() in held for name in factor.names]
+        for level, known in zip(factor.levels, [any(pinned) or "intercept" in held, *pinned], strict=True):
+            if level not in failed and not known:
+                others = [written(each) for each in factor.levels if each in failed]
+                raise InputError(
+                    f"The group {written(level)} of {factor.column} has no failures, so its life has a lower bound but "
+                    f"no estimate. That of {' and '.join(others[:8])} can still be estimated: fit the data without the "
+                    f"rows of {written(level)}"
+                    + (", and without this --regress." if len(others) == 1 else ".")
+                )
+
+
+def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:
+    """A value for every factor, from those that the user gave by name."""
+    columns = [factor.column for factor in factors]
+    given = {pick("covariate", name, columns): value for name, value in at.items()}
+    if missing := [column for column in columns if column not in given]:
+        options = " ".join(f"--at {column}=VALUE" for column in missing)
+        raise InputError(f"Life depends on {' and '.join(missing)}. Give the condition of use: {options}.")
+    return {factor.column: factor.checked(given[factor.column]) for factor in factors}
+
+
+def as_covariates(values: Mapping[str, Level]) -> Covariates:
+    return {
+        name: np.array([value], dtype=object if isinstance(value, str) else float)
+        for name, value in values.items()
+    }
+
+
+def tested(factors: Sequence[Factor], data: Observations) -> list[Condition]:
+    """Each distinct condition in the data, in order."""
+    columns = [factor.column for factor in factors]
+    rows = set(zip(*(data.covariates[column].tolist() for column in columns), strict=True))
+    return [dict(zip(columns, row, strict=True)) for row in sorted(rows)]
+
+
+def observed_at(data: Observations, at: Condition) -> Observations:
+    """The rows that have these values of their covariates."""
+    rows = np.ones(len(data), dtype=bool)
+    for column, value in at.items():
+        rows &= data.covariates[column] == value
+    return data.rows(rows)

@@ -1,0 +1,143 @@
+"""A model's name as a formula, such as competing(limited(weibull), weibull). Queries use it, without NumPy."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+from tracker import limits
+from tracker.errors import InputError, pick
+from tracker.models.catalog import COMPETING, FAMILIES, LIMITED, MIXTURE, NAMES, STRUCTURES
+
+LONGEST = 1000  # characters
+
+
+class Formula(NamedTuple):
+    name: str
+    parts: tuple["Formula", ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(map(str, self.parts))})" if self.parts else self.name
+
+    def within(self) -> Iterator["Formula"]:
+        """Itself, and every part of it however deep."""
+        yield self
+        for part in self.parts:
+            yield from part.within()
+
+    @property
+    def per_cause(self) -> bool:
+        """Whether it stands for a component for each cause in the data."""
+        return self.name == COMPETING and len(self.parts) == 1
+
+    @property
+    def repeated(self) -> str | None:
+        """The family of a mixture that has only one."""
+        return (
+            self.parts[0].name
+            if self.name == MIXTURE and set(self.parts) == {Formula(self.parts[0].name)}
+            else None
+        )
+
+
+def mixture_of(family: str, components: int) -> Formula:
+    return Formula(MIXTURE, (Formula(family),) * components) if components > 1 else Formula(family)
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = deque(re.findall(r"[(),]|[^(),\s](?:[^(),]*[^(),\s])?", text))
+
+    def refuse(self, problem: str) -> NoReturn:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        raise InputError(f"The model {shown!r} {problem}")
+
+    def take(self, *expected: str) -> str:
+        if not self.tokens or self.tokens[0] not in expected:
+            found = f"has {self.tokens[0]!r}" if self.tokens else "ends"
+            self.refuse(f"{found} where {' or '.join(map(repr, expected))} should come.")
+        return self.tokens.popleft()
+
+    def formula(self, depth: int) -> Formula:
+        if not self.tokens or self.tokens[0] in "(),":
+            self.refuse("lacks a name. Write it as in competing(limited(weibull), weibull).")
+        word = self.tokens.popleft()
+        if not (self.tokens and self.tokens[0] == "("):
+            return self.plain(word, depth)
+        if word.lower() in NAMES:
+            self.refuse(
+                f"gives {word} an argument, but only {', '.join(STRUCTURES)} take any. --fix holds a parameter."
+            )
+        if depth == limits.NESTING:
+            self.refuse(f"is nested more than {limits.NESTING} deep.")
+        name, parts, mark = pick("structure", word, STRUCTURES), [], self.take("(")
+        while mark != ")":
+            parts.append(self.formula(depth + 1))
+            mark = self.take(",", ")")
+        return self.checked(Formula(name, tuple(parts)))
+
+    def plain(self, word: str, depth: int) -> Formula:
+        if word.lower() in STRUCTURES:
+            example = "weibull" if word.lower() == LIMITED else "weibull, lognormal"
+            self.refuse(f"lacks the parts of {word}. Write them as in {word.lower()}({example}).")
+        if depth and (":" in word or word.lower() in set(NAMES) - FAMILIES.keys()):
+            self.refuse(f"has {word} for a part, but a part must be a family: {', '.join(FAMILIES)}.")
+        return Formula(pick("model", word, FAMILIES if depth else NAMES))
+
+    def checked(self, formula: Formula) -> Formula:
+        """Refuse what no data could identify, or what has a plainer name."""
+        name, parts = formula
+        inner = [part.name for part in parts]
+        if name == LIMITED and len(parts) > 1:
+            self.refuse(
+                "gives limited several parts. It takes one, which may be a mixture or competing risks."
+            )
+        if name == MIXTURE and len(parts) == 1:
+            self.refuse(f"is a mixture of one. Write {parts[0]} alone, or name two components.")
+        if name in inner and not formula.per_cause:
+            self.refuse(f"has {name} directly within {name}, which is the same as one. Write it once.")
+        if name == MIXTURE and inner.count(LIMITED) > 1:
+            self.refuse(
+                "mixes limited populations, whose shares cannot be told apart. Write limited(mixture(...))."
+            )
+        if name == LIMITED and inner == [MIXTURE] and LIMITED in (part.name for part in parts[0].parts):
+            self.refuse("has two shares that cannot be told apart. Keep the outer limited only.")
+        if name != LIMITED and any(each.per_cause for part in parts for each in part.within()):
+            self.refuse(
+                "has a component for each cause within another. Only limited() may enclose competing(MODEL)."
+            )
+        return formula
+
+
+def parse(text: str) -> Formula:
+    parser = _Parser(str(text))
+    if len(parser.text) > LONGEST:
+        parser.refuse(f"is longer than {LONGEST:,} characters, or nested too deeply.")
+    formula = parser.formula(0)
+    if parser.tokens:
+        parser.refuse(
+            f"goes on with {parser.tokens[0]!r} after its end. Several parts need mixture() or competing()."
+        )
+    if sum(not each.parts for each in formula.within()) > limits.COMPONENTS:
+        parser.refuse(f"has more than {limits.COMPONENTS} components.")
+    return formula
+
+
+def shows_components(name: str) -> bool:
+    """Whether a stored name spells its components out, or leaves them to a count beside it."""
+    return "(" in name
+
+
+def spellings(text: str) -> list[tuple[str, int | None]]:
+    """The names under which fits of this model may be stored, each with its count of components if that matters."""
+    try:
+        formula = parse(text)
+    except InputError:
+        return [(text, None)]
+    return [(str(formula), None), *([(formula.repeated, len(formula.parts))] if formula.repeated else [])]
+
+
+def as_formula(name: str, components: int) -> str:
+    """A family or a composition as --model alone would give it."""
+    return name if shows_components(name) else str(mixture_of(name, components))

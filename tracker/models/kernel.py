@@ -1,0 +1,203 @@
+"""The log-likelihood of a mixture of one location-scale law, with its derivatives written out for speed.
+
+With z = (y - loc) / sigma, an interval has probability P = [F(z)], the bracket being the difference between
+its ends. Every derivative of P with respect to loc and log sigma is made of [f z^m] and [f' z^m]. An exact
+value is the limit in which the bracket becomes d/dz. The mixture's Hessian is then each component's own
+second derivatives, weighted by membership, less the outer product of each observation's score.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.arrays import Floats, Rows
+from tracker.data.group import Group
+from tracker.data.observations import COVARIATE
+from tracker.data.sample import Sample
+from tracker.models.derivatives import Derivatives
+from tracker.models.families.laws import CEILING, Law
+
+
+@dataclass
+class Components(Rows):
+    """Arrays with a row per point and a column per component."""
+
+    loc: Floats
+    sigma: Floats
+    weight: Floats
+
+    def centres(self, group: Group) -> Floats:
+        """loc, with axes (component, point, observation)."""
+        return self.loc.T[:, :, None]
+
+    def standardise(self, law: Law, y: Floats, group: Group) -> Floats:
+        z = y - self.centres(group)
+        z *= 1 / self.sigma.T[:, :, None]
+        return law.bound(z)
+
+
+@dataclass
+class Lines(Components):
+    """Components whose location is loc + slope * x, where x is the log of the covariate."""
+
+    slope: Floats
+
+    def centres(self, group: Group) -> Floats:
+        return self.loc.T[:, :, None] + self.slope.T[:, :, None] * np.log(group.covariates[COVARIATE])
+
+
+class _Brackets(NamedTuple):
+    """[f], [f z], [f'], [f' z] and [f' z^2], each over P."""
+
+    density: Floats
+    density_z: Floats
+    slope: Floats
+    slope_z: Floats
+    slope_zz: Floats
+
+
+class _Shares(NamedTuple):
+    log_share: Floats  # log(weight P)
+    brackets: Callable[[], _Brackets]
+
+
+def _of_exact(law: Law, parts: Components, group: Group) -> _Shares:
+    z = parts.standardise(law, group.lower, group)
+    log_f, score, bend = law.log_density(z)
+    log_f += np.log(parts.weight / parts.sigma).T[:, :, None]
+
+    def limits() -> _Brackets:
+        slope = score * score  # in place from here: this is the hottest loop
+        slope += bend
+        density_z, slope_z = score * z, slope * z
+        slope_z += score
+        slope_zz = slope_z * z
+        slope_zz += density_z
+        density_z += 1
+        return _Brackets(score, density_z, slope, slope_z, slope_zz)
+
+    return _Shares(log_f, limits)
+
+
+def _log_probability(law: Law, ends: list[tuple[float, Floats]]) -> Floats:
+    """From the signs and z of the finite ends. An interval is taken from the nearer tail."""
+    if len(ends) == 1:
+        sign, z = ends[0]
+        return law.log_cdf(z) if sign > 0 else law.log_sf(z)
+    (_, lower), (_, upper) = ends
+    right = lower > 0
+    larger = np.where(right, law.log_sf(lower), law.log_cdf(upper))
+    smaller = np.where(right, law.log_sf(upper), law.log_cdf(lower))
+    return larger + np.log(-np.expm1(np.minimum(smaller - larger, -1e-300)))
+
+
+def _of_censored(law: Law, parts: Components, group: Group) -> _Shares:
+    ends = [(sign, parts.standardise(law, y, group)) for sign, y in group.ends]
+    log_p = _log_probability(law, ends)
+
+    def at_end(sign: float, z: Floats) -> _Brackets:
+        log_f, score, _ = law.log_density(z)
+        density = sign * np.exp(np.minimum(log_f - log_p, CEILING))
+        slope = density * score
+        slope_z = slope * z
+        return _Brackets(density, density * z, slope, slope_z, slope_z * z)
+
+    def differences() -> _Brackets:
+        each = [at_end(*end) for end in ends]
+        return each[0] if len(each) == 1 else _Brackets(*map(np.add, *each))
+
+    return _Shares(log_p + np.log(parts.weight).T[:, :, None], differences)
+
+
+def _shares(law: Law, parts: Components, group: Group) -> _Shares:
+    return (_of_exact if group.kind == "exact" else _of_censored)(law, parts, group)
+
+
+def _mix(log_share: Floats) -> tuple[Floats, Floats]:
+    """Each observation's log-likelihood, and the chance that it came from each component."""
+    if len(log_share) == 1:
+        return log_share[0], np.ones_like(log_share)
+    top = log_share.max(axis=0)
+    share = log_share - top
+    np.exp(np.maximum(share, -700.0, out=share), out=share)  # exp is slow where it underflows
+    total = share.sum(axis=0)
+    share *= 1 / total
+    top += np.log(total)
+    return top, share
+
+
+def loglik(law: Law, parts: Components, data: Sample) -> Floats:
+    value = np.zeros(len(parts))
+    for rows, group in data.blocks(*parts.loc.shape):
+        each, _ = _mix(_shares(law, parts[rows], group).log_share)
+        value[rows] += np.vecdot(each, group.count)
+    return value
+
+
+def derivatives(law: Law, parts: Components, data: Sample, anchor: Components | None = None) -> Derivatives:
+    """The derivatives by every loc, then every log sigma, every log weight and, for lines, every slope.
+
+    With `anchor`, they are those of EM's Q function.
+    """
+    points, k = parts.loc.shape
+    features = 4 if isinstance(parts, Lines) else 3
+    value = np.zeros(points)
+    first = np.zeros((features, k, points))
+    second = np.zeros((6, k, points))
+    outer = np.zeros((points, features * k, features * k))
+    for rows, group in data.blocks(points, k):
+        log_share, brackets = _shares(law, parts[rows], group)
+        if anchor is None:
+            each, member = _mix(log_share)
+        else:
+            _, member = _mix(_shares(law, anchor[rows], group).log_share)
+            each = (member * log_share).sum(axis=0)
+        value[rows] += np.vecdot(each, group.count)
+        density, density_z, slope, slope_z, slope_zz = brackets()
+        scores = np.empty((features, *member.shape))
+        np.multiply(member, density, out=scores[0])
+        np.multiply(member, density_z, out=scores[1])
+        scores[2] = member
+        single = group.count.max() == 1 == group.count.min()
+        counted = member if single else member * group.count
+        sums = [(counted, slope), (counted, slope_z), (counted, slope_zz)]
+        if features == 4:
+            x = np.log(group.covariates[COVARIATE])
+            np.multiply(scores[0], x, out=scores[3])
+            by_x = counted * x
+            sums += [(by_x, slope), (by_x, slope_z), (by_x * x, slope)]
+        first[:, :, rows] += np.vecdot(scores, group.count)
+        for total, pair in zip(second, sums, strict=False):
+            total[:, rows] += np.vecdot(*pair)
+        if anchor is not None:
+            scores /= np.sqrt(np.maximum(member, 1e-300))  # Q squares each score before weighting it
+        flat = scores.reshape(features * k, *member.shape[1:]).transpose(1, 0, 2)
+        outer[rows] += (flat if single else flat * group.count[..., None, :]) @ flat.transpose(0, 2, 1)
+    return _assemble(parts, value, first, second, outer, interacting=anchor is None)
+
+
+def _assemble(
+    parts: Components, value: Floats, first: Floats, second: Floats, outer: Floats, interacting: bool
+) -> Derivatives:
+    features, k, points = first.shape
+    hessian = -outer.reshape(points, features, k, features, k)
+    if not interacting:
+        hessian *= np.eye(k)[:, None, :]
+    (density, density_z, member), density_x = first[:3], first[-1]
+    slope, slope_z, slope_zz, slope_x, slope_zx, slope_xx = second
+    own = np.array(
+        [
+            [slope, slope_z + density, density, slope_x],
+            [slope_z + density, slope_zz + density_z, density_z, slope_zx + density_x],
+            [density, density_z, member, density_x],
+            [slope_x, slope_zx + density_x, density_x, slope_xx],
+        ]
+    )
+    each = np.arange(k)
+    hessian[:, :, each, :, each] += own[:features, :features].transpose(2, 3, 0, 1)
+    ones, by_loc = np.ones((points, k)), -1 / parts.sigma
+    chain = np.concatenate([by_loc, -ones, ones, by_loc][:features], axis=1)
+    gradient = first.reshape(features * k, points).T * chain
+    return Derivatives(value, gradient, hessian.reshape(outer.shape) * chain[:, :, None] * chain[:, None, :])

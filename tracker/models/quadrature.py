@@ -1,0 +1,62 @@
+"""The chance that each of several competing leaves is the one to fail a unit within an interval.
+
+It is the integral of that leaf's density times the others' survival, which has no closed form. Gauss-Legendre
+panels are laid between each leaf's own quantiles within the interval, so that neither a narrow leaf nor a pole
+at 0 slips between the nodes. The integrals only divide the interval's exact chance among the leaves, so their
+error, of about 1e-8, can never add to the likelihood.
+"""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from tracker.arrays import Floats
+from tracker.models import jets
+from tracker.models.distribution import Distribution, Span
+from tracker.models.jets import Jet, Jets
+
+_CUTS = np.array([1e-11, 1e-6, 1e-3, 0.05, 0.5, 0.95, 1 - 1e-3, 1 - 1e-6, 1 - 1e-11])
+_PLACES, _WEIGHTS = leggauss(6)
+
+
+def nodes(distribution: Distribution) -> int:
+    """The number of nodes in each interval."""
+    return (len(_CUTS) * len(distribution.leaves) + 1) * len(_PLACES)
+
+
+def _edges(distribution: Distribution, params: Jets, span: Span) -> Floats:
+    """The panels' edges, on the log axis if values are positive, with axes (point, row, edge)."""
+    points, rows = len(params[0].value), span.upper.shape[-1]
+    lower = np.full(rows, -np.inf) if span.lower is None else span.lower
+    low, high = (np.broadcast_to(end, (points, rows))[:, :, None] for end in (lower, span.upper))
+    edges = [low, high]
+    for leaf in distribution.leaves:
+        own = [Jet(each.value) for each in params[leaf.columns]]
+        first, last = (
+            np.exp(leaf.family.log_failure(own, Span(None, end[:, :, 0])).value)[:, :, None]
+            for end in (low, high)
+        )
+        cuts = leaf.family.quantile(own, (first + (last - first) * _CUTS).reshape(points, -1))
+        edges.append(np.fmax(np.fmin(cuts.reshape(points, rows, -1), high), low))
+    found = np.concatenate(edges, axis=2)
+    found = np.log(found) if distribution.positive else found
+    return np.sort(np.where(np.isfinite(found), found, found[:, :, 1:2]), axis=2)
+
+
+def _log_integral(log_terms: Jet, shape: tuple[int, ...]) -> Jet:
+    """The log of the sum over each row's nodes. `shape` is (points, rows, nodes)."""
+    terms = log_terms.linear(lambda part: np.broadcast_to(part, log_terms.value.shape).reshape(shape))
+    top = np.maximum(terms.value.max(axis=2), -1e300)
+    total = jets.exp(terms - top[:, :, None]).linear(lambda part: part.sum(axis=2))
+    return jets.log(total + 1e-100) + top
+
+
+def log_failures(distribution: Distribution, params: Jets, span: Span) -> list[Jet]:
+    """A term for each leaf. The nodes follow the parameters, but are constants to the derivatives."""
+    edges = _edges(distribution, params, span)
+    half = np.diff(edges, axis=2)[..., None] / 2
+    y = (edges[:, :, :-1, None] + half * (_PLACES + 1)).reshape(len(edges), -1)
+    log_weights = np.log(half * _WEIGHTS).reshape(y.shape) + (y if distribution.positive else 0.0)
+    densities = distribution.log_failures(params, Span.at(np.exp(y) if distribution.positive else y))
+    integrals = [_log_integral(density + log_weights, (*edges.shape[:2], -1)) for density in densities]
+    correction = distribution.log_failure(params, span) - jets.log_sum(integrals)
+    return [integral + correction for integral in integrals]

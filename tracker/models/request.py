@@ -1,0 +1,196 @@
+"""A model as the user asks for it, checked and made. Nothing here imports a user's code: it must be handed in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from tracker import limits
+from tracker.data.needs import Needs
+from tracker.data.observations import Observations
+from tracker.errors import InputError, pick
+from tracker.models import assembly, catalog, factors, formula, values
+from tracker.models.assembly import CUTOFF, LOCATION, Fixed
+from tracker.models.factors import Factor
+from tracker.models.families.location_scale import LocationScale
+from tracker.models.formula import Formula
+from tracker.models.model import Model
+from tracker.models.own import own_model
+from tracker.models.relations import wanted
+from tracker.models.structures.limited import SHARE
+from tracker.models.structures.power_law import MOST_GROUPS
+from tracker.models.structures.threshold import THRESHOLD
+from tracker.models.user import UserModel
+
+OwnModels = Mapping[str, UserModel]
+
+_ANY_CAUSES = ("1", "2")  # stand-ins, until the data are known
+
+
+@dataclass(frozen=True)
+class ModelRequest:
+    name: str
+    components: int = 1
+    fix: Mapping[str, object] = field(default_factory=dict)
+    regress: Mapping[str, str] = field(default_factory=dict)  # the relation of each column
+    own: OwnModels = field(default_factory=dict)
+    # What `for_data` learns.
+    causes: Sequence[str] = ()
+    factors: Sequence[Factor] = ()
+
+    @cached_property
+    def _formula(self) -> Formula | None:
+        """None for a user's own model."""
+        if self.name in self.own:
+            return None
+        if catalog.is_own(str(self.name)):
+            raise InputError(
+                f"{self.name} is your own code, which runs only when you name it: add --model {self.name}."
+            )
+        return formula.parse(self.name)
+
+    @property
+    def _per_cause(self) -> bool:
+        return self._formula is not None and any(each.per_cause for each in self._formula.within())
+
+    @property
+    def depends_on_data(self) -> bool:
+        """Whether its parameters are known only once the data are."""
+        return bool(self.regress) or self._per_cause
+
+    @property
+    def most_components(self) -> int:
+        """The most that --components can give it."""
+        if self._formula is None or self.regress or self._formula.parts:
+            return 1
+        if (name := self._formula.name) in catalog.FAMILIES:
+            return limits.COMPONENTS if catalog.family(name).mixes else 1
+        return MOST_GROUPS if name == catalog.POWER_LAW else 1
+
+    def _regressed(self) -> LocationScale:
+        suited = [
+            name
+            for name in catalog.FAMILIES
+            if isinstance(each := catalog.family(name), LocationScale) and each.mixes
+        ]
+        if self._formula is None or self._formula.name not in suited:
+            raise InputError(
+                f"--regress works with one {', '.join(suited[:-1])} or {suited[-1]}, not with {self.name}."
+            )
+        family = catalog.family(self._formula.name)
+        assert isinstance(family, LocationScale)
+        return family
+
+    def _assembled(self, fixed: Fixed) -> Model:
+        count = 1
+        if self.most_components > 1:
+            count = limits.whole(
+                f"The number of {self.name} components", self.components, 1, self.most_components
+            )
+        if self.regress:
+            model = assembly.regression(self._regressed(), self.factors, fixed)
+        elif self._formula is None:
+            model = own_model(self.name, self.own[self.name], fixed)
+        elif self._formula.name == catalog.POWER_LAW:
+            model = assembly.power_law(count, fixed)
+        elif self._formula.name == catalog.PERTURBED:
+            model = assembly.perturbed(fixed)
+        else:
+            whole = self._formula if self._formula.parts else formula.mixture_of(self._formula.name, count)
+            model = assembly.composed(whole, fixed, self.causes or _ANY_CAUSES)
+        if self.components not in (1, model.components) and not (self._per_cause and not self.causes):
+            if self._formula and self._formula.parts:
+                raise InputError(f"{self._formula} names its own components, so leave out --components.")
+            what = f"A regression of {self.name}" if self.regress else self.name
+            raise InputError(f"{what} has one component, not {self.components!r}.")
+        return model
+
+    def _constants(self) -> list[str]:
+        """What `fix` may give beside parameters."""
+        if self._formula is None or self.regress or self._formula.name == catalog.POWER_LAW:
+            return []
+        if self._formula.name == catalog.PERTURBED:
+            return [CUTOFF]
+        return [LOCATION] * assembly.distribution_of(self._formula, _ANY_CAUSES).positive
+
+    def identity(self) -> tuple[str, int]:
+        """Its name and number of components, which are the same however it is spelled."""
+        model = self._assembled({})
+        return model.name, model.components
+
+    def fixable(self) -> list[str]:
+        return [*self._assembled({}).parameters.names, *self._constants()]
+
+    def needs(self) -> Needs:
+        """What it asks of data that are yet to be read. Values in `fix` that are not its own are passed over."""
+        origins = {LOCATION, THRESHOLD.stem} & set(self.fixable())
+        given = {
+            name: limits.real(name, value)
+            for key, value in self.fix.items()
+            if (name := key.lower()) in origins
+        }
+        needs = self._assembled(given).needs
+        return replace(needs, covariates=wanted(self.regress))
+
+    def for_data(self, data: Observations, drawn: bool = False) -> Self:
+        """With what the data decide. Of data that are `drawn` at random, only the design is judged."""
+        if self.regress:
+            found = factors.factors_in(data.covariates, self.regress)
+            factors.require_distinct(found, data, self.fix)
+            if not drawn:
+                factors.require_failures(found, data, self.fix)
+            return replace(self, factors=found, regress={each.column: each.relation for each in found})
+        if not self._per_cause:
+            return self
+        assert self._formula is not None
+        part = next(each for each in self._formula.within() if each.per_cause).parts[0]
+        if len(data.causes) < 2:
+            raise InputError(
+                f"The only cause in the data is {', '.join(data.causes)}, so nothing competes with it. "
+                f'It can still be estimated: fit --model "{part}".'
+            )
+        leaves = assembly.distribution_of(self._formula, data.causes).leaves
+        limits.whole(
+            f"The number of components of {self._formula} on these data", len(leaves), 2, limits.COMPONENTS
+        )
+        if data.has_intervals and (
+            bounded := [leaf.family.name for leaf in leaves if leaf.family.moving_end]
+        ):
+            raise InputError(
+                f"Failures in intervals are shared among their causes by an integral, which is not accurate where "
+                f"the support moves, as that of {bounded[0]} does. Choose a family with a fixed support."
+            )
+        return replace(self, causes=data.causes)
+
+    def make(self) -> Model:
+        model = self._assembled({})
+        if self.fix:
+            fixable = [*model.parameters.names, *self._constants()]
+            given = {pick("parameter", key, fixable): value for key, value in self.fix.items()}
+            model = self._assembled({name: _checked(model, name, value) for name, value in given.items()})
+        if CUTOFF in self._constants() and CUTOFF not in model.parameters.fixed:
+            raise InputError(f"{model.name} needs the end of its uniform part: add --fix cutoff=S.")
+        for _, free, mass in model.parameters.weights:
+            if mass <= 0 if free.size else abs(mass) > 1e-9:
+                raise InputError(
+                    "The weights must sum to 1. Fix all but one of them, and leave that one some room."
+                )
+        if not model.parameters.free:
+            raise InputError("Every parameter is fixed, so there is nothing to fit.")
+        return model
+
+
+def _checked(model: Model, name: str, value: object) -> float:
+    if name not in model.parameters.names:
+        return values.within_domain(name, "positive" if name == CUTOFF else "real", value)
+    parameter = model.parameters[name]
+    if parameter[:2] == SHARE[:2] and model.mixing and limits.real(name, value) == 1:
+        return 1.0  # every unit can fail
+    return values.within_domain(name, parameter.domain, value)
+
+
+def make_model(
+    name: str, components: int = 1, fix: Mapping[str, object] | None = None, own: OwnModels | None = None
+) -> Model:
+    """A model that does not depend on its data."""
+    return ModelRequest(name, components, fix or {}, own=own or {}).make()

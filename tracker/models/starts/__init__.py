@@ -1,0 +1,1 @@
+"""Where a search of each kind of model should begin."""

@@ -1,0 +1,58 @@
+"""Probability paper, and the data's points on it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import expit
+
+from tracker.arrays import Floats
+from tracker.models.families.family import Paper
+from tracker.views.plots import style
+
+MOST_POINTS = 1500
+PERCENTS = np.array(
+    [1, 10, 50, 90, 99, 0.1, 0.01, 1e-3, 1e-4, 99.9, 99.99, 5, 20, 2, 30, 70, 0.5, 0.2, 95, 80, 0.05, 0.02]
+)
+
+
+def points(axes: Axes, x: Floats, y: Floats, label: str, colour: str = style.INK, marker: str = "o") -> None:
+    """Draw points. Of very many, the tails are all kept and the middle is thinned."""
+    kept = (
+        np.unique((expit(np.linspace(-1, 1, MOST_POINTS) * np.log(len(x) + 2)) * len(x)).astype(int))
+        if len(x) > MOST_POINTS
+        else slice(None)
+    )
+    axes.plot(
+        x[kept],
+        y[kept],
+        marker,
+        markersize=4,
+        markerfacecolor="none",
+        markeredgewidth=0.8,
+        color=colour,
+        label=label,
+        zorder=3,
+    )
+
+
+def rule(axes: Axes, paper: Paper, origin: float, x: Floats, shares: Floats, label: str) -> Floats:
+    """Rule the paper around these points, and return values across it."""
+    if not paper.logged:
+        across = np.linspace(*style.padded(x, 0.1), 400)
+    else:
+        across = np.exp(np.linspace(*style.padded(np.log(x[x > origin] - origin), 0.1), 400))
+        axes.set_xscale("log")
+        style.log_ticks(axes.xaxis, across[0], across[-1])
+    low, high = style.padded(
+        paper.law.quantile(np.r_[shares, 0.01, max(0.1, min(0.9, 4 * shares.max(initial=0.3)))])
+    )
+    ticks: dict[float, str] = {}
+    for percent, height in zip(PERCENTS, paper.law.quantile(PERCENTS / 100), strict=True):
+        if low <= height <= high and all(abs(height - other) > (high - low) / 20 for other in ticks):
+            ticks[height] = f"{percent:g}"
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    label += f" beyond {origin:g}" if origin else ""
+    axes.set(
+        xlim=(across[0], across[-1]), ylim=(low, high), xlabel=label, ylabel="Cumulative probability (%)"
+    )
+    axes.grid(color="#e4e4e4", linewidth=0.6)
+    return across + origin
