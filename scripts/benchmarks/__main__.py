@@ -9,6 +9,7 @@ from scripts.benchmarks import (
     peers,
     per_start,
     reach,
+    reach_composed,
     scale,
 )
 
@@ -26,6 +27,7 @@ BENCHMARKS = {
     "memory": batch.memory,
     "bootstrap": bootstrap.run,
     "reach": reach.run,
+    "reach-composed": reach_composed.run,
     "interior": interior.run,
     "four-groups": four_groups.run,
 }
