@@ -62,7 +62,7 @@ def data_of(model, params, kind, rng, n=18):
 
 def in_unit(data, unit):
     entry, truncated_at = (end * unit for end in data.window)
-    scaled = Observations.of(
+    return Observations.of(
         data.lower * unit,
         data.upper * unit,
         data.count,
@@ -71,4 +71,3 @@ def in_unit(data, unit):
         truncated_at=truncated_at,
         cause=data.cause,
     )
-    return scaled

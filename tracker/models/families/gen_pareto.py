@@ -41,7 +41,7 @@ class GenPareto(Transformed):
 
     def placed(self, place: Place, lean: Floats) -> list[Floats]:
         """Its spread on a log axis hardly varies, so a wider place is met by a larger scale."""
-        return [np.exp(place.loc) * np.maximum(place.sigma, 1.0), 0.1 + 0.6 * lean]
+        return [np.exp(place.loc) * np.maximum(place.sigma, 1.0), 0.85 * lean]
 
     def scales(self, params: Floats) -> Floats:
         return np.column_stack([params[:, 0], K_SCALE * np.maximum(params[:, 1], 1.0)])

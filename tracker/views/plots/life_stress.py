@@ -18,7 +18,8 @@ from tracker.views.plots.paper import points
 from tracker.views.plots.subjects import FitSubject
 
 MOST_LINES = 6  # of the other covariates' values
-LIVES = {"B10": (0.1, ":"), "median": (0.5, "-"), "B90": (0.9, "--")}
+LIVES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9}
+FEW_FAILED = 0.2  # of the units, below which a median is far beyond the data
 SCALE = np.array([1 - np.exp(-1)])  # the share that has failed at a Weibull's scale
 
 
@@ -51,7 +52,8 @@ def _lay_axis(axes: Axes, factor: Factor, values: Floats) -> Floats:
     if relation.above is not None and not relation.inverse(np.array(low)) > relation.above:
         low = straight.min()
     grid = np.sort(relation.inverse(np.linspace(low, high, 50)))
-    axes.set_xscale("function", functions=(relation.transform, relation.inverse))
+    quiet = np.errstate(all="ignore")  # Matplotlib tries values beyond the axis whenever it draws
+    axes.set_xscale("function", functions=(quiet(relation.transform), quiet(relation.inverse)))
     axes.set_xlim(grid[0], grid[-1])
     if grid[0] > 0 and grid[-1] > 8 * grid[0] and relation.above == 0:
         style.log_ticks(axes.xaxis, grid[0], grid[-1])
@@ -104,11 +106,13 @@ def _components(axes: Axes, subject: FitSubject, factor: Factor, grid: Floats) -
 def _lives(
     axes: Axes, subject: FitSubject, factor: Factor, grid: Floats, others: Condition, colour: str
 ) -> None:
-    """The first leading root's B-lives or, beside other covariates, its median alone."""
+    """Three of the first leading root's B-lives or, beside other covariates, the middle one alone."""
+    data = subject.fitted.data
+    names = list(LIVES)[:-1] if data.failures < FEW_FAILED * data.units else list(LIVES)[1:]
     point, curves = subject.fitted.points([subject.leading[0]["root"]]), _along(subject, factor, grid, others)
-    for name, (share, dashes) in {"median": LIVES["median"]}.items() if others else LIVES.items():
+    for name, dashes in [(names[1], "-")] if others else zip(names, (":", "-", "--"), strict=True):
         label = f"{name} at {style.plain(words.condition(others), 30)}" if others else name
-        lives = curves.quantile(point, np.array([share]))[0]
+        lives = curves.quantile(point, np.array([LIVES[name]]))[0]
         _line(axes, factor, grid, lives, label, {"color": colour, "linestyle": dashes})
 
 

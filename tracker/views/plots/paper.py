@@ -42,9 +42,8 @@ def rule(axes: Axes, paper: Paper, origin: float, x: Floats, shares: Floats, lab
         across = np.exp(np.linspace(*style.padded(np.log(x[x > origin] - origin), 0.1), 400))
         axes.set_xscale("log")
         style.log_ticks(axes.xaxis, across[0], across[-1])
-    low, high = style.padded(
-        paper.law.quantile(np.r_[shares, 0.01, max(0.1, min(0.9, 4 * shares.max(initial=0.3)))])
-    )
+    headroom = np.clip(4 * shares.max(), 0.1, 0.9) if len(shares) else 0.9
+    low, high = style.padded(paper.law.quantile(np.r_[shares, 0.01, headroom]))
     ticks: dict[float, str] = {}
     for percent, height in zip(PERCENTS, paper.law.quantile(PERCENTS / 100), strict=True):
         if low <= height <= high and all(abs(height - other) > (high - low) / 20 for other in ticks):

@@ -34,7 +34,7 @@ def _residuals(fitted: Fitted, root: int) -> Observations:
 
 
 def _curves(
-    axes: Axes, subject: FitSubject, paper: Paper, x: Floats, at: Condition, colour: str | None, band: bool
+    axes: Axes, subject: FitSubject, paper: Paper, x: Floats, at: Condition, series: style.Look, band: bool
 ) -> None:
     """Each leading root's line; with `band`, the chosen one's confidence band too."""
     fitted = subject.fitted
@@ -42,12 +42,12 @@ def _curves(
     for position, root in enumerate(subject.leading):
         found = fitted.root(root["root"])
         share = curves.cdf(found.params[None], x)[0].clip(1e-300, 1 - 1e-15)
-        look: style.Look = style.nth(position) | ({"color": colour} if colour else {})
+        look = style.nth(position) | series
         axes.plot(
             across,
             paper.law.quantile(share),
             **look,
-            label=None if colour else style.root_label(root),
+            label=None if series else style.root_label(root),
             zorder=4,
         )
         if (
@@ -72,7 +72,7 @@ def _curves(
                 color=look["color"],
                 alpha=0.14,
                 linewidth=0,
-                label=None if colour else "its 95% pointwise band",
+                label=None if series else "its 95% pointwise band",
             )
 
 
@@ -81,7 +81,7 @@ def _one_population(axes: Axes, subject: FitSubject, paper: Paper) -> None:
     x, share = positions(data, subject.cdf({}))
     across = rule(axes, paper, origin, np.r_[x, data.ends], share, "Time or value")
     points(axes, x - origin, paper.law.quantile(share), subject.data_label)
-    _curves(axes, subject, paper, across, {}, None, band=True)
+    _curves(axes, subject, paper, across, {}, {}, band=True)
 
 
 def _by_condition(axes: Axes, subject: FitSubject, paper: Paper, tested: list[Condition]) -> None:
@@ -97,7 +97,9 @@ def _by_condition(axes: Axes, subject: FitSubject, paper: Paper, tested: list[Co
         colour, marker = style.series(place)
         label = style.plain(words.condition(condition), 40) + " (no failures)" * (not len(x))
         points(axes, x, paper.law.quantile(share), label, colour, marker)
-        _curves(axes, subject, paper, across, condition, colour, band=not use and len(tested) <= 6)
+        # Colours repeat, so each line ends in its own marker.
+        look: style.Look = {"color": colour, "marker": marker, "markevery": (8, 383), "markersize": 5}
+        _curves(axes, subject, paper, across, condition, look, band=not use and len(tested) <= 6)
     if use and subject.leading:
         axes.plot(
             [],
@@ -105,7 +107,7 @@ def _by_condition(axes: Axes, subject: FitSubject, paper: Paper, tested: list[Co
             color=style.INK,
             label=f"in use: {style.plain(words.condition(use), 40)}, with its 95% band",
         )
-        _curves(axes, subject, paper, across, use, style.INK, band=True)
+        _curves(axes, subject, paper, across, use, {"color": style.INK}, band=True)
 
 
 def _of_residuals(axes: Axes, subject: FitSubject) -> None:

@@ -1,6 +1,7 @@
 """The look of every plot. Colours are Okabe and Ito's, and each comes with its own marker or dash."""
 
 import io
+import re
 import threading
 import warnings
 from collections.abc import Sequence
@@ -76,9 +77,7 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
     decades = np.log10(high / low)
     steps = [1.0] if decades > 3.5 else [1.0, 2.0, 5.0]
     axis.set_major_locator(LogLocator(subs=steps) if decades > 0.9 else MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:.6g}" if value < 1e6 else words.figure(value, 3))
-    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: re.sub(r"e\+0?", "e", f"{value:.6g}")))
     axis.set_minor_formatter(NullFormatter())
 
 
