@@ -67,7 +67,7 @@ def draw(
             lower = np.where(endless, lower[~endless].max(initial=data.ends[-1]), lower)
         sample = Observations.of(
             lower,
-            upper,
+            np.minimum(upper, each.window[1]),  # an open cell of a right-truncated unit holds a failure
             covariates=each.covariates,
             entry=each.entry,
             truncated_at=each.truncated_at,

@@ -13,6 +13,8 @@ from tracker.inference.edf import at_risk
 # From a value for each unit, in the order of the rows, to the bounds that would have been recorded.
 Scheme = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
 
+SMALLEST_LOT = 10  # units with one entry; fewer say too little about their own censoring
+
 
 def _censored_at(values: Floats, times: Floats) -> tuple[Floats, Floats]:
     return np.minimum(values, times), np.where(values > times, np.inf, values)
@@ -44,27 +46,56 @@ def _right_censoring(time: Floats, failed: Floats, entry: Floats) -> Scheme:
     return observe
 
 
-def _separate_tests(data: Observations) -> list[Ints]:
-    """The units of each condition and age at entry, if there are few enough of those to tell them apart."""
+def _by_age_or_time_watched(time: Floats, failed: Floats, entry: Floats) -> Scheme:
+    """Units that enter at different ages may be watched up to some age, or for some while, as when records end on
+    one date. Censoring is drawn on the scale on which the survivors are more alike.
+    """
+    start, survived = np.where(np.isfinite(entry), entry, 0.0), failed == 0
+    watched = time - start
+    if np.ptp(start) == 0 or not survived.any() or watched[survived].std() >= time[survived].std():
+        return _right_censoring(time, failed, entry)
+    order = np.lexsort([survived, watched])
+    scheme = _right_censoring(watched[order], failed[order], np.full(len(time), -np.inf))
+    back = np.argsort(order)
+
+    def observe(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        lower, upper = scheme((values - start)[order], rng)
+        return _censored_at(values, np.where(np.isinf(upper[back]), start + lower[back], np.inf))
+
+    return observe
+
+
+def _alike(keys: Floats) -> list[Ints]:
+    """The positions of each distinct row."""
+    level = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    return np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
+
+
+def _conditions(data: Observations) -> list[Ints]:
+    """The units of each condition, if there are few enough of those to tell them apart."""
     columns = [np.unique(column, return_inverse=True)[1] for column in data.covariates.values()]
-    for keys in ([*columns, data.window[0]], [*columns, np.zeros(len(data))]):
-        levels, level = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
-        if 3 * len(levels) <= data.units:
-            level = np.repeat(level.ravel(), data.count)
-            return np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
-    return [np.arange(data.units)]
+    found = _alike(np.repeat(np.column_stack([*columns, np.zeros(len(data))]), data.count, axis=0))
+    return found if 3 * len(found) <= data.units else [np.arange(data.units)]
+
+
+def _cohorts(units: Ints, failed: Floats, entry: Floats) -> list[Ints]:
+    """Those of these units that show a censoring of their own: the late entrants, then each lot of one entry."""
+    late = units[np.isfinite(entry[units]) & (entry[units] != 0)]
+    lots = [units[lot] for lot in _alike(entry[units]) if len(lot) >= SMALLEST_LOT]
+    return [each for each in (late, *lots) if len(each) < len(units) and not failed[each].all()]
 
 
 def _right_censored(data: Observations) -> Scheme:
     time, failed, entry = (
         np.repeat(each, data.count) for each in (data.lower, data.kinds["exact"] * 1.0, data.window[0])
     )
-    tests = _separate_tests(data)
-    schemes = [_right_censoring(time[units], failed[units], entry[units]) for units in tests]
+    # A unit is observed by the last, and so the narrowest, of the sets that hold it.
+    sets = [each for units in _conditions(data) for each in (units, *_cohorts(units, failed, entry))]
+    schemes = [_by_age_or_time_watched(time[units], failed[units], entry[units]) for units in sets]
 
     def observe(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         lower, upper = np.empty((2, len(values)))
-        for units, scheme in zip(tests, schemes, strict=True):
+        for units, scheme in zip(sets, schemes, strict=True):
             lower[units], upper[units] = scheme(values[units], rng)
         return lower, upper
 
