@@ -82,6 +82,8 @@ class Recipe:
             )
         times = self._censoring_times(values, rng)
         lower, upper = self._cells(values) if self.group else (values, values)
+        if window is not None:  # an open cell of a right-truncated unit holds a failure, which has a cause
+            upper = np.minimum(upper, window.truncated_at)
         censored, labels = values > times, None
         if causes is not None:
             labels = np.where(

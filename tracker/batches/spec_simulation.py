@@ -27,6 +27,8 @@ def _require_covariates(recipe: Recipe) -> None:
             raise InputError(
                 f"simulate.covariates.{asked.column} must hold numbers, or for groups only words."
             )
+        if any(isinstance(value, str) and not value.strip() for value in given):
+            raise InputError(f"simulate.covariates.{asked.column} has a blank group. Give it a name.")
         if asked.above is not None and min(numbers) <= asked.above:
             raise InputError(
                 f"simulate.covariates.{asked.column} must be above {asked.above:g} for {asked.relation}."
@@ -56,7 +58,7 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
             "Right-truncated data hold only failures, so simulate.truncated_at does not go with censor."
         )
     earliest = min([recipe.censor.get("time", np.inf), *recipe.censor.get("uniform", ())])
-    if recipe.entry and (earliest < entry.max() or "failures" in recipe.censor):
+    if recipe.entry and (earliest <= entry.max() or "failures" in recipe.censor):
         raise InputError("With simulate.entry, censor needs a time, or a uniform range, beyond every entry.")
     if not (model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group):
         with np.errstate(all="ignore"):
@@ -64,6 +66,26 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
                 raise InputError(
                     f"Some units of {model.name} never fail, so the test needs an end: add censor.time."
                 )
+
+
+@np.errstate(all="ignore")
+def _require_drawable(recipe: Recipe, model: Model) -> None:
+    """Each window must hold some of the distribution, and each condition must give lives that a number can hold."""
+    point, curves = np.array([recipe.params]), model.curves.given(recipe.columns())
+    if model.factors:
+        medians = curves.quantile(point, np.array([0.5]))
+        if not np.isfinite(medians).all() or (model.accelerates and medians.min() <= 0):
+            raise InputError(
+                "These simulate.params give lives too large or too small to hold. Check the intercept and slopes."
+            )
+    if (window := recipe.window()) is not None:
+        shares = curves.cdf_within(point, np.minimum(window.truncated_at, 1e150), window)[0]
+        medians = curves.quantile_within(point, np.full(recipe.n, 0.5), window)[0]
+        if np.isnan(shares).any() or not (medians > window.entry).all():
+            raise InputError(
+                f"No unit of this {model.name} can be seen in one of its windows. "
+                "Check simulate.entry and simulate.truncated_at against simulate.params."
+            )
 
 
 def uses(entry: Data, name: str, own: OwnModels) -> Iterator[Use]:
@@ -98,6 +120,7 @@ def uses(entry: Data, name: str, own: OwnModels) -> Iterator[Use]:
             b10=b10,
         )
         _require_observable(recipe, model)
+        _require_drawable(recipe, model)
         traits = {"truncated": simulate.entry or simulate.truncated_at, "censored": censor, "grouped": group}
         kind = ", ".join([f"simulated {model.name}", *(word for word, given in traits.items() if given)])
         yield Use(f"{entry.name or kind}, n={n}", "simulation", "simulated", None, asdict(recipe), truth)
