@@ -1,6 +1,6 @@
 """Arguments that may be given in more than one form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from tracker.errors import InputError
@@ -9,18 +9,35 @@ from tracker.store.values import many
 T = TypeVar("T")
 
 
+def _divided(text: str, columns: Sequence[str] | None) -> tuple[str, str]:
+    """A title may hold an = sign. So may a group, and then only the known titles can say where the title ends."""
+    if columns is None:
+        column, _, value = text.rpartition("=")
+        return column.strip(), value.strip()
+    titles = {column.lower() for column in columns}
+    signs = [place for place, letter in enumerate(text) if letter == "="] or [len(text)]
+    place = max((each for each in signs if text[:each].strip().lower() in titles), default=signs[0])
+    return text[:place].strip(), text[place + 1 :].strip()
+
+
 def by_column(
-    option: str, what: str, given: Mapping[str, T] | str | Iterable[str] | None
+    option: str,
+    what: str,
+    given: Mapping[str, T] | str | Iterable[str] | None,
+    columns: Sequence[str] | None = None,
 ) -> dict[str, T | str]:
     """A mapping, or texts such as celsius=10. Commas do not divide them, since a title or a group may hold one."""
-    if given is None or isinstance(given, Mapping):
-        return {str(column): value for column, value in (given or {}).items()}
-    pairs: dict[str, T | str] = {}
-    for text in many(given):
-        column, _, value = (part.strip() for part in str(text).partition("="))
-        if not (column and value):
-            raise InputError(f"{option} takes COLUMN={what}, not {text!r}.")
-        if column in pairs:
+    items: list[tuple[str, T | str]] = []
+    if isinstance(given, Mapping):
+        items += [(str(column), value) for column, value in given.items()]
+    elif given is not None:
+        for text in many(given):
+            column, value = _divided(str(text), columns)
+            if not (column and value):
+                raise InputError(f"{option} takes COLUMN={what}, not {text!r}.")
+            items.append((column, value))
+    titles = [column.strip().lower() for column, _ in items]
+    for (column, _), title in zip(items, titles, strict=True):
+        if titles.count(title) > 1:
             raise InputError(f"{option} gives {column} twice.")
-        pairs[column] = value
-    return pairs
+    return dict(items)

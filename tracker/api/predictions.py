@@ -8,6 +8,7 @@ import numpy as np
 from tracker import limits
 from tracker.api.arguments import by_column
 from tracker.api.inference import load, spreading
+from tracker.arrays import Floats
 from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_request, checked_seed
 from tracker.batches.pool import Progress
@@ -17,6 +18,7 @@ from tracker.inference import bounds, targets
 from tracker.inference.bounds import Bounds
 from tracker.inference.fitted import Fitted
 from tracker.models import factors
+from tracker.models.curves import Curves
 from tracker.models.factors import Condition, Level
 from tracker.models.model import Model
 from tracker.store.address import Target
@@ -39,6 +41,16 @@ def in_use(model: Model, covariate: float | None, at: Mapping[str, object]) -> C
             )
         at = {model.factors[0].column: covariate}
     return factors.condition(model.factors, at)
+
+
+def _require_within_reach(curves: Curves, point: Floats, shares: Sequence[float]) -> None:
+    """A life that overflows would be read as that of a share that never fails."""
+    lives = curves.quantile(point, np.array(shares))
+    if not np.isfinite(lives).all() or (lives == curves.floor(point[0])).all():
+        raise InputError(
+            "This condition lies too far from those in the data: life there is beyond the range of numbers. "
+            "Check its units."
+        )
 
 
 def _accelerations(fitted: Fitted, root: int, use: Condition) -> list[tuple[Condition, targets.Acceleration]]:
@@ -108,10 +120,13 @@ def predict(
     count, drawn = checked_request(resamples=resamples).resamples, method == "bootstrap"
     stored, first = load(db, fit, model, root)
     fitted = stored.fitted
-    use = in_use(fitted.model, covariate, by_column("--at", "VALUE", at))
+    columns = [factor.column for factor in fitted.model.factors]
+    use = in_use(fitted.model, covariate, by_column("--at", "VALUE", at, columns))
     if not fitted.model.has_cdf:
         raise InputError(f"{fitted.model.name} needs a cdf method to predict.")
     curves = fitted.working.curves.given(factors.as_covariates(use))
+    if use:
+        _require_within_reach(curves, fitted.points([first]), [*shares, 0.5])
     asked: list[tuple[float | None, float | None]] = [(share, None) for share in shares]
     asked += [(None, time) for time in at_times]
     named = use.get(COVARIATE, covariate)

@@ -11,7 +11,7 @@ from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.inference import bootstrap
 from tracker.inference.fitted import Fitted, Spread, spread_here
-from tracker.inference.targets import Target, slope
+from tracker.inference.targets import Quantile, Reliability, Target, slope
 from tracker.models.surface import Surface
 from tracker.roots.classify import Root
 
@@ -31,6 +31,19 @@ def _wald(target: Target, root: Root, centre: float, z: float) -> float:
     assert root.covariance is not None
     gradient = slope(target, root.params, centre)
     return centre + z * float(np.sqrt(gradient @ root.covariance @ gradient))
+
+
+def _may_never_come(target: Target, root: Root, z: float) -> bool:
+    """Whether the share that can fail at all may, by its own Wald bound, be too small to have this quantile."""
+    point = root.params[None]
+    if (
+        not isinstance(target, Quantile)
+        or np.isfinite(target.curves.quantile(point, np.array([1 - 1e-9]))).all()
+    ):
+        return False
+    ever = target.curves.cdf(point, np.array([1e150]))[0]
+    at_last = Reliability(target.curves, float(target.curves.quantile(point, ever * (1 - 1e-6))[0, 0]))
+    return 1 - at_last.natural(_wald(at_last, root, float(at_last.at(point)[0]), z)) <= target.share
 
 
 def _profile(fitted: Fitted, target: Target, root: Root, centre: float, z: float) -> float:
@@ -145,7 +158,8 @@ def bounds(
         if drawn is not None:
             value = _percentile(drawn[:, column], centre, sign * z)
         elif method == "wald":
-            value = _wald(target, root, centre, sign * z)
+            endless = sign > 0 and _may_never_come(target, root, z)
+            value = np.inf if endless else _wald(target, root, centre, sign * z)
         else:
             value = _profile(fitted, target, root, centre, sign * z)
         natural = target.natural(value)
