@@ -120,9 +120,14 @@ def _test_components(db: Target, batch_id: int, resamples: int, spread: Spread) 
         for row in History(db).fits(batch=batch_id)
         if row["chosen"]
     }
-    for (name, count), fit_id in chosen.items():
-        if (name, count - 1) not in chosen:
-            continue
+    pairs = {(name, count): fit_id for (name, count), fit_id in chosen.items() if (name, count - 1) in chosen}
+    if not pairs:
+        warnings.warn(
+            "Nothing was tested. --resamples tests a mixture of one family against that with a component fewer, "
+            "and both must have a chosen root.",
+            stacklevel=3,
+        )
+    for (name, count), fit_id in pairs.items():
         (smaller, _), (larger, _) = (load(db, each, None) for each in (chosen[name, count - 1], fit_id))
         try:
             test = gof.likelihood_ratio(

@@ -36,6 +36,13 @@ def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, An
     number = data.removeprefix("dataset:")
     if not number.isdecimal() or len(number) > 18:
         raise InputError(f"{data!r} names no dataset. Write its number, as in dataset:3.")
+    if any(
+        each is not None for each in (reading.entry_column, reading.truncation_column, reading.cause_column)
+    ):
+        raise InputError(
+            f"{data} is fitted with the windows and causes with which it was stored. --entry-column, "
+            "--truncation-column and --cause-column go only with a file."
+        )
     with open_database(db) as database, database.reading() as connection:
         stored = observations.load(connection, int(number))
     dataset.require_met(stored, needs)

@@ -33,7 +33,14 @@ def roots(rows: Sequence[ComparedRoot]) -> RenderableType:
     for first in range(0, len(rows), ABREAST):
         some = rows[first : first + ABREAST]
         parts += [table(["<fit:root", *(f"{r['fit']}:{r['root']}" for r in some)], root_rows(some)), ""]
-    return page(*parts, "gap: below the highest of these roots on the same dataset.")
+    mixed = len({bool(row.get("causes")) for row in rows}) > 1
+    return page(
+        *parts,
+        "gap: below the highest of these roots on the same dataset.",
+        "A log-likelihood that takes in the causes cannot be compared with one of the times alone."
+        if mixed
+        else None,
+    )
 
 
 def rate(share: Rate) -> str:

@@ -14,7 +14,7 @@ from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import LIVES, ParameterRecord, RootRecord
 from tracker.views import words
-from tracker.views.terminal import STYLES, Parts, line, page, table
+from tracker.views.terminal import STYLES, Parts, line, page, table, verbatim
 
 SHOWN_RIVALS = 5
 SHOWN_OTHERS = 3
@@ -86,7 +86,7 @@ def roots_table(
         "root",
         "<",
         "loglik",
-        *(labels if spread else ["~parameters"]),
+        *(map(verbatim, labels) if spread else ["~parameters"]),
         *map(str.upper, lives),
         *last,
     ]

@@ -11,7 +11,7 @@ from rich.console import RenderableType
 from tracker.store.records.datasets import ObservationRow
 from tracker.store.records.roots import Prediction, TestRecord
 from tracker.views import words
-from tracker.views.terminal import STYLES, Parts, line, page, table
+from tracker.views.terminal import STYLES, Parts, line, page, table, verbatim
 
 Side = Literal["lower", "upper"]
 Figure = Literal["estimate", Side]  # the numbers of a prediction
@@ -150,8 +150,7 @@ def _observed(value: float | str | None) -> str:
 def _headings(rows: Sequence[ObservationRow]) -> list[str]:
     """Headings for `table`. Columns of words are marked as text, and so is a name that starts like a mark."""
     return [
-        f"<{name}" if name.startswith(("<", "~")) or any(isinstance(row[name], str) for row in rows) else name
-        for name in rows[0]
+        f"<{name}" if any(isinstance(row[name], str) for row in rows) else verbatim(name) for name in rows[0]
     ]
 
 

@@ -10,7 +10,7 @@ from tracker.store.records.search import Attempt, Iterate
 from tracker.store.records.upkeep import DatabaseInfo, Pruned, Upgraded
 from tracker.views import words
 from tracker.views.inference import observations
-from tracker.views.terminal import Parts, facts, line, page, table
+from tracker.views.terminal import Parts, facts, line, page, table, verbatim
 
 
 def datasets(rows: Sequence[DatasetRow]) -> RenderableType:
@@ -88,7 +88,13 @@ def trace(rows: Sequence[Iterate]) -> RenderableType:
         lead = [row["iteration"], *[row["stage"]] * staged, words.loglik(row["loglik"])]
         norm = words.NONE if row["gradient_norm"] is None else f"{row['gradient_norm']:.0e}"
         body.append([*lead, norm, *(values if spread else [words.assigned(row["params"])])])
-    headings = ["step", *["<stage"] * staged, "loglik", "score", *(names if spread else ["~parameters"])]
+    headings = [
+        "step",
+        *["<stage"] * staged,
+        "loglik",
+        "score",
+        *(map(verbatim, names) if spread else ["~parameters"]),
+    ]
     note = "This trace is thinned: some iterates were not kept." if rows[0]["thinned"] else None
     return page(table(headings, body), note)
 

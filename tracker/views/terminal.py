@@ -22,6 +22,11 @@ def page(*parts: RenderableType | None) -> Group:
     return Group(*(line(part) if isinstance(part, str) else part for part in parts if part is not None))
 
 
+def verbatim(name: str) -> str:
+    """A user's name as a heading of `table`, which keeps a first letter that looks like one of its marks."""
+    return f"<{name}" if name.startswith(("<", "~")) else name
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], styles: Sequence[str] = ()) -> Table:
     """A table of numbers, but for columns whose heading starts with < (text) or ~ (text that may wrap)."""
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))

@@ -57,6 +57,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "params": root["params"],
             "gap": highest[_likelihood(fit)] - root["loglik"],
             "regress": fit.get("regress", {}),
+            "causes": fit["causes"],
         }
         for fit, root in named.values()
     ]

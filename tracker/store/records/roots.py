@@ -78,6 +78,7 @@ class ComparedRoot(RootEstimates):
     model: str
     components: int
     regress: NotRequired[dict[str, str]]
+    causes: NotRequired[list[str]]
     gap: float
 
 
