@@ -269,3 +269,28 @@ def test_hostile_causes_stay_text(cli, monkeypatch):
     ).sum()
     commands = [("show", 1), ("datasets", 1), ("predict", 1, "--memberships", "--limit", 0)]
     require_text_everywhere(cli, commands, names)
+
+
+def test_a_cause_named_only_in_masks_is_refused(cli):
+    Path("d.csv").write_text("time,cause\n1,wear\n2,wear|rust\n3,shock\n5,wear\n8,shock\n")
+    said = cli.refused("fit", "d.csv", "--model", "competing(weibull)")
+    assert "No failure is put down to rust alone" in said
+    assert "(shock, wear) can still be estimated" in said
+    assert not Path("tracker.db").exists()
+
+
+def test_words_given_a_numeric_relation_are_pointed_to_groups(cli):
+    Path("d.csv").write_text("time,design\n1,old\n2,old\n3,new\n5,new\n")
+    assert "the relation groups" in cli.refused("fit", "d.csv", "--regress", "design=linear")
+
+
+@pytest.mark.parametrize(
+    ("model", "rule"),
+    [
+        ("competing(weibull)", "A recorded cause is never spurious"),
+        ("competing(weibull, weibull)", "(2.5 for a risk"),
+    ],
+)
+def test_the_audit_states_the_rule_that_applied(model, rule, cli):
+    tracker.fit(made_up.two_causes(), model=model, seed=1)
+    assert rule in " ".join(cli.text("audit", 1).split())

@@ -137,3 +137,24 @@ def test_one_failed_fit_does_not_stop_the_rest(module, cli):
 )
 def test_what_is_no_model(name, message, module, cli):
     assert message in cli.refused("fit", "example:rockette", "--model", name)
+
+
+class Levelling(tracker.Model):
+    parameters = {"share": "unit", "scale": "positive"}
+
+    def cdf(self, params, x):
+        return params[0] * stats.expon.cdf(x, scale=params[1])
+
+    def loglik(self, params, data):
+        density = params[0] * stats.expon.pdf(data.lower, scale=params[1])
+        return data.count @ np.log(np.where(data.kinds["exact"], density, 1 - self.cdf(params, data.lower)))
+
+
+def test_a_cdf_that_levels_off_has_no_b_life_beyond_its_level():
+    lives = np.arange(1.0, 21)
+    data = {"time": [*lives, 1e4], "status": ["failed"] * 20 + ["right"], "count": [1] * 20 + [380]}
+    root = tracker.fit(data, model=Levelling, starts=5, seed=1)["roots"][0]
+    assert (root["b1"], root["b10"]) == (pytest.approx(-lives.mean() * np.log(0.8), rel=1e-5), None)
+    b1, b10 = tracker.predict(1, model=Levelling)
+    assert b1["lower"] < b1["estimate"] < b1["upper"]
+    assert b10["estimate"] is b10["upper"] is None

@@ -25,6 +25,7 @@ from tracker.models.parameters import Parameters
 from tracker.models.starts.starts import Starts
 from tracker.models.user import UserModel
 
+REACH = 200.0  # the log of the largest size of a quantile
 CANDIDATES = 20  # drawn for each random start where there is no guess, of which the likeliest is kept
 
 
@@ -108,7 +109,8 @@ class OwnCurves(Curves):
         return np.array([self._cdf(*row) for row in rows]).reshape(len(params), x.shape[-1])
 
     def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
-        spans = np.ptp(self.quantile(params, np.array([0.25, 0.75])), axis=1)
+        quartiles = self.quantile(params, np.array([0.25, 0.75]))
+        spans = np.where(np.isfinite(quartiles).all(axis=1), np.ptp(quartiles.clip(-1e99, 1e99), axis=1), 1.0)
         scales = [self.own.widest(row, span) / 100 for row, span in zip(params, spans, strict=True)]
         pairs = zip(params, scales, strict=True)
         return np.array([differences.slopes(partial(self._cdf, x=x), row, scale) for row, scale in pairs])
@@ -125,7 +127,10 @@ class OwnCurves(Curves):
             return sign * (self.cdf(params, sign * np.exp(log_size)) - q) < 0
 
         with np.errstate(all="ignore"):
-            return sign * np.exp(bisect(too_near, np.full(sign.shape, -200.0), np.full(sign.shape, 200.0)))
+            log_size = bisect(too_near, np.full(sign.shape, -REACH), np.full(sign.shape, REACH))
+        return sign * np.where(
+            log_size < REACH - 1, np.exp(log_size), np.inf
+        )  # the cdf may level off below q
 
     def paper(self, positive_data: bool) -> Paper:
         return Paper(Gaussian(), positive_data)

@@ -149,6 +149,8 @@ class ModelRequest:
                 f"The only cause in the data is {', '.join(data.causes)}, so nothing competes with it. "
                 f'It can still be estimated: fit --model "{part}".'
             )
+        if not drawn:
+            _require_own_failures(data)
         leaves = assembly.distribution_of(self._formula, data.causes).leaves
         limits.whole(
             f"The number of components of {self._formula} on these data", len(leaves), 2, limits.COMPONENTS
@@ -178,6 +180,17 @@ class ModelRequest:
         if not model.parameters.free:
             raise InputError("Every parameter is fixed, so there is nothing to fit.")
         return model
+
+
+def _require_own_failures(data: Observations) -> None:
+    """Only the assumed form of its law would tell a cause that is always masked from its fellow suspects."""
+    sure = [name for place, name in enumerate(data.causes) if data.surely_failed_by(place)]
+    if suspected := [name for name in data.causes if name not in sure]:
+        others = f" The other causes ({', '.join(sure)}) can still be estimated." if sure else ""
+        raise InputError(
+            f"No failure is put down to {' or '.join(suspected)} alone, and a cause with no failures of its own "
+            f"cannot be estimated.{others} Give one name to causes that are never told apart."
+        )
 
 
 def _checked(model: Model, name: str, value: object) -> float:

@@ -103,6 +103,15 @@ def _groups(table: Table, title: str) -> NDArray[Any]:
     return np.array([labels.bounded(name) for name in names], dtype=object)[codes]
 
 
+def _quantities(table: Table, title: str) -> Floats:
+    cells = table.columns[title]
+    wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells)
+    if wordy and not is_blank(cells[0]):
+        remedy = "If its words name groups, give it the relation groups."
+        table.refuse(0, f"{title} is {shown(cells[0])}, which is not a number. {remedy}")
+    return numbers(table, title)
+
+
 def unnamed(search: Search, rows: Ints, needs: Sequence[Needs]) -> Floats | None:
     """The values in these rows of the column that is kept as `covariate`, unless it only names groups."""
     if "covariate" not in search.roles or _is_grouping(COVARIATE, needs):
@@ -116,6 +125,6 @@ def named(search: Search, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArr
     """The values in these rows of the columns that regressions name."""
     table = search.table.taking(rows, search.covariates.values())
     return {
-        name: _groups(table, title) if _is_grouping(name, needs) else numbers(table, title)
+        name: _groups(table, title) if _is_grouping(name, needs) else _quantities(table, title)
         for name, title in search.covariates.items()
     }

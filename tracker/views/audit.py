@@ -2,6 +2,7 @@
 
 from rich.console import RenderableType
 
+from tracker.models.support import Support
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit, Decision
 from tracker.store.records.roots import RootRecord
@@ -34,9 +35,14 @@ def _rule(fit: Audit) -> str:
     text = f"{ruling.rule} ({picks})."
     if fit["components"] == 1:
         return text
+    if fit["components"] == len(fit["causes"] or ()):
+        return f"{text} A recorded cause is never spurious."
     limit = ruling.thresholds
+    supports = [Support(**each) for root in fit["roots"] for each in root["supports"]]
+    halved = f" ({limit['min_failures'] / 2:g} for a risk that every unit runs)"
     return (
-        f"{text} Spurious: a component with under {limit['min_failures']:g} failures, or under "
+        f"{text} Spurious: a component with under {limit['min_failures']:g} failures"
+        f"{halved * any(each.exposed for each in supports)}, or under "
         f"{limit['narrow_failures']:g} and {limit['narrow_spread']:g} of the widest spread, unless it has "
         f"{limit['separate_failures']:g} and lies apart."
     )

@@ -28,19 +28,18 @@ def root_rows(roots: Sequence[ComparedRoot]) -> list[Sequence[object]]:
     ]
 
 
+def caution(rows: Sequence[ComparedRoot]) -> str | None:
+    if len({bool(row.get("causes")) for row in rows}) == 1:
+        return None
+    return "A log-likelihood that takes in the causes cannot be compared with one of the times alone."
+
+
 def roots(rows: Sequence[ComparedRoot]) -> RenderableType:
     parts: list[RenderableType] = []
     for first in range(0, len(rows), ABREAST):
         some = rows[first : first + ABREAST]
         parts += [table(["<fit:root", *(f"{r['fit']}:{r['root']}" for r in some)], root_rows(some)), ""]
-    mixed = len({bool(row.get("causes")) for row in rows}) > 1
-    return page(
-        *parts,
-        "gap: below the highest of these roots on the same dataset.",
-        "A log-likelihood that takes in the causes cannot be compared with one of the times alone."
-        if mixed
-        else None,
-    )
+    return page(*parts, "gap: below the highest of these roots on the same dataset.", caution(rows))
 
 
 def rate(share: Rate) -> str:
