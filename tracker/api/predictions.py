@@ -1,5 +1,6 @@
 """The Python API's predictions."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -127,6 +128,12 @@ def predict(
     curves = fitted.working.curves.given(factors.as_covariates(use))
     if use:
         _require_within_reach(curves, fitted.points([first]), [*shares, 0.5])
+    if drawn and bounds.cut_short(fitted, first):
+        warnings.warn(
+            "The data end before the failures had stopped. With right truncation or a limited population, "
+            "bootstrap bounds are then too narrow. Prefer --method profile.",
+            stacklevel=2,
+        )
     asked: list[tuple[float | None, float | None]] = [(share, None) for share in shares]
     asked += [(None, time) for time in at_times]
     named = use.get(COVARIATE, covariate)

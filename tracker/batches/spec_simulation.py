@@ -60,15 +60,11 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
     earliest = min([recipe.censor.get("time", np.inf), *recipe.censor.get("uniform", ())])
     if recipe.entry and (earliest <= entry.max() or "failures" in recipe.censor):
         raise InputError("With simulate.entry, censor needs a time, or a uniform range, beyond every entry.")
-    if not (model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group):
-        with np.errstate(all="ignore"):
-            if np.isinf(model.curves.quantile(np.array([recipe.params]), np.array([1 - 1e-12]))).any():
-                raise InputError(
-                    f"Some units of {model.name} never fail, so the test needs an end: add censor.time."
-                )
+    ends = model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
+    if not ends and model.curves.levels_off(np.array(recipe.params)):
+        raise InputError(f"Some units of {model.name} never fail, so the test needs an end: add censor.time.")
 
 
-@np.errstate(all="ignore")
 def _require_drawable(recipe: Recipe, model: Model) -> None:
     """Each window must hold some of the distribution, and each condition must give lives that a number can hold."""
     point, curves = np.array([recipe.params]), model.curves.given(recipe.columns())

@@ -38,10 +38,8 @@ def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None
     move = np.nan_to_num(
         (after - before) / model.geometry.scales(np.array([before, after]), data).max(axis=0)
     )
-    marked = list(
-        zip(model.parameters.names, np.sign(move) * (np.abs(move) > np.abs(move).max() / 3), strict=True)
-    )
-    rising, falling = ([name for name, sign in marked if sign == way] for way in (1, -1))
+    marked = list(zip(model.parameters, np.sign(move) * (np.abs(move) > np.abs(move).max() / 3), strict=True))
+    rising, falling = ([each for each, sign in marked if sign == way] for way in (1, -1))
     return Drift(float(attempts.loglik[highest]), rising, falling)
 
 
@@ -55,7 +53,7 @@ def explain(
         )
     if not options.probes:
         return "No attempt reached a maximum, and the probes were off. Fit with them to learn why."
-    if reason := about_the_data(data):
+    if reason := about_the_data(data, model.needs.above):
         return reason
     outcomes = Counter(map(Outcome, findings.attempts.outcome.tolist()))
     ending = Ending(outcomes, _simpler(model, data, options, seed), _drift(model, data, findings))

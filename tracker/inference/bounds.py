@@ -1,7 +1,7 @@
 """Confidence bounds on a quantile or a reliability: Wald, profile likelihood, or bootstrap."""
 
-from collections.abc import Sequence
-from functools import lru_cache, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,16 @@ from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.inference import bootstrap
 from tracker.inference.fitted import Fitted, Spread, spread_here
+from tracker.inference.profile_bound import profile_bound
 from tracker.inference.targets import Quantile, Reliability, Target, slope
-from tracker.models.surface import Surface
 from tracker.roots.classify import Root
 
 METHODS = ("wald", "profile", "bootstrap")
 SIDES = ("both", "lower", "upper")
-FARTHEST = 60  # standard errors; a profile that has not fallen by then is taken not to
+NEARLY_ALL = 1 - 1e-6
+
+# From a target, a maximum, the target's value there and a normal deviate, to a bound on the target's scale.
+Method = Callable[[Target, Root, float, float], float]
 
 
 class Bounds(NamedTuple):
@@ -27,97 +30,72 @@ class Bounds(NamedTuple):
     no_maximum: int | None = None  # resamples left out
 
 
-def _wald(target: Target, root: Root, centre: float, z: float) -> float:
+def _error(target: Target, root: Root, centre: float) -> float:
+    """The target's standard error, by the delta method."""
     assert root.covariance is not None
     gradient = slope(target, root.params, centre)
-    return centre + z * float(np.sqrt(gradient @ root.covariance @ gradient))
+    return float(np.sqrt(gradient @ root.covariance @ gradient))
+
+
+def _wald(target: Target, root: Root, centre: float, z: float) -> float:
+    return centre + z * _error(target, root, centre)
+
+
+def _profile(fitted: Fitted, target: Target, root: Root, centre: float, z: float) -> float:
+    return profile_bound(fitted, target, root, centre, _error(target, root, centre), z)
+
+
+def _percentile(values: Floats, centre: float, z: float) -> float:
+    """Efron's bias-corrected percentile. An endless estimate shows no bias."""
+    below = ((values < centre).sum() + 0.5) / (len(values) + 1) if np.isfinite(centre) else 0.5
+    return float(np.quantile(values, ndtr(2 * ndtri(below) + z), method="inverted_cdf"))
+
+
+def _age_at(target: Quantile, root: Root, part: float) -> float:
+    """The age by which this part has failed, of the units that ever do."""
+    point = root.params[None]
+    return float(target.curves.quantile(point, target.curves.cdf(point, np.array([1e150]))[0] * part)[0, 0])
+
+
+def _failed_by(age: float, target: Quantile, root: Root, method: Method, z: float) -> float:
+    """A bound on the share that fails by this age: the upper one, if z is positive."""
+    reliability = Reliability(target.curves, age)
+    return 1 - reliability.natural(method(reliability, root, float(reliability.at(root.params[None])[0]), -z))
 
 
 def _may_never_come(target: Target, root: Root, z: float) -> bool:
     """Whether the share that can fail at all may, by its own Wald bound, be too small to have this quantile."""
-    point = root.params[None]
-    if (
-        not isinstance(target, Quantile)
-        or np.isfinite(target.curves.quantile(point, np.array([1 - 1e-9]))).all()
-    ):
+    if not isinstance(target, Quantile) or not target.curves.levels_off(root.params):
         return False
-    ever = target.curves.cdf(point, np.array([1e150]))[0]
-    at_last = Reliability(target.curves, float(target.curves.quantile(point, ever * (1 - 1e-6))[0, 0]))
-    return 1 - at_last.natural(_wald(at_last, root, float(at_last.at(point)[0]), z)) <= target.share
+    return _failed_by(_age_at(target, root, NEARLY_ALL), target, root, _wald, -z) <= target.share
 
 
-def _profile(fitted: Fitted, target: Target, root: Root, centre: float, z: float) -> float:
-    """The target's extreme over the region within z^2 / 2 of this maximum, in coordinates that whiten it."""
-    from scipy.optimize import minimize  # slow to import
+def _earliest(target: Quantile, root: Root, method: Method, z: float) -> float:
+    """For a life that the estimate never reaches: the first age by which that share may yet have failed."""
+    from scipy.optimize import brentq  # slow to import
 
-    surface = Surface(fitted.working, fitted.data)
-    top = surface.at_params(root.params[None])
-    whiten = top.scale[0][:, None] * np.linalg.cholesky(np.linalg.inv(-top.hessian[0]))
-    unit = _wald(target, root, centre, 1.0) - centre
-    if not unit > 0:
-        return np.nan
+    def excess(age: float) -> float:
+        return _failed_by(age, target, root, method, z) - target.share
 
-    @lru_cache(1)
-    def evaluate(place: tuple[float, ...]) -> tuple[Floats, Floats]:
-        """The fall in likelihood that is left and the target's mismatch, with their gradients."""
-        point = surface.at(top.theta + whiten @ place[1:])
-        jacobian = surface.coordinates.jacobian(point.theta, point.params)[0] @ whiten
-        gap, by_params, by_value = target.mismatch(point.params[0], centre + unit * place[0])
-        left = point.loglik[0] - root.loglik + z * z / 2
-        gradients = np.array(
-            [[0.0, *(point.raw_gradient[0] @ whiten)], [by_value * unit, *(by_params @ jacobian)]]
-        )
-        usable = np.isfinite(left + gap + gradients.sum())
-        return (
-            (np.array([left, gap]), gradients)
-            if usable
-            else (np.array([-1e6, 0.0]), np.zeros_like(gradients))
-        )
-
-    def extreme(start: Floats) -> float:
-        constraints = [
-            {
-                "type": kind,
-                "fun": lambda x, i=i: evaluate(tuple(x))[0][i],
-                "jac": lambda x, i=i: evaluate(tuple(x))[1][i],
-            }
-            for i, kind in enumerate(("ineq", "eq"))
-        ]
-        outward = np.sign(z) * np.eye(len(start))[0]
-        limits = [(-FARTHEST, FARTHEST)] * len(start)
-        found = minimize(
-            lambda x: (-outward @ x, -outward),
-            start,
-            (),
-            "SLSQP",
-            True,
-            bounds=limits,
-            constraints=constraints,
-            tol=1e-9,
-        )
-        if np.abs(evaluate(tuple(found.x))[0]).max() < 1e-4:
-            return float(found.x[0] * np.sign(z))
-        return np.inf if abs(found.x[0]) > FARTHEST - 1e-6 else np.nan
-
-    heading = (
-        slope(target, root.params, centre)
-        @ surface.coordinates.jacobian(top.theta, top.params)[0]
-        @ whiten
-        / unit
-    )
-    starts = [np.r_[1.0, heading] * z * share for share in (0.9, 0.3)]
-    for other in map(fitted.root, fitted.contenders):  # the region may reach out to a rival
-        if 0 < root.loglik - other.loglik < z * z / 2:
-            offset = np.linalg.solve(whiten, (surface.coordinates.theta(other.params[None]) - top.theta)[0])
-            starts.append(np.r_[(target.at(other.params[None])[0] - centre) / unit, offset])
-    reached = [each for each in map(extreme, starts) if each > 0]
-    return centre + np.sign(z) * unit * max(reached, default=np.nan)
+    first, last = _age_at(target, root, 1e-3), _age_at(target, root, NEARLY_ALL)
+    ages = [first, _age_at(target, root, 0.5), *(first + (last - first) * 10.0 ** np.arange(4))]
+    early = None
+    for age in ages:
+        if (over := excess(age)) > 0:
+            return np.nan if early is None else brentq(excess, early, age, xtol=1e-7 * (age - early))
+        early = age if over <= 0 else early
+    return np.inf
 
 
-def _percentile(values: Floats, centre: float, z: float) -> float:
-    """Efron's bias-corrected percentile."""
-    below = ((values < centre).sum() + 0.5) / (len(values) + 1)
-    return float(np.quantile(values, ndtr(2 * ndtri(below) + z), method="inverted_cdf"))
+@np.errstate(all="ignore")
+def cut_short(fitted: Fitted, number: int) -> bool:
+    """Whether the data end before the failures do, with no count of the units that are still to fail."""
+    data, point = fitted.data, fitted.points([number])
+    curves = fitted.working.curves.given(data.covariates)
+    if data.truncated_at is None and not curves.levels_off(point[0]):
+        return False
+    last = np.where(np.isfinite(data.window[1]), data.window[1], data.ends[-1])
+    return bool((curves.cdf(point, last) / curves.cdf(point, np.full(len(data), 1e150))).max() < 0.999)
 
 
 def _at_resamples(targets: Sequence[Target], _: object, params: Floats, *__: object) -> Floats:
@@ -149,20 +127,22 @@ def bounds(
             )
         drawn = bootstrap.replicates(fitted, number, partial(_at_resamples, targets), resamples, seed, spread)
 
+    analytic: Method = _wald if method == "wald" else partial(_profile, fitted)
+
     def bound(column: int, centre: float, sign: int) -> float | None:
         target = targets[column]
-        if side == ("upper", "lower")[sign > 0]:
-            return None
-        if not np.isfinite(centre):  # a time outside the support, or a share that never fails
-            return None
+        never = isinstance(target, Quantile) and centre == np.inf and sign < 0
+        if side == ("upper", "lower")[sign > 0] or not (np.isfinite(centre) or never):
+            return None  # not asked for, or a time outside the support
         if drawn is not None:
-            value = _percentile(drawn[:, column], centre, sign * z)
-        elif method == "wald":
-            endless = sign > 0 and _may_never_come(target, root, z)
-            value = np.inf if endless else _wald(target, root, centre, sign * z)
+            natural = target.natural(_percentile(drawn[:, column], centre, sign * z))
+        elif never:
+            assert isinstance(target, Quantile)
+            natural = _earliest(target, root, analytic, z)
+        elif method == "wald" and sign > 0 and _may_never_come(target, root, z):
+            return None
         else:
-            value = _profile(fitted, target, root, centre, sign * z)
-        natural = target.natural(value)
+            natural = target.natural(analytic(target, root, centre, sign * z))
         return natural if np.isfinite(natural) else None
 
     centres = [float(target.at(root.params[None])[0]) for target in targets]

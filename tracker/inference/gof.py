@@ -60,7 +60,7 @@ def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
         return Obstacle("there are no more distinct values than parameters", bootstrap=False)
     if model.causes:
         return Obstacle("the asymptotic test does not cover recorded causes")
-    if np.isinf(model.curves.quantile(params[None], np.array([1 - 1e-9]))).any():
+    if model.curves.levels_off(params):
         return Obstacle("the asymptotic test does not cover a population that partly never fails")
     why = model.geometry.irregularity(params)
     return Obstacle(why) if why else None

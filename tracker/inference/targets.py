@@ -86,7 +86,10 @@ class Acceleration:
         in_use, on_test = (
             slope(each, params, each.at(params[None])[0]) for each in (self.in_use, self.on_test)
         )
-        return float(self.at(params[None])[0] - value), in_use - on_test, -1.0
+        gradient = np.where(
+            np.isclose(in_use, on_test, rtol=1e-6, atol=0), 0.0, in_use - on_test
+        )  # else noise
+        return float(self.at(params[None])[0] - value), gradient, -1.0
 
 
 Target = Quantile | Reliability | Acceleration

@@ -16,6 +16,7 @@ from tracker.models.families.gev import Gev
 from tracker.models.families.location_scale import LocationScale
 from tracker.models.likelihood import Likelihood
 from tracker.models.outcome import Outcome
+from tracker.models.parameter import Parameter
 from tracker.models.structures.threshold import Threshold
 
 if TYPE_CHECKING:
@@ -40,11 +41,13 @@ class Drift(NamedTuple):
     """The highest attempt that did not collapse, and the parameters that it was still moving."""
 
     loglik: float
-    rising: list[str]
-    falling: list[str]
+    rising: list[Parameter]
+    falling: list[Parameter]
 
     def __str__(self) -> str:
-        moves = [f"{name} grows" for name in self.rising] + [f"{name} falls" for name in self.falling]
+        moves = [f"{each.name} grows" for each in self.rising] + [
+            f"{each.name} falls" for each in self.falling
+        ]
         return f"The likelihood rises to {self.loglik:.4f}{' as ' * bool(moves)}{' and '.join(moves)}, and never turns."
 
 
@@ -72,8 +75,8 @@ class Advice(ABC):
     def no_maximum(self, data: Observations, ending: Ending) -> str: ...
 
 
-def about_the_data(data: Observations) -> str | None:
-    """What no model can get past."""
+def about_the_data(data: Observations, floor: float | None) -> str | None:
+    """What no model can get past. No value can lie below `floor`."""
     if data.failures == 0:
         return (
             "There are no failures, so the likelihood rises without end as life grows. "
@@ -81,6 +84,11 @@ def about_the_data(data: Observations) -> str | None:
         )
     if data.census["left"] == data.units:
         return "Every unit had failed when first seen, so nothing bounds life from below. Inspect earlier."
+    if not data.census["exact"] and len(data.ends if floor is None else data.ends[data.ends > floor]) == 1:
+        return (
+            "Every unit was inspected at the same age, so the data hold no information on the spread. "
+            "Fix each shape or sigma, or add inspections at another age."
+        )
     if len(data.ends) == 1:
         return (
             "All values are equal, so the data hold no information on the spread. "
@@ -166,6 +174,9 @@ class ForAComposition(Advice):
                 f"The likelihood runs to that of {name} (log-likelihood {loglik:.4f}), so the data do not show "
                 f'this much structure. Fit --model "{name}" instead.'
             )
+        return self._otherwise(data, ending)
+
+    def _otherwise(self, data: Observations, ending: Ending) -> str:
         if ending.drift is None:
             return "From every start a component collapses on a single value. Fit a simpler model, or fix its spread."
         return _drifts(
@@ -174,18 +185,32 @@ class ForAComposition(Advice):
 
 
 @dataclass(frozen=True)
-class ForRecordedCauses(Advice):
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
+class ForRecordedCauses(ForAComposition):
+    moving_end: bool  # whether a cause's support depends on its parameters
+
+    def _otherwise(self, data: Observations, ending: Ending) -> str:
+        if ending.outcomes[Outcome.UNBOUNDED] and self.moving_end:
+            return (
+                "The end of a cause's support runs to its most extreme failure, where the likelihood has no bound. "
+                "Fix the parameter that sets that end, or fit a family without one."
+            )
         counts = [data.surely_failed_by(cause) for cause in range(len(data.causes))]
-        weakest = int(np.argmin(counts))
-        known = f"{counts[weakest]} failure{'s' * (counts[weakest] != 1)} known to be its own"
-        remedy = (
-            f"The cause {data.causes[weakest]} (component {weakest + 1}) has {known}. The other causes can still be "
-            "estimated if you fix a parameter of the one that runs off."
-        )
-        if ending.commonest == Outcome.UNBOUNDED:
-            return f"A cause collapses on a failure that no unit outlasts, where the likelihood has no bound. {remedy}"
-        return _drifts(data, ending, remedy)
+
+        def named(cause: int) -> str:
+            known = f"{counts[cause]} failure{'s' * (counts[cause] != 1)} known to be its own"
+            return f"The cause {data.causes[cause]} (component {cause + 1}) has {known}."
+
+        remedy = "The other causes can still be estimated if you fix a parameter of"
+        if ending.commonest == Outcome.UNBOUNDED or ending.drift is None:
+            return (
+                "A cause collapses on a failure that no unit outlasts, where the likelihood has no bound. "
+                f"{named(int(np.argmin(counts)))} {remedy} the one that collapses."
+            )
+        moving = [each for each in ending.drift.rising + ending.drift.falling if each.component]
+        if whole := [each.name for each in ending.drift.rising if each.domain == "unit"]:
+            return f"{ending.drift} The data do not show that any unit is spared: add --fix {whole[0]}=1."
+        causes = " ".join(map(named, sorted({each.component[0] - 1 for each in moving})))
+        return _drifts(data, ending, f"{causes} {remedy} each that runs off.".lstrip())
 
 
 def _corner_level(minima: Observations) -> str:
@@ -298,7 +323,10 @@ class ForARegression(Advice):
                 "An estimate needs more failures than coefficients, or a fixed spread."
             )
         return _drifts(
-            data, ending, "The failures lie at too few conditions: drop a covariate, or fix a slope."
+            data,
+            ending,
+            "The failures lie at too few conditions, or the covariates part them wholly from the survivors: "
+            "drop a covariate, or fix a slope or the spread.",
         )
 
 

@@ -115,13 +115,14 @@ def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Mode
     likelihood = General(distribution, parameters, origin)
     if isinstance(family, LocationScale) and (alone or formula.repeated):
         likelihood = OneFamily(distribution, parameters, origin, family)
+    simpler = [partial(composed, each, measured, causes) for each in dict.fromkeys(_simpler(formula))]
     words: Advice
     if plain:
         words = advice.ForOneFamily(family) if alone else advice.ForAMixture(len(distribution.leaves))
     elif distribution.causes:
-        words = advice.ForRecordedCauses()
+        moving_end = any(leaf.family.moving_end for leaf in distribution.leaves)
+        words = advice.ForRecordedCauses(isinstance(distribution, Limited), moving_end, simpler=simpler)
     else:
-        simpler = [partial(composed, each, measured) for each in dict.fromkeys(_simpler(formula))]
         words = advice.ForAComposition(isinstance(distribution, Limited), simpler=simpler)
     positive = [leaf.family.label for leaf in distribution.leaves if leaf.family.logged]
     needs = Needs(

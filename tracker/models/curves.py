@@ -63,6 +63,11 @@ class Curves(ABC):
         low, high = (self._failed_by(params, end) for end in window)
         return np.clip(self.quantile(params, low + q * (high - low)), *window)
 
+    @np.errstate(all="ignore")
+    def levels_off(self, params: Floats) -> bool:
+        """Whether, at this one point, some units never fail."""
+        return bool(np.isinf(self.quantile(params[None], np.array([1 - 1e-9]))).any())
+
     def sample(
         self, params: Floats, size: int, rng: np.random.Generator, window: Window | None = None
     ) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -146,7 +147,7 @@ def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:
     columns = [factor.column for factor in factors]
     given = {pick("covariate", name, columns): value for name, value in at.items()}
     if missing := [column for column in columns if column not in given]:
-        options = " ".join(f"--at {column}=VALUE" for column in missing)
+        options = " ".join(f"--at {quote(f'{column}=VALUE')}" for column in missing)
         raise InputError(f"Life depends on {' and '.join(missing)}. Give the condition of use: {options}.")
     return {factor.column: factor.checked(given[factor.column]) for factor in factors}
 

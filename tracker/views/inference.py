@@ -59,6 +59,12 @@ def target(row: Prediction) -> str:
     return f"R({row['time']:g})" if row["quantile"] is None else f"B{100 * row['quantile']:g}"
 
 
+NEVER = (
+    "Never: by the estimate, fewer than that share of the units can fail at all. If a lower bound is shown, "
+    "the data also allow a larger share, and a life that short."
+)
+
+
 def _sides(row: Prediction) -> list[Side]:
     """The bounds that were asked for."""
     return [side for side in SIDES if row["side"] in (side, "both")]
@@ -113,7 +119,7 @@ def _accelerations(rows: Sequence[Prediction]) -> Parts:
         ]
         for each in first["acceleration"]
     ]
-    legend = f"Life at {words.condition(first['at'])} is so many times that at each condition in the data."
+    legend = f"Life at {words.condition(first['at'])} is so many times that at each tested condition above."
     return ["", table(["~tested at", "acceleration factor", *sides], body), legend] if body else []
 
 
@@ -126,16 +132,15 @@ def predictions(rows: Sequence[Prediction]) -> RenderableType:
         bounds_note(first)
         + (f" {first['resamples']:,} resamples, seed {first['seed']}." if first["seed"] else ""),
         *(
-            f"At root {root}, {words.counted(count, 'resample')} with no root to choose went unused."
+            f"At root {root}, {words.counted(count, 'resample')} with no root to choose went unused. "
+            "Those are often the extreme ones, so the bounds may be too narrow."
             for root, count in lost.items()
         ),
         *(f"Root {root} is spurious, so its bounds are not to be trusted." for root in spikes),
         "A dash: the method finds no such bound, or the time lies outside the fitted support."
         if any(row[side] is None for row in rows if row["estimate"] is not None for side in _sides(first))
         else None,
-        "Never: a smaller share than that can fail at all. --time gives the reliability, with bounds."
-        if any(row["estimate"] is None for row in rows)
-        else None,
+        NEVER if any(row["estimate"] is None for row in rows) else None,
         f"The choice matters: a rival's {words.listed(outside)} lies outside the chosen root's bounds."
         if outside
         else None,

@@ -33,5 +33,7 @@ class Gamma(LogGammaFamily):
         return [shape, np.exp(place.loc - digamma(shape))]
 
     def scales(self, params: Floats) -> Floats:
+        """A huge shape pins its product with the scale so finely that rounding would hide the root."""
         shape, scale = params.T
-        return np.column_stack([shape, scale / np.minimum(shape, 1.0)])
+        finer = np.sqrt(np.minimum(1e6 / shape, 1.0))
+        return np.column_stack([shape, scale / np.minimum(shape, 1.0)]) * finer[:, None]

@@ -85,9 +85,8 @@ class Composed(Geometry):
             narrow = (
                 sigma < np.maximum(view.gaps[near] / (20 * view.units), 1e-14 * np.abs(loc))
             ) & can_narrow
-            gone |= (narrow | (np.maximum(sigma, np.abs(loc - view.ends[near])) > FAR * view.span)).any(
-                axis=1
-            )
+            span = np.where(can_narrow, view.span, np.maximum(view.span, sigma))  # a set spread is no runaway
+            gone |= (narrow | (np.maximum(sigma, np.abs(loc - view.ends[near])) > FAR * span)).any(axis=1)
             if narrow.any():
                 collapsed |= (narrow & np.isin(view.ends[near], view.lower[view.kinds["exact"]])).any(axis=1)
         for leaf in self.leaves:
