@@ -47,8 +47,38 @@ def test_causes_are_read_only_for_a_model_that_uses_them(options):
     dataset = read("time,status,cause\n5,F,A\n6,F,B", Needs("Weibull"), **options)
     assert dataset.observations.hash == load([5, 6]).observations.hash
     assert "cause not used" in dataset.note
-    with pytest.raises(InputError, match="might say which units failed"):
-        read("time,cause\n5,A\n6,Censored", Needs("Weibull"), **options)
+    dataset = read("time,cause\n5,A\n6,Censored", Needs("Weibull"), **options)
+    assert rows(dataset) == [(5, 5, 1), (6, None, 1)]
+
+
+@pytest.mark.parametrize("options", [{}, {"status_column": "mode"}, {"status_column": "none"}])
+@pytest.mark.parametrize("word", ["Still running", "No failure", "Suspension", "Censored", "none"])
+def test_every_model_gets_the_same_statuses_from_the_causes(word, options):
+    content = f"hours,mode\n5,A\n6,B\n7,{word}"
+    assert rows(read(content, COMPETING, **options)) == THREE
+    plain = read(content, Needs("Weibull"), **options)
+    assert rows(plain) == [row[:3] for row in THREE]
+    assert plain.observations.hash == read("hours\n5\n6\n7+").observations.hash
+
+
+@pytest.mark.parametrize("cell", ["", "0", "OK"])
+def test_causes_with_no_word_for_a_survivor_give_statuses_only_when_told(cell):
+    content = f"hours,mode\n5,A\n6,B\n7,{cell}"
+    assert rows(read(content, Needs("Weibull"))) == [(5, 5, 1), (6, 6, 1), (7, 7, 1)]
+    assert rows(read(content, Needs("Weibull"), status_column="mode")) == [row[:3] for row in THREE]
+
+
+def test_a_column_titled_as_causes_may_be_a_plain_status_or_be_ruled_out():
+    assert rows(read("hours,mode\n5,F\n6,left\n7,S")) == [(5, 5, 1), (None, 6, 1), (7, None, 1)]
+    assert rows(read("hours,mode\n5,1\n6,0", status_column="mode", failed=0)) == [(5, None, 1), (6, 6, 1)]
+    assert rows(read("hours,mode\n5,turbo\n6,none", cause_column="none")) == [(5, 5, 1), (6, 6, 1)]
+
+
+@pytest.mark.parametrize("needs", [COMPETING, Needs("Weibull")])
+@pytest.mark.parametrize("start", ["time,mode\n5+,\n6", "lower,upper,mode\n5,,\n6,6"])
+def test_a_survivors_word_on_a_failure_is_refused_for_every_model(start, needs):
+    with pytest.raises(InputError, match="line 3: mode marks a survivor"):
+        read(f"{start},Still running", needs)
 
 
 def test_numbers_are_the_same_labels_however_they_are_held():

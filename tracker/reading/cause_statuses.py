@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from tracker.arrays import Ints
+from tracker.arrays import Ints, Mask
 from tracker.reading import labels, statuses
 from tracker.reading.cells import BLANKS, shown
 from tracker.reading.search import option
@@ -49,6 +49,19 @@ def mark(cell: str) -> Mark:
         return Mark.UNKNOWN
     doubtful = word in _DOUBTFUL or word.removeprefix("right ").startswith(("censor", "suspended"))
     return Mark.DOUBTFUL if doubtful else Mark.CAUSE
+
+
+def marks_survivors(table: Table, title: str) -> bool:
+    """Whether the column has a word that is read, without a question, as that of a survivor."""
+    return any(
+        mark(cell) is Mark.SURVIVOR or statuses.word(cell) == "suspension" for cell in table.distinct(title)
+    )
+
+
+def surely_survived(table: Table, title: str) -> Mask:
+    """The rows whose word could not stand on a failure. None could: it may mean that no cause was found."""
+    cells, codes = labels.coded(table, title)
+    return np.array([mark(cell) is Mark.SURVIVOR and statuses.word(cell) != "none" for cell in cells])[codes]
 
 
 def _marks(table: Table, title: str) -> tuple[list[str], list[Mark], Ints]:

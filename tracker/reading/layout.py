@@ -80,6 +80,6 @@ def interpret(table: Table, reading: Reading, needs: Sequence[Needs]) -> tuple[O
         covariates=columns,
         entry=entry,
         truncated_at=truncated_at,
-        cause=causes.read(search, found)[counted] if "cause" in search.roles else None,
+        cause=causes.read(search, found)[counted] if any(each.causes for each in needs) else None,
     )
     return observations, _note(search)

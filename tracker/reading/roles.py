@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from tracker.data.needs import Needs
 from tracker.errors import InputError, pick
-from tracker.reading import covariates, headers, requirements, statuses, truncation
-from tracker.reading.cells import is_number, shown
+from tracker.reading import cause_statuses, covariates, headers, requirements, statuses, truncation
+from tracker.reading.cells import is_blank, is_number, shown
 from tracker.reading.options import Reading
-from tracker.reading.search import OPTIONS, Search
+from tracker.reading.search import OPTIONS, Search, option
 from tracker.reading.statuses import WORDS, Status
 from tracker.reading.table import Table, listed
 
@@ -18,10 +18,10 @@ GROUPS = {"failures": headers.FAILURES, "survivors": headers.SURVIVORS, "early":
 SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?\d", re.IGNORECASE)
 
 
-def _title(table: Table, option: str | int) -> str:
+def _title(table: Table, given: str | int) -> str:
     """The column that an option names, by its title or its position."""
     lowered = {title.lower() for title in table.columns}
-    name = " ".join(str(option).lower().split())
+    name = " ".join(str(given).lower().split())
     by_position = {str(position): title for position, title in enumerate(table.columns, 1)}
     if name not in lowered and name.isdecimal():
         name = f"column {name}" if f"column {name}" in lowered else by_position.get(name, name)
@@ -30,11 +30,11 @@ def _title(table: Table, option: str | int) -> str:
 
 def _from_options(search: Search, reading: Reading, wants_causes: bool) -> None:
     has_none = any(title.lower() == "none" for title in search.table.columns)
-    for role, option in reading.columns.items():
+    for role, given in reading.columns.items():
         search.told.add(role)
-        if role in OPTIONAL and str(option).strip().lower() == "none" and not has_none:
+        if role in OPTIONAL and str(given).strip().lower() == "none" and not has_none:
             continue
-        title = _title(search.table, option)
+        title = _title(search.table, given)
         if role == "cause" and not wants_causes:
             search.table.note("no model uses causes, so --cause-column does not apply")
             continue
@@ -154,6 +154,40 @@ def _status_by_cells(search: Search) -> None:
         )
 
 
+def _holds_only_statuses(table: Table, title: str) -> bool:
+    """Whether every cell is a status word, or one of two codes."""
+    words = statuses.words_in(table, title)
+    coded = words <= WORDS.keys() or statuses.are_flags(words) or words <= {"1", "2"}
+    return bool(words) and coded and not any(map(is_blank, table.distinct(title)))
+
+
+def _status_by_causes(search: Search, reading: Reading) -> None:
+    """For models without causes: a column of them says which units failed, as it does for any other model."""
+    table, status = search.table, search.roles.get("status")
+    if "failures" in search.roles or str(reading.cause_column).strip().lower() == "none":
+        return
+    if reading.cause_column is None:
+        titles = [title for title in table.columns if headers.key(title) in headers.CAUSE]
+    else:
+        titles = [_title(table, reading.cause_column)]
+    if status is not None:
+        if status in titles and reading.failed is None and not _holds_only_statuses(table, status):
+            search.roles["cause"] = status
+        return
+    titles = [
+        title
+        for title in titles
+        if title in search.free()
+        and cause_statuses.marks_survivors(table, title)
+        and not ("status" in search.told and _holds_only_statuses(table, title))
+    ]
+    if len(titles) == 1:
+        search.roles["cause"] = titles[0]
+    elif titles and search.is_open("status"):
+        options = " or ".join(option("status", title) for title in titles)
+        search.refuse(f"{listed(titles)} could each say which units failed. Give {options}.")
+
+
 def _check_unused(search: Search, reading: Reading) -> None:
     """Refuse where leaving a column out could turn survivors into failures."""
     table = search.table
@@ -231,6 +265,8 @@ def find(table: Table, reading: Reading, needs: Sequence[Needs]) -> Search:
     if "lower" not in search.roles and "failures" not in search.roles:
         search.assign("inspected", search.named(headers.ROLES["inspected"]))
     _status_by_cells(search)
+    if of_causes is None:
+        _status_by_causes(search, reading)
     _time(search)
     if any(each.covariate for each in needs):
         search.assign("covariate", search.measures())

@@ -46,6 +46,15 @@ def _status(search: Search, reading: Reading) -> Ints:
     return cause_statuses.as_told(search.table, title)
 
 
+def _require_survivors(search: Search, survived: Mask, remedy: str) -> None:
+    """Where the times say who survived, a word among the causes must not contradict them."""
+    if "status" not in search.roles and (title := search.roles.get("cause")):
+        search.table.require(
+            survived | ~cause_statuses.surely_survived(search.table, title),
+            f"{title} marks a survivor, but the unit failed, to go by {listed(search.times())}. {remedy}",
+        )
+
+
 def _ends(time: Floats, status: Ints) -> tuple[Floats, Floats]:
     return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
 
@@ -63,6 +72,7 @@ def _from_times(search: Search, reading: Reading) -> tuple[Floats, Floats]:
         status = np.where(plus, Status.RIGHT, Status.FAILED)
     if plus.any():
         table.note("+ is right-censored")
+        _require_survivors(search, status == Status.RIGHT, "Correct its time, or its cause.")
     lower, upper = _ends(time, status)
     if "inspected" in roles:
         last = numbers(table, roles["inspected"], [roles["time"]])
@@ -93,6 +103,7 @@ def _from_bounds(search: Search, reading: Reading) -> tuple[Floats, Floats]:
             f"{roles['status']} disagrees with the bounds, which must enclose the failure: a survivor has no "
             "upper bound. Correct the row, or give --status-column none to go by the bounds.",
         )
+    _require_survivors(search, np.isinf(upper), "Correct its bounds, or its cause.")
     return lower, upper
 
 
