@@ -153,3 +153,36 @@ def test_stored_data_that_do_not(needs, message):
 def test_stored_data_without_covariates():
     with pytest.raises(InputError, match="needs the covariate volts"):
         require_met(load([5, 6]), [linear("volts")])
+
+
+def heat(column, relation):
+    return Needs("regression", covariates=(Covariate(column, relation, 0),))
+
+
+TITLES = {
+    "arrhenius": ["Temp (°C)", "celsius", "degC", "TempC", "T [℃]", "oven_c", "Temp (ºC)", "deg. C oven"],
+    "arrhenius-kelvin": ["Temp (K)", "kelvin", "temp_K", "T/K", "Zone C (K)", "tempk", "Kelvins"],
+    None: ["Temp (°F)", "Fahrenheit", "deg F", "temp_degF", "Temperature in F"],
+}
+
+
+@pytest.mark.parametrize("relation", ["arrhenius", "arrhenius-kelvin"])
+@pytest.mark.parametrize(("right", "title"), [(right, title) for right in TITLES for title in TITLES[right]])
+def test_a_temperature_must_be_on_the_scale_of_its_relation(right, title, relation):
+    content = f"hours,{title}\n5,300\n6,350"
+    if relation == right:
+        assert "to be in" not in read(content, heat(title, relation)).note
+        return
+    remedy = rf"--regress .*={right}'?\.$" if right else r"\(F - 32\) / 1.8"
+    with pytest.raises(InputError, match=remedy):
+        read(content, heat(title, relation))
+    with pytest.raises(InputError, match=remedy):
+        require_met(read(content, linear(title)), [heat(title, relation)])
+
+
+@pytest.mark.parametrize("title", ["temp", "Stack", "Zone F", "F", "T ref"])
+@pytest.mark.parametrize(
+    ("relation", "scale"), [("arrhenius", "degrees Celsius"), ("arrhenius-kelvin", "kelvins")]
+)
+def test_an_assumed_scale_is_noted(title, relation, scale):
+    assert f"{title} to be in {scale}" in read(f"hours,{title}\n5,300\n6,350", heat(title, relation)).note

@@ -6,7 +6,7 @@ from typing import Any
 
 from tracker.data.needs import Needs
 from tracker.errors import InputError
-from tracker.reading import dataset
+from tracker.reading import dataset, temperatures
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
 from tracker.store.address import Target
@@ -46,7 +46,9 @@ def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, An
     with open_database(db) as database, database.reading() as connection:
         stored = observations.load(connection, int(number))
     dataset.require_met(stored, needs)
-    columns = [covariate.column for each in needs for covariate in each.covariates]
-    return replace(
-        stored, observations=stored.observations.keeping(columns, any(each.causes for each in needs))
+    covariates = [covariate for each in needs for covariate in each.covariates]
+    kept = stored.observations.keeping(
+        [each.column for each in covariates], any(each.causes for each in needs)
     )
+    notes = [stored.note, *(temperatures.assumption(each.column, each) for each in covariates)]
+    return replace(stored, observations=kept, note="; ".join(dict.fromkeys(filter(None, notes))))

@@ -11,7 +11,7 @@ from tracker.arrays import Floats, Ints
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, OWN_COLUMNS
 from tracker.errors import pick
-from tracker.reading import labels
+from tracker.reading import labels, temperatures
 from tracker.reading.cells import INFINITE, is_blank, is_number, shown, tidy
 from tracker.reading.numbers import numbers
 from tracker.reading.search import OPTIONS, Search
@@ -51,6 +51,9 @@ def reserve(search: Search, needs: Sequence[Needs]) -> None:
                     f"{title} is named both as a covariate and by {OPTIONS[role]}. Give each its own column."
                 )
         search.covariates[name] = title
+        temperatures.require_scale(search.table.name, title, covariate)
+        if assumed := temperatures.assumption(title, covariate):
+            search.table.note(assumed)
 
 
 def _is_grouping(name: str, needs: Sequence[Needs]) -> bool:

@@ -11,6 +11,7 @@ from tracker.data.group import Covariates
 from tracker.data.needs import Covariate, Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
+from tracker.reading import temperatures
 from tracker.reading.table import Table
 
 WITHOUT_CAUSES = "fit `competing(weibull, weibull)`"
@@ -97,6 +98,7 @@ def require_covariates(table: Table, columns: Covariates, needs: Needs) -> None:
                 "have none. A dataset keeps only the columns that its fit used, so give a file that has it."
             )
         name = pick("covariate", " ".join(covariate.column.split()), columns)
+        temperatures.require_scale(table.name, name, covariate)
         _require_in_range(table, name, columns[name], covariate)
 
 
