@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from itertools import permutations
 
 from tracker.data.needs import Needs
 from tracker.errors import InputError, pick
-from tracker.reading import cause_statuses, covariates, headers, requirements, statuses, truncation
+from tracker.reading import cause_statuses, covariates, headers, requirements, statuses, truncation, watches
 from tracker.reading.cells import is_blank, is_number, shown
 from tracker.reading.options import Reading
 from tracker.reading.search import OPTIONS, Search, option
@@ -102,15 +103,27 @@ def _bounds(search: Search) -> None:
         if headers.key(sides["lower"][0]) == "lower":
             rivals = [title for title in rivals if headers.key(title) not in headers.WEAK_TIME]
         if rivals:
+            watched = watches.advice(search, [(ends[0], ends[-1]), (ends[0], rivals[0])])
             search.refuse(
                 f"the times could be in {rivals[0]}, or between {listed(ends)}. "
-                "Give --column, or --lower-column and --upper-column."
+                f"Give --column, or --lower-column and --upper-column. {watched}".rstrip()
             )
     for side, titles in sides.items():
         search.assign(side, titles)
         if side not in search.roles:
             search.refuse(f"an interval needs two columns. Name the other with {OPTIONS[side]}.")
     search.told.add("time")
+
+
+def _ask_if_watched(search: Search, candidates: list[str]) -> None:
+    """Of several columns of times, one may be the entry, which --column alone would drop."""
+    problem = f"{listed(candidates)} could each be the time column."
+    starts = [title for title in candidates if watches.names_start(title)]
+    pairs = [(start, title) for start in starts for title in candidates if title not in starts]
+    if watched := watches.advice(search, pairs):
+        search.refuse(f"{problem} {watched}If each was watched from new, name the times with --column.")
+    if len(candidates) == 2 and (watched := watches.advice(search, permutations(candidates, 2))):
+        search.refuse(f"{problem} Name one with --column. {watched}".rstrip())
 
 
 def _time(search: Search) -> None:
@@ -132,11 +145,16 @@ def _time(search: Search) -> None:
             "several columns hold numbers, and no header names them. Give their positions, as in --column 1 "
             "--count-column 2, or --column all if every number is a time."
         )
+    _ask_if_watched(search, candidates)
     search.assign("time", candidates)
     halves = search.named(headers.ROLES["lower"] | headers.ROLES["upper"])
     if halves := [title for title in halves if table.has_numbers(title)]:
+        watched = watches.advice(
+            search, [(title, candidates[0]) for title in halves if watches.names_start(title)]
+        )
         search.refuse(
-            f"{halves[0]} may be one end of an interval. Give --lower-column and --upper-column, "
+            f"{halves[0]} may be one end of an interval. {watched}"
+            f"{'Else give' if watched else 'Give'} --lower-column and --upper-column, "
             "or --column to leave it out."
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tracker import limits
 from tracker.arrays import Floats, Ints, Mask
-from tracker.reading import cause_statuses, statuses
+from tracker.reading import cause_statuses, statuses, watches
 from tracker.reading.cells import ABSENT
 from tracker.reading.numbers import marked_numbers, numbers
 from tracker.reading.options import Reading
@@ -46,12 +46,20 @@ def _status(search: Search, reading: Reading) -> Ints:
     return cause_statuses.as_told(search.table, title)
 
 
-def _require_survivors(search: Search, survived: Mask, remedy: str) -> None:
+def _if_watched(search: Search) -> str:
+    roles = search.roles
+    return watches.advice(search, [(roles["lower"], roles["upper"])]) if "lower" in roles else ""
+
+
+def _require_survivors(search: Search, survived: Mask) -> None:
     """Where the times say who survived, a word among the causes must not contradict them."""
-    if "status" not in search.roles and (title := search.roles.get("cause")):
-        search.table.require(
-            survived | ~cause_statuses.surely_survived(search.table, title),
-            f"{title} marks a survivor, but the unit failed, to go by {listed(search.times())}. {remedy}",
+    if "status" in search.roles or not (title := search.roles.get("cause")):
+        return
+    if (wrong := cause_statuses.surely_survived(search.table, title) & ~survived).any():
+        search.table.refuse(
+            int(wrong.argmax()),
+            f"{title} marks a survivor, but the unit failed, to go by {listed(search.times())}. "
+            f"{_if_watched(search) or 'Correct the row.'}".rstrip(),
         )
 
 
@@ -72,7 +80,7 @@ def _from_times(search: Search, reading: Reading) -> tuple[Floats, Floats]:
         status = np.where(plus, Status.RIGHT, Status.FAILED)
     if plus.any():
         table.note("+ is right-censored")
-        _require_survivors(search, status == Status.RIGHT, "Correct its time, or its cause.")
+        _require_survivors(search, status == Status.RIGHT)
     lower, upper = _ends(time, status)
     if "inspected" in roles:
         last = numbers(table, roles["inspected"], [roles["time"]])
@@ -98,12 +106,20 @@ def _from_bounds(search: Search, reading: Reading) -> tuple[Floats, Floats]:
         point = lower == upper
         lower = np.where(point & (status == Status.LEFT), -np.inf, lower)
         upper = np.where(point & (status == Status.RIGHT), np.inf, upper)
-        table.require(
-            (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0)),
-            f"{roles['status']} disagrees with the bounds, which must enclose the failure: a survivor has no "
-            "upper bound. Correct the row, or give --status-column none to go by the bounds.",
-        )
-    _require_survivors(search, np.isinf(upper), "Correct its bounds, or its cause.")
+        agreed = (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0))
+        if not agreed.all():
+            remedy = (
+                f"{watched}If instead every unit failed between the two, whatever {roles['status']} says, give "
+                "--status-column none."
+                if (watched := _if_watched(search))
+                else "Correct the row, or give --status-column none to go by the bounds."
+            )
+            table.refuse(
+                int(agreed.argmin()),
+                f"{roles['status']} disagrees with the bounds, which must enclose the failure: a survivor has "
+                f"no upper bound. {remedy}",
+            )
+    _require_survivors(search, np.isinf(upper))
     return lower, upper
 
 
