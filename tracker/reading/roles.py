@@ -182,7 +182,7 @@ def _holds_only_statuses(table: Table, title: str) -> bool:
 def _status_by_causes(search: Search, reading: Reading) -> None:
     """For models without causes: a column of them says which units failed, as it does for any other model."""
     table, status = search.table, search.roles.get("status")
-    if "failures" in search.roles or str(reading.cause_column).strip().lower() == "none":
+    if "failures" in search.roles or str(reading.columns.get("cause", "")).strip().lower() == "none":
         return
     if reading.cause_column is None:
         titles = [title for title in table.columns if headers.key(title) in headers.CAUSE]

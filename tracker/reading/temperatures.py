@@ -14,15 +14,18 @@ _TAKEN = {relation: scale for scale, relation in RELATIONS.items()}
 _STATEMENTS = (
     r"(?=celsius|centigrade|kelvin|fahrenheit)(.)",
     r"(?:°|\b(?:temp ?)?deg(?:rees?|s)?\.?) ?([ckf])\b",
-    r"[(\[] ?(?:in |o)?([ckf]) ?[)\]]",
+    r"[(\[] ?(?:in |o ?)?([ckf]) ?[)\]]",
     r"\btemp(?:erature)? ?([ckf])\b",
-    r"(?<!zone)(?<!probe)(?<!sensor)(?<!channel)[ /,.-]o?([ckf])$",
+    r"(?<!zone)(?<!probe)(?<!sensor)(?<!channel)[ /,.-]([ckf])$",
 )
 
 
 def stated(title: str) -> str | None:
     """The letter of the scale that the title states."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", unicodedata.normalize("NFKC", title))
+    plain = unicodedata.normalize(
+        "NFKC", re.sub("[\u00ba\u02da]", "°", title)
+    )  # which pass for a degree sign
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", plain)
     text = " ".join(spaced.lower().split())
     return next((found[1] for each in _STATEMENTS if (found := re.search(each, text))), None)
 
