@@ -1,12 +1,20 @@
 """Plots of truncated data, compositions and regressions."""
 
+import html
+import re
+import shlex
+from base64 import b64decode
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import tracker
+from tests.cli import made_up
 from tracker.data.observations import Observations
 from tracker.inference.positions import positions
+from tracker.views import inference
 
 LAW = stats.weibull_min(2, scale=10)
 
@@ -107,3 +115,54 @@ def test_each_stress_has_its_own_points_and_line(life_test):
 def test_a_fit_without_a_covariate_has_no_life_stress_plot(cli):
     cli.text("fit", "example:rockette")
     assert "has no covariate" in cli.refused("plot", 1, "--kind", "life-stress")
+
+
+def three_stresses(volts):
+    """A lognormal regression with long titles, at six conditions for each voltage."""
+    rng = np.random.default_rng(6)
+    heat, volt, maker = (
+        np.repeat(each.ravel(), 4)
+        for each in np.meshgrid(
+            [80.0, 100, 120], volts, ["Northern Capacitor Works", "Northern Capacitor Co"]
+        )
+    )
+    life = rng.lognormal(9 - heat / 40 - volt / 20, 0.3)
+    relations = {"Oven (°C)": "arrhenius", "Voltage [V]": "power", "Supplier": "groups"}
+    columns = dict(zip(relations, (heat, volt, maker), strict=True))
+    tracker.fit({"time": life, **columns}, model="lognormal", regress=relations, starts=2, seed=1)
+    return dict(zip(relations, (40, 5, "Northern Capacitor Co"), strict=True))
+
+
+def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_test, cli):
+    location, _ = life_test
+    cli.text("report", 1, "--at", "celsius=100")
+    page = Path("fit-1.html").read_text(encoding="utf-8")
+    cells = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.split("<tr>")]
+    found = {row[0]: row for row in cells if row}
+    assert float(found["B50"][3]) == pytest.approx(np.exp(location(100)), rel=1e-3)
+    assert float(found["celsius 160"][1]) == pytest.approx(np.exp(location(100) - location(160)), rel=1e-3)
+    pictures = re.findall(r'base64,([^"]*)" alt="The (.*?) plot', page)
+    assert {kind for image, kind in pictures if b"in use" in b64decode(image)} == {
+        "probability",
+        "life-stress",
+    }
+    assert "'kelvin'" in cli.refused("report", 1, "--at", "kelvin=300")
+
+
+def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli):
+    use = three_stresses([10.0, 20, 30])
+    at = ",".join(f"{column}={value}" for column, value in use.items())
+    for kind in ("probability", "pp", "waterfall"):
+        assert "--kind life-stress" in cli.refused("plot", 1, "--kind", kind, "--at", at)
+    assert "--batch" in cli.refused("plot", "--batch", 1, "--at", at)
+    assert cli.json("predict", 1, "--at", at)[0]["at"] == use
+    assert {"probability", "life-stress", "pp"} <= set(
+        re.findall("The (\\S+) plot", tracker.report(1, at=at))
+    )
+    hint = html.unescape(re.search("<code>(tracker report.*?)</code>", tracker.report(1))[1])
+    assert shlex.split(hint)[4::2] == [f"{column}=VALUE" for column in use]
+
+
+def test_the_report_explains_a_life_that_is_never_reached():
+    tracker.fit(made_up.few_defective(), model="limited(weibull)", starts=4, seed=1)
+    assert inference.NEVER in html.unescape(tracker.report(1))

@@ -1,5 +1,6 @@
 """Arguments that may be given in more than one form."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
@@ -20,19 +21,30 @@ def _divided(text: str, columns: Sequence[str] | None) -> tuple[str, str]:
     return text[:place].strip(), text[place + 1 :].strip()
 
 
+def _items(text: str, columns: Sequence[str] | None) -> list[str]:
+    """A title or a group may hold a comma, so one divides only after a value and before a known title."""
+    if not columns:
+        return [text]
+    titles = "|".join(map(re.escape, columns))
+    items: list[str] = []
+    for piece in re.split(rf",(?=\s*(?:{titles})\s*=)", text, flags=re.IGNORECASE):
+        items.append(f"{items.pop()},{piece}" if items and "=" not in items[-1] else piece)
+    return items
+
+
 def by_column(
     option: str,
     what: str,
     given: Mapping[str, T] | str | Iterable[str] | None,
     columns: Sequence[str] | None = None,
 ) -> dict[str, T | str]:
-    """A mapping, or texts such as celsius=10. Commas do not divide them, since a title or a group may hold one."""
+    """A mapping, or texts such as celsius=10. Where the `columns` are known, also celsius=10,volts=5."""
     items: list[tuple[str, T | str]] = []
     if isinstance(given, Mapping):
         items += [(str(column), value) for column, value in given.items()]
     elif given is not None:
-        for text in many(given):
-            column, value = _divided(str(text), columns)
+        for text in (item for each in many(given) for item in _items(str(each), columns)):
+            column, value = _divided(text, columns)
             if not (column and value):
                 raise InputError(f"{option} takes COLUMN={what}, not {text!r}.")
             items.append((column, value))

@@ -83,6 +83,7 @@ def report(
     fit: OneFit = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="The .html file. Else fit-N.html.")] = None,
     batch: OneBatch = None,
+    at: At = None,
     model: OwnModel = None,
     db: Db = None,
 ) -> None:
@@ -92,7 +93,7 @@ def report(
     """
     path = output or Path(f"{_stem(fit, batch)}.html")
     _suffix(path, ("html", "htm"))
-    _write(path, tracker.report(fit, batch=batch, model=model, db=db).encode())
+    _write(path, tracker.report(fit, batch=batch, at=at, model=model, db=db).encode())
 
 
 @command()

@@ -2,7 +2,9 @@
 
 import base64
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
+from shlex import quote
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,14 +13,13 @@ from tracker.api import predictions
 from tracker.api.history import History
 from tracker.errors import InputError
 from tracker.store.address import Target
-from tracker.store.records.fits import Fit
 from tracker.store.records.roots import Prediction
 from tracker.store.values import now
 from tracker.views import audit, batches, comparisons, words
 from tracker.views import fit as fit_view
 from tracker.views import inference as inference_view
 from tracker.views.plots import catalog
-from tracker.views.plots.subjects import BatchSubject, FitSubject
+from tracker.views.plots.subjects import At, BatchSubject, FitSubject
 
 MOST_CELLS = 60
 
@@ -44,35 +45,62 @@ def render(template: str, web: bool, **values: Any) -> str:
     return _environment().get_template(f"{template}.html").render(web=web, **values)
 
 
+def _for_plot(subject: FitSubject | BatchSubject, kind: str) -> FitSubject | BatchSubject:
+    if isinstance(subject, FitSubject) and subject.at and catalog.without_use(subject, kind):
+        return replace(subject, at=None)
+    return subject
+
+
 def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
     """Each plot that the subject has, as a data URL. An image cannot run a script, whatever its text."""
     found = {}
     for kind in catalog.kinds(subject):
         with suppress(InputError):
-            found[kind] = (
-                "data:image/svg+xml;base64," + base64.b64encode(catalog.image(subject, kind)).decode()
-            )
+            image = catalog.image(_for_plot(subject, kind), kind)
+            found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
     return found
 
 
-def _lives(fit: Fit, model: Any, db: Target) -> tuple[list[Prediction], str | None]:
+def _lives(subject: FitSubject) -> tuple[list[Prediction], str | None]:
     """B-lives with the cheapest bounds that are valid, or why there are none."""
+    use, model, db = subject.in_use, subject.model, subject.db  # a wrong --at is an error, not a remark
     try:
-        return predictions.predict(fit["fit"], quantiles=[0.01, 0.1, 0.5], model=model, db=db), None
+        return predictions.predict(
+            subject.number, quantiles=[0.01, 0.1, 0.5], at=use, model=model, db=db
+        ), None
     except InputError as error:
         return [], str(error)
 
 
-def fit_page(number: int, db: Target, web: bool, model: Any = None) -> str:
-    fit = History(db).audit(number)
-    lives, why = _lives(fit, model, db)
+def _asking_for_use(subject: FitSubject) -> str | None:
+    """The command that gives a regression's B-lives, as a shell takes it, if they lack only a condition."""
+    try:
+        factors = subject.fitted.model.factors if subject.record["chosen"] and not subject.at else ()
+    except InputError:
+        return None
+    options = " ".join(f"--at {quote(f'{factor.column}=VALUE')}" for factor in factors)
+    return f"tracker report {subject.number} {options}" if factors else None
+
+
+def _acceleration_rows(first: Prediction) -> list[list[str]]:
+    return [
+        [words.condition(each["at"]), *map(words.figure, (each["factor"], each["lower"], each["upper"]))]
+        for each in first["acceleration"]
+    ]
+
+
+def fit_page(number: int, db: Target, web: bool, model: Any = None, at: At = None) -> str:
+    fit, subject = History(db).audit(number), FitSubject(db, number, model, at=at)
+    lives, why = _lives(subject)
     return render(
         "fit",
         web,
         fit=fit,
         lives=lives,
         no_lives=why,
-        pictures=_pictures(FitSubject(db, number, model)),
+        asking_for_use=None if lives else _asking_for_use(subject),
+        accelerations=_acceleration_rows(lives[0]) if lives else [],
+        pictures=_pictures(subject),
         made=now(),
     )
 
@@ -91,9 +119,11 @@ def batch_page(number: int, db: Target, web: bool) -> str:
     return render("batch", web, batch=batch, pictures=pictures, made=now(), **values)
 
 
-def report(fit: int | None = None, *, batch: int | None = None, model: Any = None, db: Target = None) -> str:
-    """One self-contained HTML document on a fit or a batch."""
-    subject = catalog.subject_of(fit, batch, db)
+def report(
+    fit: int | None = None, *, batch: int | None = None, at: At = None, model: Any = None, db: Target = None
+) -> str:
+    """One self-contained HTML document on a fit or a batch. `at` is a regression's condition of use."""
+    subject = catalog.subject_of(fit, batch, db, at=at)
     if isinstance(subject, FitSubject):
-        return fit_page(subject.number, db, False, model)
+        return fit_page(subject.number, db, False, model, at)
     return batch_page(subject.number, db, False)

@@ -1,18 +1,17 @@
 """Plots by name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from tracker.api.arguments import by_column
 from tracker.errors import InputError, pick
 from tracker.store.address import Target
 from tracker.store.values import many
 from tracker.views.plots import batch as of_batch
 from tracker.views.plots import density, life_stress, probability, search, style
-from tracker.views.plots.subjects import BatchSubject, FitSubject
+from tracker.views.plots.subjects import At, BatchSubject, FitSubject
 
 FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
     "probability": probability.probability,
@@ -36,11 +35,23 @@ def kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figur
     return FIT_PLOTS if isinstance(subject, FitSubject) else BATCH_PLOTS
 
 
+def without_use(subject: FitSubject, kind: str) -> str | None:
+    """Why this plot of a regression cannot show the condition of use, if it cannot."""
+    if kind not in ("probability", "density", "life-stress"):
+        return f"The {kind} plot does not show a condition of use"
+    if kind == "probability" and probability.shows_residuals(subject):
+        return f"With more than {probability.MOST_CONDITIONS} conditions the probability plot is of residuals"
+    return None
+
+
 @np.errstate(all="ignore")  # curves run off the paper
 def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
     known = kinds(subject)
     what = "plot of a fit" if known is FIT_PLOTS else "plot of a batch"
-    return known[pick(what, kind or next(iter(known)), known)](subject)
+    kind = pick(what, kind or next(iter(known)), known)
+    if isinstance(subject, FitSubject) and subject.in_use and (why := without_use(subject, kind)):
+        raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
+    return known[kind](subject)
 
 
 def image(subject: FitSubject | BatchSubject, kind: str | None, file_format: str = "svg") -> bytes:
@@ -56,11 +67,13 @@ def subject_of(
     vary: Any = (),
     attempt: int | None = None,
     cell: int | None = None,
-    at: Mapping[str, object] | str | Sequence[str] | None = None,
+    at: At = None,
 ) -> FitSubject | BatchSubject:
     if fit is not None and batch is None:
-        return FitSubject(db, fit, model, many(vary), attempt, by_column("--at", "VALUE", at))
+        return FitSubject(db, fit, model, many(vary), attempt, at)
     if batch is not None and fit is None:
+        if at:
+            raise InputError("--at is the condition of use of one fit, so it does not go with --batch.")
         return BatchSubject(db, batch, cell, many(vary))
     raise InputError("Name either a fit or, with --batch, a batch.")
 
@@ -73,7 +86,7 @@ def plot(
     vary: Sequence[str] = (),
     attempt: int | None = None,
     cell: int | None = None,
-    at: Mapping[str, object] | str | Sequence[str] | None = None,
+    at: At = None,
     model: Any = None,
     db: Target = None,
 ) -> Figure:

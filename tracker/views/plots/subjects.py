@@ -1,10 +1,11 @@
 """What a plot is of: a fit or a batch, read from the database as far as the plot needs it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from tracker.api.arguments import by_column
 from tracker.api.history import History
 from tracker.api.predictions import in_use
 from tracker.batches import own_models
@@ -24,6 +25,8 @@ from tracker.store.records.search import Attempt, Iterate
 
 SHOWN_ROOTS = 4
 
+At = Mapping[str, object] | str | Sequence[str] | None  # the condition of use, as the user gave it
+
 
 @dataclass(frozen=True)
 class FitSubject:
@@ -32,7 +35,7 @@ class FitSubject:
     model: Any = None
     vary: Sequence[str] = ()
     attempt: int | None = None
-    at: Mapping[str, object] = field(default_factory=dict)  # the condition of use
+    at: At = None
 
     @property
     def history(self) -> History:
@@ -63,7 +66,10 @@ class FitSubject:
 
     @cached_property
     def in_use(self) -> Condition:
-        return in_use(self.fitted.model, None, self.at) if self.at else {}
+        if not self.at:
+            return {}
+        columns = [factor.column for factor in self.fitted.model.factors]
+        return in_use(self.fitted.model, None, by_column("--at", "VALUE", self.at, columns))
 
     def cdf(self, at: Condition) -> Cdf | None:
         """The distribution function at the first leading root, if there is one."""
