@@ -166,3 +166,37 @@ def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli):
 def test_the_report_explains_a_life_that_is_never_reached():
     tracker.fit(made_up.few_defective(), model="limited(weibull)", starts=4, seed=1)
     assert inference.NEVER in html.unescape(tracker.report(1))
+
+
+@pytest.mark.parametrize(("kind", "entries"), [("life-stress", 7), ("probability", 13)])
+def test_a_legend_of_long_labels_is_whole_and_within_the_picture(kind, entries):
+    figure = tracker.plot(1, kind, at=three_stresses([10.0, 20]))
+    figure.draw_without_rendering()
+    (legend,) = figure.legends
+    box = legend.get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+    assert len(legend.texts) == entries
+
+
+def test_the_lines_of_conditions_differ_and_have_no_markers():
+    three_stresses([10.0, 20])
+    figure = tracker.plot(1)
+    fitted = [line for line in figure.axes[0].lines if len(line.get_xdata()) > 100]
+    looks = {(line.get_color(), line.get_linestyle()) for line in fitted}
+    assert (len(looks), {line.get_marker() for line in fitted}) == (12, {"None"})
+    assert looks == {(each.get_color(), each.get_linestyle()) for each in figure.legends[0].legend_handles}
+
+
+@pytest.mark.parametrize("model", ["competing(weibull)", "limited(competing(weibull))"])
+def test_the_density_names_each_cause(model):
+    data = made_up.two_causes()
+    if "limited" in model:
+        never = {"time": 1000.0, "status": "right", "cause": ""}
+        data = {name: np.r_[column, [never[name]] * 40] for name, column in data.items()}
+    params = made_up.chosen(tracker.fit(data, model=model, starts=4, seed=1))["params"]
+    laws = [made_up.weibull(params[f"shape{place}"], params[f"scale{place}"]) for place in (1, 2)]
+    figure = tracker.plot(1, "density")
+    for cause, (own, other) in {"seal": laws, "wear": laws[::-1]}.items():
+        x, height = lines(figure)[f"cause {cause}"][10:].T
+        assert height == pytest.approx(params.get("share", 1) * own.pdf(x) * other.sf(x), abs=1e-5)
+    assert len({line.get_color() for line in figure.axes[0].lines}) == 3

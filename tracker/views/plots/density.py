@@ -32,6 +32,18 @@ def _histogram(axes: Axes, subject: FitSubject, floor: float) -> tuple[Floats, f
     return edges, float(height.max())
 
 
+def _components(axes: Axes, subject: FitSubject, x: Floats, parts: Floats) -> None:
+    """Each component's share of the chosen root's density, by its cause where the data record them."""
+    causes, shown = subject.fitted.model.causes, [part for part in parts if part.any()]
+    if len(causes) == len(parts):
+        for place, (cause, part) in enumerate(zip(causes, parts, strict=True), len(subject.leading)):
+            look = style.series_line(place) | {"linestyle": style.DASHES[1 + place % (len(style.DASHES) - 1)]}
+            axes.plot(x, part, **look, linewidth=1.2, label=f"cause {style.plain(cause, 80)}")
+    elif len(shown) > 1:
+        for part in shown:
+            axes.plot(x, part, ":", color=style.COLOURS[0], linewidth=1.2, label="its components")
+
+
 def density(subject: FitSubject) -> Figure:
     fitted = subject.with_cdf
     if fitted.model.factors:  # there is then no one density
@@ -49,9 +61,7 @@ def density(subject: FitSubject) -> Figure:
         peak = max(peak, float(np.nanmax(height)))
         if root["chosen"] and fitted.model.mixing:
             parts = fitted.model.mixing.memberships(params[None], Observations.of(x))[0] * height[:, None]
-            shown = [part for part in parts.T if part.any()]
-            for part in shown if len(shown) > 1 else ():
-                axes.plot(x, part, ":", color=style.COLOURS[0], linewidth=1.2, label="its components")
+            _components(axes, subject, x, parts.T)
     top = max(tallest, min(peak, 2.5 * tallest) or peak) * 1.08 or 1.0  # a spike may leave the frame
     axes.set(xlim=(grid[0], grid[-1]), ylim=(0, top), xlabel="Time or value", ylabel="Density")
     style.legend(figure, axes, 4)

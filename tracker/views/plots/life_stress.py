@@ -111,7 +111,7 @@ def _lives(
     names = list(LIVES)[:-1] if data.failures < FEW_FAILED * data.units else list(LIVES)[1:]
     point, curves = subject.fitted.points([subject.leading[0]["root"]]), _along(subject, factor, grid, others)
     for name, dashes in [(names[1], "-")] if others else zip(names, (":", "-", "--"), strict=True):
-        label = f"{name} at {style.plain(words.condition(others), 30)}" if others else name
+        label = f"{name} at {style.plain(words.condition(others), 80)}" if others else name
         lives = curves.quantile(point, np.array([LIVES[name]]))[0]
         _line(axes, factor, grid, lives, label, {"color": colour, "linestyle": dashes})
 

@@ -43,6 +43,8 @@ def _curves(
         found = fitted.root(root["root"])
         share = curves.cdf(found.params[None], x)[0].clip(1e-300, 1 - 1e-15)
         look = style.nth(position) | series
+        if series and position:  # dashes may tell conditions apart, so a rival's line is also thin
+            look |= {"linestyle": style.nth(position)["linestyle"], "linewidth": 0.7}
         axes.plot(
             across,
             paper.law.quantile(share),
@@ -84,7 +86,10 @@ def _one_population(axes: Axes, subject: FitSubject, paper: Paper) -> None:
     _curves(axes, subject, paper, across, {}, {}, band=True)
 
 
-def _by_condition(axes: Axes, subject: FitSubject, paper: Paper, tested: list[Condition]) -> None:
+def _by_condition(
+    axes: Axes, subject: FitSubject, paper: Paper, tested: list[Condition]
+) -> dict[str, style.Look]:
+    """Draw each condition's points and line, and return the look of the lines by label."""
     fitted, use = subject.fitted, subject.in_use
     found = [positions(factors.observed_at(fitted.data, each), subject.cdf(each)) for each in tested]
     reach, shares = fitted.data.ends, np.concatenate([share for _, share in found])
@@ -93,21 +98,22 @@ def _by_condition(axes: Axes, subject: FitSubject, paper: Paper, tested: list[Co
         ends = np.array([0.01, min(0.5, shares.max(initial=0.1))])
         reach = np.r_[reach, curves.quantile(fitted.points([subject.leading[0]["root"]]), ends)[0]]
     across = rule(axes, paper, 0.0, reach, shares, "Time or value")
+    lines = {}
     for place, (condition, (x, share)) in enumerate(zip(tested, found, strict=True)):
         colour, marker = style.series(place)
-        label = style.plain(words.condition(condition), 40) + " (no failures)" * (not len(x))
+        label = style.plain(words.condition(condition), 80) + " (no failures)" * (not len(x))
         points(axes, x, paper.law.quantile(share), label, colour, marker)
-        # Colours repeat, so each line ends in its own marker.
-        look: style.Look = {"color": colour, "marker": marker, "markevery": (8, 383), "markersize": 5}
+        lines[label] = look = style.series_line(place)
         _curves(axes, subject, paper, across, condition, look, band=not use and len(tested) <= 6)
     if use and subject.leading:
         axes.plot(
             [],
             [],
             color=style.INK,
-            label=f"in use: {style.plain(words.condition(use), 40)}, with its 95% band",
+            label=f"in use: {style.plain(words.condition(use), 80)}, with its 95% band",
         )
         _curves(axes, subject, paper, across, use, {"color": style.INK}, band=True)
+    return lines if subject.leading else {}
 
 
 def _of_residuals(axes: Axes, subject: FitSubject) -> None:
@@ -120,11 +126,17 @@ def _of_residuals(axes: Axes, subject: FitSubject) -> None:
         points(axes, x, paper.law.quantile(share), style.root_label(root), *style.series(place))
 
 
+def shows_residuals(subject: FitSubject) -> bool:
+    tested = factors.tested(subject.fitted.model.factors, subject.fitted.data)
+    return len(tested) > MOST_CONDITIONS and bool(subject.leading)
+
+
 def probability(subject: FitSubject) -> Figure:
     fitted = subject.with_cdf
     paper = fitted.model.curves.paper(positive_data=bool(fitted.data.ends[0] > 0))
     tested = factors.tested(fitted.model.factors, fitted.data)
-    too_many = len(tested) > MOST_CONDITIONS and bool(subject.leading)
+    too_many = shows_residuals(subject)
+    lines: dict[str, style.Look] = {}
     title = f"{(RESIDUAL_PAPER if too_many else paper).name} probability plot"
     figure, (axes,) = style.canvas(title, style.about(subject.record), height=5.4)
     if not fitted.model.factors:
@@ -132,8 +144,8 @@ def probability(subject: FitSubject) -> Figure:
     elif too_many:
         _of_residuals(axes, subject)
     else:
-        _by_condition(axes, subject, paper, tested[:MOST_CONDITIONS])
-    style.legend(figure, axes, 2 if subject.in_use or fitted.data.truncated else 3 if tested else 4)
+        lines = _by_condition(axes, subject, paper, tested[:MOST_CONDITIONS])
+    style.legend(figure, axes, 2 if subject.in_use or fitted.data.truncated else 3 if tested else 4, lines)
     return figure
 
 

@@ -251,6 +251,6 @@ def basins(subject: FitSubject) -> Figure:
         axes.set_title(f"{solver['solver']}: {solver['share']:.0%}", fontsize=9)
     for axes in panels[count:]:
         axes.set_visible(False)
-    patches = [Patch(facecolor=colour, edgecolor=style.GREY, label=label) for label, colour in shades.items()]
-    figure.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    patches = {label: Patch(facecolor=colour, edgecolor=style.GREY) for label, colour in shades.items()}
+    style.legend_of(figure, patches)
     return figure

@@ -4,13 +4,15 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from tracker.arrays import Floats
@@ -22,6 +24,7 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
 MARKERS = ["o", "s", "^", "D", "v", "P"]
 GREY, INK = "#999999", "#222222"
+LEGEND_INCHES = 1.0  # a taller legend makes the figure taller, and not the plot smaller
 FORMATS = ("png", "svg", "pdf")
 
 Look = dict[str, Any]  # Matplotlib's keyword arguments for a line or a marker
@@ -45,6 +48,11 @@ def series(position: int) -> tuple[str, str]:
     return COLOURS[position % colours], MARKERS[(position + position // colours) % len(MARKERS)]
 
 
+def series_line(position: int) -> Look:
+    """The line of a series: in its colour, and dashed once the colours repeat."""
+    return {"color": series(position)[0], "linestyle": DASHES[position // (len(COLOURS) - 1) % len(DASHES)]}
+
+
 def canvas(
     title: str, subtitle: str, rows: int = 1, columns: int = 1, height: float = 4.8, **grid: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -58,18 +66,43 @@ def canvas(
     return figure, axes
 
 
-def legend(figure: Figure, axes: Axes, columns: int = 3) -> None:
-    """Put the legend below the plot, where it covers nothing."""
-    entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    if entries:
-        figure.legend(
+@contextmanager
+def _any_script() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        yield
+
+
+def legend(figure: Figure, axes: Axes, columns: int = 3, lines: Mapping[str, Look] | None = None) -> None:
+    """The legend of all that is labelled. `lines` are drawn through the markers that have those labels."""
+    entries: dict[str, Any] = {
+        label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    for label, look in (lines or {}).items():
+        entries[label] = (Line2D([], [], **look), entries[label])
+    legend_of(figure, entries, columns)
+
+
+def legend_of(figure: Figure, entries: Mapping[str, Any], columns: int = 3) -> None:
+    """Put a legend below the plot, where it covers nothing, in as many of these columns as fit."""
+    if not entries:
+        return
+    for count, size in [*((count, 9) for count in range(columns, 0, -1)), (1, 7)]:
+        figure.legends.clear()
+        made = figure.legend(
             list(entries.values()),
             list(entries),
             loc="outside lower center",
-            ncols=columns,
+            ncols=count,
             frameon=False,
-            fontsize=9,
+            fontsize=size,
+            handlelength=3,
         )
+        with _any_script():
+            box = made.get_window_extent()
+        if box.width <= 0.98 * figure.bbox.width:
+            break
+    figure.set_figheight(figure.get_figheight() + max(0.0, box.height / figure.dpi - LEGEND_INCHES))
 
 
 def log_ticks(axis: Axis, low: float, high: float) -> None:
@@ -101,7 +134,6 @@ def rendered(figure: Figure, file_format: str) -> bytes:
         "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
         "pdf": {"CreationDate": None},
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+    with _any_script():
         figure.savefig(out, format=file_format, dpi=150, metadata=undated.get(file_format))
     return out.getvalue()
