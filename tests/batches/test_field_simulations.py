@@ -267,3 +267,18 @@ def test_a_bad_spec_is_refused_and_stores_nothing(spec, message):
     with pytest.raises(tracker.InputError, match=message):
         tracker.run(spec)
     assert not Path("tracker.db").exists()
+
+
+def test_a_fit_that_does_not_suit_a_dataset_is_named_with_it():
+    in_step = {**OVEN, "covariates": {"celsius": [80, 120], "design": ["New", "Old"]}}
+    spec = {"datasets": [{"n": [20], "simulate": in_step}], "fits": [QUICK, {"regress": OVEN["regress"]}]}
+    with pytest.raises(tracker.InputError, match=r"fits\[2\] on datasets\[1\]: .* collinear"):
+        tracker.run(spec)
+
+
+def test_a_summary_tells_apart_regressions_that_differ_in_their_relation(cli):
+    fits = [{**QUICK, "regress": {"celsius": relation}} for relation in ("arrhenius", "linear")]
+    tracker.run({"datasets": [{"n": [20], "simulate": OVEN}], "fits": fits}, workers=1)
+    text = cli.text("summary", 1)
+    assert "Cell 1: weibull by celsius (arrhenius)" in text
+    assert "Cell 2: weibull by celsius (linear)" in text

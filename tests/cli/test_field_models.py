@@ -294,3 +294,19 @@ def test_words_given_a_numeric_relation_are_pointed_to_groups(cli):
 def test_the_audit_states_the_rule_that_applied(model, rule, cli):
     tracker.fit(made_up.two_causes(), model=model, seed=1)
     assert rule in " ".join(cli.text("audit", 1).split())
+
+
+def test_a_stored_covariate_is_not_renamed_by_an_option(cli):
+    cli.text("fit", written(made_up.oven_test()), *REGRESS, *QUICK)
+    power_law = ("--model", "power-law", "--covariate", "celsius", *QUICK)
+    message = " ".join(cli.refused("fit", "dataset:1", *power_law).split())
+    assert "only with a file. Write one with `tracker datasets 1 --format csv`" in message
+    Path("again.csv").write_text(cli.text("datasets", 1, "--format", "csv"))
+    assert cli.json("fit", "again.csv", *power_law)["data"]["exact"] == 48
+
+
+def test_compare_as_csv_keeps_every_models_parameters_before_the_causes(cli):
+    for model in ("weibull", "lognormal"):
+        cli.text("fit", "example:epoxy-1", "--model", model, *QUICK)
+    header = cli.text("compare", 1, 2, "--format", "csv").splitlines()[0]
+    assert header.endswith("params.shape,params.scale,gap,params.mu,params.sigma,causes")

@@ -182,3 +182,9 @@ def test_the_number_of_causes_is_limited():
     assert len(failures(*range(1, limits.COMPONENTS + 1)).observations.causes) == limits.COMPONENTS
     with pytest.raises(InputError, match=f"at most {limits.COMPONENTS}"):
         failures(*range(1, limits.COMPONENTS + 2))
+
+
+def test_the_note_counts_the_failures_of_each_cause():
+    lines = "5,F,3,seal\n6,F,2,Seal\n7,F,1,sael\n8,S,9,\n9,F,4,seal|sael"
+    note = read(f"time,status,count,cause\n{lines}", COMPETING).note
+    assert "sael (1 failure) and seal (5 failures); 4 more are put down to one of several" in note

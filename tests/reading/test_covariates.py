@@ -186,3 +186,8 @@ def test_a_temperature_must_be_on_the_scale_of_its_relation(right, title, relati
 )
 def test_an_assumed_scale_is_noted(title, relation, scale):
     assert f"{title} to be in {scale}" in read(f"hours,{title}\n5,300\n6,350", heat(title, relation)).note
+
+
+def test_a_group_that_is_spelled_as_a_missing_value_is_told_so():
+    with pytest.raises(InputError, match=r"line 3: region is 'NA', which is taken for a missing.*rename it"):
+        read("hours,region\n5,EU\n6,NA", groups("region"))

@@ -9,6 +9,8 @@ from tracker.errors import InputError
 from tracker.reading import dataset, temperatures
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
+from tracker.reading.search import option
+from tracker.reading.table import listed
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import observations
@@ -25,6 +27,24 @@ def _require_used(reading: Reading, needs: Sequence[Needs]) -> None:
             "This model does not use the causes of failure. The one that does has a single part, which stands for "
             'each cause: --model "competing(weibull)". To take the causes as unknown, leave out --cause-column.'
         )
+
+
+def _require_stored_covariate(stored: Dataset, needs: Sequence[Needs], reading: Reading) -> None:
+    """--covariate picks a column of a file, and cannot rename one that is stored."""
+    wanting = next((each for each in needs if each.covariate), None)
+    if wanting is None or stored.observations.covariate is not None:
+        return
+    names = list(stored.observations.covariates)
+    problem = (
+        f"The {wanting.label} model needs a column that was stored as `covariate`, and {stored.source} has "
+        f"{f'only {listed(names)}' if names else 'no covariates'}. --covariate goes only with a file."
+    )
+    if not names:
+        raise InputError(f"{problem} Give one that has the column.")
+    raise InputError(
+        f"{problem} Write one with `tracker datasets {stored.source.removeprefix('dataset:')} --format csv`, and "
+        f"fit that with {option('covariate', reading.covariate or names[0])}."
+    )
 
 
 def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, Any]) -> Dataset:
@@ -45,6 +65,7 @@ def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, An
         )
     with open_database(db) as database, database.reading() as connection:
         stored = observations.load(connection, int(number))
+    _require_stored_covariate(stored, needs, reading)
     dataset.require_met(stored, needs)
     covariates = [covariate for each in needs for covariate in each.covariates]
     kept = stored.observations.keeping(

@@ -25,11 +25,12 @@ from tracker.store.writing.batches import Use
 
 
 @contextmanager
-def _at(name: str, key: str, position: int) -> Iterator[None]:
+def _at(name: str, **positions: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}, {key}[{position + 1}]: {error}") from None
+        place = " on ".join(f"{key}[{position + 1}]" for key, position in positions.items())
+        raise InputError(f"{name}, {place}: {error}") from None
 
 
 def _read(spec: Any) -> tuple[spec_format.Spec, str | None, str, Path]:
@@ -80,25 +81,27 @@ def load(
     own: dict[str, UserModel] = {}
     proposals = []
     for position, fits in enumerate(spec.fits):
-        with _at(name, "fits", position):
+        with _at(name, fits=position):
             names, found = own_models.resolve(fits.model, folder)
             own |= found
             proposals.append(_proposal(fits, names, traces or fits.traces or spec.traces, own))
     needs = [each for proposal in proposals for each in proposal.needs]
     series: list[Series] = []
     for position, data in enumerate(spec.datasets):
-        with _at(name, "datasets", position):
+        with _at(name, datasets=position):
             if data.simulate:
                 (simulated,), found = own_models.resolve([data.simulate.model], folder)
                 own |= found
                 uses = list(spec_simulation.uses(data, simulated, own))
             else:
                 uses = [_given(data, folder, needs, db)]
-            for use in uses:
+        for use in uses:
+            with _at(name, datasets=position):
                 sample = use.observations or _first_sample(use, batch_seed, len(series), needs, own)
-                plans = [
-                    plan for each in proposals for plan in each.for_data(sample, drawn=bool(data.simulate))
-                ]
-                series.append(Series(use, plans, data.replicates))
+            plans: list[FitPlan] = []
+            for place, proposal in enumerate(proposals):
+                with _at(name, fits=place, datasets=position):
+                    plans += proposal.for_data(sample, drawn=bool(data.simulate))
+            series.append(Series(use, plans, data.replicates))
     stored = {**spec.model_dump(exclude_unset=True), "seed": str(batch_seed), "text": text}
     return PlannedBatch(spec.name or name.removesuffix(".toml"), stored, batch_seed, spec.tags, series, own)

@@ -48,12 +48,13 @@ def emit(
     output: Format,
     view: Callable[[Result], RenderableType],
     rows: Callable[[Result], Sequence[CsvRow]],
+    last: Sequence[str] = (),
 ) -> None:
-    """Print a result. `view` makes its table, and `rows` its CSV rows."""
+    """Print a result. `view` makes its table, and `rows` its CSV rows, which end in `last`."""
     if output is Format.JSON:
         emit_json(result)
     else:
-        _print(_drawn(view(result)) if output is Format.TABLE else formats.as_csv(rows(result)))
+        _print(_drawn(view(result)) if output is Format.TABLE else formats.as_csv(rows(result), last))
 
 
 def emit_list(rows: Sequence[Row], output: Format, view: Callable[[Sequence[Row]], RenderableType]) -> None:

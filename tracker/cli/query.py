@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from tracker.api.history import History
 from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output
-from tracker.cli.output import emit, emit_json, emit_list, emit_rows
+from tracker.cli.output import emit, emit_json, emit_rows
 from tracker.views import comparisons, formats, listings
 from tracker.views import fit as fit_view
 
@@ -145,7 +145,7 @@ def compare(
 
     Example: tracker compare 1:1 1:3 2
     """
-    emit_list(History(db).compare(*named), output, comparisons.roots)
+    emit(History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes"))
 
 
 @command()

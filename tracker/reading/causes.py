@@ -1,7 +1,8 @@
 """The cause of each failure, from a column of labels."""
 
 import re
-from collections.abc import Mapping, Set
+from collections import Counter
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -136,6 +137,19 @@ def _check_survivors(column: _Column, survived: Mask, causes: Mapping[str, str])
         column.table.note(f"only survivors have {listed(marks, 4)} in {column.title}, which is no cause")
 
 
+def _note_failures(column: _Column, failed: Mask, written: Mapping[int, str], causes: Sequence[str]) -> None:
+    """With the failures of each cause beside it, a misspelt one stands out."""
+    totals: Counter[str] = Counter()
+    for code, units in column.units(failed).items():
+        totals[written[code]] += int(units)
+    counts = [f"{name} ({totals[name]:,} failure{'s' * (totals[name] != 1)})" for name in causes]
+    column.table.note(f"{column.title} names the cause{'s' * (len(causes) > 1)} {listed(counts)}")
+    if masked := sum(units for names, units in totals.items() if EITHER in names):
+        column.table.note(
+            f"{masked:,} more {'is' if masked == 1 else 'are'} put down to one of several causes"
+        )
+
+
 def _note_empty(column: _Column, counted: Mask, causes: Mapping[str, str]) -> None:
     """Note the causes whose only rows have a count of 0."""
     known = {*causes, *(_key(name) for code in column.units(counted) for name in _names(column.cells[code]))}
@@ -169,7 +183,7 @@ def read(search: Search, found: Times) -> Texts:
     }
     _require_usable(search, set(causes.values()), set(written.values()))
     _check_survivors(column, survived, causes)
-    table.note(f"{title} names the cause{'s' * (len(causes) > 1)} {listed(named_in(causes.values()))}")
+    _note_failures(column, failed, written, named_in(causes.values()))
     if unknown := int(sum(units for code, units in column.units(failed).items() if not written[code])):
         table.note(f"the cause of {unknown:,} failure{'s' * (unknown > 1)} is unknown")
     _note_empty(column, failed | survived, causes)

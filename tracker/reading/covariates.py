@@ -91,9 +91,16 @@ def _groups(table: Table, title: str) -> NDArray[Any]:
     )
     # Among words, None is a group like any other: no coating, say.
     blank = np.array([is_blank(name) and (numeric or name.lower() != "none") for name in names])
-    table.require(
-        ~blank[codes], f"{title} is missing, but each unit needs a group. Fill it in, or remove the row."
-    )
+    if blank.any():
+        row = int(blank[codes].argmax())
+        name = names[codes[row]]
+        table.refuse(
+            row,
+            f"{title} is missing, but each unit needs a group. Fill it in, or remove the row."
+            if numeric or not name
+            else f"{title} is {shown(name)}, which is taken for a missing value, but each unit needs a group. "
+            "If it is a group, rename it. If not, fill it in or remove the row.",
+        )
     if numeric:
         values = numbers(table, title)
         of_cells = values[np.unique(codes, return_index=True)[1]].tolist()

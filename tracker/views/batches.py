@@ -73,7 +73,7 @@ def size(plan: BatchSize) -> RenderableType:
 def cell_title(cell: CellSummary) -> str:
     fixed = f" with {words.assigned(cell['fix'], 3)}" if cell["fix"] else ""
     starts = "" if cell["starts"] is None else f", {words.counted(cell['starts'], 'start')}"
-    return f"Cell {cell['cell']}: {words.model(cell)}{fixed} on {cell['name']}{starts}"
+    return f"Cell {cell['cell']}: {words.model(cell, relations=True)}{fixed} on {cell['name']}{starts}"
 
 
 def _percent(share: Rate) -> str:

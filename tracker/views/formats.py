@@ -36,10 +36,14 @@ def _flat(record: CsvRow, prefix: str = "") -> Iterator[tuple[str, object]]:
             yield prefix + key, _cell(value)
 
 
-def as_csv(records: Sequence[CsvRow]) -> str:
-    """Records as CSV. Nested keys are joined with dots, and a list is JSON within its cell."""
+def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
+    """Records as CSV. Nested keys are joined with dots, and a list is JSON within its cell.
+
+    The keys in `last` go after all others, even those that only a later record has.
+    """
     rows = [dict(_flat(record)) for record in records]
     header = list(dict.fromkeys(key for row in rows for key in row))
+    header.sort(key=lambda column: column.partition(".")[0] in last)
     out = io.StringIO()
     if rows:
         writer = csv.writer(out, lineterminator="\n")

@@ -78,11 +78,12 @@ def assigned(values: Mapping[str, float | None], digits: int = 4) -> str:
     return ", ".join(f"{name}={figure(value, digits)}" for name, value in values.items())
 
 
-def model(fit: ModelName) -> str:
+def model(fit: ModelName, relations: bool = False) -> str:
     """A model's name in a list."""
     name, regress = fit["model"], fit.get("regress")
     if regress:
-        return f"{name} by {listed(list(regress))}"
+        columns = [f"{column} ({relation})" if relations else column for column, relation in regress.items()]
+        return f"{name} by {listed(columns)}"
     return name if fit["components"] == 1 or shows_components(name) else f"{name} x{fit['components']}"
 
 
