@@ -69,7 +69,7 @@ def test_causes_with_no_word_for_a_survivor_give_statuses_only_when_told(cell):
 
 
 def test_a_column_titled_as_causes_may_be_a_plain_status_or_be_ruled_out():
-    assert rows(read("hours,mode\n5,F\n6,left\n7,S")) == [(5, 5, 1), (None, 6, 1), (7, None, 1)]
+    assert rows(read("hours,mode\n5,F\n6,left\n7,S")) == [(None, 6, 1), (5, 5, 1), (7, None, 1)]
     assert rows(read("hours,mode\n5,1\n6,0", status_column="mode", failed=0)) == [(5, None, 1), (6, 6, 1)]
     assert rows(read("hours,mode\n5,turbo\n6,none", cause_column="none")) == [(5, 5, 1), (6, 6, 1)]
 

@@ -35,8 +35,8 @@ def _histogram(axes: Axes, subject: FitSubject, floor: float) -> tuple[Floats, f
 def _components(axes: Axes, subject: FitSubject, x: Floats, parts: Floats) -> None:
     """Each component's share of the chosen root's density, by its cause where the data record them."""
     causes, shown = subject.fitted.model.causes, [part for part in parts if part.any()]
-    if len(causes) == len(parts):
-        for place, (cause, part) in enumerate(zip(causes, parts, strict=True), len(subject.leading)):
+    if causes:  # a last part, of units that never fail, has no density
+        for place, (cause, part) in enumerate(zip(causes, parts, strict=False), len(subject.leading)):
             look = style.series_line(place) | {"linestyle": style.DASHES[1 + place % (len(style.DASHES) - 1)]}
             axes.plot(x, part, **look, linewidth=1.2, label=f"cause {style.plain(cause, 80)}")
     elif len(shown) > 1:
