@@ -52,7 +52,7 @@ def test_causes_are_read_only_for_a_model_that_uses_them(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"status_column": "mode"}, {"status_column": "none"}])
-@pytest.mark.parametrize("word", ["Still running", "No failure", "Suspension", "Censored", "none"])
+@pytest.mark.parametrize("word", ["Still running", "No failure", "Suspension", "Censored"])
 def test_every_model_gets_the_same_statuses_from_the_causes(word, options):
     content = f"hours,mode\n5,A\n6,B\n7,{word}"
     assert rows(read(content, COMPETING, **options)) == THREE
@@ -188,3 +188,11 @@ def test_the_note_counts_the_failures_of_each_cause():
     lines = "5,F,3,seal\n6,F,2,Seal\n7,F,1,sael\n8,S,9,\n9,F,4,seal|sael"
     note = read(f"time,status,count,cause\n{lines}", COMPETING).note
     assert "sael (1 failure) and seal (5 failures); 4 more are put down to one of several" in note
+
+
+def test_none_among_the_causes_is_a_question_for_a_model_without_causes():
+    content = "hours,root cause\n5,seal\n6,None\n7,shaft"
+    with pytest.raises(InputError, match="no cause was found"):
+        read(content)
+    assert rows(read(content, status_column="root cause")) == [(5, 5, 1), (6, None, 1), (7, 7, 1)]
+    assert rows(read(content, status_column="none")) == [(5, 5, 1), (6, 6, 1), (7, 7, 1)]

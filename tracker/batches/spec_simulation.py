@@ -65,6 +65,7 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
         raise InputError(f"Some units of {model.name} never fail, so the test needs an end: add censor.time.")
 
 
+@np.errstate(all="ignore")
 def _require_drawable(recipe: Recipe, model: Model) -> None:
     """Each window must hold some of the distribution, and each condition must give lives that a number can hold."""
     point, curves = np.array([recipe.params]), model.curves.given(recipe.columns())

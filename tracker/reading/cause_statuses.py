@@ -53,9 +53,11 @@ def mark(cell: str) -> Mark:
 
 def marks_survivors(table: Table, title: str) -> bool:
     """Whether the column has a word that is read, without a question, as that of a survivor."""
-    return any(
-        mark(cell) is Mark.SURVIVOR or statuses.word(cell) == "suspension" for cell in table.distinct(title)
-    )
+    return bool(surely_survived(table, title).any()) or has_word(table, title, "suspension")
+
+
+def has_word(table: Table, title: str, word: str) -> bool:
+    return any(statuses.word(cell) == word for cell in table.distinct(title))
 
 
 def surely_survived(table: Table, title: str) -> Mask:

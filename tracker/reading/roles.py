@@ -192,11 +192,11 @@ def _status_by_causes(search: Search, reading: Reading) -> None:
         if status in titles and reading.failed is None and not _holds_only_statuses(table, status):
             search.roles["cause"] = status
         return
+    free = [title for title in titles if title in search.free()]
     titles = [
         title
-        for title in titles
-        if title in search.free()
-        and cause_statuses.marks_survivors(table, title)
+        for title in free
+        if cause_statuses.marks_survivors(table, title)
         and not ("status" in search.told and _holds_only_statuses(table, title))
     ]
     if len(titles) == 1:
@@ -204,6 +204,12 @@ def _status_by_causes(search: Search, reading: Reading) -> None:
     elif titles and search.is_open("status"):
         options = " or ".join(option("status", title) for title in titles)
         search.refuse(f"{listed(titles)} could each say which units failed. Give {options}.")
+    elif search.is_open("status") and "lower" not in search.roles:
+        for title in (title for title in free if cause_statuses.has_word(table, title, "none")):
+            search.refuse(
+                f"None in {title} may mean that the unit did not fail, or that no cause was found. Give "
+                f"{option('status', title)} if it did not fail, or --status-column none if every unit failed."
+            )
 
 
 def _check_unused(search: Search, reading: Reading) -> None:
