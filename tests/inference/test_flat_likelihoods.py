@@ -122,3 +122,28 @@ def test_advice_on_recorded_causes_names_the_share_that_runs_off():
     )
     whole = tracker.fit(data, model="limited(competing(weibull))", starts=5, seed=1)
     assert 'Fit --model "competing(weibull)" instead' in whole["advice"]
+
+
+def test_a_spike_does_not_open_the_region():
+    rng = np.random.default_rng(4)
+    x = np.r_[rng.weibull(2, 25), 4 * rng.weibull(4, 25)]
+    end = np.quantile(x, 0.8)
+    fit = tracker.fit(
+        {"lower": np.minimum(x, end), "upper": np.where(x > end, np.inf, x)}, components=2, seed=1
+    )
+    life = profile(quantiles=0.9, root=fit["chosen"])["upper"]
+
+    def loss(free):
+        """The second scale is the one that makes `life` the B90."""
+        shape1, scale1, weight, shape2 = free
+        early = stats.weibull_min(shape1, scale=scale1)
+        late = stats.weibull_min(
+            shape2, scale=life / np.log((1 - weight) / (0.1 - weight * early.sf(life))) ** (1 / shape2)
+        )
+        density = weight * early.pdf(x[x <= end]) + (1 - weight) * late.pdf(x[x <= end])
+        return -np.log(density).sum() - (x > end).sum() * np.log(
+            weight * early.sf(end) + (1 - weight) * late.sf(end)
+        )
+
+    best = optimize.minimize(loss, [4, 1, 0.2, 1.5], bounds=[(1, 12), (0.5, 2), (0.05, 0.7), (0.5, 9)])
+    assert fit["roots"][fit["chosen"] - 1]["loglik"] + best.fun == pytest.approx(FALL, abs=0.01)

@@ -1,5 +1,6 @@
 """A profile-likelihood bound: the target's extreme over a likelihood-ratio region."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -23,7 +24,7 @@ class _Region:
         self, fitted: Fitted, target: Target, root: Root, centre: float, error: float, z: float
     ) -> None:
         self.target, self.root, self.centre, self.error, self.z = target, root, centre, error, z
-        self.surface = Surface(fitted.working, fitted.data)
+        self.surface, self.thresholds = Surface(fitted.working, fitted.data), fitted.thresholds
         self.top = self.surface.at_params(root.params[None])
         self.whiten = self.top.scale[0][:, None] * np.linalg.cholesky(np.linalg.inv(-self.top.hessian[0]))
         self.shares = np.isin(self.surface.coordinates.kept, fitted.working.parameters.columns("unit"))
@@ -82,18 +83,35 @@ class _Region:
             options={"maxiter": STEPS},
         ).x
 
-    def extreme(self, start: Floats) -> float:
-        """In standard errors; infinite if the region is open that way, and NaN if the search is lost."""
-        found = self._outermost(start, FARTHEST)
-        distance = float(found[0] * np.sign(self.z))
-        if distance > FARTHEST - 1e-6:
+    def _distance(self, place: Floats) -> float:
+        return float(place[0] * np.sign(self.z))
+
+    def _is_on_rim(self, place: Floats) -> bool:
+        return bool(np.abs(self.evaluate(tuple(place))[0]).max() < NEAR_ENOUGH)
+
+    def _has_spike(self, place: Floats) -> bool:
+        """A component that narrows on a few values buys any fall in likelihood, and so bounds nothing."""
+        params, limit = self.surface.at(self.top.theta + self.whiten @ place[1:]).params, self.thresholds
+        return any(
+            each.failures < limit.narrow_failures and each.spread < limit.narrow_spread and not each.recorded
+            for each in self.surface.model.geometry.supports(params, self.surface.data)[0]
+        )
+
+    def extreme(self, starts: Sequence[Floats]) -> float:
+        """In standard errors; infinite if the region is open that way, and NaN if every search is lost."""
+        ends = [self._outermost(start, FARTHEST) for start in starts]
+        if not self._has_spike(np.zeros_like(starts[0])):
+            ends = [end for end in ends if not self._has_spike(end)]
+        if any(self._distance(end) > FARTHEST - 1e-6 for end in ends):
             return np.inf
-        if np.abs(self.evaluate(tuple(found))[0]).max() > NEAR_ENOUGH:
+        if not (ends := [end for end in ends if self._distance(end) > 0 and self._is_on_rim(end)]):
             return np.nan
-        if np.abs(found).max() < FARTHEST - 1e-6:
-            return distance
-        # Only the reach of the search held a parameter. More room shows whether that held the target too.
-        return distance if abs(self._outermost(found, 1.1 * FARTHEST)[0] - found[0]) < 0.02 else np.inf
+        best = max(ends, key=self._distance)
+        # Where only the reach of the search held a parameter, more room shows whether that held the target too.
+        held = np.abs(best).max() > FARTHEST - 1e-6
+        if held and self._distance(self._outermost(best, 1.1 * FARTHEST)) > self._distance(best) + 0.02:
+            return np.inf
+        return self._distance(best)
 
 
 def profile_bound(fitted: Fitted, target: Target, root: Root, centre: float, error: float, z: float) -> float:
@@ -105,5 +123,4 @@ def profile_bound(fitted: Fitted, target: Target, root: Root, centre: float, err
     for other in map(fitted.root, fitted.contenders):  # the region may reach out to a rival
         if 0 < root.loglik - other.loglik < z * z / 2:
             starts.append(region.place_of(other))
-    reached = [each for each in map(region.extreme, starts) if each > 0]
-    return centre + np.sign(z) * error * max(reached, default=np.nan)
+    return centre + np.sign(z) * error * region.extreme(starts)
