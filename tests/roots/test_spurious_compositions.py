@@ -36,11 +36,13 @@ def test_the_one_family_of_a_limited_population_is_regular_on_four_failures():
     assert (fit.verdict, chosen(fit).params[0]) == ("clear", pytest.approx(0.01, rel=1e-6))
 
 
-def test_a_limited_share_that_stands_for_wear_out_is_set_aside():
+@pytest.mark.parametrize("family", ["weibull", "gamma"])
+def test_a_limited_share_that_stands_for_wear_out_is_set_aside(family):
     rng = np.random.default_rng(2)
     narrow = np.where(rng.random(400) < 0.4, 50 * rng.weibull(8, 400), np.inf)
     fit = evidence(
-        Observations.of(np.minimum(narrow, 200 * rng.weibull(1, 400))), "competing(limited(weibull), weibull)"
+        Observations.of(np.minimum(narrow, 200 * rng.weibull(1, 400))),
+        f"competing(limited(weibull), {family})",
     )
     share, shape = fit.findings.roots[0].params[:2]
     assert (share, shape) == (pytest.approx(0.4, abs=0.1), pytest.approx(8, rel=0.25))

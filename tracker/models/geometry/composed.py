@@ -10,7 +10,6 @@ from tracker.data.sample import Sample
 from tracker.models import jets
 from tracker.models.distribution import Leaf
 from tracker.models.families.family import Place
-from tracker.models.families.location_scale import LocationScale
 from tracker.models.geometry.geometry import EMPTY, FAR, Geometry
 from tracker.models.geometry.labels import Labels
 from tracker.models.likelihood import General
@@ -130,7 +129,7 @@ class Composed(Geometry):
     @property
     def _early_defects(self) -> int | None:
         """In Chan and Meeker's model with both spreads free, the leaf that only a share of the units has."""
-        suits = all(isinstance(leaf.family, LocationScale) and self._can_narrow(leaf) for leaf in self.leaves)
+        suits = all(self._can_narrow(leaf) and not leaf.family.leans for leaf in self.leaves)
         limited = [leaf.limited for leaf in self.leaves]
         competing = isinstance(self.likelihood.distribution, Competing)
         return limited.index(True) if competing and suits and sorted(limited) == [False, True] else None
