@@ -10,6 +10,7 @@ from tracker.inference.fitted import Fitted
 from tracker.inference.targets import Target, slope
 from tracker.models.surface import Surface
 from tracker.roots.classify import Root
+from tracker.roots.spurious import is_narrow
 
 FARTHEST = 60  # standard errors; a profile that has not fallen by then is taken not to
 STEPS = 200  # a share that trades against a scale makes a long, curved valley
@@ -91,9 +92,9 @@ class _Region:
 
     def _has_spike(self, place: Floats) -> bool:
         """A component that narrows on a few values buys any fall in likelihood, and so bounds nothing."""
-        params, limit = self.surface.at(self.top.theta + self.whiten @ place[1:]).params, self.thresholds
+        params = self.surface.coordinates.params(self.top.theta + self.whiten @ place[1:])
         return any(
-            each.failures < limit.narrow_failures and each.spread < limit.narrow_spread and not each.recorded
+            is_narrow(each, self.thresholds) and not each.recorded
             for each in self.surface.model.geometry.supports(params, self.surface.data)[0]
         )
 

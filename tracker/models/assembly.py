@@ -108,13 +108,13 @@ def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Mode
         return _with_threshold(distribution, parameters)
     origin, measured = fixed.get(LOCATION, 0.0), {name: fixed[name] for name in fixed.keys() & {LOCATION}}
     family = distribution.leaves[0].family
-    alone, plain = (
-        distribution is family,
-        distribution is family or (formula.repeated is not None and family.mixes),
-    )
-    likelihood = General(distribution, parameters, origin)
+    alone = distribution is family
+    plain = alone or (formula.repeated is not None and family.mixes)
+    likelihood: General
     if isinstance(family, LocationScale) and (alone or formula.repeated):
         likelihood = OneFamily(distribution, parameters, origin, family)
+    else:
+        likelihood = General(distribution, parameters, origin)
     simpler = [partial(composed, each, measured, causes) for each in dict.fromkeys(_simpler(formula))]
     words: Advice
     if plain:

@@ -7,6 +7,7 @@ import numpy as np
 from tracker.arrays import Ints, Mask
 from tracker.reading import labels, statuses
 from tracker.reading.cells import BLANKS, shown
+from tracker.reading.headers import word_set
 from tracker.reading.search import option
 from tracker.reading.statuses import WORDS, Status
 from tracker.reading.table import Table, listed
@@ -20,21 +21,17 @@ class Mark(Enum):
     CAUSE = auto()
 
 
-def _words(text: str) -> set[str]:
-    return set(text.split(", "))
-
-
-_UNKNOWN = _words(
+_UNKNOWN = word_set(
     "unknown, unk, not known, undetermined, unidentified, masked, missing, fail, failed, failure, "
     "left censored, interval censored"
 )
 # C may be the third cause, Right a bearing, and Suspension a part of a car.
-_DOUBTFUL = _words(
+_DOUBTFUL = word_set(
     "s, c, r, rc, right, +, 0, ok, okay, good, pass, passed, working, intact, no, nil, active, operating, "
     "in service, removed, retired, withdrawn, end of test, run out, runout, suspension"
 )
-_LETTERS = _words("s, c, r")
-_SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | _words(
+_LETTERS = word_set("s, c, r")
+_SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | word_set(
     "none, cens, no failure, no fail, did not fail, still running, surviving, survivors, suspensions"
 )
 

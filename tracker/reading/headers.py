@@ -5,84 +5,88 @@ import re
 from tracker.reading.cells import tidy
 
 
-def _set(words: str) -> frozenset[str]:
+def word_set(words: str) -> frozenset[str]:
     return frozenset(word.strip() for word in words.split(","))
 
 
 # These as often describe a unit as measure its life.
-WEAK_TIME = _set("age, days, weeks, months, years")
-TIME = WEAK_TIME | _set(
+WEAK_TIME = word_set("age, days, weeks, months, years")
+TIME = WEAK_TIME | word_set(
     "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, runtime, hours, hrs, "
     "minutes, seconds, cycles, kilocycles, miles, mileage, km, kilometers, kilometres, distance"
 )
-FAILURES = _set(
+FAILURES = word_set(
     "failures, failure, failed, fail, failure times, failure time, number failed, number of failures"
 )
-SURVIVORS = _set(
+SURVIVORS = word_set(
     "censored, right censored, suspensions, suspension, suspended, survivors, survived, censored times, "
     "censored time, right censored times, suspension times, suspension time, censoring times, number censored, "
     "number suspended"
 )
-LEFT_CENSORED = _set("left censored, left censored times")
-ONE_IS_FAILED = _set(
+LEFT_CENSORED = word_set("left censored, left censored times")
+ONE_IS_FAILED = word_set(
     "event, events, failed, fail, failure, failures, observed, event observed, is failed, is failure, "
     "has failed, dead, death, died, broken, uncensored"
 )
-ONE_IS_CENSORED = _set("censored, is censored, right censored, suspended, suspension, survived, runout")
-STATUS_HINTS = _set(
+ONE_IS_CENSORED = word_set("censored, is censored, right censored, suspended, suspension, survived, runout")
+STATUS_HINTS = word_set(
     "status, censor, censored, censoring, suspension, suspensions, suspended, failed, unfailed, running, "
     "survived, survivors, surviving, runout, runouts"
 )
-CAUSE = _set(
+CAUSE = word_set(
     "cause, causes, mode, modes, failure mode, failure modes, failure cause, failure causes, fail mode, "
     "cause of failure, mode of failure, cause of death, root cause, cause code, failure code, failure type, "
     "type of failure, failure mechanism, failure reason, failuremode, failurecause"
 )
-LABELS = _set("id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames")
-UNITS = _set(
+LABELS = word_set(
+    "id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames"
+)
+UNITS = word_set(
     "h, hr, hrs, hour, hours, kh, s, sec, seconds, ms, min, minutes, d, days, weeks, months, y, yr, years, "
     "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, -, unit, units, pcs, text, code"
 )
-_ENTRY = _set("entry, enter, entrytime, entryage, ageentry")
-_LINKS = _set("at, of, on, in, study, delayed, late, point")  # as in "age at study entry"
+_ENTRY = word_set("entry, enter, entrytime, entryage, ageentry")
+_LINKS = word_set("at, of, on, in, study, delayed, late, point")  # as in "age at study entry"
 _UNITS_OF_TIME = {
-    "seconds": _set("sec, seconds"),
-    "minutes": _set("minutes"),
-    "hours": _set("h, hr, hrs, hour, hours"),
-    "days": _set("day, days"),
-    "weeks": _set("week, weeks"),
-    "months": _set("month, months"),
-    "years": _set("yr, yrs, year, years"),
-    "cycles": _set("cycles"),
-    "miles": _set("mi, miles"),
-    "km": _set("km, kilometers, kilometres"),
+    "seconds": word_set("sec, seconds"),
+    "minutes": word_set("minutes"),
+    "hours": word_set("h, hr, hrs, hour, hours"),
+    "days": word_set("day, days"),
+    "weeks": word_set("week, weeks"),
+    "months": word_set("month, months"),
+    "years": word_set("yr, yrs, year, years"),
+    "cycles": word_set("cycles"),
+    "miles": word_set("mi, miles"),
+    "km": word_set("km, kilometers, kilometres"),
 }
 
 
 def _bound(sides: str, others: str) -> frozenset[str]:
     ends = ("", " bound", " limit", " time", " end", " hours", " cycles")
-    names = {side + end for side in _set(sides) for end in ends}
+    names = {side + end for side in word_set(sides) for end in ends}
     return (
-        _set(others) | names | {f"{start} {side}" for side in _set(sides) for start in ("time", "interval")}
+        word_set(others)
+        | names
+        | {f"{start} {side}" for side in word_set(sides) for start in ("time", "interval")}
     )
 
 
 ROLES = {
     "lower": _bound("lower, left, start, from", "xl, time1, low, lo, lb"),
     "upper": _bound("upper, right, end, to, stop", "xr, time2, high, hi, ub"),
-    "inspected": _set("last inspected, last inspection, last inspection time"),
+    "inspected": word_set("last inspected, last inspection, last inspection time"),
     "status": ONE_IS_FAILED
     | ONE_IS_CENSORED
-    | _set(
+    | word_set(
         "status, state, f s, s f, f c, f or s, state f or s, state f s, condition f or s, c, cens, censor, "
         "censoring, censor code, censoring code, censor type, censoring type, censoring indicator, "
         "censor flag, censor indicator, event type, failure status, delta"
     ),
-    "count": _set(
+    "count": word_set(
         "count, counts, n, freq, frequency, quantity, qty, number, number in state, number in group, "
         "number of units, no of units, units, unit count, pieces"
     ),
-    "covariate": _set("covariate"),
+    "covariate": word_set("covariate"),
 }
 _EXACT = TIME.union(FAILURES, SURVIVORS, *ROLES.values(), {"x"})
 

@@ -24,6 +24,11 @@ class Flag(NamedTuple):
     set_aside: bool = False  # spurious for what it would mean, and so no sign of too small a sample
 
 
+def is_narrow(support: Support, thresholds: Thresholds) -> bool:
+    """Whether the component has few failures together with a small spread."""
+    return support.failures < thresholds.narrow_failures and support.spread < thresholds.narrow_spread
+
+
 def flag(supports: Sequence[Support], thresholds: Thresholds) -> Flag:
     note = None
     if any(support.swapped for support in supports):
@@ -36,7 +41,7 @@ def flag(supports: Sequence[Support], thresholds: Thresholds) -> Flag:
         least = thresholds.min_failures / (2 if support.exposed else 1)
         if support.failures < least:
             fault = f"{rests}, fewer than {least:g}"
-        elif support.failures < thresholds.narrow_failures and support.spread < thresholds.narrow_spread:
+        elif is_narrow(support, thresholds):
             fault = f"{rests} and has 1/{1 / support.spread:.0f} of the widest spread"
         else:
             continue

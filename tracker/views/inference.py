@@ -108,6 +108,10 @@ def _outside(rows: Sequence[Prediction]) -> list[str]:
     return found
 
 
+def acceleration_note(row: Prediction) -> str:
+    return f"Life at {words.condition(row['at'])} is so many times that at each tested condition above."
+
+
 def _accelerations(rows: Sequence[Prediction]) -> Parts:
     """The factors at the first root, which are the same for every B-life."""
     first, sides = rows[0], _sides(rows[0])
@@ -119,7 +123,7 @@ def _accelerations(rows: Sequence[Prediction]) -> Parts:
         ]
         for each in first["acceleration"]
     ]
-    legend = f"Life at {words.condition(first['at'])} is so many times that at each tested condition above."
+    legend = acceleration_note(first)
     return ["", table(["~tested at", "acceleration factor", *sides], body), legend] if body else []
 
 
