@@ -15,6 +15,7 @@ FAMILIES = {
     "exponential": "families.exponential:Exponential",
     "loglogistic": "families.loglogistic:Loglogistic",
     "gamma": "families.gamma:Gamma",
+    "birnbaum-saunders": "families.birnbaum_saunders:BirnbaumSaunders",
     "gen-gamma": "families.gen_gamma:GenGamma",
     "weibull3": "structures.threshold:Weibull3",
     "lognormal3": "structures.threshold:Lognormal3",
