@@ -1,6 +1,4 @@
 import json
-import shutil
-import tempfile
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -8,7 +6,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from tests.support import new_postgres_database, start_postgres
+from tests.support import new_postgres_database, postgres_server
 from tracker.cli.main import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -33,11 +31,8 @@ def own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
-    folder = tempfile.mkdtemp(prefix="tracker-pg-")
-    server = start_postgres(folder)
-    yield server
-    server.cleanup()
-    shutil.rmtree(folder, ignore_errors=True)
+    with postgres_server() as server:
+        yield server
 
 
 def _new_database(request, folder):

@@ -1,5 +1,6 @@
 import re
 import shlex
+from itertools import zip_longest
 from pathlib import Path
 
 import pytest
@@ -9,15 +10,37 @@ from scripts import command_reference
 from tests.support import ROOT, sql
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"\d+(?:\.\d+)?"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def loosely(text):
-    """How many attempts and spikes a seed gives, and which resamples, can differ between processors."""
-    return re.sub(r"\d+ (attempts|maxima|spurious|without)|\b0\.\d{3}\b", r"\1", text).split()
+def words_of(text):
+    """How many attempts and spikes a seed gives can differ between processors, and so can a table's width."""
+    return re.findall(rf"{NUMBER}|[^\s\d─]+", re.sub(r"\d+ (attempts|maxima|spurious)", r"\1", text))
+
+
+def differences(printed, shown):
+    """A figure may be off by 2 in its last digit, and by 2% where it comes from resamples."""
+    slack = 0.02 * ("resamples" in shown or "bootstrap test" in shown)
+
+    def agree(found, stated):
+        if not (re.fullmatch(NUMBER, found) and re.fullmatch(NUMBER, stated) and "." in stated):
+            return found == stated
+        last_digit = 10.0 ** -len(stated.partition(".")[2])
+        return abs(float(found) - float(stated)) <= max(2.01 * last_digit, slack * abs(float(stated)))
+
+    return [
+        pair for pair in zip_longest(words_of(printed), words_of(shown), fillvalue="") if not agree(*pair)
+    ]
+
+
+def test_a_wrong_figure_would_be_found():
+    assert differences("p 0.118, B10 304.1", "p 0.119, B10 304.1") == []
+    assert differences("p 0.118, B10 304.1", "p 0.218, B10 305.1") == [("0.118", "0.218"), ("304.1", "305.1")]
+    assert differences("p 0.71 from 99 resamples", "p 0.61 from 99 resamples") == [("0.71", "0.61")]
 
 
 def sessions(page):
@@ -39,7 +62,7 @@ def test_the_output_shown_is_real(page, cli):
     Path("pumps.txt").write_text("".join(blocks(page, "text")))
     assert list(sessions(page))
     for command, shown in sessions(page):
-        assert loosely(cli.text(*command)) == loosely(shown)
+        assert not differences(cli.text(*command), shown), command
 
 
 def test_the_sql_examples_run(db):

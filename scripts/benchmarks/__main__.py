@@ -3,14 +3,18 @@ import sys
 from scripts.benchmarks import (
     batch,
     bootstrap,
+    bounds,
+    conservative,
     four_groups,
     history,
     interior,
     peers,
     per_start,
+    ratio_size,
     reach,
     reach_composed,
     scale,
+    verdicts,
 )
 
 BENCHMARKS = {
@@ -26,6 +30,10 @@ BENCHMARKS = {
     "workers": batch.workers,
     "memory": batch.memory,
     "bootstrap": bootstrap.run,
+    "bounds": bounds.run,
+    "verdicts": verdicts.run,
+    "ratio-size": ratio_size.run,
+    "conservative": conservative.run,
     "reach": reach.run,
     "reach-composed": reach_composed.run,
     "interior": interior.run,

@@ -5,6 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
 from tracker.roots.findings import Findings
@@ -24,7 +25,16 @@ def best_regular(findings: Findings) -> float:
     )
 
 
-def reached(population: int, sample: int) -> bool:
+def account(default: Floats, longer: Floats) -> str:
+    """From the best regular log-likelihood of each search. A sample in which neither found one is no success."""
+    found, missed = np.isfinite(default) | np.isfinite(longer), np.flatnonzero(default < longer - 1e-6)
+    return (
+        f"reached in {found.sum() - len(missed)} of {found.sum()}; missed samples: {missed.tolist() or 'none'}; "
+        f"neither search found a regular maximum in {(~found).sum()} more"
+    )
+
+
+def best_of_each(population: int, sample: int) -> tuple[float, float]:
     draw, short, long = np.random.SeedSequence([SEED, population, sample]).spawn(3)
     model = make_model("weibull", 2)
     data = Observations.of(
@@ -32,15 +42,11 @@ def reached(population: int, sample: int) -> bool:
     )
     default = search(model, data, SearchOptions(), short)
     longer = search(model, data, SearchOptions(starts=20 * len(default.attempts)), long)
-    return best_regular(default) >= best_regular(longer) - 1e-6
+    return best_regular(default), best_regular(longer)
 
 
 def run() -> None:
     with ProcessPoolExecutor() as pool:
         for population in POPULATIONS:
-            results = list(pool.map(reached, [population] * SAMPLES, range(SAMPLES)))
-            missed = [sample for sample, success in enumerate(results) if not success]
-            print(
-                f"population {population}: {sum(results)} of {SAMPLES}; missed samples: {missed or 'none'}",
-                flush=True,
-            )
+            bests = list(pool.map(best_of_each, [population] * SAMPLES, range(SAMPLES)))
+            print(f"population {population}: {account(*np.transpose(bests))}", flush=True)

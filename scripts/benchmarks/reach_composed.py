@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from scripts.benchmarks.reach import best_regular
+from scripts.benchmarks.reach import account, best_regular
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
 from tracker.roots.search import SearchOptions, search
@@ -40,12 +40,5 @@ def best_of_each(population: str, sample: int) -> tuple[float, float]:
 def run() -> None:
     with ProcessPoolExecutor() as pool:
         for population in POPULATIONS:
-            default, longer = np.transpose(
-                list(pool.map(best_of_each, [population] * SAMPLES, range(SAMPLES)))
-            )
-            found, missed = np.isfinite(longer), np.flatnonzero(default < longer - 1e-6)
-            print(
-                f"{population}: the longer search finds a regular maximum in {found.sum()} of {SAMPLES}, and the "
-                f"default reaches it in {found.sum() - len(missed)}; missed samples: {missed.tolist() or 'none'}",
-                flush=True,
-            )
+            bests = list(pool.map(best_of_each, [population] * SAMPLES, range(SAMPLES)))
+            print(f"{population}: {account(*np.transpose(bests))}", flush=True)

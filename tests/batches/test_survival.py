@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import tracker
-from tests.support import TRACKER, new_postgres_database, sql, start_postgres, until
+from tests.support import TRACKER, new_postgres_database, postgres_server, sql, until
 from tracker.batches import spec as specs
 from tracker.store import leases
 from tracker.store.migrate import open_database
@@ -131,18 +131,16 @@ def test_ctrl_c_says_how_to_resume(db, undisturbed):
 
 
 def test_postgres_restarts(undisturbed, monkeypatch):
-    with tempfile.TemporaryDirectory(prefix="tracker-pg-") as folder:
-        server = start_postgres(folder)
+    with postgres_server() as server:
         monkeypatch.setenv("TRACKER_DB", db := new_postgres_database(server))
         with started("run", "spec.toml") as process:
             under_way()
-            server.cleanup()
+            server.stop()
             time.sleep(1.5)
             assert process.poll() is None
-            server = start_postgres(folder)
+            server.start()
             assert process.wait() == 0
         assert contents(db) == undisturbed
-        server.cleanup()
 
 
 def test_a_full_disk_under_sqlite(undisturbed):
@@ -166,7 +164,7 @@ def test_a_full_disk_under_postgres(postgres, undisturbed, monkeypatch):
         ).returncode:
             pytest.skip("a small disk can only be mounted with privileges")
         try:
-            os.chown(disk, Path(postgres.pgdata).stat().st_uid, -1)
+            os.chown(disk, postgres.data.stat().st_uid, -1)
             subprocess.run([*TRACKER, "db", "upgrade"], check=True, capture_output=True)
             sql(db, f"CREATE TABLESPACE small LOCATION '{disk}'", autocommit=True)
             sql(db, "ALTER TABLE traces SET TABLESPACE small")

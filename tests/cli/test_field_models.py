@@ -102,7 +102,7 @@ def test_select_tests_the_components_of_truncated_data(model, cli):
 
 
 def test_select_says_when_it_has_nothing_to_test(cli):
-    models = ("--model", "limited(weibull)", "--model", "weibull", "--components", 1)
+    models = ("--model", "limited(weibull)", "--model", "lognormal", "--components", 1)
     result = cli("select", written(made_up.few_defective()), *models, "--resamples", 9, *QUICK)
     assert result.status == 0
     assert "Nothing was tested" in result.err
@@ -124,7 +124,7 @@ def test_em_a_start_and_a_box_reach_the_maximum(cli):
         assert cli.json("solvers", number)[0]["rates"]["reached_chosen"]["rate"] > 0.5
     whole = cli.json("fit", "data.csv", "--model", "limited(weibull)", "--fix", "share=1", *QUICK)
     assert chosen(whole)["loglik"] == pytest.approx(made_up.weibull_fit(data)[1])
-    assert cli.json("predict", 4)[1]["estimate"] == pytest.approx(
+    assert cli.json("predict", 4, "--resamples", 39)[1]["estimate"] == pytest.approx(
         weibull(*made_up.weibull_fit(data)[0]).ppf(0.1), rel=1e-5
     )
 
@@ -244,7 +244,7 @@ def test_hostile_columns_and_groups_stay_text(cli, monkeypatch):
     slopes, _ = least_squares(data, arrhenius(data[heat]), data[kind] == old)
     params = chosen(cli.json("fit", *model, *QUICK))["params"]
     assert [params[heat], params[f"{kind}[{old}]"]] == pytest.approx(slopes[1:])
-    use = (f"--at={heat}=40", f"--at={kind}={old}")
+    use = (f"--at={heat}=40", f"--at={kind}={old}", "--resamples=39")
     assert cli.json("predict", 1, *use)[0]["at"] == {heat: 40, kind: old}
     commands = [
         ("show", 1),

@@ -31,8 +31,8 @@ def test_select_fits_a_model_that_is_no_mixture_once(cli):
         "select", "example:epoxy-1", "--model", "weibull3", "--model", "normal", "--components", "1,2"
     )
     assert max(map(len, text.splitlines())) <= 80
-    assert "no-maximum" in text.splitlines()[4]
-    assert len(cli.json("fits")) == 3
+    assert "no-maximum" in text.splitlines()[5]
+    assert [row["model"] for row in cli.json("fits")] == ["gumbel-min", "normal", "normal", "weibull3"]
 
 
 def test_a_fixed_shape_of_one_is_the_exponential(cli):

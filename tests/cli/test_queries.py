@@ -59,7 +59,9 @@ def test_the_face(cli):
     ]
     assert [row[-1] for row in rows] == ["0.118", "0.041", "-"]
     assert sum("spurious maxima" in line for line in lines) == 1
-    assert lines[-2].startswith("Verdict: ambiguous. Root 3 fits")
+    assert lines[-4] == "Concerns: rival."
+    assert lines[-3].startswith("Verdict: ambiguous. Root 3 fits")
+    assert " ".join(lines[-2:]).endswith("They part at B1 (0.08795 against 0.1728).")
 
 
 def test_the_json_contract(cli):

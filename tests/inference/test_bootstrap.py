@@ -4,11 +4,13 @@ from scipy import integrate, stats
 
 import tracker
 from tests.models.cases import CASES
-from tests.support import FILES, fitted
+from tests.support import FILES, fitted, searched
 from tracker.data.observations import Observations
 from tracker.inference import bootstrap, edf, gof
 from tracker.inference.schemes import scheme_of
 from tracker.models.request import make_model
+from tracker.roots.resamples import Chooser
+from tracker.roots.spurious import Thresholds
 
 NORMAL, STANDARD = make_model("normal"), np.array([0.0, 1.0])
 RNG = np.random.default_rng
@@ -100,14 +102,14 @@ def test_random_censoring_is_reproduced():
 def test_stacked_resamples_get_the_roots_of_separate_fits(case):
     options = {"fix": case.fix or {}, "starts": 5, "tests": []}
     samples = [case.data(seed, n=90 + 10 * seed) for seed in range(3)]
-    fit = fitted(samples[0], case.name, case.components, **options)
-    separate = [fitted(sample, case.name, case.components, **options) for sample in samples]
-    roots = np.concatenate([each.points(each.contenders[:1]) for each in separate if each.contenders[0]])
+    separate = [searched(sample, case.name, case.components, **options)[1] for sample in samples]
+    model = case.model.solved
+    roots = case.model.inward(np.array([each.params for each in separate if each]))
     with np.errstate(all="ignore"):
-        _, loglik = fit.chooser.choose(
-            samples, [fit.working.starts.covering(roots, sample) for sample in samples]
+        _, loglik = Chooser(model, samples[0], "largest-regular", Thresholds()).choose(
+            samples, [model.starts.covering(roots, sample) for sample in samples]
         )
-    expected = [each.root(each.contenders[0]).loglik if each.contenders[0] else np.nan for each in separate]
+    expected = [each.loglik if each else np.nan for each in separate]
     assert loglik == pytest.approx(expected, nan_ok=True)
 
 

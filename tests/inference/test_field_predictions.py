@@ -69,15 +69,15 @@ def test_life_in_use_and_acceleration_factors(method, oven, cli):
 
 
 def test_the_condition_is_given_alike_everywhere(oven, cli):
-    rows = cli.json("predict", 1, *IN_USE, "--time", 9000)
+    rows = cli.json("predict", 1, *IN_USE, "--time", 9000, "--method", "profile")
     centre = terms(40.0, "Old") @ oven.slopes
     assert rows[0]["estimate"] == pytest.approx(stats.norm.sf(np.log(9000), centre, oven.sigma))
-    assert tracker.predict(1, times=9000, at={"Design": "old", "celsius": 40}) == rows
+    assert tracker.predict(1, times=9000, at={"Design": "old", "celsius": 40}, method="profile") == rows
     app = FastAPI()
     app.include_router(routes("tracker.db"))
-    query = {"time": 9000, "at": ["celsius=40", "design=Old"]}
+    query = {"time": 9000, "at": ["celsius=40", "design=Old"], "method": "profile"}
     assert TestClient(app).get("/api/fits/1/predict", params=query).json() == rows
-    table = cli.text("predict", 1, *IN_USE)
+    table = cli.text("predict", 1, *IN_USE, "--resamples", 39)
     assert "acceleration factor" in table
     assert "celsius 40, design Old" in table
 
@@ -116,7 +116,7 @@ def test_a_power_law_is_the_regression_on_a_power(cli):
 
     best, _ = made_up.maximum(lambda x: law(x, volts).logpdf(time).sum(), [0.7, 5.5, -2])
     rows = [
-        cli.json("predict", fit, "--quantile", 0.1, *options)[0]
+        cli.json("predict", fit, "--quantile", 0.1, "--resamples", 39, *options)[0]
         for fit, options in [(1, ("--covariate", 5)), (1, ("--at", "covariate=5")), (2, ("--at", "volts=5"))]
     ]
     for row in rows:

@@ -61,8 +61,8 @@ def test_bounds_are_found_where_the_region_reaches_a_share_of_one():
     fit, row = limited(*data), profile(quantiles=0.02)
     for side in ("lower", "upper"):
         assert fit["loglik"] - best_with_life(row[side], 0.02, *data) == pytest.approx(FALL, abs=0.01)
-    with pytest.warns(UserWarning, match="too narrow"):
-        tracker.predict(1, quantiles=0.02, method="bootstrap", resamples=39, seed=1)
+    (drawn,) = tracker.predict(1, quantiles=0.02, method="bootstrap", resamples=39, seed=1)
+    assert "too narrow" in drawn["notes"][0]
 
 
 def test_a_life_that_the_estimate_never_reaches_has_a_lower_bound_if_the_data_allow_it():
@@ -71,8 +71,8 @@ def test_a_life_that_the_estimate_never_reaches_has_a_lower_bound_if_the_data_al
     assert row["estimate"] is row["upper"] is None
     assert fit["loglik"] - best_with_life(row["lower"], 0.1, *data) == pytest.approx(FALL, abs=0.01)
     assert profile(quantiles=0.3)["lower"] is None
-    (wald,) = tracker.predict(1, quantiles=0.1)
-    assert tracker.predict(1, times=wald["lower"])[0]["lower"] == pytest.approx(0.9)
+    (wald,) = tracker.predict(1, quantiles=0.1, method="wald")
+    assert tracker.predict(1, times=wald["lower"], method="wald")[0]["lower"] == pytest.approx(0.9)
     (drawn,) = tracker.predict(1, quantiles=0.1, method="bootstrap", resamples=199, seed=1)
     assert drawn["lower"] == pytest.approx(row["lower"], rel=0.3)
 
@@ -121,7 +121,7 @@ def test_advice_on_recorded_causes_names_the_share_that_runs_off():
         == "clear"
     )
     whole = tracker.fit(data, model="limited(competing(weibull))", starts=5, seed=1)
-    assert 'Fit --model "competing(weibull)" instead' in whole["advice"]
+    assert '`tracker fit dataset:1 --model "competing(weibull)"`' in whole["advice"]
 
 
 def test_a_spike_does_not_open_the_region():
@@ -131,6 +131,11 @@ def test_a_spike_does_not_open_the_region():
     fit = tracker.fit(
         {"lower": np.minimum(x, end), "upper": np.where(x > end, np.inf, x)}, components=2, seed=1
     )
+    # Units that never fail are an edge within the region, so only a bound around the one root is closed.
+    assert fit["loglik"] - next(edge["loglik"] for edge in fit["edges"] if edge["kind"] == "never") < FALL
+    assert profile(quantiles=0.9, root=fit["chosen"])["missing"] == {"upper": "none"}
+    with pytest.warns(UserWarning, match="spurious"):
+        tracker.choose(1, next(root["root"] for root in fit["roots"] if root["spurious"]), reason="any other")
     life = profile(quantiles=0.9, root=fit["chosen"])["upper"]
 
     def loss(free):

@@ -12,11 +12,11 @@ X = load("example:perera-1").observations.lower
 def test_wald_bounds_for_a_lognormal():
     tracker.fit(X, model="lognormal")
     mu, sigma, z = np.log(X).mean(), np.log(X).std(), stats.norm.ppf(0.1)
-    (row,) = tracker.predict(1, quantiles=0.1, level=0.9)
+    (row,) = tracker.predict(1, quantiles=0.1, level=0.9, method="wald")
     error = sigma * np.sqrt((1 + z * z / 2) / 100)
     expected = np.exp(mu + z * sigma + np.array([0, -1, 1]) * stats.norm.ppf(0.95) * error)
     assert [row["estimate"], row["lower"], row["upper"]] == pytest.approx(expected, rel=1e-6)
-    (one_sided,) = tracker.predict(1, quantiles=0.1, level=0.95, side="lower")
+    (one_sided,) = tracker.predict(1, quantiles=0.1, level=0.95, side="lower", method="wald")
     assert (one_sided["lower"], one_sided["upper"]) == (pytest.approx(row["lower"]), None)
 
 
@@ -76,7 +76,7 @@ def test_bounds_respect_their_range(method):
 
 def test_the_chosen_root_and_its_rival_together(cli):
     cli.text("fit", "example:perera-1", "--components", 2)
-    rows = cli.json("predict", 1)
+    rows = cli.json("predict", 1, "--resamples", 39)
     assert [(row["quantile"], row["root"]) for row in rows] == [(0.01, 1), (0.01, 3), (0.1, 1), (0.1, 3)]
     assert [row["estimate"] for row in rows] == pytest.approx([0.08795, 0.17275, 0.49145, 0.46421], abs=1e-5)
     assert "no maximum" in cli.refused("predict", 1, "--root", 4)
@@ -100,8 +100,8 @@ def test_a_power_law_predicts_at_a_covariate(cli):
 
 def test_wald_bounds_are_refused_where_they_fail(cli):
     tracker.fit(5 + stats.weibull_min.ppf((np.arange(60) + 0.5) / 60, 1.5), model="weibull3")
-    assert "Use --method bootstrap" in cli.refused("predict", 1)
-    row = cli.json("predict", 1, "--method", "bootstrap", "--resamples", 99)[1]
+    assert "Use --method calibrated" in cli.refused("predict", 1, "--method", "wald")
+    row = cli.json("predict", 1, "--resamples", 99)[1]
     assert row["lower"] < 5 + stats.weibull_min.ppf(0.1, 1.5) < row["upper"]
 
 
@@ -109,8 +109,9 @@ def test_bounds_that_would_mislead_are_withheld(cli):
     cli.text("fit", "example:epoxy-2", "--model", "weibull3")
     assert "at least 1,999 resamples" in cli.refused("predict", 1, "--method", "bootstrap", "--level", 0.999)
     (row,) = cli.json("predict", 1, "--time", 20, "--method", "bootstrap", "--resamples", 39)
-    assert (row["estimate"], row["lower"], row["upper"]) == (1, None, None)  # below the threshold, 22.09
-    (row,) = cli.json("predict", 1, "--quantile", 0.01)  # a threshold can be negative, so no logs are taken
+    assert row["lower"] < row["estimate"] == row["upper"] == 1  # below the threshold, 22.09
+    # A threshold can be negative, so no logs are taken.
+    (row,) = cli.json("predict", 1, "--quantile", 0.01, "--method", "wald")
     assert row["lower"] + row["upper"] == pytest.approx(2 * row["estimate"])
     tracker.fit([5.0], fix={"shape": 2})
     assert "nothing is left to test" in cli.refused("gof", 2)

@@ -155,6 +155,6 @@ def test_a_cdf_that_levels_off_has_no_b_life_beyond_its_level():
     data = {"time": [*lives, 1e4], "status": ["failed"] * 20 + ["right"], "count": [1] * 20 + [380]}
     root = tracker.fit(data, model=Levelling, starts=5, seed=1)["roots"][0]
     assert (root["b1"], root["b10"]) == (pytest.approx(-lives.mean() * np.log(0.8), rel=1e-5), None)
-    b1, b10 = tracker.predict(1, model=Levelling)
+    b1, b10 = tracker.predict(1, model=Levelling, resamples=39)
     assert b1["lower"] < b1["estimate"] < b1["upper"]
     assert b10["estimate"] is b10["upper"] is None

@@ -3,6 +3,7 @@
 import gzip
 import inspect
 import json
+import re
 from pathlib import Path
 
 from typer.main import get_command
@@ -11,7 +12,9 @@ FORMATS = Path(__file__).parents[1] / "files" / "formats"
 
 
 def released(name):
-    return json.loads(gzip.decompress((FORMATS / f"release-0.1-{name}.json.gz").read_bytes()))
+    """With one correction: Wald bounds miss too often to be the default of `predict`."""
+    text = gzip.decompress((FORMATS / f"release-0.1-{name}.json.gz").read_bytes()).decode()
+    return json.loads(re.sub(r"""("default": ?"'?)wald""", r"\1calibrated", text))
 
 
 def _parameter(parameter):

@@ -93,7 +93,7 @@ def test_the_three_parameter_lognormal_is_scipys_maximum(cli):
     ("name", "model", "words"),
     [
         ("aids-right-truncated", "weibull", "rises to -274.8857 as scale grows"),
-        ("ball-bearings", TWO, "that of weibull (log-likelihood -113.6920)"),
+        ("ball-bearings", TWO, "becomes weibull (log-likelihood -113.6920"),
     ],
 )
 def test_no_maximum(name, model, words, cli):

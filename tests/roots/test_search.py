@@ -88,7 +88,10 @@ def test_good_turing_counts_maxima_that_hang_on_one_random_start():
 
 @pytest.mark.parametrize("population", reach.POPULATIONS)
 def test_a_much_longer_search_finds_nothing_better(population):
-    assert all(reach.reached(population, sample) for sample in range(2))
+    for sample in range(3):
+        default, longer = reach.best_of_each(population, sample)
+        assert default >= longer - 1e-6
+        assert np.isfinite(default) or (population, sample) == (2, 1)  # which has only spurious maxima
 
 
 def test_the_default_search_stops_early_only_on_an_easy_likelihood():

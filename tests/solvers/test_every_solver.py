@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.models.cases import CASES
-from tests.support import chosen, evidence
+from tests.support import searched
 from tracker.models.surface import Surface
 from tracker.solvers.catalog import suited
 
@@ -20,12 +20,12 @@ PAIRS = [
 def test_every_solver_finds_the_maximum_of_every_model_it_suits(case, data, solver):
     model, options = case.model, {"fix": case.fix or {}}
     truth = [dict(zip(model.parameters.names, case.params, strict=True))]
-    best = chosen(evidence(data, case.name, case.components, start=truth, **options))
+    _, best = searched(data, case.name, case.components, start=truth, **options)
     # A third of a standard error off in every coordinate, which even plain Newton should manage.
     surface = Surface(model, data)
     point = surface.at_params(best.params[None])
     near = surface.coordinates.params(point.theta + 0.3 / np.sqrt(-np.diag(point.raw_hessian[0])))[0]
     start = [dict(zip(model.parameters.names, near, strict=True))]
-    fit = evidence(data, case.name, case.components, start=start, solvers=[solver], **options)
-    assert chosen(fit).params == pytest.approx(best.params, rel=1e-6, abs=1e-7)
-    assert fit.findings.attempts.iterations[0] > 0
+    findings, reached = searched(data, case.name, case.components, start=start, solvers=[solver], **options)
+    assert reached.params == pytest.approx(best.params, rel=1e-6, abs=1e-7)
+    assert findings.attempts.iterations[0] > 0

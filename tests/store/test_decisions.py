@@ -33,7 +33,7 @@ def test_every_query_follows_an_override(fit, cli, monkeypatch):
     assert [row["chosen"] for row in cli.json("fits", "--overridden")] == [3]
     random = [a for a in cli.json("attempts", 1, "--root", 3) if a["origin"] == "random"]
     assert cli.json("solvers")[0]["reached_chosen"] == len(random)
-    assert [row["root"] for row in cli.json("predict", 1, "--quantile", 0.1)] == [3, 1]
+    assert [row["root"] for row in cli.json("predict", 1, "--quantile", 0.1, "--resamples", 39)] == [3, 1]
     assert cli.json("gof", 1, "--statistic", "cvm")[0]["root"] == 3
     assert after["rival_range"]["b1"] == pytest.approx([0.08795, 0.17275], abs=1e-5)
     assert "passed over" in after["roots"][0]["why"]
@@ -82,7 +82,7 @@ def test_a_replay_matches_roots_by_their_parameters(fit, db, cli):
     sql(db, "UPDATE batches SET search_version = 0, seed = '2'")
     assert (
         cli.json("replay", 1).items()
-        >= {"agrees": True, "versions": {"search": {"stored": 0, "now": 1}}}.items()
+        >= {"agrees": True, "versions": {"search": {"stored": 0, "now": 2}}}.items()
     )
     sql(db, "UPDATE root_params SET value = 2.5 WHERE root = 3 AND name = 'shape1'")
     result = cli("replay", 1)

@@ -45,7 +45,7 @@ def test_they_move_to_postgres_and_replay_there(postgres, cli):
         assert cli.json("datasets", number, "--db", team) == cli.json("datasets", number)
         assert cli.json("replay", number, "--db", team)["agrees"]
     use = {"celsius": 40, "design": "Old"}
-    assert tracker.predict(2, at=use, db=team) == tracker.predict(2, at=use)
+    assert tracker.predict(2, at=use, resamples=39, db=team) == tracker.predict(2, at=use, resamples=39)
 
 
 def test_the_check_finds_an_altered_slope(cli):

@@ -14,7 +14,6 @@ import tracker
 from tests.cli import made_up
 from tracker.data.observations import Observations
 from tracker.inference.positions import positions
-from tracker.views import inference
 
 LAW = stats.weibull_min(2, scale=10)
 
@@ -165,7 +164,7 @@ def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli):
 
 def test_the_report_explains_a_life_that_is_never_reached():
     tracker.fit(made_up.few_defective(), model="limited(weibull)", starts=4, seed=1)
-    assert inference.NEVER in html.unescape(tracker.report(1))
+    assert "Never: fewer than that share" in html.unescape(tracker.report(1))
 
 
 @pytest.mark.parametrize(("kind", "entries"), [("life-stress", 7), ("probability", 13)])

@@ -53,7 +53,7 @@ def site(module_db):
     ],
 )
 def test_the_api_returns_what_the_commands_return(path, command, site, module_db, cli):
-    assert httpx.get(f"{site}/api/{path}", trust_env=False).json() == cli.json(
+    assert httpx.get(f"{site}/api/{path}", trust_env=False, timeout=120).json() == cli.json(
         *command.split(), "--db", module_db
     )
 

@@ -16,11 +16,12 @@ from tracker.batches.stored import Stored
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
 from tracker.roots import choose as rules
+from tracker.roots.spurious import Thresholds
 from tracker.store import schema
 from tracker.store.address import Target
 from tracker.store.lookup import require_in_fit
 from tracker.store.migrate import open_database
-from tracker.store.queries import audit, fits
+from tracker.store.queries import audit, edges, fits
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.checks import Check, Replay
 from tracker.store.records.fits import Audit
@@ -51,11 +52,10 @@ def choose(
             raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
         if root is None:
             before = last_ruling(record["decisions"])
-            rule, limits = (
-                pick("rule", rule or before.rule, rules.RULES),
-                checked_thresholds({**before.thresholds, **(thresholds or {})}),
-            )
-            picked, why = rules.choose(fits.maxima(fits.reflagged(record, limits)), rule)
+            rule = pick("rule", rule or before.rule, rules.RULES)
+            limits = checked_thresholds(thresholds or {}, Thresholds.of_ruling(before.thresholds))
+            seen = fits.reflagged(record, Thresholds(**limits))
+            picked, why = rules.choose(fits.maxima(seen["roots"]), edges.levels(seen["edges"]), rule)
             decisions.add(
                 connection, record["fit"], picked, rule, limits, f"{why}; {reason}" if reason else why
             )

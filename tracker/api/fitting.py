@@ -1,14 +1,14 @@
 """The Python API's functions that fit one dataset."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, TypedDict, Unpack
 
+from tracker.api import selection
 from tracker.api.arguments import by_column
 from tracker.api.batches import launch
 from tracker.api.history import History
-from tracker.api.inference import load, spreading
+from tracker.api.inference import spreading
 from tracker.batches import own_models, sources
 from tracker.batches.cluster import Where
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
@@ -17,8 +17,6 @@ from tracker.batches.pool import Progress
 from tracker.batches.proposal import Proposal
 from tracker.errors import InputError, pick
 from tracker.fitting.criteria import CRITERIA
-from tracker.inference import gof
-from tracker.inference.fitted import Spread
 from tracker.models.request import OwnModels
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
@@ -26,7 +24,6 @@ from tracker.store.queries import ranking
 from tracker.store.records.fits import Fit, RankedFit
 from tracker.store.records.search import Basins
 from tracker.store.values import many
-from tracker.store.writing import results
 from tracker.store.writing.batches import Use
 
 Values = Mapping[str, Any]
@@ -57,6 +54,7 @@ class Options(TypedDict, total=False):
     sheet: str | int | None
     encoding: str | None
     decimal: str | None
+    only: Values | str | Sequence[str] | None  # a value or several by column, or as COLUMN=VALUE
     db: Target
     workers: int | None
     scheduler: str | None
@@ -113,33 +111,6 @@ def fit(
     return History(options.get("db")).show(_launch_one(data, model, options, **plan))
 
 
-def _test_components(db: Target, batch_id: int, resamples: int, spread: Spread) -> None:
-    """Test each number of components against the next, and store the test with the larger fit."""
-    chosen = {
-        (row["model"], row["components"]): row["fit"]
-        for row in History(db).fits(batch=batch_id)
-        if row["chosen"]
-    }
-    pairs = {(name, count): fit_id for (name, count), fit_id in chosen.items() if (name, count - 1) in chosen}
-    if not pairs:
-        warnings.warn(
-            "Nothing was tested. --resamples tests a mixture of one family against that with a component fewer, "
-            "and both must have a chosen root.",
-            stacklevel=3,
-        )
-    for (name, count), fit_id in pairs.items():
-        (smaller, _), (larger, _) = (load(db, each, None) for each in (chosen[name, count - 1], fit_id))
-        try:
-            test = gof.likelihood_ratio(
-                smaller.fitted, larger.fitted, resamples, smaller.job.problem().seed, spread
-            )
-        except InputError as error:
-            warnings.warn(f"No test of {count - 1} against {count} {name} components. {error}", stacklevel=3)
-            continue
-        with open_database(db) as database, database.writing() as connection:
-            results.add_tests(connection, fit_id, [test], larger.job.seed)
-
-
 def select(
     data: Any,
     *,
@@ -152,7 +123,8 @@ def select(
     """Fit each model with each number of components as one batch, and rank them, best first by `by`.
 
     A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name.
-    With `resamples`, each number of components is tested against the next by the bootstrap. The other
+    Where an edge wins, its model is fitted too. With `resamples`, each model is tested against the next
+    simpler one by the bootstrap. The other
     arguments are those of `fit`.
     """
     if resamples is not None:
@@ -167,11 +139,14 @@ def select(
             '"competing(weibull)" with "competing(lognormal)", and weibull with "competing(weibull, weibull)".'
         )
     batch_id = _launch(data, proposal, own, options)
-    if resamples is not None:
-        with spreading("bootstrap", _where(options), options.get("progress")) as spread:
-            _test_components(options.get("db"), batch_id, resamples, spread)
-    with open_database(options.get("db")) as database, database.reading() as connection:
-        return ranking.ranking(connection, batch_id, criterion)
+    where, progress = _where(options), options.get("progress")
+    with open_database(options.get("db")) as database:
+        selection.fit_edges(database, batch_id, own, where, progress)
+        if resamples is not None:
+            with spreading(where, progress) as spread:
+                selection.test_nested(database, batch_id, own, resamples, spread)
+        with database.reading() as connection:
+            return ranking.ranking(connection, batch_id, criterion)
 
 
 def basins(

@@ -1,7 +1,8 @@
 """The Python API's tests of fit and memberships."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from tracker.batches.pool import Pool, Progress
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference import gof as tests
-from tracker.inference.fitted import Spread, spread_here
+from tracker.inference.fitted import Spread
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import fits
@@ -24,22 +25,24 @@ from tracker.store.values import finite, many
 from tracker.store.writing import results
 
 
-def load(db: Target, fit: int, model: Any, root: int | None = None) -> tuple[Stored, int]:
-    """A fit, and the root that was named or else the chosen one."""
+def read(db: Target, fit: int, model: Any) -> Stored:
     _, own = own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
-        stored = Stored.load(connection, fit, own)
-        return stored, stored.root(connection, root)
+        return Stored.load(connection, fit, own)
 
 
 @contextmanager
-def spreading(method: str | None, where: Where, progress: Progress | None) -> Iterator[Spread]:
-    """A way to spread resamples over workers. Only a bootstrap is worth a cluster."""
-    if method != "bootstrap":
-        yield spread_here
-        return
-    with where.connect() as client:
-        yield Pool(client).spread(progress or silent, "rounds of resamples")
+def spreading(where: Where, progress: Progress | None) -> Iterator[Spread]:
+    """A way to spread resamples over workers. The cluster is reached only when there are some to spread."""
+    with ExitStack() as stack:
+
+        @cache
+        def connected() -> Spread:
+            return Pool(stack.enter_context(where.connect())).spread(
+                progress or silent, "rounds of resamples"
+            )
+
+        yield lambda function, calls: connected()(function, calls)
 
 
 def gof(
@@ -66,8 +69,9 @@ def gof(
         statistics=many(statistics), method=method, information=information, resamples=resamples
     )
     where, number = Where(workers, scheduler, client), checked_seed(seed)
-    stored, root = load(db, fit, model, root)
-    with spreading(tests.method_for(stored.fitted, root, request), where, progress) as spread:
+    stored = read(db, fit, model)
+    root = stored.root(root)
+    with spreading(where, progress) as spread:
         made = tests.run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
     with open_database(db) as database, database.writing() as connection:
         return [
@@ -77,7 +81,8 @@ def gof(
 
 def memberships(fit: int, *, root: int | None = None, db: Target = None) -> list[ObservationRow]:
     """For each distinct observation, the chance that it came from each component."""
-    stored, root = load(db, fit, None, root)
+    stored = read(db, fit, None)
+    root = stored.root(root)
     model, data = stored.fitted.model, stored.fitted.data
     if model.mixing is None:
         raise InputError(f"{model.name} is no mixture, so it has no components to belong to.")

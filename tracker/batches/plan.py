@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from tracker import limits
+from tracker.batches import planned_bounds
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import Problem
-from tracker.inference import bounds, edf, gof
+from tracker.inference import edf, gof
 from tracker.models import values
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
@@ -28,15 +29,15 @@ from tracker.store.values import many
 from tracker.store.writing.rows import PlannedFit
 
 
-def checked_thresholds(given: Mapping[str, Any]) -> dict[str, float]:
-    """Every threshold: those given, and the defaults for the rest."""
+def checked_thresholds(given: Mapping[str, Any], before: Thresholds | None = None) -> dict[str, float]:
+    """Every threshold: those given, and for the rest those `before`, or else the defaults."""
     known = [each.name for each in fields(Thresholds)]
     chosen = {
         pick("threshold", key.replace("-", "_"), known): limits.real(key, v) for key, v in given.items()
     }
     if negative := [name for name, value in chosen.items() if value < 0]:
         raise InputError(f"The threshold {negative[0]} cannot be negative.")
-    return asdict(Thresholds(**chosen))
+    return asdict((before or Thresholds()).changed(chosen))
 
 
 def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,7 +108,7 @@ class FitPlan:
     thresholds: Mapping[str, Any] = field(default_factory=dict)
     probes: bool = True
     tests: Sequence[Any] = ("cvm",)  # names, or mappings with the keys of a spec
-    bounds: Sequence[str] = ()
+    bounds: Sequence[planned_bounds.Planned] = ()
     traces: str = VOLUMES[0]
     basins: Mapping[str, Any] | None = None
     regress: Mapping[str, str] = field(default_factory=dict)
@@ -157,7 +158,7 @@ class FitPlan:
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),
             tests=[asdict(_planned_test(test)) for test in self.tests],
-            bounds=[pick("method of bounds", name, bounds.METHODS) for name in self.bounds],
+            bounds=planned_bounds.checked(self.bounds, model),
             traces=pick("trace volume", self.traces, VOLUMES),
             basins=self.basins and checked_basins(model, self.basins),
         )
@@ -180,7 +181,7 @@ class FitPlan:
             user=[np.array([given[name] for name in model.parameters.names]) for given in self.start],
             box=self.box,
             sampling=self.sampling,
-            thresholds=Thresholds(**self.thresholds),
+            thresholds=Thresholds.of_plan(self.thresholds),
             rule=self.rule,
             probes=self.probes,
             basins=BasinOptions(**self.basins) if self.basins else None,
@@ -194,5 +195,5 @@ class FitPlan:
             self.search_options(model),
             own_seed,
             [gof.Request(**t) for t in self.tests],
-            self.bounds,
+            [planned_bounds.wanted(each) for each in self.bounds],
         )

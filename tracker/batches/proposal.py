@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
+from tracker.batches import reference_stress
 from tracker.batches.plan import FitPlan
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
@@ -62,4 +63,4 @@ class Proposal:
         plans = self._ready or self._checked([plan.for_data(data, self._own, drawn) for plan in self._plans])
         for plan in plans:
             plan.require_suited(data, self._own)
-        return plans
+        return plans if drawn else [reference_stress.within_range(plan, data) for plan in plans]

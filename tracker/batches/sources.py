@@ -5,8 +5,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 from tracker.data.needs import Needs
+from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
-from tracker.reading import dataset, temperatures
+from tracker.reading import dataset, only, temperatures
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
 from tracker.reading.search import option
@@ -18,7 +19,8 @@ from tracker.store.queries import observations
 
 def _require_used(reading: Reading, needs: Sequence[Needs]) -> None:
     """Refuse an option that every model would pass over, lest the user think that it had an effect."""
-    if reading.covariate is not None and not any(each.allows_covariate for each in needs):
+    selects = COVARIATE in only.by_column(reading.only, ())
+    if reading.covariate is not None and not (selects or any(each.allows_covariate for each in needs)):
         raise InputError(
             f"This {needs[0].label} model has no covariate. Give --regress COLUMN=RELATION, or --model power-law."
         )
@@ -49,7 +51,8 @@ def _require_stored_covariate(stored: Dataset, needs: Sequence[Needs], reading: 
 
 def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, Any]) -> Dataset:
     """Read a dataset, or fetch a stored one. `options` may hold other keys beside those of `Reading`."""
-    reading = Reading(**{each.name: options.get(each.name) for each in fields(Reading)})
+    given: dict[str, Any] = {each.name: options.get(each.name) for each in fields(Reading)}
+    reading = replace(Reading(**given), only=only.as_texts(given["only"]))
     _require_used(reading, needs)
     if not (isinstance(data, str) and data.startswith("dataset:")):
         return dataset.load(data, needs, reading)
@@ -65,6 +68,8 @@ def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, An
         )
     with open_database(db) as database, database.reading() as connection:
         stored = observations.load(connection, int(number))
+    if reading.only:
+        stored = dataset.part_of(stored, reading.only)
     _require_stored_covariate(stored, needs, reading)
     dataset.require_met(stored, needs)
     covariates = [covariate for each in needs for covariate in each.covariates]

@@ -5,10 +5,21 @@ from difflib import get_close_matches
 from itertools import pairwise
 from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from tracker import limits
 from tracker.errors import InputError
+from tracker.reading.only import as_texts
 from tracker.reading.text import decode
 
 T = TypeVar("T")
@@ -72,11 +83,17 @@ class Data(Section):
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None
+    only: Any = None  # as from Python
     simulate: Simulate | None = None
     n: Axis[Annotated[int, Field(ge=1, le=limits.ROWS)]] | None = None
     replicates: Annotated[int, Field(ge=1)] = 1
     censor: Censor | None = None
     group: Group | None = None
+
+    @field_validator("only")
+    @classmethod
+    def _as_texts(cls, given: Any) -> list[str]:
+        return list(as_texts(given))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -102,6 +119,19 @@ class Test(Section):
     resamples: int = 999
 
 
+class Bound(Section):
+    method: str = "calibrated"
+    quantiles: Axis[float] = [0.1]
+    side: str = "both"
+    level: float = 0.95
+    resamples: int = 999
+    at: dict[str, float | str] = {}
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, as_table: SerializerFunctionWrapHandler) -> Any:
+        return self.method if self.model_fields_set == {"method"} else as_table(self)
+
+
 class Fits(Section):
     model: Axis[str] = ["weibull"]
     components: Axis[int] = [1]
@@ -118,7 +148,9 @@ class Fits(Section):
     tests: Several[
         Annotated[Test, BeforeValidator(lambda v: {"statistic": v} if isinstance(v, str) else v)]
     ] = [Test()]
-    bounds: Several[str] = []
+    bounds: Several[
+        Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
+    ] = []
     traces: str | None = None
 
 

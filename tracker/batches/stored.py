@@ -1,6 +1,6 @@
 """A stored fit, read back for computing with: its model, its data and its roots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,13 +10,32 @@ from tracker.batches.plan import FitPlan
 from tracker.batches.tasks import Job
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
+from tracker.models import edges as simpler_models
+from tracker.models.edge_kinds import OTHER
+from tracker.models.edges import Simpler
+from tracker.models.model import Model
 from tracker.models.request import OwnModels
+from tracker.roots.choose import FIRST_RULES
+from tracker.roots.edges import Edge, named
 from tracker.roots.spurious import Thresholds
 from tracker.store import schema
-from tracker.store.lookup import require, require_in_fit
+from tracker.store.lookup import numbered_in_fit, require
 from tracker.store.queries import audit, fits, observations
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit
+from tracker.store.records.roots import EdgeRecord
+
+
+def _edge(record: EdgeRecord, own: Model) -> Edge:
+    less = Simpler(record["kind"], record["params_of"], record["fix"], record["components"])
+    is_own = (less.name, less.fix, less.components) == (own.name, own.parameters.fixed, own.components)
+    model = own if is_own and record["kind"] == OTHER else simpler_models.make(less, own)
+    values = record["params"] | record["stand_in"]
+    params = np.array([values[name] for name in model.parameters.names], dtype=float)
+    less = less._replace(stand_in=record["stand_in"])
+    return Edge(
+        record["kind"], None if model is own else less, model, params, record["loglik"], record["lacks"]
+    )
 
 
 @dataclass(frozen=True)
@@ -43,13 +62,25 @@ class Stored:
         params = {root["root"]: np.array(list(root["params"].values())) for root in record["roots"]}
         contenders = [root["root"] for root in fits.contenders(record)]
         rule, thresholds = last_ruling(record["decisions"])
-        fitted = Fitted(model, data, params, contenders, rule, Thresholds(**thresholds), verdict)
+        edges = [_edge(each, model) for each in record["edges"]]
+        favoured = next((edges[each["edge"] - 1] for each in record["edges"] if each["favoured"]), None)
+        limits, chosen = Thresholds.of_ruling(thresholds), record["chosen"]
+        fitted = Fitted(model, data, params, contenders, rule, limits, verdict, chosen, edges, favoured)
         return cls(record, Job(row.id, row.cell, row.position, int(record["seed"]), plan, data, own), fitted)
 
-    def root(self, connection: Connection, number: int | None) -> int:
+    def with_edges(self) -> Fitted:
+        """For bounds, which need edges. The first rules stored none, so such a fit's are found now."""
+        fitted = self.fitted
+        if self.record["rules_version"] != FIRST_RULES:
+            return fitted
+        return replace(
+            fitted, edges=named(fitted.model, fitted.data, fitted.thresholds, self.job.problem().seed)
+        )
+
+    def root(self, number: int | None) -> int:
         """The root that the user named, or else the chosen one."""
         if number is not None:
-            return int(require_in_fit(connection, schema.roots, self.record["fit"], number).number)
+            return numbered_in_fit(schema.roots, self.record["fit"], number, len(self.record["roots"]))
         if self.record["chosen"] is None:
             hint = " Name one with --root." if self.record["roots"] else ""
             raise InputError(f"Fit {self.record['fit']} has no chosen root ({self.record['verdict']}).{hint}")

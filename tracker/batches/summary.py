@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tracker.batches import coverage
 from tracker.inference import study
 from tracker.models.request import ModelRequest
-from tracker.roots.choose import VERDICTS
+from tracker.roots.choose import CONCERNS, VERDICTS
 from tracker.store.queries.cells import Cell, CellAbout, Estimate, TestKind
 from tracker.store.records.batches import CellSummary, EstimatorSummary, TestCalibration
 from tracker.store.records.search import as_rate
@@ -94,11 +95,9 @@ def summarize(cell: Cell) -> CellSummary:
             for name, estimates in cell.estimates.items()
             if name not in options["fix"]
         },
-        "b10_coverage": {
-            method: as_rate(study.coverage(np.array(ends, dtype=float), truth["B10"]))
-            for method, ends in cell.bounds.items()
-            if "B10" in truth
-        },
+        "b10_coverage": coverage.of_b10(cell, truth["B10"]) if "B10" in truth else {},
         "tests": [_calibration(test, list(by_fit.values())) for test, by_fit in cell.p_values.items()],
         "regress": options.get("regress", {}),
+        "concerns": {concern: share(cell.concerns[concern]) for concern in CONCERNS},
+        "bounds": coverage.misses(cell),
     }

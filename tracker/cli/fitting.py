@@ -19,6 +19,7 @@ from tracker.cli.launching import (
 )
 from tracker.cli.options import Format, Output, assignments, counts
 from tracker.cli.output import emit, emit_list
+from tracker.cli.suggesting import as_read
 from tracker.views import basins as basins_view
 from tracker.views import fit as fit_view
 from tracker.views import formats, selection
@@ -58,7 +59,7 @@ def fit(
         "start": [assignments("--start", [text]) for text in start or ()],
         "box": assignments("--box", box),
     }
-    with working() as progress:
+    with working() as progress, as_read(options):
         result = tracker.fit(
             data, model=model, components=components, sampling=sampling, progress=progress, **options
         )
@@ -88,7 +89,7 @@ def select(
     Example: tracker select example:perera-1 --model weibull --model lognormal --components 1-3
     """
     options |= {"models": models or "weibull", "components": counts("--components", components), "by": by}
-    with working() as progress:
+    with working() as progress, as_read(options):
         rows = tracker.select(data, resamples=resamples, progress=progress, **options)
     emit_list(rows, output, selection.ranking)
     if any(row["state"] == "failed" for row in rows):
@@ -127,7 +128,7 @@ def basins(
         "points": points,
         "root": root,
     }
-    with working() as progress:
+    with working() as progress, as_read(options):
         result = tracker.basins(
             data,
             model=model,

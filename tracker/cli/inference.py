@@ -9,7 +9,7 @@ import tracker
 from tracker.cli.launching import Resamples, Seed, running, takes, working
 from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel
 from tracker.cli.output import emit_list, emit_rows
-from tracker.views import inference as view
+from tracker.views import observations, predictions, tests
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Infer")
@@ -53,7 +53,7 @@ def gof(
     }
     with working() as progress:
         rows = tracker.gof(fit, root=root, statistics=statistics or (), progress=progress, **options)
-    emit_list(rows, output, view.tests)
+    emit_list(rows, output, tests.tests)
 
 
 @command()
@@ -67,13 +67,18 @@ def predict(
     times: Annotated[
         list[float] | None, Option("--time", metavar="T", help="A time for the reliability. Repeatable.")
     ] = None,
+    parameters: Annotated[
+        bool, Option("--parameters", help="Instead, bounds on the model's parameters.")
+    ] = False,
     covariate: Annotated[
         float | None, Option(metavar="VALUE", help="The stress or age, for a power-law.")
     ] = None,
     at: At = None,
     level: Annotated[float, Option(metavar="P", help="The confidence level.")] = 0.95,
     side: Annotated[str, Option(metavar="WORD", help="Which bounds: both, lower or upper.")] = "both",
-    method: Annotated[str, Option(metavar="NAME", help="wald, profile or bootstrap.")] = "wald",
+    method: Annotated[
+        str, Option(metavar="NAME", help="calibrated, profile, wald or bootstrap.")
+    ] = "calibrated",
     root: Annotated[
         int | None, Option(metavar="N", help="This root alone. Else the chosen one and its rivals.")
     ] = None,
@@ -90,16 +95,20 @@ def predict(
 ) -> None:
     """Give B-lives and reliabilities with confidence bounds, at the chosen root and its rivals.
 
-    Example: tracker predict 1 --quantile 0.1 --level 0.9 --side lower --method profile
+    Example: tracker predict 1 --quantile 0.1 --level 0.9 --side lower
     """
     if memberships:
         emit_rows(
-            lambda _: tracker.memberships(fit, root=root, db=options["db"]), limit, output, view.memberships
+            lambda _: tracker.memberships(fit, root=root, db=options["db"]),
+            limit,
+            output,
+            observations.memberships,
         )
         return
     options |= {
         "quantiles": quantiles or (),
         "times": times or (),
+        "parameters": parameters,
         "covariate": covariate,
         "at": at,
         "root": root,
@@ -108,4 +117,4 @@ def predict(
     options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
     with working() as progress:
         rows = tracker.predict(fit, progress=progress, **options)
-    emit_rows(lambda _: rows, limit, output, view.predictions)
+    emit_rows(lambda _: rows, limit, output, predictions.predictions)

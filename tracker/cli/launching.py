@@ -54,7 +54,11 @@ def running(
 
 def searching(
     fix: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a known value. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="Hold a parameter at a known value: shape2 in that component, shape in all. Repeatable.",
+        ),
     ] = None,
     regress: Annotated[
         list[str] | None,
@@ -121,6 +125,12 @@ def reading(
     sheet: Annotated[str | None, _about_the_file("The workbook's sheet, by name or number.")] = None,
     encoding: Annotated[str | None, _about_the_file("The text's encoding, such as cp1252.")] = None,
     decimal: Annotated[str | None, _about_the_file("The decimal mark: point or comma.", "WORD")] = None,
+    only: Annotated[
+        list[str] | None,
+        _about_the_file(
+            "Keep only the rows with this value. Repeat it for more values, or more columns.", "COLUMN=VALUE"
+        ),
+    ] = None,
 ) -> dict[str, Any]:
     return dict(locals())
 

@@ -3,11 +3,12 @@
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 import tracker
+from tracker.cli.launching import running, takes, working
 from tracker.cli.options import At, Db, OwnModel
 from tracker.cli.output import say, warn
 from tracker.errors import InputError
@@ -79,13 +80,14 @@ def plot(
 
 
 @command()
+@takes(running)
 def report(
     fit: OneFit = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="The .html file. Else fit-N.html.")] = None,
     batch: OneBatch = None,
     at: At = None,
     model: OwnModel = None,
-    db: Db = None,
+    **options: Any,
 ) -> None:
     """Write one self-contained HTML file on a fit or a batch, to attach to a review.
 
@@ -93,7 +95,9 @@ def report(
     """
     path = output or Path(f"{_stem(fit, batch)}.html")
     _suffix(path, ("html", "htm"))
-    _write(path, tracker.report(fit, batch=batch, at=at, model=model, db=db).encode())
+    with working() as progress:
+        document = tracker.report(fit, batch=batch, at=at, model=model, progress=progress, **options)
+    _write(path, document.encode())
 
 
 @command()

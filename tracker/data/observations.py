@@ -259,11 +259,16 @@ class Observations:
             if (rows := np.flatnonzero(of_kind & informative)).size
         ]
 
-    def records(self) -> Iterator[dict[str, float | str | None]]:
-        """The rows in our own layout, with None for an open end or an unknown cause."""
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Our own layout, by title."""
         columns = {name: values for name in OWN_COLUMNS if (values := getattr(self, name)) is not None}
         for name, values in self.covariates.items():
             columns[f"covariate {name}" if name.lower() in OWN_COLUMNS else name] = values
+        return columns
+
+    def records(self) -> Iterator[dict[str, float | str | None]]:
+        """The rows in our own layout, with None for an open end or an unknown cause."""
+        columns = self.columns()
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             yield {
                 name: None if value in ("", np.inf, -np.inf) else value

@@ -1,9 +1,10 @@
 """A whole fit, from data to verdict: everything that the store keeps of it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,39 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting import no_maximum
+from tracker.fitting.answering import answering, beyond_the_corner
+from tracker.fitting.assessment import assess
+from tracker.fitting.sentence import Facts
 from tracker.inference import bounds, gof, targets
 from tracker.inference.bounds import Bounds
 from tracker.inference.fitted import Fitted
+from tracker.models import factors
+from tracker.models.edge_kinds import CORNER, EARLY, OTHER
+from tracker.models.edges import first_inspection
 from tracker.models.model import Model
 from tracker.models.parameter import Parameter
-from tracker.roots import choose
-from tracker.roots.classify import Root
-from tracker.roots.findings import Findings, chance_of_new_maximum, maxima_of
+from tracker.roots.choose import Judgement, Level
+from tracker.roots.edges import Edge
+from tracker.roots.findings import Findings, chance_of_new_maximum
 from tracker.roots.search import Runner, SearchOptions, run_here, search
-from tracker.roots.spurious import Flag, Thresholds, flag
+from tracker.roots.spurious import Flag, Thresholds
 
 B_LIVES = np.array([0.01, 0.1])
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Bounds that a spec asks to have stored."""
+
+    request: bounds.Request
+    quantiles: Sequence[float] = (0.1,)
+    at: Mapping[str, object] = field(default_factory=dict)
+
+
+class Bounded(NamedTuple):
+    request: bounds.Request
+    quantile: float
+    bounds: Bounds
 
 
 @dataclass(frozen=True)
@@ -32,7 +54,7 @@ class Problem:
     options: SearchOptions
     seed: np.random.SeedSequence
     tests: Sequence[gof.Request] = (gof.Request(["cvm"], "asymptotic"),)
-    bounds: Sequence[str] = ()  # methods of 95% bounds on B10 to store
+    bounds: Sequence[Wanted] = ()
 
 
 @dataclass(frozen=True)
@@ -41,17 +63,20 @@ class Evidence:
     findings: Findings
     flags: list[Flag]  # of each root
     lives: Floats  # B1 and B10 at each root
-    rivals: list[int]
+    edges: Sequence[Edge]
+    levels: list[Level]  # of each edge
+    edge_lives: Floats
+    judgement: Judgement
+    concerns: list[str]
     rule: str
     thresholds: Thresholds
     chosen: int | None
     reason: str
-    verdict: str
     advice: str
     tests: list[gof.Test]
     test_note: str | None  # why there are no tests, or why they are in doubt
     can_bootstrap: bool  # whether the note says that only the bootstrap can test it
-    bounds: dict[str, Bounds]
+    bounds: list[Bounded]
     new_maximum_chance: float | None
     seconds: float
 
@@ -59,12 +84,13 @@ class Evidence:
     def names(self) -> list[str]:
         return [each.name for each in self.parameters]
 
+    @property
+    def verdict(self) -> str:
+        return self.judgement.verdict
 
-def _flag(model: Model, root: Root, thresholds: Thresholds) -> Flag:
-    found = flag(root.supports, thresholds)
-    if root.kind == "maximum" and not found.spurious and (why := model.geometry.irregularity(root.params)):
-        return Flag(False, f"{why}, so its standard errors are only a guide")
-    return found
+    @property
+    def rivals(self) -> list[int]:
+        return self.judgement.rivals
 
 
 def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.Test], str | None, bool]:
@@ -83,16 +109,21 @@ def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.Test], str | None
     return tests, why or next((test.note for test in tests if test.note), None), can_bootstrap
 
 
-def _bounds(problem: Problem, fitted: Fitted) -> dict[str, Bounds]:
-    found = {}
-    if fitted.contenders and fitted.model.has_cdf and not fitted.model.factors:
-        root = fitted.contenders[0]
-        for method in problem.bounds:
-            b10 = targets.quantile(fitted.working.curves, fitted.points([root])[0], 0.1)
-            with suppress(InputError):  # the method is not valid at this root
-                (found[method],) = bounds.bounds(
-                    fitted, root, [b10], method, 0.95, "both", gof.RESAMPLES, problem.seed
-                )
+def _bounds(problem: Problem, fitted: Fitted) -> list[Bounded]:
+    source = answering(fitted, problem.seed) if problem.bounds and fitted.model.has_cdf else None
+    found: list[Bounded] = []
+    for wanted in problem.bounds if source else ():
+        assert source is not None
+        with suppress(
+            InputError
+        ):  # the method is not valid here, or lives depend on a condition that is not given
+            at = factors.as_covariates(factors.condition(source.model.factors, wanted.at))
+            model, params, _ = bounds.peak_of(source, source.chosen)
+            lives = [targets.quantile(model, params, source.data, share, at) for share in wanted.quantiles]
+            answer = bounds.bounds(source, source.chosen, lives, wanted.request, problem.seed)
+            found += [
+                Bounded(wanted.request, *pair) for pair in zip(wanted.quantiles, answer.bounds, strict=True)
+            ]
     return found
 
 
@@ -102,44 +133,63 @@ def b_lives(model: Model, params: Floats) -> Floats:
     return model.curves.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
 
 
+def edge_lives(fitted: Fitted) -> Floats:
+    """B1 and B10 at each edge; NaN where the model has none, or the edge does not determine them."""
+    lives = np.array([b_lives(edge.model, edge.params[None])[0] for edge in fitted.edges]).reshape(-1, 2)
+    for row, edge in zip(lives, fitted.edges, strict=True):
+        if edge.kind in (EARLY, OTHER) and not np.isnan(row).any():
+            peak = fitted.edge_peak(edge)
+            asked = [targets.quantile(peak.model, peak.params, fitted.data, share, {}) for share in B_LIVES]
+            row[np.isnan(bounds.estimates(peak, fitted.data, asked, off_a_root=True))] = np.nan
+            if (first := first_inspection(fitted.data, fitted.model.needs.above)) is not None:
+                row[row < min(first, fitted.data.upper.min())] = np.nan
+        elif edge.kind == CORNER and beyond_the_corner(fitted):
+            row[:] = np.nan
+    return lives
+
+
 def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     began = time.perf_counter()
-    model, thresholds = problem.model, problem.options.thresholds
-    findings = search(model, problem.data, problem.options, problem.seed, runner)
-    flags = [_flag(model, root, thresholds) for root in findings.roots]
-    maxima = maxima_of(findings.roots, flags)
-    regular = [maximum.root for maximum in maxima if not maximum.spurious]
-    rivals = choose.rivals(maxima, model.parameters.free)
-    chosen, reason = choose.choose(maxima, problem.options.rule)
-    verdict, sentence = (
-        choose.verdict(maxima, model.parameters.free)
-        if maxima
-        else ("no-maximum", no_maximum.explain(model, problem.data, problem.options, problem.seed, findings))
-    )
-    contenders = list(dict.fromkeys([chosen, *regular[:1], *rivals])) if chosen else []
-    params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
-    fitted = Fitted(
-        model, problem.data, dict(enumerate(params, 1)), contenders, problem.options.rule, thresholds, verdict
-    )
+    model, data, options = problem.model, problem.data, problem.options
+    findings = search(model, data, options, problem.seed, runner)
+    found = assess(model, data, findings, options, problem.seed, runner)
+    fitted = found.fitted
     with np.errstate(all="ignore"):
         tests, test_note, can_bootstrap = _tests(problem, fitted)
-        b10_bounds, lives = _bounds(problem, fitted), b_lives(model, params)
+        params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
+        bounded, lives, at_edges = _bounds(problem, fitted), b_lives(model, params), edge_lives(fitted)
+    why = None if found.maxima else no_maximum.explain(model, data, options, findings, fitted.edges)
+    facts = Facts(
+        model,
+        data,
+        findings.roots,
+        found.maxima,
+        fitted.edges,
+        at_edges,
+        found.judgement,
+        found.tie,
+        why,
+        beyond_the_corner(fitted),
+    )
     return Evidence(
         parameters=model.parameters.records,
         findings=findings,
-        flags=flags,
+        flags=found.flags,
         lives=lives,
-        rivals=rivals,
-        rule=problem.options.rule,
-        thresholds=thresholds,
-        chosen=chosen,
-        reason=reason,
-        verdict=verdict,
-        advice=sentence,
+        edges=fitted.edges,
+        levels=found.levels,
+        edge_lives=at_edges,
+        judgement=found.judgement,
+        concerns=found.concerns,
+        rule=options.rule,
+        thresholds=options.thresholds,
+        chosen=fitted.chosen,
+        reason=found.reason,
+        advice=facts.sentence(),
         tests=tests,
         test_note=test_note,
         can_bootstrap=can_bootstrap,
-        bounds=b10_bounds,
-        new_maximum_chance=chance_of_new_maximum(findings, regular),
+        bounds=bounded,
+        new_maximum_chance=chance_of_new_maximum(findings, (m.root for m in found.maxima if not m.spurious)),
         seconds=time.perf_counter() - began,
     )

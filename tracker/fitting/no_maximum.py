@@ -1,31 +1,31 @@
 """The account of a search that found no maximum: the facts, from which the model's advice makes a sentence."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from tracker.data.observations import Observations
-from tracker.models.advice import Drift, Ending, Simpler, about_the_data
-from tracker.models.formula import as_formula
+from tracker.inference import weibayes
+from tracker.models.advice import Drift, Ending, Simpler
+from tracker.models.edge_kinds import ROOTED
 from tracker.models.model import Model
+from tracker.models.obstacles import about_the_data
 from tracker.models.outcome import Outcome
+from tracker.models.placeholders import FIT
+from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings
-from tracker.roots.search import SearchOptions, search
-from tracker.roots.spurious import flag
+from tracker.roots.search import SearchOptions
 
 LAST_STEPS = 5  # of an attempt, over which a parameter's drift is judged
 
 
-def _simpler(
-    model: Model, data: Observations, options: SearchOptions, seed: np.random.SeedSequence
-) -> Simpler | None:
-    found = []
-    for make in model.advice.simpler:
-        smaller = make()
-        for root in search(smaller, data, SearchOptions(), seed).roots:
-            if root.kind == "maximum" and not flag(root.supports, options.thresholds).spurious:
-                found.append(Simpler(as_formula(smaller.name, smaller.components), root.params, root.loglik))
-    return max(found, key=lambda each: each.loglik, default=None)
+def _simpler(edges: Sequence[Edge]) -> Simpler | None:
+    rooted = (edge for edge in edges if edge.kind in ROOTED)
+    return next(
+        (Simpler(edge.less.name, edge.params, edge.loglik, edge.less.fix) for edge in rooted if edge.less),
+        None,
+    )
 
 
 def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None:
@@ -45,16 +45,22 @@ def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None
 
 @np.errstate(all="ignore")
 def explain(
-    model: Model, data: Observations, options: SearchOptions, seed: np.random.SeedSequence, findings: Findings
+    model: Model, data: Observations, options: SearchOptions, findings: Findings, edges: Sequence[Edge]
 ) -> str:
+    if weibayes.applies(model, data):
+        return (
+            "There are no failures, so there is no estimate. With the values that you fixed, the Weibayes method "
+            f"still bounds life from below: `tracker predict {FIT} --level 0.9 --side lower`."
+        )
     if options.user_only:
         return (
             "Only your own starts were tried, and none reached a maximum. Add --starts 100 to search widely."
         )
     if not options.probes:
         return "No attempt reached a maximum, and the probes were off. Fit with them to learn why."
-    if reason := about_the_data(data, model.needs.above):
+    if reason := about_the_data(model, data):
         return reason
     outcomes = Counter(map(Outcome, findings.attempts.outcome.tolist()))
-    ending = Ending(outcomes, _simpler(model, data, options, seed), _drift(model, data, findings))
-    return model.advice.no_maximum(data, ending)
+    collapses = findings.attempts.end[findings.attempts.outcome == Outcome.UNBOUNDED]
+    ending = Ending(outcomes, _simpler(edges), _drift(model, data, findings), collapses)
+    return model.advice.no_maximum(model, data, ending)

@@ -1,48 +1,114 @@
-"""Confidence bounds on a quantile or a reliability: Wald, profile likelihood, or bootstrap."""
+"""Confidence bounds by each method, with what must be said of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.inference import bootstrap
+from tracker.inference import bootstrap, calibration
 from tracker.inference.fitted import Fitted, Spread, spread_here
-from tracker.inference.profile_bound import profile_bound
-from tracker.inference.targets import Quantile, Reliability, Target, slope
-from tracker.roots.classify import Root
+from tracker.inference.landscape import Landscape, Peak, Survey
+from tracker.inference.profile_bound import Search, determined, profile_bounds
+from tracker.inference.schemes import scheme_of
+from tracker.inference.targets import Estimand, Target
+from tracker.inference.wald import Wald
+from tracker.models.edge_kinds import CORNER
+from tracker.models.surface import Surface
 
-METHODS = ("wald", "profile", "bootstrap")
+METHODS = ("calibrated", "wald", "profile", "bootstrap")
+DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
 SIDES = ("both", "lower", "upper")
-NEARLY_ALL = 1 - 1e-6
+RESAMPLES = 999
+LEAST = 0.5  # of the normal critical value, below which a calibrated one is not believed
 
-# From a target, a maximum, the target's value there and a normal deviate, to a bound on the target's scale.
-Method = Callable[[Target, Root, float, float], float]
+
+@dataclass(frozen=True)
+class Request:
+    method: str = METHODS[0]
+    level: float = 0.95
+    side: str = SIDES[0]
+    resamples: int = RESAMPLES
+
+    @property
+    def tail(self) -> float:
+        """The chance with which each bound may miss."""
+        return (1 - self.level) / (2 if self.side == "both" else 1)
+
+    @property
+    def z(self) -> float:
+        return float(-ndtri(self.tail))
+
+    @property
+    def signs(self) -> list[int]:
+        return [sign for sign, side in ((-1, "lower"), (1, "upper")) if self.side in (side, "both")]
+
+    def require_enough(self) -> None:
+        if (least := round(1 / self.tail) - 1) > self.resamples:
+            raise InputError(
+                f"Bounds at this level need at least {least:,} resamples, and better ten times that: "
+                f"add --resamples {min(10 * (least + 1) - 1, max(least, 999_999))}."
+            )
 
 
 class Bounds(NamedTuple):
-    estimate: float  # infinite for the life of a share that never fails
-    lower: float | None  # None where it was not asked for, or does not exist
+    """Each is infinite where it is endless or does not exist, and NaN where it is undetermined or was not found."""
+
+    estimate: float
+    lower: float | None  # None where it was not asked for
     upper: float | None
-    no_maximum: int | None = None  # resamples left out
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """Why each figure that was asked for is no number."""
+        why = {}
+        if not np.isfinite(self.estimate):
+            why["estimate"] = "undetermined" if np.isnan(self.estimate) else "never"
+        for side, sign, value in (("lower", -1, self.lower), ("upper", 1, self.upper)):
+            if value is not None and not np.isfinite(value):
+                why[side] = "not-found" if np.isnan(value) else "none" if sign * value > 0 else "never"
+        return why
+
+    @property
+    def outside(self) -> bool:
+        """Whether the estimate lies outside the bounds, as it can when it is not at the likelihood's top."""
+        lower, upper = (np.nan if end is None else end for end in (self.lower, self.upper))
+        return bool(lower > self.estimate or upper < self.estimate)
 
 
-def _error(target: Target, root: Root, centre: float) -> float:
-    """The target's standard error, by the delta method."""
-    assert root.covariance is not None
-    gradient = slope(target, root.params, centre)
-    return float(np.sqrt(gradient @ root.covariance @ gradient))
+@dataclass
+class Answer:
+    bounds: list[Bounds] = field(default_factory=list)
+    method: str = METHODS[0]  # the one that made them
+    conditional: bool = False  # whether they hold only if their root is the right one
+    resamples: int | None = None  # if any were drawn
+    lost: int | None = None  # of those, the ones whose likelihood has no bound
+    notes: list[str] = field(default_factory=list)
 
 
-def _wald(target: Target, root: Root, centre: float, z: float) -> float:
-    return centre + z * _error(target, root, centre)
+def cut_short(peak: Peak, data: Observations) -> bool:
+    """Whether the data end before the failures do, with no count of the units that are still to fail."""
+    curves, point = peak.model.curves.given(data.covariates), peak.params[None]
+    if data.truncated_at is None and not curves.levels_off(peak.params):
+        return False
+    last = np.where(np.isfinite(data.window[1]), data.window[1], data.ends[-1])
+    return bool((curves.cdf(point, last) / curves.cdf(point, np.full(len(data), 1e150))).max() < 0.999)
 
 
-def _profile(fitted: Fitted, target: Target, root: Root, centre: float, z: float) -> float:
-    return profile_bound(fitted, target, root, centre, _error(target, root, centre), z)
+def _at_corner(fitted: Fitted) -> bool:
+    return fitted.favoured is not None and fitted.favoured.kind == CORNER
+
+
+def _at_tops(
+    landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
+) -> Floats:
+    survey = Survey(landscape, samples, rng)
+    return np.column_stack([survey.at_tops(target.value) for target in targets])
 
 
 def _percentile(values: Floats, centre: float, z: float) -> float:
@@ -51,102 +117,190 @@ def _percentile(values: Floats, centre: float, z: float) -> float:
     return float(np.quantile(values, ndtr(2 * ndtri(below) + z), method="inverted_cdf"))
 
 
-def _age_at(target: Quantile, root: Root, part: float) -> float:
-    """The age by which this part has failed, of the units that ever do."""
-    point = root.params[None]
-    return float(target.curves.quantile(point, target.curves.cdf(point, np.array([1e150]))[0] * part)[0, 0])
+@dataclass(frozen=True)
+class _Bounding:
+    """Each method gives an array with axes (target, sign), on the targets' scales."""
+
+    fitted: Fitted
+    root: int | None
+    peak: Peak
+    request: Request
+    seed: np.random.SeedSequence
+    spread: Spread
+    answer: Answer
+
+    @property
+    def irregularity(self) -> str | None:
+        if self.root is None:
+            return "the estimate lies on an edge, where large-sample theory fails"
+        return self.fitted.model.geometry.irregularity(self.fitted.params[self.root])
+
+    def wald(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        if why := self.irregularity:
+            where = "Here" if self.root is None else f"At root {self.root}"
+            raise InputError(f"{where} {why}, and wald bounds rest on it. Use --method calibrated.")
+        wald = Wald(self.peak, self.fitted.data)
+        return np.array(
+            [[wald.bound(each, sign * self.request.z) for sign in self.request.signs] for each in targets]
+        )
+
+    def _at_levels(self, landscape: Landscape, targets: Sequence[Target], critical: Floats) -> Floats:
+        searches = [
+            Search(place, sign, landscape.top.loglik - value**2 / 2)
+            for place, row in enumerate(critical)
+            for sign, value in zip(self.request.signs, row, strict=True)
+        ]
+        return profile_bounds(landscape, targets, searches).reshape(critical.shape)
+
+    def _uncalibrated(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        return self._at_levels(
+            landscape, targets, np.full((len(targets), len(self.request.signs)), self.request.z)
+        )
+
+    def profile(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        if why := self.irregularity:
+            self.answer.notes.append(f"Profile bounds may be too narrow here: {why}.")
+        return self._uncalibrated(landscape, targets)
+
+    def _drawn(self, peak: Peak, measure: bootstrap.Measure, most: int = bootstrap.CHUNK) -> Floats:
+        self.request.require_enough()
+        count, stream = self.request.resamples, 0 if not self.answer.conditional else self.root or 0
+        values = bootstrap.measured(
+            peak, self.fitted.data, measure, count, self.seed, stream, self.spread, most
+        )
+        self.answer.resamples = count
+        self.answer.lost = max(self.answer.lost or 0, int(np.isnan(values).any(axis=1).sum()))
+        return values
+
+    def bootstrap(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        whole = self.fitted.landscape if self.answer.conditional and landscape.thresholds else None
+        if whole:
+            landscape = whole.own_model(targets[0].owner) if isinstance(targets[0], Estimand) else whole
+        values = self._drawn(self.peak, partial(_at_tops, landscape, targets))
+        if not len(values := values[~np.isnan(values).any(axis=1)]):
+            raise InputError("No resample has a bounded likelihood: the data are too few for this model.")
+        if cut_short(self.peak, self.fitted.data):
+            self.answer.notes.append(
+                "The data end before the failures had stopped. With right truncation or a limited population, "
+                "bootstrap bounds are then too narrow. Prefer --method calibrated."
+            )
+        if why := self.irregularity:
+            self.answer.notes.append(
+                f"Bootstrap bounds are too narrow here: {why}. Prefer --method calibrated."
+            )
+        centres = [each.value(self.peak.model, self.peak.params[None])[0] for each in targets]
+        return np.array(
+            [
+                [_percentile(column, centre, sign * self.request.z) for sign in self.request.signs]
+                for column, centre in zip(values.T, centres, strict=True)
+            ]
+        )
+
+    def _fallen_back(self, landscape: Landscape, targets: Sequence[Target], why: str) -> Floats:
+        self.answer.method = "profile"
+        self.answer.notes.append(
+            f"These bounds are not calibrated, and with few failures may be too narrow. {why}"
+        )
+        return self._uncalibrated(landscape, targets)
+
+    def calibrated(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        if self.answer.conditional:
+            self.answer.method = "profile"
+            return self.profile(landscape, targets)
+        if calibration.needless(landscape, not self.irregularity):
+            return self._uncalibrated(landscape, targets)
+        (model, params, _), data = landscape.top, landscape.data
+        try:
+            scheme_of(data)
+        except InputError as error:
+            return self._fallen_back(landscape, targets, str(error))
+        finite = [
+            each
+            if each.ends[0] < each.value(model, params[None])[0] < each.ends[1]
+            else each.stand_in(model, params, data)
+            for each in targets
+        ]
+        measure = partial(calibration.roots_and_failures, landscape, finite)
+        drawn = self._drawn(landscape.top, measure, calibration.CHUNK)
+        roots, counts = np.split(drawn, [len(targets)], axis=1)
+        tail, signs = self.request.tail, self.request.signs
+        critical = np.array(
+            [[calibration.critical(column, tail, sign) for sign in signs] for column in roots.T]
+        )
+        if np.isinf(critical).any():
+            why = f"In {self.answer.lost:,} of {len(roots):,} resamples the likelihood has no top that could be found."
+            return self._fallen_back(landscape, targets, why)
+        # Where the top leaves a target free, its ratio is 0 in most resamples and tells nothing of the tail.
+        # Resamples at a corner are as little a guide to the larger shapes that often end there.
+        believed = determined(landscape.top, data, finite) & (
+            self.root is not None or not _at_corner(self.fitted)
+        )
+        least = np.where(believed, LEAST, 1.0) * self.request.z
+        least = np.maximum(least, calibration.least_for_counts(landscape, roots, counts, tail))
+        return self._at_levels(landscape, targets, np.maximum(critical, least[:, None]))
 
 
-def _failed_by(age: float, target: Quantile, root: Root, method: Method, z: float) -> float:
-    """A bound on the share that fails by this age: the upper one, if z is positive."""
-    reliability = Reliability(target.curves, age)
-    return 1 - reliability.natural(method(reliability, root, float(reliability.at(root.params[None])[0]), -z))
+def peak_of(fitted: Fitted, root: int | None, own: bool = False) -> Peak:
+    """The point that gives the estimates: a maximum, or with None the edge to answer from.
+
+    With `own`, it is a point of the fit's own model, as near to that edge as the model goes.
+    """
+    if root is None:
+        assert fitted.favoured is not None and fitted.landscape is not None
+        if own and _at_corner(fitted):
+            return fitted.landscape.own_model(fitted.model).top
+        return fitted.edge_peak(fitted.favoured)
+    if (kind := fitted.root(root).kind) != "maximum":
+        raise InputError(f"Root {root} is no maximum ({kind}), so it is no estimate to predict from.")
+    return fitted.peak(root)
 
 
-def _may_never_come(target: Target, root: Root, z: float) -> bool:
-    """Whether the share that can fail at all may, by its own Wald bound, be too small to have this quantile."""
-    if not isinstance(target, Quantile) or not target.curves.levels_off(root.params):
-        return False
-    return _failed_by(_age_at(target, root, NEARLY_ALL), target, root, _wald, -z) <= target.share
+def estimates(peak: Peak, data: Observations, targets: Sequence[Target], off_a_root: bool) -> list[float]:
+    """NaN for each that a point off a root leaves free."""
+    values = np.array([target.value(peak.model, peak.params[None])[0] for target in targets])
+    if off_a_root:
+        values[~determined(peak, data, targets)] = np.nan
+    return [target.natural(value) for target, value in zip(targets, values, strict=True)]
 
 
-def _earliest(target: Quantile, root: Root, method: Method, z: float) -> float:
-    """For a life that the estimate never reaches: the first age by which that share may yet have failed."""
-    from scipy.optimize import brentq  # slow to import
-
-    def excess(age: float) -> float:
-        return _failed_by(age, target, root, method, z) - target.share
-
-    first, last = _age_at(target, root, 1e-3), _age_at(target, root, NEARLY_ALL)
-    ages = [first, _age_at(target, root, 0.5), *(first + (last - first) * 10.0 ** np.arange(4))]
-    early = None
-    for age in ages:
-        if (over := excess(age)) > 0:
-            return np.nan if early is None else brentq(excess, early, age, xtol=1e-7 * (age - early))
-        early = age if over <= 0 else early
-    return np.inf
-
-
-@np.errstate(all="ignore")
-def cut_short(fitted: Fitted, number: int) -> bool:
-    """Whether the data end before the failures do, with no count of the units that are still to fail."""
-    data, point = fitted.data, fitted.points([number])
-    curves = fitted.working.curves.given(data.covariates)
-    if data.truncated_at is None and not curves.levels_off(point[0]):
-        return False
-    last = np.where(np.isfinite(data.window[1]), data.window[1], data.ends[-1])
-    return bool((curves.cdf(point, last) / curves.cdf(point, np.full(len(data), 1e150))).max() < 0.999)
-
-
-def _at_resamples(targets: Sequence[Target], _: object, params: Floats, *__: object) -> Floats:
-    return np.column_stack([target.at(params) for target in targets])
+def _constants(peak: Peak, data: Observations, targets: Sequence[Target]) -> tuple[Floats, Mask]:
+    """Each target's value, and whether the fixed values alone decide it."""
+    surface = Surface(peak.model, data)
+    point = surface.at_params(peak.params[None])
+    around = surface.coordinates.params(point.theta + np.diag(point.scale[0]) / 10)
+    values = np.array([target.value(peak.model, np.r_[point.params, around]) for target in targets])
+    return values[:, 0], np.ptp(values, axis=1) < 1e-11 * np.array([target.width for target in targets])
 
 
 @np.errstate(all="ignore")
 def bounds(
     fitted: Fitted,
-    number: int,
+    root: int | None,
     targets: Sequence[Target],
-    method: str,
-    level: float,
-    side: str,
-    resamples: int = 0,
-    seed: np.random.SeedSequence | None = None,
+    request: Request,
+    seed: np.random.SeedSequence,
     spread: Spread = spread_here,
-) -> list[Bounds]:
-    root = fitted.root(number)
-    if root.kind != "maximum":
-        raise InputError(f"Root {number} is no maximum ({root.kind}), so it is no estimate to predict from.")
-    if method != "bootstrap" and (why := fitted.model.geometry.irregularity(fitted.params[number])):
-        raise InputError(f"At root {number} {why}, and {method} bounds rest on it. Use --method bootstrap.")
-    z, drawn = float(ndtri((1 + level) / 2 if side == "both" else level)), None
-    if method == "bootstrap" and seed:
-        if (least := round(1 / ndtr(-z)) - 1) > resamples:
-            raise InputError(
-                f"Bounds at this level need at least {least:,} resamples, and better ten times that."
-            )
-        drawn = bootstrap.replicates(fitted, number, partial(_at_resamples, targets), resamples, seed, spread)
-
-    analytic: Method = _wald if method == "wald" else partial(_profile, fitted)
-
-    def bound(column: int, centre: float, sign: int) -> float | None:
-        target = targets[column]
-        never = isinstance(target, Quantile) and centre == np.inf and sign < 0
-        if side == ("upper", "lower")[sign > 0] or not (np.isfinite(centre) or never):
-            return None  # not asked for, or a time outside the support
-        if drawn is not None:
-            natural = target.natural(_percentile(drawn[:, column], centre, sign * z))
-        elif never:
-            assert isinstance(target, Quantile)
-            natural = _earliest(target, root, analytic, z)
-        elif method == "wald" and sign > 0 and _may_never_come(target, root, z):
-            return None
-        else:
-            natural = target.natural(analytic(target, root, centre, sign * z))
-        return natural if np.isfinite(natural) else None
-
-    centres = [float(target.at(root.params[None])[0]) for target in targets]
-    lost = None if drawn is None else resamples - len(drawn)
-    return [
-        Bounds(targets[i].natural(c), bound(i, c, -1), bound(i, c, 1), lost) for i, c in enumerate(centres)
-    ]
+) -> Answer:
+    """The targets are all parameters, or none is. At the chosen root or an edge, bounds heed every branch."""
+    peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
+    landscape = fitted.landscape if root in (None, fitted.chosen) else None
+    answer = Answer(method=request.method, conditional=landscape is None)
+    if landscape is None:
+        assert root is not None
+        landscape = fitted.around(root)
+    if isinstance(targets[0], Estimand):
+        landscape = landscape.own_model(targets[0].owner)
+    method = getattr(_Bounding(fitted, root, peak, request, seed, spread, answer), request.method)
+    free = root is None and not _at_corner(fitted)
+    centres = estimates(peak, fitted.data, targets, free)
+    values, known = _constants(peak, fitted.data, targets)
+    found = np.repeat(values[:, None], len(request.signs), axis=1)
+    if not known.all():
+        found[~known] = method(
+            landscape, [each for each, skip in zip(targets, known, strict=True) if not skip]
+        )
+    for target, centre, row in zip(targets, centres, found, strict=True):
+        pairs = zip(request.signs, row.tolist(), strict=True)
+        ends = {sign: value if sign * value == np.inf else target.natural(value) for sign, value in pairs}
+        answer.bounds.append(Bounds(centre, ends.get(-1), ends.get(1)))
+    return answer

@@ -40,20 +40,22 @@ def _of_steps(n: float, z: Floats, level: Floats, reach: float) -> Floats:
     low, high = np.r_[_EDGE, z].clip(_EDGE, 1 - _EDGE), np.r_[z, reach].clip(_EDGE, 1 - _EDGE)
     level = np.r_[0.0, level]
     before, after = level - low, level - high
-    weighted = (
-        level**2 * np.log(high / low) + (1 - level) ** 2 * np.log((1 - low) / (1 - high)) - (high - low)
-    )
+    step = high - low
+    weighted = level**2 * np.log1p(step / low) + (1 - level) ** 2 * np.log1p(step / (1 - high)) - step
     square, mean = (before**3 - after**3).sum() / 3, (before**2 - after**2).sum() / 2
     return _collect(n, square, weighted.sum(), mean, max(reach, _EDGE), np.r_[before, after])
 
 
 def _of_intervals(n: float, low: Floats, high: Floats, count: Floats) -> Floats:
-    high = np.maximum(high, low + 1e-9)
+    """A row too narrow to have a slope, as an exact value is, makes a step."""
+    narrow = high - low <= 1e-8 * high + _EDGE
+    high = np.maximum(high, low)
     knots = np.r_[low, high, _FINE]
     order = np.argsort(knots, kind="stable")
-    density = count / n / (high - low)
+    density = count / n / np.where(narrow, np.inf, high - low)
+    steps = np.cumsum(np.r_[0 * low, narrow * count / n, 0 * _FINE][order])
     z, slope = knots[order], np.cumsum(np.r_[density, -density, 0 * _FINE][order])
-    gaps = np.r_[0.0, np.cumsum(slope[:-1] * np.diff(z))] - z
+    gaps = np.r_[0.0, np.cumsum(slope[:-1] * np.diff(z))] + steps - z
     z, gaps = np.r_[0.0, z.clip(0, 1), 1.0], np.r_[0.0, gaps, 0.0]
     weighted = gaps**2 / np.maximum(z * (1 - z), 1e-9)
     square, weighted_square, mean = (float(np.trapezoid(f, z)) for f in (gaps**2, weighted, gaps))

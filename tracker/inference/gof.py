@@ -8,20 +8,23 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.errors import InputError
-from tracker.inference import bootstrap, edf, kernel
+from tracker.inference import bootstrap, edf, freedom, kernel, schemes, ties
 from tracker.inference.fitted import Fitted, Spread, spread_here
 from tracker.inference.imhof import tail_probability
+from tracker.inference.proportions import monte_carlo_interval
+from tracker.inference.rounding import judged, mark_of, marked
+from tracker.roots.choose import HIGHER
 
 METHODS = ("asymptotic", "bootstrap")
 INFORMATIONS = ("observed", "expected")
 RESAMPLES = 999
-HEAVY_TIES = 0.005  # what ties alone add to W^2, whose mean under a true model is about 0.05
 MANY_LOST = 0.05  # of the resamples
+EQUAL = 1e-6  # the relative error that a climb leaves in a statistic
 
 
 @dataclass(frozen=True)
 class Test:
-    root: int
+    root: int | None  # None for a likelihood ratio whose larger model has no chosen root
     statistic: str
     method: str | None  # None where there is no p-value
     information: str | None
@@ -45,44 +48,58 @@ class Request:
 class Obstacle(NamedTuple):
     reason: str  # why the asymptotic test does not apply
     bootstrap: bool = True  # whether the bootstrap may
+    firm: bool = True  # whether it is refused even to one who asks for it by name
 
 
-def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
+def _nothing_to_test(fitted: Fitted, root: int) -> str | None:
+    model, floor = fitted.working, fitted.working.curves.floor(fitted.points([root])[0])
+    return freedom.lacking(judged(fitted.data, ties.rounding_at(fitted, root)), model.parameters.free, floor)
+
+
+def _no_resamples(fitted: Fitted, root: int) -> str | None:
+    rounding = ties.rounding_at(fitted, root)
+    return schemes.obstacle(marked(fitted.data, rounding) if rounding else fitted.data)
+
+
+def _not_asymptotic(fitted: Fitted, root: int) -> Obstacle | None:
     model, data, params = fitted.model, fitted.data, fitted.params[root]
-    if not model.has_cdf:
-        return Obstacle("the model has no cdf method", bootstrap=False)
     if model.factors:
         return Obstacle("the asymptotic test does not cover a model with a covariate")
     if not data.complete:
         kind = "truncated" if data.truncated else "censored or grouped"
         return Obstacle(f"the asymptotic test needs complete data, and these are {kind}")
-    if len(data) <= model.parameters.free:
-        return Obstacle("there are no more distinct values than parameters", bootstrap=False)
     if model.causes:
         return Obstacle("the asymptotic test does not cover recorded causes")
     if model.curves.levels_off(params):
         return Obstacle("the asymptotic test does not cover a population that partly never fails")
-    why = model.geometry.irregularity(params)
-    return Obstacle(why) if why else None
+    if why := model.geometry.irregularity(params):
+        return Obstacle(why)
+    if (rounding := ties.rounding_at(fitted, root)) and rounding.coarse:
+        why = f"the asymptotic test does not allow for rounding to {rounding}, by which the data are heavily tied"
+        return Obstacle(why, firm=False)
+    return None
 
 
-def _ties(fitted: Fitted) -> str | None:
-    tied = fitted.data.count[fitted.data.kinds["exact"]].astype(float)
-    if (tied**3 - tied).sum() / (12 * float(fitted.data.units) ** 2) < HEAVY_TIES:
-        return None
-    return (
-        "The p-values are in doubt: the data are heavily tied. If they are rounded, give them as intervals."
-    )
+def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
+    if not fitted.model.has_cdf:
+        return Obstacle("the model has no cdf method", bootstrap=False)
+    if why := _nothing_to_test(fitted, root):
+        return Obstacle(why, bootstrap=False)
+    found = _not_asymptotic(fitted, root)
+    if found and (why := _no_resamples(fitted, root)):
+        return Obstacle(why, bootstrap=False)
+    return found
 
 
 def doubt(fitted: Fitted) -> str | None:
     """Why asymptotic p-values are in doubt, if they are."""
     small = "The p-values are in doubt: they assume a sample large enough for the model."
-    return small if fitted.verdict == "unreliable" else _ties(fitted)
+    return small if fitted.verdict == "unreliable" else ties.note(fitted.data)
 
 
 def _values(fitted: Fitted, root: int) -> dict[str, float]:
-    values = edf.statistics(fitted.working, fitted.points([root])[0], fitted.data)
+    data = judged(fitted.data, mark_of(fitted.data))
+    values = edf.statistics(fitted.working, fitted.points([root])[0], data)
     return dict(zip(edf.STATISTICS, values.tolist(), strict=True))
 
 
@@ -118,20 +135,42 @@ def asymptotic(fitted: Fitted, root: int, statistics: Sequence[str], information
     return tests
 
 
+def _pooled(fitted: Fitted) -> str | None:
+    if fitted.model.factors:
+        return "The test pools the conditions, so it can miss a wrong relation; `tracker plot` shows each."
+    return (
+        "The test pools the causes, so it can miss a wrong law for one of them."
+        if fitted.model.causes
+        else None
+    )
+
+
 def _monte_carlo(
-    fitted: Fitted, root: int, name: str, value: float, null: Floats, resamples: int, **more: Any
+    fitted: Fitted, root: int | None, name: str, value: float, null: Floats, resamples: int, **more: Any
 ) -> Test:
-    p_value = float(1 + (null >= value - 1e-12).sum()) / (len(null) + 1)
-    lost, note = resamples - len(null), _ties(fitted)
+    # A ratio of 0 is common, and has only rounding error. Other statistics are tiny where few units fail.
+    least, draws = value - (1e-12 if name == "lr" else EQUAL * value), len(null)
+    p_value = float(1 + (null >= least).sum()) / (draws + 1)
+    lost, notes = resamples - draws, [ties.note(fitted.data), None if name == "lr" else _pooled(fitted)]
     if lost > MANY_LOST * resamples:
-        note = f"{lost} of {resamples} resamples had no root to choose. The p-values are for samples that have one."
+        notes.append(
+            f"{lost} of {resamples} resamples had no root to choose. The p-values are for samples that have one."
+        )
     settings = {
         "resamples": resamples,
         "no_maximum": lost,
         "rule": fitted.rule,
         "thresholds": vars(fitted.thresholds),
+        "mc_interval": list(monte_carlo_interval(p_value, draws)),
     }
-    error = float(np.sqrt(p_value * (1 - p_value) / (len(null) + 1)))
+    if rounding := mark_of(fitted.data):
+        settings["rounding"] = {
+            "step": rounding.step,
+            "digits": rounding.digits,
+            "as_intervals": rounding.coarse,
+        }
+    share = min(p_value, draws / (draws + 1))  # a p of 1 is no surer than the least possible one
+    error, note = float(np.sqrt(share * (1 - share) / (draws + 1))), " ".join(filter(None, notes)) or None
     return Test(root, name, "bootstrap", None, value, p_value, error, note, {**settings, **more})
 
 
@@ -144,7 +183,7 @@ def bootstrapped(
     spread: Spread,
 ) -> list[Test]:
     values = _values(fitted, root)
-    null = bootstrap.replicates(fitted, root, bootstrap.edf_statistics(fitted), resamples, seed, spread)
+    null = bootstrap.edf_statistics(fitted, root, resamples, seed, spread)
     return [
         _monte_carlo(fitted, root, name, values[name], null[:, edf.STATISTICS.index(name)], resamples)
         for name in statistics
@@ -155,20 +194,24 @@ def method_for(fitted: Fitted, root: int, request: Request) -> str | None:
     """The method that will be used; None at a root that has statistics but no p-values."""
     if not fitted.model.has_cdf:
         raise InputError(f"{fitted.model.name} needs a cdf method to be tested.")
-    if len(fitted.data) <= fitted.model.parameters.free:
-        raise InputError(
-            "There are no more distinct observations than parameters, so nothing is left to test."
-        )
+    if why := _nothing_to_test(fitted, root):
+        raise InputError(f"No test of fit is possible: {why}.")
     if (kind := fitted.root(root).kind) != "maximum":
         if request.method:
             raise InputError(f"Root {root} is no maximum ({kind}), so it has no p-value. Leave out --method.")
         return None
-    why = found.reason if (found := obstacle(fitted, root)) else None
-    if suprema := [name for name in request.statistics if name not in edf.QUADRATIC]:
-        why = why or f"{suprema[0]} has no asymptotic p-value with estimated parameters"
-    if why and request.method == "asymptotic":
-        raise InputError(f"{why[0].upper()}{why[1:]}. Use --method bootstrap.")
-    return request.method or ("bootstrap" if why else "asymptotic")
+    found = _not_asymptotic(fitted, root)
+    suprema = [name for name in request.statistics if name not in edf.QUADRATIC]
+    if suprema and not (found and found.firm):
+        found = Obstacle(f"{suprema[0]} has no asymptotic p-value with estimated parameters")
+    method = request.method or ("bootstrap" if found else "asymptotic")
+    if method == "asymptotic" and not (found and found.firm):
+        return method
+    if why := _no_resamples(fitted, root):
+        raise InputError(f"These data cannot be resampled for a test of fit: {why}.")
+    if found and method == "asymptotic":
+        raise InputError(f"{found.reason[0].upper()}{found.reason[1:]}. Use --method bootstrap.")
+    return method
 
 
 @np.errstate(all="ignore")
@@ -179,7 +222,7 @@ def run(
     if method == "asymptotic":
         return asymptotic(fitted, root, statistics, request.information)
     if method == "bootstrap":
-        return bootstrapped(fitted, root, statistics, request.resamples, seed, spread)
+        return bootstrapped(ties.allowed_for(fitted, root), root, statistics, request.resamples, seed, spread)
     values, note = _values(fitted, root), "Only a maximum is an estimate, so there are no p-values here."
     return [Test(root, name, None, None, values[name], None, note=note) for name in statistics]
 
@@ -187,10 +230,13 @@ def run(
 def likelihood_ratio(
     smaller: Fitted, larger: Fitted, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> Test:
-    """The test of g against g + 1 components, at the chosen roots. The chi-squared limit does not hold for it."""
-    null, alternative = smaller.contenders[0], larger.contenders[0]
-    value = max(0.0, 2 * (larger.root(alternative).loglik - smaller.root(null).loglik))
-    ratios = bootstrap.replicates(smaller, null, bootstrap.likelihood_ratios(larger), resamples, seed, spread)
-    return _monte_carlo(
-        larger, alternative, "lr", value, ratios[:, 0], resamples, against=smaller.model.components
-    )
+    """The test of a simpler model by the two tops. The chi-squared limit does not hold for it."""
+    null, alternative = smaller.landscape, larger.landscape
+    if null is None or alternative is None:
+        raise InputError("One of the two has neither a regular maximum nor an edge.")
+    value = max(0.0, 2 * (alternative.top.loglik - null.top.loglik))
+    ratios = bootstrap.likelihood_ratios(null, alternative, resamples, seed, spread)
+    # Ratios that differ only by how far a climb went toward a common edge are equal.
+    ratios[np.abs(ratios - value) < 2 * HIGHER] = value
+    against = {"against": smaller.model.components, "against_model": smaller.model.name}
+    return _monte_carlo(larger, larger.chosen, "lr", value, ratios, resamples, **against)

@@ -1,127 +1,215 @@
-"""A profile-likelihood bound: the target's extreme over a likelihood-ratio region."""
+"""A likelihood-ratio bound: the farthest value of a target at which any regular branch or edge is high enough.
+
+From each known top that is high enough, a walk moves the target outward and lets the other parameters do their
+best. At the outermost value that the walks reach, every branch is tried afresh, and any that is still high enough
+walks on.
+"""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tracker.arrays import Floats
-from tracker.inference.fitted import Fitted
-from tracker.inference.targets import Target, slope
-from tracker.models.surface import Surface
-from tracker.roots.classify import Root
-from tracker.roots.spurious import is_narrow
+from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.data.observations import Observations
+from tracker.inference.landscape import Landscape, Peak, held_to, standing
+from tracker.inference.targets import Estimand, Target
+from tracker.models.outcome import Outcome
+from tracker.roots.ascent import Climber
 
-FARTHEST = 60  # standard errors; a profile that has not fallen by then is taken not to
-STEPS = 200  # a share that trades against a scale makes a long, curved valley
-NEAR_ENOUGH = 2e-3  # in log-likelihood and in log odds, for a search that is still creeping along it
-LARGEST_LOGIT = 12.0  # of a share, which is then as good as 0 or 1, but can still be drawn back
+STEPS = 90  # of a walk
+ROUNDS = 4  # of walks
+GROWTH = 3.0  # of a step over the way come so far
+CLOSE = 2e-4  # in the root of twice the fall
+HIGH_ENOUGH = 5e-3  # in log-likelihood, for a new walk
+FRESH_STARTS = 16  # for a mixture; a quarter as many for other models
+PINCHED = 2e-3  # of the widest spread
+FLAT = 1e-3  # a fall over half a width that leaves a target undetermined
 
 
-class _Region:
-    """A place in it is the target's distance from its estimate, then coordinates that whiten the maximum."""
+class Search(NamedTuple):
+    target: int
+    sign: int  # 1 for an upper bound
+    level: float  # of the log-likelihood at the bound
 
-    def __init__(
-        self, fitted: Fitted, target: Target, root: Root, centre: float, error: float, z: float
-    ) -> None:
-        self.target, self.root, self.centre, self.error, self.z = target, root, centre, error, z
-        self.surface, self.thresholds = Surface(fitted.working, fitted.data), fitted.thresholds
-        self.top = self.surface.at_params(root.params[None])
-        self.whiten = self.top.scale[0][:, None] * np.linalg.cholesky(np.linalg.inv(-self.top.hessian[0]))
-        self.shares = np.isin(self.surface.coordinates.kept, fitted.working.parameters.columns("unit"))
-        self.evaluate = lru_cache(1)(self._evaluate)
 
-    def _evaluate(self, place: tuple[float, ...]) -> tuple[Floats, Floats]:
-        """The fall in likelihood that is left and the target's mismatch, with their gradients."""
-        point = self.surface.at(self.top.theta + self.whiten @ place[1:])
-        jacobian = self.surface.coordinates.jacobian(point.theta, point.params)[0] @ self.whiten
-        gap, by_params, by_value = self.target.mismatch(point.params[0], self.centre + self.error * place[0])
-        left = point.loglik[0] - self.root.loglik + self.z**2 / 2
-        gradients = np.array(
-            [[0.0, *(point.raw_gradient[0] @ self.whiten)], [by_value * self.error, *(by_params @ jacobian)]]
+@dataclass
+class _Walks(Rows):
+    """Places are values of the target times the sign, so each walk goes up."""
+
+    search: Ints
+    params: Floats  # at `inside`
+    height: Floats  # where it began
+    start: Floats
+    inside: Floats  # the farthest place known to be high enough
+    outside: Floats  # the nearest known not to be, or infinity
+    last: Floats  # two columns: the latest places that had a height,
+    falls: Floats  # and the root of twice the fall to each, which is nearly linear in the place
+    at_limit: Mask
+
+
+class _Walker:
+    def __init__(self, landscape: Landscape, targets: Sequence[Target], searches: Sequence[Search]) -> None:
+        self.landscape, self.targets = landscape, targets
+        self.which, self.sign = (np.array([each[i] for each in searches]) for i in (0, 1))
+        self.level = np.array([each.level for each in searches])
+        self.width = np.array([targets[each.target].width for each in searches])
+        ends = np.array([targets[each.target].ends for each in searches]) * self.sign[:, None]
+        self.nearest, self.farthest = ends.min(axis=1), ends.max(axis=1)
+        self.bound = np.full(len(searches), -np.inf)
+        self.furthest = self.bound.copy()  # that a walk got to, whether or not it was then lost
+
+    def heights(
+        self, branch: int, search: Ints, place: Floats, starts: Floats
+    ) -> tuple[Floats, Floats, Mask, Mask]:
+        """The points and heights at these places, NaN where lost; and which are spikes, and which at a limit."""
+        climber, owner = self.landscape.climbers[branch], np.zeros(len(search), dtype=np.int64)
+        ends = held_to(climber, self.targets, self.which[search], place * self.sign[search], starts, owner)
+        sound = standing(climber, ends, owner, self.landscape.thresholds)[0]
+        collapsed = climber.model.geometry.runaway(ends.params, self.landscape.data) == Outcome.UNBOUNDED
+        spike = ~sound & (np.isfinite(ends.loglik) | collapsed)
+        return ends.params, np.where(sound, ends.loglik, np.nan), spike, ends.at_limit
+
+    def _pinched(self, branch: int, params: Floats, asked: Mask) -> Mask:
+        """Which of the points asked about have a component that has shrunk onto one age, such as an inspection's."""
+        model, pinched = self.landscape.branches[branch].model, np.zeros(len(params), dtype=bool)
+        if asked.any() and model.components > 1:
+            supports = model.geometry.supports(params[asked], self.landscape.data)
+            pinched[asked] = [any(each.spread < PINCHED for each in own) for own in supports]
+        return pinched
+
+    def _next(self, walks: _Walks, goal: Floats, closed: Mask) -> Floats:
+        (before, latest), (fell, fall) = walks.last.T, walks.falls.T
+        secant = latest + (goal - fall) * (latest - before) / (fall - fell)
+        most = walks.inside + np.maximum(GROWTH * (walks.inside - walks.start), self.width[walks.search] / 3)
+        onward = np.minimum(
+            np.where((secant > walks.inside) & (secant < most), secant, most), self.farthest[walks.search]
         )
-        if np.isfinite(left + gap + gradients.sum()):
-            return np.array([left, gap]), gradients
-        return np.array([-1e6, 0.0]), np.zeros_like(gradients)
+        within = (secant > walks.inside) & (secant < walks.outside)
+        between = np.where(within, secant, (walks.inside + walks.outside) / 2)
+        return np.where(closed, walks.outside, np.where(np.isinf(walks.outside), onward, between))
 
-    def wald_place(self) -> Floats:
-        jacobian = self.surface.coordinates.jacobian(self.top.theta, self.top.params)[0]
-        heading = slope(self.target, self.root.params, self.centre) @ jacobian @ self.whiten / self.error
-        return np.r_[1.0, heading] * self.z
-
-    def place_of(self, other: Root) -> Floats:
-        point = other.params[None]
-        offset = np.linalg.solve(self.whiten, (self.surface.coordinates.theta(point) - self.top.theta)[0])
-        return np.r_[(self.target.at(point)[0] - self.centre) / self.error, offset]
-
-    def _outermost(self, start: Floats, reach: float) -> Floats:
-        from scipy.optimize import LinearConstraint, minimize  # slow to import
-
-        constraints: list[object] = [
-            {
-                "type": kind,
-                "fun": lambda x, i=i: self.evaluate(tuple(x))[0][i],
-                "jac": lambda x, i=i: self.evaluate(tuple(x))[1][i],
-            }
-            for i, kind in enumerate(("ineq", "eq"))
-        ]
-        if self.shares.any():
-            logits = self.top.theta[0, self.shares]
-            most, moves = (
-                np.maximum(LARGEST_LOGIT, np.abs(logits) + 5),
-                np.insert(self.whiten[self.shares], 0, 0, 1),
+    def walk(self, branch: int, search: Ints, params: Floats, height: Floats, start: Floats) -> Floats:
+        """Where each walk falls to its level: infinite if it never does, and NaN if it is lost."""
+        size = len(search)
+        reached, rows = np.full(size, np.nan), np.arange(size)
+        walks = _Walks(
+            search, params.copy(), height, start, start.copy(), np.full(size, np.inf),
+            np.column_stack([start, start]), np.zeros((size, 2)), np.zeros(size, dtype=bool),
+        )  # fmt: skip
+        for step in range(STEPS):
+            goal = np.sqrt(2 * (walks.height - self.level[walks.search]))
+            # A fall that a long step found may be another branch's, so a gap that closes on it is tried again.
+            least = 1e-3 * np.minimum(
+                walks.inside - walks.start + self.width[walks.search] / 100, self.width[walks.search]
             )
-            constraints.append(LinearConstraint(moves, -most - logits, most - logits))
-        outward = np.sign(self.z) * np.eye(len(start))[0]
-        return minimize(
-            lambda x: (-outward @ x, -outward),
-            start,
-            method="SLSQP",
-            jac=True,
-            bounds=[(-reach, reach)] * len(start),
-            constraints=constraints,
-            tol=1e-9,
-            options={"maxiter": STEPS},
-        ).x
+            closed = walks.outside - walks.inside < least
+            if step % 4 == 3:
+                walks.last[np.isfinite(walks.outside), 0] = np.nan  # bisect, since secants can creep
+            place = self._next(walks, goal, closed)
+            found, loglik, spike, at_limit = self.heights(branch, walks.search, place, walks.params)
+            fall, known = np.sqrt(2 * np.maximum(walks.height - loglik, 0.0)), np.isfinite(loglik)
+            high = fall <= goal
+            walks.params[high], walks.inside[high], walks.at_limit[high] = (
+                found[high],
+                place[high],
+                at_limit[high],
+            )
+            walks.outside = np.where(high, np.where(closed, np.inf, walks.outside), place)
+            walks.last = np.column_stack(
+                [np.where(known, walks.last[:, 1], np.nan), np.where(known, place, walks.last[:, 1])]
+            )
+            walks.falls[known] = np.column_stack([walks.falls[:, 1], fall])[known]
+            slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
+            arrived, endless = np.abs(fall - goal) < CLOSE, high & (place >= self.farthest[walks.search])
+            stopped = closed & ~high
+            blocked = stopped & ~known
+            pinched = self._pinched(branch, walks.params, blocked & ~spike)
+            # A parameter that a spike or a limit stops is not bounded by the data. A life is: its branch ends there.
+            free = [
+                self.targets[each].passes(spike[i] or pinched[i], walks.at_limit[i])
+                for i, each in enumerate(self.which[walks.search])
+            ]
+            unbounded = blocked & np.array(free)
+            lost = blocked & ~(spike | pinched | walks.at_limit)
+            nudge = np.clip(np.nan_to_num((goal - fall) / slope), -least, least)
+            reached[rows] = np.select(
+                [endless | unbounded, arrived, stopped & ~lost], [np.inf, place + nudge, walks.inside], np.nan
+            )
+            going = ~(arrived | endless | stopped)
+            np.maximum.at(self.furthest, walks.search, walks.inside)
+            walks, rows = walks[going], rows[going]
+            if not rows.size:
+                return reached
+        # A component that narrows onto the last age seen creeps toward it for ever.
+        lives = np.array([not self.targets[each].passes(True, False) for each in self.which[walks.search]])
+        narrowing = self._pinched(branch, walks.params, lives)
+        reached[rows[narrowing]] = walks.inside[narrowing]
+        return reached
 
-    def _distance(self, place: Floats) -> float:
-        return float(place[0] * np.sign(self.z))
+    def _from_tops(self, branch: int) -> tuple[Ints, Floats, Floats, Floats]:
+        model, params, loglik = self.landscape.branches[branch]
+        if not (branch or isinstance(self.targets[0], Estimand)) and (late := self.landscape.late):
+            params, loglik = np.r_[params, late.params], np.r_[loglik, late.loglik]
+        search, point = np.nonzero(loglik >= self.level[:, None])
+        values = np.array([target.value(model, params) for target in self.targets]).reshape(-1, len(params))
+        return search, params[point], loglik[point], values[self.which[search], point] * self.sign[search]
 
-    def _is_on_rim(self, place: Floats) -> bool:
-        return bool(np.abs(self.evaluate(tuple(place))[0]).max() < NEAR_ENOUGH)
-
-    def _has_spike(self, place: Floats) -> bool:
-        """A component that narrows on a few values buys any fall in likelihood, and so bounds nothing."""
-        params = self.surface.coordinates.params(self.top.theta + self.whiten @ place[1:])
-        return any(
-            is_narrow(each, self.thresholds) and not each.recorded
-            for each in self.surface.model.geometry.supports(params, self.surface.data)[0]
+    def _afresh(
+        self, branch: int, searches: Ints, place: Floats, rng: np.random.Generator
+    ) -> tuple[Ints, Floats, Floats, Floats]:
+        """At each place, the best climb in this branch if it is high enough."""
+        model, starts, _ = self.landscape.branches[branch]
+        if self.landscape.whole and not branch and not isinstance(self.targets[0], Estimand):
+            count = FRESH_STARTS if model.components > 1 else FRESH_STARTS // 4
+            starts = np.concatenate([starts, model.starts.random(self.landscape.data, count, rng)])
+        each = len(starts)
+        params, loglik, *_ = self.heights(
+            branch, searches.repeat(each), place.repeat(each), np.tile(starts, (len(searches), 1))
         )
+        best = np.nan_to_num(loglik, nan=-np.inf).reshape(-1, each).argmax(axis=1) + each * np.arange(
+            len(searches)
+        )
+        high = loglik[best] > self.level[searches] + HIGH_ENOUGH
+        return searches[high], params[best[high]], loglik[best[high]], place[high]
 
-    def extreme(self, starts: Sequence[Floats]) -> float:
-        """In standard errors; infinite if the region is open that way, and NaN if every search is lost."""
-        ends = [self._outermost(start, FARTHEST) for start in starts]
-        if not self._has_spike(np.zeros_like(starts[0])):
-            ends = [end for end in ends if not self._has_spike(end)]
-        if any(self._distance(end) > FARTHEST - 1e-6 for end in ends):
-            return np.inf
-        if not (ends := [end for end in ends if self._distance(end) > 0 and self._is_on_rim(end)]):
-            return np.nan
-        best = max(ends, key=self._distance)
-        # Where only the reach of the search held a parameter, more room shows whether that held the target too.
-        held = np.abs(best).max() > FARTHEST - 1e-6
-        if held and self._distance(self._outermost(best, 1.1 * FARTHEST)) > self._distance(best) + 0.02:
-            return np.inf
-        return self._distance(best)
+    def _walk_on(self, branch: int, search: Ints, params: Floats, height: Floats, start: Floats) -> None:
+        self.bound[search[start >= self.farthest[search]]] = np.inf
+        going = np.isfinite(start) & (start >= self.nearest[search]) & (self.bound[search] < np.inf)
+        if going.any():
+            reached = self.walk(branch, search[going], params[going], height[going], start[going])
+            np.fmax.at(self.bound, search[going], reached)
+
+    def __call__(self) -> Floats:
+        branches = range(len(self.landscape.branches))
+        for branch in branches:
+            self._walk_on(branch, *self._from_tops(branch))
+        tried = np.full(len(self.level), np.nan)
+        for round_ in range(ROUNDS):
+            place = np.maximum(np.maximum(self.bound, self.furthest), self.nearest)
+            searches = np.flatnonzero((self.bound < np.inf) & (place != tried))
+            if not searches.size:
+                break
+            tried = place
+            for branch in branches:
+                rng = np.random.default_rng(round_)  # the same starts, whatever else is asked
+                self._walk_on(
+                    branch, *self._afresh(branch, searches, place[searches] + self.width[searches] / 500, rng)
+                )
+        return np.where(self.furthest > self.bound + self.width / 100, np.nan, self.bound) * self.sign
 
 
-def profile_bound(fitted: Fitted, target: Target, root: Root, centre: float, error: float, z: float) -> float:
-    """The target's extreme within z^2 / 2 of this maximum, on the side of z. `error` is its standard error."""
-    if not error > 0:  # the fixed parameters decide it
-        return centre + error
-    region = _Region(fitted, target, root, centre, error, z)
-    starts = [region.wald_place() * share for share in (0.9, 0.3)]
-    for other in map(fitted.root, fitted.contenders):  # the region may reach out to a rival
-        if 0 < root.loglik - other.loglik < z * z / 2:
-            starts.append(region.place_of(other))
-    return centre + np.sign(z) * error * region.extreme(starts)
+@np.errstate(all="ignore")
+def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Sequence[Search]) -> Floats:
+    """On each target's scale: infinite where there is no bound, and NaN where none was found."""
+    return _Walker(landscape, targets, searches)() if searches else np.empty(0)
+
+
+@np.errstate(all="ignore")
+def determined(peak: Peak, data: Observations, targets: Sequence[Target]) -> Mask:
+    """Whether the likelihood falls when each target leaves its value at this point, as it need not at an edge."""
+    (model, params, loglik), which = peak, np.arange(len(targets)).repeat(2)
+    values = np.ravel([each.value(model, params[None]) + each.width * np.r_[-0.5, 0.5] for each in targets])
+    ends = held_to(Climber(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which)
+    return (ends.loglik.reshape(-1, 2) > loglik - FLAT).sum(axis=1) < 1

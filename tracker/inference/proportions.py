@@ -13,6 +13,12 @@ def wilson(successes: int, trials: int) -> dict[str, float]:
     return {"rate": successes / trials, "lower": lower, "upper": centre + half if successes < trials else 1.0}
 
 
+def monte_carlo_interval(p_value: float, draws: int) -> tuple[float, float]:
+    """The 95% interval for the p of endless resamples, where this one is (k + 1) / (draws + 1)."""
+    found = wilson(round(p_value * (draws + 1)) - 1, draws)
+    return found["lower"], found["upper"]
+
+
 def sign_test(wins: int, losses: int) -> float:
     """The two-sided p-value that each side wins a disagreement as often as the other (McNemar's test)."""
     trials = wins + losses

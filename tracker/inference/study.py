@@ -56,11 +56,6 @@ def estimator(values: Floats, errors: Floats, truth: float | None) -> Estimator:
     return Estimator(truth, *centres, sd, bias, rmse, covered, *_skewness_and_normality(values))
 
 
-def coverage(ends: Floats, truth: float) -> dict[str, float]:
-    """How often intervals, a row each, hold the truth. A missing end is open."""
-    return wilson(int((~(ends[:, 0] > truth) & ~(ends[:, 1] < truth)).sum()), len(ends))
-
-
 def calibration(p_values: Floats) -> Calibration:
     z, n = np.sort(p_values).clip(1e-9, 1 - 1e-9), len(p_values)
     statistic = float(-n - (2 * np.arange(n) + 1) @ (np.log(z) + np.log1p(-z[::-1])) / n)

@@ -1,101 +1,206 @@
-"""What can be predicted. Each is bounded on a scale that has no ends, so its bounds respect its range."""
+"""What can be bounded. Each has a scale with no ends, so that its bounds respect its range.
 
+A life or a reliability is asked of any model, since a bound looks at a likelihood's edges too.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, logit
 
 from tracker.arrays import Floats
-from tracker.models.curves import Curves
+from tracker.data.group import Covariates
+from tracker.data.observations import Observations
+from tracker.models.model import Model
+
+FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or endless
+FAR_WIDTHS = 1e6  # the same for one of either sign
+FAR_LOGIT = 25.0
+SHORT = 1e-3  # of a width, by which a parameter stops short of its limit
 
 
-def _log_odds(curves: Curves, params: Floats, x: float) -> tuple[float, Floats]:
-    """The log odds of failure by x, and their gradient."""
-    point, at = params[None], np.array([x])
-    share = float(np.clip(curves.cdf(point, at)[0, 0], 1e-300, 1 - 1e-16))
-    return float(logit(share)), curves.cdf_gradient(point, at)[0, 0] / (share * (1 - share))
+@dataclass(frozen=True, kw_only=True)
+class Target(ABC):
+    width: float  # a change on its scale that alters the distribution markedly
+    ends: tuple[float, float]  # on its scale: a bound that passes one does not exist
+
+    @abstractmethod
+    def value(self, model: Model, params: Floats) -> Floats:
+        """On its scale, at many points."""
+
+    @abstractmethod
+    def natural(self, value: float) -> float: ...
+
+    def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
+        """At each point, something smooth and cheap that has the sign of the target less this value."""
+        return self.value(model, params) - value
+
+    def passes(self, collapse: bool, limit: bool) -> bool:
+        """Whether it has no bound, when a walk ends on a component's collapse or at a parameter's limit."""
+        return False
+
+    def stand_in(self, model: Model, params: Floats, data: Observations) -> "Target":
+        """Where its value at this point is endless: one that has a value, and whose bounds move with its own."""
+        return self
+
+
+def _far_from(here: float, usual: float) -> tuple[float, float]:
+    """The ends for a logarithm. At an edge, the point itself may have run off."""
+    return float(np.fmin(here, usual)) - FAR_LOG, float(np.fmax(here, usual)) + FAR_LOG
+
+
+def _on_axis(x: Floats, floor: float | None) -> Floats:
+    return x if floor is None else np.log(np.maximum(x - floor, 0.0))
+
+
+def _outlasts(
+    model: Model, at: Covariates, params: Floats, x: Floats, odds: Floats, floor: float | None
+) -> Floats:
+    """Positive where the log odds of outlasting x are more than these."""
+    curves = model.curves.given(at)
+    if curves.plain:
+        return _on_axis(curves.quantile(params, expit(-odds)[:, None])[:, 0], floor) - _on_axis(x, floor)
+    return np.log(-log_expit(odds)) - curves.log_hazard(params, x[:, None])[:, 0]
 
 
 @dataclass(frozen=True)
-class Reliability:
-    curves: Curves
+class Reliability(Target):
     time: float
+    at: Covariates
+    floor: float | None  # below which the variable cannot lie
 
-    def at(self, params: Floats) -> Floats:
-        """Its value on the unbounded scale, at many points."""
-        return -logit(self.curves.cdf(params, np.array([self.time]))[:, 0])
+    def value(self, model: Model, params: Floats) -> Floats:
+        hazard = np.exp(model.curves.given(self.at).log_hazard(params, np.array([self.time]))[:, 0])
+        return -hazard - np.log(-np.expm1(-hazard))
 
     def natural(self, value: float) -> float:
         return float(expit(value))
 
-    def mismatch(self, params: Floats, value: float) -> tuple[float, Floats, float]:
-        """Zero where the target has this value; with its derivatives by the parameters and by the value."""
-        odds, gradient = _log_odds(self.curves, params, self.time)
-        return odds + value, gradient, 1.0
+    def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
+        return _outlasts(model, self.at, params, np.full(len(value), self.time), value, self.floor)
+
+    def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
+        return quantile(
+            model, params, data, 0.001 if self.value(model, params[None])[0] > 0 else 0.999, self.at
+        )
+
+
+def reliability(model: Model, params: Floats, time: float, at: Covariates) -> Reliability:
+    floor = model.curves.given(at).floor(params)
+    return Reliability(time, at, floor, width=1.0, ends=(-FAR_LOGIT, FAR_LOGIT))
 
 
 @dataclass(frozen=True)
-class Quantile:
-    curves: Curves
+class Quantile(Target):
     share: float
-    floor: float | None  # below which the variable cannot lie
-    width: float  # of the distribution near this quantile, on the unbounded scale
+    at: Covariates
+    floor: float | None
 
-    def at(self, params: Floats) -> Floats:
-        x = self.curves.quantile(params, np.array([self.share]))[:, 0]
-        return x if self.floor is None else np.log(np.maximum(x - self.floor, 0.0))
+    def value(self, model: Model, params: Floats) -> Floats:
+        return _on_axis(
+            model.curves.given(self.at).quantile(params, np.array([self.share]))[:, 0], self.floor
+        )
 
     def natural(self, value: float) -> float:
         return float(value if self.floor is None else self.floor + np.exp(value))
 
-    def mismatch(self, params: Floats, value: float) -> tuple[float, Floats, float]:
-        odds, gradient = _log_odds(self.curves, params, self.natural(value))
-        step = 1e-4 * self.width
-        around = np.array([self.natural(value - step), self.natural(value + step)])
-        below, above = logit(self.curves.cdf(params[None], around)[0].clip(1e-300, 1 - 1e-16))
-        return odds - float(logit(self.share)), gradient, float(above - below) / (2 * step)
+    def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
+        x = value if self.floor is None else self.floor + np.exp(value)
+        return _outlasts(model, self.at, params, x, np.full(len(x), -logit(self.share)), self.floor)
+
+    def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
+        return reliability(model, params, float(data.ends[-1]), self.at)
 
 
-def quantile(curves: Curves, params: Floats, share: float) -> Quantile:
+def quantile(model: Model, params: Floats, data: Observations, share: float, at: Covariates) -> Quantile:
     """The quantile as a target near one point. A variable that cannot be negative is bounded in logs."""
+    curves = model.curves.given(at)
     floor = curves.floor(params)
-    below, at, above = (
-        Quantile(curves, float(expit(logit(share) + side)), floor, 1.0).at(params[None])[0]
-        for side in (-0.1, 0, 0.1)
+    below, here, above = _on_axis(
+        curves.quantile(params[None], expit(logit(share) + np.r_[-0.1, 0, 0.1]))[0], floor
     )
+    seen = _on_axis(data.ends, floor)
+    seen = np.r_[seen, here][np.isfinite(np.r_[seen, here])] if np.isfinite(seen).any() else np.zeros(1)
     # Just above the share, a limited population may have no quantile.
-    return Quantile(
-        curves, share, floor, float(above - below if np.isfinite(above) else 2 * (at - below)) * 5
-    )
+    width = 5 * float(above - below if np.isfinite(above) else 2 * (here - below))
+    width = width if 0 < width < np.inf else 1.0 if floor is not None else data.span
+    reach = FAR_LOG if floor is not None else FAR_WIDTHS * max(width, data.span)
+    return Quantile(share, at, floor, width=width, ends=(seen.min() - reach, seen.max() + reach))
 
 
 @dataclass(frozen=True)
-class Acceleration:
+class Acceleration(Target):
     """How many times as long life is at one condition as at another. Any quantile gives the same factor."""
 
     in_use: Quantile
     on_test: Quantile
 
-    def at(self, params: Floats) -> Floats:
-        return self.in_use.at(params) - self.on_test.at(params)
+    def value(self, model: Model, params: Floats) -> Floats:
+        return self.in_use.value(model, params) - self.on_test.value(model, params)
 
     def natural(self, value: float) -> float:
         return float(np.exp(value))
 
-    def mismatch(self, params: Floats, value: float) -> tuple[float, Floats, float]:
-        in_use, on_test = (
-            slope(each, params, each.at(params[None])[0]) for each in (self.in_use, self.on_test)
-        )
-        gradient = np.where(
-            np.isclose(in_use, on_test, rtol=1e-6, atol=0), 0.0, in_use - on_test
-        )  # else noise
-        return float(self.at(params[None])[0] - value), gradient, -1.0
+
+def acceleration(
+    model: Model, params: Floats, data: Observations, use: Covariates, test: Covariates
+) -> Acceleration:
+    in_use, on_test = (quantile(model, params, data, 0.5, each) for each in (use, test))
+    here = float((in_use.value(model, params[None]) - on_test.value(model, params[None]))[0])
+    return Acceleration(in_use, on_test, width=in_use.width, ends=_far_from(here, 0.0))
 
 
-Target = Quantile | Reliability | Acceleration
+def _same(x: Floats) -> Floats:
+    return x
 
 
-def slope(target: Target, params: Floats, value: float) -> Floats:
-    """The gradient of a target, on its unbounded scale, at a point where it has this value."""
-    _, by_params, by_value = target.mismatch(params, value)
-    return -by_params / by_value
+_LINKS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]] = {
+    "real": (_same, _same),
+    "positive": (np.log, np.exp),
+    "unit": (logit, expit),
+    "weight": (logit, expit),
+}
+
+
+@dataclass(frozen=True)
+class Estimand(Target):
+    """One of a model's parameters. It means nothing in any other model."""
+
+    owner: Model
+    column: int
+
+    def value(self, model: Model, params: Floats) -> Floats:
+        link = _LINKS[self.owner.parameters.records[self.column].domain][0]
+        return link((params if model is self.owner else self.owner.outward(params))[:, self.column])
+
+    def passes(self, collapse: bool, limit: bool) -> bool:
+        """A threshold that reaches the first failure is at a true end."""
+        return collapse or (limit and self.owner.parameters.records[self.column].domain != "real")
+
+    def natural(self, value: float) -> float:
+        return float(_LINKS[self.owner.parameters.records[self.column].domain][1](np.array(value)))
+
+
+@np.errstate(all="ignore")
+def estimands(owner: Model, params: Floats, data: Observations) -> dict[str, Estimand]:
+    """The free parameters, by name, near this one point of the working model."""
+    own = owner.outward(params[None])
+    scales, found = owner.geometry.scales(own, data)[0], {}
+    limits, rough = owner.geometry.limits(data), owner.starts.estimates(data)[0]
+    for column in np.flatnonzero(~owner.parameters.held).tolist():
+        record = owner.parameters.records[column]
+        here = float(_LINKS[record.domain][0](own[0, column]))
+        if record.domain == "real":
+            width = float(scales[column])
+            ends = here - FAR_WIDTHS * width, here + FAR_WIDTHS * width
+        elif record.domain == "positive":
+            width, ends = float(scales[column] / own[0, column]), _far_from(here, np.log(rough[column]))
+        else:
+            width, ends = 1.0, (-FAR_LOGIT, FAR_LOGIT)
+        if limits is not None:  # the likelihood has no bound beyond them
+            low, high = _LINKS[record.domain][0](limits[:, column])
+            ends = float(np.fmax(ends[0], low + SHORT * width)), float(np.fmin(ends[1], high - SHORT * width))
+        found[record.name] = Estimand(owner, column, width=width, ends=ends)
+    return found

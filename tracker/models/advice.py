@@ -1,32 +1,36 @@
-"""Why a likelihood has no maximum, and what to do instead. The prose is made last, from how the search ended."""
+"""Why a likelihood has no maximum, and what to do instead. The prose is made last, from how the search ended.
+
+Causes that lie in the data alone are in `obstacles.py`.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
+from tracker.models import estimable, formula
 from tracker.models.factors import Factor, written
-from tracker.models.families.family import Family, Place
+from tracker.models.families.family import Family
 from tracker.models.families.gev import Gev
-from tracker.models.families.location_scale import LocationScale
-from tracker.models.likelihood import Likelihood
+from tracker.models.likelihood import General, Likelihood
+from tracker.models.obstacles import a_known_spread, free_spreads, narrowing
 from tracker.models.outcome import Outcome
 from tracker.models.parameter import Parameter
-from tracker.models.structures.threshold import Threshold
+from tracker.models.structures.limited import SHARE
+from tracker.models.structures.threshold import THRESHOLD, Threshold
+from tracker.models.suggestion import Suggestion, if_known, in_place_of
 
 if TYPE_CHECKING:
     from tracker.models.model import Model
 
-LEVELS_OFF = (
-    "The likelihood rises toward a limit, where the spread is zero or endless, and never turns. "
-    "An estimate needs failures in more intervals, or exact times."
-)
 SAME_HEIGHT = 1e-3
+SPECIAL_CASES = {"gen-gamma": "lognormal", "gen-pareto": "exponential"}  # where the last parameter is 0
+AT_THAT_VALUE = "Life at that value still can, from its rows alone"
 
 
 class Simpler(NamedTuple):
@@ -35,6 +39,7 @@ class Simpler(NamedTuple):
     name: str  # as --model takes it
     params: Floats
     loglik: float
+    fix: Mapping[str, float]  # by its own names
 
 
 class Drift(NamedTuple):
@@ -55,6 +60,7 @@ class Ending(NamedTuple):
     outcomes: Counter[Outcome]
     simpler: Simpler | None
     drift: Drift | None
+    collapses: Floats  # the points at which attempts ended as unbounded
 
     @property
     def commonest(self) -> Outcome:
@@ -69,126 +75,130 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Advice(ABC):
-    simpler: Sequence[Callable[[], "Model"]] = ()  # each makes a model to which this one's likelihood may run
-
     @abstractmethod
-    def no_maximum(self, data: Observations, ending: Ending) -> str: ...
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str: ...
 
 
-def about_the_data(data: Observations, floor: float | None) -> str | None:
-    """What no model can get past. No value can lie below `floor`."""
-    if data.failures == 0:
-        return (
-            "There are no failures, so the likelihood rises without end as life grows. "
-            "There is nothing to estimate from; a zero-failure demonstration (Weibayes) is the method for such data."
-        )
-    if data.census["left"] == data.units:
-        return "Every unit had failed when first seen, so nothing bounds life from below. Inspect earlier."
-    if not data.census["exact"] and len(data.ends if floor is None else data.ends[data.ends > floor]) == 1:
-        return (
-            "Every unit was inspected at the same age, so the data hold no information on the spread. "
-            "Fix each shape or sigma, or add inspections at another age."
-        )
-    if len(data.ends) == 1:
-        return (
-            "All values are equal, so the data hold no information on the spread. "
-            "Record them more finely, or add observations at another time."
-        )
-    return None
+def _offer(model: "Model", lead: str, instead: Suggestion | None) -> str:
+    """A sentence that ends in a command, and owns up to any fixed value that the command lacks."""
+    if instead is None:
+        return ""
+    fixed, kept = model.parameters.fixed, instead.fix
+    freed = [
+        each.name
+        for each in model.parameters
+        if each.name in fixed and fixed[each.name] not in (kept.get(each.name), kept.get(each.stem))
+    ]
+    without = f", without your {' and '.join(freed)}" if freed else ""
+    return f" {lead}{without}: {instead}."
 
 
-def _only_failures_seen(data: Observations) -> bool:
-    return bool(np.isfinite(data.window[1]).all())
+def _instead(model: "Model", name: str, lead: str = "Fit {} instead") -> str:
+    return _offer(model, lead.format(name), in_place_of(model.parameters, name))
 
 
-def _drifts(data: Observations, ending: Ending, remedy: str) -> str:
+def _is_positive(data: Observations) -> bool:
+    """Whether a model of positive values would take the data."""
+    starts = np.r_[data.lower, data.window[0]]
+    return bool(data.upper.min() > 0 and ((starts >= 0) | np.isinf(starts)).all())
+
+
+def _drifts(model: "Model", data: Observations, ending: Ending, cause: str = "") -> str:
     """The likelihood levels off. Truncation is the likelier reason, where there is any."""
+    moving = [*ending.drift.rising, *ending.drift.falling] if ending.drift else []
+    names = [each.name for each in moving or model.parameters if each.name not in model.parameters.fixed]
+    known = f"a known parameter: {if_known(names)}" if model.parameters.free > 1 else ""
+    needs = "more informative data"
     if data.truncated_at is not None:
-        remedy = (
-            "Right-truncated data show only the early part of life, and these do not show how small a part. "
-            "An estimate needs the number of units that have not failed, or a fixed scale."
+        cause = (
+            "Right-truncated data show only the early part of life, and these do not show how small a part."
         )
-    elif data.entry is not None:
-        remedy = f"These data say too little of the ages before the units entered. {remedy}"
-    return f"{ending.drift or 'No attempt found a level place.'} {remedy}"
+        needs = "the number of units that have not failed"
+    elif data.entry is not None and data.entry.max() > (
+        -np.inf if model.needs.above is None else model.origin
+    ):
+        cause = f"These data say too little of the ages before the units entered. {cause}".rstrip()
+    sentences = [str(ending.drift or "No attempt found a level place."), cause]
+    return " ".join([*filter(None, sentences), f"An estimate needs {needs}{', or ' * bool(known)}{known}."])
 
 
-def _too_many(components: int, data: Observations, ending: Ending) -> str:
+def _too_many(model: "Model", data: Observations, ending: Ending) -> str:
     fate = {
         Outcome.LEFT_DOMAIN: "a component empties",
         Outcome.UNBOUNDED: "a component collapses on a single value",
         Outcome.CONVERGED: "the likelihood ends on a ridge, where the data cannot tell parameters apart",
     }.get(ending.commonest, "a component runs off to where no data hold it")
-    return f"From most starts {fate}. Fit fewer components: try {max(1, min(components - 1, data.failures // 5))}."
-
-
-def _narrowing(family: Family) -> str:
-    """How a collapse shows in the family's parameters."""
-    column = [each.stem for each in family.parameters].index(str(family.width))
-    narrow, wide = family.placed(Place(np.zeros(2), np.array([0.01, 1.0])), np.zeros(2))[column]
-    name = family.width if family.width == "sigma" else f"the {family.width}"
-    return f"{name} {'grows without bound' if narrow > wide else 'shrinks to zero'}"
+    fewer = in_place_of(model.parameters, model.name, max(1, min(model.components - 1, data.failures // 5)))
+    return f"From most starts {fate}.{_offer(model, 'Fit fewer components', fewer)}"
 
 
 @dataclass(frozen=True)
 class ForOneFamily(Advice):
     family: Family
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        special = SPECIAL_CASES.get(self.family.name)
+        other = _instead(model, special, "Or fit {}, which has a parameter fewer") if special else ""
         if ending.outcomes[Outcome.UNBOUNDED] and self.family.moving_end:
+            last = self.family.parameters[-1].stem
+            known = "" if last in model.parameters.fixed else f": {if_known([last])}"
             return (
                 "The end of the support runs to the most extreme failure, where the likelihood has no bound. "
-                f"Fix {self.family.parameters[-1].stem}, or fit another family."
+                f"An estimate needs a known {last} that keeps the density finite there{known}.{other}"
             )
-        if ending.outcomes[Outcome.UNBOUNDED]:
+        if ending.commonest == Outcome.UNBOUNDED and free_spreads(model):
             return (
-                f"No unit is known to outlast the only failure time, so {_narrowing(self.family)}. "
-                "An estimate needs a second failure time, or a survivor beyond the first."
+                f"The fit collapses on a single value, where {narrowing(self.family)}. "
+                f"An estimate needs more failures{a_known_spread(model)}"
             )
-        if isinstance(self.family, LocationScale) and not data.truncated:
-            return LEVELS_OFF
-        return _drifts(data, ending, "Fit another family, or fix a parameter.")
+        return _drifts(model, data, ending) + other
 
 
 @dataclass(frozen=True)
 class ForAMixture(Advice):
     components: int
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
-        return _too_many(self.components, data, ending)
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        return _too_many(model, data, ending)
 
 
 @dataclass(frozen=True)
 class ForAComposition(Advice):
     limited: bool  # whether only a share of the whole population can fail
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
-        if self.limited and _only_failures_seen(data):
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        if self.limited and np.isfinite(data.window[1]).all() and SHARE.stem not in model.parameters.fixed:
+            rest = Suggestion(str(formula.parse(model.name).parts[0]), fix=model.parameters.fixed)
+            other = _offer(model, "Or fit the lives of those that do fail", rest) * (
+                model.parameters.free > 1
+            )
             return (
                 "Only units that failed were seen, so the data say nothing of the share that never fails. "
-                "Add the survivors, or fit the same model without limited()."
+                f"Add the survivors.{other}"
             )
         if ending.simpler and ending.runs_to_simpler:
-            name, _, loglik = ending.simpler
+            name, _, loglik, fix = ending.simpler
+            simpler = Suggestion(name, fix=fix)
             return (
                 f"The likelihood runs to that of {name} (log-likelihood {loglik:.4f}), so the data do not show "
-                f'this much structure. Fit --model "{name}" instead.'
+                f"this much structure.{_offer(model, 'Fit that instead', simpler)}"
             )
-        return self._otherwise(data, ending)
+        return self._otherwise(model, data, ending)
 
-    def _otherwise(self, data: Observations, ending: Ending) -> str:
-        if ending.drift is None:
-            return "From every start a component collapses on a single value. Fit a simpler model, or fix its spread."
-        return _drifts(
-            data, ending, "The data do not determine every parameter: fix one, or fit a simpler model."
-        )
+    def _otherwise(self, model: "Model", data: Observations, ending: Ending) -> str:
+        if ending.drift is None and ending.outcomes[Outcome.UNBOUNDED]:
+            return (
+                "From every start a component collapses on a single value. "
+                f"An estimate needs a simpler model{a_known_spread(model)}"
+            )
+        return _drifts(model, data, ending, "The data do not determine every parameter.")
 
 
 @dataclass(frozen=True)
 class ForRecordedCauses(ForAComposition):
     moving_end: bool  # whether a cause's support depends on its parameters
 
-    def _otherwise(self, data: Observations, ending: Ending) -> str:
+    def _otherwise(self, model: "Model", data: Observations, ending: Ending) -> str:
         if ending.outcomes[Outcome.UNBOUNDED] and self.moving_end:
             return (
                 "The end of a cause's support runs to its most extreme failure, where the likelihood has no bound. "
@@ -200,17 +210,33 @@ class ForRecordedCauses(ForAComposition):
             known = f"{counts[cause]} failure{'s' * (counts[cause] != 1)} known to be its own"
             return f"The cause {data.causes[cause]} (component {cause + 1}) has {known}."
 
-        remedy = "The other causes can still be estimated if you fix a parameter of"
-        if ending.commonest == Outcome.UNBOUNDED or ending.drift is None:
-            return (
-                "A cause collapses on a failure that no unit outlasts, where the likelihood has no bound. "
-                f"{named(int(np.argmin(counts)))} {remedy} the one that collapses."
+        if len(ending.collapses) and (ending.commonest == Outcome.UNBOUNDED or ending.drift is None):
+            spreads = _collapsed(model, ending.collapses)
+            causes = " ".join(
+                named(number - 1) for number in dict.fromkeys(each.component[0] for each in spreads)
             )
-        moving = [each for each in ending.drift.rising + ending.drift.falling if each.component]
-        if whole := [each.name for each in ending.drift.rising if each.domain == "unit"]:
-            return f"{ending.drift} The data do not show that any unit is spared: add --fix {whole[0]}=1."
-        causes = " ".join(map(named, sorted({each.component[0] - 1 for each in moving})))
-        return _drifts(data, ending, f"{causes} {remedy} each that runs off.".lstrip())
+            return (
+                f"A cause collapses on a failure that no unit outlasts, where the likelihood has no bound. {causes} "
+                "The other causes can still be estimated if you give its spread: "
+                f"{if_known([each.name for each in spreads])}."
+            )
+        moving = [*ending.drift.rising, *ending.drift.falling] if ending.drift else []
+        if ending.drift and (whole := [each.name for each in ending.drift.rising if each.domain == "unit"]):
+            every = Suggestion(model.name, fix={**model.parameters.fixed, whole[0]: 1.0})
+            return f"{ending.drift} The data do not show that any unit is spared: {every}."
+        causes = " ".join(map(named, sorted({each.component[0] - 1 for each in moving if each.component})))
+        return _drifts(model, data, ending, causes)
+
+
+def _collapsed(model: "Model", points: Floats) -> list[Parameter]:
+    """The free spread of the component that is the narrowest at most of these points."""
+    assert isinstance(model.likelihood, General)
+    free, records = free_spreads(model), model.parameters.records
+    leaves = [leaf for leaf in model.likelihood.distribution.leaves if set(records[leaf.columns]) & set(free)]
+    if not leaves:
+        return []
+    narrowest = np.argmin([leaf.family.place(points[:, leaf.columns]).sigma for leaf in leaves], axis=0)
+    return [each for each in records[leaves[int(np.bincount(narrowest).argmax())].columns] if each in free]
 
 
 def _corner_level(minima: Observations) -> str:
@@ -227,16 +253,30 @@ class ForTheGev(Advice):
     family: Gev
     all_free: bool
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
-        if not ending.outcomes[Outcome.UNBOUNDED]:
-            return _drifts(data, ending, "Fix a parameter.") if data.truncated else LEVELS_OFF
-        of_minima = self.family.pole_side > 0
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        of_minima, shape = self.family.pole_side > 0, self.family.parameters[2].stem
+        # The Weibull is the law of minima that ends at 0, and its shape may be under 1.
+        weibull = of_minima and self.all_free and _is_positive(data)
+        gumbel = _instead(model, self.family.gumbel.name, "Or fit {}, and test whether it suits")
+        if not len(ending.collapses):
+            return _drifts(model, data, ending) + gumbel
+        if np.median(ending.collapses[:, 2]) * self.family.pole_side < 0.5:
+            return (
+                f"The scale shrinks to zero on the {'largest' if of_minima else 'smallest'} values, which lie too "
+                "close together for the tail, and there the likelihood has no bound. If they are rounded, give each "
+                f"as an interval.{gumbel}"
+            )
         corner, edge = ("k = 1", "first failure") if of_minima else ("xi = -1", "largest value")
+        if shape in model.parameters.fixed:
+            return (
+                f"With {shape} fixed at or beyond the shape 1 corner ({corner}), the likelihood rises until the end "
+                f"of the support meets the {edge}. An estimate needs a value short of that corner.{gumbel}"
+            )
         level = _corner_level(data if of_minima else data.mirrored) if self.all_free else ""
         return (
             f"The likelihood runs to the shape 1 corner ({corner}), where the end of the support meets the "
-            f"{edge}{level}, and has no bound beyond it. "
-            f"Fit {self.family.gumbel.name} instead, or fix {self.family.parameters[2].stem}."
+            f"{edge}{level}, and has no bound beyond it. An estimate needs a known shape short of that corner: "
+            f"{if_known([shape])}.{_instead(model, 'weibull', 'Or fit {}, which ends at 0') if weibull else gumbel}"
         )
 
 
@@ -253,26 +293,39 @@ class ForAThreshold(Advice):
         rise = self.bent.derivatives(np.append(ending.simpler.params, 0.0)[None], data).gradient[0, 2]
         return bool(rise * self.family.side < 0)
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
-        family, extreme = self.family, isinstance(self.family.bent, Gev)
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        family, extreme, fixed = self.family, isinstance(self.family.bent, Gev), model.parameters.fixed
         if ending.simpler and self._runs_straight(data, ending):
-            narrowing = _narrowing(family.distance)
-            beyond = (
-                f", or {'frechet3' if family.side > 0 else 'weibull3'}, which lies beyond it"
-                if extreme
-                else ""
+            beyond = _instead(
+                model, "frechet3" if family.side > 0 else "weibull3", "Or fit {}, which lies beyond it"
             )
             return (
-                f"{narrowing.capitalize()}: the likelihood runs to the {family.straight.label} limit "
-                f"(log-likelihood {ending.simpler.loglik:.4f}). Fit {family.straight.name} instead{beyond}."
+                f"{narrowing(family.distance).capitalize()}: the likelihood runs to the {family.straight.label} limit "
+                f"(log-likelihood {ending.simpler.loglik:.4f})."
+                f"{_instead(model, family.straight.name)}{beyond * extreme}"
             )
-        if family.side < 0 or not (ending.outcomes[Outcome.UNBOUNDED] if extreme else data.census["exact"]):
-            return _drifts(data, ending, "Fix a parameter.") if data.truncated or not extreme else LEVELS_OFF
+        if THRESHOLD.stem in fixed:
+            return _drifts(model, data, ending)
+        if family.side < 0:
+            return _drifts(model, data, ending) + _instead(
+                model, family.straight.name, "Or fit {}, its limit"
+            )
+        at_zero = _instead(model, family.distance.name, "Or fit {}, whose threshold is 0") * _is_positive(
+            data
+        )
+        # The lognormal's corner is too narrow for most attempts to enter.
+        if not (len(ending.collapses) or (not extreme and data.census["exact"] and not data.truncated)):
+            return _drifts(model, data, ending) + at_zero
+        remedy = f"An estimate needs a known threshold: {if_known([THRESHOLD.stem])}.{at_zero}"
+        if extreme and family.width in fixed:
+            return (
+                "With the shape fixed at 1 or less, the likelihood rises until the threshold meets the first "
+                f"failure. {remedy}"
+            )
         level = _corner_level(data) if self.all_free and extreme else ""
         return (
             f"The likelihood runs to the {'shape 1 ' * extreme}corner, where the threshold meets the first failure"
-            f"{level}, and has no bound beyond it. "
-            f"Fit {family.distance.name} instead, with --fix location=X if you know a threshold."
+            f"{level}, and has no bound beyond it. {remedy}"
         )
 
 
@@ -280,59 +333,77 @@ class ForAThreshold(Advice):
 class ForThePerturbedWeibull(Advice):
     cutoff: float
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
         if data.lower.max() <= self.cutoff:
-            return "No value lies beyond the cutoff, and the uniform explains them all. Check the cutoff."
-        if not ending.outcomes[Outcome.LEFT_DOMAIN]:
-            return _drifts(data, ending, "Fix a parameter.") if data.truncated else LEVELS_OFF
+            return "No value lies beyond the cutoff, so the uniform may explain them all. Check the cutoff."
+        rising = [each.name for each in ending.drift.rising] if ending.drift else []
+        if not ending.outcomes[Outcome.LEFT_DOMAIN] or "phi" in rising:
+            return _drifts(model, data, ending)
         level = f" (log-likelihood {ending.simpler.loglik:.4f})" if ending.simpler else ""
-        return f"phi runs to 0{level}: the data show no uniform part. Fit weibull instead."
+        return f"phi runs to 0{level}: the data show no uniform part.{_instead(model, 'weibull')}"
+
+
+def _one_condition(column: str, value: float | str, slope: str) -> str:
+    return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
+
+
+def _no_line(model: "Model", data: Observations, ending: Ending) -> str:
+    """Where the failures lie at enough conditions."""
+    if ending.outcomes[Outcome.UNBOUNDED]:
+        return (
+            "The line passes through every failure, so the spread shrinks to zero. "
+            f"An estimate needs more failures than coefficients{a_known_spread(model)}"
+        )
+    cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
+    return _drifts(model, data, ending, cause)
 
 
 @dataclass(frozen=True)
 class ForAPowerLaw(Advice):
     groups: int
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
         assert data.covariate is not None
-        if len(np.unique(data.covariate[~data.kinds["right"]])) == 1:
-            return "Every failure has the same covariate, so m cannot be estimated. Fix m, or fit weibull."
-        if self.groups > 1:
-            return _too_many(self.groups, data, ending)
-        if data.truncated:
-            return _drifts(data, ending, "Fix a parameter.")
-        if ending.outcomes[Outcome.ERROR] or ending.outcomes[Outcome.LEFT_DOMAIN]:
-            return "k is too large or small to compute. Give the covariate in a unit that brings it near 1."
-        return LEVELS_OFF
+        (factor,), fixed = model.factors, model.parameters.fixed
+        value, *others = np.unique(data.covariate[~data.kinds["right"]]).tolist()
+        ends = {data.covariate.min(), data.covariate.max()}
+        if not others and value in ends and not fixed.keys() & {"m", "k"}:
+            alone = Suggestion(
+                "weibull", self.groups, {name: fixed[name] for name in fixed.keys() & {"shape"}}
+            )
+            alone = replace(alone, only={factor.column: [value]} if len(ends) > 1 else {})
+            known = f" Or give a known slope: {if_known(['m'])}." * (self.groups == 1)
+            return _one_condition(factor.column, value, "m") + _offer(model, AT_THAT_VALUE, alone) + known
+        return _too_many(model, data, ending) if self.groups > 1 else _no_line(model, data, ending)
 
 
 @dataclass(frozen=True)
 class ForARegression(Advice):
     factors: Sequence[Factor]
 
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        asked = Suggestion(model.name, fix=model.parameters.fixed)
         for factor in self.factors:
-            if len(values := set(data.covariates[factor.column][~data.kinds["right"]].tolist())) == 1:
+            if (kept := estimable.informative(asked, factor, data)) is None:
+                continue
+            instead = estimable.narrowed(asked, self.factors, data)
+            if factor.grouping:
                 return (
-                    f"Every failure has {factor.column} = {written(*values)}, so its slope cannot be estimated. "
-                    "Life at that value still can, from its rows alone. Or hold the slope at a known value with --fix."
+                    f"A group of {factor.column} has no failures.{_offer(model, 'Fit the others', instead)}"
                 )
-        if ending.outcomes[Outcome.UNBOUNDED]:
-            return (
-                "The line passes through every failure, so the spread shrinks to zero. "
-                "An estimate needs more failures than coefficients, or a fixed spread."
+            slope = next(
+                name for name in (f"slope[{factor.column}]", factor.column) if name in model.parameters.names
             )
-        return _drifts(
-            data,
-            ending,
-            "The failures lie at too few conditions, or the covariates part them wholly from the survivors: "
-            "drop a covariate, or fix a slope or the spread.",
-        )
+            return (
+                f"{_one_condition(factor.column, kept[0], 'its slope')}{_offer(model, AT_THAT_VALUE, instead)} "
+                f"Or give a known slope: {if_known([slope])}."
+            )
+        return _no_line(model, data, ending)
 
 
 @dataclass(frozen=True)
 class ForAUsersModel(Advice):
-    def no_maximum(self, data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
         if ending.commonest == Outcome.CONVERGED:
             return (
                 "Every root found is a saddle or a ridge. Check that the data can determine each parameter."

@@ -1,43 +1,35 @@
 """Each kind of model, put together from its distribution and the parts that suit it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 from tracker.data.needs import Needs
-from tracker.data.observations import COVARIATE
 from tracker.models import advice, catalog
 from tracker.models.advice import Advice
 from tracker.models.curves import DistributionCurves
 from tracker.models.distribution import Distribution
-from tracker.models.factors import Factor
+from tracker.models.families.corner import Corner
 from tracker.models.families.family import Family
 from tracker.models.families.gev import Gev
 from tracker.models.families.location_scale import LocationScale
 from tracker.models.families.weibull import Weibull
-from tracker.models.fast_paths import OneFamily, PerturbedSteps, StraightLines
+from tracker.models.fast_paths import OneFamily, PerturbedSteps
 from tracker.models.formula import Formula, mixture_of
 from tracker.models.geometry.composed import Composed, OneSide
 from tracker.models.geometry.geometry import Geometry
-from tracker.models.geometry.power_law import OneLine, SeveralLines
-from tracker.models.geometry.regression import Linear
 from tracker.models.likelihood import General
 from tracker.models.model import Model, WorkingForm
 from tracker.models.parameters import Parameters
-from tracker.models.relations import wanted
 from tracker.models.starts.composed import Fewer, Sketched
 from tracker.models.starts.extreme_value import GevStarts
 from tracker.models.starts.perturbed import PerturbedStarts
-from tracker.models.starts.power_law import OneLineStarts, SeveralLinesStarts
-from tracker.models.starts.regression import LeastSquares
 from tracker.models.starts.starts import Starts
 from tracker.models.starts.threshold import BentNormalStarts, FromBent
 from tracker.models.structures.competing import Competing
 from tracker.models.structures.limited import Limited
 from tracker.models.structures.mixture import Mixture
 from tracker.models.structures.perturbed import PerturbedWeibull
-from tracker.models.structures.power_law import LogLinear, PowerLaw, PowerLawGroups
-from tracker.models.structures.regression import INTERCEPT, Regression
 from tracker.models.structures.threshold import THRESHOLD, Threshold
 
 Fixed = Mapping[str, float]
@@ -45,7 +37,7 @@ Fixed = Mapping[str, float]
 LOCATION, CUTOFF = "location", "cutoff"  # constants, which only --fix gives
 
 
-def _model(
+def put_together(
     name: str, likelihood: General, needs: Needs, geometry: Geometry, starts: Starts, words: Advice
 ) -> Model:
     distribution = likelihood.distribution
@@ -61,6 +53,7 @@ def _model(
         advice=words,
         origin=likelihood.origin,
         causes=distribution.causes,
+        interior=isinstance(distribution, Family) and distribution.leans,
         mixing=likelihood if distribution.kinds_of_unit > 1 else None,
     )
 
@@ -74,18 +67,6 @@ def distribution_of(formula: Formula, causes: Sequence[str] = ()) -> Distributio
     if formula.name == catalog.LIMITED:
         return Limited(*parts)
     return Mixture(parts) if formula.name == catalog.MIXTURE else Competing(parts)
-
-
-def _simpler(formula: Formula) -> Iterator[Formula]:
-    """Each model that lacks one of its components, or one of its limits."""
-    name, parts = formula
-    if name == catalog.LIMITED:
-        yield parts[0]
-    for place, part in enumerate(parts):
-        before, after = parts[:place], parts[place + 1 :]
-        if others := before + after:
-            yield Formula(name, others) if len(others) > 1 else others[0]
-        yield from (Formula(name, (*before, less, *after)) for less in _simpler(part) if less.name != name)
 
 
 def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
@@ -115,21 +96,20 @@ def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Mode
         likelihood = OneFamily(distribution, parameters, origin, family)
     else:
         likelihood = General(distribution, parameters, origin)
-    simpler = [partial(composed, each, measured, causes) for each in dict.fromkeys(_simpler(formula))]
     words: Advice
     if plain:
         words = advice.ForOneFamily(family) if alone else advice.ForAMixture(len(distribution.leaves))
     elif distribution.causes:
         moving_end = any(leaf.family.moving_end for leaf in distribution.leaves)
-        words = advice.ForRecordedCauses(isinstance(distribution, Limited), moving_end, simpler=simpler)
+        words = advice.ForRecordedCauses(isinstance(distribution, Limited), moving_end)
     else:
-        words = advice.ForAComposition(isinstance(distribution, Limited), simpler=simpler)
+        words = advice.ForAComposition(isinstance(distribution, Limited))
     positive = [leaf.family.label for leaf in distribution.leaves if leaf.family.logged]
     needs = Needs(
         (*positive, family.label)[0], origin if positive else None, causes=bool(distribution.causes)
     )
     starts = Sketched(likelihood, _fewer(distribution, measured))
-    model = _model(
+    model = put_together(
         family.name if plain else str(formula), likelihood, needs, Composed(likelihood), starts, words
     )
     free_weights = all(weights.mass == 1 for weights in parameters.weights)
@@ -149,7 +129,7 @@ def _gev(family: Gev, parameters: Parameters, side: int = 0) -> Model:
     starts = GevStarts(parameters, partial(_alone, family.gumbel), family.pole_side > 0, side)
     geometry = OneSide(likelihood, side) if side else Composed(likelihood)
     words = advice.ForTheGev(family, not parameters.fixed)
-    model = _model(family.name, likelihood, Needs(family.label), geometry, starts, words)
+    model = put_together(family.name, likelihood, Needs(family.label), geometry, starts, words)
     return model if parameters.fixed else replace(model, extreme_value=starts)
 
 
@@ -159,18 +139,26 @@ def _bent(family: Threshold) -> Model:
         return _gev(family.bent, parameters, family.side)
     likelihood, words = General(family.bent, parameters), advice.ForOneFamily(family.bent)
     geometry = OneSide(likelihood, family.side)
-    return _model(family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), words)
+    return put_together(
+        family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), words
+    )
 
 
 def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
     likelihood, bent, all_free = General(family, parameters), _bent(family), not parameters.fixed
     needs = Needs(family.label, parameters.fixed.get(THRESHOLD.stem) if family.side > 0 else None)
-    words = advice.ForAThreshold(
-        family, bent.likelihood, all_free, simpler=[partial(_alone, family.straight)] * all_free
-    )
+    words = advice.ForAThreshold(family, bent.likelihood, all_free)
     starts = FromBent(family, parameters, bent.starts)
-    model = _model(family.name, likelihood, needs, Composed(likelihood), starts, words)
+    model = put_together(family.name, likelihood, needs, Composed(likelihood), starts, words)
     return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent)) if all_free else model
+
+
+def corner(side: int) -> Model:
+    """The shape 1 corner of a family whose values lie above its threshold (1) or below it (-1)."""
+    family = Corner(side)
+    likelihood, words = General(family, Parameters(family.parameters, {})), advice.ForOneFamily(family)
+    starts = Sketched(likelihood, None)
+    return put_together(family.name, likelihood, Needs(family.label), Composed(likelihood), starts, words)
 
 
 def perturbed(fixed: Fixed) -> Model:
@@ -179,54 +167,7 @@ def perturbed(fixed: Fixed) -> Model:
     own = {each.name: fixed[each.name] for each in Weibull.parameters if each.name in fixed}
     make_weibull = partial(composed, Formula(Weibull.name), own)
     starts = PerturbedStarts(likelihood.parameters, make_weibull().starts, distribution.cutoff)
-    words = advice.ForThePerturbedWeibull(distribution.cutoff, simpler=[make_weibull] * (len(own) < 2))
-    return _model(
+    words = advice.ForThePerturbedWeibull(distribution.cutoff)
+    return put_together(
         catalog.PERTURBED, likelihood, Needs("perturbed Weibull", 0.0), Composed(likelihood), starts, words
-    )
-
-
-def _lines(groups: int) -> LogLinear:
-    return PowerLawGroups(groups) if groups > 1 else PowerLaw()
-
-
-def power_law(groups: int, fixed: Fixed) -> Model:
-    distribution = _lines(groups)
-    parameters = Parameters(distribution.parameters, fixed)
-    likelihood = StraightLines(distribution, parameters)
-    geometry, starts = OneLine(likelihood), OneLineStarts(distribution, parameters)
-    if groups > 1:
-        geometry = SeveralLines(likelihood)
-        starts = SeveralLinesStarts(
-            distribution, parameters, _lines(groups - 1), partial(power_law, groups - 1, {})
-        )
-    needs = Needs(catalog.POWER_LAW, 0.0, covariate=True, allows_covariate=True)
-    model = _model(catalog.POWER_LAW, likelihood, needs, geometry, starts, advice.ForAPowerLaw(groups))
-    return replace(model, factors=(Factor(COVARIATE, "power"),), mixing=likelihood, accelerates=groups == 1)
-
-
-def regression(
-    family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
-) -> Model:
-    """It is solved with each term measured from its mean, unless the intercept is fixed."""
-    centres = [centre for factor in factors for centre in factor.centres]
-    spreads = [spread for factor in factors for spread in factor.spreads]
-    distribution = Regression(family, factors, centres if centred else ())
-    levers = (
-        spreads
-        if centred
-        else [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
-    )
-    likelihood = General(distribution, Parameters(distribution.parameters, fixed))
-    columns = wanted({factor.column: factor.relation for factor in factors})
-    needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
-    starts = LeastSquares(distribution, likelihood.parameters)
-    model = _model(
-        family.name, likelihood, needs, Linear(distribution, levers), starts, advice.ForARegression(factors)
-    )
-    model = replace(model, factors=tuple(factors), accelerates=family.logged)
-    if centred or INTERCEPT.stem in fixed:
-        return model
-    inner = Regression(family, factors, centres)
-    return replace(
-        model, working=WorkingForm(regression(family, factors, fixed, True), inner.centring, inner.uncentred)
     )

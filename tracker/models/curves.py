@@ -24,6 +24,11 @@ class Window(NamedTuple):
 
 
 class Curves(ABC):
+    @property
+    def plain(self) -> bool:
+        """Whether it is one family, whose quantiles have a formula."""
+        return False
+
     @abstractmethod
     def cdf(self, params: Floats, x: Floats) -> Floats: ...
 
@@ -42,6 +47,10 @@ class Curves(ABC):
     @abstractmethod
     def floor(self, params: Floats) -> float | None:
         """The value below which the variable cannot lie, at this one point or any near it."""
+
+    def log_hazard(self, params: Floats, x: Floats) -> Floats:
+        """The log of -log(1 - cdf)."""
+        return np.log(-np.log1p(-self.cdf(params, x)))
 
     def given(self, covariates: Covariates) -> Self:
         """The distribution at these covariates, which have one value or one for each x or q."""
@@ -88,6 +97,18 @@ class DistributionCurves(Curves):
 
     def given(self, covariates: Covariates) -> Self:
         return replace(self, distribution=self.distribution.given(covariates))
+
+    @property
+    def plain(self) -> bool:
+        return [leaf.limited for leaf in self.distribution.leaves] == [False]
+
+    @np.errstate(all="ignore")
+    def log_hazard(self, params: Floats, x: Floats) -> Floats:
+        point, age = jets.constants(params), x - self.origin
+        hazard = -self.distribution.log_survival(point, age).value
+        if not (early := hazard < SLIM).any():
+            return np.log(hazard)
+        return np.where(early, self.distribution.log_failure(point, Span(None, age)).value, np.log(hazard))
 
     def _cdf(self, params: Jets, x: Floats) -> jets.Jet:
         return jets.exp(self.distribution.log_failure(params, Span(None, x - self.origin)))

@@ -18,8 +18,6 @@ from tracker.models.relations import GROUPS, RELATIONS, wanted
 Level = float | str
 Condition = dict[str, Level]  # a value of each covariate
 
-COLLINEAR = 1e-3  # the share of a term's spread, at least, that the terms before it must leave unexplained
-
 
 def written(level: Level) -> str:
     return level if isinstance(level, str) else f"{level:.12g}"
@@ -90,56 +88,6 @@ def factors_in(covariates: Covariates, regress: Mapping[str, str]) -> list[Facto
             f"This regression has {count:,} slopes, and the limit is {limits.TERMS}. Each group but the first has one."
         )
     return [_measured(factor, covariates[factor.column]) for factor in factors]
-
-
-def require_distinct(factors: Sequence[Factor], data: Observations, fixed: Mapping[str, object]) -> None:
-    """Refuse a term whose slope no failures could determine, unless that slope is fixed."""
-    held = {name.lower() for name in fixed}
-    basis = [np.ones(len(data))] * ("intercept" not in held)
-    names: list[str] = []
-    for factor in factors:
-        values = data.covariates[factor.column]
-        if len(set(values.tolist())) == 1 and basis and factor.column.lower() not in held:
-            raise InputError(
-                f"{factor.column} is {written(values[0])} in every row, so its effect cannot be estimated. "
-                f"Life at that value still can: leave out --regress {factor.column}={factor.relation}."
-            )
-        for name, term in zip(factor.names, factor.terms(values), strict=True):
-            if name.lower() in held:
-                continue
-            term = term - term.mean() * ("intercept" not in held)
-            term = term / (np.linalg.norm(term) or 1.0)
-            slopes = np.linalg.lstsq(np.column_stack(basis), term)[0] if basis else np.zeros(0)
-            if np.linalg.norm(term - slopes @ np.reshape(basis, (-1, len(data)))) < COLLINEAR:
-                others = [
-                    other
-                    for other, slope in zip(names[::-1], slopes[::-1], strict=False)
-                    if abs(slope) > COLLINEAR
-                ]
-                raise InputError(
-                    f"{name} is collinear with {' and '.join(others[::-1]) or 'the intercept'} in these data, so their "
-                    "effects cannot be told apart. Their joint effect still can: leave one of them out of --regress, "
-                    "or hold its slope with --fix."
-                )
-            basis.append(term)
-            names.append(name)
-
-
-def require_failures(factors: Sequence[Factor], data: Observations, fixed: Mapping[str, object]) -> None:
-    """Refuse a group of survivors, whose life would run off to infinity and take the fit with it."""
-    held = {name.lower() for name in fixed}
-    for factor in (factor for factor in factors if factor.grouping and data.failures):
-        failed = set(data.covariates[factor.column][~data.kinds["right"]].tolist())
-        pinned = [name.lower() in held for name in factor.names]
-        for level, known in zip(factor.levels, [any(pinned) or "intercept" in held, *pinned], strict=True):
-            if level not in failed and not known:
-                others = [written(each) for each in factor.levels if each in failed]
-                raise InputError(
-                    f"The group {written(level)} of {factor.column} has no failures, so its life has a lower bound but "
-                    f"no estimate. That of {' and '.join(others[:8])} can still be estimated: fit the data without the "
-                    f"rows of {written(level)}"
-                    + (", and without this --regress." if len(others) == 1 else ".")
-                )
 
 
 def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:

@@ -133,14 +133,23 @@ class General:
         return None
 
     @np.errstate(all="ignore")
-    def failures(self, params: Floats, data: Sample) -> Floats:
-        """The number of failures that each leaf accounts for, at each point."""
-        total = np.zeros((len(params), len(self.distribution.leaves)))
+    def failures_and_gains(self, params: Floats, data: Sample) -> tuple[Floats, Floats]:
+        """At each point, the number of failures that each leaf accounts for, and what it adds to the likelihood.
+
+        The gain is that of a Poisson process over the one that the other leaves make: sum(-log(1 - share) - share).
+        """
+        failures, gains = np.zeros((2, len(params), len(self.distribution.leaves)))
         for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
             if group.kind != "right":
                 for leaf, share in enumerate(_shares(self._terms(jets.constants(params[rows]), group, True))):
-                    total[rows, leaf] += _counted(share, group.count)
-        return total
+                    failures[rows, leaf] += _counted(share, group.count)
+                    gains[rows, leaf] -= _counted(
+                        np.log1p(-np.minimum(share, 1 - 1e-12)) + share, group.count
+                    )
+        return failures, gains
+
+    def failures(self, params: Floats, data: Sample) -> Floats:
+        return self.failures_and_gains(params, data)[0]
 
     @np.errstate(all="ignore")
     def memberships(self, params: Floats, data: Observations) -> Floats:

@@ -59,6 +59,9 @@ class Model:
     working: WorkingForm | None = None
     extreme_value: GevStarts | None = None  # for Hirose's solvers, which move along k
     has_weibull_scores: bool = False  # whether Kaylan and Harris's equations are its score
+    interior: bool = (
+        False  # whether its interior maximum stays the estimate beside a higher edge, as in Hirose
+    )
     accelerates: bool = False  # whether its covariates only speed time up or slow it down
 
     @property
@@ -69,6 +72,14 @@ class Model:
     def inward(self, params: Floats) -> Floats:
         """These points in the parameters of `solved`."""
         return params if self.working is None else self.working.inward(params)
+
+    def outward(self, params: Floats) -> Floats:
+        """The inverse of `inward`."""
+        return params if self.working is None else self.working.outward(params)
+
+    def same_as(self, other: "Model") -> bool:
+        mine, theirs = ((m.name, m.parameters.names, m.parameters.fixed) for m in (self, other))
+        return mine == theirs
 
     def view(self, data: Observations) -> Observations:
         """The data without the columns that only other models use."""

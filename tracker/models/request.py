@@ -1,5 +1,6 @@
 """A model as the user asks for it, checked and made. Nothing here imports a user's code: it must be handed in."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,10 +8,11 @@ from typing import Self
 
 from tracker import limits
 from tracker.data.needs import Needs
-from tracker.data.observations import Observations
+from tracker.data.observations import COVARIATE, Observations
 from tracker.errors import InputError, pick
-from tracker.models import assembly, catalog, factors, formula, values
+from tracker.models import assembly, catalog, covariate_models, estimable, factors, formula, values
 from tracker.models.assembly import CUTOFF, LOCATION, Fixed
+from tracker.models.covariate_models import REFERENCE
 from tracker.models.factors import Factor
 from tracker.models.families.location_scale import LocationScale
 from tracker.models.formula import Formula
@@ -20,6 +22,7 @@ from tracker.models.relations import wanted
 from tracker.models.structures.limited import SHARE
 from tracker.models.structures.power_law import MOST_GROUPS
 from tracker.models.structures.threshold import THRESHOLD
+from tracker.models.suggestion import Refusal, Suggestion
 from tracker.models.user import UserModel
 
 OwnModels = Mapping[str, UserModel]
@@ -54,9 +57,13 @@ class ModelRequest:
         return self._formula is not None and any(each.per_cause for each in self._formula.within())
 
     @property
+    def _is_power_law(self) -> bool:
+        return self._formula is not None and self._formula.name == catalog.POWER_LAW
+
+    @property
     def depends_on_data(self) -> bool:
-        """Whether its parameters are known only once the data are."""
-        return bool(self.regress) or self._per_cause
+        """Whether it can be made only once the data are known."""
+        return bool(self.regress) or self._per_cause or self._is_power_law
 
     @property
     def most_components(self) -> int:
@@ -88,11 +95,11 @@ class ModelRequest:
                 f"The number of {self.name} components", self.components, 1, self.most_components
             )
         if self.regress:
-            model = assembly.regression(self._regressed(), self.factors, fixed)
+            model = covariate_models.regression(self._regressed(), self.factors, fixed)
         elif self._formula is None:
             model = own_model(self.name, self.own[self.name], fixed)
-        elif self._formula.name == catalog.POWER_LAW:
-            model = assembly.power_law(count, fixed)
+        elif self._is_power_law:
+            model = covariate_models.power_law(count, fixed, self.factors)
         elif self._formula.name == catalog.PERTURBED:
             model = assembly.perturbed(fixed)
         else:
@@ -102,13 +109,15 @@ class ModelRequest:
             if self._formula and self._formula.parts:
                 raise InputError(f"{self._formula} names its own components, so leave out --components.")
             what = f"A regression of {self.name}" if self.regress else self.name
-            raise InputError(f"{what} has one component, not {self.components!r}.")
+            raise InputError(f"{what} has one component, not {self.components!r}. Leave out --components.")
         return model
 
     def _constants(self) -> list[str]:
         """What `fix` may give beside parameters."""
-        if self._formula is None or self.regress or self._formula.name == catalog.POWER_LAW:
+        if self._formula is None or self.regress:
             return []
+        if self._is_power_law:
+            return [REFERENCE] * (self.components == 1)
         if self._formula.name == catalog.PERTURBED:
             return [CUTOFF]
         return [LOCATION] * assembly.distribution_of(self._formula, _ANY_CAUSES).positive
@@ -119,7 +128,20 @@ class ModelRequest:
         return model.name, model.components
 
     def fixable(self) -> list[str]:
-        return [*self._assembled({}).parameters.names, *self._constants()]
+        return list(self._fixable(self._assembled({})))
+
+    def _fixable(self, model: Model) -> dict[str, list[str]]:
+        """What each name in `fix` holds. One without its number stands for every component's."""
+        own = {name: [name] for name in [*model.parameters.names, *self._constants()]}
+        stems = dict.fromkeys(each.stem for each in model.parameters if each.stem not in own)
+        return own | {stem: [each.name for each in model.parameters if each.stem == stem] for stem in stems}
+
+    def _fixed(self, model: Model) -> Fixed:
+        """A component's own value overrides one for them all."""
+        fixable = self._fixable(model)
+        given = {pick("parameter", key, fixable): value for key, value in self.fix.items()}
+        general_first = sorted(given, key=lambda key: key in fixable[key])
+        return {name: _checked(model, name, given[key]) for key in general_first for name in fixable[key]}
 
     def needs(self) -> Needs:
         """What it asks of data that are yet to be read. Values in `fix` that are not its own are passed over."""
@@ -136,18 +158,21 @@ class ModelRequest:
         """With what the data decide. Of data that are `drawn` at random, only the design is judged."""
         if self.regress:
             found = factors.factors_in(data.covariates, self.regress)
-            factors.require_distinct(found, data, self.fix)
+            asked = Suggestion(self._regressed().name, fix=self.fix)
+            estimable.require_distinct(asked, found, data)
             if not drawn:
-                factors.require_failures(found, data, self.fix)
+                estimable.require_failures(asked, found, data)
             return replace(self, factors=found, regress={each.column: each.relation for each in found})
+        if self._is_power_law:
+            return replace(self, factors=factors.factors_in(data.covariates, {COVARIATE: "power"}))
         if not self._per_cause:
             return self
         assert self._formula is not None
-        part = next(each for each in self._formula.within() if each.per_cause).parts[0]
         if len(data.causes) < 2:
-            raise InputError(
+            raise Refusal(
                 f"The only cause in the data is {', '.join(data.causes)}, so nothing competes with it. "
-                f'It can still be estimated: fit --model "{part}".'
+                "It can still be estimated",
+                self._for_one_cause(self._formula),
             )
         if not drawn:
             _require_own_failures(data)
@@ -164,12 +189,19 @@ class ModelRequest:
             )
         return replace(self, causes=data.causes)
 
+    def _for_one_cause(self, whole: Formula) -> Suggestion:
+        part = next(each for each in whole.within() if each.per_cause).parts[0]
+        if whole.name == catalog.LIMITED and catalog.LIMITED not in (each.name for each in part.within()):
+            part = Formula(catalog.LIMITED, (part,))
+        fixable = ModelRequest(str(part)).fixable()
+        # The first number in a name is that of the cause.
+        fix = {re.sub(r"(?<=[a-z])1(_|$)", "", key.lower()): value for key, value in self.fix.items()}
+        return Suggestion(str(part), fix={name: value for name, value in fix.items() if name in fixable})
+
     def make(self) -> Model:
         model = self._assembled({})
         if self.fix:
-            fixable = [*model.parameters.names, *self._constants()]
-            given = {pick("parameter", key, fixable): value for key, value in self.fix.items()}
-            model = self._assembled({name: _checked(model, name, value) for name, value in given.items()})
+            model = self._assembled(self._fixed(model))
         if CUTOFF in self._constants() and CUTOFF not in model.parameters.fixed:
             raise InputError(f"{model.name} needs the end of its uniform part: add --fix cutoff=S.")
         for _, free, mass in model.parameters.weights:
@@ -195,7 +227,7 @@ def _require_own_failures(data: Observations) -> None:
 
 def _checked(model: Model, name: str, value: object) -> float:
     if name not in model.parameters.names:
-        return values.within_domain(name, "positive" if name == CUTOFF else "real", value)
+        return values.within_domain(name, "positive" if name in (CUTOFF, REFERENCE) else "real", value)
     parameter = model.parameters[name]
     if parameter[:2] == SHARE[:2] and model.mixing and limits.real(name, value) == 1:
         return 1.0  # every unit can fail

@@ -11,3 +11,5 @@ class Support:
     exposed: bool = False  # it is a risk that every unit runs
     recorded: bool = False  # the data name it as the cause of a failure
     swapped: bool = False  # it stands for early defects, yet is narrower than the wear-out beside it
+    fixed: bool = False  # the user gave every one of its parameters
+    gain: float | None = None  # what it adds to the log-likelihood of the others

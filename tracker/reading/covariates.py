@@ -12,7 +12,7 @@ from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, OWN_COLUMNS
 from tracker.errors import pick
 from tracker.reading import labels, temperatures
-from tracker.reading.cells import INFINITE, is_blank, is_number, shown, tidy
+from tracker.reading.cells import INFINITE, is_blank, is_number, shown
 from tracker.reading.numbers import numbers
 from tracker.reading.search import OPTIONS, Search
 from tracker.reading.table import Table
@@ -64,13 +64,6 @@ def _is_grouping(name: str, needs: Sequence[Needs]) -> bool:
     return bool(uses) and all(use.grouping for use in uses)
 
 
-def _digits(cell: str, value: float) -> str:
-    """What tells two spellings of one number apart as codes: 1.1 from 1.10 or 01 from 1, but not 1 from 1.0."""
-    digits = re.sub(r"[^\de]", "", re.sub(r"^[+-]?0(?=[.,])", "", tidy(cell).lower()))
-    whole = f"{abs(value):.0f}"
-    return whole if value.is_integer() and re.fullmatch(f"{whole}0*", digits) else digits
-
-
 def _clash(cells: Iterable[str], keys: Iterable[object], spellings: Iterable[str]) -> str | None:
     """Two cells that have one key but different spellings, in words."""
     first: dict[object, tuple[str, str]] = {}
@@ -104,10 +97,10 @@ def _groups(table: Table, title: str) -> NDArray[Any]:
     if numeric:
         values = numbers(table, title)
         of_cells = values[np.unique(codes, return_index=True)[1]].tolist()
-        if not (clash := _clash(cells, of_cells, map(_digits, cells, of_cells))):
+        if not (clash := _clash(cells, of_cells, map(labels.digits, cells, of_cells))):
             return values
     else:
-        clash = _clash(names, ("".join(name.casefold().split()) for name in names), names)
+        clash = _clash(names, map(labels.folded, names), names)
     if clash:
         table.note(f"{clash} are different groups of {title}")
     return np.array([labels.bounded(name) for name in names], dtype=object)[codes]

@@ -12,10 +12,10 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.reading import layout, requirements, text, workbook
+from tracker.reading import labels, layout, only, requirements, text, workbook
 from tracker.reading.arrays import from_arrays
 from tracker.reading.options import Reading
-from tracker.reading.table import Table
+from tracker.reading.table import Table, listed
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,11 @@ def _table(data: Any, reading: Reading, covariates: Set[str]) -> tuple[Table, st
     return _parse(read_file(path), path.name, reading, covariates), str(path.resolve())
 
 
+def _name(whole: str, kept: Sequence[str]) -> str:
+    """Parts of one file are told apart in listings."""
+    return f"{whole} ({labels.bounded(labels.label(', '.join(kept)))})" if kept else whole
+
+
 def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
     """Read a file, `-`, `example:NAME`, an array or a mapping of columns."""
     reading = reading or Reading()
@@ -98,7 +103,28 @@ def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None)
     if reading.every_cell and len(table.columns) == 1:
         reading = replace(reading, column=None)
     observations, note = layout.interpret(table, reading, needs)
-    return Dataset(observations, table.name, source, note)
+    return Dataset(observations, _name(table.name, reading.only), source, note)
+
+
+def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
+    """The rows that --only keeps, of a dataset that did not come through `load`."""
+    data = dataset.observations
+    table = from_arrays(data.columns(), dataset.source, "point")
+    titles = {title.lower(): title for title in table.columns}
+    titles |= {title.removeprefix("covariate "): titles[title] for title in titles}  # named like one of ours
+    wanted = {}
+    for column, values in only.by_column(kept, titles).items():
+        if column not in titles:
+            raise InputError(
+                f"{dataset.source} has no column {column!r}, only {listed(table.columns)}. A dataset keeps just "
+                "the columns that its fit used, so name one of those, or give the file."
+            )
+        wanted[titles[column]] = values
+    part = data.rows(only.rows(table, wanted, ("lower", "upper", "cause")))
+    further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause")}
+    observations = Observations.of(part.lower, part.upper, part.count, **further)
+    note = "; ".join([dataset.note, *table.notes])
+    return Dataset(observations, _name(dataset.name, kept), dataset.source, note)
 
 
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:

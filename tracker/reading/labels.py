@@ -31,6 +31,18 @@ def label(cell: str) -> str:
     return whole[1] if (whole := re.fullmatch(r"(-?\d+)(\.0+|,00?)", text)) else text
 
 
+def folded(name: str) -> str:
+    """The same for names that differ only by letter case or spaces."""
+    return "".join(name.casefold().split())
+
+
+def digits(cell: str, value: float) -> str:
+    """What tells two spellings of one number apart as codes: 1.1 from 1.10 or 01 from 1, but not 1 from 1.0."""
+    written = re.sub(r"[^\de]", "", re.sub(r"^[+-]?0(?=[.,])", "", tidy(cell).lower()))
+    whole = f"{abs(value):.0f}"
+    return whole if value.is_integer() and re.fullmatch(f"{whole}0*", written) else written
+
+
 def bounded(name: str) -> str:
     """A long name is cut, and ends in a checksum so that different ones stay different."""
     if len(name) <= LONGEST:

@@ -8,7 +8,7 @@ import numpy as np
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, Observations
 from tracker.errors import InputError
-from tracker.reading import causes, covariates, requirements, roles, times, windows
+from tracker.reading import causes, covariates, headers, only, requirements, roles, times, windows
 from tracker.reading.cells import shown
 from tracker.reading.options import Reading
 from tracker.reading.search import Search
@@ -40,9 +40,15 @@ def _refuse_shared_rows(search: Search, found: Times) -> None:
         )
 
 
+def _outcomes(search: Search) -> list[str]:
+    """The columns that say when or how each unit ended."""
+    ends = [title for role, title in search.roles.items() if role in ("status", "cause")]
+    return [*search.times(), *ends, *search.named(headers.CAUSE)]
+
+
 def _note(search: Search) -> str:
     table, used = search.table, search.used()
-    unused = [title for title in table.columns if title not in used]
+    unused = [title for title in table.columns if title not in used and title not in search.only]
     named = [title.removeprefix("column ") for title in used]
     parts = [f"from column{'s' * (len(used) > 1)} {listed(named)}"]
     return "; ".join(parts + ([f"{listed(unused)} not used"] if unused else []) + table.notes)
@@ -52,8 +58,12 @@ def interpret(table: Table, reading: Reading, needs: Sequence[Needs]) -> tuple[O
     """The observations, and a note of the columns that they came from and of all that was assumed."""
     if not len(table.lines):
         raise InputError(f"{table.name} holds no observations.")
-    _refuse_summaries(table)
-    search = roles.find(table, reading, needs)
+    if not reading.only:
+        _refuse_summaries(table)
+    search = roles.find(table, reading, needs)  # in every row, so that all parts of a file are read alike
+    if reading.only:
+        search.table = table = only.narrowed(table, search.only, _outcomes(search))
+        _refuse_summaries(table)
     found = times.read(search, reading)
     if not found.count.any():
         raise InputError(f"{table.name} holds no observations: every count is 0.")

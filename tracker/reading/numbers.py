@@ -17,10 +17,11 @@ def _bare(cell: str) -> str:
     return tidy(cell).removesuffix("+").rstrip()
 
 
-def _decimal(table: Table, titles: Sequence[str]) -> str:
+def decimal_mark(table: Table, titles: Sequence[str]) -> str:
     """The mark of the first cell that can be read only one way; the other cells must then agree."""
     if table.decimal:
         return table.decimal
+    table = table.whole or table
     doubts = []
     hundreds = False
     for title in titles:
@@ -72,7 +73,7 @@ def marked_numbers(table: Table, title: str, beside: Sequence[str] = ()) -> tupl
         for row, cell in enumerate(cells):
             if isinstance(cell, Unusable):
                 table.refuse(row, f"{title} {cell.reason}")
-    decimal = _decimal(table, [title, *beside])
+    decimal = decimal_mark(table, [title, *beside])
     values = None if Stored in kinds and decimal == "comma" else _plain(cells, decimal)
     if values is None:
         values = np.empty(len(cells))

@@ -20,6 +20,7 @@ class Reading:
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
+    only: tuple[str, ...] = ()  # COLUMN=VALUE, for the rows to keep
 
     @property
     def columns(self) -> dict[str, str]:
@@ -39,9 +40,11 @@ class Reading:
 
     @property
     def names_further_column(self) -> bool:
-        """Whether an option names a column of truncation or causes, so that a row is more than a time."""
+        """Whether an option names a column of truncation, causes or groups, so that a row is more than a time."""
         options = (self.entry_column, self.truncation_column, self.cause_column)
-        return any(str(option).strip().lower() != "none" for option in options if option is not None)
+        return bool(self.only) or any(
+            str(option).strip().lower() != "none" for option in options if option is not None
+        )
 
     @property
     def every_cell(self) -> bool:

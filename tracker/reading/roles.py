@@ -5,8 +5,18 @@ from collections.abc import Sequence
 from itertools import permutations
 
 from tracker.data.needs import Needs
+from tracker.data.observations import COVARIATE
 from tracker.errors import InputError, pick
-from tracker.reading import cause_statuses, covariates, headers, requirements, statuses, truncation, watches
+from tracker.reading import (
+    cause_statuses,
+    covariates,
+    headers,
+    only,
+    requirements,
+    statuses,
+    truncation,
+    watches,
+)
 from tracker.reading.cells import is_blank, is_number, shown
 from tracker.reading.options import Reading
 from tracker.reading.search import OPTIONS, Search, option
@@ -45,6 +55,16 @@ def _from_options(search: Search, reading: Reading, wants_causes: bool) -> None:
         search.roles[role] = title
     if "time" in search.told and search.told & {"lower", "upper"}:
         raise InputError("Give either --column, or --lower-column and --upper-column.")
+
+
+def _to_keep(search: Search, reading: Reading) -> list[str]:
+    """Find the columns that --only names. What is left are its values for a covariate that has another title."""
+    wanted = only.by_column(reading.only, search.table.columns)
+    titled = any(title.lower() == COVARIATE for title in search.table.columns)
+    untitled = [] if titled else wanted.pop(COVARIATE, [])
+    for column, values in wanted.items():
+        search.only.setdefault(_title(search.table, column), []).extend(values)
+    return untitled
 
 
 def _covariate(search: Search) -> None:
@@ -129,7 +149,7 @@ def _ask_if_watched(search: Search, candidates: list[str]) -> None:
 def _time(search: Search) -> None:
     if not search.is_open("time"):
         return
-    table, measures = search.table, search.measures()
+    table, measures = search.table, search.varying()
     worded = [title for title in measures if headers.names_time(title)]
     if len(measures) > 1 and all(headers.key(title) in headers.WEAK_TIME for title in worded):
         worded = []
@@ -224,12 +244,8 @@ def _check_unused(search: Search, reading: Reading) -> None:
             worded = any(len(each) > 2 for each in words & WORDS.keys()) or bool(words & {"s", "+"})
             two_way = len(words) == 2 and len(table.lines) > 3 and not any(map(is_number, words))
             titled = not name.isdisjoint(headers.STATUS_HINTS)
-            if (
-                (coded and not headers.names_label(title))
-                or worded
-                or titled
-                or (two_way and "time" not in search.told)
-            ):
+            two_valued = (coded and not headers.names_label(title)) or (two_way and "time" not in search.told)
+            if worded or titled or (two_valued and title not in search.only):
                 search.refuse(
                     f"{title} might say which units failed. Give --status-column {shown(title)} (and --failed "
                     "with the value for a failure), or --status-column none if every unit failed."
@@ -265,6 +281,7 @@ def find(table: Table, reading: Reading, needs: Sequence[Needs]) -> Search:
     of_causes = next((each for each in needs if each.causes), None)
     search = Search(table)
     _from_options(search, reading, of_causes is not None)
+    of_covariate = _to_keep(search, reading)
     covariates.reserve(search, needs)
     if len(table.columns) == 1 and not search.roles:
         if search.named(headers.SURVIVORS | headers.LEFT_CENSORED):
@@ -292,8 +309,11 @@ def find(table: Table, reading: Reading, needs: Sequence[Needs]) -> Search:
     if of_causes is None:
         _status_by_causes(search, reading)
     _time(search)
-    if any(each.covariate for each in needs):
-        search.assign("covariate", search.measures())
+    if of_covariate or any(each.covariate for each in needs):
+        search.assign("covariate", search.varying())
+    if of_covariate:
+        title = search.roles.get("covariate") or _title(table, COVARIATE)
+        search.only.setdefault(title, []).extend(of_covariate)
     _check_doubtful(search)
     _check_unused(search, reading)
     truncation.check(search)

@@ -34,6 +34,7 @@ class Search:
     covariates: dict[str, str] = field(default_factory=dict)  # the title of each named covariate
     unsided: list[str] = field(default_factory=list)  # titles of truncation that may be left or right
     aside: list[str] = field(default_factory=list)  # titles that are to have no role
+    only: dict[str, list[str]] = field(default_factory=dict)  # the values of the rows to keep, by title
 
     def refuse(self, problem: str) -> NoReturn:
         line = self.table.header_line
@@ -70,6 +71,11 @@ class Search:
             and not headers.names_label(title)
             and not (title == "column 1" and self.table.header_line and self.counts_rows(title))
         ]
+
+    def varying(self) -> list[str]:
+        """The measures of which --only keeps more than one value; or if there are none, all of them."""
+        measures = self.measures()
+        return [title for title in measures if len(self.only.get(title, ())) != 1] or measures
 
     def assign(self, role: str, candidates: list[str]) -> None:
         if self.is_open(role) and candidates:

@@ -112,6 +112,8 @@ def read(table: Table, title: str, failed: str | int | None) -> Ints:
     spelled = {cell: word(cell) for cell in table.distinct(title)}
     words = set(spelled.values()) - BLANKS
     told = None if failed is None else word(str(failed))
+    if table.whole:  # the other rows may show that F is FALSE, or that --failed names a code
+        words |= {word(cell) for cell in table.whole.distinct(title)} & {"t", told or "t"}
     names = {headers.key(each) for each in table.columns}
     surpyval = headers.key(title) == "c" and not names.isdisjoint({"x", "xl"})
     if surpyval and told in (None, "0") and not words.isdisjoint(SURPYVAL):

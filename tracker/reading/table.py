@@ -24,6 +24,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)  # what was skipped or assumed, added to as it is read
+    whole: "Table | None" = None  # of which these are the rows that --only keeps
 
     def refuse(self, row: int, problem: str) -> NoReturn:
         raise InputError(f"{self.name}, {self.line_word} {self.lines[row]}: {problem}")

@@ -1,15 +1,27 @@
-"""The rules for choosing a root, and the verdict on a likelihood."""
+"""The rules for choosing a root, and for the verdict on a likelihood. Queries use them, so they need no NumPy."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple
+
+from tracker.models.edge_kinds import FEWER, SHARE
+
+# Raise this with any change that could give the same roots another flag, choice or verdict.
+# Version 1 knew no edges, and did not ask whether chance would make a narrow component.
+RULES_VERSION = 2
+FIRST_RULES = 1
 
 RULES = ("largest-regular", "largest")
 DEFAULT_RULE = RULES[0]
 VERDICTS = ("no-maximum", "unreliable", "ambiguous", "clear")
+CONCERNS = ("fewer", "edge", "ties", "spike", "rival")
+
+HIGHER = 1e-3  # in log-likelihood
+ONE_BOUNDARY = 1.35  # half the 90% point of chi-squared with one degree of freedom: a 5% test at a boundary
 
 
 class Maximum(NamedTuple):
-    """All that a rule needs to know. Lists of these are ordered highest first."""
+    """All that a rule needs to know of one. Lists of these are ordered highest first."""
 
     root: int
     loglik: float
@@ -17,7 +29,44 @@ class Maximum(NamedTuple):
     set_aside: bool = False  # as in `spurious.Flag`
 
 
-def choose(maxima: Sequence[Maximum], rule: str) -> tuple[int | None, str]:
+class Level(NamedTuple):
+    """All that a rule needs to know of an edge. Lists of these are ordered highest first."""
+
+    edge: int
+    loglik: float
+    free: int
+    lacks: str | None  # as in `edges.Edge`
+    contends: bool  # False beside the interior maximum of a three-parameter law, which stays the estimate
+
+
+class Judgement(NamedTuple):
+    verdict: str
+    concerns: list[str]  # all but `ties`, which changes no verdict and needs the attempts
+    rivals: list[int]  # roots
+    rival_edges: list[int]
+    fewer: int | None  # the highest edge that raises the concern `fewer`
+    winner: int | None  # the edge that is higher than every regular maximum
+    favoured: int | None  # the edge to answer from, where one wins
+
+    def role(self, edge: int) -> str | None:
+        """One word for what an edge is to the verdict, if it bears on it."""
+        roles = {"top": edge == self.winner, "simpler": edge == self.fewer, "rival": edge in self.rival_edges}
+        return next((word for word, holds in roles.items() if holds), None)
+
+
+def in_region(drop: float, free: int) -> bool:
+    """Whether a log-likelihood so far below the top lies in its 95% likelihood-ratio region."""
+    from scipy.special import chdtri  # slow to import
+
+    return bool(2 * drop < chdtri(free, 0.05))
+
+
+def _winner(maxima: Sequence[Maximum], edges: Sequence[Level]) -> Level | None:
+    best = next((maximum.loglik for maximum in maxima if not maximum.spurious), -inf)
+    return next((edge for edge in edges if edge.contends and edge.loglik > best + HIGHER), None)
+
+
+def choose(maxima: Sequence[Maximum], edges: Sequence[Level], rule: str) -> tuple[int | None, str]:
     """The root that a rule picks, and its reason. `largest` is the rule of Andries et al."""
     if not maxima:
         return None, "no maximum was found"
@@ -26,51 +75,47 @@ def choose(maxima: Sequence[Maximum], rule: str) -> tuple[int | None, str]:
     regular = [maximum for maximum in maxima if not maximum.spurious]
     if not regular:
         return None, "every maximum is spurious"
+    if _winner(maxima, edges):
+        return None, "an edge is higher than every regular maximum"
     return regular[0].root, "the highest maximum that is not spurious"
 
 
-def _in_region(top: Maximum, other: Maximum, free: int) -> bool:
-    """Whether the other lies inside the top's 95% likelihood-ratio region."""
-    from scipy.special import chdtri  # slow to import, and queries use this module too
+def _favoured(winner: Level, fewer: Level | None) -> Level:
+    """The simpler edge, unless the winner beats it by a single parameter that the data do show."""
+    if fewer is None or (winner.free == fewer.free + 1 and winner.loglik - fewer.loglik >= ONE_BOUNDARY):
+        return winner
+    return fewer
 
-    return bool(2 * (top.loglik - other.loglik) < chdtri(free, 0.05))
 
-
-def rivals(maxima: Sequence[Maximum], free: int) -> list[int]:
-    """The regular maxima inside the best one's 95% likelihood-ratio region."""
+def judge(maxima: Sequence[Maximum], edges: Sequence[Level], free: int) -> Judgement:
     regular = [maximum for maximum in maxima if not maximum.spurious]
-    return [other.root for other in regular[1:] if _in_region(regular[0], other, free)]
+    kept = [maximum for maximum in maxima if not maximum.set_aside]
+    winner, edges = _winner(maxima, edges), [edge for edge in edges if edge.contends]
+    top = winner.loglik if winner else regular[0].loglik if regular else inf
+    near = [edge for edge in edges if in_region(top - edge.loglik, free)]
+    fewer = next(
+        (e for e in near if e.lacks == FEWER or (e.lacks == SHARE and top - e.loglik < ONE_BOUNDARY)), None
+    )
+    rivals = [other.root for other in regular[not winner :] if in_region(top - other.loglik, free)]
+    rival_edges = [edge.edge for edge in near if edge is not winner and edge.lacks is None]
+    raised = {
+        "fewer": fewer,
+        "edge": winner,
+        "spike": kept and kept[0].spurious,
+        "rival": rivals or rival_edges or outranked(maxima, top, free),
+    }
+    concerns = [concern for concern in CONCERNS if raised.get(concern)]
+    if not maxima:
+        verdict = "no-maximum"
+    elif winner or raised["spike"] or not regular:
+        verdict = "unreliable"
+    else:
+        verdict = "ambiguous" if concerns else "clear"
+    favoured = winner and _favoured(winner, fewer)
+    numbers = (edge and edge.edge for edge in (fewer, winner, favoured))
+    return Judgement(verdict, concerns, rivals, rival_edges, *numbers)
 
 
-def verdict(maxima: Sequence[Maximum], free: int) -> tuple[str, str]:
-    """The verdict where there is a maximum, and a sentence of advice."""
-    top, kept = maxima[0], [maximum for maximum in maxima if not maximum.set_aside]
-    if not top.set_aside:
-        return _verdict(kept, rivals(kept, free), "the highest maximum found")
-    aside = f"Root {top.root} is set aside, since it puts wear-out and not early defects in the limited share"
-    if not kept or not _in_region(top, kept[0], free):
-        fits = "it fits clearly better than any other maximum" if kept else "no other maximum was found"
-        return "unreliable", (
-            f"{aside}; yet {fits}. If only some units can wear out, choose it with `tracker choose`. "
-            "If not, this model does not suit the data."
-        )
-    word, sentence = _verdict(kept, rivals(kept, free), "the highest maximum that is not set aside")
-    return word, f"{sentence} {aside}."
-
-
-def _verdict(maxima: Sequence[Maximum], rival_roots: Sequence[int], highest: str) -> tuple[str, str]:
-    best = maxima[0]
-    if best.spurious:
-        also = "" if any(not maximum.spurious for maximum in maxima) else ", and so is every other"
-        return "unreliable", (
-            f"The highest maximum is spurious{also}, so the sample is too small for this model: "
-            "fit fewer components or gather more failures."
-        )
-    if rival_roots:
-        *others, last = rival_roots
-        who = f"Roots {', '.join(map(str, others))} and {last} fit" if others else f"Root {last} fits"
-        return "ambiguous", (
-            f"{who} almost as well as root {best.root} and the data cannot tell them apart, "
-            f"so check that your conclusion holds at {'each' if others else 'both'}."
-        )
-    return "clear", f"Root {best.root} is {highest}, and no regular one comes close to it."
+def outranked(maxima: Sequence[Maximum], top: float, free: int) -> bool:
+    """Whether a maximum that is set aside fits clearly better than the top."""
+    return bool(maxima) and maxima[0].set_aside and not in_region(maxima[0].loglik - top, free)

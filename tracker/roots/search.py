@@ -26,7 +26,7 @@ from tracker.solvers.newton import Newton
 from tracker.solvers.safeguarded import Safeguarded
 
 # Raise this with any change that makes a seed give other starts or roots.
-SEARCH_VERSION = 1
+SEARCH_VERSION = 2
 
 LEADING = 5  # regular maxima between which saddles are sought
 RANDOM_ROUNDS = 12
@@ -184,7 +184,7 @@ def _centre(roots: Sequence[Root], options: SearchOptions) -> Root | None:
     """The root whose domain of attraction is to be mapped."""
     number = options.basins and options.basins.root
     flags = [flag(root.supports, options.thresholds) for root in roots]
-    number = number or choose(maxima_of(roots, flags), options.rule)[0]
+    number = number or choose(maxima_of(roots, flags), (), options.rule)[0]
     return roots[number - 1] if number and number <= len(roots) else None
 
 
@@ -224,3 +224,14 @@ def search(
         i for i, root in enumerate(mapped.roots, start=1) if np.array_equal(root.params, centre.params)
     )
     return replace(mapped, basins=BasinLayout(number, len(found.starts) + 1, axes, radii))
+
+
+@np.errstate(all="ignore")
+def brief_search(
+    model: Model, data: Observations, thresholds: Thresholds, seed: np.random.SeedSequence, runner: Runner
+) -> Findings:
+    """For the highest regular maximum alone: one round of starts, and no saddles."""
+    rng = np.random.default_rng(copy(seed))
+    work = _Search(model.solved, data, SearchOptions(thresholds=thresholds), runner)
+    work.climb(work.starts, model.inward(model.starts.random(data, model.starts.usual // 4, rng)), rng)
+    return work.findings() if model.working is None else restate(model.working, work.findings())

@@ -22,12 +22,20 @@ def require(connection: Connection, table: Table, number: int) -> Row[Any]:
     return row
 
 
+def numbered_in_fit(table: Table, fit_id: int, number: int, last: int | None) -> int:
+    """The number of a root or an attempt, of which the fit has those up to `last`."""
+    if not 0 < _usable(number) <= (last or 0):
+        has = f"Its {table.name} are numbered 1 to {last}." if last else f"It has no {table.name}."
+        raise NotFound(f"Fit {fit_id} has no {_NOUNS[table.name]} {number!r}. {has}")
+    return int(number)
+
+
 def require_in_fit(connection: Connection, table: Table, fit_id: int, number: int) -> Row[Any]:
     """The row of a root or an attempt, by its number within the fit."""
     in_fit = table.c.fit_id == fit_id
-    row = connection.execute(select(table).where(in_fit, table.c.number == _usable(number))).first()
+    last = connection.scalar(select(func.max(table.c.number)).where(in_fit))
+    wanted = table.c.number == numbered_in_fit(table, fit_id, number, last)
+    row = connection.execute(select(table).where(in_fit, wanted)).first()
     if row is None:
-        last = connection.scalar(select(func.max(table.c.number)).where(in_fit))
-        has = f"Its {table.name} are numbered 1 to {last}." if last else f"It has no {table.name}."
-        raise NotFound(f"Fit {fit_id} has no {_NOUNS[table.name]} {number!r}. {has}")
+        raise NotFound(f"Fit {fit_id} has lost its {_NOUNS[table.name]} {number}. Run `tracker db check`.")
     return row

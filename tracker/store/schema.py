@@ -26,7 +26,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002", "0003", "0004")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -192,6 +192,8 @@ fits = Table(
     Column("finished_at", Moment),
     Column("parameters", Json),  # NULL where only `param_names` was stored
     Column("can_bootstrap", Boolean),  # whether `test_note` says that only the bootstrap can test it
+    Column("concerns", Json),  # NULL under the first rules, which knew none,
+    Column("rules_version", Integer),  # and so is this
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
     Index(None, "batch_id", "state", "position"),
@@ -245,6 +247,27 @@ root_eigenvalues = Table(
     _key("position", Integer),
     _required("value", Double),
     _refers("root", "roots"),
+)
+
+edges = Table(
+    "edges",
+    metadata,
+    _of_fit(),
+    _key("number", Integer),
+    _required("kind", Text),
+    Column("model", Text),  # of which `params` is a point; NULL for the fit's own
+    Column("components", Integer),
+    _required("fix", Json),
+    _required("stand_in", Json),  # values that put a component where the data cannot see it
+    _required("free_params", Integer),
+    _required("loglik", Double),
+    _required("params", Json),
+    Column("b1", Double),
+    Column("b10", Double),
+    Column("lacks", Text),
+    _required("contends", Boolean),
+    Column("role", Text),
+    _required("favoured", Boolean),
 )
 
 attempts = Table(
@@ -304,8 +327,8 @@ tests = Table(
     metadata,
     _id(),
     _uuid(),
-    _required("fit_id", Integer, index=True),
-    _required("root", Integer),
+    _required("fit_id", Integer, ForeignKey("fits.id"), index=True),
+    Column("root", Integer),  # NULL for a likelihood ratio whose larger model has no chosen root
     _required("statistic", Text),
     Column("method", Text),  # NULL where there is no p-value
     Column("information", Text),
@@ -320,15 +343,19 @@ tests = Table(
     _refers("root", "roots"),
 )
 
-# 95% bounds on B10 at the chosen root, where a spec asked for them.
+# The bounds that a spec asked for.
 bounds = Table(
     "bounds",
     metadata,
-    _key("fit_id", Integer),
-    _key("root", Integer),
+    _of_fit(),
+    Column("root", Integer),  # NULL where an edge answered
     _key("method", Text),
     Column("lower", Double),
     Column("upper", Double),
+    Column("quantile", Double, primary_key=True, server_default=text("0.1")),
+    Column("level", Double, primary_key=True, server_default=text("0.95")),
+    Column("side", Text, primary_key=True, server_default="both"),
+    Column("missing", Json),  # why each figure that was asked for is NULL
     _refers("root", "roots"),
 )
 

@@ -16,9 +16,9 @@ def many(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
 
 
-def finite(value: float) -> float | None:
+def finite(value: float | None) -> float | None:
     """The value, or None if it is not finite. NaN is NULL in SQLite, wins MAX in Postgres and is not JSON."""
-    return value if math.isfinite(value) else None
+    return value if value is not None and math.isfinite(value) else None
 
 
 def named(names: Iterable[str], values: Iterable[float]) -> dict[str, float | None]:

@@ -3,11 +3,12 @@
 from rich.console import RenderableType
 
 from tracker.models.support import Support
+from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit, Decision
 from tracker.store.records.roots import RootRecord
+from tracker.views import edges, words
 from tracker.views import fit as fit_view
-from tracker.views import words
 from tracker.views.terminal import STYLES, Parts, facts, page, table
 
 
@@ -37,19 +38,20 @@ def _rule(fit: Audit) -> str:
         return text
     if fit["components"] == len(fit["causes"] or ()):
         return f"{text} A recorded cause is never spurious."
-    limit = ruling.thresholds
+    limit = Thresholds.of_ruling(ruling.thresholds)
     supports = [Support(**each) for root in fit["roots"] for each in root["supports"]]
-    halved = f" ({limit['min_failures'] / 2:g} for a risk that every unit runs)"
+    exposed = f" ({limit.exposed_failures:g} for a risk that every unit runs)"
+    by_chance = f"or under {limit.chance_spread:g} of it and no tighter than chance would make; "
     return (
-        f"{text} Spurious: a component with under {limit['min_failures']:g} failures"
-        f"{halved * any(each.exposed for each in supports)}, or under "
-        f"{limit['narrow_failures']:g} and {limit['narrow_spread']:g} of the widest spread, unless it has "
-        f"{limit['separate_failures']:g} and lies apart."
+        f"{text} Spurious: a component with under {limit.min_failures:g} failures"
+        f"{exposed * any(each.exposed for each in supports)}; or under {limit.narrow_failures:g} and "
+        f"{limit.narrow_spread:g} of the widest spread; {by_chance * bool(limit.chance_spread)}unless it has "
+        f"{limit.separate_failures:g} and lies apart."
     )
 
 
 def _rival_lives(fit: Audit) -> list[tuple[str, str]]:
-    """How far the B-lives move between the chosen root and its rivals."""
+    """How far the B-lives move among the chosen root, its rivals and the edges that bear on the verdict."""
     moves = [
         f"{life.upper()} from {words.figure(ends[0])} to {words.figure(ends[1])}"
         + (f" ({ends[1] / ends[0] - 1:+.0%})" if ends[0] > 0 else "")
@@ -65,12 +67,13 @@ def provenance(fit: Audit) -> list[tuple[str, str]]:
     tags = f" Tags: {', '.join(fit['tags'])}." if fit["tags"] else ""
     when = words.moment(fit["created"], zone=True)
     launched = f"{when} by {fit['by']}, batch {fit['batch']}, seed {fit['seed']}.{tags}"
+    rules = f", rules version {fit['rules_version']}" if fit["rules_version"] else ""
     pairs = [
         ("Data", f"Dataset {fit['dataset'] or words.NONE}: {words.census(data)}, {data['note']}."),
         ("Source", data["source"]),
         ("Hash", data["hash"] or words.NONE),
         ("Launched", launched),
-        ("Software", f"{versions}; search version {fit['search_version']}"),
+        ("Software", f"{versions}; search version {fit['search_version']}{rules}"),
     ]
     pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
     return pairs + (
@@ -116,7 +119,10 @@ def audit(fit: Audit) -> RenderableType:
     decisions = facts(
         (words.moment(decision["at"]), decision_line(decision)) for decision in fit["decisions"]
     )
-    return page(*top, *(roots if shown else []), decisions, "", fit_view.verdict(fit))
+    beyond: Parts = [edges.edges_table(fit["edges"]), ""] if fit["edges"] else []
+    return page(
+        *top, *(roots if shown else []), *beyond, decisions, "", fit_view.concerns(fit), fit_view.verdict(fit)
+    )
 
 
 def decided(fit: Audit) -> RenderableType:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
-from tracker.store.records.batches import STATES, BatchRow, BatchSize, BatchStatus, CellSummary
+from tracker.store.records.batches import STATES, BatchRow, BatchSize, BatchStatus, BoundSummary, CellSummary
 from tracker.store.records.search import Rate
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
@@ -80,6 +80,14 @@ def _percent(share: Rate) -> str:
     return f"{100 * share['rate']:.1f}% ({100 * share['lower']:.1f}-{100 * share['upper']:.1f})"
 
 
+def _misses(found: BoundSummary) -> str:
+    rates = {"lower": found["lower_misses"], "upper": found["upper_misses"]}
+    sides = words.listed([f"the {side} in {_percent(rate)}" for side, rate in rates.items() if rate])
+    kind = f"{100 * found['level']:g}% {'two' if found['side'] == 'both' else 'one'}-sided {found['method']}"
+    lost = f", counting {found['not_found']:,} not found" if found["not_found"] else ""
+    return f"The {kind} bounds miss: {sides}{lost}."
+
+
 def cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
     pairs = [("Fits", words.tally({state: cell[state] for state in STATES if cell[state]}))]
     if cell["done"]:
@@ -94,9 +102,12 @@ def cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
                 ", ".join(f"{share:.1%} {word}" for word, share in cell["verdicts"].items() if share),
             )
         )
+        if concerns := ", ".join(f"{share:.1%} {word}" for word, share in cell["concerns"].items() if share):
+            pairs.append(("Concerns", concerns))
         pairs.append(("Roots", ", ".join(f"{share:.1%} {label}" for label, share in sorts.items())))
     for method, coverage in cell["b10_coverage"].items():
         pairs.append(("B10", f"The 95% {method} bounds cover {_percent(coverage)}."))
+    pairs += [(f"B{100 * each['quantile']:g}", _misses(each)) for each in cell["bounds"]]
     for test in cell["tests"]:
         rejects = f"rejects {_percent(test['size'])} of {test['p_values']:,} at the 5% level"
         uniformity = f"A\u00b2 {test['uniformity']:.2f}, p {words.p_value(test['uniformity_p'])}"

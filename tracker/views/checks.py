@@ -8,6 +8,12 @@ from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
 
 
+def _choice(result: Replay) -> str:
+    if not result["choice_agrees"]:
+        return "differs"
+    return "agrees by the rules of its day" if result["newer_rules"] else "agrees"
+
+
 def replay(result: Replay) -> RenderableType:
     maxima = [
         (m["root"] or "missing", m["replayed"] or "missing", words.loglik(m["loglik"]))
@@ -19,9 +25,14 @@ def replay(result: Replay) -> RenderableType:
     )
     pairs = [
         ("Regular maxima", "agree" if result["maxima_agree"] else "differ"),
-        ("The rule's choice", f"{'agrees' if result['choice_agrees'] else 'differs'}: {choice}"),
+        ("The rule's choice", f"{_choice(result)}: {choice}"),
         ("Versions", changed or "the same"),
     ]
+    if result["newer_rules"]:
+        then, now = result["verdict"].values()
+        pairs.append(
+            ("Newer rules", f"The verdict was {then}, and is now {now}. Fit the data again to store it.")
+        )
     title = line(
         f"Fit {result['fit']}: the replay {'agrees' if result['agrees'] else 'does not agree'}", "bold"
     )

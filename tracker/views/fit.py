@@ -10,10 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from tracker.models.formula import shows_components
+from tracker.roots.choose import FIRST_RULES
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import LIVES, ParameterRecord, RootRecord
-from tracker.views import words
+from tracker.views import edges, words
 from tracker.views.terminal import STYLES, Parts, line, page, table, verbatim
 
 SHOWN_RIVALS = 5
@@ -134,10 +135,25 @@ def unfinished(fit: Fit) -> str:
     return f"This fit failed: {fit['error']}" if fit["state"] == "failed" else "This fit has not finished."
 
 
+def concerns(fit: Fit) -> str | None:
+    return f"Concerns: {', '.join(fit['concerns'])}." if fit["concerns"] else None
+
+
+def verdict_caveat(fit: Fit) -> str | None:
+    """Why the verdict may not be what the same data would get now."""
+    if fit["reflagged"]:
+        return (
+            "This verdict is by the earlier thresholds. The roots are shown by those of the latest decision."
+        )
+    if fit["rules_version"] == FIRST_RULES and fit["components"] > 1:
+        return f"This verdict is by older rules, which knew no edges. `tracker replay {fit['fit']}` gives today's."
+    return None
+
+
 def verdict(fit: Fit) -> Text:
     assert fit["verdict"] is not None and fit["advice"] is not None, "the fit is done"
     word = line(f"Verdict: {fit['verdict']}. ", f"bold {_COLOURS[fit['verdict']]}")
-    return Text.assemble(word, line(fit["advice"]))
+    return Text.assemble(word, line(" ".join(filter(None, [fit["advice"], verdict_caveat(fit)]))))
 
 
 def causes(fit: Fit) -> str | None:
@@ -179,8 +195,12 @@ def overview(fit: Fit) -> RenderableType:
         not_shown(fit, shown),
     ]
     middle = ["", *body, "" if any(body) else None]
+    if beyond := edges.bearing(fit):
+        middle += [edges.edges_table(beyond), ""]
     remarks = [remark for remark in _remarks(fit, shown) if remark]
-    return page(heading(fit), read, search, *middle, *remarks, "" if remarks else None, verdict(fit))
+    return page(
+        heading(fit), read, search, *middle, *remarks, "" if remarks else None, concerns(fit), verdict(fit)
+    )
 
 
 def roots(parameters: Sequence[ParameterRecord], found: Sequence[RootRecord]) -> RenderableType:

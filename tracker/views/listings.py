@@ -9,7 +9,7 @@ from tracker.store.records.fits import FitRow
 from tracker.store.records.search import Attempt, Iterate
 from tracker.store.records.upkeep import DatabaseInfo, Pruned, Upgraded
 from tracker.views import words
-from tracker.views.inference import observations
+from tracker.views.observations import observations
 from tracker.views.terminal import Parts, facts, line, page, table, verbatim
 
 

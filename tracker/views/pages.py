@@ -11,13 +11,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tracker.api import predictions
 from tracker.api.history import History
+from tracker.api.inference import spreading
+from tracker.api.questions import Question
+from tracker.batches.cluster import Where
+from tracker.batches.pool import Progress
 from tracker.errors import InputError
+from tracker.inference.bounds import Request
+from tracker.inference.fitted import Spread, spread_here
 from tracker.store.address import Target
 from tracker.store.records.roots import Prediction
 from tracker.store.values import now
-from tracker.views import audit, batches, comparisons, words
+from tracker.views import audit, batches, comparisons, edges, words
 from tracker.views import fit as fit_view
-from tracker.views import inference as inference_view
+from tracker.views import predictions as prediction_view
+from tracker.views import tests as test_view
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import At, BatchSubject, FitSubject
 
@@ -36,8 +43,14 @@ def _environment() -> Environment:
             words.NONE if value is None else words.harmless(value) if type(value) is str else value
         ),
     )
-    views = {"audit": audit, "batches": batches, "comparisons": comparisons, "fit_view": fit_view}
-    environment.globals.update(words=words, inference=inference_view, **views)
+    views = {
+        "audit": audit,
+        "batches": batches,
+        "comparisons": comparisons,
+        "edges": edges,
+        "fit_view": fit_view,
+    }
+    environment.globals.update(words=words, predictions=prediction_view, test_view=test_view, **views)
     return environment
 
 
@@ -61,13 +74,12 @@ def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
     return found
 
 
-def _lives(subject: FitSubject) -> tuple[list[Prediction], str | None]:
-    """B-lives with the cheapest bounds that are valid, or why there are none."""
-    use, model, db = subject.in_use, subject.model, subject.db  # a wrong --at is an error, not a remark
+def _bounded(
+    subject: FitSubject, question: Question, method: str, spread: Spread
+) -> tuple[list[Prediction], str | None]:
+    """The rows, or why there are none."""
     try:
-        return predictions.predict(
-            subject.number, quantiles=[0.01, 0.1, 0.5], at=use, model=model, db=db
-        ), None
+        return predictions.answer(subject.stored, question, Request(method), None, None, spread), None
     except InputError as error:
         return [], str(error)
 
@@ -82,24 +94,22 @@ def _asking_for_use(subject: FitSubject) -> str | None:
     return f"tracker report {subject.number} {options}" if factors else None
 
 
-def _acceleration_rows(first: Prediction) -> list[list[str]]:
-    return [
-        [words.condition(each["at"]), *map(words.figure, (each["factor"], each["lower"], each["upper"]))]
-        for each in first["acceleration"]
-    ]
-
-
-def fit_page(number: int, db: Target, web: bool, model: Any = None, at: At = None) -> str:
+def fit_page(
+    number: int, db: Target, web: bool, model: Any = None, at: At = None, spread: Spread = spread_here
+) -> str:
+    """The web view's page must open at once, so its bounds are not calibrated."""
     fit, subject = History(db).audit(number), FitSubject(db, number, model, at=at)
-    lives, why = _lives(subject)
+    question = Question([0.01, 0.1, 0.5], at=subject.in_use)  # a wrong --at is an error, not a remark
+    lives, why = _bounded(subject, question, "profile" if web else "calibrated", spread)
+    parameters = [] if web else _bounded(subject, Question(parameters=True), "profile", spread)[0]
     return render(
         "fit",
         web,
         fit=fit,
         lives=lives,
         no_lives=why,
+        parameters=[row for row in parameters if not row["conditional"]],
         asking_for_use=None if lives else _asking_for_use(subject),
-        accelerations=_acceleration_rows(lives[0]) if lives else [],
         pictures=_pictures(subject),
         made=now(),
     )
@@ -120,10 +130,20 @@ def batch_page(number: int, db: Target, web: bool) -> str:
 
 
 def report(
-    fit: int | None = None, *, batch: int | None = None, at: At = None, model: Any = None, db: Target = None
+    fit: int | None = None,
+    *,
+    batch: int | None = None,
+    at: At = None,
+    model: Any = None,
+    db: Target = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
 ) -> str:
     """One self-contained HTML document on a fit or a batch. `at` is a regression's condition of use."""
     subject = catalog.subject_of(fit, batch, db, at=at)
-    if isinstance(subject, FitSubject):
-        return fit_page(subject.number, db, False, model, at)
-    return batch_page(subject.number, db, False)
+    if not isinstance(subject, FitSubject):
+        return batch_page(subject.number, db, False)
+    with spreading(Where(workers, scheduler, client), progress) as spread:
+        return fit_page(subject.number, db, False, model, at, spread)

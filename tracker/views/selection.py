@@ -20,6 +20,17 @@ def _score(value: float | None, rank: int | None) -> str:
     return words.NONE if value is None else f"{value:.2f}{'*' if rank == 1 else ' '}"
 
 
+def _concerns(rows: Sequence[RankedFit]) -> str | None:
+    raised = [f"{', '.join(row['concerns'])} (fit {row['fit']})" for row in rows if row["concerns"]]
+    return f"Concerns: {'; '.join(raised)}." if raised else None
+
+
+def _pair(row: RankedFit) -> str:
+    if row["lr_against"] in (None, row["model"]):
+        return f"{row['components'] - 1} against {row['components']}"
+    return f"against {row['lr_against']}"
+
+
 def _conclusion(rows: Sequence[RankedFit]) -> str:
     favoured: dict[int, list[str]] = {}
     for title, scores in zip(TITLES, zip(*map(_scores, rows), strict=True), strict=True):
@@ -32,6 +43,14 @@ def _conclusion(rows: Sequence[RankedFit]) -> str:
         for place, names in sorted(favoured.items())
     ]
     return f"* {'; '.join(clauses)}." if clauses else "No fit has a chosen root. `tracker show FIT` says why."
+
+
+def _fixed(rows: Sequence[RankedFit]) -> str | None:
+    held = [
+        f"{', '.join(f'{name}={value:g}' for name, value in row['fix'].items()) or 'nothing'} in fit {row['fit']}"
+        for row in sorted(rows, key=lambda row: row["fit"])
+    ]
+    return f"Fixed: {'; '.join(held)}." if any(row["fix"] for row in rows) else None
 
 
 def ranking(rows: Sequence[RankedFit]) -> RenderableType:
@@ -48,13 +67,16 @@ def ranking(rows: Sequence[RankedFit]) -> RenderableType:
     ]
     headings = ["fit", "~model", "free", "loglik", *(f"{title} " for title in TITLES), "<verdict"]
     tested = sorted((row for row in rows if row["lr_p_value"] is not None), key=lambda row: row["fit"])
-    ratios = [
-        (r["model"], f"{r['components'] - 1} against {r['components']}", words.p_value(r["lr_p_value"]))
-        for r in tested
-    ]
+    ratios = [(r["model"], _pair(r), words.p_value(r["lr_p_value"])) for r in tested]
     tests: Parts = [
         "",
         table(["~bootstrap test", "<components", "p"], ratios),
         "A small p favours the larger model.",
     ]
-    return page(table(headings, body), "", _conclusion(rows), *(tests if ratios else []))
+    unranked = "A fit whose edge is higher than its maxima has no rank. Where that edge is a model, it is listed too."
+    remarks = [
+        _fixed(rows),
+        _concerns(rows),
+        unranked if any("edge" in row["concerns"] for row in rows) else None,
+    ]
+    return page(table(headings, body), "", _conclusion(rows), *remarks, *(tests if ratios else []))

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
+from tracker.fitting.prose import listed as listed
 from tracker.models.formula import shows_components
 from tracker.store.records.datasets import Census
 from tracker.store.records.fits import ModelName
-from tracker.store.records.roots import RootRole
+from tracker.store.records.roots import Prediction, RootRole
 from tracker.store.records.upkeep import Pruning
 
 NONE = "-"
@@ -66,10 +67,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {head} {_PLURALS.get(last, last + 's')}".replace("  ", " ")
 
 
-def listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
 def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
@@ -121,7 +118,7 @@ def kinds(roots: Sequence[RootRole]) -> str:
     return listed([counted(found[kind], kind) for kind in order if found[kind]]) or "no root"
 
 
-def role(root: RootRole) -> str:
+def role(root: RootRole | Prediction) -> str:
     """One word for what a root is to its fit."""
     roles = {"chosen": root["chosen"], "rival": root["rival"], "spurious": root["spurious"]}
     return next((word for word, holds in roles.items() if holds), root["kind"])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
 from tracker.models import jets
 from tracker.models.distribution import Distribution, Leaf, Span
 from tracker.models.families.laws import CEILING, Law, SmallestExtreme
@@ -14,6 +15,17 @@ from tracker.models.jets import CERTAIN, IMPOSSIBLE, Jet, Jets, Values
 
 _HALF = np.array([0.5])
 _QUARTILES = np.array([0.25, 0.75])
+# The largest 1 / shape at which a climb can still hold the threshold off the first failure.
+SHORT_OF_POLE = 0.98
+
+Limits = dict[str, tuple[float, float]]  # the range of some parameters, by stem
+
+
+def has_pole(data: Observations, side: int) -> bool:
+    """Whether a support that ends below (1) or above (-1) these data can close in on an exact value."""
+    view = data if side > 0 else data.mirrored
+    exact = view.upper[view.kinds["exact"]]
+    return bool(exact.size) and bool(exact.min() <= view.upper.min())
 
 
 class Paper(NamedTuple):
@@ -91,6 +103,10 @@ class Family(Distribution):
     def corner(self, params: Floats) -> tuple[Floats, Floats] | None:
         """The values so near a pole of the density that a failure there draws it on without bound; NaN if none."""
         return None
+
+    def limits(self, data: Observations) -> Limits:
+        """Beyond these the likelihood of the data has no bound."""
+        return {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         """Why large-sample theory fails at this one point, if it does."""

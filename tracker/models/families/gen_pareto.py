@@ -4,9 +4,10 @@ import numpy as np
 from scipy.special import exprel
 
 from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
 from tracker.models import jets
 from tracker.models.families.bent import K_SCALE, Bent, log1p_ratio
-from tracker.models.families.family import Place, Transformed
+from tracker.models.families.family import SHORT_OF_POLE, Limits, Place, Transformed, has_pole
 from tracker.models.families.laws import SmallestExtreme
 from tracker.models.jets import Jet, Jets
 from tracker.models.parameter import Parameter
@@ -53,6 +54,9 @@ class GenPareto(Transformed):
         scale, xi = params.T
         end = np.where(xi <= -1, -scale / xi, np.nan)
         return end, end * (1 - Bent.corner_room)
+
+    def limits(self, data: Observations) -> Limits:
+        return {"xi": (-SHORT_OF_POLE, np.inf)} if has_pole(data, -1) else {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         return None if params[1] > -0.5 else "xi is -0.5 or less, where large-sample theory fails"

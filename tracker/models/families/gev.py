@@ -1,7 +1,11 @@
 """The generalized extreme-value families: of minima with Hirose's k, and of maxima with Coles's xi."""
 
+import numpy as np
+
 from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
 from tracker.models.families.bent import Bent
+from tracker.models.families.family import SHORT_OF_POLE, Limits, has_pole
 from tracker.models.families.gumbel import Gumbel, GumbelMax, GumbelMin
 from tracker.models.parameter import Parameter
 
@@ -9,6 +13,10 @@ from tracker.models.parameter import Parameter
 class Gev(Bent):
     label = "GEV"
     gumbel: Gumbel  # the family at k = 0
+
+    def limits(self, data: Observations) -> Limits:
+        ends = (-np.inf, SHORT_OF_POLE) if self.pole_side > 0 else (-SHORT_OF_POLE, np.inf)
+        return {self.parameters[2].stem: ends} if has_pole(data, self.pole_side) else {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         if params[2] * self.pole_side < 0.5:

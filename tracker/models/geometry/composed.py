@@ -15,7 +15,7 @@ from tracker.models.geometry.labels import Labels
 from tracker.models.likelihood import General
 from tracker.models.outcome import Outcome
 from tracker.models.structures.competing import Competing
-from tracker.models.structures.threshold import THRESHOLD
+from tracker.models.structures.threshold import STRAIGHT, THRESHOLD
 from tracker.models.support import Support
 
 _BULK = np.array([1e-5, 1 - 1e-5])
@@ -44,7 +44,8 @@ class Composed(Geometry):
         self._shares = parameters.columns("unit")
         self._medians = np.array([leaf.family.law.quantile(np.array(0.5)) for leaf in self.leaves])
         # With its threshold known, a leaf has no corner, and may rightly lie far from the data.
-        self._watched = [leaf for leaf in self.leaves if not self._is_held(leaf, THRESHOLD.stem)]
+        self._moving = [leaf for leaf in self.leaves if not self._held[leaf.columns].all()]
+        self._watched = [leaf for leaf in self._moving if not self._is_held(leaf, THRESHOLD.stem)]
         by_axis = defaultdict(list)
         for leaf in self._watched:
             by_axis[leaf.family.logged].append(leaf)
@@ -52,6 +53,7 @@ class Composed(Geometry):
             (logged, leaves, np.array([self._can_narrow(leaf) for leaf in leaves]))
             for logged, leaves in by_axis.items()
         ]
+        self._placed = {logged: np.array([*map(self._is_placed, own)]) for logged, own in by_axis.items()}
 
     def _is_held(self, leaf: Leaf, stem: str) -> bool:
         pairs = zip(leaf.family.parameters, self._held[leaf.columns], strict=True)
@@ -59,6 +61,10 @@ class Composed(Geometry):
 
     def _can_narrow(self, leaf: Leaf) -> bool:
         return leaf.family.width is not None and not self._is_held(leaf, leaf.family.width)
+
+    def _is_placed(self, leaf: Leaf) -> bool:
+        """Whether a fixed value says where it lies."""
+        return any(self._is_held(leaf, stem) for stem in {"loc", "mu", "scale"} - {str(leaf.family.width)})
 
     def scales(self, params: Floats, data: Observations) -> Floats:
         scales = params * (1 - params)  # right for weights and shares, and the leaves have the rest
@@ -85,10 +91,12 @@ class Composed(Geometry):
                 sigma < np.maximum(view.gaps[near] / (20 * view.units), 1e-14 * np.abs(loc))
             ) & can_narrow
             span = np.where(can_narrow, view.span, np.maximum(view.span, sigma))  # a set spread is no runaway
+            if (placed := self._placed[logged]).any():  # nor is a set centre, or a spread that reaches it
+                span = np.maximum(span, np.abs(loc - view.ends[near]) * placed)
             gone |= (narrow | (np.maximum(sigma, np.abs(loc - view.ends[near])) > FAR * span)).any(axis=1)
             if narrow.any():
                 collapsed |= (narrow & np.isin(view.ends[near], view.lower[view.kinds["exact"]])).any(axis=1)
-        for leaf in self.leaves:
+        for leaf in self._moving:
             gone |= leaf.family.at_a_limit(params[:, leaf.columns])
         for leaf in self._watched:
             if (corner := leaf.family.corner(params[:, leaf.columns])) is not None:
@@ -102,10 +110,19 @@ class Composed(Geometry):
         outcome[least * data.units < EMPTY] = Outcome.LEFT_DOMAIN
         return outcome
 
+    def limits(self, data: Observations) -> Floats | None:
+        ends = np.repeat([[-np.inf], [np.inf]], len(self._held), axis=1)
+        for leaf in self._watched:
+            own = leaf.family.limits(data.beyond(self.likelihood.origin))
+            for column, each in enumerate(leaf.family.parameters, start=leaf.first):
+                if each.stem in own and not self._held[column]:
+                    ends[:, column] = own[each.stem]
+        return ends if np.isfinite(ends).any() else None
+
     def on_plateau(self, params: Floats, data: Observations) -> Mask:
         """A leaf cannot be held by fewer values or bounds than it has free parameters, nor by fewer than two."""
         ends, loose = data.beyond(self.likelihood.origin).ends, np.zeros(len(params), dtype=bool)
-        for leaf in self.leaves:
+        for leaf in self._moving:
             first, last = np.searchsorted(ends, _quantiles(params, leaf, _BULK).T)
             loose |= last - first < max(2, (~self._held[leaf.columns]).sum())
         return loose
@@ -118,6 +135,13 @@ class Composed(Geometry):
             leaf.family.irregularity(params[leaf.columns], self._held[leaf.columns]) for leaf in self.leaves
         )
         return next(filter(None, reasons), None)
+
+    def collapses(self, params: Floats, data: Observations) -> Floats:
+        medians = np.column_stack([_quantiles(params, leaf, _CORE[1:2]) for leaf in self.leaves])
+        narrowest = medians[np.arange(len(params)), self._spreads(params, medians).argmin(axis=1)]
+        return data.ends[
+            np.searchsorted((data.ends[1:] + data.ends[:-1]) / 2, narrowest + self.likelihood.origin)
+        ]
 
     def _spreads(self, params: Floats, medians: Floats) -> Floats:
         """Each leaf's standard deviation over the widest one's: of log life, if any leaf is positive."""
@@ -138,7 +162,7 @@ class Composed(Geometry):
     def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
         if len(self.leaves) == 1:
             return super().supports(params, data)
-        failures = self.likelihood.failures(params, data)
+        failures, gains = self.likelihood.failures_and_gains(params, data)
         low, median, high = np.array([_quantiles(params, leaf, _CORE) for leaf in self.leaves]).T
         apart = (median[:, :, None] < low[:, None, :]) | (median[:, :, None] > high[:, None, :])
         separate = (apart | np.eye(len(self.leaves), dtype=bool)).all(axis=2)
@@ -151,7 +175,9 @@ class Composed(Geometry):
                 row[:] = alone & [own.surely_failed_by(cause or 0) > 0 for cause in causes]
         exposed = np.broadcast_to([leaf.exposed for leaf in self.leaves], separate.shape)
         swapped = (np.arange(len(self.leaves)) == self._early_defects) & (spreads < 1)
-        columns = (each.tolist() for each in (failures, spreads, separate, exposed, recorded, swapped))
+        fixed = np.broadcast_to([leaf not in self._moving for leaf in self.leaves], separate.shape)
+        facts = (failures, spreads, separate, exposed, recorded, swapped, fixed, np.nan_to_num(gains))
+        columns = (each.tolist() for each in facts)
         return [[Support(*each) for each in zip(*row, strict=True)] for row in zip(*columns, strict=True)]
 
 
@@ -164,3 +190,9 @@ class OneSide(Composed):
 
     def belongs(self, params: Floats) -> Mask:
         return params[:, 2] * self.side > 0
+
+    def limits(self, data: Observations) -> Floats:
+        ends = super().limits(data)
+        ends = np.repeat([[-np.inf], [np.inf]], 3, axis=1) if ends is None else ends
+        ends[int(self.side < 0), 2] = self.side * STRAIGHT
+        return ends

@@ -38,6 +38,10 @@ class Geometry(ABC):
         """Whether each point of a working form is one of the model that it stands in for."""
         return np.ones(len(params), dtype=bool)
 
+    def limits(self, data: Observations) -> Floats | None:
+        """The least and the greatest of each parameter, in two rows, if a climb must be kept from passing them."""
+        return None
+
     def on_plateau(self, params: Floats, data: Observations) -> Mask:
         """Whether the data have lost their hold on each point, so that it is on its way to a limit."""
         return np.zeros(len(params), dtype=bool)
@@ -49,6 +53,10 @@ class Geometry(ABC):
     def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
         """For each point, what its components rest on. Empty where no maximum can be spurious."""
         return [[] for _ in params]
+
+    def collapses(self, params: Floats, data: Observations) -> Floats:
+        """At each point, the value in the data that lies nearest to the narrowest component; NaN if none can tell."""
+        return np.full(len(params), np.nan)
 
     def irregularity(self, params: Floats) -> str | None:
         """Why large-sample theory fails at this maximum, if it does."""

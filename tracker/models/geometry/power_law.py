@@ -24,8 +24,10 @@ class OneLine(Geometry):
         return np.column_stack([params[:, 0], sigma / design(data)[1], params[:, 2] * sigma])
 
     def _far(self, params: Floats, data: Observations) -> Mask:
-        fan = self.fan(params)
-        return np.maximum(fan.sigma, np.abs(fan.m).max(axis=1) * design(data)[1]) > FAR * data.logged.span
+        """A fixed value sets a length of its own, which may dwarf the span of the data."""
+        fan, span = self.fan(params), data.logged.span
+        far = FAR * (max(span, 1.0) if self.likelihood.parameters.fixed else span)
+        return np.maximum(fan.sigma, np.abs(fan.m).max(axis=1) * design(data)[1]) > far
 
     def runaway(self, params: Floats, data: Observations) -> Ints:
         fan, outcome = self.fan(params), np.zeros(len(params), dtype=np.int64)

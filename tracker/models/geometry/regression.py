@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints
+from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.models import jets
 from tracker.models.geometry.geometry import FAR, Geometry
@@ -13,9 +13,10 @@ from tracker.models.structures.regression import Regression
 
 
 class Linear(Geometry):
-    def __init__(self, regression: Regression, levers: Sequence[float]) -> None:
+    def __init__(self, regression: Regression, levers: Sequence[float], held: Mask) -> None:
         """`levers` holds the typical size of each of the regression's terms."""
         self.regression, self.levers = regression, np.array(levers)
+        self._held = held if regression.family.width else np.append(held, True)  # sigma comes last
 
     def _sigma(self, params: Floats) -> Floats:
         return self.regression.sigma(jets.constants(params)).value * np.ones((len(params), 1))
@@ -26,13 +27,14 @@ class Linear(Geometry):
         return scales
 
     def runaway(self, params: Floats, data: Observations) -> Ints:
-        span = max(data.logged.span, 1e-3) if self.regression.family.logged else data.span
-        sigma, effect = (
-            self._sigma(params)[:, 0],
-            np.abs(params[:, self.regression.slopes] * self.levers).max(axis=1),
-        )
+        view = data.logged if self.regression.family.logged else data
+        span = max(view.span, 1e-3) if self.regression.family.logged else view.span
+        sigma, effects = self._sigma(params)[:, 0], params[:, self.regression.slopes] * self.levers
+        lengths = np.abs(np.column_stack([params[:, 0] - view.ends[0], effects, sigma]))
+        # Fixed values set lengths of their own, which may dwarf the span of the data.
+        far = FAR * lengths[:, self._held].max(axis=1, initial=span)
         outcome = np.zeros(len(params), dtype=np.int64)
-        outcome[np.maximum(sigma, effect) > FAR * span] = Outcome.DIVERGED
+        outcome[lengths[:, 1:].max(axis=1) > far] = Outcome.DIVERGED
         outcome[sigma < 1e-9 * span] = Outcome.UNBOUNDED if data.census["exact"] else Outcome.DIVERGED
         return outcome
 

@@ -92,6 +92,12 @@ class Sketched(Starts):
             "spike": self._each_way(Sketch.join(narrow), data),
         }
 
+    def late(self, data: Observations) -> Floats | None:
+        if len(self.leaves) < 2 or self.distribution.causes or not data.census["right"]:
+            return None
+        share = 1e-9 if self.distribution.competes else data.census["right"] / data.units
+        return self._each_way(sketches.with_one_late(self._view(data), len(self.leaves), share), data)
+
     def covering(self, params: Floats, data: Observations) -> Floats:
         bounded = [leaf for leaf in self.leaves if leaf.family.moving_end]
         moved = params.copy()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Where a common point is tried, in standard deviations of the log covariate from its mean.
 PIVOTS = np.array([-8.0, -4.0, -2.5, -1.5, 0.0, 2.0, 4.0])
+LARGEST_LOG = 700.0  # of a number, with a little room
 
 
 def design(data: Observations) -> tuple[float, float]:
@@ -75,13 +76,22 @@ def _from_regression(data: Observations, groups: int) -> Fan:
     return line if groups == 1 else _evenly(line, data, groups)
 
 
-def _constrained(line: Fan, data: Observations, m: float | None, k: float | None) -> Fan:
-    """Single lines turned about the middle of the data, to a fixed m or through a fixed k."""
+def _constrained(line: Fan, data: Observations, m: float | None, pinned: Fan) -> Fan:
+    """Single lines turned about the middle of the data, to a fixed m or else through the pinned point."""
     centre, _ = design(data)
     level = line.y0 - line.m[:, 0] * (centre - line.x0)
-    slope = np.full(len(line), m) if m is not None else (np.log(k or 1.0) - level) / (centre or 1.0)
+    slope = np.full(len(line), m) if m is not None else (pinned.y0 - level) / (centre - pinned.x0[0] or 1.0)
     sigma = np.hypot(line.sigma, (slope - line.m[:, 0]) * design(data)[1])
     return Fan(sigma, np.full(len(line), centre), level, slope[:, None], line.weight)
+
+
+def _held_in_range(line: Fan, data: Observations, x0: Floats) -> Fan:
+    """Single lines turned about the middle of the data, where need be, so that a number can hold their k at x0."""
+    centre, _ = design(data)
+    level = line.y0 - line.m[:, 0] * (centre - line.x0)
+    log_k = level + line.m[:, 0] * (centre - x0)
+    m = line.m[:, 0] + (log_k.clip(-LARGEST_LOG, LARGEST_LOG) - log_k) / (centre - x0[0] or 1.0)
+    return Fan(line.sigma, np.full(len(line), centre), level, m[:, None], line.weight)
 
 
 def _divided(fewer: Fan, data: Observations) -> Fan:
@@ -109,8 +119,11 @@ class OneLineStarts(Starts):
         self.usual = usual_count(self.groups)
 
     def _params(self, fan: Fan, data: Observations) -> Floats:
-        if (fixed := self.parameters.fixed).keys() & {"m", "k"}:
-            fan = _constrained(fan, data.logged, fixed.get("m"), fixed.get("k"))
+        if self.groups == 1:
+            pinned = self.distribution.fan(self.parameters.pin(np.ones((1, len(self.parameters)))))
+            if (fixed := self.parameters.fixed).keys() & {"m", "k"}:
+                fan = _constrained(fan, data.logged, fixed.get("m"), pinned)
+            fan = _held_in_range(fan, data.logged, pinned.x0)
         return self.parameters.pin(self.distribution.params_of(fan))
 
     def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:

@@ -16,6 +16,7 @@ from tracker.models.structures.mixture import Mixture
 
 BINS = 100  # of ages, for a rough count of the failures that a leaf would make
 LARGEST_SHARE = 0.9
+OUT_OF_REACH = 30  # sigmas between a leaf and the values that it was meant for
 
 
 class _Exposure(NamedTuple):
@@ -64,6 +65,8 @@ class Realising:
                 mean, deviation = np.exp(mean), np.exp(mean) * deviation
             sigma = deviation / law.deviation
             self._put(k, Place(mean - law.mean * sigma, sigma))
+            if self.parameters.held[leaf.columns].any():
+                self._bring_back(k, mean)
         self._params = self.parameters.pin(self._params)
         self._walk(self.distribution, 0, 0, among_failures=False)
         return self.parameters.pin(self._params)
@@ -71,6 +74,17 @@ class Realising:
     def _put(self, k: int, place: Place) -> None:
         leaf = self.leaves[k]
         self._params[:, leaf.columns] = np.column_stack(leaf.family.placed(place, self._lean[:, k]))
+
+    def _bring_back(self, k: int, mean: Floats) -> None:
+        """Where its fixed values put a leaf out of reach of the data, widen it or move it to suit them."""
+        family, columns = self.leaves[k].family, self.leaves[k].columns
+        self._params = self.parameters.pin(self._params)
+        loc, sigma = self._place(k)
+        if (lost := np.abs(loc - mean) > OUT_OF_REACH * sigma).any():
+            widths = np.array([each.stem == family.width for each in family.parameters])
+            wider = np.abs(loc - mean) if (widths & ~self.parameters.held[columns]).any() else sigma
+            placed = np.column_stack(family.placed(Place(mean, wider), self._lean[:, k]))
+            self._params[lost, columns] = placed[lost]
 
     def _place(self, k: int) -> Place:
         return self.leaves[k].family.place(self._params[:, self.leaves[k].columns])

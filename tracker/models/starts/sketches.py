@@ -86,6 +86,14 @@ def slices(data: Observations, k: int, spread: float) -> Sketch:
     return Sketch(mean, np.maximum(deviation, spread / (4 * k)), weight / counts.sum())
 
 
+def with_one_late(data: Observations, k: int, share: float) -> Sketch:
+    """The failures among all components but one, which is narrow and lies just beyond the last age seen."""
+    rest = slices(data, k - 1, max(moments(*failure_values(data))[1], data.span / 20))
+    rest.weight *= 1 - share
+    step, each = data.span / 4000, np.ones(len(rest))
+    return rest.with_one_more((data.ends[-1] + 20 * step) * each, step * each, share * each)
+
+
 def by_cause(data: Observations, causes: list[int], spread: float) -> Sketch:
     """Moment estimates from the failures that each of these recorded causes may have made."""
     assert data.suspects is not None

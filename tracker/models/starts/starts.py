@@ -45,6 +45,10 @@ class Starts(ABC):
         """Starts by origin, made from maxima with one component fewer."""
         return self.grow(fewer, data)
 
+    def late(self, data: Observations) -> Floats | None:
+        """Starts at which a component fails no unit in the data, and every one of its own just afterwards."""
+        return None
+
     def covering(self, params: Floats, data: Observations) -> Floats:
         """The same points, moved where need be so that their support holds the data."""
         return params

@@ -6,6 +6,7 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.families.family import Place
 from tracker.models.parameters import Parameters
+from tracker.models.starts.realising import OUT_OF_REACH
 from tracker.models.starts.sketches import spread_of
 from tracker.models.starts.starts import Starts
 from tracker.models.structures.threshold import Threshold
@@ -57,7 +58,11 @@ class FromBent(Starts):
         if not held[family.distance.centre_at]:
             loc = np.log(np.maximum(side * (middle - params[:, 2]), width) if held[2] else width / sigma)
         threshold = side * np.minimum(side * middle - np.exp(loc), side * self._edge(data) - width / 10)
-        own = family.distance.placed(Place(loc, width / np.exp(loc)), loc)
+        sigma = width / np.exp(loc)
+        if held[2]:  # a fixed centre may then lie far from the data, and only the spread can reach them
+            gap = np.abs(loc - np.log(np.maximum(side * (middle - params[:, 2]), width)))
+            sigma = np.where(gap > OUT_OF_REACH * sigma, gap, sigma)
+        own = family.distance.placed(Place(loc, sigma), loc)
         return self.parameters.pin(np.column_stack([*own, threshold]))
 
     def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:

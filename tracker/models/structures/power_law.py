@@ -76,21 +76,36 @@ class LogLinear(Mapped):
 
 
 class PowerLaw(LogLinear):
-    """At the covariate t, the scale is k t^-m."""
+    """At the covariate t, the scale is k (t / exp(x0))^-m."""
 
     parameters = (_SHAPE, Parameter("m", "real"), Parameter("k", "positive"))
     inner = SCATTER
 
+    def __init__(self, x0: float = 0.0) -> None:
+        self.x0 = x0
+
     def lines(self, params: Jets) -> list[Line]:
         shape, m, k = params
-        return [Line(jets.log(k), 1 / shape, Jet(np.ones_like(m.value)), -m)]
+        return [Line(jets.log(k) + m * self.x0, 1 / shape, Jet(np.ones_like(m.value)), -m)]
 
     def fan(self, params: Floats) -> Fan:
         ones = np.ones((len(params), 1))
-        return Fan(1 / params[:, 0], np.zeros(len(params)), np.log(params[:, 2]), params[:, 1:2], ones)
+        return Fan(
+            1 / params[:, 0], np.full(len(params), self.x0), np.log(params[:, 2]), params[:, 1:2], ones
+        )
 
     def params_of(self, fan: Fan) -> Floats:
-        return np.column_stack([1 / fan.sigma, fan.m, np.exp(fan.y0 + fan.m[:, 0] * fan.x0)])
+        return np.column_stack([1 / fan.sigma, fan.m, np.exp(fan.y0 + fan.m[:, 0] * (fan.x0 - self.x0))])
+
+    def taken_from(self, other: "PowerLaw", params: Jets) -> Jets:
+        """These parameters, from those of the same line with its k measured elsewhere."""
+        shape, m, k = params
+        return [shape, m, jets.exp(jets.log(k) + m * (other.x0 - self.x0))]
+
+    @np.errstate(all="ignore")
+    def given_to(self, other: "PowerLaw", params: Floats) -> Floats:
+        """The inverse of `taken_from`."""
+        return np.column_stack([params[:, :2], other.params_of(self.fan(params))[:, 2]])
 
 
 class PowerLawGroups(LogLinear):

@@ -8,9 +8,10 @@ search works in the bent law's.
 import numpy as np
 
 from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
 from tracker.models import jets
 from tracker.models.families.bent import Bent, BentNormal
-from tracker.models.families.family import Family, Paper, Place, Transformed
+from tracker.models.families.family import SHORT_OF_POLE, Family, Limits, Paper, Place, Transformed, has_pole
 from tracker.models.families.gev import GevMin
 from tracker.models.families.gumbel import GumbelMin
 from tracker.models.families.location_scale import LocationScale
@@ -90,6 +91,9 @@ class Weibull3(Threshold):
     name = "weibull3"
     label = "three-parameter Weibull"
     distance, bent, straight = Weibull(), GevMin(), GumbelMin()
+
+    def limits(self, data: Observations) -> Limits:
+        return {"shape": (1 / SHORT_OF_POLE, np.inf)} if has_pole(data, 1) else {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         regular = params[0] > 2 or held[2]

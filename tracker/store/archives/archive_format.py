@@ -20,15 +20,19 @@ from tracker.store.schema import Moment, metadata
 from tracker.store.values import as_json, storable
 
 FORMAT = "root-tracker archive"
-VERSION = 2
-# For each version that is read: the columns that it lacks, by table, with the values that they get.
-LACKING: dict[int, dict[str, dict[str, object]]] = {
-    1: {
+VERSION = 3
+# The columns that each version added, by table, with the values that they get in an older archive.
+ADDED: dict[int, dict[str, dict[str, object]]] = {
+    1: {},
+    2: {
         "datasets": {"left_truncated": 0, "right_truncated": 0, "causes": None, "covariates": None},
         "observations": {"entry": None, "truncated_at": None, "cause": None, "covariates": None},
         "fits": {"parameters": None, "can_bootstrap": None},
     },
-    2: {},
+    3: {
+        "fits": {"concerns": None, "rules_version": None},
+        "bounds": {"quantile": 0.1, "level": 0.95, "side": "both", "missing": None},
+    },
 }
 LOCAL = {"lease_holder", "lease_expires", "lease_taken", "finished_before"}  # of no meaning elsewhere
 
@@ -119,12 +123,17 @@ def _lines(path: Path) -> Iterator[bytes]:
             yield line
 
 
+def _lacking(version: int, table: Table) -> dict[str, object]:
+    later = (tables.get(table.name, {}) for added_in, tables in ADDED.items() if added_in > version)
+    return {name: value for columns in later for name, value in columns.items()}
+
+
 def _chunks(path: Path) -> Iterator[Chunk]:
     lines, digest = _lines(path), hashlib.sha256()
     first = next(lines, b"")
     if not first.startswith(b'{"format":' + json.dumps(FORMAT).encode()):
         raise gzip.BadGzipFile("Not a gzipped file")
-    if (version := json.loads(first)["version"]) not in LACKING:
+    if (version := json.loads(first)["version"]) not in ADDED:
         raise InputError(
             f"{path} is an archive of version {version!r:.20}, newer than this program. Upgrade root-tracker."
         )
@@ -138,7 +147,7 @@ def _chunks(path: Path) -> Iterator[Chunk]:
             return
         digest.update(line)
         table = metadata.tables[content["table"]]
-        lacking = LACKING[version].get(table.name, {})
+        lacking = _lacking(version, table)
         readers = {column.name: _reader(column) for column in carried(table) if column.name not in lacking}
         _require(
             sorted(content["columns"]) == sorted(readers), f"{table.name} has other columns than it should"

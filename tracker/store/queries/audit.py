@@ -1,13 +1,15 @@
 """The audit trail of a fit: who launched it, what was decided, and why each root was or was not chosen."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import Connection
 
 from tracker.roots.choose import RULES, choose
 from tracker.store import schema
 from tracker.store.lookup import require
-from tracker.store.queries import decisions, fits, status
+from tracker.store.queries import decisions, edges, fits, status
 from tracker.store.records.fits import Audit, Decision, Software
-from tracker.store.records.roots import LIVES, Life, RootRecord
+from tracker.store.records.roots import LIVES, EdgeRecord, Life, RootRecord
 
 _NOT_A_MAXIMUM = {
     "saddle": "a saddle: the likelihood rises from it in some direction",
@@ -16,7 +18,7 @@ _NOT_A_MAXIMUM = {
 }
 
 
-def _why(root: RootRecord, best: RootRecord | None, decision: Decision) -> str:
+def _why(root: RootRecord, best: RootRecord | None, top: EdgeRecord | None, decision: Decision) -> str:
     remark = f" ({'spurious: ' * root['spurious']}{root['note']})" if root["note"] else ""
     if root["chosen"]:
         how = "" if decision["rule"] else f" by {decision['by']}"
@@ -25,16 +27,17 @@ def _why(root: RootRecord, best: RootRecord | None, decision: Decision) -> str:
         return _NOT_A_MAXIMUM[root["kind"]]
     if root["spurious"] or best is None:
         return f"spurious: {root['note']}"
+    gap = (top or best)["loglik"] - root["loglik"]
     if root is best:
-        return f"the highest regular maximum, passed over{remark}"
-    gap = best["loglik"] - root["loglik"]
+        fate = f"but {gap:.2f} below edge {top['edge']}" if top else "passed over"
+        return f"the highest regular maximum, {fate}{remark}"
     if root["rival"]:
         return f"a rival: {gap:.2f} lower, inside the 95% likelihood-ratio region{remark}"
     return f"regular, but {gap:.2f} lower{remark}"
 
 
-def _range(roots: list[RootRecord], life: Life) -> list[float] | None:
-    values = [value for root in roots if (value := root[life]) is not None]
+def _range(points: Sequence[RootRecord | EdgeRecord], life: Life) -> list[float] | None:
+    values = [value for point in points if (value := point[life]) is not None]
     return [min(values), max(values)] if len(values) > 1 else None
 
 
@@ -45,13 +48,20 @@ def audit(connection: Connection, fit_id: int) -> Audit:
     software: Software = require(connection, schema.fits, fit["fit"]).software or launched_with
     made = decisions.history(connection, fit["fit"])
     best = next((root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]), None)
+    contending: list[RootRecord | EdgeRecord] = [
+        *fits.contenders(fit),
+        *(e for e in fit["edges"] if e["role"]),
+    ]
+    top = next((edge for edge in fit["edges"] if edge["role"] == "top"), None)
     return {
         **fit,
-        "roots": [{**root, "why": _why(root, best, made[-1])} for root in fit["roots"]],
+        "roots": [{**root, "why": _why(root, best, top, made[-1])} for root in fit["roots"]],
         "by": batch.launched_by,
         **software,
         "pruned": status.pruned(connection, batch.id),
-        "rules": {rule: choose(fits.maxima(fit["roots"]), rule)[0] for rule in RULES},
-        "rival_range": {life: _range(fits.contenders(fit), life) for life in LIVES},
+        "rules": {
+            rule: choose(fits.maxima(fit["roots"]), edges.levels(fit["edges"]), rule)[0] for rule in RULES
+        },
+        "rival_range": {life: _range(contending, life) for life in LIVES},
         "decisions": made,
     }

@@ -26,7 +26,7 @@ _CHOSEN = fits.join(decisions, in_force(fits.c.id))
 
 
 class CellRecipe(TypedDict):
-    """The keys of a simulation's stored recipe that a summary reads."""
+    """Some of the keys of a `batches.simulation.Recipe`."""
 
     model: str
     components: int
@@ -56,15 +56,30 @@ class TestKind(NamedTuple):
     information: str | None
 
 
+class BoundKind(NamedTuple):
+    method: str
+    quantile: float
+    level: float
+    side: str
+
+
+class StoredBounds(NamedTuple):
+    lower: float | None
+    upper: float | None
+    missing: dict[str, str]
+    in_force: bool  # whether they are of the root that is chosen now
+
+
 @dataclass
 class Cell:
     about: CellAbout
     states: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
+    concerns: Counter[str] = field(default_factory=Counter)
+    bounds: dict[BoundKind, list[StoredBounds]] = field(default_factory=lambda: defaultdict(list))
     fits_with: Counter[str] = field(default_factory=Counter)  # each sort of root
-    # At the chosen roots: estimates by name, in the order of the fits; bounds on B10 by method; p-values by fit.
+    # At the chosen roots: estimates by name, in the order of the fits; p-values by fit.
     estimates: dict[str, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
-    bounds: dict[str, list[list[float | None]]] = field(default_factory=lambda: defaultdict(list))
     p_values: dict[TestKind, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
 
 
@@ -97,6 +112,10 @@ def _cells(connection: Connection, of_batch: Any) -> dict[int, Cell]:
     for cell, state, verdict, count in connection.execute(counts):
         cells[cell].states[state] += count
         cells[cell].verdicts[verdict] += count
+    for cell, concerns in connection.execute(
+        select(f.cell, f.concerns).where(of_batch, f.verdict != "clear")
+    ):
+        cells[cell].concerns.update(concerns or ())
     return cells
 
 
@@ -119,6 +138,15 @@ def _at_chosen(table: Any, number: str, *columns: Any) -> Any:
     return select(fits.c.cell, *columns).select_from(source)
 
 
+def _add_bounds(connection: Connection, of_batch: Any, cells: dict[int, Cell]) -> None:
+    query = select(fits.c.cell, bounds, decisions.c.root.label("chosen"))
+    for row in connection.execute(
+        query.select_from(_CHOSEN.join(bounds, bounds.c.fit_id == fits.c.id)).where(of_batch)
+    ):
+        found = StoredBounds(row.lower, row.upper, row.missing or {}, row.root == row.chosen)
+        cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
+
+
 def gather(connection: Connection, batch_id: int) -> list[Cell]:
     of_batch = fits.c.batch_id == require(connection, batches, batch_id).id
     cells = _cells(connection, of_batch)
@@ -130,9 +158,7 @@ def gather(connection: Connection, batch_id: int) -> list[Cell]:
     lives = _at_chosen(roots, "number", roots.c.b10).where(of_batch, roots.c.b10.is_not(None))
     for cell, b10 in connection.execute(lives.order_by(fits.c.id)):
         cells[cell].estimates["B10"].append(Estimate(b10, None))
-    bounded = _at_chosen(bounds, "root", bounds.c.method, bounds.c.lower, bounds.c.upper).where(of_batch)
-    for cell, method, *ends in connection.execute(bounded):
-        cells[cell].bounds[method].append(ends)
+    _add_bounds(connection, of_batch, cells)
     tested = _at_chosen(tests, "root", t.fit_id, t.p_value, t.statistic, t.method, t.information).where(
         of_batch
     )

@@ -1,5 +1,6 @@
 """Queries of fits and their roots. Each follows the latest decision."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +11,13 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, Select, and_, exists, func, or_, select, tuple_
 
 from tracker.models.formula import spellings
+from tracker.models.placeholders import DATA, FIT
 from tracker.models.support import Support
-from tracker.roots.choose import Maximum, rivals
-from tracker.roots.spurious import Thresholds, flag
+from tracker.roots.choose import FIRST_RULES, Maximum, judge
+from tracker.roots.spurious import SWAPPED, Thresholds, flag
 from tracker.store import released, schema
 from tracker.store.lookup import require
+from tracker.store.queries import edges
 from tracker.store.queries.datasets import census
 from tracker.store.queries.decisions import history, in_force, last_ruling, overridden
 from tracker.store.records.fits import Fit, FitName, FitRow
@@ -80,6 +83,7 @@ def _summaries() -> Select[Any]:
             fits.c.state,
             fits.c.error,
             fits.c.verdict,
+            fits.c.concerns,
             decisions.c.root.label("chosen"),
             overridden(fits.c.id).label("overridden"),
             roots.c.loglik,
@@ -125,6 +129,7 @@ def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
             "tags": sorted(labels[row.batch]),
             "causes": row.options.get("causes", []),
             "regress": row.options.get("regress", {}),
+            "concerns": row.concerns or [],
         }
         for row in rows
     ]
@@ -196,6 +201,12 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Root
     ]
 
 
+def _ready_to_run(advice: str, fit: FitRow) -> str:
+    """Its commands with the numbers that the fit and its data have in this database."""
+    numbers = {DATA: f"dataset:{fit['dataset']}", FIT: str(fit["fit"])}
+    return re.sub(rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice)
+
+
 def show(connection: Connection, fit_id: int) -> Fit:
     """A fit with every root."""
     fit = require(connection, fits, fit_id)
@@ -206,7 +217,7 @@ def show(connection: Connection, fit_id: int) -> Fit:
     record: Fit = {
         **summary,
         "uuid": fit.uuid,
-        "advice": fit.advice,
+        "advice": fit.advice and _ready_to_run(fit.advice, summary),
         "test_note": fit.test_note,
         "can_bootstrap": released.can_bootstrap(fit.test_note)
         if fit.can_bootstrap is None
@@ -224,10 +235,13 @@ def show(connection: Connection, fit_id: int) -> Fit:
         "search": fit.search,
         "parameters": fit.parameters or released.parameters(fit.param_names or (), fit.components),
         "roots": _roots(connection, fit.id, summary["chosen"]),
+        "edges": edges.of_fit(connection, fit),
+        "rules_version": fit.rules_version or FIRST_RULES if fit.state == "done" else None,
+        "reflagged": False,
     }
     made = history(connection, fit.id)
-    if made and (thresholds := last_ruling(made).thresholds) != fit.options["thresholds"]:
-        record["roots"] = reflagged(record, thresholds)
+    if made and (thresholds := last_ruling(made).thresholds) != made[0]["thresholds"]:
+        return reflagged(record, Thresholds.of_ruling(thresholds))
     return record
 
 
@@ -257,22 +271,25 @@ def role_of(root: RootRole) -> RootRole:
 
 def maxima(found: Sequence[RootRecord]) -> list[Maximum]:
     return [
-        Maximum(root["root"], root["loglik"], root["spurious"]) for root in found if root["kind"] == "maximum"
+        Maximum(root["root"], root["loglik"], root["spurious"], root["note"] == SWAPPED)
+        for root in found
+        if root["kind"] == "maximum"
     ]
 
 
-def reflagged(fit: Fit, thresholds: dict[str, float]) -> list[RootRecord]:
-    """The roots as other thresholds see them. What is stored stays as the fit made it."""
-    found = [root.copy() for root in fit["roots"]]
+def reflagged(fit: Fit, thresholds: Thresholds) -> Fit:
+    """The fit with its roots and edges as other thresholds see them. What is stored stays as the fit made it."""
+    found, beyond = [root.copy() for root in fit["roots"]], [edge.copy() for edge in fit["edges"]]
     for root in (root for root in found if root["supports"]):
-        root["spurious"], root["note"], _ = flag(
-            [Support(**each) for each in root["supports"]], Thresholds(**thresholds)
-        )
-    if maxima(found) != maxima(fit["roots"]):
-        rivalling = rivals(maxima(found), fit["free_params"])
+        flagged = flag([Support(**each) for each in root["supports"]], thresholds)
+        root["spurious"], root["note"] = flagged.spurious, flagged.note
+    if changed := maxima(found) != maxima(fit["roots"]):
+        judgement = judge(maxima(found), edges.levels(beyond), fit["free_params"])
         for root in found:
-            root["rival"] = root["root"] in rivalling
-    return found
+            root["rival"] = root["root"] in judgement.rivals
+        for edge in beyond:
+            edge["role"], edge["favoured"] = judgement.role(edge["edge"]), judgement.favoured == edge["edge"]
+    return {**fit, "roots": found, "edges": beyond, "reflagged": changed}
 
 
 def contenders(fit: Fit) -> list[RootRecord]:

@@ -23,11 +23,15 @@ def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
     units = connection.execute(
         select(datasets.c.units).where(datasets.c.id == rows[0]["dataset"])
     ).scalar_one()
-    ratios = select(tests.c.fit_id, tests.c.p_value).join(schema.fits, schema.fits.c.id == tests.c.fit_id)
+    ratios = select(tests).join(schema.fits, schema.fits.c.id == tests.c.fit_id)
     ratios = ratios.where(schema.fits.c.batch_id == batch_id, tests.c.statistic == "lr")
-    p_values = dict(connection.execute(ratios).all())
+    tested = {test.fit_id: test for test in connection.execute(ratios)}
+    p_values = {fit: test.p_value for fit, test in tested.items()}
+    against = {fit: test.settings.get("against_model") for fit, test in tested.items()}
     scores = [criteria(row["loglik"], row["free_params"], units) for row in rows]
     ranks = {name: _ranks([score[name] for score in scores]) for name in CRITERIA}
+    of_batch = select(schema.fits.c.id, schema.fits.c.options).where(schema.fits.c.batch_id == batch_id)
+    options = dict(connection.execute(of_batch).all())
     return [
         {
             **rows[place],
@@ -35,9 +39,11 @@ def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
             "aicc": scores[place]["aicc"],
             "bic": scores[place]["bic"],
             "lr_p_value": p_values.get(rows[place]["fit"]),
+            "lr_against": against.get(rows[place]["fit"]),
             "aic_rank": ranks["aic"][place],
             "aicc_rank": ranks["aicc"][place],
             "bic_rank": ranks["bic"][place],
+            "fix": options[rows[place]["fit"]]["fix"],
         }
         for place in sorted(range(len(rows)), key=lambda place: ranks[by][place] or inf)
     ]

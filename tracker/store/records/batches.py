@@ -74,6 +74,19 @@ class TestCalibration(TypedDict):
     uniformity_p: float
 
 
+class BoundSummary(TypedDict):
+    """How often bounds miss the truth over a cell's fits. One that was not found counts as a miss."""
+
+    method: str
+    quantile: float
+    level: float
+    side: str
+    truth: float | None  # None for the life of a share that never fails
+    lower_misses: Rate | None  # None where that side was not asked for
+    upper_misses: Rate | None
+    not_found: int
+
+
 class CellSummary(FitCounts):
     """The verdicts and the sorts of root are shares of the fits that are done, and None if none is."""
 
@@ -94,3 +107,5 @@ class CellSummary(FitCounts):
     params: dict[str, EstimatorSummary]
     b10_coverage: dict[str, Rate]  # by method of bounds
     tests: list[TestCalibration]
+    concerns: dict[str, float | None]
+    bounds: list[BoundSummary]

@@ -35,6 +35,7 @@ class Replay(TypedDict):
     verdict: ReplayedVerdict
     maxima: list[ReplayedMaximum]
     versions: dict[str, VersionChange]
+    newer_rules: bool  # whether the same maxima now get another flag, choice or verdict by newer rules
 
 
 class Alteration(TypedDict):

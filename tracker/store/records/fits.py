@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NotRequired, TypedDict
 
 from tracker.store.records.datasets import FitData
-from tracker.store.records.roots import Life, ParameterRecord, RootRecord
+from tracker.store.records.roots import EdgeRecord, Life, ParameterRecord, RootRecord
 from tracker.store.records.search import BasinRequest, SearchSummary
 from tracker.store.records.upkeep import Pruning
 
@@ -42,6 +42,7 @@ class FitRow(FitName):
     created: str
     tags: list[str]
     causes: list[str]  # a component each, where the model uses those that the data record
+    concerns: list[str]  # why it is not clear
 
 
 class RankedFit(FitRow):
@@ -49,9 +50,11 @@ class RankedFit(FitRow):
     aicc: float | None
     bic: float | None
     lr_p_value: float | None
+    lr_against: str | None  # the simpler model of that test
     aic_rank: int | None
     aicc_rank: int | None
     bic_rank: int | None
+    fix: dict[str, float]
 
 
 class FitOptions(TypedDict):
@@ -67,7 +70,7 @@ class FitOptions(TypedDict):
     thresholds: dict[str, float]
     probes: bool
     tests: list[Mapping[str, object]]
-    bounds: list[str]
+    bounds: list[str | Mapping[str, object]]
     traces: str
     basins: BasinRequest | None
     # Fits stored under schema 0002 lack these.
@@ -90,6 +93,9 @@ class Fit(FitRow):
     search: SearchSummary | None
     parameters: list[ParameterRecord]
     roots: list[RootRecord]
+    edges: list[EdgeRecord]
+    rules_version: int | None  # of the rules that gave its verdict
+    reflagged: bool  # whether its roots are shown by other thresholds than gave its verdict
 
 
 class Decision(TypedDict):

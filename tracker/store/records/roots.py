@@ -27,10 +27,33 @@ class SupportRecord(TypedDict):
     exposed: NotRequired[bool]
     recorded: NotRequired[bool]
     swapped: NotRequired[bool]
+    fixed: NotRequired[bool]
+    gain: NotRequired[float | None]
+
+
+class EdgeRecord(TypedDict):
+    """The best that the likelihood does at one boundary of its parameters."""
+
+    edge: int
+    kind: str
+    model: str | None  # None where no named model describes it
+    params_of: str  # the model of which `params` is a point
+    components: int
+    fix: dict[str, float]
+    stand_in: dict[str, float]  # values that put a component where the data cannot see it
+    free_params: int
+    loglik: float
+    params: dict[str, float]
+    b1: float | None
+    b10: float | None
+    lacks: str | None  # fewer or share, if it has that much less structure than the fit's model
+    contends: bool  # whether it enters the verdict, and not only the bounds
+    role: str | None  # top, simpler or rival
+    favoured: bool  # whether predictions come from it
 
 
 class TestRecord(TypedDict):
-    root: int
+    root: int | None
     statistic: str
     method: str | None  # None where there is no p-value
     information: str | None
@@ -89,11 +112,17 @@ class AccelerationRecord(TypedDict):
     factor: float | None
     lower: float | None
     upper: float | None
+    missing: dict[str, str]
 
 
-class Prediction(RootRole):
-    """A quantile, or the reliability at a time, with its confidence bounds."""
+class Prediction(TypedDict):
+    """A quantile, the reliability at a time, or a parameter, with its confidence bounds."""
 
+    root: int | None  # None where an edge answers, or no unit has failed
+    kind: str
+    spurious: bool
+    chosen: bool
+    rival: bool
     quantile: float | None
     time: float | None
     covariate: float | None
@@ -108,3 +137,9 @@ class Prediction(RootRole):
     seed: str | None
     at: dict[str, float | str]  # the condition of use
     acceleration: list[AccelerationRecord]
+    parameter: str | None
+    model: str  # the one that answers
+    missing: dict[str, str]  # why each figure that was asked for is None, or the end of its range
+    conditional: bool  # whether the bounds hold only if this root, or this edge's model, is the right one
+    outside: bool  # whether the estimate lies outside its bounds
+    notes: list[str]

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import Connection, bindparam, insert, update
+from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from tracker.build import versions
 from tracker.data.observations import Observations
@@ -17,6 +17,7 @@ from tracker.store.writing import bulk, datasets
 from tracker.store.writing.rows import PlannedFit
 
 USES_AT_ONCE = 1000
+_PLANNED = ("uuid", "batch_id", "use", "position", "cell", *PlannedFit._fields, "state")
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,15 @@ def _use_row(connection: Connection, batch_id: int, number: int, use: Use) -> tu
     return batch_id, number, dataset_id, *texts, use.series, use.replicate, recipe, truth
 
 
+def _pending(plan: PlannedFit) -> tuple[Any, ...]:
+    return *plan[:-1], as_json(plan.options), "pending"
+
+
 def add_fits(
     connection: Connection, batch_id: int, uses: Iterable[Use], planned: Sequence[Sequence[PlannedFit]]
 ) -> None:
     """Store a pending fit for each pair of a dataset and a planned fit. Each series has as many of those."""
-    columns = ("uuid", "batch_id", "use", "position", "cell", *PlannedFit._fields, "state")
-    by_series = [[(*plan[:-1], as_json(plan.options), "pending") for plan in plans] for plans in planned]
+    by_series = [list(map(_pending, plans)) for plans in planned]
     each = len(planned[0])
     numbered = enumerate(uses, start=1)
     while page := list(islice(numbered, max(1, USES_AT_ONCE // each))):
@@ -80,7 +84,17 @@ def add_fits(
             for number, use in page
             for i, plan in enumerate(by_series[use.series])
         ]
-        bulk.insert(connection, fits, rows, columns)
+        bulk.insert(connection, fits, rows, _PLANNED)
+
+
+def append_fits(connection: Connection, batch_id: int, planned: Sequence[PlannedFit]) -> None:
+    """Add pending fits to a batch of one dataset."""
+    held = connection.execute(select(func.count()).where(fits.c.batch_id == batch_id)).scalar_one()
+    rows = [
+        (str(uuid4()), batch_id, 1, position, position + 1, *_pending(plan))
+        for position, plan in enumerate(planned, start=held)
+    ]
+    bulk.insert(connection, fits, rows, _PLANNED)
 
 
 def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observations]) -> None:

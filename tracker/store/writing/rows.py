@@ -12,6 +12,7 @@ from tracker.fitting.evidence import Evidence
 from tracker.inference.gof import Test
 from tracker.models.outcome import Outcome
 from tracker.models.parameter import Parameter
+from tracker.roots.choose import RULES_VERSION
 from tracker.store import traces
 from tracker.store.records.fits import Software
 from tracker.store.records.roots import ParameterRecord
@@ -43,6 +44,8 @@ class Done(NamedTuple):
     parameters: list[ParameterRecord]
     search: SearchSummary
     trace_bytes: int
+    concerns: list[str]
+    rules_version: int
 
 
 class Failed(NamedTuple):
@@ -83,6 +86,29 @@ def _roots(fit: int, evidence: Evidence) -> Tables:
         params += [(fit, number, position, *estimate) for position, estimate in enumerate(estimates, start=1)]
         eigenvalues += [(fit, number, *each) for each in enumerate(root.eigenvalues.tolist(), start=1)]
     return {"roots": roots, "root_params": params, "root_eigenvalues": eigenvalues}
+
+
+def _edges(fit: int, evidence: Evidence) -> Tables:
+    rows, judgement = [], evidence.judgement
+    for edge, level, lives in zip(evidence.edges, evidence.levels, evidence.edge_lives.tolist(), strict=True):
+        less = edge.less
+        name, components = (less.name, less.components) if less else (None, None)
+        fix, stand_in = (less.fix, less.stand_in) if less else ({}, {})
+        params = named(edge.model.parameters.names, edge.params.tolist())
+        estimates = as_json({key: value for key, value in params.items() if key not in stand_in})
+        model = (edge.kind, name, components, as_json(fix), as_json(stand_in), level.free)
+        status = (edge.lacks, level.contends, judgement.role(level.edge), judgement.favoured == level.edge)
+        rows.append((fit, level.edge, *model, edge.loglik, estimates, *map(finite, lives), *status))
+    return {"edges": rows}
+
+
+def _bounds(fit: int, evidence: Evidence) -> Tables:
+    rows = []
+    for request, quantile, found in evidence.bounds:
+        ends = (finite(found.lower), finite(found.upper))
+        asked = (quantile, request.level, request.side)
+        rows.append((fit, evidence.chosen, request.method, *ends, *asked, as_json(found.missing)))
+    return {"bounds": rows}
 
 
 def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
@@ -162,7 +188,8 @@ def parameter_records(parameters: Iterable[Parameter]) -> list[ParameterRecord]:
 
 
 def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
-    tables = {**_roots(fit_id, evidence), **_attempts(fit_id, evidence, volume)}
+    tables = _roots(fit_id, evidence) | _edges(fit_id, evidence) | _bounds(fit_id, evidence)
+    tables |= _attempts(fit_id, evidence, volume)
     fit = Done(
         verdict=evidence.verdict,
         advice=evidence.advice,
@@ -173,11 +200,10 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
         parameters=parameter_records(evidence.parameters),
         search=_search(evidence),
         trace_bytes=sum(len(row[2]) for row in tables["traces"]),
+        concerns=evidence.concerns,
+        rules_version=RULES_VERSION,
     )
     choice = Choice(evidence.chosen, evidence.rule, asdict(evidence.thresholds), evidence.reason)
-    tables["bounds"] = [
-        (fit_id, evidence.chosen, method, b.lower, b.upper) for method, b in evidence.bounds.items()
-    ]
     tables |= _tallies(fit_id, evidence, tables["attempts"])
     return Finished(fit_id, fit, tables, evidence.tests, choice)
 

@@ -62,6 +62,9 @@ def density(subject: FitSubject) -> Figure:
         if root["chosen"] and fitted.model.mixing:
             parts = fitted.model.mixing.memberships(params[None], Observations.of(x))[0] * height[:, None]
             _components(axes, subject, x, parts.T)
+    for position, (label, edge) in enumerate(subject.edges):
+        height = np.diff(edge.model.curves.cdf(edge.params[None], grid)[0]) / np.diff(grid)
+        axes.plot(x, height, **style.edge_look(position), label=label, zorder=4)
     top = max(tallest, min(peak, 2.5 * tallest) or peak) * 1.08 or 1.0  # a spike may leave the frame
     axes.set(xlim=(grid[0], grid[-1]), ylim=(0, top), xlabel="Time or value", ylabel="Density")
     style.legend(figure, axes, 4)

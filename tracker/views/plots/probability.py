@@ -13,6 +13,7 @@ from tracker.inference.fitted import Fitted
 from tracker.inference.positions import positions
 from tracker.inference.proportions import Z_95
 from tracker.models import factors
+from tracker.models.edge_kinds import EARLY
 from tracker.models.factors import Condition
 from tracker.models.families.family import RESIDUAL_PAPER, Paper
 from tracker.views import words
@@ -74,7 +75,7 @@ def _curves(
                 color=look["color"],
                 alpha=0.14,
                 linewidth=0,
-                label=None if series else "its 95% pointwise band",
+                label=None if series else "its 95% pointwise Wald band",
             )
 
 
@@ -84,6 +85,11 @@ def _one_population(axes: Axes, subject: FitSubject, paper: Paper) -> None:
     across = rule(axes, paper, origin, np.r_[x, data.ends], share, "Time or value")
     points(axes, x - origin, paper.law.quantile(share), subject.data_label)
     _curves(axes, subject, paper, across, {}, {}, band=True)
+    for position, (label, edge) in enumerate(subject.edges):
+        share = edge.model.curves.cdf(edge.params[None], across)[0].clip(1e-300, 1 - 1e-15)
+        seen = across >= (data.ends[data.ends > origin][0] if edge.kind == EARLY else -np.inf)
+        look = style.edge_look(position)
+        axes.plot(across[seen] - origin, paper.law.quantile(share)[seen], **look, label=label, zorder=5)
 
 
 def _by_condition(
@@ -110,7 +116,7 @@ def _by_condition(
             [],
             [],
             color=style.INK,
-            label=f"in use: {style.plain(words.condition(use), 80)}, with its 95% band",
+            label=f"in use: {style.plain(words.condition(use), 80)}, with its 95% Wald band",
         )
         _curves(axes, subject, paper, across, use, {"color": style.INK}, band=True)
     return lines if subject.leading else {}

@@ -17,8 +17,9 @@ from tracker.inference import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
 from tracker.store.records.roots import RootRecord
+from tracker.views import edges
 from tracker.views.plots import style
-from tracker.views.plots.subjects import FitSubject
+from tracker.views.plots.subjects import SHOWN_EDGES, FitSubject
 
 REACH = 2.2  # standard errors around the roots
 DEPTHS = [0, 0.5, 1, 2, 3, 5, 8, 12, 20]  # of the contours, below the best regular maximum
@@ -49,8 +50,13 @@ def waterfall(subject: FitSubject) -> Figure:
     levels = np.array([roots[root - 1]["loglik"] for root in ends if root] or [0.0])
     # A few very low roots would squeeze the ones that matter.
     lowest = min([np.quantile(levels, 0.03), *(root["loglik"] for root in subject.leading)])
-    low, high = style.padded([max(levels.min(), lowest - (levels.max() - lowest) / 2), levels.max()], 0.1)
-    low, high = (low, high) if np.ptp(levels) else (levels[0] - 1, levels[0] + 1)
+    beyond = edges.bearing(subject.record)[:SHOWN_EDGES]
+    shown = np.r_[levels if roots else [], [edge["loglik"] for edge in beyond]] if beyond else levels
+    lowest = min([lowest if roots else shown.min(), *(edge["loglik"] for edge in beyond)])
+    low, high = style.padded([max(shown.min(), lowest - (shown.max() - lowest) / 2), shown.max()], 0.1)
+    low, high = (low, high) if np.ptp(shown) else (shown[0] - 1, shown[0] + 1)
+    for position, edge in enumerate(beyond):
+        axes.axhline(edge["loglik"], **style.edge_look(position), label=edges.label(edge))
     groups = defaultdict(list)
     for rank, root in enumerate(ends, start=1):
         groups[_look(subject, root)].append(
@@ -65,7 +71,7 @@ def waterfall(subject: FitSubject) -> Figure:
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set_yticks(axes.get_yticks()[1:-1] if roots else [])
+    axes.set_yticks(axes.get_yticks()[1:-1] if roots or beyond else [])
     style.legend(figure, axes)
     return figure
 

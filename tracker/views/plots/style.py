@@ -124,6 +124,11 @@ def about(fit: FitName) -> str:
     return f"Fit {fit['fit']}: {words.model(fit)} on {fit['name']}"
 
 
+def edge_look(position: int) -> Look:
+    """Edges are in ink, so that no colour of a root is theirs."""
+    return {"color": INK if position == 0 else GREY, "linestyle": (0, (6, 2, 1, 2)), "linewidth": 1.4}
+
+
 def root_label(root: RootRole) -> str:
     return f"root {root['root']}, {words.role(root)}"
 

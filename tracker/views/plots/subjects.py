@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from tracker.api.arguments import by_column
 from tracker.api.history import History
-from tracker.api.predictions import in_use
-from tracker.batches import own_models
+from tracker.api.inference import read
+from tracker.api.questions import in_use
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
+from tracker.fitting.answering import beyond_the_corner
 from tracker.inference.fitted import Fitted
 from tracker.inference.positions import Cdf
 from tracker.models.factors import Condition, as_covariates
+from tracker.roots.edges import Edge
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import cells, rates
@@ -22,8 +23,10 @@ from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Audit
 from tracker.store.records.roots import RootRecord
 from tracker.store.records.search import Attempt, Iterate
+from tracker.views import edges as edge_view
 
 SHOWN_ROOTS = 4
+SHOWN_EDGES = 2
 
 At = Mapping[str, object] | str | Sequence[str] | None  # the condition of use, as the user gave it
 
@@ -53,10 +56,21 @@ class FitSubject:
         return contenders(self.record)[:SHOWN_ROOTS]
 
     @cached_property
+    def stored(self) -> Stored:
+        return read(self.db, self.number, self.model)
+
+    @property
     def fitted(self) -> Fitted:
-        _, own = own_models.resolve([] if self.model is None else [self.model])
-        with open_database(self.db) as database, database.reading() as connection:
-            return Stored.load(connection, self.number, own).fitted
+        return self.stored.fitted
+
+    @property
+    def edges(self) -> list[tuple[str, Edge]]:
+        """Those that bear on the verdict, each with its label."""
+        shown = edge_view.bearing(self.record)[:SHOWN_EDGES]
+        found = [(edge_view.label(each), self.fitted.edges[each["edge"] - 1]) for each in shown]
+        if found and (steeper := beyond_the_corner(self.fitted)) and not steeper.mirrored:
+            found.insert(0, ("with the threshold fixed", steeper.edge))
+        return found
 
     @property
     def with_cdf(self) -> Fitted:
@@ -66,10 +80,7 @@ class FitSubject:
 
     @cached_property
     def in_use(self) -> Condition:
-        if not self.at:
-            return {}
-        columns = [factor.column for factor in self.fitted.model.factors]
-        return in_use(self.fitted.model, None, by_column("--at", "VALUE", self.at, columns))
+        return in_use(self.fitted.model, None, self.at) if self.at else {}
 
     def cdf(self, at: Condition) -> Cdf | None:
         """The distribution function at the first leading root, if there is one."""

@@ -6,7 +6,11 @@ from fastapi import APIRouter, Query
 
 from tracker.api import predictions
 from tracker.api.history import History
+from tracker.api.inference import read
+from tracker.api.questions import Question
+from tracker.batches.planned_bounds import checked_request
 from tracker.errors import pick
+from tracker.inference.fitted import spread_here
 from tracker.store.address import Target
 from tracker.store.records.roots import ComparedRoot, Prediction
 
@@ -26,23 +30,15 @@ def routes(db: Target) -> APIRouter:
         covariate: float | None = None,
         level: float = 0.95,
         side: str = "both",
-        method: str = "wald",
+        method: str = "calibrated",
         root: int | None = None,
         at: Annotated[list[str] | None, Query(description="COLUMN=VALUE; repeatable")] = None,
+        parameters: bool = False,
     ) -> list[Prediction]:
-        """Predictions by wald or profile. The bootstrap needs a cluster, which the server does not start."""
-        return predictions.predict(
-            fit,
-            quantiles=quantile or (),
-            times=time or (),
-            covariate=covariate,
-            at=at,
-            level=level,
-            side=side,
-            method=pick("method", method, ("wald", "profile")),
-            root=root,
-            db=db,
-        )
+        """Predictions by calibrated, profile or wald. The server draws any resamples itself."""
+        question = Question.checked(quantile or (), time or (), parameters, covariate, at)
+        request = checked_request(pick("method", method, ("calibrated", "wald", "profile")), level, side)
+        return predictions.answer(read(db, fit, None), question, request, root, None, spread_here)
 
     # The queries' own signatures describe the routes, so the API cannot drift from the commands.
     endpoints: dict[str, Any] = {

@@ -65,7 +65,7 @@ def routes(db: Target) -> APIRouter:
 
     @router.get("/fits/{fit}/report")
     def fit_report(fit: int) -> str:
-        return pages.report(fit, db=db)
+        return pages.fit_page(fit, db, web=False)
 
     @router.get("/fits/{fit}/attempts")
     def attempts(request: Request, fit: int) -> str:

@@ -1,0 +1,88 @@
+"""What `select` does once its models are fitted: it tries those that their edges name, and tests the simpler."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from tracker.api.batches import silent
+from tracker.batches import coordinator
+from tracker.batches.cluster import Where
+from tracker.batches.plan import FitPlan
+from tracker.batches.pool import Progress
+from tracker.batches.stored import Stored
+from tracker.errors import InputError
+from tracker.inference import gof
+from tracker.inference.fitted import Spread
+from tracker.models import edges
+from tracker.models.edge_kinds import EARLY, FEWER, ROOTED, SHARE
+from tracker.models.request import OwnModels
+from tracker.store.database import Database
+from tracker.store.queries import fits
+from tracker.store.writing import batches, results
+
+
+def _done(database: Database, batch_id: int, own: OwnModels) -> list[Stored]:
+    with database.reading() as connection:
+        rows = fits.listing(connection, fits.Filter(batch=batch_id, state="done"))
+        return [Stored.load(connection, row["fit"], own) for row in reversed(rows)]
+
+
+def _named_by_edges(fit: Stored) -> Iterator[FitPlan]:
+    """Where an edge wins, a plan for each that bears on the verdict and is the maximum of a model."""
+    for edge in fit.record["edges"] if "edge" in fit.record["concerns"] else ():
+        fix = edge["fix"] | edge["stand_in"]
+        fits_it = edge["model"] and edge["kind"] in (*ROOTED, EARLY) and len(fix) < len(edge["params"] | fix)
+        if fits_it and (edge["role"] in ("top", "rival") or edge["favoured"]):
+            named = replace(fit.job.plan, model=edge["params_of"], components=edge["components"], fix=fix)
+            yield replace(named, solvers=()).checked()
+
+
+def fit_edges(
+    database: Database, batch_id: int, own: OwnModels, where: Where, progress: Progress | None
+) -> None:
+    """Add to the batch each model that a winning edge names and that it lacks."""
+    done = _done(database, batch_id, own)
+    models, added = [fit.fitted.model for fit in done], []
+    for plan in (plan for fit in done for plan in _named_by_edges(fit)):
+        if not any(map((model := plan.make_model()).same_as, models)):
+            models.append(model)
+            added.append(plan.stored())
+    if added:
+        with where.connect() as client:
+            with database.writing() as connection:
+                batches.append_fits(connection, batch_id, added)
+            coordinator.work(database, batch_id, own, client, progress or silent)
+
+
+def _nested_in(larger: Stored, done: Sequence[Stored]) -> Stored | None:
+    """The fit of this one's model with a component fewer, or with a share of 1, and the same fixed values."""
+    model = larger.fitted.model
+    simpler = [
+        edges.make(e, model) for e in edges.simpler(model, larger.fitted.data) if e.kind in (FEWER, SHARE)
+    ]
+    return next((fit for fit in done if any(map(fit.fitted.model.same_as, simpler))), None)
+
+
+def test_nested(database: Database, batch_id: int, own: OwnModels, resamples: int, spread: Spread) -> None:
+    """Test each model against the next simpler one, and store the test with the larger fit."""
+    done = _done(database, batch_id, own)
+    pairs = [(smaller, larger) for larger in done if (smaller := _nested_in(larger, done))]
+    if not pairs:
+        warnings.warn(
+            "Nothing was tested. --resamples tests a model against the same with a component fewer, or without "
+            "its limited share, and both must be among the fits, with the same fixed values.",
+            stacklevel=3,
+        )
+    for smaller, larger in pairs:
+        try:
+            test = gof.likelihood_ratio(
+                smaller.fitted, larger.fitted, resamples, smaller.job.problem().seed, spread
+            )
+        except InputError as error:
+            warnings.warn(
+                f"No test of fit {smaller.record['fit']} against fit {larger.record['fit']}. {error}",
+                stacklevel=3,
+            )
+            continue
+        with database.writing() as connection:
+            results.add_tests(connection, larger.record["fit"], [test], larger.job.seed)

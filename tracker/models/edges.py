@@ -1,0 +1,244 @@
+"""The simpler models to which a model's likelihood tends at the boundaries of its parameters."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.data.observations import Observations
+from tracker.errors import InputError
+from tracker.models import assembly, catalog, covariate_models, formula
+from tracker.models.assembly import LOCATION, Fixed
+from tracker.models.edge_kinds import CORNER, EARLY, FEWER, LIMIT, NEVER, SHARE, STEEPER
+from tracker.models.families.family import Place
+from tracker.models.families.gev import Gev
+from tracker.models.formula import Formula
+from tracker.models.model import Model
+from tracker.models.parameter import Parameter
+from tracker.models.structures.threshold import THRESHOLD, Threshold, Weibull3
+
+LONG_BEFORE = 1e-6  # of the age at the first inspection: where the units that had failed by then are put
+
+
+class Simpler(NamedTuple):
+    kind: str
+    name: str  # as --model takes it
+    fix: Fixed
+    components: int = 1  # as --components takes it, where the name does not say
+    stand_in: Fixed = {}  # more values to fix, which put a component where the data cannot see it
+
+
+class _Node(NamedTuple):
+    """A formula that carries its fixed values, so that they follow their components when those are renumbered."""
+
+    name: str
+    parts: tuple["_Node", ...]
+    fixed: Fixed  # by stem: a family's parameters or a limit's share, and its weight within a mixture
+    stand_in: Fixed = {}
+
+    @property
+    def formula(self) -> Formula:
+        return Formula(self.name, tuple(part.formula for part in self.parts))
+
+    def weighing(self, weight: float | None) -> "_Node":
+        own = {stem: value for stem, value in self.fixed.items() if stem != "weight"}
+        return self._replace(fixed=own if weight is None else {**own, "weight": weight})
+
+
+def _paths(name: str, count: int, path: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return [path] if name == catalog.LIMITED else [(*path, number + 1) for number in range(count)]
+
+
+def _node(written: Formula, model: Model, path: tuple[int, ...] = (), mixed: bool = False) -> _Node:
+    name, parts = written
+    stems = ["weight"] * mixed + ["share"] * (name == catalog.LIMITED)
+    stems += [] if parts else [each.stem for each in catalog.family(name).parameters]
+    values = {stem: model.parameters.fixed.get(Parameter(stem, "real", path).name) for stem in stems}
+    below = zip(parts, _paths(name, len(parts), path), strict=False)
+    return _Node(
+        name,
+        tuple(_node(part, model, own, name == catalog.MIXTURE) for part, own in below),
+        {stem: value for stem, value in values.items() if value is not None},
+    )
+
+
+def _by_name(node: _Node, field: str, path: tuple[int, ...] = ()) -> dict[str, float]:
+    values = {Parameter(stem, "real", path).name: value for stem, value in getattr(node, field).items()}
+    for part, own in zip(node.parts, _paths(node.name, len(node.parts), path), strict=False):
+        values |= _by_name(part, field, own)
+    return values
+
+
+def _can_recede(node: _Node) -> bool:
+    """Whether the fixed values let it move beyond all the data, so that it fails no unit."""
+    if node.parts:
+        return (node.name == catalog.LIMITED and "share" not in node.fixed) or all(
+            map(_can_recede, node.parts)
+        )
+    family = catalog.family(node.name)
+    return not node.fixed.keys() - {"weight", family.width}
+
+
+def _without(node: _Node, place: int, mass: float = 1.0) -> _Node:
+    """The others, whose fixed weights had only this mass to share."""
+    others = node.parts[:place] + node.parts[place + 1 :]
+    if len(others) == 1:
+        return others[0].weighing(None)
+    scaled = (
+        each.weighing(each.fixed["weight"] / mass) if "weight" in each.fixed else each for each in others
+    )
+    return _Node(node.name, tuple(scaled), {})
+
+
+def _can_vanish(node: _Node, place: int) -> bool:
+    """Whether a component of a mixture can empty, or else become its only fellow."""
+    part, others = node.parts[place], node.parts[:place] + node.parts[place + 1 :]
+    if "weight" not in part.fixed and any("weight" not in other.fixed for other in others):
+        return True
+    alike = len(others) == 1 and others[0].name == part.name and not part.parts
+    return alike and part.weighing(None).fixed.items() <= others[0].fixed.items()
+
+
+def first_inspection(data: Observations, floor: float | None) -> float | None:
+    """The earliest age by which some units had failed, with nothing to say how long before."""
+    rows = (data.lower <= (-np.inf if floor is None else floor)) & np.isfinite(data.upper)
+    return float(data.upper[rows].min()) if rows.any() else None
+
+
+def _long_before(part: _Node, model: Model, data: Observations) -> _Node | None:
+    first = first_inspection(data, model.needs.above)
+    if first is None or part.parts or not _can_recede(part):
+        return None
+    family = catalog.family(part.name)
+    if family.leans:
+        return None
+    if family.logged:
+        place = (
+            np.log([(min(first, data.ends[data.ends > model.origin][0]) - model.origin) * LONG_BEFORE]),
+            0.1,
+        )
+    else:
+        place = data.ends[:1] - 100 * data.span, data.span / 10
+    values = family.placed(Place(place[0], np.array([place[1]])), np.zeros(1))
+    pairs = zip(family.parameters, values, strict=True)
+    own = {each.stem: float(f"{value[0]:.3g}") for each, value in pairs if each.stem not in part.fixed}
+    return part._replace(stand_in=own)
+
+
+def _of_mixture(node: _Node, place: int, model: Model, data: Observations) -> Iterator[tuple[str, _Node]]:
+    part, others = node.parts[place], node.parts[:place] + node.parts[place + 1 :]
+    if _can_vanish(node, place):
+        yield FEWER, _without(node, place)
+    weights = [other.fixed.get("weight") for other in others]
+    left = sum(filter(None, weights)) if all(weights) else None
+    share = 1 - part.fixed["weight"] if "weight" in part.fixed else left
+    if data.census["right"] and _can_recede(part) and (share or not any(weights)):
+        inner = _without(node, place, share or 1.0)
+        yield NEVER, _Node(catalog.LIMITED, (inner,), {"share": share} if share else {})
+    if (early := _long_before(part, model, data)) is not None:
+        yield EARLY, _Node(node.name, (early, *others), {})
+
+
+def _steps(node: _Node, model: Model, data: Observations) -> Iterator[tuple[str, _Node]]:
+    """Each way to reach one boundary. The results have lost their own weights."""
+    # Where only failures can be seen, every share of the whole population fits alike, and 1 is no edge.
+    hidden = np.isfinite(data.window[1]).all() and str(node.formula) == model.name
+    if node.name == catalog.LIMITED and "share" not in node.fixed and not hidden:
+        yield SHARE, node.parts[0]
+    for place, part in enumerate(() if node.formula.per_cause else node.parts):
+        if node.name == catalog.MIXTURE:
+            yield from _of_mixture(node, place, model, data)
+        elif node.name == catalog.COMPETING and _can_recede(part):
+            yield FEWER, _without(node, place)
+        for kind, less in _steps(part, model, data):
+            less = less.weighing(part.fixed.get("weight"))
+            yield kind, node._replace(parts=(*node.parts[:place], less, *node.parts[place + 1 :]))
+
+
+def _of_composition(written: Formula, model: Model, data: Observations) -> Iterator[Simpler]:
+    fixed = model.parameters.fixed
+    origin = {LOCATION: fixed[LOCATION]} if LOCATION in fixed else {}
+    for kind, node in _steps(_node(written, model), model, data):
+        with suppress(InputError):  # it has a plainer name, under which it is reached another way
+            name = str(formula.parse(str(node.formula)))
+            own = (
+                {k: v for k, v in fixed.items() if k != "share"} if model.causes else _by_name(node, "fixed")
+            )
+            yield Simpler(kind, name, own | origin, stand_in=_by_name(node, "stand_in"))
+    for each in model.parameters if model.causes else ():
+        if each.domain == "unit" and each.component and each.name not in fixed:
+            yield Simpler(SHARE, str(written), {**fixed, each.name: 1.0})
+
+
+def _corner_of(name: str) -> tuple[int, Fixed] | None:
+    """The side of its threshold on which a family's corner lies, and the value that puts it there."""
+    family = catalog.family(name)
+    if isinstance(family, Gev):
+        return family.pole_side, {family.parameters[2].stem: float(family.pole_side)}
+    if isinstance(family, Threshold) and isinstance(family.bent, Gev) and family.side > 0:
+        return 1, {str(family.width): 1.0}
+    return None
+
+
+def _of_family(name: str, fixed: Fixed) -> Iterator[Simpler]:
+    family = catalog.family(name)
+    if isinstance(family, Threshold) and not fixed:
+        yield Simpler(LIMIT, family.straight.name, {})
+    if (corner := _corner_of(name)) and fixed in ({}, corner[1]):
+        yield Simpler(CORNER, name, corner[1])
+
+
+def corner_side(model: Model) -> int | None:
+    """For one family with nothing fixed: 1 if its corner lies below the data, and -1 if above."""
+    alone = model.name in catalog.FAMILIES and model.components == 1 and not model.parameters.fixed
+    corner = _corner_of(model.name) if alone else None
+    return corner[0] if corner else None
+
+
+def threshold_at_first_failure(data: Observations) -> Simpler | None:
+    """The Weibull whose threshold is short of the first failure by about the gap to the second.
+
+    Values that tie are rounded, and half that gap then takes in all that the first could stand for.
+    """
+    exact = data.kinds["exact"]
+    if len(failures := np.unique(data.lower[exact])) < 2:
+        return None
+    first, gap = float(failures[0]), float(failures[1] - failures[0])
+    gap /= 2 if data.count[exact & (data.lower == first)].sum() > 1 else 1
+    threshold = round(first - gap, 1 - int(np.floor(np.log10(gap))))
+    return Simpler(STEEPER, Weibull3.name, {THRESHOLD.stem: threshold})
+
+
+def _every(model: Model, data: Observations) -> Iterator[Simpler]:
+    fixed = model.parameters.fixed
+    shared: Fixed = {
+        name: fixed[name] for name in ("shape", "scale", covariate_models.REFERENCE) if name in fixed
+    }
+    if model.name == catalog.POWER_LAW:
+        if model.components > 1 and fixed == shared:
+            yield Simpler(FEWER, model.name, shared, model.components - 1)
+    elif model.name == catalog.PERTURBED:
+        if "phi" not in fixed:
+            yield Simpler(FEWER, "weibull", shared)
+    elif not (model.factors or catalog.is_own(model.name)):
+        written = formula.parse(formula.as_formula(model.name, model.components))
+        yield from _of_composition(written, model, data) if written.parts else _of_family(written.name, fixed)
+
+
+def simpler(model: Model, data: Observations) -> list[Simpler]:
+    """Those that the fixed values and these data allow, each once."""
+    found: dict[str, Simpler] = {}
+    for each in _every(model, data):
+        found.setdefault(repr((each.name, sorted(each.fix.items()), bool(each.stand_in))), each)
+    return list(found.values())
+
+
+def make(less: Simpler, parent: Model) -> Model:
+    """A simpler model of this one, with its stand-ins fixed."""
+    name, fix = less.name, {**less.fix, **less.stand_in}
+    if less.kind == CORNER and (corner := _corner_of(name)):
+        return assembly.corner(corner[0])
+    if parent.name == catalog.POWER_LAW:
+        return covariate_models.power_law(less.components, fix, parent.factors)
+    return assembly.composed(formula.parse(name), fix, parent.causes)

@@ -1,0 +1,49 @@
+"""A fit's edges, for the terminal and the pages."""
+
+from collections.abc import Sequence
+
+from rich.table import Table
+
+from tracker.models.edge_kinds import MEANINGS
+from tracker.store.records.fits import Fit
+from tracker.store.records.roots import LIVES, EdgeRecord
+from tracker.views import words
+from tracker.views.terminal import table
+
+SHOWN = 4
+_STYLES = {"top": "bold", "simpler": "yellow", "rival": "yellow"}
+
+
+def bearing(fit: Fit) -> list[EdgeRecord]:
+    """The edges that bear on the verdict."""
+    return [edge for edge in fit["edges"] if edge["role"] or edge["favoured"]][:SHOWN]
+
+
+def where(edge: EdgeRecord) -> str:
+    meaning = MEANINGS[edge["kind"]]
+    if edge["model"] is None or edge["stand_in"]:
+        return meaning
+    return f"{meaning}: {words.model({'model': edge['model'], 'components': edge['components']})}"
+
+
+def label(edge: EdgeRecord) -> str:
+    name = ", ".join(filter(None, [f"edge {edge['edge']}", edge["role"]]))
+    return f"{name}: {MEANINGS[edge['kind']]}"
+
+
+def rows(found: Sequence[EdgeRecord]) -> tuple[list[str], list[list[object]]]:
+    lives = LIVES if any(edge[life] is not None for edge in found for life in LIVES) else ()
+    return ["edge", "<", "loglik", *map(str.upper, lives), "~where"], [
+        [
+            edge["edge"],
+            edge["role"] or "",
+            words.loglik(edge["loglik"]),
+            *(words.figure(edge[life]) for life in lives),
+            where(edge),
+        ]
+        for edge in found
+    ]
+
+
+def edges_table(found: Sequence[EdgeRecord]) -> Table:
+    return table(*rows(found), [_STYLES.get(edge["role"] or "", "") for edge in found])

@@ -1,0 +1,169 @@
+"""Predictions and their bounds, for the terminal."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import combinations, groupby
+from typing import Literal
+
+from rich.console import RenderableType
+
+from tracker.store.records.roots import AccelerationRecord, Prediction
+from tracker.views import words
+from tracker.views.terminal import STYLES, Parts, page, table
+
+Side = Literal["lower", "upper"]
+Figure = Literal["estimate", Side]  # the numbers of a prediction
+SIDES: tuple[Side, ...] = ("lower", "upper")
+MOST_DIGITS = 15
+
+_METHODS = {
+    "calibrated": "calibrated likelihood-ratio",
+    "wald": "Wald",
+    "profile": "profile-likelihood",
+    "bootstrap": "bootstrap",
+    "weibayes": "Weibayes",
+}
+# For each reason that a figure is missing: what stands in its place, and what that means.
+_MISSING = {
+    "never": (
+        "never",
+        "Never: fewer than that share of the units can fail at all. If a lower bound is shown, the data also "
+        "allow a larger share, and a life that short.",
+    ),
+    "undetermined": ("unknown", "Unknown: the data give no estimate of it."),
+    "none": ("none", "None: there is no bound on that side, since the data allow any value there."),
+    "not-found": ("not found", "Not found: a bound may exist, but this method did not find it."),
+}
+
+
+def target(row: Prediction) -> str:
+    if row["parameter"] is not None:
+        return row["parameter"]
+    return f"R({row['time']:g})" if row["quantile"] is None else f"B{100 * row['quantile']:g}"
+
+
+def _sides(row: Prediction) -> list[Side]:
+    """The bounds that were asked for."""
+    return [side for side in SIDES if row["side"] in (side, "both")]
+
+
+def _digits(values: Iterable[float | None]) -> int:
+    """Enough significant digits for the gap between the closest two to show two of its own."""
+    known = {value for value in values if value}
+    gaps = (abs(a - b) / max(abs(a), abs(b)) for a, b in combinations(known, 2))
+    return min(MOST_DIGITS, max(4, 2 - math.floor(math.log10(min(gaps, default=1.0)))))
+
+
+def _value(row: Prediction, key: Figure, digits: int) -> str:
+    """An estimate or a bound as text. A reliability near 1 gets the digits that show its distance from 1."""
+    value = row[key]
+    if value is None or key in row["missing"]:
+        return _MISSING[row["missing"][key]][0]
+    if row["time"] is None or not 0.99 < value < 1:
+        return words.figure(value, digits)
+    return f"{value:.{min(12, 2 - math.floor(math.log10(1 - value)))}f}"
+
+
+def _role(row: Prediction) -> str:
+    return "" if row["kind"] == "no-failures" else words.role(row)
+
+
+def prediction_rows(rows: Sequence[Prediction]) -> tuple[list[str], list[list[object]]]:
+    keys: list[Figure] = ["estimate", *_sides(rows[0])]
+    body: list[list[object]] = [
+        [target(r), r["root"], _role(r), *(_value(r, k, _digits(r[each] for each in keys)) for k in keys)]
+        for r in rows
+    ]
+    return ["<", "root", "<", *keys], body
+
+
+def bounds_note(row: Prediction) -> str:
+    sides = "two-sided" if row["side"] == "both" else "one-sided"
+    where = (
+        f" at {'the ' * (list(row['at']) == ['covariate'])}{words.condition(row['at'])}" if row["at"] else ""
+    )
+    drawn = f" {row['resamples']:,} resamples, seed {row['seed']}." if row["resamples"] else ""
+    return f"{100 * row['level']:g}% {sides} {_METHODS[row['method']]} bounds{where}.{drawn}"
+
+
+def _parted(rows: Sequence[Prediction]) -> list[str]:
+    """Targets for which another root's estimate lies outside the chosen root's bounds."""
+    found = []
+    for name, group in groupby(rows, target):
+        chosen, *others = group
+        low = -math.inf if chosen["lower"] is None else chosen["lower"]
+        high = math.inf if chosen["upper"] is None else chosen["upper"]
+        estimates = [math.inf if other["estimate"] is None else other["estimate"] for other in others]
+        found += [name] * any(not low <= estimate <= high for estimate in estimates)
+    return found
+
+
+def _conditional(rows: Sequence[Prediction]) -> str | None:
+    first, own = rows[0], [row for row in rows if row["conditional"] and row["root"]]
+    if not own:
+        return None
+    roots = list(dict.fromkeys(str(row["root"]) for row in own))
+    how = f", by {_METHODS[own[0]['method']]}," * (own[0]["method"] != first["method"])
+    text = f"The bounds at root{'s' * (len(roots) > 1)} {words.listed(roots)}{how} hold only if that root is right."
+    if first["conditional"] or first["method"] == "wald":
+        return text
+    return f"{text} Those at root {first['root']} allow for every root, as far as the data support it."
+
+
+def remarks(rows: Sequence[Prediction]) -> list[str]:
+    """All that is to be said under the table."""
+    parted, outside = _parted(rows), list(dict.fromkeys(target(row) for row in rows if row["outside"]))
+    lost = {
+        row["root"]: row["no_maximum"] for row in rows if row["no_maximum"] and row["method"] == "bootstrap"
+    }
+    reasons = {why for row in rows for why in row["missing"].values()}
+    reasons |= {why for each in rows[0]["acceleration"] for why in each["missing"].values()}
+    found = [
+        bounds_note(rows[0]),
+        *dict.fromkeys(note for row in rows for note in row["notes"]),
+        _conditional(rows),
+        *(
+            f"{words.counted(count, 'resample')} whose likelihood has no bound went unused"
+            f"{f' at root {root}' if root else ''}, so the bounds may be too narrow."
+            for root, count in lost.items()
+        ),
+        *(
+            f"Root {root} is spurious, so its estimates are not to be trusted."
+            for root in dict.fromkeys(row["root"] for row in rows if row["spurious"])
+        ),
+        *(meaning for why, (_, meaning) in _MISSING.items() if why in reasons),
+        f"The estimate of {words.listed(outside)} lies outside its bounds: the data do not support it."
+        if outside
+        else None,
+        f"The choice matters: a rival's {words.listed(parted)} lies outside the chosen root's bounds."
+        if parted
+        else None,
+    ]
+    return [remark for remark in found if remark]
+
+
+def acceleration_note(row: Prediction) -> str:
+    return f"Life at {words.condition(row['at'])} is so many times that at each tested condition above."
+
+
+def _bound(each: AccelerationRecord, side: Side) -> str:
+    return words.figure(each[side]) if side not in each["missing"] else _MISSING[each["missing"][side]][0]
+
+
+def acceleration_rows(row: Prediction) -> tuple[list[str], list[list[object]]]:
+    """The factors at a root, which are the same for every B-life."""
+    sides = _sides(row)
+    return ["~tested at", "acceleration factor", *sides], [
+        [words.condition(each["at"]), words.figure(each["factor"]), *(_bound(each, side) for side in sides)]
+        for each in row["acceleration"]
+    ]
+
+
+def predictions(rows: Sequence[Prediction]) -> RenderableType:
+    first = rows[0]
+    factors: Parts = ["", table(*acceleration_rows(first)), acceleration_note(first)]
+    return page(
+        table(*prediction_rows(rows), [STYLES.get(words.role(row), "") for row in rows]),
+        *remarks(rows),
+        *(factors if first["acceleration"] else []),
+    )
