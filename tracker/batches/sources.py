@@ -1,7 +1,7 @@
 """The data that a command or a spec names, checked against the models that will meet them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from tracker.data.needs import Needs
@@ -51,8 +51,7 @@ def _require_stored_covariate(stored: Dataset, needs: Sequence[Needs], reading: 
 
 def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, Any]) -> Dataset:
     """Read a dataset, or fetch a stored one. `options` may hold other keys beside those of `Reading`."""
-    given: dict[str, Any] = {each.name: options.get(each.name) for each in fields(Reading)}
-    reading = replace(Reading(**given), only=only.as_texts(given["only"]))
+    reading = Reading.of(options)
     _require_used(reading, needs)
     if not (isinstance(data, str) and data.startswith("dataset:")):
         return dataset.load(data, needs, reading)

@@ -19,7 +19,7 @@ from pydantic import (
 
 from tracker import limits
 from tracker.errors import InputError
-from tracker.reading.only import as_texts
+from tracker.reading.options import Reading
 from tracker.reading.text import decode
 
 T = TypeVar("T")
@@ -93,7 +93,7 @@ class Data(Section):
     @field_validator("only")
     @classmethod
     def _as_texts(cls, given: Any) -> list[str]:
-        return list(as_texts(given))
+        return list(Reading(only=given).only)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

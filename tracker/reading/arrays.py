@@ -19,7 +19,7 @@ def cell_of(item: Any) -> str:
     if item is None:
         return ""
     if isinstance(item, date | time | timedelta | np.datetime64 | np.timedelta64):
-        return Unusable.because(str(item), DATE)
+        return "" if str(item) == "NaT" else Unusable.because(str(item), DATE)
     if isinstance(item, Real | Decimal) and not isinstance(item, bool):
         try:
             return Stored(repr(float(item)).removesuffix(".0"))
@@ -32,7 +32,7 @@ def _column(cells: NDArray[Any]) -> Column:
     if cells.dtype.kind in "fiub":
         return cells
     if cells.dtype.kind in "mM":
-        return [Unusable.because("date", DATE)] * len(cells)
+        return ["" if text == "NaT" else Unusable.because(text, DATE) for text in cells.astype(str).tolist()]
     return [item if type(item) is str else cell_of(item) for item in cells.tolist()]
 
 

@@ -4,35 +4,17 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from shlex import quote
-from typing import Any
 
 import numpy as np
 
 from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
 from tracker.reading import labels
-from tracker.reading.arrays import cell_of
 from tracker.reading.cells import Stored, is_blank, shown, tidy, value
 from tracker.reading.numbers import decimal_mark
 from tracker.reading.table import Table, listed
 
 Wanted = Mapping[str, Sequence[str]]  # the values to keep, by column
-
-
-def _each(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
-
-
-def as_texts(given: Any) -> tuple[str, ...]:
-    """COLUMN=VALUE for each value, from such texts or from a mapping of columns to one value or several."""
-    if isinstance(given, Mapping):
-        texts = [f"{column}={cell_of(each)}" for column in given for each in _each(given[column]) or [None]]
-    else:
-        texts = [] if given is None else [str(each) for each in _each(given)]
-    for text in texts:
-        if not all(part.strip() for part in text.partition("=")):
-            raise InputError(f"--only takes COLUMN=VALUE, not {text!r}.")
-    return tuple(dict.fromkeys(texts))
 
 
 def by_column(texts: Sequence[str], titles: Iterable[str]) -> dict[str, list[str]]:

@@ -1,49 +1,153 @@
 """What the user can say about a file when it does not speak for itself."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+from tracker.errors import InputError, pick
+from tracker.reading.arrays import cell_of
+
+NONE = "none"  # for an option that names a column: the file has no such column
+MEANINGS = ("failed", "right", "left", "interval")
+DROPS = ("missing", "zero", "summaries")
+_WORDS = {
+    "decimal": ("decimal mark", ("point", "comma")),
+    "date_order": ("date order", ("dmy", "mdy")),
+    "layout": ("layout", ("inspections", "life-table", "nevada")),
+    "ages": ("convention for ages", ("exact", "intervals")),
+}
+# The option that names the column in each role.
+NAMING = {
+    "time": "column",
+    "lower": "lower_column",
+    "upper": "upper_column",
+    "status": "status_column",
+    "count": "count_column",
+    "covariate": "covariate",
+    "entry": "entry_column",
+    "truncated_at": "truncation_column",
+    "cause": "cause_column",
+    "start date": "start_date_column",
+    "end date": "end_date_column",
+}
+
+
+def flag(name: str) -> str:
+    """The command's option for a field of `Reading`."""
+    return "--status" if name == "statuses" else f"--{name.replace('_', '-')}"
+
+
+def is_none(given: object) -> bool:
+    return given is not None and str(given).strip().lower() == NONE
+
+
+def _each(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+
+
+def _pairs(given: Any, form: str) -> tuple[str, ...]:
+    """NAME=VALUE for each value, from such texts or from a mapping of names to one value or several."""
+    if isinstance(given, Mapping):
+        texts = [f"{name}={cell_of(each)}" for name in given for each in _each(given[name]) or [None]]
+    else:
+        texts = [str(each) for each in _each(given)]
+    for text in texts:
+        if not all(part.strip() for part in text.partition("=")):
+            raise InputError(f"{form}, not {text!r}.")
+    return tuple(dict.fromkeys(texts))
+
+
+def _statuses(given: Any) -> tuple[str, ...]:
+    meanings: dict[str, str] = {}
+    for text in _pairs(given, "--status takes CODE=MEANING"):
+        code, _, written = (part.strip() for part in text.rpartition("="))
+        meaning = pick("meaning of a status", written, MEANINGS)
+        if meanings.setdefault(code, meaning) != meaning:
+            raise InputError(f"--status gives {code!r} two meanings.")
+    return tuple(f"{code}={meaning}" for code, meaning in meanings.items())
 
 
 @dataclass(frozen=True)
 class Reading:
     """Each field is a command's option, a key of a spec and a Python argument, all of the same name."""
 
-    column: str | None = None  # of times or values
-    status_column: str | None = None
-    count_column: str | None = None
-    lower_column: str | None = None
-    upper_column: str | None = None
-    covariate: str | None = None
-    entry_column: str | None = None  # of the ages from which units were watched
-    truncation_column: str | None = None  # of the ages by which units had to fail to be seen
-    cause_column: str | None = None
-    failed: str | int | None = None  # the status that means a failure
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
+    layout: str | None = None
+    entry_column: str | None = None  # of the ages from which units were watched
+    column: str | None = None  # of times or values
+    lower_column: str | None = None
+    upper_column: str | None = None
+    start_date_column: str | None = None
+    end_date_column: str | None = None
+    as_of: str | None = None  # the date on which units without an end were still running
+    date_order: str | None = None
+    ages: str | None = None  # whether a failure lies at its age, or in the period that ends there
+    status_column: str | None = None
+    failed: tuple[str, ...] = ()  # the statuses that mean a failure
+    statuses: tuple[str, ...] = ()  # CODE=MEANING
+    count_column: str | None = None
+    truncation_column: str | None = None  # of the ages by which units had to fail to be seen
+    cause_column: str | None = None
+    covariate: str | None = None
+    drop: tuple[str, ...] = ()
     only: tuple[str, ...] = ()  # COLUMN=VALUE, for the rows to keep
+    group_by: str | None = None
+
+    def __post_init__(self) -> None:
+        """Check each option, and put it in its one form."""
+        checked: dict[str, Any] = {
+            "failed": tuple(dict.fromkeys(map(str, _each(self.failed)))),
+            "statuses": _statuses(self.statuses),
+            "drop": tuple(dict.fromkeys(pick("kind of row to drop", each, DROPS) for each in _each(self.drop))),
+            "only": _pairs(self.only, "--only takes COLUMN=VALUE"),
+            "as_of": None if self.as_of is None else str(self.as_of),
+        }
+        for name, (what, words) in _WORDS.items():
+            if (given := getattr(self, name)) is not None:
+                checked[name] = pick(what, given, words)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """From options that may have other keys too."""
+        return cls(**{each.name: options[each.name] for each in fields(cls) if each.name in options})
+
+    def changed(self, options: Mapping[str, Any]) -> Self:
+        """With these options too. A list adds to one that repeats, and None takes an option away."""
+        added = {name: (*getattr(self, name), *value) for name, value in options.items() if type(value) is list}
+        return replace(self, **{**options, **added})
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None and value != ()}
+
+    def typed(self) -> Iterator[str]:
+        """The words that give these options to a command."""
+        for name, given in self.given.items():
+            for value in _each(given):
+                yield from (flag(name), str(value))
 
     @property
     def columns(self) -> dict[str, str]:
         """The options that name a column and were given, by the column's role."""
-        options = {
-            "time": self.column,
-            "lower": self.lower_column,
-            "upper": self.upper_column,
-            "status": self.status_column,
-            "count": self.count_column,
-            "covariate": self.covariate,
-            "entry": self.entry_column,
-            "truncated_at": self.truncation_column,
-            "cause": self.cause_column,
-        }
-        return {role: option for role, option in options.items() if option is not None}
+        return {role: given for role, name in NAMING.items() if (given := getattr(self, name)) is not None}
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What --status says, by code."""
+        return dict(text.rpartition("=")[::2] for text in self.statuses)
 
     @property
     def names_further_column(self) -> bool:
-        """Whether an option names a column of truncation, causes or groups, so that a row is more than a time."""
-        options = (self.entry_column, self.truncation_column, self.cause_column)
-        return bool(self.only) or any(
-            str(option).strip().lower() != "none" for option in options if option is not None
+        """Whether an option says that a row holds more than a time, its status and its count."""
+        named = (self.entry_column, self.truncation_column, self.cause_column, self.start_date_column)
+        return bool(self.only or self.group_by or self.layout or self.statuses) or any(
+            each is not None and not is_none(each) for each in named
         )
 
     @property
