@@ -21,9 +21,22 @@ def rows(dataset):
     return [tuple(record.values()) for record in dataset.observations.records()]
 
 
+def as_options(line):
+    """The options on a line of a message, as Python takes them."""
+    words, options = shlex.split(line), {}
+    for flag, value in zip(words[::2], words[1::2], strict=True):
+        name = "statuses" if flag == "--status" else flag[2:].replace("-", "_")
+        repeats = name in ("failed", "statuses", "drop", "only")
+        options[name] = [*options.get(name, ()), value] if repeats else value
+    return options
+
+
+def printed(error):
+    """The whole set of options of each reading that a message offers, in its order."""
+    return [as_options(line) for line in re.findall(r"^ +(--.*)$", str(error), re.MULTILINE)]
+
+
 def advice(content, *needs, **options):
-    """The options that the refusal offers, in its order."""
     with pytest.raises(InputError) as refusal:
         read(content, *needs, **options)
-    offered = re.findall(r"give --([a-z-]+) ('[^']*'|\w+)", str(refusal.value))
-    return [{name.replace("-", "_"): shlex.split(value)[0]} for name, value in offered]
+    return printed(refusal.value)

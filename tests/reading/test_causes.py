@@ -62,9 +62,10 @@ def test_every_model_gets_the_same_statuses_from_the_causes(word, options):
 
 
 @pytest.mark.parametrize("cell", ["", "0", "OK"])
-def test_causes_with_no_word_for_a_survivor_give_statuses_only_when_told(cell):
+def test_causes_with_no_word_for_a_survivor_are_a_question_for_every_model(cell):
     content = f"hours,mode\n5,A\n6,B\n7,{cell}"
-    assert rows(read(content, Needs("Weibull"))) == [(5, 5, 1), (6, 6, 1), (7, 7, 1)]
+    assert advice(content, Needs("Weibull")) == [{"status_column": "mode"}, {"status_column": "none"}]
+    assert rows(read(content, Needs("Weibull"), status_column="none")) == [(5, 5, 1), (6, 6, 1), (7, 7, 1)]
     assert rows(read(content, Needs("Weibull"), status_column="mode")) == [row[:3] for row in THREE]
 
 
@@ -170,11 +171,10 @@ def test_a_letter_is_a_cause_beside_survivors_marked_in_words():
         ("time,status,cause\n5,F,A|B\n6,F,", {}, "no failure has a known cause"),
         ("time,cause\n5,A\n6,left censored", {}, "line 3.*not a cause"),
         ("time,cause\n5,A\n6,C\n7,", {"status_column": "cause"}, "line 3.*could be a cause"),
-        ("time,cause\n5,A\n6,B", {"status_column": "cause", "failed": "A"}, "--failed does not apply"),
     ],
 )
 def test_refusals(content, options, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=f"(?s){message}"):
         read(content, COMPETING, **options)
 
 
@@ -192,7 +192,7 @@ def test_the_note_counts_the_failures_of_each_cause():
 
 def test_none_among_the_causes_is_a_question_for_a_model_without_causes():
     content = "hours,root cause\n5,seal\n6,None\n7,shaft"
-    with pytest.raises(InputError, match="no cause was found"):
+    with pytest.raises(InputError, match="root cause might say which units failed"):
         read(content)
     assert rows(read(content, status_column="root cause")) == [(5, 5, 1), (6, None, 1), (7, 7, 1)]
     assert rows(read(content, status_column="none")) == [(5, 5, 1), (6, 6, 1), (7, 7, 1)]

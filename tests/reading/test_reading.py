@@ -42,9 +42,9 @@ def test_a_first_line_of_numbers_is_data():
 
 
 def test_a_named_column_says_what_it_left_out():
-    dataset = read("a,b\n1,2\n3,4\n", reading=Reading(column="B"))
+    dataset = read("cost,b\n1,2\n3,4\n", reading=Reading(column="B"))
     assert dataset.observations.lower.tolist() == [2, 4]
-    assert dataset.note == "from column b; a not used"
+    assert dataset.note == "from column b; cost not used"
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_named_column_says_what_it_left_out():
     ],
 )
 def test_refusals(content, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=f"(?s){message}"):
         read(content, needs=[Needs("Weibull", above=0)])
 
 
@@ -205,7 +205,7 @@ def test_conventions(content, expected):
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(content, message, options, expected):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=f"(?s){message}"):
         read(content)
     assert rows(read(content, reading=Reading(**options))) == expected
 
@@ -224,15 +224,16 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, message, op
         ("time;id\n1,5;a\n2.5;b", {}, "line 3.*decimal comma"),
         ("time\n2024-01-05", {}, "line 2.*date"),
         ('time,note\n5,"\n6,"\n7,x', {}, "line 2.*quote"),
-        ("time,status\n5+,F", {}, "line 2.*ends in"),
+        ("time,status\n5+,F", {}, "line 2.*marked as censored"),
         ("lower,upper\n1,2\n3", {}, "line 3.*short"),
-        ("start,stop,event\n0,5,1\n0,6,0", {}, "line 3.*disagrees"),
+        ("start,stop,event\n0,5,1\n0,6,0", {}, "line 1.*ends of a watch"),
+        ("lower,upper,event\n0,5,1\n0,6,0", {}, "line 3.*disagrees"),
         ("Failure times,Still running\n5,7\n6,", {}, "Still running might say"),
         ("time,Frequency (Hz)\n5,50", {}, "--count-column none"),
         ("x,c,truncation\n5,0,1", {}, "truncation"),
         ("x,c,truncation\n5,0,1", {"column": "x"}, "truncation"),
         ("time,time\n5,6", {}, "--column"),
-        ("time,status\n5,1\n6,0\n7,2", {"failed": 1}, "line 3.*not a known status"),
+        ("time,status\n5,1\n6,0\n7,2", {"failed": 1}, "line 3.*three or more codes"),
         ("time,status\n5,F\n6,S", {"failed": "X"}, "no cell"),
         ("time\n5", {"failed": 1}, "--status-column"),
         ("time\n5", {"sheet": 1}, "not a workbook"),
@@ -241,7 +242,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, message, op
     ],
 )
 def test_no_row_is_lost_or_reinterpreted(content, options, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=f"(?s){message}"):
         read(content, reading=Reading(**options))
 
 

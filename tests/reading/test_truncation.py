@@ -101,15 +101,14 @@ def test_a_count_of_no_survivors_does_not_contradict_right_truncation():
 )
 def test_a_title_without_a_side_is_a_question(cells, first, second, options):
     content = f"Hours,Status,Truncation Hours\n{cells}"
-    assert advice(content, **options) == [{first: "Truncation Hours"}, {second: "Truncation Hours"}]
+    assert advice(content, **options) == [options | {first: "Truncation Hours"}]
     assert read(content, **options, **{first: "Truncation Hours"}).observations.truncated
     assert not read(content, **options, **{first: "none"}).observations.truncated
-    assert advice(content, **options, **{second: "none"})[0] == {first: "Truncation Hours"}
+    assert advice(content, **options, **{second: "none"})[0][first] == "Truncation Hours"
 
 
 def test_a_column_that_can_be_neither_side_has_a_way_out():
-    with pytest.raises(InputError, match="If it is neither, give --entry-column none"):
-        read("time,truncation\n5,9\n6,2")
+    assert advice("time,truncation\n5,9\n6,2") == [{"entry_column": "none", "truncation_column": "none"}]
     assert not read("time,truncation\n5,9\n6,2", entry_column="none").observations.truncated
 
 
@@ -191,7 +190,7 @@ def test_a_column_that_is_no_truncation_may_still_be_the_status():
     ],
 )
 def test_refusals(content, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=f"(?s){message}"):
         read(content, WEIBULL)
 
 

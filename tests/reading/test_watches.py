@@ -1,11 +1,8 @@
 """Columns that may be the two ends of a watch."""
 
-import re
-import shlex
-
 import pytest
 
-from tests.reading.support import read, rows
+from tests.reading.support import advice, read, rows
 from tracker import InputError
 
 
@@ -28,8 +25,7 @@ def refusal(content, **options):
 )
 def test_the_first_advice_keeps_the_entries_and_the_survivors(header, failed, running):
     content = f"{header}\n2,8,{failed}\n5,40,{running}"
-    words = shlex.split(re.search(r"--.*?(?=\.( |$))", refusal(content))[0])
-    options = {name[2:].replace("-", "_"): title for name, title in zip(words[::2], words[1::2], strict=True)}
+    options = advice(content)[0]
     assert rows(read(content, **options)) == [(8, 8, 1, 2), (40, None, 1, 5)]
 
 

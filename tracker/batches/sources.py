@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from shlex import quote
 from typing import Any
 
 from tracker.data.needs import Needs
@@ -10,7 +11,6 @@ from tracker.errors import InputError
 from tracker.reading import dataset, only, temperatures
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
-from tracker.reading.search import option
 from tracker.reading.table import listed
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
@@ -45,7 +45,7 @@ def _require_stored_covariate(stored: Dataset, needs: Sequence[Needs], reading: 
         raise InputError(f"{problem} Give one that has the column.")
     raise InputError(
         f"{problem} Write one with `tracker datasets {stored.source.removeprefix('dataset:')} --format csv`, and "
-        f"fit that with {option('covariate', reading.covariate or names[0])}."
+        f"fit that with --covariate {quote(reading.covariate or names[0])}."
     )
 
 

@@ -37,7 +37,9 @@ def as_flags(reading: Reading) -> str:
 
 def as_keys(reading: Reading) -> str:
     """As a spec has them."""
-    return ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in reading.given.items())
+    return ", ".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in reading.given.items()
+    )
 
 
 class Ambiguity(InputError):

@@ -6,11 +6,13 @@ import numpy as np
 
 from tracker.arrays import Ints, Mask
 from tracker.reading import labels, statuses
+from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.cells import BLANKS, shown
-from tracker.reading.headers import word_set
-from tracker.reading.search import option
+from tracker.reading.options import NONE
+from tracker.reading.search import at_row, naming
 from tracker.reading.statuses import WORDS, Status
 from tracker.reading.table import Table, listed
+from tracker.reading.vocabulary import word_set
 
 
 class Mark(Enum):
@@ -28,7 +30,8 @@ _UNKNOWN = word_set(
 # C may be the third cause, Right a bearing, and Suspension a part of a car.
 _DOUBTFUL = word_set(
     "s, c, r, rc, right, +, 0, ok, okay, good, pass, passed, working, intact, no, nil, active, operating, "
-    "in service, removed, retired, withdrawn, end of test, run out, runout, suspension"
+    "in service, removed, retired, withdrawn, end of test, run out, runout, suspension, >, "
+    "healthy, operational, in use, intakt, io, en service"
 )
 _LETTERS = word_set("s, c, r")
 _SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | word_set(
@@ -99,11 +102,18 @@ def as_told(table: Table, title: str) -> Ints:
     }
     if len(kinds) > 1 and (letters := kinds & _LETTERS):
         code = words.index(min(letters))
-        table.refuse(
-            int(np.argmax(codes == code)),
-            f"{title} is {shown(cells[code].strip())}, which could be a cause or one more mark of a survivor. "
-            "Write Censored for every survivor, or give the statuses a column of their own.",
+        problem = (
+            f"{title} is {shown(cells[code].strip())}, which could be a cause or one more mark of a survivor."
         )
+        sure = [f"{kind or statuses.BLANK}=right" for kind in sorted(kinds - letters)]
+        choices = [
+            Choice(
+                said,
+                {"statuses": [*sure, *(f"{each}={meaning}" for each in sorted(letters)), "other=failed"]},
+            )
+            for meaning, said in (("failed", "it is a cause"), ("right", "it marks a survivor"))
+        ]
+        raise Question(at_row(table, int(np.argmax(codes == code)), problem), choices)
     return _statuses(table, title, cells, survived)[codes]
 
 
@@ -114,10 +124,12 @@ def unaided(table: Table, title: str, told_none: bool) -> Ints:
     if doubts.any() and not told_none:
         row = int(doubts.argmax())
         blank = marks[codes[row]] is Mark.BLANK
-        table.refuse(
-            row,
-            f"{title} is {'blank' if blank else shown(cells[codes[row]].strip())}, and no column says whether "
-            f"the unit failed. If it was still running, give {option('status', title)}. If it failed, of "
-            f"{'an unknown' if blank else 'that'} cause, give --status-column none.",
+        cell = "blank" if blank else shown(cells[codes[row]].strip())
+        raise Question(
+            at_row(table, row, f"{title} is {cell}, and no column says whether the unit failed."),
+            [
+                Choice("it was still running", naming(status=title)),
+                Choice(f"it failed, of {'an unknown' if blank else 'that'} cause", naming(status=NONE)),
+            ],
         )
     return _statuses(table, title, cells, [each is Mark.SURVIVOR for each in marks])[codes]

@@ -14,10 +14,10 @@ from tracker.data.causes import EITHER, named_in
 from tracker.reading import labels, statuses
 from tracker.reading.cause_statuses import Mark, mark
 from tracker.reading.cells import shown
+from tracker.reading.found import Times
 from tracker.reading.requirements import WITHOUT_CAUSES
 from tracker.reading.search import Search
 from tracker.reading.table import Table, listed
-from tracker.reading.times import Times
 
 JOINS = re.compile(r"[,;/+&]|\b(?:or|and)\b|(?<=\d) (?=\d)", re.IGNORECASE)
 
@@ -174,7 +174,7 @@ def read(search: Search, found: Times) -> Texts:
     column = _Column(table, title, cells, codes[found.rows], found)
     failed = (found.count > 0) & ~found.survived
     # Where a row has both failures and survivors, its cause is that of the failures.
-    survived = (found.count > 0) & found.survived & ("failures" not in search.roles)
+    survived = (found.count > 0) & found.survived & ("failures" not in search.roles and not search.periods)
 
     names = _of_failures(column, failed)
     causes = _spellings(column, names, failed)

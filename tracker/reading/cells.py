@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from typing import Self
+from typing import NamedTuple, Self
 
 BLANKS = {"", "na", "n/a", "<na>", "nan", "none", "null", "*", ".", "-", "\u2013", "\u2014"}
 INFINITE = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE)
@@ -73,3 +73,27 @@ def is_number(cell: str) -> bool:
 
 def shown(cell: str) -> str:
     return repr(cell[:40])
+
+
+class Marked(NamedTuple):
+    """A cell that says itself how it is censored. An end that is None is open."""
+
+    lower: str | None
+    upper: str | None
+
+
+_MARKS = {
+    r"(?:>=?|\u2265)\s*(.+)|(.*\d)\s*\+": lambda number: Marked(number, None),
+    r"(?:<=?|\u2264)\s*(.+)|(.*\d)\s*-": lambda number: Marked(None, number),
+    r"\[(.+?)(?:, |;|,(?=[^,]*$)) ?(.+)\]|(\d.*?\d|\d) ?(?:-|\u2013| to ) ?(\d.*)": Marked,
+}
+
+
+def marked(cell: str) -> Marked | None:
+    """The ends in a tidy cell such as 400+, >400, <2, R's 5- and [3, 5], or 100-200."""
+    for pattern, ends in _MARKS.items():
+        if match := re.fullmatch(pattern, cell):
+            found = [each.strip() for each in match.groups() if each is not None]
+            if all(any(spelling.fullmatch(each) for spelling in SPELLINGS.values()) for each in found):
+                return ends(*found)  # type: ignore[operator]
+    return None

@@ -14,7 +14,8 @@ from tracker.errors import pick
 from tracker.reading import labels, temperatures
 from tracker.reading.cells import INFINITE, is_blank, is_number, shown
 from tracker.reading.numbers import numbers
-from tracker.reading.search import OPTIONS, Search
+from tracker.reading.options import NAMING, flag
+from tracker.reading.search import Search
 from tracker.reading.table import Table
 
 
@@ -48,9 +49,11 @@ def reserve(search: Search, needs: Sequence[Needs]) -> None:
         for role, taken in search.roles.items():
             if taken == title and (name, role) != (COVARIATE, "covariate"):
                 search.refuse(
-                    f"{title} is named both as a covariate and by {OPTIONS[role]}. Give each its own column."
+                    f"{title} is named both as a covariate and by {flag(NAMING.get(role, NAMING['lower']))}. "
+                    "Give each its own column."
                 )
         search.covariates[name] = title
+        search.reasons[title] = "--regress names it"
         temperatures.require_scale(search.table.name, title, covariate)
         if assumed := temperatures.assumption(title, covariate):
             search.table.note(assumed)
@@ -74,7 +77,7 @@ def _clash(cells: Iterable[str], keys: Iterable[object], spellings: Iterable[str
     return None
 
 
-def _groups(table: Table, title: str) -> NDArray[Any]:
+def groups(table: Table, title: str) -> NDArray[Any]:
     """Numbers if every cell is one, and else words."""
     cells, codes = labels.coded(table, title)
     names = [labels.label(cell) for cell in cells]
@@ -89,10 +92,10 @@ def _groups(table: Table, title: str) -> NDArray[Any]:
         name = names[codes[row]]
         table.refuse(
             row,
-            f"{title} is missing, but each unit needs a group. Fill it in, or remove the row."
+            f"{title} is missing, but each unit needs a group. Fill it in, or give --drop missing."
             if numeric or not name
             else f"{title} is {shown(name)}, which is taken for a missing value, but each unit needs a group. "
-            "If it is a group, rename it. If not, fill it in or remove the row.",
+            "If it is a group, rename it. If not, fill it in or give --drop missing.",
         )
     if numeric:
         values = numbers(table, title)
@@ -104,6 +107,10 @@ def _groups(table: Table, title: str) -> NDArray[Any]:
     if clash:
         table.note(f"{clash} are different groups of {title}")
     return np.array([labels.bounded(name) for name in names], dtype=object)[codes]
+
+
+def written(level: float | str) -> str:
+    return level if isinstance(level, str) else f"{level:.15g}"
 
 
 def _quantities(table: Table, title: str) -> Floats:
@@ -120,7 +127,8 @@ def unnamed(search: Search, rows: Ints, needs: Sequence[Needs]) -> Floats | None
     if "covariate" not in search.roles or _is_grouping(COVARIATE, needs):
         return None
     values = numbers(search.table, search.roles["covariate"])[rows]
-    search.table.taking(rows).require(np.isfinite(values), "the covariate is missing or infinite.")
+    problem = "the covariate is missing or infinite. Fill it in, or give --drop missing."
+    search.table.taking(rows).require(np.isfinite(values), problem)
     return values
 
 
@@ -128,6 +136,6 @@ def named(search: Search, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArr
     """The values in these rows of the columns that regressions name."""
     table = search.table.taking(rows, search.covariates.values())
     return {
-        name: _groups(table, title) if _is_grouping(name, needs) else _quantities(table, title)
+        name: groups(table, title) if _is_grouping(name, needs) else _quantities(table, title)
         for name, title in search.covariates.items()
     }

@@ -6,16 +6,20 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple, Self
 
 from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.reading import labels, layout, only, requirements, text, workbook
+from tracker.reading import labels, layout, offers, only, requirements, text, workbook
+from tracker.reading.ambiguity import Question
 from tracker.reading.arrays import from_arrays
+from tracker.reading.layout import Account
 from tracker.reading.options import Reading
 from tracker.reading.table import Table, listed
+
+SMALL = 500_000  # bytes or cells, up to which each answer to a question is tried before it is offered
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,11 @@ class Dataset:
     name: str
     source: str
     note: str  # which columns were read, and what was skipped or assumed
+    quantity: str | None = None  # what the times or values are of, in the file's own words
+    pooled: Sequence[str] = ()  # a sentence for each thing that the data are pooled over
+    group: tuple[str, str] | None = None  # the column of --group-by, and the value that these rows have
+    columns: Sequence[Account] = ()
+    first: Sequence[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
 
 
 def example(name: str, suffix: str) -> bytes:
@@ -77,15 +86,31 @@ def _parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) ->
     return text.parse(content, name, reading, covariates)
 
 
-def _table(data: Any, reading: Reading, covariates: Set[str]) -> tuple[Table, str]:
-    if not isinstance(data, str | os.PathLike):
-        return from_arrays(data, "data", reading.decimal), "Python"
-    if data == "-":
-        return _parse(_standard_input(), "standard input", reading, covariates), "standard input"
-    if isinstance(data, str) and data.startswith("example:"):
-        return _parse(example(data.removeprefix("example:"), ".csv"), data, reading, covariates), data
-    path = Path(data)
-    return _parse(read_file(path), path.name, reading, covariates), str(path.resolve())
+class _Source(NamedTuple):
+    content: Any  # bytes, or else arrays
+    name: str
+    origin: str
+
+    @classmethod
+    def of(cls, data: Any) -> Self:
+        if not isinstance(data, str | os.PathLike):
+            return cls(data, "data", "Python")
+        if data == "-":
+            return cls(_standard_input(), "standard input", "standard input")
+        if isinstance(data, str) and data.startswith("example:"):
+            return cls(example(data.removeprefix("example:"), ".csv"), data, data)
+        return cls(read_file(path := Path(data)), path.name, str(path.resolve()))
+
+    def table(self, reading: Reading, covariates: Set[str]) -> Table:
+        if self.origin == "Python":
+            return from_arrays(self.content, self.name, reading.decimal)
+        return _parse(self.content, self.name, reading, covariates)
+
+    def is_small(self) -> bool:
+        if self.origin != "Python":
+            return len(self.content) <= SMALL
+        table = from_arrays(self.content, self.name)
+        return len(table.lines) * len(table.columns) <= SMALL
 
 
 def _name(whole: str, kept: Sequence[str]) -> str:
@@ -93,17 +118,38 @@ def _name(whole: str, kept: Sequence[str]) -> str:
     return f"{whole} ({labels.bounded(labels.label(', '.join(kept)))})" if kept else whole
 
 
-def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
-    """Read a file, `-`, `example:NAME`, an array or a mapping of columns."""
-    reading = reading or Reading()
-    if reading.decimal is not None:
-        reading = replace(reading, decimal=pick("decimal mark", reading.decimal, ("point", "comma")))
+def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list[Dataset]:
     covariates = {covariate.column.strip().lower() for each in needs for covariate in each.covariates}
-    table, source = _table(data, reading, covariates)
+    table = source.table(reading, covariates)
     if reading.every_cell and len(table.columns) == 1:
         reading = replace(reading, column=None)
-    observations, note = layout.interpret(table, reading, needs)
-    return Dataset(observations, _name(table.name, reading.only), source, note)
+    return [
+        Dataset(
+            name=_name(source.name, [*reading.only, *(["=".join(part.group)] if part.group else [])]),
+            source=source.origin,
+            **vars(part),
+        )
+        for part in layout.interpret(table, reading, needs)
+    ]
+
+
+def load_groups(data: Any, needs: Sequence[Needs], reading: Reading) -> list[Dataset]:
+    """Read a file, `-`, `example:NAME`, an array or a mapping of columns: a dataset for each group, or just one."""
+    source = _Source.of(data)
+
+    def trial(other: Reading) -> tuple[str, ...]:
+        return tuple(each.observations.hash for each in _datasets(source, needs, other))
+
+    try:
+        return _datasets(source, needs, reading)
+    except Question as question:
+        raise offers.ambiguity(question, reading, trial if source.is_small() else None) from None
+
+
+def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
+    """The one dataset of data that are not grouped."""
+    (dataset,) = load_groups(data, needs, reading or Reading())
+    return dataset
 
 
 def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
@@ -124,7 +170,7 @@ def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
     further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause")}
     observations = Observations.of(part.lower, part.upper, part.count, **further)
     note = "; ".join([dataset.note, *table.notes])
-    return Dataset(observations, _name(dataset.name, kept), dataset.source, note)
+    return replace(dataset, observations=observations, name=_name(dataset.name, kept), note=note)
 
 
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:

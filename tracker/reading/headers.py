@@ -1,117 +1,112 @@
-"""The words by which a header says what its column holds."""
+"""What a column's title says that it holds."""
 
 import re
+from functools import lru_cache
 
+from tracker.reading import vocabulary as words
 from tracker.reading.cells import tidy
+from tracker.reading.vocabulary import CAUSE as CAUSE
 
-
-def word_set(words: str) -> frozenset[str]:
-    return frozenset(word.strip() for word in words.split(","))
-
-
-# These as often describe a unit as measure its life.
-WEAK_TIME = word_set("age, days, weeks, months, years")
-TIME = WEAK_TIME | word_set(
-    "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, runtime, hours, hrs, "
-    "minutes, seconds, cycles, kilocycles, miles, mileage, km, kilometers, kilometres, distance"
+_TIME_OR_UNIT = words.TIME | words.UNITS | frozenset().union(*words.UNITS_OF_TIME.values())
+_EXACT = words.TIME.union(
+    words.FAILURES, words.SURVIVORS, words.STATUS, words.COUNT, words.LAST_INSPECTED, {"x", "covariate"}
 )
-FAILURES = word_set(
-    "failures, failure, failed, fail, failure times, failure time, number failed, number of failures"
-)
-SURVIVORS = word_set(
-    "censored, right censored, suspensions, suspension, suspended, survivors, survived, censored times, "
-    "censored time, right censored times, suspension times, suspension time, censoring times, number censored, "
-    "number suspended"
-)
-LEFT_CENSORED = word_set("left censored, left censored times")
-ONE_IS_FAILED = word_set(
-    "event, events, failed, fail, failure, failures, observed, event observed, is failed, is failure, "
-    "has failed, dead, death, died, broken, uncensored"
-)
-ONE_IS_CENSORED = word_set("censored, is censored, right censored, suspended, suspension, survived, runout")
-STATUS_HINTS = word_set(
-    "status, censor, censored, censoring, suspension, suspensions, suspended, failed, unfailed, running, "
-    "survived, survivors, surviving, runout, runouts"
-)
-CAUSE = word_set(
-    "cause, causes, mode, modes, failure mode, failure modes, failure cause, failure causes, fail mode, "
-    "cause of failure, mode of failure, cause of death, root cause, cause code, failure code, failure type, "
-    "type of failure, failure mechanism, failure reason, failuremode, failurecause"
-)
-LABELS = word_set(
-    "id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames"
-)
-UNITS = word_set(
-    "h, hr, hrs, hour, hours, kh, s, sec, seconds, ms, min, minutes, d, days, weeks, months, y, yr, years, "
-    "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, -, unit, units, pcs, text, code"
-)
-_ENTRY = word_set("entry, enter, entrytime, entryage, ageentry")
-_LINKS = word_set("at, of, on, in, study, delayed, late, point")  # as in "age at study entry"
-_UNITS_OF_TIME = {
-    "seconds": word_set("sec, seconds"),
-    "minutes": word_set("minutes"),
-    "hours": word_set("h, hr, hrs, hour, hours"),
-    "days": word_set("day, days"),
-    "weeks": word_set("week, weeks"),
-    "months": word_set("month, months"),
-    "years": word_set("yr, yrs, year, years"),
-    "cycles": word_set("cycles"),
-    "miles": word_set("mi, miles"),
-    "km": word_set("km, kilometers, kilometres"),
-}
 
 
-def _bound(sides: str, others: str) -> frozenset[str]:
-    ends = ("", " bound", " limit", " time", " end", " hours", " cycles")
-    names = {side + end for side in word_set(sides) for end in ends}
-    return (
-        word_set(others)
-        | names
-        | {f"{start} {side}" for side in word_set(sides) for start in ("time", "interval")}
-    )
-
-
-ROLES = {
-    "lower": _bound("lower, left, start, from", "xl, time1, low, lo, lb"),
-    "upper": _bound("upper, right, end, to, stop", "xr, time2, high, hi, ub"),
-    "inspected": word_set("last inspected, last inspection, last inspection time"),
-    "status": ONE_IS_FAILED
-    | ONE_IS_CENSORED
-    | word_set(
-        "status, state, f s, s f, f c, f or s, state f or s, state f s, condition f or s, c, cens, censor, "
-        "censoring, censor code, censoring code, censor type, censoring type, censoring indicator, "
-        "censor flag, censor indicator, event type, failure status, delta"
-    ),
-    "count": word_set(
-        "count, counts, n, freq, frequency, quantity, qty, number, number in state, number in group, "
-        "number of units, no of units, units, unit count, pieces"
-    ),
-    "covariate": word_set("covariate"),
-}
-_EXACT = TIME.union(FAILURES, SURVIVORS, *ROLES.values(), {"x"})
-
-
+@lru_cache(4096)
 def key(title: str) -> str:
     """The title's words in lower case, without a unit in brackets."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", spaced).lower()))
+    return " ".join(re.findall(r"[^\W_]+", words.plain(re.sub(r"\(.*?\)|\[.*?\]", " ", spaced))))
+
+
+def has(title: str, any_of: frozenset[str]) -> bool:
+    return not any_of.isdisjoint(key(title).split())
 
 
 def is_known(title: str) -> bool:
-    return key(title) in _EXACT
+    """Whether a line with this cell is likely to be the header. A lone L or R is as likely to be a status."""
+    return key(title) in _EXACT or (len(key(title)) > 1 and bound_side(title) is not None)
 
 
 def names_time(title: str) -> bool:
-    return not TIME.isdisjoint(key(title).split())
+    return has(title, words.TIME)
 
 
+def names_life(title: str) -> bool:
+    """Whether it names a time, and no word makes that some other time than the life, as in Cure time."""
+    own = set(key(title).split())
+    strong = own & words.TIME - words.WEAK_TIME or (own & words.WEAK_TIME and own & words.OF_LIFE)
+    until = bool(own & words.TIME) and key(title).split()[1:2] == ["to"] and not names_start(title)
+    return until or (bool(strong) and own <= _TIME_OR_UNIT | words.LINKS | words.OF_LIFE)
+
+
+@lru_cache(4096)
 def names_label(title: str) -> bool:
     name = key(title)
-    words = name.split()
-    if not words:
+    own = name.split()
+    if not own:
         return "#" in title
-    numbered = words[0] in LABELS and words[-1] in ("number", "num")
-    return name in LABELS or numbered or words[-1] in ("id", "no") or name == "unnamed 0"
+    numbered = own[0] in words.LABELS | words.NAMES and own[-1] in ("number", "num", "nr", "code")
+    return name in words.LABELS | words.NAMES or numbered or own[-1] in ("id", "no") or name == "unnamed 0"
+
+
+@lru_cache(4096)
+def hints_count(title: str) -> bool:
+    """Lot number names a lot, and Lot size counts one."""
+    own = key(title).split()
+    if len(own) > 1 and own[-1] in ("number", "num"):
+        return False
+    sized = own[-1:] == ["size"] and has(title, words.GROUPS | words.LABELS)
+    return sized or own[:2] == ["no", "of"] or has(title, words.COUNT_HINTS | words.INSPECTED)
+
+
+@lru_cache(4096)
+def describes(title: str) -> bool:
+    """Whether it names something that a unit has or bears, and nothing of how or when it ended."""
+    if hints_count(title) or names_start(title) or has(title, words.STATUS_HINTS | words.FAILING):
+        return False
+    if has(title, words.TIME - {"age"}) or has(title, words.ENDS - {"to"}):
+        return False
+    kinds = words.GROUPS | words.STRESSES | words.TRAITS | words.CALENDAR | words.NAMES | words.REMARKS
+    return names_label(title) or has(title, kinds) or bool(re.search(r"°|\b(Hz|kV|MPa|psi)\b", title))
+
+
+def names_start(title: str) -> bool:
+    return any(word.startswith(words.BEGINNINGS) for word in key(title).split())
+
+
+def _bound_word(title: str) -> str | None:
+    """The one word of a title such as Hours Lower that is neither a unit nor "bound"."""
+    own = [word for word in key(title).split() if word not in _TIME_OR_UNIT | words.OF_BOUND]
+    own = own[:1] if own[1:] == ["end"] else own
+    return own[0] if len(own) == 1 else None
+
+
+@lru_cache(4096)
+def bound_side(title: str) -> str | None:
+    """The role, `lower` or `upper`, that the title gives its column if another has the other."""
+    word = _bound_word(title)
+    if word in words.LOWER | words.STARTS:
+        return "lower"
+    return "upper" if word in words.UPPER | words.ENDS else None
+
+
+def encloses(title: str) -> bool:
+    """Lower and upper can only enclose a failure. Start and end may be those of the watch on a unit."""
+    return _bound_word(title) in words.LOWER | words.UPPER
+
+
+def as_quantity(title: str) -> str | None:
+    """The title, unless it only stands for a missing one or names no quantity."""
+    return None if re.fullmatch(r"column \d+|x|failures?|failed|", title.lower()) else title
+
+
+def without_side(title: str) -> str | None:
+    """What a bound is of: Hours, for Hours Upper."""
+    sides = words.LOWER | words.UPPER | words.STARTS | words.ENDS | words.OF_BOUND
+    kept = [word for word in re.split(r"[\s_]+", title) if words.plain(word) not in sides]
+    return " ".join(kept).strip("()[]") or None
 
 
 def names_truncation(title: str) -> bool:
@@ -121,7 +116,7 @@ def names_truncation(title: str) -> bool:
 
 def is_only_truncation(title: str) -> bool:
     """Whether the title has that word, and none that could make it something else."""
-    others = set(key(title).split()) - TIME - UNITS - _LINKS
+    others = set(key(title).split()) - words.TIME - words.UNITS - words.OF_ENTRY
     return names_truncation(title) and len(others) == 1
 
 
@@ -136,17 +131,17 @@ def truncation_side(title: str) -> str | None:
         return "entry" if left and not right else None
     if name in ("tl", "tr"):
         return "entry" if name == "tl" else "truncated_at"
-    rest = set(name.split()) - TIME - UNITS - _LINKS
-    return "entry" if len(rest) == 1 and rest <= _ENTRY and "#" not in title else None
+    rest = set(name.split()) - words.TIME - words.UNITS - words.OF_ENTRY
+    return "entry" if len(rest) == 1 and rest <= words.ENTRY and "#" not in title else None
 
 
 def unit_of_time(title: str) -> str | None:
     """The unit that the title states, in brackets or not."""
-    words = {*key(title).split(), *re.findall(r"[a-z]+", title.lower())}
-    found = [unit for unit, spellings in _UNITS_OF_TIME.items() if words & spellings]
+    own = {*key(title).split(), *re.findall(r"[a-z]+", title.lower())}
+    found = [unit for unit, spellings in words.UNITS_OF_TIME.items() if own & spellings]
     return found[0] if len(found) == 1 else None
 
 
 def is_unit(cell: str) -> bool:
     cell = cell.strip().lower()
-    return cell in UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))
+    return cell in words.UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))

@@ -6,15 +6,23 @@ from contextlib import suppress
 
 import numpy as np
 
-from tracker.arrays import Floats, Mask
-from tracker.reading.cells import SPELLINGS, Stored, Unusable, shown, tidy, value
+from tracker.arrays import Floats
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.cells import SPELLINGS, Marked, Stored, Unusable, marked, shown, tidy, value
+from tracker.reading.search import at_row
 from tracker.reading.table import Table
 
 NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\- \n]"), "comma": re.compile(r"[^0-9,eE+\- \n]")}
 
 
 def _bare(cell: str) -> str:
-    return tidy(cell).removesuffix("+").rstrip()
+    """A number in the cell, without the marks of censoring."""
+    ends = (
+        None
+        if (text := tidy(cell))[:1].isdigit() and text[-1].isdigit() and "-" not in text
+        else marked(text)
+    )
+    return max(filter(None, ends), key=len) if ends else text
 
 
 def decimal_mark(table: Table, titles: Sequence[str]) -> str:
@@ -42,11 +50,9 @@ def decimal_mark(table: Table, titles: Sequence[str]) -> str:
     points_too = table.separator == ";" or (hundreds and table.separator != ",")
     for row, title, cell in doubts:
         if "," in cell or points_too:
-            table.refuse(
-                row,
-                f"{title} is {shown(cell)}, which is {value(cell, 'point'):g} with --decimal point and "
-                f"{value(cell, 'comma'):g} with --decimal comma. Give one of them.",
-            )
+            choices = [Choice(f"it is {value(cell, mark):.15g}", {"decimal": mark}) for mark in SPELLINGS]
+            problem = f"{title} is {shown(cell)}, and no other cell shows which is the decimal mark."
+            raise Question(at_row(table, row, problem), choices[:: -1 if table.separator == ";" else 1])
     return "point"
 
 
@@ -60,37 +66,46 @@ def _plain(cells: list[str], decimal: str) -> Floats | None:
     return None
 
 
-def marked_numbers(table: Table, title: str, beside: Sequence[str] = ()) -> tuple[Floats, Mask]:
-    """The values, NaN where blank, and which of them end in +. Columns `beside` share the decimal mark."""
+def _ends(cell: str, decimal: str) -> tuple[float | None, float | None]:
+    if isinstance(cell, Stored):
+        return float(cell), float(cell)
+    if (found := value(text := tidy(cell), decimal)) is not None:
+        return found, found
+    lower, upper = marked(text) or Marked(text, text)
+    return -np.inf if lower is None else value(lower, decimal), np.inf if upper is None else value(
+        upper, decimal
+    )
+
+
+def intervals(table: Table, title: str, beside: Sequence[str] = ()) -> tuple[Floats, Floats]:
+    """Each cell's two ends: equal for a plain number, NaN if blank. Columns `beside` share the decimal mark."""
     cells = table.columns[title]
-    plus = np.zeros(len(cells), dtype=bool)
     if not isinstance(cells, list):
         if cells.dtype.kind == "b":
             table.refuse(0, f"{title} is {cells[0]}, which is not a number.")
-        return cells.astype(float), plus
+        return cells.astype(float), cells.astype(float)
     kinds = set(map(type, cells))
     if Unusable in kinds:
         for row, cell in enumerate(cells):
             if isinstance(cell, Unusable):
                 table.refuse(row, f"{title} {cell.reason}")
     decimal = decimal_mark(table, [title, *beside])
-    values = None if Stored in kinds and decimal == "comma" else _plain(cells, decimal)
-    if values is None:
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            text = tidy(cell)
-            if text.endswith("+") and text[:-1].rstrip()[-1:].isdigit():
-                text, plus[row] = text[:-1].rstrip(), True
-            found = float(cell) if isinstance(cell, Stored) else value(text, decimal)
-            if found is None:
-                table.refuse(row, f"{title} is {shown(cell.strip())}, {_why_not(text, decimal)}")
-            values[row] = found
-        group = "," if decimal == "point" else "."
-        if any(group in cell and not isinstance(cell, Stored) and cell.strip() != "." for cell in cells):
-            table.note(f"{group!r} separates thousands")
     if decimal == "comma":
         table.note("decimal commas")
-    return values, plus
+    if (values := None if Stored in kinds and decimal == "comma" else _plain(cells, decimal)) is not None:
+        return values, values
+    lower, upper = np.empty((2, len(cells)))
+    for row, cell in enumerate(cells):
+        low, high = _ends(cell, decimal)
+        if low is None or high is None or low > high:
+            table.refuse(row, f"{title} is {shown(cell.strip())}, {_why_not(tidy(cell), decimal)}")
+        lower[row], upper[row] = low, high
+    group = "," if decimal == "point" else "."
+    if any(
+        group in _bare(cell).strip(".") for cell in cells if group in cell and not isinstance(cell, Stored)
+    ):
+        table.note(f"{group!r} separates thousands")
+    return lower, upper
 
 
 def _why_not(text: str, decimal: str) -> str:
@@ -102,6 +117,8 @@ def _why_not(text: str, decimal: str) -> str:
 
 
 def numbers(table: Table, title: str, beside: Sequence[str] = ()) -> Floats:
-    values, plus = marked_numbers(table, title, beside)
-    table.require(~plus, f"{title} ends in +, which marks censoring only in a single column of times.")
-    return values
+    lower, upper = intervals(table, title, beside)
+    table.require(
+        ~(lower < upper), f"{title} has a mark of censoring, which only a single column of times can have."
+    )
+    return lower

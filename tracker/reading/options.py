@@ -102,7 +102,9 @@ class Reading:
         checked: dict[str, Any] = {
             "failed": tuple(dict.fromkeys(map(str, _each(self.failed)))),
             "statuses": _statuses(self.statuses),
-            "drop": tuple(dict.fromkeys(pick("kind of row to drop", each, DROPS) for each in _each(self.drop))),
+            "drop": tuple(
+                dict.fromkeys(pick("kind of row to drop", each, DROPS) for each in _each(self.drop))
+            ),
             "only": _pairs(self.only, "--only takes COLUMN=VALUE"),
             "as_of": None if self.as_of is None else str(self.as_of),
         }
@@ -119,7 +121,9 @@ class Reading:
 
     def changed(self, options: Mapping[str, Any]) -> Self:
         """With these options too. A list adds to one that repeats, and None takes an option away."""
-        added = {name: (*getattr(self, name), *value) for name, value in options.items() if type(value) is list}
+        added = {
+            name: (*getattr(self, name), *value) for name, value in options.items() if type(value) is list
+        }
         return replace(self, **{**options, **added})
 
     @property

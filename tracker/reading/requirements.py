@@ -14,6 +14,7 @@ from tracker.errors import InputError, pick
 from tracker.reading import temperatures
 from tracker.reading.table import Table
 
+IF_EARLY = 'If the unit failed before its first inspection, give that inspection\'s time with status "left".'
 WITHOUT_CAUSES = "fit `competing(weibull, weibull)`"
 
 
@@ -36,10 +37,7 @@ def require_support(table: Table, lower: Floats, upper: Floats, needs: Needs) ->
             f"time is {{}}, {rule} The normal model takes any value.",
             lower,
         )
-        remedy = (
-            'If the unit failed before its first inspection, give that inspection\'s time with status "left".'
-        )
-        table.require(upper > 0, f"time is {{}}, {rule}\n{remedy}", upper)
+        table.require(upper > 0, f"time is {{}}, {rule}\n{IF_EARLY}", upper)
     elif needs.above is not None:
         table.require(
             upper > needs.above,
@@ -79,7 +77,7 @@ def _require_in_range(table: Table, name: str, values: NDArray[Any], covariate: 
                 "If it names groups, use the relation `groups`."
             )
         return
-    table.require(np.isfinite(values), f"{name} is missing or infinite. Fill it in, or remove the row.")
+    table.require(np.isfinite(values), f"{name} is missing or infinite. Fill it in, or give --drop missing.")
     if covariate.above is not None and not (good := values > covariate.above).all():
         row = int(good.argmin())
         table.refuse(

@@ -1,56 +1,106 @@
-"""The search for the column in each role: what is settled so far, and what is still free."""
+"""The search for the column in each role: what is settled so far and why, and what is still free."""
 
-from dataclasses import dataclass, field
-from shlex import quote
-from typing import NoReturn
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NoReturn, Self
 
-from tracker.errors import InputError
-from tracker.reading import headers, statuses
+from tracker.arrays import Floats
+from tracker.errors import InputError, pick
+from tracker.reading import headers
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.contents import Contents, sampled
+from tracker.reading.options import NAMING, NONE, Reading, flag
 from tracker.reading.table import Table, listed
 
-OPTIONS = {
-    "time": "--column",
-    "lower": "--lower-column",
-    "upper": "--upper-column",
-    "status": "--status-column",
-    "count": "--count-column",
-    "covariate": "--covariate",
-    "entry": "--entry-column",
-    "truncated_at": "--truncation-column",
-    "cause": "--cause-column",
+BY_TITLE = "its title says so"
+HOLDS = {
+    "time": "the times",
+    "lower": "the lower bounds",
+    "upper": "the upper bounds",
+    "status": "the statuses",
+    "count": "the counts of units",
+    "covariate": "the covariate",
+    "entry": "the ages at entry",
+    "truncated_at": "the ages of right truncation",
+    "cause": "the causes",
 }
 
 
-def option(role: str, title: str) -> str:
-    """The option that gives a column this role, as it is typed."""
-    return f"{OPTIONS[role]} {quote(title)}"
+def naming(**titles: str | None) -> dict[str, Any]:
+    """The options that give these columns these roles."""
+    return {NAMING[role]: title for role, title in titles.items()}
+
+
+def ruling_out(roles: Iterable[str]) -> dict[str, Any]:
+    return {NAMING[role]: NONE for role in roles}
 
 
 @dataclass
 class Search:
     table: Table
+    reading: Reading
     roles: dict[str, str] = field(default_factory=dict)  # the title of the column in each role
-    told: set[str] = field(default_factory=set)  # roles that an option gave, or ruled out
+    reasons: dict[str, str] = field(default_factory=dict)  # for its role, or for having none, by title
+    told: set[str] = field(default_factory=set)  # roles that an option gave or ruled out, or the layout lacks
     covariates: dict[str, str] = field(default_factory=dict)  # the title of each named covariate
     unsided: list[str] = field(default_factory=list)  # titles of truncation that may be left or right
     aside: list[str] = field(default_factory=list)  # titles that are to have no role
     only: dict[str, list[str]] = field(default_factory=dict)  # the values of the rows to keep, by title
+    periods: list[str] = field(default_factory=list)  # titles of a warranty chart's returns
+    _contents: dict[str, Contents] = field(default_factory=dict)
+
+    @cached_property
+    def sample(self) -> Table:
+        return sampled(self.table)
+
+    def of(self, title: str) -> Contents:
+        if title not in self._contents:
+            self._contents[title] = Contents(*self.sample.coded(title), self.table.decimal)
+        return self._contents[title]
+
+    def within(self, part: Table) -> Self:
+        """The same roles, in some of the rows."""
+        return replace(self, table=part, _contents={})
+
+    def _at_header(self, problem: str) -> str:
+        line = self.table.header_line
+        return f"{self.table.name}{f', {self.table.line_word} {line}' if line else ''}: {problem}"
 
     def refuse(self, problem: str) -> NoReturn:
-        line = self.table.header_line
-        raise InputError(f"{self.table.name}{f', {self.table.line_word} {line}' if line else ''}: {problem}")
+        raise InputError(self._at_header(problem))
+
+    def ask(self, problem: str, choices: Sequence[Choice], row: int | None = None) -> NoReturn:
+        raise Question(self._at_header(problem) if row is None else at_row(self.table, row, problem), choices)
+
+    def title(self, given: str | int) -> str:
+        """The column that an option names, by its title or its position."""
+        lowered = {title.lower() for title in self.table.columns}
+        name = " ".join(str(given).lower().split())
+        by_position = {str(position): title for position, title in enumerate(self.table.columns, 1)}
+        if name not in lowered and name.isdecimal():
+            name = f"column {name}" if f"column {name}" in lowered else by_position.get(name, name)
+        return pick("column", name, self.table.columns)
 
     def used(self) -> list[str]:
-        titles = {*self.roles.values(), *self.covariates.values()}
+        titles = {*self.roles.values(), *self.covariates.values(), *self.periods}
         return [title for title in self.table.columns if title in titles]
 
     def free(self) -> list[str]:
         taken = {*self.used(), *self.unsided, *self.aside}
         return [title for title in self.table.columns if title not in taken]
 
+    def unexplained(self) -> list[str]:
+        """The free columns, but for those by which the user chose rows."""
+        return [title for title in self.free() if title not in self.only]
+
     def times(self) -> list[str]:
         """The titles of the columns of times, where there is one time or interval to a row."""
         return [self.roles[role] for role in ("time", "lower", "upper") if role in self.roles]
+
+    def ages(self) -> Floats | None:
+        """A rough age for each row of the sample."""
+        return self.of(self.times()[0]).values if self.times() else None
 
     def named(self, words: frozenset[str]) -> list[str]:
         return [title for title in self.free() if headers.key(title) in words]
@@ -58,28 +108,41 @@ class Search:
     def is_open(self, role: str) -> bool:
         return role not in self.roles and role not in self.told
 
-    def counts_rows(self, title: str) -> bool:
-        cells = [statuses.word(cell) for cell in self.table.texts(title, 500)]
-        return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
+    def labels_rows(self, title: str) -> bool:
+        untitled = title == "column 1" and self.table.header_line is not None
+        return headers.names_label(title) or (untitled and self.of(title).counts_rows)
 
     def measures(self) -> list[str]:
         """Free columns of numbers, other than those that only label the rows."""
-        return [
-            title
-            for title in self.free()
-            if self.table.has_numbers(title)
-            and not headers.names_label(title)
-            and not (title == "column 1" and self.table.header_line and self.counts_rows(title))
-        ]
+        return [title for title in self.free() if self.of(title).has_numbers and not self.labels_rows(title)]
 
     def varying(self) -> list[str]:
         """The measures of which --only keeps more than one value; or if there are none, all of them."""
         measures = self.measures()
         return [title for title in measures if len(self.only.get(title, ())) != 1] or measures
 
-    def assign(self, role: str, candidates: list[str]) -> None:
-        if self.is_open(role) and candidates:
-            if len(candidates) > 1:
-                remedy = f"Name one with {OPTIONS[role]}." if role in OPTIONS else "Keep one."
-                self.refuse(f"{listed(candidates)} could each be the {role} column. {remedy}")
-            self.roles[role] = candidates[0]
+    def give(self, role: str, title: str, reason: str) -> None:
+        self.roles[role] = title
+        self.reasons.setdefault(title, reason)
+
+    def put_aside(self, title: str, reason: str) -> None:
+        self.aside.append(title)
+        self.reasons[title] = reason
+
+    def assign(self, role: str, candidates: list[str], reason: str = BY_TITLE) -> None:
+        """Give an open role to the one candidate, or ask which of several has it."""
+        if not (self.is_open(role) and candidates):
+            return
+        if len(candidates) > 1:
+            problem = f"{listed(candidates)} could each be the {role} column."
+            if role not in NAMING:
+                self.refuse(f"{problem} Name one with {flag('statuses')} COLUMN=MEANING.")
+            self.ask(
+                problem,
+                [Choice(f"{each} holds {HOLDS[role]}", naming(**{role: each})) for each in candidates],
+            )
+        self.give(role, candidates[0], reason)
+
+
+def at_row(table: Table, row: int, problem: str) -> str:
+    return f"{table.name}, {table.line_word} {table.lines[row]}: {problem}"

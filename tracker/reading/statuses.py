@@ -1,15 +1,13 @@
-"""Which units failed: status words, and the 0/1 conventions that a header settles."""
+"""What each code of a status means: by the options, by its word, or by the title over it."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from enum import IntEnum
-from typing import NoReturn
 
-import numpy as np
-
-from tracker.arrays import Ints
-from tracker.reading import headers
-from tracker.reading.cells import BLANKS, Unusable, shown, tidy
-from tracker.reading.table import Table
+from tracker.errors import InputError
+from tracker.reading import headers, vocabulary
+from tracker.reading.cells import BLANKS, is_number, shown, tidy
+from tracker.reading.options import Reading
+from tracker.reading.table import Table, listed
 
 
 class Status(IntEnum):
@@ -19,19 +17,31 @@ class Status(IntEnum):
     INTERVAL = 3
 
 
+Meanings = dict[str, Status]  # by word
+
+SAID = {
+    Status.FAILED: "a failure",
+    Status.RIGHT: "right-censored",
+    Status.LEFT: "left-censored",
+    Status.INTERVAL: "interval-censored",
+}
 WORDS = {
     word: status
     for status, words in {
-        Status.FAILED: "f, failed, fail, failure, exact, event, observed, uncensored, dead, died, broken",
+        Status.FAILED: "f, failed, fail, failure, exact, event, observed, uncensored, dead, died, broken, "
+        "ausfall, ausgefallen, défaillance, falla, fallo, falha",
         Status.RIGHT: "s, c, r, rc, right, right censored, censored, censor, suspended, suspension, susp, "
-        "survived, survivor, running, alive, unfailed, not failed, runout, run out, +",
-        Status.LEFT: "l, lc, left, left censored",
+        "survived, survivor, running, still running, alive, unfailed, not failed, runout, run out, +, >, "
+        "zensiert, censuré, censurado",
+        Status.LEFT: "l, lc, left, left censored, <, nd, nondetect, non detect, bdl",
         Status.INTERVAL: "i, ic, interval, interval censored",
     }.items()
     for word in words.split(", ")
 }
+SIDELESS = {"c", "censored", "censor", "zensiert", "censuré", "censurado"}
 TRUE, FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
 SURPYVAL = {"0": Status.FAILED, "1": Status.RIGHT, "-1": Status.LEFT, "2": Status.INTERVAL}
+BLANK, OTHER = "blank", "other"  # codes of --status, for an empty cell and for all that it does not name
 
 
 def word(cell: str) -> str:
@@ -43,94 +53,84 @@ def word(cell: str) -> str:
     return whole if whole and mark and not fraction.strip("0") else text
 
 
-def words_in(table: Table, title: str, most: int = 50) -> set[str]:
-    """The column's distinct words; none if it has too many to be a status."""
-    if len(set(table.texts(title, 10 * most))) > most:
-        return set()
-    return {word(cell) for cell in table.distinct(title)} - BLANKS
-
-
 def are_flags(words: Set[str]) -> bool:
     return bool(words) and words <= TRUE | FALSE | {"f", "-1"}
 
 
-def _truth(words: Set[str]) -> dict[str, bool]:
+def truth_of(words: Set[str]) -> dict[str, bool]:
     # F is R's FALSE beside T, and a failure elsewhere.
     return dict.fromkeys(TRUE, True) | dict.fromkeys(FALSE | ({"f"} if "t" in words else set()), False)
 
 
-def _as_told(table: Table, title: str, words: Set[str], failed: str) -> dict[str, Status]:
-    truth = _truth(words | {failed})
-    table.note(f"{title} {failed} is a failure")
-    if failed in truth and words <= truth.keys():
-        return {each: Status.FAILED if truth[each] == truth[failed] else Status.RIGHT for each in words}
-    meanings = {each: WORDS[each] for each in words - {failed} if each in WORDS}
-    if failed not in words and (words - meanings.keys() or failed not in WORDS):
-        table.refuse(0, f"--failed is {shown(failed)}, but no cell of {title} is. Give one of its values.")
-    others = words - meanings.keys() - {failed}
-    # Of several other codes, any could be a slip, a second failure mode or left-censoring.
-    if len(others) == 1 and Status.RIGHT not in meanings.values():
-        meanings[min(others)] = Status.RIGHT
-        table.note(f"{shown(min(others))} is right-censored")
-    return meanings | {failed: Status.FAILED}
+def in_words(meanings: Meanings) -> str:
+    """As in "1 is a failure, 0 right-censored"."""
+    clauses = []
+    for status in sorted(SAID, key=lambda status: meanings.get(OTHER) == status):
+        if codes := sorted((code for code in meanings if meanings[code] == status), key=OTHER.__eq__):
+            names = {BLANK: "a blank", OTHER: "any other cell"}
+            spelled = (names.get(code) or (code if is_number(code) else shown(code)) for code in codes)
+            clauses.append(f"{listed(spelled, 6)} {'is' if len(codes) == 1 else 'are each'} {SAID[status]}")
+    return listed(clauses)
 
 
-def _by_header(table: Table, title: str, words: Set[str]) -> dict[str, Status]:
-    name, truth = headers.key(title), _truth(words)
+def is_surpyval(title: str, titles: Iterable[str]) -> bool:
+    return headers.key(title) == "c" and any(headers.key(each) in ("x", "xl") for each in titles)
+
+
+def _by_title(table: Table, title: str, words: Set[str]) -> Meanings:
+    name, truth = headers.key(title), truth_of(words)
     if words.isdisjoint(truth) or not words.isdisjoint(WORDS.keys() - truth.keys()):
         return WORDS
-    if name in headers.ONE_IS_FAILED | headers.ONE_IS_CENSORED:
-        true_fails = name in headers.ONE_IS_FAILED
-        true = min(words & TRUE, default="1")
-        table.note(f"{title} {true} is {'a failure' if true_fails else 'right-censored'}")
-        return {each: Status.FAILED if flag == true_fails else Status.RIGHT for each, flag in truth.items()}
+    for titles, true, false in (
+        (vocabulary.ONE_IS_FAILED, Status.FAILED, Status.RIGHT),
+        (vocabulary.ONE_IS_CENSORED, Status.RIGHT, Status.FAILED),
+        (vocabulary.ONE_IS_BELOW, Status.LEFT, Status.FAILED),
+    ):
+        if name in titles and words <= truth.keys():
+            table.note(f"{title} {min(words & TRUE, default='1')} is {SAID[true]}")
+            return {each: true if flag else false for each, flag in truth.items()}
     return {}
 
 
-def _refuse(table: Table, title: str, row: int, cell: str, words: Set[str], settled: bool) -> NoReturn:
-    if isinstance(cell, Unusable) and cell:
-        table.refuse(row, f"{title} {cell.reason}")
-    if word(cell) in BLANKS:
-        table.refuse(row, f"{title} is missing. Fill it in, or remove the row.")
-    if not settled and (are_flags(words) or words <= {"1", "2"}):
-        options = ["1", "0"] if words <= {"0", "1"} else sorted(words)
-        table.refuse(
-            row,
-            f"{title} is {shown(cell.strip())}, and programs differ on which code is a failure: 1 in R and "
-            f"lifelines, 0 in JMP and SurPyval. Give {' or '.join(f'--failed {each}' for each in options)}.",
-        )
-    table.refuse(
-        row,
-        f"{title} is {shown(cell.strip())}, which is not a known status. Write failed, right (still running) "
-        "or left (failed before then). In a column of two codes, --failed names the one for a failure; "
-        "--count-column names a column of counts.",
-    )
+def _as_told(table: Table, title: str, words: Set[str], reading: Reading) -> Meanings:
+    """Words keep their meaning. Of the rest, one code of two is the opposite of the other."""
+    told = {word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
+    for code in map(word, reading.failed):
+        if told.setdefault(code, Status.FAILED) != Status.FAILED:
+            raise InputError(f"--failed and --status give {shown(code)} two meanings.")
+    truth = truth_of(words | told.keys())
+    if words <= truth.keys():  # TRUE may be given for 1
+        told = {each: told[code] for code in told for each in words if truth.get(code) == truth[each]} | told
+    known = {each: WORDS[each] for each in words - told.keys() - truth.keys() if each in WORDS}
+    rest = words - told.keys() - known.keys()
+    if OTHER in told and OTHER not in words:
+        known |= dict.fromkeys(rest, told[OTHER])
+    elif len(rest) == 1 and len((words | told.keys()) - {BLANK}) == 2 and len(set(told.values())) == 1:
+        told[min(rest)] = Status.RIGHT if Status.FAILED in told.values() else Status.FAILED
+    elif reading.failed and sum(map(is_number, words)) < 3:  # a third number could be left-censored
+        told |= dict.fromkeys(rest, Status.RIGHT)
+    shown_codes = {code: status for code, status in told.items() if code in words | {BLANK, OTHER}}
+    table.note(f"in {title}, {in_words(shown_codes or told)}")
+    return known | told
 
 
-def read(table: Table, title: str, failed: str | int | None) -> Ints:
-    """The `Status` of each row."""
-    spelled = {cell: word(cell) for cell in table.distinct(title)}
-    words = set(spelled.values()) - BLANKS
-    told = None if failed is None else word(str(failed))
-    if table.whole:  # the other rows may show that F is FALSE, or that --failed names a code
-        words |= {word(cell) for cell in table.whole.distinct(title)} & {"t", told or "t"}
-    names = {headers.key(each) for each in table.columns}
-    surpyval = headers.key(title) == "c" and not names.isdisjoint({"x", "xl"})
-    if surpyval and told in (None, "0") and not words.isdisjoint(SURPYVAL):
-        meanings = SURPYVAL
+def absent(words: Set[str], reading: Reading) -> list[str]:
+    """The values of --failed that no cell has, where they would leave every unit censored."""
+    wanted = set(map(word, reading.failed))
+    truth = truth_of(words | wanted)
+    if words | wanted <= truth.keys() or words | wanted <= WORDS.keys():
+        return []
+    return [each for each in reading.failed if word(each) not in words]
+
+
+def meanings(table: Table, title: str, words: Set[str], reading: Reading) -> Meanings:
+    """Those that are settled. Blanks are not among the words."""
+    agreed = not reading.statuses and set(map(word, reading.failed)) <= {"0"}
+    if agreed and is_surpyval(title, table.columns) and not words.isdisjoint(SURPYVAL):
         table.note(f"{title} 0 is a failure, 1 right-censored and -1 left-censored, as in SurPyval")
-    elif told is None:
-        meanings = _by_header(table, title, words)
-    else:
-        meanings = _as_told(table, title, words, told)
-    codes = {cell: int(meanings.get(each, -1)) for cell, each in spelled.items()}
-    cells = table.columns[title]
-    if isinstance(cells, list):
-        status = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
-    else:
-        values, inverse = np.unique(cells, return_inverse=True)
-        status = np.array([codes.get(str(each), -1) for each in values.tolist()], dtype=np.int64)[inverse]
-    if status.min() < 0:
-        row = int(status.argmin())
-        _refuse(table, title, row, table.texts(title, row + 1)[row], words, told is not None)
-    return status
+        return SURPYVAL
+    only_blanks = not reading.failed and set(map(word, reading.meanings)) <= {BLANK}
+    found = _by_title(table, title, words) if only_blanks else {}
+    if reading.failed or reading.statuses:
+        found = found | _as_told(table, title, set() if only_blanks else words, reading)
+    return (dict.fromkeys(BLANKS, found[BLANK]) if BLANK in found else {}) | found

@@ -1,54 +1,21 @@
-"""The times and counts that a table holds, in each layout."""
-
-from dataclasses import dataclass, replace
+"""The times and counts of a table in which each row is one kind of observation."""
 
 import numpy as np
 
-from tracker import limits
 from tracker.arrays import Floats, Ints, Mask
-from tracker.reading import cause_statuses, statuses, watches
-from tracker.reading.cells import ABSENT
-from tracker.reading.numbers import marked_numbers, numbers
-from tracker.reading.options import Reading
-from tracker.reading.search import Search
+from tracker.reading import cause_statuses, dates, life, nevada, status_column, tallied, tallies, usgs
+from tracker.reading.ambiguity import Choice
+from tracker.reading.found import Times, counts, ends, require_filled
+from tracker.reading.numbers import intervals, numbers
+from tracker.reading.options import NONE
+from tracker.reading.search import Search, naming
 from tracker.reading.statuses import Status
-from tracker.reading.table import Table, listed
-
-GROUPS = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
-MISSING = "the value is missing or infinite. Fill it in, or remove the row."
+from tracker.reading.table import listed
 
 
-@dataclass(frozen=True)
-class Times:
-    """Observations in the order of the table. A row of the table can give several."""
-
-    rows: Ints  # of the table
-    lower: Floats
-    upper: Floats
-    count: Floats
-
-    def __getitem__(self, which: Mask) -> "Times":
-        return Times(self.rows[which], self.lower[which], self.upper[which], self.count[which])
-
-    @property
-    def survived(self) -> Mask:
-        return np.isinf(self.upper)
-
-
-def _status(search: Search, reading: Reading) -> Ints:
-    title = search.roles["status"]
-    if title != search.roles.get("cause"):
-        return statuses.read(search.table, title, reading.failed)
-    if reading.failed is not None:
-        search.refuse(
-            f"--failed does not apply to {title}, since each cause in it is a failure. Leave it out."
-        )
-    return cause_statuses.as_told(search.table, title)
-
-
-def _if_watched(search: Search) -> str:
+def _if_watched(search: Search) -> list[Choice]:
     roles = search.roles
-    return watches.advice(search, [(roles["lower"], roles["upper"])]) if "lower" in roles else ""
+    return life.watched(search, roles["lower"], roles["upper"]) if "lower" in roles else []
 
 
 def _require_survivors(search: Search, survived: Mask) -> None:
@@ -56,111 +23,121 @@ def _require_survivors(search: Search, survived: Mask) -> None:
     if "status" in search.roles or not (title := search.roles.get("cause")):
         return
     if (wrong := cause_statuses.surely_survived(search.table, title) & ~survived).any():
-        search.table.refuse(
-            int(wrong.argmax()),
-            f"{title} marks a survivor, but the unit failed, to go by {listed(search.times())}. "
-            f"{_if_watched(search) or 'Correct the row.'}".rstrip(),
-        )
+        problem = f"{title} marks a survivor, but the unit failed, to go by {listed(search.times() or ['its dates'])}."
+        search.ask(problem, _if_watched(search), int(wrong.argmax()))
 
 
-def _ends(time: Floats, status: Ints) -> tuple[Floats, Floats]:
-    return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
-
-
-def _from_times(search: Search, reading: Reading) -> tuple[Floats, Floats]:
-    table, roles = search.table, search.roles
-    time, plus = marked_numbers(table, roles["time"])
-    table.require(np.isfinite(time), MISSING)
+def _statuses(search: Search, shown: Ints) -> Ints:
+    """`shown` are those that the cells of the times give themselves."""
+    table, roles, marks = search.table, search.roles, shown != Status.FAILED
+    if "peak codes" in roles:
+        return usgs.statuses(search)
     if "status" in roles:
-        status = _status(search, reading)
-        table.require(~plus | (status == Status.RIGHT), "the time ends in +, but its status is not censored.")
-    elif "cause" in roles and not plus.any():
-        status = cause_statuses.unaided(table, roles["cause"], "status" in search.told)
-    else:
-        status = np.where(plus, Status.RIGHT, Status.FAILED)
-    if plus.any():
-        table.note("+ is right-censored")
-        _require_survivors(search, status == Status.RIGHT)
-    lower, upper = _ends(time, status)
+        status = status_column.read(search)
+        if (shown == Status.LEFT).any():
+            status = np.where((shown == Status.LEFT) & status_column.sideless(search, status), shown, status)
+        agreed = ~marks | (status == shown) | ((shown == Status.INTERVAL) & (status == Status.FAILED))
+        table.require(
+            agreed, f"the time is marked as censored, or has no end, but {roles['status']} disagrees."
+        )
+        return np.where(marks, shown, status)
+    if "cause" in roles and not marks.any():
+        return cause_statuses.unaided(table, roles["cause"], "status" in search.told)
+    _require_survivors(search, shown == Status.RIGHT)
+    return shown
+
+
+def _require_times(search: Search, time: Floats, status: Ints) -> None:
+    """Survivors with no time cannot just be left out."""
+    title, missing = search.roles["time"], np.isnan(time)
+    if (
+        missing.any()
+        and (status[missing] == Status.RIGHT).all()
+        and missing.sum() > (status == Status.RIGHT).sum() / 2
+    ):
+        search.table.require(
+            ~missing, f"{title} is missing for a survivor. Give the age at which it was last seen."
+        )
+    require_filled(search, title, time)
+
+
+def _from_times(search: Search) -> tuple[Floats, Floats]:
+    table, roles = search.table, search.roles
+    low, high = intervals(table, roles["time"]) if "time" in roles else dates.ages(search)
+    kinds = [np.isinf(high) & (low < high), np.isinf(low) & (low < high), low < high]
+    shown = np.select(kinds, [Status.RIGHT, Status.LEFT, Status.INTERVAL], Status.FAILED)
+    time = np.where(shown == Status.RIGHT, low, high)
+    status = _statuses(search, shown)
+    if "time" in roles:
+        _require_times(search, time, status)
+        for kind, remark in ((Status.RIGHT, "+ is right-censored"), (Status.LEFT, "< is left-censored")):
+            if (shown == kind).any():
+                table.note(remark)
+    if "status" in roles and (shown == Status.FAILED).all():
+        status_column.require_side(search, status, time)
+    lower, upper = ends(time, status)
+    lower, failed = (
+        np.where(shown == Status.INTERVAL, low, lower),
+        np.isin(status, (Status.FAILED, Status.INTERVAL)),
+    )
     if "inspected" in roles:
         last = numbers(table, roles["inspected"], [roles["time"]])
         table.require(~(last > time), "the last inspection, at {}, is after the time.", last)
-        lower = np.where(np.isin(status, (Status.FAILED, Status.INTERVAL)) & ~np.isnan(last), last, lower)
+        lower = np.where(failed & ~np.isnan(last), last, lower)
         table.note(f"a failure lies between {roles['inspected']} and {roles['time']}")
-    table.require(
-        (status != Status.INTERVAL) | (lower < upper),
-        "an interval needs two ends. Name their columns with --lower-column and --upper-column.",
-    )
+    elif search.reading.ages == "intervals" and "time" in roles:
+        lower = np.where(failed & (lower == upper), tallied.time_before(search, time), lower)
+    elif search.reading.ages == "intervals":
+        upper = np.where(failed, upper + 1, upper)
+        table.note("each failure lies within the day that its age begins")
+    if not (good := (status != Status.INTERVAL) | (lower < upper)).all():
+        since = Choice("each lies between its time and the one before in the file", {"ages": "intervals"})
+        problem = "an interval needs two ends. Name their columns with --lower-column and --upper-column."
+        search.ask(problem, [since], int(good.argmin()))
     return lower, upper
 
 
-def _from_bounds(search: Search, reading: Reading) -> tuple[Floats, Floats]:
-    table, roles = search.table, search.roles
-    lower = numbers(table, roles["lower"], [roles["upper"]])
-    upper = numbers(table, roles["upper"], [roles["lower"]])
+def _by_statuses(search: Search, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Equal ends are one time, of which the status says the rest. So is a lone lower end beside R's codes."""
+    title, status = search.roles["status"], status_column.read(search)
+    if (status == Status.INTERVAL).any():
+        upper = np.where(np.isinf(upper) & np.isin(status, (Status.FAILED, Status.LEFT)), lower, upper)
+    point = lower == upper
+    lower = np.where(point & (status == Status.LEFT), -np.inf, lower)
+    upper = np.where(point & (status == Status.RIGHT), np.inf, upper)
+    agreed = (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0))
+    if not agreed.all():
+        first, last = search.times()
+        choices = _if_watched(search)
+        if np.isfinite(upper).all():
+            words = f"failures lie between {first} and {last}, and survivors were last seen at {last}"
+            choices.append(Choice(words, naming(lower=first, time=last, upper=None)))
+        else:
+            choices.append(Choice(f"the bounds are right, whatever {title} says", naming(status=NONE)))
+        problem = f"{title} disagrees with the bounds, which must enclose the failure: a survivor has no upper bound."
+        search.ask(problem, choices, int(agreed.argmin()))
+    return lower, upper
+
+
+def _from_bounds(search: Search) -> tuple[Floats, Floats]:
+    table, (first, last) = search.table, search.times()
+    lower, upper = numbers(table, first, [last]), numbers(table, last, [first])
+    neither = np.where(np.isnan(lower) & np.isnan(upper), np.nan, 0.0)
+    require_filled(search, first, neither, f"both bounds are open, as {first} and {last} are missing.")
     lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
     table.require(lower <= upper, "the lower bound, {}, is above the upper one.", lower)
     table.require(np.isfinite(lower) | np.isfinite(upper), "both bounds are open. Give at least one.")
-    if "status" in roles:
-        status = _status(search, reading)
-        point = lower == upper
-        lower = np.where(point & (status == Status.LEFT), -np.inf, lower)
-        upper = np.where(point & (status == Status.RIGHT), np.inf, upper)
-        agreed = (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0))
-        if not agreed.all():
-            remedy = (
-                f"{watched}If instead every unit failed between the two, whatever {roles['status']} says, give "
-                "--status-column none."
-                if (watched := _if_watched(search))
-                else "Correct the row, or give --status-column none to go by the bounds."
-            )
-            table.refuse(
-                int(agreed.argmin()),
-                f"{roles['status']} disagrees with the bounds, which must enclose the failure: a survivor has "
-                f"no upper bound. {remedy}",
-            )
+    if "status" in search.roles:
+        lower, upper = _by_statuses(search, lower, upper)
     _require_survivors(search, np.isinf(upper))
     return lower, upper
 
 
-def _counts(table: Table, title: str, blank: float = np.nan) -> Floats:
-    count = numbers(table, title)
-    count[np.isnan(count)] = blank
-    table.require(~np.isnan(count), "the count is missing. Fill it in, or remove the row.")
-    whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
-    table.require(whole, f"the count is {{}}, but must be a whole number from 0 to {limits.COUNT:,}.", count)
-    return count
-
-
-def _from_groups(table: Table, roles: dict[str, str]) -> Times:
-    """A column for each status."""
-    groups = {roles[role]: status for role, status in GROUPS.items() if role in roles}
-    height = len(table.lines)
-    if "time" in roles:
-        times = numbers(table, roles["time"])
-        table.require(np.isfinite(times), MISSING)
-        time = np.tile(times, len(groups))
-        count = np.concatenate([_counts(table, title, blank=0) for title in groups])
-        table.note(f"{listed(groups)} count the units at each time")
-    else:
-        # The shorter list leaves its lines short.
-        padded = {title: ["" if cell is ABSENT else cell for cell in table.texts(title)] for title in groups}
-        lists = np.array([numbers(replace(table, columns=padded), title, list(groups)) for title in groups])
-        table.require(~np.isinf(lists).any(axis=0), MISSING)
-        time, count = lists.ravel(), np.ones(lists.size)
-        table.note("each is a list of times")
-        for title, blank in zip(groups, np.isnan(lists), strict=True):
-            if (gaps := np.flatnonzero(blank[:-1] & ~blank[1:])).size:
-                table.note(f"blanks in {title} skipped, as on {table.line_word} {table.lines[gaps[0]]}")
-    kept = np.flatnonzero(~np.isnan(time))
-    status = np.repeat(list(groups.values()), height)
-    return Times(kept % height, *_ends(time[kept], status[kept]), count[kept])
-
-
-def read(search: Search, reading: Reading) -> Times:
-    table, roles = search.table, search.roles
-    if "failures" in roles:
-        return _from_groups(table, roles)
-    lower, upper = (_from_times if "time" in roles else _from_bounds)(search, reading)
-    count = _counts(table, roles["count"]) if "count" in roles else np.ones(len(lower))
+def read(search: Search) -> Times:
+    if search.periods:
+        return nevada.read(search)
+    if tallies.in_use(search):
+        return tallied.read(search)
+    lower, upper = (_from_bounds if "lower" in search.roles else _from_times)(search)
+    count = counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
     return Times(np.arange(len(lower)), lower, upper, count)

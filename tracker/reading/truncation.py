@@ -4,19 +4,24 @@ import re
 from enum import Enum, auto
 from itertools import islice
 
-from tracker.reading import headers, statuses
+from tracker.reading import headers, statuses, vocabulary
+from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import Unusable, is_blank, is_number, tidy
-from tracker.reading.search import OPTIONS, Search, option
+from tracker.reading.search import Search, naming, ruling_out
 from tracker.reading.table import Table
 
 SIDES = ("entry", "truncated_at")
 MEANINGS = {
-    "entry": "each unit was watched only from that age (left truncation)",
-    "truncated_at": "each unit was seen only because it failed by that age (right truncation)",
+    "entry": "each unit was watched only from the age in {} (left truncation)",
+    "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
 }
 SURELY_NUMBERING = 8  # rows: no ages run 1, 2, 3 for so long
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d+:\d\d.*|(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 NEARLY_A_NUMBER = re.compile(r"[<>~≈]?=?\s*\d[\d.,]*\s*(\w*)\.?")
+
+
+def as_side(side: str, title: str) -> Choice:
+    return Choice(MEANINGS[side].format(title), naming(**{side: title}))
 
 
 class Content(Enum):
@@ -74,7 +79,7 @@ def _numbers_the_rows(search: Search, title: str) -> bool:
     leads = (
         title == next(iter(search.table.columns)) and statuses.word(search.table.texts(title, 1)[0]) == "1"
     )
-    return height >= (3 if leads else SURELY_NUMBERING) and search.counts_rows(title)
+    return height >= (3 if leads else SURELY_NUMBERING) and search.of(title).counts_rows
 
 
 def _other_meaning(table: Table, title: str) -> str | None:
@@ -100,21 +105,17 @@ def _is_entry(search: Search, title: str) -> bool:
         search.table.note(f"{title} only numbers the rows")
         return False
     if meaning := _other_meaning(search.table, title):
-        search.refuse(
-            f"{title} may or may not hold ages. If {MEANINGS['entry']}, give {option('entry', title)}. "
-            f"If it {meaning}, give --entry-column none."
-        )
+        choices = [as_side("entry", title), Choice(f"it {meaning}", ruling_out(["entry"]))]
+        search.ask(f"{title} may or may not hold ages.", choices)
     return True
 
 
-def _are_flags(table: Table, title: str) -> bool:
-    return statuses.are_flags(statuses.words_in(table, title))
-
-
 def _has_other_times(search: Search, titles: list[str]) -> bool:
-    counts = search.named(headers.ROLES["count"])
-    flags = [title for title in search.named(headers.ROLES["status"]) if _are_flags(search.table, title)]
-    return bool(search.times() or set(search.measures()).difference(titles, counts, flags))
+    counts = search.named(vocabulary.COUNT)
+    flags = [title for title in search.named(vocabulary.STATUS) if statuses.are_flags(search.of(title).words)]
+    return bool(
+        search.times() or "time" in search.told or set(search.measures()).difference(titles, counts, flags)
+    )
 
 
 def reserve(search: Search) -> None:
@@ -132,15 +133,15 @@ def reserve(search: Search) -> None:
         side, content = headers.truncation_side(title), _content(table, title)
         if content is Content.DATES and not headers.names_truncation(title):
             table.note(f"{title} holds dates, not ages, and is not read as truncation")
-            search.aside.append(title)
+            search.put_aside(title, "it holds dates, not ages")
         elif content is not Content.AGES:
             continue
         elif side is None:
             search.unsided.append(title)
         elif search.is_open(side) and _is_entry(search, title):
             found[side].append(title)
-        elif not _are_flags(table, title):  # which might yet be the status
-            search.aside.append(title)
+        elif not statuses.are_flags(search.of(title).words):  # which might yet be the status
+            search.put_aside(title, "it holds no ages of truncation")
     for side, candidates in found.items():
         search.assign(side, candidates)
 
@@ -150,10 +151,12 @@ def _check_units(search: Search, side: str) -> None:
     for times in search.times():
         units = headers.unit_of_time(title), headers.unit_of_time(times)
         if None not in units and units[0] != units[1]:
-            search.refuse(
-                f"{title} is in {units[0]}, but {times} is in {units[1]}. Give both as ages in one unit. If they "
-                f"are so already, give {option(side, title)}; if {title} is not an age on the same clock as "
-                f"{times}, give {OPTIONS[side]} none."
+            choices = [
+                Choice("both are ages in one unit all the same", naming(**{side: title})),
+                Choice(f"{title} is no age on the clock of {times}", ruling_out([side])),
+            ]
+            search.ask(
+                f"{title} is in {units[0]}, but {times} is in {units[1]}. Ages need one unit.", choices
             )
 
 
@@ -164,11 +167,11 @@ def _check_unused(search: Search, title: str) -> None:
     if words <= statuses.FALSE | {"f"}:
         return
     side = headers.truncation_side(title) or "entry"
-    itself = f" If it holds them itself, give {option(side, title)}." if words <= {"0", "1"} else ""
-    search.refuse(
+    choices = [as_side(side, title)] * (words <= {"0", "1"})
+    search.ask(
         f"{title} seems to say that units are truncated, but not at what ages. Name the column of those with "
-        f"--entry-column (watched only from that age) or --truncation-column (seen only because it failed by "
-        f"then).{itself} If no unit is truncated, give {OPTIONS[side]} none."
+        "--entry-column (watched only from that age) or --truncation-column (seen only because it failed by then).",
+        [*choices, Choice("no unit is truncated", ruling_out([side]))],
     )
 
 

@@ -5,10 +5,11 @@ import numpy as np
 from tracker.arrays import Floats, Mask
 from tracker.errors import InputError
 from tracker.reading import headers
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.found import Times
 from tracker.reading.numbers import numbers
-from tracker.reading.search import OPTIONS, Search, option
-from tracker.reading.times import Times
-from tracker.reading.truncation import MEANINGS, SIDES
+from tracker.reading.search import Search, naming, ruling_out
+from tracker.reading.truncation import SIDES, as_side
 
 OPEN = {"entry": -np.inf, "truncated_at": np.inf}
 
@@ -35,12 +36,12 @@ def _fate(units: Times, at: int) -> str:
     return f"failed by {upper}" if np.isinf(units.lower[at]) else f"failed between {lower} and {upper}"
 
 
-def _if_no_truncation(search: Search, side: str) -> str:
+def _if_no_truncation(search: Search, side: str) -> list[Choice]:
     """The way out for a column that was taken by a title which has other meanings."""
     title = search.roles[side]
     if side in search.told or headers.names_truncation(title):
-        return ""
-    return f" If {title} means something other than truncation, give {OPTIONS[side]} none."
+        return []
+    return [Choice(f"{title} means something other than truncation", ruling_out([side]))]
 
 
 def _require_possible(search: Search, side: str, ages: Floats, units: Times) -> None:
@@ -63,38 +64,27 @@ def _require_possible(search: Search, side: str, ages: Floats, units: Times) -> 
             f"{title} blank if the unit is not truncated."
         )
     (other,) = set(SIDES) - {side}
+    choices = _if_no_truncation(search, side)
     if other not in search.roles and _possible(other, _ages(search, title, other, units), units).all():
-        rule += f" If instead {MEANINGS[other]}, give {option(other, title)}."
-    search.table.refuse(
-        int(units.rows[at]),
-        f"{title} is {ages[at]:.15g}, but the unit {_fate(units, at)}. {rule}{_if_no_truncation(search, side)}",
-    )
+        words, options = as_side(other, title)
+        choices.insert(0, Choice(words, {**naming(**{side: None}), **options}))
+    problem = f"{title} is {ages[at]:.15g}, but the unit {_fate(units, at)}. {rule}"
+    search.ask(problem, choices, int(units.rows[at]))
 
 
 def _ask_which_side(search: Search, title: str, units: Times) -> None:
-    """Refuse, unless the options have settled every side that the values allow."""
-    table = search.table
+    """Ask, unless the options have settled every side that the values allow."""
     possible = {side: _possible(side, _ages(search, title, side, units), units) for side in SIDES}
     allowed = [side for side in SIDES if possible[side].all()]
     if search.told.issuperset(allowed) and search.told.intersection(SIDES):
         return
-    readings = []
-    for side in sorted(SIDES, key=lambda side: -possible[side].mean()):
-        reading = f"If {MEANINGS[side]}, give {option(side, title)}"
-        if side not in allowed:
-            line = table.lines[units.rows[possible[side].argmin()]]
-            reading += f", though {table.line_word} {line} does not allow that"
-        readings.append(f"{reading}.")
+    likeliest = max(SIDES, key=lambda side: possible[side].mean())
+    choices = [as_side(side, title) for side in allowed or [likeliest]]
     if not allowed or not headers.is_only_truncation(title) or not all(map(search.is_open, SIDES)):
         unsettled = [side for side in allowed or SIDES if side not in search.told]
-        options = (
-            option(side, search.roles[side]) if side in search.roles else f"{OPTIONS[side]} none"
-            for side in unsettled
-        )
-        readings.append(f"If it is neither, give {' '.join(options)}.")
-    search.refuse(
-        f"{title} seems to hold truncation times, but does not say which side. {' '.join(readings)}"
-    )
+        options = {side: search.roles.get(side, "none") for side in unsettled}
+        choices.append(Choice(f"{title} is no truncation", naming(**options)))
+    search.ask(f"{title} seems to hold truncation times, but does not say which side.", choices)
 
 
 def _read_side(search: Search, side: str, units: Times) -> Floats | None:
@@ -103,7 +93,9 @@ def _read_side(search: Search, side: str, units: Times) -> Floats | None:
     try:
         ages = _ages(search, search.roles[side], side, units)
     except InputError as error:
-        raise InputError(f"{error}{_if_no_truncation(search, side)}") from None
+        raise Question(
+            str(error), [*getattr(error, "choices", ()), *_if_no_truncation(search, side)]
+        ) from None
     return ages if np.isfinite(ages).any() else None
 
 

@@ -1,0 +1,81 @@
+"""What a fit lumps together: the groups, stresses and causes that its model does not use."""
+
+from collections.abc import Sequence
+from shlex import quote
+
+import numpy as np
+
+from tracker.data.needs import Needs
+from tracker.reading import cause_statuses, headers, temperatures, vocabulary
+from tracker.reading.cause_statuses import Mark
+from tracker.reading.contents import Contents
+from tracker.reading.search import Search
+from tracker.reading.table import listed
+
+FEW = 12  # levels of a column with an unknown title, up to which it looks like a group
+MOST = 3  # columns that get a sentence each
+
+
+def over_stress(title: str, levels: int, lowest: float) -> str:
+    scale = temperatures.stated(title)
+    if (scale != "f" and headers.has(title, vocabulary.TEMPERATURES)) or (
+        "°" in title and scale in temperatures.RELATIONS
+    ):
+        relation = temperatures.RELATIONS[scale or "c"]
+    else:
+        relation = "power" if lowest > 0 and scale is None else "linear"
+    option = f"--regress {quote(f'{title}={relation}')}"
+    return f"The data are pooled over {levels:,} levels of {title}. To let life depend on it, give {option}."
+
+
+def over_groups(title: str, levels: int, grouped: bool = False) -> str:
+    option = f"--regress {quote(f'{title}=groups')}" if grouped else f"--group-by {quote(title)}"
+    return f"The data are pooled over {levels:,} values of {title}. To tell them apart, give {option}."
+
+
+def over_causes(title: str, causes: Sequence[str]) -> str:
+    named = f"{len(causes):,} causes in {title} ({listed(causes, 4)})"
+    return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)".'
+
+
+def _causes(column: Contents) -> list[str]:
+    names = {cell.strip()[:40] for cell in column.filled if cause_statuses.mark(cell) is Mark.CAUSE}
+    return sorted({name.lower(): name for name in sorted(names)}.values())
+
+
+def _sentence(search: Search, title: str) -> str | None:
+    column, rows = search.of(title), len(search.sample.lines)
+    if headers.key(title) in vocabulary.CAUSE:
+        return over_causes(title, causes) if len(causes := _causes(column)) > 1 else None
+    if column.levels < 2 or column.dates or headers.has(title, vocabulary.REMARKS):
+        return None
+    stress = headers.has(title, vocabulary.STRESSES | {"covariate"}) or temperatures.stated(title)
+    if stress and column.numeric:
+        return over_stress(title, column.levels, float(np.min(column.numbers, initial=1)))
+    if headers.has(title, vocabulary.GROUPS | vocabulary.STRESSES):
+        repeats = column.levels < rows
+    else:
+        repeats = column.levels <= min(FEW, rows / 2) and not headers.has(title, vocabulary.STATUS_HINTS)
+    return over_groups(title, column.levels, search.reading.group_by is not None) if repeats else None
+
+
+def found(search: Search, needs: Sequence[Needs]) -> dict[str, str]:
+    """A sentence for each column that the kept rows are pooled over, by title."""
+    titles = search.free()
+    if "covariate" in search.roles and not any(each.covariate or each.covariates for each in needs):
+        titles.append(search.roles["covariate"])
+    told = search.reading.failed or search.reading.statuses
+    if "cause" in search.roles and not any(each.causes for each in needs) and not told:
+        titles.append(search.roles["cause"])
+    sentences = {title: _sentence(search, title) for title in titles}
+    return {title: sentence for title, sentence in sentences.items() if sentence}
+
+
+def in_short(sentences: dict[str, str]) -> list[str]:
+    titles = list(sentences)
+    if len(titles) <= MOST:
+        return list(sentences.values())
+    return [
+        *(sentences[title] for title in titles[: MOST - 1]),
+        f"They are pooled over {listed(titles[MOST - 1 :])} too.",
+    ]
