@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from tracker.api.audit import check, choose, replay
     from tracker.api.batches import resume, run
     from tracker.api.fitting import basins, fit, select
+    from tracker.api.forecasts import forecast
     from tracker.api.history import History
     from tracker.api.inference import gof, memberships
     from tracker.api.predictions import predict
+    from tracker.api.reading import read
     from tracker.models.user import UserModel as Model
     from tracker.views.pages import report
     from tracker.views.plots.catalog import plot
@@ -27,11 +29,13 @@ __all__ = [
     "choose",
     "export_archive",
     "fit",
+    "forecast",
     "gof",
     "import_archive",
     "memberships",
     "plot",
     "predict",
+    "read",
     "replay",
     "report",
     "resume",
@@ -51,6 +55,8 @@ _HOMES = {
     **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
     **dict.fromkeys(["gof", "memberships"], "tracker.api.inference"),
     "predict": "tracker.api.predictions",
+    "forecast": "tracker.api.forecasts",
+    "read": "tracker.api.reading",
 }
 
 

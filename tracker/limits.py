@@ -9,6 +9,7 @@ COMPONENTS = 12
 NESTING = 4  # structures within one another
 TERMS = 40  # slopes in a regression
 GROUPS = 200  # of --group-by
+PERIODS = 400  # in a forecast
 FITS = 2_000_000  # in a batch
 ROWS = 5_000_000  # in a dataset
 FILE_BYTES = 250 * 10**6  # of a data file, a spec or standard input

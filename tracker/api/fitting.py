@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
-from tracker.api import selection
+from tracker.api import groups, selection
 from tracker.api.arguments import by_column
 from tracker.api.batches import launch
 from tracker.api.history import History
 from tracker.api.inference import spreading
+from tracker.api.reading import ReadingOptions, require_known
 from tracker.batches import own_models, sources
 from tracker.batches.cluster import Where
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
@@ -18,10 +19,12 @@ from tracker.batches.proposal import Proposal
 from tracker.errors import InputError, pick
 from tracker.fitting.criteria import CRITERIA
 from tracker.models.request import OwnModels
+from tracker.reading.dataset import Dataset
+from tracker.reading.options import Reading
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import ranking
-from tracker.store.records.fits import Fit, RankedFit
+from tracker.store.records.fits import RankedFit
 from tracker.store.records.search import Basins
 from tracker.store.values import many
 from tracker.store.writing.batches import Use
@@ -29,7 +32,7 @@ from tracker.store.writing.batches import Use
 Values = Mapping[str, Any]
 
 
-class Options(TypedDict, total=False):
+class Options(ReadingOptions, total=False):
     """What `fit`, `select` and `basins` all take. Each is the command's option of the same name."""
 
     fix: Values | None
@@ -41,20 +44,6 @@ class Options(TypedDict, total=False):
     thresholds: Values | None
     traces: str
     tags: str | Sequence[str]
-    column: str | None
-    covariate: str | None
-    status_column: str | None
-    count_column: str | None
-    lower_column: str | None
-    upper_column: str | None
-    entry_column: str | None
-    truncation_column: str | None
-    cause_column: str | None
-    failed: str | int | None
-    sheet: str | int | None
-    encoding: str | None
-    decimal: str | None
-    only: Values | str | Sequence[str] | None  # a value or several by column, or as COLUMN=VALUE
     db: Target
     workers: int | None
     scheduler: str | None
@@ -63,8 +52,7 @@ class Options(TypedDict, total=False):
 
 
 def _plan(options: Options, **more: Any) -> FitPlan:
-    if unknown := options.keys() - Options.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    require_known(options, Options.__annotations__)
     given = {key: value for key, value in options.items() if key in vars(FitPlan()) and value is not None}
     regress = by_column("--regress", "RELATION", options.get("regress"))
     return FitPlan(**{**given, "solvers": many(options.get("solvers", ())), "regress": regress, **more})
@@ -74,19 +62,32 @@ def _where(options: Options) -> Where:
     return Where(options.get("workers"), options.get("scheduler"), options.get("client"))
 
 
+def _plans(proposal: Proposal, dataset: Dataset) -> list[FitPlan]:
+    try:
+        return proposal.for_data(dataset.observations)
+    except InputError as error:
+        if dataset.group is None:
+            raise
+        raise InputError(f"Where {' is '.join(dataset.group)}: {getattr(error, 'reason', error)}") from None
+
+
 def _launch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> int:
     db, seed, where = options.get("db"), checked_seed(options.get("seed")), _where(options)
-    loaded = sources.load(data, proposal.needs, db, options)
-    plans = proposal.for_data(loaded.observations)
-    series = Series(Use(loaded.name, loaded.source, loaded.note, loaded.observations), plans)
+    loaded = sources.load(data, proposal.needs, db, Reading.of(options))
+    series = [Series(Use.of(each), _plans(proposal, each)) for each in loaded]
     tags = [str(tag) for tag in many(options.get("tags", ()))]
-    planned = PlannedBatch(loaded.name, {"fits": [asdict(plan) for plan in plans]}, seed, tags, [series], own)
-    return launch(planned, db, where, options.get("progress"))
+    first, spec = loaded[0], {"fits": [asdict(plan) for plan in series[0].plans]}
+    name = f"{first.name.rpartition(' (')[0]} by {first.group[0]}" if first.group else first.name
+    return launch(PlannedBatch(name, spec, seed, tags, series, own), db, where, options.get("progress"))
 
 
-def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> int:
+def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> tuple[int, OwnModels]:
+    """The batch of one model."""
     (name,), own = own_models.resolve([model])
-    batch_id = _launch(data, Proposal([_plan(options, model=name, **plan)], own), own, options)
+    return _launch(data, Proposal([_plan(options, model=name, **plan)], own), own, options), own
+
+
+def _only_fit(batch_id: int, options: Options) -> int:
     return History(options.get("db")).fits(batch=batch_id)[0]["fit"]
 
 
@@ -99,16 +100,22 @@ def fit(
     box: Values | None = None,
     sampling: str = "uniform",
     **options: Unpack[Options],
-) -> Fit:
+) -> Any:
     """Find the roots of a likelihood, choose one, store the evidence, and return what `tracker fit` prints.
 
     `data` is an array of exact values, a mapping of column names to arrays, a path, `example:NAME` or
     `dataset:ID`. `model` is a name, a formula such as `limited(weibull)`, or a subclass of `tracker.Model`. The
     other arguments are the options of `tracker fit`, with `solvers`, `thresholds` and `tags` in the plural; a
     Dask `client`; and a `progress` callback. Bad input raises `InputError` and stores nothing.
+
+    With `group_by` it returns a list of fits, each with its `group`, its `predictions` and the `group_test`.
     """
     plan = {"components": components, "start": many(start), "box": box or {}, "sampling": sampling}
-    return History(options.get("db")).show(_launch_one(data, model, options, **plan))
+    (batch_id, own), db = _launch_one(data, model, options, **plan), options.get("db")
+    if options.get("group_by") is None:
+        return History(db).show(_only_fit(batch_id, options))
+    with spreading(_where(options), options.get("progress")) as spread:
+        return groups.compared(db, groups.members(db, batch_id), own, spread)
 
 
 def select(
@@ -124,7 +131,7 @@ def select(
 
     A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name.
     Where an edge wins, its model is fitted too. With `resamples`, each model is tested against the next
-    simpler one by the bootstrap. The other
+    simpler one by the bootstrap. With `group_by`, each group is ranked apart. The other
     arguments are those of `fit`.
     """
     if resamples is not None:
@@ -167,5 +174,7 @@ def basins(
     """
     ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(many(vary))
     mapped = {"vary": ranges, "points": points, "radius": radius, "trials": trials, "root": root}
-    fit_id = _launch_one(data, model, options, components=components, basins=mapped)
-    return History(options.get("db")).basins(fit_id)
+    if options.get("group_by") is not None:
+        raise InputError("Basins are of one fit. Keep one group with --only, and leave out --group-by.")
+    batch_id, _ = _launch_one(data, model, options, components=components, basins=mapped)
+    return History(options.get("db")).basins(_only_fit(batch_id, options))

@@ -8,6 +8,7 @@ import numpy as np
 
 from tracker.api.inference import read, spreading
 from tracker.api.questions import Asked, Question, accelerations
+from tracker.api.respondents import NO_FAILURES, Respondent, respondents
 from tracker.batches import planned_bounds
 from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_seed
@@ -15,17 +16,17 @@ from tracker.batches.pool import Progress
 from tracker.batches.stored import Stored
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
-from tracker.fitting import cautions
-from tracker.fitting.answering import answering, beyond_the_corner
+from tracker.fitting import cautions, figures
+from tracker.fitting.answering import beyond_the_corner
 from tracker.fitting.cautions import Figure
 from tracker.inference import bounds, targets, weibayes
 from tracker.inference.bounds import Answer, Bounds
 from tracker.inference.fitted import Fitted, Spread
-from tracker.models.factors import Condition, Level
-from tracker.models.formula import as_formula
-from tracker.roots.choose import FIRST_RULES
+from tracker.inference.landscape import Peak
+from tracker.models.factors import Condition, Level, as_covariates
+from tracker.models.scope import Scope
 from tracker.store.address import Target
-from tracker.store.records.roots import AccelerationRecord, Prediction, RootRecord
+from tracker.store.records.roots import AccelerationRecord, Prediction
 from tracker.store.values import finite
 
 
@@ -39,6 +40,12 @@ def _factor(condition: Condition, found: Bounds) -> AccelerationRecord:
     return {"at": condition, "factor": factor, "lower": lower, "upper": upper, "missing": found.missing}
 
 
+def _name(model: str, asked: Asked) -> str:
+    if asked.quantile is not None:
+        return figures.quantile(model, asked.quantile)
+    return f"the {figures.mean(model)}" if asked.time is None else figures.reliability(model, asked.time)
+
+
 @dataclass(frozen=True)
 class _Predictor:
     question: Question
@@ -46,25 +53,15 @@ class _Predictor:
     request: bounds.Request
     seed: int
     spread: Spread
+    quantity: str | None
 
     def _rows(
-        self,
-        fitted: Fitted,
-        role: RootRecord | str,
-        asked: Sequence[Asked],
-        answer: Answer,
-        tested: Sequence[Condition] = (),
+        self, who: Respondent, asked: Sequence[Asked], answer: Answer, tested: Sequence[Condition] = ()
     ) -> list[Prediction]:
-        """`role` is the root that answers, or else the kind of thing that does."""
-        root = None if isinstance(role, str) else role
-        named, model = self.use.get(COVARIATE, self.question.covariate), fitted.model
+        named = self.use.get(COVARIATE, self.question.covariate)
         return [
             {
-                "root": root["root"] if root else None,
-                "kind": root["kind"] if root else str(role),
-                "chosen": bool(root and root["chosen"]),
-                "rival": bool(root and root["rival"]),
-                "spurious": bool(root and root["spurious"]),
+                **who.keys,
                 "quantile": each.quantile,
                 "time": each.time,
                 "covariate": None if isinstance(named, str) else named,
@@ -80,11 +77,17 @@ class _Predictor:
                 "at": self.use,
                 "acceleration": list(map(_factor, tested, answer.bounds[len(asked) :])),
                 "parameter": each.parameter,
-                "model": model.name if model.factors else as_formula(model.name, model.components),
+                "model": who.formula,
                 "missing": found.missing,
                 "conditional": answer.conditional,
                 "outside": found.outside,
                 "notes": answer.notes,
+                "mean": each.mean,
+                "return_period": each.return_period,
+                "given": self.question.given,
+                "cause": each.cause,
+                "without": each.without,
+                "quantity": self.quantity,
             }
             for each, found in zip(asked, answer.bounds, strict=False)
         ]
@@ -94,40 +97,51 @@ class _Predictor:
     ) -> Answer:
         return bounds.bounds(fitted, root, wanted, request, np.random.SeedSequence(self.seed), self.spread)
 
-    def at(
-        self,
-        fitted: Fitted,
-        root: int | None,
-        role: RootRecord | str,
-        notes: Sequence[str],
-        whole: Fitted | None = None,
-    ) -> list[Prediction]:
-        """`whole` is the fit that was asked, where this simpler one answers for it."""
-        own = self.question.parameters
-        point = bounds.peak_of(fitted, root, own).params
-        model = fitted.model if root or own or not fitted.favoured else fitted.edge_model(fitted.favoured)
-        asked = self.question.asked(model, point, fitted.data, self.use)
-        factors = accelerations(model, point, fitted.data, self.use)
-        wanted = [each.target for each in asked]
-        answer = self._bounds(fitted, root, wanted + [target for _, target in factors], self.request)
-        answer.notes[:0] = notes
-        answer.conditional |= whole is not None
-        if not own:
-            figures = [
-                Figure(each.quantile, each.time, b) for each, b in zip(asked, answer.bounds, strict=False)
-            ]
-            if whole and not beyond_the_corner(whole):
-                wider = self._bounds(whole, None, wanted, replace(self.request, method="profile"))
-                answer.notes += cautions.of_the_whole_model(figures, wider.bounds)
-            answer.notes += cautions.before_any_inspection(fitted, figures)
-            answer.notes += cautions.against_the_data(fitted.data, figures)
-        return self._rows(fitted, role, asked, answer, [condition for condition, _ in factors])
+    def _cautions(
+        self, who: Respondent, asked: Sequence[Asked], found: Sequence[Bounds], peak: Peak
+    ) -> list[str]:
+        fitted, data = who.fitted, who.fitted.data
+        own = [(each, b) for each, b in zip(asked, found, strict=False) if not (each.cause or each.without)]
+        named = [Figure(_name(fitted.model.name, each), each.quantile, each.time, b) for each, b in own]
+        notes = []
+        if who.whole and not beyond_the_corner(who.whole):
+            wanted = [each.target for each, _ in own]
+            wider = self._bounds(who.whole, None, wanted, replace(self.request, method="profile"))
+            notes += cautions.of_the_whole_model(named, wider.bounds)
+        if self.question.given is None:
+            of_new_units = [each for each in named if (each.quantile, each.time) != (None, None)]
+            notes += cautions.before_any_inspection(fitted, of_new_units)
+            notes += cautions.against_the_data(data, of_new_units)
+        if any(each.mean and np.isfinite(b.estimate) for each, b in own):
+            given = self.question.given
+            curves = Scope(as_covariates(self.use), age=given).curves(peak.model)
+            failed = curves.cdf(peak.params[None], data.ends[-1:] - (given or 0))[0, 0]
+            notes += cautions.of_a_mean(data, float(1 - failed))
+        return notes
 
-    def without_failures(self, fitted: Fitted) -> list[Prediction]:
-        points = weibayes.limits(fitted.model, fitted.data, self.request.tail)
-        asked = self.question.asked(fitted.model, points[0], fitted.data, self.use)
-        answer = weibayes.bounds(fitted.model, points, [each.target for each in asked], self.request)
-        return self._rows(fitted, "no-failures", asked, answer)
+    def at(self, who: Respondent) -> list[Prediction]:
+        fitted, root, own = who.fitted, who.root, self.question.parameters
+        if who.role == NO_FAILURES:
+            return self._without_failures(who)
+        peak = bounds.peak_of(fitted, root, own)
+        model = fitted.model if root or own or not fitted.favoured else fitted.edge_model(fitted.favoured)
+        asked = self.question.asked(model, peak.params, fitted.data, self.use)
+        factors = accelerations(model, peak.params, fitted.data, self.use)
+        wanted = [each.target for each in asked] + [target for _, target in factors]
+        answer = self._bounds(fitted, root, wanted, self.request)
+        answer.notes[:0] = who.notes
+        answer.conditional |= who.whole is not None
+        if not own:
+            answer.notes += self._cautions(who, asked, answer.bounds, peak)
+        return self._rows(who, asked, answer, [condition for condition, _ in factors])
+
+    def _without_failures(self, who: Respondent) -> list[Prediction]:
+        model, data = who.fitted.model, who.fitted.data
+        points = weibayes.limits(model, data, self.request.tail)
+        asked = self.question.asked(model, points[0], data, self.use)
+        return self._rows(
+            who, asked, weibayes.bounds(model, points, [each.target for each in asked], self.request)
+        )
 
 
 @np.errstate(all="ignore")
@@ -138,25 +152,17 @@ def answer(
     root: int | None,
     seed: int | None,
     spread: Spread,
+    rivals: bool = True,
 ) -> list[Prediction]:
     """A row for each thing asked, and within that for each root that answers."""
-    record, model = stored.record, stored.fitted.model
+    model = stored.fitted.model
+    question = question.completed(model.name)
     use = question.condition(model)
     if not (model.has_cdf or question.parameters):
         raise InputError(f"{model.name} needs a cdf method to predict.")
-    predictor = _Predictor(question, use, request, stored.job.seed if seed is None else seed, spread)
-    if root is None and record["chosen"] is None:
-        if weibayes.applies(model, stored.fitted.data):
-            return predictor.without_failures(stored.fitted)
-        if source := answering(stored.fitted, stored.job.problem().seed):
-            notes = [cautions.from_an_edge(stored.fitted, source)]
-            whole = None if source is stored.fitted else stored.fitted
-            return predictor.at(source, source.chosen, "edge", notes, whole)
-    numbers = stored.fitted.contenders if root is None and record["chosen"] else [stored.root(root)]
-    fitted = stored.fitted if request.method == "wald" else stored.with_edges()
-    notes = cautions.of_older_rules(fitted) if record["rules_version"] == FIRST_RULES else []
-    notes += cautions.of_the_verdict(fitted)
-    by_root = [predictor.at(fitted, each, record["roots"][each - 1], notes) for each in numbers]
+    number, quantity = stored.job.seed if seed is None else seed, stored.record["data"]["quantity"]
+    predictor = _Predictor(question, use, request, number, spread, quantity)
+    by_root = map(predictor.at, respondents(stored, root, request.method)[: None if rivals else 1])
     return [row for rows in zip(*by_root, strict=True) for row in rows]
 
 
@@ -165,6 +171,9 @@ def predict(
     *,
     quantiles: float | Iterable[float] = (),
     times: float | Iterable[float] = (),
+    mean: bool = False,
+    return_periods: float | Iterable[float] = (),
+    given: float | None = None,
     parameters: bool = False,
     covariate: float | None = None,
     at: Mapping[str, Level] | str | Iterable[str] | None = None,
@@ -181,12 +190,12 @@ def predict(
     client: Any = None,
     progress: Progress | None = None,
 ) -> list[Prediction]:
-    """B-lives and reliabilities with confidence bounds, at the chosen root and its rivals or at `root`.
+    """B-lives, reliabilities, the mean and return levels with bounds, at the chosen root and its rivals or at `root`.
 
-    With neither `quantiles` nor `times`, B1 and B10. `at` gives each covariate's value in use. The rest
-    are the options of `tracker predict`. Each row's `notes` say what must be known of its bounds.
+    With none named, B1 and B10. `given` is an age that the unit has survived to, and `at` gives each covariate's
+    value in use. The rest are the options of `tracker predict`. Each row's `notes` say what must be known of it.
     """
-    question = Question.checked(quantiles, times, parameters, covariate, at)
+    question = Question.checked(quantiles, times, parameters, covariate, at, mean, return_periods, given)
     request = planned_bounds.checked_request(method, level, side, resamples)
     where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
     stored = read(db, fit, model)

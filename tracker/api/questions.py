@@ -1,7 +1,7 @@
 """What a prediction is asked for: checked, and turned into targets at each point that answers it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,15 +10,21 @@ from tracker import limits
 from tracker.api.arguments import by_column
 from tracker.arrays import Floats
 from tracker.batches.planned_bounds import between_0_and_1
+from tracker.data.group import Covariates
 from tracker.data.observations import Observations
 from tracker.errors import InputError
+from tracker.fitting.figures import RETURN_PERIODS
 from tracker.inference import targets
 from tracker.inference.targets import Target
 from tracker.models import factors
+from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition
 from tracker.models.model import Model
+from tracker.models.scope import Scope
 from tracker.store.values import many
 
+RELEASED = (0.01, 0.1)
+SPENT = 700.0  # a cumulative hazard at which the chance of surviving is too small for a number
 MOST_CONDITIONS = 12  # for each to get its acceleration factor; of more, the mildest and the harshest do
 
 
@@ -39,12 +45,35 @@ def in_use(model: Model, covariate: float | None, given: Any) -> Condition:
 
 
 class Asked(NamedTuple):
-    """One row's target. One of the other three says what it is."""
+    """One row's target, and what it is."""
 
     target: Target
     quantile: float | None = None
     time: float | None = None
     parameter: str | None = None
+    mean: bool = False
+    return_period: float | None = None
+    cause: str | None = None
+    without: str | None = None
+
+
+def _scopes(model: Model, whole: Scope) -> Iterator[tuple[Scope, dict[str, Any]]]:
+    """The whole unit, each cause alone, and the unit without each. Of two causes, the last are the same again."""
+    yield whole, {}
+    places = range(len(model.causes))
+    for place in places if len(places) > 1 else ():
+        yield replace(whole, causes=(place,)), {"cause": model.causes[place]}
+    for place in places if len(places) > 2 else ():
+        yield (
+            replace(whole, causes=tuple(each for each in places if each != place)),
+            {"without": model.causes[place]},
+        )
+
+
+def _return_period(given: Any) -> float:
+    if not 1 < (period := limits.real("A return period", given)) <= 1e12:
+        raise InputError(f"A return period must be above 1 block and at most 1e12, not {period:g}.")
+    return period
 
 
 @dataclass(frozen=True)
@@ -54,21 +83,77 @@ class Question:
     parameters: bool = False
     covariate: float | None = None
     at: Any = None
+    mean: bool = False
+    return_periods: Sequence[float] = ()
+    given: float | None = None
 
     @classmethod
-    def checked(cls, quantiles: Any, times: Any, parameters: bool, covariate: float | None, at: Any) -> Self:
+    def checked(
+        cls,
+        quantiles: Any,
+        times: Any,
+        parameters: bool,
+        covariate: float | None,
+        at: Any,
+        mean: bool = False,
+        return_periods: Any = (),
+        given: Any = None,
+    ) -> Self:
         at_times = [limits.real("A time", time) for time in many(times)]
         shares = [between_0_and_1("A quantile", share) for share in many(quantiles)]
-        if parameters and (shares or at_times or at or covariate is not None):
+        periods = list(map(_return_period, many(return_periods)))
+        age = None if given is None else limits.real("The age given", given)
+        if parameters and (shares or at_times or at or mean or periods or (covariate, age) != (None, None)):
             raise InputError(
                 "--parameters bounds the parameters alone. Ask for lives and reliabilities apart."
             )
-        return cls(
-            shares or ([] if at_times or parameters else [0.01, 0.1]), at_times, parameters, covariate, at
+        if age is not None and periods:
+            raise InputError("--given is the age of a unit, and does not go with --return-period.")
+        if age is not None and (early := [time for time in at_times if time <= age]):
+            raise InputError(
+                f"--time is a unit's whole age, so it must be above --given. For {early[0]:g} more, "
+                f"give --time {age + early[0]:g}."
+            )
+        return cls(shares, at_times, parameters, covariate, at, bool(mean), periods, age)
+
+    @classmethod
+    def usual(cls, model: str, parameters: bool = False) -> Self:
+        """What tables show unasked."""
+        if parameters:
+            return cls(parameters=True)
+        return cls(return_periods=RETURN_PERIODS) if of_maxima(model) else cls(RELEASED)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it names no figure."""
+        return not (self.shares or self.times or self.parameters or self.mean or self.return_periods)
+
+    def completed(self, model: str) -> Self:
+        """If it names no figure: B1 and B10, as programs expect of every model, and then any others that are usual."""
+        if self.given is not None and of_maxima(model):
+            raise InputError(f"--given is the age of a unit, and {model} is a model of maxima.")
+        return (
+            replace(self, shares=RELEASED, return_periods=self.usual(model).return_periods)
+            if self.is_open
+            else self
         )
 
     def condition(self, model: Model) -> Condition:
         return {} if self.parameters else in_use(model, self.covariate, self.at)
+
+    def _of_scope(self, model: Model, point: Floats, data: Observations, scope: Scope) -> list[Asked]:
+        def quantile(share: float) -> Target:
+            return targets.quantile(model, point, data, share, scope)
+
+        return [
+            *(Asked(quantile(share), quantile=share) for share in self.shares),
+            *(
+                Asked(targets.reliability(model, point, t - (self.given or 0), scope), time=t)
+                for t in self.times
+            ),
+            *([Asked(targets.mean(model, point, data, scope), mean=True)] if self.mean else ()),
+            *(Asked(quantile(1 - 1 / n), quantile=1 - 1 / n, return_period=n) for n in self.return_periods),
+        ]
 
     def asked(self, model: Model, point: Floats, data: Observations, use: Condition) -> list[Asked]:
         """The point is one of the model's working form."""
@@ -76,11 +161,24 @@ class Question:
             return [
                 Asked(each, parameter=name) for name, each in targets.estimands(model, point, data).items()
             ]
-        at = factors.as_covariates(use)
+        whole = Scope(factors.as_covariates(use), age=self.given)
         if use:
             _require_within_reach(model.solved, point, use, [*self.shares, 0.5])
-        lives = [Asked(targets.quantile(model.solved, point, data, p, at), quantile=p) for p in self.shares]
-        return lives + [Asked(targets.reliability(model.solved, point, t, at), time=t) for t in self.times]
+        if self.given is not None:
+            _require_survivable(model.solved, point, whole.at, self.given)
+        return [
+            each._replace(**keys)
+            for scope, keys in _scopes(model, whole)
+            for each in self._of_scope(model.solved, point, data, scope)
+        ]
+
+
+def _require_survivable(model: Model, point: Floats, at: Covariates, age: float) -> None:
+    curves = model.curves.given(at)
+    if (floor := curves.floor(point)) is not None and age < floor:
+        raise InputError(f"--given is {age:g}, but no unit is younger than {floor:g}.")
+    if curves.log_hazard(point[None], np.array([age]))[0, 0] > np.log(SPENT):
+        raise InputError(f"By this fit, no unit survives to {age:g}. Check the unit of --given.")
 
 
 def _require_within_reach(model: Model, point: Floats, use: Condition, shares: Sequence[float]) -> None:

@@ -42,15 +42,18 @@ def fit_edges(
 ) -> None:
     """Add to the batch each model that a winning edge names and that it lacks."""
     done = _done(database, batch_id, own)
-    models, added = [fit.fitted.model for fit in done], []
-    for plan in (plan for fit in done for plan in _named_by_edges(fit)):
-        if not any(map((model := plan.make_model()).same_as, models)):
-            models.append(model)
-            added.append(plan.stored())
+    models, added = [(fit.record["group"], fit.fitted.model) for fit in done], []
+    for fit in done:
+        for plan in _named_by_edges(fit):
+            group, model = fit.record["group"], plan.make_model()
+            if not any(its == group and model.same_as(other) for its, other in models):
+                models.append((group, model))
+                added.append((fit.record["fit"], plan.stored()))
     if added:
         with where.connect() as client:
             with database.writing() as connection:
-                batches.append_fits(connection, batch_id, added)
+                for beside, planned in added:
+                    batches.append_fit(connection, beside, planned)
             coordinator.work(database, batch_id, own, client, progress or silent)
 
 
@@ -60,7 +63,8 @@ def _nested_in(larger: Stored, done: Sequence[Stored]) -> Stored | None:
     simpler = [
         edges.make(e, model) for e in edges.simpler(model, larger.fitted.data) if e.kind in (FEWER, SHARE)
     ]
-    return next((fit for fit in done if any(map(fit.fitted.model.same_as, simpler))), None)
+    beside = (fit for fit in done if fit.record["group"] == larger.record["group"])
+    return next((fit for fit in beside if any(map(fit.fitted.model.same_as, simpler))), None)
 
 
 def test_nested(database: Database, batch_id: int, own: OwnModels, resamples: int, spread: Spread) -> None:

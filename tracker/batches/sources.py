@@ -1,6 +1,6 @@
 """The data that a command or a spec names, checked against the models that will meet them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from shlex import quote
 from typing import Any
@@ -8,13 +8,19 @@ from typing import Any
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
-from tracker.reading import dataset, only, temperatures
+from tracker.reading import dataset, only, pooling, temperatures
 from tracker.reading.dataset import Dataset
-from tracker.reading.options import Reading
+from tracker.reading.options import Reading, flag, is_none
 from tracker.reading.table import listed
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import observations
+
+# Other options for files pass unheeded beside stored data, as they always have.
+FOR_FILES = (
+    *("entry_column", "truncation_column", "cause_column", "start_date_column", "end_date_column"),
+    *("as_of", "date_order", "layout", "ages", "statuses", "drop"),
+)
 
 
 def _require_used(reading: Reading, needs: Sequence[Needs]) -> None:
@@ -24,7 +30,11 @@ def _require_used(reading: Reading, needs: Sequence[Needs]) -> None:
         raise InputError(
             f"This {needs[0].label} model has no covariate. Give --regress COLUMN=RELATION, or --model power-law."
         )
-    if str(reading.cause_column).strip().lower() != "none" and not any(each.causes for each in needs):
+    if (
+        reading.cause_column is not None
+        and not is_none(reading.cause_column)
+        and not any(each.causes for each in needs)
+    ):
         raise InputError(
             "This model does not use the causes of failure. The one that does has a single part, which stands for "
             'each cause: --model "competing(weibull)". To take the causes as unknown, leave out --cause-column.'
@@ -49,26 +59,20 @@ def _require_stored_covariate(stored: Dataset, needs: Sequence[Needs], reading: 
     )
 
 
-def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, Any]) -> Dataset:
-    """Read a dataset, or fetch a stored one. `options` may hold other keys beside those of `Reading`."""
-    reading = Reading.of(options)
-    _require_used(reading, needs)
-    if not (isinstance(data, str) and data.startswith("dataset:")):
-        return dataset.load(data, needs, reading)
+def _stored(data: str, reading: Reading, db: Target) -> Dataset:
     number = data.removeprefix("dataset:")
     if not number.isdecimal() or len(number) > 18:
         raise InputError(f"{data!r} names no dataset. Write its number, as in dataset:3.")
-    if any(
-        each is not None for each in (reading.entry_column, reading.truncation_column, reading.cause_column)
-    ):
+    if unfit := [flag(name) for name in reading.given if name in FOR_FILES]:
         raise InputError(
-            f"{data} is fitted with the windows and causes with which it was stored. --entry-column, "
-            "--truncation-column and --cause-column go only with a file."
+            f"{data} is fitted with the statuses, windows and causes with which it was stored, so "
+            f"{listed(unfit)} can go only with a file."
         )
     with open_database(db) as database, database.reading() as connection:
-        stored = observations.load(connection, int(number))
-    if reading.only:
-        stored = dataset.part_of(stored, reading.only)
+        return observations.load(connection, int(number))
+
+
+def _as_needed(stored: Dataset, needs: Sequence[Needs], reading: Reading) -> Dataset:
     _require_stored_covariate(stored, needs, reading)
     dataset.require_met(stored, needs)
     covariates = [covariate for each in needs for covariate in each.covariates]
@@ -76,4 +80,24 @@ def load(data: Any, needs: Sequence[Needs], db: Target, options: Mapping[str, An
         [each.column for each in covariates], any(each.causes for each in needs)
     )
     notes = [stored.note, *(temperatures.assumption(each.column, each) for each in covariates)]
-    return replace(stored, observations=kept, note="; ".join(dict.fromkeys(filter(None, notes))))
+    pooled = pooling.in_stored(
+        stored.observations, kept, any(each.covariate or each.covariates for each in needs)
+    )
+    return replace(
+        stored,
+        observations=kept,
+        note="; ".join(dict.fromkeys(filter(None, notes))),
+        pooled=list(dict.fromkeys([*stored.pooled, *pooled])),
+    )
+
+
+def load(data: Any, needs: Sequence[Needs], db: Target, reading: Reading) -> list[Dataset]:
+    """Read the data, or fetch them if they are stored: a dataset for each group, or else just one."""
+    _require_used(reading, needs)
+    if not (isinstance(data, str) and data.startswith("dataset:")):
+        return dataset.load_groups(data, needs, reading)
+    stored = _stored(data, reading, db)
+    if reading.only:
+        stored = dataset.part_of(stored, reading.only)
+    parts = [stored] if reading.group_by is None else dataset.groups_of(stored, reading.group_by)
+    return [_as_needed(each, needs, reading) for each in parts]

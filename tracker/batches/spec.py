@@ -19,7 +19,9 @@ from tracker.errors import InputError
 from tracker.models.request import OwnModels
 from tracker.models.user import UserModel
 from tracker.reading import dataset
+from tracker.reading.ambiguity import Ambiguity, as_keys
 from tracker.reading.dataset import Dataset
+from tracker.reading.options import Reading
 from tracker.store.address import Target
 from tracker.store.writing.batches import Use
 
@@ -30,7 +32,8 @@ def _at(name: str, **positions: int) -> Iterator[None]:
         yield
     except InputError as error:
         place = " on ".join(f"{key}[{position + 1}]" for key, position in positions.items())
-        raise InputError(f"{name}, {place}: {error}") from None
+        said = error.worded(as_keys) if isinstance(error, Ambiguity) else error
+        raise InputError(f"{name}, {place}: {said}") from None
 
 
 def _read(spec: Any) -> tuple[spec_format.Spec, str | None, str, Path]:
@@ -48,7 +51,7 @@ def _proposal(entry: spec_format.Fits, names: Sequence[str], traces: str, own: O
     return Proposal.across(shared, names, entry.components, own, entry.starts or ())
 
 
-def _given(entry: spec_format.Data, folder: Path, needs: Sequence[Needs], db: Target) -> Use:
+def _given(entry: spec_format.Data, folder: Path, needs: Sequence[Needs], db: Target) -> list[Use]:
     data: Any = f"example:{entry.example}" if entry.example else f"dataset:{entry.dataset}"
     if entry.file is not None:
         data = (
@@ -56,8 +59,11 @@ def _given(entry: spec_format.Data, folder: Path, needs: Sequence[Needs], db: Ta
             if entry.file.startswith(("example:", "dataset:"))
             else folder / Path(entry.file).expanduser()
         )
-    loaded = sources.load(data, needs, db, entry.model_dump())
-    return Use(entry.name or loaded.name, loaded.source, loaded.note, loaded.observations)
+    loaded = sources.load(data, needs, db, Reading.of(entry.model_dump()))
+    return [
+        Use.of(each, entry.name and entry.name + (f" ({each.group[1]})" if each.group else ""))
+        for each in loaded
+    ]
 
 
 def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own: OwnModels) -> Observations:
@@ -94,7 +100,7 @@ def load(
                 own |= found
                 uses = list(spec_simulation.uses(data, simulated, own))
             else:
-                uses = [_given(data, folder, needs, db)]
+                uses = _given(data, folder, needs, db)
         for use in uses:
             with _at(name, datasets=position):
                 sample = use.observations or _first_sample(use, batch_seed, len(series), needs, own)

@@ -12,6 +12,7 @@ from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_serializer,
     model_validator,
@@ -79,7 +80,16 @@ class Data(Section):
     entry_column: str | None = None
     truncation_column: str | None = None
     cause_column: str | None = None
-    failed: str | int | None = None
+    start_date_column: str | None = None
+    end_date_column: str | None = None
+    as_of: Annotated[str | None, BeforeValidator(str)] = None  # TOML has dates of its own
+    date_order: str | None = None
+    layout: str | None = None
+    ages: str | None = None
+    failed: str | int | list[str | int] | None = None
+    statuses: Any = None  # as from Python
+    drop: Several[str] = []
+    group_by: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -90,10 +100,11 @@ class Data(Section):
     censor: Censor | None = None
     group: Group | None = None
 
-    @field_validator("only")
+    @field_validator("only", "statuses")
     @classmethod
-    def _as_texts(cls, given: Any) -> list[str]:
-        return list(Reading(only=given).only)
+    def _as_texts(cls, given: Any, about: ValidationInfo) -> list[str]:
+        name = str(about.field_name)
+        return list(getattr(Reading.of({name: given}), name))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -175,7 +186,9 @@ def _complaint(error: Any) -> str:
     for part in error["loc"]:
         if isinstance(part, int):
             path += f"[{part + 1}]"
-        elif part not in ("int", "str", "float"):  # the branch of a union is no key
+        elif part not in ("int", "str", "float") and not part.startswith(
+            "list["
+        ):  # the branch of a union is no key
             path += f".{part}"
             if part in section.model_fields and part != error["loc"][-1]:
                 section = _section(section.model_fields[part].annotation) or section  # type: ignore[assignment]

@@ -1,31 +1,68 @@
 """Commands that fit one dataset."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Exit, Option, Typer
 
 import tracker
+from tracker.cli.asking import answered
 from tracker.cli.launching import (
     MODELS,
     Components,
     Data,
     ModelName,
+    Regress,
     reading,
     running,
     searching,
     takes,
     working,
 )
-from tracker.cli.options import Format, Output, assignments, counts
+from tracker.cli.options import Db, Format, Output, assignments, counts
 from tracker.cli.output import emit, emit_list
 from tracker.cli.suggesting import as_read
 from tracker.views import basins as basins_view
 from tracker.views import fit as fit_view
-from tracker.views import formats, selection
+from tracker.views import formats, groups, selection
+from tracker.views import reading as reading_view
+
+T = TypeVar("T")
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Launch")
+
+
+def _launch(work: Callable[..., T], data: str, options: dict[str, Any]) -> T:
+    def attempt() -> T:
+        with working() as progress, as_read(options):
+            return work(data, progress=progress, **options)
+
+    return answered(data, options, attempt)
+
+
+@command()
+@takes(reading)
+def read(
+    data: Data,
+    model: Annotated[
+        str | None, Option("--model", metavar="NAME", help="Read the data as a fit of this model would.")
+    ] = None,
+    regress: Regress = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Show how each column of a file is understood, and the first rows. Nothing is stored.
+
+    Example: tracker read example:cables-simulated
+    """
+    result = answered(
+        data, options, lambda: tracker.read(data, model=model, regress=regress, db=db, **options)
+    )
+    parts = result if isinstance(result, list) else [result]
+    emit(result, output, lambda _: reading_view.understanding(parts), lambda _: parts[0]["columns"])
 
 
 @command()
@@ -59,12 +96,14 @@ def fit(
         "start": [assignments("--start", [text]) for text in start or ()],
         "box": assignments("--box", box),
     }
-    with working() as progress, as_read(options):
-        result = tracker.fit(
-            data, model=model, components=components, sampling=sampling, progress=progress, **options
-        )
-    emit(result, output, fit_view.overview, formats.per_root)
-    if result["state"] == "failed":
+    result = _launch(
+        tracker.fit, data, options | {"model": model, "components": components, "sampling": sampling}
+    )
+    if isinstance(result, list):
+        emit(result, output, groups.side_by_side, formats.per_group)
+    else:
+        emit(result, output, fit_view.overview, formats.per_root)
+    if any(each["state"] == "failed" for each in (result if isinstance(result, list) else [result])):
         raise Exit(3)
 
 
@@ -89,9 +128,9 @@ def select(
     Example: tracker select example:perera-1 --model weibull --model lognormal --components 1-3
     """
     options |= {"models": models or "weibull", "components": counts("--components", components), "by": by}
-    with working() as progress, as_read(options):
-        rows = tracker.select(data, resamples=resamples, progress=progress, **options)
-    emit_list(rows, output, selection.ranking)
+    rows = _launch(tracker.select, data, options | {"resamples": resamples})
+    pooled = tracker.History(options["db"]).show(rows[0]["fit"])["data"]["pooled"]
+    emit_list(rows, output, partial(selection.ranking, pooled=pooled))
     if any(row["state"] == "failed" for row in rows):
         raise Exit(3)
 
@@ -128,14 +167,6 @@ def basins(
         "points": points,
         "root": root,
     }
-    with working() as progress, as_read(options):
-        result = tracker.basins(
-            data,
-            model=model,
-            components=components,
-            radius=radius,
-            trials=trials,
-            progress=progress,
-            **options,
-        )
+    options |= {"model": model, "components": components, "radius": radius, "trials": trials}
+    result = _launch(tracker.basins, data, options)
     emit(result, output, basins_view.maps, lambda found: found["solvers"])

@@ -7,12 +7,17 @@ from typer import Option, Typer
 
 import tracker
 from tracker.cli.launching import Resamples, Seed, running, takes, working
-from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel
+from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel, Period, Shipments
 from tracker.cli.output import emit_list, emit_rows
-from tracker.views import observations, predictions, tests
+from tracker.views import forecasts, observations, predictions, tests
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Infer")
+
+Level = Annotated[float, Option(metavar="P", help="The confidence level.")]
+Side = Annotated[str, Option(metavar="WORD", help="Which bounds: both, lower or upper.")]
+Method = Annotated[str, Option(metavar="NAME", help="calibrated, profile, wald or bootstrap.")]
+Root = Annotated[int | None, Option(metavar="N", help="This root alone. Else the chosen one and its rivals.")]
 
 
 @command()
@@ -67,6 +72,19 @@ def predict(
     times: Annotated[
         list[float] | None, Option("--time", metavar="T", help="A time for the reliability. Repeatable.")
     ] = None,
+    mean: Annotated[bool, Option("--mean", help="The mean life.")] = False,
+    given: Annotated[
+        float | None,
+        Option(metavar="AGE", help="For a unit that has survived to this age. Lives are then what remains."),
+    ] = None,
+    return_periods: Annotated[
+        list[float] | None,
+        Option(
+            "--return-period",
+            metavar="N",
+            help="The level exceeded once in N blocks, such as years. Repeatable.",
+        ),
+    ] = None,
     parameters: Annotated[
         bool, Option("--parameters", help="Instead, bounds on the model's parameters.")
     ] = False,
@@ -74,14 +92,10 @@ def predict(
         float | None, Option(metavar="VALUE", help="The stress or age, for a power-law.")
     ] = None,
     at: At = None,
-    level: Annotated[float, Option(metavar="P", help="The confidence level.")] = 0.95,
-    side: Annotated[str, Option(metavar="WORD", help="Which bounds: both, lower or upper.")] = "both",
-    method: Annotated[
-        str, Option(metavar="NAME", help="calibrated, profile, wald or bootstrap.")
-    ] = "calibrated",
-    root: Annotated[
-        int | None, Option(metavar="N", help="This root alone. Else the chosen one and its rivals.")
-    ] = None,
+    level: Level = 0.95,
+    side: Side = "both",
+    method: Method = "calibrated",
+    root: Root = None,
     resamples: Resamples = 999,
     seed: Seed = None,
     memberships: Annotated[
@@ -93,7 +107,7 @@ def predict(
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:
-    """Give B-lives and reliabilities with confidence bounds, at the chosen root and its rivals.
+    """Give B-lives, reliabilities, means or return levels with bounds, at the chosen root and its rivals.
 
     Example: tracker predict 1 --quantile 0.1 --level 0.9 --side lower
     """
@@ -108,6 +122,9 @@ def predict(
     options |= {
         "quantiles": quantiles or (),
         "times": times or (),
+        "mean": mean,
+        "given": given,
+        "return_periods": return_periods or (),
         "parameters": parameters,
         "covariate": covariate,
         "at": at,
@@ -117,4 +134,35 @@ def predict(
     options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
     with working() as progress:
         rows = tracker.predict(fit, progress=progress, **options)
+    if output is Format.TABLE and not (quantiles or times or mean or return_periods):
+        rows = [row for row in rows if row["return_period"]] or rows  # maxima have B-lives only for programs
     emit_rows(lambda _: rows, limit, output, predictions.predictions)
+
+
+@command()
+@takes(running)
+def forecast(
+    fit: FitId,
+    horizon: Annotated[float, Option(metavar="H", help="How far ahead, in the data's unit of age.")],
+    period: Period = None,
+    shipments: Shipments = None,
+    at: At = None,
+    level: Level = 0.95,
+    side: Side = "both",
+    method: Method = "calibrated",
+    root: Root = None,
+    resamples: Resamples = 999,
+    seed: Seed = None,
+    model: OwnModel = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Forecast the failures among the units that are still running, with a prediction interval.
+
+    Example: tracker forecast 1 --horizon 12 --period 3
+    """
+    options |= {"horizon": horizon, "period": period, "shipments": shipments or (), "at": at, "root": root}
+    options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
+    with working() as progress:
+        rows = tracker.forecast(fit, model=model, progress=progress, **options)
+    emit_list(rows, output, forecasts.forecasts)

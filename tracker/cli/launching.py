@@ -30,6 +30,14 @@ Data = Annotated[
 ]
 ModelName = Annotated[str, Option("--model", metavar="NAME", help=MODELS)]
 Components = Annotated[int, Option(metavar="N", help="Number of components in the mixture.")]
+Regress = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN=RELATION",
+        help="Let life depend on a column: linear, power, arrhenius (in \u00b0C), "
+        "arrhenius-kelvin or groups. Repeatable.",
+    ),
+]
 Resamples = Annotated[int, Option(metavar="N", help="Number of resamples, for the bootstrap.")]
 Seed = Annotated[
     int | None, Option(metavar="N", help="Seed of all that is random. Else one is drawn and stored.")
@@ -60,14 +68,7 @@ def searching(
             help="Hold a parameter at a known value: shape2 in that component, shape in all. Repeatable.",
         ),
     ] = None,
-    regress: Annotated[
-        list[str] | None,
-        Option(
-            metavar="COLUMN=RELATION",
-            help="Let life depend on a column: linear, power, arrhenius (in \u00b0C), "
-            "arrhenius-kelvin or groups. Repeatable.",
-        ),
-    ] = None,
+    regress: Regress = None,
     solvers: Annotated[list[str] | None, Option("--solver", metavar="NAME", help=SOLVERS)] = None,
     starts: Annotated[
         int | None, Option(metavar="N", help="Number of random starts, shared by all solvers.")
@@ -95,8 +96,8 @@ def searching(
     }
 
 
-def _about_the_file(help: str, metavar: str = "NAME") -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel="Reading the data")
+def _about_the_file(help: str, metavar: str = "NAME", *flags: str) -> Any:
+    return Option(*flags, metavar=metavar, help=help, rich_help_panel="Reading the data")
 
 
 def reading(
@@ -107,8 +108,12 @@ def reading(
         str | None, _about_the_file("The column that says which units failed; or none.")
     ] = None,
     count_column: Annotated[str | None, _about_the_file("The column of units per row; or none.")] = None,
-    lower_column: Annotated[str | None, _about_the_file("The column of intervals' lower bounds.")] = None,
-    upper_column: Annotated[str | None, _about_the_file("The column of intervals' upper bounds.")] = None,
+    lower_column: Annotated[
+        str | None, _about_the_file("The column of intervals' lower bounds; or none.")
+    ] = None,
+    upper_column: Annotated[
+        str | None, _about_the_file("The column of intervals' upper bounds; or none.")
+    ] = None,
     covariate: Annotated[str | None, _about_the_file("The column of stresses or ages.")] = None,
     entry_column: Annotated[
         str | None,
@@ -121,7 +126,47 @@ def reading(
         ),
     ] = None,
     cause_column: Annotated[str | None, _about_the_file("The column of failure modes; or none.")] = None,
-    failed: Annotated[str | None, _about_the_file("The status that means a failure.", "VALUE")] = None,
+    failed: Annotated[
+        list[str] | None,
+        _about_the_file(
+            "A status that means a failure. Other words are then right-censored. Repeatable.", "VALUE"
+        ),
+    ] = None,
+    statuses: Annotated[
+        list[str] | None,
+        _about_the_file(
+            "What a code means: failed, right, left or interval. CODE may be blank, other, or a column of such "
+            "units. Repeatable.",
+            "CODE=MEANING",
+            "--status",
+        ),
+    ] = None,
+    start_date_column: Annotated[
+        str | None, _about_the_file("The column of dates of entering service.")
+    ] = None,
+    end_date_column: Annotated[
+        str | None, _about_the_file("The column of dates of failure. A blank is still running.")
+    ] = None,
+    as_of: Annotated[str | None, _about_the_file("The date on which the data were taken.", "DATE")] = None,
+    date_order: Annotated[
+        str | None, _about_the_file("For dates such as 01/02/2024: dmy or mdy.", "WORD")
+    ] = None,
+    layout: Annotated[
+        str | None,
+        _about_the_file("A table of counts: inspections, life-table, or nevada for a warranty chart."),
+    ] = None,
+    ages: Annotated[
+        str | None,
+        _about_the_file(
+            "Whether failures lie at their ages or in the periods that end there: exact or intervals.", "WORD"
+        ),
+    ] = None,
+    drop: Annotated[
+        list[str] | None, _about_the_file("Leave out rows: missing, zero or summaries. Repeatable.", "WORD")
+    ] = None,
+    group_by: Annotated[
+        str | None, _about_the_file("Take each value of this column apart.", "COLUMN")
+    ] = None,
     sheet: Annotated[str | None, _about_the_file("The workbook's sheet, by name or number.")] = None,
     encoding: Annotated[str | None, _about_the_file("The text's encoding, such as cp1252.")] = None,
     decimal: Annotated[str | None, _about_the_file("The decimal mark: point or comma.", "WORD")] = None,

@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 
 import tracker
 from tracker.cli.launching import running, takes, working
-from tracker.cli.options import At, Db, OwnModel
+from tracker.cli.options import At, Db, OwnModel, Period, Shipments
 from tracker.cli.output import say, warn
 from tracker.errors import InputError
 
@@ -46,8 +46,9 @@ def plot(
         str | None,
         Option(
             metavar="NAME",
-            help="Of a fit: probability (the default), density, pp, life-stress, waterfall, traces, surface or basins. "
-            "Of a batch: rates (the default), profiles, p-values or estimates.",
+            help="Of a fit: probability (the default), reliability, hazard, return-level, forecast, density, pp, "
+            "life-stress, waterfall, traces, surface or basins. Of a batch: rates (the default), profiles, p-values "
+            "or estimates; or probability, the default for groups.",
         ),
     ] = None,
     output: Annotated[
@@ -64,6 +65,9 @@ def plot(
     batch: OneBatch = None,
     cell: Annotated[int | None, Option(metavar="N", help="Only this cell of the batch.")] = None,
     at: At = None,
+    horizon: Annotated[float | None, Option(metavar="H", help="Draw a forecast this far ahead.")] = None,
+    period: Period = None,
+    shipments: Shipments = None,
     model: OwnModel = None,
     db: Db = None,
 ) -> None:
@@ -74,7 +78,9 @@ def plot(
     from tracker.views.plots import catalog, style  # Matplotlib is slow to import
 
     names = [name for text in vary or () for name in text.split(",")]
-    subject = catalog.subject_of(fit, batch, db, model, names, attempt, cell, at)
+    subject = catalog.subject_of(
+        fit, batch, db, model, names, attempt, cell, at, horizon, period, shipments or ()
+    )
     path = output or Path(f"{_stem(fit, batch)}-{(kind or next(iter(catalog.kinds(subject)))).lower()}.png")
     _write(path, catalog.image(subject, kind, _suffix(path, style.FORMATS)))
 

@@ -43,6 +43,16 @@ At = Annotated[
         metavar="COLUMN=VALUE", help="The condition of use, for a regression. Give one for each covariate."
     ),
 ]
+Period = Annotated[
+    float | None, Option(metavar="LENGTH", help="Divide a forecast into periods of this length.")
+]
+Shipments = Annotated[
+    list[int] | None,
+    Option(
+        metavar="N",
+        help="New units that enter service as each period begins. Give it once, or for each period.",
+    ),
+]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 OfDataset = Annotated[int | None, Option("--dataset", metavar="ID", help="Only fits of this dataset.")]
 OfBatch = Annotated[int | None, Option("--batch", metavar="ID", help="Only fits of this batch.")]

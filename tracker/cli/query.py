@@ -96,7 +96,7 @@ def roots(fit: FitId, limit: Limit = None, db: Db = None, output: Output = Forma
     Example: tracker roots 1 --format csv
     """
     found = History(db).show(fit)
-    emit_rows(lambda _: found["roots"], limit, output, partial(fit_view.roots, found["parameters"]))
+    emit_rows(lambda _: found["roots"], limit, output, partial(fit_view.roots, found))
 
 
 @command()

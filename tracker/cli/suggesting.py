@@ -2,24 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from tracker.models.suggestion import Refusal, Suggestion
-from tracker.reading.options import Reading
+from tracker.reading.options import Reading, is_none
 
 
-def _words(options: Mapping[str, Any], instead: Suggestion) -> Iterator[str]:
-    narrowed = tuple(f"{column.lower()}=" for column in instead.only)
-    for name in (each.name for each in fields(Reading)):
-        if name == "only":  # where both name a column, the suggestion keeps fewer of its values
-            given = [text for text in options[name] or () if not text.lower().startswith(narrowed)]
-        elif name == "cause_column" and str(options[name]).strip().lower() != "none":
-            given = []  # no refusal suggests a model of causes
-        else:
-            given = [] if options[name] is None else [options[name]]
-        for value in given:
-            yield from (f"--{name.replace('_', '-')}", value)
+def _words(options: Mapping[str, Any], instead: Suggestion) -> list[str]:
+    reading, narrowed = Reading.of(options), tuple(f"{column.lower()}=" for column in instead.only)
+    # Where both name a column, the suggestion keeps fewer of its values. No refusal suggests a model of causes.
+    only = tuple(text for text in reading.only if not text.lower().startswith(narrowed))
+    cause = reading.cause_column if is_none(reading.cause_column) else None
+    return list(replace(reading, only=only, cause_column=cause).typed())
 
 
 @contextmanager
@@ -27,5 +22,5 @@ def as_read(options: Mapping[str, Any]) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        instead = replace(refusal.instead, reading=list(_words(options, refusal.instead)))
+        instead = replace(refusal.instead, reading=_words(options, refusal.instead))
         raise Refusal(refusal.reason, instead) from None

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import repeat
@@ -95,6 +95,22 @@ class Observations:
             labels,
             () if labels is None else modes.named_in(labels),
         )._merged()
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """All the units of several datasets that have the same covariates."""
+        columns = [
+            (p.lower, p.upper, p.count, *p.window, [""] * len(p) if p.cause is None else p.cause)
+            for p in parts
+        ]
+        lower, upper, count, entry, truncated_at, cause = map(np.concatenate, zip(*columns, strict=True))
+        covariates = {
+            name: np.concatenate([p.covariates[name] for p in parts]) for name in parts[0].covariates
+        }
+        whole = cls.of(
+            lower, upper, count, covariates=covariates, entry=entry, truncated_at=truncated_at, cause=cause
+        )
+        return replace(whole, causes=modes.named_in(cause for part in parts for cause in part.causes))
 
     def _merged(self) -> Self:
         columns = (

@@ -17,19 +17,18 @@ from tracker.models.formula import as_formula
 from tracker.roots.choose import HIGHER
 
 REFUTED = 1e-3  # the chance of a count of failures, under which it contradicts a bound
+OUTLASTING = 0.2  # the share beyond the data, from which a mean is worth a warning
+FURTHER = 0.25  # beyond the oldest age, from which a forecast is
 WIDER = 0.1  # the share by which a bound must move to be worth a word
 
 
 class Figure(NamedTuple):
-    """A life at a quantile, or else a reliability at a time."""
+    """A life at a quantile, a reliability at a time, or with neither a mean."""
 
+    name: str
     quantile: float | None
     time: float | None
     bounds: Bounds
-
-    @property
-    def name(self) -> str:
-        return f"R({self.time:g})" if self.quantile is None else f"B{100 * self.quantile:g}"
 
     def claim(self, end: float) -> tuple[float, float]:
         """The age, and the share that has failed by then, if the figure had this value."""
@@ -76,7 +75,7 @@ def _further(figure: Figure, whole: Bounds) -> Iterator[str]:
     for sign, way, given, end in zip((-1, 1), ("down", "up"), figure.bounds[1:], whole[1:], strict=True):
         if given is None or end is None or sign * given == np.inf or sign * end <= sign * given:
             continue
-        nearest = min(abs(given), abs(1 - given)) if figure.quantile is None else abs(given)
+        nearest = min(abs(given), abs(1 - given)) if figure.time is not None else abs(given)
         if np.isnan(end):
             yield f"perhaps {figure.name} {way}, to a bound that was not found"
         elif np.isinf(given) or abs(end - given) > WIDER * nearest:
@@ -134,3 +133,22 @@ def against_the_data(data: Observations, figures: Sequence[Figure]) -> list[str]
     if data.covariates or data.truncated:
         return []
     return [said for figure in figures if (said := _contradiction(data, figure))]
+
+
+def of_a_mean(data: Observations, outlasting: float) -> list[str]:
+    """`outlasting` is the share of the units that the estimate has outlive the data."""
+    said = (
+        f"By the estimate, {outlasting:.0%} of these units outlast the oldest in the data, at {number(data.ends[-1])}. "
+        "So the mean rests on the model's form at ages that the data cannot check."
+    )
+    return [said] * (outlasting > OUTLASTING)
+
+
+def of_a_forecast(data: Observations, horizon: float) -> list[str]:
+    running, oldest = data.lower[data.kinds["right"]], float(data.ends[-1])
+    reach = float(running.max(initial=0.0)) + horizon
+    said = (
+        f"Units will reach an age of {number(reach)}, and the data end at {number(oldest)}. The interval does not "
+        "allow for a way of failing that has not yet been seen."
+    )
+    return [said] * (reach > oldest + FURTHER * abs(oldest))

@@ -23,6 +23,7 @@ from tracker.models.edge_kinds import CORNER, EARLY, OTHER
 from tracker.models.edges import first_inspection
 from tracker.models.model import Model
 from tracker.models.parameter import Parameter
+from tracker.models.scope import Scope
 from tracker.roots.choose import Judgement, Level
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings, chance_of_new_maximum
@@ -119,7 +120,9 @@ def _bounds(problem: Problem, fitted: Fitted) -> list[Bounded]:
         ):  # the method is not valid here, or lives depend on a condition that is not given
             at = factors.as_covariates(factors.condition(source.model.factors, wanted.at))
             model, params, _ = bounds.peak_of(source, source.chosen)
-            lives = [targets.quantile(model, params, source.data, share, at) for share in wanted.quantiles]
+            lives = [
+                targets.quantile(model, params, source.data, share, Scope(at)) for share in wanted.quantiles
+            ]
             answer = bounds.bounds(source, source.chosen, lives, wanted.request, problem.seed)
             found += [
                 Bounded(wanted.request, *pair) for pair in zip(wanted.quantiles, answer.bounds, strict=True)
@@ -139,7 +142,9 @@ def edge_lives(fitted: Fitted) -> Floats:
     for row, edge in zip(lives, fitted.edges, strict=True):
         if edge.kind in (EARLY, OTHER) and not np.isnan(row).any():
             peak = fitted.edge_peak(edge)
-            asked = [targets.quantile(peak.model, peak.params, fitted.data, share, {}) for share in B_LIVES]
+            asked = [
+                targets.quantile(peak.model, peak.params, fitted.data, share, Scope()) for share in B_LIVES
+            ]
             row[np.isnan(bounds.estimates(peak, fitted.data, asked, off_a_root=True))] = np.nan
             if (first := first_inspection(fitted.data, fitted.model.needs.above)) is not None:
                 row[row < min(first, fitted.data.upper.min())] = np.nan

@@ -7,10 +7,11 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.fitting import prose
+from tracker.fitting import figures, prose
 from tracker.fitting.answering import Steeper
 from tracker.fitting.ties import Tie
 from tracker.models import formula
+from tracker.models.catalog import of_maxima
 from tracker.models.edge_kinds import CORNER, EARLY, LIMIT, NEVER, OTHER, SHARE
 from tracker.models.edges import first_inspection
 from tracker.models.model import Model
@@ -101,7 +102,7 @@ class Facts:
             if name not in hidden and edge.kind != OTHER
         ]
         first = first_inspection(self.data, self.model.needs.above)
-        names = () if self.model.factors else ("B1", "B10")
+        names = () if self.model.factors or of_maxima(self.model.name) else ("B1", "B10")
         for name, share, life in zip(names, PARTING, lives.tolist(), strict=False):
             if not np.isnan(life):
                 parts.append(f"{name} {'never' if np.isinf(life) else prose.number(life)}")
@@ -203,16 +204,24 @@ class Facts:
         """Where the first point's lives differ from the others'."""
         if self.model.factors or not self.model.has_cdf:
             return ""
-        top, *others = (model.curves.quantile(params[None], PARTING)[0] for model, params in points)
+        name = self.model.name
+        shares = 1 - PARTING[::-1] if of_maxima(name) else PARTING
+        top, *others = (model.curves.quantile(params[None], shares)[0] for model, params in points)
         unit = self.data.span if self.model.needs.above is None else np.fmin(top, np.min(others, axis=0))
         gaps = np.nan_to_num(np.abs(np.array(others) - top) / unit, nan=0.0, posinf=np.inf)
         far = np.array(others)[gaps.argmax(axis=0), np.arange(len(PARTING))]
         parts = [
-            f"B{100 * share:g} ({' against '.join('never' if np.isinf(x) else prose.number(x) for x in pair)})"
-            for share, gap, *pair in zip(PARTING, gaps.max(axis=0), top, far, strict=True)
+            f"{figures.quantile(name, share)} "
+            f"({' against '.join('never' if np.isinf(x) else prose.number(x) for x in pair)})"
+            for share, gap, *pair in zip(shares, gaps.max(axis=0), top, far, strict=True)
             if gap > APART
         ]
-        return f" They part at {prose.listed(parts)}." if parts else " From B1 to B90 they nearly agree."
+        first, last = (figures.quantile(name, share) for share in shares[[0, -1]])
+        return (
+            f" They part at {prose.listed(parts)}."
+            if parts
+            else f" From {first} to {last} they nearly agree."
+        )
 
     def _rival(self) -> str:
         assert self.best is not None

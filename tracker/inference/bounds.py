@@ -100,7 +100,7 @@ def cut_short(peak: Peak, data: Observations) -> bool:
     return bool((curves.cdf(point, last) / curves.cdf(point, np.full(len(data), 1e150))).max() < 0.999)
 
 
-def _at_corner(fitted: Fitted) -> bool:
+def at_corner(fitted: Fitted) -> bool:
     return fitted.favoured is not None and fitted.favoured.kind == CORNER
 
 
@@ -119,7 +119,7 @@ def _percentile(values: Floats, centre: float, z: float) -> float:
 
 @dataclass(frozen=True)
 class _Bounding:
-    """Each method gives an array with axes (target, sign), on the targets' scales."""
+    """Each method gives a row for each target, on its scale: for each sign, the bound at each multiple."""
 
     fitted: Fitted
     root: int | None
@@ -128,6 +128,11 @@ class _Bounding:
     seed: np.random.SeedSequence
     spread: Spread
     answer: Answer
+    multiples: Sequence[float]  # of the critical value
+
+    @property
+    def _signed(self) -> list[float]:
+        return [sign * each * self.request.z for sign in self.request.signs for each in self.multiples]
 
     @property
     def irregularity(self) -> str | None:
@@ -140,17 +145,16 @@ class _Bounding:
             where = "Here" if self.root is None else f"At root {self.root}"
             raise InputError(f"{where} {why}, and wald bounds rest on it. Use --method calibrated.")
         wald = Wald(self.peak, self.fitted.data)
-        return np.array(
-            [[wald.bound(each, sign * self.request.z) for sign in self.request.signs] for each in targets]
-        )
+        return np.array([[wald.bound(each, z) for z in self._signed] for each in targets])
 
     def _at_levels(self, landscape: Landscape, targets: Sequence[Target], critical: Floats) -> Floats:
         searches = [
-            Search(place, sign, landscape.top.loglik - value**2 / 2)
+            Search(place, sign, landscape.top.loglik - (multiple * value) ** 2 / 2)
             for place, row in enumerate(critical)
             for sign, value in zip(self.request.signs, row, strict=True)
+            for multiple in self.multiples
         ]
-        return profile_bounds(landscape, targets, searches).reshape(critical.shape)
+        return profile_bounds(landscape, targets, searches).reshape(len(targets), -1)
 
     def _uncalibrated(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
         return self._at_levels(
@@ -191,7 +195,7 @@ class _Bounding:
         centres = [each.value(self.peak.model, self.peak.params[None])[0] for each in targets]
         return np.array(
             [
-                [_percentile(column, centre, sign * self.request.z) for sign in self.request.signs]
+                [_percentile(column, centre, z) for z in self._signed]
                 for column, centre in zip(values.T, centres, strict=True)
             ]
         )
@@ -233,7 +237,7 @@ class _Bounding:
         # Where the top leaves a target free, its ratio is 0 in most resamples and tells nothing of the tail.
         # Resamples at a corner are as little a guide to the larger shapes that often end there.
         believed = determined(landscape.top, data, finite) & (
-            self.root is not None or not _at_corner(self.fitted)
+            self.root is not None or not at_corner(self.fitted)
         )
         least = np.where(believed, LEAST, 1.0) * self.request.z
         least = np.maximum(least, calibration.least_for_counts(landscape, roots, counts, tail))
@@ -247,7 +251,7 @@ def peak_of(fitted: Fitted, root: int | None, own: bool = False) -> Peak:
     """
     if root is None:
         assert fitted.favoured is not None and fitted.landscape is not None
-        if own and _at_corner(fitted):
+        if own and at_corner(fitted):
             return fitted.landscape.own_model(fitted.model).top
         return fitted.edge_peak(fitted.favoured)
     if (kind := fitted.root(root).kind) != "maximum":
@@ -273,6 +277,35 @@ def _constants(peak: Peak, data: Observations, targets: Sequence[Target]) -> tup
 
 
 @np.errstate(all="ignore")
+def on_scales(
+    fitted: Fitted,
+    root: int | None,
+    targets: Sequence[Target],
+    request: Request,
+    seed: np.random.SeedSequence,
+    spread: Spread,
+    multiples: Sequence[float] = (1.0,),
+) -> tuple[Floats, Answer]:
+    """The rows of `_Bounding`, and an answer that lacks only its bounds."""
+    peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
+    landscape = fitted.landscape if root in (None, fitted.chosen) else None
+    answer = Answer(method=request.method, conditional=landscape is None)
+    if landscape is None:
+        assert root is not None
+        landscape = fitted.around(root)
+    if isinstance(targets[0], Estimand):
+        landscape = landscape.own_model(targets[0].owner)
+    method = getattr(_Bounding(fitted, root, peak, request, seed, spread, answer, multiples), request.method)
+    values, known = _constants(peak, fitted.data, targets)
+    found = np.repeat(values[:, None], len(request.signs) * len(multiples), axis=1)
+    if not known.all():
+        found[~known] = method(
+            landscape, [each for each, skip in zip(targets, known, strict=True) if not skip]
+        )
+    return found, answer
+
+
+@np.errstate(all="ignore")
 def bounds(
     fitted: Fitted,
     root: int | None,
@@ -282,23 +315,9 @@ def bounds(
     spread: Spread = spread_here,
 ) -> Answer:
     """The targets are all parameters, or none is. At the chosen root or an edge, bounds heed every branch."""
+    found, answer = on_scales(fitted, root, targets, request, seed, spread)
     peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
-    landscape = fitted.landscape if root in (None, fitted.chosen) else None
-    answer = Answer(method=request.method, conditional=landscape is None)
-    if landscape is None:
-        assert root is not None
-        landscape = fitted.around(root)
-    if isinstance(targets[0], Estimand):
-        landscape = landscape.own_model(targets[0].owner)
-    method = getattr(_Bounding(fitted, root, peak, request, seed, spread, answer), request.method)
-    free = root is None and not _at_corner(fitted)
-    centres = estimates(peak, fitted.data, targets, free)
-    values, known = _constants(peak, fitted.data, targets)
-    found = np.repeat(values[:, None], len(request.signs), axis=1)
-    if not known.all():
-        found[~known] = method(
-            landscape, [each for each, skip in zip(targets, known, strict=True) if not skip]
-        )
+    centres = estimates(peak, fitted.data, targets, root is None and not at_corner(fitted))
     for target, centre, row in zip(targets, centres, found, strict=True):
         pairs = zip(request.signs, row.tolist(), strict=True)
         ends = {sign: value if sign * value == np.inf else target.natural(value) for sign, value in pairs}

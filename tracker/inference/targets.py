@@ -13,7 +13,9 @@ from scipy.special import expit, log_expit, logit
 from tracker.arrays import Floats
 from tracker.data.group import Covariates
 from tracker.data.observations import Observations
+from tracker.models import means
 from tracker.models.model import Model
+from tracker.models.scope import Scope
 
 FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or endless
 FAR_WIDTHS = 1e6  # the same for one of either sign
@@ -56,10 +58,10 @@ def _on_axis(x: Floats, floor: float | None) -> Floats:
 
 
 def _outlasts(
-    model: Model, at: Covariates, params: Floats, x: Floats, odds: Floats, floor: float | None
+    model: Model, scope: Scope, params: Floats, x: Floats, odds: Floats, floor: float | None
 ) -> Floats:
     """Positive where the log odds of outlasting x are more than these."""
-    curves = model.curves.given(at)
+    curves = scope.curves(model)
     if curves.plain:
         return _on_axis(curves.quantile(params, expit(-odds)[:, None])[:, 0], floor) - _on_axis(x, floor)
     return np.log(-log_expit(odds)) - curves.log_hazard(params, x[:, None])[:, 0]
@@ -68,55 +70,53 @@ def _outlasts(
 @dataclass(frozen=True)
 class Reliability(Target):
     time: float
-    at: Covariates
+    scope: Scope
     floor: float | None  # below which the variable cannot lie
 
     def value(self, model: Model, params: Floats) -> Floats:
-        hazard = np.exp(model.curves.given(self.at).log_hazard(params, np.array([self.time]))[:, 0])
+        hazard = np.exp(self.scope.curves(model).log_hazard(params, np.array([self.time]))[:, 0])
         return -hazard - np.log(-np.expm1(-hazard))
 
     def natural(self, value: float) -> float:
         return float(expit(value))
 
     def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
-        return _outlasts(model, self.at, params, np.full(len(value), self.time), value, self.floor)
+        return _outlasts(model, self.scope, params, np.full(len(value), self.time), value, self.floor)
 
     def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
         return quantile(
-            model, params, data, 0.001 if self.value(model, params[None])[0] > 0 else 0.999, self.at
+            model, params, data, 0.001 if self.value(model, params[None])[0] > 0 else 0.999, self.scope
         )
 
 
-def reliability(model: Model, params: Floats, time: float, at: Covariates) -> Reliability:
-    floor = model.curves.given(at).floor(params)
-    return Reliability(time, at, floor, width=1.0, ends=(-FAR_LOGIT, FAR_LOGIT))
+def reliability(model: Model, params: Floats, time: float, scope: Scope) -> Reliability:
+    floor = scope.curves(model).floor(params)
+    return Reliability(time, scope, floor, width=1.0, ends=(-FAR_LOGIT, FAR_LOGIT))
 
 
 @dataclass(frozen=True)
 class Quantile(Target):
     share: float
-    at: Covariates
+    scope: Scope
     floor: float | None
 
     def value(self, model: Model, params: Floats) -> Floats:
-        return _on_axis(
-            model.curves.given(self.at).quantile(params, np.array([self.share]))[:, 0], self.floor
-        )
+        return _on_axis(self.scope.curves(model).quantile(params, np.array([self.share]))[:, 0], self.floor)
 
     def natural(self, value: float) -> float:
         return float(value if self.floor is None else self.floor + np.exp(value))
 
     def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
         x = value if self.floor is None else self.floor + np.exp(value)
-        return _outlasts(model, self.at, params, x, np.full(len(x), -logit(self.share)), self.floor)
+        return _outlasts(model, self.scope, params, x, np.full(len(x), -logit(self.share)), self.floor)
 
     def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
-        return reliability(model, params, float(data.ends[-1]), self.at)
+        return reliability(model, params, float(data.ends[-1]), self.scope)
 
 
-def quantile(model: Model, params: Floats, data: Observations, share: float, at: Covariates) -> Quantile:
+def quantile(model: Model, params: Floats, data: Observations, share: float, scope: Scope) -> Quantile:
     """The quantile as a target near one point. A variable that cannot be negative is bounded in logs."""
-    curves = model.curves.given(at)
+    curves = scope.curves(model)
     floor = curves.floor(params)
     below, here, above = _on_axis(
         curves.quantile(params[None], expit(logit(share) + np.r_[-0.1, 0, 0.1]))[0], floor
@@ -127,7 +127,26 @@ def quantile(model: Model, params: Floats, data: Observations, share: float, at:
     width = 5 * float(above - below if np.isfinite(above) else 2 * (here - below))
     width = width if 0 < width < np.inf else 1.0 if floor is not None else data.span
     reach = FAR_LOG if floor is not None else FAR_WIDTHS * max(width, data.span)
-    return Quantile(share, at, floor, width=width, ends=(seen.min() - reach, seen.max() + reach))
+    return Quantile(share, scope, floor, width=width, ends=(seen.min() - reach, seen.max() + reach))
+
+
+@dataclass(frozen=True)
+class Mean(Target):
+    median: Quantile  # on whose scale it is bounded
+
+    def value(self, model: Model, params: Floats) -> Floats:
+        return _on_axis(means.mean(self.median.scope.curves(model), params), self.median.floor)
+
+    def natural(self, value: float) -> float:
+        return self.median.natural(value)
+
+    def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
+        return self.median.stand_in(model, params, data)
+
+
+def mean(model: Model, params: Floats, data: Observations, scope: Scope) -> Mean:
+    median = quantile(model, params, data, 0.5, scope)
+    return Mean(median, width=median.width, ends=median.ends)
 
 
 @dataclass(frozen=True)
@@ -147,7 +166,7 @@ class Acceleration(Target):
 def acceleration(
     model: Model, params: Floats, data: Observations, use: Covariates, test: Covariates
 ) -> Acceleration:
-    in_use, on_test = (quantile(model, params, data, 0.5, each) for each in (use, test))
+    in_use, on_test = (quantile(model, params, data, 0.5, Scope(each)) for each in (use, test))
     here = float((in_use.value(model, params[None]) - on_test.value(model, params[None]))[0])
     return Acceleration(in_use, on_test, width=in_use.width, ends=_far_from(here, 0.0))
 

@@ -31,12 +31,12 @@ class Wald:
 
     def _age_at(self, target: Quantile, part: float) -> float:
         """The age by which this part has failed, of the units that ever do."""
-        curves, point = self.model.curves.given(target.at), self.params[None]
+        curves, point = target.scope.curves(self.model), self.params[None]
         return float(curves.quantile(point, curves.cdf(point, np.array([1e150]))[0] * part)[0, 0])
 
     def _excess(self, age: float, target: Quantile, z: float) -> float:
         """By how much a bound on the share that fails by this age passes the target's: the upper, if z is positive."""
-        reliability = targets.reliability(self.model, self.params, age, target.at)
+        reliability = targets.reliability(self.model, self.params, age, target.scope)
         return 1 - reliability.natural(self._plain(reliability, -z)) - target.share
 
     def _earliest(self, target: Quantile, z: float) -> float:
@@ -56,7 +56,7 @@ class Wald:
 
     def bound(self, target: Target, z: float) -> float:
         """On the target's scale: infinite where there is none, and NaN where none was found."""
-        if isinstance(target, Quantile) and self.model.curves.given(target.at).levels_off(self.params):
+        if isinstance(target, Quantile) and target.scope.curves(self.model).levels_off(self.params):
             if target.value(self.model, self.params[None])[0] == np.inf:
                 return self._earliest(target, -z) if z < 0 else np.inf
             if z > 0 and self._excess(self._age_at(target, NEARLY_ALL), target, -z) <= 0:

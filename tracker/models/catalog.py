@@ -1,5 +1,6 @@
 """The models that have names. Nothing is imported until it is asked for, and never anything of a user's."""
 
+import re
 from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -26,6 +27,7 @@ FAMILIES = {
     "gev-max": "families.gev:GevMax",
     "gen-pareto": "families.gen_pareto:GenPareto",
 }
+MAXIMA = ("gumbel-max", "gev-max", "gen-pareto")  # families of floods and winds, and not of lives
 PERTURBED, POWER_LAW = "perturbed-weibull", "power-law"
 MIXTURE, COMPETING, LIMITED = STRUCTURES = ("mixture", "competing", "limited")
 NAMES = (*FAMILIES, PERTURBED, POWER_LAW)
@@ -40,3 +42,8 @@ def family(name: str) -> "Family":
 def is_own(name: str) -> bool:
     """Whether it names a user's class, as module:Class."""
     return ":" in name and "(" not in name
+
+
+def of_maxima(name: str) -> bool:
+    """Whether the model is made of such families alone."""
+    return set(re.findall(r"[^(), ]+", name)).difference(STRUCTURES) <= set(MAXIMA)

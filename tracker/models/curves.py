@@ -1,6 +1,7 @@
 """A model's distribution as its users need it: plain arrays, with a row per point and a column per x or q."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -58,6 +59,14 @@ class Curves(ABC):
 
     def component_quantiles(self, params: Floats, q: Floats) -> list[Floats]:
         return [self.quantile(params, q)]
+
+    def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
+        """The quantiles of each family within it. Between them, its own curve is smooth."""
+        return [self.quantile(params, q)]
+
+    def of_causes(self, causes: Sequence[int]) -> Self:
+        """As it would be if only the causes in these places acted."""
+        raise NotImplementedError("it does not tell causes apart")
 
     def _failed_by(self, params: Floats, end: Floats) -> Floats:
         """The cdf, at ends that may be open."""
@@ -134,6 +143,13 @@ class DistributionCurves(Curves):
         return [
             self.origin + each for each in self.distribution.component_quantiles(jets.constants(params), q)
         ]
+
+    @np.errstate(all="ignore")
+    def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
+        return [self.origin + each for each in self.distribution.landmarks(jets.constants(params), q)]
+
+    def of_causes(self, causes: Sequence[int]) -> Self:
+        return replace(self, distribution=self.distribution.of_causes(causes))
 
     def paper(self, positive_data: bool) -> Paper:
         families = [leaf.family for leaf in self.distribution.leaves if leaf.family.parameters]

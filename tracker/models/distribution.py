@@ -1,6 +1,7 @@
 """What families and structures have in common. All works in logs, on jets, with axes (point, value)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -83,6 +84,14 @@ class Distribution(ABC):
     def component_quantiles(self, params: Jets, q: Floats) -> list[Floats]:
         return [self.quantile(params, q)]
 
+    def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
+        """The quantiles of each family within it. Between them, its own curve is smooth."""
+        return [self.quantile(params, q)]
+
+    def of_causes(self, causes: Sequence[int]) -> "Distribution":
+        """With the same parameters, as it would be if only the causes in these places acted."""
+        raise NotImplementedError("it does not tell causes apart")
+
     @property
     def positive(self) -> bool:
         """Whether it takes positive values only."""
@@ -117,3 +126,6 @@ class Mapped(Distribution):
 
     def component_quantiles(self, params: Jets, q: Floats) -> list[Floats]:
         return self.inner.component_quantiles(self.inner_params(params), q)
+
+    def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
+        return self.inner.landmarks(self.inner_params(params), q)

@@ -36,8 +36,8 @@ def as_flags(reading: Reading) -> str:
 
 
 def as_keys(reading: Reading) -> str:
-    """As a spec has them."""
-    return ", ".join(
+    """As a spec has them, a line each."""
+    return "\n     ".join(
         f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in reading.given.items()
     )
 

@@ -129,7 +129,7 @@ class Contents:
     def serials(self) -> bool:
         """Whether it gives each row its own number, from a run of them."""
         rows = len(self.codes)
-        return self.whole and self.levels == rows > 1 and np.ptp(self.numbers) < 1.5 * rows
+        return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
 
     def rows_with(self, word: str) -> Mask:
         return np.array([each == word for each in self.by_row])

@@ -15,6 +15,7 @@ from tracker.errors import InputError, pick
 from tracker.reading import labels, layout, offers, only, requirements, text, workbook
 from tracker.reading.ambiguity import Question
 from tracker.reading.arrays import from_arrays
+from tracker.reading.covariates import written
 from tracker.reading.layout import Account
 from tracker.reading.options import Reading
 from tracker.reading.table import Table, listed
@@ -171,6 +172,21 @@ def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
     observations = Observations.of(part.lower, part.upper, part.count, **further)
     note = "; ".join([dataset.note, *table.notes])
     return replace(dataset, observations=observations, name=_name(dataset.name, kept), note=note)
+
+
+def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
+    """A part for each value of a covariate, of a dataset that did not come through `load`."""
+    covariates = dataset.observations.covariates
+    if not covariates:
+        raise InputError(
+            f"{dataset.source} keeps only the columns that its fit used. To group by {column}, give the file."
+        )
+    name = pick("covariate", column, covariates)
+    if len(levels := sorted(set(covariates[name].tolist()))) > limits.GROUPS:
+        raise InputError(f"{name} has {len(levels):,} values, and --group-by takes at most {limits.GROUPS}.")
+    return [
+        replace(part_of(dataset, [f"{name}={each}"]), group=(name, each)) for each in map(written, levels)
+    ]
 
 
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:

@@ -35,7 +35,7 @@ def _is_titled_as_status(title: str) -> bool:
 
 def _could_be_status(search: Search, title: str) -> bool:
     column, rows = search.of(title), len(search.table.lines)
-    words, gaps = column.words, column.blank.any() and not column.blank.all()
+    words, gaps = column.words, bool(column.blank.any() and not column.blank.all())
     remarks = headers.has(title, vocabulary.REMARKS)
     if any(word in WORDS and (len(word) > 2 or word in "s+<>") for word in words) and not (
         headers.has(title, vocabulary.GROUPS) and words <= {"left", "right", "s", "n", "e", "w", "m", "l"}

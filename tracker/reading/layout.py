@@ -188,7 +188,7 @@ def _groups(search: Search, title: str) -> dict[str, Table]:
     parts = {}
     for level in levels:
         name, part = covariates.written(level), table.taking(np.flatnonzero(values == level), table.columns)
-        notes = [*table.notes, f"the rows where {title} is {name}"]
+        notes = list(table.notes)
         parts[name] = replace(
             part, name=f"{table.name} ({title}={name})", notes=notes, whole=table.whole or table
         )

@@ -6,6 +6,7 @@ from shlex import quote
 import numpy as np
 
 from tracker.data.needs import Needs
+from tracker.data.observations import Observations
 from tracker.reading import cause_statuses, headers, temperatures, vocabulary
 from tracker.reading.cause_statuses import Mark
 from tracker.reading.contents import Contents
@@ -79,3 +80,16 @@ def in_short(sentences: dict[str, str]) -> list[str]:
         *(sentences[title] for title in titles[: MOST - 1]),
         f"They are pooled over {listed(titles[MOST - 1 :])} too.",
     ]
+
+
+def in_stored(stored: Observations, kept: Observations, uses_covariates: bool) -> list[str]:
+    """A sentence for each thing in a stored dataset that a model does not use."""
+    sentences = []
+    for name, values in stored.covariates.items():
+        if (name in kept.covariates and uses_covariates) or (levels := len(set(values.tolist()))) < 2:
+            continue
+        numeric = values.dtype.kind == "f"
+        sentences.append(over_stress(name, levels, values.min()) if numeric else over_groups(name, levels))
+    if len(stored.causes) > 1 and kept.cause is None:
+        sentences.append(over_causes("cause", stored.causes))
+    return sentences

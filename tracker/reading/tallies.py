@@ -10,7 +10,6 @@ from tracker.reading.ambiguity import Choice
 from tracker.reading.options import NONE
 from tracker.reading.search import Search, naming
 from tracker.reading.statuses import WORDS, Status
-from tracker.reading.table import listed
 
 OUTCOMES = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
 _TITLES = {

@@ -26,7 +26,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -152,6 +152,10 @@ dataset_uses = Table(
     _required("replicate", Integer),
     Column("recipe", Json),
     Column("true_params", Json),
+    Column("quantity", Text),  # what the times or values are of, in the file's own words
+    Column("pooled", Json),  # a sentence for each group, stress or cause that the data are pooled over
+    Column("group_by", Text),  # the column that divided a file into this use and others,
+    Column("group_value", Text),  # and the value that its rows have there
 )
 
 prunings = Table(

@@ -7,7 +7,7 @@ from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit, Decision
 from tracker.store.records.roots import RootRecord
-from tracker.views import edges, words
+from tracker.views import edges, lives, words
 from tracker.views import fit as fit_view
 from tracker.views.terminal import STYLES, Parts, facts, page, table
 
@@ -56,7 +56,7 @@ def _rival_lives(fit: Audit) -> list[tuple[str, str]]:
         f"{life.upper()} from {words.figure(ends[0])} to {words.figure(ends[1])}"
         + (f" ({ends[1] / ends[0] - 1:+.0%})" if ends[0] > 0 else "")
         for life, ends in fit["rival_range"].items()
-        if ends
+        if ends and not words.of_maxima(fit["model"])
     ]
     return [("Rivals", f"They move {words.listed(moves)}.")] if moves else []
 
@@ -69,7 +69,11 @@ def provenance(fit: Audit) -> list[tuple[str, str]]:
     launched = f"{when} by {fit['by']}, batch {fit['batch']}, seed {fit['seed']}.{tags}"
     rules = f", rules version {fit['rules_version']}" if fit["rules_version"] else ""
     pairs = [
-        ("Data", f"Dataset {fit['dataset'] or words.NONE}: {words.census(data)}, {data['note']}."),
+        (
+            "Data",
+            f"Dataset {fit['dataset'] or words.NONE}: {words.census(data, fit['model'])}, {data['note']}.",
+        ),
+        *(("Pooled", sentence) for sentence in data["pooled"]),
         ("Source", data["source"]),
         ("Hash", data["hash"] or words.NONE),
         ("Launched", launched),
@@ -98,28 +102,27 @@ def audit(fit: Audit) -> RenderableType:
     top: Parts = [fit_view.heading(fit), facts(provenance(fit)), ""]
     if fit["state"] != "done":
         return page(*top, fit_view.unfinished(fit))
-    shown = audited_roots(fit)
+    shown, (names, by_root) = audited_roots(fit), lives.of(fit)
     rows = [
         (
             r["root"],
             words.loglik(r["loglik"]),
             r["hits"],
-            words.figure(r["b1"]),
-            words.figure(r["b10"]),
+            *map(words.figure, by_root[r["root"]]),
             r["why"],
         )
         for r in shown
     ]
     styles = [STYLES.get(words.role(root), "") for root in shown]
     roots: Parts = [
-        table(["root", "loglik", "hits", "B1", "B10", "~why"], rows, styles),
+        table(["root", "loglik", "hits", *names, "~why"], rows, styles),
         fit_view.not_shown(fit, shown),
         "",
     ]
     decisions = facts(
         (words.moment(decision["at"]), decision_line(decision)) for decision in fit["decisions"]
     )
-    beyond: Parts = [edges.edges_table(fit["edges"]), ""] if fit["edges"] else []
+    beyond: Parts = [edges.edges_table(fit, fit["edges"]), ""] if fit["edges"] else []
     return page(
         *top, *(roots if shown else []), *beyond, decisions, "", fit_view.concerns(fit), fit_view.verdict(fit)
     )

@@ -16,6 +16,7 @@ ABREAST = 5  # roots that fit 80 columns
 
 def root_rows(roots: Sequence[ComparedRoot]) -> list[Sequence[object]]:
     names = dict.fromkeys(name for root in roots for name in root["params"])
+    lives = () if all(words.of_maxima(root["model"]) for root in roots) else LIVES
     return [
         ["dataset", *(root["dataset"] for root in roots)],
         ["model", *map(words.model, roots)],
@@ -23,7 +24,7 @@ def root_rows(roots: Sequence[ComparedRoot]) -> list[Sequence[object]]:
         ["loglik", *(words.loglik(root["loglik"]) for root in roots)],
         ["gap", *(words.loglik(root["gap"]) for root in roots)],
         *([name, *(words.figure(root["params"].get(name), 5) for root in roots)] for name in names),
-        *([life.upper(), *(words.figure(root[life]) for root in roots)] for life in LIVES),
+        *([life.upper(), *(words.figure(root[life]) for root in roots)] for life in lives),
         ["p-value", *(words.p_value(root["p_value"]) for root in roots)],
     ]
 

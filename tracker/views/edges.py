@@ -31,8 +31,9 @@ def label(edge: EdgeRecord) -> str:
     return f"{name}: {MEANINGS[edge['kind']]}"
 
 
-def rows(found: Sequence[EdgeRecord]) -> tuple[list[str], list[list[object]]]:
-    lives = LIVES if any(edge[life] is not None for edge in found for life in LIVES) else ()
+def rows(fit: Fit, found: Sequence[EdgeRecord]) -> tuple[list[str], list[list[object]]]:
+    known = any(edge[life] is not None for edge in found for life in LIVES)
+    lives = LIVES if known and not words.of_maxima(fit["model"]) else ()
     return ["edge", "<", "loglik", *map(str.upper, lives), "~where"], [
         [
             edge["edge"],
@@ -45,5 +46,5 @@ def rows(found: Sequence[EdgeRecord]) -> tuple[list[str], list[list[object]]]:
     ]
 
 
-def edges_table(found: Sequence[EdgeRecord]) -> Table:
-    return table(*rows(found), [_STYLES.get(edge["role"] or "", "") for edge in found])
+def edges_table(fit: Fit, found: Sequence[EdgeRecord]) -> Table:
+    return table(*rows(fit, found), [_STYLES.get(edge["role"] or "", "") for edge in found])

@@ -13,8 +13,8 @@ from tracker.models.formula import shows_components
 from tracker.roots.choose import FIRST_RULES
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
-from tracker.store.records.roots import LIVES, ParameterRecord, RootRecord
-from tracker.views import edges, words
+from tracker.store.records.roots import ParameterRecord, RootRecord
+from tracker.views import edges, lives, words
 from tracker.views.terminal import STYLES, Parts, line, page, table, verbatim
 
 SHOWN_RIVALS = 5
@@ -53,13 +53,12 @@ def by_component(
     ]
 
 
-def roots_table(
-    roots: Sequence[RootRecord], parameters: Sequence[ParameterRecord], last: Sequence[Literal["p", "hits"]]
-) -> Table:
+def roots_table(fit: Fit, roots: Sequence[RootRecord], last: Sequence[Literal["p", "hits"]]) -> Table:
     """A row for each root, with a line for each component. `last` names the final columns."""
+    parameters, (names, by_root) = fit["parameters"], lives.of(fit)
     labels = list(dict.fromkeys(_labels(parameters).values()))
-    lives = LIVES if any(root[life] is not None for root in roots for life in LIVES) else ()
-    spread = len(labels) + len(lives) <= 5  # more would not fit 80 columns
+    names = names if any(value is not None for root in roots for value in by_root[root["root"]]) else []
+    spread = len(labels) + len(names) <= 5  # more would not fit 80 columns
 
     def estimates(params: Mapping[str, float]) -> list[str]:
         if not spread:
@@ -79,7 +78,7 @@ def roots_table(
             words.role(root),
             words.loglik(root["loglik"]),
             *estimates(root["params"]),
-            *(words.figure(root[life]) for life in lives),
+            *map(words.figure, by_root[root["root"]][: len(names)]),
             *(words.p_value(root["p_value"]) if column == "p" else root["hits"] for column in last),
         ]
 
@@ -88,7 +87,7 @@ def roots_table(
         "<",
         "loglik",
         *(map(verbatim, labels) if spread else ["~parameters"]),
-        *map(str.upper, lives),
+        *names,
         *last,
     ]
     return table(headings, map(cells, roots), [STYLES.get(words.role(root), "") for root in roots])
@@ -182,8 +181,12 @@ def _remarks(fit: Fit, shown: Sequence[RootRecord]) -> list[str | None]:
     return [*remarks, note]
 
 
+def as_read(fit: Fit) -> str:
+    return f"Read {words.census(fit['data'], fit['model'])}, {fit['data']['note']}."
+
+
 def overview(fit: Fit) -> RenderableType:
-    read = f"Read {words.census(fit['data'])}, {fit['data']['note']}."
+    read = page(as_read(fit), *(line(sentence, "yellow") for sentence in fit["data"]["pooled"]))
     if fit["state"] != "done" or fit["search"] is None:
         return page(heading(fit), read, unfinished(fit))
     attempts = words.counted(fit["search"]["attempts"], "attempt")
@@ -191,17 +194,17 @@ def overview(fit: Fit) -> RenderableType:
     shown = leading(fit)
     tested = any(root["p_value"] is not None for root in shown)
     body: Parts = [
-        roots_table(shown, fit["parameters"], ["p"] if tested else []) if shown else None,
+        roots_table(fit, shown, ["p"] if tested else []) if shown else None,
         not_shown(fit, shown),
     ]
     middle = ["", *body, "" if any(body) else None]
     if beyond := edges.bearing(fit):
-        middle += [edges.edges_table(beyond), ""]
+        middle += [edges.edges_table(fit, beyond), ""]
     remarks = [remark for remark in _remarks(fit, shown) if remark]
     return page(
         heading(fit), read, search, *middle, *remarks, "" if remarks else None, concerns(fit), verdict(fit)
     )
 
 
-def roots(parameters: Sequence[ParameterRecord], found: Sequence[RootRecord]) -> RenderableType:
-    return roots_table(found, parameters, ["hits"]) if found else line("This fit has no roots.")
+def roots(fit: Fit, found: Sequence[RootRecord]) -> RenderableType:
+    return roots_table(fit, found, ["hits"]) if found else line("This fit has no roots.")

@@ -58,5 +58,9 @@ def per_root(fit: Fit) -> list[CsvRow]:
     return [{**about, **root} for root in fit["roots"]] or [about]
 
 
+def per_group(fits: Sequence[Fit]) -> list[CsvRow]:
+    return [{"group": fit["group"], **row} for fit in fits for row in per_root(fit)]
+
+
 def without_spec(batch: BatchStatus) -> list[CsvRow]:
     return [{key: value for key, value in batch.items() if key != "spec"}]

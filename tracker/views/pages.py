@@ -9,20 +9,25 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tracker.api import predictions
+from tracker.api import groups, predictions
 from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.questions import Question
+from tracker.batches import own_models
 from tracker.batches.cluster import Where
 from tracker.batches.pool import Progress
 from tracker.errors import InputError
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import Spread, spread_here
+from tracker.models.catalog import of_maxima
 from tracker.store.address import Target
+from tracker.store.records.fits import GroupFit
 from tracker.store.records.roots import Prediction
-from tracker.store.values import now
+from tracker.store.values import many, now
 from tracker.views import audit, batches, comparisons, edges, words
 from tracker.views import fit as fit_view
+from tracker.views import groups as group_view
+from tracker.views import lives as life_view
 from tracker.views import predictions as prediction_view
 from tracker.views import tests as test_view
 from tracker.views.plots import catalog
@@ -49,6 +54,7 @@ def _environment() -> Environment:
         "comparisons": comparisons,
         "edges": edges,
         "fit_view": fit_view,
+        "groups": group_view,
     }
     environment.globals.update(words=words, predictions=prediction_view, test_view=test_view, **views)
     return environment
@@ -67,7 +73,7 @@ def _for_plot(subject: FitSubject | BatchSubject, kind: str) -> FitSubject | Bat
 def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
     """Each plot that the subject has, as a data URL. An image cannot run a script, whatever its text."""
     found = {}
-    for kind in catalog.kinds(subject):
+    for kind in catalog.for_a_page(subject):
         with suppress(InputError):
             image = catalog.image(_for_plot(subject, kind), kind)
             found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
@@ -99,7 +105,8 @@ def fit_page(
 ) -> str:
     """The web view's page must open at once, so its bounds are not calibrated."""
     fit, subject = History(db).audit(number), FitSubject(db, number, model, at=at)
-    question = Question([0.01, 0.1, 0.5], at=subject.in_use)  # a wrong --at is an error, not a remark
+    usual = Question.usual(fit["model"]) if of_maxima(fit["model"]) else Question([0.01, 0.1, 0.5])
+    question = replace(usual, at=subject.in_use)  # a wrong --at is an error, not a remark
     lives, why = _bounded(subject, question, "profile" if web else "calibrated", spread)
     parameters = [] if web else _bounded(subject, Question(parameters=True), "profile", spread)[0]
     return render(
@@ -107,6 +114,7 @@ def fit_page(
         web,
         fit=fit,
         lives=lives,
+        leading=life_view.of(fit),
         no_lives=why,
         parameters=[row for row in parameters if not row["conditional"]],
         asking_for_use=None if lives else _asking_for_use(subject),
@@ -115,14 +123,26 @@ def fit_page(
     )
 
 
-def batch_page(number: int, db: Target, web: bool) -> str:
+def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
+    try:
+        return groups.compared(
+            subject.db, subject.groups, own_models.resolve(many(subject.model or ()))[1], spread
+        )
+    except InputError:  # the model is the user's own, and was not named
+        return []
+
+
+def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Spread = spread_here) -> str:
     history = History(db)
     batch = history.status(number)
     running = batch["state"] == "running"  # such a page reloads itself, so it is kept light
     cells = [] if running and web else history.summary(number)
-    pictures = {} if running and web else _pictures(BatchSubject(db, number))
+    subject = BatchSubject(db, number, model=model)
+    pictures = {} if running and web else _pictures(subject)
     values = {
         "cells": cells[:MOST_CELLS],
+        "grouped": web and bool(subject.groups),
+        "compared": _compared(subject, spread) if subject.groups and not web else [],
         "more": len(cells[MOST_CELLS:]),
         "solvers": history.solvers(batch=number),
     }
@@ -143,7 +163,7 @@ def report(
 ) -> str:
     """One self-contained HTML document on a fit or a batch. `at` is a regression's condition of use."""
     subject = catalog.subject_of(fit, batch, db, at=at)
-    if not isinstance(subject, FitSubject):
-        return batch_page(subject.number, db, False)
     with spreading(Where(workers, scheduler, client), progress) as spread:
-        return fit_page(subject.number, db, False, model, at, spread)
+        if isinstance(subject, FitSubject):
+            return fit_page(subject.number, db, False, model, at, spread)
+        return batch_page(subject.number, db, False, model, spread)

@@ -7,7 +7,8 @@ from typing import Literal
 
 from rich.console import RenderableType
 
-from tracker.store.records.roots import AccelerationRecord, Prediction
+from tracker.fitting import figures
+from tracker.store.records.roots import AccelerationRecord, Answering, Forecast, Prediction
 from tracker.views import words
 from tracker.views.terminal import STYLES, Parts, page, table
 
@@ -16,7 +17,7 @@ Figure = Literal["estimate", Side]  # the numbers of a prediction
 SIDES: tuple[Side, ...] = ("lower", "upper")
 MOST_DIGITS = 15
 
-_METHODS = {
+METHODS = {
     "calibrated": "calibrated likelihood-ratio",
     "wald": "Wald",
     "profile": "profile-likelihood",
@@ -30,16 +31,34 @@ _MISSING = {
         "Never: fewer than that share of the units can fail at all. If a lower bound is shown, the data also "
         "allow a larger share, and a life that short.",
     ),
+    "endless": ("infinite", "Infinite: some units never fail, or the tail is too heavy to have a mean."),
     "undetermined": ("unknown", "Unknown: the data give no estimate of it."),
     "none": ("none", "None: there is no bound on that side, since the data allow any value there."),
     "not-found": ("not found", "Not found: a bound may exist, but this method did not find it."),
 }
 
 
+def _figure(row: Prediction) -> str:
+    model, given = row["model"], row["given"]
+    if row["time"] is not None:
+        return figures.reliability(model, row["time"]) + (f" given {given:g}" if given is not None else "")
+    if row["return_period"] is not None:
+        return figures.return_level(row["return_period"])
+    name = figures.mean(model) if row["quantile"] is None else figures.quantile(model, row["quantile"])
+    return name + (f" left at {given:g}" if given is not None else "")
+
+
 def target(row: Prediction) -> str:
     if row["parameter"] is not None:
         return row["parameter"]
-    return f"R({row['time']:g})" if row["quantile"] is None else f"B{100 * row['quantile']:g}"
+    scope = (
+        f", {row['cause']} alone" if row["cause"] else f", without {row['without']}" if row["without"] else ""
+    )
+    return _figure(row) + scope
+
+
+def _why(row: Prediction, key: str) -> str:
+    return "endless" if row["mean"] and row["missing"][key] == "never" else row["missing"][key]
 
 
 def _sides(row: Prediction) -> list[Side]:
@@ -58,23 +77,42 @@ def _value(row: Prediction, key: Figure, digits: int) -> str:
     """An estimate or a bound as text. A reliability near 1 gets the digits that show its distance from 1."""
     value = row[key]
     if value is None or key in row["missing"]:
-        return _MISSING[row["missing"][key]][0]
+        return _MISSING[_why(row, key)][0]
     if row["time"] is None or not 0.99 < value < 1:
         return words.figure(value, digits)
     return f"{value:.{min(12, 2 - math.floor(math.log10(1 - value)))}f}"
 
 
-def _role(row: Prediction) -> str:
+def role(row: Answering) -> str:
     return "" if row["kind"] == "no-failures" else words.role(row)
 
 
+def figures_of(row: Prediction) -> list[str]:
+    """The estimate, and the bounds that were asked for."""
+    keys: list[Figure] = ["estimate", *_sides(row)]
+    return [_value(row, key, _digits(row[each] for each in keys)) for key in keys]
+
+
 def prediction_rows(rows: Sequence[Prediction]) -> tuple[list[str], list[list[object]]]:
-    keys: list[Figure] = ["estimate", *_sides(rows[0])]
-    body: list[list[object]] = [
-        [target(r), r["root"], _role(r), *(_value(r, k, _digits(r[each] for each in keys)) for k in keys)]
-        for r in rows
-    ]
-    return ["<", "root", "<", *keys], body
+    body: list[list[object]] = [[target(row), row["root"], role(row), *figures_of(row)] for row in rows]
+    return ["<", "root", "<", "estimate", *_sides(rows[0])], body
+
+
+def _terms(rows: Sequence[Prediction]) -> list[str]:
+    """What the figures are in, and what their names mean."""
+    first, said = rows[0], []
+    if first["quantity"] and first["parameter"] is None and first["quantity"].lower() != "time":
+        said.append(f"The figures are of {first['quantity']}.")
+    if any(row["return_period"] for row in rows):
+        said.append(
+            "An N-block level is exceeded once in N of the data's blocks, on average: years, for annual maxima."
+        )
+    if causes := list(dict.fromkeys(row["cause"] for row in rows if row["cause"])):
+        two = " So each is also the unit without the other." * (len(causes) == 2)
+        said.append(
+            f"A cause alone is the unit with every other cause removed, if causes act independently.{two}"
+        )
+    return said
 
 
 def bounds_note(row: Prediction) -> str:
@@ -83,7 +121,7 @@ def bounds_note(row: Prediction) -> str:
         f" at {'the ' * (list(row['at']) == ['covariate'])}{words.condition(row['at'])}" if row["at"] else ""
     )
     drawn = f" {row['resamples']:,} resamples, seed {row['seed']}." if row["resamples"] else ""
-    return f"{100 * row['level']:g}% {sides} {_METHODS[row['method']]} bounds{where}.{drawn}"
+    return f"{100 * row['level']:g}% {sides} {METHODS[row['method']]} bounds{where}.{drawn}"
 
 
 def _parted(rows: Sequence[Prediction]) -> list[str]:
@@ -98,12 +136,12 @@ def _parted(rows: Sequence[Prediction]) -> list[str]:
     return found
 
 
-def _conditional(rows: Sequence[Prediction]) -> str | None:
+def conditional(rows: Sequence[Prediction] | Sequence[Forecast]) -> str | None:
     first, own = rows[0], [row for row in rows if row["conditional"] and row["root"]]
     if not own:
         return None
     roots = list(dict.fromkeys(str(row["root"]) for row in own))
-    how = f", by {_METHODS[own[0]['method']]}," * (own[0]["method"] != first["method"])
+    how = f", by {METHODS[own[0]['method']]}," * (own[0]["method"] != first["method"])
     text = f"The bounds at root{'s' * (len(roots) > 1)} {words.listed(roots)}{how} hold only if that root is right."
     if first["conditional"] or first["method"] == "wald":
         return text
@@ -116,12 +154,13 @@ def remarks(rows: Sequence[Prediction]) -> list[str]:
     lost = {
         row["root"]: row["no_maximum"] for row in rows if row["no_maximum"] and row["method"] == "bootstrap"
     }
-    reasons = {why for row in rows for why in row["missing"].values()}
+    reasons = {_why(row, key) for row in rows for key in row["missing"]}
     reasons |= {why for each in rows[0]["acceleration"] for why in each["missing"].values()}
     found = [
+        *_terms(rows),
         bounds_note(rows[0]),
         *dict.fromkeys(note for row in rows for note in row["notes"]),
-        _conditional(rows),
+        conditional(rows),
         *(
             f"{words.counted(count, 'resample')} whose likelihood has no bound went unused"
             f"{f' at root {root}' if root else ''}, so the bounds may be too narrow."

@@ -1,12 +1,13 @@
 """A ranking of models, for the terminal."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from rich.console import RenderableType
 
 from tracker.store.records.fits import RankedFit
 from tracker.views import words
-from tracker.views.terminal import Parts, page, table
+from tracker.views.terminal import Parts, line, page, table
 
 TITLES = ("AIC", "AICc", "BIC")
 
@@ -53,7 +54,7 @@ def _fixed(rows: Sequence[RankedFit]) -> str | None:
     return f"Fixed: {'; '.join(held)}." if any(row["fix"] for row in rows) else None
 
 
-def ranking(rows: Sequence[RankedFit]) -> RenderableType:
+def _of_one_dataset(rows: Sequence[RankedFit]) -> RenderableType:
     body = [
         (
             row["fit"],
@@ -80,3 +81,10 @@ def ranking(rows: Sequence[RankedFit]) -> RenderableType:
         unranked if any("edge" in row["concerns"] for row in rows) else None,
     ]
     return page(table(headings, body), "", _conclusion(rows), *remarks, *(tests if ratios else []))
+
+
+def ranking(rows: Sequence[RankedFit], pooled: Sequence[str] = ()) -> RenderableType:
+    parts: Parts = []
+    for group, own in groupby(rows, lambda row: row["group"]):
+        parts += [line(f"Group {group}", "bold") if group else None, _of_one_dataset(list(own)), ""]
+    return page(*parts[:-1], *(line(sentence, "yellow") for sentence in pooled))

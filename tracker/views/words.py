@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from tracker.fitting.prose import listed as listed
+from tracker.models.catalog import of_maxima as of_maxima
 from tracker.models.formula import shows_components
 from tracker.store.records.datasets import Census
 from tracker.store.records.fits import ModelName
-from tracker.store.records.roots import Prediction, RootRole
+from tracker.store.records.roots import Answering, RootRole
 from tracker.store.records.upkeep import Pruning
 
 NONE = "-"
@@ -90,7 +91,7 @@ def condition(at: Mapping[str, float | str]) -> str:
     )
 
 
-def census(data: Census) -> str:
+def census(data: Census, model: str = "weibull") -> str:
     """What a dataset holds, as in "12 failures of 2 causes, 40 right-censored; 30 left-truncated"."""
     censored = {
         "right": data["right_censored"],
@@ -101,7 +102,11 @@ def census(data: Census) -> str:
     units = [f"{count:,} {side}-censored" for side, count in censored.items() if count]
     causes = counted(len(data["causes"]), "cause") if data["causes"] else ""
     if data["exact"]:
-        units.insert(0, counted(data["exact"], "failure") + (f" of {causes}" if causes else ""))
+        units.insert(
+            0,
+            counted(data["exact"], "value" if of_maxima(model) else "failure")
+            + (f" of {causes}" if causes else ""),
+        )
     names = data["covariates"]
     clauses = [
         ", ".join(units),
@@ -118,7 +123,7 @@ def kinds(roots: Sequence[RootRole]) -> str:
     return listed([counted(found[kind], kind) for kind in order if found[kind]]) or "no root"
 
 
-def role(root: RootRole | Prediction) -> str:
+def role(root: RootRole | Answering) -> str:
     """One word for what a root is to its fit."""
     roles = {"chosen": root["chosen"], "rival": root["rival"], "spurious": root["spurious"]}
     return next((word for word, holds in roles.items() if holds), root["kind"])

@@ -16,6 +16,14 @@ class Competing(Composite):
         self.causes = tuple(causes)
         self.competes = True
 
+    def of_causes(self, causes: Sequence[int]) -> Distribution:
+        fewer = Competing([self.parts[each] for each in causes], [self.causes[each] for each in causes])
+        fewer.places = [self.places[each] for each in causes]
+        return fewer
+
+    def quantile(self, params: Jets, q: Floats) -> Floats:
+        return self.component_quantiles(params, q)[0] if len(self.parts) == 1 else super().quantile(params, q)
+
     def _exposes(self, part: Distribution) -> bool:
         return isinstance(part, Family)
 

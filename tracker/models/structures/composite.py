@@ -43,3 +43,6 @@ class Composite(Distribution):
 
     def component_quantiles(self, params: Jets, q: Floats) -> list[Floats]:
         return [part.quantile(own, q) for part, own in self.each(params)]
+
+    def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
+        return [marks for part, own in self.each(params) for marks in part.landmarks(own, q)]

@@ -1,5 +1,6 @@
 """A limited failure population: only a share of the units can ever fail."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -43,3 +44,9 @@ class Limited(Distribution):
         among_them = q / params[0].value
         reached = among_them < 1
         return np.where(reached, self.inner.quantile(params[1:], np.where(reached, among_them, 0.5)), np.inf)
+
+    def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
+        return self.inner.landmarks(params[1:], q)
+
+    def of_causes(self, causes: Sequence[int]) -> Distribution:
+        return Limited(self.inner.of_causes(causes))

@@ -20,7 +20,7 @@ from tracker.store.schema import Moment, metadata
 from tracker.store.values import as_json, storable
 
 FORMAT = "root-tracker archive"
-VERSION = 3
+VERSION = 4
 # The columns that each version added, by table, with the values that they get in an older archive.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     1: {},
@@ -33,6 +33,7 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "fits": {"concerns": None, "rules_version": None},
         "bounds": {"quantile": 0.1, "level": 0.95, "side": "both", "missing": None},
     },
+    4: {"dataset_uses": dict.fromkeys(("quantity", "pooled", "group_by", "group_value"))},
 }
 LOCAL = {"lease_holder", "lease_expires", "lease_taken", "finished_before"}  # of no meaning elsewhere
 

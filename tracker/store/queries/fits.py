@@ -76,6 +76,7 @@ def _summaries() -> Select[Any]:
             fits.c.cell,
             dataset_uses.c.dataset_id.label("dataset"),
             dataset_uses.c.name,
+            dataset_uses.c.group_value,
             fits.c.model,
             fits.c.components,
             fits.c.free_params,
@@ -130,6 +131,7 @@ def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
             "causes": row.options.get("causes", []),
             "regress": row.options.get("regress", {}),
             "concerns": row.concerns or [],
+            "group": row.group_value,
         }
         for row in rows
     ]
@@ -230,6 +232,9 @@ def show(connection: Connection, fit_id: int) -> Fit:
             "true_params": use.true_params,
             "hash": dataset.hash if dataset else None,
             **census(dataset),
+            "quantity": use.quantity,
+            "pooled": use.pooled or [],
+            "group_by": use.group_by,
         },
         "options": fit.options,
         "search": fit.search,

@@ -74,10 +74,11 @@ def load_observations(connection: Connection, dataset_id: int) -> Observations:
 
 def load(connection: Connection, dataset_id: int) -> Dataset:
     require(connection, datasets, dataset_id)
-    (record,) = listing(connection, dataset_id)
-    return Dataset(
-        load_observations(connection, dataset_id), record["name"], f"dataset:{dataset_id}", "as stored"
-    )
+    u = dataset_uses.c
+    uses = select(dataset_uses).where(u.dataset_id == dataset_id)
+    first = connection.execute(uses.order_by(u.batch_id, u.number).limit(1)).one()
+    data = load_observations(connection, dataset_id)
+    return Dataset(data, first.name, f"dataset:{dataset_id}", "as stored", first.quantity, first.pooled or ())
 
 
 def show(connection: Connection, dataset_id: int) -> DatasetDetail:

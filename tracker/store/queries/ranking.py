@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from tracker.fitting.criteria import CRITERIA, criteria
 from tracker.store import schema
 from tracker.store.queries import fits
-from tracker.store.records.fits import RankedFit
+from tracker.store.records.fits import FitRow, RankedFit
 from tracker.store.schema import datasets, tests
 
 
@@ -18,8 +18,14 @@ def _ranks(scores: list[float | None]) -> list[int | None]:
 
 
 def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
-    """A batch's fits, best first by this criterion. Those without a chosen root come last, with no rank."""
-    rows = fits.listing(connection, fits.Filter(batch=batch_id))[::-1]
+    """A batch's fits, best first by this criterion within each group. Those without a chosen root have no rank."""
+    groups: dict[str | None, list[FitRow]] = {}
+    for row in fits.listing(connection, fits.Filter(batch=batch_id))[::-1]:
+        groups.setdefault(row["group"], []).append(row)
+    return [row for rows in groups.values() for row in _ranked(connection, batch_id, rows, by)]
+
+
+def _ranked(connection: Connection, batch_id: int, rows: list[FitRow], by: str) -> list[RankedFit]:
     units = connection.execute(
         select(datasets.c.units).where(datasets.c.id == rows[0]["dataset"])
     ).scalar_one()

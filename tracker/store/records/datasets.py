@@ -51,3 +51,26 @@ class FitData(Census):
     note: str
     true_params: dict[str, float] | None
     hash: str | None
+    quantity: str | None  # what the times or values are of, in the file's own words
+    pooled: list[str]  # a sentence for each group, stress or cause that they are pooled over
+    group_by: str | None
+
+
+class ColumnAccount(TypedDict):
+    column: str
+    role: str | None
+    reason: str
+
+
+class Understanding(Census):
+    """How a file is read."""
+
+    name: str
+    source: str
+    note: str
+    hash: str
+    quantity: str | None
+    pooled: list[str]
+    group: str | None
+    columns: list[ColumnAccount]
+    rows: list[ObservationRow]  # the first, in the file's order, each with its `line`

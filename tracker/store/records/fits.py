@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NotRequired, TypedDict
 
 from tracker.store.records.datasets import FitData
-from tracker.store.records.roots import EdgeRecord, Life, ParameterRecord, RootRecord
+from tracker.store.records.roots import EdgeRecord, Life, ParameterRecord, Prediction, RootRecord
 from tracker.store.records.search import BasinRequest, SearchSummary
 from tracker.store.records.upkeep import Pruning
 
@@ -43,6 +43,7 @@ class FitRow(FitName):
     tags: list[str]
     causes: list[str]  # a component each, where the model uses those that the data record
     concerns: list[str]  # why it is not clear
+    group: str | None  # the value that its rows have in the column of --group-by
 
 
 class RankedFit(FitRow):
@@ -96,6 +97,23 @@ class Fit(FitRow):
     edges: list[EdgeRecord]
     rules_version: int | None  # of the rules that gave its verdict
     reflagged: bool  # whether its roots are shown by other thresholds than gave its verdict
+
+
+class GroupTest(TypedDict):
+    """The likelihood-ratio test of whether groups differ. Where none is possible, the note says why."""
+
+    statistic: float | None
+    df: int | None
+    p_value: float | None
+    method: str | None  # of that p-value: asymptotic or bootstrap
+    asymptotic_p_value: float | None
+    resamples: int | None
+    note: str | None
+
+
+class GroupFit(Fit):
+    predictions: list[Prediction]  # at its chosen root, or the edge that answers
+    group_test: GroupTest  # the same for every group
 
 
 class Decision(TypedDict):

@@ -115,14 +115,19 @@ class AccelerationRecord(TypedDict):
     missing: dict[str, str]
 
 
-class Prediction(TypedDict):
-    """A quantile, the reliability at a time, or a parameter, with its confidence bounds."""
+class Answering(TypedDict):
+    """The keys that say what gives an answer."""
 
     root: int | None  # None where an edge answers, or no unit has failed
     kind: str
     spurious: bool
     chosen: bool
     rival: bool
+
+
+class Prediction(Answering):
+    """A quantile, the reliability at a time, the mean or a parameter, with its confidence bounds."""
+
     quantile: float | None
     time: float | None
     covariate: float | None
@@ -143,3 +148,33 @@ class Prediction(TypedDict):
     conditional: bool  # whether the bounds hold only if this root, or this edge's model, is the right one
     outside: bool  # whether the estimate lies outside its bounds
     notes: list[str]
+    mean: bool
+    return_period: float | None
+    given: float | None  # the age that the unit has survived to. A quantile or a mean is then of what remains
+    cause: str | None  # the one that acts alone
+    without: str | None  # the cause that is taken away
+    quantity: str | None  # what the data's times or values are of
+
+
+class Forecast(Answering):
+    """The failures in one period, and in all periods up to its end, each with a prediction interval."""
+
+    start: float  # as a time from now
+    end: float
+    expected: float | None
+    lower: int | None
+    upper: int | None
+    total_expected: float | None
+    total_lower: int | None
+    total_upper: int | None
+    running: int  # the data's survivors
+    shipped: int  # the new units that enter before the period's end
+    level: float
+    method: str
+    side: str
+    resamples: int | None
+    seed: str | None
+    model: str
+    conditional: bool
+    notes: list[str]
+    quantity: str | None

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 from uuid import uuid4
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from tracker.build import versions
 from tracker.data.observations import Observations
+from tracker.reading.dataset import Dataset
 from tracker.store.records.batches import StoredSpec
 from tracker.store.schema import batches, dataset_uses, fits, tags
 from tracker.store.values import as_json, now, storable, user
@@ -32,6 +33,14 @@ class Use:
     true_params: dict[str, float] | None = None
     series: int = 0  # replicates share one
     replicate: int = 0
+    quantity: str | None = None
+    pooled: Sequence[str] = ()
+    group: tuple[str, str] | None = None
+
+    @classmethod
+    def of(cls, read: Dataset, name: str | None = None) -> Self:
+        about = (name or read.name, read.source, read.note, read.observations)
+        return cls(*about, quantity=read.quantity, pooled=read.pooled, group=read.group)
 
 
 def create(
@@ -56,7 +65,21 @@ def _use_row(connection: Connection, batch_id: int, number: int, use: Use) -> tu
     dataset_id = None if use.observations is None else datasets.save(connection, [use.observations])[0]
     texts = map(storable, (use.name, use.source, use.note))
     recipe, truth = (None if value is None else as_json(value) for value in (use.recipe, use.true_params))
-    return batch_id, number, dataset_id, *texts, use.series, use.replicate, recipe, truth
+    quantity, *group = (each and storable(each) for each in (use.quantity, *(use.group or (None, None))))
+    pooled = as_json(list(map(storable, use.pooled))) if use.pooled else None
+    return (
+        batch_id,
+        number,
+        dataset_id,
+        *texts,
+        use.series,
+        use.replicate,
+        recipe,
+        truth,
+        quantity,
+        pooled,
+        *group,
+    )
 
 
 def _pending(plan: PlannedFit) -> tuple[Any, ...]:
@@ -87,14 +110,13 @@ def add_fits(
         bulk.insert(connection, fits, rows, _PLANNED)
 
 
-def append_fits(connection: Connection, batch_id: int, planned: Sequence[PlannedFit]) -> None:
-    """Add pending fits to a batch of one dataset."""
+def append_fit(connection: Connection, beside: int, planned: PlannedFit) -> None:
+    """Add a pending fit to the batch of this one, on its dataset."""
+    batch_id, use = connection.execute(select(fits.c.batch_id, fits.c.use).where(fits.c.id == beside)).one()
     held = connection.execute(select(func.count()).where(fits.c.batch_id == batch_id)).scalar_one()
-    rows = [
-        (str(uuid4()), batch_id, 1, position, position + 1, *_pending(plan))
-        for position, plan in enumerate(planned, start=held)
-    ]
-    bulk.insert(connection, fits, rows, _PLANNED)
+    bulk.insert(
+        connection, fits, [(str(uuid4()), batch_id, use, held, held + 1, *_pending(planned))], _PLANNED
+    )
 
 
 def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observations]) -> None:

@@ -6,15 +6,33 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from tracker import limits
+from tracker.api.forecasts import Outlook
 from tracker.errors import InputError, pick
+from tracker.models.catalog import of_maxima
 from tracker.store.address import Target
 from tracker.store.values import many
 from tracker.views.plots import batch as of_batch
-from tracker.views.plots import density, life_stress, probability, search, style
+from tracker.views.plots import (
+    density,
+    forecast,
+    life_stress,
+    probability,
+    return_level,
+    search,
+    style,
+    survival,
+)
 from tracker.views.plots.subjects import At, BatchSubject, FitSubject
+
+PERIODS = 6  # of a forecast that names no length for them
 
 FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
     "probability": probability.probability,
+    "reliability": survival.reliability,
+    "hazard": survival.hazard,
+    "return-level": return_level.return_level,
+    "forecast": forecast.forecast,
     "density": density.density,
     "pp": probability.pp,
     "life-stress": life_stress.life_stress,
@@ -32,12 +50,23 @@ BATCH_PLOTS: dict[str, Callable[[Any], Figure]] = {
 
 
 def kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figure]]:
-    return FIT_PLOTS if isinstance(subject, FitSubject) else BATCH_PLOTS
+    """The first is the default."""
+    if isinstance(subject, FitSubject):
+        return FIT_PLOTS if subject.outlook is None else {"forecast": forecast.forecast} | FIT_PLOTS
+    groups = {"probability": probability.of_groups}
+    return groups | BATCH_PLOTS if subject.groups else BATCH_PLOTS | groups
+
+
+def for_a_page(subject: FitSubject | BatchSubject) -> list[str]:
+    if isinstance(subject, BatchSubject):
+        return ["probability"] if subject.groups else list(BATCH_PLOTS)
+    unsuited = ("reliability", "hazard") if of_maxima(subject.record["model"]) else ("return-level",)
+    return [kind for kind in FIT_PLOTS if kind not in unsuited]
 
 
 def without_use(subject: FitSubject, kind: str) -> str | None:
     """Why this plot of a regression cannot show the condition of use, if it cannot."""
-    if kind not in ("probability", "density", "life-stress"):
+    if kind not in ("probability", "reliability", "hazard", "density", "life-stress"):
         return f"The {kind} plot does not show a condition of use"
     if kind == "probability" and probability.shows_residuals(subject):
         return f"With more than {probability.MOST_CONDITIONS} conditions the probability plot is of residuals"
@@ -47,10 +76,12 @@ def without_use(subject: FitSubject, kind: str) -> str | None:
 @np.errstate(all="ignore")  # curves run off the paper
 def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
     known = kinds(subject)
-    what = "plot of a fit" if known is FIT_PLOTS else "plot of a batch"
+    what = "plot of a fit" if isinstance(subject, FitSubject) else "plot of a batch"
     kind = pick(what, kind or next(iter(known)), known)
     if isinstance(subject, FitSubject) and subject.in_use and (why := without_use(subject, kind)):
         raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
+    if isinstance(subject, FitSubject) and subject.outlook and kind != "forecast":
+        raise InputError("--horizon goes only with --kind forecast.")
     return known[kind](subject)
 
 
@@ -68,13 +99,27 @@ def subject_of(
     attempt: int | None = None,
     cell: int | None = None,
     at: At = None,
+    horizon: float | None = None,
+    period: float | None = None,
+    shipments: Any = (),
 ) -> FitSubject | BatchSubject:
+    if horizon is None and (period is not None or many(shipments)):
+        raise InputError("--period and --shipments are for a forecast. Give its --horizon.")
     if fit is not None and batch is None:
+        if horizon is not None:
+            length = (
+                limits.real("The horizon", horizon) / PERIODS
+                if period is None and not many(shipments)
+                else period
+            )
+            return FitSubject(db, fit, model, outlook=Outlook.checked(horizon, length, shipments, at))
         return FitSubject(db, fit, model, many(vary), attempt, at)
     if batch is not None and fit is None:
         if at:
             raise InputError("--at is the condition of use of one fit, so it does not go with --batch.")
-        return BatchSubject(db, batch, cell, many(vary))
+        if horizon is not None:
+            raise InputError("--horizon is for the forecast of one fit, so it does not go with --batch.")
+        return BatchSubject(db, batch, cell, many(vary), model)
     raise InputError("Name either a fit or, with --batch, a batch.")
 
 
@@ -87,8 +132,11 @@ def plot(
     attempt: int | None = None,
     cell: int | None = None,
     at: At = None,
+    horizon: float | None = None,
+    period: float | None = None,
+    shipments: int | Sequence[int] = (),
     model: Any = None,
     db: Target = None,
 ) -> Figure:
     """A Matplotlib figure of a fit or a batch. The arguments are the options of `tracker plot`."""
-    return draw(subject_of(fit, batch, db, model, vary, attempt, cell, at), kind)
+    return draw(subject_of(fit, batch, db, model, vary, attempt, cell, at, horizon, period, shipments), kind)

@@ -66,6 +66,6 @@ def density(subject: FitSubject) -> Figure:
         height = np.diff(edge.model.curves.cdf(edge.params[None], grid)[0]) / np.diff(grid)
         axes.plot(x, height, **style.edge_look(position), label=label, zorder=4)
     top = max(tallest, min(peak, 2.5 * tallest) or peak) * 1.08 or 1.0  # a spike may leave the frame
-    axes.set(xlim=(grid[0], grid[-1]), ylim=(0, top), xlabel="Time or value", ylabel="Density")
+    axes.set(xlim=(grid[0], grid[-1]), ylim=(0, top), xlabel=subject.quantity, ylabel="Density")
     style.legend(figure, axes, 4)
     return figure

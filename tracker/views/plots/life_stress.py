@@ -146,7 +146,7 @@ def life_stress(subject: FitSubject) -> Figure:
             and others not in lines
         ):
             _lives(axes, subject, factor, grid, others, style.INK)
-    axes.set_ylabel("Time or value")
+    axes.set_ylabel(subject.quantity)
     if logged:
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis, *axes.get_ylim())

@@ -5,10 +5,13 @@ from matplotlib.axes import Axes
 from scipy.special import expit
 
 from tracker.arrays import Floats
+from tracker.data.observations import Observations
 from tracker.models.families.family import Paper
+from tracker.views import words
 from tracker.views.plots import style
 
 MOST_POINTS = 1500
+MOST_TICKS = 500
 PERCENTS = np.array(
     [1, 10, 50, 90, 99, 0.1, 0.01, 1e-3, 1e-4, 99.9, 99.99, 5, 20, 2, 30, 70, 0.5, 0.2, 95, 80, 0.05, 0.02]
 )
@@ -55,3 +58,24 @@ def rule(axes: Axes, paper: Paper, origin: float, x: Floats, shares: Floats, lab
     )
     axes.grid(color="#e4e4e4", linewidth=0.6)
     return across + origin
+
+
+def survivors(axes: Axes, data: Observations, origin: float, colour: str = style.INK, row: int = 0) -> None:
+    """A tick along the top at each age at which units were last seen running. Each series has its own row."""
+    ages = data.lower[data.kinds["right"]] - origin
+    ages = np.unique(ages[ages > 0] if axes.get_xscale() == "log" else ages)
+    ages = ages[:: 1 + len(ages) // MOST_TICKS]
+    look: style.Look = {"markersize": 6, "markeredgewidth": 0.8, "transform": axes.get_xaxis_transform()}
+    axes.plot(ages, np.full(len(ages), 0.985 - 0.025 * row), "|", color=colour, **look, zorder=3)
+
+
+def name_survivors(axes: Axes, count: int) -> None:
+    if count:
+        axes.plot(
+            [],
+            [],
+            "|",
+            color=style.INK,
+            markersize=6,
+            label=f"{words.counted(count, 'survivor')}, along the top",
+        )

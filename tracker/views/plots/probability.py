@@ -1,9 +1,11 @@
 """The fitted distribution function against the data's own: on probability paper, and in a P-P plot."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.special import expit, logit
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
@@ -11,17 +13,16 @@ from tracker.errors import InputError
 from tracker.inference import edf
 from tracker.inference.fitted import Fitted
 from tracker.inference.positions import positions
-from tracker.inference.proportions import Z_95
 from tracker.models import factors
-from tracker.models.edge_kinds import EARLY
 from tracker.models.factors import Condition
 from tracker.models.families.family import RESIDUAL_PAPER, Paper
 from tracker.views import words
-from tracker.views.plots import style
-from tracker.views.plots.paper import points, rule
-from tracker.views.plots.subjects import FitSubject
+from tracker.views.plots import lines, style
+from tracker.views.plots.lines import MOST_CONDITIONS
+from tracker.views.plots.paper import name_survivors, points, rule, survivors
+from tracker.views.plots.subjects import BatchSubject, FitSubject
 
-MOST_CONDITIONS = 12  # for each to get its own line
+MOST_GROUPS = 24
 
 
 def _residuals(fitted: Fitted, root: int) -> Observations:
@@ -34,92 +35,55 @@ def _residuals(fitted: Fitted, root: int) -> Observations:
     return Observations.of(lower, np.where(data.kinds["right"], np.inf, upper), data.count)
 
 
-def _curves(
-    axes: Axes, subject: FitSubject, paper: Paper, x: Floats, at: Condition, series: style.Look, band: bool
-) -> None:
-    """Each leading root's line; with `band`, the chosen one's confidence band too."""
-    fitted = subject.fitted
-    curves, across = fitted.working.curves.given(factors.as_covariates(at)), x - fitted.model.origin
-    for position, root in enumerate(subject.leading):
-        found = fitted.root(root["root"])
-        share = curves.cdf(found.params[None], x)[0].clip(1e-300, 1 - 1e-15)
-        look = style.nth(position) | series
-        if series and position:  # dashes may tell conditions apart, so a rival's line is also thin
-            look |= {"linestyle": style.nth(position)["linestyle"], "linewidth": 0.7}
-        axes.plot(
-            across,
-            paper.law.quantile(share),
-            **look,
-            label=None if series else style.root_label(root),
-            zorder=4,
-        )
-        if (
-            band
-            and root["chosen"]
-            and found.covariance is not None
-            and not fitted.model.geometry.irregularity(fitted.params[root["root"]])
-        ):
-            slopes = curves.cdf_gradient(found.params[None], x)[0] / (share * (1 - share))[:, None]
-            half = Z_95 * np.sqrt(np.vecdot(slopes @ found.covariance, slopes))
-            lower, upper = (
-                paper.law.quantile(expit(logit(share) + s * half).clip(1e-300, 1 - 1e-15)) for s in (-1, 1)
-            )
-            # F cannot fall, so a bound at one value holds beyond it too. Wald's own flare in the far tails.
-            lower, upper = np.fmax.accumulate(lower), np.fmin.accumulate(upper[::-1])[::-1]
-            inside = (share > 1e-6) & (share < 0.9999)
-            axes.fill_between(
-                across,
-                lower,
-                upper,
-                inside,
-                color=look["color"],
-                alpha=0.14,
-                linewidth=0,
-                label=None if series else "its 95% pointwise Wald band",
-            )
+def _on_paper(paper: Paper, across: Floats) -> lines.Places:
+    return lambda share: (across, paper.law.quantile(share))
 
 
 def _one_population(axes: Axes, subject: FitSubject, paper: Paper) -> None:
     data, origin = subject.fitted.data, subject.fitted.model.origin
     x, share = positions(data, subject.cdf({}))
-    across = rule(axes, paper, origin, np.r_[x, data.ends], share, "Time or value")
+    across = rule(axes, paper, origin, np.r_[x, data.ends], share, subject.quantity)
     points(axes, x - origin, paper.law.quantile(share), subject.data_label)
-    _curves(axes, subject, paper, across, {}, {}, band=True)
-    for position, (label, edge) in enumerate(subject.edges):
-        share = edge.model.curves.cdf(edge.params[None], across)[0].clip(1e-300, 1 - 1e-15)
-        seen = across >= (data.ends[data.ends > origin][0] if edge.kind == EARLY else -np.inf)
-        look = style.edge_look(position)
-        axes.plot(across[seen] - origin, paper.law.quantile(share)[seen], **look, label=label, zorder=5)
+    survivors(axes, data, origin)
+    name_survivors(axes, data.census["right"])
+    lines.roots(axes, subject, across, _on_paper(paper, across - origin), {}, {}, band=True)
+    lines.edges(axes, subject, across, _on_paper(paper, across - origin))
 
 
-def _by_condition(
-    axes: Axes, subject: FitSubject, paper: Paper, tested: list[Condition]
-) -> dict[str, style.Look]:
-    """Draw each condition's points and line, and return the look of the lines by label."""
-    fitted, use = subject.fitted, subject.in_use
-    found = [positions(factors.observed_at(fitted.data, each), subject.cdf(each)) for each in tested]
-    reach, shares = fitted.data.ends, np.concatenate([share for _, share in found])
-    if use and subject.leading:
-        curves = fitted.working.curves.given(factors.as_covariates(use))
-        ends = np.array([0.01, min(0.5, shares.max(initial=0.1))])
-        reach = np.r_[reach, curves.quantile(fitted.points([subject.leading[0]["root"]]), ends)[0]]
-    across = rule(axes, paper, 0.0, reach, shares, "Time or value")
-    lines = {}
-    for place, (condition, (x, share)) in enumerate(zip(tested, found, strict=True)):
+class _Series(NamedTuple):
+    """A condition of one fit, or the fit of one group."""
+
+    label: str
+    subject: FitSubject
+    at: Condition
+    data: Observations
+
+
+def _side_by_side(axes: Axes, every: Sequence[_Series], paper: Paper) -> dict[str, style.Look]:
+    """Draw each one's points and line, and return the look of the lines by label."""
+    first = every[0].subject
+    origin, found = (
+        first.fitted.model.origin,
+        [positions(each.data, each.subject.cdf(each.at)) for each in every],
+    )
+    shares = np.concatenate([share for _, share in found])
+    in_use = lines.reach_in_use(first, min(0.5, shares.max(initial=0.1)))
+    reach = np.concatenate([in_use, *(each.subject.fitted.data.ends for each in every)])
+    across = rule(axes, paper, origin, reach, shares, first.quantity)
+    places, looks = _on_paper(paper, across - origin), {}
+    for place, ((name, subject, at, data), (x, share)) in enumerate(zip(every, found, strict=True)):
         colour, marker = style.series(place)
-        label = style.plain(words.condition(condition), 80) + " (no failures)" * (not len(x))
-        points(axes, x, paper.law.quantile(share), label, colour, marker)
-        lines[label] = look = style.series_line(place)
-        _curves(axes, subject, paper, across, condition, look, band=not use and len(tested) <= 6)
-    if use and subject.leading:
-        axes.plot(
-            [],
-            [],
-            color=style.INK,
-            label=f"in use: {style.plain(words.condition(use), 80)}, with its 95% Wald band",
-        )
-        _curves(axes, subject, paper, across, use, {"color": style.INK}, band=True)
-    return lines if subject.leading else {}
+        label, look = style.plain(name, 80) + " (no failures)" * (not len(x)), style.series_line(place)
+        points(axes, x - origin, paper.law.quantile(share), label, colour, marker)
+        survivors(axes, data, origin, colour, place)
+        lines.roots(axes, subject, across, places, at, look, band=not first.in_use and len(every) <= 6)
+        if subject.leading:
+            looks[label] = look
+        elif not at:
+            lines.edges(axes, subject, across, places, look)
+    name_survivors(axes, sum(each.data.census["right"] for each in every))
+    lines.in_use(axes, first, across, places)
+    return looks
 
 
 def _of_residuals(axes: Axes, subject: FitSubject) -> None:
@@ -142,7 +106,7 @@ def probability(subject: FitSubject) -> Figure:
     paper = fitted.model.curves.paper(positive_data=bool(fitted.data.ends[0] > 0))
     tested = factors.tested(fitted.model.factors, fitted.data)
     too_many = shows_residuals(subject)
-    lines: dict[str, style.Look] = {}
+    looks: dict[str, style.Look] = {}
     title = f"{(RESIDUAL_PAPER if too_many else paper).name} probability plot"
     figure, (axes,) = style.canvas(title, style.about(subject.record), height=5.4)
     if not fitted.model.factors:
@@ -150,8 +114,30 @@ def probability(subject: FitSubject) -> Figure:
     elif too_many:
         _of_residuals(axes, subject)
     else:
-        lines = _by_condition(axes, subject, paper, tested[:MOST_CONDITIONS])
-    style.legend(figure, axes, 2 if subject.in_use or fitted.data.truncated else 3 if tested else 4, lines)
+        every = [
+            _Series(words.condition(at), subject, at, factors.observed_at(fitted.data, at))
+            for at in tested[:MOST_CONDITIONS]
+        ]
+        looks = _side_by_side(axes, every, paper)
+    style.legend(figure, axes, 2 if subject.in_use or fitted.data.truncated else 3 if tested else 4, looks)
+    return figure
+
+
+def of_groups(batch: BatchSubject) -> Figure:
+    done = [each for each in batch.groups if each["state"] == "done"]
+    if not done:
+        raise InputError(
+            f"Batch {batch.number} has no finished fits of groups. `tracker fit --group-by` makes them."
+        )
+    subjects = [FitSubject(batch.db, each["fit"], batch.model) for each in done[:MOST_GROUPS]]
+    if (model := subjects[0].with_cdf.model).factors:
+        raise InputError("Each group is a regression with lines of its own, so plot their fits one by one.")
+    every = [_Series(str(each.record["group"]), each, {}, each.fitted.data) for each in subjects]
+    paper = model.curves.paper(positive_data=all(each.data.ends[0] > 0 for each in every))
+    some = f", the first {MOST_GROUPS} of {len(done)}" * (len(done) > MOST_GROUPS)
+    bands = ", with 95% Wald bands" * (len(every) <= 6)
+    figure, (axes,) = style.canvas(f"{paper.name} probability plot{some}{bands}", batch.title, height=5.4)
+    style.legend(figure, axes, 4, _side_by_side(axes, every, paper))
     return figure
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from tracker.api.forecasts import Outlook
+from tracker.api.groups import members
 from tracker.api.history import History
 from tracker.api.inference import read
 from tracker.api.questions import in_use
@@ -13,6 +15,7 @@ from tracker.errors import InputError
 from tracker.fitting.answering import beyond_the_corner
 from tracker.inference.fitted import Fitted
 from tracker.inference.positions import Cdf
+from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition, as_covariates
 from tracker.roots.edges import Edge
 from tracker.store.address import Target
@@ -20,10 +23,11 @@ from tracker.store.migrate import open_database
 from tracker.store.queries import cells, rates
 from tracker.store.queries.cells import Cell
 from tracker.store.queries.fits import contenders
-from tracker.store.records.fits import Audit
+from tracker.store.records.fits import Audit, Fit
 from tracker.store.records.roots import RootRecord
 from tracker.store.records.search import Attempt, Iterate
 from tracker.views import edges as edge_view
+from tracker.views.plots import style
 
 SHOWN_ROOTS = 4
 SHOWN_EDGES = 2
@@ -39,6 +43,7 @@ class FitSubject:
     vary: Sequence[str] = ()
     attempt: int | None = None
     at: At = None
+    outlook: Outlook | None = None  # for a forecast
 
     @property
     def history(self) -> History:
@@ -93,6 +98,14 @@ class FitSubject:
         return lambda x: curves.cdf(point, x)[0]
 
     @property
+    def quantity(self) -> str:
+        """The label of an axis of times or values."""
+        unnamed = "Time" if self.fitted.model.needs.above is not None else "Value"
+        return style.plain(
+            self.record["data"]["quantity"] or ("Value" if of_maxima(self.record["model"]) else unnamed)
+        )
+
+    @property
     def data_label(self) -> str:
         if not self.fitted.data.truncated:
             return "data"
@@ -120,6 +133,12 @@ class BatchSubject:
     number: int
     cell: int | None = None
     vary: Sequence[str] = ()
+    model: Any = None
+
+    @cached_property
+    def groups(self) -> list[Fit]:
+        """Its fits, if --group-by made it."""
+        return members(self.db, self.number)
 
     @cached_property
     def title(self) -> str:

@@ -34,9 +34,14 @@ def routes(db: Target) -> APIRouter:
         root: int | None = None,
         at: Annotated[list[str] | None, Query(description="COLUMN=VALUE; repeatable")] = None,
         parameters: bool = False,
+        mean: bool = False,
+        return_period: Annotated[list[float] | None, Query()] = None,
+        given: float | None = None,
     ) -> list[Prediction]:
         """Predictions by calibrated, profile or wald. The server draws any resamples itself."""
-        question = Question.checked(quantile or (), time or (), parameters, covariate, at)
+        question = Question.checked(
+            quantile or (), time or (), parameters, covariate, at, mean, return_period or (), given
+        )
         request = checked_request(pick("method", method, ("calibrated", "wald", "profile")), level, side)
         return predictions.answer(read(db, fit, None), question, request, root, None, spread_here)
 

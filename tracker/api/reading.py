@@ -1,0 +1,94 @@
+"""The Python API's look at how data are read."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any, TypedDict, Unpack
+
+from tracker.api.arguments import by_column
+from tracker.batches import own_models, sources
+from tracker.batches.plan import FitPlan
+from tracker.data.needs import Needs
+from tracker.reading.dataset import Dataset
+from tracker.reading.options import Reading, is_none
+from tracker.store.address import Target
+from tracker.store.records.datasets import Understanding
+from tracker.store.writing.datasets import census_of
+
+Pairs = Mapping[Any, Any] | str | Sequence[str] | None  # a mapping, or texts such as NAME=VALUE
+
+
+class ReadingOptions(TypedDict, total=False):
+    """How to read a file. Each is the command's option of the same name."""
+
+    column: str | None
+    covariate: str | None
+    status_column: str | None
+    count_column: str | None
+    lower_column: str | None
+    upper_column: str | None
+    entry_column: str | None
+    truncation_column: str | None
+    cause_column: str | None
+    start_date_column: str | None
+    end_date_column: str | None
+    as_of: str | date | None
+    date_order: str | None
+    layout: str | None
+    ages: str | None
+    failed: str | int | Sequence[str | int] | None
+    statuses: Pairs
+    sheet: str | int | None
+    encoding: str | None
+    decimal: str | None
+    drop: str | Sequence[str] | None
+    only: Pairs
+    group_by: str | None
+
+
+def require_known(options: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+    if unknown := options.keys() - known.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+
+
+def _record(dataset: Dataset) -> Understanding:
+    rows = [{"line": line, **next(row.records())} for line, row in dataset.first]
+    keys = ["line", *dataset.observations.columns()]
+    return {
+        "name": dataset.name,
+        "source": dataset.source,
+        "note": dataset.note,
+        "hash": dataset.observations.hash,
+        **census_of(dataset.observations),
+        "quantity": dataset.quantity,
+        "pooled": list(dataset.pooled),
+        "group": dataset.group[1] if dataset.group else None,
+        "columns": [
+            {"column": title, "role": role, "reason": reason} for title, role, reason in dataset.columns
+        ],
+        "rows": [{key: row.get(key) for key in keys} for row in rows],
+    }
+
+
+def read(
+    data: Any,
+    *,
+    model: Any = None,
+    regress: Pairs = None,
+    db: Target = None,
+    **options: Unpack[ReadingOptions],
+) -> Understanding | list[Understanding]:
+    """How each column of the data is understood, and what results; with `group_by`, a list. Nothing is stored.
+
+    With a `model` or `regress`, they are read as that fit would read them. In doubt it raises `InputError`, whose
+    message has the options for each reading.
+    """
+    require_known(options, ReadingOptions.__annotations__)
+    reading = Reading.of(options)
+    if model is None and not regress:
+        causes = reading.cause_column is not None and not is_none(reading.cause_column)
+        needs = Needs("competing risks", causes=causes, allows_covariate=True)
+    else:
+        (name,), own = own_models.resolve([model or "weibull"])
+        needs = FitPlan(name, regress=by_column("--regress", "RELATION", regress)).request(own).needs()
+    found = list(map(_record, sources.load(data, [needs], db, reading)))
+    return found[0] if reading.group_by is None else found

@@ -1,0 +1,103 @@
+"""The units that are still running or yet to be shipped, and how many of them are expected to fail."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from tracker.arrays import Floats
+from tracker.data.group import Covariates
+from tracker.data.observations import Observations
+from tracker.inference import targets
+from tracker.inference.targets import FAR_LOGIT, Target
+from tracker.models.model import Model
+from tracker.models.scope import Scope
+
+AGES = 100  # distinct ones, beyond which bounds take neighbouring ages together
+
+
+@dataclass(frozen=True)
+class Fleet:
+    age: Floats  # now; a unit that is yet to be shipped has one below its model's origin
+    count: Floats
+    new: Floats  # whether each is yet to be shipped, and so has survived nothing
+    at: Covariates
+
+    @classmethod
+    def of(cls, data: Observations) -> Self:
+        running = data.rows(data.kinds["right"])
+        return cls(running.lower, running.count.astype(float), np.zeros(len(running)), running.covariates)
+
+    def with_shipments(self, when: Floats, count: Floats, at: Covariates) -> Self:
+        """`when` is how long from now each goes into service."""
+        columns = {
+            name: np.r_[column, at[name].repeat(len(when))] for name, column in self.at.items() if name in at
+        }
+        return type(self)(
+            np.r_[self.age, -when], np.r_[self.count, count], np.r_[self.new, 1 + 0 * when], columns
+        )
+
+    def coarse(self) -> Self:
+        """Nearly the same fleet, in fewer rows."""
+        old = self.new == 0
+        if self.at or old.sum() <= AGES:
+            return self
+        rank = np.argsort(np.argsort(self.age[old])) * AGES // old.sum()
+        count = np.bincount(rank, self.count[old])
+        age = np.bincount(rank, (self.count * self.age)[old]) / count
+        return replace(
+            self,
+            age=np.r_[age, self.age[~old]],
+            count=np.r_[count, self.count[~old]],
+            new=np.r_[0 * age, self.new[~old]],
+        )
+
+    def in_service(self, by: float) -> Floats:
+        """The counts, of the units that are there before this time."""
+        return self.count * ((self.new == 0) | (self.age + by > 0))
+
+    def chances(self, model: Model, params: Floats, start: float, end: float) -> Floats:
+        """With axes (point, row): that a unit fails between these times from now."""
+        curves = model.curves.given(self.at)
+
+        def spent(ahead: float) -> Floats:
+            hazard = np.exp(curves.log_hazard(params, self.age + ahead))
+            return np.where((self.new > 0) & (self.age + ahead <= 0), 0.0, hazard)
+
+        now, last = spent(0.0), spent(end)
+        first = spent(start) if start else now
+        # A unit that the model cannot have alive fails at once.
+        alive = np.where(np.isinf(first), float(not start), np.exp(now - first))
+        return alive * np.where(np.isinf(last), 1.0, -np.expm1(np.minimum(first - last, 0.0)))
+
+
+@dataclass(frozen=True)
+class Failing(Target):
+    """The number of the fleet that is expected to fail between two times."""
+
+    fleet: Fleet
+    start: float
+    end: float
+
+    @property
+    def units(self) -> float:
+        return float(self.fleet.in_service(self.end).sum())
+
+    def value(self, model: Model, params: Floats) -> Floats:
+        return logit(
+            (self.fleet.chances(model, params, self.start, self.end) @ self.fleet.count / self.units).clip(
+                0, 1
+            )
+        )
+
+    def natural(self, value: float) -> float:
+        return float(self.units * expit(value))
+
+    def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
+        at = {name: column[-1:] for name, column in self.fleet.at.items()}
+        return targets.reliability(model, params, float(data.ends[-1]), Scope(at))
+
+
+def failing(fleet: Fleet, start: float, end: float) -> Failing:
+    return Failing(fleet, start, end, width=1.0, ends=(-FAR_LOGIT - np.log(fleet.count.sum()), FAR_LOGIT))

@@ -1,0 +1,117 @@
+"""Prediction intervals for a count of future failures.
+
+The bounds on the expected count, taken at many levels, make a distribution for it. The count scatters about each
+value of that as a binomial with the fleet's variance, and the interval is cut from the mixture of those.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, expit, ndtr
+
+from tracker.arrays import Floats
+from tracker.inference import bounds, weibayes
+from tracker.inference.bounds import Answer, Request
+from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.fleet import Failing, Fleet, failing
+from tracker.inference.landscape import Peak
+
+MULTIPLES = (0.3, 0.65, 1.0, 1.4, 2.0)  # of the critical value, at which the expected count is bounded
+LEAST_Z = 1.6  # of those bounds, so that a low level still sees the tails
+_Z = np.linspace(-5, 5, 401)
+_WEIGHTS = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
+
+
+class Count(NamedTuple):
+    expected: float  # NaN where the data give no estimate
+    lower: int | None  # None where it was not asked for, or not found
+    upper: int | None
+
+
+def _least_count(means: Floats, trials: Floats, chance: float) -> int:
+    """The least count that is not exceeded with this chance."""
+    low, high = -1, int(np.ceil(trials.max()))
+    while high - low > 1:
+        middle = (low + high) // 2
+        within = np.where(middle < trials, betainc(trials - middle, middle + 1, 1 - means / trials), 1.0)
+        low, high = (low, middle) if within @ _WEIGHTS >= chance else (middle, high)
+    return high
+
+
+def _interval(
+    target: Failing, chances: Floats, z: Floats, values: Floats, request: Request
+) -> dict[int, int]:
+    """By side. `values` are the target's at each z, and `chances` those of its units at some likely point."""
+    known, units = ~np.isnan(values), target.units
+    means = units * expit(np.interp(_Z, z[known], np.maximum.accumulate(values[known].clip(*target.ends))))
+    # Units whose chances differ vary as fewer would that were alike.
+    mean, squares = (chances**power @ target.fleet.count for power in (1, 2))
+    alike = mean**2 / squares if squares > 0 else units
+    trials = alike + (units - alike) * np.nan_to_num((means - mean) / (units - mean)).clip(0, 1)
+    return {
+        sign: min(
+            _least_count(means, np.maximum(trials, means), 0.5 + sign * (0.5 - request.tail)), round(units)
+        )
+        for sign in request.signs
+        if known[sign * z >= LEAST_Z].any()
+    }
+
+
+def _count(fleet: Fleet, target: Failing, peak: Peak, z: Floats, values: Floats, request: Request) -> Count:
+    exact, rough = (
+        each.chances(peak.model, peak.params[None], target.start, target.end)[0]
+        for each in (fleet, target.fleet)
+    )
+    ends = _interval(target, rough, z, values, request) if not np.isnan(values).all() else {}
+    return Count(float(exact @ fleet.count), ends.get(-1), ends.get(1))
+
+
+@np.errstate(all="ignore")
+def counts(
+    fitted: Fitted,
+    root: int | None,
+    fleet: Fleet,
+    spans: Sequence[tuple[float, float]],
+    request: Request,
+    seed: np.random.SeedSequence,
+    spread: Spread,
+) -> tuple[list[Count], Answer]:
+    """The failures in each span of time from now, and what must be said of their intervals."""
+    wanted = [failing(fleet.coarse(), *span) for span in spans]
+    both = Request(
+        request.method, 1 - 2 * min(request.tail, ndtr(-LEAST_Z - 0.01)), "both", request.resamples
+    )
+    found, answer = bounds.on_scales(fitted, root, wanted, both, seed, spread, MULTIPLES)
+    peak = bounds.peak_of(fitted, root)
+    top = (
+        peak
+        if answer.conditional or fitted.landscape is None or request.method == "wald"
+        else fitted.landscape.top
+    )
+    z = both.z * np.r_[-np.array(MULTIPLES), 0, MULTIPLES]
+    made = []
+    for target, row in zip(wanted, found, strict=True):
+        values = np.insert(row, len(MULTIPLES), target.value(top.model, top.params[None])[0])
+        count = _count(fleet, target, peak, np.sort(z), values[np.argsort(z)], request)
+        made.append(count)
+    if root is None and not bounds.at_corner(fitted):
+        free = np.isnan(bounds.estimates(peak, fitted.data, wanted, off_a_root=True))
+        made = [
+            each._replace(expected=np.nan) if gone else each for each, gone in zip(made, free, strict=True)
+        ]
+    return made, answer
+
+
+@np.errstate(all="ignore")
+def without_failures(
+    fitted: Fitted, fleet: Fleet, spans: Sequence[tuple[float, float]], request: Request
+) -> tuple[list[Count], Answer]:
+    """From the Weibayes bound at each level. The data allow no failures at all, so the lower limit is 0."""
+    model, z = fitted.model, np.linspace(-2, 4, 13)
+    points = np.array([weibayes.limits(model, fitted.data, float(ndtr(-each)))[0] for each in z])
+    made = []
+    for target in (failing(fleet.coarse(), *span) for span in spans):
+        count = _count(fleet, target, Peak(model, points[4], 0.0), z, target.value(model, points), request)
+        made.append(Count(np.nan, 0 if -1 in request.signs else None, count.upper))
+    return made, Answer(method="weibayes", notes=[weibayes.NOTE])

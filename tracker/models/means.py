@@ -1,0 +1,57 @@
+"""The mean of any distribution, as the area under its survival function.
+
+Gauss-Legendre panels lie between the quantiles of its parts, so that none slips between the nodes, on an axis
+that is logarithmic far out. Beyond the last panel the tail is taken to be a power, which also tells whether the
+mean exists.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from tracker.arrays import Floats
+from tracker.models.curves import Curves
+
+_CUTS = np.array([0.5, 1e-9, 1e-4, 0.01, 0.15, 0.85, 0.99, 1 - 1e-4, 1 - 1e-7, 1 - 1e-11, 1 - 1e-15])
+_BEYOND = np.array([0.3, 1.0, 2.0, 4.0])  # further panels, in lengths of the upper half
+_PLACES, _WEIGHTS = leggauss(8)
+FINE = 1e-2  # of the typical distance, below which the axis is linear
+FARTHEST = 600.0  # on the axis
+
+
+def _area(log_share: Callable[[Floats], Floats], marks: Floats, typical: Floats) -> Floats:
+    """Under a share that falls with the distance from a pivot. `marks` and `typical` are distances."""
+    unit = FINE * typical[:, None]
+    marked = np.log1p(np.where(np.isfinite(marks) & (marks > 0), marks, 0.0) / unit).clip(max=FARTHEST / 2)
+    last = marked.max(axis=1, keepdims=True)
+    further = np.minimum(
+        last + _BEYOND * np.maximum(last + np.log(FINE), 1.0), FARTHEST - np.log(unit).clip(0)
+    )
+    edges = np.sort(np.column_stack([0 * last, np.full_like(last, 2.0), marked, further]), axis=1)
+    half = np.diff(edges)[..., None] / 2
+    y = (edges[:, :-1, None] + half * (_PLACES + 1)).reshape(len(edges), -1)
+    y = np.column_stack([y, edges[:, -1] - 1, edges[:, -1]])
+    heights = np.nan_to_num(y + log_share(unit * np.expm1(y)), nan=-np.inf, neginf=-np.inf)
+    body = (np.exp(heights[:, :-2]) * (half * _WEIGHTS).reshape(len(y), -1)).sum(axis=1)
+    decay = heights[:, -2] - heights[:, -1]
+    tail = np.where(decay > 1e-9, np.exp(heights[:, -1]) / decay, np.inf)
+    return unit[:, 0] * (body + np.where(heights[:, -1] == -np.inf, 0.0, tail))
+
+
+@np.errstate(all="ignore")
+def mean(curves: Curves, params: Floats) -> Floats:
+    """At many points. It is infinite where some units never fail, or a tail is too heavy."""
+    parts = np.stack(curves.landmarks(params, _CUTS), axis=1)
+    floor = curves.floor(params[0])
+    pivot = parts[:, :1, 0] if floor is None else np.full((len(params), 1), floor)
+    typical = parts[:, :, 5 if floor is None else 0] - (parts[:, :, 0] if floor is None else pivot)
+    typical = np.where(typical > 0, typical, np.inf).min(axis=1)
+    marks = parts.reshape(len(params), -1) - pivot
+    above = _area(lambda far: -np.exp(curves.log_hazard(params, pivot + far)), marks, typical)
+    below = (
+        0.0
+        if floor is not None
+        else _area(lambda far: np.log(curves.cdf(params, pivot - far)), -marks, typical)
+    )
+    return np.where(np.isfinite(typical), pivot[:, 0] + above - below, np.nan)
