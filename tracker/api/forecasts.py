@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from tracker.batches.pool import Progress
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.fitting import cautions
+from tracker.fitting.answering import beyond_the_corner
 from tracker.inference import forecast as counting
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import Fitted, Spread
@@ -88,6 +89,12 @@ def _rows(
         )
     found = dict.fromkeys(wanted, counting.Count(0.0, 0, 0)) | dict(zip(spans, counts, strict=True))
     notes = [*who.notes, *answer.notes, *cautions.of_a_forecast(fitted.data, outlook.ends[-1])]
+    if who.whole and not beyond_the_corner(who.whole) and 1 in request.signs:
+        horizon, profile = (0.0, outlook.ends[-1]), replace(request, method="profile")
+        (wider,), _ = counting.counts(
+            who.whole, None, fleet, [horizon], profile, np.random.SeedSequence(seed), spread
+        )
+        notes += cautions.of_more_failures(found[horizon].upper, wider.upper)
     rows: list[Forecast] = []
     for place, (start, end) in enumerate(periods):
         own, total = found[start, end], found[0.0, end]

@@ -152,3 +152,10 @@ def of_a_forecast(data: Observations, horizon: float) -> list[str]:
         "allow for a way of failing that has not yet been seen."
     )
     return [said] * (reach > oldest + FURTHER * abs(oldest))
+
+
+def of_more_failures(given: int | None, whole: int | None) -> list[str]:
+    """`whole` is the upper limit in the model that was fitted, where the forecast comes from a simpler one."""
+    if given is None or whole is None or whole <= (1 + WIDER) * given:
+        return []
+    return [f"The model that you fitted allows more, by its profile: up to {whole:,} failures in all."]

@@ -53,6 +53,9 @@ class Curves(ABC):
         """The log of -log(1 - cdf)."""
         return np.log(-np.log1p(-self.cdf(params, x)))
 
+    def log_survival(self, params: Floats, x: Floats) -> Floats:
+        return np.log1p(-self.cdf(params, x))
+
     def given(self, covariates: Covariates) -> Self:
         """The distribution at these covariates, which have one value or one for each x or q."""
         return self
@@ -118,6 +121,10 @@ class DistributionCurves(Curves):
         if not (early := hazard < SLIM).any():
             return np.log(hazard)
         return np.where(early, self.distribution.log_failure(point, Span(None, age)).value, np.log(hazard))
+
+    @np.errstate(all="ignore")
+    def log_survival(self, params: Floats, x: Floats) -> Floats:
+        return self.distribution.log_survival(jets.constants(params), x - self.origin).value
 
     def _cdf(self, params: Jets, x: Floats) -> jets.Jet:
         return jets.exp(self.distribution.log_failure(params, Span(None, x - self.origin)))

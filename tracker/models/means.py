@@ -15,8 +15,10 @@ from tracker.models.curves import Curves
 
 _CUTS = np.array([0.5, 1e-9, 1e-4, 0.01, 0.15, 0.85, 0.99, 1 - 1e-4, 1 - 1e-7, 1 - 1e-11, 1 - 1e-15])
 _BEYOND = np.array([0.3, 1.0, 2.0, 4.0])  # further panels, in lengths of the upper half
-_PLACES, _WEIGHTS = leggauss(8)
+_PLACES, _WEIGHTS = leggauss(7)
 FINE = 1e-2  # of the typical distance, below which the axis is linear
+NOTHING = -700.0  # the log of a height, below which its fall can no longer be measured
+ROWS = 100  # points at once, so that the arrays stay in the cache
 FARTHEST = 600.0  # on the axis
 
 
@@ -36,22 +38,27 @@ def _area(log_share: Callable[[Floats], Floats], marks: Floats, typical: Floats)
     body = (np.exp(heights[:, :-2]) * (half * _WEIGHTS).reshape(len(y), -1)).sum(axis=1)
     decay = heights[:, -2] - heights[:, -1]
     tail = np.where(decay > 1e-9, np.exp(heights[:, -1]) / decay, np.inf)
-    return unit[:, 0] * (body + np.where(heights[:, -1] == -np.inf, 0.0, tail))
+    return unit[:, 0] * (body + np.where(heights[:, -1] < NOTHING, 0.0, tail))
 
 
-@np.errstate(all="ignore")
-def mean(curves: Curves, params: Floats) -> Floats:
-    """At many points. It is infinite where some units never fail, or a tail is too heavy."""
+def _mean(curves: Curves, params: Floats) -> Floats:
     parts = np.stack(curves.landmarks(params, _CUTS), axis=1)
     floor = curves.floor(params[0])
     pivot = parts[:, :1, 0] if floor is None else np.full((len(params), 1), floor)
     typical = parts[:, :, 5 if floor is None else 0] - (parts[:, :, 0] if floor is None else pivot)
     typical = np.where(typical > 0, typical, np.inf).min(axis=1)
     marks = parts.reshape(len(params), -1) - pivot
-    above = _area(lambda far: -np.exp(curves.log_hazard(params, pivot + far)), marks, typical)
+    above = _area(lambda far: curves.log_survival(params, pivot + far), marks, typical)
     below = (
         0.0
         if floor is not None
         else _area(lambda far: np.log(curves.cdf(params, pivot - far)), -marks, typical)
     )
     return np.where(np.isfinite(typical), pivot[:, 0] + above - below, np.nan)
+
+
+@np.errstate(all="ignore")
+def mean(curves: Curves, params: Floats) -> Floats:
+    """At many points. It is infinite where some units never fail, or a tail is too heavy."""
+    parts = [_mean(curves, params[first : first + ROWS]) for first in range(0, len(params), ROWS)]
+    return np.concatenate([np.empty(0), *parts])

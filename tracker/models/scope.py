@@ -27,6 +27,10 @@ class Remaining(Curves):
     def log_hazard(self, params: Floats, x: Floats) -> Floats:
         return np.log(self._hazard(params, x))
 
+    def log_survival(self, params: Floats, x: Floats) -> Floats:
+        then, later = (self.whole.log_survival(params, self.age + each) for each in (np.zeros(1), x))
+        return np.minimum(later - then, 0.0)
+
     def cdf(self, params: Floats, x: Floats) -> Floats:
         return -np.expm1(-self._hazard(params, x))
 

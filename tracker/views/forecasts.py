@@ -23,7 +23,7 @@ def span(row: Forecast) -> str:
     return f"{row['start']:g} to {row['end']:g}"
 
 
-def about(rows: Sequence[Forecast]) -> str:
+def _about(rows: Sequence[Forecast]) -> str:
     last = max(rows, key=lambda row: row["end"])
     shipped = f", and {last['shipped']:,} that are yet to be shipped" * bool(last["shipped"])
     return f"Failures among the {words.counted(last['running'], 'unit')} that the data leave running{shipped}"
@@ -38,7 +38,7 @@ def _remarks(rows: Sequence[Forecast]) -> list[str | None]:
     totals = [row["total_expected"] for row in last[1:] if row["total_expected"] is not None]
     parted = any(total < low or (high is not None and total > high) for total in totals)
     return [
-        f"{about(rows)}. Each is taken to stay in service, and none is replaced.",
+        f"{_about(rows)}. Each is taken to stay in service, and none is replaced.",
         f"{100 * first['level']:g}% {sides} prediction intervals, which allow for the estimates' error by "
         f"{predictions.METHODS[first['method']]} bounds.{drawn}",
         *dict.fromkeys(note for row in rows for note in row["notes"]),

@@ -10,8 +10,7 @@ from tracker.api import forecasts
 from tracker.errors import InputError
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import spread_here
-from tracker.views import forecasts as forecast_view
-from tracker.views import predictions
+from tracker.views import predictions, words
 from tracker.views.plots import style
 from tracker.views.plots.subjects import FitSubject
 
@@ -20,8 +19,10 @@ def forecast(subject: FitSubject) -> Figure:
     if subject.outlook is None:
         raise InputError("A forecast needs to know how far ahead to look. Give --horizon.")
     rows = forecasts.answer(subject.stored, subject.outlook, Request(), None, None, spread_here)
+    shipped = max(row["shipped"] for row in rows)
+    units = words.counted(rows[0]["running"], "running unit") + f" and {shipped:,} new ones" * bool(shipped)
     figure, (each, total) = style.canvas(
-        forecast_view.about(rows), style.about(subject.record), 2, height=6, sharex=True
+        f"Forecast for {units}", style.about(subject.record), 2, height=6, sharex=True
     )
     for position, (_, group) in enumerate(groupby(rows, lambda row: row["root"])):
         own, look = list(group), style.nth(position)

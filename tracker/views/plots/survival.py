@@ -131,7 +131,10 @@ def hazard(subject: FitSubject) -> Figure:
         if len(rates):
             grey: style.Look = {"color": "#dcdcdc", "fill": True}
             axes.stairs(
-                rates, ends, **({"color": look["color"], "linewidth": 0.8} if look else grey), label=label
+                rates,
+                ends,
+                **({"color": look["color"], "linewidth": 0.8, "baseline": None} if look else grey),
+                label=label,
             )
             tallest = max(tallest, np.nan_to_num(rates, posinf=0.0).max())
         elif look:
