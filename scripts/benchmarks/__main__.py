@@ -13,6 +13,7 @@ from scripts.benchmarks import (
     ratio_size,
     reach,
     reach_composed,
+    reading,
     scale,
     verdicts,
 )
@@ -27,6 +28,8 @@ BENCHMARKS = {
     "writing": history.writing,
     "scale": scale.growth,
     "million": scale.million,
+    "workbook": reading.ratio,
+    "file-limits": reading.corners,
     "workers": batch.workers,
     "memory": batch.memory,
     "bootstrap": bootstrap.run,

@@ -7,10 +7,15 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from tests.support import FILES
 from tracker import InputError, limits
+from tracker.reading.ambiguity import Question
+from tracker.reading.cells import DATE, Stored
 from tracker.reading.dataset import load
 from tracker.reading.options import Reading
+from tracker.reading.workbook import SUMMARY, parse
 
+BOOKS = FILES / "workbooks"  # the three named guards are one workbook, as LibreOffice saves it
 SHEET = "xl/worksheets/sheet1.xml"
 
 
@@ -25,17 +30,35 @@ def workbook(**sheets):
     return content.getvalue()
 
 
-def edited(content, old, new):
+def edited(content, old, new, part=SHEET):
     with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(out := io.BytesIO(), "w") as target:
-        assert old in source.read(SHEET)
+        assert old in source.read(part)
         for name in source.namelist():
-            target.writestr(name, source.read(name).replace(old, new) if name == SHEET else source.read(name))
+            target.writestr(name, source.read(name).replace(old, new) if name == part else source.read(name))
     return out.getvalue()
 
 
 def read(content, **options):
     Path("wrong-suffix.csv").write_bytes(content)
     return load("wrong-suffix.csv", reading=Reading(**options))
+
+
+def table(content, **options):
+    return parse(content, "book", Reading(**options))
+
+
+def summaries(found):
+    return [
+        (title, line)
+        for title, cells in found.columns.items()
+        for line, cell in zip(found.lines, cells, strict=True)
+        if getattr(cell, "reason", None) == SUMMARY
+    ]
+
+
+@pytest.fixture(params=["xlsx", "xls", "ods"])
+def guards(request):
+    return (BOOKS / f"guards.{request.param}").read_bytes()
 
 
 def test_a_table_below_a_title_and_beside_dates():
@@ -61,8 +84,9 @@ def test_standard_input(monkeypatch):
 @pytest.mark.parametrize("sheet", ["b", 2, "2"])
 def test_several_sheets(sheet):
     content = workbook(A=[[5]], B=[[6]])
-    with pytest.raises(InputError, match=r"A and B.*--sheet"):
-        read(content)
+    with pytest.raises(Question, match="A and B") as question:
+        table(content)
+    assert [choice.options for choice in question.value.choices] == [{"sheet": "A"}, {"sheet": "B"}]
     assert read(content, sheet=sheet).observations.lower.tolist() == [6]
 
 
@@ -86,7 +110,7 @@ def test_refusals(rows, message):
 
 
 def test_other_kinds_of_file():
-    with pytest.raises(InputError, match=r"old \.xls"):
+    with pytest.raises(InputError, match="damaged"):
         read(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
     with pytest.raises(InputError, match="damaged"):
         read(workbook(Data=[[5]])[:-100])
@@ -138,3 +162,126 @@ def test_merged_titles_headers_blanks_and_unused_columns_are_read():
     observations = read(content).observations
     assert observations.lower.tolist() == [1, 2, 3]
     assert observations.census["right"] == 2
+
+
+def test_each_format_gives_numbers_dates_and_saved_values(guards):
+    found = table(guards, sheet="Pumps")
+    assert list(found.lines) == [4, 5]
+    assert found.texts("Hours") == ["152.5", "305"]
+    assert {type(cell) for cell in found.texts("Hours")} == {Stored}
+    assert found.texts("Fitted") == ["2024-01-05", "2024-01-06 12:30:00"]
+    assert {cell.reason for cell in found.texts("Fitted")} == {DATE}
+
+
+def test_each_format_keeps_its_errors(guards):
+    assert table(guards, sheet="Errors").texts("upper") == ["#DIV/0!", "#N/A", "", "5"]
+
+
+def test_each_format_tells_summaries_from_running_totals(guards):
+    found = summaries(table(guards, sheet="Summaries"))
+    assert found == [(title, line) for title in ("time", "total") for line in (6, 7, 8)]
+
+
+def test_each_format_shows_its_merged_cells(guards):
+    assert "merged cells B2:B3" in table(guards, sheet="Merged").texts("upper")[1].reason
+
+
+def test_the_longest_sheet_is_offered_first_and_an_empty_one_not_at_all(guards):
+    with pytest.raises(Question) as question:
+        table(guards)
+    offered = [choice.options["sheet"] for choice in question.value.choices]
+    assert offered == ["Summaries", "Pumps", "Errors", "Merged"]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("uncalculated.xlsx", "row 2.*no saved value"),
+        ("uncalculated.xls", "row 2.*no saved value"),
+        ("subtotal.xlsx", "row 10.*sums up"),
+        ("stdev.xlsx", "row 10.*sums up"),
+        ("password.xlsx", "password"),
+    ],
+)
+def test_workbooks_that_hide_something(name, message):
+    with pytest.raises(InputError, match=message):
+        read((BOOKS / name).read_bytes())
+
+
+def test_a_calculated_zero_is_a_value():
+    content = (BOOKS / "uncalculated.xlsx").read_bytes()
+    found = table(edited(content, b' fullCalcOnLoad="1"', b"", "xl/workbook.xml"))
+    assert set(list(found.columns.values())[1]) == {"0"}
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_summary"),
+    [
+        ("=IFERROR(_xlfn.AGGREGATE(9,6,$B$2:$B$3)/2,0)", True),
+        ("=SUM(B:B)", True),
+        ("=SUM(A2:C3)", True),
+        ("=SUM(B2:INDEX(B:B,ROW()-1))", True),
+        ("=SUM(OFFSET(B1,1,0,2))", True),
+        ('=SUM(INDIRECT("B2:B3"))', True),
+        ("=SUM('Data'!B2:B3)", True),
+        ("=SUM(A$2:A4)", False),
+        ("=SUM(B3,A4)", False),
+        ("=LOG10(B3)", False),
+        ("=SUM(Other!B2:B3)", False),
+        ('=IF(A4="B2:B3",1,2)', False),
+    ],
+)
+def test_what_a_summary_is(formula, is_summary):
+    found = table(workbook(Data=[["id", "time"], [1, 5], [2, 6], [3, formula]]))
+    assert summaries(found) == [("time", 4)] * is_summary
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_summary"),
+    [(b"MAX(Table1[[#Data],[time]])", True), (b"MAX(Table1[[#This Row],[time]])", False)],
+)
+def test_references_to_a_table(formula, is_summary):
+    content = edited((BOOKS / "subtotal.xlsx").read_bytes(), b"SUBTOTAL(109,[time])", formula)
+    assert summaries(table(content)) == [("time", 10)] * is_summary
+
+
+def test_a_summary_that_is_shared_along_its_row():
+    content = workbook(Data=[["a", "b"], [1, 5], [2, 6], ["=SUM(A2:A3)", "=B"]])
+    content = edited(content, b"<f>SUM", b'<f t="shared" ref="A4:B4" si="0">SUM')
+    content = edited(content, b"<f>B</f>", b'<f t="shared" si="0"/>')
+    assert summaries(table(content)) == [("a", 4), ("b", 4)]
+
+
+def test_an_error_that_was_pasted_as_a_value():
+    assert table(workbook(Data=[["lower", "upper"], [1, "#N/A"]])).texts("upper") == ["#N/A"]
+
+
+def test_entities_are_not_expanded():
+    content = edited(workbook(Data=[[5]]), b"<worksheet", b'<!DOCTYPE worksheet [<!ENTITY a "5">]><worksheet')
+    with pytest.raises(InputError, match="damaged"):
+        table(content)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux is sure to cap a process's memory")
+def test_a_vast_sparse_sheet_is_refused():
+    content = edited(workbook(Data=[[5], [6]]), b'<c r="A2"', b'<c r="XFD1048576"')
+    with pytest.raises(InputError, match="bytes of memory"):
+        table(content)
+
+
+def test_a_sheet_with_too_many_rows(guards, monkeypatch):
+    monkeypatch.setattr(limits, "SHEET_ROWS", 3)
+    with pytest.raises(InputError, match="more than 3 rows"):
+        table(guards, sheet="Merged")
+
+
+@pytest.mark.parametrize(
+    ("part", "old", "new", "message"),
+    [
+        ("content.xml", b'office:value-type="float" office:value="305" calcext:value-type="float"><text:p>305</text:p>', b">", "no saved value"),
+        ("META-INF/manifest.xml", b"</manifest:manifest>", b"<manifest:encryption-data/></manifest:manifest>", "password"),
+    ],
+)
+def test_refusals_of_an_open_document(part, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(edited((BOOKS / "guards.ods").read_bytes(), old, new, part), sheet="Pumps")

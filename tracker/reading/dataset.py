@@ -1,5 +1,6 @@
 """A dataset as one use sees it: the observations, with a name and where they came from."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence, Set
@@ -37,12 +38,12 @@ def example(name: str, suffix: str) -> bytes:
 
 def _read(stream: BinaryIO, name: object) -> bytes:
     """In pieces, since a pipe or a device has no size to check and may never end."""
-    pieces, size = [], 0
+    content = io.BytesIO()
     while piece := stream.read(2**20):
-        if (size := size + len(piece)) > limits.FILE_BYTES:
+        if content.tell() + len(piece) > limits.FILE_BYTES:
             raise InputError(f"{name} is larger than {limits.FILE_BYTES:,} bytes.")
-        pieces.append(piece)
-    return b"".join(pieces)
+        content.write(piece)
+    return content.getvalue()
 
 
 def read_file(path: Path) -> bytes:
@@ -66,11 +67,7 @@ def _standard_input() -> bytes:
 
 def _parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
     """By content, since suffixes are often wrong and standard input has none."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{name} is an old .xls workbook, or one with a password. Save it as .xlsx without one, or as CSV."
-        )
-    if content.startswith(b"PK\x03\x04"):
+    if workbook.is_workbook(content):
         return workbook.parse(content, name, reading)
     if reading.sheet is not None:
         raise InputError(f"{name} is not a workbook, so --sheet does not apply.")

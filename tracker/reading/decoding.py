@@ -1,9 +1,13 @@
 """Bytes as text."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from tracker.errors import InputError
+from tracker.reading.ambiguity import Choice, Question
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 MARKS = {
@@ -14,7 +18,36 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 SAMPLE = 65_536
+PIECE = 2**18  # characters
 CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+
+
+class Text(NamedTuple):
+    """Decoded a piece at a time: whole, one rare character would make every other take four bytes."""
+
+    content: bytes
+    encoding: str
+
+    def pieces(self) -> Iterator[str]:
+        """With each end of a line as \\n."""
+        stream = io.TextIOWrapper(io.BytesIO(self.content), self.encoding)
+        piece = stream.read(PIECE).lstrip("\ufeff")
+        while following := stream.read(PIECE):
+            yield piece
+            piece = following
+        yield piece.rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+
+    def blocks(self) -> Iterator[str]:
+        """Pieces that end where a line does, without that last \\n."""
+        begun: list[str] = []
+        for piece in self.pieces():
+            lines, end, rest = piece.rpartition("\n")
+            if end:
+                yield "".join([*begun, lines])
+                begun.clear()
+            begun.append(rest)
+        if last := "".join(begun):
+            yield last
 
 
 def _marked(content: bytes) -> str | None:
@@ -29,12 +62,23 @@ def _unicode(content: bytes) -> str:
     return "utf-8"
 
 
-def _attempt(content: bytes, encoding: str) -> str | None:
+def _ordered(encoding: str, content: bytes) -> str:
+    """With the order of its bytes, which a stream without a mark must be told."""
+    name = codecs.lookup(encoding).name
+    if name not in ("utf-16", "utf-32"):
+        return encoding
+    return f"{name}-be" if content.startswith(b"\0") else f"{name}-le"
+
+
+def _attempt(content: bytes, encoding: str) -> Text | None:
+    text = Text(content, encoding)
     try:
-        text = content.decode(encoding).lstrip("\ufeff")
+        binary = CONTROL.search(next(text.pieces()), 0, SAMPLE) or any(
+            "\0" in piece for piece in text.pieces()
+        )
     except ValueError:
         return None
-    return None if "\0" in text or CONTROL.search(text, 0, SAMPLE) else text
+    return None if binary else text
 
 
 def _code_page(content: bytes) -> str:
@@ -66,10 +110,10 @@ def decode(content: bytes, name: str) -> str:
     text = _attempt(content, _marked(content) or _unicode(content))
     if text is None:
         raise InputError(f"{name} is not UTF-8 or UTF-16 text. Save it in UTF-8.")
-    return text
+    return content.decode(text.encoding).lstrip("\ufeff")
 
 
-def decode_data(content: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+def decode_data(content: bytes, name: str, encoding: str | None) -> tuple[Text, list[str]]:
     """The text of a data file, and a note if its encoding had to be guessed."""
     marked = _marked(content)
     if encoding is not None:
@@ -77,14 +121,15 @@ def decode_data(content: bytes, name: str, encoding: str | None) -> tuple[str, l
             b"0".decode(str(encoding), "ignore")
         except (LookupError, ValueError):
             raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
-        if (text := _attempt(content, marked or str(encoding))) is None:
-            raise InputError(f"{name} is not {encoding} text. Give another --encoding, or none.")
+        if (text := _attempt(content, marked or _ordered(str(encoding), content))) is None:
+            unaided = Choice("it has the encoding that its bytes suggest", {"encoding": None})
+            raise Question(f"{name} is not {encoding} text.", [unaided])
         return text, []
     if (text := _attempt(content, marked or _unicode(content))) is not None:
         return text, []
     if not marked and b"\0" not in content and (text := _attempt(content, page := _code_page(content))):
         return text, [f"encoding taken to be {page}"]
     raise InputError(
-        f"{name} is not an .xlsx workbook, nor text in a known encoding. "
+        f"{name} is not a workbook, nor text in a known encoding. "
         "Save it as CSV in UTF-8, or give --encoding."
     )

@@ -1,5 +1,6 @@
 """A user's data as named columns of cells, each of which can say where it came from."""
 
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
 from tracker.reading.cells import Stored, Unusable, is_number
+from tracker.reading.packed import Column, Columns, PackedColumn
 
-Column = list[str] | NDArray[Any]  # an array holds numbers or booleans
+__all__ = ["Column", "Table", "as_lines", "listed", "titles"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,17 @@ class Table:
         if remark not in self.notes:
             self.notes.append(remark)
 
+    @property
+    def _sources(self) -> Mapping[str, Column | PackedColumn]:
+        return self.columns.sources if isinstance(self.columns, Columns) else self.columns
+
+    def having(self, columns: Mapping[str, Column]) -> "Table":
+        """With these columns too, or in place of those of the same title. The others stay packed."""
+        return replace(self, columns=Columns({**self._sources, **columns}))
+
     def texts(self, title: str, most: int | None = None) -> list[str]:
+        if most is not None and isinstance(source := self._sources[title], PackedColumn):
+            return source.unpacked(most)
         cells = self.columns[title][:most]
         return cells if isinstance(cells, list) else [Stored(cell) for cell in cells.tolist()]
 
@@ -58,19 +70,28 @@ class Table:
 
     def taking(self, rows: Ints, titles: Iterable[str] = ()) -> "Table":
         """These rows, which may repeat, of these columns. Notes go to the same list."""
-        if np.array_equal(rows, np.arange(len(self.lines))):
-            return replace(self, columns={title: self.columns[title] for title in titles})
-        columns: dict[str, Column] = {}
-        for title in titles:
-            cells = self.columns[title]
-            columns[title] = [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]
-        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows].tolist())
+        sources = {title: self._sources[title] for title in titles}
+        if len(rows) == len(self.lines) and np.array_equal(rows, np.arange(len(rows))):
+            return replace(self, columns=Columns(sources))
+        columns = Columns({title: _taken(source, rows) for title, source in sources.items()})
+        return replace(self, columns=columns, lines=as_lines(np.asarray(self.lines)[rows]))
 
     def has_numbers(self, title: str) -> bool:
         """Judged leniently, so that a column with a slip in it is refused and not passed over."""
         return any(
             is_number(cell) or (cell and isinstance(cell, Unusable)) for cell in self.texts(title, 500)
         )
+
+
+def _taken(source: Column | PackedColumn, rows: Ints) -> Column | PackedColumn:
+    if isinstance(source, PackedColumn):
+        return source.taking(rows)
+    return [source[row] for row in rows.tolist()] if isinstance(source, list) else source[rows]
+
+
+def as_lines(numbers: NDArray[Any]) -> Sequence[int]:
+    """As compact as an array, but giving Python's own integers."""
+    return array("q", numbers.astype(np.int64).tobytes())
 
 
 def titles(header: Iterable[str]) -> list[str]:

@@ -1,165 +1,137 @@
-"""One sheet of an .xlsx workbook, as rows."""
+"""One sheet of an .xlsx, .xls or .ods workbook, as a table."""
 
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import closing
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
 
 from tracker import limits
 from tracker.errors import InputError, pick
-from tracker.reading.arrays import cell_of
+from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.cells import Unusable
 from tracker.reading.options import Reading
-from tracker.reading.raw_rows import RawRows, Row, to_table
+from tracker.reading.packed import Packer, Rows
+from tracker.reading.raw_rows import RawRows
+from tracker.reading.sheets.archive import Archive
+from tracker.reading.sheets.ods import Ods
+from tracker.reading.sheets.survey import SUMMARY, Area, Damaged, Locked, Survey, check_size
+from tracker.reading.sheets.values import Values, values_of
+from tracker.reading.sheets.xls import Xls
+from tracker.reading.sheets.xlsx import BOOK, Xlsx
 from tracker.reading.table import Table, listed
+from tracker.reading.tabulation import to_table
 
-UNCOMPUTED = "is a formula with no saved value. Open the workbook in a spreadsheet and save it again."
-SUMMARY = "is a formula that sums up its own column, not a unit. Remove the row."
+__all__ = ["SUMMARY", "is_workbook", "parse"]
+
+ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
-AGGREGATE = re.compile(
-    r"=(?:SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.\w]*)\((?:\d+,)?([A-Z]+)\d+:\1\d+\)"
-)
 
 
-class Merge(NamedTuple):
-    """Merged cells, numbered from 1. Only the top left one holds the value."""
-
-    label: str
-    left: int
-    top: int
-    right: int
-    bottom: int
+class Book(Protocol):
+    def survey(self, title: str, position: int) -> Survey:
+        """Of the sheet with this title, which is at this position among the worksheets."""
 
 
-def _open(content: bytes, values: bool) -> Any:
-    import openpyxl  # slow to import. It parses with defusedxml, which refuses entity expansion
-
-    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((ZIP, COMPOUND))
 
 
-def _cells(sheet: Any, name: str) -> Iterator[list[Any]]:
-    """Each row, up to its last filled cell."""
-    sheet.reset_dimensions()  # the declared size can be too small, or vast
-    total = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        total += len(row)
-        if number > limits.SHEET_ROWS or total > limits.CELLS:
-            raise InputError(
-                f"{name} has a sheet of more than {limits.SHEET_ROWS:,} rows or {limits.CELLS:,} cells, "
-                "counting empty ones. Copy the data to a new workbook."
-            )
-        width = max((at for at, cell in enumerate(row, 1) if cell.value is not None), default=0)
-        if width > limits.COLUMNS:
-            raise InputError(f"{name}, row {number}: more than {limits.COLUMNS:,} columns.")
-        yield list(row[:width])
+def _book(content: bytes, name: str) -> Book:
+    if content.startswith(COMPOUND):
+        return Xls(content, name)
+    archive = Archive(content, name)
+    if BOOK in archive:
+        return Xlsx(archive, name)
+    if "mimetype" in archive:
+        return Ods(archive, name)
+    raise Damaged
 
 
-def _sheet(book: Any, name: str, wanted: str | int | None) -> str:
-    names = [sheet.title for sheet in book.worksheets]
+def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> str:
+    titles = values.titles
     if wanted is not None:
-        positions = {str(position): title for position, title in enumerate(names, 1)}
-        if str(wanted) in positions and (isinstance(wanted, int) or wanted not in names):
+        positions = {str(position): title for position, title in enumerate(titles, 1)}
+        if str(wanted) in positions and (isinstance(wanted, int) or wanted not in titles):
             return positions[str(wanted)]
-        return pick("sheet", str(wanted), names)
-    filled = [title for title in names if any(_cells(book[title], name))]
+        return str(wanted) if wanted in titles else pick("sheet", str(wanted), titles)
+    if len(titles) == 1:
+        return titles[0]
+    heights = {
+        title: values.outline(title)[0] or book.survey(title, position).height
+        for position, title in enumerate(titles)
+    }
+    filled = [title for title in titles if heights[title]]
     if not filled:
         raise InputError(f"{name} is empty.")
     if len(filled) > 1:
-        raise InputError(f"{name} has the sheets {listed(filled)}. Choose one with --sheet.")
+        longest_first = sorted(filled, key=lambda title: -heights[title])
+        choices = [Choice(f"the data are on the sheet {title}", {"sheet": title}) for title in longest_first]
+        raise Question(f"{name} has the sheets {listed(filled)}.", choices)
     return filled[0]
 
 
-def _computed(formula: Any, saved: Any) -> str:
-    aggregate = AGGREGATE.fullmatch(str(formula.value).replace("$", "").upper())
-    if aggregate and aggregate[1] == formula.column_letter:
-        return Unusable.because("formula", SUMMARY)
-    if saved.value is None and saved.data_type != "str":  # a formula may well give ""
-        return Unusable.because("formula", UNCOMPUTED)
-    return cell_of(saved.value)
+def _sheet(content: bytes, name: str, wanted: str | int | None) -> tuple[str, Rows, list[Area]]:
+    """Its title, every row from A1 on, and its merged cells."""
+    book = _book(content, name)
+    packer, kinds = Packer(), bytearray()
+    with values_of(content, name) as values:
+        title = _title(book, values, name, wanted)
+        survey = book.survey(title, values.titles.index(title))
+        height, width, merges = values.outline(title)
+        height, width = max(height, survey.height), max(width, survey.width)
+        check_size(name, height, width)
+        for texts, more_kinds in values.cells(title, height, width):
+            if len(packer.content) + sum(map(len, texts)) > limits.FILE_BYTES:
+                raise InputError(
+                    f"{name} holds more than {limits.FILE_BYTES:,} bytes of text. Remove some columns."
+                )
+            packer.add(texts)
+            kinds += more_kinds
+    cells = packer.cells(np.frombuffer(kinds, np.uint8).astype(np.int32))
+    for (mark, column), marked in survey.marks.items():
+        cells.put(np.asarray(marked) * width + column, mark.cell)
+    return title, Rows(cells, np.arange(height) * width, np.full(height, width)), merges + survey.merges
 
 
-def _merges(sheet: Any) -> Iterator[Merge]:
-    """From the sheet's XML, since openpyxl lists no merged cells in read-only mode."""
-    from openpyxl.utils import range_boundaries
-    from openpyxl.xml.functions import iterparse
-
-    with sheet._get_source() as source:
-        if b"mergeCell" not in source.read():  # spares most sheets a second parse
-            return
-        source.seek(0)
-        for _, element in iterparse(source):
-            if element.tag.endswith("}mergeCell"):
-                label = element.get("ref", "")
-                yield Merge(label, *map(int, range_boundaries(label)))
-            element.clear()
-
-
-def _mark_merged(rows: Sequence[Row], merges: Sequence[Merge], table: Table) -> list[Row]:
-    """The rows, with the cells that a merge hides made unusable, so that none passes for an open end."""
-    marked, data, total = [list(row) for row in rows], set(table.lines), 0
+def _mark_merged(sheet: Rows, merges: Sequence[Area], table: Table) -> None:
+    """Make the cells that a merge hides unusable, so that none passes for an open end."""
+    height, width, total = len(sheet), int(sheet.widths[0]), 0
+    is_data = np.zeros(height + 1, dtype=bool)  # a merge may reach below the last row that has a value
+    is_data[np.asarray(table.lines) - 1] = True
     for merge in merges:
-        if merge.top > len(rows) or not "".join(rows[merge.top - 1][merge.left - 1 : merge.left]).strip():
-            continue  # blank, however it is read
-        hidden = Unusable.because("", MERGED.format(merge.label))
-        for line in range(merge.top, min(merge.bottom, len(rows) + 1) + 1):
-            columns = range(merge.left - 1 + (line == merge.top), min(merge.right, len(rows[merge.top - 1])))
-            total += len(columns) + 1
-            if total > 2 * limits.CELLS:
-                raise InputError(f"{table.name} has too many merged cells. Unmerge them.")
-            if line in data:
-                for column in columns:
-                    marked[line - 1][column] = hidden
-            elif merge.top in data:  # it looks empty, but may be another unit with the same values
-                raise InputError(f"{table.name}, row {line}: this row {hidden.reason}")
-    return [tuple(row) for row in marked]
-
-
-def _rows(content: bytes, name: str, wanted: str | int | None) -> tuple[str, list[Row], list[Merge]]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        # zipfile never unpacks more than the size that an entry declares.
-        if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
-            raise InputError(f"{name} unpacks to more than {limits.WORKBOOK_BYTES:,} bytes. Save it as CSV.")
-    rows: list[list[str]] = []
-    formulas: dict[int, list[Any]] = {}
-    with closing(_open(content, values=False)) as book:
-        title = _sheet(book, name, wanted)
-        for at, cells in enumerate(_cells(book[title], name)):
-            rows.append([cell_of(cell.value) for cell in cells])
-            if found := [cell for cell in cells if cell.data_type == "f"]:
-                formulas[at] = found
-        merges = list(_merges(book[title]))
-    if formulas:  # openpyxl gives formulas or their values, and a missing value looks like an empty cell
-        with closing(_open(content, values=True)) as book:
-            book[title].reset_dimensions()
-            for at, saved in enumerate(book[title].iter_rows()):
-                for cell in formulas.get(at, ()):
-                    rows[at][cell.column - 1] = _computed(cell, saved[cell.column - 1])
-    width = max(map(len, rows), default=0)
-    if width * sum(map(bool, rows)) > limits.CELLS:
-        raise InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
-    return title, [(*row, *[""] * (width - len(row))) if row else () for row in rows], merges
-
-
-def _table(rows: Sequence[Row], name: str, title: str, reading: Reading) -> Table:
-    raw = RawRows(name, list(rows), range(1, len(rows) + 1), line_word="row", notes=[f"sheet {title}"])
-    return to_table(raw, reading)
+        # Titles and headers may be merged, and a blank is one however it is read.
+        if merge.bottom + 1 < table.lines[0] or merge.top >= height or merge.left >= width:
+            continue
+        if not sheet.cells.filled[corner := merge.top * width + merge.left]:
+            continue
+        rows = np.arange(merge.top, min(merge.bottom, height) + 1)
+        columns = np.arange(merge.left, min(merge.right + 1, width))
+        if (total := total + rows.size * columns.size) > 2 * limits.CELLS:
+            raise InputError(f"{table.name} has too many merged cells. Unmerge them.")
+        hidden = Unusable.because("", MERGED.format(merge))
+        if is_data[merge.top] and not is_data[rows].all():
+            # The row looks empty, but may be another unit with the same values.
+            raise InputError(
+                f"{table.name}, row {rows[is_data[rows].argmin()] + 1}: this row {hidden.reason}"
+            )
+        places = np.add.outer(rows[is_data[rows]] * width, columns).ravel()
+        sheet.cells.put(places[places != corner], hidden)
 
 
 def parse(content: bytes, name: str, reading: Reading) -> Table:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
-            title, rows, merges = _rows(content, name, reading.sheet)
+        title, sheet, merges = _sheet(content, name, reading.sheet)
     except InputError:
         raise
-    except Exception as error:  # a damaged file raises nearly any kind within openpyxl
+    except Locked:
+        raise InputError(f"{name} is protected by a password. Save a copy without one, or as CSV.") from None
+    except Exception as error:  # a damaged file raises nearly any kind within the libraries
         raise InputError(
-            f"{name} is a damaged workbook, or an archive of another kind. Save the data as .xlsx or CSV."
+            f"{name} is a damaged workbook, or a file of another kind. Save the data as .xlsx or CSV."
         ) from error
-    table = _table(rows, name, title, reading)
-    # Titles and headers may be merged, and only the table shows where they end.
-    if merges := [merge for merge in merges if merge.bottom >= table.lines[0]]:
-        return _table(_mark_merged(rows, merges, table), name, title, reading)
+    raw = RawRows(name, sheet, np.arange(1, len(sheet) + 1), line_word="row", notes=[f"sheet {title}"])
+    table = to_table(raw, reading)
+    _mark_merged(
+        sheet, merges, table
+    )  # only the table shows where the header ends; its columns are still packed
     return table

@@ -1,0 +1,78 @@
+"""A program that reads a workbook's values with calamine, and answers `Values` through its standard streams.
+
+It imports nothing of the package, so that it starts at once.
+"""
+
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from io import BytesIO
+from itertools import chain, islice, repeat
+from typing import Any
+
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
+
+BATCH = 2**16  # cells in one answer
+KINDS = {str: 0, bool: 0, int: 1, float: 1}  # as in `packed`; all else is a date, a time or a duration
+DAY = 2
+
+
+def _receive() -> Any:
+    return pickle.load(sys.stdin.buffer)
+
+
+def _send(answer: object) -> None:
+    pickle.dump(answer, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
+
+
+def _cap(memory: int) -> None:
+    # Windows has no such cap, macOS may refuse it, and a lower one may be in force.
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+
+
+def _rows(sheet: CalamineSheet, height: int, width: int) -> Iterator[list[Any]]:
+    """From A1 on. calamine gives the empty rows above its first cell, but not the columns to the left."""
+    margin = [""] * (sheet.start[1] if sheet.start else 0)
+    for row in islice(chain(sheet.iter_rows() if sheet.start else (), repeat([])), height):
+        yield margin + row + [""] * (width - len(margin) - len(row))
+
+
+def _send_cells(sheet: CalamineSheet, height: int, width: int) -> None:
+    cells = chain.from_iterable(_rows(sheet, height, width))
+    while batch := list(islice(cells, BATCH)):
+        texts = [
+            repr(cell).removesuffix(".0") if type(cell) is float else str(cell).replace("\0", " ")
+            for cell in batch
+        ]
+        _send((texts, bytes(map(KINDS.get, map(type, batch), repeat(DAY)))))
+    _send(None)
+
+
+def serve() -> None:
+    _cap(_receive())
+    try:
+        book = CalamineWorkbook.from_filelike(BytesIO(_receive()))
+    except PasswordError:
+        _send(None)
+        return
+    _send([sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet])
+    latest: dict[str, CalamineSheet] = {}  # that has cells, which spares reading it again
+    while True:
+        title, size = _receive()
+        sheet = latest[title] if title in latest else book.get_sheet_by_name(title)
+        if sheet.end:
+            latest = {title: sheet}
+        if size:
+            _send_cells(sheet, *size)
+        else:
+            _send((sheet.end, sheet.merged_cell_ranges))
+
+
+if __name__ == "__main__":
+    serve()
