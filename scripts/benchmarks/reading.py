@@ -39,7 +39,12 @@ def _write(path: Path, lines: Iterator[str], encoding: str = "utf-8") -> None:
 
 
 def text(
-    path: Path, rows: int, others: Iterable[str], separator: str = ",", encoding: str = "utf-8", title: str = ""
+    path: Path,
+    rows: int,
+    others: Iterable[str],
+    separator: str = ",",
+    encoding: str = "utf-8",
+    title: str = "",
 ) -> None:
     """Times and statuses, and the same other cells in each row."""
     cells = list(others)
@@ -60,7 +65,10 @@ def workbook(path: Path, rows: int, others: int, formula: bool = False) -> None:
         rest = "".join(f'<c r="{letter}{n}"><v>17</v></c>' for letter in "CDEFGHIJKL"[:others])
         return f'<row r="{n}"><c r="A{n}"><v>{_time(n - 2)}</v></c><c r="B{n}">{event}</c>{rest}</row>'
 
-    with zipfile.ZipFile(shell) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, True, 1) as target:
+    with (
+        zipfile.ZipFile(shell) as source,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, True, 1) as target,
+    ):
         for name in set(source.namelist()) - {SHEET}:
             target.writestr(name, source.read(name))
         head, end, tail = source.read(SHEET).decode().partition("</sheetData>")
@@ -88,7 +96,9 @@ CORNERS: dict[str, Callable[[Path], None]] = {
     ),
     "5,000,000 rows of 6 columns, in UTF-16": partial(text, rows=limits.ROWS, others=FOUR, encoding="utf-16"),
     "5,000,000 rows of 6 columns, quoted": partial(text, rows=limits.ROWS, others=['"a, b"'] * 4),
-    "5,000,000 rows of 6 columns, between spaces": partial(text, rows=limits.ROWS, others=FOUR, separator=" "),
+    "5,000,000 rows of 6 columns, between spaces": partial(
+        text, rows=limits.ROWS, others=FOUR, separator=" "
+    ),
     "30,000 rows of 1,000 columns": partial(text, rows=30_000, others=["abcde"] * 998),
     "4,000,000 values on one line": lambda path: _write(path, repeat("12.5 ", 4 * MILLION)),
     "a full sheet of 12 columns": partial(workbook, rows=limits.SHEET_ROWS - 1, others=10),

@@ -45,7 +45,9 @@ def test_the_size_of_a_batch_does_not_matter(size, encoding, monkeypatch):
 def test_a_sample_unpacks_only_its_own_cells(monkeypatch):
     found = table("time,status\n" + "".join(f"{n},F\n" for n in range(1000)))
     unpacked, at = [], packed.Cells.at
-    monkeypatch.setattr(packed.Cells, "at", lambda cells, places: unpacked.append(len(places)) or at(cells, places))
+    monkeypatch.setattr(
+        packed.Cells, "at", lambda cells, places: unpacked.append(len(places)) or at(cells, places)
+    )
     part = found.having({"new": np.arange(1000)}).taking(np.array([900, 7, 7]), ["time", "new"])
     assert found.texts("time", 2) == ["0", "1"]
     assert part.texts("time") == part.texts("new") == ["900", "7", "7"]

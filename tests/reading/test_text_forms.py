@@ -19,7 +19,10 @@ def columns(content, **options):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        ("km\tMode\t\tEvent\n5\tRod\t\tF\n6\tCensored\tS", {"km": "5 6", "Mode": "Rod Censored", "Event": "F S"}),
+        (
+            "km\tMode\t\tEvent\n5\tRod\t\tF\n6\tCensored\tS",
+            {"km": "5 6", "Mode": "Rod Censored", "Event": "F S"},
+        ),
         ("a\tb\tc\n1\t\t3\n4\t5\t6", {"a": "1 4", "b": " 5", "c": "3 6"}),
         ("a\tb\tc\n1\t\t3\n4\t5", {"a": "1 4", "b": " 5", "c": "3 "}),
         ("Kilocycles Lot Event\n18\t7\t1\n32\t7\t2", {"Kilocycles": "18 32", "Lot": "7 7", "Event": "1 2"}),
@@ -29,7 +32,10 @@ def columns(content, **options):
         ("Unnamed: 0,hours\n0,12\n1,30", {"Unnamed: 0": "0 1", "hours": "12 30"}),
         ('"",km\n1,12\n2,30', {"column 1": "1 2", "km": "12 30"}),
         ("    x\n1 152\n2 310", {"column 1": "1 2", "x": "152 310"}),
-        ("> pumps\n   wear lot\n3   1.5   A\n12 31.0   B", {"column 1": "3 12", "wear": "1.5 31.0", "lot": "A B"}),
+        (
+            "> pumps\n   wear lot\n3   1.5   A\n12 31.0   B",
+            {"column 1": "3 12", "wear": "1.5 31.0", "lot": "A B"},
+        ),
         (
             "# A tibble: 2 x 2\n   time state\n  <dbl> <chr>\n1   152 F    \n2   310 S    ",
             {"column 1": "1 2", "time": "152 310", "state": "F S"},
@@ -58,7 +64,15 @@ def test_a_short_line_far_down_aligned_text_is_refused():
         table("a\t\tb\tc\n" + "1\t2\t3\n" * 1200 + "1\t\t3")
 
 
-DATES = ["2021-01-10", "10.01.2021", "1/10/21", "10-Jan-2021", "10 Jan 2021", "Jan 10, 2021", "2021-01-10 08:30"]
+DATES = [
+    "2021-01-10",
+    "10.01.2021",
+    "1/10/21",
+    "10-Jan-2021",
+    "10 Jan 2021",
+    "Jan 10, 2021",
+    "2021-01-10 08:30",
+]
 
 
 @pytest.mark.parametrize("separator", ",;\t| ")
@@ -78,7 +92,9 @@ def test_a_column_that_starts_with_bounds(cell, header):
 
 
 @pytest.mark.parametrize("periods", ["1,2,3", "2024-07-01,2024-08-01,2024-09-01", "July,August,September"])
-@pytest.mark.parametrize("months", [("May", "June", "July"), ("1", "2", "3"), ("2024-05", "2024-06", "2024-07")])
+@pytest.mark.parametrize(
+    "months", [("May", "June", "July"), ("1", "2", "3"), ("2024-05", "2024-06", "2024-07")]
+)
 @pytest.mark.parametrize(
     "above", ["month,shipped", "Returns of 2024\n\n,,Returned in\nmonth,shipped", "month,shipped,Returns\n,"]
 )

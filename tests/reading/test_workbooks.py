@@ -278,8 +278,18 @@ def test_a_sheet_with_too_many_rows(guards, monkeypatch):
 @pytest.mark.parametrize(
     ("part", "old", "new", "message"),
     [
-        ("content.xml", b'office:value-type="float" office:value="305" calcext:value-type="float"><text:p>305</text:p>', b">", "no saved value"),
-        ("META-INF/manifest.xml", b"</manifest:manifest>", b"<manifest:encryption-data/></manifest:manifest>", "password"),
+        (
+            "content.xml",
+            b'office:value-type="float" office:value="305" calcext:value-type="float"><text:p>305</text:p>',
+            b">",
+            "no saved value",
+        ),
+        (
+            "META-INF/manifest.xml",
+            b"</manifest:manifest>",
+            b"<manifest:encryption-data/></manifest:manifest>",
+            "password",
+        ),
     ],
 )
 def test_refusals_of_an_open_document(part, old, new, message):

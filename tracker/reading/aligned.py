@@ -67,9 +67,7 @@ def spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
 def _from_header(lines: Sequence[str]) -> dict[int, Row]:
     """The line above the data and all that follow, split at tabs, by place. Empty if there is no such line."""
     rows = {
-        at: split(line, "\t")
-        for at, line in enumerate(lines)
-        if line.strip() and not COMMENT.match(line)
+        at: split(line, "\t") for at, line in enumerate(lines) if line.strip() and not COMMENT.match(line)
     }
     places = list(rows)
     first = next((n for n, at in enumerate(places) if len(filled(rows[at])) > 1 and _has_data(rows[at])), 0)

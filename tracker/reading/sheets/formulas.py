@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from tracker.reading.sheets.survey import SUMS_UP, Area, Survey, column_of
+from tracker.reading.sheets.survey import SUMS_UP, Area, Survey, column_of, letters
 
 LAST = 2**20  # beyond any row or column
 SHEET = r"(?:'(?P<quoted>(?:[^']|'')+)'|(?P<sheet>(?:\[\d+\])?[\w.]+))!"
@@ -59,6 +59,16 @@ def _corner(text: str, row: int, column: int, unstated: int) -> tuple[Edge, Edge
         Edge(int(digits) - 1 - (0 if fixed_row else row), not fixed_row) if digits else whole,
         _column_edge(fixed_column, letters, column) if letters else whole,
     )
+
+
+@lru_cache(maxsize=4096)
+def _mention(column: int) -> re.Pattern[str]:
+    return re.compile(rf":|{letters(column)}\$?\d", re.IGNORECASE)
+
+
+def may_refer_to(text: str, column: int) -> bool:
+    """A quick look, which spares most formulas their parsing."""
+    return bool(_mention(column).search(text))
 
 
 def parsed(text: str, sheet: str, row: int, column: int) -> Formula:

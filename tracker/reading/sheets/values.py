@@ -59,7 +59,7 @@ def values_of(content: bytes, name: str) -> Iterator[Values]:
         except (EOFError, OSError, pickle.UnpicklingError):
             errors.seek(0)
             last_words = errors.read()
-            if b"memory" in last_words.lower():
+            if any(sign in last_words.lower() for sign in (b"memory", b"cell limit")):
                 raise InputError(
                     f"{name} takes more than {limits.WORKBOOK_MEMORY:,} bytes of memory to read, counting the "
                     "empty cells between those that are filled. Copy the data to a new workbook, or save it as CSV."

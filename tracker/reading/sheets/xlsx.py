@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from tracker.reading.sheets.archive import Archive, Attributes, local, new_parser
-from tracker.reading.sheets.formulas import STRING, Formula, Summaries, parsed
+from tracker.reading.sheets.formulas import STRING, Formula, Summaries, may_refer_to, parsed
 from tracker.reading.sheets.survey import NO_VALUE, Area, Mark, Survey, check_size, column_of, letters
 
 BOOK = "xl/workbook.xml"
@@ -123,6 +123,8 @@ class _Sheet:
         if text:
             if self.names or self.tables:
                 text = NAME.sub(self._spelled_out, text if "INDIRECT(" in text else STRING.sub("", text))
+            if share is None and not may_refer_to(text, self.column):
+                return
             self.shared[share] = parsed(text, self.title, self.row, self.column)
         if text or (share is not None and share in self.shared):
             self.summaries.add(self.row, self.column, self.shared[share])
