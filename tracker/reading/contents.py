@@ -131,5 +131,12 @@ class Contents:
         rows = len(self.codes)
         return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
 
+    @property
+    def numbers_groups(self) -> bool:
+        """Whether it runs 1, 1, 1, 2, 2, 2 in long blocks, or the other way."""
+        blocks = np.diff(np.flatnonzero(np.r_[True, np.diff(self.codes) != 0, True]))
+        long = blocks.min() >= max(5, len(self.codes) / 10)
+        return self.whole and bool(long and 1 < len(blocks) == self.levels >= self.numbers.max())
+
     def rows_with(self, word: str) -> Mask:
         return np.array([each == word for each in self.by_row])

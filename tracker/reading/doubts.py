@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.reading import codings, headers, life, tallies, vocabulary
+from tracker.reading import codings, headers, life, statuses, tallies, vocabulary
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_number
 from tracker.reading.options import NONE, is_none
@@ -93,7 +93,7 @@ def _of_status(search: Search) -> None:
     if not titles and not tallied:
         return
     sure = [each for each in titles if _is_titled_as_status(each) or headers.has(each, vocabulary.FAILING)]
-    titles.sort(key=lambda title: (title not in sure, not search.of(title).flags))
+    titles.sort(key=lambda title: (title not in sure, not statuses.are_flags(search.of(title).words)))
     coded = [choice for title in titles for choice in _as_status(search, title)][: 2 * MOST]
     choices = tallied + coded if tallies.counting(search) else coded + tallied
     if not tallies.counting(search) and not any(search.of(each).dates for each in sure):
@@ -174,7 +174,9 @@ def _as_earlier_age(search: Search, title: str, time: str) -> Doubt | None:
         words = f"each failure lies between {title} and {time}"
         bounded = Choice(words, naming(lower=title, time=time)) if statused else life.enclosed(title, time)
         choices.insert(len(choices) * (not ages.blank.any()), bounded)
-    tracks = column.numbers.max() > ages.numbers.min() and len(column.numbers) > 5
+    # The log of the chance that a column which has nothing to do with the times would never exceed them.
+    below = np.searchsorted(np.sort(column.numbers), ages.numbers, side="right") / len(column.numbers)
+    tracks = np.log(below.clip(1e-9)).sum() < -min(8, len(below) / 3)
     roles = ("entry",) if search.is_open("entry") and not headers.encloses(title) else ("lower",)
     return (
         Doubt(title, roles, choices, bool(side or starts or tracks or ages.blank.any())) if choices else None
@@ -244,6 +246,37 @@ def _of_numbers(search: Search) -> None:
     search.ask(problem, [*first, neither, *rest[: max(0, 2 * MOST - len(first))]])
 
 
+def _of_runouts(search: Search) -> None:
+    """With nothing that marks survivors, a heap of units at a round highest time is the end of a test."""
+    time, count = search.roles.get("time"), search.roles.get("count")
+    if (
+        not time
+        or not search.is_open("status")
+        or "cause" in search.roles
+        or search.table.header_line is None
+    ):
+        return
+    column = search.of(time)
+    if (
+        column.marked
+        or not headers.names_time(time)
+        or column.levels < 5
+        or not np.isfinite(column.values).all()
+    ):
+        return
+    values, place = np.unique(column.values, return_inverse=True)
+    *others, last = np.bincount(place, np.nan_to_num(search.of(count).values) if count else None)
+    if last >= max(5, 3 * max(others, default=last)) and float(f"{values[-1]:.2g}") == values[-1]:
+        cell = column.cells[column.codes[column.values.argmax()]].strip()
+        choices = [
+            Choice("they were still running when the test ended", {"statuses": [f"{cell}=right"]}),
+            Choice("every unit failed", naming(status=NONE)),
+        ]
+        search.ask(
+            f"many units have the highest {time}, {cell}, and no column says whether they failed.", choices
+        )
+
+
 def _clear_readings(search: Search) -> None:
     """Two readings of a calendar or a meter, whose difference is the life, say nothing more."""
     if "time" not in search.roles:
@@ -261,4 +294,5 @@ def check(search: Search) -> None:
     _of_titled_count(search)
     tallies.check_status(search)
     _of_status(search)
+    _of_runouts(search)
     _of_numbers(search)

@@ -16,12 +16,15 @@ _EXACT = words.TIME.union(
 @lru_cache(4096)
 def key(title: str) -> str:
     """The title's words in lower case, without a unit in brackets."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
+    spaced = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
     return " ".join(re.findall(r"[^\W_]+", words.plain(re.sub(r"\(.*?\)|\[.*?\]", " ", spaced))))
 
 
 def has(title: str, any_of: frozenset[str]) -> bool:
-    return not any_of.isdisjoint(key(title).split())
+    """Whether the title has one of these words, with or without a number after it."""
+    return not any_of.isdisjoint(
+        re.findall(r"\S+", key(title)) + re.findall(r"\b([^\W\d]{4,})\d+\b", key(title))
+    )
 
 
 def is_known(title: str) -> bool:
@@ -30,7 +33,7 @@ def is_known(title: str) -> bool:
 
 
 def names_time(title: str) -> bool:
-    return has(title, words.TIME)
+    return not words.TIME.isdisjoint(key(title).split()) or key(title) in words.LONE_TIME
 
 
 def names_life(title: str) -> bool:

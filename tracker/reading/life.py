@@ -51,9 +51,9 @@ def _is_closed(search: Search, lower: str, upper: str) -> bool:
 
 
 def _has_open_ends(search: Search, lower: str, upper: str) -> bool:
-    """Or else equal ends in more rows than two small counts would have by chance."""
+    """Or else equal ends, in more rows than slips or two small counts would give."""
     low, high = search.of(lower).values, search.of(upper).values
-    return not np.isfinite(low + high).all() or bool(((low == high) & ((low > 3) | (low % 1 > 0))).any())
+    return bool((~np.isfinite(low + high) | ((low == high) & ((low > 3) | (low % 1 > 0)))).mean() > 0.02)
 
 
 def _ask_if_watched(search: Search, lower: str, upper: str) -> None:
@@ -113,11 +113,14 @@ def _likeness(search: Search, title: str) -> tuple[int, int]:
     column = search.of(title)
     titled = [
         headers.names_life(title),
-        headers.has(title, vocabulary.VALUES | vocabulary.TIME - vocabulary.WEAK_TIME),
+        headers.has(title, vocabulary.VALUES | vocabulary.TIME - vocabulary.WEAK_TIME)
+        or headers.key(title) in vocabulary.LONE_TIME | {"t"},
         not (headers.describes(title) or headers.hints_count(title) or column.years or column.step == 1),
         headers.names_time(title),
     ]
     rank = len(titled) - titled.index(True) if any(titled) else 0
+    if "entry" in search.roles and (search.of(search.roles["entry"]).values > column.values).mean() > 0.1:
+        rank -= 2  # it may be the time watched, and not the age
     return rank - 2 * headers.names_start(title), column.levels + (not column.whole)
 
 
@@ -175,8 +178,10 @@ def _ask(search: Search, titles: list[str]) -> None:
         for pair in permutations(titles[:4], 2)
         if below(search, *pair) and _has_open_ends(search, *pair)
     ]
-    alone = [_alone(each) for each in titles if not (gapped and search.of(each).blank.any())]
-    choices = [*first, *gapped, *tallies.as_lists(search, titles), *alone[:MOST]]
+    alone = [_alone(each) for each in titles if not (gapped and search.of(each).blank.mean() > 0.02)]
+    paired = [*gapped, *tallies.as_lists(search, titles)]
+    plain = len(titles) > 3 or (headers.names_life(titles[0]) and not search.of(titles[0]).blank.any())
+    choices = [*first, *(alone[:MOST] + paired if plain else paired + alone[:MOST])]
     problem = f"{listed(titles)} could each be the time column."
     if search.table.header_line is None and search.table.line_word == "line":
         problem = "several columns hold numbers, and no header names them."

@@ -26,7 +26,12 @@ class _Path(NamedTuple):
     @property
     def words(self) -> str:
         """Without the answers that a later one took back."""
-        standing = [each for each in self.choices if self.reading.changed(each.options) == self.reading]
+        given = ({name: value for name, value in each.options.items() if value} for each in self.choices)
+        standing = [
+            each
+            for each, own in zip(self.choices, given, strict=True)
+            if self.reading.changed(own) == self.reading
+        ]
         return "; and ".join(each.words for each in standing or self.choices[-1:])
 
 
@@ -48,7 +53,7 @@ def ambiguity(question: Question, reading: Reading, trial: Trial | None) -> Inpu
             further = path.then(error) if isinstance(error, Question) else []
             if not further and not offers:  # a slip in the file may be all that rules out the likeliest
                 faults.append(f"If {path.words}, there is a fault: {error}")
-            elif not offers or len(offers) + len(further) + len(waiting) <= MOST:
+            elif len(offers) + len(further) + len(waiting) <= MOST * (1 if offers else 1.5):
                 waiting[:0] = further
             elif further:
                 offers.append(Offer(f"{path.words} (a further question follows)", path.reading))

@@ -150,6 +150,13 @@ def _count(search: Search) -> None:
     )
 
 
+def _status_by_times(search: Search) -> None:
+    """--status may name the time at which a test ended."""
+    codes, time = set(map(statuses.word, search.reading.meanings)), search.roles.get("time")
+    if codes and time and search.is_open("status") and codes <= set(search.of(time).by_row):
+        search.roles["status"] = time
+
+
 def _require_status(search: Search) -> None:
     reading = search.reading
     if (reading.failed or reading.statuses) and "status" not in search.roles and not tallies.in_use(search):
@@ -196,6 +203,7 @@ def find(table: Table, reading: Reading, needs: Sequence[Needs]) -> Search:
     if of_causes is None:
         _status_by_causes(search)
     life.find(search)
+    _status_by_times(search)
     tallies.complete(search)
     if of_covariate or any(each.covariate for each in needs):
         search.assign("covariate", search.varying(), "it is the one column of numbers that is left")

@@ -10,7 +10,7 @@ from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import BLANKS, Unusable, shown
 from tracker.reading.options import NONE
 from tracker.reading.search import Search, naming
-from tracker.reading.statuses import BLANK, SIDELESS, WORDS, Status
+from tracker.reading.statuses import BLANK, OTHER, SIDELESS, WORDS, Status
 from tracker.reading.table import listed
 
 
@@ -69,6 +69,8 @@ def read(search: Search) -> Ints:
     words = {*spelled, *map(statuses.word, table.whole.distinct(title) if table.whole else ())} - BLANKS
     words -= {statuses.word(cell) for cell in cells if isinstance(cell, Unusable) and not cell.is_date}
     _require_present(search, title, words)
+    if title == search.roles.get("time"):
+        reading = reading.changed({"statuses": [f"{OTHER}=failed"]})
     meanings = statuses.meanings(table, title, words, reading)
     of_cells = np.array([meanings.get(each, -1) for each in spelled], dtype=np.int64)
     of_cells[[isinstance(cell, Unusable) and bool(cell) and not cell.is_date for cell in cells]] = -1

@@ -38,7 +38,13 @@ def could_count(search: Search, title: str) -> bool:
     if headers.describes(title) or headers.names_time(title) or headers.key(title) in vocabulary.CAUSE:
         return False
     numbering = (column.step == 1 and rows > 5) or (column.serials and column.numbers.min() > 10 * rows)
-    return not (column.blank.any() or column.years or numbering or (column.levels == 1 and rows > 5))
+    return not (
+        column.blank.any()
+        or column.years
+        or column.numbers_groups
+        or numbering
+        or (column.levels == 1 and rows > 5)
+    )
 
 
 def counting(search: Search) -> list[str]:
@@ -178,7 +184,7 @@ def check_status(search: Search) -> None:
         *filter(None, [count]),
     ]
     bases = [title for title in counts if headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING)]
-    if search.of(status).levels > 2 and headers.has(status, vocabulary.FAILING):
+    if search.of(status).levels > 2 and headers.has(status, vocabulary.FAILING - {"event"}):
         bases += [title for title in counts if title not in bases]
     if bases:
         pairs = [choice for base in bases[:MOST] for choice in _of_pair(search, base, status)]

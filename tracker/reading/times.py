@@ -3,7 +3,18 @@
 import numpy as np
 
 from tracker.arrays import Floats, Ints, Mask
-from tracker.reading import cause_statuses, dates, life, nevada, status_column, tallied, tallies, usgs
+from tracker.reading import (
+    cause_statuses,
+    dates,
+    headers,
+    life,
+    nevada,
+    status_column,
+    tallied,
+    tallies,
+    usgs,
+    vocabulary,
+)
 from tracker.reading.ambiguity import Choice
 from tracker.reading.found import Times, counts, ends, require_filled
 from tracker.reading.numbers import intervals, numbers
@@ -35,6 +46,7 @@ def _statuses(search: Search, shown: Ints) -> Ints:
     if "status" in roles:
         status = status_column.read(search)
         if (shown == Status.LEFT).any():
+            table.notes[:] = [each for each in table.notes if "right-censored" not in each]
             status = np.where((shown == Status.LEFT) & status_column.sideless(search, status), shown, status)
         agreed = ~marks | (status == shown) | ((shown == Status.INTERVAL) & (status == Status.FAILED))
         table.require(
@@ -112,7 +124,7 @@ def _by_statuses(search: Search, lower: Floats, upper: Floats) -> tuple[Floats, 
         if np.isfinite(upper).all():
             words = f"failures lie between {first} and {last}, and survivors were last seen at {last}"
             choices.append(Choice(words, naming(lower=first, time=last, upper=None)))
-        else:
+        elif not headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING):
             choices.append(Choice(f"the bounds are right, whatever {title} says", naming(status=NONE)))
         problem = f"{title} disagrees with the bounds, which must enclose the failure: a survivor has no upper bound."
         search.ask(problem, choices, int(agreed.argmin()))

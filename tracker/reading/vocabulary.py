@@ -21,6 +21,7 @@ TIME = WEAK_TIME | word_set(
     "durée, heures, tiempo, duración, horas, ciclos, vida, tempo, durata, tijd, levensduur, czas, время, "
     "наработка, 时间, 時間, 寿命"
 )
+LONE_TIME = word_set("survival, exit")  # as a whole title
 # Beside a word of time, these leave no doubt that it is the life.
 OF_LIFE = word_set(
     "failure, failures, fail, failed, survival, surv, event, death, breakdown, rupture, fracture, fatigue, "
@@ -127,7 +128,7 @@ GROUPS = word_set(
     "group, lot, batch, design, supplier, vendor, manufacturer, make, brand, model, version, revision, variant, "
     "site, plant, factory, location, region, country, city, station, line, shift, operator, technician, "
     "inspector, machine, rig, chamber, oven, fixture, position, side, customer, fleet, material, alloy, "
-    "coating, grade, product, treatment, trt, rx, arm, drug, sex, gender, race, species, strain, colour, color, "
+    "coating, grade, product, treatment, treat, trt, grp, rx, arm, drug, sex, gender, race, species, strain, colour, color, "
     "subset, wafer, bay, gruppe, charge, los, lieferant, werk, groupe, fournisseur, grupo, lote, proveedor"
 )
 TEMPERATURES = word_set(
@@ -135,7 +136,7 @@ TEMPERATURES = word_set(
 )
 STRESSES = TEMPERATURES | word_set(
     "stress, load, volts, voltage, volt, kv, current, amps, pressure, psi, ksi, mpa, humidity, rh, tension, "
-    "torque, force, speed, rpm, hz, power, dose, vibration, amplitude, spannung, druck, contrainte, carga"
+    "torque, force, speed, rpm, hz, power, dose, ph, percent, vibration, amplitude, spannung, druck, contrainte, carga"
 )
 TRAITS = WEIGHTS | word_set(
     "cost, price, mass, length, width, height, depth, diameter, thickness, area, volume, density, hardness, "
