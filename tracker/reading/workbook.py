@@ -56,10 +56,10 @@ def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> s
         return str(wanted) if wanted in titles else pick("sheet", str(wanted), titles)
     if len(titles) == 1:
         return titles[0]
-    heights = {
-        title: values.outline(title)[0] or book.survey(title, position).height
-        for position, title in enumerate(titles)
-    }
+    heights = {}
+    for position, title in enumerate(titles):
+        values.open(title)
+        heights[title] = values.outline()[0] or book.survey(title, position).height
     filled = [title for title in titles if heights[title]]
     if not filled:
         raise InputError(f"{name} is empty.")
@@ -76,8 +76,9 @@ def _sheet(content: bytes, name: str, wanted: str | int | None) -> tuple[str, Ro
     packer, kinds = Packer(), bytearray()
     with values_of(content, name) as values:
         title = _title(book, values, name, wanted)
+        values.open(title)
         survey = book.survey(title, values.titles.index(title))
-        height, width, merges = values.outline(title)
+        height, width, merges = values.outline()
         height, width = max(height, survey.height), max(width, survey.width)
         check_size(name, height, width)
         for texts, more_kinds in values.cells(title, height, width):

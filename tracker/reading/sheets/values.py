@@ -34,9 +34,12 @@ class Values:
         pickle.dump(request, self._requests)
         self._requests.flush()
 
-    def outline(self, title: str) -> tuple[int, int, list[Area]]:
-        """The sheet's height and width from A1, and its merged cells."""
+    def open(self, title: str) -> None:
+        """Begin to read a sheet. Other work can be done before `outline` waits for it."""
         self._send((title, None))
+
+    def outline(self) -> tuple[int, int, list[Area]]:
+        """The height and width from A1 of the sheet just opened, and its merged cells."""
         end, merges = pickle.load(self._answers)
         bottom, right = end or (-1, -1)
         return bottom + 1, right + 1, [Area(*first, *last) for first, last in merges or ()]
