@@ -48,9 +48,9 @@ def test_a_sample_unpacks_only_its_own_cells(monkeypatch):
     monkeypatch.setattr(
         packed.Cells, "at", lambda cells, places: unpacked.append(len(places)) or at(cells, places)
     )
-    part = found.having({"new": np.arange(1000)}).taking(np.array([900, 7, 7]), ["time", "new"])
+    part = found.taking(np.array([900, 7, 7]), ["time"])
     assert found.texts("time", 2) == ["0", "1"]
-    assert part.texts("time") == part.texts("new") == ["900", "7", "7"]
+    assert part.texts("time") == ["900", "7", "7"]
     assert list(part.taking(np.array([1])).lines) == [9]
     assert "status" in found.columns
     assert sum(unpacked) == 5

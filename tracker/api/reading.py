@@ -37,6 +37,7 @@ class ReadingOptions(TypedDict, total=False):
     ages: str | None
     failed: str | int | Sequence[str | int] | None
     statuses: Pairs
+    lines: str | None
     sheet: str | int | None
     encoding: str | None
     decimal: str | None

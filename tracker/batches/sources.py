@@ -19,7 +19,7 @@ from tracker.store.queries import observations
 # Other options for files pass unheeded beside stored data, as they always have.
 FOR_FILES = (
     *("entry_column", "truncation_column", "cause_column", "start_date_column", "end_date_column"),
-    *("as_of", "date_order", "layout", "ages", "statuses", "drop"),
+    *("as_of", "date_order", "layout", "ages", "statuses", "drop", "lines"),
 )
 
 

@@ -90,6 +90,7 @@ class Data(Section):
     statuses: Any = None  # as from Python
     drop: Several[str] = []
     group_by: str | None = None
+    lines: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None

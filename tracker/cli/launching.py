@@ -167,6 +167,10 @@ def reading(
     group_by: Annotated[
         str | None, _about_the_file("Take each value of this column apart.", "COLUMN")
     ] = None,
+    lines: Annotated[
+        str | None,
+        _about_the_file("Read only these lines, header included: 5-40, or 5- to the end.", "FIRST-LAST"),
+    ] = None,
     sheet: Annotated[str | None, _about_the_file("The workbook's sheet, by name or number.")] = None,
     encoding: Annotated[str | None, _about_the_file("The text's encoding, such as cp1252.")] = None,
     decimal: Annotated[str | None, _about_the_file("The decimal mark: point or comma.", "WORD")] = None,

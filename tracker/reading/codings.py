@@ -53,15 +53,18 @@ def _by_survival(search: Search, title: str, words: set[str]) -> list[str]:
     return sorted(sorted(words), key=rank, reverse=True)
 
 
-def _of_numbers(search: Search, words: set[str]) -> Iterator[Meanings]:
-    """Three or more codes: R's, one for survivors among causes, or SurPyval's."""
-    for known in (R_CODES, None, SURPYVAL):
-        if known is None:
-            ordered = sorted(words, key=lambda word: (len(word), word))
-            for survivor in (ordered[0], ordered[-1], *ordered[1:-1])[:3]:
-                yield dict.fromkeys(ordered, FAILED) | {survivor: RIGHT}
-        elif words <= known.keys() and ("lower" in search.roles or INTERVAL not in map(known.get, words)):
-            yield {word: known[word] for word in sorted(words)}
+def _of_numbers(search: Search, title: str, words: set[str]) -> list[Meanings]:
+    """Three or more codes: one for survivors among causes, R's, or SurPyval's."""
+    ordered, bounded = sorted(words, key=lambda word: (len(word), word)), "lower" in search.roles
+    survivors = (ordered[0], ordered[-1], ordered[1])
+    causes = [dict.fromkeys(ordered, FAILED) | {survivor: RIGHT} for survivor in survivors]
+    known = [
+        {word: codes[word] for word in ordered}
+        for codes in (R_CODES, SURPYVAL)
+        if words <= codes.keys() and (bounded or INTERVAL not in map(codes.get, words))
+    ]
+    sides = bounded or "-1" in words or headers.has(title, vocabulary.SURVIVING | {"event"})
+    return known + causes if sides else [causes[0], *known, *causes[1:]]
 
 
 def _of_marks(title: str, words: set[str]) -> Iterator[Meanings]:
@@ -84,7 +87,7 @@ def _ways(search: Search, title: str) -> Iterator[Meanings]:
     if column.blank.any() and not column.flags and (len(words) < 2 or not survivors):
         yield from _of_marks(title, set() if column.dates else words)
     elif sum(map(is_number, words)) > 2:
-        yield from _of_numbers(search, words)
+        yield from _of_numbers(search, title, words)
     elif len(words) == 1:
         yield from ({min(words): each} for each in (FAILED, RIGHT))
     elif not unknown and not column.flags:

@@ -101,6 +101,8 @@ class _Source(NamedTuple):
 
     def table(self, reading: Reading, covariates: Set[str]) -> Table:
         if self.origin == "Python":
+            if reading.lines is not None:
+                raise InputError("lines goes only with a file.")
             return from_arrays(self.content, self.name, reading.decimal)
         return _parse(self.content, self.name, reading, covariates)
 

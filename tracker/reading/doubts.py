@@ -90,6 +90,8 @@ def _of_status(search: Search) -> None:
         titles = []  # the bounds say themselves who survived
     if search.roles.keys() & {"cause", "end date"} or any(search.of(each).marked for each in search.times()):
         titles = list(filter(_is_titled_as_status, titles))
+    if len(counted) > 3 and any(search.of(title).flags for title in titles):
+        counted, tallied = [], []  # a table of covariates, among which many are whole numbers
     if not titles and not tallied:
         return
     sure = [each for each in titles if _is_titled_as_status(each) or headers.has(each, vocabulary.FAILING)]

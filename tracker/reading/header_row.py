@@ -141,10 +141,14 @@ def _check_titles(raw: RawRows, top: Sequence[Row], end: int, first: int) -> Non
         if stacked:
             raw.refuse(
                 end,
-                f"{shown(filled(top[end])[0])} could be a header or data. Begin any title with #.",
+                f"{shown(filled(top[end])[0])} could be a header or data. "
+                f"If it is the header, give --lines {raw.lines[end]}-.",
             )
         if re.fullmatch(r"[<>~]?[-+.,]?\d+[.,]?\d*\w?", cells[0].strip()) or _repeats(top[row], top[first:]):
-            raw.refuse(row, "this line could be a title or data. Correct it, or begin it with # to skip it.")
+            raw.refuse(
+                row,
+                f"this line could be a title or data. Correct it, or skip it with --lines {raw.lines[row] + 1}-.",
+            )
 
 
 def _header_above(raw: RawRows, top: Sequence[Row], first: int) -> int | None:
@@ -170,7 +174,10 @@ def _check_first_line(raw: RawRows, row: Row) -> None:
     lines = raw.lines[:3]
     alone = len(filled(row)) == 1 and len(lines) == 3 and lines[0] + 2 < lines[1] + 1 == lines[2]
     if alone and not any(cell.rstrip().endswith("+") for cell in row):
-        raw.refuse(0, "this line could be a title or data. Begin it with #, or remove the gap below it.")
+        raw.refuse(
+            0,
+            f"this line could be a title or data. Skip it with --lines {lines[1]}-, or remove the gap below it.",
+        )
 
 
 def take_header(raw: RawRows) -> tuple[Row, int | None]:

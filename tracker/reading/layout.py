@@ -122,7 +122,9 @@ def _require_no_zero(search: Search, found: Times, needs: Sequence[Needs]) -> No
     positive = next((each for each in needs if each.above == 0), None)
     if positive is None or not (zero := (found.upper == 0) & (found.count > 0)).any():
         return
-    words = "those zeros are no lives, as a calm is no wind speed (leaving out real early failures flatters a fit)"
+    words = "the zeros are no values of this kind, as a calm is no wind speed"
+    if any(map(headers.names_time, search.times())) or "start date" in search.roles:
+        words = "those units never worked, and the fit is to be of the units that did"
     choices = [Choice(words, {"drop": ["zero"]})]
     problem = f"time is 0, but {positive.label} times must be positive."
     if "start date" in search.roles:

@@ -10,6 +10,7 @@ from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import shown
 from tracker.reading.search import Search, naming
 from tracker.reading.table import listed
+from tracker.reading.truncation import SLIPS
 
 MOST = 6  # columns that are offered as the life
 SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?\d", re.IGNORECASE)
@@ -119,8 +120,6 @@ def _likeness(search: Search, title: str) -> tuple[int, int]:
         headers.names_time(title),
     ]
     rank = len(titled) - titled.index(True) if any(titled) else 0
-    if "entry" in search.roles and (search.of(search.roles["entry"]).values > column.values).mean() > 0.1:
-        rank -= 2  # it may be the time watched, and not the age
     return rank - 2 * headers.names_start(title), column.levels + (not column.whole)
 
 
@@ -202,6 +201,11 @@ def _time(search: Search) -> None:
             f"none of {listed(search.table.columns)} seems to hold times. Name that column with --column."
         )
         search.ask(problem, list(map(_alone, others[:MOST])))
+    if entry := search.roles.get("entry"):  # a column that it exceeds is the time watched, and not the age
+        later = [
+            each for each in candidates if (search.of(entry).values > search.of(each).values).mean() <= SLIPS
+        ]
+        candidates = later if any(map(headers.names_time, later)) else candidates
     best, *others = candidates
     if _rivals(search, best, others):
         sure = headers.names_life(best)

@@ -1,5 +1,6 @@
 """What the user can say about a file when it does not speak for itself."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -76,6 +77,7 @@ class Reading:
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
+    lines: str | None = None  # FIRST-LAST, which hold the table and its header
     layout: str | None = None
     entry_column: str | None = None  # of the ages from which units were watched
     column: str | None = None  # of times or values
@@ -140,6 +142,18 @@ class Reading:
     def columns(self) -> dict[str, str]:
         """The options that name a column and were given, by the column's role."""
         return {role: given for role, name in NAMING.items() if (given := getattr(self, name)) is not None}
+
+    @property
+    def span(self) -> slice:
+        """The lines to read, counted from 0."""
+        if self.lines is None:
+            return slice(0, None)
+        found = re.fullmatch(r"([1-9]\d{0,8})(?:-([1-9]\d{0,8})?)?", str(self.lines).strip())
+        if not found or int(found[2] or found[1]) < int(found[1]):
+            raise InputError(
+                f"--lines takes FIRST-LAST, such as 5-40, or 5- for all from there. Not {self.lines!r}."
+            )
+        return slice(int(found[1]) - 1, int(found[2]) if found[2] else None)
 
     @property
     def meanings(self) -> dict[str, str]:

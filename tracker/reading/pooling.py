@@ -48,7 +48,12 @@ def _sentence(search: Search, title: str) -> str | None:
     column, rows = search.of(title), len(search.sample.lines)
     if headers.key(title) in vocabulary.CAUSE:
         return over_causes(title, causes) if len(causes := _causes(column)) > 1 else None
-    if column.levels < 2 or column.dates or headers.has(title, vocabulary.REMARKS):
+    if (
+        column.levels < 2
+        or column.dates
+        or (search.labels_rows(title) and not headers.has(title, vocabulary.GROUPS))
+        or headers.has(title, vocabulary.REMARKS)
+    ):
         return None
     stress = headers.has(title, vocabulary.STRESSES | {"covariate"}) or temperatures.stated(title)
     if stress and column.numeric:

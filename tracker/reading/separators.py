@@ -12,6 +12,7 @@ from tracker.reading.options import Reading
 from tracker.reading.packed import Row
 from tracker.reading.raw_rows import COMMENT, TOP
 from tracker.reading.tabulation import AS_LIST
+from tracker.reading.vocabulary import STATUS
 
 _PAIR = r"[\[(][-+\d.]+, ?[-+\w.]+[\])]"  # bounds, as in [3, 5]
 _UNIT = r"\([^()]{0,40}\)|\[[^][]{0,40}\]"
@@ -56,6 +57,7 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
     with_unit = len(header) == 2 and headers.is_unit(header[1]) and header[1].strip().lower() != "n"
     if with_unit and (not header[0].strip() or headers.names_label(header[0])):
         return False  # row names have no unit
+    with_unit = with_unit and headers.key(header[0]) not in STATUS  # nor has a status
     if len(header) > 1 and not with_unit and (separator == "," or all(map(headers.is_known, header))):
         return False
     if reading.decimal:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
-from tracker.reading.cells import Stored, Unusable, is_number
+from tracker.reading.cells import Stored
 from tracker.reading.packed import Column, Columns, PackedColumn
 
 __all__ = ["Column", "Table", "as_lines", "listed", "titles"]
@@ -45,10 +45,6 @@ class Table:
     def _sources(self) -> Mapping[str, Column | PackedColumn]:
         return self.columns.sources if isinstance(self.columns, Columns) else self.columns
 
-    def having(self, columns: Mapping[str, Column]) -> "Table":
-        """With these columns too, or in place of those of the same title. The others stay packed."""
-        return replace(self, columns=Columns({**self._sources, **columns}))
-
     def texts(self, title: str, most: int | None = None) -> list[str]:
         if most is not None and isinstance(source := self._sources[title], PackedColumn):
             return source.unpacked(most)
@@ -75,12 +71,6 @@ class Table:
             return replace(self, columns=Columns(sources))
         columns = Columns({title: _taken(source, rows) for title, source in sources.items()})
         return replace(self, columns=columns, lines=as_lines(np.asarray(self.lines)[rows]))
-
-    def has_numbers(self, title: str) -> bool:
-        """Judged leniently, so that a column with a slip in it is refused and not passed over."""
-        return any(
-            is_number(cell) or (cell and isinstance(cell, Unusable)) for cell in self.texts(title, 500)
-        )
 
 
 def _taken(source: Column | PackedColumn, rows: Ints) -> Column | PackedColumn:

@@ -75,9 +75,11 @@ def _as_list(raw: RawRows) -> None:
 
 
 def _check_widths(raw: RawRows, header: Row) -> Row:
-    """The header, with a blank for the row names that R writes without a title."""
+    """The header, with a blank for the row names that R and pandas write without a title."""
     rows, top, width = raw.rows, raw.top(), len(header)
-    numbered = len(rows) > 1 and all(row[0] == str(n) for n, row in enumerate(top, 1))
+    numbered = len(rows) > 1 and any(
+        all(row[0] == str(n) for n, row in enumerate(top, first)) for first in (0, 1)
+    )
     if header and numbered and all(len(row) == width + 1 and row[-1].strip() for row in top):
         header, width = ("", *header), width + 1
     width = width or int(rows.widths[0])
@@ -97,6 +99,10 @@ def _check_widths(raw: RawRows, header: Row) -> Row:
 def to_table(raw: RawRows, reading: Reading) -> Table:
     if raw.rows.widths.max(initial=0) > limits.ROWS:  # typed values may well outnumber COLUMNS
         raise InputError(f"{raw.name} has more than {limits.ROWS:,} rows' worth of values on one line.")
+    if reading.lines is not None:
+        span = reading.span
+        raw.keep(np.flatnonzero((raw.lines > span.start) & (raw.lines <= (span.stop or np.inf))))
+        raw.notes.append(f"only {raw.line_word}s {span.start + 1} to {span.stop or 'the end'} are read")
     _drop_empty_rows(raw)
     _drop_comments(raw)
     header, header_line = take_chart_header(raw) if reading.layout == "nevada" else take_header(raw)

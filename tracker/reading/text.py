@@ -10,7 +10,8 @@ import numpy as np
 
 from tracker import limits
 from tracker.errors import InputError
-from tracker.reading import aligned
+from tracker.reading import aligned, preambles
+from tracker.reading.ambiguity import Question
 from tracker.reading.cells import is_number
 from tracker.reading.decoding import Text, decode, decode_data
 from tracker.reading.options import Reading
@@ -26,11 +27,22 @@ DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own
 Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
 
 
-def _first_lines(text: Text) -> list[str]:
-    lines: list[str] = []
+def _blocks(text: Text, span: slice) -> Iterator[str]:
+    """Those of the text, with every line outside the span made empty, so that the others keep their numbers."""
+    before = 0
     for block in text.blocks():
-        lines += [line[:20_000] for line in block.split("\n", 10 * TOP)[: 10 * TOP - len(lines)]]
-        if len(lines) == 10 * TOP or sum(map(len, lines)) > 500_000:
+        if span != slice(0, None):
+            lines = enumerate(block.split("\n"), before)
+            block = "\n".join(line * (span.start <= at < (span.stop or at + 1)) for at, line in lines)
+            before += block.count("\n") + 1
+        yield block
+
+
+def _first_lines(blocks: Iterable[str], most: int) -> list[str]:
+    lines: list[str] = []
+    for block in blocks:
+        lines += [line[:20_000] for line in block.split("\n", most)[: most - len(lines)]]
+        if len(lines) == most or sum(map(len, lines)) > 500_000:
             break
     return lines
 
@@ -64,8 +76,8 @@ def _least_cells(text: Text, separator: str) -> int:
     return cells
 
 
-def _spaced(text: Text) -> Numbered:
-    lines = chain.from_iterable(block.split("\n") for block in text.blocks())
+def _spaced(blocks: Iterable[str]) -> Numbered:
+    lines = chain.from_iterable(block.split("\n") for block in blocks)
     return enumerate(map(aligned.at_spaces, lines), 1)
 
 
@@ -115,28 +127,40 @@ def _packed(rows: Numbered, heading: Mapping[int, Row], name: str) -> tuple[Rows
     return Rows(packer.cells(), sizes.cumsum(dtype=np.int32) - sizes, sizes), np.asarray(lines)
 
 
-def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
-    """`covariates` are the titles, in lower case, of columns that are known to be wanted."""
-    text, notes = decode_data(content, name, reading.encoding)
-    _check_lines(text, name)
-    top = _first_lines(text)
-    heading: dict[int, Row] = {}
+def _split(text: Text, top: list[str], name: str, reading: Reading, covariates: Set[str]) -> RawRows:
+    heading, blocks = preambles.arff_heading(top), _blocks(text, reading.span)
     separator: str | None
-    if declared := DECLARED.fullmatch(top[0] if top else ""):
+    if heading:
+        separator = ","
+    elif declared := DECLARED.fullmatch(top[0] if top else ""):
         separator, heading = declared[1], {0: ()}
     elif aligned.printed_header(top) is not None:
         separator = " "
     else:
         separator = separator_of(top, name, reading, covariates)
-    lined_up = separator == " " or (separator == "\t" and aligned.tabs_only_align(top))
+    lined_up, notes = separator == " " or (separator == "\t" and aligned.tabs_only_align(top)), []
     if separator == " ":
-        rows, heading = _spaced(text), aligned.spaced_heading(top)
+        rows, heading = _spaced(blocks), aligned.spaced_heading(top)
     elif lined_up:
-        rows = _delimited((re.sub(r"\t[\t ]+", "\t", block) for block in text.blocks()), separator, name)
+        rows = _delimited((re.sub(r"\t[\t ]+", "\t", block) for block in blocks), separator, name)
         notes.append("runs of tabs only align the columns")
     else:
         _check_cells(_least_cells(text, separator or END), name)
-        rows = _delimited(text.blocks(), separator, name)
+        rows = _delimited(blocks, separator, name)
         heading |= aligned.heading_above_tabs(top) if separator == "\t" else {}
-    raw = RawRows(name, *_packed(rows, heading, name), separator, notes=notes, aligned=lined_up)
-    return to_table(raw, reading)
+    return RawRows(name, *_packed(rows, heading, name), separator, notes=notes, aligned=lined_up)
+
+
+def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
+    """`covariates` are the titles, in lower case, of columns that are known to be wanted."""
+    text, notes = decode_data(content, name, reading.encoding)
+    _check_lines(text, name)
+    top = _first_lines(_blocks(text, reading.span), reading.span.start + 10 * TOP)
+    try:
+        raw = _split(text, top, name, reading, covariates)
+        raw.notes[:0] = notes
+        return to_table(raw, reading)
+    except InputError as error:
+        if reading.lines is not None or not (choices := preambles.choices(top)):
+            raise
+        raise Question(str(error), [*choices, *getattr(error, "choices", ())]) from None

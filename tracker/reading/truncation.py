@@ -15,6 +15,7 @@ MEANINGS = {
     "entry": "each unit was watched only from the age in {} (left truncation)",
     "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
 }
+SLIPS = 0.1  # the share of impossible rows, up to which they are at fault and not the column
 SURELY_NUMBERING = 8  # rows: no ages run 1, 2, 3 for so long
 DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d+:\d\d.*|(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 NEARLY_A_NUMBER = re.compile(r"[<>~≈]?=?\s*\d[\d.,]*\s*(\w*)\.?")

@@ -128,8 +128,9 @@ GROUPS = word_set(
     "group, lot, batch, design, supplier, vendor, manufacturer, make, brand, model, version, revision, variant, "
     "site, plant, factory, location, region, country, city, station, line, shift, operator, technician, "
     "inspector, machine, rig, chamber, oven, fixture, position, side, customer, fleet, material, alloy, "
-    "coating, grade, product, treatment, treat, trt, grp, rx, arm, drug, sex, gender, race, species, strain, colour, color, "
-    "subset, wafer, bay, gruppe, charge, los, lieferant, werk, groupe, fournisseur, grupo, lote, proveedor"
+    "coating, grade, product, treatment, treat, trt, grp, rx, arm, drug, sex, gender, race, species, "
+    "strain, colour, color, subset, stratum, wafer, bay, "
+    "gruppe, charge, los, lieferant, werk, groupe, fournisseur, grupo, lote, proveedor"
 )
 TEMPERATURES = word_set(
     "temp, temperature, celsius, kelvin, degc, degrees, ambient, temperatur, température, temperatura"

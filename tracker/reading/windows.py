@@ -9,7 +9,7 @@ from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.found import Times
 from tracker.reading.numbers import numbers
 from tracker.reading.search import Search, naming, ruling_out
-from tracker.reading.truncation import SIDES, as_side
+from tracker.reading.truncation import SIDES, SLIPS, as_side
 
 OPEN = {"entry": -np.inf, "truncated_at": np.inf}
 
@@ -64,7 +64,7 @@ def _require_possible(search: Search, side: str, ages: Floats, units: Times) -> 
             f"{title} blank if the unit is not truncated."
         )
     (other,) = set(SIDES) - {side}
-    choices = _if_no_truncation(search, side)
+    choices = _if_no_truncation(search, side) if (~good).mean() > SLIPS else []
     if other not in search.roles and _possible(other, _ages(search, title, other, units), units).all():
         words, options = as_side(other, title)
         choices.insert(0, Choice(words, {**naming(**{side: None}), **options}))

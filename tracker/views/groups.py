@@ -73,7 +73,8 @@ def conclusion(test: GroupTest) -> str:
         if test["resamples"]
         else chi
     )
-    return f"{finding}: the likelihood ratio is {test['statistic']:.4g} with {test['df']} more parameters, and p is {p}."
+    more = words.counted(test["df"] or 0, "more parameter")
+    return f"{finding}: the likelihood ratio is {test['statistic']:.4g} with {more}, and p is {p}."
 
 
 def doubts(fits: Sequence[GroupFit]) -> list[str]:
