@@ -56,10 +56,11 @@ def test_the_command_reference_is_current():
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", ROOT / "docs" / "walkthrough.md"], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
 )
 def test_the_output_shown_is_real(page, cli):
-    Path("pumps.txt").write_text("".join(blocks(page, "text")))
+    for name, content in zip(re.findall(r"as `(\S+)`:", page.read_text()), blocks(page, "text"), strict=True):
+        Path(name).write_text(content)
     assert list(sessions(page))
     for command, shown in sessions(page):
         assert not differences(cli.text(*command), shown), command

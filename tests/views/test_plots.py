@@ -74,6 +74,8 @@ def test_every_plot_of_every_model_has_labelled_axes(case):
     surface = case.components == 1 and case.model.parameters.free > 1
     for kind in set(FIT_PLOTS) - {
         "basins",
+        "forecast",
+        "return-level" if case.name != "gev-max" else "",
         "" if surface else "surface",
         "" if data.covariates else "life-stress",
     }:

@@ -16,6 +16,7 @@ from tracker.inference.bounds import Answer, Request
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.fleet import Failing, Fleet, failing
 from tracker.inference.landscape import Peak
+from tracker.inference.wald import Wald
 
 MULTIPLES = (0.3, 0.65, 1.0, 1.4, 2.0)  # of the critical value, at which the expected count is bounded
 LEAST_Z = 1.6  # of those bounds, so that a low level still sees the tails
@@ -89,12 +90,16 @@ def counts(
         if answer.conditional or fitted.landscape is None or request.method == "wald"
         else fitted.landscape.top
     )
-    z = both.z * np.r_[-np.array(MULTIPLES), 0, MULTIPLES]
+    below, above = np.split(np.arange(2 * len(MULTIPLES)), 2)
+    z = both.z * np.r_[-np.array(MULTIPLES[::-1]), 0, MULTIPLES]
     made = []
     for target, row in zip(wanted, found, strict=True):
-        values = np.insert(row, len(MULTIPLES), target.value(top.model, top.params[None])[0])
-        count = _count(fleet, target, peak, np.sort(z), values[np.argsort(z)], request)
-        made.append(count)
+        values = np.r_[row[below[::-1]], target.value(top.model, top.params[None]), row[above]]
+        # A later period's count has a ceiling, since units may fail before it. No walk can pass that.
+        if target.start and root is not None and (lost := np.isnan(values) & (z > 0)).any():
+            wald = Wald(peak, fitted.data)
+            values[lost] = [wald.bound(target, each) for each in z[lost]]
+        made.append(_count(fleet, target, peak, z, values, request))
     if root is None and not bounds.at_corner(fitted):
         free = np.isnan(bounds.estimates(peak, fitted.data, wanted, off_a_root=True))
         made = [

@@ -172,6 +172,6 @@ def ages(search: Search) -> tuple[Floats, Floats]:
     running = ~(end < as_of + (1 if order and as_of % 1 == 0 else 1e-9))  # a date takes in its whole day
     table.note(f"units with no end were running on {spelled(as_of)}")
     if later := int((running & ~np.isnan(end)).sum()):
-        table.note(f"so were those of the {later:,} rows that end after it")
+        table.note(f"so were those that end later, on {later:,} of the rows")
     age = np.where(running, as_of, end) - start
     return age, np.where(running, np.inf, age)

@@ -172,7 +172,7 @@ def _as_earlier_age(search: Search, title: str, time: str) -> Doubt | None:
     choices = [] if headers.encloses(title) else [as_side("entry", title)]
     choices = choices * search.is_open("entry")
     if "time" in search.roles and "inspected" not in search.roles and not tallies.in_use(search):
-        statused = search.roles.keys() & {"status", "cause"}
+        statused = search.roles.keys() & {"status", "cause"} and not ages.blank.any()
         words = f"each failure lies between {title} and {time}"
         bounded = Choice(words, naming(lower=title, time=time)) if statused else life.enclosed(title, time)
         choices.insert(len(choices) * (not ages.blank.any()), bounded)

@@ -1,5 +1,6 @@
 """The search for the column in each role: what is settled so far and why, and what is still free."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -109,7 +110,7 @@ class Search:
         return role not in self.roles and role not in self.told
 
     def labels_rows(self, title: str) -> bool:
-        untitled = title == "column 1" and self.table.header_line is not None
+        untitled = re.fullmatch(r"column \d+", title) is not None and self.table.header_line is not None
         return headers.names_label(title) or (untitled and self.of(title).counts_rows)
 
     def measures(self) -> list[str]:

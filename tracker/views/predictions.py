@@ -102,7 +102,9 @@ def _terms(rows: Sequence[Prediction]) -> list[str]:
     """What the figures are in, and what their names mean."""
     first, said = rows[0], []
     if first["quantity"] and first["parameter"] is None and first["quantity"].lower() != "time":
-        said.append(f"The figures are of {first['quantity']}.")
+        said.append(
+            f"{'Values' if words.of_maxima(first['model']) else 'Ages'} are in the unit of {first['quantity']}."
+        )
     if any(row["return_period"] for row in rows):
         said.append(
             "An N-block level is exceeded once in N of the data's blocks, on average: years, for annual maxima."
