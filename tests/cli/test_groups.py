@@ -102,3 +102,21 @@ def test_select_ranks_within_each_group_and_a_spec_makes_a_fit_of_each(cli):
 def test_refusals(content, column, said, cli):
     Path("data.csv").write_text(content)
     assert said in cli.refused("fit", "data.csv", "--group-by", column)
+
+
+def test_groups_with_causes():
+    rng = np.random.default_rng(3)
+    data = {
+        "time": rng.exponential(50, 400),
+        "cause": rng.choice(["seal", "rod"], 400),
+        "lot": ["A", "B"] * 200,
+    }
+    test = tracker.fit(data, model="competing(exponential)", group_by="lot", seed=1)[0]["group_test"]
+    frame = pd.DataFrame(data)
+
+    def top(part):
+        return sum(n * np.log(n / part.time.sum()) for n in part.cause.value_counts())
+
+    assert (test["statistic"], test["df"]) == pytest.approx(
+        (2 * (sum(top(part) for _, part in frame.groupby("lot")) - top(frame)), 2)
+    )

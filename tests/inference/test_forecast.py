@@ -119,3 +119,23 @@ def test_refusals(asked, message):
     tracker.fit([3.1, 4.6, 5.6, 6.8])
     with pytest.raises(InputError, match=message):
         tracker.forecast(1, **asked)
+
+
+def test_many_ages_with_large_cohorts_among_them():
+    ages = np.r_[1000, 1300, 1600, 1900, np.arange(1, 199), 200, 2000]
+    data = {"time": ages, "failed": np.arange(204) < 4, "count": np.r_[[20] * 4, [1] * 198, 5000, 500]}
+    tracker.fit(data)
+    (row,) = tracker.forecast(1, horizon=200, method="profile")
+    plugged = stats.poisson(row["expected"]).ppf([0.05, 0.95])
+    assert 0.7 * plugged[0] < row["lower"] < plugged[0] < plugged[1] < row["upper"] < 1.3 * plugged[1]
+
+
+def test_shipments_that_cannot_fail_yet_change_nothing():
+    data = made_up.censored(500 + 300 * np.random.default_rng(1).weibull(2, 30), 850)
+    tracker.fit(data, fix={"location": 500})
+    alone, more = (
+        tracker.forecast(1, horizon=300, period=300, shipments=n, method="profile")[0] for n in (0, 100)
+    )
+    assert [more[key] for key in ("expected", "lower", "upper")] == pytest.approx(
+        [alone[key] for key in ("expected", "lower", "upper")]
+    )

@@ -8,7 +8,7 @@ from scipy import stats
 
 import tracker
 from tests.cli import made_up
-from tests.support import PUMPS, answer, field
+from tests.support import PUMPS, answer, field, hard
 from tracker import InputError
 
 
@@ -117,3 +117,32 @@ def test_refusals(asked, message):
     tracker.fit([3.1, 4.6, 5.6, 6.8])
     with pytest.raises(InputError, match=message):
         tracker.predict(1, **asked)
+
+
+def test_an_infinite_mean_has_the_lower_bound_that_the_data_give():
+    values = np.array([5, 20, 45, 80, 130, 260, 700, 2500.0])
+    top = tracker.fit(values, model="loglogistic")["loglik"]
+    (row,) = tracker.predict(1, mean=True, method="profile")
+    shapes = np.linspace(1.01, 4, 3000)[:, None]
+    scales = row["lower"] * np.sinc(1 / shapes)
+    best = stats.fisk(shapes, scale=scales).logpdf(values).sum(axis=1).max()
+    assert 2 * (top - best) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.01)
+    assert row["missing"] == {"estimate": "never", "upper": "none"}
+
+
+def test_surviving_an_age_before_any_failure_changes_no_bound_at_the_corner():
+    tracker.fit(hard("corner"), model="weibull3", seed=1)
+    age = 0.9 * tracker.History().dataset(1)["observations"][0]["lower"]
+    new, old = (
+        tracker.predict(1, times=age, given=given, method="profile")[0]["lower"] for given in (None, 0)
+    )
+    assert old == pytest.approx(new, abs=1e-4)
+    assert old < 1
+    assert tracker.plot(1, "hazard").axes[0].lines
+
+
+def test_the_periods_of_excesses_are_not_called_years(cli):
+    tracker.fit(
+        stats.genpareto(0.1, scale=5).rvs(40, random_state=1), model="gen-pareto", fix={"location": 0}
+    )
+    assert "100-excess level" in cli.text("predict", 1, "--method", "wald")

@@ -26,7 +26,8 @@ KNOWN = [
 
 def mean_of(name, params, scope=None):
     model = make_model(name)
-    return mean((scope or Scope()).curves(model.solved), model.inward(np.array([params], dtype=float)))[0]
+    found = mean((scope or Scope()).curves(model.solved), model.inward(np.array([params], dtype=float)))
+    return found.endless[0] * np.inf if found.endless[0] else found.finite[0]
 
 
 @pytest.mark.parametrize(("name", "params", "law"), KNOWN)
@@ -67,7 +68,7 @@ def test_random_mixtures_and_competing_risks():
     shapes, scales = np.exp(rng.uniform(-0.9, 3.5, (2, 150))), np.exp(rng.uniform(0, 9, (2, 150)))
     weight, alone = rng.uniform(0.01, 0.99, 150), scales * special.gamma(1 + 1 / shapes)
     mixed = np.column_stack([shapes[0], scales[0], weight, shapes[1], scales[1], 1 - weight])
-    found = mean(make_model("mixture(weibull, weibull)").curves, mixed)
+    found = mean(make_model("mixture(weibull, weibull)").curves, mixed).finite
     assert found == pytest.approx(weight * alone[0] + (1 - weight) * alone[1], rel=1e-4)
 
     curves, risks = (
@@ -77,5 +78,5 @@ def test_random_mixtures_and_competing_risks():
     y = np.linspace(-25, 22, 40_000)[:, None]
     with np.errstate(over="ignore"):
         area = np.exp(y - sum(np.exp(shapes[k] * (y - np.log(scales[k]))) for k in (0, 1)))
-    assert mean(curves, risks) == pytest.approx(np.trapezoid(area, y, axis=0), rel=1e-4)
-    assert mean(curves.of_causes([1]), risks) == pytest.approx(alone[1], rel=1e-5)
+    assert mean(curves, risks).finite == pytest.approx(np.trapezoid(area, y, axis=0), rel=1e-4)
+    assert mean(curves.of_causes([1]), risks).finite == pytest.approx(alone[1], rel=1e-5)

@@ -61,8 +61,10 @@ class Outlook:
         return cls([*ends, last], shipped * count if len(shipped) == 1 else shipped, at)
 
     def fleet(self, fitted: Fitted) -> Fleet:
-        fleet = Fleet.of(fitted.data)
+        fleet = Fleet.of(fitted.data, fitted.model.needs.above)
         if any(self.shipments):
+            if fitted.model.needs.covariate and not self.at:
+                raise InputError("Give the condition of the new units: --at covariate=VALUE.")
             use = as_covariates(in_use(fitted.model, None, self.at))
             fleet = fleet.with_shipments(np.array(self.ends[:-1]), np.array(self.shipments, dtype=float), use)
         elif self.at:
@@ -81,6 +83,8 @@ def _rows(
     fleet = outlook.fleet(fitted)
     wanted = dict.fromkeys([*periods, *((0.0, end) for _, end in periods)])
     spans = [span for span in wanted if fleet.in_service(span[1]).any()]
+    if not spans:
+        raise InputError(f"No unit can fail so soon, since life is fixed to be above {fleet.floor:g}.")
     if who.role == NO_FAILURES:
         counts, answer = counting.without_failures(fitted, fleet, spans, request)
     else:
@@ -105,7 +109,7 @@ def _rows(
                 "end": end,
                 "expected": finite(own.expected),
                 "lower": own.lower,
-                "upper": own.upper,
+                "upper": min((each for each in (own.upper, total.upper) if each is not None), default=None),
                 "total_expected": finite(total.expected),
                 "total_lower": total.lower,
                 "total_upper": total.upper,

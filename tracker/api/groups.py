@@ -52,7 +52,8 @@ def loaded(db: Target, found: Sequence[Fit], own: OwnModels) -> dict[int, Stored
 def _together(groups: Sequence[Stored], own: OwnModels) -> Fitted:
     """The same fit of all their units. It is made for the test alone, and is not stored."""
     data, job = Observations.joined([each.fitted.data for each in groups]), groups[0].job
-    plan = replace(job.plan, causes=(), factors=()).for_data(data, own).checked(own)
+    components = 1 if job.plan.causes else job.plan.components  # the data give those
+    plan = replace(job.plan, components=components, causes=(), factors=()).for_data(data, own).checked(own)
     problem = plan.problem(data, job.seed, len(groups), own)
     findings = search(problem.model, problem.data, problem.options, problem.seed)
     return assess(problem.model, problem.data, findings, problem.options, problem.seed, run_here).fitted
@@ -75,6 +76,8 @@ def _untested(why: str) -> GroupTest:
 def _test(groups: Sequence[Stored], own: OwnModels, spread: Spread) -> GroupTest:
     if len(groups) < 2:
         return _untested("there is only one")
+    if len({each.fitted.model.causes for each in groups}) > 1:
+        return _untested("they have different causes of failure")
     try:
         seed = np.random.SeedSequence(groups[0].job.seed)
         found = homogeneity.compare(_together(groups, own), [each.fitted for each in groups], seed, spread)

@@ -175,8 +175,8 @@ class Question:
 
 def _require_survivable(model: Model, point: Floats, at: Covariates, age: float) -> None:
     curves = model.curves.given(at)
-    if (floor := curves.floor(point)) is not None and age < floor:
-        raise InputError(f"--given is {age:g}, but no unit is younger than {floor:g}.")
+    if (floor := curves.floor(point)) is not None and age < min(floor, 0.0):
+        raise InputError(f"--given is {age:g}, but no unit is younger than {min(floor, 0.0):g}.")
     if curves.log_hazard(point[None], np.array([age]))[0, 0] > np.log(SPENT):
         raise InputError(f"By this fit, no unit survives to {age:g}. Check the unit of --given.")
 

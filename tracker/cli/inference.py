@@ -9,6 +9,8 @@ import tracker
 from tracker.cli.launching import Resamples, Seed, running, takes, working
 from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel, Period, Shipments
 from tracker.cli.output import emit_list, emit_rows
+from tracker.fitting.figures import RETURN_PERIODS
+from tracker.models.catalog import of_maxima
 from tracker.views import forecasts, observations, predictions, tests
 
 app = Typer()
@@ -119,6 +121,9 @@ def predict(
             observations.memberships,
         )
         return
+    unasked = output is Format.TABLE and not (quantiles or times or mean or return_periods or parameters)
+    if unasked and given is None and of_maxima(tracker.History(options["db"]).show(fit)["model"]):
+        return_periods = list(RETURN_PERIODS)  # only programs expect B-lives of maxima
     options |= {
         "quantiles": quantiles or (),
         "times": times or (),
@@ -134,8 +139,6 @@ def predict(
     options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
     with working() as progress:
         rows = tracker.predict(fit, progress=progress, **options)
-    if output is Format.TABLE and not (quantiles or times or mean or return_periods):
-        rows = [row for row in rows if row["return_period"]] or rows  # maxima have B-lives only for programs
     emit_rows(lambda _: rows, limit, output, predictions.predictions)
 
 

@@ -108,7 +108,7 @@ def _at_tops(
     landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
     survey = Survey(landscape, samples, rng)
-    return np.column_stack([survey.at_tops(target.value) for target in targets])
+    return np.column_stack([survey.at_tops(target.exact) for target in targets])
 
 
 def _percentile(values: Floats, centre: float, z: float) -> float:
@@ -192,7 +192,7 @@ class _Bounding:
             self.answer.notes.append(
                 f"Bootstrap bounds are too narrow here: {why}. Prefer --method calibrated."
             )
-        centres = [each.value(self.peak.model, self.peak.params[None])[0] for each in targets]
+        centres = [each.exact(self.peak.model, self.peak.params[None])[0] for each in targets]
         return np.array(
             [
                 [_percentile(column, centre, z) for z in self._signed]
@@ -261,7 +261,7 @@ def peak_of(fitted: Fitted, root: int | None, own: bool = False) -> Peak:
 
 def estimates(peak: Peak, data: Observations, targets: Sequence[Target], off_a_root: bool) -> list[float]:
     """NaN for each that a point off a root leaves free."""
-    values = np.array([target.value(peak.model, peak.params[None])[0] for target in targets])
+    values = np.array([target.exact(peak.model, peak.params[None])[0] for target in targets])
     if off_a_root:
         values[~determined(peak, data, targets)] = np.nan
     return [target.natural(value) for target, value in zip(targets, values, strict=True)]

@@ -15,37 +15,41 @@ from tracker.models.model import Model
 from tracker.models.scope import Scope
 
 AGES = 100  # distinct ones, beyond which bounds take neighbouring ages together
+RATIO = 0.1  # in logs, of ages that are taken together
 
 
 @dataclass(frozen=True)
 class Fleet:
-    age: Floats  # now; a unit that is yet to be shipped has one below its model's origin
+    age: Floats  # now; a unit that is yet to be shipped has one below 0
     count: Floats
     new: Floats  # whether each is yet to be shipped, and so has survived nothing
     at: Covariates
+    floor: float  # the age before which no unit fails
 
     @classmethod
-    def of(cls, data: Observations) -> Self:
+    def of(cls, data: Observations, floor: float | None) -> Self:
         running = data.rows(data.kinds["right"])
-        return cls(running.lower, running.count.astype(float), np.zeros(len(running)), running.covariates)
+        count, least = running.count.astype(float), -np.inf if floor is None else floor
+        return cls(running.lower, count, 0 * count, running.covariates, least)
 
     def with_shipments(self, when: Floats, count: Floats, at: Covariates) -> Self:
         """`when` is how long from now each goes into service."""
         columns = {
             name: np.r_[column, at[name].repeat(len(when))] for name, column in self.at.items() if name in at
         }
-        return type(self)(
-            np.r_[self.age, -when], np.r_[self.count, count], np.r_[self.new, 1 + 0 * when], columns
-        )
+        age, new = np.r_[self.age, -when], np.r_[self.new, np.ones(len(when))]
+        return replace(self, age=age, count=np.r_[self.count, count], new=new, at=columns)
 
     def coarse(self) -> Self:
-        """Nearly the same fleet, in fewer rows."""
+        """Nearly the same fleet in fewer rows, each of ages that are close both in difference and in ratio."""
         old = self.new == 0
         if self.at or old.sum() <= AGES:
             return self
-        rank = np.argsort(np.argsort(self.age[old])) * AGES // old.sum()
-        count = np.bincount(rank, self.count[old])
-        age = np.bincount(rank, (self.count * self.age)[old]) / count
+        ages = self.age[old]
+        cells = np.floor([AGES * ages / np.ptp(ages), np.log(np.abs(ages) + 1e-3 * np.ptp(ages)) / RATIO])
+        cell = np.unique(cells, axis=1, return_inverse=True)[1].ravel()
+        count = np.bincount(cell, self.count[old])
+        age = np.bincount(cell, self.count[old] * ages) / count
         return replace(
             self,
             age=np.r_[age, self.age[~old]],
@@ -54,8 +58,8 @@ class Fleet:
         )
 
     def in_service(self, by: float) -> Floats:
-        """The counts, of the units that are there before this time."""
-        return self.count * ((self.new == 0) | (self.age + by > 0))
+        """The counts, of the units that can have failed by this time."""
+        return self.count * (self.age + by > np.where(self.new > 0, max(self.floor, 0.0), self.floor))
 
     def chances(self, model: Model, params: Floats, start: float, end: float) -> Floats:
         """With axes (point, row): that a unit fails between these times from now."""

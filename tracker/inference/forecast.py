@@ -60,12 +60,13 @@ def _interval(
 
 
 def _count(fleet: Fleet, target: Failing, peak: Peak, z: Floats, values: Floats, request: Request) -> Count:
-    exact, rough = (
-        each.chances(peak.model, peak.params[None], target.start, target.end)[0]
-        for each in (fleet, target.fleet)
-    )
-    ends = _interval(target, rough, z, values, request) if not np.isnan(values).all() else {}
-    return Count(float(exact @ fleet.count), ends.get(-1), ends.get(1))
+    """The values are of the target's own fleet, and are moved by as much as it differs from the whole one."""
+    point, whole = peak.params[None], failing(fleet, target.start, target.end)
+    exact, rough = (each.value(peak.model, point)[0] for each in (whole, target))
+    moved = values + np.nan_to_num(exact - rough, posinf=0.0, neginf=0.0)
+    chances = target.fleet.chances(peak.model, point, target.start, target.end)[0]
+    ends = {} if np.isnan(values).all() else _interval(target, chances, z, moved, request)
+    return Count(whole.natural(exact), ends.get(-1), ends.get(1))
 
 
 @np.errstate(all="ignore")

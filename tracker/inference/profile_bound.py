@@ -79,6 +79,14 @@ class _Walker:
             pinched[asked] = [any(each.spread < PINCHED for each in own) for own in supports]
         return pinched
 
+    def _endless(self, branch: int, search: Ints, params: Floats) -> Floats:
+        """1 where a point's target is infinite on the side of its search, -1 on the other side, and else 0."""
+        signs, model = np.zeros(len(search)), self.landscape.branches[branch].model
+        for target in np.unique(self.which[search]).tolist():
+            here = self.which[search] == target
+            signs[here] = self.targets[target].endless(model, params[here])
+        return signs * self.sign[search]
+
     def _next(self, walks: _Walks, goal: Floats, closed: Mask) -> Floats:
         (before, latest), (fell, fall) = walks.last.T, walks.falls.T
         secant = latest + (goal - fall) * (latest - before) / (fall - fell)
@@ -122,7 +130,9 @@ class _Walker:
             )
             walks.falls[known] = np.column_stack([walks.falls[:, 1], fall])[known]
             slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
-            arrived, endless = np.abs(fall - goal) < CLOSE, high & (place >= self.farthest[walks.search])
+            beyond = self._endless(branch, walks.search, walks.params)
+            arrived = np.abs(fall - goal) < CLOSE
+            endless = (high & (place >= self.farthest[walks.search])) | (beyond > 0)
             stopped = closed & ~high
             blocked = stopped & ~known
             pinched = self._pinched(branch, walks.params, blocked & ~spike)
@@ -137,8 +147,9 @@ class _Walker:
             reached[rows] = np.select(
                 [endless | unbounded, arrived, stopped & ~lost], [np.inf, place + nudge, walks.inside], np.nan
             )
+            reached[rows[beyond < 0]] = np.nan  # it has yet to come back to any finite value
             going = ~(arrived | endless | stopped)
-            np.maximum.at(self.furthest, walks.search, walks.inside)
+            np.maximum.at(self.furthest, walks.search[beyond >= 0], walks.inside[beyond >= 0])
             walks, rows = walks[going], rows[going]
             if not rows.size:
                 return reached

@@ -20,6 +20,7 @@ from tracker.models.scope import Scope
 FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or endless
 FAR_WIDTHS = 1e6  # the same for one of either sign
 FAR_LOGIT = 25.0
+LINEAR = 50.0  # widths, within which the scale of a mean of either sign is nearly linear
 SHORT = 1e-3  # of a width, by which a parameter stops short of its limit
 
 
@@ -34,6 +35,14 @@ class Target(ABC):
 
     @abstractmethod
     def natural(self, value: float) -> float: ...
+
+    def endless(self, model: Model, params: Floats) -> Floats:
+        """The sign of the infinity at each point where a finite `value` only stands for one; else 0."""
+        return np.zeros(len(params))
+
+    def exact(self, model: Model, params: Floats) -> Floats:
+        signs = self.endless(model, params)
+        return np.where(signs == 0, self.value(model, params), np.copysign(np.inf, signs))
 
     def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
         """At each point, something smooth and cheap that has the sign of the target less this value."""
@@ -132,13 +141,22 @@ def quantile(model: Model, params: Floats, data: Observations, share: float, sco
 
 @dataclass(frozen=True)
 class Mean(Target):
-    median: Quantile  # on whose scale it is bounded
+    """Its scale is a log far from the data, since a mean can be vast."""
+
+    median: Quantile
+    centre: float
+    unit: float  # within which the scale of a variable of either sign is linear
 
     def value(self, model: Model, params: Floats) -> Floats:
-        return _on_axis(means.mean(self.median.scope.curves(model), params), self.median.floor)
+        found, floor = means.mean(self.median.scope.curves(model), params).finite, self.median.floor
+        return np.arcsinh((found - self.centre) / self.unit) if floor is None else _on_axis(found, floor)
+
+    def endless(self, model: Model, params: Floats) -> Floats:
+        return means.mean(self.median.scope.curves(model), params).endless
 
     def natural(self, value: float) -> float:
-        return self.median.natural(value)
+        plain = self.median.floor is None
+        return float(self.centre + self.unit * np.sinh(value)) if plain else self.median.natural(value)
 
     def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
         return self.median.stand_in(model, params, data)
@@ -146,7 +164,10 @@ class Mean(Target):
 
 def mean(model: Model, params: Floats, data: Observations, scope: Scope) -> Mean:
     median = quantile(model, params, data, 0.5, scope)
-    return Mean(median, width=median.width, ends=median.ends)
+    if median.floor is not None:
+        return Mean(median, 0.0, 1.0, width=median.width, ends=median.ends)
+    centre = float(np.nan_to_num(median.value(model, params[None])[0], posinf=data.ends[-1]))
+    return Mean(median, centre, LINEAR * median.width, width=1 / LINEAR, ends=(-FAR_LOG, FAR_LOG))
 
 
 @dataclass(frozen=True)

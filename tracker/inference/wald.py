@@ -56,6 +56,8 @@ class Wald:
 
     def bound(self, target: Target, z: float) -> float:
         """On the target's scale: infinite where there is none, and NaN where none was found."""
+        if (endless := target.endless(self.model, self.params[None])[0]) != 0:
+            return float(np.copysign(np.inf, z)) if endless * z > 0 else np.nan
         if isinstance(target, Quantile) and target.scope.curves(self.model).levels_off(self.params):
             if target.value(self.model, self.params[None])[0] == np.inf:
                 return self._earliest(target, -z) if z < 0 else np.inf

@@ -47,3 +47,8 @@ def is_own(name: str) -> bool:
 def of_maxima(name: str) -> bool:
     """Whether the model is made of such families alone."""
     return set(re.findall(r"[^(), ]+", name)).difference(STRUCTURES) <= set(MAXIMA)
+
+
+def of_excesses(name: str) -> bool:
+    """Whether its values are all those over a threshold, and not one from each block."""
+    return "gen-pareto" in name

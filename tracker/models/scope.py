@@ -20,6 +20,10 @@ class Remaining(Curves):
     whole: Curves
     age: float
 
+    @property
+    def plain(self) -> bool:
+        return self.whole.plain
+
     def _hazard(self, params: Floats, x: Floats) -> Floats:
         spent = np.exp(self.whole.log_hazard(params, np.array([self.age])))
         return np.maximum(np.exp(self.whole.log_hazard(params, self.age + np.maximum(x, 0.0))) - spent, 0.0)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.errors import InputError
+from tracker.reading import headers
 from tracker.reading.cells import DATE, Stored, Unusable
 from tracker.reading.table import Column, Table, titles
 
@@ -44,8 +45,21 @@ def _array(cells: Any) -> NDArray[Any]:
     return np.array(cells, dtype=object) if array.dtype.kind == "U" else array
 
 
+def _with_index(data: Any) -> Any:
+    """A pandas object with the levels of its index as columns, if they are named as times or statuses."""
+    names = [name for name in getattr(getattr(data, "index", None), "names", ()) if isinstance(name, str)]
+    wanted = [name for name in names if headers.is_known(name) or headers.names_time(name)]
+    wanted = [name for name in wanted if data.index.get_level_values(name).dtype.kind != "M"]
+    if wanted and data.ndim == 1:
+        counts = data.name in (None, "count") and data.dtype.kind == "i"  # as value_counts and size give
+        return data.rename("count").reset_index() if counts else data
+    wanted = [name for name in wanted if name not in data.columns]
+    return data.reset_index(wanted) if wanted else data
+
+
 def from_arrays(data: Any, name: str, decimal: str | None = None) -> Table:
     """One array of values, or a mapping of column names to arrays, such as a data frame."""
+    data = _with_index(data)
     if hasattr(data, "items") and getattr(data, "ndim", 2) == 2:  # a Series has items too
         named = list(data.items())
     elif isinstance(data, np.ndarray) and data.dtype.names:

@@ -15,7 +15,23 @@ from tracker.reading.statuses import BLANK, OTHER, SURPYVAL, WORDS, Meanings, St
 
 FAILED, RIGHT, LEFT, INTERVAL = Status
 R_CODES = {"0": RIGHT, "1": FAILED, "2": LEFT, "3": INTERVAL}
+MOST_HINTS = 30
 MOST_WORDS = 6  # of a column, each of which is offered as the survivors' mark
+
+
+_PHRASES = {
+    LEFT: r"^<|\b(nd|bdl|lod|loq|mdl|non ?detect\w*|not detected|undetected|less than|below)\b",
+    RIGHT: r"^>|\b(still|running|in service|surviv\w*|suspen(ded|sion)|censor\w*|un(broken|failed)|run ?outs?|dnf"
+    r"|durchl\w+|(did )?not? (fail|break)\w*|ongoing|stopped|terminated|withdrawn|preventi\w+)\b",
+}
+
+
+def hinted(search: Search, title: str) -> Meanings:
+    """The cells of a column whose words speak of censoring, as a remark's may. A laboratory's U is a non-detect."""
+    column = search.of(title)
+    words = [] if column.numeric else list(dict.fromkeys(map(statuses.word, column.filled)))
+    found = {word: side for side, phrases in _PHRASES.items() for word in words if re.search(phrases, word)}
+    return found | ({"u": LEFT} if "u" in words and column.blank.any() and may_be_values(search) else {})
 
 
 def survivors_word(word: str) -> bool:
@@ -33,13 +49,19 @@ def ends_the_test(search: Search, title: str, word: str) -> bool:
 
 def may_be_values(search: Search) -> bool:
     """Whether the data may be measurements, which are censored below a limit of detection."""
-    return "time" in search.roles and not headers.names_time(search.roles["time"])
+    return (
+        "time" in search.roles
+        and "entry" not in search.roles
+        and not headers.names_time(search.roles["time"])
+    )
 
 
 def _by_survival(search: Search, title: str, words: set[str]) -> list[str]:
     """The codes, from the likeliest mark of a survivor."""
     ages, truth = search.ages(), statuses.truth_of(words)
-    censoring = headers.has(title, vocabulary.SURVIVING) or headers.key(title).endswith("cen")
+    censoring = headers.has(title, vocabulary.SURVIVING | vocabulary.WELL) or headers.key(title).endswith(
+        "cen"
+    )
     usual = {each for each in words if truth.get(each) == censoring} if words != {"1", "2"} else {"1"}
 
     def oldest(word: str) -> float:
@@ -84,6 +106,16 @@ def _ways(search: Search, title: str) -> Iterator[Meanings]:
     column = search.of(title)
     words, unknown = column.words, column.words - WORDS.keys()
     survivors = [each for each in words if survivors_word(each)]
+    if unknown or column.blank.any() or not words:
+        if hints := hinted(search, title):
+            rest = {OTHER: FAILED} if column.levels > len(hints) else {}
+            yield (
+                dict(list(hints.items())[:MOST_HINTS])
+                | rest
+                | ({BLANK: FAILED} if column.blank.any() else {})
+            )
+        if hints and column.blank.any():
+            return
     if column.blank.any() and not column.flags and (len(words) < 2 or not survivors):
         yield from _of_marks(title, set() if column.dates else words)
     elif sum(map(is_number, words)) > 2:

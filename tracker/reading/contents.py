@@ -132,6 +132,11 @@ class Contents:
         return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
 
     @property
+    def repeats(self) -> bool:
+        """Whether most of its values come more than once, as those of a setting do."""
+        return bool(np.median(np.bincount(self.codes)) > 1)
+
+    @property
     def numbers_groups(self) -> bool:
         """Whether it runs 1, 1, 1, 2, 2, 2 in long blocks, or the other way."""
         blocks = np.diff(np.flatnonzero(np.r_[True, np.diff(self.codes) != 0, True]))

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from tracker.reading.cells import tidy
 
+AHEAD = 5  # years
 ORDERS = ("dmy", "mdy")
 _CLOCK = r"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
 _FIGURES = re.compile(rf"(\d{{1,4}})([-/.])(\d\d?)\2(\d{{1,4}}){_CLOCK}", re.IGNORECASE | re.ASCII)
@@ -27,7 +28,9 @@ def _moment(year: str, month_: str | int, day: str, *clock: str | None) -> datet
     hours = int(hour or 0) if half is None else int(hour or 0) % 12 + 12 * (half.lower() == "pm")
     if len(year) not in (2, 4):
         raise ValueError(year)
-    whole = datetime.strptime(year, "%y").year if len(year) == 2 else int(year)
+    whole = int(year)
+    if len(year) == 2:  # it is not far in the future
+        whole += 2000 if 2000 + whole <= datetime.now().year + AHEAD else 1900
     return datetime(whole, int(month_), int(day), hours, int(minute or 0)) + timedelta(
         seconds=float(second or 0)
     )
@@ -45,6 +48,10 @@ def parse(cell: str, order: str) -> datetime | None:
         if match := _WORDED.fullmatch(text):
             day, name, name_first, day_second, year, *clock = match.groups()
             return _moment(year, month(name or name_first) or 0, day or day_second, *clock)
+        if match := re.fullmatch(r"(\d{4})-(\d\d)", text):
+            return _moment(match[1], match[2], "1")
+        if match := re.fullmatch(r"([a-z]{3,9})[-/. ]+(\d{4})", text, re.IGNORECASE):
+            return _moment(match[2], month(match[1]) or 0, "1")
         if match := _PACKED.fullmatch(text):
             return _moment(*match.groups())
         if re.match(r"\d{4}-\d\d-\d\d", text):  # with a time zone

@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.errors import InputError
-from tracker.reading import date_forms, headers, vocabulary
+from tracker.reading import codings, date_forms, headers, statuses, vocabulary
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_blank, is_number, shown
 from tracker.reading.date_forms import ORDERS
@@ -15,14 +15,21 @@ from tracker.reading.found import require_filled
 from tracker.reading.numbers import numbers
 from tracker.reading.search import Search, naming
 
+ANY = "either"
 ROLES = ("start date", "end date")
 EPOCH, DAY = datetime(1970, 1, 1), timedelta(days=1)
+NEVER = (datetime(2900, 1, 1) - EPOCH) / DAY  # databases write 9999-12-31 for no end
 MOST = 4  # pairs of columns that are offered
 
 
 def _days(cells: Sequence[str], order: str) -> Floats:
     moments = (date_forms.parse(cell, order) for cell in cells)
     return np.array([np.nan if each is None else (each - EPOCH) / DAY for each in moments])
+
+
+def is_latest(cell: str, cells: Sequence[str]) -> bool:
+    """In either order of day and month."""
+    return any(not (_days(cells, order) > _days([cell], order)[0]).any() for order in ORDERS)
 
 
 def _follows(search: Search, start: str, end: str) -> float:
@@ -58,8 +65,8 @@ def _pairs(search: Search) -> list[tuple[str, str]]:
     return sorted(pairs, key=rank)[:MOST]
 
 
-def ask_if_possible(search: Search, otherwise: Sequence[Choice] = ()) -> None:
-    """Where no column holds ages, but two hold dates."""
+def ask_if_possible(search: Search, otherwise: Sequence[Choice] = (), last: bool = False) -> None:
+    """Where no column holds ages, but two hold dates. With `last`, the other readings are likelier."""
     if pairs := _pairs(search):
         choices = [
             Choice(
@@ -68,7 +75,10 @@ def ask_if_possible(search: Search, otherwise: Sequence[Choice] = ()) -> None:
             )
             for start, end in pairs
         ]
-        search.ask("no column is named as ages, but dates could give them.", [*choices, *otherwise])
+        search.ask(
+            "no column is named as ages, but dates could give them.",
+            [*otherwise, *choices] if last else [*choices, *otherwise],
+        )
 
 
 def reserve(search: Search) -> None:
@@ -89,7 +99,7 @@ def reserve(search: Search) -> None:
 
 
 def _order(search: Search, titles: Sequence[str]) -> str:
-    """The order of day and month. A date such as 25/03/2021 settles it for both columns."""
+    """The order of day and month, or ANY if it changes nothing. 25/03/2021 settles it for both columns."""
     if search.reading.date_order:
         return search.reading.date_order
     table = search.table.whole or search.table
@@ -102,15 +112,20 @@ def _order(search: Search, titles: Sequence[str]) -> str:
     if (open_ := np.flatnonzero(np.abs(dmy - mdy) > 0)).size:
         cell = cells[open_[0]]
         choices = [
-            Choice(f"it is {date_forms.parse(cell, each):%d %B %Y}", {"date_order": each}) for each in ORDERS
+            Choice(f"{cell} is {date_forms.parse(cell, each):%d %B %Y}", {"date_order": each})
+            for each in ORDERS
         ]
         search.ask(f"no date shows whether the day or the month comes first in {shown(cell)}.", choices)
-    return ORDERS[0]
+    return ANY
 
 
 def _read(search: Search, title: str, order: str) -> Floats:
     cells, codes = search.table.coded(title)
     days = _days(cells, order)
+    running = np.array([codings.survivors_word(statuses.word(cell)) for cell in cells]) | (days > NEVER)
+    if title == search.roles["end date"] and running.any():
+        search.table.note(f"{shown(cells[running.argmax()])} in {title} is no end")
+        cells, days = np.where(running, "", cells).tolist(), np.where(running, np.nan, days)
     if (bad := (np.isnan(days) & [not is_blank(cell) for cell in cells])[codes]).any():
         row = int(bad.argmax())
         search.table.refuse(
@@ -125,15 +140,24 @@ def _as_of(search: Search, order: str | None) -> float | None:
         return None
     if order is None and is_number(given):
         return float(given.replace(",", "."))
-    days = {
-        float(_days([given], each)[0])
-        for each in ([search.reading.date_order] if search.reading.date_order else ORDERS)
-    }
+    days = {float(_days([given], each)[0]) for each in ([order] if order in ORDERS else ORDERS)}
     if order is None or len(known := [each for each in days if not np.isnan(each)]) != 1:
         raise InputError(
             f"--as-of is {given!r}. Give {'a date such as 2024-01-31' if order else 'a number'}."
         )
     return known[0]
+
+
+def _note_others(search: Search, order: str, start: Floats, end: Floats) -> None:
+    """No option uses a third date, but it may be an entry, an inspection or a withdrawal."""
+    for title in (each for each in search.free() if search.of(each).dates):
+        cells, codes = search.table.coded(title)
+        day = _days(cells, order)[codes]
+        if ((day > start) & ~(day >= end)).any():
+            search.table.note(
+                f"{title} has dates within units' lives, and if those begin or end the watch on them, the fit is "
+                "biased: give ages in place of dates"
+            )
 
 
 def ages(search: Search) -> tuple[Floats, Floats]:
@@ -163,6 +187,8 @@ def ages(search: Search) -> tuple[Floats, Floats]:
         )
         search.ask(problem, [Choice(words, {"as_of": spelled(latest)})], int(np.isnan(end).argmax()))
     table.note(f"an age is {'the days from' if order else 'the difference from'} {first} to {last}")
+    if order:
+        _note_others(search, order, start, end)
     if as_of is None:
         return end - start, end - start
     table.require(

@@ -4,11 +4,12 @@ Its title can clear a column, or put a reading first. Its cells decide what it c
 """
 
 from itertools import permutations
-from typing import NamedTuple
+from shlex import quote
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from tracker.reading import codings, headers, life, statuses, tallies, vocabulary
+from tracker.reading import codings, dates, headers, life, statuses, tallies, vocabulary
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_number
 from tracker.reading.options import NONE, is_none
@@ -37,7 +38,13 @@ def _could_be_status(search: Search, title: str) -> bool:
     column, rows = search.of(title), len(search.table.lines)
     words, gaps = column.words, bool(column.blank.any() and not column.blank.all())
     remarks = headers.has(title, vocabulary.REMARKS)
-    if any(word in WORDS and (len(word) > 2 or word in "s+<>") for word in words) and not (
+    if (
+        codings.hinted(search, title)
+        and headers.key(title) not in vocabulary.CAUSE
+        and not headers.has(title, vocabulary.GROUPS)
+    ):
+        return True
+    if any(word in WORDS and (len(word) > 2 or word in {"s", "+", "<", ">"}) for word in words) and not (
         headers.has(title, vocabulary.GROUPS) and words <= {"left", "right", "s", "n", "e", "w", "m", "l"}
     ):
         return True
@@ -56,7 +63,7 @@ def _could_be_status(search: Search, title: str) -> bool:
     if remarks:
         return any(codings.survivors_word(word) and len(word) > 2 and word != "none" for word in words)
     if headers.describes(title) or search.labels_rows(title):
-        return "f" in words and words <= WORDS.keys()
+        return "f" in words and words <= WORDS.keys() and not words.isdisjoint("sc")
     if gaps and (column.levels == 1 or not column.numeric):
         return column.levels <= codings.MOST_WORDS
     if column.numeric:
@@ -65,6 +72,20 @@ def _could_be_status(search: Search, title: str) -> bool:
         return True
     few = 1 < column.levels <= min(codings.MOST_WORDS, rows - 2)
     return few and not any(map(is_number, words)) and (column.levels == 2 or not codings.enumerates(words))
+
+
+def _is_like_a_status(search: Search, title: str) -> bool:
+    """Rather than like the names of three or more people or places."""
+    column = search.of(title)
+    marks = (
+        codings.survivors_word(each) or codings.ends_the_test(search, title, each) for each in column.words
+    )
+    return (
+        column.levels < 3
+        or column.numeric
+        or bool(column.blank.any() or codings.hinted(search, title))
+        or any(marks)
+    )
 
 
 def _as_status(search: Search, title: str) -> list[Choice]:
@@ -88,8 +109,10 @@ def _of_status(search: Search) -> None:
         or not np.isfinite(search.of(search.roles["upper"]).values).all()
     ):
         titles = []  # the bounds say themselves who survived
-    if search.roles.keys() & {"cause", "end date"} or any(search.of(each).marked for each in search.times()):
+    if "cause" in search.roles or any(search.of(each).marked for each in search.times()):
         titles = list(filter(_is_titled_as_status, titles))
+    if "end date" in search.roles:
+        titles = [title for title in titles if not search.of(title).dates]
     if len(counted) > 3 and any(search.of(title).flags for title in titles):
         counted, tallied = [], []  # a table of covariates, among which many are whole numbers
     if not titles and not tallied:
@@ -99,7 +122,9 @@ def _of_status(search: Search) -> None:
     coded = [choice for title in titles for choice in _as_status(search, title)][: 2 * MOST]
     choices = tallied + coded if tallies.counting(search) else coded + tallied
     if not tallies.counting(search) and not any(search.of(each).dates for each in sure):
-        choices.append(Choice("every unit failed", naming(status=NONE)))
+        words = "every unit with an end failed" if "end date" in search.roles else "every unit failed"
+        unlikely = titles and not sure and not any(_is_like_a_status(search, each) for each in titles)
+        choices.insert(0 if unlikely else len(choices), Choice(words, naming(status=NONE)))
     names = list(dict.fromkeys(titles + counted))
     what = "which units failed" if titles else "how many units failed or survived"
     search.ask(f"{listed(names)} might say {what}.", choices)
@@ -113,7 +138,7 @@ def _of_titled_count(search: Search) -> None:
     time = search.roles.get("time", "time")
     unsure = "time" not in search.told and not (headers.names_time(time) or headers.key(time) == "x")
     numbering = rows > 3 and (column.step == 1 or (column.serials and column.numbers.min() > rows))
-    steady = rows > 3 and column.levels <= rows / 4 and column.numbers.min(initial=9) > 1
+    steady = rows > 3 and column.levels <= rows / 4 and bool((column.numbers > 1).all())
     if name in ("n", "number", "units"):
         doubtful = numbering or unsure
     else:
@@ -125,7 +150,7 @@ def _of_titled_count(search: Search) -> None:
         ]
         if unsure and name == "n":
             choices.append(Choice(f"{title} holds the lives, in cycles", naming(time=title)))
-        cycles = unsure and column.numbers.min(initial=0) > 100
+        cycles = unsure and bool((column.numbers > 100).all())
         search.ask(
             f"{title} may not be a count of units.", choices[::-1] if cycles or not unsure else choices
         )
@@ -156,10 +181,15 @@ def _as_count(search: Search, title: str) -> Doubt | None:
     )
 
 
+def _on_one_clock(title: str, time: str) -> bool:
+    """As Age at purchase and Age at failure are."""
+    return all(headers.has(each, frozenset({"age"})) for each in (title, time))
+
+
 def _as_earlier_age(search: Search, title: str, time: str) -> Doubt | None:
     """An entry, or a lower bound."""
     column, ages = search.of(title), search.of(time)
-    side, starts = headers.bound_side(title), headers.names_start(title)
+    side, starts = headers.bound_side(title), headers.names_start(title) or _on_one_clock(title, time)
     slight = (
         column.numbers.max() < SLIGHT * np.median(ages.numbers) and column.numbers.max() <= ages.numbers.min()
     )
@@ -220,7 +250,11 @@ def _as_age(search: Search, title: str) -> list[Doubt | None]:
         return []
     if not all(search.of(each).numbers.size for each in times) or column.step == 1:
         return []
-    if headers.describes(title) or headers.hints_count(title) or search.labels_rows(title):
+    if (
+        (headers.describes(title) and not _on_one_clock(title, times[0]))
+        or headers.hints_count(title)
+        or search.labels_rows(title)
+    ):
         return []
     return [_as_earlier_age(search, title, times[0]), _as_later_age(search, title, times[-1])]
 
@@ -270,13 +304,40 @@ def _of_runouts(search: Search) -> None:
     *others, last = np.bincount(place, np.nan_to_num(search.of(count).values) if count else None)
     if last >= max(5, 3 * max(others, default=last)) and float(f"{values[-1]:.2g}") == values[-1]:
         cell = column.cells[column.codes[column.values.argmax()]].strip()
-        choices = [
-            Choice("they were still running when the test ended", {"statuses": [f"{cell}=right"]}),
-            Choice("every unit failed", naming(status=NONE)),
-        ]
-        search.ask(
-            f"many units have the highest {time}, {cell}, and no column says whether they failed.", choices
-        )
+        _ask_if_running(search, f"many units have the highest {time}, {cell}", cell)
+
+
+def _of_last_date(search: Search) -> None:
+    """An export may give the day on which it was made as the end of each unit that was still running."""
+    if not (end := search.roles.get("end date")) or not search.is_open("status") or "cause" in search.roles:
+        return
+    column = search.of(end)
+    if column.blank.any() or not column.dates:
+        return
+    *others, most = sorted(sizes := np.bincount(column.codes))
+    cell = column.cells[sizes.argmax()].strip()
+    if most >= max(3, 3 * max(others, default=1)) and dates.is_latest(cell, column.cells):
+        _ask_if_running(search, f"many units end on the last date, {cell}", cell)
+
+
+def _ask_if_running(search: Search, what: str, cell: str) -> NoReturn:
+    choices = [
+        Choice("they were still running", {"statuses": [f"{cell}=right"]}),
+        Choice("every unit failed", naming(status=NONE)),
+    ]
+    search.ask(f"{what}, and no column says whether they failed.", choices)
+
+
+def _of_units(search: Search) -> None:
+    for title in search.unexplained():
+        units = {
+            headers.unit_of_time(word) if headers.is_unit(word) else None for word in search.of(title).words
+        }
+        if len(units) > 1 and None not in units:
+            search.refuse(
+                f"{title} gives the times in several units ({listed(sorted(map(str, units)))}). Convert them to one, "
+                f"or fit each apart with --group-by {quote(title)}."
+            )
 
 
 def _clear_readings(search: Search) -> None:
@@ -294,7 +355,10 @@ def _clear_readings(search: Search) -> None:
 def check(search: Search) -> None:
     _clear_readings(search)
     _of_titled_count(search)
+    _of_units(search)
     tallies.check_status(search)
+    tallies.check_survivors(search)
     _of_status(search)
     _of_runouts(search)
+    _of_last_date(search)
     _of_numbers(search)

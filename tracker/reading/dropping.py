@@ -17,7 +17,8 @@ from tracker.reading.table import Table
 from tracker.reading.workbook import SUMMARY
 
 LABEL = re.compile(
-    r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?)"
+    r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?"
+    r"|mt[bt]f|mittelwert|moyenne)"
     r"( (of )?(hours|time|units|failures|count|life))?\s*(\(.*\))?[\s:=]*",
     re.IGNORECASE,
 )

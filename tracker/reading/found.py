@@ -8,10 +8,13 @@ import numpy as np
 
 from tracker import limits
 from tracker.arrays import Floats, Ints, Mask
+from tracker.reading import headers
 from tracker.reading.ambiguity import Choice
 from tracker.reading.numbers import numbers
 from tracker.reading.search import Search
 from tracker.reading.statuses import Status
+
+SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,15 @@ def require_filled(search: Search, title: str, values: Floats, problem: str = ""
 def counts(search: Search, title: str, blank_is_none: bool = False) -> Floats:
     count = numbers(search.table, title)
     count = np.where(np.isnan(count) & blank_is_none, 0.0, count)
+    if np.isnan(count).mean() > SELDOM:  # leaving so many out would lose what they say
+        search.table.require(~np.isnan(count), f"{title} is missing. Write 1 for one unit, and 0 for none.")
     require_filled(search, title, count)
+    if headers.is_cumulative(title) and not search.periods:
+        search.table.note(f"{title} holds totals so far")
+        count = np.diff(count, prepend=0)
+        search.table.require(
+            count >= 0, f"{title} falls, though it is a total so far. Put the rows in order of time."
+        )
     whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
     if not whole.all():
         row = int(whole.argmin())

@@ -67,6 +67,8 @@ def hints_count(title: str) -> bool:
 @lru_cache(4096)
 def describes(title: str) -> bool:
     """Whether it names something that a unit has or bears, and nothing of how or when it ended."""
+    if has(title, words.MONEY):
+        return True
     if hints_count(title) or names_start(title) or has(title, words.STATUS_HINTS | words.FAILING):
         return False
     if has(title, words.TIME - {"age"}) or has(title, words.ENDS - {"to"}):
@@ -148,3 +150,7 @@ def unit_of_time(title: str) -> str | None:
 def is_unit(cell: str) -> bool:
     cell = cell.strip().lower()
     return cell in words.UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))
+
+
+def is_cumulative(title: str) -> bool:
+    return has(title, words.CUMULATIVE)

@@ -39,6 +39,11 @@ def enclosed(lower: str, upper: str) -> Choice:
     )
 
 
+def _span(first: str, last: str) -> Choice:
+    words = f"{first} and {last} are readings of a calendar or a meter, and the life is their difference"
+    return Choice(words, naming(**{"start date": first, "end date": last}))
+
+
 def _alone(title: str) -> Choice:
     return Choice(f"{title} holds the lives, or the values to fit", naming(time=title))
 
@@ -68,10 +73,8 @@ def _ask_if_watched(search: Search, lower: str, upper: str) -> None:
         return
     if status is None or not any(word.startswith("i") for word in search.of(status).words):
         ways = [*watched(search, lower, upper), enclosed(lower, upper)]
-        span = naming(**{"start date": lower, "end date": upper})
-        span_words = f"they are readings of a calendar or a meter, and the life is {upper} less {lower}"
         problem = f"{lower} and {upper} may enclose each failure, or be the ends of a watch."
-        search.ask(problem, [*(ways if status else ways[::-1]), Choice(span_words, span)])
+        search.ask(problem, [*(ways if status else ways[::-1]), _span(lower, upper)])
 
 
 def _bounds(search: Search) -> None:
@@ -115,9 +118,13 @@ def _likeness(search: Search, title: str) -> tuple[int, int]:
     titled = [
         headers.names_life(title),
         headers.has(title, vocabulary.VALUES | vocabulary.TIME - vocabulary.WEAK_TIME)
-        or headers.key(title) in vocabulary.LONE_TIME | {"t"},
+        or headers.key(title) in vocabulary.LONE_TIME | {"t"}
+        or (
+            search.names_age(title)
+            and bool(search.roles.keys() & {"status", "failures"} or tallies.counting(search))
+        ),
         not (headers.describes(title) or headers.hints_count(title) or column.years or column.step == 1),
-        headers.names_time(title),
+        search.names_age(title),
     ]
     rank = len(titled) - titled.index(True) if any(titled) else 0
     return rank - 2 * headers.names_start(title), column.levels + (not column.whole)
@@ -127,8 +134,7 @@ def _rivals(search: Search, best: str, others: list[str]) -> list[str]:
     """The columns that leave a doubt that the best is the life."""
     if not headers.names_life(best) and headers.key(best) != "x":
         strong = headers.has(best, vocabulary.TIME - vocabulary.WEAK_TIME)
-        rows = len(search.sample.lines)
-        settings = [each for each in others if headers.describes(each) and search.of(each).levels <= rows / 2]
+        settings = [each for each in others if headers.describes(each) and search.of(each).repeats]
         return [each for each in others if headers.names_time(each) or not strong or each not in settings]
     plain = headers.key(best) in ("time", "x")
     # An evenly spaced time with no status may only say when each value was measured.
@@ -149,13 +155,20 @@ def _candidates(search: Search) -> list[str]:
     measures = [
         title for title in search.varying() if not search.of(title).dates or headers.names_life(title)
     ]
-    measures = [title for title in measures if title not in tallies.counting(search)] or measures
+    if counting := tallies.counting(search):
+        counting += [
+            each for each in measures if headers.has(each, vocabulary.WELL) and not headers.names_time(each)
+        ]
+    measures = [title for title in measures if title not in counting] or measures
     for fits in (
         lambda title: search.of(title).numeric or headers.names_time(title),
         lambda title: (
             not (search.of(title).flags and search.of(title).levels == 2) or headers.names_time(title)
         ),
-        lambda title: headers.key(title) not in vocabulary.GROUPS | vocabulary.CALENDAR | vocabulary.CAUSE,
+        lambda title: (
+            headers.key(title) not in vocabulary.GROUPS | vocabulary.CALENDAR | vocabulary.CAUSE
+            or search.names_age(title)
+        ),
     ):
         measures = list(filter(fits, measures)) or measures
     # A column named as times but full of text is refused for that, not passed over.
@@ -178,8 +191,20 @@ def _ask(search: Search, titles: list[str]) -> None:
         if below(search, *pair) and _has_open_ends(search, *pair)
     ]
     alone = [_alone(each) for each in titles if not (gapped and search.of(each).blank.mean() > 0.02)]
-    paired = [*gapped, *tallies.as_lists(search, titles)]
+    either = len(titles) == 2 and bool((search.of(titles[0]).blank != search.of(titles[1]).blank).all())
+    paired = (
+        [*gapped, *tallies.as_lists(search, titles)]
+        if not either
+        else tallies.as_lists(search, titles) + gapped
+    )
     plain = len(titles) > 3 or (headers.names_life(titles[0]) and not search.of(titles[0]).blank.any())
+    spans = [pair for pair in pairs if below(search, *pair)][:1]
+    if spans and (
+        search.of(spans[0][0]).years or headers.has(spans[0][0], vocabulary.CALENDAR | {"odometer", "meter"})
+    ):
+        first.insert(0, _span(*spans[0]))
+    else:
+        first += [_span(*pair) for pair in spans]
     choices = [*first, *(alone[:MOST] + paired if plain else paired + alone[:MOST])]
     problem = f"{listed(titles)} could each be the time column."
     if search.table.header_line is None and search.table.line_word == "line":
@@ -191,15 +216,19 @@ def _ask(search: Search, titles: list[str]) -> None:
 
 def _time(search: Search) -> None:
     candidates, free = _candidates(search), search.free()
-    if not candidates or not search.of(candidates[0]).has_numbers or headers.describes(candidates[0]):
-        dates.ask_if_possible(search, list(map(_alone, candidates[:MOST])))
+    named = candidates and (
+        headers.names_time(candidates[0]) or headers.has(candidates[0], vocabulary.VALUES)
+    )
+    if not named or not search.of(candidates[0]).numeric:
+        measured = (
+            bool(candidates) and not search.of(candidates[0]).whole and not headers.describes(candidates[0])
+        )
+        dates.ask_if_possible(search, list(map(_alone, candidates[:MOST])), last=measured)
     if not candidates and len(free) == 1 and not headers.names_label(free[0]):
         candidates = free
     if not candidates:
         others = [each for each in search.table.columns if search.of(each).has_numbers]
-        problem = (
-            f"none of {listed(search.table.columns)} seems to hold times. Name that column with --column."
-        )
+        problem = f"no column seems to hold times ({listed(search.table.columns)}). Name one with --column."
         search.ask(problem, list(map(_alone, others[:MOST])))
     if entry := search.roles.get("entry"):  # a column that it exceeds is the time watched, and not the age
         later = [

@@ -4,30 +4,30 @@ import re
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask
-from tracker.reading import date_forms, headers, labels
+from tracker.arrays import Floats, Mask
+from tracker.reading import chart_ages, date_forms, headers
 from tracker.reading.ambiguity import Choice
+from tracker.reading.cells import is_blank, is_number
+from tracker.reading.data_cells import is_datum
 from tracker.reading.found import Times, counts
 from tracker.reading.search import Search
 
 _TOTALS = re.compile(r"\b(totals?|sum|survivors|suspensions|remaining)\b")
 
 
-def _period(text: str) -> str:
-    """One spelling for Jul, July and JULY, and for any day of a month."""
-    if moment := date_forms.parse(text, "dmy") if re.match(r"\d{4}-", text) else None:
-        return f"{moment:%Y-%m-%d}"
-    words = re.findall(r"[^\W\d_]+|\d+", labels.label(text).lower())
-    return " ".join(
-        f"month {date_forms.month(word)}" if date_forms.month(word) else word.lstrip("0") for word in words
-    )
+def _is_period(title: str) -> bool:
+    return bool(re.search(r"\d", title)) or any(map(date_forms.month, headers.key(title).split()))
 
 
 def _layout(search: Search) -> tuple[str | None, str, list[str]] | None:
     """The titles of the periods of shipment, of the units shipped and of the returns."""
     titles = [each for each in search.unexplained() if not _TOTALS.search(headers.key(each))]
     counted = [each for each in titles if search.of(each).whole or search.of(each).blank.all()]
-    counted = [each for each in counted if not search.of(each).dates]
+    counted = [
+        each
+        for each in counted
+        if not search.of(each).dates and not (search.of(each).years and headers.describes(each))
+    ]
     if (shipped := search.roles.get("count")) is None:
         full = [each for each in counted[:2] if not search.of(each).blank.any() and search.of(each).step != 1]
         shipped = max(full, key=lambda title: search.of(title).numbers.sum(), default=None)
@@ -35,15 +35,26 @@ def _layout(search: Search) -> tuple[str | None, str, list[str]] | None:
         return None
     place = {title: at for at, title in enumerate(search.table.columns)}
     returns = [each for each in counted if place[each] > place[shipped]]
-    named = [each for each in titles if each != shipped and each not in returns]
+    named = [each for each in titles if each != shipped and each not in returns and not search.of(each).years]
     return (named[0] if named else None, shipped, returns) if returns else None
+
+
+def _header_passed_for_data(search: Search) -> bool:
+    """Periods that are numbers or dates make it look so. Only the shipments' title is then out of place."""
+    first = [search.table.texts(title, 2) for title in search.table.columns]
+    if search.table.header_line or len(first) < 4 or len(first[0]) < 2:
+        return False
+    titled = any(not is_datum(cell) and is_number(below) for cell, below in first[:2])
+    return titled and all(is_datum(cell) for cell, _ in first[2:4])
 
 
 def looks_like_one(search: Search) -> bool:
     """Whether counts under months or numbers fill a triangle, beside larger ones."""
+    if _header_passed_for_data(search):
+        return True
     if len(search.table.columns) < 4 or not (found := _layout(search)) or len(found[2]) < 2:
         return False
-    if not all(re.search(r"\d", _period(title)) for title in found[2]):
+    if not all(map(_is_period, found[2])):
         return False
     returns = np.array([search.of(title).values for title in found[2]]).T
     filled, total = np.nan_to_num(returns) > 0, np.nansum(returns, axis=1)
@@ -79,63 +90,42 @@ def reserve(search: Search) -> None:
         )
 
 
-def _named_starts(search: Search, returns: Floats) -> Ints | None:
-    """The first column of each row, where the rows' periods are among the titles."""
-    if "shipment" not in search.roles:
-        return None
-    places = {_period(title): at for at, title in enumerate(search.periods)}
-    own = np.array([places.get(_period(cell), -1) for cell in search.table.texts(search.roles["shipment"])])
-    if len(places) < len(search.periods) or (own < 0).sum() > 1 or (own < 0).all() or (own[1:] < 0).any():
-        return None
-    same_period = (returns[np.arange(len(own)), own][own >= 0] > 0).any()
-    if same_period and own[0] < 0:
-        search.table.refuse(
-            0, "this shipment is older than the first period of returns, so some are missing."
-        )
-    return own + (not same_period)
-
-
-def _spans(search: Search, returns: Floats, filled: Mask) -> tuple[Ints, Ints]:
-    """For each row, its first column and the one after its last."""
-    table, (height, width) = search.table, returns.shape
-    columns, whole = np.arange(width), np.full(height, width)
-    named = _named_starts(search, returns)
-    start = np.arange(height).clip(max=width) if named is None else named
-    if not (returns[columns < start[:, None]] > 0).any():
-        late = np.where(filled.any(axis=1), filled.argmax(axis=1), width) > start
-        if named is None and late[-1] and start[-1] < width - 1:
-            row = height - int(np.argmin(np.r_[late[::-1], False]))
-            table.refuse(
-                row, "the returns begin later than the row's place says. Write 0 for a period with none."
-            )
-        if named is None and late.all():
-            table.refuse(0, "the first period of returns is blank. Write 0 for a period with none.")
-        return start, whole
-    end = np.where(filled.any(axis=1), width - filled[:, ::-1].argmax(axis=1), 0)
-    rising = np.r_[False, (np.diff(end) >= 0) & (end[1:] < width)]
-    if not (end < width).any() or rising.any():
-        table.refuse(
-            int(rising.argmax()),
-            "the returns form no triangle. Leave blank the periods in which a shipment was not in service, and "
-            "write 0 for one with no returns.",
-        )
-    table.note("the columns of returns are periods in service")
-    return 0 * whole, end
+def _returns(search: Search) -> tuple[list[str], Floats, Mask]:
+    """The periods that have come, the returns in each, and which cells are filled."""
+    table = search.table
+    filled = np.array([[not is_blank(cell) for cell in table.texts(title)] for title in search.periods]).T
+    come = np.flatnonzero(filled.any(axis=0)).max(initial=0) + 1
+    if come < len(search.periods):
+        table.note(f"the periods after {search.periods[come - 1]} are blank, and are taken not to have come")
+    titles = search.periods[:come]
+    returns = np.array([counts(search, title, True) for title in titles]).T
+    if all(map(headers.is_cumulative, titles)):
+        table.note("the returns are totals so far")
+        totals = np.maximum.accumulate(returns, axis=1)
+        table.require(((totals - returns) * filled[:, :come]).sum(axis=1) == 0, "a total of returns falls.")
+        returns = np.diff(totals, prepend=0)
+    return titles, returns, filled[:, :come]
 
 
 def read(search: Search) -> Times:
     table, shipped = search.table, counts(search, search.roles["count"])
-    returns = np.array([counts(search, title, True) for title in search.periods]).T
-    filled = np.array(
-        [[bool(cell.strip()) and cell != "nan" for cell in table.texts(t)] for t in search.periods]
-    ).T
-    start, end = _spans(search, returns, filled)
-    left = shipped - returns.sum(axis=1)
+    titles, returns, filled = _returns(search)
+    ages = None
+    if "shipment" in search.roles:
+        ages = chart_ages.by_calendar(table.texts(search.roles["shipment"]), titles, returns)
+    if ages is None:
+        ages = chart_ages.by_triangle(table, titles, returns, filled)
+    table.require((returns * (ages <= 0)).sum(axis=1) == 0, "there are returns from before the shipment.")
+    left, ages = shipped - returns.sum(axis=1), ages.clip(0)
     table.require(left >= 0, f"there are more returns than the {{}} in {search.roles['count']}.", shipped)
-    spans = search.reading.ages == "intervals"
-    table.note(
-        f"a shipment's first returns have {'an age between 0 and 1' if spans else 'the age 1'}, in periods"
+    earlier = np.where(ages[:, None] < ages[..., None], ages[:, None], 0.0).max(axis=2)
+    lower = earlier if search.reading.ages == "intervals" else ages
+    youngest = float(ages[ages > 0].min(initial=np.inf))
+    span = (
+        f"an age between 0 and {youngest:g}"
+        if search.reading.ages == "intervals"
+        else f"the age {youngest:g}"
     )
-    ages = [(column + 1.0 - start).clip(1) for column in range(len(search.periods))]
-    failures = [(age - spans, age, returns[:, column]) for column, age in enumerate(ages)]
-    return Times.stacked([*failures, ((end - start) * 1.0, np.full(len(left), np.inf), left)])
+    table.note(f"the earliest returns have {span}, in periods")
+    failures = zip(lower.T, ages.T, returns.T, strict=True)
+    return Times.stacked([*failures, (ages.max(axis=1), np.full(len(left), np.inf), left)])

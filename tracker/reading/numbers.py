@@ -50,7 +50,7 @@ def decimal_mark(table: Table, titles: Sequence[str]) -> str:
     points_too = table.separator == ";" or (hundreds and table.separator != ",")
     for row, title, cell in doubts:
         if "," in cell or points_too:
-            choices = [Choice(f"it is {value(cell, mark):.15g}", {"decimal": mark}) for mark in SPELLINGS]
+            choices = [Choice(f"{cell} is {value(cell, mark):.15g}", {"decimal": mark}) for mark in SPELLINGS]
             problem = f"{title} is {shown(cell)}, and no other cell shows which is the decimal mark."
             raise Question(at_row(table, row, problem), choices[:: -1 if table.separator == ";" else 1])
     return "point"

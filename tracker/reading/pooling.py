@@ -36,7 +36,8 @@ def over_groups(title: str, levels: int, grouped: bool = False) -> str:
 
 def over_causes(title: str, causes: Sequence[str]) -> str:
     named = f"{len(causes):,} causes in {title} ({listed(causes, 4)})"
-    return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)".'
+    column = "" if headers.key(title) in vocabulary.CAUSE else f" --cause-column {quote(title)}"
+    return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)"{column}.'
 
 
 def _causes(column: Contents) -> list[str]:
@@ -44,16 +45,22 @@ def _causes(column: Contents) -> list[str]:
     return sorted({name.lower(): name for name in sorted(names)}.values())
 
 
+def _only_failures_have(search: Search, title: str) -> bool:
+    """Whether the column is blank just where the status has one value, as one of causes is."""
+    if "status" not in search.roles or not (blank := search.of(title).blank).any():
+        return False
+    codes = search.of(search.roles["status"]).codes
+    return len(set(codes[blank])) == 1 and (codes == codes[blank][0]).sum() == blank.sum()
+
+
 def _sentence(search: Search, title: str) -> str | None:
     column, rows = search.of(title), len(search.sample.lines)
-    if headers.key(title) in vocabulary.CAUSE:
-        return over_causes(title, causes) if len(causes := _causes(column)) > 1 else None
-    if (
-        column.levels < 2
-        or column.dates
-        or (search.labels_rows(title) and not headers.has(title, vocabulary.GROUPS))
-        or headers.has(title, vocabulary.REMARKS)
-    ):
+    if headers.key(title) in vocabulary.CAUSE or (_only_failures_have(search, title) and not column.dates):
+        causes = _causes(column)
+        return over_causes(title, causes) if 1 < len(causes) <= max(FEW, rows / 10) else None
+    if column.levels < 2 or column.dates or (search.labels_rows(title) and column.numeric):
+        return None
+    if headers.has(title, vocabulary.REMARKS) and column.blank.any():
         return None
     stress = headers.has(title, vocabulary.STRESSES | {"covariate"}) or temperatures.stated(title)
     if stress and column.numeric:

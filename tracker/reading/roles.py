@@ -87,11 +87,14 @@ def _status_by_title(search: Search) -> None:
 
 
 def _status_by_cells(search: Search) -> None:
-    """Letters such as C and F under Supplier are left to be asked about."""
+    """Letters such as C and F under Supplier, or F and R anywhere, are left to be asked about."""
 
     def fits(title: str) -> bool:
         words = search.of(title).words
-        lettered = all(len(each) == 1 for each in words) and headers.has(title, vocabulary.GROUPS)
+        lettered = all(len(each) == 1 for each in words) and (
+            headers.has(title, vocabulary.GROUPS)
+            or ("f" in words and len(words) > 1 and words.isdisjoint("sc"))
+        )
         return words <= WORDS.keys() and Status.FAILED in map(WORDS.get, words) and not lettered
 
     search.assign("status", list(filter(fits, search.free())), "its cells are status words")
@@ -151,8 +154,11 @@ def _count(search: Search) -> None:
 
 
 def _status_by_times(search: Search) -> None:
-    """--status may name the time at which a test ended."""
-    codes, time = set(map(statuses.word, search.reading.meanings)), search.roles.get("time")
+    """--status may name the time or the date at which a test ended."""
+    codes, time = (
+        set(map(statuses.word, search.reading.meanings)),
+        search.roles.get("time") or search.roles.get("end date"),
+    )
     if codes and time and search.is_open("status") and codes <= set(search.of(time).by_row):
         search.roles["status"] = time
 

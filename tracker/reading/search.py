@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self
 
 from tracker.arrays import Floats
 from tracker.errors import InputError, pick
-from tracker.reading import headers
+from tracker.reading import headers, vocabulary
 from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.contents import Contents, sampled
 from tracker.reading.options import NAMING, NONE, Reading, flag
@@ -111,7 +111,17 @@ class Search:
 
     def labels_rows(self, title: str) -> bool:
         untitled = re.fullmatch(r"column \d+", title) is not None and self.table.header_line is not None
+        if headers.key(title) in ("no", "nr", "") and not untitled and (column := self.of(title)).whole:
+            return column.serials or (
+                column.levels == len(column.codes) and column.numbers.min() > column.levels
+            )
         return headers.names_label(title) or (untitled and self.of(title).counts_rows)
+
+    def names_age(self, title: str) -> bool:
+        """Whether the title names a time, as Month does too unless it is of the calendar."""
+        if headers.key(title) not in vocabulary.PERIODS:
+            return headers.names_time(title)
+        return self.of(title).numeric and not (self.of(title).years or self.of(title).dates)
 
     def measures(self) -> list[str]:
         """Free columns of numbers, other than those that only label the rows."""

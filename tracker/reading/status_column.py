@@ -69,7 +69,7 @@ def read(search: Search) -> Ints:
     words = {*spelled, *map(statuses.word, table.whole.distinct(title) if table.whole else ())} - BLANKS
     words -= {statuses.word(cell) for cell in cells if isinstance(cell, Unusable) and not cell.is_date}
     _require_present(search, title, words)
-    if title == search.roles.get("time"):
+    if title in (search.roles.get("time"), search.roles.get("end date")):
         reading = reading.changed({"statuses": [f"{OTHER}=failed"]})
     meanings = statuses.meanings(table, title, words, reading)
     of_cells = np.array([meanings.get(each, -1) for each in spelled], dtype=np.int64)
@@ -111,7 +111,8 @@ def require_side(search: Search, status: Ints, time: Floats) -> None:
         time[failed]
     )
     of_events = headers.has(title, vocabulary.FAILING)
-    if codings.may_be_values(search) and not of_events:
+    of_lives = of_events or not codings.may_be_values(search)
+    if not of_lives:
         doubtful = all_below or (lowest and failed[time.argmax()])
     else:
         doubtful = all_below and (censored.sum() > 1 or not of_events)
@@ -132,4 +133,4 @@ def require_side(search: Search, status: Ints, time: Floats) -> None:
         )
     ]
     problem = f"{title} marks {'only' if all_below else 'mostly'} the lowest values as censored, but not on which side."
-    search.ask(problem, choices, int(censored.argmax()))
+    search.ask(problem, choices[:: -1 if of_lives else 1], int(censored.argmax()))

@@ -11,7 +11,7 @@ from tracker.reading.numbers import numbers
 from tracker.reading.search import Search
 from tracker.reading.statuses import Status
 from tracker.reading.table import listed
-from tracker.reading.tallies import OUTCOMES
+from tracker.reading.tallies import OUTCOMES, are_left
 
 
 def _series(search: Search) -> Ints:
@@ -78,8 +78,15 @@ def _counted(search: Search, outcomes: dict[str, Status]) -> Times:
 
 
 def _units_and_failures(search: Search) -> tuple[Floats, Floats]:
-    base, part = search.roles["count"], search.roles["failures"]
-    units, failed = counts(search, base), counts(search, part, True)
+    base, part = search.roles["count"], search.roles.get("failures")
+    units = counts(search, base)
+    failed = counts(search, part, True) if part else -np.diff(units, prepend=units[0])
+    if search.reading.layout == "life-table" and (part is None or are_left(base, units, failed)):
+        search.table.require(failed >= 0, f"{base} rises, so it does not count the units that are left.")
+        search.table.note(
+            f"{base} counts the units that are left after each time{'' if part else ', and none was withdrawn'}"
+        )
+        return units + failed, failed
     search.table.require(failed <= units, f"{part} is {{}}, which is more than {base}.", failed)
     return units, failed
 

@@ -29,15 +29,23 @@ def could_count(search: Search, title: str) -> bool:
     column, rows = search.of(title), len(search.table.lines)
     if not column.whole or column.dates or column.numbers.max() <= 1 or search.labels_rows(title):
         return False
+    if headers.names_label(title):  # No. or #, whose cells are no serials
+        return True
     if headers.bound_side(title) and len(headers.key(title)) > 1:
         return False
     if headers.hints_count(title) or headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING):
-        return not headers.names_time(title) and headers.key(title) not in vocabulary.CAUSE
+        return (
+            not headers.has(title, vocabulary.MONEY)
+            and not headers.names_time(title)
+            and headers.key(title) not in vocabulary.CAUSE
+        )
     if headers.has(title, vocabulary.WEIGHTS) and column.numbers.min() <= max(5, column.numbers.max() / 5):
         return True
     if headers.describes(title) or headers.names_time(title) or headers.key(title) in vocabulary.CAUSE:
         return False
-    numbering = (column.step == 1 and rows > 5) or (column.serials and column.numbers.min() > 10 * rows)
+    numbering = (column.step == 1 and rows > 5) or (
+        column.serials and (column.numbers.min() > 10 * rows or (rows > 9 and np.ptp(column.numbers) < rows))
+    )
     return not (
         column.blank.any()
         or column.years
@@ -49,7 +57,14 @@ def could_count(search: Search, title: str) -> bool:
 
 def counting(search: Search) -> list[str]:
     """The free columns whose titles speak of failures or survivors, and whose cells are counts and not flags."""
-    if not any(map(headers.names_time, search.table.columns)) and "time" not in search.roles:
+    others = [
+        title
+        for title in search.measures()
+        if not headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING)
+    ]
+    if not search.times() and not any(
+        search.names_age(each) or search.of(each).marked or headers.bound_side(each) for each in others
+    ):
         return []
     return [
         title
@@ -67,7 +82,7 @@ def _settle(search: Search, lists: bool) -> None:
 
 def _are_lists(search: Search) -> bool:
     titles = [search.roles[role] for role in OUTCOMES if role in search.roles]
-    beside = [each for each in search.measures() if not headers.describes(each) or headers.names_time(each)]
+    beside = [each for each in search.measures() if not headers.describes(each) or search.names_age(each)]
     counts = all(search.of(title).whole or search.of(title).blank.all() for title in titles)
     return not search.times() and not search.reading.layout and not (beside and counts)
 
@@ -100,7 +115,11 @@ def by_title(search: Search) -> None:
     others = found["survivors"] + found["early"]
     rest = [title for title in search.free() if title not in found["failures"] + others]
     timed = search.times() or any(
-        headers.names_time(title) or headers.bound_side(title) or headers.key(title) == "x" for title in rest
+        search.names_age(title)
+        or headers.bound_side(title)
+        or headers.key(title) == "x"
+        or search.of(title).marked
+        for title in rest
     )
     coded = any(
         statuses.are_flags(search.of(title).words - {"2"}) or search.of(title).words & WORDS.keys()
@@ -112,7 +131,7 @@ def by_title(search: Search) -> None:
     elif others:
         for role, titles in found.items():
             search.assign(role, titles)
-        if not timed and (unexplained := search.measures()) and not _are_lists(search):
+        if not timed and (unexplained := search.measures()):
             named = [
                 f"{search.roles[role]}={OUTCOMES[role].name}" for role in OUTCOMES if role in search.roles
             ]
@@ -149,22 +168,52 @@ def _shrinks(search: Search, base: Floats, failed: Floats) -> bool:
     return bool(((base[1:] <= (base - failed)[:-1]) | (np.diff(ages) < 0)).all())
 
 
+def are_left(title: str, base: Floats, failed: Floats) -> bool:
+    """Whether a column counts the units that are left after each row's failures, and not those before them."""
+    before, after = base[:-1] - failed[:-1] - base[1:], base[:-1] - failed[1:] - base[1:]
+    if len(base) < 2 or (after < 0).any():
+        return False
+    return headers.has(title, vocabulary.SURVIVING) or bool((after == 0).all() and before.any())
+
+
 def _of_pair(search: Search, base: str, failed: str) -> list[Choice]:
     """The readings of two columns of counts, of which the second is of failures."""
     total, part = search.of(base).values, np.nan_to_num(search.of(failed).values)
     options = naming(count=base, status=None) | {"statuses": [f"{failed}=failed"]}
     ways = []
-    if not headers.has(base, vocabulary.SURVIVING - {"surviving"}) and (part <= total).all():
+    if are_left(base, total, part) and len(total) > 2:
+        words = f"{failed} counts the failures since the time before, and {base} all the units that are left"
+        ways.append(Choice(words, options | {"layout": "life-table"}))
+    elif not headers.has(base, vocabulary.SURVIVING | vocabulary.WELL) and (part <= total).all():
         if _shrinks(search, total, part):
             words = f"{base} counts the units at risk, and {failed} those that failed since the time before"
             ways.append(Choice(words, options | {"layout": "life-table"}))
         words = f"{base} counts units that were each seen once, at that time, and {failed} those found failed"
         first = headers.has(base, vocabulary.INSPECTED - vocabulary.AT_RISK) or len(total) < 3
         ways.insert(0 if first else 1, Choice(words, options | {"layout": "inspections"}))
-    if not headers.has(base, vocabulary.INSPECTED):
-        outcomes = naming(count=None, status=None) | {"statuses": [f"{failed}=failed", f"{base}=right"]}
-        ways.append(Choice(f"{failed} counts the failures at each time, and {base} the survivors", outcomes))
+    meanings = {"failed": f"{failed} counts the failures at each time, and {base} the survivors"}
+    if headers.has(base, vocabulary.WELL):
+        meanings = {"left": f"units were each seen once, and were found {failed} or {base}"} | meanings
+    for meaning, words in ({} if headers.has(base, vocabulary.INSPECTED) else meanings).items():
+        ways.append(
+            Choice(
+                words,
+                naming(count=None, status=None) | {"statuses": [f"{failed}={meaning}", f"{base}=right"]},
+            )
+        )
     return ways
+
+
+def check_survivors(search: Search) -> None:
+    """Survivors that dwindle by the failures are the same units again and again."""
+    if search.reading.statuses or not (search.times() and search.roles.keys() >= {"failures", "survivors"}):
+        return
+    base, failed = search.roles["survivors"], search.roles["failures"]
+    total, part = (np.nan_to_num(search.of(each).values) for each in (base, failed))
+    if len(total) > 2 and are_left(base, total, part) and total[:-1].all():
+        search.ask(
+            f"{base} may count all the units that are left at each time.", _of_pair(search, base, failed)
+        )
 
 
 def _failing_first(search: Search, title: str) -> tuple[bool, bool, float]:
@@ -216,7 +265,16 @@ def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
     if not free or (len(titles) == 1 and not failing):
         return [], []
     titles = sorted(titles, key=lambda title: _failing_first(search, title))[:MOST]
-    bases = [each for each in titles if headers.has(each, vocabulary.INSPECTED | vocabulary.SURVIVING)]
+    bases = [
+        each
+        for each in titles
+        if headers.has(each, vocabulary.INSPECTED | vocabulary.SURVIVING | vocabulary.WELL)
+    ]
+    if len(titles) == 1 and bases:
+        words = (
+            f"{bases[0]} counts all the units that are left, and each fall is failures since the time before"
+        )
+        return free, [Choice(words, naming(count=bases[0]) | {"layout": "life-table"})]
     pairs = [
         choice
         for failed, base in permutations(titles, 2)
@@ -247,6 +305,8 @@ def complete(search: Search) -> None:
             search.give(role, titled[0], "its title says so")
             wanted.remove(role)
     titles = sorted(set(titles) & set(search.free()), key=lambda title: search.of(title).numbers.sum())
+    if search.reading.layout == "life-table" and not titles and wanted == ["failures"]:
+        return  # the failures are the falls in the units that are left
     if wanted and len(titles) != len(wanted):
         search.refuse(
             f"--layout {search.reading.layout} needs a time, a number of units and a number of failures. Name "

@@ -16,6 +16,7 @@ from tracker.reading import (
     vocabulary,
 )
 from tracker.reading.ambiguity import Choice
+from tracker.reading.cells import is_blank
 from tracker.reading.found import Times, counts, ends, require_filled
 from tracker.reading.numbers import intervals, numbers
 from tracker.reading.options import NONE
@@ -48,6 +49,9 @@ def _statuses(search: Search, shown: Ints) -> Ints:
         if (shown == Status.LEFT).any():
             table.notes[:] = [each for each in table.notes if "right-censored" not in each]
             status = np.where((shown == Status.LEFT) & status_column.sideless(search, status), shown, status)
+        if "end date" in roles:  # an end after --as-of had not yet come
+            cells, codes = table.coded(roles["end date"])
+            status = np.where(marks & np.array([not is_blank(cell) for cell in cells])[codes], shown, status)
         agreed = ~marks | (status == shown) | ((shown == Status.INTERVAL) & (status == Status.FAILED))
         table.require(
             agreed, f"the time is marked as censored, or has no end, but {roles['status']} disagrees."

@@ -21,6 +21,7 @@ TIME = WEAK_TIME | word_set(
     "durée, heures, tiempo, duración, horas, ciclos, vida, tempo, durata, tijd, levensduur, czas, время, "
     "наработка, 时间, 時間, 寿命"
 )
+PERIODS = word_set("day, week, month, quarter, year, period")  # of age, or else of the calendar
 LONE_TIME = word_set("survival, exit")  # as a whole title
 # Beside a word of time, these leave no doubt that it is the life.
 OF_LIFE = word_set(
@@ -85,6 +86,7 @@ SURVIVING = word_set(
     "censor, censored, censoring, suspension, suspensions, suspended, unfailed, running, survived, survivors, "
     "surviving, alive, runout, runouts, withdrawn, withdrawals, zensiert, censuré, censurado"
 )
+WELL = word_set("not, service, active, ok, working, intact, pass, passed, good")  # over flags or counts
 STATUS_HINTS = SURVIVING | word_set("status, failed")
 AT_RISK = word_set("risk, entering, remaining")
 INSPECTED = AT_RISK | word_set("inspected, tested, examined, exposed, trials, sampled, geprüft")
@@ -99,6 +101,7 @@ COUNT_HINTS = word_set(
     "count, counts, n, num, number, freq, quantity, qty, units, pieces, pcs, items, many, multiplicity, "
     "population, amount, total, anzahl, nombre, nb, quantité, número"
 )
+CUMULATIVE = word_set("cum, cumul, cumulative, cumulated, kumuliert")
 WEIGHTS = word_set("weight, weights, wt, size")  # of a case or a sample, or else of a part
 
 LOWER = word_set("lower, left, lo, low, lb, l, xl, tlower, lwr, untere, untergrenze, inferior")
@@ -120,16 +123,16 @@ LABELS = word_set(
     "id, serial, sn, s n, unit, item, index, row, no, nr, obs, sample, specimen, rank, rownames"
 )
 NAMES = word_set(
-    "serial, vin, tag, asset, name, subject, patient, case, record, order, ticket, part, seriennummer"
+    "serial, vin, tag, asset, name, subject, patient, case, record, order, wo, ticket, part, seriennummer"
 )
 REMARKS = word_set("note, notes, comment, comments, remark, remarks, description, bemerkung, kommentar")
 CALENDAR = word_set("year, month, date, week, quarter, jahr, datum, année, año, fecha")
 GROUPS = word_set(
     "group, lot, batch, design, supplier, vendor, manufacturer, make, brand, model, version, revision, variant, "
     "site, plant, factory, location, region, country, city, station, line, shift, operator, technician, "
-    "inspector, machine, rig, chamber, oven, fixture, position, side, customer, fleet, material, alloy, "
+    "inspector, machine, rig, chamber, oven, fixture, position, side, customer, tester, material, alloy, "
     "coating, grade, product, treatment, treat, trt, grp, rx, arm, drug, sex, gender, race, species, "
-    "strain, colour, color, subset, stratum, wafer, bay, "
+    "strain, colour, color, subset, stratum, wafer, bay, slot, channel, replicate, axle, "
     "gruppe, charge, los, lieferant, werk, groupe, fournisseur, grupo, lote, proveedor"
 )
 TEMPERATURES = word_set(
@@ -139,8 +142,9 @@ STRESSES = TEMPERATURES | word_set(
     "stress, load, volts, voltage, volt, kv, current, amps, pressure, psi, ksi, mpa, humidity, rh, tension, "
     "torque, force, speed, rpm, hz, power, dose, ph, percent, vibration, amplitude, spannung, druck, contrainte, carga"
 )
+MONEY = word_set("cost, price, preis, kosten, prix, precio")
 TRAITS = WEIGHTS | word_set(
-    "cost, price, mass, length, width, height, depth, diameter, thickness, area, volume, density, hardness, "
+    "mass, length, width, height, depth, diameter, thickness, area, volume, density, hardness, "
     "score, rating, latitude, longitude, lat, lon, altitude, elevation, zip, spec, tolerance, age, bmi, "
-    "preis, kosten, gewicht, prix, precio"
+    "gewicht"
 )

@@ -134,6 +134,7 @@ def estimate_rows(cell: CellSummary) -> list[list[object]]:
             words.p_value(found["normality_p"]),
         ]
         for name, found in cell["params"].items()
+        if name != "B10" or not words.of_maxima(cell["model"])
     ]
 
 

@@ -1,6 +1,7 @@
 """The fits of groups side by side, for the terminal and the pages."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from rich.console import RenderableType
 
@@ -18,8 +19,18 @@ def title(fits: Sequence[GroupFit]) -> str:
 
 
 def _estimates(fit: GroupFit) -> str | None:
-    root = next((root for root in fit["roots"] if root["chosen"]), None)
-    return root and "\n".join(map(words.assigned, fit_view.by_component(root["params"], fit["parameters"])))
+    if not (root := next((root for root in fit["roots"] if root["chosen"]), None)):
+        return None
+    lines = map(words.assigned, fit_view.by_component(root["params"], fit["parameters"]))
+    return "\n".join(
+        f"{cause}: {each}" if cause else each for each, cause in zip_longest(lines, fit["causes"])
+    )
+
+
+def _as_read(fits: Sequence[GroupFit]) -> str:
+    """What holds for every group."""
+    first, *others = (each["data"]["note"].split("; ") for each in fits)
+    return f"Read {'; '.join(part for part in first if all(part in own for own in others))}."
 
 
 def fit_rows(fits: Sequence[GroupFit]) -> Rows:
@@ -96,7 +107,7 @@ def side_by_side(fits: Sequence[GroupFit]) -> RenderableType:
     bounds: Parts = [table(headings, body), *bound_remarks(fits), ""] if body else []
     return page(
         line(title(fits), "bold"),
-        f"Read {fits[0]['data']['note']}.",
+        _as_read(fits),
         *(line(each, "yellow") for each in pooled(fits)),
         "",
         table(*fit_rows(fits)),

@@ -31,7 +31,7 @@ _MISSING = {
         "Never: fewer than that share of the units can fail at all. If a lower bound is shown, the data also "
         "allow a larger share, and a life that short.",
     ),
-    "endless": ("infinite", "Infinite: some units never fail, or the tail is too heavy to have a mean."),
+    "endless": ("infinite", "Infinite: the tail is too heavy, or never ends, so there is no mean."),
     "undetermined": ("unknown", "Unknown: the data give no estimate of it."),
     "none": ("none", "None: there is no bound on that side, since the data allow any value there."),
     "not-found": ("not found", "Not found: a bound may exist, but this method did not find it."),
@@ -43,7 +43,7 @@ def _figure(row: Prediction) -> str:
     if row["time"] is not None:
         return figures.reliability(model, row["time"]) + (f" given {given:g}" if given is not None else "")
     if row["return_period"] is not None:
-        return figures.return_level(row["return_period"])
+        return figures.return_level(model, row["return_period"])
     name = figures.mean(model) if row["quantile"] is None else figures.quantile(model, row["quantile"])
     return name + (f" left at {given:g}" if given is not None else "")
 
@@ -106,9 +106,7 @@ def _terms(rows: Sequence[Prediction]) -> list[str]:
             f"{'Values' if words.of_maxima(first['model']) else 'Ages'} are in the unit of {first['quantity']}."
         )
     if any(row["return_period"] for row in rows):
-        said.append(
-            "An N-block level is exceeded once in N of the data's blocks, on average: years, for annual maxima."
-        )
+        said.append(figures.of_return_levels(first["model"]))
     if causes := list(dict.fromkeys(row["cause"] for row in rows if row["cause"])):
         two = " So each is also the unit without the other." * (len(causes) == 2)
         said.append(

@@ -33,7 +33,8 @@ def forecast(subject: FitSubject) -> Figure:
             dtype=float,
         ).T
         who = f"root {own[0]['root']}, {predictions.role(own[0])}" if own[0]["root"] else own[0]["model"]
-        each.stairs(counts[0], ends, baseline=None, **look, linewidth=1.5, label=f"expected at {who}")
+        expected = f"expected at {who}" if np.isfinite(counts[0]).any() else None
+        each.stairs(counts[0], ends, baseline=None, **look, linewidth=1.5, label=expected)
         total.plot(ends, totals[0], **look)
         if not position:
             shade: style.Look = {"color": look["color"], "alpha": 0.14, "linewidth": 0}

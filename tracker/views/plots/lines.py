@@ -70,7 +70,13 @@ def edges(
         across, height = places(_inside(edge.model.curves.cdf(edge.params[None], x)[0]))
         seen = x >= (data.ends[data.ends > origin][0] if edge.kind == EARLY else -np.inf)
         look = style.edge_look(position) | ({"color": series["color"]} if series else {})
-        axes.plot(across, np.where(seen, height, np.nan), **look, label=None if series else label, zorder=5)
+        axes.plot(
+            across,
+            np.where(seen[: len(height)], height, np.nan),
+            **look,
+            label=None if series else label,
+            zorder=5,
+        )
 
 
 def in_use(axes: Axes, subject: FitSubject, x: Floats, places: Places, band: bool = True) -> None:

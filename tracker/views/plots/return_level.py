@@ -11,6 +11,7 @@ from tracker.errors import InputError
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import spread_here
 from tracker.inference.positions import positions
+from tracker.models.catalog import of_excesses
 from tracker.views.plots import style
 from tracker.views.plots.paper import points
 from tracker.views.plots.subjects import FitSubject
@@ -70,7 +71,8 @@ def return_level(subject: FitSubject) -> Figure:
     highest = min(_band(axes, subject, periods).max(initial=high), low + 2 * (high - low))
     axes.set_xticks(_place(1 - 1 / periods), [f"{period:g}" for period in periods])
     axes.set(xlim=(across[0], across[-1]), ylim=(low, highest), ylabel=subject.quantity)
-    axes.set_xlabel("Return period, in blocks (years, for annual maxima)")
+    counted = "excesses" if of_excesses(fitted.model.name) else "blocks (years, for annual maxima)"
+    axes.set_xlabel(f"Return period, in {counted}")
     axes.grid(color="#e4e4e4", linewidth=0.6)
     style.legend(figure, axes)
     return figure

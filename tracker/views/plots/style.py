@@ -34,7 +34,7 @@ DRAWING = threading.Lock()  # Matplotlib's font cache is not safe across threads
 
 def plain(text: str, most: int = 70) -> str:
     """A user's text, short enough to fit and never taken for mathematics."""
-    text = " ".join(words.harmless(text).split())
+    text = re.sub("^_", " _", " ".join(words.harmless(text).split()))  # a legend skips a label that starts so
     return (text if len(text) <= most else text[: most - 1] + "\u2026").replace("$", r"\$")
 
 

@@ -114,6 +114,8 @@ def _causes(axes: Axes, subject: FitSubject, x: Floats) -> None:
 
 
 def hazard(subject: FitSubject) -> Figure:
+    if not subject.fitted.data.failures:
+        raise InputError("No unit has failed, so there is no estimate of the hazard to draw.")
     x = _grid(subject)
     figure, (axes,) = style.canvas("Hazard", style.about(subject.record))
     heights = []
