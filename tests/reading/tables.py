@@ -46,8 +46,16 @@ COUNTS = [
     "w",
 ]
 ENTRIES = ["entry", "Age at entry", "Truncation", "Start hours", "Eintritt", "t0", "Watched from"]
-BOUNDS = [("lower", "upper"), ("L", "U"), ("Hours Lower", "Hours Upper"), ("von", "bis"), ("lower_bound_days", "upper_bound_days"),
-          ("Start", "End"), ("last good", "first bad"), ("t1", "t2")]  # fmt: skip
+BOUNDS = [
+    ("lower", "upper"),
+    ("L", "U"),
+    ("Hours Lower", "Hours Upper"),
+    ("von", "bis"),
+    ("lower_bound_days", "upper_bound_days"),
+    ("Start", "End"),
+    ("last good", "first bad"),
+    ("t1", "t2"),
+]
 TALLIES = [("failures", "suspensions"), ("Failed", "Survivors"), ("Ausfälle", "Intakt"), ("dead", "alive")]
 INSPECTIONS = [("inspected", "failed"), ("n", "cracked"), ("Tested", "Failures"), ("geprüft", "defekt")]
 RISKS = [("at risk", "failed"), ("n.risk", "n.event"), ("Entering", "Deaths"), ("Bestand", "Abgang")]

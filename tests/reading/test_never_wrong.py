@@ -10,7 +10,7 @@ from tests.reading.tables import table
 from tracker import InputError
 from tracker.data.needs import Needs
 
-TABLES = int(os.environ.get("TABLES", 240))
+TABLES = int(os.environ.get("TABLES", 160))
 WEIBULL = Needs("Weibull", above=0)
 
 

@@ -125,7 +125,13 @@ def _repeats(row: Row, data: Sequence[Row]) -> bool:
     ]
     rest = tuple(cell for position, cell in enumerate(row) if position not in same)
     named = any(headers.is_known(cell) or headers.names_time(cell) for cell in rest)
-    return bool(same) and not named
+    # Censor is a title as well as a status, and is the first if no row below has it.
+    titled = all(
+        headers.is_known(row[position])
+        and statuses.word(row[position]) not in map(statuses.word, _column(data, position))
+        for position in same
+    )
+    return bool(same) and not named and not (titled and not any(map(is_blank, rest)))
 
 
 def _check_titles(raw: RawRows, top: Sequence[Row], end: int, first: int) -> None:

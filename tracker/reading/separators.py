@@ -71,7 +71,7 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
         return False
     line, text = next(iter(parted.items()))
     choices = [*_as_one_number(list(data.values()), separator), AS_LIST]
-    if not header:
+    if not header or with_unit:
         choices += [
             Choice(f"they are columns, with the times in column {n}", {"column": str(n)}) for n in (1, 2)
         ]

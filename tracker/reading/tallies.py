@@ -51,7 +51,7 @@ def could_count(search: Search, title: str) -> bool:
         or column.years
         or column.numbers_groups
         or numbering
-        or (column.levels == 1 and rows > 5)
+        or (column.levels == 1 and rows > 12)
     )
 
 
