@@ -43,6 +43,7 @@ class Contents:
     cells: list[str]  # the distinct ones
     codes: Ints  # the place of each row's cell among them
     decimal: str | None
+    titled_date: bool
 
     @cached_property
     def blank(self) -> Mask:
@@ -75,10 +76,15 @@ class Contents:
         return min(readings, key=lambda each: np.isnan(each).sum())[self.codes]
 
     @cached_property
+    def day_numbers(self) -> bool:
+        """Whether it holds a spreadsheet's dates, saved without their format."""
+        return self.titled_date and self.numeric and bool(((self.numbers > 1e4) & (self.numbers < 1e5)).all())
+
+    @cached_property
     def dates(self) -> bool:
         cells = self.filled[:FEW]
         dated = [cell.is_date if isinstance(cell, Unusable) else date_forms.is_date(cell) for cell in cells]
-        return 2 * sum(dated) > len(cells)
+        return 2 * sum(dated) > len(cells) or self.day_numbers
 
     @cached_property
     def has_numbers(self) -> bool:

@@ -35,6 +35,8 @@ def is_latest(cell: str, cells: Sequence[str]) -> bool:
 def _follows(search: Search, start: str, end: str) -> float:
     """The share of rows in which the end is not before the start, in the order that gives most."""
     first, last = search.of(start), search.of(end)
+    if first.day_numbers:
+        return float(np.mean(~(last.values < first.values)))
     return max(
         float(np.mean(~(_days(last.cells, order)[last.codes] < _days(first.cells, order)[first.codes])))
         for order in ORDERS
@@ -163,7 +165,8 @@ def _note_others(search: Search, order: str, start: Floats, end: Floats) -> None
 def ages(search: Search) -> tuple[Floats, Floats]:
     """Each unit's age twice over, but with an open upper end if it is still running."""
     table, (first, last) = search.table, (search.roles[role] for role in ROLES)
-    order = None if search.of(first).numeric and not search.of(first).dates else _order(search, (first, last))
+    plain = search.of(first).day_numbers or (search.of(first).numeric and not search.of(first).dates)
+    order = None if plain else _order(search, (first, last))
     start, end = (
         _read(search, each, order) if order else numbers(table, each, (first, last)) for each in (first, last)
     )

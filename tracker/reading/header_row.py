@@ -164,6 +164,7 @@ def _header_above(raw: RawRows, top: Sequence[Row], first: int) -> int | None:
         wide_enough = len(filled(top[above[-2]])) >= len(filled(top[above[-1]]))
         if wide_enough and (known(top[above[-2]]) or not known(top[above[-1]])):
             above.pop()
+    above = [row for row in above if not all(map(is_blank, top[row]))] or above  # NA is a value
     # A row such as "NA,failed" must not outrank the header above it.
     unlike_data = [row for row in above if not _repeats(top[row], top[first:])] or above
     at = max(unlike_data, key=lambda row: (len(filled(top[row])) > 1, known(top[row]), row))

@@ -57,7 +57,8 @@ class Search:
 
     def of(self, title: str) -> Contents:
         if title not in self._contents:
-            self._contents[title] = Contents(*self.sample.coded(title), self.table.decimal)
+            dated = headers.has(title, vocabulary.DATE)
+            self._contents[title] = Contents(*self.sample.coded(title), self.table.decimal, dated)
         return self._contents[title]
 
     def within(self, part: Table) -> Self:

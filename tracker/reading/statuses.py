@@ -4,7 +4,7 @@ from collections.abc import Iterable, Set
 from enum import IntEnum
 
 from tracker.errors import InputError
-from tracker.reading import headers, vocabulary
+from tracker.reading import headers, labels, vocabulary
 from tracker.reading.cells import BLANKS, is_number, shown, tidy
 from tracker.reading.options import Reading
 from tracker.reading.table import Table, listed
@@ -46,7 +46,7 @@ BLANK, OTHER = "blank", "other"  # codes of --status, for an empty cell and for 
 
 def word(cell: str) -> str:
     """One spelling for each status: 1.0 is 1, and Right-Censored is right censored."""
-    text = tidy(cell).lower()
+    text = (tidy(cell) if cell.isascii() and cell.isprintable() else labels.label(cell)).lower()
     if text[:1].isalpha():
         return " ".join(text.rstrip(".").replace("-", " ").replace("_", " ").split())
     whole, mark, fraction = text.replace(",", ".").partition(".")

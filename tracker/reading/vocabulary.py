@@ -126,7 +126,8 @@ NAMES = word_set(
     "serial, vin, tag, asset, name, subject, patient, case, record, order, wo, ticket, part, seriennummer"
 )
 REMARKS = word_set("note, notes, comment, comments, remark, remarks, description, bemerkung, kommentar")
-CALENDAR = word_set("year, month, date, week, quarter, jahr, datum, année, año, fecha")
+DATE = word_set("date, datum, fecha")
+CALENDAR = DATE | word_set("year, month, week, quarter, jahr, année, año")
 GROUPS = word_set(
     "group, lot, batch, design, supplier, vendor, manufacturer, make, brand, model, version, revision, variant, "
     "site, plant, factory, location, region, country, city, station, line, shift, operator, technician, "
