@@ -13,6 +13,7 @@ import pytest
 
 from tests.cli import made_up
 from tracker.batches import sources
+from tracker.reading.options import Reading
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def _as_read(words):
     only, failed = (
         [words[at + 1] for at, word in enumerate(words) if word == each] for each in ("--only", "--failed")
     )
-    return sources.load(words[1], (), None, {"only": only, "failed": next(iter(failed), None)}).observations
+    return sources.load(words[1], (), None, Reading(only=only, failed=failed))[0].observations
 
 
 class Trail:

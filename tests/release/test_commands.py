@@ -6,6 +6,7 @@ from tests.release.surface import commands, released
 from tracker.cli.main import app
 
 RELEASED = released("commands")
+MADE_REPEATABLE = {"--failed"}  # given once, each does what it did
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +21,8 @@ def test_a_command_takes_what_it_took(words, current):
     assert now["arguments"][:count] == then["arguments"]
     for name, option in then["options"].items():
         assert name in now["options"]
-        assert {key: now["options"][name].get(key) for key in option} == option, name
+        expected = {**option, "repeatable": True} if name in MADE_REPEATABLE else option
+        assert {key: now["options"][name].get(key) for key in option} == expected, name
     added = [
         *now["arguments"][count:],
         *(now["options"][name] for name in now["options"].keys() - then["options"]),

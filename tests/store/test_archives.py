@@ -94,7 +94,7 @@ def resigned(archive, old, new):
         (lambda good: good[:-40], "damaged"),
         (lambda good: b"time\n1\n", "not a root-tracker archive"),
         (lambda good: gzip.compress(gzip.decompress(good).replace(b"clear", b"cleer")), "checksum"),
-        (lambda good: resigned(good, b'"version":3', b'"version":4'), "Upgrade root-tracker"),
+        (lambda good: resigned(good, b'"version":4', b'"version":5'), "Upgrade root-tracker"),
         (lambda good: resigned(good, b"3.1,3.1", b"3.2,3.2"), "does not match its hash"),
         (lambda good: resigned(good, b"3.1,3.1", b'"x",3.1'), "wrong kind"),
         (lambda good: resigned(good, b'[1,1,"maximum"', b'[1,2,"maximum"'), "damaged"),

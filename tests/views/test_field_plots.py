@@ -144,6 +144,8 @@ def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_t
     assert {kind for image, kind in pictures if b"in use" in b64decode(image)} == {
         "probability",
         "life-stress",
+        "reliability",
+        "hazard",
     }
     assert "'kelvin'" in cli.refused("report", 1, "--at", "kelvin=300")
 

@@ -79,7 +79,8 @@ def test_every_plot_of_every_model_has_labelled_axes(case):
         "" if surface else "surface",
         "" if data.covariates else "life-stress",
     }:
-        axes = tracker.plot(1, kind).axes[0]
+        at = {name: float(values[0]) for name, values in data.covariates.items()}
+        axes = tracker.plot(1, kind, at=at if at and kind in ("reliability", "hazard") else None).axes[0]
         assert axes.get_xlabel()
         assert axes.get_ylabel()
         assert np.isfinite([*axes.get_xlim(), *axes.get_ylim()]).all()
@@ -111,7 +112,7 @@ def test_a_report_is_whole_and_keeps_text_as_text(cli):
         }
     )
     tracker.choose(1, 1, reason=NASTY)
-    for arguments, name, pictures in (([1], "fit-1.html", 6), (["--batch", 1], "batch-1.html", 4)):
+    for arguments, name, pictures in (([1], "fit-1.html", 8), (["--batch", 1], "batch-1.html", 4)):
         cli.text("report", *arguments)
         page = Path(name).read_text()
         assert "<script" not in page

@@ -117,7 +117,7 @@ def test_clicking_through(page, site, module_db):
     page.get_by_role("link", name="Fit 56").click()
     expect(page.locator(".verdict")).to_contain_text("Root 3 fits almost as well")
     page.wait_for_load_state()
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
     page.get_by_role("button", name="Compare the ticked roots").click()
     expect(page.locator("tr", has_text="loglik")).to_contain_text("-136.52208-137.35778")
     page.goto(f"{site}/fits/56/attempts?root=3")

@@ -1,8 +1,5 @@
 """Arrays, mappings of arrays and data frames, as a table."""
 
-from datetime import date, time, timedelta
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,22 +8,8 @@ from numpy.typing import NDArray
 from tracker import limits
 from tracker.errors import InputError
 from tracker.reading import headers
-from tracker.reading.cells import DATE, Stored, Unusable
+from tracker.reading.cells import DATE, Unusable, cell_of
 from tracker.reading.table import Column, Table, titles
-
-
-def cell_of(item: Any) -> str:
-    """A Python value as a cell."""
-    if item is None:
-        return ""
-    if isinstance(item, date | time | timedelta | np.datetime64 | np.timedelta64):
-        return "" if str(item) == "NaT" else Unusable.because(str(item), DATE)
-    if isinstance(item, Real | Decimal) and not isinstance(item, bool):
-        try:
-            return Stored(repr(float(item)).removesuffix(".0"))
-        except (OverflowError, ValueError):
-            return Unusable.because("?", "is beyond the range of floating-point numbers.")
-    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
 
 
 def _column(cells: NDArray[Any]) -> Column:

@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
-from typing import NamedTuple, Self
+from datetime import date, time, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 BLANKS = {"", "na", "n/a", "<na>", "nan", "none", "null", "*", ".", "-", "\u2013", "\u2014"}
 INFINITE = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE)
@@ -97,3 +100,18 @@ def marked(cell: str) -> Marked | None:
             if all(any(spelling.fullmatch(each) for spelling in SPELLINGS.values()) for each in found):
                 return ends(*found)  # type: ignore[operator]
     return None
+
+
+def cell_of(item: Any) -> str:
+    """A Python value as a cell."""
+    if item is None:
+        return ""
+    numpys = type(item).__name__ in ("datetime64", "timedelta64")  # by name, so that queries need no NumPy
+    if numpys or isinstance(item, date | time | timedelta):
+        return "" if str(item) == "NaT" else Unusable.because(str(item), DATE)
+    if isinstance(item, Real | Decimal) and not isinstance(item, bool):
+        try:
+            return Stored(repr(float(item)).removesuffix(".0"))
+        except (OverflowError, ValueError):
+            return Unusable.because("?", "is beyond the range of floating-point numbers.")
+    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)

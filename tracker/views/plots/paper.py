@@ -64,6 +64,8 @@ def survivors(axes: Axes, data: Observations, origin: float, colour: str = style
     """A tick along the top at each age at which units were last seen running. Each series has its own row."""
     ages = data.lower[data.kinds["right"]] - origin
     ages = np.unique(ages[ages > 0] if axes.get_xscale() == "log" else ages)
+    if not len(ages):
+        return
     ages = ages[:: 1 + len(ages) // MOST_TICKS]
     look: style.Look = {"markersize": 6, "markeredgewidth": 0.8, "transform": axes.get_xaxis_transform()}
     axes.plot(ages, np.full(len(ages), 0.985 - 0.025 * row), "|", color=colour, **look, zorder=3)
