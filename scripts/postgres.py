@@ -18,9 +18,13 @@ def programs() -> Path | None:
 
 
 class Server:
-    """It keeps its data in the folder, and listens only on a socket there."""
+    """It keeps its data in the folder, and listens only on a socket there.
 
-    def __init__(self, folder: str | Path) -> None:
+    One that is not `durable` never waits for the disk, and so would not outlive a crash of the machine.
+    """
+
+    def __init__(self, folder: str | Path, durable: bool = True) -> None:
+        self.durable = durable
         self.folder, self.data = Path(folder), Path(folder) / "data"
         self._account: dict[str, Any] = {"user": OWNER} if os.geteuid() == 0 else {}
 
@@ -39,7 +43,7 @@ class Server:
             self._run(
                 "initdb", "--auth=trust", f"--username={OWNER}", "--encoding=UTF8", "--no-locale", "--no-sync"
             )
-        options = f"-c listen_addresses='' -c unix_socket_directories='{self.folder}'"
+        options = f"-c listen_addresses='' -c unix_socket_directories='{self.folder}' -c fsync={self.durable}"
         self._run("pg_ctl", "start", "--wait", "--log", str(self.folder / "log"), "--options", options)
 
     def stop(self) -> None:

@@ -118,7 +118,10 @@ def numerical_gradient(function, x, step):
 def postgres_server():
     if postgres.programs() is None and not os.environ.get("TRACKER_REQUIRE_POSTGRES"):
         pytest.skip("Postgres is not installed")
-    with tempfile.TemporaryDirectory(prefix="tracker-pg-") as folder, postgres.Server(folder) as server:
+    with (
+        tempfile.TemporaryDirectory(prefix="tracker-pg-") as folder,
+        postgres.Server(folder, durable=False) as server,
+    ):
         yield server
 
 

@@ -4,9 +4,12 @@ import atexit
 import gc
 import io
 import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 from typer import Exit, Option, Typer
+from typer.main import get_command
 
 from tracker.cli import audit, batches, db, fitting, inference, look, query
 from tracker.cli.output import warn
@@ -38,13 +41,19 @@ def tracker(
     """
 
 
+@cache
+def _command() -> Callable[..., object]:
+    """Built once for a process that runs many commands."""
+    return get_command(app)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack some letters of a name
     gc.set_threshold(50_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # nor need the last collection look through them all
     try:
-        app(arguments, prog_name="tracker")
+        _command()(arguments, prog_name="tracker")
     except TrackerError as error:
         warn(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
