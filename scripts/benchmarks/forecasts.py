@@ -1,4 +1,4 @@
-"""How often the 90% forecast interval holds the failures that follow, in fleets with about six failures so far."""
+"""How often the 90% forecast interval holds the failures that follow, in fleets with about five failures so far."""
 
 import os
 import tempfile
