@@ -107,9 +107,9 @@ def test_refusals(content, column, said, cli):
 def test_groups_with_causes():
     rng = np.random.default_rng(3)
     data = {
-        "time": rng.exponential(50, 400),
-        "cause": rng.choice(["seal", "rod"], 400),
-        "lot": ["A", "B"] * 200,
+        "time": rng.exponential(50, 60),
+        "cause": rng.choice(["seal", "rod"], 60),
+        "lot": ["A", "B"] * 30,
     }
     test = tracker.fit(data, model="competing(exponential)", group_by="lot", seed=1)[0]["group_test"]
     frame = pd.DataFrame(data)

@@ -131,14 +131,25 @@ def test_an_infinite_mean_has_the_lower_bound_that_the_data_give():
 
 
 def test_surviving_an_age_before_any_failure_changes_no_bound_at_the_corner():
-    tracker.fit(hard("corner"), model="weibull3", seed=1)
-    age = 0.9 * tracker.History().dataset(1)["observations"][0]["lower"]
+    lives = 40 + np.random.default_rng(1).exponential(35, 20)
+    tracker.fit(lives, model="weibull3", seed=1)
+    age, scale = 0.99 * lives.min(), lives.mean() - lives.min()
     new, old = (
         tracker.predict(1, times=age, given=given, method="profile")[0]["lower"] for given in (None, 0)
     )
     assert old == pytest.approx(new, abs=1e-4)
-    assert old < 1
+    # An exponential's log-likelihood falls by n for each scale that its threshold moves back.
+    assert old == pytest.approx(np.exp((lives.min() - age) / scale - 1.92 / 20), abs=1e-3)
     assert tracker.plot(1, "hazard").axes[0].lines
+
+
+def test_certainty_before_a_threshold_that_was_fixed_for_the_user_is_disowned(cli):
+    tracker.fit(hard("corner"), model="weibull3", seed=1)
+    early, late = (
+        " ".join(cli.text("predict", 1, "--time", age, "--method", "profile").split()) for age in (36, 45)
+    )
+    assert f"the 20 units that reached that age show {stats.beta.ppf(0.025, 20, 1):.3f}" in early
+    assert "Do not rely" not in late
 
 
 def test_the_periods_of_excesses_are_not_called_years(cli):

@@ -112,6 +112,8 @@ class _Predictor:
             of_new_units = [each for each in named if (each.quantile, each.time) != (None, None)]
             notes += cautions.before_any_inspection(fitted, of_new_units)
             notes += cautions.against_the_data(data, of_new_units)
+            if who.whole and beyond_the_corner(who.whole):
+                notes += cautions.of_certainty(data, of_new_units, self.request.tail)
         if any(each.mean and np.isfinite(b.estimate) for each, b in own):
             given = self.question.given
             curves = Scope(as_covariates(self.use), age=given).curves(peak.model)

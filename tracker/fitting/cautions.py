@@ -88,6 +88,18 @@ def of_the_whole_model(figures: Sequence[Figure], whole: Sequence[Bounds]) -> li
     return [f"The model that you fitted allows more, by its profile: {listed(further)}."] * bool(further)
 
 
+def of_certainty(data: Observations, figures: Sequence[Figure], tail: float) -> list[str]:
+    """Before a threshold that was fixed for the user, nothing can fail by construction."""
+    notes = []
+    for each in figures:
+        if each.time is not None and each.time > 0 and each.bounds.lower == 1:
+            note = f"Do not rely on the lower bound of 1 on {each.name}: it only restates that threshold."
+            if not data.truncated and (units := int(data.count[data.lower >= each.time].sum())):
+                note += f" By themselves, the {units:,} units that reached that age show {tail ** (1 / units):.3f}."
+            notes.append(note)
+    return notes
+
+
 def before_any_inspection(fitted: Fitted, figures: Sequence[Figure]) -> list[str]:
     data = fitted.data
     first = first_inspection(data, fitted.model.needs.above)
