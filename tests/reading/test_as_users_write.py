@@ -67,6 +67,14 @@ def test_the_first_reading_is_right(content, census):
         ("Year,Month,Shipped,Dec,Jan,Feb / 2020,Dec,50,,4,5 / 2020,Nov,100,1,2,3", (1, 2, 3)),
         ("Lot,Shipped,Cum 1,Cum 2,Cum 3 / a,100,1,3,6 / b,50,4,9,", (1, 2, 3)),
         ("Month,Shipped,MIS 3,MIS 6,MIS 12 / 2020-01,100,1,2,3 / 2020-07,50,4,5,", (3, 6, 12)),
+        ("Month,Shipped,Feb,Mar,Apr,YTD / Jan,100,1,2,3,6 / Feb,50,,4,5,9", (1, 2, 3)),
+        ("Month,Shipped,Returns,Feb,Mar,Apr,Left / Jan,100,6,1,2,3,94 / Feb,50,9,,4,5,41", (1, 2, 3)),
+        ("Week,Shipped,22 Jan,29 Jan,5 Feb / 15 Jan,100,1,2,3 / 22 Jan,50,,4,5", (1, 2, 3)),
+        ("Day,Shipped,Jan 11,Jan 12,Jan 13 / Jan 10,100,1,2,3 / Jan 11,50,,4,5", (1, 2, 3)),
+        ("Month,Shipped,Dec 15,Jan 15,Feb 15 / Nov 15,100,1,2,3 / Dec 15,50,,4,5", (1, 2, 3)),
+        ("Quarter,Shipped,Jan-Mar,Apr-Jun,Jul-Sep / Jan-Mar,100,1,2,3 / Apr-Jun,50,,4,5", (1, 2, 3)),
+        ("Month,Shipped,Feb-23,Mar-23,Apr-23 / Jan-22,100,1,2,3 / Feb-22,50,,4,5", (13, 14, 15)),
+        ("Product,Month,Shipped,Mar,Apr,May / X1,Jan,100,1,2,3 / X1,Feb,50,0,4,5", (2, 3, 4)),
         ("Month,Shipped,2020-03,2020-04,2020-05 / 2020-01,100,1,2,3 / 2020-02,50,,4,5", (2, 3, 4)),
     ],
 )
@@ -96,3 +104,55 @@ def test_failures_without_a_count_are_not_offered_for_dropping():
 def test_a_column_that_only_failures_have_is_pooled_as_causes():
     (sentence,) = read("Hours,Status,Defect\n1,F,Wear\n2,F,Crack\n3,S,\n4,F,Wear").pooled
     assert sentence.endswith('--model "competing(weibull)" --cause-column Defect.')
+
+
+def test_the_end_of_a_warranty_ends_the_watch():
+    content = "Month,Shipped,Feb,Mar,Apr,May\nJan,100,1,2,,\nFeb,100,,1,2,\nMar,100,,,1,2"
+    assert set(rows(read(content, layout="nevada", ages="exact"))) == {(1, 1, 3), (2, 2, 6), (2, None, 291)}
+
+
+def test_a_shipment_with_no_returns_for_a_year_keeps_its_age():
+    months = "Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar"
+    content = f"Month,Shipped,{months}\nJan,100,{'0,' * 13}1\nFeb,50,,2{',0' * 12}"
+    assert (14, None, 99) in rows(read(content, layout="nevada", ages="exact"))
+
+
+def test_the_parts_of_a_chart_share_its_clock():
+    content = "Model,Month,Shipped,Jan,Feb\nA,Jan,100,1,2\nA,Feb,100,,1\nB,Jan,100,0,2\nB,Feb,100,,0"
+    found = rows(read(content, layout="nevada", ages="exact", only="Model=B"))
+    assert set(found) == {(2, 2, 2), (2, None, 98), (1, None, 100)}
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["Age,Survived,Failed / 1,20,2 / 2,30,10", "Age,Inspected,Passed / 1,22,20 / 2,40,30"],
+)
+def test_inspections_that_count_the_survivors(content):
+    content, options = content.replace(" / ", "\n"), {"layout": "inspections", "column": "Age"}
+    found = rows(read(content, **advice(content, **options)[0]))
+    assert set(found) == {(None, 1, 2), (None, 2, 10), (1, None, 20), (2, None, 30)}
+
+
+def test_percentages_are_not_counts():
+    with pytest.raises(InputError, match="holds percentages"):
+        read("Age,Inspected,Failed %\n1,200,2\n2,300,5", layout="inspections", column="Age")
+
+
+@pytest.mark.parametrize(
+    ("content", "as_of"),
+    [
+        ("202212,202301 / 202301,", "2023-03-01"),
+        ("44896,44927 / 44927,", "2023-03-01"),
+        ("44896,44927 / 44927,", "20230301"),
+    ],
+)
+def test_dates_that_look_like_numbers(content, as_of):
+    content = "In,Out\n" + content.replace(" / ", "\n")
+    found = rows(read(content, start_date_column="In", end_date_column="Out", as_of=as_of))
+    assert found == [(31, 31, 1), (59, None, 1)]
+
+
+@pytest.mark.parametrize("statuses", [{}, {"Withdrawn": "right"}])
+def test_withdrawals_are_not_the_failures_of_a_life_table(statuses):
+    with pytest.raises(InputError, match="failures"):
+        read("Age,At risk,Withdrawn\n1,100,2\n2,90,5\n3,70,4", layout="life-table", statuses=statuses)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,11 +26,31 @@ def _dated(texts: Sequence[str]) -> Floats | None:
     return np.array(months, dtype=float) if len(set(months)) == len(set(moments)) else None
 
 
+def _month(text: str) -> int | None:
+    """The month of the year, if it names just one: Jan-Mar is a quarter."""
+    months = list(filter(None, map(date_forms.month, re.findall(r"[^\W\d_]+", _bare(text)))))
+    return months[0] if len(months) == 1 else None
+
+
+def _with_years(texts: Sequence[str]) -> Floats | None:
+    """Their months, counted from any one, if each names one beside what could be a year, as Jan-23 does."""
+    found = []
+    for text in texts:
+        numbers, month = re.findall(r"\d+", _bare(text)), _month(text)
+        if month is None or len(numbers) != 1 or not (day := date_forms.parse(f"1/1/{numbers[0]}", "dmy")):
+            return None
+        found.append(YEAR * day.year + month)
+    return np.array(found, dtype=float)
+
+
 def _named(texts: Sequence[str]) -> Floats | None:
-    """Their months of the year, if each names one."""
-    words = [re.findall(r"[^\W\d_]+", _bare(text)) for text in texts]
-    months = [next(filter(None, map(date_forms.month, each)), None) for each in words]
-    return np.array(months, dtype=float) if all(months) else None
+    """Their months of the year, unless two neighbours are different days of one month."""
+    months = list(map(_month, texts))
+    numbers = [re.findall(r"\d+", _bare(text)) for text in texts]
+    days = any(
+        a == b and one != other for (a, one), (b, other) in pairwise(zip(months, numbers, strict=True))
+    )
+    return np.array(months, dtype=float) if all(months) and not days else None
 
 
 def _by_names(shipped: Floats, returned: Floats, some: Mask) -> tuple[Floats, Floats]:
@@ -38,24 +59,54 @@ def _by_names(shipped: Floats, returned: Floats, some: Mask) -> tuple[Floats, Fl
     steps = np.diff(returned) % YEAR if forward else -(-np.diff(returned) % YEAR)
     returned = returned[0] + np.r_[0, np.cumsum(steps)]
     first = np.where(some, returned, returned.max()).min(axis=1)
-    return first - (first - shipped) % YEAR, returned
+    latest = first - (first - shipped) % YEAR
+    if (np.diff(shipped) % YEAR == 1).all():  # month after month, so each is before those below it
+        places = np.arange(len(shipped))
+        latest = (latest - places).min() + places
+    return latest, returned
 
 
-def by_calendar(shipments: Sequence[str], titles: Sequence[str], returns: Floats) -> Floats | None:
-    """If both kinds of period are months, or else the shipments' are among the titles."""
+def _months(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> tuple[Floats, Floats] | None:
     shipped, returned = _dated(shipments), _dated(titles)
-    if shipped is None or returned is None:
-        shipped, returned = _named(shipments), _named(titles)
-        if shipped is not None and returned is not None:
-            shipped, returned = _by_names(shipped, returned, returns > 0)
-    if shipped is None or returned is None:
-        places = {labels.folded(_bare(title)): place for place, title in enumerate(titles)}
-        shipped = np.array([places.get(labels.folded(labels.label(each)), -1.0) for each in shipments])
-        if len(places) < len(titles) or (shipped < 0).all() or (shipped[1:] < 0).any():
-            return None
-        returned = np.arange(len(titles), dtype=float)
-    ages = returned - shipped[:, None]
-    return ages + 1 if (returns[ages == 0] > 0).any() else ages
+    if shipped is not None and returned is not None:
+        return shipped, returned
+    shipped, returned = _with_years(shipments), _with_years(titles)
+    if shipped is not None and returned is not None:
+        steps = np.diff(returned)  # days taken for years would leap, or go back
+        orderly = (np.abs(steps) < YEAR).all() and ((steps > 0).all() or (steps < 0).all())
+        if orderly and not some[returned < shipped[:, None]].any():
+            return shipped, returned
+    shipped, returned = _named(shipments), _named(titles)
+    return None if shipped is None or returned is None else _by_names(shipped, returned, some)
+
+
+def by_calendar(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> Floats | None:
+    """The periods since each shipment's own, if both kinds are months or else the shipments' are among the titles.
+
+    `some` marks the cells that have returns.
+    """
+    if months := _months(shipments, titles, some):
+        return months[1] - months[0][:, None]
+    places = {labels.folded(_bare(title)): place for place, title in enumerate(titles)}
+    shipped = np.array([places.get(labels.folded(labels.label(each)), -1.0) for each in shipments])
+    if len(places) < len(titles) or (shipped < 0).all() or (shipped[1:] < 0).any():
+        return None
+    return np.arange(len(titles), dtype=float) - shipped[:, None]
+
+
+def while_watched(table: Table, ages: Floats, filled: Mask) -> Floats:
+    """Rows that all stop at one age, as at the end of a warranty, were not watched beyond it."""
+    last = np.where(filled, ages, 0.0).max(axis=1)
+    cut = ages.max(axis=1) > last.max()
+    if cut.sum() > 1 and (last[cut] == last.max()).all():
+        table.note(
+            f"every row is blank after the age {last.max():g}, so returns are taken not to be recorded beyond it "
+            "(if there were none, write 0)"
+        )
+        return np.where(ages > last.max(), 0.0, ages)
+    if ((ages > 0) & ~filled).any():
+        table.note("a blank in a period of service is taken for no returns")
+    return ages
 
 
 def _in_service(table: Table, titles: Sequence[str], filled: Mask) -> Floats:

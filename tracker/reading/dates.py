@@ -1,5 +1,6 @@
 """Ages from the dates on which each unit started and ended."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
@@ -19,11 +20,13 @@ ANY = "either"
 ROLES = ("start date", "end date")
 EPOCH, DAY = datetime(1970, 1, 1), timedelta(days=1)
 NEVER = (datetime(2900, 1, 1) - EPOCH) / DAY  # databases write 9999-12-31 for no end
+SHEET_DAY = 25_569  # a spreadsheet's number for the epoch
+_YEAR_MONTH = re.compile(r"^\s*((?:19|20)\d\d)(0[1-9]|1[0-2])(?:\.0)?\s*$")
 MOST = 4  # pairs of columns that are offered
 
 
 def _days(cells: Sequence[str], order: str) -> Floats:
-    moments = (date_forms.parse(cell, order) for cell in cells)
+    moments = (date_forms.parse(_YEAR_MONTH.sub(r"\1-\2", cell), order) for cell in cells)
     return np.array([np.nan if each is None else (each - EPOCH) / DAY for each in moments])
 
 
@@ -140,6 +143,11 @@ def _as_of(search: Search, order: str | None) -> float | None:
     """`order` is None where the columns hold plain numbers."""
     if (given := search.reading.as_of) is None:
         return None
+    if order is None and date_forms.is_date(given):
+        starts = search.of(search.roles["start date"]).numbers
+        if ((starts > 1e4) & (starts < 1e5)).all() and (day := _as_of(search, ANY)) is not None:
+            search.table.note("the dates are a spreadsheet's numbers of days, from 1900")
+            return day + SHEET_DAY
     if order is None and is_number(given):
         return float(given.replace(",", "."))
     days = {float(_days([given], each)[0]) for each in ([order] if order in ORDERS else ORDERS)}
@@ -166,6 +174,9 @@ def ages(search: Search) -> tuple[Floats, Floats]:
     """Each unit's age twice over, but with an open upper end if it is still running."""
     table, (first, last) = search.table, (search.roles[role] for role in ROLES)
     plain = search.of(first).day_numbers or (search.of(first).numeric and not search.of(first).dates)
+    plain = plain and not all(
+        _YEAR_MONTH.match(cell) for each in (first, last) for cell in search.of(each).filled
+    )
     order = None if plain else _order(search, (first, last))
     start, end = (
         _read(search, each, order) if order else numbers(table, each, (first, last)) for each in (first, last)

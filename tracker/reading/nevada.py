@@ -8,15 +8,46 @@ from tracker.arrays import Floats, Mask
 from tracker.reading import chart_ages, date_forms, headers
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_blank, is_number
+from tracker.reading.contents import FEW
 from tracker.reading.data_cells import is_datum
 from tracker.reading.found import Times, counts
 from tracker.reading.search import Search
+from tracker.reading.vocabulary import CALENDAR
 
 _TOTALS = re.compile(r"\b(totals?|sum|survivors|suspensions|remaining)\b")
 
 
+def _names_month(text: str) -> bool:
+    return any(map(date_forms.month, headers.key(text).split()))
+
+
 def _is_period(title: str) -> bool:
-    return bool(re.search(r"\d", title)) or any(map(date_forms.month, headers.key(title).split()))
+    return bool(re.search(r"\d", title)) or _names_month(title)
+
+
+def _is_total(search: Search, title: str, others: list[str], shipped: str) -> bool:
+    """Whether it sums each row's returns, or holds the units left, beyond what chance would do."""
+    column = np.nan_to_num(search.of(title).values)
+    titled = not _is_period(title) and all(map(_is_period, others))
+    if len(others) < 2 or not column.any() or not (titled or min(len(others), len(column)) > 2):
+        return False
+    total = np.nansum([search.of(each).values for each in others], axis=0)
+    return bool((column == total).all() or (column == search.of(shipped).values - total).all())
+
+
+def _without_totals(search: Search, titles: list[str], shipped: str) -> list[str]:
+    """They stand at either end, and there may be two."""
+    for first, last in ((0, 1), (1, 0), (0, 2), (1, 1), (2, 0)):
+        inner = titles[first : len(titles) - last]
+        if inner and all(_is_total(search, each, inner, shipped) for each in titles if each not in inner):
+            return inner
+    return titles
+
+
+def _as_shipments(search: Search, title: str) -> tuple[bool, bool]:
+    """How like the periods of shipment a column is."""
+    column = search.of(title)
+    return column.dates or all(map(_names_month, column.filled[:FEW])), headers.has(title, CALENDAR)
 
 
 def _layout(search: Search) -> tuple[str | None, str, list[str]] | None:
@@ -36,7 +67,8 @@ def _layout(search: Search) -> tuple[str | None, str, list[str]] | None:
     place = {title: at for at, title in enumerate(search.table.columns)}
     returns = [each for each in counted if place[each] > place[shipped]]
     named = [each for each in titles if each != shipped and each not in returns and not search.of(each).years]
-    return (named[0] if named else None, shipped, returns) if returns else None
+    label = max(named, key=lambda title: _as_shipments(search, title), default=None)
+    return (label, shipped, _without_totals(search, returns, shipped)) if returns else None
 
 
 def _header_passed_for_data(search: Search) -> bool:
@@ -107,14 +139,27 @@ def _returns(search: Search) -> tuple[list[str], Floats, Mask]:
     return titles, returns, filled[:, :come]
 
 
+def _by_calendar(search: Search, titles: list[str], returns: Floats) -> Floats | None:
+    """A shipment's own period has the age 1 if any row of the file has returns in it, so that groups share a clock."""
+    if (label := search.roles.get("shipment")) is None:
+        return None
+    if (ages := chart_ages.by_calendar(search.table.texts(label), titles, returns > 0)) is None:
+        return None
+    at_once = returns[ages == 0].any()
+    if whole := search.table.whole:
+        cells = np.array([whole.texts(title) for title in titles], dtype=object).T
+        some = np.vectorize(lambda cell: bool(re.search("[1-9]", cell)))(cells)
+        every = chart_ages.by_calendar(whole.texts(label), titles, some)
+        at_once = at_once or (every is not None and some[every == 0].any())
+    return ages + 1 if at_once else ages
+
+
 def read(search: Search) -> Times:
     table, shipped = search.table, counts(search, search.roles["count"])
     titles, returns, filled = _returns(search)
-    ages = None
-    if "shipment" in search.roles:
-        ages = chart_ages.by_calendar(table.texts(search.roles["shipment"]), titles, returns)
-    if ages is None:
+    if (ages := _by_calendar(search, titles, returns)) is None:
         ages = chart_ages.by_triangle(table, titles, returns, filled)
+    ages = chart_ages.while_watched(table, ages, filled)
     table.require((returns * (ages <= 0)).sum(axis=1) == 0, "there are returns from before the shipment.")
     left, ages = shipped - returns.sum(axis=1), ages.clip(0)
     table.require(left >= 0, f"there are more returns than the {{}} in {search.roles['count']}.", shipped)

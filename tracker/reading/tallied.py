@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.arrays import Floats, Ints
+from tracker.reading import headers
 from tracker.reading.cells import ABSENT
 from tracker.reading.found import Times, counts, ends, require_filled
 from tracker.reading.numbers import numbers
@@ -79,7 +80,15 @@ def _counted(search: Search, outcomes: dict[str, Status]) -> Times:
 
 def _units_and_failures(search: Search) -> tuple[Floats, Floats]:
     base, part = search.roles["count"], search.roles.get("failures")
+    if part and ("%" in part or headers.has(part, frozenset({"percent", "pct", "percentage"}))):
+        search.refuse(
+            f"{part} holds percentages, and the layout needs numbers of units. Add a column of those."
+        )
     units = counts(search, base)
+    if part is None and (well := search.roles.get("survivors")):
+        running = counts(search, well)
+        search.table.require(running <= units, f"{well} is {{}}, which is more than {base}.", running)
+        return units, units - running
     failed = counts(search, part, True) if part else -np.diff(units, prepend=units[0])
     if search.reading.layout == "life-table" and (part is None or are_left(base, units, failed)):
         search.table.require(failed >= 0, f"{base} rises, so it does not count the units that are left.")

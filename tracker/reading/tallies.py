@@ -289,11 +289,39 @@ def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
     )
 
 
+def _check_guesses(search: Search, guessed: list[str]) -> None:
+    """Ask where a title speaks against the role that its column's size gave it."""
+    if (part := search.roles.get("failures")) is None:
+        return
+    base, well = search.roles["count"], vocabulary.SURVIVING | vocabulary.WELL
+    if "failures" in guessed and headers.has(part, well):
+        if search.reading.layout == "life-table":
+            search.refuse(
+                f"a life table needs a column of failures, which {part} seems not to be. If it is, give "
+                "--status with its title and =failed."
+            )
+        ways = [
+            Choice(f"{part} counts those of {base} that {did}", {"statuses": [f"{part}={meaning}"]})
+            for did, meaning in (("had not failed", "right"), ("had failed", "failed"))
+        ]
+        search.ask(f"{part} may not count failures.", ways)
+    if "count" in guessed and search.reading.layout == "inspections" and headers.has(base, well):
+        apart = {"layout": None, "statuses": [f"{part}=left", f"{base}=right"]}
+        ways = [
+            Choice(f"{base} counts only the units that had not failed", apart),
+            Choice(f"{base} counts all that were inspected", naming(count=base)),
+        ]
+        search.ask(f"{base} may not include the units in {part}.", ways)
+
+
 def complete(search: Search) -> None:
     """Find the units and the failures of a layout that an option names. The units are the larger."""
     if search.reading.layout is None:
         return
     wanted = [role for role in ("failures", "count") if role not in search.roles]
+    if "survivors" in search.roles and search.reading.layout == "inspections":
+        wanted = [role for role in wanted if role != "failures" or counting(search)]
+    guessed = list(wanted)
     titles = [each for each in search.unexplained() if search.of(each).whole and not search.labels_rows(each)]
     titles = [each for each in titles if not headers.describes(each) and not headers.names_time(each)]
     hints = {"failures": vocabulary.FAILING, "count": vocabulary.INSPECTED | vocabulary.COUNT_HINTS}
@@ -305,7 +333,12 @@ def complete(search: Search) -> None:
             search.give(role, titled[0], "its title says so")
             wanted.remove(role)
     titles = sorted(set(titles) & set(search.free()), key=lambda title: search.of(title).numbers.sum())
-    if search.reading.layout == "life-table" and not titles and wanted == ["failures"]:
+    if (
+        search.reading.layout == "life-table"
+        and not titles
+        and wanted == ["failures"]
+        and "survivors" not in search.roles
+    ):
         return  # the failures are the falls in the units that are left
     if wanted and len(titles) != len(wanted):
         search.refuse(
@@ -314,6 +347,7 @@ def complete(search: Search) -> None:
         )
     for role, title in zip(wanted, titles, strict=False):
         search.give(role, title, f"it is the {'larger' if role == 'count' else 'smaller'} count")
+    _check_guesses(search, guessed)
     for title in search.free():
         if headers.has(title, vocabulary.SURVIVING):
             search.put_aside(title, "the layout gives the survivors without it")
