@@ -156,3 +156,9 @@ def test_dates_that_look_like_numbers(content, as_of):
 def test_withdrawals_are_not_the_failures_of_a_life_table(statuses):
     with pytest.raises(InputError, match="failures"):
         read("Age,At risk,Withdrawn\n1,100,2\n2,90,5\n3,70,4", layout="life-table", statuses=statuses)
+
+
+def test_a_shipment_without_its_month_is_named():
+    content = "Month,Shipped,Feb,Mar,Apr\nJan,100,1,2,3\nn/a,50,,4,5\nMar,50,,,6"
+    with pytest.raises(InputError, match="line 3: Month names no month"):
+        read(content, layout="nevada", ages="exact")

@@ -144,6 +144,9 @@ def _by_calendar(search: Search, titles: list[str], returns: Floats) -> Floats |
     if (label := search.roles.get("shipment")) is None:
         return None
     if (ages := chart_ages.by_calendar(search.table.texts(label), titles, returns > 0)) is None:
+        months = np.array([_names_month(cell) for cell in search.table.texts(label)])
+        if all(map(_names_month, titles)) and months.mean() > 0.5:
+            search.table.require(months, f"{label} names no month, as it does in the other rows. Correct it.")
         return None
     at_once = returns[ages == 0].any()
     if whole := search.table.whole:
