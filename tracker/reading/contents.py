@@ -76,9 +76,14 @@ class Contents:
         return min(readings, key=lambda each: np.isnan(each).sum())[self.codes]
 
     @cached_property
+    def sized_as_days(self) -> bool:
+        """Whether its numbers could be a spreadsheet's dates, from 1927 to 2173."""
+        return bool(((self.numbers > 1e4) & (self.numbers < 1e5)).all())
+
+    @cached_property
     def day_numbers(self) -> bool:
         """Whether it holds a spreadsheet's dates, saved without their format."""
-        return self.titled_date and self.numeric and bool(((self.numbers > 1e4) & (self.numbers < 1e5)).all())
+        return self.titled_date and self.numeric and self.sized_as_days
 
     @cached_property
     def dates(self) -> bool:

@@ -144,8 +144,8 @@ def _as_of(search: Search, order: str | None) -> float | None:
     if (given := search.reading.as_of) is None:
         return None
     if order is None and date_forms.is_date(given):
-        starts = search.of(search.roles["start date"]).numbers
-        if ((starts > 1e4) & (starts < 1e5)).all() and (day := _as_of(search, ANY)) is not None:
+        starts = search.of(search.roles["start date"])
+        if starts.sized_as_days and (day := _as_of(search, ANY)) is not None:
             search.table.note("the dates are a spreadsheet's numbers of days, from 1900")
             return day + SHEET_DAY
     if order is None and is_number(given):

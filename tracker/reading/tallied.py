@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.arrays import Floats, Ints
-from tracker.reading import headers
+from tracker.reading import headers, vocabulary
 from tracker.reading.cells import ABSENT
 from tracker.reading.found import Times, counts, ends, require_filled
 from tracker.reading.numbers import numbers
@@ -80,7 +80,7 @@ def _counted(search: Search, outcomes: dict[str, Status]) -> Times:
 
 def _units_and_failures(search: Search) -> tuple[Floats, Floats]:
     base, part = search.roles["count"], search.roles.get("failures")
-    if part and ("%" in part or headers.has(part, frozenset({"percent", "pct", "percentage"}))):
+    if part and ("%" in part or headers.has(part, vocabulary.PERCENT)):
         search.refuse(
             f"{part} holds percentages, and the layout needs numbers of units. Add a column of those."
         )

@@ -143,6 +143,7 @@ STRESSES = TEMPERATURES | word_set(
     "stress, load, volts, voltage, volt, kv, current, amps, pressure, psi, ksi, mpa, humidity, rh, tension, "
     "torque, force, speed, rpm, hz, power, dose, ph, percent, vibration, amplitude, spannung, druck, contrainte, carga"
 )
+PERCENT = word_set("percent, pct, percentage")
 MONEY = word_set("cost, price, preis, kosten, prix, precio")
 TRAITS = WEIGHTS | word_set(
     "mass, length, width, height, depth, diameter, thickness, area, volume, density, hardness, "
