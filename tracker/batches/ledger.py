@@ -11,25 +11,12 @@ from sqlalchemy import Connection
 from tracker.errors import TrackerError
 from tracker.store import leases
 from tracker.store.database import Database, DatabaseError
+from tracker.store.outages import patiently
 from tracker.store.queries import status
 
 T = TypeVar("T")
 
-OUTAGE_SECONDS = 300
 HEARTBEAT_SECONDS = leases.SECONDS / 6
-
-
-def patiently(action: Callable[[], T]) -> T:
-    """Repeat an action while the database is away. It may have taken effect, so it must bear repeating."""
-    deadline, pause = time.monotonic() + OUTAGE_SECONDS, 0.1
-    while True:
-        try:
-            return action()
-        except DatabaseError as error:
-            if not error.passing or time.monotonic() > deadline:
-                raise
-        time.sleep(pause)
-        pause = min(2 * pause, 5)
 
 
 class Ledger:
@@ -39,11 +26,10 @@ class Ledger:
         self._stop = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
 
-    def _try_lease(self) -> float | None:
+    def _try_lease(self, connection: Connection) -> float | None:
         """Take the lease, or say until when a holder on another machine has it."""
-        with self.database.writing() as connection:
-            count = status.states(connection, self.batch_id)
-            held = leases.take(connection, self.batch_id, self._holder, count.total() - count["pending"])
+        count = status.states(connection, self.batch_id)
+        held = leases.take(connection, self.batch_id, self._holder, count.total() - count["pending"])
         if held is not None and leases.is_here(held):
             raise self._running()
         return None if held is None else float(held.lease_expires)
@@ -55,12 +41,12 @@ class Ledger:
 
     def __enter__(self) -> Self:
         # Whether a holder elsewhere lives shows within one lease: it is either renewed or runs out.
-        first = expires = patiently(self._try_lease)
+        first = expires = patiently(self.database.writing, self._try_lease)
         while expires is not None:
             if expires != first:
                 raise self._running()
             time.sleep(1)
-            expires = patiently(self._try_lease)
+            expires = patiently(self.database.writing, self._try_lease)
         self._heart.start()
         return self
 
@@ -78,18 +64,13 @@ class Ledger:
                 leases.renew(connection, self.batch_id, self._holder)
 
     def read(self, query: Callable[[Connection], T]) -> T:
-        def once() -> T:
-            with self.database.reading() as connection:
-                return query(connection)
-
-        return patiently(once)
+        return patiently(self.database.reading, query)
 
     def write(self, change: Callable[[Connection], T]) -> T:
         """Make a change in one transaction, and only while the lease is ours."""
 
-        def once() -> T:
-            with self.database.writing() as connection:
-                leases.renew(connection, self.batch_id, self._holder)
-                return change(connection)
+        def as_holder(connection: Connection) -> T:
+            leases.renew(connection, self.batch_id, self._holder)
+            return change(connection)
 
-        return patiently(once)
+        return patiently(self.database.writing, as_holder)

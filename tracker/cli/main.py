@@ -3,16 +3,19 @@
 import atexit
 import gc
 import io
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import Annotated
 
 from typer import Exit, Option, Typer
 from typer.main import get_command
 
+from tracker import waiting
 from tracker.cli import audit, batches, db, fitting, inference, look, query
-from tracker.cli.output import warn
+from tracker.cli.output import Words, warn
 from tracker.errors import InputError, TrackerError
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -47,12 +50,21 @@ def _command() -> Callable[..., object]:
     return get_command(app)
 
 
+def _require_no_stray_address(arguments: list[str]) -> None:
+    """Any other message about such an argument would repeat it, with its password."""
+    for before, argument in pairwise(["", *arguments]):
+        if before != "--db" and re.match(r"(?!--db=)(-\S*=?)?postgres\S*:/\S*(:\S*@|password=)", argument):
+            raise InputError("A database's address goes after --db.")
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack some letters of a name
     gc.set_threshold(50_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # nor need the last collection look through them all
+    waiting.log.handlers = [Words()]
     try:
+        _require_no_stray_address(sys.argv[1:] if arguments is None else arguments)
         _command()(arguments, prog_name="tracker")
     except TrackerError as error:
         warn(str(error))

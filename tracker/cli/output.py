@@ -1,5 +1,6 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,13 @@ Row = TypeVar("Row", bound=CsvRow)
 
 def warn(message: str) -> None:
     Console(stderr=True).print(line(message), soft_wrap=True)
+
+
+class Words(logging.Handler):
+    """What the program says while it waits."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
 
 
 def say(message: str) -> None:

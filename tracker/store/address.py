@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from urllib.parse import unquote
 
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
@@ -12,33 +13,57 @@ from tracker.errors import InputError
 Target = str | os.PathLike[str] | None
 
 _FORMS = "Give the path of a SQLite file, or postgresql://user@host/database."
+_SECRET_KEY = re.compile(r"pass(?!file)|pwd|secret|token|scram", re.IGNORECASE)
+_ASSIGNED_SECRET = re.compile(r"(password|passwd|pwd)\s*=", re.IGNORECASE)
+_MAY_HOLD_AT = ("user", "password", "sslpassword", "application_name", "options", "host", "passfile")
+
+
+def _is_mistyped_url(text: str) -> bool:
+    """Whether a text without :// may hold a password, and is no file that the user has or can mean."""
+    if _ASSIGNED_SECRET.search(text):
+        return True
+    if not re.search(r":.*@", re.sub(r"^[A-Za-z]:(?=[\\/])", "", text), re.DOTALL):
+        return False
+    folder = os.path.dirname(os.path.expanduser(text))  # noqa: PTH111, PTH120  (a Path drops "./")
+    return not (os.path.isfile(text) or (folder.strip("/") and os.path.isdir(folder)))  # noqa: PTH112, PTH113
+
+
+def _require_password_apart(text: str, url: URL) -> None:
+    """Refuse a URL in which all or some of a password was read as another part."""
+    query = text.partition("@")[2].partition("?")[2] if url.password else text.partition("?")[2]
+    stray = [pair for pair in query.split("&") if "@" in pair and pair.partition("=")[0] not in _MAY_HOLD_AT]
+    if stray or "@" in f"{url.host}{url.database}":
+        raise InputError("The database URL has more than one @. Write an @ within a password as %40.")
+    if _ASSIGNED_SECRET.search(unquote(label(url))) or ":" in (url.username or ""):
+        raise InputError(f"The database URL has a password out of its place. {_FORMS}")
 
 
 def resolve(target: Target) -> URL:
+    # No message repeats the text, since it may hold a password.
     text = os.fspath(target or os.environ.get("TRACKER_DB") or "tracker.db")
     if "://" not in text:
-        if "password=" in text.lower():
+        if _is_mistyped_url(text):
             raise InputError(f"The database is neither a path nor a URL. {_FORMS}")
         return URL.create("sqlite", database=str(Path(text).expanduser()))
-    # No message repeats the text, since it may hold a password.
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):
         raise InputError(f"The database URL cannot be understood. {_FORMS}") from None
-    if "@" in f"{url.host}{url.database}" and url.get_backend_name() != "sqlite":
-        raise InputError("The database URL has more than one @. Write an @ within a password as %40.")
     if url.get_backend_name() in ("postgres", "postgresql"):
+        _require_password_apart(text, url)
         return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return URL.create("sqlite", database=url.database)
-    raise InputError(f"Results cannot be kept in this {url.get_backend_name()} database. {_FORMS}")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise InputError(f"Results cannot be kept in this {url.get_backend_name()} database. {_FORMS}")
+    if _is_mistyped_url(str(url.database)):
+        raise InputError(f"The database is neither a path nor a URL. {_FORMS}")
+    return URL.create("sqlite", database=url.database)
 
 
 def label(url: URL) -> str:
     """The database's name without any password, whether before the @ or in the query."""
     if url.get_backend_name() == "sqlite":
         return str(url.database)
-    query = {key: value for key, value in url.query.items() if "password" not in key.lower()}
+    query = {key: value for key, value in url.query.items() if not _SECRET_KEY.search(key)}
     return URL.create(
         "postgresql", url.username, None, url.host, url.port, url.database, query
     ).render_as_string()

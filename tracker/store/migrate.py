@@ -11,7 +11,7 @@ from sqlalchemy.schema import CreateSchema
 from tracker.errors import InputError
 from tracker.store import address
 from tracker.store.address import Target
-from tracker.store.database import Database, DatabaseError
+from tracker.store.database import CannotOpen, Database, DatabaseError
 from tracker.store.schema import REVISIONS, VERSION_TABLE, metadata
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def current(database: Database, create: bool) -> str | None:
         with database.reading() as connection:
             found = revision(connection)
     except DatabaseError as error:
-        raise InputError(f"Cannot open the database {database.label}: {error.cause}.") from None
+        raise CannotOpen(database, error.original) from None
     if found is not None and found not in REVISIONS:
         raise InputError(
             f"{database.label} was written by a newer root-tracker (schema {found}; this one knows up to "

@@ -1,9 +1,10 @@
 """Queries of the fits that a batch has still to run."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, Text, cast, select
 
 from tracker.store.schema import OF_USE, dataset_uses, fits
 
@@ -23,10 +24,7 @@ def pending(connection: Connection, batch_id: int, after: int, most: int) -> Seq
 def models(connection: Connection, batch_id: int) -> set[str]:
     """The name of every model that the batch's unfinished fits use or simulate."""
     f, u = fits.c, dataset_uses.c
-    query = select(f.model, u.recipe["model"].as_string()).join_from(fits, dataset_uses, OF_USE).distinct()
-    return {
-        name
-        for row in connection.execute(query.where(f.batch_id == batch_id, f.state != "done"))
-        for name in row
-        if name
-    }
+    # Postgres cannot look inside JSON that names a letter which its encoding lacks.
+    query = select(f.model, cast(u.recipe, Text)).join_from(fits, dataset_uses, OF_USE).distinct()
+    rows = connection.execute(query.where(f.batch_id == batch_id, f.state != "done")).all()
+    return {model for model, _ in rows} | {json.loads(recipe)["model"] for _, recipe in rows if recipe}

@@ -8,7 +8,7 @@ from uuid import uuid4
 from sqlalchemy import delete, insert, select
 
 from tracker.errors import InputError
-from tracker.store import leases, migrate
+from tracker.store import address, leases, migrate
 from tracker.store.address import Target
 from tracker.store.database import Database
 from tracker.store.lookup import require
@@ -66,4 +66,6 @@ def upgrade(target: Target) -> Upgraded:
 
 def vacuum(database: Database) -> None:
     """Give the space of removed traces back to the disk."""
-    database.outside_transaction("VACUUM" if database.is_sqlite else "VACUUM FULL traces")
+    schema = address.schema(database.url)
+    table = f'"{schema}".traces' if schema else "traces"
+    database.outside_transaction("VACUUM" if database.is_sqlite else f"VACUUM FULL {table}")

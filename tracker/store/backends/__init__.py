@@ -1,0 +1,1 @@
+"""What differs between the databases: how to connect, how to begin, and what an error means."""

@@ -1,0 +1,110 @@
+"""Postgres. Nothing is left to the server's defaults, or to a session, which PgBouncer does not keep."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, text
+
+from tracker.errors import InputError
+from tracker.store import address, patience
+from tracker.store.values import as_json
+
+# The URL may change these. With them, the system notices a dead network within half a minute.
+_CONNECTING = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 4,
+    "tcp_user_timeout": 30_000,
+}
+_EXACT = {"DateStyle": "ISO", "TimeZone": "UTC", "extra_float_digits": "3"}
+
+_PASSING = (
+    "08",  # the connection was lost; PgBouncer gives this to all its errors
+    "40",  # a deadlock, or a conflict with another transaction
+    "25P03",  # the session was ended for idling in a transaction,
+    "25P04",  # or for being too long in one
+    "53200",  # out of memory
+    "53300",  # too many connections
+    "55P03",  # a lock was not to be had
+    "57014",  # the statement was cancelled
+    "57P01",  # the server is stopping,
+    "57P02",  # has crashed,
+    "57P03",  # or is starting
+    "57P05",  # the session was ended for idling
+)
+# A failure to connect has no code. These are the refusals that waiting does not mend.
+_REFUSED = re.compile(
+    r"authentication failed|no password supplied|(database|role) \S+ does not exist|no such (database|user)"
+    r"|pg_hba\.conf|not permitted to log in|permission denied for|unsupported startup parameter|invalid "
+    r"(connection option|\S+ value|value for)|certificate|server does not support SSL"
+)
+
+
+def engine(url: URL, create: bool) -> Engine:
+    try:
+        from tracker.store.backends import postgres_link
+    except ImportError:
+        raise InputError(
+            'Postgres needs the psycopg driver. In a checkout of root-tracker, run: pip install ".[postgres]"'
+        ) from None
+    address.schema(url)  # a wrong name is refused before anything is tried
+    made = create_engine(
+        url.difference_update_query(["schema"]),
+        pool_pre_ping=True,
+        max_overflow=-1,
+        use_native_hstore=False,
+        json_serializer=as_json,
+    )
+
+    @event.listens_for(made, "do_connect")
+    def connect(dialect: Any, record: Any, arguments: Sequence[str], settings: dict[str, Any]) -> Any:
+        return postgres_link.connect(address.label(url), *arguments, **(_CONNECTING | settings))
+
+    return made
+
+
+def options(writes: bool) -> dict[str, object]:
+    level = "READ COMMITTED" if writes else "REPEATABLE READ"
+    return {"isolation_level": level} | ({} if writes else {"postgresql_readonly": True})
+
+
+def begin(url: URL, connection: Connection, writes: bool) -> None:
+    settings = _EXACT | {"lock_timeout": f"{1000 * patience.for_lock():.0f}"}
+    if writes and (bound := patience.bound.get()):  # so the server frees the locks of a client that is frozen
+        settings["idle_in_transaction_session_timeout"] = f"{1000 * bound:.0f}"
+    if schema := address.schema(url):
+        settings["search_path"] = schema
+    calls = ", ".join(f"set_config('{name}', :{name}, true)" for name in settings)
+    connection.execute(text(f"SELECT {calls}"), settings)
+
+
+def outside_transaction(url: URL, connection: Connection, statement: str, values: Sequence[str]) -> None:
+    connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql(
+        statement, tuple(values) or None
+    )
+
+
+def _code(error: BaseException) -> str:
+    return getattr(error, "sqlstate", None) or ""
+
+
+def is_passing(error: BaseException) -> bool:
+    if code := _code(error):
+        return code.startswith(_PASSING)
+    lost = any(kind.__name__ == "OperationalError" for kind in type(error).__mro__)
+    return lost and not _REFUSED.search(str(error))
+
+
+def is_full(error: BaseException) -> bool:
+    return _code(error) == "53100" or "No space left" in str(error)
+
+
+def is_damage(error: BaseException) -> bool:
+    return _code(error) in ("XX001", "XX002")
+
+
+def is_demoted(error: BaseException) -> bool:
+    """Whether the server takes no writes, as after a failover."""
+    return _code(error) == "25006"

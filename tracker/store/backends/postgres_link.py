@@ -1,0 +1,88 @@
+"""One connection to Postgres: it notices a silent server, and carries any text in any encoding."""
+
+import codecs
+import json
+import re
+from collections.abc import Generator
+from typing import Any
+
+import psycopg
+from psycopg.adapt import Buffer, Dumper, Loader
+from psycopg.types.json import set_json_dumps, set_json_loads
+
+from tracker.store import patience
+from tracker.store.values import as_json
+from tracker.waiting import Wait
+
+_HOLD_ANY_TEXT = ("UTF8", "SQL_ASCII")
+
+
+class _Silent(psycopg.OperationalError):
+    """Keepalives cannot notice a frozen server or proxy, since its system still answers them."""
+
+
+class _Link(psycopg.Connection[Any]):
+    label = ""
+
+    def _watched(self, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+        """The driver's steps. It wakes them ten times a second, with 0 if the socket is not ready."""
+        ready, wait = None, None
+        while True:
+            try:
+                wanted = steps.send(ready)
+            except StopIteration as end:
+                return end.value
+            ready = yield wanted
+            if wait := None if ready else wait or Wait():
+                wait.tell(f"waiting for {self.label} to answer. Another session may hold a lock.")
+                if (bound := patience.bound.get()) and wait.seconds > 2 * bound:
+                    raise _Silent(f"the server has not answered for {2 * bound:g} s")
+
+    def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().wait(self._watched(gen), *arguments, **options)
+        except _Silent:
+            self.pgconn.finish()
+            raise
+
+
+def _codec(encoding: str) -> str:
+    try:
+        return codecs.lookup(encoding.replace("WIN", "cp").replace("KOI8", "koi8_")).name
+    except LookupError:
+        return "ascii"
+
+
+def _escape_what_it_lacks(link: _Link, codec: str) -> None:
+    """Keep a letter that the database's encoding lacks as HTML would: a beta in LATIN1 is &#946;."""
+
+    def escaped(text: str) -> str:
+        return text.replace("&#", "&#38;#").encode(codec, "xmlcharrefreplace").decode(codec)
+
+    def restored(stored: str | Buffer) -> str:
+        text = stored if isinstance(stored, str) else bytes(stored).decode()
+        return re.sub(r"&#(\d{2,6});", lambda reference: chr(int(reference[1])), text)
+
+    class Writer(Dumper):
+        def dump(self, obj: str) -> bytes:
+            return escaped(obj).encode()
+
+    class Reader(Loader):
+        def load(self, data: Buffer) -> str:
+            return restored(data)
+
+    link.adapters.register_dumper(str, Writer)
+    link.adapters.register_loader("text", Reader)
+    link.adapters.register_loader("varchar", Reader)
+    set_json_dumps(lambda value: escaped(as_json(value)), link)
+    set_json_loads(lambda stored: json.loads(restored(stored)), link)
+
+
+def connect(label: str, *arguments: str, **settings: Any) -> _Link:
+    settings["client_encoding"] = "utf8"
+    settings["prepare_threshold"] = None  # PgBouncer would hand a prepared statement's name to another client
+    link = _Link.connect(*arguments, **settings)
+    link.label = label
+    if (encoding := link.info.parameter_status("server_encoding") or "UTF8") not in _HOLD_ANY_TEXT:
+        _escape_what_it_lacks(link, _codec(encoding))
+    return link

@@ -1,0 +1,99 @@
+"""SQLite."""
+
+import sqlite3
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path, PurePath
+from typing import Any
+from urllib.parse import quote
+
+from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine
+
+from tracker.store import patience
+from tracker.store.values import as_json
+from tracker.waiting import Wait
+
+TRY_SECONDS = 1.0  # SQLite's own wait is deaf to Ctrl-C, so it is short and repeated
+PAUSE_SECONDS = 0.15  # a waiting writer holds off new readers, who get their turn between its tries
+
+
+def uri(path: PurePath, create: bool) -> str:
+    """With no authority, since SQLite refuses one: a Windows share is file:////server/share."""
+    text = quote(path.as_posix().encode(errors="surrogateescape"), safe="/:")
+    # "rw" and not "ro" for readers too: after a crash, the first to open the file must roll its journal back.
+    return f"file://{'' if text.startswith('/') else '/'}{text}?mode={'rwc' if create else 'rw'}"
+
+
+def engine(url: URL, create: bool) -> Engine:
+    # The journal is SQLite's default, since WAL is unsafe on network file systems.
+    def connect() -> sqlite3.Connection:
+        link = sqlite3.connect(
+            uri(Path(str(url.database)), create),
+            uri=True,
+            timeout=TRY_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        link.execute("PRAGMA foreign_keys = ON")
+        return link
+
+    return create_engine(
+        "sqlite://", creator=connect, poolclass=QueuePool, max_overflow=-1, json_serializer=as_json
+    )
+
+
+def options(writes: bool) -> dict[str, object]:
+    return {}
+
+
+def _lock(link: sqlite3.Connection, writes: bool) -> None:
+    if writes:
+        link.execute("BEGIN EXCLUSIVE")
+    else:
+        link.execute("BEGIN")
+        link.execute("PRAGMA schema_version").fetchall()  # the first read takes the lock
+
+
+def when_free(url: URL, link: sqlite3.Connection, action: Callable[[], object]) -> None:
+    wait = Wait()
+    while True:
+        try:
+            action()
+            return
+        except sqlite3.OperationalError as error:
+            link.rollback()
+            if not is_passing(error) or wait.seconds >= patience.for_lock():
+                raise
+        wait.tell(f"waiting for {url.database}, which another program has locked.")
+        time.sleep(PAUSE_SECONDS)
+
+
+def begin(url: URL, connection: Connection, writes: bool) -> None:
+    """Take at once every lock that the transaction will need, so that it neither waits later nor deadlocks."""
+    link: Any = connection.connection.driver_connection
+    when_free(url, link, lambda: _lock(link, writes))
+
+
+def outside_transaction(url: URL, connection: Connection, statement: str, values: Sequence[str]) -> None:
+    link: Any = connection.connection.driver_connection
+    when_free(url, link, lambda: link.execute(statement, values))
+
+
+def _code(error: BaseException) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
+def is_passing(error: BaseException) -> bool:
+    return _code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+
+
+def is_full(error: BaseException) -> bool:
+    return _code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+
+def is_damage(error: BaseException) -> bool:
+    return _code(error) == sqlite3.SQLITE_CORRUPT
+
+
+def is_demoted(error: BaseException) -> bool:
+    return False

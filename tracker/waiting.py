@@ -1,0 +1,63 @@
+"""Waiting: by a clock that stands still while the process is suspended, and never for long in silence."""
+
+import logging
+import math
+import threading
+import time
+from functools import cache
+
+FIRST_WORD_SECONDS = 5.0
+WORDS_APART_SECONDS = (30.0, 600.0)  # at least and at most
+
+_TICK_SECONDS = 0.2
+_SUSPENSION_SECONDS = 1.0  # a longer gap between ticks
+
+log = logging.getLogger("tracker")
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self._lock, self._last, self._seconds = threading.Lock(), time.monotonic(), 0.0
+        threading.Thread(target=self._tick, daemon=True).start()
+
+    def _tick(self) -> None:
+        while True:
+            time.sleep(_TICK_SECONDS)
+            self.read()
+
+    def read(self) -> float:
+        with self._lock:
+            before, self._last = self._last, time.monotonic()
+            gap = self._last - before
+            self._seconds += gap if gap < _SUSPENSION_SECONDS else _TICK_SECONDS
+            return self._seconds
+
+
+_clock = cache(_Clock)
+
+
+def awake() -> float:
+    """Seconds from an arbitrary start, without those lost to Ctrl-Z or to a closed laptop."""
+    return _clock().read()
+
+
+def spelled(seconds: float) -> str:
+    return f"{math.floor(seconds)} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+class Wait:
+    """One wait, from its beginning."""
+
+    def __init__(self) -> None:
+        self._began, self._next_word = awake(), FIRST_WORD_SECONDS
+
+    @property
+    def seconds(self) -> float:
+        return awake() - self._began
+
+    def tell(self, what: str) -> None:
+        """Say what is waited for, if a word is due. They come ever more rarely."""
+        if (seconds := self.seconds) >= self._next_word:
+            least, most = WORDS_APART_SECONDS
+            self._next_word = seconds + min(max(least, seconds), most)
+            log.warning("After %s: %s", spelled(seconds), what)
