@@ -46,8 +46,9 @@ class Server:
         options = f"-c listen_addresses='' -c unix_socket_directories='{self.folder}' -c fsync={self.durable}"
         self._run("pg_ctl", "start", "--wait", "--log", str(self.folder / "log"), "--options", options)
 
-    def stop(self) -> None:
-        self._run("pg_ctl", "stop", "--wait", "--mode=fast")
+    def stop(self, mode: str = "fast") -> None:
+        """The mode `immediate` is a crash."""
+        self._run("pg_ctl", "stop", "--wait", f"--mode={mode}")
 
     def url(self, database: str = "postgres") -> str:
         return f"postgresql://{OWNER}@/{database}?host={quote(str(self.folder))}"

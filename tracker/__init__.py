@@ -7,7 +7,7 @@ from tracker.errors import InputError, TrackerError
 
 if TYPE_CHECKING:
     from tracker.api.archives import export_archive, import_archive
-    from tracker.api.audit import check, choose, replay
+    from tracker.api.audit import check, choose, replay, seal
     from tracker.api.batches import resume, run
     from tracker.api.fitting import basins, fit, select
     from tracker.api.forecasts import forecast
@@ -40,6 +40,7 @@ __all__ = [
     "report",
     "resume",
     "run",
+    "seal",
     "select",
 ]
 
@@ -50,7 +51,7 @@ _HOMES = {
     "report": "tracker.views.pages",
     "Model": "tracker.models.user",
     **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
-    **dict.fromkeys(["check", "choose", "replay"], "tracker.api.audit"),
+    **dict.fromkeys(["check", "choose", "replay", "seal"], "tracker.api.audit"),
     **dict.fromkeys(["resume", "run"], "tracker.api.batches"),
     **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
     **dict.fromkeys(["gof", "memberships"], "tracker.api.inference"),

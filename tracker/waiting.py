@@ -17,7 +17,8 @@ log = logging.getLogger("tracker")
 
 class _Clock:
     def __init__(self) -> None:
-        self._lock, self._last, self._seconds = threading.Lock(), time.monotonic(), 0.0
+        self._lock, self._seconds = threading.Lock(), 0.0
+        self._last, self._worked = time.monotonic(), time.process_time()
         threading.Thread(target=self._tick, daemon=True).start()
 
     def _tick(self) -> None:
@@ -27,9 +28,10 @@ class _Clock:
 
     def read(self) -> float:
         with self._lock:
-            before, self._last = self._last, time.monotonic()
-            gap = self._last - before
-            self._seconds += gap if gap < _SUSPENSION_SECONDS else _TICK_SECONDS
+            gap, worked = time.monotonic() - self._last, time.process_time() - self._worked
+            self._last, self._worked = self._last + gap, self._worked + worked
+            # A long call that holds the interpreter makes a gap too, but uses the processor.
+            self._seconds += gap if gap < _SUSPENSION_SECONDS else min(gap, worked + _TICK_SECONDS)
             return self._seconds
 
 

@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from tracker.api.batches import silent
 from tracker.audit import replay as comparison
-from tracker.audit.check import check_database
+from tracker.audit.check import check_database, seal_database
+from tracker.audit.retest import Tested
+from tracker.audit.seals import sealed_audit
 from tracker.batches import own_models
 from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_thresholds
-from tracker.batches.pool import Pool, Progress, SpreadRunner
+from tracker.batches.pool import Progress, SpreadRunner
 from tracker.batches.stored import Stored
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
@@ -23,8 +24,8 @@ from tracker.store.lookup import require_in_fit
 from tracker.store.migrate import open_database
 from tracker.store.queries import audit, edges, fits
 from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.checks import Check, Replay
-from tracker.store.records.fits import Audit
+from tracker.store.records.checks import Check, Replay, Sealed
+from tracker.store.records.fits import SealedAudit
 from tracker.store.values import many
 from tracker.store.writing import decisions
 
@@ -37,7 +38,7 @@ def choose(
     rule: str | None = None,
     thresholds: Mapping[str, Any] | None = None,
     db: Target = None,
-) -> Audit:
+) -> SealedAudit:
     """Add a decision, and return the fit's audit: a `root` of your own with a `reason`, or a `rule`'s choice.
 
     A rule and `thresholds` that are not given stay as they were. Nothing is refitted.
@@ -64,10 +65,10 @@ def choose(
             if named["kind"] != "maximum":
                 raise InputError(f"Root {root} is {named['why']}. Only a maximum can be chosen.")
             decisions.add(connection, record["fit"], named["root"], None, None, str(reason).strip())
-        record = audit.audit(connection, fit)
-    if record["chosen"] and (chosen := record["roots"][record["chosen"] - 1])["spurious"]:
+        after = sealed_audit(connection, fit)
+    if after["chosen"] and (chosen := after["roots"][after["chosen"] - 1])["spurious"]:
         warnings.warn(f"Root {chosen['root']} is spurious: {chosen['note']}.", stacklevel=2)
-    return record
+    return after
 
 
 def replay(
@@ -84,16 +85,26 @@ def replay(
     where, (_, own) = Where(workers, scheduler, client), own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
         stored = Stored.load(connection, fit, own)
-    with where.connect() as connected:
-        again = gather(
-            replace(stored.job.problem(), tests=(), bounds=()),
-            SpreadRunner(Pool(connected), progress or silent),
+        tested, rivals = (
+            Tested.load(connection, stored),
+            comparison.stored_rivals(connection, stored.job.fit_id),
         )
-    return comparison.compare(stored, again)
+    with where.connect() as pool:
+        again = gather(comparison.problem(stored), SpreadRunner(pool, progress or silent))
+        return comparison.compare(
+            tested, rivals, again, pool.spread(progress or silent, "rounds of resamples")
+        )
 
 
 def check(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Check:
-    """Verify hashes, references and every root. Fits of your own models are skipped unless they are named."""
+    """Verify seals, hashes, references and every root. The roots of your own `models` need them named."""
     _, own = own_models.resolve(many(models))
     with open_database(db) as database:
         return check_database(database, own, progress or silent)
+
+
+def seal(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Sealed:
+    """Check the database, and seal as of now each sound fit that is older than seals."""
+    _, own = own_models.resolve(many(models))
+    with open_database(db) as database:
+        return seal_database(database, own, progress or silent)

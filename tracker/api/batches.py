@@ -5,9 +5,11 @@ from typing import Any
 
 from tracker.api.history import History
 from tracker.batches import coordinator, own_models
-from tracker.batches.cluster import Where
+from tracker.batches.cluster import Where, Workers
+from tracker.batches.plan import checked_time_limit
 from tracker.batches.planned import PlannedBatch
 from tracker.batches.pool import Progress
+from tracker.batches.session import Session
 from tracker.errors import InputError
 from tracker.models.catalog import is_own
 from tracker.store.address import Target
@@ -27,9 +29,11 @@ def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress |
     with Database(db, create=True) as database:
         if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
             current(database, create=True)
-    with where.connect() as client, open_database(db, create=True) as database:
+    if any(plan.time_limit for series in planned.series for plan in series.plans):
+        where = where.in_processes(planned.fits)
+    with Session(where) as session, open_database(db, create=True) as database:
         batch_id = planned.register(database)
-        coordinator.work(database, batch_id, planned.own, client, progress or silent)
+        coordinator.work(database, batch_id, planned.own, session, progress or silent)
     return batch_id
 
 
@@ -40,22 +44,23 @@ def run(
     seed: int | str | None = None,
     replicates: int | None = None,
     traces: str | None = None,
+    time_limit: float | None = None,
     db: Target = None,
-    workers: int | None = None,
+    workers: Workers = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
 ) -> BatchStatus | BatchSize:
     """Run a spec, and return the batch's status; with `dry_run`, only check it and return its size.
 
-    `spec` is a path, `example:NAME`, or a mapping with the keys of the file. `seed`, `replicates` and `traces`
-    override the spec's own. Work runs in this process, in `workers` new ones, at `scheduler`, or on a Dask
-    `client` of yours.
+    `spec` is a path, `example:NAME`, or a mapping with the keys of the file. `seed`, `replicates`, `traces` and
+    `time_limit` override the spec's own. Work runs in this process, in `workers` new ones, at `scheduler`, or
+    on a Dask `client` of yours. With `workers="auto"` a long batch moves to a process for each core.
     """
     from tracker.batches import spec as specs  # Pydantic is slow to import, and only specs need it
 
     where = Where(workers, scheduler, client)
-    planned = specs.load(spec, db, seed, replicates, traces)
+    planned = specs.load(spec, db, seed, replicates, traces, time_limit)
     return planned.size() if dry_run else History(db).status(launch(planned, db, where, progress))
 
 
@@ -64,8 +69,9 @@ def resume(
     *,
     retry_failed: bool = False,
     models: Iterable[Any] = (),
+    time_limit: float | None = None,
     db: Target = None,
-    workers: int | None = None,
+    workers: Workers = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
@@ -74,7 +80,8 @@ def resume(
 
     A batch that uses models of your own needs them named again in `models`. The rest is as in `run`.
     """
-    where = Where(workers, scheduler, client)
+    where, limit = Where(workers, scheduler, client), checked_time_limit(time_limit)
+    where = where.in_processes() if limit else where
     _, own = own_models.resolve(many(models))
     states: tuple[State, ...] = ("pending", "failed") if retry_failed else ("pending",)
     with open_database(db) as database:
@@ -89,6 +96,8 @@ def resume(
                 raise InputError(
                     f"This batch uses your own code, which runs only when you name it: add {again}."
                 )
-            with where.connect() as connected:
-                coordinator.work(database, found["batch"], own, connected, progress or silent, retry_failed)
+            with Session(where) as session:
+                coordinator.work(
+                    database, found["batch"], own, session, progress or silent, retry_failed, limit
+                )
     return History(db).status(found["batch"])

@@ -11,7 +11,7 @@ from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.reading import ReadingOptions, require_known
 from tracker.batches import own_models, sources
-from tracker.batches.cluster import Where
+from tracker.batches.cluster import Where, Workers
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
 from tracker.batches.planned import PlannedBatch, Series
 from tracker.batches.pool import Progress
@@ -45,7 +45,8 @@ class Options(ReadingOptions, total=False):
     traces: str
     tags: str | Sequence[str]
     db: Target
-    workers: int | None
+    time_limit: float | None  # in seconds, for each fit
+    workers: Workers
     scheduler: str | None
     client: Any  # a Dask client of yours
     progress: Progress | None  # called with what is being counted, the number done and the total so far

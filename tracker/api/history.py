@@ -7,6 +7,7 @@ from datetime import date, datetime, time, timedelta
 from sqlalchemy import Connection
 
 from tracker import limits
+from tracker.audit.seals import sealed_audit
 from tracker.errors import InputError, pick
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
@@ -15,7 +16,6 @@ from tracker.store.lookup import LARGEST_ID
 from tracker.store.migrate import open_database
 from tracker.store.queries import (
     attempts,
-    audit,
     basins,
     cells,
     compare,
@@ -27,7 +27,7 @@ from tracker.store.queries import (
 )
 from tracker.store.records.batches import BatchRow, BatchStatus, CellSummary
 from tracker.store.records.datasets import DatasetDetail, DatasetRow
-from tracker.store.records.fits import Audit, Fit, FitRow
+from tracker.store.records.fits import Fit, FitRow, SealedAudit
 from tracker.store.records.roots import ComparedRoot, RootRecord
 from tracker.store.records.search import Attempt, Basins, Iterate, SolverRates
 from tracker.store.records.upkeep import DatabaseInfo
@@ -158,9 +158,10 @@ class History:
         with self._reading() as connection:
             return rates.solvers(connection, fit, fits.Filter(dataset, batch, model, tag=tag), by)
 
-    def audit(self, fit: int) -> Audit:
+    def audit(self, fit: int, *, seal: str | None = None) -> SealedAudit:
+        """With a `seal` from a report, `against_seal` says whether the record is still that one."""
         with self._reading() as connection:
-            return audit.audit(connection, fit)
+            return sealed_audit(connection, fit, seal)
 
     def batches(self, *, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
         with self._reading() as connection:

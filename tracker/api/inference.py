@@ -11,7 +11,7 @@ from tracker.api.batches import silent
 from tracker.batches import own_models
 from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_request, checked_seed
-from tracker.batches.pool import Pool, Progress
+from tracker.batches.pool import Progress
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference import gof as tests
@@ -22,7 +22,7 @@ from tracker.store.queries import fits
 from tracker.store.records.datasets import ObservationRow
 from tracker.store.records.roots import TestRecord
 from tracker.store.values import finite, many
-from tracker.store.writing import results
+from tracker.store.writing import results, seals
 
 
 def read(db: Target, fit: int, model: Any) -> Stored:
@@ -38,9 +38,7 @@ def spreading(where: Where, progress: Progress | None) -> Iterator[Spread]:
 
         @cache
         def connected() -> Spread:
-            return Pool(stack.enter_context(where.connect())).spread(
-                progress or silent, "rounds of resamples"
-            )
+            return stack.enter_context(where.connect()).spread(progress or silent, "rounds of resamples")
 
         yield lambda function, calls: connected()(function, calls)
 
@@ -71,11 +69,13 @@ def gof(
     where, number = Where(workers, scheduler, client), checked_seed(seed)
     stored = read(db, fit, model)
     root = stored.root(root)
-    with spreading(where, progress) as spread:
-        made = tests.run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
-    with open_database(db) as database, database.writing() as connection:
+    with open_database(db) as database:
+        with database.writing() as connection:  # so that one who may not write learns it before the work
+            seals.hold(connection, stored.record["fit"])
+        with spreading(where, progress) as spread:
+            made = tests.run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
         return [
-            fits.test_record(row) for row in results.add_tests(connection, stored.record["fit"], made, number)
+            fits.test_record(row) for row in results.add_tests(database, stored.record["fit"], made, number)
         ]
 
 

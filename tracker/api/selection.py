@@ -1,22 +1,25 @@
 """What `select` does once its models are fitted: it tries those that their edges name, and tests the simpler."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from uuid import uuid4
 
 from tracker.api.batches import silent
 from tracker.batches import coordinator
 from tracker.batches.cluster import Where
 from tracker.batches.plan import FitPlan
 from tracker.batches.pool import Progress
+from tracker.batches.session import Session
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference import gof
 from tracker.inference.fitted import Spread
-from tracker.models import edges
-from tracker.models.edge_kinds import EARLY, FEWER, ROOTED, SHARE
+from tracker.models.edge_kinds import EARLY, ROOTED
 from tracker.models.request import OwnModels
 from tracker.store.database import Database
+from tracker.store.outages import patiently
 from tracker.store.queries import fits
 from tracker.store.writing import batches, results
 
@@ -49,28 +52,19 @@ def fit_edges(
             if not any(its == group and model.same_as(other) for its, other in models):
                 models.append((group, model))
                 added.append((fit.record["fit"], plan.stored()))
+    for beside, planned in added:
+        patiently(
+            database.writing, partial(batches.append_fit, uuid=str(uuid4()), beside=beside, planned=planned)
+        )
     if added:
-        with where.connect() as client:
-            with database.writing() as connection:
-                for beside, planned in added:
-                    batches.append_fit(connection, beside, planned)
-            coordinator.work(database, batch_id, own, client, progress or silent)
-
-
-def _nested_in(larger: Stored, done: Sequence[Stored]) -> Stored | None:
-    """The fit of this one's model with a component fewer, or with a share of 1, and the same fixed values."""
-    model = larger.fitted.model
-    simpler = [
-        edges.make(e, model) for e in edges.simpler(model, larger.fitted.data) if e.kind in (FEWER, SHARE)
-    ]
-    beside = (fit for fit in done if fit.record["group"] == larger.record["group"])
-    return next((fit for fit in beside if any(map(fit.fitted.model.same_as, simpler))), None)
+        with Session(where) as session:
+            coordinator.work(database, batch_id, own, session, progress or silent)
 
 
 def test_nested(database: Database, batch_id: int, own: OwnModels, resamples: int, spread: Spread) -> None:
     """Test each model against the next simpler one, and store the test with the larger fit."""
     done = _done(database, batch_id, own)
-    pairs = [(smaller, larger) for larger in done if (smaller := _nested_in(larger, done))]
+    pairs = [(smaller, larger) for larger in done if (smaller := larger.nested(done))]
     if not pairs:
         warnings.warn(
             "Nothing was tested. --resamples tests a model against the same with a component fewer, or without "
@@ -88,5 +82,4 @@ def test_nested(database: Database, batch_id: int, own: OwnModels, resamples: in
                 stacklevel=3,
             )
             continue
-        with database.writing() as connection:
-            results.add_tests(connection, larger.record["fit"], [test], larger.job.seed)
+        results.add_tests(database, larger.record["fit"], [test], larger.job.seed)

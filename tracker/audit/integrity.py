@@ -1,14 +1,15 @@
-"""Checks of the database that need no model: hashes, references, counts and the guard on decisions."""
+"""Checks of the database that need no model: its file, hashes, references, counts and guards."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from sqlalchemy import Connection, and_, exists, func, select, text
 
+from tracker.data.observations import Observations
 from tracker.store.lookup import require
-from tracker.store.queries.datasets import census
 from tracker.store.queries.observations import load_observations
-from tracker.store.schema import attempts, datasets, decisions, fits, metadata, roots
-from tracker.store.writing.datasets import census_of
+from tracker.store.schema import attempts, batches, datasets, decisions, fits, metadata, observations, roots
+from tracker.store.seals.contents import raw_columns
+from tracker.store.writing.datasets import ROWS_AT_ONCE, census_of, rows_of
 
 Problem = tuple[str, str]  # what was altered, and how
 
@@ -22,21 +23,54 @@ _GUARDS = {
 }
 
 
+def _file(connection: Connection) -> Iterator[Problem]:
+    """Postgres has no such check built in, but reports a damaged page when the others read it."""
+    if connection.dialect.name == "sqlite":
+        for found in connection.scalars(text("PRAGMA integrity_check(20)")).all():
+            if found != "ok":
+                yield "the file", " ".join(found.removeprefix("*** in database main ***").split())
+
+
+def _guards(connection: Connection) -> Iterator[Problem]:
+    query, guards = _GUARDS[connection.dialect.name]
+    if connection.scalar(text(query)) != guards:
+        yield "decisions", "the triggers that keep them from being changed are gone"
+
+
+def _as_written(connection: Connection, dataset_id: int, data: Observations) -> bool:
+    """Reading passes over some changes, such as to the rows' numbers."""
+    c = observations.c
+    query = select(*raw_columns(observations)).where(c.dataset_id == dataset_id).order_by(c.number)
+    written = (row for part in rows_of(dataset_id, data) for row in part)
+    with connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)) as stored:
+        return all(tuple(row) == wanted for row, wanted in zip(stored, written, strict=True))
+
+
+def of_dataset(connection: Connection, dataset_id: int) -> str | None:
+    try:
+        row, data = require(connection, datasets, dataset_id), load_observations(connection, dataset_id)
+        if data.hash != row.hash or not _as_written(connection, dataset_id, data):
+            return "its observations do not match its hash"
+    except (ValueError, TypeError):  # it has no rows, or a value that is not of its column's kind
+        return "its observations do not match its hash"
+    found = census_of(data)
+    wrong = {name for name, value in found.items() if getattr(row, name) != value}
+    if wrong & {"causes", "covariates"}:
+        return "its lists of causes and covariates do not match its observations"
+    return "its counts of units do not match its observations" if wrong else None
+
+
 def _datasets(connection: Connection) -> Iterator[Problem]:
     for dataset_id in connection.scalars(select(datasets.c.id).order_by(datasets.c.id)).all():
-        where = f"dataset {dataset_id}"
-        try:
-            row, data = require(connection, datasets, dataset_id), load_observations(connection, dataset_id)
-        except ValueError:  # it has no rows, or a value that is not of its column's kind
-            yield where, "its observations do not match its hash"
-            continue
-        stored, found = census(row), census_of(data)
-        if data.hash != row.hash:
-            yield where, "its observations do not match its hash"
-        elif (stored["causes"], stored["covariates"]) != (found["causes"], found["covariates"]):
-            yield where, "its lists of causes and covariates do not match its observations"
-        elif stored != found:
-            yield where, "its counts of units do not match its observations"
+        if problem := of_dataset(connection, dataset_id):
+            yield f"dataset {dataset_id}", problem
+
+
+def _batches(connection: Connection) -> Iterator[Problem]:
+    kept = select(func.count()).where(fits.c.batch_id == batches.c.id).scalar_subquery()
+    wrong = select(batches.c.id, batches.c.held, kept).where(batches.c.held != kept).order_by(batches.c.id)
+    for batch_id, held, found in connection.execute(wrong):
+        yield f"batch {batch_id}", f"it has {found} fits, and should have {held}"
 
 
 def _references(connection: Connection) -> Iterator[Problem]:
@@ -63,8 +97,12 @@ def _counts(connection: Connection) -> Iterator[Problem]:
         select(func.coalesce(func.sum(roots.c.hits), 0)).where(roots.c.fit_id == fits.c.id).scalar_subquery()
     )
     reached = select(func.count(attempts.c.root)).where(attempts.c.fit_id == fits.c.id).scalar_subquery()
+    for fit_id, search, found in connection.execute(
+        select(fits.c.id, fits.c.search, kept).where(fits.c.state == "done")
+    ):
+        if not isinstance(search, dict) or search.get("attempts") != found:
+            yield f"fit {fit_id}", "it has lost or gained attempts"
     complaints = {
-        "it has lost or gained attempts": kept != fits.c.search["attempts"].as_integer(),
         "its roots' hits do not match its attempts": hits != reached,
         "it has no decision": ~exists().where(decisions.c.fit_id == fits.c.id),
     }
@@ -75,9 +113,11 @@ def _counts(connection: Connection) -> Iterator[Problem]:
             yield f"fit {fit_id}", complaint
 
 
-def problems(connection: Connection) -> Iterator[Problem]:
-    query, guards = _GUARDS[connection.dialect.name]
-    if connection.scalar(text(query)) != guards:
-        yield "decisions", "the triggers that keep them from being changed are gone"
-    for check in (_datasets, _references, _counts):
-        yield from check(connection)
+CHECKS: tuple[Callable[[Connection], Iterator[Problem]], ...] = (
+    _file,
+    _guards,
+    _datasets,
+    _references,
+    _batches,
+    _counts,
+)

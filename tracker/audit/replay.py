@@ -1,38 +1,58 @@
 """Whether a fit, run again, agrees with what was stored. Roots are matched by their parameters."""
 
+from dataclasses import replace
+
 import numpy as np
+from sqlalchemy import Connection, select
 
 from tracker.arrays import Floats
 from tracker.audit.recheck import flags_of_its_day
+from tracker.audit.retest import Tested
 from tracker.batches.stored import Stored
 from tracker.build import versions
-from tracker.fitting.evidence import Evidence
+from tracker.fitting.evidence import Evidence, Problem
+from tracker.inference.fitted import Spread
 from tracker.models.support import Support
-from tracker.roots.choose import RULES_VERSION, choose
+from tracker.roots.choose import RULES_VERSION, Judgement, choose, judge
 from tracker.roots.classify import SAME_POINT
 from tracker.roots.findings import maxima_of
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.spurious import Flag, Thresholds, flag
-from tracker.store.records.checks import Replay, ReplayedMaximum
+from tracker.store import schema
+from tracker.store.records.checks import Replay, ReplayedMaximum, VersionChange
 
 
-def _as_of_its_day(stored: Stored, again: Evidence) -> tuple[list[Flag], int | None]:
-    """The replayed roots' flags and the choice among them, by the rules under which the fit was stored."""
+def problem(stored: Stored) -> Problem:
+    """What is run again. The tests that older rules planned are not those that these would make."""
+    asked = replace(stored.job.problem(), bounds=())
+    return asked if stored.record["rules_version"] == RULES_VERSION else replace(asked, tests=())
+
+
+def stored_rivals(connection: Connection, fit_id: int) -> list[int]:
+    """As the fit stored them. A query shows them by the latest thresholds."""
+    rivals = select(schema.roots.c.number).where(schema.roots.c.fit_id == fit_id, schema.roots.c.rival)
+    return sorted(connection.scalars(rivals))
+
+
+def _as_of_its_day(stored: Stored, again: Evidence) -> tuple[list[Flag], int | None, Judgement]:
+    """The replayed roots' flags, the choice among them and the verdict, by the rules of the stored fit."""
     record, roots = stored.record, again.findings.roots
     if record["rules_version"] == RULES_VERSION:
-        return again.flags, again.chosen
+        return again.flags, again.chosen, again.judgement
     flags = flags_of_its_day(roots, Thresholds.of_ruling(record["decisions"][0]["thresholds"] or {}), record)
-    return flags, choose(maxima_of(roots, flags), [], again.rule)[0]
+    maxima = maxima_of(roots, flags)
+    return flags, choose(maxima, [], again.rule)[0], judge(maxima, [], record["free_params"])
 
 
-def compare(stored: Stored, again: Evidence) -> Replay:
+def compare(tested: Tested, rivals: list[int], again: Evidence, spread: Spread) -> Replay:
+    stored = tested.stored
     record, fitted = stored.record, stored.fitted
 
     def same(one: Floats, other: Floats) -> bool:
         scales = fitted.model.geometry.scales(one[None], fitted.data)[0]
         return bool((np.abs(one - other) <= SAME_POINT * scales).all())
 
-    flags, chosen = _as_of_its_day(stored, again)
+    flags, chosen, judgement = _as_of_its_day(stored, again)
     fresh = {
         number: root
         for number, (root, flagged) in enumerate(zip(again.findings.roots, flags, strict=True), start=1)
@@ -59,17 +79,28 @@ def compare(stored: Stored, again: Evidence) -> Replay:
     rules = record["rules_version"] or RULES_VERSION
     then: dict[str, str | int] = {**record["versions"], "search": record["search_version"], "rules": rules}
     now: dict[str, str | int] = {**versions(), "search": SEARCH_VERSION, "rules": RULES_VERSION}
+    changed: dict[str, VersionChange] = {
+        name: {"stored": then.get(name), "now": now[name]} for name in now if then.get(name) != now[name]
+    }
+    numbers: dict[int | None, int | None] = {m["replayed"]: m["root"] for m in maxima if m["replayed"]}
+    rivals_again = [numbers.get(number) for number in judgement.rivals]
+    tests = list(tested.compare(again.tests, numbers, not changed, spread))
+    verdict_agrees, rivals_agree = record["verdict"] == judgement.verdict, set(rivals) == set(rivals_again)
+    tests_agree = all(test["agrees"] is not False for test in tests)
     return {
         "fit": record["fit"],
-        "agrees": maxima_agree and choice,
+        "agrees": maxima_agree and choice and verdict_agrees and rivals_agree and tests_agree,
         "maxima_agree": maxima_agree,
         "choice_agrees": choice,
         "chosen": {"stored": ruled, "replayed": again.chosen},
         "verdict": {"stored": record["verdict"], "replayed": again.verdict},
         "maxima": maxima,
-        "versions": {
-            name: {"stored": then.get(name), "now": now[name]} for name in now if then.get(name) != now[name]
-        },
+        "versions": changed,
         "newer_rules": rules != RULES_VERSION
-        and (chosen, record["verdict"]) != (again.chosen, again.verdict),
+        and (chosen, judgement.verdict) != (again.chosen, again.verdict),
+        "verdict_agrees": verdict_agrees,
+        "rivals_agree": rivals_agree,
+        "tests_agree": tests_agree,
+        "rivals": {"stored": rivals, "replayed": rivals_again},
+        "tests": tests,
     }

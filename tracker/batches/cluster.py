@@ -1,76 +1,100 @@
-"""The Dask cluster: in this process, worker processes, or someone else's. Ours listen on loopback only."""
+"""Where work runs: in this process, in worker processes, or on someone else's cluster."""
 
 import logging
+import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, Self
 
 import dask
-from distributed import Client, Nanny, Scheduler, SpecCluster, Worker
+from dask.system import CPU_COUNT
+from distributed import Client, Scheduler, SpecCluster, Worker
 
 from tracker import limits
-from tracker.batches import remote, worker_setup
+from tracker.batches import dask_settings, remote
+from tracker.batches.pool import Pool
+from tracker.batches.processes import Processes
 from tracker.batches.tasks import one_thread
+from tracker.batches.watchdog import Watchdog
 from tracker.errors import InputError
 
-_SETTINGS = {
-    # Dask starts an HTTP server whether or not there is a dashboard. It gets nothing to serve.
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,  # Dask sets the other BLAS limits
-    # Dask's own setting has malloc hand back every work array at once, which costs a third of the time.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 * 2**20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 * 2**20,
-    "distributed.admin.low-level-log-length": 0,  # else its log of messages keeps a thousand tasks' data alive
-    "distributed.admin.large-graph-warning-threshold": "1 TB",
-}
+Workers = int | Literal["auto"] | None  # "auto" is none, until a batch turns out to be long
 
 
-def _local(workers: int | None) -> SpecCluster:
-    shared: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    shared |= {"protocol": "tcp://", "host": "127.0.0.1"} if workers else {"protocol": "inproc://"}
-    quiet = {"silence_logs": logging.CRITICAL, "preload": [worker_setup.__name__]} if workers else {}
-    worker = {
-        "cls": Nanny if workers else Worker,
-        "options": {**shared, **quiet, "nthreads": 1, "memory_limit": 0},
-    }
+def _scheduler(in_process: bool) -> SpecCluster:
+    where = dask_settings.IN_PROCESS if in_process else dask_settings.LOOPBACK
     return SpecCluster(
-        scheduler={"cls": Scheduler, "options": {**shared, "port": 0}},
-        workers=dict.fromkeys(range(workers or 1), worker),
+        scheduler={"cls": Scheduler, "options": {**where, "port": 0}},
+        workers={0: {"cls": Worker, "options": where | dask_settings.WORKER}} if in_process else {},
         silence_logs=logging.CRITICAL,
     )
 
 
+def _abandon_work(cluster: SpecCluster) -> None:
+    """Else closing waits half a minute for a fit that hangs."""
+    for worker in cluster.workers.values():
+        if worker.state.executing_count:
+            cluster.sync(worker.close, executor_wait=False)
+
+
+def _ours(stack: ExitStack, workers: int) -> Watchdog:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline
+        cluster = stack.enter_context(_scheduler(in_process=not workers))
+        stack.callback(_abandon_work, cluster)
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+    if not workers:
+        return Watchdog(client, cluster.scheduler_info["workers"], True, None)
+    processes = stack.enter_context(closing(Processes(cluster.scheduler_address, workers)))
+    processes.tend(())
+    watchdog = stack.enter_context(closing(Watchdog(client, {}, True, processes)))
+    while not watchdog.workers:
+        watchdog.require_well()
+        time.sleep(0.02)
+    return watchdog
+
+
+def _close(client: Client) -> None:
+    with suppress(OSError):  # a scheduler that is frozen cannot hear the farewell
+        client.close(timeout=remote.CONNECT_SECONDS)
+
+
 @dataclass(frozen=True)
 class Where:
-    workers: int | None = None
+    workers: Workers = None
     scheduler: str | None = None
     client: Client | None = None
 
     def __post_init__(self) -> None:
         if sum(choice is not None for choice in (self.workers, self.scheduler, self.client)) > 1:
             raise InputError("Give either workers or a scheduler: a scheduler brings its own workers.")
-        if self.workers is not None:
-            limits.whole("The number of workers", self.workers, 1, limits.WORKERS)
+        if self.workers not in (None, "auto"):
+            limits.whole("The number of workers", self.workers, 0, limits.WORKERS)
+
+    @property
+    def may_grow(self) -> bool:
+        return self.workers == "auto" and CPU_COUNT > 1
+
+    def in_processes(self, fits: int = limits.WORKERS) -> Self:
+        """The same, but with a worker process for each core where the choice was left to us."""
+        if self.workers == 0:
+            raise InputError("Only a worker process can be stopped at a time limit. Leave out --workers 0.")
+        left_to_us = self.workers in (None, "auto") and self.scheduler is None and self.client is None
+        return type(self)(min(CPU_COUNT, fits)) if left_to_us else self
 
     @contextmanager
-    def connect(self) -> Iterator[Client]:
+    def connect(self) -> Iterator[Pool]:
         with ExitStack() as stack:
             stack.enter_context(one_thread())
-            if self.client is None:
-                stack.enter_context(dask.config.set(_SETTINGS))
-            if self.scheduler is None and self.client is None:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline
-                    cluster = stack.enter_context(_local(self.workers))
-                    client = stack.enter_context(Client(cluster, set_as_default=False))
+            client = self.client
+            if client is None:
+                stack.enter_context(dask.config.set(dask_settings.CONFIG))
+            if self.scheduler is not None:
+                stack.callback(_close, client := remote.reach(str(self.scheduler)))
+            if client is None:
+                watchdog = _ours(stack, 0 if self.workers == "auto" else self.workers or 0)
             else:
-                client = self.client or stack.enter_context(remote.reach(str(self.scheduler)))
-                if not client.nthreads():  # a job queue may not have started any yet
-                    warnings.warn("The scheduler has no workers. Waiting for one.", stacklevel=1)
-                    client.wait_for_workers(1)
-                remote.require_same_software(client)
-            yield client
+                watchdog = Watchdog(client, remote.checked_workers(client), False, None)
+            yield stack.enter_context(closing(Pool(watchdog)))

@@ -1,6 +1,7 @@
 """A batch's pending fits as jobs, a page at a time, from the database alone."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -36,7 +37,7 @@ def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dic
     return found
 
 
-def pending(ledger: Ledger, seed: int, own: OwnModels) -> Iterator[Job]:
+def pending(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | None) -> Iterator[Job]:
     after = -1
     while page := ledger.read(
         partial(unfinished.pending, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
@@ -45,4 +46,5 @@ def pending(ledger: Ledger, seed: int, own: OwnModels) -> Iterator[Job]:
         for fit in (fit for fit in page if fit.use in data):
             after = fit.position
             plan = FitPlan(fit.model, fit.components, **fit.options)
+            plan = replace(plan, time_limit=time_limit or plan.time_limit)
             yield Job(fit.id, fit.cell, fit.position, seed, plan, data[fit.use], own)

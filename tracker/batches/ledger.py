@@ -1,67 +1,96 @@
-"""The coordinator's hold on the database: its lease on one batch, and transactions that outlast an outage."""
+"""The coordinator's hold on the database: its lease on one batch, and its transactions under that lease."""
 
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Self, TypeVar
+from functools import partial
+from typing import Any, Self, TypeVar
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
 from tracker.errors import TrackerError
-from tracker.store import leases
+from tracker.store import leases, outages, patience, schema
 from tracker.store.database import Database, DatabaseError
+from tracker.store.lookup import require
 from tracker.store.outages import patiently
 from tracker.store.queries import status
+from tracker.waiting import Wait
 
 T = TypeVar("T")
 
-HEARTBEAT_SECONDS = leases.SECONDS / 6
+BEATS = 6  # in the time of a lease
+RELEASE_SECONDS = 3.0
 
 
 class Ledger:
     def __init__(self, database: Database, batch_id: int) -> None:
         self.database, self.batch_id = database, batch_id
+        self.activity: Callable[[], leases.Activity] = lambda: {"fits": [], "waiting_for": None}
+        self.last_holder_died = False
         self._holder = leases.new_holder()
         self._stop = threading.Event()
-        self._heart = threading.Thread(target=self._beat, daemon=True)
 
-    def _try_lease(self, connection: Connection) -> float | None:
-        """Take the lease, or say until when a holder on another machine has it."""
-        count = status.states(connection, self.batch_id)
-        held = leases.take(connection, self.batch_id, self._holder, count.total() - count["pending"])
-        if held is not None and leases.is_here(held):
-            raise self._running()
-        return None if held is None else float(held.lease_expires)
+    def _look(self, connection: Connection) -> tuple[Row[Any], leases.Standing]:
+        batch = require(connection, schema.batches, self.batch_id)
+        return batch, leases.standing(connection, batch)
 
     def _running(self) -> TrackerError:
         return TrackerError(
             f"Batch {self.batch_id} is running already. `tracker status {self.batch_id}` follows it."
         )
 
-    def __enter__(self) -> Self:
-        # Whether a holder elsewhere lives shows within one lease: it is either renewed or runs out.
-        first = expires = patiently(self.database.writing, self._try_lease)
-        while expires is not None:
-            if expires != first:
+    def _abandoned(self) -> Row[Any]:
+        """The batch, once nobody renews its lease. That is watched for, and so needs no clocks to agree."""
+        first, standing = self.read(self._look)
+        if standing == "renewed" and leases.is_here(first):
+            raise self._running()
+        batch, wait, looks = first, Wait(), 0
+        while standing != "free" and looks < 4 * (2 if standing == "silent" else BEATS):
+            wait.tell(f"waiting to see whether the process that ran batch {self.batch_id} still does.")
+            time.sleep(leases.SECONDS / BEATS / 4)
+            (batch, standing), looks = self.read(self._look), looks + 1
+            if standing != "free" and batch.lease_expires != first.lease_expires:
                 raise self._running()
-            time.sleep(1)
-            expires = patiently(self.database.writing, self._try_lease)
-        self._heart.start()
+        return batch
+
+    def _take(self, connection: Connection, seen: Row[Any]) -> bool:
+        count = status.states(connection, self.batch_id)
+        return leases.take(connection, seen, self._holder, count.total() - count["pending"])
+
+    def __enter__(self) -> Self:
+        seen = self._abandoned()
+        if not patiently(self.database.writing, partial(self._take, seen=seen)):
+            raise self._running()
+        self.last_holder_died = seen.lease_holder is not None
+        threading.Thread(target=self._beat, daemon=True).start()
         return self
+
+    def _release(self) -> None:
+        with (
+            suppress(DatabaseError),
+            patience.at_most(RELEASE_SECONDS),
+            self.database.writing() as connection,
+        ):
+            leases.release(connection, self.batch_id, self._holder)
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
-        with suppress(DatabaseError), self.database.writing() as connection:  # else the lease runs out
-            leases.release(connection, self.batch_id, self._holder)
+        releasing = threading.Thread(target=self._release, daemon=True)  # else the lease runs out
+        releasing.start()
+        releasing.join(RELEASE_SECONDS)
+
+    def _renew(self, connection: Connection) -> None:
+        leases.renew(connection, self.batch_id, self._holder, self.activity())
 
     def _beat(self) -> None:
-        while not self._stop.wait(HEARTBEAT_SECONDS):
+        while not self._stop.wait(leases.SECONDS / BEATS):
             with (
-                suppress(TrackerError),
+                suppress(TrackerError),  # the next write will report it
+                patience.at_most(outages.TRY_SECONDS),
                 self.database.writing() as connection,
-            ):  # the next write will report it
-                leases.renew(connection, self.batch_id, self._holder)
+            ):
+                self._renew(connection)
 
     def read(self, query: Callable[[Connection], T]) -> T:
         return patiently(self.database.reading, query)
@@ -70,7 +99,7 @@ class Ledger:
         """Make a change in one transaction, and only while the lease is ours."""
 
         def as_holder(connection: Connection) -> T:
-            leases.renew(connection, self.batch_id, self._holder)
+            self._renew(connection)
             return change(connection)
 
         return patiently(self.database.writing, as_holder)

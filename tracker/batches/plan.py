@@ -84,6 +84,14 @@ def _planned_test(test: Any) -> gof.Request:
     return replace(request, method=request.method or ("asymptotic" if quadratic else "bootstrap"))
 
 
+def checked_time_limit(seconds: object) -> float | None:
+    if seconds is None:
+        return None
+    if (limit := limits.real("The time limit", seconds)) <= 0:
+        raise InputError(f"The time limit must be a number of seconds above 0, not {limit:g}.")
+    return limit
+
+
 def checked_seed(seed: int | str | None) -> int:
     """The user's seed, or a drawn one that is short enough to type again."""
     if seed is None:
@@ -112,6 +120,7 @@ class FitPlan:
     traces: str = VOLUMES[0]
     basins: Mapping[str, Any] | None = None
     regress: Mapping[str, str] = field(default_factory=dict)
+    time_limit: float | None = None  # in seconds
     # What the data decide.
     causes: Sequence[str] = ()
     factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
@@ -160,6 +169,7 @@ class FitPlan:
             tests=[asdict(_planned_test(test)) for test in self.tests],
             bounds=planned_bounds.checked(self.bounds, model),
             traces=pick("trace volume", self.traces, VOLUMES),
+            time_limit=checked_time_limit(self.time_limit),
             basins=self.basins and checked_basins(model, self.basins),
         )
 

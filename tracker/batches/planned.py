@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from uuid import uuid4
+
+from sqlalchemy import Connection, select
 
 from tracker import limits
 from tracker.batches.plan import FitPlan
 from tracker.errors import InputError
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION
+from tracker.store import schema
 from tracker.store.database import Database
+from tracker.store.outages import patiently
 from tracker.store.records.batches import BatchSize, StoredSpec
 from tracker.store.writing import batches
 from tracker.store.writing.batches import Use
@@ -66,8 +71,16 @@ class PlannedBatch:
                 yield replace(series.use, series=number, replicate=replicate)
 
     def register(self, database: Database) -> int:
-        with database.writing() as connection:
-            batch_id = batches.create(connection, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags)
-            planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
+        uuid = str(uuid4())
+        planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
+
+        def store(connection: Connection) -> int:
+            if known := connection.scalar(select(schema.batches.c.id).where(schema.batches.c.uuid == uuid)):
+                return int(known)  # only the answer to the commit was lost
+            batch_id = batches.create(
+                connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags
+            )
             batches.add_fits(connection, batch_id, self._uses(), planned)
-        return batch_id
+            return batch_id
+
+        return patiently(database.writing, store)

@@ -1,15 +1,18 @@
 """Tasks on a Dask cluster, a bounded number at a time."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from queue import Empty, SimpleQueue
+from concurrent import futures
 from typing import Any, TypeVar
+from uuid import uuid4
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
+from distributed.protocol.pickle import dumps
 
-from tracker.batches.tasks import ClusterError, on_worker
+from tracker.batches import tasks
+from tracker.batches.asking import ask
+from tracker.batches.faults import ClusterError, ClusterLost, WorkerKilled
+from tracker.batches.watchdog import TICK_SECONDS, Watchdog
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.inference.fitted import Spread
@@ -21,72 +24,113 @@ T = TypeVar("T")
 # Told what is being counted, how many are done, and how many there are so far.
 Progress = Callable[[str, int, int], None]
 
-RECOUNT_SECONDS = 5
+# As text, since a worker that cannot unpickle its task dies without a word. This it can always take.
+_ON_WORKER = "__import__('importlib').import_module('tracker.batches.tasks').on_worker(wanted, call, *shared)"
 
 
 class Pool:
-    def __init__(self, client: Client) -> None:
-        self.client = client
-        self._threads, self._counted = 1, -float("inf")
-        self._flying: dict[Future[Any], Any] = {}
-        self._landed: SimpleQueue[Future[Any]] = SimpleQueue()
+    """Nothing here blocks for longer than a tick of the watchdog, whose verdict ends any wait."""
+
+    def __init__(self, watchdog: Watchdog) -> None:
+        self.watchdog, self.client = watchdog, watchdog.client
+        self._flying: dict[futures.Future[Any], Any] = {}
+        self._awaited: set[futures.Future[Any]] = set()
+        watchdog.tasks = self._awaited
+
+    @property
+    def in_process(self) -> bool:
+        return self.watchdog.is_ours and not self.watchdog.processes
 
     @property
     def capacity(self) -> int:
         """Tasks to keep in flight: enough that no worker waits, and few enough to bound memory."""
-        if time.monotonic() - self._counted > RECOUNT_SECONDS:  # workers come and go
-            self._require_running()
-            self._threads, self._counted = max(1, sum(self.client.nthreads().values())), time.monotonic()
-        return 2 * self._threads
+        return 2 * max(1, sum(info["nthreads"] for info in self.watchdog.workers.values()))
 
-    def _require_running(self) -> None:
-        if self.client.status != "running":
-            raise ClusterError("The connection to the Dask scheduler was lost.")
+    @property
+    def flying(self) -> list[Any]:
+        """The work that has been started and not yet collected."""
+        return list(self._flying.values())
+
+    def close(self) -> None:
+        self.watchdog.close()
+        for task in list(self._awaited):
+            task.cancel()
 
     def _submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
-        self._require_running()
-        return self.client.submit(on_worker, versions()["build"], function, *arguments, pure=False)
-
-    @staticmethod
-    def result(future: Future[T]) -> T:
+        """Arguments that are shared come last."""
+        self.watchdog.require_well()
+        shared = [each for each in arguments if isinstance(each, Future)]
+        call = dumps((function, arguments[: len(arguments) - len(shared)]))
+        names = {"wanted": tasks.software(versions()), "call": call, "shared": shared}
         try:
-            return future.result()
-        except (CancelledError, ImportError, OSError) as error:
-            raise ClusterError(
-                f"The cluster could not finish a task: {type(error).__name__}: {error}"
-            ) from None
+            return self.client.submit(eval, _ON_WORKER, None, names, key=f"tracker-{uuid4().hex}")
+        except Exception:  # Dask's error for a client that has just closed is of no special kind
+            self.watchdog.require_well()
+            raise
 
-    def __len__(self) -> int:
-        return len(self._flying)
+    async def _value(self, future: Future[T]) -> T:
+        try:
+            value: T = await self.client.gather(future)
+        except KilledWorker:
+            raise WorkerKilled(
+                "A task killed one worker after another. It may need more memory than they have."
+            ) from None
+        except (futures.CancelledError, ImportError, OSError) as error:
+            said = f"{type(error).__name__}: {error}"
+            if isinstance(error, ImportError):
+                raise ClusterError(
+                    f"A worker lacks root-tracker or your model ({said}). Install the same ones there."
+                ) from None
+            kind = ClusterError if future.status == "error" else ClusterLost
+            raise kind(f"The cluster could not finish a task: {said}") from None
+        return value
+
+    def _landed(self, task: futures.Future[Any]) -> None:
+        self._awaited.discard(task)
+        self.watchdog.fed()
+
+    def _run(self, function: Callable[..., T], *arguments: Any) -> futures.Future[T]:
+        future = self._submit(function, *arguments)
+        task = ask(self.client, lambda: self._value(future))
+        self._awaited.add(task)
+        task.add_done_callback(self._landed)
+        return task
+
+    def _first(self, among: Iterable[futures.Future[T]]) -> set[futures.Future[T]]:
+        while not (landed := futures.wait(among, TICK_SECONDS, futures.FIRST_COMPLETED).done):
+            self.watchdog.require_well()
+        return landed
+
+    def _result(self, task: futures.Future[T]) -> T:
+        self._first([task])
+        if task.cancelled():
+            raise ClusterLost("The cluster cancelled a task.")
+        return task.result()
 
     def start(self, function: Callable[[Any], Any], work: Any) -> None:
-        future = self._submit(function, work)
-        self._flying[future] = work
-        future.add_done_callback(self._landed.put)
+        self._flying[self._run(function, work)] = work
 
     def finished(self) -> Iterator[tuple[Any, Any]]:
-        """Wait a moment for tasks to end. Each gives its work and its result, or None if it killed its workers."""
-        try:
-            landed = [self._landed.get(timeout=0.5)]
-        except Empty:
-            self._require_running()
-            return
-        landed += [self._landed.get() for _ in range(self._landed.qsize())]
-        for future in landed:
+        """Wait for tasks to end. Each gives its work and its result, or None if its workers died."""
+        for task in self._first(self._flying):
             try:
-                result = self.result(future)
-            except KilledWorker:
+                result = self._result(task)
+            except WorkerKilled:
                 result = None
-            yield self._flying.pop(future), result
+            yield self._flying.pop(task), result
 
     def in_order(self, function: Callable[..., T], calls: Iterable[Sequence[Any]]) -> Iterator[T]:
-        flying: deque[Future[T]] = deque()
-        for arguments in calls:
-            flying.append(self._submit(function, *arguments))
-            if len(flying) >= self.capacity:
-                yield self.result(flying.popleft())
-        while flying:
-            yield self.result(flying.popleft())
+        flying: deque[futures.Future[T]] = deque()
+        try:
+            for arguments in calls:
+                flying.append(self._run(function, *arguments))
+                if len(flying) >= self.capacity:
+                    yield self._result(flying.popleft())
+            while flying:
+                yield self._result(flying.popleft())
+        finally:
+            for task in flying:
+                task.cancel()
 
     def spread(self, progress: Progress, what: str) -> Spread:
         def run(function: Callable[..., T], calls: Sequence[Sequence[Any]]) -> Iterator[T]:

@@ -2,16 +2,25 @@
 
 import json
 import warnings
-from collections.abc import Callable
+from concurrent import futures
 from pathlib import Path
 from typing import Any
 
 from distributed import Client
 
+from tracker.batches import asking
+from tracker.batches.asking import WorkerInfo, ask
+from tracker.batches.faults import Unreachable
+from tracker.batches.tasks import software
 from tracker.build import versions
 from tracker.errors import InputError
+from tracker.waiting import log
 
 CONNECT_SECONDS = 4
+ANSWER_SECONDS = 20.0
+
+# As text, which any Python can take, with or without the package.
+_VERSIONS = "__import__('importlib').import_module('tracker.build').versions()"
 
 
 def reach(scheduler: str) -> Client:
@@ -27,48 +36,53 @@ def reach(scheduler: str) -> Client:
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+        raise Unreachable(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _reporter() -> Callable[[], Any]:
-    def report() -> Any:  # nested, so that Dask sends its code and it runs where the package is missing
-        try:
-            from tracker.build import versions
-
-            return versions()
-        except ImportError:
-            return None
-
-    return report
+async def _survey(client: Client) -> tuple[dict[str, WorkerInfo], dict[str, Any]]:
+    workers = await asking.workers(client)
+    reports = await asking.on_each(client, list(workers), ANSWER_SECONDS / 2, eval, _VERSIONS)
+    places = {f"worker {address}": report for address, report in reports.items()}
+    try:
+        return workers, {"the scheduler": await client.run_on_scheduler(eval, _VERSIONS), **places}
+    except ImportError as error:
+        return workers, {"the scheduler": error, **places}
 
 
-def _describe(found: dict[str, str]) -> str:
-    return f"root-tracker {found['root-tracker']} (build {found['build']})"
-
-
-def require_same_software(client: Client) -> None:
-    """Refuse a cluster whose software differs from ours.
-
-    Dask's own check skips SciPy and this package. The scheduler unpickles tasks, so it counts too.
-    """
-    ours, reports = versions(), client.run(_reporter())
-    places = {
-        "the scheduler": client.run_on_scheduler(_reporter()),
-        **{f"worker {a}": r for a, r in reports.items()},
-    }
-    wrong = [
-        f"{place} has {_describe(found) if found else 'no root-tracker'}"
+def _require_same(places: dict[str, Any]) -> None:
+    """A worker that did not answer is checked when it gets a task, as is one that joins later."""
+    ours = software(versions())
+    theirs = {
+        place: software(found) if isinstance(found, dict) else "no root-tracker"
         for place, found in places.items()
-        if not found or _describe(found) != _describe(ours)
-    ]
-    if wrong:
+        if isinstance(found, dict | ImportError)
+    }
+    if wrong := [f"{place} has {found}" for place, found in theirs.items() if found != ours]:
         more = f", and {len(wrong) - 3} more" if len(wrong) > 3 else ""
-        raise InputError(
-            f"This is {_describe(ours)}, but {'; '.join(wrong[:3])}{more}. Install the same one there."
-        )
+        raise InputError(f"This is {ours}, but {'; '.join(wrong[:3])}{more}. Install the same one there.")
+
+
+def _warn_of_libraries(reports: list[dict[str, str]]) -> None:
+    ours = versions()
     for name in ("numpy", "scipy"):
-        if others := {found[name] for found in reports.values()} - {ours[name]}:
+        if others := {found[name] for found in reports} - {ours[name]}:
             message = (
                 f"Workers have {name} {', '.join(sorted(others))}, not {ours[name]}: last digits may differ."
             )
             warnings.warn(message, stacklevel=1)
+
+
+def checked_workers(client: Client) -> dict[str, WorkerInfo]:
+    """The workers, unless some software differs from ours. Dask's own check skips SciPy and this package."""
+    if client.status != "running":
+        raise Unreachable("The Dask client is not connected to its scheduler.")
+    try:
+        workers, places = ask(client, lambda: _survey(client)).result(ANSWER_SECONDS)
+    except (OSError, futures.CancelledError):  # a timeout too
+        raise Unreachable("The Dask scheduler does not answer.") from None
+    _require_same(places)
+    del places["the scheduler"]
+    _warn_of_libraries([found for found in places.values() if isinstance(found, dict)])
+    if not workers:  # an adaptive cluster starts some only once it has been given work
+        log.warning("The scheduler has no workers. Waiting for one.")
+    return workers

@@ -46,8 +46,12 @@ def _read(spec: Any) -> tuple[spec_format.Spec, str | None, str, Path]:
     return *spec_format.parse(dataset.read_file(path), path.name), path.name, path.parent
 
 
-def _proposal(entry: spec_format.Fits, names: Sequence[str], traces: str, own: OwnModels) -> Proposal:
-    shared = FitPlan(**entry.model_dump(exclude={"model", "components", "starts", "traces"}), traces=traces)
+def _first(*values: Any) -> Any:
+    return next((value for value in values if value is not None), None)
+
+
+def _proposal(entry: spec_format.Fits, names: Sequence[str], own: OwnModels, **decided: Any) -> Proposal:
+    shared = FitPlan(**entry.model_dump(exclude={"model", "components", "starts"}) | decided)
     return Proposal.across(shared, names, entry.components, own, entry.starts or ())
 
 
@@ -76,9 +80,14 @@ def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own:
 
 
 def load(
-    source: Any, db: Target, seed: int | str | None, replicates: int | None, traces: str | None
+    source: Any,
+    db: Target,
+    seed: int | str | None,
+    replicates: int | None,
+    traces: str | None,
+    time_limit: float | None = None,
 ) -> PlannedBatch:
-    """Check everything that can be checked before any work. The last three override the spec's own."""
+    """Check everything that can be checked before any work. The last four override the spec's own."""
     spec, text, name, folder = _read(source)
     batch_seed = checked_seed(spec.seed if seed is None else seed)
     if replicates is not None:
@@ -90,7 +99,11 @@ def load(
         with _at(name, fits=position):
             names, found = own_models.resolve(fits.model, folder)
             own |= found
-            proposals.append(_proposal(fits, names, traces or fits.traces or spec.traces, own))
+            volume, limit = (
+                traces or fits.traces or spec.traces,
+                _first(time_limit, fits.time_limit, spec.time_limit),
+            )
+            proposals.append(_proposal(fits, names, own, traces=volume, time_limit=limit))
     needs = [each for proposal in proposals for each in proposal.needs]
     series: list[Series] = []
     for position, data in enumerate(spec.datasets):

@@ -164,6 +164,7 @@ class Fits(Section):
         Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
     ] = []
     traces: str | None = None
+    time_limit: float | None = None
 
 
 class Spec(Section):
@@ -171,6 +172,7 @@ class Spec(Section):
     seed: int | str | None = None
     tags: Several[str] = []
     traces: str = "full"
+    time_limit: float | None = None
     datasets: Axis[Data]
     fits: Axis[Fits]
 

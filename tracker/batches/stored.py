@@ -1,5 +1,6 @@
 """A stored fit, read back for computing with: its model, its data and its roots."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +12,7 @@ from tracker.batches.tasks import Job
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
 from tracker.models import edges as simpler_models
-from tracker.models.edge_kinds import OTHER
+from tracker.models.edge_kinds import FEWER, OTHER, SHARE
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.request import OwnModels
@@ -76,6 +77,14 @@ class Stored:
         return replace(
             fitted, edges=named(fitted.model, fitted.data, fitted.thresholds, self.job.problem().seed)
         )
+
+    def nested(self, others: Iterable[Self]) -> Self | None:
+        """The fit of this one's model with a component fewer, or with a share of 1, and the same fixed values."""
+        model, data = self.fitted.model, self.fitted.data
+        edges = (each for each in simpler_models.simpler(model, data) if each.kind in (FEWER, SHARE))
+        simpler = [simpler_models.make(each, model) for each in edges]
+        beside = (fit for fit in others if fit.record["group"] == self.record["group"])
+        return next((fit for fit in beside if any(map(fit.fitted.model.same_as, simpler))), None)
 
     def root(self, number: int | None) -> int:
         """The root that the user named, or else the chosen one."""

@@ -1,28 +1,41 @@
 """What runs on a worker. Workers compute and return values; they never see the database or a file."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+import pickle
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
+from tracker.batches.faults import ClusterError
 from tracker.batches.plan import FitPlan
 from tracker.build import versions
 from tracker.data.observations import Observations
-from tracker.errors import TrackerError
 from tracker.fitting.evidence import Problem, gather
 from tracker.models.request import OwnModels
 from tracker.reading import dataset
 from tracker.roots.search import Runner, run_here
 from tracker.store.writing import rows
+from tracker.waiting import Wait
 
-T = TypeVar("T")
+_at_work: dict[object, tuple[int | None, Wait]] = {}
 
 
-class ClusterError(TrackerError):
-    """An error that is the cluster's fault and not a fit's, so the fit stays pending."""
+@contextmanager
+def _working(fit_id: int | None) -> Iterator[None]:
+    _at_work[key := object()] = fit_id, Wait()
+    try:
+        yield
+    finally:
+        del _at_work[key]
+
+
+def at_work() -> dict[int | None, float]:
+    """The seconds for which each fit has been running in this process. None stands for any task."""
+    return {fit_id: wait.seconds for fit_id, wait in list(_at_work.values())}
 
 
 @cache
@@ -36,11 +49,19 @@ def one_thread() -> AbstractContextManager[Any]:
     return limit
 
 
-def on_worker(build: str, function: Callable[..., T], *arguments: Any) -> T:
-    if versions()["build"] != build:  # one that joined after the cluster was checked
-        raise ClusterError(f"A worker has build {versions()['build']} of root-tracker, and not {build}.")
-    with one_thread():
-        return function(*arguments)
+def software(found: Mapping[str, str]) -> str:
+    """What must be alike on every machine. A model of the user's can travel as one Python's bytecode."""
+    python = found["python"].rpartition(".")[0]
+    return f"root-tracker {found['root-tracker']} (build {found['build']}) on Python {python}"
+
+
+def on_worker(wanted: str, call: bytes, *shared: Any) -> Any:
+    """The call stays packed until the worker is known to be fit for it: it may have joined late."""
+    if (found := software(versions())) != wanted:
+        raise ClusterError(f"This is {wanted}, but a worker has {found}. Install the same one there.")
+    with one_thread(), _working(None):
+        function, arguments = pickle.loads(call)
+        return function(*arguments, *shared)
 
 
 @dataclass(frozen=True)
@@ -58,18 +79,46 @@ class Job:
 
     def run(self, runner: Runner = run_here) -> rows.Finished:
         try:
-            problem = self.problem()
-            needs = replace(
-                problem.model.needs, causes=False
-            )  # a simulated sample may happen to have no failures
-            dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [needs])
-            self.plan.require_suited(self.data, self.own)
-            return rows.done(self.fit_id, gather(problem, runner), self.plan.traces)
+            with _working(self.fit_id):
+                problem = self.problem()
+                # A simulated sample may happen to have no failures.
+                needs = replace(problem.model.needs, causes=False)
+                dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [needs])
+                self.plan.require_suited(self.data, self.own)
+                return rows.done(self.fit_id, gather(problem, runner), self.plan.traces)
         except ClusterError:
             raise
         except (Exception, SystemExit) as error:  # a user's model can raise anything
             return rows.failed(self.fit_id, f"{type(error).__name__}: {error}")
 
+    def overrun(self) -> rows.Finished:
+        return rows.failed(self.fit_id, f"It overran its time limit of {self.plan.time_limit:g} s.")
 
-def run_jobs(jobs: Sequence[Job]) -> list[rows.Finished]:
-    return [job.run() for job in jobs]
+
+def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
+    """None if the fit is still running. Only the end of the process can stop it then."""
+    ended: list[rows.Finished] = []
+    thread, wait = threading.Thread(target=lambda: ended.append(job.run()), daemon=True), Wait()
+    thread.start()
+    while thread.is_alive():
+        if wait.seconds > seconds:
+            return None
+        thread.join(0.05)
+    return ended[0] if ended else rows.failed(job.fit_id, "It ended its thread.")
+
+
+class Outcome(NamedTuple):
+    finished: list[rows.Finished]  # for the jobs in order, up to one that overran
+    spent_worker: str | None = None  # the address of the worker on which that one still runs
+
+
+def run_jobs(jobs: Sequence[Job]) -> Outcome:
+    finished = []
+    for job in jobs:
+        result = _within_limit(job, job.plan.time_limit) if job.plan.time_limit else job.run()
+        finished.append(result or job.overrun())
+        if result is None:
+            from distributed import get_worker  # a stored fit is read through this file, and needs no Dask
+
+            return Outcome(finished, get_worker().address)
+    return Outcome(finished)

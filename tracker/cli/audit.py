@@ -18,12 +18,25 @@ command = partial(app.command, rich_help_panel="Audit")
 
 
 @command()
-def audit(fit: FitId, db: Db = None, output: Output = Format.TABLE) -> None:
+def audit(
+    fit: FitId,
+    seal: Annotated[
+        str | None,
+        Option(
+            metavar="HEX", help="A report's seal. Exits with 3 unless the record is that, or only added to."
+        ),
+    ] = None,
+    db: Db = None,
+    output: Output = Format.TABLE,
+) -> None:
     """Tell how a fit was made, and why each leading root was or was not chosen.
 
     Example: tracker audit 1
     """
-    emit(History(db).audit(fit), output, audit_view.audit, formats.per_root)
+    result = History(db).audit(fit, seal=seal)
+    emit(result, output, audit_view.audit, formats.per_root)
+    if result["against_seal"] == "different":
+        raise Exit(3)
 
 
 @command()

@@ -6,7 +6,7 @@ from typer import Argument, Exit, Option, Typer
 
 import tracker
 from tracker.api.history import History
-from tracker.cli.launching import TRACES, Seed, running, takes, working
+from tracker.cli.launching import TRACES, Seed, TimeLimit, running, takes, working
 from tracker.cli.options import BatchId, Db, Format, Limit, Output, OwnModels
 from tracker.cli.output import emit, emit_rows
 from tracker.store.records.batches import BatchStatus
@@ -38,6 +38,7 @@ def run(
         int | None, Option(metavar="N", help="Replicates of each simulation, if not the spec's.")
     ] = None,
     traces: Annotated[str | None, Option(metavar="WORD", help=f"{TRACES} Else as the spec says.")] = None,
+    time_limit: TimeLimit = None,
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:
@@ -52,6 +53,7 @@ def run(
             seed=seed,
             replicates=replicates,
             traces=traces,
+            time_limit=time_limit,
             progress=progress,
             **options,
         )
@@ -67,6 +69,7 @@ def resume(
     batch: AnyBatch = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Run the failed fits again too.")] = False,
     models: OwnModels = None,
+    time_limit: TimeLimit = None,
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:
@@ -76,14 +79,19 @@ def resume(
     """
     with working() as progress:
         result = tracker.resume(
-            batch, retry_failed=retry_failed, models=models or (), progress=progress, **options
+            batch,
+            retry_failed=retry_failed,
+            models=models or (),
+            time_limit=time_limit,
+            progress=progress,
+            **options,
         )
     _report(result, output)
 
 
 @app.command(rich_help_panel="Launch")
 def status(batch: AnyBatch = None, db: Db = None, output: Output = Format.TABLE) -> None:
-    """Say how far a batch has got, how fast, and whether it is still running.
+    """Say how far a batch has got, how fast, and whether it is running or stalled.
 
     Example: tracker status
     """

@@ -56,7 +56,7 @@ def prune(
 
 @app.command()
 def check(models: OwnModels = None, db: Db = None, output: Output = Format.TABLE) -> None:
-    """Verify hashes, references and every stored root. Exits with 3 if anything was altered.
+    """Verify seals, hashes, references and every stored root. Exits with 3 if anything was altered.
 
     Example: tracker db check
     """
@@ -64,4 +64,17 @@ def check(models: OwnModels = None, db: Db = None, output: Output = Format.TABLE
         result = tracker.check(models=models or (), db=db, progress=progress)
     emit(result, output, checks.check, lambda found: found["problems"])
     if not result["ok"]:
+        raise Exit(3)
+
+
+@app.command()
+def seal(models: OwnModels = None, db: Db = None, output: Output = Format.TABLE) -> None:
+    """Seal, as of now, the fits that are older than seals. Exits with 3 if the check finds a fault.
+
+    Example: tracker db seal
+    """
+    with working() as progress:
+        result = tracker.seal(models=models or (), db=db, progress=progress)
+    emit(result, output, checks.sealed, lambda found: [found])
+    if result["problems"]:
         raise Exit(3)

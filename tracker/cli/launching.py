@@ -42,13 +42,19 @@ Resamples = Annotated[int, Option(metavar="N", help="Number of resamples, for th
 Seed = Annotated[
     int | None, Option(metavar="N", help="Seed of all that is random. Else one is drawn and stored.")
 ]
+TimeLimit = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Store a fit that runs longer as failed. It uses worker processes."),
+]
 
 
 def running(
     workers: Annotated[
         int | None,
         Option(
-            metavar="N", help="Worker processes. Else work runs in this process.", rich_help_panel="Where"
+            metavar="N",
+            help="Worker processes; 0 for none. Else a long batch gets one for each core.",
+            rich_help_panel="Where",
         ),
     ] = None,
     scheduler: Annotated[
@@ -57,7 +63,8 @@ def running(
     ] = None,
     db: Db = None,
 ) -> dict[str, Any]:
-    return {"workers": workers, "scheduler": scheduler, "db": db}
+    unsaid = workers is None and scheduler is None
+    return {"workers": "auto" if unsaid else workers, "scheduler": scheduler, "db": db}
 
 
 def searching(
@@ -82,6 +89,7 @@ def searching(
     tags: Annotated[
         list[str] | None, Option("--tag", metavar="TEXT", help="A label to find it by. Repeatable.")
     ] = None,
+    time_limit: TimeLimit = None,
 ) -> dict[str, Any]:
     return {
         "fix": assignments("--fix", fix),
@@ -93,6 +101,7 @@ def searching(
         "thresholds": assignments("--threshold", thresholds),
         "traces": traces,
         "tags": tags or (),
+        "time_limit": time_limit,
     }
 
 

@@ -190,6 +190,11 @@ def bootstrapped(
     ]
 
 
+def without_p_values(fitted: Fitted, root: int, statistics: Sequence[str]) -> list[Test]:
+    values, note = _values(fitted, root), "Only a maximum is an estimate, so there are no p-values here."
+    return [Test(root, name, None, None, values[name], None, note=note) for name in statistics]
+
+
 def method_for(fitted: Fitted, root: int, request: Request) -> str | None:
     """The method that will be used; None at a root that has statistics but no p-values."""
     if not fitted.model.has_cdf:
@@ -223,8 +228,7 @@ def run(
         return asymptotic(fitted, root, statistics, request.information)
     if method == "bootstrap":
         return bootstrapped(ties.allowed_for(fitted, root), root, statistics, request.resamples, seed, spread)
-    values, note = _values(fitted, root), "Only a maximum is an estimate, so there are no p-values here."
-    return [Test(root, name, None, None, values[name], None, note=note) for name in statistics]
+    return without_p_values(fitted, root, statistics)
 
 
 def likelihood_ratio(

@@ -2,24 +2,33 @@
 
 import os
 import socket
-from typing import Any
+from typing import Any, Literal, TypedDict
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, Row, select, text, update
 
 from tracker.errors import TrackerError
 from tracker.store.schema import batches
 
 SECONDS = 30.0
+SKEW_SECONDS = 600.0  # by which the machines that share a SQLite file may disagree about the time
 
 _CLOCKS = {
     "sqlite": "SELECT (julianday('now') - 2440587.5) * 86400",
     "postgresql": "SELECT extract(epoch FROM clock_timestamp())",
 }
 
+# A silent holder may well be alive: suspended, kept from writing, or on a clock that is behind ours.
+Standing = Literal["free", "renewed", "silent"]
+
+
+class Activity(TypedDict):
+    fits: list[int]  # in flight
+    waiting_for: str | None  # None unless the batch is stalled
+
 
 def clock(connection: Connection) -> float:
-    """The database's time, since the machines that share it may disagree."""
+    """The database's time, since the machines that share it may disagree. SQLite's is this machine's."""
     return float(connection.exec_driver_sql(_CLOCKS[connection.dialect.name]).scalar_one())
 
 
@@ -54,36 +63,58 @@ def is_here(batch: Row[Any]) -> bool:
     return bool(batch.lease_holder.split(" ", 3)[-1] == _machine())
 
 
-def is_held(batch: Row[Any], now: float) -> bool:
-    """Whether the lease has a live holder. One on another machine counts as live until its lease runs out."""
-    if batch.lease_holder is None or batch.lease_expires < now:
-        return False
-    _, pid, started, _ = batch.lease_holder.split(" ", 3)
-    found = _started(int(pid)) if is_here(batch) else started
-    return found is not None and abs(float(found) - float(started)) <= 2
+def standing(connection: Connection, batch: Row[Any]) -> Standing:
+    if batch.lease_holder is None:
+        return "free"
+    overdue = clock(connection) - batch.lease_expires
+    if is_here(batch):
+        _, pid, started, _ = batch.lease_holder.split(" ", 3)
+        found = _started(int(pid))
+        may_live = found is not None and abs(float(found) - float(started)) <= 2
+    else:
+        may_live = overdue <= (SKEW_SECONDS if connection.dialect.name == "sqlite" else 0)
+    return "free" if not may_live else "silent" if overdue > 0 else "renewed"
 
 
-def take(connection: Connection, batch_id: int, holder: str, finished: int) -> Row[Any] | None:
-    """Take the lease, or return the batch as its live holder has it."""
-    batch = connection.execute(
-        select(batches).where(batches.c.id == batch_id).with_for_update(key_share=True)
-    ).one()
+def _session_name(holder: str) -> str:
+    return f"root-tracker {holder.split()[0]}"
+
+
+def _evict(connection: Connection, holder: str) -> None:
+    """End the transaction in which a holder froze. Postgres has no timeout for one that is within a COPY."""
+    its_own = "application_name = :name AND usename = current_user AND datname = current_database()"
+    ending = text(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {its_own}")
+    connection.execute(ending, {"name": _session_name(holder)})
+
+
+def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> bool:
+    """Take a batch's lease, unless it has changed since it was `seen`."""
+    if seen.lease_holder and connection.dialect.name == "postgresql":
+        _evict(connection, seen.lease_holder)
+    which = batches.c.id == seen.id
+    found = connection.execute(select(batches).where(which).with_for_update(key_share=True)).one()
+    if (found.lease_holder, found.lease_expires) != (seen.lease_holder, seen.lease_expires):
+        return bool(found.lease_holder == holder)
     now = clock(connection)
-    if batch.lease_holder != holder and is_held(batch, now):
-        return batch
     lease = {
         "lease_holder": holder,
         "lease_expires": now + SECONDS,
         "lease_taken": now,
+        "lease_activity": None,
         "finished_before": finished,
     }
-    connection.execute(update(batches).where(batches.c.id == batch_id).values(lease))
-    return None
+    connection.execute(update(batches).where(which).values(lease))
+    return True
 
 
-def renew(connection: Connection, batch_id: int, holder: str) -> None:
+def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> None:
+    if connection.dialect.name == "postgresql":
+        connection.execute(
+            text("SELECT set_config('application_name', :name, true)"), {"name": _session_name(holder)}
+        )
     ours = update(batches).where(batches.c.id == batch_id, batches.c.lease_holder == holder)
-    if not connection.execute(ours.values(lease_expires=clock(connection) + SECONDS)).rowcount:
+    renewed = ours.values(lease_expires=clock(connection) + SECONDS, lease_activity=activity)
+    if not connection.execute(renewed).rowcount:
         raise TrackerError(f"Another process took over batch {batch_id} while this one was silent.")
 
 

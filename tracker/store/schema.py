@@ -26,7 +26,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -129,6 +129,10 @@ batches = Table(
     Column("lease_expires", Double),  # in seconds since 1970, by the database's clock
     Column("lease_taken", Double),
     Column("finished_before", Integer),  # fits that had finished when it was taken
+    Column("lease_activity", Json),  # a `leases.Activity`
+    _required(
+        "held", Integer, server_default=text("0")
+    ),  # fits put into this database: an archive may bring few
 )
 
 tags = Table(
@@ -198,6 +202,7 @@ fits = Table(
     Column("can_bootstrap", Boolean),  # whether `test_note` says that only the bootstrap can test it
     Column("concerns", Json),  # NULL under the first rules, which knew none,
     Column("rules_version", Integer),  # and so is this
+    Column("unsealed", Boolean),  # true if it finished before there were seals, and has none; else NULL
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
     Index(None, "batch_id", "state", "position"),
@@ -378,3 +383,31 @@ decisions = Table(
     _refers("root", "roots"),
     Index(None, "fit_id", "decided_at", "uuid"),
 )
+
+# The links of each fit's chain. docs/audit.md says what they prove.
+seals = Table(
+    "seals",
+    metadata,
+    _of_fit(),
+    _key("digest", Text),
+    _required("kind", Text),  # fit, test, decision, or join
+    _required("follows", Text),  # digests, with spaces between
+    Column("record", Text),  # the UUID of the test or the decision
+    Column("traces", Text),  # their own digest, so that they can be pruned
+    Column("sealed_by", Text),  # NULL, unless the link is younger than what it seals,
+    Column("sealed_at", Moment),  # and so is this
+    # The digest does not cover these.
+    Column("pruning", Text),  # the digest of the pruning that took the traces
+    Column("witness", Text),  # what another database would have otherwise: ids, and when the data were stored
+)
+
+# Columns that mean nothing in another database.
+LOCAL = {
+    "lease_holder",
+    "lease_expires",
+    "lease_taken",
+    "finished_before",
+    "lease_activity",
+    "held",
+    "witness",
+}

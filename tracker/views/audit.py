@@ -5,11 +5,11 @@ from rich.console import RenderableType
 from tracker.models.support import Support
 from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.fits import Audit, Decision
+from tracker.store.records.fits import Audit, Decision, SealedAudit
 from tracker.store.records.roots import RootRecord
 from tracker.views import edges, lives, words
 from tracker.views import fit as fit_view
-from tracker.views.terminal import STYLES, Parts, facts, page, table
+from tracker.views.terminal import STYLES, Parts, facts, line, page, table
 
 
 def _search(fit: Audit) -> str:
@@ -61,7 +61,29 @@ def _rival_lives(fit: Audit) -> list[tuple[str, str]]:
     return [("Rivals", f"They move {words.listed(moves)}.")] if moves else []
 
 
-def provenance(fit: Audit) -> list[tuple[str, str]]:
+def _seal(fit: SealedAudit) -> list[tuple[str, str]]:
+    if fit["alterations"]:
+        return [("Seal", f"BROKEN: {'; '.join(fit['alterations'])}. Do not rely on this record.")]
+    if fit["seal"] is None:
+        older = "None: the fit is older than seals. `tracker db seal` seals it as of now."
+        return [] if fit["state"] == "pending" else [("Seal", older)]
+    if late := fit["sealed_late"]:
+        when = f"{words.moment(late['at'], zone=True)} by {late['by']}"
+        return [
+            ("Seal", fit["seal"]),
+            ("Sealed", f"After the event, {when}. The seal says nothing of the time before."),
+        ]
+    return [("Seal", fit["seal"])]
+
+
+_AGAINST = {
+    "same": "The record is the one that has the seal you gave.",
+    "added-to": "The record that has the seal you gave is intact, and has since been added to.",
+    "different": "This is NOT the record that has the seal you gave.",
+}
+
+
+def provenance(fit: SealedAudit) -> list[tuple[str, str]]:
     data = fit["data"]
     versions = ", ".join(f"{name} {version}" for name, version in fit["versions"].items())
     tags = f" Tags: {', '.join(fit['tags'])}." if fit["tags"] else ""
@@ -79,6 +101,7 @@ def provenance(fit: Audit) -> list[tuple[str, str]]:
         ("Launched", launched),
         ("Software", f"{versions}; search version {fit['search_version']}{rules}"),
     ]
+    pairs += _seal(fit)
     pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
     return pairs + (
         [("Search", _search(fit)), ("Rule", _rule(fit)), *_rival_lives(fit)] if fit["state"] == "done" else []
@@ -98,7 +121,12 @@ def decision_line(decision: Decision) -> str:
     return f"{decision['by']} chose {what}{how}: {decision['reason']}"
 
 
-def audit(fit: Audit) -> RenderableType:
+def audit(fit: SealedAudit) -> RenderableType:
+    against = fit["against_seal"]
+    return page(_story(fit), "", line(_AGAINST[against], "bold")) if against else _story(fit)
+
+
+def _story(fit: SealedAudit) -> RenderableType:
     top: Parts = [fit_view.heading(fit), facts(provenance(fit)), ""]
     if fit["state"] != "done":
         return page(*top, fit_view.unfinished(fit))

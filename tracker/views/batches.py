@@ -9,6 +9,8 @@ from tracker.store.records.search import Rate
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
 
+NAMED_FITS = 12
+
 
 def listing(rows: Sequence[BatchRow]) -> RenderableType:
     if not rows:
@@ -28,12 +30,14 @@ def listing(rows: Sequence[BatchRow]) -> RenderableType:
     )
 
 
-def next_step(batch: BatchRow) -> str:
+def next_step(batch: BatchStatus) -> str:
     number = batch["batch"]
     if batch["state"] == "running":
         if batch["rate"] is None or batch["seconds_left"] is None:
             return "No fit has finished since it started."
         return f"{words.figure(batch['rate'], 3)} fits a second; about {words.duration(batch['seconds_left'])} left."
+    if batch["state"] == "stalled":
+        return f"It may yet go on. If not, end the process that runs it, and then: tracker resume {number}"
     if batch["state"] == "interrupted":
         return f"To go on: tracker resume {number}"
     if batch["failed"]:
@@ -41,10 +45,22 @@ def next_step(batch: BatchRow) -> str:
     return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
 
 
+def _activity(batch: BatchStatus) -> list[tuple[str, str]]:
+    flying, why = batch["in_flight"], batch["waiting_for"]
+    named = [
+        *map(str, flying[:NAMED_FITS]),
+        *([f"{len(flying) - NAMED_FITS:,} more"] * (len(flying) > NAMED_FITS)),
+    ]
+    when = ", when it stopped" * (batch["state"] == "interrupted")
+    pairs = [("In flight", f"fit{'s' * (len(flying) > 1)} {words.listed(named)}{when}")] if flying else []
+    return pairs + ([("Stalled", why)] if why else [])
+
+
 def status_facts(batch: BatchStatus) -> list[tuple[str, str]]:
     counts = ", ".join(f"{batch[state]:,} {state}" for state in STATES)
     return [
         ("Fits", f"{counts}, of {batch['fits']:,}"),
+        *_activity(batch),
         ("Launched", f"{words.moment(batch['created'], zone=True)} by {batch['by']}, seed {batch['seed']}"),
         *(("Pruned", words.pruning(each)) for each in batch["pruned"]),
     ]

@@ -1,8 +1,10 @@
 """Replays, checks and archives, for the terminal."""
 
+from collections.abc import Sequence
+
 from rich.console import RenderableType
 
-from tracker.store.records.checks import Check, Replay
+from tracker.store.records.checks import Check, Replay, ReplayedTest, Sealed, TestFigures
 from tracker.store.records.upkeep import Exported, Imported
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
@@ -12,6 +14,37 @@ def _choice(result: Replay) -> str:
     if not result["choice_agrees"]:
         return "differs"
     return "agrees by the rules of its day" if result["newer_rules"] else "agrees"
+
+
+def _verdict(result: Replay) -> str:
+    stored, again = result["verdict"].values()
+    return (
+        f"agrees: {stored}" if result["verdict_agrees"] else f"differs: stored {stored} and replayed {again}"
+    )
+
+
+def _rivals(result: Replay) -> str:
+    stored, again = (
+        words.listed([f"root {root}" if root else "a new root" for root in roots]) if roots else "none"
+        for roots in (result["rivals"]["stored"], result["rivals"]["replayed"])
+    )
+    return f"agree: {stored}" if result["rivals_agree"] else f"differ: stored {stored}; replayed {again}"
+
+
+def _figures(test: TestFigures | None) -> str:
+    return "missing" if test is None else f"{test['value']:.6g} with p {words.figure(test['p_value'], 4)}"
+
+
+def _tests(tests: Sequence[ReplayedTest]) -> str:
+    if wrong := [test for test in tests if test["agrees"] is False]:
+        return "differ: " + "; ".join(
+            f"{test['statistic']} at root {test['root'] or words.NONE} is stored as {_figures(test['stored'])}, "
+            f"and replayed as {_figures(test['replayed'])}"
+            for test in wrong
+        )
+    left = sum(test["agrees"] is None for test in tests)
+    why = f"; {left} left out, being by older rules or against a fit that is not here" * bool(left)
+    return f"agree: {len(tests) - left} made again{why}" if tests else "none are stored"
 
 
 def replay(result: Replay) -> RenderableType:
@@ -26,6 +59,9 @@ def replay(result: Replay) -> RenderableType:
     pairs = [
         ("Regular maxima", "agree" if result["maxima_agree"] else "differ"),
         ("The rule's choice", f"{_choice(result)}: {choice}"),
+        ("Verdict", _verdict(result)),
+        ("Rivals", _rivals(result)),
+        ("Tests", _tests(result["tests"])),
         ("Versions", changed or "the same"),
     ]
     if result["newer_rules"]:
@@ -44,12 +80,29 @@ def check(result: Check) -> RenderableType:
     problems = [(each["where"], each["problem"]) for each in result["problems"]]
     found = words.counted(len(problems), "problem") if problems else "nothing altered"
     skipped = (
-        f"Skipped {words.counted(len(result['skipped']), 'fit')} of your own models. Name them with --model."
+        f"The roots of {words.counted(len(result['skipped']), 'fit')} of your own models were not held to their "
+        "data. Name the models with --model."
+    )
+    unsealed = (
+        f"Older than seals, and so unsealed: {words.counted(len(result['unsealed']), 'fit')}. Some changes to "
+        "those cannot be seen. `tracker db seal` seals them as of now."
     )
     return page(
         facts(problems) if problems else None,
-        f"Checked {words.counted(result['checked'], 'fit')} in {result['database']}, and found {found}.",
+        f"Checked {words.counted(result['checked'], 'fit')} and {words.counted(result['sealed'], 'seal')} in "
+        f"{result['database']}, and found {found}.",
+        f"What was checked: {'; '.join(result['checks'])}.",
         skipped if result["skipped"] else None,
+        unsealed if result["unsealed"] else None,
+    )
+
+
+def sealed(result: Sealed) -> RenderableType:
+    problems = [(each["where"], each["problem"]) for each in result["problems"]]
+    return page(
+        facts(problems) if problems else None,
+        f"Sealed {words.counted(result['sealed'], 'fit')} in {result['database']} as of now.",
+        "A fit with a problem was left as it is." if problems else None,
     )
 
 

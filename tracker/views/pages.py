@@ -135,7 +135,7 @@ def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
 def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Spread = spread_here) -> str:
     history = History(db)
     batch = history.status(number)
-    running = batch["state"] == "running"  # such a page reloads itself, so it is kept light
+    running = batch["state"] in ("running", "stalled")  # such a page reloads itself, so it is kept light
     cells = [] if running and web else history.summary(number)
     subject = BatchSubject(db, number, model=model)
     pictures = {} if running and web else _pictures(subject)

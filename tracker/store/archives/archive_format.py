@@ -16,11 +16,11 @@ from sqlalchemy import JSON, BigInteger, Column, LargeBinary, Table
 from tracker import limits
 from tracker.errors import InputError
 from tracker.store.lookup import LARGEST_ID
-from tracker.store.schema import Moment, metadata
+from tracker.store.schema import LOCAL, Moment, metadata
 from tracker.store.values import as_json, storable
 
 FORMAT = "root-tracker archive"
-VERSION = 4
+VERSION = 5
 # The columns that each version added, by table, with the values that they get in an older archive.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     1: {},
@@ -34,8 +34,8 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "bounds": {"quantile": 0.1, "level": 0.95, "side": "both", "missing": None},
     },
     4: {"dataset_uses": dict.fromkeys(("quantity", "pooled", "group_by", "group_value"))},
+    5: {"fits": {"unsealed": True}},
 }
-LOCAL = {"lease_holder", "lease_expires", "lease_taken", "finished_before"}  # of no meaning elsewhere
 
 TableRow = dict[str, Any]  # a row of any table, by column
 Chunk = tuple[Table, list[TableRow]]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Table, func, or_, select, true, tuple_
+from sqlalchemy import Connection, Integer, Table, bindparam, false, func, or_, select, true, tuple_
 
 from tracker.errors import InputError, TrackerError
 from tracker.store.archives import archive_format
@@ -51,13 +51,21 @@ def _chunks(connection: Connection, chosen: Any) -> Iterator[Chunk]:
             yield table, [dict(row) for row in rows]
 
 
+def _among(column: Any, connection: Connection, table: Table, numbers: Sequence[int]) -> Any:
+    """The ids are written into the statement, since a database takes only so many parameters."""
+    ids = sorted({require(connection, table, number).id for number in numbers})
+    return column.in_(bindparam(None, ids, type_=Integer, literal_execute=True)) if ids else false()
+
+
 def export(
     connection: Connection, path: Path, fit_ids: Sequence[int], batch_ids: Sequence[int], replace: bool
 ) -> Exported:
     """Archive these fits and batches, or else everything. Pending fits hold no result, and are left out."""
-    named = [fits.c.id == require(connection, fits, number).id for number in fit_ids]
-    named += [fits.c.batch_id == require(connection, batches, number).id for number in batch_ids]
-    asked, pending = or_(*named) if named else true(), fits.c.state == "pending"
+    named = [
+        _among(fits.c.id, connection, fits, fit_ids),
+        _among(fits.c.batch_id, connection, batches, batch_ids),
+    ]
+    asked, pending = or_(*named) if fit_ids or batch_ids else true(), fits.c.state == "pending"
     finished, left = (
         connection.execute(select(func.count()).select_from(fits).where(asked, p)).scalar_one()
         for p in (~pending, pending)

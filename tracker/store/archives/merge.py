@@ -1,11 +1,11 @@
 """Merging an archive into a database. What is there already, by hash or UUID, stays as it is."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
-from typing import Any
 
-from sqlalchemy import Connection, Table, insert, select, update
+from sqlalchemy import Connection, Table, delete, insert, select, update
 
+from tracker.store import schema
 from tracker.store.address import Target
 from tracker.store.archives import archive_format
 from tracker.store.archives.archive_format import TableRow
@@ -13,7 +13,10 @@ from tracker.store.database import DatabaseError, inserting
 from tracker.store.migrate import open_database
 from tracker.store.queries.observations import load_observations
 from tracker.store.records.upkeep import Imported
-from tracker.store.schema import batches, datasets, fits
+from tracker.store.schema import batches, dataset_uses, datasets, fits
+from tracker.store.seals.chain import Link
+from tracker.store.writing import seals
+from tracker.store.writing.batches import count_in
 from tracker.store.writing.datasets import census_of
 
 _OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
@@ -28,6 +31,8 @@ class _Merge:
         }  # the archive's, to ours
         self.new: dict[Table, set[int]] = {table: set() for table in _OWNERS.values()}
         self.added: Counter[str] = Counter()
+        self.links: dict[int, list[Link]] = defaultdict(list)  # by fit, as are the next
+        self.brought: dict[int, set[str]] = defaultdict(set)  # UUIDs of tests and decisions
 
     def _renumbered(self, row: TableRow) -> TableRow:
         return {
@@ -50,6 +55,11 @@ class _Merge:
                 number = old["id"]
                 if retried:
                     self.connection.execute(update(fits).where(fits.c.id == number), values)
+                    self.connection.execute(delete(schema.seals).where(schema.seals.c.fit_id == number))
+            if old is None and table is fits:
+                count_in(self.connection, values["batch_id"], 1)
+            elif old is None and "fit_id" in values:
+                self.brought[values["fit_id"]].add(values["uuid"])
             self.added[table.name] += old is None or retried
             if table in self.ids:
                 self.ids[table][row["id"]] = number
@@ -61,12 +71,25 @@ class _Merge:
             return
         owner = next(key for key in table.primary_key.c.keys() if key in _OWNERS)  # noqa: SIM118
         rows = [self._renumbered(row) for row in rows]
-        if owner == "batch_id":  # a batch can arrive a few fits at a time
-            statement: Any = inserting(self.connection, table).on_conflict_do_nothing()
-        else:
-            statement, rows = insert(table), [row for row in rows if row[owner] in self.new[_OWNERS[owner]]]
-        if rows:
-            self.connection.execute(statement, rows)
+        if table is schema.seals:
+            for row in rows:
+                self.links[row["fit_id"]].append(Link(**row))
+        elif table is dataset_uses and rows:  # a batch can arrive a few fits at a time
+            statement = inserting(self.connection, table)
+            drawn = {"dataset_id": statement.excluded.dataset_id}
+            waiting = table.c.dataset_id.is_(None)
+            self.connection.execute(
+                statement.on_conflict_do_update(table.primary_key, set_=drawn, where=waiting), rows
+            )
+        elif rows := [row for row in rows if row[owner] in self.new[_OWNERS[owner]]]:
+            self.connection.execute(insert(table), rows)
+
+    def seal(self) -> None:
+        for number in self.ids[fits].values():
+            if number not in self.new[fits]:
+                seals.merged(self.connection, number, self.links[number], self.brought[number])
+            elif self.links[number]:
+                seals.arrived(self.connection, number, self.links[number])
 
     def verify(self) -> None:
         for number in sorted(self.new[datasets]):
@@ -90,6 +113,7 @@ def merge(path: Path, target: Target) -> Imported:
                 for table, rows in archive_format.read(path):
                     work.add(table, rows)
                 work.verify()
+                work.seal()
         except KeyError:
             raise archive_format.damaged(path, "it refers to something that it does not hold") from None
         except ValueError as error:

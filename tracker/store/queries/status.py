@@ -13,21 +13,40 @@ from tracker.store.records.upkeep import Pruning
 from tracker.store.schema import batches, fits, prunings, tags
 from tracker.store.values import stamp
 
+_SILENT = (
+    "The process that runs it has not renewed its lease: it is suspended, or cannot write to the database, "
+    "or its clock is behind this one."
+)
+
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
     query = select(fits.c.state, func.count()).where(fits.c.batch_id == batch_id).group_by(fits.c.state)
     return Counter(dict(connection.execute(query).all()))
 
 
+def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, str | None]:
+    """And what a stalled batch waits for."""
+    if not pending:
+        return "done", None
+    standing = leases.standing(connection, batch)
+    if standing == "free":
+        return "interrupted", None
+    if standing == "silent":
+        return "stalled", _SILENT
+    why = (batch.lease_activity or {}).get("waiting_for")
+    return "stalled" if why else "running", why
+
+
 def _record(connection: Connection, batch: Row[Any], now: float) -> BatchRow:
     count = states(connection, batch.id)
-    running = bool(count["pending"]) and leases.is_held(batch, now)
+    state, _ = _state(connection, batch, count["pending"])
+    running = state == "running"
     fresh = count["done"] + count["failed"] - batch.finished_before if running else 0
     rate = fresh / (now - batch.lease_taken) if fresh > 0 and now > batch.lease_taken else None
     return {
         "batch": batch.id,
         "name": batch.name,
-        "state": "running" if running else "interrupted" if count["pending"] else "done",
+        "state": state,
         "fits": count.total(),
         "done": count["done"],
         "failed": count["failed"],
@@ -71,9 +90,12 @@ def pruned(connection: Connection, batch_id: int) -> list[Pruning]:
 def status(connection: Connection, batch_id: int | None) -> BatchStatus:
     """The status of this batch, or else of the newest unfinished one."""
     batch = require(connection, batches, latest(connection, "pending") if batch_id is None else batch_id)
+    record = _record(connection, batch, leases.clock(connection))
     return {
-        **_record(connection, batch, leases.clock(connection)),
+        **record,
         "uuid": batch.uuid,
         "pruned": pruned(connection, batch.id),
         "spec": batch.spec,
+        "in_flight": (batch.lease_activity or {}).get("fits", []) if record["pending"] else [],
+        "waiting_for": _state(connection, batch, record["pending"])[1],
     }

@@ -46,6 +46,8 @@ class BatchStatus(BatchRow):
     uuid: str
     pruned: list[Pruning]
     spec: StoredSpec
+    in_flight: list[int]  # the fits handed to workers; of an interrupted batch, when it stopped
+    waiting_for: str | None  # if it is stalled
 
 
 class EstimatorSummary(TypedDict):

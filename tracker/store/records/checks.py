@@ -21,6 +21,27 @@ class ReplayedVerdict(TypedDict):
     replayed: str
 
 
+class ReplayedRivals(TypedDict):
+    """Both by their stored numbers; None for a replayed rival that is not stored."""
+
+    stored: list[int]
+    replayed: list[int | None]
+
+
+class TestFigures(TypedDict):
+    value: float
+    p_value: float | None
+
+
+class ReplayedTest(TypedDict):
+    root: int | None
+    statistic: str
+    method: str | None
+    stored: TestFigures | None
+    replayed: TestFigures | None
+    agrees: bool | None  # None for one that cannot be made again here
+
+
 class VersionChange(TypedDict):
     stored: str | int | None
     now: str | int
@@ -36,6 +57,11 @@ class Replay(TypedDict):
     maxima: list[ReplayedMaximum]
     versions: dict[str, VersionChange]
     newer_rules: bool  # whether the same maxima now get another flag, choice or verdict by newer rules
+    verdict_agrees: bool
+    rivals_agree: bool
+    tests_agree: bool
+    rivals: ReplayedRivals
+    tests: list[ReplayedTest]
 
 
 class Alteration(TypedDict):
@@ -49,3 +75,12 @@ class Check(TypedDict):
     checked: int
     skipped: list[int]
     problems: list[Alteration]
+    checks: list[str]  # what was checked
+    sealed: int  # finished fits that have a seal
+    unsealed: list[int]  # and those that are older than seals
+
+
+class Sealed(TypedDict):
+    database: str
+    sealed: int
+    problems: list[Alteration]  # the fits that these name were left unsealed

@@ -78,6 +78,7 @@ class FitOptions(TypedDict):
     regress: NotRequired[dict[str, str]]
     causes: NotRequired[list[str]]
     factors: NotRequired[list[Mapping[str, object]]]
+    time_limit: NotRequired[float | None]
 
 
 class Fit(FitRow):
@@ -136,3 +137,19 @@ class Audit(Fit, Software):
     rules: dict[str, int | None]  # the root that each rule would choose
     rival_range: dict[Life, list[float] | None]
     decisions: list[Decision]
+
+
+class LateSeal(TypedDict):
+    by: str
+    at: str
+
+
+class Sealing(TypedDict):
+    seal: str | None  # None if the fit is pending, older than seals, or altered
+    sealed_late: LateSeal | None  # the last time that something was sealed after the event
+    alterations: list[str]
+
+
+class SealedAudit(Audit, Sealing):
+    # Whether the record is that of the seal that was asked about: same, added-to or different.
+    against_seal: str | None

@@ -6,13 +6,13 @@ from itertools import islice
 from typing import Any, Self
 from uuid import uuid4
 
-from sqlalchemy import Connection, bindparam, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.reading.dataset import Dataset
 from tracker.store.records.batches import StoredSpec
-from tracker.store.schema import batches, dataset_uses, fits, tags
+from tracker.store.schema import batches, dataset_uses, fits, seals, tags
 from tracker.store.values import as_json, now, storable, user
 from tracker.store.writing import bulk, datasets
 from tracker.store.writing.rows import PlannedFit
@@ -44,10 +44,16 @@ class Use:
 
 
 def create(
-    connection: Connection, name: str, spec: StoredSpec, seed: int, search_version: int, labels: Iterable[str]
+    connection: Connection,
+    uuid: str,
+    name: str,
+    spec: StoredSpec,
+    seed: int,
+    search_version: int,
+    labels: Iterable[str],
 ) -> int:
     batch = insert(batches).values(
-        uuid=str(uuid4()),
+        uuid=uuid,
         name=storable(name),
         spec=spec,
         seed=str(seed),
@@ -86,6 +92,10 @@ def _pending(plan: PlannedFit) -> tuple[Any, ...]:
     return *plan[:-1], as_json(plan.options), "pending"
 
 
+def count_in(connection: Connection, batch_id: int, added: int) -> None:
+    connection.execute(update(batches).where(batches.c.id == batch_id).values(held=batches.c.held + added))
+
+
 def add_fits(
     connection: Connection, batch_id: int, uses: Iterable[Use], planned: Sequence[Sequence[PlannedFit]]
 ) -> None:
@@ -108,15 +118,17 @@ def add_fits(
             for i, plan in enumerate(by_series[use.series])
         ]
         bulk.insert(connection, fits, rows, _PLANNED)
+        count_in(connection, batch_id, len(rows))
 
 
-def append_fit(connection: Connection, beside: int, planned: PlannedFit) -> None:
-    """Add a pending fit to the batch of this one, on its dataset."""
+def append_fit(connection: Connection, uuid: str, beside: int, planned: PlannedFit) -> None:
+    """Add a pending fit to the batch of this one, on its dataset, unless it is there already."""
+    if connection.scalar(select(fits.c.id).where(fits.c.uuid == uuid)):
+        return
     batch_id, use = connection.execute(select(fits.c.batch_id, fits.c.use).where(fits.c.id == beside)).one()
     held = connection.execute(select(func.count()).where(fits.c.batch_id == batch_id)).scalar_one()
-    bulk.insert(
-        connection, fits, [(str(uuid4()), batch_id, use, held, held + 1, *_pending(planned))], _PLANNED
-    )
+    bulk.insert(connection, fits, [(uuid, batch_id, use, held, held + 1, *_pending(planned))], _PLANNED)
+    count_in(connection, batch_id, 1)
 
 
 def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observations]) -> None:
@@ -128,5 +140,8 @@ def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observatio
 
 
 def reopen_failed(connection: Connection, batch_id: int) -> None:
-    failed = update(fits).where(fits.c.batch_id == batch_id, fits.c.state == "failed")
-    connection.execute(failed.values(state="pending", error=None, finished_at=None))
+    failed = fits.c.batch_id == batch_id, fits.c.state == "failed"
+    connection.execute(delete(seals).where(seals.c.fit_id.in_(select(fits.c.id).where(*failed))))
+    connection.execute(
+        update(fits).where(*failed).values(state="pending", error=None, finished_at=None, unsealed=None)
+    )

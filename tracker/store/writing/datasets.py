@@ -1,6 +1,7 @@
 """Writing datasets: each distinct content once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, select
@@ -37,7 +38,8 @@ def _numbers(column: Floats | None, rows: int) -> Sequence[float | None]:
     return [None] * rows if column is None else [finite(value) for value in column.tolist()]
 
 
-def _save_rows(connection: Connection, dataset_id: int, data: Observations) -> None:
+def rows_of(dataset_id: int, data: Observations) -> Iterator[list[tuple[Any, ...]]]:
+    """The rows of `observations` that hold these data, some thousands at a time."""
     if any(end is not None and np.isinf(end).all() for end in (data.entry, data.truncated_at)):
         # It would be read back as no column, and so with another hash.
         raise ValueError("A column of windows that are all open must be None, as Observations.of makes it.")
@@ -62,7 +64,7 @@ def _save_rows(connection: Connection, dataset_id: int, data: Observations) -> N
             "cause": [None] * size if part.cause is None else part.cause.tolist(),
             "covariates": by_name or [None] * size,
         }
-        bulk.insert(connection, observations, list(zip(*columns.values(), strict=True)), list(columns))
+        yield list(zip(*(columns[column.name] for column in observations.c), strict=True))
 
 
 def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
@@ -82,6 +84,7 @@ def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
             insert.on_conflict_do_nothing().returning(datasets.c.hash, datasets.c.id), rows
         )
         for key, dataset_id in ours.all():
-            _save_rows(connection, dataset_id, by_hash[key])
+            for part in rows_of(dataset_id, by_hash[key]):
+                bulk.insert(connection, observations, part)
         ids = dict(connection.execute(stored).all())
     return [ids[data.hash] for data in many]

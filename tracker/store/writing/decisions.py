@@ -5,8 +5,9 @@ from uuid import uuid4
 
 from sqlalchemy import Connection, func, insert, select
 
-from tracker.store.schema import decisions, fits
+from tracker.store.schema import decisions
 from tracker.store.values import now, storable, user
+from tracker.store.writing import seals
 
 
 def add(
@@ -17,14 +18,14 @@ def add(
     thresholds: dict[str, float] | None,
     reason: str,
 ) -> None:
-    connection.execute(select(fits.c.id).where(fits.c.id == fit_id).with_for_update(key_share=True))
+    seals.hold(connection, fit_id)
     last = connection.execute(
         select(func.max(decisions.c.decided_at)).where(decisions.c.fit_id == fit_id)
     ).scalar_one()
     moment = max(now(), last + timedelta(microseconds=1))  # even if this machine's clock is behind
     choice = {"root": root, "rule": rule, "thresholds": thresholds, "reason": storable(reason)}
+    uuid = str(uuid4())
     connection.execute(
-        insert(decisions).values(
-            uuid=str(uuid4()), fit_id=fit_id, decided_by=user(), decided_at=moment, **choice
-        )
+        insert(decisions).values(uuid=uuid, fit_id=fit_id, decided_by=user(), decided_at=moment, **choice)
     )
+    seals.added(connection, fit_id, [uuid])

@@ -9,9 +9,11 @@ from uuid import uuid4
 from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from tracker.inference.gof import Test
-from tracker.store.schema import decisions, fits, metadata, tests
+from tracker.store.database import Database
+from tracker.store.outages import patiently
+from tracker.store.schema import OF_USE, dataset_uses, decisions, fits, metadata, tests
 from tracker.store.values import now, user
-from tracker.store.writing import bulk
+from tracker.store.writing import bulk, seals
 from tracker.store.writing.rows import Done, Failed, Finished, Tables
 
 
@@ -27,17 +29,31 @@ def _test_row(fit_id: int, test: Test, by: str, seed: int | str) -> dict[str, ob
     }
 
 
-def add_tests(connection: Connection, fit_id: int, made: Sequence[Test], seed: int) -> list[Row[Any]]:
-    statement = insert(tests).returning(tests)
-    return [connection.execute(statement, _test_row(fit_id, test, user(), seed)).one() for test in made]
+def add_tests(database: Database, fit_id: int, made: Sequence[Test], seed: int) -> list[Row[Any]]:
+    """Store tests, which may have taken hours, through any outage."""
+    rows = [_test_row(fit_id, test, user(), seed) for test in made]
+    uuids = [str(row["uuid"]) for row in rows]
+    stored = select(tests).where(tests.c.uuid.in_(uuids)).order_by(tests.c.id)
+
+    def add(connection: Connection) -> list[Row[Any]]:
+        seals.hold(connection, fit_id)
+        if not connection.execute(stored).first():
+            for row in rows:
+                connection.execute(insert(tests), row)
+            seals.added(connection, fit_id, uuids)
+        return list(connection.execute(stored))
+
+    return patiently(database.writing, add)
 
 
 def save(connection: Connection, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
     """Store finished fits. One that is no longer pending is left as it is, so saving twice is harmless."""
-    asked = fits.c.id.in_([each.fit_id for each in finished])
-    waiting = set(
-        connection.scalars(select(fits.c.id).where(asked, fits.c.state == "pending").with_for_update())
-    )
+    if not finished:
+        return
+    asked = fits.c.id.in_([each.fit_id for each in finished]), fits.c.state == "pending"
+    # A failover can lose the write that stored a simulated dataset. Such a fit stays pending.
+    with_data = select(fits.c.id).join(dataset_uses, OF_USE).where(dataset_uses.c.dataset_id.is_not(None))
+    waiting = set(connection.scalars(with_data.where(*asked).with_for_update(of=fits)))
     finished, moment = [each for each in finished if each.fit_id in waiting], now()
     for state, kind in (("done", Done), ("failed", Failed)):
         if closed := [
@@ -66,3 +82,4 @@ def save(connection: Connection, finished: Sequence[Finished], launched_by: str,
     for table, records in ((tests, tested), (decisions, decided)):
         if records:
             connection.execute(insert(table), [{"uuid": str(uuid4()), **record} for record in records])
+    seals.finished(connection, {each.fit_id: each.body for each in finished})

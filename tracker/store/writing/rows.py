@@ -17,6 +17,7 @@ from tracker.store import traces
 from tracker.store.records.fits import Software
 from tracker.store.records.roots import ParameterRecord
 from tracker.store.records.search import SearchSummary
+from tracker.store.seals.digests import Body
 from tracker.store.values import as_json, finite, named, storable
 
 RATED_ORIGINS = ("random", "user")
@@ -70,6 +71,7 @@ class Finished:
     tables: Tables
     tests: Sequence[Test]
     decision: Choice | None
+    body: Body
     software: Software | None = None  # where it is not the batch's
 
 
@@ -205,8 +207,8 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
     )
     choice = Choice(evidence.chosen, evidence.rule, asdict(evidence.thresholds), evidence.reason)
     tables |= _tallies(fit_id, evidence, tables["attempts"])
-    return Finished(fit_id, fit, tables, evidence.tests, choice)
+    return Finished(fit_id, fit, tables, evidence.tests, choice, Body.of(tables))
 
 
 def failed(fit_id: int, error: str) -> Finished:
-    return Finished(fit_id, Failed(storable(error)), {}, [], None)
+    return Finished(fit_id, Failed(storable(error)), {}, [], None, Body.of({}))

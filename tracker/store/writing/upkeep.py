@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 from uuid import uuid4
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, func, insert, select
 
 from tracker.errors import InputError
 from tracker.store import address, leases, migrate
@@ -16,6 +16,7 @@ from tracker.store.queries.space import trace_bytes
 from tracker.store.records.upkeep import Pruned, Upgraded
 from tracker.store.schema import REVISIONS, batches, fits, prunings, traces
 from tracker.store.values import now, user
+from tracker.store.writing import seals
 
 
 def prune(database: Database, batch_ids: Iterable[int]) -> list[Pruned]:
@@ -23,26 +24,24 @@ def prune(database: Database, batch_ids: Iterable[int]) -> list[Pruned]:
     done: list[Pruned] = []
     with database.writing() as connection:
         for number in dict.fromkeys(batch_ids):
-            batch = require(connection, batches, number)
-            connection.execute(
-                select(batches.c.id).where(batches.c.id == batch.id).with_for_update(key_share=True)
-            )
-            if leases.is_held(batch, leases.clock(connection)):
+            found = require(connection, batches, number)
+            held = select(batches).where(batches.c.id == found.id).with_for_update(key_share=True)
+            batch = connection.execute(held).one()
+            if leases.standing(connection, batch) != "free":
                 raise InputError(f"Batch {batch.id} is running. Prune it when it has stopped.")
             size = int(connection.execute(select(trace_bytes(batch.id))).scalar_one())
             of_batch = traces.c.fit_id.in_(select(fits.c.id).where(fits.c.batch_id == batch.id))
-            removed = connection.execute(delete(traces).where(of_batch)).rowcount
-            if removed:
-                connection.execute(
-                    insert(prunings).values(
-                        uuid=str(uuid4()),
-                        batch_id=batch.id,
-                        pruned_by=user(),
-                        pruned_at=now(),
-                        traces=removed,
-                        bytes=size,
-                    )
+            if removed := connection.execute(select(func.count()).where(of_batch)).scalar_one():
+                record = insert(prunings).values(
+                    uuid=str(uuid4()),
+                    batch_id=batch.id,
+                    pruned_by=user(),
+                    pruned_at=now(),
+                    traces=removed,
+                    bytes=size,
                 )
+                seals.pruning(connection, batch.id, connection.scalars(record.returning(prunings.c.id)).one())
+                connection.execute(delete(traces).where(of_batch))
             done.append({"batch": batch.id, "traces": removed, "bytes": size})
     return done
 

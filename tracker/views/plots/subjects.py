@@ -21,6 +21,7 @@ from tracker.roots.edges import Edge
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import cells, rates
+from tracker.store.queries.audit import audit
 from tracker.store.queries.cells import Cell
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Audit, Fit
@@ -51,7 +52,8 @@ class FitSubject:
 
     @cached_property
     def record(self) -> Audit:
-        fit = self.history.audit(self.number)
+        with open_database(self.db) as database, database.reading() as connection:
+            fit = audit(connection, self.number)
         if fit["state"] != "done":
             raise InputError(f"Fit {fit['fit']} is {fit['state']}, so there is nothing to plot.")
         return fit

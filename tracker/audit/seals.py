@@ -1,0 +1,34 @@
+"""A fit's audit with its seal, held against a seal that someone was given."""
+
+import re
+
+from sqlalchemy import Connection
+
+from tracker.errors import InputError
+from tracker.store.queries.audit import audit
+from tracker.store.records.fits import SealedAudit
+from tracker.store.seals.verify import verify
+
+
+def _digest(given: str) -> str:
+    digest = "".join(str(given).split()).lower()  # a printed page may have broken it over lines
+    if not re.fullmatch("[0-9a-f]{64}", digest):
+        raise InputError(
+            "A seal is 64 hexadecimal digits. Give all of it, as the report or `audit` printed it."
+        )
+    return digest
+
+
+def sealed_audit(connection: Connection, fit_id: int, seal: str | None = None) -> SealedAudit:
+    given, record = None if seal is None else _digest(seal), audit(connection, fit_id)
+    sealing, ever = verify(connection, record["fit"])
+    if given is None:
+        return {**record, **sealing, "against_seal": None}
+    from tracker.audit.integrity import of_dataset  # it needs NumPy, and a plain audit does not
+
+    if record["dataset"] and (problem := of_dataset(connection, record["dataset"])):
+        sealing["seal"] = None
+        sealing["alterations"].append(f"dataset {record['dataset']}: {problem}")
+    if sealing["seal"] is None or given not in ever:
+        return {**record, **sealing, "against_seal": "different"}
+    return {**record, **sealing, "against_seal": "same" if given == sealing["seal"] else "added-to"}

@@ -1,0 +1,110 @@
+"""Reading back what seals cover, exactly as it is stored."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from functools import cache
+from typing import Any, NamedTuple
+
+from sqlalchemy import JSON, Boolean, Connection, Select, Table, Text, bindparam, cast, select, type_coerce
+from sqlalchemy.types import NullType
+
+from tracker.store import schema
+from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits, metadata, tags
+from tracker.store.seals import digests
+
+_RECORDS = {"test": (schema.tests, "created_at"), "decision": (schema.decisions, "decided_at")}
+_TRACES_AT_ONCE = 200
+_IDS = bindparam("ids", expanding=True)  # type: ignore[var-annotated]
+
+
+def raw_columns(table: Table) -> list[Any]:
+    def raw(column: Any) -> Any:
+        if isinstance(column.type, JSON):
+            return cast(column, Text)
+        return type_coerce(column, NullType()) if isinstance(column.type, Boolean) else column
+
+    return [raw(column) for column in table.c]
+
+
+@cache
+def _query(table: Table, key: str) -> Select[Any]:
+    return select(*raw_columns(table)).where(table.c[key].in_(_IDS))
+
+
+def _rows(connection: Connection, table: Table, key: str, ids: Collection[int]) -> Any:
+    return connection.execute(_query(table, key), {"ids": list(ids)}).all()
+
+
+@cache
+def _fits_with_data() -> Select[Any]:
+    about = (datasets.c.hash, datasets.c.created_at, fits.c.batch_id.label("batch"))
+    joined = fits.join(dataset_uses, OF_USE).outerjoin(datasets)
+    return (
+        select(*raw_columns(fits), *raw_columns(dataset_uses), *about)
+        .select_from(joined)
+        .where(fits.c.id.in_(_IDS))
+    )
+
+
+class Head(NamedTuple):
+    """A fit's own row, with its batch, its tags and its data."""
+
+    digest: str
+    data_stored: str
+
+
+def _batch(connection: Connection, batch_id: int) -> list[str]:
+    return [
+        digests.of_rows(table, _rows(connection, table, key, [batch_id]))
+        for table, key in ((batches, "id"), (tags, "batch_id"))
+    ]
+
+
+def heads(connection: Connection, fit_ids: Collection[int]) -> dict[int, Head]:
+    rows: Sequence[Any] = connection.execute(_fits_with_data(), {"ids": list(fit_ids)}).all()
+    of_batch = {number: _batch(connection, number) for number in {row[-1] for row in rows}}
+    found = {}
+    for *columns, data, stored, batch_id in rows:
+        fit, use = columns[: len(fits.c)], columns[len(fits.c) :]
+        parts = digests.by_column(fits, [fit]), digests.by_column(dataset_uses, [use])
+        found[fit[0]] = Head(
+            digests.of(*parts, data, of_batch[batch_id]), digests.moment(stored) if stored else ""
+        )
+    return found
+
+
+def body(connection: Connection, fit_id: int) -> digests.Body:
+    tables = {name: _rows(connection, metadata.tables[name], "fit_id", [fit_id]) for name in digests.RESULTS}
+    traces = schema.traces
+    in_order = select(traces).where(traces.c.fit_id == fit_id).order_by(traces.c.attempt)
+    with connection.execute(in_order.execution_options(yield_per=_TRACES_AT_ONCE)) as rows:
+        return digests.Body(digests.of_results(tables), digests.of_traces(rows))
+
+
+class Record(NamedTuple):
+    """A test or a decision."""
+
+    made: datetime
+    uuid: str
+    kind: str
+    id: int
+    digest: str
+
+
+def records(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Record]]:
+    """By fit, oldest first."""
+    found: dict[int, list[Record]] = defaultdict(list)
+    for kind, (table, made) in _RECORDS.items():
+        for row in _rows(connection, table, "fit_id", fit_ids):
+            record = Record(getattr(row, made), row.uuid, kind, row.id, digests.of_rows(table, [row]))
+            found[row.fit_id].append(record)
+    for each in found.values():
+        each.sort()
+    return found
+
+
+def prunings(connection: Connection, batch_id: int) -> dict[str, int]:
+    """The ids of a batch's prunings by their digests, oldest first."""
+    rows = sorted(_rows(connection, schema.prunings, "batch_id", [batch_id]), key=lambda row: row.id)
+    return {digests.of_rows(schema.prunings, [row]): row.id for row in rows}

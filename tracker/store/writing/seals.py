@@ -1,0 +1,88 @@
+"""Writing seals. The caller's transaction holds the rows of the fits."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from sqlalchemy import Connection, exists, insert, select, update
+
+from tracker.store.schema import fits, seals, traces
+from tracker.store.seals import contents, digests
+from tracker.store.seals.chain import Chain, Link
+from tracker.store.values import now, user
+from tracker.store.writing import bulk
+
+
+def hold(connection: Connection, fit_id: int) -> None:
+    """Keep others from adding to this fit until the transaction ends, so that its chain does not fork."""
+    connection.execute(select(fits.c.id).where(fits.c.id == fit_id).with_for_update(key_share=True))
+
+
+def _store(connection: Connection, links: Iterable[Link]) -> None:
+    if rows := [link._asdict() for link in links]:
+        connection.execute(insert(seals), rows)
+
+
+def finished(connection: Connection, bodies: Mapping[int, digests.Body]) -> None:
+    """Seal fits that have just been stored, with their first tests and decisions."""
+    heads, records = contents.heads(connection, bodies), contents.records(connection, bodies)
+    links: list[Link] = []
+    for fit_id, body in bodies.items():
+        chain = Chain(fit_id, heads[fit_id], body, records[fit_id])
+        chain.begin()
+        chain.extend()
+        links += chain.links
+    bulk.insert(connection, seals, links)
+
+
+def added(connection: Connection, fit_id: int, uuids: Collection[str]) -> None:
+    """Link tests or decisions that have just been stored, if the fit is sealed."""
+    chain = Chain.read(connection, fit_id, whole=False)
+    if before := len(chain.links):
+        chain.extend(uuids)
+        _store(connection, chain.links[before:])
+
+
+def as_of_now(connection: Connection, fit_id: int) -> bool:
+    """Seal a fit that is older than seals. False if it is not."""
+    unsealed = update(fits).where(fits.c.id == fit_id, fits.c.unsealed).values(unsealed=None)
+    if not connection.execute(unsealed).rowcount:
+        return False
+    chain, late = Chain.read(connection, fit_id), (user(), now())
+    chain.begin(late)
+    chain.extend(late=late)
+    _store(connection, chain.links)
+    return True
+
+
+def pruning(connection: Connection, batch_id: int, pruning_id: int) -> None:
+    """Name the pruning in the seals of the fits whose traces it is about to take."""
+    (digest,) = (
+        key for key, number in contents.prunings(connection, batch_id).items() if number == pruning_id
+    )
+    losing = select(fits.c.id).where(
+        fits.c.batch_id == batch_id, exists().where(traces.c.fit_id == fits.c.id)
+    )
+    first = update(seals).where(seals.c.kind == "fit", seals.c.fit_id.in_(losing))
+    connection.execute(first.values(pruning=digest, witness=seals.c.witness + f" {pruning_id}"))
+
+
+def arrived(connection: Connection, fit_id: int, links: Sequence[Link]) -> None:
+    """Store the links of a fit that an archive has brought. They stay as they are, whether or not they hold."""
+    chain = Chain.read(connection, fit_id, whole=False)
+    _store(connection, (link._replace(witness=chain.witness(link)) for link in links))
+
+
+def merged(connection: Connection, fit_id: int, offered: Sequence[Link], brought: Collection[str]) -> None:
+    """Join an archive's links to those of a fit that was here. What it `brought` without one is sealed now."""
+    hold(connection, fit_id)
+    unsealed = connection.scalar(select(fits.c.unsealed).where(fits.c.id == fit_id))
+    known = set(connection.scalars(select(seals.c.digest).where(seals.c.fit_id == fit_id)))
+    if not (brought or {link.digest for link in offered} - known):
+        return
+    chain = Chain.read(connection, fit_id)
+    before = len(chain.links)
+    chain.adopt(offered)
+    if chain.links:
+        chain.extend(None if unsealed else brought, late=(user(), now()))
+        chain.join()
+        _store(connection, chain.links[before:])
+        connection.execute(update(fits).where(fits.c.id == fit_id).values(unsealed=None))
