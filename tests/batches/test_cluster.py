@@ -22,7 +22,9 @@ def test_the_number_of_workers_changes_nothing(starts):
 
 @pytest.mark.parametrize("workers", [None, 2])
 def test_workers_have_one_thread_and_listen_on_loopback(workers):
-    with cluster.Where(workers).connect() as client:
+    with cluster.Where(workers).connect() as pool:
+        client = pool.client
+        client.wait_for_workers(workers or 1)
         pids = set(client.run(os.getpid).values())
         assert (pids == {os.getpid()}) if workers is None else (len(pids - {os.getpid()}) == workers)
         assert {pool["num_threads"] for pools in client.run(threadpool_info).values() for pool in pools} == {

@@ -1,25 +1,31 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import Thread
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import tracker
+from scripts.outcomes import contents
+from tests.batches.support import spec, status, undisturbed
 from tests.support import ROOT, until
+from tracker import waiting
+from tracker.batches import remote, session, watchdog
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @contextmanager
-def dask(folder, *arguments):
+def dask(folder, *arguments, python=sys.executable):
     """A real process, in a folder that holds neither the data nor the database."""
-    command = [Path(sys.executable).with_name("dask"), *arguments, *LOOPBACK]
+    command = [python, "-m", "dask", *arguments, *LOOPBACK]
     environment = {**os.environ, "PYTHONPATH": str(folder)}
     with subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL) as process:
         try:
@@ -87,7 +93,9 @@ def test_a_scheduler_that_is_not_there(cli):
     assert list(Path().iterdir()) == []
 
 
-def test_losing_the_scheduler_leaves_fits_pending_and_not_failed(tmp_path_factory):
+def test_losing_the_scheduler_leaves_fits_pending_and_not_failed(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(session, "RECONNECT_SECONDS", 0.1)
+    monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
     folder = tmp_path_factory.mktemp("cluster")
     with (
         scheduler_in(folder) as (file, process),
@@ -102,21 +110,85 @@ def test_losing_the_scheduler_leaves_fits_pending_and_not_failed(tmp_path_factor
                 scheduler=file,
                 progress=lambda _, done, __: done and process.kill(),
             )
-    status = tracker.History().status()
-    assert (status["state"], status["failed"]) == ("interrupted", 0)
+    assert (status()["state"], status()["failed"]) == ("interrupted", 0)
 
 
-class Fatal(tracker.Model):
-    parameters = {"rate": "positive"}
+def test_a_cluster_that_adapts_from_no_workers(caplog):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        LocalCluster(
+            n_workers=0, threads_per_worker=1, processes=False, protocol="tcp://", **options
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        assert tracker.run(spec(), replicates=2, client=client)["done"] == 4
+    assert "no workers" in caplog.text
+    assert contents("tracker.db") == [[row for row in table if row[0] < 4] for table in undisturbed()]
 
-    def loglik(self, params, data):
-        os._exit(1)
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("no package", "A worker lacks root-tracker"),
+        ("another build", r"but a worker has root-tracker \S+ \(build"),
+        ("another Python", "but a worker has root-tracker .* on Python"),
+    ],
+)
+def test_a_late_worker_that_is_unfit_is_refused_in_a_sentence(fault, message, scheduler, tmp_path_factory):
+    folder, python = tmp_path_factory.mktemp("worker"), sys.executable
+    if fault != "another Python":
+        shutil.copytree(ROOT / "tracker", folder / "tracker")
+        with (folder / "tracker" / "errors.py").open("a") as source:
+            source.write("raise ImportError\n" if fault == "no package" else "# another version\n")
+    elif not (python := os.environ.get("TRACKER_OTHER_PYTHON")):
+        python = sys.executable
+        (folder / "sitecustomize.py").write_text(
+            "import platform; platform.python_version = lambda: '3.99.0'"
+        )
+    with Client(scheduler_file=scheduler, set_as_default=False) as client:
+        until(lambda: not client.nthreads())
+    with ExitStack() as stack, pytest.raises(tracker.TrackerError, match=f"(?s){message}.*tracker resume 1"):
+        joining = dask(folder, "worker", "--scheduler-file", scheduler, "--no-nanny", python=python)
+        tracker.run(spec(), scheduler=scheduler, progress=lambda *_: stack.enter_context(joining))
+    assert (status()["state"], status()["failed"]) == ("interrupted", 0)
 
 
-def test_a_fit_that_kills_its_workers_fails_alone(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-    rows = tracker.select("example:rockette", models=[Fatal, "weibull"], components=1, workers=2)
-    assert [(row["state"], row["error"]) for row in rows] == [
-        ("done", None),
-        ("failed", "It killed every worker that ran it."),
-    ]
+def test_a_cluster_that_has_lost_its_workers_is_waited_for_and_then_given_up(
+    scheduler, tmp_path_factory, monkeypatch, caplog
+):
+    monkeypatch.setattr(watchdog, "NO_WORKERS_SECONDS", 1.5)
+    monkeypatch.setattr(watchdog, "REMOTE_SURVEY_SECONDS", 0.2)
+    monkeypatch.setattr(waiting, "FIRST_WORD_SECONDS", 0.5)
+    with worker(scheduler, tmp_path_factory.mktemp("worker")) as client:
+        (pid,) = client.run(os.getpid).values()
+        with pytest.raises(tracker.TrackerError, match=r"(?s)has had no workers.*tracker resume 1"):
+            tracker.run(
+                spec(), client=client, progress=lambda _, done, __: done and os.kill(pid, signal.SIGKILL)
+            )
+    assert "waiting for a worker" in caplog.text
+
+
+def test_a_frozen_scheduler_is_left_and_reached_again(tmp_path_factory, monkeypatch, caplog):
+    monkeypatch.setattr(watchdog, "SCHEDULER_SECONDS", 1.0)
+    monkeypatch.setattr(watchdog, "REMOTE_SURVEY_SECONDS", 0.2)
+    monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
+    folder, thaws = tmp_path_factory.mktemp("cluster"), []
+
+    def freeze(what, done, total):
+        if done and not thaws:
+            process.send_signal(signal.SIGSTOP)
+            thaws.append(Thread(target=thaw))
+            thaws[0].start()
+
+    def thaw():
+        until(lambda: "Connecting again" in caplog.text)
+        process.send_signal(signal.SIGCONT)
+
+    with scheduler_in(folder) as (file, process), worker(file, folder):
+        assert tracker.run(spec(), replicates=6, scheduler=file, progress=freeze)["done"] == 12
+    assert contents("tracker.db") == [[row for row in table if row[0] < 12] for table in undisturbed()]

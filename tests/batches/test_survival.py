@@ -8,87 +8,21 @@ import signal
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
 import pytest
 
 import tracker
+from scripts.outcomes import contents
+from tests.batches.support import FITS, done, spec, started, under_way, undisturbed, workers_of
 from tests.support import TRACKER, new_postgres_database, postgres_server, sql, until
 from tracker.batches import spec as specs
 from tracker.store import leases
 from tracker.store.migrate import open_database
 
-SPEC = """
-seed = 7
-[[datasets]]
-n = 40
-replicates = 48
-simulate = { components = 2, params = { shape1 = 2, scale1 = 3, weight1 = 0.5, shape2 = 3, scale2 = 0.9 } }
-[[fits]]
-components = [1, 2]
-starts = 20
-"""
-FITS = 96
 
-
-def contents(db, batch=1):
-    def rows(columns, table):
-        return sorted(
-            sql(db, f"SELECT position, {columns} FROM ({table}) AS t WHERE batch_id = {batch}"), key=repr
-        )
-
-    def of_fits(table, columns):
-        return rows(
-            columns, f"SELECT fits.position, batch_id, {columns} FROM fits JOIN {table} ON fit_id = fits.id"
-        )
-
-    uses = "dataset_uses u ON u.batch_id = fits.batch_id AND number = use"
-    used = f"fits JOIN {uses} JOIN datasets d ON d.id = dataset_id"
-    return [
-        rows("state, verdict, hash", f"SELECT position, fits.batch_id, state, verdict, hash FROM {used}"),
-        of_fits("roots", "number, kind, loglik, hits"),
-        of_fits("decisions", "rule, root"),
-        of_fits("attempts", "number, outcome, root, iterations"),
-        of_fits("tests", "root, p_value"),
-        of_fits("traces", "attempt, iterates"),
-    ]
-
-
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("undisturbed")
-    (folder / "spec.toml").write_text(SPEC)
-    tracker.run(folder / "spec.toml", db=folder / "batch.db")
-    return contents(folder / "batch.db")
-
-
-@contextmanager
-def started(*arguments, **options):
-    Path("spec.toml").write_text(SPEC)
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*TRACKER, *arguments], start_new_session=True, **pipes, **options) as process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-
-def done():
-    try:
-        return tracker.History().status(1)["done"]
-    except tracker.InputError:
-        return -1
-
-
-def under_way(beyond=0):
-    until(lambda: done() > beyond)
-
-
-def test_sigkill_at_random_moments(db, undisturbed):
-    moments, command, reached = random.Random(1), ["run", "spec.toml"], 0
+def test_sigkill_at_random_moments(db):
+    moments, command, reached = random.Random(1), ["run", spec()], 0
     for _ in range(3):
         with started(*command) as process:
             under_way(reached)
@@ -97,25 +31,23 @@ def test_sigkill_at_random_moments(db, undisturbed):
             process.wait()
         status = tracker.History().status()
         assert (status["state"], status["done"] + status["pending"]) == ("interrupted", FITS)
-        command, reached = ["resume"], status["done"]
+        command, reached = ["resume", "--workers", "0"], status["done"]
     Path("spec.toml").unlink()
     assert tracker.resume()["state"] == "done"
-    assert contents(db) == undisturbed
+    assert contents(db) == undisturbed()
 
 
-def test_a_lost_worker(db, undisturbed):
-    with started("run", "spec.toml", "--workers", "2") as process:
+def test_a_lost_worker(db):
+    with started("run", spec(), "--workers", "2") as process:
         under_way()
-        next(
-            child for child in psutil.Process(process.pid).children() if "spawn_main" in child.cmdline()[-2]
-        ).kill()
+        workers_of(process.pid)[0].kill()
         assert done() < FITS
         assert process.wait() == 0
-    assert contents(db) == undisturbed
+    assert contents(db) == undisturbed()
 
 
-def test_ctrl_c_says_how_to_resume(db, undisturbed):
-    with started("run", "spec.toml", "--workers", "1") as process:
+def test_ctrl_c_says_how_to_resume(db):
+    with started("run", spec(), "--workers", "1") as process:
         under_way()
         status = tracker.History().status()
         assert (status["state"], status["rate"] > 0, status["seconds_left"] > 0) == ("running", True, True)
@@ -127,25 +59,25 @@ def test_ctrl_c_says_how_to_resume(db, undisturbed):
     assert message.startswith("Interrupted. Finished fits are kept. To go on: tracker resume 1 --db ")
     assert len(message.splitlines()) == 1
     tracker.resume(1)
-    assert contents(db) == undisturbed
+    assert contents(db) == undisturbed()
 
 
-def test_postgres_restarts(undisturbed, monkeypatch):
+def test_postgres_restarts(monkeypatch):
     with postgres_server() as server:
         monkeypatch.setenv("TRACKER_DB", db := new_postgres_database(server))
-        with started("run", "spec.toml") as process:
+        with started("run", spec()) as process:
             under_way()
             server.stop()
             time.sleep(1.5)
             assert process.poll() is None
             server.start()
             assert process.wait() == 0
-        assert contents(db) == undisturbed
+        assert contents(db) == undisturbed()
 
 
-def test_a_full_disk_under_sqlite(undisturbed):
+def test_a_full_disk_under_sqlite():
     with started(
-        "run", "spec.toml", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
+        "run", spec(), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
     ) as process:
         _, message = process.communicate()
     assert process.returncode == 1
@@ -153,10 +85,10 @@ def test_a_full_disk_under_sqlite(undisturbed):
     assert "tracker resume 1" in message
     assert 0 < done() < FITS
     tracker.resume()
-    assert contents("tracker.db") == undisturbed
+    assert contents("tracker.db") == undisturbed()
 
 
-def test_a_full_disk_under_postgres(postgres, undisturbed, monkeypatch):
+def test_a_full_disk_under_postgres(postgres, monkeypatch):
     monkeypatch.setenv("TRACKER_DB", db := new_postgres_database(postgres))
     with tempfile.TemporaryDirectory(prefix="tracker-disk-") as disk:
         if subprocess.run(
@@ -168,20 +100,19 @@ def test_a_full_disk_under_postgres(postgres, undisturbed, monkeypatch):
             subprocess.run([*TRACKER, "db", "upgrade"], check=True, capture_output=True)
             sql(db, f"CREATE TABLESPACE small LOCATION '{disk}'", autocommit=True)
             sql(db, "ALTER TABLE traces SET TABLESPACE small")
-            Path("spec.toml").write_text(SPEC)
             with pytest.raises(tracker.TrackerError, match=r"(?s)disk seems to be full.*tracker resume 1"):
-                tracker.run("spec.toml")
+                tracker.run(spec())
             sql(db, "ALTER TABLE traces SET TABLESPACE pg_default")
             sql(db, "DROP TABLESPACE small", autocommit=True)
         finally:
             subprocess.run(["umount", "--lazy", disk], check=True)
     assert 0 < done() < FITS
     tracker.resume()
-    assert contents(db) == undisturbed
+    assert contents(db) == undisturbed()
 
 
-def test_four_batches_at_once_into_a_new_database(db, undisturbed):
-    command = ["run", "spec.toml", "--replicates", "6", "--format", "json"]
+def test_four_batches_at_once_into_a_new_database(db):
+    command = ["run", spec(), "--replicates", "6", "--format", "json"]
     with started(*command) as a, started(*command) as b, started(*command) as c, started(*command) as d:
         until(lambda: done() >= 0)
         while any(process.poll() is None for process in (a, b, c, d)):
@@ -191,11 +122,12 @@ def test_four_batches_at_once_into_a_new_database(db, undisturbed):
     assert sorted((batch["batch"], batch["done"]) for batch in batches) == [
         (number, 12) for number in range(1, 5)
     ]
-    first = [[row for row in table if row[0] < 12] for table in undisturbed]
+    first = [[row for row in table if row[0] < 12] for table in undisturbed()]
     assert all(contents(db, number) == first for number in range(1, 5))
 
 
-def test_a_lease_from_another_machine_is_waited_out(db):
+def test_a_lease_from_another_machine_is_waited_out(db, monkeypatch):
+    monkeypatch.setattr(leases, "SECONDS", 3.0)
     with open_database(db, create=True) as database:
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
     expires = time.time() + 2
@@ -216,7 +148,6 @@ def test_a_coordinator_that_lost_its_lease_writes_nothing_more(db):
             seen.append(finished)
 
     seen = []
-    Path("spec.toml").write_text(SPEC)
     with pytest.raises(tracker.TrackerError, match="took over"):
-        tracker.run("spec.toml", progress=usurp)
+        tracker.run(spec(), progress=usurp)
     assert [done()] == seen

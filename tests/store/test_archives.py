@@ -2,6 +2,7 @@ import gzip
 import hashlib
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,10 @@ from hypothesis import strategies as st
 
 import tracker
 from tests.support import FILES, new_postgres_database, sql
+from tracker.batches import spec as specs
+from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
+from tracker.store.writing import results, rows
 
 
 def counts(db):
@@ -94,7 +98,7 @@ def resigned(archive, old, new):
         (lambda good: good[:-40], "damaged"),
         (lambda good: b"time\n1\n", "not a root-tracker archive"),
         (lambda good: gzip.compress(gzip.decompress(good).replace(b"clear", b"cleer")), "checksum"),
-        (lambda good: resigned(good, b'"version":4', b'"version":5'), "Upgrade root-tracker"),
+        (lambda good: resigned(good, b'"version":', b'"version":9'), "Upgrade root-tracker"),
         (lambda good: resigned(good, b"3.1,3.1", b"3.2,3.2"), "does not match its hash"),
         (lambda good: resigned(good, b"3.1,3.1", b'"x",3.1'), "wrong kind"),
         (lambda good: resigned(good, b'[1,1,"maximum"', b'[1,2,"maximum"'), "damaged"),
@@ -148,3 +152,13 @@ def test_what_was_released_opens_whole(name, db, cli):
     ).items():
         assert holds(cli.json(*query.split(), "--db", db), expected), query
     assert cli.json("db", "check", "--db", db)["ok"]
+
+
+def test_more_named_fits_than_an_expression_can_hold(db, cli):
+    plan = {"datasets": {"example": "rockette"}, "fits": {}}
+    planned = specs.load(plan, db, 1, None, None)
+    with open_database(db, create=True) as database:
+        replace(planned, series=[replace(planned.series[0], replicates=1101)]).register(database)
+        with database.writing() as connection:
+            results.save(connection, [rows.failed(fit, "no") for fit in range(1, 1102)], "tester", 1)
+    assert tracker.export_archive("many.gz", fits=range(1, 1101))["fits"] == 1100

@@ -18,11 +18,11 @@ def ask(client: Client, call: Callable[[], Awaitable[T]]) -> futures.Future[T]:
     async def called() -> T:
         return await call()
 
-    return asyncio.run_coroutine_threadsafe(called(), client.loop.asyncio_loop)
+    return asyncio.run_coroutine_threadsafe(called(), client.loop.asyncio_loop)  # type: ignore[union-attr]
 
 
 async def workers(client: Client) -> dict[str, WorkerInfo]:
-    identity = await client.scheduler.identity(n_workers=-1)  # type: ignore[union-attr]
+    identity = await client.scheduler.identity(n_workers=-1)
     return dict(identity["workers"])
 
 

@@ -1,0 +1,82 @@
+"""A replay compares the verdict, the rivals and the tests too."""
+
+import shutil
+
+import pytest
+
+import tracker
+from tests.audit.tampering import tamper
+from tests.support import FILES
+from tracker.cli.options import Format
+from tracker.cli.output import emit
+from tracker.views import checks
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    db = tmp_path_factory.mktemp("replay") / "stored.db"
+    tracker.fit("example:perera-1", components=2, seed=1, starts=20, db=db)
+    tracker.gof(1, root=3, statistics="ad", information="expected", db=db)
+    tracker.gof(1, root=4, statistics="ks", db=db)
+    tracker.gof(1, statistics=["ks", "cvm"], method="bootstrap", resamples=19, seed=1, db=db)
+    return db
+
+
+def test_every_stored_test_is_made_again(stored):
+    found = tracker.replay(1, db=stored)
+    assert (found["agrees"], found["rivals"]) == (True, {"stored": [3], "replayed": [3]})
+    assert [(test["root"], test["statistic"], test["agrees"]) for test in found["tests"]] == [
+        (1, "cvm", True),
+        (3, "cvm", True),
+        (3, "ad", True),
+        (4, "ks", True),
+        (1, "ks", True),
+        (1, "cvm", True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "part", "said"),
+    [
+        ("UPDATE roots SET rival = false", "rivals_agree", "differ: stored none; replayed root 3"),
+        (
+            "UPDATE fits SET verdict = 'clear'",
+            "verdict_agrees",
+            "differs: stored clear and replayed ambiguous",
+        ),
+        ("UPDATE tests SET p_value = p_value + 0.001 WHERE id = 1", "tests_agree", "differ: cvm at root 1"),
+        ("UPDATE tests SET value = 2 * value WHERE id = 3", "tests_agree", "differ: ad at root 3"),
+        ("UPDATE tests SET p_value = p_value - 0.05 WHERE id = 5", "tests_agree", "differ: ks at root 1"),
+        ("DELETE FROM tests WHERE id = 2", "tests_agree", "stored as missing"),
+    ],
+)
+def test_what_was_altered_does_not_agree(change, part, said, stored, capsys):
+    tamper(shutil.copy(stored, "tracker.db"), change)
+    found = tracker.replay(1)
+    assert [key for key, value in found.items() if "agree" in key and not value] == ["agrees", part]
+    emit(found, Format.TABLE, checks.replay, list)
+    assert said in " ".join(capsys.readouterr().out.split())
+
+
+def test_later_decisions_do_not_make_a_replay_differ(stored):
+    shutil.copy(stored, "tracker.db")
+    tracker.choose(1, 3, reason="a teardown")
+    tracker.choose(1, rule="largest", thresholds={"min-failures": 1, "narrow-failures": 0})
+    assert tracker.replay(1)["agrees"]
+
+
+def test_a_likelihood_ratio_is_made_again_where_both_fits_are():
+    tracker.select("example:perera-1", components=[1, 2], starts=10, resamples=9, seed=1)
+    assert tracker.replay(2)["tests"][-1].items() >= {"statistic": "lr", "agrees": True}.items()
+    tracker.export_archive("one.gz", fits=[2])
+    tracker.import_archive("one.gz", db="alone.db")
+    alone = tracker.replay(1, db="alone.db")
+    assert (alone["agrees"], alone["tests"][-1]["agrees"]) == (True, None)
+    tamper("tracker.db", "UPDATE tests SET p_value = 0.9 WHERE statistic = 'lr'")
+    assert not tracker.replay(2)["tests_agree"]
+
+
+def test_released_fits_still_agree():
+    tracker.import_archive(FILES / "formats" / "archive-1.jsonl.gz")
+    done = tracker.History().fits(state="done")
+    assert [tracker.replay(row["fit"])["agrees"] for row in done] == [True] * len(done)
