@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from tracker import stopping
 from tracker.arrays import Floats, bisect_floats
 from tracker.data.group import Covariates
 from tracker.models import jets
@@ -116,6 +117,7 @@ class DistributionCurves(Curves):
 
     @np.errstate(all="ignore")
     def log_hazard(self, params: Floats, x: Floats) -> Floats:
+        stopping.check()
         point, age = jets.constants(params), x - self.origin
         hazard = -self.distribution.log_survival(point, age).value
         if not (early := hazard < SLIM).any():
@@ -143,6 +145,7 @@ class DistributionCurves(Curves):
 
     @np.errstate(all="ignore")
     def quantile(self, params: Floats, q: Floats) -> Floats:
+        stopping.check()
         return self.origin + self.distribution.quantile(jets.constants(params), q)
 
     @np.errstate(all="ignore")

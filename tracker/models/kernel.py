@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracker import stopping
 from tracker.arrays import Floats, Rows
 from tracker.data.group import Group
 from tracker.data.observations import COVARIATE
@@ -131,6 +132,7 @@ def _mix(log_share: Floats) -> tuple[Floats, Floats]:
 def loglik(law: Law, parts: Components, data: Sample) -> Floats:
     value = np.zeros(len(parts))
     for rows, group in data.blocks(*parts.loc.shape):
+        stopping.check()
         each, _ = _mix(_shares(law, parts[rows], group).log_share)
         value[rows] += np.vecdot(each, group.count)
     return value
@@ -148,6 +150,7 @@ def derivatives(law: Law, parts: Components, data: Sample, anchor: Components | 
     second = np.zeros((6, k, points))
     outer = np.zeros((points, features * k, features * k))
     for rows, group in data.blocks(points, k):
+        stopping.check()
         log_share, brackets = _shares(law, parts[rows], group)
         if anchor is None:
             each, member = _mix(log_share)

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from tracker import stopping
 from tracker.arrays import Floats
 from tracker.data.group import Group
 from tracker.data.observations import Observations
@@ -82,6 +83,7 @@ class General:
     def _summed(self, params: Floats, data: Sample, of_rows: _OfRows, differentiate: bool) -> Derivatives:
         total = Derivatives.zeros(*params.shape)
         for rows, group in data.blocks(len(params), self._depth(data)):
+            stopping.check()
             each = of_rows(jets.variables(params[rows], ~self.parameters.held & differentiate), rows, group)
             total.value[rows] += _counted(each.value, group.count)
             for i, slope in each.first.items():
