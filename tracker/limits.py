@@ -28,6 +28,9 @@ LINKS = 10  # solvers in a chain
 STARTS = 1_000_000
 COUNT = 10**12  # units in one row
 WORKERS = 256
+WEB_FIGURES = 2_000  # quantiles, times and return periods in one request
+WEB_COMPARED = 1_000  # fits and roots named in one request
+WEB_ROWS = 250_000  # in one answer, which is built in memory
 
 
 def whole(what: str, value: object, least: int, most: int) -> int:

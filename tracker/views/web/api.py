@@ -3,6 +3,7 @@
 from typing import Annotated, Any, get_origin, get_type_hints
 
 from fastapi import APIRouter, Query
+from fastapi.routing import APIRoute
 
 from tracker.api import predictions
 from tracker.api.history import History
@@ -13,10 +14,11 @@ from tracker.errors import pick
 from tracker.inference.fitted import spread_here
 from tracker.store.address import Target
 from tracker.store.records.roots import ComparedRoot, Prediction
+from tracker.views.web import sizes
 
 
-def routes(db: Target) -> APIRouter:
-    router, history = APIRouter(prefix="/api"), History(db)
+def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
+    router, history = APIRouter(prefix="/api", route_class=route_class), History(db)
 
     def compare(
         root: Annotated[list[str], Query(description="FIT or FIT:ROOT; repeatable")],
@@ -47,16 +49,16 @@ def routes(db: Target) -> APIRouter:
 
     # The queries' own signatures describe the routes, so the API cannot drift from the commands.
     endpoints: dict[str, Any] = {
-        "/datasets": history.datasets,
-        "/datasets/{dataset}": history.dataset,
-        "/batches": history.batches,
+        "/datasets": sizes.listing(history.datasets, "tracker datasets"),
+        "/datasets/{dataset}": sizes.dataset(history.dataset, db),
+        "/batches": sizes.listing(history.batches, "tracker batches"),
         "/batches/{batch}": history.status,
         "/batches/{batch}/summary": history.summary,
-        "/fits": history.fits,
+        "/fits": sizes.listing(history.fits, "tracker fits"),
         "/fits/{fit}": history.show,
         "/fits/{fit}/audit": history.audit,
         "/fits/{fit}/roots": history.roots,
-        "/fits/{fit}/attempts": history.attempts,
+        "/fits/{fit}/attempts": sizes.listing(history.attempts, "tracker attempts {fit}"),
         "/fits/{fit}/attempts/{attempt}/trace": history.trace,
         "/fits/{fit}/basins": history.basins,
         "/fits/{fit}/predict": predict,

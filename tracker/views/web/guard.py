@@ -25,6 +25,12 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host == "localhost"
 
 
+def _bearer(header: str) -> str:
+    """A scheme's name has no letter case (RFC 9110, section 11.1). The token alone is taken too."""
+    scheme, _, token = header.partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else header
+
+
 @dataclass(frozen=True)
 class Guard:
     host: str = "127.0.0.1"
@@ -44,7 +50,7 @@ class Guard:
         return given is not None and secrets.compare_digest(given.encode(), str(self.token).encode())
 
     async def __call__(self, request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
-        bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
+        bearer = _bearer(request.headers.get("authorization", ""))
         response: Response
         if not self._is_ours(request.headers.get("host", "")):
             response = PlainTextResponse("This host name is not allowed. See --allow-host.", 400)

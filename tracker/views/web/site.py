@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
+from fastapi.routing import APIRoute
 
 from tracker import limits
 from tracker.api.history import History
@@ -49,8 +50,9 @@ def _paged(request: Request, template: str, fetch: Callable[..., Sequence[object
     return pages.render(template, True, rows=rows[:PAGE], query=query, **paging, **values)
 
 
-def routes(db: Target) -> APIRouter:
-    router, history = APIRouter(default_response_class=HTMLResponse, include_in_schema=False), History(db)
+def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
+    router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False, route_class=route_class)
+    history = History(db)
 
     @router.get("/")
     def fits(request: Request) -> str:

@@ -1,0 +1,194 @@
+"""The web view under heavy requests, signals and a busy database. Each test has a server process of its own."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+import tracker
+from tests.support import until
+from tracker.cli.main import main
+from tracker.views.web import lanes
+
+WEB = "tracker.views.web"
+SOON = 20  # seconds; far above what any of these needs, and far below what the work would take
+MIXTURE, SINGLE = 1, 2
+
+
+def quantiles(count):
+    return "&".join(f"quantile={share:.4f}" for share in np.linspace(0.01, 0.99, count))
+
+
+ENDLESS = f"/api/fits/{MIXTURE}/predict?method=profile&{quantiles(2000)}"
+
+
+def _serve(pipe, db, options, patches):
+    for name, value in {"tracker.cli.look.warn": pipe.send, **patches}.items():
+        pytest.MonkeyPatch().setattr(name, value)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it ignored
+    main(["serve", "--port", "0", "--db", db, *options])
+
+
+class Server(NamedTuple):
+    process: multiprocessing.Process
+    client: httpx.Client
+
+    def get(self, path, **options):
+        return self.client.get(path, **options)
+
+    def ask(self, path):
+        """Send a request, and do not wait for the answer."""
+        link = socket.create_connection(("127.0.0.1", self.client.base_url.port), timeout=SOON)
+        link.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        return link
+
+    def seconds(self):
+        return sum(psutil.Process(self.process.pid).cpu_times()[:2])
+
+    def until_at_work(self):
+        before = self.seconds()
+        until(lambda: self.seconds() > before + 0.4)
+
+    def comes_to_rest(self):
+        for _ in range(SOON * 4):
+            before = self.seconds()
+            time.sleep(0.25)
+            if self.seconds() < before + 0.015:
+                return True
+        return False
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    db = str(tmp_path_factory.mktemp("web") / "fits.db")
+    tracker.fit("example:perera-1", components=2, starts=5, seed=1, db=db)
+    tracker.fit([3.1, 4.6, 5.6, 6.8], seed=1, db=db)
+    tracker.fit([3.1, 4.6, 5.6], seed=1, db=db)
+    return db
+
+
+@pytest.fixture
+def serving():
+    # Forks of one process that has done the imports, which take longer than the tests.
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{WEB}.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
+    with ExitStack() as stack:
+
+        def start(db, patches=(), options=()):
+            ours, theirs = context.Pipe()
+            process = context.Process(target=_serve, args=(theirs, db, options, dict(patches)))
+            process.start()
+            theirs.close()
+            stack.callback(process.join)
+            stack.callback(process.kill)
+            url = ours.recv().split()[2]
+            client = httpx.Client(base_url=url, trust_env=False, timeout=SOON, verify=False)
+            return Server(process, stack.enter_context(client))
+
+        yield start
+
+
+def status_of(link):
+    with link, link.makefile("rb") as answer:
+        return int(answer.readline().split()[1])
+
+
+def test_too_many_things_are_refused_with_the_command_to_use(serving, stored):
+    server = serving(stored, {"tracker.limits.WEB_ROWS": 2})
+    for path, remedy in {
+        f"/api/fits/1/predict?method=profile&{quantiles(4000)}": "`tracker predict 1`",
+        f"/api/fits/1/predict?{quantiles(1999)}&time=1&return_period=2": "not 2,001",
+        "/api/compare?" + "root=1&" * 1001: "`tracker compare`",
+        "/compare?" + "root=1&" * 1001: "`tracker compare`",
+        "/api/fits": "`tracker fits`",
+        "/api/fits?limit=0": "`tracker fits`",
+        "/api/fits?limit=3": "`tracker fits`",
+        "/api/batches": "`tracker batches`",
+        "/api/datasets": "`tracker datasets`",
+        "/api/datasets/3": "`tracker datasets 3 --format json`",
+        "/api/fits/1/attempts": "`tracker attempts 1`",
+    }.items():
+        response = server.get(path)
+        assert (response.status_code, remedy in response.text) == (400, True), path[:50]
+    for path in ("fits?limit=2", "fits?offset=1", "fits?offset=1&limit=99", "datasets?limit=2"):
+        assert len(server.get(f"/api/{path}").json()) == 2
+    assert "offset must be" in server.get("/api/fits?offset=-1").text
+
+
+def test_heavy_requests_delay_no_light_one_and_end_when_their_clients_leave(serving, stored):
+    server = serving(stored)
+    links = [server.ask(ENDLESS) for _ in range(45)]  # more than the server has threads
+    server.until_at_work()
+    for path in ("/", "/api/fits", f"/api/fits/{SINGLE}/predict?method=wald"):
+        assert server.get(path).status_code == 200
+    for link in links:
+        link.close()
+    assert server.comes_to_rest()
+    assert server.get(f"/api/fits/{SINGLE}/predict?method=profile").status_code == 200
+
+
+def test_a_request_ends_at_its_deadline_and_gives_no_part_of_an_answer(serving, stored):
+    server = serving(stored, {f"{WEB}.workload.WORK_SECONDS": 0.2})
+    for path, command in {
+        ENDLESS: "`tracker predict 1`",
+        ENDLESS.replace("profile", "wald"): "`tracker predict 1`",
+        "/fits/1/report": "`tracker report 1`",
+        "/api/compare?" + "root=1&" * 1000: "`tracker compare`",
+    }.items():
+        response = server.get(path)
+        assert (response.status_code, command in response.text) == (504, True), path[:50]
+    assert server.comes_to_rest()
+
+
+def test_a_request_that_gets_no_turn_is_told_to_try_again(serving, stored):
+    server = serving(stored, {f"{WEB}.workload.TURN_SECONDS": 0.2})
+    with server.ask(ENDLESS), server.ask(ENDLESS):
+        server.until_at_work()
+        response = server.get(f"/api/fits/{SINGLE}/predict")
+    assert (response.status_code, response.headers["retry-after"]) == (503, "5")
+
+
+def _stuck(*_):
+    """As within a library that never looks at the signal to stop."""
+    while True:
+        pass
+
+
+@pytest.mark.parametrize(
+    ("sent", "patches", "status"),
+    [
+        (signal.SIGTERM, {f"{WEB}.server.GRACE_SECONDS": 999}, -signal.SIGTERM),
+        (signal.SIGINT, {f"{WEB}.server.GRACE_SECONDS": 999}, 0),
+        (signal.SIGINT, {f"{WEB}.server.GRACE_SECONDS": 1, "tracker.api.predictions.answer": _stuck}, 0),
+    ],
+    ids=["SIGTERM", "Ctrl-C", "Ctrl-C while stuck"],
+)
+def test_a_signal_ends_the_server_at_work(sent, patches, status, serving, stored):
+    server = serving(stored, patches)
+    links = [server.ask(ENDLESS) for _ in range(3)]  # the last waits for its turn
+    server.until_at_work()
+    os.kill(server.process.pid, sent)
+    assert list(map(status_of, links)) == [503] * 3
+    server.process.join(SOON)
+    assert server.process.exitcode == status
+
+
+def test_head_and_the_letter_case_of_bearer(serving, stored):
+    server = serving(stored, options=("--token", "open-sesame"))
+    assert server.client.head("/").status_code == 401
+    given = {"bearer open-sesame": 200, "BEARER  open-sesame": 200, "bearer OPEN-SESAME": 401, "bearer": 401}
+    assert {each: server.get("/", headers={"Authorization": each}).status_code for each in given} == given
+    server.client.headers["Authorization"] = "Bearer open-sesame"
+    for path in ("/batches", "/api/fits/1", "/api/fits/99"):
+        head, get = server.client.head(path), server.get(path)
+        assert (head.status_code, head.headers["content-length"]) == (get.status_code, str(len(get.content)))
+    assert server.client.post("/api/fits").headers["allow"] == "GET, HEAD"

@@ -1,0 +1,109 @@
+"""The requests in hand. Each waits for its turn, and ends at its deadline, when its client leaves or at shutdown."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+
+from tracker import stopping
+from tracker.errors import TrackerError
+from tracker.views.web import lanes, queries, sizes
+from tracker.views.web.refusals import TooLong
+
+TURN_SECONDS = 120.0
+WORK_SECONDS = 120.0
+
+_STOPPING = "The server is stopping."
+
+Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+
+
+class _Job:
+    """Its outcome is whichever comes first, so nothing that a stopped thread goes on to return is ever sent."""
+
+    def __init__(self) -> None:
+        self.outcome: asyncio.Future[Response | Exception] = asyncio.get_running_loop().create_future()
+        self.stop = threading.Event()
+        self.started = False
+
+    def end(self, outcome: Response | Exception) -> None:
+        self.stop.set()
+        if not self.outcome.done():
+            self.outcome.set_result(outcome)
+
+    def end_after(self, seconds: float, error: TrackerError) -> asyncio.TimerHandle:
+        return asyncio.get_running_loop().call_later(seconds, self.end, error)
+
+    async def end_with_client(self, request: Request) -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+        self.end(TrackerError("The client has left."))
+
+
+class Workload:
+    def __init__(self) -> None:
+        self._lanes = {name: asyncio.Semaphore(width) for name, width in lanes.WIDTHS.items()}
+        self._jobs: dict[asyncio.Task[None], _Job] = {}
+        self._closed = False
+        queries.heed_stops()
+
+    def route_class(self) -> type[APIRoute]:
+        """Of routes whose requests are part of this workload."""
+        answer = self._answer
+
+        class Route(APIRoute):
+            def get_route_handler(self) -> Handler:
+                handler = super().get_route_handler()
+
+                async def bounded(request: Request) -> Response:
+                    return await answer(request, handler, lanes.cost(self.path, request))
+
+                return bounded
+
+        return Route
+
+    def close(self) -> None:
+        self._closed = True
+        for job in self._jobs.values():
+            job.end(TrackerError(_STOPPING))
+
+    async def _answer(self, request: Request, handler: Handler, cost: lanes.Cost) -> Response:
+        if self._closed:
+            raise TrackerError(_STOPPING)
+        sizes.check_query(request, cost.command)
+        job = _Job()
+        work = asyncio.create_task(self._work(job, request, handler, cost))
+        self._jobs[work] = job
+        work.add_done_callback(self._jobs.pop)
+        watch = asyncio.create_task(job.end_with_client(request))
+        try:
+            outcome = await job.outcome
+        finally:
+            watch.cancel()
+            job.stop.set()
+            if not job.started:  # one that has started keeps its place in the lane until its thread is free
+                work.cancel()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    async def _work(self, job: _Job, request: Request, handler: Handler, cost: lanes.Cost) -> None:
+        busy = f"The server is busy with other requests of this kind. Try again, or run `{cost.command}`."
+        late = f"The web view works on a request for at most {WORK_SECONDS:g} seconds. Run `{cost.command}`."
+        timer = job.end_after(TURN_SECONDS, TrackerError(busy))
+        try:
+            async with self._lanes[cost.lane]:
+                job.started = True
+                timer.cancel()
+                timer = job.end_after(WORK_SECONDS, TooLong(late))
+                with stopping.when(job.stop):
+                    job.end(await handler(request))
+        except stopping.Stopped:
+            pass  # whatever stopped it gave it its outcome
+        except Exception as error:
+            job.end(error)
+        finally:
+            timer.cancel()
