@@ -1,7 +1,6 @@
 """HTML pages. The report and the web view fill the same templates; only the web view has links."""
 
 import base64
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from shlex import quote
@@ -21,6 +20,7 @@ from tracker.inference.bounds import Request
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
 from tracker.store.address import Target
+from tracker.store.database import DatabaseError
 from tracker.store.records.fits import GroupFit
 from tracker.store.records.roots import Prediction
 from tracker.store.values import many, now
@@ -74,9 +74,13 @@ def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
     """Each plot that the subject has, as a data URL. An image cannot run a script, whatever its text."""
     found = {}
     for kind in catalog.for_a_page(subject):
-        with suppress(InputError):
+        try:
             image = catalog.image(_for_plot(subject, kind), kind)
-            found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+        except DatabaseError:  # it can be an InputError too, but says nothing of the subject
+            raise
+        except InputError:
+            continue
+        found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
     return found
 
 
@@ -86,6 +90,8 @@ def _bounded(
     """The rows, or why there are none."""
     try:
         return predictions.answer(subject.stored, question, Request(method), None, None, spread), None
+    except DatabaseError:
+        raise
     except InputError as error:
         return [], str(error)
 
@@ -94,6 +100,8 @@ def _asking_for_use(subject: FitSubject) -> str | None:
     """The command that gives a regression's B-lives, as a shell takes it, if they lack only a condition."""
     try:
         factors = subject.fitted.model.factors if subject.record["chosen"] and not subject.at else ()
+    except DatabaseError:
+        raise
     except InputError:
         return None
     options = " ".join(f"--at {quote(f'{factor.column}=VALUE')}" for factor in factors)
@@ -128,6 +136,8 @@ def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
         return groups.compared(
             subject.db, subject.groups, own_models.resolve(many(subject.model or ()))[1], spread
         )
+    except DatabaseError:
+        raise
     except InputError:  # the model is the user's own, and was not named
         return []
 

@@ -16,6 +16,7 @@ from tracker.errors import InputError, pick
 from tracker.inference import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
+from tracker.store.database import DatabaseError
 from tracker.store.records.roots import RootRecord
 from tracker.views import edges
 from tracker.views.plots import style
@@ -163,23 +164,28 @@ def _axis(fitted: Fitted, column: int, roots: Sequence[RootRecord], points: int)
 
 
 def _overlay(axes: Axes, subject: FitSubject, pair: list[int]) -> None:
-    with suppress(InputError):  # the traces were pruned or not kept
-        for attempt, trace in subject.traced(6):
-            path = np.array([list(row["params"].values()) for row in trace], dtype=float)
-            if attempt["root"] and not subject.record["roots"][attempt["root"] - 1]["spurious"]:
-                # Components take the labels that they end with.
-                columns = [
-                    int(np.argmax(path[-1] == value))
-                    for value in subject.fitted.model.geometry.order(path[-1:])[0, pair]
-                ]
-                axes.plot(
-                    *path[:, columns].T,
-                    ".-",
-                    color=_look(subject, attempt["root"])[1],
-                    linewidth=0.6,
-                    markersize=2,
-                    alpha=0.7,
-                )
+    try:
+        traced = subject.traced(6)
+    except DatabaseError:
+        raise
+    except InputError:  # the traces were pruned or not kept
+        return
+    for attempt, trace in traced:
+        path = np.array([list(row["params"].values()) for row in trace], dtype=float)
+        if attempt["root"] and not subject.record["roots"][attempt["root"] - 1]["spurious"]:
+            # Components take the labels that they end with.
+            columns = [
+                int(np.argmax(path[-1] == value))
+                for value in subject.fitted.model.geometry.order(path[-1:])[0, pair]
+            ]
+            axes.plot(
+                *path[:, columns].T,
+                ".-",
+                color=_look(subject, attempt["root"])[1],
+                linewidth=0.6,
+                markersize=2,
+                alpha=0.7,
+            )
 
 
 def surface(subject: FitSubject) -> Figure:
