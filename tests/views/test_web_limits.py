@@ -4,20 +4,23 @@ import multiprocessing
 import os
 import signal
 import socket
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import httpx
 import numpy as np
 import psutil
 import pytest
+from sqlalchemy import func, make_url, select
 
 import tracker
-from tests.support import until
+from tests.support import sql, until
 from tracker.cli.main import main
-from tracker.views.web import lanes
+from tracker.store.database import CannotOpen, Database
 
 WEB = "tracker.views.web"
 SOON = 20  # seconds; far above what any of these needs, and far below what the work would take
@@ -192,3 +195,80 @@ def test_head_and_the_letter_case_of_bearer(serving, stored):
         head, get = server.client.head(path), server.get(path)
         assert (head.status_code, head.headers["content-length"]) == (get.status_code, str(len(get.content)))
     assert server.client.post("/api/fits").headers["allow"] == "GET, HEAD"
+
+
+@contextmanager
+def locked(db):
+    with Database(db) as database, database.writing() as connection:
+        if not database.is_sqlite:  # there a writer alone keeps no reader out
+            connection.exec_driver_sql("LOCK TABLE fits, batches")
+        yield
+
+
+@contextmanager
+def unreachable(db):
+    if "://" not in db:
+        Path(db).rename("away.db")
+        yield
+        Path("away.db").rename(db)
+    else:
+        name = make_url(db).database
+        other = db.replace(name, "postgres")
+        sql(other, f"ALTER DATABASE {name} ALLOW_CONNECTIONS false", autocommit=True)
+        yield
+        sql(other, f"ALTER DATABASE {name} ALLOW_CONNECTIONS true", autocommit=True)
+
+
+def test_a_busy_or_unreachable_database_is_a_reason_to_try_again(serving, db, cli):
+    cli.text("db", "upgrade")
+    server = serving(
+        db, {f"{WEB}.queries.LOCK_SECONDS": 0.5, "tracker.store.backends.sqlite.TRY_SECONDS": 0.1}
+    )
+    paths = ["/", "/fits/1", "/batches/1/report", "/api/fits"]
+    for outage in (locked, unreachable):
+        with outage(db), ThreadPoolExecutor(4) as pool:
+            # More than could each wait for the lock in turn, and be answered soon.
+            links = [server.ask("/api/fits/1/predict") for _ in range(120 if outage is locked else 0)]
+            answers = list(pool.map(server.get, paths))
+            began = time.monotonic()
+            assert list(map(status_of, links)) == [503] * len(links)
+            assert time.monotonic() - began < SOON
+        assert [(each.status_code, each.headers.get("retry-after")) for each in answers] == [(503, "5")] * 4
+        assert answers[0].headers["refresh"] == "5"
+        assert server.get("/api/fits").json() == []
+
+
+def _long_query(history) -> dict:
+    with history._reading() as connection:
+        if connection.dialect.name != "sqlite":
+            connection.execute(select(func.pg_sleep(0.8)))
+        else:
+            connection.exec_driver_sql(
+                "WITH RECURSIVE n AS (SELECT 1 UNION ALL SELECT 1 FROM n) SELECT count(*) FROM n"
+            )
+    return {}
+
+
+@pytest.mark.parametrize("db", ["postgres"], indirect=True)
+def test_a_long_query_is_not_taken_for_an_outage(serving, db, cli):
+    cli.text("db", "upgrade")
+    server = serving(
+        db, {f"{WEB}.queries.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": _long_query}
+    )
+    assert server.get("/api/db").json() == {}
+
+
+def test_a_query_of_sqlite_ends_when_its_client_leaves(serving, stored):
+    server = serving(stored, {"tracker.api.history.History.info": _long_query})
+    with server.ask("/api/db"):
+        server.until_at_work()
+    assert server.comes_to_rest()
+
+
+def _locked_by_now(db, *_):
+    raise CannotOpen(Database(db), sqlite3.OperationalError("database is locked"))
+
+
+def test_a_page_is_not_sent_without_the_parts_that_a_lock_kept_from_it(serving, stored):
+    server = serving(stored, {"tracker.views.plots.subjects.read": _locked_by_now})
+    assert server.get(f"/fits/{SINGLE}").status_code == 503

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from fastapi import Request
 
-# Requests at work at once. Threads share one interpreter, so more would only slow them all. The sum is within
-# the 15 connections of SQLAlchemy's pool.
+# Requests at work at once. Threads share one interpreter, so more would only slow them all.
 WIDTHS = {"lookup": 8, "table": 2, "drawing": 2, "inference": 2}
 SHORT_LIST = 1_000  # rows
 

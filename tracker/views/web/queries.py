@@ -1,24 +1,34 @@
-"""A request's queries: they end when the request does."""
+"""A request's queries: they wait only briefly for the database, and end when the request does."""
 
 import sqlite3
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Engine, event
+from sqlalchemy import Engine, event
 
 from tracker import stopping
+from tracker.store import patience
 
+LOCK_SECONDS = 2.0  # and twice that for a silent server
+QUERY_SECONDS = 120.0  # of silence from a server that has begun the transaction
 STEPS = 100_000  # of SQLite's virtual machine between two looks at the signal: some milliseconds
 
 
-def _before_statement(connection: Connection, *_: Any) -> None:
+def _execute(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+    """Whether it ran the statement; if not, SQLAlchemy does."""
     stopping.check()
-    link = connection.connection.dbapi_connection
-    if isinstance(link, sqlite3.Connection):
-        link.set_progress_handler(stopping.wanted, STEPS)
+    if isinstance(cursor, sqlite3.Cursor):
+        cursor.connection.set_progress_handler(stopping.wanted, STEPS)
+        return False
+    if context.is_text:  # such as the settings that begin a transaction, and limit its waits for locks
+        return False
+    # Postgres is silent while it works, so a long query on a large batch would be taken for an outage.
+    with patience.at_most(QUERY_SECONDS / 2):
+        cursor.execute(statement, parameters)
+    return True
 
 
 @cache
-def heed_stops() -> None:
-    """On every engine, since the store makes its own."""
-    event.listen(Engine, "before_cursor_execute", _before_statement)
+def watch() -> None:
+    """On every engine of this process, since the store makes its own."""
+    event.listen(Engine, "do_execute", _execute)

@@ -6,6 +6,7 @@ import signal
 import socket
 import threading
 from collections.abc import Callable, Collection
+from functools import partial
 from types import FrameType
 
 import uvicorn
@@ -43,7 +44,7 @@ def application(db: Target, guard: Guard, workload: Workload) -> FastAPI:
     app.add_middleware(_head_as_get)
     app.middleware("http")(guard)
     for kind in (TrackerError, HTTPException, RequestValidationError):
-        app.add_exception_handler(kind, explain)
+        app.add_exception_handler(kind, partial(explain, db))
     return app
 
 

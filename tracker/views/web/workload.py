@@ -10,6 +10,8 @@ from fastapi.routing import APIRoute
 
 from tracker import stopping
 from tracker.errors import TrackerError
+from tracker.store import patience
+from tracker.store.database import DatabaseError
 from tracker.views.web import lanes, queries, sizes
 from tracker.views.web.refusals import TooLong
 
@@ -24,7 +26,8 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 class _Job:
     """Its outcome is whichever comes first, so nothing that a stopped thread goes on to return is ever sent."""
 
-    def __init__(self) -> None:
+    def __init__(self, lane: str) -> None:
+        self.lane = lane
         self.outcome: asyncio.Future[Response | Exception] = asyncio.get_running_loop().create_future()
         self.stop = threading.Event()
         self.started = False
@@ -48,7 +51,7 @@ class Workload:
         self._lanes = {name: asyncio.Semaphore(width) for name, width in lanes.WIDTHS.items()}
         self._jobs: dict[asyncio.Task[None], _Job] = {}
         self._closed = False
-        queries.heed_stops()
+        queries.watch()
 
     def route_class(self) -> type[APIRoute]:
         """Of routes whose requests are part of this workload."""
@@ -74,7 +77,7 @@ class Workload:
         if self._closed:
             raise TrackerError(_STOPPING)
         sizes.check_query(request, cost.command)
-        job = _Job()
+        job = _Job(cost.lane)
         work = asyncio.create_task(self._work(job, request, handler, cost))
         self._jobs[work] = job
         work.add_done_callback(self._jobs.pop)
@@ -99,11 +102,19 @@ class Workload:
                 job.started = True
                 timer.cancel()
                 timer = job.end_after(WORK_SECONDS, TooLong(late))
-                with stopping.when(job.stop):
+                with stopping.when(job.stop), patience.at_most(queries.LOCK_SECONDS):
                     job.end(await handler(request))
         except stopping.Stopped:
             pass  # whatever stopped it gave it its outcome
         except Exception as error:
             job.end(error)
+            if isinstance(error, DatabaseError) and error.passing:
+                self._turn_away(job.lane, str(error))
         finally:
             timer.cancel()
+
+    def _turn_away(self, lane: str, why: str) -> None:
+        """Those that wait for a turn would otherwise each wait for the database too, one after another."""
+        for job in self._jobs.values():
+            if job.lane == lane and not job.started:
+                job.end(TrackerError(why))
