@@ -94,7 +94,7 @@ def serving():
             stack.callback(process.join)
             stack.callback(process.kill)
             url = ours.recv().split()[2]
-            client = httpx.Client(base_url=url, trust_env=False, timeout=SOON, verify=False)
+            client = httpx.Client(base_url=url, trust_env=False, timeout=SOON)
             return Server(process, stack.enter_context(client))
 
         yield start

@@ -59,6 +59,7 @@ class Workload:
 
         class Route(APIRoute):
             def get_route_handler(self) -> Handler:
+                assert self.path in lanes.COSTS, f"{self.path} needs a place in lanes.COSTS"
                 handler = super().get_route_handler()
 
                 async def bounded(request: Request) -> Response:
