@@ -1,6 +1,6 @@
 """The web view under heavy requests, signals and a busy database. Each test has a server process of its own."""
 
-import multiprocessing
+import multiprocessing.forkserver
 import os
 import signal
 import socket
@@ -59,7 +59,7 @@ class Server(NamedTuple):
 
     def until_at_work(self):
         before = self.seconds()
-        until(lambda: self.seconds() > before + 0.4)
+        until(lambda: self.seconds() > before + 0.25)
 
     def comes_to_rest(self):
         for _ in range(SOON * 4):
@@ -68,6 +68,15 @@ class Server(NamedTuple):
             if self.seconds() < before + 0.015:
                 return True
         return False
+
+
+@pytest.fixture(scope="module")
+def context():
+    """Servers are forks of one process that has done the imports, which take longer than any test."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{WEB}.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
+    multiprocessing.forkserver.ensure_running()
+    return context
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +89,7 @@ def stored(tmp_path_factory):
 
 
 @pytest.fixture
-def serving():
-    # Forks of one process that has done the imports, which take longer than the tests.
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([f"{WEB}.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
+def serving(context):
     with ExitStack() as stack:
 
         def start(db, patches=(), options=()):
@@ -94,7 +100,8 @@ def serving():
             stack.callback(process.join)
             stack.callback(process.kill)
             url = ours.recv().split()[2]
-            client = httpx.Client(base_url=url, trust_env=False, timeout=SOON)
+            # It is plain HTTP, so no time need go on loading certificates.
+            client = httpx.Client(base_url=url, trust_env=False, timeout=SOON, verify=False)
             return Server(process, stack.enter_context(client))
 
         yield start
