@@ -58,6 +58,7 @@ class Server(NamedTuple):
         return sum(psutil.Process(self.process.pid).cpu_times()[:2])
 
     def until_at_work(self):
+        self.get("/api/nothing")  # by its answer, the server has started and has read the requests before it
         before = self.seconds()
         until(lambda: self.seconds() > before + 0.25)
 
