@@ -44,7 +44,7 @@ __all__ = [
     "select",
 ]
 
-# Imported on first use, so that a query does not pay for SciPy and Dask, nor a worker for SQLAlchemy.
+# Imported on first use, so that a query does not pay for SciPy and Dask.
 _HOMES = {
     "History": "tracker.api.history",
     "plot": "tracker.views.plots.catalog",

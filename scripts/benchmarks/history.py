@@ -3,7 +3,10 @@
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest import mock
 
 import tracker
 from scripts import postgres
@@ -11,7 +14,8 @@ from scripts.benchmarks.timing import TRACKER, command, race
 from tracker.batches import spec
 from tracker.fitting.evidence import gather
 from tracker.store.migrate import open_database
-from tracker.store.writing import results, rows
+from tracker.store.seals.digests import Body
+from tracker.store.writing import results, rows, seals
 
 
 def fill(db: str, attempts: int) -> tuple[int, float, float]:
@@ -32,6 +36,7 @@ def fill(db: str, attempts: int) -> tuple[int, float, float]:
                     one,
                     fit_id=n,
                     tables={name: [(n, *row[1:]) for row in table] for name, table in one.tables.items()},
+                    body=Body.of(one.tables),
                 )
                 for n in range(first, min(first + 10, fits + 1))
             ]
@@ -64,6 +69,21 @@ def start_up() -> None:
     )
 
 
+@contextmanager
+def _timed(owner: object, name: str) -> Iterator[list[float]]:
+    """The seconds of each call of this function."""
+    function, seconds = getattr(owner, name), []
+
+    def timed(*arguments: object) -> object:
+        began = time.perf_counter()
+        result = function(*arguments)
+        seconds.append(time.perf_counter() - began)
+        return result
+
+    with mock.patch.object(owner, name, timed):
+        yield seconds
+
+
 def writing() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -71,9 +91,15 @@ def writing() -> None:
         postgres.Server(own) as server,
     ):
         for name, db in (("SQLite", f"{folder}/fits.db"), ("Postgres", server.url())):
-            attempts, making, storing = fill(db, 60_000)
+            with _timed(seals, "finished") as sealing, _timed(Body, "of") as taken:
+                attempts, making, storing = fill(db, 60_000)
             size = tracker.History(db).info()["bytes"] / attempts
             rate, workers = 1 / storing, making / storing
             print(
                 f"{name}: {rate:,.0f} attempts per second, {size:,.0f} bytes each: enough for {workers:.0f} workers"
+            )
+            linking, digesting = (sum(spent) / attempts for spent in (sealing, taken))
+            print(
+                f"  sealing is {linking / storing:.1%} of that writing; the digests that workers take are "
+                f"{digesting / making:.1%} of their fitting, and would be {digesting / storing:.1%} of the writing"
             )

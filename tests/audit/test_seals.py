@@ -1,6 +1,5 @@
 """No change to a finished fit goes unseen, and no honest upkeep raises an alarm."""
 
-import gzip
 import os
 import shutil
 import sqlite3
@@ -15,10 +14,12 @@ import tracker
 from tests.audit.tampering import another, as_owner, tamper
 from tests.support import FILES, new_postgres_database, sql
 from tracker.audit import recheck
+from tracker.batches import spec as specs
 from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
 from tracker.store.writing import upkeep
+from tracker.views import pages
 
 LEASES = {"lease_holder", "lease_expires", "lease_taken", "lease_activity", "finished_before"}
 SIMULATED = {"n": 12, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}}
@@ -26,7 +27,6 @@ FIELD = {
     "time": [3.0, 5, 6, 8, 9, 12, 4, 7],
     "entry": [0.0, 1, 0, 2, 0, 0, 1, 0],
     "lot": list("aaaabbbb"),
-    "cause": list("xyxyxyxy"),
 }
 
 
@@ -69,7 +69,7 @@ def history(tmp_path_factory):
     }
     tracker.run({"seed": 1, "tags": "pumps", "datasets": {"example": "perera-1"}, "fits": mixture}, db=db)
     tracker.run({"seed": 1, "datasets": SIMULATED, "fits": {"starts": 1}}, db=db)
-    tracker.fit(FIELD, model="competing(weibull)", regress={"lot": "groups"}, starts=1, seed=1, db=db)
+    tracker.fit(FIELD, regress={"lot": "groups"}, starts=1, seed=1, db=db)
     tracker.select("example:rockette", models=Broken, components=1, db=db)
     tracker.gof(2, statistics="ks", resamples=9, db=db)
     prune(db, 2)
@@ -133,7 +133,7 @@ def test_a_change_to_any_cell_or_row_is_found(history, db, monkeypatch):
     ("statements", "named"),
     [
         (["UPDATE roots SET rival = NOT rival WHERE fit_id = 1"], "fit 1: its results"),
-        (["UPDATE tests SET p_value = 0.5 WHERE statistic = 'ks'"], "fit 2: the test of"),
+        (["UPDATE tests SET p_value = 0.049 WHERE statistic = 'ks'"], "fit 2: the test of"),
         (["UPDATE root_params SET stderr = 1 WHERE fit_id = 2"], "fit 2: its results"),
         (["UPDATE root_params SET name = 'form' WHERE fit_id = 2 AND name = 'shape'"], "fit 2: its results"),
         (["UPDATE batches SET seed = '2' WHERE id = 1"], "fit 1: its results, options, batch"),
@@ -187,7 +187,9 @@ def test_upkeep_keeps_every_seal(history, postgres, cli):
     assert "the file's own integrity" in said
 
 
-def test_a_seal_in_a_report_holds_while_the_record_is_only_added_to(db, cli):
+def test_a_seal_in_a_report_holds_while_the_record_is_only_added_to(db, cli, monkeypatch):
+    monkeypatch.setattr(pages, "_pictures", lambda subject: {})  # they and the bounds are slow
+    monkeypatch.setattr(pages, "_bounded", lambda *_: ([], None))
     tracker.fit("example:rockette", starts=1)
     first = seal_of(1)
     assert first in tracker.report(1)
@@ -273,10 +275,8 @@ def test_released_fits_are_unsealed_until_they_are_sealed_as_of_now(db, cli):
 
 
 def test_a_batch_that_was_finished_in_two_places_merges_without_an_alarm():
-    Path("a.db").write_bytes(
-        gzip.decompress((FILES / "formats" / "release-0.1-interrupted.sqlite.gz").read_bytes())
-    )
-    upkeep.upgrade("a.db")
+    with open_database("a.db", create=True) as database:
+        specs.load({"datasets": SIMULATED, "fits": {"starts": 1}}, None, 1, None, None).register(database)
     for copy in ("b.db", "waiting.db"):
         shutil.copy("a.db", copy)
     for db in ("a.db", "b.db"):

@@ -29,10 +29,10 @@ FITS = 48
 
 
 @cache
-def undisturbed():
+def undisturbed(replicates=None):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "spec.toml").write_text(SPEC)
-        tracker.run(f"{folder}/spec.toml", db=f"{folder}/batch.db")
+        tracker.run(f"{folder}/spec.toml", replicates=replicates, db=f"{folder}/batch.db")
         return contents(f"{folder}/batch.db")
 
 

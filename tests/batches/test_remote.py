@@ -128,7 +128,7 @@ def test_a_cluster_that_adapts_from_no_workers(caplog):
         cluster.adapt(minimum=0, maximum=1, interval="100ms")
         assert tracker.run(spec(), replicates=2, client=client)["done"] == 4
     assert "no workers" in caplog.text
-    assert contents("tracker.db") == [[row for row in table if row[0] < 4] for table in undisturbed()]
+    assert contents("tracker.db") == undisturbed(2)
 
 
 @pytest.mark.parametrize(
@@ -191,4 +191,4 @@ def test_a_frozen_scheduler_is_left_and_reached_again(tmp_path_factory, monkeypa
 
     with scheduler_in(folder) as (file, process), worker(file, folder):
         assert tracker.run(spec(), replicates=6, scheduler=file, progress=freeze)["done"] == 12
-    assert contents("tracker.db") == [[row for row in table if row[0] < 12] for table in undisturbed()]
+    assert contents("tracker.db") == undisturbed(6)

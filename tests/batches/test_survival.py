@@ -122,7 +122,7 @@ def test_four_batches_at_once_into_a_new_database(db):
     assert sorted((batch["batch"], batch["done"]) for batch in batches) == [
         (number, 12) for number in range(1, 5)
     ]
-    first = [[row for row in table if row[0] < 12] for table in undisturbed()]
+    first = undisturbed(6)
     assert all(contents(db, number) == first for number in range(1, 5))
 
 

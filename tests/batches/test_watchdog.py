@@ -124,7 +124,7 @@ def test_a_long_batch_moves_to_processes_only_from_the_command_line(where, cli, 
     else:
         cli.text("run", spec(), "--replicates", 4, *(where.split() if where.startswith("-") else ()))
     assert sizes == ([2] if where == "the command" else [])
-    assert contents("tracker.db") == [[row for row in table if row[0] < 8] for table in undisturbed()]
+    assert contents("tracker.db") == undisturbed(4)
 
 
 def test_a_script_without_a_guard_can_have_a_time_limit():

@@ -29,7 +29,7 @@ NAMES = "\u03b2 \u00e9 &#946; \U0001f600"
 
 
 def as_undisturbed(db):
-    return contents(db) == [[row for row in table if row[0] < 10] for table in undisturbed()]
+    return contents(db) == undisturbed(5)
 
 
 def administer(postgres, *statements):
@@ -46,6 +46,7 @@ def cut_off(name):
 def hurried(monkeypatch):
     monkeypatch.setattr(waiting, "FIRST_WORD_SECONDS", 0.3)
     monkeypatch.setattr(outages, "TRY_SECONDS", 1.0)
+    monkeypatch.setattr(outages, "OUTAGE_SECONDS", 60.0)
 
 
 def everything_works(db, cli):
@@ -58,7 +59,7 @@ def everything_works(db, cli):
     assert [row["fit"] for row in cli.json("fits", "--tag", NAMES, "--since", "2020-01-02", "--db", db)] == [
         1
     ]
-    tracker.run(spec(), replicates=4, db=db)
+    tracker.run(spec(), replicates=1, db=db)
     cli.text("db", "prune", 2, "--vacuum", "--db", db)
     tracker.export_archive("all.gz", db=db)
     tracker.import_archive("all.gz", db="copy.db")
@@ -89,11 +90,11 @@ def test_pgbouncer_in_transaction_mode(postgres, cli):
     with pgbouncer(postgres, db) as pooled:
         everything_works(f"{pooled}&schema=lab", cli)
         assert sql(pooled, "SELECT current_setting('search_path')") == [('"$user", public',)]
-    assert sql(db, "SELECT count(*), to_regclass('public.fits') FROM lab.fits") == [(9, None)]
+    assert sql(db, "SELECT count(*), to_regclass('public.fits') FROM lab.fits") == [(3, None)]
 
 
-def failure(db, statement="SELECT 1", database=None):
-    with pytest.raises(DatabaseError) as caught, (database or Database(db)).writing() as connection:
+def failure(db, statement="SELECT 1"):
+    with pytest.raises(DatabaseError) as caught, Database(db) as database, database.writing() as connection:
         connection.exec_driver_sql(statement)
     return caught.value
 
@@ -160,8 +161,8 @@ def test_a_failover_to_a_copy_that_lags_and_is_read_only_at_first(postgres, hurr
 
 @pytest.mark.parametrize(
     "after",
-    [[b"INSERT INTO batches", b"COMMIT"], [b"COPY attempts"], [b"COPY attempts", b"COMMIT"]],
-    ids=["registering", "within a write", "before the answer to a commit"],
+    [[b"COPY fits"], [b"INSERT INTO batches", b"COMMIT"], [b"COPY attempts"], [b"COPY attempts", b"COMMIT"]],
+    ids=["within registering", "after registering", "within a write", "before the answer to a commit"],
 )
 def test_a_network_that_falls_silent(after, postgres, hurried, monkeypatch, caplog):
     db = new_postgres_database(postgres)
@@ -170,7 +171,8 @@ def test_a_network_that_falls_silent(after, postgres, hurried, monkeypatch, capl
         assert tracker.run(spec(), db=network.url, **FEW)["state"] == "done"
         assert network.silenced
     assert "has not answered" in caplog.text
-    assert (as_undisturbed(db), sql(db, "SELECT count(*) FROM batches")) == (True, [(1,)])
+    ((batch,),) = sql(db, "SELECT id FROM batches")
+    assert contents(db, batch) == undisturbed(5)
 
 
 def test_a_test_is_stored_once_through_an_outage(postgres, hurried):

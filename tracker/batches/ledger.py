@@ -90,6 +90,7 @@ class Ledger:
                 patience.at_most(outages.TRY_SECONDS),
                 self.database.writing() as connection,
             ):
+                self.database.backend.sign(connection, leases.name_of(self._holder))
                 self._renew(connection)
 
     def read(self, query: Callable[[Connection], T]) -> T:
@@ -102,4 +103,4 @@ class Ledger:
             self._renew(connection)
             return change(connection)
 
-        return patiently(self.database.writing, as_holder)
+        return patiently(self.database.writing, as_holder, leases.name_of(self._holder))

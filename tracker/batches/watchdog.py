@@ -126,7 +126,9 @@ class Watchdog:
     def _look(self) -> None:
         if self.workers:
             self._had_workers, self._without_workers = True, Wait()
-        if not (self.tasks or self.fits):
+        if not (
+            self.tasks or tasks.at_work().keys() & self.fits
+        ):  # a wait for the database has its own words
             self._quiet, self.stall = Wait(), None
         elif not self.workers and not self.processes:
             self._wait_for_workers()

@@ -12,14 +12,14 @@ from sqlalchemy import URL, Connection, Engine, Table
 from sqlalchemy.exc import DBAPIError
 
 from tracker.errors import InputError, TrackerError
-from tracker.store import address
-from tracker.store.backends import postgres, sqlite
+from tracker.store import address, backends
 
 
 @lru_cache(8)
 def _engine(url: URL, create: bool) -> Engine:
     """An engine, cached for the statements that it has compiled. Its connections are closed after each use."""
-    return (sqlite if url.get_backend_name() == "sqlite" else postgres).engine(url, create)
+    engine: Engine = backends.BY_NAME[url.get_backend_name()].engine(url, create)
+    return engine
 
 
 def _interruption(error: BaseException | None) -> BaseException | None:
@@ -36,7 +36,7 @@ class Database:
         self.url = address.resolve(target)
         self.label = address.label(self.url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.backend = sqlite if self.is_sqlite else postgres
+        self.backend = backends.BY_NAME[self.url.get_backend_name()]
         self.path = Path(self.label)  # of a SQLite file
         located = self.url.set(database=str(self.path.absolute())) if self.is_sqlite else self.url
         self.engine = (_engine.__wrapped__ if private else _engine)(located, create and self.is_sqlite)

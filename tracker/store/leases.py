@@ -5,9 +5,10 @@ import socket
 from typing import Any, Literal, TypedDict
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, select, text, update
+from sqlalchemy import Connection, Row, select, update
 
 from tracker.errors import TrackerError
+from tracker.store import backends
 from tracker.store.schema import batches
 
 SECONDS = 30.0
@@ -76,21 +77,15 @@ def standing(connection: Connection, batch: Row[Any]) -> Standing:
     return "free" if not may_live else "silent" if overdue > 0 else "renewed"
 
 
-def _session_name(holder: str) -> str:
-    return f"root-tracker {holder.split()[0]}"
-
-
-def _evict(connection: Connection, holder: str) -> None:
-    """End the transaction in which a holder froze. Postgres has no timeout for one that is within a COPY."""
-    its_own = "application_name = :name AND usename = current_user AND datname = current_database()"
-    ending = text(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {its_own}")
-    connection.execute(ending, {"name": _session_name(holder)})
+def name_of(holder: str) -> str:
+    """The name that a holder's transactions bear."""
+    return holder.split()[0]
 
 
 def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> bool:
     """Take a batch's lease, unless it has changed since it was `seen`."""
-    if seen.lease_holder and connection.dialect.name == "postgresql":
-        _evict(connection, seen.lease_holder)
+    if seen.lease_holder:
+        backends.BY_NAME[connection.dialect.name].evict(connection, name_of(seen.lease_holder))
     which = batches.c.id == seen.id
     found = connection.execute(select(batches).where(which).with_for_update(key_share=True)).one()
     if (found.lease_holder, found.lease_expires) != (seen.lease_holder, seen.lease_expires):
@@ -108,10 +103,6 @@ def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> 
 
 
 def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> None:
-    if connection.dialect.name == "postgresql":
-        connection.execute(
-            text("SELECT set_config('application_name', :name, true)"), {"name": _session_name(holder)}
-        )
     ours = update(batches).where(batches.c.id == batch_id, batches.c.lease_holder == holder)
     renewed = ours.values(lease_expires=clock(connection) + SECONDS, lease_activity=activity)
     if not connection.execute(renewed).rowcount:

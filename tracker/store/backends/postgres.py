@@ -108,3 +108,19 @@ def is_damage(error: BaseException) -> bool:
 def is_demoted(error: BaseException) -> bool:
     """Whether the server takes no writes, as after a failover."""
     return _code(error) == "25006"
+
+
+def sign(connection: Connection, name: str) -> None:
+    """Let `evict` find this transaction."""
+    connection.execute(
+        text("SELECT set_config('application_name', :name, true)"), {"name": f"root-tracker {name}"}
+    )
+
+
+def evict(connection: Connection, name: str) -> None:
+    """End a transaction whose client is frozen or cut off. No timeout of the server's ends one within a COPY."""
+    its_own = "application_name = :name AND usename = current_user AND datname = current_database()"
+    ending = (
+        f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {its_own} AND pid <> pg_backend_pid()"
+    )
+    connection.execute(text(ending), {"name": f"root-tracker {name}"})

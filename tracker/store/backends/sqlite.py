@@ -97,3 +97,11 @@ def is_damage(error: BaseException) -> bool:
 
 def is_demoted(error: BaseException) -> bool:
     return False
+
+
+def sign(connection: Connection, name: str) -> None:
+    pass
+
+
+def evict(connection: Connection, name: str) -> None:
+    """Only the process that holds SQLite's lock can give it up."""
