@@ -1,4 +1,7 @@
+import gc
 import json
+import sqlite3
+from contextlib import closing
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -8,9 +11,16 @@ from threadpoolctl import threadpool_limits
 
 from tests.support import new_postgres_database, postgres_server
 from tracker.cli.main import main
+from tracker.store import migrate
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+gc.set_threshold(50_000)  # as the command does
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the collected tests are never garbage, so spare looking through them
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -27,6 +37,36 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.delenv("TRACKER_DB", raising=False)
     monkeypatch.setenv("TRACKER_USER", "tester")
     monkeypatch.setenv("COLUMNS", "80")
+
+
+@pytest.fixture(scope="session")
+def migrated_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("migrated") / "empty.db"
+    with migrate.open_database(path, create=True):
+        return path
+
+
+@pytest.fixture(autouse=True, scope="module")
+def copied_schema(request, migrated_file):
+    """Migrating costs more than a small fit, so a new SQLite file is a copy of one that was migrated.
+
+    The store's own tests, Postgres, older files and other processes still run the migrations.
+    """
+    upgrade = migrate.upgrade
+
+    def copy_if_new(database):
+        if not database.is_sqlite or database.path.stat().st_size:
+            return upgrade(database)
+        with (
+            closing(sqlite3.connect(migrated_file)) as source,
+            closing(sqlite3.connect(database.path)) as new,
+        ):
+            return source.backup(new)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "store":
+            patch.setattr(migrate, "upgrade", copy_if_new)
+        yield
 
 
 @pytest.fixture(scope="session")
