@@ -52,13 +52,23 @@ def _bounded(w: Jet, q: Jet) -> Jet:
     return Jet(np.where(q.value * held.value > 100, 100 / q.value, held.value), held.first, held.second)
 
 
-def log_density(w: Jet, q: Jet) -> Jet:
+def _below_mode(w: Jet, q: Jet) -> Jet:
+    """How far the log density lies below its value at the mode."""
     w = _bounded(w, q)
-    return -(w * w * _EXCESS(q * w) + (_STIRLING(q * q) + _LOG_ROOT_2PI))
+    return w * w * _EXCESS(q * w)
+
+
+def _log_normaliser(q: Jet) -> Jet:
+    return _STIRLING(q * q) + _LOG_ROOT_2PI
+
+
+def log_density(w: Jet, q: Jet) -> Jet:
+    return -(_below_mode(w, q) + _log_normaliser(q))
 
 
 def _log_outer_tail(w: Floats, q: Floats) -> Floats:
     """The log of the chance of lying further from the mode, 0, on the side of w."""
+    each_q = Jet(q)  # the normaliser is costly, so it is taken before q is repeated for every w
     w, q = np.broadcast_arrays(w, q)
     side, u = np.where(w > 0, 1.0, -1.0), q * w
     tail = np.zeros(w.shape)
@@ -78,7 +88,8 @@ def _log_outer_tail(w: Floats, q: Floats) -> Floats:
         far := (tail < 1e-280) | (u < -200)
     ).any():  # where something underflows, Laplace's approximation holds
         fall = np.abs(w[far]) * special.exprel(u[far])
-        log_f = log_density(Jet(w[far]), Jet(q[far])).value
+        normaliser = np.broadcast_to(_log_normaliser(each_q).value, w.shape)[far]
+        log_f = -(_below_mode(Jet(w[far]), Jet(q[far])).value + normaliser)
         log_tail[far] = log_f - np.log(fall) + np.log1p(-np.exp(u[far]) / fall**2)
     return log_tail
 
