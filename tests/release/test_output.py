@@ -9,17 +9,41 @@ import json
 import re
 import shlex
 import subprocess
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
-from typer.testing import CliRunner
 
+import tracker
 from tests.release.surface import lost, query_parameters, released
 from tests.support import TRACKER, sql
-from tracker.cli.main import app
+from tracker.cli.main import main
 
 RELEASED = released("output")
+
+
+def outcome(words):
+    """The status, the output and the messages. Typer's own test runner would build every command anew."""
+    out, err = StringIO(), StringIO()
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        main(words)
+    return SimpleNamespace(status=ended.value.code, out=out.getvalue(), err=err.getvalue())
+
+
+def remembering(predict):
+    """Bounds take seconds and are not stored, so both formats print the same rows."""
+    answers = {}
+
+    def remembered(fit, progress, **options):
+        question = repr((fit, options))
+        if question not in answers:
+            answers[question] = predict(fit, progress=progress, **options)
+        return answers[question]
+
+    return remembered
 
 
 @pytest.fixture(scope="module")
@@ -30,13 +54,14 @@ def session(tmp_path_factory):
         patch.chdir(folder)
         patch.delenv("TRACKER_DB", raising=False)
         patch.setenv("TRACKER_USER", "tester")
+        patch.setattr(tracker, "predict", remembering(tracker.predict))
         for name, text in RELEASED["files"].items():
             Path(name).write_text(text)
         for output in ("json", "csv"):
             patch.setenv("TRACKER_DB", f"{output}.db")
             for command in RELEASED["commands"]:
                 words = shlex.split(command.replace("FORMAT", output))
-                printed[command, output] = CliRunner().invoke(app, [*words, "--format", output])
+                printed[command, output] = outcome([*words, "--format", output])
     return folder, printed
 
 
@@ -44,9 +69,9 @@ def session(tmp_path_factory):
 def test_a_command_prints_what_it_printed(command, session):
     then, (_, printed) = RELEASED["commands"][command], session
     for output in ("json", "csv"):
-        assert printed[command, output].exit_code == then["status"], printed[command, output].output
-    assert not lost(json.loads(printed[command, "json"].stdout, parse_constant=pytest.fail), then["json"])
-    header = next(csv.reader(printed[command, "csv"].stdout.splitlines()), [])
+        assert printed[command, output].status == then["status"], printed[command, output].err
+    assert not lost(json.loads(printed[command, "json"].out, parse_constant=pytest.fail), then["json"])
+    header = next(csv.reader(printed[command, "csv"].out.splitlines()), [])
     assert [name for name in header if name in then["csv"]] == then["csv"]
 
 

@@ -1,3 +1,5 @@
+from functools import cache, partial
+
 import numpy as np
 import pytest
 
@@ -6,21 +8,28 @@ from tests.support import searched
 from tracker.models.surface import Surface
 from tracker.solvers.catalog import suited
 
+
+def maximum(case, data):
+    truth = [dict(zip(case.model.parameters.names, case.params, strict=True))]
+    return searched(data, case.name, case.components, start=truth, fix=case.fix or {})[1]
+
+
 PAIRS = [
-    pytest.param(case, data, solver, id=f"{case}-{solver}-{'censored' if censored else 'complete'}")
+    pytest.param(
+        case, data, found_once, solver, id=f"{case}-{solver}-{'censored' if censored else 'complete'}"
+    )
     for case in CASES
     for censored in (False, True)
     for data in [case.data(3, n=150, censored=censored)]
+    for found_once in [cache(partial(maximum, case, data))]
     for solver in suited(case.model, data)
     if censored or solver.startswith("kaylan")
 ]
 
 
-@pytest.mark.parametrize(("case", "data", "solver"), PAIRS)
-def test_every_solver_finds_the_maximum_of_every_model_it_suits(case, data, solver):
-    model, options = case.model, {"fix": case.fix or {}}
-    truth = [dict(zip(model.parameters.names, case.params, strict=True))]
-    _, best = searched(data, case.name, case.components, start=truth, **options)
+@pytest.mark.parametrize(("case", "data", "found_once", "solver"), PAIRS)
+def test_every_solver_finds_the_maximum_of_every_model_it_suits(case, data, found_once, solver):
+    model, options, best = case.model, {"fix": case.fix or {}}, found_once()
     # A third of a standard error off in every coordinate, which even plain Newton should manage.
     surface = Surface(model, data)
     point = surface.at_params(best.params[None])
