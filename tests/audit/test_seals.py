@@ -292,3 +292,9 @@ def test_a_failed_fit_that_is_run_again_is_sealed_again(db):
     first = seal_of(1)
     tracker.resume(retry_failed=True, models=[Broken])
     assert (alarms(), bool(first), seal_of(1) in (None, first)) == ([], True, False)
+
+
+def test_seals_that_were_handed_over_hold_in_every_later_version(db):
+    """These files are never made again."""
+    tracker.import_archive(FILES / "formats" / "archive-5.jsonl.gz")
+    assert [seal_of(fit) for fit in range(1, 6)] == (FILES / "formats" / "seals-5.txt").read_text().split()
