@@ -19,6 +19,9 @@ from tracker.batches.processes import Processes
 from tracker.batches.tasks import one_thread
 from tracker.batches.watchdog import Watchdog
 from tracker.errors import InputError
+from tracker.waiting import Wait
+
+SLOW_START_SECONDS = 30.0
 
 Workers = int | Literal["auto"] | None  # "auto" is none, until a batch turns out to be long
 
@@ -50,8 +53,11 @@ def _ours(stack: ExitStack, workers: int) -> Watchdog:
     processes = stack.enter_context(closing(Processes(cluster.scheduler_address, workers)))
     processes.tend(())
     watchdog = stack.enter_context(closing(Watchdog(client, {}, True, processes)))
+    wait = Wait()
     while not watchdog.workers:
         watchdog.require_well()
+        if wait.seconds > SLOW_START_SECONDS:
+            wait.tell("waiting for a worker process to start.")
         time.sleep(0.02)
     return watchdog
 
