@@ -29,7 +29,7 @@ ROCKETTE = "example:rockette"
         ([ROCKETTE, "--components", 0], "components must be"),
         ([ROCKETTE, "--starts", -1], "starts must be"),
         ([ROCKETTE, "--seed", -1], "seed must be"),
-        ([ROCKETTE, "--workers", 0], "workers must be"),
+        ([ROCKETTE, "--workers", -1], "workers must be"),
         ([ROCKETTE, "--start", "shape=2"], "No value is given for scale"),
         ([ROCKETTE, "--start", "shape=2,scale=-1"], "scale must be positive"),
         ([ROCKETTE, "--start", "shape=2,scale=nan"], "must be a number"),

@@ -9,6 +9,11 @@ CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.low-level-log-length": 0,  # else its log of messages keeps a thousand tasks' data alive
     "distributed.admin.large-graph-warning-threshold": "1 TB",
+    # Nobody reads these measurements, which take 3% of a core.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
     # Dask's timers run on while a laptop sleeps, and then end what is healthy. The watchdog's do not.
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.idle-timeout": None,

@@ -37,7 +37,7 @@ def next_step(batch: BatchStatus) -> str:
             return "No fit has finished since it started."
         return f"{words.figure(batch['rate'], 3)} fits a second; about {words.duration(batch['seconds_left'])} left."
     if batch["state"] == "stalled":
-        return f"It may yet go on. If not, end the process that runs it, and then: tracker resume {number}"
+        return f"It may yet go on. If not, end its process, and then: tracker resume {number}"
     if batch["state"] == "interrupted":
         return f"To go on: tracker resume {number}"
     if batch["failed"]:
