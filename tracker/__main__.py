@@ -1,4 +1,4 @@
-from tracker.cli.main import main
+from tracker.cli.start import main
 
-if __name__ == "__main__":  # spawned workers import this module again
+if __name__ == "__main__":
     main()

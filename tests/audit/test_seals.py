@@ -281,9 +281,8 @@ def test_a_batch_that_was_finished_in_two_places_merges_without_an_alarm():
         shutil.copy("a.db", copy)
     for db in ("a.db", "b.db"):
         tracker.resume(db=db)
-    for db in ("b.db", "waiting.db"):
-        move("a.db", db)
-        assert alarms(db) == []
+    for db, differing in (("b.db", [1, 2]), ("waiting.db", [])):
+        assert (move("a.db", db)["differing"], alarms(db)) == (differing, [])
     assert sql("waiting.db", "SELECT count(*) FROM fits WHERE state = 'pending'") == [(0,)]
 
 
@@ -298,3 +297,24 @@ def test_seals_that_were_handed_over_hold_in_every_later_version(db):
     """These files are never made again."""
     tracker.import_archive(FILES / "formats" / "archive-5.jsonl.gz")
     assert [seal_of(fit) for fit in range(1, 6)] == (FILES / "formats" / "seals-5.txt").read_text().split()
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["UPDATE tests SET p_value = 0.62 WHERE statistic = 'ad'", "DELETE FROM seals WHERE kind = 'test'"],
+)
+def test_an_import_does_not_seal_what_was_altered(change):
+    tracker.fit("example:rockette", starts=1, db="a.db")
+    move("a.db", "b.db")
+    before = seal_of(1, "b.db")
+    tracker.gof(1, statistics="ad", db="a.db")
+    tamper("a.db", change)
+    with pytest.raises(tracker.InputError, match="does not match its seal"):
+        move("a.db", "b.db")
+    assert seal_of(1, "b.db") == before
+
+
+def test_nothing_is_sealed_beside_a_faulty_dataset():
+    tracker.import_archive(FILES / "formats" / "archive-1.jsonl.gz")
+    tamper("tracker.db", "UPDATE datasets SET hash = 'v1:00' WHERE id = 1")
+    assert tracker.seal()["sealed"] == 0

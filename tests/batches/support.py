@@ -64,7 +64,12 @@ def started(*arguments, timers=None, env=None, first="", **options):
         f"import tracker.{name.rpartition('.')[0]}; tracker.{name} = {value}\n"
         for name, value in (timers or {}).items()
     )
-    command = [sys.executable, "-c", f"{first}{setting}from tracker.cli.main import main; main()", *arguments]
+    command = [
+        sys.executable,
+        "-c",
+        f"{first}{setting}from tracker.cli.start import main; main()",
+        *arguments,
+    ]
     options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     environment = {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
     with subprocess.Popen(command, start_new_session=True, env=environment, **options) as process:

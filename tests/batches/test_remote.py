@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import tracker
 from scripts.outcomes import contents
-from tests.batches.support import spec, status, undisturbed
+from tests.batches.support import errors, spec, status, troubled, undisturbed
 from tests.support import ROOT, until
 from tracker import waiting
 from tracker.batches import remote, session, watchdog
@@ -192,3 +192,11 @@ def test_a_frozen_scheduler_is_left_and_reached_again(tmp_path_factory, monkeypa
     with scheduler_in(folder) as (file, process), worker(file, folder):
         assert tracker.run(spec(), replicates=6, scheduler=file, progress=freeze)["done"] == 12
     assert contents("tracker.db") == undisturbed(6)
+
+
+def test_without_a_nanny_no_fit_is_blamed_for_one_that_overran(scheduler, tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("worker")).joinpath("tests").symlink_to(ROOT / "tests")
+    overran, late = "It overran its time limit of 1 s.", r"(?s)has no nanny.*tracker resume 1"
+    with worker(scheduler, folder) as client, pytest.raises(tracker.TrackerError, match=late):
+        tracker.run(troubled("loops", None, "hangs", "hangs"), time_limit=1, client=client)
+    assert (errors()[:2], errors().count(overran), status()["pending"]) == ([overran, None], 2, 1)

@@ -155,3 +155,21 @@ def test_a_time_limit_that_cannot_hold_is_refused(cli):
     assert "must be a number" in cli.refused("run", spec(), "--time-limit", "nan")
     assert "Leave out --workers 0" in cli.refused("run", spec(), "--time-limit", 5, "--workers", 0)
     assert not Path("tracker.db").exists()
+
+
+LOSE_AN_INTERRUPT = """
+import os, signal, time, tracker.cli.main
+class Doomed:
+    def __del__(self):
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(5)
+def main():
+    Doomed()
+    time.sleep(600)
+tracker.cli.main.main = main
+"""
+
+
+def test_a_ctrl_c_that_python_drops_is_delivered_again():
+    with started(first=LOSE_AN_INTERRUPT) as process:
+        assert (process.communicate(timeout=60)[1], process.returncode) == ("Interrupted.\n", 130)

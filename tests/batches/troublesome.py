@@ -9,7 +9,7 @@ import numpy as np
 
 import tracker
 
-HABITS = {"kills": 101, "hangs": 102, "freezes": 103, "waits": 104}
+HABITS = {"kills": 101, "hangs": 102, "freezes": 103, "waits": 104, "loops": 105}
 
 
 class Rate(tracker.Model):
@@ -21,6 +21,8 @@ class Rate(tracker.Model):
             os._exit(1)
         if largest == HABITS["hangs"]:
             time.sleep(600)
+        while largest == HABITS["loops"]:
+            pass
         if largest == HABITS["freezes"]:
             ctypes.PyDLL(None).sleep(600)  # which keeps the interpreter's lock
         if largest == HABITS["waits"]:

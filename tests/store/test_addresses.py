@@ -25,6 +25,7 @@ MISSPELLED = [
     "postgresql://host/db;password=SECRET",
     "postgresql://host/db&password=SECRET",
     "postgresql://host/db?sslmode=require;password=SECRET",
+    "postgresql://host/db?password=a&SECRET=b",
     "postgresql://pw%3ASECRET@host/db",
     "jdbc:postgresql://host/db?user=pw&password=SECRET",
     "mysql://pw:SECRET@host/db",
@@ -43,6 +44,11 @@ def test_a_misspelled_address_is_refused_and_not_repeated(text, cli):
 @pytest.mark.parametrize("words", [["fits"], ["fit"], ["show"], ["import"]])
 def test_an_address_in_the_place_of_an_argument(words, cli):
     assert "SECRET" not in cli.refused(*words, "postgresql://pw:SECRET@host/db")
+
+
+def test_other_addresses_out_of_their_place(cli):
+    assert "SECRET" not in cli.refused("fits", "--db", "host=host", "user=pw", "password=SECRET")
+    assert "SECRET" not in cli.refused("db", "info", "jdbc:postgresql://pw:SECRET@host/db")
 
 
 @settings(max_examples=1000)

@@ -25,7 +25,7 @@ from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database
 
 FEW = {"replicates": 5, "workers": 0}
-NAMES = "\u03b2 \u00e9 &#946; \U0001f600"
+NAMES = "\u03b2 \u00e9 &#946; \U0001f600 \u00a5\u301c\u2212\u00a3\u5bff"
 
 
 def as_undisturbed(db):
@@ -68,7 +68,7 @@ def everything_works(db, cli):
 
 
 @pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII", "LATIN1", "EUC_JP"])
-def test_any_encoding_date_style_and_float_setting(encoding, postgres, cli):
+def test_any_encoding_date_style_and_float_setting(encoding, postgres, cli, caplog):
     name = f"test_{uuid4().hex}"
     settings = {
         "DateStyle": "SQL, DMY",
@@ -83,6 +83,7 @@ def test_any_encoding_date_style_and_float_setting(encoding, postgres, cli):
         *(f"ALTER DATABASE {name} SET {key} = '{value}'" for key, value in settings.items()),
     )
     everything_works(postgres.url(name), cli)
+    assert [record.message for record in caplog.records if record.name == "psycopg"] == []
 
 
 def test_pgbouncer_in_transaction_mode(postgres, cli):

@@ -84,11 +84,12 @@ def check_database(database: Database, own: OwnModels, progress: Progress) -> Ch
 
 
 def seal_database(database: Database, own: OwnModels, progress: Progress) -> Sealed:
-    """Seal as of now the fits that are older than seals, but for those in which the check finds a fault."""
+    """Seal as of now the fits that are older than seals, but for those on which a fault may bear."""
     found, sealed = check_database(database, own, progress), 0
     faulty = {problem["where"] for problem in found["problems"]}
-    for position, fit_id in enumerate(found["unsealed"]):
-        progress("seals", position, len(found["unsealed"]))
+    due = found["unsealed"] if all(where.startswith("fit ") for where in faulty) else []
+    for position, fit_id in enumerate(due):
+        progress("seals", position, len(due))
         if f"fit {fit_id}" not in faulty:
             with database.writing() as connection:
                 sealed += seals.as_of_now(connection, fit_id)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from tracker.batches.faults import ClusterLost
+from tracker.batches.faults import ClusterError, ClusterLost
 from tracker.batches.ledger import Ledger
 from tracker.batches.pool import Progress
 from tracker.batches.run import Run
@@ -45,8 +45,10 @@ def _see_through(
                 session.move(elsewhere)
             else:
                 passes += 1
-        except ClusterLost as loss:
+        except ClusterError as loss:
             run.save([])
+            if not isinstance(loss, ClusterLost):
+                raise
             trying = Wait() if run.saved or trying is None else trying
             session.restore(loss, trying)
 

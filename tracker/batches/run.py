@@ -127,7 +127,7 @@ class Run:
                 self.note(job, finished)
             self.again.extendleft(reversed(pack[len(outcome.finished) :]))
             if outcome.spent_worker:
-                self.pool.watchdog.replace(outcome.spent_worker)
+                self.pool.watchdog.replace(outcome.spent_worker, must=outcome.was_crowded)
         elif tried is None:
             self.suspects += pack
         elif self.pool.watchdog.ended_frozen > self.frozen_before:

@@ -1,9 +1,10 @@
 """What runs on a worker. Workers compute and return values; they never see the database or a file."""
 
+import ctypes
 import pickle
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -95,13 +96,30 @@ class Job:
         return rows.failed(self.fit_id, f"It overran its time limit of {self.plan.time_limit:g} s.")
 
 
+class _Overrun(BaseException):
+    """Not an `Exception`, which the fit would catch."""
+
+
+_abandoned: list[threading.Thread] = []
+
+
 def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
-    """None if the fit is still running. Only the end of the process can stop it then."""
+    """None if the fit overruns. Python code is then stopped, but only the end of the process stops any code."""
     ended: list[rows.Finished] = []
-    thread, wait = threading.Thread(target=lambda: ended.append(job.run()), daemon=True), Wait()
+
+    def run() -> None:
+        with suppress(_Overrun):
+            ended.append(job.run())
+
+    thread, wait = threading.Thread(target=run, daemon=True), Wait()
     thread.start()
     while thread.is_alive():
         if wait.seconds > seconds:
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Overrun)
+            )
+            thread.join(0.1)
+            _abandoned.append(thread)
             return None
         thread.join(0.05)
     return ended[0] if ended else rows.failed(job.fit_id, "It ended its thread.")
@@ -109,16 +127,20 @@ def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
 
 class Outcome(NamedTuple):
     finished: list[rows.Finished]  # for the jobs in order, up to one that overran
-    spent_worker: str | None = None  # the address of the worker on which that one still runs
+    spent_worker: str | None = None  # the address of the worker on which one did
+    was_crowded: bool = (
+        False  # by a fit that had overrun before. This one may be innocent, and is not among them
+    )
 
 
 def run_jobs(jobs: Sequence[Job]) -> Outcome:
-    finished = []
+    finished: list[rows.Finished] = []
     for job in jobs:
+        crowded = any(thread.is_alive() for thread in _abandoned)
         result = _within_limit(job, job.plan.time_limit) if job.plan.time_limit else job.run()
-        finished.append(result or job.overrun())
         if result is None:
             from distributed import get_worker  # a stored fit is read through this file, and needs no Dask
 
-            return Outcome(finished, get_worker().address)
+            return Outcome(finished if crowded else [*finished, job.overrun()], get_worker().address, crowded)
+        finished.append(result)
     return Outcome(finished)

@@ -12,7 +12,7 @@ from tracker.batches import asking, tasks
 from tracker.batches.asking import WorkerInfo, ask
 from tracker.batches.faults import ClusterError, ClusterLost
 from tracker.batches.processes import Processes
-from tracker.waiting import Wait, log, spelled
+from tracker.waiting import Wait, spelled
 
 T = TypeVar("T")
 
@@ -66,17 +66,18 @@ class Watchdog:
         if self.client.status != "running":
             raise ClusterLost(_LOST)
 
-    def replace(self, address: str) -> None:
-        """End a worker on which a fit has overrun."""
+    def replace(self, address: str, must: bool) -> None:
+        """Restart a worker on which a fit has overrun, if it can be."""
         self._survey()
         info = self.workers.get(address)
         if info and self.processes:
             self.processes.end(info["name"])
         elif info and info["nanny"]:
             ask(self.client, lambda: self.client.restart_workers([address], raise_for_error=False))
-        elif info:
-            log.warning(
-                "The fit that overran is still running on %s, which has no nanny to restart it.", address
+        elif info and must:
+            raise ClusterError(
+                f"A fit that overran is still running on {address}, which has no nanny, and so other fits "
+                "cannot be timed there. Restart that worker."
             )
 
     def _answer(self, question: futures.Future[T]) -> T:

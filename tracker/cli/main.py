@@ -52,9 +52,13 @@ def _command() -> Callable[..., object]:
 
 def _require_no_stray_address(arguments: list[str]) -> None:
     """Any other message about such an argument would repeat it, with its password."""
+    url = r"(?!--db=)(-\S*=?)?(\w+:)?postgres\S*:/\S*(:\S*@|password=)"
     for before, argument in pairwise(["", *arguments]):
-        if before != "--db" and re.match(r"(?!--db=)(-\S*=?)?postgres\S*:/\S*(:\S*@|password=)", argument):
-            raise InputError("A database's address goes after --db.")
+        is_part = argument.lower().startswith("password=") and not before.startswith("-")
+        if is_part or (before != "--db" and re.match(url, argument)):
+            raise InputError(
+                "A database's address goes after --db, as one word: postgresql://user@host/database."
+            )
 
 
 def main(arguments: list[str] | None = None) -> None:

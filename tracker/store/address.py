@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import dropwhile
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -16,6 +17,10 @@ _FORMS = "Give the path of a SQLite file, or postgresql://user@host/database."
 _SECRET_KEY = re.compile(r"pass(?!file)|pwd|secret|token|scram", re.IGNORECASE)
 _ASSIGNED_SECRET = re.compile(r"(password|passwd|pwd)\s*=", re.IGNORECASE)
 _MAY_HOLD_AT = ("user", "password", "sslpassword", "application_name", "options", "host", "passfile")
+_KEYWORD = re.compile(  # how libpq's begin, and ours
+    r"schema|host|port|dbname|user|pass|require|channel_|connect_|client_|options|application_|fallback_|keepalives"
+    r"|tcp_|replication|gss|ssl|krb|service|target_|load_|m(in|ax)_protocol|oauth_|scram_"
+)
 
 
 def _is_mistyped_url(text: str) -> bool:
@@ -34,6 +39,11 @@ def _require_password_apart(text: str, url: URL) -> None:
     stray = [pair for pair in query.split("&") if "@" in pair and pair.partition("=")[0] not in _MAY_HOLD_AT]
     if stray or "@" in f"{url.host}{url.database}":
         raise InputError("The database URL has more than one @. Write an @ within a password as %40.")
+    after_password = dropwhile(lambda pair: "password=" not in pair, query.split("&"))
+    if not all(map(_KEYWORD.match, filter(None, after_password))):
+        raise InputError(
+            "The database URL has an unknown option after its password. Write an & within one as %26."
+        )
     if _ASSIGNED_SECRET.search(unquote(label(url))) or ":" in (url.username or ""):
         raise InputError(f"The database URL has a password out of its place. {_FORMS}")
 

@@ -102,7 +102,9 @@ def sealed(result: Sealed) -> RenderableType:
     return page(
         facts(problems) if problems else None,
         f"Sealed {words.counted(result['sealed'], 'fit')} in {result['database']} as of now.",
-        "A fit with a problem was left as it is." if problems else None,
+        "A fit with a problem is not sealed, and none is while a problem lies outside the fits."
+        if problems
+        else None,
     )
 
 
@@ -120,8 +122,14 @@ def imported(result: Imported) -> RenderableType:
         words.counted(count, nouns.get(name, name[:-1])) for name, count in result["added"].items() if count
     ]
     moved = ", ".join(f"{each['was']} is {each['fit']}" for each in result["fits"][:10])
+    differing = (
+        f"The archive has another result for {words.counted(len(result['differing']), 'fit')} "
+        f"({', '.join(map(str, result['differing'][:10]))}): each copy ran it, or one was altered. "
+        "The result here was kept, and the archive's seals do not hold for it."
+    )
     more = ", and so on" if len(result["fits"]) > 10 else ""
     return page(
         f"Added {words.listed(added)}." if added else "Everything was here already.",
         f"Here, fit {moved}{more}.",
+        differing if result["differing"] else None,
     )

@@ -33,6 +33,7 @@ class _Merge:
         self.added: Counter[str] = Counter()
         self.links: dict[int, list[Link]] = defaultdict(list)  # by fit, as are the next
         self.brought: dict[int, set[str]] = defaultdict(set)  # UUIDs of tests and decisions
+        self.unsealed: set[int] = set()  # fits that are older than seals in the archive
 
     def _renumbered(self, row: TableRow) -> TableRow:
         return {
@@ -60,6 +61,8 @@ class _Merge:
                 count_in(self.connection, values["batch_id"], 1)
             elif old is None and "fit_id" in values:
                 self.brought[values["fit_id"]].add(values["uuid"])
+            if table is fits and row["unsealed"]:
+                self.unsealed.add(number)
             self.added[table.name] += old is None or retried
             if table in self.ids:
                 self.ids[table][row["id"]] = number
@@ -84,12 +87,18 @@ class _Merge:
         elif rows := [row for row in rows if row[owner] in self.new[_OWNERS[owner]]]:
             self.connection.execute(insert(table), rows)
 
-    def seal(self) -> None:
+    def seal(self) -> list[int]:
+        """Store the links, and give the fits that were here with another result."""
+        differing = []
         for number in self.ids[fits].values():
-            if number not in self.new[fits]:
-                seals.merged(self.connection, number, self.links[number], self.brought[number])
-            elif self.links[number]:
-                seals.arrived(self.connection, number, self.links[number])
+            links = self.links[number]
+            if number in self.new[fits]:
+                seals.arrived(self.connection, number, links)
+            elif seals.merged(
+                self.connection, number, None if number in self.unsealed else links, self.brought[number]
+            ):
+                differing.append(number)
+        return differing
 
     def verify(self) -> None:
         for number in sorted(self.new[datasets]):
@@ -113,7 +122,7 @@ def merge(path: Path, target: Target) -> Imported:
                 for table, rows in archive_format.read(path):
                     work.add(table, rows)
                 work.verify()
-                work.seal()
+                differing = work.seal()
         except KeyError:
             raise archive_format.damaged(path, "it refers to something that it does not hold") from None
         except ValueError as error:
@@ -125,4 +134,5 @@ def merge(path: Path, target: Target) -> Imported:
         "file": str(path),
         "added": added,
         "fits": [{"was": was, "fit": fit} for was, fit in work.ids[fits].items()],
+        "differing": differing,
     }

@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 from collections.abc import Generator
+from functools import cache, lru_cache
 from typing import Any
 
 import psycopg
@@ -53,29 +54,52 @@ def _codec(encoding: str) -> str:
         return "ascii"
 
 
-def _escape_what_it_lacks(link: _Link, codec: str) -> None:
-    """Keep a letter that the database's encoding lacks as HTML would: a beta in LATIN1 is &#946;."""
+@lru_cache(4096)
+def _kept(sign: str, codec: str) -> str:
+    """Python's tables for East Asian encodings agree with Postgres's only on the common letters."""
+    encoded = sign.encode(codec, "ignore")
+    surely = len(encoded) == 1 or (len(encoded) == 2 and sign.isalpha())
+    return sign if surely and encoded.decode(codec, "ignore") == sign else f"&#{ord(sign)};"
 
-    def escaped(text: str) -> str:
-        return text.replace("&#", "&#38;#").encode(codec, "xmlcharrefreplace").decode(codec)
 
-    def restored(stored: str | Buffer) -> str:
-        text = stored if isinstance(stored, str) else bytes(stored).decode()
-        return re.sub(r"&#(\d{2,6});", lambda reference: chr(int(reference[1])), text)
+def _escaped(text: str, codec: str = "ascii") -> str:
+    """A sign that the database's encoding lacks is kept as HTML would: a beta in LATIN1 is &#946;."""
+    return re.sub(r"[^\0-\x7f]", lambda sign: _kept(sign[0], codec), text.replace("&#", "&#38;#"))
 
+
+def _restored(stored: str | Buffer) -> str:
+    text = stored if isinstance(stored, str) else bytes(stored).decode()
+    return re.sub(r"&#(\d{2,6});", lambda reference: chr(int(reference[1])), text)
+
+
+def _dumps(value: object) -> str:
+    return _escaped(as_json(value))
+
+
+def _loads(stored: str | bytes) -> Any:
+    return json.loads(_restored(stored))
+
+
+class _Reader(Loader):
+    def load(self, data: Buffer) -> str:
+        return _restored(data)
+
+
+@cache
+def _writer(codec: str) -> type[Dumper]:
     class Writer(Dumper):
         def dump(self, obj: str) -> bytes:
-            return escaped(obj).encode()
+            return _escaped(obj, codec).encode()
 
-    class Reader(Loader):
-        def load(self, data: Buffer) -> str:
-            return restored(data)
+    return Writer
 
-    link.adapters.register_dumper(str, Writer)
-    link.adapters.register_loader("text", Reader)
-    link.adapters.register_loader("varchar", Reader)
-    set_json_dumps(lambda value: escaped(as_json(value)), link)
-    set_json_loads(lambda stored: json.loads(restored(stored)), link)
+
+def _escape_what_it_lacks(link: _Link, codec: str) -> None:
+    link.adapters.register_dumper(str, _writer(codec))
+    link.adapters.register_loader("text", _Reader)
+    link.adapters.register_loader("varchar", _Reader)
+    set_json_dumps(_dumps, link)
+    set_json_loads(_loads, link)
 
 
 def connect(label: str, *arguments: str, **settings: Any) -> _Link:

@@ -83,4 +83,4 @@ class Check(TypedDict):
 class Sealed(TypedDict):
     database: str
     sealed: int
-    problems: list[Alteration]  # the fits that these name were left unsealed
+    problems: list[Alteration]  # one that names a fit leaves it unsealed, and any other leaves all

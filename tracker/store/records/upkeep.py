@@ -66,3 +66,4 @@ class Imported(TypedDict):
     file: str
     added: dict[str, int]  # by table
     fits: list[Renumbered]
+    differing: list[int]  # fits that were here with another result, which was kept

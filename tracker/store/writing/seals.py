@@ -67,22 +67,35 @@ def pruning(connection: Connection, batch_id: int, pruning_id: int) -> None:
 
 def arrived(connection: Connection, fit_id: int, links: Sequence[Link]) -> None:
     """Store the links of a fit that an archive has brought. They stay as they are, whether or not they hold."""
+    if not links:
+        return
     chain = Chain.read(connection, fit_id, whole=False)
     _store(connection, (link._replace(witness=chain.witness(link)) for link in links))
 
 
-def merged(connection: Connection, fit_id: int, offered: Sequence[Link], brought: Collection[str]) -> None:
-    """Join an archive's links to those of a fit that was here. What it `brought` without one is sealed now."""
+def merged(
+    connection: Connection, fit_id: int, offered: Sequence[Link] | None, brought: Collection[str]
+) -> bool:
+    """Join an archive's links to those of a fit that was here, and say whether they were of another result.
+
+    `offered` is None if the fit is older than seals there. The records that it `brought` are then sealed now.
+    """
     hold(connection, fit_id)
-    unsealed = connection.scalar(select(fits.c.unsealed).where(fits.c.id == fit_id))
+    state, unsealed = connection.execute(
+        select(fits.c.state, fits.c.unsealed).where(fits.c.id == fit_id)
+    ).one()
     known = set(connection.scalars(select(seals.c.digest).where(seals.c.fit_id == fit_id)))
-    if not (brought or {link.digest for link in offered} - known):
-        return
+    if state == "pending" or not (brought or {link.digest for link in offered or ()} - known):
+        return False
     chain = Chain.read(connection, fit_id)
+    vouched = {link.record for link in offered or () if link.digest == chain.digest(link)}
+    if offered is not None and set(brought) - vouched:
+        raise ValueError("a test or a decision in it does not match its seal")
     before = len(chain.links)
-    chain.adopt(offered)
+    chain.adopt(offered or ())
     if chain.links:
         chain.extend(None if unsealed else brought, late=(user(), now()))
         chain.join()
         _store(connection, chain.links[before:])
         connection.execute(update(fits).where(fits.c.id == fit_id).values(unsealed=None))
+    return bool({link.digest for link in offered or ()} - {link.digest for link in chain.links})
