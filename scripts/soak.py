@@ -93,6 +93,8 @@ class Storm:
     def kill_the_coordinator(self) -> bool:
         self.process.kill()
         self.process.wait()
+        with suppress(ProcessLookupError):  # a worker that was left suspended cannot see that it is alone
+            os.killpg(self.process.pid, signal.SIGCONT)
         self.launch("resume")
         return True
 

@@ -4,6 +4,7 @@ import csv
 import io
 import shutil
 from dataclasses import replace
+from uuid import uuid4
 
 import httpx
 import numpy as np
@@ -44,7 +45,7 @@ KINDS = {
 def store(db, data):
     """The data, with a failed fit, so that an archive carries them."""
     with open_database(db, create=True) as database, database.writing() as connection:
-        batch = batches.create(connection, "made up", {}, 1, 1, ())
+        batch = batches.create(connection, str(uuid4()), "made up", {}, 1, 1, ())
         planned = rows.PlannedFit("weibull", 1, 2, {"fix": {}})
         batches.add_fits(connection, batch, [batches.Use("field", "a test", "made up", data)], [[planned]])
         results.save(connection, [rows.failed(batch, "not run")], "tester", 1)

@@ -137,6 +137,7 @@ def test_check_finds_broken_references_and_missing_guards(fit, db):
     assert [(each["where"], each["problem"][:27]) for each in tracker.check()["problems"]] == [
         ("decisions", "the triggers that keep them"),
         ("attempts", "rows with fit_id 1, start 7"),
+        ("fit 1", "its results, options, batch"),
     ]
 
 

@@ -210,7 +210,8 @@ def test_a_fit_under_the_first_rules_keeps_its_verdict(cli):
     """Such a fit has no edges or concerns, and chose the best regular maximum."""
     tracker.fit(answer("never-fail.csv"), components=2, seed=1)
     sql(None, "DELETE FROM edges")
-    sql(None, "UPDATE fits SET verdict = 'clear', concerns = NULL, rules_version = NULL")
+    sql(None, "DELETE FROM seals")
+    sql(None, "UPDATE fits SET verdict = 'clear', concerns = NULL, rules_version = NULL, unsealed = true")
     sql(None, "DROP TRIGGER decisions_no_update")
     first = '{"min_failures": 5, "narrow_failures": 10, "narrow_spread": 0.05, "separate_failures": 2.5}'
     sql(None, f"UPDATE decisions SET root = 1, thresholds = '{first}'")

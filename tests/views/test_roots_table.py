@@ -108,4 +108,4 @@ def test_stored_records_are_shown_archived_and_checked(db):
     )
     assert tracker.check()["ok"]
     sql(db, """UPDATE fits SET parameters = '[{"name": "rate"}]'""")
-    assert "records of its parameters" in tracker.check()["problems"][0]["problem"]
+    assert "records of its parameters" in tracker.check()["problems"][-1]["problem"]
