@@ -1,6 +1,7 @@
 """How the solvers fared, from the tallies."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, FromClause, Row, Select, and_, case, func, or_, select
@@ -58,17 +59,18 @@ def _group(by: str | None, row: Row[Any]) -> RateGroup:
 
 
 def _rates(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) -> SolverRates:
-    """One solver's rates in one group, from a row for each outcome."""
+    """One solver's rates in one group, from a row for each outcome and root."""
     attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
-    seconds = sum(row.seconds for row in rows)
+    seconds = math.fsum(row.seconds for row in rows)
     counts = {
         "converged": sum(int(row.attempts) for row in rows if row.outcome == "converged"),
         "reached_maximum": sum(int(row.reached_maximum) for row in rows),
         "reached_chosen": sum(int(row.reached_chosen) for row in rows),
     }
-    failed = sorted(
-        (row for row in rows if row.outcome != "converged"), key=lambda r: (-r.attempts, r.outcome)
-    )
+    failed: Counter[str] = Counter()
+    for row in sorted(rows, key=lambda row: row.outcome):
+        if row.outcome != "converged":
+            failed[row.outcome] += int(row.attempts)
     successes = counts["reached_chosen"]
     return {
         **_group(by, rows[0]),
@@ -78,7 +80,7 @@ def _rates(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) -> Solve
         "reached_maximum": counts["reached_maximum"],
         "reached_chosen": successes,
         "rates": {name: as_rate(wilson(count, attempts)) for name, count in counts.items()},
-        "failures": {row.outcome: int(row.attempts) for row in failed},
+        "failures": dict(failed.most_common()),
         "mean_iterations": iterations / attempts,
         "mean_seconds": seconds / attempts,
         "iterations_per_success": iterations / successes if successes else None,
@@ -130,7 +132,8 @@ def solvers(
     conditions = where.conditions(connection)
     if fit_id is not None:
         conditions.append(fits.c.id == require(connection, fits, fit_id).id)
-    query = _grouped(tallies, by, conditions, t.solver, t.outcome).add_columns(
+    # By root too, so that one fit's seconds are added here, and not in an order that each database chooses.
+    query = _grouped(tallies, by, conditions, t.solver, t.outcome, t.root).add_columns(
         *(func.sum(t[name]).label(name) for name in ("attempts", "iterations", "seconds")),
         func.sum(case((t.at_maximum, t.attempts), else_=0)).label("reached_maximum"),
         func.sum(case((t.root == decisions.c.root, t.attempts), else_=0)).label("reached_chosen"),
