@@ -43,8 +43,9 @@ def by_quadrature(estimate, n, reach):
     ]
 
 
-def test_statistics_of_censored_data_use_kaplan_and_meier():
-    x, limit = RNG(2).normal(size=50), RNG(3).uniform(-1, 1.2, 50)
+@pytest.mark.parametrize("digits", [15, 1], ids=["distinct", "failures tied with survivors"])
+def test_statistics_of_censored_data_use_kaplan_and_meier(digits):
+    x, limit = RNG(2).normal(size=50).round(digits), RNG(3).uniform(-1, 1.2, 50).round(digits)
     time, censored = np.minimum(x, limit), x > limit
     survival = stats.ecdf(stats.CensoredData.right_censored(stats.norm.cdf(time), censored))
     found = edf.statistics(NORMAL, STANDARD, Observations.of(time, np.where(censored, np.inf, time)))

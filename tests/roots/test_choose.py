@@ -87,3 +87,8 @@ def test_the_simpler_edge_answers_unless_the_data_show_more(free, drop, favoured
     assert (
         judge([], [Level(1, 0, free, None, True), Level(2, -drop, 2, "fewer", True)], 5).favoured == favoured
     )
+
+
+def test_a_spike_above_the_regular_maximum_makes_the_verdict_unreliable():
+    judgement = judge([Maximum(1, -10.0, True), Maximum(2, -20.0, False)], [], 5)
+    assert (judgement.verdict, judgement.concerns) == ("unreliable", ["spike"])
