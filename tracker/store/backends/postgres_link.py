@@ -67,7 +67,7 @@ def _escaped(text: str, codec: str = "ascii") -> str:
     return re.sub(r"[^\0-\x7f]", lambda sign: _kept(sign[0], codec), text.replace("&#", "&#38;#"))
 
 
-def _restored(stored: str | Buffer) -> str:
+def _restored(stored: "str | Buffer") -> str:  # in psycopg 3.2, Buffer is a string
     text = stored if isinstance(stored, str) else bytes(stored).decode()
     return re.sub(r"&#(\d{2,6});", lambda reference: chr(int(reference[1])), text)
 
