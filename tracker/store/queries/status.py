@@ -37,9 +37,10 @@ def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, 
     return "stalled" if why else "running", why
 
 
-def _record(connection: Connection, batch: Row[Any], now: float) -> BatchRow:
+def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchRow, str | None]:
+    """And what a stalled batch waits for."""
     count = states(connection, batch.id)
-    state, _ = _state(connection, batch, count["pending"])
+    state, waiting_for = _state(connection, batch, count["pending"])
     running = state == "running"
     fresh = count["done"] + count["failed"] - batch.finished_before if running else 0
     rate = fresh / (now - batch.lease_taken) if fresh > 0 and now > batch.lease_taken else None
@@ -57,7 +58,7 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> BatchRow:
         "by": batch.launched_by,
         "created": stamp(batch.created_at),
         "tags": sorted(connection.scalars(select(tags.c.tag).where(tags.c.batch_id == batch.id))),
-    }
+    }, waiting_for
 
 
 def listing(connection: Connection, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
@@ -66,7 +67,7 @@ def listing(connection: Connection, limit: int | None = None, offset: int = 0) -
         select(batches).order_by(batches.c.id.desc()).limit(limit or None).offset(offset)
     ).all()
     now = leases.clock(connection)
-    return [_record(connection, batch, now) for batch in rows]
+    return [_record(connection, batch, now)[0] for batch in rows]
 
 
 def latest(connection: Connection, *having: str) -> int:
@@ -90,12 +91,12 @@ def pruned(connection: Connection, batch_id: int) -> list[Pruning]:
 def status(connection: Connection, batch_id: int | None) -> BatchStatus:
     """The status of this batch, or else of the newest unfinished one."""
     batch = require(connection, batches, latest(connection, "pending") if batch_id is None else batch_id)
-    record = _record(connection, batch, leases.clock(connection))
+    record, waiting_for = _record(connection, batch, leases.clock(connection))
     return {
         **record,
         "uuid": batch.uuid,
         "pruned": pruned(connection, batch.id),
         "spec": batch.spec,
         "in_flight": (batch.lease_activity or {}).get("fits", []) if record["pending"] else [],
-        "waiting_for": _state(connection, batch, record["pending"])[1],
+        "waiting_for": waiting_for,
     }
