@@ -22,6 +22,7 @@ from tracker.store.writing import upkeep
 from tracker.views import pages
 
 LEASES = {"lease_holder", "lease_expires", "lease_taken", "lease_activity", "finished_before"}
+LEASES |= {"queued_at", "cancelled_by", "cancelled_at", "setbacks"}
 SIMULATED = {"n": 12, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}}
 FIELD = {
     "time": [3.0, 5, 6, 8, 9, 12, 4, 7],

@@ -72,20 +72,25 @@ def _plans(proposal: Proposal, dataset: Dataset) -> list[FitPlan]:
         raise InputError(f"Where {' is '.join(dataset.group)}: {getattr(error, 'reason', error)}") from None
 
 
-def _launch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> int:
-    db, seed, where = options.get("db"), checked_seed(options.get("seed")), _where(options)
-    loaded = sources.load(data, proposal.needs, db, Reading.of(options))
+def _batch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> PlannedBatch:
+    seed, reading = checked_seed(options.get("seed")), Reading.of(options)
+    loaded = sources.load(data, proposal.needs, options.get("db"), reading)
     series = [Series(Use.of(each), _plans(proposal, each)) for each in loaded]
     tags = [str(tag) for tag in many(options.get("tags", ()))]
     first, spec = loaded[0], {"fits": [asdict(plan) for plan in series[0].plans]}
     name = f"{first.name.rpartition(' (')[0]} by {first.group[0]}" if first.group else first.name
-    return launch(PlannedBatch(name, spec, seed, tags, series, own), db, where, options.get("progress"))
+    return PlannedBatch(name, spec, seed, tags, series, own)
+
+
+def batch_of_one(data: Any, model: Any, options: Options, **plan: Any) -> PlannedBatch:
+    """The checked batch of one model. `plan` has further fields of its `FitPlan`. Nothing is stored."""
+    (name,), own = own_models.resolve([model])
+    return _batch(data, Proposal([_plan(options, model=name, **plan)], own), own, options)
 
 
 def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> tuple[int, OwnModels]:
-    """The batch of one model."""
-    (name,), own = own_models.resolve([model])
-    return _launch(data, Proposal([_plan(options, model=name, **plan)], own), own, options), own
+    where, planned = _where(options), batch_of_one(data, model, options, **plan)
+    return launch(planned, options.get("db"), where, options.get("progress")), planned.own
 
 
 def _only_fit(batch_id: int, options: Options) -> int:
@@ -146,8 +151,8 @@ def select(
             "cannot be compared with one of the times alone. Select among each kind separately: such as "
             '"competing(weibull)" with "competing(lognormal)", and weibull with "competing(weibull, weibull)".'
         )
-    batch_id = _launch(data, proposal, own, options)
     where, progress = _where(options), options.get("progress")
+    batch_id = launch(_batch(data, proposal, own, options), options.get("db"), where, progress)
     with open_database(options.get("db")) as database:
         selection.fit_edges(database, batch_id, own, where, progress)
         if resamples is not None:

@@ -13,12 +13,15 @@ from tracker.store.writing.datasets import ROWS_AT_ONCE, census_of, rows_of
 
 Problem = tuple[str, str]  # what was altered, and how
 
+# The triggers that keep a table append-only: the names of those in force, and the endings of ours.
 _GUARDS = {
-    "sqlite": ("SELECT count(*) FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'decisions_no_%'", 3),
+    "sqlite": (
+        "SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = :name",
+        ("no_update", "no_delete", "no_insert"),
+    ),
     "postgresql": (
-        "SELECT count(*) FROM pg_trigger WHERE tgrelid = CAST('decisions' AS regclass) AND tgenabled <> 'D' "
-        "AND tgname = 'decisions_append_only'",
-        1,
+        "SELECT tgname FROM pg_trigger WHERE tgrelid = CAST(:name AS regclass) AND tgenabled <> 'D'",
+        ("append_only", "no_delete"),
     ),
 }
 
@@ -32,9 +35,10 @@ def _file(connection: Connection) -> Iterator[Problem]:
 
 
 def _guards(connection: Connection) -> Iterator[Problem]:
-    query, guards = _GUARDS[connection.dialect.name]
-    if connection.scalar(text(query)) != guards:
-        yield "decisions", "the triggers that keep them from being changed are gone"
+    query, endings = _GUARDS[connection.dialect.name]
+    for name in ("decisions", "annotations"):
+        if {f"{name}_{each}" for each in endings} - set(connection.scalars(text(query), {"name": name})):
+            yield name, "the triggers that keep them from being changed are gone"
 
 
 def _as_written(connection: Connection, dataset_id: int, data: Observations) -> bool:

@@ -34,6 +34,7 @@ class PlannedBatch:
     tags: Sequence[str]
     series: Sequence[Series]
     own: OwnModels
+    parent: str | None = None  # the UUID of the fit that this batch repeats
 
     def __post_init__(self) -> None:
         if self.fits > limits.FITS:
@@ -70,7 +71,8 @@ class PlannedBatch:
             for replicate in range(1, series.replicates + 1):
                 yield replace(series.use, series=number, replicate=replicate)
 
-    def register(self, database: Database) -> int:
+    def register(self, database: Database, queued: bool = False) -> int:
+        """Store the batch with its fits pending. One that is `queued` waits for an agent."""
         uuid = str(uuid4())
         planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
 
@@ -78,9 +80,9 @@ class PlannedBatch:
             if known := connection.scalar(select(schema.batches.c.id).where(schema.batches.c.uuid == uuid)):
                 return int(known)  # only the answer to the commit was lost
             batch_id = batches.create(
-                connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags
+                connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued
             )
-            batches.add_fits(connection, batch_id, self._uses(), planned)
+            batches.add_fits(connection, batch_id, self._uses(), planned, self.parent)
             return batch_id
 
         return patiently(database.writing, store)

@@ -26,7 +26,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -96,6 +96,7 @@ datasets = Table(
     _required("right_truncated", BigInteger, server_default=text("0")),
     Column("causes", Json),
     Column("covariates", Json),  # the names other than `covariate`
+    sqlite_autoincrement=True,  # the number of one that was removed must never name other data
 )
 
 observations = Table(
@@ -133,6 +134,11 @@ batches = Table(
     _required(
         "held", Integer, server_default=text("0")
     ),  # fits put into this database: an archive may bring few
+    # The queue.
+    Column("queued_at", Moment),  # NULL unless it was launched for an agent to run
+    Column("cancelled_by", Text),
+    Column("cancelled_at", Moment),
+    Column("setbacks", Json),  # why agents could not finish it
 )
 
 tags = Table(
@@ -203,10 +209,14 @@ fits = Table(
     Column("concerns", Json),  # NULL under the first rules, which knew none,
     Column("rules_version", Integer),  # and so is this
     Column("unsealed", Boolean),  # true if it finished before there were seals, and has none; else NULL
+    Column("parent", Text, index=True),  # the UUID of the fit that this one repeats on newer data
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
-    CheckConstraint("state IN ('pending', 'done', 'failed')", name="state"),
+    CheckConstraint("state IN ('pending', 'done', 'failed', 'removed')", name="state"),
     Index(None, "batch_id", "state", "position"),
     Index(None, "batch_id", "use"),
+    Index(
+        "ix_fits_listed", "id", "batch_id", "use", "state", "verdict", "model", "components"
+    ),  # rows are wide
 )
 
 OF_USE = and_(fits.c.batch_id == dataset_uses.c.batch_id, fits.c.use == dataset_uses.c.number)
@@ -384,15 +394,58 @@ decisions = Table(
     Index(None, "fit_id", "decided_at", "uuid"),
 )
 
+# What people have added to a fit: a note, tag, untag, prediction, retraction or removal.
+annotations = Table(
+    "annotations",
+    metadata,
+    _id(),
+    _uuid(),
+    _required("fit_id", Integer, ForeignKey("fits.id"), index=True),
+    _required("kind", Text),
+    _required("text", Text),
+    Column("details", Json),
+    _required("made_by", Text),
+    _required("made_at", Moment),
+    Index(None, "kind", "fit_id"),
+)
+
+# Where each finished fit stands under its latest decision, so that a search need not work that out.
+standings = Table(
+    "standings",
+    metadata,
+    _of_fit(),
+    Column("root", Integer),
+    _required("overridden", Boolean),
+    Column("loglik", Double),
+    Column("b1", Double),
+    Column("b10", Double),
+    Column("p_value", Double),
+    _required("rivals", Integer),
+    Column("concerns", Text),  # as JSON
+)
+
+standing_params = Table(
+    "standing_params",
+    metadata,
+    _key("name", Text),
+    Column("fit_id", Integer, ForeignKey("fits.id"), primary_key=True, autoincrement=False, index=True),
+    _required("value", Double),
+    Column("stderr", Double),
+    sqlite_with_rowid=False,
+)
+
+# They follow from the other tables, so no archive or seal holds them.
+DERIVED = (standings, standing_params)
+
 # The links of each fit's chain. docs/audit.md says what they prove.
 seals = Table(
     "seals",
     metadata,
     _of_fit(),
     _key("digest", Text),
-    _required("kind", Text),  # fit, test, decision, or join
+    _required("kind", Text),  # fit, test, decision, annotation, or join
     _required("follows", Text),  # digests, with spaces between
-    Column("record", Text),  # the UUID of the test or the decision
+    Column("record", Text),  # the UUID of the test, decision or annotation
     Column("traces", Text),  # their own digest, so that they can be pruned
     Column("sealed_by", Text),  # NULL, unless the link is younger than what it seals,
     Column("sealed_at", Moment),  # and so is this
@@ -409,5 +462,9 @@ LOCAL = {
     "finished_before",
     "lease_activity",
     "held",
+    "queued_at",
+    "cancelled_by",
+    "cancelled_at",
+    "setbacks",
     "witness",
 }

@@ -4,11 +4,14 @@ import getpass
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
 
 as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+_acting: ContextVar[str | None] = ContextVar("acting", default=None)
 
 
 def many(value: Any) -> list[Any]:
@@ -38,8 +41,18 @@ def stamp(moment: datetime) -> str:
     return moment.isoformat(timespec="seconds")
 
 
+@contextmanager
+def acting_as(name: str) -> Iterator[None]:
+    """Within this, and in this thread or task alone, records name this person."""
+    before = _acting.set(name)
+    try:
+        yield
+    finally:
+        _acting.reset(before)
+
+
 def user() -> str:
     try:
-        return storable(os.environ.get("TRACKER_USER") or getpass.getuser())
+        return storable(_acting.get() or os.environ.get("TRACKER_USER") or getpass.getuser())
     except (KeyError, OSError):  # a container's user may have no name
         return "unknown"

@@ -16,11 +16,11 @@ from sqlalchemy import JSON, BigInteger, Column, LargeBinary, Table
 from tracker import limits
 from tracker.errors import InputError
 from tracker.store.lookup import LARGEST_ID
-from tracker.store.schema import LOCAL, Moment, metadata
+from tracker.store.schema import DERIVED, LOCAL, Moment, metadata
 from tracker.store.values import as_json, storable
 
 FORMAT = "root-tracker archive"
-VERSION = 5
+VERSION = 6
 # The columns that each version added, by table, with the values that they get in an older archive.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     1: {},
@@ -35,7 +35,10 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
     },
     4: {"dataset_uses": dict.fromkeys(("quantity", "pooled", "group_by", "group_value"))},
     5: {"fits": {"unsealed": True}},
+    6: {"fits": {"parent": None}},
 }
+
+TABLES = {table.name: table for table in metadata.sorted_tables if table not in DERIVED}
 
 TableRow = dict[str, Any]  # a row of any table, by column
 Chunk = tuple[Table, list[TableRow]]
@@ -147,7 +150,7 @@ def _chunks(path: Path) -> Iterator[Chunk]:
             )
             return
         digest.update(line)
-        table = metadata.tables[content["table"]]
+        table = TABLES[content["table"]]
         lacking = _lacking(version, table)
         readers = {column.name: _reader(column) for column in carried(table) if column.name not in lacking}
         _require(

@@ -12,7 +12,7 @@ from tracker.store.archives import archive_format
 from tracker.store.archives.archive_format import Chunk
 from tracker.store.lookup import require
 from tracker.store.records.upkeep import Exported
-from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits, metadata
+from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits
 
 ROWS = 2000
 TRACE_ROWS = 50
@@ -39,7 +39,7 @@ def _wanted(table: Table, chosen: Any) -> Any:
 
 
 def _chunks(connection: Connection, chosen: Any) -> Iterator[Chunk]:
-    for table in metadata.sorted_tables:
+    for table in archive_format.TABLES.values():
         size = TRACE_ROWS if table.name == "traces" else ROWS
         query = (
             select(table)

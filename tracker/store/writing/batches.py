@@ -51,6 +51,7 @@ def create(
     seed: int,
     search_version: int,
     labels: Iterable[str],
+    queued: bool = False,
 ) -> int:
     batch = insert(batches).values(
         uuid=uuid,
@@ -61,6 +62,7 @@ def create(
         versions=versions(),
         launched_by=user(),
         created_at=now(),
+        queued_at=now() if queued else None,
     )
     batch_id: int = connection.execute(batch.returning(batches.c.id)).scalar_one()
     bulk.insert(connection, tags, [(batch_id, tag) for tag in sorted({storable(tag) for tag in labels})])
@@ -97,7 +99,11 @@ def count_in(connection: Connection, batch_id: int, added: int) -> None:
 
 
 def add_fits(
-    connection: Connection, batch_id: int, uses: Iterable[Use], planned: Sequence[Sequence[PlannedFit]]
+    connection: Connection,
+    batch_id: int,
+    uses: Iterable[Use],
+    planned: Sequence[Sequence[PlannedFit]],
+    parent: str | None = None,
 ) -> None:
     """Store a pending fit for each pair of a dataset and a planned fit. Each series has as many of those."""
     by_series = [list(map(_pending, plans)) for plans in planned]
@@ -113,11 +119,12 @@ def add_fits(
                 (number - 1) * each + i,
                 use.series * each + i + 1,
                 *plan,
+                parent,
             )
             for number, use in page
             for i, plan in enumerate(by_series[use.series])
         ]
-        bulk.insert(connection, fits, rows, _PLANNED)
+        bulk.insert(connection, fits, rows, (*_PLANNED, "parent"))
         count_in(connection, batch_id, len(rows))
 
 
