@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tracker.api.inference import gof, memberships
     from tracker.api.predictions import predict
     from tracker.api.reading import read
+    from tracker.api.refitting import refit
     from tracker.models.user import UserModel as Model
     from tracker.views.pages import report
     from tracker.views.plots.catalog import plot
@@ -36,6 +37,7 @@ __all__ = [
     "plot",
     "predict",
     "read",
+    "refit",
     "replay",
     "report",
     "resume",
@@ -58,6 +60,7 @@ _HOMES = {
     "predict": "tracker.api.predictions",
     "forecast": "tracker.api.forecasts",
     "read": "tracker.api.reading",
+    "refit": "tracker.api.refitting",
 }
 
 

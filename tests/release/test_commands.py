@@ -7,6 +7,7 @@ from tracker.cli.main import app
 
 RELEASED = released("commands")
 MADE_REPEATABLE = {"--failed"}  # given once, each does what it did
+MADE_OPTIONAL = {"tracker compare"}  # whose arguments an option can replace
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +19,10 @@ def current():
 def test_a_command_takes_what_it_took(words, current):
     then, now = RELEASED[words], current[words]
     count = len(then["arguments"])
-    assert now["arguments"][:count] == then["arguments"]
+    arguments = [
+        {**each, "required": False} if words in MADE_OPTIONAL else each for each in then["arguments"]
+    ]
+    assert now["arguments"][:count] == arguments
     for name, option in then["options"].items():
         assert name in now["options"]
         expected = {**option, "repeatable": True} if name in MADE_REPEATABLE else option

@@ -1,7 +1,6 @@
 """The Python API's functions that fit one dataset."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any, Unpack
 
 from tracker.api import groups, selection
@@ -10,7 +9,7 @@ from tracker.api.batches import launch
 from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.reading import ReadingOptions, require_known
-from tracker.batches import own_models, sources
+from tracker.batches import own_models, rereading, sources
 from tracker.batches.cluster import Where, Workers
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
 from tracker.batches.planned import PlannedBatch, Series
@@ -77,7 +76,7 @@ def _batch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> P
     loaded = sources.load(data, proposal.needs, options.get("db"), reading)
     series = [Series(Use.of(each), _plans(proposal, each)) for each in loaded]
     tags = [str(tag) for tag in many(options.get("tags", ()))]
-    first, spec = loaded[0], {"fits": [asdict(plan) for plan in series[0].plans]}
+    first, spec = loaded[0], rereading.spec_of(series[0].plans, reading)
     name = f"{first.name.rpartition(' (')[0]} by {first.group[0]}" if first.group else first.name
     return PlannedBatch(name, spec, seed, tags, series, own)
 

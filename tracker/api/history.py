@@ -1,12 +1,14 @@
 """The Python API's queries. They answer from the database alone, and never change it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 
 from sqlalchemy import Connection
 
 from tracker import limits
+from tracker.api import lineage
+from tracker.audit import batch_comparison
 from tracker.audit.seals import sealed_audit
 from tracker.errors import InputError, pick
 from tracker.models.outcome import MEANINGS
@@ -25,9 +27,11 @@ from tracker.store.queries import (
     space,
     status,
 )
+from tracker.store.records.batch_comparison import BatchComparison
 from tracker.store.records.batches import BatchRow, BatchStatus, CellSummary
 from tracker.store.records.datasets import DatasetDetail, DatasetRow
 from tracker.store.records.fits import Fit, FitRow, SealedAudit
+from tracker.store.records.lineage import Generation
 from tracker.store.records.roots import ComparedRoot, RootRecord
 from tracker.store.records.search import Attempt, Basins, Iterate, SolverRates
 from tracker.store.records.upkeep import DatabaseInfo
@@ -142,6 +146,18 @@ class History:
         """Roots side by side. Name each as `"FIT:ROOT"`, or a fit for its chosen root and the rivals."""
         with self._reading() as connection:
             return compare.compare(connection, roots)
+
+    def compare_batches(self, a: int, b: int) -> BatchComparison:
+        """What `tracker compare --batch A --batch B` prints."""
+        with self._reading() as connection:
+            return batch_comparison.compare(connection, a, b)
+
+    def lineage(
+        self, fit: int, *, at: Mapping[str, object] | str | Sequence[str] | None = None
+    ) -> list[Generation]:
+        """A fit's generations, oldest first. `at` is the condition of use, for a regression's B-lives."""
+        with self._reading() as connection:
+            return lineage.generations(connection, fit, at)
 
     def solvers(
         self,

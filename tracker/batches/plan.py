@@ -21,9 +21,10 @@ from tracker.models.request import ModelRequest, OwnModels
 from tracker.roots.basins import BasinOptions
 from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
-from tracker.roots.search import SearchOptions
+from tracker.roots.search import Inherited, SearchOptions
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
+from tracker.store.records.lineage import ParentRoot
 from tracker.store.traces import VOLUMES
 from tracker.store.values import many
 from tracker.store.writing.rows import PlannedFit
@@ -124,6 +125,7 @@ class FitPlan:
     # What the data decide.
     causes: Sequence[str] = ()
     factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
+    parent_roots: Sequence[ParentRoot] = ()  # of a refit
 
     def request(self, own: OwnModels | None = None) -> ModelRequest:
         factors = [Factor(**each) for each in self.factors]
@@ -178,10 +180,23 @@ class FitPlan:
         for name in self.solvers:
             require_suited(make_solver(name), model, data)
 
+    def as_json(self) -> dict[str, Any]:
+        """Only a refit has `parent_roots`."""
+        return {key: value for key, value in asdict(self).items() if value or key != "parent_roots"}
+
     def stored(self, own: OwnModels | None = None) -> PlannedFit:
-        options = asdict(self)
+        options = self.as_json()
         return PlannedFit(
             options.pop("model"), options.pop("components"), self.make_model(own).parameters.free, options
+        )
+
+    def _inherited(self) -> Inherited:
+        """Each list is in the order of `parent_roots`, by which a lineage tells whose start is whose."""
+        roots = self.parent_roots
+        return Inherited(
+            [np.array(root["params"]) for root in roots if root["kind"] == "maximum"],
+            [np.array(root["params"]) for root in roots if root["kind"] != "maximum"],
+            [np.array(root["arrived"]) for root in roots if root["arrived"]],
         )
 
     def search_options(self, model: Model) -> SearchOptions:
@@ -195,6 +210,7 @@ class FitPlan:
             rule=self.rule,
             probes=self.probes,
             basins=BasinOptions(**self.basins) if self.basins else None,
+            inherited=self._inherited(),
         )
 
     def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from tracker.api.history import History
+from tracker.cli import lineage
 from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output
 from tracker.cli.output import emit, emit_json, emit_rows
 from tracker.views import comparisons, formats, listings
@@ -135,16 +136,20 @@ def trace(
 @command()
 def compare(
     named: Annotated[
-        list[str],
+        list[str] | None,
         Argument(metavar="FIT[:ROOT]...", help="A fit alone stands for its chosen root and the rivals."),
-    ],
+    ] = None,
+    batches: lineage.Batches = None,
     db: Db = None,
     output: Output = Format.TABLE,
 ) -> None:
-    """Set roots side by side, within or across fits.
+    """Set roots side by side, within or across fits; or say where two batches on the same data differ.
 
     Example: tracker compare 1:1 1:3 2
     """
+    if batches or not named:
+        lineage.compare_batches(named, batches, db, output)
+        return
     emit(History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes"))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from tracker.roots.box import SAMPLINGS, fill
 from tracker.roots.choose import DEFAULT_RULE, choose
 from tracker.roots.classify import Root, Roots
 from tracker.roots.findings import Findings, maxima_of
+from tracker.roots.origins import FOLLOWED, PARENT
 from tracker.roots.restate import restate
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import Attempts, Chunk, attempt
@@ -41,6 +43,14 @@ def run_here(chunks: Sequence[Chunk], model: Model, data: Observations) -> Itera
     return (attempt(chunk, model, data) for chunk in chunks)
 
 
+class Inherited(NamedTuple):
+    """The starts that a refit has from its parent."""
+
+    maxima: Sequence[Floats] = ()
+    others: Sequence[Floats] = ()  # saddles and minima
+    followed: Sequence[Floats] = ()  # where maxima arrived, on being followed to these data
+
+
 @dataclass(frozen=True)
 class SearchOptions:
     solvers: Sequence[Solver] = (Safeguarded(),)
@@ -52,6 +62,7 @@ class SearchOptions:
     rule: str = DEFAULT_RULE
     probes: bool = True
     basins: BasinOptions | None = None
+    inherited: Inherited = field(default_factory=Inherited)
 
     @property
     def user_only(self) -> bool:
@@ -138,6 +149,11 @@ class _Search:
             known = found
             self.run([("random", draw(), self.climbers)])
 
+    def inherit(self, maxima: Floats, others: Floats, followed: Floats) -> None:
+        """After the random starts, so that what these find cannot cut those short."""
+        climb = [Safeguarded()]
+        self.run([(PARENT, maxima, climb), (PARENT, others, [Newton()]), (FOLLOWED, followed, climb)])
+
     def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Starts built on a short search of an easier problem, whose attempts are not this fit's."""
         precursor = self.model.starts.precursor(self.data)
@@ -211,6 +227,8 @@ def search(
     work.climb(inward(user), inward(random), for_probes)
     if options.starts is None and not options.user_only:
         work.go_on(lambda: inward(model.starts.random(data, len(random), for_starts)))
+    if any(options.inherited):
+        work.inherit(*(inward(np.array(each).reshape(-1, user.shape[1])) for each in options.inherited))
     if options.probing:
         work.probe()
     found = findings()

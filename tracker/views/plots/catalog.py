@@ -17,6 +17,7 @@ from tracker.views.plots import (
     density,
     forecast,
     life_stress,
+    lineage,
     probability,
     return_level,
     search,
@@ -40,6 +41,7 @@ FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
     "traces": search.traces,
     "surface": search.surface,
     "basins": search.basins,
+    "lineage": lineage.lineage,
 }
 BATCH_PLOTS: dict[str, Callable[[Any], Figure]] = {
     "rates": of_batch.rates,
@@ -66,7 +68,7 @@ def for_a_page(subject: FitSubject | BatchSubject) -> list[str]:
 
 def without_use(subject: FitSubject, kind: str) -> str | None:
     """Why this plot of a regression cannot show the condition of use, if it cannot."""
-    if kind not in ("probability", "reliability", "hazard", "density", "life-stress"):
+    if kind not in ("probability", "reliability", "hazard", "density", "life-stress", "lineage"):
         return f"The {kind} plot does not show a condition of use"
     if kind == "probability" and probability.shows_residuals(subject):
         return f"With more than {probability.MOST_CONDITIONS} conditions the probability plot is of residuals"

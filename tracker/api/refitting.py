@@ -1,0 +1,130 @@
+"""The Python API's function that repeats a fit on newer data."""
+
+import shlex
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from tracker.api.batches import launch
+from tracker.api.history import History
+from tracker.api.questions import in_use
+from tracker.api.reading import Pairs, ReadingOptions, require_known
+from tracker.batches import own_models, rereading, sources
+from tracker.batches.cluster import Where, Workers
+from tracker.batches.inheritance import heir
+from tracker.batches.plan import checked_seed
+from tracker.batches.planned import PlannedBatch, Series
+from tracker.batches.pool import Progress
+from tracker.batches.rereading import FormerReading
+from tracker.batches.stored import Stored
+from tracker.data.needs import Needs
+from tracker.data.observations import Observations
+from tracker.errors import InputError
+from tracker.reading.ambiguity import Ambiguity
+from tracker.reading.dataset import Dataset
+from tracker.reading.options import Reading
+from tracker.reading.table import listed
+from tracker.store.address import Target
+from tracker.store.migrate import open_database
+from tracker.store.records.lineage import Refit
+from tracker.store.values import many
+from tracker.store.writing.batches import Use
+
+
+def _read(
+    data: Any, needs: Needs, db: Target, former: FormerReading, reading: Reading, carried: Reading
+) -> Dataset:
+    try:
+        parts = sources.load(data, [needs], db, reading)
+    except InputError as error:
+        if isinstance(error, Ambiguity) or not carried.given:
+            raise
+        raise InputError(
+            f"{error}\nIt was read as the data of fit {former.fit} were, with {shlex.join(carried.typed())}. "
+            f"Give an option to replace one of those, or {rereading.AS_GIVEN}."
+        ) from None
+    if former.group is None or reading.group_by is None:
+        return parts[0]
+    groups = {part.group[1]: part for part in parts if part.group}
+    if former.group[1] not in groups:
+        raise InputError(
+            f"Fit {former.fit} is of the group {'='.join(former.group)}, and the new data have only "
+            f"{listed(groups)}."
+        )
+    return groups[former.group[1]]
+
+
+def _failures_gone(old: Observations, new: Observations) -> int:
+    """The exact failures of the old data that the new have at no equal age. A later state has them all."""
+
+    def ages(data: Observations) -> Counter[float]:
+        found: Counter[float] = Counter()
+        exact = data.kinds["exact"]
+        for age, count in zip(data.lower[exact].tolist(), data.count[exact].tolist(), strict=True):
+            found[age] += count
+        return found
+
+    return (ages(old) - ages(new)).total()
+
+
+def refit(
+    fit: int,
+    data: Any,
+    *,
+    as_given: bool = False,
+    at: Pairs = None,
+    model: Any = None,
+    seed: int | str | None = None,
+    tags: str | Sequence[str] = (),
+    db: Target = None,
+    workers: Workers = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+    **options: Unpack[ReadingOptions],
+) -> Refit:
+    """Repeat a fit on newer data, started also from its roots. The result's `refit` says what has changed.
+
+    The data are read as the fit's were, but for the reading `options` given; with `as_given`, by those alone.
+    `at` is the condition at which a regression's lives are compared. A `model` of your own must be named again.
+    It warns if the data do not look like a later state of the fit's, or if a later decision is not carried over.
+    """
+    require_known(options, ReadingOptions.__annotations__)
+    where, given = Where(workers, scheduler, client), Reading.of(options)
+    names, own = own_models.resolve([] if model is None else [model])
+    with open_database(db) as database, database.reading() as connection:
+        parent = Stored.load(connection, fit, own)
+        former = FormerReading.load(connection, parent.job.fit_id)
+    if names and names != [parent.record["model"]]:
+        raise InputError(
+            f"A refit keeps the model of fit {former.fit}, {parent.record['model']}. --model only names your own "
+            "code again. For another model, use `tracker fit`."
+        )
+    needs = parent.job.plan.request(own).needs()
+    carried = former.carried(data, given, needs, as_given)
+    reading = Reading.of(carried.given | given.given)
+    dataset = _read(data, needs, db, former, reading, carried)
+    plan, remarks = heir(parent, dataset.observations)
+    if at:
+        in_use(plan.make_model(own), None, at)  # a mistake is to store nothing
+    if former.reading is None and not as_given:
+        remarks.append(f"Fit {former.fit} did not store how its file was read. It read: {former.notes}.")
+    if former.group and not dataset.group:
+        remarks.append(
+            f"Fit {former.fit} is of the group {'='.join(former.group)}. These data are not divided."
+        )
+    spec = {
+        **rereading.spec_of([plan], reading),
+        "failures_gone": _failures_gone(parent.fitted.data, dataset.observations),
+    }
+    series, labels = [Series(Use.of(dataset), [plan])], [str(tag) for tag in many(tags)]
+    planned = PlannedBatch(dataset.name, spec, checked_seed(seed), labels, series, own, parent.record["uuid"])
+    history = History(db)
+    (made,) = history.fits(batch=launch(planned, db, where, progress))
+    (row,) = (each for each in history.lineage(made["fit"], at=at) if each["fit"] == made["fit"])
+    for caution in row["cautions"]:
+        warnings.warn(caution, stacklevel=2)
+    if row["override"]:
+        warnings.warn(f"The later decision on fit {former.fit} was not carried over.", stacklevel=2)
+    return {**history.show(made["fit"]), "refit": row, "carried": list(carried.typed()), "remarks": remarks}

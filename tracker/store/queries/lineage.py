@@ -1,0 +1,68 @@
+"""Queries of the fits that repeat one another on newer data."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from sqlalchemy import Connection, and_, select
+
+from tracker.roots.origins import FOLLOWED
+from tracker.store.lookup import require
+from tracker.store.records.fits import Fit
+from tracker.store.records.lineage import Continuation, ParentRoot
+from tracker.store.schema import attempts, batches, fits, starts
+
+
+class Member(NamedTuple):
+    fit: int
+    uuid: str
+    parent: str | None  # its UUID
+    generation: int
+
+
+def family(connection: Connection, fit_id: int) -> list[Member]:
+    """The fit's oldest ancestor here and all that descend from it, oldest first.
+
+    Where that one's own parent is absent, the other fits that repeat it belong too.
+    """
+    f = fits.c
+    rows = select(f.id, f.uuid, f.parent).join(batches).order_by(batches.c.created_at, f.uuid)
+    oldest = require(connection, fits, fit_id)
+    seen = {oldest.uuid}  # an archive could make a ring of them
+    while oldest.parent and oldest.parent not in seen:
+        if (parent := connection.execute(rows.where(f.uuid == oldest.parent)).first()) is None:
+            break
+        seen.add(parent.uuid)
+        oldest = parent
+    found: dict[str, Member] = {}
+    wanted, generation = f.parent == oldest.parent if oldest.parent else f.id == oldest.id, 1
+    while new := [row for row in connection.execute(rows.where(wanted)) if row.uuid not in found]:
+        found |= {row.uuid: Member(row.id, row.uuid, row.parent, generation) for row in new}
+        wanted, generation = f.parent.in_([row.uuid for row in new]), generation + 1
+    return list(found.values())
+
+
+def continuations(connection: Connection, fit: Fit) -> list[Continuation]:
+    """What became of the parent's maxima. One that arrived is the root which the attempt from there reached."""
+    planned: list[ParentRoot] = require(connection, fits, fit["fit"]).options.get("parent_roots", [])
+    of_start = and_(attempts.c.fit_id == starts.c.fit_id, attempts.c.start == starts.c.number)
+    followed = select(attempts.c.root).select_from(starts.join(attempts, of_start)).order_by(starts.c.number)
+    reached = connection.scalars(followed.where(starts.c.fit_id == fit["fit"], starts.c.origin == FOLLOWED))
+    ends = dict(zip((root["root"] for root in planned if root["arrived"]), reached, strict=False))
+    # Two paths cannot meet at a maximum. If they seem to, one has strayed, and neither is believed.
+    maxima, arrivals = {r["root"] for r in fit["roots"] if r["kind"] == "maximum"}, Counter(ends.values())
+    sure = {old: new for old, new in ends.items() if new in maxima and arrivals[new] == 1}
+    return [
+        {
+            "parent_root": root["root"],
+            "fate": "lost" if root["arrived"] and root["root"] not in sure else root["fate"],
+            "way": root["way"] or 0.0,
+            "root": sure.get(root["root"]),
+        }
+        for root in sorted(planned, key=lambda root: root["root"])
+        if root["fate"] is not None
+    ]
+
+
+def failures_gone(connection: Connection, fit: Fit) -> int:
+    """How many of the parent's exact failures a refit's data lack."""
+    return int(require(connection, batches, fit["batch"]).spec.get("failures_gone", 0))
