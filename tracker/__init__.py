@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from tracker.errors import InputError, TrackerError
 
 if TYPE_CHECKING:
+    from tracker.api.annotations import note, retract, tag
     from tracker.api.archives import export_archive, import_archive
     from tracker.api.audit import check, choose, replay, seal
     from tracker.api.batches import resume, run
@@ -33,15 +34,18 @@ __all__ = [
     "gof",
     "import_archive",
     "memberships",
+    "note",
     "plot",
     "predict",
     "read",
     "replay",
     "report",
     "resume",
+    "retract",
     "run",
     "seal",
     "select",
+    "tag",
 ]
 
 # Imported on first use, so that a query does not pay for SciPy and Dask.
@@ -50,6 +54,7 @@ _HOMES = {
     "plot": "tracker.views.plots.catalog",
     "report": "tracker.views.pages",
     "Model": "tracker.models.user",
+    **dict.fromkeys(["note", "retract", "tag"], "tracker.api.annotations"),
     **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
     **dict.fromkeys(["check", "choose", "replay", "seal"], "tracker.api.audit"),
     **dict.fromkeys(["resume", "run"], "tracker.api.batches"),

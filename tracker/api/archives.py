@@ -8,6 +8,7 @@ from tracker.errors import InputError
 from tracker.store.address import Target
 from tracker.store.archives.export import export
 from tracker.store.archives.merge import merge
+from tracker.store.lookup import FitRef
 from tracker.store.migrate import open_database
 from tracker.store.records.upkeep import Exported, Imported
 from tracker.store.values import many
@@ -16,17 +17,21 @@ from tracker.store.values import many
 def export_archive(
     file: str | os.PathLike[str],
     *,
-    fits: int | Iterable[int] = (),
+    fits: FitRef | Iterable[FitRef] = (),
     batches: int | Iterable[int] = (),
+    where: str | None = None,
     force: bool = False,
     db: Target = None,
 ) -> Exported:
-    """Write these fits and batches, or else everything, to an archive. `force` replaces a file that exists."""
+    """Write these fits and batches, or else everything, to an archive. `force` replaces a file that exists.
+
+    With `where`, only those of them that `History.fits` would list.
+    """
     path = Path(file)
     with open_database(db) as database, database.reading() as connection:
         if database.is_sqlite and path.exists() and path.samefile(database.path):
             raise InputError(f"{path} is the database itself. Choose another name for the archive.")
-        return export(connection, path, many(fits), many(batches), force)
+        return export(connection, path, many(fits), many(batches), force, where)
 
 
 def import_archive(file: str | os.PathLike[str], *, db: Target = None) -> Imported:

@@ -20,7 +20,7 @@ from tracker.roots import choose as rules
 from tracker.roots.spurious import Thresholds
 from tracker.store import schema
 from tracker.store.address import Target
-from tracker.store.lookup import require_in_fit
+from tracker.store.lookup import FitRef, require_in_fit
 from tracker.store.migrate import open_database
 from tracker.store.queries import audit, edges, fits
 from tracker.store.queries.decisions import last_ruling
@@ -31,7 +31,7 @@ from tracker.store.writing import decisions
 
 
 def choose(
-    fit: int,
+    fit: FitRef,
     root: int | None = None,
     *,
     reason: str | None = None,
@@ -65,14 +65,14 @@ def choose(
             if named["kind"] != "maximum":
                 raise InputError(f"Root {root} is {named['why']}. Only a maximum can be chosen.")
             decisions.add(connection, record["fit"], named["root"], None, None, str(reason).strip())
-        after = sealed_audit(connection, fit)
+        after = sealed_audit(connection, record["fit"])
     if after["chosen"] and (chosen := after["roots"][after["chosen"] - 1])["spurious"]:
         warnings.warn(f"Root {chosen['root']} is spurious: {chosen['note']}.", stacklevel=2)
     return after
 
 
 def replay(
-    fit: int,
+    fit: FitRef,
     *,
     model: Any = None,
     db: Target = None,

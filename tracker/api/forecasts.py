@@ -27,6 +27,7 @@ from tracker.inference.fleet import Fleet
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Level, as_covariates
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.store.records.roots import Forecast
 from tracker.store.values import finite, many
 
@@ -151,7 +152,7 @@ def answer(
 
 
 def forecast(
-    fit: int,
+    fit: FitRef,
     *,
     horizon: float,
     period: float | None = None,

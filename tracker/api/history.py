@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime
+from typing import Any
 
 from sqlalchemy import Connection
 
 from tracker import limits
 from tracker.audit.seals import sealed_audit
-from tracker.errors import InputError, pick
+from tracker.errors import pick
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
-from tracker.store.lookup import LARGEST_ID
+from tracker.store.lookup import LARGEST_ID, DatasetRef, FitRef
 from tracker.store.migrate import open_database
 from tracker.store.queries import (
     attempts,
@@ -27,25 +28,19 @@ from tracker.store.queries import (
 )
 from tracker.store.records.batches import BatchRow, BatchStatus, CellSummary
 from tracker.store.records.datasets import DatasetDetail, DatasetRow
-from tracker.store.records.fits import Fit, FitRow, SealedAudit
+from tracker.store.records.fits import Fit, SealedAudit
 from tracker.store.records.roots import ComparedRoot, RootRecord
 from tracker.store.records.search import Attempt, Basins, Iterate, SolverRates
 from tracker.store.records.upkeep import DatabaseInfo
+from tracker.store.search import columns as picking
+from tracker.store.search.conditions import STATES, moment
+from tracker.store.search.keys import Keys
 
 When = str | date | None
 
 
 def _moment(when: When, end: bool = False) -> datetime | None:
-    """The moment that a date names, local unless it has a zone. With `end`, just after that day or second."""
-    if when is None:
-        return None
-    text = str(when).strip()
-    try:
-        if len(text) <= len("2026-01-31"):
-            return datetime.combine(date.fromisoformat(text) + timedelta(days=end), time()).astimezone()
-        return (datetime.fromisoformat(text) + timedelta(seconds=end)).astimezone()
-    except (ValueError, OverflowError):
-        raise InputError(f"{text!r} is not a date. Write it as 2026-01-31 or 2026-01-31T14:30.") from None
+    return None if when is None else moment(when, end)
 
 
 def _limit(limit: int | None) -> int | None:
@@ -74,7 +69,7 @@ class History:
         with self._reading() as connection:
             return datasets.listing(connection, limit=_limit(limit))
 
-    def dataset(self, dataset: int) -> DatasetDetail:
+    def dataset(self, dataset: DatasetRef) -> DatasetDetail:
         """What `tracker datasets ID` prints."""
         from tracker.store.queries import observations  # it needs NumPy, and other queries do not
 
@@ -84,7 +79,7 @@ class History:
     def fits(
         self,
         *,
-        dataset: int | None = None,
+        dataset: DatasetRef | None = None,
         batch: int | None = None,
         model: str | None = None,
         verdict: str | None = None,
@@ -95,34 +90,45 @@ class History:
         overridden: bool = False,
         limit: int | None = None,
         offset: int = 0,
-    ) -> list[FitRow]:
-        """The fits that match, newest first. `since` and `until` are both inclusive."""
-        verdict = verdict and pick("verdict", verdict, VERDICTS)
-        state = state and pick("state", state, ("pending", "done", "failed"))
-        where = fits.Filter(
+        where: str | None = None,
+        sort: Keys = None,
+        columns: Keys = None,
+        retracted: bool = False,
+    ) -> list[Any]:
+        """The fits that match, newest first. `since` and `until` are both inclusive.
+
+        `where` is an expression, such as `p_value < 0.05 and params.shape > 3`. `sort` and `columns` take keys,
+        with commas between; `-b10` descends. Retracted fits are listed only with `retracted`, and then alone.
+        A row is a `FitRow`, or else has just the `columns`.
+        """
+        wanted = fits.Filter(
             dataset,
             batch,
             model,
-            verdict,
-            state,
+            verdict and pick("verdict", verdict, VERDICTS),
+            state and pick("state", state, STATES),
             tag,
             _moment(since),
             _moment(until, end=True),
             bool(overridden),
+            bool(retracted),
+            where,
         )
         with self._reading() as connection:
-            return fits.listing(connection, where, _limit(limit), _offset(offset))
+            shown = None if columns is None else picking.checked(connection, columns)
+            rows = fits.listing(connection, wanted, _limit(limit), _offset(offset), sort)
+            return rows if shown is None else picking.picked(connection, rows, shown)
 
-    def show(self, fit: int) -> Fit:
+    def show(self, fit: FitRef) -> Fit:
         with self._reading() as connection:
             return fits.show(connection, fit)
 
-    def roots(self, fit: int) -> list[RootRecord]:
+    def roots(self, fit: FitRef) -> list[RootRecord]:
         return self.show(fit)["roots"]
 
     def attempts(
         self,
-        fit: int,
+        fit: FitRef,
         *,
         solver: str | None = None,
         outcome: str | None = None,
@@ -134,7 +140,7 @@ class History:
         with self._reading() as connection:
             return attempts.listing(connection, fit, solver, outcome, root, _limit(limit), _offset(offset))
 
-    def trace(self, fit: int, attempt: int) -> list[Iterate]:
+    def trace(self, fit: FitRef, attempt: int) -> list[Iterate]:
         with self._reading() as connection:
             return attempts.trace(connection, fit, attempt)
 
@@ -145,20 +151,24 @@ class History:
 
     def solvers(
         self,
-        fit: int | None = None,
+        fit: FitRef | None = None,
         *,
-        dataset: int | None = None,
+        dataset: DatasetRef | None = None,
         batch: int | None = None,
         model: str | None = None,
         tag: str | None = None,
         by: str | None = None,
+        where: str | None = None,
     ) -> list[SolverRates]:
         """Success rates from random and user starts, in one fit or in all that match."""
         by = by and pick("grouping", by, rates.GROUPINGS)
+        wanted = fits.Filter(
+            dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where
+        )
         with self._reading() as connection:
-            return rates.solvers(connection, fit, fits.Filter(dataset, batch, model, tag=tag), by)
+            return rates.solvers(connection, fit, wanted, by)
 
-    def audit(self, fit: int, *, seal: str | None = None) -> SealedAudit:
+    def audit(self, fit: FitRef, *, seal: str | None = None) -> SealedAudit:
         """With a `seal` from a report, `against_seal` says whether the record is still that one."""
         with self._reading() as connection:
             return sealed_audit(connection, fit, seal)
@@ -178,7 +188,7 @@ class History:
             found = cells.gather(connection, batch)
         return [summarize(cell) for cell in found]
 
-    def basins(self, fit: int) -> Basins:
+    def basins(self, fit: FitRef) -> Basins:
         """What `tracker basins` printed when it made this fit."""
         with self._reading() as connection:
             return basins.basins(connection, fit)

@@ -17,6 +17,7 @@ from tracker.errors import InputError
 from tracker.inference import gof as tests
 from tracker.inference.fitted import Spread
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.store.migrate import open_database
 from tracker.store.queries import fits
 from tracker.store.records.datasets import ObservationRow
@@ -25,7 +26,7 @@ from tracker.store.values import finite, many
 from tracker.store.writing import results, seals
 
 
-def read(db: Target, fit: int, model: Any) -> Stored:
+def read(db: Target, fit: FitRef, model: Any) -> Stored:
     _, own = own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
         return Stored.load(connection, fit, own)
@@ -44,7 +45,7 @@ def spreading(where: Where, progress: Progress | None) -> Iterator[Spread]:
 
 
 def gof(
-    fit: int,
+    fit: FitRef,
     *,
     root: int | None = None,
     statistics: str | Sequence[str] = (),
@@ -79,7 +80,7 @@ def gof(
         ]
 
 
-def memberships(fit: int, *, root: int | None = None, db: Target = None) -> list[ObservationRow]:
+def memberships(fit: FitRef, *, root: int | None = None, db: Target = None) -> list[ObservationRow]:
     """For each distinct observation, the chance that it came from each component."""
     stored = read(db, fit, None)
     root = stored.root(root)

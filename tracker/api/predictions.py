@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sqlalchemy import Connection, literal, select
 
+from tracker.api.annotations import held_open
 from tracker.api.inference import read, spreading
 from tracker.api.questions import Asked, Question, accelerations
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
@@ -14,6 +16,7 @@ from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_seed
 from tracker.batches.pool import Progress
 from tracker.batches.stored import Stored
+from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
 from tracker.fitting import cautions, figures
@@ -26,8 +29,12 @@ from tracker.inference.landscape import Peak
 from tracker.models.factors import Condition, Level, as_covariates
 from tracker.models.scope import Scope
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
+from tracker.store.migrate import open_database
+from tracker.store.queries.annotations import PREDICTION, is_retracted
 from tracker.store.records.roots import AccelerationRecord, Prediction
 from tracker.store.values import finite
+from tracker.store.writing import annotations
 
 
 def _bound(asked: Asked, value: float | None) -> float | None:
@@ -141,9 +148,9 @@ class _Predictor:
         model, data = who.fitted.model, who.fitted.data
         points = weibayes.limits(model, data, self.request.tail)
         asked = self.question.asked(model, points[0], data, self.use)
-        return self._rows(
-            who, asked, weibayes.bounds(model, points, [each.target for each in asked], self.request)
-        )
+        answer = weibayes.bounds(model, points, [each.target for each in asked], self.request)
+        answer.notes[:0] = who.notes
+        return self._rows(who, asked, answer)
 
 
 @np.errstate(all="ignore")
@@ -168,8 +175,21 @@ def answer(
     return [row for rows in zip(*by_root, strict=True) for row in rows]
 
 
+def _require_quotable(connection: Connection, stored: Stored) -> None:
+    number = held_open(connection, stored.record["fit"]).id
+    if connection.scalar(select(is_retracted(literal(number)))):
+        raise InputError(f"Fit {number} is retracted, so no figure can be quoted from it. Leave out --save.")
+
+
+def _save(db: Target, stored: Stored, rows: Sequence[Prediction]) -> None:
+    details = {"rows": rows, "versions": versions(), "chosen": stored.record["chosen"]}
+    with open_database(db) as database, database.writing() as connection:
+        _require_quotable(connection, stored)
+        annotations.add(connection, stored.record["fit"], PREDICTION, "", details)
+
+
 def predict(
-    fit: int,
+    fit: FitRef,
     *,
     quantiles: float | Iterable[float] = (),
     times: float | Iterable[float] = (),
@@ -185,6 +205,7 @@ def predict(
     root: int | None = None,
     resamples: int = 999,
     seed: int | str | None = None,
+    save: bool = False,
     model: Any = None,
     db: Target = None,
     workers: int | None = None,
@@ -196,10 +217,17 @@ def predict(
 
     With none named, B1 and B10. `given` is an age that the unit has survived to, and `at` gives each covariate's
     value in use. The rest are the options of `tracker predict`. Each row's `notes` say what must be known of it.
+    `save` adds the rows to the fit's audit trail.
     """
     question = Question.checked(quantiles, times, parameters, covariate, at, mean, return_periods, given)
     request = planned_bounds.checked_request(method, level, side, resamples)
     where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
     stored = read(db, fit, model)
+    if save:
+        with open_database(db) as database, database.writing() as connection:
+            _require_quotable(connection, stored)  # before the work, as is the right to write
     with spreading(where, progress) as spread:
-        return answer(stored, question, request, root, number, spread)
+        rows = answer(stored, question, request, root, number, spread)
+    if save:
+        _save(db, stored, rows)
+    return rows

@@ -42,14 +42,15 @@ class Respondent:
 
 def respondents(stored: Stored, root: int | None, method: str) -> list[Respondent]:
     record, fitted = stored.record, stored.fitted
+    notes = [f"Fit {record['fit']} is retracted: {gone['reason']}"] if (gone := record["retracted"]) else []
     if root is None and record["chosen"] is None:
         if weibayes.applies(fitted.model, fitted.data):
-            return [Respondent(fitted, None, NO_FAILURES)]
+            return [Respondent(fitted, None, NO_FAILURES, notes)]
         if source := answering(fitted, stored.job.problem().seed):
-            notes = [cautions.from_an_edge(fitted, source)]
+            notes.append(cautions.from_an_edge(fitted, source))
             return [Respondent(source, source.chosen, "edge", notes, None if source is fitted else fitted)]
     numbers = fitted.contenders if root is None and record["chosen"] else [stored.root(root)]
     fitted = fitted if method == "wald" else stored.with_edges()
-    notes = cautions.of_older_rules(fitted) if record["rules_version"] == FIRST_RULES else []
+    notes += cautions.of_older_rules(fitted) if record["rules_version"] == FIRST_RULES else []
     notes += cautions.of_the_verdict(fitted)
     return [Respondent(fitted, each, record["roots"][each - 1], notes) for each in numbers]

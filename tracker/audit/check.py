@@ -20,10 +20,11 @@ from tracker.store.seals.verify import verify
 from tracker.store.writing import seals
 
 _ON_BOTH = (
-    "the guards on decisions",
+    "the guards on decisions and annotations",
     "each dataset against its hash",
     "references",
     "that no fit is missing from its batch",
+    "the tables that searches read",
     "each seal",
     "each root, edge, verdict and decision against the data",
 )

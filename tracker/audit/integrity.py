@@ -7,9 +7,21 @@ from sqlalchemy import Connection, and_, exists, func, select, text
 from tracker.data.observations import Observations
 from tracker.store.lookup import require
 from tracker.store.queries.observations import load_observations
-from tracker.store.schema import attempts, batches, datasets, decisions, fits, metadata, observations, roots
+from tracker.store.schema import (
+    attempts,
+    batches,
+    dataset_uses,
+    datasets,
+    decisions,
+    fits,
+    metadata,
+    observations,
+    roots,
+)
 from tracker.store.seals.contents import raw_columns
 from tracker.store.writing.datasets import ROWS_AT_ONCE, census_of, rows_of
+from tracker.store.writing.removal import only_of_tombstones
+from tracker.store.writing.standings import derivations
 
 Problem = tuple[str, str]  # what was altered, and how
 
@@ -117,6 +129,24 @@ def _counts(connection: Connection) -> Iterator[Problem]:
             yield f"fit {fit_id}", complaint
 
 
+def _standings(connection: Connection) -> Iterator[Problem]:
+    for table, derived in derivations().items():
+        place = table.c.keys().index("fit_id")
+        for difference in (select(table).except_(derived), derived.except_(select(table))):
+            for row in connection.execute(difference.limit(20)):
+                yield (
+                    f"fit {row[place]}",
+                    f"what searches read of it, in {table.name}, does not match its record",
+                )
+
+
+def _tombstones(connection: Connection) -> Iterator[Problem]:
+    for batch_id in connection.scalars(
+        select(dataset_uses.c.batch_id).where(only_of_tombstones()).distinct()
+    ):
+        yield f"batch {batch_id}", "it names a dataset that none of its fits has"
+
+
 CHECKS: tuple[Callable[[Connection], Iterator[Problem]], ...] = (
     _file,
     _guards,
@@ -124,4 +154,6 @@ CHECKS: tuple[Callable[[Connection], Iterator[Problem]], ...] = (
     _references,
     _batches,
     _counts,
+    _standings,
+    _tombstones,
 )

@@ -5,6 +5,7 @@ import re
 from sqlalchemy import Connection
 
 from tracker.errors import InputError
+from tracker.store.lookup import FitRef
 from tracker.store.queries.audit import audit
 from tracker.store.records.fits import SealedAudit
 from tracker.store.seals.verify import verify
@@ -19,11 +20,13 @@ def _digest(given: str) -> str:
     return digest
 
 
-def sealed_audit(connection: Connection, fit_id: int, seal: str | None = None) -> SealedAudit:
+def sealed_audit(connection: Connection, fit_id: FitRef, seal: str | None = None) -> SealedAudit:
     given, record = None if seal is None else _digest(seal), audit(connection, fit_id)
     sealing, ever = verify(connection, record["fit"])
     if given is None:
         return {**record, **sealing, "against_seal": None}
+    if record["removed"] and given in record["removed"]["seals"]:
+        return {**record, **sealing, "against_seal": "removed"}
     from tracker.audit.integrity import of_dataset  # it needs NumPy, and a plain audit does not
 
     if record["dataset"] and (problem := of_dataset(connection, record["dataset"])):

@@ -60,16 +60,13 @@ def _require_stored_covariate(stored: Dataset, needs: Sequence[Needs], reading: 
 
 
 def _stored(data: str, reading: Reading, db: Target) -> Dataset:
-    number = data.removeprefix("dataset:")
-    if not number.isdecimal() or len(number) > 18:
-        raise InputError(f"{data!r} names no dataset. Write its number, as in dataset:3.")
     if unfit := [flag(name) for name in reading.given if name in FOR_FILES]:
         raise InputError(
             f"{data} is fitted with the statuses, windows and causes with which it was stored, so "
             f"{listed(unfit)} can go only with a file."
         )
     with open_database(db) as database, database.reading() as connection:
-        return observations.load(connection, int(number))
+        return observations.load(connection, data.removeprefix("dataset:"))
 
 
 def _as_needed(stored: Dataset, needs: Sequence[Needs], reading: Reading) -> Dataset:

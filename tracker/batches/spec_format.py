@@ -70,7 +70,7 @@ class Data(Section):
     name: str | None = None
     file: str | None = None
     example: str | None = None
-    dataset: int | None = None
+    dataset: int | str | None = None
     column: str | None = None
     covariate: str | None = None
     status_column: str | None = None

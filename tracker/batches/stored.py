@@ -20,7 +20,7 @@ from tracker.roots.choose import FIRST_RULES
 from tracker.roots.edges import Edge, named
 from tracker.roots.spurious import Thresholds
 from tracker.store import schema
-from tracker.store.lookup import numbered_in_fit, require
+from tracker.store.lookup import FitRef, numbered_in_fit, require
 from tracker.store.queries import audit, fits, observations
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit
@@ -46,13 +46,13 @@ class Stored:
     fitted: Fitted
 
     @classmethod
-    def load(cls, connection: Connection, fit_id: int, own: OwnModels) -> Self:
+    def load(cls, connection: Connection, fit_id: FitRef, own: OwnModels) -> Self:
         record = audit.audit(connection, fit_id)
         dataset_id, verdict = record["dataset"], record["verdict"]
         if record["state"] != "done":
             raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
         assert dataset_id is not None and verdict is not None, "a fit that is done has data and a verdict"
-        row = require(connection, schema.fits, fit_id)
+        row = require(connection, schema.fits, record["fit"])
         plan = FitPlan(row.model, row.components, **row.options)
         model = plan.make_model(own)
         data = model.view(observations.load_observations(connection, dataset_id))

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option, Typer
 import tracker
 from tracker.api.history import History
 from tracker.cli.launching import running, takes, working
-from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, assignments
+from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, Where, assignments
 from tracker.cli.output import emit
 from tracker.views import audit as audit_view
 from tracker.views import checks, formats
@@ -35,7 +35,7 @@ def audit(
     """
     result = History(db).audit(fit, seal=seal)
     emit(result, output, audit_view.audit, formats.per_root)
-    if result["against_seal"] == "different":
+    if result["against_seal"] in ("different", "removed"):
         raise Exit(3)
 
 
@@ -82,11 +82,12 @@ def replay(fit: FitId, model: OwnModel = None, output: Output = Format.TABLE, **
 def export(
     file: Annotated[str, Argument(metavar="FILE", help="The archive to write.")],
     fits: Annotated[
-        list[int] | None, Option("--fit", metavar="ID", help="A fit to export. Repeatable.")
+        list[str] | None, Option("--fit", metavar="FIT", help="A fit to export. Repeatable.")
     ] = None,
     batches: Annotated[
         list[int] | None, Option("--batch", metavar="ID", help="A batch to export. Repeatable.")
     ] = None,
+    where: Where = None,
     force: Force = False,
     db: Db = None,
     output: Output = Format.TABLE,
@@ -95,7 +96,9 @@ def export(
 
     Example: tracker export pumps.jsonl.gz --fit 1
     """
-    result = tracker.export_archive(file, fits=fits or (), batches=batches or (), force=force, db=db)
+    result = tracker.export_archive(
+        file, fits=fits or (), batches=batches or (), where=where, force=force, db=db
+    )
     emit(result, output, checks.exported, lambda found: [found])
 
 

@@ -9,9 +9,10 @@ from tracker.api.history import History
 from tracker.cli.launching import working
 from tracker.cli.options import Db, Format, Output, OwnModels
 from tracker.cli.output import emit, emit_list
+from tracker.errors import InputError
 from tracker.store.migrate import open_database
-from tracker.store.writing import upkeep
-from tracker.views import checks, listings
+from tracker.store.writing import removal, upkeep
+from tracker.views import annotations, checks, listings
 
 app = Typer(help="Look after the database.", no_args_is_help=True)
 
@@ -36,7 +37,16 @@ def upgrade(db: Db = None, output: Output = Format.TABLE) -> None:
 
 @app.command()
 def prune(
-    batches: Annotated[list[int], Argument(metavar="BATCH...", help="The batches whose traces are to go.")],
+    batches: Annotated[
+        list[int] | None, Argument(metavar="BATCH...", help="The batches whose traces are to go.")
+    ] = None,
+    retracted: Annotated[
+        bool,
+        Option(
+            "--retracted",
+            help="Instead, remove retracted fits and their data for good: all, or these batches'.",
+        ),
+    ] = False,
     vacuum: Annotated[
         bool, Option("--vacuum", help="Give the space back to the disk. It locks others out.")
     ] = False,
@@ -47,11 +57,15 @@ def prune(
 
     Example: tracker db prune 3 4 --vacuum
     """
+    if not (batches or retracted):
+        raise InputError("Name the batches whose traces are to go, or give --retracted.")
     with open_database(db) as database:
-        removed = upkeep.prune(database, batches)
+        if retracted:
+            emit_list(removal.remove_retracted(database, batches or ()), output, annotations.removed)
+        else:
+            emit_list(upkeep.prune(database, batches or ()), output, listings.pruned)
         if vacuum:
-            upkeep.vacuum(database)
-    emit_list(removed, output, listings.pruned)
+            upkeep.vacuum(database, whole=retracted)
 
 
 @app.command()

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 import tracker
+from tracker.api.names import fit_number
 from tracker.cli.launching import Resamples, Seed, running, takes, working
 from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel, Period, Shipments
-from tracker.cli.output import emit_list, emit_rows
+from tracker.cli.output import emit_list, emit_rows, say
+from tracker.errors import InputError
 from tracker.fitting.figures import RETURN_PERIODS
 from tracker.models.catalog import of_maxima
 from tracker.views import forecasts, observations, predictions, tests
@@ -104,6 +106,9 @@ def predict(
         bool,
         Option("--memberships", help="Instead, each observation's chance of coming from each component."),
     ] = False,
+    save: Annotated[
+        bool, Option("--save", help="Add the figures and their method to the audit trail, to quote them.")
+    ] = False,
     model: OwnModel = None,
     limit: Limit = None,
     output: Output = Format.TABLE,
@@ -113,16 +118,19 @@ def predict(
 
     Example: tracker predict 1 --quantile 0.1 --level 0.9 --side lower
     """
+    if memberships and save:
+        raise InputError("--save keeps predictions, and does not go with --memberships.")
+    number = fit_number(options["db"], fit)
     if memberships:
         emit_rows(
-            lambda _: tracker.memberships(fit, root=root, db=options["db"]),
+            lambda _: tracker.memberships(number, root=root, db=options["db"]),
             limit,
             output,
             observations.memberships,
         )
         return
     unasked = output is Format.TABLE and not (quantiles or times or mean or return_periods or parameters)
-    if unasked and given is None and of_maxima(tracker.History(options["db"]).show(fit)["model"]):
+    if unasked and given is None and of_maxima(tracker.History(options["db"]).show(number)["model"]):
         return_periods = list(RETURN_PERIODS)  # only programs expect B-lives of maxima
     options |= {
         "quantiles": quantiles or (),
@@ -138,8 +146,10 @@ def predict(
     }
     options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
     with working() as progress:
-        rows = tracker.predict(fit, progress=progress, **options)
+        rows = tracker.predict(number, save=save, progress=progress, **options)
     emit_rows(lambda _: rows, limit, output, predictions.predictions)
+    if save and output is Format.TABLE:
+        say(f"Saved. `tracker audit {number}` and the report list these figures.")
 
 
 @command()

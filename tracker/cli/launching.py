@@ -26,7 +26,10 @@ SOLVERS = (
 TRACES = "How much of each trace to keep: full, thinned or none."
 
 Data = Annotated[
-    str, Argument(metavar="DATA", help="A file, - for standard input, example:NAME or dataset:ID.")
+    str,
+    Argument(
+        metavar="DATA", help="A file, - for standard input, example:NAME, or dataset: and a number or name."
+    ),
 ]
 ModelName = Annotated[str, Option("--model", metavar="NAME", help=MODELS)]
 Components = Annotated[int, Option(metavar="N", help="Number of components in the mixture.")]

@@ -8,15 +8,16 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import tracker
+from tracker.api.names import fit_number
 from tracker.cli.launching import running, takes, working
-from tracker.cli.options import At, Db, OwnModel, Period, Shipments
+from tracker.cli.options import FIT_NAMES, At, Db, OwnModel, Period, Shipments
 from tracker.cli.output import say, warn
 from tracker.errors import InputError
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Look")
 
-OneFit = Annotated[int | None, Argument(metavar="[FIT]", help="The fit's number.")]
+OneFit = Annotated[str | None, Argument(metavar="[FIT]", help=FIT_NAMES)]
 OneBatch = Annotated[int | None, Option(metavar="ID", help="A batch, instead of a fit.")]
 
 
@@ -78,10 +79,13 @@ def plot(
     from tracker.views.plots import catalog, style  # Matplotlib is slow to import
 
     names = [name for text in vary or () for name in text.split(",")]
+    number = None if fit is None else fit_number(db, fit)
     subject = catalog.subject_of(
-        fit, batch, db, model, names, attempt, cell, at, horizon, period, shipments or ()
+        number, batch, db, model, names, attempt, cell, at, horizon, period, shipments or ()
     )
-    path = output or Path(f"{_stem(fit, batch)}-{(kind or next(iter(catalog.kinds(subject)))).lower()}.png")
+    path = output or Path(
+        f"{_stem(number, batch)}-{(kind or next(iter(catalog.kinds(subject)))).lower()}.png"
+    )
     _write(path, catalog.image(subject, kind, _suffix(path, style.FORMATS)))
 
 
@@ -99,10 +103,11 @@ def report(
 
     Example: tracker report 1 --output pumps.html
     """
-    path = output or Path(f"{_stem(fit, batch)}.html")
+    number = None if fit is None else fit_number(options["db"], fit)
+    path = output or Path(f"{_stem(number, batch)}.html")
     _suffix(path, ("html", "htm"))
     with working() as progress:
-        document = tracker.report(fit, batch=batch, at=at, model=model, progress=progress, **options)
+        document = tracker.report(number, batch=batch, at=at, model=model, progress=progress, **options)
     _write(path, document.encode())
 
 

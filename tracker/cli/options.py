@@ -30,7 +30,8 @@ Limit = Annotated[
         help="Most rows; 0 for all. Without it a table is cut, and JSON and CSV are whole.",
     ),
 ]
-FitId = Annotated[int, Argument(metavar="FIT", help="The fit's number.")]
+FIT_NAMES = "The fit's number, last, or uuid:PREFIX."
+FitId = Annotated[str, Argument(metavar="FIT", help=FIT_NAMES)]
 BatchId = Annotated[int, Argument(metavar="BATCH", help="The batch's number.")]
 _OWN = Option(
     "--model", metavar="module:Class", help="Your own model, if one was used. It is never imported unasked."
@@ -54,10 +55,19 @@ Shipments = Annotated[
     ),
 ]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
-OfDataset = Annotated[int | None, Option("--dataset", metavar="ID", help="Only fits of this dataset.")]
+OfDataset = Annotated[
+    str | None, Option("--dataset", metavar="ID", help="Only fits of this dataset, or of all with this name.")
+]
 OfBatch = Annotated[int | None, Option("--batch", metavar="ID", help="Only fits of this batch.")]
 OfModel = Annotated[str | None, Option("--model", metavar="NAME", help="Only fits of this model.")]
 OfTag = Annotated[str | None, Option("--tag", metavar="TEXT", help="Only fits with this tag.")]
+Where = Annotated[
+    str | None,
+    Option(
+        metavar="EXPRESSION",
+        help="Only fits for which this holds, as in \"p_value < 0.05 and (params.shape > 3 or tag = 'pumps')\".",
+    ),
+]
 Thresholds = Annotated[
     list[str] | None,
     Option(

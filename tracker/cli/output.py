@@ -43,7 +43,7 @@ def _print(text: str) -> None:
 def _drawn(view: RenderableType) -> str:
     console = Console(highlight=False)
     with console.capture() as captured:
-        console.print(view)
+        console.print(view, crop=False)
     return "".join(each.rstrip() + "\n" for each in captured.get().splitlines())
 
 

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from tracker.api.history import History
-from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output
+from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output, Where
 from tracker.cli.output import emit, emit_json, emit_rows
-from tracker.views import comparisons, formats, listings
+from tracker.views import comparisons, formats, listings, searches
 from tracker.views import fit as fit_view
 
 app = Typer()
@@ -18,7 +18,8 @@ command = partial(app.command, rich_help_panel="Query")
 @command()
 def datasets(
     dataset: Annotated[
-        int | None, Argument(metavar="[ID]", help="One dataset, to see its source and rows.")
+        str | None,
+        Argument(metavar="[ID]", help="One dataset, by number or name, to see its source and rows."),
     ] = None,
     limit: Limit = None,
     db: Db = None,
@@ -40,13 +41,22 @@ def datasets(
 
 @command()
 def fits(
+    where: Where = None,
+    sort: Annotated[
+        list[str] | None,
+        Option(metavar="KEY", help="The order: b10, or --sort=-b10 to descend. Repeatable."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option(metavar="KEYS", help="Only these, as in fit,p_value,params.shape; params is every estimate."),
+    ] = None,
     dataset: OfDataset = None,
     batch: OfBatch = None,
     model: OfModel = None,
     verdict: Annotated[
         str | None, Option(metavar="WORD", help="clear, ambiguous, unreliable or no-maximum.")
     ] = None,
-    state: Annotated[str | None, Option(metavar="WORD", help="pending, done or failed.")] = None,
+    state: Annotated[str | None, Option(metavar="WORD", help="pending, done, failed or removed.")] = None,
     tag: OfTag = None,
     since: Annotated[
         str | None, Option(metavar="DATE", help="Launched on or after this day or time.")
@@ -57,13 +67,16 @@ def fits(
     overridden: Annotated[
         bool, Option("--overridden", help="Only fits whose first choice was overridden.")
     ] = False,
+    retracted: Annotated[
+        bool, Option("--retracted", help="Only retracted fits, which are otherwise left out.")
+    ] = False,
     limit: Limit = None,
     db: Db = None,
     output: Output = Format.TABLE,
 ) -> None:
-    """List fits, newest first.
+    """List and search fits, newest first.
 
-    Example: tracker fits --verdict ambiguous --since 2026-01-31
+    Example: tracker fits --where "p_value < 0.05 or verdict = 'ambiguous'" --sort=-b10
     """
     matching = partial(
         History(db).fits,
@@ -76,8 +89,14 @@ def fits(
         since=since,
         until=until,
         overridden=overridden,
+        retracted=retracted,
+        where=where,
+        sort=sort,
     )
-    emit_rows(lambda most: matching(limit=most), limit, output, listings.fits)
+    figures = searches.telling(where, sort) if output is Format.TABLE else []
+    shown = columns or (searches.with_rows(figures) if figures else None)
+    view = searches.columns if columns else partial(listings.fits, figures=figures)
+    emit_rows(lambda most: matching(limit=most, columns=shown), limit, output, view)
 
 
 @command()
@@ -150,7 +169,8 @@ def compare(
 
 @command()
 def solvers(
-    fit: Annotated[int | None, Argument(metavar="[FIT]", help="One fit. Else all that match.")] = None,
+    fit: Annotated[str | None, Argument(metavar="[FIT]", help="One fit. Else all that match.")] = None,
+    where: Where = None,
     dataset: OfDataset = None,
     batch: OfBatch = None,
     model: OfModel = None,
@@ -166,5 +186,7 @@ def solvers(
 
     Example: tracker solvers --model weibull
     """
-    matching = partial(History(db).solvers, fit, dataset=dataset, batch=batch, model=model, tag=tag, by=by)
+    matching = partial(
+        History(db).solvers, fit, dataset=dataset, batch=batch, model=model, tag=tag, by=by, where=where
+    )
     emit_rows(lambda _: matching(), limit, output, comparisons.solvers)

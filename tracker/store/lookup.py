@@ -1,13 +1,22 @@
-"""Finding a row by the id that a user gave."""
+"""Finding a row by the number or the name that a user gave."""
 
+import re
+from difflib import get_close_matches
 from typing import Any
 
 from sqlalchemy import Connection, Row, Table, func, select
 
-from tracker.errors import NotFound
+from tracker.errors import InputError, NotFound
+from tracker.store.queries.annotations import is_retracted
+from tracker.store.schema import dataset_uses, datasets, fits
+from tracker.store.values import stamp
 
 LARGEST_ID = 2**31 - 1
+MOST_LISTED = 8  # of the things that a name may mean
 _NOUNS = {"batches": "batch", "datasets": "dataset", "fits": "fit", "roots": "root", "attempts": "attempt"}
+
+FitRef = int | str  # a number, `last` or `uuid:PREFIX`
+DatasetRef = int | str  # a number or a name
 
 
 def _usable(number: Any) -> int:
@@ -15,7 +24,76 @@ def _usable(number: Any) -> int:
     return int(number) if hasattr(number, "__index__") and 0 < number <= LARGEST_ID else 0
 
 
-def require(connection: Connection, table: Table, number: int) -> Row[Any]:
+def _typed(given: Any) -> Any:
+    """Digits as their number, and anything else as it is."""
+    return int(given) if isinstance(given, str) and re.fullmatch(r"\s*[-+]?[0-9]{1,40}\s*", given) else given
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:MOST_LISTED]) + ", and more" * (len(items) > MOST_LISTED)
+
+
+def _fit_named(connection: Connection, name: str) -> int:
+    wanted = name.strip().lower()
+    if wanted == "last":
+        newest = select(fits.c.id).where(~is_retracted(fits.c.id)).order_by(fits.c.id.desc()).limit(1)
+        if (last := connection.scalar(newest)) is None:
+            raise NotFound("There is no last fit: this database has none that is not retracted.")
+        return int(last)
+    if not re.fullmatch("uuid:[0-9a-f-]{1,36}", wanted):
+        raise InputError(
+            f"{name!r} names no fit. Give its number, `last`, or uuid: and the start of its UUID."
+        )
+    prefix = wanted.removeprefix("uuid:")
+    having = select(fits.c.id).where(fits.c.uuid.startswith(prefix)).order_by(fits.c.id)
+    found: list[int] = list(connection.scalars(having.limit(MOST_LISTED + 1)))
+    if not found:
+        raise NotFound(f"No fit's UUID starts with {prefix}.")
+    if len(found) > 1:
+        raise InputError(
+            f"The UUIDs of fits {_some(list(map(str, found)))} start with {prefix}. Give more of it."
+        )
+    return found[0]
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"^example:|\.[a-z]{3,4}$", "", name.casefold())
+
+
+def datasets_called(connection: Connection, given: DatasetRef) -> list[int]:
+    """The dataset with this number, or all that were stored under this name, newest first.
+
+    Only if no name is exactly that are letter case and a file's suffix passed over.
+    """
+    if not isinstance(name := _typed(given), str):
+        return [require(connection, datasets, name).id]
+    u = dataset_uses.c
+    names = list(connection.scalars(select(u.name).where(u.dataset_id.is_not(None)).distinct()))
+    near = [each for each in names if name.casefold() in (each.casefold(), _bare(each))]
+    if not (meant := [name] if name in names else near):
+        hint = "".join(f" Did you mean {each}?" for each in get_close_matches(name[:200], names, n=1))
+        raise NotFound(f"There is no dataset named {name!r}.{hint} `tracker datasets` lists them.")
+    using = select(u.dataset_id).where(u.name.in_(meant), u.dataset_id.is_not(None)).distinct()
+    return list(connection.scalars(using.order_by(u.dataset_id.desc())))
+
+
+def _dataset_named(connection: Connection, name: str) -> int:
+    first, *others = datasets_called(connection, name)
+    if not others:
+        return first
+    shown = select(datasets).where(datasets.c.id.in_([first, *others[:MOST_LISTED]]))
+    told = [
+        f"{row.id} ({row.units:,} units, stored {stamp(row.created_at)[:10]})"
+        for row in connection.execute(shown.order_by(datasets.c.id.desc()))
+    ]
+    raise InputError(f"Several datasets are named {name!r}: {_some(told)}. Give the number of one.")
+
+
+def require(connection: Connection, table: Table, given: int | str) -> Row[Any]:
+    """The row with this number. A fit and a dataset may also be named."""
+    number = _typed(given)
+    if isinstance(number, str) and (named := {fits: _fit_named, datasets: _dataset_named}.get(table)):
+        number = named(connection, number)
     row = connection.execute(select(table).where(table.c.id == _usable(number))).first()
     if row is None:
         raise NotFound(f"There is no {_NOUNS[table.name]} {number!r}. `tracker {table.name}` lists them.")

@@ -8,7 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
+
+from sqlalchemy import ColumnElement, Integer, bindparam, false
 
 as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 _acting: ContextVar[str | None] = ContextVar("acting", default=None)
@@ -17,6 +20,18 @@ _acting: ContextVar[str | None] = ContextVar("acting", default=None)
 def many(value: Any) -> list[Any]:
     """A list, from an argument that may be one value or several."""
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+
+
+def among(column: ColumnElement[int], ids: Iterable[int]) -> ColumnElement[bool]:
+    """The ids are written into the statement, since a database takes only so many parameters."""
+    listed = sorted(set(ids))
+    return column.in_(bindparam(None, listed, type_=Integer, literal_execute=True)) if listed else false()
+
+
+def in_pages(ids: Iterable[int], size: int = 500) -> Iterator[list[int]]:
+    rest = iter(ids)
+    while page := list(islice(rest, size)):
+        yield page
 
 
 def finite(value: float | None) -> float | None:

@@ -7,7 +7,7 @@ from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit, Decision, SealedAudit
 from tracker.store.records.roots import RootRecord
-from tracker.views import edges, lives, words
+from tracker.views import annotations, edges, lives, words
 from tracker.views import fit as fit_view
 from tracker.views.terminal import STYLES, Parts, facts, line, page, table
 
@@ -79,6 +79,7 @@ def _seal(fit: SealedAudit) -> list[tuple[str, str]]:
 _AGAINST = {
     "same": "The record is the one that has the seal you gave.",
     "added-to": "The record that has the seal you gave is intact, and has since been added to.",
+    "removed": "The record that had the seal you gave was retracted, and removed for good.",
     "different": "This is NOT the record that has the seal you gave.",
 }
 
@@ -90,7 +91,7 @@ def provenance(fit: SealedAudit) -> list[tuple[str, str]]:
     when = words.moment(fit["created"], zone=True)
     launched = f"{when} by {fit['by']}, batch {fit['batch']}, seed {fit['seed']}.{tags}"
     rules = f", rules version {fit['rules_version']}" if fit["rules_version"] else ""
-    pairs = [
+    pairs = annotations.tombstone(fit) or [
         (
             "Data",
             f"Dataset {fit['dataset'] or words.NONE}: {words.census(data, fit['model'])}, {data['note']}.",
@@ -98,6 +99,9 @@ def provenance(fit: SealedAudit) -> list[tuple[str, str]]:
         *(("Pooled", sentence) for sentence in data["pooled"]),
         ("Source", data["source"]),
         ("Hash", data["hash"] or words.NONE),
+    ]
+    pairs += [
+        ("UUID", fit["uuid"]),
         ("Launched", launched),
         ("Software", f"{versions}; search version {fit['search_version']}{rules}"),
     ]
@@ -129,7 +133,7 @@ def audit(fit: SealedAudit) -> RenderableType:
 def _story(fit: SealedAudit) -> RenderableType:
     top: Parts = [fit_view.heading(fit), facts(provenance(fit)), ""]
     if fit["state"] != "done":
-        return page(*top, fit_view.unfinished(fit))
+        return page(*top, *annotations.trail(fit), fit_view.unfinished(fit))
     shown, (names, by_root) = audited_roots(fit), lives.of(fit)
     rows = [
         (
@@ -152,7 +156,14 @@ def _story(fit: SealedAudit) -> RenderableType:
     )
     beyond: Parts = [edges.edges_table(fit, fit["edges"]), ""] if fit["edges"] else []
     return page(
-        *top, *(roots if shown else []), *beyond, decisions, "", fit_view.concerns(fit), fit_view.verdict(fit)
+        *top,
+        *(roots if shown else []),
+        *beyond,
+        decisions,
+        "",
+        *annotations.trail(fit),
+        fit_view.concerns(fit),
+        fit_view.verdict(fit),
     )
 
 

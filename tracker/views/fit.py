@@ -14,7 +14,7 @@ from tracker.roots.choose import FIRST_RULES
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import ParameterRecord, RootRecord
-from tracker.views import edges, lives, words
+from tracker.views import annotations, edges, lives, words
 from tracker.views.terminal import STYLES, Parts, line, page, table, verbatim
 
 SHOWN_RIVALS = 5
@@ -127,10 +127,13 @@ def title(fit: Fit) -> str:
 
 
 def heading(fit: Fit) -> Text:
-    return line(title(fit), "bold")
+    warning = annotations.retraction(fit)
+    return Text.assemble(line(title(fit), "bold"), line(f"\n{warning}" if warning else "", "bold red"))
 
 
 def unfinished(fit: Fit) -> str:
+    if fit["state"] == "removed":
+        return "This fit was removed for good. Only its tombstone is left."
     return f"This fit failed: {fit['error']}" if fit["state"] == "failed" else "This fit has not finished."
 
 
@@ -188,7 +191,7 @@ def as_read(fit: Fit) -> str:
 def overview(fit: Fit) -> RenderableType:
     read = page(as_read(fit), *(line(sentence, "yellow") for sentence in fit["data"]["pooled"]))
     if fit["state"] != "done" or fit["search"] is None:
-        return page(heading(fit), read, unfinished(fit))
+        return page(heading(fit), None if fit["state"] == "removed" else read, unfinished(fit))
     attempts = words.counted(fit["search"]["attempts"], "attempt")
     search = f"{attempts} found {words.kinds(fit['roots'])} (seed {fit['seed']})."
     shown = leading(fit)
@@ -207,4 +210,5 @@ def overview(fit: Fit) -> RenderableType:
 
 
 def roots(fit: Fit, found: Sequence[RootRecord]) -> RenderableType:
-    return roots_table(fit, found, ["hits"]) if found else line("This fit has no roots.")
+    listed = roots_table(fit, found, ["hits"]) if found else line("This fit has no roots.")
+    return page(annotations.retraction(fit), listed)

@@ -1,6 +1,7 @@
 """Lists of datasets, fits, attempts and iterates, for the terminal."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from rich.console import RenderableType
 
@@ -8,7 +9,7 @@ from tracker.store.records.datasets import DatasetDetail, DatasetRow, Observatio
 from tracker.store.records.fits import FitRow
 from tracker.store.records.search import Attempt, Iterate
 from tracker.store.records.upkeep import DatabaseInfo, Pruned, Upgraded
-from tracker.views import words
+from tracker.views import searches, words
 from tracker.views.observations import observations
 from tracker.views.terminal import Parts, facts, line, page, table, verbatim
 
@@ -34,21 +35,36 @@ def dataset(found: DatasetDetail, rows: Sequence[ObservationRow]) -> RenderableT
     )
 
 
-def fits(rows: Sequence[FitRow]) -> RenderableType:
+def _retracted(rows: Sequence[FitRow]) -> RenderableType:
+    return table(
+        ["fit", "batch", "~data", "~model", "<state", "~retracted"],
+        (
+            (r["fit"], r["batch"], r["name"], words.model(r), r["state"], f"{gone['by']}: {gone['reason']}")
+            for r in rows
+            if (gone := r["retracted"])
+        ),
+    )
+
+
+def fits(rows: Sequence[Any], figures: Sequence[str] = ()) -> RenderableType:
+    """Any `figures` stand in place of the date and the log-likelihood."""
     if not rows:
         return line("No fit matches.")
+    if all(r["retracted"] for r in rows):
+        return _retracted(rows)
+    ends = [searches.figures_of(r, figures) or {"loglik": words.loglik(r["loglik"])} for r in rows]
     listing = table(
-        ["fit", "<date", "~data", "~model", "<verdict", "loglik"],
+        ["fit", *["<date"] * (not figures), "~data", "~model", "<verdict", *ends[0]],
         (
             (
                 r["fit"],
-                words.moment(r["created"])[:10],
+                *[words.moment(r["created"])[:10]] * (not figures),
                 r["name"] + "".join(f" #{tag}" for tag in r["tags"]),
                 words.model(r),
-                (r["verdict"] or r["state"]) + "*" * r["overridden"],
-                words.loglik(r["loglik"]),
+                words.standing(r) + "*" * r["overridden"],
+                *end.values(),
             )
-            for r in rows
+            for r, end in zip(rows, ends, strict=True)
         ),
     )
     return page(

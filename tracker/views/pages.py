@@ -21,10 +21,11 @@ from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
+from tracker.store.lookup import FitRef
 from tracker.store.records.fits import GroupFit
 from tracker.store.records.roots import Prediction
 from tracker.store.values import many, now
-from tracker.views import audit, batches, comparisons, edges, words
+from tracker.views import annotations, audit, batches, comparisons, edges, searches, words
 from tracker.views import fit as fit_view
 from tracker.views import groups as group_view
 from tracker.views import lives as life_view
@@ -49,12 +50,14 @@ def _environment() -> Environment:
         ),
     )
     views = {
+        "annotations": annotations,
         "audit": audit,
         "batches": batches,
         "comparisons": comparisons,
         "edges": edges,
         "fit_view": fit_view,
         "groups": group_view,
+        "searches": searches,
     }
     environment.globals.update(words=words, predictions=prediction_view, test_view=test_view, **views)
     return environment
@@ -160,7 +163,7 @@ def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Sp
 
 
 def report(
-    fit: int | None = None,
+    fit: FitRef | None = None,
     *,
     batch: int | None = None,
     at: At = None,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from rich import box
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -11,6 +11,7 @@ from tracker.views import words
 
 Parts = list[RenderableType | None]
 
+WRAPPED = 14  # the width that text needs to stay readable
 STYLES = {"chosen": "bold", "rival": "yellow", "spurious": "dim"}
 
 
@@ -27,8 +28,13 @@ def verbatim(name: str) -> str:
     return f"<{name}" if name.startswith(("<", "~")) else name
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]], styles: Sequence[str] = ()) -> Table:
-    """A table of numbers, but for columns whose heading starts with < (text) or ~ (text that may wrap)."""
+def table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], styles: Sequence[str] = (), whole: bool = False
+) -> Table:
+    """A table of numbers, but for columns whose heading starts with < (text) or ~ (text that may wrap).
+
+    One that must be `whole`, however many columns it has, runs past the terminal's edge before it breaks a number.
+    """
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     cells = [[line(words.NONE if cell is None else str(cell)) for cell in row] for row in rows]
     # Rich crops what may not wrap when nothing else can give way, so where no column is marked, all may.
@@ -41,6 +47,14 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], styles: Seq
             no_wrap=marked and not heading.startswith("~"),
             overflow="fold",
         )
+    if whole:
+        least = [
+            max(cell.cell_len for cell in column) for column in zip(map(line, headings), *cells, strict=True)
+        ]
+        needed = sum(
+            2 + (min(n, WRAPPED) if h.startswith("~") else n) for h, n in zip(headings, least, strict=True)
+        )
+        made.width = needed if needed > Console().width else None
     for position, row in enumerate(cells):
         made.add_row(*row, style=styles[position] if styles else None)
     return made

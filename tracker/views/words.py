@@ -9,7 +9,7 @@ from tracker.fitting.prose import listed as listed
 from tracker.models.catalog import of_maxima as of_maxima
 from tracker.models.formula import shows_components
 from tracker.store.records.datasets import Census
-from tracker.store.records.fits import ModelName
+from tracker.store.records.fits import FitRow, ModelName
 from tracker.store.records.roots import Answering, RootRole
 from tracker.store.records.upkeep import Pruning
 
@@ -83,6 +83,10 @@ def model(fit: ModelName, relations: bool = False) -> str:
         columns = [f"{column} ({relation})" if relations else column for column, relation in regress.items()]
         return f"{name} by {listed(columns)}"
     return name if fit["components"] == 1 or shows_components(name) else f"{name} x{fit['components']}"
+
+
+def standing(fit: FitRow) -> str:
+    return "retracted" if fit["retracted"] else fit["verdict"] or fit["state"]
 
 
 def condition(at: Mapping[str, float | str]) -> str:

@@ -11,16 +11,17 @@ from tracker.store.archives import archive_format
 from tracker.store.archives.archive_format import TableRow
 from tracker.store.database import DatabaseError, inserting
 from tracker.store.migrate import open_database
+from tracker.store.queries.annotations import REMOVAL
 from tracker.store.queries.observations import load_observations
 from tracker.store.records.upkeep import Imported
 from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.seals.chain import Link
-from tracker.store.writing import seals
+from tracker.store.writing import removal, seals, standings
 from tracker.store.writing.batches import count_in
 from tracker.store.writing.datasets import census_of
 
 _OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
-_COUNTED = ("datasets", "batches", "fits", "tests", "decisions")
+_COUNTED = ("datasets", "batches", "fits", "tests", "decisions", "annotations")
 
 
 class _Merge:
@@ -32,8 +33,16 @@ class _Merge:
         self.new: dict[Table, set[int]] = {table: set() for table in _OWNERS.values()}
         self.added: Counter[str] = Counter()
         self.links: dict[int, list[Link]] = defaultdict(list)  # by fit, as are the next
-        self.brought: dict[int, set[str]] = defaultdict(set)  # UUIDs of tests and decisions
+        self.brought: dict[int, set[str]] = defaultdict(set)  # UUIDs of tests, decisions and annotations
         self.unsealed: set[int] = set()  # fits that are older than seals in the archive
+        self.buried_here: set[int] = set()  # fits of which this database has only a tombstone,
+        self.buried_there: set[int] = set()  # or the archive has
+
+    def _is_refused(self, table: Table, values: TableRow) -> bool:
+        """An import neither brings a removed fit back, nor removes one."""
+        fit_id = values.get("fit_id")
+        removes = table is schema.annotations and values["kind"] == REMOVAL and fit_id not in self.new[fits]
+        return removes or fit_id in self.buried_here
 
     def _renumbered(self, row: TableRow) -> TableRow:
         return {
@@ -49,7 +58,10 @@ class _Merge:
         known = {row[key.name]: row for row in self.connection.execute(here).mappings()}
         for row in rows:
             values, old = self._renumbered(row), known.get(row[key.name])
-            retried = table is fits and old is not None and old["state"] != "done" and row["state"] == "done"
+            if self._is_refused(table, values):
+                continue
+            states = (old and old["state"], row["state"]) if table is fits else ()
+            retried = states in (("pending", "done"), ("failed", "done"))
             if old is None:
                 number = self.connection.execute(insert(table).returning(table.c.id), values).scalar_one()
             else:
@@ -63,6 +75,8 @@ class _Merge:
                 self.brought[values["fit_id"]].add(values["uuid"])
             if table is fits and row["unsealed"]:
                 self.unsealed.add(number)
+            for state, buried in zip(states, (self.buried_here, self.buried_there), strict=False):
+                buried |= {number} if state == "removed" else set()
             self.added[table.name] += old is None or retried
             if table in self.ids:
                 self.ids[table][row["id"]] = number
@@ -93,12 +107,18 @@ class _Merge:
         for number in self.ids[fits].values():
             links = self.links[number]
             if number in self.new[fits]:
-                seals.arrived(self.connection, number, links)
-            elif seals.merged(
-                self.connection, number, None if number in self.unsealed else links, self.brought[number]
-            ):
-                differing.append(number)
+                seals.arrived(self.connection, number, links, self.brought[number])
+            elif number not in self.buried_here:
+                offered = None if number in self.unsealed else links
+                if seals.merged(self.connection, number, offered, self.brought[number]):
+                    differing += [number] * (number not in self.buried_there)
         return differing
+
+    def tidy(self) -> None:
+        standings.refresh(self.connection, self.ids[fits].values())
+        if self.buried_here or self.buried_there:
+            gone = removal.forget_data(self.connection, list(self.ids[batches].values()))
+            self.added["datasets"] -= len(gone & self.new[datasets])
 
     def verify(self) -> None:
         for number in sorted(self.new[datasets]):
@@ -123,6 +143,7 @@ def merge(path: Path, target: Target) -> Imported:
                     work.add(table, rows)
                 work.verify()
                 differing = work.seal()
+                work.tidy()
         except KeyError:
             raise archive_format.damaged(path, "it refers to something that it does not hold") from None
         except ValueError as error:

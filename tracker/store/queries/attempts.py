@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, and_, select
 
 from tracker.errors import InputError
-from tracker.store.lookup import require, require_in_fit
+from tracker.store.lookup import FitRef, require, require_in_fit
 from tracker.store.queries import status
 from tracker.store.records.search import Attempt, Iterate
 from tracker.store.schema import attempts, fits, roots, starts, traces
@@ -12,7 +12,7 @@ from tracker.store.values import finite, named
 
 def listing(
     connection: Connection,
-    fit_id: int,
+    fit_id: FitRef,
     solver: str | None = None,
     outcome: str | None = None,
     root: int | None = None,
@@ -52,7 +52,7 @@ def listing(
     ]
 
 
-def trace(connection: Connection, fit_id: int, number: int) -> list[Iterate]:
+def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
     from tracker.store import traces as codec  # it needs NumPy, and other queries do not
 
     fit = require(connection, fits, fit_id)

@@ -6,8 +6,8 @@ from sqlalchemy import Connection
 
 from tracker.roots.choose import RULES, choose
 from tracker.store import schema
-from tracker.store.lookup import require
-from tracker.store.queries import decisions, edges, fits, status
+from tracker.store.lookup import FitRef, require
+from tracker.store.queries import annotations, decisions, edges, fits, status
 from tracker.store.records.fits import Audit, Decision, Software
 from tracker.store.records.roots import LIVES, EdgeRecord, Life, RootRecord
 
@@ -41,7 +41,7 @@ def _range(points: Sequence[RootRecord | EdgeRecord], life: Life) -> list[float]
     return [min(values), max(values)] if len(values) > 1 else None
 
 
-def audit(connection: Connection, fit_id: int) -> Audit:
+def audit(connection: Connection, fit_id: FitRef) -> Audit:
     fit = fits.show(connection, fit_id)
     batch = require(connection, schema.batches, fit["batch"])
     launched_with: Software = {"versions": batch.versions, "search_version": batch.search_version}
@@ -64,4 +64,5 @@ def audit(connection: Connection, fit_id: int) -> Audit:
         },
         "rival_range": {life: _range(contending, life) for life in LIVES},
         "decisions": made,
+        **annotations.trail(connection, fit["fit"]),
     }

@@ -5,12 +5,13 @@ from collections import defaultdict
 from sqlalchemy import Connection, select
 
 from tracker.errors import InputError
+from tracker.store.lookup import FitRef
 from tracker.store.queries import fits
 from tracker.store.records.search import Basins, SolverBasin
 from tracker.store.schema import attempts
 
 
-def basins(connection: Connection, fit_id: int) -> Basins:
+def basins(connection: Connection, fit_id: FitRef) -> Basins:
     fit = fits.show(connection, fit_id)
     asked, layout = fit["options"]["basins"], fit["search"].get("basins") if fit["search"] else None
     if asked is None or layout is None:

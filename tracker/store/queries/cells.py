@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypedDict
 from sqlalchemy import Connection, and_, case, func, select
 
 from tracker.store.lookup import require
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.queries.decisions import in_force
 from tracker.store.records.fits import FitOptions, ModelName
 from tracker.store.schema import (
@@ -148,7 +149,7 @@ def _add_bounds(connection: Connection, of_batch: Any, cells: dict[int, Cell]) -
 
 
 def gather(connection: Connection, batch_id: int) -> list[Cell]:
-    of_batch = fits.c.batch_id == require(connection, batches, batch_id).id
+    of_batch = (fits.c.batch_id == require(connection, batches, batch_id).id) & ~is_retracted(fits.c.id)
     cells = _cells(connection, of_batch)
     _count_roots(connection, of_batch, cells)
     p, t = root_params.c, tests.c

@@ -15,10 +15,10 @@ from tracker.store.schema import roots
 
 
 def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord]]:
-    match = re.fullmatch(r"(\d{1,18})(?::(\d{1,18}))?", reference.strip())
+    match = re.fullmatch(r"(\d{1,18}|last|uuid:[\w-]+)(?::(\d{1,18}))?", reference.strip().lower())
     if not match:
         raise InputError(f"{reference!r} is neither a fit, such as 3, nor a root of one, such as 3:2.")
-    fit = fits.show(connection, int(match[1]))
+    fit = fits.show(connection, match[1])
     if match[2]:
         picked = [fit["roots"][require_in_fit(connection, roots, fit["fit"], int(match[2])).number - 1]]
     elif fit["chosen"] is None:

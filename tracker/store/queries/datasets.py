@@ -4,6 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.datasets import Census, DatasetRow
 from tracker.store.schema import OF_USE, dataset_uses, datasets, fits
 from tracker.store.values import stamp
@@ -53,7 +54,8 @@ def listing(
         select(u[key]).where(own).order_by(u.batch_id, u.number).limit(1).label(key)
         for key in ("name", "source", "note")
     )
-    fitted = select(func.count()).select_from(dataset_uses).join(fits, OF_USE).where(own).label("fits")
+    counted = select(func.count()).select_from(dataset_uses).join(fits, OF_USE)
+    fitted = counted.where(own, ~is_retracted(fits.c.id)).label("fits")
     query = select(datasets, *first, fitted).order_by(datasets.c.id.desc()).limit(limit or None)
     if dataset_id is not None:
         query = query.where(datasets.c.id == dataset_id)

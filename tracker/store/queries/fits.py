@@ -3,68 +3,28 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, and_, exists, func, or_, select, tuple_
+from sqlalchemy import Connection, Row, Select, and_, select
 
-from tracker.models.formula import spellings
 from tracker.models.placeholders import DATA, FIT
 from tracker.models.support import Support
 from tracker.roots.choose import FIRST_RULES, Maximum, judge
 from tracker.roots.spurious import SWAPPED, Thresholds, flag
 from tracker.store import released, schema
-from tracker.store.lookup import require
-from tracker.store.queries import edges
+from tracker.store.lookup import FitRef, require
+from tracker.store.queries import annotations, edges
+from tracker.store.queries.annotations import RETRACTION, TAG, UNTAG
 from tracker.store.queries.datasets import census
 from tracker.store.queries.decisions import history, in_force, last_ruling, overridden
 from tracker.store.records.fits import Fit, FitName, FitRow
 from tracker.store.records.roots import RootRecord, RootRole, TestRecord
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
-from tracker.store.values import stamp
-
-
-def _is_model(name: str, components: int | None) -> ColumnElement[bool]:
-    named = func.lower(fits.c.model) == name.lower()
-    return named if components is None else named & (fits.c.components == components)
-
-
-@dataclass(frozen=True)
-class Filter:
-    dataset: int | None = None
-    batch: int | None = None
-    model: str | None = None
-    verdict: str | None = None
-    state: str | None = None
-    tag: str | None = None
-    since: datetime | None = None
-    before: datetime | None = None
-    overridden: bool = False
-
-    def conditions(self, connection: Connection) -> list[ColumnElement[bool]]:
-        """The filter as conditions on `fits`, joined to the decisions in force."""
-        found: list[ColumnElement[bool]] = []
-        if self.dataset is not None:
-            uses, number = dataset_uses.alias().c, require(connection, datasets, self.dataset).id
-            using = select(uses.batch_id, uses.number).where(uses.dataset_id == number)
-            found.append(tuple_(fits.c.batch_id, fits.c.use).in_(using))
-        if self.batch is not None:
-            found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
-        if self.model is not None:
-            found.append(or_(*(_is_model(*spelling) for spelling in spellings(self.model))))
-        if self.verdict is not None:
-            found.append(fits.c.verdict == self.verdict)
-        if self.state is not None:
-            found.append(fits.c.state == self.state)
-        if self.tag is not None:
-            found.append(exists().where(tags.c.batch_id == fits.c.batch_id, tags.c.tag == self.tag))
-        if self.since is not None:
-            found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at >= self.since)))
-        if self.before is not None:
-            found.append(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.created_at < self.before)))
-        return found + [overridden(fits.c.id)] * self.overridden
+from tracker.store.search.keys import DATASET, Keys
+from tracker.store.search.matching import Filter as Filter
+from tracker.store.search.matching import matching
+from tracker.store.values import among, in_pages, stamp
 
 
 @cache
@@ -74,7 +34,7 @@ def _summaries() -> Select[Any]:
             fits.c.id.label("fit"),
             fits.c.batch_id.label("batch"),
             fits.c.cell,
-            dataset_uses.c.dataset_id.label("dataset"),
+            DATASET.column.label("dataset"),
             dataset_uses.c.name,
             dataset_uses.c.group_value,
             fits.c.model,
@@ -104,10 +64,10 @@ def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
     rows = connection.execute(query).all()
     if not rows:
         return []
-    ids = [row.batch for row in rows]
     labels = defaultdict(list)
-    for batch, tag in connection.execute(select(tags).where(tags.c.batch_id.between(min(ids), max(ids)))):
+    for batch, tag in connection.execute(select(tags).where(among(tags.c.batch_id, (r.batch for r in rows)))):
         labels[batch].append(tag)
+    made = annotations.of_fits(connection, [row.fit for row in rows], TAG, UNTAG, RETRACTION)
     return [
         {
             "fit": row.fit,
@@ -127,20 +87,30 @@ def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
             "b1": row.b1,
             "b10": row.b10,
             "created": stamp(row.created),
-            "tags": sorted(labels[row.batch]),
+            "tags": annotations.tags_in_force(labels[row.batch], made[row.fit]),
             "causes": row.options.get("causes", []),
             "regress": row.options.get("regress", {}),
             "concerns": row.concerns or [],
             "group": row.group_value,
+            "retracted": annotations.retraction(made[row.fit]),
         }
         for row in rows
     ]
 
 
-def listing(connection: Connection, where: Filter, limit: int | None = None, offset: int = 0) -> list[FitRow]:
-    """The fits that match, newest first."""
-    query = _summaries().where(*where.conditions(connection)).order_by(fits.c.id.desc())
-    return _rows(connection, query.limit(limit or None).offset(offset or None))
+def listing(
+    connection: Connection, where: Filter, limit: int | None = None, offset: int = 0, sort: Keys = None
+) -> list[FitRow]:
+    """The fits that match, newest first unless they are sorted."""
+    numbers = list(
+        connection.scalars(matching(connection, where, sort).limit(limit or None).offset(offset or None))
+    )
+    rows = {
+        row["fit"]: row
+        for page in in_pages(numbers, 2000)
+        for row in _rows(connection, _summaries().where(among(fits.c.id, page)))
+    }
+    return [rows[number] for number in numbers]
 
 
 def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, list[Any]]:
@@ -209,7 +179,7 @@ def _ready_to_run(advice: str, fit: FitRow) -> str:
     return re.sub(rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice)
 
 
-def show(connection: Connection, fit_id: int) -> Fit:
+def show(connection: Connection, fit_id: FitRef) -> Fit:
     """A fit with every root."""
     fit = require(connection, fits, fit_id)
     (summary,) = _rows(connection, _summaries().where(fits.c.id == fit.id))

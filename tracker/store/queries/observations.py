@@ -13,7 +13,7 @@ from tracker.arrays import Floats
 from tracker.data.causes import named_in
 from tracker.data.observations import COVARIATE, Observations
 from tracker.reading.dataset import Dataset
-from tracker.store.lookup import require
+from tracker.store.lookup import DatasetRef, require
 from tracker.store.queries.datasets import listing
 from tracker.store.records.datasets import DatasetDetail
 from tracker.store.schema import dataset_uses, datasets, observations
@@ -72,8 +72,8 @@ def load_observations(connection: Connection, dataset_id: int) -> Observations:
     )
 
 
-def load(connection: Connection, dataset_id: int) -> Dataset:
-    require(connection, datasets, dataset_id)
+def load(connection: Connection, dataset: DatasetRef) -> Dataset:
+    dataset_id = require(connection, datasets, dataset).id
     u = dataset_uses.c
     uses = select(dataset_uses).where(u.dataset_id == dataset_id)
     first = connection.execute(uses.order_by(u.batch_id, u.number).limit(1)).one()
@@ -81,9 +81,10 @@ def load(connection: Connection, dataset_id: int) -> Dataset:
     return Dataset(data, first.name, f"dataset:{dataset_id}", "as stored", first.quantity, first.pooled or ())
 
 
-def show(connection: Connection, dataset_id: int) -> DatasetDetail:
+def show(connection: Connection, dataset: DatasetRef) -> DatasetDetail:
     """A dataset with its rows, and where each batch read it from."""
-    (record,) = listing(connection, require(connection, datasets, dataset_id).id)
+    dataset_id = require(connection, datasets, dataset).id
+    (record,) = listing(connection, dataset_id)
     u = dataset_uses.c
     uses = select(u.batch_id, u.name, u.source, u.note).where(u.dataset_id == dataset_id)
     return {

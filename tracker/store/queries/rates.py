@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, FromClause, Row, Select, and_, case, func, or_, select
 
 from tracker.inference.proportions import sign_test, wilson
-from tracker.store.lookup import require
+from tracker.store.lookup import FitRef, require
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.queries.decisions import in_force
 from tracker.store.queries.fits import Filter
 from tracker.store.records.search import Pairing, RateGroup, SolverRates, as_rate
@@ -126,7 +127,7 @@ def _paired(
 
 
 def solvers(
-    connection: Connection, fit_id: int | None, where: Filter, by: str | None = None
+    connection: Connection, fit_id: FitRef | None, where: Filter, by: str | None = None
 ) -> list[SolverRates]:
     t = tallies.c
     conditions = where.conditions(connection)
@@ -152,7 +153,9 @@ def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> l
     source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
     source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
     query = select(a.fit_id, a.start, a.solver, a.seconds, a.root == decisions.c.root).select_from(source)
-    query = query.where(fits.c.batch_id == batch_id, starts.c.origin.in_(("random", "user")))
+    query = query.where(
+        fits.c.batch_id == batch_id, ~is_retracted(fits.c.id), starts.c.origin.in_(("random", "user"))
+    )
     query = query if cell is None else query.where(fits.c.cell == cell)
     return [
         TimedAttempt(fit, start, solver, seconds, bool(reached))

@@ -1,8 +1,9 @@
 """Records of fits: in a listing, in a ranking, whole, and with their audit trail."""
 
 from collections.abc import Mapping
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
+from tracker.store.records.annotations import Annotations, Retraction
 from tracker.store.records.datasets import FitData
 from tracker.store.records.roots import EdgeRecord, Life, ParameterRecord, Prediction, RootRecord
 from tracker.store.records.search import BasinRequest, SearchSummary
@@ -44,6 +45,10 @@ class FitRow(FitName):
     causes: list[str]  # a component each, where the model uses those that the data record
     concerns: list[str]  # why it is not clear
     group: str | None  # the value that its rows have in the column of --group-by
+    retracted: Retraction | None
+
+
+FitColumns = dict[str, Any]  # a fit in a listing, by the keys that were asked for
 
 
 class RankedFit(FitRow):
@@ -131,7 +136,7 @@ class Software(TypedDict):
     search_version: int
 
 
-class Audit(Fit, Software):
+class Audit(Fit, Software, Annotations):
     by: str
     pruned: list[Pruning]
     rules: dict[str, int | None]  # the root that each rule would choose
@@ -151,5 +156,5 @@ class Sealing(TypedDict):
 
 
 class SealedAudit(Audit, Sealing):
-    # Whether the record is that of the seal that was asked about: same, added-to or different.
+    # Whether the record is that of the seal that was asked about: same, added-to, different or removed.
     against_seal: str | None

@@ -1,5 +1,6 @@
 """A fit's chain of links, held against what is stored for the fit now."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -30,8 +31,11 @@ class Link(NamedTuple):
     witness: str | None = None
 
 
-def links_of(connection: Connection, fit_id: int) -> list[Link]:
-    return [Link(*row) for row in connection.execute(select(seals).where(seals.c.fit_id == fit_id))]
+def links_of(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Link]]:
+    found = defaultdict(list)
+    for row in connection.execute(select(seals).where(seals.c.fit_id.in_(fit_ids))):
+        found[row.fit_id].append(Link(*row))
+    return found
 
 
 def tips(links: Sequence[Link]) -> list[str]:
@@ -42,8 +46,8 @@ def tips(links: Sequence[Link]) -> list[str]:
 @dataclass
 class Chain:
     fit_id: int
-    head: Head
-    body: digests.Body | None  # None where only records are to be linked
+    head: Head | None  # None where only records are to be linked,
+    body: digests.Body | None  # and so is this
     records: Sequence[Record]
     links: list[Link] = field(default_factory=list)
     prunings: dict[str, int] = field(default_factory=dict)
@@ -56,7 +60,7 @@ class Chain:
             contents.heads(connection, [fit_id])[fit_id],
             contents.body(connection, fit_id) if whole else None,
             contents.records(connection, [fit_id])[fit_id],
-            links_of(connection, fit_id),
+            links_of(connection, [fit_id])[fit_id],
             contents.prunings(connection, batch_id),
         )
 
@@ -69,7 +73,7 @@ class Chain:
         """What the link's digest must be, by what is stored now."""
         content: object = None
         if link.kind == "fit":
-            assert self.body is not None, "the whole fit was read"
+            assert self.head is not None and self.body is not None, "the whole fit was read"
             content = self.head.digest, self.body.results
         elif record := self.record(link):
             content = record.digest
@@ -78,6 +82,7 @@ class Chain:
 
     def witness(self, link: Link) -> str:
         if link.kind == "fit":
+            assert self.head is not None, "the fit's own row was read"
             return self.head.data_stored + (
                 "" if link.pruning is None else f" {self.prunings.get(link.pruning)}"
             )

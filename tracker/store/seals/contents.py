@@ -13,7 +13,11 @@ from tracker.store import schema
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits, metadata, tags
 from tracker.store.seals import digests
 
-_RECORDS = {"test": (schema.tests, "created_at"), "decision": (schema.decisions, "decided_at")}
+RECORDS = {
+    "test": (schema.tests, "created_at"),
+    "decision": (schema.decisions, "decided_at"),
+    "annotation": (schema.annotations, "made_at"),
+}
 _TRACES_AT_ONCE = 200
 _IDS = bindparam("ids", expanding=True)  # type: ignore[var-annotated]
 
@@ -39,7 +43,9 @@ def _rows(connection: Connection, table: Table, key: str, ids: Collection[int]) 
 @cache
 def _fits_with_data() -> Select[Any]:
     about = (datasets.c.hash, datasets.c.created_at, fits.c.batch_id.label("batch"))
-    joined = fits.join(dataset_uses, OF_USE).outerjoin(datasets)
+    # A tombstone has no data, although other fits may keep them for a while.
+    its_data = (datasets.c.id == dataset_uses.c.dataset_id) & (fits.c.state != "removed")
+    joined = fits.join(dataset_uses, OF_USE).outerjoin(datasets, its_data)
     return (
         select(*raw_columns(fits), *raw_columns(dataset_uses), *about)
         .select_from(joined)
@@ -83,7 +89,7 @@ def body(connection: Connection, fit_id: int) -> digests.Body:
 
 
 class Record(NamedTuple):
-    """A test or a decision."""
+    """A test, a decision or an annotation."""
 
     made: datetime
     uuid: str
@@ -95,7 +101,7 @@ class Record(NamedTuple):
 def records(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Record]]:
     """By fit, oldest first."""
     found: dict[int, list[Record]] = defaultdict(list)
-    for kind, (table, made) in _RECORDS.items():
+    for kind, (table, made) in RECORDS.items():
         for row in _rows(connection, table, "fit_id", fit_ids):
             record = Record(getattr(row, made), row.uuid, kind, row.id, digests.of_rows(table, [row]))
             found[row.fit_id].append(record)

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 from tracker.store.records.fits import Sealing
 from tracker.store.schema import fits
 from tracker.store.seals.chain import Chain, Link, links_of, tips
+from tracker.store.seals.contents import RECORDS
 from tracker.store.values import stamp
 
 
@@ -23,8 +24,8 @@ def _traces(chain: Chain, link: Link) -> Iterator[str]:
 
 def _link(chain: Chain, link: Link) -> Iterator[str]:
     record = chain.record(link)
-    if link.kind in ("test", "decision") and record is None:
-        yield f"a {link.kind} that was sealed is gone"
+    if link.kind in RECORDS and record is None:
+        yield f"{'an' if link.kind == 'annotation' else 'a'} {link.kind} that was sealed is gone"
     elif link.digest != chain.digest(link):
         if record:
             yield f"the {record.kind} of {stamp(record.made)} does not match its seal"
@@ -53,7 +54,7 @@ def _held(connection: Connection, fit_id: int) -> tuple[list[Link], list[str]]:
         select(fits.c.state, fits.c.unsealed).where(fits.c.id == fit_id)
     ).one()
     if state == "pending" or unsealed is not None:
-        links = links_of(connection, fit_id)
+        links = links_of(connection, [fit_id])[fit_id]
         if state == "pending":
             return links, ["it is pending, but has finished before"] * bool(links or unsealed is not None)
         return links, ["it is marked as older than seals, but is not"] * bool(links or not unsealed)

@@ -10,7 +10,10 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 
 from tracker.build import versions
 from tracker.data.observations import Observations
+from tracker.errors import InputError
 from tracker.reading.dataset import Dataset
+from tracker.store import leases
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.batches import StoredSpec
 from tracker.store.schema import batches, dataset_uses, fits, seals, tags
 from tracker.store.values import as_json, now, storable, user
@@ -94,6 +97,13 @@ def _pending(plan: PlannedFit) -> tuple[Any, ...]:
     return *plan[:-1], as_json(plan.options), "pending"
 
 
+def hold_idle(connection: Connection, batch_id: int, remedy: str) -> None:
+    """Refuse a batch that is running, and keep it from starting until the transaction ends."""
+    held = select(batches).where(batches.c.id == batch_id).with_for_update(key_share=True)
+    if leases.standing(connection, connection.execute(held).one()) != "free":
+        raise InputError(f"Batch {batch_id} is running. {remedy}")
+
+
 def count_in(connection: Connection, batch_id: int, added: int) -> None:
     connection.execute(update(batches).where(batches.c.id == batch_id).values(held=batches.c.held + added))
 
@@ -147,7 +157,7 @@ def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observatio
 
 
 def reopen_failed(connection: Connection, batch_id: int) -> None:
-    failed = fits.c.batch_id == batch_id, fits.c.state == "failed"
+    failed = fits.c.batch_id == batch_id, fits.c.state == "failed", ~is_retracted(fits.c.id)
     connection.execute(delete(seals).where(seals.c.fit_id.in_(select(fits.c.id).where(*failed))))
     connection.execute(
         update(fits).where(*failed).values(state="pending", error=None, finished_at=None, unsealed=None)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, func, insert, select
 
 from tracker.store.schema import decisions
 from tracker.store.values import now, storable, user
-from tracker.store.writing import seals
+from tracker.store.writing import seals, standings
 
 
 def add(
@@ -28,4 +28,5 @@ def add(
     connection.execute(
         insert(decisions).values(uuid=uuid, fit_id=fit_id, decided_by=user(), decided_at=moment, **choice)
     )
-    seals.added(connection, fit_id, [uuid])
+    seals.added(connection, [fit_id], [uuid])
+    standings.refresh(connection, [fit_id])

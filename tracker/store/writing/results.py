@@ -13,7 +13,7 @@ from tracker.store.database import Database
 from tracker.store.outages import patiently
 from tracker.store.schema import OF_USE, dataset_uses, decisions, fits, metadata, tests
 from tracker.store.values import now, user
-from tracker.store.writing import bulk, seals
+from tracker.store.writing import bulk, seals, standings
 from tracker.store.writing.rows import Done, Failed, Finished, Tables
 
 
@@ -40,7 +40,8 @@ def add_tests(database: Database, fit_id: int, made: Sequence[Test], seed: int) 
         if not connection.execute(stored).first():
             for row in rows:
                 connection.execute(insert(tests), row)
-            seals.added(connection, fit_id, uuids)
+            seals.added(connection, [fit_id], uuids)
+            standings.refresh(connection, [fit_id])
         return list(connection.execute(stored))
 
     return patiently(database.writing, add)
@@ -83,3 +84,4 @@ def save(connection: Connection, finished: Sequence[Finished], launched_by: str,
         if records:
             connection.execute(insert(table), [{"uuid": str(uuid4()), **record} for record in records])
     seals.finished(connection, {each.fit_id: each.body for each in finished})
+    standings.add(connection, [each.fit_id for each in finished])

@@ -6,14 +6,15 @@ from sqlalchemy import Connection, exists, insert, select, update
 
 from tracker.store.schema import fits, seals, traces
 from tracker.store.seals import contents, digests
-from tracker.store.seals.chain import Chain, Link
+from tracker.store.seals.chain import Chain, Link, links_of
 from tracker.store.values import now, user
 from tracker.store.writing import bulk
 
 
-def hold(connection: Connection, fit_id: int) -> None:
-    """Keep others from adding to this fit until the transaction ends, so that its chain does not fork."""
-    connection.execute(select(fits.c.id).where(fits.c.id == fit_id).with_for_update(key_share=True))
+def hold(connection: Connection, *fit_ids: int) -> None:
+    """Keep others from adding to these fits until the transaction ends, so that no chain forks."""
+    held = select(fits.c.id).where(fits.c.id.in_(fit_ids)).order_by(fits.c.id)
+    connection.execute(held.with_for_update(key_share=True))
 
 
 def _store(connection: Connection, links: Iterable[Link]) -> None:
@@ -33,12 +34,14 @@ def finished(connection: Connection, bodies: Mapping[int, digests.Body]) -> None
     bulk.insert(connection, seals, links)
 
 
-def added(connection: Connection, fit_id: int, uuids: Collection[str]) -> None:
-    """Link tests or decisions that have just been stored, if the fit is sealed."""
-    chain = Chain.read(connection, fit_id, whole=False)
-    if before := len(chain.links):
+def added(connection: Connection, fit_ids: Collection[int], uuids: Collection[str]) -> None:
+    """Link records that have just been stored, to those of their fits that are sealed."""
+    records, links = contents.records(connection, fit_ids), []
+    for fit_id, before in links_of(connection, fit_ids).items():
+        chain = Chain(fit_id, None, None, records[fit_id], list(before))
         chain.extend(uuids)
-        _store(connection, chain.links[before:])
+        links += chain.links[len(before) :]
+    _store(connection, links)
 
 
 def as_of_now(connection: Connection, fit_id: int) -> bool:
@@ -65,12 +68,17 @@ def pruning(connection: Connection, batch_id: int, pruning_id: int) -> None:
     connection.execute(first.values(pruning=digest, witness=seals.c.witness + f" {pruning_id}"))
 
 
-def arrived(connection: Connection, fit_id: int, links: Sequence[Link]) -> None:
-    """Store the links of a fit that an archive has brought. They stay as they are, whether or not they hold."""
+def arrived(connection: Connection, fit_id: int, links: Sequence[Link], brought: Collection[str]) -> None:
+    """Store the links of a fit that an archive has brought. They stay as they are, whether or not they hold.
+
+    Annotations that were made here, while the fit was pending or failed, are sealed after them.
+    """
     if not links:
         return
     chain = Chain.read(connection, fit_id, whole=False)
-    _store(connection, (link._replace(witness=chain.witness(link)) for link in links))
+    chain.links = [link._replace(witness=chain.witness(link)) for link in links]
+    chain.extend({each.uuid for each in chain.loose()} - set(brought), late=(user(), now()))
+    _store(connection, chain.links)
 
 
 def merged(
@@ -90,7 +98,7 @@ def merged(
     chain = Chain.read(connection, fit_id)
     vouched = {link.record for link in offered or () if link.digest == chain.digest(link)}
     if offered is not None and set(brought) - vouched:
-        raise ValueError("a test or a decision in it does not match its seal")
+        raise ValueError("a test, decision or annotation in it does not match its seal")
     before = len(chain.links)
     chain.adopt(offered or ())
     if chain.links:

@@ -7,16 +7,16 @@ from uuid import uuid4
 
 from sqlalchemy import delete, func, insert, select
 
-from tracker.errors import InputError
-from tracker.store import address, leases, migrate
+from tracker.store import address, migrate
 from tracker.store.address import Target
 from tracker.store.database import Database
 from tracker.store.lookup import require
 from tracker.store.queries.space import trace_bytes
 from tracker.store.records.upkeep import Pruned, Upgraded
-from tracker.store.schema import REVISIONS, batches, fits, prunings, traces
+from tracker.store.schema import REVISIONS, batches, fits, metadata, prunings, traces
 from tracker.store.values import now, user
 from tracker.store.writing import seals
+from tracker.store.writing.batches import hold_idle
 
 
 def prune(database: Database, batch_ids: Iterable[int]) -> list[Pruned]:
@@ -24,11 +24,8 @@ def prune(database: Database, batch_ids: Iterable[int]) -> list[Pruned]:
     done: list[Pruned] = []
     with database.writing() as connection:
         for number in dict.fromkeys(batch_ids):
-            found = require(connection, batches, number)
-            held = select(batches).where(batches.c.id == found.id).with_for_update(key_share=True)
-            batch = connection.execute(held).one()
-            if leases.standing(connection, batch) != "free":
-                raise InputError(f"Batch {batch.id} is running. Prune it when it has stopped.")
+            batch = require(connection, batches, number)
+            hold_idle(connection, batch.id, "Prune it when it has stopped.")
             size = int(connection.execute(select(trace_bytes(batch.id))).scalar_one())
             of_batch = traces.c.fit_id.in_(select(fits.c.id).where(fits.c.batch_id == batch.id))
             if removed := connection.execute(select(func.count()).where(of_batch)).scalar_one():
@@ -63,8 +60,11 @@ def upgrade(target: Target) -> Upgraded:
         return {"database": database.label, "previous": before, "revision": REVISIONS[-1], "backup": backup}
 
 
-def vacuum(database: Database) -> None:
-    """Give the space of removed traces back to the disk."""
+def vacuum(database: Database, whole: bool = False) -> None:
+    """Give the space of removed traces, or of `whole` fits, back to the disk."""
+    if database.is_sqlite:
+        database.outside_transaction("VACUUM")
+        return
     schema = address.schema(database.url)
-    table = f'"{schema}".traces' if schema else "traces"
-    database.outside_transaction("VACUUM" if database.is_sqlite else f"VACUUM FULL {table}")
+    names = [f'"{schema}".{name}' if schema else name for name in (metadata.tables if whole else ["traces"])]
+    database.outside_transaction(f"VACUUM FULL {', '.join(names)}")

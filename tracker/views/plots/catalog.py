@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 
 from tracker import limits
 from tracker.api.forecasts import Outlook
+from tracker.api.names import fit_number
 from tracker.errors import InputError, pick
 from tracker.models.catalog import of_maxima
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.store.values import many
 from tracker.views.plots import batch as of_batch
 from tracker.views.plots import (
@@ -91,7 +93,7 @@ def image(subject: FitSubject | BatchSubject, kind: str | None, file_format: str
 
 
 def subject_of(
-    fit: int | None,
+    fit: FitRef | None,
     batch: int | None,
     db: Target,
     model: Any = None,
@@ -106,6 +108,7 @@ def subject_of(
     if horizon is None and (period is not None or many(shipments)):
         raise InputError("--period and --shipments are for a forecast. Give its --horizon.")
     if fit is not None and batch is None:
+        fit = fit_number(db, fit)
         if horizon is not None:
             length = (
                 limits.real("The horizon", horizon) / PERIODS
@@ -124,7 +127,7 @@ def subject_of(
 
 
 def plot(
-    fit: int | None = None,
+    fit: FitRef | None = None,
     kind: str | None = None,
     *,
     batch: int | None = None,

@@ -1,5 +1,8 @@
 """The JSON API. Each route returns what the command of its name prints."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from typing import Annotated, Any, get_origin, get_type_hints
 
 from fastapi import APIRouter, Query
@@ -13,8 +16,27 @@ from tracker.batches.planned_bounds import checked_request
 from tracker.errors import pick
 from tracker.inference.fitted import spread_here
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.store.records.roots import ComparedRoot, Prediction
+from tracker.store.search.keys import Keys
 from tracker.views.web import sizes
+
+
+def _with_plain_keys(query: Callable[..., list[Any]]) -> Callable[..., list[Any]]:
+    """Keys as repeatable texts. FastAPI would look in the body for an argument that takes any iterable."""
+
+    @wraps(query)
+    def plain(**given: Any) -> list[Any]:
+        return query(**given)
+
+    signature = inspect.signature(query)
+    texts = Annotated[list[str] | None, Query(description="Keys, with commas between; repeatable")]
+    parameters = [
+        each.replace(annotation=texts) if each.annotation == Keys else each
+        for each in signature.parameters.values()
+    ]
+    plain.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return plain
 
 
 def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
@@ -26,7 +48,7 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         return history.compare(*root)
 
     def predict(
-        fit: int,
+        fit: FitRef,
         quantile: Annotated[list[float] | None, Query()] = None,
         time: Annotated[list[float] | None, Query()] = None,
         covariate: float | None = None,
@@ -54,7 +76,7 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         "/batches": sizes.listing(history.batches, "tracker batches"),
         "/batches/{batch}": history.status,
         "/batches/{batch}/summary": history.summary,
-        "/fits": sizes.listing(history.fits, "tracker fits"),
+        "/fits": sizes.listing(_with_plain_keys(history.fits), "tracker fits"),
         "/fits/{fit}": history.show,
         "/fits/{fit}/audit": history.audit,
         "/fits/{fit}/roots": history.roots,

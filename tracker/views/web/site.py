@@ -11,17 +11,23 @@ from fastapi.routing import APIRoute
 
 from tracker import limits
 from tracker.api.history import History
-from tracker.errors import InputError
+from tracker.api.names import fit_number
+from tracker.errors import InputError, NotFound
 from tracker.models.outcome import MEANINGS
 from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
+from tracker.store.database import DatabaseError
 from tracker.store.queries.rates import GROUPINGS
-from tracker.views import pages
+from tracker.views import pages, searches
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import FitSubject
 
 PAGE = 50
-_NUMBERS = ("page", "fit", "batch", "dataset", "root")
+_OF_FITS = (
+    *("where", "sort", "columns", "verdict", "overridden", "retracted"),
+    *("model", "tag", "dataset", "batch", "since", "until"),
+)
+_NUMBERS = ("page", "batch", "root")
 
 QueryArguments = dict[str, Any]  # for a method of `History`, which checks them
 
@@ -39,15 +45,24 @@ def _filters(request: Request, *names: str) -> QueryArguments:
     }
 
 
-def _paged(request: Request, template: str, fetch: Callable[..., Sequence[object]], **values: Any) -> str:
-    page = _filters(request, "page").get("page", 1)
-    rows, query = fetch(offset=(page - 1) * PAGE, limit=PAGE + 1), dict(request.query_params)
+def _paged(
+    request: Request, template: str, fetch: Callable[..., Sequence[object]], **values: Any
+) -> Response:
+    """A mistake in a search is shown under its form, which keeps what was typed."""
+    page, query = _filters(request, "page").get("page", 1), dict(request.query_params)
+    try:
+        rows, mistake = fetch(offset=(page - 1) * PAGE, limit=PAGE + 1), None
+    except InputError as error:
+        if isinstance(error, DatabaseError | NotFound) or template not in ("fits", "solvers") or not query:
+            raise
+        rows, mistake = [], str(error)
     paging = {
         "page": page,
         "more": len(rows) > PAGE,
         "link": lambda number: "?" + urlencode({**query, "page": number}),
     }
-    return pages.render(template, True, rows=rows[:PAGE], query=query, **paging, **values)
+    shown = pages.render(template, True, rows=rows[:PAGE], query=query, mistake=mistake, **paging, **values)
+    return HTMLResponse(shown, 400 if mistake else 200)
 
 
 def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
@@ -55,33 +70,38 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     history = History(db)
 
     @router.get("/")
-    def fits(request: Request) -> str:
-        filters = _filters(
-            request, "verdict", "overridden", "model", "tag", "dataset", "batch", "since", "until"
-        )
-        return _paged(request, "fits", partial(history.fits, **filters), verdicts=VERDICTS)
+    def fits(request: Request) -> Response:
+        filters = _filters(request, *_OF_FITS)
+        figures, columns = searches.telling(filters.get("where"), filters.get("sort")), filters.get("columns")
+        filters["columns"] = ["fit", columns] if columns else searches.with_rows(figures) if figures else None
+        return _paged(request, "fits", partial(history.fits, **filters), verdicts=VERDICTS, figures=figures)
 
     @router.get("/fits/{fit}")
-    def fit(fit: int) -> str:
-        return pages.fit_page(fit, db, web=True)
+    def fit(fit: str) -> str:
+        return pages.fit_page(fit_number(db, fit), db, web=True)
 
     @router.get("/fits/{fit}/report")
-    def fit_report(fit: int) -> str:
-        return pages.fit_page(fit, db, web=False)
+    def fit_report(fit: str) -> str:
+        return pages.fit_page(fit_number(db, fit), db, web=False)
 
     @router.get("/fits/{fit}/attempts")
-    def attempts(request: Request, fit: int) -> str:
-        fetch = partial(history.attempts, fit, **_filters(request, "solver", "outcome", "root"))
-        return _paged(request, "attempts", fetch, fit=fit, outcomes=["converged", *MEANINGS])
+    def attempts(request: Request, fit: str) -> Response:
+        number = fit_number(db, fit)
+        fetch = partial(history.attempts, number, **_filters(request, "solver", "outcome", "root"))
+        return _paged(request, "attempts", fetch, fit=number, outcomes=["converged", *MEANINGS])
 
     @router.get("/fits/{fit}/attempts/{attempt}")
-    def trace(fit: int, attempt: int) -> str:
-        ((found, rows),) = FitSubject(db, fit, attempt=attempt).traced(1)
-        return pages.render("trace", True, fit=fit, attempt=found, rows=rows)
+    def trace(fit: str, attempt: int) -> str:
+        number = fit_number(db, fit)
+        ((found, rows),) = FitSubject(db, number, attempt=attempt).traced(1)
+        return pages.render("trace", True, fit=number, attempt=found, rows=rows)
 
     @router.get("/fits/{fit}/plots/{kind}.svg")
-    def fit_plot(fit: int, kind: str, attempt: int | None = None) -> Response:
-        return Response(catalog.image(FitSubject(db, fit, attempt=attempt), kind), media_type="image/svg+xml")
+    def fit_plot(fit: str, kind: str, attempt: int | None = None) -> Response:
+        return Response(
+            catalog.image(FitSubject(db, fit_number(db, fit), attempt=attempt), kind),
+            media_type="image/svg+xml",
+        )
 
     @router.get("/compare")
     def compare(root: Annotated[list[str] | None, Query()] = None) -> str:
@@ -90,14 +110,16 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         return pages.render("compare", True, roots=history.compare(*root))
 
     @router.get("/solvers")
-    def solvers(request: Request) -> str:
-        rows = history.solvers(**_filters(request, "fit", "batch", "dataset", "model", "tag", "by"))
-        return _paged(
-            request, "solvers", lambda offset, limit: rows[offset : offset + limit], groupings=GROUPINGS
-        )
+    def solvers(request: Request) -> Response:
+        filters = _filters(request, "fit", "batch", "dataset", "model", "tag", "by", "where")
+
+        def fetch(offset: int, limit: int) -> Sequence[object]:
+            return history.solvers(**filters)[offset : offset + limit]
+
+        return _paged(request, "solvers", fetch, groupings=GROUPINGS)
 
     @router.get("/batches")
-    def batches(request: Request) -> str:
+    def batches(request: Request) -> Response:
         return _paged(request, "batches", history.batches)
 
     @router.get("/batches/{batch}")

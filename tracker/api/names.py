@@ -1,0 +1,13 @@
+"""A fit's number, for work that reads the database more than once: `last` may be another fit by then."""
+
+from tracker.store.address import Target
+from tracker.store.lookup import FitRef, require
+from tracker.store.migrate import open_database
+from tracker.store.schema import fits
+
+
+def fit_number(db: Target, fit: FitRef) -> int:
+    if not isinstance(fit, str):
+        return fit
+    with open_database(db) as database, database.reading() as connection:
+        return int(require(connection, fits, fit).id)

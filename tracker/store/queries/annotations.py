@@ -1,0 +1,89 @@
+"""Queries of annotations. Of a fit's taggings with one text, the latest by time is in force."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, exists, select, tuple_
+
+from tracker.store.records.annotations import Annotations, Retraction, Signed, Tombstone
+from tracker.store.schema import annotations, fits, tags
+from tracker.store.values import among, stamp
+
+NOTE, TAG, UNTAG = "note", "tag", "untag"
+PREDICTION, RETRACTION, REMOVAL = "prediction", "retraction", "removal"
+
+
+def is_retracted(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
+    each = annotations.alias()
+    return exists().where(each.c.kind == RETRACTION, each.c.fit_id == fit_id).correlate_except(each)
+
+
+def has_tag(tag: str) -> ColumnElement[bool]:
+    """A condition on `fits`. A batch's tag holds for each of its fits that has not since been given or lost it."""
+    each, later = annotations.alias().c, annotations.alias().c
+    told = select(each.fit_id).where(each.kind.in_((TAG, UNTAG)), each.text == tag)
+    outdated = exists().where(
+        later.fit_id == each.fit_id,
+        later.kind.in_((TAG, UNTAG)),
+        later.text == tag,
+        tuple_(later.made_at, later.uuid) > tuple_(each.made_at, each.uuid),
+    )
+    from_batch = fits.c.batch_id.in_(select(tags.c.batch_id).where(tags.c.tag == tag))
+    return fits.c.id.in_(told.where(each.kind == TAG, ~outdated)) | (from_batch & fits.c.id.not_in(told))
+
+
+def of_fits(connection: Connection, fit_ids: Collection[int], *kinds: str) -> dict[int, list[Row[Any]]]:
+    """By fit, oldest first: those of these kinds, or else all."""
+    a, found = annotations.c, defaultdict(list)
+    query = select(annotations).where(among(a.fit_id, fit_ids)).order_by(a.made_at, a.uuid)
+    for row in connection.execute(query.where(a.kind.in_(kinds)) if kinds else query):
+        found[row.fit_id].append(row)
+    return found
+
+
+def _signed(row: Row[Any]) -> Signed:
+    return {"by": row.made_by, "at": stamp(row.made_at)}
+
+
+def tags_in_force(of_batch: Collection[str], made: Sequence[Row[Any]]) -> list[str]:
+    held = dict.fromkeys(of_batch, TAG) | {row.text: row.kind for row in made if row.kind in (TAG, UNTAG)}
+    return sorted(tag for tag, kind in held.items() if kind == TAG)
+
+
+def retraction(made: Sequence[Row[Any]]) -> Retraction | None:
+    first = next((row for row in made if row.kind == RETRACTION), None)
+    return None if first is None else {"reason": first.text, **_signed(first)}
+
+
+def _tombstone(row: Row[Any]) -> Tombstone:
+    kept = row.details or {}
+    return {
+        "hash": kept.get("hash"),
+        "seal": kept.get("seal"),
+        "seals": kept.get("seals", []),
+        **_signed(row),
+    }
+
+
+def trail(connection: Connection, fit_id: int) -> Annotations:
+    made = of_fits(connection, [fit_id])[fit_id]
+    saved = [(row, row.details or {}) for row in made if row.kind == PREDICTION]
+    return {
+        "notes": [{"text": row.text, **_signed(row)} for row in made if row.kind == NOTE],
+        "taggings": [
+            {"tag": row.text, "removed": row.kind == UNTAG, **_signed(row)}
+            for row in made
+            if row.kind in (TAG, UNTAG)
+        ],
+        "saved_predictions": [
+            {
+                "rows": kept.get("rows", []),
+                "versions": kept.get("versions", {}),
+                "chosen": kept.get("chosen"),
+                **_signed(row),
+            }
+            for row, kept in saved
+        ],
+        "removed": next((_tombstone(row) for row in made if row.kind == REMOVAL), None),
+    }

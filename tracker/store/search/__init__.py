@@ -1,0 +1,1 @@
+"""Finding fits: by options and by an expression, in any order. docs/history.md has the language."""

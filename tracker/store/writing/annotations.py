@@ -1,0 +1,47 @@
+"""Writing annotations. They are only ever added."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from uuid import uuid4
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from tracker.store.queries.annotations import RETRACTION, is_retracted
+from tracker.store.schema import annotations, fits
+from tracker.store.seals.digests import Body
+from tracker.store.values import in_pages, now, storable, user
+from tracker.store.writing import seals
+
+Details = Mapping[str, object] | None
+
+
+def store(connection: Connection, kind: str, text: str, by_fit: Mapping[int, Details]) -> list[str]:
+    """Store one for each fit, unsealed as yet, and give their UUIDs."""
+    last = connection.scalar(select(func.max(annotations.c.made_at)).where(annotations.c.fit_id.in_(by_fit)))
+    moment = max(now(), last + timedelta(microseconds=1)) if last else now()  # even if this clock is behind
+    shared = {"kind": kind, "text": storable(text), "made_by": user(), "made_at": moment}
+    rows = [{"uuid": str(uuid4()), "fit_id": fit, "details": kept, **shared} for fit, kept in by_fit.items()]
+    connection.execute(insert(annotations), rows)
+    return [str(row["uuid"]) for row in rows]
+
+
+def add(connection: Connection, fit_id: int, kind: str, text: str, details: Details = None) -> None:
+    seals.hold(connection, fit_id)
+    seals.added(connection, [fit_id], store(connection, kind, text, {fit_id: details}))
+
+
+def retract(connection: Connection, fit_ids: Sequence[int], reason: str) -> tuple[int, int]:
+    """Give how many were not retracted before, and how many of those were pending. Those are closed as failed."""
+    retracted = not_run = 0
+    for page in in_pages(fit_ids):
+        seals.hold(connection, *page)
+        standing = select(fits.c.id).where(fits.c.id.in_(page), ~is_retracted(fits.c.id))
+        if not (due := list(connection.scalars(standing))):
+            continue
+        seals.added(connection, due, store(connection, RETRACTION, reason, dict.fromkeys(due)))
+        closing = update(fits).where(fits.c.id.in_(due), fits.c.state == "pending")
+        closing = closing.values(state="failed", error="It was retracted before it ran.", finished_at=now())
+        if closed := list(connection.scalars(closing.returning(fits.c.id))):
+            seals.finished(connection, dict.fromkeys(closed, Body.of({})))
+        retracted, not_run = retracted + len(due), not_run + len(closed)
+    return retracted, not_run
