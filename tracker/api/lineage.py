@@ -12,6 +12,7 @@ from tracker.audit.branches import Answer, Step, untold
 from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.models.catalog import of_maxima
+from tracker.store.lookup import FitRef
 from tracker.store.queries import lineage as queries
 from tracker.store.queries.audit import audit
 from tracker.store.queries.fits import contenders
@@ -32,15 +33,10 @@ class _Fit:
     at: Any  # the user's --at
 
     @property
-    def retracted(self) -> str | None:
-        found = self.record.get("retracted")
-        return found["reason"] if found else None
-
-    @property
     def unusable(self) -> str | None:
         """Why it is no evidence, as a predicate."""
         states = {"removed": "was removed", "failed": "failed", "pending": "has not finished"}
-        return states.get(self.record["state"], None if self.retracted is None else "was retracted")
+        return states.get(self.record["state"], "was retracted" if self.record["retracted"] else None)
 
     @cached_property
     def _model(self) -> "Model":
@@ -62,7 +58,7 @@ class _Fit:
         except InputError:
             return {}
 
-    def _quantiles(self, root: RootRecord, shares: Sequence[float]) -> list[float | None]:
+    def _quantiles(self, root: RootRecord | EdgeRecord, shares: Sequence[float]) -> list[float | None]:
         import numpy as np
 
         from tracker.models.factors import as_covariates
@@ -165,7 +161,7 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
         "units": record["data"]["units"],
         "failures": succession.failures(record["data"]),
         "state": record["state"],
-        "retracted": fit.retracted,
+        "retracted": record["retracted"],
         "verdict": None if fit.unusable else record["verdict"],
         "chosen": fit.answer.root,
         "edge": fit.answer.edge["edge"] if fit.answer.edge else None,
@@ -182,17 +178,17 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
     }
 
 
-def generations(connection: Connection, fit_id: int, at: Any = None) -> list[Generation]:
+def generations(connection: Connection, fit: FitRef, at: Any = None) -> list[Generation]:
     fits = {
-        each.uuid: _Fit(each, audit(connection, each.fit), at) for each in queries.family(connection, fit_id)
+        each.uuid: _Fit(each, audit(connection, each.fit), at) for each in queries.family(connection, fit)
     }
-    usable = [fit for fit in fits.values() if not fit.unusable]
-    if at and usable and not any(fit.in_use for fit in usable):
+    usable = [each for each in fits.values() if not each.unusable]
+    if at and usable and not any(each.in_use for each in usable):
         usable[-1].condition()  # it says what is wrong
     ancestors: dict[str | None, list[_Fit]] = {}  # of any child of each fit
     rows = []
-    for uuid, fit in fits.items():
-        above = ancestors.get(fit.member.parent, [])
-        rows.append(_generation(fit, _succession(connection, fit, above)))
-        ancestors[uuid] = [fit, *above]
+    for uuid, each in fits.items():
+        above = ancestors.get(each.member.parent, [])
+        rows.append(_generation(each, _succession(connection, each, above)))
+        ancestors[uuid] = [each, *above]
     return rows

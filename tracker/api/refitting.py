@@ -26,6 +26,7 @@ from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.store.migrate import open_database
 from tracker.store.records.lineage import Refit
 from tracker.store.values import many
@@ -69,7 +70,7 @@ def _failures_gone(old: Observations, new: Observations) -> int:
 
 
 def refit(
-    fit: int,
+    fit: FitRef,
     data: Any,
     *,
     as_given: bool = False,

@@ -48,7 +48,10 @@ def _compared(solver: str, measure: str, strata: Sequence[tuple[Tally, Tally]], 
 
 
 def _alone(solver: str, measure: str, pairs: Sequence[Tallies]) -> RateDifference:
-    sides = [[pair[side][solver] for pair in pairs if solver in pair[side]] for side in (0, 1)]
+    sides = (
+        [pair.a[solver] for pair in pairs if solver in pair.a],
+        [pair.b[solver] for pair in pairs if solver in pair.b],
+    )
     attempts = [sum(each.attempts for each in side) for side in sides]
     rates = [
         sum(getattr(each, measure) for each in side) / count if count else None

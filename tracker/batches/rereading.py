@@ -32,7 +32,7 @@ _TELLTALES = {
 
 def spec_of(plans: Sequence[FitPlan], reading: Reading) -> StoredSpec:
     """What a batch keeps as its spec, if a command launched it."""
-    return {"fits": [plan.as_json() for plan in plans], "reading": reading.given}
+    return {"fits": [replace(plan, parent_roots=()).as_json() for plan in plans], "reading": reading.given}
 
 
 def _may_have_made(entry: Mapping[str, Any], use: Row[Any]) -> bool:

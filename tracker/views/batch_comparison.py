@@ -153,7 +153,7 @@ def tables(found: BatchComparison) -> list[Rows]:
 
 
 def remarks(found: BatchComparison) -> list[str]:
-    cut = {"pairs that differ": found["differences"], "unpaired fits": found["unpaired"]}
+    cut = {"pairs that differ": len(found["differences"]), "unpaired fits": len(found["unpaired"])}
     said = {
         "Changes are in points. The intervals hold all together with 95% confidence.": found["solvers"],
         f"Not counted as differences: {words.counted(found['spurious_found_once'], 'spurious maximum')} that only "
@@ -164,9 +164,9 @@ def remarks(found: BatchComparison) -> list[str]:
     }
     return [
         *(
-            f"Shown: {SHOWN} of {len(rows):,} {what}. JSON has all."
-            for what, rows in cut.items()
-            if len(rows) > SHOWN
+            f"Shown: {SHOWN} of {count:,} {what}. JSON has all."
+            for what, count in cut.items()
+            if count > SHOWN
         ),
         *(sentence for sentence, applies in said.items() if applies),
     ]

@@ -43,6 +43,12 @@ def _choice(row: Generation) -> str | None:
     return "edge" if row["edge"] else None
 
 
+def _size(row: Generation) -> str | None:
+    if row["units"] is None:
+        return None
+    return str(row["units"]) if words.of_maxima(row["model"]) else f"{row['failures']}/{row['units']}"
+
+
 def known_figures(rows: Sequence[Generation]) -> list[str]:
     return [name for name in rows[0]["figures"] if any(row["figures"].get(name) is not None for row in rows)]
 
@@ -54,8 +60,7 @@ def rows_of(rows: Sequence[Generation]) -> tuple[list[str], list[list[object]]]:
         *["from"] * forked,
         "<date",
         "~data",
-        "units",
-        *["failed"] * (not words.of_maxima(rows[0]["model"])),
+        "values" if words.of_maxima(rows[0]["model"]) else "failed",
         "<verdict",
         "root",
         *(name.removesuffix(" level") for name in names),
@@ -67,8 +72,7 @@ def rows_of(rows: Sequence[Generation]) -> tuple[list[str], list[list[object]]]:
             *[row["parent"]] * forked,
             words.moment(row["created"]).partition(" ")[0],
             row["name"],
-            row["units"],
-            *[row["failures"]] * ("failed" in headings),
+            _size(row),
             standing(row) or row["verdict"],
             _choice(row),
             *(words.figure(row["figures"].get(name)) for name in names),
@@ -110,7 +114,7 @@ def _override(row: Generation) -> list[str]:
 
 
 def asking_for_use(rows: Sequence[Generation]) -> str | None:
-    columns = rows[-1]["regress"] or (["covariate"] if rows[-1]["model"] == POWER_LAW else [])
+    columns = rows[-1].get("regress") or (["covariate"] if rows[-1]["model"] == POWER_LAW else [])
     if not columns or any(row["at"] for row in rows):
         return None
     options = " ".join(f"--at {shlex.quote(f'{column}=VALUE')}" for column in columns)
@@ -119,9 +123,10 @@ def asking_for_use(rows: Sequence[Generation]) -> str | None:
 
 def _of_generation(row: Generation) -> list[str]:
     """What the table does not say of it."""
-    if row["state"] == "removed" or row["retracted"] is not None:
-        reason = f" ({row['retracted']})" if row["retracted"] else ""
-        return [f"Fit {row['fit']} was {standing(row)}{reason}, and is no evidence."]
+    if row["retracted"]:
+        return [
+            f"Fit {row['fit']} is no evidence: {row['retracted']['by']} retracted it ({row['retracted']['reason']})."
+        ]
     usual = row["moved"] is False and row["rule_moved"] is False
     said = [] if usual or not row["branch"] else row["branch"].splitlines()
     return [*(f"Fit {row['fit']}. {each}" for each in said), *row["cautions"], *_override(row)]

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, and_, exists, select
+from sqlalchemy import Connection, Row, Select, and_, select
 
 from tracker.roots.choose import FIRST_RULES
 from tracker.store.lookup import require
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.batch_comparison import MaximumRecord, Tally
 from tracker.store.records.fits import FitName
 from tracker.store.schema import (
     OF_USE,
-    annotations,
     batches,
     dataset_uses,
     decisions,
@@ -44,7 +44,7 @@ class Result:
     tallies: dict[str, Tally] = field(default_factory=dict)
 
 
-def _result(row: Row[Any], batch: Row[Any]) -> Result:
+def _result(row: Any, batch: Row[Any]) -> Result:
     used = row.software or {"versions": batch.versions, "search_version": batch.search_version}
     rules = row.rules_version or FIRST_RULES if row.state == "done" else None
     name: FitName = {
@@ -64,7 +64,7 @@ def _result(row: Row[Any], batch: Row[Any]) -> Result:
 def of_batch(connection: Connection, batch_id: int) -> list[Result]:
     """In the order of the batch's plan."""
     batch, f = require(connection, batches, batch_id), fits.c
-    withdrawn = exists().where(annotations.c.fit_id == f.id, annotations.c.kind == "retraction")
+    withdrawn = is_retracted(f.id)
     own = (
         f.id,
         f.model,
@@ -81,7 +81,7 @@ def of_batch(connection: Connection, batch_id: int) -> list[Result]:
     found = {row.id: _result(row, batch) for row in connection.execute(listed.order_by(f.position))}
     done = {number: each for number, each in found.items() if each.state == "done"}
 
-    def by_fit(query: Select[Any]) -> Iterator[tuple[Result, Row[Any]]]:
+    def by_fit(query: Select[Any]) -> Iterator[tuple[Result, Any]]:
         """The first column is the fit's id. One that has finished since the list was read is passed over."""
         of_these = query.selected_columns[0].in_(select(f.id).where(f.batch_id == batch.id))
         return ((done[row[0]], row) for row in connection.execute(query.where(of_these)) if row[0] in done)

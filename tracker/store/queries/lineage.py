@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, and_, select
 
 from tracker.roots.origins import FOLLOWED
-from tracker.store.lookup import require
+from tracker.store.lookup import FitRef, require
 from tracker.store.records.fits import Fit
 from tracker.store.records.lineage import Continuation, ParentRoot
 from tracker.store.schema import attempts, batches, fits, starts
@@ -19,14 +19,14 @@ class Member(NamedTuple):
     generation: int
 
 
-def family(connection: Connection, fit_id: int) -> list[Member]:
+def family(connection: Connection, fit: FitRef) -> list[Member]:
     """The fit's oldest ancestor here and all that descend from it, oldest first.
 
     Where that one's own parent is absent, the other fits that repeat it belong too.
     """
     f = fits.c
     rows = select(f.id, f.uuid, f.parent).join(batches).order_by(batches.c.created_at, f.uuid)
-    oldest = require(connection, fits, fit_id)
+    oldest = connection.execute(rows.where(f.id == require(connection, fits, fit).id)).one()
     seen = {oldest.uuid}  # an archive could make a ring of them
     while oldest.parent and oldest.parent not in seen:
         if (parent := connection.execute(rows.where(f.uuid == oldest.parent)).first()) is None:

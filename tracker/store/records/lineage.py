@@ -2,7 +2,8 @@
 
 from typing import Literal, TypedDict
 
-from tracker.store.records.fits import Fit
+from tracker.store.records.annotations import Retraction
+from tracker.store.records.fits import Fit, ModelName
 
 # A `roots.following.Fate`, in a word.
 FateWord = Literal["arrived", "ended", "excluded", "lost"]
@@ -69,7 +70,7 @@ class Succession(TypedDict):
     cautions: list[str]  # why the data may not be a later state of that one's
 
 
-class Generation(Succession):
+class Generation(Succession, ModelName):
     """One fit of a lineage. Its figures are those of the root in force, or else of the edge that answers."""
 
     fit: int
@@ -77,16 +78,13 @@ class Generation(Succession):
     generation: int  # 1 for the oldest in this database
     parent_uuid: str | None
     created: str
-    model: str
-    components: int
-    regress: dict[str, str]
     dataset: int | None
     name: str
     quantity: str | None
     units: int | None
     failures: int | None
     state: str
-    retracted: str | None  # the reason
+    retracted: Retraction | None
     verdict: str | None
     chosen: int | None
     edge: int | None
