@@ -38,7 +38,7 @@ def _moved(why: str) -> Finding:
 
 
 def untold(why: str) -> Finding:
-    return Finding(None, f"Cannot tell whether the same branch wins: {why}.")
+    return Finding(None, f"We cannot tell whether the same branch wins: {why}.")
 
 
 def _maxima(fit: Audit) -> int:

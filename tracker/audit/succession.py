@@ -28,12 +28,9 @@ def moves(step: Step) -> Moves:
     if first == (parent["chosen"], child["chosen"]):
         return Moves(in_force.moved, in_force.moved, in_force.sentence)
     ruled = step.between(*first)
-    return Moves(
-        in_force.moved,
-        ruled.moved,
-        f"Of the roots in force, after later decisions. {in_force.sentence}\n"
-        f"Of the rule's first choices. {ruled.sentence}",
-    )
+    both = {"the roots in force": in_force.sentence, "the rule's first choices": ruled.sentence}
+    lines = (f"For {which}, {said[0].lower()}{said[1:]}" for which, said in both.items())
+    return Moves(in_force.moved, ruled.moved, "\n".join(lines))
 
 
 def _ruling_again(made: list[Decision]) -> list[str]:

@@ -92,7 +92,10 @@ def _change(change: Change) -> str:
 def _changes(row: Generation) -> str | None:
     known = [each for each in row["changes"] if each["before"] is not None or each["after"] is not None]
     at = f", at {words.condition(row['at'])}" if row["at"] else ""
-    return f"Since fit {row['since']}{at}: {words.listed(list(map(_change, known)))}." if known else None
+    whose = "the root in force in " * bool(row["override"])
+    return (
+        f"Since {whose}fit {row['since']}{at}: {words.listed(list(map(_change, known)))}." if known else None
+    )
 
 
 def _override(row: Generation) -> list[str]:

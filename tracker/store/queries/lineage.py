@@ -1,6 +1,7 @@
 """Queries of the fits that repeat one another on newer data."""
 
 from collections import Counter
+from datetime import datetime
 from typing import NamedTuple
 
 from sqlalchemy import Connection, and_, select
@@ -25,7 +26,7 @@ def family(connection: Connection, fit: FitRef) -> list[Member]:
     Where that one's own parent is absent, the other fits that repeat it belong too.
     """
     f = fits.c
-    rows = select(f.id, f.uuid, f.parent).join(batches).order_by(batches.c.created_at, f.uuid)
+    rows = select(f.id, f.uuid, f.parent, batches.c.created_at).join(batches).order_by(f.uuid)
     oldest = connection.execute(rows.where(f.id == require(connection, fits, fit).id)).one()
     seen = {oldest.uuid}  # an archive could make a ring of them
     while oldest.parent and oldest.parent not in seen:
@@ -34,11 +35,13 @@ def family(connection: Connection, fit: FitRef) -> list[Member]:
         seen.add(parent.uuid)
         oldest = parent
     found: dict[str, Member] = {}
+    made: dict[str, datetime] = {}  # never before its parent, whatever the clocks said
     wanted, generation = f.parent == oldest.parent if oldest.parent else f.id == oldest.id, 1
     while new := [row for row in connection.execute(rows.where(wanted)) if row.uuid not in found]:
         found |= {row.uuid: Member(row.id, row.uuid, row.parent, generation) for row in new}
+        made |= {row.uuid: max(row.created_at, made.get(row.parent, row.created_at)) for row in new}
         wanted, generation = f.parent.in_([row.uuid for row in new]), generation + 1
-    return list(found.values())
+    return sorted(found.values(), key=lambda member: made[member.uuid])
 
 
 def continuations(connection: Connection, fit: Fit) -> list[Continuation]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,7 +14,7 @@ from tracker.views.plots import style
 from tracker.views.plots.style import COLOURS, GREY, INK, Look
 from tracker.views.plots.subjects import FitSubject
 
-MOST_LABELS = 7
+MOST_LABELS = 8
 
 _STEPS: dict[bool | None, Look] = {
     False: {"color": COLOURS[0], "label": "same branch"},
@@ -25,35 +26,66 @@ _OVERRIDDEN: Look = {"marker": "D", "color": COLOURS[3], "label": "root chosen b
 _EDGE: Look = {"marker": "s", "color": INK, "label": "edge that wins"}
 _RIVAL: Look = {"marker": "o", "color": GREY, "markerfacecolor": "none", "label": "rival root"}
 _RIVAL_EDGE: Look = {**_RIVAL, "marker": "s", "label": "rival edge or simpler model"}
-_ABSENT: Look = {"color": "#EEEEEE", "zorder": 0, "label": "no evidence"}
+_BRANCH: Look = {"color": "#BBBBBB", "linewidth": 0.8, "zorder": 1, "label": "a rival's branch"}
+_ABSENT: Look = {"color": "#EEEEEE", "zorder": 0, "label": "retracted or unfinished"}
+_VALUE: Look = {
+    "xytext": (7, 5),
+    "textcoords": "offset points",
+    "fontsize": 8,
+    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
+}
 
 
-def _panel(axes: Axes, rows: Sequence[Generation], name: str) -> None:
-    places = {row["fit"]: place for place, row in enumerate(rows)}
+def _at_roots(row: Generation, name: str) -> dict[int | None, float | None]:
+    found = {each["root"]: each["figures"][name] for each in row["rivals"] if each["root"]}
+    return found | ({row["chosen"]: row["figures"][name]} if row["chosen"] else {})
+
+
+def _join(axes: Axes, places: tuple[int, int], values: tuple[float | None, float | None], look: Look) -> None:
+    """A line that passes other generations is bowed, lest it seem to be theirs."""
+    if values[0] is None or values[1] is None:
+        return
+    way = np.linspace(0, 1, 25)
+    bow = 0.4 * np.ptp(axes.get_ylim()) * way * (1 - way) * (places[1] - places[0] > 1)
+    x, y = np.interp(way, (0, 1), places), np.interp(way, (0, 1), (values[0], values[1]))
+    axes.plot(x, y - bow, scaley=False, **look)
+
+
+def _points(axes: Axes, rows: Sequence[Generation], name: str) -> None:
     for place, row in enumerate(rows):
         if view.standing(row):
             axes.axvspan(place - 0.3, place + 0.3, **_ABSENT)
         for rival in row["rivals"]:
             if (value := rival["figures"][name]) is not None:
                 axes.plot(place, value, linestyle="", **(_RIVAL if rival["root"] else _RIVAL_EDGE))
-        if (value := row["figures"].get(name)) is None:
+        if (value := row["figures"][name]) is not None:
+            look = _EDGE if row["edge"] else _OVERRIDDEN if row["overridden"] else _CHOSEN
+            axes.plot(place, value, linestyle="", markersize=7, zorder=3, **look)
+            if len(rows) <= MOST_LABELS:
+                axes.annotate(words.figure(value), (place, value), **_VALUE)
+    axes.margins(y=0.15)
+
+
+def _lines(axes: Axes, rows: Sequence[Generation], name: str) -> None:
+    places = {row["fit"]: place for place, row in enumerate(rows)}
+    for place, row in enumerate(rows):
+        if row["since"] is None:
             continue
-        look = _EDGE if row["edge"] else _OVERRIDDEN if row["overridden"] else _CHOSEN
-        axes.plot(place, value, linestyle="", markersize=7, zorder=3, **look)
-        if len(rows) <= 2 * MOST_LABELS:
-            offset: Look = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(words.figure(value), (place, value), fontsize=8, **offset)
-        if row["since"] and (before := rows[places[row["since"]]]["figures"].get(name)) is not None:
-            axes.plot([places[row["since"]], place], [before, value], **_STEPS[row["moved"]])
-    axes.set_ylabel(name)
-    axes.margins(y=0.18)
-    axes.grid(axis="y", color="#EEEEEE")
+        span, earlier = (places[row["since"]], place), rows[places[row["since"]]]
+        _join(axes, span, (earlier["figures"][name], row["figures"][name]), _STEPS[row["moved"]])
+        before, after = _at_roots(earlier, name), _at_roots(row, name)
+        for path in row["continuations"] if place == span[0] + 1 else ():
+            if (path["parent_root"], path["root"]) != (earlier["chosen"], row["chosen"]):
+                _join(axes, span, (before.get(path["parent_root"]), after.get(path["root"])), _BRANCH)
 
 
-def _label(row: Generation) -> str:
+def _label(rows: Sequence[Generation], place: int) -> str:
+    row = rows[place]
+    forks = place > 0 and row["parent"] not in (None, rows[place - 1]["fit"])
+    name = f"fit {row['fit']}" + f", from {row['parent']}" * forks
     noun, count = ("value", row["units"]) if words.of_maxima(row["model"]) else ("failure", row["failures"])
     day = words.moment(row["created"]).partition(" ")[0]
-    return f"fit {row['fit']}\n{day}\n{view.standing(row) or words.counted(count or 0, noun)}"
+    return f"{name}\n{day}\n{view.standing(row) or words.counted(count or 0, noun)}"
 
 
 def lineage(subject: FitSubject) -> Figure:
@@ -65,24 +97,26 @@ def lineage(subject: FitSubject) -> Figure:
     if not (names := view.known_figures(rows)[::-1]):
         raise InputError(view.asking_for_use(rows) or "No generation has an estimate to draw.")
     at = next((f", at {words.condition(row['at'])}" for row in rows if row["at"]), "")
-    unit = next((f"; {row['quantity']}" for row in rows[::-1] if row["quantity"]), "")
+    unit = next((f": {row['quantity']}" for row in rows[::-1] if row["quantity"]), "")
     figure, panels = style.canvas(
         f"{words.listed(names)} as the data grew",
-        f"{view.title(rows)}{at}{unit}",
+        f"{view.title(rows)}{at}",
         len(names),
         height=5.6,
         sharex=True,
     )
     for axes, name in zip(panels, names, strict=True):
-        _panel(axes, rows, name)
+        _points(axes, rows, name)
+        _lines(axes, rows, name)
+        axes.set_ylabel(style.plain(f"{name}{unit}", 34))
     labelled = range(len(rows) - 1, -1, -1 - (len(rows) - 1) // MOST_LABELS)
-    panels[-1].set_xticks(labelled, [_label(rows[place]) for place in labelled], fontsize=8)
-    panels[-1].set_xlim(-0.4, len(rows) - 0.6)
+    panels[-1].set_xticks(labelled, [_label(rows, place) for place in labelled], fontsize=8)
+    panels[-1].set_xlim(-0.4, len(rows) - 0.45)
     drawn = {
         label: handle
         for axes in panels
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    looks = (_CHOSEN, _OVERRIDDEN, _EDGE, _RIVAL, _RIVAL_EDGE, *_STEPS.values(), _ABSENT)
+    looks = (_CHOSEN, _OVERRIDDEN, _EDGE, _RIVAL, _RIVAL_EDGE, *_STEPS.values(), _BRANCH, _ABSENT)
     style.legend_of(figure, {look["label"]: drawn[look["label"]] for look in looks if look["label"] in drawn})
     return figure
