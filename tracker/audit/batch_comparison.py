@@ -183,6 +183,7 @@ def compare(connection: Connection, first: int, second: int) -> BatchComparison:
         unpaired += [
             _unpaired(fit, other, datasets, problems) for fit in side if fit.name["fit"] not in taken
         ]
+    done = [(a, b) for a, b in pairs if a.state == b.state == "done"]
     compared = [_compared(*pair) for pair in pairs]
     counts = Counter(respect for each in compared for respect in each["differs"])
     tallies = [
@@ -195,7 +196,8 @@ def compare(connection: Connection, first: int, second: int) -> BatchComparison:
         "pairs": len(pairs),
         "agreeing": sum(not each["differs"] for each in compared),
         "counts": {respect: counts[respect] for respect in RESPECTS},
-        "software": _settings(pairs, lambda fit: fit.software),
+        "software": _settings(pairs, lambda fit: fit.software)
+        + _settings(done, lambda fit: {"rules": fit.rules}),
         "options": _settings(pairs, lambda fit: fit.options),
         "differences": [each for each in compared if each["differs"]],
         "solvers": rate_differences.differences(tallies),

@@ -36,6 +36,7 @@ class Result:
     concerns: list[str] | None  # None under the first rules, which knew none
     options: Mapping[str, Any]
     software: Mapping[str, object]
+    rules: int  # their version, if it is done
     chosen: int | None = None
     edge: str | None = None
     overridden: bool = False
@@ -46,7 +47,7 @@ class Result:
 
 def _result(row: Any, batch: Row[Any]) -> Result:
     used = row.software or {"versions": batch.versions, "search_version": batch.search_version}
-    rules = row.rules_version or FIRST_RULES if row.state == "done" else None
+    rules = row.rules_version or FIRST_RULES
     name: FitName = {
         "fit": row.id,
         "batch": batch.id,
@@ -56,9 +57,9 @@ def _result(row: Any, batch: Row[Any]) -> Result:
         "components": row.components,
         "regress": row.options.get("regress", {}),
     }
-    software = {**used["versions"], "search": used["search_version"], "rules": rules}
+    software = {**used["versions"], "search": used["search_version"]}
     options = {**row.options, "seed": batch.seed}
-    return Result(name, row.state, row.retracted, row.verdict, row.concerns, options, software)
+    return Result(name, row.state, row.retracted, row.verdict, row.concerns, options, software, rules)
 
 
 def of_batch(connection: Connection, batch_id: int) -> list[Result]:
