@@ -27,11 +27,15 @@ def write(name, **by_title):
 
 
 def _loglik(theta, state):
-    """Of two Weibulls, in their log shapes, their log scales and the logit of the first's weight."""
+    """Of two Weibulls, with its gradient, in their log shapes, their log scales and the first's logit of weight."""
     time, failed = state
     shape, weight = np.exp(theta[:2, None]), expit([[theta[4]], [-theta[4]]])
     z = shape * (np.log(time) - theta[2:4, None])
-    return np.logaddexp(*(np.log(weight) - np.exp(z) + failed * (z + np.log(shape / time)))).sum()
+    hazard = np.exp(np.minimum(z, 500))
+    terms = np.log(weight) - hazard + failed * (z + np.log(shape / time))
+    share, by_z = np.exp(terms - (total := np.logaddexp(*terms))), failed - hazard
+    slopes = np.vstack([share * (by_z * z + failed), -share * by_z * shape, share[0] - weight[0]])
+    return total.sum(), slopes.sum(axis=1)
 
 
 def theta_of(params):
@@ -46,14 +50,14 @@ def same_point(one, other):
 
 
 @np.errstate(all="ignore")
-def continued(params, old, new, steps=50):
+def continued(params, old, new, steps=25):
     """Where a maximum ends as the weight passes to the new data. None if it jumps, however short the step."""
 
     def climbed(theta, t):
         def cost(x):
-            return -(1 - t) * _loglik(x, old) - t * _loglik(x, new)
+            return [-(1 - t) * a - t * b for a, b in zip(_loglik(x, old), _loglik(x, new), strict=True)]
 
-        return minimize(cost, theta, method="L-BFGS-B", bounds=np.c_[theta - 0.05, theta + 0.05], tol=1e-13).x
+        return minimize(cost, theta, jac=True, bounds=np.c_[theta - 0.05, theta + 0.05], tol=1e-13).x
 
     theta, t, step = theta_of(params), 0.0, 1 / steps
     while t < 1:

@@ -18,7 +18,7 @@ def simulated(seed=1, **fits):
     return tracker.run({"seed": seed, "datasets": [data], "fits": [fits]})["batch"]
 
 
-def test_roots_are_matched_by_their_parameters(db, cli):
+def test_roots_are_matched_by_their_parameters(cli):
     whole = tracker.fit("example:perera-1", components=2, starts=20, seed=1)
     high, low = (next(r for r in whole["roots"] if abs(r["loglik"] - level) < 1e-4) for level in (HIGH, LOW))
     part = tracker.fit("example:perera-1", components=2, start=low["params"])

@@ -1,6 +1,7 @@
 """What a refit takes from its parent: its plan, its roots and the way that its file was read."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,13 @@ from scipy import stats
 
 import tracker
 from tests.lineage.fleets import write
-from tests.support import sql
+from tests.support import FILES, sql
 from tracker.api import refitting
+from tracker.api.batches import launch
+from tracker.api.fitting import batch_of_one
+from tracker.batches.cluster import Where
 from tracker.store.migrate import open_database
+from tracker.views import lineage as view
 
 LIVES = (1000 * np.random.default_rng(3).weibull(2, 60)).round(1)
 SITES, MODES = np.array(["east", "west"] * 30), np.array(["seal", "wear", "bearing"] * 20)
@@ -37,6 +42,11 @@ def files():
     return weibull(np.minimum(LIVES, 1200)[SITES == "west"], (LIVES <= 1200)[SITES == "west"])
 
 
+def fit_may(**options):
+    """Without the bounds and the test that `fit` would add to groups."""
+    launch(batch_of_one("may.csv", "weibull", {"failed": 0, **options}), None, Where(None, None, None), None)
+
+
 def forget_reading():
     sql(None, "UPDATE batches SET spec = json_remove(spec, '$.reading')")
 
@@ -60,7 +70,7 @@ def test_it_is_the_same_fit_with_further_starts_that_no_rate_counts():
     assert {row["solver"]: row["attempts"] for row in history.solvers(2)} == {"newton": 7, "bfgs": 7}
 
 
-def test_an_interrupted_refit_is_resumed_and_replayed_without_its_parent(db, monkeypatch):
+def test_an_interrupted_refit_is_resumed_and_replayed_without_its_parent(monkeypatch):
     def only_registered(planned, target, *_):
         with open_database(target) as database:
             return planned.register(database)
@@ -79,11 +89,11 @@ def test_an_interrupted_refit_is_resumed_and_replayed_without_its_parent(db, mon
 
 @pytest.mark.parametrize("which", [["--only", "site=west"], ["--group-by", "site"]])
 def test_the_new_file_is_read_as_the_old_one_was(cli, files, which):
-    cli.text("fit", "may.csv", "--failed", 0, *which)
+    fit_may(**{which[0][2:].replace("-", "_"): which[1]})
     found = cli.json("refit", "last", "june.csv")
     assert chosen(found) == files and found["carried"] == ["--failed", "0", *which]
     assert found["group"] == ("west" if "--group-by" in which else None)
-    assert f"Read as before, with --failed 0 {' '.join(which)}." in cli("refit", "last", "june.csv").out
+    assert f"Read as before, with --failed 0 {' '.join(which)}." in map(str, view.refit(found).renderables)
 
 
 def test_a_spec_or_a_stored_dataset_says_how_its_file_was_read(files):
@@ -122,7 +132,7 @@ def test_a_date_or_a_last_line_is_never_reused(cli):
 
 def test_an_older_fit_does_not_lose_its_options_unnoticed(cli, files):
     tracker.fit("may.csv", failed=0, only="site=west")
-    tracker.fit("may.csv", failed=0, group_by="site")
+    fit_may(group_by="site")
     forget_reading()
     assert "Give --only" in cli.refused("refit", 1, "june.csv", "--failed", 0)
     assert "Give --failed or --status" in cli.refused("refit", 1, "june.csv", "--only", "site=west")
@@ -206,3 +216,13 @@ def test_a_model_of_ones_own_is_named_again(cli):
     assert [row["moved"] for row in cli.json("lineage", 2)] == [None, False]
     tracker.fit(LIVES[:40])
     assert "keeps the model of fit 3" in cli.refused("refit", 3, "june.csv", "--model", "lognormal")
+
+
+def test_a_fit_of_the_first_release_is_repeated_by_todays_thresholds(cli):
+    shutil.copy(FILES / "formats" / "schema-0002.sqlite", "tracker.db")
+    cli.text("db", "upgrade")
+    old = tracker.History().show(1)
+    with pytest.warns(UserWarning):
+        found = tracker.refit(1, f"dataset:{old['dataset']}", seed=1)
+    assert found["options"]["thresholds"]["chance_spread"] == 0.1  # as docs/roots.md has it
+    assert found["refit"]["rule_moved"] is False and "older rules" in found["remarks"][0]

@@ -1,7 +1,7 @@
 """A refit's plan: its parent's, as the new data decide it, with the parent's roots followed to those data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +14,9 @@ from tracker.errors import InputError
 from tracker.models.factors import written
 from tracker.models.model import Model
 from tracker.models.structures.regression import INTERCEPT
+from tracker.roots.choose import RULES_VERSION
 from tracker.roots.following import Fate, follow
+from tracker.roots.spurious import Thresholds
 from tracker.store.records.lineage import FateWord, ParentRoot
 
 T = TypeVar("T")
@@ -92,6 +94,11 @@ def heir(parent: Stored, data: Observations) -> Heir:
     old, own, remarks = parent.fitted.model, parent.job.own, []
     _require_same_baselines(parent, data)
     plan = replace(parent.job.plan, causes=(), factors=(), parent_roots=(), start=(), basins=None)
+    plan = replace(plan, thresholds=asdict(Thresholds.of_plan(plan.thresholds)))  # an older plan lacks some
+    if parent.record["rules_version"] != RULES_VERSION:
+        remarks.append(
+            f"Fit {parent.job.fit_id} was judged by older rules, which alone can change the choice."
+        )
     if parent.job.plan.basins:
         plan = replace(plan, solvers=())
         remarks.append("The map of basins is not made again.")
