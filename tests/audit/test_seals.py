@@ -18,7 +18,7 @@ from tracker.batches import spec as specs
 from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
-from tracker.store.writing import upkeep
+from tracker.store.writing import removal, upkeep
 from tracker.views import pages
 
 LEASES = {"lease_holder", "lease_expires", "lease_taken", "lease_activity", "finished_before"}
@@ -58,7 +58,7 @@ def move(source, target, **which):
 
 @pytest.fixture(scope="module")
 def history(tmp_path_factory):
-    """An archive with a row in every table, a failed fit, a pruned batch, a late seal and a joined fork."""
+    """An archive with rows in all tables, a failed fit, a pruned batch, a tombstone, a late seal and a joined fork."""
     folder = tmp_path_factory.mktemp("history")
     db, other, archive = folder / "one.db", folder / "other.db", folder / "all.gz"
     mixture = {
@@ -73,6 +73,11 @@ def history(tmp_path_factory):
     tracker.fit(FIELD, regress={"lot": "groups"}, starts=1, seed=1, db=db)
     tracker.select("example:rockette", models=Broken, components=1, db=db)
     tracker.gof(2, statistics="ks", resamples=9, db=db)
+    tracker.predict(2, method="wald", save=True, db=db)
+    tracker.fit("example:epoxy-1", starts=1, db=db)
+    tracker.retract(6, reason="a slip", db=db)
+    with open_database(db) as database:
+        removal.remove_retracted(database)
     prune(db, 2)
     tamper(str(db), "DELETE FROM seals WHERE fit_id = 4", "UPDATE fits SET unsealed = true WHERE id = 4")
     assert tracker.seal(db=db)["sealed"] == 1
@@ -171,7 +176,7 @@ def test_a_damaged_file_is_found(history, cli):
 
 def test_upkeep_keeps_every_seal(history, postgres, cli):
     tracker.import_archive(history)
-    before = [seal_of(fit) for fit in range(1, 6)]
+    before = [seal_of(fit) for fit in range(1, 7)]
     assert all(before)
     team = new_postgres_database(postgres)
     move("tracker.db", team, fits=[3])  # a part of a batch
@@ -182,9 +187,9 @@ def test_upkeep_keeps_every_seal(history, postgres, cli):
     move(team, "third.db")
     for db in ("tracker.db", team, "third.db"):
         assert alarms(db) == []
-        assert {seal_of(fit, db) for fit in range(1, 6)} == set(before)
+        assert {seal_of(fit, db) for fit in range(1, 7)} == set(before)
     said = " ".join(cli.text("db", "check").split())
-    assert "5 seals" in said
+    assert "6 seals" in said
     assert "the file's own integrity" in said
 
 

@@ -115,9 +115,8 @@ class History:
             where,
         )
         with self._reading() as connection:
-            shown = None if columns is None else picking.checked(connection, columns)
             rows = fits.listing(connection, wanted, _limit(limit), _offset(offset), sort)
-            return rows if shown is None else picking.picked(connection, rows, shown)
+            return rows if columns is None else picking.picked(connection, rows, columns)
 
     def show(self, fit: FitRef) -> Fit:
         with self._reading() as connection:

@@ -164,7 +164,9 @@ def compare(
 
     Example: tracker compare 1:1 1:3 2
     """
-    emit(History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes"))
+    emit(
+        History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes", "retracted")
+    )
 
 
 @command()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Table, and_, case, func, or_, select, true, tuple_
+from sqlalchemy import Connection, Table, case, func, or_, select, true, tuple_
 
 from tracker.errors import InputError, TrackerError
 from tracker.store.archives import archive_format
@@ -13,7 +13,7 @@ from tracker.store.archives.archive_format import Chunk
 from tracker.store.lookup import FitRef, require
 from tracker.store.records.upkeep import Exported
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits
-from tracker.store.search.matching import Filter
+from tracker.store.search.matching import Filter, matching
 from tracker.store.values import among
 
 ROWS = 2000
@@ -68,7 +68,7 @@ def export(
     ]
     asked, pending = or_(*named) if fit_ids or batch_ids else true(), fits.c.state == "pending"
     if where is not None:
-        asked = and_(asked, *Filter(where=where).conditions(connection))
+        asked = asked & among(fits.c.id, connection.scalars(matching(connection, Filter(where=where))))
     finished, left = (
         connection.execute(select(func.count()).select_from(fits).where(asked, p)).scalar_one()
         for p in (~pending, pending)

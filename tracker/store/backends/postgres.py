@@ -72,6 +72,7 @@ def options(writes: bool) -> dict[str, object]:
 
 def begin(url: URL, connection: Connection, writes: bool) -> None:
     settings = _EXACT | {"lock_timeout": f"{1000 * patience.for_lock():.0f}"}
+    settings["jit"] = "off"  # compiling a long filter takes seconds, and running it does not
     if writes and (bound := patience.bound.get()):  # so the server frees the locks of a client that is frozen
         settings["idle_in_transaction_session_timeout"] = f"{1000 * bound:.0f}"
     if schema := address.schema(url):

@@ -58,6 +58,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "gap": highest[_likelihood(fit)] - root["loglik"],
             "regress": fit.get("regress", {}),
             "causes": fit["causes"],
+            "retracted": fit["retracted"]["reason"] if fit["retracted"] else None,
         }
         for fit, root in named.values()
     ]

@@ -103,6 +103,7 @@ class ComparedRoot(RootEstimates):
     regress: NotRequired[dict[str, str]]
     causes: NotRequired[list[str]]
     gap: float
+    retracted: NotRequired[str | None]  # the reason
 
 
 class AccelerationRecord(TypedDict):

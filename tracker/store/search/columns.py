@@ -1,7 +1,7 @@
 """A listing of fits with the columns that were asked for."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, and_, select
@@ -16,7 +16,7 @@ from tracker.store.values import among, in_pages
 _OF_ROWS = FitRow.__annotations__.keys()
 
 
-def checked(connection: Connection, columns: Keys) -> dict[str, str]:
+def _checked(connection: Connection, columns: Keys) -> dict[str, str]:
     """Each column's key, by its title. `params` and `stderr` stand for all that the fits have."""
     source, found = Source(connection), {}
     for given in keys.listed("--columns", columns):
@@ -48,7 +48,8 @@ def _further(
     return found
 
 
-def picked(connection: Connection, rows: Sequence[FitRow], columns: Mapping[str, str]) -> list[FitColumns]:
+def picked(connection: Connection, rows: Sequence[FitRow], asked: Keys) -> list[FitColumns]:
+    columns = _checked(connection, asked)
     further = _further(connection, [row["fit"] for row in rows], list(columns.values()))
     whole: list[dict[str, Any]] = [{**row, **further[row["fit"]]} for row in rows]
     shown: dict[str, str] = {}

@@ -33,7 +33,7 @@ LIKE.2: /like\b/i
 _NULL.2: /null\b/i
 TRUTH.2: /(true|false)\b/i
 SIGN: /<=|>=|!=|<>|==|=|<|>/
-NUMBER: /[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?(?![\w.])/i
+NUMBER: /[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?(?![\w.]|-[0-9])/i
 TEXT: /'([^']|'')*'|"([^"]|"")*"/
 KEY: /[^\W\d]\w*(\.(`([^`]|``)+`|[\w.]+(\[[^\]]*\])?))?/
 %ignore /\s+/
@@ -47,9 +47,9 @@ _WANTED = {
     "_NULL": "null",
     "IN": "in or like",
     "LPAR": "a list in parentheses",
-    "COMMA": "a comma or )",
-    "RPAR": "and, or, or )",
-    "_AND": "and, or, or the end",
+    "COMMA": "a comma or `)`",
+    "RPAR": "`and`, `or` or `)`",
+    "_AND": "`and`, `or` or the end",
 }
 _SIGNS = {"==": "=", "<>": "!="}
 
@@ -150,14 +150,15 @@ def _unexpected(text: str, error: Any) -> Mistake:
     token = getattr(error, "token", None)
     if token is None:
         letter = text[error.pos_in_stream]
-        hints = {"&": " Write and.", "|": " Write or.", "!": " Write not, or !=."}
+        hints = {"&": " Write `and`.", "|": " Write `or`.", "!": " Write `not`."}
+        hints |= dict.fromkeys("0123456789", " A date, like any text, goes in quotes.")
         problem = f"{letter!r} cannot be read here.{hints.get(letter, '')}"
         return Mistake(error.pos_in_stream, "this quote is never closed." if letter in "'\"" else problem)
     wanted = next((words for name, words in _WANTED.items() if name in error.accepts), "the end")
     if token.type == "$END":
         return Mistake(len(text.rstrip()), f"it ends too soon. Expected {wanted}.")
     hint = " To find a missing value, write KEY is null." * (token.type == "_NULL")
-    return Mistake(token.start_pos, f"expected {wanted}, but found {token[:40]}.{hint}")
+    return Mistake(token.start_pos, f"expected {wanted}, but found `{token[:40]}`.{hint}")
 
 
 def parse(text: str) -> Expression:
