@@ -16,6 +16,7 @@ from scripts.benchmarks import (
     reach_composed,
     reading,
     scale,
+    search,
     verdicts,
 )
 
@@ -25,6 +26,7 @@ BENCHMARKS = {
     "command": peers.command,
     "throughput": peers.throughput,
     "history": history.queries,
+    "search": search.searching,
     "start-up": history.start_up,
     "writing": history.writing,
     "scale": scale.growth,

@@ -11,7 +11,7 @@ from random import Random
 import pytest
 
 import tracker
-from tests.support import PUMPS
+from tests.support import PUMPS, sql
 from tracker.batches import spec as specs
 from tracker.store.migrate import open_database
 from tracker.store.search import expressions, keys
@@ -92,6 +92,9 @@ def known(made, module_db):
     """Every fit that is not retracted, newest first."""
     if "://" in module_db:
         tracker.import_archive(tracker.export_archive(made.with_suffix(".gz"), db=made)["file"], db=module_db)
+        sql(
+            module_db, 'ALTER TABLE batches ALTER launched_by TYPE text COLLATE "und-x-icu"'
+        )  # as in most locales
     else:
         shutil.copy(made, module_db)
     with open_database(module_db) as database:
