@@ -138,6 +138,8 @@ def test_an_older_fit_does_not_lose_its_options_unnoticed(cli, files):
     assert "Give --failed or --status" in cli.refused("refit", 1, "june.csv", "--only", "site=west")
     found = tracker.refit(3, "june.csv", failed=0)
     assert chosen(found) == files and "did not store how its file was read" in found["remarks"][0]
+    sql(None, "UPDATE dataset_uses SET note = 'from columns hours and failed; failed 0 is a failure'")
+    assert "Give --failed or --status" in cli.refused("refit", 3, "june.csv")
 
 
 @pytest.mark.parametrize(

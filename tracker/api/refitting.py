@@ -106,6 +106,8 @@ def refit(
     carried = former.carried(data, given, needs, as_given)
     reading = Reading.of(carried.given | given.given)
     dataset = _read(data, needs, db, former, reading, carried)
+    if not as_given:
+        former.require_same_statuses(dataset, given)
     plan, remarks = heir(parent, dataset.observations)
     if at:
         in_use(plan.make_model(own), None, at)  # a mistake is to store nothing

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Row, select
 from tracker.batches.plan import FitPlan
 from tracker.data.needs import Needs
 from tracker.errors import InputError
+from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, flag, is_none
 from tracker.store.lookup import require
 from tracker.store.records.batches import StoredSpec
@@ -20,14 +21,18 @@ from tracker.store.schema import OF_USE, batches, dataset_uses, fits
 STORED = "dataset:"
 AS_GIVEN = "add --as-given to read the file only by the options that you give"
 
+Telltales = Mapping[str, Sequence[str]]  # the options that a clause of a note may stand for
+
 # Where options were not stored, the reader's note shows those whose loss could pass unnoticed.
-_TELLTALES = {
+_TELLTALES: Telltales = {
     r"kept only the .*": ("only",),
     r"in .*, .* (is|are) .*": ("failed", "statuses"),
     r"units with no end were running on .*": ("as_of",),
     r"only \w+ \d+ to .* are read": ("lines",),
     r"(a|each) failure lies (between|within) .*": ("ages", "layout"),
 }
+# The first release said the same whether it was told or went by a title, so only the new file's note can tell.
+_OF_STATUSES: Telltales = {r".* is a failure": ("failed", "statuses")}
 
 
 def spec_of(plans: Sequence[FitPlan], reading: Reading) -> StoredSpec:
@@ -92,14 +97,18 @@ class FormerReading:
         whole = replace(of_file, only=(*of_file.only, *kept, *reading.only), group_by=reading.group_by)
         return cls(fit_id, whole, notes, group)
 
-    def _require_told_again(self, given: Reading) -> None:
-        for clause in self.notes.split("; "):
-            for telltale, names in _TELLTALES.items():
+    def _require_told_again(self, given: Reading, telltales: Telltales, new_note: str = "") -> None:
+        for clause in (each for each in self.notes.split("; ") if each not in new_note.split("; ")):
+            for telltale, names in telltales.items():
                 if re.fullmatch(telltale, clause) and not given.given.keys() & set(names):
                     raise InputError(
                         f'Fit {self.fit} did not store how its file was read, but its note says "{clause}". '
                         f"Give {' or '.join(map(flag, names))} for the new file, or {AS_GIVEN}."
                     )
+
+    def require_same_statuses(self, new: Dataset, given: Reading) -> None:
+        if self.reading is None and not new.source.startswith(STORED):
+            self._require_told_again(given, _OF_STATUSES, new.note)
 
     def _require_nothing_stale(self, carried: Reading) -> None:
         stale = Reading(as_of=carried.as_of, lines=carried.lines if carried.span.stop else None)
@@ -117,7 +126,7 @@ class FormerReading:
         if as_given:
             return Reading()
         if self.reading is None:
-            self._require_told_again(given)
+            self._require_told_again(given, _TELLTALES)
             return group
         kept = {name: value for name, value in self.reading.given.items() if name not in given.given}
         if isinstance(data, str) and data.startswith(STORED):  # it is read already, but may hold other rows

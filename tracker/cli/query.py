@@ -169,7 +169,9 @@ def compare(
     if batches or not named:
         lineage.compare_batches(named, batches, db, output)
         return
-    emit(History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes"))
+    emit(
+        History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes", "retracted")
+    )
 
 
 @command()
