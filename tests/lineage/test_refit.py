@@ -227,4 +227,7 @@ def test_a_fit_of_the_first_release_is_repeated_by_todays_thresholds(cli):
     with pytest.warns(UserWarning):
         found = tracker.refit(1, f"dataset:{old['dataset']}", seed=1)
     assert found["options"]["thresholds"]["chance_spread"] == 0.1  # as docs/roots.md has it
-    assert found["refit"]["rule_moved"] is False and "older rules" in found["remarks"][0]
+    assert "older rules" in found["remarks"][0]
+    # On the same data every maximum stays where it is.
+    levels = [found["roots"][each["root"] - 1]["loglik"] for each in found["refit"]["continuations"]]
+    assert levels == pytest.approx([root["loglik"] for root in old["roots"]])

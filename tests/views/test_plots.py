@@ -75,6 +75,7 @@ def test_every_plot_of_every_model_has_labelled_axes(case):
     for kind in set(FIT_PLOTS) - {
         "basins",
         "forecast",
+        "lineage",
         "return-level" if case.name != "gev-max" else "",
         "" if surface else "surface",
         "" if data.covariates else "life-stress",

@@ -97,7 +97,7 @@ def heir(parent: Stored, data: Observations) -> Heir:
     plan = replace(plan, thresholds=asdict(Thresholds.of_plan(plan.thresholds)))  # an older plan lacks some
     if parent.record["rules_version"] != RULES_VERSION:
         remarks.append(
-            f"Fit {parent.job.fit_id} was judged by older rules, which alone can change the choice."
+            f"Fit {parent.job.fit_id} was judged by older rules, and that may be why a choice differs."
         )
     if parent.job.plan.basins:
         plan = replace(plan, solvers=())

@@ -37,8 +37,8 @@ _VALUE: Look = {
 
 
 def _at_roots(row: Generation, name: str) -> dict[int | None, float | None]:
-    found = {each["root"]: each["figures"][name] for each in row["rivals"] if each["root"]}
-    return found | ({row["chosen"]: row["figures"][name]} if row["chosen"] else {})
+    figures = {each["root"]: each["figures"] for each in row["rivals"]} | {row["chosen"]: row["figures"]}
+    return {root: each[name] for root, each in figures.items() if root}
 
 
 def _join(axes: Axes, places: tuple[int, int], values: tuple[float | None, float | None], look: Look) -> None:
