@@ -72,7 +72,7 @@ def require_lowest_versions() -> None:
 def command_line() -> None:
     assert "--components" in printed("fit", "--help")
     assert "Missing argument" in printed("fit", status=2)
-    assert "Invalid value" in printed("show", "one", status=2)
+    assert "Invalid value" in printed("status", "one", status=2)
 
 
 def fit_and_predict() -> None:
@@ -81,6 +81,9 @@ def fit_and_predict() -> None:
     assert isclose(fit["roots"][fit["chosen"] - 1]["loglik"], PERERA_LOGLIK, abs_tol=1e-5)
     assert "ambiguous" in printed("show", 1)
     assert answer("fit", "example:rockette", "--model", "gamma")["verdict"] == "clear"
+    found = answer("fits", "--where", "not (params.shape1 < 3 or tag = 'x')", "--sort=-b10", "--columns=fit")
+    assert found == [{"fit": 2}, {"fit": 1}]
+    assert "character 7" in printed("fits", "--where", "b10 > > 1", status=2)
     (life,) = answer("predict", 2, "--quantile", 0.1, "--resamples", 199)
     assert life["lower"] < life["estimate"] < life["upper"]
 
@@ -98,6 +101,10 @@ def batch_on_postgres() -> None:
         assert answer("summary", 1, *there)
         printed("import", "fit.jsonl.gz", *there)
         assert answer("roots", batch["done"] + 1, *there)[0]["params"] == answer("roots", 1)[0]["params"]
+        printed("note", "last", "a remark", *there)
+        printed("retract", 1, "--reason", "a slip", *there)
+        assert answer("db", "prune", "--retracted", *there)[0]["fits"] == 1
+        assert len(answer("fits", "--where", "name like '%' and cause != 'x'", *there)) == batch["done"]
         assert answer("db", "check", *there)["ok"]
 
 
@@ -149,7 +156,8 @@ def web_view() -> None:
             assert "/api/fits/{fit}" in json.loads(get("/openapi.json"))["paths"]
             assert "ambiguous" in get("/fits/1")
             assert "no fit 99" in get("/api/fits/99", 404)
-            assert "integer" in get("/api/fits/one", 400)
+            assert "integer" in get("/api/batches/one", 400)
+            assert json.loads(get("/api/fits?where=rivals%3E0&sort=-b10&columns=fit")) == [{"fit": 1}]
         finally:
             process.kill()
 

@@ -20,7 +20,8 @@ SEARCHES = [
     ["--where", "concern != 'spike' and model = 'weibull' and not tag = 'old'", "--sort", "params.scale2"],
     ["--where", "units >= 30 and name like '%weibull%'", "--sort=user,-p_value", "--columns=fit,b10,params"],
 ]
-_UNREAD = ("starts", "attempts", "traces", "seals")  # no listing reads them
+# No listing reads these, so they are not copied.
+_UNREAD = ("starts", "attempts", "traces", "tallies", "root_eigenvalues", "edges", "seals")
 
 
 def _copy(connection: Connection, table: Table, held: int, more: int) -> None:
@@ -40,7 +41,13 @@ def fill(db: str) -> None:
     mixture = {"shape1": 4, "scale1": 1, "weight1": 0.4, "shape2": 1.3, "scale2": 2.3}
     data = {"n": 60, "replicates": FIRST, "simulate": {"components": 2, "params": mixture}}
     tracker.run(
-        {"seed": 1, "traces": "none", "datasets": data, "fits": {"components": 2, "starts": 20}}, db=db
+        {
+            "seed": 1,
+            "traces": "none",
+            "datasets": data,
+            "fits": {"components": 2, "starts": 20, "probes": False},
+        },
+        db=db,
     )
     tables = [each for each in schema.metadata.sorted_tables if each is schema.fits or "fit_id" in each.c]
     with open_database(db) as database:

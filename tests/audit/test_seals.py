@@ -209,6 +209,7 @@ def test_a_seal_in_a_report_holds_while_the_record_is_only_added_to(db, cli, mon
     assert "64 hexadecimal" in cli.refused("audit", 1, "--seal", first[:12])
     # The owner takes the override back without a trace. Only the seal that was handed over tells.
     tamper(db, f"DELETE FROM seals WHERE digest = '{second}'", "DELETE FROM decisions WHERE rule IS NULL")
+    tamper(db, "UPDATE standings SET overridden = false")
     assert alarms() == []
     assert (cli("audit", 1, "--seal", first).status, cli("audit", 1, "--seal", second).status) == (0, 3)
     tamper(db, "UPDATE observations SET lower = 3, upper = 3 WHERE number = 1")

@@ -254,3 +254,12 @@ def test_a_note_on_a_pending_fit_is_sealed_when_its_result_comes():
     move("a.db", "b.db")
     assert len(tracker.History("b.db").audit(1)["notes"]) == 2
     assert sound("a.db", "b.db")
+
+
+def test_upgrading_again_mends_what_searches_read(db, cli):
+    fit()
+    for table in ("standings", "standing_params"):
+        sql(db, f"DELETE FROM {table}")
+    assert "tracker db upgrade" in tracker.check()["problems"][0]["problem"]
+    cli.text("db", "upgrade")
+    assert (listed(where="b10 > 0 and params.shape > 0"), sound(db)) == ([1], True)

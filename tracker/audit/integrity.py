@@ -21,7 +21,7 @@ from tracker.store.schema import (
 from tracker.store.seals.contents import raw_columns
 from tracker.store.writing.datasets import ROWS_AT_ONCE, census_of, rows_of
 from tracker.store.writing.removal import only_of_tombstones
-from tracker.store.writing.standings import derivations
+from tracker.store.writing.standings import stale
 
 Problem = tuple[str, str]  # what was altered, and how
 
@@ -130,14 +130,8 @@ def _counts(connection: Connection) -> Iterator[Problem]:
 
 
 def _standings(connection: Connection) -> Iterator[Problem]:
-    for table, derived in derivations().items():
-        place = table.c.keys().index("fit_id")
-        for difference in (select(table).except_(derived), derived.except_(select(table))):
-            for row in connection.execute(difference.limit(20)):
-                yield (
-                    f"fit {row[place]}",
-                    f"what searches read of it, in {table.name}, does not match its record",
-                )
+    for fit_id in stale(connection):
+        yield f"fit {fit_id}", "searches do not see it as it is recorded. `tracker db upgrade` mends that"
 
 
 def _tombstones(connection: Connection) -> Iterator[Problem]:

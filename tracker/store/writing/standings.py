@@ -33,7 +33,7 @@ from tracker.store.schema import (
 from tracker.store.values import in_pages
 
 
-def derivations() -> dict[Table, Select[Any]]:
+def _derivations() -> dict[Table, Select[Any]]:
     """What each of those tables must hold."""
     f, d, t, p, rival = fits.c, decisions.c, tests.c, root_params.c, roots.alias().c
     decided = fits.join(decisions, in_force(f.id))
@@ -57,7 +57,7 @@ def derivations() -> dict[Table, Select[Any]]:
 def _inserts() -> list[Insert]:
     these = fits.c.id.in_(bindparam("ids", expanding=True))
     return [
-        insert(table).from_select(table.c.keys(), rows.where(these)) for table, rows in derivations().items()
+        insert(table).from_select(table.c.keys(), rows.where(these)) for table, rows in _derivations().items()
     ]
 
 
@@ -72,3 +72,13 @@ def refresh(connection: Connection, fit_ids: Iterable[int]) -> None:
         for table in DERIVED:
             connection.execute(delete(table).where(table.c.fit_id.in_(page)))
         add(connection, page)
+
+
+def stale(connection: Connection) -> list[int]:
+    """The fits for which those tables are wrong, as when an older version wrote during an upgrade."""
+    found: set[int] = set()
+    for table, derived in _derivations().items():
+        place = table.c.keys().index("fit_id")
+        for difference in (select(table).except_(derived), derived.except_(select(table))):
+            found.update(row[place] for row in connection.execute(difference))
+    return sorted(found)

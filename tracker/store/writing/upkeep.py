@@ -14,8 +14,8 @@ from tracker.store.lookup import require
 from tracker.store.queries.space import trace_bytes
 from tracker.store.records.upkeep import Pruned, Upgraded
 from tracker.store.schema import REVISIONS, batches, fits, metadata, prunings, traces
-from tracker.store.values import now, user
-from tracker.store.writing import seals
+from tracker.store.values import in_pages, now, user
+from tracker.store.writing import seals, standings
 from tracker.store.writing.batches import hold_idle
 
 
@@ -51,12 +51,23 @@ def _back_up(database: Database, revision: str) -> Path:
     return copy
 
 
+def _mend_standings(database: Database) -> None:
+    with database.reading() as connection:
+        wrong = standings.stale(connection)
+    for page in in_pages(wrong):
+        with database.writing() as connection:
+            seals.hold(connection, *page)
+            standings.refresh(connection, page)
+
+
 def upgrade(target: Target) -> Upgraded:
     with Database(target, create=True) as database:
         before, backup = migrate.current(database, create=True), None
         if before != REVISIONS[-1]:
             backup = str(_back_up(database, before)) if before and database.is_sqlite else None
             migrate.upgrade(database)
+        else:
+            _mend_standings(database)
         return {"database": database.label, "previous": before, "revision": REVISIONS[-1], "backup": backup}
 
 
