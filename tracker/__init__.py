@@ -8,12 +8,13 @@ from tracker.errors import InputError, TrackerError
 if TYPE_CHECKING:
     from tracker.api.archives import export_archive, import_archive
     from tracker.api.audit import check, choose, replay, seal
-    from tracker.api.batches import resume, run
+    from tracker.api.batches import agent, resume, run
     from tracker.api.fitting import basins, fit, select
     from tracker.api.forecasts import forecast
     from tracker.api.history import History
     from tracker.api.inference import gof, memberships
     from tracker.api.predictions import predict
+    from tracker.api.queue import cancel
     from tracker.api.reading import read
     from tracker.models.user import UserModel as Model
     from tracker.views.pages import report
@@ -24,7 +25,9 @@ __all__ = [
     "InputError",
     "Model",
     "TrackerError",
+    "agent",
     "basins",
+    "cancel",
     "check",
     "choose",
     "export_archive",
@@ -52,7 +55,8 @@ _HOMES = {
     "Model": "tracker.models.user",
     **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
     **dict.fromkeys(["check", "choose", "replay", "seal"], "tracker.api.audit"),
-    **dict.fromkeys(["resume", "run"], "tracker.api.batches"),
+    **dict.fromkeys(["agent", "resume", "run"], "tracker.api.batches"),
+    "cancel": "tracker.api.queue",
     **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
     **dict.fromkeys(["gof", "memberships"], "tracker.api.inference"),
     "predict": "tracker.api.predictions",

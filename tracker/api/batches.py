@@ -1,10 +1,12 @@
 """The Python API's functions that run a whole batch."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from tracker.api.history import History
-from tracker.batches import coordinator, own_models
+from tracker.batches import coordinator, own_models, queue
+from tracker.batches.agent import Agent
 from tracker.batches.cluster import Where, Workers
 from tracker.batches.plan import checked_time_limit
 from tracker.batches.planned import PlannedBatch
@@ -24,11 +26,16 @@ def silent(what: str, done: int, total: int) -> None:
     """The progress of a caller who asked for none."""
 
 
-def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress | None) -> int:
-    """Store a batch and run it. Nothing is stored until both the database and the cluster have answered."""
+def _require_usable(db: Target) -> None:
+    """Try a database without creating it."""
     with Database(db, create=True) as database:
         if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
             current(database, create=True)
+
+
+def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress | None) -> int:
+    """Store a batch and run it. Nothing is stored until both the database and the cluster have answered."""
+    _require_usable(db)
     if any(plan.time_limit for series in planned.series for plan in series.plans):
         where = where.in_processes(planned.fits)
     with Session(where) as session, open_database(db, create=True) as database:
@@ -37,10 +44,20 @@ def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress |
     return batch_id
 
 
+def _detach(planned: PlannedBatch, db: Target) -> int:
+    if planned.own:
+        models = " ".join(f"--model {name}" for name in planned.own)
+        warnings.warn(
+            f"This batch uses your own code. Only an agent with {models} will run it.", stacklevel=3
+        )
+    return queue.enqueue(planned, db)
+
+
 def run(
     spec: Any,
     *,
     dry_run: bool = False,
+    detach: bool = False,
     seed: int | str | None = None,
     replicates: int | None = None,
     traces: str | None = None,
@@ -55,13 +72,20 @@ def run(
 
     `spec` is a path, `example:NAME`, or a mapping with the keys of the file. `seed`, `replicates`, `traces` and
     `time_limit` override the spec's own. Work runs in this process, in `workers` new ones, at `scheduler`, or
-    on a Dask `client` of yours. With `workers="auto"` a long batch moves to a process for each core.
+    on a Dask `client` of yours. With `workers="auto"` a long batch moves to a process for each core. With
+    `detach` the batch is only queued, for an `agent` to run.
     """
     from tracker.batches import spec as specs  # Pydantic is slow to import, and only specs need it
 
     where = Where(workers, scheduler, client)
+    if detach and where not in (Where(), Where("auto")):
+        raise InputError(
+            "A detached batch runs where its agent does. Give --workers or --scheduler to `tracker agent`."
+        )
     planned = specs.load(spec, db, seed, replicates, traces, time_limit)
-    return planned.size() if dry_run else History(db).status(launch(planned, db, where, progress))
+    if dry_run:
+        return planned.size()
+    return History(db).status(_detach(planned, db) if detach else launch(planned, db, where, progress))
 
 
 def resume(
@@ -78,7 +102,8 @@ def resume(
 ) -> BatchStatus:
     """Finish a batch, by default the newest unfinished one, and return its status.
 
-    A batch that uses models of your own needs them named again in `models`. The rest is as in `run`.
+    A batch that uses models of your own needs them named again in `models`, and one that was cancelled must be
+    named itself. The rest is as in `run`.
     """
     where, limit = Where(workers, scheduler, client), checked_time_limit(time_limit)
     where = where.in_processes() if limit else where
@@ -87,8 +112,11 @@ def resume(
     with open_database(db) as database:
         with database.reading() as connection:
             found = status.status(connection, status.latest(connection, *states) if batch is None else batch)
-            unnamed = sorted(
-                name for name in unfinished.models(connection, found["batch"]) - set(own) if is_own(name)
+            unnamed = sorted(filter(is_own, unfinished.models(connection, found["batch"], states) - set(own)))
+        if batch is None and found["cancelled"]:
+            raise InputError(
+                f"Batch {found['batch']} was cancelled by {found['cancelled']['by']}, and no other is unfinished. "
+                f"To take it up again: tracker resume {found['batch']}"
             )
         if any(found[state] for state in states):
             if unnamed:
@@ -98,6 +126,42 @@ def resume(
                 )
             with Session(where) as session:
                 coordinator.work(
-                    database, found["batch"], own, session, progress or silent, retry_failed, limit
+                    database,
+                    found["batch"],
+                    own,
+                    session,
+                    progress or silent,
+                    retry_failed,
+                    limit,
+                    revive=True,
                 )
     return History(db).status(found["batch"])
+
+
+def agent(
+    *,
+    once: bool = False,
+    models: Iterable[Any] = (),
+    time_limit: float | None = None,
+    db: Target = None,
+    workers: Workers = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> list[BatchStatus]:
+    """Run queued and interrupted batches, oldest first, until it is interrupted. Agents can share a database.
+
+    With `once` it returns when there is none left to take, with the status of each that it took. It leaves
+    batches that use models of your own unless `models` names them. The rest is as in `resume`.
+    """
+    where, limit = Where(workers, scheduler, client), checked_time_limit(time_limit)
+    where = where.in_processes() if limit else where
+    _, own = own_models.resolve(many(models))
+    _require_usable(db)
+    with Session(where) as session, open_database(db, create=True) as database:
+        working = Agent(database, session, own, limit, progress or silent)
+        if not once:
+            working.serve()
+        taken = sorted(set(working.drain()))
+        with database.reading() as connection:
+            return [status.status(connection, batch_id) for batch_id in taken]

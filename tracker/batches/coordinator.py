@@ -13,7 +13,7 @@ from tracker.batches.session import Session
 from tracker.errors import TrackerError
 from tracker.models.request import OwnModels
 from tracker.store.database import Database
-from tracker.store.writing import batches
+from tracker.store.writing import batches, queue
 from tracker.waiting import Wait
 
 PASSES = 3  # that end with fits still pending
@@ -32,7 +32,7 @@ def _resumable(database: Database, batch_id: int, own: OwnModels) -> Iterator[No
         raise TrackerError(f"{error}\n{how}") from None
 
 
-def _see_through(
+def _passes(
     ledger: Ledger, session: Session, own: OwnModels, limit: float | None, progress: Progress
 ) -> None:
     """A pass can end with fits pending again, if the database has failed over to a copy that lagged."""
@@ -53,6 +53,16 @@ def _see_through(
             session.restore(loss, trying)
 
 
+def see_through(
+    ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
+) -> None:
+    """Run the pending fits of a batch whose lease is held. `time_limit` stands in for that of each fit."""
+    if ledger.last_holder_died and session.where.workers == "auto":  # a fit may have killed it
+        session.move(session.where.in_processes())
+    with ledger.until_cancelled():
+        _passes(ledger, session, own, time_limit, progress)
+
+
 def work(
     database: Database,
     batch_id: int,
@@ -61,11 +71,12 @@ def work(
     progress: Progress,
     retry_failed: bool = False,
     time_limit: float | None = None,
+    revive: bool = False,
 ) -> None:
-    """`time_limit` stands in for that of each fit."""
+    """Take a batch's lease and see it through; with `revive`, even one that was cancelled."""
     with Ledger(database, batch_id) as ledger, _resumable(database, batch_id, own):
+        if revive:
+            ledger.write(partial(queue.revive, batch_id=batch_id))
         if retry_failed:
             ledger.write(partial(batches.reopen_failed, batch_id=batch_id))
-        if ledger.last_holder_died and session.where.workers == "auto":  # a fit may have killed it
-            session.move(session.where.in_processes())
-        _see_through(ledger, session, own, time_limit, progress)
+        see_through(ledger, session, own, time_limit, progress)

@@ -2,16 +2,18 @@
 
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
 from sqlalchemy import Connection, Row
 
+from tracker import stopping
 from tracker.errors import TrackerError
 from tracker.store import leases, outages, patience, schema
 from tracker.store.database import Database, DatabaseError
+from tracker.store.leases import BEATS
 from tracker.store.lookup import require
 from tracker.store.outages import patiently
 from tracker.store.queries import status
@@ -19,38 +21,46 @@ from tracker.waiting import Wait
 
 T = TypeVar("T")
 
-BEATS = 6  # in the time of a lease
 RELEASE_SECONDS = 3.0
 
 
+class Cancelled(TrackerError):
+    pass
+
+
 class Ledger:
-    def __init__(self, database: Database, batch_id: int) -> None:
-        self.database, self.batch_id = database, batch_id
+    def __init__(self, database: Database, batch_id: int, seen: Row[Any] | None = None) -> None:
+        """`seen` is the batch's row, from a caller who has found its lease abandoned. Else that is watched for."""
+        self.database, self.batch_id, self._seen = database, batch_id, seen
         self.activity: Callable[[], leases.Activity] = lambda: {"fits": [], "waiting_for": None}
         self.last_holder_died = False
         self._holder = leases.new_holder()
         self._stop = threading.Event()
+        self._cancelled, self._cancelled_by = threading.Event(), ""
 
     def _look(self, connection: Connection) -> tuple[Row[Any], leases.Standing]:
         batch = require(connection, schema.batches, self.batch_id)
         return batch, leases.standing(connection, batch)
 
     def _running(self) -> TrackerError:
-        return TrackerError(
+        return leases.Taken(
             f"Batch {self.batch_id} is running already. `tracker status {self.batch_id}` follows it."
         )
 
     def _abandoned(self) -> Row[Any]:
-        """The batch, once nobody renews its lease. That is watched for, and so needs no clocks to agree."""
+        """The batch, once nobody renews its lease. That is watched for, and so needs no clocks to agree.
+
+        The holder of a cancelled batch is about to let go, and is waited for.
+        """
         first, standing = self.read(self._look)
-        if standing == "renewed" and leases.is_here(first):
+        if standing == "renewed" and leases.is_here(first) and not first.cancelled_at:
             raise self._running()
         batch, wait, looks = first, Wait(), 0
         while standing != "free" and looks < 4 * (2 if standing == "silent" else BEATS):
             wait.tell(f"waiting to see whether the process that ran batch {self.batch_id} still does.")
             time.sleep(leases.SECONDS / BEATS / 4)
             (batch, standing), looks = self.read(self._look), looks + 1
-            if standing != "free" and batch.lease_expires != first.lease_expires:
+            if standing != "free" and batch.lease_expires != first.lease_expires and not batch.cancelled_at:
                 raise self._running()
         return batch
 
@@ -59,7 +69,7 @@ class Ledger:
         return leases.take(connection, seen, self._holder, count.total() - count["pending"])
 
     def __enter__(self) -> Self:
-        seen = self._abandoned()
+        seen = self._seen or self._abandoned()
         if not patiently(self.database.writing, partial(self._take, seen=seen)):
             raise self._running()
         self.last_holder_died = seen.lease_holder is not None
@@ -81,7 +91,19 @@ class Ledger:
         releasing.join(RELEASE_SECONDS)
 
     def _renew(self, connection: Connection) -> None:
-        leases.renew(connection, self.batch_id, self._holder, self.activity())
+        if by := leases.renew(connection, self.batch_id, self._holder, self.activity()):
+            self._cancelled_by = by
+            self._cancelled.set()
+
+    @contextmanager
+    def until_cancelled(self) -> Iterator[None]:
+        """Work within this ends at its next `stopping.check`, once a renewal has found the batch cancelled."""
+        self._cancelled.clear()  # `resume` has lifted any earlier cancellation, or the next renewal finds it
+        try:
+            with stopping.when(self._cancelled):
+                yield
+        except stopping.Stopped:
+            raise Cancelled(f"Batch {self.batch_id} was cancelled by {self._cancelled_by}.") from None
 
     def _beat(self) -> None:
         while not self._stop.wait(leases.SECONDS / BEATS):
@@ -95,6 +117,9 @@ class Ledger:
 
     def read(self, query: Callable[[Connection], T]) -> T:
         return patiently(self.database.reading, query)
+
+    def batch(self) -> Row[Any]:
+        return self.read(lambda connection: require(connection, schema.batches, self.batch_id))
 
     def write(self, change: Callable[[Connection], T]) -> T:
         """Make a change in one transaction, and only while the lease is ours."""

@@ -9,6 +9,7 @@ from uuid import uuid4
 from distributed import Future, KilledWorker
 from distributed.protocol.pickle import dumps
 
+from tracker import stopping
 from tracker.batches import tasks
 from tracker.batches.asking import ask
 from tracker.batches.faults import ClusterError, ClusterLost, WorkerKilled
@@ -98,6 +99,7 @@ class Pool:
 
     def _first(self, among: Iterable[futures.Future[T]]) -> set[futures.Future[T]]:
         while not (landed := futures.wait(among, TICK_SECONDS, futures.FIRST_COMPLETED).done):
+            stopping.check()
             self.watchdog.require_well()
         return landed
 
@@ -123,6 +125,7 @@ class Pool:
         flying: deque[futures.Future[T]] = deque()
         try:
             for arguments in calls:
+                stopping.check()
                 flying.append(self._run(function, *arguments))
                 if len(flying) >= self.capacity:
                     yield self._result(flying.popleft())

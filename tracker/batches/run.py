@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from tracker import stopping
 from tracker.batches import jobs
 from tracker.batches.cluster import Where
 from tracker.batches.faults import WorkerKilled
@@ -16,8 +17,7 @@ from tracker.batches.tasks import Job, Outcome, run_jobs
 from tracker.build import versions
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION, chunk_size
-from tracker.store import leases, schema
-from tracker.store.lookup import require
+from tracker.store import leases
 from tracker.store.queries import status
 from tracker.store.records.fits import Software
 from tracker.store.writing import results, rows
@@ -35,7 +35,7 @@ class Run:
         self, ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
     ) -> None:
         self.ledger, self.where, self.pool, self.progress = ledger, session.where, session.pool, progress
-        self.batch = ledger.read(lambda connection: require(connection, schema.batches, ledger.batch_id))
+        self.batch = ledger.batch()
         count = ledger.read(partial(status.states, batch_id=ledger.batch_id))
         self.total, self.left, self.saved = count.total(), count["pending"], 0
         self.fresh = jobs.pending(ledger, int(self.batch.seed), own, time_limit)
@@ -149,6 +149,8 @@ class Run:
             packs = self.packs()
             large = [self.again.popleft()] if (job := self.peek()) and self.is_large(job) else []
             self.save([*large, *(job for pack in packs for job in pack)])
+            if self.left:
+                stopping.check()
             for pack in packs:
                 self.pool.start(run_jobs, pack)
             if large:

@@ -130,7 +130,7 @@ class Watchdog:
         if not (
             self.tasks or tasks.at_work().keys() & self.fits
         ):  # a wait for the database has its own words
-            self._quiet, self.stall = Wait(), None
+            self._quiet, self._without_workers, self.stall = Wait(), Wait(), None
         elif not self.workers and not self.processes:
             self._wait_for_workers()
         elif (quiet := self._quiet).seconds > max(STALL_SECONDS, STALL_GAPS * self._longest_gap):

@@ -1,5 +1,9 @@
 """Commands that run batches and follow them."""
 
+import logging
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
@@ -12,6 +16,7 @@ from tracker.cli.output import emit, emit_rows
 from tracker.store.records.batches import BatchStatus
 from tracker.views import batches as view
 from tracker.views import formats
+from tracker.waiting import log
 
 app = Typer()
 
@@ -33,6 +38,7 @@ def run(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the spec and print its size, but run nothing.")
     ] = False,
+    detach: Annotated[bool, Option("--detach", help="Queue the batch for an agent, and return.")] = False,
     seed: Seed = None,
     replicates: Annotated[
         int | None, Option(metavar="N", help="Replicates of each simulation, if not the spec's.")
@@ -50,6 +56,7 @@ def run(
         result = tracker.run(
             spec,
             dry_run=dry_run,
+            detach=detach,
             seed=seed,
             replicates=replicates,
             traces=traces,
@@ -73,7 +80,7 @@ def resume(
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:
-    """Finish an interrupted batch, from the database alone.
+    """Finish an interrupted or cancelled batch, from the database alone.
 
     Example: tracker resume 3 --workers 4
     """
@@ -90,8 +97,56 @@ def resume(
 
 
 @app.command(rich_help_panel="Launch")
+def cancel(batch: BatchId, db: Db = None, output: Output = Format.TABLE) -> None:
+    """Stop a queued, interrupted or running batch. Its finished fits are kept.
+
+    Example: tracker cancel 3
+    """
+    emit(tracker.cancel(batch, db=db), output, view.status, formats.without_spec)
+
+
+@contextmanager
+def _as_service(endless: bool) -> Iterator[None]:
+    """SIGTERM does as Ctrl-C does. An endless agent logs each batch, and either is its normal end."""
+    ctrl_c = signal.getsignal(signal.SIGINT)
+    before = signal.signal(signal.SIGTERM, ctrl_c if callable(ctrl_c) else signal.default_int_handler)
+    log.setLevel(logging.INFO if endless else logging.NOTSET)
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not endless:
+            raise
+        log.info("Stopped. Finished fits are kept, and the next agent goes on from there.")
+        raise Exit from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@app.command(rich_help_panel="Launch")
+@takes(running)
+def agent(
+    once: Annotated[
+        bool, Option("--once", help="Exit when there is no batch left to take, and list those taken.")
+    ] = False,
+    models: OwnModels = None,
+    time_limit: TimeLimit = None,
+    output: Output = Format.TABLE,
+    **options: Any,
+) -> None:
+    """Run queued and interrupted batches, oldest first. Several agents can share a database.
+
+    Example: tracker agent --once --workers 2
+    """
+    with working() as progress, _as_service(endless=not once):
+        taken = tracker.agent(
+            once=once, models=models or (), time_limit=time_limit, progress=progress, **options
+        )
+    emit(taken, output, view.taken, lambda each: [row for one in each for row in formats.without_spec(one)])
+
+
+@app.command(rich_help_panel="Launch")
 def status(batch: AnyBatch = None, db: Db = None, output: Output = Format.TABLE) -> None:
-    """Say how far a batch has got, how fast, and whether it is running or stalled.
+    """Say how far a batch has got, how fast, and whether it is queued, running or stalled.
 
     Example: tracker status
     """

@@ -5,13 +5,14 @@ import socket
 from typing import Any, Literal, TypedDict
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, Row, case, exists, select, update
 
 from tracker.errors import TrackerError
 from tracker.store import backends
-from tracker.store.schema import batches
+from tracker.store.schema import batches, fits
 
 SECONDS = 30.0
+BEATS = 6  # renewals in that time
 SKEW_SECONDS = 600.0  # by which the machines that share a SQLite file may disagree about the time
 
 _CLOCKS = {
@@ -21,6 +22,12 @@ _CLOCKS = {
 
 # A silent holder may well be alive: suspended, kept from writing, or on a clock that is behind ours.
 Standing = Literal["free", "renewed", "silent"]
+
+HAS_PENDING = exists().where(fits.c.batch_id == batches.c.id, fits.c.state == "pending")
+
+
+class Taken(TrackerError):
+    """The lease is another process's."""
 
 
 class Activity(TypedDict):
@@ -102,13 +109,19 @@ def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> 
     return True
 
 
-def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> None:
+def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> str | None:
+    """Returns who has cancelled the batch, if anyone has."""
     ours = update(batches).where(batches.c.id == batch_id, batches.c.lease_holder == holder)
     renewed = ours.values(lease_expires=clock(connection) + SECONDS, lease_activity=activity)
-    if not connection.execute(renewed).rowcount:
-        raise TrackerError(f"Another process took over batch {batch_id} while this one was silent.")
+    batch = connection.execute(renewed.returning(batches.c.cancelled_by)).first()
+    if batch is None:
+        raise Taken(f"Another process took over batch {batch_id} while this one was silent.")
+    cancelled_by: str | None = batch.cancelled_by
+    return cancelled_by
 
 
 def release(connection: Connection, batch_id: int, holder: str) -> None:
+    """`lease_taken` stays only as the mark of work left undone, so agents leave alone fits that are added later."""
     ours = update(batches).where(batches.c.id == batch_id, batches.c.lease_holder == holder)
-    connection.execute(ours.values(lease_holder=None, lease_expires=None))
+    taken = case((HAS_PENDING, batches.c.lease_taken))
+    connection.execute(ours.values(lease_holder=None, lease_expires=None, lease_taken=taken))

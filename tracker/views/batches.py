@@ -30,6 +30,10 @@ def listing(rows: Sequence[BatchRow]) -> RenderableType:
     )
 
 
+def taken(rows: Sequence[BatchStatus]) -> RenderableType:
+    return listing(rows) if rows else line("There was no batch to take.")
+
+
 def next_step(batch: BatchStatus) -> str:
     number = batch["batch"]
     if batch["state"] == "running":
@@ -38,6 +42,10 @@ def next_step(batch: BatchStatus) -> str:
         return f"{words.figure(batch['rate'], 3)} fits a second; about {words.duration(batch['seconds_left'])} left."
     if batch["state"] == "stalled":
         return f"It may yet go on. If not, end its process, and then: tracker resume {number}"
+    if batch["state"] == "queued":
+        return f"It waits for an agent. If none is running: tracker agent, or tracker resume {number}"
+    if batch["cancelled"] or batch["set_aside"]:
+        return f"Agents leave it. To take it up again: tracker resume {number}"
     if batch["state"] == "interrupted":
         return f"To go on: tracker resume {number}"
     if batch["failed"]:
@@ -51,9 +59,15 @@ def _activity(batch: BatchStatus) -> list[tuple[str, str]]:
         *map(str, flying[:NAMED_FITS]),
         *([f"{len(flying) - NAMED_FITS:,} more"] * (len(flying) > NAMED_FITS)),
     ]
-    when = ", when it stopped" * (batch["state"] == "interrupted")
+    when = ", when it stopped" * (batch["state"] in ("interrupted", "cancelled"))
     pairs = [("In flight", f"fit{'s' * (len(flying) > 1)} {words.listed(named)}{when}")] if flying else []
-    return pairs + ([("Stalled", why)] if why else [])
+    if why:
+        pairs.append(("Stalled", why))
+    if cancelled := batch["cancelled"]:
+        pairs.append(("Cancelled", f"{words.moment(cancelled['at'], zone=True)} by {cancelled['by']}"))
+    if batch["set_aside"]:
+        pairs.append(("Set aside", batch["set_aside"]))
+    return pairs
 
 
 def status_facts(batch: BatchStatus) -> list[tuple[str, str]]:

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row, exists, func, select
 from tracker.errors import InputError
 from tracker.store import leases
 from tracker.store.lookup import require
+from tracker.store.queries import queue
 from tracker.store.records.batches import BatchRow, BatchStatus
 from tracker.store.records.upkeep import Pruning
 from tracker.store.schema import batches, fits, prunings, tags
@@ -20,7 +21,8 @@ _SILENT = (
 
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
-    query = select(fits.c.state, func.count()).where(fits.c.batch_id == batch_id).group_by(fits.c.state)
+    kept = fits.c.batch_id == batch_id, fits.c.state != "removed"
+    query = select(fits.c.state, func.count()).where(*kept).group_by(fits.c.state)
     return Counter(dict(connection.execute(query).all()))
 
 
@@ -28,9 +30,11 @@ def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, 
     """And what a stalled batch waits for."""
     if not pending:
         return "done", None
+    if batch.cancelled_at:
+        return "cancelled", None
     standing = leases.standing(connection, batch)
     if standing == "free":
-        return "interrupted", None
+        return "queued" if batch.queued_at and batch.lease_taken is None else "interrupted", None
     if standing == "silent":
         return "stalled", _SILENT
     why = (batch.lease_activity or {}).get("waiting_for")
@@ -71,10 +75,12 @@ def listing(connection: Connection, limit: int | None = None, offset: int = 0) -
 
 
 def latest(connection: Connection, *having: str) -> int:
-    """The newest batch with a fit in one of these states, or else the newest of all."""
+    """The newest batch with a fit in one of these states that is not cancelled, or else the newest of all."""
     newest = select(func.max(batches.c.id))
     such = exists().where(fits.c.batch_id == batches.c.id, fits.c.state.in_(having))
-    found: int | None = connection.scalar(newest.where(such)) or connection.scalar(newest)
+    found: int | None = connection.scalar(
+        newest.where(such, batches.c.cancelled_at.is_(None))
+    ) or connection.scalar(newest)
     if found is None:
         raise InputError("There is no batch in this database. `tracker run` launches one.")
     return found
@@ -99,4 +105,10 @@ def status(connection: Connection, batch_id: int | None) -> BatchStatus:
         "spec": batch.spec,
         "in_flight": (batch.lease_activity or {}).get("fits", []) if record["pending"] else [],
         "waiting_for": waiting_for,
+        "cancelled": (
+            {"by": batch.cancelled_by, "at": stamp(batch.cancelled_at)}
+            if record["state"] == "cancelled"
+            else None
+        ),
+        "set_aside": queue.set_aside(batch) if record["state"] == "interrupted" else None,
     }

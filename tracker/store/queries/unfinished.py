@@ -21,10 +21,16 @@ def pending(connection: Connection, batch_id: int, after: int, most: int) -> Seq
     return connection.execute(query.order_by(f.position).limit(most)).all()
 
 
-def models(connection: Connection, batch_id: int) -> set[str]:
-    """The name of every model that the batch's unfinished fits use or simulate."""
+def models(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> set[str]:
+    """The name of every model that the batch's fits in these states use or simulate."""
     f, u = fits.c, dataset_uses.c
     # Postgres cannot look inside JSON that names a letter which its encoding lacks.
     query = select(f.model, cast(u.recipe, Text)).join_from(fits, dataset_uses, OF_USE).distinct()
-    rows = connection.execute(query.where(f.batch_id == batch_id, f.state != "done")).all()
+    rows = connection.execute(query.where(f.batch_id == batch_id, f.state.in_(states))).all()
     return {model for model, _ in rows} | {json.loads(recipe)["model"] for _, recipe in rows if recipe}
+
+
+def has_time_limit(connection: Connection, batch_id: int) -> bool:
+    f = fits.c
+    plans = select(cast(f.options, Text)).where(f.batch_id == batch_id, f.state == "pending").distinct()
+    return any(json.loads(plan).get("time_limit") for plan in connection.scalars(plans).all())

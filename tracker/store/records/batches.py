@@ -41,6 +41,11 @@ class BatchRow(FitCounts):
     tags: list[str]
 
 
+class Cancellation(TypedDict):
+    by: str
+    at: str
+
+
 @final
 class BatchStatus(BatchRow):
     uuid: str
@@ -48,6 +53,8 @@ class BatchStatus(BatchRow):
     spec: StoredSpec
     in_flight: list[int]  # the fits handed to workers; of an interrupted batch, when it stopped
     waiting_for: str | None  # if it is stalled
+    cancelled: Cancellation | None
+    set_aside: str | None  # why agents have given up on it
 
 
 class EstimatorSummary(TypedDict):

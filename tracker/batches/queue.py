@@ -1,0 +1,34 @@
+"""The queue of batches that wait for an agent. It is no more than their pending fits and their leases."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from sqlalchemy import Connection
+
+from tracker.store import leases
+from tracker.store.address import Target
+from tracker.store.migrate import open_database
+from tracker.store.queries import queue, status
+
+if TYPE_CHECKING:  # it brings NumPy
+    from tracker.batches.planned import PlannedBatch
+
+
+class Backlog(NamedTuple):
+    batches: int
+    fits: int
+
+
+def enqueue(planned: "PlannedBatch", db: Target) -> int:
+    """Store a batch for an agent to run, and return its id."""
+    with open_database(db, create=True) as database:
+        return planned.register(database, queued=True)
+
+
+def backlog(connection: Connection) -> Backlog:
+    """What agents have still to do: queued batches, running or not, and any others that were interrupted."""
+    pending = [
+        status.states(connection, batch.id)["pending"]
+        for batch in queue.unfinished(connection)
+        if batch.queued_at or leases.standing(connection, batch) == "free"
+    ]
+    return Backlog(len(pending), sum(pending))
