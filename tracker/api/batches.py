@@ -162,6 +162,6 @@ def agent(
         working = Agent(database, session, own, limit, progress or silent)
         if not once:
             working.serve()
-        taken = sorted(set(working.drain()))
+        taken = sorted(set(iter(working.run_one, None)))
         with database.reading() as connection:
             return [status.status(connection, batch_id) for batch_id in taken]

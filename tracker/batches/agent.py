@@ -1,11 +1,11 @@
 """An agent: the coordinator of one queued or interrupted batch after another, on a cluster that it keeps."""
 
 import time
-from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
-from sqlalchemy import Row
+from sqlalchemy import Connection, Row
 
 from tracker.batches import coordinator
 from tracker.batches.faults import ClusterLost, Unreachable
@@ -26,8 +26,26 @@ from tracker.waiting import Wait, log
 
 LOOK_SECONDS = 0.5  # between looks at an empty queue
 RETRY_SECONDS = 5.0  # between tries of a database or a scheduler that is away
+NAMED_FITS = 5
 
-_DIED = "The process that ran it died, or stopped renewing its lease."
+
+class _Needs(NamedTuple):
+    own_models: list[str]
+    processes: bool  # to keep a time limit
+
+
+def _needs(connection: Connection, batch_id: int) -> _Needs:
+    with suppress(AttributeError, LookupError, TypeError, ValueError):  # running it will say what is wrong
+        own = sorted(filter(is_own, unfinished.models(connection, batch_id)))
+        return _Needs(own, unfinished.has_time_limit(connection, batch_id))
+    return _Needs([], False)
+
+
+def _death(batch: Row[Any]) -> str:
+    flying = (batch.lease_activity or {}).get("fits", [])
+    named = ", ".join(map(str, flying[:NAMED_FITS])) + " and others" * (len(flying) > NAMED_FITS)
+    during = f" during fit{'s' * (len(flying) > 1)} {named}" if flying else ""
+    return f"The process that ran it died or fell silent{during}."
 
 
 def _set_back(ledger: Ledger, reason: str) -> None:
@@ -36,8 +54,8 @@ def _set_back(ledger: Ledger, reason: str) -> None:
     earlier = before["reasons"] if before and before["finished"] == finished else []
     setbacks: queue.Setbacks = {"finished": finished, "reasons": [*earlier, storable(reason)]}
     ledger.write(partial(set_back, batch_id=ledger.batch_id, setbacks=setbacks))
-    ending = " It is set aside." if queue.set_aside(ledger.batch()) else ""
-    log.warning("Batch %s: %s%s", ledger.batch_id, reason, ending)
+    what = "is set aside" if queue.set_aside(ledger.batch()) else "will be tried again"
+    log.warning("Batch %s %s. %s", ledger.batch_id, what, reason)
 
 
 class Agent:
@@ -61,30 +79,22 @@ class Agent:
             error.passing or self.database.backend.is_full(error.original)
         )
 
-    def _lacks(self, batch_id: int) -> str | None:
+    def _lacks(self, needs: _Needs) -> str | None:
         """Why this agent cannot run a batch that another might."""
-        models = patiently(self.database.reading, partial(unfinished.models, batch_id=batch_id))
-        if unnamed := sorted(filter(is_own, models - set(self.own))):
+        if unnamed := [name for name in needs.own_models if name not in self.own]:
             return "it needs " + " ".join(f"--model {name}" for name in unnamed)
-        if self.session.where.workers == 0 and self._is_timed(batch_id):
+        if needs.processes and self.session.where.workers == 0:
             return "it has a time limit, which --workers 0 cannot keep"
         return None
 
-    def _is_timed(self, batch_id: int) -> bool:
-        return patiently(self.database.reading, partial(unfinished.has_time_limit, batch_id=batch_id))
-
     def _next(self) -> Row[Any] | None:
-        """The oldest batch that this agent can take. None if there is none, nor any that is about to be free."""
+        """The oldest batch that nobody runs. None if there is none, nor any that may be about to be free."""
         while True:
-            free = patiently(self.database.reading, self._lookout.free)
-            for batch, is_sure in free:
-                if batch.id not in self._skipped and (lack := self._lacks(batch.id)):
-                    self._skipped.add(batch.id)
-                    log.warning("Batch %s is left to another agent: %s.", batch.id, lack)
-                if is_sure and batch.id not in self._skipped:
-                    return batch
-            if all(batch.id in self._skipped for batch, _ in free):
-                return None
+            found = patiently(self.database.reading, self._lookout.free)
+            free = [(batch, is_sure) for batch, is_sure in found if batch.id not in self._skipped]
+            oldest = next((batch for batch, is_sure in free if is_sure), None)
+            if oldest or not free:
+                return oldest
             time.sleep(LOOK_SECONDS)
 
     def _clean_cluster(self) -> None:
@@ -94,18 +104,16 @@ class Agent:
             list(self.session.pool.in_order(int, [()]))
             self._cluster_is_clean = True
 
-    def _work(self, ledger: Ledger) -> None:
+    def _work(self, ledger: Ledger, seen: Row[Any]) -> None:
         if ledger.last_holder_died:
-            _set_back(ledger, _DIED)
+            _set_back(ledger, _death(seen))
         if not queue.is_wanted(ledger.batch()):
             return
         self._cluster_is_clean = False
         try:
             coordinator.see_through(ledger, self.session, self.own, self.time_limit, self.progress)
-        except Cancelled as stop:
+        except (Cancelled, leases.Taken) as stop:
             log.warning("%s", stop)
-        except leases.Taken as loss:
-            log.warning("%s", loss)
         except Exception as error:  # whatever a batch holds, the queue must go on
             if self._is_outage(error):
                 raise
@@ -115,30 +123,40 @@ class Agent:
             self._cluster_is_clean = True
             log.info("Batch %s is done.", ledger.batch_id)
 
-    def drain(self) -> Iterator[int]:
-        """Run batches until there is none to take, and give the id of each that was taken."""
-        while batch := self._next():
-            migrate.current(self.database, create=False)  # a newer program may have upgraded it
-            if self.session.pool.in_process and self._is_timed(batch.id):
-                self.session.move(self.session.where.in_processes())
-            try:
-                with Ledger(self.database, batch.id, batch) as ledger:
-                    self._work(ledger)
-            except leases.Taken:  # another agent was quicker
-                continue
-            yield batch.id
-            self._clean_cluster()
+    def _take(self, batch: Row[Any]) -> bool:
+        """Work on a batch, unless it is not for this agent or another is quicker."""
+        migrate.current(self.database, create=False)  # a newer program may have upgraded it
+        needs = patiently(self.database.reading, partial(_needs, batch_id=batch.id))
+        if lack := self._lacks(needs):
+            self._skipped.add(batch.id)
+            log.warning("Batch %s is left to another agent: %s.", batch.id, lack)
+            return False
+        if needs.processes and self.session.pool.in_process:
+            self.session.move(self.session.where.in_processes())
+        with suppress(leases.Taken), Ledger(self.database, batch.id, batch) as ledger:
+            self._work(ledger, batch)
+            return True
+        return False
 
-    def serve(self) -> None:
-        """Run batches as they come, for ever."""
+    def run_one(self) -> int | None:
+        """Work on the oldest batch that this agent can take, and return its id. None if there is none."""
+        while True:
+            self._clean_cluster()
+            if not (batch := self._next()):
+                return None
+            if self._take(batch):
+                return int(batch.id)
+
+    def serve(self) -> NoReturn:
+        """Run batches as they come, through any outage of the database or the scheduler."""
+        log.info("Running the batches of %s as they come. Ctrl-C stops.", self.database.label)
         trouble = None
         while True:
             try:
-                self._clean_cluster()
-                for _ in self.drain():
-                    trouble = None
+                if self.run_one() is None:
+                    self.progress("batches waiting", 0, 0)
+                    time.sleep(LOOK_SECONDS)
                 trouble = None
-                time.sleep(LOOK_SECONDS)
             except TrackerError as error:
                 if not (self._is_outage(error) or isinstance(error, ClusterLost | Unreachable)):
                     raise

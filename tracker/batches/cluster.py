@@ -16,7 +16,7 @@ from tracker import limits
 from tracker.batches import dask_settings, remote
 from tracker.batches.pool import Pool
 from tracker.batches.processes import Processes
-from tracker.batches.tasks import one_thread
+from tracker.batches.tasks import interrupt, one_thread
 from tracker.batches.watchdog import Watchdog
 from tracker.errors import InputError
 from tracker.waiting import Wait
@@ -36,10 +36,12 @@ def _scheduler(in_process: bool) -> SpecCluster:
 
 
 def _abandon_work(cluster: SpecCluster) -> None:
-    """Else closing waits half a minute for a fit that hangs."""
+    """Else closing waits half a minute for a fit that hangs, which would then go on in its thread."""
     for worker in cluster.workers.values():
         if worker.state.executing_count:
             cluster.sync(worker.close, executor_wait=False)
+            for thread in list(worker.active_threads):
+                interrupt(thread)
 
 
 def _ours(stack: ExitStack, workers: int) -> Watchdog:

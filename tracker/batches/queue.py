@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from tracker.store import leases
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
-from tracker.store.queries import queue, status
+from tracker.store.queries import queue
 
 if TYPE_CHECKING:  # it brings NumPy
     from tracker.batches.planned import PlannedBatch
@@ -27,8 +27,8 @@ def enqueue(planned: "PlannedBatch", db: Target) -> int:
 def backlog(connection: Connection) -> Backlog:
     """What agents have still to do: queued batches, running or not, and any others that were interrupted."""
     pending = [
-        status.states(connection, batch.id)["pending"]
-        for batch in queue.unfinished(connection)
+        batch.pending
+        for batch in queue.unfinished(connection, queue.PENDING)
         if batch.queued_at or leases.standing(connection, batch) == "free"
     ]
     return Backlog(len(pending), sum(pending))

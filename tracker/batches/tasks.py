@@ -100,6 +100,11 @@ class _Overrun(BaseException):
     """Not an `Exception`, which the fit would catch."""
 
 
+def interrupt(thread: int) -> None:
+    """End the fit that a thread is running, as soon as it is in Python code."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Overrun))
+
+
 _abandoned: list[threading.Thread] = []
 
 
@@ -115,9 +120,7 @@ def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
     thread.start()
     while thread.is_alive():
         if wait.seconds > seconds:
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Overrun)
-            )
+            interrupt(thread.ident or 0)
             thread.join(0.1)
             _abandoned.append(thread)
             return None

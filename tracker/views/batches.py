@@ -47,7 +47,7 @@ def next_step(batch: BatchStatus) -> str:
     if batch["cancelled"] or batch["set_aside"]:
         return f"Agents leave it. To take it up again: tracker resume {number}"
     if batch["state"] == "interrupted":
-        return f"To go on: tracker resume {number}"
+        return f"An agent may take it up. To go on: tracker resume {number}"
     if batch["failed"]:
         return f"See `tracker fits --batch {number} --state failed`, then `tracker resume --retry-failed`."
     return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
@@ -59,7 +59,7 @@ def _activity(batch: BatchStatus) -> list[tuple[str, str]]:
         *map(str, flying[:NAMED_FITS]),
         *([f"{len(flying) - NAMED_FITS:,} more"] * (len(flying) > NAMED_FITS)),
     ]
-    when = ", when it stopped" * (batch["state"] in ("interrupted", "cancelled"))
+    when = ", when it stopped" * (batch["state"] not in ("running", "stalled"))
     pairs = [("In flight", f"fit{'s' * (len(flying) > 1)} {words.listed(named)}{when}")] if flying else []
     if why:
         pairs.append(("Stalled", why))

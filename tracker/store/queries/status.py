@@ -34,7 +34,8 @@ def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, 
         return "cancelled", None
     standing = leases.standing(connection, batch)
     if standing == "free":
-        return "queued" if batch.queued_at and batch.lease_taken is None else "interrupted", None
+        waits = batch.queued_at and batch.lease_holder is None and queue.is_wanted(batch)
+        return "queued" if waits else "interrupted", None
     if standing == "silent":
         return "stalled", _SILENT
     why = (batch.lease_activity or {}).get("waiting_for")

@@ -1,0 +1,295 @@
+"""Queued batches, the agents that run them, and cancelling."""
+
+import json
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import tracker
+from scripts.outcomes import contents
+from tests.batches.support import spec, started, troubled, under_way, undisturbed, workers_of
+from tests.support import new_postgres_database, postgres_server, sql, until
+from tracker.api import selection
+from tracker.batches import queue, tasks
+from tracker.batches import spec as specs
+from tracker.batches.faults import ClusterError
+from tracker.batches.lookout import Lookout
+from tracker.store import leases
+from tracker.store.migrate import open_database
+from tracker.store.values import acting_as
+
+RATE = "tests.batches.troublesome:Rate"
+SMALL = {
+    "seed": 1,
+    "datasets": {"n": 12, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}},
+    "fits": {"model": "exponential", "starts": 2, "probes": False, "tests": []},
+}
+QUICK = {"store.leases.SECONDS": 3}
+
+
+def planned(source=SMALL):
+    return specs.load(source, None, None, None, None)
+
+
+def queued(source=SMALL):
+    return queue.enqueue(planned(source), None)
+
+
+def states():
+    return [row["state"] for row in reversed(tracker.History().batches())]
+
+
+def status(batch):
+    return tracker.History().status(batch)
+
+
+def backlog():
+    with open_database(None) as database, database.reading() as connection:
+        return queue.backlog(connection)
+
+
+def pending(db):
+    time.sleep(0.2)  # which leaves the processor to the agents
+    return sql(db, "SELECT count(*) FROM fits WHERE state = 'pending'")[0][0]
+
+
+def taken(**options):
+    return [(batch["batch"], batch["state"]) for batch in tracker.agent(once=True, **options)]
+
+
+def hold(db, batch, holder, expires):
+    lease = f"lease_holder = '{holder}', lease_expires = {expires}, lease_taken = 0, finished_before = 0"
+    sql(db, f"UPDATE batches SET {lease} WHERE id = {batch}")
+
+
+def test_three_agents_with_one_killed_finish_fifty_batches(db):
+    tracker.run(SMALL, db="calm.db")
+    queued(troubled("waits"))  # which keeps the first agent in mid-batch until it is killed
+    batches = [queued() for _ in range(50)]
+    command = ["agent", "--workers", "0", "--model", RATE]
+    with ExitStack() as stack:
+        agents = [stack.enter_context(started(*command)) for _ in range(3)]
+        until(Path("begun").exists)
+        until(lambda: pending(db) < 100)
+        (holder,) = sql(db, "SELECT lease_holder FROM batches WHERE id = 1")[0]
+        (victim,) = (each for each in agents if each.pid == int(holder.split()[1]))
+        victim.kill()
+        victim.wait()
+        Path("go").touch()
+        until(lambda: not pending(db))
+        agents.remove(victim)
+        for each in agents:
+            each.terminate()
+        assert [each.wait() for each in agents] == [0, 0]
+    assert states() == ["done"] * 51
+    calm = contents("calm.db")
+    assert all(contents(db, batch) == calm for batch in batches)
+    assert tracker.check()["ok"]
+
+
+def test_a_detached_batch_waits_for_an_agent(db, cli):
+    assert "no batch to take" in cli.text("agent", "--once")  # which sets up the database
+    first = cli.json("run", spec(), "--replicates", "1", "--detach")
+    assert (first["state"], first["pending"]) == ("queued", 2)
+    assert "tracker agent" in cli.text("status")
+    Path("spec.toml").unlink()
+    queued()
+    assert backlog() == (2, 4)
+    assert [(row["batch"], row["state"]) for row in cli.json("agent", "--once")] == [(1, "done"), (2, "done")]
+    assert sql(db, "SELECT batch_id FROM fits ORDER BY finished_at") == [(1,), (1,), (2,), (2,)]
+    assert contents(db) == undisturbed(1)
+    assert backlog() == (0, 0)
+
+
+@pytest.mark.parametrize("where", [("--workers", "0"), ("--scheduler", "tcp://127.0.0.1:1")])
+def test_where_a_detached_batch_runs_is_for_its_agent_to_say(cli, where):
+    assert "`tracker agent`" in cli.refused("run", spec(), "--detach", *where)
+    assert not Path("tracker.db").exists()
+
+
+def test_a_cancelled_batch_is_left_until_it_is_resumed_by_name(db, cli):
+    queued(), queued()
+    with acting_as("ada"):
+        assert tracker.cancel(2)["state"] == "cancelled"
+    assert cli.json("cancel", 2)["cancelled"]["by"] == "ada"
+    assert "by ada" in cli.text("status", 2)
+    assert backlog() == (1, 2)
+    assert tracker.resume()["batch"] == 1
+    assert taken() == []
+    assert "cancelled by ada" in cli.refused("resume")
+    assert tracker.resume(2)["done"] == 2
+    assert "has finished" in cli.refused("cancel", 2)
+    assert "no batch 3" in cli.refused("cancel", 3)
+
+
+def test_cancelling_stops_a_command_in_the_middle_of_a_fit():
+    with started("run", troubled(None, "hangs"), "--workers", "0", timers=QUICK) as process:
+        under_way()
+        with acting_as("ada"):
+            tracker.cancel(1)
+        _, message = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert message.startswith(
+        "Batch 1 was cancelled by ada.\nFinished fits are kept. To go on: tracker resume 1"
+    )
+    assert [status(1)[key] for key in ("state", "done", "pending")] == ["cancelled", 1, 1]
+
+
+def test_an_agent_stops_a_cancelled_fit_and_goes_on(monkeypatch):
+    monkeypatch.setattr(leases, "SECONDS", 3.0)
+    queued(troubled("waits")), queued()
+    canceller = threading.Thread(target=lambda: (until(Path("begun").exists), tracker.cancel(1)))
+    canceller.start()
+    assert taken(models=RATE) == [(1, "cancelled"), (2, "done")]
+    canceller.join()
+    until(lambda: 1 not in tasks.at_work())
+
+
+def test_resume_waits_for_the_holder_of_a_cancelled_batch(monkeypatch):
+    monkeypatch.setattr(leases, "SECONDS", 3.0)
+    queued()
+    hold("tracker.db", 1, leases.new_holder(), time.time() + 600)
+    tracker.cancel(1)
+    threading.Timer(0.3, sql, ["tracker.db", "UPDATE batches SET lease_holder = NULL"]).start()
+    assert tracker.resume(1)["state"] == "done"
+
+
+def test_an_agent_leaves_what_it_was_not_equipped_for(cli):
+    detached = cli("run", troubled(None), "--detach")
+    assert detached.status == 0
+    assert f"agent with --model {RATE}" in detached.err
+    queued({**SMALL, "time_limit": 60}), queued(), queued()
+    result = cli("agent", "--once", "--workers", "0")
+    assert result.err.splitlines() == [
+        f"Batch 1 is left to another agent: it needs --model {RATE}.",
+        "Batch 2 is left to another agent: it has a time limit, which --workers 0 cannot keep.",
+    ]
+    assert states() == ["queued", "queued", "done", "done"]
+    assert taken(models=RATE, workers=1) == [(1, "done"), (2, "done")]
+
+
+def test_an_agent_does_not_take_a_batch_that_its_command_is_about_to_run(db, monkeypatch):
+    def session_after_an_agent_has_looked(where):
+        looked.append((status(2)["pending"] > 0, taken()))
+        return session(where)
+
+    with open_database(db, create=True) as database:
+        planned().register(database)
+    assert (taken(), backlog()) == ([], (0, 0))
+    looked, session = [], selection.Session
+    monkeypatch.setattr(selection, "Session", session_after_an_agent_has_looked)
+    data = {"time": [1, 2, 3, 4, 5, 6, 7, 8, *[100] * 12], "status": ["failed"] * 8 + ["right"] * 12}
+    tracker.select(data, components=2, starts=4, seed=1)
+    assert looked == [(True, [])]
+
+
+def test_an_agent_takes_up_an_interrupted_command():
+    def interrupt(what, done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        tracker.run(SMALL, progress=interrupt)
+    assert (states(), backlog()) == (["interrupted"], (1, 2))
+    assert taken() == [(1, "done")]
+
+
+def test_a_lease_from_another_machine_is_watched_before_it_is_taken(db, monkeypatch):
+    monkeypatch.setattr(leases, "SECONDS", 1.5)
+    queued(), queued(), queued()
+    hold(db, 1, "x 1 0 elsewhere", time.time() + 600)
+    hold(db, 2, "y 1 0 elsewhere", time.time() - 1)
+    with open_database(db) as database, database.reading() as connection:
+        assert [(batch.id, is_sure) for batch, is_sure in Lookout().free(connection)] == [
+            (2, False),
+            (3, True),
+        ]
+    assert taken() == [(2, "done"), (3, "done")]
+    assert states()[0] == "running"
+
+
+def test_a_batch_that_cannot_be_run_is_set_aside(db, cli):
+    queued(), queued()
+    ((options,),) = sql(db, "SELECT CAST(options AS TEXT) FROM fits WHERE id = 1")
+    sql(db, "UPDATE fits SET options = '[]' WHERE batch_id = 1")
+    result = cli("agent", "--once")
+    assert (result.status, states()) == (0, ["interrupted", "done"])
+    assert result.err.splitlines()[-1].startswith("Batch 1 is set aside. TypeError")
+    assert "Set aside  TypeError" in cli.text("status", 1)
+    assert (taken(), backlog()) == ([], (0, 0))
+    sql(db, f"UPDATE fits SET options = '{options}' WHERE batch_id = 1")
+    assert tracker.resume()["state"] == "done"
+
+
+def test_a_batch_that_kills_its_agents_is_set_aside():
+    queued(troubled("kills")), queued()
+    command = ["agent", "--once", "--workers", "0", "--model", RATE]
+    most = "store.queries.queue.MOST_SETBACKS"
+    with started(*command, timers={most: 1}) as first:
+        assert first.wait() == 1
+    with started(*command, "--format", "json", timers={most: 1}) as second:
+        poison, other = json.loads(second.communicate()[0])
+    assert poison["set_aside"] == "The process that ran it died or fell silent during fit 1."
+    assert other["state"] == "done"
+
+
+def test_setbacks_with_progress_between_them_do_not_add_up():
+    def trouble(what, done, total):
+        if done not in seen:
+            seen.add(done)
+            raise RuntimeError("once for each number of fits done")
+
+    seen = set()
+    queued({**SMALL, "datasets": {**SMALL["datasets"], "replicates": 12}})
+    assert taken(progress=trouble) == [(1, "done")]
+    assert len(seen) > 3
+
+
+def test_a_broken_cluster_stops_its_agent_and_sets_nothing_aside(monkeypatch):
+    builds = iter(range(10**6))
+    monkeypatch.setattr("tracker.batches.tasks.software", lambda _: f"build {next(builds)}")
+    queued(), queued()
+    with pytest.raises(ClusterError, match="Install the same one"):
+        taken()
+    assert states() == ["queued", "queued"]
+
+
+def test_sigterm_gives_the_lease_back():
+    with started("agent", "--workers", "1", "--model", RATE) as process:
+        queued()
+        until(lambda: states() == ["done"])
+        (worker,) = workers_of(process.pid)
+        queued(troubled("waits"))
+        until(Path("begun").exists)
+        assert workers_of(process.pid) == [worker]
+        process.terminate()
+        _, message = process.communicate(timeout=120)
+    assert process.returncode == 0
+    assert message.splitlines()[1:] == [
+        "Batch 1 is done.",
+        "Stopped. Finished fits are kept, and the next agent goes on from there.",
+    ]
+    assert sql("tracker.db", "SELECT lease_holder FROM batches") == [(None,), (None,)]
+    assert states() == ["done", "queued"]
+
+
+def test_an_agent_outlasts_an_outage_of_any_length(monkeypatch):
+    timers = {
+        "store.leases.SECONDS": 2,
+        "store.outages.OUTAGE_SECONDS": 0,
+        "batches.agent.RETRY_SECONDS": 0.1,
+        "waiting.FIRST_WORD_SECONDS": 0,
+    }
+    with postgres_server() as server:
+        monkeypatch.setenv("TRACKER_DB", new_postgres_database(server))
+        queued(troubled("waits")), queued()
+        with started("agent", "--model", RATE, "--workers", "0", timers=timers) as process:
+            until(Path("begun").exists)
+            server.stop()
+            Path("go").touch()
+            assert any("trying again. " in line for line in process.stderr)
+            server.start()
+            until(lambda: backlog() == (0, 0))
+            assert states() == ["done", "done"]
