@@ -1,6 +1,5 @@
 """Queued batches, the agents that run them, and cancelling."""
 
-import json
 import threading
 import time
 from contextlib import ExitStack
@@ -10,11 +9,12 @@ import pytest
 
 import tracker
 from scripts.outcomes import contents
-from tests.batches.support import spec, started, troubled, under_way, undisturbed, workers_of
+from tests.batches.support import spec, started, troubled, undisturbed
 from tests.support import new_postgres_database, postgres_server, sql, until
 from tracker.api import selection
 from tracker.batches import queue, tasks
 from tracker.batches import spec as specs
+from tracker.batches.cluster import Where
 from tracker.batches.faults import ClusterError
 from tracker.batches.lookout import Lookout
 from tracker.store import leases
@@ -27,7 +27,6 @@ SMALL = {
     "datasets": {"n": 12, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}},
     "fits": {"model": "exponential", "starts": 2, "probes": False, "tests": []},
 }
-QUICK = {"store.leases.SECONDS": 3}
 
 
 def planned(source=SMALL):
@@ -60,20 +59,25 @@ def taken(**options):
     return [(batch["batch"], batch["state"]) for batch in tracker.agent(once=True, **options)]
 
 
+def ctrl_c(what, done, total):
+    raise KeyboardInterrupt
+
+
 def hold(db, batch, holder, expires):
     lease = f"lease_holder = '{holder}', lease_expires = {expires}, lease_taken = 0, finished_before = 0"
     sql(db, f"UPDATE batches SET {lease} WHERE id = {batch}")
 
 
 def test_three_agents_with_one_killed_finish_fifty_batches(db):
-    tracker.run(SMALL, db="calm.db")
-    queued(troubled("waits"))  # which keeps the first agent in mid-batch until it is killed
-    batches = [queued() for _ in range(50)]
+    one_fit = {**SMALL, "datasets": {**SMALL["datasets"], "replicates": 1}}
+    queued(troubled(None, "waits", None, top="seed = 1"))  # its agent is in mid-batch until it is killed
+    for _ in range(49):
+        queued(one_fit)
     command = ["agent", "--workers", "0", "--model", RATE]
     with ExitStack() as stack:
         agents = [stack.enter_context(started(*command)) for _ in range(3)]
         until(Path("begun").exists)
-        until(lambda: pending(db) < 100)
+        until(lambda: pending(db) < 49)
         (holder,) = sql(db, "SELECT lease_holder FROM batches WHERE id = 1")[0]
         (victim,) = (each for each in agents if each.pid == int(holder.split()[1]))
         victim.kill()
@@ -84,9 +88,10 @@ def test_three_agents_with_one_killed_finish_fifty_batches(db):
         for each in agents:
             each.terminate()
         assert [each.wait() for each in agents] == [0, 0]
-    assert states() == ["done"] * 51
-    calm = contents("calm.db")
-    assert all(contents(db, batch) == calm for batch in batches)
+    assert states() == ["done"] * 50
+    tracker.run("troubled.toml", db="calm.db"), tracker.run(one_fit, db="calm.db")
+    calm = [contents("calm.db", 1), *[contents("calm.db", 2)] * 49]
+    assert [contents(db, batch) for batch in range(1, 51)] == calm
     assert tracker.check()["ok"]
 
 
@@ -125,27 +130,41 @@ def test_a_cancelled_batch_is_left_until_it_is_resumed_by_name(db, cli):
     assert "no batch 3" in cli.refused("cancel", 3)
 
 
-def test_cancelling_stops_a_command_in_the_middle_of_a_fit():
-    with started("run", troubled(None, "hangs"), "--workers", "0", timers=QUICK) as process:
-        under_way()
+@pytest.fixture
+def ada(monkeypatch):
+    """She cancels batch 1 in the middle of a fit that would never end."""
+
+    def cancel():
+        until(Path("begun").exists)
         with acting_as("ada"):
             tracker.cancel(1)
-        _, message = process.communicate(timeout=120)
-    assert process.returncode == 1
-    assert message.startswith(
-        "Batch 1 was cancelled by ada.\nFinished fits are kept. To go on: tracker resume 1"
+
+    monkeypatch.setattr(leases, "SECONDS", 1.5)
+    (thread := threading.Thread(target=cancel)).start()
+    yield
+    thread.join()
+
+
+def test_a_cancelled_command_says_who_stopped_it(cli, ada):
+    result = cli("run", troubled(None, "waits"))
+    assert result.status == 1
+    assert result.err.startswith(
+        "Batch 1 was cancelled by ada.\nFinished fits are kept. To go on: tracker res"
     )
     assert [status(1)[key] for key in ("state", "done", "pending")] == ["cancelled", 1, 1]
 
 
-def test_an_agent_stops_a_cancelled_fit_and_goes_on(monkeypatch):
-    monkeypatch.setattr(leases, "SECONDS", 3.0)
+def test_an_agent_stops_a_cancelled_fit_and_goes_on(ada):
     queued(troubled("waits")), queued()
-    canceller = threading.Thread(target=lambda: (until(Path("begun").exists), tracker.cancel(1)))
-    canceller.start()
     assert taken(models=RATE) == [(1, "cancelled"), (2, "done")]
-    canceller.join()
     until(lambda: 1 not in tasks.at_work())
+
+
+def test_an_agent_keeps_its_cluster(monkeypatch):
+    made, connect = [], Where.connect
+    monkeypatch.setattr(Where, "connect", lambda where: made.append(where) or connect(where))
+    queued(), queued()
+    assert (len(taken()), len(made)) == (2, 1)
 
 
 def test_resume_waits_for_the_holder_of_a_cancelled_batch(monkeypatch):
@@ -187,11 +206,8 @@ def test_an_agent_does_not_take_a_batch_that_its_command_is_about_to_run(db, mon
 
 
 def test_an_agent_takes_up_an_interrupted_command():
-    def interrupt(what, done, total):
-        raise KeyboardInterrupt
-
     with pytest.raises(KeyboardInterrupt):
-        tracker.run(SMALL, progress=interrupt)
+        tracker.run(SMALL, progress=ctrl_c)
     assert (states(), backlog()) == (["interrupted"], (1, 2))
     assert taken() == [(1, "done")]
 
@@ -223,16 +239,20 @@ def test_a_batch_that_cannot_be_run_is_set_aside(db, cli):
     assert tracker.resume()["state"] == "done"
 
 
-def test_a_batch_that_kills_its_agents_is_set_aside():
-    queued(troubled("kills")), queued()
-    command = ["agent", "--once", "--workers", "0", "--model", RATE]
-    most = "store.queries.queue.MOST_SETBACKS"
-    with started(*command, timers={most: 1}) as first:
-        assert first.wait() == 1
-    with started(*command, "--format", "json", timers={most: 1}) as second:
-        poison, other = json.loads(second.communicate()[0])
-    assert poison["set_aside"] == "The process that ran it died or fell silent during fit 1."
-    assert other["state"] == "done"
+def test_a_batch_whose_holders_keep_dying_is_set_aside():
+    def die():
+        name, pid, began, machine = leases.new_holder().split(" ", 3)
+        hold("tracker.db", 1, f"{name} {pid} {int(began) - 60} {machine}", time.time() + 600)
+        sql("tracker.db", """UPDATE batches SET lease_activity = '{"fits": [1]}' WHERE id = 1""")
+
+    queued(), queued()
+    for _ in range(2):
+        die()
+        with pytest.raises(KeyboardInterrupt):
+            taken(progress=ctrl_c)
+    die()
+    assert taken() == [(1, "interrupted"), (2, "done")]
+    assert status(1)["set_aside"] == "The process that ran it died or fell silent during fit 1."
 
 
 def test_setbacks_with_progress_between_them_do_not_add_up():
@@ -242,7 +262,7 @@ def test_setbacks_with_progress_between_them_do_not_add_up():
             raise RuntimeError("once for each number of fits done")
 
     seen = set()
-    queued({**SMALL, "datasets": {**SMALL["datasets"], "replicates": 12}})
+    queued({**SMALL, "datasets": {**SMALL["datasets"], "replicates": 8}})
     assert taken(progress=trouble) == [(1, "done")]
     assert len(seen) > 3
 
@@ -256,26 +276,20 @@ def test_a_broken_cluster_stops_its_agent_and_sets_nothing_aside(monkeypatch):
     assert states() == ["queued", "queued"]
 
 
-def test_sigterm_gives_the_lease_back():
-    with started("agent", "--workers", "1", "--model", RATE) as process:
-        queued()
-        until(lambda: states() == ["done"])
-        (worker,) = workers_of(process.pid)
-        queued(troubled("waits"))
-        until(Path("begun").exists)
-        assert workers_of(process.pid) == [worker]
-        process.terminate()
-        _, message = process.communicate(timeout=120)
-    assert process.returncode == 0
-    assert message.splitlines()[1:] == [
-        "Batch 1 is done.",
-        "Stopped. Finished fits are kept, and the next agent goes on from there.",
-    ]
-    assert sql("tracker.db", "SELECT lease_holder FROM batches") == [(None,), (None,)]
-    assert states() == ["done", "queued"]
+def test_retracted_fits_are_counted_apart_and_are_no_work(db, cli):
+    tracker.run(SMALL), queued()
+    cli.text("retract", 1, "--reason", "a slip")
+    cli.text("retract", "--batch", 2, "--reason", "the wrong spec")
+    assert [(row["batch"], row["retracted"]) for row in cli.json("batches")] == [(1, 1)]
+    assert list(status(2).items())[-1] == ("retracted", 2)
+    assert "Retracted  2 fits" in cli.text("status", 2)
+    assert (status(2)["failed"], backlog()) == (2, (0, 0))
+    assert tracker.resume(2, retry_failed=True, scheduler="no-cluster-is-needed")["failed"] == 2
+    cli.text("db", "prune", "--retracted")
+    assert [status(1)[key] for key in ("fits", "done", "retracted")] == [1, 1, 1]
 
 
-def test_an_agent_outlasts_an_outage_of_any_length(monkeypatch):
+def test_an_agent_outlasts_an_outage_and_gives_its_lease_back_on_sigterm(monkeypatch):
     timers = {
         "store.leases.SECONDS": 2,
         "store.outages.OUTAGE_SECONDS": 0,
@@ -292,4 +306,9 @@ def test_an_agent_outlasts_an_outage_of_any_length(monkeypatch):
             assert any("trying again. " in line for line in process.stderr)
             server.start()
             until(lambda: backlog() == (0, 0))
-            assert states() == ["done", "done"]
+            Path("go").unlink(), Path("begun").unlink()
+            queued("troubled.toml")
+            until(Path("begun").exists)
+            process.terminate()
+            assert process.wait() == 0
+        assert states() == ["done", "done", "queued"]

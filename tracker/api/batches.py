@@ -112,14 +112,14 @@ def resume(
     with open_database(db) as database:
         with database.reading() as connection:
             found = status.status(connection, status.latest(connection, *states) if batch is None else batch)
-            unnamed = sorted(filter(is_own, unfinished.models(connection, found["batch"], states) - set(own)))
+            to_run = unfinished.models(connection, found["batch"], states)
         if batch is None and found["cancelled"]:
             raise InputError(
                 f"Batch {found['batch']} was cancelled by {found['cancelled']['by']}, and no other is unfinished. "
                 f"To take it up again: tracker resume {found['batch']}"
             )
-        if any(found[state] for state in states):
-            if unnamed:
+        if to_run:
+            if unnamed := sorted(filter(is_own, to_run - set(own))):
                 again = " ".join(f"--model {name}" for name in unnamed)
                 raise InputError(
                     f"This batch uses your own code, which runs only when you name it: add {again}."

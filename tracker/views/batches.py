@@ -48,6 +48,8 @@ def next_step(batch: BatchStatus) -> str:
         return f"Agents leave it. To take it up again: tracker resume {number}"
     if batch["state"] == "interrupted":
         return f"An agent may take it up. To go on: tracker resume {number}"
+    if batch["retracted"] >= max(1, batch["fits"]):
+        return f"To see what was withdrawn: tracker fits --batch {number} --retracted"
     if batch["failed"]:
         return f"See `tracker fits --batch {number} --state failed`, then `tracker resume --retry-failed`."
     return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
@@ -74,6 +76,7 @@ def status_facts(batch: BatchStatus) -> list[tuple[str, str]]:
     counts = ", ".join(f"{batch[state]:,} {state}" for state in STATES)
     return [
         ("Fits", f"{counts}, of {batch['fits']:,}"),
+        *([("Retracted", words.counted(batch["retracted"], "fit"))] if batch["retracted"] else []),
         *_activity(batch),
         ("Launched", f"{words.moment(batch['created'], zone=True)} by {batch['by']}, seed {batch['seed']}"),
         *(("Pruned", words.pruning(each)) for each in batch["pruned"]),

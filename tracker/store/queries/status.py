@@ -9,6 +9,7 @@ from tracker.errors import InputError
 from tracker.store import leases
 from tracker.store.lookup import require
 from tracker.store.queries import queue
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.batches import BatchRow, BatchStatus
 from tracker.store.records.upkeep import Pruning
 from tracker.store.schema import batches, fits, prunings, tags
@@ -49,6 +50,7 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchR
     running = state == "running"
     fresh = count["done"] + count["failed"] - batch.finished_before if running else 0
     rate = fresh / (now - batch.lease_taken) if fresh > 0 and now > batch.lease_taken else None
+    retracted = select(func.count()).where(fits.c.batch_id == batch.id, is_retracted(fits.c.id))
     return {
         "batch": batch.id,
         "name": batch.name,
@@ -63,22 +65,23 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchR
         "by": batch.launched_by,
         "created": stamp(batch.created_at),
         "tags": sorted(connection.scalars(select(tags.c.tag).where(tags.c.batch_id == batch.id))),
+        "retracted": connection.execute(retracted).scalar_one(),
     }, waiting_for
 
 
 def listing(connection: Connection, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
-    """Batches, newest first."""
-    rows = connection.execute(
-        select(batches).order_by(batches.c.id.desc()).limit(limit or None).offset(offset)
-    ).all()
+    """Batches, newest first, without those whose every fit is retracted."""
+    has_fit = exists().where(fits.c.batch_id == batches.c.id)
+    listed = select(batches).where(has_fit.where(~is_retracted(fits.c.id)) | ~has_fit)
+    rows = connection.execute(listed.order_by(batches.c.id.desc()).limit(limit or None).offset(offset)).all()
     now = leases.clock(connection)
     return [_record(connection, batch, now)[0] for batch in rows]
 
 
 def latest(connection: Connection, *having: str) -> int:
-    """The newest batch with a fit in one of these states that is not cancelled, or else the newest of all."""
+    """The newest batch, not cancelled, with an unretracted fit in one of these states; or else the newest of all."""
     newest = select(func.max(batches.c.id))
-    such = exists().where(fits.c.batch_id == batches.c.id, fits.c.state.in_(having))
+    such = exists().where(fits.c.batch_id == batches.c.id, fits.c.state.in_(having), ~is_retracted(fits.c.id))
     found: int | None = connection.scalar(
         newest.where(such, batches.c.cancelled_at.is_(None))
     ) or connection.scalar(newest)
@@ -99,7 +102,7 @@ def status(connection: Connection, batch_id: int | None) -> BatchStatus:
     """The status of this batch, or else of the newest unfinished one."""
     batch = require(connection, batches, latest(connection, "pending") if batch_id is None else batch_id)
     record, waiting_for = _record(connection, batch, leases.clock(connection))
-    return {
+    found: BatchStatus = {
         **record,
         "uuid": batch.uuid,
         "pruned": pruned(connection, batch.id),
@@ -113,3 +116,5 @@ def status(connection: Connection, batch_id: int | None) -> BatchStatus:
         ),
         "set_aside": queue.set_aside(batch) if record["state"] == "interrupted" else None,
     }
+    found["retracted"] = found.pop("retracted")  # type: ignore[misc]  # last, so that no column of the CSV moves
+    return found

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Text, cast, select
 
+from tracker.store.queries.annotations import is_retracted
 from tracker.store.schema import OF_USE, dataset_uses, fits
 
 
@@ -22,11 +23,13 @@ def pending(connection: Connection, batch_id: int, after: int, most: int) -> Seq
 
 
 def models(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> set[str]:
-    """The name of every model that the batch's fits in these states use or simulate."""
+    """The name of every model that the batch's unretracted fits in these states use or simulate."""
     f, u = fits.c, dataset_uses.c
     # Postgres cannot look inside JSON that names a letter which its encoding lacks.
     query = select(f.model, cast(u.recipe, Text)).join_from(fits, dataset_uses, OF_USE).distinct()
-    rows = connection.execute(query.where(f.batch_id == batch_id, f.state.in_(states))).all()
+    rows = connection.execute(
+        query.where(f.batch_id == batch_id, f.state.in_(states), ~is_retracted(f.id))
+    ).all()
     return {model for model, _ in rows} | {json.loads(recipe)["model"] for _, recipe in rows if recipe}
 
 

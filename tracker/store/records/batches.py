@@ -39,6 +39,7 @@ class BatchRow(FitCounts):
     by: str
     created: str
     tags: list[str]
+    retracted: int  # fits, with those since removed, which no other count has
 
 
 class Cancellation(TypedDict):
