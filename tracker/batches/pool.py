@@ -71,6 +71,7 @@ class Pool:
 
     async def _value(self, future: Future[T]) -> T:
         try:
+            await future.exception()  # a `gather` that is cancelled while it waits logs a traceback later
             value: T = await self.client.gather(future)
         except KilledWorker:
             raise WorkerKilled(
