@@ -1,0 +1,165 @@
+"""An agent: the coordinator of one queued or interrupted batch after another, on a cluster that it keeps."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
+
+from sqlalchemy import Connection, Row
+
+from tracker.batches import coordinator
+from tracker.batches.faults import ClusterLost, Unreachable
+from tracker.batches.ledger import Cancelled, Ledger
+from tracker.batches.lookout import Lookout
+from tracker.batches.pool import Progress
+from tracker.batches.session import Session
+from tracker.errors import TrackerError
+from tracker.models.catalog import is_own
+from tracker.models.request import OwnModels
+from tracker.store import leases, migrate
+from tracker.store.database import Database, DatabaseError
+from tracker.store.outages import patiently
+from tracker.store.queries import queue, status, unfinished
+from tracker.store.values import storable
+from tracker.store.writing.queue import set_back
+from tracker.waiting import Wait, log
+
+LOOK_SECONDS = 0.5  # between looks at an empty queue
+RETRY_SECONDS = 5.0  # between tries of a database or a scheduler that is away
+NAMED_FITS = 5
+
+
+class _Needs(NamedTuple):
+    own_models: list[str]
+    processes: bool  # to keep a time limit
+
+
+def _needs(connection: Connection, batch_id: int) -> _Needs:
+    with suppress(AttributeError, LookupError, TypeError, ValueError):  # running it will say what is wrong
+        own = sorted(filter(is_own, unfinished.models(connection, batch_id)))
+        return _Needs(own, unfinished.has_time_limit(connection, batch_id))
+    return _Needs([], False)
+
+
+def _death(batch: Row[Any]) -> str:
+    flying = (batch.lease_activity or {}).get("fits", [])
+    named = ", ".join(map(str, flying[:NAMED_FITS])) + " and others" * (len(flying) > NAMED_FITS)
+    during = f" during fit{'s' * (len(flying) > 1)} {named}" if flying else ""
+    return f"The process that ran it died or fell silent{during}."
+
+
+def _set_back(ledger: Ledger, reason: str) -> None:
+    before, count = ledger.batch().setbacks, ledger.read(partial(status.states, batch_id=ledger.batch_id))
+    finished = count.total() - count["pending"]
+    earlier = before["reasons"] if before and before["finished"] == finished else []
+    setbacks: queue.Setbacks = {"finished": finished, "reasons": [*earlier, storable(reason)]}
+    ledger.write(partial(set_back, batch_id=ledger.batch_id, setbacks=setbacks))
+    what = "is set aside" if queue.set_aside(ledger.batch()) else "will be tried again"
+    log.warning("Batch %s %s. %s", ledger.batch_id, what, reason)
+
+
+class Agent:
+    def __init__(
+        self,
+        database: Database,
+        session: Session,
+        own: OwnModels,
+        time_limit: float | None,
+        progress: Progress,
+    ) -> None:
+        self.database, self.session, self.own = database, session, own
+        self.time_limit, self.progress = time_limit, progress
+        self._lookout = Lookout()
+        self._skipped: set[int] = set()
+        self._cluster_is_clean = True  # no batch has left tasks or a fault behind on it
+
+    def _is_outage(self, error: Exception) -> bool:
+        """Whether the database is away or full, for which no batch is to blame."""
+        return isinstance(error, DatabaseError) and (
+            error.passing or self.database.backend.is_full(error.original)
+        )
+
+    def _lacks(self, needs: _Needs) -> str | None:
+        """Why this agent cannot run a batch that another might."""
+        if unnamed := [name for name in needs.own_models if name not in self.own]:
+            return "it needs " + " ".join(f"--model {name}" for name in unnamed)
+        if needs.processes and self.session.where.workers == 0:
+            return "it has a time limit, which --workers 0 cannot keep"
+        return None
+
+    def _next(self) -> Row[Any] | None:
+        """The oldest batch that nobody runs. None if there is none, nor any that may be about to be free."""
+        while True:
+            found = patiently(self.database.reading, self._lookout.free)
+            free = [(batch, is_sure) for batch, is_sure in found if batch.id not in self._skipped]
+            oldest = next((batch for batch, is_sure in free if is_sure), None)
+            if oldest or not free:
+                return oldest
+            time.sleep(LOOK_SECONDS)
+
+    def _clean_cluster(self) -> None:
+        """Start afresh, and try a task. Else a broken cluster would have every batch set aside in turn."""
+        if not self._cluster_is_clean:
+            self.session.move(self.session.where)
+            list(self.session.pool.in_order(int, [()]))
+            self._cluster_is_clean = True
+
+    def _work(self, ledger: Ledger, seen: Row[Any]) -> None:
+        if ledger.last_holder_died:
+            _set_back(ledger, _death(seen))
+        if not queue.is_wanted(ledger.batch()):
+            return
+        self._cluster_is_clean = False
+        try:
+            coordinator.see_through(ledger, self.session, self.own, self.time_limit, self.progress)
+        except (Cancelled, leases.Taken) as stop:
+            log.warning("%s", stop)
+        except Exception as error:  # whatever a batch holds, the queue must go on
+            if self._is_outage(error):
+                raise
+            kind = "" if isinstance(error, TrackerError) else f"{type(error).__name__}: "
+            _set_back(ledger, f"{kind}{error}")
+        else:
+            self._cluster_is_clean = True
+            log.info("Batch %s is done.", ledger.batch_id)
+
+    def _take(self, batch: Row[Any]) -> bool:
+        """Work on a batch, unless it is not for this agent or another is quicker."""
+        migrate.current(self.database, create=False)  # a newer program may have upgraded it
+        needs = patiently(self.database.reading, partial(_needs, batch_id=batch.id))
+        if lack := self._lacks(needs):
+            self._skipped.add(batch.id)
+            log.warning("Batch %s is left to another agent: %s.", batch.id, lack)
+            return False
+        if needs.processes and self.session.pool.in_process:
+            self.session.move(self.session.where.in_processes())
+        with suppress(leases.Taken), Ledger(self.database, batch.id, batch) as ledger:
+            self._work(ledger, batch)
+            return True
+        return False
+
+    def run_one(self) -> int | None:
+        """Work on the oldest batch that this agent can take, and return its id. None if there is none."""
+        while True:
+            self._clean_cluster()
+            if not (batch := self._next()):
+                return None
+            if self._take(batch):
+                return int(batch.id)
+
+    def serve(self) -> NoReturn:
+        """Run batches as they come, through any outage of the database or the scheduler."""
+        log.info("Running the batches of %s as they come. Ctrl-C stops.", self.database.label)
+        trouble = None
+        while True:
+            try:
+                if self.run_one() is None:
+                    self.progress("batches waiting", 0, 0)
+                    time.sleep(LOOK_SECONDS)
+                trouble = None
+            except TrackerError as error:
+                if not (self._is_outage(error) or isinstance(error, ClusterLost | Unreachable)):
+                    raise
+                trouble = trouble or Wait()
+                trouble.tell(f"trying again. {error}")
+                time.sleep(RETRY_SECONDS)
