@@ -39,6 +39,12 @@ class BatchRow(FitCounts):
     by: str
     created: str
     tags: list[str]
+    retracted: int  # fits, with those since removed, which no other count has
+
+
+class Cancellation(TypedDict):
+    by: str
+    at: str
 
 
 @final
@@ -48,6 +54,8 @@ class BatchStatus(BatchRow):
     spec: StoredSpec
     in_flight: list[int]  # the fits handed to workers; of an interrupted batch, when it stopped
     waiting_for: str | None  # if it is stalled
+    cancelled: Cancellation | None
+    set_aside: str | None  # why agents have given up on it
 
 
 class EstimatorSummary(TypedDict):
