@@ -158,6 +158,10 @@ def test_a_retracted_fit_leaves_listings_and_rates_and_warns_wherever_it_is_show
     for command in (["show"], ["roots"], ["audit"], ["predict", "--method=wald"], ["compare"]):
         assert "wrong units" in cli.text(*command, 3), command
     assert "wrong units" in tracker.report(3)
+    assert [[text.get_text() for text in tracker.plot(n, "pp").texts].count("RETRACTED") for n in (2, 3)] == [
+        0,
+        1,
+    ]
     assert "no figure can be quoted" in cli.refused("predict", 3, "--save")
     assert "retracted already" in cli.refused("retract", 3, "--reason", "again")
     result = cli.json("retract", "--batch", 1, "--reason", "all of it")

@@ -7,7 +7,7 @@ from tracker.cli.main import app
 
 RELEASED = released("commands")
 MADE_REPEATABLE = {"--failed"}  # given once, each does what it did
-MADE_OPTIONAL = {"tracker compare"}  # whose arguments an option can replace
+MADE_OPTIONAL = {"tracker compare", "tracker db prune"}  # whose arguments an option can replace
 
 
 @pytest.fixture(scope="module")

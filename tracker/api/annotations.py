@@ -7,6 +7,7 @@ from sqlalchemy import Connection, Row, select
 from tracker.api.history import History
 from tracker.errors import InputError
 from tracker.store.address import Target
+from tracker.store.leases import hold_idle
 from tracker.store.lookup import FitRef, require
 from tracker.store.migrate import open_database
 from tracker.store.queries import fits
@@ -17,7 +18,6 @@ from tracker.store.schema import batches
 from tracker.store.schema import fits as fit_table
 from tracker.store.values import storable
 from tracker.store.writing import annotations, seals
-from tracker.store.writing.batches import hold_idle
 
 TAG_CHARACTERS = 200
 TEXT_CHARACTERS = 20_000

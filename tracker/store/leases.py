@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from sqlalchemy import Connection, Row, case, exists, select, update
 
-from tracker.errors import TrackerError
+from tracker.errors import InputError, TrackerError
 from tracker.store import backends
 from tracker.store.schema import batches, fits
 
@@ -82,6 +82,13 @@ def standing(connection: Connection, batch: Row[Any]) -> Standing:
     else:
         may_live = overdue <= (SKEW_SECONDS if connection.dialect.name == "sqlite" else 0)
     return "free" if not may_live else "silent" if overdue > 0 else "renewed"
+
+
+def hold_idle(connection: Connection, batch_id: int, remedy: str) -> None:
+    """Refuse a batch that is running, and keep it from starting until the transaction ends."""
+    held = select(batches).where(batches.c.id == batch_id).with_for_update(key_share=True)
+    if standing(connection, connection.execute(held).one()) != "free":
+        raise InputError(f"Batch {batch_id} is running. {remedy}")
 
 
 def name_of(holder: str) -> str:

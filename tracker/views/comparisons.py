@@ -30,9 +30,12 @@ def root_rows(roots: Sequence[ComparedRoot]) -> list[Sequence[object]]:
 
 
 def caution(rows: Sequence[ComparedRoot]) -> str | None:
-    if len({bool(row.get("causes")) for row in rows}) == 1:
-        return None
-    return "A log-likelihood that takes in the causes cannot be compared with one of the times alone."
+    said = [f"Fit {row['fit']} is retracted: {why}" for row in rows if (why := row.get("retracted"))]
+    if len({bool(row.get("causes")) for row in rows}) > 1:
+        said.append(
+            "A log-likelihood that takes in the causes cannot be compared with one of the times alone."
+        )
+    return "\n".join(dict.fromkeys(said)) or None
 
 
 def roots(rows: Sequence[ComparedRoot]) -> RenderableType:

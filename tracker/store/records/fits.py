@@ -84,6 +84,7 @@ class FitOptions(TypedDict):
     causes: NotRequired[list[str]]
     factors: NotRequired[list[Mapping[str, object]]]
     time_limit: NotRequired[float | None]
+    parent_roots: NotRequired[list[Mapping[str, object]]]  # of a refit
 
 
 class Fit(FitRow):

@@ -10,9 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 
 from tracker.build import versions
 from tracker.data.observations import Observations
-from tracker.errors import InputError
 from tracker.reading.dataset import Dataset
-from tracker.store import leases
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.batches import StoredSpec
 from tracker.store.schema import batches, dataset_uses, fits, seals, tags
@@ -95,13 +93,6 @@ def _use_row(connection: Connection, batch_id: int, number: int, use: Use) -> tu
 
 def _pending(plan: PlannedFit) -> tuple[Any, ...]:
     return *plan[:-1], as_json(plan.options), "pending"
-
-
-def hold_idle(connection: Connection, batch_id: int, remedy: str) -> None:
-    """Refuse a batch that is running, and keep it from starting until the transaction ends."""
-    held = select(batches).where(batches.c.id == batch_id).with_for_update(key_share=True)
-    if leases.standing(connection, connection.execute(held).one()) != "free":
-        raise InputError(f"Batch {batch_id} is running. {remedy}")
 
 
 def count_in(connection: Connection, batch_id: int, added: int) -> None:

@@ -6,6 +6,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, select, update
 
 from tracker.store import schema
 from tracker.store.database import Database
+from tracker.store.leases import hold_idle
 from tracker.store.lookup import require
 from tracker.store.queries.annotations import REMOVAL, RETRACTION, is_retracted
 from tracker.store.records.annotations import Removed
@@ -14,7 +15,6 @@ from tracker.store.seals.chain import links_of, tips
 from tracker.store.seals.digests import Body
 from tracker.store.values import among, in_pages
 from tracker.store.writing import annotations, seals
-from tracker.store.writing.batches import hold_idle
 
 _RESULTS = (
     *("error", "verdict", "advice", "test_note", "param_names", "search", "seconds", "parameters"),

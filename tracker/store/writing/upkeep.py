@@ -10,13 +10,13 @@ from sqlalchemy import delete, func, insert, select
 from tracker.store import address, migrate
 from tracker.store.address import Target
 from tracker.store.database import Database
+from tracker.store.leases import hold_idle
 from tracker.store.lookup import require
 from tracker.store.queries.space import trace_bytes
 from tracker.store.records.upkeep import Pruned, Upgraded
 from tracker.store.schema import REVISIONS, batches, fits, metadata, prunings, traces
 from tracker.store.values import in_pages, now, user
 from tracker.store.writing import seals, standings
-from tracker.store.writing.batches import hold_idle
 
 
 def prune(database: Database, batch_ids: Iterable[int]) -> list[Pruned]:

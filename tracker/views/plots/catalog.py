@@ -86,7 +86,13 @@ def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
         raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
     if isinstance(subject, FitSubject) and subject.outlook and kind != "forecast":
         raise InputError("--horizon goes only with --kind forecast.")
-    return known[kind](subject)
+    figure = known[kind](subject)
+    if isinstance(subject, FitSubject) and kind != "lineage" and subject.record["retracted"]:
+        # A picture travels without its page.
+        figure.text(
+            0.5, 0.5, "RETRACTED", size=44, color="red", alpha=0.25, ha="center", va="center", rotation=25
+        )
+    return figure
 
 
 def image(subject: FitSubject | BatchSubject, kind: str | None, file_format: str = "svg") -> bytes:
