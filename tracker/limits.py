@@ -31,6 +31,22 @@ WORKERS = 256
 WEB_FIGURES = 2_000  # quantiles, times and return periods in one request
 WEB_COMPARED = 1_000  # fits and roots named in one request
 WEB_ROWS = 250_000  # in one answer, which is built in memory
+# What `serve --accept` takes. The commands take more.
+UPLOAD_BYTES = 20 * 10**6  # of one request, with all its files
+UPLOAD_FILES = 50
+UPLOAD_FIELDS = 500
+FIELD_CHARACTERS = 10_000
+HELD_UPLOADS = 10  # for each person, between the steps in a browser
+HELD_BYTES = 400 * 10**6  # for all people
+HELD_SECONDS = 3600  # since an upload was last looked at
+QUEUE_BATCHES = 200
+QUEUE_FITS = 100_000
+REQUEST_FITS = 10_000
+REQUEST_CELLS = 500  # kinds of dataset, times planned fits. Each is checked while the request waits
+REQUEST_STARTS = 10_000  # in one fit, counted once for each solver
+REQUEST_RESAMPLES = 10_000  # in one fit, over its tests and bounds
+REQUEST_ROWS = 2_000_000  # in all its datasets, read or simulated
+REQUEST_FIT_SECONDS = 600
 
 
 def whole(what: str, value: object, least: int, most: int) -> int:

@@ -22,6 +22,17 @@ def _imported(reference: str, folder: Path) -> Any:
         raise InputError(f"Cannot load the model {reference}: {type(error).__name__}: {error}") from None
 
 
+def only_ours(models: Iterable[str]) -> list[str]:
+    """The names of models that came in a request, which may not make us import anything."""
+    names = list(models)
+    if foreign := [name for name in names if ":" in name]:
+        raise InputError(
+            f"{foreign[0]!r} names a model of your own, and a server runs no code that a request names. "
+            "Choose one of the product's models, or fit yours with the command."
+        )
+    return names
+
+
 def resolve(models: Iterable[Any], folder: Path = Path()) -> tuple[list[str], dict[str, UserModel]]:
     """Every model's name, and the user's own models. Each is given as a name, module:Class, class or instance."""
     names, own = [], {}

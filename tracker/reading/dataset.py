@@ -4,9 +4,9 @@ import io
 import os
 import sys
 from collections.abc import Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO, NamedTuple, Self
 
 from tracker import limits
@@ -35,6 +35,18 @@ class Dataset:
     group: tuple[str, str] | None = None  # the column of --group-by, and the value that these rows have
     columns: Sequence[Account] = ()
     first: Sequence[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that came over the network. Its name is only a label, and is never opened."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @property
+    def label(self) -> str:
+        return labels.bounded(labels.label(PureWindowsPath(self.name).name)) or "data"
 
 
 def example(name: str, suffix: str) -> bytes:
@@ -91,6 +103,8 @@ class _Source(NamedTuple):
 
     @classmethod
     def of(cls, data: Any) -> Self:
+        if isinstance(data, Upload):
+            return cls(data.content, data.label, f"upload of {data.label}")
         if not isinstance(data, str | os.PathLike):
             return cls(data, "data", "Python")
         if data == "-":
@@ -134,7 +148,7 @@ def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list
 
 
 def load_groups(data: Any, needs: Sequence[Needs], reading: Reading) -> list[Dataset]:
-    """Read a file, `-`, `example:NAME`, an array or a mapping of columns: a dataset for each group, or just one."""
+    """Read a file, `-`, `example:NAME`, an `Upload`, an array or columns: a dataset for each group, or just one."""
     source = _Source.of(data)
 
     def trial(other: Reading) -> tuple[str, ...]:
