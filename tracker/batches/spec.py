@@ -100,7 +100,9 @@ def sent(source: Upload, files: Sequence[Upload]) -> Written:
     spec, text = spec_format.parse(source.content, source.label)
     by_name = {each.name: each for each in files}
     if len(by_name) < len(files):
-        raise InputError("Two of the files have the same name, so the spec cannot tell them apart. Rename one.")
+        raise InputError(
+            "Two of the files have the same name, so the spec cannot tell them apart. Rename one."
+        )
     surroundings, named = _Sent(by_name), {each.file for each in spec.datasets}
     missing = [name for name in named if name is not None and _is_file(name) and name not in by_name]
     if (unused := by_name.keys() - named) and not missing:  # a missing file is told of at its place

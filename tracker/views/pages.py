@@ -1,6 +1,9 @@
 """HTML pages. The report and the web view fill the same templates; only the web view has links."""
 
 import base64
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
 from shlex import quote
@@ -19,8 +22,10 @@ from tracker.errors import InputError
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
+from tracker.models.factors import Factor
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
+from tracker.store.records.batches import BatchRow
 from tracker.store.records.fits import GroupFit
 from tracker.store.records.roots import Prediction
 from tracker.store.values import many, now
@@ -34,6 +39,29 @@ from tracker.views.plots import catalog
 from tracker.views.plots.subjects import At, BatchSubject, FitSubject
 
 MOST_CELLS = 60
+
+_person: ContextVar[str | None] = ContextVar("person", default=None)
+
+
+@contextmanager
+def with_forms_for(person: str) -> Iterator[None]:
+    """Within this, the web view's pages have the forms with which this person adds to the record."""
+    before = _person.set(person)
+    try:
+        yield
+    finally:
+        _person.reset(before)
+
+
+def has_forms() -> bool:
+    return _person.get() is not None
+
+
+def is_under_way(batch: BatchRow) -> bool:
+    """Whether its page should reload itself. Where work is accepted, agents take up interrupted batches too."""
+    if batch["state"] == "interrupted":
+        return has_forms() and not batch.get("set_aside")
+    return batch["state"] in ("queued", "running", "stalled")
 
 
 @cache
@@ -57,11 +85,13 @@ def _environment() -> Environment:
         "groups": group_view,
     }
     environment.globals.update(words=words, predictions=prediction_view, test_view=test_view, **views)
+    environment.tests.update(under_way=is_under_way)
     return environment
 
 
 def render(template: str, web: bool, **values: Any) -> str:
-    return _environment().get_template(f"{template}.html").render(web=web, **values)
+    person = _person.get() if web else None
+    return _environment().get_template(f"{template}.html").render(web=web, person=person, **values)
 
 
 def _for_plot(subject: FitSubject | BatchSubject, kind: str) -> FitSubject | BatchSubject:
@@ -96,14 +126,19 @@ def _bounded(
         return [], str(error)
 
 
-def _asking_for_use(subject: FitSubject) -> str | None:
-    """The command that gives a regression's B-lives, as a shell takes it, if they lack only a condition."""
+def _unset_factors(subject: FitSubject) -> Sequence[Factor]:
+    """A regression's covariates, if its B-lives lack only a condition of use."""
     try:
-        factors = subject.fitted.model.factors if subject.record["chosen"] and not subject.at else ()
+        return subject.fitted.model.factors if subject.record["chosen"] and not subject.at else ()
     except DatabaseError:
         raise
     except InputError:
-        return None
+        return ()
+
+
+def _asking_for_use(subject: FitSubject) -> str | None:
+    """The command that gives those B-lives, as a shell takes it."""
+    factors = _unset_factors(subject)
     options = " ".join(f"--at {quote(f'{factor.column}=VALUE')}" for factor in factors)
     return f"tracker report {subject.number} {options}" if factors else None
 
@@ -126,6 +161,7 @@ def fit_page(
         no_lives=why,
         parameters=[row for row in parameters if not row["conditional"]],
         asking_for_use=None if lives else _asking_for_use(subject),
+        unset_factors=() if lives else _unset_factors(subject),
         pictures=_pictures(subject),
         made=now(),
     )
@@ -145,7 +181,7 @@ def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
 def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Spread = spread_here) -> str:
     history = History(db)
     batch = history.status(number)
-    running = batch["state"] in ("running", "stalled")  # such a page reloads itself, so it is kept light
+    running = is_under_way(batch)  # such a page reloads itself, so it is kept light
     cells = [] if running and web else history.summary(number)
     subject = BatchSubject(db, number, model=model)
     pictures = {} if running and web else _pictures(subject)

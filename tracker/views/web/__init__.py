@@ -1,1 +1,1 @@
-"""The read-only web view."""
+"""The web view, and the service that accepts work."""

@@ -6,19 +6,25 @@ from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from tracker.errors import InputError, NotFound, TrackerError
+from tracker.reading.ambiguity import Ambiguity
 from tracker.store import address
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
+from tracker.store.values import storable
 from tracker.views import pages
 
 RETRY_SECONDS = 5
 
 _TITLES = {
     400: "That cannot be shown",
+    403: "That was refused",
     404: "Not found",
-    405: "This view only reads",
+    405: "That cannot be done here",
+    413: "That is too large",
+    429: "The server has enough for now",
     503: "Not available just now",
     504: "That takes too long",
 }
@@ -26,6 +32,14 @@ _TITLES = {
 
 class TooLong(TrackerError):
     """A request that used up its time. Asking again would do the same."""
+
+
+class Refused(TrackerError):
+    """A request that is turned away with a status of its own."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 def _is_gone(db: Target) -> bool:
@@ -37,6 +51,8 @@ def _is_gone(db: Target) -> bool:
 def _status(db: Target, error: Exception) -> int:
     if isinstance(error, HTTPException):
         return error.status_code
+    if isinstance(error, Refused):
+        return error.status
     # To a command, a database that cannot be opened is bad input. A visitor did not choose it.
     if isinstance(error, DatabaseError) or _is_gone(db):
         return 503
@@ -50,15 +66,61 @@ def _status(db: Target, error: Exception) -> int:
 def _sentence(error: Exception) -> str:
     if isinstance(error, RequestValidationError):
         return " ".join(f"{each['loc'][1]}: {each['msg']}." for each in error.errors())
-    return f"{error.detail}." if isinstance(error, HTTPException) else str(error)
+    return f"{error.detail.rstrip('.')}." if isinstance(error, HTTPException) else str(error)
+
+
+def _methods(request: Request) -> str:
+    """Those that the address has. Each may belong to another route."""
+    allowed = [
+        method
+        for method in ("GET", "POST")
+        if any(
+            route.matches({**request.scope, "method": method})[0] is Match.FULL
+            for route in request.app.routes
+        )
+    ]
+    return ", ".join(allowed).replace("GET", "GET, HEAD")
+
+
+def _is_for_a_program(request: Request) -> bool:
+    return request.url.path.startswith("/api/")
+
+
+def refusal(request: Request, status: int, message: str, **more: object) -> Response:
+    """`more` has further keys for a program."""
+    headers = {"Retry-After": str(RETRY_SECONDS)} if status in (429, 503) else {}
+    if status == 405:
+        headers["Allow"] = _methods(request)
+    if _is_for_a_program(request):
+        return JSONResponse({"error": storable(message), **more}, status, headers)
+    is_form = request.method == "POST"
+    if status == 503 and not is_form:
+        headers["Refresh"] = str(RETRY_SECONDS)  # or the page of a running batch would stop at the first lock
+    title = "That was not done" if is_form and status == 400 else _TITLES.get(status, "Something failed")
+    page = pages.render("error", True, title=title, message=storable(message), is_form=is_form)
+    return HTMLResponse(page, status, headers)
+
+
+def ask_for_token(request: Request) -> Response:
+    how, headers = (
+        "Add ?token=TOKEN to the address once, or send it as a bearer token.",
+        {"WWW-Authenticate": "Bearer"},
+    )
+    if request.method not in ("GET", "HEAD"):
+        how = "Nothing was stored. Send a token as `Authorization: Bearer TOKEN`."
+    if _is_for_a_program(request):
+        return JSONResponse({"error": how}, 401, headers)
+    page = pages.render(
+        "sign_in", True, wrong="token" in request.query_params, is_form=request.method == "POST"
+    )
+    return HTMLResponse(page, 401, headers)
 
 
 def explain(db: Target, request: Request, error: Exception) -> Response:
     status, message = _status(db, error), _sentence(error)
-    headers = {405: {"Allow": "GET, HEAD"}, 503: {"Retry-After": str(RETRY_SECONDS)}}.get(status, {})
-    if request.url.path.startswith("/api/"):
-        return JSONResponse({"error": message}, status, headers)
-    if status == 503:  # or the page of a running batch, which reloads itself, would stop at the first lock
-        headers["Refresh"] = str(RETRY_SECONDS)
-    page = pages.render("error", True, title=_TITLES.get(status, "Something failed"), message=message)
-    return HTMLResponse(page, status, headers)
+    if status == 405 and not pages.has_forms():
+        message += " This server only reads, since it was started without --accept."
+    if isinstance(error, Ambiguity):
+        answers = [{"answer": offer.words, "options": offer.reading.given} for offer in error.offers]
+        return refusal(request, status, message, question=error.problem, answers=answers)
+    return refusal(request, status, message)

@@ -1,11 +1,10 @@
 """The web view's application, and running it."""
 
 import os
-import re
 import signal
 import socket
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 from types import FrameType
 
@@ -19,12 +18,16 @@ from tracker.api.history import History
 from tracker.build import versions
 from tracker.errors import InputError, TrackerError
 from tracker.store.address import Target
-from tracker.views.web import api, site
+from tracker.store.migrate import open_database
+from tracker.views.web import accept_api, accept_site, api, site, upload_site, use_site
 from tracker.views.web.guard import Guard, is_loopback
 from tracker.views.web.refusals import explain
 from tracker.views.web.workload import Workload
 
 GRACE_SECONDS = 3.0  # from the signal to the end of the process
+
+_READING = (api.routes, site.routes, use_site.routes)
+_ACCEPTING = (accept_api.routes, accept_site.routes, upload_site.routes)
 
 
 def _head_as_get(app: ASGIApp) -> ASGIApp:
@@ -39,7 +42,7 @@ def _head_as_get(app: ASGIApp) -> ASGIApp:
 def application(db: Target, guard: Guard, workload: Workload) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="root-tracker", version=versions()["root-tracker"], docs_url=None, redoc_url=None)
-    for routes in (api.routes, site.routes):
+    for routes in (*_READING, *(_ACCEPTING if guard.accepting else ())):
         app.include_router(routes(db, workload.route_class()))
     app.add_middleware(_head_as_get)
     app.middleware("http")(guard)
@@ -58,7 +61,7 @@ class _Server(uvicorn.Server):
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         super().handle_exit(sig, frame)
-        # A thread within a library cannot be stopped, nor a client made to read. The view has nothing to save.
+        # A thread within a library cannot be stopped, nor a client made to read. What was accepted is stored.
         last_resort = threading.Timer(GRACE_SECONDS, os._exit, [0 if sig == signal.SIGINT else 128 + sig])
         last_resort.daemon = True
         last_resort.start()
@@ -68,29 +71,28 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def serve(
-    db: Target,
-    host: str,
-    port: int,
-    token: str | None,
-    names: Collection[str],
-    announce: Callable[[str], None],
-) -> None:
-    if not token and not is_loopback(host):
-        raise InputError(
-            f"Others could reach {host}, so it needs a token: set TRACKER_TOKEN, or give --token."
-        )
-    if token and not re.fullmatch(r"[\w.~-]{8,}", token, re.ASCII):
-        raise InputError("A token needs at least 8 characters: letters, digits, and . _ ~ -")
-    History(db).batches(limit=1)  # to fail now, and not at the first page
+def _require_tokens(guard: Guard) -> None:
+    how = "set TRACKER_TOKEN, or give --token, or --tokens FILE with one for each person."
+    if guard.accepting and not guard.tokens:
+        raise InputError(f"Any program or web page here could send work, so --accept needs a token: {how}")
+    if not guard.tokens and not is_loopback(guard.host):
+        raise InputError(f"Others could reach {guard.host}, so it needs a token: {how}")
+
+
+def _listen(host: str, port: int) -> socket.socket:
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise InputError(
             f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port."
         ) from None
-    announce(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
-    workload = Workload()
-    _Server(application(db, Guard(host, token or None, names), workload), workload).run([listener])
+
+
+def serve(db: Target, guard: Guard, port: int, ready: Callable[[str], None]) -> None:
+    """`ready` is told the address, once the database and the port have answered."""
+    _require_tokens(guard)
+    with open_database(db, create=guard.accepting):
+        History(db).batches(limit=1)  # to fail now, and not at the first page
+    listener, host, workload = _listen(guard.host, port), guard.host, Workload()
+    ready(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
+    _Server(application(db, guard, workload), workload).run([listener])

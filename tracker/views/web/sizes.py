@@ -56,9 +56,9 @@ def listing(query: Callable[..., Sequence[Any]], command: str) -> Callable[..., 
     return limited
 
 
-def dataset(query: Callable[[int], DatasetDetail], db: Target) -> Callable[[int], DatasetDetail]:
+def dataset(query: Callable[[Any], DatasetDetail], db: Target) -> Callable[[int | str], DatasetDetail]:
     @wraps(query)
-    def limited(dataset: int) -> DatasetDetail:
+    def limited(dataset: int | str) -> DatasetDetail:
         with open_database(db) as database, database.reading() as connection:
             own = observations.c.dataset_id == require(connection, datasets, dataset).id
             rows = connection.execute(select(func.count()).where(own)).scalar_one()

@@ -1,8 +1,11 @@
 """The requests in hand. Each waits for its turn, and ends at its deadline, when its client leaves or at shutdown."""
 
 import asyncio
+import sqlite3
 import threading
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from fastapi import Request, Response
@@ -11,12 +14,13 @@ from fastapi.routing import APIRoute
 from tracker import stopping
 from tracker.errors import TrackerError
 from tracker.store import patience
-from tracker.store.database import DatabaseError
-from tracker.views.web import lanes, queries, sizes
+from tracker.store.database import CannotOpen, DatabaseError
+from tracker.views.web import bodies, lanes, queries, sizes
 from tracker.views.web.refusals import TooLong
 
 TURN_SECONDS = 120.0
 WORK_SECONDS = 120.0
+WRITE_LOCK_SECONDS = 10.0  # an agent may be storing a large fit
 
 _STOPPING = "The server is stopping."
 
@@ -24,26 +28,61 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
 class _Job:
-    """Its outcome is whichever comes first, so nothing that a stopped thread goes on to return is ever sent."""
+    """Its outcome is whichever comes first, so nothing that a stopped thread goes on to return is ever sent.
+
+    Once it has begun to write, only its own outcome counts, since any other could be untrue.
+    """
 
     def __init__(self, lane: str) -> None:
         self.lane = lane
         self.outcome: asyncio.Future[Response | Exception] = asyncio.get_running_loop().create_future()
         self.stop = threading.Event()
         self.started = False
+        self._writing, self._deciding = False, threading.Lock()
 
     def end(self, outcome: Response | Exception) -> None:
-        self.stop.set()
         if not self.outcome.done():
             self.outcome.set_result(outcome)
 
+    def cut_short(self, why: TrackerError) -> None:
+        with self._deciding:
+            if not self._writing:
+                self.stop.set()
+                self.end(why)
+
+    def begin_writing(self) -> None:
+        with self._deciding:
+            stopping.check()
+            self._writing = True
+
     def end_after(self, seconds: float, error: TrackerError) -> asyncio.TimerHandle:
-        return asyncio.get_running_loop().call_later(seconds, self.end, error)
+        return asyncio.get_running_loop().call_later(seconds, self.cut_short, error)
 
     async def end_with_client(self, request: Request) -> None:
         while (await request.receive())["type"] != "http.disconnect":
             pass
-        self.end(TrackerError("The client has left."))
+        self.cut_short(TrackerError("The client has left."))
+
+
+_in_hand: ContextVar[_Job] = ContextVar("job")
+
+
+@contextmanager
+def writing() -> Iterator[None]:
+    """For a route's write. A request that has been given up never gets here, and one that does is seen through."""
+    _in_hand.get().begin_writing()
+    try:
+        with stopping.when(threading.Event()), patience.at_most(WRITE_LOCK_SECONDS):
+            yield
+    except CannotOpen:
+        raise
+    except DatabaseError as error:
+        # SQLite has no connection to lose between a commit and its answer.
+        if isinstance(error.original, sqlite3.Error):
+            raise TrackerError(f"{error} Nothing was stored.") from None
+        raise TrackerError(
+            f"{error} It may have been stored all the same: look before you send it again."
+        ) from None
 
 
 class Workload:
@@ -59,11 +98,14 @@ class Workload:
 
         class Route(APIRoute):
             def get_route_handler(self) -> Handler:
-                assert self.path in lanes.COSTS, f"{self.path} needs a place in lanes.COSTS"
+                for method in self.methods or ():
+                    assert self.path in lanes.of(method), f"{method} {self.path} needs a place in lanes"
                 handler = super().get_route_handler()
 
                 async def bounded(request: Request) -> Response:
-                    return await answer(request, handler, lanes.cost(self.path, request))
+                    # The whole body comes first, so that a slow sender holds no place in a lane.
+                    async with bodies.received(request) as whole:
+                        return await answer(whole, handler, lanes.cost(self.path, request))
 
                 return bounded
 
@@ -72,7 +114,7 @@ class Workload:
     def close(self) -> None:
         self._closed = True
         for job in self._jobs.values():
-            job.end(TrackerError(_STOPPING))
+            job.cut_short(TrackerError(_STOPPING))
 
     async def _answer(self, request: Request, handler: Handler, cost: lanes.Cost) -> Response:
         if self._closed:
@@ -97,6 +139,7 @@ class Workload:
     async def _work(self, job: _Job, request: Request, handler: Handler, cost: lanes.Cost) -> None:
         busy = f"The server is busy with other requests of this kind. Try again, or run `{cost.command}`."
         late = f"The web view works on a request for at most {WORK_SECONDS:g} seconds. Run `{cost.command}`."
+        _in_hand.set(job)  # for this task alone
         timer = job.end_after(TURN_SECONDS, TrackerError(busy))
         try:
             async with self._lanes[cost.lane]:
@@ -118,4 +161,4 @@ class Workload:
         """Those that wait for a turn would otherwise each wait for the database too, one after another."""
         for job in self._jobs.values():
             if job.lane == lane and not job.started:
-                job.end(TrackerError(why))
+                job.cut_short(TrackerError(why))

@@ -1,0 +1,49 @@
+"""What the forms on the pages of a fit and a batch do, and the page that waits for a batch."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.routing import APIRoute
+
+import tracker
+from tracker.api.history import History
+from tracker.store.address import Target
+from tracker.views import pages
+from tracker.views.web import forms, workload
+from tracker.views.web.fields import DecisionFields, Form, NoteFields
+
+
+def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
+    router, history = APIRouter(include_in_schema=False, route_class=route_class), History(db)
+
+    @router.get("/batches/{batch}/progress")
+    def progress(batch: int) -> Response:
+        """It reloads itself until there is a result to go to."""
+        status = history.status(batch)
+        if pages.is_under_way(status):
+            return HTMLResponse(pages.batch_page(batch, db, web=True))
+        is_one = status["state"] == "done" and status["fits"] == 1
+        only = history.fits(batch=batch) if is_one else []
+        return RedirectResponse(f"/fits/{only[0]['fit']}" if only else f"/batches/{batch}", 303)
+
+    @router.post("/batches/{batch}/cancel")
+    def cancel(request: Request, batch: int) -> Response:
+        forms.of(Form, request)
+        with workload.writing():
+            tracker.cancel(batch, db=db)
+        return RedirectResponse(f"/batches/{batch}", 303)
+
+    @router.post("/fits/{fit}/notes")
+    def note(request: Request, fit: int) -> Response:
+        fields = forms.of(NoteFields, request)
+        with workload.writing():
+            tracker.note(fit, fields.text, db=db)
+        return RedirectResponse(f"/fits/{fit}#add", 303)
+
+    @router.post("/fits/{fit}/decisions")
+    def choose(request: Request, fit: int) -> Response:
+        fields = forms.of(DecisionFields, request)
+        with workload.writing():
+            tracker.choose(fit, fields.root, reason=fields.reason, db=db)
+        return RedirectResponse(f"/fits/{fit}", 303)
+
+    return router
