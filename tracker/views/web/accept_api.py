@@ -11,6 +11,7 @@ import tracker
 from tracker.batches.planned import PlannedBatch
 from tracker.reading.dataset import Upload
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.store.values import storable
 from tracker.views.web import forms, intake, workload
 from tracker.views.web.fields import BatchFields, DataFields, DecisionFields, FitFields, Form, NoteFields
@@ -82,14 +83,14 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
             return tracker.cancel(batch, db=db)
 
     @router.post("/fits/{fit}/notes", openapi_extra=forms.described(NoteFields))
-    def note(request: Request, fit: int) -> Any:
+    def note(request: Request, fit: FitRef) -> Any:
         """Add a note. Gives the fit's audit."""
         fields = forms.of(NoteFields, request)
         with workload.writing():
             return tracker.note(fit, fields.text, db=db)
 
     @router.post("/fits/{fit}/decisions", openapi_extra=forms.described(DecisionFields))
-    def choose(request: Request, fit: int) -> Any:
+    def choose(request: Request, fit: FitRef) -> Any:
         """Choose a root, overriding the rule. Gives the fit's audit."""
         fields = forms.of(DecisionFields, request)
         with workload.writing():

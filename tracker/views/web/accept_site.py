@@ -7,6 +7,7 @@ from fastapi.routing import APIRoute
 import tracker
 from tracker.api.history import History
 from tracker.store.address import Target
+from tracker.store.lookup import FitRef
 from tracker.views import pages
 from tracker.views.web import forms, workload
 from tracker.views.web.fields import DecisionFields, Form, NoteFields
@@ -33,17 +34,17 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
         return RedirectResponse(f"/batches/{batch}", 303)
 
     @router.post("/fits/{fit}/notes")
-    def note(request: Request, fit: int) -> Response:
+    def note(request: Request, fit: FitRef) -> Response:
         fields = forms.of(NoteFields, request)
         with workload.writing():
-            tracker.note(fit, fields.text, db=db)
-        return RedirectResponse(f"/fits/{fit}#add", 303)
+            number = tracker.note(fit, fields.text, db=db)["fit"]
+        return RedirectResponse(f"/fits/{number}#add", 303)
 
     @router.post("/fits/{fit}/decisions")
-    def choose(request: Request, fit: int) -> Response:
+    def choose(request: Request, fit: FitRef) -> Response:
         fields = forms.of(DecisionFields, request)
         with workload.writing():
-            tracker.choose(fit, fields.root, reason=fields.reason, db=db)
-        return RedirectResponse(f"/fits/{fit}", 303)
+            number = tracker.choose(fit, fields.root, reason=fields.reason, db=db)["fit"]
+        return RedirectResponse(f"/fits/{number}", 303)
 
     return router

@@ -56,7 +56,7 @@ def listing(query: Callable[..., Sequence[Any]], command: str) -> Callable[..., 
     return limited
 
 
-def dataset(query: Callable[[Any], DatasetDetail], db: Target) -> Callable[[int | str], DatasetDetail]:
+def dataset(query: Callable[[int | str], DatasetDetail], db: Target) -> Callable[[int | str], DatasetDetail]:
     @wraps(query)
     def limited(dataset: int | str) -> DatasetDetail:
         with open_database(db) as database, database.reading() as connection:

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
+from tracker.api.names import fit_number
 from tracker.errors import InputError
 from tracker.store.address import Target
 from tracker.views import pages
@@ -16,10 +17,10 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
 
     @router.get("/fits/{fit}/report/at")
     def report_at(
-        fit: int, column: Annotated[list[str], Query()], value: Annotated[list[str], Query()]
+        fit: str, column: Annotated[list[str], Query()], value: Annotated[list[str], Query()]
     ) -> str:
         if not len(set(column)) == len(column) == len(value):
             raise InputError("Give one value for each covariate.")
-        return pages.fit_page(fit, db, web=False, at=dict(zip(column, value, strict=True)))
+        return pages.fit_page(fit_number(db, fit), db, web=False, at=dict(zip(column, value, strict=True)))
 
     return router

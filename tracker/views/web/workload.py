@@ -1,7 +1,6 @@
 """The requests in hand. Each waits for its turn, and ends at its deadline, when its client leaves or at shutdown."""
 
 import asyncio
-import sqlite3
 import threading
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from fastapi.routing import APIRoute
 from tracker import stopping
 from tracker.errors import TrackerError
 from tracker.store import patience
-from tracker.store.database import CannotOpen, DatabaseError
+from tracker.store.database import DatabaseError
 from tracker.views.web import bodies, lanes, queries, sizes
 from tracker.views.web.refusals import TooLong
 
@@ -74,15 +73,8 @@ def writing() -> Iterator[None]:
     try:
         with stopping.when(threading.Event()), patience.at_most(WRITE_LOCK_SECONDS):
             yield
-    except CannotOpen:
-        raise
-    except DatabaseError as error:
-        # SQLite has no connection to lose between a commit and its answer.
-        if isinstance(error.original, sqlite3.Error):
-            raise TrackerError(f"{error} Nothing was stored.") from None
-        raise TrackerError(
-            f"{error} It may have been stored all the same: look before you send it again."
-        ) from None
+    except DatabaseError as error:  # it can come after the commit, or in place of its answer
+        raise TrackerError(f"{error} Look whether this was stored before you send it again.") from None
 
 
 class Workload:
