@@ -1,0 +1,76 @@
+"""A service with two people, in this process or in one of its own."""
+
+import io
+import re
+import subprocess
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import httpx
+import openpyxl
+import psutil
+from anyio.from_thread import start_blocking_portal
+
+from tests.support import ROOT, TRACKER, sql
+from tracker.store.migrate import open_database
+from tracker.store.schema import metadata
+from tracker.views.web.guard import Guard
+from tracker.views.web.server import application
+from tracker.views.web.tokens import Tokens
+from tracker.views.web.workload import Workload
+
+PEOPLE = {"first engineer": "token-of-first", "second engineer": "token-of-second"}
+FIRST, SECOND = ({"Authorization": f"Bearer {token}"} for token in PEOPLE.values())
+PERERA = (ROOT / "tracker" / "examples" / "perera-1.csv").read_bytes()
+TIMES = b"time\n3.1\n4.6\n5.6\n6.8\n"
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def rows_stored(db):
+    counts = ", ".join(f"(SELECT count(*) FROM {name})" for name in metadata.tables)
+    return dict(zip(metadata.tables, *sql(db, f"SELECT {counts}"), strict=True))
+
+
+@contextmanager
+def in_process(db, accepting=True):
+    """The whole application, with no agent. Its client is the first engineer's program."""
+    with open_database(db, create=True):
+        guard, workload = Guard("127.0.0.1", Tokens(PEOPLE), ["life.example"], accepting), Workload()
+    transport = httpx.ASGITransport(application(db, guard, workload))
+
+    async def answer(request):
+        response = await transport.handle_async_request(request)
+        return httpx.Response(response.status_code, headers=response.headers, content=await response.aread())
+
+    with start_blocking_portal() as loop:
+        direct = httpx.MockTransport(partial(loop.call, answer))
+        with httpx.Client(
+            transport=direct, base_url="http://127.0.0.1", headers=FIRST, follow_redirects=True
+        ) as client:
+            client.stop_server = partial(loop.call, workload.close)
+            yield client
+
+
+@contextmanager
+def running(db, *options):
+    """The command's process, and a client for it."""
+    Path("tokens.toml").write_text("".join(f'"{name}" = "{token}"\n' for name, token in PEOPLE.items()))
+    command = [*TRACKER, "serve", "--accept", "--tokens", "tokens.toml", "--port", "0", "--db", db, *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            url = re.search(r"http://127\.0\.0\.1:\d+", process.stderr.readline())[0]
+            with httpx.Client(base_url=url, headers=FIRST, trust_env=False, timeout=120) as client:
+                yield psutil.Process(process.pid), client
+        finally:
+            process.kill()
