@@ -38,7 +38,7 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
         fields = forms.of(NoteFields, request)
         with workload.writing():
             number = tracker.note(fit, fields.text, db=db)["fit"]
-        return RedirectResponse(f"/fits/{number}#add", 303)
+        return RedirectResponse(f"/fits/{number}#end", 303)  # where its notes are
 
     @router.post("/fits/{fit}/decisions")
     def choose(request: Request, fit: FitRef) -> Response:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-from tracker.errors import pick
+from tracker.errors import InputError, pick
 from tracker.reading.dataset import Upload
 from tracker.reading.options import Reading
 from tracker.views.web.fields import FitFields, ReadingFields, SearchFields
@@ -14,8 +14,9 @@ class Structure(NamedTuple):
     words: str
 
 
+FAMILY, SINGLE = "weibull", "single"
 STRUCTURES = {
-    "single": Structure("{0}", "One population"),
+    SINGLE: Structure("{0}", "One population"),
     "mixture-2": Structure("mixture({0}, {0})", "Mixture of 2 populations"),
     "mixture-3": Structure("mixture({0}, {0}, {0})", "Mixture of 3 populations"),
     "causes": Structure("competing({0})", "Competing modes, named in a column"),
@@ -26,8 +27,8 @@ STRUCTURES = {
 
 
 class Choices(SearchFields, ReadingFields):
-    family: str = "weibull"
-    structure: str = "single"
+    family: str = FAMILY
+    structure: str = SINGLE
     formula: str | None = None  # in place of those two
     regress: list[str] = []
     seen: str | None = None  # a digest of the reading that the page showed
@@ -35,6 +36,11 @@ class Choices(SearchFields, ReadingFields):
     @property
     def model(self) -> str:
         structure = STRUCTURES[pick("structure", self.structure, STRUCTURES)]
+        if self.formula and (self.family, self.structure) != (FAMILY, SINGLE):
+            raise InputError(
+                "Both a formula and a distribution or structure are chosen. Empty the formula, "
+                f"or set those two back to {FAMILY} and one population."
+            )
         return self.formula or structure.formula.format(self.family)
 
     def of(self, upload: Upload) -> FitFields:
