@@ -54,7 +54,7 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
         expect(page.locator(".verdict")).to_contain_text("Read 100 failures")
         assert not any(rows_stored(DB).values())
 
-        page.get_by_label("Structure").select_option(label="Mixture of 2 populations")
+        page.locator("[name=structure]").select_option(label="Mixture of 2 populations")
         page.get_by_label("Tags").fill(NASTY)
         page.get_by_text("More options").click()
         page.get_by_label("Seed").fill("1")
