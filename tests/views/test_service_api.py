@@ -207,6 +207,8 @@ def test_too_much_work_is_refused(client, monkeypatch):
         (fit(client, time_limit=601), "600 seconds"),
         (run(client, "time_limit = 1e300\n" + small + "[[fits]]"), "600 seconds"),
         (run(client, small + "replicates = 10_001\n[[fits]]"), "10,000 fits"),
+        (run(client, f"seed = {'9' * 5000}"), "1,000 digits"),
+        (run(client, f"{small}[[fits]]\nstarts = 0x{'f' * 5000}"), "1,000 digits"),
         (run(client, small + "[[fits]]", replicates=10_001), "10,000 fits"),
         (run(client, small + "replicates = 5_001\n[[fits]]\ncomponents = [1, 2]"), "10,000 fits"),
         (run(client, SIMULATED + "n = 100_000\nreplicates = 21\n[[fits]]"), "2,000,000 rows"),
