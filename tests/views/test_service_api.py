@@ -104,6 +104,15 @@ def test_notes_and_decisions_name_their_person(db):
     assert rows_stored(db) == before
 
 
+def test_a_nul_is_no_outage(db):
+    spec = f'name = "a\\u0000"\ntags = "\\u0000"\n{SIMULATED}n = 5\nname = "\\u0000"\n[[fits]]'
+    with in_process(db) as client:
+        assert run(client, spec).status_code == 202
+        assert client.get("/api/batches/1").json()["name"] == "a\ufffd"
+        for path in ("fits/1/attempts?solver=%00", "datasets/%00"):
+            assert "NUL character" in client.get(f"/api/{path}").json()["error"]
+
+
 @pytest.mark.parametrize("path", sorted((FILES / "misread").iterdir()), ids=lambda path: path.name)
 def test_a_file_and_each_answer_to_its_question_are_read_as_by_the_command(path, client):
     def compare(options):

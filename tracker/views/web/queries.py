@@ -4,14 +4,23 @@ import sqlite3
 from functools import cache
 from typing import Any
 
+from fastapi import Request
 from sqlalchemy import Engine, event
 
 from tracker import stopping
+from tracker.errors import InputError
 from tracker.store import patience
 
 LOCK_SECONDS = 2.0  # and twice that for a silent server
 QUERY_SECONDS = 120.0  # of silence from a server that has begun the transaction
 STEPS = 100_000  # of SQLite's virtual machine between two looks at the signal: some milliseconds
+
+
+def require_text(request: Request) -> None:
+    """Postgres would fail on a NUL, which would pass for an outage."""
+    for name, value in (*request.path_params.items(), *request.query_params.multi_items()):
+        if "\0" in value:
+            raise InputError(f"{name} holds a NUL character. Send text.")
 
 
 def _execute(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:

@@ -111,6 +111,7 @@ class Workload:
     async def _answer(self, request: Request, handler: Handler, cost: lanes.Cost) -> Response:
         if self._closed:
             raise TrackerError(_STOPPING)
+        queries.require_text(request)
         sizes.check_query(request, cost.command)
         job = _Job(cost.lane)
         work = asyncio.create_task(self._work(job, request, handler, cost))
