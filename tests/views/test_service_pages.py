@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import tracker
-from tests.views.service_support import PERERA, in_process, rows_stored, running, workbook
+from tests.views.service_support import in_process, rows_stored, running, workbook
 from tests.views.test_web import NASTY, page  # noqa: F401  (a fixture)
 
 DB = "tracker.db"
@@ -28,8 +28,10 @@ def seen(answer):
 
 
 def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # noqa: F811
-    values = [float(line) for line in PERERA.split()[1:]]
-    content = workbook(Fleet=[["hours"], *([value] for value in values)], Trial=[["hours"], [5], [7], [8]])
+    # Two components can share three clusters in two ways. With so many failures a report draws no resamples.
+    hours = [centre + step for centre in (100, 200, 310) for step in (-15, -6, 0, 5, 14)]
+    fleet = [["hours", "count"], *([each, 700] for each in hours)]
+    content = workbook(Fleet=fleet, Trial=[["hours"], [5], [7], [8]])
     asked, wide = [], []
     page.set_viewport_size({"width": 375, "height": 700})
     page.set_default_timeout(120_000)
@@ -51,34 +53,36 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
         press("button", "Upload")
         expect(page.locator(".verdict")).to_contain_text(f"{NASTY}.xlsx has the sheets Fleet and Trial")
         press("link", "If the data are on the sheet Fleet")
-        expect(page.locator(".verdict")).to_contain_text("Read 100 failures")
+        expect(page.locator(".verdict")).to_contain_text("Read 10,500 failures")
         assert not any(rows_stored(DB).values())
 
         page.locator("[name=structure]").select_option(label="Mixture of 2 populations")
+        page.locator("[name=family]").select_option("normal")
         page.get_by_label("Tags").fill(NASTY)
         page.get_by_text("More options").click()
         page.get_by_label("Seed").fill("1")
         press("button", "Fit")
         page.wait_for_url("**/fits/1")  # by way of the page that reloads itself
-        expect(page.locator(".verdict")).to_contain_text("Root 3 fits almost as well")
+        expect(page.locator(".verdict")).to_contain_text("Verdict: ")
 
         page.get_by_label("Note").fill(NASTY)
         press("button", "Add the note")
-        page.get_by_label("Root to choose").select_option("3")
+        page.get_by_label("Root to choose").select_option("2")
         page.get_by_label("Reason").fill("the teardown shows two modes")
         press("button", "Choose this root")
         press("link", "Report")
         page.wait_for_url("**/report")
         expect(page.locator(".verdict")).to_contain_text(
-            "second engineer chose root 3, overriding the rule: the teardown shows two modes"
+            "second engineer chose root 2, overriding the rule: the teardown shows two modes"
         )
         expect(page.locator("form, img[onerror]")).to_have_count(0)
         assert all(url.startswith((str(client.base_url), "data:")) for url in asked)
     assert max(wide) <= 375
     audit = tracker.History().audit(1)
-    assert (audit["by"], audit["tags"], audit["components"]) == ("second engineer", [NASTY], 2)
+    assert (audit["by"], audit["tags"]) == ("second engineer", [NASTY])
+    assert (audit["model"], audit["components"], audit["chosen"]) == ("normal", 2, 2)
     assert [(note["text"], note["by"]) for note in audit["notes"]] == [(NASTY, "second engineer")]
-    assert audit["data"]["hash"] == tracker.read(values)["hash"]
+    assert audit["data"]["hash"] == tracker.read({"time": hours, "count": [700] * 15})["hash"]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +117,7 @@ def test_a_fault_leaves_the_options_to_mend_it(client):
     assert "line 5" in shown.text and "<details open><summary>Reading options" in shown.text
     for wrong in ({"lines": "x"}, {"statuses": "x"}, {"structure": "x"}, {"formula": "("}):
         assert 'name="lines"' in client.get(shown.url, params=wrong).text
+    assert "Both a formula" in client.get(shown.url, params={"formula": "gamma", "family": "normal"}).text
     mended = client.get(shown.url, params={"lines": "1-4"})
     assert "Read 3 failures" in mended.text
     refused = client.post(
