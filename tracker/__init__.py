@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tracker.api.predictions import predict
     from tracker.api.queue import cancel
     from tracker.api.reading import read
+    from tracker.api.refitting import refit
     from tracker.models.user import UserModel as Model
     from tracker.views.pages import report
     from tracker.views.plots.catalog import plot
@@ -41,6 +42,7 @@ __all__ = [
     "plot",
     "predict",
     "read",
+    "refit",
     "replay",
     "report",
     "resume",
@@ -67,6 +69,7 @@ _HOMES = {
     "predict": "tracker.api.predictions",
     "forecast": "tracker.api.forecasts",
     "read": "tracker.api.reading",
+    "refit": "tracker.api.refitting",
 }
 
 
