@@ -127,7 +127,8 @@ def test_clicking_through(page, site, module_db):
     expect(page.locator("tbody tr")).to_contain_text([re.compile(r"safeguarded\s*155")])
 
     sql(module_db, "UPDATE fits SET state = 'pending' WHERE id = 55")
-    sql(module_db, "UPDATE batches SET lease_holder = 'x 1 0 elsewhere', lease_expires = 1e12 WHERE id = 1")
+    lease = "lease_holder = 'x 1 0 elsewhere', lease_taken = 1, lease_expires = 1e12"
+    sql(module_db, f"UPDATE batches SET {lease} WHERE id = 1")
     page.get_by_role("link", name="Batches").click()
     expect(page.locator("tbody tr").last).to_contain_text(re.compile(r"running\s*54 of 55"))
     sql(module_db, "UPDATE fits SET state = 'done' WHERE id = 55")
