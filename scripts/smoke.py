@@ -20,7 +20,7 @@ from math import isclose
 from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 from packaging.requirements import Requirement
 from packaging.version import Version
@@ -162,6 +162,33 @@ def web_view() -> None:
             process.kill()
 
 
+def accept_an_upload() -> None:
+    token = "a-smoke-test"
+    command = [sys.executable, "-m", "tracker", "serve", "--port", "0", "--accept", "--agents", "0"]
+    with subprocess.Popen([*command, "--token", token], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stderr
+            address = re.search(r"http://\S+(?=/)", process.stderr.readline())
+            assert address
+            part = 'Content-Disposition: form-data; name="data"; filename="hours.csv"'
+            body = f"--edge\r\n{part}\r\n\r\ntime\n3\n5\n9\n\r\n--edge--\r\n".encode()
+            headers = {
+                "Authorization": f"Bearer {token}",
+                "Content-Type": "multipart/form-data; boundary=edge",
+            }
+            opener = build_opener(ProxyHandler({}))
+            batch = json.load(opener.open(Request(f"{address[0]}/api/fits", body, headers), timeout=120))[
+                "batch"
+            ]
+            described = json.load(
+                opener.open(Request(f"{address[0]}/openapi.json", None, headers), timeout=120)
+            )
+            assert "post" in described["paths"]["/api/fits"]
+        finally:
+            process.kill()
+    assert answer("cancel", batch)["state"] == "cancelled"
+
+
 def smoke(lowest: bool) -> None:
     setting = f"Python {platform.python_version()}, {'lowest' if lowest else 'installed'} versions"
     print(f"Smoke test on {setting} ...", flush=True)
@@ -178,6 +205,7 @@ def smoke(lowest: bool) -> None:
         read_files()
         plot_and_report()
         web_view()
+        accept_an_upload()
     print(f"Smoke test passed on {setting}.")
 
 

@@ -50,6 +50,13 @@ def site(module_db):
         ("solvers?by=n", "solvers --by n"),
         ("batches/1/summary", "summary 1"),
         ("datasets/2", "datasets 2"),
+        ("datasets/perera-1", "datasets 56"),
+        ("fits/last/lineage", "lineage 56"),
+        (
+            "fits?where=b10<1&sort=-b10&columns=fit,params&limit=9",
+            "fits --where b10<1 --sort=-b10 --columns fit,params --limit 9",
+        ),
+        ("solvers?where=rivals>0", "solvers --where rivals>0"),
     ],
 )
 def test_the_api_returns_what_the_commands_return(path, command, site, module_db, cli):
@@ -111,6 +118,14 @@ def test_clicking_through(page, site, module_db):
     expect(page.locator("tbody tr")).to_have_count(50)
     page.get_by_role("link", name="Next").click()
     expect(page.locator("tbody tr")).to_have_count(6)
+    page.get_by_label("Where").fill("rivals > 0 and pvalue < 1")
+    page.get_by_role("button", name="Filter").click()
+    expect(page.get_by_role("alert")).to_contain_text("Did you mean p_value?")
+    page.get_by_label("Where").fill(f"tag = '{NASTY}'")
+    page.get_by_label("Columns").fill("tags,params.shape1")
+    page.get_by_role("button", name="Filter").click()
+    expect(page.locator("tbody td")).to_have_text(["Fit 56", NASTY, "4.154"])
+    page.goto(site)
     page.get_by_label("Verdict").select_option("ambiguous")
     page.get_by_role("button", name="Filter").click()
     expect(page.locator("tbody tr")).to_contain_text([NASTY])

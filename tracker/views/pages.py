@@ -30,7 +30,7 @@ from tracker.store.records.batches import BatchRow
 from tracker.store.records.fits import GroupFit
 from tracker.store.records.roots import Prediction
 from tracker.store.values import many, now
-from tracker.views import annotations, audit, batches, comparisons, edges, searches, words
+from tracker.views import annotations, audit, batches, comparisons, edges, lineage, searches, words
 from tracker.views import fit as fit_view
 from tracker.views import groups as group_view
 from tracker.views import lives as life_view
@@ -103,10 +103,10 @@ def _for_plot(subject: FitSubject | BatchSubject, kind: str) -> FitSubject | Bat
     return subject
 
 
-def _pictures(subject: FitSubject | BatchSubject) -> dict[str, str]:
-    """Each plot that the subject has, as a data URL. An image cannot run a script, whatever its text."""
+def _pictures(subject: FitSubject | BatchSubject, *kinds: str) -> dict[str, str]:
+    """These plots, or else all, where the subject has them. As images they can run no script, whatever their text."""
     found = {}
-    for kind in catalog.for_a_page(subject):
+    for kind in kinds or catalog.for_a_page(subject):
         try:
             image = catalog.image(_for_plot(subject, kind), kind)
         except DatabaseError:  # it can be an InputError too, but says nothing of the subject
@@ -165,9 +165,14 @@ def fit_page(
         parameters=[row for row in parameters if not row["conditional"]],
         asking_for_use=None if lives else _asking_for_use(subject),
         unset_factors=() if lives else _unset_factors(subject),
-        pictures=_pictures(subject),
+        pictures=_pictures(subject) if fit["state"] == "done" else {},
         made=now(),
     )
+
+
+def lineage_page(number: int, db: Target, at: At = None) -> str:
+    rows, pictures = History(db).lineage(number, at=at), _pictures(FitSubject(db, number, at=at), "lineage")
+    return render("lineage", True, rows=rows, pictures=pictures, lineage=lineage)
 
 
 def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:

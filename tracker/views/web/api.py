@@ -17,6 +17,7 @@ from tracker.errors import pick
 from tracker.inference.fitted import spread_here
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
+from tracker.store.records.lineage import Generation
 from tracker.store.records.roots import ComparedRoot, Prediction
 from tracker.store.search.keys import Keys
 from tracker.views.web import sizes
@@ -46,6 +47,11 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         root: Annotated[list[str], Query(description="FIT or FIT:ROOT; repeatable")],
     ) -> list[ComparedRoot]:
         return history.compare(*root)
+
+    def lineage(
+        fit: FitRef, at: Annotated[list[str] | None, Query(description="COLUMN=VALUE; repeatable")] = None
+    ) -> list[Generation]:
+        return history.lineage(fit, at=at)
 
     def predict(
         fit: FitRef,
@@ -84,7 +90,9 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         "/fits/{fit}/attempts/{attempt}/trace": history.trace,
         "/fits/{fit}/basins": history.basins,
         "/fits/{fit}/predict": predict,
+        "/fits/{fit}/lineage": lineage,
         "/compare": compare,
+        "/compare/batches": history.compare_batches,
         "/solvers": history.solvers,
         "/db": history.info,
     }

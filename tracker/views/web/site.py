@@ -46,14 +46,18 @@ def _filters(request: Request, *names: str) -> QueryArguments:
 
 
 def _paged(
-    request: Request, template: str, fetch: Callable[..., Sequence[object]], **values: Any
+    request: Request,
+    template: str,
+    fetch: Callable[..., Sequence[object]],
+    searched: bool = False,
+    **values: Any,
 ) -> Response:
     """A mistake in a search is shown under its form, which keeps what was typed."""
     page, query = _filters(request, "page").get("page", 1), dict(request.query_params)
     try:
         rows, mistake = fetch(offset=(page - 1) * PAGE, limit=PAGE + 1), None
     except InputError as error:
-        if isinstance(error, DatabaseError | NotFound) or template not in ("fits", "solvers") or not query:
+        if isinstance(error, DatabaseError | NotFound) or not (searched and query):
             raise
         rows, mistake = [], str(error)
     paging = {
@@ -74,7 +78,8 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         filters = _filters(request, *_OF_FITS)
         figures, columns = searches.telling(filters.get("where"), filters.get("sort")), filters.get("columns")
         filters["columns"] = ["fit", columns] if columns else searches.with_rows(figures) if figures else None
-        return _paged(request, "fits", partial(history.fits, **filters), verdicts=VERDICTS, figures=figures)
+        fetch = partial(history.fits, **filters)
+        return _paged(request, "fits", fetch, searched=True, verdicts=VERDICTS, figures=figures)
 
     @router.get("/fits/{fit}")
     def fit(fit: str) -> str:
@@ -83,6 +88,10 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     @router.get("/fits/{fit}/report")
     def fit_report(fit: str) -> str:
         return pages.fit_page(fit_number(db, fit), db, web=False)
+
+    @router.get("/fits/{fit}/lineage")
+    def lineage(fit: str, at: Annotated[list[str] | None, Query()] = None) -> str:
+        return pages.lineage_page(fit_number(db, fit), db, at)
 
     @router.get("/fits/{fit}/attempts")
     def attempts(request: Request, fit: str) -> Response:
@@ -116,7 +125,7 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         def fetch(offset: int, limit: int) -> Sequence[object]:
             return history.solvers(**filters)[offset : offset + limit]
 
-        return _paged(request, "solvers", fetch, groupings=GROUPINGS)
+        return _paged(request, "solvers", fetch, searched=True, groupings=GROUPINGS)
 
     @router.get("/batches")
     def batches(request: Request) -> Response:
