@@ -50,8 +50,8 @@ def plot(
         Option(
             metavar="NAME",
             help="Of a fit: probability (the default), reliability, hazard, return-level, forecast, density, pp, "
-            "life-stress, waterfall, traces, surface, basins or lineage. Of a batch: rates (the default), profiles, p-values "
-            "or estimates; or probability, the default for groups.",
+            "life-stress, waterfall, traces, surface, basins or lineage. Of a batch: rates (the default), "
+            "profiles, p-values or estimates; or probability, the default for groups.",
         ),
     ] = None,
     output: Annotated[
