@@ -241,10 +241,12 @@ def test_an_import_neither_brings_back_what_was_removed_nor_removes_anything(db,
     assert move(db, "new.db")["added"]["datasets"] == 1  # the other fit brings them
     tracker.retract(2, reason="a slip")
     cli.text("db", "prune", "--retracted")
-    assert not any(move("copy.db", db)["added"].values())
+    refused = move("copy.db", db)
+    assert (any(refused["added"].values()), refused["removed_here"]) == (False, [1, 2])
     assert (cli.json("datasets"), listed(state="removed")) == ([], [2, 1])
     assert move(db, "copy.db")["differing"] == []
     assert listed("copy.db", retracted=True, state="done") == [2, 1]
+    assert tracker.History("copy.db").audit(2)["sealed_late"]["whole"] is False
     assert sound(db, "new.db", "copy.db")
 
 
@@ -267,3 +269,29 @@ def test_upgrading_again_mends_what_searches_read(db, cli):
     assert "tracker db upgrade" in tracker.check()["problems"][0]["problem"]
     cli.text("db", "upgrade")
     assert (listed(where="b10 > 0 and params.shape > 0"), sound(db)) == ([1], True)
+
+
+def test_a_batch_that_was_retracted_in_one_copy_and_run_in_another_merges_soundly(db):
+    tracker.run(STUDY | {"fits": {"model": ["weibull", "lognormal"], "starts": 1}}, detach=True, db="ran.db")
+    for copy in ("retracted.db", "waiting.db"):
+        Path(copy).write_bytes(Path("ran.db").read_bytes())
+    tracker.retract(batch=1, reason="a slip", db="retracted.db")
+    tracker.resume(1, db="ran.db")
+    for target in (db, "waiting.db"):
+        move("retracted.db", target)
+        assert tracker.History(target).status(1)["pending"] == 0
+        move("ran.db", target, fits=[2])  # with the data of fit 1, which were not drawn when it was sealed
+    assert sound(db, "waiting.db")
+
+
+def test_last_is_not_an_older_fit_that_was_imported_later():
+    fit(db="theirs.db"), fit("example:epoxy-1")
+    move("theirs.db", None)
+    assert tracker.History().show("last")["name"] == "example:epoxy-1"
+
+
+def test_saved_acceleration_factors_are_shown(cli, quick_report):
+    fit({"time": [9.0, 12, 15, 11, 3, 4, 6, 5], "volts": [1] * 4 + [2] * 4}, regress={"volts": "power"})
+    tracker.predict(1, at={"volts": 0.5}, method="wald", save=True)
+    assert "acceleration factor" in cli.text("audit", 1)
+    assert "acceleration factor" in tracker.report(1)

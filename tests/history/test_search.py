@@ -70,7 +70,9 @@ def made(tmp_path_factory):
         plans = {"model": ["weibull", "lognormal"], "starts": 1, "probes": False}
         tracker.run({"seed": 1, "tags": TEXTS[2:5], "datasets": SIMULATED, "fits": plans}, db=db)
         tracker.fit(LOTS, regress={"lot": "groups"}, **FEW, db=db)
-    tracker.fit(LOTS, group_by="lot", **FEW, db=db)
+    lots = db.with_name("lots (2).csv")
+    lots.write_text("time,lot\n3,a\n5,a\n6,a\n9,B\n12,B\n4,B\n")
+    tracker.run({"seed": 1, "datasets": {"file": str(lots), "group_by": "lot"}, "fits": {"starts": 2}}, db=db)
     tracker.fit({"time": LOTS["time"], "cause": TEXTS[:2] * 4}, model="competing(weibull)", **FEW, db=db)
     tracker.fit(PUMPS, **FEW, db=db)
     tracker.fit({"time": [5.0, 6], "status": ["right"] * 2}, **FEW, db=db)
@@ -200,6 +202,15 @@ def test_every_key_sorts_and_lists_as_in_python(known, module_db):
     assert numbers(history.fits(sort=["model", "-b10"], limit=3, offset=2)) == in_order[2:5]
 
 
+def test_a_file_stands_for_its_groups_and_a_minute_for_all_of_it(known, module_db):
+    history = tracker.History(module_db)
+    assert numbers(history.fits(dataset="lots (2)")) == numbers(fit for fit in known if fit["group"]) != []
+    minute = known[-1]["created"][:16]
+    assert numbers(history.fits(where=f"created = '{minute}Z'")) == [
+        fit["fit"] for fit in known if fit["created"].startswith(minute)
+    ]
+
+
 def test_solvers_and_export_take_the_same_filter(known, module_db, cli):
     where, db = "model = 'lognormal' and b10 > 0", ("--db", module_db)
     wanted = [fit for fit in known if fit["model"] == "lognormal"]
@@ -232,6 +243,8 @@ def test_the_command_shows_the_figures_that_it_searched_by(known, module_db, cli
         ("tag < 'a'", 5, "takes only"),
         ("created > 2026-01-31", 11, "goes in quotes"),
         ("created > '31/01/2026'", 11, "not a date"),
+        ("created = '2026-01-31+02:00'", 11, "not a date"),
+        ("model = 'weibul'", 9, "Did you mean weibull?"),
         ("(b10 > 1", 9, "ends too soon"),
         ("name = 'x", 8, "never closed"),
         ("b10 > 1; DELETE FROM fits", 8, "cannot be read"),

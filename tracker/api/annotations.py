@@ -91,7 +91,10 @@ def retract(
         else:
             whole = require(connection, batches, batch or 0)
             batch_id, name = whole.id, whole.name
-            hold_idle(connection, batch_id, f"Stop it first, with `tracker cancel {batch_id}`.")
+            if (
+                not whole.cancelled_at
+            ):  # else whoever runs it is about to stop, and stores no fit that is closed
+                hold_idle(connection, batch_id, f"Stop it first, with `tracker cancel {batch_id}`.")
             of_batch = select(fit_table.c.id).where(fit_table.c.batch_id == batch_id)
             due = list(connection.scalars(of_batch.order_by(fit_table.c.id)))
         count, not_run = annotations.retract(connection, due, why)

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, Table, func, select
 
 from tracker.errors import InputError, NotFound
 from tracker.store.queries.annotations import is_retracted
-from tracker.store.schema import dataset_uses, datasets, fits
+from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.values import stamp
 
 LARGEST_ID = 2**31 - 1
@@ -36,7 +36,10 @@ def _some(items: list[str]) -> str:
 def _fit_named(connection: Connection, name: str) -> int:
     wanted = name.strip().lower()
     if wanted == "last":
-        newest = select(fits.c.id).where(~is_retracted(fits.c.id)).order_by(fits.c.id.desc()).limit(1)
+        launched = select(fits.c.id).join(batches).where(~is_retracted(fits.c.id))
+        newest = launched.order_by(batches.c.created_at.desc(), fits.c.id.desc()).limit(
+            1
+        )  # imports may be old
         if (last := connection.scalar(newest)) is None:
             raise NotFound("There is no last fit: this database has none that is not retracted.")
         return int(last)
@@ -56,21 +59,25 @@ def _fit_named(connection: Connection, name: str) -> int:
     return found[0]
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"^example:|\.[a-z]{3,4}$", "", name.casefold())
+def _loosely(names: list[str]) -> set[str]:
+    folded = {name.casefold() for name in names}
+    return folded | {re.sub(r"^example:|\.[a-z]{3,4}$", "", name) for name in folded}
 
 
-def datasets_called(connection: Connection, given: DatasetRef) -> list[int]:
+def datasets_called(connection: Connection, given: DatasetRef, parts: bool = False) -> list[int]:
     """The dataset with this number, or all that were stored under this name, newest first.
 
-    Only if no name is exactly that are letter case and a file's suffix passed over.
+    Only if no name is exactly that are letter case and a file's suffix passed over. With `parts`, a file's name
+    also means its groups, and what --only kept of it.
     """
     if not isinstance(name := _typed(given), str):
         return [require(connection, datasets, name).id]
     u = dataset_uses.c
     names = list(connection.scalars(select(u.name).where(u.dataset_id.is_not(None)).distinct()))
-    near = [each for each in names if name.casefold() in (each.casefold(), _bare(each))]
-    if not (meant := [name] if name in names else near):
+    wholes = {each: [each, re.sub(r" \([^(]*=.*\)$", "", each)] if parts else [each] for each in names}
+    exact = [each for each, called in wholes.items() if name in called]
+    near = [each for each, called in wholes.items() if name.casefold() in _loosely(called)]
+    if not (meant := exact or near):
         hint = "".join(f" Did you mean {each}?" for each in get_close_matches(name[:200], names, n=1))
         raise NotFound(f"There is no dataset named {name!r}.{hint} `tracker datasets` lists them.")
     using = select(u.dataset_id).where(u.name.in_(meant), u.dataset_id.is_not(None)).distinct()

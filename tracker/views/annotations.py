@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from tracker.store.records.annotations import Removed, Retracted, SavedPrediction, Signed
 from tracker.store.records.fits import Audit, FitRow
 from tracker.views import predictions, words
-from tracker.views.terminal import Parts, facts, line, page, table
+from tracker.views.terminal import Parts, facts, line, page
 
 
 def _signed(event: Signed) -> str:
@@ -47,13 +47,7 @@ def saved_title(fit: Audit, saved: SavedPrediction) -> str:
 def trail(fit: Audit) -> Parts:
     parts: Parts = [facts(said), ""] if (said := remarks(fit)) else []
     for saved in fit["saved_predictions"]:
-        rows = saved["rows"]
-        parts += [
-            saved_title(fit, saved),
-            table(*predictions.prediction_rows(rows)),
-            *predictions.remarks(rows),
-            "",
-        ]
+        parts += [saved_title(fit, saved), predictions.predictions(saved["rows"]), ""]
     return parts
 
 

@@ -69,10 +69,12 @@ def _seal(fit: SealedAudit) -> list[tuple[str, str]]:
         return [] if fit["state"] == "pending" else [("Seal", older)]
     if late := fit["sealed_late"]:
         when = f"{words.moment(late['at'], zone=True)} by {late['by']}"
-        return [
-            ("Seal", fit["seal"]),
-            ("Sealed", f"After the event, {when}. The seal says nothing of the time before."),
-        ]
+        said = (
+            f"After the event, {when}. The seal says nothing of the time before."
+            if late["whole"]
+            else f"The fit, when it finished. What an import joined to it was sealed after the event, {when}."
+        )
+        return [("Seal", fit["seal"]), ("Sealed", said)]
     return [("Seal", fit["seal"])]
 
 
@@ -171,4 +173,5 @@ def decided(fit: Audit) -> RenderableType:
     return page(
         f"Fit {fit['fit']}: {decision_line(fit['decisions'][-1])}",
         f"`tracker audit {fit['fit']}` has every decision.",
+        annotations.retraction(fit),
     )

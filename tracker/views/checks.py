@@ -128,8 +128,11 @@ def imported(result: Imported) -> RenderableType:
         "The result here was kept, and the archive's seals do not hold for it."
     )
     more = ", and so on" if len(result["fits"]) > 10 else ""
+    gone = result["removed_here"]
+    left = f"Left out, as removed here for good: {words.counted(len(gone), 'fit')} ({', '.join(map(str, gone[:10]))})."
     return page(
-        f"Added {words.listed(added)}." if added else "Everything was here already.",
+        f"Added {words.listed(added)}." if added else None if gone else "Everything was here already.",
+        left if gone else None,
         f"Here, fit {moved}{more}.",
         differing if result["differing"] else None,
     )

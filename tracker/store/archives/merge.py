@@ -16,7 +16,8 @@ from tracker.store.queries.observations import load_observations
 from tracker.store.records.upkeep import Imported
 from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.seals.chain import Link
-from tracker.store.writing import removal, seals, standings
+from tracker.store.values import in_pages
+from tracker.store.writing import annotations, removal, seals, standings
 from tracker.store.writing.batches import count_in
 from tracker.store.writing.datasets import census_of
 
@@ -116,6 +117,10 @@ class _Merge:
 
     def tidy(self) -> None:
         standings.refresh(self.connection, self.ids[fits].values())
+        for page in in_pages(
+            fit for fit, records in self.brought.items() if records and fit not in self.new[fits]
+        ):
+            annotations.close_pending(self.connection, page)
         if self.buried_here or self.buried_there:
             gone = removal.forget_data(self.connection, list(self.ids[batches].values()))
             self.added["datasets"] -= len(gone & self.new[datasets])
@@ -156,4 +161,5 @@ def merge(path: Path, target: Target) -> Imported:
         "added": added,
         "fits": [{"was": was, "fit": fit} for was, fit in work.ids[fits].items()],
         "differing": differing,
+        "removed_here": sorted(work.buried_here - work.buried_there),
     }

@@ -148,6 +148,7 @@ class Audit(Fit, Software, Annotations):
 class LateSeal(TypedDict):
     by: str
     at: str
+    whole: bool  # whether the fit itself was, and not only a record that another copy added
 
 
 class Sealing(TypedDict):

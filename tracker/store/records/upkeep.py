@@ -67,3 +67,4 @@ class Imported(TypedDict):
     added: dict[str, int]  # by table
     fits: list[Renumbered]
     differing: list[int]  # fits that were here with another result, which was kept
+    removed_here: list[int]  # fits that were left out, since they have been removed for good

@@ -18,6 +18,7 @@ RECORDS = {
     "decision": (schema.decisions, "decided_at"),
     "annotation": (schema.annotations, "made_at"),
 }
+NEVER_RAN = "It was retracted before it ran."  # such a fit's error. Seals depend on these words
 _TRACES_AT_ONCE = 200
 _IDS = bindparam("ids", expanding=True)  # type: ignore[var-annotated]
 
@@ -43,8 +44,9 @@ def _rows(connection: Connection, table: Table, key: str, ids: Collection[int]) 
 @cache
 def _fits_with_data() -> Select[Any]:
     about = (datasets.c.hash, datasets.c.created_at, fits.c.batch_id.label("batch"))
-    # A tombstone has no data, although other fits may keep them for a while.
-    its_data = (datasets.c.id == dataset_uses.c.dataset_id) & (fits.c.state != "removed")
+    # The data of a tombstone may go, and those of a fit that never ran may come, with the other fits that use them.
+    has_data = (fits.c.state != "removed") & fits.c.error.is_distinct_from(NEVER_RAN)
+    its_data = (datasets.c.id == dataset_uses.c.dataset_id) & has_data
     joined = fits.join(dataset_uses, OF_USE).outerjoin(datasets, its_data)
     return (
         select(*raw_columns(fits), *raw_columns(dataset_uses), *about)

@@ -71,9 +71,10 @@ def verify(connection: Connection, fit_id: int) -> tuple[Sealing, set[str]]:
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         links, problems = [], [f"what was sealed cannot be read back ({type(error).__name__}: {error})"]
     late = [] if problems else [(link.sealed_at, link.sealed_by) for link in links if link.sealed_at]
+    whole = any(link.kind == "fit" and link.sealed_at for link in links)
     sealing: Sealing = {
         "seal": tips(links)[0] if links and not problems else None,
-        "sealed_late": {"at": stamp(max(late)[0]), "by": str(max(late)[1])} if late else None,
+        "sealed_late": {"at": stamp(max(late)[0]), "by": str(max(late)[1]), "whole": whole} if late else None,
         "alterations": problems,
     }
     return sealing, {link.digest for link in links}

@@ -2,6 +2,7 @@
 
 import json
 import operator
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, timedelta
@@ -10,7 +11,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Double, Grouping, and_, false, func, literal, or_, select, true
 
 from tracker.errors import InputError, pick
-from tracker.models.formula import spellings
+from tracker.models.catalog import is_own
+from tracker.models.formula import parse, spellings
 from tracker.roots.choose import CONCERNS, VERDICTS
 from tracker.store.queries.annotations import has_tag
 from tracker.store.schema import fits
@@ -34,15 +36,22 @@ _TAKES: dict[str, tuple[type, str, tuple[str, ...]]] = {
 Condition = ColumnElement[bool]
 
 
+def _span(text: str) -> tuple[datetime, timedelta]:
+    if len(text) <= len("2026-01-31"):
+        return datetime.combine(date.fromisoformat(text), time()), timedelta(days=1)
+    # Python takes any character for the T, and so would read a date's zone as a time of day.
+    if not (clock := re.fullmatch(r"[\dW-]+[Tt ]([\d:]+).*", text)):
+        raise ValueError
+    digits = len(clock[1].replace(":", ""))
+    return datetime.fromisoformat(text), timedelta(seconds={2: 3600, 4: 60}.get(digits, 1))
+
+
 def moment(when: str | date, end: bool = False) -> datetime:
-    """The moment that a date names, local unless it has a zone. With `end`, just after that day or second."""
+    """The moment that a date names, local unless it has a zone. With `end`, just after that day, minute or second."""
     text = str(when).strip()
     try:
-        if len(text) <= len("2026-01-31"):
-            found = datetime.combine(date.fromisoformat(text) + timedelta(days=end), time())
-        else:
-            found = datetime.fromisoformat(text) + timedelta(seconds=end)
-        return found.astimezone().astimezone(UTC)
+        start, length = _span(text)
+        return (start + length * end).astimezone().astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f"{text!r} is not a date. Write it as 2026-01-31 or 2026-01-31T14:30.") from None
 
@@ -74,7 +83,7 @@ def _equal(source: Source, name: str, key: Key, value: Value) -> Condition:
     if name in _WORDS:
         value = pick(_WORDS[name][0], str(value), _WORDS[name][1])
     if name == "model":
-        return is_model(str(value))
+        return is_model(str(value if is_own(str(value)) else parse(str(value))))  # a slip is no empty list
     if key.kind == "list":
         return has_tag(str(value)) if name == "tags" else _holds(source, key, str(value))
     if key.kind == "time":
@@ -87,7 +96,7 @@ def _bound(value: Value) -> Any:
 
 
 def _ordered(key: Key, sign: str, value: Value) -> Condition:
-    if key.kind == "time":  # a day, or a second, is the whole of it
+    if key.kind == "time":  # a day, or a minute, is the whole of it
         limit = moment(str(value), end=sign in ("<=", ">"))
         return key.column < limit if "<" in sign else key.column >= limit
     found: Condition = _ORDERS[sign](key.column, _bound(value))

@@ -42,7 +42,7 @@ class Filter:
     def _options(self, connection: Connection) -> list[Condition]:
         found: list[Condition] = []
         if self.dataset is not None:
-            uses, numbers = dataset_uses.alias().c, datasets_called(connection, self.dataset)
+            uses, numbers = dataset_uses.alias().c, datasets_called(connection, self.dataset, parts=True)
             using = select(uses.batch_id, uses.number).where(among(uses.dataset_id, numbers))
             found.append(tuple_(fits.c.batch_id, fits.c.use).in_(using))
         if self.batch is not None:

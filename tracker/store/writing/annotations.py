@@ -8,6 +8,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from tracker.store.queries.annotations import RETRACTION, is_retracted
 from tracker.store.schema import annotations, fits
+from tracker.store.seals.contents import NEVER_RAN
 from tracker.store.seals.digests import Body
 from tracker.store.values import in_pages, now, storable, user
 from tracker.store.writing import seals
@@ -30,8 +31,17 @@ def add(connection: Connection, fit_id: int, kind: str, text: str, details: Deta
     seals.added(connection, [fit_id], store(connection, kind, text, {fit_id: details}))
 
 
+def close_pending(connection: Connection, fit_ids: Sequence[int]) -> int:
+    """Close as failed those of these fits that are retracted and pending, so that they never run."""
+    closing = update(fits).where(fits.c.id.in_(fit_ids), fits.c.state == "pending", is_retracted(fits.c.id))
+    closing = closing.values(state="failed", error=NEVER_RAN, finished_at=now())
+    if closed := list(connection.scalars(closing.returning(fits.c.id))):
+        seals.finished(connection, dict.fromkeys(closed, Body.of({})))
+    return len(closed)
+
+
 def retract(connection: Connection, fit_ids: Sequence[int], reason: str) -> tuple[int, int]:
-    """Give how many were not retracted before, and how many of those were pending. Those are closed as failed."""
+    """Give how many were not retracted before, and how many of those were pending."""
     retracted = not_run = 0
     for page in in_pages(fit_ids):
         seals.hold(connection, *page)
@@ -39,9 +49,5 @@ def retract(connection: Connection, fit_ids: Sequence[int], reason: str) -> tupl
         if not (due := list(connection.scalars(standing))):
             continue
         seals.added(connection, due, store(connection, RETRACTION, reason, dict.fromkeys(due)))
-        closing = update(fits).where(fits.c.id.in_(due), fits.c.state == "pending")
-        closing = closing.values(state="failed", error="It was retracted before it ran.", finished_at=now())
-        if closed := list(connection.scalars(closing.returning(fits.c.id))):
-            seals.finished(connection, dict.fromkeys(closed, Body.of({})))
-        retracted, not_run = retracted + len(due), not_run + len(closed)
+        retracted, not_run = retracted + len(due), not_run + close_pending(connection, due)
     return retracted, not_run
