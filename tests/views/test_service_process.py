@@ -21,11 +21,16 @@ def is_gone(process):
         return True
 
 
+def agent_of(server):
+    until(lambda: any("agent" in child.cmdline() for child in server.children()))
+    (agent,) = server.children()
+    return agent
+
+
 def test_a_server_killed_after_202_finishes_the_work_when_started_again():
     db = "queue.db"
     with running(db, "--workers", "1") as (server, client):
-        until(server.children)
-        (agent,) = server.children()
+        agent = agent_of(server)
         agent.suspend()  # so that the work is surely not done yet
         try:
             assert client.post("/api/batches", data={"spec": SPEC}).status_code == 202
@@ -38,8 +43,7 @@ def test_a_server_killed_after_202_finishes_the_work_when_started_again():
     assert [each["state"] for each in tracker.History(db).batches()] == ["queued"] * 2
 
     with running(db, "--workers", "1") as (server, client):
-        until(server.children)
-        server.children()[0].kill()  # another takes its place
+        agent_of(server).kill()  # another takes its place
         until(lambda: {each["state"] for each in client.get("/api/batches").json()} == {"done"})
         family = server.children(recursive=True)
         assert len(family) == 2
