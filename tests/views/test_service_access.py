@@ -55,7 +55,7 @@ def browser():
 
 
 def test_without_accept_no_route_writes(stored, monkeypatch):
-    monkeypatch.setattr("tracker.views.pages._pictures", lambda subject: {})  # they take most of the time
+    monkeypatch.setattr("tracker.views.pages._pictures", lambda *_: {})  # they take most of the time
     before = Path(DB).read_bytes()
     with in_process(DB, accepting=False) as client:
         assert post_everywhere(client) == {404, 405}

@@ -129,7 +129,7 @@ def test_a_fault_leaves_the_options_to_mend_it(client):
 
 
 def test_a_regression_is_reported_at_the_condition_that_its_form_gives(client, monkeypatch):
-    monkeypatch.setattr("tracker.views.pages._pictures", lambda subject: {})  # they take most of the time
+    monkeypatch.setattr("tracker.views.pages._pictures", lambda *_: {})  # they take most of the time
     rows = [line.split(",") for line in MODES.decode().split()[1:]]
     tracker.fit({"time": [row[0] for row in rows], "volts": [row[3] for row in rows]}, regress="volts=power")
     assert 'name="column" value="volts"' in client.get("/fits/1").text
