@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from tracker.api.history import History
+from tracker.audit.seals import sealed_audit
 from tracker.errors import InputError
 from tracker.store.address import Target
 from tracker.store.leases import hold_idle
@@ -53,7 +53,7 @@ def tag(fit: FitRef, text: str, *, remove: bool = False, db: Target = None) -> S
             raise InputError(f"Fit {number} has no tag {label!r}. {others}")
         if remove or label not in has:
             annotations.add(connection, number, UNTAG if remove else TAG, label)
-    return History(db).audit(number)
+        return sealed_audit(connection, number)
 
 
 def note(fit: FitRef, text: str, *, db: Target = None) -> SealedAudit:
@@ -62,7 +62,7 @@ def note(fit: FitRef, text: str, *, db: Target = None) -> SealedAudit:
     with open_database(db) as database, database.writing() as connection:
         number = held_open(connection, fit).id
         annotations.add(connection, number, NOTE, remark)
-    return History(db).audit(number)
+        return sealed_audit(connection, number)
 
 
 def _one(connection: Connection, fit: FitRef) -> tuple[int, int, str]:

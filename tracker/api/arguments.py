@@ -53,3 +53,27 @@ def by_column(
         if titles.count(title) > 1:
             raise InputError(f"{option} gives {column} twice.")
     return dict(items)
+
+
+def _assigned(text: str) -> list[str]:
+    """A comma ends an item only after its value, since the name of a slope or a group may hold one."""
+    items: list[str] = []
+    ended = True
+    for piece in text.split(","):
+        items.append(piece if ended else f"{items.pop()},{piece}")
+        name, _, value = items[-1].rpartition("=")
+        ended = bool(name.strip()) and "]" not in value and name.count("[") <= name.count("]")
+    return items
+
+
+def assignments(option: str, texts: Sequence[str] | None) -> dict[str, str]:
+    """NAME=VALUE pairs, from repeated options or separated by commas."""
+    pairs: dict[str, str] = {}
+    for item in (item for text in texts or () for item in _assigned(text)):
+        name, equals, value = (part.strip() for part in item.rpartition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, not {item!r}.")
+        if name in pairs:
+            raise InputError(f"{option} gives {name} twice.")
+        pairs[name] = value
+    return pairs

@@ -1,7 +1,6 @@
 """From a spec to the batch that it stands for: every dataset meets every planned fit."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -24,7 +23,6 @@ from tracker.reading.ambiguity import Ambiguity, as_keys
 from tracker.reading.dataset import Dataset, Upload
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
-from tracker.reading.text import decode
 from tracker.store.address import Target
 from tracker.store.writing.batches import Use
 
@@ -87,26 +85,19 @@ class Written(NamedTuple):
     surroundings: Surroundings
 
 
-def _parse(content: bytes, name: str) -> tuple[spec_format.Spec, str]:
-    # Python will neither read nor print an integer of some thousands of digits.
-    if re.search(r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1000}", decode(content, name)):
-        raise InputError(f"{name} has a number of 1,000 digits or more. Give a smaller one.")
-    return spec_format.parse(content, name)
-
-
 def _read(spec: Any) -> Written:
     if isinstance(spec, Mapping):
         return Written(spec_format.validated(dict(spec), "spec"), None, "spec", _Folder())
     if isinstance(spec, str) and spec.startswith("example:"):
         content = dataset.example(spec.removeprefix("example:"), ".toml")
-        return Written(*_parse(content, spec), spec, _Folder())
+        return Written(*spec_format.parse(content, spec), spec, _Folder())
     path = Path(os.fspath(spec))
-    return Written(*_parse(dataset.read_file(path), path.name), path.name, _Folder(path.parent))
+    return Written(*spec_format.parse(dataset.read_file(path), path.name), path.name, _Folder(path.parent))
 
 
 def sent(source: Upload, files: Sequence[Upload]) -> Written:
     """A spec that came in a request, with its files."""
-    spec, text = _parse(source.content, source.label)
+    spec, text = spec_format.parse(source.content, source.label)
     by_name = {each.name: each for each in files}
     if len(by_name) < len(files):
         raise InputError(

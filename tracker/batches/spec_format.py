@@ -1,5 +1,6 @@
 """The format of a spec, and what to say when a file departs from it."""
 
+import re
 import tomllib
 from difflib import get_close_matches
 from itertools import pairwise
@@ -221,6 +222,10 @@ def validated(table: Any, name: str) -> Spec:
 def parse(content: bytes, name: str) -> tuple[Spec, str]:
     """The spec, and its text."""
     text = decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
+    if re.search(
+        r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1000}", text
+    ):  # Python will neither read nor print a very long one
+        raise InputError(f"{name} has a number of 1,000 digits or more. Give a smaller one.")
     try:
         return validated(tomllib.loads(text), name), text
     except (tomllib.TOMLDecodeError, RecursionError) as error:

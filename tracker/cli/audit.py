@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import tracker
+from tracker.api.arguments import assignments
 from tracker.api.history import History
 from tracker.cli.launching import running, takes, working
-from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, Where, assignments
+from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, Where
 from tracker.cli.output import emit
 from tracker.views import audit as audit_view
 from tracker.views import checks, formats

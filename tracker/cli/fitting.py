@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Exit, Option, Typer
 
 import tracker
+from tracker.api.arguments import assignments
 from tracker.cli.asking import answered
 from tracker.cli.launching import (
     MODELS,
@@ -20,7 +21,7 @@ from tracker.cli.launching import (
     takes,
     working,
 )
-from tracker.cli.options import Db, Format, Output, assignments, counts
+from tracker.cli.options import Db, Format, Output, counts
 from tracker.cli.output import emit, emit_list
 from tracker.cli.suggesting import as_read
 from tracker.views import basins as basins_view

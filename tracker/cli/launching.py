@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from tracker.cli.options import Db, Thresholds, assignments
+from tracker.api.arguments import assignments
+from tracker.cli.options import Db, Thresholds
 from tracker.cli.output import progress_bar, warn
 from tracker.errors import TrackerError
 from tracker.models.catalog import NAMES

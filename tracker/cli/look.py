@@ -1,6 +1,5 @@
-"""Commands that draw, report and serve."""
+"""Commands that draw and report."""
 
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,12 +7,10 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import tracker
-from tracker import limits
 from tracker.api.names import fit_number
-from tracker.cli import kept_agents
 from tracker.cli.launching import running, takes, working
 from tracker.cli.options import FIT_NAMES, At, Db, OwnModel, Period, Shipments
-from tracker.cli.output import say, warn
+from tracker.cli.output import say
 from tracker.errors import InputError
 
 app = Typer()
@@ -111,62 +108,3 @@ def report(
     with working() as progress:
         document = tracker.report(number, batch=batch, at=at, model=model, progress=progress, **options)
     _write(path, document.encode())
-
-
-@command()
-def serve(
-    port: Annotated[
-        int, Option(metavar="N", min=0, max=65535, help="The port; 0 for any that is free.")
-    ] = 8000,
-    host: Annotated[
-        str, Option(metavar="ADDRESS", help="Where to listen. Beyond loopback it needs a token.")
-    ] = "127.0.0.1",
-    token: Annotated[
-        str | None,
-        Option("--token", metavar="TEXT", envvar="TRACKER_TOKEN", help="A secret that visitors must give."),
-    ] = None,
-    allow_host: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="Another host name by which the view is reached. Repeatable."),
-    ] = None,
-    accept: Annotated[
-        bool, Option("--accept", help="Take uploads, fits, notes and decisions. It needs a token.")
-    ] = False,
-    tokens: Annotated[
-        Path | None,
-        Option(metavar="FILE", help='A token for each person, in lines such as: "Full Name" = "token"'),
-    ] = None,
-    agents: Annotated[
-        int | None,
-        Option(metavar="N", min=0, max=64, help="Agents that run what is accepted; 0 for none here. Else 1."),
-    ] = None,
-    workers: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            min=1,
-            max=limits.WORKERS,
-            help="Worker processes for each agent. Else one for each core.",
-        ),
-    ] = None,
-    db: Db = None,
-) -> None:
-    """Serve a web view of the database, with a JSON API. Without --accept it only reads.
-
-    Example: tracker serve --port 8080
-    """
-    from tracker.views.web import guard, server
-    from tracker.views.web.tokens import Tokens
-
-    if not accept and (agents is not None or workers is not None):
-        raise InputError("--agents and --workers go only with --accept.")
-    if agents == 0 and workers is not None:
-        raise InputError("With --agents 0 nothing runs here. Give --workers to `tracker agent`.")
-
-    def ready(url: str) -> None:
-        warn(f"Serving at {url} until Ctrl-C.")
-        if accept:
-            kept_agents.start(1 if agents is None else agents, workers, db)
-
-    with suppress(KeyboardInterrupt):
-        server.serve(db, guard.Guard(host, Tokens.of(token, tokens), allow_host or (), accept), port, ready)

@@ -14,12 +14,12 @@ from typer import Exit, Option, Typer
 from typer.main import get_command
 
 from tracker import waiting
-from tracker.cli import annotations, audit, batches, db, fitting, inference, lineage, look, query
+from tracker.cli import annotations, audit, batches, db, fitting, inference, lineage, look, query, serving
 from tracker.cli.output import Words, warn
 from tracker.errors import InputError, TrackerError
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for group in (fitting, batches, query, lineage, inference, audit, annotations, look):
+for group in (fitting, batches, query, lineage, inference, audit, annotations, look, serving):
     app.add_typer(group.app)
 app.add_typer(db.app, name="db", rich_help_panel="Keep")
 

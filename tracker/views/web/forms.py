@@ -1,7 +1,6 @@
 """From what a request sent to the checked fields of its form. Nothing that was sent is passed over."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar, get_origin
 
 from fastapi import Request
@@ -80,19 +79,6 @@ def checked(kind: type[F], items: Iterable[Item]) -> F:
 
 def of(kind: type[F], request: Request) -> F:
     return checked(kind, sent(request))
-
-
-def assignments(name: str, texts: Sequence[str]) -> dict[str, str]:
-    """NAME=VALUE pairs, repeated or with commas between. A comma before a value is part of the name."""
-    pairs: dict[str, str] = {}
-    for item in (item for text in texts for item in re.findall(r"([^=]*=[^,]*|[^=]+),?", text)):
-        key, _, value = (part.strip() for part in item.partition("="))
-        if not (key and value):
-            raise InputError(f"{name} takes NAME=VALUE, not {item!r}.")
-        if key in pairs:
-            raise InputError(f"{name} gives {key} twice.")
-        pairs[key] = value
-    return pairs
 
 
 def described(kind: type[Form]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import threading
 from typing import Any
 
 from tracker import limits
+from tracker.api.arguments import assignments
 from tracker.api.fitting import batch_of_one
 from tracker.api.reading import read
 from tracker.batches import own_models, queue, spec
@@ -12,7 +13,7 @@ from tracker.store import patience
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.records.datasets import Understanding
-from tracker.views.web import allowance, forms, workload
+from tracker.views.web import allowance, workload
 from tracker.views.web.fields import BatchFields, DataFields, FitFields
 from tracker.views.web.refusals import Refused
 
@@ -30,13 +31,13 @@ def planned_fit(fields: FitFields) -> PlannedBatch:
     options: Any = {
         **fields.reading().given,
         **fields.model_dump(include=as_sent),
-        "fix": forms.assignments("fix", fields.fix),
-        "thresholds": forms.assignments("thresholds", fields.thresholds),
+        "fix": assignments("fix", fields.fix),
+        "thresholds": assignments("thresholds", fields.thresholds),
     }
     plan = {
         **fields.model_dump(include={"components", "sampling"}),
-        "start": [forms.assignments("start", [text]) for text in fields.start],
-        "box": forms.assignments("box", fields.box),
+        "start": [assignments("start", [text]) for text in fields.start],
+        "box": assignments("box", fields.box),
     }
     return allowance.allowed(batch_of_one(fields.data, model, options, **plan))
 
