@@ -26,14 +26,14 @@ def tombstone(fit: Audit) -> list[tuple[str, str]]:
     return [("Removed", f"For good, {_signed(left)}. {had}{data}")]
 
 
-def remarks(fit: Audit) -> list[tuple[str, str]]:
+def remarks(fit: Audit, zone: bool = False) -> list[tuple[str, str]]:
     """Notes and later tags, oldest first."""
     said = [(each["at"], f"{each['by']} noted: {each['text']}") for each in fit["notes"]]
     said += [
         (each["at"], f"{each['by']} {'removed' if each['removed'] else 'added'} the tag {each['tag']}")
         for each in fit["taggings"]
     ]
-    return [(words.moment(at), text) for at, text in sorted(said, key=lambda pair: pair[0])]
+    return [(words.moment(at, zone), text) for at, text in sorted(said, key=lambda pair: pair[0])]
 
 
 def saved_title(fit: Audit, saved: SavedPrediction) -> str:
