@@ -300,10 +300,12 @@ def test_a_failed_fit_that_is_run_again_is_sealed_again(db):
     assert (alarms(), bool(first), seal_of(1) in (None, first)) == ([], True, False)
 
 
-def test_seals_that_were_handed_over_hold_in_every_later_version(db):
+@pytest.mark.parametrize(("version", "fits"), [(5, 5), (6, 4)])
+def test_seals_that_were_handed_over_hold_in_every_later_version(version, fits, db):
     """These files are never made again."""
-    tracker.import_archive(FILES / "formats" / "archive-5.jsonl.gz")
-    assert [seal_of(fit) for fit in range(1, 6)] == (FILES / "formats" / "seals-5.txt").read_text().split()
+    tracker.import_archive(FILES / "formats" / f"archive-{version}.jsonl.gz")
+    handed_over = (FILES / "formats" / f"seals-{version}.txt").read_text().split()
+    assert [seal_of(fit) for fit in range(1, fits + 1)] == handed_over
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ def test_an_older_fit_does_not_lose_its_options_unnoticed(cli, files):
         ({"hours": LIVES[:40]}, "exactly those of fit 1"),
         ({"hours": LIVES[:30]}, "30 units, down from 40"),
         ({"hours": LIVES, "status": ["right"] * 21 + ["failed"] * 39}, "39 failures, down from 40"),
-        ({"hours": LIVES / 24}, "lack 40 of its 40 exact failure times"),
+        ({"hours": LIVES / 24}, "lack 40 of its 40 failure times"),
         ({"cycles": LIVES}, "of 'cycles', not 'hours'"),
     ],
 )
@@ -156,6 +156,51 @@ def test_data_that_are_no_later_state_bring_a_warning(data, said):
     tracker.fit({"hours": LIVES[:40]})
     with pytest.warns(UserWarning, match=said):
         assert said in tracker.refit(1, data)["refit"]["cautions"][0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        (
+            {"lower": [1, 2, 3, 5], "upper": [2, 3, 4, 6]},
+            {"lower": [24, 48, 72, 120], "upper": [48, 72, 96, 144]},
+            "4 of its 4",
+        ),
+        ({"time": [3, 5, 8, 40, 40]}, {"time": [3, 5, 8, 6, 50]}, "1 of its units are younger"),
+        (
+            {"time": [3, 5, 8, 9, 9], "temp": [40, 80, 40, 80, 40]},
+            {"temp": [104, 176, 104, 176, 104]},
+            "2 values of temp",
+        ),
+    ],
+)
+def test_other_units_and_earlier_dates_bring_a_warning(old, new, said):
+    old = old | ({"status": ["failed"] * 3 + ["right"] * 2} if "time" in old else {})
+    tracker.fit(old, starts=1, regress={"temp": "linear"} if "temp" in old else None)
+    with pytest.warns(UserWarning, match=said):
+        tracker.refit(1, old | new)
+
+
+def test_a_part_of_a_stored_dataset_stays_that_part(files):
+    tracker.fit("may.csv", failed=0, only=["site=east", "site=west"], regress={"site": "groups"}, starts=1)
+    tracker.fit("dataset:1", only="site=west", starts=1)
+    assert chosen(tracker.refit(2, "june.csv")) == files
+
+
+def test_a_filter_on_one_column_keeps_those_on_the_others():
+    for name, units in (("may.csv", 40), ("june.csv", 60)):
+        write(name, hours=LIVES[:units], site=SITES[:units], make=MODES[:units])
+    tracker.fit("may.csv", only=["site=west", "make=seal"], starts=1)
+    found = tracker.refit(1, "june.csv", only="make=seal")
+    assert chosen(found) == weibull(LIVES[(SITES == "west") & (MODES == "seal")])
+
+
+def test_a_status_that_is_new_is_not_censored_unasked(cli):
+    states = np.array(["Replaced", "In service"] * 20 + ["Swapped"] * 20)
+    write("may.csv", hours=LIVES[:40], state=states[:40]), write("june.csv", hours=LIVES, state=states)
+    tracker.fit("may.csv", failed="Replaced", starts=1)
+    assert "'swapped'" in cli.refused("refit", 1, "june.csv")
+    assert chosen(tracker.refit(1, "june.csv", failed="Replaced")) == weibull(LIVES, states == "Replaced")
 
 
 def test_a_later_rule_is_offered_and_not_carried_over(cli):
@@ -177,6 +222,8 @@ def test_a_fixed_value_stays_with_its_cause_when_another_appears():
     found = tracker.refit(1, failures(MODES != ""))
     assert found["causes"] == ["bearing", "seal", "wear"] and found["options"]["fix"] == {"shape3": 3}
     assert found["refit"]["moved"] is None and "parameters have changed" in found["refit"]["branch"]
+    with pytest.raises(tracker.InputError, match="Spell the cause as before"):
+        tracker.refit(1, failures(MODES != "wear"))
 
 
 def test_a_regression_is_compared_at_a_condition(cli):

@@ -136,12 +136,12 @@ def _succession(connection: Connection, fit: _Fit, ancestors: Sequence[_Fit]) ->
         found["override"] = succession.override(step)
     if earlier := next((each for each in ancestors if not each.unusable), None):
         before, after = earlier.figures(earlier.point), fit.figures(fit.point)
-        gone = queries.failures_gone(connection, fit.record) if earlier is parent else 0
+        signs = queries.signs_of_other_data(connection, fit.record) if earlier is parent else []
         found["since"] = earlier.member.fit
         found["changes"] = [
             {"figure": name, "before": before.get(name), "after": after[name]} for name in after
         ]
-        found["cautions"] = succession.cautions(earlier.record, fit.record, gone)
+        found["cautions"] = succession.cautions(earlier.record, fit.record, signs)
     return found
 
 

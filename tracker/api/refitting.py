@@ -2,7 +2,6 @@
 
 import shlex
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Unpack
 
@@ -18,8 +17,8 @@ from tracker.batches.planned import PlannedBatch, Series
 from tracker.batches.pool import Progress
 from tracker.batches.rereading import FormerReading
 from tracker.batches.stored import Stored
+from tracker.data import growth
 from tracker.data.needs import Needs
-from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.reading.ambiguity import Ambiguity
 from tracker.reading.dataset import Dataset
@@ -54,19 +53,6 @@ def _read(
             f"{listed(groups)}."
         )
     return groups[former.group[1]]
-
-
-def _failures_gone(old: Observations, new: Observations) -> int:
-    """The exact failures of the old data that the new have at no equal age. A later state has them all."""
-
-    def ages(data: Observations) -> Counter[float]:
-        found: Counter[float] = Counter()
-        exact = data.kinds["exact"]
-        for age, count in zip(data.lower[exact].tolist(), data.count[exact].tolist(), strict=True):
-            found[age] += count
-        return found
-
-    return (ages(old) - ages(new)).total()
 
 
 def refit(
@@ -104,7 +90,7 @@ def refit(
         )
     needs = parent.job.plan.request(own).needs()
     carried = former.carried(data, given, needs, as_given)
-    reading = Reading.of(carried.given | given.given)
+    reading = Reading.of(carried.given | given.given | {"only": (*carried.only, *given.only)})
     dataset = _read(data, needs, db, former, reading, carried)
     if not as_given:
         former.require_same_statuses(dataset, given)
@@ -119,7 +105,7 @@ def refit(
         )
     spec = {
         **rereading.spec_of([plan], reading),
-        "failures_gone": _failures_gone(parent.fitted.data, dataset.observations),
+        "no_later_state": list(growth.signs(parent.fitted.data, dataset.observations)),
     }
     series, labels = [Series(Use.of(dataset), [plan])], [str(tag) for tag in many(tags)]
     planned = PlannedBatch(dataset.name, spec, checked_seed(seed), labels, series, own, parent.record["uuid"])

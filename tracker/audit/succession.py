@@ -1,6 +1,7 @@
 """A refit beside its parent: its branch, the decisions that it did not take over, and doubts about its data."""
 
 import shlex
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tracker.audit.branches import Step
@@ -65,7 +66,7 @@ def override(step: Step) -> Override | None:
     }
 
 
-def cautions(earlier: Audit, fit: Audit, failures_gone: int) -> list[str]:
+def cautions(earlier: Audit, fit: Audit, in_rows: Sequence[str]) -> list[str]:
     """Why the fit's data may not be a later state of the earlier one's."""
     old, new, then = earlier["data"], fit["data"], f"fit {earlier['fit']}"
     if old["hash"] == new["hash"]:
@@ -76,8 +77,7 @@ def cautions(earlier: Audit, fit: Audit, failures_gone: int) -> list[str]:
         for what, (before, now) in counts.items()
         if before is not None and now is not None and now < before
     ]
-    if failures_gone and not signs:
-        signs.append(f"they lack {failures_gone:,} of its {old['exact']:,} exact failure times")
+    signs = signs or list(in_rows)
     if old["quantity"] and new["quantity"] and old["quantity"].casefold() != new["quantity"].casefold():
         signs.append(f"they are of {new['quantity']!r}, not {old['quantity']!r}")
     if not signs:

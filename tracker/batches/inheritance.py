@@ -14,6 +14,7 @@ from tracker.errors import InputError
 from tracker.models.factors import written
 from tracker.models.model import Model
 from tracker.models.structures.regression import INTERCEPT
+from tracker.reading.table import listed
 from tracker.roots.choose import RULES_VERSION
 from tracker.roots.following import Fate, follow
 from tracker.roots.spurious import Thresholds
@@ -93,7 +94,9 @@ def _roots(parent: Stored, model: Model, data: Observations) -> list[ParentRoot]
 def heir(parent: Stored, data: Observations) -> Heir:
     old, own, remarks = parent.fitted.model, parent.job.own, []
     _require_same_baselines(parent, data)
-    plan = replace(parent.job.plan, causes=(), factors=(), parent_roots=(), start=(), basins=None)
+    plan = replace(
+        parent.job.plan, causes=(), factors=(), parent_roots=(), start=(), basins=None, time_limit=None
+    )
     plan = replace(plan, thresholds=asdict(Thresholds.of_plan(plan.thresholds)))  # an older plan lacks some
     if parent.record["rules_version"] != RULES_VERSION:
         remarks.append(
@@ -104,6 +107,11 @@ def heir(parent: Stored, data: Observations) -> Heir:
         remarks.append("The map of basins is not made again.")
     if old.causes:
         fix, box = _by_cause(plan.fix, old, data.causes), _by_cause(plan.box, old, data.causes)
+        if len(fix) < len(plan.fix):
+            raise InputError(
+                f"Fit {parent.job.fit_id} fixed a value for one of the causes {listed(old.causes)}, and the new data "
+                f"have {listed(data.causes)}. Spell the cause as before, or make a new fit with `tracker fit`."
+            )
         plan = replace(plan, components=1, fix=fix, box=box)
     (plan,) = Proposal([plan], own).for_data(data)
     if _alike(old, model := plan.make_model(own)):

@@ -13,6 +13,7 @@ from tracker.batches.plan import FitPlan
 from tracker.data.needs import Needs
 from tracker.errors import InputError
 from tracker.reading.dataset import Dataset
+from tracker.reading.only import by_column
 from tracker.reading.options import Reading, flag, is_none
 from tracker.store.lookup import require
 from tracker.store.records.batches import StoredSpec
@@ -23,10 +24,11 @@ AS_GIVEN = "add --as-given to read the file only by the options that you give"
 
 Telltales = Mapping[str, Sequence[str]]  # the options that a clause of a note may stand for
 
+_TOLD = r"in .*, .* (is|are) .*"
 # Where options were not stored, the reader's note shows those whose loss could pass unnoticed.
 _TELLTALES: Telltales = {
     r"kept only the .*": ("only",),
-    r"in .*, .* (is|are) .*": ("failed", "statuses"),
+    _TOLD: ("failed", "statuses"),
     r"units with no end were running on .*": ("as_of",),
     r"only \w+ \d+ to .* are read": ("lines",),
     r"(a|each) failure lies (between|within) .*": ("ages", "layout"),
@@ -38,6 +40,20 @@ _OF_STATUSES: Telltales = {r".* is a failure": ("failed", "statuses")}
 def spec_of(plans: Sequence[FitPlan], reading: Reading) -> StoredSpec:
     """What a batch keeps as its spec, if a command launched it."""
     return {"fits": [replace(plan, parent_roots=()).as_json() for plan in plans], "reading": reading.given}
+
+
+def _on_other_columns(only: Sequence[str], newer: Sequence[str]) -> tuple[str, ...]:
+    """Values for one column add rows, so a newer filter on it must take the older one's place."""
+    named = by_column(newer, ()).keys()
+    return tuple(each for each in only if named.isdisjoint(by_column([each], ())))
+
+
+def _statuses_in(note: str) -> set[str]:
+    """The words of which the reader's note says what they were taken for."""
+    clauses = (each for each in note.split("; ") if re.fullmatch(_TOLD, each))
+    return {
+        word for clause in clauses for word in re.findall(r"'[^']*'|\"[^\"]*\"|\d+ (?:more|others?)", clause)
+    }
 
 
 def _may_have_made(entry: Mapping[str, Any], use: Row[Any]) -> bool:
@@ -94,8 +110,11 @@ class FormerReading:
         if first is None or of_file is None or reading is None:
             return cls(fit_id, None, f"{first.note}; {notes}" if first else notes, group)
         kept = [f"{first.group_by}={first.group_value}"] if first.group_by else []
-        whole = replace(of_file, only=(*of_file.only, *kept, *reading.only), group_by=reading.group_by)
-        return cls(fit_id, whole, notes, group)
+        only = of_file.only
+        for narrower in (kept, reading.only):
+            only = (*_on_other_columns(only, narrower), *narrower)
+        whole = replace(of_file, only=only, group_by=reading.group_by)
+        return cls(fit_id, whole, f"{first.note}; {notes}", group)
 
     def _require_told_again(self, given: Reading, telltales: Telltales, new_note: str = "") -> None:
         for clause in (each for each in self.notes.split("; ") if each not in new_note.split("; ")):
@@ -107,8 +126,20 @@ class FormerReading:
                     )
 
     def require_same_statuses(self, new: Dataset, given: Reading) -> None:
-        if self.reading is None and not new.source.startswith(STORED):
+        if new.source.startswith(STORED):
+            return
+        if self.reading is None:
             self._require_told_again(given, _OF_STATUSES, new.note)
+        elif self.reading.failed and not (given.failed or given.statuses):
+            self._require_no_new_status(new, Reading(failed=self.reading.failed))
+
+    def _require_no_new_status(self, new: Dataset, told: Reading) -> None:
+        if unseen := _statuses_in(new.note) - _statuses_in(self.notes):
+            raise InputError(
+                f"The new data have a status that those of fit {self.fit} lacked: {', '.join(sorted(unseen))}. "
+                f"{shlex.join(told.typed())} would take it for units that still run. If that is right, give "
+                "that option again. If they failed, give --failed for each status that means a failure."
+            )
 
     def _require_nothing_stale(self, carried: Reading) -> None:
         stale = Reading(as_of=carried.as_of, lines=carried.lines if carried.span.stop else None)
@@ -129,8 +160,9 @@ class FormerReading:
             self._require_told_again(given, _TELLTALES)
             return group
         kept = {name: value for name, value in self.reading.given.items() if name not in given.given}
+        kept["only"] = _on_other_columns(self.reading.only, given.only)
         if isinstance(data, str) and data.startswith(STORED):  # it is read already, but may hold other rows
-            return replace(group, only=kept.get("only", ()))
+            return replace(group, only=kept["only"])
         # In a batch, these may have been for another model.
         if not needs.causes and not is_none(kept.get("cause_column")):
             kept.pop("cause_column", None)

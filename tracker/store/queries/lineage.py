@@ -66,6 +66,6 @@ def continuations(connection: Connection, fit: Fit) -> list[Continuation]:
     ]
 
 
-def failures_gone(connection: Connection, fit: Fit) -> int:
-    """How many of the parent's exact failures a refit's data lack."""
-    return int(require(connection, batches, fit["batch"]).spec.get("failures_gone", 0))
+def signs_of_other_data(connection: Connection, fit: Fit) -> list[str]:
+    """What `growth.signs` found when the refit was launched."""
+    return list(require(connection, batches, fit["batch"]).spec.get("no_later_state", []))
