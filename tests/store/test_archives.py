@@ -58,6 +58,7 @@ def test_to_postgres_and_back(postgres, cli):
         "fits": 0,
         "tests": 0,
         "decisions": 1,
+        "annotations": 0,
     }
     cli.text("import", "two.gz", "--db", team)
     assert story(team, 1) == story("tracker.db", 2)

@@ -215,6 +215,7 @@ def test_a_fit_under_the_first_rules_keeps_its_verdict(cli):
     sql(None, "DROP TRIGGER decisions_no_update")
     first = '{"min_failures": 5, "narrow_failures": 10, "narrow_spread": 0.05, "separate_failures": 2.5}'
     sql(None, f"UPDATE decisions SET root = 1, thresholds = '{first}'")
+    cli.text("db", "upgrade")  # which brings the tables that searches read into step
     assert [each["where"] for each in tracker.check()["problems"]] == ["decisions"]  # the trigger
     assert "by older rules" in " ".join(cli.text("show", 1).split())
     again = cli.json("replay", 1)

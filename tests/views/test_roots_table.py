@@ -25,7 +25,12 @@ def drawn(parameters):
     params = {each.name: place + 0.5 for place, each in enumerate(parameters, start=1)}
     role = {"root": 1, "kind": "maximum", "chosen": True, "rival": False, "spurious": False}
     root = {**role, "loglik": -1234.56789, "b1": 1.234e-5, "b10": 1234567.0, "hits": 100, "params": params}
-    fit = {"model": "weibull", "parameters": parameter_records(parameters), "roots": [root]}
+    fit = {
+        "model": "weibull",
+        "parameters": parameter_records(parameters),
+        "roots": [root],
+        "retracted": None,
+    }
     console = Console(width=80)
     with console.capture() as captured:
         console.print(fit_view.roots(fit, [root]))

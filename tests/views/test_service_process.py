@@ -79,6 +79,7 @@ def test_a_large_upload_is_refused_whether_or_not_it_declares_its_length(service
 def test_schemathesis_finds_no_server_error(service):
     _, client = service
     options = ["--checks=not_a_server_error", "--phases=fuzzing", "--max-examples=3", "--seed=1"]
+    options.append("--request-timeout=300")  # bounds take seconds, and more on a busy machine
     done = subprocess.run(
         [
             *(sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()"),

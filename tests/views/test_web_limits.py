@@ -35,7 +35,7 @@ ENDLESS = f"/api/fits/{MIXTURE}/predict?method=profile&{quantiles(2000)}"
 
 
 def _serve(pipe, db, options, patches):
-    for name, value in {"tracker.cli.look.warn": pipe.send, **patches}.items():
+    for name, value in {"tracker.cli.serving.warn": pipe.send, **patches}.items():
         pytest.MonkeyPatch().setattr(name, value)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it ignored
     main(["serve", "--port", "0", "--db", db, *options])
