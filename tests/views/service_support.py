@@ -1,6 +1,5 @@
 """A service with two people, in this process or in one of its own."""
 
-import io
 import re
 import subprocess
 from contextlib import contextmanager
@@ -8,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import httpx
-import openpyxl
 import psutil
 from anyio.from_thread import start_blocking_portal
 
@@ -24,17 +22,6 @@ PEOPLE = {"first engineer": "token-of-first", "second engineer": "token-of-secon
 FIRST, SECOND = ({"Authorization": f"Bearer {token}"} for token in PEOPLE.values())
 PERERA = (ROOT / "tracker" / "examples" / "perera-1.csv").read_bytes()
 TIMES = b"time\n3.1\n4.6\n5.6\n6.8\n"
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 def rows_stored(db):

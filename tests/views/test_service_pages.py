@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 import tracker
-from tests.views.service_support import in_process, rows_stored, running, workbook
+from tests.reading.test_workbooks import workbook
+from tests.views.service_support import in_process, rows_stored, running
 from tests.views.test_web import NASTY, page  # noqa: F401  (a fixture)
 
 DB = "tracker.db"

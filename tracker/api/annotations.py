@@ -1,8 +1,6 @@
 """The Python API's functions that add to a fit's record: tags, notes and retractions."""
 
-from typing import Any
-
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from tracker.audit.seals import sealed_audit
 from tracker.errors import InputError
@@ -32,20 +30,19 @@ def _text(what: str, given: object, most: int = TEXT_CHARACTERS) -> str:
     return text
 
 
-def held_open(connection: Connection, fit: FitRef) -> Row[Any]:
-    """The row of a fit that can still be added to. Nobody else can until the transaction ends."""
-    number = require(connection, fit_table, fit).id
+def held_open(connection: Connection, fit: FitRef) -> int:
+    """The number of a fit that can still be added to. Nobody else can until the transaction ends."""
+    number: int = require(connection, fit_table, fit).id
     seals.hold(connection, number)
-    row = require(connection, fit_table, number)
-    if row.state == "removed":
+    if require(connection, fit_table, number).state == "removed":
         raise InputError(f"Fit {number} was removed for good. `tracker audit {number}` has its tombstone.")
-    return row
+    return number
 
 
 def tag(fit: FitRef, text: str, *, remove: bool = False, db: Target = None) -> SealedAudit:
     """Give a fit a label to find it by, or take one away, and return the fit's audit. Both stay on record."""
     with open_database(db) as database, database.writing() as connection:
-        number = held_open(connection, fit).id
+        number = held_open(connection, fit)
         has = fits.show(connection, number)["tags"]
         label = text if text in has else _text("A tag", text, TAG_CHARACTERS)  # a batch's may be any text
         if remove and label not in has:
@@ -60,7 +57,7 @@ def note(fit: FitRef, text: str, *, db: Target = None) -> SealedAudit:
     """Add a remark to a fit for good, and return the fit's audit."""
     remark = _text("A note", text)
     with open_database(db) as database, database.writing() as connection:
-        number = held_open(connection, fit).id
+        number = held_open(connection, fit)
         annotations.add(connection, number, NOTE, remark)
         return sealed_audit(connection, number)
 
@@ -91,9 +88,8 @@ def retract(
         else:
             whole = require(connection, batches, batch or 0)
             batch_id, name = whole.id, whole.name
-            if (
-                not whole.cancelled_at
-            ):  # else whoever runs it is about to stop, and stores no fit that is closed
+            # Whoever runs a cancelled batch is about to stop, and stores no fit that is closed.
+            if not whole.cancelled_at:
                 hold_idle(connection, batch_id, f"Stop it first, with `tracker cancel {batch_id}`.")
             of_batch = select(fit_table.c.id).where(fit_table.c.batch_id == batch_id)
             due = list(connection.scalars(of_batch.order_by(fit_table.c.id)))

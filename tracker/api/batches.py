@@ -46,7 +46,7 @@ def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress |
 
 def _detach(planned: PlannedBatch, db: Target) -> int:
     if planned.own:
-        models = " ".join(f"--model {name}" for name in planned.own)
+        models = own_models.as_options(planned.own)
         warnings.warn(
             f"This batch uses your own code. Only an agent with {models} will run it.", stacklevel=3
         )
@@ -120,7 +120,7 @@ def resume(
             )
         if to_run:
             if unnamed := sorted(filter(is_own, to_run - set(own))):
-                again = " ".join(f"--model {name}" for name in unnamed)
+                again = own_models.as_options(unnamed)
                 raise InputError(
                     f"This batch uses your own code, which runs only when you name it: add {again}."
                 )

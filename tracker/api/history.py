@@ -8,8 +8,6 @@ from typing import Any
 from sqlalchemy import Connection
 
 from tracker import limits
-from tracker.api import lineage
-from tracker.audit import batch_comparison
 from tracker.audit.seals import sealed_audit
 from tracker.errors import pick
 from tracker.models.outcome import MEANINGS
@@ -154,6 +152,8 @@ class History:
 
     def compare_batches(self, a: int, b: int) -> BatchComparison:
         """What `tracker compare --batch A --batch B` prints."""
+        from tracker.audit import batch_comparison  # every command imports this file, and few need that one
+
         with self._reading() as connection:
             return batch_comparison.compare(connection, a, b)
 
@@ -161,6 +161,8 @@ class History:
         self, fit: FitRef, *, at: Mapping[str, object] | str | Sequence[str] | None = None
     ) -> list[Generation]:
         """A fit's generations, oldest first. `at` is the condition of use, for a regression's B-lives."""
+        from tracker.api import lineage  # as in `compare_batches`
+
         with self._reading() as connection:
             return lineage.generations(connection, fit, at)
 

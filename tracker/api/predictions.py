@@ -176,7 +176,7 @@ def answer(
 
 
 def _require_quotable(connection: Connection, stored: Stored) -> None:
-    number = held_open(connection, stored.record["fit"]).id
+    number = held_open(connection, stored.record["fit"])
     if connection.scalar(select(is_retracted(literal(number)))):
         raise InputError(f"Fit {number} is retracted, so no figure can be quoted from it. Leave out --save.")
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from sqlalchemy import Connection, Row
 
-from tracker.batches import coordinator
+from tracker.batches import coordinator, own_models
 from tracker.batches.faults import ClusterLost, Unreachable
 from tracker.batches.ledger import Cancelled, Ledger
 from tracker.batches.lookout import Lookout
@@ -82,7 +82,7 @@ class Agent:
     def _lacks(self, needs: _Needs) -> str | None:
         """Why this agent cannot run a batch that another might."""
         if unnamed := [name for name in needs.own_models if name not in self.own]:
-            return "it needs " + " ".join(f"--model {name}" for name in unnamed)
+            return f"it needs {own_models.as_options(unnamed)}"
         if needs.processes and self.session.where.workers == 0:
             return "it has a time limit, which --workers 0 cannot keep"
         return None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from tracker.batches import own_models
 from tracker.batches.faults import ClusterError, ClusterLost
 from tracker.batches.ledger import Ledger
 from tracker.batches.pool import Progress
@@ -21,7 +22,7 @@ PASSES = 3  # that end with fits still pending
 
 @contextmanager
 def _resumable(database: Database, batch_id: int, own: OwnModels) -> Iterator[None]:
-    models = "".join(f" --model {name}" for name in own)
+    models = f" {own_models.as_options(own)}" if own else ""
     how = f"Finished fits are kept. To go on: tracker resume {batch_id} --db {shlex.quote(database.label)}{models}"
     try:
         yield

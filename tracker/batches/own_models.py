@@ -22,6 +22,10 @@ def _imported(reference: str, folder: Path) -> Any:
         raise InputError(f"Cannot load the model {reference}: {type(error).__name__}: {error}") from None
 
 
+def as_options(names: Iterable[str]) -> str:
+    return " ".join(f"--model {name}" for name in names)
+
+
 def only_ours(models: Iterable[str]) -> list[str]:
     """The names of models that came in a request, which may not make us import anything."""
     names = list(models)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from tracker.arrays import Floats
 from tracker.data.group import Covariates
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
+from tracker.models.placeholders import at_options
 from tracker.models.relations import GROUPS, RELATIONS, wanted
 
 Level = float | str
@@ -95,7 +95,7 @@ def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:
     columns = [factor.column for factor in factors]
     given = {pick("covariate", name, columns): value for name, value in at.items()}
     if missing := [column for column in columns if column not in given]:
-        options = " ".join(f"--at {quote(f'{column}=VALUE')}" for column in missing)
+        options = at_options(missing)
         raise InputError(f"Life depends on {' and '.join(missing)}. Give the condition of use: {options}.")
     return {factor.column: factor.checked(given[factor.column]) for factor in factors}
 

@@ -36,10 +36,9 @@ def _some(items: list[str]) -> str:
 def _fit_named(connection: Connection, name: str) -> int:
     wanted = name.strip().lower()
     if wanted == "last":
+        # By time and not by number, since an import brings old fits.
         launched = select(fits.c.id).join(batches).where(~is_retracted(fits.c.id))
-        newest = launched.order_by(batches.c.created_at.desc(), fits.c.id.desc()).limit(
-            1
-        )  # imports may be old
+        newest = launched.order_by(batches.c.created_at.desc(), fits.c.id.desc()).limit(1)
         if (last := connection.scalar(newest)) is None:
             raise NotFound("There is no last fit: this database has none that is not retracted.")
         return int(last)

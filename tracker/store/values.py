@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import Any
 
@@ -50,6 +50,11 @@ def storable(text: str) -> str:
 
 def now() -> datetime:
     return datetime.now(UTC)
+
+
+def now_after(last: datetime | None) -> datetime:
+    """Now, but later than `last` even if this machine's clock is behind."""
+    return now() if last is None else max(now(), last + timedelta(microseconds=1))
 
 
 def stamp(moment: datetime) -> str:

@@ -1,6 +1,5 @@
 """A fit and its roots, for the terminal."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -10,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tracker.models.formula import shows_components
+from tracker.models.placeholders import at_options
 from tracker.roots.choose import FIRST_RULES
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
@@ -173,7 +173,7 @@ def _remarks(fit: Fit, shown: Sequence[RootRecord]) -> list[str | None]:
     if any(root["p_value"] is not None for root in shown):
         remarks.append("p is from the Cram\u00e9r-von Mises test; a small p means a poor fit.")
     if regress := fit.get("regress") if fit["chosen"] else None:
-        options = " ".join(f"--at {shlex.quote(f'{column}=VALUE')}" for column in regress)
+        options = at_options(regress)
         remarks.append(f"For life in use: tracker predict {fit['fit']} {options}")
     if fit["overridden"]:
         remarks.append(f"The first choice of root was overridden; `tracker audit {fit['fit']}` says why.")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.models.catalog import POWER_LAW
+from tracker.models.placeholders import at_options
 from tracker.store.records.lineage import Change, Generation, Refit
 from tracker.views import fit as fit_view
 from tracker.views import formats, words
@@ -120,7 +121,7 @@ def asking_for_use(rows: Sequence[Generation]) -> str | None:
     columns = rows[-1].get("regress") or (["covariate"] if rows[-1]["model"] == POWER_LAW else [])
     if not columns or any(row["at"] for row in rows):
         return None
-    options = " ".join(f"--at {shlex.quote(f'{column}=VALUE')}" for column in columns)
+    options = at_options(columns)
     return f"B-lives depend on the condition of use. To compare them: tracker lineage {rows[-1]['fit']} {options}"
 
 

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache
-from shlex import quote
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,6 +22,7 @@ from tracker.inference.bounds import Request
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Factor
+from tracker.models.placeholders import at_options
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.lookup import FitRef
@@ -139,13 +139,6 @@ def _unset_factors(subject: FitSubject) -> Sequence[Factor]:
         return ()
 
 
-def _asking_for_use(subject: FitSubject) -> str | None:
-    """The command that gives those B-lives, as a shell takes it."""
-    factors = _unset_factors(subject)
-    options = " ".join(f"--at {quote(f'{factor.column}=VALUE')}" for factor in factors)
-    return f"tracker report {subject.number} {options}" if factors else None
-
-
 def fit_page(
     number: int, db: Target, web: bool, model: Any = None, at: At = None, spread: Spread = spread_here
 ) -> str:
@@ -155,6 +148,7 @@ def fit_page(
     question = replace(usual, at=subject.in_use)  # a wrong --at is an error, not a remark
     lives, why = _bounded(subject, question, "profile" if web else "calibrated", spread)
     parameters = [] if web else _bounded(subject, Question(parameters=True), "profile", spread)[0]
+    unset = () if lives else _unset_factors(subject)
     return render(
         "fit",
         web,
@@ -163,8 +157,10 @@ def fit_page(
         leading=life_view.of(fit),
         no_lives=why,
         parameters=[row for row in parameters if not row["conditional"]],
-        asking_for_use=None if lives else _asking_for_use(subject),
-        unset_factors=() if lives else _unset_factors(subject),
+        asking_for_use=f"tracker report {number} {at_options(each.column for each in unset)}"
+        if unset
+        else None,
+        unset_factors=unset,
         pictures=_pictures(subject) if fit["state"] == "done" else {},
         made=now(),
     )

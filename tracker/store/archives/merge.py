@@ -55,14 +55,14 @@ class _Merge:
     def _add_identified(self, table: Table, rows: list[TableRow]) -> None:
         """Add rows that have a hash or a UUID, unless they are here already."""
         key = table.c.hash if table is datasets else table.c.uuid
-        here = select(table).where(key.in_([row[key.name] for row in rows]))
-        known = {row[key.name]: row for row in self.connection.execute(here).mappings()}
+        stored = select(table).where(key.in_([row[key.name] for row in rows]))
+        known = {row[key.name]: row for row in self.connection.execute(stored).mappings()}
         for row in rows:
             values, old = self._renumbered(row), known.get(row[key.name])
             if self._is_refused(table, values):
                 continue
-            states = (old and old["state"], row["state"]) if table is fits else ()
-            retried = states in (("pending", "done"), ("failed", "done"))
+            here, there = old.get("state") if old else None, row.get("state")  # only fits have one
+            retried = here in ("pending", "failed") and there == "done"
             if old is None:
                 number = self.connection.execute(insert(table).returning(table.c.id), values).scalar_one()
             else:
@@ -76,8 +76,10 @@ class _Merge:
                 self.brought[values["fit_id"]].add(values["uuid"])
             if table is fits and row["unsealed"]:
                 self.unsealed.add(number)
-            for state, buried in zip(states, (self.buried_here, self.buried_there), strict=False):
-                buried |= {number} if state == "removed" else set()
+            if here == "removed":
+                self.buried_here.add(number)
+            if there == "removed":
+                self.buried_there.add(number)
             self.added[table.name] += old is None or retried
             if table in self.ids:
                 self.ids[table][row["id"]] = number
@@ -111,15 +113,15 @@ class _Merge:
                 seals.arrived(self.connection, number, links, self.brought[number])
             elif number not in self.buried_here:
                 offered = None if number in self.unsealed else links
-                if seals.merged(self.connection, number, offered, self.brought[number]):
-                    differing += [number] * (number not in self.buried_there)
+                differs = seals.merged(self.connection, number, offered, self.brought[number])
+                if differs and number not in self.buried_there:
+                    differing.append(number)
         return differing
 
     def tidy(self) -> None:
-        standings.refresh(self.connection, self.ids[fits].values())
-        for page in in_pages(
-            fit for fit, records in self.brought.items() if records and fit not in self.new[fits]
-        ):
+        added_to = {fit for fit, records in self.brought.items() if records} - self.new[fits]
+        standings.refresh(self.connection, sorted(self.new[fits] | added_to))
+        for page in in_pages(sorted(added_to)):
             annotations.close_pending(self.connection, page)
         if self.buried_here or self.buried_there:
             gone = removal.forget_data(self.connection, list(self.ids[batches].values()))

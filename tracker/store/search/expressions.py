@@ -131,12 +131,11 @@ def _expression(node: Any, depth: int) -> Expression:
     if node.data == "comparison":
         return Comparison(key, _word(rest[0]), [_word(rest[1])])
     if node.data == "absence":
-        negated, found = rest[1], Comparison(key, Word("is null", rest[0].start_pos), [])
-    else:
-        negated, found = rest[0], Comparison(key, _word(rest[1]), list(map(_word, rest[2:])))
-    if negated and found.operator.value != "is null":
-        return Comparison(key, found.operator._replace(value=f"not {found.operator.value}"), found.values)
-    return Negation(found) if negated else found
+        absent = Comparison(key, Word("is null", rest[0].start_pos), [])
+        return Negation(absent) if rest[1] else absent
+    negated, operator, *values = rest
+    sign = f"not {operator.lower()}" if negated else operator.lower()
+    return Comparison(key, Word(sign, operator.start_pos), list(map(_word, values)))
 
 
 def comparisons(expression: Expression) -> list[Comparison]:

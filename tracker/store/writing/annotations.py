@@ -1,7 +1,6 @@
 """Writing annotations. They are only ever added."""
 
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
 from uuid import uuid4
 
 from sqlalchemy import Connection, func, insert, select, update
@@ -10,7 +9,7 @@ from tracker.store.queries.annotations import RETRACTION, is_retracted
 from tracker.store.schema import annotations, fits
 from tracker.store.seals.contents import NEVER_RAN
 from tracker.store.seals.digests import Body
-from tracker.store.values import in_pages, now, storable, user
+from tracker.store.values import in_pages, now, now_after, storable, user
 from tracker.store.writing import seals
 
 Details = Mapping[str, object] | None
@@ -19,8 +18,7 @@ Details = Mapping[str, object] | None
 def store(connection: Connection, kind: str, text: str, by_fit: Mapping[int, Details]) -> list[str]:
     """Store one for each fit, unsealed as yet, and give their UUIDs."""
     last = connection.scalar(select(func.max(annotations.c.made_at)).where(annotations.c.fit_id.in_(by_fit)))
-    moment = max(now(), last + timedelta(microseconds=1)) if last else now()  # even if this clock is behind
-    shared = {"kind": kind, "text": storable(text), "made_by": user(), "made_at": moment}
+    shared = {"kind": kind, "text": storable(text), "made_by": user(), "made_at": now_after(last)}
     rows = [{"uuid": str(uuid4()), "fit_id": fit, "details": kept, **shared} for fit, kept in by_fit.items()]
     connection.execute(insert(annotations), rows)
     return [str(row["uuid"]) for row in rows]

@@ -1,12 +1,11 @@
 """Writing decisions. They are only ever added."""
 
-from datetime import timedelta
 from uuid import uuid4
 
 from sqlalchemy import Connection, func, insert, select
 
 from tracker.store.schema import decisions
-from tracker.store.values import now, storable, user
+from tracker.store.values import now_after, storable, user
 from tracker.store.writing import seals, standings
 
 
@@ -22,7 +21,7 @@ def add(
     last = connection.execute(
         select(func.max(decisions.c.decided_at)).where(decisions.c.fit_id == fit_id)
     ).scalar_one()
-    moment = max(now(), last + timedelta(microseconds=1))  # even if this machine's clock is behind
+    moment = now_after(last)
     choice = {"root": root, "rule": rule, "thresholds": thresholds, "reason": storable(reason)}
     uuid = str(uuid4())
     connection.execute(
