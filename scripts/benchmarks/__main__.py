@@ -1,10 +1,13 @@
 import sys
+from collections.abc import Callable
+from functools import partial
 
 from scripts.benchmarks import (
     batch,
     bootstrap,
     bounds,
     conservative,
+    everyday,
     forecasts,
     four_groups,
     history,
@@ -20,9 +23,10 @@ from scripts.benchmarks import (
     verdicts,
 )
 
-BENCHMARKS = {
+BENCHMARKS: dict[str, Callable[[], None]] = {
     "per-start": per_start.run,
-    "whole-fit": peers.whole_fit,
+    **{job: partial(everyday.race_on, job) for job in everyday.JOBS},
+    "many-samples": everyday.many_samples,
     "command": peers.command,
     "throughput": peers.throughput,
     "history": history.queries,

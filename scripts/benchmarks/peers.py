@@ -5,51 +5,32 @@ import sys
 import tempfile
 from pathlib import Path
 
-import tracker
 from scripts.benchmarks import batch
 from scripts.benchmarks.timing import TRACKER, race
 from scripts.benchmarks.timing import command as process
 
 ENVIRONMENT = Path(".venv-peers")
+PACKAGES = ("reliability", "surpyval", "lifelines", "pypesto", "h5py")
 
 
 def rival(name: str) -> list[str]:
-    python, ready = str(ENVIRONMENT / "bin" / "python"), ENVIRONMENT / "installed"
+    python, ready = str(ENVIRONMENT / "bin" / "python"), ENVIRONMENT / "-".join(PACKAGES)
     if not ready.exists():
         subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
-        subprocess.run(
-            [python, "-m", "pip", "install", "-q", "reliability", "surpyval", "pypesto", "h5py"], check=True
-        )
+        subprocess.run([python, "-m", "pip", "install", "-q", *PACKAGES], check=True)
         ready.touch()
     return [python, "-W", "ignore", "-m", "scripts.benchmarks.rivals", name]
 
 
-def _report(ours: float, theirs: float, name: str) -> None:
-    print(f"tracker {ours:.3f} s, {name} {theirs:.3f} s: {theirs / ours:.1f} times as fast")
-
-
-def whole_fit() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(rival("surpyval"), 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as peer,
-    ):
-
-        def theirs() -> None:
-            assert peer.stdin and peer.stdout
-            peer.stdin.write(b"\n")
-            assert peer.stdout.readline(), "SurPyval failed"
-
-        ours, other = race(
-            lambda: tracker.fit("example:perera-1", components=2, db=f"{folder}/fits.db"), theirs, rounds=15
-        )
-    _report(ours, other, "SurPyval")
+def report(ours: float, theirs: float, name: str) -> None:
+    print(f"tracker {ours:.3g} s, {name} {theirs:.3g} s: {theirs / ours:.2f} times as fast")
 
 
 def command() -> None:
     with tempfile.TemporaryDirectory() as folder:
         fit = process(TRACKER, "fit", "example:perera-1", "--components", 2, "--db", f"{folder}/fits.db")
         ours, other = race(fit, process(*rival("reliability")))
-    _report(ours, other, "reliability")
+    report(ours, other, "reliability")
 
 
 def throughput() -> None:

@@ -5,16 +5,15 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-import numpy as np
-
+from scripts.benchmarks.jobs import two_weibulls
 from scripts.benchmarks.timing import peak_gigabytes
 from tracker import fit
 
 
 def _fit(n: int) -> tuple[float, float]:
-    rng = np.random.default_rng(1)
-    x = np.where(rng.random(n) < 0.5, 3 * rng.weibull(2, n), 0.9 * rng.weibull(3, n))
+    x = two_weibulls(n)["time"]
     with tempfile.TemporaryDirectory() as folder:
+        fit(x[:100], components=2, db=f"{folder}/fit.db")  # which imports all, and makes the database
         began = time.perf_counter()
         assert fit(x, components=2, seed=1, db=f"{folder}/fit.db")["chosen"]
         seconds = time.perf_counter() - began
@@ -27,12 +26,17 @@ def measured(n: int) -> tuple[float, float]:
         return pool.submit(_fit, n).result()
 
 
+def _compare(few: int, many: int) -> None:
+    small, large = measured(few), measured(many)
+    print(
+        f"{many:,} observations take {large[0]:.1f} s and {large[1]:.2f} GB. Against {few:,}: "
+        f"{large[0] / small[0]:.1f} times the time, {large[1] / small[1]:.2f} times the memory"
+    )
+
+
 def growth() -> None:
-    small, large = measured(10_000), measured(100_000)
-    longer, larger = large[0] / small[0], large[1] / small[1]
-    print(f"100,000 observations against 10,000: {longer:.1f} times the time, {larger:.2f} times the memory")
+    _compare(10_000, 100_000)
 
 
 def million() -> None:
-    seconds, memory = measured(1_000_000)
-    print(f"a million observations: {memory:.2f} GB, {seconds:.0f} s")
+    _compare(100_000, 1_000_000)
