@@ -1,7 +1,6 @@
 """Waiting: by a clock that stands still while the process is suspended, and never for long in silence."""
 
 import logging
-import math
 import threading
 import time
 from functools import cache
@@ -43,8 +42,12 @@ def awake() -> float:
     return _clock().read()
 
 
-def spelled(seconds: float) -> str:
-    return f"{math.floor(seconds)} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+def duration(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.3g} ms"
+    if seconds < 120:
+        return f"{round(seconds, 1 if seconds < 10 else 0):g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 class Wait:
@@ -62,4 +65,4 @@ class Wait:
         if (seconds := self.seconds) >= self._next_word:
             least, most = WORDS_APART_SECONDS
             self._next_word = seconds + min(max(least, seconds), most)
-            log.warning("After %s: %s", spelled(seconds), what)
+            log.warning("After %s: %s", duration(seconds), what)

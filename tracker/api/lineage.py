@@ -17,6 +17,7 @@ from tracker.store.queries import lineage as queries
 from tracker.store.queries.audit import audit
 from tracker.store.queries.fits import contenders
 from tracker.store.queries.lineage import Member
+from tracker.store.records.datasets import failures
 from tracker.store.records.fits import Audit
 from tracker.store.records.lineage import Estimate, Generation, Succession
 from tracker.store.records.roots import EdgeRecord, RootRecord
@@ -159,7 +160,7 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
         "regress": record.get("regress", {}),
         "quantity": record["data"]["quantity"],
         "units": record["data"]["units"],
-        "failures": succession.failures(record["data"]),
+        "failures": failures(record["data"]),
         "state": record["state"],
         "retracted": record["retracted"],
         "verdict": None if fit.unusable else record["verdict"],

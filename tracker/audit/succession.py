@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tracker.audit.branches import Step
 from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.datasets import Census
+from tracker.store.records.datasets import failures
 from tracker.store.records.fits import Audit, Decision
 from tracker.store.records.lineage import Override
 
@@ -16,10 +16,6 @@ class Moves(NamedTuple):
     in_force: bool | None
     of_rule: bool | None
     sentences: str
-
-
-def failures(data: Census) -> int | None:
-    return None if data["units"] is None else data["units"] - (data["right_censored"] or 0)
 
 
 def moves(step: Step) -> Moves:

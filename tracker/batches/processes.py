@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 
 from tracker.batches.faults import ClusterError
-from tracker.waiting import Wait, log, spelled
+from tracker.waiting import Wait, duration, log
 
 START_SECONDS = 120.0  # for a process to reach the scheduler
 WAKE_SECONDS = 10.0  # for which one may be suspended while the coordinator is not
@@ -84,7 +84,7 @@ class Processes:
         if known and not child.joined:
             child.joined, self._failed_starts = True, 0
         if child.suspended and child.suspended.seconds > WAKE_SECONDS:
-            log.warning("A worker process has been suspended for %s. Waking it.", spelled(WAKE_SECONDS))
+            log.warning("A worker process has been suspended for %s. Waking it.", duration(WAKE_SECONDS))
             with suppress(psutil.Error):
                 psutil.Process(child.process.pid).resume()
         elif child.process.poll() is not None or child.absent.seconds > START_SECONDS:

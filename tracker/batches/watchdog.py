@@ -12,7 +12,7 @@ from tracker.batches import asking, tasks
 from tracker.batches.asking import WorkerInfo, ask
 from tracker.batches.faults import ClusterError, ClusterLost
 from tracker.batches.processes import Processes
-from tracker.waiting import Wait, spelled
+from tracker.waiting import Wait, duration
 
 T = TypeVar("T")
 
@@ -86,7 +86,7 @@ class Watchdog:
             if self._stop.is_set() or self.client.status != "running":
                 raise ClusterLost(_LOST)
             if wait.seconds > SCHEDULER_SECONDS:
-                raise ClusterLost(f"The Dask scheduler has not answered for {spelled(SCHEDULER_SECONDS)}.")
+                raise ClusterLost(f"The Dask scheduler has not answered for {duration(SCHEDULER_SECONDS)}.")
             if wait.seconds > 2 * ANSWER_SECONDS:
                 self.stall = Stall("The Dask scheduler does not answer.", [])
                 wait.tell("waiting for the Dask scheduler to answer.")
@@ -147,7 +147,7 @@ class Watchdog:
             raise ClusterLost("The worker was lost.")
         # A job queue can take any time to start the first.
         if self._had_workers and self._without_workers.seconds > NO_WORKERS_SECONDS:
-            raise ClusterError(f"The scheduler has had no workers for {spelled(NO_WORKERS_SECONDS)}.")
+            raise ClusterError(f"The scheduler has had no workers for {duration(NO_WORKERS_SECONDS)}.")
         self.stall = Stall("The scheduler has no workers.", [])
         self._without_workers.tell("waiting for a worker, since the scheduler has none.")
 
@@ -167,7 +167,7 @@ class Watchdog:
         if self.is_ours and idle and self._idle_before:
             raise ClusterLost("The workers are idle, though work is waiting.")
         self._idle_before = idle
-        said = [f"Fit {fit} has run for {spelled(busy[fit])}." for fit in running[:3]]
+        said = [f"Fit {fit} has run for {duration(busy[fit])}." for fit in running[:3]]
         said += ["--time-limit gets past a fit that hangs."] * bool(running and self.time_limit == math.inf)
         said += [f"Worker {address} does not answer." for address in silent[:3]]
         usual = "The workers have not begun our tasks." if idle else "The workers are busy or starting."

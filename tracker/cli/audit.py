@@ -12,7 +12,7 @@ from tracker.cli.launching import running, takes, working
 from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, Where
 from tracker.cli.output import emit
 from tracker.views import audit as audit_view
-from tracker.views import checks, formats
+from tracker.views import checks, formats, upkeep
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Audit")
@@ -100,7 +100,7 @@ def export(
     result = tracker.export_archive(
         file, fits=fits or (), batches=batches or (), where=where, force=force, db=db
     )
-    emit(result, output, checks.exported, lambda found: [found])
+    emit(result, output, upkeep.exported, lambda found: [found])
 
 
 @command("import")
@@ -113,4 +113,4 @@ def import_(
 
     Example: tracker import pumps.jsonl.gz --db postgresql://me@localhost/lab
     """
-    emit(tracker.import_archive(file, db=db), output, checks.imported, lambda found: found["fits"])
+    emit(tracker.import_archive(file, db=db), output, upkeep.imported, lambda found: found["fits"])

@@ -12,7 +12,8 @@ from tracker.cli.output import emit, emit_list
 from tracker.errors import InputError
 from tracker.store.migrate import open_database
 from tracker.store.writing import removal, upkeep
-from tracker.views import annotations, checks, listings
+from tracker.views import annotations, checks
+from tracker.views import upkeep as upkeep_view
 
 app = Typer(help="Look after the database.", no_args_is_help=True)
 
@@ -23,7 +24,7 @@ def info(db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker db info
     """
-    emit(History(db).info(), output, listings.database, lambda result: result["tables"])
+    emit(History(db).info(), output, upkeep_view.database, lambda result: result["tables"])
 
 
 @app.command()
@@ -32,7 +33,7 @@ def upgrade(db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker db upgrade --db postgresql://me@localhost/lab
     """
-    emit(upkeep.upgrade(db), output, listings.upgraded, lambda result: [result])
+    emit(upkeep.upgrade(db), output, upkeep_view.upgraded, lambda result: [result])
 
 
 @app.command()
@@ -63,7 +64,7 @@ def prune(
         if retracted:
             emit_list(removal.remove_retracted(database, batches or ()), output, annotations.removed)
         else:
-            emit_list(upkeep.prune(database, batches or ()), output, listings.pruned)
+            emit_list(upkeep.prune(database, batches or ()), output, upkeep_view.pruned)
         if vacuum:
             upkeep.vacuum(database, whole=retracted)
 

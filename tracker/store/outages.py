@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from tracker.store import backends, patience
 from tracker.store.database import DatabaseError
-from tracker.waiting import Wait, spelled
+from tracker.waiting import Wait, duration
 
 T = TypeVar("T")
 
@@ -39,6 +39,6 @@ def patiently(
         except DatabaseError as error:
             if not error.passing or wait.seconds > OUTAGE_SECONDS:
                 raise
-            wait.tell(f"trying again, for up to {spelled(OUTAGE_SECONDS)}. {error}")
+            wait.tell(f"trying again, for up to {duration(OUTAGE_SECONDS)}. {error}")
         time.sleep(pause)
         pause, is_repeat = min(2 * pause, 2), True

@@ -1,11 +1,10 @@
-"""Replays, checks and archives, for the terminal."""
+"""Replays and checks, for the terminal."""
 
 from collections.abc import Sequence
 
 from rich.console import RenderableType
 
 from tracker.store.records.checks import Check, Replay, ReplayedTest, Sealed, TestFigures
-from tracker.store.records.upkeep import Exported, Imported
 from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
 
@@ -105,34 +104,4 @@ def sealed(result: Sealed) -> RenderableType:
         "A fit with a problem is not sealed, and none is while a problem lies outside the fits."
         if problems
         else None,
-    )
-
-
-def exported(result: Exported) -> RenderableType:
-    left = result["pending_left_out"]
-    return page(
-        f"Wrote {words.counted(result['fits'], 'fit')} to {result['file']} ({words.size(result['bytes'])}).",
-        f"Left out {words.counted(left, 'pending fit')}." if left else None,
-    )
-
-
-def imported(result: Imported) -> RenderableType:
-    nouns = {"batches": "batch"}
-    added = [
-        words.counted(count, nouns.get(name, name[:-1])) for name, count in result["added"].items() if count
-    ]
-    moved = ", ".join(f"{each['was']} is {each['fit']}" for each in result["fits"][:10])
-    differing = (
-        f"The archive has another result for {words.counted(len(result['differing']), 'fit')} "
-        f"({', '.join(map(str, result['differing'][:10]))}): each copy ran it, or one was altered. "
-        "The result here was kept, and the archive's seals do not hold for it."
-    )
-    more = ", and so on" if len(result["fits"]) > 10 else ""
-    gone = result["removed_here"]
-    left = f"Left out, as removed here for good: {words.counted(len(gone), 'fit')} ({', '.join(map(str, gone[:10]))})."
-    return page(
-        f"Added {words.listed(added)}." if added else None if gone else "Everything was here already.",
-        left if gone else None,
-        f"Here, fit {moved}{more}.",
-        differing if result["differing"] else None,
     )

@@ -5,6 +5,7 @@ from itertools import zip_longest
 
 from rich.console import RenderableType
 
+from tracker.store.records.datasets import failures
 from tracker.store.records.fits import GroupFit, GroupTest
 from tracker.views import fit as fit_view
 from tracker.views import predictions, words
@@ -40,7 +41,7 @@ def fit_rows(fits: Sequence[GroupFit]) -> Rows:
             fit["group"],
             fit["fit"],
             fit["data"]["units"],
-            (fit["data"]["units"] or 0) - (fit["data"]["right_censored"] or 0),
+            failures(fit["data"]),
             _estimates(fit),
             fit["verdict"] or fit["state"],
         ]

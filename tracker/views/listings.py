@@ -8,10 +8,9 @@ from rich.console import RenderableType
 from tracker.store.records.datasets import DatasetDetail, DatasetRow, ObservationRow
 from tracker.store.records.fits import FitRow
 from tracker.store.records.search import Attempt, Iterate
-from tracker.store.records.upkeep import DatabaseInfo, Pruned, Upgraded
 from tracker.views import searches, words
 from tracker.views.observations import observations
-from tracker.views.terminal import Parts, facts, line, page, table, verbatim
+from tracker.views.terminal import facts, line, page, table, verbatim
 
 
 def datasets(rows: Sequence[DatasetRow]) -> RenderableType:
@@ -113,45 +112,3 @@ def trace(rows: Sequence[Iterate]) -> RenderableType:
     ]
     note = "This trace is thinned: some iterates were not kept." if rows[0]["thinned"] else None
     return page(table(headings, body), note)
-
-
-def database(info: DatabaseInfo) -> RenderableType:
-    about = [
-        ("Database", info["database"]),
-        ("Server", info["server"]),
-        ("Revision", info["revision"] or words.NONE),
-    ]
-    tables = ((t["table"], f"{t['rows']:,}", words.size(t["bytes"])) for t in info["tables"])
-    batches = [(b["batch"], b["name"], words.size(b["trace_bytes"])) for b in info["batches"]]
-    largest: Parts = [
-        "",
-        table(["batch", "~name", "traces"], batches),
-        "`tracker db prune BATCH` removes traces.",
-    ]
-    return page(
-        facts([*about, ("Size", words.size(info["bytes"]))]),
-        "",
-        table(["<table", "rows", "size"], tables),
-        *(largest if batches else []),
-    )
-
-
-def pruned(rows: Sequence[Pruned]) -> RenderableType:
-    return page(
-        *(
-            f"Batch {r['batch']}: removed {words.counted(r['traces'], 'trace')} ({words.size(r['bytes'])})."
-            for r in rows
-        )
-    )
-
-
-def upgraded(result: Upgraded) -> RenderableType:
-    name, before, after = result["database"], result["previous"], result["revision"]
-    if before == after:
-        return line(f"{name} is up to date (schema {after}).")
-    copy = f" The old file is kept as {result['backup']}." if result["backup"] else ""
-    return line(
-        f"Upgraded {name} from schema {before} to {after}.{copy}"
-        if before
-        else f"Set up {name} with schema {after}."
-    )

@@ -12,6 +12,7 @@ from tracker.store.records.datasets import Census
 from tracker.store.records.fits import FitRow, ModelName
 from tracker.store.records.roots import Answering, RootRole
 from tracker.store.records.upkeep import Pruning
+from tracker.waiting import duration as duration
 
 NONE = "-"
 _PLURALS = {"maximum": "maxima", "minimum": "minima", "degenerate": "ridges", "batch": "batches"}
@@ -40,14 +41,6 @@ def loglik(value: float | None) -> str:
 
 def p_value(value: float | None) -> str:
     return NONE if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def duration(seconds: float) -> str:
-    if seconds < 0.9995:
-        return f"{seconds * 1000:.3g} ms"
-    if seconds < 120:
-        return f"{seconds:.1f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def size(count: int | None) -> str:

@@ -20,6 +20,11 @@ class Census(TypedDict):
     covariates: list[str] | None  # the names other than `covariate`
 
 
+def failures(data: Census) -> int | None:
+    """The units that are not right-censored."""
+    return None if data["units"] is None else data["units"] - (data["right_censored"] or 0)
+
+
 class DatasetRow(Census):
     """A dataset in a listing, under the name of its first use."""
 
