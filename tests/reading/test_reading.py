@@ -10,8 +10,8 @@ from tests.support import FILES
 from tracker import InputError, limits
 from tracker.data.needs import Needs
 from tracker.reading.dataset import load
+from tracker.reading.formats.decoding import decode
 from tracker.reading.options import Reading
-from tracker.reading.text import decode
 
 CLEAN = FILES / "layouts" / "clean.csv"
 

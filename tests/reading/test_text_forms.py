@@ -3,8 +3,8 @@
 import pytest
 
 from tracker import InputError
-from tracker.reading import text
 from tracker.reading.ambiguity import Question
+from tracker.reading.formats import text
 from tracker.reading.options import Reading
 
 

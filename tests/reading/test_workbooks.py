@@ -10,10 +10,10 @@ import pytest
 from tests.support import FILES
 from tracker import InputError, limits
 from tracker.reading.ambiguity import Question
-from tracker.reading.cells import DATE, Stored
 from tracker.reading.dataset import load
+from tracker.reading.formats.workbook import SUMMARY, parse
+from tracker.reading.notation.cells import DATE, Stored
 from tracker.reading.options import Reading
-from tracker.reading.workbook import SUMMARY, parse
 
 BOOKS = FILES / "workbooks"  # the three named guards are one workbook, as LibreOffice saves it
 SHEET = "xl/worksheets/sheet1.xml"

@@ -21,8 +21,8 @@ from pydantic import (
 
 from tracker import limits
 from tracker.errors import InputError
+from tracker.reading.formats.decoding import decode
 from tracker.reading.options import Reading
-from tracker.reading.text import decode
 
 T = TypeVar("T")
 Axis = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)]

@@ -13,11 +13,13 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.reading import labels, layout, offers, only, requirements, text, workbook
+from tracker.reading import interpretation, offers, only, requirements
 from tracker.reading.ambiguity import Question
-from tracker.reading.arrays import from_arrays
-from tracker.reading.covariates import written
-from tracker.reading.layout import Account
+from tracker.reading.columns.covariates import written
+from tracker.reading.formats import text, workbook
+from tracker.reading.formats.arrays import from_arrays
+from tracker.reading.interpretation import Account
+from tracker.reading.notation import labels
 from tracker.reading.options import Reading
 from tracker.reading.table import Table, listed
 
@@ -143,7 +145,7 @@ def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list
             source=source.origin,
             **vars(part),
         )
-        for part in layout.interpret(table, reading, needs)
+        for part in interpretation.interpret(table, reading, needs)
     ]
 
 

@@ -7,14 +7,15 @@ import numpy as np
 
 from tracker.arrays import Mask
 from tracker.errors import InputError
-from tracker.reading import statuses, tallies
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.cells import Unusable, is_blank, shown
-from tracker.reading.found import Times
+from tracker.reading.columns.search import Search, at_row
+from tracker.reading.formats.workbook import SUMMARY
+from tracker.reading.layouts import tallies
+from tracker.reading.notation import statuses
+from tracker.reading.notation.cells import Unusable, is_blank, shown
 from tracker.reading.options import Reading
-from tracker.reading.search import Search, at_row
+from tracker.reading.rows.found import Times
 from tracker.reading.table import Table
-from tracker.reading.workbook import SUMMARY
 
 LABEL = re.compile(
     r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?"

@@ -9,9 +9,9 @@ import numpy as np
 
 from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
-from tracker.reading import labels
-from tracker.reading.cells import Stored, is_blank, shown, tidy, value
-from tracker.reading.numbers import decimal_mark
+from tracker.reading.notation import labels
+from tracker.reading.notation.cells import Stored, is_blank, shown, tidy, value
+from tracker.reading.notation.numbers import decimal_mark
 from tracker.reading.table import Table, listed
 
 Wanted = Mapping[str, Sequence[str]]  # the values to keep, by column

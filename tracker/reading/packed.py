@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracker.arrays import Ints, Mask
-from tracker.reading.cells import ABSENT, DATE, Stored, Unusable
+from tracker.reading.notation.cells import ABSENT, DATE, Stored, Unusable
 
 Row = tuple[str, ...]
 Column = list[str] | NDArray[Any]  # an array holds numbers or booleans

@@ -7,10 +7,11 @@ import numpy as np
 
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
-from tracker.reading import cause_statuses, headers, temperatures, vocabulary
-from tracker.reading.cause_statuses import Mark
-from tracker.reading.contents import Contents
-from tracker.reading.search import Search
+from tracker.reading import temperatures
+from tracker.reading.columns.contents import Contents
+from tracker.reading.columns.search import Search
+from tracker.reading.notation import cause_statuses, headers, vocabulary
+from tracker.reading.notation.cause_statuses import Mark
 from tracker.reading.table import listed
 
 FEW = 12  # levels of a column with an unknown title, up to which it looks like a group

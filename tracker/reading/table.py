@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
-from tracker.reading.cells import Stored
+from tracker.reading.notation.cells import Stored
 from tracker.reading.packed import Column, Columns, PackedColumn
 
 __all__ = ["Column", "Table", "as_lines", "listed", "titles"]

@@ -10,7 +10,7 @@ from typing import Self
 
 from tracker.errors import InputError
 from tracker.reading.dataset import read_file
-from tracker.reading.text import decode
+from tracker.reading.formats.decoding import decode
 
 SHARED = "shared token"  # anyone may hold that one, so the record names nobody
 

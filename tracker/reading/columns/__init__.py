@@ -1,0 +1,1 @@
+"""Which column of a table holds what. `roles.find` runs the search."""

@@ -1,0 +1,142 @@
+"""The columns of covariates: the one called `covariate`, and those that a regression names."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.arrays import Floats, Ints
+from tracker.data.needs import Needs
+from tracker.data.observations import COVARIATE, OWN_COLUMNS
+from tracker.errors import pick
+from tracker.reading import temperatures
+from tracker.reading.columns.search import Search
+from tracker.reading.notation import labels
+from tracker.reading.notation.cells import INFINITE, is_blank, is_number, shown
+from tracker.reading.notation.numbers import numbers
+from tracker.reading.options import NAMING, flag
+from tracker.reading.table import Table
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.lower().split())
+
+
+def _find(search: Search, column: str) -> tuple[str, str]:
+    """The name under which a column is kept, and its title."""
+    wanted = _folded(column)
+    titles = {title.lower(): title for title in search.table.columns}
+    # As a dataset is printed: apart from our own columns, and safe from a spreadsheet's formulas.
+    if wanted in OWN_COLUMNS and (title := titles.get(f"{COVARIATE} {wanted}")):
+        return title.partition(" ")[2], title
+    if wanted not in titles and (title := titles.get(f"'{wanted}")):
+        return title[1:], title
+    title = pick("column", " ".join(column.split()), search.table.columns)
+    if any(re.fullmatch(rf"{re.escape(wanted)} \(column \d+\)", other) for other in titles):
+        search.refuse(f"several columns are titled {title}. Give each its own title.")
+    return COVARIATE if wanted == COVARIATE else title, title
+
+
+def reserve(search: Search, needs: Sequence[Needs]) -> None:
+    """Keep the columns that regressions name from every other role."""
+    for covariate in (covariate for each in needs for covariate in each.covariates):
+        name, title = _find(search, covariate.column)
+        if name == COVARIATE and search.roles.setdefault("covariate", title) != title:
+            search.refuse(
+                f"{title} and {search.roles['covariate']} would both be kept as `covariate`. Rename {title}."
+            )
+        for role, taken in search.roles.items():
+            if taken == title and (name, role) != (COVARIATE, "covariate"):
+                search.refuse(
+                    f"{title} is named both as a covariate and by {flag(NAMING.get(role, NAMING['lower']))}. "
+                    "Give each its own column."
+                )
+        search.covariates[name] = title
+        search.reasons[title] = "--regress names it"
+        temperatures.require_scale(search.table.name, title, covariate)
+        if assumed := temperatures.assumption(title, covariate):
+            search.table.note(assumed)
+
+
+def _is_grouping(name: str, needs: Sequence[Needs]) -> bool:
+    """Whether the column is only ever used to name groups."""
+    if name == COVARIATE and any(each.covariate for each in needs):
+        return False
+    uses = [use for each in needs for use in each.covariates if _folded(use.column) == _folded(name)]
+    return bool(uses) and all(use.grouping for use in uses)
+
+
+def _clash(cells: Iterable[str], keys: Iterable[object], spellings: Iterable[str]) -> str | None:
+    """Two cells that have one key but different spellings, in words."""
+    first: dict[object, tuple[str, str]] = {}
+    for cell, key, spelling in zip(cells, keys, spellings, strict=True):
+        other, its_spelling = first.setdefault(key, (cell, spelling))
+        if spelling != its_spelling:
+            return f"{shown(other.strip())} and {shown(cell.strip())}"
+    return None
+
+
+def groups(table: Table, title: str) -> NDArray[Any]:
+    """Numbers if every cell is one, and else words."""
+    cells, codes = labels.coded(table, title)
+    names = [labels.label(cell) for cell in cells]
+    numeric = all(
+        is_blank(name) or (is_number(name) and not name.endswith("+") and not INFINITE.fullmatch(name))
+        for name in names
+    )
+    # Among words, None is a group like any other: no coating, say.
+    blank = np.array([is_blank(name) and (numeric or name.lower() != "none") for name in names])
+    if blank.any():
+        row = int(blank[codes].argmax())
+        name = names[codes[row]]
+        table.refuse(
+            row,
+            f"{title} is missing, but each unit needs a group. Fill it in, or give --drop missing."
+            if numeric or not name
+            else f"{title} is {shown(name)}, which is taken for a missing value, but each unit needs a group. "
+            "If it is a group, rename it. If not, fill it in or give --drop missing.",
+        )
+    if numeric:
+        values = numbers(table, title)
+        of_cells = values[np.unique(codes, return_index=True)[1]].tolist()
+        if not (clash := _clash(cells, of_cells, map(labels.digits, cells, of_cells))):
+            return values
+    else:
+        clash = _clash(names, map(labels.folded, names), names)
+    if clash:
+        table.note(f"{clash} are different groups of {title}")
+    return np.array([labels.bounded(name) for name in names], dtype=object)[codes]
+
+
+def written(level: float | str) -> str:
+    return level if isinstance(level, str) else f"{level:.15g}"
+
+
+def _quantities(table: Table, title: str) -> Floats:
+    cells = table.columns[title]
+    wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells)
+    if wordy and not is_blank(cells[0]):
+        remedy = "If its words name groups, give it the relation groups."
+        table.refuse(0, f"{title} is {shown(cells[0])}, which is not a number. {remedy}")
+    return numbers(table, title)
+
+
+def unnamed(search: Search, rows: Ints, needs: Sequence[Needs]) -> Floats | None:
+    """The values in these rows of the column that is kept as `covariate`, unless it only names groups."""
+    if "covariate" not in search.roles or _is_grouping(COVARIATE, needs):
+        return None
+    values = numbers(search.table, search.roles["covariate"])[rows]
+    problem = "the covariate is missing or infinite. Fill it in, or give --drop missing."
+    search.table.taking(rows).require(np.isfinite(values), problem)
+    return values
+
+
+def named(search: Search, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArray[Any]]:
+    """The values in these rows of the columns that regressions name."""
+    table = search.table.taking(rows, search.covariates.values())
+    return {
+        name: groups(table, title) if _is_grouping(name, needs) else _quantities(table, title)
+        for name, title in search.covariates.items()
+    }

@@ -1,0 +1,261 @@
+"""Which column holds the life itself, or which two enclose it."""
+
+import re
+from itertools import permutations
+
+import numpy as np
+
+from tracker.reading.ambiguity import Choice
+from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.truncation import SLIPS
+from tracker.reading.layouts import dates, nevada, tallies
+from tracker.reading.notation import headers, vocabulary
+from tracker.reading.notation.cells import shown
+from tracker.reading.table import listed
+
+MOST = 6  # columns that are offered as the life
+SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?\d", re.IGNORECASE)
+
+
+def below(search: Search, lower: str, upper: str) -> bool:
+    """Whether the one column never exceeds the other, and is sometimes less."""
+    low, high = search.of(lower), search.of(upper)
+    if not (low.numeric and high.numeric):
+        return False
+    return not (low.values > high.values).any() and not (low.values == high.values).all()
+
+
+def watched(search: Search, entry: str, time: str) -> list[Choice]:
+    """The reading as the two ends of a watch, if the values allow it."""
+    possible = below(search, entry, time) and np.isfinite(search.of(time).values).all()
+    if not possible or not search.is_open("entry") or headers.encloses(entry):
+        return []
+    options = naming(entry=entry, time=time, lower=None, upper=None)
+    return [Choice(f"each unit was watched from the age in {entry} to that in {time}", options)]
+
+
+def enclosed(lower: str, upper: str) -> Choice:
+    return Choice(
+        f"each failure lies between {lower} and {upper}", naming(lower=lower, upper=upper, time=None)
+    )
+
+
+def _span(first: str, last: str) -> Choice:
+    words = f"{first} and {last} are readings of a calendar or a meter, and the life is their difference"
+    return Choice(words, naming(**{"start date": first, "end date": last}))
+
+
+def _alone(title: str) -> Choice:
+    return Choice(f"{title} holds the lives, or the values to fit", naming(time=title))
+
+
+def _is_closed(search: Search, lower: str, upper: str) -> bool:
+    """Whether no row has an open end or equal ends, as only bounds can."""
+    return bool(
+        (search.of(lower).values < search.of(upper).values).all()
+        and np.isfinite(search.of(upper).values).all()
+    )
+
+
+def _has_open_ends(search: Search, lower: str, upper: str) -> bool:
+    """Or else equal ends, in more rows than slips or two small counts would give."""
+    low, high = search.of(lower).values, search.of(upper).values
+    return bool((~np.isfinite(low + high) | ((low == high) & ((low > 3) | (low % 1 > 0)))).mean() > 0.02)
+
+
+def _ask_if_watched(search: Search, lower: str, upper: str) -> None:
+    """Start and End are bounds where they have open ends or lie on a grid. Else they may be those of a watch."""
+    if headers.encloses(lower) or tallies.in_use(search) or not _is_closed(search, lower, upper):
+        return
+    status = search.roles.get("status") or search.roles.get("cause")
+    if status is None and (
+        "count" in search.roles or np.isin(search.of(upper).values, search.of(lower).values).any()
+    ):
+        return
+    if status is None or not any(word.startswith("i") for word in search.of(status).words):
+        ways = [*watched(search, lower, upper), enclosed(lower, upper)]
+        problem = f"{lower} and {upper} may enclose each failure, or be the ends of a watch."
+        search.ask(problem, [*(ways if status else ways[::-1]), _span(lower, upper)])
+
+
+def _bounds(search: Search) -> None:
+    sides = {
+        side: [
+            each for each in search.free() if headers.bound_side(each) == side and not search.of(each).dates
+        ]
+        for side in ("lower", "upper")
+    }
+    ends = sides["lower"] + sides["upper"]
+    if not search.roles.keys() & sides.keys():
+        if not all(sides.values()) or search.told & sides.keys():
+            return
+        if not any(search.of(each).has_numbers for each in ends) and search.measures():
+            return
+        rivals = [title for title in search.measures() if headers.names_time(title) and title not in ends]
+        if headers.encloses(ends[0]):
+            rivals = [title for title in rivals if headers.key(title) not in vocabulary.WEAK_TIME]
+        if rivals:
+            ways = [*watched(search, ends[0], ends[-1]), enclosed(ends[0], ends[-1])]
+            spans = np.allclose(
+                search.of(ends[-1]).values - search.of(ends[0]).values, search.of(rivals[0]).values
+            )
+            alone = [*map(_alone, rivals), *watched(search, ends[0], rivals[0])]
+            problem = f"the times could be in {listed(rivals)}, or between {listed(ends)}."
+            search.ask(problem, alone + ways if spans or not headers.encloses(ends[0]) else ways + alone)
+        if len(ends) == 2:
+            _ask_if_watched(search, *ends)
+    for side, titles in sides.items():
+        search.assign(side, titles)
+        if side not in search.roles:
+            others = [each for each in search.measures() if not headers.describes(each)]
+            choices = [Choice(f"{each} holds the {side} bounds", naming(**{side: each})) for each in others]
+            search.ask(f"an interval needs two columns, and none is named as its {side} end.", choices[:MOST])
+    search.told.add("time")
+
+
+def _likeness(search: Search, title: str) -> tuple[int, int]:
+    """The higher, the likelier to be the life."""
+    column = search.of(title)
+    titled = [
+        headers.names_life(title),
+        headers.has(title, vocabulary.VALUES | vocabulary.TIME - vocabulary.WEAK_TIME)
+        or headers.key(title) in vocabulary.LONE_TIME | {"t"}
+        or (
+            search.names_age(title)
+            and bool(search.roles.keys() & {"status", "failures"} or tallies.counting(search))
+        ),
+        not (headers.describes(title) or headers.hints_count(title) or column.years or column.step == 1),
+        search.names_age(title),
+    ]
+    rank = len(titled) - titled.index(True) if any(titled) else 0
+    return rank - 2 * headers.names_start(title), column.levels + (not column.whole)
+
+
+def _rivals(search: Search, best: str, others: list[str]) -> list[str]:
+    """The columns that leave a doubt that the best is the life."""
+    if not headers.names_life(best) and headers.key(best) != "x":
+        strong = headers.has(best, vocabulary.TIME - vocabulary.WEAK_TIME)
+        settings = [each for each in others if headers.describes(each) and search.of(each).repeats]
+        return [each for each in others if headers.names_time(each) or not strong or each not in settings]
+    plain = headers.key(best) in ("time", "x")
+    # An evenly spaced time with no status may only say when each value was measured.
+    series = (
+        search.of(best).step and len(search.table.lines) > 3 and not search.roles.keys() & {"status", "count"}
+    )
+    return [
+        each
+        for each in others
+        if (headers.names_time(each) and not (plain and headers.describes(each)))
+        or (headers.has(each, vocabulary.VALUES) and not headers.describes(each))
+        or (series and not search.of(each).whole and not tallies.in_use(search))
+    ]
+
+
+def _candidates(search: Search) -> list[str]:
+    """The columns that could be the life, the likeliest first."""
+    measures = [
+        title for title in search.varying() if not search.of(title).dates or headers.names_life(title)
+    ]
+    if counting := tallies.counting(search):
+        counting += [
+            each for each in measures if headers.has(each, vocabulary.WELL) and not headers.names_time(each)
+        ]
+    measures = [title for title in measures if title not in counting] or measures
+    for fits in (
+        lambda title: search.of(title).numeric or headers.names_time(title),
+        lambda title: (
+            not (search.of(title).flags and search.of(title).levels == 2) or headers.names_time(title)
+        ),
+        lambda title: (
+            headers.key(title) not in vocabulary.GROUPS | vocabulary.CALENDAR | vocabulary.CAUSE
+            or search.names_age(title)
+        ),
+    ):
+        measures = list(filter(fits, measures)) or measures
+    # A column named as times but full of text is refused for that, not passed over.
+    spoiled = [title for title in search.named(vocabulary.TIME) if title not in search.measures()]
+    if spoiled and not any(map(headers.names_time, measures)):
+        return spoiled
+    if "status" in search.roles and (surpyval := search.named(frozenset({"x"}))):
+        measures = [*surpyval, *(each for each in measures if each not in surpyval)]
+        return measures if not any(map(headers.names_time, measures)) else measures[1:]
+    return sorted(measures, key=lambda title: _likeness(search, title), reverse=True)
+
+
+def _ask(search: Search, titles: list[str]) -> None:
+    starts = [title for title in titles if headers.names_start(title)]
+    pairs = [(start, title) for start in starts for title in titles if title not in starts]
+    first = [choice for pair in pairs for choice in watched(search, *pair)][:1]
+    gapped = [
+        enclosed(*pair)
+        for pair in permutations(titles[:4], 2)
+        if below(search, *pair) and _has_open_ends(search, *pair)
+    ]
+    alone = [_alone(each) for each in titles if not (gapped and search.of(each).blank.mean() > 0.02)]
+    either = len(titles) == 2 and bool((search.of(titles[0]).blank != search.of(titles[1]).blank).all())
+    paired = (
+        [*gapped, *tallies.as_lists(search, titles)]
+        if not either
+        else tallies.as_lists(search, titles) + gapped
+    )
+    plain = len(titles) > 3 or (headers.names_life(titles[0]) and not search.of(titles[0]).blank.any())
+    spans = [pair for pair in pairs if below(search, *pair)][:1]
+    if spans and (
+        search.of(spans[0][0]).years or headers.has(spans[0][0], vocabulary.CALENDAR | {"odometer", "meter"})
+    ):
+        first.insert(0, _span(*spans[0]))
+    else:
+        first += [_span(*pair) for pair in spans]
+    choices = [*first, *(alone[:MOST] + paired if plain else paired + alone[:MOST])]
+    problem = f"{listed(titles)} could each be the time column."
+    if search.table.header_line is None and search.table.line_word == "line":
+        problem = "several columns hold numbers, and no header names them."
+        if len(titles) == len(search.table.columns):
+            choices.append(Choice("every number is a time", naming(time="all")))
+    search.ask(problem + " --column names any of them." * (len(alone) > MOST), choices)
+
+
+def _time(search: Search) -> None:
+    candidates, free = _candidates(search), search.free()
+    named = candidates and (
+        headers.names_time(candidates[0]) or headers.has(candidates[0], vocabulary.VALUES)
+    )
+    if not named or not search.of(candidates[0]).numeric:
+        measured = (
+            bool(candidates) and not search.of(candidates[0]).whole and not headers.describes(candidates[0])
+        )
+        dates.ask_if_possible(search, list(map(_alone, candidates[:MOST])), last=measured)
+    if not candidates and len(free) == 1 and not headers.names_label(free[0]):
+        candidates = free
+    if not candidates:
+        others = [each for each in search.table.columns if search.of(each).has_numbers]
+        problem = f"no column seems to hold times ({listed(search.table.columns)}). Name one with --column."
+        search.ask(problem, list(map(_alone, others[:MOST])))
+    if entry := search.roles.get("entry"):  # a column that it exceeds is the time watched, and not the age
+        later = [
+            each for each in candidates if (search.of(entry).values > search.of(each).values).mean() <= SLIPS
+        ]
+        candidates = later if any(map(headers.names_time, later)) else candidates
+    best, *others = candidates
+    if _rivals(search, best, others):
+        sure = headers.names_life(best)
+        _ask(search, [best, *_rivals(search, best, others)] if sure else candidates)
+    search.give("time", best, "its title says so" if headers.names_time(best) else "no other column could be")
+
+
+def find(search: Search) -> None:
+    if search.is_open("time") and not tallies.in_use(search) and nevada.looks_like_one(search):
+        problem = "this looks like a warranty chart, of shipments and their returns in each period."
+        nevada.ask_for_ages(search, problem)
+    if search.is_open("time"):
+        _bounds(search)
+    if search.is_open("time"):
+        _time(search)
+    if "time" in search.roles and not tallies.in_use(search):
+        search.assign("inspected", search.named(vocabulary.LAST_INSPECTED))
+    title = search.roles.get("time", "")
+    if search.table.header_line and "time" not in search.told and SPOILED.match(title):
+        problem = (
+            f"{shown(title)} is not a number, but may be data and not a header. If it is data, correct it."
+        )
+        search.ask(problem, [Choice("it is the column's title", naming(time=title))])

@@ -1,0 +1,1 @@
+"""From text, a workbook or arrays to a `Table`."""

@@ -1,0 +1,210 @@
+"""The observations that the columns of a table hold, with an account of how each column was understood."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker import limits
+from tracker.data.needs import Needs
+from tracker.data.observations import COVARIATE, Observations
+from tracker.errors import InputError
+from tracker.reading import dropping, only, pooling, requirements
+from tracker.reading.ambiguity import Choice
+from tracker.reading.columns import covariates, roles
+from tracker.reading.columns.search import Search
+from tracker.reading.notation import headers
+from tracker.reading.options import Reading
+from tracker.reading.rows import causes, times, windows
+from tracker.reading.rows.found import Times
+from tracker.reading.table import Table, listed
+
+FIRST = 6  # observations that are kept in the file's order, to be shown
+_ROLES = {
+    "lower": "lower bound",
+    "upper": "upper bound",
+    "inspected": "last inspection",
+    "truncated_at": "right truncation",
+    "early": "left-censored",
+}
+
+
+class Account(NamedTuple):
+    column: str
+    role: str | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Understood:
+    observations: Observations
+    note: str  # which columns were read, and what was skipped or assumed
+    quantity: str | None  # what the times or values are of, in the file's own words
+    pooled: Sequence[str]  # a sentence for each thing that the data are pooled over
+    columns: Sequence[Account]
+    first: Sequence[tuple[int, Observations]]  # each with its line
+    group: tuple[str, str] | None = None  # a column, and the value that these rows have
+
+
+def _refuse_shared_rows(search: Search, found: Times) -> None:
+    """Lists of times side by side put unrelated units on one row."""
+    sides = [search.roles[role] for role in ("entry", "truncated_at") if role in search.roles]
+    if (titles := [*sides, *search.covariates.values()]) and not (search.times() or search.periods):
+        search.table.require(
+            np.bincount(found.rows, minlength=len(search.table.lines)) < 2,
+            f"this row has several times, and {titles[0]} could belong to any. Give each unit a row of its own.",
+        )
+
+
+def _outcomes(search: Search) -> list[str]:
+    """The columns that say when or how each unit ended."""
+    ends = [title for role, title in search.roles.items() if role in ("status", "cause", "end date")]
+    return [*search.times(), *ends, *search.named(headers.CAUSE)]
+
+
+def _note(search: Search) -> str:
+    table, used = search.table, search.used()
+    unused = [title for title in table.columns if title not in used and title not in search.only]
+    named = [title.removeprefix("column ") for title in used]
+    parts = [f"from column{'s' * (len(used) > 1)} {listed(named)}"]
+    return "; ".join(parts + ([f"{listed(unused)} not used"] if unused else []) + table.notes)
+
+
+def _quantity(search: Search) -> str | None:
+    if search.periods:
+        unit = headers.unit_of_time(search.roles.get("shipment", ""))
+        return f"Age ({unit or 'periods'})"
+    if "start date" in search.roles:
+        return "Age (days)" if search.of(search.roles["start date"]).dates else None
+    titles = search.times() or [search.roles.get("failures", "")]
+    if search.table.header_line is None and search.table.line_word == "line":
+        return None
+    return headers.without_side(titles[-1]) if len(titles) > 1 else headers.as_quantity(titles[0])
+
+
+def _accounts(search: Search, pooled: dict[str, str]) -> Iterator[Account]:
+    for title in search.table.columns:
+        own = [_ROLES.get(role, role) for role, each in search.roles.items() if each == title]
+        if title in search.only and not own:
+            yield Account(
+                title,
+                *(("filter", "--only names it") if search.only[title] else ("group", "--group-by names it")),
+            )
+        elif title in search.covariates.values():
+            yield Account(title, "covariate", "--regress names it")
+        elif own or title in search.periods:
+            yield Account(title, " and ".join(own) or "returns", search.reasons[title])
+        elif title in search.reasons or title in pooled:
+            yield Account(
+                title, None, search.reasons.get(title, "it looks like a group, a stress or a cause")
+            )
+        elif search.labels_rows(title):
+            yield Account(title, None, "it labels the rows")
+        else:
+            cleared = headers.describes(title) or not search.of(title).numeric
+            yield Account(
+                title,
+                None,
+                "it only describes the units" if cleared else "the options or its cells rule out every role",
+            )
+
+
+def _require_no_zero(search: Search, found: Times, needs: Sequence[Needs]) -> None:
+    positive = next((each for each in needs if each.above == 0), None)
+    if positive is None or not (zero := (found.upper == 0) & (found.count > 0)).any():
+        return
+    words = "the zeros are no values of this kind, as a calm is no wind speed"
+    if any(map(headers.names_time, search.times())) or "start date" in search.roles:
+        words = "those units never worked, and the fit is to be of the units that did"
+    choices = [Choice(words, {"drop": ["zero"]})]
+    problem = f"time is 0, but {positive.label} times must be positive."
+    if "start date" in search.roles:
+        choices.insert(0, Choice("each failure lies somewhere within its day", {"ages": "intervals"}))
+    else:
+        problem += f"\n{requirements.IF_EARLY}"
+    search.ask(problem, choices, int(found.rows[zero][0]))
+
+
+def _understood(search: Search, needs: Sequence[Needs]) -> Understood:
+    table, found = search.table, times.read(search)
+    if "zero" in search.reading.drop:
+        found = dropping.zeros(table, found)
+    if not found.count.any():
+        raise InputError(f"{table.name} holds no observations: every count is 0.")
+    _refuse_shared_rows(search, found)
+    _require_no_zero(search, found, needs)
+    # What else a row says does not matter if it holds no units.
+    counted = found.count > 0
+    units = found[counted]
+    lines = table.taking(units.rows)
+    x = covariates.unnamed(search, units.rows, needs)
+    for each in needs:
+        requirements.require_covariate(lines, x, each)
+        requirements.require_support(lines, units.lower, units.upper, each)
+    entry, truncated_at = windows.read(search, units)
+    columns = ({} if x is None else {COVARIATE: x}) | covariates.named(search, units.rows, needs)
+    for each in needs:
+        requirements.require_window(lines, entry, truncated_at, each)
+        requirements.require_covariates(lines, columns, each)
+    cause = causes.read(search, found)[counted] if any(each.causes for each in needs) else None
+    further = {"entry": entry, "truncated_at": truncated_at, "cause": cause}
+
+    def of(which: slice) -> Observations:
+        return Observations.of(
+            units.lower[which],
+            units.upper[which],
+            units.count[which],
+            covariates={name: column[which] for name, column in columns.items()},
+            **{name: None if column is None else column[which] for name, column in further.items()},
+        )
+
+    places = np.argsort(units.rows, kind="stable")[:FIRST].tolist()
+    first = [(int(table.lines[units.rows[place]]), of(slice(place, place + 1))) for place in places]
+    pooled = pooling.found(search, needs)
+    accounts = list(_accounts(search, pooled))
+    return Understood(
+        of(slice(None)), _note(search), _quantity(search), pooling.in_short(pooled), accounts, first
+    )
+
+
+def _groups(search: Search, title: str) -> dict[str, Table]:
+    """The rows of each value, in order of the values."""
+    table = search.table
+    if title in _outcomes(search):
+        search.refuse(
+            f"{title} says how or when units ended, so groups by it would be biased. "
+            'To tell causes apart, give --model "competing(weibull)".'
+        )
+    values = covariates.groups(table, title)
+    if len(levels := sorted(set(values.tolist()))) > limits.GROUPS:
+        search.refuse(f"{title} has {len(levels):,} values, and --group-by takes at most {limits.GROUPS}.")
+    parts = {}
+    for level in levels:
+        name, part = covariates.written(level), table.taking(np.flatnonzero(values == level), table.columns)
+        notes = list(table.notes)
+        parts[name] = replace(
+            part, name=f"{table.name} ({title}={name})", notes=notes, whole=table.whole or table
+        )
+    return parts
+
+
+@np.errstate(invalid="ignore", over="ignore")  # a cell may be infinite
+def interpret(table: Table, reading: Reading, needs: Sequence[Needs]) -> list[Understood]:
+    """One for each group, or else just one."""
+    if not len(table.lines):
+        raise InputError(f"{table.name} holds no observations.")
+    if not reading.only:
+        table = dropping.summaries(table, reading)
+    search = roles.find(table, reading, needs)  # in every row, so that all parts of a file are read alike
+    if kept := {title: values for title, values in search.only.items() if values}:
+        search = search.within(dropping.summaries(only.narrowed(table, kept, _outcomes(search)), reading))
+    if "missing" in reading.drop:
+        search = search.within(dropping.missing(search))
+    if reading.group_by is None:
+        return [_understood(search, needs)]
+    title = search.title(reading.group_by)
+    return [
+        replace(_understood(search.within(part), needs), group=(title, name))
+        for name, part in _groups(search, title).items()
+    ]

@@ -1,0 +1,218 @@
+"""Ages from the dates on which each unit started and ended."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from tracker.arrays import Floats
+from tracker.errors import InputError
+from tracker.reading.ambiguity import Choice
+from tracker.reading.columns import codings
+from tracker.reading.columns.search import Search, naming
+from tracker.reading.notation import date_forms, headers, statuses, vocabulary
+from tracker.reading.notation.cells import is_blank, is_number, shown
+from tracker.reading.notation.date_forms import ORDERS
+from tracker.reading.notation.numbers import numbers
+from tracker.reading.rows.found import require_filled
+
+ANY = "either"
+ROLES = ("start date", "end date")
+EPOCH, DAY = datetime(1970, 1, 1), timedelta(days=1)
+NEVER = (datetime(2900, 1, 1) - EPOCH) / DAY  # databases write 9999-12-31 for no end
+SHEET_DAY = 25_569  # a spreadsheet's number for the epoch
+_YEAR_MONTH = re.compile(r"^\s*((?:19|20)\d\d)(0[1-9]|1[0-2])(?:\.0)?\s*$")
+MOST = 4  # pairs of columns that are offered
+
+
+def _days(cells: Sequence[str], order: str) -> Floats:
+    moments = (date_forms.parse(_YEAR_MONTH.sub(r"\1-\2", cell), order) for cell in cells)
+    return np.array([np.nan if each is None else (each - EPOCH) / DAY for each in moments])
+
+
+def is_latest(cell: str, cells: Sequence[str]) -> bool:
+    """In either order of day and month."""
+    return any(not (_days(cells, order) > _days([cell], order)[0]).any() for order in ORDERS)
+
+
+def _follows(search: Search, start: str, end: str) -> float:
+    """The share of rows in which the end is not before the start, in the order that gives most."""
+    first, last = search.of(start), search.of(end)
+    if first.day_numbers:
+        return float(np.mean(~(last.values < first.values)))
+    return max(
+        float(np.mean(~(_days(last.cells, order)[last.codes] < _days(first.cells, order)[first.codes])))
+        for order in ORDERS
+    )
+
+
+def _pairs(search: Search) -> list[tuple[str, str]]:
+    """Those that could be a start and an end, the likeliest first."""
+    dated = [title for title in search.free() if search.of(title).dates]
+    starts, ends = ([search.roles[role]] if role in search.roles else dated for role in ROLES)
+    ends = (
+        ends
+        if "end date" in search.roles
+        else ends + [each for each in search.free() if search.of(each).blank.all()]
+    )
+    pairs = [
+        (start, end)
+        for start in starts
+        for end in ends
+        if start != end and _follows(search, start, end) > 0.9
+    ]
+
+    def rank(pair: tuple[str, str]) -> tuple[bool, bool, bool]:
+        start, end = pair
+        in_service = headers.names_start(start) or "service" in headers.key(start)
+        return search.of(start).blank.mean() > 0.5, not headers.has(end, vocabulary.FAILING), not in_service
+
+    return sorted(pairs, key=rank)[:MOST]
+
+
+def ask_if_possible(search: Search, otherwise: Sequence[Choice] = (), last: bool = False) -> None:
+    """Where no column holds ages, but two hold dates. With `last`, the other readings are likelier."""
+    if pairs := _pairs(search):
+        choices = [
+            Choice(
+                f"each unit's age is the days from {start} to {end}",
+                naming(**dict(zip(ROLES, (start, end), strict=True))),
+            )
+            for start, end in pairs
+        ]
+        search.ask(
+            "no column is named as ages, but dates could give them.",
+            [*otherwise, *choices] if last else [*choices, *otherwise],
+        )
+
+
+def reserve(search: Search) -> None:
+    reading = search.reading
+    if not (search.roles.keys() & set(ROLES) or reading.as_of or reading.date_order):
+        return
+    if search.times():
+        raise InputError("Give either a column of times, or the options for dates.")
+    if not search.roles.keys() >= set(ROLES):
+        if len(pairs := _pairs(search)) != 1:
+            ask_if_possible(search)
+            search.refuse(
+                "ages need two columns of dates. Name them with --start-date-column and --end-date-column."
+            )
+        for role, title in zip(ROLES, pairs[0], strict=True):
+            search.give(role, title, f"it holds the {'earlier' if role == ROLES[0] else 'later'} dates")
+    search.told.add("time")
+
+
+def _order(search: Search, titles: Sequence[str]) -> str:
+    """The order of day and month, or ANY if it changes nothing. 25/03/2021 settles it for both columns."""
+    if search.reading.date_order:
+        return search.reading.date_order
+    table = search.table.whole or search.table
+    cells = sorted(set().union(*map(table.distinct, titles)))
+    dmy, mdy = (_days(cells, order) for order in ORDERS)
+    if np.isnan(dmy).sum() != np.isnan(mdy).sum():
+        order = "dmy" if np.isnan(dmy).sum() < np.isnan(mdy).sum() else "mdy"
+        search.table.note(f"dates have the {'day' if order == 'dmy' else 'month'} first")
+        return order
+    if (open_ := np.flatnonzero(np.abs(dmy - mdy) > 0)).size:
+        cell = cells[open_[0]]
+        choices = [
+            Choice(f"{cell} is {date_forms.parse(cell, each):%d %B %Y}", {"date_order": each})
+            for each in ORDERS
+        ]
+        search.ask(f"no date shows whether the day or the month comes first in {shown(cell)}.", choices)
+    return ANY
+
+
+def _read(search: Search, title: str, order: str) -> Floats:
+    cells, codes = search.table.coded(title)
+    days = _days(cells, order)
+    running = np.array([codings.survivors_word(statuses.word(cell)) for cell in cells]) | (days > NEVER)
+    if title == search.roles["end date"] and running.any():
+        search.table.note(f"{shown(cells[running.argmax()])} in {title} is no end")
+        cells, days = np.where(running, "", cells).tolist(), np.where(running, np.nan, days)
+    if (bad := (np.isnan(days) & [not is_blank(cell) for cell in cells])[codes]).any():
+        row = int(bad.argmax())
+        search.table.refuse(
+            row, f"{title} is {shown(cells[codes[row]])}, which is not a date such as 2024-01-31."
+        )
+    return days[codes]
+
+
+def _as_of(search: Search, order: str | None) -> float | None:
+    """`order` is None where the columns hold plain numbers."""
+    if (given := search.reading.as_of) is None:
+        return None
+    if order is None and date_forms.is_date(given):
+        starts = search.of(search.roles["start date"])
+        if starts.sized_as_days and (day := _as_of(search, ANY)) is not None:
+            search.table.note("the dates are a spreadsheet's numbers of days, from 1900")
+            return day + SHEET_DAY
+    if order is None and is_number(given):
+        return float(given.replace(",", "."))
+    days = {float(_days([given], each)[0]) for each in ([order] if order in ORDERS else ORDERS)}
+    if order is None or len(known := [each for each in days if not np.isnan(each)]) != 1:
+        raise InputError(
+            f"--as-of is {given!r}. Give {'a date such as 2024-01-31' if order else 'a number'}."
+        )
+    return known[0]
+
+
+def _note_others(search: Search, order: str, start: Floats, end: Floats) -> None:
+    """No option uses a third date, but it may be an entry, an inspection or a withdrawal."""
+    for title in (each for each in search.free() if search.of(each).dates):
+        cells, codes = search.table.coded(title)
+        day = _days(cells, order)[codes]
+        if ((day > start) & ~(day >= end)).any():
+            search.table.note(
+                f"{title} has dates within units' lives, and if those begin or end the watch on them, the fit is "
+                "biased: give ages in place of dates"
+            )
+
+
+def ages(search: Search) -> tuple[Floats, Floats]:
+    """Each unit's age twice over, but with an open upper end if it is still running."""
+    table, (first, last) = search.table, (search.roles[role] for role in ROLES)
+    plain = search.of(first).day_numbers or (search.of(first).numeric and not search.of(first).dates)
+    plain = plain and not all(
+        _YEAR_MONTH.match(cell) for each in (first, last) for cell in search.of(each).filled
+    )
+    order = None if plain else _order(search, (first, last))
+    start, end = (
+        _read(search, each, order) if order else numbers(table, each, (first, last)) for each in (first, last)
+    )
+    require_filled(search, first, start)
+    table.require(~(end < start), f"{last} is before {first}. Correct the row.")
+    latest, as_of = float(np.nanmax(np.r_[start, end])), _as_of(search, order)
+
+    def spelled(day: float) -> str:
+        return (
+            (EPOCH + day * DAY).isoformat(" ", "seconds").removesuffix(" 00:00:00")
+            if order
+            else f"{day:.15g}"
+        )
+
+    if as_of is None and np.isnan(end).any():
+        words = (
+            f"the data were taken on {spelled(latest)}, the latest in the file (if it was later, give that)"
+        )
+        problem = (
+            f"{last} is blank, so the unit was still running. Its age depends on when the data were taken."
+        )
+        search.ask(problem, [Choice(words, {"as_of": spelled(latest)})], int(np.isnan(end).argmax()))
+    table.note(f"an age is {'the days from' if order else 'the difference from'} {first} to {last}")
+    if order:
+        _note_others(search, order, start, end)
+    if as_of is None:
+        return end - start, end - start
+    table.require(
+        start <= as_of,
+        f"{first} is after --as-of, {spelled(as_of)}. Give the date on which the data were taken.",
+    )
+    running = ~(end < as_of + (1 if order and as_of % 1 == 0 else 1e-9))  # a date takes in its whole day
+    table.note(f"units with no end were running on {spelled(as_of)}")
+    if later := int((running & ~np.isnan(end)).sum()):
+        table.note(f"so were those that end later, on {later:,} of the rows")
+    age = np.where(running, as_of, end) - start
+    return age, np.where(running, np.inf, age)

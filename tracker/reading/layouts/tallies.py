@@ -1,0 +1,353 @@
+"""Tables with a column for each outcome: counts at each time, lists of times, inspections and life tables."""
+
+from itertools import permutations
+
+import numpy as np
+
+from tracker.arrays import Floats
+from tracker.reading.ambiguity import Choice
+from tracker.reading.columns.search import Search, naming
+from tracker.reading.notation import headers, statuses, vocabulary
+from tracker.reading.notation.statuses import WORDS, Status
+from tracker.reading.options import NONE
+
+OUTCOMES = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
+_TITLES = {
+    "failures": vocabulary.FAILURES,
+    "survivors": vocabulary.SURVIVORS,
+    "early": vocabulary.LEFT_CENSORED,
+}
+MOST = 3  # columns among which pairs are offered
+
+
+def in_use(search: Search) -> bool:
+    return bool(search.reading.layout or search.roles.keys() & OUTCOMES.keys())
+
+
+def could_count(search: Search, title: str) -> bool:
+    """Whether leaving the column out could lose units."""
+    column, rows = search.of(title), len(search.table.lines)
+    if not column.whole or column.dates or column.numbers.max() <= 1 or search.labels_rows(title):
+        return False
+    if headers.names_label(title):  # No. or #, whose cells are no serials
+        return True
+    if headers.bound_side(title) and len(headers.key(title)) > 1:
+        return False
+    if headers.hints_count(title) or headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING):
+        return (
+            not headers.has(title, vocabulary.MONEY)
+            and not headers.names_time(title)
+            and headers.key(title) not in vocabulary.CAUSE
+        )
+    if headers.has(title, vocabulary.WEIGHTS) and column.numbers.min() <= max(5, column.numbers.max() / 5):
+        return True
+    if headers.describes(title) or headers.names_time(title) or headers.key(title) in vocabulary.CAUSE:
+        return False
+    numbering = (column.step == 1 and rows > 5) or (
+        column.serials and (column.numbers.min() > 10 * rows or (rows > 9 and np.ptp(column.numbers) < rows))
+    )
+    return not (
+        column.blank.any()
+        or column.years
+        or column.numbers_groups
+        or numbering
+        or (column.levels == 1 and rows > 12)
+    )
+
+
+def counting(search: Search) -> list[str]:
+    """The free columns whose titles speak of failures or survivors, and whose cells are counts and not flags."""
+    others = [
+        title
+        for title in search.measures()
+        if not headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING)
+    ]
+    if not search.times() and not any(
+        search.names_age(each) or search.of(each).marked or headers.bound_side(each) for each in others
+    ):
+        return []
+    return [
+        title
+        for title in search.free()
+        if headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING)
+        and could_count(search, title)
+        and (headers.key(title).endswith("failures") or not search.of(title).words <= {"0", "1", "2", "3"})
+    ]
+
+
+def _settle(search: Search, lists: bool) -> None:
+    search.told |= {"status"} | ({"time", "lower", "upper"} if lists else set())
+    search.told |= set() if search.reading.layout else {"count"}
+
+
+def _are_lists(search: Search) -> bool:
+    titles = [search.roles[role] for role in OUTCOMES if role in search.roles]
+    beside = [each for each in search.measures() if not headers.describes(each) or search.names_age(each)]
+    counts = all(search.of(title).whole or search.of(title).blank.all() for title in titles)
+    return not search.times() and not search.reading.layout and not (beside and counts)
+
+
+def from_options(search: Search) -> None:
+    """--status may name columns in place of codes."""
+    titles = {title.lower(): title for title in search.table.columns}
+    meanings = {" ".join(code.lower().split()): meaning for code, meaning in search.reading.meanings.items()}
+    coded = any(meanings.keys() <= search.of(title).words for title in search.free()) if meanings else True
+    if not coded and "status" not in search.roles and meanings.keys() <= titles.keys():
+        roles = {status.name.lower(): role for role, status in OUTCOMES.items()}
+        for name, meaning in meanings.items():
+            if meaning not in roles or roles[meaning] in search.roles:
+                search.refuse(
+                    "--status can name one column each of failed, right and left units, and no more."
+                )
+            search.give(roles[meaning], titles[name], "--status names it")
+    if search.reading.layout and "status" in search.roles:
+        search.roles["failures"] = search.roles.pop("status")
+    if in_use(search):
+        _settle(search, _are_lists(search))
+
+
+def by_title(search: Search) -> None:
+    if in_use(search) or "status" in search.told:
+        return
+    found = {role: search.named(words) for role, words in _TITLES.items()}
+    if not found["failures"]:
+        return
+    others = found["survivors"] + found["early"]
+    rest = [title for title in search.free() if title not in found["failures"] + others]
+    timed = search.times() or any(
+        search.names_age(title)
+        or headers.bound_side(title)
+        or headers.key(title) == "x"
+        or search.of(title).marked
+        for title in rest
+    )
+    coded = any(
+        statuses.are_flags(search.of(title).words - {"2"}) or search.of(title).words & WORDS.keys()
+        for title in others
+    )
+    alone = [title for title in found["failures"] if search.measures() == [title]]
+    if not timed and (coded or alone):  # Failure time, beside a status or beside nothing
+        search.assign("time", found["failures"])
+    elif others:
+        for role, titles in found.items():
+            search.assign(role, titles)
+        if not timed and (unexplained := search.measures()):
+            named = [
+                f"{search.roles[role]}={OUTCOMES[role].name}" for role in OUTCOMES if role in search.roles
+            ]
+            choices = [
+                Choice(f"it counts the failures at each {each}", naming(time=each)) for each in unexplained
+            ]
+            choices.append(
+                Choice("it lists times", naming(time=None) | {"statuses": named, "count_column": NONE})
+            )
+            search.ask(f"{search.roles['failures']} could hold times, or counts.", choices)
+        _settle(search, not timed)
+
+
+def as_lists(search: Search, titles: list[str]) -> list[Choice]:
+    """The reading of two columns with gaps as the times of failures and of survivors."""
+    gaps = any(search.of(each).blank.any() for each in titles)
+    titled = any(headers.has(each, vocabulary.SURVIVING) and not search.of(each).whole for each in titles)
+    if len(titles) != 2 or "status" in search.roles or not (gaps or titled):
+        return []
+    ordered = sorted(titles, key=lambda title: not headers.has(title, vocabulary.FAILING))
+    return [
+        Choice(
+            f"{failed} lists the failures, and {running} the survivors",
+            naming(time=None) | {"statuses": [f"{failed}=failed", f"{running}=right"]},
+        )
+        for failed, running in permutations(ordered)
+    ]
+
+
+def _shrinks(search: Search, base: Floats, failed: Floats) -> bool:
+    """Whether each row starts with no more units than the last one left, as in a life table."""
+    if (ages := search.ages()) is None:
+        return False
+    return bool(((base[1:] <= (base - failed)[:-1]) | (np.diff(ages) < 0)).all())
+
+
+def are_left(title: str, base: Floats, failed: Floats) -> bool:
+    """Whether a column counts the units that are left after each row's failures, and not those before them."""
+    before, after = base[:-1] - failed[:-1] - base[1:], base[:-1] - failed[1:] - base[1:]
+    if len(base) < 2 or (after < 0).any():
+        return False
+    return headers.has(title, vocabulary.SURVIVING) or bool((after == 0).all() and before.any())
+
+
+def _of_pair(search: Search, base: str, failed: str) -> list[Choice]:
+    """The readings of two columns of counts, of which the second is of failures."""
+    total, part = search.of(base).values, np.nan_to_num(search.of(failed).values)
+    options = naming(count=base, status=None) | {"statuses": [f"{failed}=failed"]}
+    ways = []
+    if are_left(base, total, part) and len(total) > 2:
+        words = f"{failed} counts the failures since the time before, and {base} all the units that are left"
+        ways.append(Choice(words, options | {"layout": "life-table"}))
+    elif not headers.has(base, vocabulary.SURVIVING | vocabulary.WELL) and (part <= total).all():
+        if _shrinks(search, total, part):
+            words = f"{base} counts the units at risk, and {failed} those that failed since the time before"
+            ways.append(Choice(words, options | {"layout": "life-table"}))
+        words = f"{base} counts units that were each seen once, at that time, and {failed} those found failed"
+        first = headers.has(base, vocabulary.INSPECTED - vocabulary.AT_RISK) or len(total) < 3
+        ways.insert(0 if first else 1, Choice(words, options | {"layout": "inspections"}))
+    meanings = {"failed": f"{failed} counts the failures at each time, and {base} the survivors"}
+    if headers.has(base, vocabulary.WELL):
+        meanings = {"left": f"units were each seen once, and were found {failed} or {base}"} | meanings
+    for meaning, words in ({} if headers.has(base, vocabulary.INSPECTED) else meanings).items():
+        ways.append(
+            Choice(
+                words,
+                naming(count=None, status=None) | {"statuses": [f"{failed}={meaning}", f"{base}=right"]},
+            )
+        )
+    return ways
+
+
+def check_survivors(search: Search) -> None:
+    """Survivors that dwindle by the failures are the same units again and again."""
+    if search.reading.statuses or not (search.times() and search.roles.keys() >= {"failures", "survivors"}):
+        return
+    base, failed = search.roles["survivors"], search.roles["failures"]
+    total, part = (np.nan_to_num(search.of(each).values) for each in (base, failed))
+    if len(total) > 2 and are_left(base, total, part) and total[:-1].all():
+        search.ask(
+            f"{base} may count all the units that are left at each time.", _of_pair(search, base, failed)
+        )
+
+
+def _failing_first(search: Search, title: str) -> tuple[bool, bool, float]:
+    base = headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING) or title == search.roles.get(
+        "count"
+    )
+    return not headers.has(title, vocabulary.FAILING), base, float(search.of(title).numbers.sum())
+
+
+def check_status(search: Search) -> None:
+    """A few failures among so many inspected look like codes."""
+    status, count = search.roles.get("status"), search.roles.get("count")
+    if status is None or search.told & {"status", "count"} or not search.of(status).whole:
+        return
+    counts = [
+        *(title for title in search.unexplained() if could_count(search, title)),
+        *filter(None, [count]),
+    ]
+    bases = [title for title in counts if headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING)]
+    if search.of(status).levels > 2 and headers.has(status, vocabulary.FAILING - {"event"}):
+        bases += [title for title in counts if title not in bases]
+    if bases:
+        pairs = [choice for base in bases[:MOST] for choice in _of_pair(search, base, status)]
+        plain = Choice(f"{status} holds statuses", naming(status=status))
+        search.ask(f"{status} may count failures.", [*pairs, plain])
+
+
+def _as_failures(search: Search, title: str, alone: bool) -> list[Choice]:
+    options = naming(count=title, status=NONE)
+    ways = [Choice(f"{title} counts the failures, and no unit survived", options)]
+    if alone and "time" in search.roles:
+        words = f"{title} counts the failures since the time before, and no unit survived"
+        ways.append(Choice(words, options | {"ages": "intervals"}))
+    return ways
+
+
+def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
+    """The columns that may count or list survivors, or units at risk; and the readings that use them."""
+    count, time, failing = search.roles.get("count"), search.roles.get("time"), counting(search)
+    if not search.times() or ("count" in search.told and count is None):
+        return [], []
+    others = [
+        each for each in search.unexplained() if search.of(each).numeric and not headers.describes(each)
+    ]
+    if time and not count and len(others) == 1 and (lists := as_lists(search, [time, *others])):
+        return others, lists[:1]
+    free = [title for title in search.unexplained() if could_count(search, title)]
+    titles = [each for each in (*free, count) if each and search.of(each).whole]
+    if not free or (len(titles) == 1 and not failing):
+        return [], []
+    titles = sorted(titles, key=lambda title: _failing_first(search, title))[:MOST]
+    bases = [
+        each
+        for each in titles
+        if headers.has(each, vocabulary.INSPECTED | vocabulary.SURVIVING | vocabulary.WELL)
+    ]
+    if len(titles) == 1 and bases:
+        words = (
+            f"{bases[0]} counts all the units that are left, and each fall is failures since the time before"
+        )
+        return free, [Choice(words, naming(count=bases[0]) | {"layout": "life-table"})]
+    pairs = [
+        choice
+        for failed, base in permutations(titles, 2)
+        if failed not in bases
+        and (base in bases or not headers.has(base, vocabulary.FAILING) or failed in failing)
+        for choice in _of_pair(search, base, failed)
+    ]
+    if not failing and not bases:
+        return free, [Choice("every unit failed", naming(status=NONE)), *pairs]
+    return free, pairs if bases and pairs else pairs + _as_failures(
+        search, count or titles[0], len(titles) == 1
+    )
+
+
+def _check_guesses(search: Search, guessed: list[str]) -> None:
+    """Ask where a title speaks against the role that its column's size gave it."""
+    if (part := search.roles.get("failures")) is None:
+        return
+    base, well = search.roles["count"], vocabulary.SURVIVING | vocabulary.WELL
+    if "failures" in guessed and headers.has(part, well):
+        if search.reading.layout == "life-table":
+            search.refuse(
+                f"a life table needs a column of failures, which {part} seems not to be. If it is, give "
+                "--status with its title and =failed."
+            )
+        ways = [
+            Choice(f"{part} counts those of {base} that {did}", {"statuses": [f"{part}={meaning}"]})
+            for did, meaning in (("had not failed", "right"), ("had failed", "failed"))
+        ]
+        search.ask(f"{part} may not count failures.", ways)
+    if "count" in guessed and search.reading.layout == "inspections" and headers.has(base, well):
+        apart = {"layout": None, "statuses": [f"{part}=left", f"{base}=right"]}
+        ways = [
+            Choice(f"{base} counts only the units that had not failed", apart),
+            Choice(f"{base} counts all that were inspected", naming(count=base)),
+        ]
+        search.ask(f"{base} may not include the units in {part}.", ways)
+
+
+def complete(search: Search) -> None:
+    """Find the units and the failures of a layout that an option names. The units are the larger."""
+    if search.reading.layout is None:
+        return
+    wanted = [role for role in ("failures", "count") if role not in search.roles]
+    if "survivors" in search.roles and search.reading.layout == "inspections":
+        wanted = [role for role in wanted if role != "failures" or counting(search)]
+    guessed = list(wanted)
+    titles = [each for each in search.unexplained() if search.of(each).whole and not search.labels_rows(each)]
+    titles = [each for each in titles if not headers.describes(each) and not headers.names_time(each)]
+    hints = {"failures": vocabulary.FAILING, "count": vocabulary.INSPECTED | vocabulary.COUNT_HINTS}
+    for role in list(wanted):
+        titled = [each for each in titles if headers.has(each, hints[role]) and each in search.free()]
+        if len(titled) == 1 or (
+            titled := [each for each in titled if headers.has(each, vocabulary.INSPECTED)]
+        ):
+            search.give(role, titled[0], "its title says so")
+            wanted.remove(role)
+    titles = sorted(set(titles) & set(search.free()), key=lambda title: search.of(title).numbers.sum())
+    if (
+        search.reading.layout == "life-table"
+        and not titles
+        and wanted == ["failures"]
+        and "survivors" not in search.roles
+    ):
+        return  # the failures are the falls in the units that are left
+    if wanted and len(titles) != len(wanted):
+        search.refuse(
+            f"--layout {search.reading.layout} needs a time, a number of units and a number of failures. Name "
+            "their columns with --column, --count-column and --status COLUMN=failed."
+        )
+    for role, title in zip(wanted, titles, strict=False):
+        search.give(role, title, f"it is the {'larger' if role == 'count' else 'smaller'} count")
+    _check_guesses(search, guessed)
+    for title in search.free():
+        if headers.has(title, vocabulary.SURVIVING):
+            search.put_aside(title, "the layout gives the survivors without it")

@@ -1,0 +1,191 @@
+"""The cause of each failure, from a column of labels."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from tracker import limits
+from tracker.arrays import Ints, Mask, Texts
+from tracker.data.causes import EITHER, named_in
+from tracker.reading.columns.search import Search
+from tracker.reading.notation import labels, statuses
+from tracker.reading.notation.cause_statuses import Mark, mark
+from tracker.reading.notation.cells import shown
+from tracker.reading.requirements import WITHOUT_CAUSES
+from tracker.reading.rows.found import Times
+from tracker.reading.table import Table, listed
+
+JOINS = re.compile(r"[,;/+&]|\b(?:or|and)\b|(?<=\d) (?=\d)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A cell for each observation, as its place among the distinct cells."""
+
+    table: Table
+    title: str
+    cells: list[str]
+    codes: Ints
+    found: Times
+
+    def units(self, which: Mask) -> dict[int, float]:
+        """The distinct cells of these observations, each with its number of units."""
+        totals = np.bincount(self.codes[which], self.found.count[which], len(self.cells))
+        return {code: totals[code] for code in np.unique(self.codes[which]).tolist()}
+
+    def refuse(self, code: int, which: Mask, problem: str) -> NoReturn:
+        row = int(self.found.rows[which & (self.codes == code)].min())
+        self.table.refuse(row, f"{self.title} is {shown(self.cells[code].strip())}, {problem}")
+
+
+def _key(name: str) -> str:
+    """The same for names that differ only by letter case or spaces. But 1 2 is not 12."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", name.casefold())
+
+
+def _names(cell: str) -> list[str]:
+    """The causes that a cell names, and none if it could be any."""
+    names = [name for part in labels.label(cell).split(EITHER) if (name := labels.label(part))]
+    return names if all(mark(name) in (Mark.CAUSE, Mark.DOUBTFUL) for name in names) else []
+
+
+def _unjoined(name: str, keys: Set[str]) -> list[str]:
+    """A and B for a name such as "A or B", if each is a cause of its own."""
+    parts = [part for each in JOINS.split(name.strip("()[]{}")) if (part := labels.label(each))]
+    return parts if len(parts) > 1 and all(_key(part) in keys for part in parts) else [name]
+
+
+def _of_failures(column: _Column, failed: Mask) -> dict[int, list[str]]:
+    """The causes that each cell of a failure allows, as they are written."""
+    names = {}
+    for code in column.units(failed):
+        cell = column.cells[code]
+        if mark(cell) is Mark.SURVIVOR and statuses.word(cell) != "none":
+            column.refuse(code, failed, "but the unit failed. Correct its status, or its cause.")
+        names[code] = _names(cell)
+    keys = {_key(name) for each in names.values() for name in each}
+    for code, written in names.items():
+        names[code] = [part for name in written for part in _unjoined(name, keys)]
+    if joined := [code for code, each in names.items() if each != _names(column.cells[code])]:
+        cell, either = column.cells[joined[0]], EITHER.join(names[joined[0]])
+        like = " (and others likewise)" * (len(joined) > 1)
+        column.table.note(
+            f"{shown(labels.label(cell))} is read as {shown(either)}, one of those causes{like}"
+        )
+    return names
+
+
+def _spellings(column: _Column, names: Mapping[int, list[str]], failed: Mask) -> dict[str, str]:
+    """The name of each cause by its key: the commonest spelling, so that the order of rows does not matter."""
+    written: dict[str, dict[str, float]] = {}
+    for code, units in column.units(failed).items():
+        for name in names[code]:
+            spellings = written.setdefault(_key(name), {})
+            spellings[name] = spellings.get(name, 0.0) + units
+    chosen = {}
+    for key, spellings in written.items():
+        chosen[key] = labels.bounded(max(sorted(spellings), key=spellings.__getitem__))
+        if len(spellings) > 1:
+            column.table.note(f"{listed(map(shown, sorted(spellings)), 4)} are one cause")
+    return chosen
+
+
+def _require_usable(search: Search, causes: Set[str], written: Set[str]) -> None:
+    title = search.roles["cause"]
+    if len(causes) > limits.COMPONENTS:
+        search.refuse(
+            f"{title} names {len(causes):,} causes ({listed(map(shown, named_in(causes)), 4)}), and at most "
+            f"{limits.COMPONENTS} can be fitted. Give the rare ones one name, or name another column with "
+            "--cause-column."
+        )
+    # A failure that is put down to one of all the causes tells no more than a blank.
+    if not causes or (len(causes) > 1 and written <= {"", EITHER.join(named_in(causes))}):
+        search.refuse(
+            f"no failure has a known cause in {title}. Name another column with --cause-column, "
+            f"or if the causes are unknown {WITHOUT_CAUSES}."
+        )
+
+
+def _check_survivors(column: _Column, survived: Mask, causes: Mapping[str, str]) -> None:
+    cells, present = column.cells, column.units(survived)
+    named = {code: {_key(name) for name in names} for code in present if (names := _names(cells[code]))}
+    for code, keys in named.items():
+        if not keys.isdisjoint(causes):
+            column.refuse(
+                code,
+                survived,
+                "which failures have as their cause, but the unit is a survivor. The two contradict each other: "
+                f"correct its status if it failed, and else leave {column.title} blank.",
+            )
+    # One label that every survivor has marks them, whatever it is.
+    on_all = len(named) == len(present) and len(set(map(frozenset, named.values()))) == 1
+    strays = [code for code in named if mark(cells[code]) is Mark.CAUSE]
+    if strays and not on_all:
+        column.refuse(
+            min(strays, key=present.__getitem__),
+            survived,
+            "a cause with no failures, so nothing can be estimated for it. The other causes "
+            f"({listed(named_in(causes.values()))}) can still be estimated: leave {column.title} blank for the "
+            "survivors, which count for every cause.",
+        )
+    if named:
+        marks = sorted({shown(labels.label(cells[code])) for code in named})
+        column.table.note(f"only survivors have {listed(marks, 4)} in {column.title}, which is no cause")
+
+
+def _note_failures(column: _Column, failed: Mask, written: Mapping[int, str], causes: Sequence[str]) -> None:
+    """With the failures of each cause beside it, a misspelt one stands out."""
+    totals: Counter[str] = Counter()
+    for code, units in column.units(failed).items():
+        totals[written[code]] += int(units)
+    counts = [f"{name} ({totals[name]:,} failure{'s' * (totals[name] != 1)})" for name in causes]
+    column.table.note(f"{column.title} names the cause{'s' * (len(causes) > 1)} {listed(counts)}")
+    if masked := sum(units for names, units in totals.items() if EITHER in names):
+        column.table.note(
+            f"{masked:,} more {'is' if masked == 1 else 'are'} put down to one of several causes"
+        )
+
+
+def _note_empty(column: _Column, counted: Mask, causes: Mapping[str, str]) -> None:
+    """Note the causes whose only rows have a count of 0."""
+    known = {*causes, *(_key(name) for code in column.units(counted) for name in _names(column.cells[code]))}
+    empty = {
+        _key(part): shown(part)
+        for code in column.units(~counted)
+        for name in _names(column.cells[code])
+        for part in _unjoined(name, known)
+        if _key(part) not in known and mark(part) is Mark.CAUSE
+    }
+    if empty:
+        column.table.note(
+            f"a cause with no failures is left out, and nothing can be estimated for it: "
+            f"{listed(sorted(empty.values()), 4)}"
+        )
+
+
+def read(search: Search, found: Times) -> Texts:
+    """For each observation, the causes that it allows, joined by |. It is "" if unknown, and for a survivor."""
+    table, title = search.table, search.roles["cause"]
+    cells, codes = labels.coded(table, title)
+    column = _Column(table, title, cells, codes[found.rows], found)
+    failed = (found.count > 0) & ~found.survived
+    # Where a row has both failures and survivors, its cause is that of the failures.
+    survived = (found.count > 0) & found.survived & ("failures" not in search.roles and not search.periods)
+
+    names = _of_failures(column, failed)
+    causes = _spellings(column, names, failed)
+    written = {
+        code: EITHER.join(named_in(causes[_key(name)] for name in each)) for code, each in names.items()
+    }
+    _require_usable(search, set(causes.values()), set(written.values()))
+    _check_survivors(column, survived, causes)
+    _note_failures(column, failed, written, named_in(causes.values()))
+    if unknown := int(sum(units for code, units in column.units(failed).items() if not written[code])):
+        table.note(f"the cause of {unknown:,} failure{'s' * (unknown > 1)} is unknown")
+    _note_empty(column, failed | survived, causes)
+    of_cells = np.array([written.get(code, "") for code in range(len(cells))], dtype=object)
+    return np.where(failed, of_cells[column.codes], "")

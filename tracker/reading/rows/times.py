@@ -1,0 +1,151 @@
+"""The times and counts of a table in which each row is one kind of observation."""
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints, Mask
+from tracker.reading.ambiguity import Choice
+from tracker.reading.columns import life
+from tracker.reading.columns.search import Search, naming
+from tracker.reading.layouts import dates, nevada, tallied, tallies, usgs
+from tracker.reading.notation import cause_statuses, headers, vocabulary
+from tracker.reading.notation.cells import is_blank
+from tracker.reading.notation.numbers import intervals, numbers
+from tracker.reading.notation.statuses import Status
+from tracker.reading.options import NONE
+from tracker.reading.rows import status_column
+from tracker.reading.rows.found import Times, counts, ends, require_filled
+from tracker.reading.table import listed
+
+
+def _if_watched(search: Search) -> list[Choice]:
+    roles = search.roles
+    return life.watched(search, roles["lower"], roles["upper"]) if "lower" in roles else []
+
+
+def _require_survivors(search: Search, survived: Mask) -> None:
+    """Where the times say who survived, a word among the causes must not contradict them."""
+    if "status" in search.roles or not (title := search.roles.get("cause")):
+        return
+    if (wrong := cause_statuses.surely_survived(search.table, title) & ~survived).any():
+        problem = f"{title} marks a survivor, but the unit failed, to go by {listed(search.times() or ['its dates'])}."
+        search.ask(problem, _if_watched(search), int(wrong.argmax()))
+
+
+def _statuses(search: Search, shown: Ints) -> Ints:
+    """`shown` are those that the cells of the times give themselves."""
+    table, roles, marks = search.table, search.roles, shown != Status.FAILED
+    if "peak codes" in roles:
+        return usgs.statuses(search)
+    if "status" in roles:
+        status = status_column.read(search)
+        if (shown == Status.LEFT).any():
+            table.notes[:] = [each for each in table.notes if "right-censored" not in each]
+            status = np.where((shown == Status.LEFT) & status_column.sideless(search, status), shown, status)
+        if "end date" in roles:  # an end after --as-of had not yet come
+            cells, codes = table.coded(roles["end date"])
+            status = np.where(marks & np.array([not is_blank(cell) for cell in cells])[codes], shown, status)
+        agreed = ~marks | (status == shown) | ((shown == Status.INTERVAL) & (status == Status.FAILED))
+        table.require(
+            agreed, f"the time is marked as censored, or has no end, but {roles['status']} disagrees."
+        )
+        return np.where(marks, shown, status)
+    if "cause" in roles and not marks.any():
+        return cause_statuses.unaided(table, roles["cause"], "status" in search.told)
+    _require_survivors(search, shown == Status.RIGHT)
+    return shown
+
+
+def _require_times(search: Search, time: Floats, status: Ints) -> None:
+    """Survivors with no time cannot just be left out."""
+    title, missing = search.roles["time"], np.isnan(time)
+    if (
+        missing.any()
+        and (status[missing] == Status.RIGHT).all()
+        and missing.sum() > (status == Status.RIGHT).sum() / 2
+    ):
+        search.table.require(
+            ~missing, f"{title} is missing for a survivor. Give the age at which it was last seen."
+        )
+    require_filled(search, title, time)
+
+
+def _from_times(search: Search) -> tuple[Floats, Floats]:
+    table, roles = search.table, search.roles
+    low, high = intervals(table, roles["time"]) if "time" in roles else dates.ages(search)
+    kinds = [np.isinf(high) & (low < high), np.isinf(low) & (low < high), low < high]
+    shown = np.select(kinds, [Status.RIGHT, Status.LEFT, Status.INTERVAL], Status.FAILED)
+    time = np.where(shown == Status.RIGHT, low, high)
+    status = _statuses(search, shown)
+    if "time" in roles:
+        _require_times(search, time, status)
+        for kind, remark in ((Status.RIGHT, "+ is right-censored"), (Status.LEFT, "< is left-censored")):
+            if (shown == kind).any():
+                table.note(remark)
+    if "status" in roles and (shown == Status.FAILED).all():
+        status_column.require_side(search, status, time)
+    lower, upper = ends(time, status)
+    lower, failed = (
+        np.where(shown == Status.INTERVAL, low, lower),
+        np.isin(status, (Status.FAILED, Status.INTERVAL)),
+    )
+    if "inspected" in roles:
+        last = numbers(table, roles["inspected"], [roles["time"]])
+        table.require(~(last > time), "the last inspection, at {}, is after the time.", last)
+        lower = np.where(failed & ~np.isnan(last), last, lower)
+        table.note(f"a failure lies between {roles['inspected']} and {roles['time']}")
+    elif search.reading.ages == "intervals" and "time" in roles:
+        lower = np.where(failed & (lower == upper), tallied.time_before(search, time), lower)
+    elif search.reading.ages == "intervals":
+        upper = np.where(failed, upper + 1, upper)
+        table.note("each failure lies within the day that its age begins")
+    if not (good := (status != Status.INTERVAL) | (lower < upper)).all():
+        since = Choice("each lies between its time and the one before in the file", {"ages": "intervals"})
+        problem = "an interval needs two ends. Name their columns with --lower-column and --upper-column."
+        search.ask(problem, [since], int(good.argmin()))
+    return lower, upper
+
+
+def _by_statuses(search: Search, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Equal ends are one time, of which the status says the rest. So is a lone lower end beside R's codes."""
+    title, status = search.roles["status"], status_column.read(search)
+    if (status == Status.INTERVAL).any():
+        upper = np.where(np.isinf(upper) & np.isin(status, (Status.FAILED, Status.LEFT)), lower, upper)
+    point = lower == upper
+    lower = np.where(point & (status == Status.LEFT), -np.inf, lower)
+    upper = np.where(point & (status == Status.RIGHT), np.inf, upper)
+    agreed = (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0))
+    if not agreed.all():
+        first, last = search.times()
+        choices = _if_watched(search)
+        if np.isfinite(upper).all():
+            words = f"failures lie between {first} and {last}, and survivors were last seen at {last}"
+            choices.append(Choice(words, naming(lower=first, time=last, upper=None)))
+        elif not headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING):
+            choices.append(Choice(f"the bounds are right, whatever {title} says", naming(status=NONE)))
+        problem = f"{title} disagrees with the bounds, which must enclose the failure: a survivor has no upper bound."
+        search.ask(problem, choices, int(agreed.argmin()))
+    return lower, upper
+
+
+def _from_bounds(search: Search) -> tuple[Floats, Floats]:
+    table, (first, last) = search.table, search.times()
+    lower, upper = numbers(table, first, [last]), numbers(table, last, [first])
+    neither = np.where(np.isnan(lower) & np.isnan(upper), np.nan, 0.0)
+    require_filled(search, first, neither, f"both bounds are open, as {first} and {last} are missing.")
+    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    table.require(lower <= upper, "the lower bound, {}, is above the upper one.", lower)
+    table.require(np.isfinite(lower) | np.isfinite(upper), "both bounds are open. Give at least one.")
+    if "status" in search.roles:
+        lower, upper = _by_statuses(search, lower, upper)
+    _require_survivors(search, np.isinf(upper))
+    return lower, upper
+
+
+def read(search: Search) -> Times:
+    if search.periods:
+        return nevada.read(search)
+    if tallies.in_use(search):
+        return tallied.read(search)
+    lower, upper = (_from_bounds if "lower" in search.roles else _from_times)(search)
+    count = counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
+    return Times(np.arange(len(lower)), lower, upper, count)
