@@ -61,7 +61,9 @@ def many_samples() -> None:
     drawn = {"n": 30, "replicates": len(samples), "simulate": {"params": {"shape": 2, "scale": 100}}}
     with tempfile.TemporaryDirectory() as folder:
         ours, theirs = race(
-            lambda: tracker.run({"datasets": [drawn], "fits": [{}]}, seed=next(seeds), db=f"{folder}/fits.db"),
+            lambda: tracker.run(
+                {"datasets": [drawn], "fits": [{}]}, seed=next(seeds), db=f"{folder}/fits.db"
+            ),
             lambda: [stats.weibull_min.fit(sample, floc=0) for sample in samples],
             rounds=3,
         )

@@ -1,12 +1,14 @@
+import json
 import os
+import sys
 
 import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
 import tracker
-from tests.support import chosen, evidence
-from tracker.batches import cluster
+from tests.support import chosen, evidence, run
+from tracker.batches.where import Where
 
 
 @pytest.mark.parametrize("starts", [50, 2500], ids=["one task", "split"])
@@ -22,7 +24,7 @@ def test_the_number_of_workers_changes_nothing(starts):
 
 @pytest.mark.parametrize("workers", [None, 2])
 def test_workers_have_one_thread_and_listen_on_loopback(workers):
-    with cluster.Where(workers).connect() as pool:
+    with Where(workers).connect() as pool:
         client = pool.client
         client.wait_for_workers(workers or 1)
         pids = set(client.run(os.getpid).values())
@@ -32,3 +34,17 @@ def test_workers_have_one_thread_and_listen_on_loopback(workers):
         }
         sockets = [link for pid in {os.getpid(), *pids} for link in psutil.Process(pid).net_connections()]
         assert {link.laddr.ip for link in sockets if link.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_a_lone_small_fit_needs_no_dask_and_finds_what_a_worker_finds():
+    program = (
+        "import json, sys, numpy, tracker; numpy.seterr(all='raise');"
+        "fit = tracker.fit('example:perera-1', components=2, seed=1);"
+        "print(json.dumps([fit['roots'], fit['edges'], 'distributed' in sys.modules]))"
+    )
+    roots, edges, used_dask = json.loads(run(sys.executable, "-c", program))
+    on_a_worker = tracker.fit("example:perera-1", components=2, seed=1, workers=1)
+    assert not used_dask
+    assert [root["params"] for root in roots] == [root["params"] for root in on_a_worker["roots"]]
+    assert edges == on_a_worker["edges"]
+    assert tracker.History().status(1)["state"] == "done"

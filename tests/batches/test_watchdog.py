@@ -14,7 +14,7 @@ from scripts.outcomes import contents
 from tests.batches.support import errors, spec, started, status, troubled, under_way, undisturbed, workers_of
 from tests.batches.troublesome import Rate
 from tests.support import ROOT, run, until
-from tracker.batches import cluster, processes, watchdog
+from tracker.batches import processes, watchdog
 from tracker.batches import run as runs
 
 KILLED = "It killed every worker that ran it."
@@ -92,7 +92,7 @@ def test_a_fit_that_freezes_its_worker_overruns_too(monkeypatch):
 
 
 def test_a_fit_that_kills_the_process_is_named_and_resume_gets_past_it(cli, monkeypatch):
-    monkeypatch.setattr(cluster, "CPU_COUNT", 1)  # so that the killer's neighbours share its worker
+    monkeypatch.setattr("dask.system.CPU_COUNT", 1)  # so that the killer's neighbours share its worker
     with started("run", troubled(None, None, None, "kills", None, None)) as process:
         assert process.wait(120) == 1
     assert (status()["state"], 4 in status()["in_flight"]) == ("interrupted", True)
@@ -112,7 +112,7 @@ def test_a_replay_that_kills_its_workers_says_so(monkeypatch):
 def test_a_long_batch_moves_to_processes_only_from_the_command_line(where, cli, monkeypatch):
     monkeypatch.setattr(runs, "TRIAL_SECONDS", 0)
     monkeypatch.setattr(runs, "LONG_SECONDS", 0)
-    monkeypatch.setattr(cluster, "CPU_COUNT", 2)
+    monkeypatch.setattr("dask.system.CPU_COUNT", 2)
     sizes, start = [], processes.Processes.__init__
     monkeypatch.setattr(
         processes.Processes,

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
@@ -35,11 +35,45 @@ def test_perera_1(information, root, p_values):
     assert [test.p_value for test in tests] == pytest.approx(p_values, abs=1e-3)
 
 
-def weights(name, params, statistic="cvm", **fix):
+def estimated(name, params, **fix):
     model, params = make_model(name, fix=fix), np.array(params, dtype=float)
-    return kernel.eigenvalues(
-        kernel.psi(model, params), kernel.expected_inverse_information(model, params), statistic
-    )
+    return kernel.psi(model, params), kernel.expected_inverse_information(model, params)
+
+
+def weights(name, params, **fix):
+    bridge, less = kernel.on_eigenvectors(*estimated(name, params, **fix), "cvm")
+    return np.linalg.eigvalsh(np.diag(bridge) - less @ less.T)[::-1]
+
+
+def by_dense_eigenvalues(gradients, inverse, statistic, x):
+    """Perera's own way: every eigenvalue of the whole kernel, and then Imhof's integral by quadrature."""
+    s = kernel.GRID
+    matrix = np.minimum.outer(s, s) - np.outer(s, s) - gradients @ inverse @ gradients.T
+    scale = {"cvm": np.eye(400), "ad": np.diag((s * (1 - s)) ** -0.5), "watson": np.eye(400) - 1 / 400}[
+        statistic
+    ]
+    values = np.linalg.eigvalsh(scale @ matrix @ scale / 400)
+
+    def integrand(u):
+        angle = (np.arctan(values * u).sum() - x * u) / 2
+        return np.sin(angle) / u * np.exp(-np.log1p((values * u) ** 2).sum() / 4)
+
+    return 0.5 + integrate.quad(integrand, 0, 300 / values.max(), limit=2000, epsabs=1e-9)[0] / np.pi
+
+
+@pytest.mark.parametrize("statistic", edf.QUADRATIC)
+@pytest.mark.parametrize("understated", [0.7, 1, 3], ids="information / {}".format)
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [("weibull", [2, 1e9]), ("mixture(weibull, weibull)", [40, 1e-6, 0.1, 1.2, 2e-6, 0.9])],
+)
+def test_the_low_rank_p_value_is_that_of_the_whole_kernel(name, params, statistic, understated):
+    gradients, inverse = estimated(name, params)
+    for x in np.array([0.01, 0.05, 0.2]) * (6 if statistic == "ad" else 1):
+        expected = by_dense_eigenvalues(gradients, inverse * understated, statistic, x)
+        assert kernel.p_value(gradients, inverse * understated, statistic, x) == pytest.approx(
+            expected, abs=1e-6
+        )
 
 
 @pytest.mark.parametrize(
@@ -72,9 +106,8 @@ def test_eigenvalues_agree_with_pereras_tables(found, table):
 )
 def test_stephens_critical_points(name, fix, points):
     for statistic, point in zip(edf.QUADRATIC, points, strict=True):
-        assert tail_probability(weights(name, [1, 2], statistic, **fix), point) == pytest.approx(
-            0.05, abs=0.002
-        )
+        found = kernel.p_value(*estimated(name, [1, 2], **fix), statistic, point)
+        assert found == pytest.approx(0.05, abs=0.002)
 
 
 @pytest.mark.parametrize(

@@ -4,16 +4,16 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tracker.api.batches import silent
 from tracker.audit import replay as comparison
 from tracker.audit.check import check_database, seal_database
 from tracker.audit.retest import Tested
 from tracker.audit.seals import sealed_audit
 from tracker.batches import own_models
-from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_thresholds
-from tracker.batches.pool import Progress, SpreadRunner
+from tracker.batches.progress import Progress, silent
+from tracker.batches.spreading import SpreadRunner
 from tracker.batches.stored import Stored
+from tracker.batches.where import Where
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
 from tracker.roots import choose as rules

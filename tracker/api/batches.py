@@ -7,41 +7,19 @@ from typing import Any
 from tracker.api.history import History
 from tracker.batches import coordinator, own_models, queue
 from tracker.batches.agent import Agent
-from tracker.batches.cluster import Where, Workers
+from tracker.batches.launch import launch, require_usable
 from tracker.batches.plan import checked_time_limit
 from tracker.batches.planned import PlannedBatch
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress, silent
 from tracker.batches.session import Session
+from tracker.batches.where import Where, Workers
 from tracker.errors import InputError
 from tracker.models.catalog import is_own
 from tracker.store.address import Target
-from tracker.store.database import Database
-from tracker.store.migrate import current, open_database
+from tracker.store.migrate import open_database
 from tracker.store.queries import status, unfinished
 from tracker.store.records.batches import BatchSize, BatchStatus, State
 from tracker.store.values import many
-
-
-def silent(what: str, done: int, total: int) -> None:
-    """The progress of a caller who asked for none."""
-
-
-def _require_usable(db: Target) -> None:
-    """Try a database without creating it."""
-    with Database(db, create=True) as database:
-        if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
-            current(database, create=True)
-
-
-def launch(planned: PlannedBatch, db: Target, where: Where, progress: Progress | None) -> int:
-    """Store a batch and run it. Nothing is stored until both the database and the cluster have answered."""
-    _require_usable(db)
-    if any(plan.time_limit for series in planned.series for plan in series.plans):
-        where = where.in_processes(planned.fits)
-    with Session(where) as session, open_database(db, create=True) as database:
-        batch_id = planned.register(database)
-        coordinator.work(database, batch_id, planned.own, session, progress or silent)
-    return batch_id
 
 
 def _detach(planned: PlannedBatch, db: Target) -> int:
@@ -157,7 +135,7 @@ def agent(
     where, limit = Where(workers, scheduler, client), checked_time_limit(time_limit)
     where = where.in_processes() if limit else where
     _, own = own_models.resolve(many(models))
-    _require_usable(db)
+    require_usable(db)
     with Session(where) as session, open_database(db, create=True) as database:
         working = Agent(database, session, own, limit, progress or silent)
         if not once:

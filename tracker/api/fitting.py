@@ -5,16 +5,16 @@ from typing import Any, Unpack
 
 from tracker.api import groups, selection
 from tracker.api.arguments import by_column
-from tracker.api.batches import launch
 from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.reading import ReadingOptions, require_known
 from tracker.batches import own_models, rereading, sources
-from tracker.batches.cluster import Where, Workers
+from tracker.batches.launch import launch
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
 from tracker.batches.planned import PlannedBatch, Series
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.proposal import Proposal
+from tracker.batches.where import Where, Workers
 from tracker.errors import InputError, pick
 from tracker.fitting.criteria import CRITERIA
 from tracker.models.request import OwnModels

@@ -13,10 +13,10 @@ from tracker.api.inference import read, spreading
 from tracker.api.questions import in_use
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
 from tracker.batches import planned_bounds
-from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_seed
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
+from tracker.batches.where import Where
 from tracker.errors import InputError
 from tracker.fitting import cautions
 from tracker.fitting.answering import beyond_the_corner

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tracker.api.batches import silent
 from tracker.batches import own_models
-from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_request, checked_seed
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress, silent
 from tracker.batches.stored import Stored
+from tracker.batches.where import Where
 from tracker.errors import InputError
 from tracker.inference import gof as tests
 from tracker.inference.fitted import Spread

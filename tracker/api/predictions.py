@@ -12,10 +12,10 @@ from tracker.api.inference import read, spreading
 from tracker.api.questions import Asked, Question, accelerations
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
 from tracker.batches import planned_bounds
-from tracker.batches.cluster import Where
 from tracker.batches.plan import checked_seed
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
+from tracker.batches.where import Where
 from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError

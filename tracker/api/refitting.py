@@ -5,18 +5,18 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-from tracker.api.batches import launch
 from tracker.api.history import History
 from tracker.api.questions import in_use
 from tracker.api.reading import Pairs, ReadingOptions, require_known
 from tracker.batches import own_models, rereading, sources
-from tracker.batches.cluster import Where, Workers
 from tracker.batches.inheritance import heir
+from tracker.batches.launch import launch
 from tracker.batches.plan import checked_seed
 from tracker.batches.planned import PlannedBatch, Series
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.rereading import FormerReading
 from tracker.batches.stored import Stored
+from tracker.batches.where import Where, Workers
 from tracker.data import growth
 from tracker.data.needs import Needs
 from tracker.errors import InputError

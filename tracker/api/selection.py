@@ -6,13 +6,12 @@ from dataclasses import replace
 from functools import partial
 from uuid import uuid4
 
-from tracker.api.batches import silent
 from tracker.batches import coordinator
-from tracker.batches.cluster import Where
 from tracker.batches.plan import FitPlan
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress, silent
 from tracker.batches.session import Session
 from tracker.batches.stored import Stored
+from tracker.batches.where import Where
 from tracker.errors import InputError
 from tracker.inference import gof
 from tracker.inference.fitted import Spread

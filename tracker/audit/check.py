@@ -8,7 +8,7 @@ from sqlalchemy import Row, select
 
 from tracker.audit import integrity, recheck
 from tracker.audit.integrity import Problem
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
 from tracker.models.catalog import is_own
 from tracker.models.request import OwnModels

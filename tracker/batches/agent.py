@@ -11,7 +11,7 @@ from tracker.batches import coordinator, own_models
 from tracker.batches.faults import ClusterLost, Unreachable
 from tracker.batches.ledger import Cancelled, Ledger
 from tracker.batches.lookout import Lookout
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.session import Session
 from tracker.errors import TrackerError
 from tracker.models.catalog import is_own
@@ -133,7 +133,7 @@ class Agent:
             return False
         if needs.processes and self.session.pool.in_process:
             self.session.move(self.session.where.in_processes())
-        with suppress(leases.Taken), Ledger(self.database, batch.id, batch) as ledger:
+        with suppress(leases.Taken), Ledger.taking(self.database, batch.id, batch) as ledger:
             self._work(ledger, batch)
             return True
         return False

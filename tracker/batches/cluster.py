@@ -1,29 +1,22 @@
-"""Where work runs: in this process, in worker processes, or on someone else's cluster."""
+"""Starting a Dask cluster of our own, or joining someone else's."""
 
 import logging
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
-from typing import Literal, Self
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, SpecCluster, Worker
 
-from tracker import limits
 from tracker.batches import dask_settings, remote
 from tracker.batches.pool import Pool
 from tracker.batches.processes import Processes
 from tracker.batches.tasks import interrupt, one_thread
 from tracker.batches.watchdog import Watchdog
-from tracker.errors import InputError
 from tracker.waiting import Wait
 
 SLOW_START_SECONDS = 30.0
-
-Workers = int | Literal["auto"] | None  # "auto" is none, until a batch turns out to be long
 
 
 def _scheduler(in_process: bool) -> SpecCluster:
@@ -69,40 +62,17 @@ def _close(client: Client) -> None:
         client.close(timeout=remote.CONNECT_SECONDS)
 
 
-@dataclass(frozen=True)
-class Where:
-    workers: Workers = None
-    scheduler: str | None = None
-    client: Client | None = None
-
-    def __post_init__(self) -> None:
-        if sum(choice is not None for choice in (self.workers, self.scheduler, self.client)) > 1:
-            raise InputError("Give either workers or a scheduler: a scheduler brings its own workers.")
-        if self.workers not in (None, "auto"):
-            limits.whole("The number of workers", self.workers, 0, limits.WORKERS)
-
-    @property
-    def may_grow(self) -> bool:
-        return self.workers == "auto" and CPU_COUNT > 1
-
-    def in_processes(self, fits: int = limits.WORKERS) -> Self:
-        """The same, but with a worker process for each core where the choice was left to us."""
-        if self.workers == 0:
-            raise InputError("Only a worker process can be stopped at a time limit. Leave out --workers 0.")
-        left_to_us = self.workers in (None, "auto") and self.scheduler is None and self.client is None
-        return type(self)(min(CPU_COUNT, fits)) if left_to_us else self
-
-    @contextmanager
-    def connect(self) -> Iterator[Pool]:
-        with ExitStack() as stack:
-            stack.enter_context(one_thread())
-            client = self.client
-            if client is None:
-                stack.enter_context(dask.config.set(dask_settings.CONFIG))
-            if self.scheduler is not None:
-                stack.callback(_close, client := remote.reach(str(self.scheduler)))
-            if client is None:
-                watchdog = _ours(stack, 0 if self.workers == "auto" else self.workers or 0)
-            else:
-                watchdog = Watchdog(client, remote.checked_workers(client), False, None)
-            yield stack.enter_context(closing(Pool(watchdog)))
+@contextmanager
+def connect(workers: int, scheduler: str | None, client: Client | None) -> Iterator[Pool]:
+    """The user's client or scheduler; or else our own, with so many worker processes, or with a thread here."""
+    with ExitStack() as stack:
+        stack.enter_context(one_thread())
+        if client is None:
+            stack.enter_context(dask.config.set(dask_settings.CONFIG))
+        if scheduler is not None:
+            stack.callback(_close, client := remote.reach(str(scheduler)))
+        if client is None:
+            watchdog = _ours(stack, workers)
+        else:
+            watchdog = Watchdog(client, remote.checked_workers(client), False, None)
+        yield stack.enter_context(closing(Pool(watchdog)))

@@ -8,7 +8,7 @@ from functools import partial
 from tracker.batches import own_models
 from tracker.batches.faults import ClusterError, ClusterLost
 from tracker.batches.ledger import Ledger
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
 from tracker.batches.run import Run
 from tracker.batches.session import Session
 from tracker.errors import TrackerError
@@ -21,9 +21,11 @@ PASSES = 3  # that end with fits still pending
 
 
 @contextmanager
-def _resumable(database: Database, batch_id: int, own: OwnModels) -> Iterator[None]:
+def resumable(ledger: Ledger, own: OwnModels) -> Iterator[None]:
+    """Whatever stops the work within says how to go on."""
     models = f" {own_models.as_options(own)}" if own else ""
-    how = f"Finished fits are kept. To go on: tracker resume {batch_id} --db {shlex.quote(database.label)}{models}"
+    command = f"tracker resume {ledger.batch_id} --db {shlex.quote(ledger.database.label)}{models}"
+    how = f"Finished fits are kept. To go on: {command}"
     try:
         yield
     except KeyboardInterrupt as stop:
@@ -75,7 +77,7 @@ def work(
     revive: bool = False,
 ) -> None:
     """Take a batch's lease and see it through; with `revive`, even one that was cancelled."""
-    with Ledger(database, batch_id) as ledger, _resumable(database, batch_id, own):
+    with Ledger.taking(database, batch_id) as ledger, resumable(ledger, own):
         if revive:
             ledger.write(partial(queue.revive, batch_id=batch_id))
         if retry_failed:

@@ -1,4 +1,4 @@
-"""A batch's pending fits as jobs, a page at a time, from the database alone."""
+"""A batch's pending fits as jobs, a page at a time, as the database has them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -27,7 +27,9 @@ def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dic
             continue
         if rows > PAGE_ROWS:
             break
-        if fit.dataset_id is None:
+        if fit.use in ledger.at_hand:
+            found[fit.use] = ledger.at_hand[fit.use]
+        elif fit.dataset_id is None:
             found[fit.use] = drawn[fit.use] = Recipe(**fit.recipe).draw(seed, fit.series, fit.replicate, own)
         else:
             found[fit.use] = ledger.read(partial(observations.load_observations, dataset_id=fit.dataset_id))

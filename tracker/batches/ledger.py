@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -10,6 +10,8 @@ from typing import Any, Self, TypeVar
 from sqlalchemy import Connection, Row
 
 from tracker import stopping
+from tracker.batches.planned import PlannedBatch
+from tracker.data.observations import Observations
 from tracker.errors import TrackerError
 from tracker.store import leases, outages, patience, schema
 from tracker.store.database import Database, DatabaseError
@@ -29,14 +31,43 @@ class Cancelled(TrackerError):
 
 
 class Ledger:
-    def __init__(self, database: Database, batch_id: int, seen: Row[Any] | None = None) -> None:
-        """`seen` is the batch's row, from a caller who has found its lease abandoned. Else that is watched for."""
-        self.database, self.batch_id, self._seen = database, batch_id, seen
+    """`taking` and `of_new` make one that holds the lease. It is renewed within a `with`, and then given back."""
+
+    batch_id: int
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
         self.activity: Callable[[], leases.Activity] = lambda: {"fits": [], "waiting_for": None}
+        self.at_hand: Mapping[int, Observations] = {}  # by use: data that need not be read back
         self.last_holder_died = False
         self._holder = leases.new_holder()
         self._stop = threading.Event()
         self._cancelled, self._cancelled_by = threading.Event(), ""
+
+    @classmethod
+    def taking(cls, database: Database, batch_id: int, seen: Row[Any] | None = None) -> Self:
+        """`seen` is the batch's row, from a caller who has found its lease abandoned. Else that is watched for."""
+        ledger = cls(database)
+        ledger.batch_id = batch_id
+        seen = seen or ledger._abandoned()
+        if not patiently(database.writing, partial(ledger._take, seen=seen)):
+            raise ledger._running()
+        ledger.last_holder_died = seen.lease_holder is not None
+        return ledger
+
+    @classmethod
+    def of_new(cls, database: Database, planned: PlannedBatch) -> Self:
+        """Store a batch, with its lease taken from the first."""
+        ledger, store = cls(database), planned.storing()
+
+        def store_and_take(connection: Connection) -> int:
+            batch = require(connection, schema.batches, store(connection))
+            if batch.lease_holder is None:  # else only the answer to the commit was lost
+                leases.take(connection, batch, ledger._holder, 0)
+            return int(batch.id)
+
+        ledger.batch_id, ledger.at_hand = patiently(database.writing, store_and_take), planned.at_hand()
+        return ledger
 
     def _look(self, connection: Connection) -> tuple[Row[Any], leases.Standing]:
         batch = require(connection, schema.batches, self.batch_id)
@@ -69,10 +100,6 @@ class Ledger:
         return leases.take(connection, seen, self._holder, count.total() - count["pending"])
 
     def __enter__(self) -> Self:
-        seen = self._seen or self._abandoned()
-        if not patiently(self.database.writing, partial(self._take, seen=seen)):
-            raise self._running()
-        self.last_holder_died = seen.lease_holder is not None
         threading.Thread(target=self._beat, daemon=True).start()
         return self
 
@@ -85,6 +112,8 @@ class Ledger:
             leases.release(connection, self.batch_id, self._holder)
 
     def __exit__(self, *_: object) -> None:
+        if self._stop.is_set():  # by `finish`
+            return
         self._stop.set()
         releasing = threading.Thread(target=self._release, daemon=True)  # else the lease runs out
         releasing.start()
@@ -129,3 +158,13 @@ class Ledger:
             return change(connection)
 
         return patiently(self.database.writing, as_holder, leases.name_of(self._holder))
+
+    def finish(self, change: Callable[[Connection], object]) -> None:
+        """Give the lease back with a last change, which must be harmless if another holder has made it too."""
+
+        def and_release(connection: Connection) -> None:
+            change(connection)
+            leases.release(connection, self.batch_id, self._holder)
+
+        patiently(self.database.writing, and_release, leases.name_of(self._holder))
+        self._stop.set()

@@ -21,7 +21,7 @@ from tracker.models.request import ModelRequest, OwnModels
 from tracker.roots.basins import BasinOptions
 from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
-from tracker.roots.search import Inherited, SearchOptions
+from tracker.roots.search import Inherited, SearchOptions, chunk_size
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.records.lineage import ParentRoot
@@ -212,6 +212,11 @@ class FitPlan:
             basins=BasinOptions(**self.basins) if self.basins else None,
             inherited=self._inherited(),
         )
+
+    def chunks(self, data: Observations, own: OwnModels | None = None) -> float:
+        """The size of its search, in the pieces that can each go to a worker."""
+        model = self.make_model(own)
+        return self.search_options(model).planned_attempts(model) / chunk_size(model, data)
 
     def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
         model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))

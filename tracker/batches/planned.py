@@ -1,13 +1,15 @@
 """A checked batch that is ready to be stored: kinds of dataset, crossed with planned fits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from uuid import uuid4
 
 from sqlalchemy import Connection, select
 
 from tracker import limits
 from tracker.batches.plan import FitPlan
+from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION
@@ -71,8 +73,23 @@ class PlannedBatch:
             for replicate in range(1, series.replicates + 1):
                 yield replace(series.use, series=number, replicate=replicate)
 
-    def register(self, database: Database, queued: bool = False) -> int:
-        """Store the batch with its fits pending. One that is `queued` waits for an agent."""
+    def at_hand(self) -> dict[int, Observations]:
+        """The datasets that are not simulated, by the number of their use."""
+        firsts = accumulate((series.replicates for series in self.series), initial=1)
+        given = zip(firsts, (series.use.observations for series in self.series), strict=False)
+        return {number: data for number, data in given if data is not None}
+
+    @property
+    def is_one_small_fit(self) -> bool:
+        """Whether it is sure to be brief. A user's own code is not, and needs the cluster's watchdog."""
+        if self.fits > 1 or self.own or (data := self.series[0].use.observations) is None:
+            return False
+        (plan,) = self.series[0].plans
+        resamples = plan.bounds or any(test["method"] == "bootstrap" for test in plan.tests)
+        return not (resamples or plan.time_limit) and plan.chunks(data) <= 1
+
+    def storing(self, queued: bool = False) -> Callable[[Connection], int]:
+        """The write that stores the batch with its fits pending. One that is `queued` waits for an agent."""
         uuid = str(uuid4())
         planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
 
@@ -85,4 +102,7 @@ class PlannedBatch:
             batches.add_fits(connection, batch_id, self._uses(), planned, self.parent)
             return batch_id
 
-        return patiently(database.writing, store)
+        return store
+
+    def register(self, database: Database, queued: bool = False) -> int:
+        return patiently(database.writing, self.storing(queued))

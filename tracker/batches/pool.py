@@ -13,17 +13,12 @@ from tracker import stopping
 from tracker.batches import tasks
 from tracker.batches.asking import ask
 from tracker.batches.faults import ClusterError, ClusterLost, WorkerKilled
+from tracker.batches.progress import Progress
 from tracker.batches.watchdog import TICK_SECONDS, Watchdog
 from tracker.build import versions
-from tracker.data.observations import Observations
 from tracker.inference.fitted import Spread
-from tracker.models.model import Model
-from tracker.roots.verify import Attempts, Chunk, attempt
 
 T = TypeVar("T")
-
-# Told what is being counted, how many are done, and how many there are so far.
-Progress = Callable[[str, int, int], None]
 
 # As text, since a worker that cannot unpickle its task dies without a word. This it can always take.
 _ON_WORKER = "__import__('importlib').import_module('tracker.batches.tasks').on_worker(wanted, call, *shared)"
@@ -152,22 +147,3 @@ class Pool:
 
 def _same(value: T) -> T:
     return value
-
-
-class SpreadRunner:
-    """Runs the chunks of one search on the cluster: the same chunks that a single task would run."""
-
-    def __init__(self, pool: Pool, progress: Progress) -> None:
-        self.pool, self.progress = pool, progress
-        self.done = self.total = 0
-        self._shared: dict[Observations, Future[Observations]] = {}
-
-    def __call__(self, chunks: Sequence[Chunk], model: Model, data: Observations) -> Iterator[Attempts]:
-        if data not in self._shared:
-            self._shared[data] = self.pool.share(data)
-        self.total += sum(len(chunk.start) for chunk in chunks)
-        self.progress("attempts", self.done, self.total)
-        for attempts in self.pool.in_order(attempt, ((chunk, model, self._shared[data]) for chunk in chunks)):
-            self.done += len(attempts)
-            self.progress("attempts", self.done, self.total)
-            yield attempts

@@ -8,15 +8,16 @@ from functools import partial
 
 from tracker import stopping
 from tracker.batches import jobs
-from tracker.batches.cluster import Where
 from tracker.batches.faults import WorkerKilled
 from tracker.batches.ledger import Ledger
-from tracker.batches.pool import Progress, SpreadRunner
+from tracker.batches.progress import Progress
 from tracker.batches.session import Session
+from tracker.batches.spreading import SpreadRunner
 from tracker.batches.tasks import Job, Outcome, run_jobs
+from tracker.batches.where import Where
 from tracker.build import versions
 from tracker.models.request import OwnModels
-from tracker.roots.search import SEARCH_VERSION, chunk_size
+from tracker.roots.search import SEARCH_VERSION
 from tracker.store import leases
 from tracker.store.queries import status
 from tracker.store.records.fits import Software
@@ -57,9 +58,7 @@ class Run:
         """Whether to spread its search. Part of such a fit runs here, where no time limit could stop it."""
         if job.plan.time_limit or self.seconds.get(job.cell, TASK_SECONDS) < TASK_SECONDS:
             return False
-        problem = job.problem()
-        chunks = problem.options.planned_attempts(problem.model) / chunk_size(problem.model, job.data)
-        return chunks > (MOST_CHUNKS if self.left > self.pool.capacity else 1)
+        return job.plan.chunks(job.data, job.own) > (MOST_CHUNKS if self.left > self.pool.capacity else 1)
 
     def peek(self) -> Job | None:
         """The next fit that may begin now. It stays first in `again`."""

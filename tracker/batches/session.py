@@ -4,8 +4,8 @@ import time
 from contextlib import ExitStack
 from typing import Self
 
-from tracker.batches.cluster import Where
 from tracker.batches.faults import ClusterLost, Unreachable
+from tracker.batches.where import Where
 from tracker.waiting import Wait, log
 
 RECONNECT_SECONDS = 120.0  # of trying, with no fit finished in between

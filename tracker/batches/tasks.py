@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from tracker.batches.faults import ClusterError
@@ -80,7 +81,10 @@ class Job:
 
     def run(self, runner: Runner = run_here) -> rows.Finished:
         try:
-            with _working(self.fit_id):
+            with (
+                _working(self.fit_id),
+                np.errstate(all="warn", under="ignore"),
+            ):  # whatever the caller has set
                 problem = self.problem()
                 # A simulated sample may happen to have no failures.
                 needs = replace(problem.model.needs, causes=False)

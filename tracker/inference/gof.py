@@ -10,7 +10,6 @@ from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.inference import bootstrap, edf, freedom, kernel, schemes, ties
 from tracker.inference.fitted import Fitted, Spread, spread_here
-from tracker.inference.imhof import tail_probability
 from tracker.inference.proportions import monte_carlo_interval
 from tracker.inference.rounding import judged, mark_of, marked
 from tracker.roots.choose import HIGHER
@@ -112,27 +111,15 @@ def asymptotic(fitted: Fitted, root: int, statistics: Sequence[str], information
         if observed
         else kernel.expected_inverse_information(model, found.params)
     )
-    settings = {"grid": len(kernel.GRID)}
-    gradients, tests = kernel.psi(model, found.params), []
-    for name in statistics:
-        if name in edf.QUADRATIC:
-            p_value = tail_probability(kernel.eigenvalues(gradients, inverse, name), values[name])
-            tests.append(
-                Test(
-                    root,
-                    name,
-                    "asymptotic",
-                    information,
-                    values[name],
-                    p_value,
-                    None,
-                    doubt(fitted),
-                    settings,
-                )
-            )
-        else:
-            tests.append(Test(root, name, None, None, values[name], None))
-    return tests
+    gradients, settings, note = kernel.psi(model, found.params), {"grid": len(kernel.GRID)}, doubt(fitted)
+
+    def test(name: str, value: float) -> Test:
+        if name not in edf.QUADRATIC:
+            return Test(root, name, None, None, value, None)
+        p_value = kernel.p_value(gradients, inverse, name, value)
+        return Test(root, name, "asymptotic", information, value, p_value, None, note, settings)
+
+    return [test(name, values[name]) for name in statistics]
 
 
 def _pooled(fitted: Fitted) -> str | None:

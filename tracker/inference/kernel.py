@@ -1,12 +1,15 @@
-"""Eigenvalues of the covariance kernel of the empirical process with estimated parameters.
+"""The covariance kernel of the empirical process with estimated parameters, and the p-values that it gives.
 
 Perera, sections 3.5 and 5.2: rho(s, t) = min(s, t) - st - psi(s)' I^-1 psi(t), where psi(s) is the gradient
 of the distribution function at its own s-quantile and I is the information in one observation.
 """
 
+from functools import cache
+
 import numpy as np
 
 from tracker.arrays import Floats
+from tracker.inference.imhof import tail_probability
 from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
 
@@ -29,14 +32,28 @@ def expected_inverse_information(model: Model, params: Floats) -> Floats:
     return jacobian @ np.linalg.pinv(scores.T @ scores, rcond=1e-13, hermitian=True) @ jacobian.T
 
 
-def eigenvalues(gradients: Floats, inverse_information: Floats, statistic: str = "cvm") -> Floats:
-    """The eigenvalues, largest first, from psi on the grid. Observed information can give negative ones."""
-    kernel = (
-        np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID) - gradients @ inverse_information @ gradients.T
-    )
+def _weighed(columns: Floats, statistic: str) -> Floats:
+    """Functions on the grid, as the statistic sees them."""
     if statistic == "ad":
-        kernel /= np.sqrt(np.outer(GRID * (1 - GRID), GRID * (1 - GRID)))
-    elif statistic == "watson":
-        kernel -= kernel.mean(axis=0)
-        kernel -= kernel.mean(axis=1, keepdims=True)
-    return np.linalg.eigvalsh(kernel / len(GRID))[::-1]
+        return columns / np.sqrt(GRID * (1 - GRID))[:, None]
+    return columns - columns.mean(axis=0) if statistic == "watson" else columns
+
+
+@cache
+def _bridge(statistic: str) -> tuple[Floats, Floats]:
+    """The eigenvalues and eigenvectors with nothing estimated."""
+    kernel = np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID)
+    return np.linalg.eigh(_weighed(_weighed(kernel, statistic).T, statistic) / len(GRID))
+
+
+def on_eigenvectors(gradients: Floats, inverse_information: Floats, statistic: str) -> tuple[Floats, Floats]:
+    """The kernel, from psi on the grid, as the Brownian bridge's eigenvalues and the W whose W W' they lose."""
+    weights, vectors = _bridge(statistic)
+    basis, triangle = np.linalg.qr(vectors.T @ _weighed(gradients, statistic))  # which cancels the units
+    values, turn = np.linalg.eigh(triangle @ inverse_information @ triangle.T / len(GRID))
+    return weights, basis @ turn * np.sqrt(np.maximum(values, 0.0))
+
+
+def p_value(gradients: Floats, inverse_information: Floats, statistic: str, value: float) -> float:
+    weights, less = on_eigenvectors(gradients, inverse_information, statistic)
+    return tail_probability(weights, value, less)

@@ -10,10 +10,8 @@ from tracker.inference.imhof import tail_probability
 from tracker.inference.proportions import Z_95, wilson
 
 LEVEL = 0.05
-_ORDERS = np.arange(1.0, 1001)
-_UNIFORMITY_WEIGHTS = 1 / (
-    _ORDERS * (_ORDERS + 1)
-)  # of A^2 with nothing estimated; the rest add up to 1/1001
+# The eigenvalues of A^2 with nothing estimated. Those left out add up to 1/1001.
+_UNIFORMITY_WEIGHTS = 1 / (np.arange(1.0, 1001) * np.arange(2.0, 1002))
 
 
 class Estimator(NamedTuple):

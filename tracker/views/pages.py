@@ -15,8 +15,8 @@ from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.questions import Question
 from tracker.batches import own_models
-from tracker.batches.cluster import Where
-from tracker.batches.pool import Progress
+from tracker.batches.progress import Progress
+from tracker.batches.where import Where
 from tracker.errors import InputError
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import Spread, spread_here
