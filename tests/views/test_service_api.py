@@ -9,8 +9,6 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from sqlalchemy import event
-from sqlalchemy.engine import Engine
 
 import tracker
 from tests.support import FILES, until
@@ -18,6 +16,7 @@ from tests.views.service_support import PERERA, SECOND, TIMES, in_process, rows_
 from tracker import limits, stopping
 from tracker.api.fitting import Options
 from tracker.reading.options import Reading
+from tracker.store.writing import batches
 from tracker.views.web import intake, workload
 from tracker.views.web.fields import FitFields, ReadingFields
 
@@ -259,18 +258,17 @@ def test_a_request_that_was_given_up_stores_nothing(client, monkeypatch):
         assert "at most 2 seconds" in refusal(answer, 504)
 
 
-def test_a_write_that_has_begun_is_answered_truly(client):
+def test_a_write_that_has_begun_is_answered_truly(client, monkeypatch):
     """The server is told to stop between the first row of a batch and its commit."""
 
-    def stop(connection, cursor, statement, *_):
-        if statement.startswith("INSERT INTO batches"):
-            client.stop_server()
+    add_fits = batches.add_fits
 
-    event.listen(Engine, "after_cursor_execute", stop)
-    try:
-        answers = [fit(client), fit(client)]
-    finally:
-        event.remove(Engine, "after_cursor_execute", stop)
+    def stop(*arguments):
+        client.stop_server()
+        add_fits(*arguments)
+
+    monkeypatch.setattr(batches, "add_fits", stop)
+    answers = [fit(client), fit(client)]
     assert [each.status_code for each in answers] == [202, 503]
     assert rows_stored(DB)["fits"] == 1
 

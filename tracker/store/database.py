@@ -111,6 +111,6 @@ class CannotOpen(DatabaseError, InputError):
     FORM = "Cannot open the database {label}: {cause}."
 
 
-def inserting(connection: Connection, table: Table) -> Any:
+def inserting(dialect: str, table: Table) -> Any:
     """An INSERT that can be told what to do on a conflict."""
-    return import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert(table)
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)

@@ -5,20 +5,16 @@ import socket
 from typing import Any, Literal, TypedDict
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, case, exists, select, update
+from sqlalchemy import Connection, Row, Update, bindparam, case, exists, select, update
 
 from tracker.errors import InputError, TrackerError
 from tracker.store import backends
+from tracker.store.prepared import Statement, prepared
 from tracker.store.schema import batches, fits
 
 SECONDS = 30.0
 BEATS = 6  # renewals in that time
 SKEW_SECONDS = 600.0  # by which the machines that share a SQLite file may disagree about the time
-
-_CLOCKS = {
-    "sqlite": "SELECT (julianday('now') - 2440587.5) * 86400",
-    "postgresql": "SELECT extract(epoch FROM clock_timestamp())",
-}
 
 # A silent holder may well be alive: suspended, kept from writing, or on a clock that is behind ours.
 Standing = Literal["free", "renewed", "silent"]
@@ -37,7 +33,7 @@ class Activity(TypedDict):
 
 def clock(connection: Connection) -> float:
     """The database's time, since the machines that share it may disagree. SQLite's is this machine's."""
-    return float(connection.exec_driver_sql(_CLOCKS[connection.dialect.name]).scalar_one())
+    return float(backends.of(connection).clock(connection))
 
 
 def _machine() -> str:
@@ -84,10 +80,37 @@ def standing(connection: Connection, batch: Row[Any]) -> Standing:
     return "free" if not may_live else "silent" if overdue > 0 else "renewed"
 
 
+@prepared
+def _locked() -> Statement:
+    held = select(batches.c.lease_holder, batches.c.lease_expires).where(batches.c.id == bindparam("batch"))
+    return held.with_for_update(key_share=True)
+
+
+@prepared
+def _taking() -> Statement:
+    return update(batches).where(batches.c.id == bindparam("batch"))
+
+
+def _ours() -> Update:
+    return update(batches).where(
+        batches.c.id == bindparam("batch"), batches.c.lease_holder == bindparam("holder")
+    )
+
+
+@prepared
+def _renewal() -> Statement:
+    return _ours().returning(batches.c.cancelled_by)
+
+
+@prepared
+def _release() -> Statement:
+    taken = case((HAS_PENDING, batches.c.lease_taken))
+    return _ours().values(lease_holder=None, lease_expires=None, lease_taken=taken)
+
+
 def hold_idle(connection: Connection, batch_id: int, remedy: str) -> None:
     """Refuse a batch that is running, and keep it from starting until the transaction ends."""
-    held = select(batches).where(batches.c.id == batch_id).with_for_update(key_share=True)
-    if standing(connection, connection.execute(held).one()) != "free":
+    if standing(connection, _locked().one(connection, batch=batch_id)) != "free":
         raise InputError(f"Batch {batch_id} is running. {remedy}")
 
 
@@ -99,9 +122,8 @@ def name_of(holder: str) -> str:
 def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> bool:
     """Take a batch's lease, unless it has changed since it was `seen`."""
     if seen.lease_holder:
-        backends.BY_NAME[connection.dialect.name].evict(connection, name_of(seen.lease_holder))
-    which = batches.c.id == seen.id
-    found = connection.execute(select(batches).where(which).with_for_update(key_share=True)).one()
+        backends.of(connection).evict(connection, name_of(seen.lease_holder))
+    found = _locked().one(connection, batch=seen.id)
     if (found.lease_holder, found.lease_expires) != (seen.lease_holder, seen.lease_expires):
         return bool(found.lease_holder == holder)
     now = clock(connection)
@@ -112,15 +134,14 @@ def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> 
         "lease_activity": None,
         "finished_before": finished,
     }
-    connection.execute(update(batches).where(which).values(lease))
+    _taking().run(connection, batch=seen.id, **lease)
     return True
 
 
 def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> str | None:
     """Returns who has cancelled the batch, if anyone has."""
-    ours = update(batches).where(batches.c.id == batch_id, batches.c.lease_holder == holder)
-    renewed = ours.values(lease_expires=clock(connection) + SECONDS, lease_activity=activity)
-    batch = connection.execute(renewed.returning(batches.c.cancelled_by)).first()
+    lease = {"lease_expires": clock(connection) + SECONDS, "lease_activity": activity}
+    batch = _renewal().first(connection, batch=batch_id, holder=holder, **lease)
     if batch is None:
         raise Taken(f"Another process took over batch {batch_id} while this one was silent.")
     cancelled_by: str | None = batch.cancelled_by
@@ -129,6 +150,4 @@ def renew(connection: Connection, batch_id: int, holder: str, activity: Activity
 
 def release(connection: Connection, batch_id: int, holder: str) -> None:
     """`lease_taken` stays only as the mark of work left undone, so agents leave alone fits that are added later."""
-    ours = update(batches).where(batches.c.id == batch_id, batches.c.lease_holder == holder)
-    taken = case((HAS_PENDING, batches.c.lease_taken))
-    connection.execute(ours.values(lease_holder=None, lease_expires=None, lease_taken=taken))
+    _release().run(connection, batch=batch_id, holder=holder)

@@ -4,9 +4,10 @@ import re
 from difflib import get_close_matches
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, func, select
+from sqlalchemy import Connection, Row, Table, bindparam, func, select
 
 from tracker.errors import InputError, NotFound
+from tracker.store.prepared import Statement, prepared
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.values import stamp
@@ -95,15 +96,30 @@ def _dataset_named(connection: Connection, name: str) -> int:
     raise InputError(f"Several datasets are named {name!r}: {_some(told)}. Give the number of one.")
 
 
+@prepared
+def _by_id(table: Table) -> Statement:
+    return select(table).where(table.c.id == bindparam("id"))
+
+
 def require(connection: Connection, table: Table, given: int | str) -> Row[Any]:
     """The row with this number. A fit and a dataset may also be named."""
     number = _typed(given)
     if isinstance(number, str) and (named := {fits: _fit_named, datasets: _dataset_named}.get(table)):
         number = named(connection, number)
-    row = connection.execute(select(table).where(table.c.id == _usable(number))).first()
+    row = _by_id(table).first(connection, id=_usable(number))
     if row is None:
         raise NotFound(f"There is no {_NOUNS[table.name]} {number!r}. `tracker {table.name}` lists them.")
     return row
+
+
+@prepared
+def _of_fit(table: Table, *order: str) -> Statement:
+    return select(table).where(table.c.fit_id == bindparam("fit")).order_by(*(table.c[key] for key in order))
+
+
+def rows_of_fit(connection: Connection, table: Table, fit_id: int, *order: str) -> list[Row[Any]]:
+    """A fit's rows in one table, in the order of these columns."""
+    return _of_fit(table, *order).rows(connection, fit=fit_id)
 
 
 def numbered_in_fit(table: Table, fit_id: int, number: int, last: int | None) -> int:

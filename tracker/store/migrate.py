@@ -9,9 +9,10 @@ from sqlalchemy import Connection, column, func, inspect, select, table
 from sqlalchemy.schema import CreateSchema
 
 from tracker.errors import InputError
-from tracker.store import address
+from tracker.store import address, backends
 from tracker.store.address import Target
 from tracker.store.database import CannotOpen, Database, DatabaseError
+from tracker.store.prepared import Statement, prepared
 from tracker.store.schema import REVISIONS, VERSION_TABLE, metadata
 
 if TYPE_CHECKING:
@@ -32,10 +33,16 @@ def alembic_config() -> "Config":
     return config
 
 
+@prepared
+def _version() -> Statement:
+    return select(table(VERSION_TABLE, column("version_num")))
+
+
 def revision(connection: Connection) -> str | None:
-    if not inspect(connection).has_table(VERSION_TABLE):
+    if not backends.of(connection).has_table(connection, VERSION_TABLE):
         return None
-    return connection.scalar(select(table(VERSION_TABLE, column("version_num"))))
+    found = _version().first(connection)
+    return str(found.version_num) if found else None
 
 
 @contextmanager

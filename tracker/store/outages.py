@@ -31,7 +31,7 @@ def patiently(
     while True:
         try:
             with patience.at_most(TRY_SECONDS), transaction() as connection:
-                backend = backends.BY_NAME[connection.dialect.name]
+                backend = backends.of(connection)
                 if is_repeat:  # the server may not know that the last try was cut off, and keep its locks
                     backend.evict(connection, name)
                 backend.sign(connection, name)

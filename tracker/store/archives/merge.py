@@ -95,7 +95,7 @@ class _Merge:
             for row in rows:
                 self.links[row["fit_id"]].append(Link(**row))
         elif table is dataset_uses and rows:  # a batch can arrive a few fits at a time
-            statement = inserting(self.connection, table)
+            statement = inserting(self.connection.dialect.name, table)
             drawn = {"dataset_id": statement.excluded.dataset_id}
             waiting = table.c.dataset_id.is_(None)
             self.connection.execute(

@@ -2,6 +2,12 @@
 
 from types import ModuleType
 
+from sqlalchemy import Connection
+
 from tracker.store.backends import postgres, sqlite
 
 BY_NAME: dict[str, ModuleType] = {"sqlite": sqlite, "postgresql": postgres}
+
+
+def of(connection: Connection) -> ModuleType:
+    return BY_NAME[connection.dialect.name]

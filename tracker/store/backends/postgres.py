@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, text
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, text
 
 from tracker.errors import InputError
 from tracker.store import address, patience
@@ -85,6 +85,14 @@ def outside_transaction(url: URL, connection: Connection, statement: str, values
     connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql(
         statement, tuple(values) or None
     )
+
+
+def has_table(connection: Connection, name: str) -> bool:
+    return inspect(connection).has_table(name)
+
+
+def clock(connection: Connection) -> float:
+    return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
 
 
 def _code(error: BaseException) -> str:

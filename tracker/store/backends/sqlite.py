@@ -79,6 +79,15 @@ def outside_transaction(url: URL, connection: Connection, statement: str, values
     when_free(url, link, lambda: link.execute(statement, values))
 
 
+def has_table(connection: Connection, name: str) -> bool:
+    link: Any = connection.connection.driver_connection
+    return bool(link.execute(f"PRAGMA main.table_info({name})").fetchall())
+
+
+def clock(connection: Connection) -> float:
+    return time.time()
+
+
 def _code(error: BaseException) -> int:
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, exists, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, exists, literal, select, tuple_
 
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records.annotations import Annotations, Retraction, Signed, Tombstone
 from tracker.store.schema import annotations, fits, tags
-from tracker.store.values import among, stamp
+from tracker.store.values import stamp
 
 NOTE, TAG, UNTAG = "note", "tag", "untag"
 PREDICTION, RETRACTION, REMOVAL = "prediction", "retraction", "removal"
@@ -33,11 +34,29 @@ def has_tag(tag: str) -> ColumnElement[bool]:
     return fits.c.id.in_(told.where(each.kind == TAG, ~outdated)) | (from_batch & fits.c.id.not_in(told))
 
 
+@prepared
+def _batch_tags() -> Statement:
+    return select(tags).where(tags.c.batch_id.in_(IDS))
+
+
+def batch_tags(connection: Connection, batch_ids: Collection[int]) -> dict[int, list[str]]:
+    found = defaultdict(list)
+    for batch_id, tag in _batch_tags().rows(connection, ids=batch_ids):
+        found[batch_id].append(tag)
+    return found
+
+
+@prepared
+def _of_fits(*kinds: str) -> Statement:
+    a = annotations.c
+    query = select(annotations).where(a.fit_id.in_(IDS)).order_by(a.made_at, a.uuid)
+    return query.where(a.kind.in_(list(map(literal, kinds)))) if kinds else query
+
+
 def of_fits(connection: Connection, fit_ids: Collection[int], *kinds: str) -> dict[int, list[Row[Any]]]:
     """By fit, oldest first: those of these kinds, or else all."""
-    a, found = annotations.c, defaultdict(list)
-    query = select(annotations).where(among(a.fit_id, fit_ids)).order_by(a.made_at, a.uuid)
-    for row in connection.execute(query.where(a.kind.in_(kinds)) if kinds else query):
+    found = defaultdict(list)
+    for row in _of_fits(*kinds).rows(connection, ids=fit_ids):
         found[row.fit_id].append(row)
     return found
 

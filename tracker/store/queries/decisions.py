@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, select
 
+from tracker.store.lookup import rows_of_fit
 from tracker.store.records.fits import Decision
 from tracker.store.schema import decisions
 from tracker.store.values import stamp
@@ -48,11 +49,6 @@ def overridden(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
 
 def history(connection: Connection, fit_id: int) -> list[Decision]:
     """A fit's decisions, oldest first."""
-    made = (
-        select(decisions)
-        .where(decisions.c.fit_id == fit_id)
-        .order_by(decisions.c.decided_at, decisions.c.uuid)
-    )
     return [
         {
             "root": row.root,
@@ -62,7 +58,7 @@ def history(connection: Connection, fit_id: int) -> list[Decision]:
             "by": row.decided_by,
             "at": stamp(row.decided_at),
         }
-        for row in connection.execute(made)
+        for row in rows_of_fit(connection, decisions, fit_id, "decided_at", "uuid")
     ]
 
 

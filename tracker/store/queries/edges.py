@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row
 
 from tracker.models.edge_kinds import OTHER
 from tracker.roots.choose import Level
+from tracker.store.lookup import rows_of_fit
 from tracker.store.records.roots import EdgeRecord
 from tracker.store.schema import edges
 
@@ -32,7 +33,7 @@ def of_fit(connection: Connection, fit: Row[Any]) -> list[EdgeRecord]:
             "role": row.role,
             "favoured": row.favoured,
         }
-        for row in connection.execute(select(edges).where(edges.c.fit_id == fit.id).order_by(edges.c.number))
+        for row in rows_of_fit(connection, edges, fit.id, "number")
     ]
 
 

@@ -3,32 +3,32 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, and_, select
+from sqlalchemy import Connection, Row, Table, and_, bindparam, select
 
 from tracker.models.placeholders import DATA, FIT
 from tracker.models.support import Support
 from tracker.roots.choose import FIRST_RULES, Maximum, judge
 from tracker.roots.spurious import SWAPPED, Thresholds, flag
 from tracker.store import released, schema
-from tracker.store.lookup import FitRef, require
+from tracker.store.lookup import FitRef, require, rows_of_fit
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.queries import annotations, edges
 from tracker.store.queries.annotations import RETRACTION, TAG, UNTAG
 from tracker.store.queries.datasets import census
 from tracker.store.queries.decisions import history, in_force, last_ruling, overridden
 from tracker.store.records.fits import Fit, FitName, FitRow
 from tracker.store.records.roots import RootRecord, RootRole, TestRecord
-from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots, tags
+from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots
 from tracker.store.search.keys import DATASET, Keys
 from tracker.store.search.matching import Filter as Filter
 from tracker.store.search.matching import matching
-from tracker.store.values import among, in_pages, stamp
+from tracker.store.values import in_pages, stamp
 
 
-@cache
-def _summaries() -> Select[Any]:
+@prepared
+def _summaries() -> Statement:
     return (
         select(
             fits.c.id.label("fit"),
@@ -57,17 +57,14 @@ def _summaries() -> Select[Any]:
         .join(dataset_uses, OF_USE)
         .outerjoin(decisions, in_force(fits.c.id))
         .outerjoin(roots, and_(roots.c.fit_id == fits.c.id, roots.c.number == decisions.c.root))
+        .where(fits.c.id.in_(IDS))
     )
 
 
-def _rows(connection: Connection, query: Select[Any]) -> list[FitRow]:
-    rows = connection.execute(query).all()
-    if not rows:
-        return []
-    labels = defaultdict(list)
-    for batch, tag in connection.execute(select(tags).where(among(tags.c.batch_id, (r.batch for r in rows)))):
-        labels[batch].append(tag)
-    made = annotations.of_fits(connection, [row.fit for row in rows], TAG, UNTAG, RETRACTION)
+def _rows(connection: Connection, fit_ids: Sequence[int]) -> list[FitRow]:
+    rows = _summaries().rows(connection, ids=fit_ids)
+    labels = annotations.batch_tags(connection, {row.batch for row in rows})
+    made = annotations.of_fits(connection, fit_ids, TAG, UNTAG, RETRACTION)
     return [
         {
             "fit": row.fit,
@@ -105,19 +102,13 @@ def listing(
     numbers = list(
         connection.scalars(matching(connection, where, sort).limit(limit or None).offset(offset or None))
     )
-    rows = {
-        row["fit"]: row
-        for page in in_pages(numbers, 2000)
-        for row in _rows(connection, _summaries().where(among(fits.c.id, page)))
-    }
+    rows = {row["fit"]: row for page in in_pages(numbers, 2000) for row in _rows(connection, page)}
     return [rows[number] for number in numbers]
 
 
-def _by_root(connection: Connection, table: Any, fit_id: int, *order: str) -> dict[int, list[Any]]:
+def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> dict[int, list[Any]]:
     grouped = defaultdict(list)
-    for row in connection.execute(
-        select(table).where(table.c.fit_id == fit_id).order_by(*(table.c[key] for key in order))
-    ):
+    for row in rows_of_fit(connection, table, fit_id, *order):
         grouped[row.root].append(row)
     return grouped
 
@@ -169,7 +160,7 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Root
             "note": row.note,
             "tests": [test_record(test) for test in tests[row.number]],
         }
-        for row in connection.execute(select(roots).where(roots.c.fit_id == fit_id).order_by(roots.c.number))
+        for row in rows_of_fit(connection, roots, fit_id, "number")
     ]
 
 
@@ -179,13 +170,21 @@ def _ready_to_run(advice: str, fit: FitRow) -> str:
     return re.sub(rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice)
 
 
+@prepared
+def _origin() -> Statement:
+    """What a fit's batch says of it and of its data."""
+    u = dataset_uses.c
+    about = select(batches.c.seed, u.source, u.note, u.true_params, u.quantity, u.pooled, u.group_by)
+    its_use = u.batch_id == bindparam("batch"), u.number == bindparam("use")
+    return about.join_from(dataset_uses, batches).where(*its_use)
+
+
 def show(connection: Connection, fit_id: FitRef) -> Fit:
     """A fit with every root."""
     fit = require(connection, fits, fit_id)
-    (summary,) = _rows(connection, _summaries().where(fits.c.id == fit.id))
-    batch = require(connection, batches, fit.batch_id)
+    (summary,) = _rows(connection, [fit.id])
     dataset = require(connection, datasets, summary["dataset"]) if summary["dataset"] else None
-    use = connection.execute(select(dataset_uses).join(fits, OF_USE).where(fits.c.id == fit.id)).one()
+    use = _origin().one(connection, batch=fit.batch_id, use=fit.use)
     record: Fit = {
         **summary,
         "uuid": fit.uuid,
@@ -195,7 +194,7 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
         if fit.can_bootstrap is None
         else fit.can_bootstrap,
         "seconds": fit.seconds,
-        "seed": batch.seed,
+        "seed": use.seed,
         "data": {
             "source": use.source,
             "note": use.note,

@@ -3,16 +3,17 @@
 from collections import Counter
 from typing import Any
 
-from sqlalchemy import Connection, Row, exists, func, select
+from sqlalchemy import Connection, Row, bindparam, exists, func, select
 
 from tracker.errors import InputError
 from tracker.store import leases
 from tracker.store.lookup import require
+from tracker.store.prepared import Statement, prepared
 from tracker.store.queries import queue
-from tracker.store.queries.annotations import is_retracted
+from tracker.store.queries.annotations import batch_tags, is_retracted
 from tracker.store.records.batches import BatchRow, BatchStatus
 from tracker.store.records.upkeep import Pruning
-from tracker.store.schema import batches, fits, prunings, tags
+from tracker.store.schema import batches, fits, prunings
 from tracker.store.values import stamp
 
 _SILENT = (
@@ -21,10 +22,19 @@ _SILENT = (
 )
 
 
+@prepared
+def _states() -> Statement:
+    kept = fits.c.batch_id == bindparam("batch"), fits.c.state != "removed"
+    return select(fits.c.state, func.count()).where(*kept).group_by(fits.c.state)
+
+
 def states(connection: Connection, batch_id: int) -> Counter[str]:
-    kept = fits.c.batch_id == batch_id, fits.c.state != "removed"
-    query = select(fits.c.state, func.count()).where(*kept).group_by(fits.c.state)
-    return Counter(dict(connection.execute(query).all()))
+    return Counter({row.state: row[1] for row in _states().rows(connection, batch=batch_id)})
+
+
+@prepared
+def _retracted() -> Statement:
+    return select(func.count()).where(fits.c.batch_id == bindparam("batch"), is_retracted(fits.c.id))
 
 
 def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, str | None]:
@@ -50,7 +60,6 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchR
     running = state == "running"
     fresh = count["done"] + count["failed"] - batch.finished_before if running else 0
     rate = fresh / (now - batch.lease_taken) if fresh > 0 and now > batch.lease_taken else None
-    retracted = select(func.count()).where(fits.c.batch_id == batch.id, is_retracted(fits.c.id))
     return {
         "batch": batch.id,
         "name": batch.name,
@@ -64,8 +73,8 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchR
         "seed": batch.seed,
         "by": batch.launched_by,
         "created": stamp(batch.created_at),
-        "tags": sorted(connection.scalars(select(tags.c.tag).where(tags.c.batch_id == batch.id))),
-        "retracted": connection.execute(retracted).scalar_one(),
+        "tags": sorted(batch_tags(connection, [batch.id])[batch.id]),
+        "retracted": _retracted().one(connection, batch=batch.id)[0],
     }, waiting_for
 
 

@@ -4,22 +4,29 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, Text, cast, select
+from sqlalchemy import Connection, Integer, Row, Text, bindparam, cast, select
 
+from tracker.store.prepared import Statement, prepared
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.schema import OF_USE, dataset_uses, fits
 
 
-def pending(connection: Connection, batch_id: int, after: int, most: int) -> Sequence[Row[Any]]:
-    """The next pending fits beyond a position, with what it takes to get their data."""
+@prepared
+def _pending() -> Statement:
     f, u = fits.c, dataset_uses.c
-    query = (
+    return (
         select(f.id, f.position, f.cell, f.use, f.model, f.components, f.options)
         .add_columns(u.dataset_id, u.recipe, u.series, u.replicate)
         .join_from(fits, dataset_uses, OF_USE)
-        .where(f.batch_id == batch_id, f.state == "pending", f.position > after)
+        .where(f.batch_id == bindparam("batch"), f.state == "pending", f.position > bindparam("after"))
+        .order_by(f.position)
+        .limit(bindparam("most", type_=Integer))
     )
-    return connection.execute(query.order_by(f.position).limit(most)).all()
+
+
+def pending(connection: Connection, batch_id: int, after: int, most: int) -> Sequence[Row[Any]]:
+    """The next pending fits beyond a position, with what it takes to get their data."""
+    return _pending().rows(connection, batch=batch_id, after=after, most=most)
 
 
 def models(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> set[str]:

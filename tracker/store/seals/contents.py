@@ -1,15 +1,15 @@
 """Reading back what seals cover, exactly as it is stored."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from datetime import datetime
-from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import JSON, Boolean, Connection, Select, Table, Text, bindparam, cast, select, type_coerce
+from sqlalchemy import JSON, Boolean, Connection, Row, Table, Text, cast, select, type_coerce
 from sqlalchemy.types import NullType
 
 from tracker.store import schema
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, fits, metadata, tags
 from tracker.store.seals import digests
 
@@ -20,7 +20,6 @@ RECORDS = {
 }
 NEVER_RAN = "It was retracted before it ran."  # such a fit's error. Seals depend on these words
 _TRACES_AT_ONCE = 200
-_IDS = bindparam("ids", expanding=True)  # type: ignore[var-annotated]
 
 
 def raw_columns(table: Table) -> list[Any]:
@@ -32,17 +31,17 @@ def raw_columns(table: Table) -> list[Any]:
     return [raw(column) for column in table.c]
 
 
-@cache
-def _query(table: Table, key: str) -> Select[Any]:
-    return select(*raw_columns(table)).where(table.c[key].in_(_IDS))
+@prepared
+def _query(table: Table, key: str) -> Statement:
+    return select(*raw_columns(table)).where(table.c[key].in_(IDS))
 
 
-def _rows(connection: Connection, table: Table, key: str, ids: Collection[int]) -> Any:
-    return connection.execute(_query(table, key), {"ids": list(ids)}).all()
+def _rows(connection: Connection, table: Table, key: str, ids: Collection[int]) -> list[Row[Any]]:
+    return _query(table, key).rows(connection, ids=ids)
 
 
-@cache
-def _fits_with_data() -> Select[Any]:
+@prepared
+def _fits_with_data() -> Statement:
     about = (datasets.c.hash, datasets.c.created_at, fits.c.batch_id.label("batch"))
     # The data of a tombstone may go, and those of a fit that never ran may come, with the other fits that use them.
     has_data = (fits.c.state != "removed") & fits.c.error.is_distinct_from(NEVER_RAN)
@@ -51,7 +50,7 @@ def _fits_with_data() -> Select[Any]:
     return (
         select(*raw_columns(fits), *raw_columns(dataset_uses), *about)
         .select_from(joined)
-        .where(fits.c.id.in_(_IDS))
+        .where(fits.c.id.in_(IDS))
     )
 
 
@@ -70,7 +69,7 @@ def _batch(connection: Connection, batch_id: int) -> list[str]:
 
 
 def heads(connection: Connection, fit_ids: Collection[int]) -> dict[int, Head]:
-    rows: Sequence[Any] = connection.execute(_fits_with_data(), {"ids": list(fit_ids)}).all()
+    rows = _fits_with_data().rows(connection, ids=fit_ids)
     of_batch = {number: _batch(connection, number) for number in {row[-1] for row in rows}}
     found = {}
     for *columns, data, stored, batch_id in rows:

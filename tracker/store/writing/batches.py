@@ -11,6 +11,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.reading.dataset import Dataset
+from tracker.store.prepared import Statement, prepared
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.batches import StoredSpec
 from tracker.store.schema import batches, dataset_uses, fits, seals, tags
@@ -44,6 +45,11 @@ class Use:
         return cls(*about, quantity=read.quantity, pooled=read.pooled, group=read.group)
 
 
+@prepared
+def _new_batch() -> Statement:
+    return insert(batches).returning(batches.c.id)
+
+
 def create(
     connection: Connection,
     uuid: str,
@@ -54,24 +60,27 @@ def create(
     labels: Iterable[str],
     queued: bool = False,
 ) -> int:
-    batch = insert(batches).values(
-        uuid=uuid,
-        name=storable(name),
-        spec=spec,
-        seed=str(seed),
-        search_version=search_version,
-        versions=versions(),
-        launched_by=user(),
-        created_at=now(),
-        queued_at=now() if queued else None,
+    batch_id: int = (
+        _new_batch()
+        .one(
+            connection,
+            uuid=uuid,
+            name=storable(name),
+            spec=spec,
+            seed=str(seed),
+            search_version=search_version,
+            versions=versions(),
+            launched_by=user(),
+            created_at=now(),
+            queued_at=now() if queued else None,
+        )
+        .id
     )
-    batch_id: int = connection.execute(batch.returning(batches.c.id)).scalar_one()
     bulk.insert(connection, tags, [(batch_id, tag) for tag in sorted({storable(tag) for tag in labels})])
     return batch_id
 
 
-def _use_row(connection: Connection, batch_id: int, number: int, use: Use) -> tuple[Any, ...]:
-    dataset_id = None if use.observations is None else datasets.save(connection, [use.observations])[0]
+def _use_row(batch_id: int, number: int, use: Use, dataset_id: int | None) -> tuple[Any, ...]:
     texts = map(storable, (use.name, use.source, use.note))
     recipe, truth = (None if value is None else as_json(value) for value in (use.recipe, use.true_params))
     quantity, *group = (each and storable(each) for each in (use.quantity, *(use.group or (None, None))))
@@ -95,8 +104,17 @@ def _pending(plan: PlannedFit) -> tuple[Any, ...]:
     return *plan[:-1], as_json(plan.options), "pending"
 
 
+@prepared
+def _counting() -> Statement:
+    return (
+        update(batches)
+        .where(batches.c.id == bindparam("batch"))
+        .values(held=batches.c.held + bindparam("added"))
+    )
+
+
 def count_in(connection: Connection, batch_id: int, added: int) -> None:
-    connection.execute(update(batches).where(batches.c.id == batch_id).values(held=batches.c.held + added))
+    _counting().run(connection, batch=batch_id, added=added)
 
 
 def add_fits(
@@ -111,7 +129,9 @@ def add_fits(
     each = len(planned[0])
     numbered = enumerate(uses, start=1)
     while page := list(islice(numbered, max(1, USES_AT_ONCE // each))):
-        bulk.insert(connection, dataset_uses, [_use_row(connection, batch_id, *use) for use in page])
+        given = {number: use.observations for number, use in page if use.observations is not None}
+        ids = dict(zip(given, datasets.save(connection, list(given.values())), strict=True))
+        bulk.insert(connection, dataset_uses, [_use_row(batch_id, n, use, ids.get(n)) for n, use in page])
         rows = [
             (
                 str(uuid4()),
@@ -139,12 +159,19 @@ def append_fit(connection: Connection, uuid: str, beside: int, planned: PlannedF
     count_in(connection, batch_id, 1)
 
 
+@prepared
+def _filling() -> Statement:
+    u = dataset_uses.c
+    return update(dataset_uses).where(u.batch_id == bindparam("batch"), u.number == bindparam("use"))
+
+
 def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observations]) -> None:
     """Store simulated datasets, by the number of their use."""
     ids = datasets.save(connection, list(drawn.values()))
-    which = (dataset_uses.c.batch_id == batch_id, dataset_uses.c.number == bindparam("use"))
-    rows = [{"use": use, "dataset_id": dataset_id} for use, dataset_id in zip(drawn, ids, strict=True)]
-    connection.execute(update(dataset_uses).where(*which), rows)
+    filled = zip(drawn, ids, strict=True)
+    _filling().run_each(
+        connection, ({"batch": batch_id, "use": use, "dataset_id": data} for use, data in filled)
+    )
 
 
 def reopen_failed(connection: Connection, batch_id: int) -> None:

@@ -1,6 +1,6 @@
 """Writing datasets: each distinct content once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from tracker.arrays import Floats
 from tracker.data.causes import named_in
 from tracker.data.observations import COVARIATE, Observations
 from tracker.store.database import inserting
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records.datasets import Census
 from tracker.store.schema import datasets, observations
 from tracker.store.values import as_json, finite, now
@@ -67,24 +68,30 @@ def rows_of(dataset_id: int, data: Observations) -> Iterator[list[tuple[Any, ...
         yield list(zip(*(columns[column.name] for column in observations.c), strict=True))
 
 
+@prepared
+def _stored() -> Statement:
+    return select(datasets.c.hash, datasets.c.id).where(datasets.c.hash.in_(IDS))
+
+
+@prepared
+def _new(dialect: str) -> Statement:
+    """It returns nothing if another coordinator is storing the same data at this moment."""
+    new: Statement = inserting(dialect, datasets).on_conflict_do_nothing().returning(datasets.c.id)
+    return new
+
+
+def _ids(connection: Connection, hashes: Collection[str]) -> dict[str, int]:
+    return {row.hash: row.id for row in _stored().rows(connection, ids=hashes)} if hashes else {}
+
+
 def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
     """Store those of these datasets that are new, and return the id of each."""
-    by_hash, moment = {data.hash: data for data in many}, now()
-    stored = select(datasets.c.hash, datasets.c.id).where(datasets.c.hash.in_(by_hash))
-    ids = dict(connection.execute(stored).all())
-    rows = [
-        {"hash": key, "created_at": moment, **census_of(data)}
-        for key, data in by_hash.items()
-        if key not in ids
-    ]
-    if rows:
-        # Another coordinator may be storing the same data at this moment.
-        insert = inserting(connection, datasets)
-        ours = connection.execute(
-            insert.on_conflict_do_nothing().returning(datasets.c.hash, datasets.c.id), rows
-        )
-        for key, dataset_id in ours.all():
-            for part in rows_of(dataset_id, by_hash[key]):
+    by_hash, moment, new = {data.hash: data for data in many}, now(), _new(connection.dialect.name)
+    ids = _ids(connection, by_hash)
+    for key, data in by_hash.items():
+        if key not in ids and (made := new.first(connection, hash=key, created_at=moment, **census_of(data))):
+            ids[key] = made.id
+            for part in rows_of(made.id, data):
                 bulk.insert(connection, observations, part)
-        ids = dict(connection.execute(stored).all())
+    ids |= _ids(connection, by_hash.keys() - ids.keys())
     return [ids[data.hash] for data in many]

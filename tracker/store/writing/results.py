@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, bindparam, insert, select, update
+from sqlalchemy import Connection, Row, Table, bindparam, insert, select, update
 
 from tracker.inference.gof import Test
 from tracker.store.database import Database
 from tracker.store.outages import patiently
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.schema import OF_USE, dataset_uses, decisions, fits, metadata, tests
 from tracker.store.values import now, user
 from tracker.store.writing import bulk, seals, standings
@@ -25,7 +25,7 @@ def _test_row(fit_id: int, test: Test, by: str, seed: int | str) -> dict[str, ob
         "created_at": now(),
         "tested_by": by,
         "seed": drawn,
-        **asdict(test),
+        **vars(test),
     }
 
 
@@ -47,14 +47,28 @@ def add_tests(database: Database, fit_id: int, made: Sequence[Test], seed: int) 
     return patiently(database.writing, add)
 
 
+@prepared
+def _waiting() -> Statement:
+    # A failover can lose the write that stored a simulated dataset. Such a fit stays pending.
+    with_data = select(fits.c.id).join(dataset_uses, OF_USE).where(dataset_uses.c.dataset_id.is_not(None))
+    return with_data.where(fits.c.id.in_(IDS), fits.c.state == "pending").with_for_update(of=fits)
+
+
+@prepared
+def _closing() -> Statement:
+    return update(fits).where(fits.c.id == bindparam("fit"))
+
+
+@prepared
+def _adding(table: Table) -> Statement:
+    return insert(table).inline()
+
+
 def save(connection: Connection, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
     """Store finished fits. One that is no longer pending is left as it is, so saving twice is harmless."""
     if not finished:
         return
-    asked = fits.c.id.in_([each.fit_id for each in finished]), fits.c.state == "pending"
-    # A failover can lose the write that stored a simulated dataset. Such a fit stays pending.
-    with_data = select(fits.c.id).join(dataset_uses, OF_USE).where(dataset_uses.c.dataset_id.is_not(None))
-    waiting = set(connection.scalars(with_data.where(*asked).with_for_update(of=fits)))
+    waiting = {row.id for row in _waiting().rows(connection, ids=[each.fit_id for each in finished])}
     finished, moment = [each for each in finished if each.fit_id in waiting], now()
     for state, kind in (("done", Done), ("failed", Failed)):
         if closed := [
@@ -68,7 +82,7 @@ def save(connection: Connection, finished: Sequence[Finished], launched_by: str,
             for f in finished
             if isinstance(f.fit, kind)
         ]:
-            connection.execute(update(fits).where(fits.c.id == bindparam("fit")), closed)
+            _closing().run_each(connection, closed)
     tables: Tables = defaultdict(list)
     for each in finished:
         for name, rows in each.tables.items():
@@ -81,7 +95,6 @@ def save(connection: Connection, finished: Sequence[Finished], launched_by: str,
         {"fit_id": each.fit_id, **signed, **each.decision._asdict()} for each in finished if each.decision
     ]
     for table, records in ((tests, tested), (decisions, decided)):
-        if records:
-            connection.execute(insert(table), [{"uuid": str(uuid4()), **record} for record in records])
+        _adding(table).run_each(connection, ({"uuid": str(uuid4()), **record} for record in records))
     seals.finished(connection, {each.fit_id: each.body for each in finished})
     standings.add(connection, [each.fit_id for each in finished])

@@ -1,17 +1,14 @@
 """Keeping the tables that searches read in step with the decisions and tests from which they follow."""
 
 from collections.abc import Collection, Iterable
-from functools import cache
 from typing import Any
 
 from sqlalchemy import (
     Connection,
-    Insert,
     Select,
     Table,
     Text,
     and_,
-    bindparam,
     cast,
     delete,
     func,
@@ -19,6 +16,7 @@ from sqlalchemy import (
     select,
 )
 
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.queries.decisions import in_force, overridden
 from tracker.store.schema import (
     DERIVED,
@@ -53,18 +51,15 @@ def _derivations() -> dict[Table, Select[Any]]:
     }
 
 
-@cache
-def _inserts() -> list[Insert]:
-    these = fits.c.id.in_(bindparam("ids", expanding=True))
-    return [
-        insert(table).from_select(table.c.keys(), rows.where(these)) for table, rows in _derivations().items()
-    ]
+@prepared
+def _insert(table: Table) -> Statement:
+    return insert(table).from_select(table.c.keys(), _derivations()[table].where(fits.c.id.in_(IDS)))
 
 
 def add(connection: Connection, fit_ids: Collection[int]) -> None:
     """For fits that have just finished."""
-    for statement in _inserts():
-        connection.execute(statement, {"ids": list(fit_ids)})
+    for table in DERIVED:
+        _insert(table).run(connection, ids=fit_ids)
 
 
 def refresh(connection: Connection, fit_ids: Iterable[int]) -> None:

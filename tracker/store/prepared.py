@@ -1,0 +1,112 @@
+"""Statements that every fit runs. Each is built and compiled once, and then goes straight to the driver.
+
+SQLAlchemy takes some twenty times as long to build and run a small statement as SQLite does to answer it.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from functools import cache
+from typing import Any, ParamSpec
+
+from sqlalchemy import BindParameter, Connection, Dialect, Row, Select, UpdateBase, bindparam, result_tuple
+from sqlalchemy.sql.compiler import SQLCompiler
+
+P = ParamSpec("P")
+Statement = Select[Any] | UpdateBase
+Values = Mapping[str, object]
+
+IDS: BindParameter[Any] = bindparam("ids", expanding=True)
+
+
+class _Compiled:
+    """A statement in one dialect, with the conversions that its types ask for."""
+
+    def __init__(self, statement: Statement, dialect: Dialect, keys: Sequence[str]) -> None:
+        compiled = statement.compile(dialect=dialect, column_keys=list(keys))
+        assert isinstance(compiled, SQLCompiler)
+        self._compiled, self._dialect, self._columns = compiled, dialect, statement.exported_columns
+        binds = {name: bind for bind, name in compiled.bind_names.items()}
+        assert binds.keys() >= set(keys), "each value has a place in the statement"
+        self._constants = {name: bind.effective_value for name, bind in binds.items() if not bind.required}
+        self._lists = [name for name, bind in binds.items() if bind.expanding]
+        self._writers = [
+            (name, write)
+            for name, bind in binds.items()
+            if not bind.expanding and (write := bind.type.dialect_impl(dialect).bind_processor(dialect))
+        ]
+        self._readers: list[tuple[int, Callable[[Any], Any]]] | None = None
+        self._row = result_tuple(self._columns.keys())
+
+    def call(self, values: Values) -> tuple[str, Any]:
+        """The text and the parameters that the driver takes."""
+        given: dict[str, Any] = {**self._constants, **values}
+        for name, write in self._writers:
+            given[name] = write(given[name])
+        text, order = self._compiled.string, self._compiled.positiontup
+        if self._lists:
+            given |= {name: list(given[name]) for name in self._lists}
+            expanded = self._compiled.construct_expanded_state(given)
+            text, order, given = expanded.statement, expanded.positiontup, dict(expanded.parameters)  # type: ignore[assignment]
+        return text, given if order is None else [given[name] for name in order]
+
+    def rows(self, cursor: Any) -> list[Row[Any]]:
+        if self._readers is None:
+            described = enumerate(zip(self._columns, cursor.description, strict=True))
+            self._readers = [
+                (place, read)
+                for place, (column, (_, code, *_)) in described
+                if (read := column.type.dialect_impl(self._dialect).result_processor(self._dialect, code))
+            ]
+        found = []
+        for row in map(list, cursor.fetchall()):
+            for place, read in self._readers:
+                row[place] = read(row[place])
+            found.append(self._row(row))
+        return found
+
+
+class Prepared:
+    """Values go to its `bindparam`s by name. Those of an INSERT or an UPDATE may also name the columns to set."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
+        self._forms: dict[tuple[str, ...], _Compiled] = {}
+
+    def _compiled(self, connection: Connection, values: Values) -> _Compiled:
+        key = (connection.dialect.name, *values)
+        if key not in self._forms:
+            self._forms[key] = _Compiled(self._statement, connection.dialect, list(values))
+        return self._forms[key]
+
+    def rows(self, connection: Connection, /, **values: object) -> list[Row[Any]]:
+        compiled = self._compiled(connection, values)
+        with closing(connection.connection.cursor()) as cursor:
+            cursor.execute(*compiled.call(values))
+            return compiled.rows(cursor)
+
+    def first(self, connection: Connection, /, **values: object) -> Row[Any] | None:
+        return next(iter(self.rows(connection, **values)), None)
+
+    def one(self, connection: Connection, /, **values: object) -> Row[Any]:
+        (row,) = self.rows(connection, **values)
+        return row
+
+    def run(self, connection: Connection, /, **values: object) -> None:
+        with closing(connection.connection.cursor()) as cursor:
+            cursor.execute(*self._compiled(connection, values).call(values))
+
+    def run_each(self, connection: Connection, many: Iterable[Values]) -> None:
+        """Run it for each of these, which have the same keys and hold no list of ids."""
+        if many := list(many):
+            texts, parameters = zip(*map(self._compiled(connection, many[0]).call, many), strict=True)
+            with closing(connection.connection.cursor()) as cursor:
+                cursor.executemany(texts[0], parameters)
+
+
+def prepared(build: Callable[P, Statement]) -> Callable[P, Prepared]:
+    """Decorates a function that builds a statement, so that it does so once for the same arguments."""
+
+    def once(*arguments: P.args, **named: P.kwargs) -> Prepared:
+        return Prepared(build(*arguments, **named))
+
+    return cache(once)  # type: ignore[return-value]
