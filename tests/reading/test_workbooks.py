@@ -11,7 +11,8 @@ from tests.support import FILES
 from tracker import InputError, limits
 from tracker.reading.ambiguity import Question
 from tracker.reading.dataset import load
-from tracker.reading.formats.workbook import SUMMARY, parse
+from tracker.reading.formats.sheets.survey import SUMMARY
+from tracker.reading.formats.workbook import parse
 from tracker.reading.notation.cells import DATE, Stored
 from tracker.reading.options import Reading
 

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from pathlib import Path, PureWindowsPath
@@ -36,7 +36,7 @@ class Dataset:
     pooled: Sequence[str] = ()  # a sentence for each thing that the data are pooled over
     group: tuple[str, str] | None = None  # the column of --group-by, and the value that these rows have
     columns: Sequence[Account] = ()
-    first: Sequence[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
+    first: Iterable[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from tracker.arrays import Mask
 from tracker.errors import InputError
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.columns.search import Search, at_row
-from tracker.reading.formats.workbook import SUMMARY
+from tracker.reading.columns.search import Search
+from tracker.reading.formats.sheets.survey import SUMMARY
 from tracker.reading.layouts import tallies
 from tracker.reading.notation import statuses
 from tracker.reading.notation.cells import Unusable, is_blank, shown
@@ -42,17 +42,17 @@ def _without(table: Table, rows: Mask, what: str) -> Table:
 def summaries(table: Table, reading: Reading) -> Table:
     """Rows such as Total are no units."""
     rows, first = np.zeros(len(table.lines), dtype=bool), None
-    for title, cells in table.columns.items():
-        if not isinstance(cells, list) or not re.search("[AaSsTt]", "".join(cells)):  # spares numbers
+    for title in filter(table.may_hold_text, table.columns):
+        if not re.search("[AaSsTt]", "".join(cells := table.texts(title))):  # spares numbers
             continue
         labelled = set(filter(LABEL.fullmatch, set(cells)))
         if labelled or Unusable in set(map(type, cells)):
             own = np.array([cell in labelled or getattr(cell, "reason", None) == SUMMARY for cell in cells])
             if first is None and labelled:
                 row = min(map(cells.index, labelled))
-                first = at_row(table, row, f"{shown(cells[row])} marks a summary, not a unit.")
+                first = table.at_row(row, f"{shown(cells[row])} marks a summary, not a unit.")
             elif first is None and own.any():
-                first = at_row(table, int(own.argmax()), f"{title} {SUMMARY.partition('. ')[0].rstrip('.')}.")
+                first = table.at_row(int(own.argmax()), f"{title} {SUMMARY.partition('. ')[0].rstrip('.')}.")
             rows |= own
     if "summaries" in reading.drop:
         return _without(table, rows, "of summaries")

@@ -1,10 +1,11 @@
 """The observations that the columns of a table hold, with an account of how each column was understood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.data.needs import Needs
@@ -14,7 +15,7 @@ from tracker.reading import dropping, only, pooling, requirements
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import covariates, roles
 from tracker.reading.columns.search import Search
-from tracker.reading.notation import headers
+from tracker.reading.notation import headers, vocabulary
 from tracker.reading.options import Reading
 from tracker.reading.rows import causes, times, windows
 from tracker.reading.rows.found import Times
@@ -36,6 +37,34 @@ class Account(NamedTuple):
     reason: str
 
 
+@dataclass(frozen=True, eq=False)
+class _Units:
+    """What the rows say, before they are sorted and merged."""
+
+    own: Mapping[str, Any]  # columns, by their names in `Observations.of`
+    covariates: Mapping[str, NDArray[Any]]
+
+    def taking(self, rows: Sequence[int]) -> Self:
+        own, named = (
+            {name: each[rows] for name, each in part.items()} for part in (self.own, self.covariates)
+        )
+        return type(self)(own, named)
+
+    def merged(self) -> Observations:
+        return Observations.of(**self.own, covariates=self.covariates)
+
+
+@dataclass(frozen=True)
+class _FirstRows:
+    """Each with its line. They are made only when they are shown, since each costs as much as a small dataset."""
+
+    lines: Sequence[int]
+    units: _Units
+
+    def __iter__(self) -> Iterator[tuple[int, Observations]]:
+        return ((line, self.units.taking([place]).merged()) for place, line in enumerate(self.lines))
+
+
 @dataclass(frozen=True)
 class Understood:
     observations: Observations
@@ -43,7 +72,7 @@ class Understood:
     quantity: str | None  # what the times or values are of, in the file's own words
     pooled: Sequence[str]  # a sentence for each thing that the data are pooled over
     columns: Sequence[Account]
-    first: Sequence[tuple[int, Observations]]  # each with its line
+    first: Iterable[tuple[int, Observations]]  # each with its line
     group: tuple[str, str] | None = None  # a column, and the value that these rows have
 
 
@@ -60,7 +89,7 @@ def _refuse_shared_rows(search: Search, found: Times) -> None:
 def _outcomes(search: Search) -> list[str]:
     """The columns that say when or how each unit ended."""
     ends = [title for role, title in search.roles.items() if role in ("status", "cause", "end date")]
-    return [*search.times(), *ends, *search.named(headers.CAUSE)]
+    return [*search.times(), *ends, *search.named(vocabulary.CAUSE)]
 
 
 def _note(search: Search) -> str:
@@ -136,7 +165,7 @@ def _understood(search: Search, needs: Sequence[Needs]) -> Understood:
     _require_no_zero(search, found, needs)
     # What else a row says does not matter if it holds no units.
     counted = found.count > 0
-    units = found[counted]
+    units = found if counted.all() else found[counted]
     lines = table.taking(units.rows)
     x = covariates.unnamed(search, units.rows, needs)
     for each in needs:
@@ -148,23 +177,15 @@ def _understood(search: Search, needs: Sequence[Needs]) -> Understood:
         requirements.require_window(lines, entry, truncated_at, each)
         requirements.require_covariates(lines, columns, each)
     cause = causes.read(search, found)[counted] if any(each.causes for each in needs) else None
+    own = {"lower": units.lower, "upper": units.upper, "count": units.count}
     further = {"entry": entry, "truncated_at": truncated_at, "cause": cause}
-
-    def of(which: slice) -> Observations:
-        return Observations.of(
-            units.lower[which],
-            units.upper[which],
-            units.count[which],
-            covariates={name: column[which] for name, column in columns.items()},
-            **{name: None if column is None else column[which] for name, column in further.items()},
-        )
-
+    every = _Units(own | {name: column for name, column in further.items() if column is not None}, columns)
     places = np.argsort(units.rows, kind="stable")[:FIRST].tolist()
-    first = [(int(table.lines[units.rows[place]]), of(slice(place, place + 1))) for place in places]
+    first = _FirstRows([int(table.lines[units.rows[place]]) for place in places], every.taking(places))
     pooled = pooling.found(search, needs)
     accounts = list(_accounts(search, pooled))
     return Understood(
-        of(slice(None)), _note(search), _quantity(search), pooling.in_short(pooled), accounts, first
+        every.merged(), _note(search), _quantity(search), pooling.in_short(pooled), accounts, first
     )
 
 

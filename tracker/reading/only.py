@@ -12,7 +12,7 @@ from tracker.errors import InputError
 from tracker.reading.notation import labels
 from tracker.reading.notation.cells import Stored, is_blank, shown, tidy, value
 from tracker.reading.notation.numbers import decimal_mark
-from tracker.reading.table import Table, listed
+from tracker.reading.table import Table, listed, lowered
 
 Wanted = Mapping[str, Sequence[str]]  # the values to keep, by column
 
@@ -23,7 +23,7 @@ def by_column(texts: Sequence[str], titles: Iterable[str]) -> dict[str, list[str
     wanted: dict[str, list[str]] = {}
     for text in texts:
         signs = [place for place, letter in enumerate(text) if letter == "="]
-        columns = {place: " ".join(text[:place].lower().split()) for place in signs}
+        columns = {place: lowered(text[:place]) for place in signs}
         place = max((each for each in signs if columns[each] in known), default=signs[0])
         wanted.setdefault(columns[place], []).append(text[place + 1 :].strip())
     return wanted

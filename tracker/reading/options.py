@@ -38,6 +38,16 @@ def flag(name: str) -> str:
     return "--status" if name == "statuses" else f"--{name.replace('_', '-')}"
 
 
+def naming(**titles: str | None) -> dict[str, Any]:
+    """The options that give these columns these roles."""
+    return {NAMING[role]: title for role, title in titles.items()}
+
+
+def ruling_out(roles: Iterable[str]) -> dict[str, Any]:
+    """The options that say that no column has these roles."""
+    return {NAMING[role]: NONE for role in roles}
+
+
 def is_none(given: object) -> bool:
     return given is not None and str(given).strip().lower() == NONE
 

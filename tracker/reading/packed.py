@@ -63,7 +63,12 @@ class Cells:
         for start in range(0, len(places), BATCH):
             batch = places[start : start + BATCH]
             texts = self._texts(batch)
-            cells += texts if self.kinds is None else map(self._typed, texts, self.kinds[batch].tolist())
+            if self.kinds is None:
+                cells += texts
+            elif ((kinds := self.kinds[batch]) == NUMBER).all():
+                cells += map(Stored, texts)
+            else:
+                cells += map(self._typed, texts, kinds.tolist())
         return cells
 
     def _texts(self, places: Places) -> list[str]:
@@ -131,6 +136,13 @@ class Rows:
             counts.append(np.bincount(rows[self.cells.filled[batch.places()]], minlength=len(batch)))
         return np.concatenate(counts)
 
+    def may_be_text(self, position: int) -> Mask:
+        """The rows in which this cell must be unpacked to be known: all but a workbook's numbers and blanks."""
+        if self.cells.kinds is None:
+            return np.ones(len(self), dtype=bool)
+        places = np.where(self.widths <= position, 0, self.starts + position)
+        return (self.cells.kinds[places] != NUMBER) & self.cells.filled[places]
+
     def column(self, position: int) -> list[str]:
         short = self.widths <= position
         cells = self.cells.at(np.where(short, 0, self.starts + position))
@@ -147,6 +159,10 @@ class PackedColumn:
 
     def taking(self, rows: Ints) -> Self:
         return replace(self, chosen=rows if self.chosen is None else self.chosen[rows])
+
+    @property
+    def may_hold_text(self) -> bool:
+        return bool(self.rows.may_be_text(self.position).any())
 
     def unpacked(self, most: int | None = None) -> list[str]:
         rows = self.rows[:most] if self.chosen is None else self.rows[self.chosen[:most]]

@@ -1,7 +1,7 @@
 """A user's data as named columns of cells, each of which can say where it came from."""
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -12,8 +12,6 @@ from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
 from tracker.reading.notation.cells import Stored
 from tracker.reading.packed import Column, Columns, PackedColumn
-
-__all__ = ["Column", "Table", "as_lines", "listed", "titles"]
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,11 @@ class Table:
     notes: list[str] = field(default_factory=list)  # what was skipped or assumed, added to as it is read
     whole: "Table | None" = None  # of which these are the rows that --only keeps
 
+    def at_row(self, row: int, problem: str) -> str:
+        return f"{self.name}, {self.line_word} {self.lines[row]}: {problem}"
+
     def refuse(self, row: int, problem: str) -> NoReturn:
-        raise InputError(f"{self.name}, {self.line_word} {self.lines[row]}: {problem}")
+        raise InputError(self.at_row(row, problem))
 
     def require(self, good: Mask, problem: str, values: NDArray[Any] | None = None) -> None:
         """Refuse the first bad row, with its value in place of {}."""
@@ -51,18 +52,21 @@ class Table:
         cells = self.columns[title][:most]
         return cells if isinstance(cells, list) else [Stored(cell) for cell in cells.tolist()]
 
-    def distinct(self, title: str) -> set[str]:
+    def may_hold_text(self, title: str) -> bool:
+        """False if an array or a workbook held every value of the column as a number."""
+        source = self._sources[title]
+        return source.may_hold_text if isinstance(source, PackedColumn) else isinstance(source, list)
+
+    def distinct(self, title: str) -> Iterator[str]:
+        """The column's distinct cells. Those of an array are written out only as they are taken."""
         cells = self.columns[title]
-        return set(cells) if isinstance(cells, list) else {str(cell) for cell in np.unique(cells).tolist()}
+        if isinstance(cells, list):
+            return iter(dict.fromkeys(cells))
+        return (Stored(value.item()) for value in levels_of(cells))
 
     def coded(self, title: str) -> tuple[list[str], Ints]:
         """The column's distinct cells, and the place of each row's cell among them."""
-        cells = self.columns[title]
-        if not isinstance(cells, list):
-            values, codes = np.unique(cells, return_inverse=True)
-            return [Stored(value) for value in values.tolist()], codes
-        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
-        return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+        return coded(self.columns[title])
 
     def taking(self, rows: Ints, titles: Iterable[str] = ()) -> "Table":
         """These rows, which may repeat, of these columns. Notes go to the same list."""
@@ -70,7 +74,23 @@ class Table:
         if len(rows) == len(self.lines) and np.array_equal(rows, np.arange(len(rows))):
             return replace(self, columns=Columns(sources))
         columns = Columns({title: _taken(source, rows) for title, source in sources.items()})
-        return replace(self, columns=columns, lines=as_lines(np.asarray(self.lines)[rows]))
+        return replace(self, columns=columns, lines=_lines_at(self.lines, rows))
+
+
+def levels_of(values: NDArray[Any]) -> NDArray[Any]:
+    """As `np.unique`, which is many times slower on a few whole numbers. NaN is one level, the last."""
+    ordered = np.sort(values)
+    first = np.ones(len(ordered), dtype=bool)
+    first[1:] = (ordered[1:] != ordered[:-1]) & ~np.isnan(ordered[:-1])
+    return ordered[first]
+
+
+def coded(cells: Column) -> tuple[list[str], Ints]:
+    if not isinstance(cells, list):
+        levels = levels_of(cells)
+        return list(map(Stored, levels.tolist())), np.searchsorted(levels, cells)
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
 
 
 def _taken(source: Column | PackedColumn, rows: Ints) -> Column | PackedColumn:
@@ -79,9 +99,19 @@ def _taken(source: Column | PackedColumn, rows: Ints) -> Column | PackedColumn:
     return [source[row] for row in rows.tolist()] if isinstance(source, list) else source[rows]
 
 
+def _lines_at(lines: Sequence[int], rows: Ints) -> Sequence[int]:
+    # NumPy would take a range one number at a time.
+    return as_lines(lines.start + rows * lines.step if isinstance(lines, range) else np.asarray(lines)[rows])
+
+
 def as_lines(numbers: NDArray[Any]) -> Sequence[int]:
     """As compact as an array, but giving Python's own integers."""
     return array("q", numbers.astype(np.int64).tobytes())
+
+
+def lowered(title: object) -> str:
+    """A title as an option or a model gives it, in the form in which it is compared."""
+    return " ".join(str(title).lower().split())
 
 
 def titles(header: Iterable[str]) -> list[str]:

@@ -22,9 +22,8 @@ _STATEMENTS = (
 
 def stated(title: str) -> str | None:
     """The letter of the scale that the title states."""
-    plain = unicodedata.normalize(
-        "NFKC", re.sub("[\u00ba\u02da]", "°", title)
-    )  # which pass for a degree sign
+    signed = re.sub("[\u00ba\u02da]", "°", title)  # which pass for a degree sign
+    plain = unicodedata.normalize("NFKC", signed)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", plain)
     text = " ".join(spaced.lower().split())
     return next((found[1] for each in _STATEMENTS if (found := re.search(each, text))), None)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import Search
 from tracker.reading.notation import cause_statuses, headers, labels, statuses, vocabulary
 from tracker.reading.notation.cause_statuses import Mark
 from tracker.reading.notation.cells import is_number
 from tracker.reading.notation.statuses import BLANK, OTHER, SURPYVAL, WORDS, Meanings, Status
+from tracker.reading.options import naming
 
 FAILED, RIGHT, LEFT, INTERVAL = Status
 R_CODES = {"0": RIGHT, "1": FAILED, "2": LEFT, "3": INTERVAL}
@@ -59,9 +60,8 @@ def may_be_values(search: Search) -> bool:
 def _by_survival(search: Search, title: str, words: set[str]) -> list[str]:
     """The codes, from the likeliest mark of a survivor."""
     ages, truth = search.ages(), statuses.truth_of(words)
-    censoring = headers.has(title, vocabulary.SURVIVING | vocabulary.WELL) or headers.key(title).endswith(
-        "cen"
-    )
+    titled = headers.has(title, vocabulary.SURVIVING | vocabulary.WELL)
+    censoring = titled or headers.key(title).endswith("cen")
     usual = {each for each in words if truth.get(each) == censoring} if words != {"1", "2"} else {"1"}
 
     def oldest(word: str) -> float:
@@ -158,9 +158,7 @@ def as_choice(search: Search, title: str, meanings: Meanings) -> Choice:
 
 def choices(search: Search, title: str) -> list[Choice]:
     """Those that agree with what the user has said of the codes come first."""
-    reading = search.reading
-    told = {statuses.word(code): FAILED for code in reading.failed}
-    told |= {statuses.word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
+    told = {statuses.word(code): FAILED for code in search.reading.failed} | statuses.told_by(search.reading)
     ways = list(_ways(search, title))
     if told and told.keys() < search.of(title).words:
         ways.append(dict.fromkeys(sorted(search.of(title).words - told.keys()), RIGHT) | told)

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracker.arrays import Floats, Ints, Mask
 from tracker.reading.notation import date_forms, statuses
 from tracker.reading.notation.cells import SPELLINGS, Stored, Unusable, is_blank, marked, tidy, value
-from tracker.reading.table import Table
+from tracker.reading.packed import Column
+from tracker.reading.table import Table, coded, levels_of
 
 SAMPLE = 2000  # rows from the top, and as many from all the rest
 FEW = 50  # distinct cells, beyond which a column holds no codes
@@ -19,31 +23,44 @@ def sampled(table: Table) -> Table:
     height = len(table.lines)
     if height <= 2 * SAMPLE:
         return table
-    rows = np.union1d(np.arange(SAMPLE), np.linspace(SAMPLE, height - 1, SAMPLE).astype(np.int64))
+    rows = np.r_[np.arange(SAMPLE), np.linspace(SAMPLE, height - 1, SAMPLE).astype(np.int64)]
     first = table.taking(rows, table.columns)
     for title in table.columns:
-        if len(first.distinct(title)) <= 2:
-            rows = np.union1d(rows, np.unique(table.coded(title)[1], return_index=True)[1][:FEW])
-    return table.taking(rows, table.columns)
+        if len(list(islice(first.distinct(title), 3))) <= 2:
+            cells, codes = table.coded(title)
+            rows = np.append(rows, [(codes == code).argmax() for code in range(len(cells[:FEW]))])
+    return table.taking(levels_of(rows), table.columns)
 
 
 def _number(cell: str, decimal: str) -> float:
     if isinstance(cell, Unusable):
         return np.nan
     text = tidy(cell)
-    if (found := value(text, "point" if isinstance(cell, Stored) else decimal)) is None and (
-        ends := marked(text)
-    ):
+    found = value(text, "point" if isinstance(cell, Stored) else decimal)
+    if found is None and (ends := marked(text)):
         found = value(ends.upper or ends.lower or "", decimal)
     return np.nan if found is None else found
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    cells: list[str]  # the distinct ones
-    codes: Ints  # the place of each row's cell among them
+    column: Column
     decimal: str | None
     titled_date: bool
+
+    @cached_property
+    def _coded(self) -> tuple[list[str], Ints]:
+        return coded(self.column)
+
+    @property
+    def cells(self) -> list[str]:
+        """The distinct ones."""
+        return self._coded[0]
+
+    @property
+    def codes(self) -> Ints:
+        """The place of each row's cell among `cells`."""
+        return self._coded[1]
 
     @cached_property
     def blank(self) -> Mask:
@@ -71,8 +88,11 @@ class Contents:
     @cached_property
     def values(self) -> Floats:
         """NaN where a row has no number. The decimal mark is the one that reads the most cells."""
-        marks = [self.decimal] if self.decimal else list(SPELLINGS)
-        readings = [np.array([_number(cell, mark) for cell in self.cells]) for mark in marks]
+        readings = []
+        for mark in [self.decimal] if self.decimal else SPELLINGS:
+            readings.append(np.array([_number(cell, mark) for cell in self.cells]))
+            if np.isnan(readings[-1]).sum() == len(self.cells) - len(self.filled):
+                break  # no mark reads a blank
         return min(readings, key=lambda each: np.isnan(each).sum())[self.codes]
 
     @cached_property
@@ -120,7 +140,7 @@ class Contents:
     @cached_property
     def flags(self) -> bool:
         """Whether it holds only codes such as 0 and 1, yes and no, or R's 1 and 2."""
-        return statuses.are_flags(self.words) or (self.words == {"1", "2"} and len(self.codes) > 2)
+        return statuses.are_flags(self.words) or (self.words == {"1", "2"} and len(self.column) > 2)
 
     @cached_property
     def step(self) -> float | None:
@@ -130,7 +150,7 @@ class Contents:
 
     @property
     def counts_rows(self) -> bool:
-        return self.values[0] in (0, 1) and (self.step == 1 or len(self.codes) == 1)
+        return self.values[0] in (0, 1) and (self.step == 1 or len(self.column) == 1)
 
     @property
     def years(self) -> bool:
@@ -139,7 +159,7 @@ class Contents:
     @property
     def serials(self) -> bool:
         """Whether it gives each row its own number, from a run of them."""
-        rows = len(self.codes)
+        rows = len(self.column)
         return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
 
     @property
@@ -151,8 +171,44 @@ class Contents:
     def numbers_groups(self) -> bool:
         """Whether it runs 1, 1, 1, 2, 2, 2 in long blocks, or the other way."""
         blocks = np.diff(np.flatnonzero(np.r_[True, np.diff(self.codes) != 0, True]))
-        long = blocks.min() >= max(5, len(self.codes) / 10)
+        long = blocks.min() >= max(5, len(self.column) / 10)
         return self.whole and bool(long and 1 < len(blocks) == self.levels >= self.numbers.max())
 
     def rows_with(self, word: str) -> Mask:
         return np.array([each == word for each in self.by_row])
+
+
+class _ArrayContents(Contents):
+    """The same answers for an array of numbers, without writing each out as a cell."""
+
+    column: NDArray[Any]
+
+    @cached_property
+    def blank(self) -> Mask:
+        return np.isnan(self.column)
+
+    @cached_property
+    def levels(self) -> int:
+        return len(levels_of(self.column[~self.blank]))
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.column.astype(float)
+
+    @cached_property
+    def dates(self) -> bool:
+        packed = self.column.dtype.kind != "f" and (self.values > 1e7).any()  # such as 20240131
+        return super().dates if packed else self.day_numbers
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        return not self.blank.all()
+
+    @cached_property
+    def marked(self) -> bool:
+        return False
+
+
+def contents(column: Column, decimal: str | None, titled_date: bool) -> Contents:
+    of_numbers = not isinstance(column, list) and column.dtype.kind != "b"
+    return (_ArrayContents if of_numbers else Contents)(column, decimal, titled_date)

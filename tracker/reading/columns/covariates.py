@@ -17,16 +17,12 @@ from tracker.reading.notation import labels
 from tracker.reading.notation.cells import INFINITE, is_blank, is_number, shown
 from tracker.reading.notation.numbers import numbers
 from tracker.reading.options import NAMING, flag
-from tracker.reading.table import Table
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.lower().split())
+from tracker.reading.table import Table, lowered
 
 
 def _find(search: Search, column: str) -> tuple[str, str]:
     """The name under which a column is kept, and its title."""
-    wanted = _folded(column)
+    wanted = lowered(column)
     titles = {title.lower(): title for title in search.table.columns}
     # As a dataset is printed: apart from our own columns, and safe from a spreadsheet's formulas.
     if wanted in OWN_COLUMNS and (title := titles.get(f"{COVARIATE} {wanted}")):
@@ -64,7 +60,7 @@ def _is_grouping(name: str, needs: Sequence[Needs]) -> bool:
     """Whether the column is only ever used to name groups."""
     if name == COVARIATE and any(each.covariate for each in needs):
         return False
-    uses = [use for each in needs for use in each.covariates if _folded(use.column) == _folded(name)]
+    uses = [use for each in needs for use in each.covariates if lowered(use.column) == lowered(name)]
     return bool(uses) and all(use.grouping for use in uses)
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import codings, life
-from tracker.reading.columns.search import Search, naming, ruling_out
+from tracker.reading.columns.search import Search
 from tracker.reading.columns.truncation import as_side
 from tracker.reading.layouts import dates, tallies
 from tracker.reading.notation import headers, statuses, vocabulary
 from tracker.reading.notation.cells import is_number
 from tracker.reading.notation.statuses import WORDS
-from tracker.reading.options import NONE, is_none
+from tracker.reading.options import NONE, is_none, naming, ruling_out
 from tracker.reading.table import listed
 
 MOST = 6  # readings that are offered beside the one in which no column matters
@@ -271,9 +271,8 @@ def _of_numbers(search: Search) -> None:
     names = list(dict.fromkeys(doubt.title for doubt in found))
     hinted = [each for each in found if headers.hints_count(each.title) or headers.bound_side(each.title)]
     likely = hinted or [each for each in found if each.likely and len(names) < 3]
-    first, rest = (
-        [c for each in part for c in each.choices] for part in (likely, [d for d in found if d not in likely])
-    )
+    first = [choice for doubt in likely for choice in doubt.choices]
+    rest = [choice for doubt in found if doubt not in likely for choice in doubt.choices]
     roles = dict.fromkeys(role for doubt in found for role in doubt.roles)
     neither = Choice(
         f"{listed(names, 4)} only describe{'s' * (len(names) == 1)} the units", ruling_out(roles)

@@ -6,11 +6,12 @@ from itertools import permutations
 import numpy as np
 
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import BY_TITLE, Search
 from tracker.reading.columns.truncation import SLIPS
 from tracker.reading.layouts import dates, nevada, tallies
 from tracker.reading.notation import headers, vocabulary
 from tracker.reading.notation.cells import shown
+from tracker.reading.options import naming
 from tracker.reading.table import listed
 
 MOST = 6  # columns that are offered as the life
@@ -240,7 +241,7 @@ def _time(search: Search) -> None:
     if _rivals(search, best, others):
         sure = headers.names_life(best)
         _ask(search, [best, *_rivals(search, best, others)] if sure else candidates)
-    search.give("time", best, "its title says so" if headers.names_time(best) else "no other column could be")
+    search.give("time", best, BY_TITLE if headers.names_time(best) else "no other column could be")
 
 
 def find(search: Search) -> None:

@@ -8,11 +8,11 @@ from tracker.errors import InputError
 from tracker.reading import only, requirements
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import covariates, doubts, life, truncation
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import Search
 from tracker.reading.layouts import dates, nevada, tallies, usgs
 from tracker.reading.notation import cause_statuses, headers, statuses, vocabulary
 from tracker.reading.notation.statuses import WORDS, Status
-from tracker.reading.options import NAMING, NONE, Reading, flag, is_none
+from tracker.reading.options import NAMING, NONE, Reading, flag, is_none, naming
 from tracker.reading.table import Table
 
 REQUIRED = ("time", "covariate", "start date", "end date")  # roles whose option does not take `none`
@@ -58,7 +58,9 @@ def _covariate(search: Search) -> None:
 
 def _cause(search: Search, needs: Needs) -> None:
     status = search.roles.get("status", "")
-    search.assign("cause", search.named(headers.CAUSE) or [status] * (headers.key(status) in headers.CAUSE))
+    search.assign(
+        "cause", search.named(vocabulary.CAUSE) or [status] * (headers.key(status) in vocabulary.CAUSE)
+    )
     if "cause" not in search.roles:
         search.refuse(requirements.no_causes(needs))
 
@@ -113,7 +115,7 @@ def _status_by_causes(search: Search) -> None:
     if tallies.in_use(search) or is_none(reading.cause_column):
         return
     if reading.cause_column is None:
-        titles = [title for title in table.columns if headers.key(title) in headers.CAUSE]
+        titles = [title for title in table.columns if headers.key(title) in vocabulary.CAUSE]
     else:
         titles = [search.title(reading.cause_column)]
     if status is not None:
@@ -143,10 +145,8 @@ def _count(search: Search) -> None:
 
 def _status_by_times(search: Search) -> None:
     """--status may name the time or the date at which a test ended."""
-    codes, time = (
-        set(map(statuses.word, search.reading.meanings)),
-        search.roles.get("time") or search.roles.get("end date"),
-    )
+    codes = set(map(statuses.word, search.reading.meanings))
+    time = search.roles.get("time") or search.roles.get("end date")
     if codes and time and search.is_open("status") and codes <= set(search.of(time).by_row):
         search.roles["status"] = time
 

@@ -1,18 +1,18 @@
 """The search for the column in each role: what is settled so far and why, and what is still free."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 from tracker.arrays import Floats
 from tracker.errors import InputError, pick
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.columns.contents import Contents, sampled
+from tracker.reading.columns.contents import Contents, contents, sampled
 from tracker.reading.notation import headers, vocabulary
-from tracker.reading.options import NAMING, NONE, Reading, flag
-from tracker.reading.table import Table, listed
+from tracker.reading.options import NAMING, Reading, flag, naming
+from tracker.reading.table import Table, listed, lowered
 
 BY_TITLE = "its title says so"
 HOLDS = {
@@ -26,15 +26,6 @@ HOLDS = {
     "truncated_at": "the ages of right truncation",
     "cause": "the causes",
 }
-
-
-def naming(**titles: str | None) -> dict[str, Any]:
-    """The options that give these columns these roles."""
-    return {NAMING[role]: title for role, title in titles.items()}
-
-
-def ruling_out(roles: Iterable[str]) -> dict[str, Any]:
-    return {NAMING[role]: NONE for role in roles}
 
 
 @dataclass
@@ -58,7 +49,7 @@ class Search:
     def of(self, title: str) -> Contents:
         if title not in self._contents:
             dated = headers.has(title, vocabulary.DATE)
-            self._contents[title] = Contents(*self.sample.coded(title), self.table.decimal, dated)
+            self._contents[title] = contents(self.sample.columns[title], self.table.decimal, dated)
         return self._contents[title]
 
     def within(self, part: Table) -> Self:
@@ -73,15 +64,15 @@ class Search:
         raise InputError(self._at_header(problem))
 
     def ask(self, problem: str, choices: Sequence[Choice], row: int | None = None) -> NoReturn:
-        raise Question(self._at_header(problem) if row is None else at_row(self.table, row, problem), choices)
+        raise Question(self._at_header(problem) if row is None else self.table.at_row(row, problem), choices)
 
     def title(self, given: str | int) -> str:
         """The column that an option names, by its title or its position."""
-        lowered = {title.lower() for title in self.table.columns}
-        name = " ".join(str(given).lower().split())
+        known = {title.lower() for title in self.table.columns}
+        name = lowered(given)
         by_position = {str(position): title for position, title in enumerate(self.table.columns, 1)}
-        if name not in lowered and name.isdecimal():
-            name = f"column {name}" if f"column {name}" in lowered else by_position.get(name, name)
+        if name not in known and name.isdecimal():
+            name = f"column {name}" if f"column {name}" in known else by_position.get(name, name)
         return pick("column", name, self.table.columns)
 
     def used(self) -> list[str]:
@@ -154,7 +145,3 @@ class Search:
                 [Choice(f"{each} holds {HOLDS[role]}", naming(**{role: each})) for each in candidates],
             )
         self.give(role, candidates[0], reason)
-
-
-def at_row(table: Table, row: int, problem: str) -> str:
-    return f"{table.name}, {table.line_word} {table.lines[row]}: {problem}"

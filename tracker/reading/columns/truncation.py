@@ -1,13 +1,14 @@
 """Which columns hold truncation, by their titles and by what is in them."""
 
 import re
-from enum import Enum, auto
+from collections.abc import Iterator
 from itertools import islice
 
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import Search, naming, ruling_out
+from tracker.reading.columns.search import Search
 from tracker.reading.notation import headers, statuses, vocabulary
 from tracker.reading.notation.cells import Unusable, is_blank, is_number, tidy
+from tracker.reading.options import naming, ruling_out
 from tracker.reading.table import Table
 
 SIDES = ("entry", "truncated_at")
@@ -25,17 +26,9 @@ def as_side(side: str, title: str) -> Choice:
     return Choice(MEANINGS[side].format(title), naming(**{side: title}))
 
 
-class Content(Enum):
-    NOTHING = auto()
-    AGES = auto()
-    FLAGS = auto()
-    DATES = auto()
-    TEXT = auto()
-
-
-def _filled(table: Table, title: str) -> list[str]:
+def _filled(table: Table, title: str) -> Iterator[str]:
     """Some of the distinct cells that are not blank, from anywhere in the column."""
-    return list(islice((cell for cell in table.coded(title)[0] if not is_blank(cell)), 500))
+    return islice((cell for cell in table.distinct(title) if not is_blank(cell)), 500)
 
 
 def _is_date(cell: str) -> bool:
@@ -50,24 +43,20 @@ def _may_be_age(cell: str) -> bool:
     return nearly is not None and (not nearly[1] or headers.is_unit(nearly[1]))
 
 
-def _content(table: Table, title: str) -> Content:
-    cells = _filled(table, title)
-    if not cells:
-        return Content.NOTHING
-    if _is_ours(table, title) and any(map(is_number, cells)):
-        return Content.AGES
-    others = [cell for cell in cells if not _is_date(cell)]
-    if not any(map(_may_be_age, others)) and len(others) < len(cells):
-        return Content.DATES
-    words, name = set(map(statuses.word, cells)), headers.key(title)
-    if not any(map(_may_be_age, cells)):
-        return Content.FLAGS if statuses.are_flags(words) else Content.TEXT
-    # A column headed Truncated may say whether a unit is, and not when.
-    if headers.names_truncation(title) and not headers.names_time(title) and name != "truncated at":
-        unsided = headers.truncation_side(title) is None
-        if words == {"0", "1"} or (words == {"1"} and "truncated" in name) or (words == {"0"} and unsided):
-            return Content.FLAGS
-    return Content.AGES
+def _says_whether(table: Table, title: str) -> bool:
+    """A column headed Truncated may say whether a unit is, and not when."""
+    name = headers.key(title)
+    if not headers.names_truncation(title) or headers.names_time(title) or name == "truncated at":
+        return False
+    words, unsided = set(map(statuses.word, _filled(table, title))), headers.truncation_side(title) is None
+    return words == {"0", "1"} or (words == {"1"} and "truncated" in name) or (words == {"0"} and unsided)
+
+
+def _holds_ages(table: Table, title: str) -> bool:
+    if _is_ours(table, title) and any(map(is_number, _filled(table, title))):
+        return True
+    aged = any(_may_be_age(cell) and not _is_date(cell) for cell in _filled(table, title))
+    return aged and not _says_whether(table, title)
 
 
 def _is_ours(table: Table, title: str) -> bool:
@@ -85,10 +74,11 @@ def _numbers_the_rows(search: Search, title: str) -> bool:
 
 def _other_meaning(table: Table, title: str) -> str | None:
     """What else than ages the values look like."""
-    cells = table.coded(title)[0]
-    if not all(re.fullmatch(r"\d{1,15}", statuses.word(cell)) for cell in cells):
-        return None
-    values = {int(statuses.word(cell)) for cell in cells}
+    values = set()
+    for word in map(statuses.word, table.distinct(title)):
+        if not re.fullmatch(r"\d{1,15}", word):
+            return None
+        values.add(int(word))
     if values == {0, 1}:
         return "is a code"
     if 1 < len(values) == len(table.lines) and max(values) - min(values) < 1.5 * len(values):
@@ -131,12 +121,11 @@ def reserve(search: Search) -> None:
         return  # the only values that there are to fit
     found: dict[str, list[str]] = {side: [] for side in SIDES}
     for title in titles:
-        side, content = headers.truncation_side(title), _content(table, title)
-        if content is Content.DATES and not headers.names_truncation(title):
-            table.note(f"{title} holds dates, not ages, and is not read as truncation")
-            search.put_aside(title, "it holds dates, not ages")
-        elif content is not Content.AGES:
-            continue
+        side = headers.truncation_side(title)
+        if not _holds_ages(table, title):
+            if not headers.names_truncation(title) and any(map(_is_date, _filled(table, title))):
+                table.note(f"{title} holds dates, not ages, and is not read as truncation")
+                search.put_aside(title, "it holds dates, not ages")
         elif side is None:
             search.unsided.append(title)
         elif search.is_open(side) and _is_entry(search, title):

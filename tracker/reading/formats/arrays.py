@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.errors import InputError
+from tracker.reading.formats.raw_rows import too_many_columns, too_many_rows
 from tracker.reading.notation import headers
 from tracker.reading.notation.cells import DATE, Unusable, cell_of
-from tracker.reading.table import Column, Table, titles
+from tracker.reading.packed import Column
+from tracker.reading.table import Table, titles
 
 
 def _column(cells: NDArray[Any]) -> Column:
@@ -50,7 +52,7 @@ def from_arrays(data: Any, name: str, decimal: str | None = None) -> Table:
     else:
         named = [("time", data)]
     if len(named) > limits.COLUMNS:
-        raise InputError(f"{name} has more than {limits.COLUMNS:,} columns.")
+        raise too_many_columns(name)
     try:
         arrays = [_array(cells) for _, cells in named]
     except (TypeError, ValueError):
@@ -61,6 +63,6 @@ def from_arrays(data: Any, name: str, decimal: str | None = None) -> Table:
             f"{name} must be one flat array, or a mapping of column names to arrays of one length."
         )
     if shape[0] > limits.ROWS:
-        raise InputError(f"{name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
+        raise too_many_rows(name)
     columns = dict(zip(titles(str(key) for key, _ in named), map(_column, arrays), strict=True))
     return Table(name, columns, range(1, shape[0] + 1), "row", separator=",", decimal=decimal)

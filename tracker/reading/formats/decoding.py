@@ -17,6 +17,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gb18030", "cp949", "big5"]
 SAMPLE = 65_536
 PIECE = 2**18  # characters
 CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
@@ -89,19 +90,7 @@ def _code_page(content: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    pages = [
-        "cp1252",
-        "cp1250",
-        "cp1251",
-        "cp1253",
-        "cp850",
-        "mac_roman",
-        "cp932",
-        "gb18030",
-        "cp949",
-        "big5",
-    ]
-    best = from_bytes(sample, cp_isolation=pages).best()
+    best = from_bytes(sample, cp_isolation=PAGES).best()
     return best.encoding if best else "cp1252"
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from tracker.reading.formats.raw_rows import RawRows, filled
 from tracker.reading.notation import headers, statuses
 from tracker.reading.notation.cells import is_blank, is_number, shown
-from tracker.reading.notation.data_cells import is_bounds, is_date, is_datum, is_plain
+from tracker.reading.notation.data_cells import is_bounds, is_datum, is_plain, looks_dated
 from tracker.reading.packed import Row
 
 # Rows in which programs describe their columns: the place of each beside the header, and its cells.
@@ -67,8 +67,8 @@ def _joins_data(top: Sequence[Row], row: int) -> bool:
         return False  # a title
 
     def fits(cell: str, below: Sequence[str]) -> bool:
-        if is_date(cell):
-            return any(map(is_date, below)) or (len(cells) > 1 and not below)
+        if looks_dated(cell):
+            return any(map(looks_dated, below)) or (len(cells) > 1 and not below)
         may_be_title = YEARS.fullmatch(cell) or (words and not headed)
         return any(map(is_bounds, below)) or not may_be_title
 

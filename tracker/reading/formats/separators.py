@@ -7,7 +7,7 @@ from collections.abc import Sequence, Set
 from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.formats.raw_rows import COMMENT, TOP
 from tracker.reading.formats.tabulation import AS_LIST
-from tracker.reading.notation import headers
+from tracker.reading.notation import headers, vocabulary
 from tracker.reading.notation.cells import SPELLINGS, is_number, shown, tidy
 from tracker.reading.notation.data_cells import as_numbers, is_bounds
 from tracker.reading.notation.vocabulary import STATUS
@@ -112,7 +112,7 @@ def _names_columns(lines: Sequence[str], covariates: Set[str]) -> bool:
     header = rows[first - 1] if first else ()
     return len(header) == len(rows[first]) > 1 and any(
         cell.strip().lower() in covariates
-        or headers.key(cell) in headers.CAUSE
+        or headers.key(cell) in vocabulary.CAUSE
         or headers.truncation_side(cell)
         for cell in header[1:]
     )

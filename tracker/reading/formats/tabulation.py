@@ -43,8 +43,9 @@ def _is_comment(row: Row) -> bool:
 
 def _drop_comments(raw: RawRows) -> None:
     rows = raw.rows
-    matches = (bool(COMMENT.match(cell)) for batch in rows.batches() for cell in batch.column(0))
-    comments = np.fromiter(matches, bool, len(rows))
+    comments = rows.may_be_text(0)
+    firsts = (cell for batch in rows[comments].batches() for cell in batch.column(0))
+    comments[comments] = np.fromiter(map(bool, map(COMMENT.match, firsts)), bool)
     comments[comments] = [_is_comment(row) for row in rows[comments]]
     if comments.all():
         raise InputError(f"{raw.name} holds no observations, only comments.")

@@ -12,7 +12,7 @@ from tracker import limits
 from tracker.errors import InputError
 from tracker.reading.ambiguity import Question
 from tracker.reading.formats import aligned, preambles
-from tracker.reading.formats.decoding import Text, decode, decode_data
+from tracker.reading.formats.decoding import Text, decode_data
 from tracker.reading.formats.raw_rows import TOP, RawRows, too_many_cells, too_many_rows
 from tracker.reading.formats.separators import separator_of
 from tracker.reading.formats.tabulation import to_table
@@ -20,8 +20,6 @@ from tracker.reading.notation.cells import is_number
 from tracker.reading.options import Reading
 from tracker.reading.packed import BATCH, END, Packer, Places, Row, Rows
 from tracker.reading.table import Table
-
-__all__ = ["decode", "parse"]
 
 DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
 Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts

@@ -11,7 +11,7 @@ from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.formats.raw_rows import RawRows
 from tracker.reading.formats.sheets.archive import Archive
 from tracker.reading.formats.sheets.ods import Ods
-from tracker.reading.formats.sheets.survey import SUMMARY, Area, Damaged, Locked, Survey, check_size
+from tracker.reading.formats.sheets.survey import Area, Damaged, Locked, Survey, check_size
 from tracker.reading.formats.sheets.values import Values, values_of
 from tracker.reading.formats.sheets.xls import Xls
 from tracker.reading.formats.sheets.xlsx import BOOK, Xlsx
@@ -20,8 +20,6 @@ from tracker.reading.notation.cells import Unusable
 from tracker.reading.options import Reading
 from tracker.reading.packed import Packer, Rows
 from tracker.reading.table import Table, listed
-
-__all__ = ["SUMMARY", "is_workbook", "parse"]
 
 ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
@@ -132,7 +130,6 @@ def parse(content: bytes, name: str, reading: Reading) -> Table:
         ) from error
     raw = RawRows(name, sheet, np.arange(1, len(sheet) + 1), line_word="row", notes=[f"sheet {title}"])
     table = to_table(raw, reading)
-    _mark_merged(
-        sheet, merges, table
-    )  # only the table shows where the header ends; its columns are still packed
+    # Only the table shows where the header ends. Its columns are still packed.
+    _mark_merged(sheet, merges, table)
     return table

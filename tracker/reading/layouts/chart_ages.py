@@ -28,7 +28,7 @@ def _dated(texts: Sequence[str]) -> Floats | None:
 
 def _month(text: str) -> int | None:
     """The month of the year, if it names just one: Jan-Mar is a quarter."""
-    months = list(filter(None, map(date_forms.month, re.findall(r"[^\W\d_]+", _bare(text)))))
+    months = date_forms.months_in(text)
     return months[0] if len(months) == 1 else None
 
 

@@ -10,11 +10,12 @@ from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import codings
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import Search
 from tracker.reading.notation import date_forms, headers, statuses, vocabulary
 from tracker.reading.notation.cells import is_blank, is_number, shown
 from tracker.reading.notation.date_forms import ORDERS
 from tracker.reading.notation.numbers import numbers
+from tracker.reading.options import naming
 from tracker.reading.rows.found import require_filled
 
 ANY = "either"
@@ -51,11 +52,8 @@ def _pairs(search: Search) -> list[tuple[str, str]]:
     """Those that could be a start and an end, the likeliest first."""
     dated = [title for title in search.free() if search.of(title).dates]
     starts, ends = ([search.roles[role]] if role in search.roles else dated for role in ROLES)
-    ends = (
-        ends
-        if "end date" in search.roles
-        else ends + [each for each in search.free() if search.of(each).blank.all()]
-    )
+    if "end date" not in search.roles:
+        ends = ends + [each for each in search.free() if search.of(each).blank.all()]
     pairs = [
         (start, end)
         for start in starts

@@ -9,21 +9,18 @@ from tracker.reading.ambiguity import Choice
 from tracker.reading.columns.contents import FEW
 from tracker.reading.columns.search import Search
 from tracker.reading.layouts import chart_ages
-from tracker.reading.notation import date_forms, headers
+from tracker.reading.notation import headers
 from tracker.reading.notation.cells import is_blank, is_number
 from tracker.reading.notation.data_cells import is_datum
+from tracker.reading.notation.date_forms import months_in
 from tracker.reading.notation.vocabulary import CALENDAR
 from tracker.reading.rows.found import Times, counts
 
 _TOTALS = re.compile(r"\b(totals?|sum|survivors|suspensions|remaining)\b")
 
 
-def _names_month(text: str) -> bool:
-    return any(map(date_forms.month, headers.key(text).split()))
-
-
 def _is_period(title: str) -> bool:
-    return bool(re.search(r"\d", title)) or _names_month(title)
+    return bool(re.search(r"\d", title) or months_in(title))
 
 
 def _is_total(search: Search, title: str, others: list[str], shipped: str) -> bool:
@@ -48,7 +45,7 @@ def _without_totals(search: Search, titles: list[str], shipped: str) -> list[str
 def _as_shipments(search: Search, title: str) -> tuple[bool, bool]:
     """How like the periods of shipment a column is."""
     column = search.of(title)
-    return column.dates or all(map(_names_month, column.filled[:FEW])), headers.has(title, CALENDAR)
+    return column.dates or all(map(months_in, column.filled[:FEW])), headers.has(title, CALENDAR)
 
 
 def _layout(search: Search) -> tuple[str | None, str, list[str]] | None:
@@ -145,8 +142,8 @@ def _by_calendar(search: Search, titles: list[str], returns: Floats) -> Floats |
     if (label := search.roles.get("shipment")) is None:
         return None
     if (ages := chart_ages.by_calendar(search.table.texts(label), titles, returns > 0)) is None:
-        months = np.array([_names_month(cell) for cell in search.table.texts(label)])
-        if all(map(_names_month, titles)) and months.mean() > 0.5:
+        months = np.array([bool(months_in(cell)) for cell in search.table.texts(label)])
+        if all(map(months_in, titles)) and months.mean() > 0.5:
             search.table.require(months, f"{label} names no month, as it does in the other rows. Correct it.")
         return None
     at_once = returns[ages == 0].any()
@@ -158,6 +155,14 @@ def _by_calendar(search: Search, titles: list[str], returns: Floats) -> Floats |
     return ages + 1 if at_once else ages
 
 
+def _earlier(ages: Floats) -> Floats:
+    """For each cell, the next lower age in its row, or 0."""
+    ordered = np.sort(ages, axis=1)
+    return np.array(
+        [np.r_[0.0, grid][np.searchsorted(grid, row)] for grid, row in zip(ordered, ages, strict=True)]
+    )
+
+
 def read(search: Search) -> Times:
     table, shipped = search.table, counts(search, search.roles["count"])
     titles, returns, filled = _returns(search)
@@ -167,8 +172,7 @@ def read(search: Search) -> Times:
     table.require((returns * (ages <= 0)).sum(axis=1) == 0, "there are returns from before the shipment.")
     left, ages = shipped - returns.sum(axis=1), ages.clip(0)
     table.require(left >= 0, f"there are more returns than the {{}} in {search.roles['count']}.", shipped)
-    earlier = np.where(ages[:, None] < ages[..., None], ages[:, None], 0.0).max(axis=2)
-    lower = earlier if search.reading.ages == "intervals" else ages
+    lower = _earlier(ages) if search.reading.ages == "intervals" else ages
     youngest = float(ages[ages > 0].min(initial=np.inf))
     span = (
         f"an age between 0 and {youngest:g}"

@@ -109,10 +109,8 @@ def _inspections(search: Search) -> Times:
 def _life_table(search: Search) -> Times:
     """Units that are no longer at risk in the next row, and did not fail, left at this row's time."""
     table, base = search.table, search.roles["count"]
-    (lower, upper), (units, failed) = (
-        _when(search, search.reading.ages != "exact"),
-        _units_and_failures(search),
-    )
+    lower, upper = _when(search, search.reading.ages != "exact")
+    units, failed = _units_and_failures(search)
     series = _series(search)
     order = np.lexsort([upper, series])
     row, after = (each[np.diff(series[order]) == 0] for each in (order[:-1], order[1:]))

@@ -6,10 +6,11 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import BY_TITLE, Search
 from tracker.reading.notation import headers, statuses, vocabulary
 from tracker.reading.notation.statuses import WORDS, Status
-from tracker.reading.options import NONE
+from tracker.reading.options import NONE, naming
+from tracker.reading.table import lowered
 
 OUTCOMES = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
 _TITLES = {
@@ -90,7 +91,7 @@ def _are_lists(search: Search) -> bool:
 def from_options(search: Search) -> None:
     """--status may name columns in place of codes."""
     titles = {title.lower(): title for title in search.table.columns}
-    meanings = {" ".join(code.lower().split()): meaning for code, meaning in search.reading.meanings.items()}
+    meanings = {lowered(code): meaning for code, meaning in search.reading.meanings.items()}
     coded = any(meanings.keys() <= search.of(title).words for title in search.free()) if meanings else True
     if not coded and "status" not in search.roles and meanings.keys() <= titles.keys():
         roles = {status.name.lower(): role for role, status in OUTCOMES.items()}
@@ -217,9 +218,8 @@ def check_survivors(search: Search) -> None:
 
 
 def _failing_first(search: Search, title: str) -> tuple[bool, bool, float]:
-    base = headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING) or title == search.roles.get(
-        "count"
-    )
+    titled = headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING)
+    base = titled or title == search.roles.get("count")
     return not headers.has(title, vocabulary.FAILING), base, float(search.of(title).numbers.sum())
 
 
@@ -284,9 +284,9 @@ def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
     ]
     if not failing and not bases:
         return free, [Choice("every unit failed", naming(status=NONE)), *pairs]
-    return free, pairs if bases and pairs else pairs + _as_failures(
-        search, count or titles[0], len(titles) == 1
-    )
+    if not (bases and pairs):
+        pairs += _as_failures(search, count or titles[0], len(titles) == 1)
+    return free, pairs
 
 
 def _check_guesses(search: Search, guessed: list[str]) -> None:
@@ -330,7 +330,7 @@ def complete(search: Search) -> None:
         if len(titled) == 1 or (
             titled := [each for each in titled if headers.has(each, vocabulary.INSPECTED)]
         ):
-            search.give(role, titled[0], "its title says so")
+            search.give(role, titled[0], BY_TITLE)
             wanted.remove(role)
     titles = sorted(set(titles) & set(search.free()), key=lambda title: search.of(title).numbers.sum())
     if (

@@ -6,12 +6,11 @@ import numpy as np
 
 from tracker.arrays import Ints, Mask
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.columns.search import at_row, naming
 from tracker.reading.notation import labels, statuses
 from tracker.reading.notation.cells import BLANKS, shown
 from tracker.reading.notation.statuses import WORDS, Status
 from tracker.reading.notation.vocabulary import word_set
-from tracker.reading.options import NONE
+from tracker.reading.options import NONE, naming
 from tracker.reading.table import Table, listed
 
 
@@ -53,11 +52,9 @@ def mark(cell: str) -> Mark:
 
 def marks_survivors(table: Table, title: str) -> bool:
     """Whether the column has a word that is read, without a question, as that of a survivor."""
-    return bool(surely_survived(table, title).any()) or has_word(table, title, "suspension")
-
-
-def has_word(table: Table, title: str, word: str) -> bool:
-    return any(statuses.word(cell) == word for cell in table.distinct(title))
+    return bool(surely_survived(table, title).any()) or "suspension" in map(
+        statuses.word, table.distinct(title)
+    )
 
 
 def surely_survived(table: Table, title: str) -> Mask:
@@ -113,7 +110,7 @@ def as_told(table: Table, title: str) -> Ints:
             )
             for meaning, said in (("failed", "it is a cause"), ("right", "it marks a survivor"))
         ]
-        raise Question(at_row(table, int(np.argmax(codes == code)), problem), choices)
+        raise Question(table.at_row(int(np.argmax(codes == code)), problem), choices)
     return _statuses(table, title, cells, survived)[codes]
 
 
@@ -126,7 +123,7 @@ def unaided(table: Table, title: str, told_none: bool) -> Ints:
         blank = marks[codes[row]] is Mark.BLANK
         cell = "blank" if blank else shown(cells[codes[row]].strip())
         raise Question(
-            at_row(table, row, f"{title} is {cell}, and no column says whether the unit failed."),
+            table.at_row(row, f"{title} is {cell}, and no column says whether the unit failed."),
             [
                 Choice("it was still running", naming(status=title)),
                 Choice(f"it failed, of {'an unknown' if blank else 'that'} cause", naming(status=NONE)),

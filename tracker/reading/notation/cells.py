@@ -14,6 +14,8 @@ INFINITE = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE)
 class Stored(str):
     """A number that a workbook or an array held as one, so that no decimal mark is in doubt."""
 
+    __slots__ = ()
+
 
 class Unusable(str):
     """A cell that is refused if its column is read."""

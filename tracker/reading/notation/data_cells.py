@@ -35,13 +35,14 @@ _WHOLE = re.compile(
 _MARKS = re.compile(rf"{_SIGN}(?=[-.]?\d)|(?<=\d)-(?![^\s,;|])")
 
 
-def is_date(cell: str) -> bool:
+def looks_dated(cell: str) -> bool:
+    """Even if it is no date that `date_forms` can read, so that its row is refused and not taken for a title."""
     return bool(DATE.fullmatch(tidy(cell)))
 
 
 def is_bounds(cell: str) -> bool:
     """Such as <2, 5-, [3, 5] or 100-200."""
-    return bool(BOUNDS.fullmatch(tidy(cell))) and not is_date(cell)
+    return bool(BOUNDS.fullmatch(tidy(cell))) and not looks_dated(cell)
 
 
 def is_plain(cell: str) -> bool:
@@ -50,7 +51,7 @@ def is_plain(cell: str) -> bool:
 
 
 def is_datum(cell: str) -> bool:
-    return is_plain(cell) or is_date(cell) or is_bounds(cell)
+    return is_plain(cell) or looks_dated(cell) or is_bounds(cell)
 
 
 def as_numbers(line: str) -> str:

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 from tracker.reading.notation import vocabulary as words
 from tracker.reading.notation.cells import tidy
-from tracker.reading.notation.vocabulary import CAUSE as CAUSE
 
 _TIME_OR_UNIT = words.TIME | words.UNITS | frozenset().union(*words.UNITS_OF_TIME.values())
 _EXACT = words.TIME.union(

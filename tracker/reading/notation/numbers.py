@@ -8,7 +8,6 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.columns.search import at_row
 from tracker.reading.notation.cells import SPELLINGS, Marked, Stored, Unusable, marked, shown, tidy, value
 from tracker.reading.table import Table
 
@@ -17,11 +16,9 @@ NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\- \n]"), "comma": re.compile(r"[^0-
 
 def _bare(cell: str) -> str:
     """A number in the cell, without the marks of censoring."""
-    ends = (
-        None
-        if (text := tidy(cell))[:1].isdigit() and text[-1].isdigit() and "-" not in text
-        else marked(text)
-    )
+    text = tidy(cell)
+    unmarked = text[:1].isdigit() and text[-1].isdigit() and "-" not in text
+    ends = None if unmarked else marked(text)
     return max(filter(None, ends), key=len) if ends else text
 
 
@@ -30,6 +27,8 @@ def decimal_mark(table: Table, titles: Sequence[str]) -> str:
     if table.decimal:
         return table.decimal
     table = table.whole or table
+    if not any(map(table.may_hold_text, titles)):
+        return "point"
     doubts = []
     hundreds = False
     for title in titles:
@@ -52,7 +51,7 @@ def decimal_mark(table: Table, titles: Sequence[str]) -> str:
         if "," in cell or points_too:
             choices = [Choice(f"{cell} is {value(cell, mark):.15g}", {"decimal": mark}) for mark in SPELLINGS]
             problem = f"{title} is {shown(cell)}, and no other cell shows which is the decimal mark."
-            raise Question(at_row(table, row, problem), choices[:: -1 if table.separator == ";" else 1])
+            raise Question(table.at_row(row, problem), choices[:: -1 if table.separator == ";" else 1])
     return "point"
 
 
@@ -72,8 +71,9 @@ def _ends(cell: str, decimal: str) -> tuple[float | None, float | None]:
     if (found := value(text := tidy(cell), decimal)) is not None:
         return found, found
     lower, upper = marked(text) or Marked(text, text)
-    return -np.inf if lower is None else value(lower, decimal), np.inf if upper is None else value(
-        upper, decimal
+    return (
+        -np.inf if lower is None else value(lower, decimal),
+        np.inf if upper is None else value(upper, decimal),
     )
 
 
@@ -83,7 +83,8 @@ def intervals(table: Table, title: str, beside: Sequence[str] = ()) -> tuple[Flo
     if not isinstance(cells, list):
         if cells.dtype.kind == "b":
             table.refuse(0, f"{title} is {cells[0]}, which is not a number.")
-        return cells.astype(float), cells.astype(float)
+        numbers = cells.astype(float)
+        return numbers, numbers
     kinds = set(map(type, cells))
     if Unusable in kinds:
         for row, cell in enumerate(cells):

@@ -92,9 +92,14 @@ def _by_title(table: Table, title: str, words: Set[str]) -> Meanings:
     return {}
 
 
+def told_by(reading: Reading) -> Meanings:
+    """What --status says."""
+    return {word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
+
+
 def _as_told(table: Table, title: str, words: Set[str], reading: Reading) -> Meanings:
     """Words keep their meaning. Of the rest, one code of two is the opposite of the other."""
-    told = {word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
+    told = told_by(reading)
     for code in map(word, reading.failed):
         if told.setdefault(code, Status.FAILED) != Status.FAILED:
             raise InputError(f"--failed and --status give {shown(code)} two meanings.")

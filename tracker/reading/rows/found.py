@@ -13,6 +13,7 @@ from tracker.reading.columns.search import Search
 from tracker.reading.notation import headers
 from tracker.reading.notation.numbers import numbers
 from tracker.reading.notation.statuses import Status
+from tracker.reading.options import ruling_out
 
 SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
 
@@ -74,5 +75,5 @@ def counts(search: Search, title: str, blank_is_none: bool = False) -> Floats:
             f"{title} is {count[row]:.15g}, but a count must be a whole number from 0 to {limits.COUNT:,}."
         )
         titled = title == search.roles.get("count") and "count" not in search.told
-        search.ask(problem, [Choice("it is no count of units", {"count_column": "none"})] * titled, row)
+        search.ask(problem, [Choice("it is no count of units", ruling_out(["count"]))] * titled, row)
     return count

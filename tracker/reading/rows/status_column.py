@@ -7,11 +7,11 @@ import numpy as np
 from tracker.arrays import Floats, Ints, Mask
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import codings
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import Search
 from tracker.reading.notation import cause_statuses, headers, statuses, vocabulary
 from tracker.reading.notation.cells import BLANKS, Unusable, shown
 from tracker.reading.notation.statuses import BLANK, OTHER, SIDELESS, WORDS, Status
-from tracker.reading.options import NONE
+from tracker.reading.options import NONE, naming
 from tracker.reading.table import listed
 
 
@@ -30,10 +30,8 @@ def _ask_of_blank(search: Search, title: str, row: int, known: set[Status]) -> N
 
 
 def _ask_of_code(search: Search, title: str, row: int, cell: str, words: set[str]) -> NoReturn:
-    choices, coded = (
-        codings.choices(search, title),
-        all(map(str.isdecimal, words)) or statuses.are_flags(words),
-    )
+    choices = codings.choices(search, title)
+    coded = all(map(str.isdecimal, words)) or statuses.are_flags(words)
     if "status" not in search.told and not coded and words.isdisjoint(WORDS):
         choices.append(Choice(f"{title} means something else, and every unit failed", naming(status=NONE)))
     if not coded:
@@ -107,13 +105,12 @@ def require_side(search: Search, status: Ints, time: Floats) -> None:
     failed, title = status == Status.FAILED, search.roles["status"]
     if not failed.any() or not (censored := status == Status.RIGHT).any():
         return
-    all_below = time[censored].max() <= time[failed].min() < time[failed].max()
-    lowest = time[censored].min() <= time[failed].min() and np.median(time[censored]) < np.median(
-        time[failed]
-    )
+    limits, values = time[censored], time[failed]
+    all_below = limits.max() <= values.min() < values.max()
     of_events = headers.has(title, vocabulary.FAILING)
     of_lives = of_events or not codings.may_be_values(search)
     if not of_lives:
+        lowest = limits.min() <= values.min() and np.median(limits) < np.median(values)
         doubtful = all_below or (lowest and failed[time.argmax()])
     else:
         doubtful = all_below and (censored.sum() > 1 or not of_events)

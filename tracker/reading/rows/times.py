@@ -5,13 +5,13 @@ import numpy as np
 from tracker.arrays import Floats, Ints, Mask
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import life
-from tracker.reading.columns.search import Search, naming
+from tracker.reading.columns.search import Search
 from tracker.reading.layouts import dates, nevada, tallied, tallies, usgs
 from tracker.reading.notation import cause_statuses, headers, vocabulary
 from tracker.reading.notation.cells import is_blank
 from tracker.reading.notation.numbers import intervals, numbers
 from tracker.reading.notation.statuses import Status
-from tracker.reading.options import NONE
+from tracker.reading.options import NONE, naming
 from tracker.reading.rows import status_column
 from tracker.reading.rows.found import Times, counts, ends, require_filled
 from tracker.reading.table import listed
@@ -69,11 +69,23 @@ def _require_times(search: Search, time: Floats, status: Ints) -> None:
     require_filled(search, title, time)
 
 
+def _shown(low: Floats, high: Floats) -> Ints:
+    """The status that each cell gives itself, by its two ends."""
+    shown = np.full(len(low), Status.FAILED)
+    if (apart := low < high).any():
+        shown[apart] = np.select(
+            [np.isinf(high[apart]), np.isinf(low[apart])], [Status.RIGHT, Status.LEFT], Status.INTERVAL
+        )
+    return shown
+
+
 def _from_times(search: Search) -> tuple[Floats, Floats]:
     table, roles = search.table, search.roles
     low, high = intervals(table, roles["time"]) if "time" in roles else dates.ages(search)
-    kinds = [np.isinf(high) & (low < high), np.isinf(low) & (low < high), low < high]
-    shown = np.select(kinds, [Status.RIGHT, Status.LEFT, Status.INTERVAL], Status.FAILED)
+    qualified = search.reading.ages or roles.keys() & {"status", "cause", "peak codes", "inspected"}
+    if not qualified and np.isfinite(low).all() and (low == high).all():
+        return low, high
+    shown = _shown(low, high)
     time = np.where(shown == Status.RIGHT, low, high)
     status = _statuses(search, shown)
     if "time" in roles:
@@ -84,10 +96,8 @@ def _from_times(search: Search) -> tuple[Floats, Floats]:
     if "status" in roles and (shown == Status.FAILED).all():
         status_column.require_side(search, status, time)
     lower, upper = ends(time, status)
-    lower, failed = (
-        np.where(shown == Status.INTERVAL, low, lower),
-        np.isin(status, (Status.FAILED, Status.INTERVAL)),
-    )
+    lower = np.where(shown == Status.INTERVAL, low, lower)
+    failed = (status == Status.FAILED) | (status == Status.INTERVAL)
     if "inspected" in roles:
         last = numbers(table, roles["inspected"], [roles["time"]])
         table.require(~(last > time), "the last inspection, at {}, is after the time.", last)

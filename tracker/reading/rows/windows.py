@@ -5,10 +5,11 @@ import numpy as np
 from tracker.arrays import Floats, Mask
 from tracker.errors import InputError
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.columns.search import Search, naming, ruling_out
+from tracker.reading.columns.search import Search
 from tracker.reading.columns.truncation import SIDES, SLIPS, as_side
 from tracker.reading.notation import headers
 from tracker.reading.notation.numbers import numbers
+from tracker.reading.options import NONE, naming, ruling_out
 from tracker.reading.rows.found import Times
 
 OPEN = {"entry": -np.inf, "truncated_at": np.inf}
@@ -82,7 +83,7 @@ def _ask_which_side(search: Search, title: str, units: Times) -> None:
     choices = [as_side(side, title) for side in allowed or [likeliest]]
     if not allowed or not headers.is_only_truncation(title) or not all(map(search.is_open, SIDES)):
         unsettled = [side for side in allowed or SIDES if side not in search.told]
-        options = {side: search.roles.get(side, "none") for side in unsettled}
+        options = {side: search.roles.get(side, NONE) for side in unsettled}
         choices.append(Choice(f"{title} is no truncation", naming(**options)))
     search.ask(f"{title} seems to hold truncation times, but does not say which side.", choices)
 
