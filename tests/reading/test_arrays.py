@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from tracker import InputError
+from tracker.reading.columns.contents import Contents, contents
 from tracker.reading.dataset import load
 
 
@@ -43,3 +44,31 @@ def test_columns(columns, kind):
 def test_refusals(data, message):
     with pytest.raises(InputError, match=message):
         load(data)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1.5, 2.0, np.nan, np.nan, 2.0, np.inf, -np.inf, 1e-7, 1e22],
+        [0.0, -0.0, 1.0],
+        [np.nan, np.nan],
+        [1, 2, 2],
+        [20240131, 20240229, 7],
+        [20240131.0, 20240229.0],
+        [45000.5, 45100.0],
+        [2**60, 2**60 + 1],
+        np.array([0.1, 0.2], dtype=np.float32),
+    ],
+)
+@pytest.mark.parametrize("titled_date", [False, True])
+def test_an_array_is_judged_as_its_cells_would_be(values, titled_date):
+    quick, by_cells = (kind(np.array(values), None, titled_date) for kind in (contents, Contents))
+    assert type(quick) is not Contents
+    for name in ("blank", "levels", "words", "values", "dates", "has_numbers", "marked"):
+        np.testing.assert_array_equal(getattr(quick, name), getattr(by_cells, name), err_msg=name)
+
+
+def test_one_survivor_among_many_rows_is_seen():
+    rows = np.arange(20_000)
+    with pytest.raises(InputError, match="flag might say which units failed"):
+        load({"time": 1.5 + rows**1.5, "flag": (rows != 10_003) * 1})

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Self, overload
 
 import numpy as np
@@ -66,7 +67,7 @@ class Cells:
             if self.kinds is None:
                 cells += texts
             elif ((kinds := self.kinds[batch]) == NUMBER).all():
-                cells += map(Stored, texts)
+                cells += map(cache(Stored), texts)  # many columns have few numbers
             else:
                 cells += map(self._typed, texts, kinds.tolist())
         return cells

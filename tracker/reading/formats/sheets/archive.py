@@ -53,10 +53,20 @@ class Archive:
         if any(b"<!DOCTYPE" in next(self.pieces(path), b"") for path in paths if path in self):
             _refuse_entities()
 
-    def feed(self, path: str, parser: expat.XMLParserType) -> None:
+    def runs(self, path: str, end: bytes = b">") -> Iterator[bytes]:
+        """For parsing: each piece stops after its last `end`, if it has one."""
         with self._zip.open(self._entries[path.lower()]) as part:
-            while piece := part.read(PIECE):
-                parser.Parse(piece)
+            rest = b""
+            while following := part.read(PIECE):
+                run, found, rest = (rest + following).rpartition(end)
+                if not found:
+                    run, rest = rest, b""
+                yield run + found
+            yield rest
+
+    def feed(self, path: str, parser: expat.XMLParserType) -> None:
+        for run in self.runs(path):
+            parser.Parse(run)
         parser.Parse(b"", True)
 
     def elements(self, path: str, *tags: str) -> list[Attributes]:

@@ -40,7 +40,7 @@ def _rows(sheet: CalamineSheet, height: int, width: int) -> Iterator[list[Any]]:
     """From A1 on. calamine gives the empty rows above its first cell, but not the columns to the left."""
     margin = [""] * (sheet.start[1] if sheet.start else 0)
     for row in islice(chain(sheet.iter_rows() if sheet.start else (), repeat([])), height):
-        yield margin + row + [""] * (width - len(margin) - len(row))
+        yield row if len(row) == width else margin + row + [""] * (width - len(margin) - len(row))
 
 
 def _send_cells(sheet: CalamineSheet, height: int, width: int) -> None:
@@ -50,7 +50,9 @@ def _send_cells(sheet: CalamineSheet, height: int, width: int) -> None:
             repr(cell).removesuffix(".0") if type(cell) is float else str(cell).replace("\0", " ")
             for cell in batch
         ]
-        _send((texts, bytes(map(KINDS.get, map(type, batch), repeat(DAY)))))
+        _send(
+            ("\0".join(texts).encode(errors="replace"), bytes(map(KINDS.get, map(type, batch), repeat(DAY))))
+        )
     _send(None)
 
 

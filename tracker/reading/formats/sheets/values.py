@@ -48,7 +48,8 @@ class Values:
         """Batches of texts along the rows, each with the kinds of its cells."""
         self._send((title, (height, width)))
         while batch := pickle.load(self._answers):
-            yield batch
+            texts, kinds = batch
+            yield texts.decode().split("\0"), kinds
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from tracker.reading.formats.sheets.archive import Archive, Attributes, local, new_parser
 from tracker.reading.formats.sheets.formulas import STRING, Formula, Summaries, may_refer_to, parsed
+from tracker.reading.formats.sheets.skimming import ROW_END, Skimmer, reaches
 from tracker.reading.formats.sheets.survey import NO_VALUE, Area, Mark, Survey, check_size, column_of, letters
 
 BOOK = "xl/workbook.xml"
@@ -76,12 +77,22 @@ class _Sheet:
         self.zeros: dict[int, array[int]] = defaultdict(lambda: array("i"))  # rows of formulas that give 0
         self.computed: set[int] = set()  # columns in which a formula gives something else
         self.shared: dict[str | None, Formula] = {}
+        self.distinct_shared: set[Formula] = set()
+        self.skimmer = Skimmer(title, [*names, *tables])
         self.row = self.column = -1
         self.cell: Attributes = {}
         self.formula: Attributes | None = None
         self.texts: dict[str, str] = {}  # of the cell's elements
         self.within = ""
         self.local, self.column_of = cache(local), cache(column_of)
+
+    def worth_parsing(self, rows: bytes) -> bytes:
+        """All the rows; or if they can show nothing new just the last, which keeps the parser's place."""
+        if (columns := self.skimmer.formula_columns(rows)) is None:
+            return rows
+        self.finish_cell()
+        may_sum = any(reaches(formula, column) for formula in self.distinct_shared for column in columns)
+        return rows if may_sum or not columns <= self.computed else rows[rows.rindex(b"<row ") :]
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self.within = tag = self.local(tag)
@@ -126,6 +137,8 @@ class _Sheet:
             if share is None and not may_refer_to(text, self.column):
                 return
             self.shared[share] = parsed(text, self.title, self.row, self.column)
+            if share is not None:
+                self.distinct_shared.add(self.shared[share])
         if text or (share is not None and share in self.shared):
             self.summaries.add(self.row, self.column, self.shared[share])
 
@@ -178,7 +191,9 @@ class Xlsx:
         sheet = _Sheet(survey, title, self._names(index), _tables(self.archive, path))
         parser = new_parser()
         parser.StartElementHandler, parser.CharacterDataHandler = sheet.start, sheet.text
-        self.archive.feed(path, parser)
+        for rows in self.archive.runs(path, ROW_END):
+            parser.Parse(sheet.worth_parsing(rows))
+        parser.Parse(b"", True)
         sheet.finish_cell()
         # A program that cannot calculate saves 0 for each formula, and asks the spreadsheet to do it on opening.
         if any(each.get("fullCalcOnLoad") in ("1", "true") for each in self._all("calcPr")):
