@@ -181,8 +181,9 @@ def test_warranty_charts(content):
     assert {each["ages"] for each in advice(content, layout="nevada")} == {"exact", "intervals"}
 
 
-def test_a_month_without_shipments():
-    content = "Month,Shipped,Feb,Mar,Apr\nJan,100,1,0,3\nMar,50,,,6"
+@pytest.mark.parametrize("months", ["Feb,Mar,Apr", "ReturnsFeb,ReturnsMar,ReturnsApr", "Feb.,Mär.,Apr."])
+def test_a_month_without_shipments(months):
+    content = f"Month,Shipped,{months}\nJan,100,1,0,3\nMar,50,,,6"
     assert rows(read(content, layout="nevada", ages="exact")) == [
         (1, 1, 7),
         (1, None, 44),

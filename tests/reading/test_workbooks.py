@@ -12,7 +12,7 @@ from tracker import InputError, limits
 from tracker.reading.ambiguity import Question
 from tracker.reading.dataset import load
 from tracker.reading.formats.sheets.survey import SUMMARY
-from tracker.reading.formats.workbook import parse
+from tracker.reading.formats.workbook import Workbook
 from tracker.reading.notation.cells import DATE, Stored
 from tracker.reading.options import Reading
 
@@ -45,7 +45,7 @@ def read(content, **options):
 
 
 def table(content, **options):
-    return parse(content, "book", Reading(**options))
+    return Workbook(content, "book").table(Reading(**options))
 
 
 def summaries(found):
@@ -155,6 +155,13 @@ def merged(rows, *ranges):
 def test_a_merged_bound_is_not_an_open_end(ranges, message):
     with pytest.raises(InputError, match=message):
         read(merged([["lower", "upper"], [1, 5], [2, 6], [3, 7]], *ranges))
+
+
+def test_one_reading_of_a_sheet_leaves_no_trace_on_the_next():
+    book = Workbook(workbook(Data=[["# time", "status"], [5, "F"]]), "book")
+    assert list(book.table(Reading()).columns) == ["time", "status"]
+    with pytest.raises(InputError, match="only comments"):
+        book.table(Reading(lines="1-1"))
 
 
 def test_merged_titles_headers_blanks_and_unused_columns_are_read():

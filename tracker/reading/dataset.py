@@ -5,9 +5,10 @@ import os
 import sys
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path, PureWindowsPath
-from typing import Any, BinaryIO, NamedTuple, Self
+from typing import Any, BinaryIO, Self
 
 from tracker import limits
 from tracker.data.needs import Needs
@@ -16,8 +17,9 @@ from tracker.errors import InputError, pick
 from tracker.reading import interpretation, offers, only, requirements
 from tracker.reading.ambiguity import Question
 from tracker.reading.columns.covariates import written
-from tracker.reading.formats import text, workbook
+from tracker.reading.formats import text
 from tracker.reading.formats.arrays import from_arrays
+from tracker.reading.formats.workbook import Workbook, is_workbook
 from tracker.reading.interpretation import Account
 from tracker.reading.notation import labels
 from tracker.reading.options import Reading
@@ -89,16 +91,8 @@ def _standard_input() -> bytes:
         raise InputError("standard input cannot be read.") from None
 
 
-def _parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
-    """By content, since suffixes are often wrong and standard input has none."""
-    if workbook.is_workbook(content):
-        return workbook.parse(content, name, reading)
-    if reading.sheet is not None:
-        raise InputError(f"{name} is not a workbook, so --sheet does not apply.")
-    return text.parse(content, name, reading, covariates)
-
-
-class _Source(NamedTuple):
+@dataclass(frozen=True)
+class _Source:
     content: Any  # bytes, or else arrays
     name: str
     origin: str
@@ -120,7 +114,17 @@ class _Source(NamedTuple):
             if reading.lines is not None:
                 raise InputError("lines goes only with a file.")
             return from_arrays(self.content, self.name, reading.decimal)
-        return _parse(self.content, self.name, reading, covariates)
+        if is_workbook(
+            self.content
+        ):  # by content, since suffixes are often wrong and standard input has none
+            return self._workbook.table(reading)
+        if reading.sheet is not None:
+            raise InputError(f"{self.name} is not a workbook, so --sheet does not apply.")
+        return text.parse(self.content, self.name, reading, covariates)
+
+    @cached_property
+    def _workbook(self) -> Workbook:
+        return Workbook(self.content, self.name)
 
     def is_small(self) -> bool:
         if self.origin != "Python":

@@ -19,6 +19,7 @@ END = "\0"  # of each cell; no text holds it
 TEXT, NUMBER, DAY, REPLACED = range(4)  # the kinds of a workbook's cells
 BATCH = 2**16  # cells handled at once
 SHORT = 64  # bytes; longer cells are quicker to cut out one at a time
+FEW = 40  # cells; and so are fewer than these
 
 
 class Packer:
@@ -52,6 +53,11 @@ class Cells:
     kinds: Places | None  # None if all are text
     replacements: list[str] = field(default_factory=list)  # for the kinds from REPLACED on
 
+    def copy(self) -> Self:
+        """One whose cells can be replaced without touching these."""
+        kinds = None if self.kinds is None else self.kinds.copy()
+        return replace(self, filled=self.filled.copy(), kinds=kinds, replacements=list(self.replacements))
+
     def put(self, places: Places, cell: str) -> None:
         """Replace these cells."""
         if self.kinds is None:
@@ -75,7 +81,7 @@ class Cells:
     def _texts(self, places: Places) -> list[str]:
         starts, ends = self.bounds[places].astype(np.int64), self.bounds[places + 1].astype(np.int64)
         sizes = ends - starts
-        if sizes.mean() > SHORT:
+        if len(places) < FEW or sizes.mean() > SHORT:
             spans = zip(starts.tolist(), ends.tolist(), strict=True)
             return [self.content[start : end - 1].decode() for start, end in spans]
         offsets = np.repeat(ends - sizes.cumsum(), sizes) + np.arange(sizes.sum())

@@ -1,7 +1,8 @@
 """One sheet of an .xlsx, .xls or .ods workbook, as a table."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,6 +29,12 @@ MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its o
 class Book(Protocol):
     def survey(self, title: str, position: int) -> Survey:
         """Of the sheet with this title, which is at this position among the worksheets."""
+
+
+class _Sheet(NamedTuple):
+    title: str
+    rows: Rows  # every one, from A1 on
+    merges: list[Area]
 
 
 def is_workbook(content: bytes) -> bool:
@@ -68,8 +75,7 @@ def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> s
     return filled[0]
 
 
-def _sheet(content: bytes, name: str, wanted: str | int | None) -> tuple[str, Rows, list[Area]]:
-    """Its title, every row from A1 on, and its merged cells."""
+def _sheet(content: bytes, name: str, wanted: str | int | None) -> _Sheet:
     book = _book(content, name)
     packer, kinds = Packer(), bytearray()
     with values_of(content, name) as values:
@@ -89,7 +95,8 @@ def _sheet(content: bytes, name: str, wanted: str | int | None) -> tuple[str, Ro
     cells = packer.cells(np.frombuffer(kinds, np.uint8).astype(np.int32))
     for (mark, column), marked in survey.marks.items():
         cells.put(np.asarray(marked) * width + column, mark.cell)
-    return title, Rows(cells, np.arange(height) * width, np.full(height, width)), merges + survey.merges
+    rows = Rows(cells, np.arange(height) * width, np.full(height, width))
+    return _Sheet(title, rows, merges + survey.merges)
 
 
 def _mark_merged(sheet: Rows, merges: Sequence[Area], table: Table) -> None:
@@ -117,19 +124,36 @@ def _mark_merged(sheet: Rows, merges: Sequence[Area], table: Table) -> None:
         sheet.cells.put(places[places != corner], hidden)
 
 
-def parse(content: bytes, name: str, reading: Reading) -> Table:
-    try:
-        title, sheet, merges = _sheet(content, name, reading.sheet)
-    except InputError:
-        raise
-    except Locked:
-        raise InputError(f"{name} is protected by a password. Save a copy without one, or as CSV.") from None
-    except Exception as error:  # a damaged file raises nearly any kind within the libraries
-        raise InputError(
-            f"{name} is a damaged workbook, or a file of another kind. Save the data as .xlsx or CSV."
-        ) from error
-    raw = RawRows(name, sheet, np.arange(1, len(sheet) + 1), line_word="row", notes=[f"sheet {title}"])
-    table = to_table(raw, reading)
-    # Only the table shows where the header ends. Its columns are still packed.
-    _mark_merged(sheet, merges, table)
-    return table
+class Workbook:
+    """It keeps the sheet that it read last, since every answer to a question is tried on it."""
+
+    def __init__(self, content: bytes, name: str) -> None:
+        self.content, self.name = content, name
+        self._latest: tuple[str | int | None, _Sheet] | None = None
+
+    def _read(self, wanted: str | int | None) -> _Sheet:
+        try:
+            return _sheet(self.content, self.name, wanted)
+        except InputError:
+            raise
+        except Locked:
+            raise InputError(
+                f"{self.name} is protected by a password. Save a copy without one, or as CSV."
+            ) from None
+        except Exception as error:  # a damaged file raises nearly any kind within the libraries
+            raise InputError(
+                f"{self.name} is a damaged workbook, or a file of another kind. Save the data as .xlsx or CSV."
+            ) from error
+
+    def table(self, reading: Reading) -> Table:
+        if self._latest is None or self._latest[0] != reading.sheet:
+            self._latest = reading.sheet, self._read(reading.sheet)
+        title, kept, merges = self._latest[1]
+        sheet = replace(kept, cells=kept.cells.copy())
+        raw = RawRows(
+            self.name, sheet, np.arange(1, len(sheet) + 1), line_word="row", notes=[f"sheet {title}"]
+        )
+        table = to_table(raw, reading)
+        # Only the table shows where the header ends. Its columns are still packed.
+        _mark_merged(sheet, merges, table)
+        return table

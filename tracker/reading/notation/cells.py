@@ -43,6 +43,7 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
 
 
 SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
+_EITHER_SPELLING = re.compile("|".join(each.pattern for each in SPELLINGS.values()), re.ASCII)
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ", "\u200b\u200e\u200f\ufeff")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
@@ -73,7 +74,7 @@ def value(cell: str, decimal: str) -> float | None:
 def is_number(cell: str) -> bool:
     """Under either decimal mark, and with or without the + of a censored time."""
     cell = tidy(cell).removesuffix("+").rstrip()
-    return any(pattern.fullmatch(cell) for pattern in (*SPELLINGS.values(), INFINITE))
+    return bool(_EITHER_SPELLING.fullmatch(cell) or INFINITE.fullmatch(cell))
 
 
 def shown(cell: str) -> str:
@@ -99,7 +100,7 @@ def marked(cell: str) -> Marked | None:
     for pattern, ends in _MARKS.items():
         if match := re.fullmatch(pattern, cell):
             found = [each.strip() for each in match.groups() if each is not None]
-            if all(any(spelling.fullmatch(each) for spelling in SPELLINGS.values()) for each in found):
+            if all(map(_EITHER_SPELLING.fullmatch, found)):
                 return ends(*found)  # type: ignore[operator]
     return None
 

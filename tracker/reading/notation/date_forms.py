@@ -67,4 +67,4 @@ def parse(cell: str, order: str) -> datetime | None:
 
 
 def is_date(cell: str) -> bool:
-    return any(parse(cell, order) for order in ORDERS)
+    return bool(parse(cell, "dmy") or (_FIGURES.fullmatch(tidy(cell)) and parse(cell, "mdy")))
