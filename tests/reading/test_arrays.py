@@ -37,6 +37,7 @@ def test_columns(columns, kind):
         ({"time": [5, 6], "event": [1, np.nan]}, "row 2.*missing"),
         ({"time": [5, 6], "status": [True, False]}, "--failed"),
         ([True, False], "not a number"),
+        ({"failures": [False, True], "censored": [5.5, 6.5]}, "not a number"),
         ([1j], "not a number"),
         ([10**400], "range"),
     ],

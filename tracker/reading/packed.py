@@ -18,8 +18,7 @@ Places = NDArray[np.integer[Any]]
 END = "\0"  # of each cell; no text holds it
 TEXT, NUMBER, DAY, REPLACED = range(4)  # the kinds of a workbook's cells
 BATCH = 2**16  # cells handled at once
-SHORT = 64  # bytes; longer cells are quicker to cut out one at a time
-FEW = 40  # cells; and so are fewer than these
+SHORT, FEW = 64, 40  # bytes and cells; longer or fewer cells are quicker to cut out one at a time
 
 
 class Packer:

@@ -11,6 +11,7 @@ from tracker.reading.notation import headers, vocabulary
 from tracker.reading.notation.cells import ABSENT
 from tracker.reading.notation.numbers import numbers
 from tracker.reading.notation.statuses import Status
+from tracker.reading.packed import Column
 from tracker.reading.rows.found import Times, counts, ends, require_filled
 from tracker.reading.table import listed
 
@@ -47,10 +48,14 @@ def _when(search: Search, spans: bool) -> tuple[Floats, Floats]:
     return time_before(search, values[0]) if spans else values[0], values[0]
 
 
+def _padded(cells: Column) -> Column:
+    """The shorter of two lists leaves its lines short."""
+    return ["" if cell is ABSENT else cell for cell in cells] if isinstance(cells, list) else cells
+
+
 def _lists(search: Search, outcomes: dict[str, Status]) -> Times:
     table = search.table
-    # The shorter list leaves its lines short.
-    padded = {title: ["" if cell is ABSENT else cell for cell in table.texts(title)] for title in outcomes}
+    padded = {title: _padded(table.columns[title]) for title in outcomes}
     lists = {title: numbers(replace(table, columns=padded), title, list(outcomes)) for title in outcomes}
     table.note("each is a list of times")
     for title, times in lists.items():
