@@ -57,7 +57,7 @@ def _as_written(connection: Connection, dataset_id: int, data: Observations) -> 
     """Reading passes over some changes, such as to the rows' numbers."""
     c = observations.c
     query = select(*raw_columns(observations)).where(c.dataset_id == dataset_id).order_by(c.number)
-    written = (row for part in rows_of(dataset_id, data) for row in part)
+    written = rows_of(dataset_id, data)
     with connection.execute(query.execution_options(yield_per=ROWS_AT_ONCE)) as stored:
         return all(tuple(row) == wanted for row, wanted in zip(stored, written, strict=True))
 

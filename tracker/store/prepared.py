@@ -3,7 +3,7 @@
 SQLAlchemy takes some twenty times as long to build and run a small statement as SQLite does to answer it.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import cache
 from typing import Any, ParamSpec
@@ -83,6 +83,15 @@ class Prepared:
         with closing(connection.connection.cursor()) as cursor:
             cursor.execute(*compiled.call(values))
             return compiled.rows(cursor)
+
+    def pages(
+        self, connection: Connection, size: int, /, **values: object
+    ) -> Iterator[list[tuple[Any, ...]]]:
+        """Many rows, as the driver gives them: no type converts its values."""
+        with closing(connection.connection.cursor()) as cursor:
+            cursor.execute(*self._compiled(connection, values).call(values))
+            while page := cursor.fetchmany(size):
+                yield list(page)
 
     def first(self, connection: Connection, /, **values: object) -> Row[Any] | None:
         return next(iter(self.rows(connection, **values)), None)

@@ -1,10 +1,10 @@
 """Writing datasets: each distinct content once."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, exists, select
 
 from tracker.arrays import Floats
 from tracker.data.causes import named_in
@@ -13,7 +13,7 @@ from tracker.store.database import inserting
 from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records.datasets import Census
 from tracker.store.schema import datasets, observations
-from tracker.store.values import as_json, finite, now
+from tracker.store.values import as_json, now
 from tracker.store.writing import bulk
 
 ROWS_AT_ONCE = 20_000
@@ -21,7 +21,10 @@ ROWS_AT_ONCE = 20_000
 
 def census_of(data: Observations) -> Census:
     """The columns of `datasets` that sum up these observations. They depend only on what the hash covers."""
-    left_truncated, right_truncated = (int(data.count[np.isfinite(end)].sum()) for end in data.window)
+    left_truncated, right_truncated = (
+        0 if end is None else int(data.count[np.isfinite(end)].sum())
+        for end in (data.entry, data.truncated_at)
+    )
     return {
         "units": data.units,
         "exact": data.census["exact"],
@@ -35,63 +38,76 @@ def census_of(data: Observations) -> Census:
     }
 
 
-def _numbers(column: Floats | None, rows: int) -> Sequence[float | None]:
-    return [None] * rows if column is None else [finite(value) for value in column.tolist()]
+def _numbers(column: Floats) -> list[float | None]:
+    """With None for an open end."""
+    is_finite = np.isfinite(column)
+    numbers: list[float | None] = (column if is_finite.all() else np.where(is_finite, column, None)).tolist()
+    return numbers
 
 
-def rows_of(dataset_id: int, data: Observations) -> Iterator[list[tuple[Any, ...]]]:
-    """The rows of `observations` that hold these data, some thousands at a time."""
+def _columns(dataset_id: int, data: Observations) -> Iterator[bulk.Columns]:
+    """The columns of `observations` that these data fill, some thousands of rows at a time."""
     if any(end is not None and np.isinf(end).all() for end in (data.entry, data.truncated_at)):
         # It would be read back as no column, and so with another hash.
         raise ValueError("A column of windows that are all open must be None, as Observations.of makes it.")
+    named = dict(data.covariates)
+    is_numeric = data.covariate is not None and data.covariate.dtype.kind == "f"
+    numeric = {
+        "covariate": named.pop(COVARIATE) if is_numeric else None,
+        "entry": data.entry,
+        "truncated_at": data.truncated_at,
+    }
     for first in range(0, len(data), ROWS_AT_ONCE):
-        part = data.rows(np.arange(first, min(first + ROWS_AT_ONCE, len(data))))
-        size, named = len(part), dict(part.covariates)
-        numeric = part.covariate is not None and part.covariate.dtype.kind == "f"
-        covariate = named.pop(COVARIATE) if numeric else None
-        by_name: Sequence[str | None] = [
-            as_json(dict(zip(named, values, strict=True)))
-            for values in zip(*(column.tolist() for column in named.values()), strict=True)
-        ]
-        columns = {
-            "dataset_id": [dataset_id] * size,
-            "number": range(first + 1, first + size + 1),
-            "lower": _numbers(part.lower, size),
-            "upper": _numbers(part.upper, size),
-            "count": part.count.tolist(),
-            "covariate": _numbers(covariate, size),
-            "entry": _numbers(part.entry, size),
-            "truncated_at": _numbers(part.truncated_at, size),
-            "cause": [None] * size if part.cause is None else part.cause.tolist(),
-            "covariates": by_name or [None] * size,
+        part = slice(first, first + ROWS_AT_ONCE)
+        lower, upper, count = data.lower[part], data.upper[part], data.count[part]
+        bounds = _numbers(lower)
+        columns: dict[str, list[Any] | range | int] = {
+            "dataset_id": dataset_id,
+            "number": range(1, len(data) + 1)[part],
+            "lower": bounds,
+            "upper": bounds if (lower == upper).all() else _numbers(upper),
+            "count": 1 if (count == 1).all() else count.tolist(),
+            **{name: _numbers(column[part]) for name, column in numeric.items() if column is not None},
         }
-        yield list(zip(*(columns[column.name] for column in observations.c), strict=True))
+        if data.cause is not None:
+            columns["cause"] = data.cause[part].tolist()
+        if named:
+            by_row = zip(*(column[part].tolist() for column in named.values()), strict=True)
+            columns["covariates"] = [as_json(dict(zip(named, values, strict=True))) for values in by_row]
+        yield columns
+
+
+def rows_of(dataset_id: int, data: Observations) -> Iterator[tuple[Any, ...]]:
+    """The rows of `observations` that hold these data."""
+    for part in _columns(dataset_id, data):
+        empty = [None] * ROWS_AT_ONCE
+        yield from bulk.rows_of({column.name: part.get(column.name, empty) for column in observations.c})
 
 
 @prepared
 def _stored() -> Statement:
-    return select(datasets.c.hash, datasets.c.id).where(datasets.c.hash.in_(IDS))
+    filled = exists().where(observations.c.dataset_id == datasets.c.id).label("filled")
+    return select(datasets.c.hash, datasets.c.id, filled).where(datasets.c.hash.in_(IDS))
 
 
 @prepared
 def _new(dialect: str) -> Statement:
-    """It returns nothing if another coordinator is storing the same data at this moment."""
-    new: Statement = inserting(dialect, datasets).on_conflict_do_nothing().returning(datasets.c.id)
+    new: Statement = inserting(dialect, datasets).on_conflict_do_nothing().inline()
     return new
-
-
-def _ids(connection: Connection, hashes: Collection[str]) -> dict[str, int]:
-    return {row.hash: row.id for row in _stored().rows(connection, ids=hashes)} if hashes else {}
 
 
 def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
     """Store those of these datasets that are new, and return the id of each."""
-    by_hash, moment, new = {data.hash: data for data in many}, now(), _new(connection.dialect.name)
-    ids = _ids(connection, by_hash)
-    for key, data in by_hash.items():
-        if key not in ids and (made := new.first(connection, hash=key, created_at=moment, **census_of(data))):
-            ids[key] = made.id
-            for part in rows_of(made.id, data):
-                bulk.insert(connection, observations, part)
-    ids |= _ids(connection, by_hash.keys() - ids.keys())
+    if not many:
+        return []
+    by_hash, moment = {data.hash: data for data in many}, now()
+    ids = {row.hash: row.id for row in _stored().rows(connection, ids=by_hash)}
+    if new := [key for key in by_hash if key not in ids]:
+        heads = ({"hash": key, "created_at": moment, **census_of(by_hash[key])} for key in new)
+        _new(connection.dialect.name).run_each(connection, heads)
+        # Those that are filled already, another coordinator has stored in the meantime.
+        made = sorted(_stored().rows(connection, ids=new), key=lambda row: row.id)
+        parts = (part for row in made if not row.filled for part in _columns(row.id, by_hash[row.hash]))
+        bulk.insert_columns(connection, observations, parts)
+        ids |= {row.hash: row.id for row in made}
     return [ids[data.hash] for data in many]
