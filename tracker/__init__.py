@@ -1,7 +1,7 @@
 """Find the roots of a likelihood, and keep the evidence. `__all__` is the whole public API."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tracker.errors import InputError, TrackerError
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tracker.api.archives import export_archive, import_archive
     from tracker.api.audit import check, choose, replay, seal
     from tracker.api.batches import agent, resume, run
+    from tracker.api.distributions import distribution
     from tracker.api.fitting import basins, fit, select
     from tracker.api.forecasts import forecast
     from tracker.api.history import History
@@ -32,6 +33,7 @@ __all__ = [
     "cancel",
     "check",
     "choose",
+    "distribution",
     "export_archive",
     "fit",
     "forecast",
@@ -67,13 +69,14 @@ _HOMES = {
     **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
     **dict.fromkeys(["gof", "memberships"], "tracker.api.inference"),
     "predict": "tracker.api.predictions",
+    "distribution": "tracker.api.distributions",
     "forecast": "tracker.api.forecasts",
     "read": "tracker.api.reading",
     "refit": "tracker.api.refitting",
 }
 
 
-def __getattr__(name: str) -> Any:
+def _on_first_use(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'tracker' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), "UserModel" if name == "Model" else name)
@@ -81,3 +84,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one of them
+    __getattr__ = _on_first_use

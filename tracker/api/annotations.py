@@ -2,9 +2,12 @@
 
 from sqlalchemy import Connection, select
 
+from tracker import results
 from tracker.audit.seals import sealed_audit
 from tracker.errors import InputError
+from tracker.results import FitResult, Result
 from tracker.store.address import Target
+from tracker.store.database import Database
 from tracker.store.leases import hold_idle
 from tracker.store.lookup import FitRef, require
 from tracker.store.migrate import open_database
@@ -39,27 +42,39 @@ def held_open(connection: Connection, fit: FitRef) -> int:
     return number
 
 
-def tag(fit: FitRef, text: str, *, remove: bool = False, db: Target = None) -> SealedAudit:
-    """Give a fit a label to find it by, or take one away, and return the fit's audit. Both stay on record."""
-    with open_database(db) as database, database.writing() as connection:
-        number = held_open(connection, fit)
-        has = fits.show(connection, number)["tags"]
-        label = text if text in has else _text("A tag", text, TAG_CHARACTERS)  # a batch's may be any text
-        if remove and label not in has:
-            others = f"Its tags are: {', '.join(has)}." if has else "It has none."
-            raise InputError(f"Fit {number} has no tag {label!r}. {others}")
-        if remove or label not in has:
-            annotations.add(connection, number, UNTAG if remove else TAG, label)
+def audited(database: Database, number: int) -> SealedAudit:
+    """Read once the addition is committed, since verifying a seal would keep other writers waiting."""
+    with database.reading() as connection:
         return sealed_audit(connection, number)
 
 
-def note(fit: FitRef, text: str, *, db: Target = None) -> SealedAudit:
+def _tag(connection: Connection, number: int, text: str, remove: bool) -> None:
+    has = fits.show(connection, number)["tags"]
+    label = text if text in has else _text("A tag", text, TAG_CHARACTERS)  # a batch's may be any text
+    if remove and label not in has:
+        others = f"Its tags are: {', '.join(has)}." if has else "It has none."
+        raise InputError(f"Fit {number} has no tag {label!r}. {others}")
+    if remove or label not in has:
+        annotations.add(connection, number, UNTAG if remove else TAG, label)
+
+
+def tag(fit: FitRef, text: str, *, remove: bool = False, db: Target = None) -> FitResult[SealedAudit]:
+    """Give a fit a label to find it by, or take one away, and return the fit's audit. Both stay on record."""
+    with open_database(db) as database:
+        with database.writing() as connection:
+            number = held_open(connection, fit)
+            _tag(connection, number, text, remove)
+        return results.of_fit("tag", audited(database, number), db)
+
+
+def note(fit: FitRef, text: str, *, db: Target = None) -> FitResult[SealedAudit]:
     """Add a remark to a fit for good, and return the fit's audit."""
     remark = _text("A note", text)
-    with open_database(db) as database, database.writing() as connection:
-        number = held_open(connection, fit)
-        annotations.add(connection, number, NOTE, remark)
-        return sealed_audit(connection, number)
+    with open_database(db) as database:
+        with database.writing() as connection:
+            number = held_open(connection, fit)
+            annotations.add(connection, number, NOTE, remark)
+        return results.of_fit("note", audited(database, number), db)
 
 
 def _one(connection: Connection, fit: FitRef) -> tuple[int, int, str]:
@@ -76,7 +91,7 @@ def _one(connection: Connection, fit: FitRef) -> tuple[int, int, str]:
 
 def retract(
     fit: FitRef | None = None, *, reason: str, batch: int | None = None, db: Target = None
-) -> Retracted:
+) -> Result[Retracted]:
     """Withdraw a fit, or every fit of a batch, from listings and rates. It cannot be undone; the record stays."""
     if (fit is None) == (batch is None):
         raise InputError("Name either a fit or, with --batch, a batch.")
@@ -94,7 +109,7 @@ def retract(
             of_batch = select(fit_table.c.id).where(fit_table.c.batch_id == batch_id)
             due = list(connection.scalars(of_batch.order_by(fit_table.c.id)))
         count, not_run = annotations.retract(connection, due, why)
-    return {
+    retracted: Retracted = {
         "fit": None if fit is None else due[0],
         "batch": batch_id,
         "name": name,
@@ -103,3 +118,4 @@ def retract(
         "not_run": not_run,
         "reason": why,
     }
+    return results.one("retract", retracted)

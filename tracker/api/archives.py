@@ -4,7 +4,9 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from tracker import results
 from tracker.errors import InputError
+from tracker.results import Result
 from tracker.store.address import Target
 from tracker.store.archives.export import export
 from tracker.store.archives.merge import merge
@@ -22,7 +24,7 @@ def export_archive(
     where: str | None = None,
     force: bool = False,
     db: Target = None,
-) -> Exported:
+) -> Result[Exported]:
     """Write these fits and batches, or else everything, to an archive. `force` replaces a file that exists.
 
     With `where`, only those of them that `History.fits` would list.
@@ -31,9 +33,9 @@ def export_archive(
     with open_database(db) as database, database.reading() as connection:
         if database.is_sqlite and path.exists() and path.samefile(database.path):
             raise InputError(f"{path} is the database itself. Choose another name for the archive.")
-        return export(connection, path, many(fits), many(batches), force, where)
+        return results.one("export", export(connection, path, many(fits), many(batches), force, where))
 
 
-def import_archive(file: str | os.PathLike[str], *, db: Target = None) -> Imported:
+def import_archive(file: str | os.PathLike[str], *, db: Target = None) -> Result[Imported]:
     """Add an archive's fits to a database, whole or not at all. What is there already stays as it is."""
-    return merge(Path(file), db)
+    return results.one("import", merge(Path(file), db))

@@ -2,12 +2,20 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Union
 
 from tracker.errors import InputError
 from tracker.store.values import many
 
+if TYPE_CHECKING:
+    from tracker.models.user import UserModel
+
 T = TypeVar("T")
+
+Pairs = Mapping[Any, Any] | str | Sequence[str] | None  # a mapping, or texts such as NAME=VALUE
+At = Mapping[str, object] | str | Iterable[str] | None  # the condition of use, as the user gave it
+# A name, a formula or module:Class; or a subclass of `tracker.Model`, or an instance of one.
+AnyModel = Union[str, type["UserModel"], "UserModel"]
 
 
 def _divided(text: str, columns: Sequence[str] | None) -> tuple[str, str]:

@@ -4,10 +4,14 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sqlalchemy import Connection
+
+from tracker import results
+from tracker.api.annotations import audited
+from tracker.api.arguments import AnyModel
 from tracker.audit import replay as comparison
 from tracker.audit.check import check_database, seal_database
 from tracker.audit.retest import Tested
-from tracker.audit.seals import sealed_audit
 from tracker.batches import own_models
 from tracker.batches.plan import checked_thresholds
 from tracker.batches.progress import Progress, silent
@@ -16,6 +20,7 @@ from tracker.batches.stored import Stored
 from tracker.batches.where import Where
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
+from tracker.results import FitResult, Result
 from tracker.roots import choose as rules
 from tracker.roots.spurious import Thresholds
 from tracker.store import schema
@@ -25,9 +30,27 @@ from tracker.store.migrate import open_database
 from tracker.store.queries import audit, edges, fits
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.checks import Check, Replay, Sealed
-from tracker.store.records.fits import SealedAudit
+from tracker.store.records.fits import Audit, SealedAudit
 from tracker.store.values import many
 from tracker.store.writing import decisions
+
+
+def _apply_rule(
+    connection: Connection, record: Audit, rule: str | None, thresholds: Mapping[str, Any], reason: str | None
+) -> None:
+    before = last_ruling(record["decisions"])
+    rule = pick("rule", rule or before.rule, rules.RULES)
+    limits = checked_thresholds(thresholds, Thresholds.of_ruling(before.thresholds))
+    seen = fits.reflagged(record, Thresholds(**limits))
+    picked, why = rules.choose(fits.maxima(seen["roots"]), edges.levels(seen["edges"]), rule)
+    decisions.add(connection, record["fit"], picked, rule, limits, f"{why}; {reason}" if reason else why)
+
+
+def _override(connection: Connection, record: Audit, root: int, reason: str) -> None:
+    named = record["roots"][require_in_fit(connection, schema.roots, record["fit"], root).number - 1]
+    if named["kind"] != "maximum":
+        raise InputError(f"Root {root} is {named['why']}. Only a maximum can be chosen.")
+    decisions.add(connection, record["fit"], named["root"], None, None, reason)
 
 
 def choose(
@@ -38,7 +61,7 @@ def choose(
     rule: str | None = None,
     thresholds: Mapping[str, Any] | None = None,
     db: Target = None,
-) -> SealedAudit:
+) -> FitResult[SealedAudit]:
     """Add a decision, and return the fit's audit: a `root` of your own with a `reason`, or a `rule`'s choice.
 
     A rule and `thresholds` that are not given stay as they were. Nothing is refitted.
@@ -47,64 +70,56 @@ def choose(
         raise InputError("Name either a root, with --reason, or a --rule or --threshold to apply.")
     if root is not None and not (reason or "").strip():
         raise InputError("Overriding the rule needs a reason, which is kept for good: add --reason TEXT.")
-    with open_database(db) as database, database.writing() as connection:
-        record = audit.audit(connection, fit)
-        if record["state"] != "done":
-            raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
-        if root is None:
-            before = last_ruling(record["decisions"])
-            rule = pick("rule", rule or before.rule, rules.RULES)
-            limits = checked_thresholds(thresholds or {}, Thresholds.of_ruling(before.thresholds))
-            seen = fits.reflagged(record, Thresholds(**limits))
-            picked, why = rules.choose(fits.maxima(seen["roots"]), edges.levels(seen["edges"]), rule)
-            decisions.add(
-                connection, record["fit"], picked, rule, limits, f"{why}; {reason}" if reason else why
-            )
-        else:
-            named = record["roots"][require_in_fit(connection, schema.roots, record["fit"], root).number - 1]
-            if named["kind"] != "maximum":
-                raise InputError(f"Root {root} is {named['why']}. Only a maximum can be chosen.")
-            decisions.add(connection, record["fit"], named["root"], None, None, str(reason).strip())
-        after = sealed_audit(connection, record["fit"])
+    with open_database(db) as database:
+        with database.writing() as connection:
+            record = audit.audit(connection, fit)
+            if record["state"] != "done":
+                raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
+            if root is None:
+                _apply_rule(connection, record, rule, thresholds or {}, reason)
+            else:
+                _override(connection, record, root, str(reason).strip())
+        after = audited(database, record["fit"])
     if after["chosen"] and (chosen := after["roots"][after["chosen"] - 1])["spurious"]:
         warnings.warn(f"Root {chosen['root']} is spurious: {chosen['note']}.", stacklevel=2)
-    return after
+    return results.of_fit("choose", after, db)
 
 
 def replay(
     fit: FitRef,
     *,
-    model: Any = None,
+    model: AnyModel | None = None,
     db: Target = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> Replay:
+) -> Result[Replay]:
     """Run a fit again from the database alone, and say whether it agrees. Nothing is stored."""
     where, (_, own) = Where(workers, scheduler, client), own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
         stored = Stored.load(connection, fit, own)
-        tested, rivals = (
-            Tested.load(connection, stored),
-            comparison.stored_rivals(connection, stored.job.fit_id),
-        )
+        tested = Tested.load(connection, stored)
+        rivals = comparison.stored_rivals(connection, stored.job.fit_id)
     with where.connect() as pool:
         again = gather(comparison.problem(stored), SpreadRunner(pool, progress or silent))
-        return comparison.compare(
-            tested, rivals, again, pool.spread(progress or silent, "rounds of resamples")
-        )
+        spread = pool.spread(progress or silent, "rounds of resamples")
+        return results.one("replay", comparison.compare(tested, rivals, again, spread))
 
 
-def check(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Check:
+def check(
+    *, models: AnyModel | Iterable[AnyModel] = (), db: Target = None, progress: Progress | None = None
+) -> Result[Check]:
     """Verify seals, hashes, references and every root. The roots of your own `models` need them named."""
     _, own = own_models.resolve(many(models))
     with open_database(db) as database:
-        return check_database(database, own, progress or silent)
+        return results.one("check", check_database(database, own, progress or silent))
 
 
-def seal(*, models: Iterable[Any] = (), db: Target = None, progress: Progress | None = None) -> Sealed:
+def seal(
+    *, models: AnyModel | Iterable[AnyModel] = (), db: Target = None, progress: Progress | None = None
+) -> Result[Sealed]:
     """Check the database, and seal as of now each sound fit that is older than seals."""
     _, own = own_models.resolve(many(models))
     with open_database(db) as database:
-        return seal_database(database, own, progress or silent)
+        return results.one("seal", seal_database(database, own, progress or silent))

@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
+from tracker import results
+from tracker.api.arguments import AnyModel
 from tracker.api.history import History
 from tracker.batches import coordinator, own_models, queue
 from tracker.batches.agent import Agent
@@ -15,6 +17,7 @@ from tracker.batches.session import Session
 from tracker.batches.where import Where, Workers
 from tracker.errors import InputError
 from tracker.models.catalog import is_own
+from tracker.results import Result, Rows
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import status, unfinished
@@ -31,6 +34,29 @@ def _detach(planned: PlannedBatch, db: Target) -> int:
     return queue.enqueue(planned, db)
 
 
+class _RunOptions(TypedDict, total=False):
+    detach: bool
+    seed: int | str | None
+    replicates: int | None
+    traces: str | None
+    time_limit: float | None
+    db: Target
+    workers: Workers
+    scheduler: str | None
+    client: Any
+    progress: Progress | None
+
+
+@overload
+def run(
+    spec: Any, *, dry_run: Literal[False] = False, **options: Unpack[_RunOptions]
+) -> Result[BatchStatus]: ...
+@overload
+def run(spec: Any, *, dry_run: Literal[True], **options: Unpack[_RunOptions]) -> Result[BatchSize]: ...
+@overload
+def run(
+    spec: Any, *, dry_run: bool, **options: Unpack[_RunOptions]
+) -> Result[BatchStatus] | Result[BatchSize]: ...
 def run(
     spec: Any,
     *,
@@ -45,7 +71,7 @@ def run(
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> BatchStatus | BatchSize:
+) -> Result[BatchStatus] | Result[BatchSize]:
     """Run a spec, and return the batch's status; with `dry_run`, only check it and return its size.
 
     `spec` is a path, `example:NAME`, or a mapping with the keys of the file. `seed`, `replicates`, `traces` and
@@ -62,7 +88,7 @@ def run(
         )
     planned = specs.load(spec, db, seed, replicates, traces, time_limit)
     if dry_run:
-        return planned.size()
+        return results.one("size", planned.size())
     return History(db).status(_detach(planned, db) if detach else launch(planned, db, where, progress))
 
 
@@ -70,14 +96,14 @@ def resume(
     batch: int | None = None,
     *,
     retry_failed: bool = False,
-    models: Iterable[Any] = (),
+    models: AnyModel | Iterable[AnyModel] = (),
     time_limit: float | None = None,
     db: Target = None,
     workers: Workers = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> BatchStatus:
+) -> Result[BatchStatus]:
     """Finish a batch, by default the newest unfinished one, and return its status.
 
     A batch that uses models of your own needs them named again in `models`, and one that was cancelled must be
@@ -119,14 +145,14 @@ def resume(
 def agent(
     *,
     once: bool = False,
-    models: Iterable[Any] = (),
+    models: AnyModel | Iterable[AnyModel] = (),
     time_limit: float | None = None,
     db: Target = None,
     workers: Workers = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> list[BatchStatus]:
+) -> Rows[BatchStatus]:
     """Run queued and interrupted batches, oldest first, until it is interrupted. Agents can share a database.
 
     With `once` it returns when there is none left to take, with the status of each that it took. It leaves
@@ -142,4 +168,4 @@ def agent(
             working.serve()
         taken = sorted(set(iter(working.run_one, None)))
         with database.reading() as connection:
-            return [status.status(connection, batch_id) for batch_id in taken]
+            return results.rows("agent", [status.status(connection, batch_id) for batch_id in taken])

@@ -1,13 +1,14 @@
 """The Python API's functions that fit one dataset."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack, overload
 
+from tracker import results
 from tracker.api import groups, selection
-from tracker.api.arguments import by_column
-from tracker.api.history import History
+from tracker.api.arguments import AnyModel, by_column
 from tracker.api.inference import spreading
-from tracker.api.reading import ReadingOptions, require_known
+from tracker.api.names import first_fit
+from tracker.api.reading import FileOptions, ReadingOptions, require_known
 from tracker.batches import own_models, rereading, sources
 from tracker.batches.launch import launch
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
@@ -20,10 +21,12 @@ from tracker.fitting.criteria import CRITERIA
 from tracker.models.request import OwnModels
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
+from tracker.results import FitResult, Result, Rows
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
-from tracker.store.queries import ranking
-from tracker.store.records.fits import RankedFit
+from tracker.store.queries import basins as basin_queries
+from tracker.store.queries import fits, ranking
+from tracker.store.records.fits import Fit, GroupFit, RankedFit
 from tracker.store.records.search import Basins
 from tracker.store.values import many
 from tracker.store.writing.batches import Use
@@ -31,9 +34,7 @@ from tracker.store.writing.batches import Use
 Values = Mapping[str, Any]
 
 
-class Options(ReadingOptions, total=False):
-    """What `fit`, `select` and `basins` all take. Each is the command's option of the same name."""
-
+class _SearchOptions(TypedDict, total=False):
     fix: Values | None
     regress: Mapping[str, str] | str | Sequence[str] | None  # relations by column, or as COLUMN=RELATION
     solvers: str | Sequence[str]
@@ -49,6 +50,18 @@ class Options(ReadingOptions, total=False):
     scheduler: str | None
     client: Any  # a Dask client of yours
     progress: Progress | None  # called with what is being counted, the number done and the total so far
+
+
+class Options(ReadingOptions, _SearchOptions):
+    """What `fit`, `select` and `basins` all take. Each is the command's option of the same name."""
+
+
+class _OfFit(FileOptions, _SearchOptions, total=False):
+    model: AnyModel
+    components: int
+    start: Values | Sequence[Values]
+    box: Values | None
+    sampling: str
 
 
 def _plan(options: Options, **more: Any) -> FitPlan:
@@ -81,31 +94,31 @@ def _batch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> P
     return PlannedBatch(name, spec, seed, tags, series, own)
 
 
-def batch_of_one(data: Any, model: Any, options: Options, **plan: Any) -> PlannedBatch:
+def batch_of_one(data: Any, model: AnyModel, options: Options, **plan: Any) -> PlannedBatch:
     """The checked batch of one model. `plan` has further fields of its `FitPlan`. Nothing is stored."""
     (name,), own = own_models.resolve([model])
     return _batch(data, Proposal([_plan(options, model=name, **plan)], own), own, options)
 
 
-def _launch_one(data: Any, model: Any, options: Options, **plan: Any) -> tuple[int, OwnModels]:
+def _launch_one(data: Any, model: AnyModel, options: Options, **plan: Any) -> tuple[int, OwnModels]:
     where, planned = _where(options), batch_of_one(data, model, options, **plan)
     return launch(planned, options.get("db"), where, options.get("progress")), planned.own
 
 
-def _only_fit(batch_id: int, options: Options) -> int:
-    return History(options.get("db")).fits(batch=batch_id)[0]["fit"]
-
-
+@overload
+def fit(data: Any, *, group_by: None = None, **options: Unpack[_OfFit]) -> FitResult[Fit]: ...
+@overload
+def fit(data: Any, *, group_by: str, **options: Unpack[_OfFit]) -> Rows[FitResult[GroupFit]]: ...
 def fit(
     data: Any,
     *,
-    model: Any = "weibull",
+    model: AnyModel = "weibull",
     components: int = 1,
     start: Values | Sequence[Values] = (),
     box: Values | None = None,
     sampling: str = "uniform",
     **options: Unpack[Options],
-) -> Any:
+) -> FitResult[Fit] | Rows[FitResult[GroupFit]]:
     """Find the roots of a likelihood, choose one, store the evidence, and return what `tracker fit` prints.
 
     `data` is an array of exact values, a mapping of column names to arrays, a path, `example:NAME` or
@@ -118,20 +131,22 @@ def fit(
     plan = {"components": components, "start": many(start), "box": box or {}, "sampling": sampling}
     (batch_id, own), db = _launch_one(data, model, options, **plan), options.get("db")
     if options.get("group_by") is None:
-        return History(db).show(_only_fit(batch_id, options))
+        with open_database(db) as database, database.reading() as connection:
+            return results.of_fit("fit", fits.show(connection, first_fit(connection, batch_id)), db)
     with spreading(_where(options), options.get("progress")) as spread:
-        return groups.compared(db, groups.members(db, batch_id), own, spread)
+        compared = groups.compared(db, groups.members(db, batch_id), own, spread)
+    return results.rows("groups", [results.of_fit("fit", each, db) for each in compared])
 
 
 def select(
     data: Any,
     *,
-    models: Any = "weibull",
+    models: AnyModel | Iterable[AnyModel] = "weibull",
     components: int | Iterable[int] = (1, 2, 3),
     by: str = "bic",
     resamples: int | None = None,
     **options: Unpack[Options],
-) -> list[RankedFit]:
+) -> Rows[RankedFit]:
     """Fit each model with each number of components as one batch, and rank them, best first by `by`.
 
     A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name.
@@ -158,13 +173,15 @@ def select(
             with spreading(where, progress) as spread:
                 selection.test_nested(database, batch_id, own, resamples, spread)
         with database.reading() as connection:
-            return ranking.ranking(connection, batch_id, criterion)
+            ranked = ranking.ranking(connection, batch_id, criterion)
+            pooled = fits.show(connection, ranked[0]["fit"])["data"]["pooled"]
+    return results.rows("select", ranked, pooled=pooled)
 
 
 def basins(
     data: Any,
     *,
-    model: Any = "weibull",
+    model: AnyModel = "weibull",
     components: int = 1,
     vary: Values | Sequence[str] = (),
     points: int = 21,
@@ -172,7 +189,7 @@ def basins(
     trials: int = 500,
     root: int | None = None,
     **options: Unpack[Options],
-) -> Basins:
+) -> Result[Basins]:
     """Map each solver's domain of attraction around a root, and find how near a start must be to be safe.
 
     `vary` names two parameters, or maps each to its range. The other arguments are those of `fit`.
@@ -182,4 +199,5 @@ def basins(
     if options.get("group_by") is not None:
         raise InputError("Basins are of one fit. Keep one group with --only, and leave out --group-by.")
     batch_id, _ = _launch_one(data, model, options, components=components, basins=mapped)
-    return History(options.get("db")).basins(_only_fit(batch_id, options))
+    with open_database(options.get("db")) as database, database.reading() as connection:
+        return results.one("basins", basin_queries.basins(connection, first_fit(connection, batch_id)))

@@ -1,14 +1,15 @@
 """The Python API's forecasts of failures."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from tracker import limits
+from tracker import limits, results
+from tracker.api.arguments import AnyModel, At
 from tracker.api.inference import read, spreading
 from tracker.api.questions import in_use
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
@@ -25,7 +26,8 @@ from tracker.inference.bounds import Request
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.fleet import Fleet
 from tracker.models.catalog import of_maxima
-from tracker.models.factors import Level, as_covariates
+from tracker.models.factors import as_covariates
+from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.records.roots import Forecast
@@ -44,10 +46,10 @@ class Outlook:
 
     ends: Sequence[float]  # from 0 to the horizon
     shipments: Sequence[int]
-    at: Any
+    at: At
 
     @classmethod
-    def checked(cls, horizon: Any, period: Any, shipments: Any, at: Any) -> Self:
+    def checked(cls, horizon: Any, period: Any, shipments: Any, at: At) -> Self:
         last = _positive("The horizon", horizon)
         step = last if period is None else _positive("The period", period)
         if last / step > limits.PERIODS:
@@ -157,20 +159,20 @@ def forecast(
     horizon: float,
     period: float | None = None,
     shipments: int | Iterable[int] = (),
-    at: Mapping[str, Level] | str | Iterable[str] | None = None,
+    at: At = None,
     level: float = 0.95,
     side: str = "both",
     method: str = "calibrated",
     root: int | None = None,
     resamples: int = 999,
     seed: int | str | None = None,
-    model: Any = None,
+    model: AnyModel | None = None,
     db: Target = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> list[Forecast]:
+) -> Rows[Forecast]:
     """The failures among the data's survivors within `horizon`, with a prediction interval, for each `period`.
 
     `shipments` are new units that enter service as each period begins. The rest are as in `predict`.
@@ -180,4 +182,4 @@ def forecast(
     where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
     stored = read(db, fit, model)
     with spreading(where, progress) as spread:
-        return answer(stored, outlook, request, root, number, spread)
+        return results.rows("forecast", answer(stored, outlook, request, root, number, spread), stored.record)

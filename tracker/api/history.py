@@ -1,16 +1,17 @@
 """The Python API's queries. They answer from the database alone, and never change it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
-from typing import Any
+from typing import TypedDict, Unpack, overload
 
 from sqlalchemy import Connection
 
-from tracker import limits
+from tracker import limits, results
 from tracker.audit.seals import sealed_audit
 from tracker.errors import pick
 from tracker.models.outcome import MEANINGS
+from tracker.results import FitResult, Result, Rows
 from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID, DatasetRef, FitRef
@@ -29,7 +30,7 @@ from tracker.store.queries import (
 from tracker.store.records.batch_comparison import BatchComparison
 from tracker.store.records.batches import BatchRow, BatchStatus, CellSummary
 from tracker.store.records.datasets import DatasetDetail, DatasetRow
-from tracker.store.records.fits import Fit, SealedAudit
+from tracker.store.records.fits import Fit, FitColumns, FitRow, SealedAudit
 from tracker.store.records.lineage import Generation
 from tracker.store.records.roots import ComparedRoot, RootRecord
 from tracker.store.records.search import Attempt, Basins, Iterate, SolverRates
@@ -39,6 +40,23 @@ from tracker.store.search.conditions import STATES, moment
 from tracker.store.search.keys import Keys
 
 When = str | date | None
+
+
+class _Listing(TypedDict, total=False):
+    dataset: DatasetRef | None
+    batch: int | None
+    model: str | None
+    verdict: str | None
+    state: str | None
+    tag: str | None
+    since: When
+    until: When
+    overridden: bool
+    limit: int | None
+    offset: int
+    where: str | None
+    sort: Keys
+    retracted: bool
 
 
 def _moment(when: When, end: bool = False) -> datetime | None:
@@ -67,17 +85,21 @@ class History:
         with open_database(self._db) as database, database.reading() as connection:
             yield connection
 
-    def datasets(self, *, limit: int | None = None) -> list[DatasetRow]:
+    def datasets(self, *, limit: int | None = None) -> Rows[DatasetRow]:
         with self._reading() as connection:
-            return datasets.listing(connection, limit=_limit(limit))
+            return results.rows("datasets", datasets.listing(connection, limit=_limit(limit)))
 
-    def dataset(self, dataset: DatasetRef) -> DatasetDetail:
+    def dataset(self, dataset: DatasetRef) -> Result[DatasetDetail]:
         """What `tracker datasets ID` prints."""
         from tracker.store.queries import observations  # it needs NumPy, and other queries do not
 
         with self._reading() as connection:
-            return observations.show(connection, dataset)
+            return results.one("dataset", observations.show(connection, dataset))
 
+    @overload
+    def fits(self, *, columns: None = None, **options: Unpack[_Listing]) -> Rows[FitRow]: ...
+    @overload
+    def fits(self, *, columns: str | Iterable[str], **options: Unpack[_Listing]) -> Rows[FitColumns]: ...
     def fits(
         self,
         *,
@@ -96,7 +118,7 @@ class History:
         sort: Keys = None,
         columns: Keys = None,
         retracted: bool = False,
-    ) -> list[Any]:
+    ) -> Rows[FitRow] | Rows[FitColumns]:
         """The fits that match, newest first. `since` and `until` are both inclusive.
 
         `where` is an expression, such as `p_value < 0.05 and params.shape > 3`. `sort` and `columns` take keys,
@@ -118,14 +140,17 @@ class History:
         )
         with self._reading() as connection:
             rows = fits.listing(connection, wanted, _limit(limit), _offset(offset), sort)
-            return rows if columns is None else picking.picked(connection, rows, columns)
+            if columns is None:
+                return results.rows("fits", rows)
+            return results.rows("columns", picking.picked(connection, rows, columns))
 
-    def show(self, fit: FitRef) -> Fit:
+    def show(self, fit: FitRef) -> FitResult[Fit]:
         with self._reading() as connection:
-            return fits.show(connection, fit)
+            return results.of_fit("fit", fits.show(connection, fit), self._db)
 
-    def roots(self, fit: FitRef) -> list[RootRecord]:
-        return self.show(fit)["roots"]
+    def roots(self, fit: FitRef) -> Rows[RootRecord]:
+        found = results.plain(self.show(fit))
+        return results.rows("roots", found["roots"], found, fit=found)
 
     def attempts(
         self,
@@ -136,35 +161,38 @@ class History:
         root: int | None = None,
         limit: int | None = None,
         offset: int = 0,
-    ) -> list[Attempt]:
+    ) -> Rows[Attempt]:
         outcome = outcome and pick("outcome", outcome, ["converged", *MEANINGS])
         with self._reading() as connection:
-            return attempts.listing(connection, fit, solver, outcome, root, _limit(limit), _offset(offset))
+            return results.rows(
+                "attempts",
+                attempts.listing(connection, fit, solver, outcome, root, _limit(limit), _offset(offset)),
+            )
 
-    def trace(self, fit: FitRef, attempt: int) -> list[Iterate]:
+    def trace(self, fit: FitRef, attempt: int) -> Rows[Iterate]:
         with self._reading() as connection:
-            return attempts.trace(connection, fit, attempt)
+            return results.rows("trace", attempts.trace(connection, fit, attempt))
 
-    def compare(self, *roots: int | str) -> list[ComparedRoot]:
+    def compare(self, *roots: int | str) -> Rows[ComparedRoot]:
         """Roots side by side. Name each as `"FIT:ROOT"`, or a fit for its chosen root and the rivals."""
         with self._reading() as connection:
-            return compare.compare(connection, roots)
+            return results.rows("compare", compare.compare(connection, roots))
 
-    def compare_batches(self, a: int, b: int) -> BatchComparison:
+    def compare_batches(self, a: int, b: int) -> Result[BatchComparison]:
         """What `tracker compare --batch A --batch B` prints."""
         from tracker.audit import batch_comparison  # every command imports this file, and few need that one
 
         with self._reading() as connection:
-            return batch_comparison.compare(connection, a, b)
+            return results.one("compare batches", batch_comparison.compare(connection, a, b))
 
     def lineage(
         self, fit: FitRef, *, at: Mapping[str, object] | str | Sequence[str] | None = None
-    ) -> list[Generation]:
+    ) -> Rows[Generation]:
         """A fit's generations, oldest first. `at` is the condition of use, for a regression's B-lives."""
         from tracker.api import lineage  # as in `compare_batches`
 
         with self._reading() as connection:
-            return lineage.generations(connection, fit, at)
+            return results.rows("lineage", lineage.generations(connection, fit, at))
 
     def solvers(
         self,
@@ -176,41 +204,41 @@ class History:
         tag: str | None = None,
         by: str | None = None,
         where: str | None = None,
-    ) -> list[SolverRates]:
+    ) -> Rows[SolverRates]:
         """Success rates from random and user starts, in one fit or in all that match."""
         by = by and pick("grouping", by, rates.GROUPINGS)
         wanted = fits.Filter(
             dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where
         )
         with self._reading() as connection:
-            return rates.solvers(connection, fit, wanted, by)
+            return results.rows("solvers", rates.solvers(connection, fit, wanted, by))
 
-    def audit(self, fit: FitRef, *, seal: str | None = None) -> SealedAudit:
+    def audit(self, fit: FitRef, *, seal: str | None = None) -> FitResult[SealedAudit]:
         """With a `seal` from a report, `against_seal` says whether the record is still that one."""
         with self._reading() as connection:
-            return sealed_audit(connection, fit, seal)
+            return results.of_fit("audit", sealed_audit(connection, fit, seal), self._db)
 
-    def batches(self, *, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
+    def batches(self, *, limit: int | None = None, offset: int = 0) -> Rows[BatchRow]:
         with self._reading() as connection:
-            return status.listing(connection, _limit(limit), _offset(offset))
+            return results.rows("batches", status.listing(connection, _limit(limit), _offset(offset)))
 
-    def status(self, batch: int | None = None) -> BatchStatus:
+    def status(self, batch: int | None = None) -> Result[BatchStatus]:
         with self._reading() as connection:
-            return status.status(connection, batch)
+            return results.one("status", status.status(connection, batch))
 
-    def summary(self, batch: int) -> list[CellSummary]:
+    def summary(self, batch: int) -> Rows[CellSummary]:
         from tracker.batches.summary import summarize  # it needs SciPy, and other queries do not
 
         with self._reading() as connection:
             found = cells.gather(connection, batch)
-        return [summarize(cell) for cell in found]
+        return results.rows("summary", [summarize(cell) for cell in found])
 
-    def basins(self, fit: FitRef) -> Basins:
+    def basins(self, fit: FitRef) -> Result[Basins]:
         """What `tracker basins` printed when it made this fit."""
         with self._reading() as connection:
-            return basins.basins(connection, fit)
+            return results.one("basins", basins.basins(connection, fit))
 
-    def info(self) -> DatabaseInfo:
+    def info(self) -> Result[DatabaseInfo]:
         """What `tracker db info` prints."""
         with open_database(self._db) as database:
-            return space.info(database)
+            return results.one("info", space.info(database))

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tracker import results
+from tracker.api.arguments import AnyModel
 from tracker.batches import own_models
 from tracker.batches.plan import checked_request, checked_seed
 from tracker.batches.progress import Progress, silent
@@ -15,6 +17,7 @@ from tracker.batches.where import Where
 from tracker.errors import InputError
 from tracker.inference import gof as tests
 from tracker.inference.fitted import Spread
+from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.migrate import open_database
@@ -22,10 +25,11 @@ from tracker.store.queries import fits
 from tracker.store.records.datasets import ObservationRow
 from tracker.store.records.roots import TestRecord
 from tracker.store.values import finite, many
-from tracker.store.writing import results, seals
+from tracker.store.writing import seals
+from tracker.store.writing.results import add_tests
 
 
-def read(db: Target, fit: FitRef, model: Any) -> Stored:
+def read(db: Target, fit: FitRef, model: AnyModel | None) -> Stored:
     _, own = own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
         return Stored.load(connection, fit, own)
@@ -52,13 +56,13 @@ def gof(
     information: str = "observed",
     resamples: int = 999,
     seed: int | str | None = None,
-    model: Any = None,
+    model: AnyModel | None = None,
     db: Target = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> list[TestRecord]:
+) -> Rows[TestRecord]:
     """Test the fit at a root, by default the chosen one; store the tests, and return them.
 
     `model` is needed only for a fit of your own model. The rest are the options of `tracker gof`.
@@ -74,12 +78,11 @@ def gof(
             seals.hold(connection, stored.record["fit"])
         with spreading(where, progress) as spread:
             made = tests.run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
-        return [
-            fits.test_record(row) for row in results.add_tests(database, stored.record["fit"], made, number)
-        ]
+        added = add_tests(database, stored.record["fit"], made, number)
+    return results.rows("gof", map(fits.test_record, added), stored.record)
 
 
-def memberships(fit: FitRef, *, root: int | None = None, db: Target = None) -> list[ObservationRow]:
+def memberships(fit: FitRef, *, root: int | None = None, db: Target = None) -> Rows[ObservationRow]:
     """For each distinct observation, the chance that it came from each component."""
     stored = read(db, fit, None)
     root = stored.root(root)
@@ -88,7 +91,8 @@ def memberships(fit: FitRef, *, root: int | None = None, db: Target = None) -> l
         raise InputError(f"{model.name} is no mixture, so it has no components to belong to.")
     with np.errstate(all="ignore"):
         shares = model.mixing.memberships(stored.fitted.params[root][None], data)[0].tolist()
-    return [
+    rows: list[ObservationRow] = [
         {**row, **{f"component{k}": finite(share) for k, share in enumerate(each, start=1)}}
         for row, each in zip(data.records(), shares, strict=True)
     ]
+    return results.rows("memberships", rows, stored.record)

@@ -1,12 +1,13 @@
 """A fit through time: each generation beside the one before."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection
 
+from tracker.api.arguments import At
 from tracker.audit import succession
 from tracker.audit.branches import Answer, Step, untold
 from tracker.errors import InputError
@@ -29,9 +30,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Fit:
+    connection: Connection
     member: Member
-    record: Audit
-    at: Any  # the user's --at
+    at: At
+
+    @cached_property
+    def record(self) -> Audit:
+        return audit(self.connection, self.member.fit)
 
     @property
     def unusable(self) -> str | None:
@@ -179,17 +184,24 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
     }
 
 
-def generations(connection: Connection, fit: FitRef, at: Any = None) -> list[Generation]:
-    fits = {
-        each.uuid: _Fit(each, audit(connection, each.fit), at) for each in queries.family(connection, fit)
-    }
-    usable = [each for each in fits.values() if not each.unusable]
+def _family(connection: Connection, fit: FitRef, at: At) -> Iterator[tuple[_Fit, list[_Fit]]]:
+    """Each member, oldest first, with its ancestors."""
+    lines: dict[str | None, list[_Fit]] = {}  # the ancestors of any child of each fit
+    for member in queries.family(connection, fit):
+        each, ancestors = _Fit(connection, member, at), lines.get(member.parent, [])
+        lines[member.uuid] = [each, *ancestors]
+        yield each, ancestors
+
+
+def generation(connection: Connection, fit: int, at: At = None) -> Generation:
+    """One row of a lineage. It reads only the ancestors that it is compared with."""
+    own, ancestors = next(pair for pair in _family(connection, fit, at) if pair[0].member.fit == fit)
+    return _generation(own, _succession(connection, own, ancestors))
+
+
+def generations(connection: Connection, fit: FitRef, at: At = None) -> list[Generation]:
+    family = list(_family(connection, fit, at))
+    usable = [each for each, _ in family if not each.unusable]
     if at and usable and not any(each.in_use for each in usable):
         usable[-1].condition()  # it says what is wrong
-    ancestors: dict[str | None, list[_Fit]] = {}  # of any child of each fit
-    rows = []
-    for uuid, each in fits.items():
-        above = ancestors.get(each.member.parent, [])
-        rows.append(_generation(each, _succession(connection, each, above)))
-        ancestors[uuid] = [each, *above]
-    return rows
+    return [_generation(each, _succession(connection, each, ancestors)) for each, ancestors in family]

@@ -1,4 +1,6 @@
-"""A fit's number, for work that reads the database more than once: `last` may be another fit by then."""
+"""Fits' numbers."""
+
+from sqlalchemy import Connection, func, select
 
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef, require
@@ -7,7 +9,12 @@ from tracker.store.schema import fits
 
 
 def fit_number(db: Target, fit: FitRef) -> int:
+    """For work that reads the database more than once: `last` may be another fit by then."""
     if not isinstance(fit, str):
         return fit
     with open_database(db) as database, database.reading() as connection:
         return int(require(connection, fits, fit).id)
+
+
+def first_fit(connection: Connection, batch: int) -> int:
+    return int(connection.execute(select(func.min(fits.c.id)).where(fits.c.batch_id == batch)).scalar_one())

@@ -1,13 +1,15 @@
 """The Python API's predictions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, literal, select
 
+from tracker import results
 from tracker.api.annotations import held_open
+from tracker.api.arguments import AnyModel, At
 from tracker.api.inference import read, spreading
 from tracker.api.questions import Asked, Question, accelerations
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
@@ -26,8 +28,9 @@ from tracker.inference import bounds, targets, weibayes
 from tracker.inference.bounds import Answer, Bounds
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.landscape import Peak
-from tracker.models.factors import Condition, Level, as_covariates
+from tracker.models.factors import Condition, as_covariates
 from tracker.models.scope import Scope
+from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.migrate import open_database
@@ -198,7 +201,7 @@ def predict(
     given: float | None = None,
     parameters: bool = False,
     covariate: float | None = None,
-    at: Mapping[str, Level] | str | Iterable[str] | None = None,
+    at: At = None,
     level: float = 0.95,
     side: str = "both",
     method: str = "calibrated",
@@ -206,13 +209,13 @@ def predict(
     resamples: int = 999,
     seed: int | str | None = None,
     save: bool = False,
-    model: Any = None,
+    model: AnyModel | None = None,
     db: Target = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
-) -> list[Prediction]:
+) -> Rows[Prediction]:
     """B-lives, reliabilities, the mean and return levels with bounds, at the chosen root and its rivals or at `root`.
 
     With none named, B1 and B10. `given` is an age that the unit has survived to, and `at` gives each covariate's
@@ -230,4 +233,4 @@ def predict(
         rows = answer(stored, question, request, root, number, spread)
     if save:
         _save(db, stored, rows)
-    return rows
+    return results.rows("predict", rows, stored.record)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tracker import limits
-from tracker.api.arguments import by_column
+from tracker.api.arguments import At, by_column
 from tracker.arrays import Floats
 from tracker.batches.planned_bounds import between_0_and_1
 from tracker.data.group import Covariates
@@ -28,7 +28,7 @@ SPENT = 700.0  # a cumulative hazard at which the chance of surviving is too sma
 MOST_CONDITIONS = 12  # for each to get its acceleration factor; of more, the mildest and the harshest do
 
 
-def in_use(model: Model, covariate: float | None, given: Any) -> Condition:
+def in_use(model: Model, covariate: float | None, given: At) -> Condition:
     """The checked condition at which to predict. `given` is the user's --at."""
     at: Mapping[str, object] = by_column("--at", "VALUE", given, [factor.column for factor in model.factors])
     if not model.factors and (at or covariate is not None):
@@ -82,7 +82,7 @@ class Question:
     times: Sequence[float] = ()
     parameters: bool = False
     covariate: float | None = None
-    at: Any = None
+    at: At = None
     mean: bool = False
     return_periods: Sequence[float] = ()
     given: float | None = None
@@ -94,7 +94,7 @@ class Question:
         times: Any,
         parameters: bool,
         covariate: float | None,
-        at: Any,
+        at: At,
         mean: bool = False,
         return_periods: Any = (),
         given: Any = None,

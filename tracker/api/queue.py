@@ -2,7 +2,9 @@
 
 from sqlalchemy import Connection
 
+from tracker import results
 from tracker.errors import InputError
+from tracker.results import Result
 from tracker.store.address import Target
 from tracker.store.lookup import require
 from tracker.store.migrate import open_database
@@ -13,7 +15,7 @@ from tracker.store.schema import batches
 from tracker.store.writing import queue
 
 
-def cancel(batch: int, *, db: Target = None) -> BatchStatus:
+def cancel(batch: int, *, db: Target = None) -> Result[BatchStatus]:
     """Stop a queued, interrupted or running batch, and return its status.
 
     Whoever is running it stops within seconds. Finished fits are kept, and the rest stay pending for `resume`.
@@ -30,4 +32,4 @@ def cancel(batch: int, *, db: Target = None) -> BatchStatus:
         return status.status(connection, batch_id)
 
     with open_database(db) as database:
-        return patiently(database.writing, stop)
+        return results.one("status", patiently(database.writing, stop))

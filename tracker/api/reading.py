@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, overload
 
-from tracker.api.arguments import by_column
+from tracker import results
+from tracker.api.arguments import AnyModel, Pairs, by_column
 from tracker.batches import own_models, sources
 from tracker.batches.plan import FitPlan
 from tracker.data.needs import Needs
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, is_none
+from tracker.results import Result, Rows
 from tracker.store.address import Target
 from tracker.store.records.datasets import Understanding
 from tracker.store.writing.datasets import census_of
 
-Pairs = Mapping[Any, Any] | str | Sequence[str] | None  # a mapping, or texts such as NAME=VALUE
 
-
-class ReadingOptions(TypedDict, total=False):
+class FileOptions(TypedDict, total=False):
     """How to read a file. Each is the command's option of the same name."""
 
     column: str | None
@@ -43,7 +43,16 @@ class ReadingOptions(TypedDict, total=False):
     decimal: str | None
     drop: str | Sequence[str] | None
     only: Pairs
-    group_by: str | None
+
+
+class ReadingOptions(FileOptions, total=False):
+    group_by: str | None  # apart, since it turns a result into a list
+
+
+class _OfRead(FileOptions, total=False):
+    model: AnyModel | None
+    regress: Pairs
+    db: Target
 
 
 def require_known(options: Mapping[str, Any], known: Mapping[str, Any]) -> None:
@@ -70,14 +79,18 @@ def _record(dataset: Dataset) -> Understanding:
     }
 
 
+@overload
+def read(data: Any, *, group_by: None = None, **options: Unpack[_OfRead]) -> Result[Understanding]: ...
+@overload
+def read(data: Any, *, group_by: str, **options: Unpack[_OfRead]) -> Rows[Result[Understanding]]: ...
 def read(
     data: Any,
     *,
-    model: Any = None,
+    model: AnyModel | None = None,
     regress: Pairs = None,
     db: Target = None,
     **options: Unpack[ReadingOptions],
-) -> Understanding | list[Understanding]:
+) -> Result[Understanding] | Rows[Result[Understanding]]:
     """How each column of the data is understood, and what results; with `group_by`, a list. Nothing is stored.
 
     With a `model` or `regress`, they are read as that fit would read them. In doubt it raises `InputError`, whose
@@ -91,5 +104,5 @@ def read(
     else:
         (name,), own = own_models.resolve([model or "weibull"])
         needs = FitPlan(name, regress=by_column("--regress", "RELATION", regress)).request(own).needs()
-    found = list(map(_record, sources.load(data, [needs], db, reading)))
-    return found[0] if reading.group_by is None else found
+    found = [results.one("read", _record(each)) for each in sources.load(data, [needs], db, reading)]
+    return found[0] if reading.group_by is None else results.rows("read groups", found)

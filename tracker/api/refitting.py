@@ -5,9 +5,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-from tracker.api.history import History
+from tracker import results
+from tracker.api import lineage
+from tracker.api.arguments import AnyModel, At
+from tracker.api.names import first_fit
 from tracker.api.questions import in_use
-from tracker.api.reading import Pairs, ReadingOptions, require_known
+from tracker.api.reading import ReadingOptions, require_known
 from tracker.batches import own_models, rereading, sources
 from tracker.batches.inheritance import heir
 from tracker.batches.launch import launch
@@ -24,9 +27,11 @@ from tracker.reading.ambiguity import Ambiguity
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
+from tracker.results import FitResult
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.migrate import open_database
+from tracker.store.queries import fits
 from tracker.store.records.lineage import Refit
 from tracker.store.values import many
 from tracker.store.writing.batches import Use
@@ -60,8 +65,8 @@ def refit(
     data: Any,
     *,
     as_given: bool = False,
-    at: Pairs = None,
-    model: Any = None,
+    at: At = None,
+    model: AnyModel | None = None,
     seed: int | str | None = None,
     tags: str | Sequence[str] = (),
     db: Target = None,
@@ -70,7 +75,7 @@ def refit(
     client: Any = None,
     progress: Progress | None = None,
     **options: Unpack[ReadingOptions],
-) -> Refit:
+) -> FitResult[Refit]:
     """Repeat a fit on newer data, started also from its roots. The result's `refit` says what has changed.
 
     The data are read as the fit's were, but for the reading `options` given; with `as_given`, by those alone.
@@ -109,11 +114,13 @@ def refit(
     }
     series, labels = [Series(Use.of(dataset), [plan])], [str(tag) for tag in many(tags)]
     planned = PlannedBatch(dataset.name, spec, checked_seed(seed), labels, series, own, parent.record["uuid"])
-    history = History(db)
-    (made,) = history.fits(batch=launch(planned, db, where, progress))
-    (row,) = (each for each in history.lineage(made["fit"], at=at) if each["fit"] == made["fit"])
+    batch_id = launch(planned, db, where, progress)
+    with open_database(db) as database, database.reading() as connection:
+        made = fits.show(connection, first_fit(connection, batch_id))
+        row = lineage.generation(connection, made["fit"], at)
     for caution in row["cautions"]:
         warnings.warn(caution, stacklevel=2)
     if row["override"]:
         warnings.warn(f"The later decision on fit {former.fit} was not carried over.", stacklevel=2)
-    return {**history.show(made["fit"]), "refit": row, "carried": list(carried.typed()), "remarks": remarks}
+    record: Refit = {**made, "refit": row, "carried": list(carried.typed()), "remarks": remarks}
+    return results.of_fit("refit", record, db)

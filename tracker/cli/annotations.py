@@ -7,9 +7,7 @@ from typer import Argument, Option, Typer
 
 import tracker
 from tracker.cli.options import FIT_NAMES, Db, FitId, Format, Output
-from tracker.cli.output import emit
-from tracker.store.queries.fits import name_of
-from tracker.views import annotations as view
+from tracker.cli.output import emit_result
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Audit")
@@ -30,7 +28,7 @@ def tag(
     Example: tracker tag last released
     """
     result = tracker.tag(fit, text, remove=remove, db=db)
-    emit(result, output, view.tagged, lambda found: [{**name_of(found), "tags": found["tags"]}])
+    emit_result(result, output)
 
 
 @command()
@@ -45,7 +43,7 @@ def note(
     Example: tracker note last "Lot 7 came from the second supplier"
     """
     result = tracker.note(fit, text, db=db)
-    emit(result, output, view.noted, lambda found: [{**name_of(found), **each} for each in found["notes"]])
+    emit_result(result, output)
 
 
 @command()
@@ -60,6 +58,4 @@ def retract(
 
     Example: tracker retract 3 --reason "The hours were read as cycles"
     """
-    emit(
-        tracker.retract(fit, reason=reason, batch=batch, db=db), output, view.retracted, lambda found: [found]
-    )
+    emit_result(tracker.retract(fit, reason=reason, batch=batch, db=db), output)

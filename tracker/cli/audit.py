@@ -10,9 +10,7 @@ from tracker.api.arguments import assignments
 from tracker.api.history import History
 from tracker.cli.launching import running, takes, working
 from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, Where
-from tracker.cli.output import emit
-from tracker.views import audit as audit_view
-from tracker.views import checks, formats, upkeep
+from tracker.cli.output import emit_result
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Audit")
@@ -35,7 +33,7 @@ def audit(
     Example: tracker audit 1
     """
     result = History(db).audit(fit, seal=seal)
-    emit(result, output, audit_view.audit, formats.per_root)
+    emit_result(result, output)
     if result["against_seal"] in ("different", "removed"):
         raise Exit(3)
 
@@ -62,7 +60,7 @@ def choose(
         result = tracker.choose(
             fit, root, reason=reason, rule=rule, thresholds=assignments("--threshold", thresholds), db=db
         )
-    emit(result, output, audit_view.decided, formats.per_root)
+    emit_result(result, output)
 
 
 @command()
@@ -74,7 +72,7 @@ def replay(fit: FitId, model: OwnModel = None, output: Output = Format.TABLE, **
     """
     with working() as progress:
         result = tracker.replay(fit, model=model, progress=progress, **options)
-    emit(result, output, checks.replay, lambda found: [found])
+    emit_result(result, output)
     if not result["agrees"]:
         raise Exit(3)
 
@@ -100,7 +98,7 @@ def export(
     result = tracker.export_archive(
         file, fits=fits or (), batches=batches or (), where=where, force=force, db=db
     )
-    emit(result, output, upkeep.exported, lambda found: [found])
+    emit_result(result, output)
 
 
 @command("import")
@@ -113,4 +111,4 @@ def import_(
 
     Example: tracker import pumps.jsonl.gz --db postgresql://me@localhost/lab
     """
-    emit(tracker.import_archive(file, db=db), output, upkeep.imported, lambda found: found["fits"])
+    emit_result(tracker.import_archive(file, db=db), output)

@@ -12,10 +12,10 @@ import tracker
 from tracker.api.history import History
 from tracker.cli.launching import TRACES, Seed, TimeLimit, running, takes, working
 from tracker.cli.options import BatchId, Db, Format, Limit, Output, OwnModels
-from tracker.cli.output import emit, emit_rows
-from tracker.store.records.batches import BatchStatus
+from tracker.cli.output import emit_result, emit_rows
+from tracker.results import Result
+from tracker.store.records.batches import BatchSize, BatchStatus
 from tracker.views import batches as view
-from tracker.views import formats
 from tracker.waiting import log
 
 app = Typer()
@@ -25,9 +25,9 @@ AnyBatch = Annotated[
 ]
 
 
-def _report(batch: BatchStatus, output: Format) -> None:
-    emit(batch, output, view.status, formats.without_spec)
-    if batch["failed"]:
+def _report(batch: Result[BatchStatus] | Result[BatchSize], output: Format) -> None:
+    emit_result(batch, output)
+    if batch.get("failed"):
         raise Exit(3)
 
 
@@ -64,10 +64,7 @@ def run(
             progress=progress,
             **options,
         )
-    if "batch" in result:
-        _report(result, output)
-    else:
-        emit(result, output, view.size, lambda size: [size])
+    _report(result, output)
 
 
 @app.command(rich_help_panel="Launch")
@@ -102,7 +99,7 @@ def cancel(batch: BatchId, db: Db = None, output: Output = Format.TABLE) -> None
 
     Example: tracker cancel 3
     """
-    emit(tracker.cancel(batch, db=db), output, view.status, formats.without_spec)
+    emit_result(tracker.cancel(batch, db=db), output)
 
 
 @contextmanager
@@ -141,7 +138,7 @@ def agent(
         taken = tracker.agent(
             once=once, models=models or (), time_limit=time_limit, progress=progress, **options
         )
-    emit(taken, output, view.taken, lambda each: [row for one in each for row in formats.without_spec(one)])
+    emit_result(taken, output)
 
 
 @app.command(rich_help_panel="Launch")
@@ -150,7 +147,7 @@ def status(batch: AnyBatch = None, db: Db = None, output: Output = Format.TABLE)
 
     Example: tracker status
     """
-    emit(History(db).status(batch), output, view.status, formats.without_spec)
+    emit_result(History(db).status(batch), output)
 
 
 @app.command(rich_help_panel="Query")

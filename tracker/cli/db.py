@@ -8,11 +8,11 @@ import tracker
 from tracker.api.history import History
 from tracker.cli.launching import working
 from tracker.cli.options import Db, Format, Output, OwnModels
-from tracker.cli.output import emit, emit_list
+from tracker.cli.output import emit, emit_list, emit_result
 from tracker.errors import InputError
 from tracker.store.migrate import open_database
 from tracker.store.writing import removal, upkeep
-from tracker.views import annotations, checks
+from tracker.views import annotations
 from tracker.views import upkeep as upkeep_view
 
 app = Typer(help="Look after the database.", no_args_is_help=True)
@@ -24,7 +24,7 @@ def info(db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker db info
     """
-    emit(History(db).info(), output, upkeep_view.database, lambda result: result["tables"])
+    emit_result(History(db).info(), output)
 
 
 @app.command()
@@ -77,7 +77,7 @@ def check(models: OwnModels = None, db: Db = None, output: Output = Format.TABLE
     """
     with working() as progress:
         result = tracker.check(models=models or (), db=db, progress=progress)
-    emit(result, output, checks.check, lambda found: found["problems"])
+    emit_result(result, output)
     if not result["ok"]:
         raise Exit(3)
 
@@ -90,6 +90,6 @@ def seal(models: OwnModels = None, db: Db = None, output: Output = Format.TABLE)
     """
     with working() as progress:
         result = tracker.seal(models=models or (), db=db, progress=progress)
-    emit(result, output, checks.sealed, lambda found: [found])
+    emit_result(result, output)
     if result["problems"]:
         raise Exit(3)

@@ -22,12 +22,8 @@ from tracker.cli.launching import (
     working,
 )
 from tracker.cli.options import Db, Format, Output, counts
-from tracker.cli.output import emit, emit_list
+from tracker.cli.output import emit_result
 from tracker.cli.suggesting import as_read
-from tracker.views import basins as basins_view
-from tracker.views import fit as fit_view
-from tracker.views import formats, groups, selection
-from tracker.views import reading as reading_view
 
 T = TypeVar("T")
 
@@ -62,8 +58,7 @@ def read(
     result = answered(
         data, options, lambda: tracker.read(data, model=model, regress=regress, db=db, **options)
     )
-    parts = result if isinstance(result, list) else [result]
-    emit(result, output, lambda _: reading_view.understanding(parts), lambda _: parts[0]["columns"])
+    emit_result(result, output)
 
 
 @command()
@@ -100,10 +95,7 @@ def fit(
     result = _launch(
         tracker.fit, data, options | {"model": model, "components": components, "sampling": sampling}
     )
-    if isinstance(result, list):
-        emit(result, output, groups.side_by_side, formats.per_group)
-    else:
-        emit(result, output, fit_view.overview, formats.per_root)
+    emit_result(result, output)
     if any(each["state"] == "failed" for each in (result if isinstance(result, list) else [result])):
         raise Exit(3)
 
@@ -130,8 +122,7 @@ def select(
     """
     options |= {"models": models or "weibull", "components": counts("--components", components), "by": by}
     rows = _launch(tracker.select, data, options | {"resamples": resamples})
-    pooled = tracker.History(options["db"]).show(rows[0]["fit"])["data"]["pooled"]
-    emit_list(rows, output, partial(selection.ranking, pooled=pooled))
+    emit_result(rows, output)
     if any(row["state"] == "failed" for row in rows):
         raise Exit(3)
 
@@ -170,4 +161,4 @@ def basins(
     }
     options |= {"model": model, "components": components, "radius": radius, "trials": trials}
     result = _launch(tracker.basins, data, options)
-    emit(result, output, basins_view.maps, lambda found: found["solvers"])
+    emit_result(result, output)

@@ -9,11 +9,11 @@ import tracker
 from tracker.api.names import fit_number
 from tracker.cli.launching import Resamples, Seed, running, takes, working
 from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel, Period, Shipments
-from tracker.cli.output import emit_list, emit_rows, say
+from tracker.cli.output import emit_result, emit_rows, say
 from tracker.errors import InputError
 from tracker.fitting.figures import RETURN_PERIODS
 from tracker.models.catalog import of_maxima
-from tracker.views import forecasts, observations, predictions, tests
+from tracker.views import observations, predictions
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Infer")
@@ -62,7 +62,7 @@ def gof(
     }
     with working() as progress:
         rows = tracker.gof(fit, root=root, statistics=statistics or (), progress=progress, **options)
-    emit_list(rows, output, tests.tests)
+    emit_result(rows, output)
 
 
 @command()
@@ -178,4 +178,4 @@ def forecast(
     options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
     with working() as progress:
         rows = tracker.forecast(fit, model=model, progress=progress, **options)
-    emit_list(rows, output, forecasts.forecasts)
+    emit_result(rows, output)

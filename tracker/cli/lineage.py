@@ -9,11 +9,10 @@ from tracker.api.history import History
 from tracker.cli.asking import answered
 from tracker.cli.launching import Data, Seed, reading, running, takes, working
 from tracker.cli.options import At, Db, FitId, Format, Output, OwnModel
-from tracker.cli.output import emit, emit_list
+from tracker.cli.output import emit_result
 from tracker.errors import InputError
+from tracker.results import FitResult
 from tracker.store.records.lineage import Refit
-from tracker.views import batch_comparison
-from tracker.views import lineage as view
 
 app = Typer()
 
@@ -50,12 +49,12 @@ def refit(
     """
     options |= {"as_given": as_given, "at": at, "model": model, "seed": seed, "tags": tags or ()}
 
-    def attempt() -> Refit:
+    def attempt() -> FitResult[Refit]:
         with working() as progress:
             return tracker.refit(fit, data, progress=progress, **options)
 
     result = answered(data, options, attempt)
-    emit(result, output, view.refit, view.per_root)
+    emit_result(result, output)
     if result["state"] == "failed":
         raise Exit(3)
 
@@ -66,7 +65,7 @@ def lineage(fit: FitId, at: At = None, db: Db = None, output: Output = Format.TA
 
     Example: tracker lineage 1
     """
-    emit_list(History(db).lineage(fit, at=at), output, view.lineage)
+    emit_result(History(db).lineage(fit, at=at), output)
 
 
 def compare_batches(
@@ -77,5 +76,4 @@ def compare_batches(
         raise InputError(
             "Name either fits, as in `tracker compare 1:3 2`, or two batches: --batch 1 --batch 2."
         )
-    found = History(db).compare_batches(*batches or ())
-    emit(found, output, batch_comparison.comparison, batch_comparison.per_pair)
+    emit_result(History(db).compare_batches(*batches or ()), output)

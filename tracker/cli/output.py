@@ -4,13 +4,17 @@ import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 
 from rich.console import Console, RenderableType
 
 from tracker.cli.options import Format
+from tracker.results import Shown, origin_of
 from tracker.views import formats
 from tracker.views.formats import CsvRow
+from tracker.views.results.catalog import LOOKS
+from tracker.views.results.text import drawn
 from tracker.views.terminal import line
 from tracker.views.words import harmless
 
@@ -40,13 +44,6 @@ def _print(text: str) -> None:
     sys.stdout.flush()
 
 
-def _drawn(view: RenderableType) -> str:
-    console = Console(highlight=False)
-    with console.capture() as captured:
-        console.print(view, crop=False)
-    return "".join(each.rstrip() + "\n" for each in captured.get().splitlines())
-
-
 def emit_json(result: object) -> None:
     _print(formats.as_json(result))
 
@@ -62,7 +59,16 @@ def emit(
     if output is Format.JSON:
         emit_json(result)
     else:
-        _print(_drawn(view(result)) if output is Format.TABLE else formats.as_csv(rows(result), last))
+        _print(
+            drawn(view(result), Console()) if output is Format.TABLE else formats.as_csv(rows(result), last)
+        )
+
+
+def emit_result(result: Shown, output: Format) -> None:
+    """Print whole what the API returned."""
+    origin = origin_of(result)
+    look = LOOKS[origin.kind]
+    emit(result, output, partial(look.view, **origin.context), look.rows)
 
 
 def emit_list(rows: Sequence[Row], output: Format, view: Callable[[Sequence[Row]], RenderableType]) -> None:
@@ -81,7 +87,7 @@ def emit_rows(
     rows = fetch(most and most + 1)
     emit_list(rows[: most or None], output, view)
     if output is Format.TABLE and 0 < most < len(rows):
-        _print(_drawn(line(f"Cut after {most} rows. Give --limit 0 for all.")))
+        _print(drawn(line(f"Cut after {most} rows. Give --limit 0 for all."), Console()))
 
 
 @contextmanager

@@ -1,15 +1,17 @@
 """Commands that answer from the database."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from tracker.api.history import History
 from tracker.cli import lineage
 from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output, Where
-from tracker.cli.output import emit, emit_json, emit_rows
-from tracker.views import comparisons, formats, listings, searches
+from tracker.cli.output import emit, emit_json, emit_result, emit_rows
+from tracker.results import plain
+from tracker.views import comparisons, listings, searches
 from tracker.views import fit as fit_view
 
 app = Typer()
@@ -33,7 +35,7 @@ def datasets(
     if dataset is None:
         emit_rows(lambda most: History(db).datasets(limit=most), limit, output, listings.datasets)
         return
-    found = History(db).dataset(dataset)
+    found = plain(History(db).dataset(dataset))
     if output is Format.JSON:
         emit_json({**found, "observations": found["observations"][: limit or None]})
     else:
@@ -97,7 +99,11 @@ def fits(
     figures = searches.telling(where, sort) if output is Format.TABLE else []
     shown = columns or (searches.with_rows(figures) if figures else None)
     view = searches.columns if columns else partial(listings.fits, figures=figures)
-    emit_rows(lambda most: matching(limit=most, columns=shown), limit, output, view)
+
+    def fetch(most: int) -> Sequence[Any]:
+        return matching(limit=most, columns=shown)
+
+    emit_rows(fetch, limit, output, view)
 
 
 @command()
@@ -106,7 +112,7 @@ def show(fit: FitId, db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker show 1
     """
-    emit(History(db).show(fit), output, fit_view.overview, formats.per_root)
+    emit_result(History(db).show(fit), output)
 
 
 @command()
@@ -115,7 +121,7 @@ def roots(fit: FitId, limit: Limit = None, db: Db = None, output: Output = Forma
 
     Example: tracker roots 1 --format csv
     """
-    found = History(db).show(fit)
+    found = plain(History(db).show(fit))
     emit_rows(lambda _: found["roots"], limit, output, partial(fit_view.roots, found))
 
 

@@ -23,6 +23,7 @@ from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Factor
 from tracker.models.placeholders import at_options
+from tracker.results import plain
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.lookup import FitRef
@@ -143,7 +144,7 @@ def fit_page(
     number: int, db: Target, web: bool, model: Any = None, at: At = None, spread: Spread = spread_here
 ) -> str:
     """The web view's page must open at once, so its bounds are not calibrated."""
-    fit, subject = History(db).audit(number), FitSubject(db, number, model, at=at)
+    fit, subject = plain(History(db).audit(number)), FitSubject(db, number, model, at=at)
     usual = Question.usual(fit["model"]) if of_maxima(fit["model"]) else Question([0.01, 0.1, 0.5])
     question = replace(usual, at=subject.in_use)  # a wrong --at is an error, not a remark
     lives, why = _bounded(subject, question, "profile" if web else "calibrated", spread)
@@ -184,7 +185,7 @@ def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
 
 def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Spread = spread_here) -> str:
     history = History(db)
-    batch = history.status(number)
+    batch = plain(history.status(number))
     running = is_under_way(batch)  # such a page reloads itself, so it is kept light
     cells = [] if running and web else history.summary(number)
     subject = BatchSubject(db, number, model=model)

@@ -19,9 +19,9 @@ MOST_CURVES = 6
 
 def rates(subject: BatchSubject) -> Figure:
     cell = subject.cell and subject.cells[0].about["cell"]
-    rows = History(subject.db).solvers(batch=subject.number, by="cell" if cell else None)
+    found = History(subject.db).solvers(batch=subject.number, by="cell" if cell else None)
     rows = sorted(
-        (row for row in rows if row.get("cell") == cell),
+        (row for row in found if row.get("cell") == cell),
         key=lambda row: row["rates"]["reached_chosen"]["rate"],
     )
     if not rows:

@@ -16,6 +16,7 @@ from tracker.errors import InputError, pick
 from tracker.inference import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
+from tracker.results import plain
 from tracker.store.database import DatabaseError
 from tracker.store.records.roots import RootRecord
 from tracker.views import edges
@@ -230,7 +231,7 @@ def surface(subject: FitSubject) -> Figure:
 
 
 def basins(subject: FitSubject) -> Figure:
-    found = subject.history.basins(subject.number)
+    found = plain(subject.history.basins(subject.number))
     (across, x), (up, y) = found["axes"].items()
     count = len(found["solvers"])
     columns = min(count, 2 if count == 4 else 3)

@@ -6,6 +6,7 @@ from fastapi.routing import APIRoute
 
 import tracker
 from tracker.api.history import History
+from tracker.results import plain
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.views import pages
@@ -19,7 +20,7 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
     @router.get("/batches/{batch}/progress")
     def progress(batch: int) -> Response:
         """It reloads itself until there is a result to go to."""
-        status = history.status(batch)
+        status = plain(history.status(batch))
         if pages.is_under_way(status):
             return HTMLResponse(pages.batch_page(batch, db, web=True))
         is_one = status["state"] == "done" and status["fits"] == 1

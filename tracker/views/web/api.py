@@ -15,6 +15,7 @@ from tracker.api.questions import Question
 from tracker.batches.planned_bounds import checked_request
 from tracker.errors import pick
 from tracker.inference.fitted import spread_here
+from tracker.results import FitResult, Result
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.records.lineage import Generation
@@ -98,7 +99,7 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     }
     for path, endpoint in endpoints.items():
         # Given a record's type, FastAPI would coerce its values and drop any key that it does not declare.
-        is_list = get_origin(get_type_hints(endpoint)["return"]) is list
+        is_list = get_origin(get_type_hints(endpoint)["return"]) not in (Result, FitResult)
         unchanged = list[dict[str, Any]] if is_list else dict[str, Any]
         router.add_api_route(
             path, endpoint, methods=["GET"], operation_id=endpoint.__name__, response_model=unchanged

@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 
 from tracker import limits
 from tracker.errors import InputError
+from tracker.results import Result
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID, require
 from tracker.store.migrate import open_database
@@ -56,9 +57,11 @@ def listing(query: Callable[..., Sequence[Any]], command: str) -> Callable[..., 
     return limited
 
 
-def dataset(query: Callable[[int | str], DatasetDetail], db: Target) -> Callable[[int | str], DatasetDetail]:
+def dataset(
+    query: Callable[[int | str], Result[DatasetDetail]], db: Target
+) -> Callable[[int | str], Result[DatasetDetail]]:
     @wraps(query)
-    def limited(dataset: int | str) -> DatasetDetail:
+    def limited(dataset: int | str) -> Result[DatasetDetail]:
         with open_database(db) as database, database.reading() as connection:
             own = observations.c.dataset_id == require(connection, datasets, dataset).id
             rows = connection.execute(select(func.count()).where(own)).scalar_one()

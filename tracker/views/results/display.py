@@ -1,0 +1,66 @@
+"""A result as text, as HTML and as a data frame."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from tracker.errors import TrackerError
+from tracker.results import Origin
+from tracker.views import fit as fit_view
+from tracker.views.results import markup
+from tracker.views.results.catalog import LOOKS, SHOWN_ROWS, rest_of
+from tracker.views.results.text import plain_text
+from tracker.views.terminal import line, page
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def _flat(view: RenderableType) -> Iterator[RenderableType]:
+    if isinstance(view, Group):
+        for part in view.renderables:
+            yield from _flat(part)
+    else:
+        yield view
+
+
+def _lead(origin: Origin) -> list[Text]:
+    """A reader may stop at the first figure, so the fit's name, retraction and verdict come before it."""
+    if (fit := origin.fit) is None:
+        return []
+    return [fit_view.heading(fit), *([fit_view.verdict(fit)] if fit["state"] == "done" else [])]
+
+
+def _parts(result: Any, origin: Origin) -> list[RenderableType]:
+    look, lead = LOOKS[origin.kind], _lead(origin)
+    shown, rest = (result[:SHOWN_ROWS], rest_of(result)) if look.long else (result, None)
+    said = [*lead, *(sentence for each in lead[:1] for sentence in map(line, each.plain.splitlines()))]
+    body = _flat(page(look.view(shown, **origin.context), rest))
+    return [*lead, *(part for part in body if part not in said)]
+
+
+def _viewed(result: object, origin: Origin | None) -> list[RenderableType]:
+    """Nothing, if its owner has changed it so that its view cannot read it."""
+    try:
+        return _parts(result, origin) if origin else []
+    except (LookupError, TypeError, ValueError, AttributeError, AssertionError):
+        return []
+
+
+def as_text(result: object, origin: Origin | None) -> str:
+    return plain_text(Group(*_viewed(result, origin)))
+
+
+def as_html(result: object, origin: Origin | None) -> str | None:
+    return markup.html(parts) if (parts := _viewed(result, origin)) else None
+
+
+def as_frame(result: object, origin: Origin | None) -> "pandas.DataFrame":
+    try:
+        import pandas
+    except ImportError:
+        raise TrackerError("to_frame() needs pandas. Install it with: pip install pandas") from None
+    rows: Any = LOOKS[origin.kind].rows(result) if origin else result
+    return pandas.json_normalize(rows)
