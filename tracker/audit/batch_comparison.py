@@ -130,6 +130,11 @@ def _compared(a: Result, b: Result) -> DifferingPair:
     }
 
 
+def _tallies(a: Result, b: Result, compared: DifferingPair) -> Tallies:
+    has_choice = a.chosen is not None, b.chosen is not None
+    return Tallies(a.tallies, b.tallies, all(has_choice) and "chosen" not in compared["differs"], has_choice)
+
+
 def _settings(pairs: Iterable[Pair], of: Callable[[Result], Mapping[str, object]]) -> list[Setting]:
     """One that an older version did not store is as good as empty."""
     found: dict[str, Setting] = {}
@@ -187,7 +192,7 @@ def compare(connection: Connection, first: int, second: int) -> BatchComparison:
     compared = [_compared(*pair) for pair in pairs]
     counts = Counter(respect for each in compared for respect in each["differs"])
     tallies = [
-        Tallies(a.tallies, b.tallies, a.chosen is not None and "chosen" not in each["differs"])
+        _tallies(a, b, each)
         for (a, b), each in zip(pairs, compared, strict=True)
         if a.state == b.state == "done"
     ]

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Row, select
 
 from tracker.audit import integrity, recheck
-from tracker.audit.integrity import Problem
+from tracker.audit.integrity import Fault
 from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
 from tracker.models.catalog import is_own
@@ -19,19 +19,11 @@ from tracker.store.schema import fits
 from tracker.store.seals.verify import verify
 from tracker.store.writing import seals
 
-_ON_BOTH = (
-    "the guards on decisions and annotations",
-    "each dataset against its hash",
-    "references",
-    "that no fit is missing from its batch",
-    "the tables that searches read",
-    "each seal",
-    "each root, edge, verdict and decision against the data",
-)
+_OF_EACH_FIT = ("each seal", "each root, edge, verdict and decision against the data")
 
 
 @contextmanager
-def _unreadable(where: str, found: list[Problem]) -> Iterator[None]:
+def _unreadable(where: str, found: list[Fault]) -> Iterator[None]:
     """An altered row can break anything that reads it, and that is a finding too."""
     try:
         yield
@@ -45,8 +37,9 @@ def _unreadable(where: str, found: list[Problem]) -> Iterator[None]:
 
 def check_database(database: Database, own: OwnModels, progress: Progress) -> Check:
     """Find what was altered. Fits of a user's models are held to their data only if those are in `own`."""
-    found: list[Problem] = []
-    for check in integrity.CHECKS:  # in a transaction each, as are the fits, so that writers can go on
+    found: list[Fault] = []
+    checks = integrity.checks(database.is_sqlite)
+    for check in checks.values():  # in a transaction each, as are the fits, so that writers can go on
         with _unreadable("the database", found), database.reading() as connection:
             found += check(connection)
     every: list[Row[Any]] = []
@@ -78,7 +71,7 @@ def check_database(database: Database, own: OwnModels, progress: Progress) -> Ch
         "checked": checked,
         "skipped": skipped,
         "problems": [{"where": where, "problem": problem} for where, problem in dict.fromkeys(found)],
-        "checks": ["the file's own integrity"] * database.is_sqlite + list(_ON_BOTH),
+        "checks": [*checks, *_OF_EACH_FIT],
         "sealed": sealed,
         "unsealed": [fit.id for fit in every if fit.unsealed],
     }

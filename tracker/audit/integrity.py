@@ -1,8 +1,10 @@
 """Checks of the database that need no model: its file, hashes, references, counts and guards."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
 
-from sqlalchemy import Connection, and_, exists, func, select, text
+from sqlalchemy import Connection, ForeignKeyConstraint, Select, exists, func, select, text
 
 from tracker.data.observations import Observations
 from tracker.store.lookup import require
@@ -23,7 +25,7 @@ from tracker.store.writing.datasets import ROWS_AT_ONCE, census_of, rows_of
 from tracker.store.writing.removal import only_of_tombstones
 from tracker.store.writing.standings import stale
 
-Problem = tuple[str, str]  # what was altered, and how
+Fault = tuple[str, str]  # what was altered, and how
 
 # The triggers that keep a table append-only: the names of those in force, and the endings of ours.
 _GUARDS = {
@@ -38,15 +40,13 @@ _GUARDS = {
 }
 
 
-def _file(connection: Connection) -> Iterator[Problem]:
-    """Postgres has no such check built in, but reports a damaged page when the others read it."""
-    if connection.dialect.name == "sqlite":
-        for found in connection.scalars(text("PRAGMA integrity_check(20)")).all():
-            if found != "ok":
-                yield "the file", " ".join(found.removeprefix("*** in database main ***").split())
+def _file(connection: Connection) -> Iterator[Fault]:
+    for found in connection.scalars(text("PRAGMA integrity_check(20)")).all():
+        if found != "ok":
+            yield "the file", " ".join(found.removeprefix("*** in database main ***").split())
 
 
-def _guards(connection: Connection) -> Iterator[Problem]:
+def _guards(connection: Connection) -> Iterator[Fault]:
     query, endings = _GUARDS[connection.dialect.name]
     for name in ("decisions", "annotations"):
         if {f"{name}_{each}" for each in endings} - set(connection.scalars(text(query), {"name": name})):
@@ -76,38 +76,39 @@ def of_dataset(connection: Connection, dataset_id: int) -> str | None:
     return "its counts of units do not match its observations" if wrong else None
 
 
-def _datasets(connection: Connection) -> Iterator[Problem]:
+def _datasets(connection: Connection) -> Iterator[Fault]:
     for dataset_id in connection.scalars(select(datasets.c.id).order_by(datasets.c.id)).all():
         if problem := of_dataset(connection, dataset_id):
             yield f"dataset {dataset_id}", problem
 
 
-def _batches(connection: Connection) -> Iterator[Problem]:
+def _batches(connection: Connection) -> Iterator[Fault]:
     kept = select(func.count()).where(fits.c.batch_id == batches.c.id).scalar_subquery()
     wrong = select(batches.c.id, batches.c.held, kept).where(batches.c.held != kept).order_by(batches.c.id)
     for batch_id, held, found in connection.execute(wrong):
         yield f"batch {batch_id}", f"it has {found} fits, and should have {held}"
 
 
-def _references(connection: Connection) -> Iterator[Problem]:
+@cache
+def _dangling() -> list[tuple[ForeignKeyConstraint, Select[Any]]]:
+    """For each foreign key, the query for its first values that refer to nothing."""
+    queries = []
     for table in metadata.sorted_tables:
         for key in sorted(table.foreign_key_constraints, key=lambda each: each.referred_table.name):
-            columns = [element.parent for element in key.elements]
-            found = exists().where(and_(*(element.column == element.parent for element in key.elements)))
-            lost = (
-                select(*columns)
-                .where(*(column.is_not(None) for column in columns), ~found)
-                .distinct()
-                .limit(20)
-            )
-            for values in connection.execute(lost):
-                which = ", ".join(
-                    f"{column.name} {value}" for column, value in zip(columns, values, strict=True)
-                )
-                yield table.name, f"rows with {which} refer to {key.referred_table.name} that are gone"
+            found = exists().where(*(element.column == element.parent for element in key.elements))
+            filled = (column.is_not(None) for column in key.columns)
+            queries.append((key, select(*key.columns).where(*filled, ~found).distinct().limit(20)))
+    return queries
 
 
-def _counts(connection: Connection) -> Iterator[Problem]:
+def _references(connection: Connection) -> Iterator[Fault]:
+    for key, query in _dangling():
+        for row in connection.execute(query).mappings():
+            which = ", ".join(f"{name} {value}" for name, value in row.items())
+            yield key.table.name, f"rows with {which} refer to {key.referred_table.name} that are gone"
+
+
+def _counts(connection: Connection) -> Iterator[Fault]:
     kept = select(func.count()).where(attempts.c.fit_id == fits.c.id).scalar_subquery()
     hits = (
         select(func.coalesce(func.sum(roots.c.hits), 0)).where(roots.c.fit_id == fits.c.id).scalar_subquery()
@@ -129,25 +130,27 @@ def _counts(connection: Connection) -> Iterator[Problem]:
             yield f"fit {fit_id}", complaint
 
 
-def _standings(connection: Connection) -> Iterator[Problem]:
+def _standings(connection: Connection) -> Iterator[Fault]:
     for fit_id in stale(connection):
         yield f"fit {fit_id}", "searches do not see it as it is recorded. `tracker db upgrade` mends that"
 
 
-def _tombstones(connection: Connection) -> Iterator[Problem]:
+def _tombstones(connection: Connection) -> Iterator[Fault]:
     for batch_id in connection.scalars(
         select(dataset_uses.c.batch_id).where(only_of_tombstones()).distinct()
     ):
         yield f"batch {batch_id}", "it names a dataset that none of its fits has"
 
 
-CHECKS: tuple[Callable[[Connection], Iterator[Problem]], ...] = (
-    _file,
-    _guards,
-    _datasets,
-    _references,
-    _batches,
-    _counts,
-    _standings,
-    _tombstones,
-)
+def checks(is_sqlite: bool) -> dict[str, Callable[[Connection], Iterator[Fault]]]:
+    """By what each checks. Postgres has no check of its files, but reports a damaged page when the others read it."""
+    return {
+        **({"the file's own integrity": _file} if is_sqlite else {}),
+        "the guards on decisions and annotations": _guards,
+        "each dataset against its hash": _datasets,
+        "references": _references,
+        "that no fit is missing from its batch": _batches,
+        "each fit's counts of attempts and decisions": _counts,
+        "the tables that searches read": _standings,
+        "that removed fits left no data": _tombstones,
+    }

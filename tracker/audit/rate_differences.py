@@ -20,6 +20,7 @@ class Tallies(NamedTuple):
     a: dict[str, Tally]
     b: dict[str, Tally]
     same_choice: bool  # if not, reaching the chosen root is another task in each
+    has_choice: tuple[bool, bool] = (True, True)  # a fit without a chosen root has none to reach
 
 
 def _compared(solver: str, measure: str, strata: Sequence[tuple[Tally, Tally]], z: float) -> RateDifference:
@@ -48,10 +49,12 @@ def _compared(solver: str, measure: str, strata: Sequence[tuple[Tally, Tally]], 
 
 
 def _alone(solver: str, measure: str, pairs: Sequence[Tallies]) -> RateDifference:
-    sides = (
-        [pair.a[solver] for pair in pairs if solver in pair.a],
-        [pair.b[solver] for pair in pairs if solver in pair.b],
-    )
+    """Each batch's plain rate, where no pair has a rate on both sides that could be compared."""
+    sides: tuple[list[Tally], list[Tally]] = ([], [])
+    for pair in pairs:
+        for side, tallies, has_choice in zip(sides, (pair.a, pair.b), pair.has_choice, strict=True):
+            if solver in tallies and (has_choice or measure != "reached_chosen"):
+                side.append(tallies[solver])
     attempts = [sum(each.attempts for each in side) for side in sides]
     rates = [
         sum(getattr(each, measure) for each in side) / count if count else None
@@ -76,10 +79,10 @@ def differences(pairs: Sequence[Tallies]) -> list[RateDifference]:
     strata = {
         (solver, measure): [
             (a[solver], b[solver])
-            for a, b, same_choice in pairs
+            for a, b, same_choice, _ in pairs
             if solver in a and solver in b and (same_choice or measure != "reached_chosen")
         ]
-        for solver in sorted({solver for a, b, _ in pairs for solver in (*a, *b)})
+        for solver in sorted({solver for pair in pairs for solver in (*pair.a, *pair.b)})
         for measure in MEASURES
     }
     z = NormalDist().inv_cdf(1 - 0.025 / max(1, sum(map(bool, strata.values()))))

@@ -1,12 +1,13 @@
 """Whether a fit, run again, agrees with what was stored. Roots are matched by their parameters."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import Connection, select
 
 from tracker.arrays import Floats
-from tracker.audit.recheck import flags_of_its_day
+from tracker.audit.recheck import flags_of_its_day, problems
 from tracker.audit.retest import Tested
 from tracker.batches.stored import Stored
 from tracker.build import versions
@@ -14,12 +15,13 @@ from tracker.fitting.evidence import Evidence, Problem
 from tracker.inference.fitted import Spread
 from tracker.models.support import Support
 from tracker.roots.choose import RULES_VERSION, Judgement, choose, judge
-from tracker.roots.classify import SAME_POINT
+from tracker.roots.classify import SAME_POINT, Root
 from tracker.roots.findings import maxima_of
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.spurious import Flag, Thresholds, flag
 from tracker.store import schema
 from tracker.store.records.checks import Replay, ReplayedMaximum, VersionChange
+from tracker.store.records.fits import Audit
 
 
 def problem(stored: Stored) -> Problem:
@@ -44,63 +46,71 @@ def _as_of_its_day(stored: Stored, again: Evidence) -> tuple[list[Flag], int | N
     return flags, choose(maxima, [], again.rule)[0], judge(maxima, [], record["free_params"])
 
 
-def compare(tested: Tested, rivals: list[int], again: Evidence, spread: Spread) -> Replay:
-    stored = tested.stored
+def _maxima(
+    stored: Stored, roots: Sequence[Root], flags: Sequence[Flag], chosen: int | None
+) -> list[ReplayedMaximum]:
+    """The regular or chosen maxima of either run, each with its match in the other."""
     record, fitted = stored.record, stored.fitted
 
     def same(one: Floats, other: Floats) -> bool:
         scales = fitted.model.geometry.scales(one[None], fitted.data)[0]
         return bool((np.abs(one - other) <= SAME_POINT * scales).all())
 
-    flags, chosen, judgement = _as_of_its_day(stored, again)
     fresh = {
         number: root
-        for number, (root, flagged) in enumerate(zip(again.findings.roots, flags, strict=True), start=1)
+        for number, (root, flagged) in enumerate(zip(roots, flags, strict=True), start=1)
         if root.kind == "maximum" and (not flagged.spurious or number == chosen)
     }
-    first = record["decisions"][0]  # a later override is no part of the run
-    ruled, thresholds = first["root"], Thresholds.of_ruling(first["thresholds"] or {})
+    first = record["decisions"][0]
+    thresholds = Thresholds.of_ruling(first["thresholds"] or {})
     maxima: list[ReplayedMaximum] = []
     for root in record["roots"]:
         spurious = flag([Support(**each) for each in root["supports"]], thresholds).spurious
-        if root["kind"] == "maximum" and (not spurious or root["root"] == ruled):
+        if root["kind"] == "maximum" and (not spurious or root["root"] == first["root"]):
             match = next(
                 (n for n, other in fresh.items() if same(fitted.params[root["root"]], other.params)), None
             )
             fresh.pop(match or 0, None)
             maxima.append({"root": root["root"], "replayed": match, "loglik": root["loglik"]})
-    maxima += [{"root": None, "replayed": number, "loglik": root.loglik} for number, root in fresh.items()]
-    choice = (
-        any((m["root"], m["replayed"]) == (ruled, chosen) for m in maxima)
-        if ruled and chosen
-        else ruled == chosen
-    )
-    maxima_agree = all(m["root"] and m["replayed"] for m in maxima)
+    return maxima + [{"root": None, "replayed": n, "loglik": root.loglik} for n, root in fresh.items()]
+
+
+def _changed_versions(record: Audit) -> dict[str, VersionChange]:
     rules = record["rules_version"] or RULES_VERSION
     then: dict[str, str | int] = {**record["versions"], "search": record["search_version"], "rules": rules}
     now: dict[str, str | int] = {**versions(), "search": SEARCH_VERSION, "rules": RULES_VERSION}
-    changed: dict[str, VersionChange] = {
-        name: {"stored": then.get(name), "now": now[name]} for name in now if then.get(name) != now[name]
-    }
+    return {name: {"stored": then.get(name), "now": now[name]} for name in now if then.get(name) != now[name]}
+
+
+def compare(tested: Tested, rivals: list[int], again: Evidence, spread: Spread) -> Replay:
+    stored = tested.stored
+    record, changed = stored.record, _changed_versions(stored.record)
+    flags, chosen, judgement = _as_of_its_day(stored, again)
+    maxima = _maxima(stored, again.findings.roots, flags, chosen)
+    maxima_agree = all(m["root"] and m["replayed"] for m in maxima)
+    # Another search has other starts, and so other luck with the lower maxima. The stored ones must still be true.
+    by_luck = not maxima_agree and "search" in changed and not any(problems(stored))
+    ruled = record["decisions"][0]["root"]  # a later override is no part of the run
     numbers: dict[int | None, int | None] = {m["replayed"]: m["root"] for m in maxima if m["replayed"]}
+    choice = numbers.get(chosen) == ruled if ruled and chosen else ruled == chosen
     rivals_again = [numbers.get(number) for number in judgement.rivals]
     tests = list(tested.compare(again.tests, numbers, not changed, spread))
     verdict_agrees, rivals_agree = record["verdict"] == judgement.verdict, set(rivals) == set(rivals_again)
     tests_agree = all(test["agrees"] is not False for test in tests)
     return {
         "fit": record["fit"],
-        "agrees": maxima_agree and choice and verdict_agrees and rivals_agree and tests_agree,
+        "agrees": (maxima_agree or by_luck) and choice and verdict_agrees and rivals_agree and tests_agree,
         "maxima_agree": maxima_agree,
         "choice_agrees": choice,
         "chosen": {"stored": ruled, "replayed": again.chosen},
         "verdict": {"stored": record["verdict"], "replayed": again.verdict},
         "maxima": maxima,
         "versions": changed,
-        "newer_rules": rules != RULES_VERSION
-        and (chosen, judgement.verdict) != (again.chosen, again.verdict),
+        "newer_rules": "rules" in changed and (chosen, judgement.verdict) != (again.chosen, again.verdict),
         "verdict_agrees": verdict_agrees,
         "rivals_agree": rivals_agree,
         "tests_agree": tests_agree,
         "rivals": {"stored": rivals, "replayed": rivals_again},
         "tests": tests,
+        "retracted": record["retracted"]["reason"] if record["retracted"] else None,
     }

@@ -15,9 +15,7 @@ from tracker.store.records.batch_comparison import (
 )
 from tracker.views import words
 from tracker.views.formats import CsvRow
-from tracker.views.terminal import Parts, line, page, table
-
-Rows = tuple[list[str], list[list[object]]]
+from tracker.views.terminal import Parts, Rows, line, page, table
 
 SHOWN = 20
 _RESPECTS = {
@@ -134,9 +132,8 @@ def _rate(row: RateDifference) -> list[object]:
 
 
 def rate_rows(found: BatchComparison) -> Rows:
-    return ["~solver", "<reached", *_sides(found), "change", "interval", "<"], list(
-        map(_rate, found["solvers"])
-    )
+    body = [_rate(row) for row in found["solvers"] if row["attempts_a"] or row["attempts_b"]]
+    return ["~solver", "<reached", *_sides(found), "change", "interval", "<"], body
 
 
 def unpaired_rows(found: BatchComparison) -> Rows:

@@ -20,7 +20,7 @@ def listing(rows: Sequence[BatchRow]) -> RenderableType:
         (
             (
                 r["batch"],
-                words.moment(r["created"])[:10],
+                words.day(r["created"]),
                 r["name"],
                 r["state"],
                 *(f"{r[k]:,}" for k in STATES),
@@ -51,7 +51,7 @@ def next_step(batch: BatchStatus) -> str:
     if batch["retracted"] >= max(1, batch["fits"]):
         return f"To see what was withdrawn: tracker fits --batch {number} --retracted"
     if batch["failed"]:
-        return f"See `tracker fits --batch {number} --state failed`, then `tracker resume --retry-failed`."
+        return f"See `tracker fits --batch {number} --state failed`, then `tracker resume {number} --retry-failed`."
     return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
 
 

@@ -9,6 +9,16 @@ from tracker.views import words
 from tracker.views.terminal import Parts, facts, line, page, table
 
 
+def _maxima(result: Replay) -> str:
+    if result["maxima_agree"]:
+        return "agree"
+    return (
+        "differ, as the search has changed, but in none that is chosen or a rival"
+        if result["agrees"]
+        else "differ"
+    )
+
+
 def _choice(result: Replay) -> str:
     if not result["choice_agrees"]:
         return "differs"
@@ -56,7 +66,7 @@ def replay(result: Replay) -> RenderableType:
         f"{when} {f'root {root}' if root else 'none'}" for when, root in result["chosen"].items()
     )
     pairs = [
-        ("Regular maxima", "agree" if result["maxima_agree"] else "differ"),
+        ("Regular maxima", _maxima(result)),
         ("The rule's choice", f"{_choice(result)}: {choice}"),
         ("Verdict", _verdict(result)),
         ("Rivals", _rivals(result)),
@@ -72,7 +82,8 @@ def replay(result: Replay) -> RenderableType:
         f"Fit {result['fit']}: the replay {'agrees' if result['agrees'] else 'does not agree'}", "bold"
     )
     roots: Parts = ["", table(["stored root", "replayed root", "loglik"], maxima)] if maxima else []
-    return page(title, facts(pairs), *roots)
+    warning = line(f"It is retracted: {why}", "bold red") if (why := result["retracted"]) else None
+    return page(title, warning, facts(pairs), *roots)
 
 
 def check(result: Check) -> RenderableType:

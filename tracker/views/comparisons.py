@@ -102,6 +102,13 @@ def _details(rows: Sequence[SolverRates]) -> Parts:
     return [*each, "", facts(meanings)] if meanings else each
 
 
+def without_success(rows: Sequence[SolverRates]) -> str | None:
+    """So that a rate of 0% is not blamed on the solvers where there was nothing to reach."""
+    if any(row["reached_chosen"] for row in rows):
+        return None
+    return "No start reached a chosen root. A fit has none if an edge wins, or if it has no maximum."
+
+
 def solvers(rows: Sequence[SolverRates]) -> RenderableType:
     if not rows:
         return line("No attempt from a random or user start matches.")
@@ -115,4 +122,5 @@ def solvers(rows: Sequence[SolverRates]) -> RenderableType:
         *parts,
         "Rates count random and user starts, with 95% intervals. Cost: milliseconds for each success, which is to "
         f"reach the chosen root.{paired * any(row['paired'] for row in rows)}",
+        without_success(rows),
     )

@@ -8,7 +8,7 @@ from tracker.models.edge_kinds import MEANINGS
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import LIVES, EdgeRecord
 from tracker.views import words
-from tracker.views.terminal import table
+from tracker.views.terminal import Rows, table
 
 SHOWN = 4
 _STYLES = {"top": "bold", "simpler": "yellow", "rival": "yellow"}
@@ -31,7 +31,7 @@ def label(edge: EdgeRecord) -> str:
     return f"{name}: {MEANINGS[edge['kind']]}"
 
 
-def rows(fit: Fit, found: Sequence[EdgeRecord]) -> tuple[list[str], list[list[object]]]:
+def rows(fit: Fit, found: Sequence[EdgeRecord]) -> Rows:
     known = any(edge[life] is not None for edge in found for life in LIVES)
     lives = LIVES if known and not words.of_maxima(fit["model"]) else ()
     return ["edge", "<", "loglik", *map(str.upper, lives), "~where"], [

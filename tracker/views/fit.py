@@ -122,7 +122,7 @@ def title(fit: Fit) -> str:
     if regress := fit.get("regress"):
         model += " by " + words.listed([f"{column} ({relation})" for column, relation in regress.items()])
     if fit["options"]["fix"]:
-        model += " with " + ", ".join(f"{name}={value:g}" for name, value in fit["options"]["fix"].items())
+        model += f" with {words.fixed(fit['options']['fix'])}"
     return f"Fit {fit['fit']}: {model} on {fit['name']}"
 
 

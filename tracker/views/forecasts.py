@@ -10,12 +10,8 @@ from tracker.views.terminal import STYLES, page, table
 
 
 def _cells(row: Forecast, expected: float | None, lower: int | None, upper: int | None) -> list[str]:
-    ends = [
-        end
-        for side, end in zip(predictions.SIDES, (lower, upper), strict=True)
-        if row["side"] in (side, "both")
-    ]
-    counts = ["not found" if end is None else str(end) for end in ends]
+    ends = {"lower": lower, "upper": upper}
+    counts = ["not found" if ends[side] is None else str(ends[side]) for side in predictions.sides_of(row)]
     return ["unknown" if expected is None else words.figure(expected), *counts]
 
 
@@ -31,16 +27,14 @@ def _about(rows: Sequence[Forecast]) -> str:
 
 def _remarks(rows: Sequence[Forecast]) -> list[str | None]:
     first = rows[0]
-    sides = "two-sided" if first["side"] == "both" else "one-sided"
-    drawn = f" {first['resamples']:,} resamples, seed {first['seed']}." if first["resamples"] else ""
     last = [row for row in rows if row["end"] == rows[-1]["end"]]
     low, high = last[0]["total_lower"] or 0, last[0]["total_upper"]
     totals = [row["total_expected"] for row in last[1:] if row["total_expected"] is not None]
     parted = any(total < low or (high is not None and total > high) for total in totals)
     return [
         f"{_about(rows)}. Each is taken to stay in service, and none is replaced.",
-        f"{100 * first['level']:g}% {sides} prediction intervals, which allow for the estimates' error by "
-        f"{predictions.METHODS[first['method']]} bounds.{drawn}",
+        f"{predictions.confidence(first)} prediction intervals, which allow for the estimates' error by "
+        f"{predictions.METHODS[first['method']]} bounds.{predictions.drawn(first)}",
         *dict.fromkeys(note for row in rows for note in row["notes"]),
         predictions.conditional(rows),
         "The choice matters: a rival's forecast lies outside the chosen root's interval." if parted else None,
@@ -49,7 +43,7 @@ def _remarks(rows: Sequence[Forecast]) -> list[str | None]:
 
 def forecasts(rows: Sequence[Forecast]) -> RenderableType:
     first = rows[0]
-    sides = [side for side in predictions.SIDES if first["side"] in (side, "both")]
+    sides = predictions.sides_of(first)
     totals = any(row["start"] for row in rows)
     headings = [f"~{first['quantity'] or 'time'} ahead", "root", "<", "expected", *sides]
     body = [

@@ -9,9 +9,7 @@ from tracker.store.records.datasets import failures
 from tracker.store.records.fits import GroupFit, GroupTest
 from tracker.views import fit as fit_view
 from tracker.views import predictions, words
-from tracker.views.terminal import Parts, line, page, table
-
-Rows = tuple[list[str], list[list[object]]]
+from tracker.views.terminal import Parts, Rows, line, page, table
 
 
 def title(fits: Sequence[GroupFit]) -> str:

@@ -12,7 +12,7 @@ from tracker.store.records.lineage import Change, Generation, Refit
 from tracker.views import fit as fit_view
 from tracker.views import formats, words
 from tracker.views.formats import CsvRow
-from tracker.views.terminal import line, page, table
+from tracker.views.terminal import Rows, line, page, table
 
 
 def title(rows: Sequence[Generation]) -> str:
@@ -54,7 +54,7 @@ def known_figures(rows: Sequence[Generation]) -> list[str]:
     return [name for name in rows[0]["figures"] if any(row["figures"].get(name) is not None for row in rows)]
 
 
-def rows_of(rows: Sequence[Generation]) -> tuple[list[str], list[list[object]]]:
+def rows_of(rows: Sequence[Generation]) -> Rows:
     names, forked = known_figures(rows), bool(_forks(rows))
     headings = [
         "fit",
@@ -71,7 +71,7 @@ def rows_of(rows: Sequence[Generation]) -> tuple[list[str], list[list[object]]]:
         [
             row["fit"],
             *[row["parent"]] * forked,
-            words.moment(row["created"]).partition(" ")[0],
+            words.day(row["created"]),
             row["name"],
             _size(row),
             standing(row) or row["verdict"],

@@ -1,7 +1,6 @@
 """Lists of datasets, fits, attempts and iterates, for the terminal."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from rich.console import RenderableType
 
@@ -45,7 +44,7 @@ def _retracted(rows: Sequence[FitRow]) -> RenderableType:
     )
 
 
-def fits(rows: Sequence[Any], figures: Sequence[str] = ()) -> RenderableType:
+def fits(rows: Sequence[FitRow], figures: Sequence[str] = ()) -> RenderableType:
     """Any `figures` stand in place of the date and the log-likelihood."""
     if not rows:
         return line("No fit matches.")
@@ -57,7 +56,7 @@ def fits(rows: Sequence[Any], figures: Sequence[str] = ()) -> RenderableType:
         (
             (
                 r["fit"],
-                *[words.moment(r["created"])[:10]] * (not figures),
+                *[words.day(r["created"])] * (not figures),
                 r["name"] + "".join(f" #{tag}" for tag in r["tags"]),
                 words.model(r),
                 words.standing(r) + "*" * r["overridden"],

@@ -1,14 +1,10 @@
-"""HTML pages. The report and the web view fill the same templates; only the web view has links."""
+"""The pages of a fit, a lineage and a batch, with their plots and bounds. Without links, a page is a report."""
 
 import base64
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
-from functools import cache
 from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tracker.api import groups, predictions
 from tracker.api.history import History
@@ -27,75 +23,27 @@ from tracker.results import plain
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.lookup import FitRef
-from tracker.store.records.batches import BatchRow
 from tracker.store.records.fits import GroupFit
 from tracker.store.records.roots import Prediction
 from tracker.store.values import many, now
-from tracker.views import annotations, audit, batches, comparisons, edges, lineage, searches, words
-from tracker.views import fit as fit_view
-from tracker.views import groups as group_view
 from tracker.views import lives as life_view
-from tracker.views import predictions as prediction_view
-from tracker.views import tests as test_view
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import At, BatchSubject, FitSubject
+from tracker.views.rendering import is_under_way, render
 
 MOST_CELLS = 60
 
-_person: ContextVar[str | None] = ContextVar("person", default=None)
-
 
 @contextmanager
-def with_forms_for(person: str) -> Iterator[None]:
-    """Within this, the web view's pages have the forms with which this person adds to the record."""
-    before = _person.set(person)
+def _optional() -> Iterator[list[str]]:
+    """For a part that the page's subject may lack, and that is then left out. The list receives the reason."""
+    reasons: list[str] = []
     try:
-        yield
-    finally:
-        _person.reset(before)
-
-
-def has_forms() -> bool:
-    return _person.get() is not None
-
-
-def is_under_way(batch: BatchRow) -> bool:
-    """Whether its page should reload itself. Where work is accepted, agents take up interrupted batches too."""
-    if batch["state"] == "interrupted":
-        return has_forms() and not batch.get("set_aside")
-    return batch["state"] in ("queued", "running", "stalled")
-
-
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("tracker.views"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: (
-            words.NONE if value is None else words.harmless(value) if type(value) is str else value
-        ),
-    )
-    views = {
-        "annotations": annotations,
-        "audit": audit,
-        "batches": batches,
-        "comparisons": comparisons,
-        "edges": edges,
-        "fit_view": fit_view,
-        "groups": group_view,
-        "searches": searches,
-    }
-    environment.globals.update(words=words, predictions=prediction_view, test_view=test_view, **views)
-    environment.tests.update(under_way=is_under_way)
-    return environment
-
-
-def render(template: str, web: bool, **values: Any) -> str:
-    person = _person.get() if web else None
-    return _environment().get_template(f"{template}.html").render(web=web, person=person, **values)
+        yield reasons
+    except DatabaseError:  # it can be an InputError too, but says nothing of the subject
+        raise
+    except InputError as error:
+        reasons.append(str(error))
 
 
 def _for_plot(subject: FitSubject | BatchSubject, kind: str) -> FitSubject | BatchSubject:
@@ -108,13 +56,9 @@ def _pictures(subject: FitSubject | BatchSubject, *kinds: str) -> dict[str, str]
     """These plots, or else all, where the subject has them. As images they can run no script, whatever their text."""
     found = {}
     for kind in kinds or catalog.for_a_page(subject):
-        try:
+        with _optional():
             image = catalog.image(_for_plot(subject, kind), kind)
-        except DatabaseError:  # it can be an InputError too, but says nothing of the subject
-            raise
-        except InputError:
-            continue
-        found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+            found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
     return found
 
 
@@ -122,22 +66,17 @@ def _bounded(
     subject: FitSubject, question: Question, method: str, spread: Spread
 ) -> tuple[list[Prediction], str | None]:
     """The rows, or why there are none."""
-    try:
+    with _optional() as reasons:
         return predictions.answer(subject.stored, question, Request(method), None, None, spread), None
-    except DatabaseError:
-        raise
-    except InputError as error:
-        return [], str(error)
+    return [], reasons[0]
 
 
 def _unset_factors(subject: FitSubject) -> Sequence[Factor]:
     """A regression's covariates, if its B-lives lack only a condition of use."""
-    try:
-        return subject.fitted.model.factors if subject.record["chosen"] and not subject.at else ()
-    except DatabaseError:
-        raise
-    except InputError:
-        return ()
+    with _optional():
+        if subject.record["chosen"] and not subject.at:
+            return subject.fitted.model.factors
+    return ()
 
 
 def fit_page(
@@ -169,18 +108,14 @@ def fit_page(
 
 def lineage_page(number: int, db: Target, at: At = None) -> str:
     rows, pictures = History(db).lineage(number, at=at), _pictures(FitSubject(db, number, at=at), "lineage")
-    return render("lineage", True, rows=rows, pictures=pictures, lineage=lineage)
+    return render("lineage", True, rows=rows, pictures=pictures)
 
 
 def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
-    try:
-        return groups.compared(
-            subject.db, subject.groups, own_models.resolve(many(subject.model or ()))[1], spread
-        )
-    except DatabaseError:
-        raise
-    except InputError:  # the model is the user's own, and was not named
-        return []
+    with _optional():  # the model may be the user's own, and not named
+        _, own = own_models.resolve(many(subject.model or ()))
+        return groups.compared(subject.db, subject.groups, own, spread)
+    return []
 
 
 def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Spread = spread_here) -> str:

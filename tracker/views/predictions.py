@@ -10,7 +10,7 @@ from rich.console import RenderableType
 from tracker.fitting import figures
 from tracker.store.records.roots import AccelerationRecord, Answering, Forecast, Prediction
 from tracker.views import words
-from tracker.views.terminal import STYLES, Parts, page, table
+from tracker.views.terminal import STYLES, Parts, Rows, page, table
 
 Side = Literal["lower", "upper"]
 Figure = Literal["estimate", Side]  # the numbers of a prediction
@@ -61,7 +61,7 @@ def _why(row: Prediction, key: str) -> str:
     return "endless" if row["mean"] and row["missing"][key] == "never" else row["missing"][key]
 
 
-def _sides(row: Prediction) -> list[Side]:
+def sides_of(row: Prediction | Forecast) -> list[Side]:
     """The bounds that were asked for."""
     return [side for side in SIDES if row["side"] in (side, "both")]
 
@@ -89,13 +89,13 @@ def role(row: Answering) -> str:
 
 def figures_of(row: Prediction) -> list[str]:
     """The estimate, and the bounds that were asked for."""
-    keys: list[Figure] = ["estimate", *_sides(row)]
+    keys: list[Figure] = ["estimate", *sides_of(row)]
     return [_value(row, key, _digits(row[each] for each in keys)) for key in keys]
 
 
-def prediction_rows(rows: Sequence[Prediction]) -> tuple[list[str], list[list[object]]]:
+def prediction_rows(rows: Sequence[Prediction]) -> Rows:
     body: list[list[object]] = [[target(row), row["root"], role(row), *figures_of(row)] for row in rows]
-    return ["<", "root", "<", "estimate", *_sides(rows[0])], body
+    return ["<", "root", "<", "estimate", *sides_of(rows[0])], body
 
 
 def _terms(rows: Sequence[Prediction]) -> list[str]:
@@ -115,13 +115,20 @@ def _terms(rows: Sequence[Prediction]) -> list[str]:
     return said
 
 
+def confidence(row: Prediction | Forecast) -> str:
+    return f"{100 * row['level']:g}% {'two' if row['side'] == 'both' else 'one'}-sided"
+
+
+def drawn(row: Prediction | Forecast) -> str:
+    """A sentence to add to another, if any resamples were drawn."""
+    return f" {row['resamples']:,} resamples, seed {row['seed']}." if row["resamples"] else ""
+
+
 def bounds_note(row: Prediction) -> str:
-    sides = "two-sided" if row["side"] == "both" else "one-sided"
     where = (
         f" at {'the ' * (list(row['at']) == ['covariate'])}{words.condition(row['at'])}" if row["at"] else ""
     )
-    drawn = f" {row['resamples']:,} resamples, seed {row['seed']}." if row["resamples"] else ""
-    return f"{100 * row['level']:g}% {sides} {METHODS[row['method']]} bounds{where}.{drawn}"
+    return f"{confidence(row)} {METHODS[row['method']]} bounds{where}.{drawn(row)}"
 
 
 def _parted(rows: Sequence[Prediction]) -> list[str]:
@@ -189,9 +196,9 @@ def _bound(each: AccelerationRecord, side: Side) -> str:
     return words.figure(each[side]) if side not in each["missing"] else _MISSING[each["missing"][side]][0]
 
 
-def acceleration_rows(row: Prediction) -> tuple[list[str], list[list[object]]]:
+def acceleration_rows(row: Prediction) -> Rows:
     """The factors at a root, which are the same for every B-life."""
-    sides = _sides(row)
+    sides = sides_of(row)
     return ["~tested at", "acceleration factor", *sides], [
         [words.condition(each["at"]), words.figure(each["factor"]), *(_bound(each, side) for side in sides)]
         for each in row["acceleration"]

@@ -12,13 +12,9 @@ from tracker.views.terminal import Parts, line, page, table
 def _meaning(row: ObservationRow) -> str:
     if row["upper"] is None:
         return "right-censored"
-    return (
-        "left-censored"
-        if row["lower"] is None
-        else "exact"
-        if row["lower"] == row["upper"]
-        else "in an interval"
-    )
+    if row["lower"] is None:
+        return "left-censored"
+    return "exact" if row["lower"] == row["upper"] else "in an interval"
 
 
 def _part(read: Understanding) -> Parts:

@@ -9,7 +9,7 @@ from tracker.store.records.fits import FitColumns, FitRow
 from tracker.store.search import expressions, keys
 from tracker.store.search.keys import Keys
 from tracker.views import words
-from tracker.views.terminal import line, table
+from tracker.views.terminal import Rows, line, table
 
 MOST_TELLING = 3
 _WORDS = ("verdict", "state", "created", "uuid", "overridden")  # which do not wrap
@@ -53,7 +53,7 @@ def _cell(key: str, value: Any) -> object:
     return ", ".join(value) if isinstance(value, list | dict) else value
 
 
-def column_rows(rows: Sequence[FitColumns]) -> tuple[list[str], list[list[object]]]:
+def column_rows(rows: Sequence[FitColumns]) -> Rows:
     def heading(key: str) -> str:
         is_text = any(isinstance(row[key], str | list | dict) for row in rows)
         return ("<" if key in _WORDS else "~" * is_text) + key

@@ -48,7 +48,7 @@ def _conclusion(rows: Sequence[RankedFit]) -> str:
 
 def _fixed(rows: Sequence[RankedFit]) -> str | None:
     held = [
-        f"{', '.join(f'{name}={value:g}' for name, value in row['fix'].items()) or 'nothing'} in fit {row['fit']}"
+        f"{words.fixed(row['fix']) or 'nothing'} in fit {row['fit']}"
         for row in sorted(rows, key=lambda row: row["fit"])
     ]
     return f"Fixed: {'; '.join(held)}." if any(row["fix"] for row in rows) else None

@@ -10,6 +10,7 @@ from rich.text import Text
 from tracker.views import words
 
 Parts = list[RenderableType | None]
+Rows = tuple[list[str], list[list[object]]]  # the headings and the body of a `table`
 
 WRAPPED = 14  # the width that text needs to stay readable
 STYLES = {"chosen": "bold", "rival": "yellow", "spurious": "dim"}

@@ -54,6 +54,10 @@ def moment(stamp: str, zone: bool = False) -> str:
     return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M" + " %Z" * zone)
 
 
+def day(stamp: str) -> str:
+    return moment(stamp).partition(" ")[0]
+
+
 def counted(count: int, noun: str) -> str:
     if count == 1:
         return f"1 {'ridge' if noun == 'degenerate' else noun}"
@@ -67,6 +71,11 @@ def tally(counts: Mapping[str, int]) -> str:
 
 def assigned(values: Mapping[str, float | None], digits: int = 4) -> str:
     return ", ".join(f"{name}={figure(value, digits)}" for name, value in values.items())
+
+
+def fixed(values: Mapping[str, float]) -> str:
+    """Values that the user gave, without the zeros that show an estimate's precision."""
+    return ", ".join(f"{name}={value:g}" for name, value in values.items())
 
 
 def model(fit: ModelName, relations: bool = False) -> str:

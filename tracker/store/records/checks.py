@@ -62,6 +62,7 @@ class Replay(TypedDict):
     tests_agree: bool
     rivals: ReplayedRivals
     tests: list[ReplayedTest]
+    retracted: str | None  # the reason
 
 
 class Alteration(TypedDict):

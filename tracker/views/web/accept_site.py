@@ -9,7 +9,7 @@ from tracker.api.history import History
 from tracker.results import plain
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
-from tracker.views import pages
+from tracker.views import pages, rendering
 from tracker.views.web import forms, workload
 from tracker.views.web.fields import DecisionFields, Form, NoteFields
 
@@ -21,7 +21,7 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
     def progress(batch: int) -> Response:
         """It reloads itself until there is a result to go to."""
         status = plain(history.status(batch))
-        if pages.is_under_way(status):
+        if rendering.is_under_way(status):
             return HTMLResponse(pages.batch_page(batch, db, web=True))
         is_one = status["state"] == "done" and status["fits"] == 1
         only = history.fits(batch=batch) if is_one else []

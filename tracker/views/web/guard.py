@@ -9,7 +9,7 @@ from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from tracker.store.values import acting_as
-from tracker.views import pages
+from tracker.views import rendering
 from tracker.views.web.refusals import ask_for_token, refusal
 from tracker.views.web.tokens import Tokens
 
@@ -97,7 +97,7 @@ class Guard:
             return await proceed(request)
         if not (reads or bearer or self._is_from_our_pages(request)):
             return refusal(request, 403, _CROSS_SITE)
-        with acting_as(person), pages.with_forms_for(person):
+        with acting_as(person), rendering.with_forms_for(person):
             return await proceed(request)
 
     async def __call__(self, request: Request, proceed: Proceed) -> Response:

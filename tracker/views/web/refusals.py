@@ -14,7 +14,7 @@ from tracker.store import address
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.values import storable
-from tracker.views import pages
+from tracker.views import rendering
 
 RETRY_SECONDS = 5
 
@@ -97,7 +97,7 @@ def refusal(request: Request, status: int, message: str, **more: object) -> Resp
     if status == 503 and not is_form:
         headers["Refresh"] = str(RETRY_SECONDS)  # or the page of a running batch would stop at the first lock
     title = "That was not done" if is_form and status == 400 else _TITLES.get(status, "Something failed")
-    page = pages.render("error", True, title=title, message=storable(message), is_form=is_form)
+    page = rendering.render("error", True, title=title, message=storable(message), is_form=is_form)
     return HTMLResponse(page, status, headers)
 
 
@@ -110,7 +110,7 @@ def ask_for_token(request: Request) -> Response:
         how = "Nothing was stored. Send a token as `Authorization: Bearer TOKEN`."
     if _is_for_a_program(request):
         return JSONResponse({"error": how}, 401, headers)
-    page = pages.render(
+    page = rendering.render(
         "sign_in", True, wrong="token" in request.query_params, is_form=request.method == "POST"
     )
     return HTMLResponse(page, 401, headers)
@@ -118,7 +118,7 @@ def ask_for_token(request: Request) -> Response:
 
 def explain(db: Target, request: Request, error: Exception) -> Response:
     status, message = _status(db, error), _sentence(error)
-    if status == 405 and not pages.has_forms():
+    if status == 405 and not rendering.has_forms():
         message += " This server only reads, since it was started without --accept."
     if isinstance(error, Ambiguity):
         answers = [{"answer": offer.words, "options": offer.reading.given} for offer in error.offers]

@@ -19,14 +19,14 @@ from tracker.build import versions
 from tracker.errors import InputError, TrackerError
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
-from tracker.views.web import accept_api, accept_site, api, site, upload_site, use_site
+from tracker.views.web import accept_api, accept_site, api, site, upload_site
 from tracker.views.web.guard import Guard, is_loopback
 from tracker.views.web.refusals import explain
 from tracker.views.web.workload import Workload
 
 GRACE_SECONDS = 3.0  # from the signal to the end of the process
 
-_READING = (api.routes, site.routes, use_site.routes)
+_READING = (api.routes, site.routes)
 _ACCEPTING = (accept_api.routes, accept_site.routes, upload_site.routes)
 
 

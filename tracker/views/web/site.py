@@ -18,7 +18,7 @@ from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.queries.rates import GROUPINGS
-from tracker.views import pages, searches
+from tracker.views import pages, rendering, searches
 from tracker.views.plots import catalog
 from tracker.views.plots.subjects import FitSubject
 
@@ -65,7 +65,9 @@ def _paged(
         "more": len(rows) > PAGE,
         "link": lambda number: "?" + urlencode({**query, "page": number}),
     }
-    shown = pages.render(template, True, rows=rows[:PAGE], query=query, mistake=mistake, **paging, **values)
+    shown = rendering.render(
+        template, True, rows=rows[:PAGE], query=query, mistake=mistake, **paging, **values
+    )
     return HTMLResponse(shown, 400 if mistake else 200)
 
 
@@ -89,6 +91,15 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     def fit_report(fit: str) -> str:
         return pages.fit_page(fit_number(db, fit), db, web=False)
 
+    @router.get("/fits/{fit}/report/at")
+    def report_at(
+        fit: str, column: Annotated[list[str], Query()], value: Annotated[list[str], Query()]
+    ) -> str:
+        """A regression's report, at the condition of use that the form on its page gives."""
+        if not len(set(column)) == len(column) == len(value):
+            raise InputError("Give one value for each covariate.")
+        return pages.fit_page(fit_number(db, fit), db, web=False, at=dict(zip(column, value, strict=True)))
+
     @router.get("/fits/{fit}/lineage")
     def lineage(fit: str, at: Annotated[list[str] | None, Query()] = None) -> str:
         return pages.lineage_page(fit_number(db, fit), db, at)
@@ -97,13 +108,13 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     def attempts(request: Request, fit: str) -> Response:
         number = fit_number(db, fit)
         fetch = partial(history.attempts, number, **_filters(request, "solver", "outcome", "root"))
-        return _paged(request, "attempts", fetch, fit=number, outcomes=["converged", *MEANINGS])
+        return _paged(request, "attempts", fetch, fit=history.show(number), outcomes=["converged", *MEANINGS])
 
     @router.get("/fits/{fit}/attempts/{attempt}")
     def trace(fit: str, attempt: int) -> str:
         number = fit_number(db, fit)
         ((found, rows),) = FitSubject(db, number, attempt=attempt).traced(1)
-        return pages.render("trace", True, fit=number, attempt=found, rows=rows)
+        return rendering.render("trace", True, fit=history.show(number), attempt=found, rows=rows)
 
     @router.get("/fits/{fit}/plots/{kind}.svg")
     def fit_plot(fit: str, kind: str, attempt: int | None = None) -> Response:
@@ -116,7 +127,7 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     def compare(root: Annotated[list[str] | None, Query()] = None) -> str:
         if not root:
             raise InputError("Tick the roots or fits to compare.")
-        return pages.render("compare", True, roots=history.compare(*root))
+        return rendering.render("compare", True, roots=history.compare(*root))
 
     @router.get("/solvers")
     def solvers(request: Request) -> Response:
@@ -125,7 +136,7 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
         def fetch(offset: int, limit: int) -> Sequence[object]:
             return history.solvers(**filters)[offset : offset + limit]
 
-        return _paged(request, "solvers", fetch, searched=True, groupings=GROUPINGS)
+        return _paged(request, "solvers", fetch, searched=True, groupings=GROUPINGS, show=history.show)
 
     @router.get("/batches")
     def batches(request: Request) -> Response:

@@ -19,7 +19,7 @@ from tracker.reading.options import NAMING, Reading, flag
 from tracker.store.address import Target
 from tracker.store.records.datasets import Understanding
 from tracker.store.values import many, user
-from tracker.views import pages
+from tracker.views import rendering
 from tracker.views.web import forms, intake
 from tracker.views.web.choices import STRUCTURES, Choices
 from tracker.views.web.fields import File, Form, ReadingFields
@@ -57,7 +57,7 @@ def _page(upload: Upload, choices: Choices, refused: InputError | None = None) -
         options = replace(choices.reading(), group_by=None)
     except InputError:  # that is the fault, and the page has to show it
         options = Reading()
-    return pages.render(
+    return rendering.render(
         "upload",
         True,
         name=upload.label,
@@ -85,7 +85,7 @@ def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
 
     @router.get("/uploads")
     def new() -> Response:
-        return HTMLResponse(pages.render("new", True, most=limits.UPLOAD_BYTES))
+        return HTMLResponse(rendering.render("new", True, most=limits.UPLOAD_BYTES))
 
     @router.post("/uploads")
     def hold(request: Request) -> Response:
