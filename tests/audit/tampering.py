@@ -1,12 +1,11 @@
 """Changing a database as its owner can, past foreign keys and triggers."""
 
 import json
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 
 from sqlalchemy import JSON, Boolean, Double, Integer, LargeBinary, text
 
-from tracker.store import migrate
 from tracker.store.database import Database
 from tracker.store.schema import Moment
 from tracker.store.values import now
@@ -15,7 +14,10 @@ from tracker.store.values import now
 @contextmanager
 def as_owner(db):
     """A transaction after which the guards are back, so that only the change itself can be found."""
-    with Database(db) as database, migrate.migrating(database) as connection:
+    with Database(db) as database, ExitStack() as stack:
+        if database.is_sqlite:
+            database.outside_transaction("PRAGMA foreign_keys = OFF")
+        connection = stack.enter_context(database.writing())
         if not database.is_sqlite:
             connection.execute(text("SET LOCAL session_replication_role = replica"))
             yield connection

@@ -1,12 +1,14 @@
 """A replay compares the verdict, the rivals and the tests too."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
 import tracker
 from tests.audit.tampering import tamper
 from tests.support import FILES
+from tracker.audit import replay
 from tracker.cli.options import Format
 from tracker.cli.output import emit
 from tracker.views import checks
@@ -63,6 +65,52 @@ def test_later_decisions_do_not_make_a_replay_differ(stored):
     tracker.choose(1, 3, reason="a teardown")
     tracker.choose(1, rule="largest", thresholds={"min-failures": 1, "narrow-failures": 0})
     assert tracker.replay(1)["agrees"]
+
+
+def test_another_search_may_miss_a_maximum_that_does_not_matter(cli, monkeypatch):
+    # Two components can share three clusters in two ways, of which one is far the better.
+    hours = [centre + step for centre in (100, 200, 310) for step in (-15, -6, 0, 5, 14)]
+    fit = tracker.fit({"time": hours, "count": [700] * 15}, model="normal", components=2, starts=10, seed=1)
+    best, lower, *_ = (root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"])
+    assert best["chosen"] and not lower["rival"]
+    asked = replay.problem
+
+    def search_only_from(root):
+        def problem(stored):
+            plan = replace(stored.job.plan, start=[root["params"]], starts=0, probes=False)
+            return asked(replace(stored, job=replace(stored.job, plan=plan)))
+
+        monkeypatch.setattr(replay, "problem", problem)
+
+    search_only_from(best)
+    assert not tracker.replay(1)["agrees"]
+    tamper("tracker.db", "UPDATE batches SET search_version = search_version - 1")
+    found = tracker.replay(1)
+    assert (found["agrees"], found["maxima_agree"], list(found["versions"])) == (True, False, ["search"])
+    assert {"root": lower["root"], "replayed": None, "loglik": lower["loglik"]} in found["maxima"]
+    assert "differ, as the search has changed" in cli.text("replay", 1)
+    # That excuses neither another choice, nor a stored maximum that is none.
+    search_only_from(lower)
+    assert not tracker.replay(1)["agrees"]
+    search_only_from(best)
+    tamper("tracker.db", f"UPDATE root_params SET value = 1.01 * value WHERE root = {lower['root']}")
+    assert not tracker.replay(1)["agrees"]
+
+
+def test_other_software_may_change_the_last_digits_of_a_p_value(stored):
+    last_digits = "UPDATE tests SET p_value = p_value * 1.00001 WHERE method = 'asymptotic'"
+    tamper(shutil.copy(stored, "tracker.db"), last_digits)
+    assert not tracker.replay(1)["tests_agree"]
+    tamper("tracker.db", "UPDATE batches SET versions = json_set(versions, '$.build', 'older')")
+    found = tracker.replay(1)
+    assert (found["agrees"], list(found["versions"])) == (True, ["build"])
+
+
+def test_a_retracted_fit_is_replayed_as_such(cli):
+    tracker.fit("example:rockette", starts=1)
+    assert tracker.replay(1)["retracted"] is None
+    tracker.retract(1, reason="a slip")
+    assert "It is retracted: a slip" in cli.text("replay", 1)
 
 
 def test_a_likelihood_ratio_is_made_again_where_both_fits_are():

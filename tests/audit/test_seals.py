@@ -18,6 +18,7 @@ from tracker.batches import spec as specs
 from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
+from tracker.store.seals.verify import verify
 from tracker.store.writing import removal, upkeep
 from tracker.views import pages
 
@@ -103,13 +104,25 @@ def changes(db, random):
             return and_(*(column == row[column.name] for column in table.primary_key))
 
         row = random.choice(rows)
-        yield f"a row of {table.name}: {row}", delete(table).where(at(row)), insert(table).values(row)
+        yield f"a row of {table.name}: {row}", row, delete(table).where(at(row)), insert(table).values(row)
         for column in (column for column in table.c if column.name not in LEASES):
             filled = [row for row in rows if row[column.name] is not None]
             row = random.choice(filled if filled and random.random() < 0.8 else rows)
             new = {column.name: another(column, row[column.name], random)}
             undo = update(table).where(at(row | new)).values({column.name: row[column.name]})
-            yield f"{column} of {row} to {new}", update(table).where(at(row)).values(new), undo
+            yield f"{column} of {row} to {new}", row, update(table).where(at(row)).values(new), undo
+
+
+def alarms_of_one_seal(fit):
+    """The check without the other fits and the database's integrity. It is quicker, and can only find less."""
+
+    def verify_one(connection, number):
+        return verify(connection, number) if number == fit else ({"alterations": []}, set())
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tracker.audit.integrity.checks", lambda _: {})
+        patch.setattr("tracker.audit.check.verify", verify_one)
+        return alarms()
 
 
 def test_a_change_to_any_cell_or_row_is_found(history, db, monkeypatch):
@@ -119,19 +132,20 @@ def test_a_change_to_any_cell_or_row_is_found(history, db, monkeypatch):
     monkeypatch.setattr("tracker.audit.check.Stored.load", lambda *_: None)
     random, tried = Random(os.environ.get("TRACKER_TEST_SEED", 13)), 0
     every = list(changes(db, random))
-    for what, change, undo in random.sample(every, 50) if "://" in db else every:
+    for what, row, change, undo in random.sample(every, 50) if "://" in db else every:
         try:
             with as_owner(db) as connection:
                 assert connection.execute(change).rowcount == 1
         except DatabaseError as error:
             assert error.is_constraint  # the new key is another row's
             continue
-        assert alarms(), what
+        fit = row.get("id" if change.table.name == "fits" else "fit_id")
+        assert (fit and alarms_of_one_seal(fit)) or alarms(), what
         with as_owner(db) as connection:
             connection.execute(undo)
         tried += 1
         assert tried % 10 or alarms() == []
-    assert alarms() == []
+    assert alarms() == alarms_of_one_seal(1) == []
     assert tried > (40 if "://" in db else 0.85 * len(every))
 
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import tracker
-from tests.lineage.fleets import same_point, theta_of
+from tests.lineage.fleets import columns, fleet, same_point, theta_of
 from tests.support import sql
+from tests.views.service_support import in_process
 from tracker.audit.rate_differences import Tallies, differences
+from tracker.roots.search import SEARCH_VERSION
 from tracker.store.records.batch_comparison import Tally
 
 # Two of the maxima that Perera gives for his first sample, the higher first.
@@ -41,7 +43,7 @@ def test_fits_are_paired_by_dataset_and_model(db, cli):
     cli.text("retract", 15, "--reason", "a slip")
     found = tracker.History().compare_batches(1, 2)
     assert (found["pairs"], found["agreeing"], found["retracted"], found["options"]) == (2, 2, 1, [])
-    assert found["software"] == [{"name": "search", "a": 1, "b": 2, "pairs": 2}]
+    assert found["software"] == [{"name": "search", "a": 1, "b": SEARCH_VERSION, "pairs": 2}]
     assert [fit["fit"] for fit in found["unpaired"]] == [1, 3, 4, 5, 7, 8, 9, 10, 11, 12]
     assert {(row["attempts_a"], row["attempts_b"], row["differs"]) for row in found["solvers"]} == {
         (12, 12, False)
@@ -57,6 +59,30 @@ def test_batches_that_cannot_be_compared_are_refused(cli):
     assert "There is no batch 9" in cli.refused("compare", "--batch", 1, "--batch", 9)
     for words in ([], ["--batch", 1], [1, "--batch", 1, "--batch", 2]):
         assert "Name either fits" in cli.refused("compare", *words)
+
+
+def test_the_api_compares_batches_as_the_command_does(cli):
+    simulated(starts=2), simulated(starts=3)
+    with in_process("tracker.db", accepting=False) as client:
+        found = client.get("/api/compare/batches?a=1&b=2").json()
+        refused = [client.get(f"/api/compare/batches?{query}") for query in ("a=1&b=1", "a=1", "a=1&b=9")]
+    assert found == cli.json("compare", "--batch", 1, "--batch", 2)
+    assert (found["pairs"], found["options"]) == (3, [{"name": "starts", "a": 2, "b": 3, "pairs": 3}])
+    assert [each.status_code for each in refused] == [400, 400, 404]
+
+
+def test_where_an_edge_wins_no_solver_is_said_to_miss_the_chosen_root(cli):
+    for seed in (1, 2):
+        assert not tracker.fit(columns(fleet(1, 480)), model="limited(weibull)", starts=4, seed=seed)[
+            "chosen"
+        ]
+    (row,) = (
+        r for r in tracker.History().compare_batches(1, 2)["solvers"] if r["measure"] == "reached_chosen"
+    )
+    assert [row[key] for key in ("attempts_a", "attempts_b", "rate_a", "rate_b")] == [0, 0, None, None]
+    said = cli.text("compare", "--batch", 1, "--batch", 2)
+    assert "any root" in said and "the chosen" not in said
+    assert "has none if an edge wins" in " ".join(cli.text("solvers", 1).split())
 
 
 def drawn(rng, chances, starts, gain=0.0):

@@ -7,8 +7,7 @@ import pytest
 
 import tracker
 from tests.lineage.fleets import write
-from tracker.views import lineage as view
-from tracker.views import pages
+from tracker.views import rendering
 
 LIVES = np.random.default_rng(4).exponential(500, 50).round(1)
 
@@ -41,7 +40,7 @@ def test_every_member_gives_the_whole_family_oldest_first(db, cli, family):
     assert rows[3]["changes"][1] == {"figure": "B10", "before": b10(20), "after": b10(50)}
     table = csv.DictReader(cli.text("lineage", 1, "--format", "csv").splitlines())
     assert [row["moved"] for row in table] == ["", "false", "false", "false"]
-    page = pages.render("lineage", True, rows=rows, lineage=view, pictures={})
+    page = rendering.render("lineage", True, rows=rows, pictures={})
     assert "&lt;b&gt;[red]now.csv" in page and 'href="/fits/4"' in page
     assert "Fits 2 and 4 each repeat fit 1" in page
 

@@ -1,16 +1,14 @@
 """A service with two people, in this process or in one of its own."""
 
-import re
-import subprocess
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import httpx
-import psutil
 from anyio.from_thread import start_blocking_portal
 
-from tests.support import ROOT, TRACKER, sql
+from tests.support import ROOT, sql
+from tests.views.servers import forked
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
 from tracker.views.web.guard import Guard
@@ -50,14 +48,10 @@ def in_process(db, accepting=True):
 
 
 @contextmanager
-def running(db, *options):
+def running(db, *options, patches=()):
     """The command's process, and a client for it."""
     Path("tokens.toml").write_text("".join(f'"{name}" = "{token}"\n' for name, token in PEOPLE.items()))
-    command = [*TRACKER, "serve", "--accept", "--tokens", "tokens.toml", "--port", "0", "--db", db, *options]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            url = re.search(r"http://127\.0\.0\.1:\d+", process.stderr.readline())[0]
-            with httpx.Client(base_url=url, headers=FIRST, trust_env=False, timeout=120) as client:
-                yield psutil.Process(process.pid), client
-        finally:
-            process.kill()
+    with forked(db, "--accept", "--tokens", "tokens.toml", *options, patches=patches, timeout=120) as server:
+        assert server.client.base_url.host == "127.0.0.1"
+        server.client.headers.update(FIRST)
+        yield server.watched, server.client

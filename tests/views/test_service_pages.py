@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 import tracker
 from tests.reading.test_workbooks import workbook
+from tests.views.servers import one_picture
 from tests.views.service_support import in_process, rows_stored, running
 from tests.views.test_web import NASTY, page  # noqa: F401  (a fixture)
 
@@ -35,7 +36,6 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
     content = workbook(Fleet=fleet, Trial=[["hours"], [5], [7], [8]])
     asked, wide = [], []
     page.set_viewport_size({"width": 375, "height": 700})
-    page.set_default_timeout(120_000)
     page.on("request", lambda request: asked.append(request.url))
 
     def press(role, name):
@@ -43,7 +43,7 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
         wide.append(page.evaluate("document.documentElement.scrollWidth"))
         page.get_by_role(role, name=name, exact=not name.startswith("If")).first.click()
 
-    with running(DB, "--workers", "1") as (_, client):
+    with running(DB, "--workers", "1", patches={"tracker.views.pages._pictures": one_picture}) as (_, client):
         page.goto(str(client.base_url))
         page.get_by_label("Your token").fill("token-of-second")
         press("button", "Sign in")
@@ -136,3 +136,12 @@ def test_a_regression_is_reported_at_the_condition_that_its_form_gives(client, m
     assert 'name="column" value="volts"' in client.get("/fits/1").text
     assert "volts 5" in client.get("/fits/1/report/at?column=volts&value=5").text
     assert client.get("/fits/1/report/at?column=volts&value=5&value=6").status_code == 400
+
+
+def test_every_page_of_a_retracted_fit_says_so(client, monkeypatch):
+    monkeypatch.setattr("tracker.views.pages._pictures", lambda *_: {})
+    tracker.fit("example:rockette", starts=1)
+    paths = ["/fits/1", "/fits/1/attempts", "/fits/1/attempts/1", "/solvers?fit=1"]
+    assert not any("RETRACTED" in client.get(path).raise_for_status().text for path in paths)
+    tracker.retract(1, reason="<a slip>")
+    assert all(re.search("RETRACTED .*: &lt;a slip&gt;", client.get(path).text) for path in paths)

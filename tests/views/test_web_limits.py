@@ -1,29 +1,23 @@
 """The web view under heavy requests, signals and a busy database. Each test has a server process of its own."""
 
-import multiprocessing.forkserver
 import os
 import signal
-import socket
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
-import httpx
 import numpy as np
-import psutil
 import pytest
 from sqlalchemy import func, make_url, select
 
 import tracker
-from tests.support import sql, until
-from tracker.cli.main import main
+from tests.support import sql
+from tests.views.servers import SOON, forked
 from tracker.store.database import CannotOpen, Database
 
 WEB = "tracker.views.web"
-SOON = 20  # seconds; far above what any of these needs, and far below what the work would take
 MIXTURE, SINGLE = 1, 2
 
 
@@ -32,52 +26,6 @@ def quantiles(count):
 
 
 ENDLESS = f"/api/fits/{MIXTURE}/predict?method=profile&{quantiles(2000)}"
-
-
-def _serve(pipe, db, options, patches):
-    for name, value in {"tracker.cli.serving.warn": pipe.send, **patches}.items():
-        pytest.MonkeyPatch().setattr(name, value)
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it ignored
-    main(["serve", "--port", "0", "--db", db, *options])
-
-
-class Server(NamedTuple):
-    process: multiprocessing.Process
-    client: httpx.Client
-
-    def get(self, path, **options):
-        return self.client.get(path, **options)
-
-    def ask(self, path):
-        """Send a request, and do not wait for the answer."""
-        link = socket.create_connection(("127.0.0.1", self.client.base_url.port), timeout=SOON)
-        link.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
-        return link
-
-    def seconds(self):
-        return sum(psutil.Process(self.process.pid).cpu_times()[:2])
-
-    def until_at_work(self):
-        self.get("/api/nothing")  # by its answer, the server has started and has read the requests before it
-        before = self.seconds()
-        until(lambda: self.seconds() > before + 0.25)
-
-    def comes_to_rest(self):
-        for _ in range(SOON * 4):
-            before = self.seconds()
-            time.sleep(0.25)
-            if self.seconds() < before + 0.015:
-                return True
-        return False
-
-
-@pytest.fixture(scope="module")
-def context():
-    """Servers are forks of one process that has done the imports, which take longer than any test."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([f"{WEB}.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
-    multiprocessing.forkserver.ensure_running()
-    return context
 
 
 @pytest.fixture(scope="module")
@@ -90,22 +38,9 @@ def stored(tmp_path_factory):
 
 
 @pytest.fixture
-def serving(context):
+def serving():
     with ExitStack() as stack:
-
-        def start(db, patches=(), options=()):
-            ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs, db, options, dict(patches)))
-            process.start()
-            theirs.close()
-            stack.callback(process.join)
-            stack.callback(process.kill)
-            url = ours.recv().split()[2]
-            # It is plain HTTP, so no time need go on loading certificates.
-            client = httpx.Client(base_url=url, trust_env=False, timeout=SOON, verify=False)
-            return Server(process, stack.enter_context(client))
-
-        yield start
+        yield lambda db, patches=(), options=(): stack.enter_context(forked(db, *options, patches=patches))
 
 
 def status_of(link):
