@@ -17,7 +17,8 @@ from tracker.inference import edf
 from tracker.inference.fitted import Fitted
 from tracker.inference.landscape import FRESH_STARTS
 from tracker.inference.resampling import draw
-from tracker.roots.search import run_here, search
+from tracker.roots.rounds import run_here
+from tracker.roots.search import search
 
 SAMPLES = int(os.environ.get("SAMPLES", 600))
 RESAMPLES = 39

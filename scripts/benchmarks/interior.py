@@ -9,7 +9,8 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
-from tracker.roots.search import SearchOptions, search
+from tracker.roots.options import SearchOptions
+from tracker.roots.search import search
 from tracker.solvers.catalog import make_solver
 
 SAMPLES = int(os.environ.get("SAMPLES", 1000))

@@ -9,7 +9,8 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
 from tracker.roots.findings import Findings
-from tracker.roots.search import SearchOptions, search
+from tracker.roots.options import SearchOptions
+from tracker.roots.search import search
 from tracker.roots.spurious import Thresholds, flag
 
 # Perera's Table 6.1.

@@ -15,7 +15,8 @@ from tracker.inference import homogeneity
 from tracker.inference.bounds import Request
 from tracker.inference.fitted import Fitted, Spread
 from tracker.models.request import OwnModels
-from tracker.roots.search import run_here, search
+from tracker.roots.rounds import run_here
+from tracker.roots.search import search
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
 from tracker.store.queries import fits

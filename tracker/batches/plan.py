@@ -21,7 +21,8 @@ from tracker.models.request import ModelRequest, OwnModels
 from tracker.roots.basins import BasinOptions
 from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
-from tracker.roots.search import Inherited, SearchOptions, chunk_size
+from tracker.roots.options import Inherited, SearchOptions
+from tracker.roots.rounds import chunk_size
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.records.lineage import ParentRoot

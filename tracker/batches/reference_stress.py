@@ -12,7 +12,8 @@ from tracker.data.observations import Observations
 from tracker.models import catalog
 from tracker.models.covariate_models import REFERENCE
 from tracker.models.starts.power_law import LARGEST_LOG
-from tracker.roots.search import SearchOptions, search
+from tracker.roots.options import SearchOptions
+from tracker.roots.search import search
 
 NEAR = 10.0  # standard deviations of the log covariate: within these of 0, k cannot be out of range
 

@@ -3,11 +3,12 @@
 import ctypes
 import pickle
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -16,12 +17,17 @@ from tracker.batches.faults import ClusterError
 from tracker.batches.plan import FitPlan
 from tracker.build import versions
 from tracker.data.observations import Observations
-from tracker.fitting.evidence import Problem, gather
+from tracker.fitting.evidence import Problem, conclude
 from tracker.models.request import OwnModels
 from tracker.reading import dataset
-from tracker.roots.search import Runner, run_here
+from tracker.roots import together
+from tracker.roots.rounds import Runner, run_here
+from tracker.roots.search import Search
+from tracker.roots.verify import Attempts
 from tracker.store.writing import rows
 from tracker.waiting import Wait
+
+T = TypeVar("T")
 
 _at_work: dict[object, tuple[int | None, Wait]] = {}
 
@@ -66,6 +72,12 @@ def on_worker(wanted: str, call: bytes, *shared: Any) -> Any:
         return function(*arguments, *shared)
 
 
+class _Begun(NamedTuple):
+    problem: Problem
+    search: Search
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Job:
     fit_id: int
@@ -79,22 +91,47 @@ class Job:
     def problem(self) -> Problem:
         return self.plan.problem(self.data, self.seed, self.position, self.own)
 
-    def run(self, runner: Runner = run_here) -> rows.Finished:
+    def _checked(self) -> Problem:
+        problem = self.problem()
+        # A simulated sample may happen to have no failures.
+        needs = replace(problem.model.needs, causes=False)
+        dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [needs])
+        self.plan.require_suited(self.data, self.own)
+        return problem
+
+    def _guarded(self, work: Callable[[], T]) -> T | rows.Finished:
         try:
             with (
                 _working(self.fit_id),
                 np.errstate(all="warn", under="ignore"),
             ):  # whatever the caller has set
-                problem = self.problem()
-                # A simulated sample may happen to have no failures.
-                needs = replace(problem.model.needs, causes=False)
-                dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [needs])
-                self.plan.require_suited(self.data, self.own)
-                return rows.done(self.fit_id, gather(problem, runner), self.plan.traces)
+                return work()
         except ClusterError:
             raise
         except (Exception, SystemExit) as error:  # a user's model can raise anything
             return rows.failed(self.fit_id, f"{type(error).__name__}: {error}")
+
+    def begin(self, runner: Runner = run_here) -> "_Begun | rows.Finished":
+        def begun() -> _Begun:
+            began, problem = time.perf_counter(), self._checked()
+            return _Begun(problem, problem.search(runner), time.perf_counter() - began)
+
+        return self._guarded(begun)
+
+    def finish(self, begun: "_Begun | rows.Finished", opened: Attempts | None = None) -> rows.Finished:
+        """`opened` is as in `Search.finish`."""
+        if isinstance(begun, rows.Finished):
+            return begun
+        problem, search, seconds = begun
+        began = time.perf_counter() - seconds - (0.0 if opened is None else float(opened.seconds.sum()))
+        return self._guarded(
+            lambda: rows.done(
+                self.fit_id, conclude(problem, search.finish(opened), search.runner, began), self.plan.traces
+            )
+        )
+
+    def run(self, runner: Runner = run_here) -> rows.Finished:
+        return self.finish(self.begin(runner))
 
     def overrun(self) -> rows.Finished:
         return rows.failed(self.fit_id, f"It overran its time limit of {self.plan.time_limit:g} s.")
@@ -135,12 +172,19 @@ def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
 class Outcome(NamedTuple):
     finished: list[rows.Finished]  # for the jobs in order, up to one that overran
     spent_worker: str | None = None  # the address of the worker on which one did
-    was_crowded: bool = (
-        False  # by a fit that had overrun before. This one may be innocent, and is not among them
-    )
+    was_crowded: bool = False  # by an earlier overrun, so that the fit may be innocent, and is left out
+
+
+def _run_together(jobs: Sequence[Job]) -> list[rows.Finished]:
+    begun = [job.begin() for job in jobs]
+    opened = iter(together.openings([each.search for each in begun if isinstance(each, _Begun)]))
+    pairs = zip(jobs, begun, strict=True)
+    return [job.finish(each, next(opened) if isinstance(each, _Begun) else None) for job, each in pairs]
 
 
 def run_jobs(jobs: Sequence[Job]) -> Outcome:
+    if not any(job.plan.time_limit for job in jobs):
+        return Outcome(_run_together(jobs))
     finished: list[rows.Finished] = []
     for job in jobs:
         crowded = any(thread.is_alive() for thread in _abandoned)

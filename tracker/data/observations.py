@@ -11,9 +11,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tracker.arrays import Floats, Ints, Mask, Texts
+from tracker.arrays import Floats, Ints, Mask, Rows, Texts
 from tracker.data import causes as modes
 from tracker.data.group import Covariates, Group, Kind
+from tracker.data.remembering import Remembering
 
 # Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
 BLOCK = 12_000
@@ -27,7 +28,7 @@ def as_column(values: ArrayLike) -> NDArray[Any]:
     return array.astype(object) if array.dtype.kind in "UO" else array.astype(float) + 0.0  # -0.0 is 0.0
 
 
-def _sortable(column: NDArray[Any]) -> NDArray[Any]:
+def sortable(column: NDArray[Any]) -> NDArray[Any]:
     if column.dtype.kind != "O":
         return column
     rank = {text: place for place, text in enumerate(sorted(set(column)))}
@@ -40,8 +41,18 @@ def _bytes(column: NDArray[Any]) -> bytes:
     )
 
 
+@dataclass
+class Neighbourhoods(Rows):
+    """Some of the data's distinct values and bounds."""
+
+    end: Floats
+    gap: Floats  # to its nearest neighbour
+    exact: Mask  # whether a unit failed just there
+    reach: Floats  # the greatest value to which it is the nearest
+
+
 @dataclass(frozen=True, eq=False)
-class Observations:
+class Observations(Remembering):
     """Sorted, distinct rows. Equal ends make an exact value, and an infinite end is open.
 
     A column that would say nothing is None. The bounds of a row lie within its window.
@@ -121,7 +132,7 @@ class Observations:
             self.truncated_at,
             self.cause,
         )
-        keys = np.array([_sortable(column) for column in columns if column is not None])
+        keys = np.array([sortable(column) for column in columns if column is not None])
         order = np.lexsort(keys[::-1])
         keys = keys[:, order]
         first = np.flatnonzero(np.r_[True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
@@ -249,15 +260,7 @@ class Observations:
         )
 
     def beyond(self, origin: float) -> Self:
-        if origin == 0:
-            return self
-        if origin not in self._shifted:
-            self._shifted[origin] = self._on_axis(lambda x: x - origin)
-        return self._shifted[origin]
-
-    @cached_property
-    def _shifted(self) -> dict[float, Self]:
-        return {}
+        return self.once(origin, lambda: self._on_axis(lambda x: x - origin)) if origin else self
 
     @cached_property
     def log_sum(self) -> float:
@@ -314,6 +317,16 @@ class Observations:
         """The distance from each of `ends` to its nearest neighbour; `span` for a lone one."""
         steps = np.diff(self.ends)
         return np.minimum(np.r_[self.span, steps], np.r_[steps, self.span])
+
+    @cached_property
+    def neighbourhoods(self) -> Neighbourhoods:
+        ends, exact = self.ends, np.zeros(len(self.ends), dtype=bool)
+        exact[np.searchsorted(ends, self.lower[self.kinds["exact"]])] = True
+        return Neighbourhoods(ends, self.gaps, exact, np.r_[(ends[1:] + ends[:-1]) / 2, np.inf])
+
+    def nearest(self, x: Floats) -> Neighbourhoods:
+        """The one of `ends` that is nearest to each x."""
+        return self.neighbourhoods[np.searchsorted(self.neighbourhoods.reach[:-1], x)]
 
     @cached_property
     def span(self) -> float:

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from copy import copy
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.arrays import Floats, Ints
+from tracker.arrays import Floats, Ints, Mask
 from tracker.data.group import Group
-from tracker.data.observations import BLOCK, Observations
-
-T = TypeVar("T")
+from tracker.data.observations import BLOCK, Neighbourhoods, Observations
+from tracker.data.remembering import Remembering
 
 
 def _padded(groups: Sequence[Group]) -> Group:
@@ -37,13 +36,13 @@ def _padded(groups: Sequence[Group]) -> Group:
     )
 
 
-class Stack:
+class Stack(Remembering):
     """A `Sample` whose i-th point has the i-th of these samples, which have the same kinds of observation."""
 
     def __init__(self, samples: Sequence[Observations]) -> None:
         self._samples = samples
         self._owners = np.arange(len(samples))
-        self._cache: dict[Hashable, Any] = {}  # shared by all that `pick` makes
+        self._made = {}  # shared by all that `pick` makes
 
     def pick(self, owners: Ints) -> Self:
         """The data for an evaluation whose i-th point belongs to sample owners[i]."""
@@ -51,13 +50,8 @@ class Stack:
         picked._owners = owners
         return picked
 
-    def _once(self, key: Hashable, make: Callable[[], T]) -> T:
-        if key not in self._cache:
-            self._cache[key] = make()
-        return self._cache[key]
-
     def _view(self, key: Hashable, change: Callable[[Observations], Observations]) -> Self:
-        view = self._once(key, lambda: type(self)([change(sample) for sample in self._samples]))
+        view = self.once(key, lambda: type(self)([change(sample) for sample in self._samples]))
         return view.pick(self._owners)
 
     @property
@@ -81,7 +75,7 @@ class Stack:
 
     @property
     def log_sum(self) -> Floats:
-        return self._once("log_sum", lambda: np.array([each.log_sum for each in self._samples]))[self._owners]
+        return self.once("log_sum", lambda: np.array([each.log_sum for each in self._samples]))[self._owners]
 
     def for_each(self, points: int) -> Iterable[Observations]:
         return (self._samples[owner] for owner in self._owners.tolist())
@@ -90,7 +84,40 @@ class Stack:
         def padded() -> list[Group]:
             return [_padded(each) for each in zip(*(sample.groups for sample in self._samples), strict=True)]
 
-        for group in self._once("groups", padded):
+        for group in self.once("groups", padded):
             height = max(1, BLOCK // (depth * group.count.shape[1]))
             for top in range(0, points, height):
                 yield slice(top, top + height), group.part(self._owners[top : top + height])
+
+
+class Alike(Stack):
+    """Samples of one `shape`. None is padded, so each point gets to the last bit what its sample alone would give."""
+
+    @staticmethod
+    def shape(data: Observations) -> Hashable:
+        groups = tuple((group.kind, len(group.count), group.count.max() == 1) for group in data.groups)
+        return groups, data.units, len(data.ends), tuple(data.covariates), data.cause is None
+
+    @property
+    def first(self) -> Observations:
+        return self._samples[0]
+
+    def part(self, points: Ints | Mask) -> Self:
+        return self.pick(self._owners[points])
+
+    @property
+    def units(self) -> int:
+        return self.first.units
+
+    @property
+    def span(self) -> Floats:
+        return self.once("span", lambda: np.array([[each.span] for each in self._samples]))[self._owners]
+
+    def nearest(self, x: Floats) -> Neighbourhoods:
+        """For x with a row per point."""
+        every = self.once(
+            "ends", lambda: Neighbourhoods.join([each.neighbourhoods for each in self._samples])
+        )
+        reach = every.reach.reshape(len(self._samples), -1)[self._owners, None, :-1]
+        passed = (~(x[:, :, None] <= reach)).sum(axis=2)
+        return every[self._owners[:, None] * len(self.first.ends) + passed]

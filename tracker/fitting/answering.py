@@ -10,7 +10,9 @@ from tracker.models import edges as simpler_models
 from tracker.models.edge_kinds import CORNER
 from tracker.roots.choose import ONE_BOUNDARY
 from tracker.roots.edges import Edge, climbed
-from tracker.roots.search import SearchOptions, brief_search, run_here
+from tracker.roots.options import SearchOptions
+from tracker.roots.rounds import run_here
+from tracker.roots.search import brief_search
 
 
 class Steeper(NamedTuple):

@@ -16,7 +16,8 @@ from tracker.roots.choose import CONCERNS, Judgement, Level, Maximum
 from tracker.roots.classify import Root
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings, maxima_of
-from tracker.roots.search import Runner, SearchOptions
+from tracker.roots.options import SearchOptions
+from tracker.roots.rounds import Runner
 from tracker.roots.spurious import Flag, Thresholds, flag
 
 
@@ -81,6 +82,8 @@ def assess(
         found,
         found[judgement.favoured - 1] if judgement.favoured else None,
     )
+    if model.working is None:
+        fitted.described.update(enumerate(findings.roots, start=1))
     return Assessment(
         fitted, flags, maxima, levels, judgement, None if judgement.verdict == "clear" else tie, reason
     )

@@ -27,7 +27,9 @@ from tracker.models.scope import Scope
 from tracker.roots.choose import Judgement, Level
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings, chance_of_new_maximum
-from tracker.roots.search import Runner, SearchOptions, run_here, search
+from tracker.roots.options import SearchOptions
+from tracker.roots.rounds import Runner, run_here
+from tracker.roots.search import Search
 from tracker.roots.spurious import Flag, Thresholds
 
 B_LIVES = np.array([0.01, 0.1])
@@ -56,6 +58,9 @@ class Problem:
     seed: np.random.SeedSequence
     tests: Sequence[gof.Request] = (gof.Request(["cvm"], "asymptotic"),)
     bounds: Sequence[Wanted] = ()
+
+    def search(self, runner: Runner = run_here) -> Search:
+        return Search(self.model, self.data, self.options, self.seed, runner)
 
 
 @dataclass(frozen=True)
@@ -155,8 +160,12 @@ def edge_lives(fitted: Fitted) -> Floats:
 
 def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
     began = time.perf_counter()
+    return conclude(problem, problem.search(runner).finish(), runner, began)
+
+
+def conclude(problem: Problem, findings: Findings, runner: Runner, began: float) -> Evidence:
+    """All that follows the search, which `began` at this reading of the clock."""
     model, data, options = problem.model, problem.data, problem.options
-    findings = search(model, data, options, problem.seed, runner)
     found = assess(model, data, findings, options, problem.seed, runner)
     fitted = found.fitted
     with np.errstate(all="ignore"):

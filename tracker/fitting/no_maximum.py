@@ -15,7 +15,7 @@ from tracker.models.outcome import Outcome
 from tracker.models.placeholders import FIT
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings
-from tracker.roots.search import SearchOptions
+from tracker.roots.options import SearchOptions
 
 LAST_STEPS = 5  # of an attempt, over which a parameter's drift is judged
 

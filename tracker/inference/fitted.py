@@ -1,6 +1,6 @@
 """A fit as inference needs it, whether it was just made or comes from the store."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -52,10 +52,19 @@ class Fitted:
         params = np.array([self.params[root] for root in roots])
         return self.model.inward(params.reshape(-1, len(self.model.parameters)))
 
+    @cached_property
+    def described(self) -> dict[int, Root]:
+        """The roots whose curvature and supports are known so far, in the working model."""
+        return {}
+
     @np.errstate(all="ignore")
-    def _described(self, roots: Iterable[int]) -> list[Root]:
-        surface, points = Surface(self.working, self.data), self.points(roots)
-        return describe(surface, surface.at_params(points)) if len(points) else []
+    def _described(self, roots: Collection[int]) -> list[Root]:
+        if new := [root for root in roots if root not in self.described]:
+            surface = Surface(self.working, self.data)
+            self.described.update(
+                zip(new, describe(surface, surface.at_params(self.points(new))), strict=True)
+            )
+        return [self.described[root] for root in roots]
 
     def root(self, number: int) -> Root:
         return self._described([number])[0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 from tracker.data.needs import Needs
 from tracker.models import advice, catalog
@@ -81,6 +81,12 @@ def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
 
 def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Model:
     """A family, or any composition of families."""
+    return _composed(formula, tuple(fixed.items()), tuple(causes))
+
+
+@lru_cache(64)  # a fit asks for its model many times, and a model never changes
+def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: tuple[str, ...]) -> Model:
+    fixed = dict(values)
     distribution = distribution_of(formula, causes)
     parameters = Parameters(distribution.parameters, fixed)
     if isinstance(distribution, Gev):
@@ -108,14 +114,13 @@ def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Mode
     needs = Needs(
         (*positive, family.label)[0], origin if positive else None, causes=bool(distribution.causes)
     )
-    starts = Sketched(likelihood, _fewer(distribution, measured))
-    model = put_together(
-        family.name if plain else str(formula), likelihood, needs, Composed(likelihood), starts, words
-    )
+    starts, geometry = Sketched(likelihood, _fewer(distribution, measured)), Composed(likelihood)
+    model = put_together(family.name if plain else str(formula), likelihood, needs, geometry, starts, words)
     free_weights = all(weights.mass == 1 for weights in parameters.weights)
     return replace(
         model,
         mixing=model.mixing or (likelihood if family.mixes else None),
+        strays=geometry.strays if alone and isinstance(family, LocationScale) else None,
         has_weibull_scores=plain and isinstance(family, Weibull) and free_weights,
     )
 

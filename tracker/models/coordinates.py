@@ -1,7 +1,8 @@
 """Coordinates for a model's free parameters, and the chain rule into them."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +55,11 @@ class Coordinates:
         self._fixed = np.array([parameters.fixed.get(name, 1.0) for name in parameters.names])
         columns = ((link, parameters.columns(domain)) for domain, link in self.links.items())
         self._linked = [(link, own, np.searchsorted(self.kept, own)) for link, own in columns if own.size]
+
+    @classmethod
+    @lru_cache(64)
+    def of(cls, parameters: Parameters) -> Self:
+        return cls(parameters)
 
     def theta(self, params: Floats) -> Floats:
         theta = params[:, self.kept]

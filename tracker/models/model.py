@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
+from tracker.data.stack import Alike
 from tracker.models import jets
 from tracker.models.advice import Advice
 from tracker.models.curves import Curves
@@ -58,10 +59,10 @@ class Model:
     mixing: General | None = None  # for EM and memberships
     working: WorkingForm | None = None
     extreme_value: GevStarts | None = None  # for Hirose's solvers, which move along k
+    # `geometry.runaway` for points that each have their own sample, if stacking those changes no bit of a search.
+    strays: Callable[[Floats, Alike], Ints] | None = None
     has_weibull_scores: bool = False  # whether Kaylan and Harris's equations are its score
-    interior: bool = (
-        False  # whether its interior maximum stays the estimate beside a higher edge, as in Hirose
-    )
+    interior: bool = False  # whether its interior maximum stays the estimate beside a higher edge
     accelerates: bool = False  # whether its covariates only speed time up or slow it down
 
     @property

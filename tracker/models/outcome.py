@@ -13,6 +13,7 @@ class Outcome(IntEnum):
     DIVERGED = 6
     UNBOUNDED = 7
     ERROR = 8
+    PASSED_OVER = 9
 
     @property
     def word(self) -> str:
@@ -30,4 +31,5 @@ MEANINGS = {
     "diverged": "a parameter ran off without limit; the data may not determine it",
     "unbounded": "the fit collapsed on one value, where the likelihood has no bound and no root",
     "error": "the likelihood's arithmetic failed; check the start",
+    "passed-over": "it ended on the bins of large data, at a point that cannot matter; --starts does without bins",
 }

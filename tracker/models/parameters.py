@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints
+from tracker.arrays import Floats, Ints, Mask
 from tracker.models.parameter import Domain, Parameter
 
 
@@ -31,6 +32,8 @@ class Parameters:
             if record.domain == "weight":
                 by_mixture[record.component[:-1]].append(column)
         self.weights = [self._weights(np.array(columns)) for columns in by_mixture.values()]
+        self._unit = self.columns("unit")
+        self._bounded = np.concatenate([self.columns("positive"), self.columns("weight"), self._unit])
 
     def _weights(self, columns: Ints) -> Weights:
         taken = sum(self.fixed.get(self.names[column], 0.0) for column in columns.tolist())
@@ -49,7 +52,12 @@ class Parameters:
         """The columns that have this domain and are not fixed."""
         return np.flatnonzero((self._domains == domain) & ~self.held)
 
-    @property
+    def allows(self, params: Floats) -> Mask:
+        """Whether each point lies within every free parameter's domain."""
+        above = params[:, self._bounded].min(axis=1, initial=np.inf) > 0
+        return above & (params[:, self._unit].max(axis=1) < 1) if self._unit.size else above
+
+    @cached_property
     def free(self) -> int:
         """The number of free parameters."""
         return int((~self.held).sum()) - sum(bool(weights.free.size) for weights in self.weights)

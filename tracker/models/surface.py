@@ -1,11 +1,15 @@
 """A model's log-likelihood for one dataset, in chosen coordinates: all that a solver sees."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from tracker.arrays import Floats, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, Rows
 from tracker.data.observations import Observations
+from tracker.data.sample import Sample
+from tracker.data.stack import Alike
 from tracker.models.coordinates import Coordinates, Unconstrained
 from tracker.models.derivatives import Derivatives
 from tracker.models.model import Model
@@ -43,19 +47,26 @@ class Surface:
     def __init__(self, model: Model, data: Observations, kind: type[Coordinates] = Unconstrained) -> None:
         self.model = model
         self.data = data
-        self.coordinates = kind(model.parameters)
-        self._unit = model.parameters.columns("unit")
-        self._bounded = np.concatenate(
-            [model.parameters.columns("positive"), model.parameters.columns("weight"), self._unit]
-        )
+        self.sample: Sample = data
+        self.coordinates = kind.of(model.parameters)
         # A score that is zero but for rounding, which grows with the number of terms.
         self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
+
+    def of(self, rows: Ints | Mask) -> Self:
+        """The surface for these of the points for which this one is."""
+        return self
+
+    def runaway(self, params: Floats) -> Ints:
+        return self.model.geometry.runaway(params, self.data)
+
+    def on_plateau(self, params: Floats) -> Mask:
+        return self.model.geometry.on_plateau(params, self.data)
 
     def at(self, theta: Floats, anchor: Floats | None = None) -> Point:
         """Evaluate the log-likelihood, or with `anchor` EM's Q function. Outside the domain it is NaN."""
         params = self.coordinates.params(theta)
         if anchor is None:
-            return self.point(theta, params, self.model.likelihood.derivatives(params, self.data))
+            return self.point(theta, params, self.model.likelihood.derivatives(params, self.sample))
         assert self.model.mixing is not None
         return self.point(theta, params, self.model.mixing.expected(params, anchor, self.data))
 
@@ -70,8 +81,7 @@ class Surface:
         return self.at(self.coordinates.theta(params))
 
     def allows(self, params: Floats) -> Mask:
-        above = params[:, self._bounded].min(axis=1, initial=np.inf) > 0
-        return above & (params[:, self._unit].max(axis=1) < 1) if self._unit.size else above
+        return self.model.parameters.allows(params)
 
     def no_lower(self, trial: Point, point: Point) -> Mask:
         """Whether a trial is as high as the point it came from, but for rounding."""
@@ -82,3 +92,26 @@ class Surface:
         """The inverse of the observed information at maxima, for the model's own parameters."""
         jacobian = self.coordinates.jacobian(point.theta, point.params) * point.scale[:, None, :]
         return jacobian @ np.linalg.inv(-point.hessian) @ jacobian.transpose(0, 2, 1)
+
+
+class StackedSurface(Surface):
+    """Each point has its own sample. They are so alike that any one serves for tolerances and scales."""
+
+    sample: Alike
+
+    def __init__(self, model: Model, samples: Alike) -> None:
+        super().__init__(model, samples.first)
+        self.sample = samples
+
+    def of(self, rows: Ints | Mask) -> Self:
+        fewer = copy(self)
+        fewer.sample = self.sample.part(rows)
+        return fewer
+
+    def runaway(self, params: Floats) -> Ints:
+        assert self.model.strays is not None
+        return self.model.strays(params, self.sample)
+
+    def on_plateau(self, params: Floats) -> Mask:
+        pairs = zip(params, self.sample.for_each(len(params)), strict=True)
+        return np.concatenate([self.model.geometry.on_plateau(point[None], data) for point, data in pairs])

@@ -15,7 +15,8 @@ from tracker.models.outcome import Outcome
 from tracker.roots.ascent import Climber
 from tracker.roots.choose import HIGHER
 from tracker.roots.findings import Findings
-from tracker.roots.search import Runner, brief_search, run_here
+from tracker.roots.rounds import Runner, run_here
+from tracker.roots.search import brief_search
 from tracker.roots.spurious import Thresholds, flag
 
 IDLE = 0.01  # failures in a component that has emptied, or never fails

@@ -23,6 +23,11 @@ class Findings:
     reached: Ints  # each attempt's root number, or 0
     roots: list[Root]  # highest first: root 1 is roots[0]
     basins: BasinLayout | None = None
+    bins: int | None = None  # the rows that stood for large data while they were searched
+
+    def stages(self, solver: Solver) -> list[str]:
+        """The names of the stages that its traces mark."""
+        return solver.stages if self.bins is None else [*solver.stages, "bins"]
 
 
 def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float | None:

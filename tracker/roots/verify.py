@@ -12,7 +12,7 @@ from tracker.models.model import Model
 from tracker.models.outcome import UNDECIDED, Outcome
 from tracker.models.surface import Point, Surface
 from tracker.solvers.directions import across_ridges, curved
-from tracker.solvers.driver import Solver
+from tracker.solvers.driver import Paths, Solver
 
 POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
@@ -43,7 +43,7 @@ def _polish(surface: Surface, point: Point) -> Floats:
         if steps == POLISH_STEPS or not going.any():
             break
         rows = rows[going]
-        after = surface.at((here.theta + direction * here.scale)[going])
+        after = surface.of(rows).at((here.theta + direction * here.scale)[going])
         remaining[rows] = np.inf
         rows = rows[after.finite]
         point[rows] = after[after.finite]
@@ -52,20 +52,21 @@ def _polish(surface: Surface, point: Point) -> Floats:
 
 def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     """The true outcome of each end point, with the roots among them polished and ordered."""
-    model, data = surface.model, surface.data
+    model = surface.model
     end, outcome = end.copy(), claimed.copy()
-    rows = np.flatnonzero(np.isin(claimed, UNDECIDED))
+    rows = np.flatnonzero((claimed[:, None] == UNDECIDED).any(axis=1))
+    surface = surface.of(rows)
     point = surface.at_params(model.geometry.order(end[rows]))
     before = point.loglik.copy()
     settled = _polish(surface, point) < SETTLED
     settled &= (point.gradient_norm < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
-    settled &= model.geometry.runaway(point.params, data) == 0
+    settled &= surface.runaway(point.params) == 0
     flat = settled.copy()
     flat[settled] = ~curved(point[settled])
     plateau = flat | ~settled
     if plateau.any():
-        plateau[plateau] = model.geometry.on_plateau(end[rows[plateau]], data)
-        plateau |= flat & (not model.geometry.has_ridges(data))
+        plateau[plateau] = surface.of(plateau).on_plateau(end[rows[plateau]])
+        plateau |= flat & (not model.geometry.has_ridges(surface.data))
     root = settled & ~plateau
     outcome[rows[claimed[rows] == Outcome.CONVERGED]] = Outcome.STALLED
     outcome[rows[plateau]] = Outcome.DIVERGED
@@ -83,16 +84,12 @@ class Chunk:
     params: Floats
 
 
-def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
-    if chunk.solver.ignores_start and len(chunk.start) > 1:  # every start would do just what the first does
-        first = attempt(Chunk(chunk.solver, chunk.start[:1], chunk.params[:1]), model, data)
-        return replace(first[np.zeros(len(chunk.start), dtype=int)], start=chunk.start)
-    began = time.perf_counter()
-    paths = chunk.solver.solve(model, data, chunk.params)
+def verified(chunk: Chunk, paths: Paths, surface: Surface, began: float) -> Attempts:
+    """The attempts of a solver that `began` at this reading of the clock."""
     # The rows ran together, so each is charged its share of the turns.
     seconds = (time.perf_counter() - began) * paths.turns / paths.turns.sum()
     with np.errstate(all="ignore"):
-        end, outcome = verify(Surface(model, data), paths.end, paths.outcome)
+        end, outcome = verify(surface, paths.end, paths.outcome)
     return Attempts(
         start=chunk.start,
         solver=np.full(len(end), chunk.solver.name, dtype=object),
@@ -103,3 +100,11 @@ def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
         seconds=seconds,
         trace=np.fromiter(paths.traces, dtype=object, count=len(end)),
     )
+
+
+def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
+    if chunk.solver.ignores_start and len(chunk.start) > 1:  # every start would do just what the first does
+        first = attempt(Chunk(chunk.solver, chunk.start[:1], chunk.params[:1]), model, data)
+        return replace(first[np.zeros(len(chunk.start), dtype=int)], start=chunk.start)
+    began = time.perf_counter()
+    return verified(chunk, chunk.solver.solve(model, data, chunk.params), Surface(model, data), began)

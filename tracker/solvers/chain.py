@@ -10,6 +10,7 @@ from tracker.data.observations import Observations
 from tracker.models.model import Model
 from tracker.models.outcome import UNDECIDED, Outcome
 from tracker.solvers.driver import Paths, Solver
+from tracker.solvers.trace import continued
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,7 @@ class Chain(Solver):
             paths.turns[rows] += more.turns
             for row, trace in zip(rows, more.traces, strict=True):
                 trace["stage"] += first_stage
-                trace["iteration"] += len(paths.traces[row])
-                paths.traces[row] = np.concatenate([paths.traces[row], trace])
+                paths.traces[row] = continued(paths.traces[row], trace)
             first_stage += len(link.stages)
         return paths
 

@@ -35,7 +35,7 @@ def _plain_steps(point: Point) -> tuple[Floats, Mask]:
 def _by_eigenvectors(point: Point, reach: float, lengths: Callable[[Floats, Floats], Floats]) -> Floats:
     """`lengths` takes eigenvalues and slopes. It must give Newton's own step where that is short and uphill."""
     steps, hard = np.empty_like(point.gradient), np.ones(len(point), dtype=bool)
-    if len(point) > _FEW:
+    if len(point) > _FEW or steps.shape[1] <= 2:  # a stacked row must not depend on how many are with it
         steps, concave = _plain_steps(point)
         hard = ~(concave & (np.vecdot(steps, steps) <= reach**2))
     if hard.any():

@@ -61,12 +61,12 @@ class Step(NamedTuple):
 
 def terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask) -> Ints:
     """The outcome of each row, 0 if it goes on. Each line overrules those before it."""
-    outcome = np.where(spent, Outcome.ITERATION_LIMIT, Outcome.RUNNING)
+    outcome = spent * Outcome.ITERATION_LIMIT.value
     if claimed is not None:
         outcome = np.where(claimed, claimed, outcome)
     outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED
     outcome[~point.finite] = Outcome.ERROR
-    runaway = surface.model.geometry.runaway(point.params, surface.data)
+    runaway = surface.runaway(point.params)
     outcome = np.where(runaway, runaway, outcome)
     outcome[~surface.allows(point.params) | (point.loglik == -np.inf)] = Outcome.LEFT_DOMAIN
     return outcome
@@ -74,7 +74,7 @@ def terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask)
 
 def stalled(rows: Mask) -> Ints:
     """Stop these rows. Verification, or the next stage of a chain, takes over from there."""
-    return np.where(rows, Outcome.STALLED, Outcome.RUNNING)
+    return rows * Outcome.STALLED.value
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,12 @@ class Stepper(Solver):
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         """Advance every row, updating `state` in place."""
 
+    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
+        return self.solve_on(Surface(model, data, self.coordinates), starts)
+
     # Wild iterates are expected, and `terminate` deals with what they overflow to.
     @np.errstate(all="ignore")
-    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
-        surface = Surface(model, data, self.coordinates)
+    def solve_on(self, surface: Surface, starts: Floats) -> Paths:
         recorder = Recorder(len(starts))
         end = starts.copy()
         outcomes, turns, iterations = np.zeros((3, len(starts)), dtype=np.int64)
@@ -109,7 +111,7 @@ class Stepper(Solver):
                 done, going = outcome != 0, outcome == 0
                 end[running[done]] = point.params[done]
                 outcomes[running[done]] = outcome[done]
-                running, point = running[going], point[going]
+                running, point, surface = running[going], point[going], surface.of(going)
                 state = {name: column[going] for name, column in state.items()}
             if not running.size:
                 return Paths(end, outcomes, turns, recorder.traces())

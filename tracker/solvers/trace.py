@@ -55,6 +55,13 @@ class Recorder:
         ]
 
 
+def continued(trace: Trace, more: Trace) -> Trace:
+    """One attempt's trace, followed by what it did next."""
+    whole = np.concatenate([trace, more])
+    whole["iteration"][len(trace) :] += len(trace)
+    return whole
+
+
 def trace_of(path: Point) -> Trace:
     """The trace of one attempt whose iterates are the rows of `path`."""
     recorder = Recorder(1)

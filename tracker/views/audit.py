@@ -20,6 +20,11 @@ def _search(fit: Audit) -> str:
         f"Attempts: {words.tally(search['outcomes'])}. Found {words.kinds(fit['roots'])} "
         f"in {words.duration(seconds)}."
     )
+    if "bins" in search:
+        text += (
+            f" The starts were run on {search['bins']:,} weighted rows that stand for the data. The leading roots"
+            " were then polished and verified on all the data, and the others passed over; --starts does without bins."
+        )
     chance = search["new_maximum_chance"]
     if chance is None:
         return text

@@ -7,6 +7,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.data.sample import Sample
+from tracker.data.stack import Alike
 from tracker.models import jets
 from tracker.models.distribution import Leaf
 from tracker.models.families.family import Place
@@ -80,29 +81,33 @@ class Composed(Geometry):
         loc, sigma = _places(params, self.leaves)
         return self.labels.order(params, loc + sigma * self._medians)
 
-    def runaway(self, params: Floats, data: Observations) -> Ints:
+    def strays(self, params: Floats, data: Observations | Alike) -> Ints:
+        """`runaway`, as far as the leaves' locations and spreads show it."""
         data = data.beyond(self.likelihood.origin)
-        gone, collapsed = np.zeros((2, len(params)), dtype=bool)
+        outcome = np.zeros(len(params), dtype=np.int64)
         for logged, leaves, can_narrow in self._axes:
             view, (loc, sigma) = data.logged if logged else data, _places(params, leaves)
-            near = np.searchsorted((view.ends[1:] + view.ends[:-1]) / 2, loc)
+            near = view.nearest(loc)
             # At a root a component spans two values, and one unit in n can hold its sigma at gap / n.
-            narrow = (
-                sigma < np.maximum(view.gaps[near] / (20 * view.units), 1e-14 * np.abs(loc))
-            ) & can_narrow
+            narrow = (sigma < np.maximum(near.gap / (20 * view.units), 1e-14 * np.abs(loc))) & can_narrow
+            away = np.abs(loc - near.end)
             span = np.where(can_narrow, view.span, np.maximum(view.span, sigma))  # a set spread is no runaway
             if (placed := self._placed[logged]).any():  # nor is a set centre, or a spread that reaches it
-                span = np.maximum(span, np.abs(loc - view.ends[near]) * placed)
-            gone |= (narrow | (np.maximum(sigma, np.abs(loc - view.ends[near])) > FAR * span)).any(axis=1)
-            if narrow.any():
-                collapsed |= (narrow & np.isin(view.ends[near], view.lower[view.kinds["exact"]])).any(axis=1)
+                span = np.maximum(span, away * placed)
+            if (gone := narrow | (np.maximum(sigma, away) > FAR * span)).any():
+                outcome[gone.any(axis=1) & (outcome == 0)] = Outcome.DIVERGED
+                outcome[(narrow & near.exact).any(axis=1)] = Outcome.UNBOUNDED
+        return outcome
+
+    def runaway(self, params: Floats, data: Observations) -> Ints:
+        outcome, data = self.strays(params, data), data.beyond(self.likelihood.origin)
         for leaf in self._moving:
-            gone |= leaf.family.at_a_limit(params[:, leaf.columns])
+            if (gone := leaf.family.at_a_limit(params[:, leaf.columns])) is not False:
+                outcome[gone & (outcome == 0)] = Outcome.DIVERGED
         for leaf in self._watched:
             if (corner := leaf.family.corner(params[:, leaf.columns])) is not None:
                 first, last = np.searchsorted(data.lower[data.kinds["exact"]], corner)
-                collapsed |= first != last
-        outcome = np.where(collapsed, Outcome.UNBOUNDED.value, gone * Outcome.DIVERGED.value)
+                outcome[first != last] = Outcome.UNBOUNDED
         least = params[:, self._weights].min(axis=1, initial=1.0)
         if self._shares.size:
             shares = params[:, self._shares]
@@ -139,9 +144,7 @@ class Composed(Geometry):
     def collapses(self, params: Floats, data: Observations) -> Floats:
         medians = np.column_stack([_quantiles(params, leaf, _CORE[1:2]) for leaf in self.leaves])
         narrowest = medians[np.arange(len(params)), self._spreads(params, medians).argmin(axis=1)]
-        return data.ends[
-            np.searchsorted((data.ends[1:] + data.ends[:-1]) / 2, narrowest + self.likelihood.origin)
-        ]
+        return data.nearest(narrowest + self.likelihood.origin).end
 
     def _spreads(self, params: Floats, medians: Floats) -> Floats:
         """Each leaf's standard deviation over the widest one's: of log life, if any leaf is positive."""

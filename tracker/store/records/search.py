@@ -30,6 +30,7 @@ class SearchSummary(TypedDict):
     solvers: dict[str, Mapping[str, object]]  # each one's own settings, and its `stages`
     new_maximum_chance: float | None
     basins: NotRequired[BasinStarts]
+    bins: NotRequired[int]  # the rows that stood for large data while they were searched
 
 
 class Attempt(TypedDict):

@@ -168,10 +168,13 @@ def _search(evidence: Evidence) -> SearchSummary:
         "attempts": len(findings.attempts),
         "outcomes": Counter(_WORDS[code] for code in findings.attempts.outcome.tolist()),
         "solvers": {
-            solver.name: {**solver.settings(), "stages": solver.stages} for solver in findings.solvers
+            solver.name: {**solver.settings(), "stages": findings.stages(solver)}
+            for solver in findings.solvers
         },
         "new_maximum_chance": evidence.new_maximum_chance,
     }
+    if findings.bins is not None:
+        summary["bins"] = findings.bins
     if layout := findings.basins:
         summary["basins"] = {
             "root": layout.root,

@@ -1,0 +1,106 @@
+"""Large data are searched in bins. The search of all the data, from the same seed, is the standard."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tracker
+from tracker.batches.plan import FitPlan
+from tracker.data import bins
+from tracker.data.observations import Observations
+from tracker.fitting.evidence import gather
+from tracker.models.request import make_model
+
+N = 3000
+
+
+@pytest.fixture(autouse=True)
+def smaller_than_usual(monkeypatch):
+    """The whole search, which is the standard, takes time in proportion."""
+    monkeypatch.setattr(bins, "LARGE", N)
+
+
+def weibull(seed, n, shape, scale):
+    return scale * np.random.default_rng(seed).weibull(shape, n)
+
+
+def ended(x, ends):
+    return Observations.of(np.minimum(x, ends), np.where(x <= ends, x, np.inf))
+
+
+def beside(*group):
+    return Observations.of(np.r_[weibull(1, N, 2, 100), *group])
+
+
+TWO = np.r_[weibull(1, N // 2, 2, 3), weibull(2, N // 2, 3, 0.9)]
+CASES = {
+    "two groups": (Observations.of(TWO), "weibull", 2),
+    "three early failures": (beside(weibull(2, 3, 8, 0.01)), "weibull", 2),
+    "twelve late ones": (beside(weibull(2, 12, 30, 900)), "weibull", 2),
+    "a narrow group within one bin": (beside(weibull(2, 20, 20000, 80)), "weibull", 2),
+    "one group taken for two": (beside(), "weibull", 2),
+    "a tied cluster": (beside(np.full(40, 70.0)), "weibull", 2),
+    "censored at random": (ended(TWO, np.random.default_rng(3).uniform(0, 6, N)), "lognormal", 2),
+    "a threshold": (Observations.of(1e6 + weibull(4, N, 1.6, 10)), "weibull3", 1),
+    "far from zero": (Observations.of(1e4 + np.log(TWO)), "normal", 2),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_bins_lead_to_the_verdict_and_the_root_of_the_whole_search(case):
+    data, model, components = CASES[case]
+    problem = FitPlan(model, components, tests=()).checked().problem(data, 1, 0)
+    binned, whole = gather(problem), gather(replace(problem, options=replace(problem.options, bins=False)))
+    assert binned.findings.bins < N / 4 and whole.findings.bins is None
+    assert (binned.verdict, binned.concerns) == (whole.verdict, whole.concerns)
+    assert (binned.chosen is None) == (whole.chosen is None)
+    if whole.chosen:
+        ours, theirs = (each.findings.roots[each.chosen - 1] for each in (binned, whole))
+        assert ours.loglik == pytest.approx(theirs.loglik, abs=1e-4)
+        assert ours.params == pytest.approx(theirs.params, rel=1e-5)
+        assert ours.stderr == pytest.approx(theirs.stderr, rel=1e-3)
+    assert [edge.loglik for edge in binned.edges] == pytest.approx(
+        [edge.loglik for edge in whole.edges], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_bins_keep_the_units_and_nearly_the_likelihood(seed):
+    rng = np.random.default_rng(seed)
+    n, shape, scale = 30_000, rng.uniform(0.5, 8), 10 ** rng.uniform(-6, 9)
+    x, seen, count = scale * rng.weibull(shape, n), scale * rng.uniform(0.2, 2, n), rng.integers(1, 50, n)
+    left, right = (x < seen) & (rng.random(n) < 0.2), x > seen
+    lower, upper = np.select([left, right], [-np.inf, seen], x), np.select([left, right], [seen, np.inf], x)
+    data = Observations.of(lower, upper, count, covariate=rng.integers(1, 3, n))
+    few = bins.binned(data, 0.0)
+    assert few.census == data.census
+    law = stats.weibull_min(shape, scale=scale)
+    each = np.select([left, right], [law.logcdf(seen), law.logsf(seen)], law.logpdf(x))
+    (ours,) = make_model("weibull").likelihood.loglik(np.array([[shape, scale]]), few)
+    assert ours == pytest.approx(each @ count, abs=0.2)
+
+
+def test_data_that_differ_in_more_than_their_values_are_not_binned():
+    x = weibull(1, N, 2, 100)
+    assert bins.binned(Observations.of(x, entry=x * np.random.default_rng(2).random(N)), 0.0) is None
+    assert bins.binned(Observations.of(x, x + 1), 0.0) is None
+
+
+def test_the_record_says_how_large_data_were_searched(cli):
+    fit = tracker.fit(TWO, components=2, seed=1)
+    shape1, scale1, weight1, shape2, scale2, weight2 = fit["roots"][0]["params"].values()
+    density = weight1 * stats.weibull_min.pdf(TWO, shape1, scale=scale1)
+    density += weight2 * stats.weibull_min.pdf(TWO, shape2, scale=scale2)
+    assert fit["loglik"] == pytest.approx(np.log(density).sum(), abs=1e-7)
+    assert f"run on {fit['search']['bins']:,} weighted rows" in " ".join(cli.text("audit", 1).split())
+    attempts = tracker.History().attempts(1)
+    assert len(attempts) == fit["search"]["attempts"] > 100
+    first = next(each for each in attempts if each["root"] == 1)
+    trace = cli.json("trace", 1, first["attempt"])
+    assert [trace[0]["stage"], trace[-1]["stage"]] == ["bins", "safeguarded"]
+    assert trace[-1]["loglik"] == pytest.approx(fit["loglik"], abs=1e-6)
+    assert tracker.replay(1)["agrees"]
+    assert not tracker.check()["problems"]
+    assert "bins" not in tracker.fit(TWO, starts=3)["search"]

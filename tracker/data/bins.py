@@ -1,0 +1,130 @@
+"""Large data in a few hundred bins, each replaced by two weighted values with its mean, variance and skewness.
+
+That is Gauss's two-point rule, so any likelihood that is smooth across each bin barely changes. Bins shrink to
+single rows where one might not be: toward both ends, and around the tightest clusters.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints
+from tracker.data.observations import Observations, sortable
+
+LARGE = 5000  # rows
+SAVING = 4  # the least factor by which bins must cut the rows
+LEFT_WHOLE = 500  # rows that differ only in their value, so few of which are not worth bins
+
+QUANTILES = 80  # no bin holds more than this fraction's worth of the units,
+WIDTHS = 40  # nor spans more than this fraction of the range
+TAIL_GROWTH = 1.5  # from one bin to the next, inward
+CLUSTERS = 12
+CLUSTER_GROWTH = 4  # from one bin to the next, away from a cluster
+
+
+def _growing(ratio: float, most: float) -> Ints:
+    return (ratio ** np.arange(np.log(most) / np.log(ratio))).astype(np.int64)
+
+
+def _among(cuts: Ints, rows: int) -> Ints:
+    return np.unique(np.r_[0, cuts.clip(0, rows), rows])
+
+
+def _even_cuts(y: Floats, total: Floats) -> Ints:
+    """Each cut is the first row of a bin. `total` counts the units before each row, and then all."""
+    by_count = np.searchsorted(total, np.linspace(0, total[-1], QUANTILES + 1))
+    by_width = np.searchsorted(y, np.linspace(y[0], y[-1], WIDTHS + 1)[:-1])
+    tail = _growing(TAIL_GROWTH, 4 * len(y) / QUANTILES)
+    return _among(np.r_[by_count, by_width, tail, len(y) - tail], len(y))
+
+
+def _clusters(y: Floats, total: Floats, cuts: Ints) -> list[tuple[int, int]]:
+    """The runs of rows that an even spread within each bin explains worst: the first row of each, and its length."""
+    knots = np.r_[cuts[:-1], len(y) - 1]
+    below = np.interp(y, y[knots], total[knots])
+    found = []
+    for length in _growing(1.6, np.diff(cuts).max() + 3)[2:].tolist():
+        every = max(1, length // 4)
+        seen = total[length::every] - total[:-length:every]
+        due = (below[length - 1 :: every] - below[: 1 - length : every]) * (length + 1) / (length - 1)
+        dense = np.flatnonzero(seen > 2 * due)
+        seen, due = seen[dense], np.maximum(due[dense], 1e-300)
+        gain = (seen - 0.5) * np.log(seen / due) - seen + due  # about what a component there would add
+        best = np.argpartition(-gain, min(10 * CLUSTERS, len(gain)) - 1)[: 10 * CLUSTERS] if len(gain) else []
+        found += [(float(gain[each]), int(dense[each]) * every, length) for each in best]
+    chosen: list[tuple[int, int]] = []
+    for _, first, length in sorted(found, reverse=True):
+        if len(chosen) < CLUSTERS and all(first >= at + its or at >= first + length for at, its in chosen):
+            chosen.append((first, length))
+    return chosen
+
+
+def _cuts(y: Floats, count: Floats) -> Ints:
+    total = np.r_[0.0, np.cumsum(count)]
+    cuts = [_even_cuts(y, total)]
+    away = _growing(CLUSTER_GROWTH, len(y) / QUANTILES) * 2
+    for first, length in _clusters(y, total, cuts[0]):
+        cuts += [first - away, first + np.arange(7) * length // 6, first + length + away]
+    return _among(np.concatenate(cuts), len(y))
+
+
+def _stand_ins(x: Floats, count: Floats, origin: float | None) -> tuple[Ints, Floats, Floats]:
+    """For distinct values in order: a row that each stand-in is like, its value and its count."""
+    y = x if origin is None else np.log(x - origin)
+    cuts = _cuts(y, count)
+    first, last, sizes = cuts[:-1], cuts[1:] - 1, np.diff(cuts)
+    width = np.maximum(y[last] - y[first], 1e-300)
+    place = (y - np.repeat(y[first], sizes)) / np.repeat(width, sizes)
+    units = np.add.reduceat(count, first)
+    mean = np.add.reduceat(count * place, first) / units
+    place -= np.repeat(mean, sizes)
+    squares = count * place * place
+    variance, third = np.add.reduceat(squares, first) / units, np.add.reduceat(squares * place, first) / units
+    lower = np.round(units * (1 + third / np.sqrt(third**2 + 4 * variance**3)) / 2).clip(1, units - 1)
+    odds = np.sqrt((units - lower) / lower)
+    pair = y[first] + width * (mean + np.sqrt(variance) * np.array([-odds, 1 / odds]))
+    values = np.clip(pair if origin is None else origin + np.exp(pair), x[first], x[last])
+    wide = (sizes > 2) & (variance > 0)
+    kept = np.flatnonzero(np.repeat(~wide, sizes))
+    return (
+        np.r_[kept, first[wide], first[wide]],
+        np.r_[x[kept], values[:, wide].ravel()],
+        np.r_[count[kept], lower[wide], (units - lower)[wide]],
+    )
+
+
+def _alike(data: Observations, rows: Ints) -> list[Ints]:
+    """These rows, in sets that agree in all but their values."""
+    others = (*data.covariates.values(), data.entry, data.truncated_at, data.cause)
+    if not (keys := [sortable(column[rows]) for column in others if column is not None]):
+        return [rows]
+    order = np.lexsort(keys)
+    changes = (
+        np.diff(np.array([np.unique(key, return_inverse=True)[1] for key in keys])[:, order]) != 0
+    ).any(axis=0)
+    ends = np.r_[0, np.flatnonzero(changes) + 1, len(rows)]
+    return [rows[order[ends[each] : ends[each + 1]]] for each in np.flatnonzero(np.diff(ends) > LEFT_WHOLE)]
+
+
+@np.errstate(all="ignore")
+def _binned(data: Observations, origin: float | None) -> Observations:
+    untouched = np.ones(len(data), dtype=bool)
+    parts = []
+    for kind, x in (("exact", data.lower), ("right", data.lower), ("left", data.upper)):
+        usable = data.kinds[kind] & (x > (-np.inf if origin is None else origin))
+        for rows in _alike(data, np.flatnonzero(usable)):
+            if len(rows) > LEFT_WHOLE:
+                untouched[rows] = False
+                like, values, count = _stand_ins(x[rows], data.count[rows].astype(float), origin)
+                part = data.rows(rows[like], count.astype(np.int64))
+                lower, upper = (np.where(np.isfinite(end), values, end) for end in (part.lower, part.upper))
+                parts.append(replace(part, lower=lower, upper=upper))
+    return replace(Observations.joined([data.rows(untouched), *parts]), causes=data.causes)
+
+
+def binned(data: Observations, origin: float | None) -> Observations | None:
+    """None where bins would save little. They are even in the log of the distance from `origin`, if there is one."""
+    if len(data) < LARGE:
+        return None
+    bins = data.once(("bins", origin), lambda: _binned(data, origin))
+    return bins if len(bins) * SAVING <= len(data) else None
