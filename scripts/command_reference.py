@@ -21,6 +21,9 @@ JSON is strict: null stands for what is not finite, and seeds are strings. In CS
 dots, a list is JSON within its cell, a fit is a row for each root, and text that a spreadsheet would take for
 a formula gets a leading apostrophe.
 
+`tracker --install-completion` sets up completion of commands and options in bash, zsh, fish or PowerShell, and
+`tracker --show-completion` prints the script instead.
+
 | exit status | meaning |
 | --- | --- |
 | 0 | done, whatever the verdict |

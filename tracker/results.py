@@ -98,10 +98,10 @@ class FitResult(Result[FitRecord]):
         model: "AnyModel | None" = None,
     ) -> "Distribution":
         """The distribution at a root, by default the one that is chosen now. See `tracker.distribution`."""
-        from tracker.api.distributions import distribution
+        from tracker.api.distributions import stored_distribution
 
         db = self._origin.db if self._origin else None
-        return distribution(f"uuid:{self['uuid']}", root, at=at, covariate=covariate, model=model, db=db)
+        return stored_distribution(f"uuid:{self['uuid']}", root, at, covariate, model, db)
 
 
 def one(kind: str, record: T) -> Result[T]:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, Union
 
 from tracker.errors import InputError
-from tracker.store.values import many
 
 if TYPE_CHECKING:
     from tracker.models.user import UserModel
@@ -51,7 +50,8 @@ def by_column(
     if isinstance(given, Mapping):
         items += [(str(column), value) for column, value in given.items()]
     elif given is not None:
-        for text in (item for each in many(given) for item in _items(str(each), columns)):
+        texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        for text in (item for each in texts for item in _items(str(each), columns)):
             column, value = _divided(text, columns)
             if not (column and value):
                 raise InputError(f"{option} takes COLUMN={what}, not {text!r}.")

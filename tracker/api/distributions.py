@@ -156,6 +156,27 @@ def _answer(record: Audit, who: Respondent, use: Condition) -> Distribution:
     return Distribution(record["fit"], root, who.formula, params, use, verdict, notes, _frozen=frozen)
 
 
+def stored_distribution(
+    fit: FitRef, root: int | None, at: At, covariate: float | None, model: AnyModel | None, db: Target
+) -> Distribution:
+    """Its warning is laid at the caller of its caller, which is the user's line."""
+    stored = read(db, fit, model)
+    if not stored.fitted.model.has_cdf:
+        raise InputError(f"{stored.fitted.model.name} needs a cdf method to give a distribution.")
+    use = in_use(stored.fitted.model, covariate, at)
+    with np.errstate(all="ignore"):
+        who = respondents(stored, root, "profile")[0]
+    if who.role == NO_FAILURES:
+        raise InputError(
+            f"No unit of fit {stored.record['fit']} has failed, so there is no estimate of the distribution. "
+            "`tracker.predict` gives a lower bound on life."
+        )
+    found = _answer(stored.record, who, use)
+    if found.notes:
+        warnings.warn(" ".join(found.notes), stacklevel=3)
+    return found
+
+
 def distribution(
     fit: FitRef,
     root: int | None = None,
@@ -170,18 +191,4 @@ def distribution(
     It has SciPy's `cdf`, `sf`, `pdf`, `ppf`, `rvs` and `mean`. It warns of all that is in its `notes`, such as a
     verdict that is not clear. `at`, `covariate` and `model` are as in `predict`.
     """
-    stored = read(db, fit, model)
-    if not stored.fitted.model.has_cdf:
-        raise InputError(f"{stored.fitted.model.name} needs a cdf method to give a distribution.")
-    use = in_use(stored.fitted.model, covariate, at)
-    with np.errstate(all="ignore"):
-        who = respondents(stored, root, "profile")[0]
-    if who.role == NO_FAILURES:
-        raise InputError(
-            f"No unit of fit {stored.record['fit']} has failed, so there is no estimate of the distribution. "
-            "`tracker.predict` gives a lower bound on life."
-        )
-    found = _answer(stored.record, who, use)
-    if found.notes:
-        warnings.warn(" ".join(found.notes), stacklevel=2)
-    return found
+    return stored_distribution(fit, root, at, covariate, model, db)

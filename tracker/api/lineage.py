@@ -14,12 +14,12 @@ from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.models.catalog import of_maxima
 from tracker.store.lookup import FitRef
+from tracker.store.queries import decisions
 from tracker.store.queries import lineage as queries
-from tracker.store.queries.audit import audit
-from tracker.store.queries.fits import contenders
+from tracker.store.queries.fits import contenders, show
 from tracker.store.queries.lineage import Member
 from tracker.store.records.datasets import failures
-from tracker.store.records.fits import Audit
+from tracker.store.records.fits import DecidedFit
 from tracker.store.records.lineage import Estimate, Generation, Succession
 from tracker.store.records.roots import EdgeRecord, RootRecord
 from tracker.store.values import finite
@@ -35,8 +35,9 @@ class _Fit:
     at: At
 
     @cached_property
-    def record(self) -> Audit:
-        return audit(self.connection, self.member.fit)
+    def record(self) -> DecidedFit:
+        made = decisions.history(self.connection, self.member.fit)
+        return {**show(self.connection, self.member.fit), "decisions": made}
 
     @property
     def unusable(self) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from tracker.models.edge_kinds import EARLY, MEANINGS, OTHER
-from tracker.store.records.fits import Audit
+from tracker.store.records.fits import DecidedFit
 from tracker.store.records.lineage import Continuation
 from tracker.store.records.roots import EdgeRecord
 
@@ -17,7 +17,7 @@ class Answer(NamedTuple):
     edge: EdgeRecord | None
 
     @classmethod
-    def of(cls, fit: Audit, root: int | None) -> Self:
+    def of(cls, fit: DecidedFit, root: int | None) -> Self:
         return cls(root, None if root else next((each for each in fit["edges"] if each["favoured"]), None))
 
     def __str__(self) -> str:
@@ -41,7 +41,7 @@ def untold(why: str) -> Finding:
     return Finding(None, f"We cannot tell whether the same branch wins: {why}.")
 
 
-def _maxima(fit: Audit) -> int:
+def _maxima(fit: DecidedFit) -> int:
     return sum(root["kind"] == "maximum" for root in fit["roots"])
 
 
@@ -59,8 +59,8 @@ def _has_one_top(edge: EdgeRecord) -> bool:
 class Step:
     """From a fit to its refit."""
 
-    parent: Audit
-    child: Audit
+    parent: DecidedFit
+    child: DecidedFit
     continuations: Sequence[Continuation]
 
     def _path(self, root: int | None) -> Continuation | None:

@@ -8,7 +8,7 @@ from tracker.audit.branches import Step
 from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.datasets import failures
-from tracker.store.records.fits import Audit, Decision
+from tracker.store.records.fits import DecidedFit, Decision
 from tracker.store.records.lineage import Override
 
 
@@ -62,7 +62,7 @@ def override(step: Step) -> Override | None:
     }
 
 
-def cautions(earlier: Audit, fit: Audit, in_rows: Sequence[str]) -> list[str]:
+def cautions(earlier: DecidedFit, fit: DecidedFit, in_rows: Sequence[str]) -> list[str]:
     """Why the fit's data may not be a later state of the earlier one's."""
     old, new, then = earlier["data"], fit["data"], f"fit {earlier['fit']}"
     if old["hash"] == new["hash"]:

@@ -7,9 +7,8 @@ from typer import Argument, Exit, Option, Typer
 
 import tracker
 from tracker.api.arguments import assignments
-from tracker.api.history import History
 from tracker.cli.launching import running, takes, working
-from tracker.cli.options import Db, FitId, Force, Format, Output, OwnModel, Thresholds, Where
+from tracker.cli.options import THRESHOLDS, Db, FitId, Force, Format, Output, OwnModel, Where
 from tracker.cli.output import emit_result
 
 app = Typer()
@@ -32,7 +31,7 @@ def audit(
 
     Example: tracker audit 1
     """
-    result = History(db).audit(fit, seal=seal)
+    result = tracker.History(db).audit(fit, seal=seal)
     emit_result(result, output)
     if result["against_seal"] in ("different", "removed"):
         raise Exit(3)
@@ -48,7 +47,9 @@ def choose(
     rule: Annotated[
         str | None, Option(metavar="NAME", help="Let this rule choose: largest-regular or largest.")
     ] = None,
-    thresholds: Thresholds = None,
+    thresholds: Annotated[
+        list[str] | None, Option("--threshold", metavar="NAME=VALUE", help=THRESHOLDS)
+    ] = None,
     db: Db = None,
     output: Output = Format.TABLE,
 ) -> None:

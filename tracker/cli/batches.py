@@ -9,13 +9,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import tracker
-from tracker.api.history import History
 from tracker.cli.launching import TRACES, Seed, TimeLimit, running, takes, working
 from tracker.cli.options import BatchId, Db, Format, Limit, Output, OwnModels
 from tracker.cli.output import emit_result, emit_rows
 from tracker.results import Result
 from tracker.store.records.batches import BatchSize, BatchStatus
-from tracker.views import batches as view
 from tracker.waiting import log
 
 app = Typer()
@@ -147,7 +145,7 @@ def status(batch: AnyBatch = None, db: Db = None, output: Output = Format.TABLE)
 
     Example: tracker status
     """
-    emit_result(History(db).status(batch), output)
+    emit_result(tracker.History(db).status(batch), output)
 
 
 @app.command(rich_help_panel="Query")
@@ -156,7 +154,7 @@ def batches(limit: Limit = None, db: Db = None, output: Output = Format.TABLE) -
 
     Example: tracker batches
     """
-    emit_rows(lambda most: History(db).batches(limit=most), limit, output, view.listing)
+    emit_rows(lambda most: tracker.History(db).batches(limit=most), limit, output)
 
 
 @app.command(rich_help_panel="Query")
@@ -165,4 +163,4 @@ def summary(batch: BatchId, limit: Limit = None, db: Db = None, output: Output =
 
     Example: tracker summary 3
     """
-    emit_rows(lambda _: History(db).summary(batch), limit, output, view.summary)
+    emit_rows(lambda _: tracker.History(db).summary(batch), limit, output)

@@ -5,15 +5,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 import tracker
-from tracker.api.history import History
 from tracker.cli.launching import working
 from tracker.cli.options import Db, Format, Output, OwnModels
-from tracker.cli.output import emit, emit_list, emit_result
+from tracker.cli.output import emit, emit_result
 from tracker.errors import InputError
-from tracker.store.migrate import open_database
-from tracker.store.writing import removal, upkeep
-from tracker.views import annotations
-from tracker.views import upkeep as upkeep_view
 
 app = Typer(help="Look after the database.", no_args_is_help=True)
 
@@ -24,7 +19,7 @@ def info(db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker db info
     """
-    emit_result(History(db).info(), output)
+    emit_result(tracker.History(db).info(), output)
 
 
 @app.command()
@@ -33,6 +28,9 @@ def upgrade(db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker db upgrade --db postgresql://me@localhost/lab
     """
+    from tracker.store.writing import upkeep
+    from tracker.views import upkeep as upkeep_view
+
     emit(upkeep.upgrade(db), output, upkeep_view.upgraded, lambda result: [result])
 
 
@@ -58,13 +56,18 @@ def prune(
 
     Example: tracker db prune 3 4 --vacuum
     """
+    from tracker.store.migrate import open_database
+    from tracker.store.writing import removal, upkeep
+    from tracker.views import annotations
+    from tracker.views import upkeep as upkeep_view
+
     if not (batches or retracted):
         raise InputError("Name the batches whose traces are to go, or give --retracted.")
     with open_database(db) as database:
         if retracted:
-            emit_list(removal.remove_retracted(database, batches or ()), output, annotations.removed)
+            emit(removal.remove_retracted(database, batches or ()), output, annotations.removed)
         else:
-            emit_list(upkeep.prune(database, batches or ()), output, upkeep_view.pruned)
+            emit(upkeep.prune(database, batches or ()), output, upkeep_view.pruned)
         if vacuum:
             upkeep.vacuum(database, whole=retracted)
 

@@ -8,22 +8,20 @@ from typer import Exit, Option, Typer
 
 import tracker
 from tracker.api.arguments import assignments
-from tracker.cli.asking import answered
 from tracker.cli.launching import (
     MODELS,
     Components,
     Data,
     ModelName,
     Regress,
-    reading,
     running,
     searching,
     takes,
     working,
 )
-from tracker.cli.options import Db, Format, Output, counts
+from tracker.cli.options import SEARCH, Db, Format, Output, counts
 from tracker.cli.output import emit_result
-from tracker.cli.suggesting import as_read
+from tracker.cli.reading_options import reading
 
 T = TypeVar("T")
 
@@ -32,6 +30,9 @@ command = partial(app.command, rich_help_panel="Launch")
 
 
 def _launch(work: Callable[..., T], data: str, options: dict[str, Any]) -> T:
+    from tracker.cli.asking import answered
+    from tracker.cli.suggesting import as_read
+
     def attempt() -> T:
         with working() as progress, as_read(options):
             return work(data, progress=progress, **options)
@@ -55,6 +56,8 @@ def read(
 
     Example: tracker read example:cables-simulated
     """
+    from tracker.cli.asking import answered
+
     result = answered(
         data, options, lambda: tracker.read(data, model=model, regress=regress, db=db, **options)
     )
@@ -72,14 +75,19 @@ def fit(
         Option(
             metavar="NAME=VALUE,...",
             help="A start of your own; repeatable. Without --starts, only these run.",
+            rich_help_panel=SEARCH,
         ),
     ] = None,
     box: Annotated[
         list[str] | None,
-        Option(metavar="NAME=LOW:HIGH,...", help="Draw the random starts from these ranges."),
+        Option(
+            metavar="NAME=LOW:HIGH,...",
+            help="Draw the random starts from these ranges.",
+            rich_help_panel=SEARCH,
+        ),
     ] = None,
     sampling: Annotated[
-        str, Option(metavar="NAME", help="How to fill the box: uniform or sobol.")
+        str, Option(metavar="NAME", help="How to fill the box: uniform or sobol.", rich_help_panel=SEARCH)
     ] = "uniform",
     output: Output = Format.TABLE,
     **options: Any,

@@ -6,14 +6,12 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 import tracker
-from tracker.api.names import fit_number
 from tracker.cli.launching import Resamples, Seed, running, takes, working
 from tracker.cli.options import At, FitId, Format, Limit, Output, OwnModel, Period, Shipments
 from tracker.cli.output import emit_result, emit_rows, say
 from tracker.errors import InputError
 from tracker.fitting.figures import RETURN_PERIODS
 from tracker.models.catalog import of_maxima
-from tracker.views import observations, predictions
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Infer")
@@ -118,6 +116,8 @@ def predict(
 
     Example: tracker predict 1 --quantile 0.1 --level 0.9 --side lower
     """
+    from tracker.api.names import fit_number
+
     if memberships and save:
         raise InputError("--save keeps predictions, and does not go with --memberships.")
     number = fit_number(options["db"], fit)
@@ -126,7 +126,6 @@ def predict(
             lambda _: tracker.memberships(number, root=root, db=options["db"]),
             limit,
             output,
-            observations.memberships,
         )
         return
     unasked = output is Format.TABLE and not (quantiles or times or mean or return_periods or parameters)
@@ -147,7 +146,7 @@ def predict(
     options |= {"level": level, "side": side, "method": method, "resamples": resamples, "seed": seed}
     with working() as progress:
         rows = tracker.predict(number, save=save, progress=progress, **options)
-    emit_rows(lambda _: rows, limit, output, predictions.predictions)
+    emit_rows(lambda _: rows, limit, output)
     if save and output is Format.TABLE:
         say(f"Saved. `tracker audit {number}` and the report list these figures.")
 

@@ -1,24 +1,18 @@
-"""Commands that follow a fit through time, and the comparison of a batch with its repeat."""
+"""Commands that follow a fit through time."""
 
 from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
 
 import tracker
-from tracker.api.history import History
-from tracker.cli.asking import answered
-from tracker.cli.launching import Data, Seed, reading, running, takes, working
-from tracker.cli.options import At, Db, FitId, Format, Output, OwnModel
+from tracker.cli.launching import Data, Seed, Tags, running, takes, working
+from tracker.cli.options import READING, At, Db, FitId, Format, Output, OwnModel
 from tracker.cli.output import emit_result
-from tracker.errors import InputError
+from tracker.cli.reading_options import reading
 from tracker.results import FitResult
 from tracker.store.records.lineage import Refit
 
 app = Typer()
-
-Batches = Annotated[
-    list[int] | None, Option("--batch", metavar="ID", help="A batch, instead of fits. Give it twice.")
-]
 
 
 @app.command(rich_help_panel="Launch")
@@ -31,15 +25,13 @@ def refit(
         Option(
             "--as-given",
             help="Read the data only by the options given here, and not as the fit's were read.",
-            rich_help_panel="Reading the data",
+            rich_help_panel=READING,
         ),
     ] = False,
     at: At = None,
     model: OwnModel = None,
     seed: Seed = None,
-    tags: Annotated[
-        list[str] | None, Option("--tag", metavar="TEXT", help="A label to find it by. Repeatable.")
-    ] = None,
+    tags: Tags = None,
     output: Output = Format.TABLE,
     **options: Any,
 ) -> None:
@@ -47,6 +39,8 @@ def refit(
 
     Example: tracker refit 1 pumps-june.csv
     """
+    from tracker.cli.asking import answered
+
     options |= {"as_given": as_given, "at": at, "model": model, "seed": seed, "tags": tags or ()}
 
     def attempt() -> FitResult[Refit]:
@@ -65,15 +59,4 @@ def lineage(fit: FitId, at: At = None, db: Db = None, output: Output = Format.TA
 
     Example: tracker lineage 1
     """
-    emit_result(History(db).lineage(fit, at=at), output)
-
-
-def compare_batches(
-    fits: list[str] | None, batches: list[int] | None, db: str | None, output: Format
-) -> None:
-    """What `compare` does unless it is given fits alone."""
-    if fits or len(batches or ()) != 2:
-        raise InputError(
-            "Name either fits, as in `tracker compare 1:3 2`, or two batches: --batch 1 --batch 2."
-        )
-    emit_result(History(db).compare_batches(*batches or ()), output)
+    emit_result(tracker.History(db).lineage(fit, at=at), output)

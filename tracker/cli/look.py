@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import tracker
-from tracker.api.names import fit_number
 from tracker.cli.launching import running, takes, working
 from tracker.cli.options import FIT_NAMES, At, Db, OwnModel, Period, Shipments
 from tracker.cli.output import say
@@ -75,6 +74,7 @@ def plot(
 
     Example: tracker plot 1 --kind surface --output roots.pdf
     """
+    from tracker.api.names import fit_number
     from tracker.views.plots import catalog, style  # Matplotlib is slow to import
 
     names = [name for text in vary or () for name in text.split(",")]
@@ -102,6 +102,8 @@ def report(
 
     Example: tracker report 1 --output pumps.html
     """
+    from tracker.api.names import fit_number
+
     number = None if fit is None else fit_number(options["db"], fit)
     path = output or Path(f"{_stem(number, batch)}.html")
     _suffix(path, ("html", "htm"))

@@ -6,6 +6,7 @@ import io
 import re
 import sys
 from collections.abc import Callable
+from copy import copy
 from functools import cache
 from itertools import pairwise
 from typing import Annotated
@@ -18,8 +19,10 @@ from tracker.cli import annotations, audit, batches, db, fitting, inference, lin
 from tracker.cli.output import Words, warn
 from tracker.errors import InputError, TrackerError
 
-app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for group in (fitting, batches, query, lineage, inference, audit, annotations, look, serving):
+GROUPS = (fitting, batches, query, lineage, inference, audit, annotations, look, serving)
+
+app = Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+for group in GROUPS:
     app.add_typer(group.app)
 app.add_typer(db.app, name="db", rich_help_panel="Keep")
 
@@ -45,9 +48,17 @@ def tracker(
 
 
 @cache
-def _command() -> Callable[..., object]:
-    """Built once for a process that runs many commands."""
-    return get_command(app)
+def _program(first_word: str | None) -> Callable[..., object]:
+    """With just the command that the word names, if it names one, since building them all takes a while."""
+    commands = (each for group in GROUPS for each in group.app.registered_commands)
+    named = [
+        each for each in commands if each.callback and (each.name or each.callback.__name__) == first_word
+    ]
+    if not named:
+        return get_command(app)
+    narrow = copy(app)
+    narrow.registered_groups, narrow.registered_commands = [], named
+    return get_command(narrow)
 
 
 def _require_no_stray_address(arguments: list[str]) -> None:
@@ -67,9 +78,10 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(50_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # nor need the last collection look through them all
     waiting.log.handlers = [Words()]
+    words = sys.argv[1:] if arguments is None else arguments
     try:
-        _require_no_stray_address(sys.argv[1:] if arguments is None else arguments)
-        _command()(arguments, prog_name="tracker")
+        _require_no_stray_address(words)
+        _program(words[0] if words else None)(arguments, prog_name="tracker")
     except TrackerError as error:
         warn(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

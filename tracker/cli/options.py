@@ -15,6 +15,10 @@ class Format(StrEnum):
     CSV = "csv"
 
 
+# The panels of a command's help. The common options are in none, and come first.
+READING, SEARCH, WHERE = "Reading the data", "The search", "Where it runs"
+PANELS = (None, READING, SEARCH, WHERE)
+
 Db = Annotated[
     str | None,
     Option(
@@ -68,15 +72,10 @@ Where = Annotated[
         help="Only fits for which this holds, as in \"p_value < 0.05 and (params.shape > 3 or tag = 'pumps')\".",
     ),
 ]
-Thresholds = Annotated[
-    list[str] | None,
-    Option(
-        "--threshold",
-        metavar="NAME=VALUE",
-        help="What makes a maximum spurious: min-failures=5, narrow-failures=10, narrow-spread=0.05, "
-        "separate-failures=2.5. Repeatable.",
-    ),
-]
+THRESHOLDS = (
+    "What makes a maximum spurious: min-failures=5, narrow-failures=10, narrow-spread=0.05, "
+    "separate-failures=2.5. Repeatable."
+)
 
 
 def counts(option: str, text: str) -> list[int]:

@@ -1,27 +1,26 @@
-"""Results go to standard output; progress and warnings go to standard error."""
+"""Results go to standard output; progress and warnings go to standard error.
+
+Views are imported when there is something to print, so that help and completion need not wait for the store.
+"""
 
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich.console import Console, RenderableType
 
 from tracker.cli.options import Format
 from tracker.results import Shown, origin_of
-from tracker.views import formats
-from tracker.views.formats import CsvRow
-from tracker.views.results.catalog import LOOKS
 from tracker.views.results.text import drawn
 from tracker.views.terminal import line
 from tracker.views.words import harmless
 
 TABLE_ROWS = 40
 
-Result = TypeVar("Result")
-Row = TypeVar("Row", bound=CsvRow)
+T = TypeVar("T")
+View = Callable[[Any], RenderableType]
 
 
 def warn(message: str) -> None:
@@ -44,48 +43,44 @@ def _print(text: str) -> None:
     sys.stdout.flush()
 
 
-def emit_json(result: object) -> None:
-    _print(formats.as_json(result))
-
-
 def emit(
-    result: Result,
+    result: T,
     output: Format,
-    view: Callable[[Result], RenderableType],
-    rows: Callable[[Result], Sequence[CsvRow]],
+    view: Callable[[T], RenderableType],
+    rows: Callable[[Any], Sequence[Mapping[str, object]]] = list,
     last: Sequence[str] = (),
 ) -> None:
-    """Print a result. `view` makes its table, and `rows` its CSV rows, which end in `last`."""
-    if output is Format.JSON:
-        emit_json(result)
+    """Print a result. `view` makes its table, and `rows` its CSV rows, which end in the columns `last`."""
+    from tracker.views import formats
+
+    if output is Format.TABLE:
+        _print(drawn(view(result), Console()))
     else:
-        _print(
-            drawn(view(result), Console()) if output is Format.TABLE else formats.as_csv(rows(result), last)
-        )
+        _print(formats.as_json(result) if output is Format.JSON else formats.as_csv(rows(result), last))
 
 
 def emit_result(result: Shown, output: Format) -> None:
     """Print whole what the API returned."""
-    origin = origin_of(result)
-    look = LOOKS[origin.kind]
-    emit(result, output, partial(look.view, **origin.context), look.rows)
+    from tracker.views.results.catalog import look_of
+
+    look = look_of(origin_of(result))
+    emit(result, output, look.view, look.rows, look.last)
 
 
-def emit_list(rows: Sequence[Row], output: Format, view: Callable[[Sequence[Row]], RenderableType]) -> None:
-    """Print a list of records whole."""
-    emit(rows, output, view, lambda records: records)
+def _view_of(result: object) -> View:
+    from tracker.views.results.catalog import look_of
+
+    assert isinstance(result, Shown), "other rows come with their view"
+    return look_of(origin_of(result)).view
 
 
 def emit_rows(
-    fetch: Callable[[int], Sequence[Row]],
-    limit: int | None,
-    output: Format,
-    view: Callable[[Sequence[Row]], RenderableType],
+    fetch: Callable[[int], Sequence[Any]], limit: int | None, output: Format, view: View | None = None
 ) -> None:
-    """Print a list that may be long. `fetch` takes the most rows wanted, or 0 for all."""
+    """Print a list that may be long, by default in its own view. `fetch` takes the most rows wanted, or 0 for all."""
     most = limit if limit is not None else TABLE_ROWS if output is Format.TABLE else 0
     rows = fetch(most and most + 1)
-    emit_list(rows[: most or None], output, view)
+    emit(rows[: most or None], output, view or _view_of(rows))
     if output is Format.TABLE and 0 < most < len(rows):
         _print(drawn(line(f"Cut after {most} rows. Give --limit 0 for all."), Console()))
 

@@ -1,18 +1,15 @@
 """Commands that answer from the database."""
 
-from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from tracker.api.history import History
-from tracker.cli import lineage
+import tracker
 from tracker.cli.options import Db, FitId, Format, Limit, OfBatch, OfDataset, OfModel, OfTag, Output, Where
-from tracker.cli.output import emit, emit_json, emit_result, emit_rows
+from tracker.cli.output import emit_result, emit_rows
+from tracker.errors import InputError
 from tracker.results import plain
-from tracker.views import comparisons, listings, searches
-from tracker.views import fit as fit_view
 
 app = Typer()
 command = partial(app.command, rich_help_panel="Query")
@@ -32,14 +29,17 @@ def datasets(
 
     Example: tracker datasets 1 --format csv
     """
+    from tracker.views import listings
+
     if dataset is None:
-        emit_rows(lambda most: History(db).datasets(limit=most), limit, output, listings.datasets)
+        emit_rows(lambda most: tracker.History(db).datasets(limit=most), limit, output)
         return
-    found = plain(History(db).dataset(dataset))
+    found = tracker.History(db).dataset(dataset)
     if output is Format.JSON:
-        emit_json({**found, "observations": found["observations"][: limit or None]})
+        found["observations"] = found["observations"][: limit or None]
+        emit_result(found, output)
     else:
-        emit_rows(lambda _: found["observations"], limit, output, partial(listings.dataset, found))
+        emit_rows(lambda _: found["observations"], limit, output, partial(listings.dataset, plain(found)))
 
 
 @command()
@@ -81,8 +81,10 @@ def fits(
 
     Example: tracker fits --where "p_value < 0.05 or verdict = 'ambiguous'" --sort=-b10
     """
+    from tracker.views import listings, searches
+
     matching = partial(
-        History(db).fits,
+        tracker.History(db).fits,
         dataset=dataset,
         batch=batch,
         model=model,
@@ -99,11 +101,7 @@ def fits(
     figures = searches.telling(where, sort) if output is Format.TABLE else []
     shown = columns or (searches.with_rows(figures) if figures else None)
     view = searches.columns if columns else partial(listings.fits, figures=figures)
-
-    def fetch(most: int) -> Sequence[Any]:
-        return matching(limit=most, columns=shown)
-
-    emit_rows(fetch, limit, output, view)
+    emit_rows(lambda most: matching(limit=most, columns=shown), limit, output, view)
 
 
 @command()
@@ -112,7 +110,7 @@ def show(fit: FitId, db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker show 1
     """
-    emit_result(History(db).show(fit), output)
+    emit_result(tracker.History(db).show(fit), output)
 
 
 @command()
@@ -121,8 +119,7 @@ def roots(fit: FitId, limit: Limit = None, db: Db = None, output: Output = Forma
 
     Example: tracker roots 1 --format csv
     """
-    found = plain(History(db).show(fit))
-    emit_rows(lambda _: found["roots"], limit, output, partial(fit_view.roots, found))
+    emit_rows(lambda _: tracker.History(db).roots(fit), limit, output)
 
 
 @command()
@@ -139,8 +136,8 @@ def attempts(
 
     Example: tracker attempts 1 --root 3
     """
-    matching = partial(History(db).attempts, fit, solver=solver, outcome=outcome, root=root)
-    emit_rows(lambda most: matching(limit=most), limit, output, listings.attempts)
+    matching = partial(tracker.History(db).attempts, fit, solver=solver, outcome=outcome, root=root)
+    emit_rows(lambda most: matching(limit=most), limit, output)
 
 
 @command()
@@ -155,7 +152,7 @@ def trace(
 
     Example: tracker trace 1 17
     """
-    emit_rows(lambda _: History(db).trace(fit, attempt), limit, output, listings.trace)
+    emit_rows(lambda _: tracker.History(db).trace(fit, attempt), limit, output)
 
 
 @command()
@@ -164,7 +161,9 @@ def compare(
         list[str] | None,
         Argument(metavar="FIT[:ROOT]...", help="A fit alone stands for its chosen root and the rivals."),
     ] = None,
-    batches: lineage.Batches = None,
+    batches: Annotated[
+        list[int] | None, Option("--batch", metavar="ID", help="A batch, instead of fits. Give it twice.")
+    ] = None,
     db: Db = None,
     output: Output = Format.TABLE,
 ) -> None:
@@ -172,12 +171,14 @@ def compare(
 
     Example: tracker compare 1:1 1:3 2
     """
-    if batches or not named:
-        lineage.compare_batches(named, batches, db, output)
-        return
-    emit(
-        History(db).compare(*named), output, comparisons.roots, list, last=("regress", "causes", "retracted")
-    )
+    if named and not batches:
+        emit_result(tracker.History(db).compare(*named), output)
+    elif batches and len(batches) == 2 and not named:
+        emit_result(tracker.History(db).compare_batches(*batches), output)
+    else:
+        raise InputError(
+            "Name either fits, as in `tracker compare 1:3 2`, or two batches: --batch 1 --batch 2."
+        )
 
 
 @command()
@@ -200,6 +201,13 @@ def solvers(
     Example: tracker solvers --model weibull
     """
     matching = partial(
-        History(db).solvers, fit, dataset=dataset, batch=batch, model=model, tag=tag, by=by, where=where
+        tracker.History(db).solvers,
+        fit,
+        dataset=dataset,
+        batch=batch,
+        model=model,
+        tag=tag,
+        by=by,
+        where=where,
     )
-    emit_rows(lambda _: matching(), limit, output, comparisons.solvers)
+    emit_rows(lambda _: matching(), limit, output)

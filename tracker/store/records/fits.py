@@ -132,17 +132,20 @@ class Decision(TypedDict):
     at: str
 
 
+class DecidedFit(Fit):
+    decisions: list[Decision]
+
+
 class Software(TypedDict):
     versions: dict[str, str]
     search_version: int
 
 
-class Audit(Fit, Software, Annotations):
+class Audit(DecidedFit, Software, Annotations):
     by: str
     pruned: list[Pruning]
     rules: dict[str, int | None]  # the root that each rule would choose
     rival_range: dict[Life, list[float] | None]
-    decisions: list[Decision]
 
 
 class LateSeal(TypedDict):

@@ -1,10 +1,12 @@
 """The view and the flat rows of each kind of result."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from rich.console import RenderableType
 
+from tracker.results import Origin
 from tracker.store.queries.fits import name_of
 from tracker.store.records.datasets import DatasetDetail
 from tracker.views import (
@@ -39,6 +41,7 @@ class Look(NamedTuple):
     view: Callable[..., RenderableType]
     rows: Callable[[Any], Sequence[CsvRow]] = list
     long: bool = False  # whether it is a list that may be cut without changing what its view concludes
+    last: Sequence[str] = ()  # the columns that end its CSV
 
 
 def _alone(record: CsvRow) -> list[CsvRow]:
@@ -53,7 +56,7 @@ def _dataset(found: DatasetDetail) -> RenderableType:
     return page(listings.dataset(found, found["observations"][:SHOWN_ROWS]), rest_of(found["observations"]))
 
 
-LOOKS = {
+_LOOKS = {
     "fit": Look(fit_view.overview, formats.per_root),
     "groups": Look(groups.side_by_side, formats.per_group),
     "refit": Look(lineage.refit, lineage.per_root),
@@ -77,7 +80,7 @@ LOOKS = {
     "roots": Look(lambda found, fit: fit_view.roots(fit, found), long=True),
     "attempts": Look(listings.attempts, long=True),
     "trace": Look(listings.trace, long=True),
-    "compare": Look(comparisons.roots),
+    "compare": Look(comparisons.roots, last=("regress", "causes", "retracted")),
     "compare batches": Look(batch_comparison.comparison, batch_comparison.per_pair),
     "lineage": Look(lineage.lineage),
     "solvers": Look(comparisons.solvers, long=True),
@@ -93,3 +96,8 @@ LOOKS = {
     "import": Look(upkeep.imported, lambda found: found["fits"]),
     "info": Look(upkeep.database, lambda found: found["tables"]),
 }
+
+
+def look_of(origin: Origin) -> Look:
+    look = _LOOKS[origin.kind]
+    return look._replace(view=partial(look.view, **origin.context))

@@ -10,7 +10,7 @@ from tracker.errors import TrackerError
 from tracker.results import Origin
 from tracker.views import fit as fit_view
 from tracker.views.results import markup
-from tracker.views.results.catalog import LOOKS, SHOWN_ROWS, rest_of
+from tracker.views.results.catalog import SHOWN_ROWS, look_of, rest_of
 from tracker.views.results.text import plain_text
 from tracker.views.terminal import line, page
 
@@ -34,10 +34,10 @@ def _lead(origin: Origin) -> list[Text]:
 
 
 def _parts(result: Any, origin: Origin) -> list[RenderableType]:
-    look, lead = LOOKS[origin.kind], _lead(origin)
+    look, lead = look_of(origin), _lead(origin)
     shown, rest = (result[:SHOWN_ROWS], rest_of(result)) if look.long else (result, None)
     said = [*lead, *(sentence for each in lead[:1] for sentence in map(line, each.plain.splitlines()))]
-    body = _flat(page(look.view(shown, **origin.context), rest))
+    body = _flat(page(look.view(shown), rest))
     return [*lead, *(part for part in body if part not in said)]
 
 
@@ -62,5 +62,5 @@ def as_frame(result: object, origin: Origin | None) -> "pandas.DataFrame":
         import pandas
     except ImportError:
         raise TrackerError("to_frame() needs pandas. Install it with: pip install pandas") from None
-    rows: Any = LOOKS[origin.kind].rows(result) if origin else result
+    rows: Any = look_of(origin).rows(result) if origin else result
     return pandas.json_normalize(rows)
