@@ -61,7 +61,7 @@ class Frozen(ABC):
 
     def _density_at_end(self, end: float, inward: float) -> float:
         """Its limit. Near an end it is a power of the distance, whose sign two values tell."""
-        near, further = self._pdf(end + inward * (1e-10 * abs(end) or 1e-100) * np.array([1.0, 2.0]))
+        near, further = self._pdf(end + inward * (1e-13 * abs(end) or 1e-100) * np.array([1.0, 2.0]))
         if abs(near - further) <= 1e-5 * near:
             return float(near)
         return np.inf if near > further else 0.0
@@ -84,6 +84,13 @@ class Frozen(ABC):
         return float(endless * np.inf if endless else finite)
 
 
+class _Aligned(DistributionCurves):
+    """A family without parameters gives its landmarks without a row for the point, which a mean needs."""
+
+    def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
+        return list(np.broadcast_arrays(*super().landmarks(params, q)))
+
+
 class _Exact(Frozen):
     """One of the product's own models, which have every function in logs."""
 
@@ -91,11 +98,11 @@ class _Exact(Frozen):
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        lows, highs = np.concatenate(self.curves.landmarks(self.point, np.array([0.0, 1.0]))).T
+        params = jets.constants(self.point)
+        each = (leaf.family.support(params[leaf.columns]) for leaf in self.curves.distribution.leaves)
+        lows, highs = self.curves.origin + np.array([np.ravel(np.broadcast_arrays(*ends)) for ends in each]).T
         # Of its families' upper ends, the first that no unit outlasts.
-        ends = (
-            end for end in np.sort(highs) if len(highs) == 1 or self._sf(np.nextafter([end], FAR))[0] == 0
-        )
+        ends = (end for end in np.sort(highs) if self._sf(np.nextafter([end], FAR))[0] == 0)
         return float(lows.min()), np.inf if self._never else float(next(ends, np.inf))
 
     def _cdf(self, x: Floats) -> Floats:
@@ -168,4 +175,6 @@ class _OfUser(Frozen):
 
 def freeze(model: Model, params: Floats, at: Covariates) -> Frozen:
     curves = model.curves.given(at)
-    return _Exact(curves, params) if isinstance(curves, DistributionCurves) else _OfUser(model, params)
+    if isinstance(curves, DistributionCurves):
+        return _Exact(_Aligned(curves.distribution, curves.origin, curves.lowest), params)
+    return _OfUser(model, params)

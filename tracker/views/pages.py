@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from tracker.api import groups, predictions
+from tracker.api.arguments import At
 from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.questions import Question
@@ -28,7 +29,7 @@ from tracker.store.records.roots import Prediction
 from tracker.store.values import many, now
 from tracker.views import lives as life_view
 from tracker.views.plots import catalog
-from tracker.views.plots.subjects import At, BatchSubject, FitSubject
+from tracker.views.plots.subjects import BatchSubject, FitSubject
 from tracker.views.rendering import is_under_way, render
 
 MOST_CELLS = 60

@@ -47,7 +47,7 @@ def rates(subject: BatchSubject) -> Figure:
     axes.set_yticks(range(len(rows)), [style.plain(row["solver"], 30) for row in rows])
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.6, len(rows) - 0.4), xlabel="Share of random and user starts")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(axis="x", color="#e4e4e4", linewidth=0.6)
+    style.grid(axes, axis="x")
     style.legend(figure, axes)
     return figure
 

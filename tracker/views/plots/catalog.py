@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tracker import limits
+from tracker.api.arguments import AnyModel, At
 from tracker.api.forecasts import Outlook
 from tracker.api.names import fit_number
 from tracker.errors import InputError, pick
@@ -24,9 +25,10 @@ from tracker.views.plots import (
     return_level,
     search,
     style,
+    surface,
     survival,
 )
-from tracker.views.plots.subjects import At, BatchSubject, FitSubject
+from tracker.views.plots.subjects import BatchSubject, FitSubject
 
 PERIODS = 6  # of a forecast that names no length for them
 
@@ -41,7 +43,7 @@ FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
     "life-stress": life_stress.life_stress,
     "waterfall": search.waterfall,
     "traces": search.traces,
-    "surface": search.surface,
+    "surface": surface.surface,
     "basins": search.basins,
     "lineage": lineage.lineage,
 }
@@ -104,14 +106,14 @@ def subject_of(
     fit: FitRef | None,
     batch: int | None,
     db: Target,
-    model: Any = None,
-    vary: Any = (),
+    model: AnyModel | None = None,
+    vary: str | Sequence[str] = (),
     attempt: int | None = None,
     cell: int | None = None,
     at: At = None,
     horizon: float | None = None,
     period: float | None = None,
-    shipments: Any = (),
+    shipments: int | Sequence[int] = (),
 ) -> FitSubject | BatchSubject:
     if horizon is None and (period is not None or many(shipments)):
         raise InputError("--period and --shipments are for a forecast. Give its --horizon.")
@@ -139,15 +141,15 @@ def plot(
     kind: str | None = None,
     *,
     batch: int | None = None,
-    vary: Sequence[str] = (),
+    vary: str | Sequence[str] = (),
     attempt: int | None = None,
     cell: int | None = None,
     at: At = None,
     horizon: float | None = None,
     period: float | None = None,
     shipments: int | Sequence[int] = (),
-    model: Any = None,
+    model: AnyModel | None = None,
     db: Target = None,
 ) -> Figure:
-    """A Matplotlib figure of a fit or a batch. The arguments are the options of `tracker plot`."""
+    """A Matplotlib figure of a fit or a batch, which a notebook shows. It takes the options of `tracker plot`."""
     return draw(subject_of(fit, batch, db, model, vary, attempt, cell, at, horizon, period, shipments), kind)

@@ -37,8 +37,7 @@ def _components(axes: Axes, subject: FitSubject, x: Floats, parts: Floats) -> No
     causes, shown = subject.fitted.model.causes, [part for part in parts if part.any()]
     if causes:  # a last part, of units that never fail, has no density
         for place, (cause, part) in enumerate(zip(causes, parts, strict=False), len(subject.leading)):
-            look = style.series_line(place) | {"linestyle": style.DASHES[1 + place % (len(style.DASHES) - 1)]}
-            axes.plot(x, part, **look, linewidth=1.2, label=f"cause {style.plain(cause, 80)}")
+            axes.plot(x, part, **style.cause_look(place), label=f"cause {style.plain(cause, 80)}")
     elif len(shown) > 1:
         for part in shown:
             axes.plot(x, part, ":", color=style.COLOURS[0], linewidth=1.2, label="its components")

@@ -46,7 +46,7 @@ def forecast(subject: FitSubject) -> Figure:
     for axes, label in ((each, "Failures in the period"), (total, "Failures in all")):
         axes.set(ylabel=label, ylim=(0, None), xlim=(0, subject.outlook.ends[-1]))
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.grid(color="#e4e4e4", linewidth=0.6)
+        style.grid(axes)
     total.set_xlabel(f"{subject.quantity}, from now")
     style.legend(figure, each)
     return figure

@@ -150,6 +150,6 @@ def life_stress(subject: FitSubject) -> Figure:
     if logged:
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis, *axes.get_ylim())
-    axes.grid(color="#e4e4e4", linewidth=0.6)
+    style.grid(axes)
     style.legend(figure, axes)
     return figure

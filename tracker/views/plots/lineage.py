@@ -64,10 +64,8 @@ def _points(axes: Axes, rows: Sequence[Generation], name: str) -> None:
             if len(rows) <= MOST_LABELS:
                 axes.annotate(words.figure(value), (place, value), **_VALUE)
     axes.margins(y=0.15)
-    if axes.dataLim.y0 > 0 and not words.of_maxima(
-        rows[0]["model"]
-    ):  # else a slight change looks like a leap
-        axes.set_ylim(0, 1.15 * axes.dataLim.y1)
+    if axes.dataLim.y0 > 0 and not words.of_maxima(rows[0]["model"]):
+        axes.set_ylim(0, 1.15 * axes.dataLim.y1)  # else a slight change looks like a leap
 
 
 def _lines(axes: Axes, rows: Sequence[Generation], name: str) -> None:

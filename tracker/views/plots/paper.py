@@ -56,7 +56,7 @@ def rule(axes: Axes, paper: Paper, origin: float, x: Floats, shares: Floats, lab
     axes.set(
         xlim=(across[0], across[-1]), ylim=(low, high), xlabel=label, ylabel="Cumulative probability (%)"
     )
-    axes.grid(color="#e4e4e4", linewidth=0.6)
+    style.grid(axes)
     return across + origin
 
 

@@ -62,10 +62,8 @@ class _Series(NamedTuple):
 def _side_by_side(axes: Axes, every: Sequence[_Series], paper: Paper) -> dict[str, style.Look]:
     """Draw each one's points and line, and return the look of the lines by label."""
     first = every[0].subject
-    origin, found = (
-        first.fitted.model.origin,
-        [positions(each.data, each.subject.cdf(each.at)) for each in every],
-    )
+    origin = first.fitted.model.origin
+    found = [positions(each.data, each.subject.cdf(each.at)) for each in every]
     shares = np.concatenate([share for _, share in found])
     in_use = lines.reach_in_use(first, min(0.5, shares.max(initial=0.1)))
     reach = np.concatenate([in_use, *(each.subject.fitted.data.ends for each in every)])

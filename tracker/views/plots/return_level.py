@@ -73,6 +73,6 @@ def return_level(subject: FitSubject) -> Figure:
     axes.set(xlim=(across[0], across[-1]), ylim=(low, highest), ylabel=subject.quantity)
     counted = "excesses" if of_excesses(fitted.model.name) else "blocks (years, for annual maxima)"
     axes.set_xlabel(f"Return period, in {counted}")
-    axes.grid(color="#e4e4e4", linewidth=0.6)
+    style.grid(axes)
     style.legend(figure, axes)
     return figure

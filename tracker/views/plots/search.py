@@ -1,30 +1,19 @@
-"""Pictures of the search: where attempts ended, how they got there, and the ground that they crossed."""
+"""Pictures of the search: where attempts ended, how they got there, and from where they could."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from tracker.arrays import Floats
-from tracker.errors import InputError, pick
-from tracker.inference import profile
-from tracker.inference.fitted import Fitted
-from tracker.models.coordinates import Coordinates
 from tracker.results import plain
-from tracker.store.database import DatabaseError
-from tracker.store.records.roots import RootRecord
 from tracker.views import edges
 from tracker.views.plots import style
 from tracker.views.plots.subjects import SHOWN_EDGES, FitSubject
 
-REACH = 2.2  # standard errors around the roots
-DEPTHS = [0, 0.5, 1, 2, 3, 5, 8, 12, 20]  # of the contours, below the best regular maximum
 _OTHERS = {
     "spurious": ("spurious maxima", style.GREY, "."),
     "maximum": ("other maxima", "#56B4E9", "."),
@@ -34,7 +23,7 @@ _OTHERS = {
 }
 
 
-def _look(subject: FitSubject, number: int | None) -> tuple[str, str, str]:
+def end_look(subject: FitSubject, number: int | None) -> tuple[str, str, str]:
     """The label, colour and marker of whatever ends at this root."""
     if number is None:
         return _OTHERS[None]
@@ -61,7 +50,7 @@ def waterfall(subject: FitSubject) -> Figure:
         axes.axhline(edge["loglik"], **style.edge_look(position), label=edges.label(edge))
     groups = defaultdict(list)
     for rank, root in enumerate(ends, start=1):
-        groups[_look(subject, root)].append(
+        groups[end_look(subject, root)].append(
             (rank, roots[root - 1]["loglik"] if root else low + (high - low) / 50)
         )
     for (label, colour, marker), points in groups.items():
@@ -92,7 +81,7 @@ def traces(subject: FitSubject) -> Figure:
         else np.nanmax(np.concatenate([[-1e300], *(path[1] for path in paths)]))
     )
     for (attempt, _), (iteration, loglik) in zip(traced, paths, strict=True):
-        label, colour, _ = _look(subject, attempt["root"])
+        label, colour, _ = end_look(subject, attempt["root"])
         look = {"color": colour} if len(solvers) == 1 else style.nth(solvers.index(attempt["solver"]))
         axes.plot(
             iteration,
@@ -125,108 +114,8 @@ def traces(subject: FitSubject) -> Figure:
         xlabel="Iteration (a dot ends on a root, a cross on none)",
         ylabel=f"Log-likelihood below {below}",
     )
-    axes.grid(axis="y", color="#e4e4e4", linewidth=0.6)
+    style.grid(axes, axis="y")
     style.legend(figure, axes)
-    return figure
-
-
-def _pair(subject: FitSubject, points: Floats) -> list[int]:
-    """The two parameters to vary: those asked for, else those that best part the leading roots."""
-    model = subject.fitted.model
-    free = [int(column) for column in Coordinates(model.parameters).kept]
-    asked = [
-        model.parameters.names.index(pick("free parameter", name, [model.parameters.names[c] for c in free]))
-        for name in subject.vary
-    ]
-    apart = (
-        np.ptp(points[: max(1, len(subject.leading))], axis=0)
-        / model.geometry.scales(points[:1], subject.fitted.data)[0]
-    )
-    if len(free) == 3 and model.components == 1:
-        apart[free[1]] -= 1e-9  # a threshold or k says more than the scale does
-    pair = list(dict.fromkeys([*asked, *sorted(free, key=lambda column: -apart[column])]))[:2]
-    if len(pair) < 2 or len(asked) > 2:
-        raise InputError("A surface needs exactly two free parameters to vary.")
-    return pair
-
-
-def _axis(fitted: Fitted, column: int, roots: Sequence[RootRecord], points: int) -> Floats:
-    name = fitted.model.parameters.names[column]
-    domain = fitted.model.parameters[name].domain
-    value = np.array([root["params"][name] for root in roots])
-    error = np.array([root["stderr"][name] or 0.0 for root in roots])
-    error = error if error.any() else np.abs(value) / 5 + 1e-3
-    if domain == "positive":
-        reach = np.minimum(REACH * error / value, 1.5)
-        return np.geomspace((value / np.exp(reach)).min(), (value * np.exp(reach)).max(), points)
-    ends = np.array([(value - REACH * error).min(), (value + REACH * error).max()])
-    low, high = ends if domain == "real" else ends.clip(0.01, 0.99)
-    return np.linspace(low, high, points)
-
-
-def _overlay(axes: Axes, subject: FitSubject, pair: list[int]) -> None:
-    try:
-        traced = subject.traced(6)
-    except DatabaseError:
-        raise
-    except InputError:  # the traces were pruned or not kept
-        return
-    for attempt, trace in traced:
-        path = np.array([list(row["params"].values()) for row in trace], dtype=float)
-        if attempt["root"] and not subject.record["roots"][attempt["root"] - 1]["spurious"]:
-            # Components take the labels that they end with.
-            columns = [
-                int(np.argmax(path[-1] == value))
-                for value in subject.fitted.model.geometry.order(path[-1:])[0, pair]
-            ]
-            axes.plot(
-                *path[:, columns].T,
-                ".-",
-                color=_look(subject, attempt["root"])[1],
-                linewidth=0.6,
-                markersize=2,
-                alpha=0.7,
-            )
-
-
-def surface(subject: FitSubject) -> Figure:
-    fitted, fit = subject.fitted, subject.record
-    shown = subject.leading or [root for root in fit["roots"] if not root["spurious"]][:1]
-    if not shown:
-        raise InputError(f"Fit {fit['fit']} has no regular root to draw a surface around.")
-    floor = min(root["loglik"] for root in shown) - 3
-    shown = shown + [root for root in fit["roots"] if root["kind"] == "saddle" and root["loglik"] > floor][:3]
-    points = np.array([fitted.params[root["root"]] for root in shown])
-    pair = _pair(subject, points)
-    across, up = (_axis(fitted, column, shown, 35 if len(fitted.data) < 1000 else 21) for column in pair)
-    loglik = profile.over_grid(fitted.model, fitted.data, pair, (across, up), points[:2])
-    kind = "Log-likelihood" if fitted.model.parameters.free == 2 else "Profile log-likelihood"
-    figure, (axes,) = style.canvas(kind, style.about(fit), height=5.4)
-    top = max(root["loglik"] for root in shown)
-    depths = sorted(
-        {*DEPTHS, *(round(top - root["loglik"], 2) for root in shown[1:] if root["kind"] == "saddle")}
-    )
-    shades = ListedColormap([(g, g, g) for g in np.linspace(1.0, 0.62, len(depths))])
-    depth = (top - loglik).clip(0, 1e3)
-    bands = axes.contourf(across, up, depth, depths, colors=list(shades(range(len(depths)))), extend="max")
-    axes.contour(across, up, depth, depths[1:], colors="#777777", linewidths=0.4)
-    figure.colorbar(bands, label=f"Below {top:.2f}", format="%g").ax.invert_yaxis()
-    _overlay(axes, subject, pair)
-    for root, point in zip(shown, points, strict=True):
-        label, colour, marker = _look(subject, root["root"])
-        look: style.Look = {"markeredgewidth": 2} if marker == "x" else {"markeredgecolor": "white"}
-        axes.plot(*point[pair], marker, color=colour, markersize=9, label=label, zorder=5, **look)
-    names = [fitted.model.parameters.names[column] for column in pair]
-    for name, values, axis, scale in zip(
-        names, (across, up), (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True
-    ):
-        axis.set_label_text(style.plain(name))
-        if fitted.model.parameters[name].domain == "positive":
-            scale("log")
-            style.log_ticks(axis, values[0], values[-1])
-    x, y = across[loglik.max(axis=0) > -1e300], up[loglik.max(axis=1) > -1e300]  # within the support
-    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    style.legend(figure, axes, 4)
     return figure
 
 

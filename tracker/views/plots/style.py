@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,6 +32,14 @@ Look = dict[str, Any]  # Matplotlib's keyword arguments for a line or a marker
 DRAWING = threading.Lock()  # Matplotlib's font cache is not safe across threads
 
 
+class SelfShowing(Figure):
+    """A notebook shows it unasked. Pyplot never hears of it, so it shows once and needs no closing."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        with DRAWING:
+            return rendered(self, "png"), {"width": round(100 * self.get_figwidth())}
+
+
 def plain(text: str, most: int = 70) -> str:
     """A user's text, short enough to fit and never taken for mathematics."""
     text = re.sub("^_", " _", " ".join(words.harmless(text).split()))  # a legend skips a label that starts so
@@ -53,17 +61,27 @@ def series_line(position: int) -> Look:
     return {"color": series(position)[0], "linestyle": DASHES[position // (len(COLOURS) - 1) % len(DASHES)]}
 
 
+def cause_look(position: int) -> Look:
+    """Thin and never solid, so that a cause is not taken for the whole."""
+    dashes = DASHES[1 + position % (len(DASHES) - 1)]
+    return {"color": series(position)[0], "linestyle": dashes, "linewidth": 1.2}
+
+
 def canvas(
-    title: str, subtitle: str, rows: int = 1, columns: int = 1, height: float = 4.8, **grid: Any
+    title: str, subtitle: str, rows: int = 1, columns: int = 1, height: float = 4.8, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(7.2, height), layout="constrained")
+    figure = SelfShowing(figsize=(7.2, height), layout="constrained")
     figure.suptitle(f"{title}\n{plain(subtitle, 85)}", fontsize=10.5)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
         each.tick_params(labelsize=9)
         each.set_axisbelow(True)
     return figure, axes
+
+
+def grid(axes: Axes, axis: Literal["both", "x", "y"] = "both") -> None:
+    axes.grid(axis=axis, color="#e4e4e4", linewidth=0.6)
 
 
 @contextmanager

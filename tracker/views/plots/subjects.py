@@ -1,10 +1,10 @@
 """What a plot is of: a fit or a batch, read from the database as far as the plot needs it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
+from tracker.api.arguments import AnyModel, At
 from tracker.api.forecasts import Outlook
 from tracker.api.groups import members
 from tracker.api.history import History
@@ -20,7 +20,7 @@ from tracker.models.factors import Condition, as_covariates
 from tracker.roots.edges import Edge
 from tracker.store.address import Target
 from tracker.store.migrate import open_database
-from tracker.store.queries import cells, rates
+from tracker.store.queries import attempts, cells, rates
 from tracker.store.queries.audit import audit
 from tracker.store.queries.cells import Cell
 from tracker.store.queries.fits import contenders
@@ -33,14 +33,12 @@ from tracker.views.plots import style
 SHOWN_ROOTS = 4
 SHOWN_EDGES = 2
 
-At = Mapping[str, object] | str | Sequence[str] | None  # the condition of use, as the user gave it
-
 
 @dataclass(frozen=True)
 class FitSubject:
     db: Target
     number: int
-    model: Any = None
+    model: AnyModel | None = None
     vary: Sequence[str] = ()
     attempt: int | None = None
     at: At = None
@@ -58,7 +56,7 @@ class FitSubject:
             raise InputError(f"Fit {fit['fit']} is {fit['state']}, so there is nothing to plot.")
         return fit
 
-    @property
+    @cached_property
     def leading(self) -> list[RootRecord]:
         return contenders(self.record)[:SHOWN_ROOTS]
 
@@ -70,7 +68,7 @@ class FitSubject:
     def fitted(self) -> Fitted:
         return self.stored.fitted
 
-    @property
+    @cached_property
     def edges(self) -> list[tuple[str, Edge]]:
         """Those that bear on the verdict, each with its label."""
         shown = edge_view.bearing(self.record)[:SHOWN_EDGES]
@@ -93,10 +91,8 @@ class FitSubject:
         """The distribution function at the first leading root, if there is one."""
         if not self.leading:
             return None
-        curves, point = (
-            self.fitted.working.curves.given(as_covariates(at)),
-            self.fitted.points([self.leading[0]["root"]]),
-        )
+        curves = self.fitted.working.curves.given(as_covariates(at))
+        point = self.fitted.points([self.leading[0]["root"]])
         return lambda x: curves.cdf(point, x)[0]
 
     @property
@@ -126,7 +122,8 @@ class FitSubject:
             return [(self.history.attempts(self.number, offset=self.attempt - 1, limit=1)[0], trace)]
         rated = [each for each in self.attempts if each["origin"] in ("random", "user")] or self.attempts
         picked = sorted(rated, key=lambda each: each["start"])[:most]
-        return [(each, self.history.trace(self.number, each["attempt"])) for each in picked]
+        with open_database(self.db) as database, database.reading() as connection:
+            return [(each, attempts.trace(connection, self.number, each["attempt"])) for each in picked]
 
 
 @dataclass(frozen=True)
@@ -135,7 +132,7 @@ class BatchSubject:
     number: int
     cell: int | None = None
     vary: Sequence[str] = ()
-    model: Any = None
+    model: AnyModel | None = None
 
     @cached_property
     def groups(self) -> list[Fit]:

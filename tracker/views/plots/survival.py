@@ -84,7 +84,7 @@ def reliability(subject: FitSubject) -> Figure:
     axes.set(xlim=(x[0], x[-1]), ylim=(100 - 1.02 * depth, 100 + 0.02 * depth), xlabel=subject.quantity)
     axes.set_ylabel("Chance of being exceeded (%)" if maxima else "Reliability (%)")
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.grid(color="#e4e4e4", linewidth=0.6)
+    style.grid(axes)
     style.legend(figure, axes)
     return figure
 
@@ -103,14 +103,14 @@ def _by_bin(found: Masses, data: Observations, start: float) -> tuple[Floats, Fl
 
 def _causes(axes: Axes, subject: FitSubject, x: Floats) -> None:
     fitted = subject.fitted
-    for place, cause in enumerate(
-        fitted.model.causes if subject.leading and len(fitted.model.causes) > 1 else ()
-    ):
+    if not subject.leading or len(fitted.model.causes) < 2:
+        return
+    for place, cause in enumerate(fitted.model.causes):
         curves = fitted.working.curves.of_causes([place])
         spent = np.exp(curves.log_hazard(fitted.points([subject.leading[0]["root"]]), x)[0])
-        look = style.series_line(place + len(subject.leading)) | {"linestyle": style.DASHES[1 + place % 5]}
+        look = style.cause_look(place + len(subject.leading))
         label = f"cause {style.plain(cause, 80)}"
-        axes.plot((x[1:] + x[:-1]) / 2, np.diff(spent) / np.diff(x), **look, linewidth=1.2, label=label)
+        axes.plot((x[1:] + x[:-1]) / 2, np.diff(spent) / np.diff(x), **look, label=label)
 
 
 def hazard(subject: FitSubject) -> Figure:
@@ -122,9 +122,8 @@ def hazard(subject: FitSubject) -> Figure:
 
     def places(share: Floats) -> tuple[Floats, Floats]:
         rate = np.where(share[1:] < 1 - 1e-12, np.diff(-np.log1p(-share)) / np.diff(x), np.nan)
-        heights.append(
-            np.nan_to_num(rate[len(rate) // 20 : -len(rate) // 14]).max()
-        )  # a pole may leave the frame
+        middle = rate[len(rate) // 20 : -len(rate) // 14]  # a pole may leave the frame
+        heights.append(np.nan_to_num(middle).max())
         return (x[1:] + x[:-1]) / 2, rate
 
     tallest = 0.0
