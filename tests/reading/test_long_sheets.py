@@ -71,6 +71,7 @@ def test_zeros_are_values_only_if_some_formula_gives_more():
     ("usual", "first"),
     [
         (DOUBLED, DOUBLED),
+        (' s="0" t="n"><f aca="false">A{n}*2</f><v>4</v>', DOUBLED),  # as LibreOffice writes it
         (FOLLOWER, '<f t="shared" ref="B2:B199" si="0">A2*2</f><v>5</v>'),
         (' t="str"><f>IF(SUM(Other!A:C)&gt;A{n},"F","")</f><v>F</v>', DOUBLED),
     ],

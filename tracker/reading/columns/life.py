@@ -180,6 +180,8 @@ def _candidates(search: Search) -> list[str]:
     if "status" in search.roles and (surpyval := search.named(frozenset({"x"}))):
         measures = [*surpyval, *(each for each in measures if each not in surpyval)]
         return measures if not any(map(headers.names_time, measures)) else measures[1:]
+    if len(measures) < 2:
+        return measures
     return sorted(measures, key=lambda title: _likeness(search, title), reverse=True)
 
 

@@ -19,11 +19,14 @@ def key(title: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", words.plain(re.sub(r"\(.*?\)|\[.*?\]", " ", spaced))))
 
 
+@lru_cache(4096)
+def _words(title: str) -> tuple[str, ...]:
+    return (*key(title).split(), *re.findall(r"\b([^\W\d]{4,})\d+\b", key(title)))
+
+
 def has(title: str, any_of: frozenset[str]) -> bool:
     """Whether the title has one of these words, with or without a number after it."""
-    return not any_of.isdisjoint(
-        re.findall(r"\S+", key(title)) + re.findall(r"\b([^\W\d]{4,})\d+\b", key(title))
-    )
+    return not any_of.isdisjoint(_words(title))
 
 
 def is_known(title: str) -> bool:
@@ -35,6 +38,7 @@ def names_time(title: str) -> bool:
     return not words.TIME.isdisjoint(key(title).split()) or key(title) in words.LONE_TIME
 
 
+@lru_cache(4096)
 def names_life(title: str) -> bool:
     """Whether it names a time, and no word makes that some other time than the life, as in Cure time."""
     own = set(key(title).split())
@@ -113,6 +117,7 @@ def without_side(title: str) -> str | None:
     return " ".join(kept).strip("()[]") or None
 
 
+@lru_cache(4096)
 def names_truncation(title: str) -> bool:
     """Whether the title has the word itself, in any form."""
     return bool(re.search(r"\b(l|r|left|right)?trunc", key(title)))
@@ -124,6 +129,7 @@ def is_only_truncation(title: str) -> bool:
     return names_truncation(title) and len(others) == 1
 
 
+@lru_cache(4096)
 def truncation_side(title: str) -> str | None:
     """The role, `entry` or `truncated_at`, that the title clearly gives its column."""
     name = key(title)

@@ -17,11 +17,13 @@ ROW_END = b"</row>"
 _ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 _ATTRIBUTES = r'(?: [\w:]+="[^<>"&]*")*'
 _ROW = re.compile(rf'\s*<row r="1"{_ATTRIBUTES}>')
+_VOLATILE = r'(?:[ ]a?ca="\w+")?'  # says only when to calculate it
 _CELL = re.compile(
     r"""<c[ ]r="(?P<column>[A-Z]+)1"(?:[ ]s="1")?(?:[ ]t="(?:[bns]|(?P<text>str|inlineStr))")?
     (?:[ ]?/>|>
-        (?P<formula><f(?:[ ]t="shared"[ ]ref="(?P=column)1:(?P=column)1"[ ]si="1")?>(?P<code>[^<>]*)</f>
-            |<f[ ]t="shared"[ ]si="1"(?:[ ]?/>|></f>))?
+        (?P<formula><f{_VOLATILE}(?:[ ]t="shared"[ ]ref="(?P=column)1:(?P=column)1"{_VOLATILE}[ ]si="1")?>
+                (?P<code>[^<>]*)</f>
+            |<f[ ]t="shared"{_VOLATILE}[ ]si="1"(?:[ ]?/>|></f>))?
         (?:<v>(?P<value>[^<>]*)</v>|<v[ ]?/>|<is><t(?:[ ]xml:space="preserve")?>[^<>]*</t></is>)?
     </c>)""",
     re.VERBOSE,
