@@ -271,3 +271,8 @@ def test_a_column_that_cannot_matter_stops_nothing(title, cells, status):
 def test_a_rare_status_far_down_a_long_file_is_seen():
     content = "hours,Tila\n" + "".join(f"{n},{'rikki' if n == 4321 else 'ehjä'}\n" for n in range(1, 9000))
     assert {"status_column": "Tila", "failed": ["rikki"]} in advice(content)
+
+
+@pytest.mark.parametrize("dates", ["25/03/2021,14/04/2021", "03/25/2021,04/14/2021"])
+def test_the_earlier_dates_are_the_starts_in_the_one_order_that_reads_them(dates):
+    assert rows(read(f"Installed,Removed\n{dates}\n{dates}", as_of="2023-01-01")) == [(20, 20, 2)]

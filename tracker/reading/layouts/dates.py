@@ -38,14 +38,17 @@ def is_latest(cell: str, cells: Sequence[str]) -> bool:
 
 
 def _follows(search: Search, start: str, end: str) -> float:
-    """The share of rows in which the end is not before the start, in the order that gives most."""
+    """The share of rows in which the end is not before the start, in an order that reads the most dates."""
     first, last = search.of(start), search.of(end)
     if first.day_numbers:
         return float(np.mean(~(last.values < first.values)))
-    return max(
-        float(np.mean(~(_days(last.cells, order)[last.codes] < _days(first.cells, order)[first.codes])))
-        for order in ORDERS
+    readings = [
+        (_days(first.cells, order)[first.codes], _days(last.cells, order)[last.codes]) for order in ORDERS
+    ]
+    _, share = max(
+        (np.isfinite([began, ended]).sum(), np.mean(~(ended < began))) for began, ended in readings
     )
+    return float(share)
 
 
 def _pairs(search: Search) -> list[tuple[str, str]]:

@@ -19,7 +19,7 @@ _ATTRIBUTES = r'(?: [\w:]+="[^<>"&]*")*'
 _ROW = re.compile(rf'\s*<row r="1"{_ATTRIBUTES}>')
 _VOLATILE = r'(?:[ ]a?ca="\w+")?'  # says only when to calculate it
 _CELL = re.compile(
-    r"""<c[ ]r="(?P<column>[A-Z]+)1"(?:[ ]s="1")?(?:[ ]t="(?:[bns]|(?P<text>str|inlineStr))")?
+    rf"""<c[ ]r="(?P<column>[A-Z]+)1"(?:[ ]s="1")?(?:[ ]t="(?:[bns]|(?P<text>str|inlineStr))")?
     (?:[ ]?/>|>
         (?P<formula><f{_VOLATILE}(?:[ ]t="shared"[ ]ref="(?P=column)1:(?P=column)1"{_VOLATILE}[ ]si="1")?>
                 (?P<code>[^<>]*)</f>
