@@ -22,7 +22,7 @@ from tracker.roots.basins import BasinOptions
 from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE, RULES
 from tracker.roots.options import Inherited, SearchOptions
-from tracker.roots.rounds import chunk_size
+from tracker.roots.search import size_in_chunks
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.records.lineage import ParentRoot
@@ -217,7 +217,7 @@ class FitPlan:
     def chunks(self, data: Observations, own: OwnModels | None = None) -> float:
         """The size of its search, in the pieces that can each go to a worker."""
         model = self.make_model(own)
-        return self.search_options(model).planned_attempts(model) / chunk_size(model, data)
+        return size_in_chunks(model, model.view(data), self.search_options(model))
 
     def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
         model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))

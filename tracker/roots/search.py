@@ -19,7 +19,7 @@ from tracker.roots.classify import Root
 from tracker.roots.findings import Findings, maxima_of
 from tracker.roots.options import SearchOptions
 from tracker.roots.restate import restate
-from tracker.roots.rounds import Rounds, Runner, run_here
+from tracker.roots.rounds import LEADING, Rounds, Runner, chunk_size, run_here
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import Attempts
 
@@ -37,6 +37,13 @@ def _centre(roots: Sequence[Root], options: SearchOptions) -> Root | None:
 
 def _bins(model: Model, data: Observations, options: SearchOptions) -> Observations | None:
     return binned(data, model.needs.above) if options.may_bin else None
+
+
+def size_in_chunks(model: Model, data: Observations, options: SearchOptions) -> float:
+    """About how much work the first round is, or that of carrying roots over from bins if that is more."""
+    bins = _bins(model, data, options)
+    first = options.planned_attempts(model) / chunk_size(model, bins or data)
+    return first if bins is None else max(first, LEADING / chunk_size(model, data))
 
 
 def _findings(model: Model, rounds: Rounds, bins: Observations | None = None) -> Findings:
