@@ -34,13 +34,17 @@ def outcome(words):
 
 
 def remembering(predict):
-    """Bounds take seconds and are not stored, so both formats print the same rows."""
+    """Bounds take seconds and are not stored, so both formats print the same rows.
+
+    Their keys and types do not depend on the number of resamples. The web's routes draw all of them.
+    """
     answers = {}
 
     def remembered(fit, progress, **options):
         question = repr((fit, options))
         if question not in answers:
-            answers[question] = predict(fit, progress=progress, **options)
+            fewer = {"resamples": min(options["resamples"], 99)}
+            answers[question] = predict(fit, progress=progress, **options | fewer)
         return answers[question]
 
     return remembered
