@@ -5,7 +5,7 @@ SQLAlchemy takes some twenty times as long to build and run a small statement as
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ParamSpec
 
 from sqlalchemy import BindParameter, Connection, Dialect, Row, Select, UpdateBase, bindparam, result_tuple
@@ -34,19 +34,25 @@ class _Compiled:
             for name, bind in binds.items()
             if not bind.expanding and (write := bind.type.dialect_impl(dialect).bind_processor(dialect))
         ]
+        self._blank: dict[str, Any] = dict.fromkeys(binds)
+        self._form = lru_cache(16)(self._expanded)
         self._readers: list[tuple[int, Callable[[Any], Any]]] | None = None
         self._row = result_tuple(self._columns.keys())
+
+    def _expanded(self, *lengths: int) -> tuple[str, Sequence[str] | None, Mapping[str, Sequence[str]]]:
+        """For lists of these lengths: the text, the order of its parameters, and their names in each list."""
+        lists = {name: [None] * length for name, length in zip(self._lists, lengths, strict=True)}
+        state = self._compiled.construct_expanded_state(self._blank | lists)
+        return state.statement, state.positiontup, state.parameter_expansion
 
     def call(self, values: Values) -> tuple[str, Any]:
         """The text and the parameters that the driver takes."""
         given: dict[str, Any] = {**self._constants, **values}
         for name, write in self._writers:
             given[name] = write(given[name])
-        text, order = self._compiled.string, self._compiled.positiontup
-        if self._lists:
-            given |= {name: list(given[name]) for name in self._lists}
-            expanded = self._compiled.construct_expanded_state(given)
-            text, order, given = expanded.statement, expanded.positiontup, dict(expanded.parameters)  # type: ignore[assignment]
+        text, order, places = self._form(*(len(given[name]) for name in self._lists))
+        for name in self._lists:
+            given.update(zip(places[name], given.pop(name), strict=True))
         return text, given if order is None else [given[name] for name in order]
 
     def rows(self, cursor: Any) -> list[Row[Any]]:

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, exists, literal, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, exists, select, tuple_
 
 from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records.annotations import Annotations, Retraction, Signed, Tombstone
@@ -15,6 +16,7 @@ NOTE, TAG, UNTAG = "note", "tag", "untag"
 PREDICTION, RETRACTION, REMOVAL = "prediction", "retraction", "removal"
 
 
+@cache
 def is_retracted(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
     each = annotations.alias()
     return exists().where(each.c.kind == RETRACTION, each.c.fit_id == fit_id).correlate_except(each)
@@ -50,7 +52,7 @@ def batch_tags(connection: Connection, batch_ids: Collection[int]) -> dict[int, 
 def _of_fits(*kinds: str) -> Statement:
     a = annotations.c
     query = select(annotations).where(a.fit_id.in_(IDS)).order_by(a.made_at, a.uuid)
-    return query.where(a.kind.in_(list(map(literal, kinds)))) if kinds else query
+    return query.where(a.kind.in_(kinds)) if kinds else query
 
 
 def of_fits(connection: Connection, fit_ids: Collection[int], *kinds: str) -> dict[int, list[Row[Any]]]:

@@ -92,9 +92,11 @@ def save(connection: Connection, finished: Sequence[Finished], launched_by: str,
     tested = [_test_row(each.fit_id, test, launched_by, seed) for each in finished for test in each.tests]
     signed = {"decided_by": launched_by, "decided_at": moment}
     decided = [
-        {"fit_id": each.fit_id, **signed, **each.decision._asdict()} for each in finished if each.decision
+        {"uuid": str(uuid4()), "fit_id": each.fit_id, **signed, **each.decision._asdict()}
+        for each in finished
+        if each.decision
     ]
     for table, records in ((tests, tested), (decisions, decided)):
-        _adding(table).run_each(connection, ({"uuid": str(uuid4()), **record} for record in records))
+        _adding(table).run_each(connection, records)
     seals.finished(connection, {each.fit_id: each.body for each in finished})
     standings.add(connection, [each.fit_id for each in finished])

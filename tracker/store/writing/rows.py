@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -76,7 +76,7 @@ class Finished:
 
 
 def _roots(fit: int, evidence: Evidence) -> Tables:
-    findings = evidence.findings
+    findings, names = evidence.findings, evidence.names
     hits = np.bincount(findings.reached, minlength=len(findings.roots) + 1).tolist()
     roots, params, eigenvalues = [], [], []
     described = zip(findings.roots, evidence.flags, evidence.lives.tolist(), strict=True)
@@ -84,7 +84,7 @@ def _roots(fit: int, evidence: Evidence) -> Tables:
         status = (root.kind, flag.spurious, number in evidence.rivals, root.loglik, hits[number])
         supports = as_json([vars(support) for support in root.supports])
         roots.append((fit, number, *status, *map(finite, lives), flag.note, supports))
-        estimates = zip(evidence.names, root.params.tolist(), map(finite, root.stderr.tolist()), strict=True)
+        estimates = zip(names, root.params.tolist(), map(finite, root.stderr.tolist()), strict=True)
         params += [(fit, number, position, *estimate) for position, estimate in enumerate(estimates, start=1)]
         eigenvalues += [(fit, number, *each) for each in enumerate(root.eigenvalues.tolist(), start=1)]
     return {"roots": roots, "root_params": params, "root_eigenvalues": eigenvalues}
@@ -114,7 +114,7 @@ def _bounds(fit: int, evidence: Evidence) -> Tables:
 
 
 def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
-    findings, attempts = evidence.findings, evidence.findings.attempts
+    findings, attempts, names = evidence.findings, evidence.findings.attempts, evidence.names
     starts = enumerate(zip(findings.origins, findings.starts.tolist(), strict=True), start=1)
     columns = (
         (attempts.start + 1).tolist(),
@@ -127,9 +127,7 @@ def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
     )
     kept = [traces.thin(t) if volume == "thinned" else t for t in attempts.trace if volume != "none"]
     return {
-        "starts": [
-            (fit, number, origin, as_json(named(evidence.names, p))) for number, (origin, p) in starts
-        ],
+        "starts": [(fit, number, origin, as_json(named(names, p))) for number, (origin, p) in starts],
         "attempts": [(fit, number, *row) for number, row in enumerate(zip(*columns, strict=True), start=1)],
         "traces": [(fit, number, traces.encode(trace)) for number, trace in enumerate(kept, start=1)],
     }
@@ -208,7 +206,7 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
         concerns=evidence.concerns,
         rules_version=RULES_VERSION,
     )
-    choice = Choice(evidence.chosen, evidence.rule, asdict(evidence.thresholds), evidence.reason)
+    choice = Choice(evidence.chosen, evidence.rule, dict(vars(evidence.thresholds)), evidence.reason)
     tables |= _tallies(fit_id, evidence, tables["attempts"])
     return Finished(fit_id, fit, tables, evidence.tests, choice, Body.of(tables))
 
