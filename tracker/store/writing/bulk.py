@@ -6,7 +6,7 @@ from functools import cache
 from itertools import chain, groupby, islice, repeat
 from typing import Any
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import BigInteger, Connection, Double, Integer, LargeBinary, Table
 
 Rows = Iterable[Sequence[Any]]
 # By name: a list of values, a range in steps of 1, or one number for all rows.
@@ -16,6 +16,7 @@ ROWS_IN_STATEMENT = 100  # SQLite stores them in half the time that it takes for
 _INSERT = (
     "INSERT OR FAIL INTO"  # so SQLite keeps no journal for the statement. Its transaction is undone anyway
 )
+_BINARY = {Integer: "int4", BigInteger: "int8", Double: "float8", LargeBinary: "bytea"}
 
 
 @cache
@@ -25,7 +26,11 @@ def _target(table: Table, names: tuple[str, ...]) -> str:
 
 
 def _copy(cursor: Any, table: Table, names: tuple[str, ...], rows: Rows) -> None:
-    with cursor.copy(f"COPY {_target(table, names)} FROM STDIN") as copy:
+    """In binary where it can be. Text cannot, since it may need escapes for the database's encoding."""
+    kinds = [_BINARY.get(type(table.c[name].type)) for name in names]
+    with cursor.copy(f"COPY {_target(table, names)} FROM STDIN{' (FORMAT BINARY)' * all(kinds)}") as copy:
+        if all(kinds):
+            copy.set_types(kinds)
         for row in rows:
             copy.write_row(row)
 
