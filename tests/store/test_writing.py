@@ -1,20 +1,24 @@
+import hashlib
+import json
 import socket
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sqlalchemy import make_url
 
 import tracker
-from tests.support import FILES, evidence, new_postgres_database, sql
+from tests.support import FILES, censored_every_way, evidence, new_postgres_database, sql
 from tracker.batches import spec as specs
+from tracker.data.observations import Observations
 from tracker.reading.dataset import load
 from tracker.store import traces
 from tracker.store.migrate import open_database
 from tracker.store.queries import observations
-from tracker.store.writing import results, rows
+from tracker.store.writing import bulk, datasets, results, rows
 
 
 def test_both_databases_hold_the_same_roots(postgres):
@@ -52,6 +56,86 @@ def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
             with database.writing() as connection:
                 results.save(connection, [rows.done(1, fit)], "tester", 1)
     assert sql(db, "SELECT state, (SELECT count(*) FROM decisions) FROM fits") == [("done", 1)]
+
+
+def test_a_seal_can_be_made_from_the_manual_alone():
+    fit = tracker.fit("example:rockette", tags=["b", "\u03b2"], solvers=["newton", "bfgs"])
+    local = [
+        "id",
+        "fit_id",
+        "batch_id",
+        "dataset_id",
+        "unsealed",
+        "held",
+        "finished_before",
+        "lease_activity",
+    ]
+
+    def digest(*parts):
+        return hashlib.sha256(json.dumps(parts, separators=(",", ":")).encode()).hexdigest()
+
+    def columns(table):
+        about = sql("tracker.db", f"SELECT name, type, pk FROM pragma_table_info('{table}') ORDER BY pk")
+        key, found = ", ".join(f'"{name}"' for name, _, place in about if place), {}
+        for name, kind, _ in sorted(about):
+            values = [value for (value,) in sql("tracker.db", f'SELECT "{name}" FROM {table} ORDER BY {key}')]
+            if name not in local and set(values) - {None}:
+                found[name] = (
+                    [f"{v.replace(' ', 'T')}+00:00" for v in values] if kind == "DATETIME" else values
+                )
+        return found
+
+    batch = [digest(table, columns(table)) for table in ("batches", "tags")]
+    head = digest(columns("fits"), columns("dataset_uses"), fit["data"]["hash"], batch)
+    tables = [
+        "starts",
+        "attempts",
+        "roots",
+        "root_params",
+        "root_eigenvalues",
+        "edges",
+        "bounds",
+        "tallies",
+        "pairings",
+    ]
+    body = digest({table: found for table in tables if (found := columns(table))})
+    stored = sql("tracker.db", "SELECT attempt, length(iterates), iterates FROM traces ORDER BY attempt")
+    traced = hashlib.sha256(b"".join(b"%d %d %b" % row for row in stored)).hexdigest()
+    seal = digest("fit", "", None, traced, [None, None], [head, body])
+    for kind in ("decision", "test"):
+        row = columns(f"{kind}s")
+        seal = digest(kind, seal, *row["uuid"], None, [None, None], digest(f"{kind}s", row))
+    assert tracker.History().audit(1)["seal"] == seal
+
+
+def test_many_datasets_of_every_shape_are_stored_together(db):
+    """Their lengths lie about the number of rows in one statement."""
+    random, most = np.random.default_rng(1), bulk.ROWS_IN_STATEMENT
+    exact = [Observations.of(random.random(n)) for n in (1, most - 1, most, 2 * most + 1)]
+    censored = censored_every_way(random.random(most + 1), random)
+    late = Observations.of([3.0, 4.0], count=[2, 1], entry=[-np.inf, 1.0], cause=["a", ""])
+    many = [*exact[:2], late, censored, *exact]
+    with open_database(db, create=True) as database, database.writing() as connection:
+        (known,) = datasets.save(connection, [censored])
+        ids = datasets.save(connection, many)
+        back = [observations.load_observations(connection, each) for each in ids]
+    assert (ids, known) == ([2, 3, 4, 1, 2, 3, 5, 6], 1)
+    assert [data.hash for data in back] == [data.hash for data in many]
+    numbered = sql(db, "SELECT min(number), max(number) - count(*) FROM observations GROUP BY dataset_id")
+    assert numbered == [(1, 0)] * 6
+
+
+def test_a_file_that_is_replaced_between_calls_is_noticed_and_none_stays_open():
+    for db, tag in (("a.db", "first"), ("b.db", "second")):
+        tracker.fit("example:rockette", tags=tag, db=db)
+    history = tracker.History("a.db")
+    assert history.show(1)["tags"] == ["first"]
+    assert [each for each in psutil.Process().open_files() if Path(each.path).parent == Path.cwd()] == []
+    Path("b.db").replace("a.db")
+    assert history.show(1)["tags"] == ["second"]
+    Path("a.db").unlink()
+    with pytest.raises(tracker.InputError, match="no database"):
+        history.show(1)
 
 
 def test_a_long_seed_and_an_attempt_without_a_likelihood(db, cli):

@@ -22,14 +22,15 @@ from tracker.store.migrate import open_database
 from tracker.store.queries import fits
 from tracker.store.records.fits import Fit, GroupFit, GroupTest
 from tracker.store.records.roots import Prediction
+from tracker.store.search.matching import Filter
 
 
 def members(db: Target, batch: int) -> list[Fit]:
     """A batch's fits in order, if each is another group of one file, with the same model; else none."""
     with open_database(db) as database, database.reading() as connection:
-        if not any(row["group"] for row in fits.listing(connection, fits.Filter(batch=batch), 1)):
+        if not any(row["group"] for row in fits.listing(connection, Filter(batch=batch), 1)):
             return []
-        rows = fits.listing(connection, fits.Filter(batch=batch))[::-1]
+        rows = fits.listing(connection, Filter(batch=batch))[::-1]
         if len({row["group"] for row in rows} - {None}) < len(rows):
             return []
         found = [fits.show(connection, row["fit"]) for row in rows]

@@ -38,6 +38,7 @@ from tracker.store.records.upkeep import DatabaseInfo
 from tracker.store.search import columns as picking
 from tracker.store.search.conditions import STATES, moment
 from tracker.store.search.keys import Keys
+from tracker.store.search.matching import Filter
 
 When = str | date | None
 
@@ -125,7 +126,7 @@ class History:
         with commas between; `-b10` descends. Retracted fits are listed only with `retracted`, and then alone.
         A row is a `FitRow`, or else has just the `columns`.
         """
-        wanted = fits.Filter(
+        wanted = Filter(
             dataset,
             batch,
             model,
@@ -207,9 +208,7 @@ class History:
     ) -> Rows[SolverRates]:
         """Success rates from random and user starts, in one fit or in all that match."""
         by = by and pick("grouping", by, rates.GROUPINGS)
-        wanted = fits.Filter(
-            dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where
-        )
+        wanted = Filter(dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where)
         with self._reading() as connection:
             return results.rows("solvers", rates.solvers(connection, fit, wanted, by))
 

@@ -20,12 +20,13 @@ from tracker.models.request import OwnModels
 from tracker.store.database import Database
 from tracker.store.outages import patiently
 from tracker.store.queries import fits
+from tracker.store.search.matching import Filter
 from tracker.store.writing import batches, results
 
 
 def _done(database: Database, batch_id: int, own: OwnModels) -> list[Stored]:
     with database.reading() as connection:
-        rows = fits.listing(connection, fits.Filter(batch=batch_id, state="done"))
+        rows = fits.listing(connection, Filter(batch=batch_id, state="done"))
         return [Stored.load(connection, row["fit"], own) for row in reversed(rows)]
 
 

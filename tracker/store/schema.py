@@ -131,9 +131,8 @@ batches = Table(
     Column("lease_taken", Double),
     Column("finished_before", Integer),  # fits that had finished when it was taken
     Column("lease_activity", Json),  # a `leases.Activity`
-    _required(
-        "held", Integer, server_default=text("0")
-    ),  # fits put into this database: an archive may bring few
+    # The fits that were put into this database. An archive may bring only a few.
+    _required("held", Integer, server_default=text("0")),
     # The queue.
     Column("queued_at", Moment),  # NULL unless it was launched for an agent to run
     Column("cancelled_by", Text),
@@ -214,9 +213,8 @@ fits = Table(
     CheckConstraint("state IN ('pending', 'done', 'failed', 'removed')", name="state"),
     Index(None, "batch_id", "state", "position"),
     Index(None, "batch_id", "use"),
-    Index(
-        "ix_fits_listed", "id", "batch_id", "use", "state", "verdict", "model", "components"
-    ),  # rows are wide
+    # The rows are wide, and a listing needs only these.
+    Index("ix_fits_listed", "id", "batch_id", "use", "state", "verdict", "model", "components"),
 )
 
 OF_USE = and_(fits.c.batch_id == dataset_uses.c.batch_id, fits.c.use == dataset_uses.c.number)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Table, case, func, or_, select, true, tuple_
+from sqlalchemy import ColumnElement, Connection, Select, Table, case, func, or_, select, true, tuple_
 
 from tracker.errors import InputError, TrackerError
 from tracker.store.archives import archive_format
@@ -20,10 +20,10 @@ ROWS = 2000
 TRACE_ROWS = 50
 
 
-def _wanted(table: Table, chosen: Any) -> Any:
+def _wanted(table: Table, chosen: ColumnElement[bool]) -> Select[Any]:
     """The rows of a table that the chosen fits need."""
 
-    def of(*columns: Any) -> Any:
+    def of(*columns: ColumnElement[Any]) -> Select[Any]:
         return select(*columns).select_from(fits.join(dataset_uses, OF_USE)).where(chosen).correlate(None)
 
     living = fits.c.state != "removed"  # a tombstone travels without data
@@ -45,7 +45,7 @@ def _wanted(table: Table, chosen: Any) -> Any:
     )
 
 
-def _chunks(connection: Connection, chosen: Any) -> Iterator[Chunk]:
+def _chunks(connection: Connection, chosen: ColumnElement[bool]) -> Iterator[Chunk]:
     for table in archive_format.TABLES.values():
         size = TRACE_ROWS if table.name == "traces" else ROWS
         query = _wanted(table, chosen).order_by(*table.primary_key).execution_options(yield_per=size)

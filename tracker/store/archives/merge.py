@@ -10,7 +10,9 @@ from tracker.store.address import Target
 from tracker.store.archives import archive_format
 from tracker.store.archives.archive_format import TableRow
 from tracker.store.database import DatabaseError, inserting
+from tracker.store.lookup import require
 from tracker.store.migrate import open_database
+from tracker.store.prepared import Statement, prepared
 from tracker.store.queries.annotations import REMOVAL
 from tracker.store.queries.observations import load_observations
 from tracker.store.records.upkeep import Imported
@@ -25,12 +27,16 @@ _OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
 _COUNTED = ("datasets", "batches", "fits", "tests", "decisions", "annotations")
 
 
+@prepared
+def _adding(table: Table) -> Statement:
+    return insert(table).returning(table.c.id)
+
+
 class _Merge:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self.ids: dict[Table, dict[int, int]] = {
-            table: {} for table in _OWNERS.values()
-        }  # the archive's, to ours
+        # From the archive's ids to ours.
+        self.ids: dict[Table, dict[int, int]] = {table: {} for table in _OWNERS.values()}
         self.new: dict[Table, set[int]] = {table: set() for table in _OWNERS.values()}
         self.added: Counter[str] = Counter()
         self.links: dict[int, list[Link]] = defaultdict(list)  # by fit, as are the next
@@ -64,7 +70,7 @@ class _Merge:
             here, there = old.get("state") if old else None, row.get("state")  # only fits have one
             retried = here in ("pending", "failed") and there == "done"
             if old is None:
-                number = self.connection.execute(insert(table).returning(table.c.id), values).scalar_one()
+                number = _adding(table).one(self.connection, **values).id
             else:
                 number = old["id"]
                 if retried:
@@ -106,13 +112,11 @@ class _Merge:
 
     def seal(self) -> list[int]:
         """Store the links, and give the fits that were here with another result."""
+        seals.arrived(self.connection, {n: self.links[n] for n in sorted(self.new[fits])}, self.brought)
         differing = []
         for number in self.ids[fits].values():
-            links = self.links[number]
-            if number in self.new[fits]:
-                seals.arrived(self.connection, number, links, self.brought[number])
-            elif number not in self.buried_here:
-                offered = None if number in self.unsealed else links
+            if number not in self.new[fits] and number not in self.buried_here:
+                offered = None if number in self.unsealed else self.links[number]
                 differs = seals.merged(self.connection, number, offered, self.brought[number])
                 if differs and number not in self.buried_there:
                     differing.append(number)
@@ -129,7 +133,7 @@ class _Merge:
 
     def verify(self) -> None:
         for number in sorted(self.new[datasets]):
-            row = self.connection.execute(select(datasets).where(datasets.c.id == number)).one()
+            row = require(self.connection, datasets, number)
             data = load_observations(self.connection, number)
             if data.hash != row.hash:
                 raise ValueError("a dataset does not match its hash")

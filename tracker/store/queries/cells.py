@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypedDict
 
-from sqlalchemy import Connection, and_, case, func, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, and_, case, func, select
 
 from tracker.store.lookup import require
 from tracker.store.queries.annotations import is_retracted
@@ -84,7 +84,7 @@ class Cell:
     p_values: dict[TestKind, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
 
 
-def _cells(connection: Connection, of_batch: Any) -> dict[int, Cell]:
+def _cells(connection: Connection, of_batch: ColumnElement[bool]) -> dict[int, Cell]:
     f, u = fits.c, dataset_uses.c
     first = select(func.min(f.id)).where(of_batch).group_by(f.cell).correlate(None)
     query = (
@@ -120,7 +120,7 @@ def _cells(connection: Connection, of_batch: Any) -> dict[int, Cell]:
     return cells
 
 
-def _count_roots(connection: Connection, of_batch: Any, cells: dict[int, Cell]) -> None:
+def _count_roots(connection: Connection, of_batch: ColumnElement[bool], cells: dict[int, Cell]) -> None:
     r = roots.c
     sorts = (and_(r.kind == "maximum", ~r.spurious), r.spurious, r.kind == "saddle")
     query = select(fits.c.cell, *(func.sum(case((sort, 1), else_=0)) for sort in sorts)).join_from(
@@ -134,12 +134,12 @@ def _count_roots(connection: Connection, of_batch: Any, cells: dict[int, Cell]) 
         )
 
 
-def _at_chosen(table: Any, number: str, *columns: Any) -> Any:
+def _at_chosen(table: Table, number: str, *columns: ColumnElement[Any]) -> Select[Any]:
     source = _CHOSEN.join(table, and_(table.c.fit_id == fits.c.id, table.c[number] == decisions.c.root))
     return select(fits.c.cell, *columns).select_from(source)
 
 
-def _add_bounds(connection: Connection, of_batch: Any, cells: dict[int, Cell]) -> None:
+def _add_bounds(connection: Connection, of_batch: ColumnElement[bool], cells: dict[int, Cell]) -> None:
     query = select(fits.c.cell, bounds, decisions.c.root.label("chosen"))
     for row in connection.execute(
         query.select_from(_CHOSEN.join(bounds, bounds.c.fit_id == fits.c.id)).where(of_batch)

@@ -33,18 +33,18 @@ def in_force(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
 
 
 @cache
+def first_choice(fit_id: ColumnElement[int]) -> ColumnElement[int]:
+    """The root that a fit's rule chose when the fit was made."""
+    first = decisions.alias()
+    made = select(first.c.root).where(first.c.id == _decision_id(fit_id, latest=False))
+    return made.correlate_except(first).scalar_subquery()
+
+
+@cache
 def overridden(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
     """The condition that a person made the joined decision, or that it moved from the fit's first choice."""
-    first = decisions.alias()
-    root = (
-        select(first.c.root)
-        .where(first.c.id == _decision_id(fit_id, latest=False))
-        .correlate_except(first)
-        .scalar_subquery()
-    )
-    return decisions.c.id.is_not(None) & (
-        decisions.c.rule.is_(None) | decisions.c.root.is_distinct_from(root)
-    )
+    d = decisions.c
+    return d.id.is_not(None) & (d.rule.is_(None) | d.root.is_distinct_from(first_choice(fit_id)))
 
 
 def history(connection: Connection, fit_id: int) -> list[Decision]:

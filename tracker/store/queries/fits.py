@@ -22,8 +22,7 @@ from tracker.store.records.fits import Fit, FitName, FitRow
 from tracker.store.records.roots import RootRecord, RootRole, TestRecord
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, fits, roots
 from tracker.store.search.keys import DATASET, Keys
-from tracker.store.search.matching import Filter as Filter
-from tracker.store.search.matching import matching
+from tracker.store.search.matching import Filter, matching
 from tracker.store.values import in_pages, stamp
 
 
@@ -106,7 +105,7 @@ def listing(
     return [rows[number] for number in numbers]
 
 
-def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> dict[int, list[Any]]:
+def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> dict[int, list[Row[Any]]]:
     grouped = defaultdict(list)
     for row in rows_of_fit(connection, table, fit_id, *order):
         grouped[row.root].append(row)

@@ -6,9 +6,12 @@ from sqlalchemy import Connection, select
 
 from tracker.fitting.criteria import CRITERIA, criteria
 from tracker.store import schema
+from tracker.store.lookup import require
 from tracker.store.queries import fits
 from tracker.store.records.fits import FitRow, RankedFit
 from tracker.store.schema import datasets, tests
+from tracker.store.search.matching import Filter
+from tracker.store.values import among
 
 
 def _ranks(scores: list[float | None]) -> list[int | None]:
@@ -20,24 +23,21 @@ def _ranks(scores: list[float | None]) -> list[int | None]:
 def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
     """A batch's fits, best first by this criterion within each group. Those without a chosen root have no rank."""
     groups: dict[str | None, list[FitRow]] = {}
-    for row in fits.listing(connection, fits.Filter(batch=batch_id))[::-1]:
+    for row in fits.listing(connection, Filter(batch=batch_id))[::-1]:
         groups.setdefault(row["group"], []).append(row)
-    return [row for rows in groups.values() for row in _ranked(connection, batch_id, rows, by)]
+    return [row for rows in groups.values() for row in _ranked(connection, rows, by)]
 
 
-def _ranked(connection: Connection, batch_id: int, rows: list[FitRow], by: str) -> list[RankedFit]:
-    units = connection.execute(
-        select(datasets.c.units).where(datasets.c.id == rows[0]["dataset"])
-    ).scalar_one()
-    ratios = select(tests).join(schema.fits, schema.fits.c.id == tests.c.fit_id)
-    ratios = ratios.where(schema.fits.c.batch_id == batch_id, tests.c.statistic == "lr")
+def _ranked(connection: Connection, rows: list[FitRow], by: str) -> list[RankedFit]:
+    ids, units = [row["fit"] for row in rows], require(connection, datasets, rows[0]["dataset"] or 0).units
+    ratios = select(tests).where(among(tests.c.fit_id, ids), tests.c.statistic == "lr").order_by(tests.c.id)
     tested = {test.fit_id: test for test in connection.execute(ratios)}
     p_values = {fit: test.p_value for fit, test in tested.items()}
     against = {fit: test.settings.get("against_model") for fit, test in tested.items()}
     scores = [criteria(row["loglik"], row["free_params"], units) for row in rows]
     ranks = {name: _ranks([score[name] for score in scores]) for name in CRITERIA}
-    of_batch = select(schema.fits.c.id, schema.fits.c.options).where(schema.fits.c.batch_id == batch_id)
-    options = dict(connection.execute(of_batch).all())
+    plans = select(schema.fits.c.id, schema.fits.c.options).where(among(schema.fits.c.id, ids))
+    options = dict(connection.execute(plans).all())
     return [
         {
             **rows[place],

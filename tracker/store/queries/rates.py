@@ -4,13 +4,13 @@ import math
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, FromClause, Row, Select, and_, case, func, or_, select
+from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, and_, case, func, or_, select
+from sqlalchemy.sql.elements import NamedColumn
 
 from tracker.inference.proportions import sign_test, wilson
 from tracker.store.lookup import FitRef, require
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.queries.decisions import in_force
-from tracker.store.queries.fits import Filter
 from tracker.store.records.search import Pairing, RateGroup, SolverRates, as_rate
 from tracker.store.schema import (
     OF_USE,
@@ -23,10 +23,13 @@ from tracker.store.schema import (
     starts,
     tallies,
 )
+from tracker.store.search.conditions import Condition
+from tracker.store.search.matching import Filter
 
 MOST_TIMED = 200_000
+MEASURES = ("converged", "reached_maximum", "reached_chosen")
 _BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
-GROUPINGS: dict[str, list[Any]] = {
+GROUPINGS: dict[str, list[NamedColumn[Any]]] = {
     "dataset": [dataset_uses.c.dataset_id.label("dataset")],
     "model": [fits.c.model, _COMPONENTS],
     "n": [datasets.c.units.label("n")],
@@ -59,38 +62,46 @@ def _group(by: str | None, row: Row[Any]) -> RateGroup:
     return {}
 
 
+def successes(chosen: ColumnElement[int]) -> list[ColumnElement[int]]:
+    """Sums over `tallies`, for each measure of success."""
+    t = tallies.c
+    measures = (t.outcome == "converged", t.at_maximum, t.root == chosen)
+    return [
+        func.sum(case((holds, t.attempts), else_=0)).label(name)
+        for name, holds in zip(MEASURES, measures, strict=True)
+    ]
+
+
 def _rates(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) -> SolverRates:
     """One solver's rates in one group, from a row for each outcome and root."""
     attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
     seconds = math.fsum(row.seconds for row in rows)
-    counts = {
-        "converged": sum(int(row.attempts) for row in rows if row.outcome == "converged"),
-        "reached_maximum": sum(int(row.reached_maximum) for row in rows),
-        "reached_chosen": sum(int(row.reached_chosen) for row in rows),
-    }
+    counts = {name: sum(int(getattr(row, name)) for row in rows) for name in MEASURES}
     failed: Counter[str] = Counter()
     for row in sorted(rows, key=lambda row: row.outcome):
         if row.outcome != "converged":
             failed[row.outcome] += int(row.attempts)
-    successes = counts["reached_chosen"]
+    hits = counts["reached_chosen"]
     return {
         **_group(by, rows[0]),
         "solver": rows[0].solver,
         "attempts": attempts,
         "converged": counts["converged"],
         "reached_maximum": counts["reached_maximum"],
-        "reached_chosen": successes,
+        "reached_chosen": hits,
         "rates": {name: as_rate(wilson(count, attempts)) for name, count in counts.items()},
         "failures": dict(failed.most_common()),
         "mean_iterations": iterations / attempts,
         "mean_seconds": seconds / attempts,
-        "iterations_per_success": iterations / successes if successes else None,
-        "seconds_per_success": seconds / successes if successes else None,
+        "iterations_per_success": iterations / hits if hits else None,
+        "seconds_per_success": seconds / hits if hits else None,
         "paired": sorted(paired, key=lambda pairing: pairing["other"]),
     }
 
 
-def _grouped(table: FromClause, by: str | None, conditions: list[Any], *keys: Any) -> Select[Any]:
+def _grouped(
+    table: FromClause, by: str | None, conditions: list[Condition], *keys: ColumnElement[Any]
+) -> Select[Any]:
     source = fits.join(decisions, in_force(fits.c.id)).join(table, table.c.fit_id == fits.c.id)
     if by in ("dataset", "n", "cell"):
         source = source.join(dataset_uses, OF_USE).join(datasets, datasets.c.id == dataset_uses.c.dataset_id)
@@ -99,7 +110,7 @@ def _grouped(table: FromClause, by: str | None, conditions: list[Any], *keys: An
 
 
 def _paired(
-    connection: Connection, by: str | None, conditions: list[Any]
+    connection: Connection, by: str | None, conditions: list[Condition]
 ) -> dict[tuple[Any, ...], list[Pairing]]:
     """Each solver against every other on their common starts, by group and solver."""
     p = pairings.c
@@ -136,8 +147,7 @@ def solvers(
     # By root too, so that one fit's seconds are added here, and not in an order that each database chooses.
     query = _grouped(tallies, by, conditions, t.solver, t.outcome, t.root).add_columns(
         *(func.sum(t[name]).label(name) for name in ("attempts", "iterations", "seconds")),
-        func.sum(case((t.at_maximum, t.attempts), else_=0)).label("reached_maximum"),
-        func.sum(case((t.root == decisions.c.root, t.attempts), else_=0)).label("reached_chosen"),
+        *successes(decisions.c.root),
     )
     keys = [*(column.name for column in (GROUPINGS[by] if by else ())), "solver"]
     groups = defaultdict(list)

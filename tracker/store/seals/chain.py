@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple, Self
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
-from tracker.store.schema import fits, seals
+from tracker.store.schema import seals
 from tracker.store.seals import contents, digests
 from tracker.store.seals.contents import Head, Record
 
@@ -33,7 +33,7 @@ class Link(NamedTuple):
 
 def links_of(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Link]]:
     found = defaultdict(list)
-    for row in connection.execute(select(seals).where(seals.c.fit_id.in_(fit_ids))):
+    for row in contents.rows_by(connection, seals, "fit_id", fit_ids):
         found[row.fit_id].append(Link(*row))
     return found
 
@@ -53,16 +53,18 @@ class Chain:
     prunings: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, connection: Connection, fit_id: int, whole: bool = True) -> Self:
-        batch_id = connection.execute(select(fits.c.batch_id).where(fits.c.id == fit_id)).scalar_one()
-        return cls(
-            fit_id,
-            contents.heads(connection, [fit_id])[fit_id],
-            contents.body(connection, fit_id) if whole else None,
-            contents.records(connection, [fit_id])[fit_id],
-            links_of(connection, [fit_id])[fit_id],
-            contents.prunings(connection, batch_id),
-        )
+    def read_links(cls, connection: Connection, fit_ids: Collection[int]) -> list[Self]:
+        """The chains of these fits, without their bodies."""
+        heads, records = contents.heads(connection, fit_ids), contents.records(connection, fit_ids)
+        links, batch_ids = links_of(connection, fit_ids), {head.batch_id for head in heads.values()}
+        prunings = {batch_id: contents.prunings(connection, batch_id) for batch_id in batch_ids}
+        return [cls(n, heads[n], None, records[n], links[n], prunings[heads[n].batch_id]) for n in fit_ids]
+
+    @classmethod
+    def read(cls, connection: Connection, fit_id: int) -> Self:
+        (chain,) = cls.read_links(connection, [fit_id])
+        chain.body = contents.body(connection, fit_id)
+        return chain
 
     def record(self, link: Link) -> Record | None:
         return next(

@@ -5,7 +5,19 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import JSON, Boolean, Connection, Row, Table, Text, cast, select, type_coerce
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    ColumnElement,
+    Connection,
+    Row,
+    Table,
+    Text,
+    cast,
+    select,
+    type_coerce,
+)
 from sqlalchemy.types import NullType
 
 from tracker.store import schema
@@ -22,8 +34,10 @@ NEVER_RAN = "It was retracted before it ran."  # such a fit's error. Seals depen
 _TRACES_AT_ONCE = 200
 
 
-def raw_columns(table: Table) -> list[Any]:
-    def raw(column: Any) -> Any:
+def raw_columns(table: Table) -> list[ColumnElement[Any]]:
+    """With JSON as its text, and truth values as the database has them."""
+
+    def raw(column: Column[Any]) -> ColumnElement[Any]:
         if isinstance(column.type, JSON):
             return cast(column, Text)
         return type_coerce(column, NullType()) if isinstance(column.type, Boolean) else column
@@ -36,7 +50,7 @@ def _query(table: Table, key: str) -> Statement:
     return select(*raw_columns(table)).where(table.c[key].in_(IDS))
 
 
-def _rows(connection: Connection, table: Table, key: str, ids: Collection[int]) -> list[Row[Any]]:
+def rows_by(connection: Connection, table: Table, key: str, ids: Collection[int]) -> list[Row[Any]]:
     return _query(table, key).rows(connection, ids=ids)
 
 
@@ -59,11 +73,12 @@ class Head(NamedTuple):
 
     digest: str
     data_stored: str
+    batch_id: int
 
 
 def _batch(connection: Connection, batch_id: int) -> list[str]:
     return [
-        digests.of_rows(table, _rows(connection, table, key, [batch_id]))
+        digests.of_rows(table, rows_by(connection, table, key, [batch_id]))
         for table, key in ((batches, "id"), (tags, "batch_id"))
     ]
 
@@ -76,13 +91,15 @@ def heads(connection: Connection, fit_ids: Collection[int]) -> dict[int, Head]:
         fit, use = columns[: len(fits.c)], columns[len(fits.c) :]
         parts = digests.by_column(fits, [fit]), digests.by_column(dataset_uses, [use])
         found[fit[0]] = Head(
-            digests.of(*parts, data, of_batch[batch_id]), digests.moment(stored) if stored else ""
+            digests.of(*parts, data, of_batch[batch_id]), digests.moment(stored) if stored else "", batch_id
         )
     return found
 
 
 def body(connection: Connection, fit_id: int) -> digests.Body:
-    tables = {name: _rows(connection, metadata.tables[name], "fit_id", [fit_id]) for name in digests.RESULTS}
+    tables = {
+        name: rows_by(connection, metadata.tables[name], "fit_id", [fit_id]) for name in digests.RESULTS
+    }
     traces = schema.traces
     in_order = select(traces).where(traces.c.fit_id == fit_id).order_by(traces.c.attempt)
     with connection.execute(in_order.execution_options(yield_per=_TRACES_AT_ONCE)) as rows:
@@ -103,7 +120,7 @@ def records(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[
     """By fit, oldest first."""
     found: dict[int, list[Record]] = defaultdict(list)
     for kind, (table, made) in RECORDS.items():
-        for row in _rows(connection, table, "fit_id", fit_ids):
+        for row in rows_by(connection, table, "fit_id", fit_ids):
             record = Record(getattr(row, made), row.uuid, kind, row.id, digests.of_rows(table, [row]))
             found[row.fit_id].append(record)
     for each in found.values():
@@ -113,5 +130,5 @@ def records(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[
 
 def prunings(connection: Connection, batch_id: int) -> dict[str, int]:
     """The ids of a batch's prunings by their digests, oldest first."""
-    rows = sorted(_rows(connection, schema.prunings, "batch_id", [batch_id]), key=lambda row: row.id)
+    rows = sorted(rows_by(connection, schema.prunings, "batch_id", [batch_id]), key=lambda row: row.id)
     return {digests.of_rows(schema.prunings, [row]): row.id for row in rows}

@@ -1,4 +1,7 @@
-"""Digests that are the same in any database. Released seals depend on every detail here."""
+"""Digests that are the same in any database. Released seals depend on every detail here.
+
+docs/database.md gives the format.
+"""
 
 import hashlib
 import json

@@ -1,8 +1,9 @@
 """The text of a filter as a tree. Nothing here knows what the keys mean."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal, NamedTuple
 
 from tracker.errors import InputError
@@ -65,7 +66,7 @@ class Word(NamedTuple):
 class Comparison:
     key: Word
     operator: Word  # a sign, in, not in, like, not like, or is null
-    values: list[Word]
+    values: Sequence[Word]
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Negation:
 @dataclass(frozen=True)
 class Junction:
     word: Literal["and", "or"]
-    parts: list["Expression"]
+    parts: Sequence["Expression"]
 
 
 Expression = Comparison | Negation | Junction
@@ -160,6 +161,7 @@ def _unexpected(text: str, error: Any) -> Mistake:
     return Mistake(token.start_pos, f"expected {wanted}, but found `{token[:40]}`.{hint}")
 
 
+@lru_cache(8)  # a table asks again, for the keys that it is to show
 def parse(text: str) -> Expression:
     from lark import UnexpectedInput
 

@@ -34,9 +34,8 @@ class Filter:
     since: datetime | None = None
     before: datetime | None = None
     overridden: bool = False
-    retracted: bool | None = (
-        False  # only those; none of them, unless they are asked about; or, with None, all
-    )
+    # True is only those; False is none of them, unless they are asked about; None is all.
+    retracted: bool | None = False
     where: str | None = None
 
     def _options(self, connection: Connection) -> list[Condition]:

@@ -4,17 +4,23 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection, exists, insert, select, update
 
+from tracker.store.lookup import require
+from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.schema import fits, seals, traces
 from tracker.store.seals import contents, digests
 from tracker.store.seals.chain import Chain, Link, links_of
-from tracker.store.values import now, user
+from tracker.store.values import in_pages, now, user
 from tracker.store.writing import bulk
+
+
+@prepared
+def _held() -> Statement:
+    return select(fits.c.id).where(fits.c.id.in_(IDS)).order_by(fits.c.id).with_for_update(key_share=True)
 
 
 def hold(connection: Connection, *fit_ids: int) -> None:
     """Keep others from adding to these fits until the transaction ends, so that no chain forks."""
-    held = select(fits.c.id).where(fits.c.id.in_(fit_ids)).order_by(fits.c.id)
-    connection.execute(held.with_for_update(key_share=True))
+    _held().rows(connection, ids=fit_ids)
 
 
 def _store(connection: Connection, links: Iterable[Link]) -> None:
@@ -68,17 +74,20 @@ def pruning(connection: Connection, batch_id: int, pruning_id: int) -> None:
     connection.execute(first.values(pruning=digest, witness=seals.c.witness + f" {pruning_id}"))
 
 
-def arrived(connection: Connection, fit_id: int, links: Sequence[Link], brought: Collection[str]) -> None:
-    """Store the links of a fit that an archive has brought. They stay as they are, whether or not they hold.
+def arrived(
+    connection: Connection, links: Mapping[int, Sequence[Link]], brought: Mapping[int, Collection[str]]
+) -> None:
+    """Store the links of fits that an archive has brought. They stay as they are, whether or not they hold.
 
-    Annotations that were made here, while the fit was pending or failed, are sealed after them.
+    Annotations that were made here, while a fit was pending or failed, are sealed after them.
     """
-    if not links:
-        return
-    chain = Chain.read(connection, fit_id, whole=False)
-    chain.links = [link._replace(witness=chain.witness(link)) for link in links]
-    chain.extend({each.uuid for each in chain.loose()} - set(brought), late=(user(), now()))
-    _store(connection, chain.links)
+    for page in in_pages(fit_id for fit_id in links if links[fit_id]):
+        chains = Chain.read_links(connection, page)
+        for chain in chains:
+            chain.links = [link._replace(witness=chain.witness(link)) for link in links[chain.fit_id]]
+            made_here = {each.uuid for each in chain.loose()} - set(brought[chain.fit_id])
+            chain.extend(made_here, late=(user(), now()))
+        _store(connection, (link for chain in chains for link in chain.links))
 
 
 def merged(
@@ -89,11 +98,11 @@ def merged(
     `offered` is None if the fit is older than seals there. The records that it `brought` are then sealed now.
     """
     hold(connection, fit_id)
-    state, unsealed = connection.execute(
-        select(fits.c.state, fits.c.unsealed).where(fits.c.id == fit_id)
-    ).one()
-    known = set(connection.scalars(select(seals.c.digest).where(seals.c.fit_id == fit_id)))
-    if state == "pending" or not (brought or {link.digest for link in offered or ()} - known):
+    fit, known = (
+        require(connection, fits, fit_id),
+        {link.digest for link in links_of(connection, [fit_id])[fit_id]},
+    )
+    if fit.state == "pending" or not (brought or {link.digest for link in offered or ()} - known):
         return False
     chain = Chain.read(connection, fit_id)
     vouched = {link.record for link in offered or () if link.digest == chain.digest(link)}
@@ -102,7 +111,7 @@ def merged(
     before = len(chain.links)
     chain.adopt(offered or ())
     if chain.links:
-        chain.extend(None if unsealed else brought, late=(user(), now()))
+        chain.extend(None if fit.unsealed else brought, late=(user(), now()))
         chain.join()
         _store(connection, chain.links[before:])
         connection.execute(update(fits).where(fits.c.id == fit_id).values(unsealed=None))
