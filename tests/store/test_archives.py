@@ -18,7 +18,8 @@ from tracker.store.writing import results, rows
 
 
 def counts(db):
-    return {name: sql(db, f"SELECT count(*) FROM {name}") for name in metadata.tables}
+    (row,) = sql(db, "SELECT " + ", ".join(f"(SELECT count(*) FROM {name})" for name in metadata.tables))
+    return dict(zip(metadata.tables, row, strict=True))
 
 
 def story(db, fit):
@@ -103,15 +104,14 @@ def resigned(archive, old, new):
         (lambda good: resigned(good, b"3.1,3.1", b"3.2,3.2"), "does not match its hash"),
         (lambda good: resigned(good, b"3.1,3.1", b'"x",3.1'), "wrong kind"),
         (lambda good: resigned(good, b'[1,1,"maximum"', b'[1,2,"maximum"'), "damaged"),
-        (lambda good: gzip.compress(b"0" * 10**8, 1), "unpacks to more"),
+        (lambda good: gzip.compress(b"0" * 10**6) * 100, "unpacks to more"),
     ],
 )
-def test_a_bad_archive_writes_nothing(spoil, message, archive, db, cli):
-    cli.text("db", "upgrade")
-    before = counts(db)
+def test_a_bad_archive_writes_nothing(spoil, message, archive, module_db, cli):
+    cli.text("db", "upgrade", "--db", module_db)
     Path("bad.gz").write_bytes(spoil(archive))
-    assert message in cli.refused("import", "bad.gz")
-    assert counts(db) == before
+    assert message in cli.refused("import", "bad.gz", "--db", module_db)
+    assert set(counts(module_db).values()) == {0}
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)
@@ -120,11 +120,11 @@ def test_a_bad_archive_writes_nothing(spoil, message, archive, db, cli):
     st.integers(1, 6),
     st.sampled_from([b"", b"0", b"-1", b"null", b'"', b"[]", b"1e999", b"\xff", b"9" * 30]),
 )
-def test_any_change_imports_or_gives_a_clear_error(archive, where, length, new):
+def test_any_change_imports_or_gives_a_clear_error(archive, migrated_file, where, length, new):
     text = gzip.decompress(archive)
     at = int(where * (len(text) - 100))
     Path("changed.gz").write_bytes(resigned(archive, text[at : at + 30], new + text[at + length : at + 30]))
-    Path("tracker.db").unlink(missing_ok=True)
+    shutil.copy(migrated_file, "tracker.db")
     try:
         assert tracker.import_archive("changed.gz")["added"]["fits"] == 1
     except tracker.InputError as error:

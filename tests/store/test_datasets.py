@@ -51,6 +51,12 @@ def store(db, data):
         results.save(connection, [rows.failed(batch, "not run")], "tester", 1)
 
 
+@pytest.fixture(scope="module")
+def holding_field(module_db):
+    store(module_db, FIELD)
+    return module_db
+
+
 def columns(data):
     own = (data.lower, data.upper, data.count, data.entry, data.truncated_at, data.cause)
     arrays = [None if x is None else (x.dtype, x.tolist()) for x in (*own, *data.covariates.values())]
@@ -90,8 +96,8 @@ def test_windows_that_would_not_come_back_are_refused(db):
     assert tracker.History().datasets() == []
 
 
-def test_the_census_and_the_rows_are_shown(db, cli, monkeypatch):
-    store(db, FIELD)
+def test_the_census_and_the_rows_are_shown(holding_field, cli, monkeypatch):
+    monkeypatch.setenv("TRACKER_DB", holding_field)
     census = {
         "left_truncated": 51,
         "right_truncated": 4,
@@ -136,9 +142,8 @@ def test_the_web_api_drops_and_coerces_nothing(cli):
         ("""UPDATE datasets SET covariates = '["volts"]'""", "its lists"),
     ],
 )
-def test_check_finds_an_altered_column(change, problem, db):
-    store(db, FIELD)
-    sql(db, change)
+def test_check_finds_an_altered_column(change, problem, holding_field, use_copy):
+    sql(use_copy(holding_field), change)
     (found,) = tracker.check()["problems"]
     assert found["where"] == "dataset 1"
     assert problem in found["problem"]

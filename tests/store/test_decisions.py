@@ -7,14 +7,22 @@ import tracker
 from tests.support import sql
 from tracker.store import migrate
 from tracker.store.database import Database, DatabaseError
+from tracker.store.values import acting_as
+
+
+@pytest.fixture(scope="module")
+def original(module_db):
+    with acting_as("tester"):
+        tracker.fit("example:perera-1", components=2, seed=1, db=module_db)
+    return module_db
 
 
 @pytest.fixture
-def fit(db):
-    return tracker.fit("example:perera-1", components=2, seed=1)
+def fitted(original, use_copy):
+    return use_copy(original)
 
 
-def test_every_query_follows_an_override(fit, cli, monkeypatch):
+def test_every_query_follows_an_override(fitted, cli, monkeypatch):
     monkeypatch.setenv("TRACKER_USER", "reviewer")
     assert cli.json("fits", "--overridden") == []
     assert "needs a reason" in cli.refused("choose", 1, 3)
@@ -40,7 +48,7 @@ def test_every_query_follows_an_override(fit, cli, monkeypatch):
     assert cli.json("replay", 1)["agrees"]
 
 
-def test_a_spurious_root_is_chosen_with_a_warning(fit, cli):
+def test_a_spurious_root_is_chosen_with_a_warning(fitted, cli):
     result = cli("choose", 1, 2, "--reason", "to see")
     assert (result.status, result.err) == (
         0,
@@ -48,7 +56,7 @@ def test_a_spurious_root_is_chosen_with_a_warning(fit, cli):
     )
 
 
-def test_predictions_from_a_spurious_root_say_so(fit, cli):
+def test_predictions_from_a_spurious_root_say_so(fitted, cli):
     assert "Root 2 is spurious" in cli.text("predict", 1, "--root", 2)
 
 
@@ -68,23 +76,25 @@ def test_another_rule_or_thresholds_without_refitting(db, cli):
     assert cli.json("db", "check")["ok"]
 
 
-def test_the_database_refuses_to_change_a_decision(fit, db):
+def test_the_database_refuses_to_change_a_decision(fitted):
     erase = (
-        "TRUNCATE decisions" if "://" in db else "INSERT OR REPLACE INTO decisions SELECT * FROM decisions"
+        "TRUNCATE decisions"
+        if "://" in fitted
+        else "INSERT OR REPLACE INTO decisions SELECT * FROM decisions"
     )
     for statement in ("UPDATE decisions SET root = 3", "DELETE FROM decisions", erase):
         with pytest.raises(DatabaseError, match="append-only"):
-            sql(db, statement)
+            sql(fitted, statement)
 
 
-def test_a_replay_matches_roots_by_their_parameters(fit, db, cli):
+def test_a_replay_matches_roots_by_their_parameters(fitted, cli):
     assert cli.json("replay", 1).items() >= {"agrees": True, "versions": {}}.items()
-    sql(db, "UPDATE batches SET search_version = 0, seed = '2'")
+    sql(fitted, "UPDATE batches SET search_version = 0, seed = '2'")
     assert (
         cli.json("replay", 1).items()
         >= {"agrees": True, "versions": {"search": {"stored": 0, "now": 2}}}.items()
     )
-    sql(db, "UPDATE root_params SET value = 2.5 WHERE root = 3 AND name = 'shape1'")
+    sql(fitted, "UPDATE root_params SET value = 2.5 WHERE root = 3 AND name = 'shape1'")
     result = cli("replay", 1)
     assert (result.status, "does not agree" in result.out) == (3, True)
     assert len(cli.json("fits")) == 1
@@ -113,8 +123,8 @@ def test_a_replay_matches_roots_by_their_parameters(fit, db, cli):
         ("DELETE FROM root_params WHERE name = 'shape1'", "fit 1: it cannot be read back"),
     ],
 )
-def test_check_names_what_was_altered(change, named, fit, db, cli):
-    sql(db, change)
+def test_check_names_what_was_altered(change, named, fitted, cli):
+    sql(fitted, change)
     result = tracker.check()
     if named is None:
         assert result["skipped"] == [1]
@@ -123,15 +133,15 @@ def test_check_names_what_was_altered(change, named, fit, db, cli):
         assert cli("db", "check").status == 3
 
 
-def test_check_finds_broken_references_and_missing_guards(fit, db):
-    with Database(db) as database, migrate.migrating(database) as connection:
+def test_check_finds_broken_references_and_missing_guards(fitted):
+    with Database(fitted) as database, migrate.migrating(database) as connection:
         if not database.is_sqlite:
             connection.exec_driver_sql("SET LOCAL session_replication_role = replica")
         connection.exec_driver_sql("DELETE FROM starts WHERE number = 7")
     sql(
-        db,
+        fitted,
         "DROP TRIGGER decisions_append_only ON decisions"
-        if "://" in db
+        if "://" in fitted
         else "DROP TRIGGER decisions_no_update",
     )
     assert [(each["where"], each["problem"][:27]) for each in tracker.check()["problems"]] == [

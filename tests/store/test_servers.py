@@ -100,13 +100,21 @@ def failure(db, statement="SELECT 1"):
     return caught.value
 
 
+def is_refused(url):
+    try:
+        psycopg.connect(url.render_as_string()).close()
+    except psycopg.OperationalError:
+        return True
+    return False
+
+
 def test_errors_that_waiting_does_not_mend(postgres):
     db, role = new_postgres_database(postgres), f"role_{uuid4().hex}"
     rules = postgres.data / "pg_hba.conf"
     rules.write_text(f"local all {role} scram-sha-256\n{rules.read_text()}")
     administer(postgres, f"CREATE ROLE {role} LOGIN PASSWORD 'right'", "SELECT pg_reload_conf()")
-    time.sleep(0.2)
     url = make_url(db)
+    until(lambda: is_refused(url.set(username=role)))  # the server has read its new rules
     wrong = {
         "password authentication failed": url.set(username=role, password="wrong"),
         "no password supplied": url.set(username=role),

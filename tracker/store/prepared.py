@@ -8,11 +8,20 @@ from contextlib import closing
 from functools import cache, lru_cache
 from typing import Any, ParamSpec
 
-from sqlalchemy import BindParameter, Connection, Dialect, Row, Select, UpdateBase, bindparam, result_tuple
+from sqlalchemy import (
+    BindParameter,
+    Connection,
+    Dialect,
+    Row,
+    SelectBase,
+    UpdateBase,
+    bindparam,
+    result_tuple,
+)
 from sqlalchemy.sql.compiler import SQLCompiler
 
 P = ParamSpec("P")
-Statement = Select[Any] | UpdateBase
+Statement = SelectBase | UpdateBase
 Values = Mapping[str, object]
 
 IDS: BindParameter[Any] = bindparam("ids", expanding=True)
@@ -37,7 +46,7 @@ class _Compiled:
         self._blank: dict[str, Any] = dict.fromkeys(binds)
         self._form = lru_cache(16)(self._expanded)
         self._readers: list[tuple[int, Callable[[Any], Any]]] | None = None
-        self._row = result_tuple(self._columns.keys())
+        self._row = result_tuple([str(key) for key in self._columns.keys()])  # noqa: SIM118
 
     def _expanded(self, *lengths: int) -> tuple[str, Sequence[str] | None, Mapping[str, Sequence[str]]]:
         """For lists of these lengths: the text, the order of its parameters, and their names in each list."""
@@ -65,8 +74,8 @@ class _Compiled:
             ]
         found = []
         for row in map(list, cursor.fetchall()):
-            for place, read in self._readers:
-                row[place] = read(row[place])
+            for place, reader in self._readers:
+                row[place] = reader(row[place])
             found.append(self._row(row))
         return found
 

@@ -43,8 +43,8 @@ def _batch_tags() -> Statement:
 
 def batch_tags(connection: Connection, batch_ids: Collection[int]) -> dict[int, list[str]]:
     found = defaultdict(list)
-    for batch_id, tag in _batch_tags().rows(connection, ids=batch_ids):
-        found[batch_id].append(tag)
+    for row in _batch_tags().rows(connection, ids=batch_ids):
+        found[row.batch_id].append(row.tag)
     return found
 
 

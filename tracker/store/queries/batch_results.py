@@ -108,13 +108,19 @@ def of_batch(connection: Connection, batch_id: int) -> list[Result]:
     batch = require(connection, batches, batch_id)
     these = fits.c.batch_id == batch.id
     found = {row.id: _result(row, batch) for row in connection.execute(_conclusions().where(these))}
-    for fit_id, root, loglik, spurious, b10, name, value, stderr in connection.execute(
-        _maxima().where(these)
-    ):
-        maximum = found[fit_id].maxima.setdefault(
-            root, {"root": root, "loglik": loglik, "spurious": spurious, "b10": b10, "params": {}}
+    for row in connection.execute(_maxima().where(these)):
+        result = found[row.fit_id]
+        maximum = result.maxima.setdefault(
+            row.number,
+            {
+                "root": row.number,
+                "loglik": row.loglik,
+                "spurious": row.spurious,
+                "b10": row.b10,
+                "params": {},
+            },
         )
-        maximum["params"][name], found[fit_id].stderr[root][name] = value, stderr
-    for fit_id, solver, *counts in connection.execute(_tallies().where(these)):
-        found[fit_id].tallies[solver] = Tally(*counts)
+        maximum["params"][row.name], result.stderr[row.number][row.name] = row.value, row.stderr
+    for row in connection.execute(_tallies().where(these)):
+        found[row.fit_id].tallies[row.solver] = Tally._make(row[2:])
     return list(found.values())

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypedDict
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, and_, case, func, select
+from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, select
 
 from tracker.store.lookup import require
 from tracker.store.queries.annotations import is_retracted
@@ -134,7 +134,7 @@ def _count_roots(connection: Connection, of_batch: ColumnElement[bool], cells: d
         )
 
 
-def _at_chosen(table: Table, number: str, *columns: ColumnElement[Any]) -> Select[Any]:
+def _at_chosen(table: Table, number: str, *columns: ColumnElement[Any]) -> Any:
     source = _CHOSEN.join(table, and_(table.c.fit_id == fits.c.id, table.c[number] == decisions.c.root))
     return select(fits.c.cell, *columns).select_from(source)
 

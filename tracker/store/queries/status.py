@@ -25,11 +25,11 @@ _SILENT = (
 @prepared
 def _states() -> Statement:
     kept = fits.c.batch_id == bindparam("batch"), fits.c.state != "removed"
-    return select(fits.c.state, func.count()).where(*kept).group_by(fits.c.state)
+    return select(fits.c.state, func.count().label("fits")).where(*kept).group_by(fits.c.state)
 
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
-    return Counter({row.state: row[1] for row in _states().rows(connection, batch=batch_id)})
+    return Counter({row.state: row.fits for row in _states().rows(connection, batch=batch_id)})
 
 
 @prepared

@@ -34,7 +34,7 @@ class Link(NamedTuple):
 def links_of(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Link]]:
     found = defaultdict(list)
     for row in contents.rows_by(connection, seals, "fit_id", fit_ids):
-        found[row.fit_id].append(Link(*row))
+        found[row.fit_id].append(Link._make(row))
     return found
 
 

@@ -1,7 +1,7 @@
 """Reading back what seals cover, exactly as it is stored."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -84,7 +84,7 @@ def _batch(connection: Connection, batch_id: int) -> list[str]:
 
 
 def heads(connection: Connection, fit_ids: Collection[int]) -> dict[int, Head]:
-    rows = _fits_with_data().rows(connection, ids=fit_ids)
+    rows: Sequence[Sequence[Any]] = _fits_with_data().rows(connection, ids=fit_ids)
     of_batch = {number: _batch(connection, number) for number in {row[-1] for row in rows}}
     found = {}
     for *columns, data, stored, batch_id in rows:

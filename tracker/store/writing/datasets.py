@@ -40,8 +40,9 @@ def census_of(data: Observations) -> Census:
 
 def _numbers(column: Floats) -> list[float | None]:
     """With None for an open end."""
-    is_finite = np.isfinite(column)
-    numbers: list[float | None] = (column if is_finite.all() else np.where(is_finite, column, None)).tolist()
+    numbers: list[float | None] = column.tolist()
+    for place in np.flatnonzero(~np.isfinite(column)).tolist():
+        numbers[place] = None
     return numbers
 
 
