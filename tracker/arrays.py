@@ -38,6 +38,12 @@ class Rows:
         return cls(*(np.concatenate(column) for column in columns))
 
 
+def positions_by_label(labels: Ints) -> list[Ints]:
+    """For each label that occurs, in rising order, the positions that have it."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+
+
 def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats, steps: int = 56) -> Floats:
     """The point within each bracket where `too_low` turns false; by default to the last bit of its width."""
     for _ in range(steps):

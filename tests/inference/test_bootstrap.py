@@ -7,7 +7,6 @@ from tests.models.cases import CASES
 from tests.support import FILES, fitted, searched
 from tracker.data.observations import Observations
 from tracker.inference import bootstrap, edf, gof
-from tracker.inference.schemes import scheme_of
 from tracker.models.request import make_model
 from tracker.roots.resamples import Chooser
 from tracker.roots.spurious import Thresholds
@@ -87,7 +86,7 @@ def test_statistics_of_grouped_data_spread_each_cell():
     ],
 )
 def test_resamples_are_observed_as_the_data_were(lower, upper, recorded):
-    observed = scheme_of(Observations.of(lower, upper))(np.array([0.5, 2.5, 4.5, 9.5]), RNG(0))
+    observed = recorded(Observations.of(lower, upper), np.array([0.5, 2.5, 4.5, 9.5]), RNG(0))
     assert list(zip(*observed, strict=True)) == recorded
 
 

@@ -13,7 +13,7 @@ from tracker.batches.ledger import Ledger
 from tracker.batches.progress import Progress
 from tracker.batches.session import Session
 from tracker.batches.spreading import SpreadRunner
-from tracker.batches.tasks import Job, Outcome, run_jobs
+from tracker.batches.tasks import Job, Returned, run_jobs
 from tracker.batches.where import Where
 from tracker.build import versions
 from tracker.models.request import OwnModels
@@ -119,7 +119,7 @@ class Run:
             self.suspects.append(job)
         self.pool.watchdog.fed()
 
-    def landed(self, pack: list[Job], outcome: Outcome | None) -> None:
+    def landed(self, pack: list[Job], outcome: Returned | None) -> None:
         tried, self.on_trial = self.on_trial, None
         if outcome:
             for job, finished in zip(pack, outcome.finished, strict=False):

@@ -190,9 +190,7 @@ def _complaint(error: Any) -> str:
     for part in error["loc"]:
         if isinstance(part, int):
             path += f"[{part + 1}]"
-        elif part not in ("int", "str", "float") and not part.startswith(
-            "list["
-        ):  # the branch of a union is no key
+        elif not re.fullmatch(r"int|str|float|list\[.*", part):  # the branch of a union is no key
             path += f".{part}"
             if part in section.model_fields and part != error["loc"][-1]:
                 section = _section(section.model_fields[part].annotation) or section  # type: ignore[assignment]
@@ -222,9 +220,8 @@ def validated(table: Any, name: str) -> Spec:
 def parse(content: bytes, name: str) -> tuple[Spec, str]:
     """The spec, and its text."""
     text = decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
-    if re.search(
-        r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1000}", text
-    ):  # Python will neither read nor print a very long one
+    # Python will neither read nor print a very long number.
+    if re.search(r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1000}", text):
         raise InputError(f"{name} has a number of 1,000 digits or more. Give a smaller one.")
     try:
         return validated(tomllib.loads(text), name), text

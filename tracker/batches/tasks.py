@@ -101,10 +101,8 @@ class Job:
 
     def _guarded(self, work: Callable[[], T]) -> T | rows.Finished:
         try:
-            with (
-                _working(self.fit_id),
-                np.errstate(all="warn", under="ignore"),
-            ):  # whatever the caller has set
+            # NumPy's usual settings, whatever the caller has made them.
+            with _working(self.fit_id), np.errstate(all="warn", under="ignore"):
                 return work()
         except ClusterError:
             raise
@@ -169,7 +167,7 @@ def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
     return ended[0] if ended else rows.failed(job.fit_id, "It ended its thread.")
 
 
-class Outcome(NamedTuple):
+class Returned(NamedTuple):
     finished: list[rows.Finished]  # for the jobs in order, up to one that overran
     spent_worker: str | None = None  # the address of the worker on which one did
     was_crowded: bool = False  # by an earlier overrun, so that the fit may be innocent, and is left out
@@ -182,9 +180,9 @@ def _run_together(jobs: Sequence[Job]) -> list[rows.Finished]:
     return [job.finish(each, next(opened) if isinstance(each, _Begun) else None) for job, each in pairs]
 
 
-def run_jobs(jobs: Sequence[Job]) -> Outcome:
+def run_jobs(jobs: Sequence[Job]) -> Returned:
     if not any(job.plan.time_limit for job in jobs):
-        return Outcome(_run_together(jobs))
+        return Returned(_run_together(jobs))
     finished: list[rows.Finished] = []
     for job in jobs:
         crowded = any(thread.is_alive() for thread in _abandoned)
@@ -192,6 +190,8 @@ def run_jobs(jobs: Sequence[Job]) -> Outcome:
         if result is None:
             from distributed import get_worker  # a stored fit is read through this file, and needs no Dask
 
-            return Outcome(finished if crowded else [*finished, job.overrun()], get_worker().address, crowded)
+            return Returned(
+                finished if crowded else [*finished, job.overrun()], get_worker().address, crowded
+            )
         finished.append(result)
-    return Outcome(finished)
+    return Returned(finished)

@@ -127,9 +127,8 @@ class Watchdog:
     def _look(self) -> None:
         if self.workers:
             self._had_workers, self._without_workers = True, Wait()
-        if not (
-            self.tasks or tasks.at_work().keys() & self.fits
-        ):  # a wait for the database has its own words
+        at_work = self.tasks or tasks.at_work().keys() & self.fits
+        if not at_work:  # a wait for the database has its own words
             self._quiet, self._without_workers, self.stall = Wait(), Wait(), None
         elif not self.workers and not self.processes:
             self._wait_for_workers()

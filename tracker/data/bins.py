@@ -9,17 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.arrays import Floats, Ints
+from tracker.data.group import Kind
 from tracker.data.observations import Observations, sortable
 
 LARGE = 5000  # rows
 SAVING = 4  # the least factor by which bins must cut the rows
 LEFT_WHOLE = 500  # rows that differ only in their value, so few of which are not worth bins
 
-QUANTILES = 80  # no bin holds more than this fraction's worth of the units,
-WIDTHS = 40  # nor spans more than this fraction of the range
+QUANTILES = 80  # bins of equal counts,
+WIDTHS = 40  # and of equal widths, whose cuts are all made
 TAIL_GROWTH = 1.5  # from one bin to the next, inward
 CLUSTERS = 12
 CLUSTER_GROWTH = 4  # from one bin to the next, away from a cluster
+
+_ONE_VALUE: tuple[Kind, ...] = ("exact", "right", "left")
 
 
 def _growing(ratio: float, most: float) -> Ints:
@@ -50,7 +53,7 @@ def _clusters(y: Floats, total: Floats, cuts: Ints) -> list[tuple[int, int]]:
         dense = np.flatnonzero(seen > 2 * due)
         seen, due = seen[dense], np.maximum(due[dense], 1e-300)
         gain = (seen - 0.5) * np.log(seen / due) - seen + due  # about what a component there would add
-        best = np.argpartition(-gain, min(10 * CLUSTERS, len(gain)) - 1)[: 10 * CLUSTERS] if len(gain) else []
+        best = np.argsort(-gain)[: 10 * CLUSTERS]  # enough to outlast those that overlap
         found += [(float(gain[each]), int(dense[each]) * every, length) for each in best]
     chosen: list[tuple[int, int]] = []
     for _, first, length in sorted(found, reverse=True):
@@ -110,7 +113,8 @@ def _alike(data: Observations, rows: Ints) -> list[Ints]:
 def _binned(data: Observations, origin: float | None) -> Observations:
     untouched = np.ones(len(data), dtype=bool)
     parts = []
-    for kind, x in (("exact", data.lower), ("right", data.lower), ("left", data.upper)):
+    for kind in _ONE_VALUE:
+        x = data.upper if kind == "left" else data.lower
         usable = data.kinds[kind] & (x > (-np.inf if origin is None else origin))
         for rows in _alike(data, np.flatnonzero(usable)):
             if len(rows) > LEFT_WHOLE:

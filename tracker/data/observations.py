@@ -132,8 +132,13 @@ class Observations(Remembering):
             self.truncated_at,
             self.cause,
         )
+        order = np.argsort(self.lower)  # many times quicker than a sort by every column, which only ties need
+        lower = self.lower[order]
+        if not (equal := lower[1:] == lower[:-1]).any():
+            return self.rows(order)
         keys = np.array([sortable(column) for column in columns if column is not None])
-        order = np.lexsort(keys[::-1])
+        tied = np.append(equal, False) | np.append(False, equal)
+        order[tied] = order[tied][np.lexsort(keys[::-1, order[tied]])]
         keys = keys[:, order]
         first = np.flatnonzero(np.r_[True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
         return self.rows(order[first], np.add.reduceat(self.count[order], first))

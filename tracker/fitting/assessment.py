@@ -9,8 +9,8 @@ from tracker.data.observations import Observations
 from tracker.fitting import ties
 from tracker.fitting.ties import Tie
 from tracker.inference.fitted import Fitted
+from tracker.models.advice.obstacles import about_the_data
 from tracker.models.model import Model
-from tracker.models.obstacles import about_the_data
 from tracker.roots import choose, edges
 from tracker.roots.choose import CONCERNS, Judgement, Level, Maximum
 from tracker.roots.classify import Root

@@ -120,9 +120,8 @@ def _bounds(problem: Problem, fitted: Fitted) -> list[Bounded]:
     found: list[Bounded] = []
     for wanted in problem.bounds if source else ():
         assert source is not None
-        with suppress(
-            InputError
-        ):  # the method is not valid here, or lives depend on a condition that is not given
+        # The method may not be valid here, or lives may depend on a condition that is not given.
+        with suppress(InputError):
             at = factors.as_covariates(factors.condition(source.model.factors, wanted.at))
             model, params, _ = bounds.peak_of(source, source.chosen)
             lives = [

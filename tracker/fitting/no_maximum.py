@@ -7,10 +7,10 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.inference import weibayes
-from tracker.models.advice import Drift, Ending, Simpler
+from tracker.models.advice.ending import Drift, Ending, SimplerTop
+from tracker.models.advice.obstacles import about_the_data
 from tracker.models.edge_kinds import ROOTED
 from tracker.models.model import Model
-from tracker.models.obstacles import about_the_data
 from tracker.models.outcome import Outcome
 from tracker.models.placeholders import FIT
 from tracker.roots.edges import Edge
@@ -20,10 +20,10 @@ from tracker.roots.options import SearchOptions
 LAST_STEPS = 5  # of an attempt, over which a parameter's drift is judged
 
 
-def _simpler(edges: Sequence[Edge]) -> Simpler | None:
+def _simpler(edges: Sequence[Edge]) -> SimplerTop | None:
     rooted = (edge for edge in edges if edge.kind in ROOTED)
     return next(
-        (Simpler(edge.less.name, edge.params, edge.loglik, edge.less.fix) for edge in rooted if edge.less),
+        (SimplerTop(edge.less.name, edge.params, edge.loglik, edge.less.fix) for edge in rooted if edge.less),
         None,
     )
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.data.observations import Observations
+from tracker.inference.rounding import tally
 from tracker.models.model import Model
 from tracker.models.outcome import Outcome
 from tracker.roots.edges import Edge
@@ -15,9 +16,7 @@ from tracker.roots.spurious import CHANCE
 class Tie(NamedTuple):
     value: float
     units: int
-    cluster: (
-        bool  # whether they are more than rounding would put there, and so stand for a group of their own
-    )
+    cluster: bool  # whether they are more than rounding would put there, and so a group of their own
 
 
 def _beyond_rounding(value: float, count: int, data: Observations, simpler: Edge) -> bool:
@@ -34,12 +33,11 @@ def collapse(
     model: Model, data: Observations, findings: Findings, edges: list[Edge], regular: bool
 ) -> Tie | None:
     """The tie that draws most attempts, if it is a cluster or else, with no `regular` maximum, ties draw most."""
-    attempts, exact = findings.attempts, data.kinds["exact"]
+    attempts = findings.attempts
     ends = attempts.end[attempts.outcome == Outcome.UNBOUNDED]
-    if not len(ends) or not exact.any():
+    if not len(ends) or not data.census["exact"]:
         return None
-    values, where = np.unique(data.lower[exact], return_inverse=True)
-    counts = np.bincount(where, data.count[exact]).astype(int)
+    values, counts = tally(data)
     drawn = (model.geometry.collapses(ends, data) == values[counts > 1, None]).sum(axis=1)
     if not drawn.any():
         return None

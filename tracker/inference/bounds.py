@@ -14,7 +14,7 @@ from tracker.errors import InputError
 from tracker.inference import bootstrap, calibration
 from tracker.inference.fitted import Fitted, Spread, spread_here
 from tracker.inference.landscape import Landscape, Peak, Survey
-from tracker.inference.profile_bound import Search, determined, profile_bounds
+from tracker.inference.profile_bound import Sought, determined, profile_bounds
 from tracker.inference.schemes import scheme_of
 from tracker.inference.targets import Estimand, Target
 from tracker.inference.wald import Wald
@@ -149,7 +149,7 @@ class _Bounding:
 
     def _at_levels(self, landscape: Landscape, targets: Sequence[Target], critical: Floats) -> Floats:
         searches = [
-            Search(place, sign, landscape.top.loglik - (multiple * value) ** 2 / 2)
+            Sought(place, sign, landscape.top.loglik - (multiple * value) ** 2 / 2)
             for place, row in enumerate(critical)
             for sign, value in zip(self.request.signs, row, strict=True)
             for multiple in self.multiples

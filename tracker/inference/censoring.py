@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask
+from tracker.arrays import Floats, Ints, Mask, positions_by_label
 from tracker.data.observations import Observations
 from tracker.inference.edf import at_risk
 
@@ -22,8 +22,7 @@ FEWEST_CAPPED = 2  # rows that end alike, to show a rule
 
 def alike(keys: Floats) -> list[Ints]:
     """The positions of each distinct row."""
-    level = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    return np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
+    return positions_by_label(np.unique(keys, axis=0, return_inverse=True)[1].ravel())
 
 
 def levels(data: Observations) -> Floats:

@@ -39,9 +39,7 @@ def _turnbull(data: Observations) -> Masses:
     """Self-consistency on the innermost intervals, which the windows' ends divide too (Frydman's correction)."""
     rows, count = len(data), data.count / data.units
     entry, truncated_at = data.window
-    ends = np.r_[
-        data.lower, truncated_at, data.upper, entry
-    ]  # the first half open a cell, and the rest close one
+    ends = np.r_[data.lower, truncated_at, data.upper, entry]  # half open a cell, and half close one
     # At one value: an exact row opens, then cells close, then the others open.
     order = np.lexsort(
         [np.r_[np.where(data.kinds["exact"], 0, 2), np.full(rows, 2), np.ones(2 * rows)], ends]

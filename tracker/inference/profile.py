@@ -25,9 +25,8 @@ def over_grid(
 
     def evaluate(theta: Floats, rows: Ints) -> Point:
         point = holding(surface.at(theta), held)
-        point.loglik[(model.geometry.order(point.params) != point.params).any(axis=1)] = (
-            np.nan
-        )  # labels must not swap
+        swapped = (model.geometry.order(point.params) != point.params).any(axis=1)
+        point.loglik[swapped] = np.nan
         return point
 
     def best_from(theta: Floats) -> tuple[Floats, Floats]:

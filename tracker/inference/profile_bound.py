@@ -28,7 +28,7 @@ PINCHED = 2e-3  # of the widest spread
 FLAT = 1e-3  # a fall over half a width that leaves a target undetermined
 
 
-class Search(NamedTuple):
+class Sought(NamedTuple):
     target: int
     sign: int  # 1 for an upper bound
     level: float  # of the log-likelihood at the bound
@@ -50,7 +50,7 @@ class _Walks(Rows):
 
 
 class _Walker:
-    def __init__(self, landscape: Landscape, targets: Sequence[Target], searches: Sequence[Search]) -> None:
+    def __init__(self, landscape: Landscape, targets: Sequence[Target], searches: Sequence[Sought]) -> None:
         self.landscape, self.targets = landscape, targets
         self.which, self.sign = (np.array([each[i] for each in searches]) for i in (0, 1))
         self.level = np.array([each.level for each in searches])
@@ -212,7 +212,7 @@ class _Walker:
 
 
 @np.errstate(all="ignore")
-def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Sequence[Search]) -> Floats:
+def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Sequence[Sought]) -> Floats:
     """On each target's scale: infinite where there is no bound, and NaN where none was found."""
     return _Walker(landscape, targets, searches)() if searches else np.empty(0)
 

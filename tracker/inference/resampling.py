@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Rows, Texts
+from tracker.arrays import Floats, Ints, Rows, Texts, positions_by_label
 from tracker.data.group import Covariates
 from tracker.data.observations import Observations
 from tracker.inference.rounding import judged
@@ -139,7 +139,7 @@ def draw(
         drawn, records = drawn[place], records[place]
         drawn.count = counts
     sample, row, samples = plans.sample[drawn.parcel], plans.row[drawn.parcel], []
-    for part in np.split(np.argsort(sample, kind="stable"), np.cumsum(np.bincount(sample))[:-1]):
+    for part in positions_by_label(sample):
         lower, each = records.lower[part], data.rows(row[part])
         if (endless := lower == np.inf).any():  # nothing says when to stop watching a unit that never fails
             lower = np.where(endless, lower[~endless].max(initial=data.ends[-1]), lower)

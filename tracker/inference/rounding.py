@@ -89,9 +89,13 @@ def judged(data: Observations, rounding: Rounding | None) -> Observations:
 
 def tally(data: Observations) -> tuple[Floats, Floats]:
     """The distinct exact values, and the units at each."""
-    exact = data.kinds["exact"]
-    values, which = np.unique(data.lower[exact], return_inverse=True)
-    return values, np.bincount(which, data.count[exact], len(values)).astype(float)
+
+    def counted() -> tuple[Floats, Floats]:
+        exact = data.kinds["exact"]
+        values, which = np.unique(data.lower[exact], return_inverse=True)
+        return values, np.bincount(which, data.count[exact], len(values)).astype(float)
+
+    return data.once("tally", counted)
 
 
 def _whole(multiples: Floats) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker import limits
-from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, Rows, positions_by_label
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference import censoring, inspections
@@ -152,7 +152,7 @@ class Scheme:
         if self._once:
             limit = end = np.where(data.kinds["right"], data.lower, data.upper)[row]
         elif data.census["right"] or self._below.any():
-            for which in _places(self._owner[row]):
+            for which in positions_by_label(self._owner[row]):
                 cohort, places = self._cohorts[self._owner[row[which[0]]]], self._place[row[which]]
                 if self._below[cohort.rows].any():
                     limit[which] = cohort.limits(places, rng)
@@ -197,7 +197,7 @@ class Scheme:
     def _ends(self, plans: Plans, values: Floats) -> Floats:
         """A test that ended at a failure ends at the same failure again. Its parcels are single units."""
         end = plans.end.copy()
-        for which in _places(self._owner[plans.row]) if self._stops else ():
+        for which in positions_by_label(self._owner[plans.row]) if self._stops else ():
             if failures := self._cohorts[self._owner[plans.row[which[0]]]].failures:
                 lives = values[which].reshape(plans.sample[-1] + 1, -1)
                 end[which] = np.partition(lives, failures - 1)[plans.sample[which], failures - 1]
@@ -211,7 +211,7 @@ class Scheme:
         early, late = values <= limit, values > end
         low, high = np.where(late, end, -np.inf), np.where(early, limit, np.inf)
         exact, between = np.zeros(len(values), dtype=bool), np.flatnonzero(~early & ~late)
-        for places in _places(plans.schedule[between]):
+        for places in positions_by_label(plans.schedule[between]):
             which = between[places]
             row, first = plans.row[which], np.maximum(limit[which], self.floor)
             units = Units(data.lower[row], data.upper[row], first, end[which], plans.luck[which])
@@ -228,21 +228,10 @@ class Scheme:
         found.low[exact], found.high[exact] = np.maximum(least, low[exact]), np.minimum(most, cut[exact])
         return found
 
-    def __call__(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """From a life for each unit, in the order of the rows, to the bounds that would have been recorded."""
-        found = self.records(self._plans(self.data.count, 1, rng), values)
-        return found.lower, found.upper
-
     def checked(self) -> "Scheme":
         if why := self.obstacle:
             raise InputError(f"These data cannot be resampled: {why}.")
         return self
-
-
-def _places(labels: Ints) -> list[Ints]:
-    """The positions of each label that occurs."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
 def obstacle(data: Observations) -> str | None:

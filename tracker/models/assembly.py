@@ -5,8 +5,15 @@ from dataclasses import replace
 from functools import lru_cache, partial
 
 from tracker.data.needs import Needs
-from tracker.models import advice, catalog
-from tracker.models.advice import Advice
+from tracker.models import catalog
+from tracker.models.advice.compositions import (
+    ForAComposition,
+    ForAMixture,
+    ForRecordedCauses,
+    ForThePerturbedWeibull,
+)
+from tracker.models.advice.ending import Advice
+from tracker.models.advice.families import ForAThreshold, ForOneFamily, ForTheGev
 from tracker.models.curves import DistributionCurves
 from tracker.models.distribution import Distribution
 from tracker.models.families.corner import Corner
@@ -104,12 +111,12 @@ def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: t
         likelihood = General(distribution, parameters, origin)
     words: Advice
     if plain:
-        words = advice.ForOneFamily(family) if alone else advice.ForAMixture(len(distribution.leaves))
+        words = ForOneFamily(family) if alone else ForAMixture(len(distribution.leaves))
     elif distribution.causes:
         moving_end = any(leaf.family.moving_end for leaf in distribution.leaves)
-        words = advice.ForRecordedCauses(isinstance(distribution, Limited), moving_end)
+        words = ForRecordedCauses(isinstance(distribution, Limited), moving_end)
     else:
-        words = advice.ForAComposition(isinstance(distribution, Limited))
+        words = ForAComposition(isinstance(distribution, Limited))
     positive = [leaf.family.label for leaf in distribution.leaves if leaf.family.logged]
     needs = Needs(
         (*positive, family.label)[0], origin if positive else None, causes=bool(distribution.causes)
@@ -133,7 +140,7 @@ def _gev(family: Gev, parameters: Parameters, side: int = 0) -> Model:
     likelihood = General(family, parameters)
     starts = GevStarts(parameters, partial(_alone, family.gumbel), family.pole_side > 0, side)
     geometry = OneSide(likelihood, side) if side else Composed(likelihood)
-    words = advice.ForTheGev(family, not parameters.fixed)
+    words = ForTheGev(family, not parameters.fixed)
     model = put_together(family.name, likelihood, Needs(family.label), geometry, starts, words)
     return model if parameters.fixed else replace(model, extreme_value=starts)
 
@@ -142,7 +149,7 @@ def _bent(family: Threshold) -> Model:
     parameters = Parameters(family.bent.parameters, {})
     if isinstance(family.bent, Gev):
         return _gev(family.bent, parameters, family.side)
-    likelihood, words = General(family.bent, parameters), advice.ForOneFamily(family.bent)
+    likelihood, words = General(family.bent, parameters), ForOneFamily(family.bent)
     geometry = OneSide(likelihood, family.side)
     return put_together(
         family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), words
@@ -152,7 +159,7 @@ def _bent(family: Threshold) -> Model:
 def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
     likelihood, bent, all_free = General(family, parameters), _bent(family), not parameters.fixed
     needs = Needs(family.label, parameters.fixed.get(THRESHOLD.stem) if family.side > 0 else None)
-    words = advice.ForAThreshold(family, bent.likelihood, all_free)
+    words = ForAThreshold(family, bent.likelihood, all_free)
     starts = FromBent(family, parameters, bent.starts)
     model = put_together(family.name, likelihood, needs, Composed(likelihood), starts, words)
     return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent)) if all_free else model
@@ -161,7 +168,7 @@ def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
 def corner(side: int) -> Model:
     """The shape 1 corner of a family whose values lie above its threshold (1) or below it (-1)."""
     family = Corner(side)
-    likelihood, words = General(family, Parameters(family.parameters, {})), advice.ForOneFamily(family)
+    likelihood, words = General(family, Parameters(family.parameters, {})), ForOneFamily(family)
     starts = Sketched(likelihood, None)
     return put_together(family.name, likelihood, Needs(family.label), Composed(likelihood), starts, words)
 
@@ -172,7 +179,7 @@ def perturbed(fixed: Fixed) -> Model:
     own = {each.name: fixed[each.name] for each in Weibull.parameters if each.name in fixed}
     make_weibull = partial(composed, Formula(Weibull.name), own)
     starts = PerturbedStarts(likelihood.parameters, make_weibull().starts, distribution.cutoff)
-    words = advice.ForThePerturbedWeibull(distribution.cutoff)
+    words = ForThePerturbedWeibull(distribution.cutoff)
     return put_together(
         catalog.PERTURBED, likelihood, Needs("perturbed Weibull", 0.0), Composed(likelihood), starts, words
     )

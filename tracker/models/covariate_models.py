@@ -7,7 +7,8 @@ from functools import partial
 
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE
-from tracker.models import advice, catalog
+from tracker.models import catalog
+from tracker.models.advice.covariates import ForAPowerLaw, ForARegression
 from tracker.models.assembly import Fixed, put_together
 from tracker.models.factors import Factor
 from tracker.models.families.location_scale import LocationScale
@@ -39,7 +40,7 @@ def _of_lines(distribution: LogLinear, fixed: Fixed, factor: Factor) -> Model:
         geometry, fewer = SeveralLines(likelihood), _lines(groups - 1, factor)
         starts = SeveralLinesStarts(distribution, parameters, fewer, partial(_of_lines, fewer, {}, factor))
     needs = Needs(catalog.POWER_LAW, 0.0, covariate=True, allows_covariate=True)
-    model = put_together(catalog.POWER_LAW, likelihood, needs, geometry, starts, advice.ForAPowerLaw(groups))
+    model = put_together(catalog.POWER_LAW, likelihood, needs, geometry, starts, ForAPowerLaw(groups))
     return replace(model, factors=(factor,), mixing=likelihood, accelerates=groups == 1)
 
 
@@ -74,7 +75,7 @@ def regression(
     needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
     starts = LeastSquares(distribution, likelihood.parameters)
     geometry = Linear(distribution, levers, likelihood.parameters.held)
-    model = put_together(family.name, likelihood, needs, geometry, starts, advice.ForARegression(factors))
+    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression(factors))
     model = replace(model, factors=tuple(factors), accelerates=family.logged)
     if centred or INTERCEPT.stem in fixed:
         return model

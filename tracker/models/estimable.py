@@ -11,10 +11,11 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.factors import Factor, Level, written
+from tracker.models.structures import regression
 from tracker.models.suggestion import Refusal, Suggestion
 
 COLLINEAR = 1e-3  # the share of a term's spread, at least, that other terms must leave unexplained
-INTERCEPT = "intercept"
+INTERCEPT = regression.INTERCEPT.stem
 
 
 def _holds(asked: Suggestion, name: str) -> bool:

@@ -8,7 +8,7 @@ from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.data.stack import Alike
 from tracker.models import jets
-from tracker.models.advice import Advice
+from tracker.models.advice.ending import Advice
 from tracker.models.curves import Curves
 from tracker.models.derivatives import jacobian_of
 from tracker.models.factors import Factor

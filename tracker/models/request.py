@@ -17,7 +17,7 @@ from tracker.models.factors import Factor
 from tracker.models.families.location_scale import LocationScale
 from tracker.models.formula import Formula
 from tracker.models.model import Model
-from tracker.models.own import own_model
+from tracker.models.own.assembly import own_model
 from tracker.models.relations import wanted
 from tracker.models.structures.limited import SHARE
 from tracker.models.structures.power_law import MOST_GROUPS

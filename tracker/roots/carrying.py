@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracker.arrays import Ints
+from tracker.arrays import Mask
 from tracker.models.outcome import Outcome
 from tracker.roots.classify import Root
 from tracker.roots.findings import Findings
@@ -43,7 +43,7 @@ def _leading(roots: list[Root], whole: Rounds) -> tuple[list[int], list[int]] | 
     )
 
 
-def _judge_the_rest(attempts: Attempts, on_a_root: Ints, whole: Rounds) -> None:
+def _judge_the_rest(attempts: Attempts, on_a_root: Mask, whole: Rounds) -> None:
     """Attempts that were not carried over keep their outcome, unless it says something that only bins made true."""
     model, data = whole.model, whole.data
     collapsed = np.flatnonzero((attempts.outcome == Outcome.UNBOUNDED) & ~on_a_root)

@@ -35,7 +35,7 @@ class Fate(IntEnum):
 
 
 @dataclass
-class Paths(Rows):
+class Followed(Rows):
     params: Floats  # the last point that was a maximum
     way: Floats  # its t
     fate: Ints
@@ -83,7 +83,7 @@ def _curved_alike(before: Point, after: Point) -> Mask:
 
 
 @np.errstate(all="ignore")
-def follow(model: Model, old: Observations, new: Observations, maxima: Floats) -> Paths:
+def follow(model: Model, old: Observations, new: Observations, maxima: Floats) -> Followed:
     """Where each maximum of the old data's likelihood goes."""
     blend = _Blend(model.solved, old, new)
     t, stride = np.zeros(len(maxima)), np.full(len(maxima), LONGEST)
@@ -114,4 +114,4 @@ def follow(model: Model, old: Observations, new: Observations, maxima: Floats) -
         fate[going[way == 1]] = Fate.ARRIVED
         fate[going[ended]] = Fate.ENDED
         going = going[~(ended | stuck | (way == 1))]
-    return Paths(model.outward(here.params), t, fate)
+    return Followed(model.outward(here.params), t, fate)

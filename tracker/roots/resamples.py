@@ -33,9 +33,7 @@ class Chooser:
             & self.model.geometry.belongs(point.params)
         )
         level = point[eligible]
-        settled = (
-            np.abs(across_ridges(level)).max(axis=1) < 100 * SETTLED
-        )  # not polished, so a little further off
+        settled = np.abs(across_ridges(level)).max(axis=1) < 100 * SETTLED  # these are not polished
         eligible[eligible] = settled & (np.linalg.eigvalsh(level.hessian)[:, -1] < -FLAT)
         if self.rule != "largest":
             supports = self.model.geometry.supports(point.params[eligible], stack.pick(owner[eligible]))

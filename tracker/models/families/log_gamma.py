@@ -84,9 +84,8 @@ def _log_outer_tail(w: Floats, q: Floats) -> Floats:
         correction = side[rows] * series * np.exp(-normal * normal / 2 - _LOG_ROOT_2PI)
         tail[rows] = special.ndtr(-np.abs(normal)) + correction
     log_tail = np.log(tail)
-    if (
-        far := (tail < 1e-280) | (u < -200)
-    ).any():  # where something underflows, Laplace's approximation holds
+    far = (tail < 1e-280) | (u < -200)
+    if far.any():  # where something underflows, Laplace's approximation holds
         fall = np.abs(w[far]) * special.exprel(u[far])
         normaliser = np.broadcast_to(_log_normaliser(each_q).value, w.shape)[far]
         log_f = -(_below_mode(Jet(w[far]), Jet(q[far])).value + normaliser)
