@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -44,7 +44,7 @@ class Run:
         self.suspects: deque[Job] = deque()  # from tasks whose workers died
         self.on_trial: Job | None = None  # a suspect that has the cluster to itself
         self.frozen_before = 0
-        self.seconds: dict[int, float] = {}  # that a fit takes, by cell
+        self.seconds: dict[Hashable, float] = {}  # that a fit takes, by its kind
         self.finished: list[rows.Finished] = []  # and not yet saved
         self.moving: Where | None = None
         self.began = Wait()
@@ -56,7 +56,7 @@ class Run:
 
     def is_large(self, job: Job) -> bool:
         """Whether to spread its search. Part of such a fit runs here, where no time limit could stop it."""
-        if job.plan.time_limit or self.seconds.get(job.cell, TASK_SECONDS) < TASK_SECONDS:
+        if job.plan.time_limit or self.seconds.get(job.kind, TASK_SECONDS) < TASK_SECONDS:
             return False
         return job.plan.chunks(job.data, job.own) > (MOST_CHUNKS if self.left > self.pool.capacity else 1)
 
@@ -75,7 +75,7 @@ class Run:
             if not (job := self.peek()) or self.is_large(job):
                 break
             pack.append(self.again.popleft())
-            seconds += self.seconds.get(job.cell, TASK_SECONDS)
+            seconds += self.seconds.get(job.kind, TASK_SECONDS)
         return pack
 
     def packs(self) -> list[list[Job]]:
@@ -89,7 +89,7 @@ class Run:
         return packs
 
     def note(self, job: Job, finished: rows.Finished) -> None:
-        self.seconds[job.cell] = (
+        self.seconds[job.kind] = (
             finished.fit.seconds if isinstance(finished.fit, rows.Done) else TASK_SECONDS / 10
         )
         self.finished.append(finished)

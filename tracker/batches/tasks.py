@@ -4,10 +4,10 @@ import ctypes
 import pickle
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -87,6 +87,11 @@ class Job:
     plan: FitPlan
     data: Observations
     own: OwnModels
+
+    @cached_property
+    def kind(self) -> Hashable:
+        """Fits of one kind take about as long: the same plan, on data of about one size."""
+        return repr(self.plan), len(self.data).bit_length(), self.data.units.bit_length()
 
     def problem(self) -> Problem:
         return self.plan.problem(self.data, self.seed, self.position, self.own)
