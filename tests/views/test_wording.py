@@ -1,0 +1,32 @@
+"""Advice and headings that a slip would make untrue."""
+
+import shlex
+
+import pytest
+
+import tracker
+from tests.support import sql
+from tracker.views import batches, rendering, words
+
+
+def test_the_advice_on_failed_fits_retries_that_batch_and_not_the_newest(cli):
+    for _ in range(2):
+        tracker.run({"datasets": {"example": "rockette"}, "fits": {"starts": 1}}, detach=True)
+    sql("tracker.db", "UPDATE fits SET state = 'failed', error = 'a lost worker'")
+    sql("tracker.db", "UPDATE batches SET queued_at = NULL")
+    history = tracker.History()
+    cli.text(*shlex.split(batches.next_step(history.status(1)).split("`")[3])[1:])
+    assert [history.status(batch)["failed"] for batch in (1, 2)] == [0, 1]
+
+
+def test_a_page_takes_only_its_own_mark_from_a_heading():
+    head = rendering._environment().get_template("parts.html").module.head
+    assert '<th class="text">&lt;5 V</th><th class="">B10</th>' in head(["~<5 V", "B10"])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "said"),
+    [(0.0123, "12.3 ms"), (2.34, "2.3 s"), (10, "10 s"), (59.7, "60 s"), (600, "10 min"), (9000, "2.5 h")],
+)
+def test_durations(seconds, said):
+    assert words.duration(seconds) == said
