@@ -99,8 +99,9 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     }
     for path, endpoint in endpoints.items():
         # Given a record's type, FastAPI would coerce its values and drop any key that it does not declare.
-        is_list = get_origin(get_type_hints(endpoint)["return"]) not in (Result, FitResult)
-        unchanged = list[dict[str, Any]] if is_list else dict[str, Any]
+        returned = get_type_hints(endpoint)["return"]
+        is_one = (get_origin(returned) or returned) in (dict, Result, FitResult)
+        unchanged = dict[str, Any] if is_one else list[dict[str, Any]]
         router.add_api_route(
             path, endpoint, methods=["GET"], operation_id=endpoint.__name__, response_model=unchanged
         )
