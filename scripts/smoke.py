@@ -25,6 +25,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 from packaging.requirements import Requirement
 from packaging.version import Version
 
+import tracker
 from scripts import postgres
 from tracker.cli.main import main
 
@@ -71,6 +72,7 @@ def require_lowest_versions() -> None:
 
 def command_line() -> None:
     assert "--components" in printed("fit", "--help")
+    assert "--install-completion" in printed("--help")
     assert "Missing argument" in printed("fit", status=2)
     assert "Invalid value" in printed("status", "one", status=2)
 
@@ -86,6 +88,13 @@ def fit_and_predict() -> None:
     assert "character 7" in printed("fits", "--where", "b10 > > 1", status=2)
     (life,) = answer("predict", 2, "--quantile", 0.1, "--resamples", 199)
     assert life["lower"] < life["estimate"] < life["upper"]
+
+
+def in_a_notebook() -> None:
+    fit = tracker.History().show(2)
+    assert "Verdict: clear" in repr(fit) and "<table" in str(fit._repr_html_())
+    life = fit.distribution()
+    assert isclose(life.ppf(0.1), fit["b10"] or 0) and life.rvs(2, random_state=1).shape == (2,)
 
 
 def batch_on_postgres() -> None:
@@ -200,6 +209,7 @@ def smoke(lowest: bool) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         command_line()
         fit_and_predict()
+        in_a_notebook()
         batch_on_postgres()
         upgrade_a_released_database()
         read_files()

@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 import pytest
 
-from tests.cli import made_up
+from tests.cli import made_up, thrift
 from tests.cli.following import Case, Trail, commands
 from tests.support import FILES
 
@@ -232,7 +232,8 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_advice_is_true_and_safe_to_follow(name, cli):
+def test_advice_is_true_and_safe_to_follow(name, cli, monkeypatch):
+    thrift.few_resamples(monkeypatch)
     Trail(cli, CASES[name]).check()
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import tracker
-from tests.cli import made_up
+from tests.cli import made_up, thrift
 from tests.cli.made_up import arrhenius, chosen, weibull, written
 
 QUICK = ("--starts", 4, "--seed", 1)
@@ -237,6 +237,7 @@ def require_text_everywhere(cli, commands, texts):
 
 def test_hostile_columns_and_groups_stay_text(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
+    thrift.few_resamples(monkeypatch)
     heat, kind, old = "=T, [/b] $\\x$", "<img src=x>", "@a=1,[b]$^$"
     data = made_up.oven_test(designs=("=1+1", old))
     data[heat], data[kind] = data.pop("celsius"), data.pop("design")
@@ -261,6 +262,7 @@ def test_hostile_columns_and_groups_stay_text(cli, monkeypatch):
 
 def test_hostile_causes_stay_text(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
+    thrift.few_resamples(monkeypatch)
     names = ["<img src=x> [/b]", "=SUM(A1,$B$^)"]
     fit = cli.json("fit", written(made_up.two_causes(names=names)), "--model", "competing(weibull)", *QUICK)
     assert fit["causes"] == names

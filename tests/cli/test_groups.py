@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import tracker
+from tests.cli import thrift
 
 OLD, NEW = (scale * np.random.default_rng(scale).exponential(size=5) for scale in (100, 400))
 FRAME = pd.DataFrame({"Life (h)": np.r_[OLD, NEW], "design": ["<b>old"] * 5 + ["new"] * 5})
@@ -44,7 +45,8 @@ def test_the_ratio_and_its_exact_p_value(grouped):
     assert test["p_value"] == pytest.approx(exact, abs=3 * np.sqrt(exact / 999) + 0.001)
 
 
-def test_one_plot_and_a_report_show_them_all(grouped):
+def test_one_plot_and_a_report_show_them_all(grouped, monkeypatch):
+    thrift.few_resamples(monkeypatch)
     figure = tracker.plot(batch=1, db=grouped[0])
     assert [each.get_text() for each in figure.legends[0].get_texts()] == ["<b>old", "new"]
     assert figure.axes[0].get_xlabel() == "Life (h)"
@@ -59,7 +61,8 @@ def test_groups_travel_in_archives(grouped, db):
     assert (fit["group"], fit["data"]["group_by"], fit["data"]["quantity"]) == ("new", "design", "Life (h)")
 
 
-def test_a_group_without_failures_still_counts(cli):
+def test_a_group_without_failures_still_counts(cli, monkeypatch):
+    thrift.few_resamples(monkeypatch)
     Path("lots.csv").write_text("hours,status,count,lot\n50,F,60,10\n80,F,60,10\n100,S,200,9")
     first, second = cli.json("fit", "lots.csv", "--model", "exponential", "--group-by", "lot")
     assert (first["group"], first["verdict"], second["group"]) == ("9", "no-maximum", "10")
@@ -104,7 +107,8 @@ def test_refusals(content, column, said, cli):
     assert said in cli.refused("fit", "data.csv", "--group-by", column)
 
 
-def test_groups_with_causes():
+def test_groups_with_causes(monkeypatch):
+    thrift.few_resamples(monkeypatch)
     rng = np.random.default_rng(3)
     data = {
         "time": rng.exponential(50, 60),

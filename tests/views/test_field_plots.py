@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import tracker
-from tests.cli import made_up
+from tests.cli import made_up, thrift
 from tracker.data.observations import Observations
 from tracker.inference.positions import positions
 
@@ -132,7 +132,8 @@ def three_stresses(volts):
     return dict(zip(relations, (40, 5, "Northern Capacitor Co"), strict=True))
 
 
-def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_test, cli):
+def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_test, cli, monkeypatch):
+    thrift.few_resamples(monkeypatch)
     location, _ = life_test
     cli.text("report", 1, "--at", "celsius=100")
     page = Path("fit-1.html").read_text(encoding="utf-8")
@@ -150,7 +151,8 @@ def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_t
     assert "'kelvin'" in cli.refused("report", 1, "--at", "kelvin=300")
 
 
-def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli):
+def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli, monkeypatch):
+    thrift.few_resamples(monkeypatch)
     use = three_stresses([10.0, 20, 30])
     at = ",".join(f"{column}={value}" for column, value in use.items())
     for kind in ("probability", "pp", "waterfall"):
@@ -160,11 +162,14 @@ def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli):
     assert {"probability", "life-stress", "pp"} <= set(
         re.findall("The (\\S+) plot", tracker.report(1, at=at))
     )
+    thrift.no_pictures(monkeypatch)
     hint = html.unescape(re.search("<code>(tracker report.*?)</code>", tracker.report(1))[1])
     assert shlex.split(hint)[4::2] == [f"{column}=VALUE" for column in use]
 
 
-def test_the_report_explains_a_life_that_is_never_reached():
+def test_the_report_explains_a_life_that_is_never_reached(monkeypatch):
+    thrift.few_resamples(monkeypatch)
+    thrift.no_pictures(monkeypatch)
     tracker.fit(made_up.few_defective(), model="limited(weibull)", starts=4, seed=1)
     assert "Never: fewer than that share" in html.unescape(tracker.report(1))
 

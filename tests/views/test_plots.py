@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import tracker
+from tests.cli import thrift
 from tests.models.cases import CASES
 from tests.support import FILES, hard
 from tracker.data.observations import Observations
@@ -99,7 +100,8 @@ def test_files_in_each_format(cli):
     assert "either a fit" in cli.refused("report")
 
 
-def test_a_report_is_whole_and_keeps_text_as_text(cli):
+def test_a_report_is_whole_and_keeps_text_as_text(cli, monkeypatch):
+    thrift.few_resamples(monkeypatch)
     spec = {"name": NASTY, "tags": [NASTY], "fits": {"solvers": ["safeguarded", "newton"]}}
     tracker.run(
         {

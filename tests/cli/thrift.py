@@ -1,0 +1,29 @@
+"""For tests that run a whole command, but look neither at the figures from its resamples nor at its pictures."""
+
+from dataclasses import replace
+
+from tracker.api import predictions, selection
+from tracker.inference import homogeneity
+from tracker.views.plots import catalog
+
+FEW = 39  # the least that gives 95% bounds
+
+
+def few_resamples(monkeypatch):
+    answer, test_nested = predictions.answer, selection.test_nested
+
+    def briefly(stored, question, request, *others, **options):
+        return answer(stored, question, replace(request, resamples=FEW), *others, **options)
+
+    monkeypatch.setattr(predictions, "answer", briefly)
+    monkeypatch.setattr(homogeneity, "RESAMPLES", FEW)
+    monkeypatch.setattr(homogeneity, "MIXTURE_RESAMPLES", FEW)
+    monkeypatch.setattr(
+        selection,
+        "test_nested",
+        lambda database, batch, own, _, spread: test_nested(database, batch, own, 9, spread),
+    )
+
+
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(catalog, "for_a_page", lambda subject: [])
