@@ -1,6 +1,7 @@
 """Statements that every fit runs. Each is built and compiled once, and then goes straight to the driver.
 
-SQLAlchemy takes some twenty times as long to build and run a small statement as SQLite does to answer it.
+SQLAlchemy takes many times as long to build and run a small statement as SQLite does to answer it.
+Nothing is kept on the server, so PgBouncer is no obstacle.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
