@@ -6,7 +6,6 @@ import shutil
 from dataclasses import replace
 from uuid import uuid4
 
-import httpx
 import numpy as np
 import pytest
 from alembic import command
@@ -121,9 +120,9 @@ def test_the_census_and_the_rows_are_shown(holding_field, cli, monkeypatch):
 
 def test_the_web_api_drops_and_coerces_nothing(cli):
     store("tracker.db", FIELD)
-    with serving("tracker.db") as url:
+    with serving("tracker.db") as server:
         for path, query in (("datasets/1", ("datasets", 1)), ("fits/1", ("show", 1))):
-            assert repr(httpx.get(f"{url}/api/{path}", trust_env=False).json()) == repr(cli.json(*query))
+            assert repr(server.get(f"/api/{path}").json()) == repr(cli.json(*query))
 
 
 @pytest.mark.parametrize(

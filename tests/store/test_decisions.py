@@ -5,6 +5,7 @@ from alembic import command
 
 import tracker
 from tests.support import sql
+from tracker.roots.search import SEARCH_VERSION
 from tracker.store import migrate
 from tracker.store.database import Database, DatabaseError
 from tracker.store.values import acting_as
@@ -92,7 +93,7 @@ def test_a_replay_matches_roots_by_their_parameters(fitted, cli):
     sql(fitted, "UPDATE batches SET search_version = 0, seed = '2'")
     assert (
         cli.json("replay", 1).items()
-        >= {"agrees": True, "versions": {"search": {"stored": 0, "now": 2}}}.items()
+        >= {"agrees": True, "versions": {"search": {"stored": 0, "now": SEARCH_VERSION}}}.items()
     )
     sql(fitted, "UPDATE root_params SET value = 2.5 WHERE root = 3 AND name = 'shape1'")
     result = cli("replay", 1)

@@ -142,7 +142,8 @@ def test_errors_that_are_worth_waiting_for(postgres):
     assert caught.value.passing
 
 
-def test_a_failover_to_a_copy_that_lags_and_is_read_only_at_first(postgres, hurried, caplog):
+def test_a_failover_to_a_copy_that_lags_and_is_read_only_at_first(postgres, hurried, caplog, monkeypatch):
+    monkeypatch.setattr("tracker.batches.run.TASK_FITS", 1)  # so that writes follow the failover
     db = new_postgres_database(postgres)
     name, steps = make_url(db).database, []
 
@@ -166,6 +167,7 @@ def test_a_failover_to_a_copy_that_lags_and_is_read_only_at_first(postgres, hurr
 
     assert tracker.run(spec(), db=db, progress=fail_over, **FEW)["state"] == "done"
     assert (len(steps), as_undisturbed(db), tracker.check(db=db)["ok"]) == (2, True, True)
+    assert "read-only transaction" in caplog.text
 
 
 @pytest.mark.parametrize(
