@@ -1,6 +1,6 @@
 """The Python API's queries. They answer from the database alone, and never change it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from typing import TypedDict, Unpack, overload
@@ -8,6 +8,7 @@ from typing import TypedDict, Unpack, overload
 from sqlalchemy import Connection
 
 from tracker import limits, results
+from tracker.api.arguments import At
 from tracker.audit.seals import sealed_audit
 from tracker.errors import pick
 from tracker.models.outcome import MEANINGS
@@ -186,9 +187,7 @@ class History:
         with self._reading() as connection:
             return results.one("compare batches", batch_comparison.compare(connection, a, b))
 
-    def lineage(
-        self, fit: FitRef, *, at: Mapping[str, object] | str | Sequence[str] | None = None
-    ) -> Rows[Generation]:
+    def lineage(self, fit: FitRef, *, at: At = None) -> Rows[Generation]:
         """A fit's generations, oldest first. `at` is the condition of use, for a regression's B-lives."""
         from tracker.api import lineage  # as in `compare_batches`
 
