@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sqlalchemy import func, make_url, select
+from sqlalchemy import func, literal, make_url, select
 
 import tracker
 from tests.support import sql
 from tests.views.servers import SOON, forked
 from tracker.store.database import CannotOpen, Database
+from tracker.store.prepared import Prepared
 
 WEB = "tracker.views.web"
 MIXTURE, SINGLE = 1, 2
@@ -181,28 +182,36 @@ def test_a_busy_or_unreachable_database_is_a_reason_to_try_again(serving, db, cl
         assert server.get("/api/fits").json() == []
 
 
+def _long_statement(connection):
+    if connection.dialect.name != "sqlite":
+        return select(func.pg_sleep(0.8).label("slept"))
+    ones = select(literal(1).label("one")).cte(recursive=True)
+    return select(func.count().label("ones")).select_from(ones.union_all(select(ones.c.one)))
+
+
 def _long_query(history) -> dict:
     with history._reading() as connection:
-        if connection.dialect.name != "sqlite":
-            connection.execute(select(func.pg_sleep(0.8)))
-        else:
-            connection.exec_driver_sql(
-                "WITH RECURSIVE n AS (SELECT 1 UNION ALL SELECT 1 FROM n) SELECT count(*) FROM n"
-            )
+        connection.execute(_long_statement(connection))
     return {}
 
 
+def _long_prepared_query(history) -> dict:
+    with history._reading() as connection:
+        Prepared(_long_statement(connection)).rows(connection)
+    return {}
+
+
+@pytest.mark.parametrize("query", [_long_query, _long_prepared_query])
 @pytest.mark.parametrize("db", ["postgres"], indirect=True)
-def test_a_long_query_is_not_taken_for_an_outage(serving, db, cli):
+def test_a_long_query_is_not_taken_for_an_outage(query, serving, db, cli):
     cli.text("db", "upgrade")
-    server = serving(
-        db, {f"{WEB}.queries.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": _long_query}
-    )
+    server = serving(db, {f"{WEB}.queries.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": query})
     assert server.get("/api/db").json() == {}
 
 
-def test_a_query_of_sqlite_ends_when_its_client_leaves(serving, stored):
-    server = serving(stored, {"tracker.api.history.History.info": _long_query})
+@pytest.mark.parametrize("query", [_long_query, _long_prepared_query])
+def test_a_query_of_sqlite_ends_when_its_client_leaves(query, serving, stored):
+    server = serving(stored, {"tracker.api.history.History.info": query})
     with server.ask("/api/db"):
         server.until_at_work()
     assert server.comes_to_rest()

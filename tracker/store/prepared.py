@@ -81,6 +81,14 @@ class _Compiled:
         return found
 
 
+def _execute(connection: Connection, cursor: Any, text: str, parameters: Any) -> None:
+    """As SQLAlchemy does, let a listener run it. The web view's stops a request that was given up."""
+    if not any(
+        listener(cursor, text, parameters, None) for listener in connection.dialect.dispatch.do_execute
+    ):
+        cursor.execute(text, parameters)
+
+
 class Prepared:
     """Values go to its `bindparam`s by name. Those of an INSERT or an UPDATE may also name the columns to set."""
 
@@ -97,7 +105,7 @@ class Prepared:
     def rows(self, connection: Connection, /, **values: object) -> list[Row[Any]]:
         compiled = self._compiled(connection, values)
         with closing(connection.connection.cursor()) as cursor:
-            cursor.execute(*compiled.call(values))
+            _execute(connection, cursor, *compiled.call(values))
             return compiled.rows(cursor)
 
     def pages(
@@ -105,7 +113,7 @@ class Prepared:
     ) -> Iterator[list[tuple[Any, ...]]]:
         """Many rows, as the driver gives them: no type converts its values."""
         with closing(connection.connection.cursor()) as cursor:
-            cursor.execute(*self._compiled(connection, values).call(values))
+            _execute(connection, cursor, *self._compiled(connection, values).call(values))
             while page := cursor.fetchmany(size):
                 yield list(page)
 
@@ -118,7 +126,7 @@ class Prepared:
 
     def run(self, connection: Connection, /, **values: object) -> None:
         with closing(connection.connection.cursor()) as cursor:
-            cursor.execute(*self._compiled(connection, values).call(values))
+            _execute(connection, cursor, *self._compiled(connection, values).call(values))
 
     def run_each(self, connection: Connection, many: Iterable[Values]) -> None:
         """Run it for each of these, which have the same keys and hold no list of ids."""

@@ -24,12 +24,12 @@ def require_text(request: Request) -> None:
 
 
 def _execute(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
-    """Whether it ran the statement; if not, SQLAlchemy does."""
+    """Whether it ran the statement; if not, the caller does. A prepared statement has no context."""
     stopping.check()
     if isinstance(cursor, sqlite3.Cursor):
         cursor.connection.set_progress_handler(stopping.wanted, STEPS)
         return False
-    if context.is_text:  # such as the settings that begin a transaction, and limit its waits for locks
+    if context and context.is_text:  # such as the settings that begin a transaction
         return False
     # Postgres is silent while it works, so a long query on a large batch would be taken for an outage.
     with patience.at_most(QUERY_SECONDS / 2):
