@@ -1,7 +1,7 @@
 from tracker.inference.schemes import scheme_of
 
 
-def recorded(data, lives, rng):
+def as_recorded(data, lives, rng):
     """The bounds that would have been written for these lives, one for each unit in the order of the rows."""
     scheme = scheme_of(data)
     found = scheme.records(scheme._plans(data.count, 1, rng), lives)

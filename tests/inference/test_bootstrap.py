@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import tracker
+from tests.inference.support import as_recorded
 from tests.models.cases import CASES
 from tests.support import FILES, fitted, searched
 from tracker.data.observations import Observations
@@ -86,7 +87,7 @@ def test_statistics_of_grouped_data_spread_each_cell():
     ],
 )
 def test_resamples_are_observed_as_the_data_were(lower, upper, recorded):
-    observed = recorded(Observations.of(lower, upper), np.array([0.5, 2.5, 4.5, 9.5]), RNG(0))
+    observed = as_recorded(Observations.of(lower, upper), np.array([0.5, 2.5, 4.5, 9.5]), RNG(0))
     assert list(zip(*observed, strict=True)) == recorded
 
 

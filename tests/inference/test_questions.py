@@ -157,3 +157,10 @@ def test_the_periods_of_excesses_are_not_called_years(cli):
         stats.genpareto(0.1, scale=5).rvs(40, random_state=1), model="gen-pareto", fix={"location": 0}
     )
     assert "100-excess level" in cli.text("predict", 1, "--method", "wald")
+
+
+def test_the_mean_of_a_perturbed_weibull():
+    fit = tracker.fit("example:perturbed-simulated", model="perturbed-weibull", fix={"cutoff": 1}, seed=1)
+    shape, scale, phi = fit["roots"][fit["chosen"] - 1]["params"].values()
+    (row,) = tracker.predict(fit["fit"], mean=True, method="wald")
+    assert row["estimate"] == pytest.approx(phi / 2 + (1 - phi) * stats.weibull_min.mean(shape, scale=scale))

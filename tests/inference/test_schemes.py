@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tests.cli.made_up import weibull
-from tests.inference.support import recorded
+from tests.inference.support import as_recorded
 from tests.inference.test_field_resamples import as_often, pooled, resamples
 from tracker import InputError, limits
 from tracker.data.observations import Observations
@@ -129,7 +129,7 @@ def test_the_resamples_of_bounds_are_never_rounded():
         assert sample.complete
         assert len(sample) == 200
     values = np.linspace(1.2345, 200, 200)
-    assert np.array_equal(recorded(data, values, RNG(1)), [values, values])
+    assert np.array_equal(as_recorded(data, values, RNG(1)), [values, values])
 
 
 def test_a_resample_with_too_many_distinct_values_is_refused():

@@ -21,6 +21,7 @@ WIDTHS = 40  # and of equal widths, whose cuts are all made
 TAIL_GROWTH = 1.5  # from one bin to the next, inward
 CLUSTERS = 12
 CLUSTER_GROWTH = 4  # from one bin to the next, away from a cluster
+FLANKS = np.array([0.125, 0.25, 0.5, 1, 2, 4])  # further cuts beside a cluster, in its widths
 
 _ONE_VALUE: tuple[Kind, ...] = ("exact", "right", "left")
 
@@ -67,7 +68,9 @@ def _cuts(y: Floats, count: Floats) -> Ints:
     cuts = [_even_cuts(y, total)]
     away = _growing(CLUSTER_GROWTH, len(y) / QUANTILES) * 2
     for first, length in _clusters(y, total, cuts[0]):
-        cuts += [first - away, first + np.arange(7) * length // 6, first + length + away]
+        low, high = y[first], y[first + length - 1]
+        flanks = np.searchsorted(y, np.r_[low - FLANKS * (high - low), high + FLANKS * (high - low)])
+        cuts += [first - away, first + np.arange(7) * length // 6, first + length + away, flanks]
     return _among(np.concatenate(cuts), len(y))
 
 

@@ -186,7 +186,7 @@ class Observations(Remembering):
     @cached_property
     def census(self) -> dict[Kind, int]:
         """The number of units of each kind."""
-        return {kind: int(self.count[rows].sum()) for kind, rows in self.kinds.items()}
+        return {kind: int(self.count @ rows) for kind, rows in self.kinds.items()}
 
     @cached_property
     def units(self) -> int:
@@ -273,15 +273,16 @@ class Observations(Remembering):
         return float(np.log(self.lower[exact]) @ self.count[exact])
 
     @cached_property
-    def groups(self) -> list[Group]:
-        """The rows by kind. A row open at both ends has probability 1 and is in no group."""
+    def rows_by_kind(self) -> dict[Kind, Ints]:
+        """Of the kinds that occur. A row open at both ends has probability 1, and is of none."""
         informative = np.isfinite(self.lower) | np.isfinite(self.upper)
+        found = ((kind, (of_kind & informative).nonzero()[0]) for kind, of_kind in self.kinds.items())
+        return {kind: rows for kind, rows in found if rows.size}
+
+    @cached_property
+    def groups(self) -> list[Group]:
         columns = (np.arange(len(self)), self.lower, self.upper, self.count.astype(float), self.covariates)
-        return [
-            Group(kind, *columns, self.suspects).part(rows)
-            for kind, of_kind in self.kinds.items()
-            if (rows := np.flatnonzero(of_kind & informative)).size
-        ]
+        return [Group(kind, *columns, self.suspects).part(rows) for kind, rows in self.rows_by_kind.items()]
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Our own layout, by title."""
@@ -314,20 +315,21 @@ class Observations(Remembering):
     @cached_property
     def ends(self) -> Floats:
         """Every distinct finite value or bound, in order."""
-        ends = np.unique(np.r_[self.lower, self.upper])
-        return ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+        ends = np.concatenate([self.lower, self.upper[self.upper != self.lower]])
+        ends = np.sort(ends[np.isfinite(ends)])
+        return np.concatenate([ends[:1], ends[1:][ends[1:] != ends[:-1]]]) if len(ends) else np.zeros(1)
 
     @cached_property
     def gaps(self) -> Floats:
         """The distance from each of `ends` to its nearest neighbour; `span` for a lone one."""
-        steps = np.diff(self.ends)
-        return np.minimum(np.r_[self.span, steps], np.r_[steps, self.span])
+        steps = np.concatenate([[self.span], self.ends[1:] - self.ends[:-1], [self.span]])
+        return np.minimum(steps[:-1], steps[1:])
 
     @cached_property
     def neighbourhoods(self) -> Neighbourhoods:
         ends, exact = self.ends, np.zeros(len(self.ends), dtype=bool)
         exact[np.searchsorted(ends, self.lower[self.kinds["exact"]])] = True
-        return Neighbourhoods(ends, self.gaps, exact, np.r_[(ends[1:] + ends[:-1]) / 2, np.inf])
+        return Neighbourhoods(ends, self.gaps, exact, np.concatenate([(ends[1:] + ends[:-1]) / 2, [np.inf]]))
 
     def nearest(self, x: Floats) -> Neighbourhoods:
         """The one of `ends` that is nearest to each x."""
@@ -336,7 +338,7 @@ class Observations(Remembering):
     @cached_property
     def span(self) -> float:
         """The width of the data, or a stand-in where they have none."""
-        return float(np.ptp(self.ends)) or abs(float(self.ends[0])) or 1.0
+        return float(self.ends[-1] - self.ends[0]) or abs(float(self.ends[0])) or 1.0
 
     @cached_property
     def midpoints(self) -> Floats:

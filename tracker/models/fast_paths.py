@@ -54,7 +54,7 @@ class _ByKernel(General, ABC):
 
     def layout(self, data: Observations) -> Hashable:
         view = data.beyond(self.origin).logged if self.family.logged else data
-        return super().layout(data), tuple(group.kind for group in view.groups)
+        return super().layout(data), tuple(view.rows_by_kind)
 
 
 class OneFamily(_ByKernel):

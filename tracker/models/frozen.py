@@ -84,13 +84,6 @@ class Frozen(ABC):
         return float(endless * np.inf if endless else finite)
 
 
-class _Aligned(DistributionCurves):
-    """A family without parameters gives its landmarks without a row for the point, which a mean needs."""
-
-    def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
-        return list(np.broadcast_arrays(*super().landmarks(params, q)))
-
-
 class _Exact(Frozen):
     """One of the product's own models, which have every function in logs."""
 
@@ -176,5 +169,5 @@ class _OfUser(Frozen):
 def freeze(model: Model, params: Floats, at: Covariates) -> Frozen:
     curves = model.curves.given(at)
     if isinstance(curves, DistributionCurves):
-        return _Exact(_Aligned(curves.distribution, curves.origin, curves.lowest), params)
+        return _Exact(curves, params)
     return _OfUser(model, params)

@@ -119,7 +119,7 @@ class General:
     def layout(self, data: Observations) -> Hashable:
         view = data.beyond(self.origin)
         parts = [view, view.windows] if view.truncated else [view]
-        return tuple(tuple(group.kind for group in part.groups) for part in parts)
+        return tuple(tuple(part.rows_by_kind) for part in parts)
 
     def _completed(self, anchor: Floats, params: Jets, rows: slice, group: Group) -> Jet:
         shares = _shares(self._terms(jets.constants(anchor[rows]), group, by_leaf=False))

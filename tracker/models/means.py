@@ -55,7 +55,7 @@ def _area(log_share: Callable[[Floats], Floats], marks: Floats, typical: Floats)
 
 
 def _mean(curves: Curves, params: Floats) -> Floats:
-    parts = np.stack(curves.landmarks(params, _CUTS), axis=1)
+    parts = np.stack(np.broadcast_arrays(*curves.landmarks(params, _CUTS)), axis=1)
     floor = curves.floor(params[0])
     pivot = parts[:, :1, 0] if floor is None else np.full((len(params), 1), floor)
     typical = parts[:, :, 5 if floor is None else 0] - (parts[:, :, 0] if floor is None else pivot)

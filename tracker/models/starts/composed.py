@@ -44,7 +44,7 @@ class Sketched(Starts):
 
     def _spread(self, view: Observations) -> float:
         """Where survivors belong to no component, a crowd of them must not hide how widely the failures lie."""
-        spread = sketches.spread_of(view)
+        spread = view.once("spread", lambda: sketches.spread_of(view))
         if self.distribution.competes or any(leaf.limited for leaf in self.leaves):
             return max(spread, sketches.moments(*sketches.failure_values(view))[1])
         return spread

@@ -41,13 +41,17 @@ class Sketch(Rows):
 def failure_values(data: Observations) -> tuple[Floats, Floats]:
     """Distinct stand-in values of the failures, in order, with their counts."""
     rows = ~data.kinds["right"] if data.failures else np.ones(len(data), dtype=bool)
-    values, where = np.unique(data.midpoints[rows], return_inverse=True)
-    return values, np.bincount(where, data.count[rows]).astype(float)
+    values, counts = data.midpoints[rows], data.count[rows].astype(float)
+    if (values[1:] > values[:-1]).all():
+        return values, counts
+    values, where = np.unique(values, return_inverse=True)
+    return values, np.bincount(where, counts)
 
 
 def moments(values: Floats, counts: Floats) -> tuple[float, float]:
-    mean = np.average(values, weights=counts)
-    return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=counts)))
+    total = counts.sum()
+    mean = (values * counts).sum() / total
+    return float(mean), float(np.sqrt(((values - mean) ** 2 * counts).sum() / total))
 
 
 def spread_of(data: Observations) -> float:
