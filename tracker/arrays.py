@@ -20,7 +20,7 @@ class Rows:
     """Base of dataclasses whose fields are all arrays with the same first axis."""
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(column[rows] for column in vars(self).values()))
+        return type(self)(*[column[rows] for column in vars(self).values()])
 
     def __setitem__(self, rows: Any, other: Self) -> None:
         for column, new in zip(vars(self).values(), vars(other).values(), strict=True):

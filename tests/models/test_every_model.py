@@ -51,7 +51,7 @@ def test_derivatives_agree_with_numerical_ones(case, coordinates, seed):
     for anchor in [None, surface.coordinates.params(theta[None] * 0.98)][: 1 + bool(model.mixing)]:
 
         def at(theta, anchor=anchor):
-            return surface.at(theta[None], anchor)
+            return surface.at(theta[None]) if anchor is None else surface.expected(theta[None], anchor)
 
         point = at(theta)
         step = 1e-6 * point.scale[0]

@@ -10,7 +10,7 @@ from tracker.api.inference import spreading
 from tracker.api.names import first_fit
 from tracker.api.reading import FileOptions, ReadingOptions, require_known
 from tracker.batches import own_models, rereading, sources
-from tracker.batches.launch import launch
+from tracker.batches.launch import launch, launched
 from tracker.batches.plan import FitPlan, checked_request, checked_seed
 from tracker.batches.planned import PlannedBatch, Series
 from tracker.batches.progress import Progress
@@ -100,11 +100,6 @@ def batch_of_one(data: Any, model: AnyModel, options: Options, **plan: Any) -> P
     return _batch(data, Proposal([_plan(options, model=name, **plan)], own), own, options)
 
 
-def _launch_one(data: Any, model: AnyModel, options: Options, **plan: Any) -> tuple[int, OwnModels]:
-    where, planned = _where(options), batch_of_one(data, model, options, **plan)
-    return launch(planned, options.get("db"), where, options.get("progress")), planned.own
-
-
 @overload
 def fit(data: Any, *, group_by: None = None, **options: Unpack[_OfFit]) -> FitResult[Fit]: ...
 @overload
@@ -129,12 +124,14 @@ def fit(
     With `group_by` it returns a list of fits, each with its `group`, its `predictions` and the `group_test`.
     """
     plan = {"components": components, "start": many(start), "box": box or {}, "sampling": sampling}
-    (batch_id, own), db = _launch_one(data, model, options, **plan), options.get("db")
-    if options.get("group_by") is None:
-        with open_database(db) as database, database.reading() as connection:
-            return results.of_fit("fit", fits.show(connection, first_fit(connection, batch_id)), db)
-    with spreading(_where(options), options.get("progress")) as spread:
-        compared = groups.compared(db, groups.members(db, batch_id), own, spread)
+    where, progress, db = _where(options), options.get("progress"), options.get("db")
+    planned = batch_of_one(data, model, options, **plan)
+    with launched(planned, db, where, progress) as (database, batch_id):
+        if options.get("group_by") is None:
+            with database.reading() as connection:
+                return results.of_fit("fit", fits.show(connection, first_fit(connection, batch_id)), db)
+    with spreading(where, progress) as spread:
+        compared = groups.compared(db, groups.members(db, batch_id), planned.own, spread)
     return results.rows("groups", [results.of_fit("fit", each, db) for each in compared])
 
 
@@ -198,6 +195,12 @@ def basins(
     mapped = {"vary": ranges, "points": points, "radius": radius, "trials": trials, "root": root}
     if options.get("group_by") is not None:
         raise InputError("Basins are of one fit. Keep one group with --only, and leave out --group-by.")
-    batch_id, _ = _launch_one(data, model, options, components=components, basins=mapped)
-    with open_database(options.get("db")) as database, database.reading() as connection:
+    planned = batch_of_one(data, model, options, components=components, basins=mapped)
+    with (
+        launched(planned, options.get("db"), _where(options), options.get("progress")) as (
+            database,
+            batch_id,
+        ),
+        database.reading() as connection,
+    ):
         return results.one("basins", basin_queries.basins(connection, first_fit(connection, batch_id)))

@@ -183,7 +183,7 @@ class FitPlan:
 
     def as_json(self) -> dict[str, Any]:
         """Only a refit has `parent_roots`."""
-        return {key: value for key, value in asdict(self).items() if value or key != "parent_roots"}
+        return {key: value for key, value in vars(self).items() if value or key != "parent_roots"}
 
     def stored(self, own: OwnModels | None = None) -> PlannedFit:
         options = self.as_json()

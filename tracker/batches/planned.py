@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from uuid import uuid4
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from tracker import limits
 from tracker.batches.plan import FitPlan
@@ -16,9 +16,12 @@ from tracker.roots.search import SEARCH_VERSION
 from tracker.store import schema
 from tracker.store.database import Database
 from tracker.store.outages import patiently
+from tracker.store.prepared import Prepared
 from tracker.store.records.batches import BatchSize, StoredSpec
 from tracker.store.writing import batches
 from tracker.store.writing.batches import Use
+
+_BY_UUID = Prepared(select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam("uuid")))
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,8 @@ class PlannedBatch:
         planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
 
         def store(connection: Connection) -> int:
-            if known := connection.scalar(select(schema.batches.c.id).where(schema.batches.c.uuid == uuid)):
-                return int(known)  # only the answer to the commit was lost
+            if known := _BY_UUID.first(connection, uuid=uuid):
+                return int(known.id)  # only the answer to the commit was lost
             batch_id = batches.create(
                 connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued
             )

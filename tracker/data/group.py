@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -25,6 +26,11 @@ class Group:
     count: Floats
     covariates: Covariates
     suspects: Ints | None  # bit k is set where cause k may have failed the unit
+
+    @cached_property
+    def single(self) -> bool:
+        """Whether every row is one unit."""
+        return bool((self.count == 1).all())
 
     @property
     def ends(self) -> list[tuple[float, Floats]]:

@@ -307,7 +307,7 @@ class Observations(Remembering):
         width = max(1, BLOCK // depth)
         for group in self.groups:
             for first in range(0, len(group.count), width):
-                piece = group.part(slice(first, first + width))
+                piece = group.part(slice(first, first + width)) if len(group.count) > width else group
                 height = width // len(piece.count)
                 for top in range(0, points, height):
                     yield slice(top, top + height), piece
@@ -333,7 +333,7 @@ class Observations(Remembering):
 
     def nearest(self, x: Floats) -> Neighbourhoods:
         """The one of `ends` that is nearest to each x."""
-        return self.neighbourhoods[np.searchsorted(self.neighbourhoods.reach[:-1], x)]
+        return self.neighbourhoods[self.neighbourhoods.reach[:-1].searchsorted(x)]
 
     @cached_property
     def span(self) -> float:

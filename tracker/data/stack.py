@@ -95,7 +95,7 @@ class Alike(Stack):
 
     @staticmethod
     def shape(data: Observations) -> Hashable:
-        groups = tuple((group.kind, len(group.count), group.count.max() == 1) for group in data.groups)
+        groups = tuple((group.kind, len(group.count), group.single) for group in data.groups)
         return groups, data.units, len(data.ends), tuple(data.covariates), data.cause is None
 
     @property

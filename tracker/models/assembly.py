@@ -127,6 +127,7 @@ def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: t
     return replace(
         model,
         mixing=model.mixing or (likelihood if family.mixes else None),
+        in_scales=likelihood.in_scales if isinstance(likelihood, OneFamily) and free_weights else None,
         strays=geometry.strays if alone and isinstance(family, LocationScale) else None,
         has_weibull_scores=plain and isinstance(family, Weibull) and free_weights,
     )

@@ -16,6 +16,7 @@ from tracker.models.families.family import Paper
 from tracker.models.jets import Jets
 
 SLIM = 1e-6  # a window's chance, below which differences of the cdf lose too many digits
+NEARLY_ALL = 1 - 1e-9
 
 
 class Window(NamedTuple):
@@ -88,7 +89,7 @@ class Curves(ABC):
     @np.errstate(all="ignore")
     def levels_off(self, params: Floats) -> bool:
         """Whether, at this one point, some units never fail."""
-        return bool(np.isinf(self.quantile(params[None], np.array([1 - 1e-9]))).any())
+        return bool(np.isinf(self.quantile(params[None], np.array([NEARLY_ALL]))).any())
 
     def sample(
         self, params: Floats, size: int, rng: np.random.Generator, window: Window | None = None
@@ -157,6 +158,11 @@ class DistributionCurves(Curves):
     @np.errstate(all="ignore")
     def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
         return [self.origin + each for each in self.distribution.landmarks(jets.constants(params), q)]
+
+    def levels_off(self, params: Floats) -> bool:
+        if self.plain:
+            return super().levels_off(params)
+        return bool((self.cdf(params[None], np.array([self.distribution.farthest])) < NEARLY_ALL).any())
 
     def of_causes(self, causes: Sequence[int]) -> Self:
         return replace(self, distribution=self.distribution.of_causes(causes))

@@ -74,7 +74,7 @@ class Distribution(ABC):
 
     def quantile(self, params: Jets, q: Floats) -> Floats:
         """The value by which the share q has failed; infinite if so many never do."""
-        reach, log_q = 1e300 if self.positive else 1e150, np.log(q)
+        reach, log_q = self.farthest, np.log(q)
         ends = np.full(np.broadcast_shapes(params[0].value.shape, q.shape), reach)
         found = bisect_floats(
             lambda x: self.log_failure(params, Span(None, x)).value < log_q, ends * (self.positive - 1), ends
@@ -96,6 +96,11 @@ class Distribution(ABC):
     def positive(self) -> bool:
         """Whether it takes positive values only."""
         return all(leaf.family.logged for leaf in self.leaves)
+
+    @property
+    def farthest(self) -> float:
+        """The value that is as good as endless."""
+        return 1e300 if self.positive else 1e150
 
     @property
     def kinds_of_unit(self) -> int:

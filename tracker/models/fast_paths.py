@@ -9,6 +9,7 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.data.sample import Sample
 from tracker.models import jets, kernel
+from tracker.models.coordinates import Unconstrained
 from tracker.models.derivatives import Derivatives
 from tracker.models.distribution import Distribution
 from tracker.models.families.location_scale import LocationScale
@@ -74,6 +75,31 @@ class OneFamily(_ByKernel):
             [-1.0 if family.sharpens and each.stem == family.width else 1.0 for each in parameters]
         )
         self._logged = np.array([each.domain != "real" for each in parameters])
+        # The same for the coordinates of a search, and the components whose sigmas are their scales.
+        coordinates = Unconstrained.of(parameters)
+        self._kept, self._shares = self._places[coordinates.kept], coordinates.shares
+        self._kept_signs = self._signs[coordinates.kept] * np.where(self._kept < 2 * self._count, -1, 1)
+        self._centres = np.flatnonzero(self._kept < self._count)
+
+    def in_scales(self, params: Floats, data: Sample) -> tuple[Derivatives, Floats]:
+        """As `Surface` would make them from `derivatives`: by unconstrained coordinates, in their scales; and those.
+
+        The kernel's own variables are nearly these. The data must be untruncated, and the weights free.
+        """
+        parts, kept, signs = self._components(params), self._kept, self._kept_signs
+        value, local, bends = kernel.in_sigmas(self.family.law, parts, self._view(data))
+        gradient = local[:, kept] * signs
+        hessian = bends[:, kept[:, None], kept] * (signs[:, None] * signs)
+        if (shares := self._shares).size:  # weights that sum to 1 cost each unit the log of their sum
+            weights = parts.weight[:, :-1]
+            due = local[:, 2 * self._count :].sum(axis=1, keepdims=True) * weights
+            gradient[:, shares] -= due
+            hessian[:, shares[:, None], shares] += due[:, :, None] * (
+                weights[:, None, :] - np.eye(len(shares))
+            )
+        scale = np.ones(gradient.shape)
+        scale[:, self._centres] = parts.sigma[:, kept[self._centres]]
+        return Derivatives(value - self._log_sum(data), gradient, hessian), scale
 
     def _components(self, params: Floats) -> kernel.Components:
         table = params.reshape(len(params), self._count, len(self.parameters) // self._count)

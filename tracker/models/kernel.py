@@ -8,6 +8,8 @@ second derivatives, weighted by membership, less the outer product of each obser
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from tracker.data.observations import COVARIATE
 from tracker.data.sample import Sample
 from tracker.models.derivatives import Derivatives
 from tracker.models.families.laws import CEILING, Law
+
+_SUMS = {3: 6, 4: 10}  # over the data, by the number of features: 3, or with a slope 4
 
 
 @dataclass
@@ -119,7 +123,7 @@ def _shares(law: Law, parts: Components, group: Group) -> _Shares:
 def _mix(log_share: Floats) -> tuple[Floats, Floats]:
     """Each observation's log-likelihood, and the chance that it came from each component."""
     if len(log_share) == 1:
-        return log_share[0], np.ones_like(log_share)
+        return log_share[0], np.ones(log_share.shape)
     top = log_share.max(axis=0)
     share = log_share - top
     np.exp(np.maximum(share, -700.0, out=share), out=share)  # exp is slow where it underflows
@@ -138,16 +142,31 @@ def loglik(law: Law, parts: Components, data: Sample) -> Floats:
     return value
 
 
-def derivatives(law: Law, parts: Components, data: Sample, anchor: Components | None = None) -> Derivatives:
-    """The derivatives by every loc, then every log sigma, every log weight and, for lines, every slope.
+@cache
+def _own_terms(features: int, k: int) -> Floats:
+    """The matrix that takes the sums of `in_sigmas` to each component's own second derivatives."""
+    density, density_z, member, density_x = 0, 1, 2, 3
+    slope, slope_z, slope_zz, slope_x, slope_zx, slope_xx = range(features, features + 6)
+    table = [
+        [[slope], [slope_z, density], [density], [slope_x]],
+        [[slope_z, density], [slope_zz, density_z], [density_z], [slope_zx, density_x]],
+        [[density], [density_z], [member], [density_x]],
+        [[slope_x], [slope_zx, density_x], [density_x], [slope_xx]],
+    ]
+    matrix = np.zeros((_SUMS[features], k, features, k, features, k))
+    for i, j, component in product(range(features), range(features), range(k)):
+        matrix[table[i][j], component, i, component, j, component] = 1.0
+    return matrix.reshape(_SUMS[features] * k, -1)
 
-    With `anchor`, they are those of EM's Q function.
+
+def in_sigmas(law: Law, parts: Components, data: Sample, anchor: Components | None = None) -> Derivatives:
+    """The derivatives by every -loc / sigma, every -log sigma, every log weight and, for lines, -slope / sigma.
+
+    Each sigma that divides is held constant. With `anchor`, they are those of EM's Q function.
     """
     points, k = parts.loc.shape
     features = 4 if isinstance(parts, Lines) else 3
-    value = np.zeros(points)
-    first = np.zeros((features, k, points))
-    second = np.zeros((6, k, points))
+    value, sums = np.zeros(points), np.zeros((_SUMS[features], k, points))
     outer = np.zeros((points, features * k, features * k))
     for rows, group in data.blocks(points, k):
         stopping.check()
@@ -163,44 +182,28 @@ def derivatives(law: Law, parts: Components, data: Sample, anchor: Components | 
         np.multiply(member, density, out=scores[0])
         np.multiply(member, density_z, out=scores[1])
         scores[2] = member
-        single = group.count.max() == 1 == group.count.min()
-        counted = member if single else member * group.count
-        sums = [(counted, slope), (counted, slope_z), (counted, slope_zz)]
+        counted = member if group.single else member * group.count
+        pairs = [(counted, slope), (counted, slope_z), (counted, slope_zz)]
         if features == 4:
             x = np.log(group.covariates[COVARIATE])
             np.multiply(scores[0], x, out=scores[3])
             by_x = counted * x
-            sums += [(by_x, slope), (by_x, slope_z), (by_x * x, slope)]
-        first[:, :, rows] += np.vecdot(scores, group.count)
-        for total, pair in zip(second, sums, strict=False):
-            total[:, rows] += np.vecdot(*pair)
+            pairs += [(by_x, slope), (by_x, slope_z), (by_x * x, slope)]
+        sums[:, :, rows] += np.array([*np.vecdot(scores, group.count), *(np.vecdot(*pair) for pair in pairs)])
         if anchor is not None:
             scores /= np.sqrt(np.maximum(member, 1e-300))  # Q squares each score before weighting it
         flat = scores.reshape(features * k, *member.shape[1:]).transpose(1, 0, 2)
-        outer[rows] += (flat if single else flat * group.count[..., None, :]) @ flat.transpose(0, 2, 1)
-    return _assemble(parts, value, first, second, outer, interacting=anchor is None)
+        outer[rows] += (flat if group.single else flat * group.count[..., None, :]) @ flat.transpose(0, 2, 1)
+    if anchor is not None:  # in Q the components do not interact
+        outer *= np.tile(np.eye(k), (features, features))
+    by_point = sums.reshape(len(sums) * k, points).T
+    own = (by_point @ _own_terms(features, k)).reshape(outer.shape)
+    return Derivatives(value, by_point[:, : features * k], own - outer)
 
 
-def _assemble(
-    parts: Components, value: Floats, first: Floats, second: Floats, outer: Floats, interacting: bool
-) -> Derivatives:
-    features, k, points = first.shape
-    hessian = -outer.reshape(points, features, k, features, k)
-    if not interacting:
-        hessian *= np.eye(k)[:, None, :]
-    (density, density_z, member), density_x = first[:3], first[-1]
-    slope, slope_z, slope_zz, slope_x, slope_zx, slope_xx = second
-    own = np.array(
-        [
-            [slope, slope_z + density, density, slope_x],
-            [slope_z + density, slope_zz + density_z, density_z, slope_zx + density_x],
-            [density, density_z, member, density_x],
-            [slope_x, slope_zx + density_x, density_x, slope_xx],
-        ]
-    )
-    each = np.arange(k)
-    hessian[:, :, each, :, each] += own[:features, :features].transpose(2, 3, 0, 1)
-    ones, by_loc = np.ones((points, k)), -1 / parts.sigma
-    chain = np.concatenate([by_loc, -ones, ones, by_loc][:features], axis=1)
-    gradient = first.reshape(features * k, points).T * chain
-    return Derivatives(value, gradient, hessian.reshape(outer.shape) * chain[:, :, None] * chain[:, None, :])
+def derivatives(law: Law, parts: Components, data: Sample, anchor: Components | None = None) -> Derivatives:
+    """The derivatives by every loc, then every log sigma, every log weight and, for lines, every slope."""
+    value, gradient, hessian = in_sigmas(law, parts, data, anchor)
+    ones, by_loc = np.ones(parts.sigma.shape), -1 / parts.sigma
+    chain = np.concatenate([by_loc, -ones, ones, by_loc], axis=1)[:, : gradient.shape[1]]
+    return Derivatives(value, gradient * chain, hessian * chain[:, :, None] * chain[:, None, :])

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from tracker.arrays import Floats, Ints
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
+from tracker.data.sample import Sample
 from tracker.data.stack import Alike
 from tracker.models import jets
 from tracker.models.advice.ending import Advice
 from tracker.models.curves import Curves
-from tracker.models.derivatives import jacobian_of
+from tracker.models.derivatives import Derivatives, jacobian_of
 from tracker.models.factors import Factor
 from tracker.models.geometry.geometry import Geometry
 from tracker.models.jets import Jets
@@ -59,6 +60,7 @@ class Model:
     mixing: General | None = None  # for EM and memberships
     working: WorkingForm | None = None
     extreme_value: GevStarts | None = None  # for Hirose's solvers, which move along k
+    in_scales: Callable[[Floats, Sample], tuple[Derivatives, Floats]] | None = None  # `Surface`'s shortcut
     # `geometry.runaway` for points that each have their own sample, if stacking those changes no bit of a search.
     strays: Callable[[Floats, Alike], Ints] | None = None
     has_weibull_scores: bool = False  # whether Kaylan and Harris's equations are its score

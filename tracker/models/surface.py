@@ -49,6 +49,7 @@ class Surface:
         self.data = data
         self.sample: Sample = data
         self.coordinates = kind.of(model.parameters)
+        self._shortcut = model.in_scales if kind is Unconstrained else None
         # A score that is zero but for rounding, which grows with the number of terms.
         self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
 
@@ -62,20 +63,28 @@ class Surface:
     def on_plateau(self, params: Floats) -> Mask:
         return self.model.geometry.on_plateau(params, self.data)
 
-    def at(self, theta: Floats, anchor: Floats | None = None) -> Point:
-        """Evaluate the log-likelihood, or with `anchor` EM's Q function. Outside the domain it is NaN."""
-        params = self.coordinates.params(theta)
-        if anchor is None:
-            return self.point(theta, params, self.model.likelihood.derivatives(params, self.sample))
-        assert self.model.mixing is not None
-        return self.point(theta, params, self.model.mixing.expected(params, anchor, self.data))
+    def at(self, theta: Floats, sample: Sample | None = None) -> Point:
+        """The log-likelihood, or that of another sample like the data. Outside the domain it is NaN."""
+        params, sample = self.coordinates.params(theta), self.sample if sample is None else sample
+        if self._shortcut and not sample.truncated:
+            return self._point(theta, params, *self._shortcut(params, sample))
+        return self._pulled(theta, params, self.model.likelihood.derivatives(params, sample))
 
-    def point(self, theta: Floats, params: Floats, natural: Derivatives) -> Point:
+    def expected(self, theta: Floats, anchor: Floats) -> Point:
+        """EM's Q function."""
+        assert self.model.mixing is not None
+        params = self.coordinates.params(theta)
+        return self._pulled(theta, params, self.model.mixing.expected(params, anchor, self.data))
+
+    def _pulled(self, theta: Floats, params: Floats, natural: Derivatives) -> Point:
         scales = self.model.geometry.scales(params, self.data)
         (loglik, gradient, hessian), scale = self.coordinates.pull(theta, params, natural, scales)
-        loglik[~self.allows(params)] = np.nan
         hessian *= scale[:, :, None] * scale[:, None, :]
-        return Point(theta, params, scale, loglik, gradient * scale, hessian)
+        return self._point(theta, params, Derivatives(loglik, gradient * scale, hessian), scale)
+
+    def _point(self, theta: Floats, params: Floats, scaled: Derivatives, scale: Floats) -> Point:
+        scaled.value[~self.allows(params)] = np.nan
+        return Point(theta, params, scale, *scaled)
 
     def at_params(self, params: Floats) -> Point:
         return self.at(self.coordinates.theta(params))

@@ -109,10 +109,7 @@ class _Ascent:
         return self._clipped(done, rows)
 
     def free_point(self, theta: Floats, rows: Ints) -> Point:
-        params = self.surface.coordinates.params(theta)
-        return self.surface.point(
-            theta, params, self.surface.model.likelihood.derivatives(params, self.sample(rows))
-        )
+        return self.surface.at(theta, self.sample(rows))
 
     def _place(self, theta: Floats, rows: Ints) -> _Place:
         point = self.free_point(theta, rows)

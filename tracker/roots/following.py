@@ -47,9 +47,7 @@ class _Blend:
 
     def at(self, theta: Floats, t: Floats) -> tuple[Point, Floats]:
         """The blended likelihood, and the rate at which its gradient changes with t."""
-        new = self.surface.at(theta)
-        natural = self.surface.model.likelihood.derivatives(new.params, self.old)
-        old = self.surface.point(theta, new.params, natural)
+        new, old = self.surface.at(theta), self.surface.at(theta, self.old)
         loglik = (1 - t) * old.loglik + t * new.loglik
         gradient = (1 - t)[:, None] * old.gradient + t[:, None] * new.gradient
         hessian = (1 - t)[:, None, None] * old.hessian + t[:, None, None] * new.hessian

@@ -45,11 +45,8 @@ class Chooser:
         owner = np.repeat(np.arange(len(starts)), [len(each) for each in starts])
 
         def evaluate(theta: Floats, rows: Ints) -> Point:
-            params = surface.coordinates.params(theta)
-            point = surface.point(
-                theta, params, self.model.likelihood.derivatives(params, stack.pick(owner[rows]))
-            )
-            gone = self.model.geometry.runaway(params, self.data) != 0
+            point = surface.at(theta, stack.pick(owner[rows]))
+            gone = surface.runaway(point.params) != 0
             point.gradient[gone] = point.hessian[gone] = 0.0  # which ends the climb, and is no maximum
             return point
 

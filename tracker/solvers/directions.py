@@ -9,7 +9,7 @@ from tracker.models.surface import Point
 
 # An eigenvalue this small means a standard error of 300 scales: the likelihood is flat in its direction.
 FLAT = 1e-5
-_FEW = 8  # rows, for which eigenvalues cost less than the calls that would avoid them
+_FEW = 30  # rows, for which eigenvalues cost less than the calls that would avoid them
 
 
 def _plain_steps(point: Point) -> tuple[Floats, Mask]:
@@ -32,16 +32,25 @@ def _plain_steps(point: Point) -> tuple[Floats, Mask]:
         return (matrix * point.gradient.T).sum(axis=1).T, concave & (matrix.trace() < 1 / FLAT)
 
 
+def _worth_eliminating(point: Point) -> bool:
+    """Never for two parameters, so that a stacked row does not depend on how many are with it."""
+    rows, parameters = point.gradient.shape
+    return rows > _FEW and parameters > 2
+
+
 def _by_eigenvectors(point: Point, reach: float, lengths: Callable[[Floats, Floats], Floats]) -> Floats:
     """`lengths` takes eigenvalues and slopes. It must give Newton's own step where that is short and uphill."""
-    steps, hard = np.empty_like(point.gradient), np.ones(len(point), dtype=bool)
-    if len(point) > _FEW or steps.shape[1] <= 2:  # a stacked row must not depend on how many are with it
-        steps, concave = _plain_steps(point)
-        hard = ~(concave & (np.vecdot(steps, steps) <= reach**2))
-    if hard.any():
-        values, vectors = np.linalg.eigh(point.hessian[hard])
-        slopes = (point.gradient[hard, None, :] @ vectors)[:, 0]
-        steps[hard] = (vectors @ lengths(values, slopes)[:, :, None])[:, :, 0]
+
+    def turned(gradient: Floats, hessian: Floats) -> Floats:
+        values, vectors = np.linalg.eigh(hessian)
+        slopes = (gradient[:, :, None] * vectors).sum(axis=1)
+        return (vectors * lengths(values, slopes)[:, None, :]).sum(axis=2)
+
+    if not _worth_eliminating(point):
+        return turned(point.gradient, point.hessian)
+    steps, concave = _plain_steps(point)
+    if (hard := ~(concave & (np.vecdot(steps, steps) <= reach**2))).any():
+        steps[hard] = turned(point.gradient[hard], point.hessian[hard])
     return steps
 
 
@@ -63,7 +72,7 @@ def across_ridges(point: Point) -> Floats:
 
 def curved(point: Point) -> Mask:
     """Whether no direction is flat."""
-    _, sure = _plain_steps(point)
+    sure = _plain_steps(point)[1] if _worth_eliminating(point) else np.zeros(len(point), dtype=bool)
     sure[~sure] = np.abs(np.linalg.eigvalsh(point.hessian[~sure])).min(axis=1) >= FLAT
     return sure
 

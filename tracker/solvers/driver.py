@@ -63,10 +63,12 @@ def terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask)
     """The outcome of each row, 0 if it goes on. Each line overrules those before it."""
     outcome = spent * Outcome.ITERATION_LIMIT.value
     if claimed is not None:
-        outcome = np.where(claimed, claimed, outcome)
-    outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED
-    outcome[~point.finite] = Outcome.ERROR
-    runaway = surface.runaway(point.params)
+        np.copyto(outcome, claimed, where=claimed != 0)
+    outcome[point.gradient_norm < surface.tolerance] = Outcome.CONVERGED.value
+    runaway, finite = surface.runaway(point.params), point.finite
+    if finite.all():  # and so within the domain
+        return np.where(runaway, runaway, outcome)
+    outcome[~finite] = Outcome.ERROR
     outcome = np.where(runaway, runaway, outcome)
     outcome[~surface.allows(point.params) | (point.loglik == -np.inf)] = Outcome.LEFT_DOMAIN
     return outcome

@@ -37,7 +37,7 @@ class EM(Stepper):
             return surface.coordinates.theta(closed)
         q = climb(
             surface,
-            lambda theta, rows: surface.at(theta, point.params[rows]),
+            lambda theta, rows: surface.expected(theta, point.params[rows]),
             point.theta,
             1e-3,
             self.m_step_trials,

@@ -41,7 +41,7 @@ class Composed(Geometry):
         self.leaves = [leaf for leaf in likelihood.distribution.leaves if leaf.family.parameters]
         self.labels = Labels(parameters, self.leaves)
         self._held = parameters.held
-        self._weights = np.array([each.domain == "weight" for each in parameters])
+        self._weights = np.flatnonzero([each.domain == "weight" for each in parameters])
         self._shares = parameters.columns("unit")
         self._medians = np.array([leaf.family.law.quantile(np.array(0.5)) for leaf in self.leaves])
         # With its threshold known, a leaf has no corner, and may rightly lie far from the data.
@@ -51,10 +51,10 @@ class Composed(Geometry):
         for leaf in self._watched:
             by_axis[leaf.family.logged].append(leaf)
         self._axes = [
-            (logged, leaves, np.array([self._can_narrow(leaf) for leaf in leaves]))
+            (logged, leaves, [self._can_narrow(leaf) for leaf in leaves])
             for logged, leaves in by_axis.items()
         ]
-        self._placed = {logged: np.array([*map(self._is_placed, own)]) for logged, own in by_axis.items()}
+        self._placed = {logged: [*map(self._is_placed, own)] for logged, own in by_axis.items()}
 
     def _is_held(self, leaf: Leaf, stem: str) -> bool:
         pairs = zip(leaf.family.parameters, self._held[leaf.columns], strict=True)
@@ -91,9 +91,13 @@ class Composed(Geometry):
             # At a root a component spans two values, and one unit in n can hold its sigma at gap / n.
             narrow = (sigma < np.maximum(near.gap / (20 * view.units), 1e-14 * np.abs(loc))) & can_narrow
             away = np.abs(loc - near.end)
-            span = np.where(can_narrow, view.span, np.maximum(view.span, sigma))  # a set spread is no runaway
-            if (placed := self._placed[logged]).any():  # nor is a set centre, or a spread that reaches it
+            span = view.span
+            if any(
+                placed := self._placed[logged]
+            ):  # a set centre is no runaway, nor a spread that reaches it
                 span = np.maximum(span, away * placed)
+            if not all(can_narrow):  # nor is a set spread
+                span = np.where(can_narrow, span, np.maximum(span, sigma))
             if (gone := narrow | (np.maximum(sigma, away) > FAR * span)).any():
                 outcome[gone.any(axis=1) & (outcome == 0)] = Outcome.DIVERGED
                 outcome[(narrow & near.exact).any(axis=1)] = Outcome.UNBOUNDED
@@ -108,11 +112,13 @@ class Composed(Geometry):
             if (corner := leaf.family.corner(params[:, leaf.columns])) is not None:
                 first, last = np.searchsorted(data.lower[data.kinds["exact"]], corner)
                 outcome[first != last] = Outcome.UNBOUNDED
-        least = params[:, self._weights].min(axis=1, initial=1.0)
+        if self._weights.size:
+            outcome[params[:, self._weights].min(axis=1) * data.units < EMPTY] = Outcome.LEFT_DOMAIN.value
         if self._shares.size:
             shares = params[:, self._shares]
-            least = np.minimum(least, np.minimum(shares, 1 - shares).min(axis=1))
-        outcome[least * data.units < EMPTY] = Outcome.LEFT_DOMAIN
+            outcome[np.minimum(shares, 1 - shares).min(axis=1) * data.units < EMPTY] = (
+                Outcome.LEFT_DOMAIN.value
+            )
         return outcome
 
     def limits(self, data: Observations) -> Floats | None:
