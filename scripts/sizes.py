@@ -9,8 +9,8 @@ from numpy.random import Generator
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.inference import gof
 from tracker.inference.fitted import Fitted
+from tracker.inference.testing import gof
 from tracker.models.request import ModelRequest
 from tracker.roots.spurious import Thresholds
 

@@ -36,7 +36,7 @@ probes = false
 """
 # The timers are shortened, so that the storm's pauses outlast them.
 PROGRAM = """
-from tracker.batches import processes
+from tracker.batches.cluster import processes
 from tracker.cli.start import main
 from tracker.store import leases, outages
 leases.SECONDS, outages.TRY_SECONDS, processes.WAKE_SECONDS = 3, 3, 2

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from tracker.arrays import Floats
-from tracker.batches.plan import FitPlan
-from tracker.batches.simulation import Recipe
+from tracker.batches.planning.plan import FitPlan
+from tracker.batches.planning.simulation import Recipe
 from tracker.data.observations import Observations
 from tracker.fitting.assessment import assess
-from tracker.inference import edf
 from tracker.inference.fitted import Fitted
 from tracker.inference.landscape import FRESH_STARTS
-from tracker.inference.resampling import draw
+from tracker.inference.resampling.drawing import draw
+from tracker.inference.testing import edf
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search
 

@@ -11,7 +11,7 @@ from unittest import mock
 import tracker
 from scripts import postgres
 from scripts.benchmarks.timing import TRACKER, command, race
-from tracker.batches import spec
+from tracker.batches.planning import spec
 from tracker.fitting.evidence import gather
 from tracker.store.migrate import open_database
 from tracker.store.seals.digests import Body

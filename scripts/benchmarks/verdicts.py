@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tracker.batches.plan import FitPlan
-from tracker.batches.simulation import Recipe
+from tracker.batches.planning.plan import FitPlan
+from tracker.batches.planning.simulation import Recipe
 from tracker.fitting.evidence import Evidence, gather
 from tracker.models.edge_kinds import NEVER
 from tracker.roots.choose import in_region

@@ -14,7 +14,7 @@ import tracker
 from tests.audit.tampering import another, as_owner, tamper
 from tests.support import FILES, new_postgres_database, sql
 from tracker.audit import recheck
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 import tracker
 from tests.cli import made_up
 from tests.cli.made_up import arrhenius, chosen, weibull, written
-from tracker.batches import spec as specs
-from tracker.batches.simulation import Recipe
+from tracker.batches.planning import spec as specs
+from tracker.batches.planning.simulation import Recipe
 from tracker.store.migrate import open_database
 
 WEIBULL = {"params": {"shape": 2, "scale": 100}}

@@ -13,10 +13,10 @@ from tests.batches.support import spec, started, troubled, undisturbed
 from tests.support import new_postgres_database, postgres_server, sql, until
 from tracker.api import selection
 from tracker.batches import queue, tasks
-from tracker.batches import spec as specs
-from tracker.batches.faults import ClusterError
+from tracker.batches.cluster.faults import ClusterError
+from tracker.batches.cluster.where import Where
 from tracker.batches.lookout import Lookout
-from tracker.batches.where import Where
+from tracker.batches.planning import spec as specs
 from tracker.store import leases
 from tracker.store.migrate import open_database
 from tracker.store.values import acting_as

@@ -17,7 +17,7 @@ from scripts.outcomes import contents
 from tests.batches.support import errors, spec, status, troubled, undisturbed
 from tests.support import ROOT, until
 from tracker import waiting
-from tracker.batches import remote, session, watchdog
+from tracker.batches.cluster import remote, session, watchdog
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import tracker
 from tests.support import FILES, ROOT, sql
-from tracker.batches.simulation import Recipe
+from tracker.batches.planning.simulation import Recipe
 
 SPEC = """
 name = "solver-study"

@@ -16,7 +16,7 @@ import tracker
 from scripts.outcomes import contents
 from tests.batches.support import FITS, done, spec, started, under_way, undisturbed, workers_of
 from tests.support import TRACKER, new_postgres_database, postgres_server, sql, until
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.store import leases
 from tracker.store.migrate import open_database
 

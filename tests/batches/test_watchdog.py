@@ -14,8 +14,8 @@ from scripts.outcomes import contents
 from tests.batches.support import errors, spec, started, status, troubled, under_way, undisturbed, workers_of
 from tests.batches.troublesome import Rate
 from tests.support import ROOT, run, until
-from tracker.batches import processes, watchdog
 from tracker.batches import run as runs
+from tracker.batches.cluster import processes, watchdog
 
 KILLED = "It killed every worker that ran it."
 MODEL = ["--model", "tests.batches.troublesome:Rate"]
@@ -26,7 +26,7 @@ def test_a_sleep_longer_than_every_timer():
         "DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s",
         "DASK_DISTRIBUTED__SCHEDULER__IDLE_TIMEOUT": "4s",
     }
-    timers = {"store.leases.SECONDS": 2, "batches.watchdog.SCHEDULER_SECONDS": 4}
+    timers = {"store.leases.SECONDS": 2, "batches.cluster.watchdog.SCHEDULER_SECONDS": 4}
     with started("run", spec(), "--workers", "0", timers=timers, env=dask) as process:
         under_way()
         os.killpg(process.pid, signal.SIGSTOP)
@@ -69,7 +69,11 @@ def test_the_only_worker_is_killed_twice_and_then_suspended(monkeypatch, caplog)
 
 
 def test_a_hang_is_named_and_ctrl_c_ends_it(cli):
-    timers = {"batches.watchdog.STALL_SECONDS": 1, "waiting.FIRST_WORD_SECONDS": 1, "store.leases.SECONDS": 3}
+    timers = {
+        "batches.cluster.watchdog.STALL_SECONDS": 1,
+        "waiting.FIRST_WORD_SECONDS": 1,
+        "store.leases.SECONDS": 3,
+    }
     with started("run", troubled(None, "hangs", None), timers=timers) as process:
         until(lambda: status()["in_flight"] == [2] and status()["state"] == "stalled")
         said = " ".join(cli.text("status").split())

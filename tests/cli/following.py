@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from tests.cli import made_up
-from tracker.batches import sources
+from tracker.batches.planning import sources
 from tracker.reading.options import Reading
 
 

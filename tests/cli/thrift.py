@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tracker.api import predictions, selection
-from tracker.inference import homogeneity
+from tracker.inference.testing import homogeneity
 from tracker.views.plots import catalog
 
 FEW = 39  # the least that gives 95% bounds

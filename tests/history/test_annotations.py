@@ -9,7 +9,7 @@ import pytest
 
 import tracker
 from tests.support import sql
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.store.database import DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata

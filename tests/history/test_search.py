@@ -12,7 +12,7 @@ import pytest
 
 import tracker
 from tests.support import PUMPS, sql
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.store.migrate import open_database
 from tracker.store.search import expressions, keys
 from tracker.store.values import acting_as

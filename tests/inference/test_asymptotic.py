@@ -4,8 +4,8 @@ from scipy import integrate, stats
 
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference import edf, gof, kernel
-from tracker.inference.imhof import tail_probability
+from tracker.inference.testing import edf, gof, kernel
+from tracker.inference.testing.imhof import tail_probability
 from tracker.models.request import make_model
 
 

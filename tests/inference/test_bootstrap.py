@@ -7,7 +7,8 @@ from tests.inference.support import as_recorded
 from tests.models.cases import CASES
 from tests.support import FILES, fitted, searched
 from tracker.data.observations import Observations
-from tracker.inference import bootstrap, edf, gof
+from tracker.inference.resampling import bootstrap
+from tracker.inference.testing import edf, gof
 from tracker.models.request import make_model
 from tracker.roots.resamples import Chooser
 from tracker.roots.spurious import Thresholds

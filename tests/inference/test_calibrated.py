@@ -7,10 +7,11 @@ from scipy import optimize, stats
 import tracker
 from tests.support import PUMPS, answer, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference import bootstrap, calibration, profile_bound
+from tracker.inference.bounding import calibration, profile_bound
 from tracker.inference.fitted import spread_here
 from tracker.inference.landscape import Survey
-from tracker.inference.resampling import draw
+from tracker.inference.resampling import bootstrap
+from tracker.inference.resampling.drawing import draw
 
 SEED = np.random.SeedSequence(1)
 

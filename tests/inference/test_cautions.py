@@ -11,7 +11,7 @@ from tests.support import answer
 from tracker.data.observations import Observations
 from tracker.fitting import cautions
 from tracker.fitting.cautions import Figure
-from tracker.inference.bounds import Bounds
+from tracker.inference.bounding.bounds import Bounds
 
 
 def notes(row):

@@ -11,7 +11,7 @@ from tests.cli import made_up
 from tests.inference.test_schemes import found_at_visits
 from tests.support import FILES, fitted
 from tracker.data.observations import Observations
-from tracker.inference import edf, gof
+from tracker.inference.testing import edf, gof
 from tracker.models.request import make_model
 
 NORMAL, STANDARD = make_model("normal"), np.array([0.0, 1.0])

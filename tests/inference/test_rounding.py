@@ -8,9 +8,9 @@ import tracker
 from tests.cli import made_up
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference import gof, ties
-from tracker.inference.resampling import draw
-from tracker.inference.rounding import marked, rounding_of
+from tracker.inference.resampling.drawing import draw
+from tracker.inference.resampling.rounding import marked, rounding_of
+from tracker.inference.testing import gof, ties
 from tracker.models.request import make_model
 
 LAW = made_up.weibull(2, 100)

@@ -17,7 +17,7 @@ from tests.models.crossing import (
 from tests.support import chosen, evidence, numerical_gradient
 from tracker.data.observations import Observations
 from tracker.data.stack import Stack
-from tracker.inference.resampling import lives
+from tracker.inference.resampling.drawing import lives
 from tracker.models import catalog, jets
 from tracker.models.curves import Window
 from tracker.models.likelihood import General

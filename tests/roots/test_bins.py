@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import tracker
-from tracker.batches.plan import FitPlan
+from tracker.batches.planning.plan import FitPlan
 from tracker.data import bins
 from tracker.data.observations import Observations
 from tracker.fitting.evidence import gather

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tracker.batches.plan import FitPlan
+from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job, run_jobs
 from tracker.data.observations import Observations
 from tracker.roots import together

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import tracker
 from tests.support import FILES, new_postgres_database, sql
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
 from tracker.store.writing import results, rows

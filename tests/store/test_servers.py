@@ -19,7 +19,7 @@ from tests.batches.support import spec, started, status, undisturbed
 from tests.store.between import Network, pgbouncer
 from tests.support import new_postgres_database, sql, until
 from tracker import waiting
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.store import leases, outages, patience
 from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database

@@ -12,7 +12,7 @@ from sqlalchemy import make_url
 
 import tracker
 from tests.support import FILES, censored_every_way, evidence, new_postgres_database, sql
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.data.observations import Observations
 from tracker.reading.dataset import load
 from tracker.store import traces

@@ -11,7 +11,7 @@ from tests.cli import thrift
 from tests.models.cases import CASES
 from tests.support import FILES, hard
 from tracker.data.observations import Observations
-from tracker.inference import profile
+from tracker.inference.bounding import profile
 from tracker.inference.positions import masses, positions
 from tracker.models.request import make_model
 from tracker.reading.dataset import load

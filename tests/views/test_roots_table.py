@@ -7,7 +7,7 @@ from rich.console import Console
 
 import tracker
 from tests.support import evidence, sql
-from tracker.batches import spec as specs
+from tracker.batches.planning import spec as specs
 from tracker.models.parameter import Parameter
 from tracker.store import released
 from tracker.store.migrate import open_database

@@ -12,12 +12,12 @@ from tracker.api.arguments import AnyModel
 from tracker.audit import replay as comparison
 from tracker.audit.check import check_database, seal_database
 from tracker.audit.retest import Tested
-from tracker.batches import own_models
-from tracker.batches.plan import checked_thresholds
+from tracker.batches.cluster.spreading import SpreadRunner
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning import own_models
+from tracker.batches.planning.plan import checked_thresholds
 from tracker.batches.progress import Progress, silent
-from tracker.batches.spreading import SpreadRunner
 from tracker.batches.stored import Stored
-from tracker.batches.where import Where
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
 from tracker.results import FitResult, Result

@@ -7,14 +7,15 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 from tracker import results
 from tracker.api.arguments import AnyModel
 from tracker.api.history import History
-from tracker.batches import coordinator, own_models, queue
+from tracker.batches import coordinator, queue
 from tracker.batches.agent import Agent
+from tracker.batches.cluster.session import Session
+from tracker.batches.cluster.where import Where, Workers
 from tracker.batches.launch import launch, require_usable
-from tracker.batches.plan import checked_time_limit
-from tracker.batches.planned import PlannedBatch
+from tracker.batches.planning import own_models
+from tracker.batches.planning.plan import checked_time_limit
+from tracker.batches.planning.planned import PlannedBatch
 from tracker.batches.progress import Progress, silent
-from tracker.batches.session import Session
-from tracker.batches.where import Where, Workers
 from tracker.errors import InputError
 from tracker.models.catalog import is_own
 from tracker.results import Result, Rows
@@ -79,7 +80,7 @@ def run(
     on a Dask `client` of yours. With `workers="auto"` a long batch moves to a process for each core. With
     `detach` the batch is only queued, for an `agent` to run.
     """
-    from tracker.batches import spec as specs  # Pydantic is slow to import, and only specs need it
+    from tracker.batches.planning import spec as specs  # Pydantic is slow to import, and only specs need it
 
     where = Where(workers, scheduler, client)
     if detach and where not in (Where(), Where("auto")):

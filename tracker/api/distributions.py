@@ -15,7 +15,7 @@ from tracker.api.respondents import NO_FAILURES, Respondent, respondents
 from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.fitting.prose import listed
-from tracker.inference import bounds
+from tracker.inference.bounding import bounds
 from tracker.inference.fitted import Fitted
 from tracker.inference.landscape import Peak
 from tracker.models.factors import Condition, as_covariates

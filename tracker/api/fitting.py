@@ -9,13 +9,13 @@ from tracker.api.arguments import AnyModel, by_column
 from tracker.api.inference import spreading
 from tracker.api.names import first_fit
 from tracker.api.reading import FileOptions, ReadingOptions, require_known
-from tracker.batches import own_models, rereading, sources
+from tracker.batches.cluster.where import Where, Workers
 from tracker.batches.launch import launch, launched
-from tracker.batches.plan import FitPlan, checked_request, checked_seed
-from tracker.batches.planned import PlannedBatch, Series
+from tracker.batches.planning import own_models, rereading, sources
+from tracker.batches.planning.plan import FitPlan, checked_request, checked_seed
+from tracker.batches.planning.planned import PlannedBatch, Series
+from tracker.batches.planning.proposal import Proposal
 from tracker.batches.progress import Progress
-from tracker.batches.proposal import Proposal
-from tracker.batches.where import Where, Workers
 from tracker.errors import InputError, pick
 from tracker.fitting.criteria import CRITERIA
 from tracker.models.request import OwnModels

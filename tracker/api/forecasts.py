@@ -13,16 +13,16 @@ from tracker.api.arguments import AnyModel, At
 from tracker.api.inference import read, spreading
 from tracker.api.questions import in_use
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
-from tracker.batches import planned_bounds
-from tracker.batches.plan import checked_seed
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning import planned_bounds
+from tracker.batches.planning.plan import checked_seed
 from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
-from tracker.batches.where import Where
 from tracker.errors import InputError
 from tracker.fitting import cautions
 from tracker.fitting.answering import beyond_the_corner
 from tracker.inference import forecast as counting
-from tracker.inference.bounds import Request
+from tracker.inference.bounding.bounds import Request
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.fleet import Fleet
 from tracker.models.catalog import of_maxima

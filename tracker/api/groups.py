@@ -11,9 +11,9 @@ from tracker.batches.stored import Stored
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting.assessment import assess
-from tracker.inference import homogeneity
-from tracker.inference.bounds import Request
+from tracker.inference.bounding.bounds import Request
 from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.testing import homogeneity
 from tracker.models.request import OwnModels
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search

@@ -9,14 +9,14 @@ import numpy as np
 
 from tracker import results
 from tracker.api.arguments import AnyModel
-from tracker.batches import own_models
-from tracker.batches.plan import checked_request, checked_seed
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning import own_models
+from tracker.batches.planning.plan import checked_request, checked_seed
 from tracker.batches.progress import Progress, silent
 from tracker.batches.stored import Stored
-from tracker.batches.where import Where
 from tracker.errors import InputError
-from tracker.inference import gof as tests
 from tracker.inference.fitted import Spread
+from tracker.inference.testing import gof as tests
 from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef

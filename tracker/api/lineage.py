@@ -47,7 +47,7 @@ class _Fit:
 
     @cached_property
     def _model(self) -> "Model":
-        from tracker.batches.plan import FitPlan  # it needs NumPy, and stored B-lives do not
+        from tracker.batches.planning.plan import FitPlan  # it needs NumPy, and stored B-lives do not
 
         options: Any = self.record["options"]
         return FitPlan(self.record["model"], self.record["components"], **options).make_model()

@@ -13,19 +13,19 @@ from tracker.api.arguments import AnyModel, At
 from tracker.api.inference import read, spreading
 from tracker.api.questions import Asked, Question, accelerations
 from tracker.api.respondents import NO_FAILURES, Respondent, respondents
-from tracker.batches import planned_bounds
-from tracker.batches.plan import checked_seed
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning import planned_bounds
+from tracker.batches.planning.plan import checked_seed
 from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
-from tracker.batches.where import Where
 from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
 from tracker.fitting import cautions, figures
 from tracker.fitting.answering import beyond_the_corner
 from tracker.fitting.cautions import Figure
-from tracker.inference import bounds, targets, weibayes
-from tracker.inference.bounds import Answer, Bounds
+from tracker.inference.bounding import bounds, targets, weibayes
+from tracker.inference.bounding.bounds import Answer, Bounds
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.landscape import Peak
 from tracker.models.factors import Condition, as_covariates

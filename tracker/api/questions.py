@@ -9,13 +9,13 @@ import numpy as np
 from tracker import limits
 from tracker.api.arguments import At, by_column
 from tracker.arrays import Floats
-from tracker.batches.planned_bounds import between_0_and_1
+from tracker.batches.planning.planned_bounds import between_0_and_1
 from tracker.data.group import Covariates
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting.figures import RETURN_PERIODS
-from tracker.inference import targets
-from tracker.inference.targets import Target
+from tracker.inference.bounding import targets
+from tracker.inference.bounding.targets import Target
 from tracker.models import factors
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition

@@ -6,8 +6,8 @@ from typing import Any, TypedDict, Unpack, overload
 
 from tracker import results
 from tracker.api.arguments import AnyModel, Pairs, by_column
-from tracker.batches import own_models, sources
-from tracker.batches.plan import FitPlan
+from tracker.batches.planning import own_models, sources
+from tracker.batches.planning.plan import FitPlan
 from tracker.data.needs import Needs
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, is_none

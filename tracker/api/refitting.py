@@ -11,15 +11,15 @@ from tracker.api.arguments import AnyModel, At
 from tracker.api.names import first_fit
 from tracker.api.questions import in_use
 from tracker.api.reading import ReadingOptions, require_known
-from tracker.batches import own_models, rereading, sources
-from tracker.batches.inheritance import heir
+from tracker.batches.cluster.where import Where, Workers
 from tracker.batches.launch import launch
-from tracker.batches.plan import checked_seed
-from tracker.batches.planned import PlannedBatch, Series
+from tracker.batches.planning import own_models, rereading, sources
+from tracker.batches.planning.inheritance import heir
+from tracker.batches.planning.plan import checked_seed
+from tracker.batches.planning.planned import PlannedBatch, Series
+from tracker.batches.planning.rereading import FormerReading
 from tracker.batches.progress import Progress
-from tracker.batches.rereading import FormerReading
 from tracker.batches.stored import Stored
-from tracker.batches.where import Where, Workers
 from tracker.data import growth
 from tracker.data.needs import Needs
 from tracker.errors import InputError

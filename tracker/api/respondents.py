@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tracker.batches.stored import Stored
 from tracker.fitting import cautions
 from tracker.fitting.answering import answering
-from tracker.inference import weibayes
+from tracker.inference.bounding import weibayes
 from tracker.inference.fitted import Fitted
 from tracker.models.formula import as_formula
 from tracker.roots.choose import FIRST_RULES

@@ -7,14 +7,14 @@ from functools import partial
 from uuid import uuid4
 
 from tracker.batches import coordinator
-from tracker.batches.plan import FitPlan
+from tracker.batches.cluster.session import Session
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning.plan import FitPlan
 from tracker.batches.progress import Progress, silent
-from tracker.batches.session import Session
 from tracker.batches.stored import Stored
-from tracker.batches.where import Where
 from tracker.errors import InputError
-from tracker.inference import gof
 from tracker.inference.fitted import Spread
+from tracker.inference.testing import gof
 from tracker.models.edge_kinds import EARLY, ROOTED
 from tracker.models.request import OwnModels
 from tracker.store.database import Database

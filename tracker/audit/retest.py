@@ -10,8 +10,8 @@ from sqlalchemy import Connection, Row, select
 
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
-from tracker.inference import gof
 from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.testing import gof
 from tracker.roots.choose import RULES_VERSION
 from tracker.roots.spurious import Thresholds
 from tracker.store.records.checks import ReplayedTest, TestFigures

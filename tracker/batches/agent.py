@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, NoReturn
 
 from sqlalchemy import Connection, Row
 
-from tracker.batches import coordinator, own_models
-from tracker.batches.faults import ClusterLost, Unreachable
+from tracker.batches import coordinator
+from tracker.batches.cluster.faults import ClusterLost, Unreachable
+from tracker.batches.cluster.session import Session
 from tracker.batches.ledger import Cancelled, Ledger
 from tracker.batches.lookout import Lookout
+from tracker.batches.planning import own_models
 from tracker.batches.progress import Progress
-from tracker.batches.session import Session
 from tracker.errors import TrackerError
 from tracker.models.catalog import is_own
 from tracker.models.request import OwnModels

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from tracker.batches import own_models
-from tracker.batches.faults import ClusterError, ClusterLost
+from tracker.batches.cluster.faults import ClusterError, ClusterLost
+from tracker.batches.cluster.session import Session
 from tracker.batches.ledger import Ledger
+from tracker.batches.planning import own_models
 from tracker.batches.progress import Progress
 from tracker.batches.run import Run
-from tracker.batches.session import Session
 from tracker.errors import TrackerError
 from tracker.models.request import OwnModels
 from tracker.store.database import Database

@@ -5,8 +5,8 @@ from math import inf, nan
 
 import numpy as np
 
-from tracker.batches import planned_bounds
-from tracker.batches.simulation import Recipe
+from tracker.batches.planning import planned_bounds
+from tracker.batches.planning.simulation import Recipe
 from tracker.errors import InputError
 from tracker.inference.proportions import wilson
 from tracker.models import factors

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from tracker.batches.ledger import Ledger
-from tracker.batches.plan import FitPlan
-from tracker.batches.simulation import Recipe
+from tracker.batches.planning.plan import FitPlan
+from tracker.batches.planning.simulation import Recipe
 from tracker.batches.tasks import Job
 from tracker.data.observations import Observations
 from tracker.models.request import OwnModels

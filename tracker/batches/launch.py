@@ -5,12 +5,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from tracker.batches import coordinator, jobs
+from tracker.batches.cluster.session import Session
+from tracker.batches.cluster.where import Where
 from tracker.batches.ledger import Ledger
-from tracker.batches.planned import PlannedBatch
+from tracker.batches.planning.planned import PlannedBatch
 from tracker.batches.progress import Progress, silent
-from tracker.batches.session import Session
 from tracker.batches.tasks import one_thread
-from tracker.batches.where import Where
 from tracker.store.address import Target
 from tracker.store.database import Database
 from tracker.store.migrate import current, open_database

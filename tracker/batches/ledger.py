@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 from sqlalchemy import Connection, Row
 
 from tracker import stopping
-from tracker.batches.planned import PlannedBatch
+from tracker.batches.planning.planned import PlannedBatch
 from tracker.data.observations import Observations
 from tracker.errors import TrackerError
 from tracker.store import leases, outages, patience, schema

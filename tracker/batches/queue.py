@@ -10,7 +10,7 @@ from tracker.store.migrate import open_database
 from tracker.store.queries import queue
 
 if TYPE_CHECKING:  # it brings NumPy
-    from tracker.batches.planned import PlannedBatch
+    from tracker.batches.planning.planned import PlannedBatch
 
 
 class Backlog(NamedTuple):

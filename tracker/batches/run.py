@@ -8,13 +8,13 @@ from functools import partial
 
 from tracker import stopping
 from tracker.batches import jobs
-from tracker.batches.faults import WorkerKilled
+from tracker.batches.cluster.faults import WorkerKilled
+from tracker.batches.cluster.session import Session
+from tracker.batches.cluster.spreading import SpreadRunner
+from tracker.batches.cluster.where import Where
 from tracker.batches.ledger import Ledger
 from tracker.batches.progress import Progress
-from tracker.batches.session import Session
-from tracker.batches.spreading import SpreadRunner
 from tracker.batches.tasks import Job, Returned, run_jobs
-from tracker.batches.where import Where
 from tracker.build import versions
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION

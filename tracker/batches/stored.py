@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from sqlalchemy import Connection
 
-from tracker.batches.plan import FitPlan
+from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tracker.batches.faults import ClusterError
-from tracker.batches.plan import FitPlan
+from tracker.batches.cluster.faults import ClusterError
+from tracker.batches.planning.plan import FitPlan
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.fitting.evidence import Problem, conclude

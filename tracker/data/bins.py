@@ -69,7 +69,7 @@ def _cuts(y: Floats, count: Floats) -> Ints:
     away = _growing(CLUSTER_GROWTH, len(y) / QUANTILES) * 2
     for first, length in _clusters(y, total, cuts[0]):
         low, high = y[first], y[first + length - 1]
-        flanks = np.searchsorted(y, np.r_[low - FLANKS * (high - low), high + FLANKS * (high - low)])
+        flanks = y.searchsorted(np.concatenate([low - FLANKS * (high - low), high + FLANKS * (high - low)]))
         cuts += [first - away, first + np.arange(7) * length // 6, first + length + away, flanks]
     return _among(np.concatenate(cuts), len(y))
 

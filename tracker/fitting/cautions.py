@@ -9,7 +9,7 @@ from scipy.special import betainc
 from tracker.data.observations import Observations
 from tracker.fitting.answering import beyond_the_corner
 from tracker.fitting.prose import listed, number
-from tracker.inference.bounds import Bounds
+from tracker.inference.bounding.bounds import Bounds
 from tracker.inference.fitted import Fitted
 from tracker.models.edge_kinds import MEANINGS
 from tracker.models.edges import first_inspection

@@ -15,9 +15,10 @@ from tracker.fitting import no_maximum
 from tracker.fitting.answering import answering, beyond_the_corner
 from tracker.fitting.assessment import assess
 from tracker.fitting.sentence import Facts
-from tracker.inference import bounds, gof, targets
-from tracker.inference.bounds import Bounds
+from tracker.inference.bounding import bounds, targets
+from tracker.inference.bounding.bounds import Bounds
 from tracker.inference.fitted import Fitted
+from tracker.inference.testing import gof
 from tracker.models import factors
 from tracker.models.edge_kinds import CORNER, EARLY, OTHER
 from tracker.models.edges import first_inspection

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.data.observations import Observations
-from tracker.inference import weibayes
+from tracker.inference.bounding import weibayes
 from tracker.models.advice.ending import Drift, Ending, SimplerTop
 from tracker.models.advice.obstacles import about_the_data
 from tracker.models.edge_kinds import ROOTED

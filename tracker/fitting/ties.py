@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.data.observations import Observations
-from tracker.inference.rounding import tally
+from tracker.inference.resampling.rounding import tally
 from tracker.models.model import Model
 from tracker.models.outcome import Outcome
 from tracker.roots.edges import Edge

@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 from tracker.arrays import Floats
 from tracker.data.group import Covariates
 from tracker.data.observations import Observations
-from tracker.inference import targets
-from tracker.inference.targets import FAR_LOGIT, Target
+from tracker.inference.bounding import targets
+from tracker.inference.bounding.targets import FAR_LOGIT, Target
 from tracker.models.model import Model
 from tracker.models.scope import Scope
 

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import betainc, expit, ndtr
 
 from tracker.arrays import Floats
-from tracker.inference import bounds, weibayes
-from tracker.inference.bounds import Answer, Request
+from tracker.inference.bounding import bounds, weibayes
+from tracker.inference.bounding.bounds import Answer, Request
+from tracker.inference.bounding.wald import Wald
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.fleet import Failing, Fleet, failing
 from tracker.inference.landscape import Peak
-from tracker.inference.wald import Wald
 
 MULTIPLES = (0.3, 0.65, 1.0, 1.4, 2.0)  # of the critical value, at which the expected count is bounded
 LEAST_Z = 1.6  # of those bounds, so that a low level still sees the tails

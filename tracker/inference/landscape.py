@@ -9,7 +9,7 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints, Mask, Rows
 from tracker.data.observations import Observations
-from tracker.inference.targets import Target
+from tracker.inference.bounding.targets import Target
 from tracker.models.model import Model
 from tracker.roots.ascent import Climber, Ends
 from tracker.roots.edges import IDLE

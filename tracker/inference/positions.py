@@ -11,7 +11,7 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints, Rows
 from tracker.data.observations import Observations
-from tracker.inference.edf import kaplan_meier
+from tracker.inference.testing.edf import kaplan_meier
 
 ITERATIONS = 3000
 

@@ -11,11 +11,11 @@ from tracker.api.arguments import At
 from tracker.api.history import History
 from tracker.api.inference import spreading
 from tracker.api.questions import Question
-from tracker.batches import own_models
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning import own_models
 from tracker.batches.progress import Progress
-from tracker.batches.where import Where
 from tracker.errors import InputError
-from tracker.inference.bounds import Request
+from tracker.inference.bounding.bounds import Request
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Factor

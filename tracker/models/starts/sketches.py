@@ -45,7 +45,7 @@ def failure_values(data: Observations) -> tuple[Floats, Floats]:
     if (values[1:] > values[:-1]).all():
         return values, counts
     values, where = np.unique(values, return_inverse=True)
-    return values, np.bincount(where, counts)
+    return values, np.bincount(where, counts).astype(float)
 
 
 def moments(values: Floats, counts: Floats) -> tuple[float, float]:

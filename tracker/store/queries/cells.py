@@ -27,7 +27,7 @@ _CHOSEN = fits.join(decisions, in_force(fits.c.id))
 
 
 class CellRecipe(TypedDict):
-    """Some of the keys of a `batches.simulation.Recipe`."""
+    """Some of the keys of a `batches.planning.simulation.Recipe`."""
 
     model: str
     components: int

@@ -64,7 +64,7 @@ class RankedFit(FitRow):
 
 
 class FitOptions(TypedDict):
-    """A checked `batches.plan.FitPlan` as JSON, without its model."""
+    """A checked `batches.planning.plan.FitPlan` as JSON, without its model."""
 
     fix: dict[str, float]
     solvers: list[str]

@@ -31,7 +31,7 @@ class Use:
     source: str
     note: str
     observations: Observations | None = None
-    recipe: Mapping[str, Any] | None = None  # the arguments of a `batches.simulation.Recipe`
+    recipe: Mapping[str, Any] | None = None  # the arguments of a `batches.planning.simulation.Recipe`
     true_params: dict[str, float] | None = None
     series: int = 0  # replicates share one
     replicate: int = 0

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from sqlalchemy import Connection, Row, Table, bindparam, insert, select, update
 
-from tracker.inference.gof import Test
+from tracker.inference.testing.gof import Test
 from tracker.store.database import Database
 from tracker.store.outages import patiently
 from tracker.store.prepared import IDS, Statement, prepared

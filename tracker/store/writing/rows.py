@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tracker.fitting.evidence import Evidence
-from tracker.inference.gof import Test
+from tracker.inference.testing.gof import Test
 from tracker.models.outcome import Outcome
 from tracker.models.parameter import Parameter
 from tracker.roots.choose import RULES_VERSION

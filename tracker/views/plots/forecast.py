@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tracker.api import forecasts
 from tracker.errors import InputError
-from tracker.inference.bounds import Request
+from tracker.inference.bounding.bounds import Request
 from tracker.inference.fitted import spread_here
 from tracker.views import predictions, words
 from tracker.views.plots import style

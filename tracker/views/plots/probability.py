@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.inference import edf
 from tracker.inference.fitted import Fitted
 from tracker.inference.positions import positions
+from tracker.inference.testing import edf
 from tracker.models import factors
 from tracker.models.factors import Condition
 from tracker.models.families.family import RESIDUAL_PAPER, Paper

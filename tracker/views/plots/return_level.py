@@ -8,7 +8,7 @@ from tracker.api import predictions
 from tracker.api.questions import Question
 from tracker.arrays import Floats
 from tracker.errors import InputError
-from tracker.inference.bounds import Request
+from tracker.inference.bounding.bounds import Request
 from tracker.inference.fitted import spread_here
 from tracker.inference.positions import positions
 from tracker.models.catalog import of_excesses

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tracker.arrays import Floats
 from tracker.errors import InputError, pick
-from tracker.inference import profile
+from tracker.inference.bounding import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
 from tracker.store.database import DatabaseError

@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, Field
 
 import tracker
-from tracker.batches.planned import PlannedBatch
+from tracker.batches.planning.planned import PlannedBatch
 from tracker.reading.dataset import Upload
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from tracker import limits
-from tracker.batches import planned_bounds
-from tracker.batches.plan import FitPlan
-from tracker.batches.planned import PlannedBatch, Series
-from tracker.batches.spec_format import Spec
+from tracker.batches.planning import planned_bounds
+from tracker.batches.planning.plan import FitPlan
+from tracker.batches.planning.planned import PlannedBatch, Series
+from tracker.batches.planning.spec_format import Spec
 from tracker.errors import InputError
-from tracker.inference.bounds import DRAWN
+from tracker.inference.bounding.bounds import DRAWN
 
 
 def _require(asked: float, most: int, what: str) -> None:

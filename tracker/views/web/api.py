@@ -12,7 +12,7 @@ from tracker.api import predictions
 from tracker.api.history import History
 from tracker.api.inference import read
 from tracker.api.questions import Question
-from tracker.batches.planned_bounds import checked_request
+from tracker.batches.planning.planned_bounds import checked_request
 from tracker.errors import pick
 from tracker.inference.fitted import spread_here
 from tracker.results import FitResult, Result

@@ -7,8 +7,9 @@ from tracker import limits
 from tracker.api.arguments import assignments
 from tracker.api.fitting import batch_of_one
 from tracker.api.reading import read
-from tracker.batches import own_models, queue, spec
-from tracker.batches.planned import PlannedBatch
+from tracker.batches import queue
+from tracker.batches.planning import own_models, spec
+from tracker.batches.planning.planned import PlannedBatch
 from tracker.store import patience
 from tracker.store.address import Target
 from tracker.store.migrate import open_database

@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
 from tracker import limits
-from tracker.batches.planned import PlannedBatch
+from tracker.batches.planning.planned import PlannedBatch
 from tracker.errors import InputError
 from tracker.models.catalog import NAMES
 from tracker.models.relations import GROUPS, RELATIONS

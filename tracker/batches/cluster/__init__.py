@@ -1,0 +1,1 @@
+"""Dask: where work runs, and watching it there."""

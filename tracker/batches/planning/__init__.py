@@ -1,0 +1,1 @@
+"""From a command or a spec to a checked batch."""

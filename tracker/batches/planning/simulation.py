@@ -1,0 +1,99 @@
+"""Simulated datasets. A recipe and a seed make the same data wherever and whenever they are drawn."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tracker.arrays import Floats
+from tracker.data.group import Covariates
+from tracker.data.observations import COVARIATE, Observations, as_column
+from tracker.inference.resampling.drawing import lives
+from tracker.models.curves import Window
+from tracker.models.factors import Level, factors_in
+from tracker.models.model import Model
+from tracker.models.request import ModelRequest, OwnModels
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to simulate a dataset, in values that JSON can hold. `censor` and `group` have the keys of a spec."""
+
+    model: str
+    components: int
+    fix: Mapping[str, float]
+    params: Sequence[float]
+    n: int
+    covariate: Sequence[float] | None
+    censor: Mapping[str, Any]
+    group: Mapping[str, Any]
+    b10: float | None
+    regress: Mapping[str, str] = field(default_factory=dict)
+    # The units cycle through the values of each covariate, and of each end of their windows.
+    covariates: Mapping[str, Sequence[Level]] = field(default_factory=dict)
+    entry: Sequence[float] | None = None
+    truncated_at: Sequence[float] | None = None
+    causes: Sequence[str] = ()
+    masked: float = 0.0  # the chance that a failure's cause goes unrecorded
+
+    def columns(self) -> Covariates:
+        named = {**self.covariates, **({} if self.covariate is None else {COVARIATE: self.covariate})}
+        return {name: as_column(np.resize(np.array(values), self.n)) for name, values in named.items()}
+
+    def window(self) -> Window | None:
+        if self.entry is None and self.truncated_at is None:
+            return None
+        return Window(
+            np.resize(self.entry or -np.inf, self.n), np.resize(self.truncated_at or np.inf, self.n)
+        )
+
+    def make_model(self, own: OwnModels) -> Model:
+        factors = factors_in(self.columns(), self.regress)
+        return ModelRequest(
+            self.model, self.components, self.fix, self.regress, own, self.causes, factors
+        ).make()
+
+    def _censoring_times(self, values: Floats, rng: np.random.Generator) -> Floats:
+        times = np.full(self.n, float(self.censor.get("time", np.inf)))
+        if "uniform" in self.censor:
+            times = np.minimum(times, rng.uniform(*self.censor["uniform"], self.n))  # type: ignore[call-overload]
+        if "failures" in self.censor:
+            seen = np.sort(values[values <= times])
+            if len(seen) >= self.censor["failures"]:
+                times = np.minimum(times, seen[self.censor["failures"] - 1])
+        return times
+
+    def _cells(self, values: Floats) -> tuple[Floats, Floats]:
+        if "width" in self.group:
+            cell = np.ceil(values / self.group["width"])
+            return (cell - 1) * self.group["width"], cell * self.group["width"]
+        edges = np.array([-np.inf, *self.group["edges"], np.inf])
+        cell = np.searchsorted(edges, values)
+        return edges[cell - 1], edges[cell]
+
+    def draw(self, seed: int, series: int, replicate: int, own: OwnModels) -> Observations:
+        # A fit's key is its position alone, so these longer keys never meet one.
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(series, replicate)))
+        covariates, window = self.columns(), self.window()
+        with np.errstate(all="ignore"):
+            values, causes = lives(
+                self.make_model(own), np.array(self.params), self.n, covariates, window, rng
+            )
+        times = self._censoring_times(values, rng)
+        lower, upper = self._cells(values) if self.group else (values, values)
+        if window is not None:  # an open cell of a right-truncated unit holds a failure, which has a cause
+            upper = np.minimum(upper, window.truncated_at)
+        censored, labels = values > times, None
+        if causes is not None:
+            labels = np.where(
+                rng.random(self.n) < self.masked, "", np.array(self.causes, dtype=object)[causes]
+            )
+        return Observations.of(
+            np.where(censored, times, lower),
+            np.where(censored, np.inf, np.minimum(upper, times)),
+            covariates=covariates,
+            entry=window and window.entry,
+            truncated_at=window and window.truncated_at,
+            cause=labels,
+        )

@@ -1,0 +1,1 @@
+"""Confidence bounds, and what they can be put on."""

@@ -1,0 +1,326 @@
+"""Confidence bounds by each method, with what must be said of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
+from tracker.errors import InputError
+from tracker.inference.bounding import calibration
+from tracker.inference.bounding.profile_bound import Sought, determined, profile_bounds
+from tracker.inference.bounding.targets import Estimand, Target
+from tracker.inference.bounding.wald import Wald
+from tracker.inference.fitted import Fitted, Spread, spread_here
+from tracker.inference.landscape import Landscape, Peak, Survey
+from tracker.inference.resampling import bootstrap
+from tracker.inference.resampling.schemes import scheme_of
+from tracker.models.edge_kinds import CORNER
+from tracker.models.surface import Surface
+
+METHODS = ("calibrated", "wald", "profile", "bootstrap")
+DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
+SIDES = ("both", "lower", "upper")
+RESAMPLES = 999
+LEAST = 0.5  # of the normal critical value, below which a calibrated one is not believed
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str = METHODS[0]
+    level: float = 0.95
+    side: str = SIDES[0]
+    resamples: int = RESAMPLES
+
+    @property
+    def tail(self) -> float:
+        """The chance with which each bound may miss."""
+        return (1 - self.level) / (2 if self.side == "both" else 1)
+
+    @property
+    def z(self) -> float:
+        return float(-ndtri(self.tail))
+
+    @property
+    def signs(self) -> list[int]:
+        return [sign for sign, side in ((-1, "lower"), (1, "upper")) if self.side in (side, "both")]
+
+    def require_enough(self) -> None:
+        if (least := round(1 / self.tail) - 1) > self.resamples:
+            raise InputError(
+                f"Bounds at this level need at least {least:,} resamples, and better ten times that: "
+                f"add --resamples {min(10 * (least + 1) - 1, max(least, 999_999))}."
+            )
+
+
+class Bounds(NamedTuple):
+    """Each is infinite where it is endless or does not exist, and NaN where it is undetermined or was not found."""
+
+    estimate: float
+    lower: float | None  # None where it was not asked for
+    upper: float | None
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """Why each figure that was asked for is no number."""
+        why = {}
+        if not np.isfinite(self.estimate):
+            why["estimate"] = "undetermined" if np.isnan(self.estimate) else "never"
+        for side, sign, value in (("lower", -1, self.lower), ("upper", 1, self.upper)):
+            if value is not None and not np.isfinite(value):
+                why[side] = "not-found" if np.isnan(value) else "none" if sign * value > 0 else "never"
+        return why
+
+    @property
+    def outside(self) -> bool:
+        """Whether the estimate lies outside the bounds, as it can when it is not at the likelihood's top."""
+        lower, upper = (np.nan if end is None else end for end in (self.lower, self.upper))
+        return bool(lower > self.estimate or upper < self.estimate)
+
+
+@dataclass
+class Answer:
+    bounds: list[Bounds] = field(default_factory=list)
+    method: str = METHODS[0]  # the one that made them
+    conditional: bool = False  # whether they hold only if their root is the right one
+    resamples: int | None = None  # if any were drawn
+    lost: int | None = None  # of those, the ones whose likelihood has no bound
+    notes: list[str] = field(default_factory=list)
+
+
+def cut_short(peak: Peak, data: Observations) -> bool:
+    """Whether the data end before the failures do, with no count of the units that are still to fail."""
+    curves, point = peak.model.curves.given(data.covariates), peak.params[None]
+    if data.truncated_at is None and not curves.levels_off(peak.params):
+        return False
+    last = np.where(np.isfinite(data.window[1]), data.window[1], data.ends[-1])
+    return bool((curves.cdf(point, last) / curves.cdf(point, np.full(len(data), 1e150))).max() < 0.999)
+
+
+def at_corner(fitted: Fitted) -> bool:
+    return fitted.favoured is not None and fitted.favoured.kind == CORNER
+
+
+def _at_tops(
+    landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
+) -> Floats:
+    survey = Survey(landscape, samples, rng)
+    return np.column_stack([survey.at_tops(target.exact) for target in targets])
+
+
+def _percentile(values: Floats, centre: float, z: float) -> float:
+    """Efron's bias-corrected percentile. An endless estimate shows no bias."""
+    below = ((values < centre).sum() + 0.5) / (len(values) + 1) if np.isfinite(centre) else 0.5
+    return float(np.quantile(values, ndtr(2 * ndtri(below) + z), method="inverted_cdf"))
+
+
+@dataclass(frozen=True)
+class _Bounding:
+    """Each method gives a row for each target, on its scale: for each sign, the bound at each multiple."""
+
+    fitted: Fitted
+    root: int | None
+    peak: Peak
+    request: Request
+    seed: np.random.SeedSequence
+    spread: Spread
+    answer: Answer
+    multiples: Sequence[float]  # of the critical value
+
+    @property
+    def _signed(self) -> list[float]:
+        return [sign * each * self.request.z for sign in self.request.signs for each in self.multiples]
+
+    @property
+    def irregularity(self) -> str | None:
+        if self.root is None:
+            return "the estimate lies on an edge, where large-sample theory fails"
+        return self.fitted.model.geometry.irregularity(self.fitted.params[self.root])
+
+    def wald(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        if why := self.irregularity:
+            where = "Here" if self.root is None else f"At root {self.root}"
+            raise InputError(f"{where} {why}, and wald bounds rest on it. Use --method calibrated.")
+        wald = Wald(self.peak, self.fitted.data)
+        return np.array([[wald.bound(each, z) for z in self._signed] for each in targets])
+
+    def _at_levels(self, landscape: Landscape, targets: Sequence[Target], critical: Floats) -> Floats:
+        searches = [
+            Sought(place, sign, landscape.top.loglik - (multiple * value) ** 2 / 2)
+            for place, row in enumerate(critical)
+            for sign, value in zip(self.request.signs, row, strict=True)
+            for multiple in self.multiples
+        ]
+        return profile_bounds(landscape, targets, searches).reshape(len(targets), -1)
+
+    def _uncalibrated(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        return self._at_levels(
+            landscape, targets, np.full((len(targets), len(self.request.signs)), self.request.z)
+        )
+
+    def profile(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        if why := self.irregularity:
+            self.answer.notes.append(f"Profile bounds may be too narrow here: {why}.")
+        return self._uncalibrated(landscape, targets)
+
+    def _drawn(self, peak: Peak, measure: bootstrap.Measure, most: int = bootstrap.CHUNK) -> Floats:
+        self.request.require_enough()
+        count, stream = self.request.resamples, 0 if not self.answer.conditional else self.root or 0
+        values = bootstrap.measured(
+            peak, self.fitted.data, measure, count, self.seed, stream, self.spread, most
+        )
+        self.answer.resamples = count
+        self.answer.lost = max(self.answer.lost or 0, int(np.isnan(values).any(axis=1).sum()))
+        return values
+
+    def bootstrap(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        whole = self.fitted.landscape if self.answer.conditional and landscape.thresholds else None
+        if whole:
+            landscape = whole.own_model(targets[0].owner) if isinstance(targets[0], Estimand) else whole
+        values = self._drawn(self.peak, partial(_at_tops, landscape, targets))
+        if not len(values := values[~np.isnan(values).any(axis=1)]):
+            raise InputError("No resample has a bounded likelihood: the data are too few for this model.")
+        if cut_short(self.peak, self.fitted.data):
+            self.answer.notes.append(
+                "The data end before the failures had stopped. With right truncation or a limited population, "
+                "bootstrap bounds are then too narrow. Prefer --method calibrated."
+            )
+        if why := self.irregularity:
+            self.answer.notes.append(
+                f"Bootstrap bounds are too narrow here: {why}. Prefer --method calibrated."
+            )
+        centres = [each.exact(self.peak.model, self.peak.params[None])[0] for each in targets]
+        return np.array(
+            [
+                [_percentile(column, centre, z) for z in self._signed]
+                for column, centre in zip(values.T, centres, strict=True)
+            ]
+        )
+
+    def _fallen_back(self, landscape: Landscape, targets: Sequence[Target], why: str) -> Floats:
+        self.answer.method = "profile"
+        self.answer.notes.append(
+            f"These bounds are not calibrated, and with few failures may be too narrow. {why}"
+        )
+        return self._uncalibrated(landscape, targets)
+
+    def calibrated(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
+        if self.answer.conditional:
+            self.answer.method = "profile"
+            return self.profile(landscape, targets)
+        if calibration.needless(landscape, not self.irregularity):
+            return self._uncalibrated(landscape, targets)
+        (model, params, _), data = landscape.top, landscape.data
+        try:
+            scheme_of(data)
+        except InputError as error:
+            return self._fallen_back(landscape, targets, str(error))
+        finite = [
+            each
+            if each.ends[0] < each.value(model, params[None])[0] < each.ends[1]
+            else each.stand_in(model, params, data)
+            for each in targets
+        ]
+        measure = partial(calibration.roots_and_failures, landscape, finite)
+        drawn = self._drawn(landscape.top, measure, calibration.CHUNK)
+        roots, counts = np.split(drawn, [len(targets)], axis=1)
+        tail, signs = self.request.tail, self.request.signs
+        critical = np.array(
+            [[calibration.critical(column, tail, sign) for sign in signs] for column in roots.T]
+        )
+        if np.isinf(critical).any():
+            why = f"In {self.answer.lost:,} of {len(roots):,} resamples the likelihood has no top that could be found."
+            return self._fallen_back(landscape, targets, why)
+        # Where the top leaves a target free, its ratio is 0 in most resamples and tells nothing of the tail.
+        # Resamples at a corner are as little a guide to the larger shapes that often end there.
+        believed = determined(landscape.top, data, finite) & (
+            self.root is not None or not at_corner(self.fitted)
+        )
+        least = np.where(believed, LEAST, 1.0) * self.request.z
+        least = np.maximum(least, calibration.least_for_counts(landscape, roots, counts, tail))
+        return self._at_levels(landscape, targets, np.maximum(critical, least[:, None]))
+
+
+def peak_of(fitted: Fitted, root: int | None, own: bool = False) -> Peak:
+    """The point that gives the estimates: a maximum, or with None the edge to answer from.
+
+    With `own`, it is a point of the fit's own model, as near to that edge as the model goes.
+    """
+    if root is None:
+        assert fitted.favoured is not None and fitted.landscape is not None
+        if own and at_corner(fitted):
+            return fitted.landscape.own_model(fitted.model).top
+        return fitted.edge_peak(fitted.favoured)
+    if (kind := fitted.root(root).kind) != "maximum":
+        raise InputError(f"Root {root} is no maximum ({kind}), so it is no estimate to predict from.")
+    return fitted.peak(root)
+
+
+def estimates(peak: Peak, data: Observations, targets: Sequence[Target], off_a_root: bool) -> list[float]:
+    """NaN for each that a point off a root leaves free."""
+    values = np.array([target.exact(peak.model, peak.params[None])[0] for target in targets])
+    if off_a_root:
+        values[~determined(peak, data, targets)] = np.nan
+    return [target.natural(value) for target, value in zip(targets, values, strict=True)]
+
+
+def _constants(peak: Peak, data: Observations, targets: Sequence[Target]) -> tuple[Floats, Mask]:
+    """Each target's value, and whether the fixed values alone decide it."""
+    surface = Surface(peak.model, data)
+    point = surface.at_params(peak.params[None])
+    around = surface.coordinates.params(point.theta + np.diag(point.scale[0]) / 10)
+    values = np.array([target.value(peak.model, np.r_[point.params, around]) for target in targets])
+    return values[:, 0], np.ptp(values, axis=1) < 1e-11 * np.array([target.width for target in targets])
+
+
+@np.errstate(all="ignore")
+def on_scales(
+    fitted: Fitted,
+    root: int | None,
+    targets: Sequence[Target],
+    request: Request,
+    seed: np.random.SeedSequence,
+    spread: Spread,
+    multiples: Sequence[float] = (1.0,),
+) -> tuple[Floats, Answer]:
+    """The rows of `_Bounding`, and an answer that lacks only its bounds."""
+    peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
+    landscape = fitted.landscape if root in (None, fitted.chosen) else None
+    answer = Answer(method=request.method, conditional=landscape is None)
+    if landscape is None:
+        assert root is not None
+        landscape = fitted.around(root)
+    if isinstance(targets[0], Estimand):
+        landscape = landscape.own_model(targets[0].owner)
+    method = getattr(_Bounding(fitted, root, peak, request, seed, spread, answer, multiples), request.method)
+    values, known = _constants(peak, fitted.data, targets)
+    found = np.repeat(values[:, None], len(request.signs) * len(multiples), axis=1)
+    if not known.all():
+        found[~known] = method(
+            landscape, [each for each, skip in zip(targets, known, strict=True) if not skip]
+        )
+    return found, answer
+
+
+@np.errstate(all="ignore")
+def bounds(
+    fitted: Fitted,
+    root: int | None,
+    targets: Sequence[Target],
+    request: Request,
+    seed: np.random.SeedSequence,
+    spread: Spread = spread_here,
+) -> Answer:
+    """The targets are all parameters, or none is. At the chosen root or an edge, bounds heed every branch."""
+    found, answer = on_scales(fitted, root, targets, request, seed, spread)
+    peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
+    centres = estimates(peak, fitted.data, targets, root is None and not at_corner(fitted))
+    for target, centre, row in zip(targets, centres, found, strict=True):
+        pairs = zip(request.signs, row.tolist(), strict=True)
+        ends = {sign: value if sign * value == np.inf else target.natural(value) for sign, value in pairs}
+        answer.bounds.append(Bounds(centre, ends.get(-1), ends.get(1)))
+    return answer

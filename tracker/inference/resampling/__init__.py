@@ -1,0 +1,1 @@
+"""Samples drawn from a model and observed as the data were."""

@@ -1,0 +1,156 @@
+"""Samples drawn from a model, for units with given covariates and windows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints, Rows, Texts, positions_by_label
+from tracker.data.group import Covariates
+from tracker.data.observations import Observations
+from tracker.inference.resampling.rounding import judged
+from tracker.inference.resampling.schemes import Plans, Records, Scheme
+from tracker.models.curves import Window
+from tracker.models.model import Model
+
+
+@dataclass
+class _Drawn(Rows):
+    """Units that are written alike."""
+
+    parcel: Ints
+    count: Ints
+    life: Floats  # of one of them
+
+
+def _pick(chances: Floats, rng: np.random.Generator) -> Ints:
+    """A column for each row, with these relative chances."""
+    below = np.cumsum(chances, axis=1)
+    return (below < rng.random((len(chances), 1)) * below[:, -1:]).sum(axis=1)
+
+
+def lives(
+    model: Model,
+    params: Floats,
+    size: int,
+    covariates: Covariates,
+    window: Window | None,
+    rng: np.random.Generator,
+) -> tuple[Floats, Ints | None]:
+    """Each unit's life, which is infinite if it never fails; and its cause, if the model tells causes apart."""
+    values = model.curves.given(covariates).sample(params, size, rng, window)
+    if not model.causes:
+        return values, None
+    assert model.mixing is not None
+    ages = np.where(np.isfinite(values), values, model.origin + 1.0)
+    chances = model.mixing.memberships(params[None], Observations(ages, ages, np.ones(size, dtype=np.int64)))
+    return values, _pick(np.nan_to_num(chances[0, :, : len(model.causes)]), rng)
+
+
+def _window(data: Observations, rows: Ints) -> Window | None:
+    return Window(*(end[rows] for end in data.window)) if data.truncated else None
+
+
+def _quantiles(model: Model, params: Floats, data: Observations, rows: Ints, q: Floats) -> Floats:
+    curves = model.curves.given({name: column[rows] for name, column in data.covariates.items()})
+    window = _window(data, rows)
+    point = params[None]
+    return (curves.quantile(point, q) if window is None else curves.quantile_within(point, q, window))[0]
+
+
+def _shares(model: Model, params: Floats, data: Observations, rows: Ints, x: Floats) -> Floats:
+    """The inverse of `_quantiles`, with 0 and 1 at open ends."""
+    curves = model.curves.given({name: column[rows] for name, column in data.covariates.items()})
+    window, point, at = _window(data, rows), params[None], np.where(np.isinf(x), data.ends[-1], x)
+    shares = curves.cdf(point, at) if window is None else curves.cdf_within(point, at, window)
+    return np.where(np.isinf(x), x > 0, np.nan_to_num(shares[0]))
+
+
+def _share_of(part: Floats, whole: Floats) -> Floats:
+    return np.nan_to_num(part / whole).clip(0, 1)
+
+
+def _observed(
+    model: Model, params: Floats, scheme: Scheme, plans: Plans, rng: np.random.Generator
+) -> tuple[_Drawn, Records]:
+    """The work grows with the distinct records, and not with the units.
+
+    One unit of each parcel gets a life. The others fall below, within or above its cell as a multinomial does,
+    and those below and those above are parcels in their turn, on their own part of the scale of chances.
+    """
+    data, parcel, count = scheme.data, np.arange(len(plans.row)), plans.count
+    start, stop = np.zeros(len(parcel)), np.ones(len(parcel))
+    drawn, records = [], []
+    while parcel.size:
+        q, own = start + (stop - start) * rng.random(len(parcel)), plans[parcel]
+        life = _quantiles(model, params, data, own.row, q)
+        found = scheme.records(own, life)
+        drawn.append(_Drawn(parcel, count.copy(), life))
+        records.append(found)
+        if not (more := count > 1).any():
+            break
+        parcel, others, start, stop, q = parcel[more], count[more] - 1, start[more], stop[more], q[more]
+        low, high = (_shares(model, params, data, own.row[more], x[more]) for x in (found.low, found.high))
+        low, high = low.clip(start, q), high.clip(q, stop)
+        below = rng.binomial(others, _share_of(low - start, stop - start))
+        above = rng.binomial(others - below, _share_of(stop - high, stop - low))
+        drawn[-1].count[more] -= below + above
+        count = np.r_[below, above]
+        parcel, count, start, stop = (
+            each[count > 0] for each in (np.r_[parcel, parcel], count, np.r_[start, high], np.r_[low, stop])
+        )
+    return _Drawn.join(drawn), Records.join(records)
+
+
+def _with_causes(
+    model: Model, params: Floats, data: Observations, cells: Observations, rng: np.random.Generator
+) -> tuple[Ints, Ints, Texts]:
+    """The cells divided by what is written for the cause: the place, the count and the label of each part.
+
+    Each cause is masked as often, and among the same others, as it seems to be in the data.
+    """
+    assert model.mixing is not None and data.cause is not None
+    failed, causes = ~data.kinds["right"], len(model.causes)
+    labels, label = np.unique(data.cause[failed], return_inverse=True)
+    due = model.mixing.memberships(params[None], data)[0, failed, :causes] * data.count[failed, None]
+    written = np.array([np.bincount(label, each, len(labels)) for each in due.T], dtype=float)
+    written = _share_of(written, written.sum(axis=1, keepdims=True))
+    chances = np.nan_to_num(model.mixing.memberships(params[None], cells)[0, :, :causes]) @ written
+    counts = rng.multinomial(cells.count, _share_of(chances, chances.sum(axis=1, keepdims=True)))
+    place, which = np.nonzero(counts)
+    return place, counts[place, which], labels[which]
+
+
+@np.errstate(all="ignore")
+def draw(
+    model: Model, params: Floats, data: Observations, count: int, rng: np.random.Generator
+) -> list[Observations]:
+    """Resamples, each with the units of the data, observed as those were. Only `Rounded` data's are rounded."""
+    scheme = Scheme(data, model.curves.floor(params)).checked()
+    plans = scheme.plans(count, rng)
+    drawn, records = _observed(model, params, scheme, plans, rng)
+    entry, truncated_at = (end[plans.row[drawn.parcel]] for end in data.window)
+    records.upper = np.minimum(records.upper, truncated_at)  # an open cell within a window holds a failure
+    labels = None
+    if model.causes:
+        lone = (drawn.count == 1) & np.isfinite(records.upper)  # its own life spares an integral
+        low = np.where(lone, drawn.life, np.maximum(records.low, entry))
+        high = np.where(lone, drawn.life, np.minimum(records.high, truncated_at))
+        place, counts, labels = _with_causes(model, params, data, Observations(low, high, drawn.count), rng)
+        drawn, records = drawn[place], records[place]
+        drawn.count = counts
+    sample, row, samples = plans.sample[drawn.parcel], plans.row[drawn.parcel], []
+    for part in positions_by_label(sample):
+        lower, each = records.lower[part], data.rows(row[part])
+        if (endless := lower == np.inf).any():  # nothing says when to stop watching a unit that never fails
+            lower = np.where(endless, lower[~endless].max(initial=data.ends[-1]), lower)
+        made = Observations.of(
+            lower,
+            records.upper[part],
+            drawn.count[part],
+            covariates=each.covariates,
+            entry=each.entry,
+            truncated_at=each.truncated_at,
+            cause=None if labels is None else labels[part],
+        )
+        samples.append(judged(replace(made, causes=model.causes) if model.causes else made, scheme.rounding))
+    return samples
