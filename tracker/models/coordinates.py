@@ -74,9 +74,9 @@ class Coordinates:
         params[:] = self._fixed
         params[:, self.kept] = theta
         for link, columns, places in self._linked:
-            params[:, columns] = link.param(theta[:, places])
+            params[:, columns] = link.param(theta.take(places, axis=1))
         for columns, places, mass in self._simplexes:
-            params[:, columns] = self._weights(theta[:, places], mass)
+            params[:, columns] = self._weights(theta.take(places, axis=1), mass)
         return params
 
     def jacobian(self, theta: Floats, params: Floats) -> Floats:

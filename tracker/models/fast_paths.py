@@ -75,31 +75,28 @@ class OneFamily(_ByKernel):
             [-1.0 if family.sharpens and each.stem == family.width else 1.0 for each in parameters]
         )
         self._logged = np.array([each.domain != "real" for each in parameters])
-        # The same for the coordinates of a search, and the components whose sigmas are their scales.
-        coordinates = Unconstrained.of(parameters)
-        self._kept, self._shares = self._places[coordinates.kept], coordinates.shares
-        self._kept_signs = self._signs[coordinates.kept] * np.where(self._kept < 2 * self._count, -1, 1)
-        self._centres = np.flatnonzero(self._kept < self._count)
+        # The same for the coordinates of a search, as a matrix; and which of those are measured in which sigma.
+        kept = Unconstrained.of(parameters).kept
+        signs = self._signs * np.where(self._places < 2 * self._count, -1, 1)
+        self._to_coordinates = np.eye(3 * self._count)[:, self._places[kept]] * signs[kept]
+        self._scale_columns = np.minimum(self._places[kept], self._count)
 
     def in_scales(self, params: Floats, data: Sample) -> tuple[Derivatives, Floats]:
         """As `Surface` would make them from `derivatives`: by unconstrained coordinates, in their scales; and those.
 
         The kernel's own variables are nearly these. The data must be untruncated, and the weights free.
         """
-        parts, kept, signs = self._components(params), self._kept, self._kept_signs
-        value, local, bends = kernel.in_sigmas(self.family.law, parts, self._view(data))
-        gradient = local[:, kept] * signs
-        hessian = bends[:, kept[:, None], kept] * (signs[:, None] * signs)
-        if (shares := self._shares).size:  # weights that sum to 1 cost each unit the log of their sum
-            weights = parts.weight[:, :-1]
-            due = local[:, 2 * self._count :].sum(axis=1, keepdims=True) * weights
-            gradient[:, shares] -= due
-            hessian[:, shares[:, None], shares] += due[:, :, None] * (
-                weights[:, None, :] - np.eye(len(shares))
-            )
-        scale = np.ones(gradient.shape)
-        scale[:, self._centres] = parts.sigma[:, kept[self._centres]]
-        return Derivatives(value - self._log_sum(data), gradient, hessian), scale
+        parts, count, turn = self._components(params), self._count, self._to_coordinates
+        value, gradient, hessian = kernel.in_sigmas(self.family.law, parts, self._view(data))
+        if count > 1:  # weights that must sum to 1 cost each unit the log of their sum
+            weights = slice(2 * count, None)
+            due = gradient[:, weights].sum(axis=1, keepdims=True) * parts.weight
+            gradient[:, weights] -= due
+            hessian[:, weights, weights] += due[:, :, None] * (parts.weight[:, None, :] - np.eye(count))
+        scale = np.ones((len(params), count + 1))
+        scale[:, :count] = parts.sigma
+        scaled = Derivatives(value - self._log_sum(data), gradient @ turn, turn.T @ hessian @ turn)
+        return scaled, scale.take(self._scale_columns, axis=1)
 
     def _components(self, params: Floats) -> kernel.Components:
         table = params.reshape(len(params), self._count, len(self.parameters) // self._count)

@@ -189,7 +189,8 @@ def in_sigmas(law: Law, parts: Components, data: Sample, anchor: Components | No
             np.multiply(scores[0], x, out=scores[3])
             by_x = counted * x
             pairs += [(by_x, slope), (by_x, slope_z), (by_x * x, slope)]
-        sums[:, :, rows] += np.array([*np.vecdot(scores, group.count), *(np.vecdot(*pair) for pair in pairs)])
+        sums[:features, :, rows] += np.vecdot(scores, group.count)
+        sums[features:, :, rows] += [np.vecdot(*pair) for pair in pairs]
         if anchor is not None:
             scores /= np.sqrt(np.maximum(member, 1e-300))  # Q squares each score before weighting it
         flat = scores.reshape(features * k, *member.shape[1:]).transpose(1, 0, 2)

@@ -54,7 +54,7 @@ class Parameters:
 
     def allows(self, params: Floats) -> Mask:
         """Whether each point lies within every free parameter's domain."""
-        above = params[:, self._bounded].min(axis=1, initial=np.inf) > 0
+        above = params.take(self._bounded, axis=1).min(axis=1, initial=np.inf) > 0
         return above & (params[:, self._unit].max(axis=1) < 1) if self._unit.size else above
 
     @cached_property

@@ -85,12 +85,14 @@ class Roots:
         distinct: list[int] = []
         for row in range(len(points)):
             if row < known or first[row] < 0:
-                loose = np.flatnonzero(first < 0)
-                first[loose[(np.abs(points[loose] - points[row]) <= reach[row]).all(axis=1)]] = len(distinct)
                 distinct.append(row)
+                if (loose := (first < 0).nonzero()[0]).size:
+                    first[loose[(np.abs(points[loose] - points[row]) <= reach[row]).all(axis=1)]] = (
+                        len(distinct) - 1
+                    )
         self._points = points[distinct]
-        for root in describe(self.surface, self.surface.at_params(self._points[known:])):
-            self._owners.append(self._place(root))
+        if len(new := self._points[known:]):
+            self._owners += map(self._place, describe(self.surface, self.surface.at_params(new)))
         return np.array(self._owners, dtype=np.int64)[first[known:]]
 
     def _place(self, root: Root) -> int:

@@ -1,6 +1,7 @@
 """The rounds of a search: each runs some starts, and adds the roots that they reach to those that are known."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -53,6 +54,7 @@ class Rounds:
         self.climbers = [Safeguarded()] if options.basins else options.solvers
         self.attempts: list[Attempts] = []
         self.reached: list[Ints] = []
+        self._is_regular = cache(lambda root: not flag(root.supports, options.thresholds).spurious)
 
     def _laid_out(self, work: Work) -> list[Chunk]:
         rows: dict[Solver, list[int]] = {}
@@ -88,7 +90,7 @@ class Rounds:
         return sorted((root for root in self.roots.found if root.kind == kind), key=lambda root: -root.loglik)
 
     def regular(self) -> list[Root]:
-        return [r for r in self.ranked("maximum") if not flag(r.supports, self.options.thresholds).spurious]
+        return [root for root in self.ranked("maximum") if self._is_regular(root)]
 
     def opening(self, user: Floats, random: Floats, rng: np.random.Generator) -> list[Chunk]:
         """The first round, which is yet to be run."""

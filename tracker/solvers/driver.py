@@ -119,7 +119,6 @@ class Stepper(Solver):
                 return Paths(end, outcomes, turns, recorder.traces())
             before = point
             point, moved, claimed, stage = self.step(surface, before, state)
-            rows = slice(None) if moved is None else moved
-            iterations[running[rows]] += 1
+            iterations[running] += 1 if moved is None else moved
             length = np.abs((point.theta - before.theta) / before.scale).max(axis=1)
-            recorder.add(running, point, length, stage, rows)
+            recorder.add(running, point, length, stage, moved)

@@ -28,8 +28,10 @@ class Halving(Stepper):
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         trial = surface.at(self.trial(surface, point, state["failures"]))
         rose = surface.no_lower(trial, point)
-        if not rose.all():
-            trial[~rose] = point[~rose]
+        if rose.all():
+            state["failures"][:] = 0
+            return Step(trial)
+        trial[~rose] = point[~rose]
         state["failures"] = np.where(rose, 0, state["failures"] + 1)
         return Step(trial, rose, stalled(state["failures"] > self.max_halvings))
 

@@ -57,7 +57,8 @@ class FirstScheme(Halving):
 
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         step = super().step(surface, point, state)
-        return step._replace(outcome=stalled((step.outcome != 0) | self.done(surface, point, step.point)))
+        spent = False if step.outcome is None else step.outcome != 0
+        return step._replace(outcome=stalled(spent | self.done(surface, point, step.point)))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.arrays import Floats, Ints
+from tracker.arrays import Floats, Ints, Mask
 from tracker.models.surface import Point
 
 Trace = NDArray[np.void]
@@ -36,10 +36,10 @@ class Recorder:
         self._entries: list[list[NDArray[Any]]] = []
 
     def add(
-        self, attempts: Ints, point: Point, step: Floats, stage: Ints | int = 0, rows: Any = slice(None)
+        self, attempts: Ints, point: Point, step: Floats, stage: Ints | int = 0, rows: Mask | None = None
     ) -> None:
         columns = (attempts, point.loglik, point.gradient_norm, step, np.full(len(step), stage), point.params)
-        self._entries.append([column[rows].copy() for column in columns])
+        self._entries.append([column.copy() if rows is None else column[rows] for column in columns])
 
     def traces(self) -> list[Trace]:
         attempt, *columns = (np.concatenate(column) for column in zip(*self._entries, strict=True))

@@ -55,7 +55,7 @@ class LocationScale(Transformed):
     def place(self, params: Floats) -> Place:
         """The parameters are on the last axis, and any number of axes may come before it."""
         centre = params[..., self.centre_at]
-        width = np.ones_like(centre) if self.width_at is None else params[..., self.width_at]
+        width = np.ones(centre.shape) if self.width_at is None else params[..., self.width_at]
         return Place(
             np.log(centre) if self.centre_is_logged else centre, 1 / width if self.sharpens else width
         )

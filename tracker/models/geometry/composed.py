@@ -113,7 +113,9 @@ class Composed(Geometry):
                 first, last = np.searchsorted(data.lower[data.kinds["exact"]], corner)
                 outcome[first != last] = Outcome.UNBOUNDED
         if self._weights.size:
-            outcome[params[:, self._weights].min(axis=1) * data.units < EMPTY] = Outcome.LEFT_DOMAIN.value
+            outcome[params.take(self._weights, axis=1).min(axis=1) * data.units < EMPTY] = (
+                Outcome.LEFT_DOMAIN.value
+            )
         if self._shares.size:
             shares = params[:, self._shares]
             outcome[np.minimum(shares, 1 - shares).min(axis=1) * data.units < EMPTY] = (

@@ -12,6 +12,8 @@ from tracker.models.jets import Jet, Jets
 from tracker.models.parameter import Parameter
 from tracker.models.structures.composite import Composite
 
+CLOSE = 1e-4  # in the least sigma: the bracket of a quantile at which bisection ends
+
 
 class Mixture(Composite):
     def __init__(self, parts: Sequence[Distribution]) -> None:
@@ -49,9 +51,17 @@ class Mixture(Composite):
         loc, sigma = (np.array([np.atleast_2d(place[i].value) for place in places]) for i in (0, 1))
         weight, law = np.array([each.value for each in self.weights(params)]), family.law
         own, sharpness = loc + sigma * law.quantile(q), 1 / sigma
+        low, high, close = own.min(axis=0), own.max(axis=0), CLOSE * sigma.min(axis=0)
+
+        def excess(z: Floats) -> Floats:
+            return (weight * law.cdf(z)).sum(axis=0) - q
+
+        halvings = np.nan_to_num(np.log2((high - low) / close), neginf=0).max(initial=0)
         y = bisect(
-            lambda y: (weight * law.cdf(law.bound((y - loc) * sharpness))).sum(axis=0) < q,
-            own.min(axis=0),
-            own.max(axis=0),
+            lambda y: excess(law.bound((y - loc) * sharpness)) < 0, low, high, int(min(halvings, 56)) + 1
         )
+        for _ in range(2):  # each of Newton's steps squares the error
+            z = law.bound((y - loc) * sharpness)
+            step = excess(z) / (weight * sharpness * np.exp(law.log_density(z)[0])).sum(axis=0)
+            y = np.where(np.abs(step) <= close, y - step, y)
         return np.exp(y) if family.logged else y
