@@ -26,6 +26,8 @@ components = [1, 2]
 starts = 20
 """
 FITS = 48
+# A shell's background job inherits the signal ignored.
+HEEDS_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
 
 
 @cache
@@ -67,7 +69,7 @@ def started(*arguments, timers=None, env=None, first="", **options):
     command = [
         sys.executable,
         "-c",
-        f"{first}{setting}from tracker.cli.start import main; main()",
+        f"{HEEDS_CTRL_C}{first}{setting}from tracker.cli.start import main; main()",
         *arguments,
     ]
     options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

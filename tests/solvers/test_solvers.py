@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from scripts.benchmarks import interior
-from tests.support import evidence
+from tests.support import evidence, searched
+from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates, SquareRoots
 from tracker.models.outcome import Outcome
 from tracker.models.request import make_model
@@ -149,3 +150,12 @@ def test_no_interior_maximum_of_the_profile_grid_is_missed(n, beta):
     found = [interior.found(n, beta, sample) for sample in range(6)]
     assert any(each.grid for each in found)
     assert all(each.default and each.continuation for each in found if each.grid)
+
+
+def test_a_step_that_is_halved_to_nothing_ends_the_attempt():
+    """So long after entry, rounding hides the last of the climb."""
+    lives = np.random.default_rng(0).exponential(100, 40)
+    findings, best = searched(Observations.of(lives + 1e6, entry=np.full(40, 1e6)), "exponential")
+    assert best.params == pytest.approx([lives.mean()])
+    assert Outcome.ITERATION_LIMIT not in findings.attempts.outcome
+    assert findings.attempts.iterations.max() < 100

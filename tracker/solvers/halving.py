@@ -28,12 +28,12 @@ class Halving(Stepper):
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         trial = surface.at(self.trial(surface, point, state["failures"]))
         rose = surface.no_lower(trial, point)
-        if rose.all():
-            state["failures"][:] = 0
+        if rose.all() and not state["failures"].any():
             return Step(trial)
+        stuck = (trial.theta == point.theta).all(axis=1) & (state["failures"] > 0)  # halved to nothing
         trial[~rose] = point[~rose]
         state["failures"] = np.where(rose, 0, state["failures"] + 1)
-        return Step(trial, rose, stalled(state["failures"] > self.max_halvings))
+        return Step(trial, rose, stalled(stuck | (state["failures"] > self.max_halvings)))
 
 
 def climb(
