@@ -265,3 +265,10 @@ def test_where_an_edge_wins_it_answers_as_in_predict(data, options, time, said):
 def test_without_an_estimate_there_is_none(fix, said):
     with pytest.raises(InputError, match=said):
         tracker.fit(ANSWERS / "zero-failures.csv", fix=fix).distribution()
+
+
+def test_a_result_finds_its_database_from_another_folder(monkeypatch, tmp_path):
+    fit = tracker.fit([3.1, 4.6, 5.6, 6.8])
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert fit.distribution().params["shape"] == pytest.approx(4.31300, abs=1e-5)

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import tracker
+from tests.support import searched
 from tracker.batches.planning.plan import FitPlan
 from tracker.data import bins
 from tracker.data.observations import Observations
@@ -32,6 +33,14 @@ def ended(x, ends):
 
 def beside(*group):
     return Observations.of(np.r_[weibull(1, N, 2, 100), *group])
+
+
+def heaped(seed):
+    """A fifth of the values are rounded up to one of dozens of heaps, and a tight group lies between two."""
+    rng = np.random.default_rng(seed)
+    x = rng.permutation(np.r_[100 * rng.weibull(2, 6300), 25 * rng.weibull(4, 230)])
+    x[:1200] = np.ceil(x[:1200] / 5) * 5
+    return np.r_[x, rng.normal(82.3, 0.002, 22)]
 
 
 TWO = np.r_[weibull(1, N // 2, 2, 3), weibull(2, N // 2, 3, 0.9)]
@@ -69,7 +78,7 @@ def test_bins_lead_to_the_verdict_and_the_root_of_the_whole_search(case):
 @pytest.mark.parametrize("seed", range(5))
 def test_bins_keep_the_units_and_nearly_the_likelihood(seed):
     rng = np.random.default_rng(seed)
-    n, shape, scale = 30_000, rng.uniform(0.5, 8), 10 ** rng.uniform(-6, 9)
+    n, shape, scale = 80_000, rng.uniform(0.5, 8), 10 ** rng.uniform(-6, 9)
     x, seen, count = scale * rng.weibull(shape, n), scale * rng.uniform(0.2, 2, n), rng.integers(1, 50, n)
     left, right = (x < seen) & (rng.random(n) < 0.2), x > seen
     lower, upper = np.select([left, right], [-np.inf, seen], x), np.select([left, right], [seen, np.inf], x)
@@ -104,3 +113,19 @@ def test_the_record_says_how_large_data_were_searched(cli):
     assert tracker.replay(1)["agrees"]
     assert not tracker.check()["problems"]
     assert "bins" not in tracker.fit(TWO, starts=3)["search"]
+
+
+@np.errstate(over="ignore")
+def with_the_group(x):
+    """The log-likelihood of a rough fit that has a component on that group."""
+    shape, _, scale = stats.weibull_min.fit(x, floc=0)
+    group = stats.gumbel_l.logpdf(np.log(x), np.log(82.301), 1 / 45_000) - np.log(x)
+    rest = stats.weibull_min.logpdf(x, shape, scale=scale)
+    return np.logaddexp(np.log(22 / len(x)) + group, np.log1p(-22 / len(x)) + rest).sum()
+
+
+@pytest.mark.parametrize("seed", range(7))
+def test_heaps_do_not_hide_a_tight_group(seed):
+    findings, best = searched(Observations.of(x := heaped(seed)), components=2)
+    assert findings.bins
+    assert best.loglik > with_the_group(x)

@@ -1,10 +1,11 @@
 """Large data in a few hundred bins, each replaced by two weighted values with its mean, variance and skewness.
 
 That is Gauss's two-point rule, so any likelihood that is smooth across each bin barely changes. Bins shrink to
-single rows where one might not be: toward both ends, and around the tightest clusters.
+single rows where one might not be: toward both ends, and around heaps and the tightest clusters.
 """
 
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -19,7 +20,8 @@ LEFT_WHOLE = 500  # rows that differ only in their value, so few of which are no
 QUANTILES = 80  # bins of equal counts,
 WIDTHS = 40  # and of equal widths, whose cuts are all made
 TAIL_GROWTH = 1.5  # from one bin to the next, inward
-CLUSTERS = 12
+HEAP = 5  # standard deviations of a count
+CLUSTERS, MOST_CLUSTERS = 12, 60  # that get finer bins; the more if they are tighter than chance would make
 CLUSTER_GROWTH = 4  # from one bin to the next, away from a cluster
 FLANKS = np.array([0.125, 0.25, 0.5, 1, 2, 4])  # further cuts beside a cluster, in its widths
 
@@ -42,9 +44,15 @@ def _even_cuts(y: Floats, total: Floats) -> Ints:
     return _among(np.r_[by_count, by_width, tail, len(y) - tail], len(y))
 
 
-def _clusters(y: Floats, total: Floats, cuts: Ints) -> list[tuple[int, int]]:
-    """The runs of rows that an even spread within each bin explains worst: the first row of each, and its length."""
-    knots = np.r_[cuts[:-1], len(y) - 1]
+def _heaps(count: Floats, cuts: Ints) -> Ints:
+    """The rows with far more units than the others of their bins."""
+    usual = np.repeat(np.add.reduceat(count, cuts[:-1]) / np.diff(cuts), np.diff(cuts))
+    return np.flatnonzero(count > usual + HEAP * np.sqrt(usual))
+
+
+def _clusters(y: Floats, count: Floats, cuts: Ints) -> list[slice]:
+    """The runs of rows that an even spread within each bin explains worst."""
+    total, knots = np.r_[0.0, np.cumsum(count)], np.r_[cuts[:-1], len(y) - 1]
     below = np.interp(y, y[knots], total[knots])
     found = []
     for length in _growing(1.6, np.diff(cuts).max() + 3)[2:].tolist():
@@ -54,23 +62,31 @@ def _clusters(y: Floats, total: Floats, cuts: Ints) -> list[tuple[int, int]]:
         dense = np.flatnonzero(seen > 2 * due)
         seen, due = seen[dense], np.maximum(due[dense], 1e-300)
         gain = (seen - 0.5) * np.log(seen / due) - seen + due  # about what a component there would add
-        best = np.argsort(-gain)[: 10 * CLUSTERS]  # enough to outlast those that overlap
-        found += [(float(gain[each]), int(dense[each]) * every, length) for each in best]
-    chosen: list[tuple[int, int]] = []
-    for _, first, length in sorted(found, reverse=True):
-        if len(chosen) < CLUSTERS and all(first >= at + its or at >= first + length for at, its in chosen):
-            chosen.append((first, length))
+        best = np.argsort(-gain)[: 50 * MOST_CLUSTERS]  # enough to outlast those that overlap
+        found += zip(gain[best].tolist(), (dense[best] * every).tolist(), repeat(length))
+    chosen: list[slice] = []
+    taken, by_chance = np.zeros(len(y), dtype=bool), np.log(total[-1])
+    for added, first, length in sorted(found, reverse=True):
+        if len(chosen) >= (MOST_CLUSTERS if added > by_chance else CLUSTERS):
+            break
+        if not taken[run := slice(first, first + length)].any():
+            taken[run] = True
+            chosen.append(run)
     return chosen
 
 
 def _cuts(y: Floats, count: Floats) -> Ints:
-    total = np.r_[0.0, np.cumsum(count)]
-    cuts = [_even_cuts(y, total)]
+    even = _even_cuts(y, np.r_[0.0, np.cumsum(count)])
+    # A heap keeps its own row and its neighbours'. No maximum lies on one value, so it is not a cluster.
+    heaps, level = _heaps(count, even), count.copy()
+    level[heaps] = 1.0
+    cuts = [even, (heaps[:, None] + [-1, 0, 1, 2]).ravel()]
     away = _growing(CLUSTER_GROWTH, len(y) / QUANTILES) * 2
-    for first, length in _clusters(y, total, cuts[0]):
-        low, high = y[first], y[first + length - 1]
-        flanks = y.searchsorted(np.concatenate([low - FLANKS * (high - low), high + FLANKS * (high - low)]))
-        cuts += [first - away, first + np.arange(7) * length // 6, first + length + away, flanks]
+    for run in _clusters(y, level, even):
+        low, high = y[run.start], y[run.stop - 1]
+        flanks = np.concatenate([low - FLANKS * (high - low), high + FLANKS * (high - low)])
+        within = np.linspace(run.start, run.stop, 7).astype(np.int64)
+        cuts += [run.start - away, within, run.stop + away, y.searchsorted(flanks)]
     return _among(np.concatenate(cuts), len(y))
 
 

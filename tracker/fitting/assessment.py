@@ -10,9 +10,11 @@ from tracker.fitting import ties
 from tracker.fitting.ties import Tie
 from tracker.inference.fitted import Fitted
 from tracker.models.advice.obstacles import about_the_data
+from tracker.models.edge_kinds import LIMIT
 from tracker.models.model import Model
+from tracker.models.outcome import Outcome
 from tracker.roots import choose, edges
-from tracker.roots.choose import CONCERNS, Judgement, Level, Maximum
+from tracker.roots.choose import CONCERNS, ONE_BOUNDARY, Judgement, Level, Maximum
 from tracker.roots.classify import Root
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings, maxima_of
@@ -50,6 +52,15 @@ def _levels(found: Sequence[Edge], contend: bool) -> list[Level]:
     ]
 
 
+def _left_behind(model: Model, findings: Findings, found: Sequence[Edge]) -> bool:
+    """Whether the highest edge is the limit of a threshold law, yet attempts rose clearly above it the other way."""
+    if not found or found[0].kind != LIMIT:
+        return False
+    attempts = findings.attempts
+    rows = model.solved.geometry.belongs(model.inward(attempts.end)) & (attempts.outcome != Outcome.UNBOUNDED)
+    return bool((attempts.loglik[rows] > found[0].loglik + ONE_BOUNDARY).any())
+
+
 @np.errstate(all="ignore")
 def assess(
     model: Model,
@@ -67,7 +78,8 @@ def assess(
     found = [] if hopeless else edges.find(model, data, findings, options.thresholds, seed, runner)
     tie = ties.collapse(model, data, findings, found, bool(regular))
     # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
-    levels = _levels(found, not model.interior if regular else not (tie and tie.cluster))
+    no_answer = (tie and tie.cluster) or _left_behind(model, findings, found)
+    levels = _levels(found, not (model.interior if regular else no_answer))
     judgement = choose.judge(maxima, levels, model.parameters.free)
     chosen, reason = choose.choose(maxima, levels, options.rule)
     fitted = Fitted(

@@ -69,6 +69,14 @@ def resolve(target: Target) -> URL:
     return URL.create("sqlite", database=url.database)
 
 
+def anchored(target: Target) -> str:
+    """The same database, whatever the working folder and the environment become."""
+    url = resolve(target)
+    if url.get_backend_name() == "sqlite":
+        return str(Path(str(url.database)).absolute())
+    return os.fspath(target or os.environ["TRACKER_DB"])
+
+
 def label(url: URL) -> str:
     """The database's name without any password, whether before the @ or in the query."""
     if url.get_backend_name() == "sqlite":

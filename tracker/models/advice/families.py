@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tracker.models.model import Model
 
 
+TOO_NEAR = " Most attempts were still moving, so a maximum may lie too near that failure to be found."
 SPECIAL_CASES = {"gen-gamma": "lognormal", "gen-pareto": "exponential"}  # where the last parameter is 0
 
 
@@ -135,9 +136,10 @@ class ForAThreshold(Advice):
                 f"failure. {remedy}"
             )
         level = _corner_level(data) if self.all_free and extreme else ""
+        unsettled = not extreme and ending.commonest == Outcome.ITERATION_LIMIT
         return (
             f"The likelihood runs to the {'shape 1 ' * extreme}corner, where the threshold meets the first failure"
-            f"{level}, and has no bound beyond it. {remedy}"
+            f"{level}, and has no bound beyond it.{TOO_NEAR * unsettled} {remedy}"
         )
 
 
