@@ -8,13 +8,13 @@ from copy import deepcopy
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from tracker.keys import Keyed
-from tracker.store.address import Target, anchored
 
 if TYPE_CHECKING:
     import pandas
 
     from tracker.api.arguments import AnyModel, At
     from tracker.api.distributions import Distribution
+    from tracker.store.address import Target
     from tracker.store.records.fits import Fit
 
 Record = TypeVar("Record", covariant=True)
@@ -29,7 +29,7 @@ class Origin(NamedTuple):
     kind: str  # its name in `views.results.catalog`
     fit: "Fit | None" = None  # the one that it is about, whose verdict is shown with it
     context: Mapping[str, object] = {}  # further arguments of its view
-    db: Target = None
+    db: "Target" = None
 
 
 class Shown:
@@ -110,7 +110,9 @@ def one(kind: str, record: T) -> Result[T]:
     return made
 
 
-def of_fit(kind: str, record: F, db: Target) -> FitResult[F]:
+def of_fit(kind: str, record: F, db: "Target") -> FitResult[F]:
+    from tracker.store.address import anchored  # it brings SQLAlchemy, which shell completion does without
+
     made: FitResult[F] = FitResult(record)
     made._origin = Origin(kind, record, db=anchored(db))
     return made

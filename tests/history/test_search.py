@@ -262,6 +262,14 @@ def test_a_mistake_names_its_place(where, place, said, known, module_db, cli):
     assert said in message
 
 
+def summed_in_any_order(rows):
+    """A database adds several fits' seconds in the order of its plan, which shows in the last bit."""
+    return [
+        {key: pytest.approx(value, rel=1e-12) if "seconds" in key else value for key, value in row.items()}
+        for row in rows
+    ]
+
+
 def test_a_filter_at_its_limits_runs_everywhere(known, module_db):
     deep = "tag != 'none'"
     for _ in range(expressions.DEPTH):
@@ -271,5 +279,5 @@ def test_a_filter_at_its_limits_runs_everywhere(known, module_db):
     history, finished = tracker.History(module_db), sum(fit["state"] != "pending" for fit in known)
     for where in (deep, long, wide):
         assert numbers(history.fits(where=where)) == numbers(known)
-        assert history.solvers(where=where, by="cell") == history.solvers(by="cell")
+        assert history.solvers(where=where, by="cell") == summed_in_any_order(history.solvers(by="cell"))
         assert tracker.export_archive("all.gz", where=where, force=True, db=module_db)["fits"] == finished

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from threadpoolctl import threadpool_limits
 
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
@@ -150,3 +151,13 @@ def test_censored_data_get_a_reason_and_no_number():
     fit = evidence(FILES / "layouts" / "clean.csv")
     assert fit.tests == []
     assert "needs complete data" in fit.test_note
+
+
+def test_a_p_value_does_not_depend_on_the_threads_of_an_earlier_one():
+    kernel_terms, found = estimated("mixture(weibull, weibull)", [3, 0.9, 0.5, 2, 3, 0.5]), set()
+    for threads in (1, 2):
+        kernel._bridge.cache_clear()
+        with threadpool_limits(threads):
+            kernel.p_value(*kernel_terms, "cvm", 0.04)
+        found.add(tuple(kernel.p_value(*kernel_terms, "cvm", x) for x in (0.02, 0.04, 0.06)))
+    assert len(found) == 1

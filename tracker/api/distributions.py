@@ -99,9 +99,7 @@ class Distribution:
     def rvs(self, size: Size, random_state: RandomState = None) -> Floats: ...
     def rvs(self, size: Size | None = None, random_state: RandomState = None) -> Floats | float:
         """Random values; infinite for a unit that never fails. Without `random_state`, NumPy's global one draws."""
-        from scipy.stats import (
-            uniform,  # slow to import, but then seeds and sizes mean just what they do there
-        )
+        from scipy.stats import uniform  # slow to import, but seeds and sizes then mean what they do there
 
         return _elementwise(self._frozen.ppf, uniform.rvs(size=size, random_state=random_state))
 
@@ -144,9 +142,7 @@ def _answer(record: Audit, who: Respondent, use: Condition) -> Distribution:
         model, peak, values = fitted.edge_model(edge), fitted.edge_peak(edge), edge.params
     else:
         model, peak, values = fitted.model, fitted.peak(who.root), fitted.params[who.root]
-    lives = Question(SHARES).asked(
-        model, peak.params, fitted.data, use
-    )  # it refuses a condition out of reach
+    lives = Question(SHARES).asked(model, peak.params, fitted.data, use)  # refuses a condition out of reach
     verdict, root, notes = str(record["verdict"]), who.keys["root"], list(who.notes)
     notes += _of_edge(fitted, peak, lives) if edge else []
     notes += _of_root(record, root) if root else []

@@ -54,7 +54,7 @@ def _clusters(y: Floats, count: Floats, cuts: Ints) -> list[slice]:
     """The runs of rows that an even spread within each bin explains worst."""
     total, knots = np.r_[0.0, np.cumsum(count)], np.r_[cuts[:-1], len(y) - 1]
     below = np.interp(y, y[knots], total[knots])
-    found = []
+    found: list[tuple[float, int, int]] = []
     for length in _growing(1.6, np.diff(cuts).max() + 3)[2:].tolist():
         every = max(1, length // 4)
         seen = total[length::every] - total[:-length:every]

@@ -14,7 +14,7 @@ from tracker.solvers.safeguarded import Safeguarded
 from tracker.solvers.trace import continued
 
 DEPTH = 30.0  # below the best regular maximum: further than any rival region reaches
-DOUBTFUL = 5  # maxima within that depth that are spurious, or that bins distort
+DOUBTFUL = 5  # maxima within that depth that bins distort, and as many that are spurious
 OTHERS = 2  # saddles and ridges within it
 FAITHFUL = 1.0  # the most by which bins may change a log-likelihood, and not distort it
 ON_BINS = 1  # the stage, in a trace
@@ -38,7 +38,8 @@ def _leading(roots: list[Root], whole: Rounds) -> tuple[list[int], list[int]] | 
     sound = [at for at in regular if faithful[at]]
     return (
         [at for rank, at in enumerate(sound) if rank < LEADING or high[at]]
-        + [at for at in maxima if high[at] and at not in sound][:DOUBTFUL],
+        + [at for at in regular if high[at] and not faithful[at]][:DOUBTFUL]
+        + [at for at in maxima if high[at] and at not in regular][:DOUBTFUL],
         [at for at in ranked if high[at] and at not in maxima][:OTHERS],
     )
 
@@ -82,11 +83,7 @@ def carry_over(found: Findings, whole: Rounds) -> bool:
         for each in own:
             attempts.trace[each] = continued(attempts.trace[each], onward.trace[row])
     _judge_the_rest(attempts, found.reached > 0, whole)
-    whole.origins, whole.starts, whole.attempts, whole.reached = (
-        found.origins,
-        found.starts,
-        [attempts],
-        [reached],
-    )
+    whole.origins, whole.starts = found.origins, found.starts
+    whole.attempts, whole.reached = [attempts], [reached]
     whole.solvers = {solver.name: solver for solver in found.solvers}
     return True

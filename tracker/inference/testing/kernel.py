@@ -7,6 +7,7 @@ of the distribution function at its own s-quantile and I is the information in o
 from functools import cache
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from tracker.arrays import Floats
 from tracker.inference.testing.imhof import tail_probability
@@ -43,7 +44,8 @@ def _weighed(columns: Floats, statistic: str) -> Floats:
 def _bridge(statistic: str) -> tuple[Floats, Floats]:
     """The eigenvalues and eigenvectors with nothing estimated."""
     kernel = np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID)
-    return np.linalg.eigh(_weighed(_weighed(kernel, statistic).T, statistic) / len(GRID))
+    with threadpool_limits(1):  # threads change the last bits, and any caller may be the first
+        return np.linalg.eigh(_weighed(_weighed(kernel, statistic).T, statistic) / len(GRID))
 
 
 def on_eigenvectors(gradients: Floats, inverse_information: Floats, statistic: str) -> tuple[Floats, Floats]:
