@@ -265,7 +265,10 @@ def test_a_mistake_names_its_place(where, place, said, known, module_db, cli):
 def summed_in_any_order(rows):
     """A database adds several fits' seconds in the order of its plan, which shows in the last bit."""
     return [
-        {key: pytest.approx(value, rel=1e-12) if "seconds" in key else value for key, value in row.items()}
+        {
+            key: pytest.approx(value, rel=1e-12) if "seconds" in key and value else value
+            for key, value in row.items()
+        }
         for row in rows
     ]
 
