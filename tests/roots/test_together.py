@@ -31,7 +31,7 @@ def timeless(finished):
 )
 def test_a_fit_is_the_same_to_the_last_bit_whatever_it_is_stacked_with(model, fix, kind):
     rng, plan = np.random.default_rng(1), FitPlan(model, fix=fix).checked()
-    jobs = [Job(number, 1, number, 1, plan, sample(rng, kind), {}) for number in range(7)]
+    jobs = [Job(number, number, 1, plan, sample(rng, kind), {}) for number in range(7)]
     assert None not in together.openings([job.problem().search() for job in jobs])
     alone = [timeless(job.run()) for job in jobs]
     assert list(map(timeless, run_jobs(jobs).finished)) == alone
@@ -42,7 +42,7 @@ def test_fits_that_cannot_be_stacked_keep_their_places():
     rng, plain, gamma = np.random.default_rng(1), FitPlan().checked(), FitPlan("gamma").checked()
     negative = Observations.of([-1.0, 2.0, 3.0])
     work = [(plain, sample(rng, "complete")), (plain, negative), (gamma, sample(rng, "complete"))] * 2
-    jobs = [Job(number, 1, number, 1, plan, data, {}) for number, (plan, data) in enumerate(work)]
+    jobs = [Job(number, number, 1, plan, data, {}) for number, (plan, data) in enumerate(work)]
     finished = run_jobs(jobs).finished
     assert [each.fit_id for each in finished] == list(range(6))
     assert [each.tables.get("root_params") for each in finished] == [

@@ -196,11 +196,6 @@ def basins(
     if options.get("group_by") is not None:
         raise InputError("Basins are of one fit. Keep one group with --only, and leave out --group-by.")
     planned = batch_of_one(data, model, options, components=components, basins=mapped)
-    with (
-        launched(planned, options.get("db"), _where(options), options.get("progress")) as (
-            database,
-            batch_id,
-        ),
-        database.reading() as connection,
-    ):
+    where, progress, db = _where(options), options.get("progress"), options.get("db")
+    with launched(planned, db, where, progress) as (database, batch_id), database.reading() as connection:
         return results.one("basins", basin_queries.basins(connection, first_fit(connection, batch_id)))

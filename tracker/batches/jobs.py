@@ -49,4 +49,4 @@ def pending(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | None)
             after = fit.position
             plan = FitPlan(fit.model, fit.components, **fit.options)
             plan = replace(plan, time_limit=time_limit or plan.time_limit)
-            yield Job(fit.id, fit.cell, fit.position, seed, plan, data[fit.use], own)
+            yield Job(fit.id, fit.position, seed, plan, data[fit.use], own)

@@ -67,7 +67,7 @@ class Stored:
         favoured = next((edges[each["edge"] - 1] for each in record["edges"] if each["favoured"]), None)
         limits, chosen = Thresholds.of_ruling(thresholds), record["chosen"]
         fitted = Fitted(model, data, params, contenders, rule, limits, verdict, chosen, edges, favoured)
-        return cls(record, Job(row.id, row.cell, row.position, int(record["seed"]), plan, data, own), fitted)
+        return cls(record, Job(row.id, row.position, int(record["seed"]), plan, data, own), fitted)
 
     def with_edges(self) -> Fitted:
         """For bounds, which need edges. The first rules stored none, so such a fit's are found now."""

@@ -81,7 +81,6 @@ class _Begun(NamedTuple):
 @dataclass(frozen=True)
 class Job:
     fit_id: int
-    cell: int
     position: int
     seed: int
     plan: FitPlan

@@ -116,14 +116,13 @@ def _stand_ins(x: Floats, count: Floats, origin: float | None) -> tuple[Ints, Fl
 
 
 def _alike(data: Observations, rows: Ints) -> list[Ints]:
-    """These rows, in sets that agree in all but their values."""
+    """Those sets of these rows that agree in all but their values, and are worth bins."""
     others = (*data.covariates.values(), data.entry, data.truncated_at, data.cause)
     if not (keys := [sortable(column[rows]) for column in others if column is not None]):
-        return [rows]
+        return [rows] if len(rows) > LEFT_WHOLE else []
     order = np.lexsort(keys)
-    changes = (
-        np.diff(np.array([np.unique(key, return_inverse=True)[1] for key in keys])[:, order]) != 0
-    ).any(axis=0)
+    table = np.array(keys)[:, order]
+    changes = (table[:, 1:] != table[:, :-1]).any(axis=0)
     ends = np.r_[0, np.flatnonzero(changes) + 1, len(rows)]
     return [rows[order[ends[each] : ends[each + 1]]] for each in np.flatnonzero(np.diff(ends) > LEFT_WHOLE)]
 
@@ -136,12 +135,11 @@ def _binned(data: Observations, origin: float | None) -> Observations:
         x = data.upper if kind == "left" else data.lower
         usable = data.kinds[kind] & (x > (-np.inf if origin is None else origin))
         for rows in _alike(data, np.flatnonzero(usable)):
-            if len(rows) > LEFT_WHOLE:
-                untouched[rows] = False
-                like, values, count = _stand_ins(x[rows], data.count[rows].astype(float), origin)
-                part = data.rows(rows[like], count.astype(np.int64))
-                lower, upper = (np.where(np.isfinite(end), values, end) for end in (part.lower, part.upper))
-                parts.append(replace(part, lower=lower, upper=upper))
+            untouched[rows] = False
+            like, values, count = _stand_ins(x[rows], data.count[rows].astype(float), origin)
+            part = data.rows(rows[like], count.astype(np.int64))
+            lower, upper = (np.where(np.isfinite(end), values, end) for end in (part.lower, part.upper))
+            parts.append(replace(part, lower=lower, upper=upper))
     return replace(Observations.joined([data.rows(untouched), *parts]), causes=data.causes)
 
 

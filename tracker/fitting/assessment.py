@@ -78,8 +78,8 @@ def assess(
     found = [] if hopeless else edges.find(model, data, findings, options.thresholds, seed, runner)
     tie = ties.collapse(model, data, findings, found, bool(regular))
     # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
-    no_answer = (tie and tie.cluster) or _left_behind(model, findings, found)
-    levels = _levels(found, not (model.interior if regular else no_answer))
+    aside = model.interior if regular else (tie and tie.cluster) or _left_behind(model, findings, found)
+    levels = _levels(found, not aside)
     judgement = choose.judge(maxima, levels, model.parameters.free)
     chosen, reason = choose.choose(maxima, levels, options.rule)
     fitted = Fitted(

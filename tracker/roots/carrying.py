@@ -7,7 +7,6 @@ from tracker.models.outcome import Outcome
 from tracker.roots.classify import Root
 from tracker.roots.findings import Findings
 from tracker.roots.rounds import LEADING, Rounds
-from tracker.roots.spurious import flag
 from tracker.roots.verify import Attempts
 from tracker.solvers.newton import Newton
 from tracker.solvers.safeguarded import Safeguarded
@@ -31,7 +30,7 @@ def _leading(roots: list[Root], whole: Rounds) -> tuple[list[int], list[int]] | 
     faithful = np.abs(height - [root.loglik for root in roots]) <= FAITHFUL
     ranked = np.argsort(-height, kind="stable").tolist()
     maxima = [at for at in ranked if roots[at].kind == "maximum"]
-    regular = [at for at in maxima if not flag(roots[at].supports, whole.options.thresholds).spurious]
+    regular = [at for at in maxima if whole.is_regular(roots[at])]
     high = height > max(height[regular or ranked], default=np.inf) - DEPTH
     if regular and not faithful[regular[0]] and height[regular[0]] > height[faithful].max(initial=-np.inf):
         return None

@@ -87,9 +87,8 @@ class Roots:
             if row < known or first[row] < 0:
                 distinct.append(row)
                 if (loose := (first < 0).nonzero()[0]).size:
-                    first[loose[(np.abs(points[loose] - points[row]) <= reach[row]).all(axis=1)]] = (
-                        len(distinct) - 1
-                    )
+                    same = (np.abs(points[loose] - points[row]) <= reach[row]).all(axis=1)
+                    first[loose[same]] = len(distinct) - 1
         self._points = points[distinct]
         if len(new := self._points[known:]):
             self._owners += map(self._place, describe(self.surface, self.surface.at_params(new)))

@@ -54,7 +54,7 @@ class Rounds:
         self.climbers = [Safeguarded()] if options.basins else options.solvers
         self.attempts: list[Attempts] = []
         self.reached: list[Ints] = []
-        self._is_regular = cache(lambda root: not flag(root.supports, options.thresholds).spurious)
+        self.is_regular = cache(lambda root: not flag(root.supports, options.thresholds).spurious)
 
     def _laid_out(self, work: Work) -> list[Chunk]:
         rows: dict[Solver, list[int]] = {}
@@ -90,7 +90,7 @@ class Rounds:
         return sorted((root for root in self.roots.found if root.kind == kind), key=lambda root: -root.loglik)
 
     def regular(self) -> list[Root]:
-        return [root for root in self.ranked("maximum") if self._is_regular(root)]
+        return [root for root in self.ranked("maximum") if self.is_regular(root)]
 
     def opening(self, user: Floats, random: Floats, rng: np.random.Generator) -> list[Chunk]:
         """The first round, which is yet to be run."""

@@ -15,7 +15,7 @@ from tracker.store.schema import OF_USE, dataset_uses, fits
 def _pending() -> Statement:
     f, u = fits.c, dataset_uses.c
     return (
-        select(f.id, f.position, f.cell, f.use, f.model, f.components, f.options)
+        select(f.id, f.position, f.use, f.model, f.components, f.options)
         .add_columns(u.dataset_id, u.recipe, u.series, u.replicate)
         .join_from(fits, dataset_uses, OF_USE)
         .where(f.batch_id == bindparam("batch"), f.state == "pending", f.position > bindparam("after"))
