@@ -20,7 +20,6 @@ from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.fitting import cautions
-from tracker.fitting.answering import beyond_the_corner
 from tracker.inference import forecast as counting
 from tracker.inference.bounding.bounds import Request
 from tracker.inference.fitted import Fitted, Spread
@@ -96,7 +95,7 @@ def _rows(
         )
     found = dict.fromkeys(wanted, counting.Count(0.0, 0, 0)) | dict(zip(spans, counts, strict=True))
     notes = [*who.notes, *answer.notes, *cautions.of_a_forecast(fitted.data, outlook.ends[-1])]
-    if who.whole and not beyond_the_corner(who.whole) and 1 in request.signs:
+    if who.whole and not who.whole.beyond_the_corner and 1 in request.signs:
         horizon, profile = (0.0, outlook.ends[-1]), replace(request, method="profile")
         (wider,), _ = counting.counts(
             who.whole, None, fleet, [horizon], profile, np.random.SeedSequence(seed), spread

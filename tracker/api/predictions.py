@@ -22,7 +22,6 @@ from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
 from tracker.fitting import cautions, figures
-from tracker.fitting.answering import beyond_the_corner
 from tracker.fitting.cautions import Figure
 from tracker.inference.bounding import bounds, targets, weibayes
 from tracker.inference.bounding.bounds import Answer, Bounds
@@ -114,7 +113,7 @@ class _Predictor:
         own = [(each, b) for each, b in zip(asked, found, strict=False) if not (each.cause or each.without)]
         named = [Figure(_name(fitted.model.name, each), each.quantile, each.time, b) for each, b in own]
         notes = []
-        if who.whole and not beyond_the_corner(who.whole):
+        if who.whole and not who.whole.beyond_the_corner:
             wanted = [each.target for each, _ in own]
             wider = self._bounds(who.whole, None, wanted, replace(self.request, method="profile"))
             notes += cautions.of_the_whole_model(named, wider.bounds)
@@ -122,7 +121,7 @@ class _Predictor:
             of_new_units = [each for each in named if (each.quantile, each.time) != (None, None)]
             notes += cautions.before_any_inspection(fitted, of_new_units)
             notes += cautions.against_the_data(data, of_new_units)
-            if who.whole and beyond_the_corner(who.whole):
+            if who.whole and who.whole.beyond_the_corner:
                 notes += cautions.of_certainty(data, of_new_units, self.request.tail)
         if any(each.mean and np.isfinite(b.estimate) for each, b in own):
             given = self.question.given

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import betainc
 
 from tracker.data.observations import Observations
-from tracker.fitting.answering import beyond_the_corner
 from tracker.fitting.prose import listed, number
 from tracker.inference.bounding.bounds import Bounds
 from tracker.inference.fitted import Fitted
@@ -40,7 +39,7 @@ class Figure(NamedTuple):
 
 def from_an_edge(fitted: Fitted, source: Fitted) -> str:
     lead = "This fit has no chosen root, so these figures come from"
-    if steeper := beyond_the_corner(fitted):
+    if steeper := fitted.beyond_the_corner:
         (threshold,) = steeper.edge.model.parameters.fixed.values()
         return (
             f"{lead} the one that its verdict names, with the threshold fixed at {threshold:.10g}. The bounds "

@@ -12,7 +12,7 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting import no_maximum
-from tracker.fitting.answering import answering, beyond_the_corner
+from tracker.fitting.answering import answering
 from tracker.fitting.assessment import assess
 from tracker.fitting.sentence import Facts
 from tracker.inference.bounding import bounds, targets
@@ -153,7 +153,7 @@ def edge_lives(fitted: Fitted) -> Floats:
             row[np.isnan(bounds.estimates(peak, fitted.data, asked, off_a_root=True))] = np.nan
             if (first := first_inspection(fitted.data, fitted.model.needs.above)) is not None:
                 row[row < min(first, fitted.data.upper.min())] = np.nan
-        elif edge.kind == CORNER and beyond_the_corner(fitted):
+        elif edge.kind == CORNER and fitted.beyond_the_corner:
             row[:] = np.nan
     return lives
 
@@ -183,7 +183,7 @@ def conclude(problem: Problem, findings: Findings, runner: Runner, began: float)
         found.judgement,
         found.tie,
         why,
-        beyond_the_corner(fitted),
+        fitted.beyond_the_corner,
     )
     return Evidence(
         parameters=model.parameters.records,

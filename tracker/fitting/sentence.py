@@ -8,8 +8,8 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.fitting import figures, prose
-from tracker.fitting.answering import Steeper
 from tracker.fitting.ties import Tie
+from tracker.inference.fitted import Steeper
 from tracker.models import formula
 from tracker.models.catalog import of_maxima
 from tracker.models.edge_kinds import CORNER, EARLY, LIMIT, NEVER, OTHER, SHARE

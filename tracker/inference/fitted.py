@@ -3,18 +3,21 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.inference.landscape import Branch, Landscape, Peak, summits
+from tracker.models import edges as simpler_models
+from tracker.models.edge_kinds import CORNER
 from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.roots.ascent import Climber
+from tracker.roots.choose import ONE_BOUNDARY
 from tracker.roots.classify import Root, describe
-from tracker.roots.edges import Edge
+from tracker.roots.edges import Edge, climbed
 from tracker.roots.resamples import Chooser
 from tracker.roots.spurious import Thresholds, flag
 
@@ -27,6 +30,13 @@ Spread = Callable[[Callable[..., Any], Sequence[Sequence[Any]]], Iterable[Any]]
 
 def spread_here(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> Iterable[Any]:
     return (function(*arguments) for arguments in calls)
+
+
+class Steeper(NamedTuple):
+    """The fit which shows that a corner wins only since a shape under 1 has no maximum."""
+
+    edge: Edge
+    mirrored: bool  # it is of minus the variable, as for maxima, and no model here can answer in its place
 
 
 @dataclass(frozen=True)
@@ -91,6 +101,18 @@ class Fitted:
     def edge_peak(self, edge: Edge) -> Peak:
         model = self.edge_model(edge)
         return Peak(model.solved, model.inward(edge.params[None])[0], edge.loglik)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def beyond_the_corner(self) -> Steeper | None:
+        """For a shape under 1, the first failure gives the threshold far more closely than the data give the rest."""
+        corner = self.favoured
+        if corner is None or corner.kind != CORNER or not (side := simpler_models.corner_side(self.model)):
+            return None
+        data = self.data if side > 0 else self.data.mirrored
+        less = simpler_models.threshold_at_first_failure(data)
+        found = less and climbed(less, simpler_models.make(less, self.model), data)
+        return Steeper(found, side < 0) if found and found.loglik > corner.loglik + ONE_BOUNDARY else None
 
     def _own_branch(self, peaks: Sequence[Peak]) -> Branch:
         """Where it has no maximum, the ends of climbs from rough estimates stand for its tops."""

@@ -12,7 +12,6 @@ from tracker.api.inference import read
 from tracker.api.questions import in_use
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
-from tracker.fitting.answering import beyond_the_corner
 from tracker.inference.fitted import Fitted
 from tracker.inference.positions import Cdf
 from tracker.models.catalog import of_maxima
@@ -73,7 +72,7 @@ class FitSubject:
         """Those that bear on the verdict, each with its label."""
         shown = edge_view.bearing(self.record)[:SHOWN_EDGES]
         found = [(edge_view.label(each), self.fitted.edges[each["edge"] - 1]) for each in shown]
-        if found and (steeper := beyond_the_corner(self.fitted)) and not steeper.mirrored:
+        if found and (steeper := self.fitted.beyond_the_corner) and not steeper.mirrored:
             found.insert(0, ("with the threshold fixed", steeper.edge))
         return found
 
