@@ -1,5 +1,6 @@
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,8 +12,10 @@ from tests.support import chosen, evidence, hard, logliks
 from tracker.data.observations import Observations
 from tracker.models.outcome import Outcome
 from tracker.reading.dataset import load
+from tracker.roots import search
 from tracker.roots.classify import kind_of
 from tracker.roots.findings import chance_of_new_maximum
+from tracker.roots.options import SearchOptions
 
 PERERA = load("example:perera-1").observations
 
@@ -23,6 +26,18 @@ def test_solvers_share_exactly_the_random_starts_asked_for():
     random = np.array(findings.origins)[findings.attempts.start] == "random"
     pairs = zip(findings.attempts.solver[random], findings.attempts.start[random], strict=True)
     assert sorted(pairs) == [(solver, start) for solver in ("newton", "safeguarded") for start in range(7)]
+
+
+def test_two_rounds_at_once_stop_where_they_would_in_turn(monkeypatch):
+    monkeypatch.setattr(SearchOptions, "random_starts", lambda *_: 2)  # so that later rounds have work left
+    fit = partial(evidence, PERERA, components=2, probes=False, tests=[])
+    at_once = [fit(seed=seed).findings.starts for seed in range(20)]
+    monkeypatch.setattr(search, "SMALL_ROUND", 0)
+    in_turn = [fit(seed=seed).findings.starts for seed in range(20)]
+    assert {min(len(starts) // 2, 3) for starts in in_turn} == {1, 2, 3}  # rounds: each case occurs
+    for together, apart in zip(at_once, in_turn, strict=True):
+        assert together[: len(apart)].tolist() == apart.tolist()
+        assert len(together) == len(apart) if len(apart) > 2 else len(together) >= 4
 
 
 def test_the_users_starts_run_alone_unless_more_are_asked_for():

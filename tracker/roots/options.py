@@ -40,6 +40,10 @@ class SearchOptions:
     def user_only(self) -> bool:
         return len(self.user) > 0 and self.starts is None
 
+    @property
+    def in_rounds(self) -> bool:
+        return self.starts is None and not self.user_only
+
     def random_starts(self, model: Model) -> int:
         """In the first round."""
         if self.starts is not None:

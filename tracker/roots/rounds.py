@@ -92,21 +92,29 @@ class Rounds:
     def regular(self) -> list[Root]:
         return [root for root in self.ranked("maximum") if self.is_regular(root)]
 
-    def opening(self, user: Floats, random: Floats, rng: np.random.Generator) -> list[Chunk]:
-        """The first round, which is yet to be run."""
+    def opening(
+        self, user: Floats, random: Floats, rng: np.random.Generator, second: Floats | None = None
+    ) -> list[Chunk]:
+        """The first round, which is yet to be run. The random starts of the `second` may go with it."""
         work = [("user", user, self.climbers), ("random", random, self.climbers)]
         if self.options.probing:
             made = {"estimate": self.model.starts.estimates(self.data), **self._grown(rng)}
             work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
-        return self._laid_out(work)
+        return self._laid_out(work if second is None else [*work, ("random", second, self.climbers)])
 
     def climb(self, random: Floats, rng: np.random.Generator) -> None:
         self.take(self.attempted(self.opening(random[:0], random, rng)))
 
-    def go_on(self, draw: Callable[[], Floats]) -> None:
+    def _regular_without(self, last: int) -> int:
+        """The number of regular maxima that were reached without so many of the last starts."""
+        starts = np.concatenate([each.start for each in self.attempts])
+        reached = set(np.concatenate(self.reached)[starts < len(self.starts) - last].tolist()) - {-1}
+        return len({self.roots.found[position] for position in reached} & set(self.regular()))
+
+    def go_on(self, draw: Callable[[], Floats], second: Floats | None) -> None:
         """More rounds of random starts, until one brings no new regular maximum. With one alone, it was easy."""
-        known = 1
-        for _ in range(RANDOM_ROUNDS - 1):
+        made, known = (1, 1) if second is None else (2, self._regular_without(len(second)))
+        for _ in range(RANDOM_ROUNDS - made):
             if (found := len(self.regular())) == known:
                 return
             known = found

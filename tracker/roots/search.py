@@ -10,6 +10,7 @@ from tracker.arrays import Floats
 from tracker.data.bins import binned
 from tracker.data.observations import Observations
 from tracker.models.model import Model
+from tracker.models.starts.starts import usual_count
 from tracker.roots import basins
 from tracker.roots.basins import BasinLayout, BasinOptions
 from tracker.roots.box import fill
@@ -25,6 +26,8 @@ from tracker.roots.verify import Attempts
 
 # Raise this with any change that makes a seed give other starts or roots.
 SEARCH_VERSION = 3
+# Starts times rows times components. The calls of such a round cost more than its arithmetic.
+SMALL_ROUND = 15_000
 
 
 def _centre(roots: Sequence[Root], options: SearchOptions) -> Root | None:
@@ -72,10 +75,20 @@ class Search:
         if options.box:
             random = fill(model, random, options.box, options.sampling, np.random.default_rng(for_box))
         user = self._inward(options.user)
-        self.opening = self.rounds.opening(user, model.inward(random), np.random.default_rng(for_probes))
+        self._second = self._next_round() if self._takes_two_rounds(len(random)) else None
+        rng = np.random.default_rng(for_probes)
+        self.opening = self.rounds.opening(user, model.inward(random), rng, self._second)
+
+    def _takes_two_rounds(self, starts: int) -> bool:
+        """A small sample of a mixture mostly needs a second round, which costs little beside the first."""
+        is_small = starts * len(self.rounds.data) * self.model.components <= SMALL_ROUND
+        return self.options.in_rounds and self.model.starts.usual > usual_count(1) and is_small
 
     def _random(self) -> Floats:
         return self.model.starts.random(self.rounds.data, self.options.random_starts(self.model), self._rng)
+
+    def _next_round(self) -> Floats:
+        return self.model.inward(self._random())
 
     def _inward(self, points: Sequence[Floats]) -> Floats:
         return self.model.inward(np.array(points).reshape(-1, len(self.model.parameters)))
@@ -107,8 +120,8 @@ class Search:
         """`opened` has the attempts of the first round, if they have been made elsewhere."""
         rounds, options = self.rounds, self.options
         rounds.take(rounds.attempted(self.opening) if opened is None else [opened])
-        if options.starts is None and not options.user_only:
-            rounds.go_on(lambda: self.model.inward(self._random()))
+        if options.in_rounds:
+            rounds.go_on(self._next_round, self._second)
         if self._bins is not None:
             rounds.probe()
             return self._on_all_the_data()
