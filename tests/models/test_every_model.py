@@ -1,4 +1,5 @@
 from pathlib import Path
+from random import Random
 
 import numpy as np
 import pytest
@@ -51,16 +52,17 @@ def test_derivatives_agree_with_numerical_ones(case, coordinates, seed):
     for anchor in [None, surface.coordinates.params(theta[None] * 0.98)][: 1 + bool(model.mixing)]:
 
         def at(theta, anchor=anchor):
-            return surface.at(theta[None]) if anchor is None else surface.expected(theta[None], anchor)
+            return (
+                surface.at(theta) if anchor is None else surface.expected(theta, anchor.repeat(len(theta), 0))
+            )
 
-        point = at(theta)
-        step = 1e-6 * point.scale[0]
-        gradient = numerical_gradient(lambda theta: at(theta).loglik[0], theta, step) * point.scale[0]
-        hessian = numerical_gradient(lambda theta: at(theta).raw_gradient[0], theta, step)
+        point = at(theta[None])
+        steps = np.diag(1e-5 * point.scale[0])
+        up, down = at(theta + steps), at(theta - steps)
+        gradient = (up.loglik - down.loglik) / 2e-5
+        hessian = (up.raw_gradient - down.raw_gradient) * point.scale / 2e-5
         assert point.gradient[0] == pytest.approx(gradient, rel=1e-5, abs=1e-5)
-        assert point.hessian[0] == pytest.approx(
-            hessian * np.outer(point.scale, point.scale), rel=1e-5, abs=1e-5
-        )
+        assert point.hessian[0] == pytest.approx(hessian, rel=1e-5, abs=1e-5)
 
 
 @every_case
@@ -85,15 +87,17 @@ def test_a_large_sample_gives_back_its_parameters(case):
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if not case.fix], ids=str)
-@settings(max_examples=2)
-@given(power=st.floats(-9, 9).filter(bool))
-def test_a_change_of_unit_changes_only_the_unit(case, power):
-    data, unit = case.data(2, n=120), 10**power
-    scaled = Observations.of(data.lower * unit, data.upper * unit, data.count, data.covariate)
-    one, other = chosen(fit(case, data)), chosen(fit(case, scaled))
-    assert other.loglik + data.census["exact"] * np.log(unit) == pytest.approx(one.loglik, abs=1e-6)
-    model, q = case.model.curves.given({"covariate": np.array([5.0])}), np.array([0.1])
-    assert model.quantile(other.params[None], q) / unit == pytest.approx(model.quantile(one.params[None], q))
+def test_a_change_of_unit_changes_only_the_unit(case):
+    data, powers = case.data(2, n=120), Random(str(case))
+    one = chosen(fit(case, data))
+    for unit in (10 ** powers.uniform(-9, -1), 10 ** powers.uniform(1, 9)):
+        scaled = Observations.of(data.lower * unit, data.upper * unit, data.count, data.covariate)
+        other = chosen(fit(case, scaled))
+        assert other.loglik + data.census["exact"] * np.log(unit) == pytest.approx(one.loglik, abs=1e-6)
+        model, q = case.model.curves.given({"covariate": np.array([5.0])}), np.array([0.1])
+        assert model.quantile(other.params[None], q) / unit == pytest.approx(
+            model.quantile(one.params[None], q)
+        )
 
 
 @every_case
