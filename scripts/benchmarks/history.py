@@ -3,55 +3,67 @@
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from unittest import mock
+
+from sqlalchemy import Connection
 
 import tracker
 from scripts import postgres
 from scripts.benchmarks.timing import TRACKER, command, race
+from tracker.batches.ledger import Ledger
 from tracker.batches.planning import spec
-from tracker.fitting.evidence import gather
+from tracker.fitting.evidence import Evidence, gather
 from tracker.store.migrate import open_database
 from tracker.store.seals.digests import Body
+from tracker.store.values import in_pages
 from tracker.store.writing import results, rows, seals
 
+PLAN = {"seed": 1, "datasets": [{"example": "perera-1"}], "fits": {"components": 2}}
+LOT = 10  # fits that are stored together
 
-def fill(db: str, attempts: int) -> tuple[int, float, float]:
-    """Store one fit of perera-1 over and over. Gives the attempts, and the seconds to make and write each."""
-    plan = {"seed": 1, "datasets": [{"example": "perera-1"}], "fits": {"components": 2}}
-    planned = spec.load(plan, db, None, None, None)
-    data = planned.series[0].use.observations
-    assert data is not None
-    evidence = [gather(planned.series[0].plans[0].problem(data, 1, 0)) for _ in range(2)][1]
-    each = len(evidence.findings.attempts)
-    fits, writing = -(-attempts // each), 0.0
-    with open_database(db, create=True) as database:
-        replace(planned, series=[replace(planned.series[0], replicates=fits)]).register(database)
-        one = rows.done(0, evidence)
-        for first in range(1, fits + 1, 10):
+
+@cache
+def _one_fit() -> Evidence:
+    """The second, which is warm."""
+    (series,) = spec.load(PLAN, None, None, None, None).series
+    assert series.use.observations is not None
+    return [gather(series.plans[0].problem(series.use.observations, 1, 0)) for _ in range(2)][1]
+
+
+def _lots(db: str, attempts: int) -> Iterator[tuple[int, float]]:
+    """Store one fit of perera-1 over and over. Gives the attempts of each lot, and the seconds to write them."""
+    one, each = rows.done(0, _one_fit()), len(_one_fit().findings.attempts)
+    planned, fits = spec.load(PLAN, db, None, None, None), -(-attempts // each)
+    planned = replace(planned, series=[replace(planned.series[0], replicates=fits)])
+    with open_database(db, create=True) as database, Ledger.of_new(database, planned) as ledger:
+        for numbers in in_pages(range(1, fits + 1), LOT):
             finished = [
                 replace(
                     one,
                     fit_id=n,
                     tables={name: [(n, *row[1:]) for row in table] for name, table in one.tables.items()},
-                    body=Body.of(one.tables),
                 )
-                for n in range(first, min(first + 10, fits + 1))
+                for n in numbers
             ]
             began = time.perf_counter()
-            with database.writing() as connection:
-                results.save(connection, finished, "benchmark", 1)
-            writing += time.perf_counter() - began
-    return fits * each, evidence.seconds / each, writing / (fits * each)
+            ledger.save(finished, "benchmark", 1)
+            yield len(finished) * each, time.perf_counter() - began
+
+
+def fill(db: str, attempts: int) -> int:
+    return sum(stored for stored, _ in _lots(db, attempts))
 
 
 def queries() -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, large = f"{folder}/small.db", f"{folder}/large.db"
         fill(small, 1)
-        print(f"with {fill(large, 10**6)[0]:,} attempts stored, against one fit:")
+        print(f"with {fill(large, 10**6):,} attempts stored, against one fit:")
         for query in (["fits"], ["show", "1"], ["roots", "1"], ["audit", "1"], ["solvers"]):
             few, many = race(*(command(TRACKER, *query, "--db", db) for db in (small, large)))
             print(f"  {query[0]:8} {many / few:.2f} times as long")
@@ -70,36 +82,42 @@ def start_up() -> None:
 
 
 @contextmanager
-def _timed(owner: object, name: str) -> Iterator[list[float]]:
-    """The seconds of each call of this function."""
-    function, seconds = getattr(owner, name), []
+def _timed(owner: object, name: str) -> Iterator[dict[str, float]]:
+    """The seconds in a function whose first argument is a connection, by dialect."""
+    function, seconds = getattr(owner, name), defaultdict[str, float](float)
 
-    def timed(*arguments: object) -> object:
+    def timed(connection: Connection, *arguments: object, **named: object) -> None:
         began = time.perf_counter()
-        result = function(*arguments)
-        seconds.append(time.perf_counter() - began)
-        return result
+        function(connection, *arguments, **named)
+        seconds[connection.dialect.name] += time.perf_counter() - began
 
     with mock.patch.object(owner, name, timed):
         yield seconds
 
 
 def writing() -> None:
+    evidence = _one_fit()
+    making = evidence.seconds / len(evidence.findings.attempts)
     with (
         tempfile.TemporaryDirectory() as folder,
         tempfile.TemporaryDirectory() as own,
         postgres.Server(own) as server,
+        _timed(results, "save") as saving,
+        _timed(seals, "finished") as sealing,
     ):
-        for name, db in (("SQLite", f"{folder}/fits.db"), ("Postgres", server.url())):
-            with _timed(seals, "finished") as sealing, _timed(Body, "of") as taken:
-                attempts, making, storing = fill(db, 60_000)
-            size = tracker.History(db).info()["bytes"] / attempts
-            rate, workers = 1 / storing, making / storing
+        targets = {"SQLite": f"{folder}/fits.db", "Postgres": server.url()}
+        turns = list(zip(*(_lots(db, 60_000) for db in targets.values()), strict=True))
+        rates = []
+        for (name, db), lots in zip(targets.items(), zip(*turns, strict=True), strict=True):
+            attempts, seconds = map(sum, zip(*lots, strict=True))
+            rates.append(attempts / seconds)
             print(
-                f"{name}: {rate:,.0f} attempts per second, {size:,.0f} bytes each: enough for {workers:.0f} workers"
+                f"{name}: {rates[-1]:,.0f} attempts per second, "
+                f"{tracker.History(db).info()['bytes'] / attempts:,.0f} bytes each: "
+                f"enough for {making * rates[-1]:.0f} workers"
             )
-            linking, digesting = (sum(spent) / attempts for spent in (sealing, taken))
-            print(
-                f"  sealing is {linking / storing:.1%} of that writing; the digests that workers take are "
-                f"{digesting / making:.1%} of their fitting, and would be {digesting / storing:.1%} of the writing"
-            )
+    print(f"Postgres has {rates[1] / rates[0]:.2f} of SQLite's rate")
+    for dialect, spent in saving.items():
+        print(f"sealing is {sealing[dialect] / spent:.1%} of the saving on {dialect}")
+    (digesting,) = race(partial(Body.of, rows.done(0, evidence).tables))
+    print(f"the digests that workers take are {digesting / evidence.seconds:.1%} of their fitting")

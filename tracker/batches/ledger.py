@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -19,6 +19,8 @@ from tracker.store.leases import BEATS
 from tracker.store.lookup import require
 from tracker.store.outages import patiently
 from tracker.store.queries import status
+from tracker.store.writing import results
+from tracker.store.writing.rows import Finished
 from tracker.waiting import Wait
 
 T = TypeVar("T")
@@ -134,15 +136,18 @@ class Ledger:
         except stopping.Stopped:
             raise Cancelled(f"Batch {self.batch_id} was cancelled by {self._cancelled_by}.") from None
 
+    def _try(self, change: Callable[[Connection], object]) -> bool:
+        """One try at a change, off the main thread. Whatever goes wrong, a write there will meet it too."""
+        with suppress(Exception):
+            with patience.at_most(outages.TRY_SECONDS), self.database.writing() as connection:
+                self.database.backend.sign(connection, leases.name_of(self._holder))
+                change(connection)
+            return True
+        return False
+
     def _beat(self) -> None:
         while not self._stop.wait(leases.SECONDS / BEATS):
-            with (
-                suppress(TrackerError),  # the next write will report it
-                patience.at_most(outages.TRY_SECONDS),
-                self.database.writing() as connection,
-            ):
-                self.database.backend.sign(connection, leases.name_of(self._holder))
-                self._renew(connection)
+            self._try(self._renew)
 
     def read(self, query: Callable[[Connection], T]) -> T:
         return patiently(self.database.reading, query)
@@ -158,6 +163,38 @@ class Ledger:
             return change(connection)
 
         return patiently(self.database.writing, as_holder, leases.name_of(self._holder))
+
+    def write_together(self, changes: Sequence[Callable[[Connection], object]]) -> None:
+        """Make changes at the same time, each in its own transaction. They must share no row, and bear repeating.
+
+        The first renews the lease, and so locks its row. The others only look that it is ours.
+        """
+        first, *others = changes
+        made: set[int] = set()
+
+        def beside(place: int) -> None:
+            def as_holder(connection: Connection) -> None:
+                leases.require_held(connection, self.batch_id, self._holder)
+                others[place](connection)
+
+            if self._try(as_holder):
+                made.add(place)
+
+        threads = [threading.Thread(target=beside, args=[place], daemon=True) for place in range(len(others))]
+        for thread in threads:
+            thread.start()
+        self.write(first)
+        for place, thread in enumerate(threads):
+            thread.join()
+            if place not in made:
+                self.write(others[place])
+
+    def save(self, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
+        """Store fits. Many go over several connections, if the database can work on each."""
+        parts = results.in_parts(finished, self.database.backend.WRITERS)
+        self.write_together(
+            [partial(results.save, finished=part, launched_by=launched_by, seed=seed) for part in parts]
+        )
 
     def finish(self, change: Callable[[Connection], object]) -> None:
         """Give the lease back with a last change, which must be harmless if another holder has made it too."""

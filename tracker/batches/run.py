@@ -21,7 +21,7 @@ from tracker.roots.search import SEARCH_VERSION
 from tracker.store import leases
 from tracker.store.queries import status
 from tracker.store.records.fits import Software
-from tracker.store.writing import results, rows
+from tracker.store.writing import rows
 from tracker.waiting import Wait
 
 TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
@@ -105,9 +105,7 @@ class Run:
         if (self.batch.versions, self.batch.search_version) != (versions(), SEARCH_VERSION):
             software: Software = {"versions": versions(), "search_version": SEARCH_VERSION}
             finished = [replace(each, software=software) for each in finished]
-        self.ledger.write(
-            partial(results.save, finished=finished, launched_by=self.batch.launched_by, seed=self.batch.seed)
-        )
+        self.ledger.save(finished, self.batch.launched_by, self.batch.seed)
         self.left, self.saved = self.left - len(finished), self.saved + len(finished)
         if finished and self.total > 1:  # a lone fit's progress is that of its attempts
             self.progress("fits", self.total - self.left, self.total)

@@ -138,12 +138,22 @@ def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> 
     return True
 
 
+def _taken(batch_id: int) -> Taken:
+    return Taken(f"Another process took over batch {batch_id} while this one was silent.")
+
+
+def require_held(connection: Connection, batch_id: int, holder: str) -> None:
+    """It takes no lock. Whoever takes the lease afterwards ends the transactions that bear the holder's name."""
+    if connection.scalar(select(batches.c.lease_holder).where(batches.c.id == batch_id)) != holder:
+        raise _taken(batch_id)
+
+
 def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> str | None:
     """Returns who has cancelled the batch, if anyone has."""
     lease = {"lease_expires": clock(connection) + SECONDS, "lease_activity": activity}
     batch = _renewal().first(connection, batch=batch_id, holder=holder, **lease)
     if batch is None:
-        raise Taken(f"Another process took over batch {batch_id} while this one was silent.")
+        raise _taken(batch_id)
     cancelled_by: str | None = batch.cancelled_by
     return cancelled_by
 

@@ -10,6 +10,10 @@ from tracker.errors import InputError
 from tracker.store import address, patience
 from tracker.store.values import as_json
 
+# Connections over which a coordinator may write. Checking foreign keys keeps a process of the server busy for
+# about three times as long as it takes to send the rows.
+WRITERS = 4
+
 # The URL may change these. With them, the system notices a dead network within half a minute.
 _CONNECTING = {
     "connect_timeout": 5,

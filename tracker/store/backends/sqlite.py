@@ -13,6 +13,7 @@ from tracker.store import patience
 from tracker.store.values import as_json
 from tracker.waiting import Wait
 
+WRITERS = 1
 TRY_SECONDS = 1.0  # SQLite's own wait is deaf to Ctrl-C, so it is short and repeated
 PAUSE_SECONDS = 0.15  # a waiting writer holds off new readers, who get their turn between its tries
 

@@ -16,6 +16,8 @@ from tracker.store.values import now, user
 from tracker.store.writing import bulk, seals, standings
 from tracker.store.writing.rows import Done, Failed, Finished, Tables
 
+ROWS_IN_PART = 2000  # fewer are not worth a transaction of their own
+
 
 def _test_row(fit_id: int, test: Test, by: str, seed: int | str) -> dict[str, object]:
     drawn = str(seed) if test.method == "bootstrap" else None
@@ -62,6 +64,13 @@ def _closing() -> Statement:
 @prepared
 def _adding(table: Table) -> Statement:
     return insert(table).inline()
+
+
+def in_parts(finished: Sequence[Finished], most: int) -> list[Sequence[Finished]]:
+    """The fits in at least one part, for as many transactions at once."""
+    rows = sum(len(table) for each in finished for table in each.tables.values())
+    count = max(1, min(most, len(finished), rows // ROWS_IN_PART))
+    return [finished[first::count] for first in range(count)]
 
 
 def save(connection: Connection, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
