@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 from collections import Counter
 from datetime import date, timedelta
 
@@ -151,6 +152,8 @@ def test_compare(cli):
     best, rival, other = cli.json("compare", 1, "3:1")
     assert (best["gap"], rival["gap"], other["gap"]) == pytest.approx((0, 0.83570, 0), abs=2e-5)
     assert (rival["b1"], rival["b10"], rival["p_value"]) == pytest.approx((0.17275, 0.46421, 0.041), abs=5e-4)
+    assert (best["verdict"], rival["verdict"]) == ("ambiguous", "ambiguous")
+    assert re.search(r"verdict +ambiguous +ambiguous", cli.text("compare", 1))
 
 
 def test_audit_accounts_for_each_root(cli):

@@ -20,6 +20,7 @@ def root_rows(roots: Sequence[ComparedRoot]) -> list[Sequence[object]]:
     return [
         ["dataset", *(root["dataset"] for root in roots)],
         ["model", *map(words.model, roots)],
+        ["verdict", *(root.get("verdict") for root in roots)],
         ["root", *map(words.role, roots)],
         ["loglik", *(words.loglik(root["loglik"]) for root in roots)],
         ["gap", *(words.loglik(root["gap"]) for root in roots)],

@@ -59,6 +59,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "regress": fit.get("regress", {}),
             "causes": fit["causes"],
             "retracted": fit["retracted"]["reason"] if fit["retracted"] else None,
+            "verdict": fit["verdict"],
         }
         for fit, root in named.values()
     ]

@@ -104,6 +104,7 @@ class ComparedRoot(RootEstimates):
     causes: NotRequired[list[str]]
     gap: float
     retracted: NotRequired[str | None]  # the reason
+    verdict: NotRequired[str | None]  # of its fit
 
 
 class AccelerationRecord(TypedDict):

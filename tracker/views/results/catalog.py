@@ -80,7 +80,7 @@ _LOOKS = {
     "roots": Look(lambda found, fit: fit_view.roots(fit, found), long=True),
     "attempts": Look(listings.attempts, long=True),
     "trace": Look(listings.trace, long=True),
-    "compare": Look(comparisons.roots, last=("regress", "causes", "retracted")),
+    "compare": Look(comparisons.roots, last=("regress", "causes", "retracted", "verdict")),
     "compare batches": Look(batch_comparison.comparison, batch_comparison.per_pair),
     "lineage": Look(lineage.lineage),
     "solvers": Look(comparisons.solvers, long=True),
