@@ -1,6 +1,7 @@
 """Array types, and the few operations on arrays that every layer needs."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +43,15 @@ def positions_by_label(labels: Ints) -> list[Ints]:
     """For each label that occurs, in rising order, the positions that have it."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+
+
+def positions_by_key(keys: Iterable[Hashable | None]) -> list[list[int]]:
+    """For each key but None, in the order in which they first occur, the positions that have it."""
+    found = defaultdict(list)
+    for position, key in enumerate(keys):
+        if key is not None:
+            found[key].append(position)
+    return list(found.values())
 
 
 def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats, steps: int = 56) -> Floats:

@@ -37,7 +37,7 @@ class Likelihood(Protocol):
     def loglik(self, params: Floats, data: Sample) -> Floats: ...
 
     def layout(self, data: Observations) -> Hashable:
-        """What samples must have in common to be stacked."""
+        """What samples must have in common to be stacked. It is never None."""
 
 
 def _counted(each: Values, count: Floats) -> Floats:

@@ -3,13 +3,12 @@
 A constrained climb takes Newton's steps for the Lagrangian along the constraint, and returns to it after each.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, Rows, positions_by_key
 from tracker.data.observations import Observations
 from tracker.data.sample import Sample
 from tracker.data.stack import Stack
@@ -199,10 +198,8 @@ class Climber:
         if any(each is not None for each in limits):
             endless = np.repeat([[-np.inf], [np.inf]], len(model.parameters), axis=1)
             self._limits = np.array([self._in_theta(endless if each is None else each) for each in limits])
-        alike = defaultdict(list)
-        for position, sample in enumerate(self.samples):
-            alike[model.likelihood.layout(sample)].append(position)
-        self._stacks = [(np.array(each), Stack([self.samples[i] for i in each])) for each in alike.values()]
+        alike = positions_by_key(map(model.likelihood.layout, self.samples))
+        self._stacks = [(np.array(each), Stack([self.samples[i] for i in each])) for each in alike]
 
     def _in_theta(self, limits: Floats) -> Floats:
         coordinates = self.surface.coordinates

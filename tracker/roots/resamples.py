@@ -1,12 +1,11 @@
 """A short search of many resamples at once, each of which gets the root that the fit's rule would choose."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask
+from tracker.arrays import Floats, Ints, Mask, positions_by_key
 from tracker.data.observations import Observations
 from tracker.data.stack import Stack
 from tracker.models.model import Model
@@ -59,15 +58,15 @@ class Chooser:
 
     def choose(self, samples: Sequence[Observations], starts: Sequence[Floats]) -> tuple[Floats, Floats]:
         """Each sample's chosen root and its log-likelihood; NaN where there is none."""
-        alike = defaultdict(list)
-        for position, sample in enumerate(samples):
-            if sample.failures and len(starts[position]):
-                alike[self.model.likelihood.layout(sample)].append(position)
+        alike = positions_by_key(
+            self.model.likelihood.layout(sample) if sample.failures and len(own) else None
+            for sample, own in zip(samples, starts, strict=True)
+        )
         params, loglik = (
             np.full((len(samples), len(self.model.parameters)), np.nan),
             np.full(len(samples), np.nan),
         )
-        for members in alike.values():
+        for members in alike:
             found = self._search(Stack([samples[i] for i in members]), [starts[i] for i in members])
             params[members], loglik[members] = found
         return params, loglik

@@ -5,12 +5,12 @@ then the same to the last bit: one model that says so, on samples of one shape.
 """
 
 import time
-from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from tracker.arrays import positions_by_key
 from tracker.data.stack import Alike
 from tracker.models.surface import StackedSurface
 from tracker.roots.search import Search
@@ -44,11 +44,8 @@ def _stacked(searches: Sequence[Search]) -> list[Attempts]:
 
 def openings(searches: Sequence[Search]) -> list[Attempts | None]:
     """The attempts of each search's first round; None where it has no fellow, and is left to run them itself."""
-    kinds: dict[Hashable | None, list[int]] = defaultdict(list)
-    for position, search in enumerate(searches):
-        kinds[_kind(search)].append(position)
     found: dict[int, Attempts] = {}
-    for kind, members in kinds.items():
-        if kind is not None and len(members) > 1:
+    for members in positions_by_key(map(_kind, searches)):
+        if len(members) > 1:
             found |= zip(members, _stacked([searches[each] for each in members]), strict=True)
     return [found.get(position) for position in range(len(searches))]

@@ -48,7 +48,7 @@ class OwnLikelihood:
         return np.array([self._value(*pair) for pair in zip(params, data.for_each(len(params)), strict=True)])
 
     def layout(self, data: Observations) -> Hashable:
-        return None
+        return ()
 
     def widest(self, params: Floats, span: float) -> Floats:
         return np.where(self.domains == "real", np.maximum(np.abs(params), max(span, 1.0)), self.room(params))
