@@ -8,9 +8,9 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
 
-from tests.support import ROOT, TRACKER, run, sql
-from tracker.store import schema
-from tracker.store.database import DatabaseError
+from tests.support import ROOT, TRACKER, new_postgres_database, run, sql, until
+from tracker.store import migrate, schema
+from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import alembic_config, open_database
 
 
@@ -51,6 +51,14 @@ def test_processes_meeting_an_empty_database_do_not_race(db):
     started = [subprocess.Popen([*TRACKER, "db", "upgrade"], stdout=subprocess.DEVNULL) for _ in range(4)]
     assert [process.wait() for process in started] == [0] * 4
     assert sql(db, "SELECT version_num FROM tracker_version") == [(schema.REVISIONS[-1],)]
+
+
+def test_one_connection_is_enough_to_set_up(postgres):
+    with Database(new_postgres_database(postgres), create=True) as database:
+        assert migrate.current(database, create=True) is None
+        sessions = f"SELECT count(*) FROM pg_stat_activity WHERE datname = '{database.url.database}'"
+        with migrate.migrating(database):
+            until(lambda: sql(postgres.url(), sessions) == [(1,)])
 
 
 def test_foreign_keys_hold_even_just_after_setting_up(db):

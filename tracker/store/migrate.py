@@ -49,6 +49,7 @@ def revision(connection: Connection) -> str | None:
 def migrating(database: Database) -> Iterator[Connection]:
     """One transaction that excludes every other migration of this database."""
     target = database.path if database.is_sqlite else database.url.render_as_string(hide_password=False)
+    database.engine.dispose()  # a role may be allowed only one connection
     with Database(target, create=True, private=True) as own:
         if own.is_sqlite:  # rebuilding a table must not disturb the rows that refer to it
             own.outside_transaction("PRAGMA foreign_keys = OFF")
