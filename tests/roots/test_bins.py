@@ -44,6 +44,7 @@ def heaped(seed):
 
 
 TWO = np.r_[weibull(1, N // 2, 2, 3), weibull(2, N // 2, 3, 0.9)]
+MORE = np.r_[TWO, weibull(3, N // 4, 2, 3)]  # failures and survivors each need their own bins
 CASES = {
     "two groups": (Observations.of(TWO), "weibull", 2),
     "three early failures": (beside(weibull(2, 3, 8, 0.01)), "weibull", 2),
@@ -51,7 +52,7 @@ CASES = {
     "a narrow group within one bin": (beside(weibull(2, 20, 20000, 80)), "weibull", 2),
     "one group taken for two": (beside(), "weibull", 2),
     "a tied cluster": (beside(np.full(40, 70.0)), "weibull", 2),
-    "censored at random": (ended(TWO, np.random.default_rng(3).uniform(0, 6, N)), "lognormal", 2),
+    "censored at random": (ended(MORE, np.random.default_rng(3).uniform(0, 6, len(MORE))), "lognormal", 2),
     "a threshold": (Observations.of(1e6 + weibull(4, N, 1.6, 10)), "weibull3", 1),
     "far from zero": (Observations.of(1e4 + np.log(TWO)), "normal", 2),
 }
@@ -62,7 +63,7 @@ def test_bins_lead_to_the_verdict_and_the_root_of_the_whole_search(case):
     data, model, components = CASES[case]
     problem = FitPlan(model, components, tests=()).checked().problem(data, 1, 0)
     binned, whole = gather(problem), gather(replace(problem, options=replace(problem.options, bins=False)))
-    assert binned.findings.bins < N / 4 and whole.findings.bins is None
+    assert binned.findings.bins < len(data) / 4 and whole.findings.bins is None
     assert (binned.verdict, binned.concerns) == (whole.verdict, whole.concerns)
     assert (binned.chosen is None) == (whole.chosen is None)
     if whole.chosen:
@@ -129,3 +130,15 @@ def test_heaps_do_not_hide_a_tight_group(seed):
     findings, best = searched(Observations.of(x := heaped(seed)), components=2)
     assert findings.bins
     assert best.loglik > with_the_group(x)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_group_that_fills_most_of_its_bin_is_found(seed):
+    scale = 45 + 10 * seed
+    x = np.r_[weibull(seed, 5600, 2, 100), weibull(seed + 100, 50, 400, scale)]
+    findings, best = searched(Observations.of(x), components=2)
+    broad = np.log(5600 / 5650) + stats.weibull_min.logpdf(x, 2, scale=100)
+    with np.errstate(over="ignore"):
+        narrow = np.log(50 / 5650) + stats.weibull_min.logpdf(x, 400, scale=scale)
+    assert findings.bins
+    assert best.loglik > np.logaddexp(broad, narrow).sum()

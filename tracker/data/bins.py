@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tracker.arrays import Floats, Ints
 from tracker.data.group import Kind
@@ -22,6 +23,7 @@ WIDTHS = 40  # and of equal widths, whose cuts are all made
 TAIL_GROWTH = 1.5  # from one bin to the next, inward
 HEAP = 5  # standard deviations of a count
 CLUSTERS, MOST_CLUSTERS = 12, 60  # that get finer bins; the more if they are tighter than chance would make
+AROUND = 3  # bins on each side, against which a cluster is measured
 CLUSTER_GROWTH = 4  # from one bin to the next, away from a cluster
 FLANKS = np.array([0.125, 0.25, 0.5, 1, 2, 4])  # further cuts beside a cluster, in its widths
 
@@ -50,16 +52,29 @@ def _heaps(count: Floats, cuts: Ints) -> Ints:
     return np.flatnonzero(count > usual + HEAP * np.sqrt(usual))
 
 
+def _usual_below(y: Floats, total: Floats, cuts: Ints) -> Floats:
+    """The units below each row, were they even within each bin and no denser there than in most bins around it.
+
+    So a group that fills much of its own bin does not pass for the usual.
+    """
+    knots = np.unique(np.r_[cuts[:-1], len(y) - 1])
+    widths = np.maximum(np.diff(y[knots]), 1e-300)
+    density = np.diff(total[knots]) / widths
+    around = sliding_window_view(np.pad(density, AROUND, mode="edge"), 2 * AROUND + 1)
+    usual = np.minimum(density, np.median(around, axis=1))
+    return np.interp(y, y[knots], np.r_[0.0, np.cumsum(usual * widths)])
+
+
 def _clusters(y: Floats, count: Floats, cuts: Ints) -> list[slice]:
-    """The runs of rows that an even spread within each bin explains worst."""
-    total, knots = np.r_[0.0, np.cumsum(count)], np.r_[cuts[:-1], len(y) - 1]
-    below = np.interp(y, y[knots], total[knots])
+    """The runs of rows that the usual density around them explains worst."""
+    total = np.r_[0.0, np.cumsum(count)]
+    below = _usual_below(y, total, cuts)
     found: list[tuple[float, int, int]] = []
-    for length in _growing(1.6, np.diff(cuts).max() + 3)[2:].tolist():
+    for length in _growing(1.6, min(3 * np.diff(cuts).max() + 3, len(y)))[2:].tolist():
         every = max(1, length // 4)
         seen = total[length::every] - total[:-length:every]
         due = (below[length - 1 :: every] - below[: 1 - length : every]) * (length + 1) / (length - 1)
-        dense = np.flatnonzero(seen > 2 * due)
+        dense = np.flatnonzero(seen > np.minimum(2 * due, 1.2 * due + 2 * np.sqrt(due)))
         seen, due = seen[dense], np.maximum(due[dense], 1e-300)
         gain = (seen - 0.5) * np.log(seen / due) - seen + due  # about what a component there would add
         best = np.argsort(-gain)[: 50 * MOST_CLUSTERS]  # enough to outlast those that overlap
