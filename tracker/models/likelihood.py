@@ -135,23 +135,40 @@ class General:
         return None
 
     @np.errstate(all="ignore")
+    def _accounts(self, params: Floats, data: Sample, weight: Floats | float = 1.0) -> Floats:
+        """For each point and leaf: its failures, and the log of the factor by which it raises their chances.
+
+        Then the same two for the repeats of one exact value, where they are greatest. `weight` scales the leaf.
+        """
+        found = np.zeros((4, len(params), len(self.distribution.leaves)))
+        weight = np.broadcast_to(weight, found.shape[1:])
+        for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
+            if group.kind == "right":
+                continue
+            for leaf, share in enumerate(_shares(self._terms(jets.constants(params[rows]), group, True))):
+                odds = share / np.maximum(1 - share, 1e-12)
+                for place, each in enumerate((share, np.log1p(weight[rows, leaf, None] * odds))):
+                    found[place, rows, leaf] += _counted(each, group.count)
+                    if group.kind == "exact" and not group.single:
+                        most = found[2 + place, rows, leaf]
+                        np.maximum(most, (each * (group.count - 1)).max(axis=-1), out=most)
+        return found
+
     def failures_and_gains(self, params: Floats, data: Sample) -> tuple[Floats, Floats]:
         """At each point, the number of failures that each leaf accounts for, and what it adds to the likelihood.
 
-        The gain is that of a Poisson process over the one that the other leaves make: sum(-log(1 - share) - share).
+        The gain is that of a Poisson process over the one that the other leaves make. A heap of rounded values is
+        no sign of a group, so the leaf's heaviest tie counts as one unit, and the leaf is lightened to match.
         """
-        failures, gains = np.zeros((2, len(params), len(self.distribution.leaves)))
-        for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
-            if group.kind != "right":
-                for leaf, share in enumerate(_shares(self._terms(jets.constants(params[rows]), group, True))):
-                    failures[rows, leaf] += _counted(share, group.count)
-                    gains[rows, leaf] -= _counted(
-                        np.log1p(-np.minimum(share, 1 - 1e-12)) + share, group.count
-                    )
-        return failures, gains
+        failures, raised, repeats, _ = self._accounts(params, data)
+        if not repeats.any():
+            return failures, raised - failures
+        rest = failures - repeats
+        _, raised, _, by_repeats = self._accounts(params, data, rest / np.maximum(failures, 1e-300))
+        return failures, raised - by_repeats - rest
 
     def failures(self, params: Floats, data: Sample) -> Floats:
-        return self.failures_and_gains(params, data)[0]
+        return self._accounts(params, data)[0]
 
     @np.errstate(all="ignore")
     def memberships(self, params: Floats, data: Observations) -> Floats:
