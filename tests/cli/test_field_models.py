@@ -311,4 +311,4 @@ def test_compare_as_csv_keeps_every_models_parameters_before_the_causes(cli):
     for model in ("weibull", "lognormal"):
         cli.text("fit", "example:epoxy-1", "--model", model, *QUICK)
     header = cli.text("compare", 1, 2, "--format", "csv").splitlines()[0]
-    assert header.endswith("params.shape,params.scale,gap,params.mu,params.sigma,causes,retracted")
+    assert header.endswith("params.shape,params.scale,gap,params.mu,params.sigma,causes,retracted,verdict")
