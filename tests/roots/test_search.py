@@ -110,7 +110,7 @@ def test_a_much_longer_search_finds_nothing_better(population):
 
 
 def test_the_default_search_stops_early_only_on_an_easy_likelihood():
-    apart = Observations.of(np.r_[np.linspace(1, 2, 8), np.linspace(20, 24, 8)])
+    apart = Observations.of(np.r_[np.linspace(1, 2, 80), np.linspace(20, 24, 80)])  # too many for two at once
     easy, hard = evidence(apart, "normal", 2), evidence(PERERA, components=2)
     assert (len(logliks(easy)), easy.findings.origins.count("random")) == (1, 50)
     assert hard.findings.origins.count("random") == 100
