@@ -5,7 +5,7 @@ terms out. EM and the memberships rest on the same terms. With truncation, the l
 rows less that of their windows.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import Protocol
 
@@ -134,6 +134,13 @@ class General:
         """The maximum of Q, where it has a closed form."""
         return None
 
+    def _failure_shares(self, params: Floats, data: Sample) -> Iterator[tuple[slice, Group, int, Floats]]:
+        """For each block of failures and each leaf, the chance that they are that leaf's."""
+        for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
+            if group.kind != "right":
+                for leaf, share in enumerate(_shares(self._terms(jets.constants(params[rows]), group, True))):
+                    yield rows, group, leaf, share
+
     @np.errstate(all="ignore")
     def _accounts(self, params: Floats, data: Sample, weight: Floats | float = 1.0) -> Floats:
         """For each point and leaf: its failures, and the log of the factor by which it raises their chances.
@@ -142,16 +149,13 @@ class General:
         """
         found = np.zeros((4, len(params), len(self.distribution.leaves)))
         weight = np.broadcast_to(weight, found.shape[1:])
-        for rows, group in data.beyond(self.origin).blocks(len(params), self._depth(data, by_leaf=True)):
-            if group.kind == "right":
-                continue
-            for leaf, share in enumerate(_shares(self._terms(jets.constants(params[rows]), group, True))):
-                odds = share / np.maximum(1 - share, 1e-12)
-                for place, each in enumerate((share, np.log1p(weight[rows, leaf, None] * odds))):
-                    found[place, rows, leaf] += _counted(each, group.count)
-                    if group.kind == "exact" and not group.single:
-                        most = found[2 + place, rows, leaf]
-                        np.maximum(most, (each * (group.count - 1)).max(axis=-1), out=most)
+        for rows, group, leaf, share in self._failure_shares(params, data):
+            odds = share / np.maximum(1 - share, 1e-12)
+            for place, each in enumerate((share, np.log1p(weight[rows, leaf, None] * odds))):
+                found[place, rows, leaf] += _counted(each, group.count)
+                if group.kind == "exact" and not group.single:
+                    most = found[2 + place, rows, leaf]
+                    np.maximum(most, (each * (group.count - 1)).max(axis=-1), out=most)
         return found
 
     def failures_and_gains(self, params: Floats, data: Sample) -> tuple[Floats, Floats]:
@@ -167,8 +171,12 @@ class General:
         _, raised, _, by_repeats = self._accounts(params, data, rest / np.maximum(failures, 1e-300))
         return failures, raised - by_repeats - rest
 
+    @np.errstate(all="ignore")
     def failures(self, params: Floats, data: Sample) -> Floats:
-        return self._accounts(params, data)[0]
+        found = np.zeros((len(params), len(self.distribution.leaves)))
+        for rows, group, leaf, share in self._failure_shares(params, data):
+            found[rows, leaf] += _counted(share, group.count)
+        return found
 
     @np.errstate(all="ignore")
     def memberships(self, params: Floats, data: Observations) -> Floats:
