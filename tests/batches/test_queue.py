@@ -11,8 +11,7 @@ import tracker
 from scripts.outcomes import contents
 from tests.batches.support import spec, started, troubled, undisturbed
 from tests.support import new_postgres_database, postgres_server, sql, until
-from tracker.api import selection
-from tracker.batches import queue, tasks
+from tracker.batches import queue, selection, tasks
 from tracker.batches.cluster.faults import ClusterError
 from tracker.batches.cluster.where import Where
 from tracker.batches.lookout import Lookout

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from tracker.api import predictions, selection
+from tracker.api import predictions
+from tracker.batches import selection
 from tracker.inference.testing import homogeneity
 from tracker.views.plots import catalog
 

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack, overload
 
 from tracker import results
-from tracker.api import groups, selection
+from tracker.api import groups
 from tracker.api.arguments import AnyModel, by_column
 from tracker.api.inference import spreading
 from tracker.api.names import first_fit
 from tracker.api.reading import FileOptions, ReadingOptions, require_known
+from tracker.batches import selection
 from tracker.batches.cluster.where import Where, Workers
 from tracker.batches.launch import launch, launched
 from tracker.batches.planning import own_models, rereading, sources
