@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection, exists, insert, select, update
 
-from tracker.store.lookup import require
 from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.schema import fits, seals, traces
 from tracker.store.seals import contents, digests
@@ -98,10 +97,8 @@ def merged(
     `offered` is None if the fit is older than seals there. The records that it `brought` are then sealed now.
     """
     hold(connection, fit_id)
-    fit, known = (
-        require(connection, fits, fit_id),
-        {link.digest for link in links_of(connection, [fit_id])[fit_id]},
-    )
+    fit = connection.execute(select(fits.c.state, fits.c.unsealed).where(fits.c.id == fit_id)).one()
+    known = {link.digest for link in links_of(connection, [fit_id])[fit_id]}
     if fit.state == "pending" or not (brought or {link.digest for link in offered or ()} - known):
         return False
     chain = Chain.read(connection, fit_id)
