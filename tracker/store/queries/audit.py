@@ -7,7 +7,8 @@ from sqlalchemy import Connection
 from tracker.roots.choose import RULES, choose
 from tracker.store import schema
 from tracker.store.lookup import FitRef, require
-from tracker.store.queries import annotations, decisions, edges, fits, status
+from tracker.store.queries import annotations, edges, fits, status
+from tracker.store.queries.decisions import history
 from tracker.store.records.fits import Audit, Decision, Software
 from tracker.store.records.roots import LIVES, EdgeRecord, Life, RootRecord
 
@@ -46,7 +47,7 @@ def audit(connection: Connection, fit_id: FitRef) -> Audit:
     batch = require(connection, schema.batches, fit["batch"])
     launched_with: Software = {"versions": batch.versions, "search_version": batch.search_version}
     software: Software = require(connection, schema.fits, fit["fit"]).software or launched_with
-    made = decisions.history(connection, fit["fit"])
+    made = history(connection, fit["fit"])
     best = next((root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]), None)
     contending: list[RootRecord | EdgeRecord] = [
         *fits.contenders(fit),

@@ -6,13 +6,13 @@ from sqlalchemy import Connection, select
 
 from tracker.errors import InputError
 from tracker.store.lookup import FitRef
-from tracker.store.queries import fits
+from tracker.store.queries.fits import name_of, show
 from tracker.store.records.search import Basins, SolverBasin
 from tracker.store.schema import attempts
 
 
 def basins(connection: Connection, fit_id: FitRef) -> Basins:
-    fit = fits.show(connection, fit_id)
+    fit = show(connection, fit_id)
     asked, layout = fit["options"]["basins"], fit["search"].get("basins") if fit["search"] else None
     if asked is None or layout is None:
         lacking = (
@@ -30,8 +30,8 @@ def basins(connection: Connection, fit_id: FitRef) -> Basins:
         reached[solver].append(root)
     width, height = map(len, layout["axes"].values())
     solvers: list[SolverBasin] = []
-    for solver, roots in reached.items():
-        grid, trials = roots[: width * height], roots[width * height :]
+    for solver, ends in reached.items():
+        grid, trials = ends[: width * height], ends[width * height :]
         failures = (
             radius for radius, root in zip(layout["radii"], trials, strict=True) if root != layout["root"]
         )
@@ -44,7 +44,7 @@ def basins(connection: Connection, fit_id: FitRef) -> Basins:
             }
         )
     return {
-        **fits.name_of(fit),
+        **name_of(fit),
         "root": layout["root"],
         "params": fit["roots"][layout["root"] - 1]["params"],
         "axes": layout["axes"],

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from tracker.errors import InputError
 from tracker.store.lookup import require_in_fit
-from tracker.store.queries import fits
+from tracker.store.queries.fits import contenders, role_of, show
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import ComparedRoot, RootRecord
 from tracker.store.schema import roots
@@ -18,13 +18,13 @@ def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord
     match = re.fullmatch(r"(\d{1,18}|last|uuid:[\w-]+)(?::(\d{1,18}))?", reference.strip().lower())
     if not match:
         raise InputError(f"{reference!r} is neither a fit, such as 3, nor a root of one, such as 3:2.")
-    fit = fits.show(connection, match[1])
+    fit = show(connection, match[1])
     if match[2]:
         picked = [fit["roots"][require_in_fit(connection, roots, fit["fit"], int(match[2])).number - 1]]
     elif fit["chosen"] is None:
         raise InputError(f"Fit {fit['fit']} has no chosen root. Name one of its roots, as in {fit['fit']}:1.")
     else:
-        picked = fits.contenders(fit)
+        picked = contenders(fit)
     return [(fit, root) for root in picked]
 
 
@@ -49,7 +49,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "dataset": fit["dataset"],
             "model": fit["model"],
             "components": fit["components"],
-            **fits.role_of(root),
+            **role_of(root),
             "loglik": root["loglik"],
             "b1": root["b1"],
             "b10": root["b10"],

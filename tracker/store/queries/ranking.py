@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 from tracker.fitting.criteria import CRITERIA, criteria
 from tracker.store import schema
 from tracker.store.lookup import require
-from tracker.store.queries import fits
+from tracker.store.queries.fits import listing
 from tracker.store.records.fits import FitRow, RankedFit
 from tracker.store.schema import datasets, tests
 from tracker.store.search.matching import Filter
@@ -23,7 +23,7 @@ def _ranks(scores: list[float | None]) -> list[int | None]:
 def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
     """A batch's fits, best first by this criterion within each group. Those without a chosen root have no rank."""
     groups: dict[str | None, list[FitRow]] = {}
-    for row in fits.listing(connection, Filter(batch=batch_id))[::-1]:
+    for row in listing(connection, Filter(batch=batch_id))[::-1]:
         groups.setdefault(row["group"], []).append(row)
     return [row for rows in groups.values() for row in _ranked(connection, rows, by)]
 

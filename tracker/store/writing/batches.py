@@ -11,10 +11,11 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.reading.dataset import Dataset
+from tracker.store import schema
 from tracker.store.prepared import Statement, prepared
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.records.batches import StoredSpec
-from tracker.store.schema import batches, dataset_uses, fits, seals, tags
+from tracker.store.schema import batches, dataset_uses, fits, tags
 from tracker.store.values import as_json, now, storable, user
 from tracker.store.writing import bulk, datasets
 from tracker.store.writing.rows import PlannedFit
@@ -176,7 +177,9 @@ def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observatio
 
 def reopen_failed(connection: Connection, batch_id: int) -> None:
     failed = fits.c.batch_id == batch_id, fits.c.state == "failed", ~is_retracted(fits.c.id)
-    connection.execute(delete(seals).where(seals.c.fit_id.in_(select(fits.c.id).where(*failed))))
+    connection.execute(
+        delete(schema.seals).where(schema.seals.c.fit_id.in_(select(fits.c.id).where(*failed)))
+    )
     connection.execute(
         update(fits).where(*failed).values(state="pending", error=None, finished_at=None, unsealed=None)
     )
