@@ -15,7 +15,7 @@ import pytest
 
 from scripts import postgres
 from tracker.batches.planning.plan import FitPlan
-from tracker.batches.planning.proposal import Proposal
+from tracker.batches.planning.planned import Proposal
 from tracker.data.observations import Observations
 from tracker.fitting.evidence import gather
 from tracker.inference.fitted import Fitted

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 from tracker.errors import InputError, TrackerError
 
 if TYPE_CHECKING:
+    from tracker.answers.distributions import distribution
+    from tracker.answers.forecasts import forecast
+    from tracker.answers.predictions import predict
     from tracker.api.annotations import note, retract, tag
     from tracker.api.archives import export_archive, import_archive
     from tracker.api.audit import check, choose, replay, seal
     from tracker.api.batches import agent, resume, run
-    from tracker.api.distributions import distribution
     from tracker.api.fitting import basins, fit, select
-    from tracker.api.forecasts import forecast
     from tracker.api.history import History
     from tracker.api.inference import gof, memberships
-    from tracker.api.predictions import predict
     from tracker.api.queue import cancel
     from tracker.api.reading import read
     from tracker.api.refitting import refit
+    from tracker.documents.pages import report
+    from tracker.documents.plots.catalog import plot
     from tracker.models.user import UserModel as Model
-    from tracker.views.pages import report
-    from tracker.views.plots.catalog import plot
 
 __all__ = [
     "History",
@@ -58,8 +58,8 @@ __all__ = [
 # Imported on first use, so that a query does not pay for SciPy and Dask.
 _HOMES = {
     "History": "tracker.api.history",
-    "plot": "tracker.views.plots.catalog",
-    "report": "tracker.views.pages",
+    "plot": "tracker.documents.plots.catalog",
+    "report": "tracker.documents.pages",
     "Model": "tracker.models.user",
     **dict.fromkeys(["note", "retract", "tag"], "tracker.api.annotations"),
     **dict.fromkeys(["export_archive", "import_archive"], "tracker.api.archives"),
@@ -68,9 +68,9 @@ _HOMES = {
     "cancel": "tracker.api.queue",
     **dict.fromkeys(["basins", "fit", "select"], "tracker.api.fitting"),
     **dict.fromkeys(["gof", "memberships"], "tracker.api.inference"),
-    "predict": "tracker.api.predictions",
-    "distribution": "tracker.api.distributions",
-    "forecast": "tracker.api.forecasts",
+    "predict": "tracker.answers.predictions",
+    "distribution": "tracker.answers.distributions",
+    "forecast": "tracker.answers.forecasts",
     "read": "tracker.api.reading",
     "refit": "tracker.api.refitting",
 }

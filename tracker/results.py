@@ -12,8 +12,8 @@ from tracker.keys import Keyed
 if TYPE_CHECKING:
     import pandas
 
+    from tracker.answers.distributions import FittedDistribution
     from tracker.api.arguments import AnyModel, At
-    from tracker.api.distributions import Distribution
     from tracker.store.address import Target
     from tracker.store.records.fits import Fit
 
@@ -96,9 +96,9 @@ class FitResult(Result[FitRecord]):
         at: "At" = None,
         covariate: float | None = None,
         model: "AnyModel | None" = None,
-    ) -> "Distribution":
+    ) -> "FittedDistribution":
         """The distribution at a root, by default the one that is chosen now. See `tracker.distribution`."""
-        from tracker.api.distributions import stored_distribution
+        from tracker.answers.distributions import stored_distribution
 
         db = self._origin.db if self._origin else None
         return stored_distribution(f"uuid:{self['uuid']}", root, at, covariate, model, db)

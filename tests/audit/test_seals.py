@@ -15,12 +15,12 @@ from tests.audit.tampering import another, as_owner, tamper
 from tests.support import FILES, new_postgres_database, sql
 from tracker.audit import recheck
 from tracker.batches.planning import spec as specs
+from tracker.documents import pages
 from tracker.store.database import Database, DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
 from tracker.store.seals.verify import verify
 from tracker.store.writing import removal, upkeep
-from tracker.views import pages
 
 LEASES = {"lease_holder", "lease_expires", "lease_taken", "lease_activity", "finished_before"}
 LEASES |= {"queued_at", "cancelled_by", "cancelled_at", "setbacks"}

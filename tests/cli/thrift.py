@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from tracker.api import predictions
+from tracker.answers import predictions
 from tracker.batches import selection
+from tracker.documents.plots import catalog
 from tracker.inference.testing import homogeneity
-from tracker.views.plots import catalog
 
 FEW = 39  # the least that gives 95% bounds
 

@@ -10,11 +10,11 @@ import pytest
 import tracker
 from tests.support import sql
 from tracker.batches.planning import spec as specs
+from tracker.documents import pages
 from tracker.store.database import DatabaseError
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
 from tracker.store.values import acting_as
-from tracker.views import pages
 
 NASTY = "=cmd|'x' \x1b[2J[bold]<img src=x onerror=alert(1)>'); DROP TABLE fits; --"
 SECRET = [1234.5678, 2345.6789, 3456.789, 4567.891]

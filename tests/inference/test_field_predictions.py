@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import tracker
 from tests.cli import made_up
 from tests.cli.made_up import Z, arrhenius, chosen, weibull, written
-from tracker.views.web.api import routes
+from tracker.service.api import routes
 
 IN_USE = ("--at", "celsius=40", "--at", "design=Old")
 REGRESS = {"celsius": "arrhenius", "design": "groups"}

@@ -15,8 +15,8 @@ from tracker.api import refitting
 from tracker.api.fitting import batch_of_one
 from tracker.batches.cluster.where import Where
 from tracker.batches.launch import launch
+from tracker.documents import lineage
 from tracker.store.migrate import open_database
-from tracker.views import lineage as view
 
 LIVES = (1000 * np.random.default_rng(3).weibull(2, 60)).round(1)
 SITES, MODES = np.array(["east", "west"] * 30), np.array(["seal", "wear", "bearing"] * 20)
@@ -93,7 +93,7 @@ def test_the_new_file_is_read_as_the_old_one_was(cli, files, which):
     found = cli.json("refit", "last", "june.csv")
     assert chosen(found) == files and found["carried"] == ["--failed", "0", *which]
     assert found["group"] == ("west" if "--group-by" in which else None)
-    assert f"Read as before, with --failed 0 {' '.join(which)}." in map(str, view.refit(found).renderables)
+    assert f"Read as before, with --failed 0 {' '.join(which)}." in map(str, lineage.refit(found).renderables)
 
 
 def test_a_spec_or_a_stored_dataset_says_how_its_file_was_read(files):

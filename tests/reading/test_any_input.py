@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from tests.reading.test_workbooks import workbook
 from tracker import InputError
 from tracker.data.needs import Covariate, Needs
+from tracker.documents.formats import as_csv
 from tracker.reading.dataset import load, require_met
 from tracker.reading.options import Reading
-from tracker.views.formats import as_csv
 
 WORDS = [
     *("time", "status", "count", "lower", "upper", "failures", "censored", "x", "c", "Last Inspected", "h"),

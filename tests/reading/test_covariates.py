@@ -8,8 +8,8 @@ from tests.reading.support import read, rows
 from tracker import InputError
 from tracker.data.needs import Covariate, Needs
 from tracker.data.observations import Observations
+from tracker.documents.formats import as_csv
 from tracker.reading.dataset import Dataset, load, require_met
-from tracker.views.formats import as_csv
 
 
 def linear(*columns, above=None):

@@ -13,12 +13,12 @@ import pytest
 
 from tests.support import until
 from tracker.cli.main import main
-from tracker.views.pages import _pictures
+from tracker.documents.pages import _pictures
 
 SOON = 20  # seconds; far above what a light request needs, and far below what endless work would take
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["tracker.views.web.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
+_FORKS.set_forkserver_preload(["tracker.service.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
 
 
 def one_picture(subject):

@@ -9,12 +9,11 @@ from anyio.from_thread import start_blocking_portal
 
 from tests.support import ROOT, sql
 from tests.views.servers import forked
+from tracker.service.access import Guard, Tokens
+from tracker.service.server import application
+from tracker.service.workload import Workload
 from tracker.store.migrate import open_database
 from tracker.store.schema import metadata
-from tracker.views.web.guard import Guard
-from tracker.views.web.server import application
-from tracker.views.web.tokens import Tokens
-from tracker.views.web.workload import Workload
 
 PEOPLE = {"first engineer": "token-of-first", "second engineer": "token-of-second"}
 FIRST, SECOND = ({"Authorization": f"Bearer {token}"} for token in PEOPLE.values())

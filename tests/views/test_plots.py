@@ -11,11 +11,11 @@ from tests.cli import thrift
 from tests.models.cases import CASES
 from tests.support import FILES, hard
 from tracker.data.observations import Observations
+from tracker.documents.plots.catalog import FIT_PLOTS
 from tracker.inference.bounding import profile
 from tracker.inference.positions import masses, positions
 from tracker.models.request import make_model
 from tracker.reading.dataset import load
-from tracker.views.plots.catalog import FIT_PLOTS
 
 NASTY = r"=<script>alert(1)</script> [red]$\frac$"
 

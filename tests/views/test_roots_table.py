@@ -8,12 +8,12 @@ from rich.console import Console
 import tracker
 from tests.support import evidence, sql
 from tracker.batches.planning import spec as specs
+from tracker.documents import fits
 from tracker.models.parameter import Parameter
 from tracker.store import released
 from tracker.store.migrate import open_database
 from tracker.store.writing import results, rows
 from tracker.store.writing.rows import parameter_records
-from tracker.views import fit as fit_view
 
 
 def within(component, *stems):
@@ -33,7 +33,7 @@ def drawn(parameters):
     }
     console = Console(width=80)
     with console.capture() as captured:
-        console.print(fit_view.roots(fit, [root]))
+        console.print(fits.roots(fit, [root]))
     headings, _, *lines = captured.get().splitlines()
     assert "-1234.56789" in lines[0]
     return headings, lines

@@ -8,8 +8,8 @@ import pytest
 import tracker
 from tests.views.service_support import PEOPLE, SECOND, TIMES, in_process, rows_stored
 from tracker import limits
+from tracker.service.access import Tokens
 from tracker.views.web import lanes
-from tracker.views.web.tokens import Tokens
 
 DB = "tracker.db"
 # What each route that writes would take.
@@ -55,7 +55,7 @@ def browser():
 
 
 def test_without_accept_no_route_writes(stored, monkeypatch):
-    monkeypatch.setattr("tracker.views.pages._pictures", lambda *_: {})  # they take most of the time
+    monkeypatch.setattr("tracker.documents.pages._pictures", lambda *_: {})  # they take most of the time
     before = Path(DB).read_bytes()
     with in_process(DB, accepting=False) as client:
         assert post_everywhere(client) == {404, 405}

@@ -16,8 +16,8 @@ from tests.views.service_support import PERERA, SECOND, TIMES, in_process, rows_
 from tracker import limits, stopping
 from tracker.api.fitting import Options
 from tracker.reading.options import Reading
+from tracker.service import intake, workload
 from tracker.store.writing import batches
-from tracker.views.web import intake, workload
 from tracker.views.web.fields import FitFields, ReadingFields
 
 DB = "tracker.db"

@@ -43,7 +43,10 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
         wide.append(page.evaluate("document.documentElement.scrollWidth"))
         page.get_by_role(role, name=name, exact=not name.startswith("If")).first.click()
 
-    with running(DB, "--workers", "1", patches={"tracker.views.pages._pictures": one_picture}) as (_, client):
+    with running(DB, "--workers", "1", patches={"tracker.documents.pages._pictures": one_picture}) as (
+        _,
+        client,
+    ):
         page.goto(str(client.base_url))
         page.get_by_label("Your token").fill("token-of-second")
         press("button", "Sign in")
@@ -130,7 +133,7 @@ def test_a_fault_leaves_the_options_to_mend_it(client):
 
 
 def test_a_regression_is_reported_at_the_condition_that_its_form_gives(client, monkeypatch):
-    monkeypatch.setattr("tracker.views.pages._pictures", lambda *_: {})  # they take most of the time
+    monkeypatch.setattr("tracker.documents.pages._pictures", lambda *_: {})  # they take most of the time
     rows = [line.split(",") for line in MODES.decode().split()[1:]]
     tracker.fit({"time": [row[0] for row in rows], "volts": [row[3] for row in rows]}, regress="volts=power")
     assert 'name="column" value="volts"' in client.get("/fits/1").text
@@ -139,7 +142,7 @@ def test_a_regression_is_reported_at_the_condition_that_its_form_gives(client, m
 
 
 def test_every_page_of_a_retracted_fit_says_so(client, monkeypatch):
-    monkeypatch.setattr("tracker.views.pages._pictures", lambda *_: {})
+    monkeypatch.setattr("tracker.documents.pages._pictures", lambda *_: {})
     tracker.fit("example:rockette", starts=1)
     paths = ["/fits/1", "/fits/1/attempts", "/fits/1/attempts/1", "/solvers?fit=1"]
     assert not any("RETRACTED" in client.get(path).raise_for_status().text for path in paths)

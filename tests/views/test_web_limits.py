@@ -18,7 +18,7 @@ from tests.views.servers import SOON, forked
 from tracker.store.database import CannotOpen, Database
 from tracker.store.prepared import Prepared
 
-WEB = "tracker.views.web"
+WEB = "tracker.service"
 MIXTURE, SINGLE = 1, 2
 
 
@@ -115,7 +115,7 @@ def _stuck(*_):
     [
         (signal.SIGTERM, {f"{WEB}.server.GRACE_SECONDS": 999}, -signal.SIGTERM),
         (signal.SIGINT, {f"{WEB}.server.GRACE_SECONDS": 999}, 0),
-        (signal.SIGINT, {f"{WEB}.server.GRACE_SECONDS": 1, "tracker.api.predictions.answer": _stuck}, 0),
+        (signal.SIGINT, {f"{WEB}.server.GRACE_SECONDS": 1, "tracker.answers.predictions.answer": _stuck}, 0),
     ],
     ids=["SIGTERM", "Ctrl-C", "Ctrl-C while stuck"],
 )
@@ -166,7 +166,7 @@ def unreachable(db):
 def test_a_busy_or_unreachable_database_is_a_reason_to_try_again(serving, db, cli):
     cli.text("db", "upgrade")
     server = serving(
-        db, {f"{WEB}.queries.LOCK_SECONDS": 0.5, "tracker.store.backends.sqlite.TRY_SECONDS": 0.1}
+        db, {f"{WEB}.workload.LOCK_SECONDS": 0.5, "tracker.store.backends.sqlite.TRY_SECONDS": 0.1}
     )
     paths = ["/", "/fits/1", "/batches/1/report", "/api/fits"]
     for outage in (locked, unreachable):
@@ -205,7 +205,7 @@ def _long_prepared_query(history) -> dict:
 @pytest.mark.parametrize("db", ["postgres"], indirect=True)
 def test_a_long_query_is_not_taken_for_an_outage(query, serving, db, cli):
     cli.text("db", "upgrade")
-    server = serving(db, {f"{WEB}.queries.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": query})
+    server = serving(db, {f"{WEB}.workload.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": query})
     assert server.get("/api/db").json() == {}
 
 
@@ -222,5 +222,5 @@ def _locked_by_now(db, *_):
 
 
 def test_a_page_is_not_sent_without_the_parts_that_a_lock_kept_from_it(serving, stored):
-    server = serving(stored, {"tracker.views.plots.subjects.read": _locked_by_now})
+    server = serving(stored, {"tracker.documents.plots.subjects.read": _locked_by_now})
     assert server.get(f"/fits/{SINGLE}").status_code == 503

@@ -6,7 +6,8 @@ import pytest
 
 import tracker
 from tests.support import sql
-from tracker.views import batches, rendering, words
+from tracker.documents import batches, words
+from tracker.views import rendering
 
 
 def test_the_advice_on_failed_fits_retries_that_batch_and_not_the_newest(cli):

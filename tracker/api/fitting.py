@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack, overload
 
 from tracker import results
-from tracker.api import groups
+from tracker.answers import groups
 from tracker.api.arguments import AnyModel, by_column
 from tracker.api.inference import spreading
 from tracker.api.names import first_fit
@@ -12,10 +12,9 @@ from tracker.api.reading import FileOptions, ReadingOptions, require_known
 from tracker.batches import selection
 from tracker.batches.cluster.where import Where, Workers
 from tracker.batches.launch import launch, launched
-from tracker.batches.planning import own_models, rereading, sources
-from tracker.batches.planning.plan import FitPlan, checked_request, checked_seed
-from tracker.batches.planning.planned import PlannedBatch, Series
-from tracker.batches.planning.proposal import Proposal
+from tracker.batches.planning import own_models, refits, sources
+from tracker.batches.planning.plan import FitPlan, checked_seed, gof_request
+from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
 from tracker.batches.progress import Progress
 from tracker.errors import InputError, pick
 from tracker.fitting.criteria import CRITERIA
@@ -90,7 +89,7 @@ def _batch(data: Any, proposal: Proposal, own: OwnModels, options: Options) -> P
     loaded = sources.load(data, proposal.needs, options.get("db"), reading)
     series = [Series(Use.of(each), _plans(proposal, each)) for each in loaded]
     tags = [str(tag) for tag in many(options.get("tags", ()))]
-    first, spec = loaded[0], rereading.spec_of(series[0].plans, reading)
+    first, spec = loaded[0], refits.spec_of(series[0].plans, reading)
     name = f"{first.name.rpartition(' (')[0]} by {first.group[0]}" if first.group else first.name
     return PlannedBatch(name, spec, seed, tags, series, own)
 
@@ -153,7 +152,7 @@ def select(
     arguments are those of `fit`.
     """
     if resamples is not None:
-        checked_request(resamples=resamples)
+        gof_request(resamples=resamples)
     names, own = own_models.resolve(many(models))
     criterion = pick("criterion", by, CRITERIA)
     proposal = Proposal.across(_plan(options), names, many(components), own)

@@ -189,7 +189,7 @@ class History:
 
     def lineage(self, fit: FitRef, *, at: At = None) -> Rows[Generation]:
         """A fit's generations, oldest first. `at` is the condition of use, for a regression's B-lives."""
-        from tracker.api import lineage  # as in `compare_batches`
+        from tracker.answers import lineage  # as in `compare_batches`
 
         with self._reading() as connection:
             return results.rows("lineage", lineage.generations(connection, fit, at))

@@ -11,7 +11,7 @@ from tracker import results
 from tracker.api.arguments import AnyModel
 from tracker.batches.cluster.where import Where
 from tracker.batches.planning import own_models
-from tracker.batches.planning.plan import checked_request, checked_seed
+from tracker.batches.planning.plan import checked_seed, gof_request
 from tracker.batches.progress import Progress, silent
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
@@ -67,7 +67,7 @@ def gof(
 
     `model` is needed only for a fit of your own model. The rest are the options of `tracker gof`.
     """
-    request = checked_request(
+    request = gof_request(
         statistics=many(statistics), method=method, information=information, resamples=resamples
     )
     where, number = Where(workers, scheduler, client), checked_seed(seed)

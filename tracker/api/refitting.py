@@ -6,18 +6,17 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from tracker import results
-from tracker.api import lineage
+from tracker.answers import lineage
+from tracker.answers.questions import in_use
 from tracker.api.arguments import AnyModel, At
 from tracker.api.names import first_fit
-from tracker.api.questions import in_use
 from tracker.api.reading import ReadingOptions, require_known
 from tracker.batches.cluster.where import Where, Workers
 from tracker.batches.launch import launch
-from tracker.batches.planning import own_models, rereading, sources
-from tracker.batches.planning.inheritance import heir
+from tracker.batches.planning import own_models, refits, sources
 from tracker.batches.planning.plan import checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Series
-from tracker.batches.planning.rereading import FormerReading
+from tracker.batches.planning.refits import FormerReading, heir
 from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
 from tracker.data import growth
@@ -47,7 +46,7 @@ def _read(
             raise
         raise InputError(
             f"{error}\nIt was read as the data of fit {former.fit} were, with {shlex.join(carried.typed())}. "
-            f"Give an option to replace one of those, or {rereading.AS_GIVEN}."
+            f"Give an option to replace one of those, or {refits.AS_GIVEN}."
         ) from None
     if former.group is None or reading.group_by is None:
         return parts[0]
@@ -109,7 +108,7 @@ def refit(
             f"Fit {former.fit} is of the group {'='.join(former.group)}. These data are not divided."
         )
     spec = {
-        **rereading.spec_of([plan], reading),
+        **refits.spec_of([plan], reading),
         "no_later_state": list(growth.signs(parent.fitted.data, dataset.observations)),
     }
     series, labels = [Series(Use.of(dataset), [plan])], [str(tag) for tag in many(tags)]

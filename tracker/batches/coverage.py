@@ -5,7 +5,7 @@ from math import inf, nan
 
 import numpy as np
 
-from tracker.batches.planning import planned_bounds
+from tracker.batches.planning import plan
 from tracker.batches.planning.simulation import Recipe
 from tracker.errors import InputError
 from tracker.inference.proportions import wilson
@@ -67,7 +67,7 @@ def misses(cell: Cell) -> list[BoundSummary]:
     """Over every fit that is done, whether or not it gave a bound."""
     recipe, fits = cell.about["recipe"], cell.states["done"]
     summaries = []
-    for asked in map(planned_bounds.wanted, cell.about["options"]["bounds"]) if recipe and fits else ():
+    for asked in map(plan.wanted_bounds, cell.about["options"]["bounds"]) if recipe and fits else ():
         assert recipe is not None
         for quantile in asked.quantiles:
             kind = BoundKind(asked.request.method, quantile, asked.request.level, asked.request.side)

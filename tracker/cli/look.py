@@ -75,7 +75,10 @@ def plot(
     Example: tracker plot 1 --kind surface --output roots.pdf
     """
     from tracker.api.names import fit_number
-    from tracker.views.plots import catalog, style  # Matplotlib is slow to import
+    from tracker.documents.plots import (
+        catalog,
+        style,  # Matplotlib is slow to import
+    )
 
     names = [name for text in vary or () for name in text.split(",")]
     number = None if fit is None else fit_number(db, fit)

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 from rich.console import Console, RenderableType
 
 from tracker.cli.options import Format
+from tracker.documents.words import harmless
 from tracker.results import Shown, origin_of
 from tracker.views.results.text import drawn
 from tracker.views.terminal import line
-from tracker.views.words import harmless
 
 TABLE_ROWS = 40
 
@@ -51,7 +51,7 @@ def emit(
     last: Sequence[str] = (),
 ) -> None:
     """Print a result. `view` makes its table, and `rows` its CSV rows, which end in the columns `last`."""
-    from tracker.views import formats
+    from tracker.documents import formats
 
     if output is Format.TABLE:
         _print(drawn(view(result), Console()))

@@ -29,7 +29,7 @@ def datasets(
 
     Example: tracker datasets 1 --format csv
     """
-    from tracker.views import listings
+    from tracker.documents import listings
 
     if dataset is None:
         emit_rows(lambda most: tracker.History(db).datasets(limit=most), limit, output)
@@ -81,7 +81,8 @@ def fits(
 
     Example: tracker fits --where "p_value < 0.05 or verdict = 'ambiguous'" --sort=-b10
     """
-    from tracker.views import listings, searches
+    from tracker.documents import listings
+    from tracker.views import searches
 
     matching = partial(
         tracker.History(db).fits,

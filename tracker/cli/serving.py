@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Option, Typer
 
 from tracker import limits
-from tracker.cli import kept_agents
 from tracker.cli.options import Db
 from tracker.cli.output import warn
 from tracker.errors import InputError
+from tracker.service.agents import start
 
 app = Typer()
 
@@ -57,8 +57,8 @@ def serve(
 
     Example: tracker serve --port 8080
     """
-    from tracker.views.web import guard, server
-    from tracker.views.web.tokens import Tokens
+    from tracker.service import access, server
+    from tracker.service.access import Tokens
 
     if not accept and (agents is not None or workers is not None):
         raise InputError("--agents and --workers go only with --accept.")
@@ -68,7 +68,7 @@ def serve(
     def ready(url: str) -> None:
         warn(f"Serving at {url} until Ctrl-C.")
         if accept:
-            kept_agents.start(1 if agents is None else agents, workers, db)
+            start(1 if agents is None else agents, workers, db)
 
     with suppress(KeyboardInterrupt):
-        server.serve(db, guard.Guard(host, Tokens.of(token, tokens), allow_host or (), accept), port, ready)
+        server.serve(db, access.Guard(host, Tokens.of(token, tokens), allow_host or (), accept), port, ready)

@@ -3,8 +3,8 @@
 from rich.columns import Columns
 from rich.console import RenderableType
 
+from tracker.documents import words
 from tracker.store.records.search import Basins, SolverBasin
-from tracker.views import words
 from tracker.views.terminal import line, page, table
 
 WIDEST = 37  # points along an axis that are drawn; a finer grid is thinned

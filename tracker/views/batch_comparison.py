@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from rich.console import RenderableType
 
+from tracker.documents import words
+from tracker.documents.formats import CsvRow
 from tracker.models.edge_kinds import MEANINGS
 from tracker.store.records.batch_comparison import (
     BatchComparison,
@@ -13,8 +15,6 @@ from tracker.store.records.batch_comparison import (
     RateDifference,
     Setting,
 )
-from tracker.views import words
-from tracker.views.formats import CsvRow
 from tracker.views.terminal import Parts, Rows, line, page, table
 
 SHOWN = 20

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from rich.table import Table
 
+from tracker.documents import words
 from tracker.models.edge_kinds import MEANINGS
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import LIVES, EdgeRecord
-from tracker.views import words
 from tracker.views.terminal import Rows, table
 
 SHOWN = 4

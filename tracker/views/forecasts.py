@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
+from tracker.documents import predictions, words
 from tracker.store.records.roots import Forecast
-from tracker.views import predictions, words
 from tracker.views.terminal import STYLES, page, table
 
 

@@ -5,10 +5,10 @@ from itertools import zip_longest
 
 from rich.console import RenderableType
 
+from tracker.documents import predictions, words
+from tracker.documents.fits import by_component, unfinished
 from tracker.store.records.datasets import failures
 from tracker.store.records.fits import GroupFit, GroupTest
-from tracker.views import fit as fit_view
-from tracker.views import predictions, words
 from tracker.views.terminal import Parts, Rows, line, page, table
 
 
@@ -20,7 +20,7 @@ def title(fits: Sequence[GroupFit]) -> str:
 def _estimates(fit: GroupFit) -> str | None:
     if not (root := next((root for root in fit["roots"] if root["chosen"]), None)):
         return None
-    lines = map(words.assigned, fit_view.by_component(root["params"], fit["parameters"]))
+    lines = map(words.assigned, by_component(root["params"], fit["parameters"]))
     return "\n".join(
         f"{cause}: {each}" if cause else each for each, cause in zip_longest(lines, fit["causes"])
     )
@@ -89,7 +89,7 @@ def conclusion(test: GroupTest) -> str:
 
 def doubts(fits: Sequence[GroupFit]) -> list[str]:
     return [
-        f"{fit['group']} (fit {fit['fit']}): {fit['advice'] if fit['state'] == 'done' else fit_view.unfinished(fit)}"
+        f"{fit['group']} (fit {fit['fit']}): {fit['advice'] if fit['state'] == 'done' else unfinished(fit)}"
         for fit in fits
         if fit["verdict"] != "clear"
     ]

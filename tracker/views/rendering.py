@@ -7,20 +7,9 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from tracker.documents import audits, batches, comparisons, fits, lineage, predictions, words
 from tracker.store.records.batches import BatchRow
-from tracker.views import (
-    annotations,
-    audit,
-    batches,
-    comparisons,
-    edges,
-    groups,
-    lineage,
-    predictions,
-    searches,
-    words,
-)
-from tracker.views import fit as fit_view
+from tracker.views import annotations, edges, groups, searches
 from tracker.views import tests as test_view
 from tracker.views.terminal import verbatim
 
@@ -62,11 +51,11 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         annotations=annotations,
-        audit=audit,
+        audit=audits,
         batches=batches,
         comparisons=comparisons,
         edges=edges,
-        fit_view=fit_view,
+        fit_view=fits,
         groups=groups,
         lineage=lineage,
         predictions=predictions,

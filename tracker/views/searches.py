@@ -5,10 +5,10 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from tracker.documents import words
 from tracker.store.records.fits import FitColumns, FitRow
 from tracker.store.search import expressions, keys
 from tracker.store.search.keys import Keys
-from tracker.views import words
 from tracker.views.terminal import Rows, line, table
 
 MOST_TELLING = 3

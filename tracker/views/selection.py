@@ -5,8 +5,8 @@ from itertools import groupby
 
 from rich.console import RenderableType
 
+from tracker.documents import words
 from tracker.store.records.fits import RankedFit
-from tracker.views import words
 from tracker.views.terminal import Parts, line, page, table
 
 TITLES = ("AIC", "AICc", "BIC")

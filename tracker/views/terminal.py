@@ -7,7 +7,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from tracker.views import words
+from tracker.documents import words
 
 Parts = list[RenderableType | None]
 Rows = tuple[list[str], list[list[object]]]  # the headings and the body of a `table`

@@ -5,9 +5,9 @@ from math import ceil, floor
 
 from rich.console import RenderableType
 
+from tracker.documents import words
 from tracker.inference.proportions import monte_carlo_interval
 from tracker.store.records.roots import TestRecord
-from tracker.views import words
 from tracker.views.terminal import line, page, table
 
 NAMES = {

@@ -1,19 +1,19 @@
-"""What to fit and how: checked before any work, and stored, so that the database alone can run it."""
+"""What to fit and how. A plan is checked before any work and stored, so that the database alone can run it."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
 from tracker import limits
-from tracker.batches.planning import planned_bounds
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.fitting.evidence import Problem
+from tracker.fitting.evidence import Problem, Wanted
+from tracker.inference.bounding import bounds
 from tracker.inference.testing import edf, gof
-from tracker.models import values
+from tracker.models import factors, values
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.model import Model
@@ -29,6 +29,66 @@ from tracker.store.records.lineage import ParentRoot
 from tracker.store.traces import VOLUMES
 from tracker.store.values import many
 from tracker.store.writing.rows import PlannedFit
+
+# The bounds that a plan asks for: each is a method's name, or a table with the keys of a spec.
+
+
+PlannedBounds = str | Mapping[str, Any]
+
+
+def between_0_and_1(what: str, value: Any, least: float = 0.0) -> float:
+    if not least < (number := limits.real(what, value)) < 1:
+        raise InputError(f"{what} must lie between {least:g} and 1, not {number:g}. For 90%, write 0.9.")
+    return number
+
+
+def bound_request(
+    method: str = bounds.METHODS[0], level: Any = 0.95, side: str = "both", resamples: Any = bounds.RESAMPLES
+) -> bounds.Request:
+    method, side = pick("method", method, bounds.METHODS), pick("side", side, bounds.SIDES)
+    level = between_0_and_1("The level", level, 0.5 if side != "both" else 0)
+    return bounds.Request(
+        method, level, side, limits.whole("The number of resamples", resamples, 9, limits.RESAMPLES)
+    )
+
+
+def wanted_bounds(planned: PlannedBounds) -> Wanted:
+    given: dict[str, Any] = {"method": planned} if isinstance(planned, str) else dict(planned)
+    shares = [between_0_and_1("A quantile", share) for share in given.pop("quantiles", Wanted.quantiles)]
+    at = given.pop("at", {})
+    return Wanted(bound_request(**given), tuple(dict.fromkeys(shares)), at)
+
+
+def _plain(asked: Wanted) -> PlannedBounds:
+    if asked == wanted_bounds(asked.request.method):
+        return asked.request.method
+    return {**asdict(asked.request), "quantiles": list(asked.quantiles), "at": dict(asked.at)}
+
+
+def checked_bounds(planned: Iterable[PlannedBounds], model: Model) -> Sequence[PlannedBounds]:
+    found: list[Wanted] = []
+    taken: set[tuple[str, float, float, str]] = set()
+    for asked in map(wanted_bounds, planned):
+        if asked in found:
+            continue
+        request = asked.request
+        if request.method in bounds.DRAWN:
+            request.require_enough()
+        if asked.at and not model.factors:
+            raise InputError(f"The {model.name} model has no covariate, so its bounds take no `at`.")
+        if asked.at:
+            factors.condition(model.factors, asked.at)
+        keys = {(request.method, share, request.level, request.side) for share in asked.quantiles}
+        if keys & taken:
+            raise InputError(
+                "Two bounds have the same method, quantile, level and side. Give each its own [[fits]]."
+            )
+        found.append(asked)
+        taken |= keys
+    return list(map(_plain, found))
+
+
+# What to fit and how: checked before any work, and stored, so that the database alone can run it.
 
 
 def checked_thresholds(given: Mapping[str, Any], before: Thresholds | None = None) -> dict[str, float]:
@@ -61,7 +121,7 @@ def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def checked_request(
+def gof_request(
     statistics: Sequence[str] = (),
     method: str | None = None,
     information: str = "observed",
@@ -77,7 +137,7 @@ def checked_request(
 
 def _planned_test(test: Any) -> gof.Request:
     given = dict(test) if isinstance(test, Mapping) else {"statistic": test}
-    request = checked_request(**{"statistics": many(given.pop("statistic", "cvm")), **given})
+    request = gof_request(**{"statistics": many(given.pop("statistic", "cvm")), **given})
     quadratic = set(request.statistics) <= set(edf.QUADRATIC)
     if request.method == "asymptotic" and not quadratic:
         raise InputError(
@@ -118,7 +178,7 @@ class FitPlan:
     thresholds: Mapping[str, Any] = field(default_factory=dict)
     probes: bool = True
     tests: Sequence[Any] = ("cvm",)  # names, or mappings with the keys of a spec
-    bounds: Sequence[planned_bounds.Planned] = ()
+    bounds: Sequence[PlannedBounds] = ()
     traces: str = VOLUMES[0]
     basins: Mapping[str, Any] | None = None
     regress: Mapping[str, str] = field(default_factory=dict)
@@ -170,7 +230,7 @@ class FitPlan:
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),
             tests=[asdict(_planned_test(test)) for test in self.tests],
-            bounds=planned_bounds.checked(self.bounds, model),
+            bounds=checked_bounds(self.bounds, model),
             traces=pick("trace volume", self.traces, VOLUMES),
             time_limit=checked_time_limit(self.time_limit),
             basins=self.basins and checked_basins(model, self.basins),
@@ -227,5 +287,5 @@ class FitPlan:
             self.search_options(model),
             own_seed,
             [gof.Request(**t) for t in self.tests],
-            [planned_bounds.wanted(each) for each in self.bounds],
+            [wanted_bounds(each) for each in self.bounds],
         )

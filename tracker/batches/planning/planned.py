@@ -1,18 +1,25 @@
-"""A checked batch that is ready to be stored: kinds of dataset, crossed with planned fits."""
+"""From the plans that were asked for to a checked batch that is ready to be stored."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
+from typing import Self
 from uuid import uuid4
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
 from tracker import limits
 from tracker.batches.planning.plan import FitPlan
+from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
+from tracker.models import catalog
+from tracker.models.covariate_models import REFERENCE
 from tracker.models.request import OwnModels
-from tracker.roots.search import SEARCH_VERSION
+from tracker.models.starts.power_law import LARGEST_LOG
+from tracker.roots.options import SearchOptions
+from tracker.roots.search import SEARCH_VERSION, search
 from tracker.store import schema
 from tracker.store.database import Database
 from tracker.store.outages import patiently
@@ -20,6 +27,94 @@ from tracker.store.prepared import Prepared
 from tracker.store.records.batches import BatchSize, StoredSpec
 from tracker.store.writing import batches
 from tracker.store.writing.batches import Use
+
+# Where a power law's k is to be measured.
+#
+# k is the scale at a covariate of 1. From calendar years, say, that is so far off that no number can hold it.
+
+
+NEAR = 10.0  # standard deviations of the log covariate: within these of 0, k cannot be out of range
+
+
+@np.errstate(all="ignore")
+def with_reference_stress(plan: FitPlan, data: Observations) -> FitPlan:
+    """The same checked plan, with a `reference` amid the data if a trial fit shows that k needs one."""
+    if (plan.model, plan.components) != (catalog.POWER_LAW, 1) or plan.fix.keys() & {"k", REFERENCE}:
+        return plan
+    model = plan.make_model()
+    ((centre,), (spread,)) = model.factors[0].centres, model.factors[0].spreads
+    if abs(centre) < NEAR * spread and "m" not in plan.fix:
+        return plan
+    trial = search(model, model.view(data), SearchOptions(starts=0), np.random.SeedSequence(0))
+    maxima = [root.params for root in trial.roots if root.kind == "maximum"]
+    k = np.array(maxima or trial.attempts.end)[:, model.parameters.names.index("k")]
+    room = LARGEST_LOG if maxima else LARGEST_LOG / 4  # other starts may run farther along a ridge
+    if (np.abs(np.log(k)) < room).all():
+        return plan
+    assert data.covariate is not None
+    middle = float(data.covariate[np.abs(np.log(data.covariate) - centre).argmin()])
+    return replace(plan, fix={**plan.fix, REFERENCE: middle})
+
+
+# Plans as they are asked for, before there are data to say which causes and groups their models have.
+
+
+class Proposal:
+    def __init__(self, plans: Sequence[FitPlan], own: OwnModels, sharing: bool = False) -> None:
+        """Check all that can be checked without data. With `sharing`, each plan takes the fixed values that it can."""
+        self._plans, self._own, self._sharing = plans, own, sharing
+        requests = [plan.request(own) for plan in plans]
+        self.needs: list[Needs] = [request.needs() for request in requests]
+        self._ready = None if any(request.depends_on_data for request in requests) else self._checked(plans)
+
+    @classmethod
+    def across(
+        cls,
+        plan: FitPlan,
+        models: Sequence[str],
+        components: Sequence[int],
+        own: OwnModels,
+        starts: Sequence[int | None] = (),
+    ) -> Self:
+        """One plan for each model, each number of components that it can have, and each number of starts."""
+        if plan.regress and components and 1 not in components:
+            raise InputError("A regression has one component. Leave out either --regress or --components.")
+        plans = {}
+        for name in models:
+            for count in components if replace(plan, model=name).request(own).most_components > 1 else [1]:
+                one = replace(plan, model=name, components=count)
+                plans[one.request(own).identity()] = one
+        if not plans:
+            raise InputError("There is no model to fit.")
+        crossed = [
+            replace(each, starts=count) for each in plans.values() for count in starts or [plan.starts]
+        ]
+        return cls(crossed, own, sharing=True)
+
+    def _checked(self, plans: Sequence[FitPlan]) -> list[FitPlan]:
+        if self._sharing:
+            fix, takes = (
+                plans[0].fix,
+                [{name.lower() for name in plan.request(self._own).fixable()} for plan in plans],
+            )
+            if unused := [key for key in fix if not any(key.lower() in names for names in takes)]:
+                raise InputError(f"None of these models has a parameter named {min(unused)}.")
+            plans = [
+                replace(plan, fix={key: value for key, value in fix.items() if key.lower() in names})
+                for plan, names in zip(plans, takes, strict=True)
+            ]
+        return [plan.checked(self._own) for plan in plans]
+
+    def for_data(self, data: Observations, drawn: bool = False) -> list[FitPlan]:
+        """The checked plans. Data that are `drawn` stand for all the samples of a simulation."""
+        plans = self._ready or self._checked([plan.for_data(data, self._own, drawn) for plan in self._plans])
+        for plan in plans:
+            plan.require_suited(data, self._own)
+        return plans if drawn else [with_reference_stress(plan, data) for plan in plans]
+
+
+# A checked batch that is ready to be stored: kinds of dataset, crossed with planned fits.
+
 
 _BY_UUID = Prepared(select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam("uuid")))
 

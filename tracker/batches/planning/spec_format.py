@@ -54,7 +54,7 @@ class Censor(Section):
     uniform: Pair | None = None
 
 
-class Group(Section):
+class Grouping(Section):
     width: Annotated[float, Field(gt=0)] | None = None
     edges: Annotated[list[float], Field(min_length=1)] | None = None
 
@@ -100,7 +100,7 @@ class Data(Section):
     n: Axis[Annotated[int, Field(ge=1, le=limits.ROWS)]] | None = None
     replicates: Annotated[int, Field(ge=1)] = 1
     censor: Censor | None = None
-    group: Group | None = None
+    group: Grouping | None = None
 
     @field_validator("only", "statuses")
     @classmethod
@@ -125,7 +125,7 @@ class Data(Section):
         return self
 
 
-class Test(Section):
+class TestOfFit(Section):
     statistic: Axis[str] = ["cvm"]
     method: str | None = None
     information: str = "observed"
@@ -159,8 +159,8 @@ class Fits(Section):
     rule: str = "largest-regular"
     thresholds: dict[str, float] = {}
     tests: Several[
-        Annotated[Test, BeforeValidator(lambda v: {"statistic": v} if isinstance(v, str) else v)]
-    ] = [Test()]
+        Annotated[TestOfFit, BeforeValidator(lambda v: {"statistic": v} if isinstance(v, str) else v)]
+    ] = [TestOfFit()]
     bounds: Several[
         Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
     ] = []

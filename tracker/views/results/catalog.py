@@ -6,32 +6,25 @@ from typing import Any, NamedTuple
 
 from rich.console import RenderableType
 
+from tracker.documents import audits, batches, comparisons, fits, formats, lineage, listings, predictions
+from tracker.documents.formats import CsvRow
 from tracker.results import Origin
 from tracker.store.queries.fits import name_of
 from tracker.store.records.datasets import DatasetDetail
 from tracker.views import (
     annotations,
-    audit,
     basins,
     batch_comparison,
-    batches,
     checks,
-    comparisons,
     forecasts,
-    formats,
     groups,
-    lineage,
-    listings,
     observations,
-    predictions,
     reading,
     searches,
     selection,
     tests,
     upkeep,
 )
-from tracker.views import fit as fit_view
-from tracker.views.formats import CsvRow
 from tracker.views.terminal import page
 
 SHOWN_ROWS = 20
@@ -57,7 +50,7 @@ def _dataset(found: DatasetDetail) -> RenderableType:
 
 
 _LOOKS = {
-    "fit": Look(fit_view.overview, formats.per_root),
+    "fit": Look(fits.overview, formats.per_root),
     "groups": Look(groups.side_by_side, formats.per_group),
     "refit": Look(lineage.refit, lineage.per_root),
     "select": Look(selection.ranking),
@@ -77,15 +70,15 @@ _LOOKS = {
     "dataset": Look(_dataset, lambda found: found["observations"]),
     "fits": Look(listings.fits, long=True),
     "columns": Look(searches.columns, long=True),
-    "roots": Look(lambda found, fit: fit_view.roots(fit, found), long=True),
+    "roots": Look(lambda found, fit: fits.roots(fit, found), long=True),
     "attempts": Look(listings.attempts, long=True),
     "trace": Look(listings.trace, long=True),
     "compare": Look(comparisons.roots, last=("regress", "causes", "retracted", "verdict")),
     "compare batches": Look(batch_comparison.comparison, batch_comparison.per_pair),
     "lineage": Look(lineage.lineage),
     "solvers": Look(comparisons.solvers, long=True),
-    "audit": Look(audit.audit, formats.per_root),
-    "choose": Look(audit.decided, formats.per_root),
+    "audit": Look(audits.audit, formats.per_root),
+    "choose": Look(audits.decided, formats.per_root),
     "tag": Look(annotations.tagged, lambda fit: [{**name_of(fit), "tags": fit["tags"]}]),
     "note": Look(annotations.noted, lambda fit: [{**name_of(fit), **each} for each in fit["notes"]]),
     "retract": Look(annotations.retracted, _alone),

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from tracker.documents import fits
 from tracker.errors import TrackerError
 from tracker.results import Origin
-from tracker.views import fit as fit_view
 from tracker.views.results import markup
 from tracker.views.results.catalog import SHOWN_ROWS, look_of, rest_of
 from tracker.views.results.text import plain_text
@@ -30,7 +30,7 @@ def _lead(origin: Origin) -> list[Text]:
     """A reader may stop at the first figure, so the fit's name, retraction and verdict come before it."""
     if (fit := origin.fit) is None:
         return []
-    return [fit_view.heading(fit), *([fit_view.verdict(fit)] if fit["state"] == "done" else [])]
+    return [fits.heading(fit), *([fits.verdict(fit)] if fit["state"] == "done" else [])]
 
 
 def _parts(result: Any, origin: Origin) -> list[RenderableType]:

@@ -10,10 +10,10 @@ from pydantic import BaseModel, Field
 import tracker
 from tracker.batches.planning.planned import PlannedBatch
 from tracker.reading.dataset import Upload
+from tracker.service import forms, intake, workload
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.values import storable
-from tracker.views.web import forms, intake, workload
 from tracker.views.web.fields import BatchFields, DataFields, DecisionFields, FitFields, Form, NoteFields
 
 

@@ -6,11 +6,12 @@ from fastapi.routing import APIRoute
 
 import tracker
 from tracker.api.history import History
+from tracker.documents import pages
 from tracker.results import plain
+from tracker.service import forms, workload
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
-from tracker.views import pages, rendering
-from tracker.views.web import forms, workload
+from tracker.views import rendering
 from tracker.views.web.fields import DecisionFields, Form, NoteFields
 
 

@@ -1,0 +1,191 @@
+"""The Python API's fitted distributions, with the methods and conventions of SciPy's frozen ones."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tracker.answers.questions import NO_FAILURES, Asked, PredictionRequest, Respondent, in_use, respondents
+from tracker.api.arguments import AnyModel, At
+from tracker.api.inference import read
+from tracker.arrays import Floats
+from tracker.errors import InputError
+from tracker.fitting.prose import listed
+from tracker.inference.bounding import bounds
+from tracker.inference.fitted import Fitted
+from tracker.inference.landscape import Peak
+from tracker.models.factors import Condition, as_covariates
+from tracker.models.frozen import Frozen, freeze
+from tracker.store.address import Target
+from tracker.store.lookup import FitRef
+from tracker.store.records.fits import Audit
+
+Size = int | tuple[int, ...]
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
+SHARES = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99)  # whose quantiles are tried, to see what an edge leaves free
+BLOCK = 20_000  # values at once, so that the arrays stay in the cache
+
+
+@np.errstate(all="ignore")
+def _elementwise(function: Callable[[Floats], Floats], given: ArrayLike) -> Floats | float:
+    values = np.asarray(given, dtype=float)
+    found, known = np.full(values.shape, np.nan), ~np.isnan(values)
+    if (flat := values[known]).size:
+        found[known] = np.concatenate([function(flat[at : at + BLOCK]) for at in range(0, len(flat), BLOCK)])
+    return found[()]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedDistribution:
+    """A fit's distribution at one point. A number gives a number, and an array gives an array of its shape."""
+
+    fit: int
+    root: int | None  # None where an edge answers
+    model: str  # the one that answers
+    params: dict[str, float]
+    at: Condition
+    verdict: str
+    notes: list[str]  # what must be known before it is used
+    _frozen: Frozen = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())
+        where = f"root {self.root}" if self.root else "an edge"
+        use = f", at {self.at}" if self.at else ""
+        return "\n".join(
+            [f"{self.model}: {values}{use} (fit {self.fit}, {where}, {self.verdict})", *self.notes]
+        )
+
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> Floats: ...
+    def cdf(self, x: ArrayLike) -> Floats | float:
+        """The share that has failed by x. If some units never fail, it stays below 1."""
+        return _elementwise(self._frozen.cdf, x)
+
+    @overload
+    def sf(self, x: float) -> float: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Floats: ...
+    def sf(self, x: ArrayLike) -> Floats | float:
+        """The reliability, 1 - cdf, which keeps its digits far into the tail."""
+        return _elementwise(self._frozen.sf, x)
+
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: ArrayLike) -> Floats: ...
+    def pdf(self, x: ArrayLike) -> Floats | float:
+        """The density."""
+        return _elementwise(self._frozen.pdf, x)
+
+    @overload
+    def ppf(self, q: float) -> float: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Floats: ...
+    def ppf(self, q: ArrayLike) -> Floats | float:
+        """The value by which the share q has failed: infinite if so many never do, and NaN outside 0 to 1."""
+        return _elementwise(self._frozen.ppf, q)
+
+    @overload
+    def rvs(self, size: None = None, random_state: RandomState = None) -> float: ...
+    @overload
+    def rvs(self, size: Size, random_state: RandomState = None) -> Floats: ...
+    def rvs(self, size: Size | None = None, random_state: RandomState = None) -> Floats | float:
+        """Random values; infinite for a unit that never fails. Without `random_state`, NumPy's global one draws."""
+        from scipy.stats import uniform  # slow to import, but seeds and sizes then mean what they do there
+
+        return _elementwise(self._frozen.ppf, uniform.rvs(size=size, random_state=random_state))
+
+    def mean(self) -> float:
+        """Infinite if some units never fail, or the tail is too heavy."""
+        return self._frozen.mean()
+
+
+def _of_root(record: Audit, number: int) -> list[str]:
+    root = record["roots"][number - 1]
+    if root["kind"] != "maximum":
+        return [f"Root {number} is no maximum ({root['kind']}), so this is no estimate."]
+    if root["spurious"]:
+        return [f"Root {number} is spurious, so its estimates are not to be trusted: {root['note']}."]
+    best = next(each for each in record["roots"] if each["kind"] == "maximum" and not each["spurious"])
+    if root is best or root["rival"]:
+        return []
+    gap = best["loglik"] - root["loglik"]
+    return [f"Root {number} lies {gap:.2f} below root {best['root']}, so the data do not support it."]
+
+
+def _of_edge(fitted: Fitted, peak: Peak, lives: Sequence[Asked]) -> list[str]:
+    """Off a root the likelihood may be flat, and the point only one of many that predict differently."""
+    found = bounds.estimates(peak, fitted.data, [each.target for each in lives], not bounds.at_corner(fitted))
+    free = [f"{share:g}" for share, life in zip(SHARES, found, strict=True) if np.isnan(life)]
+    if len(free) == len(SHARES):
+        raise InputError(
+            "These data determine no distribution. `tracker.predict` gives what bounds there are."
+        )
+    said = "Part of this distribution is arbitrary: the data do not determine its quantiles at"
+    return [f"{said} {listed(free)}."] if free else []
+
+
+@np.errstate(all="ignore")
+def _answer(record: Audit, who: Respondent, use: Condition) -> FittedDistribution:
+    fitted, edge = who.fitted, None
+    if who.root is None:
+        edge = fitted.favoured
+        assert edge is not None, "it answers"
+        model, peak, values = fitted.edge_model(edge), fitted.edge_peak(edge), edge.params
+    else:
+        model, peak, values = fitted.model, fitted.peak(who.root), fitted.params[who.root]
+    lives = PredictionRequest(SHARES).asked(
+        model, peak.params, fitted.data, use
+    )  # refuses a condition out of reach
+    verdict, root, notes = str(record["verdict"]), who.keys["root"], list(who.notes)
+    notes += _of_edge(fitted, peak, lives) if edge else []
+    notes += _of_root(record, root) if root else []
+    notes += [f"Fit {record['fit']} is {verdict}. {record['advice']}"] * (verdict != "clear")
+    params = dict(zip(model.parameters.names, values.tolist(), strict=True))
+    frozen = freeze(peak.model, peak.params, as_covariates(use))
+    return FittedDistribution(record["fit"], root, who.formula, params, use, verdict, notes, _frozen=frozen)
+
+
+def stored_distribution(
+    fit: FitRef, root: int | None, at: At, covariate: float | None, model: AnyModel | None, db: Target
+) -> FittedDistribution:
+    """Its warning is laid at the caller of its caller, which is the user's line."""
+    stored = read(db, fit, model)
+    if not stored.fitted.model.has_cdf:
+        raise InputError(f"{stored.fitted.model.name} needs a cdf method to give a distribution.")
+    use = in_use(stored.fitted.model, covariate, at)
+    with np.errstate(all="ignore"):
+        who = respondents(stored, root, "profile")[0]
+    if who.role == NO_FAILURES:
+        raise InputError(
+            f"No unit of fit {stored.record['fit']} has failed, so there is no estimate of the distribution. "
+            "`tracker.predict` gives a lower bound on life."
+        )
+    found = _answer(stored.record, who, use)
+    if found.notes:
+        warnings.warn(" ".join(found.notes), stacklevel=3)
+    return found
+
+
+def distribution(
+    fit: FitRef,
+    root: int | None = None,
+    *,
+    at: At = None,
+    covariate: float | None = None,
+    model: AnyModel | None = None,
+    db: Target = None,
+) -> FittedDistribution:
+    """A stored fit's distribution at a root, by default the chosen one; where an edge wins, that which `predict` uses.
+
+    It has SciPy's `cdf`, `sf`, `pdf`, `ppf`, `rvs` and `mean`. It warns of all that is in its `notes`, such as a
+    verdict that is not clear. `at`, `covariate` and `model` are as in `predict`.
+    """
+    return stored_distribution(fit, root, at, covariate, model, db)

@@ -1,0 +1,243 @@
+"""The Python API's predictions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, literal, select
+
+from tracker import results
+from tracker.answers.questions import (
+    NO_FAILURES,
+    Asked,
+    PredictionRequest,
+    Respondent,
+    accelerations,
+    respondents,
+)
+from tracker.api.annotations import held_open
+from tracker.api.arguments import AnyModel, At
+from tracker.api.inference import read, spreading
+from tracker.batches.cluster.where import Where
+from tracker.batches.planning import plan
+from tracker.batches.planning.plan import checked_seed
+from tracker.batches.progress import Progress
+from tracker.batches.stored import Stored
+from tracker.build import versions
+from tracker.data.observations import COVARIATE
+from tracker.errors import InputError
+from tracker.fitting import cautions, figures
+from tracker.fitting.cautions import Figure
+from tracker.inference.bounding import bounds, targets, weibayes
+from tracker.inference.bounding.bounds import Answer, Bounds
+from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.landscape import Peak
+from tracker.models.factors import Condition, as_covariates
+from tracker.models.scope import Scope
+from tracker.results import Rows
+from tracker.store.address import Target
+from tracker.store.lookup import FitRef
+from tracker.store.migrate import open_database
+from tracker.store.queries.annotations import PREDICTION, is_retracted
+from tracker.store.records.roots import AccelerationRecord, Prediction
+from tracker.store.values import finite
+from tracker.store.writing import annotations
+
+
+def _bound(asked: Asked, value: float | None) -> float | None:
+    """One that does not exist is the end of its range, where that is a number: 0, or a reliability of 1."""
+    return finite(asked.target.natural(value) if value is not None and np.isinf(value) else value)
+
+
+def _factor(condition: Condition, found: Bounds) -> AccelerationRecord:
+    factor, lower, upper = map(finite, found)
+    return {"at": condition, "factor": factor, "lower": lower, "upper": upper, "missing": found.missing}
+
+
+def _name(model: str, asked: Asked) -> str:
+    if asked.quantile is not None:
+        return figures.quantile(model, asked.quantile)
+    return f"the {figures.mean(model)}" if asked.time is None else figures.reliability(model, asked.time)
+
+
+@dataclass(frozen=True)
+class _Predictor:
+    question: PredictionRequest
+    use: Condition
+    request: bounds.Request
+    seed: int
+    spread: Spread
+    quantity: str | None
+
+    def _rows(
+        self, who: Respondent, asked: Sequence[Asked], answer: Answer, tested: Sequence[Condition] = ()
+    ) -> list[Prediction]:
+        named = self.use.get(COVARIATE, self.question.covariate)
+        return [
+            {
+                **who.keys,
+                "quantile": each.quantile,
+                "time": each.time,
+                "covariate": None if isinstance(named, str) else named,
+                "estimate": finite(found.estimate),
+                "lower": _bound(each, found.lower),
+                "upper": _bound(each, found.upper),
+                "no_maximum": answer.lost,
+                "level": self.request.level,
+                "method": answer.method,
+                "side": self.request.side,
+                "resamples": answer.resamples,
+                "seed": str(self.seed) if answer.resamples else None,
+                "at": self.use,
+                "acceleration": list(map(_factor, tested, answer.bounds[len(asked) :])),
+                "parameter": each.parameter,
+                "model": who.formula,
+                "missing": found.missing,
+                "conditional": answer.conditional,
+                "outside": found.outside,
+                "notes": answer.notes,
+                "mean": each.mean,
+                "return_period": each.return_period,
+                "given": self.question.given,
+                "cause": each.cause,
+                "without": each.without,
+                "quantity": self.quantity,
+            }
+            for each, found in zip(asked, answer.bounds, strict=False)
+        ]
+
+    def _bounds(
+        self, fitted: Fitted, root: int | None, wanted: Sequence[targets.Target], request: bounds.Request
+    ) -> Answer:
+        return bounds.bounds(fitted, root, wanted, request, np.random.SeedSequence(self.seed), self.spread)
+
+    def _cautions(
+        self, who: Respondent, asked: Sequence[Asked], found: Sequence[Bounds], peak: Peak
+    ) -> list[str]:
+        fitted, data = who.fitted, who.fitted.data
+        own = [(each, b) for each, b in zip(asked, found, strict=False) if not (each.cause or each.without)]
+        named = [Figure(_name(fitted.model.name, each), each.quantile, each.time, b) for each, b in own]
+        notes = []
+        if who.whole and not who.whole.beyond_the_corner:
+            wanted = [each.target for each, _ in own]
+            wider = self._bounds(who.whole, None, wanted, replace(self.request, method="profile"))
+            notes += cautions.of_the_whole_model(named, wider.bounds)
+        if self.question.given is None:
+            of_new_units = [each for each in named if (each.quantile, each.time) != (None, None)]
+            notes += cautions.before_any_inspection(fitted, of_new_units)
+            notes += cautions.against_the_data(data, of_new_units)
+            if who.whole and who.whole.beyond_the_corner:
+                notes += cautions.of_certainty(data, of_new_units, self.request.tail)
+        if any(each.mean and np.isfinite(b.estimate) for each, b in own):
+            given = self.question.given
+            curves = Scope(as_covariates(self.use), age=given).curves(peak.model)
+            failed = curves.cdf(peak.params[None], data.ends[-1:] - (given or 0))[0, 0]
+            notes += cautions.of_a_mean(data, float(1 - failed))
+        return notes
+
+    def at(self, who: Respondent) -> list[Prediction]:
+        fitted, root, own = who.fitted, who.root, self.question.parameters
+        if who.role == NO_FAILURES:
+            return self._without_failures(who)
+        peak = bounds.peak_of(fitted, root, own)
+        model = fitted.model if root or own or not fitted.favoured else fitted.edge_model(fitted.favoured)
+        asked = self.question.asked(model, peak.params, fitted.data, self.use)
+        factors = accelerations(model, peak.params, fitted.data, self.use)
+        wanted = [each.target for each in asked] + [target for _, target in factors]
+        answer = self._bounds(fitted, root, wanted, self.request)
+        answer.notes[:0] = who.notes
+        answer.conditional |= who.whole is not None
+        if not own:
+            answer.notes += self._cautions(who, asked, answer.bounds, peak)
+        return self._rows(who, asked, answer, [condition for condition, _ in factors])
+
+    def _without_failures(self, who: Respondent) -> list[Prediction]:
+        model, data = who.fitted.model, who.fitted.data
+        points = weibayes.limits(model, data, self.request.tail)
+        asked = self.question.asked(model, points[0], data, self.use)
+        answer = weibayes.bounds(model, points, [each.target for each in asked], self.request)
+        answer.notes[:0] = who.notes
+        return self._rows(who, asked, answer)
+
+
+@np.errstate(all="ignore")
+def answer(
+    stored: Stored,
+    question: PredictionRequest,
+    request: bounds.Request,
+    root: int | None,
+    seed: int | None,
+    spread: Spread,
+    rivals: bool = True,
+) -> list[Prediction]:
+    """A row for each thing asked, and within that for each root that answers."""
+    model = stored.fitted.model
+    question = question.completed(model.name)
+    use = question.condition(model)
+    if not (model.has_cdf or question.parameters):
+        raise InputError(f"{model.name} needs a cdf method to predict.")
+    number, quantity = stored.job.seed if seed is None else seed, stored.record["data"]["quantity"]
+    predictor = _Predictor(question, use, request, number, spread, quantity)
+    by_root = map(predictor.at, respondents(stored, root, request.method)[: None if rivals else 1])
+    return [row for rows in zip(*by_root, strict=True) for row in rows]
+
+
+def _require_quotable(connection: Connection, stored: Stored) -> None:
+    number = held_open(connection, stored.record["fit"])
+    if connection.scalar(select(is_retracted(literal(number)))):
+        raise InputError(f"Fit {number} is retracted, so no figure can be quoted from it. Leave out --save.")
+
+
+def _save(db: Target, stored: Stored, rows: Sequence[Prediction]) -> None:
+    details = {"rows": rows, "versions": versions(), "chosen": stored.record["chosen"]}
+    with open_database(db) as database, database.writing() as connection:
+        _require_quotable(connection, stored)
+        annotations.add(connection, stored.record["fit"], PREDICTION, "", details)
+
+
+def predict(
+    fit: FitRef,
+    *,
+    quantiles: float | Iterable[float] = (),
+    times: float | Iterable[float] = (),
+    mean: bool = False,
+    return_periods: float | Iterable[float] = (),
+    given: float | None = None,
+    parameters: bool = False,
+    covariate: float | None = None,
+    at: At = None,
+    level: float = 0.95,
+    side: str = "both",
+    method: str = "calibrated",
+    root: int | None = None,
+    resamples: int = 999,
+    seed: int | str | None = None,
+    save: bool = False,
+    model: AnyModel | None = None,
+    db: Target = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Rows[Prediction]:
+    """B-lives, reliabilities, the mean and return levels with bounds, at the chosen root and its rivals or at `root`.
+
+    With none named, B1 and B10. `given` is an age that the unit has survived to, and `at` gives each covariate's
+    value in use. The rest are the options of `tracker predict`. Each row's `notes` say what must be known of it.
+    `save` adds the rows to the fit's audit trail.
+    """
+    question = PredictionRequest.checked(
+        quantiles, times, parameters, covariate, at, mean, return_periods, given
+    )
+    request = plan.bound_request(method, level, side, resamples)
+    where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
+    stored = read(db, fit, model)
+    if save:
+        with open_database(db) as database, database.writing() as connection:
+            _require_quotable(connection, stored)  # before the work, as is the right to write
+    with spreading(where, progress) as spread:
+        rows = answer(stored, question, request, root, number, spread)
+    if save:
+        _save(db, stored, rows)
+    return results.rows("predict", rows, stored.record)

@@ -1,0 +1,267 @@
+"""What a stored fit is asked, and which of its roots or edges answers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from tracker import limits
+from tracker.api.arguments import At, by_column
+from tracker.arrays import Floats
+from tracker.batches.planning.plan import between_0_and_1
+from tracker.batches.stored import Stored
+from tracker.data.group import Covariates
+from tracker.data.observations import Observations
+from tracker.errors import InputError
+from tracker.fitting import cautions
+from tracker.fitting.answering import answering
+from tracker.fitting.figures import RETURN_PERIODS
+from tracker.inference.bounding import targets, weibayes
+from tracker.inference.bounding.targets import Target
+from tracker.inference.fitted import Fitted
+from tracker.models import factors
+from tracker.models.catalog import of_maxima
+from tracker.models.factors import Condition
+from tracker.models.formula import as_formula
+from tracker.models.model import Model
+from tracker.models.scope import Scope
+from tracker.roots.choose import FIRST_RULES
+from tracker.store.records.roots import Answering, RootRecord
+from tracker.store.values import many
+
+# What a prediction is asked for: checked, and turned into targets at each point that answers it.
+
+
+RELEASED = (0.01, 0.1)
+SPENT = 700.0  # a cumulative hazard at which the chance of surviving is too small for a number
+MOST_CONDITIONS = 12  # for each to get its acceleration factor; of more, the mildest and the harshest do
+
+
+def in_use(model: Model, covariate: float | None, given: At) -> Condition:
+    """The checked condition at which to predict. `given` is the user's --at."""
+    at: Mapping[str, object] = by_column("--at", "VALUE", given, [factor.column for factor in model.factors])
+    if not model.factors and (at or covariate is not None):
+        raise InputError(f"The {model.name} model has no covariate.")
+    if model.needs.covariate and covariate is None and not at:
+        raise InputError(f"The {model.name} model depends on its covariate: give --covariate VALUE.")
+    if covariate is not None:
+        if at or len(model.factors) > 1:
+            raise InputError(
+                "Give each covariate by its name, with --at COLUMN=VALUE, and leave out --covariate."
+            )
+        at = {model.factors[0].column: covariate}
+    return factors.condition(model.factors, at)
+
+
+class Asked(NamedTuple):
+    """One row's target, and what it is."""
+
+    target: Target
+    quantile: float | None = None
+    time: float | None = None
+    parameter: str | None = None
+    mean: bool = False
+    return_period: float | None = None
+    cause: str | None = None
+    without: str | None = None
+
+
+def _scopes(model: Model, whole: Scope) -> Iterator[tuple[Scope, dict[str, Any]]]:
+    """The whole unit, each cause alone, and the unit without each. Of two causes, the last are the same again."""
+    yield whole, {}
+    places = range(len(model.causes))
+    for place in places if len(places) > 1 else ():
+        yield replace(whole, causes=(place,)), {"cause": model.causes[place]}
+    for place in places if len(places) > 2 else ():
+        yield (
+            replace(whole, causes=tuple(each for each in places if each != place)),
+            {"without": model.causes[place]},
+        )
+
+
+def _return_period(given: Any) -> float:
+    if not 1 < (period := limits.real("A return period", given)) <= 1e12:
+        raise InputError(f"A return period must be above 1 block and at most 1e12, not {period:g}.")
+    return period
+
+
+@dataclass(frozen=True)
+class PredictionRequest:
+    shares: Sequence[float] = ()
+    times: Sequence[float] = ()
+    parameters: bool = False
+    covariate: float | None = None
+    at: At = None
+    mean: bool = False
+    return_periods: Sequence[float] = ()
+    given: float | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        quantiles: Any,
+        times: Any,
+        parameters: bool,
+        covariate: float | None,
+        at: At,
+        mean: bool = False,
+        return_periods: Any = (),
+        given: Any = None,
+    ) -> Self:
+        at_times = [limits.real("A time", time) for time in many(times)]
+        shares = [between_0_and_1("A quantile", share) for share in many(quantiles)]
+        periods = list(map(_return_period, many(return_periods)))
+        age = None if given is None else limits.real("The age given", given)
+        if parameters and (shares or at_times or at or mean or periods or (covariate, age) != (None, None)):
+            raise InputError(
+                "--parameters bounds the parameters alone. Ask for lives and reliabilities apart."
+            )
+        if age is not None and periods:
+            raise InputError("--given is the age of a unit, and does not go with --return-period.")
+        if age is not None and (early := [time for time in at_times if time <= age]):
+            raise InputError(
+                f"--time is a unit's whole age, so it must be above --given. For {early[0]:g} more, "
+                f"give --time {age + early[0]:g}."
+            )
+        return cls(shares, at_times, parameters, covariate, at, bool(mean), periods, age)
+
+    @classmethod
+    def usual(cls, model: str, parameters: bool = False) -> Self:
+        """What tables show unasked."""
+        if parameters:
+            return cls(parameters=True)
+        return cls(return_periods=RETURN_PERIODS) if of_maxima(model) else cls(RELEASED)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it names no figure."""
+        return not (self.shares or self.times or self.parameters or self.mean or self.return_periods)
+
+    def completed(self, model: str) -> Self:
+        """If it names no figure: B1 and B10, as programs expect of every model, and then any others that are usual."""
+        if self.given is not None and of_maxima(model):
+            raise InputError(f"--given is the age of a unit, and {model} is a model of maxima.")
+        return (
+            replace(self, shares=RELEASED, return_periods=self.usual(model).return_periods)
+            if self.is_open
+            else self
+        )
+
+    def condition(self, model: Model) -> Condition:
+        return {} if self.parameters else in_use(model, self.covariate, self.at)
+
+    def _of_scope(self, model: Model, point: Floats, data: Observations, scope: Scope) -> list[Asked]:
+        def quantile(share: float) -> Target:
+            return targets.quantile(model, point, data, share, scope)
+
+        return [
+            *(Asked(quantile(share), quantile=share) for share in self.shares),
+            *(
+                Asked(targets.reliability(model, point, t - (self.given or 0), scope), time=t)
+                for t in self.times
+            ),
+            *([Asked(targets.mean(model, point, data, scope), mean=True)] if self.mean else ()),
+            *(Asked(quantile(1 - 1 / n), quantile=1 - 1 / n, return_period=n) for n in self.return_periods),
+        ]
+
+    def asked(self, model: Model, point: Floats, data: Observations, use: Condition) -> list[Asked]:
+        """The point is one of the model's working form."""
+        if self.parameters:
+            return [
+                Asked(each, parameter=name) for name, each in targets.estimands(model, point, data).items()
+            ]
+        whole = Scope(factors.as_covariates(use), age=self.given)
+        if use:
+            _require_within_reach(model.solved, point, use, [*self.shares, 0.5])
+        if self.given is not None:
+            _require_survivable(model.solved, point, whole.at, self.given)
+        return [
+            each._replace(**keys)
+            for scope, keys in _scopes(model, whole)
+            for each in self._of_scope(model.solved, point, data, scope)
+        ]
+
+
+def _require_survivable(model: Model, point: Floats, at: Covariates, age: float) -> None:
+    curves = model.curves.given(at)
+    if (floor := curves.floor(point)) is not None and age < min(floor, 0.0):
+        raise InputError(f"--given is {age:g}, but no unit is younger than {min(floor, 0.0):g}.")
+    if curves.log_hazard(point[None], np.array([age]))[0, 0] > np.log(SPENT):
+        raise InputError(f"By this fit, no unit survives to {age:g}. Check the unit of --given.")
+
+
+def _require_within_reach(model: Model, point: Floats, use: Condition, shares: Sequence[float]) -> None:
+    """A life that overflows would be read as that of a share that never fails."""
+    curves = model.curves.given(factors.as_covariates(use))
+    lives = curves.quantile(point[None], np.array(shares))
+    if not np.isfinite(lives).all() or (lives == curves.floor(point)).all():
+        raise InputError(
+            "This condition lies too far from those in the data: life there is beyond the range of numbers. "
+            "Check its units."
+        )
+
+
+def accelerations(
+    model: Model, point: Floats, data: Observations, use: Condition
+) -> list[tuple[Condition, Target]]:
+    """The factor of each condition in the data against that of use, mildest first."""
+    if not (model.accelerates and use):
+        return []
+    tested, solved = factors.tested(model.factors, data), model.solved
+    if len(tested) > MOST_CONDITIONS:
+        lives = solved.curves.given(data.covariates).quantile(point[None], np.array([0.5]))[0]
+        tested = factors.tested(model.factors, data.rows(np.array([lives.argmax(), lives.argmin()])))
+    found: list[tuple[Condition, Target]] = [
+        (each, targets.acceleration(solved, point, data, *map(factors.as_covariates, (use, each))))
+        for each in tested
+        if each != use
+    ]
+    return sorted(found, key=lambda pair: pair[1].value(solved, point[None])[0])
+
+
+# Who answers a question put to a stored fit: its chosen root and the rivals, one root, or an edge.
+
+
+NO_FAILURES = "no-failures"
+
+
+@dataclass(frozen=True)
+class Respondent:
+    fitted: Fitted
+    root: int | None
+    role: RootRecord | str  # the root's record, or else the kind of thing that answers
+    notes: Sequence[str] = ()
+    whole: Fitted | None = None  # the fit that was asked, where this simpler one answers for it
+
+    @property
+    def keys(self) -> Answering:
+        root = None if isinstance(self.role, str) else self.role
+        return {
+            "root": root["root"] if root else None,
+            "kind": root["kind"] if root else str(self.role),
+            "chosen": bool(root and root["chosen"]),
+            "rival": bool(root and root["rival"]),
+            "spurious": bool(root and root["spurious"]),
+        }
+
+    @property
+    def formula(self) -> str:
+        model = self.fitted.model
+        return model.name if model.factors else as_formula(model.name, model.components)
+
+
+def respondents(stored: Stored, root: int | None, method: str) -> list[Respondent]:
+    record, fitted = stored.record, stored.fitted
+    notes = [f"Fit {record['fit']} is retracted: {gone['reason']}"] if (gone := record["retracted"]) else []
+    if root is None and record["chosen"] is None:
+        if weibayes.applies(fitted.model, fitted.data):
+            return [Respondent(fitted, None, NO_FAILURES, notes)]
+        if source := answering(fitted, stored.job.problem().seed):
+            notes.append(cautions.from_an_edge(fitted, source))
+            return [Respondent(source, source.chosen, "edge", notes, None if source is fitted else fitted)]
+    numbers = fitted.contenders if root is None and record["chosen"] else [stored.root(root)]
+    fitted = fitted if method == "wald" else stored.with_edges()
+    notes += cautions.of_older_rules(fitted) if record["rules_version"] == FIRST_RULES else []
+    notes += cautions.of_the_verdict(fitted)
+    return [Respondent(fitted, each, record["roots"][each - 1], notes) for each in numbers]

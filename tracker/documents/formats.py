@@ -1,0 +1,66 @@
+"""Results as JSON and CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Mapping, Sequence
+
+from tracker.documents.words import harmless
+from tracker.store.queries.fits import name_of
+from tracker.store.records.batches import BatchStatus
+from tracker.store.records.fits import Fit
+
+CsvRow = Mapping[str, object]  # any record
+
+
+def as_json(result: object) -> str:
+    return json.dumps(result, indent=2, allow_nan=False) + "\n"
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list):
+        return json.dumps(value) if value else ""
+    if isinstance(value, str):
+        # A spreadsheet would run text that starts like a formula.
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + harmless(value)
+    return value
+
+
+def _flat(record: CsvRow, prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, _cell(value)
+
+
+def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
+    """Records as CSV. Nested keys are joined with dots, and a list is JSON within its cell.
+
+    The keys in `last` go after all others, even those that only a later record has.
+    """
+    rows = [dict(_flat(record)) for record in records]
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    header.sort(key=lambda column: column.partition(".")[0] in last)
+    out = io.StringIO()
+    if rows:
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        writer.writerows([row.get(key) for key in header] for row in rows)
+    return out.getvalue()
+
+
+def per_root(fit: Fit) -> list[CsvRow]:
+    """A fit as CSV rows: one for each root, or one for the fit if it has none."""
+    about = {**name_of(fit), "state": fit["state"], "verdict": fit["verdict"]}
+    return [{**about, **root} for root in fit["roots"]] or [about]
+
+
+def per_group(fits: Sequence[Fit]) -> list[CsvRow]:
+    return [{"group": fit["group"], **row} for fit in fits for row in per_root(fit)]
+
+
+def without_spec(batch: BatchStatus) -> list[CsvRow]:
+    return [{key: value for key, value in batch.items() if key != "spec"}]

@@ -1,0 +1,1 @@
+"""Plots of a fit or a batch, drawn with Matplotlib."""

@@ -1,0 +1,143 @@
+"""Plots by name."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tracker import limits
+from tracker.answers.forecasts import Outlook
+from tracker.api.arguments import AnyModel, At
+from tracker.api.names import fit_number
+from tracker.documents.plots import batch, distribution, generations, probability, roots, style
+from tracker.documents.plots.subjects import BatchSubject, FitSubject
+from tracker.errors import InputError, pick
+from tracker.models.catalog import of_maxima
+from tracker.store.address import Target
+from tracker.store.lookup import FitRef
+from tracker.store.values import many
+
+PERIODS = 6  # of a forecast that names no length for them
+
+FIT_PLOTS: dict[str, Callable[[Any], Figure]] = {
+    "probability": probability.probability,
+    "reliability": distribution.reliability,
+    "hazard": distribution.hazard,
+    "return-level": distribution.return_level,
+    "forecast": distribution.forecast,
+    "density": distribution.density,
+    "pp": probability.pp,
+    "life-stress": probability.life_stress,
+    "waterfall": roots.waterfall,
+    "traces": roots.traces,
+    "surface": roots.surface,
+    "basins": roots.basins,
+    "lineage": generations.lineage,
+}
+BATCH_PLOTS: dict[str, Callable[[Any], Figure]] = {
+    "rates": batch.rates,
+    "profiles": batch.profiles,
+    "p-values": batch.p_values,
+    "estimates": batch.estimates,
+}
+
+
+def kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figure]]:
+    """The first is the default."""
+    if isinstance(subject, FitSubject):
+        return FIT_PLOTS if subject.outlook is None else {"forecast": distribution.forecast} | FIT_PLOTS
+    groups = {"probability": probability.of_groups}
+    return groups | BATCH_PLOTS if subject.groups else BATCH_PLOTS | groups
+
+
+def for_a_page(subject: FitSubject | BatchSubject) -> list[str]:
+    if isinstance(subject, BatchSubject):
+        return ["probability"] if subject.groups else list(BATCH_PLOTS)
+    unsuited = ("reliability", "hazard") if of_maxima(subject.record["model"]) else ("return-level",)
+    return [kind for kind in FIT_PLOTS if kind not in unsuited]
+
+
+def without_use(subject: FitSubject, kind: str) -> str | None:
+    """Why this plot of a regression cannot show the condition of use, if it cannot."""
+    if kind not in ("probability", "reliability", "hazard", "density", "life-stress", "lineage"):
+        return f"The {kind} plot does not show a condition of use"
+    if kind == "probability" and probability.shows_residuals(subject):
+        return f"With more than {probability.MOST_CONDITIONS} conditions the probability plot is of residuals"
+    return None
+
+
+@np.errstate(all="ignore")  # curves run off the paper
+def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
+    known = kinds(subject)
+    what = "plot of a fit" if isinstance(subject, FitSubject) else "plot of a batch"
+    kind = pick(what, kind or next(iter(known)), known)
+    if isinstance(subject, FitSubject) and subject.in_use and (why := without_use(subject, kind)):
+        raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
+    if isinstance(subject, FitSubject) and subject.outlook and kind != "forecast":
+        raise InputError("--horizon goes only with --kind forecast.")
+    figure = known[kind](subject)
+    if isinstance(subject, FitSubject) and kind != "lineage" and subject.record["retracted"]:
+        # A picture travels without its page.
+        figure.text(
+            0.5, 0.5, "RETRACTED", size=44, color="red", alpha=0.25, ha="center", va="center", rotation=25
+        )
+    return figure
+
+
+def image(subject: FitSubject | BatchSubject, kind: str | None, file_format: str = "svg") -> bytes:
+    with style.DRAWING:
+        return style.rendered(draw(subject, kind), file_format)
+
+
+def subject_of(
+    fit: FitRef | None,
+    batch: int | None,
+    db: Target,
+    model: AnyModel | None = None,
+    vary: str | Sequence[str] = (),
+    attempt: int | None = None,
+    cell: int | None = None,
+    at: At = None,
+    horizon: float | None = None,
+    period: float | None = None,
+    shipments: int | Sequence[int] = (),
+) -> FitSubject | BatchSubject:
+    if horizon is None and (period is not None or many(shipments)):
+        raise InputError("--period and --shipments are for a forecast. Give its --horizon.")
+    if fit is not None and batch is None:
+        fit = fit_number(db, fit)
+        if horizon is not None:
+            length = (
+                limits.real("The horizon", horizon) / PERIODS
+                if period is None and not many(shipments)
+                else period
+            )
+            return FitSubject(db, fit, model, outlook=Outlook.checked(horizon, length, shipments, at))
+        return FitSubject(db, fit, model, many(vary), attempt, at)
+    if batch is not None and fit is None:
+        if at:
+            raise InputError("--at is the condition of use of one fit, so it does not go with --batch.")
+        if horizon is not None:
+            raise InputError("--horizon is for the forecast of one fit, so it does not go with --batch.")
+        return BatchSubject(db, batch, cell, many(vary), model)
+    raise InputError("Name either a fit or, with --batch, a batch.")
+
+
+def plot(
+    fit: FitRef | None = None,
+    kind: str | None = None,
+    *,
+    batch: int | None = None,
+    vary: str | Sequence[str] = (),
+    attempt: int | None = None,
+    cell: int | None = None,
+    at: At = None,
+    horizon: float | None = None,
+    period: float | None = None,
+    shipments: int | Sequence[int] = (),
+    model: AnyModel | None = None,
+    db: Target = None,
+) -> Figure:
+    """A Matplotlib figure of a fit or a batch, which a notebook shows. It takes the options of `tracker plot`."""
+    return draw(subject_of(fit, batch, db, model, vary, attempt, cell, at, horizon, period, shipments), kind)

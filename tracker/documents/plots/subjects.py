@@ -1,0 +1,158 @@
+"""What a plot is of: a fit or a batch, read from the database as far as the plot needs it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from tracker.answers.forecasts import Outlook
+from tracker.answers.groups import members
+from tracker.answers.questions import in_use
+from tracker.api.arguments import AnyModel, At
+from tracker.api.history import History
+from tracker.api.inference import read
+from tracker.batches.stored import Stored
+from tracker.documents.plots import style
+from tracker.errors import InputError
+from tracker.inference.fitted import Fitted
+from tracker.inference.positions import Cdf
+from tracker.models.catalog import of_maxima
+from tracker.models.factors import Condition, as_covariates
+from tracker.roots.edges import Edge
+from tracker.store.address import Target
+from tracker.store.migrate import open_database
+from tracker.store.queries import attempts, cells, rates
+from tracker.store.queries.audit import audit
+from tracker.store.queries.cells import Cell
+from tracker.store.queries.fits import contenders
+from tracker.store.records.fits import Audit, Fit
+from tracker.store.records.roots import RootRecord
+from tracker.store.records.search import Attempt, Iterate
+from tracker.views import edges as edge_view
+
+SHOWN_ROOTS = 4
+SHOWN_EDGES = 2
+
+
+@dataclass(frozen=True)
+class FitSubject:
+    db: Target
+    number: int
+    model: AnyModel | None = None
+    vary: Sequence[str] = ()
+    attempt: int | None = None
+    at: At = None
+    outlook: Outlook | None = None  # for a forecast
+
+    @property
+    def history(self) -> History:
+        return History(self.db)
+
+    @cached_property
+    def record(self) -> Audit:
+        with open_database(self.db) as database, database.reading() as connection:
+            fit = audit(connection, self.number)
+        if fit["state"] != "done":
+            raise InputError(f"Fit {fit['fit']} is {fit['state']}, so there is nothing to plot.")
+        return fit
+
+    @cached_property
+    def leading(self) -> list[RootRecord]:
+        return contenders(self.record)[:SHOWN_ROOTS]
+
+    @cached_property
+    def stored(self) -> Stored:
+        return read(self.db, self.number, self.model)
+
+    @property
+    def fitted(self) -> Fitted:
+        return self.stored.fitted
+
+    @cached_property
+    def edges(self) -> list[tuple[str, Edge]]:
+        """Those that bear on the verdict, each with its label."""
+        shown = edge_view.bearing(self.record)[:SHOWN_EDGES]
+        found = [(edge_view.label(each), self.fitted.edges[each["edge"] - 1]) for each in shown]
+        if found and (steeper := self.fitted.beyond_the_corner) and not steeper.mirrored:
+            found.insert(0, ("with the threshold fixed", steeper.edge))
+        return found
+
+    @property
+    def with_cdf(self) -> Fitted:
+        if not self.fitted.model.has_cdf:
+            raise InputError(f"{self.fitted.model.name} needs a cdf method for this plot.")
+        return self.fitted
+
+    @cached_property
+    def in_use(self) -> Condition:
+        return in_use(self.fitted.model, None, self.at) if self.at else {}
+
+    def cdf(self, at: Condition) -> Cdf | None:
+        """The distribution function at the first leading root, if there is one."""
+        if not self.leading:
+            return None
+        curves = self.fitted.working.curves.given(as_covariates(at))
+        point = self.fitted.points([self.leading[0]["root"]])
+        return lambda x: curves.cdf(point, x)[0]
+
+    @property
+    def quantity(self) -> str:
+        """The label of an axis of times or values."""
+        unnamed = "Time" if self.fitted.model.needs.above is not None else "Value"
+        return style.plain(
+            self.record["data"]["quantity"] or ("Value" if of_maxima(self.record["model"]) else unnamed)
+        )
+
+    @property
+    def data_label(self) -> str:
+        if not self.fitted.data.truncated:
+            return "data"
+        if not self.leading:
+            return "data, among the units that could be seen"
+        return f"data, adjusted for truncation by root {self.leading[0]['root']}"
+
+    @cached_property
+    def attempts(self) -> list[Attempt]:
+        return self.history.attempts(self.number, limit=20_000)
+
+    def traced(self, most: int) -> list[tuple[Attempt, list[Iterate]]]:
+        """Attempts with their traces: the one asked for, or some of each solver's from random and user starts."""
+        if self.attempt is not None:
+            trace = self.history.trace(self.number, self.attempt)
+            return [(self.history.attempts(self.number, offset=self.attempt - 1, limit=1)[0], trace)]
+        rated = [each for each in self.attempts if each["origin"] in ("random", "user")] or self.attempts
+        picked = sorted(rated, key=lambda each: each["start"])[:most]
+        with open_database(self.db) as database, database.reading() as connection:
+            return [(each, attempts.trace(connection, self.number, each["attempt"])) for each in picked]
+
+
+@dataclass(frozen=True)
+class BatchSubject:
+    db: Target
+    number: int
+    cell: int | None = None
+    vary: Sequence[str] = ()
+    model: AnyModel | None = None
+
+    @cached_property
+    def groups(self) -> list[Fit]:
+        """Its fits, if --group-by made it."""
+        return members(self.db, self.number)
+
+    @cached_property
+    def title(self) -> str:
+        batch = History(self.db).status(self.number)
+        return f"Batch {batch['batch']}: {batch['name']}" + (f", cell {self.cell}" if self.cell else "")
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        with open_database(self.db) as database, database.reading() as connection:
+            found = cells.gather(connection, self.number)
+        if self.cell is not None and not 0 < self.cell <= len(found):
+            raise InputError(
+                f"Batch {self.number} has no cell {self.cell}. Its cells are numbered 1 to {len(found)}."
+            )
+        return found if self.cell is None else [found[self.cell - 1]]
+
+    def timed_attempts(self) -> list[rates.TimedAttempt]:
+        with open_database(self.db) as database, database.reading() as connection:
+            return rates.timed_attempts(connection, self.number, self.cell)

@@ -1,0 +1,1 @@
+"""The HTTP front end: the JSON API and the site."""

@@ -1,0 +1,142 @@
+"""From a planned batch to a batch in the queue, within the limits on what one request may ask for."""
+
+import threading
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from tracker import limits
+from tracker.api.arguments import assignments
+from tracker.api.fitting import batch_of_one
+from tracker.api.reading import read
+from tracker.batches import queue
+from tracker.batches.planning import own_models, spec
+from tracker.batches.planning.plan import FitPlan, wanted_bounds
+from tracker.batches.planning.planned import PlannedBatch, Series
+from tracker.batches.planning.spec_format import Spec
+from tracker.errors import InputError
+from tracker.inference.bounding.bounds import DRAWN
+from tracker.service import workload
+from tracker.service.refusals import Refused
+from tracker.store import patience
+from tracker.store.address import Target
+from tracker.store.migrate import open_database
+from tracker.store.records.datasets import Understanding
+from tracker.views.web.fields import BatchFields, DataFields, FitFields
+
+# How much work one request may ask for.
+
+
+def _require(asked: float, most: int, what: str) -> None:
+    if asked > most:
+        amount = f"{asked:,}" if asked < 10**15 else "so many"
+        raise InputError(
+            f"This server takes at most {most:,} {what}, not {amount}. Ask for less, or use the command."
+        )
+
+
+def _require_totals(cells: int, fits: int, rows: int) -> None:
+    _require(cells, limits.REQUEST_CELLS, "pairs of a kind of dataset and a planned fit in one request")
+    _require(fits, limits.REQUEST_FITS, "fits in one request")
+    _require(rows, limits.REQUEST_ROWS, "rows of data in one request, counting each replicate")
+
+
+def check_spec(spec: Spec, replicates: int | None) -> None:
+    """What shows before any file is read or sample drawn, which for a large spec would itself take long."""
+    sizes = [
+        (n, replicates or data.replicates) if data.simulate else (0, 1)
+        for data in spec.datasets
+        for n in data.n or [0]
+    ]
+    plans = sum(len(fits.model) * len(fits.components) * len(fits.starts or [None]) for fits in spec.fits)
+    datasets, rows = sum(times for _, times in sizes), sum(n * times for n, times in sizes)
+    _require_totals(len(sizes) * plans, datasets, rows)
+
+
+def _resamples(plan: FitPlan) -> Iterable[int]:
+    yield from (test["resamples"] for test in plan.tests if test["method"] != "asymptotic")
+    for wanted in map(wanted_bounds, plan.bounds):
+        if wanted.request.method in DRAWN:
+            yield wanted.request.resamples
+
+
+def _allowed_plan(plan: FitPlan) -> FitPlan:
+    model = plan.make_model()
+    attempts = plan.search_options(model).planned_attempts(model)
+    _require(attempts, limits.REQUEST_STARTS, "starts in one fit, counted once for each solver")
+    _require(sum(_resamples(plan)), limits.REQUEST_RESAMPLES, "resamples in one fit")
+    seconds = plan.time_limit or limits.REQUEST_FIT_SECONDS
+    _require(seconds, limits.REQUEST_FIT_SECONDS, "seconds as the time limit of a fit")
+    return replace(plan, time_limit=float(seconds))
+
+
+def _rows(series: Series) -> int:
+    use = series.use
+    return series.replicates * (use.recipe["n"] if use.recipe else len(use.observations or ()))
+
+
+def allowed(planned: PlannedBatch) -> PlannedBatch:
+    """The batch, if it is within the limits, with a time limit on every fit."""
+    cells = sum(len(series.plans) for series in planned.series)
+    _require_totals(cells, planned.fits, sum(map(_rows, planned.series)))
+    limited = [replace(each, plans=list(map(_allowed_plan, each.plans))) for each in planned.series]
+    return replace(planned, series=limited)
+
+
+# From a request's fields to a batch in the queue. The pages and the API both come through here.
+
+
+_admitting = threading.Lock()  # or two requests could both take the last place in the queue
+
+
+def understood(fields: DataFields) -> Understanding | list[Understanding]:
+    own_models.only_ours([fields.model or ""])
+    return read(fields.data, model=fields.model, regress=fields.regress, **fields.reading().given)
+
+
+def planned_fit(fields: FitFields) -> PlannedBatch:
+    (model,) = own_models.only_ours([fields.model or "weibull"])
+    as_sent = {"regress", "solvers", "starts", "seed", "rule", "traces", "tags", "time_limit"}
+    options: Any = {
+        **fields.reading().given,
+        **fields.model_dump(include=as_sent),
+        "fix": assignments("fix", fields.fix),
+        "thresholds": assignments("thresholds", fields.thresholds),
+    }
+    plan = {
+        **fields.model_dump(include={"components", "sampling"}),
+        "start": [assignments("start", [text]) for text in fields.start],
+        "box": assignments("box", fields.box),
+    }
+    return allowed(batch_of_one(fields.data, model, options, **plan))
+
+
+def planned_batch(fields: BatchFields, db: Target) -> PlannedBatch:
+    written = spec.sent(fields.spec, fields.files)
+    check_spec(written.spec, fields.replicates)
+    overrides = (fields.seed, fields.replicates, fields.traces, fields.time_limit)
+    return allowed(spec.load(written, db, *overrides))
+
+
+def require_room(db: Target, fits: int = 1) -> None:
+    """It asks as a writer, so that a database which is locked refuses now, while nothing is in doubt."""
+    with (
+        patience.at_most(workload.WRITE_LOCK_SECONDS),
+        open_database(db) as database,
+        database.writing() as connection,
+    ):
+        batches, waiting = queue.backlog(connection)
+    if batches >= limits.QUEUE_BATCHES or waiting + fits > limits.QUEUE_FITS:
+        raise Refused(
+            429,
+            f"The queue holds at most {limits.QUEUE_BATCHES:,} batches and {limits.QUEUE_FITS:,} fits, and has "
+            f"{batches:,} and {waiting:,}. Nothing was stored. Send this again when some are done or cancelled.",
+        )
+
+
+def enqueue(planned: PlannedBatch, db: Target) -> int:
+    """The batch's number, once it is committed."""
+    with _admitting:
+        require_room(db, planned.fits)
+        with workload.writing():
+            return queue.enqueue(planned, db)

@@ -1,1 +1,0 @@
-"""Pictures of fits and batches, drawn with Matplotlib."""
