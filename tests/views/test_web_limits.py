@@ -16,7 +16,6 @@ import tracker
 from tests.support import sql
 from tests.views.servers import SOON, forked
 from tracker.store.database import CannotOpen, Database
-from tracker.store.prepared import Prepared
 
 WEB = "tracker.service"
 MIXTURE, SINGLE = 1, 2
@@ -195,23 +194,17 @@ def _long_query(history) -> dict:
     return {}
 
 
-def _long_prepared_query(history) -> dict:
-    with history._reading() as connection:
-        Prepared(_long_statement(connection)).rows(connection)
-    return {}
-
-
-@pytest.mark.parametrize("query", [_long_query, _long_prepared_query])
 @pytest.mark.parametrize("db", ["postgres"], indirect=True)
-def test_a_long_query_is_not_taken_for_an_outage(query, serving, db, cli):
+def test_a_long_query_is_not_taken_for_an_outage(serving, db, cli):
     cli.text("db", "upgrade")
-    server = serving(db, {f"{WEB}.workload.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": query})
+    server = serving(
+        db, {f"{WEB}.workload.LOCK_SECONDS": 0.2, "tracker.api.history.History.info": _long_query}
+    )
     assert server.get("/api/db").json() == {}
 
 
-@pytest.mark.parametrize("query", [_long_query, _long_prepared_query])
-def test_a_query_of_sqlite_ends_when_its_client_leaves(query, serving, stored):
-    server = serving(stored, {"tracker.api.history.History.info": query})
+def test_a_query_of_sqlite_ends_when_its_client_leaves(serving, stored):
+    server = serving(stored, {"tracker.api.history.History.info": _long_query})
     with server.ask("/api/db"):
         server.until_at_work()
     assert server.comes_to_rest()

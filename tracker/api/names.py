@@ -5,10 +5,9 @@ from sqlalchemy import Connection, bindparam, func, select
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef, require
 from tracker.store.migrate import open_database
-from tracker.store.prepared import Prepared
 from tracker.store.schema import fits
 
-_FIRST = Prepared(select(func.min(fits.c.id).label("id")).where(fits.c.batch_id == bindparam("batch")))
+_FIRST = select(func.min(fits.c.id).label("id")).where(fits.c.batch_id == bindparam("batch"))
 
 
 def fit_number(db: Target, fit: FitRef) -> int:
@@ -20,4 +19,4 @@ def fit_number(db: Target, fit: FitRef) -> int:
 
 
 def first_fit(connection: Connection, batch: int) -> int:
-    return int(_FIRST.one(connection, batch=batch).id)
+    return int(connection.execute(_FIRST, {"batch": batch}).scalar_one())

@@ -23,7 +23,6 @@ from tracker.roots.search import SEARCH_VERSION, search
 from tracker.store import schema
 from tracker.store.database import Database
 from tracker.store.outages import patiently
-from tracker.store.prepared import Prepared
 from tracker.store.records.batches import BatchSize, StoredSpec
 from tracker.store.writing import batches
 from tracker.store.writing.batches import Use
@@ -116,7 +115,7 @@ class Proposal:
 # A checked batch that is ready to be stored: kinds of dataset, crossed with planned fits.
 
 
-_BY_UUID = Prepared(select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam("uuid")))
+_BY_UUID = select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam("uuid"))
 
 
 @dataclass(frozen=True)
@@ -192,8 +191,8 @@ class PlannedBatch:
         planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
 
         def store(connection: Connection) -> int:
-            if known := _BY_UUID.first(connection, uuid=uuid):
-                return int(known.id)  # only the answer to the commit was lost
+            if known := connection.scalar(_BY_UUID, {"uuid": uuid}):
+                return int(known)  # only the answer to the commit was lost
             batch_id = batches.create(
                 connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued
             )
