@@ -17,7 +17,7 @@ Texts = NDArray[np.object_]
 np.empty(2**21)
 
 
-class Rows:
+class ParallelArrays:
     """Base of dataclasses whose fields are all arrays with the same first axis."""
 
     def __getitem__(self, rows: Any) -> Self:

@@ -10,7 +10,7 @@ import numpy as np
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.planning.simulation import Recipe
 from tracker.fitting.evidence import Evidence, gather
-from tracker.models.edge_kinds import NEVER
+from tracker.models.vocabulary import NEVER
 from tracker.roots.choose import in_region
 
 SAMPLES = int(os.environ.get("SAMPLES", 100))

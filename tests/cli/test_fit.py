@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import TRACKER, hard, run
-from tracker.models.starts.composed import Sketched
+from tracker.models.starts import SketchedStarts
 
 ROCKETTE = "example:rockette"
 
@@ -62,7 +62,7 @@ def test_thresholds_are_applied_and_stored(cli):
 
 
 def test_a_fit_that_raises_is_stored_as_failed(db, cli, monkeypatch):
-    monkeypatch.setattr(Sketched, "estimates", lambda *_: 1 / 0)
+    monkeypatch.setattr(SketchedStarts, "estimates", lambda *_: 1 / 0)
     result = cli("fit", ROCKETTE)
     assert result.status == 3
     assert "ZeroDivisionError" in result.out

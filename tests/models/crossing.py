@@ -4,7 +4,7 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.models import catalog
-from tracker.models.families.family import Place
+from tracker.models.distribution import Place
 from tracker.models.request import ModelRequest
 
 FAMILIES = list(catalog.FAMILIES)

@@ -23,10 +23,9 @@ from tracker.models.curves import Window
 from tracker.models.likelihood import General
 from tracker.models.parameters import Parameters
 from tracker.models.request import make_model
-from tracker.models.structures.competing import Competing
-from tracker.models.structures.mixture import Mixture
+from tracker.models.structures import Competing, Mixture
 from tracker.models.surface import Surface
-from tracker.solvers.em import EM
+from tracker.solvers.fixed_point import EM
 
 RNG = np.random.default_rng
 every_family = pytest.mark.parametrize("family", FAMILIES)

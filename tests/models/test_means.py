@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from tracker.models.means import mean
+from tracker.models.lifetimes import Scope, mean_life
 from tracker.models.request import ModelRequest, make_model
-from tracker.models.scope import Scope
 
 KNOWN = [
     ("weibull", [0.2, 50], stats.weibull_min(0.2, scale=50)),
@@ -26,7 +25,7 @@ KNOWN = [
 
 def mean_of(name, params, scope=None):
     model = make_model(name)
-    found = mean((scope or Scope()).curves(model.solved), model.inward(np.array([params], dtype=float)))
+    found = mean_life((scope or Scope()).curves(model.solved), model.inward(np.array([params], dtype=float)))
     return found.endless[0] * np.inf if found.endless[0] else found.finite[0]
 
 
@@ -68,7 +67,7 @@ def test_random_mixtures_and_competing_risks():
     shapes, scales = np.exp(rng.uniform(-0.9, 3.5, (2, 150))), np.exp(rng.uniform(0, 9, (2, 150)))
     weight, alone = rng.uniform(0.01, 0.99, 150), scales * special.gamma(1 + 1 / shapes)
     mixed = np.column_stack([shapes[0], scales[0], weight, shapes[1], scales[1], 1 - weight])
-    found = mean(make_model("mixture(weibull, weibull)").curves, mixed).finite
+    found = mean_life(make_model("mixture(weibull, weibull)").curves, mixed).finite
     assert found == pytest.approx(weight * alone[0] + (1 - weight) * alone[1], rel=1e-4)
 
     curves, risks = (
@@ -78,5 +77,5 @@ def test_random_mixtures_and_competing_risks():
     y = np.linspace(-25, 22, 40_000)[:, None]
     with np.errstate(over="ignore"):
         area = np.exp(y - sum(np.exp(shapes[k] * (y - np.log(scales[k]))) for k in (0, 1)))
-    assert mean(curves, risks).finite == pytest.approx(np.trapezoid(area, y, axis=0), rel=1e-4)
-    assert mean(curves.of_causes([1]), risks).finite == pytest.approx(alone[1], rel=1e-5)
+    assert mean_life(curves, risks).finite == pytest.approx(np.trapezoid(area, y, axis=0), rel=1e-4)
+    assert mean_life(curves.of_causes([1]), risks).finite == pytest.approx(alone[1], rel=1e-5)

@@ -10,7 +10,7 @@ import tracker
 from tests.cli import made_up
 from tests.support import FILES
 from tracker import InputError
-from tracker.models.frozen import freeze
+from tracker.models.lifetimes import freeze
 from tracker.models.request import make_model
 
 ANSWERS = FILES / "answers"

@@ -1,6 +1,6 @@
 import pytest
 
-from tracker.models.support import Support
+from tracker.models.vocabulary import Support
 from tracker.roots.choose import Level, Maximum, choose, judge
 from tracker.roots.spurious import Thresholds, flag
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from tests.support import FILES, chosen, evidence, field, hard, logliks, numerical_gradient
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import Outcome
 from tracker.reading.dataset import load
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scripts.benchmarks import reach
 from tests.support import chosen, evidence, hard, logliks
 from tracker.data.observations import Observations
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import Outcome
 from tracker.reading.dataset import load
 from tracker.roots import search
 from tracker.roots.classify import kind_of

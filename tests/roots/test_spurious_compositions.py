@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import chosen, evidence
 from tracker.data.observations import Observations
-from tracker.models.support import Support
+from tracker.models.vocabulary import Support
 from tracker.roots.spurious import SWAPPED, Thresholds, flag
 
 MANY = Support(80, 1.0, False)

@@ -6,16 +6,14 @@ from scripts.benchmarks import interior
 from tests.support import evidence, searched
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates, SquareRoots
-from tracker.models.outcome import Outcome
 from tracker.models.request import make_model
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import Outcome
 from tracker.reading.dataset import load
 from tracker.roots.verify import Chunk, attempt
 from tracker.solvers.continuation import Euler, PredictorCorrector
-from tracker.solvers.em import EM
-from tracker.solvers.kaylan_harris import FirstScheme, SecondScheme
-from tracker.solvers.safeguarded import Safeguarded
-from tracker.solvers.shifted import Shifted
+from tracker.solvers.fixed_point import EM, FirstScheme, SecondScheme
+from tracker.solvers.newton import Safeguarded, Shifted
 
 PERERA = load("example:perera-1").observations
 ROCKETTE_STARTS = [{"scale": scale, "shape": shape} for scale, shape in [(8, 2), (8, 6), (4, 2), (4, 6)]]

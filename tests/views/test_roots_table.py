@@ -9,7 +9,7 @@ import tracker
 from tests.support import evidence, sql
 from tracker.batches.planning import spec as specs
 from tracker.documents import fits
-from tracker.models.parameter import Parameter
+from tracker.models.vocabulary import Parameter
 from tracker.store import released
 from tracker.store.migrate import open_database
 from tracker.store.writing import results, rows

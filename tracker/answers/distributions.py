@@ -18,7 +18,7 @@ from tracker.inference.bounding import bounds
 from tracker.inference.fitted import Fitted
 from tracker.inference.landscape import Peak
 from tracker.models.factors import Condition, as_covariates
-from tracker.models.frozen import Frozen, freeze
+from tracker.models.lifetimes import Frozen, freeze
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.records.fits import Audit

@@ -34,7 +34,7 @@ from tracker.inference.bounding.bounds import Answer, Bounds
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.landscape import Peak
 from tracker.models.factors import Condition, as_covariates
-from tracker.models.scope import Scope
+from tracker.models.lifetimes import Scope
 from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef

@@ -11,8 +11,7 @@ from tracker.api.arguments import At, by_column
 from tracker.arrays import Floats
 from tracker.batches.planning.plan import between_0_and_1
 from tracker.batches.stored import Stored
-from tracker.data.group import Covariates
-from tracker.data.observations import Observations
+from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError
 from tracker.fitting import cautions
 from tracker.fitting.answering import answering
@@ -24,8 +23,8 @@ from tracker.models import factors
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition
 from tracker.models.formula import as_formula
+from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.scope import Scope
 from tracker.roots.choose import FIRST_RULES
 from tracker.store.records.roots import Answering, RootRecord
 from tracker.store.values import many

@@ -11,7 +11,7 @@ from tracker import limits, results
 from tracker.api.arguments import At
 from tracker.audit.seals import sealed_audit
 from tracker.errors import pick
-from tracker.models.outcome import MEANINGS
+from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.results import FitResult, Result, Rows
 from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
@@ -164,7 +164,7 @@ class History:
         limit: int | None = None,
         offset: int = 0,
     ) -> Rows[Attempt]:
-        outcome = outcome and pick("outcome", outcome, ["converged", *MEANINGS])
+        outcome = outcome and pick("outcome", outcome, ["converged", *OUTCOME_MEANINGS])
         with self._reading() as connection:
             return results.rows(
                 "attempts",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from tracker.models.edge_kinds import EARLY, MEANINGS, OTHER
+from tracker.models.vocabulary import EARLY, EDGE_MEANINGS, OTHER
 from tracker.store.records.fits import DecidedFit
 from tracker.store.records.lineage import Continuation
 from tracker.store.records.roots import EdgeRecord
@@ -21,7 +21,7 @@ class Answer(NamedTuple):
         return cls(root, None if root else next((each for each in fit["edges"] if each["favoured"]), None))
 
     def __str__(self) -> str:
-        return f"an edge ({MEANINGS[self.edge['kind']]})" if self.edge else f"root {self.root}"
+        return f"an edge ({EDGE_MEANINGS[self.edge['kind']]})" if self.edge else f"root {self.root}"
 
 
 class Finding(NamedTuple):

@@ -13,7 +13,7 @@ from tracker.batches.stored import Stored
 from tracker.build import versions
 from tracker.fitting.evidence import Evidence, Problem
 from tracker.inference.fitted import Spread
-from tracker.models.support import Support
+from tracker.models.vocabulary import Support
 from tracker.roots.choose import RULES_VERSION, Judgement, choose, judge
 from tracker.roots.classify import SAME_POINT, Root
 from tracker.roots.findings import maxima_of

@@ -15,8 +15,8 @@ from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference.fitted import Spread
 from tracker.inference.testing import gof
-from tracker.models.edge_kinds import EARLY, ROOTED
 from tracker.models.request import OwnModels
+from tracker.models.vocabulary import EARLY, ROOTED
 from tracker.store.database import Database
 from tracker.store.outages import patiently
 from tracker.store.queries import fits

@@ -12,10 +12,10 @@ from tracker.batches.tasks import Job
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
 from tracker.models import edges as simpler_models
-from tracker.models.edge_kinds import FEWER, OTHER, SHARE
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.request import OwnModels
+from tracker.models.vocabulary import FEWER, OTHER, SHARE
 from tracker.roots.choose import FIRST_RULES
 from tracker.roots.edges import Edge, named
 from tracker.roots.spurious import Thresholds

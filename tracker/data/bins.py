@@ -11,8 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tracker.arrays import Floats, Ints
-from tracker.data.group import Kind
-from tracker.data.observations import Observations, sortable
+from tracker.data.observations import Kind, Observations, sortable
 
 LARGE = 5000  # rows
 SAVING = 4  # the least factor by which bins must cut the rows

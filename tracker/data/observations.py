@@ -2,19 +2,109 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import repeat
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tracker.arrays import Floats, Ints, Mask, Rows, Texts
-from tracker.data import causes as modes
-from tracker.data.group import Covariates, Group, Kind
-from tracker.data.remembering import Remembering
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays, Texts
+
+# Failure modes as the data record them: a name, several names joined by | for one of those, or "" for unknown.
+
+
+EITHER = "|"
+
+
+def _cause_order(name: str) -> tuple[bool, int, str]:
+    number = name.isascii() and name.isdecimal() and len(name) < 19
+    return not number, int(name) if number else 0, name
+
+
+def named_in(labels: Iterable[str]) -> tuple[str, ...]:
+    """The causes that these labels name, in order: whole numbers by their size, and then words."""
+    names = {name.strip() for label in set(labels) for name in label.split(EITHER)}
+    return tuple(sorted(names - {""}, key=_cause_order))
+
+
+def spelled(label: str) -> str:
+    """One spelling for each set of causes."""
+    return EITHER.join(named_in([label]))
+
+
+def suspect_bits(labels: Texts, causes: Sequence[str]) -> Ints:
+    """For each label, a bit for each cause that it allows. An unknown cause may be any."""
+    bits = {
+        label: sum(1 << causes.index(name) for name in named_in([label]) or causes) for label in set(labels)
+    }
+    return np.array([bits[label] for label in labels], dtype=np.int64)
+
+
+# Views of data that are made on first use, where `cached_property` cannot serve since they take an argument.
+
+
+T = TypeVar("T")
+
+
+class Memoized:
+    @cached_property
+    def _made(self) -> dict[Hashable, Any]:
+        return {}
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+
+# Observations of one kind, as a likelihood takes them.
+
+
+Kind = Literal["exact", "right", "left", "interval"]
+
+# By name. A column holds floats or, if it names groups in words, strings.
+Covariates = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Each array has a value for each row; in a stack, a line of those for each sample."""
+
+    kind: Kind
+    rows: Ints  # places among the observations
+    lower: Floats
+    upper: Floats
+    count: Floats
+    covariates: Covariates
+    suspects: Ints | None  # bit k is set where cause k may have failed the unit
+
+    @cached_property
+    def single(self) -> bool:
+        """Whether every row is one unit."""
+        return bool((self.count == 1).all())
+
+    @property
+    def ends(self) -> list[tuple[float, Floats]]:
+        """The finite bounds of censored rows, each with its sign in F(upper) - F(lower)."""
+        return [(-1.0, self.lower)] * (self.kind != "left") + [(1.0, self.upper)] * (self.kind != "right")
+
+    def part(self, rows: slice | Ints) -> "Group":
+        return Group(
+            self.kind,
+            self.rows[rows],
+            self.lower[rows],
+            self.upper[rows],
+            self.count[rows],
+            {name: column[rows] for name, column in self.covariates.items()},
+            None if self.suspects is None else self.suspects[rows],
+        )
+
+
+# The one observation type: an interval with a count, and what else is known of those units.
+
 
 # Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
 BLOCK = 12_000
@@ -42,7 +132,7 @@ def _bytes(column: NDArray[Any]) -> bytes:
 
 
 @dataclass
-class Neighbourhoods(Rows):
+class Neighbourhoods(ParallelArrays):
     """Some of the data's distinct values and bounds."""
 
     end: Floats
@@ -52,7 +142,7 @@ class Neighbourhoods(Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class Observations(Remembering):
+class Observations(Memoized):
     """Sorted, distinct rows. Equal ends make an exact value, and an infinite end is open.
 
     A column that would say nothing is None. The bounds of a row lie within its window.
@@ -93,7 +183,7 @@ class Observations(Remembering):
         labels = None
         if cause is not None:
             written = np.where(np.isinf(high), "", np.asarray(cause, dtype=object)[kept])
-            spelling = {label: modes.spelled(label) for label in set(written)}
+            spelling = {label: spelled(label) for label in set(written)}
             if any(spelling.values()):
                 labels = np.array([spelling[label] for label in written], dtype=object)
         return cls(
@@ -104,7 +194,7 @@ class Observations(Remembering):
             opens,
             closes,
             labels,
-            () if labels is None else modes.named_in(labels),
+            () if labels is None else named_in(labels),
         )._merged()
 
     @classmethod
@@ -121,7 +211,7 @@ class Observations(Remembering):
         whole = cls.of(
             lower, upper, count, covariates=covariates, entry=entry, truncated_at=truncated_at, cause=cause
         )
-        return replace(whole, causes=modes.named_in(cause for part in parts for cause in part.causes))
+        return replace(whole, causes=named_in(cause for part in parts for cause in part.causes))
 
     def _merged(self) -> Self:
         columns = (
@@ -225,7 +315,7 @@ class Observations(Remembering):
     @cached_property
     def suspects(self) -> Ints | None:
         """For each row, a bit for each of `causes` that may have failed its units."""
-        return None if self.cause is None else modes.suspects(self.cause, self.causes)
+        return None if self.cause is None else suspect_bits(self.cause, self.causes)
 
     def surely_failed_by(self, cause: int) -> int:
         """The number of units that are known to have failed by this one of `causes`."""

@@ -1,16 +1,52 @@
-"""Many samples side by side, so that each point of an evaluation can have its own: a bootstrap in one array."""
+"""What a likelihood may ask of its data, and stacks of samples that are evaluated side by side."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from copy import copy
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracker.arrays import Floats, Ints, Mask
-from tracker.data.group import Group
-from tracker.data.observations import BLOCK, Neighbourhoods, Observations
-from tracker.data.remembering import Remembering
+from tracker.data.observations import BLOCK, Group, Memoized, Neighbourhoods, Observations
+
+# What a likelihood may ask of its data, which are one dataset or a stack of resamples.
+
+
+class Sample(Protocol):
+    """The data for an evaluation at many points: the same for every point, or each point's own."""
+
+    def blocks(self, points: int, depth: int) -> Iterator[tuple[slice, Group]]:
+        """The work in pieces: some points, and some rows. Each point and row is to take `depth` values."""
+
+    def for_each(self, points: int) -> Iterable["Observations"]:
+        """The observations of each point."""
+
+    def beyond(self, origin: float) -> Self:
+        """The same rows, measured from another origin."""
+
+    @property
+    def logged(self) -> Self:
+        """The same rows on the log scale. A lower bound of 0 is open there."""
+
+    @property
+    def log_sum(self) -> Floats | float:
+        """What a log-likelihood of the logs exceeds that of the values by."""
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether any failure is known only to lie in an interval, which may be open below."""
+
+    @property
+    def truncated(self) -> bool:
+        """Whether any unit could be seen only within a window of ages."""
+
+    @property
+    def windows(self) -> Self:
+        """Each unit's window as an interval: all that was sure about the unit before it was seen."""
+
+
+# Many samples side by side, so that each point of an evaluation can have its own: a bootstrap in one array.
 
 
 def _padded(groups: Sequence[Group]) -> Group:
@@ -36,7 +72,7 @@ def _padded(groups: Sequence[Group]) -> Group:
     )
 
 
-class Stack(Remembering):
+class Stack(Memoized):
     """A `Sample` whose i-th point has the i-th of these samples, which have the same kinds of observation."""
 
     def __init__(self, samples: Sequence[Observations]) -> None:
@@ -90,7 +126,7 @@ class Stack(Remembering):
                 yield slice(top, top + height), group.part(self._owners[top : top + height])
 
 
-class Alike(Stack):
+class UnpaddedStack(Stack):
     """Samples of one `shape`. None is padded, so each point gets to the last bit what its sample alone would give."""
 
     @staticmethod

@@ -3,7 +3,7 @@
 from rich.console import RenderableType
 
 from tracker.documents import fits, words
-from tracker.models.support import Support
+from tracker.models.vocabulary import Support
 from tracker.roots.spurious import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit, Decision, SealedAudit

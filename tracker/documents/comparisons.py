@@ -6,7 +6,7 @@ from itertools import groupby
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.models.outcome import MEANINGS
+from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.store.records.roots import LIVES, ComparedRoot
 from tracker.store.records.search import Rate, SolverRates
 from tracker.views.terminal import Parts, facts, line, page, table
@@ -98,7 +98,7 @@ def _details(rows: Sequence[SolverRates]) -> Parts:
         for r in rows
     )
     seen = {outcome for r in rows for outcome in r["failures"]}
-    meanings = [(outcome, meaning) for outcome, meaning in MEANINGS.items() if outcome in seen]
+    meanings = [(outcome, meaning) for outcome, meaning in OUTCOME_MEANINGS.items() if outcome in seen]
     each: Parts = ["", table(["<solver", "steps", "ms", "~failures"], body)]
     return [*each, "", facts(meanings)] if meanings else each
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from tracker.fitting.assessment import assess
 from tracker.inference.fitted import Fitted
-from tracker.models.edge_kinds import CORNER
+from tracker.models.vocabulary import CORNER
 from tracker.roots.options import SearchOptions
 from tracker.roots.rounds import run_here
 from tracker.roots.search import brief_search

@@ -9,10 +9,9 @@ from tracker.data.observations import Observations
 from tracker.fitting import ties
 from tracker.fitting.ties import Tie
 from tracker.inference.fitted import Fitted
-from tracker.models.advice.obstacles import about_the_data
-from tracker.models.edge_kinds import LIMIT
+from tracker.models.advice import about_the_data
 from tracker.models.model import Model
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import LIMIT, Outcome
 from tracker.roots import choose, edges
 from tracker.roots.choose import CONCERNS, ONE_BOUNDARY, Judgement, Level, Maximum
 from tracker.roots.classify import Root

@@ -10,9 +10,9 @@ from tracker.data.observations import Observations
 from tracker.fitting.prose import listed, number
 from tracker.inference.bounding.bounds import Bounds
 from tracker.inference.fitted import Fitted
-from tracker.models.edge_kinds import MEANINGS
 from tracker.models.edges import first_inspection
 from tracker.models.formula import as_formula
+from tracker.models.vocabulary import EDGE_MEANINGS
 from tracker.roots.choose import HIGHER
 
 REFUTED = 1e-3  # the chance of a count of failures, under which it contradicts a bound
@@ -47,7 +47,7 @@ def from_an_edge(fitted: Fitted, source: Fitted) -> str:
         )
     if source.chosen is None:
         assert source.favoured is not None
-        return f"{lead} its edge ({MEANINGS[source.favoured.kind]})."
+        return f"{lead} its edge ({EDGE_MEANINGS[source.favoured.kind]})."
     model = source.model
     name = model.name if model.factors else as_formula(model.name, model.components)
     return f"{lead} {name}, the model that its verdict names, and hold only if that model is right."
@@ -66,7 +66,7 @@ def of_older_rules(fitted: Fitted) -> list[str]:
         return []
     return [
         f"This fit was judged by older rules, which knew no edges, and one lies {above:.2f} above its chosen root "
-        f"({MEANINGS[fitted.edges[0].kind]}). The estimates are not to be trusted: fit the data again."
+        f"({EDGE_MEANINGS[fitted.edges[0].kind]}). The estimates are not to be trusted: fit the data again."
     ]
 
 

@@ -20,11 +20,10 @@ from tracker.inference.bounding.bounds import Bounds
 from tracker.inference.fitted import Fitted
 from tracker.inference.testing import gof
 from tracker.models import factors
-from tracker.models.edge_kinds import CORNER, EARLY, OTHER
 from tracker.models.edges import first_inspection
+from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.parameter import Parameter
-from tracker.models.scope import Scope
+from tracker.models.vocabulary import CORNER, EARLY, OTHER, Parameter
 from tracker.roots.choose import Judgement, Level
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings, chance_of_new_maximum

@@ -7,12 +7,10 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.inference.bounding import weibayes
-from tracker.models.advice.ending import Drift, Ending, SimplerTop
-from tracker.models.advice.obstacles import about_the_data
-from tracker.models.edge_kinds import ROOTED
-from tracker.models.model import Model
-from tracker.models.outcome import Outcome
+from tracker.models.advice import about_the_data
+from tracker.models.model import Drift, Ending, Model, SimplerTop
 from tracker.models.placeholders import FIT
+from tracker.models.vocabulary import ROOTED, Outcome
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings
 from tracker.roots.options import SearchOptions

@@ -12,10 +12,10 @@ from tracker.fitting.ties import Tie
 from tracker.inference.fitted import Steeper
 from tracker.models import formula
 from tracker.models.catalog import of_maxima
-from tracker.models.edge_kinds import CORNER, EARLY, LIMIT, NEVER, OTHER, SHARE
 from tracker.models.edges import first_inspection
 from tracker.models.model import Model
 from tracker.models.suggestion import Suggestion, if_known
+from tracker.models.vocabulary import CORNER, EARLY, LIMIT, NEVER, OTHER, SHARE
 from tracker.roots.choose import Judgement, Maximum, outranked
 from tracker.roots.classify import Root
 from tracker.roots.edges import Edge

@@ -7,7 +7,7 @@ import numpy as np
 from tracker.data.observations import Observations
 from tracker.inference.resampling.rounding import tally
 from tracker.models.model import Model
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import Outcome
 from tracker.roots.edges import Edge
 from tracker.roots.findings import Findings
 from tracker.roots.spurious import CHANCE

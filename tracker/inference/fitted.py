@@ -11,9 +11,9 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.inference.landscape import Branch, Landscape, Peak, summits
 from tracker.models import edges as simpler_models
-from tracker.models.edge_kinds import CORNER
 from tracker.models.model import Model
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import CORNER
 from tracker.roots.ascent import Climber
 from tracker.roots.choose import ONE_BOUNDARY
 from tracker.roots.classify import Root, describe

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from tracker.arrays import Floats
-from tracker.data.group import Covariates
-from tracker.data.observations import Observations
+from tracker.data.observations import Covariates, Observations
 from tracker.inference.bounding import targets
 from tracker.inference.bounding.targets import FAR_LOGIT, Target
+from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.scope import Scope
 
 AGES = 100  # distinct ones, beyond which bounds take neighbouring ages together
 RATIO = 0.1  # in logs, of ages that are taken together

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.inference.bounding.targets import Target
 from tracker.models.model import Model
@@ -69,7 +69,7 @@ class Landscape:
 
 
 @dataclass
-class Summits(Rows):
+class Summits(ParallelArrays):
     """Where climbs ended, for several samples."""
 
     owner: Ints

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Rows
+from tracker.arrays import Floats, Ints, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.inference.testing.edf import kaplan_meier
 
@@ -19,7 +19,7 @@ Cdf = Callable[[Floats], Floats]
 
 
 @dataclass
-class Masses(Rows):
+class Masses(ParallelArrays):
     """The estimate puts each mass somewhere within its interval, and says no more."""
 
     lower: Floats

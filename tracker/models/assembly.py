@@ -6,38 +6,28 @@ from functools import lru_cache, partial
 
 from tracker.data.needs import Needs
 from tracker.models import catalog
-from tracker.models.advice.compositions import (
+from tracker.models.advice import (
     ForAComposition,
     ForAMixture,
+    ForAThreshold,
+    ForOneFamily,
     ForRecordedCauses,
+    ForTheGev,
     ForThePerturbedWeibull,
 )
-from tracker.models.advice.ending import Advice
-from tracker.models.advice.families import ForAThreshold, ForOneFamily, ForTheGev
 from tracker.models.curves import DistributionCurves
-from tracker.models.distribution import Distribution
-from tracker.models.families.corner import Corner
-from tracker.models.families.family import Family
-from tracker.models.families.gev import Gev
-from tracker.models.families.location_scale import LocationScale
-from tracker.models.families.weibull import Weibull
+from tracker.models.distribution import Distribution, Family
+from tracker.models.families import LocationScale, Weibull
 from tracker.models.fast_paths import OneFamily, PerturbedSteps
 from tracker.models.formula import Formula, mixture_of
-from tracker.models.geometry.composed import Composed, OneSide
-from tracker.models.geometry.geometry import Geometry
+from tracker.models.geometry import ComposedGeometry, OneSidedGeometry
 from tracker.models.likelihood import General
-from tracker.models.model import Model, WorkingForm
+from tracker.models.model import Advice, Geometry, Model, Starts, WorkingForm
 from tracker.models.parameters import Parameters
-from tracker.models.starts.composed import Fewer, Sketched
-from tracker.models.starts.extreme_value import GevStarts
-from tracker.models.starts.perturbed import PerturbedStarts
-from tracker.models.starts.starts import Starts
-from tracker.models.starts.threshold import BentNormalStarts, FromBent
-from tracker.models.structures.competing import Competing
-from tracker.models.structures.limited import Limited
-from tracker.models.structures.mixture import Mixture
-from tracker.models.structures.perturbed import PerturbedWeibull
-from tracker.models.structures.threshold import THRESHOLD, Threshold
+from tracker.models.starts import Fewer, PerturbedStarts, SketchedStarts
+from tracker.models.structures import Competing, Limited, Mixture, PerturbedWeibull
+from tracker.models.threshold_families import THRESHOLD, Corner, Gev, Threshold
+from tracker.models.threshold_starts import BentNormalStarts, GevStarts, ThresholdStarts
 
 Fixed = Mapping[str, float]
 
@@ -121,7 +111,10 @@ def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: t
     needs = Needs(
         (*positive, family.label)[0], origin if positive else None, causes=bool(distribution.causes)
     )
-    starts, geometry = Sketched(likelihood, _fewer(distribution, measured)), Composed(likelihood)
+    starts, geometry = (
+        SketchedStarts(likelihood, _fewer(distribution, measured)),
+        ComposedGeometry(likelihood),
+    )
     model = put_together(family.name if plain else str(formula), likelihood, needs, geometry, starts, words)
     free_weights = all(weights.mass == 1 for weights in parameters.weights)
     return replace(
@@ -140,7 +133,7 @@ def _alone(family: Family) -> Model:
 def _gev(family: Gev, parameters: Parameters, side: int = 0) -> Model:
     likelihood = General(family, parameters)
     starts = GevStarts(parameters, partial(_alone, family.gumbel), family.pole_side > 0, side)
-    geometry = OneSide(likelihood, side) if side else Composed(likelihood)
+    geometry = OneSidedGeometry(likelihood, side) if side else ComposedGeometry(likelihood)
     words = ForTheGev(family, not parameters.fixed)
     model = put_together(family.name, likelihood, Needs(family.label), geometry, starts, words)
     return model if parameters.fixed else replace(model, extreme_value=starts)
@@ -151,7 +144,7 @@ def _bent(family: Threshold) -> Model:
     if isinstance(family.bent, Gev):
         return _gev(family.bent, parameters, family.side)
     likelihood, words = General(family.bent, parameters), ForOneFamily(family.bent)
-    geometry = OneSide(likelihood, family.side)
+    geometry = OneSidedGeometry(likelihood, family.side)
     return put_together(
         family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), words
     )
@@ -161,8 +154,8 @@ def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
     likelihood, bent, all_free = General(family, parameters), _bent(family), not parameters.fixed
     needs = Needs(family.label, parameters.fixed.get(THRESHOLD.stem) if family.side > 0 else None)
     words = ForAThreshold(family, bent.likelihood, all_free)
-    starts = FromBent(family, parameters, bent.starts)
-    model = put_together(family.name, likelihood, needs, Composed(likelihood), starts, words)
+    starts = ThresholdStarts(family, parameters, bent.starts)
+    model = put_together(family.name, likelihood, needs, ComposedGeometry(likelihood), starts, words)
     return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent)) if all_free else model
 
 
@@ -170,8 +163,10 @@ def corner(side: int) -> Model:
     """The shape 1 corner of a family whose values lie above its threshold (1) or below it (-1)."""
     family = Corner(side)
     likelihood, words = General(family, Parameters(family.parameters, {})), ForOneFamily(family)
-    starts = Sketched(likelihood, None)
-    return put_together(family.name, likelihood, Needs(family.label), Composed(likelihood), starts, words)
+    starts = SketchedStarts(likelihood, None)
+    return put_together(
+        family.name, likelihood, Needs(family.label), ComposedGeometry(likelihood), starts, words
+    )
 
 
 def perturbed(fixed: Fixed) -> Model:
@@ -182,5 +177,10 @@ def perturbed(fixed: Fixed) -> Model:
     starts = PerturbedStarts(likelihood.parameters, make_weibull().starts, distribution.cutoff)
     words = ForThePerturbedWeibull(distribution.cutoff)
     return put_together(
-        catalog.PERTURBED, likelihood, Needs("perturbed Weibull", 0.0), Composed(likelihood), starts, words
+        catalog.PERTURBED,
+        likelihood,
+        Needs("perturbed Weibull", 0.0),
+        ComposedGeometry(likelihood),
+        starts,
+        words,
     )

@@ -6,26 +6,26 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tracker.models.families.family import Family
+    from tracker.models.distribution import Family
 
 # Each family's class, below tracker.models. A line here is all that a new family needs.
 FAMILIES = {
-    "weibull": "families.weibull:Weibull",
-    "lognormal": "families.lognormal:Lognormal",
-    "normal": "families.normal:Normal",
-    "exponential": "families.exponential:Exponential",
-    "loglogistic": "families.loglogistic:Loglogistic",
-    "gamma": "families.gamma:Gamma",
-    "birnbaum-saunders": "families.birnbaum_saunders:BirnbaumSaunders",
-    "gen-gamma": "families.gen_gamma:GenGamma",
-    "weibull3": "structures.threshold:Weibull3",
-    "lognormal3": "structures.threshold:Lognormal3",
-    "frechet3": "structures.threshold:Frechet3",
-    "gumbel-min": "families.gumbel:GumbelMin",
-    "gumbel-max": "families.gumbel:GumbelMax",
-    "gev-min": "families.gev:GevMin",
-    "gev-max": "families.gev:GevMax",
-    "gen-pareto": "families.gen_pareto:GenPareto",
+    "weibull": "families:Weibull",
+    "lognormal": "families:Lognormal",
+    "normal": "families:Normal",
+    "exponential": "families:Exponential",
+    "loglogistic": "families:Loglogistic",
+    "gamma": "families:Gamma",
+    "birnbaum-saunders": "families:BirnbaumSaunders",
+    "gen-gamma": "families:GenGamma",
+    "weibull3": "threshold_families:Weibull3",
+    "lognormal3": "threshold_families:Lognormal3",
+    "frechet3": "threshold_families:Frechet3",
+    "gumbel-min": "families:GumbelMin",
+    "gumbel-max": "families:GumbelMax",
+    "gev-min": "threshold_families:GevMin",
+    "gev-max": "threshold_families:GevMax",
+    "gen-pareto": "threshold_families:GenPareto",
 }
 MAXIMA = ("gumbel-max", "gev-max", "gen-pareto")  # families of floods and winds, and not of lives
 PERTURBED, POWER_LAW = "perturbed-weibull", "power-law"

@@ -9,10 +9,9 @@ import numpy as np
 
 from tracker import stopping
 from tracker.arrays import Floats, bisect_floats
-from tracker.data.group import Covariates
+from tracker.data.observations import Covariates
 from tracker.models import jets
-from tracker.models.distribution import Distribution, Span
-from tracker.models.families.family import Paper
+from tracker.models.distribution import Distribution, Paper, Span
 from tracker.models.jets import Jets
 
 SLIM = 1e-6  # a window's chance, below which differences of the cdf lose too many digits

@@ -1,18 +1,19 @@
-"""What families and structures have in common. All works in logs, on jets, with axes (point, value)."""
+"""What every distribution must give, whether it is a family or a structure that is built from families."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from tracker.arrays import Floats, bisect_floats
-from tracker.data.group import Covariates
-from tracker.models.jets import Jet, Jets, log_sum
-from tracker.models.parameter import Parameter
+from tracker.arrays import Floats, Mask, bisect_floats
+from tracker.data.observations import Covariates, Observations
+from tracker.models import jets
+from tracker.models.jets import CERTAIN, IMPOSSIBLE, Jet, Jets, Values, log_sum
+from tracker.models.laws import CEILING, Law, SmallestExtreme
+from tracker.models.vocabulary import Parameter
 
-if TYPE_CHECKING:
-    from tracker.models.families.family import Family
+# What families and structures have in common. All works in logs, on jets, with axes (point, value).
 
 
 class Span(NamedTuple):
@@ -134,3 +135,174 @@ class Mapped(Distribution):
 
     def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
         return self.inner.landmarks(self.inner_params(params), q)
+
+
+# What a family must give. The rest, such as values outside its support and intervals, is done for it here.
+
+
+_HALF = np.array([0.5])
+_QUARTILES = np.array([0.25, 0.75])
+# The largest 1 / shape at which a climb can still hold the threshold off the first failure.
+SHORT_OF_POLE = 0.98
+
+Limits = dict[str, tuple[float, float]]  # the range of some parameters, by stem
+
+
+def has_pole(data: Observations, side: int) -> bool:
+    """Whether a support that ends below (1) or above (-1) these data can close in on an exact value."""
+    view = data if side > 0 else data.mirrored
+    exact = view.upper[view.kinds["exact"]]
+    return bool(exact.size) and bool(exact.min() <= view.upper.min())
+
+
+class Paper(NamedTuple):
+    """The axes of a probability plot."""
+
+    law: Law
+    logged: bool
+
+    @property
+    def name(self) -> str:
+        return self.law.papers[self.logged]
+
+
+RESIDUAL_PAPER = Paper(SmallestExtreme(), logged=True)  # on which a standard exponential is straight
+
+
+class Place(NamedTuple):
+    """Where a distribution lies on its paper: the location and scale of the law that is most like it."""
+
+    loc: Floats
+    sigma: Floats
+
+
+class Family(Distribution):
+    """Methods that take `Floats` for parameters take a row per point and a column per parameter."""
+
+    name: str
+    label: str  # the name within a sentence
+    law: Law  # on whose paper the family is straight, or nearly
+    logged: bool  # whether its values are positive, and that paper's axis is their log
+    width: str | None  # the parameter by which it can narrow to a point
+    mixes = False  # whether --components applies to it
+    leans = False  # whether `placed` has a third parameter to vary
+    moving_end = False  # whether its support depends on its parameters
+
+    # Each of these three is asked only about values within the support.
+
+    @abstractmethod
+    def log_density(self, params: Jets, x: Floats) -> Jet: ...
+
+    @abstractmethod
+    def log_cdf(self, params: Jets, x: Floats) -> Jet: ...
+
+    @abstractmethod
+    def log_sf(self, params: Jets, x: Floats) -> Jet: ...
+
+    @abstractmethod
+    def quantile(self, params: Jets, q: Floats) -> Floats: ...
+
+    @abstractmethod
+    def placed(self, place: Place, lean: Floats) -> Sequence[Floats]:
+        """A rough estimate: parameters that put it about there. `lean` runs from -1 to 1 over likely shapes."""
+
+    def place(self, params: Floats) -> Place:
+        quartiles = self.quantile(jets.constants(params), _QUARTILES)
+        low, high = (np.log(quartiles) if self.logged else quartiles).T
+        z_low, z_high = self.law.quantile(_QUARTILES)
+        sigma = (high - low) / (z_high - z_low)
+        return Place(low - sigma * z_low, sigma)
+
+    def scales(self, params: Floats) -> Floats:
+        """The change in each parameter that alters the distribution markedly. By default, its own size."""
+        return params
+
+    def support(self, params: Jets) -> tuple[Values, Values]:
+        return 0.0 if self.logged else -np.inf, np.inf
+
+    def paper(self, positive_data: bool) -> Paper:
+        return Paper(self.law, self.logged)
+
+    def at_a_limit(self, params: Floats) -> Mask | bool:
+        """Whether a shape has gone so far that the family is as good as another, which it never reaches."""
+        return False
+
+    def corner(self, params: Floats) -> tuple[Floats, Floats] | None:
+        """The values so near a pole of the density that a failure there draws it on without bound; NaN if none."""
+        return None
+
+    def limits(self, data: Observations) -> Limits:
+        """Beyond these the likelihood of the data has no bound."""
+        return {}
+
+    def irregularity(self, params: Floats, held: Mask) -> str | None:
+        """Why large-sample theory fails at this one point, if it does."""
+        return None
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return (Leaf(self),)
+
+    def _anywhere(
+        self, function: Callable[[Jets, Floats], Jet], params: Jets, x: Floats, before: Jet, after: Jet
+    ) -> Jet:
+        low, high = self.support(params)
+        early, late = x <= low, x >= high
+        if not (outside := early | late).any():
+            return function(params, x)
+        inside = function(params, np.where(outside, self.quantile(params, _HALF), x))
+        return jets.where(outside, jets.where(early, before, after), inside)
+
+    def log_survivals(self, params: Jets, x: Floats) -> list[Jet]:
+        return [self._anywhere(self.log_sf, params, x, CERTAIN, IMPOSSIBLE)]
+
+    def _log_failed(self, params: Jets, x: Floats) -> Jet:
+        return self._anywhere(self.log_cdf, params, x, IMPOSSIBLE, CERTAIN)
+
+    def log_failures(self, params: Jets, span: Span) -> list[Jet]:
+        if span.exact:
+            return [self._anywhere(self.log_density, params, span.upper, IMPOSSIBLE, IMPOSSIBLE)]
+        if span.lower is None:
+            return [self._log_failed(params, span.upper)]
+        # An interval is taken from the nearer tail, where the difference keeps its digits.
+        alive = self.log_survival(params, span.lower)
+        from_above = jets.log_difference(alive, self.log_survival(params, span.upper))
+        if (late := alive.value < np.log(0.5)).all():
+            return [from_above]
+        from_below = jets.log_difference(*(self._log_failed(params, x) for x in (span.upper, span.lower)))
+        return [jets.where(late, from_above, from_below)]
+
+
+class Transformed(Family):
+    """A family with F(x) = G(z), where G is its law and z is a rising function of x and the parameters."""
+
+    @abstractmethod
+    def standardised(self, params: Jets, x: Floats) -> Jet:
+        """z."""
+
+    @abstractmethod
+    def log_slope(self, params: Jets, x: Floats, z: Jet) -> Jet:
+        """The log of dz / dx."""
+
+    def _bounded(self, z: Jet) -> Jet:
+        """Half the law's ceiling leaves room for the squares of slopes, whatever the parameters' sizes."""
+        held = z.clipped(-1e50, 1e50)
+        self.law.bound(held.value, CEILING / 2)
+        return held
+
+    def log_density(self, params: Jets, x: Floats) -> Jet:
+        z = self.standardised(params, x)
+        held = self._bounded(z)
+        log_f, slope, bend = self.law.log_density(held.value)
+        return held.through(log_f, lambda: (slope, bend)) + self.log_slope(params, x, z)
+
+    def _tail(self, params: Jets, x: Floats, function: Callable[[Floats], Floats], sign: float) -> Jet:
+        z = self._bounded(self.standardised(params, x))
+        log_tail = function(z.value)
+        return z.through(log_tail, lambda: self.law.tail_derivatives(z.value, log_tail, sign))
+
+    def log_cdf(self, params: Jets, x: Floats) -> Jet:
+        return self._tail(params, x, self.law.log_cdf, 1.0)
+
+    def log_sf(self, params: Jets, x: Floats) -> Jet:
+        return self._tail(params, x, self.law.log_sf, -1.0)

@@ -8,15 +8,13 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.models import assembly, catalog, covariate_models, formula
+from tracker.models import assembly, catalog, formula, power_law
 from tracker.models.assembly import LOCATION, Fixed
-from tracker.models.edge_kinds import CORNER, EARLY, FEWER, LIMIT, NEVER, SHARE, STEEPER
-from tracker.models.families.family import Place
-from tracker.models.families.gev import Gev
+from tracker.models.distribution import Place
 from tracker.models.formula import Formula
 from tracker.models.model import Model
-from tracker.models.parameter import Parameter
-from tracker.models.structures.threshold import THRESHOLD, Threshold, Weibull3
+from tracker.models.threshold_families import THRESHOLD, Gev, Threshold, Weibull3
+from tracker.models.vocabulary import CORNER, EARLY, FEWER, LIMIT, NEVER, SHARE, STEEPER, Parameter
 
 LONG_BEFORE = 1e-6  # of the age at the first inspection: where the units that had failed by then are put
 
@@ -212,9 +210,7 @@ def threshold_at_first_failure(data: Observations) -> Simpler | None:
 
 def _every(model: Model, data: Observations) -> Iterator[Simpler]:
     fixed = model.parameters.fixed
-    shared: Fixed = {
-        name: fixed[name] for name in ("shape", "scale", covariate_models.REFERENCE) if name in fixed
-    }
+    shared: Fixed = {name: fixed[name] for name in ("shape", "scale", power_law.REFERENCE) if name in fixed}
     if model.name == catalog.POWER_LAW:
         if model.components > 1 and fixed == shared:
             yield Simpler(FEWER, model.name, shared, model.components - 1)
@@ -240,5 +236,5 @@ def make(less: Simpler, parent: Model) -> Model:
     if less.kind == CORNER and (corner := _corner_of(name)):
         return assembly.corner(corner[0])
     if parent.name == catalog.POWER_LAW:
-        return covariate_models.power_law(less.components, fix, parent.factors)
+        return power_law.power_law_model(less.components, fix, parent.factors)
     return assembly.composed(formula.parse(name), fix, parent.causes)

@@ -13,11 +13,10 @@ import numpy as np
 
 from tracker import stopping
 from tracker.arrays import Floats
-from tracker.data.group import Group
-from tracker.data.observations import Observations
-from tracker.data.sample import Sample
+from tracker.data.observations import Group, Observations
+from tracker.data.stack import Sample
 from tracker.models import jets, quadrature
-from tracker.models.derivatives import Derivatives
+from tracker.models.coordinates import Derivatives
 from tracker.models.distribution import Distribution, Span
 from tracker.models.jets import CERTAIN, IMPOSSIBLE, Jet, Jets, Values
 from tracker.models.parameters import Parameters

@@ -1,24 +1,184 @@
-"""A model: a few small parts, each of which answers one kind of question. `assembly.py` puts them together."""
+"""A model, and the interfaces of the parts that it is made of."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from tracker.arrays import Floats, Ints
+import numpy as np
+
+from tracker.arrays import Floats, Ints, Mask
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
-from tracker.data.sample import Sample
-from tracker.data.stack import Alike
+from tracker.data.stack import Sample, UnpaddedStack
 from tracker.models import jets
-from tracker.models.advice.ending import Advice
+from tracker.models.coordinates import Derivatives, jacobian_of
 from tracker.models.curves import Curves
-from tracker.models.derivatives import Derivatives, jacobian_of
 from tracker.models.factors import Factor
-from tracker.models.geometry.geometry import Geometry
 from tracker.models.jets import Jets
 from tracker.models.likelihood import General, Likelihood
 from tracker.models.parameters import Parameters
-from tracker.models.starts.extreme_value import GevStarts
-from tracker.models.starts.starts import Starts
+from tracker.models.vocabulary import Outcome, Parameter, Support
+
+if TYPE_CHECKING:
+    from tracker.models.threshold_starts import GevStarts
+
+# What a search must know of a likelihood beyond its values.
+
+
+EMPTY = 1e-3  # units in a component that has emptied
+FAR = 1e4  # spans of the data, beyond which a location or spread has run off
+
+
+class Geometry(ABC):
+    @abstractmethod
+    def scales(self, params: Floats, data: Observations) -> Floats:
+        """The change in each parameter that alters the distribution markedly.
+
+        Steps, tolerances, eigenvalues and distances are measured in these, so that none of them depends on
+        the unit of time or on how narrow a component is.
+        """
+
+    @abstractmethod
+    def runaway(self, params: Floats, data: Observations) -> Ints:
+        """The outcome of each row that has gone where no root can be, and 0 for the others."""
+
+    def order(self, params: Floats) -> Floats:
+        """The same points with exchangeable components in the model's order."""
+        return params
+
+    def arrangements(self, params: Floats) -> Floats:
+        """One point, with its exchangeable components in every order."""
+        return params[None]
+
+    def belongs(self, params: Floats) -> Mask:
+        """Whether each point of a working form is one of the model that it stands in for."""
+        return np.ones(len(params), dtype=bool)
+
+    def limits(self, data: Observations) -> Floats | None:
+        """The least and the greatest of each parameter, in two rows, if a climb must be kept from passing them."""
+        return None
+
+    def on_plateau(self, params: Floats, data: Observations) -> Mask:
+        """Whether the data have lost their hold on each point, so that it is on its way to a limit."""
+        return np.zeros(len(params), dtype=bool)
+
+    def has_ridges(self, data: Observations) -> bool:
+        """Whether different points can fit these data equally. If not, wherever it is flat is a plateau."""
+        return True
+
+    def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
+        """For each point, what its components rest on. Empty where no maximum can be spurious."""
+        return [[] for _ in params]
+
+    def collapses(self, params: Floats, data: Observations) -> Floats:
+        """At each point, the value in the data that lies nearest to the narrowest component; NaN if none can tell."""
+        return np.full(len(params), np.nan)
+
+    def irregularity(self, params: Floats) -> str | None:
+        """Why large-sample theory fails at this maximum, if it does."""
+        return None
+
+
+# What a search asks of a model's starts. They come with the fixed values put in.
+
+
+class Precursor(NamedTuple):
+    """An easier problem, on whose maxima a search can build."""
+
+    model: "Model | None"  # None is the same model
+    data: Observations
+
+
+def usual_count(components: int) -> int:
+    return max(20, 100 * (components - 1))
+
+
+class Starts(ABC):
+    usual = usual_count(1)  # random starts in two rounds of the default search
+
+    @abstractmethod
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        """Starts spread over the region that the data make plausible."""
+
+    @abstractmethod
+    def estimates(self, data: Observations) -> Floats:
+        """Starts from rough estimators."""
+
+    def precursor(self, data: Observations) -> Precursor | None:
+        return None
+
+    def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
+        """Starts by origin, made from the leading maxima of the precursor."""
+        return {}
+
+    def one_more(self, fewer: Floats, data: Observations) -> dict[str, Floats]:
+        """Starts by origin, made from maxima with one component fewer."""
+        return self.grow(fewer, data)
+
+    def late(self, data: Observations) -> Floats | None:
+        """Starts at which a component fails no unit in the data, and every one of its own just afterwards."""
+        return None
+
+    def covering(self, params: Floats, data: Observations) -> Floats:
+        """The same points, moved where need be so that their support holds the data."""
+        return params
+
+
+# How a search that found no maximum ended, and what every kind of model must make of that.
+
+
+SAME_HEIGHT = 1e-3
+
+
+class SimplerTop(NamedTuple):
+    """The best maximum of a simpler model."""
+
+    name: str  # as --model takes it
+    params: Floats
+    loglik: float
+    fix: Mapping[str, float]  # by its own names
+
+
+class Drift(NamedTuple):
+    """The highest attempt that did not collapse, and the parameters that it was still moving."""
+
+    loglik: float
+    rising: list[Parameter]
+    falling: list[Parameter]
+
+    def __str__(self) -> str:
+        moves = [f"{each.name} grows" for each in self.rising] + [
+            f"{each.name} falls" for each in self.falling
+        ]
+        return f"The likelihood rises to {self.loglik:.4f}{' as ' * bool(moves)}{' and '.join(moves)}, and never turns."
+
+
+class Ending(NamedTuple):
+    outcomes: Counter[Outcome]
+    simpler: SimplerTop | None
+    drift: Drift | None
+    collapses: Floats  # the points at which attempts ended as unbounded
+
+    @property
+    def commonest(self) -> Outcome:
+        return self.outcomes.most_common(1)[0][0]
+
+    @property
+    def runs_to_simpler(self) -> bool:
+        return self.simpler is not None and (
+            self.drift is None or self.drift.loglik < self.simpler.loglik + SAME_HEIGHT
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice(ABC):
+    @abstractmethod
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str: ...
+
+
+# A model: a few small parts, each of which answers one kind of question. `assembly.py` puts them together.
 
 
 @dataclass(frozen=True)
@@ -59,10 +219,10 @@ class Model:
     causes: tuple[str, ...] = ()  # those of the data, a component each
     mixing: General | None = None  # for EM and memberships
     working: WorkingForm | None = None
-    extreme_value: GevStarts | None = None  # for Hirose's solvers, which move along k
+    extreme_value: "GevStarts | None" = None  # for Hirose's solvers, which move along k
     in_scales: Callable[[Floats, Sample], tuple[Derivatives, Floats]] | None = None  # `Surface`'s shortcut
     # `geometry.runaway` for points that each have their own sample, if stacking those changes no bit of a search.
-    strays: Callable[[Floats, Alike], Ints] | None = None
+    strays: Callable[[Floats, UnpaddedStack], Ints] | None = None
     has_weibull_scores: bool = False  # whether Kaylan and Harris's equations are its score
     interior: bool = False  # whether its interior maximum stays the estimate beside a higher edge
     accelerates: bool = False  # whether its covariates only speed time up or slow it down

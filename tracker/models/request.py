@@ -10,20 +10,17 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, Observations
 from tracker.errors import InputError, pick
-from tracker.models import assembly, catalog, covariate_models, estimable, factors, formula, values
+from tracker.models import assembly, catalog, factors, formula, parameters, power_law, regression
 from tracker.models.assembly import CUTOFF, LOCATION, Fixed
-from tracker.models.covariate_models import REFERENCE
-from tracker.models.factors import Factor
-from tracker.models.families.location_scale import LocationScale
+from tracker.models.factors import Factor, wanted
+from tracker.models.families import LocationScale
 from tracker.models.formula import Formula
 from tracker.models.model import Model
-from tracker.models.own.assembly import own_model
-from tracker.models.relations import wanted
-from tracker.models.structures.limited import SHARE
-from tracker.models.structures.power_law import MOST_GROUPS
-from tracker.models.structures.threshold import THRESHOLD
+from tracker.models.power_law import REFERENCE
+from tracker.models.structures import MOST_GROUPS, SHARE
 from tracker.models.suggestion import Refusal, Suggestion
-from tracker.models.user import UserModel
+from tracker.models.threshold_families import THRESHOLD
+from tracker.models.user import UserModel, own_model
 
 OwnModels = Mapping[str, UserModel]
 
@@ -95,11 +92,11 @@ class ModelRequest:
                 f"The number of {self.name} components", self.components, 1, self.most_components
             )
         if self.regress:
-            model = covariate_models.regression(self._regressed(), self.factors, fixed)
+            model = power_law.regression_model(self._regressed(), self.factors, fixed)
         elif self._formula is None:
             model = own_model(self.name, self.own[self.name], fixed)
         elif self._is_power_law:
-            model = covariate_models.power_law(count, fixed, self.factors)
+            model = power_law.power_law_model(count, fixed, self.factors)
         elif self._formula.name == catalog.PERTURBED:
             model = assembly.perturbed(fixed)
         else:
@@ -159,9 +156,9 @@ class ModelRequest:
         if self.regress:
             found = factors.factors_in(data.covariates, self.regress)
             asked = Suggestion(self._regressed().name, fix=self.fix)
-            estimable.require_distinct(asked, found, data)
+            regression.require_distinct(asked, found, data)
             if not drawn:
-                estimable.require_failures(asked, found, data)
+                regression.require_failures(asked, found, data)
             return replace(self, factors=found, regress={each.column: each.relation for each in found})
         if self._is_power_law:
             return replace(self, factors=factors.factors_in(data.covariates, {COVARIATE: "power"}))
@@ -227,11 +224,11 @@ def _require_own_failures(data: Observations) -> None:
 
 def _checked(model: Model, name: str, value: object) -> float:
     if name not in model.parameters.names:
-        return values.within_domain(name, "positive" if name in (CUTOFF, REFERENCE) else "real", value)
+        return parameters.within_domain(name, "positive" if name in (CUTOFF, REFERENCE) else "real", value)
     parameter = model.parameters[name]
     if parameter[:2] == SHARE[:2] and model.mixing and limits.real(name, value) == 1:
         return 1.0  # every unit can fail
-    return values.within_domain(name, parameter.domain, value)
+    return parameters.within_domain(name, parameter.domain, value)
 
 
 def make_model(

@@ -6,17 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
-from tracker.data.sample import Sample
-from tracker.data.stack import Alike
-from tracker.models.coordinates import Coordinates, Unconstrained
-from tracker.models.derivatives import Derivatives
+from tracker.data.stack import Sample, UnpaddedStack
+from tracker.models.coordinates import Coordinates, Derivatives, Unconstrained
 from tracker.models.model import Model
 
 
 @dataclass
-class Point(Rows):
+class Point(ParallelArrays):
     """Many points at once. `gradient` and `hessian` are by theta / scale, so they have no unit."""
 
     theta: Floats
@@ -106,9 +104,9 @@ class Surface:
 class StackedSurface(Surface):
     """Each point has its own sample. They are so alike that any one serves for tolerances and scales."""
 
-    sample: Alike
+    sample: UnpaddedStack
 
-    def __init__(self, model: Model, samples: Alike) -> None:
+    def __init__(self, model: Model, samples: UnpaddedStack) -> None:
         super().__init__(model, samples.first)
         self.sample = samples
 

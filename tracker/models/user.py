@@ -1,12 +1,28 @@
-"""The class that users subclass to bring a likelihood of their own. It is public, as `tracker.Model`."""
+"""A user's own likelihood, and the parts that make it a model that the search can use."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from itertools import combinations
+from typing import Any, Literal, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints, Mask, bisect
+from tracker.data.needs import Needs
 from tracker.data.observations import Observations
+from tracker.data.stack import Sample
+from tracker.errors import InputError
+from tracker.models.advice import ForAUsersModel
+from tracker.models.coordinates import Derivatives
+from tracker.models.curves import Curves
+from tracker.models.distribution import Paper
+from tracker.models.laws import Gaussian
+from tracker.models.model import EMPTY, Geometry, Model, Starts
+from tracker.models.parameters import Parameters
+from tracker.models.vocabulary import Domain, Outcome, Parameter
+
+# The class that users subclass to bring a likelihood of their own. It is public, as `tracker.Model`.
 
 
 class UserModel:
@@ -42,3 +58,277 @@ class UserModel:
     def cdf(self, params: Floats, x: Floats) -> ArrayLike | None:
         """The distribution function at each x. It brings B-lives and tests of fit."""
         return None
+
+
+# Numerical derivatives at one point.
+
+
+STEP = 2e-4  # in scales: near the fourth root of the rounding error, as second differences want
+
+
+def central_differences(function: Callable[[Floats], Any], x: Floats, scale: Floats) -> Floats:
+    """Central differences of a function with array values; the coordinate is the last axis."""
+    steps = np.diag(scale * STEP / 20)
+    return np.stack([(function(x + h) - function(x - h)) / (2 * h.sum()) for h in steps], axis=-1)
+
+
+def gradient_and_hessian(
+    function: Callable[[Floats], float], x: Floats, value: float, scale: Floats, varied: Ints
+) -> tuple[Floats, Floats]:
+    """By the coordinates in `varied`. The gradient is of fourth order, since roots are judged by it."""
+    h = scale * STEP
+    step = np.diag(h)
+    gradient, second = np.zeros(len(x)), np.zeros((len(x), len(x)))
+    for i in varied:
+        far_down, down, up, far_up = (function(x + times * step[i]) for times in (-2, -1, 1, 2))
+        gradient[i] = (8 * (up - down) - (far_up - far_down)) / (12 * h[i])
+        second[i, i] = up + down - 2 * value
+    for i, j in combinations(varied, 2):
+        both = function(x + step[i] + step[j]) + function(x - step[i] - step[j]) - 2 * value
+        second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
+    return gradient, second / np.outer(h, h)
+
+
+def natural_scale(function: Callable[[float], float], value: float, largest: float, units: int) -> float:
+    """The change, up to `largest`, over which the curvature costs each unit about a half."""
+    scale = largest
+    for _ in range(6):
+        h = scale / 1000
+        bend = abs(function(h) + function(-h) - 2 * value) / h**2
+        if not np.isfinite(bend):
+            scale /= 100
+        elif bend * scale**2 > 10 * units:
+            scale = max(np.sqrt(units / bend), scale / 1000)
+        else:
+            break
+    return scale
+
+
+# The log-likelihood of a user's model, and its derivatives.
+
+
+class OwnLikelihood:
+    """It calls the user's code one point at a time, and takes differences where derivatives are not given."""
+
+    def __init__(self, name: str, user: UserModel, parameters: Parameters) -> None:
+        self.name, self.user, self.parameters = name, user, parameters
+        self.domains = np.array([each.domain for each in parameters])
+        self.varied = np.flatnonzero(~parameters.held)
+
+    def _value(self, params: Floats, data: Observations) -> float:
+        if not np.isfinite(params).all() or (self.room(params) <= 0).any():
+            return np.nan
+        try:
+            value = self.user.loglik(params.copy(), data)
+        except (ArithmeticError, ValueError) as error:
+            if (
+                isinstance(error, ValueError)
+                and "math domain" not in str(error)
+                and "expected a" not in str(error)
+            ):
+                raise
+            return np.nan
+        if np.ndim(value) or value is None:
+            raise TypeError(f"{self.name}.loglik must return one number, the sum over the data")
+        return float(value)
+
+    def room(self, params: Floats) -> Floats:
+        """How far each parameter is from the edge of its domain."""
+        room = np.where(self.domains == "unit", np.minimum(params, 1 - params), params)
+        return np.where(self.domains == "real", np.inf, room)
+
+    def loglik(self, params: Floats, data: Sample) -> Floats:
+        return np.array([self._value(*pair) for pair in zip(params, data.for_each(len(params)), strict=True)])
+
+    def layout(self, data: Observations) -> Hashable:
+        return ()
+
+    def widest(self, params: Floats, span: float) -> Floats:
+        return np.where(self.domains == "real", np.maximum(np.abs(params), max(span, 1.0)), self.room(params))
+
+    def scale(self, params: Floats, value: float, data: Observations) -> Floats:
+        scale = self.widest(params, data.span)
+        for i in self.varied if np.isfinite(value) else ():
+            axis = np.eye(len(params))[i]
+            along = partial(lambda axis, h: self._value(params + h * axis, data), axis)
+            scale[i] = natural_scale(along, value, scale[i], data.units)
+        return scale
+
+    def _at(self, params: Floats, value: float, data: Observations) -> tuple[Floats, Floats]:
+        gradient = self.user.gradient(params.copy(), data)
+        hessian = None if gradient is None else self.user.hessian(params.copy(), data)
+        if hessian is None:
+            scale = self.scale(params, value, data)
+            if gradient is None:
+                function = partial(self._value, data=data)
+                return gradient_and_hessian(function, params, value, scale, self.varied)
+            slopes = central_differences(lambda x: np.asarray(self.user.gradient(x, data)), params, scale)
+            hessian = (slopes + slopes.T) / 2
+        return np.asarray(gradient, dtype=float), np.asarray(hessian, dtype=float)
+
+    def derivatives(self, params: Floats, data: Sample) -> Derivatives:
+        value = self.loglik(params, data)
+        gradient, hessian = np.full(params.shape, np.nan), np.full((*params.shape, params.shape[1]), np.nan)
+        for row, own in enumerate(data.for_each(len(params))):
+            if np.isfinite(value[row]):
+                gradient[row], hessian[row] = self._at(params[row], value[row], own)
+        return Derivatives(value, gradient, hessian)
+
+
+# The distribution of a user's model, from its cdf alone.
+
+
+REACH = 200.0  # the log of the largest size of a quantile
+
+
+class OwnCurves(Curves):
+    def __init__(self, own: OwnLikelihood) -> None:
+        self.own = own
+
+    def _cdf(self, params: Floats, x: Floats) -> Floats:
+        return np.asarray(self.own.user.cdf(params.copy(), x), dtype=float)
+
+    def cdf(self, params: Floats, x: Floats) -> Floats:
+        rows = zip(params, np.broadcast_to(x, (len(params), x.shape[-1])), strict=True)
+        return np.array([self._cdf(*row) for row in rows]).reshape(len(params), x.shape[-1])
+
+    def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
+        quartiles = self.quantile(params, np.array([0.25, 0.75]))
+        spans = np.where(np.isfinite(quartiles).all(axis=1), np.ptp(quartiles.clip(-1e99, 1e99), axis=1), 1.0)
+        scales = [self.own.widest(row, span) / 100 for row, span in zip(params, spans, strict=True)]
+        pairs = zip(params, scales, strict=True)
+        return np.array([central_differences(partial(self._cdf, x=x), row, scale) for row, scale in pairs])
+
+    def quantile(self, params: Floats, q: Floats) -> Floats:
+        """Bisection on a scale that is logarithmic in both signs, since nothing is known of the range.
+
+        A formula may give anything outside its support, so negative values count only if there is mass at 0.
+        """
+        at_zero = np.nan_to_num(self.cdf(params, np.array([1e-200])))
+        sign = np.where(at_zero < q, 1.0, -1.0)
+
+        def too_near(log_size: Floats) -> Mask:
+            return sign * (self.cdf(params, sign * np.exp(log_size)) - q) < 0
+
+        with np.errstate(all="ignore"):
+            log_size = bisect(too_near, np.full(sign.shape, -REACH), np.full(sign.shape, REACH))
+        reached = log_size < REACH - 1  # else the cdf levels off below q
+        return sign * np.where(reached, np.exp(log_size), np.inf)
+
+    def paper(self, positive_data: bool) -> Paper:
+        return Paper(Gaussian(), positive_data)
+
+    def floor(self, params: Floats) -> float | None:
+        return 0.0 if np.nan_to_num(self.cdf(params[None], np.zeros(1))[0, 0]) == 0 else None
+
+
+# The geometry of a user's model, which only its likelihood can show.
+
+
+class OwnGeometry(Geometry):
+    def __init__(self, own: OwnLikelihood) -> None:
+        self.own = own
+
+    def scales(self, params: Floats, data: Observations) -> Floats:
+        pairs = zip(params, self.own.loglik(params, data), strict=True)
+        return np.array([self.own.scale(row, value, data) for row, value in pairs]).reshape(params.shape)
+
+    def runaway(self, params: Floats, data: Observations) -> Ints:
+        share = np.isin(self.own.domains, ["unit", "weight"]) & ~self.own.parameters.held
+        emptied = (self.own.room(params)[:, share] * data.units < EMPTY).any(axis=1)
+        return np.select(
+            [emptied, (np.abs(params) > 1e100).any(axis=1)], [Outcome.LEFT_DOMAIN, Outcome.DIVERGED]
+        )
+
+    def on_plateau(self, params: Floats, data: Observations) -> Mask:
+        """From a ridge the likelihood falls along both ways of each parameter that matters; here, one way."""
+        flags = []
+        for row, value in zip(params, self.own.loglik(params, data), strict=True):
+            reach, one_sided = self.own.widest(row, data.span), False
+            for i in self.own.varied:
+                moved = np.repeat(row[None], 2, axis=0)
+                moved[:, i] += np.array([-0.9, 0.9]) * reach[i]
+                change = self.own.loglik(moved, data) - value
+                one_sided |= bool(np.nanmax(np.r_[change, -np.inf]) > -1e-6)
+            flags.append(one_sided)
+        return np.array(flags, dtype=bool)
+
+
+# Starts for a user's model: around its guess, or else blind.
+
+
+CANDIDATES = 20  # drawn for each random start where there is no guess, of which the likeliest is kept
+
+
+class OwnStarts(Starts):
+    usual = 50
+
+    def __init__(self, own: OwnLikelihood) -> None:
+        self.own = own
+
+    def _around(self, centre: Floats, rng: np.random.Generator, span: float) -> Floats:
+        noise = rng.normal(size=centre.shape)
+        with np.errstate(all="ignore"):
+            odds = centre / (1 - centre) * np.exp(noise)
+            real = centre + noise * np.minimum(np.maximum(np.abs(centre), 1.0), max(span, 1.0)) / 2
+            choices = [real, odds / (1 + odds)]
+        return self.own.parameters.pin(
+            np.select(
+                [self.own.domains == "real", self.own.domains == "unit"], choices, centre * np.exp(noise)
+            )
+        )
+
+    def _blind(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        """Any parameter might be a shape, a time, a spread, a rate or a log time."""
+        size = (count, len(self.own.parameters))
+        values = rng.choice(data.midpoints, size)
+        typical = np.abs(values) + data.span / 100
+        positive = np.choose(rng.integers(4, size=size), [np.ones(size), typical, 1 / typical, data.span / 4])
+        real = np.choose(rng.integers(3, size=size), [np.zeros(size), values, np.log(typical)])
+        centre = np.select(
+            [self.own.domains == "real", self.own.domains == "positive"], [real, positive], 0.5
+        )
+        return self._around(centre, rng, data.span)
+
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        if len(guess := self.estimates(data)):
+            return self._around(np.repeat(guess, count, axis=0), rng, data.span)
+        candidates = self._blind(data, count * CANDIDATES, rng)
+        loglik = np.nan_to_num(self.own.loglik(candidates, data), nan=-np.inf).reshape(count, CANDIDATES)
+        return candidates[np.arange(count) * CANDIDATES + loglik.argmax(axis=1)]
+
+    def estimates(self, data: Observations) -> Floats:
+        guess = self.own.user.guess(data)
+        return (
+            np.empty((0, len(self.own.parameters)))
+            if guess is None
+            else self.own.parameters.pin(np.array([guess], dtype=float))
+        )
+
+
+# A user's class, checked and put together as a `Model`.
+
+
+def own_model(name: str, user: UserModel, fixed: Mapping[str, float]) -> Model:
+    domains = getattr(user, "parameters", None)
+    if not isinstance(domains, Mapping) or not domains:
+        raise InputError(f'{name} needs `parameters`, such as {{"rate": "positive"}}.')
+    for key, domain in domains.items():
+        if not str(key).isidentifier() or domain not in get_args(Domain):
+            known = ", ".join(get_args(Domain))
+            raise InputError(f"{name}: {key!r} must be a plain name, and its domain one of {known}.")
+    if type(user).loglik is UserModel.loglik:
+        raise InputError(f"{name} needs a method loglik(self, params, data).")
+    own = OwnLikelihood(name, user, Parameters([Parameter(*each) for each in domains.items()], fixed))
+    return Model(
+        name=name,
+        components=1,
+        parameters=own.parameters,
+        needs=Needs(name, allows_covariate=True, allows_truncation=bool(user.handles_truncation)),
+        likelihood=own,
+        curves=OwnCurves(own),
+        geometry=OwnGeometry(own),
+        starts=OwnStarts(own),
+        advice=ForAUsersModel(),
+        has_cdf=type(user).cdf is not UserModel.cdf,
+    )

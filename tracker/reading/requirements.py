@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.arrays import Floats
-from tracker.data.group import Covariates
 from tracker.data.needs import Covariate, Needs
-from tracker.data.observations import Observations
+from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError, pick
 from tracker.reading import temperatures
 from tracker.reading.table import Table

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask, Rows, positions_by_key
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays, positions_by_key
 from tracker.data.observations import Observations
-from tracker.data.sample import Sample
-from tracker.data.stack import Stack
+from tracker.data.stack import Sample, Stack
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
-from tracker.solvers.directions import uphill
+from tracker.solvers.newton import uphill
 
 # From points, and the position of each among the starts, to a value that is 0 where the constraint holds.
 Gap = Callable[[Floats, Ints], Floats]
@@ -29,7 +28,7 @@ STEP = 1e-4  # in scales, for the constraint's differences
 
 
 @dataclass
-class Ends(Rows):
+class Ends(ParallelArrays):
     params: Floats
     loglik: Floats  # NaN where the climb was lost, or found no bound
     at_limit: Mask  # whether a parameter is as far as it may go

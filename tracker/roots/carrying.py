@@ -3,13 +3,12 @@
 import numpy as np
 
 from tracker.arrays import Mask
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import Outcome
 from tracker.roots.classify import Root
 from tracker.roots.findings import Findings
 from tracker.roots.rounds import LEADING, Rounds
 from tracker.roots.verify import Attempts
-from tracker.solvers.newton import Newton
-from tracker.solvers.safeguarded import Safeguarded
+from tracker.solvers.newton import Newton, Safeguarded
 from tracker.solvers.trace import continued
 
 DEPTH = 30.0  # below the best regular maximum: further than any rival region reaches

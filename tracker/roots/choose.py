@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from tracker.models.edge_kinds import FEWER, SHARE
+from tracker.models.vocabulary import FEWER, SHARE
 
 # Raise this with any change that could give the same roots another flag, choice or verdict.
 # Version 1 knew no edges, and did not ask whether chance would make a narrow component.

@@ -7,9 +7,9 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 from tracker.models.curves import Window
-from tracker.models.support import Support
 from tracker.models.surface import Point, Surface
-from tracker.solvers.directions import FLAT
+from tracker.models.vocabulary import Support
+from tracker.solvers.newton import FLAT
 
 Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
 

@@ -8,10 +8,9 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models import edges as simpler_models
-from tracker.models.edge_kinds import CORNER, EARLY, FEWER, OTHER, SHARE
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import CORNER, EARLY, FEWER, OTHER, SHARE, Outcome
 from tracker.roots.ascent import Climber
 from tracker.roots.choose import HIGHER
 from tracker.roots.findings import Findings

@@ -11,11 +11,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
-from tracker.solvers.directions import FLAT, solve
+from tracker.solvers.newton import FLAT, solve
 
 STEPS = 400
 LONGEST = 0.125  # in t
@@ -35,7 +35,7 @@ class Fate(IntEnum):
 
 
 @dataclass
-class Followed(Rows):
+class Followed(ParallelArrays):
     params: Floats  # the last point that was a maximum
     way: Floats  # its t
     fate: Ints

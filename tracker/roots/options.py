@@ -11,7 +11,7 @@ from tracker.roots.box import SAMPLINGS
 from tracker.roots.choose import DEFAULT_RULE
 from tracker.roots.spurious import Thresholds
 from tracker.solvers.driver import Solver
-from tracker.solvers.safeguarded import Safeguarded
+from tracker.solvers.newton import Safeguarded
 
 
 class Inherited(NamedTuple):

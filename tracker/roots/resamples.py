@@ -12,8 +12,7 @@ from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.roots.spurious import Thresholds, flag
 from tracker.roots.verify import SETTLED
-from tracker.solvers.directions import FLAT, across_ridges
-from tracker.solvers.halving import climb
+from tracker.solvers.newton import FLAT, across_ridges, climb
 
 TRIALS = 100
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.models.model import WorkingForm
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import Outcome
 from tracker.roots.classify import Root
 from tracker.roots.findings import Findings
 

@@ -9,8 +9,8 @@ import numpy as np
 from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
 from tracker.models.model import Model
-from tracker.models.outcome import Outcome
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import Outcome
 from tracker.roots import probes
 from tracker.roots.classify import Root, Roots
 from tracker.roots.findings import Findings
@@ -19,8 +19,7 @@ from tracker.roots.origins import FOLLOWED, PARENT
 from tracker.roots.spurious import flag
 from tracker.roots.verify import Attempts, Chunk, attempt
 from tracker.solvers.driver import Solver
-from tracker.solvers.newton import Newton
-from tracker.solvers.safeguarded import Safeguarded
+from tracker.solvers.newton import Newton, Safeguarded
 
 LEADING = 5  # regular maxima between which saddles are sought
 RANDOM_ROUNDS = 12

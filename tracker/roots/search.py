@@ -9,8 +9,7 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.bins import binned
 from tracker.data.observations import Observations
-from tracker.models.model import Model
-from tracker.models.starts.starts import usual_count
+from tracker.models.model import Model, usual_count
 from tracker.roots import basins
 from tracker.roots.basins import BasinLayout, BasinOptions
 from tracker.roots.box import fill

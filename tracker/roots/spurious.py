@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from math import log
 from typing import NamedTuple, Self
 
-from tracker.models.support import Support
+from tracker.models.vocabulary import Support
 
 # Chan and Meeker, "A failure-time model for infant-mortality and wearout failure modes".
 SWAPPED = "its limited share has the smaller spread of log life, so it stands for wear-out and not for early defects"

@@ -11,11 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from tracker.arrays import positions_by_key
-from tracker.data.stack import Alike
+from tracker.data.stack import UnpaddedStack
 from tracker.models.surface import StackedSurface
 from tracker.roots.search import Search
 from tracker.roots.verify import Attempts, Chunk, verified
-from tracker.solvers.safeguarded import Safeguarded
+from tracker.solvers.newton import Safeguarded
 
 MOST_ROWS = 1000  # in a sample. Beyond this the arithmetic outweighs the calls that stacking saves
 
@@ -27,13 +27,15 @@ def _kind(search: Search) -> Hashable | None:
     if model.strays is None or data.truncated or len(data) > MOST_ROWS or solvers != [Safeguarded()]:
         return None
     view = data.beyond(model.origin)
-    return model, Alike.shape(view.logged if model.needs.above is not None else view)
+    return model, UnpaddedStack.shape(view.logged if model.needs.above is not None else view)
 
 
 def _stacked(searches: Sequence[Search]) -> list[Attempts]:
     began, chunks = time.perf_counter(), [search.opening[0] for search in searches]
     sizes = [len(chunk.start) for chunk in chunks]
-    samples = Alike([search.rounds.data for search in searches]).pick(np.repeat(np.arange(len(sizes)), sizes))
+    samples = UnpaddedStack([search.rounds.data for search in searches]).pick(
+        np.repeat(np.arange(len(sizes)), sizes)
+    )
     surface, solver = StackedSurface(searches[0].rounds.model, samples), Safeguarded()
     whole = Chunk(
         solver, np.concatenate([c.start for c in chunks]), np.concatenate([c.params for c in chunks])

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.arrays import Floats, Ints, Rows
+from tracker.arrays import Floats, Ints, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.models.model import Model
-from tracker.models.outcome import UNDECIDED, Outcome
 from tracker.models.surface import Point, Surface
-from tracker.solvers.directions import across_ridges, curved
+from tracker.models.vocabulary import UNDECIDED, Outcome
 from tracker.solvers.driver import Paths, Solver
+from tracker.solvers.newton import across_ridges, curved
 
 POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
@@ -20,7 +20,7 @@ SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
 
 
 @dataclass
-class Attempts(Rows):
+class Attempts(ParallelArrays):
     start: Ints  # position among the fit's starts
     solver: NDArray[np.object_]
     outcome: Ints

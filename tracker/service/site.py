@@ -16,7 +16,7 @@ from tracker.documents import pages
 from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import FitSubject
 from tracker.errors import InputError, NotFound
-from tracker.models.outcome import MEANINGS
+from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.roots.choose import VERDICTS
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
@@ -109,7 +109,9 @@ def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
     def attempts(request: Request, fit: str) -> Response:
         number = fit_number(db, fit)
         fetch = partial(history.attempts, number, **_filters(request, "solver", "outcome", "root"))
-        return _paged(request, "attempts", fetch, fit=history.show(number), outcomes=["converged", *MEANINGS])
+        return _paged(
+            request, "attempts", fetch, fit=history.show(number), outcomes=["converged", *OUTCOME_MEANINGS]
+        )
 
     @router.get("/fits/{fit}/attempts/{attempt}")
     def trace(fit: str, attempt: int) -> str:

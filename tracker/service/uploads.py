@@ -17,7 +17,7 @@ from tracker import limits
 from tracker.batches.planning.planned import PlannedBatch
 from tracker.errors import InputError, NotFound, pick
 from tracker.models.catalog import NAMES
-from tracker.models.relations import GROUPS, RELATIONS
+from tracker.models.factors import GROUPS, RELATIONS
 from tracker.reading.ambiguity import Ambiguity, as_flags
 from tracker.reading.dataset import Upload
 from tracker.reading.options import NAMING, Reading, flag

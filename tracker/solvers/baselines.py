@@ -1,8 +1,4 @@
-"""SciPy's Nelder-Mead and BFGS with their default tolerances: what people use today.
-
-SciPy takes one start at a time and runs its own loop, so the driver only judges the end. Both work in units
-of the start's scales, so that their tolerances do not depend on the unit of time.
-"""
+"""The methods that others are measured against: SciPy's Nelder-Mead and BFGS, and Hirose's grid search."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -11,13 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
-from tracker.models.surface import Surface
+from tracker.models.surface import Point, Surface
+from tracker.models.vocabulary import Outcome
+from tracker.solvers.continuation import GevSolver
 from tracker.solvers.driver import Paths, Solver, stalled, terminate
+from tracker.solvers.newton import climb, holding
 from tracker.solvers.trace import trace_of
+
+# SciPy's Nelder-Mead and BFGS with their default tolerances: what people use today.
+#
+# SciPy takes one start at a time and runs its own loop, so the driver only judges the end. Both work in units
+# of the start's scales, so that their tolerances do not depend on the unit of time.
 
 
 @dataclass(frozen=True)
@@ -87,3 +91,40 @@ class BFGS(_FromSciPy):
             return (-point.loglik[0], -point.raw_gradient[0] * scale) if point.finite[0] else (np.inf, 0 * x)
 
         return objective, {"method": "BFGS", "jac": True}
+
+
+# The grid search that Hirose checks his method against (1994, section 6, algorithm 3).
+#
+# At each k of a grid, loc and scale are optimized from their moment estimates. Newton's method then starts from
+# the highest peak inside the grid; its ends do not count, since the likelihood has no bound past k = 1.
+
+
+@dataclass(frozen=True)
+class ProfileGrid(GevSolver):
+    name = "profile-grid"
+
+    points: int = 201
+    trials: int = 100
+
+    @np.errstate(all="ignore")
+    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
+        assert model.extreme_value is not None
+        surface = Surface(model, data)
+
+        def holding_k(theta: Floats, rows: Ints) -> Point:
+            return holding(surface.at(theta), np.array([2]))
+
+        rough = surface.coordinates.theta(
+            model.extreme_value.by_moments(data, np.linspace(-1, 1, self.points))
+        )
+        profile = climb(surface, holding_k, rough, 0.0, self.trials)
+        loglik = np.where(profile.gradient_norm < 1000 * surface.tolerance, profile.loglik, np.nan)
+        peaks = 1 + np.flatnonzero((loglik[1:-1] >= loglik[:-2]) & (loglik[1:-1] >= loglik[2:]))
+        if peaks.size:
+            best, outcome = peaks[loglik[peaks].argmax()], Outcome.STALLED
+        else:
+            best = np.nan_to_num(profile.loglik, nan=-np.inf).argmax()
+            outcome = Outcome.UNBOUNDED if best > self.points / 2 else Outcome.DIVERGED
+        path = surface.at(profile.theta[[*range(self.points), best]])
+        each = np.ones(len(starts), dtype=np.int64)
+        return Paths(path.params[-each], outcome * each, self.points * each, [trace_of(path) for _ in starts])

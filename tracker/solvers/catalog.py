@@ -4,17 +4,12 @@ from tracker import limits
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
 from tracker.models.model import Model
-from tracker.solvers.baselines import BFGS, Simplex
+from tracker.solvers.baselines import BFGS, ProfileGrid, Simplex
 from tracker.solvers.chain import Chain
-from tracker.solvers.continuation import CONTINUATION, LITERAL, NAIVE
+from tracker.solvers.continuation import CONTINUATION, LITERAL, NAIVE, GumbelStart, Restarting
 from tracker.solvers.driver import Solver
-from tracker.solvers.em import EM
-from tracker.solvers.gumbel import GumbelStart, Restarting
-from tracker.solvers.kaylan_harris import FirstPhase, FirstScheme, SecondScheme
-from tracker.solvers.newton import Newton
-from tracker.solvers.profile_grid import ProfileGrid
-from tracker.solvers.safeguarded import Safeguarded
-from tracker.solvers.shifted import Shifted
+from tracker.solvers.fixed_point import EM, FirstPhase, FirstScheme, SecondScheme
+from tracker.solvers.newton import Newton, Safeguarded, Shifted
 
 _ALL: list[Solver] = [
     Safeguarded(),

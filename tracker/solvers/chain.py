@@ -8,7 +8,7 @@ import numpy as np
 from tracker.arrays import Floats, Ints
 from tracker.data.observations import Observations
 from tracker.models.model import Model
-from tracker.models.outcome import UNDECIDED, Outcome
+from tracker.models.vocabulary import UNDECIDED, Outcome
 from tracker.solvers.driver import Paths, Solver
 from tracker.solvers.trace import continued
 

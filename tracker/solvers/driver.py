@@ -11,8 +11,8 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates, Unconstrained
 from tracker.models.model import Model
-from tracker.models.outcome import Outcome
 from tracker.models.surface import Point, Surface
+from tracker.models.vocabulary import Outcome
 from tracker.solvers.trace import Recorder, Trace
 
 # What a solver remembers between steps: arrays with a row per running attempt.

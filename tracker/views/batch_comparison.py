@@ -7,7 +7,7 @@ from rich.console import RenderableType
 
 from tracker.documents import words
 from tracker.documents.formats import CsvRow
-from tracker.models.edge_kinds import MEANINGS
+from tracker.models.vocabulary import EDGE_MEANINGS
 from tracker.store.records.batch_comparison import (
     BatchComparison,
     Conclusion,
@@ -82,7 +82,7 @@ def _choice(side: Conclusion) -> str:
     if root := side["chosen"]:
         life = "" if root["b10"] is None else f", B10 {words.figure(root['b10'])}"
         return f"chose root {root['root']} ({root['loglik']:.3f}{life})"
-    return f"an edge wins: {MEANINGS[side['edge']]}" if side["edge"] else "chose no root"
+    return f"an edge wins: {EDGE_MEANINGS[side['edge']]}" if side["edge"] else "chose no root"
 
 
 def _said(pair: DifferingPair, side: Conclusion) -> Iterator[str]:

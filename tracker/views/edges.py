@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.table import Table
 
 from tracker.documents import words
-from tracker.models.edge_kinds import MEANINGS
+from tracker.models.vocabulary import EDGE_MEANINGS
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import LIVES, EdgeRecord
 from tracker.views.terminal import Rows, table
@@ -20,7 +20,7 @@ def bearing(fit: Fit) -> list[EdgeRecord]:
 
 
 def where(edge: EdgeRecord) -> str:
-    meaning = MEANINGS[edge["kind"]]
+    meaning = EDGE_MEANINGS[edge["kind"]]
     if edge["model"] is None or edge["stand_in"]:
         return meaning
     return f"{meaning}: {words.model({'model': edge['model'], 'components': edge['components']})}"
@@ -28,7 +28,7 @@ def where(edge: EdgeRecord) -> str:
 
 def label(edge: EdgeRecord) -> str:
     name = ", ".join(filter(None, [f"edge {edge['edge']}", edge["role"]]))
-    return f"{name}: {MEANINGS[edge['kind']]}"
+    return f"{name}: {EDGE_MEANINGS[edge['kind']]}"
 
 
 def rows(fit: Fit, found: Sequence[EdgeRecord]) -> Rows:

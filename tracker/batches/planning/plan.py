@@ -13,7 +13,7 @@ from tracker.errors import InputError, pick
 from tracker.fitting.evidence import Problem, Wanted
 from tracker.inference.bounding import bounds
 from tracker.inference.testing import edf, gof
-from tracker.models import factors, values
+from tracker.models import factors, parameters
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.model import Model
@@ -112,7 +112,8 @@ def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("The radius must be above 0 and at most 10.")
     return {
         "vary": {
-            name: ends and values.box(model.parameters, {name: ends})[name] for name, ends in vary.items()
+            name: ends and parameters.checked_box(model.parameters, {name: ends})[name]
+            for name, ends in vary.items()
         },
         "points": limits.whole("The number of points", given["points"], 2, 500),
         "radius": float(given["radius"]),
@@ -222,10 +223,16 @@ class FitPlan:
             solvers=list(dict.fromkeys(make_solver(name).name for name in self.solvers or ["safeguarded"])),
             starts=None if starts is None else limits.whole("The number of starts", starts, 0, limits.STARTS),
             start=[
-                dict(zip(model.parameters.names, values.point(model.parameters, each).tolist(), strict=True))
+                dict(
+                    zip(
+                        model.parameters.names,
+                        parameters.checked_point(model.parameters, each).tolist(),
+                        strict=True,
+                    )
+                )
                 for each in self.start
             ],
-            box=values.box(model.parameters, self.box),
+            box=parameters.checked_box(model.parameters, self.box),
             sampling=sampling,
             rule=pick("rule", self.rule, RULES),
             thresholds=checked_thresholds(self.thresholds),

@@ -15,9 +15,8 @@ from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.models import catalog
-from tracker.models.covariate_models import REFERENCE
+from tracker.models.power_law import LARGEST_LOG, REFERENCE
 from tracker.models.request import OwnModels
-from tracker.models.starts.power_law import LARGEST_LOG
 from tracker.roots.options import SearchOptions
 from tracker.roots.search import SEARCH_VERSION, search
 from tracker.store import schema

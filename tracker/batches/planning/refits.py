@@ -18,7 +18,7 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.models.factors import written
 from tracker.models.model import Model
-from tracker.models.structures.regression import INTERCEPT
+from tracker.models.regression import INTERCEPT
 from tracker.reading.dataset import Dataset
 from tracker.reading.only import by_column
 from tracker.reading.options import Reading, flag, is_none

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from tracker.arrays import Floats
-from tracker.data.group import Covariates
-from tracker.data.observations import COVARIATE, Observations, as_column
+from tracker.data.observations import COVARIATE, Covariates, Observations, as_column
 from tracker.inference.resampling.drawing import lives
 from tracker.models.curves import Window
 from tracker.models.factors import Level, factors_in

@@ -15,13 +15,13 @@ from tracker.batches.planning.plan import FitPlan, checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
 from tracker.batches.planning.simulation import Recipe
 from tracker.batches.planning.spec_format import Data
-from tracker.data import causes as modes
+from tracker.data import observations
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.models import values
+from tracker.models import parameters
+from tracker.models.factors import wanted
 from tracker.models.model import Model
-from tracker.models.relations import wanted
 from tracker.models.request import ModelRequest, OwnModels
 from tracker.models.user import UserModel
 from tracker.reading import dataset
@@ -55,7 +55,7 @@ def _require_covariates(recipe: Recipe) -> None:
 
 
 def _require_causes(recipe: Recipe, recorded: bool) -> None:
-    if recorded and (len(recipe.causes) < 2 or tuple(recipe.causes) != modes.named_in(recipe.causes)):
+    if recorded and (len(recipe.causes) < 2 or tuple(recipe.causes) != observations.named_in(recipe.causes)):
         raise InputError(
             f'{recipe.model} needs simulate.causes: two or more names in sorted order, as in ["a", "b"].'
         )
@@ -124,7 +124,7 @@ def simulated_uses(entry: Data, name: str, own: OwnModels) -> Iterator[Use]:
             raise InputError(f"{name} needs a cdf method to be simulated.")
         if needs.covariate != bool(simulate.covariate):
             raise InputError(f"{model.name} {'needs' if needs.covariate else 'takes no'} simulate.covariate.")
-        params = model.geometry.order(values.point(model.parameters, simulate.params)[None])
+        params = model.geometry.order(parameters.checked_point(model.parameters, simulate.params)[None])
         b10 = None if model.factors else finite(float(model.curves.quantile(params, np.array([0.1]))[0, 0]))
         truth = dict(zip(model.parameters.names, params[0].tolist(), strict=True))
         recipe = replace(

@@ -14,9 +14,9 @@ from tracker.documents.plots.subjects import FitSubject
 from tracker.inference.proportions import Z_95
 from tracker.models import factors
 from tracker.models.curves import Curves
-from tracker.models.edge_kinds import EARLY
+from tracker.models.distribution import Paper
 from tracker.models.factors import Condition
-from tracker.models.families.family import Paper
+from tracker.models.vocabulary import EARLY
 from tracker.roots.classify import Root
 
 # Probability paper, and the data's points on it.

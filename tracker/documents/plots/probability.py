@@ -20,9 +20,8 @@ from tracker.inference.positions import positions
 from tracker.inference.testing import edf
 from tracker.models import factors
 from tracker.models.curves import Curves
-from tracker.models.factors import Condition, Factor
-from tracker.models.families.family import RESIDUAL_PAPER, Paper
-from tracker.models.relations import RELATIONS
+from tracker.models.distribution import RESIDUAL_PAPER, Paper
+from tracker.models.factors import RELATIONS, Condition, Factor
 
 # The fitted distribution function against the data's own: on probability paper, and in a P-P plot.
 

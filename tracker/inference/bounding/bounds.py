@@ -19,8 +19,8 @@ from tracker.inference.fitted import Fitted, Spread, spread_here
 from tracker.inference.landscape import Landscape, Peak, Survey
 from tracker.inference.resampling import bootstrap
 from tracker.inference.resampling.schemes import scheme_of
-from tracker.models.edge_kinds import CORNER
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import CORNER
 
 METHODS = ("calibrated", "wald", "profile", "bootstrap")
 DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples

@@ -9,7 +9,7 @@ from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
-from tracker.solvers.halving import climb, holding
+from tracker.solvers.newton import climb, holding
 
 TRIALS = 25
 

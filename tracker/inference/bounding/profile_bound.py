@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask, Rows
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.inference.bounding.targets import Estimand, Target
 from tracker.inference.landscape import Landscape, Peak, held_to, standing
-from tracker.models.outcome import Outcome
+from tracker.models.vocabulary import Outcome
 from tracker.roots.ascent import Climber
 
 STEPS = 90  # of a walk
@@ -35,7 +35,7 @@ class Sought(NamedTuple):
 
 
 @dataclass
-class _Walks(Rows):
+class _Walks(ParallelArrays):
     """Places are values of the target times the sign, so each walk goes up."""
 
     search: Ints

@@ -11,11 +11,10 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from tracker.arrays import Floats
-from tracker.data.group import Covariates
-from tracker.data.observations import Observations
-from tracker.models import means
+from tracker.data.observations import Covariates, Observations
+from tracker.models import lifetimes
+from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.scope import Scope
 
 FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or endless
 FAR_WIDTHS = 1e6  # the same for one of either sign
@@ -148,11 +147,11 @@ class Mean(Target):
     unit: float  # within which the scale of a variable of either sign is linear
 
     def value(self, model: Model, params: Floats) -> Floats:
-        found, floor = means.mean(self.median.scope.curves(model), params).finite, self.median.floor
+        found, floor = lifetimes.mean_life(self.median.scope.curves(model), params).finite, self.median.floor
         return np.arcsinh((found - self.centre) / self.unit) if floor is None else _on_axis(found, floor)
 
     def endless(self, model: Model, params: Floats) -> Floats:
-        return means.mean(self.median.scope.curves(model), params).endless
+        return lifetimes.mean_life(self.median.scope.curves(model), params).endless
 
     def natural(self, value: float) -> float:
         plain = self.median.floor is None

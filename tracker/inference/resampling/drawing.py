@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Rows, Texts, positions_by_label
-from tracker.data.group import Covariates
-from tracker.data.observations import Observations
+from tracker.arrays import Floats, Ints, ParallelArrays, Texts, positions_by_label
+from tracker.data.observations import Covariates, Observations
 from tracker.inference.resampling.rounding import judged
 from tracker.inference.resampling.schemes import Plans, Records, Scheme
 from tracker.models.curves import Window
@@ -14,7 +13,7 @@ from tracker.models.model import Model
 
 
 @dataclass
-class _Drawn(Rows):
+class _Drawn(ParallelArrays):
     """Units that are written alike."""
 
     parcel: Ints

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker import limits
-from tracker.arrays import Floats, Ints, Mask, Rows, positions_by_label
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays, positions_by_label
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference.resampling import censoring, inspections
@@ -25,7 +25,7 @@ FEWEST_FAILURES = 10  # from which overlapping inspections are pieced together
 
 
 @dataclass
-class Plans(Rows):
+class Plans(ParallelArrays):
     """Parcels of units, each of one resample and with one plan."""
 
     sample: Ints
@@ -38,7 +38,7 @@ class Plans(Rows):
 
 
 @dataclass
-class Records(Rows):
+class Records(ParallelArrays):
     """What is written for each life, and the bounds of all the lives for which its plan would write the same."""
 
     lower: Floats

@@ -10,7 +10,7 @@ import numpy as np
 
 from tracker import limits
 from tracker.arrays import Ints, Mask, Texts
-from tracker.data.causes import EITHER, named_in
+from tracker.data.observations import EITHER, named_in
 from tracker.reading.columns.search import Search
 from tracker.reading.notation import labels, statuses
 from tracker.reading.notation.cause_statuses import Mark, mark

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, Table, and_, bindparam, select
 
 from tracker.models.placeholders import DATA, FIT
-from tracker.models.support import Support
+from tracker.models.vocabulary import Support
 from tracker.roots.choose import FIRST_RULES, Maximum, judge
 from tracker.roots.spurious import SWAPPED, Thresholds, flag
 from tracker.store import released, schema

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, Select, bindparam, or_, select
 
 from tracker.arrays import Floats
-from tracker.data.causes import named_in
-from tracker.data.observations import COVARIATE, Observations
+from tracker.data.observations import COVARIATE, Observations, named_in
 from tracker.reading.dataset import Dataset
 from tracker.store.lookup import DatasetRef, require
 from tracker.store.prepared import Statement, prepared

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NotRequired, TypedDict
 
-from tracker.models.parameter import Domain
+from tracker.models.vocabulary import Domain
 
 Life = Literal["b1", "b10"]
 LIVES: tuple[Life, ...] = ("b1", "b10")

@@ -7,8 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, exists, select
 
 from tracker.arrays import Floats
-from tracker.data.causes import named_in
-from tracker.data.observations import COVARIATE, Observations
+from tracker.data.observations import COVARIATE, Observations, named_in
 from tracker.store.database import inserting
 from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records.datasets import Census

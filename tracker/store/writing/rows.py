@@ -10,8 +10,7 @@ import numpy as np
 
 from tracker.fitting.evidence import Evidence
 from tracker.inference.testing.gof import Test
-from tracker.models.outcome import Outcome
-from tracker.models.parameter import Parameter
+from tracker.models.vocabulary import Outcome, Parameter
 from tracker.roots.choose import RULES_VERSION
 from tracker.store import traces
 from tracker.store.records.fits import Software

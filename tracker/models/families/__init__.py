@@ -1,1 +1,0 @@
-"""Distributions, a file each."""

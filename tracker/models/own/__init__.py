@@ -1,1 +1,0 @@
-"""A user's likelihood, made into a model that the search can use."""

@@ -1,0 +1,399 @@
+"""The Weibull power-law regression, and its mixture of lines through a common point."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints, Mask
+from tracker.data.needs import Needs
+from tracker.data.observations import COVARIATE, Observations
+from tracker.data.stack import Sample
+from tracker.models import catalog, regression
+from tracker.models.advice import a_known_spread, of_a_drift, of_too_many, offer
+from tracker.models.assembly import Fixed, put_together
+from tracker.models.factors import Factor, wanted, written
+from tracker.models.families import LocationScale
+from tracker.models.fast_paths import StraightLines
+from tracker.models.geometry import Labels
+from tracker.models.laws import SmallestExtreme
+from tracker.models.likelihood import General
+from tracker.models.model import (
+    EMPTY,
+    FAR,
+    Advice,
+    Ending,
+    Geometry,
+    Model,
+    Precursor,
+    Starts,
+    WorkingForm,
+    usual_count,
+)
+from tracker.models.parameters import Parameters
+from tracker.models.regression import INTERCEPT, Regression, RegressionGeometry, RegressionStarts
+from tracker.models.starts import moments
+from tracker.models.structures import Fan, LogLinear, PowerLaw, PowerLawGroups
+from tracker.models.suggestion import Suggestion, if_known
+from tracker.models.vocabulary import Outcome, Support
+
+# Starts for the power-law. The data here are in logs, where each group is a straight line.
+
+
+# Where a common point is tried, in standard deviations of the log covariate from its mean.
+PIVOTS = np.array([-8.0, -4.0, -2.5, -1.5, 0.0, 2.0, 4.0])
+LARGEST_LOG = 700.0  # of a number, with a little room
+
+
+def design(data: Observations) -> tuple[float, float]:
+    """The mean and standard deviation of the covariate's log."""
+    assert data.covariate is not None
+    centre, spread = moments(np.log(data.covariate), data.count.astype(float))
+    return centre, spread if spread > 1e-12 else 1.0
+
+
+def _least_squares_line(data: Observations) -> tuple[Fan, Floats]:
+    """The least-squares line, pivoted at the mean covariate, and its residuals."""
+    assert data.covariate is not None
+    centre, spread = design(data)
+    x, y = np.log(data.covariate) - centre, data.midpoints
+    level = np.average(y, weights=data.count)
+    slope = np.average(x * (y - level), weights=data.count) / spread**2
+    residuals = y - level - slope * x
+    deviation = max(moments(residuals, data.count.astype(float))[1], np.ptp(residuals) / 20, data.span / 1e3)
+    sigma = deviation / SmallestExtreme.deviation
+    line = [sigma, centre, level - SmallestExtreme.mean * sigma, [-slope], [1.0]]
+    return Fan(*(np.array([value]) for value in line)), residuals
+
+
+def _opened(line: Fan, data: Observations, pivots: Floats, offsets: Floats, weight: Floats) -> Fan:
+    """Fans from a pivot on a line. `offsets` part their lines from it amid the data."""
+    centre, spread = design(data)
+    x0 = centre + pivots * spread
+    lever = np.where(pivots > 0, -spread, spread) * np.hypot(pivots, 1)
+    y0 = line.y0 - line.m[:, 0] * (x0 - line.x0)
+    sigma = np.broadcast_to(line.sigma / np.sqrt(offsets.shape[1]), x0.shape)
+    return Fan(sigma, x0, y0, line.m - offsets / lever[:, None], weight / weight.sum(axis=1, keepdims=True))
+
+
+def _random(data: Observations, groups: int, count: int, rng: np.random.Generator) -> Fan:
+    line, residuals = _least_squares_line(data)
+    draws = rng.random((count, 3 + 2 * groups))
+    (pivot, width, level), where, share = draws[:, :3].T, draws[:, 3::2], draws[:, 4::2]
+    # A fan that opens toward larger covariates is the physical case, and gets most of the starts.
+    pivots = np.interp(pivot, [0, 0.75, 1], [-7, -1, 5])
+    offsets = np.interp(where, np.linspace(0, 1, len(residuals)), np.sort(residuals))
+    fan = _opened(line, data, pivots, offsets, 0.3 - np.log1p(-share))
+    fan.sigma = fan.sigma * 2 ** (2 * width - 1)
+    fan.y0 = fan.y0 + line.sigma * (level - 0.5)
+    return fan
+
+
+def _evenly(line: Fan, data: Observations, groups: int) -> Fan:
+    offsets = np.tile(np.linspace(-1, 1, groups) * line.sigma[0], (len(PIVOTS), 1))
+    return _opened(line[:1], data, PIVOTS, offsets, np.ones_like(offsets))
+
+
+def _from_regression(data: Observations, groups: int) -> Fan:
+    line, _ = _least_squares_line(data)
+    return line if groups == 1 else _evenly(line, data, groups)
+
+
+def _constrained(line: Fan, data: Observations, m: float | None, pinned: Fan) -> Fan:
+    """Single lines turned about the middle of the data, to a fixed m or else through the pinned point."""
+    centre, _ = design(data)
+    level = line.y0 - line.m[:, 0] * (centre - line.x0)
+    slope = np.full(len(line), m) if m is not None else (pinned.y0 - level) / (centre - pinned.x0[0] or 1.0)
+    sigma = np.hypot(line.sigma, (slope - line.m[:, 0]) * design(data)[1])
+    return Fan(sigma, np.full(len(line), centre), level, slope[:, None], line.weight)
+
+
+def _held_in_range(line: Fan, data: Observations, x0: Floats) -> Fan:
+    """Single lines turned about the middle of the data, where need be, so that a number can hold their k at x0."""
+    centre, _ = design(data)
+    level = line.y0 - line.m[:, 0] * (centre - line.x0)
+    log_k = level + line.m[:, 0] * (centre - x0)
+    m = line.m[:, 0] + (log_k.clip(-LARGEST_LOG, LARGEST_LOG) - log_k) / (centre - x0[0] or 1.0)
+    return Fan(line.sigma, np.full(len(line), centre), level, m[:, None], line.weight)
+
+
+def _divided(fewer: Fan, data: Observations) -> Fan:
+    """One more line: each in turn parts in two, or sheds a small one to either side."""
+    if fewer.m.shape[1] == 1:
+        return _evenly(fewer, data, 2)
+    centre, spread = design(data)
+    step = fewer.sigma / np.hypot(centre - fewer.x0, spread)
+    fans = []
+    for line in range(fewer.m.shape[1]):
+        for offset, share in [(0.6, 0.5), (1.2, 0.5), (1.5, 0.15), (-1.5, 0.15), (3.0, 0.05), (-3.0, 0.05)]:
+            fan = fewer.copy()
+            fan.sigma *= 1 - share / 2
+            fan.m[:, line] -= offset * step * share / (1 - share)
+            fan.weight[:, line] *= 1 - share
+            fan.m = np.column_stack([fan.m, fewer.m[:, line] + offset * step])
+            fan.weight = np.column_stack([fan.weight, fewer.weight[:, line] * share])
+            fans.append(fan)
+    return Fan.join(fans)
+
+
+class OneLineStarts(Starts):
+    def __init__(self, distribution: LogLinear, parameters: Parameters) -> None:
+        self.distribution, self.parameters, self.groups = distribution, parameters, len(distribution.leaves)
+        self.usual = usual_count(self.groups)
+
+    def _params(self, fan: Fan, data: Observations) -> Floats:
+        if self.groups == 1:
+            pinned = self.distribution.fan(self.parameters.pin(np.ones((1, len(self.parameters)))))
+            if (fixed := self.parameters.fixed).keys() & {"m", "k"}:
+                fan = _constrained(fan, data.logged, fixed.get("m"), pinned)
+            fan = _held_in_range(fan, data.logged, pinned.x0)
+        return self.parameters.pin(self.distribution.params_of(fan))
+
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        return self._params(_random(data.logged, self.groups, count, rng), data)
+
+    def estimates(self, data: Observations) -> Floats:
+        return self._params(_from_regression(data.logged, self.groups), data)
+
+    def precursor(self, data: Observations) -> Precursor | None:
+        """The paper's path (section 4.1) reaches grouped data by way of their midpoints."""
+        if not data.logged.census["interval"]:
+            return None
+        lower, upper = (
+            np.where(data.logged.kinds["interval"], data.midpoints, end) for end in (data.lower, data.upper)
+        )
+        return Precursor(
+            None,
+            Observations.of(
+                lower, upper, data.count, data.covariate, entry=data.entry, truncated_at=data.truncated_at
+            ),
+        )
+
+    def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
+        return {"warm": maxima}
+
+
+class SeveralLinesStarts(OneLineStarts):
+    """On exact values, the paper's path adds one group after another."""
+
+    def __init__(
+        self,
+        distribution: LogLinear,
+        parameters: Parameters,
+        fewer: LogLinear,
+        make_fewer: Callable[[], "Model"],
+    ) -> None:
+        super().__init__(distribution, parameters)
+        self.fewer, self.make_fewer = fewer, make_fewer
+        self._turns = self.groups if Labels(parameters, distribution.leaves).matter else 1
+
+    def precursor(self, data: Observations) -> Precursor | None:
+        return super().precursor(data) or Precursor(self.make_fewer(), data)
+
+    def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
+        return super().grow(maxima, data) if data.logged.census["interval"] else self.one_more(maxima, data)
+
+    def one_more(self, fewer: Floats, data: Observations) -> dict[str, Floats]:
+        fan = _divided(self.fewer.fan(fewer), data.logged)
+        turned = (
+            Fan(fan.sigma, fan.x0, fan.y0, np.roll(fan.m, shift, axis=1), np.roll(fan.weight, shift, axis=1))
+            for shift in range(self._turns)
+        )
+        return {"warm": self._params(Fan.join(list(turned)), data)}
+
+
+# The geometry of the power laws, whose groups are straight lines in logs.
+
+
+PARALLEL = 30  # spans of the log covariate, beyond which the common point has gone and the lines are parallel
+
+
+class OneLineGeometry(Geometry):
+    def __init__(self, likelihood: StraightLines) -> None:
+        self.likelihood, self.fan = likelihood, likelihood.distribution.fan
+
+    def scales(self, params: Floats, data: Observations) -> Floats:
+        sigma = self.fan(params).sigma
+        return np.column_stack([params[:, 0], sigma / design(data)[1], params[:, 2] * sigma])
+
+    def _far(self, params: Floats, data: Observations) -> Mask:
+        """A fixed value sets a length of its own, which may dwarf the span of the data."""
+        fan, span = self.fan(params), data.logged.span
+        far = FAR * (max(span, 1.0) if self.likelihood.parameters.fixed else span)
+        return np.maximum(fan.sigma, np.abs(fan.m).max(axis=1) * design(data)[1]) > far
+
+    def runaway(self, params: Floats, data: Observations) -> Ints:
+        fan, outcome = self.fan(params), np.zeros(len(params), dtype=np.int64)
+        outcome[self._far(params, data)] = Outcome.DIVERGED
+        outcome[fan.sigma < 1e-9 * data.logged.span] = (
+            Outcome.UNBOUNDED if data.census["exact"] else Outcome.DIVERGED
+        )
+        outcome[(fan.weight * data.units < EMPTY).any(axis=1)] = Outcome.LEFT_DOMAIN
+        return outcome
+
+    def on_plateau(self, params: Floats, data: Observations) -> Mask:
+        """A line that no failure holds, or a fit so sharp that every row is certain."""
+        unheld = self.likelihood.failures(params, data).min(axis=1) < EMPTY
+        return unheld | (np.abs(self.likelihood.loglik(params, data)) < EMPTY)
+
+
+class SeveralLinesGeometry(OneLineGeometry):
+    def __init__(self, likelihood: StraightLines) -> None:
+        super().__init__(likelihood)
+        self.labels = Labels(likelihood.parameters, likelihood.distribution.leaves)
+
+    def scales(self, params: Floats, data: Observations) -> Floats:
+        fan, (centre, spread) = self.fan(params), design(data)
+        lever = np.hypot(centre - fan.x0, spread)
+        scales = params.copy()
+        scales[:, 1] *= np.minimum(fan.sigma / np.abs(fan.m).max(axis=1), lever)
+        scales[:, 2] *= fan.sigma
+        scales[:, 3::2] = (fan.sigma / lever)[:, None]
+        scales[:, 4::2] *= 1 - fan.weight
+        return scales
+
+    def _far(self, params: Floats, data: Observations) -> Mask:
+        centre, spread = design(data)
+        return super()._far(params, data) | (np.abs(self.fan(params).x0 - centre) > PARALLEL * 4 * spread)
+
+    def arrangements(self, params: Floats) -> Floats:
+        return self.labels.arrangements(params)
+
+    def order(self, params: Floats) -> Floats:
+        return self.labels.order(params, self.fan(params).m)
+
+    def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
+        """The groups share one shape, so only the count can make a maximum spurious."""
+        return [
+            [Support(each, 1.0, False) for each in row]
+            for row in self.likelihood.failures(params, data).tolist()
+        ]
+
+
+# Advice for models in which life depends on covariates.
+
+
+AT_THAT_VALUE = "Life at that value still can, from its rows alone"
+
+
+def _one_condition(column: str, value: float | str, slope: str) -> str:
+    return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
+
+
+def _no_line(model: "Model", data: Observations, ending: Ending) -> str:
+    """Where the failures lie at enough conditions."""
+    if ending.outcomes[Outcome.UNBOUNDED]:
+        return (
+            "The line passes through every failure, so the spread shrinks to zero. "
+            f"An estimate needs more failures than coefficients{a_known_spread(model)}"
+        )
+    cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
+    return of_a_drift(model, data, ending, cause)
+
+
+@dataclass(frozen=True)
+class ForAPowerLaw(Advice):
+    groups: int
+
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        assert data.covariate is not None
+        (factor,), fixed = model.factors, model.parameters.fixed
+        value, *others = np.unique(data.covariate[~data.kinds["right"]]).tolist()
+        ends = {data.covariate.min(), data.covariate.max()}
+        if not others and value in ends and not fixed.keys() & {"m", "k"}:
+            alone = Suggestion(
+                "weibull", self.groups, {name: fixed[name] for name in fixed.keys() & {"shape"}}
+            )
+            alone = replace(alone, only={factor.column: [value]} if len(ends) > 1 else {})
+            known = f" Or give a known slope: {if_known(['m'])}." * (self.groups == 1)
+            return _one_condition(factor.column, value, "m") + offer(model, AT_THAT_VALUE, alone) + known
+        return of_too_many(model, data, ending) if self.groups > 1 else _no_line(model, data, ending)
+
+
+@dataclass(frozen=True)
+class ForARegression(Advice):
+    factors: Sequence[Factor]
+
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        asked = Suggestion(model.name, fix=model.parameters.fixed)
+        for factor in self.factors:
+            if (kept := regression.informative(asked, factor, data)) is None:
+                continue
+            instead = regression.narrowed(asked, self.factors, data)
+            if factor.grouping:
+                return f"A group of {factor.column} has no failures.{offer(model, 'Fit the others', instead)}"
+            slope = next(
+                name for name in (f"slope[{factor.column}]", factor.column) if name in model.parameters.names
+            )
+            return (
+                f"{_one_condition(factor.column, kept[0], 'its slope')}{offer(model, AT_THAT_VALUE, instead)} "
+                f"Or give a known slope: {if_known([slope])}."
+            )
+        return _no_line(model, data, ending)
+
+
+# The models in which life depends on covariates, put together from their parts.
+
+
+REFERENCE = "reference"  # a constant: the covariate at which a single power law's scale is k
+
+
+def _lines(groups: int, factor: Factor) -> LogLinear:
+    """As they are solved. A single line is measured from the middle of the data."""
+    return PowerLawGroups(groups) if groups > 1 else PowerLaw(*factor.centres)
+
+
+def _of_lines(distribution: LogLinear, fixed: Fixed, factor: Factor) -> Model:
+    parameters, groups = Parameters(distribution.parameters, fixed), len(distribution.leaves)
+    likelihood = StraightLines(distribution, parameters)
+    geometry, starts = OneLineGeometry(likelihood), OneLineStarts(distribution, parameters)
+    if groups > 1:
+        geometry, fewer = SeveralLinesGeometry(likelihood), _lines(groups - 1, factor)
+        starts = SeveralLinesStarts(distribution, parameters, fewer, partial(_of_lines, fewer, {}, factor))
+    needs = Needs(catalog.POWER_LAW, 0.0, covariate=True, allows_covariate=True)
+    model = put_together(catalog.POWER_LAW, likelihood, needs, geometry, starts, ForAPowerLaw(groups))
+    return replace(model, factors=(factor,), mixing=likelihood, accelerates=groups == 1)
+
+
+def power_law_model(groups: int, fixed: Fixed, factors: Sequence[Factor] = ()) -> Model:
+    """`factors` holds the covariate as the data have it, if they are known."""
+    (factor,) = factors or [Factor(COVARIATE, "power")]
+    if groups > 1:
+        return _of_lines(PowerLawGroups(groups), fixed, factor)
+    stated = PowerLaw(math.log(fixed.get(REFERENCE, 1.0)))
+    model = _of_lines(stated, fixed, factor)
+    if "k" in fixed or not factor.centres:
+        return model
+    centred = PowerLaw(*factor.centres)
+    forward, outward = partial(centred.taken_from, stated), partial(centred.given_to, stated)
+    return replace(model, working=WorkingForm(_of_lines(centred, fixed, factor), forward, outward))
+
+
+def regression_model(
+    family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
+) -> Model:
+    """It is solved with each term measured from its mean, unless the intercept is fixed."""
+    centres = [centre for factor in factors for centre in factor.centres]
+    spreads = [spread for factor in factors for spread in factor.spreads]
+    distribution = Regression(family, factors, centres if centred else ())
+    levers = (
+        spreads
+        if centred
+        else [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
+    )
+    likelihood = General(distribution, Parameters(distribution.parameters, fixed))
+    columns = wanted({factor.column: factor.relation for factor in factors})
+    needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
+    starts = RegressionStarts(distribution, likelihood.parameters)
+    geometry = RegressionGeometry(distribution, levers, likelihood.parameters.held)
+    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression(factors))
+    model = replace(model, factors=tuple(factors), accelerates=family.logged)
+    if centred or INTERCEPT.stem in fixed:
+        return model
+    inner = Regression(family, factors, centres)
+    return replace(
+        model,
+        working=WorkingForm(regression_model(family, factors, fixed, True), inner.centring, inner.uncentred),
+    )

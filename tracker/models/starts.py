@@ -1,0 +1,428 @@
+"""Starts for a family or for any composition of families."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from tracker.arrays import Floats, ParallelArrays, bisect
+from tracker.data.observations import Observations
+from tracker.models.distribution import Distribution, Family, Place
+from tracker.models.geometry import Labels
+from tracker.models.laws import Law
+from tracker.models.likelihood import General
+from tracker.models.model import Precursor, Starts, usual_count
+from tracker.models.parameters import Parameters
+from tracker.models.structures import Competing, Limited, Mixture
+
+if TYPE_CHECKING:
+    from tracker.models.model import Model
+
+
+# Rough pictures of how the failures might divide among components, whatever their families.
+
+
+# How many of the tightest runs to try, by the number of distinct values in the run.
+SHORT_RUNS = {2: 28, 3: 12, 4: 6, 5: 5, 6: 5, 7: 4, 8: 4}
+LONG_RUNS = 3
+LAST_RUNS = (2, 3, 4, 6, 9, 14, 22)
+
+
+@dataclass
+class Sketch(ParallelArrays):
+    """Arrays with a row per start and a column per component, on the axis of the data that they were made from."""
+
+    mean: Floats
+    deviation: Floats
+    weight: Floats
+
+    def with_one_more(self, mean: Floats, deviation: Floats, weight: Floats) -> "Sketch":
+        pairs = ((self.mean, mean), (self.deviation, deviation), (self.weight, weight))
+        return Sketch(*map(np.column_stack, pairs))
+
+    def rotations(self) -> "Sketch":
+        """Each component under each label in turn."""
+        columns = (self.mean, self.deviation, self.weight)
+        return Sketch.join(
+            [
+                Sketch(*(np.roll(each, shift, axis=1) for each in columns))
+                for shift in range(self.mean.shape[1])
+            ]
+        )
+
+
+def failure_values(data: Observations) -> tuple[Floats, Floats]:
+    """Distinct stand-in values of the failures, in order, with their counts."""
+    rows = ~data.kinds["right"] if data.failures else np.ones(len(data), dtype=bool)
+    values, counts = data.midpoints[rows], data.count[rows].astype(float)
+    if (values[1:] > values[:-1]).all():
+        return values, counts
+    values, where = np.unique(values, return_inverse=True)
+    return values, np.bincount(where, counts).astype(float)
+
+
+def moments(values: Floats, counts: Floats) -> tuple[float, float]:
+    total = counts.sum()
+    mean = (values * counts).sum() / total
+    return float(mean), float(np.sqrt(((values - mean) ** 2 * counts).sum() / total))
+
+
+def spread_of(data: Observations) -> float:
+    """The standard deviation of all units, wide enough that none is out of a start's reach."""
+    return max(moments(data.midpoints, data.count.astype(float))[1], data.span / 20)
+
+
+def random_sketch(data: Observations, k: int, spread: float, count: int, rng: np.random.Generator) -> Sketch:
+    """Means at random quantiles of the failures, and spreads from narrow to wider than the data."""
+    values, counts = failure_values(data)
+    position = (np.cumsum(counts) - counts / 2) / counts.sum()
+    # One block of uniforms, so that a longer search begins with the starts of a shorter one.
+    where, width, share = rng.random((count, 3, k)).transpose(1, 0, 2)
+    narrowest, weight = 0.1 if k > 1 else 0.4, 0.1 - np.log1p(-share)
+    deviation = spread * narrowest * (1.5 / narrowest) ** width
+    return Sketch(np.interp(where, position, values), deviation, weight / weight.sum(axis=1, keepdims=True))
+
+
+def slices(data: Observations, k: int, spread: float) -> Sketch:
+    """Moment estimates from consecutive slices of the failures, cut evenly or at the widest gaps."""
+    values, counts = failure_values(data)
+    if k == 1 or len(values) < k:
+        mean = moments(values, counts)[0] + spread * (np.arange(k) - (k - 1) / 2)
+        return Sketch(mean[None], np.full((1, k), spread), np.full((1, k), 1 / k))
+    even = np.arange(1, k) / k
+    below = np.cumsum(counts) / counts.sum()
+    cuts = {tuple(np.searchsorted(below, even**power) + 1) for power in (0.25, 0.5, 1, 2, 3)}
+    widest = np.argsort(-np.diff(values), kind="stable")[:k] + 1
+    cuts |= set(combinations(sorted(widest), k - 1))
+    tables = []
+    for cut in sorted(cuts):
+        pieces = list(zip(np.split(values, cut), np.split(counts, cut), strict=True))
+        if all(len(piece) for piece, _ in pieces):
+            tables.append([(*moments(piece, weights), weights.sum()) for piece, weights in pieces])
+    mean, deviation, weight = np.array(tables).transpose(2, 0, 1)
+    return Sketch(mean, np.maximum(deviation, spread / (4 * k)), weight / counts.sum())
+
+
+def with_one_late(data: Observations, k: int, share: float) -> Sketch:
+    """The failures among all components but one, which is narrow and lies just beyond the last age seen."""
+    rest = slices(data, k - 1, max(moments(*failure_values(data))[1], data.span / 20))
+    rest.weight *= 1 - share
+    step, each = data.span / 4000, np.ones(len(rest))
+    return rest.with_one_more((data.ends[-1] + 20 * step) * each, step * each, share * each)
+
+
+def by_cause(data: Observations, causes: list[int], spread: float) -> Sketch:
+    """Moment estimates from the failures that each of these recorded causes may have made."""
+    assert data.suspects is not None
+    table = []
+    for cause in causes:
+        counts = data.count * (~data.kinds["right"] & (data.suspects >> cause & 1 == 1))
+        counts = counts / np.bitwise_count(data.suspects) / causes.count(cause) + 1e-9
+        table.append((*moments(data.midpoints, counts), counts.sum()))
+    mean, deviation, weight = np.array(table).T[:, None]
+    return Sketch(mean, np.maximum(deviation, spread / 4), weight / weight.sum())
+
+
+def divided(fewer: Sketch) -> Sketch:
+    """Each component in turn gives part of its weight to a new one: beside it, within it or around it."""
+    starts = []
+    # The new component's offset and width, in the old one's standard deviations, and its share.
+    divisions = [(-1, 0.6, 0.4), (1, 0.6, 0.4), (-2, 0.5, 0.1), (2, 0.5, 0.1), (0, 0.4, 0.3), (0, 2.5, 0.2)]
+    for k in range(fewer.mean.shape[1]):
+        mean, deviation, weight = fewer.mean[:, k], fewer.deviation[:, k], fewer.weight[:, k]
+        for offset, width, share in divisions:
+            old = fewer.copy()
+            old.weight[:, k] *= 1 - share
+            old.mean[:, k] -= deviation * offset * share
+            starts.append(old.with_one_more(mean + deviation * offset, deviation * width, weight * share))
+    return Sketch.join(starts)
+
+
+def _on_runs(background: Sketch, runs: list[tuple[float, float, float]]) -> Sketch:
+    mean, deviation, weight = np.array(runs).reshape(-1, 3).T
+    rest = background[np.zeros(len(runs), dtype=int)]
+    rest.weight *= 1 - weight[:, None]
+    return rest.with_one_more(mean, deviation, weight)
+
+
+def spikes(background: Sketch, law: Law, data: Observations) -> Sketch:
+    """A narrow component on each run of neighbouring values that a mixture of this law explains worst."""
+    values, counts = failure_values(data)
+    z = (values[:, None] - background.mean) * (law.deviation / background.deviation) + law.mean
+    below = law.cdf(law.bound(z)) @ background.weight[0] * data.units
+    total = np.r_[0.0, np.cumsum(counts)]
+    tries = dict(SHORT_RUNS)
+    length = 10
+    while length < len(values) / 2:
+        tries[length] = LONG_RUNS
+        length = round(length * (1.3 if length < 50 else 2))
+    runs = []
+    for length, wanted in tries.items():
+        if length >= len(values):
+            break
+        seen = total[length:] - total[:-length]
+        due = np.maximum(below[length - 1 :] - below[: 1 - length], 1e-300) * (length + 1) / (length - 1)
+        gain = seen * np.log(seen / due) - seen + due  # a Poisson likelihood ratio
+        gain[seen < due] = -np.inf
+        for _ in range(wanted):
+            first = int(gain.argmax())
+            if gain[first] == -np.inf:
+                break
+            gain[max(0, first - length // 2 + (length == 2)) : first + length // 2 + (length > 2)] = -np.inf
+            run = slice(first, first + length)
+            excess = seen[first] - due[first] / 2
+            runs.append((*moments(values[run], counts[run]), excess / data.units))
+    return _on_runs(background, runs)
+
+
+def last_failures(background: Sketch, data: Observations) -> Sketch:
+    """A narrow component on the last few failures: the only place for a narrow risk that every unit runs."""
+    values, counts = failure_values(data)
+    ends = (slice(-length, None) for length in LAST_RUNS if length < len(values))
+    return _on_runs(
+        background, [(*moments(values[run], counts[run]), counts[run].sum() / counts.sum()) for run in ends]
+    )
+
+
+# From a sketch, with a column for each leaf, to the parameters of any composition of families.
+
+
+BINS = 100  # of ages, for a rough count of the failures that a leaf would make
+LARGEST_SHARE = 0.9
+OUT_OF_REACH = 30  # sigmas between a leaf and the values that it was meant for
+
+
+class _Exposure(NamedTuple):
+    """Ages, each with the number of units last seen there, less the number that entered there."""
+
+    ages: Floats
+    units: Floats
+
+
+def _binned(ages: Floats, units: Floats) -> _Exposure:
+    kept = np.flatnonzero(np.isfinite(ages))
+    kept = kept[np.argsort(ages[kept])]
+    if len(kept) <= BINS:
+        return _Exposure(ages[kept], units[kept])
+    edges = np.linspace(0, len(kept), BINS + 1).astype(int)
+    return _Exposure(ages[kept[(edges[1:] + edges[:-1]) // 2]], np.add.reduceat(units[kept], edges[:-1]))
+
+
+def _exposure(data: Observations, logged: bool, failures_only: bool) -> _Exposure:
+    view = data.logged if logged else data
+    units = view.count * (~view.kinds["right"] if failures_only else 1.0) * 1.0
+    (left, leaving), (entered, entering) = _binned(view.midpoints, units), _binned(view.window[0], units)
+    return _Exposure(np.r_[left, entered], np.r_[leaving, -entering])
+
+
+class Realising:
+    """The weights of a sketch are shares of the failures.
+
+    A mixture takes them for its weights. A risk that every unit runs is moved along its axis, and a limited one
+    is given a share, so that each makes about that many failures.
+    """
+
+    def __init__(
+        self, distribution: Distribution, parameters: Parameters, data: Observations, logged: bool
+    ) -> None:
+        """`logged` says whether the sketches are on a log axis."""
+        self.distribution, self.parameters, self.data, self.logged = distribution, parameters, data, logged
+        self.leaves = distribution.leaves
+
+    def __call__(self, sketch: Sketch, lean: Floats) -> Floats:
+        self._weight, self._lean = sketch.weight, lean
+        self._params = np.full((len(sketch), len(self.parameters)), 0.5)
+        for k, leaf in enumerate(self.leaves):
+            mean, deviation, law = sketch.mean[:, k], sketch.deviation[:, k], leaf.family.law
+            if self.logged and not leaf.family.logged:
+                mean, deviation = np.exp(mean), np.exp(mean) * deviation
+            sigma = deviation / law.deviation
+            self._put(k, Place(mean - law.mean * sigma, sigma))
+            if self.parameters.held[leaf.columns].any():
+                self._bring_back(k, mean)
+        self._params = self.parameters.pin(self._params)
+        self._walk(self.distribution, 0, 0, among_failures=False)
+        return self.parameters.pin(self._params)
+
+    def _put(self, k: int, place: Place) -> None:
+        leaf = self.leaves[k]
+        self._params[:, leaf.columns] = np.column_stack(leaf.family.placed(place, self._lean[:, k]))
+
+    def _bring_back(self, k: int, mean: Floats) -> None:
+        """Where its fixed values put a leaf out of reach of the data, widen it or move it to suit them."""
+        family, columns = self.leaves[k].family, self.leaves[k].columns
+        self._params = self.parameters.pin(self._params)
+        loc, sigma = self._place(k)
+        if (lost := np.abs(loc - mean) > OUT_OF_REACH * sigma).any():
+            widths = np.array([each.stem == family.width for each in family.parameters])
+            wider = np.abs(loc - mean) if (widths & ~self.parameters.held[columns]).any() else sigma
+            placed = np.column_stack(family.placed(Place(mean, wider), self._lean[:, k]))
+            self._params[lost, columns] = placed[lost]
+
+    def _place(self, k: int) -> Place:
+        return self.leaves[k].family.place(self._params[:, self.leaves[k].columns])
+
+    def _standardised(self, k: int, place: Place, among_failures: bool) -> tuple[Floats, Floats]:
+        ages, units = _exposure(self.data, self.leaves[k].family.logged, among_failures)
+        return (ages - place.loc[:, None]) / place.sigma[:, None], units
+
+    def _walk(
+        self, node: Distribution, column: int, leaf: int, among_failures: bool, mixed: bool = False
+    ) -> None:
+        """`column` and `leaf` are those at which this node's own begin."""
+        if isinstance(node, Limited):
+            self._walk(node.inner, column + 1, leaf, True, mixed)
+            self._params[:, column] = self._share(
+                range(leaf, leaf + len(node.leaves)), among_failures or mixed
+            )
+        elif isinstance(node, Mixture | Competing):
+            for part, place in zip(node.parts, node.places, strict=True):
+                own = range(leaf, leaf + len(part.leaves))
+                if isinstance(node, Mixture):
+                    self._params[:, column + place.stop] = self._weight[:, own].sum(axis=1)
+                elif isinstance(part, Family) and not mixed:
+                    self._settle(leaf, among_failures)
+                elif isinstance(part, Mixture) and not mixed:
+                    self._settle(own[-1], among_failures)  # so that some of its units outlast the data
+                self._walk(
+                    part, column + place.start, leaf, among_failures, mixed or isinstance(node, Mixture)
+                )
+                leaf += len(own)
+
+    def _due(self, own: range) -> Floats:
+        return self._weight[:, own].sum(axis=1) * max(self.data.failures, 1)
+
+    def _share(self, own: range, among_failures: bool) -> Floats:
+        reached = np.full(len(self._params), 1e-9)
+        for k in own:
+            law, (z, units) = self.leaves[k].family.law, self._standardised(k, self._place(k), among_failures)
+            reached = np.fmax(reached, law.cdf(law.bound(z)) @ units)
+        return np.minimum(self._due(own) / reached, LARGEST_SHARE)
+
+    def _settle(self, k: int, among_failures: bool) -> None:
+        """Move a leaf to where the hazard that the units ran adds up to the failures that are its due."""
+        law, place, due = self.leaves[k].family.law, self._place(k), self._due(range(k, k + 1))
+        z, units = self._standardised(k, place, among_failures)
+        shift = bisect(
+            lambda shift: -law.log_sf(law.bound(z - shift[:, None])) @ units > due,
+            z.min(axis=1) - 3,
+            z.max(axis=1) + 30,
+            steps=14,
+        )
+        self._put(k, Place(place.loc + shift * place.sigma, place.sigma))
+
+
+# Starts for a family or for any composition of families.
+
+
+LEANS = np.array([0.05, -0.9, -0.45, 0.5, 0.9])
+WIDENINGS = 12  # doublings of a leaf's spread, to bring the data within its support
+
+
+class Fewer(NamedTuple):
+    """The plain mixture with one leaf fewer, whose maxima show how the data divide."""
+
+    family: Family
+    make: Callable[[], "Model"]
+
+
+class SketchedStarts(Starts):
+    def __init__(self, likelihood: General, fewer: Fewer | None) -> None:
+        self.likelihood, self.fewer = likelihood, fewer
+        self.distribution, self.parameters = likelihood.distribution, likelihood.parameters
+        self.leaves = self.distribution.leaves
+        self.usual = usual_count(len(self.leaves) - max(len(self.distribution.causes) - 1, 0))
+        self._logged = any(leaf.family.logged for leaf in self.leaves)
+        self._leans = any(leaf.family.leans for leaf in self.leaves)
+        self._labels_matter = Labels(self.parameters, self.leaves).matter
+
+    def _view(self, data: Observations) -> Observations:
+        return data.beyond(self.likelihood.origin).logged if self._logged else data
+
+    def _spread(self, view: Observations) -> float:
+        """Where survivors belong to no component, a crowd of them must not hide how widely the failures lie."""
+        spread = view.once("spread", lambda: spread_of(view))
+        if self.distribution.competes or any(leaf.limited for leaf in self.leaves):
+            return max(spread, moments(*failure_values(view))[1])
+        return spread
+
+    def _realised(self, sketch: Sketch, data: Observations, lean: Floats | None = None) -> Floats:
+        realising = Realising(
+            self.distribution, self.parameters, data.beyond(self.likelihood.origin), self._logged
+        )
+        lean = np.full(sketch.mean.shape, LEANS[0]) if lean is None else lean
+        return self.covering(realising(sketch, lean), data)
+
+    def _each_way(self, sketch: Sketch, data: Observations) -> Floats:
+        return self._realised(sketch.rotations() if self._labels_matter else sketch, data)
+
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        view = self._view(data)
+        sketch = random_sketch(view, len(self.leaves), self._spread(view), count, rng)
+        return self._realised(sketch, data, rng.uniform(-1, 1, sketch.mean.shape) if self._leans else None)
+
+    def estimates(self, data: Observations) -> Floats:
+        view = self._view(data)
+        if view.suspects is not None and self.distribution.causes:
+            causes = [leaf.cause or 0 for leaf in self.leaves]
+            return self._realised(by_cause(view, causes, self._spread(view)), data)
+        sketch = slices(view, len(self.leaves), self._spread(view))
+        if self._leans and len(self.leaves) == 1:
+            return self._realised(sketch[np.zeros(len(LEANS), dtype=int)], data, LEANS[:, None])
+        return self._each_way(sketch, data)
+
+    def precursor(self, data: Observations) -> Precursor | None:
+        return self.fewer and Precursor(self.fewer.make(), data)
+
+    def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
+        assert self.fewer is not None
+        family, view, k = self.fewer.family, self._view(data), len(self.leaves) - 1
+        table = maxima.reshape(len(maxima) * k, -1)
+        loc, sigma = (each.reshape(-1, k) for each in family.place(table[:, : len(family.parameters)]))
+        weight = table[:, -1].reshape(-1, k) if k > 1 else np.ones_like(loc)
+        fewer = Sketch(loc + family.law.mean * sigma, sigma * family.law.deviation, weight)
+        narrow = [last_failures(fewer[:1], view)] if self.distribution.competes else []
+        if not all(leaf.exposed for leaf in self.leaves):
+            narrow.append(spikes(fewer[:1], family.law, view))
+        return {
+            "warm": self._each_way(divided(fewer), data),
+            "spike": self._each_way(Sketch.join(narrow), data),
+        }
+
+    def late(self, data: Observations) -> Floats | None:
+        if len(self.leaves) < 2 or self.distribution.causes or not data.census["right"]:
+            return None
+        share = 1e-9 if self.distribution.competes else data.census["right"] / data.units
+        return self._each_way(with_one_late(self._view(data), len(self.leaves), share), data)
+
+    def covering(self, params: Floats, data: Observations) -> Floats:
+        bounded = [leaf for leaf in self.leaves if leaf.family.moving_end]
+        moved = params.copy()
+        for times in range(1, WIDENINGS + 1) if bounded else ():
+            if not (rows := np.flatnonzero(~np.isfinite(self.likelihood.loglik(moved, data)))).size:
+                break
+            for leaf in bounded:
+                loc, sigma = leaf.family.place(params[rows, leaf.columns])
+                wider = leaf.family.placed(Place(loc, sigma * 2**times), np.full(len(rows), LEANS[0]))
+                moved[rows, leaf.columns] = np.column_stack(wider)
+            moved = self.parameters.pin(moved)
+        return moved
+
+
+# Starts for the perturbed Weibull: a Weibull's, with a share of uniform values.
+
+
+class PerturbedStarts(Starts):
+    def __init__(self, parameters: Parameters, weibull: Starts, cutoff: float) -> None:
+        self.parameters, self.weibull, self.cutoff = parameters, weibull, cutoff
+
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        weibull = self.weibull.random(data, count, rng)
+        return self.parameters.pin(np.column_stack([weibull, rng.uniform(0.02, 0.9, count)]))
+
+    def estimates(self, data: Observations) -> Floats:
+        """phi starts at the share of values up to the cutoff, as in Naika and Pasha."""
+        early = np.clip(data.count[data.upper <= self.cutoff].sum() / data.units, 0.02, 0.98)
+        return self.parameters.pin(np.column_stack([self.weibull.estimates(data), [early]]))

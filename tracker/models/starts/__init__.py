@@ -1,1 +1,0 @@
-"""Where a search of each kind of model should begin."""

@@ -1,1 +1,0 @@
-"""Distributions that are built from others."""

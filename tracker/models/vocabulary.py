@@ -1,0 +1,103 @@
+"""The terms in which a fit is described and stored: parameters, outcomes, kinds of edge and components' support.
+
+This module stands alone, so that queries can use it without NumPy.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, NamedTuple
+
+# One parameter of a model. It stands alone so that queries can use it without NumPy.
+
+
+# A "unit" parameter lies between 0 and 1. The "weight" parameters of one mixture are positive and sum to 1.
+Domain = Literal["real", "positive", "unit", "weight"]
+
+
+class Parameter(NamedTuple):
+    stem: str  # the name without its component's number
+    domain: Domain
+    component: tuple[int, ...] = ()  # (1, 2) is the second component of the first; () belongs to them all
+
+    @property
+    def name(self) -> str:
+        return self.stem + "_".join(map(str, self.component))
+
+    def within(self, number: int) -> "Parameter":
+        """The same parameter, once its distribution is this component of another."""
+        return self._replace(component=(number, *self.component))
+
+
+# How an attempt can end.
+
+
+class Outcome(IntEnum):
+    RUNNING = 0
+    CONVERGED = 1
+    STALLED = 2
+    ITERATION_LIMIT = 3
+    SINGULAR = 4
+    LEFT_DOMAIN = 5
+    DIVERGED = 6
+    UNBOUNDED = 7
+    ERROR = 8
+    PASSED_OVER = 9
+
+    @property
+    def word(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+# After these, the end point may yet be a root, or near one.
+UNDECIDED = (Outcome.CONVERGED, Outcome.STALLED, Outcome.ITERATION_LIMIT, Outcome.SINGULAR)
+
+OUTCOME_MEANINGS = {
+    "stalled": "the solver stopped where the score is not zero; try the safeguarded solver",
+    "iteration-limit": "still moving at the last iteration; the likelihood is very flat there",
+    "singular": "the Hessian could not be inverted; start elsewhere",
+    "left-domain": "a step left the allowed parameters, or a component emptied",
+    "diverged": "a parameter ran off without limit; the data may not determine it",
+    "unbounded": "the fit collapsed on one value, where the likelihood has no bound and no root",
+    "error": "the likelihood's arithmetic failed; check the start",
+    "passed-over": "it ended on the bins of large data, at a point that cannot matter; --starts does without bins",
+}
+
+
+# The kinds of edge. They stand alone so that queries can use them without NumPy.
+
+
+FEWER = "fewer"
+SHARE = "share"
+NEVER = "never"
+EARLY = "early"
+LIMIT = "limit"
+CORNER = "corner"
+OTHER = "other"
+STEEPER = "steeper"  # no edge, and never stored: what answers in place of a corner that the data refute
+
+EDGE_MEANINGS = {
+    FEWER: "a component fewer",
+    SHARE: "a share of 1",
+    NEVER: "a component never fails",
+    EARLY: "a component has failed by the first inspection",
+    LIMIT: "the threshold has run off",
+    CORNER: "the shape 1 corner",
+    OTHER: "a parameter has run off",
+}
+# A model's own maximum makes an edge of these kinds. One of the others is no root of any model.
+ROOTED = (FEWER, SHARE, NEVER, LIMIT)
+
+
+# What one component of a mixture rests on. It stands alone so that queries can use it without NumPy.
+
+
+@dataclass(frozen=True)
+class Support:
+    failures: float
+    spread: float  # relative to the widest component's
+    separate: bool  # its median lies outside the central 99.9% of every other component
+    exposed: bool = False  # it is a risk that every unit runs
+    recorded: bool = False  # the data name it as the cause of a failure
+    swapped: bool = False  # it stands for early defects, yet is narrower than the wear-out beside it
+    fixed: bool = False  # the user gave every one of its parameters
+    gain: float | None = None  # what it adds to the log-likelihood of the others
