@@ -9,12 +9,12 @@ from numpy.random import Generator
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
+from tracker.inference import gof
 from tracker.inference.fitted import Fitted
-from tracker.inference.testing import gof
 from tracker.models.request import ModelRequest
-from tracker.roots.spurious import Thresholds
+from tracker.roots.rules import Thresholds
 
-REQUEST = gof.Request(["cvm", "ad", "ks"], "bootstrap", resamples=39)
+REQUEST = gof.GofRequest(["cvm", "ad", "ks"], "bootstrap", resamples=39)
 
 
 def _lives(rng: Generator, n: int) -> Floats:

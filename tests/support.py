@@ -20,8 +20,8 @@ from tracker.data.observations import Observations
 from tracker.fitting.evidence import gather
 from tracker.inference.fitted import Fitted
 from tracker.reading.dataset import load
+from tracker.roots.rules import flag
 from tracker.roots.search import search
-from tracker.roots.spurious import flag
 from tracker.store.database import Database
 
 ROOT = Path(__file__).parents[1]

@@ -13,10 +13,9 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.batches.planning.simulation import Recipe
 from tracker.data.observations import Observations
 from tracker.fitting.assessment import assess
-from tracker.inference.fitted import Fitted
-from tracker.inference.landscape import FRESH_STARTS
-from tracker.inference.resampling.drawing import draw
-from tracker.inference.testing import edf
+from tracker.inference import edf
+from tracker.inference.bootstrap import draw
+from tracker.inference.fitted import FRESH_STARTS, Fitted
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search
 

@@ -8,8 +8,8 @@ import numpy as np
 from scripts.benchmarks.reach import best_regular
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
-from tracker.roots.options import SearchOptions
 from tracker.roots.search import search
+from tracker.roots.starts import SearchOptions
 
 SAMPLES = int(os.environ.get("SAMPLES", 50))
 TRUTH = np.array([5, 2.5, 30, 0.15, 0.25, 0.45, 0.25, 0.75, 0.25, 1.05, 0.25])

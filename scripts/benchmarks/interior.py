@@ -9,8 +9,8 @@ import numpy as np
 
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
-from tracker.roots.options import SearchOptions
 from tracker.roots.search import search
+from tracker.roots.starts import SearchOptions
 from tracker.solvers.catalog import make_solver
 
 SAMPLES = int(os.environ.get("SAMPLES", 1000))

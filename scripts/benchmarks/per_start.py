@@ -8,8 +8,8 @@ from scripts.benchmarks.timing import race
 from tracker.models.coordinates import Unconstrained
 from tracker.models.request import make_model
 from tracker.reading.dataset import load
-from tracker.roots.options import SearchOptions
 from tracker.roots.search import search
+from tracker.roots.starts import SearchOptions
 from tracker.store import traces
 
 STARTS = 500

@@ -8,10 +8,10 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
-from tracker.roots.findings import Findings
-from tracker.roots.options import SearchOptions
+from tracker.roots.rounds import Findings
+from tracker.roots.rules import Thresholds, flag
 from tracker.roots.search import search
-from tracker.roots.spurious import Thresholds, flag
+from tracker.roots.starts import SearchOptions
 
 # Perera's Table 6.1.
 POPULATIONS = {1: (2, 3, 0.5, 3, 0.9, 0.5), 2: (1.5, 2, 0.5, 3, 4, 0.5), 3: (1, 2, 0.5, 3, 4, 0.5)}

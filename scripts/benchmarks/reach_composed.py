@@ -8,8 +8,8 @@ import numpy as np
 from scripts.benchmarks.reach import account, best_regular
 from tracker.data.observations import Observations
 from tracker.models.request import make_model
-from tracker.roots.options import SearchOptions
 from tracker.roots.search import search
+from tracker.roots.starts import SearchOptions
 
 SAMPLES = int(os.environ.get("SAMPLES", 100))
 SEED = 1998

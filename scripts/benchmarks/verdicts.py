@@ -11,7 +11,7 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.batches.planning.simulation import Recipe
 from tracker.fitting.evidence import Evidence, gather
 from tracker.models.vocabulary import NEVER
-from tracker.roots.choose import in_region
+from tracker.roots.rules import in_region
 
 SAMPLES = int(os.environ.get("SAMPLES", 100))
 SEED = 2031

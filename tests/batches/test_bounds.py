@@ -6,7 +6,7 @@ from scipy import stats
 
 import tracker
 from tests.support import sql
-from tracker.inference.proportions import wilson
+from tracker.inference.closed_form import wilson
 
 QUICK = {"tests": [], "starts": 1}
 

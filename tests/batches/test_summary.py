@@ -5,7 +5,7 @@ from scipy import stats
 import tracker
 from tests.support import sql
 from tracker.inference import study
-from tracker.inference.proportions import sign_test
+from tracker.inference.closed_form import sign_test
 
 
 def test_a_summary_agrees_with_the_samples(db):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from tracker.answers import predictions
 from tracker.batches import selection
 from tracker.documents.plots import catalog
-from tracker.inference.testing import homogeneity
+from tracker.inference import homogeneity
 
 FEW = 39  # the least that gives 95% bounds
 

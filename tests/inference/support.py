@@ -1,4 +1,4 @@
-from tracker.inference.resampling.schemes import scheme_of
+from tracker.inference.schemes import scheme_of
 
 
 def as_recorded(data, lives, rng):

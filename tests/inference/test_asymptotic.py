@@ -5,8 +5,8 @@ from threadpoolctl import threadpool_limits
 
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference.testing import edf, gof, kernel
-from tracker.inference.testing.imhof import tail_probability
+from tracker.inference import edf, gof
+from tracker.inference.imhof import tail_probability
 from tracker.models.request import make_model
 
 
@@ -38,17 +38,17 @@ def test_perera_1(information, root, p_values):
 
 def estimated(name, params, **fix):
     model, params = make_model(name, fix=fix), np.array(params, dtype=float)
-    return kernel.psi(model, params), kernel.expected_inverse_information(model, params)
+    return gof.psi(model, params), gof.expected_inverse_information(model, params)
 
 
 def weights(name, params, **fix):
-    bridge, less = kernel.on_eigenvectors(*estimated(name, params, **fix), "cvm")
+    bridge, less = gof.on_eigenvectors(*estimated(name, params, **fix), "cvm")
     return np.linalg.eigvalsh(np.diag(bridge) - less @ less.T)[::-1]
 
 
 def by_dense_eigenvalues(gradients, inverse, statistic, x):
     """Perera's own way: every eigenvalue of the whole kernel, and then Imhof's integral by quadrature."""
-    s = kernel.GRID
+    s = gof.GRID
     matrix = np.minimum.outer(s, s) - np.outer(s, s) - gradients @ inverse @ gradients.T
     scale = {"cvm": np.eye(400), "ad": np.diag((s * (1 - s)) ** -0.5), "watson": np.eye(400) - 1 / 400}[
         statistic
@@ -72,7 +72,7 @@ def test_the_low_rank_p_value_is_that_of_the_whole_kernel(name, params, statisti
     gradients, inverse = estimated(name, params)
     for x in np.array([0.01, 0.05, 0.2]) * (6 if statistic == "ad" else 1):
         expected = by_dense_eigenvalues(gradients, inverse * understated, statistic, x)
-        assert kernel.p_value(gradients, inverse * understated, statistic, x) == pytest.approx(
+        assert gof.asymptotic_p_value(gradients, inverse * understated, statistic, x) == pytest.approx(
             expected, abs=1e-6
         )
 
@@ -107,7 +107,7 @@ def test_eigenvalues_agree_with_pereras_tables(found, table):
 )
 def test_stephens_critical_points(name, fix, points):
     for statistic, point in zip(edf.QUADRATIC, points, strict=True):
-        found = kernel.p_value(*estimated(name, [1, 2], **fix), statistic, point)
+        found = gof.asymptotic_p_value(*estimated(name, [1, 2], **fix), statistic, point)
         assert found == pytest.approx(0.05, abs=0.002)
 
 
@@ -132,7 +132,7 @@ def test_both_methods_agree_with_scipy(name, fix, law, known):
     )
     fit = fitted(Observations.of(x), name, fix=fix)
     for method in gof.METHODS:
-        (ours,) = gof.run(fit, 1, gof.Request(["cvm"], method), np.random.SeedSequence(1))
+        (ours,) = gof.run(fit, 1, gof.GofRequest(["cvm"], method), np.random.SeedSequence(1))
         assert ours.value == pytest.approx(
             theirs.statistic, rel=0.03
         )  # SciPy's normal sigma is the unbiased one
@@ -156,8 +156,8 @@ def test_censored_data_get_a_reason_and_no_number():
 def test_a_p_value_does_not_depend_on_the_threads_of_an_earlier_one():
     kernel_terms, found = estimated("mixture(weibull, weibull)", [3, 0.9, 0.5, 2, 3, 0.5]), set()
     for threads in (1, 2):
-        kernel._bridge.cache_clear()
+        gof._bridge.cache_clear()
         with threadpool_limits(threads):
-            kernel.p_value(*kernel_terms, "cvm", 0.04)
-        found.add(tuple(kernel.p_value(*kernel_terms, "cvm", x) for x in (0.02, 0.04, 0.06)))
+            gof.asymptotic_p_value(*kernel_terms, "cvm", 0.04)
+        found.add(tuple(gof.asymptotic_p_value(*kernel_terms, "cvm", x) for x in (0.02, 0.04, 0.06)))
     assert len(found) == 1

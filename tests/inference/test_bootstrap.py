@@ -7,11 +7,10 @@ from tests.inference.support import as_recorded
 from tests.models.cases import CASES
 from tests.support import FILES, fitted, searched
 from tracker.data.observations import Observations
-from tracker.inference.resampling import bootstrap
-from tracker.inference.testing import edf, gof
+from tracker.inference import bootstrap, edf, gof
+from tracker.inference.fitted import Chooser
 from tracker.models.request import make_model
-from tracker.roots.resamples import Chooser
-from tracker.roots.spurious import Thresholds
+from tracker.roots.rules import Thresholds
 
 NORMAL, STANDARD = make_model("normal"), np.array([0.0, 1.0])
 RNG = np.random.default_rng
@@ -127,7 +126,7 @@ def test_resamples_without_a_maximum_are_counted():
     (test,) = gof.run(
         fitted("example:epoxy-3", "weibull3"),
         1,
-        gof.Request(["ks"], resamples=200),
+        gof.GofRequest(["ks"], resamples=200),
         np.random.SeedSequence(1),
     )
     lost = test.settings["no_maximum"]

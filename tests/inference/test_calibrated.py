@@ -7,11 +7,9 @@ from scipy import optimize, stats
 import tracker
 from tests.support import PUMPS, answer, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference.bounding import calibration, profile_bound
-from tracker.inference.fitted import spread_here
-from tracker.inference.landscape import Survey
-from tracker.inference.resampling import bootstrap
-from tracker.inference.resampling.drawing import draw
+from tracker.inference import bootstrap, profile
+from tracker.inference.bootstrap import draw
+from tracker.inference.fitted import ResampleFits, spread_here
 
 SEED = np.random.SeedSequence(1)
 
@@ -67,9 +65,9 @@ def test_many_failures_need_no_resamples():
 
 def test_a_resample_with_no_top_counts_as_extreme():
     roots = np.r_[np.arange(1.0, 18), np.nan, np.nan] - 9
-    assert [calibration.critical(roots, tail, -1) for tail in (0.15, 0.1)] == [8, np.inf]
-    assert calibration.critical(roots, 0.15, 1) == 8
-    assert calibration.critical(np.arange(1.0, 20), 0.1, -1) == 18
+    assert [profile.critical_value(roots, tail, -1) for tail in (0.15, 0.1)] == [8, np.inf]
+    assert profile.critical_value(roots, 0.15, 1) == 8
+    assert profile.critical_value(np.arange(1.0, 20), 0.1, -1) == 18
 
 
 def test_a_threshold_with_a_shape_under_2():
@@ -148,7 +146,7 @@ def test_the_chosen_roots_bound_holds_whichever_rival_is_right(cli):
 
 def test_a_known_rival_is_heeded_without_the_luck_of_fresh_starts(monkeypatch):
     """It lies 2.39 below the top, and so within a region that reaches down 2.71."""
-    monkeypatch.setattr(profile_bound, "FRESH_STARTS", 0)
+    monkeypatch.setattr(profile, "FRESH_STARTS", 0)
     tracker.fit(PUMPS, components=2, seed=1)
     chosen, rival = tracker.predict(1, quantiles=0.9, level=0.99, side="upper", method="profile")
     assert chosen["upper"] > rival["estimate"] > 1.5 * chosen["estimate"]
@@ -216,7 +214,7 @@ def test_a_mixtures_resamples_get_fresh_starts(strangers):
     own, samples, searched = strangers
     tops = [fit.findings.roots[fit.chosen - 1].loglik for fit in searched]
     with np.errstate(all="ignore"):
-        assert Survey(own.landscape, samples, np.random.default_rng(1)).loglik == pytest.approx(
+        assert ResampleFits(own.landscape, samples, np.random.default_rng(1)).loglik == pytest.approx(
             tops, abs=1e-3
         )
 
@@ -233,7 +231,7 @@ def test_a_resample_that_runs_to_an_edge_counts_there():
     top = own.landscape.top
     with np.errstate(all="ignore"):
         samples = draw(top.model, top.params, own.data, 40, np.random.default_rng(1))
-        found = Survey(own.landscape, samples, np.random.default_rng(1)).loglik
+        found = ResampleFits(own.landscape, samples, np.random.default_rng(1)).loglik
     corners = np.array([-len(each) * (1 + np.log(each.lower.mean() - each.lower.min())) for each in samples])
     assert (found > corners - 1e-3).all()
     assert 10 < np.isclose(found, corners, atol=1e-3).sum() < 40

@@ -10,8 +10,8 @@ import tracker
 from tests.support import answer
 from tracker.data.observations import Observations
 from tracker.fitting import cautions
-from tracker.fitting.cautions import Figure
-from tracker.inference.bounding.bounds import Bounds
+from tracker.fitting.cautions import PredictedValue
+from tracker.inference.bounds import Bounds
 
 
 def notes(row):
@@ -170,7 +170,10 @@ def test_a_bound_that_the_counts_contradict_is_said_to_be_so():
 
 @pytest.mark.parametrize(
     "figure",
-    [Figure("B10", 0.1, None, Bounds(9, 5.5, 20)), Figure("R(5.5)", None, 5.5, Bounds(0.95, 0.9, 1))],
+    [
+        PredictedValue("B10", 0.1, None, Bounds(9, 5.5, 20)),
+        PredictedValue("R(5.5)", None, 5.5, Bounds(0.95, 0.9, 1)),
+    ],
 )
 def test_a_contradiction_is_a_count_with_a_chance_under_one_in_a_thousand(figure):
     most = int(stats.binom.isf(1e-3, 100, 0.1))
@@ -183,13 +186,13 @@ def test_a_contradiction_is_a_count_with_a_chance_under_one_in_a_thousand(figure
 
 def test_survivors_can_contradict_an_upper_bound():
     data = Observations.of([5.0, 30.0], [5.0, np.inf], [1, 99])
-    (said,) = cautions.against_the_data(data, [Figure("B10", 0.1, None, Bounds(9, 4, 20))])
+    (said,) = cautions.against_the_data(data, [PredictedValue("B10", 0.1, None, Bounds(9, 4, 20))])
     assert "upper bound on B10: 99 of 100 units outlasted 20" in said
 
 
 def test_so_can_those_at_the_very_age_asked_about():
     data = Observations.of([5.0, 30.0], [5.0, np.inf], [1, 99])
-    assert cautions.against_the_data(data, [Figure("R(30)", None, 30, Bounds(0.4, 0.3, 0.5))])
+    assert cautions.against_the_data(data, [PredictedValue("R(30)", None, 30, Bounds(0.4, 0.3, 0.5))])
 
 
 def test_rounding_contradicts_nothing():

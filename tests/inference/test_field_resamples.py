@@ -8,7 +8,7 @@ import tracker
 from tests.cli import made_up
 from tests.cli.made_up import arrhenius, chosen, weibull
 from tracker.data.observations import Observations
-from tracker.inference.resampling.drawing import draw
+from tracker.inference.bootstrap import draw
 from tracker.models.request import ModelRequest
 
 LAW = weibull(2, 100)

@@ -11,7 +11,7 @@ from tests.cli import made_up
 from tests.inference.test_schemes import found_at_visits
 from tests.support import FILES, fitted
 from tracker.data.observations import Observations
-from tracker.inference.testing import edf, gof
+from tracker.inference import edf, gof
 from tracker.models.request import make_model
 
 NORMAL, STANDARD = make_model("normal"), np.array([0.0, 1.0])
@@ -95,7 +95,7 @@ def test_the_right_model_passes_and_a_wrong_one_fails(observed):
     q = RNG(1).permutation((np.arange(150) + 0.5) / 150)
     right = 170 * np.sqrt(q) if observed is among_very_many else made_up.weibull(2, 100).ppf(q)
     wrong = np.where(q < 0.5, 40 + 60 * q, 80 + 80 * q)
-    request = gof.Request(["cvm"], resamples=39)
+    request = gof.GofRequest(["cvm"], resamples=39)
     passed, failed = (
         gof.run(fitted(observed(x), starts=2), 1, request, np.random.SeedSequence(1))[0]
         for x in (right, wrong)

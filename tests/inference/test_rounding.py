@@ -8,9 +8,9 @@ import tracker
 from tests.cli import made_up
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference.resampling.drawing import draw
-from tracker.inference.resampling.rounding import marked, rounding_of
-from tracker.inference.testing import gof, ties
+from tracker.inference import gof
+from tracker.inference.bootstrap import draw
+from tracker.inference.rounding import marked, rounding_of
 from tracker.models.request import make_model
 
 LAW = made_up.weibull(2, 100)
@@ -22,7 +22,7 @@ def to_digits(values, digits):
 
 
 def bootstrap(data, statistic="cvm", resamples=99):
-    request = gof.Request([statistic], "bootstrap", resamples=resamples)
+    request = gof.GofRequest([statistic], "bootstrap", resamples=resamples)
     return gof.run(fitted(data, starts=2), 1, request, np.random.SeedSequence(1))[0]
 
 
@@ -97,8 +97,8 @@ def test_coarse_rounding_gets_no_confident_asymptotic_p(cli):
 
 
 def test_ties_in_a_tail_are_heavy_sooner():
-    assert ties.heavy(Observations.of(np.r_[[1] * 8, 2:94]))
-    assert not ties.heavy(Observations.of(np.r_[[47] * 7, 1:94]))
+    assert gof.heavily_tied(Observations.of(np.r_[[1] * 8, 2:94]))
+    assert not gof.heavily_tied(Observations.of(np.r_[[47] * 7, 1:94]))
 
 
 def test_ties_that_rounding_does_not_explain_leave_the_p_in_doubt():

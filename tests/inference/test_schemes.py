@@ -9,8 +9,8 @@ from tests.inference.support import as_recorded
 from tests.inference.test_field_resamples import as_often, pooled, resamples
 from tracker import InputError, limits
 from tracker.data.observations import Observations
-from tracker.inference.resampling.drawing import draw
-from tracker.inference.resampling.schemes import scheme_of
+from tracker.inference.bootstrap import draw
+from tracker.inference.schemes import scheme_of
 from tracker.models.request import make_model
 
 LAW = weibull(2, 100)

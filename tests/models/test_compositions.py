@@ -17,7 +17,7 @@ from tests.models.crossing import (
 from tests.support import chosen, evidence, numerical_gradient
 from tracker.data.observations import Observations
 from tracker.data.stack import Stack
-from tracker.inference.resampling.drawing import lives
+from tracker.inference.bootstrap import draw_lives
 from tracker.models import catalog, jets
 from tracker.models.curves import Window
 from tracker.models.likelihood import General
@@ -198,7 +198,7 @@ def sample_of(model, params, rng, n, entering=True):
     end = model.curves.quantile(params[None], 0.93 * model.curves.cdf(params[None], np.array([1e9]))[0])[0, 0]
     entry = np.where(np.arange(n) % 2 * entering, end * rng.uniform(0.1, 0.5, n), -np.inf)
     with np.errstate(all="ignore"):
-        x, causes = lives(model, params, n, {}, Window(entry, np.full(n, np.inf)), rng)
+        x, causes = draw_lives(model, params, n, {}, Window(entry, np.full(n, np.inf)), rng)
     cause = None if causes is None else np.array(model.causes)[causes]
     return Observations.of(np.minimum(x, end), np.where(x > end, np.inf, x), entry=entry, cause=cause)
 

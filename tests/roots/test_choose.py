@@ -1,8 +1,7 @@
 import pytest
 
 from tracker.models.vocabulary import Support
-from tracker.roots.choose import Level, Maximum, choose, judge
-from tracker.roots.spurious import Thresholds, flag
+from tracker.roots.rules import Level, Maximum, Thresholds, choose, flag, judge
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from tracker.data.observations import Observations
 from tracker.models.vocabulary import Outcome
 from tracker.reading.dataset import load
 from tracker.roots import search
-from tracker.roots.classify import kind_of
-from tracker.roots.findings import chance_of_new_maximum
-from tracker.roots.options import SearchOptions
+from tracker.roots.rounds import chance_of_new_maximum
+from tracker.roots.starts import SearchOptions
+from tracker.roots.verify import kind_of
 
 PERERA = load("example:perera-1").observations
 

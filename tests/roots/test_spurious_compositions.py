@@ -6,7 +6,7 @@ import pytest
 from tests.support import chosen, evidence
 from tracker.data.observations import Observations
 from tracker.models.vocabulary import Support
-from tracker.roots.spurious import SWAPPED, Thresholds, flag
+from tracker.roots.rules import SWAPPED, Thresholds, flag
 
 MANY = Support(80, 1.0, False)
 

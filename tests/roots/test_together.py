@@ -4,7 +4,7 @@ import pytest
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job, run_jobs
 from tracker.data.observations import Observations
-from tracker.roots import together
+from tracker.roots import search
 
 
 def sample(rng, kind):
@@ -32,7 +32,7 @@ def timeless(finished):
 def test_a_fit_is_the_same_to_the_last_bit_whatever_it_is_stacked_with(model, fix, kind):
     rng, plan = np.random.default_rng(1), FitPlan(model, fix=fix).checked()
     jobs = [Job(number, number, 1, plan, sample(rng, kind), {}) for number in range(7)]
-    assert None not in together.openings([job.problem().search() for job in jobs])
+    assert None not in search.stacked_openings([job.problem().search() for job in jobs])
     alone = [timeless(job.run()) for job in jobs]
     assert list(map(timeless, run_jobs(jobs).finished)) == alone
     assert list(map(timeless, run_jobs(jobs[:3:-2]).finished)) == alone[:3:-2]

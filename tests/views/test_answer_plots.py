@@ -9,7 +9,7 @@ import tracker
 from tests.cli import made_up
 from tests.support import field
 from tracker import InputError
-from tracker.inference.positions import masses
+from tracker.inference.edf import masses
 from tracker.reading.dataset import load
 
 HOURS = np.array([20.0, 35, 50, 50, 70, 90, 120, 120])

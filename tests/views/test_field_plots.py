@@ -13,7 +13,7 @@ from scipy import stats
 import tracker
 from tests.cli import made_up, thrift
 from tracker.data.observations import Observations
-from tracker.inference.positions import positions
+from tracker.inference.edf import positions
 
 LAW = stats.weibull_min(2, scale=10)
 

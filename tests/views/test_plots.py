@@ -12,8 +12,8 @@ from tests.models.cases import CASES
 from tests.support import FILES, hard
 from tracker.data.observations import Observations
 from tracker.documents.plots.catalog import FIT_PLOTS
-from tracker.inference.bounding import profile
-from tracker.inference.positions import masses, positions
+from tracker.inference import profile
+from tracker.inference.edf import masses, positions
 from tracker.models.request import make_model
 from tracker.reading.dataset import load
 

@@ -14,9 +14,8 @@ from tracker.api.inference import read
 from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.fitting.prose import listed
-from tracker.inference.bounding import bounds
-from tracker.inference.fitted import Fitted
-from tracker.inference.landscape import Peak
+from tracker.inference import bounds
+from tracker.inference.fitted import Fitted, Optimum
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Frozen, freeze
 from tracker.store.address import Target
@@ -120,7 +119,7 @@ def _of_root(record: Audit, number: int) -> list[str]:
     return [f"Root {number} lies {gap:.2f} below root {best['root']}, so the data do not support it."]
 
 
-def _of_edge(fitted: Fitted, peak: Peak, lives: Sequence[Asked]) -> list[str]:
+def _of_edge(fitted: Fitted, peak: Optimum, lives: Sequence[Asked]) -> list[str]:
     """Off a root the likelihood may be flat, and the point only one of many that predict differently."""
     found = bounds.estimates(peak, fitted.data, [each.target for each in lives], not bounds.at_corner(fitted))
     free = [f"{share:g}" for share, life in zip(SHARES, found, strict=True) if np.isnan(life)]

@@ -20,9 +20,9 @@ from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.fitting import cautions
 from tracker.inference import forecast as counting
-from tracker.inference.bounding.bounds import Request
+from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Fitted, Spread
-from tracker.inference.fleet import Fleet
+from tracker.inference.forecast import Fleet
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import as_covariates
 from tracker.results import Rows
@@ -78,7 +78,7 @@ class Outlook:
 
 
 def _rows(
-    stored: Stored, who: Respondent, outlook: Outlook, request: Request, seed: int, spread: Spread
+    stored: Stored, who: Respondent, outlook: Outlook, request: BoundRequest, seed: int, spread: Spread
 ) -> list[Forecast]:
     fitted, periods = who.fitted, list(pairwise(outlook.ends))
     fleet = outlook.fleet(fitted)
@@ -132,7 +132,12 @@ def _rows(
 
 @np.errstate(all="ignore")
 def answer(
-    stored: Stored, outlook: Outlook, request: Request, root: int | None, seed: int | None, spread: Spread
+    stored: Stored,
+    outlook: Outlook,
+    request: BoundRequest,
+    root: int | None,
+    seed: int | None,
+    spread: Spread,
 ) -> list[Forecast]:
     """A row for each period, of each root that answers in turn."""
     model = stored.fitted.model

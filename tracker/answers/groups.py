@@ -11,9 +11,9 @@ from tracker.batches.stored import Stored
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting.assessment import assess
-from tracker.inference.bounding.bounds import Request
+from tracker.inference import homogeneity
+from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Fitted, Spread
-from tracker.inference.testing import homogeneity
 from tracker.models.request import OwnModels
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search
@@ -102,7 +102,7 @@ def _bounded(stored: Stored | None, method: str, spread: Spread) -> list[Predict
         return []
     question = PredictionRequest.usual(stored.fitted.model.name, bool(stored.fitted.model.factors))
     try:
-        return predictions.answer(stored, question, Request(method), None, None, spread, rivals=False)
+        return predictions.answer(stored, question, BoundRequest(method), None, None, spread, rivals=False)
     except InputError:  # its verdict says why there is no estimate
         return []
 

@@ -28,11 +28,10 @@ from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
 from tracker.fitting import cautions, figures
-from tracker.fitting.cautions import Figure
-from tracker.inference.bounding import bounds, targets, weibayes
-from tracker.inference.bounding.bounds import Answer, Bounds
-from tracker.inference.fitted import Fitted, Spread
-from tracker.inference.landscape import Peak
+from tracker.fitting.cautions import PredictedValue
+from tracker.inference import bounds, targets
+from tracker.inference.bounds import Answer, Bounds
+from tracker.inference.fitted import Fitted, Optimum, Spread
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Scope
 from tracker.results import Rows
@@ -65,7 +64,7 @@ def _name(model: str, asked: Asked) -> str:
 class _Predictor:
     question: PredictionRequest
     use: Condition
-    request: bounds.Request
+    request: bounds.BoundRequest
     seed: int
     spread: Spread
     quantity: str | None
@@ -108,16 +107,18 @@ class _Predictor:
         ]
 
     def _bounds(
-        self, fitted: Fitted, root: int | None, wanted: Sequence[targets.Target], request: bounds.Request
+        self, fitted: Fitted, root: int | None, wanted: Sequence[targets.Target], request: bounds.BoundRequest
     ) -> Answer:
         return bounds.bounds(fitted, root, wanted, request, np.random.SeedSequence(self.seed), self.spread)
 
     def _cautions(
-        self, who: Respondent, asked: Sequence[Asked], found: Sequence[Bounds], peak: Peak
+        self, who: Respondent, asked: Sequence[Asked], found: Sequence[Bounds], peak: Optimum
     ) -> list[str]:
         fitted, data = who.fitted, who.fitted.data
         own = [(each, b) for each, b in zip(asked, found, strict=False) if not (each.cause or each.without)]
-        named = [Figure(_name(fitted.model.name, each), each.quantile, each.time, b) for each, b in own]
+        named = [
+            PredictedValue(_name(fitted.model.name, each), each.quantile, each.time, b) for each, b in own
+        ]
         notes = []
         if who.whole and not who.whole.beyond_the_corner:
             wanted = [each.target for each, _ in own]
@@ -140,7 +141,7 @@ class _Predictor:
         fitted, root, own = who.fitted, who.root, self.question.parameters
         if who.role == NO_FAILURES:
             return self._without_failures(who)
-        peak = bounds.peak_of(fitted, root, own)
+        peak = bounds.optimum_of(fitted, root, own)
         model = fitted.model if root or own or not fitted.favoured else fitted.edge_model(fitted.favoured)
         asked = self.question.asked(model, peak.params, fitted.data, self.use)
         factors = accelerations(model, peak.params, fitted.data, self.use)
@@ -154,9 +155,9 @@ class _Predictor:
 
     def _without_failures(self, who: Respondent) -> list[Prediction]:
         model, data = who.fitted.model, who.fitted.data
-        points = weibayes.limits(model, data, self.request.tail)
+        points = bounds.weibayes_limits(model, data, self.request.tail)
         asked = self.question.asked(model, points[0], data, self.use)
-        answer = weibayes.bounds(model, points, [each.target for each in asked], self.request)
+        answer = bounds.weibayes_bounds(model, points, [each.target for each in asked], self.request)
         answer.notes[:0] = who.notes
         return self._rows(who, asked, answer)
 
@@ -165,7 +166,7 @@ class _Predictor:
 def answer(
     stored: Stored,
     question: PredictionRequest,
-    request: bounds.Request,
+    request: bounds.BoundRequest,
     root: int | None,
     seed: int | None,
     spread: Spread,

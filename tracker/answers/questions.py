@@ -14,18 +14,18 @@ from tracker.batches.stored import Stored
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError
 from tracker.fitting import cautions
-from tracker.fitting.answering import answering
+from tracker.fitting.assessment import answering
 from tracker.fitting.figures import RETURN_PERIODS
-from tracker.inference.bounding import targets, weibayes
-from tracker.inference.bounding.targets import Target
+from tracker.inference import bounds, targets
 from tracker.inference.fitted import Fitted
+from tracker.inference.targets import Target
 from tracker.models import factors
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition
 from tracker.models.formula import as_formula
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.roots.choose import FIRST_RULES
+from tracker.roots.rules import FIRST_RULES
 from tracker.store.records.roots import Answering, RootRecord
 from tracker.store.values import many
 
@@ -168,7 +168,8 @@ class PredictionRequest:
         """The point is one of the model's working form."""
         if self.parameters:
             return [
-                Asked(each, parameter=name) for name, each in targets.estimands(model, point, data).items()
+                Asked(each, parameter=name)
+                for name, each in targets.parameter_targets(model, point, data).items()
             ]
         whole = Scope(factors.as_covariates(use), age=self.given)
         if use:
@@ -254,7 +255,7 @@ def respondents(stored: Stored, root: int | None, method: str) -> list[Responden
     record, fitted = stored.record, stored.fitted
     notes = [f"Fit {record['fit']} is retracted: {gone['reason']}"] if (gone := record["retracted"]) else []
     if root is None and record["chosen"] is None:
-        if weibayes.applies(fitted.model, fitted.data):
+        if bounds.weibayes_applies(fitted.model, fitted.data):
             return [Respondent(fitted, None, NO_FAILURES, notes)]
         if source := answering(fitted, stored.job.problem().seed):
             notes.append(cautions.from_an_edge(fitted, source))

@@ -21,8 +21,8 @@ from tracker.batches.stored import Stored
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
 from tracker.results import FitResult, Result
-from tracker.roots import choose as rules
-from tracker.roots.spurious import Thresholds
+from tracker.roots import rules
+from tracker.roots.rules import Thresholds
 from tracker.store import schema
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef, require_in_fit

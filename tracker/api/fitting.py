@@ -17,7 +17,7 @@ from tracker.batches.planning.plan import FitPlan, checked_seed, gof_request
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
 from tracker.batches.progress import Progress
 from tracker.errors import InputError, pick
-from tracker.fitting.criteria import CRITERIA
+from tracker.inference.closed_form import CRITERIA
 from tracker.models.request import OwnModels
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading

@@ -13,7 +13,7 @@ from tracker.audit.seals import sealed_audit
 from tracker.errors import pick
 from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.results import FitResult, Result, Rows
-from tracker.roots.choose import VERDICTS
+from tracker.roots.rules import VERDICTS
 from tracker.store.address import Target
 from tracker.store.lookup import LARGEST_ID, DatasetRef, FitRef
 from tracker.store.migrate import open_database

@@ -16,7 +16,7 @@ from tracker.batches.progress import Progress, silent
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
 from tracker.inference.fitted import Spread
-from tracker.inference.testing import gof as tests
+from tracker.inference.gof import run
 from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
@@ -77,7 +77,7 @@ def gof(
         with database.writing() as connection:  # so that one who may not write learns it before the work
             seals.hold(connection, stored.record["fit"])
         with spreading(where, progress) as spread:
-            made = tests.run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
+            made = run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
         added = add_tests(database, stored.record["fit"], made, number)
     return results.rows("gof", map(fits.test_record, added), stored.record)
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from tracker.audit import rate_differences
 from tracker.audit.rate_differences import Tallies
 from tracker.errors import InputError
-from tracker.roots.choose import HIGHER
+from tracker.roots.rules import HIGHER
 from tracker.store.queries import batch_results
 from tracker.store.queries.batch_results import Result
 from tracker.store.records.batch_comparison import (

@@ -8,11 +8,11 @@ import numpy as np
 from tracker.batches.stored import Stored
 from tracker.fitting.evidence import b_lives, edge_lives
 from tracker.models.surface import Surface
-from tracker.roots import choose
-from tracker.roots.classify import Root, describe
+from tracker.roots import rules
 from tracker.roots.edges import loglik_at
-from tracker.roots.findings import maxima_of
-from tracker.roots.spurious import Flag, Thresholds, flag
+from tracker.roots.rounds import maxima_of
+from tracker.roots.rules import Flag, Thresholds, flag
+from tracker.roots.verify import Root, describe
 from tracker.store.queries import edges
 from tracker.store.records.fits import Audit
 from tracker.store.records.roots import LIVES
@@ -42,7 +42,7 @@ def _edges(stored: Stored) -> Iterator[str]:
 
 def flags_of_its_day(roots: Sequence[Root], thresholds: Thresholds, record: Audit) -> list[Flag]:
     """The first rules took no account of fixed components, or of chance."""
-    if record["rules_version"] != choose.FIRST_RULES:
+    if record["rules_version"] != rules.FIRST_RULES:
         return [flag(root.supports, thresholds) for root in roots]
     return [flag([replace(s, fixed=False, gain=None) for s in root.supports], thresholds) for root in roots]
 
@@ -54,15 +54,15 @@ def _judgements(record: Audit, roots: Sequence[Root]) -> Iterator[str]:
             roots, flags_of_its_day(roots, Thresholds.of_ruling(decision["thresholds"] or {}), record)
         )
         rule = decision["rule"]
-        allowed = [choose.choose(maxima, levels, rule)[0]] if rule else [m.root for m in maxima]
+        allowed = [rules.choose(maxima, levels, rule)[0]] if rule else [m.root for m in maxima]
         if decision["root"] not in allowed:
             yield f"decision {position + 1}: root {decision['root']} is not one that it could have chosen"
         if position == 0:
-            judgement = choose.judge(maxima, levels, record["free_params"])
+            judgement = rules.judge(maxima, levels, record["free_params"])
             concerns = [each for each in record["concerns"] if each != "ties"]
             if judgement.verdict != record["verdict"]:
                 yield f"its verdict is stored as {record['verdict']}, but is {judgement.verdict}"
-            elif record["rules_version"] != choose.FIRST_RULES and concerns != judgement.concerns:
+            elif record["rules_version"] != rules.FIRST_RULES and concerns != judgement.concerns:
                 yield "its concerns are not those of its roots and edges"
 
 

@@ -14,11 +14,10 @@ from tracker.build import versions
 from tracker.fitting.evidence import Evidence, Problem
 from tracker.inference.fitted import Spread
 from tracker.models.vocabulary import Support
-from tracker.roots.choose import RULES_VERSION, Judgement, choose, judge
-from tracker.roots.classify import SAME_POINT, Root
-from tracker.roots.findings import maxima_of
+from tracker.roots.rounds import maxima_of
+from tracker.roots.rules import RULES_VERSION, Flag, Judgement, Thresholds, choose, flag, judge
 from tracker.roots.search import SEARCH_VERSION
-from tracker.roots.spurious import Flag, Thresholds, flag
+from tracker.roots.verify import SAME_POINT, Root
 from tracker.store import schema
 from tracker.store.records.checks import Replay, ReplayedMaximum, VersionChange
 from tracker.store.records.fits import Audit

@@ -10,10 +10,9 @@ from sqlalchemy import Connection, Row, select
 
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
+from tracker.inference import gof
 from tracker.inference.fitted import Fitted, Spread
-from tracker.inference.testing import gof
-from tracker.roots.choose import RULES_VERSION
-from tracker.roots.spurious import Thresholds
+from tracker.roots.rules import RULES_VERSION, Thresholds
 from tracker.store.records.checks import ReplayedTest, TestFigures
 from tracker.store.schema import fits, tests
 
@@ -27,7 +26,9 @@ class Tested:
     stored: Stored
     rows: Sequence[Row[Any]]
     simpler: Sequence[Stored]
-    _drawn: dict[object, list[gof.Test]] = field(default_factory=dict)  # one bootstrap serves every statistic
+    _drawn: dict[object, list[gof.HypothesisTest]] = field(
+        default_factory=dict
+    )  # one bootstrap serves every statistic
 
     @classmethod
     def load(cls, connection: Connection, stored: Stored) -> "Tested":
@@ -54,7 +55,7 @@ class Tested:
             return fitted
         return replace(fitted, rule=row.settings["rule"], thresholds=Thresholds(**row.settings["thresholds"]))
 
-    def _again(self, row: Row[Any], spread: Spread) -> gof.Test | None:
+    def _again(self, row: Row[Any], spread: Spread) -> gof.HypothesisTest | None:
         """A test that was made after the fit. None if what it needs is not here."""
         fitted, resamples = (
             self._as_then(self.stored.fitted, row),
@@ -70,7 +71,7 @@ class Tested:
         if row.method == "bootstrap":
             if (key := (row.root, row.seed, resamples, fitted.rule, fitted.thresholds)) not in self._drawn:
                 request, seed = (
-                    gof.Request((), row.method, resamples=resamples),
+                    gof.GofRequest((), row.method, resamples=resamples),
                     np.random.SeedSequence(int(row.seed)),
                 )
                 self._drawn[key] = gof.run(fitted, row.root, request, seed, spread)
@@ -81,7 +82,7 @@ class Tested:
 
     def compare(
         self,
-        planned: Sequence[gof.Test],
+        planned: Sequence[gof.HypothesisTest],
         numbers: Mapping[int | None, int | None],
         exact: bool,
         spread: Spread,
@@ -119,11 +120,11 @@ class Tested:
             }
 
 
-def _figures(test: gof.Test | Row[Any]) -> TestFigures:
+def _figures(test: gof.HypothesisTest | Row[Any]) -> TestFigures:
     return {"value": test.value, "p_value": test.p_value}
 
 
-def _agree(row: Row[Any], again: gof.Test, exact: bool) -> bool:
+def _agree(row: Row[Any], again: gof.HypothesisTest, exact: bool) -> bool:
     """Other software, or a later decision, can change the last digits, and so which resamples count."""
     close = 1e-8 if exact else 1e-3
     if not math.isclose(row.value, again.value, rel_tol=close, abs_tol=close / 100):
@@ -134,7 +135,7 @@ def _agree(row: Row[Any], again: gof.Test, exact: bool) -> bool:
     return math.isclose(row.p_value, again.p_value, rel_tol=10 * close, abs_tol=max(chance, close / 100))
 
 
-def _compared(row: Row[Any], again: gof.Test | None, exact: bool) -> ReplayedTest:
+def _compared(row: Row[Any], again: gof.HypothesisTest | None, exact: bool) -> ReplayedTest:
     return {
         "root": row.root,
         "statistic": row.statistic,

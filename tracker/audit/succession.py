@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tracker.audit.branches import Step
-from tracker.roots.spurious import Thresholds
+from tracker.roots.rules import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.datasets import failures
 from tracker.store.records.fits import DecidedFit, Decision

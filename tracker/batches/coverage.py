@@ -8,7 +8,7 @@ import numpy as np
 from tracker.batches.planning import plan
 from tracker.batches.planning.simulation import Recipe
 from tracker.errors import InputError
-from tracker.inference.proportions import wilson
+from tracker.inference.closed_form import wilson
 from tracker.models import factors
 from tracker.models.catalog import is_own
 from tracker.store.queries.cells import BoundKind, Cell, CellRecipe, StoredBounds

@@ -13,8 +13,8 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.batches.progress import Progress, silent
 from tracker.batches.stored import Stored
 from tracker.errors import InputError
+from tracker.inference import gof
 from tracker.inference.fitted import Spread
-from tracker.inference.testing import gof
 from tracker.models.request import OwnModels
 from tracker.models.vocabulary import EARLY, ROOTED
 from tracker.store.database import Database

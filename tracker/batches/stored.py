@@ -16,9 +16,8 @@ from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.request import OwnModels
 from tracker.models.vocabulary import FEWER, OTHER, SHARE
-from tracker.roots.choose import FIRST_RULES
-from tracker.roots.edges import Edge, named
-from tracker.roots.spurious import Thresholds
+from tracker.roots.edges import Edge, named_edges
+from tracker.roots.rules import FIRST_RULES, Thresholds
 from tracker.store import schema
 from tracker.store.lookup import FitRef, numbered_in_fit, require
 from tracker.store.queries import audit, fits, observations
@@ -75,7 +74,7 @@ class Stored:
         if self.record["rules_version"] != FIRST_RULES:
             return fitted
         return replace(
-            fitted, edges=named(fitted.model, fitted.data, fitted.thresholds, self.job.problem().seed)
+            fitted, edges=named_edges(fitted.model, fitted.data, fitted.thresholds, self.job.problem().seed)
         )
 
     def nested(self, others: Iterable[Self]) -> Self | None:

@@ -7,7 +7,7 @@ import numpy as np
 from tracker.batches import coverage
 from tracker.inference import study
 from tracker.models.request import ModelRequest
-from tracker.roots.choose import CONCERNS, VERDICTS
+from tracker.roots.rules import CONCERNS, VERDICTS
 from tracker.store.queries.cells import Cell, CellAbout, Estimate, TestKind
 from tracker.store.records.batches import CellSummary, EstimatorSummary, TestCalibration
 from tracker.store.records.search import as_rate

@@ -20,7 +20,7 @@ from tracker.data.observations import Observations
 from tracker.fitting.evidence import Problem, conclude
 from tracker.models.request import OwnModels
 from tracker.reading import dataset
-from tracker.roots import together
+from tracker.roots import search
 from tracker.roots.rounds import Runner, run_here
 from tracker.roots.search import Search
 from tracker.roots.verify import Attempts
@@ -179,7 +179,7 @@ class Returned(NamedTuple):
 
 def _run_together(jobs: Sequence[Job]) -> list[rows.Finished]:
     begun = [job.begin() for job in jobs]
-    opened = iter(together.openings([each.search for each in begun if isinstance(each, _Begun)]))
+    opened = iter(search.stacked_openings([each.search for each in begun if isinstance(each, _Begun)]))
     pairs = zip(jobs, begun, strict=True)
     return [job.finish(each, next(opened) if isinstance(each, _Begun) else None) for job, each in pairs]
 

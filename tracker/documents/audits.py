@@ -4,7 +4,7 @@ from rich.console import RenderableType
 
 from tracker.documents import fits, words
 from tracker.models.vocabulary import Support
-from tracker.roots.spurious import Thresholds
+from tracker.roots.rules import Thresholds
 from tracker.store.queries.decisions import last_ruling
 from tracker.store.records.fits import Audit, Decision, SealedAudit
 from tracker.store.records.roots import RootRecord

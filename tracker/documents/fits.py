@@ -11,7 +11,7 @@ from rich.text import Text
 from tracker.documents import words
 from tracker.models.formula import shows_components
 from tracker.models.placeholders import at_options
-from tracker.roots.choose import FIRST_RULES
+from tracker.roots.rules import FIRST_RULES
 from tracker.store.queries.fits import contenders
 from tracker.store.records.fits import Fit
 from tracker.store.records.roots import ParameterRecord, RootRecord

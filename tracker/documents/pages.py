@@ -17,7 +17,7 @@ from tracker.batches.progress import Progress
 from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.errors import InputError
-from tracker.inference.bounding.bounds import Request
+from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Factor
@@ -68,7 +68,7 @@ def _bounded(
 ) -> tuple[list[Prediction], str | None]:
     """The rows, or why there are none."""
     with _optional() as reasons:
-        return predictions.answer(subject.stored, question, Request(method), None, None, spread), None
+        return predictions.answer(subject.stored, question, BoundRequest(method), None, None, spread), None
     return [], reasons[0]
 
 

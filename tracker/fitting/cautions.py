@@ -8,12 +8,12 @@ from scipy.special import betainc
 
 from tracker.data.observations import Observations
 from tracker.fitting.prose import listed, number
-from tracker.inference.bounding.bounds import Bounds
+from tracker.inference.bounds import Bounds
 from tracker.inference.fitted import Fitted
 from tracker.models.edges import first_inspection
 from tracker.models.formula import as_formula
 from tracker.models.vocabulary import EDGE_MEANINGS
-from tracker.roots.choose import HIGHER
+from tracker.roots.rules import HIGHER
 
 REFUTED = 1e-3  # the chance of a count of failures, under which it contradicts a bound
 OUTLASTING = 0.2  # the share beyond the data, from which a mean is worth a warning
@@ -21,7 +21,7 @@ FURTHER = 0.25  # beyond the oldest age, from which a forecast is
 WIDER = 0.1  # the share by which a bound must move to be worth a word
 
 
-class Figure(NamedTuple):
+class PredictedValue(NamedTuple):
     """A life at a quantile, a reliability at a time, or with neither a mean."""
 
     name: str
@@ -70,7 +70,7 @@ def of_older_rules(fitted: Fitted) -> list[str]:
     ]
 
 
-def _further(figure: Figure, whole: Bounds) -> Iterator[str]:
+def _further(figure: PredictedValue, whole: Bounds) -> Iterator[str]:
     for sign, way, given, end in zip((-1, 1), ("down", "up"), figure.bounds[1:], whole[1:], strict=True):
         if given is None or end is None or sign * given == np.inf or sign * end <= sign * given:
             continue
@@ -81,13 +81,13 @@ def _further(figure: Figure, whole: Bounds) -> Iterator[str]:
             yield f"{figure.name} {way} {'without a bound' if np.isinf(end) else f'to {number(end)}'}"
 
 
-def of_the_whole_model(figures: Sequence[Figure], whole: Sequence[Bounds]) -> list[str]:
+def of_the_whole_model(figures: Sequence[PredictedValue], whole: Sequence[Bounds]) -> list[str]:
     """`whole` has the bounds in the model that was fitted, where the figures come from a simpler one."""
     further = [text for pair in zip(figures, whole, strict=True) for text in _further(*pair)]
     return [f"The model that you fitted allows more, by its profile: {listed(further)}."] * bool(further)
 
 
-def of_certainty(data: Observations, figures: Sequence[Figure], tail: float) -> list[str]:
+def of_certainty(data: Observations, figures: Sequence[PredictedValue], tail: float) -> list[str]:
     """Before a threshold that was fixed for the user, nothing can fail by construction."""
     notes = []
     for each in figures:
@@ -99,7 +99,7 @@ def of_certainty(data: Observations, figures: Sequence[Figure], tail: float) -> 
     return notes
 
 
-def before_any_inspection(fitted: Fitted, figures: Sequence[Figure]) -> list[str]:
+def before_any_inspection(fitted: Fitted, figures: Sequence[PredictedValue]) -> list[str]:
     data = fitted.data
     first = first_inspection(data, fitted.model.needs.above)
     if first is None or first > data.upper.min():
@@ -121,7 +121,7 @@ def _surely_by(data: Observations, age: float) -> int:
     return int(data.count[by].sum()) - tied * (tied > 1)
 
 
-def _contradiction(data: Observations, figure: Figure) -> str | None:
+def _contradiction(data: Observations, figure: PredictedValue) -> str | None:
     """A lower bound caps the share that has failed by some age, and an upper one the share that outlasts it."""
     for side, end in (("lower", figure.bounds.lower), ("upper", figure.bounds.upper)):
         if end is None or not np.isfinite(end):
@@ -139,7 +139,7 @@ def _contradiction(data: Observations, figure: Figure) -> str | None:
     return None
 
 
-def against_the_data(data: Observations, figures: Sequence[Figure]) -> list[str]:
+def against_the_data(data: Observations, figures: Sequence[PredictedValue]) -> list[str]:
     """By counts that hold however the units were censored. Covariates and truncation would need a model."""
     if data.covariates or data.truncated:
         return []

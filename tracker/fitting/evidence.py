@@ -11,41 +11,37 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.fitting import no_maximum
-from tracker.fitting.answering import answering
-from tracker.fitting.assessment import assess
-from tracker.fitting.sentence import Facts
-from tracker.inference.bounding import bounds, targets
-from tracker.inference.bounding.bounds import Bounds
+from tracker.fitting import sentence
+from tracker.fitting.assessment import answering, assess
+from tracker.fitting.sentence import VerdictWriter
+from tracker.inference import bounds, gof, targets
+from tracker.inference.bounds import Bounds
 from tracker.inference.fitted import Fitted
-from tracker.inference.testing import gof
 from tracker.models import factors
 from tracker.models.edges import first_inspection
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
 from tracker.models.vocabulary import CORNER, EARLY, OTHER, Parameter
-from tracker.roots.choose import Judgement, Level
 from tracker.roots.edges import Edge
-from tracker.roots.findings import Findings, chance_of_new_maximum
-from tracker.roots.options import SearchOptions
-from tracker.roots.rounds import Runner, run_here
+from tracker.roots.rounds import Findings, Runner, chance_of_new_maximum, run_here
+from tracker.roots.rules import Flag, Judgement, Level, Thresholds
 from tracker.roots.search import Search
-from tracker.roots.spurious import Flag, Thresholds
+from tracker.roots.starts import SearchOptions
 
 B_LIVES = np.array([0.01, 0.1])
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedBounds:
     """Bounds that a spec asks to have stored."""
 
-    request: bounds.Request
+    request: bounds.BoundRequest
     quantiles: Sequence[float] = (0.1,)
     at: Mapping[str, object] = field(default_factory=dict)
 
 
 class Bounded(NamedTuple):
-    request: bounds.Request
+    request: bounds.BoundRequest
     quantile: float
     bounds: Bounds
 
@@ -56,8 +52,8 @@ class Problem:
     data: Observations
     options: SearchOptions
     seed: np.random.SeedSequence
-    tests: Sequence[gof.Request] = (gof.Request(["cvm"], "asymptotic"),)
-    bounds: Sequence[Wanted] = ()
+    tests: Sequence[gof.GofRequest] = (gof.GofRequest(["cvm"], "asymptotic"),)
+    bounds: Sequence[WantedBounds] = ()
 
     def search(self, runner: Runner = run_here) -> Search:
         return Search(self.model, self.data, self.options, self.seed, runner)
@@ -79,7 +75,7 @@ class Evidence:
     chosen: int | None
     reason: str
     advice: str
-    tests: list[gof.Test]
+    tests: list[gof.HypothesisTest]
     test_note: str | None  # why there are no tests, or why they are in doubt
     can_bootstrap: bool  # whether the note says that only the bootstrap can test it
     bounds: list[Bounded]
@@ -99,9 +95,9 @@ class Evidence:
         return self.judgement.rivals
 
 
-def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.Test], str | None, bool]:
+def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.HypothesisTest], str | None, bool]:
     """Asymptotic tests at every contender, and bootstrapped ones at the chosen root; then as in `Evidence`."""
-    tests: list[gof.Test] = []
+    tests: list[gof.HypothesisTest] = []
     why, can_bootstrap = None, False
     for request in problem.tests:
         for root in fitted.contenders[: 1 if request.method == "bootstrap" else None]:
@@ -123,7 +119,7 @@ def _bounds(problem: Problem, fitted: Fitted) -> list[Bounded]:
         # The method may not be valid here, or lives may depend on a condition that is not given.
         with suppress(InputError):
             at = factors.as_covariates(factors.condition(source.model.factors, wanted.at))
-            model, params, _ = bounds.peak_of(source, source.chosen)
+            model, params, _ = bounds.optimum_of(source, source.chosen)
             lives = [
                 targets.quantile(model, params, source.data, share, Scope(at)) for share in wanted.quantiles
             ]
@@ -171,8 +167,8 @@ def conclude(problem: Problem, findings: Findings, runner: Runner, began: float)
         tests, test_note, can_bootstrap = _tests(problem, fitted)
         params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
         bounded, lives, at_edges = _bounds(problem, fitted), b_lives(model, params), edge_lives(fitted)
-    why = None if found.maxima else no_maximum.explain(model, data, options, findings, fitted.edges)
-    facts = Facts(
+    why = None if found.maxima else sentence.explain_no_maximum(model, data, options, findings, fitted.edges)
+    facts = VerdictWriter(
         model,
         data,
         findings.roots,

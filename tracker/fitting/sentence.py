@@ -1,5 +1,6 @@
-"""The verdict in words. It leads with the first concern, and each command in it can be run as it stands."""
+"""The verdict in words. The sentence leads with the first concern, and each command in it can be run as it stands."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,17 +9,77 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.fitting import figures, prose
-from tracker.fitting.ties import Tie
+from tracker.fitting.assessment import Tie
+from tracker.inference import bounds
 from tracker.inference.fitted import Steeper
 from tracker.models import formula
+from tracker.models.advice import about_the_data
 from tracker.models.catalog import of_maxima
 from tracker.models.edges import first_inspection
-from tracker.models.model import Model
+from tracker.models.model import Drift, Ending, Model, SimplerTop
+from tracker.models.placeholders import FIT
 from tracker.models.suggestion import Suggestion, if_known
-from tracker.models.vocabulary import CORNER, EARLY, LIMIT, NEVER, OTHER, SHARE
-from tracker.roots.choose import Judgement, Maximum, outranked
-from tracker.roots.classify import Root
+from tracker.models.vocabulary import CORNER, EARLY, LIMIT, NEVER, OTHER, ROOTED, SHARE, Outcome
 from tracker.roots.edges import Edge
+from tracker.roots.rounds import Findings
+from tracker.roots.rules import Judgement, Maximum, outranked
+from tracker.roots.starts import SearchOptions
+from tracker.roots.verify import Root
+
+# The account of a search that found no maximum: the facts, from which the model's advice makes a sentence.
+
+
+LAST_STEPS = 5  # of an attempt, over which a parameter's drift is judged
+
+
+def _simpler(edges: Sequence[Edge]) -> SimplerTop | None:
+    rooted = (edge for edge in edges if edge.kind in ROOTED)
+    return next(
+        (SimplerTop(edge.less.name, edge.params, edge.loglik, edge.less.fix) for edge in rooted if edge.less),
+        None,
+    )
+
+
+def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None:
+    attempts = findings.attempts
+    bounded = np.isfinite(attempts.loglik) & ~np.isin(attempts.outcome, (Outcome.UNBOUNDED, Outcome.ERROR))
+    if not bounded.any():
+        return None
+    highest = np.flatnonzero(bounded)[attempts.loglik[bounded].argmax()]
+    before, after = attempts.trace[highest]["params"][-LAST_STEPS:][[0, -1]]
+    move = np.nan_to_num(
+        (after - before) / model.geometry.scales(np.array([before, after]), data).max(axis=0)
+    )
+    marked = list(zip(model.parameters, np.sign(move) * (np.abs(move) > np.abs(move).max() / 3), strict=True))
+    rising, falling = ([each for each, sign in marked if sign == way] for way in (1, -1))
+    return Drift(float(attempts.loglik[highest]), rising, falling)
+
+
+@np.errstate(all="ignore")
+def explain_no_maximum(
+    model: Model, data: Observations, options: SearchOptions, findings: Findings, edges: Sequence[Edge]
+) -> str:
+    if bounds.weibayes_applies(model, data):
+        return (
+            "There are no failures, so there is no estimate. With the values that you fixed, the Weibayes method "
+            f"still bounds life from below: `tracker predict {FIT} --level 0.9 --side lower`."
+        )
+    if options.user_only:
+        return (
+            "Only your own starts were tried, and none reached a maximum. Add --starts 100 to search widely."
+        )
+    if not options.probes:
+        return "No attempt reached a maximum, and the probes were off. Fit with them to learn why."
+    if reason := about_the_data(model, data):
+        return reason
+    outcomes = Counter(map(Outcome, findings.attempts.outcome.tolist()))
+    collapses = findings.attempts.end[findings.attempts.outcome == Outcome.UNBOUNDED]
+    ending = Ending(outcomes, _simpler(edges), _drift(model, data, findings), collapses)
+    return model.advice.no_maximum(model, data, ending)
+
+
+# The verdict in words. It leads with the first concern, and each command in it can be run as it stands.
+
 
 PARTING = np.array([0.01, 0.1, 0.5, 0.9])  # the quantiles at which rivals are compared
 AMPLE = 250  # failures for each component, beside which a spike is no sign of a small sample
@@ -50,7 +111,7 @@ def _fit_it(edge: Edge) -> str:
 
 
 @dataclass(frozen=True)
-class Facts:
+class VerdictWriter:
     model: Model
     data: Observations
     roots: Sequence[Root]

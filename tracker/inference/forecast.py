@@ -1,22 +1,122 @@
-"""Prediction intervals for a count of future failures.
-
-The bounds on the expected count, taken at many levels, make a distribution for it. The count scatters about each
-value of that as a binomial with the fleet's variance, and the interval is cut from the mixture of those.
-"""
+"""Forecasts of the number of failures in a fleet, with prediction intervals."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import betainc, expit, ndtr
+from scipy.special import betainc, expit, logit, ndtr
 
 from tracker.arrays import Floats
-from tracker.inference.bounding import bounds, weibayes
-from tracker.inference.bounding.bounds import Answer, Request
-from tracker.inference.bounding.wald import Wald
-from tracker.inference.fitted import Fitted, Spread
-from tracker.inference.fleet import Failing, Fleet, failing
-from tracker.inference.landscape import Peak
+from tracker.data.observations import Covariates, Observations
+from tracker.inference import bounds, targets
+from tracker.inference.bounds import Answer, BoundRequest, Wald
+from tracker.inference.fitted import Fitted, Optimum, Spread
+from tracker.inference.targets import FAR_LOGIT, Target
+from tracker.models.lifetimes import Scope
+from tracker.models.model import Model
+
+# The units that are still running or yet to be shipped, and how many of them are expected to fail.
+
+
+AGES = 100  # distinct ones, beyond which bounds take neighbouring ages together
+RATIO = 0.1  # in logs, of ages that are taken together
+
+
+@dataclass(frozen=True)
+class Fleet:
+    age: Floats  # now; a unit that is yet to be shipped has one below 0
+    count: Floats
+    new: Floats  # whether each is yet to be shipped, and so has survived nothing
+    at: Covariates
+    floor: float  # the age before which no unit fails
+
+    @classmethod
+    def of(cls, data: Observations, floor: float | None) -> Self:
+        running = data.rows(data.kinds["right"])
+        count, least = running.count.astype(float), -np.inf if floor is None else floor
+        return cls(running.lower, count, 0 * count, running.covariates, least)
+
+    def with_shipments(self, when: Floats, count: Floats, at: Covariates) -> Self:
+        """`when` is how long from now each goes into service."""
+        columns = {
+            name: np.r_[column, at[name].repeat(len(when))] for name, column in self.at.items() if name in at
+        }
+        age, new = np.r_[self.age, -when], np.r_[self.new, np.ones(len(when))]
+        return replace(self, age=age, count=np.r_[self.count, count], new=new, at=columns)
+
+    def coarse(self) -> Self:
+        """Nearly the same fleet in fewer rows, each of ages that are close both in difference and in ratio."""
+        old = self.new == 0
+        if self.at or old.sum() <= AGES:
+            return self
+        ages = self.age[old]
+        cells = np.floor([AGES * ages / np.ptp(ages), np.log(np.abs(ages) + 1e-3 * np.ptp(ages)) / RATIO])
+        cell = np.unique(cells, axis=1, return_inverse=True)[1].ravel()
+        count = np.bincount(cell, self.count[old])
+        age = np.bincount(cell, self.count[old] * ages) / count
+        return replace(
+            self,
+            age=np.r_[age, self.age[~old]],
+            count=np.r_[count, self.count[~old]],
+            new=np.r_[0 * age, self.new[~old]],
+        )
+
+    def in_service(self, by: float) -> Floats:
+        """The counts, of the units that can have failed by this time."""
+        return self.count * (self.age + by > np.where(self.new > 0, max(self.floor, 0.0), self.floor))
+
+    def chances(self, model: Model, params: Floats, start: float, end: float) -> Floats:
+        """With axes (point, row): that a unit fails between these times from now."""
+        curves = model.curves.given(self.at)
+
+        def spent(ahead: float) -> Floats:
+            hazard = np.exp(curves.log_hazard(params, self.age + ahead))
+            return np.where((self.new > 0) & (self.age + ahead <= 0), 0.0, hazard)
+
+        now, last = spent(0.0), spent(end)
+        first = spent(start) if start else now
+        # A unit that the model cannot have alive fails at once.
+        alive = np.where(np.isinf(first), float(not start), np.exp(now - first))
+        return alive * np.where(np.isinf(last), 1.0, -np.expm1(np.minimum(first - last, 0.0)))
+
+
+@dataclass(frozen=True)
+class Failing(Target):
+    """The number of the fleet that is expected to fail between two times."""
+
+    fleet: Fleet
+    start: float
+    end: float
+
+    @property
+    def units(self) -> float:
+        return float(self.fleet.in_service(self.end).sum())
+
+    def value(self, model: Model, params: Floats) -> Floats:
+        return logit(
+            (self.fleet.chances(model, params, self.start, self.end) @ self.fleet.count / self.units).clip(
+                0, 1
+            )
+        )
+
+    def natural(self, value: float) -> float:
+        return float(self.units * expit(value))
+
+    def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
+        at = {name: column[-1:] for name, column in self.fleet.at.items()}
+        return targets.reliability(model, params, float(data.ends[-1]), Scope(at))
+
+
+def failing(fleet: Fleet, start: float, end: float) -> Failing:
+    return Failing(fleet, start, end, width=1.0, ends=(-FAR_LOGIT - np.log(fleet.count.sum()), FAR_LOGIT))
+
+
+# Prediction intervals for a count of future failures.
+#
+# The bounds on the expected count, taken at many levels, make a distribution for it. The count scatters about each
+# value of that as a binomial with the fleet's variance, and the interval is cut from the mixture of those.
+
 
 MULTIPLES = (0.3, 0.65, 1.0, 1.4, 2.0)  # of the critical value, at which the expected count is bounded
 LEAST_Z = 1.6  # of those bounds, so that a low level still sees the tails
@@ -41,7 +141,7 @@ def _least_count(means: Floats, trials: Floats, chance: float) -> int:
 
 
 def _interval(
-    target: Failing, chances: Floats, z: Floats, values: Floats, request: Request
+    target: Failing, chances: Floats, z: Floats, values: Floats, request: BoundRequest
 ) -> dict[int, int]:
     """By side. `values` are the target's at each z, and `chances` those of its units at some likely point."""
     known, units = ~np.isnan(values), target.units
@@ -59,7 +159,9 @@ def _interval(
     }
 
 
-def _count(fleet: Fleet, target: Failing, peak: Peak, z: Floats, values: Floats, request: Request) -> Count:
+def _count(
+    fleet: Fleet, target: Failing, peak: Optimum, z: Floats, values: Floats, request: BoundRequest
+) -> Count:
     """The values are of the target's own fleet, and are moved by as much as it differs from the whole one."""
     point, whole = peak.params[None], failing(fleet, target.start, target.end)
     exact, rough = (each.value(peak.model, point)[0] for each in (whole, target))
@@ -75,17 +177,17 @@ def counts(
     root: int | None,
     fleet: Fleet,
     spans: Sequence[tuple[float, float]],
-    request: Request,
+    request: BoundRequest,
     seed: np.random.SeedSequence,
     spread: Spread,
 ) -> tuple[list[Count], Answer]:
     """The failures in each span of time from now, and what must be said of their intervals."""
     wanted = [failing(fleet.coarse(), *span) for span in spans]
-    both = Request(
+    both = BoundRequest(
         request.method, 1 - 2 * min(request.tail, ndtr(-LEAST_Z - 0.01)), "both", request.resamples
     )
     found, answer = bounds.on_scales(fitted, root, wanted, both, seed, spread, MULTIPLES)
-    peak = bounds.peak_of(fitted, root)
+    peak = bounds.optimum_of(fitted, root)
     top = (
         peak
         if answer.conditional or fitted.landscape is None or request.method == "wald"
@@ -111,13 +213,13 @@ def counts(
 
 @np.errstate(all="ignore")
 def without_failures(
-    fitted: Fitted, fleet: Fleet, spans: Sequence[tuple[float, float]], request: Request
+    fitted: Fitted, fleet: Fleet, spans: Sequence[tuple[float, float]], request: BoundRequest
 ) -> tuple[list[Count], Answer]:
     """From the Weibayes bound at each level. The data allow no failures at all, so the lower limit is 0."""
     model, z = fitted.model, np.linspace(-2, 4, 13)
-    points = np.array([weibayes.limits(model, fitted.data, float(ndtr(-each)))[0] for each in z])
+    points = np.array([bounds.weibayes_limits(model, fitted.data, float(ndtr(-each)))[0] for each in z])
     made = []
     for target in (failing(fleet.coarse(), *span) for span in spans):
-        count = _count(fleet, target, Peak(model, points[4], 0.0), z, target.value(model, points), request)
+        count = _count(fleet, target, Optimum(model, points[4], 0.0), z, target.value(model, points), request)
         made.append(Count(np.nan, 0 if -1 in request.signs else None, count.upper))
-    return made, Answer(method="weibayes", notes=[weibayes.NOTE])
+    return made, Answer(method="weibayes", notes=[bounds.WEIBAYES_NOTE])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.arrays import Floats
-from tracker.inference.proportions import Z_95, wilson
-from tracker.inference.testing.imhof import tail_probability
+from tracker.inference.closed_form import Z_95, wilson
+from tracker.inference.imhof import tail_probability
 
 LEVEL = 0.05
 # The eigenvalues of A^2 with nothing estimated. Those left out add up to 1/1001.

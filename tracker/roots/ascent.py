@@ -188,7 +188,7 @@ class _Ascent:
         return Ends(place.params, loglik, at_limit.sum(axis=1) > 0)
 
 
-class Climber:
+class Maximiser:
     def __init__(self, model: Model, data: Observations, samples: Sequence[Observations] = ()) -> None:
         """It climbs the likelihood of the data, or of `samples` that are like them."""
         self.model, self.surface, self.samples = model, Surface(model, data), samples or [data]

@@ -11,12 +11,10 @@ from tracker.models import edges as simpler_models
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.vocabulary import CORNER, EARLY, FEWER, OTHER, SHARE, Outcome
-from tracker.roots.ascent import Climber
-from tracker.roots.choose import HIGHER
-from tracker.roots.findings import Findings
-from tracker.roots.rounds import Runner, run_here
+from tracker.roots.ascent import Maximiser
+from tracker.roots.rounds import Findings, Runner, run_here
+from tracker.roots.rules import HIGHER, Thresholds, flag
 from tracker.roots.search import brief_search
-from tracker.roots.spurious import Thresholds, flag
 
 IDLE = 0.01  # failures in a component that has emptied, or never fails
 NET_TRIES = 12  # attempts from which to climb on
@@ -44,7 +42,7 @@ def best_regular(findings: Findings, thresholds: Thresholds) -> tuple[Floats, fl
 
 def climbed(less: Simpler, model: Model, data: Observations) -> Edge | None:
     """The top of a simpler model that has only one."""
-    ends = Climber(model, data)(model.starts.estimates(data))
+    ends = Maximiser(model, data)(model.starts.estimates(data))
     ends = ends[np.isfinite(ends.loglik)]
     best = ends[np.argsort(-ends.loglik)]
     return Edge(less.kind, less, model, best.params[0], float(best.loglik[0])) if len(best) else None
@@ -76,7 +74,7 @@ class _Finder:
             return None
         points = model.inward(attempts.end[rows[np.argsort(-attempts.loglik[rows], kind="stable")]])
         points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)][:NET_TRIES]
-        ends = Climber(solved, self.data)(points)
+        ends = Maximiser(solved, self.data)(points)
         ends = ends[(ends.loglik > above + HIGHER) & ~ends.at_limit]
         if not len(ends) or not len(ends := ends[np.array(self._is_regular(solved, ends.params))]):
             return None
@@ -143,7 +141,7 @@ def highest_first(edges: Sequence[Edge]) -> list[Edge]:
 
 
 @np.errstate(all="ignore")
-def named(
+def named_edges(
     model: Model, data: Observations, thresholds: Thresholds, seed: np.random.SeedSequence
 ) -> list[Edge]:
     """The edges that can be found without the attempts of a search."""

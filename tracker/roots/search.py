@@ -1,27 +1,70 @@
 """The search for every root of one likelihood."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, positions_by_key
 from tracker.data.bins import binned
 from tracker.data.observations import Observations
-from tracker.models.model import Model, usual_count
-from tracker.roots import basins
-from tracker.roots.basins import BasinLayout, BasinOptions
-from tracker.roots.box import fill
-from tracker.roots.carrying import carry_over
-from tracker.roots.choose import choose
-from tracker.roots.classify import Root
-from tracker.roots.findings import Findings, maxima_of
-from tracker.roots.options import SearchOptions
-from tracker.roots.restate import restate
-from tracker.roots.rounds import LEADING, Rounds, Runner, chunk_size, run_here
-from tracker.roots.spurious import Thresholds, flag
-from tracker.roots.verify import Attempts
+from tracker.data.stack import UnpaddedStack
+from tracker.models.model import Model, WorkingForm, usual_count
+from tracker.models.surface import StackedSurface
+from tracker.models.vocabulary import Outcome
+from tracker.roots.rounds import (
+    LEADING,
+    Findings,
+    Rounds,
+    Runner,
+    carry_over,
+    chunk_size,
+    maxima_of,
+    run_here,
+)
+from tracker.roots.rules import Thresholds, choose, flag
+from tracker.roots.starts import BasinLayout, BasinOptions, SearchOptions, basin_starts, fill_box
+from tracker.roots.verify import Attempts, Chunk, Root, verified
+from tracker.solvers.newton import Safeguarded
+
+# The findings of a search in a model's working form, restated in the model's own parameters.
+
+
+def _restated(working: WorkingForm, root: Root) -> Root:
+    params = working.outward(root.params[None])
+    back = np.linalg.inv(working.jacobian(params)[0])
+    return replace(
+        root,
+        params=params[0],
+        covariance=None if root.covariance is None else back @ root.covariance @ back.T,
+    )
+
+
+def restate(working: WorkingForm, findings: Findings) -> Findings:
+    """A root that only the working form has is none: on the way there, one of the model's own passed infinity."""
+    ours = np.array(
+        [False, *(working.model.geometry.belongs(root.params[None])[0] for root in findings.roots)]
+    )
+    attempts = findings.attempts.copy()
+    attempts.outcome[(findings.reached > 0) & ~ours[findings.reached]] = Outcome.DIVERGED
+    attempts.end = working.outward(attempts.end)
+    for row, trace in enumerate(attempts.trace):
+        attempts.trace[row] = trace = trace.copy()
+        trace["params"] = working.outward(trace["params"])
+    return replace(
+        findings,
+        starts=working.outward(findings.starts),
+        attempts=attempts,
+        reached=(np.cumsum(ours) * ours)[findings.reached],
+        roots=[_restated(working, root) for root, kept in zip(findings.roots, ours[1:], strict=True) if kept],
+    )
+
+
+# The search for every root of one likelihood.
+
 
 # Raise this with any change that makes a seed give other starts or roots.
 SEARCH_VERSION = 3
@@ -72,7 +115,7 @@ class Search:
         self.rounds = Rounds(model.solved, self._bins or data, options, runner)
         random = self._random()
         if options.box:
-            random = fill(model, random, options.box, options.sampling, np.random.default_rng(for_box))
+            random = fill_box(model, random, options.box, options.sampling, np.random.default_rng(for_box))
         user = self._inward(options.user)
         self._second = self._next_round() if self._takes_two_rounds(len(random)) else None
         rng = np.random.default_rng(for_probes)
@@ -106,7 +149,7 @@ class Search:
     def _with_basins(self, found: Findings, centre: Root, wanted: BasinOptions) -> Findings:
         model, rng = self.model, np.random.default_rng(self._for_basins)
         scales = model.geometry.scales(centre.params[None], self.data)[0]
-        starts, axes, radii = basins.starts(model, centre.params, scales, wanted, rng)
+        starts, axes, radii = basin_starts(model, centre.params, scales, wanted, rng)
         self.rounds.run([("user", model.inward(starts), self.options.solvers)])
         mapped = _findings(model, self.rounds)  # the map may have found more roots, and moved the numbers
         number = next(
@@ -160,3 +203,45 @@ def brief_search(
         if carry_over(climbed(bins).findings(), whole):
             return _findings(model, whole, bins)
     return _findings(model, climbed(data))
+
+
+# The attempts of many small searches in one array, each row on its own sample.
+#
+# No result may depend on which searches happen to be together. So only those are stacked whose every operation is
+# then the same to the last bit: one model that says so, on samples of one shape.
+
+
+MOST_ROWS = 1000  # in a sample. Beyond this the arithmetic outweighs the calls that stacking saves
+
+
+def _kind(search: Search) -> Hashable | None:
+    """What searches must share to be stacked; None if this one cannot be."""
+    model, data = search.rounds.model, search.rounds.data
+    solvers = [chunk.solver for chunk in search.opening]
+    if model.strays is None or data.truncated or len(data) > MOST_ROWS or solvers != [Safeguarded()]:
+        return None
+    view = data.beyond(model.origin)
+    return model, UnpaddedStack.shape(view.logged if model.needs.above is not None else view)
+
+
+def _stacked(searches: Sequence[Search]) -> list[Attempts]:
+    began, chunks = time.perf_counter(), [search.opening[0] for search in searches]
+    sizes = [len(chunk.start) for chunk in chunks]
+    samples = UnpaddedStack([search.rounds.data for search in searches]).pick(
+        np.repeat(np.arange(len(sizes)), sizes)
+    )
+    surface, solver = StackedSurface(searches[0].rounds.model, samples), Safeguarded()
+    whole = Chunk(
+        solver, np.concatenate([c.start for c in chunks]), np.concatenate([c.params for c in chunks])
+    )
+    attempts = verified(whole, solver.solve_on(surface, whole.params), surface, began)
+    return [attempts[first:last] for first, last in pairwise(np.cumsum([0, *sizes]))]
+
+
+def stacked_openings(searches: Sequence[Search]) -> list[Attempts | None]:
+    """The attempts of each search's first round; None where it has no fellow, and is left to run them itself."""
+    found: dict[int, Attempts] = {}
+    for members in positions_by_key(map(_kind, searches)):
+        if len(members) > 1:
+            found |= zip(members, _stacked([searches[each] for each in members]), strict=True)
+    return [found.get(position) for position in range(len(searches))]

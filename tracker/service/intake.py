@@ -15,7 +15,7 @@ from tracker.batches.planning.plan import FitPlan, wanted_bounds
 from tracker.batches.planning.planned import PlannedBatch, Series
 from tracker.batches.planning.spec_format import Spec
 from tracker.errors import InputError
-from tracker.inference.bounding.bounds import DRAWN
+from tracker.inference.bounds import DRAWN
 from tracker.service import workload
 from tracker.service.refusals import Refused
 from tracker.store import patience

@@ -17,7 +17,7 @@ from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import FitSubject
 from tracker.errors import InputError, NotFound
 from tracker.models.vocabulary import OUTCOME_MEANINGS
-from tracker.roots.choose import VERDICTS
+from tracker.roots.rules import VERDICTS
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.queries.rates import GROUPINGS

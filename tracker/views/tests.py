@@ -6,7 +6,7 @@ from math import ceil, floor
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.inference.proportions import monte_carlo_interval
+from tracker.inference.closed_form import monte_carlo_interval
 from tracker.store.records.roots import TestRecord
 from tracker.views.terminal import line, page, table
 

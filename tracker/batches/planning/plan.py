@@ -10,20 +10,16 @@ import numpy as np
 from tracker import limits
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.fitting.evidence import Problem, Wanted
-from tracker.inference.bounding import bounds
-from tracker.inference.testing import edf, gof
+from tracker.fitting.evidence import Problem, WantedBounds
+from tracker.inference import bounds, edf, gof
 from tracker.models import factors, parameters
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest, OwnModels
-from tracker.roots.basins import BasinOptions
-from tracker.roots.box import SAMPLINGS
-from tracker.roots.choose import DEFAULT_RULE, RULES
-from tracker.roots.options import Inherited, SearchOptions
+from tracker.roots.rules import DEFAULT_RULE, RULES, Thresholds
 from tracker.roots.search import size_in_chunks
-from tracker.roots.spurious import Thresholds
+from tracker.roots.starts import SAMPLINGS, BasinOptions, Inherited, SearchOptions
 from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.records.lineage import ParentRoot
 from tracker.store.traces import VOLUMES
@@ -44,29 +40,31 @@ def between_0_and_1(what: str, value: Any, least: float = 0.0) -> float:
 
 def bound_request(
     method: str = bounds.METHODS[0], level: Any = 0.95, side: str = "both", resamples: Any = bounds.RESAMPLES
-) -> bounds.Request:
+) -> bounds.BoundRequest:
     method, side = pick("method", method, bounds.METHODS), pick("side", side, bounds.SIDES)
     level = between_0_and_1("The level", level, 0.5 if side != "both" else 0)
-    return bounds.Request(
+    return bounds.BoundRequest(
         method, level, side, limits.whole("The number of resamples", resamples, 9, limits.RESAMPLES)
     )
 
 
-def wanted_bounds(planned: PlannedBounds) -> Wanted:
+def wanted_bounds(planned: PlannedBounds) -> WantedBounds:
     given: dict[str, Any] = {"method": planned} if isinstance(planned, str) else dict(planned)
-    shares = [between_0_and_1("A quantile", share) for share in given.pop("quantiles", Wanted.quantiles)]
+    shares = [
+        between_0_and_1("A quantile", share) for share in given.pop("quantiles", WantedBounds.quantiles)
+    ]
     at = given.pop("at", {})
-    return Wanted(bound_request(**given), tuple(dict.fromkeys(shares)), at)
+    return WantedBounds(bound_request(**given), tuple(dict.fromkeys(shares)), at)
 
 
-def _plain(asked: Wanted) -> PlannedBounds:
+def _plain(asked: WantedBounds) -> PlannedBounds:
     if asked == wanted_bounds(asked.request.method):
         return asked.request.method
     return {**asdict(asked.request), "quantiles": list(asked.quantiles), "at": dict(asked.at)}
 
 
 def checked_bounds(planned: Iterable[PlannedBounds], model: Model) -> Sequence[PlannedBounds]:
-    found: list[Wanted] = []
+    found: list[WantedBounds] = []
     taken: set[tuple[str, float, float, str]] = set()
     for asked in map(wanted_bounds, planned):
         if asked in found:
@@ -127,8 +125,8 @@ def gof_request(
     method: str | None = None,
     information: str = "observed",
     resamples: int = gof.RESAMPLES,
-) -> gof.Request:
-    return gof.Request(
+) -> gof.GofRequest:
+    return gof.GofRequest(
         list(dict.fromkeys(pick("statistic", name, edf.STATISTICS) for name in statistics)),
         method and pick("method", method, gof.METHODS),
         pick("information", information, gof.INFORMATIONS),
@@ -136,7 +134,7 @@ def gof_request(
     )
 
 
-def _planned_test(test: Any) -> gof.Request:
+def _planned_test(test: Any) -> gof.GofRequest:
     given = dict(test) if isinstance(test, Mapping) else {"statistic": test}
     request = gof_request(**{"statistics": many(given.pop("statistic", "cvm")), **given})
     quadratic = set(request.statistics) <= set(edf.QUADRATIC)
@@ -293,6 +291,6 @@ class FitPlan:
             model.view(data),
             self.search_options(model),
             own_seed,
-            [gof.Request(**t) for t in self.tests],
+            [gof.GofRequest(**t) for t in self.tests],
             [wanted_bounds(each) for each in self.bounds],
         )

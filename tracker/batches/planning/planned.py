@@ -17,8 +17,8 @@ from tracker.errors import InputError
 from tracker.models import catalog
 from tracker.models.power_law import LARGEST_LOG, REFERENCE
 from tracker.models.request import OwnModels
-from tracker.roots.options import SearchOptions
 from tracker.roots.search import SEARCH_VERSION, search
+from tracker.roots.starts import SearchOptions
 from tracker.store import schema
 from tracker.store.database import Database
 from tracker.store.outages import patiently

@@ -23,9 +23,8 @@ from tracker.reading.dataset import Dataset
 from tracker.reading.only import by_column
 from tracker.reading.options import Reading, flag, is_none
 from tracker.reading.table import listed
-from tracker.roots.choose import RULES_VERSION
 from tracker.roots.following import Fate, follow
-from tracker.roots.spurious import Thresholds
+from tracker.roots.rules import RULES_VERSION, Thresholds
 from tracker.store.lookup import require
 from tracker.store.records.batches import StoredSpec
 from tracker.store.records.lineage import FateWord, ParentRoot

@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import COVARIATE, Covariates, Observations, as_column
-from tracker.inference.resampling.drawing import lives
+from tracker.inference.bootstrap import draw_lives
 from tracker.models.curves import Window
 from tracker.models.factors import Level, factors_in
 from tracker.models.model import Model
@@ -76,7 +76,7 @@ class Recipe:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(series, replicate)))
         covariates, window = self.columns(), self.window()
         with np.errstate(all="ignore"):
-            values, causes = lives(
+            values, causes = draw_lives(
                 self.make_model(own), np.array(self.params), self.n, covariates, window, rng
             )
         times = self._censoring_times(values, rng)

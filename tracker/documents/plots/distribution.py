@@ -19,9 +19,9 @@ from tracker.documents.plots.lines import points
 from tracker.documents.plots.probability import life_stress
 from tracker.documents.plots.subjects import FitSubject
 from tracker.errors import InputError
-from tracker.inference.bounding.bounds import Request
+from tracker.inference.bounds import BoundRequest
+from tracker.inference.edf import Masses, masses, positions
 from tracker.inference.fitted import spread_here
-from tracker.inference.positions import Masses, masses, positions
 from tracker.models import factors
 from tracker.models.catalog import of_excesses
 from tracker.models.factors import Condition
@@ -242,7 +242,9 @@ def _band(axes: Axes, subject: FitSubject, periods: Floats) -> Floats:
     """Draw it, and return the upper bounds. Wald's are far too low at long periods, so these are the profile's."""
     question = PredictionRequest(return_periods=periods.tolist())
     try:
-        rows = predicted(subject.stored, question, Request("profile"), None, None, spread_here, rivals=False)
+        rows = predicted(
+            subject.stored, question, BoundRequest("profile"), None, None, spread_here, rivals=False
+        )
     except InputError:  # the fit has no estimate
         return np.empty(0)
     lower, upper = np.array([(row["lower"], row["upper"]) for row in rows], dtype=float).T
@@ -297,7 +299,7 @@ def return_level(subject: FitSubject) -> Figure:
 def forecast(subject: FitSubject) -> Figure:
     if subject.outlook is None:
         raise InputError("A forecast needs to know how far ahead to look. Give --horizon.")
-    rows = forecasts.answer(subject.stored, subject.outlook, Request(), None, None, spread_here)
+    rows = forecasts.answer(subject.stored, subject.outlook, BoundRequest(), None, None, spread_here)
     shipped = max(row["shipped"] for row in rows)
     units = words.counted(rows[0]["running"], "running unit") + f" and {shipped:,} new ones" * bool(shipped)
     figure, (each, total) = style.canvas(

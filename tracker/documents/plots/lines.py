@@ -11,13 +11,13 @@ from tracker.data.observations import Observations
 from tracker.documents import words
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import FitSubject
-from tracker.inference.proportions import Z_95
+from tracker.inference.closed_form import Z_95
 from tracker.models import factors
 from tracker.models.curves import Curves
 from tracker.models.distribution import Paper
 from tracker.models.factors import Condition
 from tracker.models.vocabulary import EARLY
-from tracker.roots.classify import Root
+from tracker.roots.verify import Root
 
 # Probability paper, and the data's points on it.
 

@@ -15,9 +15,9 @@ from tracker.documents.plots import lines, style
 from tracker.documents.plots.lines import MOST_CONDITIONS, name_survivors, points, rule, survivors
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.errors import InputError, pick
+from tracker.inference import edf
+from tracker.inference.edf import positions
 from tracker.inference.fitted import Fitted
-from tracker.inference.positions import positions
-from tracker.inference.testing import edf
 from tracker.models import factors
 from tracker.models.curves import Curves
 from tracker.models.distribution import RESIDUAL_PAPER, Paper

@@ -15,7 +15,7 @@ from tracker.arrays import Floats
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import SHOWN_EDGES, FitSubject
 from tracker.errors import InputError, pick
-from tracker.inference.bounding import profile
+from tracker.inference import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
 from tracker.results import plain

@@ -13,8 +13,8 @@ from tracker.api.inference import read
 from tracker.batches.stored import Stored
 from tracker.documents.plots import style
 from tracker.errors import InputError
+from tracker.inference.edf import Cdf
 from tracker.inference.fitted import Fitted
-from tracker.inference.positions import Cdf
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition, as_covariates
 from tracker.roots.edges import Edge

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from tracker.roots.choose import RULES, choose
+from tracker.roots.rules import RULES, choose
 from tracker.store import schema
 from tracker.store.lookup import FitRef, require
 from tracker.store.queries import annotations, edges, fits, status

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Select, and_, func, select
 
-from tracker.roots.choose import FIRST_RULES
+from tracker.roots.rules import FIRST_RULES
 from tracker.store.lookup import require
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.queries.decisions import first_choice, in_force, overridden

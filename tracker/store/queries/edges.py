@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, Row
 
 from tracker.models.vocabulary import OTHER
-from tracker.roots.choose import Level
+from tracker.roots.rules import Level
 from tracker.store.lookup import rows_of_fit
 from tracker.store.records.roots import EdgeRecord
 from tracker.store.schema import edges

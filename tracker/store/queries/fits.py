@@ -9,8 +9,7 @@ from sqlalchemy import Connection, Row, Table, and_, bindparam, select
 
 from tracker.models.placeholders import DATA, FIT
 from tracker.models.vocabulary import Support
-from tracker.roots.choose import FIRST_RULES, Maximum, judge
-from tracker.roots.spurious import SWAPPED, Thresholds, flag
+from tracker.roots.rules import FIRST_RULES, SWAPPED, Maximum, Thresholds, flag, judge
 from tracker.store import released, schema
 from tracker.store.lookup import FitRef, require, rows_of_fit
 from tracker.store.prepared import IDS, Statement, prepared

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, and_, select
 
-from tracker.roots.origins import FOLLOWED
+from tracker.roots.rules import FOLLOWED
 from tracker.store.lookup import FitRef, require
 from tracker.store.records.fits import Fit
 from tracker.store.records.lineage import Continuation, ParentRoot

@@ -4,7 +4,7 @@ from math import inf
 
 from sqlalchemy import Connection, select
 
-from tracker.fitting.criteria import CRITERIA, criteria
+from tracker.inference.closed_form import CRITERIA, criteria
 from tracker.store import schema
 from tracker.store.lookup import require
 from tracker.store.queries.fits import listing

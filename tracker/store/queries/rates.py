@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, and_, case, func, or_, select
 from sqlalchemy.sql.elements import NamedColumn
 
-from tracker.inference.proportions import sign_test, wilson
+from tracker.inference.closed_form import sign_test, wilson
 from tracker.store.lookup import FitRef, require
 from tracker.store.queries.annotations import is_retracted
 from tracker.store.queries.decisions import in_force

@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Double, Grouping, and_, false, func, liter
 from tracker.errors import InputError, pick
 from tracker.models.catalog import is_own
 from tracker.models.formula import parse, spellings
-from tracker.roots.choose import CONCERNS, VERDICTS
+from tracker.roots.rules import CONCERNS, VERDICTS
 from tracker.store.queries.annotations import has_tag
 from tracker.store.schema import fits
 from tracker.store.search.expressions import Comparison, Expression, Junction, Mistake, Negation, Value, Word

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from sqlalchemy import Connection, Row, Table, bindparam, insert, select, update
 
-from tracker.inference.testing.gof import Test
+from tracker.inference.gof import HypothesisTest
 from tracker.store.database import Database
 from tracker.store.outages import patiently
 from tracker.store.prepared import IDS, Statement, prepared
@@ -19,7 +19,7 @@ from tracker.store.writing.rows import Done, Failed, Finished, Tables
 ROWS_IN_PART = 2000  # fewer are not worth a transaction of their own
 
 
-def _test_row(fit_id: int, test: Test, by: str, seed: int | str) -> dict[str, object]:
+def _test_row(fit_id: int, test: HypothesisTest, by: str, seed: int | str) -> dict[str, object]:
     drawn = str(seed) if test.method == "bootstrap" else None
     return {
         "uuid": str(uuid4()),
@@ -31,7 +31,7 @@ def _test_row(fit_id: int, test: Test, by: str, seed: int | str) -> dict[str, ob
     }
 
 
-def add_tests(database: Database, fit_id: int, made: Sequence[Test], seed: int) -> list[Row[Any]]:
+def add_tests(database: Database, fit_id: int, made: Sequence[HypothesisTest], seed: int) -> list[Row[Any]]:
     """Store tests, which may have taken hours, through any outage."""
     rows = [_test_row(fit_id, test, user(), seed) for test in made]
     uuids = [str(row["uuid"]) for row in rows]

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tracker.fitting.evidence import Evidence
-from tracker.inference.testing.gof import Test
+from tracker.inference.gof import HypothesisTest
 from tracker.models.vocabulary import Outcome, Parameter
-from tracker.roots.choose import RULES_VERSION
+from tracker.roots.rules import RULES_VERSION
 from tracker.store import traces
 from tracker.store.records.fits import Software
 from tracker.store.records.roots import ParameterRecord
@@ -68,7 +68,7 @@ class Finished:
     fit_id: int
     fit: Done | Failed
     tables: Tables
-    tests: Sequence[Test]
+    tests: Sequence[HypothesisTest]
     decision: Choice | None
     body: Body
     software: Software | None = None  # where it is not the batch's

@@ -1,6 +1,12 @@
-"""Intervals and tests for counts of successes. Queries use them, so they need no SciPy."""
+"""Statistics with a closed form: intervals and tests for proportions, and information criteria.
 
-from math import comb, erfc, sqrt
+Queries compute them from stored rows, so this module must not import NumPy or SciPy.
+"""
+
+from math import comb, erfc, log, sqrt
+
+# Intervals and tests for counts of successes. Queries use them, so they need no SciPy.
+
 
 Z_95 = 1.959963984540054
 
@@ -25,3 +31,21 @@ def sign_test(wins: int, losses: int) -> float:
     if trials > 1000:
         return erfc(max(abs(wins - losses) - 1, 0) / sqrt(2 * trials))
     return min(1.0, 2 * sum(comb(trials, k) for k in range(min(wins, losses) + 1)) / 2**trials)
+
+
+# Information criteria. Queries use them, so they need no NumPy.
+
+
+CRITERIA = ("aic", "aicc", "bic")
+
+
+def criteria(loglik: float | None, free: int, units: int) -> dict[str, float | None]:
+    if loglik is None:
+        return dict.fromkeys(CRITERIA)
+    aic = 2 * free - 2 * loglik
+    correction = 2 * free * (free + 1) / (units - free - 1) if units > free + 1 else None
+    return {
+        "aic": aic,
+        "aicc": None if correction is None else aic + correction,
+        "bic": free * log(units) - 2 * loglik,
+    }

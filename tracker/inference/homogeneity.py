@@ -9,10 +9,9 @@ from scipy.special import chdtrc
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.inference.fitted import Fitted, Spread
-from tracker.inference.landscape import Landscape, Survey
-from tracker.inference.resampling.drawing import draw
-from tracker.inference.resampling.schemes import scheme_of
+from tracker.inference.bootstrap import draw
+from tracker.inference.fitted import Fitted, Landscape, ResampleFits, Spread
+from tracker.inference.schemes import scheme_of
 
 AMPLE = 100  # failures in each group, from which the chi-squared law serves for a model of one component
 RESAMPLES, MIXTURE_RESAMPLES = 999, 199
@@ -38,7 +37,7 @@ def _top(fitted: Fitted) -> float:
 
 def _tops(landscape: Landscape, samples: Sequence[Observations], rng: np.random.Generator) -> Floats:
     failed = np.array([each.failures > 0 for each in samples])
-    return np.where(failed, Survey(landscape, samples, rng).loglik, 0.0)
+    return np.where(failed, ResampleFits(landscape, samples, rng).loglik, 0.0)
 
 
 @np.errstate(all="ignore")

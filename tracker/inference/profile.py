@@ -1,22 +1,32 @@
-"""A likelihood-ratio bound: the farthest value of a target at which any regular branch or edge is high enough.
-
-From each known top that is high enough, a walk moves the target outward and lets the other parameters do their
-best. At the outermost value that the walks reach, every branch is tried afresh, and any that is still high enough
-walks on.
-"""
+"""The profile likelihood: likelihood-ratio bounds, their calibration by the bootstrap, and grids for plots."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
-from tracker.inference.bounding.targets import Estimand, Target
-from tracker.inference.landscape import Landscape, Peak, held_to, standing
+from tracker.inference.fitted import Landscape, Optimum, ResampleFits, held_to, standing
+from tracker.inference.targets import ParameterTarget, Target
+from tracker.models import factors
+from tracker.models.coordinates import Coordinates
+from tracker.models.model import Model
+from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import Outcome
-from tracker.roots.ascent import Climber
+from tracker.roots.ascent import Maximiser
+from tracker.solvers.newton import climb, holding
+
+# A likelihood-ratio bound: the farthest value of a target at which any regular branch or edge is high enough.
+#
+# From each known top that is high enough, a walk moves the target outward and lets the other parameters do their
+# best. At the outermost value that the walks reach, every branch is tried afresh, and any that is still high enough
+# walks on.
+
 
 STEPS = 90  # of a walk
 ROUNDS = 4  # of walks
@@ -161,7 +171,7 @@ class _Walker:
 
     def _from_tops(self, branch: int) -> tuple[Ints, Floats, Floats, Floats]:
         model, params, loglik = self.landscape.branches[branch]
-        if not (branch or isinstance(self.targets[0], Estimand)) and (late := self.landscape.late):
+        if not (branch or isinstance(self.targets[0], ParameterTarget)) and (late := self.landscape.late):
             params, loglik = np.r_[params, late.params], np.r_[loglik, late.loglik]
         search, point = np.nonzero(loglik >= self.level[:, None])
         values = np.array([target.value(model, params) for target in self.targets]).reshape(-1, len(params))
@@ -172,7 +182,7 @@ class _Walker:
     ) -> tuple[Ints, Floats, Floats, Floats]:
         """At each place, the best climb in this branch if it is high enough."""
         model, starts, _ = self.landscape.branches[branch]
-        if self.landscape.whole and not branch and not isinstance(self.targets[0], Estimand):
+        if self.landscape.whole and not branch and not isinstance(self.targets[0], ParameterTarget):
             count = FRESH_STARTS if model.components > 1 else FRESH_STARTS // 4
             starts = np.concatenate([starts, model.starts.random(self.landscape.data, count, rng)])
         each = len(starts)
@@ -218,9 +228,165 @@ def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Se
 
 
 @np.errstate(all="ignore")
-def determined(peak: Peak, data: Observations, targets: Sequence[Target]) -> Mask:
+def determined(peak: Optimum, data: Observations, targets: Sequence[Target]) -> Mask:
     """Whether the likelihood falls when each target leaves its value at this point, as it need not at an edge."""
     (model, params, loglik), which = peak, np.arange(len(targets)).repeat(2)
     values = np.ravel([each.value(model, params[None]) + each.width * np.r_[-0.5, 0.5] for each in targets])
-    ends = held_to(Climber(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which)
+    ends = held_to(
+        Maximiser(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which
+    )
     return (ends.loglik.reshape(-1, 2) > loglik - FLAT).sum(axis=1) < 1
+
+
+# Critical values for the signed root of the likelihood ratio, from a bootstrap at the top.
+#
+# Jeng and Meeker, "Comparisons of approximate confidence interval procedures for type I censored data".
+
+
+MANY = 500  # failures in each component, from which the normal law is nearer the truth than 999 resamples are
+VERY_MANY = 10_000  # failures in all, from which that holds beside a rival or an edge too
+DEPTH = 6.0  # below a resample's top, to which its other summits are starts for the constrained climb
+SUMMITS = 3
+EMPTY = 0.2  # of the tail: the share of resamples with no failure from which they cut it short
+BEARS = 0.4  # the correlation of a part's failures with a signed root, from which its target rests on them
+CONDITIONS = 50  # beyond which a covariate is a measurement, and its values are no parts of a test
+CALIBRATION_CHUNK = 250  # resamples: many, since the last slow climbs cost as much for few
+
+
+def calibration_is_needless(landscape: Landscape, regular: bool) -> bool:
+    """Whether failures are so many that calibration changes nothing. `regular`: large-sample theory holds."""
+    (model, params, loglik), data = landscape.top, landscape.data
+    alone = sum((branch.loglik > loglik - DEPTH).sum() for branch in landscape.branches) == 1
+    counts = [each.failures for each in model.geometry.supports(params[None], data)[0]] or [data.failures]
+    return data.failures >= VERY_MANY or (regular and bool(alone) and min(counts) >= MANY)
+
+
+def _constrained(survey: ResampleFits, targets: Sequence[Target], truth: Floats) -> Floats:
+    """With axes (sample, target): the highest log-likelihood at which the target has its true value."""
+    landscape, size = survey.landscape, len(survey.samples)
+    best = np.full((size, len(targets)), -np.inf)
+    for climber, found in zip(survey.climbers, survey.summits, strict=True):
+        rank = np.arange(len(found)) - np.searchsorted(found.owner, found.owner)
+        near = found[(rank < SUMMITS) & (found.loglik > survey.loglik[found.owner] - DEPTH)]
+        starts, owner = near.params, near.owner
+        if climber.model is landscape.top.model:  # the true point meets every constraint
+            starts, owner = (
+                np.r_[starts, np.tile(landscape.top.params, (size, 1))],
+                np.r_[owner, np.arange(size)],
+            )
+        which, owner = np.arange(len(targets)).repeat(len(owner)), np.tile(owner, len(targets))
+        ends = held_to(climber, targets, which, truth[which], np.tile(starts, (len(targets), 1)), owner)
+        sound = standing(climber, ends, owner, landscape.thresholds)[0]
+        np.maximum.at(best, (owner[sound], which[sound]), ends.loglik[sound])
+    return best
+
+
+def _side(target: Target, value: float, model: Model, params: Floats) -> Floats:
+    return np.sign(target.gap(model, params, np.full(len(params), value)))
+
+
+def signed_roots(
+    landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
+) -> Floats:
+    """With axes (sample, target); positive where the estimate is above the truth, and NaN where it has no top."""
+    model, params, _ = landscape.top
+    truth = np.array([target.value(model, params[None])[0] for target in targets])
+    survey = ResampleFits(landscape, samples, rng)
+    # Where every constrained climb ended on a spike, the true point itself is the best that is known.
+    at_truth = np.array([model.likelihood.loglik(params[None], sample)[0] for sample in samples])
+    held = _constrained(survey, targets, truth)
+    held = np.where(np.isfinite(held), held, at_truth[:, None])
+
+    signs = np.column_stack(
+        [survey.at_tops(partial(_side, *pair)) for pair in zip(targets, truth, strict=True)]
+    )
+    return signs * np.sqrt(2 * np.maximum(survey.loglik[:, None] - held, 0.0))
+
+
+def critical_value(roots: Floats, tail: float, sign: int) -> float:
+    """For the lower (-1) or upper bound that misses with the chance `tail`. A lost resample counts as extreme."""
+    ordered = np.sort(np.nan_to_num(-sign * roots, nan=np.inf, posinf=np.inf))
+    return max(float(ordered[min(ceil((len(roots) + 1) * (1 - tail) - 1e-9), len(roots)) - 1]), 0.0)
+
+
+def _failures(model: Model, data: Observations, samples: Sequence[Observations]) -> Floats:
+    """With a row for each sample: its failures in all, by each cause, and at each of the data's conditions."""
+    conditions = factors.tested(model.factors, data) if model.factors else []
+    if len(conditions) > CONDITIONS:
+        conditions = []
+    rows = []
+    for each in samples:
+        failed = each.count * ~each.kinds["right"]
+        by_cause = [each.surely_failed_by(cause) for cause in range(len(model.causes))]
+        by_condition = [
+            failed[np.all([each.covariates[column] == value for column, value in at.items()], axis=0)].sum()
+            for at in conditions
+        ]
+        rows.append([each.failures, *by_cause, *by_condition])
+    return np.array(rows, dtype=float)
+
+
+def roots_and_failures(
+    landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
+) -> Floats:
+    """Each sample's signed roots, and then its counts of failures."""
+    counts = _failures(landscape.top.model, landscape.data, samples)
+    return np.column_stack([signed_roots(landscape, targets, samples, rng), counts])
+
+
+def least_for_counts(landscape: Landscape, roots: Floats, counts: Floats, tail: float) -> Floats:
+    """For each target, the least critical value where it rests on failures so few that resamples often have none.
+
+    No resample can have fewer, so the signed roots stop short whatever the level. This value gives a Poisson
+    mean its exact bound.
+    """
+    least = np.zeros(roots.shape[1])
+    (observed,) = _failures(landscape.top.model, landscape.data, [landscape.data])
+    for part in np.flatnonzero((observed > 0) & ((counts == 0).mean(axis=0) >= EMPTY * tail)).tolist():
+        seen, mean = observed[part], gammainccinv(observed[part] + 1, tail)
+        exact = np.sqrt(2 * (mean - seen - seen * np.log(mean / seen)))
+        bears = np.abs(np.corrcoef(counts[:, part], np.nan_to_num(roots).T)[0, 1:]) > BEARS
+        least = np.maximum(least, exact * (bears | (part == 0)))
+    return least
+
+
+# The profile likelihood over a grid of two parameters: at each point, the others do their best.
+
+
+GRID_TRIALS = 25
+
+
+@np.errstate(all="ignore")
+def over_grid(
+    model: Model, data: Observations, columns: Sequence[int], axes: Sequence[Floats], starts: Floats
+) -> Floats:
+    """The highest of the climbs from `starts`, with a row for each value of the second axis."""
+    surface = Surface(model, data, Coordinates)
+    held = np.searchsorted(surface.coordinates.kept, columns)
+    grid = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
+
+    def evaluate(theta: Floats, rows: Ints) -> Point:
+        point = holding(surface.at(theta), held)
+        swapped = (model.geometry.order(point.params) != point.params).any(axis=1)
+        point.loglik[swapped] = np.nan
+        return point
+
+    def best_from(theta: Floats) -> tuple[Floats, Floats]:
+        """The best climb at each point of the grid, from several starts that lie on the first axis."""
+        theta = theta.copy()
+        theta[:, :, held] = grid
+        point = climb(surface, evaluate, theta.reshape(-1, theta.shape[2]), 0.0, GRID_TRIALS)
+        loglik = np.nan_to_num(point.loglik, nan=-np.inf).reshape(len(theta), -1)
+        return point.theta.reshape(theta.shape)[loglik.argmax(axis=0), np.arange(len(grid))], loglik.max(
+            axis=0
+        )
+
+    theta, loglik = best_from(np.repeat(surface.coordinates.theta(starts)[:, None], len(grid), axis=1))
+    cells = np.arange(len(grid)).reshape(len(axes[1]), len(axes[0]))
+    for _ in range(2):  # far from the starts, a neighbour's optimum is the better one
+        padded = np.pad(cells, 2, "edge")
+        near = np.array(
+            [cells, padded[:-4, 2:-2], padded[4:, 2:-2], padded[2:-2, :-4], padded[2:-2, 4:]]
+        ).reshape(5, -1)
+        theta, loglik = best_from(theta[np.array([near[0], near[loglik[near].argmax(axis=0), near[0]]])])
+    return loglik.reshape(cells.shape)

@@ -204,7 +204,7 @@ _LINKS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]]
 
 
 @dataclass(frozen=True)
-class Estimand(Target):
+class ParameterTarget(Target):
     """One of a model's parameters. It means nothing in any other model."""
 
     owner: Model
@@ -223,7 +223,7 @@ class Estimand(Target):
 
 
 @np.errstate(all="ignore")
-def estimands(owner: Model, params: Floats, data: Observations) -> dict[str, Estimand]:
+def parameter_targets(owner: Model, params: Floats, data: Observations) -> dict[str, ParameterTarget]:
     """The free parameters, by name, near this one point of the working model."""
     own = owner.outward(params[None])
     scales, found = owner.geometry.scales(own, data)[0], {}
@@ -241,5 +241,5 @@ def estimands(owner: Model, params: Floats, data: Observations) -> dict[str, Est
         if limits is not None:  # the likelihood has no bound beyond them
             low, high = _LINKS[record.domain][0](limits[:, column])
             ends = float(np.fmax(ends[0], low + SHORT * width)), float(np.fmin(ends[1], high - SHORT * width))
-        found[record.name] = Estimand(owner, column, width=width, ends=ends)
+        found[record.name] = ParameterTarget(owner, column, width=width, ends=ends)
     return found

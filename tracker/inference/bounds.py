@@ -1,4 +1,4 @@
-"""Confidence bounds by each method, with what must be said of them."""
+"""Confidence bounds by each method, with the notes that must go with them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,19 +8,81 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tracker.arrays import Floats, Mask
+from tracker.arrays import Floats, Mask, bisect
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.inference.bounding import calibration
-from tracker.inference.bounding.profile_bound import Sought, determined, profile_bounds
-from tracker.inference.bounding.targets import Estimand, Target
-from tracker.inference.bounding.wald import Wald
-from tracker.inference.fitted import Fitted, Spread, spread_here
-from tracker.inference.landscape import Landscape, Peak, Survey
-from tracker.inference.resampling import bootstrap
-from tracker.inference.resampling.schemes import scheme_of
+from tracker.inference import bootstrap, profile, targets
+from tracker.inference.fitted import Fitted, Landscape, Optimum, ResampleFits, Spread, spread_here
+from tracker.inference.profile import Sought, determined, profile_bounds
+from tracker.inference.schemes import scheme_of
+from tracker.inference.targets import ParameterTarget, Quantile, Target
+from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import CORNER
+
+# Wald bounds, by the delta method on each target's scale.
+
+
+STEP = 1e-4  # in scales
+NEARLY_ALL = 1 - 1e-6
+
+
+class Wald:
+    def __init__(self, peak: Optimum, data: Observations) -> None:
+        """The peak is a maximum."""
+        self.model, self.params = peak.model, peak.params
+        surface = Surface(peak.model, data)
+        point = surface.at_params(peak.params[None])
+        moves = STEP * np.diag(point.scale[0])
+        self._around = surface.coordinates.params(np.r_[point.theta + moves, point.theta - moves])
+        self._covariance = np.linalg.inv(-point.hessian[0])
+
+    def _plain(self, target: Target, z: float) -> float:
+        ahead, behind = np.split(target.value(self.model, self._around), 2)
+        slope = np.where(np.isclose(ahead, behind, rtol=1e-14, atol=1e-14), 0.0, ahead - behind) / (2 * STEP)
+        return float(
+            target.value(self.model, self.params[None])[0] + z * np.sqrt(slope @ self._covariance @ slope)
+        )
+
+    def _age_at(self, target: Quantile, part: float) -> float:
+        """The age by which this part has failed, of the units that ever do."""
+        curves, point = target.scope.curves(self.model), self.params[None]
+        return float(curves.quantile(point, curves.cdf(point, np.array([1e150]))[0] * part)[0, 0])
+
+    def _excess(self, age: float, target: Quantile, z: float) -> float:
+        """By how much a bound on the share that fails by this age passes the target's: the upper, if z is positive."""
+        reliability = targets.reliability(self.model, self.params, age, target.scope)
+        return 1 - reliability.natural(self._plain(reliability, -z)) - target.share
+
+    def _earliest(self, target: Quantile, z: float) -> float:
+        """For a life that the estimate never reaches: the first age by which that share may yet have failed."""
+        from scipy.optimize import brentq  # slow to import
+
+        first, last = self._age_at(target, 1e-3), self._age_at(target, NEARLY_ALL)
+        early = None
+        for age in [first, self._age_at(target, 0.5), *(first + (last - first) * 10.0 ** np.arange(4))]:
+            if (over := self._excess(age, target, z)) > 0:
+                if early is None:
+                    return np.nan
+                found = brentq(self._excess, early, age, (target, z), xtol=1e-7 * (age - early))
+                return float(found if target.floor is None else np.log(found - target.floor))
+            early = age if over <= 0 else early
+        return np.inf
+
+    def bound(self, target: Target, z: float) -> float:
+        """On the target's scale: infinite where there is none, and NaN where none was found."""
+        if (endless := target.endless(self.model, self.params[None])[0]) != 0:
+            return float(np.copysign(np.inf, z)) if endless * z > 0 else np.nan
+        if isinstance(target, Quantile) and target.scope.curves(self.model).levels_off(self.params):
+            if target.value(self.model, self.params[None])[0] == np.inf:
+                return self._earliest(target, -z) if z < 0 else np.inf
+            if z > 0 and self._excess(self._age_at(target, NEARLY_ALL), target, -z) <= 0:
+                return np.inf  # the share that can fail at all may be too small to have this quantile
+        return self._plain(target, z)
+
+
+# Confidence bounds by each method, with what must be said of them.
+
 
 METHODS = ("calibrated", "wald", "profile", "bootstrap")
 DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
@@ -30,7 +92,7 @@ LEAST = 0.5  # of the normal critical value, below which a calibrated one is not
 
 
 @dataclass(frozen=True)
-class Request:
+class BoundRequest:
     method: str = METHODS[0]
     level: float = 0.95
     side: str = SIDES[0]
@@ -92,7 +154,7 @@ class Answer:
     notes: list[str] = field(default_factory=list)
 
 
-def cut_short(peak: Peak, data: Observations) -> bool:
+def cut_short(peak: Optimum, data: Observations) -> bool:
     """Whether the data end before the failures do, with no count of the units that are still to fail."""
     curves, point = peak.model.curves.given(data.covariates), peak.params[None]
     if data.truncated_at is None and not curves.levels_off(peak.params):
@@ -108,7 +170,7 @@ def at_corner(fitted: Fitted) -> bool:
 def _at_tops(
     landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
-    survey = Survey(landscape, samples, rng)
+    survey = ResampleFits(landscape, samples, rng)
     return np.column_stack([survey.at_tops(target.exact) for target in targets])
 
 
@@ -124,8 +186,8 @@ class _Bounding:
 
     fitted: Fitted
     root: int | None
-    peak: Peak
-    request: Request
+    peak: Optimum
+    request: BoundRequest
     seed: np.random.SeedSequence
     spread: Spread
     answer: Answer
@@ -167,7 +229,7 @@ class _Bounding:
             self.answer.notes.append(f"Profile bounds may be too narrow here: {why}.")
         return self._uncalibrated(landscape, targets)
 
-    def _drawn(self, peak: Peak, measure: bootstrap.Measure, most: int = bootstrap.CHUNK) -> Floats:
+    def _drawn(self, peak: Optimum, measure: bootstrap.Measure, most: int = bootstrap.CHUNK) -> Floats:
         self.request.require_enough()
         count, stream = self.request.resamples, 0 if not self.answer.conditional else self.root or 0
         values = bootstrap.measured(
@@ -180,7 +242,9 @@ class _Bounding:
     def bootstrap(self, landscape: Landscape, targets: Sequence[Target]) -> Floats:
         whole = self.fitted.landscape if self.answer.conditional and landscape.thresholds else None
         if whole:
-            landscape = whole.own_model(targets[0].owner) if isinstance(targets[0], Estimand) else whole
+            landscape = (
+                whole.own_model(targets[0].owner) if isinstance(targets[0], ParameterTarget) else whole
+            )
         values = self._drawn(self.peak, partial(_at_tops, landscape, targets))
         if not len(values := values[~np.isnan(values).any(axis=1)]):
             raise InputError("No resample has a bounded likelihood: the data are too few for this model.")
@@ -212,7 +276,7 @@ class _Bounding:
         if self.answer.conditional:
             self.answer.method = "profile"
             return self.profile(landscape, targets)
-        if calibration.needless(landscape, not self.irregularity):
+        if profile.calibration_is_needless(landscape, not self.irregularity):
             return self._uncalibrated(landscape, targets)
         (model, params, _), data = landscape.top, landscape.data
         try:
@@ -225,12 +289,12 @@ class _Bounding:
             else each.stand_in(model, params, data)
             for each in targets
         ]
-        measure = partial(calibration.roots_and_failures, landscape, finite)
-        drawn = self._drawn(landscape.top, measure, calibration.CHUNK)
+        measure = partial(profile.roots_and_failures, landscape, finite)
+        drawn = self._drawn(landscape.top, measure, profile.CALIBRATION_CHUNK)
         roots, counts = np.split(drawn, [len(targets)], axis=1)
         tail, signs = self.request.tail, self.request.signs
         critical = np.array(
-            [[calibration.critical(column, tail, sign) for sign in signs] for column in roots.T]
+            [[profile.critical_value(column, tail, sign) for sign in signs] for column in roots.T]
         )
         if np.isinf(critical).any():
             why = f"In {self.answer.lost:,} of {len(roots):,} resamples the likelihood has no top that could be found."
@@ -241,11 +305,11 @@ class _Bounding:
             self.root is not None or not at_corner(self.fitted)
         )
         least = np.where(believed, LEAST, 1.0) * self.request.z
-        least = np.maximum(least, calibration.least_for_counts(landscape, roots, counts, tail))
+        least = np.maximum(least, profile.least_for_counts(landscape, roots, counts, tail))
         return self._at_levels(landscape, targets, np.maximum(critical, least[:, None]))
 
 
-def peak_of(fitted: Fitted, root: int | None, own: bool = False) -> Peak:
+def optimum_of(fitted: Fitted, root: int | None, own: bool = False) -> Optimum:
     """The point that gives the estimates: a maximum, or with None the edge to answer from.
 
     With `own`, it is a point of the fit's own model, as near to that edge as the model goes.
@@ -260,7 +324,7 @@ def peak_of(fitted: Fitted, root: int | None, own: bool = False) -> Peak:
     return fitted.peak(root)
 
 
-def estimates(peak: Peak, data: Observations, targets: Sequence[Target], off_a_root: bool) -> list[float]:
+def estimates(peak: Optimum, data: Observations, targets: Sequence[Target], off_a_root: bool) -> list[float]:
     """NaN for each that a point off a root leaves free."""
     values = np.array([target.exact(peak.model, peak.params[None])[0] for target in targets])
     if off_a_root:
@@ -268,7 +332,7 @@ def estimates(peak: Peak, data: Observations, targets: Sequence[Target], off_a_r
     return [target.natural(value) for target, value in zip(targets, values, strict=True)]
 
 
-def _constants(peak: Peak, data: Observations, targets: Sequence[Target]) -> tuple[Floats, Mask]:
+def _constants(peak: Optimum, data: Observations, targets: Sequence[Target]) -> tuple[Floats, Mask]:
     """Each target's value, and whether the fixed values alone decide it."""
     surface = Surface(peak.model, data)
     point = surface.at_params(peak.params[None])
@@ -282,19 +346,19 @@ def on_scales(
     fitted: Fitted,
     root: int | None,
     targets: Sequence[Target],
-    request: Request,
+    request: BoundRequest,
     seed: np.random.SeedSequence,
     spread: Spread,
     multiples: Sequence[float] = (1.0,),
 ) -> tuple[Floats, Answer]:
     """The rows of `_Bounding`, and an answer that lacks only its bounds."""
-    peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
+    peak = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
     landscape = fitted.landscape if root in (None, fitted.chosen) else None
     answer = Answer(method=request.method, conditional=landscape is None)
     if landscape is None:
         assert root is not None
         landscape = fitted.around(root)
-    if isinstance(targets[0], Estimand):
+    if isinstance(targets[0], ParameterTarget):
         landscape = landscape.own_model(targets[0].owner)
     method = getattr(_Bounding(fitted, root, peak, request, seed, spread, answer, multiples), request.method)
     values, known = _constants(peak, fitted.data, targets)
@@ -311,16 +375,77 @@ def bounds(
     fitted: Fitted,
     root: int | None,
     targets: Sequence[Target],
-    request: Request,
+    request: BoundRequest,
     seed: np.random.SeedSequence,
     spread: Spread = spread_here,
 ) -> Answer:
     """The targets are all parameters, or none is. At the chosen root or an edge, bounds heed every branch."""
     found, answer = on_scales(fitted, root, targets, request, seed, spread)
-    peak = peak_of(fitted, root, isinstance(targets[0], Estimand))
+    peak = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
     centres = estimates(peak, fitted.data, targets, root is None and not at_corner(fitted))
     for target, centre, row in zip(targets, centres, found, strict=True):
         pairs = zip(request.signs, row.tolist(), strict=True)
         ends = {sign: value if sign * value == np.inf else target.natural(value) for sign, value in pairs}
         answer.bounds.append(Bounds(centre, ends.get(-1), ends.get(1)))
+    return answer
+
+
+# The bound that data with no failures give, where only the scale is free.
+#
+# It is the least life at which so long a run without failures still has the chance with which the bound may miss.
+
+
+REACH = 700.0  # in scales
+WEIBAYES_NOTE = (
+    "No unit has failed, so there is no estimate, and the bound holds only if the fixed values are right."
+)
+
+
+def weibayes_applies(model: Model, data: Observations) -> bool:
+    """Whether no unit has failed, and the one free parameter can make life as long or as short as it likes."""
+    alone = model.parameters.free == 1 and model.components == 1 and model.has_cdf and not model.factors
+    return data.failures == 0 and alone and _limit(model, data, 0.1) is not None
+
+
+@np.errstate(all="ignore")
+def _limit(model: Model, data: Observations, chance: float) -> Floats | None:
+    """The point at which so long a run without failures has this chance."""
+    surface = Surface(model, data)
+    start = surface.at_params(model.starts.estimates(data)[:1])
+
+    def point(step: Floats) -> Floats:
+        return surface.coordinates.params(start.theta + step[:, None] * start.scale)
+
+    def unlikely(step: Floats) -> Floats:
+        return np.log(chance) - model.likelihood.loglik(point(step), data)
+
+    ladder = np.sinh(np.linspace(-1, 1, 61) * np.arcsinh(REACH))
+    excess = unlikely(ladder)
+    crossings = np.flatnonzero(excess[:-1] * excess[1:] <= 0)
+    if len(crossings) != 1 or not np.nanmin(excess) < np.log(chance) + 1e-6:
+        return None
+    (first,) = crossings.tolist()
+    step = bisect(
+        lambda x: unlikely(x) * excess[first] > 0, ladder[first : first + 1], ladder[first + 1 : first + 2]
+    )
+    return point(step)[0]
+
+
+def weibayes_limits(model: Model, data: Observations, tail: float) -> Floats:
+    """The point at the bound, and one that the data make likelier, which shows on which side the bound is."""
+    points = [_limit(model, data, chance) for chance in (tail, np.sqrt(tail))]
+    if any(point is None for point in points):
+        raise InputError(
+            "No value of the free parameter makes these data so unlikely. Ask for a lower level."
+        )
+    return np.array(points)
+
+
+def weibayes_bounds(model: Model, points: Floats, targets: Sequence[Target], request: BoundRequest) -> Answer:
+    answer = Answer(method="weibayes", notes=[WEIBAYES_NOTE])
+    for target in targets:
+        at_bound, likelier = target.value(model, points).tolist()
+        side = -1 if likelier >= at_bound else 1
+        ends = {sign: target.natural(at_bound) if sign == side else sign * np.inf for sign in request.signs}
+        answer.bounds.append(Bounds(np.nan, ends.get(-1), ends.get(1)))
     return answer

@@ -1,1 +1,0 @@
-"""Confidence bounds, and what they can be put on."""

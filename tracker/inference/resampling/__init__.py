@@ -1,1 +1,0 @@
-"""Samples drawn from a model and observed as the data were."""

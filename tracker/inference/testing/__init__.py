@@ -1,1 +1,0 @@
-"""Tests of fit, of the number of components, and of whether groups differ."""
