@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tracker import InputError
-from tracker.reading.columns.contents import Contents, contents
+from tracker.reading.columns.search import Contents, contents
 from tracker.reading.dataset import load
 
 

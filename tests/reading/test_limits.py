@@ -5,9 +5,9 @@ import pytest
 
 from tests.reading.test_text_forms import columns, table
 from tracker import InputError, limits
-from tracker.reading import packed
+from tracker.reading import table as packed
+from tracker.reading.cells import ABSENT
 from tracker.reading.formats import decoding, text
-from tracker.reading.notation.cells import ABSENT
 from tracker.reading.options import Reading
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.reading.test_workbooks import edited, workbook
-from tracker.reading.formats.sheets import archive, xlsx
-from tracker.reading.formats.sheets.survey import NO_VALUE, SUMS_UP, Mark
+from tracker.reading.formats import sheets, xlsx
+from tracker.reading.formats.sheets import NO_VALUE, SUMS_UP, Substitute
 
 BOOK = workbook(Data1=[["a", "b"]])  # which asks to be recalculated
 ROWS, ODD = range(2, 200), 150
@@ -14,7 +14,7 @@ FOLLOWER = '<f t="shared" si="0"/><v>{n}</v>'
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(archive, "PIECE", 500)
+    monkeypatch.setattr(sheets, "PIECE", 500)
 
 
 def marks(usual, odd, names=""):
@@ -26,7 +26,7 @@ def marks(usual, odd, names=""):
     )
     content = edited(BOOK, b"</sheetData>", f"{rows}</sheetData>".encode())
     content = edited(content, b"<calcPr", f"<definedNames>{names}</definedNames><calcPr".encode(), xlsx.BOOK)
-    survey = xlsx.Xlsx(archive.Archive(content, "book"), "book").survey("Data1", 0)
+    survey = xlsx.Xlsx(sheets.Archive(content, "book"), "book").survey("Data1", 0)
     return {
         mark: sorted(row + 1 for row in rows) for (mark, column), rows in survey.marks.items() if column == 1
     }
@@ -39,8 +39,8 @@ def marks(usual, odd, names=""):
         (DOUBLED, "<f>A{n}*2</f><v> </v>", NO_VALUE),
         (DOUBLED, "<f>A{n}*2</f><v>&#32;</v>", NO_VALUE),
         (DOUBLED, "<f>A{n}*2</f>", NO_VALUE),
-        (DOUBLED, ' t="e"><f>A{n}*2</f><v>#REF!</v>', Mark("#REF!")),
-        ("<v>5</v>", ' t="e"><v>#N/A</v>', Mark("#N/A")),
+        (DOUBLED, ' t="e"><f>A{n}*2</f><v>#REF!</v>', Substitute("#REF!")),
+        ("<v>5</v>", ' t="e"><v>#N/A</v>', Substitute("#N/A")),
         (DOUBLED, "<f>SUM(B2:B9)</f><v>7</v>", SUMS_UP),
         (DOUBLED, "<f>SUM(A2:C9)</f><v>7</v>", SUMS_UP),
         (DOUBLED, "<f>SUM(2:9)</f><v>7</v>", SUMS_UP),
@@ -77,7 +77,7 @@ def test_zeros_are_values_only_if_some_formula_gives_more():
     ],
 )
 def test_rows_that_were_filled_down_are_not_parsed(usual, first, monkeypatch):
-    parsed, take = [], xlsx._Sheet._take_formula
-    monkeypatch.setattr(xlsx._Sheet, "_take_formula", lambda *given: parsed.append(take(*given)))
+    parsed, take = [], xlsx._XlsxHandler._take_formula
+    monkeypatch.setattr(xlsx._XlsxHandler, "_take_formula", lambda *given: parsed.append(take(*given)))
     assert marks(usual, {2: first}) == {}
     assert 0 < len(parsed) < len(ROWS) / 3

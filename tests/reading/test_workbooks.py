@@ -10,10 +10,10 @@ import pytest
 from tests.support import FILES
 from tracker import InputError, limits
 from tracker.reading.ambiguity import Question
+from tracker.reading.cells import DATE, StoredNumber
 from tracker.reading.dataset import load
-from tracker.reading.formats.sheets.survey import SUMMARY
+from tracker.reading.formats.sheets import SUMMARY
 from tracker.reading.formats.workbook import Workbook
-from tracker.reading.notation.cells import DATE, Stored
 from tracker.reading.options import Reading
 
 BOOKS = FILES / "workbooks"  # the three named guards are one workbook, as LibreOffice saves it
@@ -176,7 +176,7 @@ def test_each_format_gives_numbers_dates_and_saved_values(guards):
     found = table(guards, sheet="Pumps")
     assert list(found.lines) == [4, 5]
     assert found.texts("Hours") == ["152.5", "305"]
-    assert {type(cell) for cell in found.texts("Hours")} == {Stored}
+    assert {type(cell) for cell in found.texts("Hours")} == {StoredNumber}
     assert found.texts("Fitted") == ["2024-01-05", "2024-01-06 12:30:00"]
     assert {cell.reason for cell in found.texts("Fitted")} == {DATE}
 

@@ -14,16 +14,15 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.reading import interpretation, offers, only, requirements
+from tracker.reading import ambiguity, interpretation, notation, requirements, selection
 from tracker.reading.ambiguity import Question
 from tracker.reading.columns.covariates import written
 from tracker.reading.formats import text
-from tracker.reading.formats.arrays import from_arrays
+from tracker.reading.formats.tabulation import from_arrays
 from tracker.reading.formats.workbook import Workbook, is_workbook
 from tracker.reading.interpretation import Account
-from tracker.reading.notation import labels
 from tracker.reading.options import Reading
-from tracker.reading.table import Table, listed
+from tracker.reading.table import DataTable, listed
 
 SMALL = 500_000  # bytes or cells, up to which each answer to a question is tried before it is offered
 
@@ -50,7 +49,7 @@ class Upload:
 
     @property
     def label(self) -> str:
-        return labels.bounded(labels.label(PureWindowsPath(self.name).name)) or "data"
+        return notation.shortened(notation.label(PureWindowsPath(self.name).name)) or "data"
 
 
 def example(name: str, suffix: str) -> bytes:
@@ -109,7 +108,7 @@ class _Source:
             return cls(example(data.removeprefix("example:"), ".csv"), data, data)
         return cls(read_file(path := Path(data)), path.name, str(path.resolve()))
 
-    def table(self, reading: Reading, covariates: Set[str]) -> Table:
+    def table(self, reading: Reading, covariates: Set[str]) -> DataTable:
         if self.origin == "Python":
             if reading.lines is not None:
                 raise InputError("lines goes only with a file.")
@@ -135,7 +134,7 @@ class _Source:
 
 def _name(whole: str, kept: Sequence[str]) -> str:
     """Parts of one file are told apart in listings."""
-    return f"{whole} ({labels.bounded(labels.label(', '.join(kept)))})" if kept else whole
+    return f"{whole} ({notation.shortened(notation.label(', '.join(kept)))})" if kept else whole
 
 
 def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list[Dataset]:
@@ -163,7 +162,7 @@ def load_groups(data: Any, needs: Sequence[Needs], reading: Reading) -> list[Dat
     try:
         return _datasets(source, needs, reading)
     except Question as question:
-        raise offers.ambiguity(question, reading, trial if source.is_small() else None) from None
+        raise ambiguity.with_offers(question, reading, trial if source.is_small() else None) from None
 
 
 def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
@@ -179,14 +178,14 @@ def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
     titles = {title.lower(): title for title in table.columns}
     titles |= {title.removeprefix("covariate "): titles[title] for title in titles}  # named like one of ours
     wanted = {}
-    for column, values in only.by_column(kept, titles).items():
+    for column, values in selection.by_column(kept, titles).items():
         if column not in titles:
             raise InputError(
                 f"{dataset.source} has no column {column!r}, only {listed(table.columns)}. A dataset keeps just "
                 "the columns that its fit used, so name one of those, or give the file."
             )
         wanted[titles[column]] = values
-    part = data.rows(only.rows(table, wanted, ("lower", "upper", "cause")))
+    part = data.rows(selection.rows_to_keep(table, wanted, ("lower", "upper", "cause")))
     further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause")}
     observations = Observations.of(part.lower, part.upper, part.count, **further)
     note = "; ".join([dataset.note, *table.notes])
@@ -211,7 +210,7 @@ def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
     """The checks that `load` makes, for a dataset that did not come through it."""
     data = dataset.observations
-    table = Table(dataset.source, {}, range(1, len(data) + 1), "row")
+    table = DataTable(dataset.source, {}, range(1, len(data) + 1), "row")
     for each in needs:
         requirements.require_covariate(table, data.covariate, each)
         requirements.require_support(table, data.lower, data.upper, each)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from shlex import quote
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,15 +12,13 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, Observations
 from tracker.errors import InputError
-from tracker.reading import dropping, only, pooling, requirements
+from tracker.reading import headers, requirements, selection
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns import covariates, roles
-from tracker.reading.columns.search import Search
-from tracker.reading.notation import headers, vocabulary
+from tracker.reading.columns import causes, covariates, roles, times, truncation
+from tracker.reading.columns.causes import LabelKind
+from tracker.reading.columns.search import Contents, RoleSearch, Times
 from tracker.reading.options import Reading
-from tracker.reading.rows import causes, times, windows
-from tracker.reading.rows.found import Times
-from tracker.reading.table import Table, listed
+from tracker.reading.table import DataTable, listed
 
 FIRST = 6  # observations that are kept in the file's order, to be shown
 _ROLES = {
@@ -76,7 +75,7 @@ class Understood:
     group: tuple[str, str] | None = None  # a column, and the value that these rows have
 
 
-def _refuse_shared_rows(search: Search, found: Times) -> None:
+def _refuse_shared_rows(search: RoleSearch, found: Times) -> None:
     """Lists of times side by side put unrelated units on one row."""
     sides = [search.roles[role] for role in ("entry", "truncated_at") if role in search.roles]
     if (titles := [*sides, *search.covariates.values()]) and not (search.times() or search.periods):
@@ -86,13 +85,13 @@ def _refuse_shared_rows(search: Search, found: Times) -> None:
         )
 
 
-def _outcomes(search: Search) -> list[str]:
+def _outcomes(search: RoleSearch) -> list[str]:
     """The columns that say when or how each unit ended."""
     ends = [title for role, title in search.roles.items() if role in ("status", "cause", "end date")]
-    return [*search.times(), *ends, *search.named(vocabulary.CAUSE)]
+    return [*search.times(), *ends, *search.named(headers.CAUSE)]
 
 
-def _note(search: Search) -> str:
+def _note(search: RoleSearch) -> str:
     table, used = search.table, search.used()
     unused = [title for title in table.columns if title not in used and title not in search.only]
     named = [title.removeprefix("column ") for title in used]
@@ -100,7 +99,7 @@ def _note(search: Search) -> str:
     return "; ".join(parts + ([f"{listed(unused)} not used"] if unused else []) + table.notes)
 
 
-def _quantity(search: Search) -> str | None:
+def _quantity(search: RoleSearch) -> str | None:
     if search.periods:
         unit = headers.unit_of_time(search.roles.get("shipment", ""))
         return f"Age ({unit or 'periods'})"
@@ -112,7 +111,7 @@ def _quantity(search: Search) -> str | None:
     return headers.without_side(titles[-1]) if len(titles) > 1 else headers.as_quantity(titles[0])
 
 
-def _accounts(search: Search, pooled: dict[str, str]) -> Iterator[Account]:
+def _accounts(search: RoleSearch, pooled: dict[str, str]) -> Iterator[Account]:
     for title in search.table.columns:
         own = [_ROLES.get(role, role) for role, each in search.roles.items() if each == title]
         if title in search.only and not own:
@@ -139,7 +138,7 @@ def _accounts(search: Search, pooled: dict[str, str]) -> Iterator[Account]:
             )
 
 
-def _require_no_zero(search: Search, found: Times, needs: Sequence[Needs]) -> None:
+def _require_no_zero(search: RoleSearch, found: Times, needs: Sequence[Needs]) -> None:
     positive = next((each for each in needs if each.above == 0), None)
     if positive is None or not (zero := (found.upper == 0) & (found.count > 0)).any():
         return
@@ -155,10 +154,10 @@ def _require_no_zero(search: Search, found: Times, needs: Sequence[Needs]) -> No
     search.ask(problem, choices, int(found.rows[zero][0]))
 
 
-def _understood(search: Search, needs: Sequence[Needs]) -> Understood:
+def _understood(search: RoleSearch, needs: Sequence[Needs]) -> Understood:
     table, found = search.table, times.read(search)
     if "zero" in search.reading.drop:
-        found = dropping.zeros(table, found)
+        found = selection.without_zeros(table, found)
     if not found.count.any():
         raise InputError(f"{table.name} holds no observations: every count is 0.")
     _refuse_shared_rows(search, found)
@@ -171,7 +170,7 @@ def _understood(search: Search, needs: Sequence[Needs]) -> Understood:
     for each in needs:
         requirements.require_covariate(lines, x, each)
         requirements.require_support(lines, units.lower, units.upper, each)
-    entry, truncated_at = windows.read(search, units)
+    entry, truncated_at = truncation.read(search, units)
     columns = ({} if x is None else {COVARIATE: x}) | covariates.named(search, units.rows, needs)
     for each in needs:
         requirements.require_window(lines, entry, truncated_at, each)
@@ -182,14 +181,14 @@ def _understood(search: Search, needs: Sequence[Needs]) -> Understood:
     every = _Units(own | {name: column for name, column in further.items() if column is not None}, columns)
     places = np.argsort(units.rows, kind="stable")[:FIRST].tolist()
     first = _FirstRows([int(table.lines[units.rows[place]]) for place in places], every.taking(places))
-    pooled = pooling.found(search, needs)
+    pooled = _pooled_columns(search, needs)
     accounts = list(_accounts(search, pooled))
     return Understood(
-        every.merged(), _note(search), _quantity(search), pooling.in_short(pooled), accounts, first
+        every.merged(), _note(search), _quantity(search), _pooled_in_short(pooled), accounts, first
     )
 
 
-def _groups(search: Search, title: str) -> dict[str, Table]:
+def _groups(search: RoleSearch, title: str) -> dict[str, DataTable]:
     """The rows of each value, in order of the values."""
     table = search.table
     if title in _outcomes(search):
@@ -211,17 +210,19 @@ def _groups(search: Search, title: str) -> dict[str, Table]:
 
 
 @np.errstate(invalid="ignore", over="ignore")  # a cell may be infinite
-def interpret(table: Table, reading: Reading, needs: Sequence[Needs]) -> list[Understood]:
+def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> list[Understood]:
     """One for each group, or else just one."""
     if not len(table.lines):
         raise InputError(f"{table.name} holds no observations.")
     if not reading.only:
-        table = dropping.summaries(table, reading)
+        table = selection.without_summaries(table, reading)
     search = roles.find(table, reading, needs)  # in every row, so that all parts of a file are read alike
     if kept := {title: values for title, values in search.only.items() if values}:
-        search = search.within(dropping.summaries(only.narrowed(table, kept, _outcomes(search)), reading))
+        search = search.within(
+            selection.without_summaries(selection.narrowed(table, kept, _outcomes(search)), reading)
+        )
     if "missing" in reading.drop:
-        search = search.within(dropping.missing(search))
+        search = search.within(selection.without_missing(search))
     if reading.group_by is None:
         return [_understood(search, needs)]
     title = search.title(reading.group_by)
@@ -229,3 +230,100 @@ def interpret(table: Table, reading: Reading, needs: Sequence[Needs]) -> list[Un
         replace(_understood(search.within(part), needs), group=(title, name))
         for name, part in _groups(search, title).items()
     ]
+
+
+# What a fit lumps together: the groups, stresses and causes that its model does not use.
+
+
+FEW = 12  # levels of a column with an unknown title, up to which it looks like a group
+MOST_POOLED = 3  # columns that get a sentence each
+
+
+def over_stress(title: str, levels: int, lowest: float) -> str:
+    scale = requirements.temperature_scale(title)
+    if (scale != "f" and headers.has(title, headers.TEMPERATURES)) or (
+        "°" in title and scale in requirements.ARRHENIUS
+    ):
+        relation = requirements.ARRHENIUS[scale or "c"]
+    else:
+        relation = "power" if lowest > 0 and scale is None else "linear"
+    option = f"--regress {quote(f'{title}={relation}')}"
+    return f"The data are pooled over {levels:,} levels of {title}. To let life depend on it, give {option}."
+
+
+def over_groups(title: str, levels: int, grouped: bool = False) -> str:
+    option = f"--regress {quote(f'{title}=groups')}" if grouped else f"--group-by {quote(title)}"
+    return f"The data are pooled over {levels:,} values of {title}. To tell them apart, give {option}."
+
+
+def over_causes(title: str, causes: Sequence[str]) -> str:
+    named = f"{len(causes):,} causes in {title} ({listed(causes, 4)})"
+    column = "" if headers.key(title) in headers.CAUSE else f" --cause-column {quote(title)}"
+    return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)"{column}.'
+
+
+def _cause_names(column: Contents) -> list[str]:
+    names = {cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE}
+    return sorted({name.lower(): name for name in sorted(names)}.values())
+
+
+def _only_failures_have(search: RoleSearch, title: str) -> bool:
+    """Whether the column is blank just where the status has one value, as one of causes is."""
+    if "status" not in search.roles or not (blank := search.of(title).blank).any():
+        return False
+    codes = search.of(search.roles["status"]).codes
+    return len(set(codes[blank])) == 1 and (codes == codes[blank][0]).sum() == blank.sum()
+
+
+def _pooling_sentence(search: RoleSearch, title: str) -> str | None:
+    column, rows = search.of(title), len(search.sample.lines)
+    if headers.key(title) in headers.CAUSE or (_only_failures_have(search, title) and not column.dates):
+        causes = _cause_names(column)
+        return over_causes(title, causes) if 1 < len(causes) <= max(FEW, rows / 10) else None
+    if column.levels < 2 or column.dates or (search.labels_rows(title) and column.numeric):
+        return None
+    if headers.has(title, headers.REMARKS) and column.blank.any():
+        return None
+    stress = headers.has(title, headers.STRESSES | {"covariate"}) or requirements.temperature_scale(title)
+    if stress and column.numeric:
+        return over_stress(title, column.levels, float(np.min(column.numbers, initial=1)))
+    if headers.has(title, headers.GROUPS | headers.STRESSES):
+        repeats = column.levels < rows
+    else:
+        repeats = column.levels <= min(FEW, rows / 2) and not headers.has(title, headers.STATUS_HINTS)
+    return over_groups(title, column.levels, search.reading.group_by is not None) if repeats else None
+
+
+def _pooled_columns(search: RoleSearch, needs: Sequence[Needs]) -> dict[str, str]:
+    """A sentence for each column that the kept rows are pooled over, by title."""
+    titles = search.free()
+    if "covariate" in search.roles and not any(each.covariate or each.covariates for each in needs):
+        titles.append(search.roles["covariate"])
+    told = search.reading.failed or search.reading.statuses
+    if "cause" in search.roles and not any(each.causes for each in needs) and not told:
+        titles.append(search.roles["cause"])
+    sentences = {title: _pooling_sentence(search, title) for title in titles}
+    return {title: sentence for title, sentence in sentences.items() if sentence}
+
+
+def _pooled_in_short(sentences: dict[str, str]) -> list[str]:
+    titles = list(sentences)
+    if len(titles) <= MOST_POOLED:
+        return list(sentences.values())
+    return [
+        *(sentences[title] for title in titles[: MOST_POOLED - 1]),
+        f"They are pooled over {listed(titles[MOST_POOLED - 1 :])} too.",
+    ]
+
+
+def pooled_in_stored(stored: Observations, kept: Observations, uses_covariates: bool) -> list[str]:
+    """A sentence for each thing in a stored dataset that a model does not use."""
+    sentences = []
+    for name, values in stored.covariates.items():
+        if (name in kept.covariates and uses_covariates) or (levels := len(set(values.tolist()))) < 2:
+            continue
+        numeric = values.dtype.kind == "f"
+        sentences.append(over_stress(name, levels, values.min()) if numeric else over_groups(name, levels))
+    if len(stored.causes) > 1 and kept.cause is None:
+        sentences.append(over_causes("cause", stored.causes))
+    return sentences

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from tracker.errors import InputError, pick
-from tracker.reading.notation.cells import cell_of
+from tracker.reading.cells import cell_of
 
 NONE = "none"  # for an option that names a column: the file has no such column
 MEANINGS = ("failed", "right", "left", "interval")

@@ -1,5 +1,8 @@
 """Whether data meet the needs of a model, whether they were read, stored or simulated."""
 
+import re
+import unicodedata
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -10,14 +13,13 @@ from tracker.arrays import Floats
 from tracker.data.needs import Covariate, Needs
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError, pick
-from tracker.reading import temperatures
-from tracker.reading.table import Table
+from tracker.reading.table import DataTable
 
 IF_EARLY = 'If the unit failed before its first inspection, give that inspection\'s time with status "left".'
 WITHOUT_CAUSES = "fit `competing(weibull, weibull)`"
 
 
-def require_covariate(table: Table, covariate: NDArray[Any] | None, needs: Needs) -> None:
+def require_covariate(table: DataTable, covariate: NDArray[Any] | None, needs: Needs) -> None:
     """The one in the column that is always called `covariate`."""
     if not needs.covariate:
         return
@@ -28,7 +30,7 @@ def require_covariate(table: Table, covariate: NDArray[Any] | None, needs: Needs
     table.require(covariate > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", covariate)
 
 
-def require_support(table: Table, lower: Floats, upper: Floats, needs: Needs) -> None:
+def require_support(table: DataTable, lower: Floats, upper: Floats, needs: Needs) -> None:
     if needs.above == 0:
         rule = f"but {needs.label} times must be positive."
         table.require(
@@ -45,7 +47,7 @@ def require_support(table: Table, lower: Floats, upper: Floats, needs: Needs) ->
         )
 
 
-def require_window(table: Table, entry: Floats | None, truncated_at: Floats | None, needs: Needs) -> None:
+def require_window(table: DataTable, entry: Floats | None, truncated_at: Floats | None, needs: Needs) -> None:
     """A side on which no unit is truncated is None."""
     if not needs.allows_truncation and (entry is not None or truncated_at is not None):
         raise InputError(
@@ -68,7 +70,7 @@ def require_window(table: Table, entry: Floats | None, truncated_at: Floats | No
         )
 
 
-def _require_in_range(table: Table, name: str, values: NDArray[Any], covariate: Covariate) -> None:
+def _require_in_range(table: DataTable, name: str, values: NDArray[Any], covariate: Covariate) -> None:
     if values.dtype.kind != "f":
         if not covariate.grouping:
             raise InputError(
@@ -86,7 +88,7 @@ def _require_in_range(table: Table, name: str, values: NDArray[Any], covariate: 
         )
 
 
-def require_covariates(table: Table, columns: Covariates, needs: Needs) -> None:
+def require_covariates(table: DataTable, columns: Covariates, needs: Needs) -> None:
     """Those that a regression names."""
     for covariate in needs.covariates:
         if not columns:
@@ -95,7 +97,7 @@ def require_covariates(table: Table, columns: Covariates, needs: Needs) -> None:
                 "have none. A dataset keeps only the columns that its fit used, so give a file that has it."
             )
         name = pick("covariate", " ".join(covariate.column.split()), columns)
-        temperatures.require_scale(table.name, name, covariate)
+        require_scale(table.name, name, covariate)
         _require_in_range(table, name, columns[name], covariate)
 
 
@@ -106,7 +108,7 @@ def no_causes(needs: Needs) -> str:
     )
 
 
-def require_causes(table: Table, data: Observations, needs: Needs) -> None:
+def require_causes(table: DataTable, data: Observations, needs: Needs) -> None:
     if needs.causes and data.cause is None:
         raise InputError(
             f"{table.name}: the {needs.label} model needs the causes of the failures, and these data have none. "
@@ -118,3 +120,49 @@ def require_causes(table: Table, data: Observations, needs: Needs) -> None:
             f"{table.name} has {len(data.causes):,} causes, and at most {limits.COMPONENTS} can be fitted. "
             "Give the rare ones one name."
         )
+
+
+# The scale of a temperature, as its title states it and as an Arrhenius relation takes it.
+
+
+SCALES = {"c": "degrees Celsius", "k": "kelvins", "f": "degrees Fahrenheit"}
+ARRHENIUS = {"c": "arrhenius", "k": "arrhenius-kelvin"}
+_TAKEN = {relation: scale for scale, relation in ARRHENIUS.items()}
+# The surest first, since Zone C (K) is in kelvins. Each captures the scale's letter.
+_STATEMENTS = (
+    r"(?=celsius|centigrade|kelvin|fahrenheit)(.)",
+    r"(?:°|\b(?:temp ?)?deg(?:rees?|s)?\.?) ?([ckf])\b",
+    r"[(\[] ?(?:in |o ?)?([ckf]) ?[)\]]",
+    r"\btemp(?:erature)? ?([ckf])\b",
+    r"(?<!zone)(?<!probe)(?<!sensor)(?<!channel)[ /,.-]([ckf])$",
+)
+
+
+def temperature_scale(title: str) -> str | None:
+    """The letter of the scale that the title states."""
+    signed = re.sub("[\u00ba\u02da]", "°", title)  # which pass for a degree sign
+    plain = unicodedata.normalize("NFKC", signed)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", plain)
+    text = " ".join(spaced.lower().split())
+    return next((found[1] for each in _STATEMENTS if (found := re.search(each, text))), None)
+
+
+def require_scale(source: str, title: str, covariate: Covariate) -> None:
+    taken, scale = _TAKEN.get(covariate.relation), temperature_scale(title)
+    if taken is None or scale in (None, taken):
+        return
+    if scale in ARRHENIUS:
+        remedy = f"Give --regress {quote(f'{covariate.column}={ARRHENIUS[scale]}')}."
+    else:
+        remedy = "Convert it to degrees Celsius, (F - 32) / 1.8, title it so, and use the relation arrhenius."
+    raise InputError(
+        f"{source}: {title} is in {SCALES[scale]} by its title, but the {covariate.relation} relation takes "
+        f"{SCALES[taken]}. {remedy}"
+    )
+
+
+def assumed_scale(title: str, covariate: Covariate) -> str | None:
+    """What to note of a temperature whose title states no scale."""
+    if covariate.relation not in _TAKEN or temperature_scale(title):
+        return None
+    return f"{covariate.relation} takes {title} to be in {SCALES[_TAKEN[covariate.relation]]}"

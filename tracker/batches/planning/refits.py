@@ -20,8 +20,8 @@ from tracker.models.factors import written
 from tracker.models.model import Model
 from tracker.models.regression import INTERCEPT
 from tracker.reading.dataset import Dataset
-from tracker.reading.only import by_column
 from tracker.reading.options import Reading, flag, is_none
+from tracker.reading.selection import by_column
 from tracker.reading.table import listed
 from tracker.roots.following import Fate, follow
 from tracker.roots.rules import RULES_VERSION, Thresholds

@@ -8,7 +8,7 @@ from typing import Any
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
-from tracker.reading import dataset, only, pooling, temperatures
+from tracker.reading import dataset, interpretation, requirements, selection
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, flag, is_none
 from tracker.reading.table import listed
@@ -25,7 +25,7 @@ FOR_FILES = (
 
 def _require_used(reading: Reading, needs: Sequence[Needs]) -> None:
     """Refuse an option that every model would pass over, lest the user think that it had an effect."""
-    selects = COVARIATE in only.by_column(reading.only, ())
+    selects = COVARIATE in selection.by_column(reading.only, ())
     if reading.covariate is not None and not (selects or any(each.allows_covariate for each in needs)):
         raise InputError(
             f"This {needs[0].label} model has no covariate. Give --regress COLUMN=RELATION, or --model power-law."
@@ -76,8 +76,8 @@ def _as_needed(stored: Dataset, needs: Sequence[Needs], reading: Reading) -> Dat
     kept = stored.observations.keeping(
         [each.column for each in covariates], any(each.causes for each in needs)
     )
-    notes = [stored.note, *(temperatures.assumption(each.column, each) for each in covariates)]
-    pooled = pooling.in_stored(
+    notes = [stored.note, *(requirements.assumed_scale(each.column, each) for each in covariates)]
+    pooled = interpretation.pooled_in_stored(
         stored.observations, kept, any(each.covariate or each.covariates for each in needs)
     )
     return replace(

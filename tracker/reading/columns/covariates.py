@@ -11,16 +11,15 @@ from tracker.arrays import Floats, Ints
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, OWN_COLUMNS
 from tracker.errors import pick
-from tracker.reading import temperatures
-from tracker.reading.columns.search import Search
-from tracker.reading.notation import labels
-from tracker.reading.notation.cells import INFINITE, is_blank, is_number, shown
-from tracker.reading.notation.numbers import numbers
+from tracker.reading import notation, requirements
+from tracker.reading.cells import INFINITE, is_blank, is_number, shown
+from tracker.reading.columns.search import RoleSearch
+from tracker.reading.notation import numbers
 from tracker.reading.options import NAMING, flag
-from tracker.reading.table import Table, lowered
+from tracker.reading.table import DataTable, lowered
 
 
-def _find(search: Search, column: str) -> tuple[str, str]:
+def _find(search: RoleSearch, column: str) -> tuple[str, str]:
     """The name under which a column is kept, and its title."""
     wanted = lowered(column)
     titles = {title.lower(): title for title in search.table.columns}
@@ -35,7 +34,7 @@ def _find(search: Search, column: str) -> tuple[str, str]:
     return COVARIATE if wanted == COVARIATE else title, title
 
 
-def reserve(search: Search, needs: Sequence[Needs]) -> None:
+def reserve(search: RoleSearch, needs: Sequence[Needs]) -> None:
     """Keep the columns that regressions name from every other role."""
     for covariate in (covariate for each in needs for covariate in each.covariates):
         name, title = _find(search, covariate.column)
@@ -51,8 +50,8 @@ def reserve(search: Search, needs: Sequence[Needs]) -> None:
                 )
         search.covariates[name] = title
         search.reasons[title] = "--regress names it"
-        temperatures.require_scale(search.table.name, title, covariate)
-        if assumed := temperatures.assumption(title, covariate):
+        requirements.require_scale(search.table.name, title, covariate)
+        if assumed := requirements.assumed_scale(title, covariate):
             search.table.note(assumed)
 
 
@@ -74,10 +73,10 @@ def _clash(cells: Iterable[str], keys: Iterable[object], spellings: Iterable[str
     return None
 
 
-def groups(table: Table, title: str) -> NDArray[Any]:
+def groups(table: DataTable, title: str) -> NDArray[Any]:
     """Numbers if every cell is one, and else words."""
-    cells, codes = labels.coded(table, title)
-    names = [labels.label(cell) for cell in cells]
+    cells, codes = notation.coded_labels(table, title)
+    names = [notation.label(cell) for cell in cells]
     numeric = all(
         is_blank(name) or (is_number(name) and not name.endswith("+") and not INFINITE.fullmatch(name))
         for name in names
@@ -97,20 +96,20 @@ def groups(table: Table, title: str) -> NDArray[Any]:
     if numeric:
         values = numbers(table, title)
         of_cells = values[np.unique(codes, return_index=True)[1]].tolist()
-        if not (clash := _clash(cells, of_cells, map(labels.digits, cells, of_cells))):
+        if not (clash := _clash(cells, of_cells, map(notation.code_digits, cells, of_cells))):
             return values
     else:
-        clash = _clash(names, map(labels.folded, names), names)
+        clash = _clash(names, map(notation.folded, names), names)
     if clash:
         table.note(f"{clash} are different groups of {title}")
-    return np.array([labels.bounded(name) for name in names], dtype=object)[codes]
+    return np.array([notation.shortened(name) for name in names], dtype=object)[codes]
 
 
 def written(level: float | str) -> str:
     return level if isinstance(level, str) else f"{level:.15g}"
 
 
-def _quantities(table: Table, title: str) -> Floats:
+def _quantities(table: DataTable, title: str) -> Floats:
     cells = table.columns[title]
     wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells)
     if wordy and not is_blank(cells[0]):
@@ -119,7 +118,7 @@ def _quantities(table: Table, title: str) -> Floats:
     return numbers(table, title)
 
 
-def unnamed(search: Search, rows: Ints, needs: Sequence[Needs]) -> Floats | None:
+def unnamed(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> Floats | None:
     """The values in these rows of the column that is kept as `covariate`, unless it only names groups."""
     if "covariate" not in search.roles or _is_grouping(COVARIATE, needs):
         return None
@@ -129,7 +128,7 @@ def unnamed(search: Search, rows: Ints, needs: Sequence[Needs]) -> Floats | None
     return values
 
 
-def named(search: Search, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArray[Any]]:
+def named(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArray[Any]]:
     """The values in these rows of the columns that regressions name."""
     table = search.table.taking(rows, search.covariates.values())
     return {

@@ -9,15 +9,14 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from tracker.reading import headers, statuses
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns import codings, life
-from tracker.reading.columns.search import Search
+from tracker.reading.cells import is_number
+from tracker.reading.columns import dates, life, status_column, tallies
+from tracker.reading.columns.search import RoleSearch
 from tracker.reading.columns.truncation import as_side
-from tracker.reading.layouts import dates, tallies
-from tracker.reading.notation import headers, statuses, vocabulary
-from tracker.reading.notation.cells import is_number
-from tracker.reading.notation.statuses import WORDS
 from tracker.reading.options import NONE, is_none, naming, ruling_out
+from tracker.reading.statuses import WORDS
 from tracker.reading.table import listed
 
 MOST = 6  # readings that are offered beside the one in which no column matters
@@ -33,73 +32,74 @@ class Doubt(NamedTuple):
 
 
 def _is_titled_as_status(title: str) -> bool:
-    return headers.has(title, vocabulary.STATUS_HINTS) or headers.key(title) in vocabulary.CAUSE
+    return headers.has(title, headers.STATUS_HINTS) or headers.key(title) in headers.CAUSE
 
 
-def _could_be_status(search: Search, title: str) -> bool:
+def _could_be_status(search: RoleSearch, title: str) -> bool:
     column, rows = search.of(title), len(search.table.lines)
     words, gaps = column.words, bool(column.blank.any() and not column.blank.all())
-    remarks = headers.has(title, vocabulary.REMARKS)
+    remarks = headers.has(title, headers.REMARKS)
     if (
-        codings.hinted(search, title)
-        and headers.key(title) not in vocabulary.CAUSE
-        and not headers.has(title, vocabulary.GROUPS)
+        status_column.hinted(search, title)
+        and headers.key(title) not in headers.CAUSE
+        and not headers.has(title, headers.GROUPS)
     ):
         return True
     if any(word in WORDS and (len(word) > 2 or word in {"s", "+", "<", ">"}) for word in words) and not (
-        headers.has(title, vocabulary.GROUPS) and words <= {"left", "right", "s", "n", "e", "w", "m", "l"}
+        headers.has(title, headers.GROUPS) and words <= {"left", "right", "s", "n", "e", "w", "m", "l"}
     ):
         return True
     if column.dates or (column.numeric and column.levels > 4):
         return (
-            gaps
-            and not headers.names_start(title)
-            and (column.dates or headers.has(title, vocabulary.FAILING))
+            gaps and not headers.names_start(title) and (column.dates or headers.has(title, headers.FAILING))
         )
-    if headers.has(title, vocabulary.STATUS_HINTS):
+    if headers.has(title, headers.STATUS_HINTS):
         return bool(words)
-    if headers.key(title) in vocabulary.CAUSE:
+    if headers.key(title) in headers.CAUSE:
         return not is_none(search.reading.cause_column) and (
-            gaps or "0" in words or column.flags or any(map(codings.survivors_word, words))
+            gaps or "0" in words or column.flags or any(map(status_column.survivors_word, words))
         )
     if remarks:
-        return any(codings.survivors_word(word) and len(word) > 2 and word != "none" for word in words)
+        return any(status_column.survivors_word(word) and len(word) > 2 and word != "none" for word in words)
     if headers.describes(title) or search.labels_rows(title):
         return "f" in words and words <= WORDS.keys() and not words.isdisjoint("sc")
     if gaps and (column.levels == 1 or not column.numeric):
-        return column.levels <= codings.MOST_WORDS
+        return column.levels <= status_column.MOST_WORDS
     if column.numeric:
         return column.flags or (words <= {"-1", "0", "1", "2", "3"} and column.levels < rows)
-    if any(codings.survivors_word(word) and len(word) > 1 for word in words) or column.flags:
+    if any(status_column.survivors_word(word) and len(word) > 1 for word in words) or column.flags:
         return True
-    few = 1 < column.levels <= min(codings.MOST_WORDS, rows - 2)
-    return few and not any(map(is_number, words)) and (column.levels == 2 or not codings.enumerates(words))
+    few = 1 < column.levels <= min(status_column.MOST_WORDS, rows - 2)
+    return (
+        few and not any(map(is_number, words)) and (column.levels == 2 or not status_column.enumerates(words))
+    )
 
 
-def _is_like_a_status(search: Search, title: str) -> bool:
+def _is_like_a_status(search: RoleSearch, title: str) -> bool:
     """Rather than like the names of three or more people or places."""
     column = search.of(title)
     marks = (
-        codings.survivors_word(each) or codings.ends_the_test(search, title, each) for each in column.words
+        status_column.survivors_word(each) or status_column.ends_the_test(search, title, each)
+        for each in column.words
     )
     return (
         column.levels < 3
         or column.numeric
-        or bool(column.blank.any() or codings.hinted(search, title))
+        or bool(column.blank.any() or status_column.hinted(search, title))
         or any(marks)
     )
 
 
-def _as_status(search: Search, title: str) -> list[Choice]:
-    if headers.key(title) in vocabulary.CAUSE and not search.of(title).flags:
+def _as_status(search: RoleSearch, title: str) -> list[Choice]:
+    if headers.key(title) in headers.CAUSE and not search.of(title).flags:
         words = (
             f"the units with no cause in {title}, but a blank or a mark such as 0 or None, were still running"
         )
         return [Choice(words, naming(status=title))]
-    return codings.choices(search, title)
+    return status_column.coding_choices(search, title)
 
 
-def _of_status(search: Search) -> None:
+def _of_status(search: RoleSearch) -> None:
     """Ask where leaving a column out could turn survivors into failures."""
     if not search.is_open("status") or tallies.in_use(search):
         return
@@ -119,7 +119,7 @@ def _of_status(search: Search) -> None:
         counted, tallied = [], []  # a table of covariates, among which many are whole numbers
     if not titles and not tallied:
         return
-    sure = [each for each in titles if _is_titled_as_status(each) or headers.has(each, vocabulary.FAILING)]
+    sure = [each for each in titles if _is_titled_as_status(each) or headers.has(each, headers.FAILING)]
     titles.sort(key=lambda title: (title not in sure, not statuses.are_flags(search.of(title).words)))
     coded = [choice for title in titles for choice in _as_status(search, title)][: 2 * MOST]
     choices = tallied + coded if tallies.counting(search) else coded + tallied
@@ -132,7 +132,7 @@ def _of_status(search: Search) -> None:
     search.ask(f"{listed(names)} might say {what}.", choices)
 
 
-def _of_titled_count(search: Search) -> None:
+def _of_titled_count(search: RoleSearch) -> None:
     """N is also the cycles of an S-N table, Number a serial, and Frequency that of a load."""
     if (title := search.roles.get("count")) is None or "count" in search.told or search.reading.layout:
         return
@@ -158,7 +158,7 @@ def _of_titled_count(search: Search) -> None:
         )
 
 
-def _rows_are_distinct(search: Search) -> bool:
+def _rows_are_distinct(search: RoleSearch) -> bool:
     """As they are where equal rows have been merged, with a count."""
     described = [
         title for title in search.free() if headers.describes(title) and not search.labels_rows(title)
@@ -172,7 +172,7 @@ def _rows_are_distinct(search: Search) -> bool:
     return len(np.unique(rows, axis=0)) == len(rows)
 
 
-def _as_count(search: Search, title: str) -> Doubt | None:
+def _as_count(search: RoleSearch, title: str) -> Doubt | None:
     if not search.is_open("count") or not tallies.could_count(search, title):
         return None
     numbers = search.of(title).numbers
@@ -188,7 +188,7 @@ def _on_one_clock(title: str, time: str) -> bool:
     return all(headers.has(each, frozenset({"age"})) for each in (title, time))
 
 
-def _as_earlier_age(search: Search, title: str, time: str) -> Doubt | None:
+def _as_earlier_age(search: RoleSearch, title: str, time: str) -> Doubt | None:
     """An entry, or a lower bound."""
     column, ages = search.of(title), search.of(time)
     side, starts = headers.bound_side(title), headers.names_start(title) or _on_one_clock(title, time)
@@ -217,7 +217,7 @@ def _as_earlier_age(search: Search, title: str, time: str) -> Doubt | None:
     )
 
 
-def _as_later_age(search: Search, title: str, time: str) -> Doubt | None:
+def _as_later_age(search: RoleSearch, title: str, time: str) -> Doubt | None:
     """An upper bound, an age of right truncation, or the life beside what was taken for it."""
     column, ages, side = search.of(title), search.of(time), headers.bound_side(title)
     if not life.below(search, time, title) or column.numbers.min() > FAR * np.median(ages.numbers) > 0:
@@ -239,7 +239,7 @@ def _as_later_age(search: Search, title: str, time: str) -> Doubt | None:
     return Doubt(title, ("truncated_at" if truncates else "upper",), choices, likely) if choices else None
 
 
-def _as_age(search: Search, title: str) -> list[Doubt | None]:
+def _as_age(search: RoleSearch, title: str) -> list[Doubt | None]:
     column, times = search.of(title), search.times()
     if (
         not times
@@ -261,7 +261,7 @@ def _as_age(search: Search, title: str) -> list[Doubt | None]:
     return [_as_earlier_age(search, title, times[0]), _as_later_age(search, title, times[-1])]
 
 
-def _of_numbers(search: Search) -> None:
+def _of_numbers(search: RoleSearch) -> None:
     titles = search.unexplained()
     found = [
         doubt for title in titles for doubt in (_as_count(search, title), *_as_age(search, title)) if doubt
@@ -283,7 +283,7 @@ def _of_numbers(search: Search) -> None:
     search.ask(problem, [*first, neither, *rest[: max(0, 2 * MOST - len(first))]])
 
 
-def _of_runouts(search: Search) -> None:
+def _of_runouts(search: RoleSearch) -> None:
     """With nothing that marks survivors, a heap of units at a round highest time is the end of a test."""
     time, count = search.roles.get("time"), search.roles.get("count")
     if (
@@ -308,7 +308,7 @@ def _of_runouts(search: Search) -> None:
         _ask_if_running(search, f"many units have the highest {time}, {cell}", cell)
 
 
-def _of_last_date(search: Search) -> None:
+def _of_last_date(search: RoleSearch) -> None:
     """An export may give the day on which it was made as the end of each unit that was still running."""
     if not (end := search.roles.get("end date")) or not search.is_open("status") or "cause" in search.roles:
         return
@@ -321,7 +321,7 @@ def _of_last_date(search: Search) -> None:
         _ask_if_running(search, f"many units end on the last date, {cell}", cell)
 
 
-def _ask_if_running(search: Search, what: str, cell: str) -> NoReturn:
+def _ask_if_running(search: RoleSearch, what: str, cell: str) -> NoReturn:
     choices = [
         Choice("they were still running", {"statuses": [f"{cell}=right"]}),
         Choice("every unit failed", naming(status=NONE)),
@@ -329,7 +329,7 @@ def _ask_if_running(search: Search, what: str, cell: str) -> NoReturn:
     search.ask(f"{what}, and no column says whether they failed.", choices)
 
 
-def _of_units(search: Search) -> None:
+def _of_units(search: RoleSearch) -> None:
     for title in search.unexplained():
         units = {
             headers.unit_of_time(word) if headers.is_unit(word) else None for word in search.of(title).words
@@ -341,7 +341,7 @@ def _of_units(search: Search) -> None:
             )
 
 
-def _clear_readings(search: Search) -> None:
+def _clear_readings(search: RoleSearch) -> None:
     """Two readings of a calendar or a meter, whose difference is the life, say nothing more."""
     if "time" not in search.roles:
         return
@@ -353,7 +353,7 @@ def _clear_readings(search: Search) -> None:
                 search.put_aside(title, f"{last} less {first} is the time")
 
 
-def check(search: Search) -> None:
+def check(search: RoleSearch) -> None:
     _clear_readings(search)
     _of_titled_count(search)
     _of_units(search)

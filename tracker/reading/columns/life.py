@@ -5,12 +5,12 @@ from itertools import permutations
 
 import numpy as np
 
+from tracker.reading import headers
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import BY_TITLE, Search
+from tracker.reading.cells import shown
+from tracker.reading.columns import dates, nevada, tallies
+from tracker.reading.columns.search import BY_TITLE, RoleSearch
 from tracker.reading.columns.truncation import SLIPS
-from tracker.reading.layouts import dates, nevada, tallies
-from tracker.reading.notation import headers, vocabulary
-from tracker.reading.notation.cells import shown
 from tracker.reading.options import naming
 from tracker.reading.table import listed
 
@@ -18,7 +18,7 @@ MOST = 6  # columns that are offered as the life
 SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?\d", re.IGNORECASE)
 
 
-def below(search: Search, lower: str, upper: str) -> bool:
+def below(search: RoleSearch, lower: str, upper: str) -> bool:
     """Whether the one column never exceeds the other, and is sometimes less."""
     low, high = search.of(lower), search.of(upper)
     if not (low.numeric and high.numeric):
@@ -26,7 +26,7 @@ def below(search: Search, lower: str, upper: str) -> bool:
     return not (low.values > high.values).any() and not (low.values == high.values).all()
 
 
-def watched(search: Search, entry: str, time: str) -> list[Choice]:
+def watched(search: RoleSearch, entry: str, time: str) -> list[Choice]:
     """The reading as the two ends of a watch, if the values allow it."""
     possible = below(search, entry, time) and np.isfinite(search.of(time).values).all()
     if not possible or not search.is_open("entry") or headers.encloses(entry):
@@ -50,7 +50,7 @@ def _alone(title: str) -> Choice:
     return Choice(f"{title} holds the lives, or the values to fit", naming(time=title))
 
 
-def _is_closed(search: Search, lower: str, upper: str) -> bool:
+def _is_closed(search: RoleSearch, lower: str, upper: str) -> bool:
     """Whether no row has an open end or equal ends, as only bounds can."""
     return bool(
         (search.of(lower).values < search.of(upper).values).all()
@@ -58,13 +58,13 @@ def _is_closed(search: Search, lower: str, upper: str) -> bool:
     )
 
 
-def _has_open_ends(search: Search, lower: str, upper: str) -> bool:
+def _has_open_ends(search: RoleSearch, lower: str, upper: str) -> bool:
     """Or else equal ends, in more rows than slips or two small counts would give."""
     low, high = search.of(lower).values, search.of(upper).values
     return bool((~np.isfinite(low + high) | ((low == high) & ((low > 3) | (low % 1 > 0)))).mean() > 0.02)
 
 
-def _ask_if_watched(search: Search, lower: str, upper: str) -> None:
+def _ask_if_watched(search: RoleSearch, lower: str, upper: str) -> None:
     """Start and End are bounds where they have open ends or lie on a grid. Else they may be those of a watch."""
     if headers.encloses(lower) or tallies.in_use(search) or not _is_closed(search, lower, upper):
         return
@@ -79,7 +79,7 @@ def _ask_if_watched(search: Search, lower: str, upper: str) -> None:
         search.ask(problem, [*(ways if status else ways[::-1]), _span(lower, upper)])
 
 
-def _bounds(search: Search) -> None:
+def _bounds(search: RoleSearch) -> None:
     sides = {
         side: [
             each for each in search.free() if headers.bound_side(each) == side and not search.of(each).dates
@@ -94,7 +94,7 @@ def _bounds(search: Search) -> None:
             return
         rivals = [title for title in search.measures() if headers.names_time(title) and title not in ends]
         if headers.encloses(ends[0]):
-            rivals = [title for title in rivals if headers.key(title) not in vocabulary.WEAK_TIME]
+            rivals = [title for title in rivals if headers.key(title) not in headers.WEAK_TIME]
         if rivals:
             ways = [*watched(search, ends[0], ends[-1]), enclosed(ends[0], ends[-1])]
             spans = np.allclose(
@@ -114,13 +114,13 @@ def _bounds(search: Search) -> None:
     search.told.add("time")
 
 
-def _likeness(search: Search, title: str) -> tuple[int, int]:
+def _likeness(search: RoleSearch, title: str) -> tuple[int, int]:
     """The higher, the likelier to be the life."""
     column = search.of(title)
     titled = [
         headers.names_life(title),
-        headers.has(title, vocabulary.VALUES | vocabulary.TIME - vocabulary.WEAK_TIME)
-        or headers.key(title) in vocabulary.LONE_TIME | {"t"}
+        headers.has(title, headers.VALUES | headers.TIME - headers.WEAK_TIME)
+        or headers.key(title) in headers.LONE_TIME | {"t"}
         or (
             search.names_age(title)
             and bool(search.roles.keys() & {"status", "failures"} or tallies.counting(search))
@@ -132,10 +132,10 @@ def _likeness(search: Search, title: str) -> tuple[int, int]:
     return rank - 2 * headers.names_start(title), column.levels + (not column.whole)
 
 
-def _rivals(search: Search, best: str, others: list[str]) -> list[str]:
+def _rivals(search: RoleSearch, best: str, others: list[str]) -> list[str]:
     """The columns that leave a doubt that the best is the life."""
     if not headers.names_life(best) and headers.key(best) != "x":
-        strong = headers.has(best, vocabulary.TIME - vocabulary.WEAK_TIME)
+        strong = headers.has(best, headers.TIME - headers.WEAK_TIME)
         settings = [each for each in others if headers.describes(each) and search.of(each).repeats]
         return [each for each in others if headers.names_time(each) or not strong or each not in settings]
     plain = headers.key(best) in ("time", "x")
@@ -147,19 +147,19 @@ def _rivals(search: Search, best: str, others: list[str]) -> list[str]:
         each
         for each in others
         if (headers.names_time(each) and not (plain and headers.describes(each)))
-        or (headers.has(each, vocabulary.VALUES) and not headers.describes(each))
+        or (headers.has(each, headers.VALUES) and not headers.describes(each))
         or (series and not search.of(each).whole and not tallies.in_use(search))
     ]
 
 
-def _candidates(search: Search) -> list[str]:
+def _candidates(search: RoleSearch) -> list[str]:
     """The columns that could be the life, the likeliest first."""
     measures = [
         title for title in search.varying() if not search.of(title).dates or headers.names_life(title)
     ]
     if counting := tallies.counting(search):
         counting += [
-            each for each in measures if headers.has(each, vocabulary.WELL) and not headers.names_time(each)
+            each for each in measures if headers.has(each, headers.WELL) and not headers.names_time(each)
         ]
     measures = [title for title in measures if title not in counting] or measures
     for fits in (
@@ -168,13 +168,13 @@ def _candidates(search: Search) -> list[str]:
             not (search.of(title).flags and search.of(title).levels == 2) or headers.names_time(title)
         ),
         lambda title: (
-            headers.key(title) not in vocabulary.GROUPS | vocabulary.CALENDAR | vocabulary.CAUSE
+            headers.key(title) not in headers.GROUPS | headers.CALENDAR | headers.CAUSE
             or search.names_age(title)
         ),
     ):
         measures = list(filter(fits, measures)) or measures
     # A column named as times but full of text is refused for that, not passed over.
-    spoiled = [title for title in search.named(vocabulary.TIME) if title not in search.measures()]
+    spoiled = [title for title in search.named(headers.TIME) if title not in search.measures()]
     if spoiled and not any(map(headers.names_time, measures)):
         return spoiled
     if "status" in search.roles and (surpyval := search.named(frozenset({"x"}))):
@@ -185,7 +185,7 @@ def _candidates(search: Search) -> list[str]:
     return sorted(measures, key=lambda title: _likeness(search, title), reverse=True)
 
 
-def _ask(search: Search, titles: list[str]) -> None:
+def _ask(search: RoleSearch, titles: list[str]) -> None:
     starts = [title for title in titles if headers.names_start(title)]
     pairs = [(start, title) for start in starts for title in titles if title not in starts]
     first = [choice for pair in pairs for choice in watched(search, *pair)][:1]
@@ -204,7 +204,7 @@ def _ask(search: Search, titles: list[str]) -> None:
     plain = len(titles) > 3 or (headers.names_life(titles[0]) and not search.of(titles[0]).blank.any())
     spans = [pair for pair in pairs if below(search, *pair)][:1]
     if spans and (
-        search.of(spans[0][0]).years or headers.has(spans[0][0], vocabulary.CALENDAR | {"odometer", "meter"})
+        search.of(spans[0][0]).years or headers.has(spans[0][0], headers.CALENDAR | {"odometer", "meter"})
     ):
         first.insert(0, _span(*spans[0]))
     else:
@@ -218,11 +218,9 @@ def _ask(search: Search, titles: list[str]) -> None:
     search.ask(problem + " --column names any of them." * (len(alone) > MOST), choices)
 
 
-def _time(search: Search) -> None:
+def _time(search: RoleSearch) -> None:
     candidates, free = _candidates(search), search.free()
-    named = candidates and (
-        headers.names_time(candidates[0]) or headers.has(candidates[0], vocabulary.VALUES)
-    )
+    named = candidates and (headers.names_time(candidates[0]) or headers.has(candidates[0], headers.VALUES))
     if not named or not search.of(candidates[0]).numeric:
         measured = (
             bool(candidates) and not search.of(candidates[0]).whole and not headers.describes(candidates[0])
@@ -246,7 +244,7 @@ def _time(search: Search) -> None:
     search.give("time", best, BY_TITLE if headers.names_time(best) else "no other column could be")
 
 
-def find(search: Search) -> None:
+def find(search: RoleSearch) -> None:
     if search.is_open("time") and not tallies.in_use(search) and nevada.looks_like_one(search):
         problem = "this looks like a warranty chart, of shipments and their returns in each period."
         nevada.ask_for_ages(search, problem)
@@ -255,7 +253,7 @@ def find(search: Search) -> None:
     if search.is_open("time"):
         _time(search)
     if "time" in search.roles and not tallies.in_use(search):
-        search.assign("inspected", search.named(vocabulary.LAST_INSPECTED))
+        search.assign("inspected", search.named(headers.LAST_INSPECTED))
     title = search.roles.get("time", "")
     if search.table.header_line and "time" not in search.told and SPOILED.match(title):
         problem = (

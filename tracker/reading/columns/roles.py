@@ -5,20 +5,18 @@ from collections.abc import Sequence
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
-from tracker.reading import only, requirements
+from tracker.reading import headers, requirements, selection, statuses
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns import covariates, doubts, life, truncation
-from tracker.reading.columns.search import Search
-from tracker.reading.layouts import dates, nevada, tallies, usgs
-from tracker.reading.notation import cause_statuses, headers, statuses, vocabulary
-from tracker.reading.notation.statuses import WORDS, Status
+from tracker.reading.columns import causes, covariates, dates, doubts, life, nevada, tallies, truncation, usgs
+from tracker.reading.columns.search import RoleSearch
 from tracker.reading.options import NAMING, NONE, Reading, flag, is_none, naming
-from tracker.reading.table import Table
+from tracker.reading.statuses import WORDS, Status
+from tracker.reading.table import DataTable
 
 REQUIRED = ("time", "covariate", "start date", "end date")  # roles whose option does not take `none`
 
 
-def _from_options(search: Search, wants_causes: bool) -> None:
+def _from_options(search: RoleSearch, wants_causes: bool) -> None:
     has_none = any(is_none(title) for title in search.table.columns)
     for role, given in search.reading.columns.items():
         search.told.add(role)
@@ -40,9 +38,9 @@ def _from_options(search: Search, wants_causes: bool) -> None:
         search.only[search.title(search.reading.group_by)] = []
 
 
-def _to_keep(search: Search) -> list[str]:
+def _to_keep(search: RoleSearch) -> list[str]:
     """Find the columns that --only names. What is left are its values for a covariate that has another title."""
-    wanted = only.by_column(search.reading.only, search.table.columns)
+    wanted = selection.by_column(search.reading.only, search.table.columns)
     titled = any(title.lower() == COVARIATE for title in search.table.columns)
     untitled = [] if titled else wanted.pop(COVARIATE, [])
     for column, values in wanted.items():
@@ -50,47 +48,44 @@ def _to_keep(search: Search) -> list[str]:
     return untitled
 
 
-def _covariate(search: Search) -> None:
+def _covariate(search: RoleSearch) -> None:
     """The column that is titled `covariate`, even if a regression names it too."""
     named = [title for title in search.covariates.values() if headers.key(title) == COVARIATE]
     search.assign("covariate", search.named(frozenset({COVARIATE})) or named)
 
 
-def _cause(search: Search, needs: Needs) -> None:
+def _cause(search: RoleSearch, needs: Needs) -> None:
     status = search.roles.get("status", "")
-    search.assign(
-        "cause", search.named(vocabulary.CAUSE) or [status] * (headers.key(status) in vocabulary.CAUSE)
-    )
+    search.assign("cause", search.named(headers.CAUSE) or [status] * (headers.key(status) in headers.CAUSE))
     if "cause" not in search.roles:
         search.refuse(requirements.no_causes(needs))
 
 
-def _could_be_statuses(search: Search, title: str) -> bool:
+def _could_be_statuses(search: RoleSearch, title: str) -> bool:
     column = search.of(title)
     return column.flags or not column.words.isdisjoint(WORDS)
 
 
-def _status_by_title(search: Search) -> None:
+def _status_by_title(search: RoleSearch) -> None:
     """Of State beside Event, the one with the codes."""
-    titled = [title for title in search.named(vocabulary.STATUS) if title not in tallies.counting(search)]
+    titled = [title for title in search.named(headers.STATUS) if title not in tallies.counting(search)]
     search.assign("status", [title for title in titled if _could_be_statuses(search, title)] or titled)
 
 
-def _status_by_cells(search: Search) -> None:
+def _status_by_cells(search: RoleSearch) -> None:
     """Letters such as C and F under Supplier, or F and R anywhere, are left to be asked about."""
 
     def fits(title: str) -> bool:
         words = search.of(title).words
         lettered = all(len(each) == 1 for each in words) and (
-            headers.has(title, vocabulary.GROUPS)
-            or ("f" in words and len(words) > 1 and words.isdisjoint("sc"))
+            headers.has(title, headers.GROUPS) or ("f" in words and len(words) > 1 and words.isdisjoint("sc"))
         )
         return words <= WORDS.keys() and Status.FAILED in map(WORDS.get, words) and not lettered
 
     search.assign("status", list(filter(fits, search.free())), "its cells are status words")
 
 
-def _status_by_options(search: Search) -> None:
+def _status_by_options(search: RoleSearch) -> None:
     codes = {*map(statuses.word, (*search.reading.failed, *search.reading.meanings))}
     codes -= {statuses.BLANK, statuses.OTHER}
     if codes and search.is_open("status"):
@@ -102,20 +97,20 @@ def _status_by_options(search: Search) -> None:
         search.assign("status", coded or own, "it has the codes that the options name")
 
 
-def _holds_only_statuses(search: Search, title: str) -> bool:
+def _holds_only_statuses(search: RoleSearch, title: str) -> bool:
     """Whether every cell is a status word, or one of two codes."""
     column = search.of(title)
     coded = column.words <= WORDS.keys() or column.flags or column.words <= {"1", "2"}
     return bool(column.words) and coded and not column.blank.any()
 
 
-def _status_by_causes(search: Search) -> None:
+def _status_by_causes(search: RoleSearch) -> None:
     """For models without causes: a column of them says which units failed, as it does for any other model."""
     table, reading, status = search.table, search.reading, search.roles.get("status")
     if tallies.in_use(search) or is_none(reading.cause_column):
         return
     if reading.cause_column is None:
-        titles = [title for title in table.columns if headers.key(title) in vocabulary.CAUSE]
+        titles = [title for title in table.columns if headers.key(title) in headers.CAUSE]
     else:
         titles = [search.title(reading.cause_column)]
     if status is not None:
@@ -126,7 +121,7 @@ def _status_by_causes(search: Search) -> None:
         title
         for title in titles
         if title in search.free()
-        and cause_statuses.marks_survivors(table, title)
+        and causes.marks_survivors(table, title)
         and not ("status" in search.told and _holds_only_statuses(search, title))
     ]
     if len(titles) == 1:
@@ -135,15 +130,15 @@ def _status_by_causes(search: Search) -> None:
         search.assign("status", titles)
 
 
-def _count(search: Search) -> None:
+def _count(search: RoleSearch) -> None:
     """A column headed Units may just say "hours"."""
-    counts = search.named(vocabulary.COUNT)
+    counts = search.named(headers.COUNT)
     search.assign(
         "count", [each for each in counts if headers.key(each) != "units" or search.of(each).has_numbers]
     )
 
 
-def _status_by_times(search: Search) -> None:
+def _status_by_times(search: RoleSearch) -> None:
     """--status may name the time or the date at which a test ended."""
     codes = set(map(statuses.word, search.reading.meanings))
     time = search.roles.get("time") or search.roles.get("end date")
@@ -151,17 +146,17 @@ def _status_by_times(search: Search) -> None:
         search.roles["status"] = time
 
 
-def _require_status(search: Search) -> None:
+def _require_status(search: RoleSearch) -> None:
     reading = search.reading
     if (reading.failed or reading.statuses) and "status" not in search.roles and not tallies.in_use(search):
         option = "--failed" if reading.failed else "--status"
         search.refuse(f"{option} is given, but no column is a status. Name it with --status-column.")
 
 
-def _lone_column(search: Search) -> None:
+def _lone_column(search: RoleSearch) -> None:
     if len(search.table.columns) == 1 and not search.roles:
         (title,) = search.table.columns
-        if search.named(vocabulary.SURVIVORS | vocabulary.LEFT_CENSORED):
+        if search.named(headers.SURVIVORS | headers.LEFT_CENSORED):
             choices = [
                 Choice("it lists units that were still running", {"statuses": [f"{title}=right"]}),
                 Choice("it lists exact values", naming(time=title) | naming(status=NONE)),
@@ -170,10 +165,10 @@ def _lone_column(search: Search) -> None:
         search.give("time", title, "it is the only column")
 
 
-def find(table: Table, reading: Reading, needs: Sequence[Needs]) -> Search:
+def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSearch:
     """The finished search, in which every column has a role or cannot matter."""
     of_causes = next((each for each in needs if each.causes), None)
-    search = Search(table, reading)
+    search = RoleSearch(table, reading)
     _from_options(search, of_causes is not None)
     of_covariate = _to_keep(search)
     covariates.reserve(search, needs)

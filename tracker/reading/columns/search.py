@@ -1,18 +1,231 @@
-"""The search for the column in each role: what is settled so far and why, and what is still free."""
+"""The state of the search for each column's role, and what every reader of a column works with."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NoReturn, Self
+from itertools import islice
+from typing import Any, NoReturn, Self
 
-from tracker.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker import limits
+from tracker.arrays import Floats, Ints, Mask
 from tracker.errors import InputError, pick
+from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.columns.contents import Contents, contents, sampled
-from tracker.reading.notation import headers, vocabulary
-from tracker.reading.options import NAMING, Reading, flag, naming
-from tracker.reading.table import Table, listed, lowered
+from tracker.reading.cells import SPELLINGS, StoredNumber, Unusable, is_blank, marked, tidy, value
+from tracker.reading.notation import numbers
+from tracker.reading.options import NAMING, Reading, flag, naming, ruling_out
+from tracker.reading.statuses import Status
+from tracker.reading.table import ColumnCells, DataTable, coded, levels_of, listed, lowered
+
+# What a column looks like. It is judged leniently, on a sample of rows, and only to decide what to use or ask.
+
+
+SAMPLE = 2000  # rows from the top, and as many from all the rest
+FEW = 50  # distinct cells, beyond which a column holds no codes
+
+
+def sampled(table: DataTable) -> DataTable:
+    """Rows to judge by. A column that hardly varies in them is read whole, since its rare cells may be the failures."""
+    height = len(table.lines)
+    if height <= 2 * SAMPLE:
+        return table
+    rows = np.r_[np.arange(SAMPLE), np.linspace(SAMPLE, height - 1, SAMPLE).astype(np.int64)]
+    first = table.taking(rows, table.columns)
+    for title in table.columns:
+        if len(list(islice(first.distinct(title), 3))) <= 2:
+            cells, codes = table.coded(title)
+            rows = np.append(rows, [(codes == code).argmax() for code in range(len(cells[:FEW]))])
+    return table.taking(levels_of(rows), table.columns)
+
+
+def _number(cell: str, decimal: str) -> float:
+    if isinstance(cell, Unusable):
+        return np.nan
+    text = tidy(cell)
+    found = value(text, "point" if isinstance(cell, StoredNumber) else decimal)
+    if found is None and (ends := marked(text)):
+        found = value(ends.upper or ends.lower or "", decimal)
+    return np.nan if found is None else found
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    column: ColumnCells
+    decimal: str | None
+    titled_date: bool
+
+    @cached_property
+    def _coded(self) -> tuple[list[str], Ints]:
+        return coded(self.column)
+
+    @property
+    def cells(self) -> list[str]:
+        """The distinct ones."""
+        return self._coded[0]
+
+    @property
+    def codes(self) -> Ints:
+        """The place of each row's cell among `cells`."""
+        return self._coded[1]
+
+    @cached_property
+    def blank(self) -> Mask:
+        return np.array([is_blank(cell) for cell in self.cells])[self.codes]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if not is_blank(cell)]
+
+    @cached_property
+    def by_row(self) -> list[str]:
+        """Each row's cell, spelled as a status."""
+        spelled = [statuses.word(cell) for cell in self.cells]
+        return [spelled[code] for code in self.codes.tolist()]
+
+    @cached_property
+    def levels(self) -> int:
+        return len(set(map(statuses.word, self.filled)))
+
+    @cached_property
+    def words(self) -> set[str]:
+        """The distinct words; none if they are too many to be codes."""
+        return set(map(statuses.word, self.filled)) if self.levels <= FEW else set()
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where a row has no number. The decimal mark is the one that reads the most cells."""
+        readings = []
+        for mark in [self.decimal] if self.decimal else SPELLINGS:
+            readings.append(np.array([_number(cell, mark) for cell in self.cells]))
+            if np.isnan(readings[-1]).sum() == len(self.cells) - len(self.filled):
+                break  # no mark reads a blank
+        return min(readings, key=lambda each: np.isnan(each).sum())[self.codes]
+
+    @cached_property
+    def sized_as_days(self) -> bool:
+        """Whether its numbers could be a spreadsheet's dates, from 1927 to 2173."""
+        return bool(((self.numbers > 1e4) & (self.numbers < 1e5)).all())
+
+    @cached_property
+    def day_numbers(self) -> bool:
+        """Whether it holds a spreadsheet's dates, saved without their format."""
+        return self.titled_date and self.numeric and self.sized_as_days
+
+    @cached_property
+    def dates(self) -> bool:
+        cells = self.filled[:FEW]
+        dated = [cell.is_date if isinstance(cell, Unusable) else notation.is_date(cell) for cell in cells]
+        return 2 * sum(dated) > len(cells) or self.day_numbers
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        """One is enough, so that a column with slips in it is refused and not passed over."""
+        unusable = any(cell and isinstance(cell, Unusable) for cell in self.cells)
+        return unusable or not np.isnan(self.values).all()
+
+    @cached_property
+    def numeric(self) -> bool:
+        return 2 * (~np.isnan(self.values)).sum() > (~self.blank).sum()
+
+    @cached_property
+    def marked(self) -> bool:
+        """Whether some cells say themselves that they are censored."""
+        return any(value(text, "point") is None and marked(text) for text in map(tidy, self.filled))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        return self.values[np.isfinite(self.values)]
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether its numbers could be counts."""
+        return self.numeric and bool(
+            ((self.numbers >= 0) & (self.numbers % 1 == 0)).all() and self.numbers.size
+        )
+
+    @cached_property
+    def flags(self) -> bool:
+        """Whether it holds only codes such as 0 and 1, yes and no, or R's 1 and 2."""
+        return statuses.are_flags(self.words) or (self.words == {"1", "2"} and len(self.column) > 2)
+
+    @cached_property
+    def step(self) -> float | None:
+        """By which it rises from each row to the next, if that is always the same."""
+        steps = np.diff(self.values[:SAMPLE])
+        return float(steps[0]) if len(steps) and steps[0] > 0 and np.allclose(steps, steps[0]) else None
+
+    @property
+    def counts_rows(self) -> bool:
+        return self.values[0] in (0, 1) and (self.step == 1 or len(self.column) == 1)
+
+    @property
+    def years(self) -> bool:
+        return self.whole and self.numbers.min() >= 1850 and self.numbers.max() <= 2100
+
+    @property
+    def serials(self) -> bool:
+        """Whether it gives each row its own number, from a run of them."""
+        rows = len(self.column)
+        return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
+
+    @property
+    def repeats(self) -> bool:
+        """Whether most of its values come more than once, as those of a setting do."""
+        return bool(np.median(np.bincount(self.codes)) > 1)
+
+    @property
+    def numbers_groups(self) -> bool:
+        """Whether it runs 1, 1, 1, 2, 2, 2 in long blocks, or the other way."""
+        blocks = np.diff(np.flatnonzero(np.r_[True, np.diff(self.codes) != 0, True]))
+        long = blocks.min() >= max(5, len(self.column) / 10)
+        return self.whole and bool(long and 1 < len(blocks) == self.levels >= self.numbers.max())
+
+    def rows_with(self, word: str) -> Mask:
+        return np.array([each == word for each in self.by_row])
+
+
+class _ArrayContents(Contents):
+    """The same answers for an array of numbers, without writing each out as a cell."""
+
+    column: NDArray[Any]
+
+    @cached_property
+    def blank(self) -> Mask:
+        return np.isnan(self.column)
+
+    @cached_property
+    def levels(self) -> int:
+        return len(levels_of(self.column[~self.blank]))
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.column.astype(float)
+
+    @cached_property
+    def dates(self) -> bool:
+        packed = self.column.dtype.kind != "f" and (self.values > 1e7).any()  # such as 20240131
+        return super().dates if packed else self.day_numbers
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        return not self.blank.all()
+
+    @cached_property
+    def marked(self) -> bool:
+        return False
+
+
+def contents(column: ColumnCells, decimal: str | None, titled_date: bool) -> Contents:
+    of_numbers = not isinstance(column, list) and column.dtype.kind != "b"
+    return (_ArrayContents if of_numbers else Contents)(column, decimal, titled_date)
+
+
+# The search for the column in each role: what is settled so far and why, and what is still free.
+
 
 BY_TITLE = "its title says so"
 HOLDS = {
@@ -29,8 +242,8 @@ HOLDS = {
 
 
 @dataclass
-class Search:
-    table: Table
+class RoleSearch:
+    table: DataTable
     reading: Reading
     roles: dict[str, str] = field(default_factory=dict)  # the title of the column in each role
     reasons: dict[str, str] = field(default_factory=dict)  # for its role, or for having none, by title
@@ -43,16 +256,16 @@ class Search:
     _contents: dict[str, Contents] = field(default_factory=dict)
 
     @cached_property
-    def sample(self) -> Table:
+    def sample(self) -> DataTable:
         return sampled(self.table)
 
     def of(self, title: str) -> Contents:
         if title not in self._contents:
-            dated = headers.has(title, vocabulary.DATE)
+            dated = headers.has(title, headers.DATE)
             self._contents[title] = contents(self.sample.columns[title], self.table.decimal, dated)
         return self._contents[title]
 
-    def within(self, part: Table) -> Self:
+    def within(self, part: DataTable) -> Self:
         """The same roles, in some of the rows."""
         return replace(self, table=part, _contents={})
 
@@ -111,7 +324,7 @@ class Search:
 
     def names_age(self, title: str) -> bool:
         """Whether the title names a time, as Month does too unless it is of the calendar."""
-        if headers.key(title) not in vocabulary.PERIODS:
+        if headers.key(title) not in headers.PERIODS:
             return headers.names_time(title)
         return self.of(title).numeric and not (self.of(title).years or self.of(title).dates)
 
@@ -145,3 +358,70 @@ class Search:
                 [Choice(f"{each} holds {HOLDS[role]}", naming(**{role: each})) for each in candidates],
             )
         self.give(role, candidates[0], reason)
+
+
+# Observations as a table holds them, before they are sorted and merged.
+
+
+SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
+
+
+@dataclass(frozen=True)
+class Times:
+    """In the order of the table. A row of the table can give several."""
+
+    rows: Ints  # of the table
+    lower: Floats
+    upper: Floats
+    count: Floats
+
+    def __getitem__(self, which: Mask) -> Self:
+        return type(self)(self.rows[which], self.lower[which], self.upper[which], self.count[which])
+
+    @classmethod
+    def stacked(cls, parts: Iterable[tuple[Floats, Floats, Floats]]) -> Self:
+        """From lower bounds, upper bounds and counts, each with a value for every row."""
+        lower, upper, count = (np.array(column) for column in zip(*parts, strict=True))
+        rows = np.tile(np.arange(lower.shape[1]), len(lower))
+        return cls(rows, lower.ravel(), upper.ravel(), count.ravel())
+
+    @property
+    def survived(self) -> Mask:
+        return np.isinf(self.upper)
+
+
+def bounds_of(time: Floats, status: Ints | Status) -> tuple[Floats, Floats]:
+    return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
+
+
+def require_filled(search: RoleSearch, title: str, values: Floats, problem: str = "") -> None:
+    if (missing := np.isnan(values)).any():
+        rows = "that row" if missing.sum() == 1 else f"the {missing.sum():,} such rows"
+        words = f"the value was never recorded for {rows}, for no reason to do with its size or with survival"
+        search.ask(
+            problem or f"{title} is missing.", [Choice(words, {"drop": ["missing"]})], int(missing.argmax())
+        )
+    search.table.require(np.isfinite(values), f"{title} is infinite. Correct it, or remove the row.")
+
+
+def read_counts(search: RoleSearch, title: str, blank_is_none: bool = False) -> Floats:
+    count = numbers(search.table, title)
+    count = np.where(np.isnan(count) & blank_is_none, 0.0, count)
+    if np.isnan(count).mean() > SELDOM:  # leaving so many out would lose what they say
+        search.table.require(~np.isnan(count), f"{title} is missing. Write 1 for one unit, and 0 for none.")
+    require_filled(search, title, count)
+    if headers.is_cumulative(title) and not search.periods:
+        search.table.note(f"{title} holds totals so far")
+        count = np.diff(count, prepend=0)
+        search.table.require(
+            count >= 0, f"{title} falls, though it is a total so far. Put the rows in order of time."
+        )
+    whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
+    if not whole.all():
+        row = int(whole.argmin())
+        problem = (
+            f"{title} is {count[row]:.15g}, but a count must be a whole number from 0 to {limits.COUNT:,}."
+        )
+        titled = title == search.roles.get("count") and "count" not in search.told
+        search.ask(problem, [Choice("it is no count of units", ruling_out(["count"]))] * titled, row)
+    return count

@@ -1,15 +1,23 @@
-"""Which columns hold truncation, by their titles and by what is in them."""
+"""Truncation: which columns hold it, and the ages between which each unit could be seen."""
 
 import re
 from collections.abc import Iterator
 from itertools import islice
 
-from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import Search
-from tracker.reading.notation import headers, statuses, vocabulary
-from tracker.reading.notation.cells import Unusable, is_blank, is_number, tidy
-from tracker.reading.options import naming, ruling_out
-from tracker.reading.table import Table
+import numpy as np
+
+from tracker.arrays import Floats, Mask
+from tracker.errors import InputError
+from tracker.reading import headers, statuses
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.cells import Unusable, is_blank, is_number, tidy
+from tracker.reading.columns.search import RoleSearch, Times
+from tracker.reading.notation import numbers
+from tracker.reading.options import NONE, naming, ruling_out
+from tracker.reading.table import DataTable
+
+# Which columns hold truncation, by their titles and by what is in them.
+
 
 SIDES = ("entry", "truncated_at")
 MEANINGS = {
@@ -26,7 +34,7 @@ def as_side(side: str, title: str) -> Choice:
     return Choice(MEANINGS[side].format(title), naming(**{side: title}))
 
 
-def _filled(table: Table, title: str) -> Iterator[str]:
+def _filled(table: DataTable, title: str) -> Iterator[str]:
     """Some of the distinct cells that are not blank, from anywhere in the column."""
     return islice((cell for cell in table.distinct(title) if not is_blank(cell)), 500)
 
@@ -43,7 +51,7 @@ def _may_be_age(cell: str) -> bool:
     return nearly is not None and (not nearly[1] or headers.is_unit(nearly[1]))
 
 
-def _says_whether(table: Table, title: str) -> bool:
+def _says_whether(table: DataTable, title: str) -> bool:
     """A column headed Truncated may say whether a unit is, and not when."""
     name = headers.key(title)
     if not headers.names_truncation(title) or headers.names_time(title) or name == "truncated at":
@@ -52,19 +60,19 @@ def _says_whether(table: Table, title: str) -> bool:
     return words == {"0", "1"} or (words == {"1"} and "truncated" in name) or (words == {"0"} and unsided)
 
 
-def _holds_ages(table: Table, title: str) -> bool:
+def _holds_ages(table: DataTable, title: str) -> bool:
     if _is_ours(table, title) and any(map(is_number, _filled(table, title))):
         return True
     aged = any(_may_be_age(cell) and not _is_date(cell) for cell in _filled(table, title))
     return aged and not _says_whether(table, title)
 
 
-def _is_ours(table: Table, title: str) -> bool:
+def _is_ours(table: DataTable, title: str) -> bool:
     """Whether the column is one of a dataset as we print it, whose values need no second look."""
     return title in SIDES and list(table.columns)[:3] == ["lower", "upper", "count"]
 
 
-def _numbers_the_rows(search: Search, title: str) -> bool:
+def _numbers_the_rows(search: RoleSearch, title: str) -> bool:
     height = len(search.table.lines)
     leads = (
         title == next(iter(search.table.columns)) and statuses.word(search.table.texts(title, 1)[0]) == "1"
@@ -72,7 +80,7 @@ def _numbers_the_rows(search: Search, title: str) -> bool:
     return height >= (3 if leads else SURELY_NUMBERING) and search.of(title).counts_rows
 
 
-def _other_meaning(table: Table, title: str) -> str | None:
+def _other_meaning(table: DataTable, title: str) -> str | None:
     """What else than ages the values look like."""
     values = set()
     for word in map(statuses.word, table.distinct(title)):
@@ -88,7 +96,7 @@ def _other_meaning(table: Table, title: str) -> str | None:
     return None
 
 
-def _is_entry(search: Search, title: str) -> bool:
+def _is_entry(search: RoleSearch, title: str) -> bool:
     """Whether a column of numbers holds ages. The bare word Entry is also that for a line of a log."""
     if headers.key(title) != "entry" or _is_ours(search.table, title):
         return True
@@ -101,15 +109,15 @@ def _is_entry(search: Search, title: str) -> bool:
     return True
 
 
-def _has_other_times(search: Search, titles: list[str]) -> bool:
-    counts = search.named(vocabulary.COUNT)
-    flags = [title for title in search.named(vocabulary.STATUS) if statuses.are_flags(search.of(title).words)]
+def _has_other_times(search: RoleSearch, titles: list[str]) -> bool:
+    counts = search.named(headers.COUNT)
+    flags = [title for title in search.named(headers.STATUS) if statuses.are_flags(search.of(title).words)]
     return bool(
         search.times() or "time" in search.told or set(search.measures()).difference(titles, counts, flags)
     )
 
 
-def reserve(search: Search) -> None:
+def reserve(search: RoleSearch) -> None:
     """Give the columns of truncation their roles, so that none is taken for the times."""
     table = search.table
     titles = [
@@ -136,7 +144,7 @@ def reserve(search: Search) -> None:
         search.assign(side, candidates)
 
 
-def _check_units(search: Search, side: str) -> None:
+def _check_units(search: RoleSearch, side: str) -> None:
     title = search.roles[side]
     for times in search.times():
         units = headers.unit_of_time(title), headers.unit_of_time(times)
@@ -150,7 +158,7 @@ def _check_units(search: Search, side: str) -> None:
             )
 
 
-def _check_unused(search: Search, title: str) -> None:
+def _check_unused(search: RoleSearch, title: str) -> None:
     """Refuse a column that speaks of truncation, but gives no ages."""
     table = search.table
     words = set(map(statuses.word, _filled(table, title)))
@@ -165,7 +173,7 @@ def _check_unused(search: Search, title: str) -> None:
     )
 
 
-def check(search: Search) -> None:
+def check(search: RoleSearch) -> None:
     """Once every role is given: refuse where truncation might be misread, or left out."""
     for side in SIDES:
         if side in search.roles and side not in search.told:
@@ -174,3 +182,116 @@ def check(search: Search) -> None:
         its_side = headers.truncation_side(title)
         if not search.unsided and all(map(search.is_open, [its_side] if its_side else SIDES)):
             _check_unused(search, title)
+
+
+# The ages between which each unit could be seen, and whether its own time lies between them.
+
+
+OPEN = {"entry": -np.inf, "truncated_at": np.inf}
+
+
+def _ages(search: RoleSearch, title: str, side: str, units: Times) -> Floats:
+    ages = numbers(search.table, title, search.times())[units.rows]
+    return np.where(np.isfinite(ages), ages, OPEN[side])
+
+
+def _possible(side: str, ages: Floats, units: Times) -> Mask:
+    """Which units could have been seen. An interval must reach into its window, and not only touch it."""
+    exact = units.lower == units.upper
+    if side == "entry":
+        return np.where(exact | units.survived, ages <= units.lower, ages < units.upper)
+    return np.where(units.survived, np.isinf(ages), np.where(exact, units.lower <= ages, units.lower < ages))
+
+
+def _fate(units: Times, at: int) -> str:
+    lower, upper = f"{units.lower[at]:.15g}", f"{units.upper[at]:.15g}"
+    if units.survived[at]:
+        return f"was last seen running at {lower}"
+    if units.lower[at] == units.upper[at]:
+        return f"failed at {upper}"
+    return f"failed by {upper}" if np.isinf(units.lower[at]) else f"failed between {lower} and {upper}"
+
+
+def _if_no_truncation(search: RoleSearch, side: str) -> list[Choice]:
+    """The way out for a column that was taken by a title which has other meanings."""
+    title = search.roles[side]
+    if side in search.told or headers.names_truncation(title):
+        return []
+    return [Choice(f"{title} means something other than truncation", ruling_out([side]))]
+
+
+def _require_possible(search: RoleSearch, side: str, ages: Floats, units: Times) -> None:
+    if (good := _possible(side, ages, units)).all():
+        return
+    at, title = int(good.argmin()), search.roles[side]
+    if side == "entry":
+        rule = (
+            "A unit is watched only from its entry, so that must come first. Correct the row: both are ages "
+            "from new, and the time does not count from the entry."
+        )
+    elif units.survived[at]:
+        rule = (
+            "A right-truncated unit was seen only because it failed, so it cannot be a survivor. "
+            f"Leave {title} blank for units that would have been seen in any case."
+        )
+    else:
+        rule = (
+            "A right-truncated unit was seen only because it failed by that age. Correct the row, or leave "
+            f"{title} blank if the unit is not truncated."
+        )
+    (other,) = set(SIDES) - {side}
+    choices = _if_no_truncation(search, side) if (~good).mean() > SLIPS else []
+    if other not in search.roles and _possible(other, _ages(search, title, other, units), units).all():
+        words, options = as_side(other, title)
+        choices.insert(0, Choice(words, {**naming(**{side: None}), **options}))
+    problem = f"{title} is {ages[at]:.15g}, but the unit {_fate(units, at)}. {rule}"
+    search.ask(problem, choices, int(units.rows[at]))
+
+
+def _ask_which_side(search: RoleSearch, title: str, units: Times) -> None:
+    """Ask, unless the options have settled every side that the values allow."""
+    possible = {side: _possible(side, _ages(search, title, side, units), units) for side in SIDES}
+    allowed = [side for side in SIDES if possible[side].all()]
+    if search.told.issuperset(allowed) and search.told.intersection(SIDES):
+        return
+    likeliest = max(SIDES, key=lambda side: possible[side].mean())
+    choices = [as_side(side, title) for side in allowed or [likeliest]]
+    if not allowed or not headers.is_only_truncation(title) or not all(map(search.is_open, SIDES)):
+        unsettled = [side for side in allowed or SIDES if side not in search.told]
+        options = {side: search.roles.get(side, NONE) for side in unsettled}
+        choices.append(Choice(f"{title} is no truncation", naming(**options)))
+    search.ask(f"{title} seems to hold truncation times, but does not say which side.", choices)
+
+
+def _read_side(search: RoleSearch, side: str, units: Times) -> Floats | None:
+    if side not in search.roles:
+        return None
+    try:
+        ages = _ages(search, search.roles[side], side, units)
+    except InputError as error:
+        raise Question(
+            str(error), [*getattr(error, "choices", ()), *_if_no_truncation(search, side)]
+        ) from None
+    return ages if np.isfinite(ages).any() else None
+
+
+def read(search: RoleSearch, units: Times) -> tuple[Floats | None, Floats | None]:
+    """Each unit's `entry` and `truncated_at`, infinite where it has none. None is a side that no unit has."""
+    table, roles = search.table, search.roles
+    for title in search.unsided:
+        _ask_which_side(search, title, units)
+    entry, truncated_at = (_read_side(search, side, units) for side in SIDES)
+    if entry is not None and truncated_at is not None and not (good := entry < truncated_at).all():
+        at = int(good.argmin())
+        table.refuse(
+            int(units.rows[at]),
+            f"{roles['entry']} is {entry[at]:.15g}, which is not below {roles['truncated_at']}, "
+            f"{truncated_at[at]:.15g}. A unit can be seen only between the two. Correct the row.",
+        )
+    for side, ages, word in (("entry", entry, "left"), ("truncated_at", truncated_at, "right")):
+        if ages is not None:
+            _require_possible(search, side, ages, units)
+            table.note(f"{roles[side]} is read as {word} truncation")
+        elif side in roles:
+            table.note(f"{roles[side]} truncates no unit")
+    return entry, truncated_at

@@ -1,31 +1,342 @@
-"""Making a table of the rows of a file or a sheet."""
+"""Making a table of raw rows or of arrays: finding the header, and setting aside titles and comments."""
 
 import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.errors import InputError
+from tracker.reading import headers, statuses
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.formats.header_row import is_data, known, take_chart_header, take_header
-from tracker.reading.formats.raw_rows import (
-    COMMENT,
-    RawRows,
-    filled,
-    too_many_cells,
-    too_many_columns,
-    too_many_rows,
+from tracker.reading.cells import (
+    DATE,
+    Unusable,
+    cell_of,
+    is_blank,
+    is_bounds,
+    is_datum,
+    is_number,
+    is_plain,
+    looks_dated,
+    shown,
 )
-from tracker.reading.notation import statuses
-from tracker.reading.notation.cells import is_number
 from tracker.reading.options import Reading
-from tracker.reading.packed import Columns, PackedColumn, Row, Rows
-from tracker.reading.table import Table, as_lines, titles
+from tracker.reading.table import (
+    ColumnCells,
+    Columns,
+    DataTable,
+    PackedColumn,
+    PackedRows,
+    Places,
+    Row,
+    as_lines,
+    listed,
+    titles,
+)
+
+# The rows of a file or a sheet as they were written, and the limits on their number.
+
+
+TOP = 100  # rows searched for a header
+# Not #12, which numbers a unit, nor a spreadsheet's #N/A or #DIV/0!.
+COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|```)")
+
+
+@dataclass
+class SourceRows:
+    """With any titles, comments and header."""
+
+    name: str
+    rows: PackedRows
+    lines: Places
+    separator: str | None = None  # None for a sheet, and for one value a line
+    line_word: str = "line"
+    notes: list[str] = field(default_factory=list)
+    aligned: bool = False  # whether a run of separators is one, so that no cell can be empty
+
+    def top(self) -> list[Row]:
+        """Enough to judge by: the first rows, cut short if they are too wide for a table."""
+        return list(self.rows[:TOP].cut(0, limits.COLUMNS + TOP))
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.line_word} {self.lines[row]}"
+
+    def refuse(self, row: int, problem: str) -> NoReturn:
+        raise InputError(f"{self.place(row)}: {problem}")
+
+    def keep(self, rows: slice | Places) -> None:
+        self.rows, self.lines = self.rows[rows], self.lines[rows]
+
+    def note_skipped(self, what: str, rows: Sequence[int] | Places) -> None:
+        if len(rows):
+            named = [str(self.lines[row]) for row in rows[:5]]
+            lines = listed([*named, f"{len(rows) - 5:,} more"] if len(rows) > 5 else named)
+            self.notes.append(f"{what} {self.line_word}{'s' * (len(rows) > 1)} {lines} skipped")
+
+    def skip(self, what: str, rows: Sequence[int] | Places) -> None:
+        if len(rows):
+            self.note_skipped(what, rows)
+            self.keep(np.delete(np.arange(len(self.rows)), rows))
+
+
+def filled(row: Row) -> list[str]:
+    return [cell for cell in row if cell.strip()]
+
+
+def too_many_rows(name: str) -> InputError:
+    return InputError(f"{name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
+
+
+def too_many_cells(name: str) -> InputError:
+    return InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
+
+
+def too_many_columns(name: str) -> InputError:
+    return InputError(f"{name} has more than {limits.COLUMNS:,} columns. Remove those not needed.")
+
+
+# Finding the header among the first rows, and setting aside the titles and units around it.
+
+
+# Rows in which programs describe their columns: the place of each beside the header, and its cells.
+DESCRIPTIONS = (
+    ("column formats on", 1, re.compile(r"\d+[sdn]", re.IGNORECASE)),  # RDB files, as the USGS writes them
+    ("column types on", 1, re.compile(r"<[a-z]{3,7}>")),  # R's tibbles and data tables
+    ("column numbers on", -1, re.compile(r"C\d+(-[TD])?|\u2193")),  # Minitab
+)
+YEARS = re.compile(r"\s*(19|20)\d\d\W{1,3}(19|20)\d\d\s*")
+
+
+def is_data(row: Row) -> bool:
+    return any(map(is_plain, row))
+
+
+def known(row: Row) -> int:
+    return sum(map(headers.is_known, row))
+
+
+def _skip_descriptions(raw: SourceRows) -> None:
+    top = raw.top()
+    first = next((row for row, cells in enumerate(top) if any(map(is_datum, cells))), 0)
+    for what, side, pattern in DESCRIPTIONS:
+        rows = [
+            row for row, cells in enumerate(top) if all(map(pattern.fullmatch, map(str.strip, filled(cells))))
+        ]
+        # Not a lone 5d, nor one of several such rows: those are times with a unit.
+        if len(rows) != 1 or (
+            len(filled(top[rows[0]])) == 1 and filled(top[rows[0]])[0].strip()[0].isdigit()
+        ):
+            continue
+        if rows[0] < first and 0 <= rows[0] - side < first:
+            raw.skip(what, rows)
+            return
+
+
+def _column(rows: Sequence[Row], position: int) -> list[str]:
+    return [row[position] for row in rows if position < len(row) and not is_blank(row[position])]
+
+
+def _joins_data(top: Sequence[Row], row: int) -> bool:
+    """Whether a row with dates or bounds, and no plain number, is one more like those below it."""
+    cells = [(cell, _column(top[row + 1 :], at)) for at, cell in enumerate(top[row]) if not is_blank(cell)]
+    data = [(cell, below) for cell, below in cells if is_datum(cell)]
+    words = [
+        (cell, below)
+        for cell, below in cells
+        if not is_datum(cell) and statuses.word(cell) not in statuses.WORDS
+    ]
+    if not data or any(
+        headers.is_known(cell) or (below and all(map(is_datum, below))) for cell, below in words
+    ):
+        return False
+    headed = any(len(filled(above)) >= len(cells) for above in top[:row])
+
+    if not headed and len(cells) == 1 < len(filled(top[row + 1])):
+        return False  # a title
+
+    def fits(cell: str, below: Sequence[str]) -> bool:
+        if looks_dated(cell):
+            return any(map(looks_dated, below)) or (len(cells) > 1 and not below)
+        may_be_title = YEARS.fullmatch(cell) or (words and not headed)
+        return any(map(is_bounds, below)) or not may_be_title
+
+    return all(fits(cell, below) for cell, below in data)
+
+
+def _after_facts(
+    raw: SourceRows, top: Sequence[Row], data: list[int], is_title: Callable[[str], bool]
+) -> int:
+    """The first of these rows, after any facts such as "Units tested:, 11" above a known header."""
+    header = next(
+        (row for row, cells in enumerate(top) if row not in data and any(map(is_title, cells))), None
+    )
+    if header is not None and data[0] < header < data[-1]:
+        facts = [filled(top[row]) for row in data if row < header]
+        apart = raw.lines[header] > raw.lines[header - 1] + 1 and len(facts) <= 5
+        if all(
+            not is_number(fact[0])
+            and (apart or len(fact) < len(filled(top[header])) or fact[0].rstrip().endswith(":"))
+            for fact in facts
+        ):
+            return next(row for row in data if row > header)
+    return data[0]
+
+
+def _first_data(raw: SourceRows, top: Sequence[Row]) -> int | None:
+    """Numbers decide where most rows have one, since a title or a header may well hold a date."""
+    numbered = [row for row, cells in enumerate(top) if is_data(cells)]
+    data = [row for row, cells in enumerate(top) if any(map(is_datum, cells))]
+    if not data:
+        return None
+    if not numbered or 2 * len(numbered) < sum(row > numbered[0] for row in data):
+        return _after_facts(raw, top, data, lambda cell: headers.is_known(cell) or "date" in cell.lower())
+    first = _after_facts(raw, top, numbered, headers.is_known)
+    while first and _joins_data(top, first - 1):
+        first -= 1
+    return first
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell.strip() for cell in filled(row)]
+    return all(map(headers.is_unit, cells)) and "S" not in cells  # S is a suspension, not seconds
+
+
+def _is_rule(row: Row) -> bool:
+    return bool(re.fullmatch(r"[-=_:+ ]{3,}", "".join(row)))
+
+
+def _repeats(row: Row, data: Sequence[Row]) -> bool:
+    """Whether the row has a status where the data have theirs, and nothing that names another column."""
+    same = [
+        position
+        for position, cell in enumerate(row)
+        if statuses.word(cell) in statuses.WORDS
+        and any(statuses.word(below[position]) in statuses.WORDS for below in data if position < len(below))
+    ]
+    rest = tuple(cell for position, cell in enumerate(row) if position not in same)
+    named = any(headers.is_known(cell) or headers.names_time(cell) for cell in rest)
+    # Censor is a title as well as a status, and is the first if no row below has it.
+    titled = all(
+        headers.is_known(row[position])
+        and statuses.word(row[position]) not in map(statuses.word, _column(data, position))
+        for position in same
+    )
+    return bool(same) and not named and not (titled and not any(map(is_blank, rest)))
+
+
+def _check_titles(raw: SourceRows, top: Sequence[Row], end: int, first: int) -> None:
+    for row in range(end):
+        cells = filled(top[row])
+        # In a lone column, the second line of text may be a spoiled value and not a header.
+        stacked = (
+            row == end - 1 < first - 1
+            and len(cells) == len(filled(top[first])) == 1
+            and raw.lines[end] == raw.lines[row] + 1
+            and not any(map(headers.names_time, top[end]))
+        )
+        if stacked:
+            raw.refuse(
+                end,
+                f"{shown(filled(top[end])[0])} could be a header or data. "
+                f"If it is the header, give --lines {raw.lines[end]}-.",
+            )
+        if re.fullmatch(r"[<>~]?[-+.,]?\d+[.,]?\d*\w?", cells[0].strip()) or _repeats(top[row], top[first:]):
+            raw.refuse(
+                row,
+                f"this line could be a title or data. Correct it, or skip it with --lines {raw.lines[row] + 1}-.",
+            )
+
+
+def _header_above(raw: SourceRows, top: Sequence[Row], first: int) -> int | None:
+    """None if there are only titles."""
+    above = [row for row in range(first) if not is_data(top[row]) and not _is_rule(top[row])] or [0]
+    if len(above) > 1 and _is_units(top[above[-1]]) and len(top[above[-2]]) >= len(filled(top[first])):
+        wide_enough = len(filled(top[above[-2]])) >= len(filled(top[above[-1]]))
+        if wide_enough and (known(top[above[-2]]) or not known(top[above[-1]])):
+            above.pop()
+    above = [row for row in above if not all(map(is_blank, top[row]))] or above  # NA is a value
+    # A row such as "NA,failed" must not outrank the header above it.
+    unlike_data = [row for row in above if not _repeats(top[row], top[first:])] or above
+    at = max(unlike_data, key=lambda row: (len(filled(top[row])) > 1, known(top[row]), row))
+    if len(filled(top[at])) == 1 < len(filled(top[first])) and not known(top[at]):
+        _check_titles(raw, top, first, first)
+        return None
+    _check_titles(raw, top, at, first)
+    if all(map(is_blank, top[at])) or _repeats(top[at], top[first:]):
+        raw.refuse(at, "this line has no number, but reads like data. Correct it, or add a header above.")
+    return at
+
+
+def _check_first_line(raw: SourceRows, row: Row) -> None:
+    lines = raw.lines[:3]
+    alone = len(filled(row)) == 1 and len(lines) == 3 and lines[0] + 2 < lines[1] + 1 == lines[2]
+    if alone and not any(cell.rstrip().endswith("+") for cell in row):
+        raw.refuse(
+            0,
+            f"this line could be a title or data. Skip it with --lines {lines[1]}-, or remove the gap below it.",
+        )
+
+
+def take_header(raw: SourceRows) -> tuple[Row, int | None]:
+    """Remove the header and all else that is above the data. Rows between the two stay, to be refused."""
+    _skip_descriptions(raw)
+    top = raw.top()
+    first = _first_data(raw, top)
+    if first == 0:
+        _check_first_line(raw, top[0])
+        return (), None
+    at = 0 if first is None else _header_above(raw, top, first)
+    if at is None:
+        raw.skip("title on", range(first or 0))
+        return (), None
+    header, line = raw.rows[at], int(raw.lines[at])
+    raw.note_skipped("title on", range(at))
+    start = at + 1
+    for what, test in (("rule on", _is_rule), ("units on", _is_units)):
+        if start < (first or 0) and test(top[start]):
+            raw.note_skipped(what, [start])
+            start += 1
+    raw.keep(slice(start, None))
+    return header, line
+
+
+def _longest_run(top: Sequence[Row], position: int) -> list[int]:
+    """Of rows that have a number at this position."""
+    runs = groupby(range(len(top)), lambda row: position < len(top[row]) and is_number(top[row][position]))
+    return max((list(rows) for numbers, rows in runs if numbers), key=len, default=[])
+
+
+def take_chart_header(raw: SourceRows) -> tuple[Row, int | None]:
+    """A warranty chart's periods may be numbers, so its header is the row above the numbers shipped."""
+    top = raw.top()
+    runs = [run for position in range(max(map(len, top))) if (run := _longest_run(top, position))]
+    # A period's run is longer by its title, and perhaps by its total.
+    longest = max(map(len, runs), default=0)
+    first = next((run[0] for run in runs if len(run) >= longest - 2), 0)
+    if not first:
+        return take_header(raw)
+    header, line = raw.rows[first - 1], int(raw.lines[first - 1])
+    if first > 1 and len(filled(banner := top[first - 2])) > 1 and not is_data(banner):
+        # The first columns often have their titles in the banner, beside that of the periods.
+        untitled = next(position for position, cell in enumerate(header) if cell.strip())
+        header = (*(banner + header[len(banner) :])[:untitled], *header[untitled:])
+    raw.note_skipped("title on", range(first - 1))
+    raw.keep(slice(first, None))
+    return header, line
+
+
+# Making a table of the rows of a file or a sheet.
+
 
 AS_LIST = Choice("every number is a value of its own", {"column": "all"})
 
 
-def _drop_empty_rows(raw: RawRows) -> None:
+def _drop_empty_rows(raw: SourceRows) -> None:
     counts = raw.rows.filled()
     kept = np.flatnonzero(counts)
     if not kept.size:
@@ -41,7 +352,7 @@ def _is_comment(row: Row) -> bool:
     return not (labelled or (row[0].strip() == "#" and known(row[1:])))
 
 
-def _drop_comments(raw: RawRows) -> None:
+def _drop_comments(raw: SourceRows) -> None:
     rows = raw.rows
     comments = rows.may_be_text(0)
     firsts = (cell for batch in rows[comments].batches() for cell in batch.column(0))
@@ -57,7 +368,7 @@ def _drop_comments(raw: RawRows) -> None:
     raw.skip("comment on", np.flatnonzero(comments))
 
 
-def _is_list(raw: RawRows) -> bool:
+def _is_list(raw: SourceRows) -> bool:
     """Whether headerless rows are values typed one after another, as no table would be."""
     rows, top = raw.rows, [filled(row) for row in raw.top()]
     if not all(is_number(cell) for row in top for cell in row) or (width := max(map(len, top))) == 1:
@@ -72,17 +383,17 @@ def _is_list(raw: RawRows) -> bool:
     return width > 3 and not flags and rows.widths[-1] < rows.widths[0] and len(filled(rows[-1])) < width
 
 
-def _as_list(raw: RawRows) -> None:
+def _as_list(raw: SourceRows) -> None:
     rows, counts = raw.rows, raw.rows.filled()
     if counts.sum() > limits.ROWS:
         raise too_many_rows(raw.name)
     every = (batch.places() for batch in rows.batches())
     places = np.concatenate([places[rows.cells.filled[places]] for places in every])
-    raw.rows, raw.lines = Rows(rows.cells, places, np.ones_like(places)), np.repeat(raw.lines, counts)
+    raw.rows, raw.lines = PackedRows(rows.cells, places, np.ones_like(places)), np.repeat(raw.lines, counts)
     raw.notes.append("every number is a value, read along the rows")
 
 
-def _check_widths(raw: RawRows, header: Row) -> Row:
+def _check_widths(raw: SourceRows, header: Row) -> Row:
     """The header, with a blank for the row names that R and pandas write without a title."""
     rows, top, width = raw.rows, raw.top(), len(header)
     numbered = len(rows) > 1 and any(
@@ -104,7 +415,7 @@ def _check_widths(raw: RawRows, header: Row) -> Row:
     return header or ("",) * width
 
 
-def to_table(raw: RawRows, reading: Reading) -> Table:
+def to_table(raw: SourceRows, reading: Reading) -> DataTable:
     if raw.rows.widths.max(initial=0) > limits.ROWS:  # typed values may well outnumber COLUMNS
         raise InputError(f"{raw.name} has more than {limits.ROWS:,} rows' worth of values on one line.")
     if reading.lines is not None:
@@ -136,7 +447,7 @@ def to_table(raw: RawRows, reading: Reading) -> Table:
         for position, title in enumerate(titles(header))
         if header[position].strip() or raw.rows.cut(position, position + 1).filled().any()
     }
-    return Table(
+    return DataTable(
         raw.name,
         Columns(columns),
         as_lines(raw.lines),
@@ -146,3 +457,60 @@ def to_table(raw: RawRows, reading: Reading) -> Table:
         reading.decimal,
         raw.notes,
     )
+
+
+# Arrays, mappings of arrays and data frames, as a table.
+
+
+def _array_cells(cells: NDArray[Any]) -> ColumnCells:
+    if cells.dtype.kind in "fiub":
+        return cells
+    if cells.dtype.kind in "mM":
+        return ["" if text == "NaT" else Unusable.because(text, DATE) for text in cells.astype(str).tolist()]
+    return [item if type(item) is str else cell_of(item) for item in cells.tolist()]
+
+
+def _array(cells: Any) -> NDArray[Any]:
+    if isinstance(cells, np.ma.MaskedArray):  # asarray would uncover the masked values
+        return np.array(cells.tolist())
+    array = np.asarray(cells)
+    # NumPy turns the numbers of a mixed list into text, whose decimal mark would be in doubt.
+    return np.array(cells, dtype=object) if array.dtype.kind == "U" else array
+
+
+def _with_index(data: Any) -> Any:
+    """A pandas object with the levels of its index as columns, if they are named as times or statuses."""
+    names = [name for name in getattr(getattr(data, "index", None), "names", ()) if isinstance(name, str)]
+    wanted = [name for name in names if headers.is_known(name) or headers.names_time(name)]
+    wanted = [name for name in wanted if data.index.get_level_values(name).dtype.kind != "M"]
+    if wanted and data.ndim == 1:
+        counts = data.name in (None, "count") and data.dtype.kind == "i"  # as value_counts and size give
+        return data.rename("count").reset_index() if counts else data
+    wanted = [name for name in wanted if name not in data.columns]
+    return data.reset_index(wanted) if wanted else data
+
+
+def from_arrays(data: Any, name: str, decimal: str | None = None) -> DataTable:
+    """One array of values, or a mapping of column names to arrays, such as a data frame."""
+    data = _with_index(data)
+    if hasattr(data, "items") and getattr(data, "ndim", 2) == 2:  # a Series has items too
+        named = list(data.items())
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        named = [(field, data[field]) for field in data.dtype.names]
+    else:
+        named = [("time", data)]
+    if len(named) > limits.COLUMNS:
+        raise too_many_columns(name)
+    try:
+        arrays = [_array(cells) for _, cells in named]
+    except (TypeError, ValueError):
+        arrays = []
+    shapes = {cells.shape for cells in arrays}
+    if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+        raise InputError(
+            f"{name} must be one flat array, or a mapping of column names to arrays of one length."
+        )
+    if shape[0] > limits.ROWS:
+        raise too_many_rows(name)
+    columns = dict(zip(titles(str(key) for key, _ in named), map(_array_cells, arrays), strict=True))
+    return DataTable(name, columns, range(1, shape[0] + 1), "row", separator=",", decimal=decimal)

@@ -1,25 +1,345 @@
-"""Delimited or typed text, split into rows."""
+"""Delimited or aligned text as a table: finding the separator, and splitting the lines."""
 
 import csv
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Set
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from itertools import chain, groupby
 
 import numpy as np
 
 from tracker import limits
 from tracker.errors import InputError
-from tracker.reading.ambiguity import Question
-from tracker.reading.formats import aligned, preambles
+from tracker.reading import headers
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.cells import SPELLINGS, as_numbers, is_bounds, is_datum, is_number, shown, tidy
 from tracker.reading.formats.decoding import Text, decode_data
-from tracker.reading.formats.raw_rows import TOP, RawRows, too_many_cells, too_many_rows
-from tracker.reading.formats.separators import separator_of
-from tracker.reading.formats.tabulation import to_table
-from tracker.reading.notation.cells import is_number
+from tracker.reading.formats.tabulation import (
+    AS_LIST,
+    COMMENT,
+    TOP,
+    SourceRows,
+    filled,
+    to_table,
+    too_many_cells,
+    too_many_rows,
+)
+from tracker.reading.headers import STATUS
 from tracker.reading.options import Reading
-from tracker.reading.packed import BATCH, END, Packer, Places, Row, Rows
-from tracker.reading.table import Table
+from tracker.reading.table import BATCH, END, DataTable, PackedRows, Packer, Places, Row
+
+# What separates the cells of a text.
+
+
+_PAIR = r"[\[(][-+\d.]+, ?[-+\w.]+[\])]"  # bounds, as in [3, 5]
+_UNIT = r"\([^()]{0,40}\)|\[[^][]{0,40}\]"
+WORD = re.compile(rf'"([^"]*)"|({_PAIR}(?![^ \t])|[^ \t]+(?: (?!{_PAIR})(?:{_UNIT}|\+(?![^ \t])))?)')
+OTHER_THAN_WORDS = re.compile(r'["(\[]| \+|[^\S \t]')  # without these, Python's own split agrees with WORD
+
+
+def split(line: str, separator: str) -> Row:
+    if separator == " ":
+        if OTHER_THAN_WORDS.search(line):
+            return tuple(word[1] or word[2] or "" for word in WORD.finditer(line))
+        return tuple(line.split())
+    try:
+        return tuple(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+    except csv.Error:
+        return (line,)
+
+
+def _support(sample: Sequence[str], separator: str) -> int:
+    """The number of lines that the separator splits so as to lay a number bare."""
+    rows = [split(line, separator) for line in sample]
+    if separator == "\t" and all(sum(bool(cell.strip()) for cell in row) < 2 for row in rows):
+        return 0  # only padding
+    return sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+
+
+def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: Reading) -> bool:
+    """Whether lines such as 152,5 or 1 200 are one number each, and not two cells."""
+    first = next(line for line, text in sample.items() if any(map(is_number, split(text, separator))))
+    data = {line: text.strip() for line, text in sample.items() if line >= first}
+    above = [text for line, text in sample.items() if line < first]
+    header = split(above[-1], separator) if above else ()
+    parted = {line: text for line, text in data.items() if len(split(text, separator)) > 1}
+    if not parted or reading.every_cell or not all(map(is_number, parted.values())):
+        return False
+    if all(text.endswith(",") or text.startswith(",") for text in parted.values()):
+        return False
+    if reading.lower_column or reading.status_column or reading.count_column or reading.covariate:
+        return False
+    if reading.names_further_column:
+        return False
+    with_unit = len(header) == 2 and headers.is_unit(header[1]) and header[1].strip().lower() != "n"
+    if with_unit and (not header[0].strip() or headers.names_label(header[0])):
+        return False  # row names have no unit
+    with_unit = with_unit and headers.key(header[0]) not in STATUS  # nor has a status
+    if len(header) > 1 and not with_unit and (separator == "," or all(map(headers.is_known, header))):
+        return False
+    if reading.decimal:
+        thousands = all(re.search(r",\d{3}\b", text) for text in parted.values())
+        return separator == " " or reading.decimal == "comma" or (len(header) == 1 and thousands)
+    padded = any(re.search(r"[, ]0\d", text) for text in parted.values())  # no cell is written 05
+    one_title = len(header) == 1 and (headers.names_time(header[0]) or len(parted) < len(data))
+    if padded or (one_title and separator == ","):
+        return True
+    if reading.column and (with_unit or not header):
+        return False
+    line, text = next(iter(parted.items()))
+    choices = [*_as_one_number(list(data.values()), separator), AS_LIST]
+    if not header or with_unit:
+        choices += [
+            Choice(f"they are columns, with the times in column {n}", {"column": str(n)}) for n in (1, 2)
+        ]
+    raise Question(f"{name}, line {line}: {shown(text)} could be one number or several.", choices)
+
+
+def _as_one_number(lines: Sequence[str], separator: str) -> list[Choice]:
+    """The decimal marks under which the lines that are numbers can all be read."""
+    numbers = [tidy(line).removesuffix("+").rstrip() for line in lines if is_number(line)]
+    marks = [mark for mark, spelling in SPELLINGS.items() if all(map(spelling.fullmatch, numbers))]
+    thousands = "it is one number, with its thousands set apart"
+    if separator == " ":
+        return [Choice(thousands, {"decimal": mark}) for mark in marks[:1]]
+    words = {"point": thousands, "comma": "it is one number with a decimal comma"}
+    return [Choice(words[mark], {"decimal": mark}) for mark in marks]
+
+
+def _bars_are_within_cells(lines: Sequence[str], separator: str) -> bool:
+    """Whether this separator makes the table, and | only joins causes, as in 38,failed,1|2."""
+    rows = [split(line, separator) for line in lines]
+    first = next((at for at, row in enumerate(rows) if any(map(is_number, row))), None)
+    if first is None or not all(len(row) > 1 and any(map(is_number, row)) for row in rows[first:]):
+        return False
+    if any(cell.startswith("|") or cell.endswith("|") for row in rows[first:] for cell in row):
+        return False
+    if first and "|" in lines[first - 1]:
+        return False
+    headed = (
+        first > 0 and len(rows[first - 1]) >= len(rows[first]) and any(map(headers.is_known, rows[first - 1]))
+    )
+    return headed or not all("|" in line for line in lines[first:])
+
+
+def _names_columns(lines: Sequence[str], covariates: Set[str]) -> bool:
+    """Whether a header between commas names a further column, so that 50,20 below it is two cells."""
+    rows = [split(line, ",") for line in lines]
+    first = next(at for at, row in enumerate(rows) if any(map(is_number, row)))
+    header = rows[first - 1] if first else ()
+    return len(header) == len(rows[first]) > 1 and any(
+        cell.strip().lower() in covariates
+        or headers.key(cell) in headers.CAUSE
+        or headers.truncation_side(cell)
+        for cell in header[1:]
+    )
+
+
+def _sample(lines: Sequence[str]) -> dict[int, str]:
+    """The lines to judge by, by number."""
+    written = {number: line for number, line in enumerate(lines, 1) if line.strip()}
+    sample = {number: line for number, line in written.items() if not COMMENT.match(line)} or written
+    plain = {number: as_numbers(line) for number, line in sample.items()}
+    dated = sum(plain[number] != line for number, line in sample.items())
+    if dated > 1 or len(sample) < 3 or any(" " in line and is_bounds(line) for line in sample.values()):
+        return plain
+    return sample  # one date is likely that of a title
+
+
+def separator_of(lines: Sequence[str], name: str, reading: Reading, covariates: Set[str]) -> str | None:
+    """From the first lines. None where each line is one cell."""
+    sample = _sample(lines)
+    first_lines = list(sample.values())[: 2 * TOP]
+    support = {each: _support(first_lines, each) for each in "\t;|, "}
+    if support["|"] and any(_bars_are_within_cells(first_lines, each) for each in ", "):
+        support["|"] = 0
+    # Commas and spaces also occur within numbers and names, so the others need less support.
+    for each in "\t;|":
+        if support[each] and 2 * support[each] >= support[","]:
+            return each
+    if support[","] and _names_columns(first_lines, covariates):
+        return ","
+    for each in ", ":
+        if not support[each]:
+            continue
+        spaced = [split(line, " ") for line in sample.values()]
+        if each == "," and support[" "] >= support[","] and _commas_are_within_numbers(spaced):
+            continue
+        if (
+            each == " "
+            and 2 * support[" "] < sum(map(is_number, sample.values()))
+            and not any(is_number(line) and " " in line.strip() for line in sample.values())
+        ):
+            return None  # a title such as "Lot 7", above one column
+        if (
+            each == " "
+            and all(len(row) == 1 for row in spaced if row and is_number(row[0]))
+            and any(len(row) == 1 and is_number(row[0]) for row in spaced)
+        ):
+            return None
+        return None if _is_one_column(sample, each, name, reading) else each
+    if any(is_number(line.strip().strip('"')) for line in sample.values()):
+        return None
+    return max(",;\t", key="\n".join(lines)[:10_000].count)
+
+
+def _commas_are_within_numbers(rows: Sequence[Row]) -> bool:
+    data = [row for row in rows if row and is_number(row[0])]
+    return any(len(row) > 1 for row in data) and all(
+        is_number(cell) and not cell.endswith(",") and not cell.startswith(",")
+        for row in data
+        for cell in row
+        if "," in cell
+    )
+
+
+# Text whose columns are lined up for the eye, with spaces or with runs of tabs.
+
+
+def _has_data(row: Row) -> bool:
+    return any(map(is_datum, row))
+
+
+def at_spaces(line: str) -> Row:
+    return (line,) if COMMENT.match(line) else split(line, " ")
+
+
+def printed_header(lines: Sequence[str]) -> int | None:
+    """The place of the header, if these are a data frame as R prints it: flush right, beside row names."""
+    written = [at for at, line in enumerate(lines[:TOP]) if line.strip() and not COMMENT.match(line)]
+    at = next((at for at in written if not lines[at].startswith("> ")), None)  # not R's prompt
+    if at is None or not lines[at].startswith("  ") or _has_data(header := split(lines[at], " ")):
+        return None
+    below = [lines[row] for row in written if row > at and not lines[row].lstrip().startswith("<")]
+    rows = [split(line, " ") for line in below]
+    names = [row[0] for row in rows]
+    flush = all(len(line) == len(lines[at]) for line in below)
+    if not (rows and flush and all(len(row) == len(header) + 1 for row in rows)):
+        return None
+    if any(map(is_number, below)):  # 1 200 is one number, unless the rows count up
+        return at if len(names) > 1 and names == [str(n) for n in range(1, len(names) + 1)] else None
+    return at if len(set(names)) == len(names) and not re.search("[,;|\t]", lines[at]) else None
+
+
+def spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
+    """The rows above the data, by place. A line of words is split only if it has one for each column."""
+    if (at := printed_header(lines)) is not None:
+        return {row: (lines[row],) for row in range(at)} | {at: ("", *split(lines[at], " "))}
+    rows = [at_spaces(line) for line in lines]
+    data = [row for row in rows if any(map(is_number, row))] or [row for row in rows if _has_data(row)]
+    widths = [len(row) for row in data]
+    width = max(widths, key=widths.count, default=1)
+    numbered = len(data) > 2 and all(row[0] == str(n) for n, row in enumerate(data, 1))
+    heading: dict[int, Row] = {}
+    for at, row in enumerate(rows):
+        if row and (is_number(row[0]) or (len(row) == width and is_datum(row[0]))):
+            break
+        line = lines[at].strip()
+        words = split(line.lstrip("#"), " ")
+        aligned = tuple(re.split(r" {2,}|\t", line))
+        known = sum(map(headers.is_known, words))
+        if len(aligned) == width:
+            heading[at] = aligned
+        elif line.startswith("#") and len(words) == width and known:
+            heading[at] = ("#" + words[0], *words[1:])
+        elif len(row) != width and not (len(row) == width - 1 and (known or (numbered and width > 2))):
+            if any(map(is_number, row)) and any(len(heading.get(up, rows[up])) == width for up in range(at)):
+                break
+            heading[at] = (line,)
+    return heading
+
+
+def _from_header(lines: Sequence[str]) -> dict[int, Row]:
+    """The line above the data and all that follow, split at tabs, by place. Empty if there is no such line."""
+    rows = {
+        at: split(line, "\t") for at, line in enumerate(lines) if line.strip() and not COMMENT.match(line)
+    }
+    places = list(rows)
+    first = next((n for n, at in enumerate(places) if len(filled(rows[at])) > 1 and _has_data(rows[at])), 0)
+    return {at: rows[at] for at in places[first - 1 :]} if first else {}
+
+
+def tabs_only_align(lines: Sequence[str]) -> bool:
+    """Whether the rows agree with their header once runs of tabs are one, and only then."""
+    rows = list(_from_header(lines).values())
+    if not all(row[0].strip() for row in rows):
+        return False
+    ends = {max(position for position, cell in enumerate(row) if cell.strip()) for row in rows}
+    ragged = len(ends) > 1 and len(set(map(len, rows))) > 1
+    return ragged and len({len(filled(row)) for row in rows}) == 1
+
+
+def heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
+    """A header that was typed with spaces, by place."""
+    rows = _from_header(lines)
+    if not rows:
+        return {}
+    at, *below = rows
+    line, width = lines[at].strip(), max(len(split(lines[row].rstrip(), "\t")) for row in below)
+    if "\t" in line or headers.is_known(line) or any("\t" in above.strip() for above in lines[:at]):
+        return {}
+    for words in (tuple(re.split(" {2,}", line)), split(line, " ")):
+        # A title such as "Pump life" may have as many words, but its time is then seldom above numbers.
+        times = [cell for word, cell in zip(words, rows[below[0]], strict=False) if headers.names_time(word)]
+        if len(words) == width and (times or any(map(headers.is_known, words))) and all(map(is_datum, times)):
+            return {at: words}
+    return {}
+
+
+# Text in which the table lies among other matter: a description above it, or further sections.
+
+
+_ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
+
+
+def arff_heading(lines: Sequence[str]) -> dict[int, Row]:
+    """For Weka's format, the rows above the data by place: none but a header, in place of @data."""
+    end = next((at for at, line in enumerate(lines) if line.strip().lower() == "@data"), 0)
+    titles = tuple(
+        "".join(filter(None, found.groups())) for found in map(_ATTRIBUTE.match, lines[:end]) if found
+    )
+    return dict.fromkeys(range(end), ()) | {end: titles} if titles else {}
+
+
+def _cells(line: str) -> Row:
+    plain = as_numbers(line)
+    return next((split(plain, each) for each in "\t;," if each in plain), split(plain, " "))
+
+
+def _shape(line: str) -> int:
+    """The number of cells, if at least half are data; else 0."""
+    cells = _cells(line)
+    return len(cells) if 2 * sum(map(is_datum, cells)) >= len(cells) else 0
+
+
+def _span_choices(lines: Sequence[str]) -> list[Choice]:
+    """The lines of the one run of rows like each other, if much else lies above it. These are a file's first lines."""
+    written = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    runs = [
+        (shape, [number for number, _ in run])
+        for shape, run in groupby(written, lambda each: _shape(each[1]))
+    ]
+    shape, run = max(runs, key=lambda each: len(each[1]) * bool(each[0]), default=(0, []))
+    above = [(number, line) for number, line in written if run and number < run[0]]
+    if not shape or len(run) < 3 or len(above) < 3:
+        return []
+    ruled = bool(re.fullmatch(r"[-=_ ]+", above[-1][1]))
+    # Other rows of its shape may be units too, unless a rule sets them apart.
+    if any(each == shape and other != run and not (ruled and other[0] < run[0]) for each, other in runs):
+        return []
+    number, line = above[-1 - ruled]
+    first = number if len(_cells(line)) == shape else run[0]
+    last = "" if run[-1] == written[-1][0] else run[-1]
+    return [
+        Choice(
+            f"the table is on lines {first} to {last or 'the end'}, and no unit is elsewhere",
+            {"lines": f"{first}-{last}"},
+        )
+    ]
+
+
+# Delimited or typed text, split into rows.
+
 
 DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
 Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
@@ -76,7 +396,7 @@ def _least_cells(text: Text, separator: str) -> int:
 
 def _spaced(blocks: Iterable[str]) -> Numbered:
     lines = chain.from_iterable(block.split("\n") for block in blocks)
-    return enumerate(map(aligned.at_spaces, lines), 1)
+    return enumerate(map(at_spaces, lines), 1)
 
 
 def _delimited(blocks: Iterable[str], separator: str | None, name: str) -> Numbered:
@@ -107,7 +427,7 @@ def _hides_rows(row: list[str], delimiter: str) -> bool:
     return any(len(cells) >= len(row) and any(map(is_number, cells)) for cells in inner)
 
 
-def _packed(rows: Numbered, heading: Mapping[int, Row], name: str) -> tuple[Rows, Places]:
+def _packed(rows: Numbered, heading: Mapping[int, Row], name: str) -> tuple[PackedRows, Places]:
     """With the rows of `heading`, by their place from 0, in place of those that were split there."""
     packer, lines, widths = Packer(), array("i"), array("i")
     batch: list[str] = []
@@ -122,34 +442,34 @@ def _packed(rows: Numbered, heading: Mapping[int, Row], name: str) -> tuple[Rows
             batch = []
     packer.add(batch)
     sizes = np.asarray(widths)
-    return Rows(packer.cells(), sizes.cumsum(dtype=np.int32) - sizes, sizes), np.asarray(lines)
+    return PackedRows(packer.cells(), sizes.cumsum(dtype=np.int32) - sizes, sizes), np.asarray(lines)
 
 
-def _split(text: Text, top: list[str], name: str, reading: Reading, covariates: Set[str]) -> RawRows:
-    heading, blocks = preambles.arff_heading(top), _blocks(text, reading.span)
+def _split(text: Text, top: list[str], name: str, reading: Reading, covariates: Set[str]) -> SourceRows:
+    heading, blocks = arff_heading(top), _blocks(text, reading.span)
     separator: str | None
     if heading:
         separator = ","
     elif declared := DECLARED.fullmatch(top[0] if top else ""):
         separator, heading = declared[1], {0: ()}
-    elif aligned.printed_header(top) is not None:
+    elif printed_header(top) is not None:
         separator = " "
     else:
         separator = separator_of(top, name, reading, covariates)
-    lined_up, notes = separator == " " or (separator == "\t" and aligned.tabs_only_align(top)), []
+    lined_up, notes = separator == " " or (separator == "\t" and tabs_only_align(top)), []
     if separator == " ":
-        rows, heading = _spaced(blocks), aligned.spaced_heading(top)
+        rows, heading = _spaced(blocks), spaced_heading(top)
     elif lined_up:
         rows = _delimited((re.sub(r"\t[\t ]+", "\t", block) for block in blocks), separator, name)
         notes.append("runs of tabs only align the columns")
     else:
         _check_cells(_least_cells(text, separator or END), name)
         rows = _delimited(blocks, separator, name)
-        heading |= aligned.heading_above_tabs(top) if separator == "\t" else {}
-    return RawRows(name, *_packed(rows, heading, name), separator, notes=notes, aligned=lined_up)
+        heading |= heading_above_tabs(top) if separator == "\t" else {}
+    return SourceRows(name, *_packed(rows, heading, name), separator, notes=notes, aligned=lined_up)
 
 
-def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> Table:
+def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> DataTable:
     """`covariates` are the titles, in lower case, of columns that are known to be wanted."""
     text, notes = decode_data(content, name, reading.encoding)
     _check_lines(text, name)
@@ -159,6 +479,6 @@ def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> 
         raw.notes[:0] = notes
         return to_table(raw, reading)
     except InputError as error:
-        if reading.lines is not None or not (choices := preambles.choices(top)):
+        if reading.lines is not None or not (choices := _span_choices(top)):
             raise
         raise Question(str(error), [*choices, *getattr(error, "choices", ())]) from None

@@ -1,39 +1,110 @@
 """One sheet of an .xlsx, .xls or .ods workbook, as a table."""
 
-from collections.abc import Sequence
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from pathlib import Path
+from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 
 from tracker import limits
 from tracker.errors import InputError, pick
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.formats.raw_rows import RawRows
-from tracker.reading.formats.sheets.archive import Archive
-from tracker.reading.formats.sheets.ods import Ods
-from tracker.reading.formats.sheets.survey import Area, Damaged, Locked, Survey, check_size
-from tracker.reading.formats.sheets.values import Values, values_of
-from tracker.reading.formats.sheets.xls import Xls
-from tracker.reading.formats.sheets.xlsx import BOOK, Xlsx
-from tracker.reading.formats.tabulation import to_table
-from tracker.reading.notation.cells import Unusable
+from tracker.reading.cells import Unusable
+from tracker.reading.formats.ods import Ods
+from tracker.reading.formats.sheets import Archive, Area, Damaged, Locked, SheetFindings, check_size
+from tracker.reading.formats.tabulation import SourceRows, to_table
+from tracker.reading.formats.xls import Xls
+from tracker.reading.formats.xlsx import BOOK, Xlsx
 from tracker.reading.options import Reading
-from tracker.reading.packed import Packer, Rows
-from tracker.reading.table import Table, listed
+from tracker.reading.table import DataTable, PackedRows, Packer, listed
+
+# A workbook's values, read in a process of its own.
+#
+# calamine makes room for every cell between a sheet's corners and copies a shared text into each cell that has it,
+# so a small file can ask for any amount of memory. Failing to get it aborts the process, which must not be ours.
+
+
+SERVER = Path(__file__).with_name("server.py")
+
+
+class Values:
+    def __init__(self, requests: IO[bytes], answers: IO[bytes], content: bytes) -> None:
+        self._requests, self._answers = requests, answers
+        self._send(limits.WORKBOOK_MEMORY)
+        self._send(content)
+        titles = pickle.load(answers)
+        if titles is None:
+            raise Locked
+        self.titles: list[str] = titles
+
+    def _send(self, request: object) -> None:
+        pickle.dump(request, self._requests)
+        self._requests.flush()
+
+    def open(self, title: str) -> None:
+        """Begin to read a sheet. Other work can be done before `outline` waits for it."""
+        self._send((title, None))
+
+    def outline(self) -> tuple[int, int, list[Area]]:
+        """The height and width from A1 of the sheet just opened, and its merged cells."""
+        end, merges = pickle.load(self._answers)
+        bottom, right = end or (-1, -1)
+        return bottom + 1, right + 1, [Area(*first, *last) for first, last in merges or ()]
+
+    def cells(self, title: str, height: int, width: int) -> Iterator[tuple[list[str], bytes]]:
+        """Batches of texts along the rows, each with the kinds of its cells."""
+        self._send((title, (height, width)))
+        while batch := pickle.load(self._answers):
+            texts, kinds = batch
+            yield texts.decode().split("\0"), kinds
+
+
+@contextmanager
+def values_of(content: bytes, name: str) -> Iterator[Values]:
+    command = [sys.executable, "-P", str(SERVER)]
+    with tempfile.TemporaryFile() as errors:
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors)
+        assert process.stdin and process.stdout
+        try:
+            yield Values(process.stdin, process.stdout, content)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            errors.seek(0)
+            last_words = errors.read()
+            if any(sign in last_words.lower() for sign in (b"memory", b"cell limit")):
+                raise InputError(
+                    f"{name} takes more than {limits.WORKBOOK_MEMORY:,} bytes of memory to read, counting the "
+                    "empty cells between those that are filled. Copy the data to a new workbook, or save it as CSV."
+                ) from None
+            raise Damaged(last_words.decode(errors="replace")) from None
+        finally:
+            process.kill()
+            process.wait()
+            process.stdout.close()
+            with suppress(OSError):  # it may hold bytes that can no longer be sent
+                process.stdin.close()
+
+
+# One sheet of an .xlsx, .xls or .ods workbook, as a table.
+
 
 ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
 
 
 class Book(Protocol):
-    def survey(self, title: str, position: int) -> Survey:
+    def survey(self, title: str, position: int) -> SheetFindings:
         """Of the sheet with this title, which is at this position among the worksheets."""
 
 
-class _Sheet(NamedTuple):
+class _SheetContents(NamedTuple):
     title: str
-    rows: Rows  # every one, from A1 on
+    rows: PackedRows  # every one, from A1 on
     merges: list[Area]
 
 
@@ -75,7 +146,7 @@ def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> s
     return filled[0]
 
 
-def _sheet(content: bytes, name: str, wanted: str | int | None) -> _Sheet:
+def _sheet(content: bytes, name: str, wanted: str | int | None) -> _SheetContents:
     book = _book(content, name)
     packer, kinds = Packer(), bytearray()
     with values_of(content, name) as values:
@@ -95,11 +166,11 @@ def _sheet(content: bytes, name: str, wanted: str | int | None) -> _Sheet:
     cells = packer.cells(np.frombuffer(kinds, np.uint8).astype(np.int32))
     for (mark, column), marked in survey.marks.items():
         cells.put(np.asarray(marked) * width + column, mark.cell)
-    rows = Rows(cells, np.arange(height) * width, np.full(height, width))
-    return _Sheet(title, rows, merges + survey.merges)
+    rows = PackedRows(cells, np.arange(height) * width, np.full(height, width))
+    return _SheetContents(title, rows, merges + survey.merges)
 
 
-def _mark_merged(sheet: Rows, merges: Sequence[Area], table: Table) -> None:
+def _mark_merged(sheet: PackedRows, merges: Sequence[Area], table: DataTable) -> None:
     """Make the cells that a merge hides unusable, so that none passes for an open end."""
     height, width, total = len(sheet), int(sheet.widths[0]), 0
     is_data = np.zeros(height + 1, dtype=bool)  # a merge may reach below the last row that has a value
@@ -129,9 +200,9 @@ class Workbook:
 
     def __init__(self, content: bytes, name: str) -> None:
         self.content, self.name = content, name
-        self._latest: tuple[str | int | None, _Sheet] | None = None
+        self._latest: tuple[str | int | None, _SheetContents] | None = None
 
-    def _read(self, wanted: str | int | None) -> _Sheet:
+    def _read(self, wanted: str | int | None) -> _SheetContents:
         try:
             return _sheet(self.content, self.name, wanted)
         except InputError:
@@ -145,12 +216,12 @@ class Workbook:
                 f"{self.name} is a damaged workbook, or a file of another kind. Save the data as .xlsx or CSV."
             ) from error
 
-    def table(self, reading: Reading) -> Table:
+    def table(self, reading: Reading) -> DataTable:
         if self._latest is None or self._latest[0] != reading.sheet:
             self._latest = reading.sheet, self._read(reading.sheet)
         title, kept, merges = self._latest[1]
         sheet = replace(kept, cells=kept.cells.copy())
-        raw = RawRows(
+        raw = SourceRows(
             self.name, sheet, np.arange(1, len(sheet) + 1), line_word="row", notes=[f"sheet {title}"]
         )
         table = to_table(raw, reading)

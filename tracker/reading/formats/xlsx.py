@@ -4,13 +4,110 @@ import posixpath
 import re
 from array import array
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache
+from html import unescape
 from typing import NamedTuple
 
-from tracker.reading.formats.sheets.archive import Archive, Attributes, local, new_parser
-from tracker.reading.formats.sheets.formulas import STRING, Formula, Summaries, may_refer_to, parsed
-from tracker.reading.formats.sheets.skimming import ROW_END, Skimmer, reaches
-from tracker.reading.formats.sheets.survey import NO_VALUE, Area, Mark, Survey, check_size, column_of, letters
+import numpy as np
+
+from tracker.reading.formats.sheets import (
+    NO_VALUE,
+    STRING,
+    Archive,
+    Area,
+    Attributes,
+    CellFormula,
+    SheetFindings,
+    Substitute,
+    Summaries,
+    check_size,
+    column_of,
+    letters,
+    local,
+    may_refer_to,
+    new_parser,
+    parsed,
+)
+
+# Which runs of an .xlsx sheet's rows need no parsing, judged by their shapes.
+#
+# A row's shape is its XML with 1 for each run of digits. Rows that were filled down have few shapes, so a look at those
+# is many times quicker than the parser. Only the plainest XML is recognised, and all else is left to the parser.
+
+
+ROW_END = b"</row>"
+_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
+_ATTRIBUTES = r'(?: [\w:]+="[^<>"&]*")*'
+_PLAIN_ROW = re.compile(rf'\s*<row r="1"{_ATTRIBUTES}>')
+_VOLATILE = r'(?:[ ]a?ca="\w+")?'  # says only when to calculate it
+_PLAIN_CELL = re.compile(
+    rf"""<c[ ]r="(?P<column>[A-Z]+)1"(?:[ ]s="1")?(?:[ ]t="(?:[bns]|(?P<text>str|inlineStr))")?
+    (?:[ ]?/>|>
+        (?P<formula><f{_VOLATILE}(?:[ ]t="shared"[ ]ref="(?P=column)1:(?P=column)1"{_VOLATILE}[ ]si="1")?>
+                (?P<code>[^<>]*)</f>
+            |<f[ ]t="shared"{_VOLATILE}[ ]si="1"(?:[ ]?/>|></f>))?
+        (?:<v>(?P<value>[^<>]*)</v>|<v[ ]?/>|<is><t(?:[ ]xml:space="preserve")?>[^<>]*</t></is>)?
+    </c>)""",
+    re.VERBOSE,
+)
+_THIS_ROW = re.compile(r"[\w.]+\[\[#This Row\],\[[^][']*\]\]")
+_WORD = re.compile(r"[^\W\d][\w.]*")
+
+
+def _shape(xml: bytes) -> bytes:
+    codes = np.frombuffer(xml.translate(_ONES), np.uint8)
+    digits = codes == ord("1")
+    return codes[np.r_[True, ~(digits[1:] & digits[:-1])]].tobytes()
+
+
+def _text_shape(text: str) -> str:
+    return re.sub("[0-9]+", "1", text)
+
+
+def reaches(formula: CellFormula, column: int) -> bool:
+    """Whether, in this column, it refers to the column. Only then can it be a summary."""
+    areas = (reference.seen_from(0, column) for reference in formula.references)
+    return any(area.left <= column <= area.right for area in areas)
+
+
+class Skimmer:
+    def __init__(self, title: str, names: Iterable[str]) -> None:
+        """`names` are those of ranges and tables, in lower case."""
+        self.title, self.names = _text_shape(title), set(map(_text_shape, names))
+        self._harmless: dict[tuple[str, int], bool] = {}
+
+    def formula_columns(self, rows: bytes) -> set[int] | None:
+        """The columns that have formulas; None if the rows may hold an error, a summary or a formula with no value.
+
+        A cell that shares another's formula does not show it, so the caller must judge those.
+        """
+        if not rows.endswith(ROW_END) or b"&#" in rows:
+            return None
+        columns = set()
+        for shape in set(_shape(rows).split(ROW_END)[:-1]):
+            if not (found := _PLAIN_ROW.match(row := shape.decode(errors="replace"))):
+                return None
+            while found.end() < len(row):
+                if not (found := _PLAIN_CELL.match(row, found.end())):
+                    return None
+                if found["formula"]:
+                    columns.add(column := column_of(found["column"]))
+                    saved = found["text"] or (found["value"] or "").strip()
+                    if not saved or not self._is_harmless(found["code"] or "", column):
+                        return None
+        return columns
+
+    def _is_harmless(self, code: str, column: int) -> bool:
+        if (code, column) not in self._harmless:
+            text = _THIS_ROW.sub("", unescape(code))
+            named = "[" in text or not self.names.isdisjoint(_WORD.findall(text.lower()))
+            self._harmless[code, column] = not (named or reaches(parsed(text, self.title, 0, column), column))
+        return self._harmless[code, column]
+
+
+# The formulas and errors of an .xlsx sheet (ECMA-376, part 1, section 18).
+
 
 BOOK = "xl/workbook.xml"
 ROW = re.compile(rb'row r="(\d+)"')
@@ -66,18 +163,18 @@ def _tables(archive: Archive, sheet: str) -> dict[str, ExcelTable]:
     return tables
 
 
-class _Sheet:
+class _XlsxHandler:
     """Follows the parser through the cells."""
 
     def __init__(
-        self, survey: Survey, title: str, names: dict[str, str], tables: dict[str, ExcelTable]
+        self, survey: SheetFindings, title: str, names: dict[str, str], tables: dict[str, ExcelTable]
     ) -> None:
         self.survey, self.title, self.names, self.tables = survey, title, names, tables
         self.summaries = Summaries()
         self.zeros: dict[int, array[int]] = defaultdict(lambda: array("i"))  # rows of formulas that give 0
         self.computed: set[int] = set()  # columns in which a formula gives something else
-        self.shared: dict[str | None, Formula] = {}
-        self.distinct_shared: set[Formula] = set()
+        self.shared: dict[str | None, CellFormula] = {}
+        self.distinct_shared: set[CellFormula] = set()
         self.skimmer = Skimmer(title, [*names, *tables])
         self.row = self.column = -1
         self.cell: Attributes = {}
@@ -119,7 +216,7 @@ class _Sheet:
             return
         value = (self.texts.get("v") or self.texts.get("t", "")).strip()
         if kind == "e":
-            self.survey.mark(self.row, self.column, Mark(value[:20] or "#N/A"))
+            self.survey.mark(self.row, self.column, Substitute(value[:20] or "#N/A"))
         elif not value and kind not in ("str", "inlineStr"):  # a formula may well give ""
             self.survey.mark(self.row, self.column, NO_VALUE)
         elif value in ("0", "0.0", ""):
@@ -181,14 +278,14 @@ class Xlsx:
             needed = needed or any(sign in piece for sign in SIGNS)
         return needed
 
-    def survey(self, title: str, position: int) -> Survey:
+    def survey(self, title: str, position: int) -> SheetFindings:
         sheets = self._all("sheet")
         index = [sheet["name"] for sheet in sheets].index(title)
         path = {part["Id"]: part["Target"] for part in _related(self.archive, BOOK)}[sheets[index]["id"]]
-        survey = Survey(self.name)
+        survey = SheetFindings(self.name)
         if not self._needs_parsing(path):
             return survey
-        sheet = _Sheet(survey, title, self._names(index), _tables(self.archive, path))
+        sheet = _XlsxHandler(survey, title, self._names(index), _tables(self.archive, path))
         parser = new_parser()
         parser.StartElementHandler, parser.CharacterDataHandler = sheet.start, sheet.text
         for rows in self.archive.runs(path, ROW_END):

@@ -1,31 +1,34 @@
 """Tables with a column for each outcome: counts at each time, lists of times, inspections and life tables."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints
+from tracker.reading import headers, statuses
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns.search import BY_TITLE, Search
-from tracker.reading.notation import headers, statuses, vocabulary
-from tracker.reading.notation.statuses import WORDS, Status
+from tracker.reading.cells import ABSENT
+from tracker.reading.columns.search import BY_TITLE, RoleSearch, Times, bounds_of, read_counts, require_filled
+from tracker.reading.notation import numbers
 from tracker.reading.options import NONE, naming
-from tracker.reading.table import lowered
+from tracker.reading.statuses import WORDS, Status
+from tracker.reading.table import ColumnCells, listed, lowered
 
 OUTCOMES = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
 _TITLES = {
-    "failures": vocabulary.FAILURES,
-    "survivors": vocabulary.SURVIVORS,
-    "early": vocabulary.LEFT_CENSORED,
+    "failures": headers.FAILURES,
+    "survivors": headers.SURVIVORS,
+    "early": headers.LEFT_CENSORED,
 }
 MOST = 3  # columns among which pairs are offered
 
 
-def in_use(search: Search) -> bool:
+def in_use(search: RoleSearch) -> bool:
     return bool(search.reading.layout or search.roles.keys() & OUTCOMES.keys())
 
 
-def could_count(search: Search, title: str) -> bool:
+def could_count(search: RoleSearch, title: str) -> bool:
     """Whether leaving the column out could lose units."""
     column, rows = search.of(title), len(search.table.lines)
     if not column.whole or column.dates or column.numbers.max() <= 1 or search.labels_rows(title):
@@ -34,15 +37,15 @@ def could_count(search: Search, title: str) -> bool:
         return True
     if headers.bound_side(title) and len(headers.key(title)) > 1:
         return False
-    if headers.hints_count(title) or headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING):
+    if headers.hints_count(title) or headers.has(title, headers.FAILING | headers.SURVIVING):
         return (
-            not headers.has(title, vocabulary.MONEY)
+            not headers.has(title, headers.MONEY)
             and not headers.names_time(title)
-            and headers.key(title) not in vocabulary.CAUSE
+            and headers.key(title) not in headers.CAUSE
         )
-    if headers.has(title, vocabulary.WEIGHTS) and column.numbers.min() <= max(5, column.numbers.max() / 5):
+    if headers.has(title, headers.WEIGHTS) and column.numbers.min() <= max(5, column.numbers.max() / 5):
         return True
-    if headers.describes(title) or headers.names_time(title) or headers.key(title) in vocabulary.CAUSE:
+    if headers.describes(title) or headers.names_time(title) or headers.key(title) in headers.CAUSE:
         return False
     numbering = (column.step == 1 and rows > 5) or (
         column.serials and (column.numbers.min() > 10 * rows or (rows > 9 and np.ptp(column.numbers) < rows))
@@ -56,12 +59,10 @@ def could_count(search: Search, title: str) -> bool:
     )
 
 
-def counting(search: Search) -> list[str]:
+def counting(search: RoleSearch) -> list[str]:
     """The free columns whose titles speak of failures or survivors, and whose cells are counts and not flags."""
     others = [
-        title
-        for title in search.measures()
-        if not headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING)
+        title for title in search.measures() if not headers.has(title, headers.FAILING | headers.SURVIVING)
     ]
     if not search.times() and not any(
         search.names_age(each) or search.of(each).marked or headers.bound_side(each) for each in others
@@ -70,25 +71,25 @@ def counting(search: Search) -> list[str]:
     return [
         title
         for title in search.free()
-        if headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING)
+        if headers.has(title, headers.FAILING | headers.SURVIVING)
         and could_count(search, title)
         and (headers.key(title).endswith("failures") or not search.of(title).words <= {"0", "1", "2", "3"})
     ]
 
 
-def _settle(search: Search, lists: bool) -> None:
+def _settle(search: RoleSearch, lists: bool) -> None:
     search.told |= {"status"} | ({"time", "lower", "upper"} if lists else set())
     search.told |= set() if search.reading.layout else {"count"}
 
 
-def _are_lists(search: Search) -> bool:
+def _are_lists(search: RoleSearch) -> bool:
     titles = [search.roles[role] for role in OUTCOMES if role in search.roles]
     beside = [each for each in search.measures() if not headers.describes(each) or search.names_age(each)]
     counts = all(search.of(title).whole or search.of(title).blank.all() for title in titles)
     return not search.times() and not search.reading.layout and not (beside and counts)
 
 
-def from_options(search: Search) -> None:
+def from_options(search: RoleSearch) -> None:
     """--status may name columns in place of codes."""
     titles = {title.lower(): title for title in search.table.columns}
     meanings = {lowered(code): meaning for code, meaning in search.reading.meanings.items()}
@@ -107,7 +108,7 @@ def from_options(search: Search) -> None:
         _settle(search, _are_lists(search))
 
 
-def by_title(search: Search) -> None:
+def by_title(search: RoleSearch) -> None:
     if in_use(search) or "status" in search.told:
         return
     found = {role: search.named(words) for role, words in _TITLES.items()}
@@ -146,13 +147,13 @@ def by_title(search: Search) -> None:
         _settle(search, not timed)
 
 
-def as_lists(search: Search, titles: list[str]) -> list[Choice]:
+def as_lists(search: RoleSearch, titles: list[str]) -> list[Choice]:
     """The reading of two columns with gaps as the times of failures and of survivors."""
     gaps = any(search.of(each).blank.any() for each in titles)
-    titled = any(headers.has(each, vocabulary.SURVIVING) and not search.of(each).whole for each in titles)
+    titled = any(headers.has(each, headers.SURVIVING) and not search.of(each).whole for each in titles)
     if len(titles) != 2 or "status" in search.roles or not (gaps or titled):
         return []
-    ordered = sorted(titles, key=lambda title: not headers.has(title, vocabulary.FAILING))
+    ordered = sorted(titles, key=lambda title: not headers.has(title, headers.FAILING))
     return [
         Choice(
             f"{failed} lists the failures, and {running} the survivors",
@@ -162,7 +163,7 @@ def as_lists(search: Search, titles: list[str]) -> list[Choice]:
     ]
 
 
-def _shrinks(search: Search, base: Floats, failed: Floats) -> bool:
+def _shrinks(search: RoleSearch, base: Floats, failed: Floats) -> bool:
     """Whether each row starts with no more units than the last one left, as in a life table."""
     if (ages := search.ages()) is None:
         return False
@@ -174,10 +175,10 @@ def are_left(title: str, base: Floats, failed: Floats) -> bool:
     before, after = base[:-1] - failed[:-1] - base[1:], base[:-1] - failed[1:] - base[1:]
     if len(base) < 2 or (after < 0).any():
         return False
-    return headers.has(title, vocabulary.SURVIVING) or bool((after == 0).all() and before.any())
+    return headers.has(title, headers.SURVIVING) or bool((after == 0).all() and before.any())
 
 
-def _of_pair(search: Search, base: str, failed: str) -> list[Choice]:
+def _of_pair(search: RoleSearch, base: str, failed: str) -> list[Choice]:
     """The readings of two columns of counts, of which the second is of failures."""
     total, part = search.of(base).values, np.nan_to_num(search.of(failed).values)
     options = naming(count=base, status=None) | {"statuses": [f"{failed}=failed"]}
@@ -185,17 +186,17 @@ def _of_pair(search: Search, base: str, failed: str) -> list[Choice]:
     if are_left(base, total, part) and len(total) > 2:
         words = f"{failed} counts the failures since the time before, and {base} all the units that are left"
         ways.append(Choice(words, options | {"layout": "life-table"}))
-    elif not headers.has(base, vocabulary.SURVIVING | vocabulary.WELL) and (part <= total).all():
+    elif not headers.has(base, headers.SURVIVING | headers.WELL) and (part <= total).all():
         if _shrinks(search, total, part):
             words = f"{base} counts the units at risk, and {failed} those that failed since the time before"
             ways.append(Choice(words, options | {"layout": "life-table"}))
         words = f"{base} counts units that were each seen once, at that time, and {failed} those found failed"
-        first = headers.has(base, vocabulary.INSPECTED - vocabulary.AT_RISK) or len(total) < 3
+        first = headers.has(base, headers.INSPECTED - headers.AT_RISK) or len(total) < 3
         ways.insert(0 if first else 1, Choice(words, options | {"layout": "inspections"}))
     meanings = {"failed": f"{failed} counts the failures at each time, and {base} the survivors"}
-    if headers.has(base, vocabulary.WELL):
+    if headers.has(base, headers.WELL):
         meanings = {"left": f"units were each seen once, and were found {failed} or {base}"} | meanings
-    for meaning, words in ({} if headers.has(base, vocabulary.INSPECTED) else meanings).items():
+    for meaning, words in ({} if headers.has(base, headers.INSPECTED) else meanings).items():
         ways.append(
             Choice(
                 words,
@@ -205,7 +206,7 @@ def _of_pair(search: Search, base: str, failed: str) -> list[Choice]:
     return ways
 
 
-def check_survivors(search: Search) -> None:
+def check_survivors(search: RoleSearch) -> None:
     """Survivors that dwindle by the failures are the same units again and again."""
     if search.reading.statuses or not (search.times() and search.roles.keys() >= {"failures", "survivors"}):
         return
@@ -217,13 +218,13 @@ def check_survivors(search: Search) -> None:
         )
 
 
-def _failing_first(search: Search, title: str) -> tuple[bool, bool, float]:
-    titled = headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING)
+def _failing_first(search: RoleSearch, title: str) -> tuple[bool, bool, float]:
+    titled = headers.has(title, headers.INSPECTED | headers.SURVIVING)
     base = titled or title == search.roles.get("count")
-    return not headers.has(title, vocabulary.FAILING), base, float(search.of(title).numbers.sum())
+    return not headers.has(title, headers.FAILING), base, float(search.of(title).numbers.sum())
 
 
-def check_status(search: Search) -> None:
+def check_status(search: RoleSearch) -> None:
     """A few failures among so many inspected look like codes."""
     status, count = search.roles.get("status"), search.roles.get("count")
     if status is None or search.told & {"status", "count"} or not search.of(status).whole:
@@ -232,8 +233,8 @@ def check_status(search: Search) -> None:
         *(title for title in search.unexplained() if could_count(search, title)),
         *filter(None, [count]),
     ]
-    bases = [title for title in counts if headers.has(title, vocabulary.INSPECTED | vocabulary.SURVIVING)]
-    if search.of(status).levels > 2 and headers.has(status, vocabulary.FAILING - {"event"}):
+    bases = [title for title in counts if headers.has(title, headers.INSPECTED | headers.SURVIVING)]
+    if search.of(status).levels > 2 and headers.has(status, headers.FAILING - {"event"}):
         bases += [title for title in counts if title not in bases]
     if bases:
         pairs = [choice for base in bases[:MOST] for choice in _of_pair(search, base, status)]
@@ -241,7 +242,7 @@ def check_status(search: Search) -> None:
         search.ask(f"{status} may count failures.", [*pairs, plain])
 
 
-def _as_failures(search: Search, title: str, alone: bool) -> list[Choice]:
+def _as_failures(search: RoleSearch, title: str, alone: bool) -> list[Choice]:
     options = naming(count=title, status=NONE)
     ways = [Choice(f"{title} counts the failures, and no unit survived", options)]
     if alone and "time" in search.roles:
@@ -250,7 +251,7 @@ def _as_failures(search: Search, title: str, alone: bool) -> list[Choice]:
     return ways
 
 
-def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
+def beside_no_status(search: RoleSearch) -> tuple[list[str], list[Choice]]:
     """The columns that may count or list survivors, or units at risk; and the readings that use them."""
     count, time, failing = search.roles.get("count"), search.roles.get("time"), counting(search)
     if not search.times() or ("count" in search.told and count is None):
@@ -266,9 +267,7 @@ def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
         return [], []
     titles = sorted(titles, key=lambda title: _failing_first(search, title))[:MOST]
     bases = [
-        each
-        for each in titles
-        if headers.has(each, vocabulary.INSPECTED | vocabulary.SURVIVING | vocabulary.WELL)
+        each for each in titles if headers.has(each, headers.INSPECTED | headers.SURVIVING | headers.WELL)
     ]
     if len(titles) == 1 and bases:
         words = (
@@ -279,7 +278,7 @@ def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
         choice
         for failed, base in permutations(titles, 2)
         if failed not in bases
-        and (base in bases or not headers.has(base, vocabulary.FAILING) or failed in failing)
+        and (base in bases or not headers.has(base, headers.FAILING) or failed in failing)
         for choice in _of_pair(search, base, failed)
     ]
     if not failing and not bases:
@@ -289,11 +288,11 @@ def beside_no_status(search: Search) -> tuple[list[str], list[Choice]]:
     return free, pairs
 
 
-def _check_guesses(search: Search, guessed: list[str]) -> None:
+def _check_guesses(search: RoleSearch, guessed: list[str]) -> None:
     """Ask where a title speaks against the role that its column's size gave it."""
     if (part := search.roles.get("failures")) is None:
         return
-    base, well = search.roles["count"], vocabulary.SURVIVING | vocabulary.WELL
+    base, well = search.roles["count"], headers.SURVIVING | headers.WELL
     if "failures" in guessed and headers.has(part, well):
         if search.reading.layout == "life-table":
             search.refuse(
@@ -314,7 +313,7 @@ def _check_guesses(search: Search, guessed: list[str]) -> None:
         search.ask(f"{base} may not include the units in {part}.", ways)
 
 
-def complete(search: Search) -> None:
+def complete(search: RoleSearch) -> None:
     """Find the units and the failures of a layout that an option names. The units are the larger."""
     if search.reading.layout is None:
         return
@@ -324,12 +323,10 @@ def complete(search: Search) -> None:
     guessed = list(wanted)
     titles = [each for each in search.unexplained() if search.of(each).whole and not search.labels_rows(each)]
     titles = [each for each in titles if not headers.describes(each) and not headers.names_time(each)]
-    hints = {"failures": vocabulary.FAILING, "count": vocabulary.INSPECTED | vocabulary.COUNT_HINTS}
+    hints = {"failures": headers.FAILING, "count": headers.INSPECTED | headers.COUNT_HINTS}
     for role in list(wanted):
         titled = [each for each in titles if headers.has(each, hints[role]) and each in search.free()]
-        if len(titled) == 1 or (
-            titled := [each for each in titled if headers.has(each, vocabulary.INSPECTED)]
-        ):
+        if len(titled) == 1 or (titled := [each for each in titled if headers.has(each, headers.INSPECTED)]):
             search.give(role, titled[0], BY_TITLE)
             wanted.remove(role)
     titles = sorted(set(titles) & set(search.free()), key=lambda title: search.of(title).numbers.sum())
@@ -349,5 +346,139 @@ def complete(search: Search) -> None:
         search.give(role, title, f"it is the {'larger' if role == 'count' else 'smaller'} count")
     _check_guesses(search, guessed)
     for title in search.free():
-        if headers.has(title, vocabulary.SURVIVING):
+        if headers.has(title, headers.SURVIVING):
             search.put_aside(title, "the layout gives the survivors without it")
+
+
+# The observations in a table that has a column for each outcome.
+
+
+def _series(search: RoleSearch) -> Ints:
+    """For each row, the number of its condition. Each condition has its own inspections."""
+    titles = {*search.covariates.values(), *filter(None, [search.roles.get("covariate")])}
+    codes = [search.table.coded(title)[1] for title in sorted(titles)]
+    if not codes:
+        return np.zeros(len(search.table.lines), dtype=np.int64)
+    return np.unique(np.array(codes).T, axis=0, return_inverse=True)[1].ravel()
+
+
+def time_before(search: RoleSearch, time: Floats) -> Floats:
+    """For each row, the latest earlier time of its condition, or 0."""
+    before, series = np.zeros(len(time)), _series(search)
+    for rows in (series == each for each in np.unique(series)):
+        grid = np.unique(time[rows])
+        before[rows] = np.r_[min(0.0, grid[0]), grid][np.searchsorted(grid, time[rows])]
+    search.table.note("each failure lies between its time and the one before")
+    return before
+
+
+def _when(search: RoleSearch, spans: bool) -> tuple[Floats, Floats]:
+    """The ends between which the failures of each row lie. Its survivors were last seen at the upper."""
+    titles = search.times()
+    values = [numbers(search.table, title, titles) for title in titles]
+    require_filled(search, titles[0], values[0])
+    if len(values) == 2:
+        search.table.require(
+            ~(values[0] > values[1]), "the lower bound, {}, is above the upper one.", values[0]
+        )
+        return values[0], np.where(np.isnan(values[1]), np.inf, values[1])
+    return time_before(search, values[0]) if spans else values[0], values[0]
+
+
+def _padded(cells: ColumnCells) -> ColumnCells:
+    """The shorter of two lists leaves its lines short."""
+    return ["" if cell is ABSENT else cell for cell in cells] if isinstance(cells, list) else cells
+
+
+def _lists(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
+    table = search.table
+    padded = {title: _padded(table.columns[title]) for title in outcomes}
+    lists = {title: numbers(replace(table, columns=padded), title, list(outcomes)) for title in outcomes}
+    table.note("each is a list of times")
+    for title, times in lists.items():
+        table.require(~np.isinf(times), f"{title} is infinite. Correct it, or leave it blank.")
+        if (gaps := np.flatnonzero(np.isnan(times[:-1]) & ~np.isnan(times[1:]))).size:
+            table.note(f"blanks in {title} skipped, as on {table.line_word} {table.lines[gaps[0]]}")
+    found = Times.stacked(
+        (*bounds_of(times, outcomes[title]), ~np.isnan(times) * 1.0) for title, times in lists.items()
+    )
+    return found[found.count > 0]
+
+
+def _outlasting(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    return bounds_of(np.where(np.isfinite(upper), upper, lower), Status.RIGHT)
+
+
+def _counted(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
+    lower, upper = _when(search, search.reading.ages == "intervals")
+    search.table.note(f"{listed(outcomes)} count{'s' * (len(outcomes) == 1)} the units at each time")
+    spans = {
+        Status.FAILED: (lower, upper),
+        Status.RIGHT: _outlasting(lower, upper),
+        Status.LEFT: bounds_of(upper, Status.LEFT),
+    }
+    return Times.stacked(
+        (*spans[status], read_counts(search, title, True)) for title, status in outcomes.items()
+    )
+
+
+def _units_and_failures(search: RoleSearch) -> tuple[Floats, Floats]:
+    base, part = search.roles["count"], search.roles.get("failures")
+    if part and ("%" in part or headers.has(part, headers.PERCENT)):
+        search.refuse(
+            f"{part} holds percentages, and the layout needs numbers of units. Add a column of those."
+        )
+    units = read_counts(search, base)
+    if part is None and (well := search.roles.get("survivors")):
+        running = read_counts(search, well)
+        search.table.require(running <= units, f"{well} is {{}}, which is more than {base}.", running)
+        return units, units - running
+    failed = read_counts(search, part, True) if part else -np.diff(units, prepend=units[0])
+    if search.reading.layout == "life-table" and (part is None or are_left(base, units, failed)):
+        search.table.require(failed >= 0, f"{base} rises, so it does not count the units that are left.")
+        search.table.note(
+            f"{base} counts the units that are left after each time{'' if part else ', and none was withdrawn'}"
+        )
+        return units + failed, failed
+    search.table.require(failed <= units, f"{part} is {{}}, which is more than {base}.", failed)
+    return units, failed
+
+
+def _inspections(search: RoleSearch) -> Times:
+    (_, time), (units, failed) = _when(search, False), _units_and_failures(search)
+    search.table.note(f"each of the units in {search.roles['count']} was seen once, failed or running")
+    return Times.stacked(
+        [(*bounds_of(time, Status.LEFT), failed), (*bounds_of(time, Status.RIGHT), units - failed)]
+    )
+
+
+def _life_table(search: RoleSearch) -> Times:
+    """Units that are no longer at risk in the next row, and did not fail, left at this row's time."""
+    table, base = search.table, search.roles["count"]
+    lower, upper = _when(search, search.reading.ages != "exact")
+    units, failed = _units_and_failures(search)
+    series = _series(search)
+    order = np.lexsort([upper, series])
+    row, after = (each[np.diff(series[order]) == 0] for each in (order[:-1], order[1:]))
+    repeats, left = np.zeros(len(units), dtype=bool), units - failed
+    repeats[after], left[row] = upper[row] == upper[after], left[row] - units[after]
+    several = (
+        "If the file holds several tables, give --group-by or --only with the column that tells them apart."
+    )
+    table.require(
+        ~repeats, f"the time {{}} comes twice, but a life table has one row for each. {several}", upper
+    )
+    table.require(
+        left >= 0,
+        f"fewer units outlast this row than {base} has in the next, so this is no life table of one set of "
+        "units. If each unit was inspected once, give --layout inspections.",
+    )
+    table.note(f"units that leave {base} without failing are right-censored at the row's time")
+    return Times.stacked([(lower, upper, failed), (*_outlasting(lower, upper), left)])
+
+
+def read(search: RoleSearch) -> Times:
+    if search.reading.layout:
+        return (_inspections if search.reading.layout == "inspections" else _life_table)(search)
+    outcomes = {search.roles[role]: status for role, status in OUTCOMES.items() if role in search.roles}
+    return (_counted if search.times() else _lists)(search, outcomes)

@@ -1,15 +1,21 @@
-"""The words of titles. They spare questions and order the answers; a title with none of them is judged by its cells."""
+"""What a column's title says that it holds, and the vocabulary by which titles are judged."""
 
+import re
 import unicodedata
+from functools import lru_cache
+
+from tracker.reading.cells import tidy
+
+# The words of titles. They spare questions and order the answers; a title with none of them is judged by its cells.
 
 
-def plain(text: str) -> str:
+def unaccented(text: str) -> str:
     """In lower case, and without accents."""
     return "".join(c for c in unicodedata.normalize("NFD", text.lower()) if not unicodedata.combining(c))
 
 
 def word_set(words: str) -> frozenset[str]:
-    return frozenset(plain(word.strip()) for word in words.split(","))
+    return frozenset(unaccented(word.strip()) for word in words.split(","))
 
 
 # These as often describe a unit as measure its life.
@@ -150,3 +156,159 @@ TRAITS = WEIGHTS | word_set(
     "score, rating, latitude, longitude, lat, lon, altitude, elevation, zip, spec, tolerance, age, bmi, "
     "gewicht"
 )
+
+
+# What a column's title says that it holds.
+
+
+_TIME_OR_UNIT = TIME | UNITS | frozenset().union(*UNITS_OF_TIME.values())
+_EXACT = TIME.union(FAILURES, SURVIVORS, STATUS, COUNT, LAST_INSPECTED, {"x", "covariate"})
+
+
+@lru_cache(4096)
+def key(title: str) -> str:
+    """The title's words in lower case, without a unit in brackets."""
+    spaced = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
+    return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub(r"\(.*?\)|\[.*?\]", " ", spaced))))
+
+
+@lru_cache(4096)
+def _words(title: str) -> tuple[str, ...]:
+    return (*key(title).split(), *re.findall(r"\b([^\W\d]{4,})\d+\b", key(title)))
+
+
+def has(title: str, any_of: frozenset[str]) -> bool:
+    """Whether the title has one of these words, with or without a number after it."""
+    return not any_of.isdisjoint(_words(title))
+
+
+def is_known(title: str) -> bool:
+    """Whether a line with this cell is likely to be the header. A lone L or R is as likely to be a status."""
+    return key(title) in _EXACT or (len(key(title)) > 1 and bound_side(title) is not None)
+
+
+def names_time(title: str) -> bool:
+    return not TIME.isdisjoint(key(title).split()) or key(title) in LONE_TIME
+
+
+@lru_cache(4096)
+def names_life(title: str) -> bool:
+    """Whether it names a time, and no word makes that some other time than the life, as in Cure time."""
+    own = set(key(title).split())
+    strong = own & TIME - WEAK_TIME or (own & WEAK_TIME and own & OF_LIFE)
+    until = bool(own & TIME) and key(title).split()[1:2] == ["to"] and not names_start(title)
+    return until or (bool(strong) and own <= _TIME_OR_UNIT | LINKS | OF_LIFE)
+
+
+@lru_cache(4096)
+def names_label(title: str) -> bool:
+    name = key(title)
+    own = name.split()
+    if not own:
+        return "#" in title
+    numbered = own[0] in LABELS | NAMES and own[-1] in ("number", "num", "nr", "code")
+    return name in LABELS | NAMES or numbered or own[-1] in ("id", "no") or name == "unnamed 0"
+
+
+@lru_cache(4096)
+def hints_count(title: str) -> bool:
+    """Lot number names a lot, and Lot size counts one."""
+    own = key(title).split()
+    if len(own) > 1 and own[-1] in ("number", "num"):
+        return False
+    sized = own[-1:] == ["size"] and has(title, GROUPS | LABELS)
+    return sized or own[:2] == ["no", "of"] or has(title, COUNT_HINTS | INSPECTED)
+
+
+@lru_cache(4096)
+def describes(title: str) -> bool:
+    """Whether it names something that a unit has or bears, and nothing of how or when it ended."""
+    if has(title, MONEY):
+        return True
+    if hints_count(title) or names_start(title) or has(title, STATUS_HINTS | FAILING):
+        return False
+    if has(title, TIME - {"age"}) or has(title, ENDS - {"to"}):
+        return False
+    kinds = GROUPS | STRESSES | TRAITS | CALENDAR | NAMES | REMARKS
+    return names_label(title) or has(title, kinds) or bool(re.search(r"°|\b(Hz|kV|MPa|psi)\b", title))
+
+
+def names_start(title: str) -> bool:
+    return any(word.startswith(BEGINNINGS) for word in key(title).split())
+
+
+def _bound_word(title: str) -> str | None:
+    """The one word of a title such as Hours Lower that is neither a unit nor "bound"."""
+    own = [word for word in key(title).split() if word not in _TIME_OR_UNIT | OF_BOUND]
+    own = own[:1] if own[1:] == ["end"] else own
+    return own[0] if len(own) == 1 else None
+
+
+@lru_cache(4096)
+def bound_side(title: str) -> str | None:
+    """The role, `lower` or `upper`, that the title gives its column if another has the other."""
+    word = _bound_word(title)
+    if word in LOWER | STARTS:
+        return "lower"
+    return "upper" if word in UPPER | ENDS else None
+
+
+def encloses(title: str) -> bool:
+    """Lower and upper can only enclose a failure. Start and end may be those of the watch on a unit."""
+    return _bound_word(title) in LOWER | UPPER
+
+
+def as_quantity(title: str) -> str | None:
+    """The title, unless it only stands for a missing one or names no quantity."""
+    return None if re.fullmatch(r"column \d+|x|failures?|failed|", title.lower()) else title
+
+
+def without_side(title: str) -> str | None:
+    """What a bound is of: Hours, for Hours Upper."""
+    sides = LOWER | UPPER | STARTS | ENDS | OF_BOUND
+    kept = [word for word in re.split(r"[\s_]+", title) if unaccented(word) not in sides]
+    return " ".join(kept).strip("()[]") or None
+
+
+@lru_cache(4096)
+def names_truncation(title: str) -> bool:
+    """Whether the title has the word itself, in any form."""
+    return bool(re.search(r"\b(l|r|left|right)?trunc", key(title)))
+
+
+def is_only_truncation(title: str) -> bool:
+    """Whether the title has that word, and none that could make it something else."""
+    others = set(key(title).split()) - TIME - UNITS - OF_ENTRY
+    return names_truncation(title) and len(others) == 1
+
+
+@lru_cache(4096)
+def truncation_side(title: str) -> str | None:
+    """The role, `entry` or `truncated_at`, that the title clearly gives its column."""
+    name = key(title)
+    if names_truncation(title):
+        left = re.search(r"\b(left|lower\b|l\b|ltrunc|entry\b)", name)
+        right = re.search(r"\b(right|upper\b|r\b|rtrunc)", name)
+        if name in ("truncated at", "truncatedat") or (right and not left):
+            return "truncated_at"
+        return "entry" if left and not right else None
+    if name in ("tl", "tr"):
+        return "entry" if name == "tl" else "truncated_at"
+    rest = set(name.split()) - TIME - UNITS - OF_ENTRY
+    return "entry" if len(rest) == 1 and rest <= ENTRY and "#" not in title else None
+
+
+def unit_of_time(title: str) -> str | None:
+    """The unit that the title states, in brackets or not."""
+    own = {*key(title).split(), *re.findall(r"[a-z]+", title.lower())}
+    found = [unit for unit, spellings in UNITS_OF_TIME.items() if own & spellings]
+    return found[0] if len(found) == 1 else None
+
+
+def is_unit(cell: str) -> bool:
+    cell = cell.strip().lower()
+    return cell in UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))
+
+
+def is_cumulative(title: str) -> bool:
+    return has(title, CUMULATIVE)

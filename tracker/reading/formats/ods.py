@@ -4,9 +4,18 @@ import re
 from itertools import product
 
 from tracker import limits
-from tracker.reading.formats.sheets.archive import Archive, Attributes, new_parser
-from tracker.reading.formats.sheets.formulas import Summaries, parsed
-from tracker.reading.formats.sheets.survey import NO_VALUE, Area, Locked, Mark, Survey
+from tracker.reading.formats.sheets import (
+    NO_VALUE,
+    Archive,
+    Area,
+    Attributes,
+    Locked,
+    SheetFindings,
+    Substitute,
+    Summaries,
+    new_parser,
+    parsed,
+)
 
 CONTENT = "content.xml"
 SIGNS = (b":formula", b"-spanned", b'"error"')  # a workbook without any needs no parsing
@@ -26,10 +35,10 @@ def _as_excel(formula: str) -> str:
     return ADDRESS.sub(address, formula.partition("=")[2])
 
 
-class _Sheet:
+class _OdsHandler:
     """Follows the parser through the cells of one sheet."""
 
-    def __init__(self, survey: Survey, title: str, names: dict[str, str]) -> None:
+    def __init__(self, survey: SheetFindings, title: str, names: dict[str, str]) -> None:
         self.survey, self.title, self.names = survey, title, names
         self.summaries = Summaries()
         self.sheets: list[bool] = []  # whether each open table is this one; a chart may hold another
@@ -80,12 +89,12 @@ class _Sheet:
             for each in self.columns[: limits.COLUMNS]:
                 self.summaries.add(row, each, parsed(text, self.title, row, each))
 
-    def _mark(self, cell: Attributes) -> Mark | None:
+    def _mark(self, cell: Attributes) -> Substitute | None:
         shown = "".join(self.shown).strip() if "table:formula" in cell else ""
         if ERROR.fullmatch(shown):  # its value is given as 0, or as empty text
-            return Mark(shown)
+            return Substitute(shown)
         if cell.get("calcext:value-type") == "error":
-            return Mark("#N/A")
+            return Substitute("#N/A")
         # A spreadsheet writes a paragraph for each value that it has calculated, even an empty one.
         if "table:formula" in cell and not self.shown and cell.get("office:value", "0") in ("0", "0.0", ""):
             saved = ("office:string-value", "office:date-value", "office:time-value", "office:boolean-value")
@@ -115,10 +124,10 @@ class Ods:
         ranges = self.archive.elements(CONTENT, "named-range")
         return {each["name"].lower(): _as_excel(f"=[{each['cell-range-address']}]") for each in ranges}
 
-    def survey(self, title: str, position: int) -> Survey:
-        survey = Survey(self.name)
+    def survey(self, title: str, position: int) -> SheetFindings:
+        survey = SheetFindings(self.name)
         if self._holds(*SIGNS):
-            sheet, parser = _Sheet(survey, title, self._names()), new_parser()
+            sheet, parser = _OdsHandler(survey, title, self._names()), new_parser()
             parser.StartElementHandler, parser.EndElementHandler = sheet.start, sheet.end
             parser.CharacterDataHandler = sheet.text
             self.archive.feed(CONTENT, parser)

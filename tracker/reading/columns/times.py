@@ -3,35 +3,32 @@
 import numpy as np
 
 from tracker.arrays import Floats, Ints, Mask
+from tracker.reading import headers
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns import life
-from tracker.reading.columns.search import Search
-from tracker.reading.layouts import dates, nevada, tallied, tallies, usgs
-from tracker.reading.notation import cause_statuses, headers, vocabulary
-from tracker.reading.notation.cells import is_blank
-from tracker.reading.notation.numbers import intervals, numbers
-from tracker.reading.notation.statuses import Status
+from tracker.reading.cells import is_blank
+from tracker.reading.columns import causes, dates, life, nevada, status_column, tallies, usgs
+from tracker.reading.columns.search import RoleSearch, Times, bounds_of, read_counts, require_filled
+from tracker.reading.notation import intervals, numbers
 from tracker.reading.options import NONE, naming
-from tracker.reading.rows import status_column
-from tracker.reading.rows.found import Times, counts, ends, require_filled
+from tracker.reading.statuses import Status
 from tracker.reading.table import listed
 
 
-def _if_watched(search: Search) -> list[Choice]:
+def _if_watched(search: RoleSearch) -> list[Choice]:
     roles = search.roles
     return life.watched(search, roles["lower"], roles["upper"]) if "lower" in roles else []
 
 
-def _require_survivors(search: Search, survived: Mask) -> None:
+def _require_survivors(search: RoleSearch, survived: Mask) -> None:
     """Where the times say who survived, a word among the causes must not contradict them."""
     if "status" in search.roles or not (title := search.roles.get("cause")):
         return
-    if (wrong := cause_statuses.surely_survived(search.table, title) & ~survived).any():
+    if (wrong := causes.surely_survived(search.table, title) & ~survived).any():
         problem = f"{title} marks a survivor, but the unit failed, to go by {listed(search.times() or ['its dates'])}."
         search.ask(problem, _if_watched(search), int(wrong.argmax()))
 
 
-def _statuses(search: Search, shown: Ints) -> Ints:
+def _statuses(search: RoleSearch, shown: Ints) -> Ints:
     """`shown` are those that the cells of the times give themselves."""
     table, roles, marks = search.table, search.roles, shown != Status.FAILED
     if "peak codes" in roles:
@@ -50,12 +47,12 @@ def _statuses(search: Search, shown: Ints) -> Ints:
         )
         return np.where(marks, shown, status)
     if "cause" in roles and not marks.any():
-        return cause_statuses.unaided(table, roles["cause"], "status" in search.told)
+        return causes.statuses_unaided(table, roles["cause"], "status" in search.told)
     _require_survivors(search, shown == Status.RIGHT)
     return shown
 
 
-def _require_times(search: Search, time: Floats, status: Ints) -> None:
+def _require_times(search: RoleSearch, time: Floats, status: Ints) -> None:
     """Survivors with no time cannot just be left out."""
     title, missing = search.roles["time"], np.isnan(time)
     if (
@@ -79,7 +76,7 @@ def _shown(low: Floats, high: Floats) -> Ints:
     return shown
 
 
-def _from_times(search: Search) -> tuple[Floats, Floats]:
+def _from_times(search: RoleSearch) -> tuple[Floats, Floats]:
     table, roles = search.table, search.roles
     low, high = intervals(table, roles["time"]) if "time" in roles else dates.ages(search)
     qualified = search.reading.ages or roles.keys() & {"status", "cause", "peak codes", "inspected"}
@@ -95,7 +92,7 @@ def _from_times(search: Search) -> tuple[Floats, Floats]:
                 table.note(remark)
     if "status" in roles and (shown == Status.FAILED).all():
         status_column.require_side(search, status, time)
-    lower, upper = ends(time, status)
+    lower, upper = bounds_of(time, status)
     lower = np.where(shown == Status.INTERVAL, low, lower)
     failed = (status == Status.FAILED) | (status == Status.INTERVAL)
     if "inspected" in roles:
@@ -104,7 +101,7 @@ def _from_times(search: Search) -> tuple[Floats, Floats]:
         lower = np.where(failed & ~np.isnan(last), last, lower)
         table.note(f"a failure lies between {roles['inspected']} and {roles['time']}")
     elif search.reading.ages == "intervals" and "time" in roles:
-        lower = np.where(failed & (lower == upper), tallied.time_before(search, time), lower)
+        lower = np.where(failed & (lower == upper), tallies.time_before(search, time), lower)
     elif search.reading.ages == "intervals":
         upper = np.where(failed, upper + 1, upper)
         table.note("each failure lies within the day that its age begins")
@@ -115,7 +112,7 @@ def _from_times(search: Search) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def _by_statuses(search: Search, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def _by_statuses(search: RoleSearch, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Equal ends are one time, of which the status says the rest. So is a lone lower end beside R's codes."""
     title, status = search.roles["status"], status_column.read(search)
     if (status == Status.INTERVAL).any():
@@ -130,14 +127,14 @@ def _by_statuses(search: Search, lower: Floats, upper: Floats) -> tuple[Floats, 
         if np.isfinite(upper).all():
             words = f"failures lie between {first} and {last}, and survivors were last seen at {last}"
             choices.append(Choice(words, naming(lower=first, time=last, upper=None)))
-        elif not headers.has(title, vocabulary.FAILING | vocabulary.SURVIVING):
+        elif not headers.has(title, headers.FAILING | headers.SURVIVING):
             choices.append(Choice(f"the bounds are right, whatever {title} says", naming(status=NONE)))
         problem = f"{title} disagrees with the bounds, which must enclose the failure: a survivor has no upper bound."
         search.ask(problem, choices, int(agreed.argmin()))
     return lower, upper
 
 
-def _from_bounds(search: Search) -> tuple[Floats, Floats]:
+def _from_bounds(search: RoleSearch) -> tuple[Floats, Floats]:
     table, (first, last) = search.table, search.times()
     lower, upper = numbers(table, first, [last]), numbers(table, last, [first])
     neither = np.where(np.isnan(lower) & np.isnan(upper), np.nan, 0.0)
@@ -151,11 +148,11 @@ def _from_bounds(search: Search) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def read(search: Search) -> Times:
+def read(search: RoleSearch) -> Times:
     if search.periods:
         return nevada.read(search)
     if tallies.in_use(search):
-        return tallied.read(search)
+        return tallies.read(search)
     lower, upper = (_from_bounds if "lower" in search.roles else _from_times)(search)
-    count = counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
+    count = read_counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
     return Times(np.arange(len(lower)), lower, upper, count)

@@ -8,15 +8,13 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.errors import InputError
+from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns import codings
-from tracker.reading.columns.search import Search
-from tracker.reading.notation import date_forms, headers, statuses, vocabulary
-from tracker.reading.notation.cells import is_blank, is_number, shown
-from tracker.reading.notation.date_forms import ORDERS
-from tracker.reading.notation.numbers import numbers
+from tracker.reading.cells import is_blank, is_number, shown
+from tracker.reading.columns import status_column
+from tracker.reading.columns.search import RoleSearch, require_filled
+from tracker.reading.notation import DATE_ORDERS, numbers
 from tracker.reading.options import naming
-from tracker.reading.rows.found import require_filled
 
 ANY = "either"
 ROLES = ("start date", "end date")
@@ -28,22 +26,23 @@ MOST = 4  # pairs of columns that are offered
 
 
 def _days(cells: Sequence[str], order: str) -> Floats:
-    moments = (date_forms.parse(_YEAR_MONTH.sub(r"\1-\2", cell), order) for cell in cells)
+    moments = (notation.parse_date(_YEAR_MONTH.sub(r"\1-\2", cell), order) for cell in cells)
     return np.array([np.nan if each is None else (each - EPOCH) / DAY for each in moments])
 
 
 def is_latest(cell: str, cells: Sequence[str]) -> bool:
     """In either order of day and month."""
-    return any(not (_days(cells, order) > _days([cell], order)[0]).any() for order in ORDERS)
+    return any(not (_days(cells, order) > _days([cell], order)[0]).any() for order in DATE_ORDERS)
 
 
-def _follows(search: Search, start: str, end: str) -> float:
+def _follows(search: RoleSearch, start: str, end: str) -> float:
     """The share of rows in which the end is not before the start, in an order that reads the most dates."""
     first, last = search.of(start), search.of(end)
     if first.day_numbers:
         return float(np.mean(~(last.values < first.values)))
     readings = [
-        (_days(first.cells, order)[first.codes], _days(last.cells, order)[last.codes]) for order in ORDERS
+        (_days(first.cells, order)[first.codes], _days(last.cells, order)[last.codes])
+        for order in DATE_ORDERS
     ]
     _, share = max(
         (np.isfinite([began, ended]).sum(), np.mean(~(ended < began))) for began, ended in readings
@@ -51,7 +50,7 @@ def _follows(search: Search, start: str, end: str) -> float:
     return float(share)
 
 
-def _pairs(search: Search) -> list[tuple[str, str]]:
+def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
     """Those that could be a start and an end, the likeliest first."""
     dated = [title for title in search.free() if search.of(title).dates]
     starts, ends = ([search.roles[role]] if role in search.roles else dated for role in ROLES)
@@ -67,12 +66,12 @@ def _pairs(search: Search) -> list[tuple[str, str]]:
     def rank(pair: tuple[str, str]) -> tuple[bool, bool, bool]:
         start, end = pair
         in_service = headers.names_start(start) or "service" in headers.key(start)
-        return search.of(start).blank.mean() > 0.5, not headers.has(end, vocabulary.FAILING), not in_service
+        return search.of(start).blank.mean() > 0.5, not headers.has(end, headers.FAILING), not in_service
 
     return sorted(pairs, key=rank)[:MOST]
 
 
-def ask_if_possible(search: Search, otherwise: Sequence[Choice] = (), last: bool = False) -> None:
+def ask_if_possible(search: RoleSearch, otherwise: Sequence[Choice] = (), last: bool = False) -> None:
     """Where no column holds ages, but two hold dates. With `last`, the other readings are likelier."""
     if pairs := _pairs(search):
         choices = [
@@ -88,7 +87,7 @@ def ask_if_possible(search: Search, otherwise: Sequence[Choice] = (), last: bool
         )
 
 
-def reserve(search: Search) -> None:
+def reserve(search: RoleSearch) -> None:
     reading = search.reading
     if not (search.roles.keys() & set(ROLES) or reading.as_of or reading.date_order):
         return
@@ -105,13 +104,13 @@ def reserve(search: Search) -> None:
     search.told.add("time")
 
 
-def _order(search: Search, titles: Sequence[str]) -> str:
+def _order(search: RoleSearch, titles: Sequence[str]) -> str:
     """The order of day and month, or ANY if it changes nothing. 25/03/2021 settles it for both columns."""
     if search.reading.date_order:
         return search.reading.date_order
     table = search.table.whole or search.table
     cells = sorted(set().union(*map(table.distinct, titles)))
-    dmy, mdy = (_days(cells, order) for order in ORDERS)
+    dmy, mdy = (_days(cells, order) for order in DATE_ORDERS)
     if np.isnan(dmy).sum() != np.isnan(mdy).sum():
         order = "dmy" if np.isnan(dmy).sum() < np.isnan(mdy).sum() else "mdy"
         search.table.note(f"dates have the {'day' if order == 'dmy' else 'month'} first")
@@ -119,17 +118,17 @@ def _order(search: Search, titles: Sequence[str]) -> str:
     if (open_ := np.flatnonzero(np.abs(dmy - mdy) > 0)).size:
         cell = cells[open_[0]]
         choices = [
-            Choice(f"{cell} is {date_forms.parse(cell, each):%d %B %Y}", {"date_order": each})
-            for each in ORDERS
+            Choice(f"{cell} is {notation.parse_date(cell, each):%d %B %Y}", {"date_order": each})
+            for each in DATE_ORDERS
         ]
         search.ask(f"no date shows whether the day or the month comes first in {shown(cell)}.", choices)
     return ANY
 
 
-def _read(search: Search, title: str, order: str) -> Floats:
+def _read(search: RoleSearch, title: str, order: str) -> Floats:
     cells, codes = search.table.coded(title)
     days = _days(cells, order)
-    running = np.array([codings.survivors_word(statuses.word(cell)) for cell in cells]) | (days > NEVER)
+    running = np.array([status_column.survivors_word(statuses.word(cell)) for cell in cells]) | (days > NEVER)
     if title == search.roles["end date"] and running.any():
         search.table.note(f"{shown(cells[running.argmax()])} in {title} is no end")
         cells, days = np.where(running, "", cells).tolist(), np.where(running, np.nan, days)
@@ -141,18 +140,18 @@ def _read(search: Search, title: str, order: str) -> Floats:
     return days[codes]
 
 
-def _as_of(search: Search, order: str | None) -> float | None:
+def _as_of(search: RoleSearch, order: str | None) -> float | None:
     """`order` is None where the columns hold plain numbers."""
     if (given := search.reading.as_of) is None:
         return None
-    if order is None and date_forms.is_date(given):
+    if order is None and notation.is_date(given):
         starts = search.of(search.roles["start date"])
         if starts.sized_as_days and (day := _as_of(search, ANY)) is not None:
             search.table.note("the dates are a spreadsheet's numbers of days, from 1900")
             return day + SHEET_DAY
     if order is None and is_number(given):
         return float(given.replace(",", "."))
-    days = {float(_days([given], each)[0]) for each in ([order] if order in ORDERS else ORDERS)}
+    days = {float(_days([given], each)[0]) for each in ([order] if order in DATE_ORDERS else DATE_ORDERS)}
     if order is None or len(known := [each for each in days if not np.isnan(each)]) != 1:
         raise InputError(
             f"--as-of is {given!r}. Give {'a date such as 2024-01-31' if order else 'a number'}."
@@ -160,7 +159,7 @@ def _as_of(search: Search, order: str | None) -> float | None:
     return known[0]
 
 
-def _note_others(search: Search, order: str, start: Floats, end: Floats) -> None:
+def _note_others(search: RoleSearch, order: str, start: Floats, end: Floats) -> None:
     """No option uses a third date, but it may be an entry, an inspection or a withdrawal."""
     for title in (each for each in search.free() if search.of(each).dates):
         cells, codes = search.table.coded(title)
@@ -172,7 +171,7 @@ def _note_others(search: Search, order: str, start: Floats, end: Floats) -> None
             )
 
 
-def ages(search: Search) -> tuple[Floats, Floats]:
+def ages(search: RoleSearch) -> tuple[Floats, Floats]:
     """Each unit's age twice over, but with an open upper end if it is still running."""
     table, (first, last) = search.table, (search.roles[role] for role in ROLES)
     plain = search.of(first).day_numbers or (search.of(first).numeric and not search.of(first).dates)

@@ -6,8 +6,17 @@ from collections.abc import Iterator
 
 import olefile
 
-from tracker.reading.formats.sheets.formulas import Edge, Formula, Reference, Summaries
-from tracker.reading.formats.sheets.survey import NO_VALUE, Damaged, Locked, Mark, Survey
+from tracker.reading.formats.sheets import (
+    NO_VALUE,
+    CellFormula,
+    Damaged,
+    Locked,
+    RangeEnd,
+    Reference,
+    SheetFindings,
+    Substitute,
+    Summaries,
+)
 
 # Records, 2.3.
 FORMULA, END, EXTERNAL_SHEETS, NAME, PASSWORD, SHEET = 0x06, 0x0A, 0x17, 0x18, 0x2F, 0x85
@@ -60,17 +69,17 @@ def _code(record: bytes, at: int) -> bytes:
     return record[at + 2 : at + 2 + _number(record, at)]
 
 
-def _corner(row: int, flagged_column: int, origin: tuple[int, int]) -> tuple[Edge, Edge]:
+def _corner(row: int, flagged_column: int, origin: tuple[int, int]) -> tuple[RangeEnd, RangeEnd]:
     """Edges that move are counted from `origin`, and wrap around the sheet."""
     column, row_moves, column_moves = flagged_column & 0xFF, flagged_column & 0x8000, flagged_column & 0x4000
     return (
-        Edge((row - origin[0]) % 2**16, True) if row_moves else Edge(row, False),
-        Edge((column - origin[1]) % 2**8, True) if column_moves else Edge(column, False),
+        RangeEnd((row - origin[0]) % 2**16, True) if row_moves else RangeEnd(row, False),
+        RangeEnd((column - origin[1]) % 2**8, True) if column_moves else RangeEnd(column, False),
     )
 
 
-def _unwrapped(edge: Edge, own: int, size: int) -> Edge:
-    return Edge((own + edge.number) % size - own, True) if edge.moves else edge
+def _unwrapped(edge: RangeEnd, own: int, size: int) -> RangeEnd:
+    return RangeEnd((own + edge.number) % size - own, True) if edge.moves else edge
 
 
 def _reference(data: bytes, origin: tuple[int, int], row: int, column: int) -> Reference:
@@ -134,7 +143,7 @@ class Xls:
             else:
                 yield token, data
 
-    def _formula(self, code: bytes, sheet: int, row: int, column: int) -> Formula:
+    def _formula(self, code: bytes, sheet: int, row: int, column: int) -> CellFormula:
         rest, references = bytearray(), []
         for token, data in self._spelled_out(code):
             if token not in REFERENCES:
@@ -144,9 +153,9 @@ class Xls:
                 references.append(_reference(data, origin, row, column))
             elif self.external[_number(data, 0) :][:1] == [sheet]:
                 references.append(_reference(data[2:], (row, column), row, column))
-        return Formula(bytes(rest), tuple(references))
+        return CellFormula(bytes(rest), tuple(references))
 
-    def _mark_summaries(self, survey: Survey, sheet: int) -> None:
+    def _mark_summaries(self, survey: SheetFindings, sheet: int) -> None:
         # A formula that several cells share follows the first of them, and each points to that cell.
         shared: dict[bytes, bytes] = {}
         latest = b""
@@ -164,18 +173,18 @@ class Xls:
                 summaries.add(row, column, self._formula(code, sheet, row, column))
         summaries.mark(survey)
 
-    def survey(self, title: str, position: int) -> Survey:
-        survey, sheet = Survey(self.name), self.worksheets[position]
+    def survey(self, title: str, position: int) -> SheetFindings:
+        survey, sheet = SheetFindings(self.name), self.worksheets[position]
         empty, formulas = [], 0
         for kind, record in self._records(self.starts[sheet]):
             place = _number(record, 0), _number(record, 2)
             if kind == BOOLEAN_OR_ERROR and record[7]:
-                survey.mark(*place, Mark(ERRORS.get(record[6], "#N/A")))
+                survey.mark(*place, Substitute(ERRORS.get(record[6], "#N/A")))
             elif kind == FORMULA:
                 formulas += 1
                 value = record[6] if record[12:14] == b"\xff\xff" else None
                 if value == IS_ERROR:
-                    survey.mark(*place, Mark(ERRORS.get(record[8], "#N/A")))
+                    survey.mark(*place, Substitute(ERRORS.get(record[8], "#N/A")))
                 elif value == IS_EMPTY:
                     empty.append(place)
         if len(empty) == formulas:  # as a program that cannot calculate saves them

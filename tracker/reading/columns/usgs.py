@@ -3,8 +3,8 @@
 import numpy as np
 
 from tracker.arrays import Ints
-from tracker.reading.columns.search import Search
-from tracker.reading.notation.statuses import Status
+from tracker.reading.columns.search import RoleSearch
+from tracker.reading.statuses import Status
 
 FLOW, CODES, SITE = "peak_va", "peak_cd", "site_no"
 CENSORED = {"4": Status.LEFT, "8": Status.RIGHT}  # less than the flow given, and greater
@@ -14,7 +14,7 @@ CAUTIONS = {
 }
 
 
-def reserve(search: Search) -> None:
+def reserve(search: RoleSearch) -> None:
     titles = {title.lower(): title for title in search.free()}
     if not {FLOW, "peak_dt"} <= {title.lower() for title in search.table.columns}:
         return
@@ -28,7 +28,7 @@ def reserve(search: Search) -> None:
     search.told |= {"status", "count"}
 
 
-def statuses(search: Search) -> Ints:
+def statuses(search: RoleSearch) -> Ints:
     title = search.roles["peak codes"]
     cells, rows = search.table.coded(title)
     codes = [set(cell.replace(",", " ").removesuffix(".0").split()) for cell in cells]

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Set
 from enum import IntEnum
 
 from tracker.errors import InputError
-from tracker.reading.notation import headers, labels, vocabulary
-from tracker.reading.notation.cells import BLANKS, is_number, shown, tidy
+from tracker.reading import headers, notation
+from tracker.reading.cells import BLANKS, is_number, shown, tidy
 from tracker.reading.options import Reading
-from tracker.reading.table import Table, listed
+from tracker.reading.table import DataTable, listed
 
 
 class Status(IntEnum):
@@ -46,7 +46,7 @@ BLANK, OTHER = "blank", "other"  # codes of --status, for an empty cell and for 
 
 def word(cell: str) -> str:
     """One spelling for each status: 1.0 is 1, and Right-Censored is right censored."""
-    text = (tidy(cell) if cell.isascii() and cell.isprintable() else labels.label(cell)).lower()
+    text = (tidy(cell) if cell.isascii() and cell.isprintable() else notation.label(cell)).lower()
     if text[:1].isalpha():
         return " ".join(text.rstrip(".").replace("-", " ").replace("_", " ").split())
     whole, mark, fraction = text.replace(",", ".").partition(".")
@@ -77,14 +77,14 @@ def is_surpyval(title: str, titles: Iterable[str]) -> bool:
     return headers.key(title) == "c" and any(headers.key(each) in ("x", "xl") for each in titles)
 
 
-def _by_title(table: Table, title: str, words: Set[str]) -> Meanings:
+def _by_title(table: DataTable, title: str, words: Set[str]) -> Meanings:
     name, truth = headers.key(title), truth_of(words)
     if words.isdisjoint(truth) or not words.isdisjoint(WORDS.keys() - truth.keys()):
         return WORDS
     for titles, true, false in (
-        (vocabulary.ONE_IS_FAILED, Status.FAILED, Status.RIGHT),
-        (vocabulary.ONE_IS_CENSORED, Status.RIGHT, Status.FAILED),
-        (vocabulary.ONE_IS_BELOW, Status.LEFT, Status.FAILED),
+        (headers.ONE_IS_FAILED, Status.FAILED, Status.RIGHT),
+        (headers.ONE_IS_CENSORED, Status.RIGHT, Status.FAILED),
+        (headers.ONE_IS_BELOW, Status.LEFT, Status.FAILED),
     ):
         if name in titles and words <= truth.keys():
             table.note(f"{title} {min(words & TRUE, default='1')} is {SAID[true]}")
@@ -97,7 +97,7 @@ def told_by(reading: Reading) -> Meanings:
     return {word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
 
 
-def _as_told(table: Table, title: str, words: Set[str], reading: Reading) -> Meanings:
+def _as_told(table: DataTable, title: str, words: Set[str], reading: Reading) -> Meanings:
     """Words keep their meaning. Of the rest, one code of two is the opposite of the other."""
     told = told_by(reading)
     for code in map(word, reading.failed):
@@ -128,7 +128,7 @@ def absent(words: Set[str], reading: Reading) -> list[str]:
     return [each for each in reading.failed if word(each) not in words]
 
 
-def meanings(table: Table, title: str, words: Set[str], reading: Reading) -> Meanings:
+def meanings(table: DataTable, title: str, words: Set[str], reading: Reading) -> Meanings:
     """Those that are settled. Blanks are not among the words."""
     agreed = not reading.statuses and set(map(word, reading.failed)) <= {"0"}
     if agreed and is_surpyval(title, table.columns) and not words.isdisjoint(SURPYVAL):

@@ -1,0 +1,328 @@
+"""A column of causes: which units it marks as survivors, and the cause of each failure."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NoReturn
+
+import numpy as np
+
+from tracker import limits
+from tracker.arrays import Ints, Mask, Texts
+from tracker.data.observations import EITHER, named_in
+from tracker.reading import notation, statuses
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.cells import BLANKS, shown
+from tracker.reading.columns.search import RoleSearch, Times
+from tracker.reading.headers import word_set
+from tracker.reading.options import NONE, naming
+from tracker.reading.requirements import WITHOUT_CAUSES
+from tracker.reading.statuses import WORDS, Status
+from tracker.reading.table import DataTable, listed
+
+# What a column of causes says about whether each unit failed.
+
+
+class LabelKind(Enum):
+    BLANK = auto()  # a survivor, or a failure of unknown cause
+    UNKNOWN = auto()  # a failure of unknown cause
+    SURVIVOR = auto()
+    DOUBTFUL = auto()  # a survivor, or the name of a cause
+    CAUSE = auto()
+
+
+_UNKNOWN = word_set(
+    "unknown, unk, not known, undetermined, unidentified, masked, missing, fail, failed, failure, "
+    "left censored, interval censored"
+)
+# C may be the third cause, Right a bearing, and Suspension a part of a car.
+_DOUBTFUL = word_set(
+    "s, c, r, rc, right, +, 0, ok, okay, good, pass, passed, working, intact, no, nil, active, operating, "
+    "in service, removed, retired, withdrawn, end of test, run out, runout, suspension, >, "
+    "healthy, operational, in use, intakt, io, en service"
+)
+_LETTERS = word_set("s, c, r")
+_SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | word_set(
+    "none, cens, no failure, no fail, did not fail, still running, surviving, survivors, suspensions"
+)
+
+
+def label_kind(cell: str) -> LabelKind:
+    word = statuses.word(notation.label(cell))
+    if word in _SURVIVOR:
+        return LabelKind.SURVIVOR
+    if word in BLANKS or word == "#n/a":
+        return LabelKind.BLANK
+    if word in _UNKNOWN or not word.strip("?"):
+        return LabelKind.UNKNOWN
+    doubtful = word in _DOUBTFUL or word.removeprefix("right ").startswith(("censor", "suspended"))
+    return LabelKind.DOUBTFUL if doubtful else LabelKind.CAUSE
+
+
+def marks_survivors(table: DataTable, title: str) -> bool:
+    """Whether the column has a word that is read, without a question, as that of a survivor."""
+    return bool(surely_survived(table, title).any()) or "suspension" in map(
+        statuses.word, table.distinct(title)
+    )
+
+
+def surely_survived(table: DataTable, title: str) -> Mask:
+    """The rows whose word could not stand on a failure. None could: it may mean that no cause was found."""
+    cells, codes = notation.coded_labels(table, title)
+    return np.array(
+        [label_kind(cell) is LabelKind.SURVIVOR and statuses.word(cell) != "none" for cell in cells]
+    )[codes]
+
+
+def _marks(table: DataTable, title: str) -> tuple[list[str], list[LabelKind], Ints]:
+    cells, codes = notation.coded_labels(table, title)
+    for code, cell in enumerate(cells):
+        if statuses.word(cell) in ("left censored", "interval censored"):
+            table.refuse(
+                int(np.argmax(codes == code)),
+                f"{title} is {shown(cell.strip())}, which is not a cause. Give the statuses a column of their own.",
+            )
+    words, marks = [statuses.word(cell) for cell in cells], [label_kind(cell) for cell in cells]
+    # Beside a word such as Censored, the letter C is a cause. Without one, Suspension is that word.
+    meant = (
+        dict.fromkeys(_LETTERS, LabelKind.CAUSE)
+        if LabelKind.SURVIVOR in marks
+        else {"suspension": LabelKind.SURVIVOR}
+    )
+    return cells, [meant.get(word, each) for word, each in zip(words, marks, strict=True)], codes
+
+
+def _noted_statuses(table: DataTable, title: str, cells: list[str], survived: list[bool]) -> Ints:
+    names = {notation.label(cell) for cell, each in zip(cells, survived, strict=True) if each}
+    if names:
+        spelled = sorted(
+            {"a blank" if label_kind(name) is LabelKind.BLANK else shown(name) for name in names}
+        )
+        table.note(f"{listed(spelled)} in {title} {'is' if len(spelled) == 1 else 'are'} right-censored")
+    else:
+        table.note("with no status column, every unit is a failure")
+    return np.where(survived, Status.RIGHT, Status.FAILED)
+
+
+def statuses_as_told(table: DataTable, title: str) -> Ints:
+    """The `Status` of each row, where the user says that this column gives it: no cause, no failure."""
+    cells, marks, codes = _marks(table, title)
+    survived = [each not in (LabelKind.CAUSE, LabelKind.UNKNOWN) for each in marks]
+    words = [statuses.word(cell) for cell in cells]
+    kinds = {
+        "" if each is LabelKind.BLANK else word
+        for word, each, alive in zip(words, marks, survived, strict=True)
+        if alive
+    }
+    if len(kinds) > 1 and (letters := kinds & _LETTERS):
+        code = words.index(min(letters))
+        problem = (
+            f"{title} is {shown(cells[code].strip())}, which could be a cause or one more mark of a survivor."
+        )
+        sure = [f"{kind or statuses.BLANK}=right" for kind in sorted(kinds - letters)]
+        choices = [
+            Choice(
+                said,
+                {"statuses": [*sure, *(f"{each}={meaning}" for each in sorted(letters)), "other=failed"]},
+            )
+            for meaning, said in (("failed", "it is a cause"), ("right", "it marks a survivor"))
+        ]
+        raise Question(table.at_row(int(np.argmax(codes == code)), problem), choices)
+    return _noted_statuses(table, title, cells, survived)[codes]
+
+
+def statuses_unaided(table: DataTable, title: str, told_none: bool) -> Ints:
+    """The `Status` of each row, where no column gives it. Unless `told_none`, a doubt is a question."""
+    cells, marks, codes = _marks(table, title)
+    doubts = np.array([each in (LabelKind.BLANK, LabelKind.DOUBTFUL) for each in marks])[codes]
+    if doubts.any() and not told_none:
+        row = int(doubts.argmax())
+        blank = marks[codes[row]] is LabelKind.BLANK
+        cell = "blank" if blank else shown(cells[codes[row]].strip())
+        raise Question(
+            table.at_row(row, f"{title} is {cell}, and no column says whether the unit failed."),
+            [
+                Choice("it was still running", naming(status=title)),
+                Choice(f"it failed, of {'an unknown' if blank else 'that'} cause", naming(status=NONE)),
+            ],
+        )
+    return _noted_statuses(table, title, cells, [each is LabelKind.SURVIVOR for each in marks])[codes]
+
+
+# The cause of each failure, from a column of labels.
+
+
+JOINS = re.compile(r"[,;/+&]|\b(?:or|and)\b|(?<=\d) (?=\d)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _CauseColumn:
+    """A cell for each observation, as its place among the distinct cells."""
+
+    table: DataTable
+    title: str
+    cells: list[str]
+    codes: Ints
+    found: Times
+
+    def units(self, which: Mask) -> dict[int, float]:
+        """The distinct cells of these observations, each with its number of units."""
+        totals = np.bincount(self.codes[which], self.found.count[which], len(self.cells))
+        return {code: totals[code] for code in np.unique(self.codes[which]).tolist()}
+
+    def refuse(self, code: int, which: Mask, problem: str) -> NoReturn:
+        row = int(self.found.rows[which & (self.codes == code)].min())
+        self.table.refuse(row, f"{self.title} is {shown(self.cells[code].strip())}, {problem}")
+
+
+def _key(name: str) -> str:
+    """The same for names that differ only by letter case or spaces. But 1 2 is not 12."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", name.casefold())
+
+
+def _names(cell: str) -> list[str]:
+    """The causes that a cell names, and none if it could be any."""
+    names = [name for part in notation.label(cell).split(EITHER) if (name := notation.label(part))]
+    return names if all(label_kind(name) in (LabelKind.CAUSE, LabelKind.DOUBTFUL) for name in names) else []
+
+
+def _unjoined(name: str, keys: Set[str]) -> list[str]:
+    """A and B for a name such as "A or B", if each is a cause of its own."""
+    parts = [part for each in JOINS.split(name.strip("()[]{}")) if (part := notation.label(each))]
+    return parts if len(parts) > 1 and all(_key(part) in keys for part in parts) else [name]
+
+
+def _of_failures(column: _CauseColumn, failed: Mask) -> dict[int, list[str]]:
+    """The causes that each cell of a failure allows, as they are written."""
+    names = {}
+    for code in column.units(failed):
+        cell = column.cells[code]
+        if label_kind(cell) is LabelKind.SURVIVOR and statuses.word(cell) != "none":
+            column.refuse(code, failed, "but the unit failed. Correct its status, or its cause.")
+        names[code] = _names(cell)
+    keys = {_key(name) for each in names.values() for name in each}
+    for code, written in names.items():
+        names[code] = [part for name in written for part in _unjoined(name, keys)]
+    if joined := [code for code, each in names.items() if each != _names(column.cells[code])]:
+        cell, either = column.cells[joined[0]], EITHER.join(names[joined[0]])
+        like = " (and others likewise)" * (len(joined) > 1)
+        column.table.note(
+            f"{shown(notation.label(cell))} is read as {shown(either)}, one of those causes{like}"
+        )
+    return names
+
+
+def _spellings(column: _CauseColumn, names: Mapping[int, list[str]], failed: Mask) -> dict[str, str]:
+    """The name of each cause by its key: the commonest spelling, so that the order of rows does not matter."""
+    written: dict[str, dict[str, float]] = {}
+    for code, units in column.units(failed).items():
+        for name in names[code]:
+            spellings = written.setdefault(_key(name), {})
+            spellings[name] = spellings.get(name, 0.0) + units
+    chosen = {}
+    for key, spellings in written.items():
+        chosen[key] = notation.shortened(max(sorted(spellings), key=spellings.__getitem__))
+        if len(spellings) > 1:
+            column.table.note(f"{listed(map(shown, sorted(spellings)), 4)} are one cause")
+    return chosen
+
+
+def _require_usable(search: RoleSearch, causes: Set[str], written: Set[str]) -> None:
+    title = search.roles["cause"]
+    if len(causes) > limits.COMPONENTS:
+        search.refuse(
+            f"{title} names {len(causes):,} causes ({listed(map(shown, named_in(causes)), 4)}), and at most "
+            f"{limits.COMPONENTS} can be fitted. Give the rare ones one name, or name another column with "
+            "--cause-column."
+        )
+    # A failure that is put down to one of all the causes tells no more than a blank.
+    if not causes or (len(causes) > 1 and written <= {"", EITHER.join(named_in(causes))}):
+        search.refuse(
+            f"no failure has a known cause in {title}. Name another column with --cause-column, "
+            f"or if the causes are unknown {WITHOUT_CAUSES}."
+        )
+
+
+def _check_survivors(column: _CauseColumn, survived: Mask, causes: Mapping[str, str]) -> None:
+    cells, present = column.cells, column.units(survived)
+    named = {code: {_key(name) for name in names} for code in present if (names := _names(cells[code]))}
+    for code, keys in named.items():
+        if not keys.isdisjoint(causes):
+            column.refuse(
+                code,
+                survived,
+                "which failures have as their cause, but the unit is a survivor. The two contradict each other: "
+                f"correct its status if it failed, and else leave {column.title} blank.",
+            )
+    # One label that every survivor has marks them, whatever it is.
+    on_all = len(named) == len(present) and len(set(map(frozenset, named.values()))) == 1
+    strays = [code for code in named if label_kind(cells[code]) is LabelKind.CAUSE]
+    if strays and not on_all:
+        column.refuse(
+            min(strays, key=present.__getitem__),
+            survived,
+            "a cause with no failures, so nothing can be estimated for it. The other causes "
+            f"({listed(named_in(causes.values()))}) can still be estimated: leave {column.title} blank for the "
+            "survivors, which count for every cause.",
+        )
+    if named:
+        marks = sorted({shown(notation.label(cells[code])) for code in named})
+        column.table.note(f"only survivors have {listed(marks, 4)} in {column.title}, which is no cause")
+
+
+def _note_failures(
+    column: _CauseColumn, failed: Mask, written: Mapping[int, str], causes: Sequence[str]
+) -> None:
+    """With the failures of each cause beside it, a misspelt one stands out."""
+    totals: Counter[str] = Counter()
+    for code, units in column.units(failed).items():
+        totals[written[code]] += int(units)
+    counts = [f"{name} ({totals[name]:,} failure{'s' * (totals[name] != 1)})" for name in causes]
+    column.table.note(f"{column.title} names the cause{'s' * (len(causes) > 1)} {listed(counts)}")
+    if masked := sum(units for names, units in totals.items() if EITHER in names):
+        column.table.note(
+            f"{masked:,} more {'is' if masked == 1 else 'are'} put down to one of several causes"
+        )
+
+
+def _note_empty(column: _CauseColumn, counted: Mask, causes: Mapping[str, str]) -> None:
+    """Note the causes whose only rows have a count of 0."""
+    known = {*causes, *(_key(name) for code in column.units(counted) for name in _names(column.cells[code]))}
+    empty = {
+        _key(part): shown(part)
+        for code in column.units(~counted)
+        for name in _names(column.cells[code])
+        for part in _unjoined(name, known)
+        if _key(part) not in known and label_kind(part) is LabelKind.CAUSE
+    }
+    if empty:
+        column.table.note(
+            f"a cause with no failures is left out, and nothing can be estimated for it: "
+            f"{listed(sorted(empty.values()), 4)}"
+        )
+
+
+def read(search: RoleSearch, found: Times) -> Texts:
+    """For each observation, the causes that it allows, joined by |. It is "" if unknown, and for a survivor."""
+    table, title = search.table, search.roles["cause"]
+    cells, codes = notation.coded_labels(table, title)
+    column = _CauseColumn(table, title, cells, codes[found.rows], found)
+    failed = (found.count > 0) & ~found.survived
+    # Where a row has both failures and survivors, its cause is that of the failures.
+    survived = (found.count > 0) & found.survived & ("failures" not in search.roles and not search.periods)
+
+    names = _of_failures(column, failed)
+    causes = _spellings(column, names, failed)
+    written = {
+        code: EITHER.join(named_in(causes[_key(name)] for name in each)) for code, each in names.items()
+    }
+    _require_usable(search, set(causes.values()), set(written.values()))
+    _check_survivors(column, survived, causes)
+    _note_failures(column, failed, written, named_in(causes.values()))
+    if unknown := int(sum(units for code, units in column.units(failed).items() if not written[code])):
+        table.note(f"the cause of {unknown:,} failure{'s' * (unknown > 1)} is unknown")
+    _note_empty(column, failed | survived, causes)
+    of_cells = np.array([written.get(code, "") for code in range(len(cells))], dtype=object)
+    return np.where(failed, of_cells[column.codes], "")

@@ -1,1 +1,0 @@
-"""The formats of workbooks: their values, and what the values alone would hide."""

@@ -1,1 +1,0 @@
-"""Tables that do not give an age on each row: dates, tallies, warranty charts and peak flows."""

@@ -1,0 +1,201 @@
+"""Which rows are used: those that --only keeps, less those that --drop leaves out."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from shlex import quote
+
+import numpy as np
+
+from tracker.arrays import Ints, Mask
+from tracker.errors import InputError
+from tracker.reading import notation, statuses
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.cells import StoredNumber, Unusable, is_blank, shown, tidy, value
+from tracker.reading.columns import tallies
+from tracker.reading.columns.search import RoleSearch, Times
+from tracker.reading.formats.sheets import SUMMARY
+from tracker.reading.notation import decimal_mark
+from tracker.reading.options import Reading
+from tracker.reading.table import DataTable, listed, lowered
+
+# The rows that --only keeps: those that have, in each column that it names, one of the values that it gives.
+
+
+Wanted = Mapping[str, Sequence[str]]  # the values to keep, by column
+
+
+def by_column(texts: Sequence[str], titles: Iterable[str]) -> dict[str, list[str]]:
+    """A title may hold an = sign, and so may a value. Only the titles can say where one ends."""
+    known = {title.lower() for title in titles}
+    wanted: dict[str, list[str]] = {}
+    for text in texts:
+        signs = [place for place, letter in enumerate(text) if letter == "="]
+        columns = {place: lowered(text[:place]) for place in signs}
+        place = max((each for each in signs if columns[each] in known), default=signs[0])
+        wanted.setdefault(columns[place], []).append(text[place + 1 :].strip())
+    return wanted
+
+
+def _same_number(cell: float | None, wanted: float) -> bool:
+    """But for rounding, as in a spreadsheet's 0.1 + 0.2. Whole numbers may be long serials, and must be equal."""
+    if cell is None or (cell.is_integer() and wanted.is_integer()):
+        return cell == wanted
+    return math.isclose(cell, wanted, rel_tol=1e-12)
+
+
+def _matches(table: DataTable, title: str, cells: Sequence[str], given: str) -> tuple[set[int], set[int]]:
+    """The places of the cells that the value names, and of those that it may have been meant for too."""
+    name, names = notation.label(given), [notation.label(cell) for cell in cells]
+    exact = {place for place, each in enumerate(names) if name in (each, notation.shortened(each))}
+    number = next(
+        (each for mark in ("point", "comma") if (each := value(tidy(given), mark)) is not None), None
+    )
+    if number is None or math.isnan(number):
+        loose = notation.folded(name).rstrip(".")
+        alike = {place for place, each in enumerate(names) if notation.folded(each).rstrip(".") == loose}
+        return exact or alike, alike
+    mark = decimal_mark(table, [title])
+    numbers = [value(tidy(cell), "point" if isinstance(cell, StoredNumber) else mark) for cell in cells]
+    if (spelled := next((numbers[place] for place in exact if numbers[place] is not None), None)) is not None:
+        number = spelled
+    alike = {place for place, each in enumerate(numbers) if _same_number(each, number)}
+    # As for the groups of a regression, 1.1 and 1.10 are two codes if the column has both.
+    plain = {
+        place for place in alike if isinstance(cells[place], StoredNumber) or "e" in names[place].lower()
+    }
+    same = {
+        place
+        for place in alike
+        if notation.code_digits(cells[place], number) == notation.code_digits(given, number)
+    }
+    return exact | (same | plain if exact else alike), alike
+
+
+def _having(table: DataTable, title: str, values: Sequence[str]) -> tuple[Mask, list[str]]:
+    """The rows that have one of these values, and remarks on those that nearly do."""
+    cells, codes = notation.coded_labels(table, title)
+    kept: set[int] = set()
+    near: set[int] = set()
+    for given in values:
+        named, alike = _matches(table, title, cells, given)
+        if not named:
+            found = dict.fromkeys(shown(notation.label(cell)) for cell in cells if not is_blank(cell))
+            has = f"It has {listed(found)}." if found else "It is blank throughout."
+            several = " To keep several values, give --only for each." * ("," in given)
+            raise InputError(f"{table.name}: no row has {shown(given)} in {title}. {has}{several}")
+        kept, near = kept | named, near | alike
+    remarks = [
+        f"{shown(name)} is taken for another {title}, which --only {quote(f'{title}={name}')} would add"
+        for name in sorted({notation.label(cells[place]) for place in near - kept})
+    ]
+    blanks = [place for place, cell in enumerate(cells) if not tidy(cell)]
+    if (blank := np.flatnonzero(np.isin(codes, blanks))).size:
+        rows = f"{blank.size:,} rows" if blank.size > 1 else "1 row"
+        remarks.append(f"left out {rows} with no {title}, as on {table.line_word} {table.lines[blank[0]]}")
+    return np.isin(codes, list(kept)), remarks
+
+
+def _condition(wanted: Wanted) -> str:
+    return " and ".join(f"{title} is {' or '.join(values)}" for title, values in wanted.items())
+
+
+def rows_to_keep(table: DataTable, wanted: Wanted, outcomes: Iterable[str] = ()) -> Ints:
+    """Those to keep, of which it makes a note. `outcomes` are the columns that say when or how a unit failed."""
+    found = {title: _having(table, title, values) for title, values in wanted.items()}
+    kept = np.flatnonzero(np.logical_and.reduce([mask for mask, _ in found.values()]))
+    if not kept.size:
+        raise InputError(f"{table.name} has no row where {_condition(wanted)}, though it has each of those.")
+    table.note(f"kept only the {kept.size:,} of {len(table.lines):,} rows where {_condition(wanted)}")
+    for _, remarks in found.values():
+        for remark in remarks:
+            table.note(remark)
+    if kept.size < len(table.lines) and (biased := wanted.keys() & set(outcomes)):
+        table.note(f"choosing units by how they ended ({listed(sorted(biased))}) biases the fit")
+    return kept
+
+
+def narrowed(table: DataTable, wanted: Wanted, outcomes: Iterable[str]) -> DataTable:
+    """The table of the rows to keep. It remembers the whole, by which their cells are to be understood."""
+    return replace(table.taking(rows_to_keep(table, wanted, outcomes), table.columns), whole=table)
+
+
+# The rows that --drop leaves out. Without it, each kind is a question.
+
+
+LABEL = re.compile(
+    r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?"
+    r"|mt[bt]f|mittelwert|moyenne)"
+    r"( (of )?(hours|time|units|failures|count|life))?\s*(\(.*\))?[\s:=]*",
+    re.IGNORECASE,
+)
+
+
+def _note(table: DataTable, rows: Mask, what: str) -> None:
+    if rows.all():
+        raise InputError(f"{table.name} has only rows {what}, and --drop leaves them out.")
+    count, where = int(rows.sum()), f"as on {table.line_word} {table.lines[int(rows.argmax())]}"
+    table.note(
+        f"left out {count:,} row{'s' * (count > 1)} {what}, {where}" if count else f"no row is one {what}"
+    )
+
+
+def _without(table: DataTable, rows: Mask, what: str) -> DataTable:
+    _note(table, rows, what)
+    return replace(table.taking(np.flatnonzero(~rows), table.columns), whole=table.whole)
+
+
+def without_summaries(table: DataTable, reading: Reading) -> DataTable:
+    """Rows such as Total are no units."""
+    rows, first = np.zeros(len(table.lines), dtype=bool), None
+    for title in filter(table.may_hold_text, table.columns):
+        if not re.search("[AaSsTt]", "".join(cells := table.texts(title))):  # spares numbers
+            continue
+        labelled = set(filter(LABEL.fullmatch, set(cells)))
+        if labelled or Unusable in set(map(type, cells)):
+            own = np.array([cell in labelled or getattr(cell, "reason", None) == SUMMARY for cell in cells])
+            if first is None and labelled:
+                row = min(map(cells.index, labelled))
+                first = table.at_row(row, f"{shown(cells[row])} marks a summary, not a unit.")
+            elif first is None and own.any():
+                first = table.at_row(int(own.argmax()), f"{title} {SUMMARY.partition('. ')[0].rstrip('.')}.")
+            rows |= own
+    if "summaries" in reading.drop:
+        return _without(table, rows, "of summaries")
+    if first:
+        count = int(rows.sum())
+        words = (
+            "that row only sums up the others"
+            if count == 1
+            else f"the {count:,} such rows only sum up the others"
+        )
+        raise Question(first, [Choice(words, {"drop": ["summaries"]})])
+    return table
+
+
+def _blank(table: DataTable, title: str) -> Mask:
+    cells, codes = table.coded(title)
+    return np.array([is_blank(cell) and cell.strip().lower() != "none" for cell in cells])[codes]
+
+
+def without_missing(search: RoleSearch) -> DataTable:
+    """The rows that have all that is read of them. Some blanks have a meaning: an open end, no entry, no cause."""
+    table, roles = search.table, search.roles
+    needed = [roles.get(role) for role in ("time", "count", "covariate", "start date")]
+    needed += [*search.covariates.values(), *(title for title, values in search.only.items() if not values)]
+    if statuses.BLANK not in search.reading.meanings and roles.get("status") != roles.get("cause"):
+        needed.append(roles.get("status"))
+    rows = np.zeros(len(table.lines), dtype=bool)
+    for title in filter(None, needed):
+        rows |= _blank(table, title)
+    if "lower" in roles:
+        rows |= _blank(table, roles["lower"]) & (tallies.in_use(search) or _blank(table, roles["upper"]))
+    return _without(table, rows, "with a missing value")
+
+
+def without_zeros(table: DataTable, found: Times) -> Times:
+    zero = (found.upper == 0) | ((found.lower == 0) & found.survived)
+    rows = np.isin(np.arange(len(table.lines)), found.rows[zero & (found.count > 0)])
+    _note(table, rows, "with a value of 0")
+    return found[~zero]
