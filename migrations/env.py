@@ -6,8 +6,7 @@ from alembic import context
 from sqlalchemy import Connection
 
 from tracker.errors import TrackerError
-from tracker.store.database import Database
-from tracker.store.migrate import migrating
+from tracker.store.database import Database, migrating
 from tracker.store.schema import VERSION_TABLE, metadata
 
 

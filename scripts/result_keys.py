@@ -11,7 +11,7 @@ from tracker.results import FitResult, Result
 
 STUB = Path(__file__).parents[1] / "tracker" / "keys.pyi"
 
-HEAD = """# Written by `python -m scripts.result_keys`, from tracker/store/records.
+HEAD = """# Written by `python -m scripts.result_keys`, from tracker/store/records.py.
 # mypy: ignore-errors
 # ruff: noqa
 # fmt: off
@@ -19,7 +19,7 @@ import collections.abc
 import typing
 from typing import Any, Generic, Literal, TypeVar, overload
 
-{imports}
+import tracker.store.records
 
 Record = TypeVar("Record", covariant=True)
 
@@ -64,11 +64,7 @@ def stub() -> str:
         subject = f"self: Keyed[{_written(record)}]"
         getters += [GETTER.format(subject, f"Literal{names}", value) for value, names in by_type.items()]
     body = "".join(getters) + GETTER.format("self", "str", "Any")
-    modules = sorted(path.stem for path in (STUB.parent / "store" / "records").glob("[a-z]*.py"))
-    imports = "\n".join(
-        f"import {name}" for each in modules if (name := f"tracker.store.records.{each}") in body
-    )
-    return HEAD.format(imports=imports) + body
+    return HEAD + body
 
 
 if __name__ == "__main__":

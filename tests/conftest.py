@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from tests.support import new_postgres_database, postgres_server
 from tracker.cli.main import main
-from tracker.store import migrate
+from tracker.store import database
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
@@ -42,7 +42,7 @@ def own_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def migrated_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("migrated") / "empty.db"
-    with migrate.open_database(path, create=True):
+    with database.open_database(path, create=True):
         return path
 
 
@@ -52,7 +52,7 @@ def copied_schema(request, migrated_file):
 
     The store's own tests, Postgres, older files and other processes still run the migrations.
     """
-    upgrade = migrate.upgrade
+    upgrade = database.upgrade_schema
 
     def copy_if_new(database):
         if not database.is_sqlite or database.path.stat().st_size:
@@ -65,7 +65,7 @@ def copied_schema(request, migrated_file):
 
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name != "store":
-            patch.setattr(migrate, "upgrade", copy_if_new)
+            patch.setattr(database, "upgrade_schema", copy_if_new)
         yield
 
 

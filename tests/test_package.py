@@ -44,9 +44,7 @@ def test_a_wheel_runs_in_an_empty_folder(tmp_path):
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", wheel)
     Path("empty").mkdir()
     there = {"cwd": "empty", "env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
-    where = (
-        "from tracker.store.migrate import alembic_config as c; print(c().get_main_option('script_location'))"
-    )
+    where = "from tracker.store.database import alembic_config as c; print(c().get_main_option('script_location'))"
     assert run(sys.executable, "-c", where, **there).startswith(str(tmp_path / "site"))
     fit = run(
         tmp_path / "site/bin/tracker", "fit", "example:perera-1", "--components=2", "--format=json", **there

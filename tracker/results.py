@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tracker.answers.distributions import FittedDistribution
     from tracker.api.arguments import AnyModel, At
     from tracker.store.address import Target
-    from tracker.store.records.fits import Fit
+    from tracker.store.records import Fit
 
 Record = TypeVar("Record", covariant=True)
 FitRecord = TypeVar("FitRecord", bound="Fit", covariant=True)

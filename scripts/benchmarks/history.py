@@ -18,10 +18,11 @@ from scripts.benchmarks.timing import TRACKER, command, race
 from tracker.batches.ledger import Ledger
 from tracker.batches.planning import spec
 from tracker.fitting.evidence import Evidence, gather
-from tracker.store.migrate import open_database
-from tracker.store.seals.digests import Body
+from tracker.store import rows, seals
+from tracker.store import writing as results
+from tracker.store.database import open_database
+from tracker.store.digests import Body
 from tracker.store.values import in_pages
-from tracker.store.writing import results, rows, seals
 
 PLAN = {"seed": 1, "datasets": [{"example": "perera-1"}], "fits": {"components": 2}}
 LOT = 10  # fits that are stored together
@@ -102,8 +103,8 @@ def writing() -> None:
         tempfile.TemporaryDirectory() as folder,
         tempfile.TemporaryDirectory() as own,
         postgres.Server(own) as server,
-        _timed(results, "save") as saving,
-        _timed(seals, "finished") as sealing,
+        _timed(results, "save_fits") as saving,
+        _timed(seals, "seal_finished") as sealing,
     ):
         targets = {"SQLite": f"{folder}/fits.db", "Postgres": server.url()}
         turns = list(zip(*(_lots(db, 60_000) for db in targets.values()), strict=True))

@@ -8,9 +8,8 @@ from sqlalchemy import Column, Connection, Table, Text, cast, func, insert, lite
 import tracker
 from scripts import postgres
 from scripts.benchmarks.timing import TRACKER, command, race
-from tracker.store import schema
-from tracker.store.migrate import open_database
-from tracker.store.writing import standings
+from tracker.store import decisions, schema
+from tracker.store.database import open_database
 
 FITS = 100_000
 FIRST = 25  # real fits, which are then copied
@@ -64,7 +63,7 @@ def fill(db: str) -> None:
             connection.execute(update(schema.roots).values(b10=varied))
             if not database.is_sqlite:
                 connection.execute(text("ANALYZE"))
-            standings.refresh(connection, range(1, FITS + 1))
+            decisions.refresh_standings(connection, range(1, FITS + 1))
         if not database.is_sqlite:
             database.outside_transaction("VACUUM ANALYZE")  # as its autovacuum would have
 

@@ -16,11 +16,10 @@ from tests.support import FILES, new_postgres_database, sql
 from tracker.audit import recheck
 from tracker.batches.planning import spec as specs
 from tracker.documents import pages
-from tracker.store.database import Database, DatabaseError
-from tracker.store.migrate import open_database
+from tracker.store import upkeep
+from tracker.store.database import Database, DatabaseError, open_database
 from tracker.store.schema import metadata
-from tracker.store.seals.verify import verify
-from tracker.store.writing import removal, upkeep
+from tracker.store.seals import verify
 
 LEASES = {"lease_holder", "lease_expires", "lease_taken", "lease_activity", "finished_before"}
 LEASES |= {"queued_at", "cancelled_by", "cancelled_at", "setbacks"}
@@ -78,7 +77,7 @@ def history(tmp_path_factory):
     tracker.fit("example:epoxy-1", starts=1, db=db)
     tracker.retract(6, reason="a slip", db=db)
     with open_database(db) as database:
-        removal.remove_retracted(database)
+        upkeep.remove_retracted(database)
     prune(db, 2)
     tamper(str(db), "DELETE FROM seals WHERE fit_id = 4", "UPDATE fits SET unsealed = true WHERE id = 4")
     assert tracker.seal(db=db)["sealed"] == 1

@@ -17,7 +17,7 @@ from tracker.batches.cluster.where import Where
 from tracker.batches.lookout import Lookout
 from tracker.batches.planning import spec as specs
 from tracker.store import leases
-from tracker.store.migrate import open_database
+from tracker.store.database import open_database
 from tracker.store.values import acting_as
 
 RATE = "tests.batches.troublesome:Rate"
@@ -291,7 +291,7 @@ def test_retracted_fits_are_counted_apart_and_are_no_work(db, cli):
 def test_an_agent_outlasts_an_outage_and_gives_its_lease_back_on_sigterm(monkeypatch):
     timers = {
         "store.leases.SECONDS": 2,
-        "store.outages.OUTAGE_SECONDS": 0,
+        "store.database.OUTAGE_SECONDS": 0,
         "batches.agent.RETRY_SECONDS": 0.1,
         "waiting.FIRST_WORD_SECONDS": 0,
     }

@@ -18,7 +18,7 @@ from tests.batches.support import FITS, done, spec, started, under_way, undistur
 from tests.support import TRACKER, new_postgres_database, postgres_server, sql, until
 from tracker.batches.planning import spec as specs
 from tracker.store import leases
-from tracker.store.migrate import open_database
+from tracker.store.database import open_database
 
 
 def test_sigkill_at_random_moments(db):

@@ -11,8 +11,7 @@ import tracker
 from tests.support import sql
 from tracker.batches.planning import spec as specs
 from tracker.documents import pages
-from tracker.store.database import DatabaseError
-from tracker.store.migrate import open_database
+from tracker.store.database import DatabaseError, open_database
 from tracker.store.schema import metadata
 from tracker.store.values import acting_as
 

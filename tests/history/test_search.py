@@ -13,8 +13,8 @@ import pytest
 import tracker
 from tests.support import PUMPS, sql
 from tracker.batches.planning import spec as specs
-from tracker.store.migrate import open_database
-from tracker.store.search import expressions, keys
+from tracker.store import filter_syntax, search
+from tracker.store.database import open_database
 from tracker.store.values import acting_as
 
 TEXTS = [
@@ -51,7 +51,7 @@ def flat(fit):
     root = fit["roots"][fit["chosen"] - 1] if fit["chosen"] else {"params": {}, "stderr": {}}
     data = fit["data"]
     return {
-        **{key: fit[key] for key in keys.KEYS if key in fit and key != "retracted"},
+        **{key: fit[key] for key in search.KEYS if key in fit and key != "retracted"},
         **{key: root.get(key) for key in ("loglik", "b1", "b10", "p_value")},
         **{f"{which}.{name}": value for which in ("params", "stderr") for name, value in root[which].items()},
         "regress": list(fit["regress"]),
@@ -275,10 +275,10 @@ def summed_in_any_order(rows):
 
 def test_a_filter_at_its_limits_runs_everywhere(known, module_db):
     deep = "tag != 'none'"
-    for _ in range(expressions.DEPTH):
+    for _ in range(filter_syntax.DEPTH):
         deep = f"tag = 'none' or fit > 0 and ({deep})"
-    long = " or ".join(["tag != 'none'"] * expressions.COMPARISONS)
-    wide = " or ".join(f"params.shape{n} is null" for n in range(keys.MOST_ESTIMATES))
+    long = " or ".join(["tag != 'none'"] * filter_syntax.COMPARISONS)
+    wide = " or ".join(f"params.shape{n} is null" for n in range(search.MOST_ESTIMATES))
     history, finished = tracker.History(module_db), sum(fit["state"] != "pending" for fit in known)
     for where in (deep, long, wide):
         assert numbers(history.fits(where=where)) == numbers(known)

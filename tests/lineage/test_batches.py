@@ -9,7 +9,7 @@ from tests.support import sql
 from tests.views.service_support import in_process
 from tracker.audit.rate_differences import Tallies, differences
 from tracker.roots.search import SEARCH_VERSION
-from tracker.store.records.batch_comparison import Tally
+from tracker.store.records import Tally
 
 # Two of the maxima that Perera gives for his first sample, the higher first.
 HIGH, LOW = -136.52208, -137.35778

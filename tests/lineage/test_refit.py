@@ -16,7 +16,7 @@ from tracker.api.fitting import batch_of_one
 from tracker.batches.cluster.where import Where
 from tracker.batches.launch import launch
 from tracker.documents import lineage
-from tracker.store.migrate import open_database
+from tracker.store.database import open_database
 
 LIVES = (1000 * np.random.default_rng(3).weibull(2, 60)).round(1)
 SITES, MODES = np.array(["east", "west"] * 30), np.array(["seal", "wear", "bearing"] * 20)

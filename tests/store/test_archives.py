@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import tracker
 from tests.support import FILES, new_postgres_database, sql
 from tracker.batches.planning import spec as specs
-from tracker.store.migrate import open_database
+from tracker.store import rows, writing
+from tracker.store.database import open_database
 from tracker.store.schema import metadata
-from tracker.store.writing import results, rows
 
 
 def counts(db):
@@ -161,5 +161,5 @@ def test_more_named_fits_than_an_expression_can_hold(db, cli):
     with open_database(db, create=True) as database:
         replace(planned, series=[replace(planned.series[0], replicates=1101)]).register(database)
         with database.writing() as connection:
-            results.save(connection, [rows.failed(fit, "no") for fit in range(1, 1102)], "tester", 1)
+            writing.save_fits(connection, [rows.failed(fit, "no") for fit in range(1, 1102)], "tester", 1)
     assert tracker.export_archive("many.gz", fits=range(1, 1101))["fits"] == 1100

@@ -14,11 +14,8 @@ import tracker
 from tests.support import FILES, sql
 from tests.views.test_web import serving
 from tracker.data.observations import Observations
-from tracker.store import migrate
-from tracker.store.database import Database
-from tracker.store.migrate import open_database
-from tracker.store.queries import observations
-from tracker.store.writing import batches, datasets, results, rows
+from tracker.store import observations, rows, writing
+from tracker.store.database import Database, alembic_config, migrating, open_database
 
 FIELD = Observations.of(
     [1 / 3, 2, 3, 4, 5],
@@ -44,10 +41,10 @@ KINDS = {
 def store(db, data):
     """The data, with a failed fit, so that an archive carries them."""
     with open_database(db, create=True) as database, database.writing() as connection:
-        batch = batches.create(connection, str(uuid4()), "made up", {}, 1, 1, ())
+        batch = writing.create_batch(connection, str(uuid4()), "made up", {}, 1, 1, ())
         planned = rows.PlannedFit("weibull", 1, 2, {"fix": {}})
-        batches.add_fits(connection, batch, [batches.Use("field", "a test", "made up", data)], [[planned]])
-        results.save(connection, [rows.failed(batch, "not run")], "tester", 1)
+        writing.add_fits(connection, batch, [writing.Use("field", "a test", "made up", data)], [[planned]])
+        writing.save_fits(connection, [rows.failed(batch, "not run")], "tester", 1)
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +65,7 @@ def loaded(db, number):
 
 
 def test_every_kind_of_data_comes_back_equal_and_through_an_archive(db, monkeypatch):
-    for module in (datasets, observations):
+    for module in (observations, observations):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 2)
     for data in KINDS.values():
         store(db, data)
@@ -156,8 +153,8 @@ def test_an_archive_with_the_wrong_causes_is_refused(cli):
 
 
 def test_the_migration_keeps_rows_and_triggers(db, cli):
-    with Database(db, create=True) as database, migrate.migrating(database) as connection:
-        config = migrate.alembic_config()
+    with Database(db, create=True) as database, migrating(database) as connection:
+        config = alembic_config()
         config.attributes["connection"] = connection
         command.upgrade(config, "0002")
     data = Observations.of([2.5])

@@ -6,8 +6,7 @@ from alembic import command
 import tracker
 from tests.support import sql
 from tracker.roots.search import SEARCH_VERSION
-from tracker.store import migrate
-from tracker.store.database import Database, DatabaseError
+from tracker.store.database import Database, DatabaseError, alembic_config, migrating
 from tracker.store.values import acting_as
 
 
@@ -135,7 +134,7 @@ def test_check_names_what_was_altered(change, named, fitted, cli):
 
 
 def test_check_finds_broken_references_and_missing_guards(fitted):
-    with Database(fitted) as database, migrate.migrating(database) as connection:
+    with Database(fitted) as database, migrating(database) as connection:
         if not database.is_sqlite:
             connection.exec_driver_sql("SET LOCAL session_replication_role = replica")
         connection.exec_driver_sql("DELETE FROM starts WHERE number = 7")
@@ -153,8 +152,8 @@ def test_check_finds_broken_references_and_missing_guards(fitted):
 
 
 def test_an_older_database_is_backed_up_and_upgraded(db, cli):
-    with Database(db, create=True) as database, migrate.migrating(database) as connection:
-        config = migrate.alembic_config()
+    with Database(db, create=True) as database, migrating(database) as connection:
+        config = alembic_config()
         config.attributes["connection"] = connection
         command.upgrade(config, "0001")
     assert "tracker db upgrade" in cli.refused("fits")

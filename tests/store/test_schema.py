@@ -9,9 +9,15 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
 
 from tests.support import ROOT, TRACKER, new_postgres_database, run, sql, until
-from tracker.store import migrate, schema
-from tracker.store.database import Database, DatabaseError
-from tracker.store.migrate import alembic_config, open_database
+from tracker.store import schema
+from tracker.store.database import (
+    Database,
+    DatabaseError,
+    alembic_config,
+    migrating,
+    open_database,
+    usable_revision,
+)
 
 
 def test_migrations_make_exactly_the_tables(db):
@@ -55,9 +61,9 @@ def test_processes_meeting_an_empty_database_do_not_race(db):
 
 def test_one_connection_is_enough_to_set_up(postgres):
     with Database(new_postgres_database(postgres), create=True) as database:
-        assert migrate.current(database, create=True) is None
+        assert usable_revision(database, create=True) is None
         sessions = f"SELECT count(*) FROM pg_stat_activity WHERE datname = '{database.url.database}'"
-        with migrate.migrating(database):
+        with migrating(database):
             until(lambda: sql(postgres.url(), sessions) == [(1,)])
 
 

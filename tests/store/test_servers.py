@@ -20,9 +20,8 @@ from tests.store.between import Network, pgbouncer
 from tests.support import new_postgres_database, sql, until
 from tracker import waiting
 from tracker.batches.planning import spec as specs
-from tracker.store import leases, outages, patience
-from tracker.store.database import Database, DatabaseError
-from tracker.store.migrate import open_database
+from tracker.store import database, leases, patience
+from tracker.store.database import Database, DatabaseError, open_database
 
 FEW = {"replicates": 5, "workers": 0}
 NAMES = "\u03b2 \u00e9 &#946; \U0001f600 \u00a5\u301c\u2212\u00a3\u5bff"
@@ -45,8 +44,8 @@ def cut_off(name):
 @pytest.fixture
 def hurried(monkeypatch):
     monkeypatch.setattr(waiting, "FIRST_WORD_SECONDS", 0.3)
-    monkeypatch.setattr(outages, "TRY_SECONDS", 1.0)
-    monkeypatch.setattr(outages, "OUTAGE_SECONDS", 60.0)
+    monkeypatch.setattr(database, "TRY_SECONDS", 1.0)
+    monkeypatch.setattr(database, "OUTAGE_SECONDS", 60.0)
 
 
 def everything_works(db, cli):
@@ -124,7 +123,7 @@ def test_errors_that_waiting_does_not_mend(postgres):
     }
     for cause, each in wrong.items():
         with pytest.raises(DatabaseError, match=cause) as caught:
-            outages.patiently(Database(each.render_as_string(hide_password=False)).reading, print)
+            database.patiently(Database(each.render_as_string(hide_password=False)).reading, print)
         assert not caught.value.passing
     assert not failure(db, "SELECT 1 / 0").passing
     administer(postgres, f"ALTER DATABASE {url.database} SET default_transaction_read_only = on")

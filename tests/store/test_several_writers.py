@@ -9,9 +9,8 @@ from scripts.outcomes import contents
 from tests.support import evidence, new_postgres_database, sql
 from tracker.batches.ledger import Ledger
 from tracker.batches.planning import spec as specs
-from tracker.store import leases
-from tracker.store.migrate import open_database
-from tracker.store.writing import results, rows
+from tracker.store import leases, rows, writing
+from tracker.store.database import open_database
 
 FITS = 7
 STATES = "SELECT state, count(*) FROM fits GROUP BY state"
@@ -27,7 +26,7 @@ def finished():
 
 @pytest.fixture
 def server(postgres, monkeypatch):
-    monkeypatch.setattr(results, "ROWS_IN_PART", 1)
+    monkeypatch.setattr(writing, "ROWS_IN_PART", 1)
     return new_postgres_database(postgres)
 
 
@@ -54,7 +53,7 @@ def test_a_few_small_fits_take_one_transaction(postgres, finished):
 
 
 def test_what_the_other_connections_lose_is_stored_by_the_first(server, finished, monkeypatch, cli):
-    save, cut_off = results.save, []
+    save, cut_off = writing.save_fits, []
 
     def save_and_die(connection, **given):
         save(connection, **given)
@@ -62,7 +61,7 @@ def test_what_the_other_connections_lose_is_stored_by_the_first(server, finished
             cut_off.extend(given["finished"])
             connection.exec_driver_sql("SELECT pg_terminate_backend(pg_backend_pid())")
 
-    monkeypatch.setattr(results, "save", save_and_die)
+    monkeypatch.setattr(writing, "save_fits", save_and_die)
     with holding(server) as ledger:
         ledger.save(finished, "tester", 1)
     assert len(cut_off) == 5

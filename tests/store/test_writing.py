@@ -15,10 +15,8 @@ from tests.support import FILES, censored_every_way, evidence, new_postgres_data
 from tracker.batches.planning import spec as specs
 from tracker.data.observations import Observations
 from tracker.reading.dataset import load
-from tracker.store import traces
-from tracker.store.migrate import open_database
-from tracker.store.queries import observations
-from tracker.store.writing import bulk, datasets, results, rows
+from tracker.store import bulk, observations, rows, traces, writing
+from tracker.store.database import open_database
 
 
 def test_both_databases_hold_the_same_roots(postgres):
@@ -48,13 +46,13 @@ def test_a_fit_is_written_whole_or_not_at_all_and_only_once(db):
     with open_database(db, create=True) as database:
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
         with pytest.raises(KeyboardInterrupt), database.writing() as connection:
-            results.save(connection, [rows.done(1, fit)], "tester", 1)
+            writing.save_fits(connection, [rows.done(1, fit)], "tester", 1)
             raise KeyboardInterrupt
         assert sql(db, "SELECT state, (SELECT count(*) FROM attempts) FROM fits") == [("pending", 0)]
         assert tracker.History().audit(1)["decisions"] == []
         for _ in range(2):
             with database.writing() as connection:
-                results.save(connection, [rows.done(1, fit)], "tester", 1)
+                writing.save_fits(connection, [rows.done(1, fit)], "tester", 1)
     assert sql(db, "SELECT state, (SELECT count(*) FROM decisions) FROM fits") == [("done", 1)]
 
 
@@ -116,8 +114,8 @@ def test_many_datasets_of_every_shape_are_stored_together(db):
     late = Observations.of([3.0, 4.0], count=[2, 1], entry=[-np.inf, 1.0], cause=["a", ""])
     many = [*exact[:2], late, censored, *exact]
     with open_database(db, create=True) as database, database.writing() as connection:
-        (known,) = datasets.save(connection, [censored])
-        ids = datasets.save(connection, many)
+        (known,) = observations.save(connection, [censored])
+        ids = observations.save(connection, many)
         back = [observations.load_observations(connection, each) for each in ids]
     assert (ids, known) == ([2, 3, 4, 1, 2, 3, 5, 6], 1)
     assert [data.hash for data in back] == [data.hash for data in many]

@@ -12,7 +12,7 @@ from tests.views.servers import forked
 from tracker.service.access import Guard, Tokens
 from tracker.service.server import application
 from tracker.service.workload import Workload
-from tracker.store.migrate import open_database
+from tracker.store.database import open_database
 from tracker.store.schema import metadata
 
 PEOPLE = {"first engineer": "token-of-first", "second engineer": "token-of-second"}

@@ -10,10 +10,10 @@ from tests.support import evidence, sql
 from tracker.batches.planning import spec as specs
 from tracker.documents import fits
 from tracker.models.vocabulary import Parameter
-from tracker.store import released
-from tracker.store.migrate import open_database
-from tracker.store.writing import results, rows
-from tracker.store.writing.rows import parameter_records
+from tracker.store import rows, writing
+from tracker.store.database import open_database
+from tracker.store.fits import parameters_from_names
+from tracker.store.rows import parameter_records
 
 
 def within(component, *stems):
@@ -73,7 +73,7 @@ def test_parameters_that_do_not_fit_columns_are_named_in_full(parameters):
 
 
 def test_records_are_derived_from_names_where_none_were_stored(cli):
-    found = released.parameters(["shape", "t0", "v0", "m1", "weight12"], 12)
+    found = parameters_from_names(["shape", "t0", "v0", "m1", "weight12"], 12)
     assert [(each["stem"], each["component"]) for each in found] == [
         ("shape", []),
         ("t0", []),
@@ -81,7 +81,7 @@ def test_records_are_derived_from_names_where_none_were_stored(cli):
         ("m", [1]),
         ("weight", [12]),
     ]
-    assert released.parameters(["beta1"], 1) == [
+    assert parameters_from_names(["beta1"], 1) == [
         {"name": "beta1", "stem": "beta1", "domain": None, "component": []}
     ]
     tracker.fit("example:perera-1", components=2, starts=2, seed=1)
@@ -101,7 +101,7 @@ def test_stored_records_are_shown_archived_and_checked(db):
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
         assert tracker.History().show(1)["parameters"] == []
         with database.writing() as connection:
-            results.save(
+            writing.save_fits(
                 connection, [replace(finished, fit=finished.fit._replace(parameters=records))], "tester", 1
             )
     tracker.export_archive("one.gz")

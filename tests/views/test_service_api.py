@@ -17,7 +17,7 @@ from tracker import limits, stopping
 from tracker.api.fitting import Options
 from tracker.reading.options import Reading
 from tracker.service import intake, workload
-from tracker.store.writing import batches
+from tracker.store import writing
 from tracker.views.web.fields import FitFields, ReadingFields
 
 DB = "tracker.db"
@@ -261,13 +261,13 @@ def test_a_request_that_was_given_up_stores_nothing(client, monkeypatch):
 def test_a_write_that_has_begun_is_answered_truly(client, monkeypatch):
     """The server is told to stop between the first row of a batch and its commit."""
 
-    add_fits = batches.add_fits
+    add_fits = writing.add_fits
 
     def stop(*arguments):
         client.stop_server()
         add_fits(*arguments)
 
-    monkeypatch.setattr(batches, "add_fits", stop)
+    monkeypatch.setattr(writing, "add_fits", stop)
     answers = [fit(client), fit(client)]
     assert [each.status_code for each in answers] == [202, 503]
     assert rows_stored(DB)["fits"] == 1

@@ -20,7 +20,7 @@ from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Frozen, freeze
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
-from tracker.store.records.fits import Audit
+from tracker.store.records import Audit
 
 Size = int | tuple[int, ...]
 RandomState = int | np.random.Generator | np.random.RandomState | None

@@ -28,7 +28,7 @@ from tracker.models.factors import as_covariates
 from tracker.results import Rows
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
-from tracker.store.records.roots import Forecast
+from tracker.store.records import Forecast
 from tracker.store.values import finite, many
 
 

@@ -17,12 +17,11 @@ from tracker.inference.fitted import Fitted, Spread
 from tracker.models.request import OwnModels
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search
+from tracker.store import fits
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.queries import fits
-from tracker.store.records.fits import Fit, GroupFit, GroupTest
-from tracker.store.records.roots import Prediction
-from tracker.store.search.matching import Filter
+from tracker.store.database import open_database
+from tracker.store.records import Fit, GroupFit, GroupTest, Prediction
+from tracker.store.search import Filter
 
 
 def members(db: Target, batch: int) -> list[Fit]:

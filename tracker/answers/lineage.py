@@ -13,15 +13,19 @@ from tracker.audit.branches import Answer, Step, untold
 from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.models.catalog import of_maxima
+from tracker.store import comparisons, decisions
+from tracker.store.comparisons import LineageMember
+from tracker.store.fits import contenders, show
 from tracker.store.lookup import FitRef
-from tracker.store.queries import decisions
-from tracker.store.queries import lineage as queries
-from tracker.store.queries.fits import contenders, show
-from tracker.store.queries.lineage import Member
-from tracker.store.records.datasets import failures
-from tracker.store.records.fits import DecidedFit
-from tracker.store.records.lineage import Estimate, Generation, Succession
-from tracker.store.records.roots import EdgeRecord, RootRecord
+from tracker.store.records import (
+    DecidedFit,
+    EdgeRecord,
+    Generation,
+    RivalFigures,
+    RootRecord,
+    Succession,
+    failures,
+)
 from tracker.store.values import finite
 
 if TYPE_CHECKING:
@@ -31,7 +35,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class _Fit:
     connection: Connection
-    member: Member
+    member: LineageMember
     at: At
 
     @cached_property
@@ -102,7 +106,7 @@ class _Fit:
     def point(self) -> RootRecord | EdgeRecord | None:
         return self.record["roots"][self.answer.root - 1] if self.answer.root else self.answer.edge
 
-    def rivals(self) -> list[Estimate]:
+    def rivals(self) -> list[RivalFigures]:
         """The other roots and edges that the verdict takes seriously."""
         if self.unusable:
             return []
@@ -110,7 +114,9 @@ class _Fit:
         if self.answer.edge:
             roots = [root for root in roots if root["rival"]]
         edges = [edge for edge in self.record["edges"] if edge["role"] and edge is not self.answer.edge]
-        found: list[Estimate] = [{"root": r["root"], "edge": None, "figures": self.figures(r)} for r in roots]
+        found: list[RivalFigures] = [
+            {"root": r["root"], "edge": None, "figures": self.figures(r)} for r in roots
+        ]
         return found + [{"root": None, "edge": e["edge"], "figures": self.figures(e)} for e in edges]
 
 
@@ -137,13 +143,13 @@ def _succession(connection: Connection, fit: _Fit, ancestors: Sequence[_Fit]) ->
     elif parent.unusable:
         found["branch"] = untold(f"it repeats fit {parent.member.fit}, which {parent.unusable}").sentence
     else:
-        found["continuations"] = queries.continuations(connection, fit.record)
+        found["continuations"] = comparisons.continuations(connection, fit.record)
         step = Step(parent.record, fit.record, found["continuations"])
         found["moved"], found["rule_moved"], found["branch"] = succession.moves(step)
         found["override"] = succession.override(step)
     if earlier := next((each for each in ancestors if not each.unusable), None):
         before, after = earlier.figures(earlier.point), fit.figures(fit.point)
-        signs = queries.signs_of_other_data(connection, fit.record) if earlier is parent else []
+        signs = comparisons.signs_of_other_data(connection, fit.record) if earlier is parent else []
         found["since"] = earlier.member.fit
         found["changes"] = [
             {"figure": name, "before": before.get(name), "after": after[name]} for name in after
@@ -188,7 +194,7 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
 def _family(connection: Connection, fit: FitRef, at: At) -> Iterator[tuple[_Fit, list[_Fit]]]:
     """Each member, oldest first, with its ancestors."""
     lines: dict[str | None, list[_Fit]] = {}  # the ancestors of any child of each fit
-    for member in queries.family(connection, fit):
+    for member in comparisons.lineage_members(connection, fit):
         each, ancestors = _Fit(connection, member, at), lines.get(member.parent, [])
         lines[member.uuid] = [each, *ancestors]
         yield each, ancestors

@@ -35,13 +35,13 @@ from tracker.inference.fitted import Fitted, Optimum, Spread
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Scope
 from tracker.results import Rows
+from tracker.store import annotations
 from tracker.store.address import Target
+from tracker.store.annotations import PREDICTION, is_retracted
+from tracker.store.database import open_database
 from tracker.store.lookup import FitRef
-from tracker.store.migrate import open_database
-from tracker.store.queries.annotations import PREDICTION, is_retracted
-from tracker.store.records.roots import AccelerationRecord, Prediction
+from tracker.store.records import AccelerationRecord, Prediction
 from tracker.store.values import finite
-from tracker.store.writing import annotations
 
 
 def _bound(asked: Asked, value: float | None) -> float | None:

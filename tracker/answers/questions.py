@@ -26,7 +26,7 @@ from tracker.models.formula import as_formula
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
 from tracker.roots.rules import FIRST_RULES
-from tracker.store.records.roots import Answering, RootRecord
+from tracker.store.records import Answering, RootRecord
 from tracker.store.values import many
 
 # What a prediction is asked for: checked, and turned into targets at each point that answers it.

@@ -6,19 +6,16 @@ from tracker import results
 from tracker.audit.seals import sealed_audit
 from tracker.errors import InputError
 from tracker.results import FitResult, Result
+from tracker.store import annotations, fits, seals
 from tracker.store.address import Target
-from tracker.store.database import Database
+from tracker.store.annotations import NOTE, TAG, UNTAG
+from tracker.store.database import Database, open_database
 from tracker.store.leases import hold_idle
 from tracker.store.lookup import FitRef, require
-from tracker.store.migrate import open_database
-from tracker.store.queries import fits
-from tracker.store.queries.annotations import NOTE, TAG, UNTAG
-from tracker.store.records.annotations import Retracted
-from tracker.store.records.fits import SealedAudit
+from tracker.store.records import Retracted, SealedAudit
 from tracker.store.schema import batches
 from tracker.store.schema import fits as fit_table
 from tracker.store.values import storable
-from tracker.store.writing import annotations, seals
 
 TAG_CHARACTERS = 200
 TEXT_CHARACTERS = 20_000
@@ -36,7 +33,7 @@ def _text(what: str, given: object, most: int = TEXT_CHARACTERS) -> str:
 def held_open(connection: Connection, fit: FitRef) -> int:
     """The number of a fit that can still be added to. Nobody else can until the transaction ends."""
     number: int = require(connection, fit_table, fit).id
-    seals.hold(connection, number)
+    seals.lock_fits(connection, number)
     if require(connection, fit_table, number).state == "removed":
         raise InputError(f"Fit {number} was removed for good. `tracker audit {number}` has its tombstone.")
     return number

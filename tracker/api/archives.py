@@ -8,11 +8,10 @@ from tracker import results
 from tracker.errors import InputError
 from tracker.results import Result
 from tracker.store.address import Target
-from tracker.store.archives.export import export
-from tracker.store.archives.merge import merge
+from tracker.store.archives import export, merge
+from tracker.store.database import open_database
 from tracker.store.lookup import FitRef
-from tracker.store.migrate import open_database
-from tracker.store.records.upkeep import Exported, Imported
+from tracker.store.records import Exported, Imported
 from tracker.store.values import many
 
 

@@ -23,16 +23,13 @@ from tracker.fitting.evidence import gather
 from tracker.results import FitResult, Result
 from tracker.roots import rules
 from tracker.roots.rules import Thresholds
-from tracker.store import schema
+from tracker.store import decisions, fits, schema
 from tracker.store.address import Target
+from tracker.store.database import open_database
+from tracker.store.decisions import last_ruling
 from tracker.store.lookup import FitRef, require_in_fit
-from tracker.store.migrate import open_database
-from tracker.store.queries import audit, edges, fits
-from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.checks import Check, Replay, Sealed
-from tracker.store.records.fits import Audit, SealedAudit
+from tracker.store.records import Audit, Check, Replay, Sealed, SealedAudit
 from tracker.store.values import many
-from tracker.store.writing import decisions
 
 
 def _apply_rule(
@@ -42,7 +39,7 @@ def _apply_rule(
     rule = pick("rule", rule or before.rule, rules.RULES)
     limits = checked_thresholds(thresholds, Thresholds.of_ruling(before.thresholds))
     seen = fits.reflagged(record, Thresholds(**limits))
-    picked, why = rules.choose(fits.maxima(seen["roots"]), edges.levels(seen["edges"]), rule)
+    picked, why = rules.choose(fits.maxima(seen["roots"]), fits.edge_levels(seen["edges"]), rule)
     decisions.add(connection, record["fit"], picked, rule, limits, f"{why}; {reason}" if reason else why)
 
 
@@ -72,7 +69,7 @@ def choose(
         raise InputError("Overriding the rule needs a reason, which is kept for good: add --reason TEXT.")
     with open_database(db) as database:
         with database.writing() as connection:
-            record = audit.audit(connection, fit)
+            record = fits.audit(connection, fit)
             if record["state"] != "done":
                 raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
             if root is None:

@@ -19,10 +19,10 @@ from tracker.batches.progress import Progress, silent
 from tracker.errors import InputError
 from tracker.models.catalog import is_own
 from tracker.results import Result, Rows
+from tracker.store import batch_status
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.queries import status, unfinished
-from tracker.store.records.batches import BatchSize, BatchStatus, State
+from tracker.store.database import open_database
+from tracker.store.records import BatchSize, BatchStatus, State
 from tracker.store.values import many
 
 
@@ -116,8 +116,10 @@ def resume(
     states: tuple[State, ...] = ("pending", "failed") if retry_failed else ("pending",)
     with open_database(db) as database:
         with database.reading() as connection:
-            found = status.status(connection, status.latest(connection, *states) if batch is None else batch)
-            to_run = unfinished.models(connection, found["batch"], states)
+            found = batch_status.status(
+                connection, batch_status.latest_batch(connection, *states) if batch is None else batch
+            )
+            to_run = batch_status.models_used(connection, found["batch"], states)
         if batch is None and found["cancelled"]:
             raise InputError(
                 f"Batch {found['batch']} was cancelled by {found['cancelled']['by']}, and no other is unfinished. "
@@ -169,4 +171,4 @@ def agent(
             working.serve()
         taken = sorted(set(iter(working.run_one, None)))
         with database.reading() as connection:
-            return results.rows("agent", [status.status(connection, batch_id) for batch_id in taken])
+            return results.rows("agent", [batch_status.status(connection, batch_id) for batch_id in taken])

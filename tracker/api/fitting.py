@@ -22,14 +22,12 @@ from tracker.models.request import OwnModels
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
 from tracker.results import FitResult, Result, Rows
+from tracker.store import attempts, comparisons, fits
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.queries import basins as basin_queries
-from tracker.store.queries import fits, ranking
-from tracker.store.records.fits import Fit, GroupFit, RankedFit
-from tracker.store.records.search import Basins
+from tracker.store.database import open_database
+from tracker.store.records import Basins, Fit, GroupFit, RankedFit
 from tracker.store.values import many
-from tracker.store.writing.batches import Use
+from tracker.store.writing import Use
 
 Values = Mapping[str, Any]
 
@@ -170,7 +168,7 @@ def select(
             with spreading(where, progress) as spread:
                 selection.test_nested(database, batch_id, own, resamples, spread)
         with database.reading() as connection:
-            ranked = ranking.ranking(connection, batch_id, criterion)
+            ranked = comparisons.ranking(connection, batch_id, criterion)
             pooled = fits.show(connection, ranked[0]["fit"])["data"]["pooled"]
     return results.rows("select", ranked, pooled=pooled)
 
@@ -198,4 +196,4 @@ def basins(
     planned = batch_of_one(data, model, options, components=components, basins=mapped)
     where, progress, db = _where(options), options.get("progress"), options.get("db")
     with launched(planned, db, where, progress) as (database, batch_id), database.reading() as connection:
-        return results.one("basins", basin_queries.basins(connection, first_fit(connection, batch_id)))
+        return results.one("basins", attempts.basins(connection, first_fit(connection, batch_id)))

@@ -14,32 +14,31 @@ from tracker.errors import pick
 from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.results import FitResult, Result, Rows
 from tracker.roots.rules import VERDICTS
+from tracker.store import attempts, batch_results, batch_status, comparisons, datasets, fits, search, upkeep
 from tracker.store.address import Target
+from tracker.store.database import open_database
 from tracker.store.lookup import LARGEST_ID, DatasetRef, FitRef
-from tracker.store.migrate import open_database
-from tracker.store.queries import (
-    attempts,
-    basins,
-    cells,
-    compare,
-    datasets,
-    fits,
-    rates,
-    space,
-    status,
+from tracker.store.records import (
+    Attempt,
+    Basins,
+    BatchComparison,
+    BatchRow,
+    BatchStatus,
+    CellSummary,
+    ComparedRoot,
+    DatabaseInfo,
+    DatasetDetail,
+    DatasetRow,
+    Fit,
+    FitColumns,
+    FitRow,
+    Generation,
+    Iterate,
+    RootRecord,
+    SealedAudit,
+    SolverRates,
 )
-from tracker.store.records.batch_comparison import BatchComparison
-from tracker.store.records.batches import BatchRow, BatchStatus, CellSummary
-from tracker.store.records.datasets import DatasetDetail, DatasetRow
-from tracker.store.records.fits import Fit, FitColumns, FitRow, SealedAudit
-from tracker.store.records.lineage import Generation
-from tracker.store.records.roots import ComparedRoot, RootRecord
-from tracker.store.records.search import Attempt, Basins, Iterate, SolverRates
-from tracker.store.records.upkeep import DatabaseInfo
-from tracker.store.search import columns as picking
-from tracker.store.search.conditions import STATES, moment
-from tracker.store.search.keys import Keys
-from tracker.store.search.matching import Filter
+from tracker.store.search import STATES, Filter, Keys, parse_moment
 
 When = str | date | None
 
@@ -62,7 +61,7 @@ class _Listing(TypedDict, total=False):
 
 
 def _moment(when: When, end: bool = False) -> datetime | None:
-    return None if when is None else moment(when, end)
+    return None if when is None else parse_moment(when, end)
 
 
 def _limit(limit: int | None) -> int | None:
@@ -93,7 +92,7 @@ class History:
 
     def dataset(self, dataset: DatasetRef) -> Result[DatasetDetail]:
         """What `tracker datasets ID` prints."""
-        from tracker.store.queries import observations  # it needs NumPy, and other queries do not
+        from tracker.store import observations  # it needs NumPy, and other queries do not
 
         with self._reading() as connection:
             return results.one("dataset", observations.show(connection, dataset))
@@ -144,7 +143,7 @@ class History:
             rows = fits.listing(connection, wanted, _limit(limit), _offset(offset), sort)
             if columns is None:
                 return results.rows("fits", rows)
-            return results.rows("columns", picking.picked(connection, rows, columns))
+            return results.rows("columns", search.pick_columns(connection, rows, columns))
 
     def show(self, fit: FitRef) -> FitResult[Fit]:
         with self._reading() as connection:
@@ -178,7 +177,7 @@ class History:
     def compare(self, *roots: int | str) -> Rows[ComparedRoot]:
         """Roots side by side. Name each as `"FIT:ROOT"`, or a fit for its chosen root and the rivals."""
         with self._reading() as connection:
-            return results.rows("compare", compare.compare(connection, roots))
+            return results.rows("compare", comparisons.compare(connection, roots))
 
     def compare_batches(self, a: int, b: int) -> Result[BatchComparison]:
         """What `tracker compare --batch A --batch B` prints."""
@@ -206,10 +205,10 @@ class History:
         where: str | None = None,
     ) -> Rows[SolverRates]:
         """Success rates from random and user starts, in one fit or in all that match."""
-        by = by and pick("grouping", by, rates.GROUPINGS)
+        by = by and pick("grouping", by, attempts.GROUPINGS)
         wanted = Filter(dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where)
         with self._reading() as connection:
-            return results.rows("solvers", rates.solvers(connection, fit, wanted, by))
+            return results.rows("solvers", attempts.solver_rates(connection, fit, wanted, by))
 
     def audit(self, fit: FitRef, *, seal: str | None = None) -> FitResult[SealedAudit]:
         """With a `seal` from a report, `against_seal` says whether the record is still that one."""
@@ -218,25 +217,27 @@ class History:
 
     def batches(self, *, limit: int | None = None, offset: int = 0) -> Rows[BatchRow]:
         with self._reading() as connection:
-            return results.rows("batches", status.listing(connection, _limit(limit), _offset(offset)))
+            return results.rows(
+                "batches", batch_status.list_batches(connection, _limit(limit), _offset(offset))
+            )
 
     def status(self, batch: int | None = None) -> Result[BatchStatus]:
         with self._reading() as connection:
-            return results.one("status", status.status(connection, batch))
+            return results.one("status", batch_status.status(connection, batch))
 
     def summary(self, batch: int) -> Rows[CellSummary]:
         from tracker.batches.summary import summarize  # it needs SciPy, and other queries do not
 
         with self._reading() as connection:
-            found = cells.gather(connection, batch)
+            found = batch_results.by_cell(connection, batch)
         return results.rows("summary", [summarize(cell) for cell in found])
 
     def basins(self, fit: FitRef) -> Result[Basins]:
         """What `tracker basins` printed when it made this fit."""
         with self._reading() as connection:
-            return results.one("basins", basins.basins(connection, fit))
+            return results.one("basins", attempts.basins(connection, fit))
 
     def info(self) -> Result[DatabaseInfo]:
         """What `tracker db info` prints."""
         with open_database(self._db) as database:
-            return results.one("info", space.info(database))
+            return results.one("info", upkeep.info(database))

@@ -18,15 +18,13 @@ from tracker.errors import InputError
 from tracker.inference.fitted import Spread
 from tracker.inference.gof import run
 from tracker.results import Rows
+from tracker.store import fits, seals
 from tracker.store.address import Target
+from tracker.store.database import open_database
 from tracker.store.lookup import FitRef
-from tracker.store.migrate import open_database
-from tracker.store.queries import fits
-from tracker.store.records.datasets import ObservationRow
-from tracker.store.records.roots import TestRecord
+from tracker.store.records import ObservationRow, TestRecord
 from tracker.store.values import finite, many
-from tracker.store.writing import seals
-from tracker.store.writing.results import add_tests
+from tracker.store.writing import add_tests
 
 
 def read(db: Target, fit: FitRef, model: AnyModel | None) -> Stored:
@@ -75,7 +73,7 @@ def gof(
     root = stored.root(root)
     with open_database(db) as database:
         with database.writing() as connection:  # so that one who may not write learns it before the work
-            seals.hold(connection, stored.record["fit"])
+            seals.lock_fits(connection, stored.record["fit"])
         with spreading(where, progress) as spread:
             made = run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
         added = add_tests(database, stored.record["fit"], made, number)

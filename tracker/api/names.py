@@ -3,8 +3,8 @@
 from sqlalchemy import Connection, bindparam, func, select
 
 from tracker.store.address import Target
+from tracker.store.database import open_database
 from tracker.store.lookup import FitRef, require
-from tracker.store.migrate import open_database
 from tracker.store.schema import fits
 
 _FIRST = select(func.min(fits.c.id).label("id")).where(fits.c.batch_id == bindparam("batch"))

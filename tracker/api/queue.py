@@ -5,14 +5,12 @@ from sqlalchemy import Connection
 from tracker import results
 from tracker.errors import InputError
 from tracker.results import Result
+from tracker.store import batch_status
 from tracker.store.address import Target
+from tracker.store.database import open_database, patiently
 from tracker.store.lookup import require
-from tracker.store.migrate import open_database
-from tracker.store.outages import patiently
-from tracker.store.queries import status
-from tracker.store.records.batches import BatchStatus
+from tracker.store.records import BatchStatus
 from tracker.store.schema import batches
-from tracker.store.writing import queue
 
 
 def cancel(batch: int, *, db: Target = None) -> Result[BatchStatus]:
@@ -23,13 +21,13 @@ def cancel(batch: int, *, db: Target = None) -> Result[BatchStatus]:
 
     def stop(connection: Connection) -> BatchStatus:
         batch_id = require(connection, batches, batch).id
-        if not status.states(connection, batch_id)["pending"]:
+        if not batch_status.states(connection, batch_id)["pending"]:
             raise InputError(
                 f"Batch {batch_id} has finished, so there is nothing to cancel. "
                 f"`tracker retract --batch {batch_id}` withdraws its fits."
             )
-        queue.cancel(connection, batch_id)
-        return status.status(connection, batch_id)
+        batch_status.cancel(connection, batch_id)
+        return batch_status.status(connection, batch_id)
 
     with open_database(db) as database:
         return results.one("status", patiently(database.writing, stop))

@@ -13,8 +13,8 @@ from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, is_none
 from tracker.results import Result, Rows
 from tracker.store.address import Target
-from tracker.store.records.datasets import Understanding
-from tracker.store.writing.datasets import census_of
+from tracker.store.observations import census_of
+from tracker.store.records import Understanding
 
 
 class FileOptions(TypedDict, total=False):

@@ -27,13 +27,13 @@ from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
 from tracker.results import FitResult
+from tracker.store import fits
 from tracker.store.address import Target
+from tracker.store.database import open_database
 from tracker.store.lookup import FitRef
-from tracker.store.migrate import open_database
-from tracker.store.queries import fits
-from tracker.store.records.lineage import Refit
+from tracker.store.records import Refit
 from tracker.store.values import many
-from tracker.store.writing.batches import Use
+from tracker.store.writing import Use
 
 
 def _read(

@@ -10,17 +10,11 @@ from tracker.audit import rate_differences
 from tracker.audit.rate_differences import Tallies
 from tracker.errors import InputError
 from tracker.roots.rules import HIGHER
-from tracker.store.queries import batch_results
-from tracker.store.queries.batch_results import Result
-from tracker.store.records.batch_comparison import (
-    BatchComparison,
-    Conclusion,
-    DifferingPair,
-    Setting,
-    Unpaired,
-)
+from tracker.store import batch_results
+from tracker.store.batch_results import FitAsMade
+from tracker.store.records import BatchComparison, Conclusion, DifferingPair, Setting, Unpaired
 
-Pair = tuple[Result, Result]
+Pair = tuple[FitAsMade, FitAsMade]
 
 SAME_ROOT = 0.01  # in standard errors, for every parameter. These are stored, so no model need be made
 RESPECTS = ("state", "verdict", "concerns", "chosen", "loglik", "maxima", "spurious")
@@ -31,7 +25,7 @@ def _text(value: object) -> str:
     return json.dumps(value, sort_keys=True)
 
 
-def _problem(fit: Result) -> Hashable:
+def _problem(fit: FitAsMade) -> Hashable:
     name = fit.name
     return (
         name["dataset"],
@@ -41,15 +35,15 @@ def _problem(fit: Result) -> Hashable:
     )
 
 
-def _search(fit: Result) -> Hashable:
+def _search(fit: FitAsMade) -> Hashable:
     return _problem(fit), _text([fit.options[key] for key in ("solvers", "starts", "start", "box", "rule")])
 
 
-def _paired(a: Sequence[Result], b: Sequence[Result]) -> list[Pair]:
+def _paired(a: Sequence[FitAsMade], b: Sequence[FitAsMade]) -> list[Pair]:
     """A batch may fit one model in several ways, so like is first paired with like."""
     pairs: list[Pair] = []
     for key in (_search, _problem):
-        waiting: dict[Hashable, deque[Result]] = defaultdict(deque)
+        waiting: dict[Hashable, deque[FitAsMade]] = defaultdict(deque)
         for fit in b:
             waiting[key(fit)].append(fit)
         pairs += [(fit, others.popleft()) for fit in a if (others := waiting[key(fit)])]
@@ -58,7 +52,7 @@ def _paired(a: Sequence[Result], b: Sequence[Result]) -> list[Pair]:
     return sorted(pairs, key=lambda pair: pair[0].name["fit"])
 
 
-def _distance(a: Result, one: int, b: Result, other: int) -> float:
+def _distance(a: FitAsMade, one: int, b: FitAsMade, other: int) -> float:
     """In the smaller standard error. A fixed parameter has none, and is the same in both."""
     ours, theirs = a.maxima[one]["params"], b.maxima[other]["params"]
     if ours.keys() != theirs.keys():
@@ -72,7 +66,7 @@ def _distance(a: Result, one: int, b: Result, other: int) -> float:
     return farthest
 
 
-def _matches(a: Result, b: Result) -> dict[int, int]:
+def _matches(a: FitAsMade, b: FitAsMade) -> dict[int, int]:
     """The number in `b` of each maximum of `a` that both found."""
     near = sorted((_distance(a, one, b, other), one, other) for one in a.maxima for other in b.maxima)
     found: dict[int, int] = {}
@@ -82,7 +76,7 @@ def _matches(a: Result, b: Result) -> dict[int, int]:
     return found
 
 
-def _conclusion(fit: Result, other: Result, matches: Mapping[int, int]) -> Conclusion:
+def _conclusion(fit: FitAsMade, other: FitAsMade, matches: Mapping[int, int]) -> Conclusion:
     alone = [each for root, each in fit.maxima.items() if root not in matches and other.state == "done"]
     return {
         "fit": fit.name["fit"],
@@ -102,7 +96,7 @@ def _conclusion(fit: Result, other: Result, matches: Mapping[int, int]) -> Concl
     }
 
 
-def _compared(a: Result, b: Result) -> DifferingPair:
+def _compared(a: FitAsMade, b: FitAsMade) -> DifferingPair:
     matches = _matches(a, b)
     ours, theirs = _conclusion(a, b, matches), _conclusion(b, a, {j: i for i, j in matches.items()})
     same_root = a.chosen is not None and b.chosen is not None and matches.get(a.chosen) == b.chosen
@@ -130,12 +124,12 @@ def _compared(a: Result, b: Result) -> DifferingPair:
     }
 
 
-def _tallies(a: Result, b: Result, compared: DifferingPair) -> Tallies:
+def _tallies(a: FitAsMade, b: FitAsMade, compared: DifferingPair) -> Tallies:
     has_choice = a.chosen is not None, b.chosen is not None
     return Tallies(a.tallies, b.tallies, all(has_choice) and "chosen" not in compared["differs"], has_choice)
 
 
-def _settings(pairs: Iterable[Pair], of: Callable[[Result], Mapping[str, object]]) -> list[Setting]:
+def _settings(pairs: Iterable[Pair], of: Callable[[FitAsMade], Mapping[str, object]]) -> list[Setting]:
     """One that an older version did not store is as good as empty."""
     found: dict[str, Setting] = {}
     for ours, theirs in (map(of, pair) for pair in pairs):
@@ -147,7 +141,7 @@ def _settings(pairs: Iterable[Pair], of: Callable[[Result], Mapping[str, object]
     return list(found.values())
 
 
-def _unpaired(fit: Result, other: int, datasets: set[int | None], problems: set[Hashable]) -> Unpaired:
+def _unpaired(fit: FitAsMade, other: int, datasets: set[int | None], problems: set[Hashable]) -> Unpaired:
     if fit.state == "pending":
         return {**fit.name, "why": "it has not finished"}
     if _problem(fit) in problems:
@@ -156,7 +150,7 @@ def _unpaired(fit: Result, other: int, datasets: set[int | None], problems: set[
     return {**fit.name, "why": f"batch {other} has no fit of {what}"}
 
 
-def _refusal(numbers: Sequence[int], sides: Sequence[Sequence[Result]]) -> InputError:
+def _refusal(numbers: Sequence[int], sides: Sequence[Sequence[FitAsMade]]) -> InputError:
     both = f"Batches {numbers[0]} and {numbers[1]}"
     for number, side in zip(numbers, sides, strict=True):
         if all(fit.state == "pending" for fit in side):
@@ -177,7 +171,7 @@ def _refusal(numbers: Sequence[int], sides: Sequence[Sequence[Result]]) -> Input
 def compare(connection: Connection, first: int, second: int) -> BatchComparison:
     if first == second:
         raise InputError(f"Batch {first} is named twice. Give two different batches.")
-    every = [batch_results.of_batch(connection, number) for number in (first, second)]
+    every = [batch_results.by_fit(connection, number) for number in (first, second)]
     sides = [[fit for fit in side if not fit.retracted and fit.state != "removed"] for side in every]
     pairs = _paired(*([fit for fit in side if fit.state != "pending"] for side in sides))
     if not pairs:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from tracker.models.vocabulary import EARLY, EDGE_MEANINGS, OTHER
-from tracker.store.records.fits import DecidedFit
-from tracker.store.records.lineage import Continuation
-from tracker.store.records.roots import EdgeRecord
+from tracker.store.records import Continuation, DecidedFit, EdgeRecord
 
 
 class Answer(NamedTuple):

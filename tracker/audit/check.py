@@ -12,12 +12,11 @@ from tracker.batches.progress import Progress
 from tracker.batches.stored import Stored
 from tracker.models.catalog import is_own
 from tracker.models.request import OwnModels
-from tracker.store import schema
+from tracker.store import schema, seals
 from tracker.store.database import Database, DatabaseError
-from tracker.store.records.checks import Check, Sealed
+from tracker.store.records import Check, Sealed
 from tracker.store.schema import fits
-from tracker.store.seals.verify import verify
-from tracker.store.writing import seals
+from tracker.store.seals import verify
 
 _OF_EACH_FIT = ("each seal", "each root, edge, verdict and decision against the data")
 
@@ -86,5 +85,5 @@ def seal_database(database: Database, own: OwnModels, progress: Progress) -> Sea
         progress("seals", position, len(due))
         if f"fit {fit_id}" not in faulty:
             with database.writing() as connection:
-                sealed += seals.as_of_now(connection, fit_id)
+                sealed += seals.seal_late(connection, fit_id)
     return {"database": database.label, "sealed": sealed, "problems": found["problems"]}

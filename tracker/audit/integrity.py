@@ -7,8 +7,10 @@ from typing import Any
 from sqlalchemy import Connection, ForeignKeyConstraint, Select, exists, func, select, text
 
 from tracker.data.observations import Observations
+from tracker.store.decisions import stale_standings
+from tracker.store.digests import raw_columns
 from tracker.store.lookup import require
-from tracker.store.queries.observations import load_observations
+from tracker.store.observations import ROWS_AT_ONCE, census_of, load_observations, rows_of
 from tracker.store.schema import (
     attempts,
     batches,
@@ -20,10 +22,7 @@ from tracker.store.schema import (
     observations,
     roots,
 )
-from tracker.store.seals.contents import raw_columns
-from tracker.store.writing.datasets import ROWS_AT_ONCE, census_of, rows_of
-from tracker.store.writing.removal import only_of_tombstones
-from tracker.store.writing.standings import stale
+from tracker.store.upkeep import only_of_tombstones
 
 Fault = tuple[str, str]  # what was altered, and how
 
@@ -131,7 +130,7 @@ def _counts(connection: Connection) -> Iterator[Fault]:
 
 
 def _standings(connection: Connection) -> Iterator[Fault]:
-    for fit_id in stale(connection):
+    for fit_id in stale_standings(connection):
         yield f"fit {fit_id}", "searches do not see it as it is recorded. `tracker db upgrade` mends that"
 
 

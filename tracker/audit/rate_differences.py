@@ -9,7 +9,7 @@ from math import sqrt
 from statistics import NormalDist
 from typing import NamedTuple
 
-from tracker.store.records.batch_comparison import RateDifference, Tally
+from tracker.store.records import RateDifference, Tally
 
 MEASURES = Tally._fields[1:]
 

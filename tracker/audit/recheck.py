@@ -13,9 +13,8 @@ from tracker.roots.edges import loglik_at
 from tracker.roots.rounds import maxima_of
 from tracker.roots.rules import Flag, Thresholds, flag
 from tracker.roots.verify import Root, describe
-from tracker.store.queries import edges
-from tracker.store.records.fits import Audit
-from tracker.store.records.roots import LIVES
+from tracker.store import fits
+from tracker.store.records import LIVES, Audit
 
 EDGE_TOLERANCE = 1e-4  # in log-likelihood, which near a limit is sensitive to the last digits of a parameter
 
@@ -48,7 +47,7 @@ def flags_of_its_day(roots: Sequence[Root], thresholds: Thresholds, record: Audi
 
 
 def _judgements(record: Audit, roots: Sequence[Root]) -> Iterator[str]:
-    levels = edges.levels(record["edges"])
+    levels = fits.edge_levels(record["edges"])
     for position, decision in enumerate(record["decisions"]):
         maxima = maxima_of(
             roots, flags_of_its_day(roots, Thresholds.of_ruling(decision["thresholds"] or {}), record)

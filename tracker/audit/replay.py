@@ -19,8 +19,7 @@ from tracker.roots.rules import RULES_VERSION, Flag, Judgement, Thresholds, choo
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.verify import SAME_POINT, Root
 from tracker.store import schema
-from tracker.store.records.checks import Replay, ReplayedMaximum, VersionChange
-from tracker.store.records.fits import Audit
+from tracker.store.records import Audit, Replay, ReplayedMaximum, VersionChange
 
 
 def problem(stored: Stored) -> Problem:

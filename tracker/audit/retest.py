@@ -13,7 +13,7 @@ from tracker.errors import InputError
 from tracker.inference import gof
 from tracker.inference.fitted import Fitted, Spread
 from tracker.roots.rules import RULES_VERSION, Thresholds
-from tracker.store.records.checks import ReplayedTest, TestFigures
+from tracker.store.records import ReplayedTest, TestFigures
 from tracker.store.schema import fits, tests
 
 CHANCE_ERRORS = 5  # by which two bootstraps with other draws may differ, in Monte Carlo errors

@@ -5,10 +5,10 @@ import re
 from sqlalchemy import Connection
 
 from tracker.errors import InputError
+from tracker.store.fits import audit
 from tracker.store.lookup import FitRef
-from tracker.store.queries.audit import audit
-from tracker.store.records.fits import SealedAudit
-from tracker.store.seals.verify import verify
+from tracker.store.records import SealedAudit
+from tracker.store.seals import verify
 
 
 def _digest(given: str) -> str:

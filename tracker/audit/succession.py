@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 from tracker.audit.branches import Step
 from tracker.roots.rules import Thresholds
-from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.datasets import failures
-from tracker.store.records.fits import DecidedFit, Decision
-from tracker.store.records.lineage import Override
+from tracker.store.decisions import last_ruling
+from tracker.store.records import DecidedFit, Decision, Override, failures
 
 
 class Moves(NamedTuple):

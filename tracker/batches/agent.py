@@ -17,12 +17,10 @@ from tracker.batches.progress import Progress
 from tracker.errors import TrackerError
 from tracker.models.catalog import is_own
 from tracker.models.request import OwnModels
-from tracker.store import leases, migrate
-from tracker.store.database import Database, DatabaseError
-from tracker.store.outages import patiently
-from tracker.store.queries import queue, status, unfinished
+from tracker.store import batch_status, database, leases
+from tracker.store.batch_status import set_back
+from tracker.store.database import Database, DatabaseError, patiently
 from tracker.store.values import storable
-from tracker.store.writing.queue import set_back
 from tracker.waiting import Wait, log
 
 LOOK_SECONDS = 0.5  # between looks at an empty queue
@@ -37,8 +35,8 @@ class _Needs(NamedTuple):
 
 def _needs(connection: Connection, batch_id: int) -> _Needs:
     with suppress(AttributeError, LookupError, TypeError, ValueError):  # running it will say what is wrong
-        own = sorted(filter(is_own, unfinished.models(connection, batch_id)))
-        return _Needs(own, unfinished.has_time_limit(connection, batch_id))
+        own = sorted(filter(is_own, batch_status.models_used(connection, batch_id)))
+        return _Needs(own, batch_status.has_time_limit(connection, batch_id))
     return _Needs([], False)
 
 
@@ -50,12 +48,15 @@ def _death(batch: Row[Any]) -> str:
 
 
 def _set_back(ledger: Ledger, reason: str) -> None:
-    before, count = ledger.batch().setbacks, ledger.read(partial(status.states, batch_id=ledger.batch_id))
+    before, count = (
+        ledger.batch().setbacks,
+        ledger.read(partial(batch_status.states, batch_id=ledger.batch_id)),
+    )
     finished = count.total() - count["pending"]
     earlier = before["reasons"] if before and before["finished"] == finished else []
-    setbacks: queue.Setbacks = {"finished": finished, "reasons": [*earlier, storable(reason)]}
+    setbacks: batch_status.Setbacks = {"finished": finished, "reasons": [*earlier, storable(reason)]}
     ledger.write(partial(set_back, batch_id=ledger.batch_id, setbacks=setbacks))
-    what = "is set aside" if queue.set_aside(ledger.batch()) else "will be tried again"
+    what = "is set aside" if batch_status.set_aside(ledger.batch()) else "will be tried again"
     log.warning("Batch %s %s. %s", ledger.batch_id, what, reason)
 
 
@@ -108,7 +109,7 @@ class Agent:
     def _work(self, ledger: Ledger, seen: Row[Any]) -> None:
         if ledger.last_holder_died:
             _set_back(ledger, _death(seen))
-        if not queue.is_wanted(ledger.batch()):
+        if not batch_status.is_wanted(ledger.batch()):
             return
         self._cluster_is_clean = False
         try:
@@ -126,7 +127,7 @@ class Agent:
 
     def _take(self, batch: Row[Any]) -> bool:
         """Work on a batch, unless it is not for this agent or another is quicker."""
-        migrate.current(self.database, create=False)  # a newer program may have upgraded it
+        database.usable_revision(self.database, create=False)  # a newer program may have upgraded it
         needs = patiently(self.database.reading, partial(_needs, batch_id=batch.id))
         if lack := self._lacks(needs):
             self._skipped.add(batch.id)

@@ -13,8 +13,8 @@ from tracker.batches.progress import Progress
 from tracker.batches.run import Run
 from tracker.errors import TrackerError
 from tracker.models.request import OwnModels
+from tracker.store import batch_status, writing
 from tracker.store.database import Database
-from tracker.store.writing import batches, queue
 from tracker.waiting import Wait
 
 PASSES = 3  # that end with fits still pending
@@ -79,7 +79,7 @@ def work(
     """Take a batch's lease and see it through; with `revive`, even one that was cancelled."""
     with Ledger.taking(database, batch_id) as ledger, resumable(ledger, own):
         if revive:
-            ledger.write(partial(queue.revive, batch_id=batch_id))
+            ledger.write(partial(batch_status.revive, batch_id=batch_id))
         if retry_failed:
-            ledger.write(partial(batches.reopen_failed, batch_id=batch_id))
+            ledger.write(partial(writing.reopen_failed, batch_id=batch_id))
         see_through(ledger, session, own, time_limit, progress)

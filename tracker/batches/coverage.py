@@ -11,9 +11,8 @@ from tracker.errors import InputError
 from tracker.inference.closed_form import wilson
 from tracker.models import factors
 from tracker.models.catalog import is_own
-from tracker.store.queries.cells import BoundKind, Cell, CellRecipe, StoredBounds
-from tracker.store.records.batches import BoundSummary
-from tracker.store.records.search import Rate, as_rate
+from tracker.store.batch_results import BoundKind, Cell, CellRecipe, StoredBounds
+from tracker.store.records import BoundSummary, Rate, as_rate
 from tracker.store.values import finite
 
 _USUAL = (0.1, 0.95, "both")

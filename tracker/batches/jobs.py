@@ -11,8 +11,7 @@ from tracker.batches.planning.simulation import Recipe
 from tracker.batches.tasks import Job
 from tracker.data.observations import Observations
 from tracker.models.request import OwnModels
-from tracker.store.queries import observations, unfinished
-from tracker.store.writing import batches
+from tracker.store import batch_status, observations, writing
 
 PAGE_FITS = 200
 PAGE_ROWS = 200_000
@@ -35,14 +34,14 @@ def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dic
             found[fit.use] = ledger.read(partial(observations.load_observations, dataset_id=fit.dataset_id))
         rows += len(found[fit.use])
     if drawn:
-        ledger.write(partial(batches.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
+        ledger.write(partial(writing.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
     return found
 
 
 def pending(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | None) -> Iterator[Job]:
     after = -1
     while page := ledger.read(
-        partial(unfinished.pending, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
+        partial(batch_status.pending_fits, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
     ):
         data = _data(ledger, page, seed, own)
         for fit in (fit for fit in page if fit.use in data):

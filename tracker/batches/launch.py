@@ -11,18 +11,17 @@ from tracker.batches.ledger import Ledger
 from tracker.batches.planning.planned import PlannedBatch
 from tracker.batches.progress import Progress, silent
 from tracker.batches.tasks import one_thread
+from tracker.store import writing
 from tracker.store.address import Target
-from tracker.store.database import Database
-from tracker.store.migrate import current, open_database
+from tracker.store.database import Database, open_database, usable_revision
 from tracker.store.values import user
-from tracker.store.writing import results
 
 
 def require_usable(db: Target) -> None:
     """Try a database without creating it."""
     with Database(db, create=True) as database:
         if not database.is_sqlite or database.path.exists() or not database.path.parent.is_dir():
-            current(database, create=True)
+            usable_revision(database, create=True)
 
 
 def _alone(ledger: Ledger, planned: PlannedBatch, progress: Progress) -> None:
@@ -31,7 +30,7 @@ def _alone(ledger: Ledger, planned: PlannedBatch, progress: Progress) -> None:
         progress("fits", 0, 1)
         job = next(jobs.pending(ledger, planned.seed, planned.own, None), None)
         finished = [job.run()] if job else []
-        ledger.finish(partial(results.save, finished=finished, launched_by=user(), seed=planned.seed))
+        ledger.finish(partial(writing.save_fits, finished=finished, launched_by=user(), seed=planned.seed))
 
 
 @contextmanager

@@ -13,14 +13,11 @@ from tracker import stopping
 from tracker.batches.planning.planned import PlannedBatch
 from tracker.data.observations import Observations
 from tracker.errors import TrackerError
-from tracker.store import leases, outages, patience, schema
-from tracker.store.database import Database, DatabaseError
+from tracker.store import batch_status, database, leases, patience, schema, writing
+from tracker.store.database import Database, DatabaseError, patiently
 from tracker.store.leases import BEATS
 from tracker.store.lookup import require
-from tracker.store.outages import patiently
-from tracker.store.queries import status
-from tracker.store.writing import results
-from tracker.store.writing.rows import Finished
+from tracker.store.rows import Finished
 from tracker.waiting import Wait
 
 T = TypeVar("T")
@@ -98,7 +95,7 @@ class Ledger:
         return batch
 
     def _take(self, connection: Connection, seen: Row[Any]) -> bool:
-        count = status.states(connection, self.batch_id)
+        count = batch_status.states(connection, self.batch_id)
         return leases.take(connection, seen, self._holder, count.total() - count["pending"])
 
     def __enter__(self) -> Self:
@@ -139,7 +136,7 @@ class Ledger:
     def _try(self, change: Callable[[Connection], object]) -> bool:
         """One try at a change, off the main thread. Whatever goes wrong, a write there will meet it too."""
         with suppress(Exception):
-            with patience.at_most(outages.TRY_SECONDS), self.database.writing() as connection:
+            with patience.at_most(database.TRY_SECONDS), self.database.writing() as connection:
                 self.database.backend.sign(connection, leases.name_of(self._holder))
                 change(connection)
             return True
@@ -191,9 +188,9 @@ class Ledger:
 
     def save(self, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
         """Store fits. Many go over several connections, if the database can work on each."""
-        parts = results.in_parts(finished, self.database.backend.WRITERS)
+        parts = writing.in_parts(finished, self.database.backend.WRITERS)
         self.write_together(
-            [partial(results.save, finished=part, launched_by=launched_by, seed=seed) for part in parts]
+            [partial(writing.save_fits, finished=part, launched_by=launched_by, seed=seed) for part in parts]
         )
 
     def finish(self, change: Callable[[Connection], object]) -> None:

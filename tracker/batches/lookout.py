@@ -4,8 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
-from tracker.store import leases
-from tracker.store.queries import queue
+from tracker.store import batch_status, leases
 from tracker.waiting import Wait
 
 SILENT_BEATS = 2
@@ -23,7 +22,7 @@ class Lookout:
         """
         before, self._watched = self._watched, {}
         found = []
-        for batch in queue.unfinished(connection):
+        for batch in batch_status.unfinished_batches(connection):
             standing = leases.standing(connection, batch)
             if batch.lease_holder is None or (standing == "free" and leases.is_here(batch)):
                 found.append((batch, True))

@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sqlalchemy import Connection
 
-from tracker.store import leases
+from tracker.store import batch_status, leases
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.queries import queue
+from tracker.store.database import open_database
 
 if TYPE_CHECKING:  # it brings NumPy
     from tracker.batches.planning.planned import PlannedBatch
@@ -28,7 +27,7 @@ def backlog(connection: Connection) -> Backlog:
     """What agents have still to do: queued batches, running or not, and any others that were interrupted."""
     pending = [
         batch.pending
-        for batch in queue.unfinished(connection, queue.PENDING)
+        for batch in batch_status.unfinished_batches(connection, batch_status.PENDING)
         if batch.queued_at or leases.standing(connection, batch) == "free"
     ]
     return Backlog(len(pending), sum(pending))

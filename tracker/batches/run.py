@@ -18,10 +18,8 @@ from tracker.batches.tasks import Job, Returned, run_jobs
 from tracker.build import versions
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION
-from tracker.store import leases
-from tracker.store.queries import status
-from tracker.store.records.fits import Software
-from tracker.store.writing import rows
+from tracker.store import batch_status, leases, rows
+from tracker.store.records import Software
 from tracker.waiting import Wait
 
 TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
@@ -37,7 +35,7 @@ class Run:
     ) -> None:
         self.ledger, self.where, self.pool, self.progress = ledger, session.where, session.pool, progress
         self.batch = ledger.batch()
-        count = ledger.read(partial(status.states, batch_id=ledger.batch_id))
+        count = ledger.read(partial(batch_status.states, batch_id=ledger.batch_id))
         self.total, self.left, self.saved = count.total(), count["pending"], 0
         self.fresh = jobs.pending(ledger, int(self.batch.seed), own, time_limit)
         self.again: deque[Job] = deque()  # taken from `fresh`, but not begun

@@ -17,11 +17,9 @@ from tracker.inference import gof
 from tracker.inference.fitted import Spread
 from tracker.models.request import OwnModels
 from tracker.models.vocabulary import EARLY, ROOTED
-from tracker.store.database import Database
-from tracker.store.outages import patiently
-from tracker.store.queries import fits
-from tracker.store.search.matching import Filter
-from tracker.store.writing import batches, results
+from tracker.store import fits, writing
+from tracker.store.database import Database, patiently
+from tracker.store.search import Filter
 
 
 def _done(database: Database, batch_id: int, own: OwnModels) -> list[Stored]:
@@ -54,7 +52,7 @@ def fit_edges(
                 added.append((fit.record["fit"], plan.stored()))
     for beside, planned in added:
         patiently(
-            database.writing, partial(batches.append_fit, uuid=str(uuid4()), beside=beside, planned=planned)
+            database.writing, partial(writing.append_fit, uuid=str(uuid4()), beside=beside, planned=planned)
         )
     if added:
         with Session(where) as session:
@@ -82,4 +80,4 @@ def test_nested(database: Database, batch_id: int, own: OwnModels, resamples: in
                 stacklevel=3,
             )
             continue
-        results.add_tests(database, larger.record["fit"], [test], larger.job.seed)
+        writing.add_tests(database, larger.record["fit"], [test], larger.job.seed)

@@ -18,12 +18,10 @@ from tracker.models.request import OwnModels
 from tracker.models.vocabulary import FEWER, OTHER, SHARE
 from tracker.roots.edges import Edge, named_edges
 from tracker.roots.rules import FIRST_RULES, Thresholds
-from tracker.store import schema
+from tracker.store import fits, observations, schema
+from tracker.store.decisions import last_ruling
 from tracker.store.lookup import FitRef, numbered_in_fit, require
-from tracker.store.queries import audit, fits, observations
-from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.fits import Audit
-from tracker.store.records.roots import EdgeRecord
+from tracker.store.records import Audit, EdgeRecord
 
 
 def _edge(record: EdgeRecord, own: Model) -> Edge:
@@ -46,7 +44,7 @@ class Stored:
 
     @classmethod
     def load(cls, connection: Connection, fit_id: FitRef, own: OwnModels) -> Self:
-        record = audit.audit(connection, fit_id)
+        record = fits.audit(connection, fit_id)
         dataset_id, verdict = record["dataset"], record["verdict"]
         if record["state"] != "done":
             raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")

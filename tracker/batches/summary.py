@@ -8,9 +8,8 @@ from tracker.batches import coverage
 from tracker.inference import study
 from tracker.models.request import ModelRequest
 from tracker.roots.rules import CONCERNS, VERDICTS
-from tracker.store.queries.cells import Cell, CellAbout, Estimate, TestKind
-from tracker.store.records.batches import CellSummary, EstimatorSummary, TestCalibration
-from tracker.store.records.search import as_rate
+from tracker.store.batch_results import Cell, CellAbout, ParameterEstimate, TestKind
+from tracker.store.records import CellSummary, EstimatorSummary, TestCalibration, as_rate
 
 
 def _relabelled(request: ModelRequest, truth: dict[str, float]) -> dict[str, float]:
@@ -36,7 +35,7 @@ def truth_of(about: CellAbout) -> dict[str, float]:
     return {**truth, **life}
 
 
-def _estimator(estimates: list[Estimate], truth: float | None) -> EstimatorSummary:
+def _estimator(estimates: list[ParameterEstimate], truth: float | None) -> EstimatorSummary:
     values, errors = np.array(estimates, dtype=float).T
     found = study.estimator(values, errors, truth)
     return {

@@ -24,7 +24,7 @@ from tracker.roots import search
 from tracker.roots.rounds import Runner, run_here
 from tracker.roots.search import Search
 from tracker.roots.verify import Attempts
-from tracker.store.writing import rows
+from tracker.store import rows
 from tracker.waiting import Wait
 
 T = TypeVar("T")

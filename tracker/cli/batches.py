@@ -13,7 +13,7 @@ from tracker.cli.launching import TRACES, Seed, TimeLimit, running, takes, worki
 from tracker.cli.options import BatchId, Db, Format, Limit, Output, OwnModels
 from tracker.cli.output import emit_result, emit_rows
 from tracker.results import Result
-from tracker.store.records.batches import BatchSize, BatchStatus
+from tracker.store.records import BatchSize, BatchStatus
 from tracker.waiting import log
 
 app = Typer()

@@ -28,7 +28,7 @@ def upgrade(db: Db = None, output: Output = Format.TABLE) -> None:
 
     Example: tracker db upgrade --db postgresql://me@localhost/lab
     """
-    from tracker.store.writing import upkeep
+    from tracker.store import upkeep
     from tracker.views import upkeep as upkeep_view
 
     emit(upkeep.upgrade(db), output, upkeep_view.upgraded, lambda result: [result])
@@ -56,8 +56,8 @@ def prune(
 
     Example: tracker db prune 3 4 --vacuum
     """
-    from tracker.store.migrate import open_database
-    from tracker.store.writing import removal, upkeep
+    from tracker.store import upkeep
+    from tracker.store.database import open_database
     from tracker.views import annotations
     from tracker.views import upkeep as upkeep_view
 
@@ -65,7 +65,7 @@ def prune(
         raise InputError("Name the batches whose traces are to go, or give --retracted.")
     with open_database(db) as database:
         if retracted:
-            emit(removal.remove_retracted(database, batches or ()), output, annotations.removed)
+            emit(upkeep.remove_retracted(database, batches or ()), output, annotations.removed)
         else:
             emit(upkeep.prune(database, batches or ()), output, upkeep_view.pruned)
         if vacuum:

@@ -10,7 +10,7 @@ from tracker.cli.options import READING, At, Db, FitId, Format, Output, OwnModel
 from tracker.cli.output import emit_result
 from tracker.cli.reading_options import reading
 from tracker.results import FitResult
-from tracker.store.records.lineage import Refit
+from tracker.store.records import Refit
 
 app = Typer()
 

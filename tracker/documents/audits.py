@@ -5,9 +5,8 @@ from rich.console import RenderableType
 from tracker.documents import fits, words
 from tracker.models.vocabulary import Support
 from tracker.roots.rules import Thresholds
-from tracker.store.queries.decisions import last_ruling
-from tracker.store.records.fits import Audit, Decision, SealedAudit
-from tracker.store.records.roots import RootRecord
+from tracker.store.decisions import last_ruling
+from tracker.store.records import Audit, Decision, RootRecord, SealedAudit
 from tracker.views import annotations, edges, lives
 from tracker.views.terminal import STYLES, Parts, facts, line, page, table
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.batches import STATES, BatchRow, BatchSize, BatchStatus, BoundSummary, CellSummary
-from tracker.store.records.search import Rate
+from tracker.store.records import STATES, BatchRow, BatchSize, BatchStatus, BoundSummary, CellSummary, Rate
 from tracker.views.terminal import Parts, facts, line, page, table
 
 NAMED_FITS = 12

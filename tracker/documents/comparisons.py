@@ -7,8 +7,7 @@ from rich.console import RenderableType
 
 from tracker.documents import words
 from tracker.models.vocabulary import OUTCOME_MEANINGS
-from tracker.store.records.roots import LIVES, ComparedRoot
-from tracker.store.records.search import Rate, SolverRates
+from tracker.store.records import LIVES, ComparedRoot, Rate, SolverRates
 from tracker.views.terminal import Parts, facts, line, page, table
 
 ABREAST = 5  # roots that fit 80 columns

@@ -12,9 +12,8 @@ from tracker.documents import words
 from tracker.models.formula import shows_components
 from tracker.models.placeholders import at_options
 from tracker.roots.rules import FIRST_RULES
-from tracker.store.queries.fits import contenders
-from tracker.store.records.fits import Fit
-from tracker.store.records.roots import ParameterRecord, RootRecord
+from tracker.store.fits import contenders
+from tracker.store.records import Fit, ParameterRecord, RootRecord
 from tracker.views import annotations, edges, lives
 from tracker.views.terminal import STYLES, Parts, line, page, table, verbatim
 

@@ -6,9 +6,8 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 
 from tracker.documents.words import harmless
-from tracker.store.queries.fits import name_of
-from tracker.store.records.batches import BatchStatus
-from tracker.store.records.fits import Fit
+from tracker.store.fits import name_of
+from tracker.store.records import BatchStatus, Fit
 
 CsvRow = Mapping[str, object]  # any record
 

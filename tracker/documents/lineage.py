@@ -10,7 +10,7 @@ from tracker.documents import fits, formats, words
 from tracker.documents.formats import CsvRow
 from tracker.models.catalog import POWER_LAW
 from tracker.models.placeholders import at_options
-from tracker.store.records.lineage import Change, Generation, Refit
+from tracker.store.records import Change, Generation, Refit
 from tracker.views.terminal import Rows, line, page, table
 
 

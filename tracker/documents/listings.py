@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.datasets import DatasetDetail, DatasetRow, ObservationRow
-from tracker.store.records.fits import FitRow
-from tracker.store.records.search import Attempt, Iterate
+from tracker.store.records import Attempt, DatasetDetail, DatasetRow, FitRow, Iterate, ObservationRow
 from tracker.views import searches
 from tracker.views.observations import observations
 from tracker.views.terminal import facts, line, page, table, verbatim

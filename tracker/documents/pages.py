@@ -26,8 +26,7 @@ from tracker.results import plain
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.lookup import FitRef
-from tracker.store.records.fits import GroupFit
-from tracker.store.records.roots import Prediction
+from tracker.store.records import GroupFit, Prediction
 from tracker.store.values import many, now
 from tracker.views import lives as life_view
 from tracker.views.rendering import is_under_way, render

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 
 from tracker.documents import words
 from tracker.fitting import figures
-from tracker.store.records.roots import AccelerationRecord, Answering, Forecast, Prediction
+from tracker.store.records import AccelerationRecord, Answering, Forecast, Prediction
 from tracker.views.terminal import STYLES, Parts, Rows, page, table
 
 Side = Literal["lower", "upper"]

@@ -8,10 +8,7 @@ from datetime import datetime
 from tracker.fitting.prose import listed as listed
 from tracker.models.catalog import of_maxima as of_maxima
 from tracker.models.formula import shows_components
-from tracker.store.records.datasets import Census
-from tracker.store.records.fits import FitRow, ModelName
-from tracker.store.records.roots import Answering, RootRole
-from tracker.store.records.upkeep import Pruning
+from tracker.store.records import Answering, Census, FitRow, ModelName, Pruning, RootRole
 from tracker.waiting import duration as duration
 
 NONE = "-"

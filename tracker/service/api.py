@@ -18,9 +18,8 @@ from tracker.inference.fitted import spread_here
 from tracker.results import FitResult, Result
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
-from tracker.store.records.lineage import Generation
-from tracker.store.records.roots import ComparedRoot, Prediction
-from tracker.store.search.keys import Keys
+from tracker.store.records import ComparedRoot, Generation, Prediction
+from tracker.store.search import Keys
 from tracker.views.web import sizes
 
 

@@ -20,8 +20,8 @@ from tracker.service import workload
 from tracker.service.refusals import Refused
 from tracker.store import patience
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.records.datasets import Understanding
+from tracker.store.database import open_database
+from tracker.store.records import Understanding
 from tracker.views.web.fields import BatchFields, DataFields, FitFields
 
 # How much work one request may ask for.

@@ -22,7 +22,7 @@ from tracker.service.access import Guard, is_loopback
 from tracker.service.refusals import explain
 from tracker.service.workload import Workload
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
+from tracker.store.database import open_database
 from tracker.views.web import accept_api, accept_site
 
 GRACE_SECONDS = 3.0  # from the signal to the end of the process

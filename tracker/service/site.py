@@ -19,8 +19,8 @@ from tracker.errors import InputError, NotFound
 from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.roots.rules import VERDICTS
 from tracker.store.address import Target
+from tracker.store.attempts import GROUPINGS
 from tracker.store.database import DatabaseError
-from tracker.store.queries.rates import GROUPINGS
 from tracker.views import rendering, searches
 
 PAGE = 50

@@ -24,7 +24,7 @@ from tracker.reading.options import NAMING, Reading, flag
 from tracker.service import forms, intake
 from tracker.service.refusals import Refused
 from tracker.store.address import Target
-from tracker.store.records.datasets import Understanding
+from tracker.store.records import Understanding
 from tracker.store.values import many, user
 from tracker.views import rendering
 from tracker.views.web.fields import File, FitFields, Form, ReadingFields, SearchFields

@@ -7,8 +7,8 @@ from typing import Any
 from sqlalchemy import Connection, Row, Table, bindparam, func, select
 
 from tracker.errors import InputError, NotFound
+from tracker.store.annotations import is_retracted
 from tracker.store.prepared import Statement, prepared
-from tracker.store.queries.annotations import is_retracted
 from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.values import stamp
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import predictions, words
-from tracker.store.records.annotations import Removed, Retracted, SavedPrediction, Signed
-from tracker.store.records.fits import Audit, FitRow
+from tracker.store.records import Audit, FitRow, Removed, Retracted, SavedPrediction, Signed
 from tracker.views.terminal import Parts, facts, line, page
 
 

@@ -4,7 +4,7 @@ from rich.columns import Columns
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.search import Basins, SolverBasin
+from tracker.store.records import Basins, SolverBasin
 from tracker.views.terminal import line, page, table
 
 WIDEST = 37  # points along an axis that are drawn; a finer grid is thinned

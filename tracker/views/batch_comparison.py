@@ -8,13 +8,7 @@ from rich.console import RenderableType
 from tracker.documents import words
 from tracker.documents.formats import CsvRow
 from tracker.models.vocabulary import EDGE_MEANINGS
-from tracker.store.records.batch_comparison import (
-    BatchComparison,
-    Conclusion,
-    DifferingPair,
-    RateDifference,
-    Setting,
-)
+from tracker.store.records import BatchComparison, Conclusion, DifferingPair, RateDifference, Setting
 from tracker.views.terminal import Parts, Rows, line, page, table
 
 SHOWN = 20

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.checks import Check, Replay, ReplayedTest, Sealed, TestFigures
+from tracker.store.records import Check, Replay, ReplayedTest, Sealed, TestFigures
 from tracker.views.terminal import Parts, facts, line, page, table
 
 

@@ -6,8 +6,7 @@ from rich.table import Table
 
 from tracker.documents import words
 from tracker.models.vocabulary import EDGE_MEANINGS
-from tracker.store.records.fits import Fit
-from tracker.store.records.roots import LIVES, EdgeRecord
+from tracker.store.records import LIVES, EdgeRecord, Fit
 from tracker.views.terminal import Rows, table
 
 SHOWN = 4

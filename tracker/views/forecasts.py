@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import predictions, words
-from tracker.store.records.roots import Forecast
+from tracker.store.records import Forecast
 from tracker.views.terminal import STYLES, page, table
 
 

@@ -7,8 +7,7 @@ from rich.console import RenderableType
 
 from tracker.documents import predictions, words
 from tracker.documents.fits import by_component, unfinished
-from tracker.store.records.datasets import failures
-from tracker.store.records.fits import GroupFit, GroupTest
+from tracker.store.records import GroupFit, GroupTest, failures
 from tracker.views.terminal import Parts, Rows, line, page, table
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from tracker.fitting import figures
 from tracker.models.catalog import of_maxima
-from tracker.store.records.fits import Fit
-from tracker.store.records.roots import RootRecord
+from tracker.store.records import Fit, RootRecord
 from tracker.store.values import finite
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
-from tracker.store.records.datasets import ObservationRow
+from tracker.store.records import ObservationRow
 from tracker.views.terminal import table, verbatim
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.datasets import ObservationRow, Understanding
+from tracker.store.records import ObservationRow, Understanding
 from tracker.views import observations
 from tracker.views.terminal import Parts, line, page, table
 

@@ -8,7 +8,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tracker.documents import audits, batches, comparisons, fits, lineage, predictions, words
-from tracker.store.records.batches import BatchRow
+from tracker.store.records import BatchRow
 from tracker.views import annotations, edges, groups, searches
 from tracker.views import tests as test_view
 from tracker.views.terminal import verbatim

@@ -6,9 +6,9 @@ from typing import Any
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.fits import FitColumns, FitRow
-from tracker.store.search import expressions, keys
-from tracker.store.search.keys import Keys
+from tracker.store import filter_syntax, search
+from tracker.store.records import FitColumns, FitRow
+from tracker.store.search import Keys
 from tracker.views.terminal import Rows, line, table
 
 MOST_TELLING = 3
@@ -17,14 +17,14 @@ _WORDS = ("verdict", "state", "created", "uuid", "overridden")  # which do not w
 
 def telling(where: str | None, sort: Keys) -> list[str]:
     """The keys of the figures by which the fits were found, for a table to show."""
-    named = [each.lstrip("+-") for each in keys.listed("--sort", sort)]
+    named = [each.lstrip("+-") for each in search.split_keys("--sort", sort)]
     if where is not None:
         try:
-            named += [str(each.key.value) for each in expressions.comparisons(expressions.parse(where))]
-        except expressions.Mistake:
+            named += [str(each.key.value) for each in filter_syntax.predicates(filter_syntax.parse(where))]
+        except filter_syntax.FilterMistake:
             return []  # the search reports it
     figures = ("b1", "b10", "p_value", "rivals", "units", "failures")
-    return [each for each in dict.fromkeys(named) if each.lower() in figures or keys.estimate(each)][
+    return [each for each in dict.fromkeys(named) if each.lower() in figures or search.split_estimate(each)][
         :MOST_TELLING
     ]
 
@@ -35,7 +35,7 @@ def with_rows(figures: Sequence[str]) -> list[str]:
 
 def figures_of(row: Mapping[str, Any], figures: Sequence[str]) -> dict[str, object]:
     """As text, from a row that was listed `with_rows`."""
-    named = [*(key for key in map(str.lower, figures) if key in row), *filter(keys.estimate, row)]
+    named = [*(key for key in map(str.lower, figures) if key in row), *filter(search.split_estimate, row)]
     return {key: _cell(key, row[key]) for key in named}
 
 

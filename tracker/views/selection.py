@@ -6,7 +6,7 @@ from itertools import groupby
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.fits import RankedFit
+from tracker.store.records import RankedFit
 from tracker.views.terminal import Parts, line, page, table
 
 TITLES = ("AIC", "AICc", "BIC")

@@ -7,7 +7,7 @@ from rich.console import RenderableType
 
 from tracker.documents import words
 from tracker.inference.closed_form import monte_carlo_interval
-from tracker.store.records.roots import TestRecord
+from tracker.store.records import TestRecord
 from tracker.views.terminal import line, page, table
 
 NAMES = {

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import RenderableType
 
 from tracker.documents import words
-from tracker.store.records.upkeep import DatabaseInfo, Exported, Imported, Pruned, Upgraded
+from tracker.store.records import DatabaseInfo, Exported, Imported, Pruned, Upgraded
 from tracker.views.terminal import Parts, facts, line, page, table
 
 

@@ -21,10 +21,10 @@ from tracker.roots.rules import DEFAULT_RULE, RULES, Thresholds
 from tracker.roots.search import size_in_chunks
 from tracker.roots.starts import SAMPLINGS, BasinOptions, Inherited, SearchOptions
 from tracker.solvers.catalog import make_solver, require_suited
-from tracker.store.records.lineage import ParentRoot
+from tracker.store.records import ParentRoot
+from tracker.store.rows import PlannedFit
 from tracker.store.traces import VOLUMES
 from tracker.store.values import many
-from tracker.store.writing.rows import PlannedFit
 
 # The bounds that a plan asks for: each is a method's name, or a table with the keys of a spec.
 

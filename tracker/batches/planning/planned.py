@@ -19,12 +19,10 @@ from tracker.models.power_law import LARGEST_LOG, REFERENCE
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION, search
 from tracker.roots.starts import SearchOptions
-from tracker.store import schema
-from tracker.store.database import Database
-from tracker.store.outages import patiently
-from tracker.store.records.batches import BatchSize, StoredSpec
-from tracker.store.writing import batches
-from tracker.store.writing.batches import Use
+from tracker.store import schema, writing
+from tracker.store.database import Database, patiently
+from tracker.store.records import BatchSize, StoredSpec
+from tracker.store.writing import Use
 
 # Where a power law's k is to be measured.
 #
@@ -192,10 +190,10 @@ class PlannedBatch:
         def store(connection: Connection) -> int:
             if known := connection.scalar(_BY_UUID, {"uuid": uuid}):
                 return int(known)  # only the answer to the commit was lost
-            batch_id = batches.create(
+            batch_id = writing.create_batch(
                 connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued
             )
-            batches.add_fits(connection, batch_id, self._uses(), planned, self.parent)
+            writing.add_fits(connection, batch_id, self._uses(), planned, self.parent)
             return batch_id
 
         return store

@@ -26,8 +26,7 @@ from tracker.reading.table import listed
 from tracker.roots.following import Fate, follow
 from tracker.roots.rules import RULES_VERSION, Thresholds
 from tracker.store.lookup import require
-from tracker.store.records.batches import StoredSpec
-from tracker.store.records.lineage import FateWord, ParentRoot
+from tracker.store.records import FateWord, ParentRoot, StoredSpec
 from tracker.store.schema import OF_USE, batches, dataset_uses, fits
 
 # How a stored fit's file was read, so that a newer one can be read alike.

@@ -12,9 +12,9 @@ from tracker.reading import dataset, interpretation, requirements, selection
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, flag, is_none
 from tracker.reading.table import listed
+from tracker.store import observations
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.queries import observations
+from tracker.store.database import open_database
 
 # Other options for files pass unheeded beside stored data, as they always have.
 FOR_FILES = (

@@ -31,7 +31,7 @@ from tracker.reading.options import Reading
 from tracker.reading.table import listed
 from tracker.store.address import Target
 from tracker.store.values import finite
-from tracker.store.writing.batches import Use
+from tracker.store.writing import Use
 
 # From a spec's `simulate` table to the recipes of its datasets, checked so that every sample can be drawn.
 

@@ -12,7 +12,7 @@ from tracker.documents.plots import style
 from tracker.documents.plots.style import COLOURS, GREY, INK, Look
 from tracker.documents.plots.subjects import FitSubject
 from tracker.errors import InputError
-from tracker.store.records.lineage import Generation
+from tracker.store.records import Generation
 
 MOST_LABELS = 8
 

@@ -20,7 +20,7 @@ from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
 from tracker.results import plain
 from tracker.store.database import DatabaseError
-from tracker.store.records.roots import RootRecord
+from tracker.store.records import RootRecord
 from tracker.views import edges
 
 # Pictures of the search: where attempts ended, how they got there, and from where they could.

@@ -17,8 +17,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from tracker.arrays import Floats
 from tracker.documents import words
-from tracker.store.records.fits import FitName
-from tracker.store.records.roots import RootRole
+from tracker.store.records import FitName, RootRole
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]

@@ -18,15 +18,12 @@ from tracker.inference.fitted import Fitted
 from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition, as_covariates
 from tracker.roots.edges import Edge
+from tracker.store import attempts, batch_results
 from tracker.store.address import Target
-from tracker.store.migrate import open_database
-from tracker.store.queries import attempts, cells, rates
-from tracker.store.queries.audit import audit
-from tracker.store.queries.cells import Cell
-from tracker.store.queries.fits import contenders
-from tracker.store.records.fits import Audit, Fit
-from tracker.store.records.roots import RootRecord
-from tracker.store.records.search import Attempt, Iterate
+from tracker.store.batch_results import Cell
+from tracker.store.database import open_database
+from tracker.store.fits import audit, contenders
+from tracker.store.records import Attempt, Audit, Fit, Iterate, RootRecord
 from tracker.views import edges as edge_view
 
 SHOWN_ROOTS = 4
@@ -146,13 +143,13 @@ class BatchSubject:
     @cached_property
     def cells(self) -> list[Cell]:
         with open_database(self.db) as database, database.reading() as connection:
-            found = cells.gather(connection, self.number)
+            found = batch_results.by_cell(connection, self.number)
         if self.cell is not None and not 0 < self.cell <= len(found):
             raise InputError(
                 f"Batch {self.number} has no cell {self.cell}. Its cells are numbered 1 to {len(found)}."
             )
         return found if self.cell is None else [found[self.cell - 1]]
 
-    def timed_attempts(self) -> list[rates.TimedAttempt]:
+    def timed_attempts(self) -> list[attempts.TimedAttempt]:
         with open_database(self.db) as database, database.reading() as connection:
-            return rates.timed_attempts(connection, self.number, self.cell)
+            return attempts.timed_attempts(connection, self.number, self.cell)

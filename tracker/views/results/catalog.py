@@ -9,8 +9,8 @@ from rich.console import RenderableType
 from tracker.documents import audits, batches, comparisons, fits, formats, lineage, listings, predictions
 from tracker.documents.formats import CsvRow
 from tracker.results import Origin
-from tracker.store.queries.fits import name_of
-from tracker.store.records.datasets import DatasetDetail
+from tracker.store.fits import name_of
+from tracker.store.records import DatasetDetail
 from tracker.views import (
     annotations,
     basins,

@@ -11,9 +11,9 @@ from tracker import limits
 from tracker.errors import InputError
 from tracker.results import Result
 from tracker.store.address import Target
+from tracker.store.database import open_database
 from tracker.store.lookup import LARGEST_ID, require
-from tracker.store.migrate import open_database
-from tracker.store.records.datasets import DatasetDetail
+from tracker.store.records import DatasetDetail
 from tracker.store.schema import datasets, observations
 
 _FIGURES = ("quantile", "time", "return_period")

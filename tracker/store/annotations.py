@@ -1,0 +1,158 @@
+"""Annotations: the notes, tags, saved predictions, retractions and removals that people add to a fit."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from typing import Any
+from uuid import uuid4
+
+from sqlalchemy import ColumnElement, Connection, Row, exists, func, insert, select, tuple_, update
+
+from tracker.store import seals
+from tracker.store.digests import NEVER_RAN, Body
+from tracker.store.prepared import IDS, Statement, prepared
+from tracker.store.records import Annotations, Retraction, Signed, Tombstone
+from tracker.store.schema import annotations, fits, tags
+from tracker.store.values import in_pages, now, now_after, stamp, storable, user
+
+# Queries of annotations. Of a fit's taggings with one text, the latest by time is in force.
+
+
+NOTE, TAG, UNTAG = "note", "tag", "untag"
+PREDICTION, RETRACTION, REMOVAL = "prediction", "retraction", "removal"
+
+
+@cache
+def is_retracted(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
+    each = annotations.alias()
+    return exists().where(each.c.kind == RETRACTION, each.c.fit_id == fit_id).correlate_except(each)
+
+
+def has_tag(tag: str) -> ColumnElement[bool]:
+    """A condition on `fits`. A batch's tag holds for each of its fits that has not since been given or lost it."""
+    each, later = annotations.alias().c, annotations.alias().c
+    told = select(each.fit_id).where(each.kind.in_((TAG, UNTAG)), each.text == tag)
+    outdated = exists().where(
+        later.fit_id == each.fit_id,
+        later.kind.in_((TAG, UNTAG)),
+        later.text == tag,
+        tuple_(later.made_at, later.uuid) > tuple_(each.made_at, each.uuid),
+    )
+    from_batch = fits.c.batch_id.in_(select(tags.c.batch_id).where(tags.c.tag == tag))
+    return fits.c.id.in_(told.where(each.kind == TAG, ~outdated)) | (from_batch & fits.c.id.not_in(told))
+
+
+@prepared
+def _batch_tags() -> Statement:
+    return select(tags).where(tags.c.batch_id.in_(IDS))
+
+
+def batch_tags(connection: Connection, batch_ids: Collection[int]) -> dict[int, list[str]]:
+    found = defaultdict(list)
+    for row in _batch_tags().rows(connection, ids=batch_ids):
+        found[row.batch_id].append(row.tag)
+    return found
+
+
+@prepared
+def _of_fits(*kinds: str) -> Statement:
+    a = annotations.c
+    query = select(annotations).where(a.fit_id.in_(IDS)).order_by(a.made_at, a.uuid)
+    return query.where(a.kind.in_(kinds)) if kinds else query
+
+
+def of_fits(connection: Connection, fit_ids: Collection[int], *kinds: str) -> dict[int, list[Row[Any]]]:
+    """By fit, oldest first: those of these kinds, or else all."""
+    found = defaultdict(list)
+    for row in _of_fits(*kinds).rows(connection, ids=fit_ids):
+        found[row.fit_id].append(row)
+    return found
+
+
+def _signed(row: Row[Any]) -> Signed:
+    return {"by": row.made_by, "at": stamp(row.made_at)}
+
+
+def tags_in_force(of_batch: Collection[str], made: Sequence[Row[Any]]) -> list[str]:
+    held = dict.fromkeys(of_batch, TAG) | {row.text: row.kind for row in made if row.kind in (TAG, UNTAG)}
+    return sorted(tag for tag, kind in held.items() if kind == TAG)
+
+
+def retraction(made: Sequence[Row[Any]]) -> Retraction | None:
+    first = next((row for row in made if row.kind == RETRACTION), None)
+    return None if first is None else {"reason": first.text, **_signed(first)}
+
+
+def _tombstone(row: Row[Any]) -> Tombstone:
+    kept = row.details or {}
+    return {
+        "hash": kept.get("hash"),
+        "seal": kept.get("seal"),
+        "seals": kept.get("seals", []),
+        **_signed(row),
+    }
+
+
+def trail(connection: Connection, fit_id: int) -> Annotations:
+    made = of_fits(connection, [fit_id])[fit_id]
+    saved = [(row, row.details or {}) for row in made if row.kind == PREDICTION]
+    return {
+        "notes": [{"text": row.text, **_signed(row)} for row in made if row.kind == NOTE],
+        "taggings": [
+            {"tag": row.text, "removed": row.kind == UNTAG, **_signed(row)}
+            for row in made
+            if row.kind in (TAG, UNTAG)
+        ],
+        "saved_predictions": [
+            {
+                "rows": kept.get("rows", []),
+                "versions": kept.get("versions", {}),
+                "chosen": kept.get("chosen"),
+                **_signed(row),
+            }
+            for row, kept in saved
+        ],
+        "removed": next((_tombstone(row) for row in made if row.kind == REMOVAL), None),
+    }
+
+
+# Writing annotations. They are only ever added.
+
+
+Details = Mapping[str, object] | None
+
+
+def store(connection: Connection, kind: str, text: str, by_fit: Mapping[int, Details]) -> list[str]:
+    """Store one for each fit, unsealed as yet, and give their UUIDs."""
+    last = connection.scalar(select(func.max(annotations.c.made_at)).where(annotations.c.fit_id.in_(by_fit)))
+    shared = {"kind": kind, "text": storable(text), "made_by": user(), "made_at": now_after(last)}
+    rows = [{"uuid": str(uuid4()), "fit_id": fit, "details": kept, **shared} for fit, kept in by_fit.items()]
+    connection.execute(insert(annotations), rows)
+    return [str(row["uuid"]) for row in rows]
+
+
+def add(connection: Connection, fit_id: int, kind: str, text: str, details: Details = None) -> None:
+    seals.lock_fits(connection, fit_id)
+    seals.seal_records(connection, [fit_id], store(connection, kind, text, {fit_id: details}))
+
+
+def close_pending(connection: Connection, fit_ids: Sequence[int]) -> int:
+    """Close as failed those of these fits that are retracted and pending, so that they never run."""
+    closing = update(fits).where(fits.c.id.in_(fit_ids), fits.c.state == "pending", is_retracted(fits.c.id))
+    closing = closing.values(state="failed", error=NEVER_RAN, finished_at=now())
+    if closed := list(connection.scalars(closing.returning(fits.c.id))):
+        seals.seal_finished(connection, dict.fromkeys(closed, Body.of({})))
+    return len(closed)
+
+
+def retract(connection: Connection, fit_ids: Sequence[int], reason: str) -> tuple[int, int]:
+    """Give how many were not retracted before, and how many of those were pending."""
+    retracted = not_run = 0
+    for page in in_pages(fit_ids):
+        seals.lock_fits(connection, *page)
+        standing = select(fits.c.id).where(fits.c.id.in_(page), ~is_retracted(fits.c.id))
+        if not (due := list(connection.scalars(standing))):
+            continue
+        seals.seal_records(connection, due, store(connection, RETRACTION, reason, dict.fromkeys(due)))
+        retracted, not_run = retracted + len(due), not_run + close_pending(connection, due)
+    return retracted, not_run

@@ -1,1 +1,0 @@
-"""Fits out of one database and into another."""

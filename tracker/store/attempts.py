@@ -1,0 +1,312 @@
+"""Reading how the solvers fared: their attempts, traces, domains of attraction and rates of success."""
+
+import math
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, and_, case, func, or_, select
+from sqlalchemy.sql.elements import NamedColumn
+
+from tracker.errors import InputError
+from tracker.inference.closed_form import sign_test, wilson
+from tracker.store import batch_status
+from tracker.store.annotations import is_retracted
+from tracker.store.decisions import in_force
+from tracker.store.fits import name_of, show
+from tracker.store.lookup import FitRef, require, require_in_fit
+from tracker.store.records import (
+    Attempt,
+    Basins,
+    Iterate,
+    Pairing,
+    RateGroup,
+    SolverBasin,
+    SolverRates,
+    as_rate,
+)
+from tracker.store.schema import (
+    OF_USE,
+    attempts,
+    dataset_uses,
+    datasets,
+    decisions,
+    fits,
+    pairings,
+    roots,
+    starts,
+    tallies,
+    traces,
+)
+from tracker.store.search import Condition, Filter
+from tracker.store.values import finite, named
+
+# Queries of attempts and their traces.
+
+
+def listing(
+    connection: Connection,
+    fit_id: FitRef,
+    solver: str | None = None,
+    outcome: str | None = None,
+    root: int | None = None,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[Attempt]:
+    fit, a = require(connection, fits, fit_id), attempts.c
+    query = (
+        select(a.number, a.solver, starts.c.origin, a.start, a.outcome, a.root, a.loglik)
+        .add_columns(a.iterations, a.seconds, starts.c.params)
+        .join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
+        .where(a.fit_id == fit.id)
+        .order_by(a.number)
+        .limit(limit or None)
+        .offset(offset or None)
+    )
+    if solver is not None:
+        query = query.where(a.solver == solver.lower())
+    if outcome is not None:
+        query = query.where(a.outcome == outcome)
+    if root is not None:
+        query = query.where(a.root == require_in_fit(connection, roots, fit.id, root).number)
+    return [
+        {
+            "attempt": row.number,
+            "solver": row.solver,
+            "origin": row.origin,
+            "start": row.start,
+            "outcome": row.outcome,
+            "root": row.root,
+            "loglik": row.loglik,
+            "iterations": row.iterations,
+            "seconds": row.seconds,
+            "start_params": row.params,
+        }
+        for row in connection.execute(query)
+    ]
+
+
+def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
+    from tracker.store import traces as codec  # it needs NumPy, and other queries do not
+
+    fit = require(connection, fits, fit_id)
+    attempt = require_in_fit(connection, attempts, fit.id, number)
+    stored = select(traces.c.iterates).where(traces.c.fit_id == fit.id, traces.c.attempt == attempt.number)
+    content = connection.scalar(stored)
+    if content is None:
+        pruned = batch_status.pruned(connection, fit.batch_id) if fit.trace_bytes else []
+        why = f"were pruned at {pruned[0]['at']} by {pruned[0]['by']}" if pruned else "were not kept"
+        raise InputError(
+            f"The traces of fit {fit.id} {why}. `tracker attempts {fit.id}` has its starts and outcomes."
+        )
+    iterates = codec.decode(content, len(fit.param_names))
+    stages = fit.search["solvers"][attempt.solver]["stages"]
+    return [
+        {
+            "iteration": iteration,
+            "stage": stages[stage],
+            "loglik": finite(loglik),
+            "gradient_norm": finite(norm),
+            "step": finite(step),
+            "params": named(fit.param_names, params.tolist()),
+            "thinned": len(iterates) <= attempt.iterations,
+        }
+        for iteration, stage, loglik, norm, step, params in iterates.tolist()
+    ]
+
+
+# Domains of attraction, read back from a fit's attempts.
+
+
+def basins(connection: Connection, fit_id: FitRef) -> Basins:
+    fit = show(connection, fit_id)
+    asked, layout = fit["options"]["basins"], fit["search"].get("basins") if fit["search"] else None
+    if asked is None or layout is None:
+        lacking = (
+            f"it has no root {asked['root']}"
+            if asked and asked["root"]
+            else f"it has no chosen root. {fit['advice']}"
+        )
+        why = (fit["error"] or lacking) if asked else "`tracker basins` makes them"
+        raise InputError(f"Fit {fit['fit']} has no domains of attraction: {why.rstrip('.')}.")
+    a, reached = attempts.c, defaultdict(list)
+    mapped = (
+        select(a.solver, a.root).where(a.fit_id == fit["fit"], a.start >= layout["first"]).order_by(a.number)
+    )
+    for solver, root in connection.execute(mapped):
+        reached[solver].append(root)
+    width, height = map(len, layout["axes"].values())
+    solvers: list[SolverBasin] = []
+    for solver, ends in reached.items():
+        grid, trials = ends[: width * height], ends[width * height :]
+        failures = (
+            radius for radius, root in zip(layout["radii"], trials, strict=True) if root != layout["root"]
+        )
+        solvers.append(
+            {
+                "solver": solver,
+                "share": grid.count(layout["root"]) / len(grid),
+                "safe_radius": min(failures, default=None),
+                "map": [grid[row * width : (row + 1) * width] for row in range(height)],
+            }
+        )
+    return {
+        **name_of(fit),
+        "root": layout["root"],
+        "params": fit["roots"][layout["root"] - 1]["params"],
+        "axes": layout["axes"],
+        "radius": asked["radius"],
+        "trials": len(layout["radii"]),
+        "solvers": solvers,
+    }
+
+
+# How the solvers fared, from the tallies.
+
+
+MOST_TIMED = 200_000
+MEASURES = ("converged", "reached_maximum", "reached_chosen")
+_BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
+GROUPINGS: dict[str, list[NamedColumn[Any]]] = {
+    "dataset": [dataset_uses.c.dataset_id.label("dataset")],
+    "model": [fits.c.model, _COMPONENTS],
+    "n": [datasets.c.units.label("n")],
+    "batch": [_BATCH],
+    "cell": [_BATCH, fits.c.cell, dataset_uses.c.name],
+}
+
+
+class TimedAttempt(NamedTuple):
+    fit: int
+    start: int
+    solver: str
+    seconds: float
+    reached_chosen: bool
+
+
+def _group(by: str | None, row: Row[Any]) -> RateGroup:
+    """The values of a grouping's columns in this row."""
+    match by:
+        case "dataset":
+            return {"dataset": row.dataset}
+        case "model":
+            return {"model": row.model, "components": row.components}
+        case "n":
+            return {"n": row.n}
+        case "batch":
+            return {"batch": row.batch}
+        case "cell":
+            return {"batch": row.batch, "cell": row.cell, "name": row.name}
+    return {}
+
+
+def successes(chosen: ColumnElement[int]) -> list[ColumnElement[int]]:
+    """Sums over `tallies`, for each measure of success."""
+    t = tallies.c
+    measures = (t.outcome == "converged", t.at_maximum, t.root == chosen)
+    return [
+        func.sum(case((holds, t.attempts), else_=0)).label(name)
+        for name, holds in zip(MEASURES, measures, strict=True)
+    ]
+
+
+def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) -> SolverRates:
+    """One solver's rates in one group, from a row for each outcome and root."""
+    attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
+    seconds = math.fsum(row.seconds for row in rows)
+    counts = {name: sum(int(getattr(row, name)) for row in rows) for name in MEASURES}
+    failed: Counter[str] = Counter()
+    for row in sorted(rows, key=lambda row: row.outcome):
+        if row.outcome != "converged":
+            failed[row.outcome] += int(row.attempts)
+    hits = counts["reached_chosen"]
+    return {
+        **_group(by, rows[0]),
+        "solver": rows[0].solver,
+        "attempts": attempts,
+        "converged": counts["converged"],
+        "reached_maximum": counts["reached_maximum"],
+        "reached_chosen": hits,
+        "rates": {name: as_rate(wilson(count, attempts)) for name, count in counts.items()},
+        "failures": dict(failed.most_common()),
+        "mean_iterations": iterations / attempts,
+        "mean_seconds": seconds / attempts,
+        "iterations_per_success": iterations / hits if hits else None,
+        "seconds_per_success": seconds / hits if hits else None,
+        "paired": sorted(paired, key=lambda pairing: pairing["other"]),
+    }
+
+
+def _grouped(
+    table: FromClause, by: str | None, conditions: list[Condition], *keys: ColumnElement[Any]
+) -> Select[Any]:
+    source = fits.join(decisions, in_force(fits.c.id)).join(table, table.c.fit_id == fits.c.id)
+    if by in ("dataset", "n", "cell"):
+        source = source.join(dataset_uses, OF_USE).join(datasets, datasets.c.id == dataset_uses.c.dataset_id)
+    keys = (*(GROUPINGS[by] if by else ()), *keys)
+    return select(*keys).select_from(source).where(*conditions).group_by(*keys)
+
+
+def _paired(
+    connection: Connection, by: str | None, conditions: list[Condition]
+) -> dict[tuple[Any, ...], list[Pairing]]:
+    """Each solver against every other on their common starts, by group and solver."""
+    p = pairings.c
+    counted = [func.sum(case((p.root == 0, p.both), else_=0))]
+    counted += [
+        func.sum(case((p.root == 0, 0), else_=p[key])) for key in ("both", "only_solver", "only_other")
+    ]
+    query = _grouped(pairings, by, conditions, p.solver, p.other).add_columns(*counted)
+    found: dict[tuple[Any, ...], list[Pairing]] = defaultdict(list)
+    for row in connection.execute(query.where(or_(p.root == 0, p.root == decisions.c.root))):
+        *group, first, second = row[:-4]
+        starts, both, *alone = map(int, row[-4:])
+        for solver, other, (wins, losses) in ((first, second, alone), (second, first, alone[::-1])):
+            found[*group, solver].append(
+                {
+                    "other": other,
+                    "starts": starts,
+                    "both": both,
+                    "wins": wins,
+                    "losses": losses,
+                    "p_value": sign_test(wins, losses),
+                }
+            )
+    return found
+
+
+def solver_rates(
+    connection: Connection, fit_id: FitRef | None, where: Filter, by: str | None = None
+) -> list[SolverRates]:
+    t = tallies.c
+    conditions = where.conditions(connection)
+    if fit_id is not None:
+        conditions.append(fits.c.id == require(connection, fits, fit_id).id)
+    # By root too, so that one fit's seconds are added here, and not in an order that each database chooses.
+    query = _grouped(tallies, by, conditions, t.solver, t.outcome, t.root).add_columns(
+        *(func.sum(t[name]).label(name) for name in ("attempts", "iterations", "seconds")),
+        *successes(decisions.c.root),
+    )
+    keys = [*(column.name for column in (GROUPINGS[by] if by else ())), "solver"]
+    groups = defaultdict(list)
+    for row in connection.execute(query):
+        groups[tuple(row[: len(keys)])].append(row)
+    paired = _paired(connection, by, conditions)
+    return [_solver_record(by, rows, paired[key]) for key, rows in sorted(groups.items())]
+
+
+def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> list[TimedAttempt]:
+    """The attempts from a batch's first random and user starts."""
+    a = attempts.c
+    source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
+    source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
+    query = select(a.fit_id, a.start, a.solver, a.seconds, a.root == decisions.c.root).select_from(source)
+    query = query.where(
+        fits.c.batch_id == batch_id, ~is_retracted(fits.c.id), starts.c.origin.in_(("random", "user"))
+    )
+    query = query if cell is None else query.where(fits.c.cell == cell)
+    return [
+        TimedAttempt(fit, start, solver, seconds, bool(reached))
+        for fit, start, solver, seconds, reached in connection.execute(
+            query.order_by(a.fit_id, a.start).limit(MOST_TIMED)
+        )
+    ]

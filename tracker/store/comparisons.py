@@ -1,0 +1,179 @@
+"""Fits side by side: their roots, their ranks by information criteria, and the generations of a refit."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime
+from math import inf
+from typing import NamedTuple
+
+from sqlalchemy import Connection, and_, select
+
+from tracker.errors import InputError
+from tracker.inference.closed_form import CRITERIA, criteria
+from tracker.roots.rules import FOLLOWED
+from tracker.store import schema
+from tracker.store.fits import contenders, listing, role_of, show
+from tracker.store.lookup import FitRef, require, require_in_fit
+from tracker.store.records import ComparedRoot, Continuation, Fit, FitRow, ParentRoot, RankedFit, RootRecord
+from tracker.store.schema import attempts, batches, datasets, fits, roots, starts, tests
+from tracker.store.search import Filter
+from tracker.store.values import among
+
+# Roots side by side, within a fit or across fits.
+
+
+def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord]]:
+    match = re.fullmatch(r"(\d{1,18}|last|uuid:[\w-]+)(?::(\d{1,18}))?", reference.strip().lower())
+    if not match:
+        raise InputError(f"{reference!r} is neither a fit, such as 3, nor a root of one, such as 3:2.")
+    fit = show(connection, match[1])
+    if match[2]:
+        picked = [fit["roots"][require_in_fit(connection, roots, fit["fit"], int(match[2])).number - 1]]
+    elif fit["chosen"] is None:
+        raise InputError(f"Fit {fit['fit']} has no chosen root. Name one of its roots, as in {fit['fit']}:1.")
+    else:
+        picked = contenders(fit)
+    return [(fit, root) for root in picked]
+
+
+def _likelihood(fit: Fit) -> tuple[int | None, bool]:
+    """What fits must share for their log-likelihoods to be comparable: the data, and whether causes count."""
+    return fit["dataset"], bool(fit["causes"])
+
+
+def compare(connection: Connection, references: Iterable[int | str]) -> list[ComparedRoot]:
+    """A row for each root named. `gap` is its distance below the highest of them on the same dataset."""
+    named = {
+        (fit["fit"], root["root"]): (fit, root)
+        for reference in references
+        for fit, root in _named(connection, str(reference))
+    }
+    highest: dict[tuple[int | None, bool], float] = {}
+    for fit, root in named.values():
+        highest[_likelihood(fit)] = max(root["loglik"], highest.get(_likelihood(fit), -inf))
+    return [
+        {
+            "fit": fit["fit"],
+            "dataset": fit["dataset"],
+            "model": fit["model"],
+            "components": fit["components"],
+            **role_of(root),
+            "loglik": root["loglik"],
+            "b1": root["b1"],
+            "b10": root["b10"],
+            "p_value": root["p_value"],
+            "params": root["params"],
+            "gap": highest[_likelihood(fit)] - root["loglik"],
+            "regress": fit.get("regress", {}),
+            "causes": fit["causes"],
+            "retracted": fit["retracted"]["reason"] if fit["retracted"] else None,
+            "verdict": fit["verdict"],
+        }
+        for fit, root in named.values()
+    ]
+
+
+# The fits of a batch, ranked by information criteria at their chosen roots.
+
+
+def _ranks(scores: list[float | None]) -> list[int | None]:
+    """The rank of each score: 1 for the lowest, and the same for equal ones."""
+    ordered = sorted(score for score in scores if score is not None)
+    return [None if score is None else ordered.index(score) + 1 for score in scores]
+
+
+def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
+    """A batch's fits, best first by this criterion within each group. Those without a chosen root have no rank."""
+    groups: dict[str | None, list[FitRow]] = {}
+    for row in listing(connection, Filter(batch=batch_id))[::-1]:
+        groups.setdefault(row["group"], []).append(row)
+    return [row for rows in groups.values() for row in _ranked(connection, rows, by)]
+
+
+def _ranked(connection: Connection, rows: list[FitRow], by: str) -> list[RankedFit]:
+    ids, units = [row["fit"] for row in rows], require(connection, datasets, rows[0]["dataset"] or 0).units
+    ratios = select(tests).where(among(tests.c.fit_id, ids), tests.c.statistic == "lr").order_by(tests.c.id)
+    tested = {test.fit_id: test for test in connection.execute(ratios)}
+    p_values = {fit: test.p_value for fit, test in tested.items()}
+    against = {fit: test.settings.get("against_model") for fit, test in tested.items()}
+    scores = [criteria(row["loglik"], row["free_params"], units) for row in rows]
+    ranks = {name: _ranks([score[name] for score in scores]) for name in CRITERIA}
+    plans = select(schema.fits.c.id, schema.fits.c.options).where(among(schema.fits.c.id, ids))
+    options = dict(connection.execute(plans).all())
+    return [
+        {
+            **rows[place],
+            "aic": scores[place]["aic"],
+            "aicc": scores[place]["aicc"],
+            "bic": scores[place]["bic"],
+            "lr_p_value": p_values.get(rows[place]["fit"]),
+            "lr_against": against.get(rows[place]["fit"]),
+            "aic_rank": ranks["aic"][place],
+            "aicc_rank": ranks["aicc"][place],
+            "bic_rank": ranks["bic"][place],
+            "fix": options[rows[place]["fit"]]["fix"],
+        }
+        for place in sorted(range(len(rows)), key=lambda place: ranks[by][place] or inf)
+    ]
+
+
+# Queries of the fits that repeat one another on newer data.
+
+
+class LineageMember(NamedTuple):
+    fit: int
+    uuid: str
+    parent: str | None  # its UUID
+    generation: int
+
+
+def lineage_members(connection: Connection, fit: FitRef) -> list[LineageMember]:
+    """The fit's oldest ancestor here and all that descend from it, oldest first.
+
+    Where that one's own parent is absent, the other fits that repeat it belong too.
+    """
+    f = fits.c
+    rows = select(f.id, f.uuid, f.parent, batches.c.created_at).join(batches).order_by(f.uuid)
+    oldest = connection.execute(rows.where(f.id == require(connection, fits, fit).id)).one()
+    seen = {oldest.uuid}  # an archive could make a ring of them
+    while oldest.parent and oldest.parent not in seen:
+        if (parent := connection.execute(rows.where(f.uuid == oldest.parent)).first()) is None:
+            break
+        seen.add(parent.uuid)
+        oldest = parent
+    found: dict[str, LineageMember] = {}
+    made: dict[str, datetime] = {}  # never before its parent, whatever the clocks said
+    wanted, generation = f.parent == oldest.parent if oldest.parent else f.id == oldest.id, 1
+    while new := [row for row in connection.execute(rows.where(wanted)) if row.uuid not in found]:
+        found |= {row.uuid: LineageMember(row.id, row.uuid, row.parent, generation) for row in new}
+        made |= {row.uuid: max(row.created_at, made.get(row.parent, row.created_at)) for row in new}
+        wanted, generation = f.parent.in_([row.uuid for row in new]), generation + 1
+    return sorted(found.values(), key=lambda member: made[member.uuid])
+
+
+def continuations(connection: Connection, fit: Fit) -> list[Continuation]:
+    """What became of the parent's maxima. One that arrived is the root which the attempt from there reached."""
+    planned: list[ParentRoot] = require(connection, fits, fit["fit"]).options.get("parent_roots", [])
+    of_start = and_(attempts.c.fit_id == starts.c.fit_id, attempts.c.start == starts.c.number)
+    followed = select(attempts.c.root).select_from(starts.join(attempts, of_start)).order_by(starts.c.number)
+    reached = connection.scalars(followed.where(starts.c.fit_id == fit["fit"], starts.c.origin == FOLLOWED))
+    ends = dict(zip((root["root"] for root in planned if root["arrived"]), reached, strict=False))
+    # Two paths cannot meet at a maximum. If they seem to, one has strayed, and neither is believed.
+    maxima, arrivals = {r["root"] for r in fit["roots"] if r["kind"] == "maximum"}, Counter(ends.values())
+    sure = {old: new for old, new in ends.items() if new in maxima and arrivals[new] == 1}
+    return [
+        {
+            "parent_root": root["root"],
+            "fate": "lost" if root["arrived"] and root["root"] not in sure else root["fate"],
+            "way": root["way"] or 0.0,
+            "root": sure.get(root["root"]),
+        }
+        for root in sorted(planned, key=lambda root: root["root"])
+        if root["fate"] is not None
+    ]
+
+
+def signs_of_other_data(connection: Connection, fit: Fit) -> list[str]:
+    """What `growth.signs` found when the refit was launched."""
+    return list(require(connection, batches, fit["batch"]).spec.get("no_later_state", []))

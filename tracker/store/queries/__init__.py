@@ -1,1 +1,0 @@
-"""All that answers from the database."""

@@ -1,0 +1,1081 @@
+"""The keys of every result that the API returns and the commands print, which are also the keys of the JSON.
+
+The records are plain dicts. This module needs neither SQLAlchemy nor NumPy.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, final
+
+from tracker.models.vocabulary import Domain
+
+# Records of the database as a whole: its size, prunings, upgrades and archives.
+
+
+class TableSize(TypedDict):
+    table: str
+    rows: int
+    bytes: int | None
+
+
+class TraceSize(TypedDict):
+    batch: int
+    name: str
+    trace_bytes: int
+
+
+class DatabaseInfo(TypedDict):
+    database: str
+    server: str
+    revision: str | None
+    bytes: int
+    tables: list[TableSize]
+    batches: list[TraceSize]
+
+
+class Pruned(TypedDict):
+    """What was just removed from one batch."""
+
+    batch: int
+    traces: int
+    bytes: int
+
+
+class Pruning(TypedDict):
+    """A removal of traces in a batch's history."""
+
+    traces: int
+    bytes: int
+    by: str
+    at: str
+
+
+class Upgraded(TypedDict):
+    database: str
+    previous: str | None
+    revision: str
+    backup: str | None
+
+
+class Exported(TypedDict):
+    file: str
+    fits: int
+    pending_left_out: int
+    bytes: int
+
+
+class Renumbered(TypedDict):
+    """A fit's number in an archive, and its number here."""
+
+    was: int
+    fit: int
+
+
+class Imported(TypedDict):
+    file: str
+    added: dict[str, int]  # by table
+    fits: list[Renumbered]
+    differing: list[int]  # fits that were here with another result, which was kept
+    removed_here: list[int]  # fits that were left out, since they have been removed for good
+
+
+# Records of the search for roots: attempts, traces, solvers' success rates and domains of attraction.
+
+
+class BasinRequest(TypedDict):
+    """A `roots.basins.BasinOptions` as JSON."""
+
+    vary: dict[str, list[float] | None]
+    points: int
+    radius: float
+    trials: int
+    root: int | None
+
+
+class BasinStarts(TypedDict):
+    """A `roots.basins.BasinLayout` as JSON."""
+
+    root: int
+    first: int
+    axes: dict[str, list[float]]
+    radii: list[float]
+
+
+class SearchSummary(TypedDict):
+    starts: dict[str, int]  # by origin
+    attempts: int
+    outcomes: dict[str, int]
+    solvers: dict[str, Mapping[str, object]]  # each one's own settings, and its `stages`
+    new_maximum_chance: float | None
+    basins: NotRequired[BasinStarts]
+    bins: NotRequired[int]  # the rows that stood for large data while they were searched
+
+
+class Attempt(TypedDict):
+    attempt: int
+    solver: str
+    origin: str
+    start: int
+    outcome: str
+    root: int | None
+    loglik: float | None
+    iterations: int
+    seconds: float
+    start_params: dict[str, float | None]
+
+
+class Iterate(TypedDict):
+    """One row of a trace."""
+
+    iteration: int
+    stage: str
+    loglik: float | None
+    gradient_norm: float | None
+    step: float | None
+    params: dict[str, float | None]
+    thinned: bool
+
+
+class Rate(TypedDict):
+    """A proportion with its 95% interval."""
+
+    rate: float
+    lower: float
+    upper: float
+
+
+def as_rate(interval: Mapping[str, float]) -> Rate:
+    return {"rate": interval["rate"], "lower": interval["lower"], "upper": interval["upper"]}
+
+
+class Pairing(TypedDict):
+    """A solver against another on their common starts: from how many each reached the chosen root."""
+
+    other: str
+    starts: int
+    both: int
+    wins: int
+    losses: int
+    p_value: float
+
+
+class RateGroup(TypedDict, total=False):
+    """The keys by which solvers' rates were split, if they were."""
+
+    dataset: int
+    model: str
+    components: int
+    n: int
+    batch: int
+    cell: int
+    name: str
+
+
+class SolverRates(RateGroup):
+    solver: str
+    attempts: int
+    converged: int
+    reached_maximum: int
+    reached_chosen: int
+    rates: dict[str, Rate]  # of each of those three counts
+    failures: dict[str, int]  # by outcome
+    mean_iterations: float
+    mean_seconds: float
+    iterations_per_success: float | None
+    seconds_per_success: float | None
+    paired: list[Pairing]
+
+
+class SolverBasin(TypedDict):
+    solver: str
+    share: float
+    safe_radius: float | None
+    map: list[list[int | None]]  # the root reached from each point; a row for each value of the second axis
+
+
+class Basins(TypedDict):
+    fit: int
+    batch: int
+    dataset: int | None
+    name: str
+    model: str
+    components: int
+    regress: NotRequired[dict[str, str]]
+    root: int
+    params: dict[str, float]
+    axes: dict[str, list[float]]
+    radius: float
+    trials: int
+    solvers: list[SolverBasin]
+
+
+# Records of roots, and of the tests and predictions made at them.
+
+
+Life = Literal["b1", "b10"]
+LIVES: tuple[Life, ...] = ("b1", "b10")
+
+
+class ParameterRecord(TypedDict):
+    """A `models.parameter.Parameter` as JSON."""
+
+    name: str
+    stem: str
+    domain: Domain | None  # None where the fit stored only its parameters' names
+    component: list[int]
+
+
+class SupportRecord(TypedDict):
+    """A `models.support.Support` as JSON."""
+
+    failures: float
+    spread: float
+    separate: bool
+    exposed: NotRequired[bool]
+    recorded: NotRequired[bool]
+    swapped: NotRequired[bool]
+    fixed: NotRequired[bool]
+    gain: NotRequired[float | None]
+
+
+class EdgeRecord(TypedDict):
+    """The best that the likelihood does at one boundary of its parameters."""
+
+    edge: int
+    kind: str
+    model: str | None  # None where no named model describes it
+    params_of: str  # the model of which `params` is a point
+    components: int
+    fix: dict[str, float]
+    stand_in: dict[str, float]  # values that put a component where the data cannot see it
+    free_params: int
+    loglik: float
+    params: dict[str, float]
+    b1: float | None
+    b10: float | None
+    lacks: str | None  # fewer or share, if it has that much less structure than the fit's model
+    contends: bool  # whether it enters the verdict, and not only the bounds
+    role: str | None  # top, simpler or rival
+    favoured: bool  # whether predictions come from it
+
+
+class TestRecord(TypedDict):
+    root: int | None
+    statistic: str
+    method: str | None  # None where there is no p-value
+    information: str | None
+    value: float
+    p_value: float | None
+    mc_error: float | None
+    resamples: int | None
+    no_maximum: int | None
+    seed: str | None
+    settings: Mapping[str, object]  # each method has its own
+    note: str | None
+
+
+class RootRole(TypedDict):
+    """What a root is to its fit."""
+
+    root: int
+    kind: str
+    spurious: bool
+    chosen: bool
+    rival: bool
+
+
+class RootEstimates(RootRole):
+    loglik: float
+    b1: float | None
+    b10: float | None
+    p_value: float | None
+    params: dict[str, float]
+
+
+class RootRecord(RootEstimates):
+    hits: int
+    stderr: dict[str, float | None]
+    eigenvalues: list[float]
+    supports: list[SupportRecord]
+    note: str | None
+    tests: list[TestRecord]
+    why: NotRequired[str]  # it was or was not chosen; only an audit says
+
+
+class ComparedRoot(RootEstimates):
+    fit: int
+    dataset: int | None
+    model: str
+    components: int
+    regress: NotRequired[dict[str, str]]
+    causes: NotRequired[list[str]]
+    gap: float
+    retracted: NotRequired[str | None]  # the reason
+    verdict: NotRequired[str | None]  # of its fit
+
+
+class AccelerationRecord(TypedDict):
+    """How many times as long life is in use as at a condition in the data."""
+
+    at: dict[str, float | str]
+    factor: float | None
+    lower: float | None
+    upper: float | None
+    missing: dict[str, str]
+
+
+class Answering(TypedDict):
+    """The keys that say what gives an answer."""
+
+    root: int | None  # None where an edge answers, or no unit has failed
+    kind: str
+    spurious: bool
+    chosen: bool
+    rival: bool
+
+
+class Prediction(Answering):
+    """A quantile, the reliability at a time, the mean or a parameter, with its confidence bounds."""
+
+    quantile: float | None
+    time: float | None
+    covariate: float | None
+    estimate: float | None  # None for the life of a share that never fails
+    lower: float | None
+    upper: float | None
+    no_maximum: int | None
+    level: float
+    method: str
+    side: str
+    resamples: int | None
+    seed: str | None
+    at: dict[str, float | str]  # the condition of use
+    acceleration: list[AccelerationRecord]
+    parameter: str | None
+    model: str  # the one that answers
+    missing: dict[str, str]  # why each figure that was asked for is None, or the end of its range
+    conditional: bool  # whether the bounds hold only if this root, or this edge's model, is the right one
+    outside: bool  # whether the estimate lies outside its bounds
+    notes: list[str]
+    mean: bool
+    return_period: float | None
+    given: float | None  # the age that the unit has survived to. A quantile or a mean is then of what remains
+    cause: str | None  # the one that acts alone
+    without: str | None  # the cause that is taken away
+    quantity: str | None  # what the data's times or values are of
+
+
+class Forecast(Answering):
+    """The failures in one period, and in all periods up to its end, each with a prediction interval."""
+
+    start: float  # as a time from now
+    end: float
+    expected: float | None
+    lower: int | None
+    upper: int | None
+    total_expected: float | None
+    total_lower: int | None
+    total_upper: int | None
+    running: int  # the data's survivors
+    shipped: int  # the new units that enter before the period's end
+    level: float
+    method: str
+    side: str
+    resamples: int | None
+    seed: str | None
+    model: str
+    conditional: bool
+    notes: list[str]
+    quantity: str | None
+
+
+# Records of datasets.
+
+
+# One row of data by column name. Its columns depend on the dataset, and None is an open end or an unknown cause.
+ObservationRow = dict[str, float | str | None]
+
+
+class Census(TypedDict):
+    """What a dataset holds. The counts are of units, and None only for a simulation that is not yet drawn."""
+
+    units: int | None
+    exact: int | None
+    right_censored: int | None
+    left_censored: int | None
+    interval_censored: int | None
+    left_truncated: int | None
+    right_truncated: int | None
+    causes: list[str] | None
+    covariates: list[str] | None  # the names other than `covariate`
+
+
+def failures(data: Census) -> int | None:
+    """The units that are not right-censored."""
+    return None if data["units"] is None else data["units"] - (data["right_censored"] or 0)
+
+
+class DatasetRow(Census):
+    """A dataset in a listing, under the name of its first use."""
+
+    dataset: int
+    name: str
+    source: str
+    note: str
+    fits: int
+    hash: str
+    created: str
+
+
+class DatasetUse(TypedDict):
+    batch: int
+    name: str
+    source: str
+    note: str
+
+
+class DatasetDetail(DatasetRow):
+    uses: list[DatasetUse]
+    observations: list[ObservationRow]
+
+
+class FitData(Census):
+    """The dataset of one fit, and where its batch got it."""
+
+    source: str
+    note: str
+    true_params: dict[str, float] | None
+    hash: str | None
+    quantity: str | None  # what the times or values are of, in the file's own words
+    pooled: list[str]  # a sentence for each group, stress or cause that they are pooled over
+    group_by: str | None
+
+
+class ColumnAccount(TypedDict):
+    column: str
+    role: str | None
+    reason: str
+
+
+class Understanding(Census):
+    """How a file is read."""
+
+    name: str
+    source: str
+    note: str
+    hash: str
+    quantity: str | None
+    pooled: list[str]
+    group: str | None
+    columns: list[ColumnAccount]
+    rows: list[ObservationRow]  # the first, in the file's order, each with its `line`
+
+
+# Records of what people add to a fit after it is made.
+
+
+class Signed(TypedDict):
+    by: str
+    at: str
+
+
+class Note(Signed):
+    text: str
+
+
+class Tagging(Signed):
+    tag: str
+    removed: bool
+
+
+class SavedPrediction(Signed):
+    rows: list[Prediction]
+    versions: dict[str, str]
+    chosen: int | None  # the root that was in force then
+
+
+class Retraction(Signed):
+    reason: str
+
+
+class Tombstone(Signed):
+    hash: str | None  # of the data
+    seal: str | None  # the last that the fit had,
+    seals: list[str]  # and all of them
+
+
+class Annotations(TypedDict):
+    notes: list[Note]
+    taggings: list[Tagging]
+    saved_predictions: list[SavedPrediction]
+    removed: Tombstone | None
+
+
+class Retracted(TypedDict):
+    """What was just retracted."""
+
+    fit: int | None  # None for a whole batch
+    batch: int
+    name: str
+    fits: int
+    before: int  # others that had been retracted already
+    not_run: int  # of `fits`, those that were pending and now never run
+    reason: str
+
+
+class Removed(TypedDict):
+    """What was just removed for good from one batch."""
+
+    batch: int
+    fits: int
+    datasets: int
+    datasets_kept: list[int]  # since other fits use them
+
+
+# Records of fits: in a listing, in a ranking, whole, and with their audit trail.
+
+
+class ModelName(TypedDict):
+    """The keys that name a model, in any record that has them."""
+
+    model: str
+    components: int
+    regress: NotRequired[dict[str, str]]  # the relation of each covariate
+
+
+class FitName(ModelName):
+    """The keys that name a fit, in any record that has them."""
+
+    fit: int
+    batch: int
+    dataset: int | None  # None for a simulation that is not yet drawn
+    name: str  # the dataset's
+
+
+class FitRow(FitName):
+    """A fit in a listing. The log-likelihood and B-lives are those of its chosen root."""
+
+    cell: int
+    free_params: int
+    state: str
+    error: str | None
+    verdict: str | None
+    chosen: int | None
+    overridden: bool
+    loglik: float | None
+    b1: float | None
+    b10: float | None
+    created: str
+    tags: list[str]
+    causes: list[str]  # a component each, where the model uses those that the data record
+    concerns: list[str]  # why it is not clear
+    group: str | None  # the value that its rows have in the column of --group-by
+    retracted: Retraction | None
+
+
+FitColumns = dict[str, Any]  # a fit in a listing, by the keys that were asked for
+
+
+class RankedFit(FitRow):
+    aic: float | None
+    aicc: float | None
+    bic: float | None
+    lr_p_value: float | None
+    lr_against: str | None  # the simpler model of that test
+    aic_rank: int | None
+    aicc_rank: int | None
+    bic_rank: int | None
+    fix: dict[str, float]
+
+
+class FitOptions(TypedDict):
+    """A checked `batches.planning.plan.FitPlan` as JSON, without its model."""
+
+    fix: dict[str, float]
+    solvers: list[str]
+    starts: int | None
+    start: list[dict[str, float]]
+    box: dict[str, list[float]]
+    sampling: str
+    rule: str
+    thresholds: dict[str, float]
+    probes: bool
+    tests: list[Mapping[str, object]]
+    bounds: list[str | Mapping[str, object]]
+    traces: str
+    basins: BasinRequest | None
+    # Fits stored under schema 0002 lack these.
+    regress: NotRequired[dict[str, str]]
+    causes: NotRequired[list[str]]
+    factors: NotRequired[list[Mapping[str, object]]]
+    time_limit: NotRequired[float | None]
+    parent_roots: NotRequired[list[Mapping[str, object]]]  # of a refit
+
+
+class Fit(FitRow):
+    """A fit with every root. Until it is done, it has no advice, time, search, parameters or roots."""
+
+    uuid: str
+    advice: str | None
+    test_note: str | None
+    can_bootstrap: bool  # whether the note says that only the bootstrap can test it
+    seconds: float | None
+    seed: str
+    data: FitData
+    options: FitOptions
+    search: SearchSummary | None
+    parameters: list[ParameterRecord]
+    roots: list[RootRecord]
+    edges: list[EdgeRecord]
+    rules_version: int | None  # of the rules that gave its verdict
+    reflagged: bool  # whether its roots are shown by other thresholds than gave its verdict
+
+
+class GroupTest(TypedDict):
+    """The likelihood-ratio test of whether groups differ. Where none is possible, the note says why."""
+
+    statistic: float | None
+    df: int | None
+    p_value: float | None
+    method: str | None  # of that p-value: asymptotic or bootstrap
+    asymptotic_p_value: float | None
+    resamples: int | None
+    note: str | None
+
+
+class GroupFit(Fit):
+    predictions: list[Prediction]  # at its chosen root, or the edge that answers
+    group_test: GroupTest  # the same for every group
+
+
+class Decision(TypedDict):
+    root: int | None
+    rule: str | None  # None where a person chose
+    thresholds: dict[str, float] | None
+    reason: str
+    by: str
+    at: str
+
+
+class DecidedFit(Fit):
+    decisions: list[Decision]
+
+
+class Software(TypedDict):
+    versions: dict[str, str]
+    search_version: int
+
+
+class Audit(DecidedFit, Software, Annotations):
+    by: str
+    pruned: list[Pruning]
+    rules: dict[str, int | None]  # the root that each rule would choose
+    rival_range: dict[Life, list[float] | None]
+
+
+class LateSeal(TypedDict):
+    by: str
+    at: str
+    whole: bool  # whether the fit itself was, and not only a record that another copy added
+
+
+class Sealing(TypedDict):
+    seal: str | None  # None if the fit is pending, older than seals, or altered
+    sealed_late: LateSeal | None  # the last time that something was sealed after the event
+    alterations: list[str]
+
+
+class SealedAudit(Audit, Sealing):
+    # Whether the record is that of the seal that was asked about: same, added-to, different or removed.
+    against_seal: str | None
+
+
+# Records of a fit that is repeated as its data grow.
+
+
+# A `roots.following.Fate`, in a word.
+FateWord = Literal["arrived", "ended", "excluded", "lost"]
+
+
+class ParentRoot(TypedDict):
+    """A root of the fit that a refit repeats, as the refit's plan holds it."""
+
+    root: int  # its number there
+    kind: str
+    params: list[float]
+    fate: FateWord | None  # of a maximum, on being followed to the new data
+    way: float | None  # how far it got, from 0 to 1
+    arrived: list[float] | None
+
+
+class Continuation(TypedDict):
+    """What became of one of the parent's maxima."""
+
+    parent_root: int
+    fate: FateWord
+    way: float
+    root: int | None  # the refit's maximum on the same branch
+
+
+class RivalFigures(TypedDict):
+    """What a root or an edge says."""
+
+    root: int | None
+    edge: int | None
+    figures: dict[str, float | None]  # by name: B1 and B10, or two return levels
+
+
+class Change(TypedDict):
+    """How one figure has moved."""
+
+    figure: str
+    before: float | None
+    after: float | None
+
+
+class Override(TypedDict):
+    """A later decision on the parent, which the refit did not take over."""
+
+    by: str
+    rule: str | None  # None where a person chose
+    reason: str
+    parent_root: int | None  # the one in force there
+    root: int | None  # the refit's maximum on the same branch
+    commands: list[str]  # that would make the same decisions here
+
+
+class Succession(TypedDict):
+    """A fit beside the one that it repeats. None for a move is that it cannot be told, or that there is no parent."""
+
+    parent: int | None  # None too if it is not in this database
+    moved: bool | None  # whether the choice in force is on another branch than the parent's
+    rule_moved: bool | None  # the same, of the choices that the rule first made
+    branch: str | None  # the reasons for both, in sentences
+    continuations: list[Continuation]
+    since: int | None  # the nearest earlier generation that is evidence
+    changes: list[Change]  # from that one
+    override: Override | None
+    cautions: list[str]  # why the data may not be a later state of that one's
+
+
+class Generation(Succession, ModelName):
+    """One fit of a lineage. Its figures are those of the root in force, or else of the edge that answers."""
+
+    fit: int
+    uuid: str
+    generation: int  # 1 for the oldest in this database
+    parent_uuid: str | None
+    created: str
+    dataset: int | None
+    name: str
+    quantity: str | None
+    units: int | None
+    failures: int | None
+    state: str
+    retracted: Retraction | None
+    verdict: str | None
+    chosen: int | None
+    edge: int | None
+    overridden: bool
+    at: dict[str, float | str]  # the condition of use
+    b1: float | None
+    b10: float | None
+    figures: dict[str, float | None]
+    params: dict[str, float]
+    rivals: list[RivalFigures]
+
+
+class Refit(Fit):
+    refit: Generation
+    carried: list[str]  # the reading options that were taken from the parent, as a command's words
+    remarks: list[str]  # where it is not quite the same fit
+
+
+# Records of batches: their size, their progress and the summary of each cell.
+
+
+State = Literal["done", "failed", "pending"]
+STATES: tuple[State, ...] = ("done", "failed", "pending")
+
+# What the user asked for, as stored with the batch. Nothing is run from it.
+StoredSpec = Mapping[str, object]
+
+
+@final
+class BatchSize(TypedDict):
+    name: str
+    datasets: int
+    cells: int
+    fits: int
+    attempts: int
+
+
+class FitCounts(TypedDict):
+    fits: int
+    done: int
+    failed: int
+    pending: int
+
+
+class BatchRow(FitCounts):
+    batch: int
+    name: str
+    state: str
+    rate: float | None  # fits per second since the batch was last launched or resumed
+    seconds_left: float | None
+    seed: str
+    by: str
+    created: str
+    tags: list[str]
+    retracted: int  # fits, with those since removed, which no other count has
+
+
+class Cancellation(TypedDict):
+    by: str
+    at: str
+
+
+@final
+class BatchStatus(BatchRow):
+    uuid: str
+    pruned: list[Pruning]
+    spec: StoredSpec
+    in_flight: list[int]  # the fits handed to workers; of an interrupted batch, when it stopped
+    waiting_for: str | None  # if it is stalled
+    cancelled: Cancellation | None
+    set_aside: str | None  # why agents have given up on it
+
+
+class EstimatorSummary(TypedDict):
+    """How the estimates of one parameter are spread over a cell's fits."""
+
+    truth: float | None
+    mean: float
+    median: float
+    sd: float | None
+    bias: float | None
+    rmse: float | None
+    coverage: float | None
+    skewness: float | None
+    normality_p: float | None
+
+
+class TestCalibration(TypedDict):
+    """How often a test rejects over a cell's fits, and whether its p-values are uniform."""
+
+    statistic: str
+    method: str
+    information: str | None
+    p_values: int
+    size: Rate
+    uniformity: float
+    uniformity_p: float
+
+
+class BoundSummary(TypedDict):
+    """How often bounds miss the truth over a cell's fits. One that was not found counts as a miss."""
+
+    method: str
+    quantile: float
+    level: float
+    side: str
+    truth: float | None  # None for the life of a share that never fails
+    lower_misses: Rate | None  # None where that side was not asked for
+    upper_misses: Rate | None
+    not_found: int
+
+
+class CellSummary(FitCounts):
+    """The verdicts and the sorts of root are shares of the fits that are done, and None if none is."""
+
+    cell: int
+    name: str
+    model: str
+    components: int
+    regress: NotRequired[dict[str, str]]
+    n: int | None
+    fix: dict[str, float]
+    solvers: list[str]
+    starts: int | None
+    rule: str
+    verdicts: dict[str, float | None]
+    several_maxima: float | None
+    spurious_maxima: float | None
+    saddles: float | None
+    params: dict[str, EstimatorSummary]
+    b10_coverage: dict[str, Rate]  # by method of bounds
+    tests: list[TestCalibration]
+    concerns: dict[str, float | None]
+    bounds: list[BoundSummary]
+
+
+# Records of two batches on the same data, side by side. `a` and `b` are the batches in the order named.
+
+
+class Setting(TypedDict):
+    """A version or an option in which pairs of fits differ."""
+
+    name: str
+    a: object
+    b: object
+    pairs: int
+
+
+class MaximumRecord(TypedDict):
+    root: int
+    loglik: float
+    spurious: bool
+    b10: float | None
+    params: dict[str, float]
+
+
+class Conclusion(TypedDict):
+    """What one fit of a pair concluded, by its rule."""
+
+    fit: int
+    state: str
+    verdict: str | None
+    concerns: list[str]
+    chosen: MaximumRecord | None
+    edge: str | None  # the kind of the one that answers, where no root is chosen
+    only: list[MaximumRecord]  # its regular maxima that the other fit did not find
+    only_regular: list[MaximumRecord]  # and those that the other takes for spurious
+    only_spurious: int  # how many of its spurious maxima the other did not find
+    overridden: bool
+
+
+class DifferingPair(ModelName):
+    dataset: int
+    name: str
+    differs: list[str]  # of state, verdict, concerns, chosen, loglik, maxima and spurious
+    a: Conclusion
+    b: Conclusion
+
+
+class RateDifference(TypedDict):
+    """One solver's rate in each batch. What needs both is None for a solver that only one ran."""
+
+    solver: str
+    measure: str  # converged, reached_maximum or reached_chosen
+    attempts_a: int
+    attempts_b: int
+    rate_a: float | None
+    rate_b: float | None
+    difference: float | None  # b less a
+    lower: float | None
+    upper: float | None
+    differs: bool  # whether that interval leaves out 0
+
+
+class Unpaired(FitName):
+    why: str
+
+
+class BatchComparison(TypedDict):
+    batches: list[int]
+    pairs: int
+    agreeing: int
+    counts: dict[str, int]  # of the pairs that differ in each respect
+    software: list[Setting]
+    options: list[Setting]
+    differences: list[DifferingPair]
+    solvers: list[RateDifference]
+    unpaired: list[Unpaired]
+    retracted: int  # fits that were left out
+    overridden: int  # pairs with a later decision, which is not compared
+    spurious_found_once: int
+
+
+class Tally(NamedTuple):
+    """One solver's attempts in one fit, from random and user starts."""
+
+    attempts: int
+    converged: int
+    reached_maximum: int
+    reached_chosen: int
+
+
+# Records of replays and of checks of the database.
+
+
+class ReplayedMaximum(TypedDict):
+    """A maximum's number as stored and as replayed; None on the side that lacks it."""
+
+    root: int | None
+    replayed: int | None
+    loglik: float
+
+
+class ReplayedChoice(TypedDict):
+    stored: int | None
+    replayed: int | None
+
+
+class ReplayedVerdict(TypedDict):
+    stored: str | None
+    replayed: str
+
+
+class ReplayedRivals(TypedDict):
+    """Both by their stored numbers; None for a replayed rival that is not stored."""
+
+    stored: list[int]
+    replayed: list[int | None]
+
+
+class TestFigures(TypedDict):
+    value: float
+    p_value: float | None
+
+
+class ReplayedTest(TypedDict):
+    root: int | None
+    statistic: str
+    method: str | None
+    stored: TestFigures | None
+    replayed: TestFigures | None
+    agrees: bool | None  # None for one that cannot be made again here
+
+
+class VersionChange(TypedDict):
+    stored: str | int | None
+    now: str | int
+
+
+class Replay(TypedDict):
+    fit: int
+    agrees: bool
+    maxima_agree: bool
+    choice_agrees: bool
+    chosen: ReplayedChoice
+    verdict: ReplayedVerdict
+    maxima: list[ReplayedMaximum]
+    versions: dict[str, VersionChange]
+    newer_rules: bool  # whether the same maxima now get another flag, choice or verdict by newer rules
+    verdict_agrees: bool
+    rivals_agree: bool
+    tests_agree: bool
+    rivals: ReplayedRivals
+    tests: list[ReplayedTest]
+    retracted: str | None  # the reason
+
+
+class Alteration(TypedDict):
+    where: str
+    problem: str
+
+
+class Check(TypedDict):
+    database: str
+    ok: bool
+    checked: int
+    skipped: list[int]
+    problems: list[Alteration]
+    checks: list[str]  # what was checked
+    sealed: int  # finished fits that have a seal
+    unsealed: list[int]  # and those that are older than seals
+
+
+class Sealed(TypedDict):
+    database: str
+    sealed: int
+    problems: list[Alteration]  # one that names a fit leaves it unsealed, and any other leaves all

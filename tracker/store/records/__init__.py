@@ -1,1 +1,0 @@
-"""The keys of every result that the API returns and the commands print. They are plain dicts, and need no NumPy."""

@@ -1,1 +1,0 @@
-"""All that changes the database."""
