@@ -36,10 +36,10 @@ probes = false
 """
 # The timers are shortened, so that the storm's pauses outlast them.
 PROGRAM = """
-from tracker.batches.cluster import processes
+from tracker.batches import watchdog
 from tracker.cli.start import main
 from tracker.store import leases, outages
-leases.SECONDS, outages.TRY_SECONDS, processes.WAKE_SECONDS = 3, 3, 2
+leases.SECONDS, outages.TRY_SECONDS, watchdog.WAKE_SECONDS = 3, 3, 2
 main()
 """
 BLOWS = 12

@@ -13,7 +13,7 @@ from sqlalchemy import and_, delete, insert, select, update
 import tracker
 from tests.audit.tampering import another, as_owner, tamper
 from tests.support import FILES, new_postgres_database, sql
-from tracker.audit import recheck
+from tracker.audit import check
 from tracker.batches.planning import spec as specs
 from tracker.documents import pages
 from tracker.store import upkeep
@@ -127,8 +127,8 @@ def alarms_of_one_seal(fit):
 def test_a_change_to_any_cell_or_row_is_found(history, db, monkeypatch):
     tracker.import_archive(history)
     assert alarms() == []
-    monkeypatch.setattr(recheck, "problems", lambda stored: ())  # it is slow, and must not be needed
-    monkeypatch.setattr("tracker.audit.check.Stored.load", lambda *_: None)
+    monkeypatch.setattr(check, "discrepancies", lambda stored: ())  # it is slow, and must not be needed
+    monkeypatch.setattr("tracker.audit.check.StoredFit.load", lambda *_: None)
     random, tried = Random(os.environ.get("TRACKER_TEST_SEED", 13)), 0
     every = list(changes(db, random))
     for what, row, change, undo in random.sample(every, 50) if "://" in db else every:

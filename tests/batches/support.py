@@ -86,7 +86,7 @@ def workers_of(pid):
     found = []
     for child in psutil.Process(pid).children():
         with suppress(psutil.Error):
-            found += [child] * ("tracker.batches.cluster.worker" in child.cmdline())
+            found += [child] * ("tracker.batches.worker" in child.cmdline())
     return found
 
 

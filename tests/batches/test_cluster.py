@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info
 
 import tracker
 from tests.support import chosen, evidence, run
-from tracker.batches.cluster.where import Where
+from tracker.batches.where import Where
 
 
 @pytest.mark.parametrize("starts", [50, 2500], ids=["one task", "split"])

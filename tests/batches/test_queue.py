@@ -12,10 +12,10 @@ from scripts.outcomes import contents
 from tests.batches.support import spec, started, troubled, undisturbed
 from tests.support import new_postgres_database, postgres_server, sql, until
 from tracker.batches import queue, selection, tasks
-from tracker.batches.cluster.faults import ClusterError
-from tracker.batches.cluster.where import Where
-from tracker.batches.lookout import Lookout
+from tracker.batches.agent import Lookout
 from tracker.batches.planning import spec as specs
+from tracker.batches.tasks import ClusterError
+from tracker.batches.where import Where
 from tracker.store import leases
 from tracker.store.database import open_database
 from tracker.store.values import acting_as

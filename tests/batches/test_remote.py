@@ -17,7 +17,7 @@ from scripts.outcomes import contents
 from tests.batches.support import errors, spec, status, troubled, undisturbed
 from tests.support import ROOT, until
 from tracker import waiting
-from tracker.batches.cluster import remote, session, watchdog
+from tracker.batches import cluster, session, watchdog
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -95,7 +95,7 @@ def test_a_scheduler_that_is_not_there(cli):
 
 def test_losing_the_scheduler_leaves_fits_pending_and_not_failed(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(session, "RECONNECT_SECONDS", 0.1)
-    monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     folder = tmp_path_factory.mktemp("cluster")
     with (
         scheduler_in(folder) as (file, process),
@@ -176,7 +176,7 @@ def test_a_cluster_that_has_lost_its_workers_is_waited_for_and_then_given_up(
 def test_a_frozen_scheduler_is_left_and_reached_again(tmp_path_factory, monkeypatch, caplog):
     monkeypatch.setattr(watchdog, "SCHEDULER_SECONDS", 1.0)
     monkeypatch.setattr(watchdog, "REMOTE_SURVEY_SECONDS", 0.2)
-    monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     folder, thaws = tmp_path_factory.mktemp("cluster"), []
 
     def freeze(what, done, total):

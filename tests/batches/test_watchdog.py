@@ -15,7 +15,7 @@ from tests.batches.support import errors, spec, started, status, troubled, under
 from tests.batches.troublesome import Rate
 from tests.support import ROOT, run, until
 from tracker.batches import run as runs
-from tracker.batches.cluster import processes, watchdog
+from tracker.batches import watchdog
 
 KILLED = "It killed every worker that ran it."
 MODEL = ["--model", "tests.batches.troublesome:Rate"]
@@ -26,7 +26,7 @@ def test_a_sleep_longer_than_every_timer():
         "DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s",
         "DASK_DISTRIBUTED__SCHEDULER__IDLE_TIMEOUT": "4s",
     }
-    timers = {"store.leases.SECONDS": 2, "batches.cluster.watchdog.SCHEDULER_SECONDS": 4}
+    timers = {"store.leases.SECONDS": 2, "batches.watchdog.SCHEDULER_SECONDS": 4}
     with started("run", spec(), "--workers", "0", timers=timers, env=dask) as process:
         under_way()
         os.killpg(process.pid, signal.SIGSTOP)
@@ -53,7 +53,7 @@ def test_time_suspended_is_not_counted_and_status_says_stalled(cli):
 
 
 def test_the_only_worker_is_killed_twice_and_then_suspended(monkeypatch, caplog):
-    monkeypatch.setattr(processes, "WAKE_SECONDS", 0.5)
+    monkeypatch.setattr(watchdog, "WAKE_SECONDS", 0.5)
     blows, struck = ["kill", "kill", "suspend"], []
 
     def strike(what, done, total):
@@ -70,7 +70,7 @@ def test_the_only_worker_is_killed_twice_and_then_suspended(monkeypatch, caplog)
 
 def test_a_hang_is_named_and_ctrl_c_ends_it(cli):
     timers = {
-        "batches.cluster.watchdog.STALL_SECONDS": 1,
+        "batches.watchdog.STALL_SECONDS": 1,
         "waiting.FIRST_WORD_SECONDS": 1,
         "store.leases.SECONDS": 3,
     }
@@ -117,9 +117,9 @@ def test_a_long_batch_moves_to_processes_only_from_the_command_line(where, cli, 
     monkeypatch.setattr(runs, "TRIAL_SECONDS", 0)
     monkeypatch.setattr(runs, "LONG_SECONDS", 0)
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
-    sizes, start = [], processes.Processes.__init__
+    sizes, start = [], watchdog.WorkerProcesses.__init__
     monkeypatch.setattr(
-        processes.Processes,
+        watchdog.WorkerProcesses,
         "__init__",
         lambda self, address, size: sizes.append(size) or start(self, address, size),
     )

@@ -7,7 +7,7 @@ import tracker
 from tests.lineage.fleets import columns, fleet, same_point, theta_of
 from tests.support import sql
 from tests.views.service_support import in_process
-from tracker.audit.rate_differences import Tallies, differences
+from tracker.audit.batch_comparison import Tallies, rate_differences
 from tracker.roots.search import SEARCH_VERSION
 from tracker.store.records import Tally
 
@@ -98,7 +98,7 @@ def test_luck_and_unequal_starts_are_not_called_a_difference_and_a_change_is():
     rng = np.random.default_rng(1)
     # The second batch gives the hard fits more starts, so its plain total is 26% against 50%.
     chances, starts = [0.1, 0.9] * 10, [(50, 200), (50, 50)] * 10
-    alarms = [differences(drawn(rng, chances, starts))[0]["differs"] for _ in range(400)]
+    alarms = [rate_differences(drawn(rng, chances, starts))[0]["differs"] for _ in range(400)]
     assert np.mean(alarms) <= 0.05
-    rows = [differences(drawn(rng, chances, starts, 0.08))[0] for _ in range(100)]
+    rows = [rate_differences(drawn(rng, chances, starts, 0.08))[0] for _ in range(100)]
     assert np.mean([row["differs"] and row["lower"] < 0.08 < row["upper"] for row in rows]) >= 0.95

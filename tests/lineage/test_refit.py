@@ -13,8 +13,8 @@ from tests.lineage.fleets import write
 from tests.support import FILES, sql
 from tracker.api import refitting
 from tracker.api.fitting import batch_of_one
-from tracker.batches.cluster.where import Where
-from tracker.batches.launch import launch
+from tracker.batches.coordinator import launch
+from tracker.batches.where import Where
 from tracker.documents import lineage
 from tracker.store.database import open_database
 

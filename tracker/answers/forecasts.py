@@ -12,11 +12,10 @@ from tracker import limits, results
 from tracker.answers.questions import NO_FAILURES, Respondent, in_use, respondents
 from tracker.api.arguments import AnyModel, At
 from tracker.api.inference import read, spreading
-from tracker.batches.cluster.where import Where
 from tracker.batches.planning import plan
 from tracker.batches.planning.plan import checked_seed
-from tracker.batches.progress import Progress
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
+from tracker.batches.where import Progress, Where
 from tracker.errors import InputError
 from tracker.fitting import cautions
 from tracker.inference import forecast as counting
@@ -78,7 +77,7 @@ class Outlook:
 
 
 def _rows(
-    stored: Stored, who: Respondent, outlook: Outlook, request: BoundRequest, seed: int, spread: Spread
+    stored: StoredFit, who: Respondent, outlook: Outlook, request: BoundRequest, seed: int, spread: Spread
 ) -> list[Forecast]:
     fitted, periods = who.fitted, list(pairwise(outlook.ends))
     fleet = outlook.fleet(fitted)
@@ -132,7 +131,7 @@ def _rows(
 
 @np.errstate(all="ignore")
 def answer(
-    stored: Stored,
+    stored: StoredFit,
     outlook: Outlook,
     request: BoundRequest,
     root: int | None,

@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.answers import predictions
 from tracker.answers.questions import PredictionRequest
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting.assessment import assess
@@ -40,17 +40,17 @@ def members(db: Target, batch: int) -> list[Fit]:
     return found if len(kinds) == 1 else []
 
 
-def loaded(db: Target, found: Sequence[Fit], own: OwnModels) -> dict[int, Stored]:
+def loaded(db: Target, found: Sequence[Fit], own: OwnModels) -> dict[int, StoredFit]:
     """Those that are done, by their numbers."""
     with open_database(db) as database, database.reading() as connection:
         return {
-            each["fit"]: Stored.load(connection, each["fit"], own)
+            each["fit"]: StoredFit.load(connection, each["fit"], own)
             for each in found
             if each["state"] == "done"
         }
 
 
-def _together(groups: Sequence[Stored], own: OwnModels) -> Fitted:
+def _together(groups: Sequence[StoredFit], own: OwnModels) -> Fitted:
     """The same fit of all their units. It is made for the test alone, and is not stored."""
     data, job = Observations.joined([each.fitted.data for each in groups]), groups[0].job
     components = 1 if job.plan.causes else job.plan.components  # the data give those
@@ -74,7 +74,7 @@ def _untested(why: str) -> GroupTest:
 
 
 @np.errstate(all="ignore")
-def _test(groups: Sequence[Stored], own: OwnModels, spread: Spread) -> GroupTest:
+def _test(groups: Sequence[StoredFit], own: OwnModels, spread: Spread) -> GroupTest:
     if len(groups) < 2:
         return _untested("there is only one")
     if len({each.fitted.model.causes for each in groups}) > 1:
@@ -95,7 +95,7 @@ def _test(groups: Sequence[Stored], own: OwnModels, spread: Spread) -> GroupTest
     }
 
 
-def _bounded(stored: Stored | None, method: str, spread: Spread) -> list[Prediction]:
+def _bounded(stored: StoredFit | None, method: str, spread: Spread) -> list[Prediction]:
     """A regression's lives need a condition of use, so its parameters are bounded in their place."""
     if stored is None:
         return []

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from tracker.api.arguments import At
 from tracker.audit import succession
-from tracker.audit.branches import Answer, Step, untold
+from tracker.audit.succession import EstimateSource, RefitPair, undetermined
 from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.models.catalog import of_maxima
@@ -99,8 +99,12 @@ class _Fit:
         return {figures.quantile(model, share): value for share, value in zip(shares, values, strict=True)}
 
     @cached_property
-    def answer(self) -> Answer:
-        return Answer(None, None) if self.unusable else Answer.of(self.record, self.record["chosen"])
+    def answer(self) -> EstimateSource:
+        return (
+            EstimateSource(None, None)
+            if self.unusable
+            else EstimateSource.of(self.record, self.record["chosen"])
+        )
 
     @property
     def point(self) -> RootRecord | EdgeRecord | None:
@@ -137,14 +141,16 @@ def _succession(connection: Connection, fit: _Fit, ancestors: Sequence[_Fit]) ->
     if fit.unusable or fit.member.parent is None:
         return found
     if parent is None:
-        found["branch"] = untold(
+        found["branch"] = undetermined(
             f"the fit that it repeats, {fit.member.parent}, is not in this database"
         ).sentence
     elif parent.unusable:
-        found["branch"] = untold(f"it repeats fit {parent.member.fit}, which {parent.unusable}").sentence
+        found["branch"] = undetermined(
+            f"it repeats fit {parent.member.fit}, which {parent.unusable}"
+        ).sentence
     else:
         found["continuations"] = comparisons.continuations(connection, fit.record)
-        step = Step(parent.record, fit.record, found["continuations"])
+        step = RefitPair(parent.record, fit.record, found["continuations"])
         found["moved"], found["rule_moved"], found["branch"] = succession.moves(step)
         found["override"] = succession.override(step)
     if earlier := next((each for each in ancestors if not each.unusable), None):

@@ -19,11 +19,10 @@ from tracker.answers.questions import (
 from tracker.api.annotations import held_open
 from tracker.api.arguments import AnyModel, At
 from tracker.api.inference import read, spreading
-from tracker.batches.cluster.where import Where
 from tracker.batches.planning import plan
 from tracker.batches.planning.plan import checked_seed
-from tracker.batches.progress import Progress
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
+from tracker.batches.where import Progress, Where
 from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
@@ -164,7 +163,7 @@ class _Predictor:
 
 @np.errstate(all="ignore")
 def answer(
-    stored: Stored,
+    stored: StoredFit,
     question: PredictionRequest,
     request: bounds.BoundRequest,
     root: int | None,
@@ -184,13 +183,13 @@ def answer(
     return [row for rows in zip(*by_root, strict=True) for row in rows]
 
 
-def _require_quotable(connection: Connection, stored: Stored) -> None:
+def _require_quotable(connection: Connection, stored: StoredFit) -> None:
     number = held_open(connection, stored.record["fit"])
     if connection.scalar(select(is_retracted(literal(number)))):
         raise InputError(f"Fit {number} is retracted, so no figure can be quoted from it. Leave out --save.")
 
 
-def _save(db: Target, stored: Stored, rows: Sequence[Prediction]) -> None:
+def _save(db: Target, stored: StoredFit, rows: Sequence[Prediction]) -> None:
     details = {"rows": rows, "versions": versions(), "chosen": stored.record["chosen"]}
     with open_database(db) as database, database.writing() as connection:
         _require_quotable(connection, stored)

@@ -10,7 +10,7 @@ from tracker import limits
 from tracker.api.arguments import At, by_column
 from tracker.arrays import Floats
 from tracker.batches.planning.plan import between_0_and_1
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError
 from tracker.fitting import cautions
@@ -251,7 +251,7 @@ class Respondent:
         return model.name if model.factors else as_formula(model.name, model.components)
 
 
-def respondents(stored: Stored, root: int | None, method: str) -> list[Respondent]:
+def respondents(stored: StoredFit, root: int | None, method: str) -> list[Respondent]:
     record, fitted = stored.record, stored.fitted
     notes = [f"Fit {record['fit']} is retracted: {gone['reason']}"] if (gone := record["retracted"]) else []
     if root is None and record["chosen"] is None:

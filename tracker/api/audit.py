@@ -11,13 +11,12 @@ from tracker.api.annotations import audited
 from tracker.api.arguments import AnyModel
 from tracker.audit import replay as comparison
 from tracker.audit.check import check_database, seal_database
-from tracker.audit.retest import Tested
-from tracker.batches.cluster.spreading import SpreadRunner
-from tracker.batches.cluster.where import Where
+from tracker.audit.replay import StoredTests
 from tracker.batches.planning import own_models
 from tracker.batches.planning.plan import checked_thresholds
-from tracker.batches.progress import Progress, silent
-from tracker.batches.stored import Stored
+from tracker.batches.session import SpreadRunner
+from tracker.batches.stored import StoredFit
+from tracker.batches.where import Progress, Where, silent
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import gather
 from tracker.results import FitResult, Result
@@ -95,8 +94,8 @@ def replay(
     """Run a fit again from the database alone, and say whether it agrees. Nothing is stored."""
     where, (_, own) = Where(workers, scheduler, client), own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
-        stored = Stored.load(connection, fit, own)
-        tested = Tested.load(connection, stored)
+        stored = StoredFit.load(connection, fit, own)
+        tested = StoredTests.load(connection, stored)
         rivals = comparison.stored_rivals(connection, stored.job.fit_id)
     with where.connect() as pool:
         again = gather(comparison.problem(stored), SpreadRunner(pool, progress or silent))

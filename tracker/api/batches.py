@@ -9,13 +9,12 @@ from tracker.api.arguments import AnyModel
 from tracker.api.history import History
 from tracker.batches import coordinator, queue
 from tracker.batches.agent import Agent
-from tracker.batches.cluster.session import Session
-from tracker.batches.cluster.where import Where, Workers
-from tracker.batches.launch import launch, require_usable
+from tracker.batches.coordinator import launch, require_usable
 from tracker.batches.planning import own_models
 from tracker.batches.planning.plan import checked_time_limit
 from tracker.batches.planning.planned import PlannedBatch
-from tracker.batches.progress import Progress, silent
+from tracker.batches.session import Session
+from tracker.batches.where import Progress, Where, Workers, silent
 from tracker.errors import InputError
 from tracker.models.catalog import is_own
 from tracker.results import Result, Rows

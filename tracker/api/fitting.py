@@ -10,12 +10,11 @@ from tracker.api.inference import spreading
 from tracker.api.names import first_fit
 from tracker.api.reading import FileOptions, ReadingOptions, require_known
 from tracker.batches import selection
-from tracker.batches.cluster.where import Where, Workers
-from tracker.batches.launch import launch, launched
+from tracker.batches.coordinator import launch, launched
 from tracker.batches.planning import own_models, refits, sources
 from tracker.batches.planning.plan import FitPlan, checked_seed, gof_request
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
-from tracker.batches.progress import Progress
+from tracker.batches.where import Progress, Where, Workers
 from tracker.errors import InputError, pick
 from tracker.inference.closed_form import CRITERIA
 from tracker.models.request import OwnModels

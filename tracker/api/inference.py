@@ -9,11 +9,10 @@ import numpy as np
 
 from tracker import results
 from tracker.api.arguments import AnyModel
-from tracker.batches.cluster.where import Where
 from tracker.batches.planning import own_models
 from tracker.batches.planning.plan import checked_seed, gof_request
-from tracker.batches.progress import Progress, silent
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
+from tracker.batches.where import Progress, Where, silent
 from tracker.errors import InputError
 from tracker.inference.fitted import Spread
 from tracker.inference.gof import run
@@ -27,10 +26,10 @@ from tracker.store.values import finite, many
 from tracker.store.writing import add_tests
 
 
-def read(db: Target, fit: FitRef, model: AnyModel | None) -> Stored:
+def read(db: Target, fit: FitRef, model: AnyModel | None) -> StoredFit:
     _, own = own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
-        return Stored.load(connection, fit, own)
+        return StoredFit.load(connection, fit, own)
 
 
 @contextmanager

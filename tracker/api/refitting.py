@@ -11,14 +11,13 @@ from tracker.answers.questions import in_use
 from tracker.api.arguments import AnyModel, At
 from tracker.api.names import first_fit
 from tracker.api.reading import ReadingOptions, require_known
-from tracker.batches.cluster.where import Where, Workers
-from tracker.batches.launch import launch
+from tracker.batches.coordinator import launch
 from tracker.batches.planning import own_models, refits, sources
 from tracker.batches.planning.plan import checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Series
 from tracker.batches.planning.refits import FormerReading, heir
-from tracker.batches.progress import Progress
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
+from tracker.batches.where import Progress, Where, Workers
 from tracker.data import growth
 from tracker.data.needs import Needs
 from tracker.errors import InputError
@@ -85,7 +84,7 @@ def refit(
     where, given = Where(workers, scheduler, client), Reading.of(options)
     names, own = own_models.resolve([] if model is None else [model])
     with open_database(db) as database, database.reading() as connection:
-        parent = Stored.load(connection, fit, own)
+        parent = StoredFit.load(connection, fit, own)
         former = FormerReading.load(connection, parent.job.fit_id)
     if names and names != [parent.record["model"]]:
         raise InputError(

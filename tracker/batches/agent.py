@@ -8,12 +8,11 @@ from typing import Any, NamedTuple, NoReturn
 from sqlalchemy import Connection, Row
 
 from tracker.batches import coordinator
-from tracker.batches.cluster.faults import ClusterLost, Unreachable
-from tracker.batches.cluster.session import Session
 from tracker.batches.ledger import Cancelled, Ledger
-from tracker.batches.lookout import Lookout
 from tracker.batches.planning import own_models
-from tracker.batches.progress import Progress
+from tracker.batches.session import Session
+from tracker.batches.tasks import ClusterLost, Unreachable
+from tracker.batches.where import Progress
 from tracker.errors import TrackerError
 from tracker.models.catalog import is_own
 from tracker.models.request import OwnModels
@@ -22,6 +21,38 @@ from tracker.store.batch_status import set_back
 from tracker.store.database import Database, DatabaseError, patiently
 from tracker.store.values import storable
 from tracker.waiting import Wait, log
+
+# Which batches an agent may take now. It never waits for one, since others may be free.
+
+
+SILENT_BEATS = 2
+
+
+class Lookout:
+    def __init__(self) -> None:
+        self._watched: dict[tuple[str, float], Wait] = {}  # leases that have run out, by holder and expiry
+
+    def free(self, connection: Connection) -> list[tuple[Row[Any], bool]]:
+        """The batches that nobody seems to run, oldest first, each with whether that is sure by now.
+
+        Only a holder on this machine can be seen to be dead. Any other gets time to renew a lease that has run
+        out, as all have after an outage of the database.
+        """
+        before, self._watched = self._watched, {}
+        found = []
+        for batch in batch_status.unfinished_batches(connection):
+            standing = leases.standing(connection, batch)
+            if batch.lease_holder is None or (standing == "free" and leases.is_here(batch)):
+                found.append((batch, True))
+            elif standing != "renewed":
+                lease = batch.lease_holder, batch.lease_expires
+                silence = self._watched[lease] = before.get(lease) or Wait()
+                found.append((batch, silence.seconds > SILENT_BEATS * leases.SECONDS / leases.BEATS))
+        return found
+
+
+# An agent: the coordinator of one queued or interrupted batch after another, on a cluster that it keeps.
+
 
 LOOK_SECONDS = 0.5  # between looks at an empty queue
 RETRY_SECONDS = 5.0  # between tries of a database or a scheduler that is away

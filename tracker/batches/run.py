@@ -1,26 +1,70 @@
-"""One pass through a batch's pending fits. Packing and splitting follow the clock, and change no result."""
+"""One pass through a batch's pending fits: reading them as jobs, handing them to the cluster, and saving them."""
 
 import math
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from tracker import stopping
-from tracker.batches import jobs
-from tracker.batches.cluster.faults import WorkerKilled
-from tracker.batches.cluster.session import Session
-from tracker.batches.cluster.spreading import SpreadRunner
-from tracker.batches.cluster.where import Where
 from tracker.batches.ledger import Ledger
-from tracker.batches.progress import Progress
-from tracker.batches.tasks import Job, Returned, run_jobs
+from tracker.batches.planning.plan import FitPlan
+from tracker.batches.planning.simulation import Recipe
+from tracker.batches.session import Session, SpreadRunner
+from tracker.batches.tasks import Job, Returned, WorkerKilled, run_jobs
+from tracker.batches.where import Progress, Where
 from tracker.build import versions
+from tracker.data.observations import Observations
 from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION
-from tracker.store import batch_status, leases, rows
+from tracker.store import batch_status, leases, observations, rows, writing
 from tracker.store.records import Software
 from tracker.waiting import Wait
+
+# A batch's pending fits as jobs, a page at a time, as the database has them.
+
+
+PAGE_FITS = 200
+PAGE_ROWS = 200_000
+
+
+def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dict[int, Observations]:
+    """The datasets of a page of fits, by use, as many as are light to hold. Simulated ones are stored first."""
+    found: dict[int, Observations] = {}
+    drawn, rows = {}, 0
+    for fit in page:
+        if fit.use in found:
+            continue
+        if rows > PAGE_ROWS:
+            break
+        if fit.use in ledger.at_hand:
+            found[fit.use] = ledger.at_hand[fit.use]
+        elif fit.dataset_id is None:
+            found[fit.use] = drawn[fit.use] = Recipe(**fit.recipe).draw(seed, fit.series, fit.replicate, own)
+        else:
+            found[fit.use] = ledger.read(partial(observations.load_observations, dataset_id=fit.dataset_id))
+        rows += len(found[fit.use])
+    if drawn:
+        ledger.write(partial(writing.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
+    return found
+
+
+def pending_jobs(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | None) -> Iterator[Job]:
+    after = -1
+    while page := ledger.read(
+        partial(batch_status.pending_fits, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
+    ):
+        data = _data(ledger, page, seed, own)
+        for fit in (fit for fit in page if fit.use in data):
+            after = fit.position
+            plan = FitPlan(fit.model, fit.components, **fit.options)
+            plan = replace(plan, time_limit=time_limit or plan.time_limit)
+            yield Job(fit.id, fit.position, seed, plan, data[fit.use], own)
+
+
+# One pass through a batch's pending fits. Packing and splitting follow the clock, and change no result.
+
 
 TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
 TASK_FITS = 32
@@ -29,7 +73,7 @@ TRIAL_SECONDS = 2.0  # after which a batch in this process is judged,
 LONG_SECONDS = 15.0  # and is worth worker processes if it has this long to go
 
 
-class Run:
+class Dispatcher:
     def __init__(
         self, ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
     ) -> None:
@@ -37,7 +81,7 @@ class Run:
         self.batch = ledger.batch()
         count = ledger.read(partial(batch_status.states, batch_id=ledger.batch_id))
         self.total, self.left, self.saved = count.total(), count["pending"], 0
-        self.fresh = jobs.pending(ledger, int(self.batch.seed), own, time_limit)
+        self.fresh = pending_jobs(ledger, int(self.batch.seed), own, time_limit)
         self.again: deque[Job] = deque()  # taken from `fresh`, but not begun
         self.suspects: deque[Job] = deque()  # from tasks whose workers died
         self.on_trial: Job | None = None  # a suspect that has the cluster to itself

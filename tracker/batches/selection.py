@@ -7,11 +7,10 @@ from functools import partial
 from uuid import uuid4
 
 from tracker.batches import coordinator
-from tracker.batches.cluster.session import Session
-from tracker.batches.cluster.where import Where
 from tracker.batches.planning.plan import FitPlan
-from tracker.batches.progress import Progress, silent
-from tracker.batches.stored import Stored
+from tracker.batches.session import Session
+from tracker.batches.stored import StoredFit
+from tracker.batches.where import Progress, Where, silent
 from tracker.errors import InputError
 from tracker.inference import gof
 from tracker.inference.fitted import Spread
@@ -22,13 +21,13 @@ from tracker.store.database import Database, patiently
 from tracker.store.search import Filter
 
 
-def _done(database: Database, batch_id: int, own: OwnModels) -> list[Stored]:
+def _done(database: Database, batch_id: int, own: OwnModels) -> list[StoredFit]:
     with database.reading() as connection:
         rows = fits.listing(connection, Filter(batch=batch_id, state="done"))
-        return [Stored.load(connection, row["fit"], own) for row in reversed(rows)]
+        return [StoredFit.load(connection, row["fit"], own) for row in reversed(rows)]
 
 
-def _named_by_edges(fit: Stored) -> Iterator[FitPlan]:
+def _named_by_edges(fit: StoredFit) -> Iterator[FitPlan]:
     """Where an edge wins, a plan for each that bears on the verdict and is the maximum of a model."""
     for edge in fit.record["edges"] if "edge" in fit.record["concerns"] else ():
         fix = edge["fix"] | edge["stand_in"]

@@ -37,7 +37,7 @@ def _edge(record: EdgeRecord, own: Model) -> Edge:
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredFit:
     record: Audit
     job: Job
     fitted: Fitted

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tracker.batches.cluster.faults import ClusterError
 from tracker.batches.planning.plan import FitPlan
 from tracker.build import versions
 from tracker.data.observations import Observations
+from tracker.errors import InputError, TrackerError
 from tracker.fitting.evidence import Problem, conclude
 from tracker.models.request import OwnModels
 from tracker.reading import dataset
@@ -26,6 +26,28 @@ from tracker.roots.search import Search
 from tracker.roots.verify import Attempts
 from tracker.store import rows
 from tracker.waiting import Wait
+
+# Errors that are the cluster's fault and not a fit's, so that the fit stays pending.
+
+
+class ClusterError(TrackerError):
+    pass
+
+
+class ClusterLost(ClusterError):
+    """Connecting afresh may mend it."""
+
+
+class WorkerKilled(ClusterError):
+    """A task was on one worker after another when they died."""
+
+
+class Unreachable(InputError):
+    pass
+
+
+# What runs on a worker. Workers compute and return values; they never see the database or a file.
+
 
 T = TypeVar("T")
 

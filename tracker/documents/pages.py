@@ -11,9 +11,8 @@ from tracker.answers.questions import PredictionRequest
 from tracker.api.arguments import At
 from tracker.api.history import History
 from tracker.api.inference import spreading
-from tracker.batches.cluster.where import Where
 from tracker.batches.planning import own_models
-from tracker.batches.progress import Progress
+from tracker.batches.where import Progress, Where
 from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.errors import InputError

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Row, select
 
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.planning.planned import Proposal
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
@@ -215,7 +215,7 @@ def _by_cause(values: Mapping[str, T], old: Model, causes: tuple[str, ...]) -> d
     return moved
 
 
-def _require_same_baselines(parent: Stored, data: Observations) -> None:
+def _require_same_baselines(parent: StoredFit, data: Observations) -> None:
     """The intercept and the groups' slopes are measured from the first group."""
     plan, columns = parent.job.plan, {name.lower(): values for name, values in data.covariates.items()}
     for factor in (each for each in parent.fitted.model.factors if each.grouping):
@@ -234,7 +234,7 @@ def _alike(old: Model, new: Model) -> bool:
     return old.same_as(new) and old.causes == new.causes and levels[0] == levels[1]
 
 
-def _roots(parent: Stored, model: Model, data: Observations) -> list[ParentRoot]:
+def _roots(parent: StoredFit, model: Model, data: Observations) -> list[ParentRoot]:
     """Those that anyone would choose come first. A ridge has no one point from which to start."""
     roots = [root for root in parent.record["roots"] if root["kind"] != "degenerate"]
     first_choice = parent.record["decisions"][0]["root"]
@@ -259,7 +259,7 @@ def _roots(parent: Stored, model: Model, data: Observations) -> list[ParentRoot]
     return found
 
 
-def heir(parent: Stored, data: Observations) -> Heir:
+def heir(parent: StoredFit, data: Observations) -> Heir:
     old, own, remarks = parent.fitted.model, parent.job.own, []
     _require_same_baselines(parent, data)
     plan = replace(

@@ -10,7 +10,7 @@ from tracker.answers.questions import in_use
 from tracker.api.arguments import AnyModel, At
 from tracker.api.history import History
 from tracker.api.inference import read
-from tracker.batches.stored import Stored
+from tracker.batches.stored import StoredFit
 from tracker.documents.plots import style
 from tracker.errors import InputError
 from tracker.inference.edf import Cdf
@@ -57,7 +57,7 @@ class FitSubject:
         return contenders(self.record)[:SHOWN_ROOTS]
 
     @cached_property
-    def stored(self) -> Stored:
+    def stored(self) -> StoredFit:
         return read(self.db, self.number, self.model)
 
     @property

@@ -1,5 +1,9 @@
-"""Where the user wants work to run: in this process, in worker processes, or on someone else's cluster."""
+"""Where the caller wants work to run, and how the caller is told of its progress.
 
+`tracker --help` imports this module, so it must not import Dask, NumPy or SQLAlchemy at import time.
+"""
+
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Self
@@ -7,10 +11,25 @@ from typing import TYPE_CHECKING, Literal, Self
 from tracker import limits
 from tracker.errors import InputError
 
-if TYPE_CHECKING:  # Dask is slow to import, and a lone small fit does without it
+if TYPE_CHECKING:
     from distributed import Client
 
-    from tracker.batches.cluster.pool import Pool
+    from tracker.batches.cluster import Pool
+
+
+# How long work tells its caller how far it has come.
+
+
+# Told what is being counted, how many are done, and how many there are so far.
+Progress = Callable[[str, int, int], None]
+
+
+def silent(what: str, done: int, total: int) -> None:
+    """The progress of a caller who asked for none."""
+
+
+# Where the user wants work to run: in this process, in worker processes, or on someone else's cluster.
+
 
 Workers = int | Literal["auto"] | None  # "auto" is none, until a batch turns out to be long
 
@@ -48,8 +67,8 @@ class Where:
         return type(self)(min(_cores(), fits)) if self.begins_here else self
 
     def connect(self) -> AbstractContextManager["Pool"]:
-        from tracker.batches.cluster import connecting
+        from tracker.batches import cluster
 
-        return connecting.connect(
+        return cluster.connect(
             0 if self.workers == "auto" else self.workers or 0, self.scheduler, self.client
         )

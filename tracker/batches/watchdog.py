@@ -1,21 +1,157 @@
-"""A thread that watches the cluster. It restores workers, says what is waited for, and gives up when it must."""
+"""Watching a Dask cluster: restoring its workers, saying what is waited for, and giving up when it is lost."""
 
+import asyncio
 import math
+import os
+import subprocess
+import sys
 import threading
-from collections.abc import Collection
+from collections.abc import Awaitable, Callable, Collection
 from concurrent import futures
-from typing import NamedTuple, TypeVar
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
+import psutil
 from distributed import Client
 
 from tracker.batches import tasks
-from tracker.batches.cluster import asking
-from tracker.batches.cluster.asking import WorkerInfo, ask
-from tracker.batches.cluster.faults import ClusterError, ClusterLost
-from tracker.batches.cluster.processes import Processes
-from tracker.waiting import Wait, duration
+from tracker.batches.tasks import ClusterError, ClusterLost
+from tracker.waiting import Wait, duration, log
+
+# Calls to a Dask client that do not block. Its own would wait for ever for a scheduler that is frozen.
+
 
 T = TypeVar("T")
+
+WorkerInfo = dict[str, Any]  # as the scheduler gives it
+
+
+def ask(client: Client, call: Callable[[], Awaitable[T]]) -> futures.Future[T]:
+    """Make the call on the client's own loop, where each of its methods is a coroutine."""
+
+    async def called() -> T:
+        return await call()
+
+    return asyncio.run_coroutine_threadsafe(called(), client.loop.asyncio_loop)  # type: ignore[union-attr]
+
+
+async def list_workers(client: Client) -> dict[str, WorkerInfo]:
+    identity = await client.scheduler.identity(n_workers=-1)
+    return dict(identity["workers"])
+
+
+async def call_on_workers(client: Client, addresses: list[str], seconds: float, *call: Any) -> dict[str, Any]:
+    """Each worker's answer, or the error that stood in its place."""
+
+    async def one(address: str) -> Any:
+        return (await asyncio.wait_for(client.run(*call, workers=[address]), seconds))[address]
+
+    answers = await asyncio.gather(*map(one, addresses), return_exceptions=True)
+    return dict(zip(addresses, answers, strict=True))
+
+
+# Our own worker processes, kept at their number.
+#
+# Dask's nannies would do it by timers that a sleep upsets, and would run the user's script again in each.
+
+
+START_SECONDS = 120.0  # for a process to reach the scheduler
+WAKE_SECONDS = 10.0  # for which one may be suspended while the coordinator is not
+FAILED_STARTS = 5  # in a row, for each worker
+
+_ENVIRONMENT = {
+    **dict.fromkeys(
+        ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ),
+    # Else malloc hands back every work array at once, which costs a third of the time.
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
+}
+
+
+@dataclass
+class _Child:
+    process: "subprocess.Popen[bytes]"
+    joined: bool = False
+    absent: Wait = field(default_factory=Wait)  # since the scheduler last knew it
+    suspended: Wait | None = None
+
+    def is_suspended(self) -> bool:
+        with suppress(psutil.Error):
+            return bool(psutil.Process(self.process.pid).status() == psutil.STATUS_STOPPED)
+        return False
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.communicate()
+
+
+class WorkerProcesses:
+    def __init__(self, address: str, size: int) -> None:
+        self.address, self.size = address, size
+        self._children: dict[str, _Child] = {}
+        self._names = (f"worker-{number}" for number in count(1))
+        self._failed_starts, self._lock = 0, threading.RLock()
+
+    def _start(self) -> None:
+        name = next(self._names)
+        path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)  # where the user's models are
+        command = [sys.executable, "-P", "-m", "tracker.batches.worker", self.address, name]
+        try:
+            process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, env=os.environ | _ENVIRONMENT | {"PYTHONPATH": path}
+            )
+        except OSError as error:
+            raise ClusterError(f"Cannot start a worker process: {error.strerror}.") from None
+        self._children[name] = _Child(process)
+
+    def end(self, name: str) -> None:
+        """Another takes its place."""
+        with self._lock:
+            if child := self._children.pop(name, None):
+                child.end()
+
+    def is_suspended(self, name: str) -> bool:
+        return bool((child := self._children.get(name)) and child.suspended)
+
+    def _look_after(self, name: str, child: _Child, known: bool) -> None:
+        child.suspended = (child.suspended or Wait()) if child.is_suspended() else None
+        if known or child.suspended:
+            child.absent = Wait()
+        if known and not child.joined:
+            child.joined, self._failed_starts = True, 0
+        if child.suspended and child.suspended.seconds > WAKE_SECONDS:
+            log.warning("A worker process has been suspended for %s. Waking it.", duration(WAKE_SECONDS))
+            with suppress(psutil.Error):
+                psutil.Process(child.process.pid).resume()
+        elif child.process.poll() is not None or child.absent.seconds > START_SECONDS:
+            self._failed_starts += not child.joined
+            self.end(name)
+
+    def tend(self, known: Collection[str]) -> None:
+        """Wake or replace those that need it. `known` names those that the scheduler has."""
+        with self._lock:
+            for name, child in list(self._children.items()):
+                self._look_after(name, child, name in known)
+            if self.size and self._failed_starts >= FAILED_STARTS * self.size:
+                raise ClusterError(
+                    "Worker processes end as soon as they start. --workers 0 does without them."
+                )
+            while len(self._children) < self.size:
+                self._start()
+
+    def close(self) -> None:
+        with self._lock:
+            self.size = 0
+            for name in list(self._children):
+                self.end(name)
+
+
+# A thread that watches the cluster. It restores workers, says what is waited for, and gives up when it must.
+
 
 TICK_SECONDS = 0.25
 REMOTE_SURVEY_SECONDS = 2.0
@@ -36,7 +172,7 @@ class Stall(NamedTuple):
 
 class Watchdog:
     def __init__(
-        self, client: Client, workers: dict[str, WorkerInfo], is_ours: bool, processes: Processes | None
+        self, client: Client, workers: dict[str, WorkerInfo], is_ours: bool, processes: WorkerProcesses | None
     ) -> None:
         self.client, self.workers, self.is_ours, self.processes = client, workers, is_ours, processes
         self.failure: ClusterError | None = None
@@ -97,7 +233,7 @@ class Watchdog:
             raise ClusterLost(_LOST) from None
 
     def _survey(self) -> None:
-        self.workers = self._answer(ask(self.client, lambda: asking.workers(self.client)))
+        self.workers = self._answer(ask(self.client, lambda: list_workers(self.client)))
 
     def _watch(self) -> None:
         try:
@@ -112,7 +248,7 @@ class Watchdog:
         except Exception as error:  # without a watchdog, no wait would have a bound
             self.failure = ClusterLost(f"The cluster could not be watched ({type(error).__name__}: {error}).")
 
-    def _end_frozen(self, processes: Processes) -> None:
+    def _end_frozen(self, processes: WorkerProcesses) -> None:
         """A fit that holds the interpreter keeps its worker from enforcing the time limit, and from speaking."""
         before, self._heard = self._heard, {}
         for info in self.workers.values():
@@ -155,7 +291,7 @@ class Watchdog:
         answers = self._answer(
             ask(
                 self.client,
-                lambda: asking.on_each(self.client, list(self.workers), ANSWER_SECONDS, tasks.at_work),
+                lambda: call_on_workers(self.client, list(self.workers), ANSWER_SECONDS, tasks.at_work),
             )
         )
         silent = [address for address, answer in answers.items() if not isinstance(answer, dict)]

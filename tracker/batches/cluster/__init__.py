@@ -1,1 +1,0 @@
-"""Dask: where work runs, and watching it there."""
