@@ -26,9 +26,11 @@ def marks(usual, odd, names=""):
     )
     content = edited(BOOK, b"</sheetData>", f"{rows}</sheetData>".encode())
     content = edited(content, b"<calcPr", f"<definedNames>{names}</definedNames><calcPr".encode(), xlsx.BOOK)
-    survey = xlsx.Xlsx(sheets.Archive(content, "book"), "book").survey("Data1", 0)
+    findings = xlsx.Xlsx(sheets.Archive(content, "book"), "book").examine("Data1", 0)
     return {
-        mark: sorted(row + 1 for row in rows) for (mark, column), rows in survey.marks.items() if column == 1
+        mark: sorted(row + 1 for row in rows)
+        for (mark, column), rows in findings.substitutes.items()
+        if column == 1
     }
 
 

@@ -1,4 +1,10 @@
-"""What one cell holds: a blank, a number, a censored time, or something that looks like a date."""
+"""What one cell holds: a blank, a number, a censored time, or something that looks like a date.
+
+A cell is always a string. Two subclasses of `str` carry what a workbook or an array knew beyond the text. The
+tests from `looks_dated` on judge only by appearance, and serve to tell rows of data from titles and headers.
+
+This module does not import NumPy.
+"""
 
 import re
 import unicodedata
@@ -7,32 +13,31 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
-# What one cell holds, and the ways in which numbers are written.
-
-
 BLANKS = {"", "na", "n/a", "<na>", "nan", "none", "null", "*", ".", "-", "\u2013", "\u2014"}
 INFINITE = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE)
 
 
 class StoredNumber(str):
-    """A number that a workbook or an array held as one, so that no decimal mark is in doubt."""
+    """A cell that a workbook or an array held as a number, so that its decimal mark is known to be a point."""
 
     __slots__ = ()
 
 
 class Unusable(str):
-    """A cell that is refused if its column is read."""
+    """A cell that is refused if its column is read. `reason` completes a sentence that starts with the title."""
 
     reason: str
 
     @classmethod
     def because(cls, text: str, reason: str) -> Self:
+        """Make a cell with this text and this reason for refusing it."""
         cell = cls(text)
         cell.reason = reason
         return cell
 
     @property
     def is_date(self) -> bool:
+        """Whether the cell is a date or a clock time, which only a column of dates can use."""
         return self.reason == DATE
 
 
@@ -53,7 +58,7 @@ _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 
 
 def tidy(cell: str) -> str:
-    """The cell without typography, or the marks that make a spreadsheet keep a number as text."""
+    """Strip a cell of spaces, typographic characters and the quotes that make a spreadsheet keep it as text."""
     if not cell.isascii():
         cell = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
         cell = cell.translate(_TYPOGRAPHY)
@@ -62,11 +67,12 @@ def tidy(cell: str) -> str:
 
 
 def is_blank(cell: str) -> bool:
+    """Return whether a cell is empty or holds a usual mark of a missing value, such as NA."""
     return tidy(cell).lower() in BLANKS
 
 
 def value(cell: str, decimal: str) -> float | None:
-    """The value of a tidy cell under one decimal mark; NaN for a blank, and None for text."""
+    """Return a tidy cell's number under the decimal mark "point" or "comma": NaN if blank, and None if text."""
     if SPELLINGS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     if cell.isascii() and INFINITE.fullmatch(cell):
@@ -75,17 +81,18 @@ def value(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """Under either decimal mark, and with or without the + of a censored time."""
+    """Return whether a cell is a number under either decimal mark, with or without a censored time's +."""
     cell = tidy(cell).removesuffix("+").rstrip()
     return bool(_EITHER_SPELLING.fullmatch(cell) or INFINITE.fullmatch(cell))
 
 
 def shown(cell: str) -> str:
+    """Quote a cell for a message, cut to 40 characters."""
     return repr(cell[:40])
 
 
 class Marked(NamedTuple):
-    """A cell that says itself how it is censored. An end that is None is open."""
+    """The two ends written in a cell that shows its own censoring. An open end is None."""
 
     lower: str | None
     upper: str | None
@@ -99,7 +106,7 @@ _MARKS = {
 
 
 def marked(cell: str) -> Marked | None:
-    """The ends in a tidy cell such as 400+, >400, <2, R's 5- and [3, 5], or 100-200."""
+    """Return the ends in a tidy cell such as 400+, >400, <2, 100-200, or R's 5- and [3, 5]; otherwise None."""
     for pattern, ends in _MARKS.items():
         if match := re.fullmatch(pattern, cell):
             found = [each.strip() for each in match.groups() if each is not None]
@@ -109,7 +116,7 @@ def marked(cell: str) -> Marked | None:
 
 
 def cell_of(item: Any) -> str:
-    """A Python value as a cell."""
+    """Convert a Python value to a cell."""
     if item is None:
         return ""
     numpys = type(item).__name__ in ("datetime64", "timedelta64")  # by name, so that queries need no NumPy
@@ -121,9 +128,6 @@ def cell_of(item: Any) -> str:
         except (OverflowError, ValueError):
             return Unusable.because("?", "is beyond the range of floating-point numbers.")
     return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
-
-
-# Cells that are data and no title, though they are not plain numbers. Only their look matters here.
 
 
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
@@ -158,26 +162,31 @@ _CENSORING_SIGNS = re.compile(rf"{_SIGN}(?=[-.]?\d)|(?<=\d)-(?![^\s,;|])")
 
 
 def looks_dated(cell: str) -> bool:
-    """Even if it is no date that `date_forms` can read, so that its row is refused and not taken for a title."""
+    """Return whether a cell looks like a date.
+
+    This accepts more than `notation.parse_date` can read, so that a row with a bad date is refused and not
+    taken for a title.
+    """
     return bool(_DATED.fullmatch(tidy(cell)))
 
 
 def is_bounds(cell: str) -> bool:
-    """Such as <2, 5-, [3, 5] or 100-200."""
+    """Return whether a cell looks like a censored value, such as <2, 5-, [3, 5] or 100-200."""
     return bool(BOUNDS.fullmatch(tidy(cell))) and not looks_dated(cell)
 
 
 def is_plain(cell: str) -> bool:
-    """Whether it is a number, or what a workbook holds in place of one."""
+    """Return whether a cell is a number, or an unusable cell that a workbook holds in place of a number."""
     return isinstance(cell, Unusable) or is_number(cell)
 
 
 def is_datum(cell: str) -> bool:
+    """Return whether a cell looks like data and not like a title: a number, a date or a censored value."""
     return is_plain(cell) or looks_dated(cell) or is_bounds(cell)
 
 
 def as_numbers(line: str) -> str:
-    """The line with a number for each date or pair of bounds, whose own commas and spaces split nothing."""
+    """Put a number in place of each date or pair of bounds, so that their commas and spaces split nothing."""
     return _CENSORING_SIGNS.sub(
         "", _WHOLE.sub("inf", line)
     )  # unlike 1,1, two of these never pass for one number

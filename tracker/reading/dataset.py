@@ -1,4 +1,4 @@
-"""A dataset as one use sees it: the observations, with a name and where they came from."""
+"""Loading a dataset from a file, an upload or arrays, and taking parts of a dataset that is already stored."""
 
 import io
 import os
@@ -29,6 +29,8 @@ SMALL = 500_000  # bytes or cells, up to which each answer to a question is trie
 
 @dataclass(frozen=True)
 class Dataset:
+    """Observations, with a name, their source, and an account of how they were read."""
+
     observations: Observations
     name: str
     source: str
@@ -49,10 +51,12 @@ class Upload:
 
     @property
     def label(self) -> str:
+        """The file's name without its folders, made printable and short."""
         return notation.shortened(notation.label(PureWindowsPath(self.name).name)) or "data"
 
 
 def example(name: str, suffix: str) -> bytes:
+    """Return the bytes of the shipped example with this name and suffix, such as ".csv"."""
     shipped = {
         file.name.removesuffix(suffix): file
         for file in files("tracker.examples").iterdir()
@@ -62,7 +66,7 @@ def example(name: str, suffix: str) -> bytes:
 
 
 def _read(stream: BinaryIO, name: object) -> bytes:
-    """In pieces, since a pipe or a device has no size to check and may never end."""
+    """Read a stream in pieces, up to the limit on size, since a pipe or a device may never end."""
     content = io.BytesIO()
     while piece := stream.read(2**20):
         if content.tell() + len(piece) > limits.FILE_BYTES:
@@ -72,6 +76,7 @@ def _read(stream: BinaryIO, name: object) -> bytes:
 
 
 def read_file(path: Path) -> bytes:
+    """Return a file's bytes, or raise an `InputError` if it is missing, unreadable or too large."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r}: no such file.")
     try:
@@ -92,12 +97,15 @@ def _standard_input() -> bytes:
 
 @dataclass(frozen=True)
 class _Source:
+    """Data as the user gave them, held so that they can be read again with other options."""
+
     content: Any  # bytes, or else arrays
     name: str
     origin: str
 
     @classmethod
     def of(cls, data: Any) -> Self:
+        """Fetch the content of anything that `load_groups` takes."""
         if isinstance(data, Upload):
             return cls(data.content, data.label, f"upload of {data.label}")
         if not isinstance(data, str | os.PathLike):
@@ -109,13 +117,12 @@ class _Source:
         return cls(read_file(path := Path(data)), path.name, str(path.resolve()))
 
     def table(self, reading: Reading, covariates: Set[str]) -> DataTable:
+        """Split the content into columns. `covariates` are the lower-case titles that the models ask for."""
         if self.origin == "Python":
             if reading.lines is not None:
                 raise InputError("lines goes only with a file.")
             return from_arrays(self.content, self.name, reading.decimal)
-        if is_workbook(
-            self.content
-        ):  # by content, since suffixes are often wrong and standard input has none
+        if is_workbook(self.content):
             return self._workbook.table(reading)
         if reading.sheet is not None:
             raise InputError(f"{self.name} is not a workbook, so --sheet does not apply.")
@@ -126,15 +133,18 @@ class _Source:
         return Workbook(self.content, self.name)
 
     def is_small(self) -> bool:
+        """Return whether the data are small enough to be read again for each answer to a question."""
         if self.origin != "Python":
             return len(self.content) <= SMALL
         table = from_arrays(self.content, self.name)
         return len(table.lines) * len(table.columns) <= SMALL
 
 
-def _name(whole: str, kept: Sequence[str]) -> str:
-    """Parts of one file are told apart in listings."""
-    return f"{whole} ({notation.shortened(notation.label(', '.join(kept)))})" if kept else whole
+def _name(whole: str, conditions: Sequence[str]) -> str:
+    """Name a part of a file by the conditions that select it, so that listings tell the parts apart."""
+    if not conditions:
+        return whole
+    return f"{whole} ({notation.shortened(notation.label(', '.join(conditions)))})"
 
 
 def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list[Dataset]:
@@ -142,18 +152,21 @@ def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list
     table = source.table(reading, covariates)
     if reading.every_cell and len(table.columns) == 1:
         reading = replace(reading, column=None)
-    return [
-        Dataset(
-            name=_name(source.name, [*reading.only, *(["=".join(part.group)] if part.group else [])]),
-            source=source.origin,
-            **vars(part),
-        )
-        for part in interpretation.interpret(table, reading, needs)
-    ]
+    datasets = []
+    for part in interpretation.interpret(table, reading, needs):
+        conditions = [*reading.only, "=".join(part.group)] if part.group else reading.only
+        datasets.append(Dataset(name=_name(source.name, conditions), source=source.origin, **vars(part)))
+    return datasets
 
 
 def load_groups(data: Any, needs: Sequence[Needs], reading: Reading) -> list[Dataset]:
-    """Read a file, `-`, `example:NAME`, an `Upload`, an array or columns: a dataset for each group, or just one."""
+    """Read data into a dataset for each group of `reading.group_by`, or else into one dataset.
+
+    `data` is a path, "-" for standard input, "example:NAME", an `Upload`, an array, or a mapping of columns
+    such as a data frame. `needs` says what each model to be fitted requires of the data, and `reading` holds
+    the user's options. Raises `Ambiguity` if the data can be read in several ways, and `InputError` if in
+    none.
+    """
     source = _Source.of(data)
 
     def trial(other: Reading) -> tuple[str, ...]:
@@ -166,13 +179,13 @@ def load_groups(data: Any, needs: Sequence[Needs], reading: Reading) -> list[Dat
 
 
 def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
-    """The one dataset of data that are not grouped."""
+    """Read data that are not grouped into one dataset. The arguments are those of `load_groups`."""
     (dataset,) = load_groups(data, needs, reading or Reading())
     return dataset
 
 
 def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
-    """The rows that --only keeps, of a dataset that did not come through `load`."""
+    """Apply --only to a stored or simulated dataset. `kept` holds the option's values, each COLUMN=VALUE."""
     data = dataset.observations
     table = from_arrays(data.columns(), dataset.source, "point")
     titles = {title.lower(): title for title in table.columns}
@@ -193,7 +206,7 @@ def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
 
 
 def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
-    """A part for each value of a covariate, of a dataset that did not come through `load`."""
+    """Apply --group-by to a stored or simulated dataset: return a part for each value of one of its covariates."""
     covariates = dataset.observations.covariates
     if not covariates:
         raise InputError(
@@ -208,7 +221,7 @@ def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
 
 
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
-    """The checks that `load` makes, for a dataset that did not come through it."""
+    """Check a stored or simulated dataset against the models' needs, as `load` checks a file."""
     data = dataset.observations
     table = DataTable(dataset.source, {}, range(1, len(data) + 1), "row")
     for each in needs:

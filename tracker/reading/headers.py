@@ -1,4 +1,8 @@
-"""What a column's title says that it holds, and the vocabulary by which titles are judged."""
+"""What a column's title says that it holds, and the vocabulary by which titles are judged.
+
+The vocabulary saves the user questions, and puts the likeliest answer first. A column whose title has none of
+these words is judged by its cells.
+"""
 
 import re
 import unicodedata
@@ -6,19 +10,18 @@ from functools import lru_cache
 
 from tracker.reading.cells import tidy
 
-# The words of titles. They spare questions and order the answers; a title with none of them is judged by its cells.
-
 
 def unaccented(text: str) -> str:
-    """In lower case, and without accents."""
+    """Return the text in lower case and without accents."""
     return "".join(c for c in unicodedata.normalize("NFD", text.lower()) if not unicodedata.combining(c))
 
 
 def word_set(words: str) -> frozenset[str]:
+    """Turn a list of words or phrases, separated by commas, into a set in the form that `key` gives."""
     return frozenset(unaccented(word.strip()) for word in words.split(","))
 
 
-# These as often describe a unit as measure its life.
+# Words of time that describe a unit as often as they measure its life.
 WEAK_TIME = word_set("age, days, weeks, months, years, alter, tage, monate, jours, mois, edad, días, meses")
 TIME = WEAK_TIME | word_set(
     "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, runtime, hours, hrs, "
@@ -52,7 +55,7 @@ UNITS_OF_TIME = {
     "miles": word_set("mi, miles"),
     "km": word_set("km, kilometers, kilometres"),
 }
-# What is fitted where the data are no lives.
+# Titles of the values to fit, where the data are not lifetimes.
 VALUES = word_set(
     "value, values, strength, concentration, conc, result, measurement, response, peak, flow, discharge, "
     "rainfall, maximum, festigkeit"
@@ -92,7 +95,7 @@ SURVIVING = word_set(
     "censor, censored, censoring, suspension, suspensions, suspended, unfailed, running, survived, survivors, "
     "surviving, alive, runout, runouts, withdrawn, withdrawals, zensiert, censuré, censurado"
 )
-WELL = word_set("not, service, active, ok, working, intact, pass, passed, good")  # over flags or counts
+WELL = word_set("not, service, active, ok, working, intact, pass, passed, good")  # not failed
 STATUS_HINTS = SURVIVING | word_set("status, failed")
 AT_RISK = word_set("risk, entering, remaining")
 INSPECTED = AT_RISK | word_set("inspected, tested, examined, exposed, trials, sampled, geprüft")
@@ -158,16 +161,13 @@ TRAITS = WEIGHTS | word_set(
 )
 
 
-# What a column's title says that it holds.
-
-
 _TIME_OR_UNIT = TIME | UNITS | frozenset().union(*UNITS_OF_TIME.values())
 _EXACT = TIME.union(FAILURES, SURVIVORS, STATUS, COUNT, LAST_INSPECTED, {"x", "covariate"})
 
 
 @lru_cache(4096)
 def key(title: str) -> str:
-    """The title's words in lower case, without a unit in brackets."""
+    """Reduce a title to its words, in lower case and without a unit in brackets: "Time_On (h)" is "time on"."""
     spaced = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
     return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub(r"\(.*?\)|\[.*?\]", " ", spaced))))
 
@@ -178,22 +178,26 @@ def _words(title: str) -> tuple[str, ...]:
 
 
 def has(title: str, any_of: frozenset[str]) -> bool:
-    """Whether the title has one of these words, with or without a number after it."""
+    """Return whether a title has one of these words, with or without a number after the word."""
     return not any_of.isdisjoint(_words(title))
 
 
 def is_known(title: str) -> bool:
-    """Whether a line with this cell is likely to be the header. A lone L or R is as likely to be a status."""
+    """Return whether a cell is a familiar title, so that its line is likely to be the header.
+
+    A lone L or R does not count, since it is as likely to be a status.
+    """
     return key(title) in _EXACT or (len(key(title)) > 1 and bound_side(title) is not None)
 
 
 def names_time(title: str) -> bool:
+    """Return whether a title has a word of time or usage, such as Hours, Age or Miles."""
     return not TIME.isdisjoint(key(title).split()) or key(title) in LONE_TIME
 
 
 @lru_cache(4096)
 def names_life(title: str) -> bool:
-    """Whether it names a time, and no word makes that some other time than the life, as in Cure time."""
+    """Return whether a title surely names the lifetime: Time to failure does, and Cure time does not."""
     own = set(key(title).split())
     strong = own & TIME - WEAK_TIME or (own & WEAK_TIME and own & OF_LIFE)
     until = bool(own & TIME) and key(title).split()[1:2] == ["to"] and not names_start(title)
@@ -202,6 +206,7 @@ def names_life(title: str) -> bool:
 
 @lru_cache(4096)
 def names_label(title: str) -> bool:
+    """Return whether a title names an identifier, such as ID, Serial number or #."""
     name = key(title)
     own = name.split()
     if not own:
@@ -212,7 +217,7 @@ def names_label(title: str) -> bool:
 
 @lru_cache(4096)
 def hints_count(title: str) -> bool:
-    """Lot number names a lot, and Lot size counts one."""
+    """Return whether a title suggests a count of units. Lot size does, but Lot number only names a lot."""
     own = key(title).split()
     if len(own) > 1 and own[-1] in ("number", "num"):
         return False
@@ -222,7 +227,7 @@ def hints_count(title: str) -> bool:
 
 @lru_cache(4096)
 def describes(title: str) -> bool:
-    """Whether it names something that a unit has or bears, and nothing of how or when it ended."""
+    """Return whether a title names a trait or a condition of the units, and not how or when they ended."""
     if has(title, MONEY):
         return True
     if hints_count(title) or names_start(title) or has(title, STATUS_HINTS | FAILING):
@@ -234,11 +239,12 @@ def describes(title: str) -> bool:
 
 
 def names_start(title: str) -> bool:
+    """Return whether a title speaks of a beginning, as Start, Entry and Installed do."""
     return any(word.startswith(BEGINNINGS) for word in key(title).split())
 
 
 def _bound_word(title: str) -> str | None:
-    """The one word of a title such as Hours Lower that is neither a unit nor "bound"."""
+    """Return the one word of a title such as Hours Lower that is neither a unit nor a word like "bound"."""
     own = [word for word in key(title).split() if word not in _TIME_OR_UNIT | OF_BOUND]
     own = own[:1] if own[1:] == ["end"] else own
     return own[0] if len(own) == 1 else None
@@ -246,7 +252,7 @@ def _bound_word(title: str) -> str | None:
 
 @lru_cache(4096)
 def bound_side(title: str) -> str | None:
-    """The role, `lower` or `upper`, that the title gives its column if another has the other."""
+    """Return "lower" or "upper" if the title suits that end of an interval, and otherwise None."""
     word = _bound_word(title)
     if word in LOWER | STARTS:
         return "lower"
@@ -254,17 +260,20 @@ def bound_side(title: str) -> str | None:
 
 
 def encloses(title: str) -> bool:
-    """Lower and upper can only enclose a failure. Start and end may be those of the watch on a unit."""
+    """Return whether a title can only name a bound on a failure time, as Lower and Upper do.
+
+    Start and End do not: they may be the ages between which a unit was under observation.
+    """
     return _bound_word(title) in LOWER | UPPER
 
 
 def as_quantity(title: str) -> str | None:
-    """The title, unless it only stands for a missing one or names no quantity."""
+    """Return the title as the name of what was measured, or None if it is a placeholder or names no quantity."""
     return None if re.fullmatch(r"column \d+|x|failures?|failed|", title.lower()) else title
 
 
 def without_side(title: str) -> str | None:
-    """What a bound is of: Hours, for Hours Upper."""
+    """Return the quantity that a bound is of, such as Hours for Hours Upper, or None if no word is left."""
     sides = LOWER | UPPER | STARTS | ENDS | OF_BOUND
     kept = [word for word in re.split(r"[\s_]+", title) if unaccented(word) not in sides]
     return " ".join(kept).strip("()[]") or None
@@ -272,19 +281,19 @@ def without_side(title: str) -> str | None:
 
 @lru_cache(4096)
 def names_truncation(title: str) -> bool:
-    """Whether the title has the word itself, in any form."""
+    """Return whether a title has the word "truncation" in any form."""
     return bool(re.search(r"\b(l|r|left|right)?trunc", key(title)))
 
 
 def is_only_truncation(title: str) -> bool:
-    """Whether the title has that word, and none that could make it something else."""
+    """Return whether a title speaks of truncation, and has no word that could give it another meaning."""
     others = set(key(title).split()) - TIME - UNITS - OF_ENTRY
     return names_truncation(title) and len(others) == 1
 
 
 @lru_cache(4096)
 def truncation_side(title: str) -> str | None:
-    """The role, `entry` or `truncated_at`, that the title clearly gives its column."""
+    """Return "entry" or "truncated_at" if the title clearly names that side of truncation, or else None."""
     name = key(title)
     if names_truncation(title):
         left = re.search(r"\b(left|lower\b|l\b|ltrunc|entry\b)", name)
@@ -299,16 +308,18 @@ def truncation_side(title: str) -> str | None:
 
 
 def unit_of_time(title: str) -> str | None:
-    """The unit that the title states, in brackets or not."""
+    """Return the unit of time that a title states, in brackets or not, or None unless it states exactly one."""
     own = {*key(title).split(), *re.findall(r"[a-z]+", title.lower())}
     found = [unit for unit, spellings in UNITS_OF_TIME.items() if own & spellings]
     return found[0] if len(found) == 1 else None
 
 
 def is_unit(cell: str) -> bool:
+    """Return whether a cell is a unit of measurement, or any words in brackets."""
     cell = cell.strip().lower()
     return cell in UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))
 
 
 def is_cumulative(title: str) -> bool:
+    """Return whether a title says that its counts are running totals."""
     return has(title, CUMULATIVE)

@@ -1,4 +1,8 @@
-"""The observations that the columns of a table hold, with an account of how each column was understood."""
+"""The observations that a table holds, with an account of how each column was understood.
+
+The account includes what a fit pools: the groups, stresses and causes that are in the data but not in the
+model.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,9 +22,11 @@ from tracker.reading.columns import causes, covariates, roles, times, truncation
 from tracker.reading.columns.causes import LabelKind
 from tracker.reading.columns.search import Contents, RoleSearch, Times
 from tracker.reading.options import Reading
-from tracker.reading.table import DataTable, listed
+from tracker.reading.table import DataTable, listed, plural
 
 FIRST = 6  # observations that are kept in the file's order, to be shown
+FEW_LEVELS = 12  # levels of a column with an unknown title, up to which it looks like a group
+MOST_POOLED = 3  # columns that get a sentence each
 _ROLES = {
     "lower": "lower bound",
     "upper": "upper bound",
@@ -31,6 +37,8 @@ _ROLES = {
 
 
 class Account(NamedTuple):
+    """What became of one column: its role, or None if it is not used, and the reason."""
+
     column: str
     role: str | None
     reason: str
@@ -38,24 +46,29 @@ class Account(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Units:
-    """What the rows say, before they are sorted and merged."""
+    """The observations in the order of the table, before they are sorted and merged."""
 
     own: Mapping[str, Any]  # columns, by their names in `Observations.of`
     covariates: Mapping[str, NDArray[Any]]
 
     def taking(self, rows: Sequence[int]) -> Self:
+        """Select these observations."""
         own, named = (
             {name: each[rows] for name, each in part.items()} for part in (self.own, self.covariates)
         )
         return type(self)(own, named)
 
     def merged(self) -> Observations:
+        """Sort the observations, and merge those that are equal."""
         return Observations.of(**self.own, covariates=self.covariates)
 
 
 @dataclass(frozen=True)
 class _FirstRows:
-    """Each with its line. They are made only when they are shown, since each costs as much as a small dataset."""
+    """The first few observations, each with its line.
+
+    They are built only when they are shown, since each costs as much as a small dataset.
+    """
 
     lines: Sequence[int]
     units: _Units
@@ -65,7 +78,9 @@ class _FirstRows:
 
 
 @dataclass(frozen=True)
-class Understood:
+class Interpretation:
+    """What was read from a table or from one group of its rows: a `Dataset` but for its name and source."""
+
     observations: Observations
     note: str  # which columns were read, and what was skipped or assumed
     quantity: str | None  # what the times or values are of, in the file's own words
@@ -75,8 +90,104 @@ class Understood:
     group: tuple[str, str] | None = None  # a column, and the value that these rows have
 
 
+def _over_stress(title: str, levels: int, lowest: float) -> str:
+    scale = requirements.temperature_scale(title)
+    if (scale != "f" and headers.has(title, headers.TEMPERATURES)) or (
+        "°" in title and scale in requirements.ARRHENIUS
+    ):
+        relation = requirements.ARRHENIUS[scale or "c"]
+    else:
+        relation = "power" if lowest > 0 and scale is None else "linear"
+    option = f"--regress {quote(f'{title}={relation}')}"
+    return f"The data are pooled over {levels:,} levels of {title}. To let life depend on it, give {option}."
+
+
+def _over_groups(title: str, levels: int, grouped: bool = False) -> str:
+    option = f"--regress {quote(f'{title}=groups')}" if grouped else f"--group-by {quote(title)}"
+    return f"The data are pooled over {levels:,} values of {title}. To tell them apart, give {option}."
+
+
+def _over_causes(title: str, causes: Sequence[str]) -> str:
+    named = f"{len(causes):,} causes in {title} ({listed(causes, 4)})"
+    column = "" if headers.key(title) in headers.CAUSE else f" --cause-column {quote(title)}"
+    return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)"{column}.'
+
+
+def _cause_names(column: Contents) -> list[str]:
+    names = {cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE}
+    return sorted({name.lower(): name for name in sorted(names)}.values())
+
+
+def _only_failures_have(search: RoleSearch, title: str) -> bool:
+    """Return whether the column is blank exactly where the status has one value, as causes would be."""
+    if "status" not in search.roles or not (blank := search.of(title).blank).any():
+        return False
+    codes = search.of(search.roles["status"]).codes
+    return len(set(codes[blank])) == 1 and (codes == codes[blank][0]).sum() == blank.sum()
+
+
+def _pooling_sentence(search: RoleSearch, title: str) -> str | None:
+    """Say that the data are pooled over this column, or return None if it is no group, stress or cause."""
+    column, rows = search.of(title), len(search.sample.lines)
+    if headers.key(title) in headers.CAUSE or (_only_failures_have(search, title) and not column.dates):
+        causes = _cause_names(column)
+        return _over_causes(title, causes) if 1 < len(causes) <= max(FEW_LEVELS, rows / 10) else None
+    if column.levels < 2 or column.dates or (search.labels_rows(title) and column.numeric):
+        return None
+    if headers.has(title, headers.REMARKS) and column.blank.any():
+        return None
+    stress = headers.has(title, headers.STRESSES | {"covariate"}) or requirements.temperature_scale(title)
+    if stress and column.numeric:
+        return _over_stress(title, column.levels, float(np.min(column.numbers, initial=1)))
+    if headers.has(title, headers.GROUPS | headers.STRESSES):
+        repeats = column.levels < rows
+    else:
+        repeats = column.levels <= min(FEW_LEVELS, rows / 2) and not headers.has(title, headers.STATUS_HINTS)
+    return _over_groups(title, column.levels, search.reading.group_by is not None) if repeats else None
+
+
+def _pooled_columns(search: RoleSearch, needs: Sequence[Needs]) -> dict[str, str]:
+    """Return, by title, a sentence for each column over which the data are pooled."""
+    titles = search.free()
+    if "covariate" in search.roles and not any(each.covariate or each.covariates for each in needs):
+        titles.append(search.roles["covariate"])
+    told = search.reading.failed or search.reading.statuses
+    if "cause" in search.roles and not any(each.causes for each in needs) and not told:
+        titles.append(search.roles["cause"])
+    sentences = {title: _pooling_sentence(search, title) for title in titles}
+    return {title: sentence for title, sentence in sentences.items() if sentence}
+
+
+def _pooled_in_short(sentences: dict[str, str]) -> list[str]:
+    """Return the sentences, with the later ones folded into one if there are too many."""
+    titles = list(sentences)
+    if len(titles) <= MOST_POOLED:
+        return list(sentences.values())
+    return [
+        *(sentences[title] for title in titles[: MOST_POOLED - 1]),
+        f"They are pooled over {listed(titles[MOST_POOLED - 1 :])} too.",
+    ]
+
+
+def pooled_in_stored(stored: Observations, kept: Observations, uses_covariates: bool) -> list[str]:
+    """Return a sentence for each covariate, and for the causes, of a stored dataset that a fit pools.
+
+    `kept` is what the fit keeps of the `stored` observations, and `uses_covariates` says whether its model
+    uses the covariates that are kept.
+    """
+    sentences = []
+    for name, values in stored.covariates.items():
+        if (name in kept.covariates and uses_covariates) or (levels := len(set(values.tolist()))) < 2:
+            continue
+        numeric = values.dtype.kind == "f"
+        sentences.append(_over_stress(name, levels, values.min()) if numeric else _over_groups(name, levels))
+    if len(stored.causes) > 1 and kept.cause is None:
+        sentences.append(_over_causes("cause", stored.causes))
+    return sentences
+
+
 def _refuse_shared_rows(search: RoleSearch, found: Times) -> None:
-    """Lists of times side by side put unrelated units on one row."""
+    """Refuse covariates and truncation beside lists of times, which put unrelated units on one row."""
     sides = [search.roles[role] for role in ("entry", "truncated_at") if role in search.roles]
     if (titles := [*sides, *search.covariates.values()]) and not (search.times() or search.periods):
         search.table.require(
@@ -86,20 +197,23 @@ def _refuse_shared_rows(search: RoleSearch, found: Times) -> None:
 
 
 def _outcomes(search: RoleSearch) -> list[str]:
-    """The columns that say when or how each unit ended."""
+    """Return the titles of the columns that say when or how each unit ended."""
     ends = [title for role, title in search.roles.items() if role in ("status", "cause", "end date")]
     return [*search.times(), *ends, *search.named(headers.CAUSE)]
 
 
 def _note(search: RoleSearch) -> str:
+    """Say which columns were read, which were not, and what was skipped or assumed."""
     table, used = search.table, search.used()
-    unused = [title for title in table.columns if title not in used and title not in search.only]
     named = [title.removeprefix("column ") for title in used]
-    parts = [f"from column{'s' * (len(used) > 1)} {listed(named)}"]
-    return "; ".join(parts + ([f"{listed(unused)} not used"] if unused else []) + table.notes)
+    parts = [f"from {plural('column', len(used))} {listed(named)}"]
+    if unused := [title for title in table.columns if title not in used and title not in search.only]:
+        parts.append(f"{listed(unused)} not used")
+    return "; ".join(parts + table.notes)
 
 
 def _quantity(search: RoleSearch) -> str | None:
+    """Name what the times or values measure, in the file's own words, or return None if it does not say."""
     if search.periods:
         unit = headers.unit_of_time(search.roles.get("shipment", ""))
         return f"Age ({unit or 'periods'})"
@@ -111,31 +225,25 @@ def _quantity(search: RoleSearch) -> str | None:
     return headers.without_side(titles[-1]) if len(titles) > 1 else headers.as_quantity(titles[0])
 
 
-def _accounts(search: RoleSearch, pooled: dict[str, str]) -> Iterator[Account]:
-    for title in search.table.columns:
-        own = [_ROLES.get(role, role) for role, each in search.roles.items() if each == title]
-        if title in search.only and not own:
-            yield Account(
-                title,
-                *(("filter", "--only names it") if search.only[title] else ("group", "--group-by names it")),
-            )
-        elif title in search.covariates.values():
-            yield Account(title, "covariate", "--regress names it")
-        elif own or title in search.periods:
-            yield Account(title, " and ".join(own) or "returns", search.reasons[title])
-        elif title in search.reasons or title in pooled:
-            yield Account(
-                title, None, search.reasons.get(title, "it looks like a group, a stress or a cause")
-            )
-        elif search.labels_rows(title):
-            yield Account(title, None, "it labels the rows")
-        else:
-            cleared = headers.describes(title) or not search.of(title).numeric
-            yield Account(
-                title,
-                None,
-                "it only describes the units" if cleared else "the options or its cells rule out every role",
-            )
+def _account(search: RoleSearch, title: str, pooled: Mapping[str, str]) -> Account:
+    roles = [_ROLES.get(role, role) for role, each in search.roles.items() if each == title]
+    if title in search.only and not roles:
+        if search.only[title]:
+            return Account(title, "filter", "--only names it")
+        return Account(title, "group", "--group-by names it")
+    if title in search.covariates.values():
+        return Account(title, "covariate", "--regress names it")
+    if roles or title in search.periods:
+        return Account(title, " and ".join(roles) or "returns", search.reasons[title])
+    if title in search.reasons:
+        return Account(title, None, search.reasons[title])
+    if title in pooled:
+        return Account(title, None, "it looks like a group, a stress or a cause")
+    if search.labels_rows(title):
+        return Account(title, None, "it labels the rows")
+    if headers.describes(title) or not search.of(title).numeric:
+        return Account(title, None, "it only describes the units")
+    return Account(title, None, "the options or its cells rule out every role")
 
 
 def _require_no_zero(search: RoleSearch, found: Times, needs: Sequence[Needs]) -> None:
@@ -154,7 +262,8 @@ def _require_no_zero(search: RoleSearch, found: Times, needs: Sequence[Needs]) -
     search.ask(problem, choices, int(found.rows[zero][0]))
 
 
-def _understood(search: RoleSearch, needs: Sequence[Needs]) -> Understood:
+def _interpretation(search: RoleSearch, needs: Sequence[Needs]) -> Interpretation:
+    """Read the columns in their roles, and check the observations against the models' needs."""
     table, found = search.table, times.read(search)
     if "zero" in search.reading.drop:
         found = selection.without_zeros(table, found)
@@ -171,7 +280,9 @@ def _understood(search: RoleSearch, needs: Sequence[Needs]) -> Understood:
         requirements.require_covariate(lines, x, each)
         requirements.require_support(lines, units.lower, units.upper, each)
     entry, truncated_at = truncation.read(search, units)
-    columns = ({} if x is None else {COVARIATE: x}) | covariates.named(search, units.rows, needs)
+    columns = covariates.named(search, units.rows, needs)
+    if x is not None:
+        columns = {COVARIATE: x} | columns
     for each in needs:
         requirements.require_window(lines, entry, truncated_at, each)
         requirements.require_covariates(lines, columns, each)
@@ -182,14 +293,14 @@ def _understood(search: RoleSearch, needs: Sequence[Needs]) -> Understood:
     places = np.argsort(units.rows, kind="stable")[:FIRST].tolist()
     first = _FirstRows([int(table.lines[units.rows[place]]) for place in places], every.taking(places))
     pooled = _pooled_columns(search, needs)
-    accounts = list(_accounts(search, pooled))
-    return Understood(
+    accounts = [_account(search, title, pooled) for title in table.columns]
+    return Interpretation(
         every.merged(), _note(search), _quantity(search), _pooled_in_short(pooled), accounts, first
     )
 
 
 def _groups(search: RoleSearch, title: str) -> dict[str, DataTable]:
-    """The rows of each value, in order of the values."""
+    """Split the table by the values of one column, and return the parts by value, in order."""
     table = search.table
     if title in _outcomes(search):
         search.refuse(
@@ -210,8 +321,8 @@ def _groups(search: RoleSearch, title: str) -> dict[str, DataTable]:
 
 
 @np.errstate(invalid="ignore", over="ignore")  # a cell may be infinite
-def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> list[Understood]:
-    """One for each group, or else just one."""
+def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> list[Interpretation]:
+    """Find the role of each column and read the rows. Returns a result for each group, or else just one."""
     if not len(table.lines):
         raise InputError(f"{table.name} holds no observations.")
     if not reading.only:
@@ -224,106 +335,9 @@ def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> lis
     if "missing" in reading.drop:
         search = search.within(selection.without_missing(search))
     if reading.group_by is None:
-        return [_understood(search, needs)]
+        return [_interpretation(search, needs)]
     title = search.title(reading.group_by)
     return [
-        replace(_understood(search.within(part), needs), group=(title, name))
+        replace(_interpretation(search.within(part), needs), group=(title, name))
         for name, part in _groups(search, title).items()
     ]
-
-
-# What a fit lumps together: the groups, stresses and causes that its model does not use.
-
-
-FEW = 12  # levels of a column with an unknown title, up to which it looks like a group
-MOST_POOLED = 3  # columns that get a sentence each
-
-
-def over_stress(title: str, levels: int, lowest: float) -> str:
-    scale = requirements.temperature_scale(title)
-    if (scale != "f" and headers.has(title, headers.TEMPERATURES)) or (
-        "°" in title and scale in requirements.ARRHENIUS
-    ):
-        relation = requirements.ARRHENIUS[scale or "c"]
-    else:
-        relation = "power" if lowest > 0 and scale is None else "linear"
-    option = f"--regress {quote(f'{title}={relation}')}"
-    return f"The data are pooled over {levels:,} levels of {title}. To let life depend on it, give {option}."
-
-
-def over_groups(title: str, levels: int, grouped: bool = False) -> str:
-    option = f"--regress {quote(f'{title}=groups')}" if grouped else f"--group-by {quote(title)}"
-    return f"The data are pooled over {levels:,} values of {title}. To tell them apart, give {option}."
-
-
-def over_causes(title: str, causes: Sequence[str]) -> str:
-    named = f"{len(causes):,} causes in {title} ({listed(causes, 4)})"
-    column = "" if headers.key(title) in headers.CAUSE else f" --cause-column {quote(title)}"
-    return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)"{column}.'
-
-
-def _cause_names(column: Contents) -> list[str]:
-    names = {cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE}
-    return sorted({name.lower(): name for name in sorted(names)}.values())
-
-
-def _only_failures_have(search: RoleSearch, title: str) -> bool:
-    """Whether the column is blank just where the status has one value, as one of causes is."""
-    if "status" not in search.roles or not (blank := search.of(title).blank).any():
-        return False
-    codes = search.of(search.roles["status"]).codes
-    return len(set(codes[blank])) == 1 and (codes == codes[blank][0]).sum() == blank.sum()
-
-
-def _pooling_sentence(search: RoleSearch, title: str) -> str | None:
-    column, rows = search.of(title), len(search.sample.lines)
-    if headers.key(title) in headers.CAUSE or (_only_failures_have(search, title) and not column.dates):
-        causes = _cause_names(column)
-        return over_causes(title, causes) if 1 < len(causes) <= max(FEW, rows / 10) else None
-    if column.levels < 2 or column.dates or (search.labels_rows(title) and column.numeric):
-        return None
-    if headers.has(title, headers.REMARKS) and column.blank.any():
-        return None
-    stress = headers.has(title, headers.STRESSES | {"covariate"}) or requirements.temperature_scale(title)
-    if stress and column.numeric:
-        return over_stress(title, column.levels, float(np.min(column.numbers, initial=1)))
-    if headers.has(title, headers.GROUPS | headers.STRESSES):
-        repeats = column.levels < rows
-    else:
-        repeats = column.levels <= min(FEW, rows / 2) and not headers.has(title, headers.STATUS_HINTS)
-    return over_groups(title, column.levels, search.reading.group_by is not None) if repeats else None
-
-
-def _pooled_columns(search: RoleSearch, needs: Sequence[Needs]) -> dict[str, str]:
-    """A sentence for each column that the kept rows are pooled over, by title."""
-    titles = search.free()
-    if "covariate" in search.roles and not any(each.covariate or each.covariates for each in needs):
-        titles.append(search.roles["covariate"])
-    told = search.reading.failed or search.reading.statuses
-    if "cause" in search.roles and not any(each.causes for each in needs) and not told:
-        titles.append(search.roles["cause"])
-    sentences = {title: _pooling_sentence(search, title) for title in titles}
-    return {title: sentence for title, sentence in sentences.items() if sentence}
-
-
-def _pooled_in_short(sentences: dict[str, str]) -> list[str]:
-    titles = list(sentences)
-    if len(titles) <= MOST_POOLED:
-        return list(sentences.values())
-    return [
-        *(sentences[title] for title in titles[: MOST_POOLED - 1]),
-        f"They are pooled over {listed(titles[MOST_POOLED - 1 :])} too.",
-    ]
-
-
-def pooled_in_stored(stored: Observations, kept: Observations, uses_covariates: bool) -> list[str]:
-    """A sentence for each thing in a stored dataset that a model does not use."""
-    sentences = []
-    for name, values in stored.covariates.items():
-        if (name in kept.covariates and uses_covariates) or (levels := len(set(values.tolist()))) < 2:
-            continue
-        numeric = values.dtype.kind == "f"
-        sentences.append(over_stress(name, levels, values.min()) if numeric else over_groups(name, levels))
-    if len(stored.causes) > 1 and kept.cause is None:
-        sentences.append(over_causes("cause", stored.causes))
-    return sentences

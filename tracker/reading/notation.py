@@ -1,4 +1,8 @@
-"""Cells as numbers, as labels and as dates, in the notations that people use."""
+"""Cells as numbers, as labels and as dates, in the notations that people use.
+
+Numbers are read a column at a time, because only the whole column shows its decimal mark. Labels are the
+names of causes and groups.
+"""
 
 import re
 import unicodedata
@@ -25,14 +29,11 @@ from tracker.reading.cells import (
 from tracker.reading.headers import unaccented
 from tracker.reading.table import DataTable
 
-# A column's cells as numbers, under the decimal mark that the column shows.
-
-
 NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\- \n]"), "comma": re.compile(r"[^0-9,eE+\- \n]")}
 
 
 def _bare(cell: str) -> str:
-    """A number in the cell, without the marks of censoring."""
+    """Return the number in a cell without its marks of censoring; of two numbers, the longer."""
     text = tidy(cell)
     unmarked = text[:1].isdigit() and text[-1].isdigit() and "-" not in text
     ends = None if unmarked else marked(text)
@@ -40,7 +41,11 @@ def _bare(cell: str) -> str:
 
 
 def decimal_mark(table: DataTable, titles: Sequence[str]) -> str:
-    """The mark of the first cell that can be read only one way; the other cells must then agree."""
+    """Return "point" or "comma": the decimal mark of these columns.
+
+    Unless --decimal gives the mark, the first cell that can be read in only one way decides. If no cell
+    decides, and a cell such as 1,234 could be read both ways, a `Question` is raised.
+    """
     if table.decimal:
         return table.decimal
     table = table.whole or table
@@ -68,12 +73,14 @@ def decimal_mark(table: DataTable, titles: Sequence[str]) -> str:
         if "," in cell or points_too:
             choices = [Choice(f"{cell} is {value(cell, mark):.15g}", {"decimal": mark}) for mark in SPELLINGS]
             problem = f"{title} is {shown(cell)}, and no other cell shows which is the decimal mark."
-            raise Question(table.at_row(row, problem), choices[:: -1 if table.separator == ";" else 1])
+            if table.separator == ";":  # such files usually have decimal commas
+                choices.reverse()
+            raise Question(table.at_row(row, problem), choices)
     return "point"
 
 
 def _plain(cells: list[str], decimal: str) -> Floats | None:
-    """The values, if Python can read them without a look at each cell. It would also take 1_000."""
+    """Convert all the cells at once, or return None if any needs a closer look. `float` alone would take 1_000."""
     if NOT_PLAIN[decimal].search("\n".join(cells)):
         return None
     with suppress(ValueError):
@@ -95,7 +102,10 @@ def _ends(cell: str, decimal: str) -> tuple[float | None, float | None]:
 
 
 def intervals(table: DataTable, title: str, beside: Sequence[str] = ()) -> tuple[Floats, Floats]:
-    """Each cell's two ends: equal for a plain number, NaN if blank. Columns `beside` share the decimal mark."""
+    """Read a column as the lower and upper end of each cell: equal for a plain number, and NaN for a blank.
+
+    An open end is infinite. The columns `beside` share this column's decimal mark, and so help to find it.
+    """
     cells = table.columns[title]
     if not isinstance(cells, list):
         if cells.dtype.kind == "b":
@@ -110,9 +120,8 @@ def intervals(table: DataTable, title: str, beside: Sequence[str] = ()) -> tuple
     decimal = decimal_mark(table, [title, *beside])
     if decimal == "comma":
         table.note("decimal commas")
-    if (
-        values := None if StoredNumber in kinds and decimal == "comma" else _plain(cells, decimal)
-    ) is not None:
+    both_marks = StoredNumber in kinds and decimal == "comma"
+    if not both_marks and (values := _plain(cells, decimal)) is not None:
         return values, values
     lower, upper = np.empty((2, len(cells)))
     for row, cell in enumerate(cells):
@@ -139,6 +148,7 @@ def _why_not(text: str, decimal: str) -> str:
 
 
 def numbers(table: DataTable, title: str, beside: Sequence[str] = ()) -> Floats:
+    """Read a column as plain numbers, with NaN for a blank. It is `intervals`, but refuses censored cells."""
     lower, upper = intervals(table, title, beside)
     table.require(
         ~(lower < upper), f"{title} has a mark of censoring, which only a single column of times can have."
@@ -146,15 +156,12 @@ def numbers(table: DataTable, title: str, beside: Sequence[str] = ()) -> Floats:
     return lower
 
 
-# Cells as the names of causes or groups.
-
-
 LONGEST = 80
 COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as text copied from a terminal has
 
 
 def coded_labels(table: DataTable, title: str) -> tuple[list[str], Ints]:
-    """As `Table.coded`, if every cell can be read. A line that ends early leaves its cell blank."""
+    """Return `table.coded(title)`, after refusing any unusable cell. A line that ends early leaves a blank."""
     cells = table.columns[title]
     if isinstance(cells, list) and Unusable in set(map(type, cells)):
         for row, cell in enumerate(cells):
@@ -165,7 +172,7 @@ def coded_labels(table: DataTable, title: str) -> tuple[list[str], Ints]:
 
 
 def label(cell: str) -> str:
-    """The cell as printable text on one line. A whole number has no decimals, however it was held."""
+    """Return a cell as printable text on one line. A whole number has no decimals, however it was stored."""
     visible = (letter for letter in tidy(COLOUR.sub("", cell)) if unicodedata.category(letter) != "Cf")
     text = "".join(letter if letter.isprintable() else " " for letter in visible)
     text = " ".join(unicodedata.normalize("NFC", text).split()).strip("' ")
@@ -173,28 +180,28 @@ def label(cell: str) -> str:
 
 
 def folded(name: str) -> str:
-    """The same for names that differ only by letter case or spaces."""
+    """Return a key that is equal for names that differ only in letter case or spaces."""
     return "".join(name.casefold().split())
 
 
 def code_digits(cell: str, value: float) -> str:
-    """What tells two spellings of one number apart as codes: 1.1 from 1.10 or 01 from 1, but not 1 from 1.0."""
+    """Return the digits that tell two spellings of one number apart as codes.
+
+    1.1 differs from 1.10, and 01 from 1, but 1 does not differ from 1.0. `value` is the cell's number.
+    """
     written = re.sub(r"[^\de]", "", re.sub(r"^[+-]?0(?=[.,])", "", tidy(cell).lower()))
     whole = f"{abs(value):.0f}"
     return whole if value.is_integer() and re.fullmatch(f"{whole}0*", written) else written
 
 
 def shortened(name: str) -> str:
-    """A long name is cut, and ends in a checksum so that different ones stay different."""
+    """Cut a long name, and end it with a checksum so that different names stay different."""
     if len(name) <= LONGEST:
         return name
     return f"{name[: LONGEST - 11]}...{zlib.crc32(name.encode()):08x}"
 
 
-# Dates as people write them.
-
-
-AHEAD = 5  # years
+AHEAD = 5  # a year of two digits is taken to be at most this many years in the future
 DATE_ORDERS = ("dmy", "mdy")
 _CLOCK = r"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
 _FIGURES = re.compile(rf"(\d{{1,4}})([-/.])(\d\d?)\2(\d{{1,4}}){_CLOCK}", re.IGNORECASE | re.ASCII)
@@ -212,32 +219,35 @@ def _month(word: str) -> int | None:
 
 
 def months_in(text: str) -> list[int]:
-    """The months that a title or a label names, as Jan23, ReturnsJan and Jan-Mar do."""
+    """Return the numbers of the months that a title or a label names, as Jan23, ReturnsJan and Jan-Mar do."""
     words = re.findall(r"[^\W\d_]+", unaccented(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(text[:200]))))
     return list(filter(None, map(_month, words)))
 
 
 def _moment(year: str, month: str | int, day: str, *clock: str | None) -> datetime:
     hour, minute, second, half = clock or [None] * 4
-    hours = int(hour or 0) if half is None else int(hour or 0) % 12 + 12 * (half.lower() == "pm")
+    hours = int(hour or 0)
+    if half is not None:
+        hours = hours % 12 + (12 if half.lower() == "pm" else 0)
     if len(year) not in (2, 4):
         raise ValueError(year)
     whole = int(year)
-    if len(year) == 2:  # it is not far in the future
+    if len(year) == 2:
         whole += 2000 if 2000 + whole <= datetime.now().year + AHEAD else 1900
     moment = datetime(whole, int(month), int(day), hours, int(minute or 0))
     return moment + timedelta(seconds=float(second or 0))
 
 
 def parse_date(cell: str, order: str) -> datetime | None:
-    """None if the cell is no date. The order counts only for one such as 01/02/2024."""
+    """Return the date in a cell, or None. `order`, "dmy" or "mdy", matters only for a form like 01/02/2024."""
     text = tidy(cell)
     with suppress(ValueError, OverflowError):
         if match := _FIGURES.fullmatch(text):
             first, _, second, third, *clock = match.groups()
             if len(first) == 4:
                 return _moment(first, second, third, *clock)
-            return _moment(third, *((second, first) if order == "dmy" else (first, second)), *clock)
+            day, month = (first, second) if order == "dmy" else (second, first)
+            return _moment(third, month, day, *clock)
         if match := _WORDED.fullmatch(text):
             day, name, name_first, day_second, year, *clock = match.groups()
             return _moment(year, _month(name or name_first) or 0, day or day_second, *clock)
@@ -254,4 +264,5 @@ def parse_date(cell: str, order: str) -> datetime | None:
 
 
 def is_date(cell: str) -> bool:
+    """Return whether a cell is a date, in either order of day and month."""
     return bool(parse_date(cell, "dmy") or (_FIGURES.fullmatch(tidy(cell)) and parse_date(cell, "mdy")))

@@ -1,4 +1,8 @@
-"""Whether data meet the needs of a model, whether they were read, stored or simulated."""
+"""Checks that data meet the needs of a model, whether the data were read, stored or simulated.
+
+Each check raises an `InputError`. Its `table` serves only to name the source and the line at fault. One need
+is that a temperature's title must not contradict the scale that its Arrhenius relation takes.
+"""
 
 import re
 import unicodedata
@@ -19,8 +23,21 @@ IF_EARLY = 'If the unit failed before its first inspection, give that inspection
 WITHOUT_CAUSES = "fit `competing(weibull, weibull)`"
 
 
+SCALES = {"c": "degrees Celsius", "k": "kelvins", "f": "degrees Fahrenheit"}
+ARRHENIUS = {"c": "arrhenius", "k": "arrhenius-kelvin"}
+_TAKEN = {relation: scale for scale, relation in ARRHENIUS.items()}
+# Ways of stating a scale, the surest first, since Zone C (K) is in kelvins. Each captures the scale's letter.
+_STATEMENTS = (
+    r"(?=celsius|centigrade|kelvin|fahrenheit)(.)",
+    r"(?:°|\b(?:temp ?)?deg(?:rees?|s)?\.?) ?([ckf])\b",
+    r"[(\[] ?(?:in |o ?)?([ckf]) ?[)\]]",
+    r"\btemp(?:erature)? ?([ckf])\b",
+    r"(?<!zone)(?<!probe)(?<!sensor)(?<!channel)[ /,.-]([ckf])$",
+)
+
+
 def require_covariate(table: DataTable, covariate: NDArray[Any] | None, needs: Needs) -> None:
-    """The one in the column that is always called `covariate`."""
+    """Require positive numbers in the column called `covariate`, if the model uses that column."""
     if not needs.covariate:
         return
     if covariate is None:
@@ -31,6 +48,7 @@ def require_covariate(table: DataTable, covariate: NDArray[Any] | None, needs: N
 
 
 def require_support(table: DataTable, lower: Floats, upper: Floats, needs: Needs) -> None:
+    """Require the times to lie above the model's origin, if it has a fixed origin."""
     if needs.above == 0:
         rule = f"but {needs.label} times must be positive."
         table.require(
@@ -48,7 +66,7 @@ def require_support(table: DataTable, lower: Floats, upper: Floats, needs: Needs
 
 
 def require_window(table: DataTable, entry: Floats | None, truncated_at: Floats | None, needs: Needs) -> None:
-    """A side on which no unit is truncated is None."""
+    """Require the model to allow the data's truncation. A side on which no unit is truncated is None."""
     if not needs.allows_truncation and (entry is not None or truncated_at is not None):
         raise InputError(
             f"{needs.label} does not say that it handles truncation, and these data are truncated. "
@@ -89,7 +107,7 @@ def _require_in_range(table: DataTable, name: str, values: NDArray[Any], covaria
 
 
 def require_covariates(table: DataTable, columns: Covariates, needs: Needs) -> None:
-    """Those that a regression names."""
+    """Require each covariate that a regression names to be present, and to suit its relation."""
     for covariate in needs.covariates:
         if not columns:
             raise InputError(
@@ -102,6 +120,7 @@ def require_covariates(table: DataTable, columns: Covariates, needs: Needs) -> N
 
 
 def no_causes(needs: Needs) -> str:
+    """Return the message for a file in which no column of causes was found, although the model needs one."""
     return (
         f"the {needs.label} model needs the causes of the failures. Name their column with --cause-column, "
         f"or if they are unknown {WITHOUT_CAUSES}."
@@ -109,6 +128,7 @@ def no_causes(needs: Needs) -> str:
 
 
 def require_causes(table: DataTable, data: Observations, needs: Needs) -> None:
+    """Require the data to have causes, and not too many, if the model uses them."""
     if needs.causes and data.cause is None:
         raise InputError(
             f"{table.name}: the {needs.label} model needs the causes of the failures, and these data have none. "
@@ -122,24 +142,8 @@ def require_causes(table: DataTable, data: Observations, needs: Needs) -> None:
         )
 
 
-# The scale of a temperature, as its title states it and as an Arrhenius relation takes it.
-
-
-SCALES = {"c": "degrees Celsius", "k": "kelvins", "f": "degrees Fahrenheit"}
-ARRHENIUS = {"c": "arrhenius", "k": "arrhenius-kelvin"}
-_TAKEN = {relation: scale for scale, relation in ARRHENIUS.items()}
-# The surest first, since Zone C (K) is in kelvins. Each captures the scale's letter.
-_STATEMENTS = (
-    r"(?=celsius|centigrade|kelvin|fahrenheit)(.)",
-    r"(?:°|\b(?:temp ?)?deg(?:rees?|s)?\.?) ?([ckf])\b",
-    r"[(\[] ?(?:in |o ?)?([ckf]) ?[)\]]",
-    r"\btemp(?:erature)? ?([ckf])\b",
-    r"(?<!zone)(?<!probe)(?<!sensor)(?<!channel)[ /,.-]([ckf])$",
-)
-
-
 def temperature_scale(title: str) -> str | None:
-    """The letter of the scale that the title states."""
+    """Return "c", "k" or "f" for the scale of temperature that a title states, or None."""
     signed = re.sub("[\u00ba\u02da]", "°", title)  # which pass for a degree sign
     plain = unicodedata.normalize("NFKC", signed)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", plain)
@@ -148,6 +152,7 @@ def temperature_scale(title: str) -> str | None:
 
 
 def require_scale(source: str, title: str, covariate: Covariate) -> None:
+    """Refuse an Arrhenius relation on a column whose title states another scale than the relation takes."""
     taken, scale = _TAKEN.get(covariate.relation), temperature_scale(title)
     if taken is None or scale in (None, taken):
         return
@@ -162,7 +167,7 @@ def require_scale(source: str, title: str, covariate: Covariate) -> None:
 
 
 def assumed_scale(title: str, covariate: Covariate) -> str | None:
-    """What to note of a temperature whose title states no scale."""
+    """Return a note of the scale that an Arrhenius relation assumes where the title states none, or None."""
     if covariate.relation not in _TAKEN or temperature_scale(title):
         return None
     return f"{covariate.relation} takes {title} to be in {SCALES[_TAKEN[covariate.relation]]}"

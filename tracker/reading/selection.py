@@ -1,4 +1,8 @@
-"""Which rows are used: those that --only keeps, less those that --drop leaves out."""
+"""Which rows are used: those that --only keeps, less those that --drop leaves out.
+
+--only keeps the rows that have, in each column that it names, one of the values that it gives. --drop leaves
+out summaries, rows with a missing value, or zeros. Without --drop, each of those raises a question.
+"""
 
 import math
 import re
@@ -18,16 +22,16 @@ from tracker.reading.columns.search import RoleSearch, Times
 from tracker.reading.formats.sheets import SUMMARY
 from tracker.reading.notation import decimal_mark
 from tracker.reading.options import Reading
-from tracker.reading.table import DataTable, listed, lowered
-
-# The rows that --only keeps: those that have, in each column that it names, one of the values that it gives.
-
+from tracker.reading.table import DataTable, listed, lowered, plural
 
 Wanted = Mapping[str, Sequence[str]]  # the values to keep, by column
 
 
 def by_column(texts: Sequence[str], titles: Iterable[str]) -> dict[str, list[str]]:
-    """A title may hold an = sign, and so may a value. Only the titles can say where one ends."""
+    """Split texts of the form COLUMN=VALUE, and return the values by lower-case column.
+
+    Both a title and a value may hold an = sign, so the table's `titles` decide where the column's name ends.
+    """
     known = {title.lower() for title in titles}
     wanted: dict[str, list[str]] = {}
     for text in texts:
@@ -39,14 +43,14 @@ def by_column(texts: Sequence[str], titles: Iterable[str]) -> dict[str, list[str
 
 
 def _same_number(cell: float | None, wanted: float) -> bool:
-    """But for rounding, as in a spreadsheet's 0.1 + 0.2. Whole numbers may be long serials, and must be equal."""
+    """Compare numbers up to rounding, as in 0.1 + 0.2. Whole numbers may be long serials, and must be equal."""
     if cell is None or (cell.is_integer() and wanted.is_integer()):
         return cell == wanted
     return math.isclose(cell, wanted, rel_tol=1e-12)
 
 
 def _matches(table: DataTable, title: str, cells: Sequence[str], given: str) -> tuple[set[int], set[int]]:
-    """The places of the cells that the value names, and of those that it may have been meant for too."""
+    """Return the indices of the cells that `given` names, and of all those that it might have been meant to name."""
     name, names = notation.label(given), [notation.label(cell) for cell in cells]
     exact = {place for place, each in enumerate(names) if name in (each, notation.shortened(each))}
     number = next(
@@ -74,7 +78,7 @@ def _matches(table: DataTable, title: str, cells: Sequence[str], given: str) -> 
 
 
 def _having(table: DataTable, title: str, values: Sequence[str]) -> tuple[Mask, list[str]]:
-    """The rows that have one of these values, and remarks on those that nearly do."""
+    """Mark the rows that have one of these values, and return remarks on the rows that were narrowly left out."""
     cells, codes = notation.coded_labels(table, title)
     kept: set[int] = set()
     near: set[int] = set()
@@ -83,7 +87,7 @@ def _having(table: DataTable, title: str, values: Sequence[str]) -> tuple[Mask, 
         if not named:
             found = dict.fromkeys(shown(notation.label(cell)) for cell in cells if not is_blank(cell))
             has = f"It has {listed(found)}." if found else "It is blank throughout."
-            several = " To keep several values, give --only for each." * ("," in given)
+            several = " To keep several values, give --only for each." if "," in given else ""
             raise InputError(f"{table.name}: no row has {shown(given)} in {title}. {has}{several}")
         kept, near = kept | named, near | alike
     remarks = [
@@ -92,7 +96,7 @@ def _having(table: DataTable, title: str, values: Sequence[str]) -> tuple[Mask, 
     ]
     blanks = [place for place, cell in enumerate(cells) if not tidy(cell)]
     if (blank := np.flatnonzero(np.isin(codes, blanks))).size:
-        rows = f"{blank.size:,} rows" if blank.size > 1 else "1 row"
+        rows = f"{blank.size:,} {plural('row', blank.size)}"
         remarks.append(f"left out {rows} with no {title}, as on {table.line_word} {table.lines[blank[0]]}")
     return np.isin(codes, list(kept)), remarks
 
@@ -102,7 +106,11 @@ def _condition(wanted: Wanted) -> str:
 
 
 def rows_to_keep(table: DataTable, wanted: Wanted, outcomes: Iterable[str] = ()) -> Ints:
-    """Those to keep, of which it makes a note. `outcomes` are the columns that say when or how a unit failed."""
+    """Return the rows that --only keeps, and note the selection in the table.
+
+    `outcomes` are the columns that say when or how a unit failed. Selecting on one of them is noted as a
+    bias.
+    """
     found = {title: _having(table, title, values) for title, values in wanted.items()}
     kept = np.flatnonzero(np.logical_and.reduce([mask for mask, _ in found.values()]))
     if not kept.size:
@@ -117,14 +125,11 @@ def rows_to_keep(table: DataTable, wanted: Wanted, outcomes: Iterable[str] = ())
 
 
 def narrowed(table: DataTable, wanted: Wanted, outcomes: Iterable[str]) -> DataTable:
-    """The table of the rows to keep. It remembers the whole, by which their cells are to be understood."""
+    """Return the table of the rows that --only keeps. It remembers the whole table, for reading its cells alike."""
     return replace(table.taking(rows_to_keep(table, wanted, outcomes), table.columns), whole=table)
 
 
-# The rows that --drop leaves out. Without it, each kind is a question.
-
-
-LABEL = re.compile(
+_SUMMARY_LABEL = re.compile(
     r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?"
     r"|mt[bt]f|mittelwert|moyenne)"
     r"( (of )?(hours|time|units|failures|count|life))?\s*(\(.*\))?[\s:=]*",
@@ -132,27 +137,28 @@ LABEL = re.compile(
 )
 
 
-def _note(table: DataTable, rows: Mask, what: str) -> None:
+def _note_dropped(table: DataTable, rows: Mask, what: str) -> None:
     if rows.all():
         raise InputError(f"{table.name} has only rows {what}, and --drop leaves them out.")
     count, where = int(rows.sum()), f"as on {table.line_word} {table.lines[int(rows.argmax())]}"
-    table.note(
-        f"left out {count:,} row{'s' * (count > 1)} {what}, {where}" if count else f"no row is one {what}"
-    )
+    if count:
+        table.note(f"left out {count:,} {plural('row', count)} {what}, {where}")
+    else:
+        table.note(f"no row is one {what}")
 
 
 def _without(table: DataTable, rows: Mask, what: str) -> DataTable:
-    _note(table, rows, what)
+    _note_dropped(table, rows, what)
     return replace(table.taking(np.flatnonzero(~rows), table.columns), whole=table.whole)
 
 
 def without_summaries(table: DataTable, reading: Reading) -> DataTable:
-    """Rows such as Total are no units."""
+    """Leave out rows such as Total or Mean under --drop summaries, or ask about them without that option."""
     rows, first = np.zeros(len(table.lines), dtype=bool), None
     for title in filter(table.may_hold_text, table.columns):
         if not re.search("[AaSsTt]", "".join(cells := table.texts(title))):  # spares numbers
             continue
-        labelled = set(filter(LABEL.fullmatch, set(cells)))
+        labelled = set(filter(_SUMMARY_LABEL.fullmatch, set(cells)))
         if labelled or Unusable in set(map(type, cells)):
             own = np.array([cell in labelled or getattr(cell, "reason", None) == SUMMARY for cell in cells])
             if first is None and labelled:
@@ -180,7 +186,10 @@ def _blank(table: DataTable, title: str) -> Mask:
 
 
 def without_missing(search: RoleSearch) -> DataTable:
-    """The rows that have all that is read of them. Some blanks have a meaning: an open end, no entry, no cause."""
+    """Return the table without the rows that lack a value which is to be read.
+
+    A blank that has a meaning is not missing: an open end, no age at entry, or no cause.
+    """
     table, roles = search.table, search.roles
     needed = [roles.get(role) for role in ("time", "count", "covariate", "start date")]
     needed += [*search.covariates.values(), *(title for title, values in search.only.items() if not values)]
@@ -190,12 +199,16 @@ def without_missing(search: RoleSearch) -> DataTable:
     for title in filter(None, needed):
         rows |= _blank(table, title)
     if "lower" in roles:
-        rows |= _blank(table, roles["lower"]) & (tallies.in_use(search) or _blank(table, roles["upper"]))
+        unbounded = _blank(table, roles["lower"])
+        if not tallies.in_use(search):
+            unbounded &= _blank(table, roles["upper"])
+        rows |= unbounded
     return _without(table, rows, "with a missing value")
 
 
 def without_zeros(table: DataTable, found: Times) -> Times:
+    """Leave out the units that failed by time 0 or were last seen running at 0, and note their rows."""
     zero = (found.upper == 0) | ((found.lower == 0) & found.survived)
     rows = np.isin(np.arange(len(table.lines)), found.rows[zero & (found.count > 0)])
-    _note(table, rows, "with a value of 0")
+    _note_dropped(table, rows, "with a value of 0")
     return found[~zero]

@@ -1,4 +1,4 @@
-"""What each code of a status means: by the options, by its word, or by the title over it."""
+"""What each code in a column of statuses means: by the options, by the code's own word, or by the column's title."""
 
 from collections.abc import Iterable, Set
 from enum import IntEnum
@@ -11,6 +11,8 @@ from tracker.reading.table import DataTable, listed
 
 
 class Status(IntEnum):
+    """How a unit's time is known: exactly, or censored on the right, on the left or in an interval."""
+
     FAILED = 0
     RIGHT = 1
     LEFT = 2
@@ -38,6 +40,7 @@ WORDS = {
     }.items()
     for word in words.split(", ")
 }
+# Words that say that a value is censored, but not on which side.
 SIDELESS = {"c", "censored", "censor", "zensiert", "censuré", "censurado"}
 TRUE, FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
 SURPYVAL = {"0": Status.FAILED, "1": Status.RIGHT, "-1": Status.LEFT, "2": Status.INTERVAL}
@@ -45,7 +48,7 @@ BLANK, OTHER = "blank", "other"  # codes of --status, for an empty cell and for 
 
 
 def word(cell: str) -> str:
-    """One spelling for each status: 1.0 is 1, and Right-Censored is right censored."""
+    """Return the standard spelling of a status: "1.0" becomes "1", and "Right-Censored" "right censored"."""
     text = (tidy(cell) if cell.isascii() and cell.isprintable() else notation.label(cell)).lower()
     if text[:1].isalpha():
         return " ".join(text.rstrip(".").replace("-", " ").replace("_", " ").split())
@@ -54,16 +57,18 @@ def word(cell: str) -> str:
 
 
 def are_flags(words: Set[str]) -> bool:
+    """Return whether there are words, and all are codes for true and false, such as 0 and 1 or yes and no."""
     return bool(words) and words <= TRUE | FALSE | {"f", "-1"}
 
 
 def truth_of(words: Set[str]) -> dict[str, bool]:
+    """Return the truth value of every code for true or false, in a column that has these words."""
     # F is R's FALSE beside T, and a failure elsewhere.
     return dict.fromkeys(TRUE, True) | dict.fromkeys(FALSE | ({"f"} if "t" in words else set()), False)
 
 
 def in_words(meanings: Meanings) -> str:
-    """As in "1 is a failure, 0 right-censored"."""
+    """Describe the meanings in a clause, such as "1 is a failure and 0 is right-censored"."""
     clauses = []
     for status in sorted(SAID, key=lambda status: meanings.get(OTHER) == status):
         if codes := sorted((code for code in meanings if meanings[code] == status), key=OTHER.__eq__):
@@ -74,6 +79,7 @@ def in_words(meanings: Meanings) -> str:
 
 
 def is_surpyval(title: str, titles: Iterable[str]) -> bool:
+    """Return whether this is SurPyval's column of statuses: c, in a table that also has x or xl."""
     return headers.key(title) == "c" and any(headers.key(each) in ("x", "xl") for each in titles)
 
 
@@ -93,12 +99,16 @@ def _by_title(table: DataTable, title: str, words: Set[str]) -> Meanings:
 
 
 def told_by(reading: Reading) -> Meanings:
-    """What --status says."""
+    """Return the meanings that --status gives, by word."""
     return {word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
 
 
 def _as_told(table: DataTable, title: str, words: Set[str], reading: Reading) -> Meanings:
-    """Words keep their meaning. Of the rest, one code of two is the opposite of the other."""
+    """Return the meanings that the options give or imply, and note them.
+
+    A known word keeps its meaning unless an option changes it. If a column has two codes and an option
+    explains one, the other means the opposite.
+    """
     told = told_by(reading)
     for code in map(word, reading.failed):
         if told.setdefault(code, Status.FAILED) != Status.FAILED:
@@ -120,7 +130,7 @@ def _as_told(table: DataTable, title: str, words: Set[str], reading: Reading) ->
 
 
 def absent(words: Set[str], reading: Reading) -> list[str]:
-    """The values of --failed that no cell has, where they would leave every unit censored."""
+    """Return the values of --failed that no cell has, unless the column simply has no failures."""
     wanted = set(map(word, reading.failed))
     truth = truth_of(words | wanted)
     if words | wanted <= truth.keys() or words | wanted <= WORDS.keys():
@@ -129,7 +139,11 @@ def absent(words: Set[str], reading: Reading) -> list[str]:
 
 
 def meanings(table: DataTable, title: str, words: Set[str], reading: Reading) -> Meanings:
-    """Those that are settled. Blanks are not among the words."""
+    """Return the meaning of each word that the options, the title or the word itself settles.
+
+    `words` are the column's distinct words, without blanks. A word that is missing from the result needs a
+    question.
+    """
     agreed = not reading.statuses and set(map(word, reading.failed)) <= {"0"}
     if agreed and is_surpyval(title, table.columns) and not words.isdisjoint(SURPYVAL):
         table.note(f"{title} 0 is a failure, 1 right-censored and -1 left-censored, as in SurPyval")
@@ -138,4 +152,6 @@ def meanings(table: DataTable, title: str, words: Set[str], reading: Reading) ->
     found = _by_title(table, title, words) if only_blanks else {}
     if reading.failed or reading.statuses:
         found = found | _as_told(table, title, set() if only_blanks else words, reading)
-    return (dict.fromkeys(BLANKS, found[BLANK]) if BLANK in found else {}) | found
+    if BLANK in found:
+        return dict.fromkeys(BLANKS, found[BLANK]) | found
+    return dict(found)

@@ -1,4 +1,8 @@
-"""A user's data as named columns of cells, each of which can say where it came from."""
+"""A user's data as named columns of cells, each of which can say where it came from.
+
+A file's cells are packed into one run of bytes, since a Python string for each would take ten times the room.
+A `DataTable` unpacks a column only when that column is read.
+"""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,20 +17,17 @@ from tracker.arrays import Ints, Mask
 from tracker.errors import InputError
 from tracker.reading.cells import ABSENT, DATE, StoredNumber, Unusable
 
-# The cells of a file in one run of bytes, since a Python string for each would take ten times the room.
-
-
 Row = tuple[str, ...]
 ColumnCells = list[str] | NDArray[Any]  # an array holds numbers or booleans
 Places = NDArray[np.integer[Any]]
-END = "\0"  # of each cell; no text holds it
+END = "\0"  # ends each packed cell, and occurs in no text
 TEXT, NUMBER, DAY, REPLACED = range(4)  # the kinds of a workbook's cells
 BATCH = 2**16  # cells handled at once
 SHORT, FEW_CELLS = 64, 40  # bytes and cells; longer or fewer cells are quicker to cut out one at a time
 
 
 class Packer:
-    """Takes cells in the order of the file."""
+    """Collects a file's cells, in their order, into one run of bytes."""
 
     def __init__(self) -> None:
         self.content, self.filled, self.bounds = bytearray(), bytearray(), array("I", [0])
@@ -35,6 +36,7 @@ class Packer:
         return len(self.filled)
 
     def add(self, cells: Sequence[str]) -> None:
+        """Append these cells."""
         encoded = END.join([*cells, ""]).encode(errors="replace")
         ends = np.flatnonzero(np.frombuffer(encoded, np.uint8) == 0) + len(self.content) + 1
         self.bounds.frombytes(ends.astype(np.uintc).tobytes())
@@ -42,33 +44,35 @@ class Packer:
         self.filled.extend(map(bool, map(str.strip, cells)))
 
     def cells(self, kinds: Places | None = None) -> "Cells":
+        """Return all the cells. `kinds` says, for a workbook, which are text, numbers and dates."""
         bounds, filled = np.frombuffer(self.bounds, np.uintc), np.frombuffer(self.filled, bool)
         return Cells(self.content, bounds, filled, kinds)
 
 
 @dataclass
 class Cells:
-    """Each cell has a place, which counts along the rows."""
+    """The packed cells of a file. A cell's place is its position when the cells are counted along the rows."""
 
     content: bytearray
     bounds: Places
-    filled: Mask  # with more than spaces
+    filled: Mask  # which cells hold more than spaces
     kinds: Places | None  # None if all are text
     replacements: list[str] = field(default_factory=list)  # for the kinds from REPLACED on
 
     def copy(self) -> Self:
-        """One whose cells can be replaced without touching these."""
+        """Return a copy in which cells can be replaced without changing the original."""
         kinds = None if self.kinds is None else self.kinds.copy()
         return replace(self, filled=self.filled.copy(), kinds=kinds, replacements=list(self.replacements))
 
     def put(self, places: Places, cell: str) -> None:
-        """Replace these cells."""
+        """Replace the cells at these places with `cell`."""
         if self.kinds is None:
             self.kinds = np.full(len(self.filled), TEXT, np.uint8)
         self.kinds[places], self.filled[places] = REPLACED + len(self.replacements), bool(cell)
         self.replacements.append(cell)
 
     def at(self, places: Places) -> list[str]:
+        """Unpack the cells at these places."""
         cells: list[str] = []
         for start in range(0, len(places), BATCH):
             batch = places[start : start + BATCH]
@@ -100,10 +104,10 @@ class Cells:
 
 @dataclass(frozen=True)
 class PackedRows:
-    """Some of a file's rows, which may differ in width."""
+    """Some of a file's rows, which may differ in width. An integer index unpacks a row, and others select rows."""
 
     cells: Cells
-    starts: Places  # of each row's first cell
+    starts: Places  # the place of each row's first cell
     widths: Places
 
     def __len__(self) -> int:
@@ -125,21 +129,22 @@ class PackedRows:
                 yield tuple(cells[end - width : end])
 
     def batches(self) -> Iterator[Self]:
-        """Runs of rows that have about BATCH cells."""
+        """Split the rows into runs of about `BATCH` cells."""
         cuts = np.flatnonzero(np.diff(self.widths.cumsum() // BATCH)) + 1
         return (self[start:end] for start, end in zip([0, *cuts], [*cuts, len(self)], strict=True))
 
     def places(self) -> Ints:
+        """Return the places of all these rows' cells, row by row."""
         ends = self.widths.cumsum()
         return np.repeat(self.starts + self.widths - ends, self.widths) + np.arange(self.widths.sum())
 
     def cut(self, left: int, right: int | None = None) -> Self:
-        """With only the cells at these positions, as in a slice."""
+        """Return the rows with only the cells from position `left` up to `right`, as in a slice."""
         widths = self.widths if right is None else np.minimum(self.widths, right)
         return replace(self, starts=self.starts + left, widths=np.maximum(widths - left, 0))
 
     def filled(self) -> Ints:
-        """The number of cells in each row that are not empty."""
+        """Count the cells in each row that are not empty."""
         counts = []
         for batch in self.batches():
             rows = np.repeat(np.arange(len(batch)), batch.widths)
@@ -147,13 +152,14 @@ class PackedRows:
         return np.concatenate(counts)
 
     def may_be_text(self, position: int) -> Mask:
-        """The rows in which this cell must be unpacked to be known: all but a workbook's numbers and blanks."""
+        """Mark the rows whose cell at this position may be text: all but a workbook's numbers and blanks."""
         if self.cells.kinds is None:
             return np.ones(len(self), dtype=bool)
         places = np.where(self.widths <= position, 0, self.starts + position)
         return (self.cells.kinds[places] != NUMBER) & self.cells.filled[places]
 
     def column(self, position: int) -> list[str]:
+        """Unpack the cell at this position in each row. A row that is too short gives `ABSENT`."""
         short = self.widths <= position
         cells = self.cells.at(np.where(short, 0, self.starts + position))
         for row in np.flatnonzero(short).tolist():
@@ -163,24 +169,29 @@ class PackedRows:
 
 @dataclass(frozen=True)
 class PackedColumn:
+    """One column of packed rows, or a selection from that column, which has not been unpacked."""
+
     rows: PackedRows
     position: int
-    chosen: Ints | None = None  # of the rows; None for all
+    chosen: Ints | None = None  # the selected rows, or None for all
 
     def taking(self, rows: Ints) -> Self:
+        """Select these rows of the column."""
         return replace(self, chosen=rows if self.chosen is None else self.chosen[rows])
 
     @property
     def may_hold_text(self) -> bool:
+        """Whether any cell may be text, in the whole column and not only in the selected rows."""
         return bool(self.rows.may_be_text(self.position).any())
 
     def unpacked(self, most: int | None = None) -> list[str]:
+        """Return the cells, or only the first `most`."""
         rows = self.rows[:most] if self.chosen is None else self.rows[self.chosen[:most]]
         return rows.column(self.position)
 
 
 class Columns(Mapping[str, ColumnCells]):
-    """Columns by title. A packed one is unpacked when it is asked for, and kept only until the next is."""
+    """Columns by title. A packed column is unpacked on request, and kept only until another is requested."""
 
     def __init__(self, sources: Mapping[str, ColumnCells | PackedColumn]) -> None:
         self.sources = sources
@@ -204,11 +215,14 @@ class Columns(Mapping[str, ColumnCells]):
         return len(self.sources)
 
 
-# A user's data as named columns of cells, each of which can say where it came from.
-
-
 @dataclass(frozen=True)
 class DataTable:
+    """Columns of cells by title, with the line of the file that each row came from.
+
+    `name` and `line_word` ("line" or "row") place a problem in messages. `header_line` is None if there is no
+    header, and `decimal` is None unless the decimal mark was given.
+    """
+
     name: str
     columns: Mapping[str, ColumnCells]
     lines: Sequence[int]
@@ -217,21 +231,24 @@ class DataTable:
     separator: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)  # what was skipped or assumed, added to as it is read
-    whole: "DataTable | None" = None  # of which these are the rows that --only keeps
+    whole: "DataTable | None" = None  # the table from which --only or --group-by took these rows
 
     def at_row(self, row: int, problem: str) -> str:
+        """Put the file's name and the row's line number before the description of a problem."""
         return f"{self.name}, {self.line_word} {self.lines[row]}: {problem}"
 
     def refuse(self, row: int, problem: str) -> NoReturn:
+        """Raise an `InputError` about this row."""
         raise InputError(self.at_row(row, problem))
 
     def require(self, good: Mask, problem: str, values: NDArray[Any] | None = None) -> None:
-        """Refuse the first bad row, with its value in place of {}."""
+        """Refuse the first row that is not `good`. The row's entry in `values` replaces {} in `problem`."""
         if not good.all():
             row = int(good.argmin())
             self.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:g}"))
 
     def note(self, remark: str) -> None:
+        """Record, once, a remark on what was skipped or assumed."""
         if remark not in self.notes:
             self.notes.append(remark)
 
@@ -240,29 +257,30 @@ class DataTable:
         return self.columns.sources if isinstance(self.columns, Columns) else self.columns
 
     def texts(self, title: str, most: int | None = None) -> list[str]:
+        """Return a column's cells as strings, or only the first `most`."""
         if most is not None and isinstance(source := self._sources[title], PackedColumn):
             return source.unpacked(most)
         cells = self.columns[title][:most]
         return cells if isinstance(cells, list) else [StoredNumber(cell) for cell in cells.tolist()]
 
     def may_hold_text(self, title: str) -> bool:
-        """False if an array or a workbook held every value of the column as a number."""
+        """Return False if an array or a workbook held every value of the column as a number."""
         source = self._sources[title]
         return source.may_hold_text if isinstance(source, PackedColumn) else isinstance(source, list)
 
     def distinct(self, title: str) -> Iterator[str]:
-        """The column's distinct cells. Those of an array are written out only as they are taken."""
+        """Iterate over a column's distinct cells. An array's numbers are written out only as they are taken."""
         cells = self.columns[title]
         if isinstance(cells, list):
             return iter(dict.fromkeys(cells))
         return (StoredNumber(value.item()) for value in levels_of(cells))
 
     def coded(self, title: str) -> tuple[list[str], Ints]:
-        """The column's distinct cells, and the place of each row's cell among them."""
+        """Return a column's distinct cells, and for each row the index of its cell among them."""
         return coded(self.columns[title])
 
     def taking(self, rows: Ints, titles: Iterable[str] = ()) -> "DataTable":
-        """These rows, which may repeat, of these columns. Notes go to the same list."""
+        """Select these rows, which may repeat, of these columns. The two tables share their list of notes."""
         sources = {title: self._sources[title] for title in titles}
         if len(rows) == len(self.lines) and np.array_equal(rows, np.arange(len(rows))):
             return replace(self, columns=Columns(sources))
@@ -271,7 +289,10 @@ class DataTable:
 
 
 def levels_of(values: NDArray[Any]) -> NDArray[Any]:
-    """As `np.unique`, which is many times slower on a few whole numbers. NaN is one level, the last."""
+    """Return the distinct values in order, with any NaN once and last.
+
+    `np.unique` does the same, but is many times slower on a few whole numbers.
+    """
     ordered = np.sort(values)
     first = np.ones(len(ordered), dtype=bool)
     first[1:] = (ordered[1:] != ordered[:-1]) & ~np.isnan(ordered[:-1])
@@ -279,6 +300,7 @@ def levels_of(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def coded(cells: ColumnCells) -> tuple[list[str], Ints]:
+    """Return the distinct cells, and for each row the index of its cell among them."""
     if not isinstance(cells, list):
         levels = levels_of(cells)
         return list(map(StoredNumber, levels.tolist())), np.searchsorted(levels, cells)
@@ -298,17 +320,17 @@ def _lines_at(lines: Sequence[int], rows: Ints) -> Sequence[int]:
 
 
 def as_lines(numbers: NDArray[Any]) -> Sequence[int]:
-    """As compact as an array, but giving Python's own integers."""
+    """Store line numbers as compactly as NumPy does, in a sequence that gives Python's own integers."""
     return array("q", numbers.astype(np.int64).tobytes())
 
 
 def lowered(title: object) -> str:
-    """A title as an option or a model gives it, in the form in which it is compared."""
+    """Normalise the case and spaces of a title that an option or a model gives, for comparison."""
     return " ".join(str(title).lower().split())
 
 
 def titles(header: Iterable[str]) -> list[str]:
-    """A distinct, printable name for each column."""
+    """Return a distinct, printable title for each cell of a header. An empty cell becomes "column N"."""
     names: dict[str, str] = {}
     for position, cell in enumerate(header, 1):
         printable = "".join(letter if letter.isprintable() else " " for letter in cell[:200])
@@ -320,7 +342,13 @@ def titles(header: Iterable[str]) -> list[str]:
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
+    """Join one or more names as "a, b and c". Names beyond the first `most` are only counted."""
     *others, last = every = list(names)
     if len(every) > most:
         others, last = every[:most], f"{len(every) - most:,} more"
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def plural(noun: str, count: int) -> str:
+    """Return the noun in the form that suits the count."""
+    return noun if count == 1 else f"{noun}s"

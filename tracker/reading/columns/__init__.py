@@ -1,1 +1,1 @@
-"""Which column of a table holds what. `roles.find` runs the search."""
+"""Finding what each column of a table holds (`roles.find`), and reading the columns in those roles."""

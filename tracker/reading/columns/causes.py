@@ -1,4 +1,8 @@
-"""A column of causes: which units it marks as survivors, and the cause of each failure."""
+"""A column of causes: which units it marks as survivors, and the cause of each failure.
+
+Such a column often stands in for a status, with a blank or a word such as Censored for each survivor. Its
+labels may also be spelled in several ways, or name several causes between which a failure was not decided.
+"""
 
 import re
 from collections import Counter
@@ -20,18 +24,7 @@ from tracker.reading.headers import word_set
 from tracker.reading.options import NONE, naming
 from tracker.reading.requirements import WITHOUT_CAUSES
 from tracker.reading.statuses import WORDS, Status
-from tracker.reading.table import DataTable, listed
-
-# What a column of causes says about whether each unit failed.
-
-
-class LabelKind(Enum):
-    BLANK = auto()  # a survivor, or a failure of unknown cause
-    UNKNOWN = auto()  # a failure of unknown cause
-    SURVIVOR = auto()
-    DOUBTFUL = auto()  # a survivor, or the name of a cause
-    CAUSE = auto()
-
+from tracker.reading.table import DataTable, listed, plural
 
 _UNKNOWN = word_set(
     "unknown, unk, not known, undetermined, unidentified, masked, missing, fail, failed, failure, "
@@ -47,9 +40,21 @@ _LETTERS = word_set("s, c, r")
 _SURVIVOR = {word for word, status in WORDS.items() if status == Status.RIGHT} - _DOUBTFUL | word_set(
     "none, cens, no failure, no fail, did not fail, still running, surviving, survivors, suspensions"
 )
+JOINS = re.compile(r"[,;/+&]|\b(?:or|and)\b|(?<=\d) (?=\d)", re.IGNORECASE)
+
+
+class LabelKind(Enum):
+    """What a cell in a column of causes says about its unit."""
+
+    BLANK = auto()  # a survivor, or a failure of unknown cause
+    UNKNOWN = auto()  # a failure of unknown cause
+    SURVIVOR = auto()
+    DOUBTFUL = auto()  # a survivor, or the name of a cause
+    CAUSE = auto()
 
 
 def label_kind(cell: str) -> LabelKind:
+    """Classify a cell of a column of causes, without regard to the other cells."""
     word = statuses.word(notation.label(cell))
     if word in _SURVIVOR:
         return LabelKind.SURVIVOR
@@ -61,22 +66,26 @@ def label_kind(cell: str) -> LabelKind:
     return LabelKind.DOUBTFUL if doubtful else LabelKind.CAUSE
 
 
+def _only_for_survivors(cell: str) -> bool:
+    """Return whether a failure could not have this label. It could have None, if no cause was found."""
+    return label_kind(cell) is LabelKind.SURVIVOR and statuses.word(cell) != "none"
+
+
 def marks_survivors(table: DataTable, title: str) -> bool:
-    """Whether the column has a word that is read, without a question, as that of a survivor."""
+    """Return whether the column has a word that is read, without a question, as the mark of a survivor."""
     return bool(surely_survived(table, title).any()) or "suspension" in map(
         statuses.word, table.distinct(title)
     )
 
 
 def surely_survived(table: DataTable, title: str) -> Mask:
-    """The rows whose word could not stand on a failure. None could: it may mean that no cause was found."""
+    """Mark the rows whose label could not belong to a failure."""
     cells, codes = notation.coded_labels(table, title)
-    return np.array(
-        [label_kind(cell) is LabelKind.SURVIVOR and statuses.word(cell) != "none" for cell in cells]
-    )[codes]
+    return np.array([_only_for_survivors(cell) for cell in cells])[codes]
 
 
-def _marks(table: DataTable, title: str) -> tuple[list[str], list[LabelKind], Ints]:
+def _kinds(table: DataTable, title: str) -> tuple[list[str], list[LabelKind], Ints]:
+    """Return the distinct cells, the kind of each in the light of the others, and each row's index among them."""
     cells, codes = notation.coded_labels(table, title)
     for code, cell in enumerate(cells):
         if statuses.word(cell) in ("left censored", "interval censored"):
@@ -107,8 +116,8 @@ def _noted_statuses(table: DataTable, title: str, cells: list[str], survived: li
 
 
 def statuses_as_told(table: DataTable, title: str) -> Ints:
-    """The `Status` of each row, where the user says that this column gives it: no cause, no failure."""
-    cells, marks, codes = _marks(table, title)
+    """Return each row's `Status`, where the user names this column as the status: no cause means no failure."""
+    cells, marks, codes = _kinds(table, title)
     survived = [each not in (LabelKind.CAUSE, LabelKind.UNKNOWN) for each in marks]
     words = [statuses.word(cell) for cell in cells]
     kinds = {
@@ -134,8 +143,12 @@ def statuses_as_told(table: DataTable, title: str) -> Ints:
 
 
 def statuses_unaided(table: DataTable, title: str, told_none: bool) -> Ints:
-    """The `Status` of each row, where no column gives it. Unless `told_none`, a doubt is a question."""
-    cells, marks, codes = _marks(table, title)
+    """Return each row's `Status`, where the table has causes but no column of statuses.
+
+    A blank or a doubtful label raises a question, unless the user has said that there is no status
+    (`told_none`). It then marks a failure.
+    """
+    cells, marks, codes = _kinds(table, title)
     doubts = np.array([each in (LabelKind.BLANK, LabelKind.DOUBTFUL) for each in marks])[codes]
     if doubts.any() and not told_none:
         row = int(doubts.argmax())
@@ -151,15 +164,9 @@ def statuses_unaided(table: DataTable, title: str, told_none: bool) -> Ints:
     return _noted_statuses(table, title, cells, [each is LabelKind.SURVIVOR for each in marks])[codes]
 
 
-# The cause of each failure, from a column of labels.
-
-
-JOINS = re.compile(r"[,;/+&]|\b(?:or|and)\b|(?<=\d) (?=\d)", re.IGNORECASE)
-
-
 @dataclass(frozen=True)
 class _CauseColumn:
-    """A cell for each observation, as its place among the distinct cells."""
+    """A column of causes. `codes` has, for each observation in `found`, the index of its cell in `cells`."""
 
     table: DataTable
     title: str
@@ -168,38 +175,39 @@ class _CauseColumn:
     found: Times
 
     def units(self, which: Mask) -> dict[int, float]:
-        """The distinct cells of these observations, each with its number of units."""
+        """Count the units among these observations that have each cell, by the cell's index."""
         totals = np.bincount(self.codes[which], self.found.count[which], len(self.cells))
         return {code: totals[code] for code in np.unique(self.codes[which]).tolist()}
 
     def refuse(self, code: int, which: Mask, problem: str) -> NoReturn:
+        """Refuse the first of these observations that has the cell with this index."""
         row = int(self.found.rows[which & (self.codes == code)].min())
         self.table.refuse(row, f"{self.title} is {shown(self.cells[code].strip())}, {problem}")
 
 
 def _key(name: str) -> str:
-    """The same for names that differ only by letter case or spaces. But 1 2 is not 12."""
+    """Return a key that is equal for names that differ only in letter case or spaces. But "1 2" is not "12"."""
     return re.sub(r"(?<!\d) | (?!\d)", "", name.casefold())
 
 
 def _names(cell: str) -> list[str]:
-    """The causes that a cell names, and none if it could be any."""
+    """Return the causes that a cell names, or none if the cause could be any."""
     names = [name for part in notation.label(cell).split(EITHER) if (name := notation.label(part))]
     return names if all(label_kind(name) in (LabelKind.CAUSE, LabelKind.DOUBTFUL) for name in names) else []
 
 
 def _unjoined(name: str, keys: Set[str]) -> list[str]:
-    """A and B for a name such as "A or B", if each is a cause of its own."""
+    """Split a name such as "A or B", if each part is a cause in its own right."""
     parts = [part for each in JOINS.split(name.strip("()[]{}")) if (part := notation.label(each))]
     return parts if len(parts) > 1 and all(_key(part) in keys for part in parts) else [name]
 
 
 def _of_failures(column: _CauseColumn, failed: Mask) -> dict[int, list[str]]:
-    """The causes that each cell of a failure allows, as they are written."""
+    """Return the causes that each failure's cell allows, as they are written, by the cell's index."""
     names = {}
     for code in column.units(failed):
         cell = column.cells[code]
-        if label_kind(cell) is LabelKind.SURVIVOR and statuses.word(cell) != "none":
+        if _only_for_survivors(cell):
             column.refuse(code, failed, "but the unit failed. Correct its status, or its cause.")
         names[code] = _names(cell)
     keys = {_key(name) for each in names.values() for name in each}
@@ -207,7 +215,7 @@ def _of_failures(column: _CauseColumn, failed: Mask) -> dict[int, list[str]]:
         names[code] = [part for name in written for part in _unjoined(name, keys)]
     if joined := [code for code, each in names.items() if each != _names(column.cells[code])]:
         cell, either = column.cells[joined[0]], EITHER.join(names[joined[0]])
-        like = " (and others likewise)" * (len(joined) > 1)
+        like = " (and others likewise)" if len(joined) > 1 else ""
         column.table.note(
             f"{shown(notation.label(cell))} is read as {shown(either)}, one of those causes{like}"
         )
@@ -215,7 +223,7 @@ def _of_failures(column: _CauseColumn, failed: Mask) -> dict[int, list[str]]:
 
 
 def _spellings(column: _CauseColumn, names: Mapping[int, list[str]], failed: Mask) -> dict[str, str]:
-    """The name of each cause by its key: the commonest spelling, so that the order of rows does not matter."""
+    """Name each cause, by its key, with its commonest spelling, so that the order of the rows does not matter."""
     written: dict[str, dict[str, float]] = {}
     for code, units in column.units(failed).items():
         for name in names[code]:
@@ -246,6 +254,7 @@ def _require_usable(search: RoleSearch, causes: Set[str], written: Set[str]) -> 
 
 
 def _check_survivors(column: _CauseColumn, survived: Mask, causes: Mapping[str, str]) -> None:
+    """Refuse a survivor that has a cause, and note any label that merely marks the survivors."""
     cells, present = column.cells, column.units(survived)
     named = {code: {_key(name) for name in names} for code in present if (names := _names(cells[code]))}
     for code, keys in named.items():
@@ -275,12 +284,12 @@ def _check_survivors(column: _CauseColumn, survived: Mask, causes: Mapping[str, 
 def _note_failures(
     column: _CauseColumn, failed: Mask, written: Mapping[int, str], causes: Sequence[str]
 ) -> None:
-    """With the failures of each cause beside it, a misspelt one stands out."""
+    """Note each cause with its number of failures, which makes a misspelt cause stand out."""
     totals: Counter[str] = Counter()
     for code, units in column.units(failed).items():
         totals[written[code]] += int(units)
-    counts = [f"{name} ({totals[name]:,} failure{'s' * (totals[name] != 1)})" for name in causes]
-    column.table.note(f"{column.title} names the cause{'s' * (len(causes) > 1)} {listed(counts)}")
+    counts = [f"{name} ({totals[name]:,} {plural('failure', totals[name])})" for name in causes]
+    column.table.note(f"{column.title} names the {plural('cause', len(causes))} {listed(counts)}")
     if masked := sum(units for names, units in totals.items() if EITHER in names):
         column.table.note(
             f"{masked:,} more {'is' if masked == 1 else 'are'} put down to one of several causes"
@@ -305,7 +314,7 @@ def _note_empty(column: _CauseColumn, counted: Mask, causes: Mapping[str, str]) 
 
 
 def read(search: RoleSearch, found: Times) -> Texts:
-    """For each observation, the causes that it allows, joined by |. It is "" if unknown, and for a survivor."""
+    """Return, for each observation, the causes that it allows, joined by |. A survivor or an unknown cause gives ""."""
     table, title = search.table, search.roles["cause"]
     cells, codes = notation.coded_labels(table, title)
     column = _CauseColumn(table, title, cells, codes[found.rows], found)
@@ -322,7 +331,7 @@ def read(search: RoleSearch, found: Times) -> Texts:
     _check_survivors(column, survived, causes)
     _note_failures(column, failed, written, named_in(causes.values()))
     if unknown := int(sum(units for code, units in column.units(failed).items() if not written[code])):
-        table.note(f"the cause of {unknown:,} failure{'s' * (unknown > 1)} is unknown")
+        table.note(f"the cause of {unknown:,} {plural('failure', unknown)} is unknown")
     _note_empty(column, failed | survived, causes)
     of_cells = np.array([written.get(code, "") for code in range(len(cells))], dtype=object)
     return np.where(failed, of_cells[column.codes], "")

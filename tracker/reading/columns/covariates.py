@@ -20,7 +20,7 @@ from tracker.reading.table import DataTable, lowered
 
 
 def _find(search: RoleSearch, column: str) -> tuple[str, str]:
-    """The name under which a column is kept, and its title."""
+    """Return the name under which a regression's column is stored, and its title in the table."""
     wanted = lowered(column)
     titles = {title.lower(): title for title in search.table.columns}
     # As a dataset is printed: apart from our own columns, and safe from a spreadsheet's formulas.
@@ -35,7 +35,7 @@ def _find(search: RoleSearch, column: str) -> tuple[str, str]:
 
 
 def reserve(search: RoleSearch, needs: Sequence[Needs]) -> None:
-    """Keep the columns that regressions name from every other role."""
+    """Find the columns that regressions name, and keep them from every other role."""
     for covariate in (covariate for each in needs for covariate in each.covariates):
         name, title = _find(search, covariate.column)
         if name == COVARIATE and search.roles.setdefault("covariate", title) != title:
@@ -56,7 +56,7 @@ def reserve(search: RoleSearch, needs: Sequence[Needs]) -> None:
 
 
 def _is_grouping(name: str, needs: Sequence[Needs]) -> bool:
-    """Whether the column is only ever used to name groups."""
+    """Return whether the models use this covariate only to name groups."""
     if name == COVARIATE and any(each.covariate for each in needs):
         return False
     uses = [use for each in needs for use in each.covariates if lowered(use.column) == lowered(name)]
@@ -64,7 +64,7 @@ def _is_grouping(name: str, needs: Sequence[Needs]) -> bool:
 
 
 def _clash(cells: Iterable[str], keys: Iterable[object], spellings: Iterable[str]) -> str | None:
-    """Two cells that have one key but different spellings, in words."""
+    """Name, for a message, two cells that have one key but different spellings. Returns None if there are none."""
     first: dict[object, tuple[str, str]] = {}
     for cell, key, spelling in zip(cells, keys, spellings, strict=True):
         other, its_spelling = first.setdefault(key, (cell, spelling))
@@ -74,7 +74,11 @@ def _clash(cells: Iterable[str], keys: Iterable[object], spellings: Iterable[str
 
 
 def groups(table: DataTable, title: str) -> NDArray[Any]:
-    """Numbers if every cell is one, and else words."""
+    """Read a column as the group of each row: numbers if every cell is one, and otherwise labels.
+
+    Numbers are kept as labels too if two spellings of one number, such as 1.1 and 1.10, would otherwise be
+    merged.
+    """
     cells, codes = notation.coded_labels(table, title)
     names = [notation.label(cell) for cell in cells]
     numeric = all(
@@ -106,6 +110,7 @@ def groups(table: DataTable, title: str) -> NDArray[Any]:
 
 
 def written(level: float | str) -> str:
+    """Write the level of a covariate as text."""
     return level if isinstance(level, str) else f"{level:.15g}"
 
 
@@ -119,7 +124,7 @@ def _quantities(table: DataTable, title: str) -> Floats:
 
 
 def unnamed(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> Floats | None:
-    """The values in these rows of the column that is kept as `covariate`, unless it only names groups."""
+    """Read these rows of the column that is stored as `covariate`. None if there is none, or it only names groups."""
     if "covariate" not in search.roles or _is_grouping(COVARIATE, needs):
         return None
     values = numbers(search.table, search.roles["covariate"])[rows]
@@ -129,7 +134,7 @@ def unnamed(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> Floats | 
 
 
 def named(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArray[Any]]:
-    """The values in these rows of the columns that regressions name."""
+    """Read these rows of the columns that regressions name, and return them by their stored names."""
     table = search.table.taking(rows, search.covariates.values())
     return {
         name: groups(table, title) if _is_grouping(name, needs) else _quantities(table, title)

@@ -1,4 +1,4 @@
-"""Ages from the dates on which each unit started and ended."""
+"""Ages from the dates on which each unit started and ended, or from two readings of a meter."""
 
 import re
 from collections.abc import Sequence
@@ -31,12 +31,12 @@ def _days(cells: Sequence[str], order: str) -> Floats:
 
 
 def is_latest(cell: str, cells: Sequence[str]) -> bool:
-    """In either order of day and month."""
+    """Return whether no date in `cells` is later than `cell`, in at least one order of day and month."""
     return any(not (_days(cells, order) > _days([cell], order)[0]).any() for order in DATE_ORDERS)
 
 
 def _follows(search: RoleSearch, start: str, end: str) -> float:
-    """The share of rows in which the end is not before the start, in an order that reads the most dates."""
+    """Return the share of rows whose end is not before their start, in the order that reads the most dates."""
     first, last = search.of(start), search.of(end)
     if first.day_numbers:
         return float(np.mean(~(last.values < first.values)))
@@ -51,7 +51,7 @@ def _follows(search: RoleSearch, start: str, end: str) -> float:
 
 
 def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
-    """Those that could be a start and an end, the likeliest first."""
+    """Return the pairs of columns that could be a start and an end, the likeliest first."""
     dated = [title for title in search.free() if search.of(title).dates]
     starts, ends = ([search.roles[role]] if role in search.roles else dated for role in ROLES)
     if "end date" not in search.roles:
@@ -72,7 +72,10 @@ def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
 
 
 def ask_if_possible(search: RoleSearch, otherwise: Sequence[Choice] = (), last: bool = False) -> None:
-    """Where no column holds ages, but two hold dates. With `last`, the other readings are likelier."""
+    """Offer to take the ages from dates, if two columns could be a start and an end.
+
+    `otherwise` are the other readings to offer. They follow the dates, unless `last` puts the dates last.
+    """
     if pairs := _pairs(search):
         choices = [
             Choice(
@@ -88,6 +91,7 @@ def ask_if_possible(search: RoleSearch, otherwise: Sequence[Choice] = (), last: 
 
 
 def reserve(search: RoleSearch) -> None:
+    """Settle both columns of dates, if any option says that the ages come from dates."""
     reading = search.reading
     if not (search.roles.keys() & set(ROLES) or reading.as_of or reading.date_order):
         return
@@ -105,7 +109,7 @@ def reserve(search: RoleSearch) -> None:
 
 
 def _order(search: RoleSearch, titles: Sequence[str]) -> str:
-    """The order of day and month, or ANY if it changes nothing. 25/03/2021 settles it for both columns."""
+    """Return the order of day and month, or ANY if it changes nothing. 25/03/2021 settles it for both columns."""
     if search.reading.date_order:
         return search.reading.date_order
     table = search.table.whole or search.table
@@ -141,7 +145,7 @@ def _read(search: RoleSearch, title: str, order: str) -> Floats:
 
 
 def _as_of(search: RoleSearch, order: str | None) -> float | None:
-    """`order` is None where the columns hold plain numbers."""
+    """Return --as-of on the scale of the columns, if it is given. `order` is None if they hold plain numbers."""
     if (given := search.reading.as_of) is None:
         return None
     if order is None and notation.is_date(given):
@@ -160,7 +164,7 @@ def _as_of(search: RoleSearch, order: str | None) -> float | None:
 
 
 def _note_others(search: RoleSearch, order: str, start: Floats, end: Floats) -> None:
-    """No option uses a third date, but it may be an entry, an inspection or a withdrawal."""
+    """Note a third column of dates within units' lives, which may be an entry, an inspection or a withdrawal."""
     for title in (each for each in search.free() if search.of(each).dates):
         cells, codes = search.table.coded(title)
         day = _days(cells, order)[codes]
@@ -172,7 +176,7 @@ def _note_others(search: RoleSearch, order: str, start: Floats, end: Floats) -> 
 
 
 def ages(search: RoleSearch) -> tuple[Floats, Floats]:
-    """Each unit's age twice over, but with an open upper end if it is still running."""
+    """Return the bounds on each unit's age at failure: equal if it ended, and open above if it is still running."""
     table, (first, last) = search.table, (search.roles[role] for role in ROLES)
     plain = search.of(first).day_numbers or (search.of(first).numeric and not search.of(first).dates)
     plain = plain and not all(
@@ -187,11 +191,9 @@ def ages(search: RoleSearch) -> tuple[Floats, Floats]:
     latest, as_of = float(np.nanmax(np.r_[start, end])), _as_of(search, order)
 
     def spelled(day: float) -> str:
-        return (
-            (EPOCH + day * DAY).isoformat(" ", "seconds").removesuffix(" 00:00:00")
-            if order
-            else f"{day:.15g}"
-        )
+        if not order:
+            return f"{day:.15g}"
+        return (EPOCH + day * DAY).isoformat(" ", "seconds").removesuffix(" 00:00:00")
 
     if as_of is None and np.isnan(end).any():
         words = (

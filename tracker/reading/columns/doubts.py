@@ -1,6 +1,7 @@
-"""Accounting for every column: one that could be a status, a count, a bound or a truncation is a question.
+"""Questions about the columns that are left without a role.
 
-Its title can clear a column, or put a reading first. Its cells decide what it could be.
+A column that could be a status, a count, a bound or a truncation is never ignored silently. Its cells decide
+what it could be. Its title can clear it, or put one reading first.
 """
 
 from itertools import permutations
@@ -24,9 +25,11 @@ SLIGHT = 0.02  # of the median time: ages of entry or lower bounds below this ar
 FAR = 50  # times the median, beyond which a column is no upper bound
 
 
-class Doubt(NamedTuple):
+class _Doubt(NamedTuple):
+    """A role that an unused column might have, with the readings that would use the column so."""
+
     title: str
-    roles: tuple[str, ...]  # those to rule out, if it is none of them
+    roles: tuple[str, ...]  # the roles to rule out, if the column only describes the units
     choices: list[Choice]
     likely: bool
 
@@ -36,6 +39,7 @@ def _is_titled_as_status(title: str) -> bool:
 
 
 def _could_be_status(search: RoleSearch, title: str) -> bool:
+    """Return whether an unused column might say which units failed."""
     column, rows = search.of(title), len(search.table.lines)
     words, gaps = column.words, bool(column.blank.any() and not column.blank.all())
     remarks = headers.has(title, headers.REMARKS)
@@ -76,7 +80,7 @@ def _could_be_status(search: RoleSearch, title: str) -> bool:
 
 
 def _is_like_a_status(search: RoleSearch, title: str) -> bool:
-    """Rather than like the names of three or more people or places."""
+    """Return whether a column looks more like a status than like the names of three or more people or places."""
     column = search.of(title)
     marks = (
         status_column.survivors_word(each) or status_column.ends_the_test(search, title, each)
@@ -100,7 +104,7 @@ def _as_status(search: RoleSearch, title: str) -> list[Choice]:
 
 
 def _of_status(search: RoleSearch) -> None:
-    """Ask where leaving a column out could turn survivors into failures."""
+    """Ask about the columns that, if they were left out, could turn survivors into failures."""
     if not search.is_open("status") or tallies.in_use(search):
         return
     counted, tallied = tallies.beside_no_status(search)
@@ -126,14 +130,18 @@ def _of_status(search: RoleSearch) -> None:
     if not tallies.counting(search) and not any(search.of(each).dates for each in sure):
         words = "every unit with an end failed" if "end date" in search.roles else "every unit failed"
         unlikely = titles and not sure and not any(_is_like_a_status(search, each) for each in titles)
-        choices.insert(0 if unlikely else len(choices), Choice(words, naming(status=NONE)))
+        all_failed = Choice(words, naming(status=NONE))
+        choices = [all_failed, *choices] if unlikely else [*choices, all_failed]
     names = list(dict.fromkeys(titles + counted))
     what = "which units failed" if titles else "how many units failed or survived"
     search.ask(f"{listed(names)} might say {what}.", choices)
 
 
 def _of_titled_count(search: RoleSearch) -> None:
-    """N is also the cycles of an S-N table, Number a serial, and Frequency that of a load."""
+    """Ask about a column that was taken for the count by a title that has other meanings.
+
+    N is also the cycles of an S-N table, Number a serial, and Frequency that of a load.
+    """
     if (title := search.roles.get("count")) is None or "count" in search.told or search.reading.layout:
         return
     column, name, rows = search.of(title), headers.key(title), len(search.table.lines)
@@ -153,13 +161,13 @@ def _of_titled_count(search: RoleSearch) -> None:
         if unsure and name == "n":
             choices.append(Choice(f"{title} holds the lives, in cycles", naming(time=title)))
         cycles = unsure and bool((column.numbers > 100).all())
-        search.ask(
-            f"{title} may not be a count of units.", choices[::-1] if cycles or not unsure else choices
-        )
+        if cycles or not unsure:
+            choices.reverse()
+        search.ask(f"{title} may not be a count of units.", choices)
 
 
 def _rows_are_distinct(search: RoleSearch) -> bool:
-    """As they are where equal rows have been merged, with a count."""
+    """Return whether no two rows are alike, as is so when equal rows have been merged and counted."""
     described = [
         title for title in search.free() if headers.describes(title) and not search.labels_rows(title)
     ]
@@ -172,24 +180,24 @@ def _rows_are_distinct(search: RoleSearch) -> bool:
     return len(np.unique(rows, axis=0)) == len(rows)
 
 
-def _as_count(search: RoleSearch, title: str) -> Doubt | None:
+def _as_count(search: RoleSearch, title: str) -> _Doubt | None:
     if not search.is_open("count") or not tallies.could_count(search, title):
         return None
     numbers = search.of(title).numbers
     shaped = (numbers == 1).mean() >= 0.3 or numbers.max() > 5 * np.median(numbers) or len(search.free()) == 1
     likely = headers.hints_count(title) or (shaped and numbers.min() < 20 and _rows_are_distinct(search))
-    return Doubt(
+    return _Doubt(
         title, ("count",), [Choice(f"{title} counts the units on each row", naming(count=title))], likely
     )
 
 
 def _on_one_clock(title: str, time: str) -> bool:
-    """As Age at purchase and Age at failure are."""
+    """Return whether both titles name an age, as Age at purchase and Age at failure do."""
     return all(headers.has(each, frozenset({"age"})) for each in (title, time))
 
 
-def _as_earlier_age(search: RoleSearch, title: str, time: str) -> Doubt | None:
-    """An entry, or a lower bound."""
+def _as_earlier_age(search: RoleSearch, title: str, time: str) -> _Doubt | None:
+    """Return the doubt that a column holds ages at entry or lower bounds, or None if it cannot."""
     column, ages = search.of(title), search.of(time)
     side, starts = headers.bound_side(title), headers.names_start(title) or _on_one_clock(title, time)
     slight = (
@@ -201,24 +209,27 @@ def _as_earlier_age(search: RoleSearch, title: str, time: str) -> Doubt | None:
         "entry" in search.told and "entry" not in search.roles and not headers.encloses(title)
     ):
         return None
-    choices = [] if headers.encloses(title) else [as_side("entry", title)]
-    choices = choices * search.is_open("entry")
+    may_be_entry = search.is_open("entry") and not headers.encloses(title)
+    choices = [as_side("entry", title)] if may_be_entry else []
     if "time" in search.roles and "inspected" not in search.roles and not tallies.in_use(search):
         statused = search.roles.keys() & {"status", "cause"} and not ages.blank.any()
         words = f"each failure lies between {title} and {time}"
         bounded = Choice(words, naming(lower=title, time=time)) if statused else life.enclosed(title, time)
-        choices.insert(len(choices) * (not ages.blank.any()), bounded)
+        choices = [bounded, *choices] if ages.blank.any() else [*choices, bounded]
+    if not choices:
+        return None
     # The log of the chance that a column which has nothing to do with the times would never exceed them.
     below = np.searchsorted(np.sort(column.numbers), ages.numbers, side="right") / len(column.numbers)
     tracks = np.log(below.clip(1e-9)).sum() < -min(8, len(below) / 3)
-    roles = ("entry",) if search.is_open("entry") and not headers.encloses(title) else ("lower",)
-    return (
-        Doubt(title, roles, choices, bool(side or starts or tracks or ages.blank.any())) if choices else None
-    )
+    likely = bool(side or starts or tracks or ages.blank.any())
+    return _Doubt(title, ("entry" if may_be_entry else "lower",), choices, likely)
 
 
-def _as_later_age(search: RoleSearch, title: str, time: str) -> Doubt | None:
-    """An upper bound, an age of right truncation, or the life beside what was taken for it."""
+def _as_later_age(search: RoleSearch, title: str, time: str) -> _Doubt | None:
+    """Return the doubt that a column holds upper bounds or ages of right truncation, or None if it cannot.
+
+    The column may also be the true lifetime, if what was taken for the lifetime is the age at entry.
+    """
     column, ages, side = search.of(title), search.of(time), headers.bound_side(title)
     if not life.below(search, time, title) or column.numbers.min() > FAR * np.median(ages.numbers) > 0:
         return None
@@ -232,23 +243,20 @@ def _as_later_age(search: RoleSearch, title: str, time: str) -> Doubt | None:
         if side or headers.names_start(time) or (headers.names_time(title) and not headers.names_life(time)):
             choices += life.watched(search, time, title)
         if not mixed or side or open_ends or (column.values == ages.values).any():
-            choices.insert(len(choices) * mixed, life.enclosed(time, title))
+            bounded = life.enclosed(time, title)
+            choices = [*choices, bounded] if mixed else [bounded, *choices]
     truncates = search.is_open("truncated_at") and not side and (open_ends or not mixed)
-    choices += [as_side("truncated_at", title)] * truncates
+    if truncates:
+        choices.append(as_side("truncated_at", title))
     likely = bool(side or open_ends or ages.blank.any())
-    return Doubt(title, ("truncated_at" if truncates else "upper",), choices, likely) if choices else None
+    return _Doubt(title, ("truncated_at" if truncates else "upper",), choices, likely) if choices else None
 
 
-def _as_age(search: RoleSearch, title: str) -> list[Doubt | None]:
+def _as_age(search: RoleSearch, title: str) -> list[_Doubt | None]:
     column, times = search.of(title), search.times()
-    if (
-        not times
-        or search.unsided
-        or not column.numeric
-        or not column.numbers.size
-        or column.dates
-        or column.flags
-    ):
+    if not times or search.unsided:
+        return []
+    if not column.numeric or not column.numbers.size or column.dates or column.flags:
         return []
     if not all(search.of(each).numbers.size for each in times) or column.step == 1:
         return []
@@ -262,6 +270,7 @@ def _as_age(search: RoleSearch, title: str) -> list[Doubt | None]:
 
 
 def _of_numbers(search: RoleSearch) -> None:
+    """Ask about the unused columns of numbers that could be counts, bounds or ages of truncation."""
     titles = search.unexplained()
     found = [
         doubt for title in titles for doubt in (_as_count(search, title), *_as_age(search, title)) if doubt
@@ -274,9 +283,8 @@ def _of_numbers(search: RoleSearch) -> None:
     first = [choice for doubt in likely for choice in doubt.choices]
     rest = [choice for doubt in found if doubt not in likely for choice in doubt.choices]
     roles = dict.fromkeys(role for doubt in found for role in doubt.roles)
-    neither = Choice(
-        f"{listed(names, 4)} only describe{'s' * (len(names) == 1)} the units", ruling_out(roles)
-    )
+    describe = "describes" if len(names) == 1 else "describe"
+    neither = Choice(f"{listed(names, 4)} only {describe} the units", ruling_out(roles))
     kinds = {"count": "a count", "entry": "an earlier age", "lower": "an earlier age"}
     could = " or ".join(dict.fromkeys(kinds.get(role, "a later age") for role in roles))
     problem = f"{listed(names)} {'is' if len(names) == 1 else 'are'} not used, but could be {could}."
@@ -284,7 +292,7 @@ def _of_numbers(search: RoleSearch) -> None:
 
 
 def _of_runouts(search: RoleSearch) -> None:
-    """With nothing that marks survivors, a heap of units at a round highest time is the end of a test."""
+    """Ask whether many units at a round highest time are the survivors of a test, if nothing marks survivors."""
     time, count = search.roles.get("time"), search.roles.get("count")
     if (
         not time
@@ -309,7 +317,10 @@ def _of_runouts(search: RoleSearch) -> None:
 
 
 def _of_last_date(search: RoleSearch) -> None:
-    """An export may give the day on which it was made as the end of each unit that was still running."""
+    """Ask whether many units that end on the last date were still running.
+
+    An export may give the day on which it was made as the end of each such unit.
+    """
     if not (end := search.roles.get("end date")) or not search.is_open("status") or "cause" in search.roles:
         return
     column = search.of(end)
@@ -330,6 +341,7 @@ def _ask_if_running(search: RoleSearch, what: str, cell: str) -> NoReturn:
 
 
 def _of_units(search: RoleSearch) -> None:
+    """Refuse a table in which a column gives different units of time for different rows."""
     for title in search.unexplained():
         units = {
             headers.unit_of_time(word) if headers.is_unit(word) else None for word in search.of(title).words
@@ -342,7 +354,7 @@ def _of_units(search: RoleSearch) -> None:
 
 
 def _clear_readings(search: RoleSearch) -> None:
-    """Two readings of a calendar or a meter, whose difference is the life, say nothing more."""
+    """Put aside two readings of a calendar or a meter whose difference is the lifetime. They add nothing."""
     if "time" not in search.roles:
         return
     titles = [title for title in search.free() if search.of(title).numeric][:20]
@@ -354,6 +366,7 @@ def _clear_readings(search: RoleSearch) -> None:
 
 
 def check(search: RoleSearch) -> None:
+    """Raise a `Question` about the first doubt that the finished search leaves, if there is any."""
     _clear_readings(search)
     _of_titled_count(search)
     _of_units(search)

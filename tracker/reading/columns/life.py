@@ -1,4 +1,4 @@
-"""Which column holds the life itself, or which two enclose it."""
+"""Finding the column that holds the lifetimes, or the two columns that bound them."""
 
 import re
 from itertools import permutations
@@ -19,7 +19,7 @@ SPOILED = re.compile(r"([<>~≈$]=?|about|approx\.?|ca\.?|over|under)?\s*[-+.,]?
 
 
 def below(search: RoleSearch, lower: str, upper: str) -> bool:
-    """Whether the one column never exceeds the other, and is sometimes less."""
+    """Return whether both columns are numeric, and `lower` never exceeds `upper` and is not always equal to it."""
     low, high = search.of(lower), search.of(upper)
     if not (low.numeric and high.numeric):
         return False
@@ -27,7 +27,7 @@ def below(search: RoleSearch, lower: str, upper: str) -> bool:
 
 
 def watched(search: RoleSearch, entry: str, time: str) -> list[Choice]:
-    """The reading as the two ends of a watch, if the values allow it."""
+    """Offer to read two columns as the ages at which observation began and ended, if their values allow it."""
     possible = below(search, entry, time) and np.isfinite(search.of(time).values).all()
     if not possible or not search.is_open("entry") or headers.encloses(entry):
         return []
@@ -36,6 +36,7 @@ def watched(search: RoleSearch, entry: str, time: str) -> list[Choice]:
 
 
 def enclosed(lower: str, upper: str) -> Choice:
+    """Offer to read two columns as the bounds on each failure time."""
     return Choice(
         f"each failure lies between {lower} and {upper}", naming(lower=lower, upper=upper, time=None)
     )
@@ -51,7 +52,7 @@ def _alone(title: str) -> Choice:
 
 
 def _is_closed(search: RoleSearch, lower: str, upper: str) -> bool:
-    """Whether no row has an open end or equal ends, as only bounds can."""
+    """Return whether no row has an open end or equal ends. Only bounds can have either."""
     return bool(
         (search.of(lower).values < search.of(upper).values).all()
         and np.isfinite(search.of(upper).values).all()
@@ -59,13 +60,16 @@ def _is_closed(search: RoleSearch, lower: str, upper: str) -> bool:
 
 
 def _has_open_ends(search: RoleSearch, lower: str, upper: str) -> bool:
-    """Or else equal ends, in more rows than slips or two small counts would give."""
+    """Return whether more rows have an open end or equal ends than slips or two small counts would explain."""
     low, high = search.of(lower).values, search.of(upper).values
     return bool((~np.isfinite(low + high) | ((low == high) & ((low > 3) | (low % 1 > 0)))).mean() > 0.02)
 
 
 def _ask_if_watched(search: RoleSearch, lower: str, upper: str) -> None:
-    """Start and End are bounds where they have open ends or lie on a grid. Else they may be those of a watch."""
+    """Ask whether Start and End bound the failures or the period of observation.
+
+    They are taken as bounds without a question if they have open ends or lie on a common grid.
+    """
     if headers.encloses(lower) or tallies.in_use(search) or not _is_closed(search, lower, upper):
         return
     status = search.roles.get("status") or search.roles.get("cause")
@@ -76,10 +80,13 @@ def _ask_if_watched(search: RoleSearch, lower: str, upper: str) -> None:
     if status is None or not any(word.startswith("i") for word in search.of(status).words):
         ways = [*watched(search, lower, upper), enclosed(lower, upper)]
         problem = f"{lower} and {upper} may enclose each failure, or be the ends of a watch."
-        search.ask(problem, [*(ways if status else ways[::-1]), _span(lower, upper)])
+        if not status:
+            ways.reverse()
+        search.ask(problem, [*ways, _span(lower, upper)])
 
 
 def _bounds(search: RoleSearch) -> None:
+    """Give the roles of lower and upper bound, if the options or the titles point to such a pair."""
     sides = {
         side: [
             each for each in search.free() if headers.bound_side(each) == side and not search.of(each).dates
@@ -115,7 +122,7 @@ def _bounds(search: RoleSearch) -> None:
 
 
 def _likeness(search: RoleSearch, title: str) -> tuple[int, int]:
-    """The higher, the likelier to be the life."""
+    """Return a key that is higher for a column that is likelier to be the lifetime: by title, then by variety."""
     column = search.of(title)
     titled = [
         headers.names_life(title),
@@ -129,11 +136,13 @@ def _likeness(search: RoleSearch, title: str) -> tuple[int, int]:
         search.names_age(title),
     ]
     rank = len(titled) - titled.index(True) if any(titled) else 0
-    return rank - 2 * headers.names_start(title), column.levels + (not column.whole)
+    if headers.names_start(title):
+        rank -= 2
+    return rank, column.levels if column.whole else column.levels + 1
 
 
 def _rivals(search: RoleSearch, best: str, others: list[str]) -> list[str]:
-    """The columns that leave a doubt that the best is the life."""
+    """Return the other columns that leave a doubt whether `best` is the lifetime."""
     if not headers.names_life(best) and headers.key(best) != "x":
         strong = headers.has(best, headers.TIME - headers.WEAK_TIME)
         settings = [each for each in others if headers.describes(each) and search.of(each).repeats]
@@ -153,7 +162,7 @@ def _rivals(search: RoleSearch, best: str, others: list[str]) -> list[str]:
 
 
 def _candidates(search: RoleSearch) -> list[str]:
-    """The columns that could be the life, the likeliest first."""
+    """Return the columns that could be the lifetime, the likeliest first."""
     measures = [
         title for title in search.varying() if not search.of(title).dates or headers.names_life(title)
     ]
@@ -186,6 +195,7 @@ def _candidates(search: RoleSearch) -> list[str]:
 
 
 def _ask(search: RoleSearch, titles: list[str]) -> None:
+    """Ask which of these columns is the lifetime, offering too the readings that use two of them."""
     starts = [title for title in titles if headers.names_start(title)]
     pairs = [(start, title) for start in starts for title in titles if title not in starts]
     first = [choice for pair in pairs for choice in watched(search, *pair)][:1]
@@ -196,11 +206,8 @@ def _ask(search: RoleSearch, titles: list[str]) -> None:
     ]
     alone = [_alone(each) for each in titles if not (gapped and search.of(each).blank.mean() > 0.02)]
     either = len(titles) == 2 and bool((search.of(titles[0]).blank != search.of(titles[1]).blank).all())
-    paired = (
-        [*gapped, *tallies.as_lists(search, titles)]
-        if not either
-        else tallies.as_lists(search, titles) + gapped
-    )
+    lists = tallies.as_lists(search, titles)
+    paired = lists + gapped if either else gapped + lists
     plain = len(titles) > 3 or (headers.names_life(titles[0]) and not search.of(titles[0]).blank.any())
     spans = [pair for pair in pairs if below(search, *pair)][:1]
     if spans and (
@@ -209,13 +216,15 @@ def _ask(search: RoleSearch, titles: list[str]) -> None:
         first.insert(0, _span(*spans[0]))
     else:
         first += [_span(*pair) for pair in spans]
-    choices = [*first, *(alone[:MOST] + paired if plain else paired + alone[:MOST])]
+    choices = first + alone[:MOST] + paired if plain else first + paired + alone[:MOST]
     problem = f"{listed(titles)} could each be the time column."
     if search.table.header_line is None and search.table.line_word == "line":
         problem = "several columns hold numbers, and no header names them."
         if len(titles) == len(search.table.columns):
             choices.append(Choice("every number is a time", naming(time="all")))
-    search.ask(problem + " --column names any of them." * (len(alone) > MOST), choices)
+    if len(alone) > MOST:
+        problem += " --column names any of them."
+    search.ask(problem, choices)
 
 
 def _time(search: RoleSearch) -> None:
@@ -245,6 +254,7 @@ def _time(search: RoleSearch) -> None:
 
 
 def find(search: RoleSearch) -> None:
+    """Give the role of the times, or of their bounds, unless it is settled. Asks if several readings are possible."""
     if search.is_open("time") and not tallies.in_use(search) and nevada.looks_like_one(search):
         problem = "this looks like a warranty chart, of shipments and their returns in each period."
         nevada.ask_for_ages(search, problem)

@@ -1,4 +1,9 @@
-"""A warranty chart: a row for each period of shipments, and a column for each period of returns."""
+"""A warranty (Nevada) chart: a row for each period of shipments, and a column for each period of returns.
+
+Each cell's age is counted in periods. It comes from the months in the titles where they tell, and otherwise
+from the triangle that the filled cells form. An age of 0 or less marks a cell in which the shipment was not
+watched.
+"""
 
 import re
 from collections.abc import Sequence
@@ -15,6 +20,7 @@ from tracker.reading.headers import CALENDAR
 from tracker.reading.notation import months_in
 from tracker.reading.table import DataTable
 
+YEAR = 12
 _TOTALS = re.compile(r"\b(totals?|sum|survivors|suspensions|remaining)\b")
 
 
@@ -23,7 +29,7 @@ def _is_period(title: str) -> bool:
 
 
 def _is_total(search: RoleSearch, title: str, others: list[str], shipped: str) -> bool:
-    """Whether it sums each row's returns, or holds the units left, beyond what chance would do."""
+    """Return whether a column sums each row's returns, or holds the units left, beyond what chance would explain."""
     column = np.nan_to_num(search.of(title).values)
     titled = not _is_period(title) and all(map(_is_period, others))
     if len(others) < 2 or not column.any() or not (titled or min(len(others), len(column)) > 2):
@@ -33,7 +39,7 @@ def _is_total(search: RoleSearch, title: str, others: list[str], shipped: str) -
 
 
 def _without_totals(search: RoleSearch, titles: list[str], shipped: str) -> list[str]:
-    """They stand at either end, and there may be two."""
+    """Leave out the columns of totals, of which there may be two, at either end."""
     for first, last in ((0, 1), (1, 0), (0, 2), (1, 1), (2, 0)):
         inner = titles[first : len(titles) - last]
         if inner and all(_is_total(search, each, inner, shipped) for each in titles if each not in inner):
@@ -42,13 +48,13 @@ def _without_totals(search: RoleSearch, titles: list[str], shipped: str) -> list
 
 
 def _as_shipments(search: RoleSearch, title: str) -> tuple[bool, bool]:
-    """How like the periods of shipment a column is."""
+    """Return a key that is higher for a column that looks more like the periods of shipment."""
     column = search.of(title)
     return column.dates or all(map(months_in, column.filled[:FEW])), headers.has(title, CALENDAR)
 
 
 def _layout(search: RoleSearch) -> tuple[str | None, str, list[str]] | None:
-    """The titles of the periods of shipment, of the units shipped and of the returns."""
+    """Return the titles of the periods of shipment, the units shipped and the returns, or None if there are none."""
     titles = [each for each in search.unexplained() if not _TOTALS.search(headers.key(each))]
     counted = [each for each in titles if search.of(each).whole or search.of(each).blank.all()]
     counted = [
@@ -69,7 +75,7 @@ def _layout(search: RoleSearch) -> tuple[str | None, str, list[str]] | None:
 
 
 def _header_passed_for_data(search: RoleSearch) -> bool:
-    """Periods that are numbers or dates make it look so. Only the shipments' title is then out of place."""
+    """Return whether a header of numbers or dates was taken for data, leaving a title in the first row."""
     first = [search.table.texts(title, 2) for title in search.table.columns]
     if search.table.header_line or len(first) < 4 or len(first[0]) < 2:
         return False
@@ -78,7 +84,7 @@ def _header_passed_for_data(search: RoleSearch) -> bool:
 
 
 def looks_like_one(search: RoleSearch) -> bool:
-    """Whether counts under months or numbers fill a triangle, beside larger ones."""
+    """Return whether the table looks like a chart: counts under months or numbers fill a triangle."""
     if _header_passed_for_data(search):
         return True
     if len(search.table.columns) < 4 or not (found := _layout(search)) or len(found[2]) < 2:
@@ -94,6 +100,7 @@ def looks_like_one(search: RoleSearch) -> bool:
 
 
 def ask_for_ages(search: RoleSearch, problem: str) -> None:
+    """Ask whether each return failed within its period, or at the period's end."""
     ways = {
         "intervals": "each return failed at some time within its period",
         "exact": "each return failed at a whole number of periods, as Weibull++ takes it",
@@ -103,6 +110,7 @@ def ask_for_ages(search: RoleSearch, problem: str) -> None:
 
 
 def reserve(search: RoleSearch) -> None:
+    """Give the columns of a chart their roles, and ask for the convention for ages unless it is given."""
     if not (found := _layout(search)):
         search.refuse(
             "a warranty chart has a column of units shipped, and after it a column of returns for each period. "
@@ -119,82 +127,12 @@ def reserve(search: RoleSearch) -> None:
         )
 
 
-def _returns(search: RoleSearch) -> tuple[list[str], Floats, Mask]:
-    """The periods that have come, the returns in each, and which cells are filled."""
-    table = search.table
-    filled = np.array([[not is_blank(cell) for cell in table.texts(title)] for title in search.periods]).T
-    come = np.flatnonzero(filled.any(axis=0)).max(initial=0) + 1
-    if come < len(search.periods):
-        table.note(f"the periods after {search.periods[come - 1]} are blank, and are taken not to have come")
-    titles = search.periods[:come]
-    returns = np.array([read_counts(search, title, True) for title in titles]).T
-    if all(map(headers.is_cumulative, titles)):
-        table.note("the returns are totals so far")
-        totals = np.maximum.accumulate(returns, axis=1)
-        table.require(((totals - returns) * filled[:, :come]).sum(axis=1) == 0, "a total of returns falls.")
-        returns = np.diff(totals, prepend=0)
-    return titles, returns, filled[:, :come]
-
-
-def _calendar_ages(search: RoleSearch, titles: list[str], returns: Floats) -> Floats | None:
-    """A shipment's own period has the age 1 if any row of the file has returns in it, so that groups share a clock."""
-    if (label := search.roles.get("shipment")) is None:
-        return None
-    if (ages := by_calendar(search.table.texts(label), titles, returns > 0)) is None:
-        months = np.array([bool(months_in(cell)) for cell in search.table.texts(label)])
-        if all(map(months_in, titles)) and months.mean() > 0.5:
-            search.table.require(months, f"{label} names no month, as it does in the other rows. Correct it.")
-        return None
-    at_once = returns[ages == 0].any()
-    if whole := search.table.whole:
-        cells = np.array([whole.texts(title) for title in titles], dtype=object).T
-        some = np.vectorize(lambda cell: bool(re.search("[1-9]", cell)))(cells)
-        every = by_calendar(whole.texts(label), titles, some)
-        at_once = at_once or (every is not None and some[every == 0].any())
-    return ages + 1 if at_once else ages
-
-
-def _earlier(ages: Floats) -> Floats:
-    """For each cell, the next lower age in its row, or 0."""
-    ordered = np.sort(ages, axis=1)
-    return np.array(
-        [np.r_[0.0, grid][np.searchsorted(grid, row)] for grid, row in zip(ordered, ages, strict=True)]
-    )
-
-
-def read(search: RoleSearch) -> Times:
-    table, shipped = search.table, read_counts(search, search.roles["count"])
-    titles, returns, filled = _returns(search)
-    if (ages := _calendar_ages(search, titles, returns)) is None:
-        ages = by_triangle(table, titles, returns, filled)
-    ages = while_watched(table, ages, filled)
-    table.require((returns * (ages <= 0)).sum(axis=1) == 0, "there are returns from before the shipment.")
-    left, ages = shipped - returns.sum(axis=1), ages.clip(0)
-    table.require(left >= 0, f"there are more returns than the {{}} in {search.roles['count']}.", shipped)
-    lower = _earlier(ages) if search.reading.ages == "intervals" else ages
-    youngest = float(ages[ages > 0].min(initial=np.inf))
-    span = (
-        f"an age between 0 and {youngest:g}"
-        if search.reading.ages == "intervals"
-        else f"the age {youngest:g}"
-    )
-    table.note(f"the earliest returns have {span}, in periods")
-    failures = zip(lower.T, ages.T, returns.T, strict=True)
-    return Times.stacked([*failures, (ages.max(axis=1), np.full(len(left), np.inf), left)])
-
-
-# The age of each cell of a warranty chart, in periods: by its titles where they tell, and else by its triangle.
-
-
-YEAR = 12
-
-
 def _bare(title: str) -> str:
     return re.sub(r" \(column \d+\)$", "", notation.label(title))
 
 
 def _dated(texts: Sequence[str]) -> Floats | None:
-    """Their months, counted from any one, if each is a month with its year."""
+    """Return the months as a running count, if each text is a month with its year, and otherwise None."""
     moments = [notation.parse_date(_bare(text), "dmy") for text in texts]
     if not all(moments) or any(re.match(r"\d\d?\D\d", _bare(text)) for text in texts):
         return None
@@ -203,13 +141,13 @@ def _dated(texts: Sequence[str]) -> Floats | None:
 
 
 def _month(text: str) -> int | None:
-    """The month of the year, if it names just one: Jan-Mar is a quarter."""
+    """Return the month of the year, if the text names just one. Jan-Mar is a quarter."""
     months = notation.months_in(text)
     return months[0] if len(months) == 1 else None
 
 
 def _with_years(texts: Sequence[str]) -> Floats | None:
-    """Their months, counted from any one, if each names one beside what could be a year, as Jan-23 does."""
+    """Return the months as a running count, if each text names one beside a possible year, as Jan-23 does."""
     found = []
     for text in texts:
         numbers, month = re.findall(r"\d+", _bare(text)), _month(text)
@@ -220,7 +158,7 @@ def _with_years(texts: Sequence[str]) -> Floats | None:
 
 
 def _named(texts: Sequence[str]) -> Floats | None:
-    """Their months of the year, unless two neighbours are different days of one month."""
+    """Return each text's month of the year, or None if one has none or two neighbours are days of one month."""
     months = list(map(_month, texts))
     numbers = [re.findall(r"\d+", _bare(text)) for text in texts]
     days = any(
@@ -230,7 +168,10 @@ def _named(texts: Sequence[str]) -> Floats | None:
 
 
 def _by_names(shipped: Floats, returned: Floats, some: Mask) -> tuple[Floats, Floats]:
-    """Months without years, unwound. Each shipment is the latest of its name that is not after its first return."""
+    """Turn the months of shipment and of return, which have no years, into running counts.
+
+    Each shipment is put in the latest month of its name that is not after its first return.
+    """
     forward = (np.diff(returned) % YEAR <= YEAR / 2).all()
     steps = np.diff(returned) % YEAR if forward else -(-np.diff(returned) % YEAR)
     returned = returned[0] + np.r_[0, np.cumsum(steps)]
@@ -256,10 +197,11 @@ def _months(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> tupl
     return None if shipped is None or returned is None else _by_names(shipped, returned, some)
 
 
-def by_calendar(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> Floats | None:
-    """The periods since each shipment's own, if both kinds are months or else the shipments' are among the titles.
+def _by_calendar(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> Floats | None:
+    """Return the periods from each shipment to each column of returns, or None if the names do not tell.
 
-    `some` marks the cells that have returns.
+    They tell if both kinds are months, or if the shipments' names are among the titles. `some` marks the
+    cells that have returns.
     """
     if months := _months(shipments, titles, some):
         return months[1] - months[0][:, None]
@@ -270,8 +212,8 @@ def by_calendar(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> 
     return np.arange(len(titles), dtype=float) - shipped[:, None]
 
 
-def while_watched(table: DataTable, ages: Floats, filled: Mask) -> Floats:
-    """Rows that all stop at one age, as at the end of a warranty, were not watched beyond it."""
+def _while_watched(table: DataTable, ages: Floats, filled: Mask) -> Floats:
+    """Set to 0 the ages beyond one at which all rows stop, as they do at the end of a warranty."""
     last = np.where(filled, ages, 0.0).max(axis=1)
     cut = ages.max(axis=1) > last.max()
     if cut.sum() > 1 and (last[cut] == last.max()).all():
@@ -286,7 +228,7 @@ def while_watched(table: DataTable, ages: Floats, filled: Mask) -> Floats:
 
 
 def _in_service(table: DataTable, titles: Sequence[str], filled: Mask) -> Floats:
-    """Columns that are ages. Each row ends at its last filled cell."""
+    """Return the ages of a chart whose columns are periods in service. Each row ends at its last filled cell."""
     width = len(titles)
     end = np.where(filled.any(axis=1), width - filled[:, ::-1].argmax(axis=1), 0)
     steps = np.diff(end)
@@ -299,13 +241,16 @@ def _in_service(table: DataTable, titles: Sequence[str], filled: Mask) -> Floats
         )
     numbers = [re.findall(r"\d+", _bare(title)) for title in titles]
     ages = np.array([float(each[0]) if len(each) == 1 else np.nan for each in numbers])
-    ages = ages + (ages[0] == 0) if (np.diff(ages) > 0).all() else np.arange(1.0, width + 1)
+    if not (np.diff(ages) > 0).all():
+        ages = np.arange(1.0, width + 1)
+    elif ages[0] == 0:
+        ages = ages + 1
     table.note("the columns of returns are periods in service")
     return np.where(np.arange(width) < end[:, None], ages, 0.0)
 
 
-def by_triangle(table: DataTable, titles: Sequence[str], returns: Floats, filled: Mask) -> Floats:
-    """Each row is taken to be shipped a period after the one above, unless the columns are ages."""
+def _by_triangle(table: DataTable, titles: Sequence[str], returns: Floats, filled: Mask) -> Floats:
+    """Return the ages if each row was shipped a period after the row above, unless the columns must be ages."""
     height, width = returns.shape
     ages = np.arange(1.0, width + 1) - np.arange(height)[:, None]
     if (returns[ages < 1] > 0).any():
@@ -317,3 +262,71 @@ def by_triangle(table: DataTable, titles: Sequence[str], returns: Floats, filled
             row, "the returns begin later than the row's place says. Write 0 for a period with none."
         )
     return ages
+
+
+def _returns(search: RoleSearch) -> tuple[list[str], Floats, Mask]:
+    """Return the titles of the periods that have come, the returns in each, and which cells are filled."""
+    table = search.table
+    filled = np.array([[not is_blank(cell) for cell in table.texts(title)] for title in search.periods]).T
+    come = np.flatnonzero(filled.any(axis=0)).max(initial=0) + 1
+    if come < len(search.periods):
+        table.note(f"the periods after {search.periods[come - 1]} are blank, and are taken not to have come")
+    titles = search.periods[:come]
+    returns = np.array([read_counts(search, title, True) for title in titles]).T
+    if all(map(headers.is_cumulative, titles)):
+        table.note("the returns are totals so far")
+        totals = np.maximum.accumulate(returns, axis=1)
+        table.require(((totals - returns) * filled[:, :come]).sum(axis=1) == 0, "a total of returns falls.")
+        returns = np.diff(totals, prepend=0)
+    return titles, returns, filled[:, :come]
+
+
+def _calendar_ages(search: RoleSearch, titles: list[str], returns: Floats) -> Floats | None:
+    """Return each cell's age by the titles, or None if they do not tell.
+
+    A shipment's own period has the age 1 if any row of the whole file has returns in its own period, so that
+    the groups of a file share one clock.
+    """
+    if (label := search.roles.get("shipment")) is None:
+        return None
+    if (ages := _by_calendar(search.table.texts(label), titles, returns > 0)) is None:
+        months = np.array([bool(months_in(cell)) for cell in search.table.texts(label)])
+        if all(map(months_in, titles)) and months.mean() > 0.5:
+            search.table.require(months, f"{label} names no month, as it does in the other rows. Correct it.")
+        return None
+    at_once = returns[ages == 0].any()
+    if whole := search.table.whole:
+        cells = np.array([whole.texts(title) for title in titles], dtype=object).T
+        some = np.vectorize(lambda cell: bool(re.search("[1-9]", cell)))(cells)
+        every = _by_calendar(whole.texts(label), titles, some)
+        at_once = at_once or (every is not None and some[every == 0].any())
+    return ages + 1 if at_once else ages
+
+
+def _earlier(ages: Floats) -> Floats:
+    """Return, for each cell, the next lower age in its row, or 0."""
+    ordered = np.sort(ages, axis=1)
+    return np.array(
+        [np.r_[0.0, grid][np.searchsorted(grid, row)] for grid, row in zip(ordered, ages, strict=True)]
+    )
+
+
+def read(search: RoleSearch) -> Times:
+    """Return the chart's observations: the returns at each age, and each shipment's survivors at its last age."""
+    table, shipped = search.table, read_counts(search, search.roles["count"])
+    titles, returns, filled = _returns(search)
+    if (ages := _calendar_ages(search, titles, returns)) is None:
+        ages = _by_triangle(table, titles, returns, filled)
+    ages = _while_watched(table, ages, filled)
+    table.require((returns * (ages <= 0)).sum(axis=1) == 0, "there are returns from before the shipment.")
+    left, ages = shipped - returns.sum(axis=1), ages.clip(0)
+    table.require(left >= 0, f"there are more returns than the {{}} in {search.roles['count']}.", shipped)
+
+    youngest = float(ages[ages > 0].min(initial=np.inf))
+    if search.reading.ages == "intervals":
+        lower, span = _earlier(ages), f"an age between 0 and {youngest:g}"
+    else:
+        lower, span = ages, f"the age {youngest:g}"
+    table.note(f"the earliest returns have {span}, in periods")
+    failures = zip(lower.T, ages.T, returns.T, strict=True)
+    return Times.stacked([*failures, (ages.max(axis=1), np.full(len(left), np.inf), left)])

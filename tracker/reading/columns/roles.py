@@ -1,4 +1,4 @@
-"""Which column holds what: by the options, then by the titles, then by the cells."""
+"""Finding the role of each column: by the options first, then by the titles, then by the cells."""
 
 from collections.abc import Sequence
 
@@ -39,7 +39,11 @@ def _from_options(search: RoleSearch, wants_causes: bool) -> None:
 
 
 def _to_keep(search: RoleSearch) -> list[str]:
-    """Find the columns that --only names. What is left are its values for a covariate that has another title."""
+    """Find the columns that --only names.
+
+    Returns its values for `covariate` if no column has that title. They apply once the covariate's column is
+    found.
+    """
     wanted = selection.by_column(search.reading.only, search.table.columns)
     titled = any(title.lower() == COVARIATE for title in search.table.columns)
     untitled = [] if titled else wanted.pop(COVARIATE, [])
@@ -49,14 +53,17 @@ def _to_keep(search: RoleSearch) -> list[str]:
 
 
 def _covariate(search: RoleSearch) -> None:
-    """The column that is titled `covariate`, even if a regression names it too."""
+    """Give the covariate's role to the column that is titled `covariate`, even if a regression names it too."""
     named = [title for title in search.covariates.values() if headers.key(title) == COVARIATE]
     search.assign("covariate", search.named(frozenset({COVARIATE})) or named)
 
 
 def _cause(search: RoleSearch, needs: Needs) -> None:
     status = search.roles.get("status", "")
-    search.assign("cause", search.named(headers.CAUSE) or [status] * (headers.key(status) in headers.CAUSE))
+    candidates = search.named(headers.CAUSE)
+    if not candidates and headers.key(status) in headers.CAUSE:
+        candidates = [status]
+    search.assign("cause", candidates)
     if "cause" not in search.roles:
         search.refuse(requirements.no_causes(needs))
 
@@ -67,13 +74,13 @@ def _could_be_statuses(search: RoleSearch, title: str) -> bool:
 
 
 def _status_by_title(search: RoleSearch) -> None:
-    """Of State beside Event, the one with the codes."""
+    """Find the status by its title. If several titles fit, as State and Event do, prefer those with codes."""
     titled = [title for title in search.named(headers.STATUS) if title not in tallies.counting(search)]
     search.assign("status", [title for title in titled if _could_be_statuses(search, title)] or titled)
 
 
 def _status_by_cells(search: RoleSearch) -> None:
-    """Letters such as C and F under Supplier, or F and R anywhere, are left to be asked about."""
+    """Find a column of status words. C and F under Supplier, or F and R anywhere, are left to be asked about."""
 
     def fits(title: str) -> bool:
         words = search.of(title).words
@@ -86,6 +93,7 @@ def _status_by_cells(search: RoleSearch) -> None:
 
 
 def _status_by_options(search: RoleSearch) -> None:
+    """Find the column that holds the codes which --failed or --status names."""
     codes = {*map(statuses.word, (*search.reading.failed, *search.reading.meanings))}
     codes -= {statuses.BLANK, statuses.OTHER}
     if codes and search.is_open("status"):
@@ -98,14 +106,14 @@ def _status_by_options(search: RoleSearch) -> None:
 
 
 def _holds_only_statuses(search: RoleSearch, title: str) -> bool:
-    """Whether every cell is a status word, or one of two codes."""
+    """Return whether every cell is a status word, or one of two codes."""
     column = search.of(title)
     coded = column.words <= WORDS.keys() or column.flags or column.words <= {"1", "2"}
     return bool(column.words) and coded and not column.blank.any()
 
 
 def _status_by_causes(search: RoleSearch) -> None:
-    """For models without causes: a column of them says which units failed, as it does for any other model."""
+    """Let a column of causes say which units failed, even though no model uses the causes themselves."""
     table, reading, status = search.table, search.reading, search.roles.get("status")
     if tallies.in_use(search) or is_none(reading.cause_column):
         return
@@ -131,7 +139,7 @@ def _status_by_causes(search: RoleSearch) -> None:
 
 
 def _count(search: RoleSearch) -> None:
-    """A column headed Units may just say "hours"."""
+    """Find the counts by their title. A column titled Units needs numbers, since it may just say "hours"."""
     counts = search.named(headers.COUNT)
     search.assign(
         "count", [each for each in counts if headers.key(each) != "units" or search.of(each).has_numbers]
@@ -139,7 +147,7 @@ def _count(search: RoleSearch) -> None:
 
 
 def _status_by_times(search: RoleSearch) -> None:
-    """--status may name the time or the date at which a test ended."""
+    """Use the times or end dates as the status, if --status names the one at which a test ended."""
     codes = set(map(statuses.word, search.reading.meanings))
     time = search.roles.get("time") or search.roles.get("end date")
     if codes and time and search.is_open("status") and codes <= set(search.of(time).by_row):
@@ -166,7 +174,11 @@ def _lone_column(search: RoleSearch) -> None:
 
 
 def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSearch:
-    """The finished search, in which every column has a role or cannot matter."""
+    """Return the finished search, in which every column either has a role or cannot affect the fit.
+
+    The order of the steps matters, since each chooses among the columns that the earlier steps left free. Any
+    step may raise a `Question`.
+    """
     of_causes = next((each for each in needs if each.causes), None)
     search = RoleSearch(table, reading)
     _from_options(search, of_causes is not None)

@@ -1,4 +1,9 @@
-"""The state of the search for each column's role, and what every reader of a column works with."""
+"""The state of the search for each column's role, and what every reader of a column works with.
+
+`Contents` describes what a column looks like. It judges leniently and from a sample of rows, and serves only
+to decide which column to use or what to ask. `RoleSearch` records which roles are settled and why. Once they
+are, the columns are read strictly and in full, into `Times`.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -21,15 +26,31 @@ from tracker.reading.options import NAMING, Reading, flag, naming, ruling_out
 from tracker.reading.statuses import Status
 from tracker.reading.table import ColumnCells, DataTable, coded, levels_of, listed, lowered
 
-# What a column looks like. It is judged leniently, on a sample of rows, and only to decide what to use or ask.
-
-
-SAMPLE = 2000  # rows from the top, and as many from all the rest
+SAMPLE = 2000  # rows are taken from the top, and as many again from the rest
 FEW = 50  # distinct cells, beyond which a column holds no codes
 
 
-def sampled(table: DataTable) -> DataTable:
-    """Rows to judge by. A column that hardly varies in them is read whole, since its rare cells may be the failures."""
+BY_TITLE = "its title says so"
+HOLDS = {
+    "time": "the times",
+    "lower": "the lower bounds",
+    "upper": "the upper bounds",
+    "status": "the statuses",
+    "count": "the counts of units",
+    "covariate": "the covariate",
+    "entry": "the ages at entry",
+    "truncated_at": "the ages of right truncation",
+    "cause": "the causes",
+}
+SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
+
+
+def _sampled(table: DataTable) -> DataTable:
+    """Return the rows by which to judge the columns of a long table.
+
+    A column that hardly varies in the sample is read whole, and a row with each of its values is added, since
+    its rare cells may be the failures.
+    """
     height = len(table.lines)
     if height <= 2 * SAMPLE:
         return table
@@ -54,6 +75,12 @@ def _number(cell: str, decimal: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
+    """What the cells of one column look like.
+
+    `decimal` is the decimal mark, if it was given, and `titled_date` says whether the column's title speaks
+    of a date.
+    """
+
     column: ColumnCells
     decimal: str | None
     titled_date: bool
@@ -64,40 +91,43 @@ class Contents:
 
     @property
     def cells(self) -> list[str]:
-        """The distinct ones."""
+        """The distinct cells."""
         return self._coded[0]
 
     @property
     def codes(self) -> Ints:
-        """The place of each row's cell among `cells`."""
+        """For each row, the index of its cell in `cells`."""
         return self._coded[1]
 
     @cached_property
     def blank(self) -> Mask:
+        """Which rows are blank."""
         return np.array([is_blank(cell) for cell in self.cells])[self.codes]
 
     @cached_property
     def filled(self) -> list[str]:
+        """The distinct cells that are not blank."""
         return [cell for cell in self.cells if not is_blank(cell)]
 
     @cached_property
     def by_row(self) -> list[str]:
-        """Each row's cell, spelled as a status."""
+        """Each row's cell, in the standard spelling of a status."""
         spelled = [statuses.word(cell) for cell in self.cells]
         return [spelled[code] for code in self.codes.tolist()]
 
     @cached_property
     def levels(self) -> int:
+        """The number of distinct words, not counting blanks."""
         return len(set(map(statuses.word, self.filled)))
 
     @cached_property
     def words(self) -> set[str]:
-        """The distinct words; none if they are too many to be codes."""
+        """The distinct words, or none if they are too many to be codes."""
         return set(map(statuses.word, self.filled)) if self.levels <= FEW else set()
 
     @cached_property
     def values(self) -> Floats:
-        """NaN where a row has no number. The decimal mark is the one that reads the most cells."""
+        """Each row's number, or NaN if it has none. The decimal mark is the one that reads the most cells."""
         readings = []
         for mark in [self.decimal] if self.decimal else SPELLINGS:
             readings.append(np.array([_number(cell, mark) for cell in self.cells]))
@@ -107,89 +137,95 @@ class Contents:
 
     @cached_property
     def sized_as_days(self) -> bool:
-        """Whether its numbers could be a spreadsheet's dates, from 1927 to 2173."""
+        """Whether the numbers could be a spreadsheet's dates, from 1927 to 2173."""
         return bool(((self.numbers > 1e4) & (self.numbers < 1e5)).all())
 
     @cached_property
     def day_numbers(self) -> bool:
-        """Whether it holds a spreadsheet's dates, saved without their format."""
+        """Whether the column holds a spreadsheet's dates, saved as plain numbers."""
         return self.titled_date and self.numeric and self.sized_as_days
 
     @cached_property
     def dates(self) -> bool:
+        """Whether the column mostly holds dates."""
         cells = self.filled[:FEW]
         dated = [cell.is_date if isinstance(cell, Unusable) else notation.is_date(cell) for cell in cells]
         return 2 * sum(dated) > len(cells) or self.day_numbers
 
     @cached_property
     def has_numbers(self) -> bool:
-        """One is enough, so that a column with slips in it is refused and not passed over."""
+        """Whether any cell is a number. One is enough, so that a column with slips is refused and not ignored."""
         unusable = any(cell and isinstance(cell, Unusable) for cell in self.cells)
         return unusable or not np.isnan(self.values).all()
 
     @cached_property
     def numeric(self) -> bool:
+        """Whether most of the cells that are not blank are numbers."""
         return 2 * (~np.isnan(self.values)).sum() > (~self.blank).sum()
 
     @cached_property
     def marked(self) -> bool:
-        """Whether some cells say themselves that they are censored."""
+        """Whether some cells show their own censoring, as 400+ does."""
         return any(value(text, "point") is None and marked(text) for text in map(tidy, self.filled))
 
     @cached_property
     def numbers(self) -> Floats:
+        """The finite values."""
         return self.values[np.isfinite(self.values)]
 
     @cached_property
     def whole(self) -> bool:
-        """Whether its numbers could be counts."""
+        """Whether the numbers could be counts: whole, and not negative."""
         return self.numeric and bool(
             ((self.numbers >= 0) & (self.numbers % 1 == 0)).all() and self.numbers.size
         )
 
     @cached_property
     def flags(self) -> bool:
-        """Whether it holds only codes such as 0 and 1, yes and no, or R's 1 and 2."""
+        """Whether the column holds only codes such as 0 and 1, yes and no, or R's 1 and 2."""
         return statuses.are_flags(self.words) or (self.words == {"1", "2"} and len(self.column) > 2)
 
     @cached_property
     def step(self) -> float | None:
-        """By which it rises from each row to the next, if that is always the same."""
+        """The amount by which the values rise from row to row, or None unless they rise evenly."""
         steps = np.diff(self.values[:SAMPLE])
         return float(steps[0]) if len(steps) and steps[0] > 0 and np.allclose(steps, steps[0]) else None
 
     @property
     def counts_rows(self) -> bool:
+        """Whether the values run 1, 2, 3 or 0, 1, 2."""
         return self.values[0] in (0, 1) and (self.step == 1 or len(self.column) == 1)
 
     @property
     def years(self) -> bool:
+        """Whether the numbers could be calendar years."""
         return self.whole and self.numbers.min() >= 1850 and self.numbers.max() <= 2100
 
     @property
     def serials(self) -> bool:
-        """Whether it gives each row its own number, from a run of them."""
+        """Whether each row has its own whole number, from a nearly unbroken run of numbers."""
         rows = len(self.column)
         return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
 
     @property
     def repeats(self) -> bool:
-        """Whether most of its values come more than once, as those of a setting do."""
+        """Whether most values come more than once, as the levels of a setting do."""
         return bool(np.median(np.bincount(self.codes)) > 1)
 
     @property
     def numbers_groups(self) -> bool:
-        """Whether it runs 1, 1, 1, 2, 2, 2 in long blocks, or the other way."""
+        """Whether the values number a few long blocks of rows, as in 1, 1, 1, 2, 2, 2, in any order."""
         blocks = np.diff(np.flatnonzero(np.r_[True, np.diff(self.codes) != 0, True]))
         long = blocks.min() >= max(5, len(self.column) / 10)
         return self.whole and bool(long and 1 < len(blocks) == self.levels >= self.numbers.max())
 
     def rows_with(self, word: str) -> Mask:
+        """Mark the rows whose cell is this word."""
         return np.array([each == word for each in self.by_row])
 
 
 class _ArrayContents(Contents):
-    """The same answers for an array of numbers, without writing each out as a cell."""
+    """Gives the same answers for an array of numbers, without writing each number out as a cell."""
 
     column: NDArray[Any]
 
@@ -220,33 +256,23 @@ class _ArrayContents(Contents):
 
 
 def contents(column: ColumnCells, decimal: str | None, titled_date: bool) -> Contents:
+    """Describe a column, by the quicker way if it is an array of numbers."""
     of_numbers = not isinstance(column, list) and column.dtype.kind != "b"
     return (_ArrayContents if of_numbers else Contents)(column, decimal, titled_date)
 
 
-# The search for the column in each role: what is settled so far and why, and what is still free.
-
-
-BY_TITLE = "its title says so"
-HOLDS = {
-    "time": "the times",
-    "lower": "the lower bounds",
-    "upper": "the upper bounds",
-    "status": "the statuses",
-    "count": "the counts of units",
-    "covariate": "the covariate",
-    "entry": "the ages at entry",
-    "truncated_at": "the ages of right truncation",
-    "cause": "the causes",
-}
-
-
 @dataclass
 class RoleSearch:
+    """A table, the user's options, and what has been settled so far about the role of each column.
+
+    The roles are the keys of `options.NAMING` and a few that only some layouts have, such as "failures".
+    Columns are known by their titles. A column is free while it has no role and has not been put aside.
+    """
+
     table: DataTable
     reading: Reading
     roles: dict[str, str] = field(default_factory=dict)  # the title of the column in each role
-    reasons: dict[str, str] = field(default_factory=dict)  # for its role, or for having none, by title
+    reasons: dict[str, str] = field(default_factory=dict)  # by title, why a column has its role or none
     told: set[str] = field(default_factory=set)  # roles that an option gave or ruled out, or the layout lacks
     covariates: dict[str, str] = field(default_factory=dict)  # the title of each named covariate
     unsided: list[str] = field(default_factory=list)  # titles of truncation that may be left or right
@@ -257,30 +283,36 @@ class RoleSearch:
 
     @cached_property
     def sample(self) -> DataTable:
-        return sampled(self.table)
+        """The rows by which columns are judged."""
+        return _sampled(self.table)
 
     def of(self, title: str) -> Contents:
+        """Return what the column with this title looks like."""
         if title not in self._contents:
             dated = headers.has(title, headers.DATE)
             self._contents[title] = contents(self.sample.columns[title], self.table.decimal, dated)
         return self._contents[title]
 
     def within(self, part: DataTable) -> Self:
-        """The same roles, in some of the rows."""
+        """Return a search with the same roles, for a table of some of the rows."""
         return replace(self, table=part, _contents={})
 
     def _at_header(self, problem: str) -> str:
-        line = self.table.header_line
-        return f"{self.table.name}{f', {self.table.line_word} {line}' if line else ''}: {problem}"
+        table = self.table
+        if table.header_line:
+            return f"{table.name}, {table.line_word} {table.header_line}: {problem}"
+        return f"{table.name}: {problem}"
 
     def refuse(self, problem: str) -> NoReturn:
+        """Raise an `InputError` that points to the header."""
         raise InputError(self._at_header(problem))
 
     def ask(self, problem: str, choices: Sequence[Choice], row: int | None = None) -> NoReturn:
+        """Raise a `Question` that points to the header, or to `row` if it is given."""
         raise Question(self._at_header(problem) if row is None else self.table.at_row(row, problem), choices)
 
     def title(self, given: str | int) -> str:
-        """The column that an option names, by its title or its position."""
+        """Return the title of the column that an option names, by title or by position from 1."""
         known = {title.lower() for title in self.table.columns}
         name = lowered(given)
         by_position = {str(position): title for position, title in enumerate(self.table.columns, 1)}
@@ -289,32 +321,37 @@ class RoleSearch:
         return pick("column", name, self.table.columns)
 
     def used(self) -> list[str]:
+        """Return the columns that have a role, in the table's order."""
         titles = {*self.roles.values(), *self.covariates.values(), *self.periods}
         return [title for title in self.table.columns if title in titles]
 
     def free(self) -> list[str]:
+        """Return the columns that could still be given a role."""
         taken = {*self.used(), *self.unsided, *self.aside}
         return [title for title in self.table.columns if title not in taken]
 
     def unexplained(self) -> list[str]:
-        """The free columns, but for those by which the user chose rows."""
+        """Return the free columns, except those that --only or --group-by names."""
         return [title for title in self.free() if title not in self.only]
 
     def times(self) -> list[str]:
-        """The titles of the columns of times, where there is one time or interval to a row."""
+        """Return the column of times, or the two columns of bounds. It is empty if the ages come another way."""
         return [self.roles[role] for role in ("time", "lower", "upper") if role in self.roles]
 
     def ages(self) -> Floats | None:
-        """A rough age for each row of the sample."""
+        """Return a rough age for each row of the sample, or None if no column of times is known."""
         return self.of(self.times()[0]).values if self.times() else None
 
     def named(self, words: frozenset[str]) -> list[str]:
+        """Return the free columns whose whole title is one of these words or phrases."""
         return [title for title in self.free() if headers.key(title) in words]
 
     def is_open(self, role: str) -> bool:
+        """Return whether no column has this role, and nothing has ruled the role out."""
         return role not in self.roles and role not in self.told
 
     def labels_rows(self, title: str) -> bool:
+        """Return whether a column only identifies the rows, as a serial number does."""
         untitled = re.fullmatch(r"column \d+", title) is not None and self.table.header_line is not None
         if headers.key(title) in ("no", "nr", "") and not untitled and (column := self.of(title)).whole:
             return column.serials or (
@@ -323,30 +360,32 @@ class RoleSearch:
         return headers.names_label(title) or (untitled and self.of(title).counts_rows)
 
     def names_age(self, title: str) -> bool:
-        """Whether the title names a time, as Month does too unless it is of the calendar."""
+        """Return whether a title names a time. Month or Year does too, unless it holds calendar dates."""
         if headers.key(title) not in headers.PERIODS:
             return headers.names_time(title)
         return self.of(title).numeric and not (self.of(title).years or self.of(title).dates)
 
     def measures(self) -> list[str]:
-        """Free columns of numbers, other than those that only label the rows."""
+        """Return the free columns of numbers, except those that only label the rows."""
         return [title for title in self.free() if self.of(title).has_numbers and not self.labels_rows(title)]
 
     def varying(self) -> list[str]:
-        """The measures of which --only keeps more than one value; or if there are none, all of them."""
+        """Return the measures that --only does not hold at one value, or all measures if that leaves none."""
         measures = self.measures()
         return [title for title in measures if len(self.only.get(title, ())) != 1] or measures
 
     def give(self, role: str, title: str, reason: str) -> None:
+        """Give a role to a column. The first reason that is given for a column is the one reported."""
         self.roles[role] = title
         self.reasons.setdefault(title, reason)
 
     def put_aside(self, title: str, reason: str) -> None:
+        """Settle that a column has no role, and why."""
         self.aside.append(title)
         self.reasons[title] = reason
 
     def assign(self, role: str, candidates: list[str], reason: str = BY_TITLE) -> None:
-        """Give an open role to the one candidate, or ask which of several has it."""
+        """Give an open role to the only candidate, or ask which of several candidates has it."""
         if not (self.is_open(role) and candidates):
             return
         if len(candidates) > 1:
@@ -360,15 +399,12 @@ class RoleSearch:
         self.give(role, candidates[0], reason)
 
 
-# Observations as a table holds them, before they are sorted and merged.
-
-
-SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
-
-
 @dataclass(frozen=True)
 class Times:
-    """In the order of the table. A row of the table can give several."""
+    """Observations in the order of the table, before they are sorted and merged.
+
+    Each is a `count` of units that failed between `lower` and `upper`. One row of the table can give several.
+    """
 
     rows: Ints  # of the table
     lower: Floats
@@ -380,21 +416,24 @@ class Times:
 
     @classmethod
     def stacked(cls, parts: Iterable[tuple[Floats, Floats, Floats]]) -> Self:
-        """From lower bounds, upper bounds and counts, each with a value for every row."""
+        """Join parts, each of which has a lower bound, an upper bound and a count for every row of the table."""
         lower, upper, count = (np.array(column) for column in zip(*parts, strict=True))
         rows = np.tile(np.arange(lower.shape[1]), len(lower))
         return cls(rows, lower.ravel(), upper.ravel(), count.ravel())
 
     @property
     def survived(self) -> Mask:
+        """Which observations are right-censored."""
         return np.isinf(self.upper)
 
 
 def bounds_of(time: Floats, status: Ints | Status) -> tuple[Floats, Floats]:
+    """Return the lower and upper bounds on the failure time that a time and its status give."""
     return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
 
 
 def require_filled(search: RoleSearch, title: str, values: Floats, problem: str = "") -> None:
+    """Refuse an infinite value, and ask whether to drop rows with a missing one. `problem` rewords the latter."""
     if (missing := np.isnan(values)).any():
         rows = "that row" if missing.sum() == 1 else f"the {missing.sum():,} such rows"
         words = f"the value was never recorded for {rows}, for no reason to do with its size or with survival"
@@ -405,6 +444,10 @@ def require_filled(search: RoleSearch, title: str, values: Floats, problem: str 
 
 
 def read_counts(search: RoleSearch, title: str, blank_is_none: bool = False) -> Floats:
+    """Read a column of counts, and difference it if its title says that it is cumulative.
+
+    With `blank_is_none`, a blank counts as 0. Otherwise it is a missing value.
+    """
     count = numbers(search.table, title)
     count = np.where(np.isnan(count) & blank_is_none, 0.0, count)
     if np.isnan(count).mean() > SELDOM:  # leaving so many out would lose what they say
@@ -422,6 +465,8 @@ def read_counts(search: RoleSearch, title: str, blank_is_none: bool = False) -> 
         problem = (
             f"{title} is {count[row]:.15g}, but a count must be a whole number from 0 to {limits.COUNT:,}."
         )
-        titled = title == search.roles.get("count") and "count" not in search.told
-        search.ask(problem, [Choice("it is no count of units", ruling_out(["count"]))] * titled, row)
+        choices = []
+        if title == search.roles.get("count") and "count" not in search.told:
+            choices.append(Choice("it is no count of units", ruling_out(["count"])))
+        search.ask(problem, choices, row)
     return count

@@ -1,4 +1,8 @@
-"""The column of statuses: the ways in which its codes might be meant, and the status of each row."""
+"""The column of statuses: the ways in which its codes might be meant, and the status of each row.
+
+`statuses` settles the codes whose meaning is certain. For the others, `coding_choices` lists the plausible
+codings, the likeliest first, and the user is asked.
+"""
 
 import re
 from collections.abc import Iterator
@@ -17,13 +21,10 @@ from tracker.reading.options import NONE, naming
 from tracker.reading.statuses import BLANK, OTHER, SIDELESS, SURPYVAL, WORDS, Meanings, Status
 from tracker.reading.table import listed
 
-# The ways in which a column's codes might say which units failed, the likeliest first.
-
-
 FAILED, RIGHT, LEFT, INTERVAL = Status
 R_CODES = {"0": RIGHT, "1": FAILED, "2": LEFT, "3": INTERVAL}
 MOST_HINTS = 30
-MOST_WORDS = 6  # of a column, each of which is offered as the survivors' mark
+MOST_WORDS = 6  # the most words of a column that are each offered as the survivors' mark
 
 
 _PHRASES = {
@@ -34,19 +35,25 @@ _PHRASES = {
 
 
 def hinted(search: RoleSearch, title: str) -> Meanings:
-    """The cells of a column whose words speak of censoring, as a remark's may. A laboratory's U is a non-detect."""
+    """Return the words of a column that speak of censoring, as a remark's may, each with the side that it suggests.
+
+    A laboratory's U marks a value below the limit of detection.
+    """
     column = search.of(title)
     words = [] if column.numeric else list(dict.fromkeys(map(statuses.word, column.filled)))
     found = {word: side for side, phrases in _PHRASES.items() for word in words if re.search(phrases, word)}
-    return found | ({"u": LEFT} if "u" in words and column.blank.any() and may_be_values(search) else {})
+    if "u" in words and column.blank.any() and _may_be_values(search):
+        found["u"] = LEFT
+    return found
 
 
 def survivors_word(word: str) -> bool:
+    """Return whether a word marks a survivor, or might do so. Numbers do not count."""
     return not is_number(word) and causes.label_kind(word) in (LabelKind.SURVIVOR, LabelKind.DOUBTFUL)
 
 
 def ends_the_test(search: RoleSearch, title: str, word: str) -> bool:
-    """Whether the rows with this code are those that share the highest time, as survivors of a test do."""
+    """Return whether several rows share the highest time and all have this code, as a test's survivors would."""
     ages, rows = search.ages(), search.of(title).rows_with(word)
     if ages is None or np.isnan(ages).all():
         return False
@@ -54,8 +61,8 @@ def ends_the_test(search: RoleSearch, title: str, word: str) -> bool:
     return bool(1 < last.sum() < len(last) and rows[last].all())
 
 
-def may_be_values(search: RoleSearch) -> bool:
-    """Whether the data may be measurements, which are censored below a limit of detection."""
+def _may_be_values(search: RoleSearch) -> bool:
+    """Return whether the data may be measurements, which can be censored below a limit of detection."""
     return (
         "time" in search.roles
         and "entry" not in search.roles
@@ -64,7 +71,7 @@ def may_be_values(search: RoleSearch) -> bool:
 
 
 def _by_survival(search: RoleSearch, title: str, words: set[str]) -> list[str]:
-    """The codes, from the likeliest mark of a survivor."""
+    """Order the codes, from the likeliest mark of a survivor to the least likely."""
     ages, truth = search.ages(), statuses.truth_of(words)
     titled = headers.has(title, headers.SURVIVING | headers.WELL)
     censoring = titled or headers.key(title).endswith("cen")
@@ -82,7 +89,7 @@ def _by_survival(search: RoleSearch, title: str, words: set[str]) -> list[str]:
 
 
 def _of_numbers(search: RoleSearch, title: str, words: set[str]) -> list[Meanings]:
-    """Three or more codes: one for survivors among causes, R's, or SurPyval's."""
+    """Return the codings of three or more numbers: one marks survivors among causes, or they are R's or SurPyval's."""
     ordered, bounded = sorted(words, key=lambda word: (len(word), word)), "lower" in search.roles
     survivors = (ordered[0], ordered[-1], ordered[1])
     causes = [dict.fromkeys(ordered, FAILED) | {survivor: RIGHT} for survivor in survivors]
@@ -96,7 +103,7 @@ def _of_numbers(search: RoleSearch, title: str, words: set[str]) -> list[Meaning
 
 
 def _of_marks(title: str, words: set[str]) -> Iterator[Meanings]:
-    """Some cells are blank, and the rest are alike in meaning."""
+    """Yield the codings of a column in which some cells are blank, and all the others mean the same."""
     filled = {min(words): FAILED} if len(words) == 1 else {OTHER: FAILED}
     (mark,) = filled
     if WORDS.get(mark) == LEFT:
@@ -105,21 +112,24 @@ def _of_marks(title: str, words: set[str]) -> Iterator[Meanings]:
     censoring = survivors_word(mark) or headers.has(title, headers.SURVIVING)
     ways = [filled | {BLANK: RIGHT}, {mark: RIGHT, BLANK: FAILED}]
     sure = mark in WORDS or (mark == OTHER and headers.has(title, headers.FAILING))
-    yield from (ways[::-1] if censoring else ways)[: 1 if sure else 2]
+    if censoring:
+        ways.reverse()
+    yield from ways[:1] if sure else ways
 
 
 def _ways(search: RoleSearch, title: str) -> Iterator[Meanings]:
+    """Yield the plausible codings of a column, the likeliest first."""
     column = search.of(title)
     words, unknown = column.words, column.words - WORDS.keys()
     survivors = [each for each in words if survivors_word(each)]
     if unknown or column.blank.any() or not words:
         if hints := hinted(search, title):
-            rest = {OTHER: FAILED} if column.levels > len(hints) else {}
-            yield (
-                dict(list(hints.items())[:MOST_HINTS])
-                | rest
-                | ({BLANK: FAILED} if column.blank.any() else {})
-            )
+            meanings = dict(list(hints.items())[:MOST_HINTS])
+            if column.levels > len(hints):
+                meanings[OTHER] = FAILED
+            if column.blank.any():
+                meanings[BLANK] = FAILED
+            yield meanings
         if hints and column.blank.any():
             return
     if column.blank.any() and not column.flags and (len(words) < 2 or not survivors):
@@ -135,7 +145,7 @@ def _ways(search: RoleSearch, title: str) -> Iterator[Meanings]:
         for survivor in ordered[:MOST_WORDS]:
             others = (words if column.flags else unknown) - {survivor}
             yield {survivor: RIGHT} | (dict.fromkeys(others, FAILED) if len(others) < 3 else {OTHER: FAILED})
-        if len(words) == 2 and may_be_values(search):
+        if len(words) == 2 and _may_be_values(search):
             yield from ({code: LEFT, min(words - {code}): FAILED} for code in ordered)
     else:
         doubtful = unknown.intersection(survivors)
@@ -143,8 +153,8 @@ def _ways(search: RoleSearch, title: str) -> Iterator[Meanings]:
         yield dict.fromkeys(unknown, RIGHT)
 
 
-def as_choice(search: RoleSearch, title: str, meanings: Meanings) -> Choice:
-    """With the codes as the file spells them, and with --failed alone where that is enough."""
+def _as_choice(search: RoleSearch, title: str, meanings: Meanings) -> Choice:
+    """Turn a coding into options, with the codes as the file spells them, and only --failed if that is enough."""
     column = search.of(title)
     spelled = {statuses.word(cell): notation.label(cell) for cell in column.filled}
     options: dict[str, Any] = {"failed": (), "statuses": ()}
@@ -163,36 +173,33 @@ def as_choice(search: RoleSearch, title: str, meanings: Meanings) -> Choice:
 
 
 def coding_choices(search: RoleSearch, title: str) -> list[Choice]:
-    """Those that agree with what the user has said of the codes come first."""
+    """Offer the plausible codings of a column. Those that agree with the user's options come first."""
     told = {statuses.word(code): FAILED for code in search.reading.failed} | statuses.told_by(search.reading)
     ways = list(_ways(search, title))
     if told and told.keys() < search.of(title).words:
         ways.append(dict.fromkeys(sorted(search.of(title).words - told.keys()), RIGHT) | told)
     ways.sort(key=lambda way: not told.items() <= way.items())
-    return [as_choice(search, title, way) for way in ways]
+    return [_as_choice(search, title, way) for way in ways]
 
 
 def enumerates(words: set[str]) -> bool:
-    """Whether the words only tell things apart, as A, B and C or Line 1 and Line 2 do."""
+    """Return whether the words only tell things apart, as A, B and C or Line 1 and Line 2 do."""
     stems = {re.sub(r"\d+$|\b\w$", "", word) for word in words}
     return len(stems) == 1 and (stems != {""} or words <= set("abcde"))
 
 
-# The status of each row, from the column that has it.
-
-
 def _ask_of_blank(search: RoleSearch, title: str, row: int, known: set[Status]) -> NoReturn:
-    """Where every other cell means the same, a blank is likely to mean the opposite."""
-    ways = {
-        Status.RIGHT: Choice("a blank marks a unit that was still running", {"statuses": [f"{BLANK}=right"]}),
-        Status.FAILED: Choice(
-            "a blank marks a failure, or a measured value", {"statuses": [f"{BLANK}=failed"]}
-        ),
-    }
-    lacking = [way for status, way in ways.items() if (status == Status.FAILED) != (Status.FAILED in known)]
+    """Ask what a blank status means. If the `known` statuses are all failures, or none is, offer the opposite."""
+    running = Choice("a blank marks a unit that was still running", {"statuses": [f"{BLANK}=right"]})
+    failed = Choice("a blank marks a failure, or a measured value", {"statuses": [f"{BLANK}=failed"]})
     unknown = Choice("nobody knows how those units ended, whatever their age", {"drop": ["missing"]})
-    both = Status.FAILED in known and len(known) > 1
-    search.ask(f"{title} is missing.", [*ways.values(), unknown] if both else lacking, row)
+    if FAILED not in known:
+        choices = [failed]
+    elif len(known) == 1:
+        choices = [running]
+    else:
+        choices = [running, failed, unknown]
+    search.ask(f"{title} is missing.", choices, row)
 
 
 def _ask_of_code(search: RoleSearch, title: str, row: int, cell: str, words: set[str]) -> NoReturn:
@@ -210,7 +217,7 @@ def _ask_of_code(search: RoleSearch, title: str, row: int, cell: str, words: set
 
 
 def _require_present(search: RoleSearch, title: str, words: set[str]) -> None:
-    """A value of --failed may be a cause, in a column beside the status."""
+    """Stop at a value of --failed that no status has. It may be a cause, in another column, which is offered."""
     for absent in statuses.absent(words, search.reading):
         problem = f"--failed is {shown(absent)}, but no cell of {title} is."
         having = [each for each in search.free() if statuses.word(absent) in search.of(each).words]
@@ -225,6 +232,7 @@ def _require_present(search: RoleSearch, title: str, words: set[str]) -> None:
 
 
 def read(search: RoleSearch) -> Ints:
+    """Return the `Status` of each row, or ask about the first code or blank whose meaning is not settled."""
     table, reading, title = search.table, search.reading, search.roles["status"]
     if title == search.roles.get("cause") and not (reading.failed or reading.statuses):
         return causes.statuses_as_told(table, title)
@@ -252,7 +260,7 @@ def read(search: RoleSearch) -> Ints:
 
 
 def sideless(search: RoleSearch, status: Ints) -> Mask:
-    """The rows that are taken as right-censored only because most censoring is."""
+    """Mark the rows that are taken as right-censored only because most censoring is on the right."""
     title = search.roles["status"]
     cells, codes = search.table.coded(title)
     told = set(map(statuses.word, search.reading.meanings))
@@ -267,14 +275,17 @@ def sideless(search: RoleSearch, status: Ints) -> Mask:
 
 
 def require_side(search: RoleSearch, status: Ints, time: Floats) -> None:
-    """Censored values that lie below the rest are limits of detection, more often than survivors."""
+    """Ask on which side values are censored, if the codes do not say and the censored values are the lowest.
+
+    Such values are limits of detection more often than they are survivors.
+    """
     failed, title = status == Status.FAILED, search.roles["status"]
     if not failed.any() or not (censored := status == Status.RIGHT).any():
         return
     limits, values = time[censored], time[failed]
     all_below = limits.max() <= values.min() < values.max()
     of_events = headers.has(title, headers.FAILING)
-    of_lives = of_events or not may_be_values(search)
+    of_lives = of_events or not _may_be_values(search)
     if not of_lives:
         lowest = limits.min() <= values.min() and np.median(limits) < np.median(values)
         doubtful = all_below or (lowest and failed[time.argmax()])
@@ -297,4 +308,6 @@ def require_side(search: RoleSearch, status: Ints, time: Floats) -> None:
         )
     ]
     problem = f"{title} marks {'only' if all_below else 'mostly'} the lowest values as censored, but not on which side."
-    search.ask(problem, choices[:: -1 if of_lives else 1], int(censored.argmax()))
+    if of_lives:
+        choices.reverse()
+    search.ask(problem, choices, int(censored.argmax()))

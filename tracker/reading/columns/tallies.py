@@ -1,4 +1,14 @@
-"""Tables with a column for each outcome: counts at each time, lists of times, inspections and life tables."""
+"""Tables that have a column for each outcome, in place of a status.
+
+There are four layouts:
+
+- counts of failures and of survivors at each time;
+- lists of failure times and of survivors' times, side by side;
+- inspections, where each unit was seen once, and so many of those inspected had failed;
+- life tables, with the units at risk and the failures since the time before.
+
+The functions up to `complete` take part in the search for roles, and `read` gives the observations.
+"""
 
 from dataclasses import replace
 from itertools import permutations
@@ -25,11 +35,12 @@ MOST = 3  # columns among which pairs are offered
 
 
 def in_use(search: RoleSearch) -> bool:
+    """Return whether the table is being read in one of these layouts."""
     return bool(search.reading.layout or search.roles.keys() & OUTCOMES.keys())
 
 
 def could_count(search: RoleSearch, title: str) -> bool:
-    """Whether leaving the column out could lose units."""
+    """Return whether a column could count units, so that leaving it out could lose some."""
     column, rows = search.of(title), len(search.table.lines)
     if not column.whole or column.dates or column.numbers.max() <= 1 or search.labels_rows(title):
         return False
@@ -60,7 +71,7 @@ def could_count(search: RoleSearch, title: str) -> bool:
 
 
 def counting(search: RoleSearch) -> list[str]:
-    """The free columns whose titles speak of failures or survivors, and whose cells are counts and not flags."""
+    """Return the free columns whose titles speak of failures or survivors, and whose cells are counts, not flags."""
     others = [
         title for title in search.measures() if not headers.has(title, headers.FAILING | headers.SURVIVING)
     ]
@@ -78,8 +89,12 @@ def counting(search: RoleSearch) -> list[str]:
 
 
 def _settle(search: RoleSearch, lists: bool) -> None:
-    search.told |= {"status"} | ({"time", "lower", "upper"} if lists else set())
-    search.told |= set() if search.reading.layout else {"count"}
+    """Rule out the roles that the layout does not have."""
+    search.told.add("status")
+    if lists:
+        search.told |= {"time", "lower", "upper"}
+    if not search.reading.layout:
+        search.told.add("count")
 
 
 def _are_lists(search: RoleSearch) -> bool:
@@ -90,7 +105,7 @@ def _are_lists(search: RoleSearch) -> bool:
 
 
 def from_options(search: RoleSearch) -> None:
-    """--status may name columns in place of codes."""
+    """Give the outcomes their columns, where --status names columns in place of codes or --layout is given."""
     titles = {title.lower(): title for title in search.table.columns}
     meanings = {lowered(code): meaning for code, meaning in search.reading.meanings.items()}
     coded = any(meanings.keys() <= search.of(title).words for title in search.free()) if meanings else True
@@ -109,6 +124,7 @@ def from_options(search: RoleSearch) -> None:
 
 
 def by_title(search: RoleSearch) -> None:
+    """Give the outcomes their columns by titles such as Failures and Suspensions."""
     if in_use(search) or "status" in search.told:
         return
     found = {role: search.named(words) for role, words in _TITLES.items()}
@@ -148,7 +164,7 @@ def by_title(search: RoleSearch) -> None:
 
 
 def as_lists(search: RoleSearch, titles: list[str]) -> list[Choice]:
-    """The reading of two columns with gaps as the times of failures and of survivors."""
+    """Offer to read two columns as the times of failures and of survivors, if their gaps or titles suggest it."""
     gaps = any(search.of(each).blank.any() for each in titles)
     titled = any(headers.has(each, headers.SURVIVING) and not search.of(each).whole for each in titles)
     if len(titles) != 2 or "status" in search.roles or not (gaps or titled):
@@ -164,14 +180,14 @@ def as_lists(search: RoleSearch, titles: list[str]) -> list[Choice]:
 
 
 def _shrinks(search: RoleSearch, base: Floats, failed: Floats) -> bool:
-    """Whether each row starts with no more units than the last one left, as in a life table."""
+    """Return whether each row starts with no more units than the row before left, as in a life table."""
     if (ages := search.ages()) is None:
         return False
     return bool(((base[1:] <= (base - failed)[:-1]) | (np.diff(ages) < 0)).all())
 
 
-def are_left(title: str, base: Floats, failed: Floats) -> bool:
-    """Whether a column counts the units that are left after each row's failures, and not those before them."""
+def _are_left(title: str, base: Floats, failed: Floats) -> bool:
+    """Return whether `base` counts the units that are left after each row's failures, and not those before."""
     before, after = base[:-1] - failed[:-1] - base[1:], base[:-1] - failed[1:] - base[1:]
     if len(base) < 2 or (after < 0).any():
         return False
@@ -179,11 +195,11 @@ def are_left(title: str, base: Floats, failed: Floats) -> bool:
 
 
 def _of_pair(search: RoleSearch, base: str, failed: str) -> list[Choice]:
-    """The readings of two columns of counts, of which the second is of failures."""
+    """Offer the readings of two columns of counts, of which the second counts failures."""
     total, part = search.of(base).values, np.nan_to_num(search.of(failed).values)
     options = naming(count=base, status=None) | {"statuses": [f"{failed}=failed"]}
     ways = []
-    if are_left(base, total, part) and len(total) > 2:
+    if _are_left(base, total, part) and len(total) > 2:
         words = f"{failed} counts the failures since the time before, and {base} all the units that are left"
         ways.append(Choice(words, options | {"layout": "life-table"}))
     elif not headers.has(base, headers.SURVIVING | headers.WELL) and (part <= total).all():
@@ -193,10 +209,12 @@ def _of_pair(search: RoleSearch, base: str, failed: str) -> list[Choice]:
         words = f"{base} counts units that were each seen once, at that time, and {failed} those found failed"
         first = headers.has(base, headers.INSPECTED - headers.AT_RISK) or len(total) < 3
         ways.insert(0 if first else 1, Choice(words, options | {"layout": "inspections"}))
+    if headers.has(base, headers.INSPECTED):
+        return ways
     meanings = {"failed": f"{failed} counts the failures at each time, and {base} the survivors"}
     if headers.has(base, headers.WELL):
         meanings = {"left": f"units were each seen once, and were found {failed} or {base}"} | meanings
-    for meaning, words in ({} if headers.has(base, headers.INSPECTED) else meanings).items():
+    for meaning, words in meanings.items():
         ways.append(
             Choice(
                 words,
@@ -207,12 +225,12 @@ def _of_pair(search: RoleSearch, base: str, failed: str) -> list[Choice]:
 
 
 def check_survivors(search: RoleSearch) -> None:
-    """Survivors that dwindle by the failures are the same units again and again."""
+    """Ask about survivors that dwindle by the failures, since they may be the same units in every row."""
     if search.reading.statuses or not (search.times() and search.roles.keys() >= {"failures", "survivors"}):
         return
     base, failed = search.roles["survivors"], search.roles["failures"]
     total, part = (np.nan_to_num(search.of(each).values) for each in (base, failed))
-    if len(total) > 2 and are_left(base, total, part) and total[:-1].all():
+    if len(total) > 2 and _are_left(base, total, part) and total[:-1].all():
         search.ask(
             f"{base} may count all the units that are left at each time.", _of_pair(search, base, failed)
         )
@@ -225,7 +243,7 @@ def _failing_first(search: RoleSearch, title: str) -> tuple[bool, bool, float]:
 
 
 def check_status(search: RoleSearch) -> None:
-    """A few failures among so many inspected look like codes."""
+    """Ask whether the status counts failures. A few failures among so many inspected look like codes."""
     status, count = search.roles.get("status"), search.roles.get("count")
     if status is None or search.told & {"status", "count"} or not search.of(status).whole:
         return
@@ -252,7 +270,7 @@ def _as_failures(search: RoleSearch, title: str, alone: bool) -> list[Choice]:
 
 
 def beside_no_status(search: RoleSearch) -> tuple[list[str], list[Choice]]:
-    """The columns that may count or list survivors, or units at risk; and the readings that use them."""
+    """Return the columns that may count or list survivors or units at risk, and the readings that use them."""
     count, time, failing = search.roles.get("count"), search.roles.get("time"), counting(search)
     if not search.times() or ("count" in search.told and count is None):
         return [], []
@@ -314,7 +332,7 @@ def _check_guesses(search: RoleSearch, guessed: list[str]) -> None:
 
 
 def complete(search: RoleSearch) -> None:
-    """Find the units and the failures of a layout that an option names. The units are the larger."""
+    """Find the columns of units and of failures for --layout: by their titles, or else the units are the larger."""
     if search.reading.layout is None:
         return
     wanted = [role for role in ("failures", "count") if role not in search.roles]
@@ -350,11 +368,8 @@ def complete(search: RoleSearch) -> None:
             search.put_aside(title, "the layout gives the survivors without it")
 
 
-# The observations in a table that has a column for each outcome.
-
-
 def _series(search: RoleSearch) -> Ints:
-    """For each row, the number of its condition. Each condition has its own inspections."""
+    """Number each row's combination of covariates. Each combination has its own inspections."""
     titles = {*search.covariates.values(), *filter(None, [search.roles.get("covariate")])}
     codes = [search.table.coded(title)[1] for title in sorted(titles)]
     if not codes:
@@ -363,7 +378,7 @@ def _series(search: RoleSearch) -> Ints:
 
 
 def time_before(search: RoleSearch, time: Floats) -> Floats:
-    """For each row, the latest earlier time of its condition, or 0."""
+    """Return, for each row, the latest earlier time among the rows with the same covariates, or 0."""
     before, series = np.zeros(len(time)), _series(search)
     for rows in (series == each for each in np.unique(series)):
         grid = np.unique(time[rows])
@@ -373,7 +388,7 @@ def time_before(search: RoleSearch, time: Floats) -> Floats:
 
 
 def _when(search: RoleSearch, spans: bool) -> tuple[Floats, Floats]:
-    """The ends between which the failures of each row lie. Its survivors were last seen at the upper."""
+    """Return the bounds on each row's failures. With `spans`, a lone time is bounded below by the time before."""
     titles = search.times()
     values = [numbers(search.table, title, titles) for title in titles]
     require_filled(search, titles[0], values[0])
@@ -386,7 +401,7 @@ def _when(search: RoleSearch, spans: bool) -> tuple[Floats, Floats]:
 
 
 def _padded(cells: ColumnCells) -> ColumnCells:
-    """The shorter of two lists leaves its lines short."""
+    """Treat as blank the cells that are absent because the shorter of two lists leaves its lines short."""
     return ["" if cell is ABSENT else cell for cell in cells] if isinstance(cells, list) else cells
 
 
@@ -400,18 +415,21 @@ def _lists(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
         if (gaps := np.flatnonzero(np.isnan(times[:-1]) & ~np.isnan(times[1:]))).size:
             table.note(f"blanks in {title} skipped, as on {table.line_word} {table.lines[gaps[0]]}")
     found = Times.stacked(
-        (*bounds_of(times, outcomes[title]), ~np.isnan(times) * 1.0) for title, times in lists.items()
+        (*bounds_of(times, outcomes[title]), (~np.isnan(times)).astype(float))
+        for title, times in lists.items()
     )
     return found[found.count > 0]
 
 
 def _outlasting(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return the bounds for each row's survivors, which were last seen at its upper end if it has one."""
     return bounds_of(np.where(np.isfinite(upper), upper, lower), Status.RIGHT)
 
 
 def _counted(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
     lower, upper = _when(search, search.reading.ages == "intervals")
-    search.table.note(f"{listed(outcomes)} count{'s' * (len(outcomes) == 1)} the units at each time")
+    count = "counts" if len(outcomes) == 1 else "count"
+    search.table.note(f"{listed(outcomes)} {count} the units at each time")
     spans = {
         Status.FAILED: (lower, upper),
         Status.RIGHT: _outlasting(lower, upper),
@@ -423,6 +441,7 @@ def _counted(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
 
 
 def _units_and_failures(search: RoleSearch) -> tuple[Floats, Floats]:
+    """Return the units at risk or inspected in each row, and how many of them failed."""
     base, part = search.roles["count"], search.roles.get("failures")
     if part and ("%" in part or headers.has(part, headers.PERCENT)):
         search.refuse(
@@ -434,7 +453,7 @@ def _units_and_failures(search: RoleSearch) -> tuple[Floats, Floats]:
         search.table.require(running <= units, f"{well} is {{}}, which is more than {base}.", running)
         return units, units - running
     failed = read_counts(search, part, True) if part else -np.diff(units, prepend=units[0])
-    if search.reading.layout == "life-table" and (part is None or are_left(base, units, failed)):
+    if search.reading.layout == "life-table" and (part is None or _are_left(base, units, failed)):
         search.table.require(failed >= 0, f"{base} rises, so it does not count the units that are left.")
         search.table.note(
             f"{base} counts the units that are left after each time{'' if part else ', and none was withdrawn'}"
@@ -453,7 +472,7 @@ def _inspections(search: RoleSearch) -> Times:
 
 
 def _life_table(search: RoleSearch) -> Times:
-    """Units that are no longer at risk in the next row, and did not fail, left at this row's time."""
+    """Read a life table. Units that did not fail, and are not at risk in the next row, left at this row's time."""
     table, base = search.table, search.roles["count"]
     lower, upper = _when(search, search.reading.ages != "exact")
     units, failed = _units_and_failures(search)
@@ -478,7 +497,10 @@ def _life_table(search: RoleSearch) -> Times:
 
 
 def read(search: RoleSearch) -> Times:
+    """Return the observations in a table that has a column for each outcome."""
+    if search.reading.layout == "inspections":
+        return _inspections(search)
     if search.reading.layout:
-        return (_inspections if search.reading.layout == "inspections" else _life_table)(search)
+        return _life_table(search)
     outcomes = {search.roles[role]: status for role, status in OUTCOMES.items() if role in search.roles}
-    return (_counted if search.times() else _lists)(search, outcomes)
+    return _counted(search, outcomes) if search.times() else _lists(search, outcomes)

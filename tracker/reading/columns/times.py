@@ -1,4 +1,8 @@
-"""The times and counts of a table in which each row is one kind of observation."""
+"""Reading the times and counts of a table whose columns have their roles.
+
+In the usual layout, each row is one kind of observation, with a time and a status, two bounds, or two dates.
+Tallies and warranty charts have their own modules.
+"""
 
 import numpy as np
 
@@ -20,7 +24,7 @@ def _if_watched(search: RoleSearch) -> list[Choice]:
 
 
 def _require_survivors(search: RoleSearch, survived: Mask) -> None:
-    """Where the times say who survived, a word among the causes must not contradict them."""
+    """Where the times say who survived, ask about a label among the causes that contradicts them."""
     if "status" in search.roles or not (title := search.roles.get("cause")):
         return
     if (wrong := causes.surely_survived(search.table, title) & ~survived).any():
@@ -29,7 +33,7 @@ def _require_survivors(search: RoleSearch, survived: Mask) -> None:
 
 
 def _statuses(search: RoleSearch, shown: Ints) -> Ints:
-    """`shown` are those that the cells of the times give themselves."""
+    """Return each row's `Status`. `shown` has the statuses that the cells of the times show themselves."""
     table, roles, marks = search.table, search.roles, shown != Status.FAILED
     if "peak codes" in roles:
         return usgs.statuses(search)
@@ -53,7 +57,7 @@ def _statuses(search: RoleSearch, shown: Ints) -> Ints:
 
 
 def _require_times(search: RoleSearch, time: Floats, status: Ints) -> None:
-    """Survivors with no time cannot just be left out."""
+    """Require a time in every row. Survivors without one cannot just be dropped, as that would bias the fit."""
     title, missing = search.roles["time"], np.isnan(time)
     if (
         missing.any()
@@ -67,7 +71,7 @@ def _require_times(search: RoleSearch, time: Floats, status: Ints) -> None:
 
 
 def _shown(low: Floats, high: Floats) -> Ints:
-    """The status that each cell gives itself, by its two ends."""
+    """Return the status that each cell shows by its two ends."""
     shown = np.full(len(low), Status.FAILED)
     if (apart := low < high).any():
         shown[apart] = np.select(
@@ -77,6 +81,7 @@ def _shown(low: Floats, high: Floats) -> Ints:
 
 
 def _from_times(search: RoleSearch) -> tuple[Floats, Floats]:
+    """Return the bounds on each failure time, from a column of times or two columns of dates."""
     table, roles = search.table, search.roles
     low, high = intervals(table, roles["time"]) if "time" in roles else dates.ages(search)
     qualified = search.reading.ages or roles.keys() & {"status", "cause", "peak codes", "inspected"}
@@ -113,7 +118,11 @@ def _from_times(search: RoleSearch) -> tuple[Floats, Floats]:
 
 
 def _by_statuses(search: RoleSearch, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Equal ends are one time, of which the status says the rest. So is a lone lower end beside R's codes."""
+    """Combine two columns of bounds with a status.
+
+    Equal ends are one time, which the status may censor. So is a lone lower end, in a table with R's code for
+    intervals.
+    """
     title, status = search.roles["status"], status_column.read(search)
     if (status == Status.INTERVAL).any():
         upper = np.where(np.isinf(upper) & np.isin(status, (Status.FAILED, Status.LEFT)), lower, upper)
@@ -149,6 +158,7 @@ def _from_bounds(search: RoleSearch) -> tuple[Floats, Floats]:
 
 
 def read(search: RoleSearch) -> Times:
+    """Return the observations in the table, whatever its layout."""
     if search.periods:
         return nevada.read(search)
     if tallies.in_use(search):

@@ -1,4 +1,9 @@
-"""Truncation: which columns hold it, and the ages between which each unit could be seen."""
+"""Truncation: which columns hold it, and the ages between which each unit could be seen.
+
+The two sides are the roles "entry" (left truncation) and "truncated_at" (right truncation). `reserve` and
+`check` take part in the search for roles. `read` then reads the ages, and checks that each unit's time lies
+between them.
+"""
 
 import re
 from collections.abc import Iterator
@@ -16,10 +21,8 @@ from tracker.reading.notation import numbers
 from tracker.reading.options import NONE, naming, ruling_out
 from tracker.reading.table import DataTable
 
-# Which columns hold truncation, by their titles and by what is in them.
-
-
 SIDES = ("entry", "truncated_at")
+OPEN = {"entry": -np.inf, "truncated_at": np.inf}
 MEANINGS = {
     "entry": "each unit was watched only from the age in {} (left truncation)",
     "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
@@ -31,11 +34,12 @@ NEARLY_A_NUMBER = re.compile(r"[<>~≈]?=?\s*\d[\d.,]*\s*(\w*)\.?")
 
 
 def as_side(side: str, title: str) -> Choice:
+    """Offer to read a column as the ages of truncation on this side."""
     return Choice(MEANINGS[side].format(title), naming(**{side: title}))
 
 
 def _filled(table: DataTable, title: str) -> Iterator[str]:
-    """Some of the distinct cells that are not blank, from anywhere in the column."""
+    """Iterate over up to 500 distinct cells that are not blank, from anywhere in the column."""
     return islice((cell for cell in table.distinct(title) if not is_blank(cell)), 500)
 
 
@@ -44,7 +48,7 @@ def _is_date(cell: str) -> bool:
 
 
 def _may_be_age(cell: str) -> bool:
-    """Judged leniently, so that a column of cells such as "800 h" is refused and not passed over."""
+    """Judge a cell leniently, so that a column of cells such as "800 h" is refused and not ignored."""
     if isinstance(cell, Unusable) or is_number(cell):
         return True
     nearly = NEARLY_A_NUMBER.fullmatch(tidy(cell))
@@ -52,7 +56,7 @@ def _may_be_age(cell: str) -> bool:
 
 
 def _says_whether(table: DataTable, title: str) -> bool:
-    """A column headed Truncated may say whether a unit is, and not when."""
+    """Return whether a column with a title like Truncated says whether each unit is truncated, and not when."""
     name = headers.key(title)
     if not headers.names_truncation(title) or headers.names_time(title) or name == "truncated at":
         return False
@@ -68,7 +72,7 @@ def _holds_ages(table: DataTable, title: str) -> bool:
 
 
 def _is_ours(table: DataTable, title: str) -> bool:
-    """Whether the column is one of a dataset as we print it, whose values need no second look."""
+    """Return whether the column belongs to a dataset as we print it, whose values need no second look."""
     return title in SIDES and list(table.columns)[:3] == ["lower", "upper", "count"]
 
 
@@ -81,7 +85,7 @@ def _numbers_the_rows(search: RoleSearch, title: str) -> bool:
 
 
 def _other_meaning(table: DataTable, title: str) -> str | None:
-    """What else than ages the values look like."""
+    """Return a clause that says what the values look like other than ages, or None."""
     values = set()
     for word in map(statuses.word, table.distinct(title)):
         if not re.fullmatch(r"\d{1,15}", word):
@@ -97,7 +101,7 @@ def _other_meaning(table: DataTable, title: str) -> str | None:
 
 
 def _is_entry(search: RoleSearch, title: str) -> bool:
-    """Whether a column of numbers holds ages. The bare word Entry is also that for a line of a log."""
+    """Return whether a column of numbers holds ages. The bare title Entry may also number the lines of a log."""
     if headers.key(title) != "entry" or _is_ours(search.table, title):
         return True
     if _numbers_the_rows(search, title):
@@ -118,7 +122,7 @@ def _has_other_times(search: RoleSearch, titles: list[str]) -> bool:
 
 
 def reserve(search: RoleSearch) -> None:
-    """Give the columns of truncation their roles, so that none is taken for the times."""
+    """Give the columns of truncation their roles, so that none of them is taken for the times."""
     table = search.table
     titles = [
         each for each in search.free() if headers.truncation_side(each) or headers.names_truncation(each)
@@ -159,13 +163,13 @@ def _check_units(search: RoleSearch, side: str) -> None:
 
 
 def _check_unused(search: RoleSearch, title: str) -> None:
-    """Refuse a column that speaks of truncation, but gives no ages."""
+    """Ask about a column that speaks of truncation, but gives no ages."""
     table = search.table
     words = set(map(statuses.word, _filled(table, title)))
     if words <= statuses.FALSE | {"f"}:
         return
     side = headers.truncation_side(title) or "entry"
-    choices = [as_side(side, title)] * (words <= {"0", "1"})
+    choices = [as_side(side, title)] if words <= {"0", "1"} else []
     search.ask(
         f"{title} seems to say that units are truncated, but not at what ages. Name the column of those with "
         "--entry-column (watched only from that age) or --truncation-column (seen only because it failed by then).",
@@ -174,7 +178,7 @@ def _check_unused(search: RoleSearch, title: str) -> None:
 
 
 def check(search: RoleSearch) -> None:
-    """Once every role is given: refuse where truncation might be misread, or left out."""
+    """Ask, once every role is given, wherever truncation might be misread or left out."""
     for side in SIDES:
         if side in search.roles and side not in search.told:
             _check_units(search, side)
@@ -184,19 +188,13 @@ def check(search: RoleSearch) -> None:
             _check_unused(search, title)
 
 
-# The ages between which each unit could be seen, and whether its own time lies between them.
-
-
-OPEN = {"entry": -np.inf, "truncated_at": np.inf}
-
-
 def _ages(search: RoleSearch, title: str, side: str, units: Times) -> Floats:
     ages = numbers(search.table, title, search.times())[units.rows]
     return np.where(np.isfinite(ages), ages, OPEN[side])
 
 
 def _possible(side: str, ages: Floats, units: Times) -> Mask:
-    """Which units could have been seen. An interval must reach into its window, and not only touch it."""
+    """Mark the units that could have been seen. An interval must reach into its window, and not only touch it."""
     exact = units.lower == units.upper
     if side == "entry":
         return np.where(exact | units.survived, ages <= units.lower, ages < units.upper)
@@ -213,7 +211,7 @@ def _fate(units: Times, at: int) -> str:
 
 
 def _if_no_truncation(search: RoleSearch, side: str) -> list[Choice]:
-    """The way out for a column that was taken by a title which has other meanings."""
+    """Offer to rule out a side, if its column was chosen only by a title that has other meanings."""
     title = search.roles[side]
     if side in search.told or headers.names_truncation(title):
         return []
@@ -249,7 +247,7 @@ def _require_possible(search: RoleSearch, side: str, ages: Floats, units: Times)
 
 
 def _ask_which_side(search: RoleSearch, title: str, units: Times) -> None:
-    """Ask, unless the options have settled every side that the values allow."""
+    """Ask which side a column truncates, unless the options have settled every side that its values allow."""
     possible = {side: _possible(side, _ages(search, title, side, units), units) for side in SIDES}
     allowed = [side for side in SIDES if possible[side].all()]
     if search.told.issuperset(allowed) and search.told.intersection(SIDES):
@@ -276,7 +274,10 @@ def _read_side(search: RoleSearch, side: str, units: Times) -> Floats | None:
 
 
 def read(search: RoleSearch, units: Times) -> tuple[Floats | None, Floats | None]:
-    """Each unit's `entry` and `truncated_at`, infinite where it has none. None is a side that no unit has."""
+    """Return each observation's ages of left and of right truncation, which are infinite where it has none.
+
+    A side on which no unit is truncated is None.
+    """
     table, roles = search.table, search.roles
     for title in search.unsided:
         _ask_which_side(search, title, units)

@@ -15,6 +15,7 @@ CAUTIONS = {
 
 
 def reserve(search: RoleSearch) -> None:
+    """Give the flows and their codes their roles, if this is such a file, and put the other columns aside."""
     titles = {title.lower(): title for title in search.free()}
     if not {FLOW, "peak_dt"} <= {title.lower() for title in search.table.columns}:
         return
@@ -29,6 +30,7 @@ def reserve(search: RoleSearch) -> None:
 
 
 def statuses(search: RoleSearch) -> Ints:
+    """Return each row's `Status` from its qualification codes, and note the codes that censor or may bias a fit."""
     title = search.roles["peak codes"]
     cells, rows = search.table.coded(title)
     codes = [set(cell.replace(",", " ").removesuffix(".0").split()) for cell in cells]

@@ -1,1 +1,1 @@
-"""From text, a workbook or arrays to a `Table`."""
+"""Turning text, a workbook or arrays into a `DataTable` of cells."""

@@ -1,4 +1,4 @@
-"""Bytes as text."""
+"""Decoding bytes as text, in an encoding that is given, marked or guessed. This module does not import NumPy."""
 
 import codecs
 import io
@@ -24,13 +24,16 @@ CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
 class Text(NamedTuple):
-    """Decoded a piece at a time: whole, one rare character would make every other take four bytes."""
+    """Bytes with their encoding, to be decoded a piece at a time.
+
+    If a file were decoded whole, one rare character would make every other character take four bytes.
+    """
 
     content: bytes
     encoding: str
 
     def pieces(self) -> Iterator[str]:
-        """With each end of a line as \\n."""
+        """Iterate over the text in pieces, with every kind of line ending turned into a newline."""
         stream = io.TextIOWrapper(io.BytesIO(self.content), self.encoding)
         piece = stream.read(PIECE).lstrip("\ufeff")
         while following := stream.read(PIECE):
@@ -39,7 +42,7 @@ class Text(NamedTuple):
         yield piece.rstrip("\x1a")  # DOS ends a file with Ctrl-Z
 
     def blocks(self) -> Iterator[str]:
-        """Pieces that end where a line does, without that last \\n."""
+        """Iterate over the text in runs of whole lines, each without its last newline."""
         begun: list[str] = []
         for piece in self.pieces():
             lines, end, rest = piece.rpartition("\n")
@@ -56,7 +59,7 @@ def _marked(content: bytes) -> str | None:
 
 
 def _unicode(content: bytes) -> str:
-    """Without a mark, UTF-16 shows in the zero byte of each ASCII character."""
+    """Choose between UTF-8 and UTF-16 without a byte-order mark. UTF-16 has a zero byte in each ASCII character."""
     even, odd = content[:SAMPLE:2].count(0), content[1:SAMPLE:2].count(0)
     if abs(even - odd) > min(len(content), SAMPLE) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -64,7 +67,7 @@ def _unicode(content: bytes) -> str:
 
 
 def _ordered(encoding: str, content: bytes) -> str:
-    """With the order of its bytes, which a stream without a mark must be told."""
+    """Add the byte order to "utf-16" or "utf-32", since a stream without a byte-order mark must be told it."""
     name = codecs.lookup(encoding).name
     if name not in ("utf-16", "utf-32"):
         return encoding
@@ -72,6 +75,7 @@ def _ordered(encoding: str, content: bytes) -> str:
 
 
 def _attempt(content: bytes, encoding: str) -> Text | None:
+    """Return the text, or None if it cannot be decoded in this encoding or looks like binary data."""
     text = Text(content, encoding)
     try:
         binary = CONTROL.search(next(text.pieces()), 0, SAMPLE) or any(
@@ -83,7 +87,7 @@ def _attempt(content: bytes, encoding: str) -> Text | None:
 
 
 def _code_page(content: bytes) -> str:
-    """A wrong guess garbles only names, since every candidate spells numbers in ASCII."""
+    """Guess a legacy encoding. A wrong guess garbles only names, since every candidate spells numbers in ASCII."""
     sample = content[:SAMPLE]
     # Detectors misjudge a few accents among digits; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}", sample) and _attempt(content, "cp1252"):
@@ -95,7 +99,7 @@ def _code_page(content: bytes) -> str:
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text that must be Unicode, such as a spec."""
+    """Decode a file that must be Unicode, such as a spec. `name` is for the error if it is not."""
     text = _attempt(content, _marked(content) or _unicode(content))
     if text is None:
         raise InputError(f"{name} is not UTF-8 or UTF-16 text. Save it in UTF-8.")
@@ -103,7 +107,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def decode_data(content: bytes, name: str, encoding: str | None) -> tuple[Text, list[str]]:
-    """The text of a data file, and a note if its encoding had to be guessed."""
+    """Return the text of a data file, and a note if its encoding had to be guessed."""
     marked = _marked(content)
     if encoding is not None:
         try:

@@ -26,7 +26,7 @@ WORD = re.compile(r"(?<![\w.$!'])[^\W\d][\w.]*+(?![(!])")
 
 
 def _as_excel(formula: str) -> str:
-    """[.A2:.A9] as A2:A9, and [$Data.A2] as Data!A2."""
+    """Rewrite a formula's references in Excel's notation: [.A2:.A9] as A2:A9, and [$Data.A2] as Data!A2."""
 
     def address(match: re.Match[str]) -> str:
         sheet, first, last = match.groups()
@@ -36,10 +36,10 @@ def _as_excel(formula: str) -> str:
 
 
 class _OdsHandler:
-    """Follows the parser through the cells of one sheet."""
+    """Receives the XML parser's events, and records what the cells of one sheet hide."""
 
-    def __init__(self, survey: SheetFindings, title: str, names: dict[str, str]) -> None:
-        self.survey, self.title, self.names = survey, title, names
+    def __init__(self, findings: SheetFindings, title: str, names: dict[str, str]) -> None:
+        self.findings, self.title, self.names = findings, title, names
         self.summaries = Summaries()
         self.sheets: list[bool] = []  # whether each open table is this one; a chart may hold another
         self.rows = self.columns = range(0)  # several, where equal ones are written once
@@ -79,17 +79,17 @@ class _OdsHandler:
         )
         if (down, across) != ("1", "1"):
             bottom, right = self.rows[-1] + int(down) - 1, self.columns[-1] + int(across) - 1
-            self.survey.merges.append(Area(row, column, bottom, right))
-        if mark := self._mark(cell):
-            self.survey.mark(self.rows[-1], self.columns[-1], mark)  # first, to check the size
+            self.findings.merges.append(Area(row, column, bottom, right))
+        if substitute := self._substitute(cell):
+            self.findings.substitute(self.rows[-1], self.columns[-1], substitute)  # first, to check the size
             for place in product(self.rows, self.columns):
-                self.survey.mark(*place, mark)
+                self.findings.substitute(*place, substitute)
         if formula := cell.get("table:formula"):
             text = WORD.sub(lambda word: self.names.get(word[0].lower(), word[0]), _as_excel(formula))
             for each in self.columns[: limits.COLUMNS]:
                 self.summaries.add(row, each, parsed(text, self.title, row, each))
 
-    def _mark(self, cell: Attributes) -> Substitute | None:
+    def _substitute(self, cell: Attributes) -> Substitute | None:
         shown = "".join(self.shown).strip() if "table:formula" in cell else ""
         if ERROR.fullmatch(shown):  # its value is given as 0, or as empty text
             return Substitute(shown)
@@ -107,6 +107,8 @@ def _next(latest: range, repeats: str) -> range:
 
 
 class Ods:
+    """An .ods workbook. Opening it raises `Locked` if it is encrypted."""
+
     def __init__(self, archive: Archive, name: str) -> None:
         self.archive, self.name = archive, name
         manifest = "META-INF/manifest.xml"
@@ -118,18 +120,19 @@ class Ods:
         return any(sign in piece for piece in self.archive.pieces(CONTENT) for sign in signs)
 
     def _names(self) -> dict[str, str]:
-        """They follow the cells, and so take a pass of their own."""
+        """Return the named ranges, in Excel's notation. They follow the cells in the file, so need their own pass."""
         if not self._holds(b":named-range "):
             return {}
         ranges = self.archive.elements(CONTENT, "named-range")
         return {each["name"].lower(): _as_excel(f"=[{each['cell-range-address']}]") for each in ranges}
 
-    def survey(self, title: str, position: int) -> SheetFindings:
-        survey = SheetFindings(self.name)
+    def examine(self, title: str, position: int) -> SheetFindings:
+        """Find the errors, uncalculated formulas, summaries and merged cells of the sheet with this title."""
+        findings = SheetFindings(self.name)
         if self._holds(*SIGNS):
-            sheet, parser = _OdsHandler(survey, title, self._names()), new_parser()
+            sheet, parser = _OdsHandler(findings, title, self._names()), new_parser()
             parser.StartElementHandler, parser.EndElementHandler = sheet.start, sheet.end
             parser.CharacterDataHandler = sheet.text
             self.archive.feed(CONTENT, parser)
-            sheet.summaries.mark(survey)
-        return survey
+            sheet.summaries.record(findings)
+        return findings

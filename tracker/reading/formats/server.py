@@ -1,6 +1,6 @@
-"""A program that reads a workbook's values with calamine, and answers `Values` through its standard streams.
+"""A program that reads a workbook's values with calamine, and sends them to `workbook._Calamine` as pickles.
 
-It imports nothing of the package, so that it starts at once.
+It is run by its path and imports nothing of the package, so that it starts at once.
 """
 
 import pickle
@@ -14,7 +14,7 @@ from typing import Any
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 BATCH = 2**16  # cells in one answer
-KINDS = {str: 0, bool: 0, int: 1, float: 1}  # as in `packed`; all else is a date, a time or a duration
+KINDS = {str: 0, bool: 0, int: 1, float: 1}  # as in `table`; all else is a date, a time or a duration
 DAY = 2
 
 
@@ -37,7 +37,7 @@ def _cap(memory: int) -> None:
 
 
 def _rows(sheet: CalamineSheet, height: int, width: int) -> Iterator[list[Any]]:
-    """From A1 on. calamine gives the empty rows above its first cell, but not the columns to the left."""
+    """Iterate over the rows from A1. calamine gives the empty rows above its first cell, but not the columns before."""
     margin = [""] * (sheet.start[1] if sheet.start else 0)
     for row in islice(chain(sheet.iter_rows() if sheet.start else (), repeat([])), height):
         yield row if len(row) == width else margin + row + [""] * (width - len(margin) - len(row))
@@ -57,6 +57,11 @@ def _send_cells(sheet: CalamineSheet, height: int, width: int) -> None:
 
 
 def serve() -> None:
+    """Receive a cap on memory and a workbook, send its sheets' titles, and then answer requests until killed.
+
+    A request is a title and a size. With no size, the answer is the sheet's last cell and its merged cells.
+    With a size, it is the cells in batches, followed by None.
+    """
     _cap(_receive())
     try:
         book = CalamineWorkbook.from_filelike(BytesIO(_receive()))
@@ -64,7 +69,7 @@ def serve() -> None:
         _send(None)
         return
     _send([sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet])
-    latest: dict[str, CalamineSheet] = {}  # that has cells, which spares reading it again
+    latest: dict[str, CalamineSheet] = {}  # the last sheet that had cells, kept to save reading it again
     while True:
         title, size = _receive()
         sheet = latest[title] if title in latest else book.get_sheet_by_name(title)

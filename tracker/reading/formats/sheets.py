@@ -1,4 +1,9 @@
-"""What the three formats of workbook share: finding the formulas and errors that a sheet's values would hide."""
+"""What the three formats of workbook share in finding what a sheet's values would hide.
+
+calamine gives a formula as its saved value, and an error as a blank. So a sheet is also examined for errors,
+for formulas with no saved value, and for formulas that sum up their own column. A summary is recognised by
+the cells that it refers to, and not by its functions. Rows and columns count from 0.
+"""
 
 import io
 import re
@@ -15,9 +20,6 @@ from tracker import limits
 from tracker.errors import InputError
 from tracker.reading.cells import Unusable
 
-# What calamine does not tell of a sheet: it gives a formula as its saved value, and an error as a blank.
-
-
 UNCOMPUTED = (
     "is a formula with no saved value. Open the workbook in a spreadsheet, recalculate it and save it."
 )
@@ -33,7 +35,7 @@ class Locked(Exception):
 
 
 class Area(NamedTuple):
-    """Rows and columns count from 0, and both corners are included."""
+    """A rectangle of cells, which includes both corners. It prints as a spreadsheet's range, such as A1:B3."""
 
     top: int
     left: int
@@ -45,10 +47,12 @@ class Area(NamedTuple):
 
 
 def letters(column: int) -> str:
+    """Return the letters of a column: A for 0, and AA for 26."""
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def column_of(letters: str) -> int:
+    """Return the column that these letters name."""
     number = 0
     for letter in letters.upper():
         number = 26 * number + ord(letter) - ord("A") + 1
@@ -56,6 +60,7 @@ def column_of(letters: str) -> int:
 
 
 def check_size(name: str, height: int, width: int) -> None:
+    """Refuse a sheet whose height and width, counting empty cells, are beyond the limits."""
     if width > limits.COLUMNS:
         raise InputError(
             f"{name} has a sheet of more than {limits.COLUMNS:,} columns. Remove those not needed."
@@ -68,13 +73,14 @@ def check_size(name: str, height: int, width: int) -> None:
 
 
 class Substitute(NamedTuple):
-    """What stands in place of a cell's value."""
+    """What stands in place of the value that calamine gives for a cell."""
 
     text: str
     reason: str | None = None  # None for an error, which is text such as #N/A, as in the sheet's CSV
 
     @property
     def cell(self) -> str:
+        """The cell to put in the table."""
         return self.text if self.reason is None else Unusable.because(self.text, self.reason)
 
 
@@ -83,23 +89,23 @@ NO_VALUE, SUMS_UP = Substitute("formula", UNCOMPUTED), Substitute("formula", SUM
 
 @dataclass
 class SheetFindings:
+    """What a sheet's values would hide. `substitutes` lists rows, by their substitute and column."""
+
     name: str
-    marks: dict[tuple[Substitute, int], "array[int]"] = field(
+    substitutes: dict[tuple[Substitute, int], "array[int]"] = field(
         default_factory=lambda: defaultdict(lambda: array("i"))
     )
     merges: list[Area] = field(default_factory=list)
-    height: int = 0  # these two reach the last cell that is marked
+    height: int = 0  # these two reach the last cell that has a substitute
     width: int = 0
 
-    def mark(self, row: int, column: int, mark: Substitute) -> None:
+    def substitute(self, row: int, column: int, substitute: Substitute) -> None:
+        """Record that this cell's value is to be replaced."""
         if row < 0 or column < 0:
             raise Damaged
         self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
         check_size(self.name, self.height, self.width)
-        self.marks[mark, column].append(row)
-
-
-# Which formulas sum up their own column, judged by the cells that they refer to and not by their functions.
+        self.substitutes[substitute, column].append(row)
 
 
 LAST = 2**20  # beyond any row or column
@@ -112,16 +118,22 @@ STRING = re.compile(r'"[^"]*"')
 
 
 class RangeEnd(NamedTuple):
-    """A row or a column. One that moves when the formula is filled down or across counts from its cell."""
+    """The row or the column at one end of a reference.
+
+    If the end `moves` when the formula is filled down or across, `number` counts from the formula's own cell.
+    """
 
     number: int
     moves: bool
 
     def seen_from(self, own: int) -> int:
+        """Return the row or column that is meant, for a formula whose own row or column is `own`."""
         return self.number + own if self.moves else self.number
 
 
 class Reference(NamedTuple):
+    """A formula's reference to a cell or to a range of cells."""
+
     top: RangeEnd
     left: RangeEnd
     bottom: RangeEnd
@@ -129,13 +141,14 @@ class Reference(NamedTuple):
     is_range: bool
 
     def seen_from(self, row: int, column: int) -> Area:
+        """Return the cells that are meant, for a formula in this row and column."""
         top, bottom = sorted((self.top.seen_from(row), self.bottom.seen_from(row)))
         left, right = sorted((self.left.seen_from(column), self.right.seen_from(column)))
         return Area(top, left, bottom, right)
 
 
 class CellFormula(NamedTuple):
-    """Equal for all the cells that one formula was filled into."""
+    """A formula, in a form that is equal for all the cells that it was filled into."""
 
     rest: str | bytes  # all but the references
     references: tuple[Reference, ...]  # to its own sheet
@@ -161,12 +174,12 @@ def _mention(column: int) -> re.Pattern[str]:
 
 
 def may_refer_to(text: str, column: int) -> bool:
-    """A quick look, which spares most formulas their parsing."""
+    """Return False if a formula's text cannot refer to this column. This quick test saves most parsing."""
     return bool(_mention(column).search(text))
 
 
 def parsed(text: str, sheet: str, row: int, column: int) -> CellFormula:
-    """A formula in Excel's notation, from the cell that holds it."""
+    """Parse a formula in Excel's notation, given the sheet's title and the cell that holds the formula."""
     upper = text.upper()
     if "INDIRECT(" not in upper:  # which takes its reference as a string
         text = STRING.sub("", text)
@@ -184,10 +197,11 @@ def parsed(text: str, sheet: str, row: int, column: int) -> CellFormula:
 
 
 class Summaries:
-    """Takes a sheet's formulas row by row.
+    """Finds the summaries among a sheet's formulas, which must be added row by row.
 
-    One that takes in several cells of its own column is a summary, and so is one that builds on a summary. But
-    where its neighbour is the same formula over other cells, it was filled down the data, as a running total is.
+    A formula is a summary if it takes in several cells of its own column, or builds on a summary. But if the
+    cell above has the same formula over other cells, the formula was filled down the data, as a running total
+    is.
     """
 
     def __init__(self) -> None:
@@ -195,6 +209,7 @@ class Summaries:
         self._latest: dict[int, tuple[int, CellFormula, list[tuple[int, int]]]] = {}
 
     def add(self, row: int, column: int, formula: CellFormula) -> None:
+        """Consider the formula in this cell."""
         own = list(_in_own_column(formula, row, column))
         if not own:
             return
@@ -205,10 +220,11 @@ class Summaries:
         elif len(set(spans)) > 1 or any(is_range or area.top in found for area, is_range in own):
             found.add(row)
 
-    def mark(self, survey: SheetFindings) -> None:
+    def record(self, findings: SheetFindings) -> None:
+        """Record the summaries in the sheet's findings."""
         for column, rows in self._rows.items():
             for row in rows:
-                survey.mark(row, column, SUMS_UP)
+                findings.substitute(row, column, SUMS_UP)
 
 
 def _in_own_column(formula: CellFormula, row: int, column: int) -> Iterator[tuple[Area, bool]]:
@@ -217,9 +233,6 @@ def _in_own_column(formula: CellFormula, row: int, column: int) -> Iterator[tupl
         along_the_row = area.top == area.bottom == row and area.left < area.right
         if area.left <= column <= area.right and not along_the_row:
             yield area, reference.is_range
-
-
-# The XML parts of a zipped workbook, read without trusting their size or their entities.
 
 
 PIECE = 2**20
@@ -232,17 +245,20 @@ def _refuse_entities(*_: object) -> NoReturn:
 
 
 def new_parser() -> expat.XMLParserType:
+    """Return an XML parser that refuses a document type, and so any entities."""
     parser = expat.ParserCreate()
     parser.StartDoctypeDeclHandler, parser.buffer_text = _refuse_entities, True
     return parser
 
 
 def local(tag: str) -> str:
-    """Without the prefix of its namespace."""
+    """Return a tag without the prefix of its namespace."""
     return tag.rpartition(":")[2]
 
 
 class Archive:
+    """The XML parts of a zipped workbook, read without trusting their size or their entities."""
+
     def __init__(self, content: bytes, name: str) -> None:
         self._zip = zipfile.ZipFile(io.BytesIO(content))
         self._entries = {entry.filename.replace("\\", "/").lower(): entry for entry in self._zip.infolist()}
@@ -254,19 +270,19 @@ class Archive:
         return path.lower() in self._entries
 
     def pieces(self, path: str) -> Iterator[bytes]:
-        """For searching: each piece repeats the end of the last."""
+        """Iterate over a part in pieces that overlap, so that a search misses nothing at their borders."""
         with self._zip.open(self._entries[path.lower()]) as part:
             piece = b""
             while following := part.read(PIECE):
                 yield (piece := piece[-OVERLAP:] + following)
 
     def check_entities(self, *paths: str) -> None:
-        """Of parts that only calamine reads."""
+        """Refuse a document type in these parts, which calamine reads and our own parser may not."""
         if any(b"<!DOCTYPE" in next(self.pieces(path), b"") for path in paths if path in self):
             _refuse_entities()
 
     def runs(self, path: str, end: bytes = b">") -> Iterator[bytes]:
-        """For parsing: each piece stops after its last `end`, if it has one."""
+        """Iterate over a part for parsing. Each piece stops after its last `end`, if it has one."""
         with self._zip.open(self._entries[path.lower()]) as part:
             rest = b""
             while following := part.read(PIECE):
@@ -277,12 +293,13 @@ class Archive:
             yield rest
 
     def feed(self, path: str, parser: expat.XMLParserType) -> None:
+        """Run the parser over the whole of a part."""
         for run in self.runs(path):
             parser.Parse(run)
         parser.Parse(b"", True)
 
     def elements(self, path: str, *tags: str) -> list[Attributes]:
-        """The attributes of each element with one of these tags, and its own "<tag>" and "<text>"."""
+        """Return the attributes of each element with one of these tags, with "<tag>" and "<text>" added."""
         found: list[Attributes] = []
         texts: list[str] = []
 

@@ -1,4 +1,9 @@
-"""Making a table of raw rows or of arrays: finding the header, and setting aside titles and comments."""
+"""Making a table of the rows of a file or a sheet, or of arrays.
+
+`to_table` sets aside empty rows and comments, finds the header among the first rows, and skips the titles and
+units around it. Each row that it skips is noted, and a row that could be data is refused and never skipped.
+`from_arrays` needs none of that, but applies the same limits on size.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -36,20 +41,31 @@ from tracker.reading.table import (
     Row,
     as_lines,
     listed,
+    plural,
     titles,
 )
-
-# The rows of a file or a sheet as they were written, and the limits on their number.
-
 
 TOP = 100  # rows searched for a header
 # Not #12, which numbers a unit, nor a spreadsheet's #N/A or #DIV/0!.
 COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|```)")
 
 
+# Rows in which programs describe their columns: the place of each beside the header, and its cells.
+DESCRIPTIONS = (
+    ("column formats on", 1, re.compile(r"\d+[sdn]", re.IGNORECASE)),  # RDB files, as the USGS writes them
+    ("column types on", 1, re.compile(r"<[a-z]{3,7}>")),  # R's tibbles and data tables
+    ("column numbers on", -1, re.compile(r"C\d+(-[TD])?|\u2193")),  # Minitab
+)
+YEARS = re.compile(r"\s*(19|20)\d\d\W{1,3}(19|20)\d\d\s*")
+AS_LIST = Choice("every number is a value of its own", {"column": "all"})
+
+
 @dataclass
 class SourceRows:
-    """With any titles, comments and header."""
+    """The rows of a file or a sheet as they were written, with any titles, comments and header.
+
+    `lines` holds the line number of each row. Rows are removed as they are found not to be data.
+    """
 
     name: str
     rows: PackedRows
@@ -60,67 +76,64 @@ class SourceRows:
     aligned: bool = False  # whether a run of separators is one, so that no cell can be empty
 
     def top(self) -> list[Row]:
-        """Enough to judge by: the first rows, cut short if they are too wide for a table."""
+        """Unpack the first rows, by which the layout is judged, cut short if they are too wide for a table."""
         return list(self.rows[:TOP].cut(0, limits.COLUMNS + TOP))
 
     def place(self, row: int) -> str:
+        """Name the file and the line of a row, for a message."""
         return f"{self.name}, {self.line_word} {self.lines[row]}"
 
     def refuse(self, row: int, problem: str) -> NoReturn:
+        """Raise an `InputError` about this row."""
         raise InputError(f"{self.place(row)}: {problem}")
 
     def keep(self, rows: slice | Places) -> None:
+        """Remove all but these rows."""
         self.rows, self.lines = self.rows[rows], self.lines[rows]
 
     def note_skipped(self, what: str, rows: Sequence[int] | Places) -> None:
+        """Note that these rows are skipped. `what` starts the note, as in "title on line 1 skipped"."""
         if len(rows):
             named = [str(self.lines[row]) for row in rows[:5]]
             lines = listed([*named, f"{len(rows) - 5:,} more"] if len(rows) > 5 else named)
-            self.notes.append(f"{what} {self.line_word}{'s' * (len(rows) > 1)} {lines} skipped")
+            self.notes.append(f"{what} {plural(self.line_word, len(rows))} {lines} skipped")
 
     def skip(self, what: str, rows: Sequence[int] | Places) -> None:
+        """Remove these rows, and note that they were skipped."""
         if len(rows):
             self.note_skipped(what, rows)
             self.keep(np.delete(np.arange(len(self.rows)), rows))
 
 
 def filled(row: Row) -> list[str]:
+    """Return the cells of a row that hold more than spaces."""
     return [cell for cell in row if cell.strip()]
 
 
 def too_many_rows(name: str) -> InputError:
+    """Return the error for a source with more rows than the limit."""
     return InputError(f"{name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
 
 
 def too_many_cells(name: str) -> InputError:
+    """Return the error for a source with more cells than the limit."""
     return InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
 
 
-def too_many_columns(name: str) -> InputError:
+def _too_many_columns(name: str) -> InputError:
     return InputError(f"{name} has more than {limits.COLUMNS:,} columns. Remove those not needed.")
 
 
-# Finding the header among the first rows, and setting aside the titles and units around it.
-
-
-# Rows in which programs describe their columns: the place of each beside the header, and its cells.
-DESCRIPTIONS = (
-    ("column formats on", 1, re.compile(r"\d+[sdn]", re.IGNORECASE)),  # RDB files, as the USGS writes them
-    ("column types on", 1, re.compile(r"<[a-z]{3,7}>")),  # R's tibbles and data tables
-    ("column numbers on", -1, re.compile(r"C\d+(-[TD])?|\u2193")),  # Minitab
-)
-YEARS = re.compile(r"\s*(19|20)\d\d\W{1,3}(19|20)\d\d\s*")
-
-
-def is_data(row: Row) -> bool:
+def _is_data(row: Row) -> bool:
     return any(map(is_plain, row))
 
 
-def known(row: Row) -> int:
+def _known_titles(row: Row) -> int:
     return sum(map(headers.is_known, row))
 
 
 def _skip_descriptions(raw: SourceRows) -> None:
+    """Skip a row next to the header in which a program describes its columns."""
     top = raw.top()
     first = next((row for row, cells in enumerate(top) if any(map(is_datum, cells))), 0)
     for what, side, pattern in DESCRIPTIONS:
@@ -142,7 +155,7 @@ def _column(rows: Sequence[Row], position: int) -> list[str]:
 
 
 def _joins_data(top: Sequence[Row], row: int) -> bool:
-    """Whether a row with dates or bounds, and no plain number, is one more like those below it."""
+    """Return whether a row that has dates or bounds, but no plain number, is data like the rows below it."""
     cells = [(cell, _column(top[row + 1 :], at)) for at, cell in enumerate(top[row]) if not is_blank(cell)]
     data = [(cell, below) for cell, below in cells if is_datum(cell)]
     words = [
@@ -171,7 +184,7 @@ def _joins_data(top: Sequence[Row], row: int) -> bool:
 def _after_facts(
     raw: SourceRows, top: Sequence[Row], data: list[int], is_title: Callable[[str], bool]
 ) -> int:
-    """The first of these rows, after any facts such as "Units tested:, 11" above a known header."""
+    """Return the first of the rows `data` that follows any facts above the header, such as "Units tested:, 11"."""
     header = next(
         (row for row, cells in enumerate(top) if row not in data and any(map(is_title, cells))), None
     )
@@ -188,8 +201,11 @@ def _after_facts(
 
 
 def _first_data(raw: SourceRows, top: Sequence[Row]) -> int | None:
-    """Numbers decide where most rows have one, since a title or a header may well hold a date."""
-    numbered = [row for row, cells in enumerate(top) if is_data(cells)]
+    """Return the first row of data, or None if there is none.
+
+    Plain numbers decide where most rows have one, since a title or a header may well hold a date.
+    """
+    numbered = [row for row, cells in enumerate(top) if _is_data(cells)]
     data = [row for row, cells in enumerate(top) if any(map(is_datum, cells))]
     if not data:
         return None
@@ -211,7 +227,7 @@ def _is_rule(row: Row) -> bool:
 
 
 def _repeats(row: Row, data: Sequence[Row]) -> bool:
-    """Whether the row has a status where the data have theirs, and nothing that names another column."""
+    """Return whether a row reads like data: it has a status where the data have theirs, and no known title."""
     same = [
         position
         for position, cell in enumerate(row)
@@ -230,6 +246,7 @@ def _repeats(row: Row, data: Sequence[Row]) -> bool:
 
 
 def _check_titles(raw: SourceRows, top: Sequence[Row], end: int, first: int) -> None:
+    """Refuse any row before `end` that could be data and not a title. The data begin at row `first`."""
     for row in range(end):
         cells = filled(top[row])
         # In a lone column, the second line of text may be a spoiled value and not a header.
@@ -253,17 +270,17 @@ def _check_titles(raw: SourceRows, top: Sequence[Row], end: int, first: int) -> 
 
 
 def _header_above(raw: SourceRows, top: Sequence[Row], first: int) -> int | None:
-    """None if there are only titles."""
-    above = [row for row in range(first) if not is_data(top[row]) and not _is_rule(top[row])] or [0]
+    """Return the header's row among those above the first row of data, or None if they are all titles."""
+    above = [row for row in range(first) if not _is_data(top[row]) and not _is_rule(top[row])] or [0]
     if len(above) > 1 and _is_units(top[above[-1]]) and len(top[above[-2]]) >= len(filled(top[first])):
         wide_enough = len(filled(top[above[-2]])) >= len(filled(top[above[-1]]))
-        if wide_enough and (known(top[above[-2]]) or not known(top[above[-1]])):
+        if wide_enough and (_known_titles(top[above[-2]]) or not _known_titles(top[above[-1]])):
             above.pop()
     above = [row for row in above if not all(map(is_blank, top[row]))] or above  # NA is a value
     # A row such as "NA,failed" must not outrank the header above it.
     unlike_data = [row for row in above if not _repeats(top[row], top[first:])] or above
-    at = max(unlike_data, key=lambda row: (len(filled(top[row])) > 1, known(top[row]), row))
-    if len(filled(top[at])) == 1 < len(filled(top[first])) and not known(top[at]):
+    at = max(unlike_data, key=lambda row: (len(filled(top[row])) > 1, _known_titles(top[row]), row))
+    if len(filled(top[at])) == 1 < len(filled(top[first])) and not _known_titles(top[at]):
         _check_titles(raw, top, first, first)
         return None
     _check_titles(raw, top, at, first)
@@ -273,6 +290,7 @@ def _header_above(raw: SourceRows, top: Sequence[Row], first: int) -> int | None
 
 
 def _check_first_line(raw: SourceRows, row: Row) -> None:
+    """Refuse a lone number that a gap sets apart from the data below, since it may be a title."""
     lines = raw.lines[:3]
     alone = len(filled(row)) == 1 and len(lines) == 3 and lines[0] + 2 < lines[1] + 1 == lines[2]
     if alone and not any(cell.rstrip().endswith("+") for cell in row):
@@ -282,8 +300,12 @@ def _check_first_line(raw: SourceRows, row: Row) -> None:
         )
 
 
-def take_header(raw: SourceRows) -> tuple[Row, int | None]:
-    """Remove the header and all else that is above the data. Rows between the two stay, to be refused."""
+def _take_header(raw: SourceRows) -> tuple[Row, int | None]:
+    """Remove the header and what lies above it, and return the header's cells and line.
+
+    A rule or a row of units just below the header is skipped too. Any other row between the header and the
+    data stays, so that it is refused. Without a header, the result is no cells and None.
+    """
     _skip_descriptions(raw)
     top = raw.top()
     first = _first_data(raw, top)
@@ -306,34 +328,31 @@ def take_header(raw: SourceRows) -> tuple[Row, int | None]:
 
 
 def _longest_run(top: Sequence[Row], position: int) -> list[int]:
-    """Of rows that have a number at this position."""
+    """Return the longest run of rows that have a number at this position."""
     runs = groupby(range(len(top)), lambda row: position < len(top[row]) and is_number(top[row][position]))
     return max((list(rows) for numbers, rows in runs if numbers), key=len, default=[])
 
 
-def take_chart_header(raw: SourceRows) -> tuple[Row, int | None]:
-    """A warranty chart's periods may be numbers, so its header is the row above the numbers shipped."""
+def _take_chart_header(raw: SourceRows) -> tuple[Row, int | None]:
+    """Do as `_take_header` for a warranty chart, whose header may hold numbers for its periods.
+
+    The header is therefore taken to be the row above the first number shipped.
+    """
     top = raw.top()
     runs = [run for position in range(max(map(len, top))) if (run := _longest_run(top, position))]
     # A period's run is longer by its title, and perhaps by its total.
     longest = max(map(len, runs), default=0)
     first = next((run[0] for run in runs if len(run) >= longest - 2), 0)
     if not first:
-        return take_header(raw)
+        return _take_header(raw)
     header, line = raw.rows[first - 1], int(raw.lines[first - 1])
-    if first > 1 and len(filled(banner := top[first - 2])) > 1 and not is_data(banner):
+    if first > 1 and len(filled(banner := top[first - 2])) > 1 and not _is_data(banner):
         # The first columns often have their titles in the banner, beside that of the periods.
         untitled = next(position for position, cell in enumerate(header) if cell.strip())
         header = (*(banner + header[len(banner) :])[:untitled], *header[untitled:])
     raw.note_skipped("title on", range(first - 1))
     raw.keep(slice(first, None))
     return header, line
-
-
-# Making a table of the rows of a file or a sheet.
-
-
-AS_LIST = Choice("every number is a value of its own", {"column": "all"})
 
 
 def _drop_empty_rows(raw: SourceRows) -> None:
@@ -347,9 +366,9 @@ def _drop_empty_rows(raw: SourceRows) -> None:
 
 
 def _is_comment(row: Row) -> bool:
-    """Of a row that begins like one. "#A7,152,F" labels a unit, and "#,Hours,State" is a header."""
-    labelled = re.fullmatch(r"#\S+", row[0]) and is_data(row[1:])
-    return not (labelled or (row[0].strip() == "#" and known(row[1:])))
+    """Judge a row that begins like a comment. "#A7,152,F" labels a unit, and "#,Hours,State" is a header."""
+    labelled = re.fullmatch(r"#\S+", row[0]) and _is_data(row[1:])
+    return not (labelled or (row[0].strip() == "#" and _known_titles(row[1:])))
 
 
 def _drop_comments(raw: SourceRows) -> None:
@@ -362,14 +381,19 @@ def _drop_comments(raw: SourceRows) -> None:
         raise InputError(f"{raw.name} holds no observations, only comments.")
     first = int(comments.argmin())
     # NumPy writes its header as "# time,status".
-    if first and is_data(rows[first]) and len(above := rows[first - 1]) == len(rows[first]) and known(above):
+    if (
+        first
+        and _is_data(rows[first])
+        and len(above := rows[first - 1]) == len(rows[first])
+        and _known_titles(above)
+    ):
         comments[first - 1] = False
         rows.cells.put(rows.starts[first - 1 : first], above[0].lstrip("#/ ") or "#")
     raw.skip("comment on", np.flatnonzero(comments))
 
 
 def _is_list(raw: SourceRows) -> bool:
-    """Whether headerless rows are values typed one after another, as no table would be."""
+    """Return whether rows without a header are values typed one after another, in a shape that no table has."""
     rows, top = raw.rows, [filled(row) for row in raw.top()]
     if not all(is_number(cell) for row in top for cell in row) or (width := max(map(len, top))) == 1:
         return False
@@ -384,6 +408,7 @@ def _is_list(raw: SourceRows) -> bool:
 
 
 def _as_list(raw: SourceRows) -> None:
+    """Give every filled cell a row of its own."""
     rows, counts = raw.rows, raw.rows.filled()
     if counts.sum() > limits.ROWS:
         raise too_many_rows(raw.name)
@@ -394,7 +419,10 @@ def _as_list(raw: SourceRows) -> None:
 
 
 def _check_widths(raw: SourceRows, header: Row) -> Row:
-    """The header, with a blank for the row names that R and pandas write without a title."""
+    """Refuse rows that do not fit the header, and return a header with a cell for each column.
+
+    R and pandas write row names without a title, so those get an empty one.
+    """
     rows, top, width = raw.rows, raw.top(), len(header)
     numbered = len(rows) > 1 and any(
         all(row[0] == str(n) for n, row in enumerate(top, first)) for first in (0, 1)
@@ -416,6 +444,7 @@ def _check_widths(raw: SourceRows, header: Row) -> Row:
 
 
 def to_table(raw: SourceRows, reading: Reading) -> DataTable:
+    """Find the header of the rows and make a table of the data below it. The rows are consumed."""
     if raw.rows.widths.max(initial=0) > limits.ROWS:  # typed values may well outnumber COLUMNS
         raise InputError(f"{raw.name} has more than {limits.ROWS:,} rows' worth of values on one line.")
     if reading.lines is not None:
@@ -424,7 +453,7 @@ def to_table(raw: SourceRows, reading: Reading) -> DataTable:
         raw.notes.append(f"only {raw.line_word}s {span.start + 1} to {span.stop or 'the end'} are read")
     _drop_empty_rows(raw)
     _drop_comments(raw)
-    header, header_line = take_chart_header(raw) if reading.layout == "nevada" else take_header(raw)
+    header, header_line = _take_chart_header(raw) if reading.layout == "nevada" else _take_header(raw)
     if not raw.rows:
         raise InputError(f"{raw.name} holds no observations.")
     named = (reading.column, reading.lower_column, reading.status_column, reading.count_column)
@@ -439,7 +468,7 @@ def to_table(raw: SourceRows, reading: Reading) -> DataTable:
         raise too_many_rows(raw.name)
     header = _check_widths(raw, header)
     if len(header) > limits.COLUMNS:
-        raise too_many_columns(raw.name)
+        raise _too_many_columns(raw.name)
     if len(header) * len(raw.rows) > limits.CELLS:
         raise too_many_cells(raw.name)
     columns = {
@@ -459,9 +488,6 @@ def to_table(raw: SourceRows, reading: Reading) -> DataTable:
     )
 
 
-# Arrays, mappings of arrays and data frames, as a table.
-
-
 def _array_cells(cells: NDArray[Any]) -> ColumnCells:
     if cells.dtype.kind in "fiub":
         return cells
@@ -479,7 +505,7 @@ def _array(cells: Any) -> NDArray[Any]:
 
 
 def _with_index(data: Any) -> Any:
-    """A pandas object with the levels of its index as columns, if they are named as times or statuses."""
+    """Move the levels of a pandas index into columns, if they are named as times or statuses."""
     names = [name for name in getattr(getattr(data, "index", None), "names", ()) if isinstance(name, str)]
     wanted = [name for name in names if headers.is_known(name) or headers.names_time(name)]
     wanted = [name for name in wanted if data.index.get_level_values(name).dtype.kind != "M"]
@@ -491,7 +517,7 @@ def _with_index(data: Any) -> Any:
 
 
 def from_arrays(data: Any, name: str, decimal: str | None = None) -> DataTable:
-    """One array of values, or a mapping of column names to arrays, such as a data frame."""
+    """Make a table of one array of values, a structured array, or a mapping of columns such as a data frame."""
     data = _with_index(data)
     if hasattr(data, "items") and getattr(data, "ndim", 2) == 2:  # a Series has items too
         named = list(data.items())
@@ -500,7 +526,7 @@ def from_arrays(data: Any, name: str, decimal: str | None = None) -> DataTable:
     else:
         named = [("time", data)]
     if len(named) > limits.COLUMNS:
-        raise too_many_columns(name)
+        raise _too_many_columns(name)
     try:
         arrays = [_array(cells) for _, cells in named]
     except (TypeError, ValueError):

@@ -1,4 +1,9 @@
-"""Delimited or aligned text as a table: finding the separator, and splitting the lines."""
+"""Delimited or aligned text as a table. `parse` is the entry point.
+
+The first lines decide what separates the cells: a tab, a semicolon, a bar, a comma, or spaces. Columns may
+also be lined up for the eye, with spaces or with runs of tabs, and then the lines above the data need their
+own splitting. A "heading" here is those lines, already split, by their index from 0.
+"""
 
 import csv
 import re
@@ -28,16 +33,19 @@ from tracker.reading.headers import STATUS
 from tracker.reading.options import Reading
 from tracker.reading.table import BATCH, END, DataTable, PackedRows, Packer, Places, Row
 
-# What separates the cells of a text.
-
-
 _PAIR = r"[\[(][-+\d.]+, ?[-+\w.]+[\])]"  # bounds, as in [3, 5]
 _UNIT = r"\([^()]{0,40}\)|\[[^][]{0,40}\]"
 WORD = re.compile(rf'"([^"]*)"|({_PAIR}(?![^ \t])|[^ \t]+(?: (?!{_PAIR})(?:{_UNIT}|\+(?![^ \t])))?)')
 OTHER_THAN_WORDS = re.compile(r'["(\[]| \+|[^\S \t]')  # without these, Python's own split agrees with WORD
 
 
-def split(line: str, separator: str) -> Row:
+_ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
+DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
+Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
+
+
+def _split(line: str, separator: str) -> Row:
+    """Split one line. With spaces, a quoted phrase, a pair of bounds or a word with its unit is one cell."""
     if separator == " ":
         if OTHER_THAN_WORDS.search(line):
             return tuple(word[1] or word[2] or "" for word in WORD.finditer(line))
@@ -49,20 +57,20 @@ def split(line: str, separator: str) -> Row:
 
 
 def _support(sample: Sequence[str], separator: str) -> int:
-    """The number of lines that the separator splits so as to lay a number bare."""
-    rows = [split(line, separator) for line in sample]
+    """Count the lines that the separator splits into several cells, of which at least one is a number."""
+    rows = [_split(line, separator) for line in sample]
     if separator == "\t" and all(sum(bool(cell.strip()) for cell in row) < 2 for row in rows):
         return 0  # only padding
     return sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
 
 
 def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: Reading) -> bool:
-    """Whether lines such as 152,5 or 1 200 are one number each, and not two cells."""
-    first = next(line for line, text in sample.items() if any(map(is_number, split(text, separator))))
+    """Return whether lines such as 152,5 or 1 200 are one number each and not two cells. Asks if unsure."""
+    first = next(line for line, text in sample.items() if any(map(is_number, _split(text, separator))))
     data = {line: text.strip() for line, text in sample.items() if line >= first}
     above = [text for line, text in sample.items() if line < first]
-    header = split(above[-1], separator) if above else ()
-    parted = {line: text for line, text in data.items() if len(split(text, separator)) > 1}
+    header = _split(above[-1], separator) if above else ()
+    parted = {line: text for line, text in data.items() if len(_split(text, separator)) > 1}
     if not parted or reading.every_cell or not all(map(is_number, parted.values())):
         return False
     if all(text.endswith(",") or text.startswith(",") for text in parted.values()):
@@ -96,7 +104,7 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
 
 
 def _as_one_number(lines: Sequence[str], separator: str) -> list[Choice]:
-    """The decimal marks under which the lines that are numbers can all be read."""
+    """Return a choice for each decimal mark under which all the lines that are numbers can be read."""
     numbers = [tidy(line).removesuffix("+").rstrip() for line in lines if is_number(line)]
     marks = [mark for mark, spelling in SPELLINGS.items() if all(map(spelling.fullmatch, numbers))]
     thousands = "it is one number, with its thousands set apart"
@@ -107,8 +115,8 @@ def _as_one_number(lines: Sequence[str], separator: str) -> list[Choice]:
 
 
 def _bars_are_within_cells(lines: Sequence[str], separator: str) -> bool:
-    """Whether this separator makes the table, and | only joins causes, as in 38,failed,1|2."""
-    rows = [split(line, separator) for line in lines]
+    """Return whether this separator makes the table, and | only joins causes, as in 38,failed,1|2."""
+    rows = [_split(line, separator) for line in lines]
     first = next((at for at, row in enumerate(rows) if any(map(is_number, row))), None)
     if first is None or not all(len(row) > 1 and any(map(is_number, row)) for row in rows[first:]):
         return False
@@ -123,8 +131,8 @@ def _bars_are_within_cells(lines: Sequence[str], separator: str) -> bool:
 
 
 def _names_columns(lines: Sequence[str], covariates: Set[str]) -> bool:
-    """Whether a header between commas names a further column, so that 50,20 below it is two cells."""
-    rows = [split(line, ",") for line in lines]
+    """Return whether a header with commas names a further column, so that 50,20 below it is two cells."""
+    rows = [_split(line, ",") for line in lines]
     first = next(at for at, row in enumerate(rows) if any(map(is_number, row)))
     header = rows[first - 1] if first else ()
     return len(header) == len(rows[first]) > 1 and any(
@@ -136,7 +144,7 @@ def _names_columns(lines: Sequence[str], covariates: Set[str]) -> bool:
 
 
 def _sample(lines: Sequence[str]) -> dict[int, str]:
-    """The lines to judge by, by number."""
+    """Return the lines by which to judge the separator, by line number: those that are not empty or comments."""
     written = {number: line for number, line in enumerate(lines, 1) if line.strip()}
     sample = {number: line for number, line in written.items() if not COMMENT.match(line)} or written
     plain = {number: as_numbers(line) for number, line in sample.items()}
@@ -146,8 +154,18 @@ def _sample(lines: Sequence[str]) -> dict[int, str]:
     return sample  # one date is likely that of a title
 
 
-def separator_of(lines: Sequence[str], name: str, reading: Reading, covariates: Set[str]) -> str | None:
-    """From the first lines. None where each line is one cell."""
+def _commas_are_within_numbers(rows: Sequence[Row]) -> bool:
+    data = [row for row in rows if row and is_number(row[0])]
+    return any(len(row) > 1 for row in data) and all(
+        is_number(cell) and not cell.endswith(",") and not cell.startswith(",")
+        for row in data
+        for cell in row
+        if "," in cell
+    )
+
+
+def _separator_of(lines: Sequence[str], name: str, reading: Reading, covariates: Set[str]) -> str | None:
+    """Find the separator from a file's first lines. Returns None if each line is one cell."""
     sample = _sample(lines)
     first_lines = list(sample.values())[: 2 * TOP]
     support = {each: _support(first_lines, each) for each in "\t;|, "}
@@ -162,7 +180,7 @@ def separator_of(lines: Sequence[str], name: str, reading: Reading, covariates: 
     for each in ", ":
         if not support[each]:
             continue
-        spaced = [split(line, " ") for line in sample.values()]
+        spaced = [_split(line, " ") for line in sample.values()]
         if each == "," and support[" "] >= support[","] and _commas_are_within_numbers(spaced):
             continue
         if (
@@ -183,35 +201,22 @@ def separator_of(lines: Sequence[str], name: str, reading: Reading, covariates: 
     return max(",;\t", key="\n".join(lines)[:10_000].count)
 
 
-def _commas_are_within_numbers(rows: Sequence[Row]) -> bool:
-    data = [row for row in rows if row and is_number(row[0])]
-    return any(len(row) > 1 for row in data) and all(
-        is_number(cell) and not cell.endswith(",") and not cell.startswith(",")
-        for row in data
-        for cell in row
-        if "," in cell
-    )
-
-
-# Text whose columns are lined up for the eye, with spaces or with runs of tabs.
-
-
 def _has_data(row: Row) -> bool:
     return any(map(is_datum, row))
 
 
-def at_spaces(line: str) -> Row:
-    return (line,) if COMMENT.match(line) else split(line, " ")
+def _at_spaces(line: str) -> Row:
+    return (line,) if COMMENT.match(line) else _split(line, " ")
 
 
-def printed_header(lines: Sequence[str]) -> int | None:
-    """The place of the header, if these are a data frame as R prints it: flush right, beside row names."""
+def _printed_header(lines: Sequence[str]) -> int | None:
+    """Return the header's index if the lines are a data frame as R prints it: flush right, with row names."""
     written = [at for at, line in enumerate(lines[:TOP]) if line.strip() and not COMMENT.match(line)]
     at = next((at for at in written if not lines[at].startswith("> ")), None)  # not R's prompt
-    if at is None or not lines[at].startswith("  ") or _has_data(header := split(lines[at], " ")):
+    if at is None or not lines[at].startswith("  ") or _has_data(header := _split(lines[at], " ")):
         return None
     below = [lines[row] for row in written if row > at and not lines[row].lstrip().startswith("<")]
-    rows = [split(line, " ") for line in below]
+    rows = [_split(line, " ") for line in below]
     names = [row[0] for row in rows]
     flush = all(len(line) == len(lines[at]) for line in below)
     if not (rows and flush and all(len(row) == len(header) + 1 for row in rows)):
@@ -221,11 +226,11 @@ def printed_header(lines: Sequence[str]) -> int | None:
     return at if len(set(names)) == len(names) and not re.search("[,;|\t]", lines[at]) else None
 
 
-def spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
-    """The rows above the data, by place. A line of words is split only if it has one for each column."""
-    if (at := printed_header(lines)) is not None:
-        return {row: (lines[row],) for row in range(at)} | {at: ("", *split(lines[at], " "))}
-    rows = [at_spaces(line) for line in lines]
+def _spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
+    """Return the heading of text that spaces align. A line of words is split only if it has one for each column."""
+    if (at := _printed_header(lines)) is not None:
+        return {row: (lines[row],) for row in range(at)} | {at: ("", *_split(lines[at], " "))}
+    rows = [_at_spaces(line) for line in lines]
     data = [row for row in rows if any(map(is_number, row))] or [row for row in rows if _has_data(row)]
     widths = [len(row) for row in data]
     width = max(widths, key=widths.count, default=1)
@@ -235,7 +240,7 @@ def spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
         if row and (is_number(row[0]) or (len(row) == width and is_datum(row[0]))):
             break
         line = lines[at].strip()
-        words = split(line.lstrip("#"), " ")
+        words = _split(line.lstrip("#"), " ")
         aligned = tuple(re.split(r" {2,}|\t", line))
         known = sum(map(headers.is_known, words))
         if len(aligned) == width:
@@ -250,17 +255,17 @@ def spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
 
 
 def _from_header(lines: Sequence[str]) -> dict[int, Row]:
-    """The line above the data and all that follow, split at tabs, by place. Empty if there is no such line."""
+    """Split at tabs the line above the data and all that follow, by index. Empty if no line is above the data."""
     rows = {
-        at: split(line, "\t") for at, line in enumerate(lines) if line.strip() and not COMMENT.match(line)
+        at: _split(line, "\t") for at, line in enumerate(lines) if line.strip() and not COMMENT.match(line)
     }
     places = list(rows)
     first = next((n for n, at in enumerate(places) if len(filled(rows[at])) > 1 and _has_data(rows[at])), 0)
     return {at: rows[at] for at in places[first - 1 :]} if first else {}
 
 
-def tabs_only_align(lines: Sequence[str]) -> bool:
-    """Whether the rows agree with their header once runs of tabs are one, and only then."""
+def _tabs_only_align(lines: Sequence[str]) -> bool:
+    """Return whether the rows match their header if a run of tabs counts as one, and only then."""
     rows = list(_from_header(lines).values())
     if not all(row[0].strip() for row in rows):
         return False
@@ -269,16 +274,16 @@ def tabs_only_align(lines: Sequence[str]) -> bool:
     return ragged and len({len(filled(row)) for row in rows}) == 1
 
 
-def heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
-    """A header that was typed with spaces, by place."""
+def _heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
+    """Return the heading of data with tabs, if their header was typed with spaces."""
     rows = _from_header(lines)
     if not rows:
         return {}
     at, *below = rows
-    line, width = lines[at].strip(), max(len(split(lines[row].rstrip(), "\t")) for row in below)
+    line, width = lines[at].strip(), max(len(_split(lines[row].rstrip(), "\t")) for row in below)
     if "\t" in line or headers.is_known(line) or any("\t" in above.strip() for above in lines[:at]):
         return {}
-    for words in (tuple(re.split(" {2,}", line)), split(line, " ")):
+    for words in (tuple(re.split(" {2,}", line)), _split(line, " ")):
         # A title such as "Pump life" may have as many words, but its time is then seldom above numbers.
         times = [cell for word, cell in zip(words, rows[below[0]], strict=False) if headers.names_time(word)]
         if len(words) == width and (times or any(map(headers.is_known, words))) and all(map(is_datum, times)):
@@ -286,14 +291,8 @@ def heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
     return {}
 
 
-# Text in which the table lies among other matter: a description above it, or further sections.
-
-
-_ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
-
-
-def arff_heading(lines: Sequence[str]) -> dict[int, Row]:
-    """For Weka's format, the rows above the data by place: none but a header, in place of @data."""
+def _arff_heading(lines: Sequence[str]) -> dict[int, Row]:
+    """Return the heading of a file in Weka's format: empty rows, and the attributes' names in place of @data."""
     end = next((at for at, line in enumerate(lines) if line.strip().lower() == "@data"), 0)
     titles = tuple(
         "".join(filter(None, found.groups())) for found in map(_ATTRIBUTE.match, lines[:end]) if found
@@ -303,23 +302,28 @@ def arff_heading(lines: Sequence[str]) -> dict[int, Row]:
 
 def _cells(line: str) -> Row:
     plain = as_numbers(line)
-    return next((split(plain, each) for each in "\t;," if each in plain), split(plain, " "))
+    return next((_split(plain, each) for each in "\t;," if each in plain), _split(plain, " "))
 
 
 def _shape(line: str) -> int:
-    """The number of cells, if at least half are data; else 0."""
+    """Return the number of cells in a line if at least half of them are data, and otherwise 0."""
     cells = _cells(line)
     return len(cells) if 2 * sum(map(is_datum, cells)) >= len(cells) else 0
 
 
 def _span_choices(lines: Sequence[str]) -> list[Choice]:
-    """The lines of the one run of rows like each other, if much else lies above it. These are a file's first lines."""
+    """Offer --lines for a table that lies among other matter, such as a description or further sections.
+
+    `lines` are the file's first lines. The table is the longest run of lines of one shape, and it is offered
+    only if at least three other lines lie above it.
+    """
     written = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     runs = [
         (shape, [number for number, _ in run])
         for shape, run in groupby(written, lambda each: _shape(each[1]))
     ]
-    shape, run = max(runs, key=lambda each: len(each[1]) * bool(each[0]), default=(0, []))
+    of_data = [(shape, run) for shape, run in runs if shape]
+    shape, run = max(of_data, key=lambda each: len(each[1]), default=(0, []))
     above = [(number, line) for number, line in written if run and number < run[0]]
     if not shape or len(run) < 3 or len(above) < 3:
         return []
@@ -327,7 +331,7 @@ def _span_choices(lines: Sequence[str]) -> list[Choice]:
     # Other rows of its shape may be units too, unless a rule sets them apart.
     if any(each == shape and other != run and not (ruled and other[0] < run[0]) for each, other in runs):
         return []
-    number, line = above[-1 - ruled]
+    number, line = above[-2] if ruled else above[-1]
     first = number if len(_cells(line)) == shape else run[0]
     last = "" if run[-1] == written[-1][0] else run[-1]
     return [
@@ -338,20 +342,13 @@ def _span_choices(lines: Sequence[str]) -> list[Choice]:
     ]
 
 
-# Delimited or typed text, split into rows.
-
-
-DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
-Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
-
-
 def _blocks(text: Text, span: slice) -> Iterator[str]:
-    """Those of the text, with every line outside the span made empty, so that the others keep their numbers."""
-    before = 0
+    """Iterate over the text's blocks with every line outside the span emptied, so that lines keep their numbers."""
+    before, stop = 0, span.stop or np.inf
     for block in text.blocks():
         if span != slice(0, None):
             lines = enumerate(block.split("\n"), before)
-            block = "\n".join(line * (span.start <= at < (span.stop or at + 1)) for at, line in lines)
+            block = "\n".join(line if span.start <= at < stop else "" for at, line in lines)
             before += block.count("\n") + 1
         yield block
 
@@ -385,7 +382,7 @@ def _check_cells(cells: int, name: str) -> None:
 
 
 def _least_cells(text: Text, separator: str) -> int:
-    """A count that takes no splitting. It stops at a quote, which may hide separators."""
+    """Return a lower bound on the number of cells without splitting. It stops at a quote, which may hide some."""
     cells = 0
     for piece in text.pieces():
         if '"' in piece:
@@ -396,7 +393,7 @@ def _least_cells(text: Text, separator: str) -> int:
 
 def _spaced(blocks: Iterable[str]) -> Numbered:
     lines = chain.from_iterable(block.split("\n") for block in blocks)
-    return enumerate(map(at_spaces, lines), 1)
+    return enumerate(map(_at_spaces, lines), 1)
 
 
 def _delimited(blocks: Iterable[str], separator: str | None, name: str) -> Numbered:
@@ -422,13 +419,13 @@ def _delimited(blocks: Iterable[str], separator: str | None, name: str) -> Numbe
 
 
 def _hides_rows(row: list[str], delimiter: str) -> bool:
-    """Two stray quotes, such as ditto marks, would hide every row between them in one cell."""
+    """Return whether a quoted cell holds rows of data, as it would between two stray quotes or ditto marks."""
     inner = (part.split(delimiter) for cell in row for part in cell.split("\n")[1:])
     return any(len(cells) >= len(row) and any(map(is_number, cells)) for cells in inner)
 
 
 def _packed(rows: Numbered, heading: Mapping[int, Row], name: str) -> tuple[PackedRows, Places]:
-    """With the rows of `heading`, by their place from 0, in place of those that were split there."""
+    """Pack the rows, with those of the heading in place of the lines that they stand for. Also returns the lines."""
     packer, lines, widths = Packer(), array("i"), array("i")
     batch: list[str] = []
     for line, row in rows:
@@ -445,37 +442,42 @@ def _packed(rows: Numbered, heading: Mapping[int, Row], name: str) -> tuple[Pack
     return PackedRows(packer.cells(), sizes.cumsum(dtype=np.int32) - sizes, sizes), np.asarray(lines)
 
 
-def _split(text: Text, top: list[str], name: str, reading: Reading, covariates: Set[str]) -> SourceRows:
-    heading, blocks = arff_heading(top), _blocks(text, reading.span)
+def _source_rows(text: Text, top: list[str], name: str, reading: Reading, covariates: Set[str]) -> SourceRows:
+    heading, blocks = _arff_heading(top), _blocks(text, reading.span)
     separator: str | None
     if heading:
         separator = ","
     elif declared := DECLARED.fullmatch(top[0] if top else ""):
         separator, heading = declared[1], {0: ()}
-    elif printed_header(top) is not None:
+    elif _printed_header(top) is not None:
         separator = " "
     else:
-        separator = separator_of(top, name, reading, covariates)
-    lined_up, notes = separator == " " or (separator == "\t" and tabs_only_align(top)), []
+        separator = _separator_of(top, name, reading, covariates)
+    lined_up, notes = separator == " " or (separator == "\t" and _tabs_only_align(top)), []
     if separator == " ":
-        rows, heading = _spaced(blocks), spaced_heading(top)
+        rows, heading = _spaced(blocks), _spaced_heading(top)
     elif lined_up:
         rows = _delimited((re.sub(r"\t[\t ]+", "\t", block) for block in blocks), separator, name)
         notes.append("runs of tabs only align the columns")
     else:
         _check_cells(_least_cells(text, separator or END), name)
         rows = _delimited(blocks, separator, name)
-        heading |= heading_above_tabs(top) if separator == "\t" else {}
+        if separator == "\t":
+            heading |= _heading_above_tabs(top)
     return SourceRows(name, *_packed(rows, heading, name), separator, notes=notes, aligned=lined_up)
 
 
 def parse(content: bytes, name: str, reading: Reading, covariates: Set[str]) -> DataTable:
-    """`covariates` are the titles, in lower case, of columns that are known to be wanted."""
+    """Decode a text file and split it into a table. `name` is the file's name in messages.
+
+    `covariates` are the lower-case titles of columns that the models ask for. They help to recognise the
+    header.
+    """
     text, notes = decode_data(content, name, reading.encoding)
     _check_lines(text, name)
     top = _first_lines(_blocks(text, reading.span), reading.span.start + 10 * TOP)
     try:
-        raw = _split(text, top, name, reading, covariates)
+        raw = _source_rows(text, top, name, reading, covariates)
         raw.notes[:0] = notes
         return to_table(raw, reading)
     except InputError as error:

@@ -1,4 +1,10 @@
-"""One sheet of an .xlsx, .xls or .ods workbook, as a table."""
+"""One sheet of an .xlsx, .xls or .ods workbook, as a table.
+
+The values come from calamine, which runs in a process of its own. calamine makes room for every cell between
+a sheet's corners and copies a shared text into each cell that has it, so a small file can ask for any amount
+of memory. Failing to get the memory aborts the process, which must not be ours. Meanwhile `xlsx`, `xls` or
+`ods` examines the sheet for what its values would hide.
+"""
 
 import pickle
 import subprocess
@@ -24,16 +30,17 @@ from tracker.reading.formats.xlsx import BOOK, Xlsx
 from tracker.reading.options import Reading
 from tracker.reading.table import DataTable, PackedRows, Packer, listed
 
-# A workbook's values, read in a process of its own.
-#
-# calamine makes room for every cell between a sheet's corners and copies a shared text into each cell that has it,
-# so a small file can ask for any amount of memory. Failing to get it aborts the process, which must not be ours.
-
-
 SERVER = Path(__file__).with_name("server.py")
+ZIP, COMPOUND = (
+    b"PK\x03\x04",
+    b"\xd0\xcf\x11\xe0",
+)  # the first bytes of .xlsx and .ods files, and of .xls files
+MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
 
 
-class Values:
+class _Calamine:
+    """Our end of the conversation with the process that reads a workbook's values. `titles` are its sheets'."""
+
     def __init__(self, requests: IO[bytes], answers: IO[bytes], content: bytes) -> None:
         self._requests, self._answers = requests, answers
         self._send(limits.WORKBOOK_MEMORY)
@@ -52,13 +59,13 @@ class Values:
         self._send((title, None))
 
     def outline(self) -> tuple[int, int, list[Area]]:
-        """The height and width from A1 of the sheet just opened, and its merged cells."""
+        """Return the height and width, from A1, of the sheet that was just opened, and its merged cells."""
         end, merges = pickle.load(self._answers)
         bottom, right = end or (-1, -1)
         return bottom + 1, right + 1, [Area(*first, *last) for first, last in merges or ()]
 
     def cells(self, title: str, height: int, width: int) -> Iterator[tuple[list[str], bytes]]:
-        """Batches of texts along the rows, each with the kinds of its cells."""
+        """Iterate along the rows in batches, each a list of texts and a byte for the kind of each cell."""
         self._send((title, (height, width)))
         while batch := pickle.load(self._answers):
             texts, kinds = batch
@@ -66,13 +73,14 @@ class Values:
 
 
 @contextmanager
-def values_of(content: bytes, name: str) -> Iterator[Values]:
+def _calamine_for(content: bytes, name: str) -> Iterator[_Calamine]:
+    """Start a process that reads this workbook, turn its death into an error, and end it afterwards."""
     command = [sys.executable, "-P", str(SERVER)]
     with tempfile.TemporaryFile() as errors:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors)
         assert process.stdin and process.stdout
         try:
-            yield Values(process.stdin, process.stdout, content)
+            yield _Calamine(process.stdin, process.stdout, content)
         except (EOFError, OSError, pickle.UnpicklingError):
             errors.seek(0)
             last_words = errors.read()
@@ -90,25 +98,23 @@ def values_of(content: bytes, name: str) -> Iterator[Values]:
                 process.stdin.close()
 
 
-# One sheet of an .xlsx, .xls or .ods workbook, as a table.
-
-
-ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
-
-
 class Book(Protocol):
-    def survey(self, title: str, position: int) -> SheetFindings:
-        """Of the sheet with this title, which is at this position among the worksheets."""
+    """A workbook in one of the three formats."""
+
+    def examine(self, title: str, position: int) -> SheetFindings:
+        """Find what the values hide in the sheet with this title, which has this index among the worksheets."""
 
 
 class _SheetContents(NamedTuple):
+    """A sheet as it was read, before its header is looked for."""
+
     title: str
     rows: PackedRows  # every one, from A1 on
     merges: list[Area]
 
 
 def is_workbook(content: bytes) -> bool:
+    """Judge by the first bytes, since suffixes are often wrong and standard input has none."""
     return content.startswith((ZIP, COMPOUND))
 
 
@@ -123,7 +129,10 @@ def _book(content: bytes, name: str) -> Book:
     raise Damaged
 
 
-def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> str:
+def _title(book: Book, values: _Calamine, name: str, wanted: str | int | None) -> str:
+    """Choose the sheet that --sheet names by title or position, or else the only one with cells. Asks if
+    several have.
+    """
     titles = values.titles
     if wanted is not None:
         positions = {str(position): title for position, title in enumerate(titles, 1)}
@@ -135,7 +144,7 @@ def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> s
     heights = {}
     for position, title in enumerate(titles):
         values.open(title)
-        heights[title] = values.outline()[0] or book.survey(title, position).height
+        heights[title] = values.outline()[0] or book.examine(title, position).height
     filled = [title for title in titles if heights[title]]
     if not filled:
         raise InputError(f"{name} is empty.")
@@ -149,12 +158,12 @@ def _title(book: Book, values: Values, name: str, wanted: str | int | None) -> s
 def _sheet(content: bytes, name: str, wanted: str | int | None) -> _SheetContents:
     book = _book(content, name)
     packer, kinds = Packer(), bytearray()
-    with values_of(content, name) as values:
+    with _calamine_for(content, name) as values:
         title = _title(book, values, name, wanted)
         values.open(title)
-        survey = book.survey(title, values.titles.index(title))
+        findings = book.examine(title, values.titles.index(title))
         height, width, merges = values.outline()
-        height, width = max(height, survey.height), max(width, survey.width)
+        height, width = max(height, findings.height), max(width, findings.width)
         check_size(name, height, width)
         for texts, more_kinds in values.cells(title, height, width):
             if len(packer.content) + sum(map(len, texts)) > limits.FILE_BYTES:
@@ -164,10 +173,10 @@ def _sheet(content: bytes, name: str, wanted: str | int | None) -> _SheetContent
             packer.add(texts)
             kinds += more_kinds
     cells = packer.cells(np.frombuffer(kinds, np.uint8).astype(np.int32))
-    for (mark, column), marked in survey.marks.items():
-        cells.put(np.asarray(marked) * width + column, mark.cell)
+    for (substitute, column), marked in findings.substitutes.items():
+        cells.put(np.asarray(marked) * width + column, substitute.cell)
     rows = PackedRows(cells, np.arange(height) * width, np.full(height, width))
-    return _SheetContents(title, rows, merges + survey.merges)
+    return _SheetContents(title, rows, merges + findings.merges)
 
 
 def _mark_merged(sheet: PackedRows, merges: Sequence[Area], table: DataTable) -> None:
@@ -196,7 +205,7 @@ def _mark_merged(sheet: PackedRows, merges: Sequence[Area], table: DataTable) ->
 
 
 class Workbook:
-    """It keeps the sheet that it read last, since every answer to a question is tried on it."""
+    """A workbook's bytes. The sheet that was read last is kept, since every answer to a question is tried on it."""
 
     def __init__(self, content: bytes, name: str) -> None:
         self.content, self.name = content, name
@@ -217,6 +226,7 @@ class Workbook:
             ) from error
 
     def table(self, reading: Reading) -> DataTable:
+        """Return the table on the sheet that `reading` selects."""
         if self._latest is None or self._latest[0] != reading.sheet:
             self._latest = reading.sheet, self._read(reading.sheet)
         title, kept, merges = self._latest[1]

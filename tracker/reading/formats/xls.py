@@ -65,12 +65,12 @@ def _number(data: bytes, at: int) -> int:
 
 
 def _code(record: bytes, at: int) -> bytes:
-    """The tokens, which follow their length."""
+    """Return the tokens of a formula, whose length is stored at `at`, just before them."""
     return record[at + 2 : at + 2 + _number(record, at)]
 
 
 def _corner(row: int, flagged_column: int, origin: tuple[int, int]) -> tuple[RangeEnd, RangeEnd]:
-    """Edges that move are counted from `origin`, and wrap around the sheet."""
+    """Return a corner's row and column. Those that move count from `origin`, and wrap around the sheet."""
     column, row_moves, column_moves = flagged_column & 0xFF, flagged_column & 0x8000, flagged_column & 0x4000
     return (
         RangeEnd((row - origin[0]) % 2**16, True) if row_moves else RangeEnd(row, False),
@@ -98,6 +98,8 @@ def _reference(data: bytes, origin: tuple[int, int], row: int, column: int) -> R
 
 
 class Xls:
+    """An .xls workbook. Opening it raises `Locked` if it has a password."""
+
     def __init__(self, content: bytes, name: str) -> None:
         self.name = name
         with olefile.OleFileIO(io.BytesIO(content)) as container:
@@ -115,7 +117,8 @@ class Xls:
             if kind == PASSWORD:
                 raise Locked
             if kind == SHEET:
-                self.worksheets += [len(self.starts)] if record[5] == 0 else []
+                if record[5] == 0:
+                    self.worksheets.append(len(self.starts))
                 self.starts.append(int.from_bytes(record[:4], "little"))
             elif kind == NAME and self.modern:
                 at = 15 + record[3] * (2 if record[14] & 1 else 1)
@@ -124,11 +127,14 @@ class Xls:
                 self.external = [_number(record, at) for at in range(4, len(record), 6)]
 
     def _records(self, at: int) -> Iterator[tuple[int, bytes]]:
-        """Of the part that begins here, without those of the charts within it."""
+        """Iterate over the kind and data of each record of the part that begins at `at`, leaving out its charts."""
         depth = 0
         while at + 4 <= len(self.stream):
             kind, size = struct.unpack_from("<HH", self.stream, at)
-            depth += (kind == BEGIN) - (kind == END)
+            if kind == BEGIN:
+                depth += 1
+            elif kind == END:
+                depth -= 1
             if depth == 0:
                 return
             if depth == 1:
@@ -155,7 +161,7 @@ class Xls:
                 references.append(_reference(data[2:], (row, column), row, column))
         return CellFormula(bytes(rest), tuple(references))
 
-    def _mark_summaries(self, survey: SheetFindings, sheet: int) -> None:
+    def _mark_summaries(self, findings: SheetFindings, sheet: int) -> None:
         # A formula that several cells share follows the first of them, and each points to that cell.
         shared: dict[bytes, bytes] = {}
         latest = b""
@@ -171,25 +177,26 @@ class Xls:
                 if code[:1] == bytes([ELSEWHERE]):
                     code = shared.get(code[1:5], b"")
                 summaries.add(row, column, self._formula(code, sheet, row, column))
-        summaries.mark(survey)
+        summaries.record(findings)
 
-    def survey(self, title: str, position: int) -> SheetFindings:
-        survey, sheet = SheetFindings(self.name), self.worksheets[position]
+    def examine(self, title: str, position: int) -> SheetFindings:
+        """Find the errors, uncalculated formulas and summaries of the worksheet at this position."""
+        findings, sheet = SheetFindings(self.name), self.worksheets[position]
         empty, formulas = [], 0
         for kind, record in self._records(self.starts[sheet]):
             place = _number(record, 0), _number(record, 2)
             if kind == BOOLEAN_OR_ERROR and record[7]:
-                survey.mark(*place, Substitute(ERRORS.get(record[6], "#N/A")))
+                findings.substitute(*place, Substitute(ERRORS.get(record[6], "#N/A")))
             elif kind == FORMULA:
                 formulas += 1
                 value = record[6] if record[12:14] == b"\xff\xff" else None
                 if value == IS_ERROR:
-                    survey.mark(*place, Substitute(ERRORS.get(record[8], "#N/A")))
+                    findings.substitute(*place, Substitute(ERRORS.get(record[8], "#N/A")))
                 elif value == IS_EMPTY:
                     empty.append(place)
         if len(empty) == formulas:  # as a program that cannot calculate saves them
             for place in empty:
-                survey.mark(*place, NO_VALUE)
+                findings.substitute(*place, NO_VALUE)
         if formulas and self.modern:
-            self._mark_summaries(survey, sheet)
-        return survey
+            self._mark_summaries(findings, sheet)
+        return findings

@@ -1,4 +1,9 @@
-"""The formulas and errors of an .xlsx sheet (ECMA-376, part 1, section 18)."""
+"""The formulas and errors of an .xlsx sheet (ECMA-376, part 1, section 18).
+
+Parsing every row is slow, so runs of rows are first skimmed by their shapes. A row's shape is its XML with 1
+for each run of digits. Rows that were filled down have few shapes, so a look at those is many times quicker
+than the parser. Only the plainest XML is recognised, and all else is left to the parser.
+"""
 
 import posixpath
 import re
@@ -30,12 +35,11 @@ from tracker.reading.formats.sheets import (
     parsed,
 )
 
-# Which runs of an .xlsx sheet's rows need no parsing, judged by their shapes.
-#
-# A row's shape is its XML with 1 for each run of digits. Rows that were filled down have few shapes, so a look at those
-# is many times quicker than the parser. Only the plainest XML is recognised, and all else is left to the parser.
-
-
+BOOK = "xl/workbook.xml"
+ROW = re.compile(rb'row r="(\d+)"')
+SIGNS = (b"f>", b"<f ", b'"e"', b"'e'")  # of a formula or an error; a sheet without any needs no parsing
+NAME = re.compile(r"(?<![\w.$!'\]])([^\W\d][\w.]*+)?(\[(?:'.|[^][']|\[(?:'.|[^]['])*+\])*+\])?(?![(!])")
+DIGITS = "0123456789"
 ROW_END = b"</row>"
 _ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 _ATTRIBUTES = r'(?: [\w:]+="[^<>"&]*")*'
@@ -65,22 +69,25 @@ def _text_shape(text: str) -> str:
     return re.sub("[0-9]+", "1", text)
 
 
-def reaches(formula: CellFormula, column: int) -> bool:
-    """Whether, in this column, it refers to the column. Only then can it be a summary."""
+def _reaches(formula: CellFormula, column: int) -> bool:
+    """Return whether a formula that stands in this column refers to the column, as a summary must."""
     areas = (reference.seen_from(0, column) for reference in formula.references)
     return any(area.left <= column <= area.right for area in areas)
 
 
-class Skimmer:
+class _Skimmer:
+    """Judges from their shapes whether rows may hold anything that needs the parser."""
+
     def __init__(self, title: str, names: Iterable[str]) -> None:
-        """`names` are those of ranges and tables, in lower case."""
+        """Take the sheet's title, and the lower-case names of the workbook's ranges and tables."""
         self.title, self.names = _text_shape(title), set(map(_text_shape, names))
         self._harmless: dict[tuple[str, int], bool] = {}
 
     def formula_columns(self, rows: bytes) -> set[int] | None:
-        """The columns that have formulas; None if the rows may hold an error, a summary or a formula with no value.
+        """Return the columns with formulas, or None if the rows need the parser.
 
-        A cell that shares another's formula does not show it, so the caller must judge those.
+        They need it if they may hold an error, a summary or a formula with no value. A cell that shares
+        another cell's formula does not show it, so the caller must judge shared formulas.
         """
         if not rows.endswith(ROW_END) or b"&#" in rows:
             return None
@@ -102,26 +109,20 @@ class Skimmer:
         if (code, column) not in self._harmless:
             text = _THIS_ROW.sub("", unescape(code))
             named = "[" in text or not self.names.isdisjoint(_WORD.findall(text.lower()))
-            self._harmless[code, column] = not (named or reaches(parsed(text, self.title, 0, column), column))
+            self._harmless[code, column] = not (
+                named or _reaches(parsed(text, self.title, 0, column), column)
+            )
         return self._harmless[code, column]
 
 
-# The formulas and errors of an .xlsx sheet (ECMA-376, part 1, section 18).
+class _ExcelTable(NamedTuple):
+    """A range that Excel treats as a table, whose columns formulas can refer to by name."""
 
-
-BOOK = "xl/workbook.xml"
-ROW = re.compile(rb'row r="(\d+)"')
-SIGNS = (b"f>", b"<f ", b'"e"', b"'e'")  # of a formula or an error; a sheet without any needs no parsing
-NAME = re.compile(r"(?<![\w.$!'\]])([^\W\d][\w.]*+)?(\[(?:'.|[^][']|\[(?:'.|[^]['])*+\])*+\])?(?![(!])")
-DIGITS = "0123456789"
-
-
-class ExcelTable(NamedTuple):
     data: Area  # without its header and its totals
     columns: list[str]
 
     def reference(self, brackets: str) -> str:
-        """What Pumps[Hours] or Pumps[[#Data],[Hours]] means. Nothing, if it is not a range of the data."""
+        """Return the range that Pumps[Hours] or Pumps[[#Data],[Hours]] means, or "" if it is not of the data."""
         parts = [
             re.sub("'(.)", r"\1", part).lower() for part in re.findall(r"\[((?:'.|[^]['])*)\]", brackets)
         ]
@@ -139,7 +140,7 @@ def _position(cell: str) -> tuple[int, int]:
 
 
 def _related(archive: Archive, path: str) -> list[Attributes]:
-    """The parts that this one refers to, each with its whole path as the target."""
+    """Return the parts that this part refers to, each with its whole path as the "Target"."""
     folder, file = posixpath.split(path)
     return [
         each | {"Target": posixpath.normpath(posixpath.join(folder, each["Target"])).lstrip("/")}
@@ -147,7 +148,7 @@ def _related(archive: Archive, path: str) -> list[Attributes]:
     ]
 
 
-def _tables(archive: Archive, sheet: str) -> dict[str, ExcelTable]:
+def _tables(archive: Archive, sheet: str) -> dict[str, _ExcelTable]:
     tables = {}
     for part in _related(archive, sheet):
         if part["Type"].endswith("/table"):
@@ -159,23 +160,23 @@ def _tables(archive: Archive, sheet: str) -> dict[str, ExcelTable]:
                 bottom - int(table.get("totalsRowCount", 0)),
             )
             titles = [column["name"].lower() for column in columns]
-            tables[table["displayName"].lower()] = ExcelTable(Area(top, left, bottom, right), titles)
+            tables[table["displayName"].lower()] = _ExcelTable(Area(top, left, bottom, right), titles)
     return tables
 
 
 class _XlsxHandler:
-    """Follows the parser through the cells."""
+    """Receives the XML parser's events, and records what the cells of one sheet hide."""
 
     def __init__(
-        self, survey: SheetFindings, title: str, names: dict[str, str], tables: dict[str, ExcelTable]
+        self, findings: SheetFindings, title: str, names: dict[str, str], tables: dict[str, _ExcelTable]
     ) -> None:
-        self.survey, self.title, self.names, self.tables = survey, title, names, tables
+        self.findings, self.title, self.names, self.tables = findings, title, names, tables
         self.summaries = Summaries()
         self.zeros: dict[int, array[int]] = defaultdict(lambda: array("i"))  # rows of formulas that give 0
         self.computed: set[int] = set()  # columns in which a formula gives something else
         self.shared: dict[str | None, CellFormula] = {}
         self.distinct_shared: set[CellFormula] = set()
-        self.skimmer = Skimmer(title, [*names, *tables])
+        self.skimmer = _Skimmer(title, [*names, *tables])
         self.row = self.column = -1
         self.cell: Attributes = {}
         self.formula: Attributes | None = None
@@ -184,11 +185,11 @@ class _XlsxHandler:
         self.local, self.column_of = cache(local), cache(column_of)
 
     def worth_parsing(self, rows: bytes) -> bytes:
-        """All the rows; or if they can show nothing new just the last, which keeps the parser's place."""
+        """Return the rows, or only the last if they can show nothing new. That keeps the parser's place."""
         if (columns := self.skimmer.formula_columns(rows)) is None:
             return rows
         self.finish_cell()
-        may_sum = any(reaches(formula, column) for formula in self.distinct_shared for column in columns)
+        may_sum = any(_reaches(formula, column) for formula in self.distinct_shared for column in columns)
         return rows if may_sum or not columns <= self.computed else rows[rows.rindex(b"<row ") :]
 
     def start(self, tag: str, attributes: Attributes) -> None:
@@ -211,14 +212,15 @@ class _XlsxHandler:
             self.texts[self.within] = self.texts.get(self.within, "") + text
 
     def finish_cell(self) -> None:
+        """Judge the cell that was being read, now that all its elements have been seen."""
         kind, self.cell = self.cell.get("t"), {}
         if self.formula is None and kind != "e":
             return
         value = (self.texts.get("v") or self.texts.get("t", "")).strip()
         if kind == "e":
-            self.survey.mark(self.row, self.column, Substitute(value[:20] or "#N/A"))
+            self.findings.substitute(self.row, self.column, Substitute(value[:20] or "#N/A"))
         elif not value and kind not in ("str", "inlineStr"):  # a formula may well give ""
-            self.survey.mark(self.row, self.column, NO_VALUE)
+            self.findings.substitute(self.row, self.column, NO_VALUE)
         elif value in ("0", "0.0", ""):
             self.zeros[self.column].append(self.row)
         else:
@@ -240,7 +242,7 @@ class _XlsxHandler:
             self.summaries.add(self.row, self.column, self.shared[share])
 
     def _spelled_out(self, match: re.Match[str]) -> str:
-        """A name, or a part of a table, as the cells that it stands for."""
+        """Replace a name, or a part of a table, with the cells that it stands for."""
         name, brackets = (match[1] or "").lower(), match[2] or ""
         if name in self.tables:
             return self.tables[name].reference(brackets)
@@ -253,6 +255,8 @@ class _XlsxHandler:
 
 
 class Xlsx:
+    """An .xlsx workbook."""
+
     def __init__(self, archive: Archive, name: str) -> None:
         self.archive, self.name = archive, name
         archive.check_entities("xl/sharedStrings.xml", "xl/styles.xml")
@@ -262,7 +266,7 @@ class Xlsx:
         return [element for element in self.book if element["<tag>"] == tag]
 
     def _names(self, position: int) -> dict[str, str]:
-        """Those of the workbook, and then those of this sheet."""
+        """Return the defined names that hold on the sheet at this position. Its own override the workbook's."""
         return {
             each["name"].lower(): each["<text>"]
             for scope in (None, str(position))
@@ -278,14 +282,15 @@ class Xlsx:
             needed = needed or any(sign in piece for sign in SIGNS)
         return needed
 
-    def survey(self, title: str, position: int) -> SheetFindings:
+    def examine(self, title: str, position: int) -> SheetFindings:
+        """Find the errors, uncalculated formulas and summaries of the sheet with this title."""
         sheets = self._all("sheet")
         index = [sheet["name"] for sheet in sheets].index(title)
         path = {part["Id"]: part["Target"] for part in _related(self.archive, BOOK)}[sheets[index]["id"]]
-        survey = SheetFindings(self.name)
+        findings = SheetFindings(self.name)
         if not self._needs_parsing(path):
-            return survey
-        sheet = _XlsxHandler(survey, title, self._names(index), _tables(self.archive, path))
+            return findings
+        sheet = _XlsxHandler(findings, title, self._names(index), _tables(self.archive, path))
         parser = new_parser()
         parser.StartElementHandler, parser.CharacterDataHandler = sheet.start, sheet.text
         for rows in self.archive.runs(path, ROW_END):
@@ -296,6 +301,6 @@ class Xlsx:
         if any(each.get("fullCalcOnLoad") in ("1", "true") for each in self._all("calcPr")):
             for column in sheet.zeros.keys() - sheet.computed:
                 for row in sheet.zeros[column]:
-                    survey.mark(row, column, NO_VALUE)
-        sheet.summaries.mark(survey)
-        return survey
+                    findings.substitute(row, column, NO_VALUE)
+        sheet.summaries.record(findings)
+        return findings
