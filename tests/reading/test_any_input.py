@@ -3,6 +3,7 @@
 from datetime import date
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +13,8 @@ from tracker.data.needs import Covariate, Needs
 from tracker.documents.formats import as_csv
 from tracker.reading.dataset import load, require_met
 from tracker.reading.options import Reading
+
+pytestmark = pytest.mark.slow
 
 WORDS = [
     *("time", "status", "count", "lower", "upper", "failures", "censored", "x", "c", "Last Inspected", "h"),

@@ -51,6 +51,7 @@ def test_causes_are_read_only_for_a_model_that_uses_them(options):
     assert rows(dataset) == [(5, 5, 1), (6, None, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"status_column": "mode"}, {"status_column": "none"}])
 @pytest.mark.parametrize("word", ["Still running", "No failure", "Suspension", "Censored"])
 def test_every_model_gets_the_same_statuses_from_the_causes(word, options):
@@ -82,6 +83,7 @@ def test_a_survivors_word_on_a_failure_is_refused_for_every_model(start, needs):
         read(f"{start},Still running", needs)
 
 
+@pytest.mark.slow
 def test_numbers_are_the_same_labels_however_they_are_held():
     columns = {"time": [5, 6, 7], "event": [1, 1, 1], "cause": [1.0, 2.0, np.nan]}
     Path("book").write_bytes(workbook(Data=[list(columns), [5, 1, 1.0], [6, 1, 2], [7, 1, None]]))
@@ -121,6 +123,7 @@ def test_long_labels_are_cut_and_stay_distinct():
     assert [len(cause) for cause in causes] == [80, 80]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", ",;\t ")
 def test_the_bar_between_causes_is_no_separator(separator):
     content = "time,status,cause\n5,F,1|2\n6,F,2|3\n7,F,1|3\n8,F,1".replace(",", separator)

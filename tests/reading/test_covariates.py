@@ -166,7 +166,7 @@ TITLES = {
 }
 
 
-@pytest.mark.parametrize("relation", ["arrhenius", "arrhenius-kelvin"])
+@pytest.mark.parametrize("relation", ["arrhenius", pytest.param("arrhenius-kelvin", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("right", "title"), [(right, title) for right in TITLES for title in TITLES[right]])
 def test_a_temperature_must_be_on_the_scale_of_its_relation(right, title, relation):
     content = f"hours,{title}\n5,300\n6,350"

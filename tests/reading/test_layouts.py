@@ -243,6 +243,7 @@ def test_a_faulty_row_is_no_reason_to_leave_out_those_above_it():
     assert advice("time,status\n1,F\n2,F\n3,F\n4,F,x\n5,F\n6,F\n7,F\n8,F") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("title", "cells"),
     [
@@ -268,6 +269,7 @@ def test_a_column_that_cannot_matter_stops_nothing(title, cells, status):
     )
 
 
+@pytest.mark.slow
 def test_a_rare_status_far_down_a_long_file_is_seen():
     content = "hours,Tila\n" + "".join(f"{n},{'rikki' if n == 4321 else 'ehjä'}\n" for n in range(1, 9000))
     assert {"status_column": "Tila", "failed": ["rikki"]} in advice(content)

@@ -50,12 +50,14 @@ def misread(name):
     return FILES / "misread" / name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIGHT)
 def test_the_right_reading(name):
     found, asked = by_first_advice(misread(name))
     assert (*(found[key] for key in CENSUS), asked) == RIGHT[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "first"),
     [
@@ -70,6 +72,7 @@ def test_the_right_column(name, first):
     assert [row["lower"] for row in by_first_advice(misread(name))[0]["rows"][:3]] == first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, right in RIGHT.items() if right[-1]])
 def test_every_offer_works_and_keeps_the_units(name):
     with pytest.raises(InputError) as question:
@@ -80,6 +83,7 @@ def test_every_offer_works_and_keeps_the_units(name):
     assert all(each["left_truncated"] for each in offers) or name != "truncated.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -119,6 +123,7 @@ def saved(rows, way):
     return text.getvalue().encode("utf-8-sig")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["workbook", "german", "unicode text", "reversed capitals"])
 def test_saved_again_in_other_ways(way):
     for name in (name for name in RIGHT if name.endswith(".csv")):
@@ -126,6 +131,7 @@ def test_saved_again_in_other_ways(way):
         assert by_first_advice("again")[0]["hash"] == by_first_advice(misread(name))[0]["hash"], name
 
 
+@pytest.mark.slow
 def test_a_watch_in_pieces_has_the_likelihood_of_the_whole_lives():
     pieces = tracker.fit(misread("start-stop.csv"), entry_column="start", column="stop")
     whole = tracker.fit({"time": np.array([8, 40, 90, 120]), "failed": [1, 1, 1, 0]})

@@ -32,6 +32,7 @@ def outcome(content, truth, options=None, depth=0):
     return "at once" if found.observations.hash == truth.hash else "wrong"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", range(4))
 def test_it_is_right_or_offers_the_right_reading(part):
     found = {seed: outcome(*table(seed)) for seed in range(part, TABLES, 4)}

@@ -71,6 +71,7 @@ def test_a_doubtful_choice_is_remarked_on(content, only, kept, remark):
     assert remark in read(content, only=(only,)).note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "only", "options", "expected"),
     [
@@ -115,6 +116,7 @@ def test_a_mistake_is_named(only, said, cli):
     assert said in " ".join(refusal.split())
 
 
+@pytest.mark.slow
 def test_every_source_gives_the_same_rows(cli):
     hours, status, volts = np.loadtxt(ONE_STRESS, str, delimiter=",", skiprows=1, unpack=True)
     columns = {"hours": hours.astype(float), "status": status, "volts": volts.astype(int)}

@@ -21,6 +21,7 @@ def read(content, **options):
     return load("data.csv", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
@@ -98,6 +99,7 @@ def exact(*times):
     return [(time, time, 1) for time in times]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((FILES / "layouts").iterdir()), ids=lambda path: path.name)
 def test_every_layout_holds_the_eleven_units(path):
     dataset = load(path, reading=Reading(failed=1 if path.name == "bare-flag.csv" else None))

@@ -75,7 +75,9 @@ DATES = [
 ]
 
 
-@pytest.mark.parametrize("separator", ",;\t| ")
+@pytest.mark.parametrize(
+    "separator", [" ", *(pytest.param(each, marks=pytest.mark.slow) for each in ",;\t|")]
+)
 @pytest.mark.parametrize("date", DATES)
 def test_a_table_of_dates(date, separator):
     cell = f'"{date}"' if separator in date else date
@@ -84,6 +86,7 @@ def test_a_table_of_dates(date, separator):
     assert found == {"Serial": ["P1", "P2"], "Installed": [date, date], "Removed": [date, "NA"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", ["<2", "< 2", ">400", "5-", "[3, 5]", "(3,5]", "100-200", "100 - 200"])
 @pytest.mark.parametrize("header", [[], ["lead"]])
 def test_a_column_that_starts_with_bounds(cell, header):
@@ -93,7 +96,12 @@ def test_a_column_that_starts_with_bounds(cell, header):
 
 @pytest.mark.parametrize("periods", ["1,2,3", "2024-07-01,2024-08-01,2024-09-01", "July,August,September"])
 @pytest.mark.parametrize(
-    "months", [("May", "June", "July"), ("1", "2", "3"), ("2024-05", "2024-06", "2024-07")]
+    "months",
+    [
+        ("1", "2", "3"),
+        pytest.param(("May", "June", "July"), marks=pytest.mark.slow),
+        pytest.param(("2024-05", "2024-06", "2024-07"), marks=pytest.mark.slow),
+    ],
 )
 @pytest.mark.parametrize(
     "above", ["month,shipped", "Returns of 2024\n\n,,Returned in\nmonth,shipped", "month,shipped,Returns\n,"]

@@ -15,6 +15,7 @@ WEIBULL = Needs("Weibull", above=0)
 LATE = [(50, 50, 1, 20), (60, None, 1, None)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "title",
     [
@@ -42,6 +43,7 @@ def test_titles_of_right_truncation(title):
     assert f"{title} is read as right truncation" in dataset.note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "options"),
     [
@@ -91,6 +93,7 @@ def test_a_count_of_no_survivors_does_not_contradict_right_truncation():
     assert rows(read("time,failures,suspensions,tr\n5,2,0,9")) == [(5, 5, 2, 9)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"column": "Hours"}])
 @pytest.mark.parametrize(
     ("cells", "first", "second"),
@@ -129,6 +132,7 @@ def test_an_entry_that_is_no_age(entries, options):
     assert "entry not used" in dataset.note
 
 
+@pytest.mark.slow
 def test_dates_of_entry_in_a_workbook_or_a_data_frame():
     Path("data").write_bytes(workbook(Data=[["Entry time", "Hours"], [date(2024, 1, 5), 50]]))
     for data in ("data", pd.DataFrame({"entry": pd.to_datetime(["2024-01-05"]), "time": [50]})):

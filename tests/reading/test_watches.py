@@ -12,6 +12,7 @@ def refusal(content, **options):
     return str(refused.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "failed", "running"),
     [

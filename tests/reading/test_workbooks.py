@@ -62,6 +62,7 @@ def guards(request):
     return (BOOKS / f"guards.{request.param}").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_table_below_a_title_and_beside_dates():
     day = date(2024, 1, 5)
     rows = [
@@ -77,11 +78,13 @@ def test_a_table_below_a_title_and_beside_dates():
     assert "Fitted not used" in dataset.note
 
 
+@pytest.mark.slow
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(workbook(Data=[[5], [6]]))))
     assert load("-").observations.lower.tolist() == [5, 6]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sheet", ["b", 2, "2"])
 def test_several_sheets(sheet):
     content = workbook(A=[[5]], B=[[6]])
@@ -91,11 +94,13 @@ def test_several_sheets(sheet):
     assert read(content, sheet=sheet).observations.lower.tolist() == [6]
 
 
+@pytest.mark.slow
 def test_a_formula_gives_its_saved_value():
     content = edited(workbook(Data=[["time"], [5], ["=A2+1"]]), b"</f><v />", b"</f><v>6</v>")
     assert read(content).observations.lower.tolist() == [5, 6]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
@@ -117,11 +122,13 @@ def test_other_kinds_of_file():
         read(workbook(Data=[[5]])[:-100])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [b"A1:A1", b"A1:XFD1048576"])
 def test_the_declared_size_is_not_trusted(size):
     assert read(edited(workbook(Data=[[5], [6]]), b"A1:A2", size)).observations.lower.tolist() == [5, 6]
 
 
+@pytest.mark.slow
 def test_limits(monkeypatch):
     content = workbook(Data=[[5], [6]])
     monkeypatch.setattr(limits, "SHEET_ROWS", 1000)
@@ -142,6 +149,7 @@ def merged(rows, *ranges):
     return content.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
@@ -157,6 +165,7 @@ def test_a_merged_bound_is_not_an_open_end(ranges, message):
         read(merged([["lower", "upper"], [1, 5], [2, 6], [3, 7]], *ranges))
 
 
+@pytest.mark.slow
 def test_one_reading_of_a_sheet_leaves_no_trace_on_the_next():
     book = Workbook(workbook(Data=[["# time", "status"], [5, "F"]]), "book")
     assert list(book.table(Reading()).columns) == ["time", "status"]
@@ -172,6 +181,7 @@ def test_merged_titles_headers_blanks_and_unused_columns_are_read():
     assert observations.census["right"] == 2
 
 
+@pytest.mark.slow
 def test_each_format_gives_numbers_dates_and_saved_values(guards):
     found = table(guards, sheet="Pumps")
     assert list(found.lines) == [4, 5]
@@ -190,6 +200,7 @@ def test_each_format_tells_summaries_from_running_totals(guards):
     assert found == [(title, line) for title in ("time", "total") for line in (6, 7, 8)]
 
 
+@pytest.mark.slow
 def test_each_format_shows_its_merged_cells(guards):
     assert "merged cells B2:B3" in table(guards, sheet="Merged").texts("upper")[1].reason
 
@@ -216,12 +227,14 @@ def test_workbooks_that_hide_something(name, message):
         read((BOOKS / name).read_bytes())
 
 
+@pytest.mark.slow
 def test_a_calculated_zero_is_a_value():
     content = (BOOKS / "uncalculated.xlsx").read_bytes()
     found = table(edited(content, b' fullCalcOnLoad="1"', b"", "xl/workbook.xml"))
     assert set(list(found.columns.values())[1]) == {"0"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "is_summary"),
     [
@@ -244,6 +257,7 @@ def test_what_a_summary_is(formula, is_summary):
     assert summaries(found) == [("time", 4)] * is_summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "is_summary"),
     [(b"MAX(Table1[[#Data],[time]])", True), (b"MAX(Table1[[#This Row],[time]])", False)],
@@ -253,6 +267,7 @@ def test_references_to_a_table(formula, is_summary):
     assert summaries(table(content)) == [("time", 10)] * is_summary
 
 
+@pytest.mark.slow
 def test_a_summary_that_is_shared_along_its_row():
     content = workbook(Data=[["a", "b"], [1, 5], [2, 6], ["=SUM(A2:A3)", "=B"]])
     content = edited(content, b"<f>SUM", b'<f t="shared" ref="A4:B4" si="0">SUM')
@@ -260,6 +275,7 @@ def test_a_summary_that_is_shared_along_its_row():
     assert summaries(table(content)) == [("a", 4), ("b", 4)]
 
 
+@pytest.mark.slow
 def test_an_error_that_was_pasted_as_a_value():
     assert table(workbook(Data=[["lower", "upper"], [1, "#N/A"]])).texts("upper") == ["#N/A"]
 
@@ -277,6 +293,7 @@ def test_a_vast_sparse_sheet_is_refused():
         table(content)
 
 
+@pytest.mark.slow
 def test_a_sheet_with_too_many_rows(guards, monkeypatch):
     monkeypatch.setattr(limits, "SHEET_ROWS", 3)
     with pytest.raises(InputError, match="more than 3 rows"):
