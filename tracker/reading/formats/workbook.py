@@ -30,7 +30,7 @@ from tracker.reading.formats.xlsx import BOOK, Xlsx
 from tracker.reading.options import Reading
 from tracker.reading.table import DataTable, PackedRows, Packer, listed
 
-SERVER = Path(__file__).with_name("server.py")
+PROGRAM = Path(__file__).with_name("calamine_process.py")
 ZIP, COMPOUND = (
     b"PK\x03\x04",
     b"\xd0\xcf\x11\xe0",
@@ -75,7 +75,7 @@ class _Calamine:
 @contextmanager
 def _calamine_for(content: bytes, name: str) -> Iterator[_Calamine]:
     """Start a process that reads this workbook, turn its death into an error, and end it afterwards."""
-    command = [sys.executable, "-P", str(SERVER)]
+    command = [sys.executable, "-P", str(PROGRAM)]
     with tempfile.TemporaryFile() as errors:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors)
         assert process.stdin and process.stdout
