@@ -13,14 +13,12 @@ from tracker import stopping
 from tracker.arrays import Floats, ParallelArrays
 from tracker.data.observations import COVARIATE, Group, Observations
 from tracker.data.stack import Sample
-from tracker.models import jets
 from tracker.models.coordinates import Derivatives, Unconstrained
 from tracker.models.distribution import Distribution
 from tracker.models.families import LocationScale
 from tracker.models.laws import CEILING, Law
 from tracker.models.likelihood import General
 from tracker.models.parameters import Parameters
-from tracker.models.structures import SCATTER, LogLinear
 
 # The log-likelihood of a mixture of one location-scale law, with its derivatives written out for speed.
 #
@@ -223,7 +221,7 @@ def kernel_derivatives(
 # Likelihoods that give what the general one gives, sooner. Truncated data go to the general one.
 
 
-class _ByKernel(General, ABC):
+class KernelLikelihood(General, ABC):
     family: LocationScale
 
     @abstractmethod
@@ -263,7 +261,7 @@ class _ByKernel(General, ABC):
         return super().layout(data), tuple(view.rows_by_kind)
 
 
-class OneFamily(_ByKernel):
+class OneFamily(KernelLikelihood):
     """One location-scale family, alone or mixed with itself."""
 
     def __init__(
@@ -312,23 +310,6 @@ class OneFamily(_ByKernel):
         gradient = local.gradient[:, self._places] * self._signs
         hessian = local.hessian[:, self._places[:, None], self._places] * (self._signs[:, None] * self._signs)
         return Derivatives(local.value, gradient, hessian).unlogged(params, self._logged)
-
-
-class StraightLines(_ByKernel):
-    """The power laws."""
-
-    distribution: LogLinear
-    family = SCATTER
-
-    def _components(self, params: Floats) -> Lines:
-        features = zip(*self.distribution.lines(jets.constants(params)), strict=True)
-        return Lines(*(np.hstack([each.value for each in feature]) for feature in features))
-
-    def _by_parameters(self, params: Floats, local: Derivatives) -> Derivatives:
-        intercepts, sigmas, weights, slopes = zip(
-            *self.distribution.lines(jets.variables(params)), strict=True
-        )
-        return local.composed([*intercepts, *map(jets.log, sigmas + weights), *slopes], params.shape[1])
 
 
 class PerturbedSteps(General):

@@ -1,25 +1,30 @@
 """The Weibull power-law regression, and its mixture of lines through a common point."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from tracker.arrays import Floats, Ints, Mask
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.needs import Needs
-from tracker.data.observations import COVARIATE, Observations
+from tracker.data.observations import COVARIATE, Covariates, Observations
 from tracker.data.stack import Sample
-from tracker.models import catalog, regression
-from tracker.models.advice import a_known_spread, of_a_drift, of_too_many, offer
+from tracker.models import catalog, jets
+from tracker.models.advice import of_too_many, offer
 from tracker.models.assembly import Fixed, put_together
-from tracker.models.factors import Factor, wanted, written
-from tracker.models.families import LocationScale
-from tracker.models.fast_paths import StraightLines
+from tracker.models.coordinates import Derivatives
+from tracker.models.distribution import Mapped
+from tracker.models.factors import Factor
+from tracker.models.families import PlainLocationScale
+from tracker.models.fast_paths import KernelLikelihood, Lines
 from tracker.models.geometry import Labels
+from tracker.models.jets import Jet, Jets
 from tracker.models.laws import SmallestExtreme
-from tracker.models.likelihood import General
 from tracker.models.model import (
     EMPTY,
     FAR,
@@ -33,13 +38,148 @@ from tracker.models.model import (
     usual_count,
 )
 from tracker.models.parameters import Parameters
-from tracker.models.regression import INTERCEPT, Regression, RegressionGeometry, RegressionStarts
+from tracker.models.regression import (
+    AT_THAT_VALUE,
+    of_no_line,
+    of_one_condition,
+)
 from tracker.models.starts import moments
-from tracker.models.structures import Fan, LogLinear, PowerLaw, PowerLawGroups
+from tracker.models.structures import Mixture
 from tracker.models.suggestion import Suggestion, if_known
-from tracker.models.vocabulary import Outcome, Support
+from tracker.models.vocabulary import Outcome, Parameter, Support
 
 # Starts for the power-law. The data here are in logs, where each group is a straight line.
+
+
+MOST_GROUPS = 6
+
+
+SCATTER = PlainLocationScale(SmallestExtreme(), logged=True)
+
+
+_SHAPE = Parameter("shape", "positive")
+
+
+class Line(NamedTuple):
+    """One group: at the covariate t, the log of its scale is intercept + slope * log t."""
+
+    intercept: Jet
+    sigma: Jet
+    weight: Jet
+    slope: Jet
+
+
+@dataclass
+class Fan(ParallelArrays):
+    """At many points, the lines y = y0 - m (x - x0). `m` and `weight` have a column per line."""
+
+    sigma: Floats
+    x0: Floats
+    y0: Floats
+    m: Floats
+    weight: Floats
+
+
+class LogLinear(Mapped):
+    """What the two models share."""
+
+    log_covariate: Floats
+
+    @abstractmethod
+    def lines(self, params: Jets) -> list[Line]: ...
+
+    @abstractmethod
+    def fan(self, params: Floats) -> Fan: ...
+
+    @abstractmethod
+    def params_of(self, fan: Fan) -> Floats: ...
+
+    def given(self, covariates: Covariates) -> Self:
+        bound = copy(self)
+        bound.log_covariate = np.log(covariates[COVARIATE])
+        return bound
+
+    def inner_params(self, params: Jets) -> Jets:
+        groups = [
+            (line.intercept + line.slope * self.log_covariate, line.sigma, line.weight)
+            for line in self.lines(params)
+        ]
+        return [each for group in groups for each in group][: len(self.inner.parameters)]
+
+
+class PowerLaw(LogLinear):
+    """At the covariate t, the scale is k (t / exp(x0))^-m."""
+
+    parameters = (_SHAPE, Parameter("m", "real"), Parameter("k", "positive"))
+    inner = SCATTER
+
+    def __init__(self, x0: float = 0.0) -> None:
+        self.x0 = x0
+
+    def lines(self, params: Jets) -> list[Line]:
+        shape, m, k = params
+        return [Line(jets.log(k) + m * self.x0, 1 / shape, Jet(np.ones_like(m.value)), -m)]
+
+    def fan(self, params: Floats) -> Fan:
+        ones = np.ones((len(params), 1))
+        return Fan(
+            1 / params[:, 0], np.full(len(params), self.x0), np.log(params[:, 2]), params[:, 1:2], ones
+        )
+
+    def params_of(self, fan: Fan) -> Floats:
+        return np.column_stack([1 / fan.sigma, fan.m, np.exp(fan.y0 + fan.m[:, 0] * (fan.x0 - self.x0))])
+
+    def taken_from(self, other: "PowerLaw", params: Jets) -> Jets:
+        """These parameters, from those of the same line with its k measured elsewhere."""
+        shape, m, k = params
+        return [shape, m, jets.exp(jets.log(k) + m * (other.x0 - self.x0))]
+
+    @np.errstate(all="ignore")
+    def given_to(self, other: "PowerLaw", params: Floats) -> Floats:
+        """The inverse of `taken_from`."""
+        return np.column_stack([params[:, :2], other.params_of(self.fan(params))[:, 2]])
+
+
+class PowerLawGroups(LogLinear):
+    """At the covariate t, group i has the scale v0 (t / t0)^-m_i."""
+
+    def __init__(self, groups: int) -> None:
+        own = (Parameter("m", "real"), Parameter("weight", "weight"))
+        shared = (_SHAPE, Parameter("t0", "positive"), Parameter("v0", "positive"))
+        self.parameters = (*shared, *(each.within(group + 1) for group in range(groups) for each in own))
+        self.inner = Mixture([SCATTER] * groups)
+
+    def lines(self, params: Jets) -> list[Line]:
+        sigma, x0, y0 = 1 / params[0], jets.log(params[1]), jets.log(params[2])
+        return [
+            Line(y0 + m * x0, sigma, weight, -m) for m, weight in zip(params[3::2], params[4::2], strict=True)
+        ]
+
+    def fan(self, params: Floats) -> Fan:
+        return Fan(
+            1 / params[:, 0], np.log(params[:, 1]), np.log(params[:, 2]), params[:, 3::2], params[:, 4::2]
+        )
+
+    def params_of(self, fan: Fan) -> Floats:
+        groups = np.stack([fan.m, fan.weight], axis=2).reshape(len(fan), len(self.parameters) - 3)
+        return np.column_stack([1 / fan.sigma, np.exp(fan.x0), np.exp(fan.y0), groups])
+
+
+class StraightLines(KernelLikelihood):
+    """The power laws."""
+
+    distribution: LogLinear
+    family = SCATTER
+
+    def _components(self, params: Floats) -> Lines:
+        features = zip(*self.distribution.lines(jets.constants(params)), strict=True)
+        return Lines(*(np.hstack([each.value for each in feature]) for feature in features))
+
+    def _by_parameters(self, params: Floats, local: Derivatives) -> Derivatives:
+        intercepts, sigmas, weights, slopes = zip(
+            *self.distribution.lines(jets.variables(params)), strict=True
+        )
+        return local.composed([*intercepts, *map(jets.log, sigmas + weights), *slopes], params.shape[1])
 
 
 # Where a common point is tried, in standard deviations of the log covariate from its mean.
@@ -275,24 +415,6 @@ class SeveralLinesGeometry(OneLineGeometry):
 # Advice for models in which life depends on covariates.
 
 
-AT_THAT_VALUE = "Life at that value still can, from its rows alone"
-
-
-def _one_condition(column: str, value: float | str, slope: str) -> str:
-    return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
-
-
-def _no_line(model: "Model", data: Observations, ending: Ending) -> str:
-    """Where the failures lie at enough conditions."""
-    if ending.outcomes[Outcome.UNBOUNDED]:
-        return (
-            "The line passes through every failure, so the spread shrinks to zero. "
-            f"An estimate needs more failures than coefficients{a_known_spread(model)}"
-        )
-    cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
-    return of_a_drift(model, data, ending, cause)
-
-
 @dataclass(frozen=True)
 class ForAPowerLaw(Advice):
     groups: int
@@ -308,30 +430,8 @@ class ForAPowerLaw(Advice):
             )
             alone = replace(alone, only={factor.column: [value]} if len(ends) > 1 else {})
             known = f" Or give a known slope: {if_known(['m'])}." * (self.groups == 1)
-            return _one_condition(factor.column, value, "m") + offer(model, AT_THAT_VALUE, alone) + known
-        return of_too_many(model, data, ending) if self.groups > 1 else _no_line(model, data, ending)
-
-
-@dataclass(frozen=True)
-class ForARegression(Advice):
-    factors: Sequence[Factor]
-
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
-        asked = Suggestion(model.name, fix=model.parameters.fixed)
-        for factor in self.factors:
-            if (kept := regression.informative(asked, factor, data)) is None:
-                continue
-            instead = regression.narrowed(asked, self.factors, data)
-            if factor.grouping:
-                return f"A group of {factor.column} has no failures.{offer(model, 'Fit the others', instead)}"
-            slope = next(
-                name for name in (f"slope[{factor.column}]", factor.column) if name in model.parameters.names
-            )
-            return (
-                f"{_one_condition(factor.column, kept[0], 'its slope')}{offer(model, AT_THAT_VALUE, instead)} "
-                f"Or give a known slope: {if_known([slope])}."
-            )
-        return _no_line(model, data, ending)
+            return of_one_condition(factor.column, value, "m") + offer(model, AT_THAT_VALUE, alone) + known
+        return of_too_many(model, data, ending) if self.groups > 1 else of_no_line(model, data, ending)
 
 
 # The models in which life depends on covariates, put together from their parts.
@@ -369,31 +469,3 @@ def power_law_model(groups: int, fixed: Fixed, factors: Sequence[Factor] = ()) -
     centred = PowerLaw(*factor.centres)
     forward, outward = partial(centred.taken_from, stated), partial(centred.given_to, stated)
     return replace(model, working=WorkingForm(_of_lines(centred, fixed, factor), forward, outward))
-
-
-def regression_model(
-    family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
-) -> Model:
-    """It is solved with each term measured from its mean, unless the intercept is fixed."""
-    centres = [centre for factor in factors for centre in factor.centres]
-    spreads = [spread for factor in factors for spread in factor.spreads]
-    distribution = Regression(family, factors, centres if centred else ())
-    levers = (
-        spreads
-        if centred
-        else [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
-    )
-    likelihood = General(distribution, Parameters(distribution.parameters, fixed))
-    columns = wanted({factor.column: factor.relation for factor in factors})
-    needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
-    starts = RegressionStarts(distribution, likelihood.parameters)
-    geometry = RegressionGeometry(distribution, levers, likelihood.parameters.held)
-    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression(factors))
-    model = replace(model, factors=tuple(factors), accelerates=family.logged)
-    if centred or INTERCEPT.stem in fixed:
-        return model
-    inner = Regression(family, factors, centres)
-    return replace(
-        model,
-        working=WorkingForm(regression_model(family, factors, fixed, True), inner.centring, inner.uncentred),
-    )

@@ -2,22 +2,26 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from tracker.arrays import Floats, Ints, Mask
+from tracker.data.needs import Needs
 from tracker.data.observations import Covariates, Observations
 from tracker.models import jets
+from tracker.models.advice import a_known_spread, of_a_drift, offer
+from tracker.models.assembly import Fixed, put_together
 from tracker.models.distribution import Mapped, Place
-from tracker.models.factors import Factor, Level, terms_of, written
+from tracker.models.factors import Factor, Level, terms_of, wanted, written
 from tracker.models.families import LocationScale, PlainLocationScale
 from tracker.models.jets import Jet, Jets
-from tracker.models.model import FAR, Geometry, Starts
+from tracker.models.likelihood import General
+from tracker.models.model import FAR, Advice, Ending, Geometry, Model, Starts, WorkingForm
 from tracker.models.parameters import Parameters
 from tracker.models.starts import moments
-from tracker.models.suggestion import Refusal, Suggestion
+from tracker.models.suggestion import Refusal, Suggestion, if_known
 from tracker.models.vocabulary import Outcome, Parameter
 
 # Regression: the location of a family, on its own axis, is linear in functions of covariates.
@@ -284,3 +288,71 @@ class RegressionGeometry(Geometry):
     def has_ridges(self, data: Observations) -> bool:
         """Collinear terms were refused before any work."""
         return False
+
+
+AT_THAT_VALUE = "Life at that value still can, from its rows alone"
+
+
+def of_one_condition(column: str, value: float | str, slope: str) -> str:
+    return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
+
+
+def of_no_line(model: "Model", data: Observations, ending: Ending) -> str:
+    """Where the failures lie at enough conditions."""
+    if ending.outcomes[Outcome.UNBOUNDED]:
+        return (
+            "The line passes through every failure, so the spread shrinks to zero. "
+            f"An estimate needs more failures than coefficients{a_known_spread(model)}"
+        )
+    cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
+    return of_a_drift(model, data, ending, cause)
+
+
+@dataclass(frozen=True)
+class ForARegression(Advice):
+    factors: Sequence[Factor]
+
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        asked = Suggestion(model.name, fix=model.parameters.fixed)
+        for factor in self.factors:
+            if (kept := informative(asked, factor, data)) is None:
+                continue
+            instead = narrowed(asked, self.factors, data)
+            if factor.grouping:
+                return f"A group of {factor.column} has no failures.{offer(model, 'Fit the others', instead)}"
+            slope = next(
+                name for name in (f"slope[{factor.column}]", factor.column) if name in model.parameters.names
+            )
+            return (
+                f"{of_one_condition(factor.column, kept[0], 'its slope')}{offer(model, AT_THAT_VALUE, instead)} "
+                f"Or give a known slope: {if_known([slope])}."
+            )
+        return of_no_line(model, data, ending)
+
+
+def regression_model(
+    family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
+) -> Model:
+    """It is solved with each term measured from its mean, unless the intercept is fixed."""
+    centres = [centre for factor in factors for centre in factor.centres]
+    spreads = [spread for factor in factors for spread in factor.spreads]
+    distribution = Regression(family, factors, centres if centred else ())
+    levers = (
+        spreads
+        if centred
+        else [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
+    )
+    likelihood = General(distribution, Parameters(distribution.parameters, fixed))
+    columns = wanted({factor.column: factor.relation for factor in factors})
+    needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
+    starts = RegressionStarts(distribution, likelihood.parameters)
+    geometry = RegressionGeometry(distribution, levers, likelihood.parameters.held)
+    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression(factors))
+    model = replace(model, factors=tuple(factors), accelerates=family.logged)
+    if centred or INTERCEPT.stem in fixed:
+        return model
+    inner = Regression(family, factors, centres)
+    return replace(
+        model,
+        working=WorkingForm(regression_model(family, factors, fixed, True), inner.centring, inner.uncentred),
+    )

@@ -16,8 +16,8 @@ from tracker.models.factors import Factor, wanted
 from tracker.models.families import LocationScale
 from tracker.models.formula import Formula
 from tracker.models.model import Model
-from tracker.models.power_law import REFERENCE
-from tracker.models.structures import MOST_GROUPS, SHARE
+from tracker.models.power_law import MOST_GROUPS, REFERENCE
+from tracker.models.structures import SHARE
 from tracker.models.suggestion import Refusal, Suggestion
 from tracker.models.threshold_families import THRESHOLD
 from tracker.models.user import UserModel, own_model
@@ -92,7 +92,7 @@ class ModelRequest:
                 f"The number of {self.name} components", self.components, 1, self.most_components
             )
         if self.regress:
-            model = power_law.regression_model(self._regressed(), self.factors, fixed)
+            model = regression.regression_model(self._regressed(), self.factors, fixed)
         elif self._formula is None:
             model = own_model(self.name, self.own[self.name], fixed)
         elif self._is_power_law:

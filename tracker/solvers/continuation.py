@@ -15,9 +15,8 @@ from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.models.threshold_starts import FIRST_K
 from tracker.models.vocabulary import Outcome
-from tracker.solvers.chain import Chain, Retries
 from tracker.solvers.driver import Paths, Solver, State, Step, Stepper, stalled, terminate
-from tracker.solvers.newton import Newton, Safeguarded, solve
+from tracker.solvers.newton import Safeguarded, solve
 from tracker.solvers.trace import trace_of
 
 
@@ -120,17 +119,6 @@ class OffTheCurve(Safeguarded):
     name = "retry"
 
     max_iterations: int = 1
-
-
-NAIVE = Chain((Euler(), Newton()), "naive-continuation")
-LITERAL = Chain((PredictorCorrector(), Newton()), "predictor-corrector")
-CONTINUATION = Retries(
-    (
-        LITERAL,
-        Chain((OffTheCurve(), PredictorCorrector(300, 0.05), Newton())),
-    ),
-    "continuation",
-)
 
 
 # Hirose's way into the GEV: from the Gumbel estimate, by continuation (1994, sections 4.3 and 4.4).
