@@ -1,7 +1,6 @@
 """Why a likelihood has no maximum, and what to do instead."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,32 +8,28 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models import formula
 from tracker.models.distribution import Family, Place
-from tracker.models.likelihood import General, Likelihood
-from tracker.models.model import Advice, Ending
+from tracker.models.likelihood import Likelihood
+from tracker.models.model import Advice, Ending, Model
 from tracker.models.structures import SHARE
 from tracker.models.suggestion import Suggestion, if_known, in_place_of
 from tracker.models.threshold_families import THRESHOLD, Gev, Threshold
 from tracker.models.vocabulary import Outcome, Parameter
 
-if TYPE_CHECKING:
-    from tracker.models.model import Model
-
-
 # What in the data leaves a likelihood without a maximum, whichever the family. It is asked before any other cause.
 
 
-def free_spreads(model: "Model") -> list[Parameter]:
+def free_spreads(model: Model) -> list[Parameter]:
     """The parameters by which a component can narrow to a point, other than those that are fixed."""
     records, found = model.parameters.records, []
     if model.factors:
         found = [each for each in records if each.domain == "positive" and each.stem in ("shape", "sigma")]
-    elif isinstance(model.likelihood, General):
-        for leaf in model.likelihood.distribution.leaves:
+    elif model.distribution is not None:
+        for leaf in model.distribution.leaves:
             found += [each for each in records[leaf.columns] if each.stem == leaf.family.width]
     return [each for each in found if each.name not in model.parameters.fixed]
 
 
-def a_known_spread(model: "Model") -> str:
+def a_known_spread(model: Model) -> str:
     """The end of a list of remedies."""
     stems = list(dict.fromkeys(each.stem for each in free_spreads(model)))
     return f", or a known spread: {if_known(stems, every=True)}." if stems else "."
@@ -48,14 +43,14 @@ def narrowing(family: Family) -> str:
     return f"{name} {'grows without bound' if narrow > wide else 'shrinks to zero'}"
 
 
-def _collapse(model: "Model") -> str:
-    family = model.likelihood.distribution if isinstance(model.likelihood, General) else None
+def _collapse(model: Model) -> str:
+    family = model.distribution
     return (
         narrowing(family) if isinstance(family, Family) and not family.leans else "the spread shrinks to zero"
     )
 
 
-def _one_age(model: "Model", data: Observations) -> str | None:
+def _one_age(model: Model, data: Observations) -> str | None:
     """Where every unit may have failed at one age, a law that is all at that age fits best."""
     floor, known = model.needs.above, a_known_spread(model)
     if not data.census["exact"] and len(data.ends if floor is None else data.ends[data.ends > floor]) == 1:
@@ -85,7 +80,7 @@ def _one_age(model: "Model", data: Observations) -> str | None:
     )
 
 
-def _no_rise(model: "Model", data: Observations) -> str | None:
+def _no_rise(model: Model, data: Observations) -> str | None:
     """Units that were each inspected once show a spread only if those found failed were the older, on average."""
     view = data if model.needs.above is None else data.beyond(model.needs.above).logged
     failed, running = view.kinds["left"], view.kinds["right"]
@@ -106,7 +101,7 @@ def _no_rise(model: "Model", data: Observations) -> str | None:
     )
 
 
-def about_the_data(model: "Model", data: Observations) -> str | None:
+def about_the_data(model: Model, data: Observations) -> str | None:
     if data.failures == 0:
         alone = model.components == 1 and model.parameters.free == 2 and not model.factors
         spread = [each.name for each in free_spreads(model)] * alone
@@ -117,14 +112,14 @@ def about_the_data(model: "Model", data: Observations) -> str | None:
     floor = -np.inf if model.needs.above is None else model.needs.above
     if not data.census["right"] and data.lower.max() <= floor and data.truncated_at is None:
         return "Every unit had failed when first seen, so nothing bounds life from below. Inspect earlier."
-    spread_is_known = isinstance(model.likelihood, General) and not free_spreads(model)
+    spread_is_known = model.distribution is not None and not free_spreads(model)
     return None if spread_is_known else _one_age(model, data) or _no_rise(model, data)
 
 
 # Sentences that the advice for several kinds of model shares.
 
 
-def offer(model: "Model", lead: str, instead: Suggestion | None) -> str:
+def offer(model: Model, lead: str, instead: Suggestion | None) -> str:
     """A sentence that ends in a command, and owns up to any fixed value that the command lacks."""
     if instead is None:
         return ""
@@ -138,11 +133,11 @@ def offer(model: "Model", lead: str, instead: Suggestion | None) -> str:
     return f" {lead}{without}: {instead}."
 
 
-def offer_model(model: "Model", name: str, lead: str = "Fit {} instead") -> str:
+def offer_model(model: Model, name: str, lead: str = "Fit {} instead") -> str:
     return offer(model, lead.format(name), in_place_of(model.parameters, name))
 
 
-def of_a_drift(model: "Model", data: Observations, ending: Ending, cause: str = "") -> str:
+def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = "") -> str:
     """The likelihood levels off. Truncation is the likelier reason, where there is any."""
     moving = [*ending.drift.rising, *ending.drift.falling] if ending.drift else []
     names = [each.name for each in moving or model.parameters if each.name not in model.parameters.fixed]
@@ -161,7 +156,7 @@ def of_a_drift(model: "Model", data: Observations, ending: Ending, cause: str = 
     return " ".join([*filter(None, sentences), f"An estimate needs {needs}{', or ' * bool(known)}{known}."])
 
 
-def of_too_many(model: "Model", data: Observations, ending: Ending) -> str:
+def of_too_many(model: Model, data: Observations, ending: Ending) -> str:
     fate = {
         Outcome.LEFT_DOMAIN: "a component empties",
         Outcome.UNBOUNDED: "a component collapses on a single value",
@@ -188,7 +183,7 @@ def _is_positive(data: Observations) -> bool:
 class ForOneFamily(Advice):
     family: Family
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         special = SPECIAL_CASES.get(self.family.name)
         other = offer_model(model, special, "Or fit {}, which has a parameter fewer") if special else ""
         if ending.outcomes[Outcome.UNBOUNDED] and self.family.moving_end:
@@ -220,7 +215,7 @@ class ForTheGev(Advice):
     family: Gev
     all_free: bool
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         of_minima, shape = self.family.pole_side > 0, self.family.parameters[2].stem
         # The Weibull is the law of minima that ends at 0, and its shape may be under 1.
         weibull = of_minima and self.all_free and _is_positive(data)
@@ -260,7 +255,7 @@ class ForAThreshold(Advice):
         rise = self.bent.derivatives(np.append(ending.simpler.params, 0.0)[None], data).gradient[0, 2]
         return bool(rise * self.family.side < 0)
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         family, extreme, fixed = self.family, isinstance(self.family.bent, Gev), model.parameters.fixed
         if ending.simpler and self._runs_straight(data, ending):
             beyond = offer_model(
@@ -299,7 +294,7 @@ class ForAThreshold(Advice):
 
 @dataclass(frozen=True)
 class ForAUsersModel(Advice):
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if ending.commonest == Outcome.CONVERGED:
             return (
                 "Every root found is a saddle or a ridge. Check that the data can determine each parameter."
@@ -312,9 +307,7 @@ class ForAUsersModel(Advice):
 
 @dataclass(frozen=True)
 class ForAMixture(Advice):
-    components: int
-
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         return of_too_many(model, data, ending)
 
 
@@ -322,7 +315,7 @@ class ForAMixture(Advice):
 class ForAComposition(Advice):
     limited: bool  # whether only a share of the whole population can fail
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if self.limited and np.isfinite(data.window[1]).all() and SHARE.stem not in model.parameters.fixed:
             rest = Suggestion(str(formula.parse(model.name).parts[0]), fix=model.parameters.fixed)
             other = offer(model, "Or fit the lives of those that do fail", rest) * (model.parameters.free > 1)
@@ -339,7 +332,7 @@ class ForAComposition(Advice):
             )
         return self._otherwise(model, data, ending)
 
-    def _otherwise(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def _otherwise(self, model: Model, data: Observations, ending: Ending) -> str:
         if ending.drift is None and ending.outcomes[Outcome.UNBOUNDED]:
             return (
                 "From every start a component collapses on a single value. "
@@ -352,7 +345,7 @@ class ForAComposition(Advice):
 class ForRecordedCauses(ForAComposition):
     moving_end: bool  # whether a cause's support depends on its parameters
 
-    def _otherwise(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def _otherwise(self, model: Model, data: Observations, ending: Ending) -> str:
         if ending.outcomes[Outcome.UNBOUNDED] and self.moving_end:
             return (
                 "The end of a cause's support runs to its most extreme failure, where the likelihood has no bound. "
@@ -382,11 +375,11 @@ class ForRecordedCauses(ForAComposition):
         return of_a_drift(model, data, ending, causes)
 
 
-def _collapsed(model: "Model", points: Floats) -> list[Parameter]:
+def _collapsed(model: Model, points: Floats) -> list[Parameter]:
     """The free spread of the component that is the narrowest at most of these points."""
-    assert isinstance(model.likelihood, General)
+    assert model.distribution is not None
     free, records = free_spreads(model), model.parameters.records
-    leaves = [leaf for leaf in model.likelihood.distribution.leaves if set(records[leaf.columns]) & set(free)]
+    leaves = [leaf for leaf in model.distribution.leaves if set(records[leaf.columns]) & set(free)]
     if not leaves:
         return []
     narrowest = np.argmin([leaf.family.place(points[:, leaf.columns]).sigma for leaf in leaves], axis=0)
@@ -397,7 +390,7 @@ def _collapsed(model: "Model", points: Floats) -> list[Parameter]:
 class ForThePerturbedWeibull(Advice):
     cutoff: float
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if data.lower.max() <= self.cutoff:
             return "No value lies beyond the cutoff, so the uniform may explain them all. Check the cutoff."
         rising = [each.name for each in ending.drift.rising] if ending.drift else []

@@ -35,7 +35,7 @@ LOCATION, CUTOFF = "location", "cutoff"  # constants, which only --fix gives
 
 
 def put_together(
-    name: str, likelihood: General, needs: Needs, geometry: Geometry, starts: Starts, words: Advice
+    name: str, likelihood: General, needs: Needs, geometry: Geometry, starts: Starts, advice: Advice
 ) -> Model:
     distribution = likelihood.distribution
     return Model(
@@ -47,10 +47,9 @@ def put_together(
         curves=DistributionCurves(distribution, likelihood.origin, needs.above),
         geometry=geometry,
         starts=starts,
-        advice=words,
+        advice=advice,
         origin=likelihood.origin,
-        causes=distribution.causes,
-        interior=isinstance(distribution, Family) and distribution.leans,
+        distribution=distribution,
         mixing=likelihood if distribution.kinds_of_unit > 1 else None,
     )
 
@@ -81,6 +80,17 @@ def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Mode
     return _composed(formula, tuple(fixed.items()), tuple(causes))
 
 
+def _advice(distribution: Distribution, plain: bool) -> Advice:
+    if isinstance(distribution, Family):
+        return ForOneFamily(distribution)
+    if plain:
+        return ForAMixture()
+    limited = isinstance(distribution, Limited)
+    if distribution.causes:
+        return ForRecordedCauses(limited, any(leaf.family.moving_end for leaf in distribution.leaves))
+    return ForAComposition(limited)
+
+
 @lru_cache(64)  # a fit asks for its model many times, and a model never changes
 def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: tuple[str, ...]) -> Model:
     fixed = dict(values)
@@ -90,40 +100,27 @@ def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: t
         return _gev(distribution, parameters)
     if isinstance(distribution, Threshold):
         return _with_threshold(distribution, parameters)
-    origin, measured = fixed.get(LOCATION, 0.0), {name: fixed[name] for name in fixed.keys() & {LOCATION}}
+    origin = fixed.get(LOCATION, 0.0)
     family = distribution.leaves[0].family
     alone = distribution is family
-    plain = alone or (formula.repeated is not None and family.mixes)
+    plain = alone or (formula.repeated is not None and family.mixes)  # so that it goes by its family's name
     likelihood: General
     if isinstance(family, LocationScale) and (alone or formula.repeated):
         likelihood = OneFamily(distribution, parameters, origin, family)
     else:
         likelihood = General(distribution, parameters, origin)
-    words: Advice
-    if plain:
-        words = ForOneFamily(family) if alone else ForAMixture(len(distribution.leaves))
-    elif distribution.causes:
-        moving_end = any(leaf.family.moving_end for leaf in distribution.leaves)
-        words = ForRecordedCauses(isinstance(distribution, Limited), moving_end)
-    else:
-        words = ForAComposition(isinstance(distribution, Limited))
     positive = [leaf.family.label for leaf in distribution.leaves if leaf.family.logged]
-    needs = Needs(
-        (*positive, family.label)[0], origin if positive else None, causes=bool(distribution.causes)
-    )
-    starts, geometry = (
-        SketchedStarts(likelihood, _fewer(distribution, measured)),
+    label, floor = (positive[0], origin) if positive else (family.label, None)
+    same_origin = {LOCATION: origin} if LOCATION in fixed else {}
+    model = put_together(
+        family.name if plain else str(formula),
+        likelihood,
+        Needs(label, floor, causes=bool(distribution.causes)),
         ComposedGeometry(likelihood),
+        SketchedStarts(likelihood, _fewer(distribution, same_origin)),
+        _advice(distribution, plain),
     )
-    model = put_together(family.name if plain else str(formula), likelihood, needs, geometry, starts, words)
-    free_weights = all(weights.mass == 1 for weights in parameters.weights)
-    return replace(
-        model,
-        mixing=model.mixing or (likelihood if family.mixes else None),
-        in_scales=likelihood.in_scales if isinstance(likelihood, OneFamily) and free_weights else None,
-        strays=geometry.strays if alone and isinstance(family, LocationScale) else None,
-        has_weibull_scores=plain and isinstance(family, Weibull) and free_weights,
-    )
+    return replace(model, mixing=likelihood) if family.mixes else model
 
 
 def _alone(family: Family) -> Model:
@@ -134,38 +131,37 @@ def _gev(family: Gev, parameters: Parameters, side: int = 0) -> Model:
     likelihood = General(family, parameters)
     starts = GevStarts(parameters, partial(_alone, family.gumbel), family.pole_side > 0, side)
     geometry = OneSidedGeometry(likelihood, side) if side else ComposedGeometry(likelihood)
-    words = ForTheGev(family, not parameters.fixed)
-    model = put_together(family.name, likelihood, Needs(family.label), geometry, starts, words)
-    return model if parameters.fixed else replace(model, extreme_value=starts)
+    advice = ForTheGev(family, not parameters.fixed)
+    return put_together(family.name, likelihood, Needs(family.label), geometry, starts, advice)
 
 
 def _bent(family: Threshold) -> Model:
     parameters = Parameters(family.bent.parameters, {})
     if isinstance(family.bent, Gev):
         return _gev(family.bent, parameters, family.side)
-    likelihood, words = General(family.bent, parameters), ForOneFamily(family.bent)
+    likelihood, advice = General(family.bent, parameters), ForOneFamily(family.bent)
     geometry = OneSidedGeometry(likelihood, family.side)
     return put_together(
-        family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), words
+        family.bent.name, likelihood, Needs(family.label), geometry, BentNormalStarts(), advice
     )
 
 
 def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
     likelihood, bent, all_free = General(family, parameters), _bent(family), not parameters.fixed
     needs = Needs(family.label, parameters.fixed.get(THRESHOLD.stem) if family.side > 0 else None)
-    words = ForAThreshold(family, bent.likelihood, all_free)
+    advice = ForAThreshold(family, bent.likelihood, all_free)
     starts = ThresholdStarts(family, parameters, bent.starts)
-    model = put_together(family.name, likelihood, needs, ComposedGeometry(likelihood), starts, words)
+    model = put_together(family.name, likelihood, needs, ComposedGeometry(likelihood), starts, advice)
     return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent)) if all_free else model
 
 
 def corner(side: int) -> Model:
     """The shape 1 corner of a family whose values lie above its threshold (1) or below it (-1)."""
     family = Corner(side)
-    likelihood, words = General(family, Parameters(family.parameters, {})), ForOneFamily(family)
+    likelihood, advice = General(family, Parameters(family.parameters, {})), ForOneFamily(family)
     starts = SketchedStarts(likelihood, None)
     return put_together(
-        family.name, likelihood, Needs(family.label), ComposedGeometry(likelihood), starts, words
+        family.name, likelihood, Needs(family.label), ComposedGeometry(likelihood), starts, advice
     )
 
 
@@ -175,12 +171,12 @@ def perturbed(fixed: Fixed) -> Model:
     own = {each.name: fixed[each.name] for each in Weibull.parameters if each.name in fixed}
     make_weibull = partial(composed, Formula(Weibull.name), own)
     starts = PerturbedStarts(likelihood.parameters, make_weibull().starts, distribution.cutoff)
-    words = ForThePerturbedWeibull(distribution.cutoff)
+    advice = ForThePerturbedWeibull(distribution.cutoff)
     return put_together(
         catalog.PERTURBED,
         likelihood,
         Needs("perturbed Weibull", 0.0),
         ComposedGeometry(likelihood),
         starts,
-        words,
+        advice,
     )

@@ -26,6 +26,8 @@ class Window(NamedTuple):
 
 
 class Curves(ABC):
+    has_cdf = True  # false only for a user's model without a `cdf`, on which no method here may be called
+
     @property
     def plain(self) -> bool:
         """Whether it is one family, whose quantiles have a formula."""

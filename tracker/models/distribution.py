@@ -47,6 +47,7 @@ class Distribution(ABC):
     parameters: tuple[Parameter, ...]
     causes: tuple[str, ...] = ()  # those of the data, if it tells them apart
     competes = False  # whether a unit is exposed to several leaves at once
+    accelerates = False  # whether it has covariates, which only speed time up or slow it down
 
     @property
     @abstractmethod
@@ -97,6 +98,11 @@ class Distribution(ABC):
     def positive(self) -> bool:
         """Whether it takes positive values only."""
         return all(leaf.family.logged for leaf in self.leaves)
+
+    @property
+    def keeps_interior_maximum(self) -> bool:
+        """Whether an interior maximum stays the estimate beside a higher edge."""
+        return False
 
     @property
     def farthest(self) -> float:
@@ -242,6 +248,11 @@ class Family(Distribution):
     @property
     def leaves(self) -> tuple[Leaf, ...]:
         return (Leaf(self),)
+
+    @property
+    def keeps_interior_maximum(self) -> bool:
+        """Hirose's rule holds for the families that lean, such as the GEV and those with a threshold."""
+        return self.leans
 
     def _anywhere(
         self, function: Callable[[Jets, Floats], Jet], params: Jets, x: Floats, before: Jet, after: Jet

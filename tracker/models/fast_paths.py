@@ -15,7 +15,7 @@ from tracker.data.observations import COVARIATE, Group, Observations
 from tracker.data.stack import Sample
 from tracker.models.coordinates import Derivatives, Unconstrained
 from tracker.models.distribution import Distribution
-from tracker.models.families import LocationScale
+from tracker.models.families import LocationScale, Weibull
 from tracker.models.laws import CEILING, Law
 from tracker.models.likelihood import General
 from tracker.models.parameters import Parameters
@@ -269,6 +269,7 @@ class OneFamily(KernelLikelihood):
     ) -> None:
         super().__init__(distribution, parameters, origin)
         self.family, self._count = family, len(distribution.leaves)
+        self.has_free_weights = all(weights.mass == 1 for weights in parameters.weights)
         # For each parameter: where the kernel keeps the derivative by it or by its log, and with which sign.
         feature = {family.centre: 0, family.width: 1, "weight": 2}
         self._places = np.array(
@@ -283,6 +284,11 @@ class OneFamily(KernelLikelihood):
         signs = self._signs * np.where(self._places < 2 * self._count, -1, 1)
         self._to_coordinates = np.eye(3 * self._count)[:, self._places[kept]] * signs[kept]
         self._scale_columns = np.minimum(self._places[kept], self._count)
+
+    @property
+    def has_weibull_scores(self) -> bool:
+        """Whether the score is that of Weibull components, for which Kaylan and Harris wrote their equations."""
+        return isinstance(self.family, Weibull)
 
     def in_scales(self, params: Floats, data: Sample) -> tuple[Derivatives, Floats]:
         """As `Surface` would make them from `derivatives`: by unconstrained coordinates, in their scales; and those.

@@ -11,8 +11,9 @@ from tracker.data.observations import Observations
 from tracker.data.stack import Sample, UnpaddedStack
 from tracker.models import jets
 from tracker.models.distribution import Leaf, Place
+from tracker.models.families import LocationScale
 from tracker.models.likelihood import General
-from tracker.models.model import EMPTY, FAR, Geometry
+from tracker.models.model import EMPTY, FAR, Geometry, StackedRunaway
 from tracker.models.parameters import Parameters
 from tracker.models.structures import Competing
 from tracker.models.threshold_families import STRAIGHT, THRESHOLD
@@ -151,6 +152,11 @@ class ComposedGeometry(Geometry):
                 outcome[gone.any(axis=1) & (outcome == 0)] = Outcome.DIVERGED
                 outcome[(narrow & near.exact).any(axis=1)] = Outcome.UNBOUNDED
         return outcome
+
+    @property
+    def stacked_runaway(self) -> StackedRunaway | None:
+        """A lone location-scale family has no corner, limit or weight, so `strays` is all of `runaway`."""
+        return self.strays if isinstance(self.likelihood.distribution, LocationScale) else None
 
     def runaway(self, params: Floats, data: Observations) -> Ints:
         outcome, data = self.strays(params, data), data.beyond(self.likelihood.origin)

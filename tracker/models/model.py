@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,24 @@ from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.data.stack import Sample, UnpaddedStack
 from tracker.models import jets
-from tracker.models.coordinates import Derivatives, jacobian_of
+from tracker.models.coordinates import jacobian_of
 from tracker.models.curves import Curves
+from tracker.models.distribution import Distribution
 from tracker.models.factors import Factor
+from tracker.models.fast_paths import OneFamily
 from tracker.models.jets import Jets
 from tracker.models.likelihood import General, Likelihood
 from tracker.models.parameters import Parameters
 from tracker.models.vocabulary import Outcome, Parameter, Support
-
-if TYPE_CHECKING:
-    from tracker.models.threshold_starts import GevStarts
 
 # What a search must know of a likelihood beyond its values.
 
 
 EMPTY = 1e-3  # units in a component that has emptied
 FAR = 1e4  # spans of the data, beyond which a location or spread has run off
+
+# Takes points and their stacked samples, and returns what `Geometry.runaway` would for each.
+StackedRunaway = Callable[[Floats, UnpaddedStack], Ints]
 
 
 class Geometry(ABC):
@@ -43,6 +45,11 @@ class Geometry(ABC):
     @abstractmethod
     def runaway(self, params: Floats, data: Observations) -> Ints:
         """The outcome of each row that has gone where no root can be, and 0 for the others."""
+
+    @property
+    def stacked_runaway(self) -> StackedRunaway | None:
+        """`runaway` for points that each have their own sample; None if stacking could change a bit of a search."""
+        return None
 
     def order(self, params: Floats) -> Floats:
         """The same points with exchangeable components in the model's order."""
@@ -202,49 +209,79 @@ class WorkingForm:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """It holds no observations. A part that is None is a capability that this model lacks."""
+    """A statistical model, made of a few small parts that each answer one kind of question.
+
+    A model holds no observations and never changes. `request.ModelRequest` makes one from the user's words.
+    Code that needs something of a model asks for that capability, and never checks the model's name. A
+    capability that is None is one that this model lacks.
+    """
 
     name: str
     components: int
     parameters: Parameters
-    needs: Needs
+    needs: Needs  # what the model asks of its data
     likelihood: Likelihood
     curves: Curves
     geometry: Geometry
     starts: Starts
     advice: Advice
-    has_cdf: bool = True
+    distribution: Distribution | None = None  # None for a user's model, which gives only a likelihood
     origin: float = 0.0  # from which positive values are measured
     factors: tuple[Factor, ...] = ()  # the covariates on which life depends
-    causes: tuple[str, ...] = ()  # those of the data, a component each
-    mixing: General | None = None  # for EM and memberships
-    working: WorkingForm | None = None
-    extreme_value: "GevStarts | None" = None  # for Hirose's solvers, which move along k
-    in_scales: Callable[[Floats, Sample], tuple[Derivatives, Floats]] | None = None  # `Surface`'s shortcut
-    # `geometry.runaway` for points that each have their own sample, if stacking those changes no bit of a search.
-    strays: Callable[[Floats, UnpaddedStack], Ints] | None = None
-    has_weibull_scores: bool = False  # whether Kaylan and Harris's equations are its score
-    interior: bool = False  # whether its interior maximum stays the estimate beside a higher edge
-    accelerates: bool = False  # whether its covariates only speed time up or slow it down
+    mixing: General | None = None  # the likelihood, if it can give EM's steps and the memberships
+    working: WorkingForm | None = None  # other parameters, in which the model is solved
+
+    @property
+    def has_cdf(self) -> bool:
+        """Whether `curves` can be used. A user's model need not give a distribution function."""
+        return self.curves.has_cdf
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The causes that the data record, if the model has a component for each."""
+        return () if self.distribution is None else self.distribution.causes
+
+    @property
+    def interior(self) -> bool:
+        """Whether an interior maximum stays the estimate beside a higher edge, which is Hirose's rule."""
+        return self.distribution is not None and self.distribution.keeps_interior_maximum
+
+    @property
+    def accelerates(self) -> bool:
+        """Whether the covariates only speed time up or slow it down, so that acceleration factors exist."""
+        return self.distribution is not None and self.distribution.accelerates
+
+    @property
+    def one_family(self) -> OneFamily | None:
+        """The likelihood, if the model is one location-scale family, alone or mixed with free weights."""
+        if isinstance(self.likelihood, OneFamily) and self.likelihood.has_free_weights:
+            return self.likelihood
+        return None
+
+    @property
+    def strays(self) -> StackedRunaway | None:
+        """`geometry.runaway` for points that each have their own sample, if searches can be stacked exactly."""
+        return self.geometry.stacked_runaway
 
     @property
     def solved(self) -> "Model":
-        """The model in which all is computed. Distributions do not depend on the choice."""
+        """The model in which everything is computed: the working form, if there is one, or else this model."""
         return self if self.working is None else self.working.model
 
     def inward(self, params: Floats) -> Floats:
-        """These points in the parameters of `solved`."""
+        """Convert points from this model's parameters to those of `solved`."""
         return params if self.working is None else self.working.inward(params)
 
     def outward(self, params: Floats) -> Floats:
-        """The inverse of `inward`."""
+        """Convert points from the parameters of `solved` to this model's."""
         return params if self.working is None else self.working.outward(params)
 
     def same_as(self, other: "Model") -> bool:
+        """Whether the two models have the same name, the same parameters and the same fixed values."""
         mine, theirs = ((m.name, m.parameters.names, m.parameters.fixed) for m in (self, other))
         return mine == theirs
 
     def view(self, data: Observations) -> Observations:
-        """The data without the columns that only other models use."""
+        """Return the data without the covariates and causes that this model does not use."""
         kept = data.keeping((factor.column for factor in self.factors), bool(self.causes))
         return kept if kept.causes == self.causes else replace(kept, causes=self.causes)

@@ -112,6 +112,7 @@ class PowerLaw(LogLinear):
 
     parameters = (_SHAPE, Parameter("m", "real"), Parameter("k", "positive"))
     inner = SCATTER
+    accelerates = True
 
     def __init__(self, x0: float = 0.0) -> None:
         self.x0 = x0
@@ -323,7 +324,7 @@ class SeveralLinesStarts(OneLineStarts):
         distribution: LogLinear,
         parameters: Parameters,
         fewer: LogLinear,
-        make_fewer: Callable[[], "Model"],
+        make_fewer: Callable[[], Model],
     ) -> None:
         super().__init__(distribution, parameters)
         self.fewer, self.make_fewer = fewer, make_fewer
@@ -419,7 +420,7 @@ class SeveralLinesGeometry(OneLineGeometry):
 class ForAPowerLaw(Advice):
     groups: int
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         assert data.covariate is not None
         (factor,), fixed = model.factors, model.parameters.fixed
         value, *others = np.unique(data.covariate[~data.kinds["right"]]).tolist()
@@ -454,7 +455,7 @@ def _of_lines(distribution: LogLinear, fixed: Fixed, factor: Factor) -> Model:
         starts = SeveralLinesStarts(distribution, parameters, fewer, partial(_of_lines, fewer, {}, factor))
     needs = Needs(catalog.POWER_LAW, 0.0, covariate=True, allows_covariate=True)
     model = put_together(catalog.POWER_LAW, likelihood, needs, geometry, starts, ForAPowerLaw(groups))
-    return replace(model, factors=(factor,), mixing=likelihood, accelerates=groups == 1)
+    return replace(model, factors=(factor,), mixing=likelihood)
 
 
 def power_law_model(groups: int, fixed: Fixed, factors: Sequence[Factor] = ()) -> Model:

@@ -38,6 +38,7 @@ class Regression(Mapped):
     ) -> None:
         """With `centres`, the intercept is the location where the terms have those values, and not 0."""
         self.family, self.factors = family, tuple(factors)
+        self.accelerates = family.logged
         self.inner = PlainLocationScale(family.law, family.logged)
         width = [each for each in family.parameters if each.stem == family.width]
         taken = {INTERCEPT.stem, family.width}
@@ -297,7 +298,7 @@ def of_one_condition(column: str, value: float | str, slope: str) -> str:
     return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
 
 
-def of_no_line(model: "Model", data: Observations, ending: Ending) -> str:
+def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
     """Where the failures lie at enough conditions."""
     if ending.outcomes[Outcome.UNBOUNDED]:
         return (
@@ -312,7 +313,7 @@ def of_no_line(model: "Model", data: Observations, ending: Ending) -> str:
 class ForARegression(Advice):
     factors: Sequence[Factor]
 
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         asked = Suggestion(model.name, fix=model.parameters.fixed)
         for factor in self.factors:
             if (kept := informative(asked, factor, data)) is None:
@@ -348,7 +349,7 @@ def regression_model(
     starts = RegressionStarts(distribution, likelihood.parameters)
     geometry = RegressionGeometry(distribution, levers, likelihood.parameters.held)
     model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression(factors))
-    model = replace(model, factors=tuple(factors), accelerates=family.logged)
+    model = replace(model, factors=tuple(factors))
     if centred or INTERCEPT.stem in fixed:
         return model
     inner = Regression(family, factors, centres)

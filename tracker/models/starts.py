@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,9 @@ from tracker.models.distribution import Distribution, Family, Place
 from tracker.models.geometry import Labels
 from tracker.models.laws import Law
 from tracker.models.likelihood import General
-from tracker.models.model import Precursor, Starts, usual_count
+from tracker.models.model import Model, Precursor, Starts, usual_count
 from tracker.models.parameters import Parameters
 from tracker.models.structures import Competing, Limited, Mixture
-
-if TYPE_CHECKING:
-    from tracker.models.model import Model
-
 
 # Rough pictures of how the failures might divide among components, whatever their families.
 
@@ -325,7 +321,7 @@ class Fewer(NamedTuple):
     """The plain mixture with one leaf fewer, whose maxima show how the data divide."""
 
     family: Family
-    make: Callable[[], "Model"]
+    make: Callable[[], Model]
 
 
 class SketchedStarts(Starts):

@@ -47,7 +47,7 @@ class Surface:
         self.data = data
         self.sample: Sample = data
         self.coordinates = kind.of(model.parameters)
-        self._shortcut = model.in_scales if kind is Unconstrained else None
+        self._shortcut = model.one_family if kind is Unconstrained else None
         # A score that is zero but for rounding, which grows with the number of terms.
         self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
 
@@ -65,7 +65,7 @@ class Surface:
         """The log-likelihood, or that of another sample like the data. Outside the domain it is NaN."""
         params, sample = self.coordinates.params(theta), self.sample if sample is None else sample
         if self._shortcut and not sample.truncated:
-            return self._point(theta, params, *self._shortcut(params, sample))
+            return self._point(theta, params, *self._shortcut.in_scales(params, sample))
         return self._pulled(theta, params, self.model.likelihood.derivatives(params, sample))
 
     def expected(self, theta: Floats, anchor: Floats) -> Point:

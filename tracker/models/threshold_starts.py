@@ -1,7 +1,6 @@
 """Starts for the GEV and for the three-parameter families."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import gamma
@@ -9,14 +8,10 @@ from scipy.special import gamma
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models.distribution import Place
-from tracker.models.model import Precursor, Starts
+from tracker.models.model import Model, Precursor, Starts
 from tracker.models.parameters import Parameters
 from tracker.models.starts import OUT_OF_REACH, moments, spread_of
 from tracker.models.threshold_families import Threshold
-
-if TYPE_CHECKING:
-    from tracker.models.model import Model
-
 
 # Starts for the GEV, as in Hirose, "Parameter estimation in the extreme-value distributions using the
 # continuation method". A law of maxima is treated as that of minima of minus the variable.
@@ -28,7 +23,7 @@ K_LADDER = np.array([-0.6, -0.3, -0.1, 0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9])
 
 class GevStarts(Starts):
     def __init__(
-        self, parameters: Parameters, gumbel: Callable[[], "Model"], of_minima: bool, side: int = 0
+        self, parameters: Parameters, gumbel: Callable[[], Model], of_minima: bool, side: int = 0
     ) -> None:
         """`side` is the sign of k to which the starts keep, if any."""
         self.parameters, self.gumbel, self.of_minima, self.side = parameters, gumbel, of_minima, side
@@ -89,6 +84,11 @@ class GevStarts(Starts):
 
 
 # Starts for the families with a threshold.
+
+
+def free_gev_starts(model: Model) -> GevStarts | None:
+    """Return the starts that Hirose's solvers need to move along k; None unless this is a GEV with nothing fixed."""
+    return model.starts if isinstance(model.starts, GevStarts) and not model.parameters.fixed else None
 
 
 # The logs to base 10 of the threshold's distance below the first failure, in standard deviations of the data.

@@ -184,6 +184,7 @@ REACH = 200.0  # the log of the largest size of a quantile
 class OwnCurves(Curves):
     def __init__(self, own: OwnLikelihood) -> None:
         self.own = own
+        self.has_cdf = type(own.user).cdf is not UserModel.cdf
 
     def _cdf(self, params: Floats, x: Floats) -> Floats:
         return np.asarray(self.own.user.cdf(params.copy(), x), dtype=float)
@@ -330,5 +331,4 @@ def own_model(name: str, user: UserModel, fixed: Mapping[str, float]) -> Model:
         geometry=OwnGeometry(own),
         starts=OwnStarts(own),
         advice=ForAUsersModel(),
-        has_cdf=type(user).cdf is not UserModel.cdf,
     )

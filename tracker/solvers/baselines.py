@@ -12,6 +12,7 @@ from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
+from tracker.models.threshold_starts import free_gev_starts
 from tracker.models.vocabulary import Outcome
 from tracker.solvers.continuation import GevSolver
 from tracker.solvers.driver import Paths, Solver, stalled, terminate
@@ -108,15 +109,14 @@ class ProfileGrid(GevSolver):
 
     @np.errstate(all="ignore")
     def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
-        assert model.extreme_value is not None
+        gev_starts = free_gev_starts(model)
+        assert gev_starts is not None
         surface = Surface(model, data)
 
         def holding_k(theta: Floats, rows: Ints) -> Point:
             return holding(surface.at(theta), np.array([2]))
 
-        rough = surface.coordinates.theta(
-            model.extreme_value.by_moments(data, np.linspace(-1, 1, self.points))
-        )
+        rough = surface.coordinates.theta(gev_starts.by_moments(data, np.linspace(-1, 1, self.points)))
         profile = climb(surface, holding_k, rough, 0.0, self.trials)
         loglik = np.where(profile.gradient_norm < 1000 * surface.tolerance, profile.loglik, np.nan)
         peaks = 1 + np.flatnonzero((loglik[1:-1] >= loglik[:-2]) & (loglik[1:-1] >= loglik[2:]))

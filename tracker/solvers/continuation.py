@@ -13,7 +13,7 @@ from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
-from tracker.models.threshold_starts import FIRST_K
+from tracker.models.threshold_starts import FIRST_K, free_gev_starts
 from tracker.models.vocabulary import Outcome
 from tracker.solvers.driver import Paths, Solver, State, Step, Stepper, stalled, terminate
 from tracker.solvers.newton import Safeguarded, solve
@@ -131,7 +131,7 @@ class GevSolver(Solver):
     ignores_start = True
 
     def objection(self, model: Model, data: Observations) -> str | None:
-        return None if model.solved.extreme_value else "a GEV or three-parameter model with nothing fixed"
+        return None if free_gev_starts(model.solved) else "a GEV or three-parameter model with nothing fixed"
 
 
 @dataclass(frozen=True)
@@ -144,13 +144,12 @@ class GumbelStart(GevSolver):
 
     @np.errstate(all="ignore")
     def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
-        assert model.extreme_value is not None
-        gumbel = model.extreme_value.gumbel()
+        gev_starts = free_gev_starts(model)
+        assert gev_starts is not None
+        gumbel = gev_starts.gumbel()
         fitted = Safeguarded().solve(gumbel, data, gumbel.starts.estimates(data))
         surface = Surface(model, data)
-        point = surface.at_params(
-            np.repeat(model.extreme_value.from_gumbel(fitted.end, self.k), len(starts), axis=0)
-        )
+        point = surface.at_params(np.repeat(gev_starts.from_gumbel(fitted.end, self.k), len(starts), axis=0))
         every = np.ones(len(starts), dtype=bool)
         outcome = terminate(surface, point, stalled(every), ~every)
         return Paths(point.params, outcome, fitted.turns[0] * every, [trace_of(point[:1]) for _ in starts])

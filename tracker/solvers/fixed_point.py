@@ -69,7 +69,7 @@ class FirstScheme(Halving):
     relative_change: float = 1e-4
 
     def objection(self, model: Model, data: Observations) -> str | None:
-        suits = model.has_weibull_scores and data.complete
+        suits = model.one_family is not None and model.one_family.has_weibull_scores and data.complete
         return None if suits else "Weibulls with free weights, on complete data"
 
     def weights(self, surface: Surface, point: Point, shares: Floats) -> Floats:
