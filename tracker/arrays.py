@@ -18,7 +18,10 @@ np.empty(2**21)
 
 
 class ParallelArrays:
-    """Base of dataclasses whose fields are all arrays with the same first axis."""
+    """A base for dataclasses whose fields are all arrays with the same first axis.
+
+    Indexing, assignment, `len`, `copy` and `join` act on the rows of every field at once.
+    """
 
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(*[column[rows] for column in vars(self).values()])
@@ -31,22 +34,24 @@ class ParallelArrays:
         return len(next(iter(vars(self).values())))
 
     def copy(self) -> Self:
+        """Return a copy that shares no array with the original."""
         return type(self)(*(column.copy() for column in vars(self).values()))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate the rows of the parts, in order."""
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(column) for column in columns))
 
 
 def positions_by_label(labels: Ints) -> list[Ints]:
-    """For each label that occurs, in rising order, the positions that have it."""
+    """Group positions by their label. The groups come in rising order of label."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
 def positions_by_key(keys: Iterable[Hashable | None]) -> list[list[int]]:
-    """For each key but None, in the order in which they first occur, the positions that have it."""
+    """Group positions by their key, leaving out None. The groups come in order of first occurrence."""
     found = defaultdict(list)
     for position, key in enumerate(keys):
         if key is not None:
@@ -55,7 +60,10 @@ def positions_by_key(keys: Iterable[Hashable | None]) -> list[list[int]]:
 
 
 def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats, steps: int = 56) -> Floats:
-    """The point within each bracket where `too_low` turns false; by default to the last bit of its width."""
+    """Find, within each bracket, the point at which `too_low` turns from true to false.
+
+    Each step halves every bracket. The default number of steps reaches the last bit of a bracket's width.
+    """
     for _ in range(steps):
         middle = (low + high) / 2
         below = too_low(middle)
@@ -64,16 +72,17 @@ def bisect(too_low: Callable[[Floats], Mask], low: Floats, high: Floats, steps: 
 
 
 def _ranks(x: Floats) -> Ints:
-    """Each float's place in the order of all floats, counted from 0."""
+    """Number the floats consecutively in their natural order, with 0 for zero."""
     return np.abs(x).view(np.int64) * np.where(x < 0, -1, 1)
 
 
 def _floats(ranks: Ints) -> Floats:
+    """The inverse of `_ranks`."""
     return np.copysign(np.abs(ranks).view(np.float64), ranks)
 
 
 def bisect_floats(too_low: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
-    """The least float within each bracket that is not too low, however many decades the bracket spans."""
+    """Find the least float within each bracket that is not too low, however many decades the bracket spans."""
     bottom, top = _ranks(low), _ranks(high)
     for _ in range(64):
         middle = (bottom >> 1) + (top >> 1) + (bottom & top & 1)

@@ -1,7 +1,8 @@
-"""Large data in a few hundred bins, each replaced by two weighted values with its mean, variance and skewness.
+"""Large data in a few hundred bins, so that a search can run on few rows.
 
-That is Gauss's two-point rule, so any likelihood that is smooth across each bin barely changes. Bins shrink to
-single rows where one might not be: toward both ends, and around heaps and the tightest clusters.
+The values in each bin are replaced by two weighted values with the same mean, variance and skewness. That is
+Gauss's two-point rule, so any likelihood that is smooth across each bin barely changes. Bins shrink to single
+rows where a likelihood might not be smooth: toward both ends, and around heaps and the tightest clusters.
 """
 
 from dataclasses import replace
@@ -13,15 +14,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tracker.arrays import Floats, Ints
 from tracker.data.observations import Kind, Observations, sortable
 
-LARGE = 5000  # rows
+LARGE = 5000  # the fewest rows that are worth binning
 SAVING = 4  # the least factor by which bins must cut the rows
-LEFT_WHOLE = 500  # rows that differ only in their value, so few of which are not worth bins
+LEFT_WHOLE = 500  # a set of like rows is binned only if it has more than this
 
-QUANTILES = 80  # bins of equal counts,
-WIDTHS = 40  # and of equal widths, whose cuts are all made
+QUANTILES = 80  # the number of bins of equal counts
+WIDTHS = 40  # the number of bins of equal widths; the cuts of both kinds are made
 TAIL_GROWTH = 1.5  # from one bin to the next, inward
-HEAP = 5  # standard deviations of a count
-CLUSTERS, MOST_CLUSTERS = 12, 60  # that get finer bins; the more if they are tighter than chance would make
+HEAP = 5  # a heap's count lies this many standard deviations above the usual
+CLUSTERS, MOST_CLUSTERS = 12, 60  # clusters that get finer bins; the larger number if they beat chance
 AROUND = 3  # bins on each side, against which a cluster is measured
 CLUSTER_GROWTH = 4  # from one bin to the next, away from a cluster
 FLANKS = np.array([0.125, 0.25, 0.5, 1, 2, 4])  # further cuts beside a cluster, in its widths
@@ -30,15 +31,21 @@ _ONE_VALUE: tuple[Kind, ...] = ("exact", "right", "left")
 
 
 def _growing(ratio: float, most: float) -> Ints:
+    """The powers of `ratio` that lie below `most`, rounded down."""
     return (ratio ** np.arange(np.log(most) / np.log(ratio))).astype(np.int64)
 
 
 def _among(cuts: Ints, rows: int) -> Ints:
+    """The distinct cuts within these rows, in order, with both ends."""
     return np.unique(np.r_[0, cuts.clip(0, rows), rows])
 
 
 def _even_cuts(y: Floats, total: Floats) -> Ints:
-    """Each cut is the first row of a bin. `total` counts the units before each row, and then all."""
+    """Cut by equal counts and by equal widths, and more finely toward both ends.
+
+    Each cut is the first row of a bin. `total` holds the number of units before each row, and then the number of
+    all.
+    """
     by_count = np.searchsorted(total, np.linspace(0, total[-1], QUANTILES + 1))
     by_width = np.searchsorted(y, np.linspace(y[0], y[-1], WIDTHS + 1)[:-1])
     tail = _growing(TAIL_GROWTH, 4 * len(y) / QUANTILES)
@@ -52,9 +59,10 @@ def _heaps(count: Floats, cuts: Ints) -> Ints:
 
 
 def _usual_below(y: Floats, total: Floats, cuts: Ints) -> Floats:
-    """The units below each row, were they even within each bin and no denser there than in most bins around it.
+    """The number of units that are expected below each row, if there were no clusters.
 
-    So a group that fills much of its own bin does not pass for the usual.
+    Units are taken to be even within each bin, and no denser there than in most bins around it. So a cluster that
+    fills much of its own bin does not pass for the usual density.
     """
     knots = np.unique(np.r_[cuts[:-1], len(y) - 1])
     widths = np.maximum(np.diff(y[knots]), 1e-300)
@@ -90,6 +98,7 @@ def _clusters(y: Floats, count: Floats, cuts: Ints) -> list[slice]:
 
 
 def _cuts(y: Floats, count: Floats) -> Ints:
+    """The first row of each bin, and then the number of rows."""
     even = _even_cuts(y, np.r_[0.0, np.cumsum(count)])
     # A heap keeps its own row and its neighbours'. No maximum lies on one value, so it is not a cluster.
     heaps, level = _heaps(count, even), count.copy()
@@ -105,7 +114,10 @@ def _cuts(y: Floats, count: Floats) -> Ints:
 
 
 def _stand_ins(x: Floats, count: Floats, origin: float | None) -> tuple[Ints, Floats, Floats]:
-    """For distinct values in order: a row that each stand-in is like, its value and its count."""
+    """Replace distinct values, given in order, by two for each bin. Narrow bins keep their own values.
+
+    Returns three arrays over the stand-ins: a row whose other columns each one takes, its value and its count.
+    """
     y = x if origin is None else np.log(x - origin)
     cuts = _cuts(y, count)
     first, last, sizes = cuts[:-1], cuts[1:] - 1, np.diff(cuts)
@@ -130,7 +142,7 @@ def _stand_ins(x: Floats, count: Floats, origin: float | None) -> tuple[Ints, Fl
 
 
 def _alike(data: Observations, rows: Ints) -> list[Ints]:
-    """Those sets of these rows that agree in all but their values, and are worth bins."""
+    """Group these rows by all their columns but the value, and return the groups that are large enough to bin."""
     others = (*data.covariates.values(), data.entry, data.truncated_at, data.cause)
     if not (keys := [sortable(column[rows]) for column in others if column is not None]):
         return [rows] if len(rows) > LEFT_WHOLE else []
@@ -158,7 +170,11 @@ def _binned(data: Observations, origin: float | None) -> Observations:
 
 
 def binned(data: Observations, origin: float | None) -> Observations | None:
-    """None where bins would save little. They are even in the log of the distance from `origin`, if there is one."""
+    """Return the binned data, or None if they are small or would not shrink to a quarter of their rows.
+
+    With an `origin`, bins are laid out on the log of the distance from it. Without one, they are laid out on the
+    values themselves. Rows with two finite, unequal bounds are never binned.
+    """
     if len(data) < LARGE:
         return None
     bins = data.once(("bins", origin), lambda: _binned(data, origin))

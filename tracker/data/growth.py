@@ -1,4 +1,7 @@
-"""Signs that new observations are not a later state of old ones, in which failures stay and survivors only age."""
+"""Signs that new observations are not a later state of old ones.
+
+In a later state of the same units, every failure is still there, and the survivors have only aged or failed.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,6 +12,7 @@ from tracker.data.observations import Observations
 
 
 def _failures(data: Observations) -> Counter[tuple[float, float]]:
+    """Count the failed units by their bounds."""
     found: Counter[tuple[float, float]] = Counter()
     failed = ~data.kinds["right"]
     for lower, upper, count in zip(
@@ -19,13 +23,16 @@ def _failures(data: Observations) -> Counter[tuple[float, float]]:
 
 
 def _younger(old: Observations, new: Observations) -> int:
-    """The most units that the new data lack, among those known to have reached any one age."""
+    """The largest shortfall, over all ages, in the number of units that are known to have reached that age."""
     _, place = np.unique(-np.r_[old.lower, new.lower], return_inverse=True)
     return max(0, int(np.bincount(place, np.r_[old.count, -new.count]).cumsum().max()))
 
 
 def signs(old: Observations, new: Observations) -> Iterator[str]:
-    """Clauses that follow "the data do not look like a later state of that fit's:"."""
+    """Yield a clause for each sign that `new` is not a later state of `old`.
+
+    Each clause follows the words "the data do not look like a later state of that fit's:".
+    """
     before = _failures(old)
     if gone := (before - _failures(new)).total():
         yield f"they lack {gone:,} of its {before.total():,} failure times"

@@ -1,4 +1,9 @@
-"""The one observation type: an interval with a count, and what else is known of those units."""
+"""The one observation type: an interval with a count, and what else is known of those units.
+
+An exact value, a survivor and a failure between inspections are all intervals. A row may also have covariates, a
+window of ages within which its units could be seen (truncation), and a cause. A cause is recorded as a label: a
+name, several names joined by | for a failure by one of them, or "" for an unknown cause.
+"""
 
 import hashlib
 import json
@@ -13,10 +18,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from tracker.arrays import Floats, Ints, Mask, ParallelArrays, Texts
 
-# Failure modes as the data record them: a name, several names joined by | for one of those, or "" for unknown.
+Kind = Literal["exact", "right", "left", "interval"]
 
+# By name. A column holds floats or, if it names groups in words, strings.
+Covariates = Mapping[str, NDArray[Any]]
 
-EITHER = "|"
+T = TypeVar("T")
+
+# Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
+BLOCK = 12_000
+COVARIATE = "covariate"  # the name of the power-law's covariate, which a user's model may read too
+OWN_COLUMNS = ("lower", "upper", "count", "entry", "truncated_at", "cause")
+EITHER = "|"  # joins the causes of which any one may have failed a unit
 
 
 def _cause_order(name: str) -> tuple[bool, int, str]:
@@ -25,53 +38,44 @@ def _cause_order(name: str) -> tuple[bool, int, str]:
 
 
 def named_in(labels: Iterable[str]) -> tuple[str, ...]:
-    """The causes that these labels name, in order: whole numbers by their size, and then words."""
+    """Return the causes that these labels name, in order: whole numbers by their size, and then words."""
     names = {name.strip() for label in set(labels) for name in label.split(EITHER)}
     return tuple(sorted(names - {""}, key=_cause_order))
 
 
 def spelled(label: str) -> str:
-    """One spelling for each set of causes."""
+    """Return the one spelling that all labels for the same set of causes share."""
     return EITHER.join(named_in([label]))
 
 
 def suspect_bits(labels: Texts, causes: Sequence[str]) -> Ints:
-    """For each label, a bit for each cause that it allows. An unknown cause may be any."""
+    """Encode each label as an integer, with bit k set if it allows `causes[k]`. An unknown cause may be any."""
     bits = {
         label: sum(1 << causes.index(name) for name in named_in([label]) or causes) for label in set(labels)
     }
     return np.array([bits[label] for label in labels], dtype=np.int64)
 
 
-# Views of data that are made on first use, where `cached_property` cannot serve since they take an argument.
-
-
-T = TypeVar("T")
-
-
 class Memoized:
+    """A base for data whose views are made on first use, and take an argument that `cached_property` cannot."""
+
     @cached_property
     def _made(self) -> dict[Hashable, Any]:
         return {}
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` returns, calling it only the first time that this key is asked for."""
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
 
 
-# Observations of one kind, as a likelihood takes them.
-
-
-Kind = Literal["exact", "right", "left", "interval"]
-
-# By name. A column holds floats or, if it names groups in words, strings.
-Covariates = Mapping[str, NDArray[Any]]
-
-
 @dataclass(frozen=True)
 class Group:
-    """Each array has a value for each row; in a stack, a line of those for each sample."""
+    """The observations of one kind, as a likelihood takes them.
+
+    Each array has a value for each row. In a stack, it has a first axis over the samples too.
+    """
 
     kind: Kind
     rows: Ints  # places among the observations
@@ -89,9 +93,14 @@ class Group:
     @property
     def ends(self) -> list[tuple[float, Floats]]:
         """The finite bounds of censored rows, each with its sign in F(upper) - F(lower)."""
-        return [(-1.0, self.lower)] * (self.kind != "left") + [(1.0, self.upper)] * (self.kind != "right")
+        if self.kind == "left":
+            return [(1.0, self.upper)]
+        if self.kind == "right":
+            return [(-1.0, self.lower)]
+        return [(-1.0, self.lower), (1.0, self.upper)]
 
     def part(self, rows: slice | Ints) -> "Group":
+        """Select along the first axis: some rows or, in a stack, some samples."""
         return Group(
             self.kind,
             self.rows[rows],
@@ -103,22 +112,14 @@ class Group:
         )
 
 
-# The one observation type: an interval with a count, and what else is known of those units.
-
-
-# Values in one work array. A dozen such arrays fit a core's cache, and memory does not grow with the data.
-BLOCK = 12_000
-COVARIATE = "covariate"  # the name of the power-law's covariate, which a user's model may read too
-OWN_COLUMNS = ("lower", "upper", "count", "entry", "truncated_at", "cause")
-
-
 def as_column(values: ArrayLike) -> NDArray[Any]:
-    """Floats, or else strings as objects, so that equal ones share their memory."""
+    """Make an array of floats, or else of strings as objects, so that equal strings share their memory."""
     array = np.asarray(values)
     return array.astype(object) if array.dtype.kind in "UO" else array.astype(float) + 0.0  # -0.0 is 0.0
 
 
 def sortable(column: NDArray[Any]) -> NDArray[Any]:
+    """Return a numeric column that sorts as this one does. Strings are replaced by their ranks."""
     if column.dtype.kind != "O":
         return column
     rank = {text: place for place, text in enumerate(sorted(set(column)))}
@@ -133,7 +134,7 @@ def _bytes(column: NDArray[Any]) -> bytes:
 
 @dataclass
 class Neighbourhoods(ParallelArrays):
-    """Some of the data's distinct values and bounds."""
+    """Some of the data's distinct values and bounds, each with the stretch of the axis that is nearest to it."""
 
     end: Floats
     gap: Floats  # to its nearest neighbour
@@ -143,9 +144,11 @@ class Neighbourhoods(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class Observations(Memoized):
-    """Sorted, distinct rows. Equal ends make an exact value, and an infinite end is open.
+    """A dataset, as sorted and distinct rows. Make one with `Observations.of`.
 
-    A column that would say nothing is None. The bounds of a row lie within its window.
+    Each row says that `count` units have values in (lower, upper]. Equal bounds make an exact value, and an
+    infinite bound is open. The bounds of a row lie within its window. A column that would say nothing is None.
+    The properties and methods that a likelihood uses are described in `stack.Sample`.
     """
 
     lower: Floats
@@ -154,7 +157,7 @@ class Observations(Memoized):
     covariates: Covariates = field(default_factory=dict)  # in the order of their names
     entry: Floats | None = None  # the unit was watched only from this age: left truncation
     truncated_at: Floats | None = None  # it was seen only because it failed by this age: right truncation
-    cause: Texts | None = None  # as `causes.spelled` gives it; "" for a survivor too
+    cause: Texts | None = None  # as `spelled` gives it; "" for a survivor too
     causes: tuple[str, ...] = ()  # those that `cause` names, and any others that are known to exist
 
     @classmethod
@@ -170,7 +173,12 @@ class Observations(Memoized):
         truncated_at: ArrayLike | None = None,
         cause: ArrayLike | None = None,
     ) -> Self:
-        """Cut valid rows to their windows, sort them, merge equal ones and leave out those with a count of 0."""
+        """Make observations from columns, whose values must already be valid.
+
+        Rows are cut to their windows and sorted, equal rows are merged, and rows with a count of 0 are left out.
+        Without `upper` every value is exact, and without `count` every row is one unit. `covariate` is short for
+        the entry of that name in `covariates`.
+        """
         low, high = np.asarray(lower, dtype=float), np.asarray(lower if upper is None else upper, dtype=float)
         counts = np.ones(len(low), dtype=np.int64) if count is None else np.asarray(count, dtype=np.int64)
         kept = counts > 0
@@ -199,7 +207,7 @@ class Observations(Memoized):
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        """All the units of several datasets that have the same covariates."""
+        """Pool the units of several datasets that have the same covariates."""
         columns = [
             (p.lower, p.upper, p.count, *p.window, [""] * len(p) if p.cause is None else p.cause)
             for p in parts
@@ -214,6 +222,7 @@ class Observations(Memoized):
         return replace(whole, causes=named_in(cause for part in parts for cause in part.causes))
 
     def _merged(self) -> Self:
+        """Sort the rows, and add up the counts of equal ones."""
         columns = (
             self.lower,
             self.upper,
@@ -234,7 +243,7 @@ class Observations(Memoized):
         return self.rows(order[first], np.add.reduceat(self.count[order], first))
 
     def rows(self, which: Ints | Mask, count: Ints | None = None) -> Self:
-        """Some of the rows, with their own counts or with these."""
+        """Select some rows, with their own counts or with the counts given."""
         return type(self)(
             self.lower[which],
             self.upper[which],
@@ -247,7 +256,11 @@ class Observations(Memoized):
         )
 
     def keeping(self, covariates: Iterable[str], causes: bool) -> Self:
-        """Without the other named covariates and, unless they are wanted, the causes."""
+        """Drop the covariates that are not named here and, unless `causes` is true, the causes.
+
+        Names match in any letter case, and the column `covariate` is always kept. Rows that no longer differ are
+        merged.
+        """
         asked = {COVARIATE, *(name.lower() for name in covariates)}
         wanted = {name for name in self.covariates if name.lower() in asked}
         if wanted == self.covariates.keys() and (causes or self.cause is None):
@@ -264,10 +277,12 @@ class Observations(Memoized):
 
     @property
     def covariate(self) -> Floats | None:
+        """The column that is called `covariate`, if there is one."""
         return self.covariates.get(COVARIATE)
 
     @cached_property
     def kinds(self) -> dict[Kind, Mask]:
+        """For each kind of observation, which rows are of that kind."""
         exact = self.lower == self.upper
         right = np.isinf(self.upper)
         left = np.isinf(self.lower) & ~right
@@ -280,16 +295,17 @@ class Observations(Memoized):
 
     @cached_property
     def units(self) -> int:
+        """The number of units, which is the sum of the counts."""
         return int(self.count.sum())
 
     @property
     def failures(self) -> int:
-        """Units known to have failed, whether or not the time is exact."""
+        """The number of units that are known to have failed, whether or not the time is exact."""
         return self.units - self.census["right"]
 
     @property
     def complete(self) -> bool:
-        """Whether every value is exact, and any could have been seen."""
+        """Whether the data are neither censored nor truncated."""
         return self.census["exact"] == self.units and not self.truncated
 
     @property
@@ -318,7 +334,7 @@ class Observations(Memoized):
         return None if self.cause is None else suspect_bits(self.cause, self.causes)
 
     def surely_failed_by(self, cause: int) -> int:
-        """The number of units that are known to have failed by this one of `causes`."""
+        """Count the units that are known to have failed by the cause at this place in `causes`."""
         return int(self.count[(self.suspects == 1 << cause) & ~self.kinds["right"]].sum())
 
     @cached_property
@@ -348,7 +364,7 @@ class Observations(Memoized):
 
     @cached_property
     def mirrored(self) -> Self:
-        """The same rows, of minus the variable."""
+        """The same rows with the variable negated, so that maxima become minima."""
         minus = self._on_axis(np.negative)
         return replace(
             minus, lower=minus.upper, upper=minus.lower, entry=minus.truncated_at, truncated_at=minus.entry
@@ -364,25 +380,26 @@ class Observations(Memoized):
 
     @cached_property
     def rows_by_kind(self) -> dict[Kind, Ints]:
-        """Of the kinds that occur. A row open at both ends has probability 1, and is of none."""
+        """The rows of each kind that occurs. A row that is open at both ends has probability 1, and is left out."""
         informative = np.isfinite(self.lower) | np.isfinite(self.upper)
         found = ((kind, (of_kind & informative).nonzero()[0]) for kind, of_kind in self.kinds.items())
         return {kind: rows for kind, rows in found if rows.size}
 
     @cached_property
     def groups(self) -> list[Group]:
+        """A group for each kind of observation that occurs."""
         columns = (np.arange(len(self)), self.lower, self.upper, self.count.astype(float), self.covariates)
         return [Group(kind, *columns, self.suspects).part(rows) for kind, rows in self.rows_by_kind.items()]
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """Our own layout, by title."""
+        """Return the columns of the product's own file layout, by title."""
         columns = {name: values for name in OWN_COLUMNS if (values := getattr(self, name)) is not None}
         for name, values in self.covariates.items():
             columns[f"covariate {name}" if name.lower() in OWN_COLUMNS else name] = values
         return columns
 
     def records(self) -> Iterator[dict[str, float | str | None]]:
-        """The rows in our own layout, with None for an open end or an unknown cause."""
+        """Yield the rows in the product's own file layout, with None for an open end or an unknown cause."""
         columns = self.columns()
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             yield {
@@ -417,12 +434,13 @@ class Observations(Memoized):
 
     @cached_property
     def neighbourhoods(self) -> Neighbourhoods:
+        """The neighbourhood of each of `ends`."""
         ends, exact = self.ends, np.zeros(len(self.ends), dtype=bool)
         exact[np.searchsorted(ends, self.lower[self.kinds["exact"]])] = True
         return Neighbourhoods(ends, self.gaps, exact, np.concatenate([(ends[1:] + ends[:-1]) / 2, [np.inf]]))
 
     def nearest(self, x: Floats) -> Neighbourhoods:
-        """The one of `ends` that is nearest to each x."""
+        """Return, for each x, the neighbourhood of the nearest of `ends`."""
         return self.neighbourhoods[self.neighbourhoods.reach[:-1].searchsorted(x)]
 
     @cached_property

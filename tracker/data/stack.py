@@ -1,4 +1,8 @@
-"""What a likelihood may ask of its data, and stacks of samples that are evaluated side by side."""
+"""What a likelihood may ask of its data, and stacks of samples that are evaluated side by side.
+
+A likelihood is evaluated at many points at once. With `Observations`, every point has the same data. With a
+`Stack`, each point has its own sample, so that a whole bootstrap runs in one array.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from copy import copy
@@ -10,20 +14,21 @@ from numpy.typing import NDArray
 from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import BLOCK, Group, Memoized, Neighbourhoods, Observations
 
-# What a likelihood may ask of its data, which are one dataset or a stack of resamples.
-
 
 class Sample(Protocol):
     """The data for an evaluation at many points: the same for every point, or each point's own."""
 
     def blocks(self, points: int, depth: int) -> Iterator[tuple[slice, Group]]:
-        """The work in pieces: some points, and some rows. Each point and row is to take `depth` values."""
+        """Split an evaluation into blocks that fit the cache, each a slice of the points with a group of rows.
+
+        `depth` is the number of values that a work array holds for each point and row.
+        """
 
     def for_each(self, points: int) -> Iterable["Observations"]:
-        """The observations of each point."""
+        """Return the observations of each of so many points."""
 
     def beyond(self, origin: float) -> Self:
-        """The same rows, measured from another origin."""
+        """Return the same rows, measured from another origin."""
 
     @property
     def logged(self) -> Self:
@@ -31,7 +36,7 @@ class Sample(Protocol):
 
     @property
     def log_sum(self) -> Floats | float:
-        """What a log-likelihood of the logs exceeds that of the values by."""
+        """The sum of the logs of the exact values: what the logs' log-likelihood exceeds that of the values by."""
 
     @property
     def has_intervals(self) -> bool:
@@ -46,11 +51,8 @@ class Sample(Protocol):
         """Each unit's window as an interval: all that was sure about the unit before it was seen."""
 
 
-# Many samples side by side, so that each point of an evaluation can have its own: a bootstrap in one array.
-
-
 def _padded(groups: Sequence[Group]) -> Group:
-    """A line for each sample. Short ones repeat their last value, with a count of 0."""
+    """Stack one group from each sample. Short groups repeat their last row, with a count of 0."""
     lengths = np.array([len(group.count) for group in groups])
     place = np.arange(lengths.max())
     index = np.minimum(place, lengths[:, None] - 1) + (np.cumsum(lengths) - lengths)[:, None]
@@ -73,7 +75,10 @@ def _padded(groups: Sequence[Group]) -> Group:
 
 
 class Stack(Memoized):
-    """A `Sample` whose i-th point has the i-th of these samples, which have the same kinds of observation."""
+    """A `Sample` in which the i-th point has the i-th of these samples.
+
+    The samples must have the same kinds of observation, as `Likelihood.layout` tells.
+    """
 
     def __init__(self, samples: Sequence[Observations]) -> None:
         self._samples = samples
@@ -81,7 +86,7 @@ class Stack(Memoized):
         self._made = {}  # shared by all that `pick` makes
 
     def pick(self, owners: Ints) -> Self:
-        """The data for an evaluation whose i-th point belongs to sample owners[i]."""
+        """Return the data for an evaluation whose i-th point belongs to the sample `owners[i]`."""
         picked = copy(self)
         picked._owners = owners
         return picked
@@ -127,30 +132,38 @@ class Stack(Memoized):
 
 
 class UnpaddedStack(Stack):
-    """Samples of one `shape`. None is padded, so each point gets to the last bit what its sample alone would give."""
+    """A stack of samples that have one `shape`.
+
+    No sample is padded, so each point gets, to the last bit, what its sample alone would give.
+    """
 
     @staticmethod
     def shape(data: Observations) -> Hashable:
+        """Return a key that is equal for samples which can be stacked without padding."""
         groups = tuple((group.kind, len(group.count), group.single) for group in data.groups)
         return groups, data.units, len(data.ends), tuple(data.covariates), data.cause is None
 
     @property
     def first(self) -> Observations:
+        """The first sample, which stands for all in whatever their shape decides."""
         return self._samples[0]
 
     def part(self, points: Ints | Mask) -> Self:
+        """Return the data for only these points."""
         return self.pick(self._owners[points])
 
     @property
     def units(self) -> int:
+        """The number of units in each sample."""
         return self.first.units
 
     @property
     def span(self) -> Floats:
+        """The span of each point's sample, as a column."""
         return self.once("span", lambda: np.array([[each.span] for each in self._samples]))[self._owners]
 
     def nearest(self, x: Floats) -> Neighbourhoods:
-        """For x with a row per point."""
+        """As `Observations.nearest`, for x with a row per point, each in its own sample."""
         every = self.once(
             "ends", lambda: Neighbourhoods.join([each.neighbourhoods for each in self._samples])
         )

@@ -1,4 +1,9 @@
-"""Why a likelihood has no maximum, and what to do instead."""
+"""Why a likelihood has no maximum, and what to do instead.
+
+`about_the_data` is asked first. It finds what in the data leaves a likelihood without a maximum, whichever the
+family. Otherwise each kind of model has an `Advice`, which words its sentences from how the search ended. The
+advice for regressions and power laws is with those models.
+"""
 
 from dataclasses import dataclass
 
@@ -15,11 +20,9 @@ from tracker.models.suggestion import Suggestion, if_known, in_place_of
 from tracker.models.threshold_families import THRESHOLD, Gev, Threshold
 from tracker.models.vocabulary import Outcome, Parameter
 
-# What in the data leaves a likelihood without a maximum, whichever the family. It is asked before any other cause.
-
 
 def free_spreads(model: Model) -> list[Parameter]:
-    """The parameters by which a component can narrow to a point, other than those that are fixed."""
+    """List the parameters by which a component can narrow to a point, other than those that are fixed."""
     records, found = model.parameters.records, []
     if model.factors:
         found = [each for each in records if each.domain == "positive" and each.stem in ("shape", "sigma")]
@@ -30,13 +33,13 @@ def free_spreads(model: Model) -> list[Parameter]:
 
 
 def a_known_spread(model: Model) -> str:
-    """The end of a list of remedies."""
+    """End a list of remedies with the option of fixing the spread, or with a full stop if no spread is free."""
     stems = list(dict.fromkeys(each.stem for each in free_spreads(model)))
     return f", or a known spread: {if_known(stems, every=True)}." if stems else "."
 
 
 def narrowing(family: Family) -> str:
-    """How a collapse shows in the family's parameters."""
+    """Say how a collapse shows in the family's parameters, as in "the shape grows without bound"."""
     column = [each.stem for each in family.parameters].index(str(family.width))
     narrow, wide = family.placed(Place(np.zeros(2), np.array([0.01, 1.0])), np.zeros(2))[column]
     name = family.width if family.width == "sigma" else f"the {family.width}"
@@ -44,10 +47,9 @@ def narrowing(family: Family) -> str:
 
 
 def _collapse(model: Model) -> str:
-    family = model.distribution
-    return (
-        narrowing(family) if isinstance(family, Family) and not family.leans else "the spread shrinks to zero"
-    )
+    if isinstance(model.distribution, Family) and not model.distribution.leans:
+        return narrowing(model.distribution)
+    return "the spread shrinks to zero"
 
 
 def _one_age(model: Model, data: Observations) -> str | None:
@@ -102,13 +104,15 @@ def _no_rise(model: Model, data: Observations) -> str | None:
 
 
 def about_the_data(model: Model, data: Observations) -> str | None:
+    """Say what in the data leaves this model without a maximum, and what would give one. None if nothing is found."""
     if data.failures == 0:
         alone = model.components == 1 and model.parameters.free == 2 and not model.factors
-        spread = [each.name for each in free_spreads(model)] * alone
+        spread = [each.name for each in free_spreads(model)]
+        known = f" It needs a known spread: {if_known(spread)}." if alone and spread else ""
         return (
             "There are no failures, so the likelihood rises without end as life grows. "
             "There is nothing to estimate from; a zero-failure demonstration (Weibayes) is the method for such data."
-        ) + f" It needs a known spread: {if_known(spread)}." * bool(spread)
+        ) + known
     floor = -np.inf if model.needs.above is None else model.needs.above
     if not data.census["right"] and data.lower.max() <= floor and data.truncated_at is None:
         return "Every unit had failed when first seen, so nothing bounds life from below. Inspect earlier."
@@ -116,11 +120,11 @@ def about_the_data(model: Model, data: Observations) -> str | None:
     return None if spread_is_known else _one_age(model, data) or _no_rise(model, data)
 
 
-# Sentences that the advice for several kinds of model shares.
-
-
 def offer(model: Model, lead: str, instead: Suggestion | None) -> str:
-    """A sentence that ends in a command, and owns up to any fixed value that the command lacks."""
+    """Make a sentence of `lead` and the suggested command, naming any fixed value that the command lacks.
+
+    The sentence begins with a space. It is empty if there is no suggestion.
+    """
     if instead is None:
         return ""
     fixed, kept = model.parameters.fixed, instead.fix
@@ -134,29 +138,30 @@ def offer(model: Model, lead: str, instead: Suggestion | None) -> str:
 
 
 def offer_model(model: Model, name: str, lead: str = "Fit {} instead") -> str:
+    """Offer the model of this name, which `lead` holds in place of its braces."""
     return offer(model, lead.format(name), in_place_of(model.parameters, name))
 
 
 def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = "") -> str:
-    """The likelihood levels off. Truncation is the likelier reason, where there is any."""
-    moving = [*ending.drift.rising, *ending.drift.falling] if ending.drift else []
+    """Explain a likelihood that levels off. Truncation, where there is any, is a likelier reason than `cause`."""
+    moving = ending.drift.moving if ending.drift else []
     names = [each.name for each in moving or model.parameters if each.name not in model.parameters.fixed]
-    known = f"a known parameter: {if_known(names)}" if model.parameters.free > 1 else ""
+    known = f", or a known parameter: {if_known(names)}" if model.parameters.free > 1 else ""
     needs = "more informative data"
+    birth = -np.inf if model.needs.above is None else model.origin
     if data.truncated_at is not None:
         cause = (
             "Right-truncated data show only the early part of life, and these do not show how small a part."
         )
         needs = "the number of units that have not failed"
-    elif data.entry is not None and data.entry.max() > (
-        -np.inf if model.needs.above is None else model.origin
-    ):
+    elif data.entry is not None and data.entry.max() > birth:
         cause = f"These data say too little of the ages before the units entered. {cause}".rstrip()
     sentences = [str(ending.drift or "No attempt found a level place."), cause]
-    return " ".join([*filter(None, sentences), f"An estimate needs {needs}{', or ' * bool(known)}{known}."])
+    return " ".join([*filter(None, sentences), f"An estimate needs {needs}{known}."])
 
 
 def of_too_many(model: Model, data: Observations, ending: Ending) -> str:
+    """Explain a mixture that has more components than the data can hold, and offer one with fewer."""
     fate = {
         Outcome.LEFT_DOMAIN: "a component empties",
         Outcome.UNBOUNDED: "a component collapses on a single value",
@@ -164,9 +169,6 @@ def of_too_many(model: Model, data: Observations, ending: Ending) -> str:
     }.get(ending.commonest, "a component runs off to where no data hold it")
     fewer = in_place_of(model.parameters, model.name, max(1, min(model.components - 1, data.failures // 5)))
     return f"From most starts {fate}.{offer(model, 'Fit fewer components', fewer)}"
-
-
-# Advice for a single family, which may have a threshold.
 
 
 TOO_NEAR = " Most attempts were still moving, so a maximum may lie too near that failure to be found."
@@ -181,6 +183,8 @@ def _is_positive(data: Observations) -> bool:
 
 @dataclass(frozen=True)
 class ForOneFamily(Advice):
+    """The advice for a single family that has no advice of its own."""
+
     family: Family
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
@@ -212,13 +216,13 @@ def _corner_level(minima: Observations) -> str:
 
 @dataclass(frozen=True)
 class ForTheGev(Advice):
+    """The advice for the GEV, whose attempts run to the shape 1 corner or collapse on the values at the other end."""
+
     family: Gev
-    all_free: bool
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         of_minima, shape = self.family.pole_side > 0, self.family.parameters[2].stem
-        # The Weibull is the law of minima that ends at 0, and its shape may be under 1.
-        weibull = of_minima and self.all_free and _is_positive(data)
+        all_free = not model.parameters.fixed
         gumbel = offer_model(model, self.family.gumbel.name, "Or fit {}, and test whether it suits")
         if not len(ending.collapses):
             return of_a_drift(model, data, ending) + gumbel
@@ -234,19 +238,23 @@ class ForTheGev(Advice):
                 f"With {shape} fixed at or beyond the shape 1 corner ({corner}), the likelihood rises until the end "
                 f"of the support meets the {edge}. An estimate needs a value short of that corner.{gumbel}"
             )
-        level = _corner_level(data if of_minima else data.mirrored) if self.all_free else ""
+        level = _corner_level(data if of_minima else data.mirrored) if all_free else ""
+        # The Weibull is the law of minima that ends at 0, and its shape may be under 1.
+        weibull = of_minima and all_free and _is_positive(data)
+        other = offer_model(model, "weibull", "Or fit {}, which ends at 0") if weibull else gumbel
         return (
             f"The likelihood runs to the shape 1 corner ({corner}), where the end of the support meets the "
             f"{edge}{level}, and has no bound beyond it. An estimate needs a known shape short of that corner: "
-            f"{if_known([shape])}.{offer_model(model, 'weibull', 'Or fit {}, which ends at 0') if weibull else gumbel}"
+            f"{if_known([shape])}.{other}"
         )
 
 
 @dataclass(frozen=True)
 class ForAThreshold(Advice):
+    """The advice for a three-parameter family, whose attempts run to the corner or to the limit at k = 0."""
+
     family: Threshold
-    bent: Likelihood
-    all_free: bool
+    bent: Likelihood  # of the bent law, of which the family is one side
 
     def _runs_straight(self, data: Observations, ending: Ending) -> bool:
         """Whether, from the best fit at k = 0, the likelihood falls toward this family's side."""
@@ -256,44 +264,55 @@ class ForAThreshold(Advice):
         return bool(rise * self.family.side < 0)
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
-        family, extreme, fixed = self.family, isinstance(self.family.bent, Gev), model.parameters.fixed
+        family = self.family
         if ending.simpler and self._runs_straight(data, ending):
-            beyond = offer_model(
-                model, "frechet3" if family.side > 0 else "weibull3", "Or fit {}, which lies beyond it"
-            )
-            return (
-                f"{narrowing(family.distance).capitalize()}: the likelihood runs to the {family.straight.label} limit "
-                f"(log-likelihood {ending.simpler.loglik:.4f})."
-                f"{offer_model(model, family.straight.name)}{beyond * extreme}"
-            )
-        if THRESHOLD.stem in fixed:
+            return self._of_the_limit(model, ending.simpler.loglik)
+        if THRESHOLD.stem in model.parameters.fixed:
             return of_a_drift(model, data, ending)
         if family.side < 0:
-            return of_a_drift(model, data, ending) + offer_model(
-                model, family.straight.name, "Or fit {}, its limit"
-            )
-        at_zero = offer_model(model, family.distance.name, "Or fit {}, whose threshold is 0") * _is_positive(
-            data
+            limit = offer_model(model, family.straight.name, "Or fit {}, its limit")
+            return of_a_drift(model, data, ending) + limit
+        return self._of_the_corner(model, data, ending)
+
+    def _of_the_limit(self, model: Model, loglik: float) -> str:
+        family = self.family
+        offers = offer_model(model, family.straight.name)
+        if isinstance(family.bent, Gev):
+            beyond = "frechet3" if family.side > 0 else "weibull3"
+            offers += offer_model(model, beyond, "Or fit {}, which lies beyond it")
+        return (
+            f"{narrowing(family.distance).capitalize()}: the likelihood runs to the {family.straight.label} limit "
+            f"(log-likelihood {loglik:.4f}).{offers}"
         )
+
+    def _of_the_corner(self, model: Model, data: Observations, ending: Ending) -> str:
+        family, is_weibull, fixed = self.family, isinstance(self.family.bent, Gev), model.parameters.fixed
+        at_zero = ""
+        if _is_positive(data):
+            at_zero = offer_model(model, family.distance.name, "Or fit {}, whose threshold is 0")
         # The lognormal's corner is too narrow for most attempts to enter.
-        if not (len(ending.collapses) or (not extreme and data.census["exact"] and not data.truncated)):
+        unseen_corner = not is_weibull and data.census["exact"] and not data.truncated
+        if not (len(ending.collapses) or unseen_corner):
             return of_a_drift(model, data, ending) + at_zero
         remedy = f"An estimate needs a known threshold: {if_known([THRESHOLD.stem])}.{at_zero}"
-        if extreme and family.width in fixed:
+        if is_weibull and family.width in fixed:
             return (
                 "With the shape fixed at 1 or less, the likelihood rises until the threshold meets the first "
                 f"failure. {remedy}"
             )
-        level = _corner_level(data) if self.all_free and extreme else ""
-        unsettled = not extreme and ending.commonest == Outcome.ITERATION_LIMIT
+        corner = "shape 1 corner" if is_weibull else "corner"
+        level = _corner_level(data) if is_weibull and not fixed else ""
+        unsettled = TOO_NEAR if not is_weibull and ending.commonest == Outcome.ITERATION_LIMIT else ""
         return (
-            f"The likelihood runs to the {'shape 1 ' * extreme}corner, where the threshold meets the first failure"
-            f"{level}, and has no bound beyond it.{TOO_NEAR * unsettled} {remedy}"
+            f"The likelihood runs to the {corner}, where the threshold meets the first failure"
+            f"{level}, and has no bound beyond it.{unsettled} {remedy}"
         )
 
 
 @dataclass(frozen=True)
 class ForAUsersModel(Advice):
+    """The advice for a user's model, of which only the attempts' outcomes are known."""
+
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if ending.commonest == Outcome.CONVERGED:
             return (
@@ -302,23 +321,26 @@ class ForAUsersModel(Advice):
         return f"Most attempts ended as {ending.commonest.word}. Give a start with --start, or a guess() in the model."
 
 
-# Advice for mixtures, competing risks and limited populations.
-
-
 @dataclass(frozen=True)
 class ForAMixture(Advice):
+    """The advice for a mixture of one family with itself."""
+
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         return of_too_many(model, data, ending)
 
 
 @dataclass(frozen=True)
 class ForAComposition(Advice):
+    """The advice for any other composition of families, where the data record no causes."""
+
     limited: bool  # whether only a share of the whole population can fail
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if self.limited and np.isfinite(data.window[1]).all() and SHARE.stem not in model.parameters.fixed:
             rest = Suggestion(str(formula.parse(model.name).parts[0]), fix=model.parameters.fixed)
-            other = offer(model, "Or fit the lives of those that do fail", rest) * (model.parameters.free > 1)
+            other = ""
+            if model.parameters.free > 1:
+                other = offer(model, "Or fit the lives of those that do fail", rest)
             return (
                 "Only units that failed were seen, so the data say nothing of the share that never fails. "
                 f"Add the survivors.{other}"
@@ -343,6 +365,8 @@ class ForAComposition(Advice):
 
 @dataclass(frozen=True)
 class ForRecordedCauses(ForAComposition):
+    """The advice for competing risks with recorded causes, which names the cause that is in trouble."""
+
     moving_end: bool  # whether a cause's support depends on its parameters
 
     def _otherwise(self, model: Model, data: Observations, ending: Ending) -> str:
@@ -354,8 +378,10 @@ class ForRecordedCauses(ForAComposition):
         counts = [data.surely_failed_by(cause) for cause in range(len(data.causes))]
 
         def named(cause: int) -> str:
-            known = f"{counts[cause]} failure{'s' * (counts[cause] != 1)} known to be its own"
-            return f"The cause {data.causes[cause]} (component {cause + 1}) has {known}."
+            failures = "1 failure" if counts[cause] == 1 else f"{counts[cause]} failures"
+            return (
+                f"The cause {data.causes[cause]} (component {cause + 1}) has {failures} known to be its own."
+            )
 
         if len(ending.collapses) and (ending.commonest == Outcome.UNBOUNDED or ending.drift is None):
             spreads = _collapsed(model, ending.collapses)
@@ -367,7 +393,7 @@ class ForRecordedCauses(ForAComposition):
                 "The other causes can still be estimated if you give its spread: "
                 f"{if_known([each.name for each in spreads])}."
             )
-        moving = [*ending.drift.rising, *ending.drift.falling] if ending.drift else []
+        moving = ending.drift.moving if ending.drift else []
         if ending.drift and (whole := [each.name for each in ending.drift.rising if each.domain == "unit"]):
             every = Suggestion(model.name, fix={**model.parameters.fixed, whole[0]: 1.0})
             return f"{ending.drift} The data do not show that any unit is spared: {every}."
@@ -388,6 +414,8 @@ def _collapsed(model: Model, points: Floats) -> list[Parameter]:
 
 @dataclass(frozen=True)
 class ForThePerturbedWeibull(Advice):
+    """The advice for the perturbed Weibull, in which the uniform part may explain all the values or none."""
+
     cutoff: float
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:

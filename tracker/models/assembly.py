@@ -37,6 +37,7 @@ LOCATION, CUTOFF = "location", "cutoff"  # constants, which only --fix gives
 def put_together(
     name: str, likelihood: General, needs: Needs, geometry: Geometry, starts: Starts, advice: Advice
 ) -> Model:
+    """Make a model from its parts, taking its parameters, curves and components from the likelihood's distribution."""
     distribution = likelihood.distribution
     return Model(
         name=name,
@@ -55,6 +56,7 @@ def put_together(
 
 
 def distribution_of(formula: Formula, causes: Sequence[str] = ()) -> Distribution:
+    """Build the distribution that a formula names. competing(MODEL) gets a component for each of `causes`."""
     parts = [distribution_of(part, causes) for part in formula.parts]
     if not parts:
         return catalog.family(formula.name)
@@ -66,6 +68,7 @@ def distribution_of(formula: Formula, causes: Sequence[str] = ()) -> Distributio
 
 
 def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
+    """The plain mixture with one leaf fewer, from which starts are grown; None for one leaf or recorded causes."""
     families = [leaf.family for leaf in distribution.leaves]
     if len(families) == 1 or distribution.causes:
         return None
@@ -76,7 +79,7 @@ def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
 
 
 def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Model:
-    """A family, or any composition of families."""
+    """Make the model of a family, or of any composition of families, with these values fixed."""
     return _composed(formula, tuple(fixed.items()), tuple(causes))
 
 
@@ -123,19 +126,17 @@ def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: t
     return replace(model, mixing=likelihood) if family.mixes else model
 
 
-def _alone(family: Family) -> Model:
-    return composed(Formula(family.name), {})
-
-
 def _gev(family: Gev, parameters: Parameters, side: int = 0) -> Model:
     likelihood = General(family, parameters)
-    starts = GevStarts(parameters, partial(_alone, family.gumbel), family.pole_side > 0, side)
+    make_gumbel = partial(composed, Formula(family.gumbel.name), {})
+    starts = GevStarts(parameters, make_gumbel, family.pole_side > 0, side)
     geometry = OneSidedGeometry(likelihood, side) if side else ComposedGeometry(likelihood)
-    advice = ForTheGev(family, not parameters.fixed)
+    advice = ForTheGev(family)
     return put_together(family.name, likelihood, Needs(family.label), geometry, starts, advice)
 
 
 def _bent(family: Threshold) -> Model:
+    """The model of the bent law, kept to the side of k = 0 on which this family lies."""
     parameters = Parameters(family.bent.parameters, {})
     if isinstance(family.bent, Gev):
         return _gev(family.bent, parameters, family.side)
@@ -147,16 +148,19 @@ def _bent(family: Threshold) -> Model:
 
 
 def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
-    likelihood, bent, all_free = General(family, parameters), _bent(family), not parameters.fixed
+    """The model of a three-parameter family. With nothing fixed, it is solved in its bent law's parameters."""
+    likelihood, bent = General(family, parameters), _bent(family)
     needs = Needs(family.label, parameters.fixed.get(THRESHOLD.stem) if family.side > 0 else None)
-    advice = ForAThreshold(family, bent.likelihood, all_free)
+    advice = ForAThreshold(family, bent.likelihood)
     starts = ThresholdStarts(family, parameters, bent.starts)
     model = put_together(family.name, likelihood, needs, ComposedGeometry(likelihood), starts, advice)
-    return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent)) if all_free else model
+    if parameters.fixed:
+        return model
+    return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent))
 
 
 def corner(side: int) -> Model:
-    """The shape 1 corner of a family whose values lie above its threshold (1) or below it (-1)."""
+    """Make the model of the shape 1 corner, for a family whose values lie above its threshold (1) or below it (-1)."""
     family = Corner(side)
     likelihood, advice = General(family, Parameters(family.parameters, {})), ForOneFamily(family)
     starts = SketchedStarts(likelihood, None)
@@ -166,11 +170,12 @@ def corner(side: int) -> Model:
 
 
 def perturbed(fixed: Fixed) -> Model:
+    """Make the model of the perturbed Weibull. `fixed` holds its cutoff too."""
     distribution = PerturbedWeibull(fixed.get(CUTOFF, 1.0))
     likelihood = PerturbedSteps(distribution, Parameters(distribution.parameters, fixed))
     own = {each.name: fixed[each.name] for each in Weibull.parameters if each.name in fixed}
-    make_weibull = partial(composed, Formula(Weibull.name), own)
-    starts = PerturbedStarts(likelihood.parameters, make_weibull().starts, distribution.cutoff)
+    weibull = composed(Formula(Weibull.name), own)
+    starts = PerturbedStarts(likelihood.parameters, weibull.starts, distribution.cutoff)
     advice = ForThePerturbedWeibull(distribution.cutoff)
     return put_together(
         catalog.PERTURBED,

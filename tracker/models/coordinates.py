@@ -1,4 +1,7 @@
-"""The derivatives of a log-likelihood, the coordinates in which solvers move, and the chain rule between them."""
+"""The derivatives of a log-likelihood, the coordinates in which solvers move, and the chain rule between them.
+
+`params` are a model's own parameters, and `theta` are coordinates for the free ones. Both have a row per point.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -11,11 +14,9 @@ from tracker.models.jets import Jets
 from tracker.models.parameters import Parameters
 from tracker.models.vocabulary import Domain
 
-# A log-likelihood at many points, with its gradient and Hessian.
-
 
 def jacobian_of(functions: Jets, points: int, parameters: int) -> Floats:
-    """With axes (point, function, parameter), for functions that have one value at each point."""
+    """Collect the slopes of jets that have one value at each point, with axes (point, function, parameter)."""
     jacobian = np.zeros((points, len(functions), parameters))
     for row, function in enumerate(functions):
         for i, slope in function.first.items():
@@ -24,7 +25,10 @@ def jacobian_of(functions: Jets, points: int, parameters: int) -> Floats:
 
 
 class Derivatives(NamedTuple):
-    """Each has a row per point. Weights are differentiated as if each were free."""
+    """A log-likelihood with its gradient and Hessian, each with a row per point.
+
+    Weights are differentiated as if each were free.
+    """
 
     value: Floats
     gradient: Floats
@@ -32,17 +36,18 @@ class Derivatives(NamedTuple):
 
     @classmethod
     def zeros(cls, points: int, parameters: int) -> Self:
+        """Return all zeros, to which the terms of a sum can be added."""
         return cls(
             np.zeros(points), np.zeros((points, parameters)), np.zeros((points, parameters, parameters))
         )
 
     def chained(self, jacobian: Floats) -> "Derivatives":
-        """By other variables, without the term that comes from their curvature."""
+        """Change variables by this Jacobian, leaving out the term that comes from the curvature of the change."""
         gradient = (self.gradient[:, None, :] @ jacobian)[:, 0]
         return Derivatives(self.value, gradient, jacobian.transpose(0, 2, 1) @ self.hessian @ jacobian)
 
     def composed(self, variables: Jets, parameters: int) -> "Derivatives":
-        """By the parameters of which the present variables are these functions."""
+        """Change variables in full, given the present variables as jets of so many parameters."""
         result = self.chained(jacobian_of(variables, len(self.value), parameters))
         for slope, variable in zip(self.gradient.T, variables, strict=True):
             for (i, j), bend in variable.second.items():
@@ -51,7 +56,7 @@ class Derivatives(NamedTuple):
         return result
 
     def unlogged(self, params: Floats, logged: Mask) -> "Derivatives":
-        """By the parameters, from derivatives by the logs of those marked."""
+        """Turn derivatives by the logs of the parameters that `logged` marks into derivatives by the parameters."""
         slope = 1 / np.where(logged, params, 1.0)
         gradient = self.gradient * slope
         hessian = self.hessian * slope[:, :, None] * slope[:, None, :]
@@ -60,11 +65,8 @@ class Derivatives(NamedTuple):
         return Derivatives(self.value, gradient, hessian)
 
 
-# Coordinates for a model's free parameters, and the chain rule into them.
-
-
 class Link(NamedTuple):
-    """One coordinate t for one parameter x."""
+    """A link function between one parameter x and its coordinate t."""
 
     theta: Callable[[Floats], Floats]
     param: Callable[[Floats], Floats]
@@ -91,7 +93,11 @@ class _Simplex(NamedTuple):
 
 
 class Coordinates:
-    """The free parameters themselves. A mixture's last free weight is left out: it is what the others leave."""
+    """The free parameters themselves, as coordinates. Subclasses transform them.
+
+    A mixture's last free weight has no coordinate, since it is what the others leave. `kept` holds the column of
+    each coordinate's parameter.
+    """
 
     links: Mapping[Domain, Link] = {}
 
@@ -110,9 +116,11 @@ class Coordinates:
     @classmethod
     @lru_cache(64)
     def of(cls, parameters: Parameters) -> Self:
+        """Return the coordinates for these parameters, which are made once and then shared."""
         return cls(parameters)
 
     def theta(self, params: Floats) -> Floats:
+        """Convert parameters to coordinates."""
         theta = params[:, self.kept]
         for link, columns, places in self._linked:
             theta[:, places] = link.theta(params[:, columns])
@@ -121,6 +129,7 @@ class Coordinates:
         return theta
 
     def params(self, theta: Floats) -> Floats:
+        """Convert coordinates to parameters, with the fixed values put in."""
         params = np.empty((len(theta), len(self._fixed)))
         params[:] = self._fixed
         params[:, self.kept] = theta
@@ -131,7 +140,7 @@ class Coordinates:
         return params
 
     def jacobian(self, theta: Floats, params: Floats) -> Floats:
-        """Derivatives of the parameters (rows) by the coordinates (columns), at each point."""
+        """Return the derivatives of the parameters (rows) by the coordinates (columns), at each point."""
         jacobian = np.zeros((len(params), len(self._fixed), len(self.kept)))
         jacobian[:, self.kept, self.each] = 1.0
         for link, columns, places in self._linked:
@@ -143,7 +152,7 @@ class Coordinates:
     def pull(
         self, theta: Floats, params: Floats, natural: Derivatives, scales: Floats
     ) -> tuple[Derivatives, Floats]:
-        """The derivatives and the model's scales, in these coordinates."""
+        """Convert derivatives by the parameters, and the parameters' scales, to these coordinates."""
         jacobian = self.jacobian(theta, params)
         pulled = natural.chained(jacobian)
         for link, columns, places in self._linked:
@@ -191,6 +200,6 @@ class Unconstrained(Coordinates):
 
 
 class SquareRoots(Unconstrained):
-    """Perera's transformed variables (section 2.5)."""
+    """Perera's transformed variables (section 2.5), with square roots in place of logs."""
 
     links = {"positive": ROOT, "unit": LOGIT}

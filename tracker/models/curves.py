@@ -26,52 +26,60 @@ class Window(NamedTuple):
 
 
 class Curves(ABC):
+    """A model's distribution function, quantiles and random draws, for tests, bounds and plots.
+
+    Methods take `params` with a row per point, unless they say that they are for one point.
+    """
+
     has_cdf = True  # false only for a user's model without a `cdf`, on which no method here may be called
 
     @property
     def plain(self) -> bool:
-        """Whether it is one family, whose quantiles have a formula."""
+        """Whether the distribution is one family, whose quantiles have a formula."""
         return False
 
     @abstractmethod
-    def cdf(self, params: Floats, x: Floats) -> Floats: ...
+    def cdf(self, params: Floats, x: Floats) -> Floats:
+        """Return the chance of failing by each x."""
 
     @abstractmethod
     def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
-        """The derivatives of `cdf`, with the parameters on a third axis."""
+        """Return the derivatives of `cdf`, with the parameters on a third axis."""
 
     @abstractmethod
     def quantile(self, params: Floats, q: Floats) -> Floats:
-        """The inverse of `cdf`; infinite for a share that never fails."""
+        """Return the inverse of `cdf`. It is infinite for a share that never fails."""
 
     @abstractmethod
     def paper(self, positive_data: bool) -> Paper:
-        """The axes on which one component is straight."""
+        """Return the axes of the probability plot on which one component is straight."""
 
     @abstractmethod
     def floor(self, params: Floats) -> float | None:
-        """The value below which the variable cannot lie, at this one point or any near it."""
+        """Return the least possible value of the variable, at this one point or any near it, if there is one."""
 
     def log_hazard(self, params: Floats, x: Floats) -> Floats:
-        """The log of -log(1 - cdf)."""
+        """Return the log of the cumulative hazard, -log(1 - cdf)."""
         return np.log(-np.log1p(-self.cdf(params, x)))
 
     def log_survival(self, params: Floats, x: Floats) -> Floats:
+        """Return the log of 1 - cdf."""
         return np.log1p(-self.cdf(params, x))
 
     def given(self, covariates: Covariates) -> Self:
-        """The distribution at these covariates, which have one value or one for each x or q."""
+        """Return the curves at these covariates, which have one value, or one for each x or q."""
         return self
 
     def component_quantiles(self, params: Floats, q: Floats) -> list[Floats]:
+        """Return the quantiles of each outermost component, taken alone."""
         return [self.quantile(params, q)]
 
     def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
-        """The quantiles of each family within it. Between them, its own curve is smooth."""
+        """Return the quantiles of each family in the distribution. Between these, the whole cdf is smooth."""
         return [self.quantile(params, q)]
 
     def of_causes(self, causes: Sequence[int]) -> Self:
-        """As it would be if only the causes in these places acted."""
+        """Return the curves as they would be if only the causes in these places acted."""
         raise NotImplementedError("it does not tell causes apart")
 
     def _failed_by(self, params: Floats, end: Floats) -> Floats:
@@ -79,11 +87,12 @@ class Curves(ABC):
         return np.where(np.isinf(end), end > 0, self.cdf(params, np.where(np.isinf(end), 1.0, end)))
 
     def cdf_within(self, params: Floats, x: Floats, window: Window) -> Floats:
-        """The distribution function of the units that can be seen within their windows."""
+        """Return the distribution function of the units that can be seen within their windows."""
         low, high = (self._failed_by(params, end) for end in window)
         return (self._failed_by(params, x) - low) / (high - low)
 
     def quantile_within(self, params: Floats, q: Floats, window: Window) -> Floats:
+        """Return the inverse of `cdf_within`."""
         low, high = (self._failed_by(params, end) for end in window)
         return np.clip(self.quantile(params, low + q * (high - low)), *window)
 
@@ -95,20 +104,20 @@ class Curves(ABC):
     def sample(
         self, params: Floats, size: int, rng: np.random.Generator, window: Window | None = None
     ) -> Floats:
-        """Draw values at one point. A unit that never fails has an infinite one."""
+        """Draw `size` values at one point, each within its window if given. A unit that never fails is infinite."""
         q = rng.random(size)
-        return (
-            self.quantile(params[None], q)
-            if window is None
-            else self.quantile_within(params[None], q, window)
-        )[0]
+        if window is None:
+            return self.quantile(params[None], q)[0]
+        return self.quantile_within(params[None], q, window)[0]
 
 
 @dataclass(frozen=True)
 class DistributionCurves(Curves):
+    """The curves of a `Distribution`, which are computed in logs and so are accurate far into both tails."""
+
     distribution: Distribution
     origin: float = 0.0  # from which its values are measured
-    lowest: float | None = None
+    lowest: float | None = None  # what `floor` returns
 
     def given(self, covariates: Covariates) -> Self:
         return replace(self, distribution=self.distribution.given(covariates))
@@ -176,7 +185,7 @@ class DistributionCurves(Curves):
         return self.lowest
 
     def _log_between(self, params: Jets, lower: Floats, upper: Floats) -> Floats:
-        """An open upper end takes in the units that never fail."""
+        """The log of the chance of failing between the ends. An open upper end takes in the units that never fail."""
         lower, upper = lower - self.origin, upper - self.origin
         failing = self.distribution.log_failure(params, Span(lower, upper)).value
         return np.where(upper == np.inf, self.distribution.log_survival(params, lower).value, failing)

@@ -1,4 +1,9 @@
-"""What every distribution must give, whether it is a family or a structure that is built from families."""
+"""What every distribution must give, whether it is a family or a structure that is built from families.
+
+Chances are computed in logs and on jets, with axes (point, value), so a formula gives its own derivatives. A
+family gives only its formulas within its support. Values outside the support, and intervals, are handled for it
+here.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -13,8 +18,6 @@ from tracker.models.jets import CERTAIN, IMPOSSIBLE, Jet, Jets, Values, log_sum
 from tracker.models.laws import CEILING, Law, SmallestExtreme
 from tracker.models.vocabulary import Parameter
 
-# What families and structures have in common. All works in logs, on jets, with axes (point, value).
-
 
 class Span(NamedTuple):
     """The values in (lower, upper], or else exactly `upper`, whose chance is then a density."""
@@ -25,11 +28,12 @@ class Span(NamedTuple):
 
     @classmethod
     def at(cls, x: Floats) -> Self:
+        """Return the span of exactly the values x."""
         return cls(x, x, True)
 
 
 class Leaf(NamedTuple):
-    """A family, where it stands within a distribution."""
+    """One family within a distribution, with its place among the parameters and the components."""
 
     family: "Family"
     first: int = 0  # the column of its first parameter
@@ -40,10 +44,16 @@ class Leaf(NamedTuple):
 
     @property
     def columns(self) -> slice:
+        """The columns of the family's parameters among all of the distribution's."""
         return slice(self.first, self.first + len(self.family.parameters))
 
 
 class Distribution(ABC):
+    """A distribution of life, seen as a tree whose leaves are families.
+
+    Its methods take `params` as a jet for each parameter, with a row per point.
+    """
+
     parameters: tuple[Parameter, ...]
     causes: tuple[str, ...] = ()  # those of the data, if it tells them apart
     competes = False  # whether a unit is exposed to several leaves at once
@@ -51,52 +61,55 @@ class Distribution(ABC):
 
     @property
     @abstractmethod
-    def leaves(self) -> tuple[Leaf, ...]: ...
+    def leaves(self) -> tuple[Leaf, ...]:
+        """The families within the distribution, in the order of their parameters."""
 
     @abstractmethod
     def log_failures(self, params: Jets, span: Span) -> list[Jet]:
-        """The chance of failing in the span, as a term for each leaf.
+        """Return the log of the chance of failing in the span, as a term for each leaf.
 
         Each term is the chance of failing by that leaf, except over an interval where leaves compete.
         """
 
     @abstractmethod
     def log_survivals(self, params: Jets, x: Floats) -> list[Jet]:
-        """The chance of outlasting x, as a term for each part of the population."""
+        """Return the log of the chance of outlasting x, as a term for each part of the population."""
 
     def log_failure(self, params: Jets, span: Span) -> Jet:
+        """Return the log of the whole chance of failing in the span, or of the density at an exact value."""
         return log_sum(self.log_failures(params, span))
 
     def log_survival(self, params: Jets, x: Floats) -> Jet:
+        """Return the log of the whole chance of outlasting x."""
         return log_sum(self.log_survivals(params, x))
 
     def given(self, covariates: Covariates) -> "Distribution":
-        """The distribution at these covariates, which have one value or one for each x or q."""
+        """Return the distribution at these covariates, which have one value, or one for each x or q."""
         return self
 
     def quantile(self, params: Jets, q: Floats) -> Floats:
-        """The value by which the share q has failed; infinite if so many never do."""
+        """Return the value by which the share q has failed. It is infinite if so many never fail."""
         reach, log_q = self.farthest, np.log(q)
-        ends = np.full(np.broadcast_shapes(params[0].value.shape, q.shape), reach)
-        found = bisect_floats(
-            lambda x: self.log_failure(params, Span(None, x)).value < log_q, ends * (self.positive - 1), ends
-        )
+        high = np.full(np.broadcast_shapes(params[0].value.shape, q.shape), reach)
+        low = np.zeros_like(high) if self.positive else -high
+        found = bisect_floats(lambda x: self.log_failure(params, Span(None, x)).value < log_q, low, high)
         return np.where(found < reach, found, np.inf)
 
     def component_quantiles(self, params: Jets, q: Floats) -> list[Floats]:
+        """Return the quantiles of each outermost component, taken alone."""
         return [self.quantile(params, q)]
 
     def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
-        """The quantiles of each family within it. Between them, its own curve is smooth."""
+        """Return the quantiles of each leaf. Between these, the whole distribution function is smooth."""
         return [self.quantile(params, q)]
 
     def of_causes(self, causes: Sequence[int]) -> "Distribution":
-        """With the same parameters, as it would be if only the causes in these places acted."""
+        """Return the distribution, with the same parameters, if only the causes in these places acted."""
         raise NotImplementedError("it does not tell causes apart")
 
     @property
     def positive(self) -> bool:
-        """Whether it takes positive values only."""
+        """Whether the distribution takes positive values only."""
         return all(leaf.family.logged for leaf in self.leaves)
 
     @property
@@ -106,7 +119,7 @@ class Distribution(ABC):
 
     @property
     def farthest(self) -> float:
-        """The value that is as good as endless."""
+        """A value that is as good as infinite, and at which the formulas do not yet overflow."""
         return 1e300 if self.positive else 1e150
 
     @property
@@ -116,12 +129,13 @@ class Distribution(ABC):
 
 
 class Mapped(Distribution):
-    """Another distribution, whose parameters are functions of this one's and of covariates."""
+    """A distribution that computes the parameters of an inner one from its own parameters and from covariates."""
 
     inner: Distribution
 
     @abstractmethod
-    def inner_params(self, params: Jets) -> Jets: ...
+    def inner_params(self, params: Jets) -> Jets:
+        """Return the parameters of the inner distribution."""
 
     @property
     def leaves(self) -> tuple[Leaf, ...]:
@@ -141,9 +155,6 @@ class Mapped(Distribution):
 
     def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
         return self.inner.landmarks(self.inner_params(params), q)
-
-
-# What a family must give. The rest, such as values outside its support and intervals, is done for it here.
 
 
 _HALF = np.array([0.5])
@@ -169,6 +180,7 @@ class Paper(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The paper's usual name, such as Weibull or Lognormal."""
         return self.law.papers[self.logged]
 
 
@@ -176,14 +188,18 @@ RESIDUAL_PAPER = Paper(SmallestExtreme(), logged=True)  # on which a standard ex
 
 
 class Place(NamedTuple):
-    """Where a distribution lies on its paper: the location and scale of the law that is most like it."""
+    """Where a distribution lies on its probability paper: the location and scale of the law that is most like it."""
 
     loc: Floats
     sigma: Floats
 
 
 class Family(Distribution):
-    """Methods that take `Floats` for parameters take a row per point and a column per parameter."""
+    """A named family of distributions, such as the Weibull. A new family subclasses this, or one of its subclasses.
+
+    Methods that take `Floats` for parameters take a row per point and a column per parameter. `log_density`,
+    `log_cdf` and `log_sf` are asked only about values within the support.
+    """
 
     name: str
     label: str  # the name within a sentence
@@ -194,25 +210,31 @@ class Family(Distribution):
     leans = False  # whether `placed` has a third parameter to vary
     moving_end = False  # whether its support depends on its parameters
 
-    # Each of these three is asked only about values within the support.
+    @abstractmethod
+    def log_density(self, params: Jets, x: Floats) -> Jet:
+        """Return the log of the density at x."""
 
     @abstractmethod
-    def log_density(self, params: Jets, x: Floats) -> Jet: ...
+    def log_cdf(self, params: Jets, x: Floats) -> Jet:
+        """Return the log of the distribution function at x."""
 
     @abstractmethod
-    def log_cdf(self, params: Jets, x: Floats) -> Jet: ...
-
-    @abstractmethod
-    def log_sf(self, params: Jets, x: Floats) -> Jet: ...
+    def log_sf(self, params: Jets, x: Floats) -> Jet:
+        """Return the log of the survival function at x."""
 
     @abstractmethod
     def quantile(self, params: Jets, q: Floats) -> Floats: ...
 
     @abstractmethod
     def placed(self, place: Place, lean: Floats) -> Sequence[Floats]:
-        """A rough estimate: parameters that put it about there. `lean` runs from -1 to 1 over likely shapes."""
+        """Return parameters that put the family roughly at this place, as an array for each.
+
+        `lean` runs from -1 to 1 over the likely values of a further shape, and is ignored by a family that has
+        none.
+        """
 
     def place(self, params: Floats) -> Place:
+        """Return where the family lies at each point. By default that is found from its quartiles."""
         quartiles = self.quantile(jets.constants(params), _QUARTILES)
         low, high = (np.log(quartiles) if self.logged else quartiles).T
         z_low, z_high = self.law.quantile(_QUARTILES)
@@ -220,13 +242,15 @@ class Family(Distribution):
         return Place(low - sigma * z_low, sigma)
 
     def scales(self, params: Floats) -> Floats:
-        """The change in each parameter that alters the distribution markedly. By default, its own size."""
+        """Return the change in each parameter that alters the distribution markedly. By default, its own size."""
         return params
 
     def support(self, params: Jets) -> tuple[Values, Values]:
+        """Return the lower and the upper end of the support."""
         return 0.0 if self.logged else -np.inf, np.inf
 
     def paper(self, positive_data: bool) -> Paper:
+        """Return the probability paper on which to plot the family, for data that are all positive or not."""
         return Paper(self.law, self.logged)
 
     def at_a_limit(self, params: Floats) -> Mask | bool:
@@ -234,15 +258,18 @@ class Family(Distribution):
         return False
 
     def corner(self, params: Floats) -> tuple[Floats, Floats] | None:
-        """The values so near a pole of the density that a failure there draws it on without bound; NaN if none."""
+        """Return the ends of the stretch beside a pole of the density, in which a failure makes the fit collapse.
+
+        Both are NaN at a point whose density has no pole. A family that never has one returns None.
+        """
         return None
 
     def limits(self, data: Observations) -> Limits:
-        """Beyond these the likelihood of the data has no bound."""
+        """Return the ranges of parameters, by stem, beyond which the likelihood of these data has no bound."""
         return {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
-        """Why large-sample theory fails at this one point, if it does."""
+        """Say why large-sample theory fails at this one point, if it does. `held` marks the fixed parameters."""
         return None
 
     @property
@@ -257,6 +284,7 @@ class Family(Distribution):
     def _anywhere(
         self, function: Callable[[Jets, Floats], Jet], params: Jets, x: Floats, before: Jet, after: Jet
     ) -> Jet:
+        """Evaluate `function` within the support, and give `before` below the support and `after` above it."""
         low, high = self.support(params)
         early, late = x <= low, x >= high
         if not (outside := early | late).any():
@@ -289,14 +317,14 @@ class Transformed(Family):
 
     @abstractmethod
     def standardised(self, params: Jets, x: Floats) -> Jet:
-        """z."""
+        """Return z at each x."""
 
     @abstractmethod
     def log_slope(self, params: Jets, x: Floats, z: Jet) -> Jet:
-        """The log of dz / dx."""
+        """Return the log of dz / dx."""
 
     def _bounded(self, z: Jet) -> Jet:
-        """Half the law's ceiling leaves room for the squares of slopes, whatever the parameters' sizes."""
+        """Clip z. Half the law's ceiling leaves room for the squares of slopes, whatever the parameters' sizes."""
         held = z.clipped(-1e50, 1e50)
         self.law.bound(held.value, CEILING / 2)
         return held

@@ -20,7 +20,9 @@ LONG_BEFORE = 1e-6  # of the age at the first inspection: where the units that h
 
 
 class Simpler(NamedTuple):
-    kind: str
+    """A simpler model at one boundary of another, in the terms of a request. `make` turns it into a `Model`."""
+
+    kind: str  # one of the kinds of edge in `vocabulary.py`
     name: str  # as --model takes it
     fix: Fixed
     components: int = 1  # as --components takes it, where the name does not say
@@ -40,18 +42,24 @@ class _Node(NamedTuple):
         return Formula(self.name, tuple(part.formula for part in self.parts))
 
     def weighing(self, weight: float | None) -> "_Node":
+        """The same node with this fixed weight, or with a free weight for None."""
         own = {stem: value for stem, value in self.fixed.items() if stem != "weight"}
         return self._replace(fixed=own if weight is None else {**own, "weight": weight})
 
 
 def _paths(name: str, count: int, path: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The component numbers of a node's parts. The part of a limited population has no number of its own."""
     return [path] if name == catalog.LIMITED else [(*path, number + 1) for number in range(count)]
 
 
 def _node(written: Formula, model: Model, path: tuple[int, ...] = (), mixed: bool = False) -> _Node:
+    """Attach the model's fixed values to its formula. `mixed` says whether this part is a component of a mixture."""
     name, parts = written
-    stems = ["weight"] * mixed + ["share"] * (name == catalog.LIMITED)
-    stems += [] if parts else [each.stem for each in catalog.family(name).parameters]
+    stems = ["weight"] if mixed else []
+    if name == catalog.LIMITED:
+        stems.append("share")
+    if not parts:
+        stems += [each.stem for each in catalog.family(name).parameters]
     values = {stem: model.parameters.fixed.get(Parameter(stem, "real", path).name) for stem in stems}
     below = zip(parts, _paths(name, len(parts), path), strict=False)
     return _Node(
@@ -62,6 +70,7 @@ def _node(written: Formula, model: Model, path: tuple[int, ...] = (), mixed: boo
 
 
 def _by_name(node: _Node, field: str, path: tuple[int, ...] = ()) -> dict[str, float]:
+    """Collect the `fixed` or the `stand_in` values of a tree, by their parameters' full names."""
     values = {Parameter(stem, "real", path).name: value for stem, value in getattr(node, field).items()}
     for part, own in zip(node.parts, _paths(node.name, len(node.parts), path), strict=False):
         values |= _by_name(part, field, own)
@@ -69,17 +78,16 @@ def _by_name(node: _Node, field: str, path: tuple[int, ...] = ()) -> dict[str, f
 
 
 def _can_recede(node: _Node) -> bool:
-    """Whether the fixed values let it move beyond all the data, so that it fails no unit."""
+    """Whether the fixed values let a component move beyond all the data, so that it fails no unit."""
+    if node.name == catalog.LIMITED and "share" not in node.fixed:
+        return True
     if node.parts:
-        return (node.name == catalog.LIMITED and "share" not in node.fixed) or all(
-            map(_can_recede, node.parts)
-        )
-    family = catalog.family(node.name)
-    return not node.fixed.keys() - {"weight", family.width}
+        return all(map(_can_recede, node.parts))
+    return node.fixed.keys() <= {"weight", catalog.family(node.name).width}
 
 
 def _without(node: _Node, place: int, mass: float = 1.0) -> _Node:
-    """The others, whose fixed weights had only this mass to share."""
+    """The node without one part. The others' fixed weights are divided by `mass`, which they had to share."""
     others = node.parts[:place] + node.parts[place + 1 :]
     if len(others) == 1:
         return others[0].weighing(None)
@@ -99,12 +107,16 @@ def _can_vanish(node: _Node, place: int) -> bool:
 
 
 def first_inspection(data: Observations, floor: float | None) -> float | None:
-    """The earliest age by which some units had failed, with nothing to say how long before."""
+    """Return the earliest age by which some units had failed, with nothing to say how long before; None if none had.
+
+    `floor` is the least possible value, if there is one. A lower bound at the floor says nothing.
+    """
     rows = (data.lower <= (-np.inf if floor is None else floor)) & np.isfinite(data.upper)
     return float(data.upper[rows].min()) if rows.any() else None
 
 
 def _long_before(part: _Node, model: Model, data: Observations) -> _Node | None:
+    """The component with stand-in values that make it fail long before the first inspection, if it can."""
     first = first_inspection(data, model.needs.above)
     if first is None or part.parts or not _can_recede(part):
         return None
@@ -112,19 +124,18 @@ def _long_before(part: _Node, model: Model, data: Observations) -> _Node | None:
     if family.leans:
         return None
     if family.logged:
-        place = (
-            np.log([(min(first, data.ends[data.ends > model.origin][0]) - model.origin) * LONG_BEFORE]),
-            0.1,
-        )
+        earliest = min(first, data.ends[data.ends > model.origin][0]) - model.origin
+        loc, sigma = np.log([earliest * LONG_BEFORE]), 0.1
     else:
-        place = data.ends[:1] - 100 * data.span, data.span / 10
-    values = family.placed(Place(place[0], np.array([place[1]])), np.zeros(1))
+        loc, sigma = data.ends[:1] - 100 * data.span, data.span / 10
+    values = family.placed(Place(loc, np.array([sigma])), np.zeros(1))
     pairs = zip(family.parameters, values, strict=True)
     own = {each.stem: float(f"{value[0]:.3g}") for each, value in pairs if each.stem not in part.fixed}
     return part._replace(stand_in=own)
 
 
 def _of_mixture(node: _Node, place: int, model: Model, data: Observations) -> Iterator[tuple[str, _Node]]:
+    """The boundaries at which one component of a mixture vanishes, never fails, or has failed before any inspection."""
     part, others = node.parts[place], node.parts[:place] + node.parts[place + 1 :]
     if _can_vanish(node, place):
         yield FEWER, _without(node, place)
@@ -139,7 +150,7 @@ def _of_mixture(node: _Node, place: int, model: Model, data: Observations) -> It
 
 
 def _steps(node: _Node, model: Model, data: Observations) -> Iterator[tuple[str, _Node]]:
-    """Each way to reach one boundary. The results have lost their own weights."""
+    """Each kind of boundary that one step reaches, with the tree there. That tree's root has lost its own weight."""
     # Where only failures can be seen, every share of the whole population fits alike, and 1 is no edge.
     hidden = np.isfinite(data.window[1]).all() and str(node.formula) == model.name
     if node.name == catalog.LIMITED and "share" not in node.fixed and not hidden:
@@ -188,16 +199,20 @@ def _of_family(name: str, fixed: Fixed) -> Iterator[Simpler]:
 
 
 def corner_side(model: Model) -> int | None:
-    """For one family with nothing fixed: 1 if its corner lies below the data, and -1 if above."""
+    """Return 1 if the model's shape 1 corner lies below the data, and -1 if above.
+
+    It is None unless the model is one family that has such a corner, with nothing fixed.
+    """
     alone = model.name in catalog.FAMILIES and model.components == 1 and not model.parameters.fixed
     corner = _corner_of(model.name) if alone else None
     return corner[0] if corner else None
 
 
 def threshold_at_first_failure(data: Observations) -> Simpler | None:
-    """The Weibull whose threshold is short of the first failure by about the gap to the second.
+    """Return the Weibull whose threshold is short of the first failure by about the gap to the second.
 
-    Values that tie are rounded, and half that gap then takes in all that the first could stand for.
+    Values that tie are rounded, and half that gap then takes in all that the first could stand for. With fewer
+    than two distinct exact values there is no gap, and the result is None.
     """
     exact = data.kinds["exact"]
     if len(failures := np.unique(data.lower[exact])) < 2:
@@ -223,7 +238,7 @@ def _every(model: Model, data: Observations) -> Iterator[Simpler]:
 
 
 def simpler(model: Model, data: Observations) -> list[Simpler]:
-    """Those that the fixed values and these data allow, each once."""
+    """List the simpler models that the fixed values and these data let this model tend to, each once."""
     found: dict[str, Simpler] = {}
     for each in _every(model, data):
         found.setdefault(repr((each.name, sorted(each.fix.items()), bool(each.stand_in))), each)
@@ -231,7 +246,7 @@ def simpler(model: Model, data: Observations) -> list[Simpler]:
 
 
 def make(less: Simpler, parent: Model) -> Model:
-    """A simpler model of this one, with its stand-ins fixed."""
+    """Make the model that `less` describes at a boundary of `parent`, with its stand-in values fixed."""
     name, fix = less.name, {**less.fix, **less.stand_in}
     if less.kind == CORNER and (corner := _corner_of(name)):
         return assembly.corner(corner[0])

@@ -1,4 +1,8 @@
-"""The covariates of a regression: how life depends on each, and the conditions at which it can be predicted."""
+"""The covariates of a regression: how life depends on each, and the conditions at which it can be predicted.
+
+The location of a family is linear in some function of a covariate, which its relation names, or else differs by
+group.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,15 +18,14 @@ from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError, pick
 from tracker.models.placeholders import at_options
 
-# How life can depend on a covariate: linearly in some function of it, or by group.
-
-
 KELVIN = 273.15
 PER_ELECTRONVOLT = 11605.0  # kelvins, so that an Arrhenius slope is an activation energy in eV
 GROUPS = "groups"
 
 
 class Relation(NamedTuple):
+    """A function of a covariate in which the location is linear, with its inverse."""
+
     transform: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]
     above: float | None = None  # the covariate must lie above this
@@ -39,17 +42,15 @@ RELATIONS = {
 
 
 def wanted(regress: Mapping[str, str]) -> tuple[Covariate, ...]:
-    """What these relations, by column, ask of the data."""
-    named = {column: pick("relation", relation, [*RELATIONS, GROUPS]) for column, relation in regress.items()}
-    return tuple(
-        Covariate(column, name, grouping=True)
-        if name == GROUPS
-        else Covariate(column, name, RELATIONS[name].above)
-        for column, name in named.items()
-    )
-
-
-# The covariates of a regression as one dataset has them, and the conditions at which it can predict.
+    """Return what a regression asks of the data, given the name of each column's relation."""
+    covariates = []
+    for column, relation in regress.items():
+        name = pick("relation", relation, [*RELATIONS, GROUPS])
+        if name == GROUPS:
+            covariates.append(Covariate(column, name, grouping=True))
+        else:
+            covariates.append(Covariate(column, name, RELATIONS[name].above))
+    return tuple(covariates)
 
 
 Level = float | str
@@ -57,12 +58,13 @@ Condition = dict[str, Level]  # a value of each covariate
 
 
 def written(level: Level) -> str:
+    """Write a covariate's value as it appears in messages and in the names of parameters."""
     return level if isinstance(level, str) else f"{level:.12g}"
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One covariate. Plain values only: they are stored as JSON."""
+    """One covariate of a regression, as one dataset has it. The fields are plain, since they are stored as JSON."""
 
     column: str
     relation: str
@@ -72,24 +74,24 @@ class Factor:
 
     @property
     def grouping(self) -> bool:
+        """Whether the covariate names groups, and is not a quantity."""
         return self.relation == GROUPS
 
     @property
     def names(self) -> list[str]:
-        """The name of each term that it adds to the location."""
-        return (
-            [f"{self.column}[{written(level)}]" for level in self.levels[1:]]
-            if self.grouping
-            else [self.column]
-        )
+        """The name of each term that the covariate adds to the location."""
+        if self.grouping:
+            return [f"{self.column}[{written(level)}]" for level in self.levels[1:]]
+        return [self.column]
 
     def terms(self, values: NDArray[Any]) -> list[Floats]:
+        """Return each term at these values: the transformed values, or an indicator for each group but the first."""
         if self.grouping:
             return [(values == level).astype(float) for level in self.levels[1:]]
         return [RELATIONS[self.relation].transform(values)]
 
     def checked(self, value: object) -> Level:
-        """A value that the user gave."""
+        """Return a value that the user gave for this covariate, or raise an `InputError` if it is impossible."""
         if self.grouping:
             levels = {written(level): level for level in self.levels}
             text = str(value) if isinstance(self.levels[0], str) else written(limits.real(self.column, value))
@@ -103,6 +105,7 @@ class Factor:
 
 
 def terms_of(factors: Sequence[Factor], covariates: Covariates) -> list[Floats]:
+    """Return the terms of all the factors, which are the columns of the design but for the intercept."""
     return [term for factor in factors for term in factor.terms(covariates[factor.column])]
 
 
@@ -113,6 +116,7 @@ def _measured(factor: Factor, values: NDArray[Any]) -> Factor:
 
 
 def factors_in(covariates: Covariates, regress: Mapping[str, str]) -> list[Factor]:
+    """Make a factor for each column in `regress`, with its groups, centres and spreads in the data."""
     factors: list[Factor] = []
     for asked in wanted(regress):
         column = pick("covariate", asked.column, covariates)
@@ -128,7 +132,7 @@ def factors_in(covariates: Covariates, regress: Mapping[str, str]) -> list[Facto
 
 
 def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:
-    """A value for every factor, from those that the user gave by name."""
+    """Return a checked value for every factor, from those given by name. A missing one is an `InputError`."""
     columns = [factor.column for factor in factors]
     given = {pick("covariate", name, columns): value for name, value in at.items()}
     if missing := [column for column in columns if column not in given]:
@@ -138,6 +142,7 @@ def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:
 
 
 def as_covariates(values: Mapping[str, Level]) -> Covariates:
+    """Turn one condition into columns of one row, as `Curves.given` takes them."""
     return {
         name: np.array([value], dtype=object if isinstance(value, str) else float)
         for name, value in values.items()
@@ -145,14 +150,14 @@ def as_covariates(values: Mapping[str, Level]) -> Covariates:
 
 
 def tested(factors: Sequence[Factor], data: Observations) -> list[Condition]:
-    """Each distinct condition in the data, in order."""
+    """List each distinct condition in the data, in order."""
     columns = [factor.column for factor in factors]
     rows = set(zip(*(data.covariates[column].tolist() for column in columns), strict=True))
     return [dict(zip(columns, row, strict=True)) for row in sorted(rows)]
 
 
 def observed_at(data: Observations, at: Condition) -> Observations:
-    """The rows that have these values of their covariates."""
+    """Return the rows whose covariates have these values."""
     rows = np.ones(len(data), dtype=bool)
     for column, value in at.items():
         rows &= data.covariates[column] == value

@@ -1,4 +1,8 @@
-"""The families whose support is fixed: all positive values, or the whole line."""
+"""The families whose support is fixed: all positive values, or the whole line.
+
+Most are location-scale families, which only declare their law and their parameters. The families whose support
+moves with their parameters are in `threshold_families.py`.
+"""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -13,31 +17,34 @@ from tracker.models.jets import Jet, Jets
 from tracker.models.laws import Gaussian, LargestExtreme, Law, Logistic, SmallestExtreme
 from tracker.models.vocabulary import Parameter
 
-# Families in which a value, or its log, is loc + sigma * z, where z has a standard law.
-
 
 class LocationScale(Transformed):
+    """A family in which a value, or its log, is loc + sigma * z, where z has a standard law."""
+
     centre: str  # the parameter that is loc or, if it must be positive, exp(loc)
     sharpens = False  # whether `width` is 1 / sigma, as a Weibull's shape is, and not sigma
 
     @cached_property
     def centre_at(self) -> int:
+        """The column of the parameter that sets loc."""
         return [parameter.stem for parameter in self.parameters].index(self.centre)
 
     @cached_property
     def width_at(self) -> int | None:
-        """None where sigma is always 1."""
+        """The column of the parameter that sets sigma; None where sigma is always 1."""
         return None if self.width is None else 1 - self.centre_at
 
     @cached_property
     def centre_is_logged(self) -> bool:
+        """Whether loc is the log of its parameter."""
         return self.parameters[self.centre_at].domain == "positive"
 
     def sigma_of(self, width: Jet) -> Jet:
+        """Return sigma, given the family's width parameter."""
         return 1 / width if self.sharpens else width
 
     def located(self, params: Jets) -> tuple[Jet, Jet]:
-        """loc and sigma."""
+        """Return loc and sigma."""
         centre = params[self.centre_at]
         return (
             jets.log(centre) if self.centre_is_logged else centre,
@@ -57,7 +64,7 @@ class LocationScale(Transformed):
         return np.exp(y) if self.logged else y
 
     def place(self, params: Floats) -> Place:
-        """The parameters are on the last axis, and any number of axes may come before it."""
+        """Return loc and sigma as arrays. The parameters are on the last axis, and any axes may come before it."""
         centre = params[..., self.centre_at]
         width = np.ones(centre.shape) if self.width_at is None else params[..., self.width_at]
         return Place(
@@ -88,10 +95,9 @@ class PlainLocationScale(LocationScale):
         self.name = self.label = law.papers[logged]
 
 
-# The Weibull family: F(x) = 1 - exp(-(x / scale)^shape).
-
-
 class Weibull(LocationScale):
+    """The Weibull family: F(x) = 1 - exp(-(x / scale)^shape)."""
+
     name = "weibull"
     label = "Weibull"
     parameters = (Parameter("shape", "positive"), Parameter("scale", "positive"))
@@ -103,10 +109,9 @@ class Weibull(LocationScale):
     mixes = True
 
 
-# The exponential family: F(x) = 1 - exp(-x / scale).
-
-
 class Exponential(LocationScale):
+    """The exponential family: F(x) = 1 - exp(-x / scale)."""
+
     name = "exponential"
     label = "exponential"
     parameters = (Parameter("scale", "positive"),)
@@ -117,10 +122,9 @@ class Exponential(LocationScale):
     mixes = True
 
 
-# The lognormal family: log x is normal, with the mean mu and the standard deviation sigma.
-
-
 class Lognormal(LocationScale):
+    """The lognormal family: log x is normal, with the mean mu and the standard deviation sigma."""
+
     name = "lognormal"
     label = "lognormal"
     parameters = (Parameter("mu", "real"), Parameter("sigma", "positive"))
@@ -131,10 +135,9 @@ class Lognormal(LocationScale):
     mixes = True
 
 
-# The normal family, with the mean mu and the standard deviation sigma.
-
-
 class Normal(LocationScale):
+    """The normal family, with the mean mu and the standard deviation sigma."""
+
     name = "normal"
     label = "normal"
     parameters = (Parameter("mu", "real"), Parameter("sigma", "positive"))
@@ -145,10 +148,9 @@ class Normal(LocationScale):
     mixes = True
 
 
-# The log-logistic family: F(x) = 1 / (1 + (x / scale)^-shape).
-
-
 class Loglogistic(LocationScale):
+    """The log-logistic family: F(x) = 1 / (1 + (x / scale)^-shape)."""
+
     name = "loglogistic"
     label = "log-logistic"
     parameters = (Parameter("shape", "positive"), Parameter("scale", "positive"))
@@ -160,10 +162,9 @@ class Loglogistic(LocationScale):
     mixes = True
 
 
-# Gumbel's families, of minima and of maxima.
-
-
 class Gumbel(LocationScale):
+    """What Gumbel's two families share. Each is a law of z = (x - loc) / scale."""
+
     label = "Gumbel"
     parameters = (Parameter("loc", "real"), Parameter("scale", "positive"))
     logged = False
@@ -172,18 +173,17 @@ class Gumbel(LocationScale):
 
 
 class GumbelMin(Gumbel):
+    """Gumbel's family of minima: F(x) = 1 - exp(-exp(z))."""
+
     name = "gumbel-min"
     law = SmallestExtreme()
 
 
 class GumbelMax(Gumbel):
+    """Gumbel's family of maxima: F(x) = exp(-exp(-z))."""
+
     name = "gumbel-max"
     law = LargestExtreme()
-
-
-# The Birnbaum-Saunders family, of fatigue lives: F(x) = Phi((sqrt(x / scale) - sqrt(scale / x)) / shape).
-#
-# From Birnbaum and Saunders, "A new family of life distributions".
 
 
 QUARTILE = ndtri(0.75)
@@ -195,6 +195,11 @@ def _half_log_ratio(scale: Jet, x: Floats) -> Jet:
 
 
 class BirnbaumSaunders(Transformed):
+    """The Birnbaum-Saunders family, of fatigue lives: F(x) = Phi((sqrt(x / scale) - sqrt(scale / x)) / shape).
+
+    From Birnbaum and Saunders, "A new family of life distributions".
+    """
+
     name = "birnbaum-saunders"
     label = "Birnbaum-Saunders"
     parameters = (Parameter("shape", "positive"), Parameter("scale", "positive"))
@@ -219,7 +224,7 @@ class BirnbaumSaunders(Transformed):
         return scale * np.exp(2 * np.arcsinh(shape * self.law.quantile(q) / 2))
 
     def placed(self, place: Place, lean: Floats) -> list[Floats]:
-        """It shares its quartiles with the lognormal of that place."""
+        """Match the quartiles of the lognormal at that place."""
         return [2 * np.sinh(place.sigma * QUARTILE / 2) / QUARTILE, np.exp(place.loc)]
 
     def scales(self, params: Floats) -> Floats:
@@ -231,20 +236,15 @@ class BirnbaumSaunders(Transformed):
         return params[:, 0] > 1e4
 
 
-# The generalized gamma family: log x = mu + sigma w, with w of the log-gamma law whose skewness q sets.
-#
-# It is the lognormal at q = 0, the Weibull at q = 1, and the gamma at q = sigma.
-
-
 class LogGammaFamily(Family):
-    """Any family whose parameters give a mu, a sigma and a q."""
+    """A family in which log x = mu + sigma w, where w has the log-gamma law whose skewness q sets."""
 
     law = Gaussian()
     logged = True
 
     @abstractmethod
     def prentice(self, params: Jets) -> Jets:
-        """mu, sigma and q."""
+        """Return mu, sigma and q, which are Prentice's parameters."""
 
     def _w_and_q(self, params: Jets, x: Floats) -> tuple[Jet, Jet]:
         mu, sigma, q = self.prentice(params)
@@ -269,6 +269,8 @@ class LogGammaFamily(Family):
 
 
 class GenGamma(LogGammaFamily):
+    """The generalized gamma family. It is the lognormal at q = 0, the Weibull at q = 1, and the gamma at q = sigma."""
+
     name = "gen-gamma"
     label = "generalized gamma"
     parameters = (Parameter("mu", "real"), Parameter("sigma", "positive"), Parameter("q", "real"))
@@ -296,10 +298,9 @@ class GenGamma(LogGammaFamily):
         return np.abs(params[:, 2]) > 50
 
 
-# The gamma family, whose density is proportional to x^(shape - 1) exp(-x / scale).
-
-
 class Gamma(LogGammaFamily):
+    """The gamma family, whose density is proportional to x^(shape - 1) exp(-x / scale)."""
+
     name = label = "gamma"
     parameters = (Parameter("shape", "positive"), Parameter("scale", "positive"))
     width = "shape"

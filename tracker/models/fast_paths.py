@@ -1,4 +1,11 @@
-"""Likelihoods that give what the general one gives, sooner."""
+"""Likelihoods that give what the general one gives, sooner. Truncated data go to the general one.
+
+Their kernel is the log-likelihood of a mixture of one location-scale law, with its derivatives written out. With
+z = (y - loc) / sigma, an interval has probability P = [F(z)], the bracket being the difference between its ends.
+Every derivative of P with respect to loc and log sigma is made of [f z^m] and [f' z^m]. An exact value is the
+limit in which the bracket becomes d/dz. The mixture's Hessian is then each component's own second derivatives,
+weighted by membership, less the outer product of each observation's score.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -20,20 +27,12 @@ from tracker.models.laws import CEILING, Law
 from tracker.models.likelihood import General
 from tracker.models.parameters import Parameters
 
-# The log-likelihood of a mixture of one location-scale law, with its derivatives written out for speed.
-#
-# With z = (y - loc) / sigma, an interval has probability P = [F(z)], the bracket being the difference between
-# its ends. Every derivative of P with respect to loc and log sigma is made of [f z^m] and [f' z^m]. An exact
-# value is the limit in which the bracket becomes d/dz. The mixture's Hessian is then each component's own
-# second derivatives, weighted by membership, less the outer product of each observation's score.
-
-
 _SUMS = {3: 6, 4: 10}  # over the data, by the number of features: 3, or with a slope 4
 
 
 @dataclass
 class Components(ParallelArrays):
-    """Arrays with a row per point and a column per component."""
+    """The components of a mixture of one location-scale law, with a row per point and a column per component."""
 
     loc: Floats
     sigma: Floats
@@ -44,6 +43,7 @@ class Components(ParallelArrays):
         return self.loc.T[:, :, None]
 
     def standardise(self, law: Law, y: Floats, group: Group) -> Floats:
+        """Return z, with axes (component, point, observation)."""
         z = y - self.centres(group)
         z *= 1 / self.sigma.T[:, :, None]
         return law.bound(z)
@@ -70,6 +70,8 @@ class _Brackets(NamedTuple):
 
 
 class _Shares(NamedTuple):
+    """Each component's share in the chance of each row, with the brackets that are computed only on demand."""
+
     log_share: Floats  # log(weight P)
     brackets: Callable[[], _Brackets]
 
@@ -140,6 +142,7 @@ def _mix(log_share: Floats) -> tuple[Floats, Floats]:
 
 
 def kernel_loglik(law: Law, parts: Components, data: Sample) -> Floats:
+    """Return the log-likelihood at each point, for data that are already on the law's axis."""
     value = np.zeros(len(parts))
     for rows, group in data.blocks(*parts.loc.shape):
         stopping.check()
@@ -218,14 +221,14 @@ def kernel_derivatives(
     return Derivatives(value, gradient * chain, hessian * chain[:, :, None] * chain[:, None, :])
 
 
-# Likelihoods that give what the general one gives, sooner. Truncated data go to the general one.
-
-
 class KernelLikelihood(General, ABC):
+    """A likelihood that the kernel computes. A subclass maps its parameters to the kernel's components and back."""
+
     family: LocationScale
 
     @abstractmethod
-    def _components(self, params: Floats) -> Components: ...
+    def _components(self, params: Floats) -> Components:
+        """Return the kernel's components at these points."""
 
     @abstractmethod
     def _by_parameters(self, params: Floats, local: Derivatives) -> Derivatives:
@@ -252,9 +255,8 @@ class KernelLikelihood(General, ABC):
     def loglik(self, params: Floats, data: Sample) -> Floats:
         if data.truncated:
             return super().loglik(params, data)
-        return kernel_loglik(self.family.law, self._components(params), self._view(data)) - self._log_sum(
-            data
-        )
+        on_axis = kernel_loglik(self.family.law, self._components(params), self._view(data))
+        return on_axis - self._log_sum(data)
 
     def layout(self, data: Observations) -> Hashable:
         view = data.beyond(self.origin).logged if self.family.logged else data
@@ -262,7 +264,7 @@ class KernelLikelihood(General, ABC):
 
 
 class OneFamily(KernelLikelihood):
-    """One location-scale family, alone or mixed with itself."""
+    """The likelihood of one location-scale family, alone or mixed with itself."""
 
     def __init__(
         self, distribution: Distribution, parameters: Parameters, origin: float, family: LocationScale
@@ -291,9 +293,10 @@ class OneFamily(KernelLikelihood):
         return isinstance(self.family, Weibull)
 
     def in_scales(self, params: Floats, data: Sample) -> tuple[Derivatives, Floats]:
-        """As `Surface` would make them from `derivatives`: by unconstrained coordinates, in their scales; and those.
+        """Return the derivatives by the unconstrained coordinates, measured in their scales, and those scales.
 
-        The kernel's own variables are nearly these. The data must be untruncated, and the weights free.
+        `Surface` would make the same from `derivatives`, but the kernel's own variables are nearly these, so this
+        is quicker. The data must be untruncated, and the weights free.
         """
         parts, count, turn = self._components(params), self._count, self._to_coordinates
         value, gradient, hessian = in_sigmas(self.family.law, parts, self._view(data))
@@ -319,7 +322,7 @@ class OneFamily(KernelLikelihood):
 
 
 class PerturbedSteps(General):
-    """Naika and Pasha's M-step (C), for complete data and a known shape."""
+    """The perturbed Weibull's likelihood, with Naika and Pasha's M-step (C) for complete data and a known shape."""
 
     def m_step(self, params: Floats, data: Observations) -> Floats | None:
         if not (data.complete and self.parameters.held[0]):

@@ -13,6 +13,8 @@ LONGEST = 1000  # characters
 
 
 class Formula(NamedTuple):
+    """A model as a tree: a structure with its parts, or a name without parts. `str` gives its standard spelling."""
+
     name: str
     parts: tuple["Formula", ...] = ()
 
@@ -20,31 +22,32 @@ class Formula(NamedTuple):
         return f"{self.name}({', '.join(map(str, self.parts))})" if self.parts else self.name
 
     def within(self) -> Iterator["Formula"]:
-        """Itself, and every part of it however deep."""
+        """Yield the formula itself, and then every part of it, however deep."""
         yield self
         for part in self.parts:
             yield from part.within()
 
     @property
     def per_cause(self) -> bool:
-        """Whether it stands for a component for each cause in the data."""
+        """Whether this is competing(MODEL), which has a component for each cause in the data."""
         return self.name == COMPETING and len(self.parts) == 1
 
     @property
     def repeated(self) -> str | None:
-        """The family of a mixture that has only one."""
-        return (
-            self.parts[0].name
-            if self.name == MIXTURE and set(self.parts) == {Formula(self.parts[0].name)}
-            else None
-        )
+        """The name of the family, if this is a mixture of one family with itself."""
+        if self.name == MIXTURE and set(self.parts) == {Formula(self.parts[0].name)}:
+            return self.parts[0].name
+        return None
 
 
 def mixture_of(family: str, components: int) -> Formula:
+    """Return the formula of so many components of one family. One component is the family itself."""
     return Formula(MIXTURE, (Formula(family),) * components) if components > 1 else Formula(family)
 
 
 class _Parser:
+    """A recursive-descent parser, which consumes `tokens` and refuses a formula with the cause in words."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = deque(re.findall(r"[(),]|[^(),\s](?:[^(),]*[^(),\s])?", text))
@@ -111,6 +114,7 @@ class _Parser:
 
 
 def parse(text: str) -> Formula:
+    """Read a model's name as a formula, in any letter case, or raise an `InputError` that says what is wrong."""
     parser = _Parser(str(text))
     if len(parser.text) > LONGEST:
         parser.refuse(f"is longer than {LONGEST:,} characters, or nested too deeply.")
@@ -130,14 +134,16 @@ def shows_components(name: str) -> bool:
 
 
 def spellings(text: str) -> list[tuple[str, int | None]]:
-    """The names under which fits of this model may be stored, each with its count of components if that matters."""
+    """List the names under which this model's fits may be stored, each with its count of components if it matters."""
     try:
         formula = parse(text)
     except InputError:
         return [(text, None)]
-    return [(str(formula), None), *([(formula.repeated, len(formula.parts))] if formula.repeated else [])]
+    if formula.repeated:
+        return [(str(formula), None), (formula.repeated, len(formula.parts))]
+    return [(str(formula), None)]
 
 
 def as_formula(name: str, components: int) -> str:
-    """A family or a composition as --model alone would give it."""
+    """Spell a stored name and its count of components as one formula, which --model takes without --components."""
     return name if shows_components(name) else str(mixture_of(name, components))

@@ -1,4 +1,4 @@
-"""The geometry of a family or of any composition of families: its scales, its labels, and where it holds no root."""
+"""The geometry of a family or of any composition of families, from where each leaf lies among the data."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -19,9 +19,6 @@ from tracker.models.structures import Competing
 from tracker.models.threshold_families import STRAIGHT, THRESHOLD
 from tracker.models.vocabulary import Outcome, Support
 
-# Which components may trade places: those of one structure that are alike, fixed values and all.
-
-
 Path = tuple[int, ...]  # of a component, as in `Parameter`
 
 
@@ -30,6 +27,12 @@ def _under(path: Path, paths: Sequence[Path]) -> list[int]:
 
 
 class Labels:
+    """Which components may trade places: those of one structure that are alike, fixed values and all.
+
+    `matter` says whether some components cannot trade places, so that a start depends on which label each one is
+    given.
+    """
+
     def __init__(self, parameters: Parameters, leaves: Sequence[Leaf]) -> None:
         paths = {leaf.component[:depth] for leaf in leaves for depth in range(1, len(leaf.component) + 1)}
         alike: dict[Hashable, list[tuple[list[int], list[int]]]] = defaultdict(list)
@@ -52,7 +55,7 @@ class Labels:
         self.matter = len(leaves) > 1 and not any(len(columns) == len(leaves) for columns, _ in self._sets)
 
     def order(self, params: Floats, key: Floats) -> Floats:
-        """`key` has a column for each leaf, and a component's is the sum of its leaves'."""
+        """Sort each point's exchangeable components by the sum of their leaves' keys. `key` has a column per leaf."""
         ordered = params.copy()
         for columns, members in self._sets:
             rank = np.argsort(key[:, members].sum(axis=2), axis=1, kind="stable")
@@ -61,12 +64,9 @@ class Labels:
         return ordered
 
     def arrangements(self, params: Floats) -> Floats:
-        """One point, under every ranking of its leaves."""
+        """Return one point under every ranking of its leaves."""
         keys = np.array(list(permutations(range(self._leaves))), dtype=float)
         return self.order(np.tile(params, (len(keys), 1)), keys)
-
-
-# The geometry of a family or of any composition of families, from where each leaf lies among the data.
 
 
 _BULK = np.array([1e-5, 1 - 1e-5])
@@ -74,7 +74,7 @@ _CORE = np.array([0.0005, 0.5, 0.9995])
 
 
 def _places(params: Floats, leaves: list[Leaf]) -> Place:
-    """With a column for each leaf."""
+    """The place of each leaf, with axes (point, leaf)."""
     loc, sigma = np.empty((2, len(params), len(leaves)))
     for k, leaf in enumerate(leaves):
         loc[:, k], sigma[:, k] = leaf.family.place(params[:, leaf.columns])
@@ -86,6 +86,8 @@ def _quantiles(params: Floats, leaf: Leaf, q: Floats) -> Floats:
 
 
 class ComposedGeometry(Geometry):
+    """The geometry of any distribution without covariates."""
+
     def __init__(self, likelihood: General) -> None:
         self.likelihood, parameters = likelihood, likelihood.parameters
         self.leaves = [leaf for leaf in likelihood.distribution.leaves if leaf.family.parameters]
@@ -114,7 +116,7 @@ class ComposedGeometry(Geometry):
         return leaf.family.width is not None and not self._is_held(leaf, leaf.family.width)
 
     def _is_placed(self, leaf: Leaf) -> bool:
-        """Whether a fixed value says where it lies."""
+        """Whether a fixed value says where the leaf lies."""
         return any(self._is_held(leaf, stem) for stem in {"loc", "mu", "scale"} - {str(leaf.family.width)})
 
     def scales(self, params: Floats, data: Observations) -> Floats:
@@ -127,12 +129,12 @@ class ComposedGeometry(Geometry):
         return self.labels.arrangements(params)
 
     def order(self, params: Floats) -> Floats:
-        """By rising medians."""
+        """Sort exchangeable components by rising medians."""
         loc, sigma = _places(params, self.leaves)
         return self.labels.order(params, loc + sigma * self._medians)
 
     def strays(self, params: Floats, data: Observations | UnpaddedStack) -> Ints:
-        """`runaway`, as far as the leaves' locations and spreads show it."""
+        """Return the outcomes of `runaway`, as far as the leaves' locations and spreads show them."""
         data = data.beyond(self.likelihood.origin)
         outcome = np.zeros(len(params), dtype=np.int64)
         for logged, leaves, can_narrow in self._axes:
@@ -141,12 +143,10 @@ class ComposedGeometry(Geometry):
             # At a root a component spans two values, and one unit in n can hold its sigma at gap / n.
             narrow = (sigma < np.maximum(near.gap / (20 * view.units), 1e-14 * np.abs(loc))) & can_narrow
             away = np.abs(loc - near.end)
-            span = view.span
-            if any(
-                placed := self._placed[logged]
-            ):  # a set centre is no runaway, nor a spread that reaches it
+            span, placed = view.span, self._placed[logged]
+            if any(placed):  # a fixed centre is no runaway, nor is a spread that reaches it
                 span = np.maximum(span, away * placed)
-            if not all(can_narrow):  # nor is a set spread
+            if not all(can_narrow):  # nor is a fixed spread
                 span = np.where(can_narrow, span, np.maximum(span, sigma))
             if (gone := narrow | (np.maximum(sigma, away) > FAR * span)).any():
                 outcome[gone.any(axis=1) & (outcome == 0)] = Outcome.DIVERGED
@@ -168,14 +168,12 @@ class ComposedGeometry(Geometry):
                 first, last = np.searchsorted(data.lower[data.kinds["exact"]], corner)
                 outcome[first != last] = Outcome.UNBOUNDED
         if self._weights.size:
-            outcome[params.take(self._weights, axis=1).min(axis=1) * data.units < EMPTY] = (
-                Outcome.LEFT_DOMAIN.value
-            )
+            lightest = params.take(self._weights, axis=1).min(axis=1)
+            outcome[lightest * data.units < EMPTY] = Outcome.LEFT_DOMAIN.value
         if self._shares.size:
             shares = params[:, self._shares]
-            outcome[np.minimum(shares, 1 - shares).min(axis=1) * data.units < EMPTY] = (
-                Outcome.LEFT_DOMAIN.value
-            )
+            least = np.minimum(shares, 1 - shares).min(axis=1)
+            outcome[least * data.units < EMPTY] = Outcome.LEFT_DOMAIN.value
         return outcome
 
     def limits(self, data: Observations) -> Floats | None:
@@ -248,7 +246,7 @@ class ComposedGeometry(Geometry):
 
 
 class OneSidedGeometry(ComposedGeometry):
-    """A bent law that stands in for the family with a threshold on one side of k = 0."""
+    """The geometry of a bent law that stands in for a family with a threshold, on one side of k = 0."""
 
     def __init__(self, likelihood: General, side: int) -> None:
         super().__init__(likelihood)

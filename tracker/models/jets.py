@@ -134,25 +134,30 @@ CERTAIN, IMPOSSIBLE = Jet(0.0), Jet(-np.inf)  # as logs of probabilities
 
 
 def variables(params: Floats, varied: Mask | bool = True) -> list[Jet]:
-    """A jet for each column of the points. Those that are not varied are constants."""
+    """Make a jet for each column of the points. Columns that are not `varied` are constants."""
     flags = np.broadcast_to(varied, params.shape[1]).tolist()
     return [Jet(params[:, i : i + 1], {i: 1.0} if flag else None) for i, flag in enumerate(flags)]
 
 
 def constants(params: Floats) -> list[Jet]:
+    """Make a jet without derivatives for each column of the points."""
     return [Jet(column[:, None]) for column in params.T]
 
 
 def log(x: Jet) -> Jet:
+    """The natural log of a jet."""
     return x.through(np.log(x.value), lambda: (1 / x.value, -1 / x.value**2))
 
 
 def exp(x: Jet) -> Jet:
+    """The exponential of a jet."""
     value = np.exp(x.value)
     return x.through(value, lambda: (value, value))
 
 
 def where(condition: Mask, yes: Jet, no: Jet) -> Jet:
+    """Choose between two jets, element by element, as `numpy.where` does."""
+
     def chosen(one: dict[Key, Values], other: dict[Key, Values]) -> dict[Key, Values]:
         return {key: np.where(condition, one.get(key, 0.0), other.get(key, 0.0)) for key in one | other}
 

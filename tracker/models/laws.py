@@ -1,4 +1,11 @@
-"""Standard laws, which have no location or scale. A family is one of them on an axis of its own."""
+"""Standard laws, which have no location or scale. A family is one of them on an axis of its own.
+
+Four laws have no parameter at all, and are subclasses of `Law`. The log-gamma law has a shape q, and is given by
+the `log_gamma_*` functions. It is that of w, the standardised log of a gamma variable whose shape is 1 / q^2, and
+it is the normal law at q = 0. This is the form of Prentice, "A log gamma model and its maximum likelihood
+estimation". Its density is exp(-w^2 E(q w) - s(q^2)) / sqrt(2 pi), where E(u) = (e^u - 1 - u) / u^2 and s is the
+error of Stirling's formula.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -11,40 +18,43 @@ from tracker.arrays import Floats
 from tracker.models import jets
 from tracker.models.jets import CERTAIN, Jet, Values
 
-# Standard laws, which have no parameter. A family is one of them on an axis of its own.
-
-
 # exp(2 * CEILING) still fits a float, and a density is long since 0 there.
 CEILING = 300.0
 
 
 class Law(ABC):
+    """A distribution without parameters, of a standardised variable z. Its methods take plain arrays."""
+
     mean: float
     deviation: float
     papers: tuple[str, str]  # the names of its plotting paper, on a linear and on a log axis
 
     def bound(self, z: Floats, ceiling: float = CEILING) -> Floats:
-        """Hold z, in place, where the other methods cannot overflow."""
+        """Clip z, in place, to where the other methods cannot overflow, and return it."""
         return z
 
     @abstractmethod
     def log_density(self, z: Floats) -> tuple[Floats, Floats, Values]:
-        """log f, with its first and second derivatives."""
+        """Return the log of the density, with its first and second derivatives."""
 
     @abstractmethod
-    def cdf(self, z: Floats) -> Floats: ...
+    def cdf(self, z: Floats) -> Floats:
+        """Return the distribution function."""
 
     @abstractmethod
-    def log_cdf(self, z: Floats) -> Floats: ...
+    def log_cdf(self, z: Floats) -> Floats:
+        """Return the log of the distribution function, accurately in the lower tail."""
 
     @abstractmethod
-    def log_sf(self, z: Floats) -> Floats: ...
+    def log_sf(self, z: Floats) -> Floats:
+        """Return the log of the survival function, accurately in the upper tail."""
 
     @abstractmethod
-    def quantile(self, q: Floats) -> Floats: ...
+    def quantile(self, q: Floats) -> Floats:
+        """Return the inverse of `cdf`."""
 
     def tail_derivatives(self, z: Floats, log_tail: Floats, sign: float) -> tuple[Floats, Floats]:
-        """The first and second derivatives of log_cdf, whose sign is 1, or of log_sf, whose sign is -1."""
+        """Return two derivatives of `log_cdf` (sign 1) or of `log_sf` (sign -1), whose value at z is `log_tail`."""
         log_f, slope, _ = self.log_density(z)
         ratio = sign * np.exp(np.minimum(log_f - log_tail, CEILING / 2))
         return ratio, ratio * (slope - ratio)
@@ -115,6 +125,8 @@ class LargestExtreme(Law):
 
 
 class Gaussian(Law):
+    """The standard normal law."""
+
     mean = 0.0
     deviation = 1.0
     papers = ("Normal", "Lognormal")
@@ -136,6 +148,8 @@ class Gaussian(Law):
 
 
 class Logistic(Law):
+    """F(z) = 1 / (1 + exp(-z)): the log of a log-logistic variable."""
+
     mean = 0.0
     deviation = np.pi / np.sqrt(3)
     papers = ("Logistic", "Log-logistic")
@@ -157,12 +171,6 @@ class Logistic(Law):
         return logit(q)
 
 
-# The standardised log of a gamma variable, w, whose shape is 1 / q^2. It is the normal law at q = 0.
-#
-# This is the form of Prentice, "A log gamma model and its maximum likelihood estimation". Its density is
-# exp(-w^2 E(q w) - s(q^2)) / sqrt(2 pi), where E(u) = (e^u - 1 - u) / u^2 and s is the error of Stirling's formula.
-
-
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 _NEARLY_NORMAL = 0.02  # a size of q below which the incomplete gamma function loses digits
 _STEP = 2e-3  # in q, of the differences that give a tail's derivatives by it, which have no closed form
@@ -175,6 +183,7 @@ _TEMME = (
 
 
 def _excess(u: Floats) -> tuple[Floats, Floats, Floats]:
+    """E(u), with its first and second derivatives."""
     rise, square = np.expm1(u), u * u
     value = (rise - u) / square
     slope = rise / square - 2 * value / u
@@ -182,6 +191,7 @@ def _excess(u: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _stirling(v: Floats) -> tuple[Floats, Floats, Floats]:
+    """The error of Stirling's formula for the log-gamma function at 1 / v, with two derivatives by v."""
     shape = 1 / v
     by_shape = special.digamma(shape) - np.log(shape) + v / 2
     twice = special.zeta(2, shape) - v - v * v / 2
@@ -198,7 +208,7 @@ _STIRLING = jets.Smooth(
 
 
 def _bounded(w: Jet, q: Jet) -> Jet:
-    """Held where exp(q w) cannot overflow."""
+    """Clip w to where exp(q w) cannot overflow."""
     held = w.clipped(-1e30, 1e30)
     return Jet(np.where(q.value * held.value > 100, 100 / q.value, held.value), held.first, held.second)
 
@@ -214,6 +224,7 @@ def _log_normaliser(q: Jet) -> Jet:
 
 
 def log_gamma_log_density(w: Jet, q: Jet) -> Jet:
+    """Return the log of the log-gamma law's density at w."""
     return -(_below_mode(w, q) + _log_normaliser(q))
 
 
@@ -245,6 +256,7 @@ def _log_outer_tail(w: Floats, q: Floats) -> Floats:
 
 
 def _outer_tail(w: Jet, q: Jet) -> Jet:
+    """`_log_outer_tail` as a jet. Its derivatives by q are differences."""
     value = _log_outer_tail(w.value, q.value)
     if not (w.first or q.first):
         return Jet(value)
@@ -261,13 +273,14 @@ def _outer_tail(w: Jet, q: Jet) -> Jet:
 
 
 def log_gamma_log_tail(w: Jet, q: Jet, upper: bool) -> Jet:
-    """The log of the survival function, or else of the cdf."""
+    """Return the log of the log-gamma law's survival function if `upper`, and of its cdf if not."""
     w = _bounded(w, q)
     outer = _outer_tail(w, q)
     return jets.where((w.value > 0) == upper, outer, jets.log_difference(CERTAIN, outer))
 
 
 def log_gamma_quantile(p: Floats, q: Floats) -> Floats:
+    """Return the w below which the log-gamma law of shape q has the probability p."""
     p, q = np.broadcast_arrays(p, q)
     skewed = np.abs(q) >= _NEARLY_NORMAL
     shape, below = np.where(skewed, q, 1.0) ** -2, np.where(q > 0, p, 1 - p)

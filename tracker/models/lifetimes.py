@@ -1,4 +1,8 @@
-"""The distribution of life that a fitted model implies: for chosen units, as a mean, and as SciPy would give it."""
+"""The distribution of life that a fitted model implies.
+
+`Scope` narrows it to the units that a question is about, `mean_life` integrates it, and `freeze` gives it at one
+point with the methods of a SciPy distribution.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,15 +20,12 @@ from tracker.models.curves import Curves, DistributionCurves, Window
 from tracker.models.distribution import Paper, Span
 from tracker.models.model import Model
 
-# The units that a question is about: at what condition, exposed to which causes, and how old already.
-
-
 HAZARD_STEP = 1e-6  # of an age, for the hazard there
 
 
 @dataclass(frozen=True)
 class Remaining(Curves):
-    """The life that is left to a unit which has survived to an age."""
+    """The curves of the life that is left to a unit which has survived to an age."""
 
     whole: Curves
     age: float
@@ -50,16 +51,15 @@ class Remaining(Curves):
     def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
         ages = (np.array([self.age]), self.age + np.maximum(x, 0.0))
         then, later = (self.whole.cdf_gradient(params, age) for age in ages)
-        return (later - (1 - self.cdf(params, x))[..., None] * then) / (1 - self.whole.cdf(params, ages[0]))[
-            ..., None
-        ]
+        lasts, reached = 1 - self.cdf(params, x), 1 - self.whole.cdf(params, ages[0])
+        return (later - lasts[..., None] * then) / reached[..., None]
 
     def quantile(self, params: Floats, q: Floats) -> Floats:
         window = Window(np.full(q.shape, self.age), np.full(q.shape, np.inf))
         return self.whole.quantile_within(params, q, window) - self.age
 
     def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
-        """At an age beyond all of the whole life's, those of a constant hazard serve."""
+        """Those of the whole life, and those of a constant hazard, which serve at an age beyond all the others."""
         step = HAZARD_STEP * (abs(self.age) or 1.0)
         steady = -np.log1p(-q) * step / self._hazard(params, np.array([step]))
         return [*(each - self.age for each in self.whole.landmarks(params, q)), steady]
@@ -73,22 +73,18 @@ class Remaining(Curves):
 
 @dataclass(frozen=True)
 class Scope:
+    """The units that a question is about: at what condition, exposed to which causes, and how old already."""
+
     at: Covariates = field(default_factory=dict)
     causes: tuple[int, ...] | None = None  # the places of those that act, if not all do
     age: float | None = None  # to which the units have survived; lives are then what remains
 
     def curves(self, model: Model) -> Curves:
+        """Return the model's curves for these units."""
         curves = model.curves.given(self.at)
         if self.causes is not None:
             curves = curves.of_causes(self.causes)
         return curves if self.age is None else Remaining(curves, self.age)
-
-
-# The mean of any distribution, as the area under its survival function.
-#
-# Gauss-Legendre panels lie between the quantiles of its parts, so that none slips between the nodes, on an axis
-# that is logarithmic far out. Beyond the last panel the tail is taken to be a power, which also tells whether the
-# mean exists.
 
 
 _CUTS = np.array([0.5, 1e-9, 1e-4, 0.01, 0.15, 0.85, 0.99, 1 - 1e-4, 1 - 1e-7, 1 - 1e-11, 1 - 1e-15])
@@ -102,16 +98,21 @@ FARTHEST = 600.0  # on the axis
 
 
 class Means(NamedTuple):
-    """At many points. Where some units never fail or a tail is too heavy, `finite` only shows the way back."""
+    """The mean at each of many points.
+
+    Where some units never fail or a tail is too heavy, the mean is infinite and `endless` has its sign. `finite`
+    is then no mean, but it grows with the tail, and so shows a search the way back.
+    """
 
     finite: Floats
     endless: Floats  # the sign of the infinity, or 0
 
 
 def _area(log_share: Callable[[Floats], Floats], marks: Floats, typical: Floats) -> tuple[Floats, Mask]:
-    """Under a share that falls with the distance from a pivot. `marks` and `typical` are distances.
+    """Integrate a share that falls with the distance from a pivot. `marks` and `typical` are such distances.
 
-    Also whether it is endless. The figure is then that of the panels, and grows as the tail gets heavier.
+    Returns the area, and whether it is endless. An endless area is given as that of the panels, which grows as
+    the tail gets heavier.
     """
     unit = FINE * typical[:, None]
     marked = np.log1p(np.where(np.isfinite(marks) & (marks > 0), marks, 0.0) / unit).clip(max=FARTHEST / 2)
@@ -132,10 +133,14 @@ def _area(log_share: Callable[[Floats], Floats], marks: Floats, typical: Floats)
 
 
 def _mean(curves: Curves, params: Floats) -> Floats:
+    """The two fields of `Means`, as columns."""
     parts = np.stack(np.broadcast_arrays(*curves.landmarks(params, _CUTS)), axis=1)
-    floor = curves.floor(params[0])
-    pivot = parts[:, :1, 0] if floor is None else np.full((len(params), 1), floor)
-    typical = parts[:, :, 5 if floor is None else 0] - (parts[:, :, 0] if floor is None else pivot)
+    medians, floor = parts[:, :, 0], curves.floor(params[0])
+    if floor is None:  # measure both ways from the first median, by the distance to the 85% quantile
+        pivot, typical = medians[:, :1], parts[:, :, 5] - medians
+    else:
+        pivot = np.full((len(params), 1), floor)
+        typical = medians - pivot
     typical = np.where(typical > 0, typical, np.inf).min(axis=1)
     marks = parts.reshape(len(params), -1) - pivot
     above, upward = _area(lambda far: curves.log_survival(params, pivot + far), marks, typical)
@@ -148,11 +153,14 @@ def _mean(curves: Curves, params: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def mean_life(curves: Curves, params: Floats) -> Means:
+    """Return the mean at each point, as the area under the survival function.
+
+    Gauss-Legendre panels lie between the quantiles of the distribution's parts, so that no part slips between the
+    nodes, on an axis that is logarithmic far out. Beyond the last panel the tail is taken to be a power, which
+    also tells whether the mean exists.
+    """
     parts = [_mean(curves, params[first : first + ROWS]) for first in range(0, len(params), ROWS)]
     return Means(*np.concatenate([np.empty((0, 2)), *parts]).T)
-
-
-# A model at one point, on the whole line: the ends of its support, infinite values and far tails included.
 
 
 FAR = 1e300  # as good as infinite
@@ -161,18 +169,22 @@ SLOPE_STEP = 1e-5  # of the local scale, for the slope of a user's cdf
 
 
 class Frozen(ABC):
-    """Each method takes a flat array without NaN."""
+    """A model at one point, on the whole line: the ends of its support, infinite values and far tails included.
+
+    Each method takes a flat array without NaN.
+    """
 
     def __init__(self, curves: Curves, params: Floats) -> None:
         self.curves, self.point = curves, params[None]
 
     @property
     @abstractmethod
-    def support(self) -> tuple[float, float]: ...
+    def support(self) -> tuple[float, float]:
+        """The lower and the upper end of the support."""
 
     @abstractmethod
     def _cdf(self, x: Floats) -> Floats:
-        """Like the next two, it is asked only about values inside the support."""
+        """The cdf. Like `_sf` and `_pdf`, it is asked only about values inside the support."""
 
     @abstractmethod
     def _sf(self, x: Floats) -> Floats: ...
@@ -195,19 +207,22 @@ class Frozen(ABC):
         return found
 
     def cdf(self, x: Floats) -> Floats:
+        """Return the chance of failing by each x."""
         return self._anywhere(self._cdf, x, 0.0, 1 - self._never).clip(0, 1)
 
     def sf(self, x: Floats) -> Floats:
+        """Return the chance of outlasting each x."""
         return self._anywhere(self._sf, x, 1.0, self._never).clip(0, 1)
 
     def _density_at_end(self, end: float, inward: float) -> float:
-        """Its limit. Near an end it is a power of the distance, whose sign two values tell."""
+        """The density's limit at an end. Near the end it is a power of the distance, whose sign two values tell."""
         near, further = self._pdf(end + inward * (1e-13 * abs(end) or 1e-100) * np.array([1.0, 2.0]))
         if abs(near - further) <= 1e-5 * near:
             return float(near)
         return np.inf if near > further else 0.0
 
     def pdf(self, x: Floats) -> Floats:
+        """Return the density at each x. At an end of the support it is the limit from inside."""
         found = self._anywhere(self._pdf, x, 0.0, 0.0)
         for end, inward in zip(self.support, (1, -1), strict=True):
             if np.isfinite(end) and (x == end).any():
@@ -215,12 +230,14 @@ class Frozen(ABC):
         return found
 
     def ppf(self, q: Floats) -> Floats:
+        """Return the quantiles. They are the ends of the support at 0 and 1, and NaN for a q outside that range."""
         found = np.select([q == 0, q == 1], self.support, np.nan)
         if (inside := (q > 0) & (q < 1)).any():
             found[inside] = self.curves.quantile(self.point, q[inside])[0]
         return found
 
     def mean(self) -> float:
+        """Return the mean, which is infinite if some units never fail or a tail is too heavy."""
         (finite,), (endless,) = mean_life(self.curves, self.point)
         return float(endless * np.inf if endless else finite)
 
@@ -251,7 +268,11 @@ class _Exact(Frozen):
 
 
 class _OfUser(Frozen):
-    """It has only a cdf. In the tails the likelihood of one unit knows more, if it is of the same distribution."""
+    """A user's model, which has only a cdf.
+
+    In the tails, the likelihood of one unit keeps more digits than the cdf. It is used there if the two agree at
+    the quartiles.
+    """
 
     def __init__(self, model: Model, params: Floats) -> None:
         super().__init__(model.curves, params)
@@ -286,7 +307,7 @@ class _OfUser(Frozen):
     def _mended(
         self, rough: Callable[[Floats], Floats], exact: Callable[[Floats], Floats], x: Floats, tail: Floats
     ) -> Floats:
-        """`tail` is the share beyond each x."""
+        """Return `rough`, or `exact` where the share beyond x, which `tail` holds, is small."""
         found, far = rough(x), tail < TAIL
         try:
             if far.any() and np.allclose(exact(self.quartiles), rough(self.quartiles), rtol=1e-6, atol=0):
@@ -308,6 +329,7 @@ class _OfUser(Frozen):
 
 
 def freeze(model: Model, params: Floats, at: Covariates) -> Frozen:
+    """Return the model's distribution at one point and at the covariates `at`."""
     curves = model.curves.given(at)
     if isinstance(curves, DistributionCurves):
         return _Exact(curves, params)

@@ -31,9 +31,11 @@ _OfRows = Callable[[Jets, slice, Group], Jet]
 class Likelihood(Protocol):
     """What a search needs. Values are on the scale of the data, with a row per point."""
 
-    def derivatives(self, params: Floats, data: Sample) -> Derivatives: ...
+    def derivatives(self, params: Floats, data: Sample) -> Derivatives:
+        """Return the log-likelihood at each point, with its gradient and Hessian by the model's parameters."""
 
-    def loglik(self, params: Floats, data: Sample) -> Floats: ...
+    def loglik(self, params: Floats, data: Sample) -> Floats:
+        """Return the log-likelihood at each point."""
 
     def layout(self, data: Observations) -> Hashable:
         """What samples must have in common to be stacked. It is never None."""
@@ -49,7 +51,7 @@ def _shares(terms: Jets) -> list[Floats]:
 
 
 class General:
-    """It is exact for every model. `fast_paths.py` is quicker for some."""
+    """The likelihood of any distribution. It is exact for every model; `fast_paths.py` is quicker for some."""
 
     def __init__(self, distribution: Distribution, parameters: Parameters, origin: float = 0.0) -> None:
         """The distribution is that of the values less `origin`."""
@@ -130,7 +132,7 @@ class General:
         return self._within_windows(params, data, partial(self._completed, anchor), differentiate=True)
 
     def m_step(self, params: Floats, data: Observations) -> Floats | None:
-        """The maximum of Q, where it has a closed form."""
+        """Return the maximum of EM's Q function, or None where that has no closed form."""
         return None
 
     def _failure_shares(self, params: Floats, data: Sample) -> Iterator[tuple[slice, Group, int, Floats]]:
@@ -172,6 +174,7 @@ class General:
 
     @np.errstate(all="ignore")
     def failures(self, params: Floats, data: Sample) -> Floats:
+        """Return the number of failures that each leaf accounts for, with axes (point, leaf)."""
         found = np.zeros((len(params), len(self.distribution.leaves)))
         for rows, group, leaf, share in self._failure_shares(params, data):
             found[rows, leaf] += _counted(share, group.count)

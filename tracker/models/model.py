@@ -1,4 +1,8 @@
-"""A model, and the interfaces of the parts that it is made of."""
+"""A model, and the interfaces of the parts that it is made of.
+
+A search reads the likelihood's `Geometry`, begins at the `Starts`, and asks the `Advice` what to say if it finds
+no maximum. `assembly.py` puts the parts together for each kind of model.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -23,28 +27,29 @@ from tracker.models.likelihood import General, Likelihood
 from tracker.models.parameters import Parameters
 from tracker.models.vocabulary import Outcome, Parameter, Support
 
-# What a search must know of a likelihood beyond its values.
-
-
 EMPTY = 1e-3  # units in a component that has emptied
 FAR = 1e4  # spans of the data, beyond which a location or spread has run off
+
+SAME_HEIGHT = 1e-3  # a difference of log-likelihoods that is as good as none
 
 # Takes points and their stacked samples, and returns what `Geometry.runaway` would for each.
 StackedRunaway = Callable[[Floats, UnpaddedStack], Ints]
 
 
 class Geometry(ABC):
+    """What a search must know of a likelihood beyond its values: its scales, its labels, and where it holds no root."""
+
     @abstractmethod
     def scales(self, params: Floats, data: Observations) -> Floats:
-        """The change in each parameter that alters the distribution markedly.
+        """Return the change in each parameter that alters the distribution markedly.
 
-        Steps, tolerances, eigenvalues and distances are measured in these, so that none of them depends on
+        Steps, tolerances, eigenvalues and distances are measured in these scales, so that none of them depends on
         the unit of time or on how narrow a component is.
         """
 
     @abstractmethod
     def runaway(self, params: Floats, data: Observations) -> Ints:
-        """The outcome of each row that has gone where no root can be, and 0 for the others."""
+        """Return the `Outcome` of each point that has gone where no root can be, and 0 for the others."""
 
     @property
     def stacked_runaway(self) -> StackedRunaway | None:
@@ -52,19 +57,19 @@ class Geometry(ABC):
         return None
 
     def order(self, params: Floats) -> Floats:
-        """The same points with exchangeable components in the model's order."""
+        """Return the same points, with exchangeable components in the model's standard order."""
         return params
 
     def arrangements(self, params: Floats) -> Floats:
-        """One point, with its exchangeable components in every order."""
+        """Return one point with its exchangeable components in every order, a row for each."""
         return params[None]
 
     def belongs(self, params: Floats) -> Mask:
-        """Whether each point of a working form is one of the model that it stands in for."""
+        """Whether each point of a working form is also a point of the model that the form stands in for."""
         return np.ones(len(params), dtype=bool)
 
     def limits(self, data: Observations) -> Floats | None:
-        """The least and the greatest of each parameter, in two rows, if a climb must be kept from passing them."""
+        """Return the least and the greatest of each parameter, in two rows, if a climb must not pass them."""
         return None
 
     def on_plateau(self, params: Floats, data: Observations) -> Mask:
@@ -72,23 +77,20 @@ class Geometry(ABC):
         return np.zeros(len(params), dtype=bool)
 
     def has_ridges(self, data: Observations) -> bool:
-        """Whether different points can fit these data equally. If not, wherever it is flat is a plateau."""
+        """Whether different points can fit these data equally. If not, any flat place is a plateau."""
         return True
 
     def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
-        """For each point, what its components rest on. Empty where no maximum can be spurious."""
+        """Return, for each point, what its components rest on. The list is empty where no maximum can be spurious."""
         return [[] for _ in params]
 
     def collapses(self, params: Floats, data: Observations) -> Floats:
-        """At each point, the value in the data that lies nearest to the narrowest component; NaN if none can tell."""
+        """Return, for each point, the value in the data nearest to the narrowest component; NaN if unknown."""
         return np.full(len(params), np.nan)
 
     def irregularity(self, params: Floats) -> str | None:
-        """Why large-sample theory fails at this maximum, if it does."""
+        """Say why large-sample theory fails at this one maximum, if it does."""
         return None
-
-
-# What a search asks of a model's starts. They come with the fixed values put in.
 
 
 class Precursor(NamedTuple):
@@ -99,44 +101,42 @@ class Precursor(NamedTuple):
 
 
 def usual_count(components: int) -> int:
+    """Return the number of random starts in two rounds of the default search, for a model with so many components."""
     return max(20, 100 * (components - 1))
 
 
 class Starts(ABC):
+    """Where a search of one model should begin. Starts have a row each, and come with the fixed values put in."""
+
     usual = usual_count(1)  # random starts in two rounds of the default search
 
     @abstractmethod
     def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        """Starts spread over the region that the data make plausible."""
+        """Draw `count` starts, spread over the region that the data make plausible."""
 
     @abstractmethod
     def estimates(self, data: Observations) -> Floats:
-        """Starts from rough estimators."""
+        """Return starts from rough estimators, such as moments."""
 
     def precursor(self, data: Observations) -> Precursor | None:
+        """Return an easier problem to solve first, if there is one. `grow` makes starts from its maxima."""
         return None
 
     def grow(self, maxima: Floats, data: Observations) -> dict[str, Floats]:
-        """Starts by origin, made from the leading maxima of the precursor."""
+        """Make starts from the leading maxima of the precursor. The keys name their origin, such as "warm"."""
         return {}
 
     def one_more(self, fewer: Floats, data: Observations) -> dict[str, Floats]:
-        """Starts by origin, made from maxima with one component fewer."""
+        """Make starts from maxima with one component fewer. The keys name their origin."""
         return self.grow(fewer, data)
 
     def late(self, data: Observations) -> Floats | None:
-        """Starts at which a component fails no unit in the data, and every one of its own just afterwards."""
+        """Return any starts at which one component fails no unit in the data, and all of its own just afterwards."""
         return None
 
     def covering(self, params: Floats, data: Observations) -> Floats:
-        """The same points, moved where need be so that their support holds the data."""
+        """Return the same points, moved where need be so that their support holds the data."""
         return params
-
-
-# How a search that found no maximum ended, and what every kind of model must make of that.
-
-
-SAME_HEIGHT = 1e-3
 
 
 class SimplerTop(NamedTuple):
@@ -155,14 +155,21 @@ class Drift(NamedTuple):
     rising: list[Parameter]
     falling: list[Parameter]
 
+    @property
+    def moving(self) -> list[Parameter]:
+        """The parameters that were still rising or falling."""
+        return [*self.rising, *self.falling]
+
     def __str__(self) -> str:
-        moves = [f"{each.name} grows" for each in self.rising] + [
-            f"{each.name} falls" for each in self.falling
-        ]
-        return f"The likelihood rises to {self.loglik:.4f}{' as ' * bool(moves)}{' and '.join(moves)}, and never turns."
+        moves = [f"{each.name} grows" for each in self.rising]
+        moves += [f"{each.name} falls" for each in self.falling]
+        how = f" as {' and '.join(moves)}" if moves else ""
+        return f"The likelihood rises to {self.loglik:.4f}{how}, and never turns."
 
 
 class Ending(NamedTuple):
+    """How a search that found no maximum ended."""
+
     outcomes: Counter[Outcome]
     simpler: SimplerTop | None
     drift: Drift | None
@@ -170,10 +177,12 @@ class Ending(NamedTuple):
 
     @property
     def commonest(self) -> Outcome:
+        """The outcome with which most attempts ended."""
         return self.outcomes.most_common(1)[0][0]
 
     @property
     def runs_to_simpler(self) -> bool:
+        """Whether a simpler model's maximum is as high as any attempt that did not collapse."""
         return self.simpler is not None and (
             self.drift is None or self.drift.loglik < self.simpler.loglik + SAME_HEIGHT
         )
@@ -181,11 +190,11 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Advice(ABC):
+    """What one kind of model has to say when its likelihood has no maximum."""
+
     @abstractmethod
-    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str: ...
-
-
-# A model: a few small parts, each of which answers one kind of question. `assembly.py` puts them together.
+    def no_maximum(self, model: "Model", data: Observations, ending: Ending) -> str:
+        """Say, in sentences for the user, why the search ended so and what would give an estimate."""
 
 
 @dataclass(frozen=True)
@@ -197,13 +206,14 @@ class WorkingForm:
     outward: Callable[[Floats], Floats]  # and back
 
     def inward(self, params: Floats) -> Floats:
+        """Convert points to the working model's parameters."""
         moved = params.copy()
         for column, each in enumerate(self.forward(jets.constants(params))):
             moved[:, column] = each.value[:, 0]
         return moved
 
     def jacobian(self, params: Floats) -> Floats:
-        """The derivatives of `inward`."""
+        """Return the derivatives of `inward`, with axes (point, working parameter, parameter)."""
         return jacobian_of(self.forward(jets.variables(params)), *params.shape)
 
 

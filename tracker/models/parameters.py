@@ -1,4 +1,8 @@
-"""A model's parameters, some of which may be fixed, and the values that a user gives for them by name."""
+"""A model's parameters, some of which may be fixed, and the values that a user gives for them by name.
+
+Throughout the models, an array called `params` has a row per point and a column per parameter, fixed ones
+included.
+"""
 
 import math
 from collections import defaultdict
@@ -13,8 +17,6 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.errors import InputError, pick
 from tracker.models.vocabulary import Domain, Parameter
 
-# A model's parameters, some of which may be fixed. Every `params` has a row per point and a column for each.
-
 
 class Weights(NamedTuple):
     """The weights of one mixture."""
@@ -25,6 +27,11 @@ class Weights(NamedTuple):
 
 
 class Parameters:
+    """The parameters of a model, in the order of their columns, with the values of those that are fixed.
+
+    `held` marks the fixed columns. Iteration and indexing by name give `Parameter` records.
+    """
+
     def __init__(self, records: Sequence[Parameter], fixed: Mapping[str, float]) -> None:
         """`fixed` may also hold constants, which are never estimated."""
         self.records = tuple(records)
@@ -54,7 +61,7 @@ class Parameters:
         return self.records[self.names.index(name)]
 
     def columns(self, domain: Domain) -> Ints:
-        """The columns that have this domain and are not fixed."""
+        """Return the columns that have this domain and are not fixed."""
         return np.flatnonzero((self._domains == domain) & ~self.held)
 
     def allows(self, params: Floats) -> Mask:
@@ -64,11 +71,11 @@ class Parameters:
 
     @cached_property
     def free(self) -> int:
-        """The number of free parameters."""
+        """The number of free parameters. Each mixture's free weights count one fewer, since their sum is given."""
         return int((~self.held).sum()) - sum(bool(weights.free.size) for weights in self.weights)
 
     def pin(self, params: Floats) -> Floats:
-        """The same points with the fixed values put in, and weights that sum to 1."""
+        """Return the same points with the fixed values put in, and the free weights scaled so that all sum to 1."""
         pinned = params.copy()
         pinned[:, self.held] = [self.fixed[name] for name in self.names if name in self.fixed]
         for _, free, mass in self.weights:
@@ -76,10 +83,8 @@ class Parameters:
         return pinned
 
 
-# Parameter values that the user gives by name: a point, or a box of starts.
-
-
 def within_domain(name: str, domain: Domain, value: object) -> float:
+    """Return a user's value as a number, or raise an `InputError` if it lies outside the parameter's domain."""
     number = limits.real(name, value)
     low, high = (-math.inf if domain == "real" else 0), (1 if domain in ("unit", "weight") else math.inf)
     if not low < number < high:
@@ -88,7 +93,10 @@ def within_domain(name: str, domain: Domain, value: object) -> float:
 
 
 def checked_point(parameters: Parameters, given: Mapping[str, object]) -> Floats:
-    """Fixed parameters may be left out, and so may one weight of each mixture, since they sum to 1."""
+    """Turn values that a user gave by name into one point, or raise an `InputError`.
+
+    Fixed parameters may be left out, and so may one weight of each mixture, since the weights sum to 1.
+    """
     names = parameters.names
     named = {pick("parameter", name, names): value for name, value in given.items()}
     free = {name: value for name, value in named.items() if name not in parameters.fixed}
@@ -112,7 +120,10 @@ def checked_point(parameters: Parameters, given: Mapping[str, object]) -> Floats
 
 
 def checked_box(parameters: Parameters, given: Mapping[str, object]) -> dict[str, list[float]]:
-    """Ranges, as pairs or as LOW:HIGH. A name without its number stands for every component's."""
+    """Turn ranges that a user gave into [low, high] by parameter name, or raise an `InputError`.
+
+    A range is a pair, or the text LOW:HIGH. A name without its number stands for every component's.
+    """
     # A user's own model does not declare its components, but may number its parameters all the same.
     stems = {
         each.name: each.stem.rstrip("0123456789") for each in parameters if each.name not in parameters.fixed

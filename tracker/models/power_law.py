@@ -1,4 +1,9 @@
-"""The Weibull power-law regression, and its mixture of lines through a common point."""
+"""The Weibull power-law regression, and its mixture of lines through a common point.
+
+From Hirose and Komori, "Maximum likelihood estimation in a mixture regression model using the EM algorithm",
+equations 19 to 25. In logs each group is a straight line with smallest-extreme scatter, and the starts and the
+geometry work on those lines. Step-stress results are intervals.
+"""
 
 import math
 from abc import abstractmethod
@@ -48,9 +53,6 @@ from tracker.models.structures import Mixture
 from tracker.models.suggestion import Suggestion, if_known
 from tracker.models.vocabulary import Outcome, Parameter, Support
 
-# Starts for the power-law. The data here are in logs, where each group is a straight line.
-
-
 MOST_GROUPS = 6
 
 
@@ -81,18 +83,21 @@ class Fan(ParallelArrays):
 
 
 class LogLinear(Mapped):
-    """What the two models share."""
+    """A distribution whose groups are straight lines in the logs of life and of the covariate."""
 
     log_covariate: Floats
 
     @abstractmethod
-    def lines(self, params: Jets) -> list[Line]: ...
+    def lines(self, params: Jets) -> list[Line]:
+        """Return the line of each group."""
 
     @abstractmethod
-    def fan(self, params: Floats) -> Fan: ...
+    def fan(self, params: Floats) -> Fan:
+        """Return the lines at each point, as a fan through their common point."""
 
     @abstractmethod
-    def params_of(self, fan: Fan) -> Floats: ...
+    def params_of(self, fan: Fan) -> Floats:
+        """Return the parameters of a fan, which is the inverse of `fan`."""
 
     def given(self, covariates: Covariates) -> Self:
         bound = copy(self)
@@ -108,7 +113,7 @@ class LogLinear(Mapped):
 
 
 class PowerLaw(LogLinear):
-    """At the covariate t, the scale is k (t / exp(x0))^-m."""
+    """One line: at the covariate t, the Weibull's scale is k (t / exp(x0))^-m."""
 
     parameters = (_SHAPE, Parameter("m", "real"), Parameter("k", "positive"))
     inner = SCATTER
@@ -131,7 +136,7 @@ class PowerLaw(LogLinear):
         return np.column_stack([1 / fan.sigma, fan.m, np.exp(fan.y0 + fan.m[:, 0] * (fan.x0 - self.x0))])
 
     def taken_from(self, other: "PowerLaw", params: Jets) -> Jets:
-        """These parameters, from those of the same line with its k measured elsewhere."""
+        """Convert the parameters of `other`, which measures k at another covariate, to this law's."""
         shape, m, k = params
         return [shape, m, jets.exp(jets.log(k) + m * (other.x0 - self.x0))]
 
@@ -142,7 +147,7 @@ class PowerLaw(LogLinear):
 
 
 class PowerLawGroups(LogLinear):
-    """At the covariate t, group i has the scale v0 (t / t0)^-m_i."""
+    """A mixture of lines with one shape: at the covariate t, group i has the scale v0 (t / t0)^-m_i."""
 
     def __init__(self, groups: int) -> None:
         own = (Parameter("m", "real"), Parameter("weight", "weight"))
@@ -167,7 +172,7 @@ class PowerLawGroups(LogLinear):
 
 
 class StraightLines(KernelLikelihood):
-    """The power laws."""
+    """The likelihood of a power law, with one group or several, computed by the kernel."""
 
     distribution: LogLinear
     family = SCATTER
@@ -189,7 +194,7 @@ LARGEST_LOG = 700.0  # of a number, with a little room
 
 
 def design(data: Observations) -> tuple[float, float]:
-    """The mean and standard deviation of the covariate's log."""
+    """Return the mean and the standard deviation of the covariate's log, with 1 in place of a deviation of 0."""
     assert data.covariate is not None
     centre, spread = moments(np.log(data.covariate), data.count.astype(float))
     return centre, spread if spread > 1e-12 else 1.0
@@ -210,7 +215,7 @@ def _least_squares_line(data: Observations) -> tuple[Fan, Floats]:
 
 
 def _opened(line: Fan, data: Observations, pivots: Floats, offsets: Floats, weight: Floats) -> Fan:
-    """Fans from a pivot on a line. `offsets` part their lines from it amid the data."""
+    """Open fans from pivots on a line. `offsets` say how far each of their lines lies from that line amid the data."""
     centre, spread = design(data)
     x0 = centre + pivots * spread
     lever = np.where(pivots > 0, -spread, spread) * np.hypot(pivots, 1)
@@ -233,21 +238,17 @@ def _random(data: Observations, groups: int, count: int, rng: np.random.Generato
 
 
 def _evenly(line: Fan, data: Observations, groups: int) -> Fan:
+    """A fan of evenly spaced lines with equal weights, from each of the usual pivots."""
     offsets = np.tile(np.linspace(-1, 1, groups) * line.sigma[0], (len(PIVOTS), 1))
     return _opened(line[:1], data, PIVOTS, offsets, np.ones_like(offsets))
 
 
-def _from_regression(data: Observations, groups: int) -> Fan:
-    line, _ = _least_squares_line(data)
-    return line if groups == 1 else _evenly(line, data, groups)
-
-
 def _constrained(line: Fan, data: Observations, m: float | None, pinned: Fan) -> Fan:
     """Single lines turned about the middle of the data, to a fixed m or else through the pinned point."""
-    centre, _ = design(data)
+    centre, spread = design(data)
     level = line.y0 - line.m[:, 0] * (centre - line.x0)
     slope = np.full(len(line), m) if m is not None else (pinned.y0 - level) / (centre - pinned.x0[0] or 1.0)
-    sigma = np.hypot(line.sigma, (slope - line.m[:, 0]) * design(data)[1])
+    sigma = np.hypot(line.sigma, (slope - line.m[:, 0]) * spread)
     return Fan(sigma, np.full(len(line), centre), level, slope[:, None], line.weight)
 
 
@@ -280,6 +281,8 @@ def _divided(fewer: Fan, data: Observations) -> Fan:
 
 
 class OneLineStarts(Starts):
+    """The starts of a power law, around the least-squares line of log life on the log covariate."""
+
     def __init__(self, distribution: LogLinear, parameters: Parameters) -> None:
         self.distribution, self.parameters, self.groups = distribution, parameters, len(distribution.leaves)
         self.usual = usual_count(self.groups)
@@ -296,7 +299,8 @@ class OneLineStarts(Starts):
         return self._params(_random(data.logged, self.groups, count, rng), data)
 
     def estimates(self, data: Observations) -> Floats:
-        return self._params(_from_regression(data.logged, self.groups), data)
+        line, _ = _least_squares_line(data.logged)
+        return self._params(line if self.groups == 1 else _evenly(line, data.logged, self.groups), data)
 
     def precursor(self, data: Observations) -> Precursor | None:
         """The paper's path (section 4.1) reaches grouped data by way of their midpoints."""
@@ -317,7 +321,7 @@ class OneLineStarts(Starts):
 
 
 class SeveralLinesStarts(OneLineStarts):
-    """On exact values, the paper's path adds one group after another."""
+    """The starts of a mixture of lines. On exact values, the paper's path adds one group after another."""
 
     def __init__(
         self,
@@ -345,13 +349,12 @@ class SeveralLinesStarts(OneLineStarts):
         return {"warm": self._params(Fan.join(list(turned)), data)}
 
 
-# The geometry of the power laws, whose groups are straight lines in logs.
-
-
 PARALLEL = 30  # spans of the log covariate, beyond which the common point has gone and the lines are parallel
 
 
 class OneLineGeometry(Geometry):
+    """The geometry of a power law with one group."""
+
     def __init__(self, likelihood: StraightLines) -> None:
         self.likelihood, self.fan = likelihood, likelihood.distribution.fan
 
@@ -360,7 +363,7 @@ class OneLineGeometry(Geometry):
         return np.column_stack([params[:, 0], sigma / design(data)[1], params[:, 2] * sigma])
 
     def _far(self, params: Floats, data: Observations) -> Mask:
-        """A fixed value sets a length of its own, which may dwarf the span of the data."""
+        """Whether a spread or a slope has run off. A fixed value sets its own length, which may dwarf the data's."""
         fan, span = self.fan(params), data.logged.span
         far = FAR * (max(span, 1.0) if self.likelihood.parameters.fixed else span)
         return np.maximum(fan.sigma, np.abs(fan.m).max(axis=1) * design(data)[1]) > far
@@ -381,6 +384,8 @@ class OneLineGeometry(Geometry):
 
 
 class SeveralLinesGeometry(OneLineGeometry):
+    """The geometry of a mixture of lines, whose common point may run off too. The groups are ordered by m."""
+
     def __init__(self, likelihood: StraightLines) -> None:
         super().__init__(likelihood)
         self.labels = Labels(likelihood.parameters, likelihood.distribution.leaves)
@@ -413,12 +418,9 @@ class SeveralLinesGeometry(OneLineGeometry):
         ]
 
 
-# Advice for models in which life depends on covariates.
-
-
 @dataclass(frozen=True)
 class ForAPowerLaw(Advice):
-    groups: int
+    """The advice for a power law, which first asks whether all failures lie at one end of the covariate's range."""
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         assert data.covariate is not None
@@ -426,23 +428,19 @@ class ForAPowerLaw(Advice):
         value, *others = np.unique(data.covariate[~data.kinds["right"]]).tolist()
         ends = {data.covariate.min(), data.covariate.max()}
         if not others and value in ends and not fixed.keys() & {"m", "k"}:
-            alone = Suggestion(
-                "weibull", self.groups, {name: fixed[name] for name in fixed.keys() & {"shape"}}
-            )
-            alone = replace(alone, only={factor.column: [value]} if len(ends) > 1 else {})
-            known = f" Or give a known slope: {if_known(['m'])}." * (self.groups == 1)
+            shape = {"shape": fixed["shape"]} if "shape" in fixed else {}
+            only = {factor.column: [value]} if len(ends) > 1 else {}
+            alone = Suggestion("weibull", model.components, shape, only=only)
+            known = f" Or give a known slope: {if_known(['m'])}." if model.components == 1 else ""
             return of_one_condition(factor.column, value, "m") + offer(model, AT_THAT_VALUE, alone) + known
-        return of_too_many(model, data, ending) if self.groups > 1 else of_no_line(model, data, ending)
-
-
-# The models in which life depends on covariates, put together from their parts.
+        return of_too_many(model, data, ending) if model.components > 1 else of_no_line(model, data, ending)
 
 
 REFERENCE = "reference"  # a constant: the covariate at which a single power law's scale is k
 
 
 def _lines(groups: int, factor: Factor) -> LogLinear:
-    """As they are solved. A single line is measured from the middle of the data."""
+    """The distribution in which so many groups are solved. A single line is measured from the middle of the data."""
     return PowerLawGroups(groups) if groups > 1 else PowerLaw(*factor.centres)
 
 
@@ -454,12 +452,15 @@ def _of_lines(distribution: LogLinear, fixed: Fixed, factor: Factor) -> Model:
         geometry, fewer = SeveralLinesGeometry(likelihood), _lines(groups - 1, factor)
         starts = SeveralLinesStarts(distribution, parameters, fewer, partial(_of_lines, fewer, {}, factor))
     needs = Needs(catalog.POWER_LAW, 0.0, covariate=True, allows_covariate=True)
-    model = put_together(catalog.POWER_LAW, likelihood, needs, geometry, starts, ForAPowerLaw(groups))
+    model = put_together(catalog.POWER_LAW, likelihood, needs, geometry, starts, ForAPowerLaw())
     return replace(model, factors=(factor,), mixing=likelihood)
 
 
 def power_law_model(groups: int, fixed: Fixed, factors: Sequence[Factor] = ()) -> Model:
-    """`factors` holds the covariate as the data have it, if they are known."""
+    """Make the model of a power law with so many groups. `factors` holds the covariate, once the data are known.
+
+    A single line whose k is free is solved in a working form that measures k at the middle of the data.
+    """
     (factor,) = factors or [Factor(COVARIATE, "power")]
     if groups > 1:
         return _of_lines(PowerLawGroups(groups), fixed, factor)

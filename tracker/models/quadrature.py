@@ -51,7 +51,10 @@ def _log_integral(log_terms: Jet, shape: tuple[int, ...]) -> Jet:
 
 
 def log_failures(distribution: Distribution, params: Jets, span: Span) -> list[Jet]:
-    """A term for each leaf. The nodes follow the parameters, but are constants to the derivatives."""
+    """Return, for each leaf, the log of the chance that it fails a unit within the span.
+
+    The nodes follow the parameters, but are constants to the derivatives.
+    """
     edges = _edges(distribution, params, span)
     half = np.diff(edges, axis=2)[..., None] / 2
     y = (edges[:, :, :-1, None] + half * (_PLACES + 1)).reshape(len(edges), -1)

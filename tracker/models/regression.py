@@ -1,4 +1,9 @@
-"""Regression, in which the location of a family is linear in functions of covariates."""
+"""Regression, in which the location of a family, on its own axis, is linear in functions of covariates.
+
+Here are the distribution, the checks of which slopes the data can determine, and the model's starts, geometry and
+advice. Where a slope cannot be determined, the checks suggest the nearest regression in which all can. No
+suggestion pools conditions: a covariate is left out only where the rest say all that it does.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -24,14 +29,14 @@ from tracker.models.starts import moments
 from tracker.models.suggestion import Refusal, Suggestion, if_known
 from tracker.models.vocabulary import Outcome, Parameter
 
-# Regression: the location of a family, on its own axis, is linear in functions of covariates.
-
-
 INTERCEPT = Parameter("intercept", "real")
 
 
 class Regression(Mapped):
-    """Its parameters are the intercept, a slope for each term, and then the family's width if it has one."""
+    """A location-scale family whose location is linear in the terms of its factors.
+
+    Its parameters are the intercept, a slope for each term, and then the family's width if it has one.
+    """
 
     def __init__(
         self, family: LocationScale, factors: Sequence[Factor], centres: Sequence[float] = ()
@@ -51,6 +56,7 @@ class Regression(Mapped):
         self._terms: list[Floats] = []
 
     def terms(self, covariates: Covariates) -> list[Floats]:
+        """Return each term at these covariates, less its centre."""
         return [
             term - centre
             for term, centre in zip(terms_of(self.factors, covariates), self.centres, strict=True)
@@ -62,6 +68,7 @@ class Regression(Mapped):
         return bound
 
     def sigma(self, params: Jets) -> Jet:
+        """Return the scale of the family's law, which is the same at every condition."""
         return Jet(1.0) if self.family.width is None else self.family.sigma_of(params[-1])
 
     def inner_params(self, params: Jets) -> Jets:
@@ -69,7 +76,7 @@ class Regression(Mapped):
         return sum(effects, params[0]), self.sigma(params)
 
     def centring(self, params: Jets) -> Jets:
-        """These parameters, from those whose intercept is at 0."""
+        """Move the intercept from where the terms are 0 to where they equal this regression's centres."""
         shifts = (slope * centre for slope, centre in zip(params[self.slopes], self.centres, strict=True))
         return [sum(shifts, params[0]), *params[1:]]
 
@@ -80,26 +87,23 @@ class Regression(Mapped):
         return moved
 
 
-# Which slopes of a regression the data can determine, and the nearest regression in which they can determine all.
-#
-# No suggestion here pools conditions: a covariate is left out only where the rest say all that it does.
-
-
 COLLINEAR = 1e-3  # the share of a term's spread, at least, that other terms must leave unexplained
-INTERCEPT_NAME = INTERCEPT.stem
 
 
-def _holds(asked: Suggestion, name: str) -> bool:
+def _is_fixed(asked: Suggestion, name: str) -> bool:
+    """Whether the request fixes the intercept or the slope of this name."""
     return any(key.lower() in (name.lower(), f"slope[{name.lower()}]") for key in asked.fix)
 
 
 def _free_terms(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> dict[str, Floats]:
-    """Each with a length of 1, and about its mean unless the intercept is fixed."""
+    """The terms whose slopes are free, each with a length of 1, and about its mean unless the intercept is fixed."""
     terms = {}
     for factor in factors:
         for name, term in zip(factor.names, factor.terms(data.covariates[factor.column]), strict=True):
-            if not _holds(asked, name):
-                about = term if _holds(asked, INTERCEPT_NAME) else (term - term.mean()) * (np.ptp(term) > 0)
+            if not _is_fixed(asked, name):
+                about = (
+                    term if _is_fixed(asked, INTERCEPT.stem) else (term - term.mean()) * (np.ptp(term) > 0)
+                )
                 terms[name] = about / (np.linalg.norm(about) or 1.0)
     return terms
 
@@ -126,7 +130,7 @@ def _collinear(terms: dict[str, Floats]) -> dict[str, list[str]]:
 
 
 def _without_repeats(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> Suggestion:
-    """Without each covariate that the others determine. Where only one of its groups is, that slope is held at 0."""
+    """Drop each covariate that the others determine. Where they determine only a group, fix its slope at 0."""
     kept, fix = list(factors), dict(asked.fix)
     for factor in reversed(factors):
         own = _free_terms(asked, [factor], data)
@@ -137,24 +141,24 @@ def _without_repeats(asked: Suggestion, factors: Sequence[Factor], data: Observa
             kept.remove(factor)
     fix |= dict.fromkeys(_collinear(_free_terms(asked, kept, data)), 0.0)
     if not kept:
-        fix = {name: value for name, value in fix.items() if name.lower() != INTERCEPT_NAME}
+        fix = {name: value for name, value in fix.items() if name.lower() != INTERCEPT.stem}
     return replace(asked, fix=fix, regress={factor.column: factor.relation for factor in kept})
 
 
 def informative(asked: Suggestion, factor: Factor, data: Observations) -> list[Level] | None:
-    """The values to keep, if the covariate has others that only survivors have and that let a slope run off."""
+    """Return the covariate's values to keep, if others belong only to survivors and let a slope run off; else None."""
     values = data.covariates[factor.column]
     failed = set(values[~data.kinds["right"]].tolist())
     if factor.grouping:
-        pinned = [_holds(asked, name) for name in factor.names]
-        known = zip(factor.levels, [any(pinned) or _holds(asked, INTERCEPT_NAME), *pinned], strict=True)
+        pinned = [_is_fixed(asked, name) for name in factor.names]
+        known = zip(factor.levels, [any(pinned) or _is_fixed(asked, INTERCEPT.stem), *pinned], strict=True)
         kept = [level for level, held in known if held or level in failed]
         return kept if failed and len(kept) < len(factor.levels) else None
     if (
         len(failed) != 1
         or not np.ptp(values)
-        or _holds(asked, factor.column)
-        or _holds(asked, INTERCEPT_NAME)
+        or _is_fixed(asked, factor.column)
+        or _is_fixed(asked, INTERCEPT.stem)
     ):
         return None
     # Survivors on both sides of the failures would hold the slope.
@@ -162,7 +166,7 @@ def informative(asked: Suggestion, factor: Factor, data: Observations) -> list[L
 
 
 def narrowed(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> Suggestion:
-    """The regression of those rows that can give an estimate."""
+    """Suggest the regression of only those rows that can give an estimate."""
     for factor in factors:
         if (kept := informative(asked, factor, data)) is not None:
             data = data.rows(np.isin(data.covariates[factor.column], kept))
@@ -187,7 +191,7 @@ def require_distinct(asked: Suggestion, factors: Sequence[Factor], data: Observa
     """Refuse a term whose slope no failures could determine, unless that slope is fixed."""
     for factor in factors:
         values = data.covariates[factor.column]
-        held = _holds(asked, factor.column) or (_holds(asked, INTERCEPT_NAME) and not factor.grouping)
+        held = _is_fixed(asked, factor.column) or (_is_fixed(asked, INTERCEPT.stem) and not factor.grouping)
         if len(set(values.tolist())) == 1 and not held:
             raise Refusal(
                 f"{factor.column} is {written(values[0])} in every row, so its effect cannot be estimated. "
@@ -215,10 +219,9 @@ def require_failures(asked: Suggestion, factors: Sequence[Factor], data: Observa
             )
 
 
-# Starts for a regression, around the least-squares fit. Without truncation its likelihood has one maximum.
-
-
 class RegressionStarts(Starts):
+    """Starts around the least-squares fit. Without truncation, a regression's likelihood has one maximum."""
+
     def __init__(self, regression: Regression, parameters: Parameters) -> None:
         self.regression, self.parameters = regression, parameters
 
@@ -238,16 +241,14 @@ class RegressionStarts(Starts):
             moments(residuals, data.count.astype(float))[1], np.ptp(residuals) / 20, view.span / 100
         )
         sigma = deviation / family.law.deviation
-        fitted = fitted + noise[:, :size][:, free] * sigma * np.sqrt(data.units / size) * np.sign(
-            np.diag(triangle)
-        )
+        tilts = noise[:, :size][:, free] * sigma * np.sqrt(data.units / size)
+        fitted = fitted + tilts * np.sign(np.diag(triangle))
         params = np.zeros((len(noise), len(self.parameters)))
         params[:, np.flatnonzero(free)] = np.linalg.solve(triangle, fitted.T).T
         params[:, 0] -= family.law.mean * sigma
         if family.width_at is not None:
-            params[:, -1] = family.placed(Place(params[:, 1] * 0, sigma * 2 ** (noise[:, -1] + 0.5)), noise)[
-                family.width_at
-            ]
+            widened = Place(np.zeros(len(noise)), sigma * 2 ** (noise[:, -1] + 0.5))
+            params[:, -1] = family.placed(widened, noise)[family.width_at]
         return self.parameters.pin(params)
 
     def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
@@ -257,10 +258,9 @@ class RegressionStarts(Starts):
         return self._around(data, np.zeros((1, self.regression.slopes.stop + 1)))
 
 
-# The geometry of a regression. Each slope is measured by what it does across its own covariate's range.
-
-
 class RegressionGeometry(Geometry):
+    """The geometry of a regression. Each slope is measured by what it does across its own covariate's range."""
+
     def __init__(self, regression: Regression, levers: Sequence[float], held: Mask) -> None:
         """`levers` holds the typical size of each of the regression's terms."""
         self.regression, self.levers = regression, np.array(levers)
@@ -295,11 +295,12 @@ AT_THAT_VALUE = "Life at that value still can, from its rows alone"
 
 
 def of_one_condition(column: str, value: float | str, slope: str) -> str:
+    """Say that a slope cannot be estimated because every failure is at one value of its covariate."""
     return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
 
 
 def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
-    """Where the failures lie at enough conditions."""
+    """Explain a regression that has no maximum although its failures lie at enough conditions."""
     if ending.outcomes[Outcome.UNBOUNDED]:
         return (
             "The line passes through every failure, so the spread shrinks to zero. "
@@ -311,14 +312,14 @@ def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
 
 @dataclass(frozen=True)
 class ForARegression(Advice):
-    factors: Sequence[Factor]
+    """The advice for a regression, which first looks for a covariate whose failures cannot give a slope."""
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         asked = Suggestion(model.name, fix=model.parameters.fixed)
-        for factor in self.factors:
+        for factor in model.factors:
             if (kept := informative(asked, factor, data)) is None:
                 continue
-            instead = narrowed(asked, self.factors, data)
+            instead = narrowed(asked, model.factors, data)
             if factor.grouping:
                 return f"A group of {factor.column} has no failures.{offer(model, 'Fit the others', instead)}"
             slope = next(
@@ -334,21 +335,23 @@ class ForARegression(Advice):
 def regression_model(
     family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
 ) -> Model:
-    """It is solved with each term measured from its mean, unless the intercept is fixed."""
+    """Make the model of a regression.
+
+    Unless the intercept is fixed, it is solved in a working form that is `centred`, with each term measured from
+    its mean.
+    """
     centres = [centre for factor in factors for centre in factor.centres]
     spreads = [spread for factor in factors for spread in factor.spreads]
     distribution = Regression(family, factors, centres if centred else ())
-    levers = (
-        spreads
-        if centred
-        else [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
-    )
+    levers = spreads
+    if not centred:
+        levers = [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
     likelihood = General(distribution, Parameters(distribution.parameters, fixed))
     columns = wanted({factor.column: factor.relation for factor in factors})
     needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
     starts = RegressionStarts(distribution, likelihood.parameters)
     geometry = RegressionGeometry(distribution, levers, likelihood.parameters.held)
-    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression(factors))
+    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression())
     model = replace(model, factors=tuple(factors))
     if centred or INTERCEPT.stem in fixed:
         return model

@@ -29,6 +29,12 @@ _ANY_CAUSES = ("1", "2")  # stand-ins, until the data are known
 
 @dataclass(frozen=True)
 class ModelRequest:
+    """A model in the user's words, which can be checked before any data are read.
+
+    `needs` says what to read, `for_data` adds what the data decide, and `make` returns the `Model`. Each raises
+    an `InputError` for a request that cannot be met. `own` holds instances of the user's classes, by name.
+    """
+
     name: str
     components: int = 1
     fix: Mapping[str, object] = field(default_factory=dict)
@@ -40,7 +46,7 @@ class ModelRequest:
 
     @cached_property
     def _formula(self) -> Formula | None:
-        """None for a user's own model."""
+        """The parsed name; None for a user's own model."""
         if self.name in self.own:
             return None
         if catalog.is_own(str(self.name)):
@@ -59,12 +65,12 @@ class ModelRequest:
 
     @property
     def depends_on_data(self) -> bool:
-        """Whether it can be made only once the data are known."""
+        """Whether the model can be made only after `for_data`."""
         return bool(self.regress) or self._per_cause or self._is_power_law
 
     @property
     def most_components(self) -> int:
-        """The most that --components can give it."""
+        """The largest number that --components can give this model."""
         if self._formula is None or self.regress or self._formula.parts:
             return 1
         if (name := self._formula.name) in catalog.FAMILIES:
@@ -72,6 +78,7 @@ class ModelRequest:
         return MOST_GROUPS if name == catalog.POWER_LAW else 1
 
     def _regressed(self) -> LocationScale:
+        """The family of a regression, which must be one of those that allow it."""
         suited = [
             name
             for name in catalog.FAMILIES
@@ -110,38 +117,39 @@ class ModelRequest:
         return model
 
     def _constants(self) -> list[str]:
-        """What `fix` may give beside parameters."""
+        """The names that `fix` may give beside those of parameters."""
         if self._formula is None or self.regress:
             return []
         if self._is_power_law:
-            return [REFERENCE] * (self.components == 1)
+            return [REFERENCE] if self.components == 1 else []
         if self._formula.name == catalog.PERTURBED:
             return [CUTOFF]
-        return [LOCATION] * assembly.distribution_of(self._formula, _ANY_CAUSES).positive
+        return [LOCATION] if assembly.distribution_of(self._formula, _ANY_CAUSES).positive else []
 
     def identity(self) -> tuple[str, int]:
-        """Its name and number of components, which are the same however it is spelled."""
+        """Return the model's name and number of components, which are the same however the request spells them."""
         model = self._assembled({})
         return model.name, model.components
 
     def fixable(self) -> list[str]:
+        """List every name that `fix` may hold."""
         return list(self._fixable(self._assembled({})))
 
     def _fixable(self, model: Model) -> dict[str, list[str]]:
-        """What each name in `fix` holds. One without its number stands for every component's."""
+        """The parameters that each name in `fix` holds. A name without its number stands for every component's."""
         own = {name: [name] for name in [*model.parameters.names, *self._constants()]}
         stems = dict.fromkeys(each.stem for each in model.parameters if each.stem not in own)
         return own | {stem: [each.name for each in model.parameters if each.stem == stem] for stem in stems}
 
     def _fixed(self, model: Model) -> Fixed:
-        """A component's own value overrides one for them all."""
+        """The checked values of `fix`, by parameter. A component's own value overrides one for all components."""
         fixable = self._fixable(model)
         given = {pick("parameter", key, fixable): value for key, value in self.fix.items()}
         general_first = sorted(given, key=lambda key: key in fixable[key])
         return {name: _checked(model, name, given[key]) for key in general_first for name in fixable[key]}
 
     def needs(self) -> Needs:
-        """What it asks of data that are yet to be read. Values in `fix` that are not its own are passed over."""
+        """Return what the model asks of data that are yet to be read. Names in `fix` that it lacks are passed over."""
         origins = {LOCATION, THRESHOLD.stem} & set(self.fixable())
         given = {
             name: limits.real(name, value)
@@ -152,7 +160,10 @@ class ModelRequest:
         return replace(needs, covariates=wanted(self.regress))
 
     def for_data(self, data: Observations, drawn: bool = False) -> Self:
-        """With what the data decide. Of data that are `drawn` at random, only the design is judged."""
+        """Complete the request with the causes or the factors in these data, and refuse data that cannot fit it.
+
+        Of data that are `drawn` at random, only the design is judged, and not which units happened to fail.
+        """
         if self.regress:
             found = factors.factors_in(data.covariates, self.regress)
             asked = Suggestion(self._regressed().name, fix=self.fix)
@@ -177,9 +188,8 @@ class ModelRequest:
         limits.whole(
             f"The number of components of {self._formula} on these data", len(leaves), 2, limits.COMPONENTS
         )
-        if data.has_intervals and (
-            bounded := [leaf.family.name for leaf in leaves if leaf.family.moving_end]
-        ):
+        bounded = [leaf.family.name for leaf in leaves if leaf.family.moving_end]
+        if data.has_intervals and bounded:
             raise InputError(
                 f"Failures in intervals are shared among their causes by an integral, which is not accurate where "
                 f"the support moves, as that of {bounded[0]} does. Choose a family with a fixed support."
@@ -187,6 +197,7 @@ class ModelRequest:
         return replace(self, causes=data.causes)
 
     def _for_one_cause(self, whole: Formula) -> Suggestion:
+        """The model to suggest in place of competing risks when the data name only one cause."""
         part = next(each for each in whole.within() if each.per_cause).parts[0]
         if whole.name == catalog.LIMITED and catalog.LIMITED not in (each.name for each in part.within()):
             part = Formula(catalog.LIMITED, (part,))
@@ -196,13 +207,15 @@ class ModelRequest:
         return Suggestion(str(part), fix={name: value for name, value in fix.items() if name in fixable})
 
     def make(self) -> Model:
+        """Return the model, after checking the fixed values and that they leave something to fit."""
         model = self._assembled({})
         if self.fix:
             model = self._assembled(self._fixed(model))
         if CUTOFF in self._constants() and CUTOFF not in model.parameters.fixed:
             raise InputError(f"{model.name} needs the end of its uniform part: add --fix cutoff=S.")
         for _, free, mass in model.parameters.weights:
-            if mass <= 0 if free.size else abs(mass) > 1e-9:
+            can_sum_to_one = mass > 0 if free.size else abs(mass) <= 1e-9
+            if not can_sum_to_one:
                 raise InputError(
                     "The weights must sum to 1. Fix all but one of them, and leave that one some room."
                 )
@@ -234,5 +247,5 @@ def _checked(model: Model, name: str, value: object) -> float:
 def make_model(
     name: str, components: int = 1, fix: Mapping[str, object] | None = None, own: OwnModels | None = None
 ) -> Model:
-    """A model that does not depend on its data."""
+    """Make a model that does not depend on its data, such as `make_model("weibull", 2, {"shape1": 1})`."""
     return ModelRequest(name, components, fix or {}, own=own or {}).make()

@@ -1,4 +1,9 @@
-"""Starts for a family or for any composition of families."""
+"""Starts for a family or for any composition of families.
+
+A start is made in two steps. A `Sketch` is a rough picture of how the failures might divide among components,
+whatever their families. `SketchConverter` then turns the sketch into the parameters of the model's own leaves and
+structures.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,9 +22,6 @@ from tracker.models.model import Model, Precursor, Starts, usual_count
 from tracker.models.parameters import Parameters
 from tracker.models.structures import Competing, Limited, Mixture
 
-# Rough pictures of how the failures might divide among components, whatever their families.
-
-
 # How many of the tightest runs to try, by the number of distinct values in the run.
 SHORT_RUNS = {2: 28, 3: 12, 4: 6, 5: 5, 6: 5, 7: 4, 8: 4}
 LONG_RUNS = 3
@@ -28,18 +30,22 @@ LAST_RUNS = (2, 3, 4, 6, 9, 14, 22)
 
 @dataclass
 class Sketch(ParallelArrays):
-    """Arrays with a row per start and a column per component, on the axis of the data that they were made from."""
+    """The mean, standard deviation and share of the failures of each component, for many starts.
+
+    Each array has a row per start and a column per component, on the axis of the data that it was made from.
+    """
 
     mean: Floats
     deviation: Floats
     weight: Floats
 
     def with_one_more(self, mean: Floats, deviation: Floats, weight: Floats) -> "Sketch":
+        """Return the sketch with a further component."""
         pairs = ((self.mean, mean), (self.deviation, deviation), (self.weight, weight))
         return Sketch(*map(np.column_stack, pairs))
 
     def rotations(self) -> "Sketch":
-        """Each component under each label in turn."""
+        """Repeat the sketch with each component under each label in turn."""
         columns = (self.mean, self.deviation, self.weight)
         return Sketch.join(
             [
@@ -50,7 +56,7 @@ class Sketch(ParallelArrays):
 
 
 def failure_values(data: Observations) -> tuple[Floats, Floats]:
-    """Distinct stand-in values of the failures, in order, with their counts."""
+    """Return the failures' distinct midpoints in order, with their counts. Without failures, all rows are used."""
     rows = ~data.kinds["right"] if data.failures else np.ones(len(data), dtype=bool)
     values, counts = data.midpoints[rows], data.count[rows].astype(float)
     if (values[1:] > values[:-1]).all():
@@ -60,18 +66,19 @@ def failure_values(data: Observations) -> tuple[Floats, Floats]:
 
 
 def moments(values: Floats, counts: Floats) -> tuple[float, float]:
+    """Return the weighted mean and standard deviation."""
     total = counts.sum()
     mean = (values * counts).sum() / total
     return float(mean), float(np.sqrt(((values - mean) ** 2 * counts).sum() / total))
 
 
 def spread_of(data: Observations) -> float:
-    """The standard deviation of all units, wide enough that none is out of a start's reach."""
+    """Return the standard deviation of all units, widened if need be so that none is out of a start's reach."""
     return max(moments(data.midpoints, data.count.astype(float))[1], data.span / 20)
 
 
 def random_sketch(data: Observations, k: int, spread: float, count: int, rng: np.random.Generator) -> Sketch:
-    """Means at random quantiles of the failures, and spreads from narrow to wider than the data."""
+    """Draw k means at random quantiles of the failures, and spreads from narrow to wider than the data."""
     values, counts = failure_values(data)
     position = (np.cumsum(counts) - counts / 2) / counts.sum()
     # One block of uniforms, so that a longer search begins with the starts of a shorter one.
@@ -137,6 +144,7 @@ def divided(fewer: Sketch) -> Sketch:
 
 
 def _on_runs(background: Sketch, runs: list[tuple[float, float, float]]) -> Sketch:
+    """Add to the first row of the background one component for each run, given as (mean, deviation, weight)."""
     mean, deviation, weight = np.array(runs).reshape(-1, 3).T
     rest = background[np.zeros(len(runs), dtype=int)]
     rest.weight *= 1 - weight[:, None]
@@ -182,9 +190,6 @@ def last_failures(background: Sketch, data: Observations) -> Sketch:
     )
 
 
-# From a sketch, with a column for each leaf, to the parameters of any composition of families.
-
-
 BINS = 100  # of ages, for a rough count of the failures that a leaf would make
 LARGEST_SHARE = 0.9
 OUT_OF_REACH = 30  # sigmas between a leaf and the values that it was meant for
@@ -213,11 +218,12 @@ def _exposure(data: Observations, logged: bool, failures_only: bool) -> _Exposur
     return _Exposure(np.r_[left, entered], np.r_[leaving, -entering])
 
 
-class Realising:
-    """The weights of a sketch are shares of the failures.
+class SketchConverter:
+    """Turns sketches, with a column for each leaf, into the parameters of any composition of families.
 
-    A mixture takes them for its weights. A risk that every unit runs is moved along its axis, and a limited one
-    is given a share, so that each makes about that many failures.
+    The weights of a sketch are shares of the failures. A mixture takes them for its weights. A risk that every
+    unit runs is moved along its axis, and a limited one is given a share, so that each makes about that many
+    failures.
     """
 
     def __init__(
@@ -267,7 +273,7 @@ class Realising:
     def _walk(
         self, node: Distribution, column: int, leaf: int, among_failures: bool, mixed: bool = False
     ) -> None:
-        """`column` and `leaf` are those at which this node's own begin."""
+        """Set the weights and shares within a node, whose parameters and leaves begin at `column` and `leaf`."""
         if isinstance(node, Limited):
             self._walk(node.inner, column + 1, leaf, True, mixed)
             self._params[:, column] = self._share(
@@ -288,9 +294,11 @@ class Realising:
                 leaf += len(own)
 
     def _due(self, own: range) -> Floats:
+        """The number of failures that the sketch gives to these leaves."""
         return self._weight[:, own].sum(axis=1) * max(self.data.failures, 1)
 
     def _share(self, own: range, among_failures: bool) -> Floats:
+        """The share of a limited population with which these leaves make the failures that are their due."""
         reached = np.full(len(self._params), 1e-9)
         for k in own:
             law, (z, units) = self.leaves[k].family.law, self._standardised(k, self._place(k), among_failures)
@@ -310,9 +318,6 @@ class Realising:
         self._put(k, Place(place.loc + shift * place.sigma, place.sigma))
 
 
-# Starts for a family or for any composition of families.
-
-
 LEANS = np.array([0.05, -0.9, -0.45, 0.5, 0.9])
 WIDENINGS = 12  # doublings of a leaf's spread, to bring the data within its support
 
@@ -325,6 +330,8 @@ class Fewer(NamedTuple):
 
 
 class SketchedStarts(Starts):
+    """The starts of any distribution without covariates, made from sketches."""
+
     def __init__(self, likelihood: General, fewer: Fewer | None) -> None:
         self.likelihood, self.fewer = likelihood, fewer
         self.distribution, self.parameters = likelihood.distribution, likelihood.parameters
@@ -344,29 +351,29 @@ class SketchedStarts(Starts):
             return max(spread, moments(*failure_values(view))[1])
         return spread
 
-    def _realised(self, sketch: Sketch, data: Observations, lean: Floats | None = None) -> Floats:
-        realising = Realising(
+    def _converted(self, sketch: Sketch, data: Observations, lean: Floats | None = None) -> Floats:
+        converter = SketchConverter(
             self.distribution, self.parameters, data.beyond(self.likelihood.origin), self._logged
         )
         lean = np.full(sketch.mean.shape, LEANS[0]) if lean is None else lean
-        return self.covering(realising(sketch, lean), data)
+        return self.covering(converter(sketch, lean), data)
 
     def _each_way(self, sketch: Sketch, data: Observations) -> Floats:
-        return self._realised(sketch.rotations() if self._labels_matter else sketch, data)
+        return self._converted(sketch.rotations() if self._labels_matter else sketch, data)
 
     def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         view = self._view(data)
         sketch = random_sketch(view, len(self.leaves), self._spread(view), count, rng)
-        return self._realised(sketch, data, rng.uniform(-1, 1, sketch.mean.shape) if self._leans else None)
+        return self._converted(sketch, data, rng.uniform(-1, 1, sketch.mean.shape) if self._leans else None)
 
     def estimates(self, data: Observations) -> Floats:
         view = self._view(data)
         if view.suspects is not None and self.distribution.causes:
             causes = [leaf.cause or 0 for leaf in self.leaves]
-            return self._realised(by_cause(view, causes, self._spread(view)), data)
+            return self._converted(by_cause(view, causes, self._spread(view)), data)
         sketch = slices(view, len(self.leaves), self._spread(view))
         if self._leans and len(self.leaves) == 1:
-            return self._realised(sketch[np.zeros(len(LEANS), dtype=int)], data, LEANS[:, None])
+            return self._converted(sketch[np.zeros(len(LEANS), dtype=int)], data, LEANS[:, None])
         return self._each_way(sketch, data)
 
     def precursor(self, data: Observations) -> Precursor | None:
@@ -407,10 +414,9 @@ class SketchedStarts(Starts):
         return moved
 
 
-# Starts for the perturbed Weibull: a Weibull's, with a share of uniform values.
-
-
 class PerturbedStarts(Starts):
+    """The starts of the perturbed Weibull: a Weibull's, with a share of uniform values."""
+
     def __init__(self, parameters: Parameters, weibull: Starts, cutoff: float) -> None:
         self.parameters, self.weibull, self.cutoff = parameters, weibull, cutoff
 

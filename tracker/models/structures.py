@@ -1,4 +1,7 @@
-"""Distributions that are built from others: mixtures, competing risks and limited failure populations."""
+"""Distributions that are built from others: mixtures, competing risks and limited failure populations.
+
+The structures in which life depends on covariates are in `regression.py` and `power_law.py`.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -13,10 +16,10 @@ from tracker.models.jets import CERTAIN, IMPOSSIBLE, Jet, Jets
 from tracker.models.laws import SmallestExtreme
 from tracker.models.vocabulary import Parameter
 
-# A distribution that is made of numbered components.
-
 
 class Composite(Distribution):
+    """A distribution that is made of numbered components."""
+
     def __init__(self, parts: Sequence[Distribution], extra: Sequence[Parameter] = ()) -> None:
         """Each component has the parameters of its part, and then the `extra` ones."""
         self.parts = tuple(parts)
@@ -28,7 +31,7 @@ class Composite(Distribution):
             self.parameters += tuple(each.within(number) for each in (*part.parameters, *extra))
 
     def each(self, params: Jets) -> Iterator[tuple[Distribution, Jets]]:
-        """Each part, with its own parameters."""
+        """Yield each part, with its own parameters."""
         return ((part, params[place]) for part, place in zip(self.parts, self.places, strict=True))
 
     def _exposes(self, part: Distribution) -> bool:
@@ -55,13 +58,12 @@ class Composite(Distribution):
         return [marks for part, own in self.each(params) for marks in part.landmarks(own, q)]
 
 
-# A mixture: each unit belongs to one component, with the chance that its weight gives.
-
-
 CLOSE = 1e-4  # in the least sigma: the bracket of a quantile at which bisection ends
 
 
 class Mixture(Composite):
+    """A mixture: each unit belongs to one component, with the chance that its weight gives."""
+
     def __init__(self, parts: Sequence[Distribution]) -> None:
         super().__init__(parts, [Parameter("weight", "weight")])
 
@@ -74,6 +76,7 @@ class Mixture(Composite):
         )
 
     def weights(self, params: Jets) -> Jets:
+        """Return the weight of each component."""
         return [params[place.stop] for place in self.places]
 
     def log_failures(self, params: Jets, span: Span) -> list[Jet]:
@@ -90,7 +93,11 @@ class Mixture(Composite):
         ]
 
     def quantile(self, params: Jets, q: Floats) -> Floats:
-        """Within one family it is quicker on that family's axis, where the components' bracket it (Perera 5.2)."""
+        """Invert the cdf. A mixture of one family is inverted more quickly, on that family's own axis.
+
+        There the components' quantiles bracket the mixture's (Perera 5.2). Bisection narrows the bracket, and
+        Newton's method finishes.
+        """
         if (family := self.common_family) is None:
             return super().quantile(params, q)
         places = [family.located(own) for _, own in self.each(params)]
@@ -113,10 +120,9 @@ class Mixture(Composite):
         return np.exp(y) if family.logged else y
 
 
-# Competing risks: each unit is exposed to every component, independently, and the first one fails it.
-
-
 class Competing(Composite):
+    """Competing risks: each unit is exposed to every component, independently, and the first one fails it."""
+
     def __init__(self, parts: Sequence[Distribution], causes: Sequence[str] = ()) -> None:
         """`causes` names the cause that each part stands for, where the data record them."""
         super().__init__(parts)
@@ -151,13 +157,12 @@ class Competing(Composite):
         return terms
 
 
-# A limited failure population: only a share of the units can ever fail.
-
-
 SHARE = Parameter("share", "unit")
 
 
 class Limited(Distribution):
+    """A limited failure population: only a share of the units can ever fail."""
+
     def __init__(self, inner: Distribution) -> None:
         self.inner = inner
         self.parameters = (SHARE, *inner.parameters)
@@ -171,7 +176,7 @@ class Limited(Distribution):
 
     @property
     def kinds_of_unit(self) -> int:
-        """The last are those that never fail."""
+        """One more than the inner distribution has. The last kind are the units that never fail."""
         return self.inner.kinds_of_unit + 1
 
     def log_failures(self, params: Jets, span: Span) -> list[Jet]:
@@ -195,10 +200,9 @@ class Limited(Distribution):
         return Limited(self.inner.of_causes(causes))
 
 
-# The uniform distribution from 0 to a known end. It has no parameter, and serves only as a component.
-
-
 class Uniform(Family):
+    """The uniform distribution from 0 to a known end. It has no parameter, and serves only as a component."""
+
     name = label = "uniform"
     parameters = ()
     law = SmallestExtreme()
@@ -227,13 +231,12 @@ class Uniform(Family):
         return []
 
 
-# The mixture of a uniform on (0, cutoff), with the weight phi, and a Weibull.
-#
-# Naika and Pasha, "Estimation of the parameters in perturbed Weibull model using EM algorithm".
-
-
 class PerturbedWeibull(Mixture):
-    """It differs from any other mixture only in the names and the order of its parameters."""
+    """The mixture of a uniform on (0, cutoff), with the weight phi, and a Weibull.
+
+    From Naika and Pasha, "Estimation of the parameters in perturbed Weibull model using EM algorithm". It differs
+    from any other mixture only in the names and the order of its parameters.
+    """
 
     def __init__(self, cutoff: float) -> None:
         super().__init__([Uniform(cutoff), Weibull()])

@@ -21,7 +21,7 @@ def _typed(value: object) -> str:
 
 
 def quoted(word: str) -> str:
-    """In double quotes where those are enough, since every shell has them."""
+    """Quote a word for a shell if need be, in double quotes where those are enough, since every shell has them."""
     if shlex.quote(word) == word or re.search(r'["$`\\!]', word):
         return shlex.quote(word)
     return f'"{word}"'
@@ -29,6 +29,8 @@ def quoted(word: str) -> str:
 
 @dataclass(frozen=True)
 class Suggestion:
+    """The options of a fit that is suggested in place of another. `str` gives the command, in backquotes."""
+
     model: str
     components: int = 1
     fix: Mapping[str, object] = field(default_factory=dict)
@@ -37,10 +39,11 @@ class Suggestion:
     reading: Sequence[str] = ()  # the words of other options that say how to read a file
 
     def __str__(self) -> str:
-        count = ["--components", str(self.components)] * (self.components > 1)
+        count = ["--components", str(self.components)] if self.components > 1 else []
         return self.written("fit", count)
 
     def written(self, command: str, more: Sequence[str]) -> str:
+        """Write the suggestion as this `tracker` command, with the words `more` after the model."""
         words = ["tracker", command, DATA, *self.reading, "--model", self.model, *more]
         kept = [(column, value) for column, values in self.only.items() for value in values]
         for option, pairs in (
@@ -53,7 +56,7 @@ class Suggestion:
 
 
 class Refusal(InputError):
-    """A request that the data cannot meet, with one that they can."""
+    """An error for a request that the data cannot meet, which carries a request that they can."""
 
     def __init__(self, reason: str, instead: Suggestion) -> None:
         super().__init__(reason, instead)
@@ -73,7 +76,7 @@ def _common(parameters: "Parameters") -> dict[str, float]:
 
 
 def in_place_of(parameters: "Parameters", model: str, components: int = 1) -> Suggestion | None:
-    """Another model, with those of the fixed values that it can take. None if they leave nothing to fit."""
+    """Suggest another model, keeping those fixed values that it can take. None if they would leave nothing to fit."""
     if model == catalog.POWER_LAW:
         return Suggestion(model, components, {k: v for k, v in parameters.fixed.items() if k == "shape"})
     written = formula.parse(model)
@@ -90,5 +93,5 @@ def in_place_of(parameters: "Parameters", model: str, components: int = 1) -> Su
 
 
 def if_known(names: Sequence[str], every: bool = False) -> str:
-    """The options that would fix one of these parameters, or `every` one. Only the user can give the values."""
+    """Write the options that would fix one of these parameters, or `every` one, with VALUE for the user to fill in."""
     return (" " if every else " or ").join(f"--fix {quoted(f'{name}=VALUE')}" for name in names)

@@ -15,7 +15,10 @@ from tracker.models.model import Model
 
 @dataclass
 class Point(ParallelArrays):
-    """Many points at once. `gradient` and `hessian` are by theta / scale, so they have no unit."""
+    """Many points at once, with the log-likelihood and its derivatives at each.
+
+    `gradient` and `hessian` are by theta / scale, so they have no unit.
+    """
 
     theta: Floats
     params: Floats
@@ -26,22 +29,28 @@ class Point(ParallelArrays):
 
     @property
     def gradient_norm(self) -> Floats:
+        """The largest element of each gradient, in size."""
         return np.abs(self.gradient).max(axis=1)
 
     @property
     def raw_gradient(self) -> Floats:
+        """The gradient by theta itself."""
         return self.gradient / self.scale
 
     @property
     def raw_hessian(self) -> Floats:
+        """The Hessian by theta itself."""
         return self.hessian / (self.scale[:, :, None] * self.scale[:, None, :])
 
     @property
     def finite(self) -> Mask:
+        """Whether the log-likelihood and all its derivatives are finite at each point."""
         return np.isfinite(self.loglik + self.gradient.sum(axis=1) + self.hessian.sum(axis=(1, 2)))
 
 
 class Surface:
+    """The log-likelihood of one model on one dataset, as a function of the coordinates of this `kind`."""
+
     def __init__(self, model: Model, data: Observations, kind: type[Coordinates] = Unconstrained) -> None:
         self.model = model
         self.data = data
@@ -52,24 +61,26 @@ class Surface:
         self.tolerance = 1e-6 * max(1.0, np.sqrt(data.units) / 30)
 
     def of(self, rows: Ints | Mask) -> Self:
-        """The surface for these of the points for which this one is."""
+        """Return the surface for only these rows of the points. It differs only where each point has its own sample."""
         return self
 
     def runaway(self, params: Floats) -> Ints:
+        """Return the `Outcome` of each point that has gone where no root can be, and 0 for the others."""
         return self.model.geometry.runaway(params, self.data)
 
     def on_plateau(self, params: Floats) -> Mask:
+        """Whether the data have lost their hold on each point, so that it is on its way to a limit."""
         return self.model.geometry.on_plateau(params, self.data)
 
     def at(self, theta: Floats, sample: Sample | None = None) -> Point:
-        """The log-likelihood, or that of another sample like the data. Outside the domain it is NaN."""
+        """Evaluate the log-likelihood of the data, or of another sample like them. Outside the domain it is NaN."""
         params, sample = self.coordinates.params(theta), self.sample if sample is None else sample
         if self._shortcut and not sample.truncated:
             return self._point(theta, params, *self._shortcut.in_scales(params, sample))
         return self._pulled(theta, params, self.model.likelihood.derivatives(params, sample))
 
     def expected(self, theta: Floats, anchor: Floats) -> Point:
-        """EM's Q function."""
+        """Evaluate EM's Q function, with the memberships taken at the parameters `anchor`."""
         assert self.model.mixing is not None
         params = self.coordinates.params(theta)
         return self._pulled(theta, params, self.model.mixing.expected(params, anchor, self.data))
@@ -85,9 +96,11 @@ class Surface:
         return Point(theta, params, scale, *scaled)
 
     def at_params(self, params: Floats) -> Point:
+        """Evaluate the log-likelihood at points that are given in the model's own parameters."""
         return self.at(self.coordinates.theta(params))
 
     def allows(self, params: Floats) -> Mask:
+        """Whether each point lies within every free parameter's domain."""
         return self.model.parameters.allows(params)
 
     def no_lower(self, trial: Point, point: Point) -> Mask:
@@ -96,13 +109,13 @@ class Surface:
         return trial.finite & (trial.loglik >= point.loglik - rounding)
 
     def covariance(self, point: Point) -> Floats:
-        """The inverse of the observed information at maxima, for the model's own parameters."""
+        """Return the inverse of the observed information at maxima, for the model's own parameters."""
         jacobian = self.coordinates.jacobian(point.theta, point.params) * point.scale[:, None, :]
         return jacobian @ np.linalg.inv(-point.hessian) @ jacobian.transpose(0, 2, 1)
 
 
 class StackedSurface(Surface):
-    """Each point has its own sample. They are so alike that any one serves for tolerances and scales."""
+    """A surface on which each point has its own sample. The samples are so alike that any one serves for tolerances."""
 
     sample: UnpaddedStack
 

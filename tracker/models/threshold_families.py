@@ -1,4 +1,9 @@
-"""The families whose support ends at a point that depends on their parameters."""
+"""The families whose support ends at a point that depends on their parameters.
+
+These are the generalized extreme-value (GEV) families, the generalized Pareto, and the three-parameter Weibull,
+Frechet and lognormal. Where the density has a pole at that end, the likelihood grows without bound as the end
+meets a failure. The shape at which the pole first appears is called the corner.
+"""
 
 import numpy as np
 from scipy.special import exprel
@@ -11,12 +16,6 @@ from tracker.models.families import Gumbel, GumbelMax, GumbelMin, LocationScale,
 from tracker.models.jets import CERTAIN, Jet, Jets, Values
 from tracker.models.laws import Gaussian, SmallestExtreme
 from tracker.models.vocabulary import Parameter
-
-# A law on a bent axis: F(x) = G(log(1 + k u) / k), with u = (x - loc) / scale. It is smooth through k = 0.
-#
-# With the smallest extreme law for G this is equation 3 of Hirose, "Parameter estimation in the extreme-value
-# distributions using the continuation method".
-
 
 K_SCALE = 0.25
 
@@ -31,6 +30,12 @@ log1p_ratio = jets.Smooth(_log1p_ratio, (-1.0) ** np.arange(13) / np.arange(1, 1
 
 
 class Bent(Transformed):
+    """A law on a bent axis: F(x) = G(log(1 + k u) / k), with u = (x - loc) / scale. It is smooth through k = 0.
+
+    With the smallest extreme law for G this is equation 3 of Hirose, "Parameter estimation in the extreme-value
+    distributions using the continuation method".
+    """
+
     parameters = (Parameter("loc", "real"), Parameter("scale", "positive"), Parameter("k", "real"))
     logged = False
     width = "scale"
@@ -85,10 +90,9 @@ class BentNormal(Bent):
     corner_room = 1e-9  # a true maximum can lie much nearer to the first failure than a Weibull's does
 
 
-# The generalized extreme-value families: of minima with Hirose's k, and of maxima with Coles's xi.
-
-
 class Gev(Bent):
+    """What the generalized extreme-value families of minima and of maxima share."""
+
     label = "GEV"
     gumbel: Gumbel  # the family at k = 0
 
@@ -104,13 +108,15 @@ class Gev(Bent):
 
 
 class GevMin(Gev):
+    """The generalized extreme-value family of minima, with Hirose's k."""
+
     name = "gev-min"
     gumbel = GumbelMin()
     law = gumbel.law
 
 
 class GevMax(Gev):
-    """Minus the variable has the law for minima, with k = -xi."""
+    """The generalized extreme-value family of maxima, with Coles's xi. Minus the variable is `GevMin`, with k = -xi."""
 
     name = "gev-max"
     parameters = (*Bent.parameters[:2], Parameter("xi", "real"))
@@ -119,10 +125,9 @@ class GevMax(Gev):
     pole_side = -1
 
 
-# The generalized Pareto family, of excesses over a threshold: F(x) = 1 - (1 + xi x / scale)^(-1 / xi).
-
-
 class GenPareto(Transformed):
+    """The generalized Pareto family, of excesses over a threshold: F(x) = 1 - (1 + xi x / scale)^(-1 / xi)."""
+
     name = "gen-pareto"
     label = "generalized Pareto"
     parameters = (Parameter("scale", "positive"), Parameter("xi", "real"))
@@ -171,18 +176,18 @@ class GenPareto(Transformed):
         return None if params[1] > -0.5 else "xi is -0.5 or less, where large-sample theory fails"
 
 
-# A family of positive values that is measured from an unknown threshold (Hirose 1994, equations 1, 2 and 5).
-#
-# Each is one side of a bent law: k = side * sigma, that law's scale is sigma * exp(loc), and its loc is
-# threshold + side * exp(loc). In their own parameters the likelihood is a long ridge toward k = 0, so the
-# search works in the bent law's.
-
-
 THRESHOLD = Parameter("threshold", "real")
 STRAIGHT = 1e-4  # a sigma that is as good as 0
 
 
 class Threshold(Transformed):
+    """A family of positive values that is measured from an unknown threshold (Hirose 1994, equations 1, 2 and 5).
+
+    Each such family is one side of a bent law: k = side * sigma, that law's scale is sigma * exp(loc), and its
+    loc is threshold + side * exp(loc). In the family's own parameters the likelihood is a long ridge toward k =
+    0, so the search works in the bent law's.
+    """
+
     logged = False
     leans = True
     moving_end = True
@@ -209,20 +214,21 @@ class Threshold(Transformed):
         return (params[2].value, np.inf) if self.side > 0 else (-np.inf, params[2].value)
 
     def to_bent(self, params: Jets) -> Jets:
+        """Convert the family's parameters to the bent law's."""
         loc, sigma = self.distance.located(params[:2])
         reach = jets.exp(loc)
         return params[2] + reach * self.side, reach * sigma, sigma * self.side
 
     def as_bent(self, params: Floats) -> Floats:
+        """`to_bent` for plain arrays."""
         return np.hstack([each.value for each in self.to_bent(jets.constants(params))])
 
     def from_bent(self, bent: Floats) -> Floats:
-        """Beyond k = 0, the parameters that must be positive come out negative."""
+        """Convert the bent law's parameters to the family's. Beyond k = 0, the positive ones come out negative."""
         loc, scale, k = bent.T
         own = np.column_stack(self.distance.placed(Place(np.log(np.abs(scale / k)), np.abs(k)), k))
-        own[:, [each.domain == "positive" for each in self.distance.parameters]] *= np.sign(k * self.side)[
-            :, None
-        ]
+        positive = [each.domain == "positive" for each in self.distance.parameters]
+        own[:, positive] *= np.sign(k * self.side)[:, None]
         return np.column_stack([own, loc - scale / k])
 
     def place(self, params: Floats) -> Place:
@@ -245,6 +251,8 @@ class Threshold(Transformed):
 
 
 class Weibull3(Threshold):
+    """The three-parameter Weibull: x - threshold has a Weibull distribution."""
+
     name = "weibull3"
     label = "three-parameter Weibull"
     distance, bent, straight = Weibull(), GevMin(), GumbelMin()
@@ -258,6 +266,8 @@ class Weibull3(Threshold):
 
 
 class Frechet3(Threshold):
+    """The Frechet family of minima: 1 / (threshold - x) has a Weibull distribution, whose scale is 1 / scale."""
+
     name = "frechet3"
     label = "Fr\u00e9chet"
     distance, bent, straight = Weibull(), GevMin(), GumbelMin()
@@ -265,17 +275,19 @@ class Frechet3(Threshold):
 
 
 class Lognormal3(Threshold):
+    """The three-parameter lognormal: x - threshold has a lognormal distribution."""
+
     name = "lognormal3"
     label = "three-parameter lognormal"
     distance, bent, straight = Lognormal(), BentNormal(), Normal()
 
 
-# The shape 1 corner of the GEV and the three-parameter Weibull: an exponential distance from a threshold.
-#
-# Its likelihood rises until the threshold meets the nearest failure, so it has an edge there and no root.
-
-
 class Corner(Family):
+    """The shape 1 corner of the GEV and the three-parameter Weibull: an exponential distance from a threshold.
+
+    Its likelihood rises until the threshold meets the nearest failure, so it has an edge there and no root.
+    """
+
     name = label = "corner"
     parameters = (Parameter("scale", "positive"), Parameter("threshold", "real"))
     law = SmallestExtreme()

@@ -1,4 +1,4 @@
-"""Starts for the GEV and for the three-parameter families."""
+"""Starts for the GEV and for the three-parameter families, whose support must be made to hold the data."""
 
 from collections.abc import Callable
 
@@ -13,19 +13,20 @@ from tracker.models.parameters import Parameters
 from tracker.models.starts import OUT_OF_REACH, moments, spread_of
 from tracker.models.threshold_families import Threshold
 
-# Starts for the GEV, as in Hirose, "Parameter estimation in the extreme-value distributions using the
-# continuation method". A law of maxima is treated as that of minima of minus the variable.
-
-
 FIRST_K = 0.01  # where Hirose leaves the Gumbel estimate
 K_LADDER = np.array([-0.6, -0.3, -0.1, 0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9])
 
 
 class GevStarts(Starts):
+    """The starts of the GEV. A law of maxima is treated as the law of minima of minus the variable.
+
+    They follow Hirose, "Parameter estimation in the extreme-value distributions using the continuation method".
+    """
+
     def __init__(
         self, parameters: Parameters, gumbel: Callable[[], Model], of_minima: bool, side: int = 0
     ) -> None:
-        """`side` is the sign of k to which the starts keep, if any."""
+        """`gumbel` makes the model at k = 0. `side` is the sign of k to which the starts keep, or 0 for either."""
         self.parameters, self.gumbel, self.of_minima, self.side = parameters, gumbel, of_minima, side
         # The parameters of the law of minima are these times the model's own.
         self._signs = np.ones(3) if of_minima else np.array([-1.0, 1.0, -1.0])
@@ -36,7 +37,10 @@ class GevStarts(Starts):
     def by_moments(
         self, data: Observations, k: Floats, shift: Floats | float = 0, widen: Floats | float = 1
     ) -> Floats:
-        """Hirose's equation 6 at each k for minima, then moved where need be so that it covers the data."""
+        """Return the moment estimates (Hirose's equation 6) at each k for minima, moved if need be to cover the data.
+
+        `shift` moves the mean by so many standard deviations, and `widen` multiplies the scale.
+        """
         view, parameters = self._minima(data), self.parameters
         if parameters.held[2]:
             k = np.full_like(k, parameters.fixed[parameters.names[2]] * self._signs[2])
@@ -47,11 +51,11 @@ class GevStarts(Starts):
         return self.covering(parameters.pin(np.column_stack([loc, scale, k]) * self._signs), data)
 
     def from_gumbel(self, maxima: Floats, k: float) -> Floats:
-        """The Gumbel's parameters, with this k for minima."""
+        """Extend the Gumbel's parameters to the GEV's, with this k for minima."""
         return np.column_stack([maxima, np.full(len(maxima), k * self._signs[2])])
 
     def covering(self, params: Floats, data: Observations) -> Floats:
-        """One free parameter is changed."""
+        """Bring the data within the support by changing the first free parameter of scale, loc and k."""
         loc, scale, k = (params * self._signs).T.copy()
         ends = self._minima(data).ends
         edge = np.where(k > 0, ends[0], ends[-1])
@@ -83,9 +87,6 @@ class GevStarts(Starts):
         return {"warm": self.covering(self.parameters.pin(warm), data)}
 
 
-# Starts for the families with a threshold.
-
-
 def free_gev_starts(model: Model) -> GevStarts | None:
     """Return the starts that Hirose's solvers need to move along k; None unless this is a GEV with nothing fixed."""
     return model.starts if isinstance(model.starts, GevStarts) and not model.parameters.fixed else None
@@ -100,7 +101,10 @@ def _first_failure(data: Observations) -> float:
 
 
 class BentNormalStarts(Starts):
-    """For each of many thresholds, the moments of the logs beyond it. They lie along the profile likelihood."""
+    """The starts of the bent normal law, which lie along the profile likelihood of the three-parameter lognormal.
+
+    For each of many thresholds, a start takes the moments of the logs of the distances beyond it.
+    """
 
     def _at(self, data: Observations, depth: Floats, widen: Floats | float = 1.0) -> Floats:
         first, spread = _first_failure(data), spread_of(data)
@@ -121,7 +125,7 @@ class BentNormalStarts(Starts):
 
 
 class ThresholdStarts(Starts):
-    """The bent law's starts, with the fixed values put in and the others moved to suit them."""
+    """The starts of a three-parameter family: its bent law's, with the free values moved to suit the fixed ones."""
 
     def __init__(self, family: Threshold, parameters: Parameters, bent: Starts) -> None:
         self.family, self.parameters, self.bent = family, parameters, bent

@@ -1,4 +1,9 @@
-"""A user's own likelihood, and the parts that make it a model that the search can use."""
+"""A user's own likelihood, and the parts that make it a model that the search can use.
+
+Users subclass `UserModel`, which is public as `tracker.Model`. `own_model` checks an instance and wraps it.
+Whatever the user does not give is found numerically: derivatives and scales from the log-likelihood, and
+quantiles from the cdf.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -22,8 +27,6 @@ from tracker.models.model import EMPTY, Geometry, Model, Starts
 from tracker.models.parameters import Parameters
 from tracker.models.vocabulary import Domain, Outcome, Parameter
 
-# The class that users subclass to bring a likelihood of their own. It is public, as `tracker.Model`.
-
 
 class UserModel:
     """Your own likelihood. Give `parameters` and `loglik`; the rest is optional.
@@ -40,34 +43,31 @@ class UserModel:
     """Set it if `loglik` allows for `entry, truncated_at = data.window`. Else truncated data are refused."""
 
     def loglik(self, params: Floats, data: Observations) -> float:
-        """The log-likelihood of all the data; minus infinity where they are impossible."""
+        """Return the log-likelihood of all the data, or minus infinity where they are impossible."""
         raise NotImplementedError
 
     def gradient(self, params: Floats, data: Observations) -> ArrayLike | None:
-        """Of `loglik`, with each weight taken as free. Without it, differences are used."""
+        """Return the gradient of `loglik`, with each weight taken as free. Without it, differences are used."""
         return None
 
     def hessian(self, params: Floats, data: Observations) -> ArrayLike | None:
-        """Of `loglik`. It is used only together with `gradient`."""
+        """Return the Hessian of `loglik`. It is used only together with `gradient`."""
         return None
 
     def guess(self, data: Observations) -> Sequence[float] | None:
-        """A rough estimate, around which random starts are drawn."""
+        """Return a rough estimate, around which random starts are drawn."""
         return None
 
     def cdf(self, params: Floats, x: Floats) -> ArrayLike | None:
-        """The distribution function at each x. It brings B-lives and tests of fit."""
+        """Return the distribution function at each x. With this method, a fit gains B-lives and tests of fit."""
         return None
-
-
-# Numerical derivatives at one point.
 
 
 STEP = 2e-4  # in scales: near the fourth root of the rounding error, as second differences want
 
 
 def central_differences(function: Callable[[Floats], Any], x: Floats, scale: Floats) -> Floats:
-    """Central differences of a function with array values; the coordinate is the last axis."""
+    """Differentiate a function with array values at one point x. The last axis of the result is the coordinate."""
     steps = np.diag(scale * STEP / 20)
     return np.stack([(function(x + h) - function(x - h)) / (2 * h.sum()) for h in steps], axis=-1)
 
@@ -75,7 +75,10 @@ def central_differences(function: Callable[[Floats], Any], x: Floats, scale: Flo
 def gradient_and_hessian(
     function: Callable[[Floats], float], x: Floats, value: float, scale: Floats, varied: Ints
 ) -> tuple[Floats, Floats]:
-    """By the coordinates in `varied`. The gradient is of fourth order, since roots are judged by it."""
+    """Differentiate twice by the coordinates in `varied`, at one point x, where the function has this value.
+
+    The gradient is of fourth order, since roots are judged by it.
+    """
     h = scale * STEP
     step = np.diag(h)
     gradient, second = np.zeros(len(x)), np.zeros((len(x), len(x)))
@@ -104,11 +107,11 @@ def natural_scale(function: Callable[[float], float], value: float, largest: flo
     return scale
 
 
-# The log-likelihood of a user's model, and its derivatives.
-
-
 class OwnLikelihood:
-    """It calls the user's code one point at a time, and takes differences where derivatives are not given."""
+    """The likelihood of a user's model.
+
+    It calls the user's code one point at a time, and takes differences where derivatives are not given.
+    """
 
     def __init__(self, name: str, user: UserModel, parameters: Parameters) -> None:
         self.name, self.user, self.parameters = name, user, parameters
@@ -116,17 +119,16 @@ class OwnLikelihood:
         self.varied = np.flatnonzero(~parameters.held)
 
     def _value(self, params: Floats, data: Observations) -> float:
+        """The user's log-likelihood at one point; NaN outside the domain, or where its arithmetic fails."""
         if not np.isfinite(params).all() or (self.room(params) <= 0).any():
             return np.nan
         try:
             value = self.user.loglik(params.copy(), data)
-        except (ArithmeticError, ValueError) as error:
-            if (
-                isinstance(error, ValueError)
-                and "math domain" not in str(error)
-                and "expected a" not in str(error)
-            ):
-                raise
+        except ValueError as error:
+            if "math domain" in str(error) or "expected a" in str(error):  # as `math` words its domain errors
+                return np.nan
+            raise
+        except ArithmeticError:
             return np.nan
         if np.ndim(value) or value is None:
             raise TypeError(f"{self.name}.loglik must return one number, the sum over the data")
@@ -144,9 +146,11 @@ class OwnLikelihood:
         return ()
 
     def widest(self, params: Floats, span: float) -> Floats:
+        """The largest scale that each parameter can have at one point, for data of this span."""
         return np.where(self.domains == "real", np.maximum(np.abs(params), max(span, 1.0)), self.room(params))
 
     def scale(self, params: Floats, value: float, data: Observations) -> Floats:
+        """The scale of each parameter at one point, from the curvature of the log-likelihood, whose value is given."""
         scale = self.widest(params, data.span)
         for i in self.varied if np.isfinite(value) else ():
             axis = np.eye(len(params))[i]
@@ -175,13 +179,12 @@ class OwnLikelihood:
         return Derivatives(value, gradient, hessian)
 
 
-# The distribution of a user's model, from its cdf alone.
-
-
 REACH = 200.0  # the log of the largest size of a quantile
 
 
 class OwnCurves(Curves):
+    """The curves of a user's model, from its cdf alone."""
+
     def __init__(self, own: OwnLikelihood) -> None:
         self.own = own
         self.has_cdf = type(own.user).cdf is not UserModel.cdf
@@ -223,10 +226,9 @@ class OwnCurves(Curves):
         return 0.0 if np.nan_to_num(self.cdf(params[None], np.zeros(1))[0, 0]) == 0 else None
 
 
-# The geometry of a user's model, which only its likelihood can show.
-
-
 class OwnGeometry(Geometry):
+    """The geometry of a user's model, which only its likelihood can show."""
+
     def __init__(self, own: OwnLikelihood) -> None:
         self.own = own
 
@@ -242,7 +244,7 @@ class OwnGeometry(Geometry):
         )
 
     def on_plateau(self, params: Floats, data: Observations) -> Mask:
-        """From a ridge the likelihood falls along both ways of each parameter that matters; here, one way."""
+        """A point is on a plateau if a long step in some free parameter, one way or the other, loses no likelihood."""
         flags = []
         for row, value in zip(params, self.own.loglik(params, data), strict=True):
             reach, one_sided = self.own.widest(row, data.span), False
@@ -255,13 +257,12 @@ class OwnGeometry(Geometry):
         return np.array(flags, dtype=bool)
 
 
-# Starts for a user's model: around its guess, or else blind.
-
-
 CANDIDATES = 20  # drawn for each random start where there is no guess, of which the likeliest is kept
 
 
 class OwnStarts(Starts):
+    """The starts of a user's model: around its guess if it has one, and otherwise the likeliest of blind draws."""
+
     usual = 50
 
     def __init__(self, own: OwnLikelihood) -> None:
@@ -300,17 +301,13 @@ class OwnStarts(Starts):
 
     def estimates(self, data: Observations) -> Floats:
         guess = self.own.user.guess(data)
-        return (
-            np.empty((0, len(self.own.parameters)))
-            if guess is None
-            else self.own.parameters.pin(np.array([guess], dtype=float))
-        )
-
-
-# A user's class, checked and put together as a `Model`.
+        if guess is None:
+            return np.empty((0, len(self.own.parameters)))
+        return self.own.parameters.pin(np.array([guess], dtype=float))
 
 
 def own_model(name: str, user: UserModel, fixed: Mapping[str, float]) -> Model:
+    """Check an instance of a user's class, and make it a `Model` of this name with these values fixed."""
     domains = getattr(user, "parameters", None)
     if not isinstance(domains, Mapping) or not domains:
         raise InputError(f'{name} needs `parameters`, such as {{"rate": "positive"}}.')

@@ -7,31 +7,30 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-# One parameter of a model. It stands alone so that queries can use it without NumPy.
-
-
 # A "unit" parameter lies between 0 and 1. The "weight" parameters of one mixture are positive and sum to 1.
 Domain = Literal["real", "positive", "unit", "weight"]
 
 
 class Parameter(NamedTuple):
+    """One parameter of a model."""
+
     stem: str  # the name without its component's number
     domain: Domain
     component: tuple[int, ...] = ()  # (1, 2) is the second component of the first; () belongs to them all
 
     @property
     def name(self) -> str:
+        """The name that users see: the stem, and then the component's number, as in shape2 or scale1_2."""
         return self.stem + "_".join(map(str, self.component))
 
     def within(self, number: int) -> "Parameter":
-        """The same parameter, once its distribution is this component of another."""
+        """Return the same parameter, once its distribution is the component of this number in another."""
         return self._replace(component=(number, *self.component))
 
 
-# How an attempt can end.
-
-
 class Outcome(IntEnum):
+    """How an attempt ended. RUNNING is 0, so that an array of outcomes is true where attempts have ended."""
+
     RUNNING = 0
     CONVERGED = 1
     STALLED = 2
@@ -45,6 +44,7 @@ class Outcome(IntEnum):
 
     @property
     def word(self) -> str:
+        """The name that is stored and shown, such as iteration-limit."""
         return self.name.lower().replace("_", "-")
 
 
@@ -63,9 +63,7 @@ OUTCOME_MEANINGS = {
 }
 
 
-# The kinds of edge. They stand alone so that queries can use them without NumPy.
-
-
+# The kinds of edge.
 FEWER = "fewer"
 SHARE = "share"
 NEVER = "never"
@@ -84,16 +82,15 @@ EDGE_MEANINGS = {
     CORNER: "the shape 1 corner",
     OTHER: "a parameter has run off",
 }
-# A model's own maximum makes an edge of these kinds. One of the others is no root of any model.
+# An edge of these kinds is a maximum of a simpler model. An edge of any other kind is no root of any model.
 ROOTED = (FEWER, SHARE, NEVER, LIMIT)
-
-
-# What one component of a mixture rests on. It stands alone so that queries can use it without NumPy.
 
 
 @dataclass(frozen=True)
 class Support:
-    failures: float
+    """What one component of a maximum rests on, from which the maximum is judged to be real or spurious."""
+
+    failures: float  # the number that it accounts for
     spread: float  # relative to the widest component's
     separate: bool  # its median lies outside the central 99.9% of every other component
     exposed: bool = False  # it is a risk that every unit runs

@@ -1,1 +1,1 @@
-"""One iteration driver, and a file per method that holds only its step."""
+"""One iteration driver, and the methods that it drives, each of which gives only its step."""

@@ -19,14 +19,15 @@ from tracker.solvers.driver import Paths, Solver, stalled, terminate
 from tracker.solvers.newton import climb, holding
 from tracker.solvers.trace import trace_of
 
-# SciPy's Nelder-Mead and BFGS with their default tolerances: what people use today.
-#
-# SciPy takes one start at a time and runs its own loop, so the driver only judges the end. Both work in units
-# of the start's scales, so that their tolerances do not depend on the unit of time.
-
 
 @dataclass(frozen=True)
 class _FromSciPy(Solver):
+    """A method of `scipy.optimize.minimize` with its default tolerances, as people use it today.
+
+    SciPy takes one start at a time and runs its own loop, so the driver only judges the end. The method works in
+    units of the start's scales, so that its tolerances do not depend on the unit of time.
+    """
+
     iterations_per_parameter: int = 200
 
     @abstractmethod
@@ -62,7 +63,7 @@ class _FromSciPy(Solver):
 
 @dataclass(frozen=True)
 class Simplex(_FromSciPy):
-    """In the model's own parameters, as Hirose and Komori run it."""
+    """Nelder and Mead's simplex, in the model's own parameters, as Hirose and Komori run it."""
 
     name = "simplex"
     coordinates = Coordinates
@@ -82,7 +83,7 @@ class Simplex(_FromSciPy):
 
 @dataclass(frozen=True)
 class BFGS(_FromSciPy):
-    """In logs and logits, with the analytic gradient."""
+    """BFGS in logs and logits, with the analytic gradient."""
 
     name = "bfgs"
 
@@ -94,14 +95,14 @@ class BFGS(_FromSciPy):
         return objective, {"method": "BFGS", "jac": True}
 
 
-# The grid search that Hirose checks his method against (1994, section 6, algorithm 3).
-#
-# At each k of a grid, loc and scale are optimized from their moment estimates. Newton's method then starts from
-# the highest peak inside the grid; its ends do not count, since the likelihood has no bound past k = 1.
-
-
 @dataclass(frozen=True)
 class ProfileGrid(GevSolver):
+    """The grid search that Hirose checks his method against (1994, section 6, algorithm 3).
+
+    At each k of a grid, loc and scale are optimized from their moment estimates. Newton's method then starts from
+    the highest peak inside the grid. The grid's ends do not count, since the likelihood has no bound past k = 1.
+    """
+
     name = "profile-grid"
 
     points: int = 201

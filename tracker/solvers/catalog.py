@@ -1,4 +1,4 @@
-"""Solvers by name."""
+"""Solvers by name, and the chains that run several solvers one after another."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +21,8 @@ from tracker.solvers.trace import continued
 
 @dataclass(frozen=True)
 class Chain(Solver):
+    """Solvers that run one after another, each from where the last one stopped."""
+
     links: tuple[Solver, ...]
     title: str | None = None  # of a published method that is a chain
 
@@ -43,7 +45,7 @@ class Chain(Solver):
         return next(filter(None, (link.objection(model, data) for link in self.links)), None)
 
     def handover(self, paths: Paths) -> tuple[Ints, Floats]:
-        """The rows that go on to the next link, and where they start."""
+        """Return the rows that go on to the next link, and the points at which they start it."""
         rows = np.flatnonzero(np.isin(paths.outcome, UNDECIDED))
         return rows, paths.end[rows]
 
@@ -66,7 +68,7 @@ class Chain(Solver):
 
 @dataclass(frozen=True)
 class Retries(Chain):
-    """Each link runs only where those before it failed, from the highest point that they reached."""
+    """A chain whose links run only where those before failed, from the highest point that was reached."""
 
     def handover(self, paths: Paths) -> tuple[Ints, Floats]:
         rows = np.flatnonzero(paths.outcome != Outcome.CONVERGED)
@@ -74,15 +76,8 @@ class Retries(Chain):
         return rows, np.array([t["params"][np.nan_to_num(t["loglik"], nan=-np.inf).argmax()] for t in traces])
 
 
-NAIVE = Chain((Euler(), Newton()), "naive-continuation")
-LITERAL = Chain((PredictorCorrector(), Newton()), "predictor-corrector")
-CONTINUATION = Retries(
-    (
-        LITERAL,
-        Chain((OffTheCurve(), PredictorCorrector(300, 0.05), Newton())),
-    ),
-    "continuation",
-)
+_AS_PUBLISHED = Chain((PredictorCorrector(), Newton()), "predictor-corrector")
+_SECOND_TRY = Chain((OffTheCurve(), PredictorCorrector(300, 0.05), Newton()))
 
 _ALL: list[Solver] = [
     Safeguarded(),
@@ -94,9 +89,9 @@ _ALL: list[Solver] = [
     FirstScheme(),
     SecondScheme(),
     Chain((FirstPhase(), SecondScheme()), "kaylan-harris-3"),
-    NAIVE,
-    LITERAL,
-    CONTINUATION,
+    Chain((Euler(), Newton()), "naive-continuation"),
+    _AS_PUBLISHED,
+    Retries((_AS_PUBLISHED, _SECOND_TRY), "continuation"),
     Chain((GumbelStart(), Restarting()), "gumbel-continuation"),
     Chain((ProfileGrid(), Newton()), "profile-grid"),
 ]
@@ -105,7 +100,7 @@ _LINKS = {**SOLVERS, GumbelStart.name: GumbelStart()}  # alone, `gumbel` would s
 
 
 def make_solver(name: str) -> Solver:
-    """One solver, or a chain such as simplex+continuation+newton."""
+    """Return the solver of this name, or a chain of them such as simplex+continuation+newton."""
     parts = str(name).split("+")
     if len(parts) == 1:
         return SOLVERS[pick("solver", name, SOLVERS)]
@@ -114,10 +109,12 @@ def make_solver(name: str) -> Solver:
 
 
 def suited(model: Model, data: Observations) -> list[str]:
+    """List the names of the solvers that can run this model on these data."""
     return [name for name, solver in SOLVERS.items() if solver.objection(model, data) is None]
 
 
 def require_suited(solver: Solver, model: Model, data: Observations) -> None:
+    """Raise an `InputError`, which names the solvers that would do, unless this solver suits the problem."""
     if needs := solver.objection(model, data):
         raise InputError(
             f"The solver {solver.name} needs {needs}. "

@@ -1,7 +1,11 @@
 """Continuation along the curve f(theta) = (1 - t) f(start), from t = 0 to a root at t = 1; f is the score.
 
-Hirose and Komori, sections 2.1 and 2.2. Newton's method finishes both forms. The curve does not depend on
-units, and its length is measured in the start's scales, so that the number of steps does not either.
+`Euler` and `PredictorCorrector` are the forms of Hirose and Komori, sections 2.1 and 2.2. Newton's method
+finishes both. The curve does not depend on units, and its length is measured in the start's scales, so that the
+number of steps does not either.
+
+`GumbelStart` and `Restarting` are Hirose's way into the GEV: from the Gumbel estimate, by continuation (1994,
+sections 4.3 and 4.4).
 """
 
 from dataclasses import dataclass
@@ -21,7 +25,7 @@ from tracker.solvers.trace import trace_of
 
 
 def tangent(point: Point, first_score: Floats) -> Floats:
-    """d theta / dt (equation 13); NaN where the Hessian is singular. The score is that at the start."""
+    """Return d theta / dt (equation 13), given the score at the start. It is NaN where the Hessian is singular."""
     return -solve(point.hessian, first_score * point.scale) * point.scale
 
 
@@ -113,20 +117,20 @@ class PredictorCorrector(Stepper):
 
 @dataclass(frozen=True)
 class OffTheCurve(Safeguarded):
-    """One step uphill. The paper retries with a smaller delta, but a curve that holds no root holds none at
-    any delta, and every point on it starts the same curve. So the retry first steps off."""
+    """One step uphill, with which a second try begins.
+
+    The paper retries with a smaller delta. But a curve that holds no root holds none at any delta, and every
+    point on it starts the same curve. So the second try first steps off the curve.
+    """
 
     name = "retry"
 
     max_iterations: int = 1
 
 
-# Hirose's way into the GEV: from the Gumbel estimate, by continuation (1994, sections 4.3 and 4.4).
-
-
 @dataclass(frozen=True)
 class GevSolver(Solver):
-    """A solver that makes its own start."""
+    """A solver for the GEV that makes its own start."""
 
     ignores_start = True
 
@@ -136,7 +140,7 @@ class GevSolver(Solver):
 
 @dataclass(frozen=True)
 class GumbelStart(GevSolver):
-    """Steps 1 and 2: the Gumbel estimate, with a small k. `gumbel+newton` is the direct method of Table 4."""
+    """Hirose's steps 1 and 2: the Gumbel estimate, with a small k. `gumbel+newton` is his Table 4's direct method."""
 
     name = "gumbel"
 

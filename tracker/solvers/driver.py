@@ -42,17 +42,21 @@ class Solver(ABC):
         return [self.name]
 
     def settings(self) -> dict[str, Any]:
+        """Return the options, by name, as they are stored with a fit."""
         return asdict(self)
 
     def objection(self, model: Model, data: Observations) -> str | None:
-        """What the solver needs and this problem lacks."""
+        """Say what the solver needs and this problem lacks, to follow the word "needs". None means that it suits."""
         return None
 
     @abstractmethod
-    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths: ...
+    def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
+        """Run an attempt from each row of `starts`, which are in the model's own parameters."""
 
 
 class Step(NamedTuple):
+    """The result of one turn of a solver, with a row for each running attempt."""
+
     point: Point
     moved: Mask | None = None  # None: every row. The others only used the turn to try a point.
     outcome: Ints | None = None  # of the rows that the solver ends, and 0 for the rest
@@ -86,6 +90,7 @@ class Stepper(Solver):
     max_iterations: int = 300
 
     def init(self, surface: Surface, point: Point) -> State:
+        """Return the state with which attempts at these starting points begin."""
         return {}
 
     @abstractmethod
@@ -98,6 +103,7 @@ class Stepper(Solver):
     # Wild iterates are expected, and `terminate` deals with what they overflow to.
     @np.errstate(all="ignore")
     def solve_on(self, surface: Surface, starts: Floats) -> Paths:
+        """Step every start on this surface until `terminate` has ended them all."""
         recorder = Recorder(len(starts))
         end = starts.copy()
         outcomes, turns, iterations = np.zeros((3, len(starts)), dtype=np.int64)

@@ -1,4 +1,10 @@
-"""Fixed-point methods for mixtures: the EM algorithm, and Kaylan and Harris's schemes."""
+"""Fixed-point methods for mixtures: the EM algorithm, and Kaylan and Harris's schemes.
+
+Kaylan and Harris's schemes are for Weibull mixtures, and follow Perera, section 2.3.1. Its equations 2.7 to 2.10
+are sums over the data, and each is a term of the score. With n_i the units that component i accounts for, they
+become the updates of `FirstScheme.trial`. The power 1/c in 2.8 applies to the whole ratio. Gradients are compared
+with the paper's bounds in scales, so that the unit of time does not matter.
+"""
 
 from dataclasses import dataclass
 
@@ -12,15 +18,16 @@ from tracker.models.surface import Point, Surface
 from tracker.solvers.driver import State, Step, Stepper, stalled
 from tracker.solvers.newton import Halving, climb
 
-# The EM algorithm, with component membership as the missing data.
-#
-# Where the model has no closed form for its M-step, Q is climbed by Newton steps: the generalized EM of
-# Hirose and Komori, "Maximum likelihood estimation in a mixture regression model using the EM algorithm",
-# section 5.2. EM stops when it gains little, which can be far from a root; verification decides.
-
 
 @dataclass(frozen=True)
 class EM(Stepper):
+    """The EM algorithm, with component membership as the missing data.
+
+    Where the model has no closed form for its M-step, Q is climbed by Newton steps: the generalized EM of Hirose
+    and Komori, "Maximum likelihood estimation in a mixture regression model using the EM algorithm", section 5.2.
+    EM stops when it gains little, which can be far from a root; verification decides.
+    """
+
     name = "em"
 
     max_iterations: int = 1000
@@ -49,18 +56,13 @@ class EM(Stepper):
         return q.theta
 
 
-# Kaylan and Harris's fixed-point schemes for Weibull mixtures, as given in Perera, section 2.3.1.
-#
-# Equations 2.7 to 2.10 are sums over the data, and each is a term of the score. With n_i the units that
-# component i accounts for, they become the updates below. The power 1/c in 2.8 applies to the whole ratio.
-# Gradients are compared with the paper's bounds in scales, so that the unit of time does not matter.
-
-
 _EDGE = 1e-12  # a weight "on the boundary"
 
 
 @dataclass(frozen=True)
 class FirstScheme(Halving):
+    """Kaylan and Harris's first scheme, which updates the shapes, scales and weights by equations 2.7 to 2.9."""
+
     name = "kaylan-harris-1"
     coordinates = Coordinates
 
@@ -73,7 +75,7 @@ class FirstScheme(Halving):
         return None if suits else "Weibulls with free weights, on complete data"
 
     def weights(self, surface: Surface, point: Point, shares: Floats) -> Floats:
-        """Equation 2.9, for all but the last."""
+        """Equation 2.9: each weight but the last becomes the share of the units that its component accounts for."""
         return shares[:, :-1]
 
     def trial(self, surface: Surface, point: Point, failures: Ints) -> Floats:
@@ -91,6 +93,7 @@ class FirstScheme(Halving):
         return point.theta + (target[:, coordinates.kept] - point.theta) * 0.5 ** failures[:, None]
 
     def done(self, surface: Surface, before: Point, after: Point) -> Mask:
+        """Whether the log-likelihood has settled and the gradient is small, which is the scheme's rule for stopping."""
         settled = np.abs(after.loglik - before.loglik) < self.relative_change * np.abs(before.loglik)
         return settled & (after.gradient_norm < self.gradient_bound)
 
@@ -102,10 +105,12 @@ class FirstScheme(Halving):
 
 @dataclass(frozen=True)
 class SecondScheme(FirstScheme):
+    """Kaylan and Harris's second scheme, which differs from the first only in its update of the weights."""
+
     name = "kaylan-harris-2"
 
     def weights(self, surface: Surface, point: Point, shares: Floats) -> Floats:
-        """Equation 2.10, a Newton step in each weight alone. One that leaves goes back to the boundary."""
+        """Equation 2.10, a Newton step in each weight alone. A weight that leaves its range is put on the boundary."""
         at = surface.coordinates.shares
         weights = np.maximum(
             point.theta[:, at] - point.raw_gradient[:, at] / point.raw_hessian[:, at, at], _EDGE

@@ -1,4 +1,8 @@
-"""Newton's method: plain, safeguarded and shifted, with the directions and the step halving that they use."""
+"""Newton's method: plain, safeguarded and shifted, with the directions and the step halving that they use.
+
+Directions are computed for many points at once, in units of each point's scale. The sections that are cited are
+those of Perera, "Estimation and tests of fit for two component Weibull mixtures".
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -12,16 +16,13 @@ from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import Outcome
 from tracker.solvers.driver import State, Step, Stepper, stalled
 
-# Newton directions for many points at once, in units of each point's scale.
-
-
 # An eigenvalue this small means a standard error of 300 scales: the likelihood is flat in its direction.
 FLAT = 1e-5
 _FEW = 30  # rows, for which eigenvalues cost less than the calls that would avoid them
 
 
 def _plain_steps(point: Point) -> tuple[Floats, Mask]:
-    """Newton's steps, and the rows where every eigenvalue is surely below -FLAT, for which they hold.
+    """Return Newton's steps, and a mask of the rows where they hold, whose eigenvalues are surely below -FLAT.
 
     Gauss-Jordan elimination on all rows at once takes a tenth of the time of their eigenvalues.
     """
@@ -41,13 +42,16 @@ def _plain_steps(point: Point) -> tuple[Floats, Mask]:
 
 
 def _worth_eliminating(point: Point) -> bool:
-    """Never for two parameters, so that a stacked row does not depend on how many are with it."""
+    """Whether to try `_plain_steps`. Never for two parameters, lest a stacked row depend on how many are with it."""
     rows, parameters = point.gradient.shape
     return rows > _FEW and parameters > 2
 
 
 def _by_eigenvectors(point: Point, reach: float, lengths: Callable[[Floats, Floats], Floats]) -> Floats:
-    """`lengths` takes eigenvalues and slopes. It must give Newton's own step where that is short and uphill."""
+    """Step along each eigenvector of the Hessian by the length that `lengths` gives for its eigenvalue and slope.
+
+    `lengths` must give Newton's own step where that is uphill and within `reach`, since such rows may bypass it.
+    """
 
     def turned(gradient: Floats, hessian: Floats) -> Floats:
         values, vectors = np.linalg.eigh(hessian)
@@ -63,7 +67,7 @@ def _by_eigenvectors(point: Point, reach: float, lengths: Callable[[Floats, Floa
 
 
 def uphill(point: Point, reach: float) -> Floats:
-    """Newton's step with every eigenvalue made negative, and at most `reach` along each eigenvector."""
+    """Return Newton's step with every eigenvalue made negative, and at most `reach` along each eigenvector."""
 
     def lengths(values: Floats, slopes: Floats) -> Floats:
         return slopes / np.maximum(np.maximum(np.abs(values), 1e-10), np.abs(slopes) / reach)
@@ -72,35 +76,35 @@ def uphill(point: Point, reach: float) -> Floats:
 
 
 def across_ridges(point: Point) -> Floats:
-    """Newton's step in the directions that are not flat."""
+    """Return Newton's step in the directions that are not flat, with no move along those that are."""
     return _by_eigenvectors(
         point, np.inf, lambda values, slopes: np.where(np.abs(values) < FLAT, 0.0, -slopes / values)
     )
 
 
 def curved(point: Point) -> Mask:
-    """Whether no direction is flat."""
+    """Say for each point whether the likelihood is flat in no direction."""
     sure = _plain_steps(point)[1] if _worth_eliminating(point) else np.zeros(len(point), dtype=bool)
     sure[~sure] = np.abs(np.linalg.eigvalsh(point.hessian[~sure])).min(axis=1) >= FLAT
     return sure
 
 
 def solve(matrices: Floats, vectors: Floats) -> Floats:
-    """One linear system for each row; NaN for a singular one, where NumPy would raise for them all."""
+    """Solve one linear system for each row. A singular one gives NaN, where NumPy would raise for them all."""
     usable = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
     solutions = np.full(vectors.shape, np.nan)
     solutions[usable] = np.linalg.solve(matrices[usable], vectors[usable, :, None])[:, :, 0]
     return solutions
 
 
-# Plain Newton-Raphson in the model's own parameters (Perera 2.4).
-#
-# Nothing guards it. It leaves the domain from most starts, and it is drawn to a saddle as much as to a
-# maximum, which is why the search uses it between maxima.
-
-
 @dataclass(frozen=True)
 class Newton(Stepper):
+    """Plain Newton-Raphson in the model's own parameters (section 2.4).
+
+    Nothing guards it. It leaves the domain from most starts, and it is drawn to a saddle as much as to a maximum,
+    which is why the search uses it between maxima.
+    """
+
     name = "newton"
     coordinates = Coordinates
 
@@ -113,18 +117,18 @@ class Newton(Stepper):
         return Step(surface.at(point.theta + direction), ~singular, np.where(singular, Outcome.SINGULAR, 0))
 
 
-# Step halving, which several methods use to keep the likelihood from falling.
-
-
 @dataclass(frozen=True)
 class Halving(Stepper):
-    """A row whose trial fails stays, and tries a shorter step next turn, so no row waits for another."""
+    """A method that halves its step to keep the likelihood from falling.
+
+    A row whose trial fails stays where it is, and tries a shorter step next turn, so no row waits for another.
+    """
 
     max_halvings: int = 30
 
     @abstractmethod
     def trial(self, surface: Surface, point: Point, failures: Ints) -> Floats:
-        """The theta to try, after so many failed trials from this point."""
+        """Return the theta to try, after so many failed trials from this point."""
 
     def init(self, surface: Surface, point: Point) -> State:
         return {"failures": np.zeros(len(point), dtype=np.int64)}
@@ -143,9 +147,10 @@ class Halving(Stepper):
 def climb(
     surface: Surface, evaluate: Callable[[Floats, Ints], Point], theta: Floats, share: float, trials: int
 ) -> Point:
-    """An inner maximization, which leaves no trace. `evaluate` takes theta and the rows that it is for.
+    """Maximize a function from each row of `theta` by safeguarded steps, without keeping a trace.
 
-    A row is done when its gradient has fallen to `share` of what it was, or to the surface's tolerance.
+    `evaluate` takes theta and the numbers of the rows that it is for. A row is done when its gradient has fallen
+    to `share` of what it was, or to a tenth of the surface's tolerance, or after `trials` steps.
     """
     point = evaluate(theta.copy(), np.arange(len(theta)))
     enough = np.maximum(point.gradient_norm * share, surface.tolerance / 10)
@@ -164,21 +169,21 @@ def climb(
 
 
 def holding(point: Point, coordinates: Ints) -> Point:
-    """The point as a climb sees it when these coordinates may not move."""
+    """Change the point's derivatives, in place, so that a climb does not move these coordinates."""
     point.gradient[:, coordinates] = point.hessian[:, coordinates, :] = point.hessian[:, :, coordinates] = 0.0
     point.hessian[:, coordinates, coordinates] = -1.0
     return point
 
 
-# Newton's method that cannot go downhill.
-#
-# Perera, "Estimation and tests of fit for two component Weibull mixtures", section 2.5: work in unconstrained
-# coordinates, replace the Hessian's eigenvalues by minus their absolute values, and halve the step until the
-# likelihood rises. The coordinates here are logs, and `reach` keeps a flat direction from taking over the step.
-
-
 @dataclass(frozen=True)
 class Safeguarded(Halving):
+    """Newton's method that cannot go downhill (section 2.5).
+
+    Work in unconstrained coordinates, replace the Hessian's eigenvalues by minus their absolute values, and halve
+    the step until the likelihood rises. The coordinates here are logs, and `reach` keeps a flat direction from
+    taking over the step.
+    """
+
     name = "safeguarded"
 
     reach: float = 1.0
@@ -187,18 +192,18 @@ class Safeguarded(Halving):
         return point.theta + uphill(point, self.reach) * point.scale * 0.5 ** failures[:, None]
 
 
-# The scheme of Perera's own software (section 2.5): Newton in square roots and logits.
-#
-# The plain Newton step is tried first. If the likelihood does not rise, the step is halved where the Hessian H
-# is negative definite; elsewhere H gives way to H - kI, with k its largest eigenvalue plus 5, and that step is
-# halved. The shift is not scaled, so this solver's path depends on the unit of time, as the thesis's does.
-
-
 _ROUNDS_TO_ONE = 36.7  # the logit of a weight that the thesis then resets to 0.99
 
 
 @dataclass(frozen=True)
 class Shifted(Halving):
+    """The scheme of Perera's own software (section 2.5): Newton in square roots and logits.
+
+    The plain Newton step is tried first. If the likelihood does not rise, the step is halved where the Hessian H
+    is negative definite; elsewhere H gives way to H - kI, with k its largest eigenvalue plus 5, and that step is
+    halved. The shift is not scaled, so this solver's path depends on the unit of time, as the thesis's does.
+    """
+
     name = "shifted"
     coordinates = SquareRoots
 

@@ -12,7 +12,7 @@ Trace = NDArray[np.void]
 
 
 def record_type(parameters: int) -> np.dtype[Any]:
-    """One iterate. The store keeps these bytes, so a change here is a new trace format."""
+    """Return the type of one iterate's record. The store keeps these bytes, so a change is a new trace format."""
     return np.dtype(
         [
             ("iteration", "<u4"),
@@ -38,10 +38,12 @@ class Recorder:
     def add(
         self, attempts: Ints, point: Point, step: Floats, stage: Ints | int = 0, rows: Mask | None = None
     ) -> None:
+        """Record an iterate for each of `attempts`, or only for those that the mask `rows` selects."""
         columns = (attempts, point.loglik, point.gradient_norm, step, np.full(len(step), stage), point.params)
         self._entries.append([column.copy() if rows is None else column[rows] for column in columns])
 
     def traces(self) -> list[Trace]:
+        """Return the trace of each attempt."""
         attempt, *columns = (np.concatenate(column) for column in zip(*self._entries, strict=True))
         order = np.argsort(attempt, kind="stable")
         records = np.zeros(len(order), dtype=record_type(columns[-1].shape[1]))
@@ -56,14 +58,14 @@ class Recorder:
 
 
 def continued(trace: Trace, more: Trace) -> Trace:
-    """One attempt's trace, followed by what it did next."""
+    """Append `more` to an attempt's trace, numbering its iterations onward."""
     whole = np.concatenate([trace, more])
     whole["iteration"][len(trace) :] += len(trace)
     return whole
 
 
 def trace_of(path: Point) -> Trace:
-    """The trace of one attempt whose iterates are the rows of `path`."""
+    """Make the trace of one attempt whose iterates are the rows of `path`."""
     recorder = Recorder(1)
     steps = np.abs(np.diff(path.theta, axis=0) / path.scale[:-1]).max(axis=1)
     recorder.add(np.zeros(len(path), dtype=np.int64), path, np.r_[0.0, steps])
