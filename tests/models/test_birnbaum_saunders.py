@@ -37,6 +37,7 @@ def survival(params, x):
     return (1 - share * early.cdf(x)) * late.sf(x)
 
 
+@pytest.mark.slow
 def test_it_composes_on_truncated_intervals_with_bounds_and_a_plot():
     truth, rng = [0.3, 0.8, 12, 0.2, 100], np.random.default_rng(1)
     early = np.where(

@@ -1,5 +1,7 @@
 """Properties that cross families, structures and kinds of data."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -14,6 +16,7 @@ from tests.models.crossing import (
     model_of,
     point_of,
 )
+from tests.models.tiers import tiered
 from tests.support import chosen, evidence, numerical_gradient
 from tracker.data.observations import Observations
 from tracker.data.stack import Stack
@@ -29,6 +32,7 @@ from tracker.solvers.fixed_point import EM
 
 RNG = np.random.default_rng
 every_family = pytest.mark.parametrize("family", FAMILIES)
+every_family_in_tiers = pytest.mark.parametrize("family", tiered(FAMILIES, quick=["weibull"]))
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
@@ -39,9 +43,16 @@ def case(structure, family, kind):
     return model, params, data_of(model, params, kind, rng)
 
 
-@every_family
-@pytest.mark.parametrize("structure", STRUCTURES)
-@pytest.mark.parametrize("kind", ["censored", "doubly truncated"])
+@pytest.mark.parametrize(
+    ("family", "structure", "kind"),
+    tiered(
+        product(FAMILIES, STRUCTURES, ["censored", "doubly truncated"]),
+        quick=[
+            *product(FAMILIES, STRUCTURES[:1], ["censored"]),
+            *product(["weibull"], STRUCTURES, ["doubly truncated"]),
+        ],
+    ),
+)
 def test_derivatives_agree_with_numerical_ones(family, structure, kind):
     model, params, data = case(structure, family, kind)
     surface = Surface(model, data)
@@ -124,7 +135,7 @@ def test_causes_share_an_interval_rightly_beside_poles_spikes_and_far_tails(para
 
 
 @every_family
-@every_kind
+@pytest.mark.parametrize("kind", tiered(KINDS, quick=["censored"]))
 def test_a_share_of_one_and_a_lone_component_equal_the_family(family, kind):
     model, params, data = case("{0}", family, kind)
     expected = model.likelihood.derivatives(params[None], data)
@@ -161,7 +172,7 @@ def test_the_fast_path_equals_the_general_likelihood(name, components):
             assert ours == pytest.approx(theirs, rel=1e-8, abs=1e-8)
 
 
-@every_family
+@every_family_in_tiers
 @pytest.mark.parametrize("structure", STRUCTURES[:5])
 def test_quantiles_invert_the_cdf_and_the_gradient_is_numerical(family, structure):
     model, params, _ = case(structure, family, "exact")
@@ -173,7 +184,7 @@ def test_quantiles_invert_the_cdf_and_the_gradient_is_numerical(family, structur
     assert np.isinf(curves.quantile(params[None], np.array([0.99]))[0, 0]) == structure.startswith("limited")
 
 
-@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("structure", tiered(STRUCTURES, quick=["competing({0})"]))
 def test_stacked_samples_give_what_separate_ones_do(structure):
     model, rng = model_of(structure.format("gamma")), RNG(3)
     points = np.array([point_of(model, rng) for _ in range(3)])
@@ -203,7 +214,7 @@ def sample_of(model, params, rng, n, entering=True):
     return Observations.of(np.minimum(x, end), np.where(x > end, np.inf, x), entry=entry, cause=cause)
 
 
-@every_family
+@every_family_in_tiers
 def test_known_causes_equal_the_separate_fits(family):
     model = model_of(f"competing({family})")
     truth = np.r_[family_params(family, 10, 0.6), family_params(family, 12, 0.3)]
@@ -226,8 +237,11 @@ def test_known_causes_equal_the_separate_fits(family):
 
 @pytest.mark.parametrize(
     ("family", "structure"),
-    [(family, STRUCTURES[:2][i % 2]) for i, family in enumerate(FAMILIES)]
-    + [("weibull", "competing({0})"), ("gamma", "mixture({0}, normal)"), ("weibull", STRUCTURES[6])],
+    tiered(
+        [(family, STRUCTURES[:2][i % 2]) for i, family in enumerate(FAMILIES)]
+        + [("weibull", "competing({0})"), ("gamma", "mixture({0}, normal)"), ("weibull", STRUCTURES[6])],
+        quick=[("lognormal", "limited({0})"), ("weibull", "competing({0})")],
+    ),
 )
 def test_the_unit_of_time_changes_only_the_unit(family, structure):
     model, rng = model_of(structure.format(family)), RNG(2)
@@ -242,7 +256,7 @@ def test_the_unit_of_time_changes_only_the_unit(family, structure):
     assert other.lives[other.chosen - 1] / unit == pytest.approx(one.lives[one.chosen - 1], rel=1e-5)
 
 
-@pytest.mark.parametrize("structure", STRUCTURES[1:7])
+@pytest.mark.parametrize("structure", tiered(STRUCTURES[1:7], quick=["mixture({0}, lognormal)"]))
 def test_em_never_descends_and_shares_the_likelihoods_gradient(structure):
     model, params, data = case(structure, "weibull", "doubly truncated")
     q = model.mixing.expected(params[None], params[None], data)
@@ -260,7 +274,9 @@ def test_nested_components_are_ordered_within_and_then_between():
     assert model.geometry.order(params).tolist() == [[5, 5, 0.6, 4, 9, 0.4, 3, 50, 0.7, 2, 90, 0.3]]
 
 
-@pytest.mark.parametrize("q", [-3, -0.021, -0.019, -1e-3, 0, 1e-9, 0.019, 0.021, 0.5, 8])
+@pytest.mark.parametrize(
+    "q", tiered([-3, -0.021, -0.019, -1e-3, 0, 1e-9, 0.019, 0.021, 0.5, 8], quick=[-3, 0.019])
+)
 def test_the_generalized_gammas_tails_are_the_integrals_of_its_density(q):
     family, params = catalog.family("gen-gamma"), jets.constants(np.array([[0.0, 1.0, q]]))
 

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.models.cases import CASES
+from tests.models.tiers import tiered
 from tests.support import chosen, evidence, numerical_gradient
 from tracker.data.observations import Observations
 from tracker.models.catalog import NAMES
@@ -14,6 +15,10 @@ from tracker.models.coordinates import Coordinates, SquareRoots, Unconstrained
 from tracker.models.surface import Surface
 
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
+# One case of each model, and the mixtures, whose weights give the coordinates the most to do.
+ONE_OF_EACH = list({case.name: case for case in reversed(CASES)}.values())
+MIXTURES = [case for case in CASES if case.components > 1 and case.name in ("normal", "power-law")]
+every_case_in_tiers = pytest.mark.parametrize("case", tiered(CASES, quick=[CASES[1], *MIXTURES]), ids=str)
 seeds = given(seed=st.integers(0, 10**6))
 
 
@@ -40,7 +45,7 @@ def test_log_likelihood_agrees_with_scipy(case, seed):
     assert case.model.likelihood.loglik(params[None], data)[0] == pytest.approx(expected)
 
 
-@every_case
+@every_case_in_tiers
 @pytest.mark.parametrize("coordinates", [Coordinates, Unconstrained, SquareRoots])
 @settings(max_examples=3)
 @seeds
@@ -77,7 +82,7 @@ def test_distribution_functions(case):
     assert model.cdf_gradient(params[None], x)[0] == pytest.approx(numerical, abs=1e-7)
 
 
-@every_case
+@pytest.mark.parametrize("case", tiered(CASES, quick=ONE_OF_EACH), ids=str)
 def test_a_large_sample_gives_back_its_parameters(case):
     root = chosen(fit(case, case.data(1, n=500, censored=False)))
     error, held = root.params - case.params, case.model.parameters.held
@@ -86,7 +91,7 @@ def test_a_large_sample_gives_back_its_parameters(case):
     assert (np.abs(error / root.stderr)[~held] < 4).all()
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if not case.fix], ids=str)
+@pytest.mark.parametrize("case", tiered([case for case in CASES if not case.fix], quick=CASES[:1]), ids=str)
 def test_a_change_of_unit_changes_only_the_unit(case):
     data, powers = case.data(2, n=120), Random(str(case))
     one = chosen(fit(case, data))
@@ -100,7 +105,7 @@ def test_a_change_of_unit_changes_only_the_unit(case):
         )
 
 
-@every_case
+@every_case_in_tiers
 @settings(max_examples=2)
 @seeds
 def test_counts_equal_repeated_rows_in_any_order(case, seed):

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import tracker
+from tests.models.tiers import tiered
 from tests.support import TRACKER, run
 from tracker.reading.dataset import load
 
@@ -78,7 +79,7 @@ def module(monkeypatch):
     sys.modules.pop("mine", None)
 
 
-@pytest.mark.parametrize("unit", [1, 1e6])
+@pytest.mark.parametrize("unit", tiered([1, 1e6], quick=[1e6]))
 def test_a_gamma_agrees_with_scipy(unit):
     (root,) = tracker.fit(X * unit, model=Gamma, seed=1)["roots"]
     shape, _, scale = stats.gamma.fit(X * unit, floc=0)
@@ -87,7 +88,7 @@ def test_a_gamma_agrees_with_scipy(unit):
 
 
 @pytest.mark.parametrize("model", [Gaussian, GaussianWithGradient()])
-@pytest.mark.parametrize("offset", [-1.5, 1e4])
+@pytest.mark.parametrize("offset", tiered([-1.5, 1e4], quick=[-1.5]))
 def test_numerical_derivatives_give_what_analytic_ones_do(model, offset):
     (own,), (ours,) = (
         tracker.fit(np.log(X) + offset, model=each, seed=1)["roots"] for each in (model, "normal")
@@ -105,6 +106,7 @@ def test_every_root_of_a_cauchy_location():
     assert (fit["verdict"], fit["test_note"]) == ("ambiguous", "No p-value: the model has no cdf method.")
 
 
+@pytest.mark.slow
 def test_the_code_is_imported_only_when_it_is_named(module):
     run(*TRACKER, "fit", "example:rockette", "--model", "mine:Exponential", "--workers", 2)
     Path("imported").unlink()
@@ -150,6 +152,7 @@ class Levelling(tracker.Model):
         return data.count @ np.log(np.where(data.kinds["exact"], density, 1 - self.cdf(params, data.lower)))
 
 
+@pytest.mark.slow
 def test_a_cdf_that_levels_off_has_no_b_life_beyond_its_level():
     lives = np.arange(1.0, 21)
     data = {"time": [*lives, 1e4], "status": ["failed"] * 20 + ["right"], "count": [1] * 20 + [380]}

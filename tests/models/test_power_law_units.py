@@ -39,12 +39,12 @@ def answers(fit, at, method):
 @pytest.mark.parametrize(
     ("covariate", "m", "unit", "rebased"),
     [
-        (MPA, 5, 1e6, False),
-        (MPA, 25, 1e6, False),
+        pytest.param(MPA, 5, 1e6, False, marks=pytest.mark.slow),
+        pytest.param(MPA, 25, 1e6, False, marks=pytest.mark.slow),
         (MPA, 45, 1e6, True),
-        (MPA, 25, 1e-12, False),
-        (YEARS / 2000, 400, 2000, True),
-        (YEARS / 2000, -100, 2000, True),
+        pytest.param(MPA, 25, 1e-12, False, marks=pytest.mark.slow),
+        pytest.param(YEARS / 2000, 400, 2000, True, marks=pytest.mark.slow),
+        pytest.param(YEARS / 2000, -100, 2000, True, marks=pytest.mark.slow),
     ],
 )
 def test_estimates_and_bounds_are_the_same_in_any_unit(covariate, m, unit, rebased, cli):
@@ -88,6 +88,7 @@ def test_a_linear_trend_is_the_same_in_calendar_years():
         assert answers(fits[0], 2005, method) == pytest.approx(answers(fits[1], 5, method), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "power"), [(1e30, 1), (2000, 0.004)])
 def test_groups_are_found_in_any_unit(unit, power):
     """Raising the covariate to a power only divides each m by it."""

@@ -78,6 +78,7 @@ def test_a_normal_regression_is_least_squares():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(list(LAWS)), st.floats(-12, 12), st.floats(-1e7, 1e7), st.floats(-9, 9))
 def test_no_result_depends_on_a_unit_or_an_origin(family, power, origin, time_power):

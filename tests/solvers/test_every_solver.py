@@ -14,9 +14,16 @@ def maximum(case, data):
     return searched(data, case.name, case.components, start=truth, fix=case.fix or {})[1]
 
 
+# Every solver suits one of these: a mixture of two Weibulls, and a GEV.
+QUICK = [CASES[1], next(case for case in CASES if case.name == "gev-min")]
 PAIRS = [
     pytest.param(
-        case, data, found_once, solver, id=f"{case}-{solver}-{'censored' if censored else 'complete'}"
+        case,
+        data,
+        found_once,
+        solver,
+        id=f"{case}-{solver}-{'censored' if censored else 'complete'}",
+        marks=() if case in QUICK else pytest.mark.slow,
     )
     for case in CASES
     for censored in (False, True)

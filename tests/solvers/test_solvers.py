@@ -142,6 +142,7 @@ def test_a_chain_marks_its_stages(cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [2, 8])
 @pytest.mark.parametrize("n", [10, 50])
 def test_no_interior_maximum_of_the_profile_grid_is_missed(n, beta):
