@@ -6,14 +6,23 @@ from functools import cache
 from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import ColumnElement, Connection, Row, exists, func, insert, select, tuple_, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    exists,
+    func,
+    insert,
+    select,
+    tuple_,
+    update,
+)
 
 from tracker.store import seals
 from tracker.store.digests import NEVER_RAN, Body
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records import Annotations, Retraction, Signed, Tombstone
 from tracker.store.schema import annotations, fits, tags
-from tracker.store.values import in_pages, now, now_after, stamp, storable, user
+from tracker.store.values import IDS, in_pages, now, now_after, stamp, storable, user
 
 # Queries of annotations. Of a fit's taggings with one text, the latest by time is in force.
 
@@ -42,29 +51,28 @@ def has_tag(tag: str) -> ColumnElement[bool]:
     return fits.c.id.in_(told.where(each.kind == TAG, ~outdated)) | (from_batch & fits.c.id.not_in(told))
 
 
-@prepared
-def _batch_tags() -> Statement:
-    return select(tags).where(tags.c.batch_id.in_(IDS))
+_BATCH_TAGS = select(tags).where(tags.c.batch_id.in_(IDS))
 
 
 def batch_tags(connection: Connection, batch_ids: Collection[int]) -> dict[int, list[str]]:
     found = defaultdict(list)
-    for row in _batch_tags().rows(connection, ids=batch_ids):
+    for row in connection.execute(_BATCH_TAGS, {"ids": list(batch_ids)}).all():
         found[row.batch_id].append(row.tag)
     return found
 
 
-@prepared
-def _of_fits(*kinds: str) -> Statement:
-    a = annotations.c
-    query = select(annotations).where(a.fit_id.in_(IDS)).order_by(a.made_at, a.uuid)
-    return query.where(a.kind.in_(kinds)) if kinds else query
+_OF_FITS = (
+    select(annotations)
+    .where(annotations.c.fit_id.in_(IDS))
+    .order_by(annotations.c.made_at, annotations.c.uuid)
+)
+_FOR_LISTINGS = _OF_FITS.where(annotations.c.kind.in_((TAG, UNTAG, RETRACTION)))
 
 
-def of_fits(connection: Connection, fit_ids: Collection[int], *kinds: str) -> dict[int, list[Row[Any]]]:
-    """By fit, oldest first: those of these kinds, or else all."""
+def taggings_and_retractions(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Row[Any]]]:
+    """The annotations that a listing of fits shows, by fit and oldest first."""
     found = defaultdict(list)
-    for row in _of_fits(*kinds).rows(connection, ids=fit_ids):
+    for row in connection.execute(_FOR_LISTINGS, {"ids": list(fit_ids)}).all():
         found[row.fit_id].append(row)
     return found
 
@@ -94,7 +102,7 @@ def _tombstone(row: Row[Any]) -> Tombstone:
 
 
 def trail(connection: Connection, fit_id: int) -> Annotations:
-    made = of_fits(connection, [fit_id])[fit_id]
+    made = connection.execute(_OF_FITS, {"ids": [fit_id]}).all()
     saved = [(row, row.details or {}) for row in made if row.kind == PREDICTION]
     return {
         "notes": [{"text": row.text, **_signed(row)} for row in made if row.kind == NOTE],

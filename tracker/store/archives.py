@@ -10,6 +10,7 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +20,7 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Connection,
+    Insert,
     LargeBinary,
     Select,
     Table,
@@ -41,7 +43,6 @@ from tracker.store.annotations import REMOVAL
 from tracker.store.database import DatabaseError, inserting, open_database
 from tracker.store.lookup import LARGEST_ID, FitRef, require
 from tracker.store.observations import census_of, load_observations
-from tracker.store.prepared import Statement, prepared
 from tracker.store.records import Exported, Imported
 from tracker.store.schema import (
     DERIVED,
@@ -319,8 +320,8 @@ _OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
 _COUNTED = ("datasets", "batches", "fits", "tests", "decisions", "annotations")
 
 
-@prepared
-def _adding(table: Table) -> Statement:
+@cache
+def _insert_returning_id(table: Table) -> Insert:
     return insert(table).returning(table.c.id)
 
 
@@ -362,7 +363,7 @@ class _Merge:
             here, there = old.get("state") if old else None, row.get("state")  # only fits have one
             retried = here in ("pending", "failed") and there == "done"
             if old is None:
-                number = _adding(table).one(self.connection, **values).id
+                number = self.connection.execute(_insert_returning_id(table), values).scalar_one()
             else:
                 number = old["id"]
                 if retried:

@@ -25,7 +25,6 @@ from tracker.errors import InputError
 from tracker.store import leases
 from tracker.store.annotations import batch_tags, is_retracted
 from tracker.store.lookup import require
-from tracker.store.prepared import Statement, prepared
 from tracker.store.records import BatchRow, BatchStatus, Pruning
 from tracker.store.schema import OF_USE, batches, dataset_uses, fits, prunings
 from tracker.store.values import now, stamp, user
@@ -93,22 +92,23 @@ def revive(connection: Connection, batch_id: int) -> None:
 # Queries of the fits that a batch has still to run.
 
 
-@prepared
-def _pending() -> Statement:
-    f, u = fits.c, dataset_uses.c
-    return (
-        select(f.id, f.position, f.use, f.model, f.components, f.options)
-        .add_columns(u.dataset_id, u.recipe, u.series, u.replicate)
-        .join_from(fits, dataset_uses, OF_USE)
-        .where(f.batch_id == bindparam("batch"), f.state == "pending", f.position > bindparam("after"))
-        .order_by(f.position)
-        .limit(bindparam("most", type_=Integer))
+_PENDING_FITS = (
+    select(fits.c.id, fits.c.position, fits.c.use, fits.c.model, fits.c.components, fits.c.options)
+    .add_columns(
+        dataset_uses.c.dataset_id, dataset_uses.c.recipe, dataset_uses.c.series, dataset_uses.c.replicate
     )
+    .join_from(fits, dataset_uses, OF_USE)
+    .where(
+        fits.c.batch_id == bindparam("batch"), fits.c.state == "pending", fits.c.position > bindparam("after")
+    )
+    .order_by(fits.c.position)
+    .limit(bindparam("most", type_=Integer))
+)
 
 
 def pending_fits(connection: Connection, batch_id: int, after: int, most: int) -> Sequence[Row[Any]]:
     """The next pending fits beyond a position, with what it takes to get their data."""
-    return _pending().rows(connection, batch=batch_id, after=after, most=most)
+    return connection.execute(_PENDING_FITS, {"batch": batch_id, "after": after, "most": most}).all()
 
 
 def models_used(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> set[str]:
@@ -137,19 +137,16 @@ _SILENT = (
 )
 
 
-@prepared
-def _states() -> Statement:
-    kept = fits.c.batch_id == bindparam("batch"), fits.c.state != "removed"
-    return select(fits.c.state, func.count().label("fits")).where(*kept).group_by(fits.c.state)
+_COUNT_BY_STATE = (
+    select(fits.c.state, func.count())
+    .where(fits.c.batch_id == bindparam("batch"), fits.c.state != "removed")
+    .group_by(fits.c.state)
+)
+_COUNT_RETRACTED = select(func.count()).where(fits.c.batch_id == bindparam("batch"), is_retracted(fits.c.id))
 
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
-    return Counter({row.state: row.fits for row in _states().rows(connection, batch=batch_id)})
-
-
-@prepared
-def _retracted() -> Statement:
-    return select(func.count()).where(fits.c.batch_id == bindparam("batch"), is_retracted(fits.c.id))
+    return Counter(dict(connection.execute(_COUNT_BY_STATE, {"batch": batch_id}).all()))
 
 
 def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, str | None]:
@@ -189,7 +186,7 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchR
         "by": batch.launched_by,
         "created": stamp(batch.created_at),
         "tags": sorted(batch_tags(connection, [batch.id])[batch.id]),
-        "retracted": _retracted().one(connection, batch=batch.id)[0],
+        "retracted": connection.execute(_COUNT_RETRACTED, {"batch": batch.id}).scalar_one(),
     }, waiting_for
 
 

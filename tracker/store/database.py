@@ -17,7 +17,6 @@ from sqlalchemy.schema import CreateSchema
 from tracker.errors import InputError, TrackerError
 from tracker.store import address, backends, patience
 from tracker.store.address import Target
-from tracker.store.prepared import Statement, prepared
 from tracker.store.schema import REVISIONS, VERSION_TABLE, metadata
 from tracker.waiting import Wait, duration
 
@@ -182,16 +181,14 @@ def alembic_config() -> "Config":
     return config
 
 
-@prepared
-def _version() -> Statement:
-    return select(table(VERSION_TABLE, column("version_num")))
+_REVISION = select(table(VERSION_TABLE, column("version_num")))
 
 
 def revision(connection: Connection) -> str | None:
     if not backends.of(connection).has_table(connection, VERSION_TABLE):
         return None
-    found = _version().first(connection)
-    return str(found.version_num) if found else None
+    found: str | None = connection.scalar(_REVISION)
+    return found
 
 
 @contextmanager

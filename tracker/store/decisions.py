@@ -8,6 +8,7 @@ from uuid import uuid4
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    Insert,
     Select,
     Table,
     Text,
@@ -21,7 +22,6 @@ from sqlalchemy import (
 
 from tracker.store import seals
 from tracker.store.lookup import rows_of_fit
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records import Decision
 from tracker.store.schema import (
     DERIVED,
@@ -33,7 +33,7 @@ from tracker.store.schema import (
     standings,
     tests,
 )
-from tracker.store.values import in_pages, now_after, stamp, storable, user
+from tracker.store.values import IDS, in_pages, now_after, stamp, storable, user
 
 # Queries of decisions. A fit's latest is in force.
 
@@ -121,15 +121,15 @@ def _derivations() -> dict[Table, Select[Any]]:
     }
 
 
-@prepared
-def _insert(table: Table) -> Statement:
+@cache
+def _insert_derived(table: Table) -> Insert:
     return insert(table).from_select(table.c.keys(), _derivations()[table].where(fits.c.id.in_(IDS)))
 
 
 def add_standings(connection: Connection, fit_ids: Collection[int]) -> None:
     """For fits that have just finished."""
     for table in DERIVED:
-        _insert(table).run(connection, ids=fit_ids)
+        connection.execute(_insert_derived(table), {"ids": list(fit_ids)})
 
 
 def refresh_standings(connection: Connection, fit_ids: Iterable[int]) -> None:

@@ -20,6 +20,7 @@ from sqlalchemy import (
     Connection,
     Double,
     Row,
+    Select,
     Table,
     Text,
     cast,
@@ -29,8 +30,8 @@ from sqlalchemy import (
 from sqlalchemy.types import NullType
 
 from tracker.store import schema
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.schema import LOCAL, OF_USE, Moment, batches, dataset_uses, datasets, fits, metadata, tags
+from tracker.store.values import IDS
 
 # Digests that are the same in any database. Released seals depend on every detail here.
 #
@@ -149,17 +150,17 @@ def raw_columns(table: Table) -> list[ColumnElement[Any]]:
     return [raw(column) for column in table.c]
 
 
-@prepared
-def _query(table: Table, key: str) -> Statement:
+@cache
+def _select_raw(table: Table, key: str) -> Select[Any]:
     return select(*raw_columns(table)).where(table.c[key].in_(IDS))
 
 
-def rows_by(connection: Connection, table: Table, key: str, ids: Collection[int]) -> list[Row[Any]]:
-    return _query(table, key).rows(connection, ids=ids)
+def rows_by(connection: Connection, table: Table, key: str, ids: Collection[int]) -> Sequence[Row[Any]]:
+    return connection.execute(_select_raw(table, key), {"ids": list(ids)}).all()
 
 
-@prepared
-def _fits_with_data() -> Statement:
+@cache
+def _fits_with_data() -> Select[Any]:
     about = (datasets.c.hash, datasets.c.created_at, fits.c.batch_id.label("batch"))
     # The data of a tombstone may go, and those of a fit that never ran may come, with the other fits that use them.
     has_data = (fits.c.state != "removed") & fits.c.error.is_distinct_from(NEVER_RAN)
@@ -188,7 +189,7 @@ def _batch(connection: Connection, batch_id: int) -> list[str]:
 
 
 def heads(connection: Connection, fit_ids: Collection[int]) -> dict[int, Head]:
-    rows: Sequence[Sequence[Any]] = _fits_with_data().rows(connection, ids=fit_ids)
+    rows: Sequence[Sequence[Any]] = connection.execute(_fits_with_data(), {"ids": list(fit_ids)}).all()
     of_batch = {number: _batch(connection, number) for number in {row[-1] for row in rows}}
     found = {}
     for *columns, data, stored, batch_id in rows:

@@ -3,19 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, and_, bindparam, select
+from sqlalchemy import Connection, Row, Select, Table, and_, bindparam, select
 
 from tracker.models.placeholders import DATA, FIT
 from tracker.models.vocabulary import OTHER, Support
 from tracker.roots.rules import FIRST_RULES, RULES, SWAPPED, Level, Maximum, Thresholds, choose, flag, judge
 from tracker.store import annotations, batch_status, schema
-from tracker.store.annotations import RETRACTION, TAG, UNTAG
 from tracker.store.datasets import census
 from tracker.store.decisions import history, in_force, last_ruling, overridden
 from tracker.store.lookup import FitRef, require, rows_of_fit
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records import (
     LIVES,
     Audit,
@@ -33,7 +32,7 @@ from tracker.store.records import (
 )
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, edges, fits, roots
 from tracker.store.search import DATASET, Filter, Keys, matching
-from tracker.store.values import in_pages, stamp
+from tracker.store.values import IDS, in_pages, stamp
 
 # Facts that schema 0002 and archives of version 1 hold only as text, and which are read from it here alone.
 
@@ -89,8 +88,8 @@ def edge_levels(found: Sequence[EdgeRecord]) -> list[Level]:
 # Queries of fits and their roots. Each follows the latest decision.
 
 
-@prepared
-def _summaries() -> Statement:
+@cache
+def _summaries() -> Select[Any]:
     return (
         select(
             fits.c.id.label("fit"),
@@ -124,9 +123,9 @@ def _summaries() -> Statement:
 
 
 def _rows(connection: Connection, fit_ids: Sequence[int]) -> list[FitRow]:
-    rows = _summaries().rows(connection, ids=fit_ids)
+    rows = connection.execute(_summaries(), {"ids": fit_ids}).all()
     labels = annotations.batch_tags(connection, {row.batch for row in rows})
-    made = annotations.of_fits(connection, fit_ids, TAG, UNTAG, RETRACTION)
+    made = annotations.taggings_and_retractions(connection, fit_ids)
     return [
         {
             "fit": row.fit,
@@ -232,8 +231,8 @@ def _ready_to_run(advice: str, fit: FitRow) -> str:
     return re.sub(rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice)
 
 
-@prepared
-def _origin() -> Statement:
+@cache
+def _origin() -> Select[Any]:
     """What a fit's batch says of it and of its data."""
     u = dataset_uses.c
     about = select(batches.c.seed, u.source, u.note, u.true_params, u.quantity, u.pooled, u.group_by)
@@ -246,7 +245,7 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
     fit = require(connection, fits, fit_id)
     (summary,) = _rows(connection, [fit.id])
     dataset = require(connection, datasets, summary["dataset"]) if summary["dataset"] else None
-    use = _origin().one(connection, batch=fit.batch_id, use=fit.use)
+    use = connection.execute(_origin(), {"batch": fit.batch_id, "use": fit.use}).one()
     record: Fit = {
         **summary,
         "uuid": fit.uuid,

@@ -5,11 +5,10 @@ import socket
 from typing import Any, Literal, TypedDict
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, Update, bindparam, case, exists, select, update
+from sqlalchemy import Connection, Row, bindparam, case, exists, select, update
 
 from tracker.errors import InputError, TrackerError
 from tracker.store import backends
-from tracker.store.prepared import Statement, prepared
 from tracker.store.schema import batches, fits
 
 SECONDS = 30.0
@@ -80,37 +79,23 @@ def standing(connection: Connection, batch: Row[Any]) -> Standing:
     return "free" if not may_live else "silent" if overdue > 0 else "renewed"
 
 
-@prepared
-def _locked() -> Statement:
-    held = select(batches.c.lease_holder, batches.c.lease_expires).where(batches.c.id == bindparam("batch"))
-    return held.with_for_update(key_share=True)
-
-
-@prepared
-def _taking() -> Statement:
-    return update(batches).where(batches.c.id == bindparam("batch"))
-
-
-def _ours() -> Update:
-    return update(batches).where(
-        batches.c.id == bindparam("batch"), batches.c.lease_holder == bindparam("holder")
-    )
-
-
-@prepared
-def _renewal() -> Statement:
-    return _ours().returning(batches.c.cancelled_by)
-
-
-@prepared
-def _release() -> Statement:
-    taken = case((HAS_PENDING, batches.c.lease_taken))
-    return _ours().values(lease_holder=None, lease_expires=None, lease_taken=taken)
+_IS_THE_BATCH = batches.c.id == bindparam("batch")
+_LOCK = (
+    select(batches.c.lease_holder, batches.c.lease_expires)
+    .where(_IS_THE_BATCH)
+    .with_for_update(key_share=True)
+)
+_UPDATE = update(batches).where(_IS_THE_BATCH)
+_UPDATE_IF_HELD = _UPDATE.where(batches.c.lease_holder == bindparam("holder"))
+_RENEW = _UPDATE_IF_HELD.returning(batches.c.cancelled_by)
+_RELEASE = _UPDATE_IF_HELD.values(
+    lease_holder=None, lease_expires=None, lease_taken=case((HAS_PENDING, batches.c.lease_taken))
+)
 
 
 def hold_idle(connection: Connection, batch_id: int, remedy: str) -> None:
     """Refuse a batch that is running, and keep it from starting until the transaction ends."""
-    if standing(connection, _locked().one(connection, batch=batch_id)) != "free":
+    if standing(connection, connection.execute(_LOCK, {"batch": batch_id}).one()) != "free":
         raise InputError(f"Batch {batch_id} is running. {remedy}")
 
 
@@ -123,7 +108,7 @@ def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> 
     """Take a batch's lease, unless it has changed since it was `seen`."""
     if seen.lease_holder:
         backends.of(connection).evict(connection, name_of(seen.lease_holder))
-    found = _locked().one(connection, batch=seen.id)
+    found = connection.execute(_LOCK, {"batch": seen.id}).one()
     if (found.lease_holder, found.lease_expires) != (seen.lease_holder, seen.lease_expires):
         return bool(found.lease_holder == holder)
     now = clock(connection)
@@ -134,7 +119,7 @@ def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> 
         "lease_activity": None,
         "finished_before": finished,
     }
-    _taking().run(connection, batch=seen.id, **lease)
+    connection.execute(_UPDATE, {"batch": seen.id, **lease})
     return True
 
 
@@ -151,7 +136,7 @@ def require_held(connection: Connection, batch_id: int, holder: str) -> None:
 def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> str | None:
     """Returns who has cancelled the batch, if anyone has."""
     lease = {"lease_expires": clock(connection) + SECONDS, "lease_activity": activity}
-    batch = _renewal().first(connection, batch=batch_id, holder=holder, **lease)
+    batch = connection.execute(_RENEW, {"batch": batch_id, "holder": holder, **lease}).one_or_none()
     if batch is None:
         raise _taken(batch_id)
     cancelled_by: str | None = batch.cancelled_by
@@ -160,4 +145,4 @@ def renew(connection: Connection, batch_id: int, holder: str, activity: Activity
 
 def release(connection: Connection, batch_id: int, holder: str) -> None:
     """`lease_taken` stays only as the mark of work left undone, so agents leave alone fits that are added later."""
-    _release().run(connection, batch=batch_id, holder=holder)
+    connection.execute(_RELEASE, {"batch": batch_id, "holder": holder})

@@ -1,14 +1,15 @@
 """Finding a row by the number or the name that a user gave."""
 
 import re
+from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, bindparam, func, select
+from sqlalchemy import Connection, Row, Select, Table, bindparam, func, select
 
 from tracker.errors import InputError, NotFound
 from tracker.store.annotations import is_retracted
-from tracker.store.prepared import Statement, prepared
 from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.values import stamp
 
@@ -96,8 +97,8 @@ def _dataset_named(connection: Connection, name: str) -> int:
     raise InputError(f"Several datasets are named {name!r}: {_some(told)}. Give the number of one.")
 
 
-@prepared
-def _by_id(table: Table) -> Statement:
+@cache
+def _by_id(table: Table) -> Select[Any]:
     return select(table).where(table.c.id == bindparam("id"))
 
 
@@ -106,20 +107,20 @@ def require(connection: Connection, table: Table, given: int | str) -> Row[Any]:
     number = _typed(given)
     if isinstance(number, str) and (named := {fits: _fit_named, datasets: _dataset_named}.get(table)):
         number = named(connection, number)
-    row = _by_id(table).first(connection, id=_usable(number))
+    row = connection.execute(_by_id(table), {"id": _usable(number)}).first()
     if row is None:
         raise NotFound(f"There is no {_NOUNS[table.name]} {number!r}. `tracker {table.name}` lists them.")
     return row
 
 
-@prepared
-def _of_fit(table: Table, *order: str) -> Statement:
+@cache
+def _of_fit(table: Table, *order: str) -> Select[Any]:
     return select(table).where(table.c.fit_id == bindparam("fit")).order_by(*(table.c[key] for key in order))
 
 
-def rows_of_fit(connection: Connection, table: Table, fit_id: int, *order: str) -> list[Row[Any]]:
+def rows_of_fit(connection: Connection, table: Table, fit_id: int, *order: str) -> Sequence[Row[Any]]:
     """A fit's rows in one table, in the order of these columns."""
-    return _of_fit(table, *order).rows(connection, fit=fit_id)
+    return connection.execute(_of_fit(table, *order), {"fit": fit_id}).all()
 
 
 def numbered_in_fit(table: Table, fit_id: int, number: int, last: int | None) -> int:

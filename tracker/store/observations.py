@@ -4,12 +4,13 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, Select, bindparam, exists, or_, select
+from sqlalchemy import ColumnElement, Connection, Insert, Select, bindparam, exists, or_, select
 
 from tracker.arrays import Floats
 from tracker.data.observations import COVARIATE, Observations, named_in
@@ -18,10 +19,9 @@ from tracker.store import bulk
 from tracker.store.database import inserting
 from tracker.store.datasets import listing
 from tracker.store.lookup import DatasetRef, require
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records import Census, DatasetDetail
 from tracker.store.schema import dataset_uses, datasets, observations
-from tracker.store.values import as_json, now
+from tracker.store.values import IDS, as_json, now
 
 # Writing datasets: each distinct content once.
 
@@ -95,16 +95,14 @@ def rows_of(dataset_id: int, data: Observations) -> Iterator[tuple[Any, ...]]:
         yield from bulk.rows_of({column.name: part.get(column.name, empty) for column in observations.c})
 
 
-@prepared
-def _stored() -> Statement:
-    filled = exists().where(observations.c.dataset_id == datasets.c.id).label("filled")
-    return select(datasets.c.hash, datasets.c.id, filled).where(datasets.c.hash.in_(IDS))
+_IS_FILLED = exists().where(observations.c.dataset_id == datasets.c.id).label("filled")
+_BY_HASH = select(datasets.c.hash, datasets.c.id, _IS_FILLED).where(datasets.c.hash.in_(IDS))
 
 
-@prepared
-def _new(dialect: str) -> Statement:
-    new: Statement = inserting(dialect, datasets).on_conflict_do_nothing().inline()
-    return new
+@cache
+def _insert_if_new(dialect: str) -> Insert:
+    statement: Insert = inserting(dialect, datasets).on_conflict_do_nothing().inline()
+    return statement
 
 
 def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
@@ -112,12 +110,12 @@ def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
     if not many:
         return []
     by_hash, moment = {data.hash: data for data in many}, now()
-    ids = {row.hash: row.id for row in _stored().rows(connection, ids=by_hash)}
+    ids = {row.hash: row.id for row in connection.execute(_BY_HASH, {"ids": list(by_hash)}).all()}
     if new := [key for key in by_hash if key not in ids]:
-        heads = ({"hash": key, "created_at": moment, **census_of(by_hash[key])} for key in new)
-        _new(connection.dialect.name).run_each(connection, heads)
+        heads = [{"hash": key, "created_at": moment, **census_of(by_hash[key])} for key in new]
+        connection.execute(_insert_if_new(connection.dialect.name), heads)
         # Those that are filled already, another coordinator has stored in the meantime.
-        made = sorted(_stored().rows(connection, ids=new), key=lambda row: row.id)
+        made = sorted(connection.execute(_BY_HASH, {"ids": new}).all(), key=lambda row: row.id)
         parts = (part for row in made if not row.filled for part in _columns(row.id, by_hash[row.hash]))
         bulk.insert_columns(connection, observations, parts)
         ids |= {row.hash: row.id for row in made}
@@ -153,8 +151,8 @@ def _in_order(*columns: ColumnElement[Any]) -> Select[Any]:
     return select(*columns).where(c.dataset_id == bindparam("dataset")).order_by(c.number)
 
 
-@prepared
-def _bounds() -> Statement:
+@cache
+def _bounds() -> Select[Any]:
     c = observations.c
     return _in_order(c.lower, c.upper, c["count"], or_(*(c[name].is_not(None) for name in _FURTHER)))
 
@@ -188,7 +186,9 @@ def _with_further(connection: Connection, dataset_id: int, plain: Observations) 
 
 def load_observations(connection: Connection, dataset_id: int) -> Observations:
     """The observations as they were saved. Rows that were altered into no dataset at all raise ValueError."""
-    rows = chain.from_iterable(_bounds().pages(connection, _ROWS_READ_AT_ONCE, dataset=dataset_id))
+    rows = chain.from_iterable(
+        connection.execute(_bounds(), {"dataset": dataset_id}).partitions(_ROWS_READ_AT_ONCE)
+    )
     lower, upper, count, has_further = np.fromiter(chain.from_iterable(rows), dtype=float).reshape(-1, 4).T
     if not len(count):
         raise ValueError("a dataset has no observations")

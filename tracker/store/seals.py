@@ -10,10 +10,9 @@ from sqlalchemy import Connection, exists, insert, select, update
 
 from tracker.store import bulk, digests
 from tracker.store.digests import RECORDS, Head, SealedRecord
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records import Sealing
 from tracker.store.schema import fits, seals, traces
-from tracker.store.values import in_pages, now, stamp, user
+from tracker.store.values import IDS, in_pages, now, stamp, user
 
 # A fit's chain of links, held against what is stored for the fit now.
 
@@ -148,14 +147,12 @@ class SealChain:
 # Writing seals. The caller's transaction holds the rows of the fits.
 
 
-@prepared
-def _held() -> Statement:
-    return select(fits.c.id).where(fits.c.id.in_(IDS)).order_by(fits.c.id).with_for_update(key_share=True)
+_LOCK_FITS = select(fits.c.id).where(fits.c.id.in_(IDS)).order_by(fits.c.id).with_for_update(key_share=True)
 
 
 def lock_fits(connection: Connection, *fit_ids: int) -> None:
     """Keep others from adding to these fits until the transaction ends, so that no chain forks."""
-    _held().rows(connection, ids=fit_ids)
+    connection.execute(_LOCK_FITS, {"ids": fit_ids}).all()
 
 
 def _store(connection: Connection, links: Iterable[SealLink]) -> None:

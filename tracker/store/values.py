@@ -11,9 +11,12 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import Any
 
-from sqlalchemy import ColumnElement, Integer, bindparam, false
+from sqlalchemy import BindParameter, ColumnElement, Integer, bindparam, false
 
 as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+# A list that is given as "ids" when the statement is run. A statement that every fit runs is built only once, with
+# parameters such as this, because SQLAlchemy takes longer to build a small statement than SQLite does to answer it.
+IDS: BindParameter[Any] = bindparam("ids", expanding=True)
 _acting: ContextVar[str | None] = ContextVar("acting", default=None)
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, Self
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, Table, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
 from tracker.build import versions
 from tracker.data.observations import Observations
@@ -17,11 +17,10 @@ from tracker.store import bulk, observations, schema, seals
 from tracker.store.annotations import is_retracted
 from tracker.store.database import Database, patiently
 from tracker.store.decisions import add_standings, refresh_standings
-from tracker.store.prepared import IDS, Statement, prepared
 from tracker.store.records import StoredSpec
 from tracker.store.rows import Done, Failed, Finished, PlannedFit, Tables
 from tracker.store.schema import OF_USE, batches, dataset_uses, decisions, fits, metadata, tags, tests
-from tracker.store.values import as_json, now, storable, user
+from tracker.store.values import IDS, as_json, now, storable, user
 
 # Writing batches: a plan is written whole, its fits pending, before any work starts.
 
@@ -52,9 +51,7 @@ class Use:
         return cls(*about, quantity=read.quantity, pooled=read.pooled, group=read.group)
 
 
-@prepared
-def _new_batch() -> Statement:
-    return insert(batches).returning(batches.c.id)
+_INSERT_BATCH = insert(batches).returning(batches.c.id)
 
 
 def create_batch(
@@ -67,22 +64,18 @@ def create_batch(
     labels: Iterable[str],
     queued: bool = False,
 ) -> int:
-    batch_id: int = (
-        _new_batch()
-        .one(
-            connection,
-            uuid=uuid,
-            name=storable(name),
-            spec=spec,
-            seed=str(seed),
-            search_version=search_version,
-            versions=versions(),
-            launched_by=user(),
-            created_at=now(),
-            queued_at=now() if queued else None,
-        )
-        .id
-    )
+    batch = {
+        "uuid": uuid,
+        "name": storable(name),
+        "spec": spec,
+        "seed": str(seed),
+        "search_version": search_version,
+        "versions": versions(),
+        "launched_by": user(),
+        "created_at": now(),
+        "queued_at": now() if queued else None,
+    }
+    batch_id: int = connection.execute(_INSERT_BATCH, batch).scalar_one()
     bulk.insert(connection, tags, [(batch_id, tag) for tag in sorted({storable(tag) for tag in labels})])
     return batch_id
 
@@ -111,17 +104,13 @@ def _pending(plan: PlannedFit) -> tuple[Any, ...]:
     return *plan[:-1], as_json(plan.options), "pending"
 
 
-@prepared
-def _counting() -> Statement:
-    return (
-        update(batches)
-        .where(batches.c.id == bindparam("batch"))
-        .values(held=batches.c.held + bindparam("added"))
-    )
+_COUNT_IN = (
+    update(batches).where(batches.c.id == bindparam("batch")).values(held=batches.c.held + bindparam("added"))
+)
 
 
 def count_in(connection: Connection, batch_id: int, added: int) -> None:
-    _counting().run(connection, batch=batch_id, added=added)
+    connection.execute(_COUNT_IN, {"batch": batch_id, "added": added})
 
 
 def add_fits(
@@ -166,19 +155,17 @@ def append_fit(connection: Connection, uuid: str, beside: int, planned: PlannedF
     count_in(connection, batch_id, 1)
 
 
-@prepared
-def _filling() -> Statement:
-    u = dataset_uses.c
-    return update(dataset_uses).where(u.batch_id == bindparam("batch"), u.number == bindparam("use"))
+_UPDATE_USE = update(dataset_uses).where(
+    dataset_uses.c.batch_id == bindparam("batch"), dataset_uses.c.number == bindparam("use")
+)
 
 
 def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observations]) -> None:
     """Store simulated datasets, by the number of their use."""
     ids = observations.save(connection, list(drawn.values()))
     filled = zip(drawn, ids, strict=True)
-    _filling().run_each(
-        connection, ({"batch": batch_id, "use": use, "dataset_id": data} for use, data in filled)
-    )
+    if uses := [{"batch": batch_id, "use": use, "dataset_id": data} for use, data in filled]:
+        connection.execute(_UPDATE_USE, uses)
 
 
 def reopen_failed(connection: Connection, batch_id: int) -> None:
@@ -227,21 +214,16 @@ def add_tests(database: Database, fit_id: int, made: Sequence[HypothesisTest], s
     return patiently(database.writing, add)
 
 
-@prepared
-def _waiting() -> Statement:
-    # A failover can lose the write that stored a simulated dataset. Such a fit stays pending.
-    with_data = select(fits.c.id).join(dataset_uses, OF_USE).where(dataset_uses.c.dataset_id.is_not(None))
-    return with_data.where(fits.c.id.in_(IDS), fits.c.state == "pending").with_for_update(of=fits)
-
-
-@prepared
-def _closing() -> Statement:
-    return update(fits).where(fits.c.id == bindparam("fit"))
-
-
-@prepared
-def _adding(table: Table) -> Statement:
-    return insert(table).inline()
+# A failover can lose the write that stored a simulated dataset. Such a fit stays pending.
+_LOCK_PENDING = (
+    select(fits.c.id)
+    .join(dataset_uses, OF_USE)
+    .where(dataset_uses.c.dataset_id.is_not(None), fits.c.id.in_(IDS), fits.c.state == "pending")
+    .with_for_update(of=fits)
+)
+_UPDATE_FIT = update(fits).where(fits.c.id == bindparam("fit"))
+_INSERT_TEST = insert(tests).inline()
+_INSERT_DECISION = insert(decisions).inline()
 
 
 def in_parts(finished: Sequence[Finished], most: int) -> list[Sequence[Finished]]:
@@ -257,7 +239,7 @@ def save_fits(
     """Store finished fits. One that is no longer pending is left as it is, so saving twice is harmless."""
     if not finished:
         return
-    waiting = {row.id for row in _waiting().rows(connection, ids=[each.fit_id for each in finished])}
+    waiting = set(connection.scalars(_LOCK_PENDING, {"ids": [each.fit_id for each in finished]}).all())
     finished, moment = [each for each in finished if each.fit_id in waiting], now()
     for state, kind in (("done", Done), ("failed", Failed)):
         if closed := [
@@ -271,7 +253,7 @@ def save_fits(
             for f in finished
             if isinstance(f.fit, kind)
         ]:
-            _closing().run_each(connection, closed)
+            connection.execute(_UPDATE_FIT, closed)
     tables: Tables = defaultdict(list)
     for each in finished:
         for name, rows in each.tables.items():
@@ -285,7 +267,9 @@ def save_fits(
         for each in finished
         if each.decision
     ]
-    for table, records in ((tests, tested), (decisions, decided)):
-        _adding(table).run_each(connection, records)
+    if tested:
+        connection.execute(_INSERT_TEST, tested)
+    if decided:
+        connection.execute(_INSERT_DECISION, decided)
     seals.seal_finished(connection, {each.fit_id: each.body for each in finished})
     add_standings(connection, [each.fit_id for each in finished])
