@@ -65,8 +65,8 @@ def loaded(db, number):
 
 
 def test_every_kind_of_data_comes_back_equal_and_through_an_archive(db, monkeypatch):
-    for module in (observations, observations):
-        monkeypatch.setattr(module, "ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(observations, "ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(observations, "_ROWS_READ_AT_ONCE", 2)
     for data in KINDS.values():
         store(db, data)
     tracker.export_archive("all.gz")

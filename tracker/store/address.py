@@ -17,14 +17,14 @@ _FORMS = "Give the path of a SQLite file, or postgresql://user@host/database."
 _SECRET_KEY = re.compile(r"pass(?!file)|pwd|secret|token|scram", re.IGNORECASE)
 _ASSIGNED_SECRET = re.compile(r"(password|passwd|pwd)\s*=", re.IGNORECASE)
 _MAY_HOLD_AT = ("user", "password", "sslpassword", "application_name", "options", "host", "passfile")
-_KEYWORD = re.compile(  # how libpq's begin, and ours
+_KEYWORD = re.compile(  # the beginnings of libpq's options, and of our `schema`
     r"schema|host|port|dbname|user|pass|require|channel_|connect_|client_|options|application_|fallback_|keepalives"
     r"|tcp_|replication|gss|ssl|krb|service|target_|load_|m(in|ax)_protocol|oauth_|scram_"
 )
 
 
 def _is_mistyped_url(text: str) -> bool:
-    """Whether a text without :// may hold a password, and is no file that the user has or can mean."""
+    """Whether a text without :// may hold a password, and is not plausibly the path of a file."""
     if _ASSIGNED_SECRET.search(text):
         return True
     if not re.search(r":.*@", re.sub(r"^[A-Za-z]:(?=[\\/])", "", text), re.DOTALL):
@@ -49,7 +49,10 @@ def _require_password_apart(text: str, url: URL) -> None:
 
 
 def resolve(target: Target) -> URL:
-    # No message repeats the text, since it may hold a password.
+    """The URL of the database that the user named, or else of $TRACKER_DB, or else of tracker.db.
+
+    An address that cannot be used raises InputError. No message repeats the address, since it may hold a password.
+    """
     text = os.fspath(target or os.environ.get("TRACKER_DB") or "tracker.db")
     if "://" not in text:
         if _is_mistyped_url(text):
@@ -70,7 +73,7 @@ def resolve(target: Target) -> URL:
 
 
 def anchored(target: Target) -> str:
-    """The same database, whatever the working folder and the environment become."""
+    """An address that names the same database even after the working folder or the environment has changed."""
     url = resolve(target)
     if url.get_backend_name() == "sqlite":
         return str(Path(str(url.database)).absolute())

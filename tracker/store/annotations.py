@@ -1,4 +1,8 @@
-"""Annotations: the notes, tags, saved predictions, retractions and removals that people add to a fit."""
+"""Annotations: the notes, tags, saved predictions, retractions and removals that people add to a fit.
+
+Annotations are only ever added, and each is sealed. Of a fit's taggings with one text, the latest by time is in
+force.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -24,21 +28,22 @@ from tracker.store.records import Annotations, Retraction, Signed, Tombstone
 from tracker.store.schema import annotations, fits, tags
 from tracker.store.values import IDS, in_pages, now, now_after, stamp, storable, user
 
-# Queries of annotations. Of a fit's taggings with one text, the latest by time is in force.
-
-
 NOTE, TAG, UNTAG = "note", "tag", "untag"
 PREDICTION, RETRACTION, REMOVAL = "prediction", "retraction", "removal"
 
 
 @cache
 def is_retracted(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
+    """The condition that the fit with this id is retracted."""
     each = annotations.alias()
     return exists().where(each.c.kind == RETRACTION, each.c.fit_id == fit_id).correlate_except(each)
 
 
 def has_tag(tag: str) -> ColumnElement[bool]:
-    """A condition on `fits`. A batch's tag holds for each of its fits that has not since been given or lost it."""
+    """The condition on `fits` that a fit has this tag.
+
+    A batch's tag holds for each of its fits that has no tagging of its own with that text.
+    """
     each, later = annotations.alias().c, annotations.alias().c
     told = select(each.fit_id).where(each.kind.in_((TAG, UNTAG)), each.text == tag)
     outdated = exists().where(
@@ -55,6 +60,7 @@ _BATCH_TAGS = select(tags).where(tags.c.batch_id.in_(IDS))
 
 
 def batch_tags(connection: Connection, batch_ids: Collection[int]) -> dict[int, list[str]]:
+    """The tags with which these batches were launched, by batch."""
     found = defaultdict(list)
     for row in connection.execute(_BATCH_TAGS, {"ids": list(batch_ids)}).all():
         found[row.batch_id].append(row.tag)
@@ -82,11 +88,13 @@ def _signed(row: Row[Any]) -> Signed:
 
 
 def tags_in_force(of_batch: Collection[str], made: Sequence[Row[Any]]) -> list[str]:
+    """A fit's tags in alphabetical order, from its batch's tags and its own annotations, oldest first."""
     held = dict.fromkeys(of_batch, TAG) | {row.text: row.kind for row in made if row.kind in (TAG, UNTAG)}
     return sorted(tag for tag, kind in held.items() if kind == TAG)
 
 
 def retraction(made: Sequence[Row[Any]]) -> Retraction | None:
+    """The first retraction among a fit's annotations, if there is one."""
     first = next((row for row in made if row.kind == RETRACTION), None)
     return None if first is None else {"reason": first.text, **_signed(first)}
 
@@ -102,6 +110,7 @@ def _tombstone(row: Row[Any]) -> Tombstone:
 
 
 def trail(connection: Connection, fit_id: int) -> Annotations:
+    """A fit's notes, taggings and saved predictions, oldest first, and its tombstone if it was removed."""
     made = connection.execute(_OF_FITS, {"ids": [fit_id]}).all()
     saved = [(row, row.details or {}) for row in made if row.kind == PREDICTION]
     return {
@@ -124,14 +133,14 @@ def trail(connection: Connection, fit_id: int) -> Annotations:
     }
 
 
-# Writing annotations. They are only ever added.
+# Writing annotations.
 
 
 Details = Mapping[str, object] | None
 
 
 def store(connection: Connection, kind: str, text: str, by_fit: Mapping[int, Details]) -> list[str]:
-    """Store one for each fit, unsealed as yet, and give their UUIDs."""
+    """Store one annotation for each fit, with that fit's details, and return the UUIDs. The caller seals them."""
     last = connection.scalar(select(func.max(annotations.c.made_at)).where(annotations.c.fit_id.in_(by_fit)))
     shared = {"kind": kind, "text": storable(text), "made_by": user(), "made_at": now_after(last)}
     rows = [{"uuid": str(uuid4()), "fit_id": fit, "details": kept, **shared} for fit, kept in by_fit.items()]
@@ -140,12 +149,13 @@ def store(connection: Connection, kind: str, text: str, by_fit: Mapping[int, Det
 
 
 def add(connection: Connection, fit_id: int, kind: str, text: str, details: Details = None) -> None:
+    """Add one annotation to a fit, and seal it."""
     seals.lock_fits(connection, fit_id)
     seals.seal_records(connection, [fit_id], store(connection, kind, text, {fit_id: details}))
 
 
 def close_pending(connection: Connection, fit_ids: Sequence[int]) -> int:
-    """Close as failed those of these fits that are retracted and pending, so that they never run."""
+    """Mark as failed those of these fits that are retracted and pending, so that they never run. Count them."""
     closing = update(fits).where(fits.c.id.in_(fit_ids), fits.c.state == "pending", is_retracted(fits.c.id))
     closing = closing.values(state="failed", error=NEVER_RAN, finished_at=now())
     if closed := list(connection.scalars(closing.returning(fits.c.id))):
@@ -154,7 +164,7 @@ def close_pending(connection: Connection, fit_ids: Sequence[int]) -> int:
 
 
 def retract(connection: Connection, fit_ids: Sequence[int], reason: str) -> tuple[int, int]:
-    """Give how many were not retracted before, and how many of those were pending."""
+    """Retract these fits. Return how many were not retracted before, and how many of those were pending."""
     retracted = not_run = 0
     for page in in_pages(fit_ids):
         seals.lock_fits(connection, *page)

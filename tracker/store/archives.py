@@ -1,4 +1,8 @@
-"""Archives, which carry fits out of one database and into another. docs/audit.md has the format."""
+"""Archives, which carry fits out of one database and into another.
+
+An archive is gzipped lines of JSON: a header, then chunks of table rows, then a checksum. docs/audit.md has the
+format.
+"""
 
 import base64
 import gzip
@@ -60,9 +64,6 @@ from tracker.store.search import Filter, matching
 from tracker.store.values import among, as_json, in_pages, storable
 from tracker.store.writing import count_in
 
-# The archive: gzipped lines of JSON. A header, then chunks of table rows, then a checksum. docs/audit.md has it.
-
-
 FORMAT = "root-tracker archive"
 VERSION = 6
 # The columns that each version added, by table, with the values that they get in an older archive.
@@ -88,7 +89,7 @@ TableRow = dict[str, Any]  # a row of any table, by column
 Chunk = tuple[Table, list[TableRow]]
 
 
-def carried(table: Table) -> list[Column[Any]]:
+def _carried(table: Table) -> list[Column[Any]]:
     return [column for column in table.c if column.name not in LOCAL]
 
 
@@ -109,7 +110,7 @@ def _write_archive(file: IO[bytes], chunks: Iterable[Chunk]) -> None:
 
         put({"format": FORMAT, "version": VERSION})
         for table, rows in chunks:
-            names = [column.name for column in carried(table)]
+            names = [column.name for column in _carried(table)]
             put(
                 {
                     "table": table.name,
@@ -160,6 +161,7 @@ def _reader(column: Column[Any]) -> Callable[[Any], Any]:
 
 
 def _lines(path: Path) -> Iterator[bytes]:
+    """The unpacked lines of an archive, up to the limits on their size."""
     most = min(limits.ARCHIVE_BYTES, limits.ARCHIVE_LINE + limits.ARCHIVE_RATIO * path.stat().st_size)
     with gzip.open(path) as file:
         while line := file.readline(limits.ARCHIVE_LINE + 1):
@@ -172,6 +174,7 @@ def _lines(path: Path) -> Iterator[bytes]:
 
 
 def _lacking(version: int, table: Table) -> dict[str, object]:
+    """The columns that an archive of this version lacks in a table, with the values that they are to get."""
     later = (tables.get(table.name, {}) for added_in, tables in ADDED.items() if added_in > version)
     return {name: value for columns in later for name, value in columns.items()}
 
@@ -196,7 +199,7 @@ def _chunks(path: Path) -> Iterator[Chunk]:
         digest.update(line)
         table = TABLES[content["table"]]
         lacking = _lacking(version, table)
-        readers = {column.name: _reader(column) for column in carried(table) if column.name not in lacking}
+        readers = {column.name: _reader(column) for column in _carried(table) if column.name not in lacking}
         _require(
             sorted(content["columns"]) == sorted(readers), f"{table.name} has other columns than it should"
         )
@@ -233,7 +236,7 @@ def _read_archive(path: Path) -> Iterator[Chunk]:
         raise _damaged(path, error) from None
 
 
-# Writing fits to an archive, with all that they refer to.
+# Exporting.
 
 
 ROWS = 2000
@@ -281,7 +284,11 @@ def export(
     replace: bool,
     where: str | None = None,
 ) -> Exported:
-    """Archive these fits and batches, or else everything. Pending fits hold no result, and are left out."""
+    """Write fits to an archive, with all that they refer to: those named and those of these batches, or else all.
+
+    The filter `where` narrows that choice. Pending fits hold no result, and are left out. The file appears whole or
+    not at all, and overwrites another only with `replace`.
+    """
     named = [
         among(fits.c.id, (require(connection, fits, each).id for each in fit_ids)),
         among(fits.c.batch_id, (require(connection, batches, each).id for each in batch_ids)),
@@ -313,7 +320,7 @@ def export(
     return {"file": str(path), "fits": finished, "pending_left_out": left, "bytes": path.stat().st_size}
 
 
-# Merging an archive into a database. What is there already, by hash or UUID, stays as it is.
+# Importing.
 
 
 _OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
@@ -326,9 +333,14 @@ def _insert_returning_id(table: Table) -> Insert:
 
 
 class _Merge:
+    """The import of one archive, within one transaction.
+
+    Rows are added chunk by chunk, and get this database's ids.
+    """
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        # From the archive's ids to ours.
+        # For datasets, batches and fits: our id for each of the archive's, and our ids of those that were added.
         self.ids: dict[Table, dict[int, int]] = {table: {} for table in _OWNERS.values()}
         self.new: dict[Table, set[int]] = {table: set() for table in _OWNERS.values()}
         self.added: Counter[str] = Counter()
@@ -339,7 +351,7 @@ class _Merge:
         self.buried_there: set[int] = set()  # or the archive has
 
     def _is_refused(self, table: Table, values: TableRow) -> bool:
-        """An import neither brings a removed fit back, nor removes one."""
+        """Whether a row must be left out, since an import neither brings a removed fit back nor removes one."""
         fit_id = values.get("fit_id")
         removes = table is schema.annotations and values["kind"] == REMOVAL and fit_id not in self.new[fits]
         return removes or fit_id in self.buried_here
@@ -352,7 +364,10 @@ class _Merge:
         }
 
     def _add_identified(self, table: Table, rows: list[TableRow]) -> None:
-        """Add rows that have a hash or a UUID, unless they are here already."""
+        """Add rows that have a hash or a UUID, unless they are here already.
+
+        A fit that is pending or failed here, and done in the archive, takes the archive's result.
+        """
         key = table.c.hash if table is datasets else table.c.uuid
         stored = select(table).where(key.in_([row[key.name] for row in rows]))
         known = {row[key.name]: row for row in self.connection.execute(stored).mappings()}
@@ -379,12 +394,15 @@ class _Merge:
                 self.buried_here.add(number)
             if there == "removed":
                 self.buried_there.add(number)
-            self.added[table.name] += old is None or retried
             if table in self.ids:
                 self.ids[table][row["id"]] = number
-                self.new[table] |= {number} if old is None or retried else set()
+            if old is None or retried:
+                self.added[table.name] += 1
+                if table in self.new:
+                    self.new[table].add(number)
 
     def add(self, table: Table, rows: list[TableRow]) -> None:
+        """Add one chunk of a table's rows. The links of seals are kept back for `seal`."""
         if "id" in table.c:
             self._add_identified(table, rows)
             return
@@ -404,7 +422,7 @@ class _Merge:
             self.connection.execute(insert(table), rows)
 
     def seal(self) -> list[int]:
-        """Store the links, and give the fits that were here with another result."""
+        """Store the links, and return the fits that were here with another result."""
         seals.store_imported(
             self.connection, {n: self.links[n] for n in sorted(self.new[fits])}, self.brought
         )
@@ -418,6 +436,7 @@ class _Merge:
         return differing
 
     def tidy(self) -> None:
+        """Refresh the standings, close pending fits that are now retracted, and drop data that only tombstones use."""
         added_to = {fit for fit, records in self.brought.items() if records} - self.new[fits]
         decisions.refresh_standings(self.connection, sorted(self.new[fits] | added_to))
         for page in in_pages(sorted(added_to)):
@@ -427,6 +446,7 @@ class _Merge:
             self.added["datasets"] -= len(gone & self.new[datasets])
 
     def verify(self) -> None:
+        """Raise ValueError unless each dataset that was added matches its hash, its causes and its covariates."""
         for number in sorted(self.new[datasets]):
             row = require(self.connection, datasets, number)
             data = load_observations(self.connection, number)
@@ -438,7 +458,10 @@ class _Merge:
 
 
 def merge(path: Path, target: Target) -> Imported:
-    """Import an archive, whole or not at all. It is read to its checksum before the database is touched."""
+    """Import an archive, whole or not at all. What the database has already, by hash or UUID, is not added again.
+
+    The archive is read to its checksum before the database is touched.
+    """
     for _ in _read_archive(path):
         pass
     with open_database(target, create=True) as database:

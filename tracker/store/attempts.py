@@ -40,8 +40,6 @@ from tracker.store.schema import (
 from tracker.store.search import Condition, Filter
 from tracker.store.values import finite, named
 
-# Queries of attempts and their traces.
-
 
 def listing(
     connection: Connection,
@@ -52,6 +50,7 @@ def listing(
     limit: int | None = None,
     offset: int = 0,
 ) -> list[Attempt]:
+    """A fit's attempts in the order of their numbers: all, or those with this solver, outcome or root."""
     fit, a = require(connection, fits, fit_id), attempts.c
     query = (
         select(a.number, a.solver, starts.c.origin, a.start, a.outcome, a.root, a.loglik)
@@ -86,6 +85,7 @@ def listing(
 
 
 def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
+    """The stored iterates of one attempt. If its traces were pruned or never kept, InputError says which."""
     from tracker.store import traces as codec  # it needs NumPy, and other queries do not
 
     fit = require(connection, fits, fit_id)
@@ -114,10 +114,12 @@ def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
     ]
 
 
-# Domains of attraction, read back from a fit's attempts.
-
-
 def basins(connection: Connection, fit_id: FitRef) -> Basins:
+    """Each solver's domain of attraction around a root, from the attempts of a fit made by `tracker basins`.
+
+    The attempts from the grid of starts give the map. The trials that follow them give the safe radius, which is
+    the least distance from which a start missed the root.
+    """
     fit = show(connection, fit_id)
     asked, layout = fit["options"]["basins"], fit["search"].get("basins") if fit["search"] else None
     if asked is None or layout is None:
@@ -160,7 +162,7 @@ def basins(connection: Connection, fit_id: FitRef) -> Basins:
     }
 
 
-# How the solvers fared, from the tallies.
+# Rates of success. They are read from the tallies, so that the attempts are never scanned.
 
 
 MOST_TIMED = 200_000
@@ -176,6 +178,8 @@ GROUPINGS: dict[str, list[NamedColumn[Any]]] = {
 
 
 class TimedAttempt(NamedTuple):
+    """How long a solver took from one start, and whether it reached the chosen root."""
+
     fit: int
     start: int
     solver: str
@@ -200,7 +204,7 @@ def _group(by: str | None, row: Row[Any]) -> RateGroup:
 
 
 def successes(chosen: ColumnElement[int]) -> list[ColumnElement[int]]:
-    """Sums over `tallies`, for each measure of success."""
+    """For each of MEASURES, the sum over `tallies` of the attempts that succeeded. `chosen` is the chosen root."""
     t = tallies.c
     measures = (t.outcome == "converged", t.at_maximum, t.root == chosen)
     return [
@@ -239,6 +243,7 @@ def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) 
 def _grouped(
     table: FromClause, by: str | None, conditions: list[Condition], *keys: ColumnElement[Any]
 ) -> Select[Any]:
+    """The query that groups a table's rows, for the fits that meet the conditions, by `by` and further keys."""
     source = fits.join(decisions, in_force(fits.c.id)).join(table, table.c.fit_id == fits.c.id)
     if by in ("dataset", "n", "cell"):
         source = source.join(dataset_uses, OF_USE).join(datasets, datasets.c.id == dataset_uses.c.dataset_id)
@@ -277,6 +282,10 @@ def _paired(
 def solver_rates(
     connection: Connection, fit_id: FitRef | None, where: Filter, by: str | None = None
 ) -> list[SolverRates]:
+    """Each solver's rates of success from random and user starts, in the fits that match.
+
+    `fit_id` narrows the match to one fit. `by` is a key of GROUPINGS, and gives a row for each group and solver.
+    """
     t = tallies.c
     conditions = where.conditions(connection)
     if fit_id is not None:
@@ -295,7 +304,7 @@ def solver_rates(
 
 
 def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> list[TimedAttempt]:
-    """The attempts from a batch's first random and user starts."""
+    """The first MOST_TIMED attempts from random and user starts in a batch, or in one cell of it."""
     a = attempts.c
     source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
     source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
@@ -303,7 +312,8 @@ def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> l
     query = query.where(
         fits.c.batch_id == batch_id, ~is_retracted(fits.c.id), starts.c.origin.in_(("random", "user"))
     )
-    query = query if cell is None else query.where(fits.c.cell == cell)
+    if cell is not None:
+        query = query.where(fits.c.cell == cell)
     return [
         TimedAttempt(fit, start, solver, seconds, bool(reached))
         for fit, start, solver, seconds, reached in connection.execute(

@@ -28,12 +28,13 @@ from tracker.store.schema import (
     tests,
 )
 
-# What every fit of a batch concluded, in a few queries however many fits there are.
-
 
 @dataclass
 class FitAsMade:
-    """A fit as it was made. Its later decisions only set `overridden`."""
+    """A fit with the root that its rule first chose. Its later decisions only set `overridden`.
+
+    `maxima` and `stderr` are keyed by the root's number, and `tallies` by the solver.
+    """
 
     name: FitName
     state: str
@@ -91,7 +92,7 @@ def _conclusions() -> Select[Any]:
 
 
 def _maxima() -> Select[Any]:
-    """A row for each parameter."""
+    """The query of fits' maxima, with a row for each parameter."""
     r, p = roots.c, root_params.c
     return (
         select(r.fit_id, r.number, r.loglik, r.spurious, r.b10, p.name, p.value, p.stderr)
@@ -108,7 +109,7 @@ def _tallies() -> Select[Any]:
 
 
 def by_fit(connection: Connection, batch_id: int) -> list[FitAsMade]:
-    """In the order of the batch's plan."""
+    """Every fit of a batch as it was made, retracted or not, in the order of the batch's plan."""
     batch = require(connection, batches, batch_id)
     these = fits.c.batch_id == batch.id
     found = {row.id: _result(row, batch) for row in connection.execute(_conclusions().where(these))}
@@ -130,7 +131,7 @@ def by_fit(connection: Connection, batch_id: int) -> list[FitAsMade]:
     return list(found.values())
 
 
-# A batch's results by cell of its grid: one kind of dataset, met by one planned fit.
+# Results by cell.
 
 
 _CHOSEN = fits.join(decisions, in_force(fits.c.id))
@@ -157,17 +158,23 @@ class CellAbout(ModelName):
 
 
 class ParameterEstimate(NamedTuple):
+    """One fit's estimate of a parameter or of B10. B10 has no standard error."""
+
     value: float
     stderr: float | None
 
 
 class TestKind(NamedTuple):
+    """What sets one kind of test apart from the others in a cell."""
+
     statistic: str
     method: str
     information: str | None
 
 
 class BoundKind(NamedTuple):
+    """What sets one kind of confidence bounds apart from the others in a cell."""
+
     method: str
     quantile: float
     level: float
@@ -175,6 +182,8 @@ class BoundKind(NamedTuple):
 
 
 class StoredBounds(NamedTuple):
+    """One fit's confidence bounds on a quantile. `missing` says why a bound that was asked for is None."""
+
     lower: float | None
     upper: float | None
     missing: dict[str, str]
@@ -183,12 +192,17 @@ class StoredBounds(NamedTuple):
 
 @dataclass
 class Cell:
+    """The results in one cell of a batch's grid, which is one kind of dataset met by one planned fit.
+
+    The counters count fits.
+    """
+
     about: CellAbout
     states: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
     concerns: Counter[str] = field(default_factory=Counter)
     bounds: dict[BoundKind, list[StoredBounds]] = field(default_factory=lambda: defaultdict(list))
-    fits_with: Counter[str] = field(default_factory=Counter)  # each sort of root
+    fits_with: Counter[str] = field(default_factory=Counter)  # several_maxima, spurious_maxima or saddles
     # At the chosen roots: estimates by name, in the order of the fits; p-values by fit.
     estimates: dict[str, list[ParameterEstimate]] = field(default_factory=lambda: defaultdict(list))
     p_values: dict[TestKind, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
@@ -245,6 +259,7 @@ def _count_roots(connection: Connection, of_batch: ColumnElement[bool], cells: d
 
 
 def _at_chosen(table: Table, number: str, *columns: ColumnElement[Any]) -> Any:
+    """The query of these columns at each fit's chosen root. `number` names the table's column for the root."""
     source = _CHOSEN.join(table, and_(table.c.fit_id == fits.c.id, table.c[number] == decisions.c.root))
     return select(fits.c.cell, *columns).select_from(source)
 
@@ -259,6 +274,7 @@ def _add_bounds(connection: Connection, of_batch: ColumnElement[bool], cells: di
 
 
 def by_cell(connection: Connection, batch_id: int) -> list[Cell]:
+    """The results of each cell of a batch, under the decisions in force and without retracted fits."""
     of_batch = (fits.c.batch_id == require(connection, batches, batch_id).id) & ~is_retracted(fits.c.id)
     cells = _cells(connection, of_batch)
     _count_roots(connection, of_batch, cells)

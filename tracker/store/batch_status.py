@@ -29,10 +29,10 @@ from tracker.store.records import BatchRow, BatchStatus, Pruning
 from tracker.store.schema import OF_USE, batches, dataset_uses, fits, prunings
 from tracker.store.values import now, stamp, user
 
-# Queries of the queue: the batches that agents are to finish.
+# The queue: the batches that agents are to finish.
 
 
-MOST_SETBACKS = 3
+MOST_SETBACKS = 3  # after which agents give up on a batch
 
 PENDING = (
     select(func.count()).where(fits.c.batch_id == batches.c.id, fits.c.state == "pending").label("pending")
@@ -40,7 +40,7 @@ PENDING = (
 
 
 class Setbacks(TypedDict):
-    """Runs of a batch that went wrong, with no fit finished between them."""
+    """Why successive runs of a batch went wrong, while the number of its finished fits stayed at `finished`."""
 
     finished: int
     reasons: list[str]
@@ -53,6 +53,7 @@ def set_aside(batch: Row[Any]) -> str | None:
 
 
 def is_wanted(batch: Row[Any]) -> bool:
+    """Whether agents should run this batch: it is neither cancelled nor set aside."""
     return batch.cancelled_at is None and not set_aside(batch)
 
 
@@ -70,16 +71,14 @@ def unfinished_batches(connection: Connection, *more: ColumnElement[Any]) -> lis
     return [batch for batch in connection.execute(query.order_by(b.id)) if is_wanted(batch)]
 
 
-# Taking a batch out of the queue, and putting it back.
-
-
 def cancel(connection: Connection, batch_id: int) -> None:
-    """The first to cancel a batch is the one who is named."""
+    """Mark a batch as cancelled. If it is cancelled already, the first to cancel it stays on record."""
     live = update(batches).where(batches.c.id == batch_id, batches.c.cancelled_at.is_(None))
     connection.execute(live.values(cancelled_by=user(), cancelled_at=now()))
 
 
 def set_back(connection: Connection, batch_id: int, setbacks: Setbacks) -> None:
+    """Replace the record of a batch's setbacks."""
     connection.execute(update(batches).where(batches.c.id == batch_id).values(setbacks=setbacks))
 
 
@@ -89,7 +88,7 @@ def revive(connection: Connection, batch_id: int) -> None:
     connection.execute(update(batches).where(batches.c.id == batch_id).values(afresh))
 
 
-# Queries of the fits that a batch has still to run.
+# The fits that a batch has still to run.
 
 
 _PENDING_FITS = (
@@ -107,7 +106,7 @@ _PENDING_FITS = (
 
 
 def pending_fits(connection: Connection, batch_id: int, after: int, most: int) -> Sequence[Row[Any]]:
-    """The next pending fits beyond a position, with what it takes to get their data."""
+    """At most `most` pending fits beyond a position in the batch's plan, with what it takes to get their data."""
     return connection.execute(_PENDING_FITS, {"batch": batch_id, "after": after, "most": most}).all()
 
 
@@ -123,12 +122,13 @@ def models_used(connection: Connection, batch_id: int, states: Sequence[str] = (
 
 
 def has_time_limit(connection: Connection, batch_id: int) -> bool:
+    """Whether any of the batch's pending fits has a time limit."""
     f = fits.c
     plans = select(cast(f.options, Text)).where(f.batch_id == batch_id, f.state == "pending").distinct()
     return any(json.loads(plan).get("time_limit") for plan in connection.scalars(plans).all())
 
 
-# Queries of batches: how far each has got, and whether anyone is working on it.
+# How far each batch has got, and whether anyone is working on it.
 
 
 _SILENT = (
@@ -146,11 +146,12 @@ _COUNT_RETRACTED = select(func.count()).where(fits.c.batch_id == bindparam("batc
 
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
+    """The number of a batch's fits in each state, without those that were removed."""
     return Counter(dict(connection.execute(_COUNT_BY_STATE, {"batch": batch_id}).all()))
 
 
 def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, str | None]:
-    """And what a stalled batch waits for."""
+    """A batch's state, and what it waits for if it is stalled."""
     if not pending:
         return "done", None
     if batch.cancelled_at:
@@ -162,11 +163,11 @@ def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, 
     if standing == "silent":
         return "stalled", _SILENT
     why = (batch.lease_activity or {}).get("waiting_for")
-    return "stalled" if why else "running", why
+    return ("stalled" if why else "running"), why
 
 
 def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchRow, str | None]:
-    """And what a stalled batch waits for."""
+    """A batch's row in a listing, and what the batch waits for if it is stalled."""
     count = states(connection, batch.id)
     state, waiting_for = _state(connection, batch, count["pending"])
     running = state == "running"
@@ -212,6 +213,7 @@ def latest_batch(connection: Connection, *having: str) -> int:
 
 
 def pruned(connection: Connection, batch_id: int) -> list[Pruning]:
+    """The occasions on which a batch's traces were removed, oldest first."""
     query = select(prunings).where(prunings.c.batch_id == batch_id).order_by(prunings.c.id)
     return [
         {"traces": row.traces, "bytes": row.bytes, "by": row.pruned_by, "at": stamp(row.pruned_at)}

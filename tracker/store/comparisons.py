@@ -20,10 +20,9 @@ from tracker.store.schema import attempts, batches, datasets, fits, roots, start
 from tracker.store.search import Filter
 from tracker.store.values import among
 
-# Roots side by side, within a fit or across fits.
-
 
 def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord]]:
+    """The roots that a reference such as 3 or 3:2 names, each with its fit. A fit stands for its contenders."""
     match = re.fullmatch(r"(\d{1,18}|last|uuid:[\w-]+)(?::(\d{1,18}))?", reference.strip().lower())
     if not match:
         raise InputError(f"{reference!r} is neither a fit, such as 3, nor a root of one, such as 3:2.")
@@ -43,7 +42,10 @@ def _likelihood(fit: Fit) -> tuple[int | None, bool]:
 
 
 def compare(connection: Connection, references: Iterable[int | str]) -> list[ComparedRoot]:
-    """A row for each root named. `gap` is its distance below the highest of them on the same dataset."""
+    """A row for each root that the references name, such as 3:2 for root 2 of fit 3, or 3 for its contenders.
+
+    `gap` is a root's distance below the highest of those roots that have the same likelihood.
+    """
     named = {
         (fit["fit"], root["root"]): (fit, root)
         for reference in references
@@ -74,9 +76,6 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
     ]
 
 
-# The fits of a batch, ranked by information criteria at their chosen roots.
-
-
 def _ranks(scores: list[float | None]) -> list[int | None]:
     """The rank of each score: 1 for the lowest, and the same for equal ones."""
     ordered = sorted(score for score in scores if score is not None)
@@ -84,7 +83,10 @@ def _ranks(scores: list[float | None]) -> list[int | None]:
 
 
 def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
-    """A batch's fits, best first by this criterion within each group. Those without a chosen root have no rank."""
+    """A batch's fits with the information criteria of their chosen roots, best first by `by` within each group.
+
+    A fit without a chosen root has no rank, and comes last in its group.
+    """
     groups: dict[str | None, list[FitRow]] = {}
     for row in listing(connection, Filter(batch=batch_id))[::-1]:
         groups.setdefault(row["group"], []).append(row)
@@ -118,10 +120,9 @@ def _ranked(connection: Connection, rows: list[FitRow], by: str) -> list[RankedF
     ]
 
 
-# Queries of the fits that repeat one another on newer data.
-
-
 class LineageMember(NamedTuple):
+    """One of the fits that repeat one another on newer data. Generation 1 is the oldest in this database."""
+
     fit: int
     uuid: str
     parent: str | None  # its UUID
@@ -129,9 +130,9 @@ class LineageMember(NamedTuple):
 
 
 def lineage_members(connection: Connection, fit: FitRef) -> list[LineageMember]:
-    """The fit's oldest ancestor here and all that descend from it, oldest first.
+    """The fit's oldest ancestor in this database and all that descend from it, oldest first.
 
-    Where that one's own parent is absent, the other fits that repeat it belong too.
+    If that ancestor repeats a fit which is absent, the other fits that repeat the absent fit are included too.
     """
     f = fits.c
     rows = select(f.id, f.uuid, f.parent, batches.c.created_at).join(batches).order_by(f.uuid)
@@ -144,7 +145,8 @@ def lineage_members(connection: Connection, fit: FitRef) -> list[LineageMember]:
         oldest = parent
     found: dict[str, LineageMember] = {}
     made: dict[str, datetime] = {}  # never before its parent, whatever the clocks said
-    wanted, generation = f.parent == oldest.parent if oldest.parent else f.id == oldest.id, 1
+    wanted = (f.parent == oldest.parent) if oldest.parent else (f.id == oldest.id)
+    generation = 1
     while new := [row for row in connection.execute(rows.where(wanted)) if row.uuid not in found]:
         found |= {row.uuid: LineageMember(row.id, row.uuid, row.parent, generation) for row in new}
         made |= {row.uuid: max(row.created_at, made.get(row.parent, row.created_at)) for row in new}
@@ -153,7 +155,10 @@ def lineage_members(connection: Connection, fit: FitRef) -> list[LineageMember]:
 
 
 def continuations(connection: Connection, fit: Fit) -> list[Continuation]:
-    """What became of the parent's maxima. One that arrived is the root which the attempt from there reached."""
+    """What became of each of the parent's maxima when it was followed to a refit's data.
+
+    A maximum that arrived was used as a start, and its continuation is the root which that attempt reached.
+    """
     planned: list[ParentRoot] = require(connection, fits, fit["fit"]).options.get("parent_roots", [])
     of_start = and_(attempts.c.fit_id == starts.c.fit_id, attempts.c.start == starts.c.number)
     followed = select(attempts.c.root).select_from(starts.join(attempts, of_start)).order_by(starts.c.number)
@@ -175,5 +180,5 @@ def continuations(connection: Connection, fit: Fit) -> list[Continuation]:
 
 
 def signs_of_other_data(connection: Connection, fit: Fit) -> list[str]:
-    """What `growth.signs` found when the refit was launched."""
+    """The reasons, found when a refit was launched, why its data may be no later state of its parent's."""
     return list(require(connection, batches, fit["batch"]).spec.get("no_later_state", []))

@@ -1,4 +1,11 @@
-"""Opening a database, and transactions that behave alike on SQLite and Postgres."""
+"""Opening a database, and transactions that behave alike on SQLite and Postgres.
+
+    with open_database("tracker.db") as database, database.reading() as connection:
+        fit = fits.show(connection, "last")
+
+`open_database` checks the revision of the schema, and has Alembic set up an empty database. `patiently` repeats a
+transaction through an outage.
+"""
 
 import sys
 import time
@@ -24,9 +31,6 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 
-# Connections and transactions, alike on SQLite and Postgres.
-
-
 @lru_cache(8)
 def _engine(url: URL, create: bool) -> Engine:
     """An engine, cached for the statements that it has compiled. Its connections are closed after each use."""
@@ -42,7 +46,11 @@ def _interruption(error: BaseException | None) -> BaseException | None:
 
 
 class Database:
-    """A database that may or may not hold our tables yet; `migrate.open_database` checks that."""
+    """A database that may or may not hold our tables yet. `open_database` checks that it does.
+
+    With `create`, a missing SQLite file is made on connecting. A `private` database shares its engine with no
+    other, so that settings on its connections reach nobody else. Leaving the context closes the connections.
+    """
 
     def __init__(self, target: address.Target, create: bool = False, private: bool = False) -> None:
         self.url = address.resolve(target)
@@ -62,6 +70,7 @@ class Database:
 
     @contextmanager
     def _connection(self) -> Iterator[Connection]:
+        """A connection whose driver's errors are raised as DatabaseError."""
         handling = _interruption(sys.exception())  # as when a lease is given back after Ctrl-C
         try:
             with self.engine.connect() as connection:
@@ -102,10 +111,18 @@ class Database:
         return self._transaction(writes=False)
 
     def writing(self) -> AbstractContextManager[Connection]:
+        """A transaction that is committed if its block ends without an error, and else undone."""
         return self._transaction(writes=True)
 
 
 class DatabaseError(TrackerError):
+    """An error of the database or its driver, in one line.
+
+    `original` is the driver's exception and `cause` the first line of its message. `passing` says whether trying
+    again later may work, `is_damage` whether the database is corrupt, and `is_constraint` whether a row broke a
+    constraint.
+    """
+
     FORM = "Database {label}: {cause}."
 
     def __init__(self, database: Database, error: BaseException) -> None:
@@ -113,18 +130,20 @@ class DatabaseError(TrackerError):
         self.cause = " ".join(str(error).strip().partition("\n")[0].split()).rstrip(".")
         advice = " The disk seems to be full: free some space." if backend.is_full(error) else ""
         super().__init__(self.FORM.format(label=database.label, cause=self.cause) + advice)
-        # Whether trying again later may work. A server that never took our writes is no failover.
+        # A read-only server is taken for a failover only if the database has accepted our writes before.
         self.passing: bool = backend.is_passing(error) or (backend.is_demoted(error) and database.has_written)
         self.is_damage: bool = backend.is_damage(error)
         self.is_constraint = isinstance(error, database.engine.dialect.loaded_dbapi.IntegrityError)
 
 
 class CannotOpen(DatabaseError, InputError):
+    """An error in the first reading of a database, which counts as bad input."""
+
     FORM = "Cannot open the database {label}: {cause}."
 
 
 def inserting(dialect: str, table: Table) -> Any:
-    """An INSERT that can be told what to do on a conflict."""
+    """An INSERT in this dialect, which can be told what to do on a conflict."""
     return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
 
 
@@ -142,9 +161,11 @@ def patiently(
     action: Callable[[Connection], T],
     name: str | None = None,
 ) -> T:
-    """Repeat an action while the database is away. It may have taken effect, so it must bear repeating.
+    """Do an action in a transaction, repeat both while the database is away, and return the action's result.
 
-    The server knows the transaction by its `name`.
+    `transaction` is a database's `reading` or `writing`. A try that seemed to fail may have been committed, so the
+    action must be safe to repeat. The server knows the transaction by its `name`. The error is raised if waiting
+    cannot mend it, or once the outage has lasted OUTAGE_SECONDS.
     """
     wait, pause, name, is_repeat = Wait(), 0.1, name or uuid4().hex, False
     while True:
@@ -163,7 +184,7 @@ def patiently(
         pause, is_repeat = min(2 * pause, 2), True
 
 
-# Opening a database: checking the revision of its schema, and creating or upgrading it with Alembic.
+# The revision of the schema.
 
 
 _SCHEMA_LOCK = int.from_bytes(b"tracker")
@@ -185,6 +206,7 @@ _REVISION = select(table(VERSION_TABLE, column("version_num")))
 
 
 def revision(connection: Connection) -> str | None:
+    """The revision of the database's schema, or None if it has none of our tables."""
     if not backends.of(connection).has_table(connection, VERSION_TABLE):
         return None
     found: str | None = connection.scalar(_REVISION)
@@ -209,6 +231,7 @@ def migrating(database: Database) -> Iterator[Connection]:
 
 
 def upgrade_schema(database: Database) -> None:
+    """Bring the schema to the newest revision, in one transaction. An empty database gets all the tables."""
     from alembic import command
 
     with migrating(database) as connection:
@@ -225,7 +248,11 @@ def upgrade_schema(database: Database) -> None:
 
 
 def usable_revision(database: Database, create: bool) -> str | None:
-    """The revision of a database that this program can use, if need be after an upgrade."""
+    """The revision of the database's schema, or None if it has none of our tables.
+
+    InputError is raised if the database cannot be opened, or is newer than this program. A missing SQLite file is
+    accepted only with `create`.
+    """
     if database.is_sqlite:
         path = database.path
         if path.is_dir():
@@ -249,7 +276,10 @@ def usable_revision(database: Database, create: bool) -> str | None:
 
 @contextmanager
 def open_database(target: Target, create: bool = False) -> Iterator[Database]:
-    """A database at the current revision. With `create`, an empty one is set up."""
+    """Open a database whose schema is at the newest revision, or raise InputError with the remedy.
+
+    With `create`, an empty or missing database is set up first. An older one is never upgraded unasked.
+    """
     with Database(target, create) as database:
         found = usable_revision(database, create)
         if found is None and create:

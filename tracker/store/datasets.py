@@ -11,7 +11,7 @@ from tracker.store.values import stamp
 
 
 def census(dataset: Row[Any] | None) -> Census:
-    """The census in a row of `datasets`. A simulation that is not yet drawn has no row."""
+    """The counts of units in a row of `datasets`. All are None for a simulation that is not yet drawn."""
     columns = {} if dataset is None else dataset._asdict()
     return {
         "units": columns.get("units"),
@@ -47,7 +47,7 @@ def _row(row: Row[Any]) -> DatasetRow:
 def listing(
     connection: Connection, dataset_id: int | None = None, limit: int | None = None
 ) -> list[DatasetRow]:
-    """Datasets, newest first, each under the name of its first use."""
+    """The datasets, newest first and each under the name of its first use, or only the one with this id."""
     u = dataset_uses.c
     own = u.dataset_id == datasets.c.id
     first = (

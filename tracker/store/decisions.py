@@ -1,4 +1,9 @@
-"""Decisions on which root of a fit is chosen, and the standings that follow from them."""
+"""Decisions on which root of a fit is chosen, and the standings that follow from them.
+
+A fit's first decision is made by its rule. Decisions are only ever added, and the latest is in force. The tables
+`standings` and `standing_params` hold each fit's figures under the decision in force, so that a search need not
+work them out. Whatever adds a decision or a test must call `refresh_standings`.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
@@ -34,8 +39,6 @@ from tracker.store.schema import (
     tests,
 )
 from tracker.store.values import IDS, in_pages, now_after, stamp, storable, user
-
-# Queries of decisions. A fit's latest is in force.
 
 
 def _decision_id(fit_id: ColumnElement[int], latest: bool) -> ColumnElement[int]:
@@ -89,20 +92,22 @@ def history(connection: Connection, fit_id: int) -> list[Decision]:
 
 
 class Ruling(NamedTuple):
+    """A rule for choosing a root, with the thresholds that say which maxima are spurious."""
+
     rule: str
     thresholds: dict[str, float]
 
 
 def last_ruling(made: Sequence[Decision]) -> Ruling:
-    """The rule and thresholds of the latest decision that a rule made. They say what is spurious."""
+    """The rule and thresholds of the latest of these decisions that a rule made."""
     return next(Ruling(each["rule"], each["thresholds"] or {}) for each in reversed(made) if each["rule"])
 
 
-# Keeping the tables that searches read in step with the decisions and tests from which they follow.
+# The standings.
 
 
 def _derivations() -> dict[Table, Select[Any]]:
-    """What each of those tables must hold."""
+    """For each table of standings, the query of what it must hold."""
     f, d, t, p, rival = fits.c, decisions.c, tests.c, root_params.c, roots.alias().c
     decided = fits.join(decisions, in_force(f.id))
     tested = select(t.p_value).where(
@@ -127,12 +132,13 @@ def _insert_derived(table: Table) -> Insert:
 
 
 def add_standings(connection: Connection, fit_ids: Collection[int]) -> None:
-    """For fits that have just finished."""
+    """Store the standings of fits that have just finished, and so have none yet."""
     for table in DERIVED:
         connection.execute(_insert_derived(table), {"ids": list(fit_ids)})
 
 
 def refresh_standings(connection: Connection, fit_ids: Iterable[int]) -> None:
+    """Work out the standings of these fits again."""
     for page in in_pages(fit_ids):
         for table in DERIVED:
             connection.execute(delete(table).where(table.c.fit_id.in_(page)))
@@ -140,16 +146,13 @@ def refresh_standings(connection: Connection, fit_ids: Iterable[int]) -> None:
 
 
 def stale_standings(connection: Connection) -> list[int]:
-    """The fits for which those tables are wrong, as when an older version wrote during an upgrade."""
+    """The fits whose standings are wrong, as when an older version wrote during an upgrade."""
     found: set[int] = set()
     for table, derived in _derivations().items():
         place = table.c.keys().index("fit_id")
         for difference in (select(table).except_(derived), derived.except_(select(table))):
             found.update(row[place] for row in connection.execute(difference))
     return sorted(found)
-
-
-# Writing decisions. They are only ever added.
 
 
 def add(
@@ -160,6 +163,7 @@ def add(
     thresholds: dict[str, float] | None,
     reason: str,
 ) -> None:
+    """Add a decision to a fit, seal it and put it in force. `rule` is None where a person chose the root."""
     seals.lock_fits(connection, fit_id)
     last = connection.execute(
         select(func.max(decisions.c.decided_at)).where(decisions.c.fit_id == fit_id)

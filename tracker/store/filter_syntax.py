@@ -1,4 +1,7 @@
-"""The text of a filter as a tree. Nothing here knows what the keys mean."""
+"""The syntax of a filter, such as `verdict = 'clear' and b10 > 100`: from its text to a tree.
+
+Nothing here knows what the keys mean. `search` turns the tree into SQL.
+"""
 
 import math
 from collections.abc import Sequence
@@ -58,12 +61,16 @@ Value = float | str | bool
 
 
 class Word(NamedTuple):
+    """A key, an operator or a value, with its place in the filter's text."""
+
     value: Value
     place: int  # in the text, from 0
 
 
 @dataclass(frozen=True)
 class Predicate:
+    """One test of one key, such as `b10 > 100` or `model in ('weibull', 'gamma')`."""
+
     key: Word
     operator: Word  # a sign, in, not in, like, not like, or is null
     values: Sequence[Word]
@@ -71,11 +78,15 @@ class Predicate:
 
 @dataclass(frozen=True)
 class Negation:
+    """The opposite of an expression."""
+
     part: "Expression"
 
 
 @dataclass(frozen=True)
 class Junction:
+    """Several expressions joined by `and`, or by `or`."""
+
     word: Literal["and", "or"]
     parts: Sequence["Expression"]
 
@@ -84,10 +95,13 @@ Expression = Predicate | Negation | Junction
 
 
 class FilterMistake(Exception):
+    """A problem at one place in a filter's text."""
+
     def __init__(self, place: int, problem: str) -> None:
         self.place, self.problem = place, problem
 
     def within(self, text: str) -> InputError:
+        """The error for the user, with an excerpt of the text and a pointer to the place."""
         first = max(0, self.place - 36)
         excerpt = "".join(each if each.isprintable() else " " for each in text[first : first + 72])
         pointer = " " * (self.place - first) + "^"
@@ -140,6 +154,7 @@ def _expression(node: Any, depth: int) -> Expression:
 
 
 def predicates(expression: Expression) -> list[Predicate]:
+    """All the predicates in an expression, from left to right."""
     if isinstance(expression, Predicate):
         return [expression]
     parts = [expression.part] if isinstance(expression, Negation) else expression.parts
@@ -147,6 +162,7 @@ def predicates(expression: Expression) -> list[Predicate]:
 
 
 def _unexpected(text: str, error: Any) -> FilterMistake:
+    """The parser's error in the user's terms."""
     token = getattr(error, "token", None)
     if token is None:
         letter = text[error.pos_in_stream]
@@ -159,12 +175,13 @@ def _unexpected(text: str, error: Any) -> FilterMistake:
     wanted = next((words for name, words in _WANTED.items() if name in error.accepts), "the end")
     if token.type == "$END":
         return FilterMistake(len(text.rstrip()), f"it ends too soon. Expected {wanted}.")
-    hint = " To find a missing value, write KEY is null." * (token.type == "_NULL")
+    hint = " To find a missing value, write KEY is null." if token.type == "_NULL" else ""
     return FilterMistake(token.start_pos, f"expected {wanted}, but found `{token[:40]}`.{hint}")
 
 
 @lru_cache(8)  # a table asks again, for the keys that it is to show
 def parse(text: str) -> Expression:
+    """The tree of a filter. A text that is ungrammatical, too long or too deeply nested raises FilterMistake."""
     from lark import UnexpectedInput
 
     if len(text) > CHARACTERS:

@@ -34,11 +34,14 @@ from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisi
 from tracker.store.search import DATASET, Filter, Keys, matching
 from tracker.store.values import IDS, in_pages, stamp
 
-# Facts that schema 0002 and archives of version 1 hold only as text, and which are read from it here alone.
+# Schema 0002 and archives of version 1 hold these two facts only as text. Nothing else interprets that text.
 
 
 def parameters_from_names(names: Iterable[str], components: int) -> list[ParameterRecord]:
-    """A name is a stem and, if the fit has several components, the number of one. `t0` and `v0` are whole."""
+    """The parameters of an old fit, which stored only their names.
+
+    A name is a stem and, if the fit has several components, the number of one. `t0` and `v0` are stems themselves.
+    """
     records: list[ParameterRecord] = []
     for name in names:
         match = re.fullmatch(r"(\D+)([1-9]\d*)", name)
@@ -53,11 +56,11 @@ def _note_asks_for_bootstrap(test_note: str | None) -> bool:
     return bool(re.search("^No p-value: the asymptotic|theory fails", test_note or ""))
 
 
-# Queries of a fit's edges.
+# A fit with its roots and edges.
 
 
 def _edges(connection: Connection, fit: Row[Any]) -> list[EdgeRecord]:
-    """Highest first."""
+    """A fit's edges, highest first."""
     return [
         {
             "edge": row.number,
@@ -82,14 +85,13 @@ def _edges(connection: Connection, fit: Row[Any]) -> list[EdgeRecord]:
 
 
 def edge_levels(found: Sequence[EdgeRecord]) -> list[Level]:
+    """Stored edges in the form that the rules for choosing a root take."""
     return [Level(e["edge"], e["loglik"], e["free_params"], e["lacks"], e["contends"]) for e in found]
-
-
-# Queries of fits and their roots. Each follows the latest decision.
 
 
 @cache
 def _summaries() -> Select[Any]:
+    """The query of what a listing shows of each fit, apart from its annotations."""
     return (
         select(
             fits.c.id.label("fit"),
@@ -175,6 +177,7 @@ def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> 
 
 
 def test_record(row: Row[Any]) -> TestRecord:
+    """A row of `tests` as a record."""
     return {
         "root": row.root,
         "statistic": row.statistic,
@@ -189,6 +192,11 @@ def test_record(row: Row[Any]) -> TestRecord:
         "settings": row.settings,
         "note": row.note,
     }
+
+
+def _latest_p_value(tests: Sequence[Row[Any]]) -> float | None:
+    """The p-value of the last of these tests that is a Cramer-von Mises test with a method."""
+    return next((test.p_value for test in reversed(tests) if test.statistic == "cvm" and test.method), None)
 
 
 def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[RootRecord]:
@@ -206,14 +214,7 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Root
             "hits": row.hits,
             "b1": row.b1,
             "b10": row.b10,
-            "p_value": next(
-                (
-                    test.p_value
-                    for test in reversed(tests[row.number])
-                    if test.statistic == "cvm" and test.method
-                ),
-                None,
-            ),
+            "p_value": _latest_p_value(tests[row.number]),
             "params": {param.name: param.value for param in params[row.number]},
             "stderr": {param.name: param.stderr for param in params[row.number]},
             "eigenvalues": [eigenvalue.value for eigenvalue in eigenvalues[row.number]],
@@ -226,14 +227,14 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Root
 
 
 def _ready_to_run(advice: str, fit: FitRow) -> str:
-    """Its commands with the numbers that the fit and its data have in this database."""
+    """The advice, with the numbers that the fit and its data have in this database put into its commands."""
     numbers = {DATA: f"dataset:{fit['dataset']}", FIT: str(fit["fit"])}
     return re.sub(rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice)
 
 
 @cache
 def _origin() -> Select[Any]:
-    """What a fit's batch says of it and of its data."""
+    """The query of what a fit's batch says of its seed and its data."""
     u = dataset_uses.c
     about = select(batches.c.seed, u.source, u.note, u.true_params, u.quantity, u.pooled, u.group_by)
     its_use = u.batch_id == bindparam("batch"), u.number == bindparam("use")
@@ -241,19 +242,20 @@ def _origin() -> Select[Any]:
 
 
 def show(connection: Connection, fit_id: FitRef) -> Fit:
-    """A fit with every root."""
+    """A fit with every root and edge, flagged by the thresholds of the latest decision that a rule made."""
     fit = require(connection, fits, fit_id)
     (summary,) = _rows(connection, [fit.id])
     dataset = require(connection, datasets, summary["dataset"]) if summary["dataset"] else None
     use = connection.execute(_origin(), {"batch": fit.batch_id, "use": fit.use}).one()
+    can_bootstrap = fit.can_bootstrap
+    if can_bootstrap is None:
+        can_bootstrap = _note_asks_for_bootstrap(fit.test_note)
     record: Fit = {
         **summary,
         "uuid": fit.uuid,
         "advice": fit.advice and _ready_to_run(fit.advice, summary),
         "test_note": fit.test_note,
-        "can_bootstrap": _note_asks_for_bootstrap(fit.test_note)
-        if fit.can_bootstrap is None
-        else fit.can_bootstrap,
+        "can_bootstrap": can_bootstrap,
         "seconds": fit.seconds,
         "seed": use.seed,
         "data": {
@@ -271,7 +273,7 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
         "parameters": fit.parameters or parameters_from_names(fit.param_names or (), fit.components),
         "roots": _roots(connection, fit.id, summary["chosen"]),
         "edges": _edges(connection, fit),
-        "rules_version": fit.rules_version or FIRST_RULES if fit.state == "done" else None,
+        "rules_version": (fit.rules_version or FIRST_RULES) if fit.state == "done" else None,
         "reflagged": False,
     }
     made = history(connection, fit.id)
@@ -305,6 +307,7 @@ def role_of(root: RootRole) -> RootRole:
 
 
 def maxima(found: Sequence[RootRecord]) -> list[Maximum]:
+    """The maxima among stored roots, in the form that the rules for choosing a root take."""
     return [
         Maximum(root["root"], root["loglik"], root["spurious"], root["note"] == SWAPPED)
         for root in found
@@ -334,7 +337,7 @@ def contenders(fit: Fit) -> list[RootRecord]:
     return [root for root in fit["roots"] if root["chosen"]] + others
 
 
-# The audit trail of a fit: who launched it, what was decided, and why each root was or was not chosen.
+# The audit trail.
 
 
 _NOT_A_MAXIMUM = {
@@ -345,7 +348,10 @@ _NOT_A_MAXIMUM = {
 
 
 def _why(root: RootRecord, best: RootRecord | None, top: EdgeRecord | None, decision: Decision) -> str:
-    remark = f" ({'spurious: ' * root['spurious']}{root['note']})" if root["note"] else ""
+    """Why a root was or was not chosen. `best` is the highest regular maximum, and `top` any edge above it."""
+    remark = ""
+    if root["note"]:
+        remark = f" (spurious: {root['note']})" if root["spurious"] else f" ({root['note']})"
     if root["chosen"]:
         how = "" if decision["rule"] else f" by {decision['by']}"
         return f"chosen{how}: {decision['reason']}{remark}"
@@ -368,6 +374,7 @@ def _range(points: Sequence[RootRecord | EdgeRecord], life: Life) -> list[float]
 
 
 def audit(connection: Connection, fit_id: FitRef) -> Audit:
+    """A fit with its audit trail: who launched it, what was decided, and why each root was or was not chosen."""
     fit = show(connection, fit_id)
     batch = require(connection, schema.batches, fit["batch"])
     launched_with: Software = {"versions": batch.versions, "search_version": batch.search_version}

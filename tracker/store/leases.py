@@ -1,17 +1,21 @@
-"""The lease on a running batch. It keeps a second coordinator out, and tells running from interrupted."""
+"""The lease on a running batch. It keeps a second coordinator out, and tells running from interrupted.
+
+A coordinator takes the lease under a holder's text that identifies its process, renews it several times before it
+runs out, and releases it at the end.
+"""
 
 import os
 import socket
 from typing import Any, Literal, TypedDict
 from uuid import uuid4
 
-from sqlalchemy import Connection, Row, bindparam, case, exists, select, update
+from sqlalchemy import Connection, Row, Select, bindparam, case, exists, select, update
 
 from tracker.errors import InputError, TrackerError
 from tracker.store import backends
 from tracker.store.schema import batches, fits
 
-SECONDS = 30.0
+SECONDS = 30.0  # for which a lease holds unless it is renewed
 BEATS = 6  # renewals in that time
 SKEW_SECONDS = 600.0  # by which the machines that share a SQLite file may disagree about the time
 
@@ -22,21 +26,26 @@ HAS_PENDING = exists().where(fits.c.batch_id == batches.c.id, fits.c.state == "p
 
 
 class Taken(TrackerError):
-    """The lease is another process's."""
+    """The lease is held by another process."""
 
 
 class Activity(TypedDict):
+    """What a coordinator was doing when it last renewed its lease."""
+
     fits: list[int]  # in flight
     waiting_for: str | None  # None unless the batch is stalled
 
 
 def clock(connection: Connection) -> float:
-    """The database's time, since the machines that share it may disagree. SQLite's is this machine's."""
+    """The database's time in seconds since 1970, since the machines that share a server may disagree."""
     return float(backends.of(connection).clock(connection))
 
 
 def _machine() -> str:
-    """A name under which process numbers mean the same. Containers can share a host name, but not this."""
+    """A name for this machine, under which process ids are unique.
+
+    Containers can share a host name, but not this.
+    """
     try:
         return f"{socket.gethostname()}/{os.stat('/proc/self/ns/pid').st_ino}"  # noqa: PTH116
     except OSError:
@@ -44,29 +53,33 @@ def _machine() -> str:
 
 
 def _started(pid: int) -> str | None:
-    """When a live process began, which tells it from an earlier one with its number."""
+    """The seconds after boot at which a process began, or None if it is dead. This detects a reused process id."""
     import psutil  # only a live lease needs it
 
     try:
         process = psutil.Process(pid)
-        return (
-            None
-            if process.status() == psutil.STATUS_ZOMBIE
-            else f"{process.create_time() - psutil.boot_time():.0f}"
-        )
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return None
+        return f"{process.create_time() - psutil.boot_time():.0f}"
     except psutil.Error:
         return None
 
 
 def new_holder() -> str:
+    """The text under which this process holds one lease: a random name, its id, its start and its machine."""
     return f"{uuid4().hex} {os.getpid()} {_started(os.getpid())} {_machine()}"
 
 
 def is_here(batch: Row[Any]) -> bool:
+    """Whether the batch's lease is held by a process on this machine."""
     return bool(batch.lease_holder.split(" ", 3)[-1] == _machine())
 
 
 def standing(connection: Connection, batch: Row[Any]) -> Standing:
+    """Whether a batch's lease is free, renewed in time, or overdue although its holder may be alive (silent).
+
+    A holder on this machine is looked for among the processes. A holder elsewhere is judged by the clock.
+    """
     if batch.lease_holder is None:
         return "free"
     overdue = clock(connection) - batch.lease_expires
@@ -76,11 +89,13 @@ def standing(connection: Connection, batch: Row[Any]) -> Standing:
         may_live = found is not None and abs(float(found) - float(started)) <= 2
     else:
         may_live = overdue <= (SKEW_SECONDS if connection.dialect.name == "sqlite" else 0)
-    return "free" if not may_live else "silent" if overdue > 0 else "renewed"
+    if not may_live:
+        return "free"
+    return "silent" if overdue > 0 else "renewed"
 
 
 _IS_THE_BATCH = batches.c.id == bindparam("batch")
-_LOCK = (
+_LOCK: Select[Any] = (
     select(batches.c.lease_holder, batches.c.lease_expires)
     .where(_IS_THE_BATCH)
     .with_for_update(key_share=True)
@@ -100,12 +115,16 @@ def hold_idle(connection: Connection, batch_id: int, remedy: str) -> None:
 
 
 def name_of(holder: str) -> str:
-    """The name that a holder's transactions bear."""
+    """The name with which a holder signs its transactions."""
     return holder.split()[0]
 
 
 def take(connection: Connection, seen: Row[Any], holder: str, finished: int) -> bool:
-    """Take a batch's lease, unless it has changed since it was `seen`."""
+    """Take a batch's lease unless it has changed since the row was `seen`, and say whether the holder now has it.
+
+    Any transaction of the previous holder is ended first. `finished` is the number of fits that have finished so
+    far, from which the batch's rate is counted.
+    """
     if seen.lease_holder:
         backends.of(connection).evict(connection, name_of(seen.lease_holder))
     found = connection.execute(_LOCK, {"batch": seen.id}).one()
@@ -128,13 +147,19 @@ def _taken(batch_id: int) -> Taken:
 
 
 def require_held(connection: Connection, batch_id: int, holder: str) -> None:
-    """It takes no lock. Whoever takes the lease afterwards ends the transactions that bear the holder's name."""
+    """Raise Taken unless the lease is this holder's.
+
+    No lock is needed, since whoever takes the lease afterwards ends the transactions that bear the holder's name.
+    """
     if connection.scalar(select(batches.c.lease_holder).where(batches.c.id == batch_id)) != holder:
         raise _taken(batch_id)
 
 
 def renew(connection: Connection, batch_id: int, holder: str, activity: Activity) -> str | None:
-    """Returns who has cancelled the batch, if anyone has."""
+    """Extend the holder's lease, or raise Taken if it is lost.
+
+    Return who has cancelled the batch, if anyone has.
+    """
     lease = {"lease_expires": clock(connection) + SECONDS, "lease_activity": activity}
     batch = connection.execute(_RENEW, {"batch": batch_id, "holder": holder, **lease}).one_or_none()
     if batch is None:
@@ -144,5 +169,8 @@ def renew(connection: Connection, batch_id: int, holder: str, activity: Activity
 
 
 def release(connection: Connection, batch_id: int, holder: str) -> None:
-    """`lease_taken` stays only as the mark of work left undone, so agents leave alone fits that are added later."""
+    """Give up the lease, if this holder still has it.
+
+    `lease_taken` stays only as the mark of work left undone, so that agents leave alone fits that are added later.
+    """
     connection.execute(_RELEASE, {"batch": batch_id, "holder": holder})

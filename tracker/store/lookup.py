@@ -32,7 +32,8 @@ def _typed(given: Any) -> Any:
 
 
 def _some(items: list[str]) -> str:
-    return ", ".join(items[:MOST_LISTED]) + ", and more" * (len(items) > MOST_LISTED)
+    listed = ", ".join(items[:MOST_LISTED])
+    return f"{listed}, and more" if len(items) > MOST_LISTED else listed
 
 
 def _fit_named(connection: Connection, name: str) -> int:
@@ -61,15 +62,16 @@ def _fit_named(connection: Connection, name: str) -> int:
 
 
 def _loosely(names: list[str]) -> set[str]:
+    """The names in lower case, both with and without a file's suffix or the prefix `example:`."""
     folded = {name.casefold() for name in names}
     return folded | {re.sub(r"^example:|\.[a-z]{3,4}$", "", name) for name in folded}
 
 
 def datasets_called(connection: Connection, given: DatasetRef, parts: bool = False) -> list[int]:
-    """The dataset with this number, or all that were stored under this name, newest first.
+    """The id of the dataset with this number, or the ids of all with this name, newest first.
 
-    Only if no name is exactly that are letter case and a file's suffix passed over. With `parts`, a file's name
-    also means its groups, and what --only kept of it.
+    Letter case and a file's suffix are ignored only if no name matches exactly. With `parts`, a file's name also
+    means its groups, and what --only kept of it.
     """
     if not isinstance(name := _typed(given), str):
         return [require(connection, datasets, name).id]
@@ -103,7 +105,10 @@ def _by_id(table: Table) -> Select[Any]:
 
 
 def require(connection: Connection, table: Table, given: int | str) -> Row[Any]:
-    """The row with this number. A fit and a dataset may also be named."""
+    """The row of a table with this number, or NotFound.
+
+    A fit may also be given as `last` or `uuid:PREFIX`, and a dataset by its name.
+    """
     number = _typed(given)
     if isinstance(number, str) and (named := {fits: _fit_named, datasets: _dataset_named}.get(table)):
         number = named(connection, number)
@@ -124,7 +129,7 @@ def rows_of_fit(connection: Connection, table: Table, fit_id: int, *order: str) 
 
 
 def numbered_in_fit(table: Table, fit_id: int, number: int, last: int | None) -> int:
-    """The number of a root or an attempt, of which the fit has those up to `last`."""
+    """Check the number of a root or an attempt against the fit's `last`, and return it or raise NotFound."""
     if not 0 < _usable(number) <= (last or 0):
         has = f"Its {table.name} are numbered 1 to {last}." if last else f"It has no {table.name}."
         raise NotFound(f"Fit {fit_id} has no {_NOUNS[table.name]} {number!r}. {has}")

@@ -1,4 +1,7 @@
-"""Storing a dataset's observations, and reading them back. Unlike most queries, these need NumPy."""
+"""Storing a dataset's observations, and reading them back. Unlike most queries, these need NumPy.
+
+Each distinct content is stored once, under its hash, however many batches use it.
+"""
 
 import sys
 from collections import defaultdict
@@ -23,9 +26,6 @@ from tracker.store.records import Census, DatasetDetail
 from tracker.store.schema import dataset_uses, datasets, observations
 from tracker.store.values import IDS, as_json, now
 
-# Writing datasets: each distinct content once.
-
-
 ROWS_AT_ONCE = 20_000
 
 
@@ -49,7 +49,7 @@ def census_of(data: Observations) -> Census:
 
 
 def _numbers(column: Floats) -> list[float | None]:
-    """With None for an open end."""
+    """A column as a list, with None for an open end."""
     numbers: list[float | None] = column.tolist()
     for place in np.flatnonzero(~np.isfinite(column)).tolist():
         numbers[place] = None
@@ -114,7 +114,7 @@ def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
     if new := [key for key in by_hash if key not in ids]:
         heads = [{"hash": key, "created_at": moment, **census_of(by_hash[key])} for key in new]
         connection.execute(_insert_if_new(connection.dialect.name), heads)
-        # Those that are filled already, another coordinator has stored in the meantime.
+        # A dataset that has its observations by now was stored by another coordinator in the meantime.
         made = sorted(connection.execute(_BY_HASH, {"ids": new}).all(), key=lambda row: row.id)
         parts = (part for row in made if not row.filled for part in _columns(row.id, by_hash[row.hash]))
         bulk.insert_columns(connection, observations, parts)
@@ -122,7 +122,7 @@ def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
     return [ids[data.hash] for data in many]
 
 
-# A stored dataset's observations, read back. Unlike the other queries, these need NumPy.
+# Reading observations back.
 
 
 _ROWS_READ_AT_ONCE = 500  # more would outlive the garbage collector's youngest generation
@@ -135,7 +135,7 @@ def _opened(ends: Floats, infinity: float) -> Floats:
 
 
 def _shared(value: object) -> object:
-    """Equal strings share their memory, since a few names fill millions of rows."""
+    """The value, interned if it is a string, since a few names fill millions of rows."""
     return sys.intern(value) if isinstance(value, str) else value
 
 
@@ -153,11 +153,13 @@ def _in_order(*columns: ColumnElement[Any]) -> Select[Any]:
 
 @cache
 def _bounds() -> Select[Any]:
+    """The query of each observation's ends and count, and of whether it has any further column."""
     c = observations.c
     return _in_order(c.lower, c.upper, c["count"], or_(*(c[name].is_not(None) for name in _FURTHER)))
 
 
 def _with_further(connection: Connection, dataset_id: int, plain: Observations) -> Observations:
+    """The observations with their covariates, truncation and causes added."""
     numbers, labels = [], []
     named: dict[str, list[object]] = defaultdict(list)
     query = _in_order(*(observations.c[name] for name in _FURTHER))
@@ -197,6 +199,7 @@ def load_observations(connection: Connection, dataset_id: int) -> Observations:
 
 
 def load(connection: Connection, dataset: DatasetRef) -> Dataset:
+    """A stored dataset, ready to be fitted again, under the name of its first use."""
     dataset_id = require(connection, datasets, dataset).id
     u = dataset_uses.c
     uses = select(dataset_uses).where(u.dataset_id == dataset_id)

@@ -6,13 +6,14 @@ from contextvars import ContextVar
 
 LOCK_SECONDS = 120.0
 
-# Outside `at_most`, a silent server is waited for, with a word: an honest VACUUM can be silent for an hour.
+# The seconds given to `at_most`. Without a bound, a silent server is waited for indefinitely and the user is told,
+# since a VACUUM can rightly be silent for an hour.
 bound: ContextVar[float | None] = ContextVar("bound", default=None)
 
 
 @contextmanager
 def at_most(seconds: float) -> Iterator[None]:
-    """Give up on a lock after so long, and on a silent server after twice that."""
+    """Within this context, give up on a lock after so many seconds, and on a silent server after twice that."""
     token = bound.set(seconds)
     try:
         yield
@@ -21,4 +22,5 @@ def at_most(seconds: float) -> Iterator[None]:
 
 
 def for_lock() -> float:
+    """The seconds for which a transaction may now wait for a lock."""
     return bound.get() or LOCK_SECONDS

@@ -1,6 +1,8 @@
 """The keys of every result that the API returns and the commands print, which are also the keys of the JSON.
 
-The records are plain dicts. This module needs neither SQLAlchemy nor NumPy.
+The records are plain dicts, and this module needs neither SQLAlchemy nor NumPy. Keys such as `fit`, `batch`,
+`dataset` and `root` hold numbers. `by` is a user's name, and `at` or `created` is a time in ISO 8601, except that
+in a prediction or a generation `at` is the condition of use.
 """
 
 from collections.abc import Mapping
@@ -12,18 +14,24 @@ from tracker.models.vocabulary import Domain
 
 
 class TableSize(TypedDict):
+    """The size of one table, with its indexes. `bytes` is None where SQLite cannot tell."""
+
     table: str
     rows: int
     bytes: int | None
 
 
 class TraceSize(TypedDict):
+    """The bytes of traces that one batch still has."""
+
     batch: int
     name: str
     trace_bytes: int
 
 
 class DatabaseInfo(TypedDict):
+    """A database's server, the revision of its schema, its size, and the batches with the most traces."""
+
     database: str
     server: str
     revision: str | None
@@ -33,7 +41,7 @@ class DatabaseInfo(TypedDict):
 
 
 class Pruned(TypedDict):
-    """What was just removed from one batch."""
+    """The traces that were just removed from one batch."""
 
     batch: int
     traces: int
@@ -50,6 +58,8 @@ class Pruning(TypedDict):
 
 
 class Upgraded(TypedDict):
+    """An upgrade of the schema. `previous` is None for a new database, and `backup` is the path of any copy."""
+
     database: str
     previous: str | None
     revision: str
@@ -57,6 +67,8 @@ class Upgraded(TypedDict):
 
 
 class Exported(TypedDict):
+    """An archive that was just written."""
+
     file: str
     fits: int
     pending_left_out: int
@@ -71,6 +83,8 @@ class Renumbered(TypedDict):
 
 
 class Imported(TypedDict):
+    """What an archive has just added to the database."""
+
     file: str
     added: dict[str, int]  # by table
     fits: list[Renumbered]
@@ -101,6 +115,8 @@ class BasinStarts(TypedDict):
 
 
 class SearchSummary(TypedDict):
+    """How a fit searched for roots, and how its attempts ended."""
+
     starts: dict[str, int]  # by origin
     attempts: int
     outcomes: dict[str, int]
@@ -111,6 +127,8 @@ class SearchSummary(TypedDict):
 
 
 class Attempt(TypedDict):
+    """One solver's run from one start. `root` is None if it reached none."""
+
     attempt: int
     solver: str
     origin: str
@@ -144,6 +162,7 @@ class Rate(TypedDict):
 
 
 def as_rate(interval: Mapping[str, float]) -> Rate:
+    """The three keys of a Rate, from a mapping that has them."""
     return {"rate": interval["rate"], "lower": interval["lower"], "upper": interval["upper"]}
 
 
@@ -171,6 +190,11 @@ class RateGroup(TypedDict, total=False):
 
 
 class SolverRates(RateGroup):
+    """How often one solver succeeded from random and user starts, and at what cost.
+
+    A success, in `iterations_per_success` and `seconds_per_success`, is reaching the chosen root.
+    """
+
     solver: str
     attempts: int
     converged: int
@@ -186,6 +210,12 @@ class SolverRates(RateGroup):
 
 
 class SolverBasin(TypedDict):
+    """One solver's domain of attraction around a root.
+
+    `share` is the part of the grid from which the solver reached the root. `safe_radius` is the least distance from
+    which a trial missed the root, or None if none did.
+    """
+
     solver: str
     share: float
     safe_radius: float | None
@@ -193,6 +223,8 @@ class SolverBasin(TypedDict):
 
 
 class Basins(TypedDict):
+    """The solvers' domains of attraction around one root, on a grid over the two parameters in `axes`."""
+
     fit: int
     batch: int
     dataset: int | None
@@ -259,6 +291,8 @@ class EdgeRecord(TypedDict):
 
 
 class TestRecord(TypedDict):
+    """A stored test of goodness of fit at a root, or of the likelihood ratio against a simpler model."""
+
     root: int | None
     statistic: str
     method: str | None  # None where there is no p-value
@@ -284,6 +318,8 @@ class RootRole(TypedDict):
 
 
 class RootEstimates(RootRole):
+    """A root with its log-likelihood, its B-lives, the p-value of its latest test of fit, and its parameters."""
+
     loglik: float
     b1: float | None
     b10: float | None
@@ -292,16 +328,20 @@ class RootEstimates(RootRole):
 
 
 class RootRecord(RootEstimates):
+    """All that is stored for a root. `hits` counts the attempts that reached it."""
+
     hits: int
     stderr: dict[str, float | None]
     eigenvalues: list[float]
     supports: list[SupportRecord]
     note: str | None
     tests: list[TestRecord]
-    why: NotRequired[str]  # it was or was not chosen; only an audit says
+    why: NotRequired[str]  # the reason why it was or was not chosen; only in an audit
 
 
 class ComparedRoot(RootEstimates):
+    """A root beside others. `gap` is its log-likelihood's distance below the highest that is comparable."""
+
     fit: int
     dataset: int | None
     model: str
@@ -324,7 +364,7 @@ class AccelerationRecord(TypedDict):
 
 
 class Answering(TypedDict):
-    """The keys that say what gives an answer."""
+    """The keys that say which root gives an answer, and what that root is to its fit."""
 
     root: int | None  # None where an edge answers, or no unit has failed
     kind: str
@@ -410,7 +450,7 @@ class Census(TypedDict):
 
 
 def failures(data: Census) -> int | None:
-    """The units that are not right-censored."""
+    """The number of units that are not right-censored, or None for a simulation that is not yet drawn."""
     return None if data["units"] is None else data["units"] - (data["right_censored"] or 0)
 
 
@@ -427,6 +467,8 @@ class DatasetRow(Census):
 
 
 class DatasetUse(TypedDict):
+    """The name and source under which one batch used a dataset."""
+
     batch: int
     name: str
     source: str
@@ -434,6 +476,8 @@ class DatasetUse(TypedDict):
 
 
 class DatasetDetail(DatasetRow):
+    """A dataset with its observations, and with every use that batches have made of it."""
+
     uses: list[DatasetUse]
     observations: list[ObservationRow]
 
@@ -451,6 +495,8 @@ class FitData(Census):
 
 
 class ColumnAccount(TypedDict):
+    """The role that one column of a file was given, if any, and why."""
+
     column: str
     role: str | None
     reason: str
@@ -474,36 +520,50 @@ class Understanding(Census):
 
 
 class Signed(TypedDict):
+    """Who added something, and when."""
+
     by: str
     at: str
 
 
 class Note(Signed):
+    """A remark that someone added to a fit."""
+
     text: str
 
 
 class Tagging(Signed):
+    """A tag that was given to a fit after its launch, or taken from it."""
+
     tag: str
     removed: bool
 
 
 class SavedPrediction(Signed):
+    """Predictions that were stored with a fit, with the versions of the software that made them."""
+
     rows: list[Prediction]
     versions: dict[str, str]
     chosen: int | None  # the root that was in force then
 
 
 class Retraction(Signed):
+    """The withdrawal of a fit, which stays stored but leaves listings and rates."""
+
     reason: str
 
 
 class Tombstone(Signed):
+    """What is left to identify a fit that was removed for good."""
+
     hash: str | None  # of the data
     seal: str | None  # the last that the fit had,
     seals: list[str]  # and all of them
 
 
 class Annotations(TypedDict):
+    """All that people have added to a fit, apart from its retraction. Each list has the oldest first."""
+
     notes: list[Note]
     taggings: list[Tagging]
     saved_predictions: list[SavedPrediction]
@@ -576,6 +636,8 @@ FitColumns = dict[str, Any]  # a fit in a listing, by the keys that were asked f
 
 
 class RankedFit(FitRow):
+    """A fit among the others of its batch, with its information criteria and its rank by each. 1 is the best."""
+
     aic: float | None
     aicc: float | None
     bic: float | None
@@ -643,11 +705,15 @@ class GroupTest(TypedDict):
 
 
 class GroupFit(Fit):
+    """The fit of one group of a file's rows, with its predictions and the test of whether the groups differ."""
+
     predictions: list[Prediction]  # at its chosen root, or the edge that answers
     group_test: GroupTest  # the same for every group
 
 
 class Decision(TypedDict):
+    """A choice of one of a fit's roots, or of none, by a rule or by a person."""
+
     root: int | None
     rule: str | None  # None where a person chose
     thresholds: dict[str, float] | None
@@ -657,15 +723,21 @@ class Decision(TypedDict):
 
 
 class DecidedFit(Fit):
+    """A fit with its decisions, oldest first. The last is in force."""
+
     decisions: list[Decision]
 
 
 class Software(TypedDict):
+    """The versions of the packages that made a fit, and of its search for roots."""
+
     versions: dict[str, str]
     search_version: int
 
 
 class Audit(DecidedFit, Software, Annotations):
+    """A fit with its whole history. `rival_range` spans each B-life over the contending roots and edges."""
+
     by: str
     pruned: list[Pruning]
     rules: dict[str, int | None]  # the root that each rule would choose
@@ -673,18 +745,24 @@ class Audit(DecidedFit, Software, Annotations):
 
 
 class LateSeal(TypedDict):
+    """Who sealed something after the event, and when."""
+
     by: str
     at: str
-    whole: bool  # whether the fit itself was, and not only a record that another copy added
+    whole: bool  # whether the fit itself was sealed late, and not only a record that another copy added
 
 
 class Sealing(TypedDict):
+    """A fit's seal, or the ways in which what is stored no longer matches it."""
+
     seal: str | None  # None if the fit is pending, older than seals, or altered
     sealed_late: LateSeal | None  # the last time that something was sealed after the event
     alterations: list[str]
 
 
 class SealedAudit(Audit, Sealing):
+    """A fit's audit trail with the state of its seal."""
+
     # Whether the record is that of the seal that was asked about: same, added-to, different or removed.
     against_seal: str | None
 
@@ -717,7 +795,7 @@ class Continuation(TypedDict):
 
 
 class RivalFigures(TypedDict):
-    """What a root or an edge says."""
+    """The figures of a root or an edge that rivals the chosen one."""
 
     root: int | None
     edge: int | None
@@ -725,7 +803,7 @@ class RivalFigures(TypedDict):
 
 
 class Change(TypedDict):
-    """How one figure has moved."""
+    """How one figure has moved since an earlier generation."""
 
     figure: str
     before: float | None
@@ -744,7 +822,10 @@ class Override(TypedDict):
 
 
 class Succession(TypedDict):
-    """A fit beside the one that it repeats. None for a move is that it cannot be told, or that there is no parent."""
+    """A fit beside the one that it repeats.
+
+    `moved` and `rule_moved` are None if there is no parent, or if it cannot be told whether the choice has moved.
+    """
 
     parent: int | None  # None too if it is not in this database
     moved: bool | None  # whether the choice in force is on another branch than the parent's
@@ -752,9 +833,9 @@ class Succession(TypedDict):
     branch: str | None  # the reasons for both, in sentences
     continuations: list[Continuation]
     since: int | None  # the nearest earlier generation that is evidence
-    changes: list[Change]  # from that one
+    changes: list[Change]  # since that generation
     override: Override | None
-    cautions: list[str]  # why the data may not be a later state of that one's
+    cautions: list[str]  # why the data may not be a later state of that generation's
 
 
 class Generation(Succession, ModelName):
@@ -785,6 +866,8 @@ class Generation(Succession, ModelName):
 
 
 class Refit(Fit):
+    """A fit that repeats another on newer data, with its place in their lineage."""
+
     refit: Generation
     carried: list[str]  # the reading options that were taken from the parent, as a command's words
     remarks: list[str]  # where it is not quite the same fit
@@ -802,6 +885,8 @@ StoredSpec = Mapping[str, object]
 
 @final
 class BatchSize(TypedDict):
+    """How much work a batch is. `attempts` counts those from random and user starts."""
+
     name: str
     datasets: int
     cells: int
@@ -810,6 +895,8 @@ class BatchSize(TypedDict):
 
 
 class FitCounts(TypedDict):
+    """The number of fits in all, and in each state."""
+
     fits: int
     done: int
     failed: int
@@ -817,6 +904,8 @@ class FitCounts(TypedDict):
 
 
 class BatchRow(FitCounts):
+    """A batch in a listing. Its state is done, cancelled, queued, interrupted, stalled or running."""
+
     batch: int
     name: str
     state: str
@@ -826,16 +915,20 @@ class BatchRow(FitCounts):
     by: str
     created: str
     tags: list[str]
-    retracted: int  # fits, with those since removed, which no other count has
+    retracted: int  # its retracted fits, including the removed ones, which are in no other count
 
 
 class Cancellation(TypedDict):
+    """Who cancelled a batch, and when."""
+
     by: str
     at: str
 
 
 @final
 class BatchStatus(BatchRow):
+    """One batch in full: its progress, its spec, and what it is doing or waiting for."""
+
     uuid: str
     pruned: list[Pruning]
     spec: StoredSpec
@@ -885,7 +978,10 @@ class BoundSummary(TypedDict):
 
 
 class CellSummary(FitCounts):
-    """The verdicts and the sorts of root are shares of the fits that are done, and None if none is."""
+    """The results in one cell of a batch's grid, which is one kind of dataset met by one planned fit.
+
+    The verdicts, the concerns and the sorts of root are shares of the fits that are done, and None if none is.
+    """
 
     cell: int
     name: str
@@ -921,6 +1017,8 @@ class Setting(TypedDict):
 
 
 class MaximumRecord(TypedDict):
+    """One maximum of a fit, as far as two batches are compared by it."""
+
     root: int
     loglik: float
     spurious: bool
@@ -944,6 +1042,8 @@ class Conclusion(TypedDict):
 
 
 class DifferingPair(ModelName):
+    """Two fits of one model on one dataset, one from each batch, that concluded differently."""
+
     dataset: int
     name: str
     differs: list[str]  # of state, verdict, concerns, chosen, loglik, maxima and spurious
@@ -952,7 +1052,7 @@ class DifferingPair(ModelName):
 
 
 class RateDifference(TypedDict):
-    """One solver's rate in each batch. What needs both is None for a solver that only one ran."""
+    """One solver's rate in each batch. A figure that needs both rates is None if only one batch ran the solver."""
 
     solver: str
     measure: str  # converged, reached_maximum or reached_chosen
@@ -967,10 +1067,14 @@ class RateDifference(TypedDict):
 
 
 class Unpaired(FitName):
+    """A fit that has no counterpart in the other batch, and why."""
+
     why: str
 
 
 class BatchComparison(TypedDict):
+    """Two batches on the same data, with their fits paired off and the differences listed."""
+
     batches: list[int]
     pairs: int
     agreeing: int
@@ -1006,28 +1110,39 @@ class ReplayedMaximum(TypedDict):
 
 
 class ReplayedChoice(TypedDict):
+    """The chosen root's number as stored and as replayed."""
+
     stored: int | None
     replayed: int | None
 
 
 class ReplayedVerdict(TypedDict):
+    """The verdict as stored and as replayed."""
+
     stored: str | None
     replayed: str
 
 
 class ReplayedRivals(TypedDict):
-    """Both by their stored numbers; None for a replayed rival that is not stored."""
+    """The rivals as stored and as replayed, all by their stored numbers.
+
+    A replayed rival that is not stored is None.
+    """
 
     stored: list[int]
     replayed: list[int | None]
 
 
 class TestFigures(TypedDict):
+    """A test's statistic and p-value."""
+
     value: float
     p_value: float | None
 
 
 class ReplayedTest(TypedDict):
+    """A test as stored and as replayed; None on the side that lacks it."""
+
     root: int | None
     statistic: str
     method: str | None
@@ -1037,11 +1152,15 @@ class ReplayedTest(TypedDict):
 
 
 class VersionChange(TypedDict):
+    """A version that was one thing when a fit was made, and is another now."""
+
     stored: str | int | None
     now: str | int
 
 
 class Replay(TypedDict):
+    """Whether a fit, run again from its stored data, options and seed, comes out as it was stored."""
+
     fit: int
     agrees: bool
     maxima_agree: bool
@@ -1060,11 +1179,15 @@ class Replay(TypedDict):
 
 
 class Alteration(TypedDict):
+    """Something in the database that is not as it should be, and where."""
+
     where: str
     problem: str
 
 
 class Check(TypedDict):
+    """The outcome of checking a database."""
+
     database: str
     ok: bool
     checked: int
@@ -1076,6 +1199,10 @@ class Check(TypedDict):
 
 
 class Sealed(TypedDict):
+    """The outcome of sealing the fits that are older than seals."""
+
     database: str
     sealed: int
-    problems: list[Alteration]  # one that names a fit leaves it unsealed, and any other leaves all
+    problems: list[
+        Alteration
+    ]  # a problem with one fit leaves that fit unsealed, and any other leaves all unsealed

@@ -1,4 +1,4 @@
-"""A fit as the rows that the store keeps. Workers make them, so the coordinator has only to write."""
+"""A fit as the rows that the store keeps. Workers make the rows, so that the coordinator has only to write them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,13 +17,15 @@ from tracker.store.digests import Body
 from tracker.store.records import ParameterRecord, SearchSummary, Software
 from tracker.store.values import as_json, finite, named, storable
 
-RATED_ORIGINS = ("random", "user")
+RATED_ORIGINS = ("random", "user")  # the starts that count toward a solver's rates
 _WORDS = {outcome.value: outcome.word for outcome in Outcome}
 
 Tables = dict[str, list[tuple[Any, ...]]]  # by table, in an order that suits the foreign keys
 
 
 class PlannedFit(NamedTuple):
+    """The columns of `fits` that are known before the fit runs."""
+
     model: str
     components: int
     free_params: int
@@ -63,6 +65,8 @@ class FirstDecision(NamedTuple):
 
 @dataclass(frozen=True)
 class Finished:
+    """All that is to be stored for a fit that is done or has failed, with the digests that its seal will cover."""
+
     fit_id: int
     fit: Done | Failed
     tables: Tables
@@ -122,7 +126,9 @@ def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
         attempts.iterations.tolist(),
         attempts.seconds.tolist(),
     )
-    kept = [traces.thin(t) if volume == "thinned" else t for t in attempts.trace if volume != "none"]
+    kept = [] if volume == "none" else list(attempts.trace)
+    if volume == "thinned":
+        kept = [traces.thin(trace) for trace in kept]
     return {
         "starts": [(fit, number, origin, as_json(named(names, p))) for number, (origin, p) in starts],
         "attempts": [(fit, number, *row) for number, row in enumerate(zip(*columns, strict=True), start=1)],
@@ -131,21 +137,27 @@ def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
 
 
 def _tallies(fit: int, evidence: Evidence, attempts: list[tuple[Any, ...]]) -> Tables:
+    """The rows of `tallies` and `pairings`, which sum up the attempts from rated starts."""
     findings = evidence.findings
     maxima = {number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"}
+    # `reached` has the starts from which each solver reached each maximum, and under root 0 all its starts.
     totals: dict[tuple[str, str, int], list[float]] = defaultdict(lambda: [0, 0, 0.0])
     reached: dict[str, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
     for _, _, start, solver, outcome, root, _, iterations, seconds in attempts:
         if findings.origins[start - 1] in RATED_ORIGINS:
             total = totals[solver, outcome, root or 0]
-            total[:] = total[0] + 1, total[1] + iterations, total[2] + seconds
+            total[0] += 1
+            total[1] += iterations
+            total[2] += seconds
             reached[solver][0].add(start)
             if root in maxima:
                 reached[solver][root].add(start)
     pairs = []
     for solver, other in combinations(sorted(reached), 2):
         common = reached[solver][0] & reached[other][0]
-        for root in sorted({*reached[solver], *reached[other]}) if common else ():
+        if not common:
+            continue
+        for root in sorted({*reached[solver], *reached[other]}):
             ours, theirs = (reached[each].get(root, set()) & common for each in (solver, other))
             pairs.append(
                 (fit, solver, other, root, len(ours & theirs), len(ours - theirs), len(theirs - ours))
@@ -181,6 +193,7 @@ def _search(evidence: Evidence) -> SearchSummary:
 
 
 def parameter_records(parameters: Iterable[Parameter]) -> list[ParameterRecord]:
+    """A model's parameters as they are stored with a fit."""
     return [
         {"name": each.name, "stem": each.stem, "domain": each.domain, "component": list(each.component)}
         for each in parameters
@@ -188,6 +201,7 @@ def parameter_records(parameters: Iterable[Parameter]) -> list[ParameterRecord]:
 
 
 def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
+    """The rows of a fit that found this evidence. `volume` is one of `traces.VOLUMES`."""
     tables = _roots(fit_id, evidence) | _edges(fit_id, evidence) | _bounds(fit_id, evidence)
     tables |= _attempts(fit_id, evidence, volume)
     fit = Done(
@@ -209,4 +223,5 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
 
 
 def failed(fit_id: int, error: str) -> Finished:
+    """The rows of a fit that failed with this message."""
     return Finished(fit_id, Failed(storable(error)), {}, [], None, Body.of({}))

@@ -1,4 +1,7 @@
-"""The tables. Alembic alone creates and changes them; a test holds the migrations to this file."""
+"""The tables. Alembic alone creates and changes them; a test holds the migrations to this file.
+
+docs/database.md describes them for those who write their own SQL.
+"""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -217,6 +220,7 @@ fits = Table(
     Index("ix_fits_listed", "id", "batch_id", "use", "state", "verdict", "model", "components"),
 )
 
+# The condition that joins a fit to its batch's use of a dataset.
 OF_USE = and_(fits.c.batch_id == dataset_uses.c.batch_id, fits.c.use == dataset_uses.c.number)
 
 starts = Table(
@@ -432,7 +436,7 @@ standing_params = Table(
     sqlite_with_rowid=False,
 )
 
-# They follow from the other tables, so no archive or seal holds them.
+# These tables follow from the others, so no archive or seal holds them.
 DERIVED = (standings, standing_params)
 
 # The links of each fit's chain. docs/audit.md says what they prove.

@@ -1,4 +1,9 @@
-"""Seals: a chain of digests over all that is stored for a fit. docs/audit.md says what they prove."""
+"""Seals: a chain of digests over all that is stored for a fit. docs/audit.md says what they prove.
+
+A finished fit's first link covers its results, options, batch and data. Each test, decision and annotation then
+gets a link that follows the last, and the digest of the last link is the fit's seal. Two databases may each add to
+the same fit; when they are merged, a link of the kind `join` follows both branches.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -14,15 +19,12 @@ from tracker.store.records import Sealing
 from tracker.store.schema import fits, seals, traces
 from tracker.store.values import IDS, in_pages, now, stamp, user
 
-# A fit's chain of links, held against what is stored for the fit now.
-
-
 Late = tuple[str, datetime] | tuple[None, None]  # who sealed something after the event, and when
 IN_TIME: Late = (None, None)
 
 
 class SealLink(NamedTuple):
-    """A row of `seals`."""
+    """One link of a fit's chain: a row of the table `seals`, which explains the fields."""
 
     fit_id: int
     digest: str
@@ -37,6 +39,7 @@ class SealLink(NamedTuple):
 
 
 def links_of(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[SealLink]]:
+    """The stored links of these fits, by fit and in no particular order."""
     found = defaultdict(list)
     for row in digests.rows_by(connection, seals, "fit_id", fit_ids):
         found[row.fit_id].append(SealLink._make(row))
@@ -50,9 +53,15 @@ def tips(links: Sequence[SealLink]) -> list[str]:
 
 @dataclass
 class SealChain:
+    """A fit's links, beside the digests of what is stored for the fit now.
+
+    The methods that add links change only `links`, and the caller stores them. `prunings` has the ids of the
+    batch's prunings by their digests.
+    """
+
     fit_id: int
-    head: Head | None  # None where only records are to be linked,
-    body: digests.Body | None  # and so is this
+    head: Head | None  # None where only records are to be linked
+    body: digests.Body | None  # None unless the fit's results were read
     records: Sequence[SealedRecord]
     links: list[SealLink] = field(default_factory=list)
     prunings: dict[str, int] = field(default_factory=dict)
@@ -67,11 +76,13 @@ class SealChain:
 
     @classmethod
     def read(cls, connection: Connection, fit_id: int) -> Self:
+        """The chain of one fit, with the digests of all its results and traces."""
         (chain,) = cls.read_links(connection, [fit_id])
         chain.body = digests.body(connection, fit_id)
         return chain
 
     def record(self, link: SealLink) -> SealedRecord | None:
+        """The test, decision or annotation that a link seals, if that is stored."""
         return next(
             (each for each in self.records if (each.kind, each.uuid) == (link.kind, link.record)), None
         )
@@ -88,31 +99,37 @@ class SealChain:
         return digests.of(link.kind, link.follows, link.record, link.traces, late, content)
 
     def witness(self, link: SealLink) -> str:
+        """What the link's witness must be: the facts that it vouches for in this database alone.
+
+        These are the id of its record, or for the first link the time when the data were stored and the id of any
+        pruning.
+        """
         if link.kind == "fit":
             assert self.head is not None, "the fit's own row was read"
-            return self.head.data_stored + (
-                "" if link.pruning is None else f" {self.prunings.get(link.pruning)}"
-            )
+            if link.pruning is None:
+                return self.head.data_stored
+            return f"{self.head.data_stored} {self.prunings.get(link.pruning)}"
         return str(record.id) if (record := self.record(link)) else ""
 
     def _add(self, link: SealLink) -> None:
         self.links.append(link._replace(digest=self.digest(link), witness=self.witness(link)))
 
     def begin(self, late: Late = IN_TIME) -> None:
+        """Add the first link, which seals the fit itself."""
         assert self.body is not None, "the whole fit was read"
         self._add(SealLink(self.fit_id, "", "fit", "", None, self.body.traces, *late))
 
     def loose(self) -> Iterator[SealedRecord]:
+        """The records that no link seals."""
         linked = {(link.kind, link.record) for link in self.links}
         return (each for each in self.records if (each.kind, each.uuid) not in linked)
 
     def extend(self, uuids: Collection[str] | None = None, late: Late = IN_TIME) -> None:
-        """Link these records, or else all that have no link."""
+        """Add a link for each record that has none, or only for those among them with these UUIDs."""
         for each in self.loose():
             if uuids is None or each.uuid in uuids:
-                self._add(
-                    SealLink(self.fit_id, "", each.kind, " ".join(tips(self.links)), each.uuid, None, *late)
-                )
+                follows = " ".join(tips(self.links))
+                self._add(SealLink(self.fit_id, "", each.kind, follows, each.uuid, None, *late))
 
     def join(self) -> None:
         """Close a fork. Two databases that have exchanged the same branches make the same link."""
@@ -141,10 +158,11 @@ class SealChain:
 
     @property
     def was_pruned(self) -> bool:
+        """Whether the fit has no traces and its batch has been pruned."""
         return self.body is not None and self.body.traces is None and bool(self.prunings)
 
 
-# Writing seals. The caller's transaction holds the rows of the fits.
+# Writing seals. The caller's transaction must have locked the rows of the fits.
 
 
 _LOCK_FITS = select(fits.c.id).where(fits.c.id.in_(IDS)).order_by(fits.c.id).with_for_update(key_share=True)
@@ -173,7 +191,7 @@ def seal_finished(connection: Connection, bodies: Mapping[int, digests.Body]) ->
 
 
 def seal_records(connection: Connection, fit_ids: Collection[int], uuids: Collection[str]) -> None:
-    """Link records that have just been stored, to those of their fits that are sealed."""
+    """Seal the records with these UUIDs, which have just been stored. Fits that have no seal are passed over."""
     records, links = digests.sealed_records(connection, fit_ids), []
     for fit_id, before in links_of(connection, fit_ids).items():
         chain = SealChain(fit_id, None, None, records[fit_id], list(before))
@@ -183,7 +201,7 @@ def seal_records(connection: Connection, fit_ids: Collection[int], uuids: Collec
 
 
 def seal_late(connection: Connection, fit_id: int) -> bool:
-    """Seal a fit that is older than seals. False if it is not."""
+    """Seal a fit that finished before there were seals, as it stands now. Return False for any other fit."""
     unsealed = update(fits).where(fits.c.id == fit_id, fits.c.unsealed).values(unsealed=None)
     if not connection.execute(unsealed).rowcount:
         return False
@@ -209,9 +227,10 @@ def note_pruning(connection: Connection, batch_id: int, pruning_id: int) -> None
 def store_imported(
     connection: Connection, links: Mapping[int, Sequence[SealLink]], brought: Mapping[int, Collection[str]]
 ) -> None:
-    """Store the links of fits that an archive has brought. They stay as they are, whether or not they hold.
+    """Store the links of fits that an archive has added. The links stay as they are, even if they do not hold.
 
-    Annotations that were made here, while a fit was pending or failed, are sealed after them.
+    `brought` has the UUIDs of the records that came with each fit. Annotations that were made here, while the fit
+    was pending or failed, are sealed after the archive's links.
     """
     for page in in_pages(fit_id for fit_id in links if links[fit_id]):
         chains = SealChain.read_links(connection, page)
@@ -225,9 +244,11 @@ def store_imported(
 def join_imported(
     connection: Connection, fit_id: int, offered: Sequence[SealLink] | None, brought: Collection[str]
 ) -> bool:
-    """Join an archive's links to those of a fit that was here, and say whether they were of another result.
+    """Join an archive's links to the chain of a fit that was here already. Say whether any was of another result.
 
-    `offered` is None if the fit is older than seals there. The records that it `brought` are then sealed now.
+    `brought` has the UUIDs of the records that the archive added to the fit. `offered` is None if the fit is older
+    than seals in the archive, and those records are then sealed now. Otherwise a record that does not match its
+    link raises ValueError.
     """
     lock_fits(connection, fit_id)
     fit = connection.execute(select(fits.c.state, fits.c.unsealed).where(fits.c.id == fit_id)).one()
@@ -248,21 +269,22 @@ def join_imported(
     return bool({link.digest for link in offered or ()} - {link.digest for link in chain.links})
 
 
-# Whether a fit is as it was sealed.
+# Verifying seals.
 
 
-def _traces(chain: SealChain, link: SealLink) -> Iterator[str]:
+def _trace_problems(chain: SealChain, link: SealLink) -> Iterator[str]:
     assert chain.body is not None, "the whole fit was read"
     if link.pruning is not None and link.pruning not in chain.prunings:
         yield "the record of the pruning of its traces is gone or altered"
-    elif chain.body.traces != (link.traces if link.pruning is None else None) and (
-        link.traces
-        or link.sealed_at is None  # a late seal cannot speak for traces that were pruned before it
-    ):
+        return
+    expected = link.traces if link.pruning is None else None
+    # A late seal cannot speak for traces that were pruned before it.
+    speaks_for_traces = link.traces or link.sealed_at is None
+    if speaks_for_traces and chain.body.traces != expected:
         yield "its traces do not match its seal"
 
 
-def _link(chain: SealChain, link: SealLink) -> Iterator[str]:
+def _link_problems(chain: SealChain, link: SealLink) -> Iterator[str]:
     record = chain.record(link)
     if link.kind in RECORDS and record is None:
         yield f"{'an' if link.kind == 'annotation' else 'a'} {link.kind} that was sealed is gone"
@@ -273,7 +295,7 @@ def _link(chain: SealChain, link: SealLink) -> Iterator[str]:
             yield "its results, options, batch or data do not match its seal"
         else:
             yield "a link of its seal is altered"
-    elif link.kind == "fit" and (wrong := list(_traces(chain, link))):
+    elif link.kind == "fit" and (wrong := list(_trace_problems(chain, link))):
         yield from wrong
     elif link.witness != chain.witness(link) or (link.kind != "fit" and link.pruning is not None):
         yield "an id, or the time at which its data were stored, does not match its seal"
@@ -281,7 +303,7 @@ def _link(chain: SealChain, link: SealLink) -> Iterator[str]:
 
 def _problems(chain: SealChain) -> Iterator[str]:
     for link in chain.links:
-        yield from _link(chain, link)
+        yield from _link_problems(chain, link)
     followed = {each for link in chain.links for each in link.follows.split()}
     if followed - {link.digest for link in chain.links} or len(tips(chain.links)) != 1:
         yield "a link of its seal is gone"
@@ -295,9 +317,11 @@ def _links_and_problems(connection: Connection, fit_id: int) -> tuple[list[SealL
     ).one()
     if state == "pending" or unsealed is not None:
         links = links_of(connection, [fit_id])[fit_id]
-        if state == "pending":
-            return links, ["it is pending, but has finished before"] * bool(links or unsealed is not None)
-        return links, ["it is marked as older than seals, but is not"] * bool(links or not unsealed)
+        if state == "pending" and (links or unsealed is not None):
+            return links, ["it is pending, but has finished before"]
+        if state != "pending" and (links or not unsealed):
+            return links, ["it is marked as older than seals, but is not"]
+        return links, []
     chain = SealChain.read(connection, fit_id)
     if not any(link.kind == "fit" for link in chain.links):
         return chain.links, ["its seal is gone"]
@@ -305,7 +329,10 @@ def _links_and_problems(connection: Connection, fit_id: int) -> tuple[list[SealL
 
 
 def verify(connection: Connection, fit_id: int) -> tuple[Sealing, set[str]]:
-    """A fit's seal as it stands, and every seal that the fit has had. The observations are not read."""
+    """Hold a fit against its chain. Return its seal or its alterations, and every seal that the fit has had.
+
+    The dataset's hash is covered, but the observations themselves are not read.
+    """
     try:
         links, problems = _links_and_problems(connection, fit_id)
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:

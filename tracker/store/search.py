@@ -52,9 +52,6 @@ from tracker.store.schema import (
 )
 from tracker.store.values import among, in_pages, many, storable
 
-# The keys by which fits are filtered, sorted and listed, and where the database has each.
-
-
 MOST_ESTIMATES = 20  # in one filter and its order. Each is a join, and SQLite takes 64
 MOST_LISTED = 200  # keys to sort by, or to show
 
@@ -63,13 +60,15 @@ Keys = str | Iterable[str] | None  # several, or one text with commas between th
 
 
 class Key(NamedTuple):
+    """Something by which fits can be filtered, sorted or listed, and where the database has it."""
+
     kind: Kind
     column: ColumnElement[Any]
     tables: tuple[Table, ...] = ()  # that must be joined to `fits`
 
 
 def _of_data(column: ColumnElement[Any], *tables: Table) -> Key:
-    """A tombstone has none, although other fits may keep them."""
+    """A key of the fit's dataset. It is NULL for a tombstone, even if other fits keep the dataset."""
     return Key("number", case((fits.c.state != "removed", column)), (dataset_uses, *tables))
 
 
@@ -110,7 +109,10 @@ _SLIPS = {"p": "p_value", "n": "units", "id": "fit", "by": "user", "date": "crea
 
 
 def split_keys(option: str, given: Keys) -> list[str]:
-    """A comma within brackets or backquotes belongs to a parameter's name."""
+    """The keys that were given to an option, in one text or several.
+
+    Commas divide them, except within brackets or backquotes, where a comma belongs to a parameter's name.
+    """
     texts = map(str, many(() if given is None else given))
     found = [each.strip() for text in texts for each in re.findall(r"(?:`[^`]*`|\[[^][]*\]|[^,])+", text)]
     if len(found) > MOST_LISTED:
@@ -119,7 +121,7 @@ def split_keys(option: str, given: Keys) -> list[str]:
 
 
 def split_estimate(key: str) -> tuple[str, str] | None:
-    """For a key such as params.shape: params or stderr, and the parameter's name."""
+    """For a key such as params.shape: `params` or `stderr`, and the parameter's name. For another key, None."""
     which, dot, name = key.partition(".")
     if not dot or which.lower() not in ESTIMATES:
         return None
@@ -132,7 +134,7 @@ def _stem(name: str) -> str:
 
 
 class Source:
-    """`fits`, joined to whatever the keys that were asked of it need."""
+    """The FROM clause of a search. `joined` begins as `fits`, and gains the tables that each key needs."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -168,7 +170,10 @@ class Source:
         )
 
     def name(self, key: str) -> str:
-        """The key in its one spelling. A parameter may be that of a component which no fit has yet."""
+        """The key in its one spelling, or InputError if it is unknown.
+
+        A parameter is known if its stem is, so it may belong to a component which no fit has yet.
+        """
         if parts := split_estimate(key):
             if self._parameters and _stem(parts[1]) not in map(_stem, self._parameters):
                 raise self._unknown(key)
@@ -186,7 +191,10 @@ class Source:
         return Key("number", self._estimates[name].c[ESTIMATES[which]])
 
     def key(self, name: str) -> Key:
-        """By a name that `name` gave. Text is ordered by its code points, on either database."""
+        """The key with a name that `name` returned, after joining its tables.
+
+        Text is ordered by its code points, on either database.
+        """
         if name not in KEYS:
             return self._estimate(*name.split(".", 1))
         found = KEYS[name]
@@ -218,6 +226,7 @@ Condition = ColumnElement[bool]
 
 
 def _span(text: str) -> tuple[datetime, timedelta]:
+    """The beginning of the day, hour, minute or second that a text names, and its length."""
     if len(text) <= len("2026-01-31"):
         return datetime.combine(date.fromisoformat(text), time()), timedelta(days=1)
     # Python takes any character for the T, and so would read a date's zone as a time of day.
@@ -228,16 +237,21 @@ def _span(text: str) -> tuple[datetime, timedelta]:
 
 
 def parse_moment(when: str | date, end: bool = False) -> datetime:
-    """The moment that a date names, local unless it has a zone. With `end`, just after that day, minute or second."""
+    """The moment in UTC at which a date or time begins. It is read as local time unless it has a zone.
+
+    With `end`, the result is the moment just after that day, hour, minute or second.
+    """
     text = str(when).strip()
     try:
         start, length = _span(text)
-        return (start + length * end).astimezone().astimezone(UTC)
+        return (start + length if end else start).astimezone().astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f"{text!r} is not a date. Write it as 2026-01-31 or 2026-01-31T14:30.") from None
 
 
-def is_model(text: str) -> Condition:
+def _is_model(text: str) -> Condition:
+    """The condition that a fit has this model, in any of its spellings."""
+
     def spelled(name: str, components: int | None) -> Condition:
         named = func.lower(fits.c.model) == name.lower()
         return named if components is None else named & (fits.c.components == components)
@@ -247,6 +261,7 @@ def is_model(text: str) -> Condition:
 
 @contextmanager
 def _at(word: Word) -> Iterator[None]:
+    """Report bad input within this context as a mistake at this word of the filter."""
     try:
         yield
     except InputError as error:
@@ -254,7 +269,7 @@ def _at(word: Word) -> Iterator[None]:
 
 
 def _holds(source: Source, key: Key, member: str) -> Condition:
-    """For a list that is stored as JSON. There are few distinct ones, and they are looked into here."""
+    """The condition that a list, stored as JSON, has this member. The few distinct lists are searched in Python."""
     texts = source.connection.scalars(select(key.column).select_from(source.joined).distinct())
     having = [text for text in texts if text and member in json.loads(text)]
     return key.column.in_(having) if having else false()
@@ -264,7 +279,7 @@ def _equal(source: Source, name: str, key: Key, value: Value) -> Condition:
     if name in _WORDS:
         value = pick(_WORDS[name][0], str(value), _WORDS[name][1])
     if name == "model":
-        return is_model(str(value if is_own(str(value)) else parse(str(value))))  # a slip is no empty list
+        return _is_model(str(value if is_own(str(value)) else parse(str(value))))  # a slip is no empty list
     if key.kind == "list":
         return has_tag(str(value)) if name == "tags" else _holds(source, key, str(value))
     if key.kind == "time":
@@ -285,18 +300,21 @@ def _ordered(key: Key, sign: str, value: Value) -> Condition:
 
 
 def _like(source: Source, key: Key, pattern: str) -> Condition:
-    """The case of A to Z is passed over, as SQLite does. No character escapes another."""
+    """The condition that a key matches a pattern.
+
+    As in SQLite, the case of A to Z is ignored and nothing escapes.
+    """
     if source.connection.dialect.name == "sqlite":
         return key.column.like(pattern)
     return key.column.ilike(pattern.replace("\\", "\\\\"))
 
 
 def _opposite(condition: Condition) -> Condition:
-    """SQL's NOT would drop a fit that lacks the value from both sides."""
+    """True wherever the condition is not. SQL's NOT would drop a fit that lacks the value from both sides."""
     return Grouping(condition).is_not(true())
 
 
-def _comparison(source: Source, asked: Predicate) -> Condition:
+def _predicate(source: Source, asked: Predicate) -> Condition:
     with _at(asked.key):
         name = source.name(str(asked.key.value))
         key = source.key(name)
@@ -321,19 +339,20 @@ def _comparison(source: Source, asked: Predicate) -> Condition:
     return _opposite(or_(*parts)) if key.kind == "list" else ~or_(*parts)
 
 
-def condition(source: Source, expression: Expression) -> Condition:
+def _condition(source: Source, expression: Expression) -> Condition:
     if isinstance(expression, Negation):
-        return _opposite(condition(source, expression.part))
+        return _opposite(_condition(source, expression.part))
     if isinstance(expression, Junction):
         join = and_ if expression.word == "and" else or_
-        return join(*(condition(source, part) for part in expression.parts))
-    return _comparison(source, expression)
+        return join(*(_condition(source, part) for part in expression.parts))
+    return _predicate(source, expression)
 
 
 # Which fits match, and in what order.
 
 
 def _is_of_retracted(asked: filter_syntax.Predicate) -> bool:
+    """Whether a predicate asks about retracted fits, so that they must not be hidden from it."""
     key, values = str(asked.key.value).lower(), [str(each.value).lower() for each in asked.values]
     return key == "retracted" or (
         key == "state" and asked.operator.value in ("=", "in") and "removed" in values
@@ -342,6 +361,12 @@ def _is_of_retracted(asked: filter_syntax.Predicate) -> bool:
 
 @dataclass(frozen=True)
 class Filter:
+    """Which fits are wanted. A fit must meet every option that is given, and the expression in `where`.
+
+    `since` and `before` refer to the launch of the fit's batch. `retracted` is True for only the retracted fits,
+    None for all fits, and False to hide the retracted ones unless `state` or `where` asks about them.
+    """
+
     dataset: DatasetRef | None = None
     batch: int | None = None
     model: str | None = None
@@ -351,7 +376,6 @@ class Filter:
     since: datetime | None = None
     before: datetime | None = None
     overridden: bool = False
-    # True is only those; False is none of them, unless they are asked about; None is all.
     retracted: bool | None = False
     where: str | None = None
 
@@ -364,7 +388,7 @@ class Filter:
         if self.batch is not None:
             found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
         if self.model is not None:
-            found.append(is_model(self.model))
+            found.append(_is_model(self.model))
         if self.verdict is not None:
             found.append(fits.c.verdict == self.verdict)
         if self.state is not None:
@@ -381,12 +405,12 @@ class Filter:
         return found
 
     def on(self, source: Source) -> list[Condition]:
-        """Its conditions, for which the source is joined to what they need."""
+        """The filter's conditions. The source is joined to the tables that they need."""
         found, asked_about = self._options(source.connection), self.state == "removed"
         if self.where is not None:
             try:
                 expression = filter_syntax.parse(str(self.where))
-                found.append(condition(source, expression))
+                found.append(_condition(source, expression))
             except filter_syntax.FilterMistake as mistake:
                 raise mistake.within(str(self.where)) from None
             asked_about |= any(map(_is_of_retracted, filter_syntax.predicates(expression)))
@@ -397,7 +421,7 @@ class Filter:
         return found
 
     def conditions(self, connection: Connection) -> list[Condition]:
-        """As conditions on `fits` alone."""
+        """The filter's conditions, in a form that needs no table but `fits`."""
         if self.where is None:
             return self.on(Source(connection))
         return [fits.c.id.in_(matching(connection, self).order_by(None).correlate(None))]
@@ -418,7 +442,10 @@ def _order(source: Source, sort: Keys) -> list[ColumnElement[Any]]:
 
 
 def matching(connection: Connection, where: Filter, sort: Keys = None) -> Select[Any]:
-    """The numbers of the fits."""
+    """The query of the ids of the fits that match, newest first unless there are keys to sort by.
+
+    A minus before a key reverses its order.
+    """
     source = Source(connection)
     found, order = where.on(source), _order(source, sort)
     return select(fits.c.id).select_from(source.joined).where(*found).order_by(*order)
@@ -447,7 +474,7 @@ def _checked(connection: Connection, columns: Keys) -> dict[str, str]:
 def _further(
     connection: Connection, fit_ids: Sequence[int], names: Sequence[str]
 ) -> dict[int, dict[str, Any]]:
-    """By fit, the keys that a row lacks."""
+    """By fit, the values of the keys that a listing's rows lack."""
     source, p = Source(connection), root_params.c
     wanted = [source.key(name).column.label(name) for name in names if name in KEYS.keys() - _OF_ROWS]
     at_chosen = root_params.join(standings, and_(standings.c.fit_id == p.fit_id, standings.c.root == p.root))
@@ -456,13 +483,16 @@ def _further(
         query = select(fits.c.id, *wanted).select_from(source.joined).where(among(fits.c.id, page))
         for row in connection.execute(query):
             found[row.id] |= row._asdict()
+        if set(names) <= KEYS.keys():  # no estimate is wanted
+            continue
         query = select(root_params).select_from(at_chosen).where(among(p.fit_id, page)).order_by(p.position)
-        for row in connection.execute(query) if set(names) - KEYS.keys() else ():
+        for row in connection.execute(query):
             found[row.fit_id] |= {f"params.{row.name}": row.value, f"stderr.{row.name}": row.stderr}
     return found
 
 
 def pick_columns(connection: Connection, rows: Sequence[FitRow], asked: Keys) -> list[FitColumns]:
+    """The rows of a listing with just the columns that were asked for, which may be any keys of a filter."""
     columns = _checked(connection, asked)
     further = _further(connection, [row["fit"] for row in rows], list(columns.values()))
     whole: list[dict[str, Any]] = [{**row, **further[row["fit"]]} for row in rows]

@@ -6,7 +6,7 @@ from tracker.errors import TrackerError
 from tracker.solvers.trace import Trace, record_type
 
 VERSION = b"\x01"
-VOLUMES = ("full", "thinned", "none")
+VOLUMES = ("full", "thinned", "none")  # how much of its traces a fit may keep
 
 
 def thin(trace: Trace) -> Trace:
@@ -16,10 +16,12 @@ def thin(trace: Trace) -> Trace:
 
 
 def encode(trace: Trace) -> bytes:
+    """The bytes in which a trace is stored."""
     return VERSION + trace.tobytes()
 
 
 def decode(stored: bytes, parameters: int) -> Trace:
+    """The trace in these bytes, for a model with so many parameters. Damaged bytes raise TrackerError."""
     if stored[:1] != VERSION:
         raise TrackerError(
             "This trace is damaged, or in a format newer than this program. Upgrade root-tracker."

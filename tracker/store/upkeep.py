@@ -31,9 +31,6 @@ from tracker.store.schema import (
 from tracker.store.seals import links_of, tips
 from tracker.store.values import among, in_pages, now, user
 
-# What takes the space in a database.
-
-
 LARGEST_BATCHES = 10
 
 
@@ -49,7 +46,7 @@ def _sizes(connection: Connection) -> dict[str, int]:
         return {}
 
 
-def trace_bytes(batch_id: int | ColumnElement[int]) -> ColumnElement[int]:
+def _trace_bytes(batch_id: int | ColumnElement[int]) -> ColumnElement[int]:
     """The size of the traces that a batch still has."""
     written = select(func.coalesce(func.sum(fits.c.trace_bytes), 0)).where(fits.c.batch_id == batch_id)
     removed = select(func.coalesce(func.sum(prunings.c.bytes), 0)).where(prunings.c.batch_id == batch_id)
@@ -57,6 +54,7 @@ def trace_bytes(batch_id: int | ColumnElement[int]) -> ColumnElement[int]:
 
 
 def info(database: Database) -> DatabaseInfo:
+    """The size of the database and of each table, and the batches whose traces take most space."""
     with database.reading() as connection:
         sizes = _sizes(connection)
         tables: list[TableSize] = [
@@ -67,7 +65,7 @@ def info(database: Database) -> DatabaseInfo:
             }
             for name, table in metadata.tables.items()
         ]
-        kept = trace_bytes(batches.c.id).label("trace_bytes")
+        kept = _trace_bytes(batches.c.id).label("trace_bytes")
         largest = (
             select(batches.c.id, batches.c.name, kept)
             .order_by(kept.desc(), batches.c.id)
@@ -92,13 +90,13 @@ def info(database: Database) -> DatabaseInfo:
 
 
 def prune(database: Database, batch_ids: Iterable[int]) -> list[Pruned]:
-    """Remove the traces of these batches, all or none, and record it."""
+    """Remove the traces of these batches, all or none, and record each pruning. A running batch is refused."""
     done: list[Pruned] = []
     with database.writing() as connection:
         for number in dict.fromkeys(batch_ids):
             batch = require(connection, batches, number)
             hold_idle(connection, batch.id, "Prune it when it has stopped.")
-            size = int(connection.execute(select(trace_bytes(batch.id))).scalar_one())
+            size = int(connection.execute(select(_trace_bytes(batch.id))).scalar_one())
             of_batch = traces.c.fit_id.in_(select(fits.c.id).where(fits.c.batch_id == batch.id))
             if removed := connection.execute(select(func.count()).where(of_batch)).scalar_one():
                 record = insert(prunings).values(
@@ -135,6 +133,10 @@ def _mend_standings(database: Database) -> None:
 
 
 def upgrade(target: Target) -> Upgraded:
+    """Set up a database or bring its schema up to date, after backing up an older SQLite file.
+
+    If the schema is up to date already, any stale standings are mended.
+    """
     with Database(target, create=True) as database:
         before, backup = usable_revision(database, create=True), None
         if before != REVISIONS[-1]:
@@ -155,16 +157,21 @@ def vacuum(database: Database, whole: bool = False) -> None:
     database.outside_transaction(f"VACUUM FULL {', '.join(names)}")
 
 
-# Removing retracted fits for good. Each leaves a tombstone: its own row, its retraction and its seals.
+# Removing retracted fits for good.
 
 
-_RESULTS = (
+_RESULTS = (  # the columns of `fits` that a tombstone loses
     *("error", "verdict", "advice", "test_note", "param_names", "search", "seconds", "parameters"),
     *("can_bootstrap", "concerns", "rules_version", "unsealed"),
 )
 
 
 def _bury(connection: Connection, fit_ids: Sequence[int]) -> None:
+    """Reduce these fits to tombstones.
+
+    A fit keeps its own row without the results, and its retraction. A removal is added that records the hash of its
+    data and its former seals, and the whole is sealed afresh.
+    """
     seals.lock_fits(connection, *fit_ids)
     these = fits.c.id.in_(fit_ids)
     data = select(fits.c.id, datasets.c.hash).select_from(fits.join(dataset_uses, OF_USE).outerjoin(datasets))
@@ -195,7 +202,7 @@ def only_of_tombstones() -> ColumnElement[bool]:
 
 
 def forget_data(connection: Connection, batch_ids: Collection[int]) -> set[int]:
-    """Remove the datasets that only tombstones in these batches used, and give their ids."""
+    """Remove the datasets that only tombstones in these batches used, and return their ids."""
     spent = among(dataset_uses.c.batch_id, batch_ids), only_of_tombstones()
     freed = set(connection.scalars(select(dataset_uses.c.dataset_id).where(*spent)))
     connection.execute(update(dataset_uses).where(*spent).values(dataset_id=None))
@@ -207,7 +214,10 @@ def forget_data(connection: Connection, batch_ids: Collection[int]) -> set[int]:
 
 
 def remove_retracted(database: Database, batch_ids: Collection[int] = ()) -> list[Removed]:
-    """Remove the retracted fits of these batches, or else of all. It is all or none."""
+    """Remove the retracted fits of these batches, or else of all, for good. Each leaves a tombstone.
+
+    Datasets that no other fit uses go too. Nothing is removed if a batch with such fits is running.
+    """
     due = select(fits.c.id, fits.c.batch_id, dataset_uses.c.dataset_id).join_from(fits, dataset_uses, OF_USE)
     due = due.where(is_retracted(fits.c.id), fits.c.state != "removed").order_by(fits.c.id)
     with database.writing() as connection:

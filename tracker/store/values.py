@@ -26,12 +26,16 @@ def many(value: Any) -> list[Any]:
 
 
 def among(column: ColumnElement[int], ids: Iterable[int]) -> ColumnElement[bool]:
-    """The ids are written into the statement, since a database takes only so many parameters."""
+    """The condition that a column holds one of these ids.
+
+    The ids are written into the statement, since a database takes only so many parameters.
+    """
     listed = sorted(set(ids))
     return column.in_(bindparam(None, listed, type_=Integer, literal_execute=True)) if listed else false()
 
 
 def in_pages(ids: Iterable[int], size: int = 500) -> Iterator[list[int]]:
+    """The ids in lists of at most `size`, each few enough to be the parameters of one statement."""
     rest = iter(ids)
     while page := list(islice(rest, size)):
         yield page
@@ -43,6 +47,7 @@ def finite(value: float | None) -> float | None:
 
 
 def named(names: Iterable[str], values: Iterable[float]) -> dict[str, float | None]:
+    """The values by name, with None for any that is not finite."""
     return {name: finite(value) for name, value in zip(names, values, strict=True)}
 
 
@@ -52,6 +57,7 @@ def storable(text: str) -> str:
 
 
 def now() -> datetime:
+    """The present moment, in UTC."""
     return datetime.now(UTC)
 
 
@@ -61,12 +67,13 @@ def now_after(last: datetime | None) -> datetime:
 
 
 def stamp(moment: datetime) -> str:
+    """A moment as it is shown in records: in ISO 8601, to the second."""
     return moment.isoformat(timespec="seconds")
 
 
 @contextmanager
 def acting_as(name: str) -> Iterator[None]:
-    """Within this, and in this thread or task alone, records name this person."""
+    """Within this context, and in this thread or task alone, what is stored is signed with this name."""
     before = _acting.set(name)
     try:
         yield
@@ -75,6 +82,7 @@ def acting_as(name: str) -> Iterator[None]:
 
 
 def user() -> str:
+    """Who signs what is stored: the name given to `acting_as`, or else $TRACKER_USER, or else the login name."""
     try:
         return storable(_acting.get() or os.environ.get("TRACKER_USER") or getpass.getuser())
     except (KeyError, OSError):  # a container's user may have no name

@@ -1,4 +1,8 @@
-"""Writing batches and their fits. A plan is stored whole, with its fits pending, and each fit is finished later."""
+"""Writing batches and their fits.
+
+A batch is stored whole, with its fits pending, before any work starts. Each fit is finished later, within one of
+the caller's transactions, so that its results are either whole or absent.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,16 +26,13 @@ from tracker.store.rows import Done, Failed, Finished, PlannedFit, Tables
 from tracker.store.schema import OF_USE, batches, dataset_uses, decisions, fits, metadata, tags, tests
 from tracker.store.values import IDS, as_json, now, storable, user
 
-# Writing batches: a plan is written whole, its fits pending, before any work starts.
-
-
 USES_AT_ONCE = 1000
 _PLANNED = ("uuid", "batch_id", "use", "position", "cell", *PlannedFit._fields, "state")
 
 
 @dataclass(frozen=True)
 class Use:
-    """A dataset in a batch. A simulated one has only its recipe until its first fit is due."""
+    """A dataset as one batch uses it. A simulated dataset has only its recipe until its first fit is due."""
 
     name: str
     source: str
@@ -47,6 +48,7 @@ class Use:
 
     @classmethod
     def of(cls, read: Dataset, name: str | None = None) -> Self:
+        """The use of a dataset that has been read, under its own name unless another is given."""
         about = (name or read.name, read.source, read.note, read.observations)
         return cls(*about, quantity=read.quantity, pooled=read.pooled, group=read.group)
 
@@ -64,6 +66,10 @@ def create_batch(
     labels: Iterable[str],
     queued: bool = False,
 ) -> int:
+    """Store a batch, as yet without fits, and return its id. `labels` are its tags.
+
+    A batch that is `queued` waits for an agent to run it.
+    """
     batch = {
         "uuid": uuid,
         "name": storable(name),
@@ -110,6 +116,7 @@ _COUNT_IN = (
 
 
 def count_in(connection: Connection, batch_id: int, added: int) -> None:
+    """Add to a batch's count of the fits that were put into this database."""
     connection.execute(_COUNT_IN, {"batch": batch_id, "added": added})
 
 
@@ -120,7 +127,11 @@ def add_fits(
     planned: Sequence[Sequence[PlannedFit]],
     parent: str | None = None,
 ) -> None:
-    """Store a pending fit for each pair of a dataset and a planned fit. Each series has as many of those."""
+    """Store the datasets that a batch uses, and a pending fit for each pair of a use and a planned fit.
+
+    `planned` has the planned fits of each series, and equally many for all. `parent` is the UUID of the fit that
+    these fits repeat.
+    """
     by_series = [list(map(_pending, plans)) for plans in planned]
     each = len(planned[0])
     numbered = enumerate(uses, start=1)
@@ -128,25 +139,18 @@ def add_fits(
         given = {number: use.observations for number, use in page if use.observations is not None}
         ids = dict(zip(given, observations.save(connection, list(given.values())), strict=True))
         bulk.insert(connection, dataset_uses, [_use_row(batch_id, n, use, ids.get(n)) for n, use in page])
-        rows = [
-            (
-                str(uuid4()),
-                batch_id,
-                number,
-                (number - 1) * each + i,
-                use.series * each + i + 1,
-                *plan,
-                parent,
-            )
-            for number, use in page
-            for i, plan in enumerate(by_series[use.series])
-        ]
+        rows = []
+        for number, use in page:
+            for place, plan in enumerate(by_series[use.series]):
+                position = (number - 1) * each + place
+                cell = use.series * each + place + 1
+                rows.append((str(uuid4()), batch_id, number, position, cell, *plan, parent))
         bulk.insert(connection, fits, rows, (*_PLANNED, "parent"))
         count_in(connection, batch_id, len(rows))
 
 
 def append_fit(connection: Connection, uuid: str, beside: int, planned: PlannedFit) -> None:
-    """Add a pending fit to the batch of this one, on its dataset, unless it is there already."""
+    """Add a pending fit with the batch and dataset of the fit `beside`, unless its UUID is stored already."""
     if connection.scalar(select(fits.c.id).where(fits.c.uuid == uuid)):
         return
     batch_id, use = connection.execute(select(fits.c.batch_id, fits.c.use).where(fits.c.id == beside)).one()
@@ -169,6 +173,7 @@ def fill_uses(connection: Connection, batch_id: int, drawn: dict[int, Observatio
 
 
 def reopen_failed(connection: Connection, batch_id: int) -> None:
+    """Make a batch's failed fits pending again, except those that are retracted, and drop their seals."""
     failed = fits.c.batch_id == batch_id, fits.c.state == "failed", ~is_retracted(fits.c.id)
     connection.execute(
         delete(schema.seals).where(schema.seals.c.fit_id.in_(select(fits.c.id).where(*failed)))
@@ -178,7 +183,7 @@ def reopen_failed(connection: Connection, batch_id: int) -> None:
     )
 
 
-# Writing finished fits. The caller's transaction makes each whole or absent.
+# Finishing fits.
 
 
 ROWS_IN_PART = 2000  # fewer are not worth a transaction of their own
@@ -197,7 +202,10 @@ def _test_row(fit_id: int, test: HypothesisTest, by: str, seed: int | str) -> di
 
 
 def add_tests(database: Database, fit_id: int, made: Sequence[HypothesisTest], seed: int) -> list[Row[Any]]:
-    """Store tests, which may have taken hours, through any outage."""
+    """Add tests to a finished fit, seal them, and return their rows.
+
+    The tests may have taken hours, so the write waits out an outage of the database.
+    """
     rows = [_test_row(fit_id, test, user(), seed) for test in made]
     uuids = [str(row["uuid"]) for row in rows]
     stored = select(tests).where(tests.c.uuid.in_(uuids)).order_by(tests.c.id)
@@ -227,7 +235,7 @@ _INSERT_DECISION = insert(decisions).inline()
 
 
 def in_parts(finished: Sequence[Finished], most: int) -> list[Sequence[Finished]]:
-    """The fits in at least one part, for as many transactions at once."""
+    """Divide fits among at most `most` transactions that are to run at once. There is always at least one part."""
     rows = sum(len(table) for each in finished for table in each.tables.values())
     count = max(1, min(most, len(finished), rows // ROWS_IN_PART))
     return [finished[first::count] for first in range(count)]
@@ -236,7 +244,10 @@ def in_parts(finished: Sequence[Finished], most: int) -> list[Sequence[Finished]
 def save_fits(
     connection: Connection, finished: Sequence[Finished], launched_by: str, seed: int | str
 ) -> None:
-    """Store finished fits. One that is no longer pending is left as it is, so saving twice is harmless."""
+    """Store and seal finished fits. A fit that is no longer pending is left as it is, so saving twice is harmless.
+
+    `launched_by` and `seed` are the batch's. They sign the fits' first tests and decisions.
+    """
     if not finished:
         return
     waiting = set(connection.scalars(_LOCK_PENDING, {"ids": [each.fit_id for each in finished]}).all())

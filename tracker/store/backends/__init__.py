@@ -1,4 +1,7 @@
-"""What differs between the databases: how to connect, how to begin, and what an error means."""
+"""What differs between the databases: how to connect, how to begin a transaction, and what an error means.
+
+The modules `sqlite` and `postgres` offer the same functions, and the same constant `WRITERS`.
+"""
 
 from types import ModuleType
 
@@ -10,4 +13,5 @@ BY_NAME: dict[str, ModuleType] = {"sqlite": sqlite, "postgresql": postgres}
 
 
 def of(connection: Connection) -> ModuleType:
+    """The backend module of this connection's database."""
     return BY_NAME[connection.dialect.name]

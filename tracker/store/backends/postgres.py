@@ -1,4 +1,7 @@
-"""Postgres. Nothing is left to the server's defaults, or to a session, which PgBouncer does not keep."""
+"""The Postgres backend.
+
+Nothing is left to the server's defaults, or to a session, which PgBouncer does not keep.
+"""
 
 import re
 from collections.abc import Sequence
@@ -47,6 +50,7 @@ _REFUSED = re.compile(
 
 
 def engine(url: URL, create: bool) -> Engine:
+    """An engine for this server. `create` is ignored, since the database itself must exist already."""
     try:
         from tracker.store.backends import postgres_link
     except ImportError:
@@ -70,11 +74,14 @@ def engine(url: URL, create: bool) -> Engine:
 
 
 def options(writes: bool) -> dict[str, object]:
-    level = "READ COMMITTED" if writes else "REPEATABLE READ"
-    return {"isolation_level": level} | ({} if writes else {"postgresql_readonly": True})
+    """The execution options of a transaction. A reader sees one snapshot throughout, and a writer locks rows."""
+    if writes:
+        return {"isolation_level": "READ COMMITTED"}
+    return {"isolation_level": "REPEATABLE READ", "postgresql_readonly": True}
 
 
 def begin(url: URL, connection: Connection, writes: bool) -> None:
+    """Give the transaction its own settings: exact dates and floats, its timeouts and its schema."""
     settings = _EXACT | {"lock_timeout": f"{1000 * patience.for_lock():.0f}"}
     settings["jit"] = "off"  # compiling a long filter takes seconds, and running it does not
     if writes and (bound := patience.bound.get()):  # so the server frees the locks of a client that is frozen
@@ -86,16 +93,19 @@ def begin(url: URL, connection: Connection, writes: bool) -> None:
 
 
 def outside_transaction(url: URL, connection: Connection, statement: str, values: Sequence[str]) -> None:
+    """Run a statement in autocommit mode."""
     connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql(
         statement, tuple(values) or None
     )
 
 
 def has_table(connection: Connection, name: str) -> bool:
+    """Whether the transaction's schema has a table of this name."""
     return inspect(connection).has_table(name)
 
 
 def clock(connection: Connection) -> float:
+    """The server's time, in seconds since 1970."""
     return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
 
 
@@ -104,6 +114,7 @@ def _code(error: BaseException) -> str:
 
 
 def is_passing(error: BaseException) -> bool:
+    """Whether waiting may mend this error, as it may a lost connection, a deadlock or a restart."""
     if code := _code(error):
         return code.startswith(_PASSING)
     lost = any(kind.__name__ == "OperationalError" for kind in type(error).__mro__)
@@ -111,27 +122,32 @@ def is_passing(error: BaseException) -> bool:
 
 
 def is_full(error: BaseException) -> bool:
+    """Whether this error says that a disk is full."""
     return _code(error) == "53100" or "No space left" in str(error)
 
 
 def is_damage(error: BaseException) -> bool:
+    """Whether this error says that a table or an index is corrupt."""
     return _code(error) in ("XX001", "XX002")
 
 
 def is_demoted(error: BaseException) -> bool:
-    """Whether the server takes no writes, as after a failover."""
+    """Whether this error says that the server takes no writes, as after a failover."""
     return _code(error) == "25006"
 
 
 def sign(connection: Connection, name: str) -> None:
-    """Let `evict` find this transaction."""
+    """Give this transaction a name by which `evict` can find it."""
     connection.execute(
         text("SELECT set_config('application_name', :name, true)"), {"name": f"root-tracker {name}"}
     )
 
 
 def evict(connection: Connection, name: str) -> None:
-    """End a transaction whose client is frozen or cut off. No timeout of the server's ends one within a COPY."""
+    """End any other transaction of this name, whose client is taken to be frozen or cut off.
+
+    No timeout of the server's ends a transaction in the middle of a COPY.
+    """
     its_own = "application_name = :name AND usename = current_user AND datname = current_database()"
     ending = (
         f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {its_own} AND pid <> pg_backend_pid()"

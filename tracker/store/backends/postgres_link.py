@@ -1,4 +1,7 @@
-"""One connection to Postgres: it notices a silent server, and carries any text in any encoding."""
+"""One psycopg connection, which notices a silent server and carries any text in any encoding.
+
+This module alone imports psycopg, which is an optional dependency.
+"""
 
 import codecs
 import json
@@ -19,14 +22,22 @@ _HOLD_ANY_TEXT = ("UTF8", "SQL_ASCII")
 
 
 class _Silent(psycopg.OperationalError):
-    """Keepalives cannot notice a frozen server or proxy, since its system still answers them."""
+    """The server has not answered for too long.
+
+    Keepalives cannot notice a frozen server or proxy, since its operating system still answers them.
+    """
 
 
 class _Link(psycopg.Connection[Any]):
+    """A connection that tells the user when it waits, and gives up after twice the bound in `patience`."""
+
     label = ""
 
     def _watched(self, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
-        """The driver's steps. It wakes them ten times a second, with 0 if the socket is not ready."""
+        """Pass on the driver's steps, and time the silences between them.
+
+        The driver wakes its steps ten times a second, with 0 if the socket is not ready.
+        """
         ready, wait = None, None
         while True:
             try:
@@ -34,10 +45,13 @@ class _Link(psycopg.Connection[Any]):
             except StopIteration as end:
                 return end.value
             ready = yield wanted
-            if wait := None if ready else wait or Wait():
-                wait.tell(f"waiting for {self.label} to answer. Another session may hold a lock.")
-                if (bound := patience.bound.get()) and wait.seconds > 2 * bound:
-                    raise _Silent(f"the server has not answered for {2 * bound:g} s")
+            if ready:
+                wait = None
+                continue
+            wait = wait or Wait()
+            wait.tell(f"waiting for {self.label} to answer. Another session may hold a lock.")
+            if (bound := patience.bound.get()) and wait.seconds > 2 * bound:
+                raise _Silent(f"the server has not answered for {2 * bound:g} s")
 
     def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
         try:
@@ -56,14 +70,17 @@ def _codec(encoding: str) -> str:
 
 @lru_cache(4096)
 def _kept(sign: str, codec: str) -> str:
-    """Python's tables for East Asian encodings agree with Postgres's only on the common letters."""
+    """A character as it is if the encoding surely has it, or else its numeric reference.
+
+    Python's tables for East Asian encodings agree with Postgres's only on the common letters.
+    """
     encoded = sign.encode(codec, "ignore")
     surely = len(encoded) == 1 or (len(encoded) == 2 and sign.isalpha())
     return sign if surely and encoded.decode(codec, "ignore") == sign else f"&#{ord(sign)};"
 
 
 def _escaped(text: str, codec: str = "ascii") -> str:
-    """A sign that the database's encoding lacks is kept as HTML would: a beta in LATIN1 is &#946;."""
+    """Text in which each character that the encoding lacks is written as in HTML: a beta in LATIN1 is &#946;."""
     return re.sub(r"[^\0-\x7f]", lambda sign: _kept(sign[0], codec), text.replace("&#", "&#38;#"))
 
 
@@ -81,6 +98,8 @@ def _loads(stored: str | bytes) -> Any:
 
 
 class _Reader(Loader):
+    """Reads text with its escaped characters restored."""
+
     def load(self, data: Buffer) -> str:
         return _restored(data)
 
@@ -88,6 +107,8 @@ class _Reader(Loader):
 @cache
 def _writer(codec: str) -> type[Dumper]:
     class Writer(Dumper):
+        """Writes text with escapes for the characters that the encoding lacks."""
+
         def dump(self, obj: str) -> bytes:
             return _escaped(obj, codec).encode()
 
@@ -103,6 +124,7 @@ def _escape_what_it_lacks(link: _Link, codec: str) -> None:
 
 
 def connect(label: str, *arguments: str, **settings: Any) -> _Link:
+    """Connect with psycopg's arguments and settings. `label` names the database in messages."""
     settings["client_encoding"] = "utf8"
     settings["prepare_threshold"] = None  # PgBouncer would hand a prepared statement's name to another client
     link = _Link.connect(*arguments, **settings)

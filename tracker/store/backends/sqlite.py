@@ -1,4 +1,4 @@
-"""SQLite."""
+"""The SQLite backend. Transactions are begun by hand, so that each takes its locks at once."""
 
 import sqlite3
 import time
@@ -13,19 +13,24 @@ from tracker.store import patience
 from tracker.store.values import as_json
 from tracker.waiting import Wait
 
-WRITERS = 1
+WRITERS = 1  # connections over which a coordinator may write at once
 TRY_SECONDS = 1.0  # SQLite's own wait is deaf to Ctrl-C, so it is short and repeated
 PAUSE_SECONDS = 0.15  # a waiting writer holds off new readers, who get their turn between its tries
 
 
 def uri(path: PurePath, create: bool) -> str:
-    """With no authority, since SQLite refuses one: a Windows share is file:////server/share."""
+    """The URI of a file.
+
+    It has no authority, since SQLite refuses one: a Windows share is file:////server/share.
+    """
     text = quote(path.as_posix().encode(errors="surrogateescape"), safe="/:")
     # "rw" and not "ro" for readers too: after a crash, the first to open the file must roll its journal back.
     return f"file://{'' if text.startswith('/') else '/'}{text}?mode={'rwc' if create else 'rw'}"
 
 
 def engine(url: URL, create: bool) -> Engine:
+    """An engine for this file. Connecting makes a missing file only if `create` is true."""
+
     # The journal is SQLite's default, since WAL is unsafe on network file systems.
     def connect() -> sqlite3.Connection:
         link = sqlite3.connect(
@@ -44,6 +49,7 @@ def engine(url: URL, create: bool) -> Engine:
 
 
 def options(writes: bool) -> dict[str, object]:
+    """The execution options of a transaction. SQLite needs none."""
     return {}
 
 
@@ -55,7 +61,8 @@ def _lock(link: sqlite3.Connection, writes: bool) -> None:
         link.execute("PRAGMA schema_version").fetchall()  # the first read takes the lock
 
 
-def when_free(url: URL, link: sqlite3.Connection, action: Callable[[], object]) -> None:
+def _when_free(url: URL, link: sqlite3.Connection, action: Callable[[], object]) -> None:
+    """Do an action, and repeat it while another program has the file locked, until patience runs out."""
     wait = Wait()
     while True:
         try:
@@ -72,20 +79,23 @@ def when_free(url: URL, link: sqlite3.Connection, action: Callable[[], object]) 
 def begin(url: URL, connection: Connection, writes: bool) -> None:
     """Take at once every lock that the transaction will need, so that it neither waits later nor deadlocks."""
     link: Any = connection.connection.driver_connection
-    when_free(url, link, lambda: _lock(link, writes))
+    _when_free(url, link, lambda: _lock(link, writes))
 
 
 def outside_transaction(url: URL, connection: Connection, statement: str, values: Sequence[str]) -> None:
+    """Run a statement without a transaction, as soon as the file is not locked."""
     link: Any = connection.connection.driver_connection
-    when_free(url, link, lambda: link.execute(statement, values))
+    _when_free(url, link, lambda: link.execute(statement, values))
 
 
 def has_table(connection: Connection, name: str) -> bool:
+    """Whether the database has a table of this name."""
     link: Any = connection.connection.driver_connection
     return bool(link.execute(f"PRAGMA main.table_info({name})").fetchall())
 
 
 def clock(connection: Connection) -> float:
+    """This machine's time in seconds since 1970, since a file has no clock of its own."""
     return time.time()
 
 
@@ -94,24 +104,28 @@ def _code(error: BaseException) -> int:
 
 
 def is_passing(error: BaseException) -> bool:
+    """Whether waiting may mend this error, which is so if the file is locked."""
     return _code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 
 
 def is_full(error: BaseException) -> bool:
+    """Whether this error may mean that the disk is full."""
     return _code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 def is_damage(error: BaseException) -> bool:
+    """Whether this error says that the file is corrupt."""
     return _code(error) == sqlite3.SQLITE_CORRUPT
 
 
 def is_demoted(error: BaseException) -> bool:
+    """Always false, since only a server can fail over."""
     return False
 
 
 def sign(connection: Connection, name: str) -> None:
-    pass
+    """Do nothing, since no transaction can be evicted from SQLite."""
 
 
 def evict(connection: Connection, name: str) -> None:
-    """Only the process that holds SQLite's lock can give it up."""
+    """Do nothing, since only the process that holds SQLite's lock can give it up."""
