@@ -11,11 +11,12 @@ from tracker.store.schema import VERSION_TABLE, metadata
 
 
 def ours(name: str | None, kind: str, parents: Any) -> bool:
-    """A shared database may hold other people's tables."""
+    """Whether Alembic should look at this object. A shared database may hold other people's tables."""
     return kind != "table" or name in metadata.tables
 
 
 def run(connection: Connection) -> None:
+    """Run the migrations that are due, within the connection's transaction."""
     context.configure(
         connection=connection,
         target_metadata=metadata,

@@ -89,6 +89,11 @@ def made(tmp_path_factory):
     return db
 
 
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)], scope="module")
+def module_db(module_db):
+    return module_db
+
+
 @pytest.fixture(scope="module")
 def known(made, module_db):
     """Every fit that is not retracted, newest first."""
@@ -177,14 +182,15 @@ def numbers(rows):
     return [row["fit"] for row in rows]
 
 
-def test_random_filters_find_what_python_finds(known, module_db):
+@pytest.mark.parametrize("turns", [40, pytest.param(240, marks=pytest.mark.slow)])
+def test_random_filters_find_what_python_finds(turns, known, module_db):
     history, random, telling = tracker.History(module_db), Random(14), 0
-    for turn in range(240):
+    for turn in range(turns):
         text, holds, _ = expression(known, random, turn % 4)
         expected = numbers(filter(holds, known))
         assert numbers(history.fits(where=text)) == expected, text
         telling += 0 < len(expected) < len(known)
-    assert telling > 240 / 2
+    assert telling > turns / 2
 
 
 def test_every_key_sorts_and_lists_as_in_python(known, module_db):
@@ -273,6 +279,7 @@ def summed_in_any_order(rows):
     ]
 
 
+@pytest.mark.slow
 def test_a_filter_at_its_limits_runs_everywhere(known, module_db):
     deep = "tag != 'none'"
     for _ in range(filter_syntax.DEPTH):

@@ -5,6 +5,19 @@ import psycopg
 import pytest
 from sqlalchemy import make_url
 
+DATABASES = ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)]
+
+
+@pytest.fixture(params=DATABASES)
+def db(db):
+    """As everywhere, but Postgres is left to the second tier unless a test gives its own parameters."""
+    return db
+
+
+@pytest.fixture(params=DATABASES, scope="module")
+def module_db(module_db):
+    return module_db
+
 
 @pytest.fixture
 def use_copy(request, tmp_path, monkeypatch):

@@ -59,6 +59,7 @@ def test_other_addresses_out_of_their_place(cli):
     st.lists(st.sampled_from(["SECRET", *"@:/?#&=%; "]), max_size=5),
     st.sampled_from(["me:{}@host/db", "me:{}@host:5432/db?sslmode=require", "me:{}@/db?host=/run"]),
 )
+@pytest.mark.slow
 def test_no_part_of_a_password_is_in_a_name_or_a_message(scheme, pieces, form):
     try:
         said = address.label(address.resolve(scheme + form.format("".join(pieces) + "SECRET")))

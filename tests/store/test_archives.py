@@ -120,6 +120,7 @@ def test_a_bad_archive_writes_nothing(spoil, message, archive, module_db, cli):
     st.integers(1, 6),
     st.sampled_from([b"", b"0", b"-1", b"null", b'"', b"[]", b"1e999", b"\xff", b"9" * 30]),
 )
+@pytest.mark.slow
 def test_any_change_imports_or_gives_a_clear_error(archive, migrated_file, where, length, new):
     text = gzip.decompress(archive)
     at = int(where * (len(text) - 100))
@@ -155,6 +156,7 @@ def test_what_was_released_opens_whole(name, db, cli):
     assert cli.json("db", "check", "--db", db)["ok"]
 
 
+@pytest.mark.slow
 def test_more_named_fits_than_an_expression_can_hold(db, cli):
     plan = {"datasets": {"example": "rockette"}, "fits": {}}
     planned = specs.load(plan, db, 1, None, None)

@@ -115,6 +115,7 @@ def test_the_census_and_the_rows_are_shown(holding_field, cli, monkeypatch):
     assert ["3", "3", "9", "1", "é", "3", "1e+22"] in [line.split() for line in text.splitlines()]
 
 
+@pytest.mark.slow
 def test_the_web_api_drops_and_coerces_nothing(cli):
     store("tracker.db", FIELD)
     with serving("tracker.db") as server:
@@ -169,6 +170,7 @@ def test_the_migration_keeps_rows_and_triggers(db, cli):
 
 
 @pytest.mark.parametrize("name", ["schema-0002.sqlite", "archive-1.jsonl.gz"])
+@pytest.mark.slow
 def test_released_datasets_merge_with_new_readings(name, cli):
     if name.endswith("sqlite"):
         shutil.copy(FILES / "formats" / name, "tracker.db")

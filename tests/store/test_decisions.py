@@ -87,6 +87,7 @@ def test_the_database_refuses_to_change_a_decision(fitted):
             sql(fitted, statement)
 
 
+@pytest.mark.slow
 def test_a_replay_matches_roots_by_their_parameters(fitted, cli):
     assert cli.json("replay", 1).items() >= {"agrees": True, "versions": {}}.items()
     sql(fitted, "UPDATE batches SET search_version = 0, seed = '2'")
@@ -123,6 +124,7 @@ def test_a_replay_matches_roots_by_their_parameters(fitted, cli):
         ("DELETE FROM root_params WHERE name = 'shape1'", "fit 1: it cannot be read back"),
     ],
 )
+@pytest.mark.slow
 def test_check_names_what_was_altered(change, named, fitted, cli):
     sql(fitted, change)
     result = tracker.check()

@@ -35,6 +35,7 @@ def history(original, own_folder):
     shutil.copy(original, "tracker.db")
 
 
+@pytest.mark.slow
 def test_they_move_to_postgres_and_replay_there(postgres, cli):
     team = new_postgres_database(postgres)
     cli.text("export", "all.gz")
@@ -61,6 +62,7 @@ def test_thresholds_spare_recorded_causes_and_a_limited_family(cli):
     assert cli.json("db", "check")["ok"]
 
 
+@pytest.mark.slow
 def test_a_stored_dataset_is_refitted_with_the_columns_that_the_model_uses(cli):
     times = {"time": MODES["time"], "status": MODES["status"]}
     plain = cli.json("fit", "dataset:1")

@@ -41,6 +41,7 @@ def test_migrations_import_no_live_code():
         assert "tracker." not in script.read_text()
 
 
+@pytest.mark.slow
 def test_alembic_upgrades_from_a_checkout(db, cli):
     run(sys.executable, "-m", "alembic", "upgrade", "head", cwd=ROOT)
     assert cli.json("db", "info")["revision"] == schema.REVISIONS[-1]
@@ -53,6 +54,7 @@ def test_upgrade_sets_up_once(db, cli, monkeypatch):
     assert cli.json("fits") == cli.json("datasets") == cli.json("solvers") == []
 
 
+@pytest.mark.slow
 def test_processes_meeting_an_empty_database_do_not_race(db):
     started = [subprocess.Popen([*TRACKER, "db", "upgrade"], stdout=subprocess.DEVNULL) for _ in range(4)]
     assert [process.wait() for process in started] == [0] * 4
@@ -74,6 +76,7 @@ def test_foreign_keys_hold_even_just_after_setting_up(db):
             connection.execute(orphan)
 
 
+@pytest.mark.slow
 def test_another_projects_alembic_table_is_left_alone(db, cli):
     sql(db, "CREATE TABLE alembic_version (version_num TEXT)")
     sql(db, "INSERT INTO alembic_version VALUES ('theirs')")

@@ -66,7 +66,10 @@ def everything_works(db, cli):
     assert (tracker.check(db=db)["problems"], tracker.resume(2, db=db)["state"]) == ([], "done")
 
 
-@pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII", "LATIN1", "EUC_JP"])
+@pytest.mark.parametrize(
+    "encoding",
+    ["LATIN1", *(pytest.param(each, marks=pytest.mark.slow) for each in ("UTF8", "SQL_ASCII", "EUC_JP"))],
+)
 def test_any_encoding_date_style_and_float_setting(encoding, postgres, cli, caplog):
     name = f"test_{uuid4().hex}"
     settings = {
@@ -85,6 +88,7 @@ def test_any_encoding_date_style_and_float_setting(encoding, postgres, cli, capl
     assert [record.message for record in caplog.records if record.name == "psycopg"] == []
 
 
+@pytest.mark.slow
 def test_pgbouncer_in_transaction_mode(postgres, cli):
     db = new_postgres_database(postgres)
     with pgbouncer(postgres, db) as pooled:
@@ -130,6 +134,7 @@ def test_errors_that_waiting_does_not_mend(postgres):
     assert not failure(db, "CREATE TABLE never (a int)").passing
 
 
+@pytest.mark.slow
 def test_errors_that_are_worth_waiting_for(postgres):
     db = new_postgres_database(postgres)
     assert failure(f"{db}&port=1").passing
@@ -141,6 +146,21 @@ def test_errors_that_are_worth_waiting_for(postgres):
     assert caught.value.passing
 
 
+def test_an_action_is_repeated_after_its_connection_is_lost(postgres):
+    tries = []
+
+    def action(connection):
+        tries.append(connection.exec_driver_sql("SHOW application_name").scalar())
+        if len(tries) == 1:
+            connection.exec_driver_sql("SELECT pg_terminate_backend(pg_backend_pid())")
+        return "stored"
+
+    with Database(new_postgres_database(postgres)) as opened:
+        assert database.patiently(opened.writing, action, "ours") == "stored"
+    assert tries == ["root-tracker ours"] * 2
+
+
+@pytest.mark.slow
 def test_a_failover_to_a_copy_that_lags_and_is_read_only_at_first(postgres, hurried, caplog, monkeypatch):
     monkeypatch.setattr("tracker.batches.run.TASK_FITS", 1)  # so that writes follow the failover
     db = new_postgres_database(postgres)
@@ -174,6 +194,7 @@ def test_a_failover_to_a_copy_that_lags_and_is_read_only_at_first(postgres, hurr
     [[b"COPY fits"], [b"INSERT INTO batches", b"COMMIT"], [b"COPY attempts"], [b"COPY attempts", b"COMMIT"]],
     ids=["within registering", "after registering", "within a write", "before the answer to a commit"],
 )
+@pytest.mark.slow
 def test_a_network_that_falls_silent(after, postgres, hurried, monkeypatch, caplog):
     db = new_postgres_database(postgres)
     with Network(postgres, db) as network:
@@ -185,6 +206,7 @@ def test_a_network_that_falls_silent(after, postgres, hurried, monkeypatch, capl
     assert contents(db, batch) == undisturbed(5)
 
 
+@pytest.mark.slow
 def test_a_test_is_stored_once_through_an_outage(postgres, hurried):
     db = new_postgres_database(postgres)
     tracker.fit("example:rockette", db=db)
@@ -220,6 +242,7 @@ psycopg.Copy.write_row = frozen
 """
 
 
+@pytest.mark.slow
 def test_resume_takes_over_from_a_coordinator_frozen_in_a_write(postgres, hurried, monkeypatch, caplog):
     monkeypatch.setenv("TRACKER_DB", db := new_postgres_database(postgres))
     monkeypatch.setattr(leases, "SECONDS", 2.0)
@@ -241,6 +264,7 @@ def test_ctrl_c_within_the_driver_is_not_taken_for_an_error(postgres):
             assert connection.exec_driver_sql("SELECT 2").scalar() == 2
 
 
+@pytest.mark.slow
 def test_a_long_read_of_sqlite_leaves_a_batch_alive(hurried, monkeypatch, cli, caplog):
     monkeypatch.setattr(leases, "SECONDS", 1.0)
     readers, seen = [], []
@@ -287,6 +311,7 @@ def test_a_clock_that_is_ahead_does_not_free_a_live_batch(holder, cli, monkeypat
         thread.join()
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_wait_for_sqlite():
     tracker.fit("example:rockette")
     with closing(sqlite3.connect("tracker.db", isolation_level=None)) as link:

@@ -37,6 +37,7 @@ def holding(db):
         yield ledger
 
 
+@pytest.mark.slow
 def test_they_store_what_one_would(server, finished, cli):
     for db in (server, "one.db"):
         with holding(db) as ledger:

@@ -39,6 +39,7 @@ def test_trace_volumes(db, cli):
     assert "were not kept" in cli.refused("trace", 3, 1)
 
 
+@pytest.mark.slow
 def test_tables_in_a_schema_of_their_own(postgres, cli):
     db = new_postgres_database(postgres)
     sql(db, "CREATE TABLE fits (theirs TEXT)")

@@ -19,6 +19,7 @@ from tracker.store import bulk, observations, rows, traces, writing
 from tracker.store.database import open_database
 
 
+@pytest.mark.slow
 def test_both_databases_hold_the_same_roots(postgres):
     one, other = (
         tracker.fit("example:perera-1", components=2, seed=5, db=db)
@@ -106,6 +107,7 @@ def test_a_seal_can_be_made_from_the_manual_alone():
     assert tracker.History().audit(1)["seal"] == seal
 
 
+@pytest.mark.parametrize("db", ["sqlite", "postgres"], indirect=True)
 def test_many_datasets_of_every_shape_are_stored_together(db):
     """Their lengths lie about the number of rows in one statement."""
     random, most = np.random.default_rng(1), bulk.ROWS_IN_STATEMENT
@@ -146,6 +148,7 @@ def test_a_long_seed_and_an_attempt_without_a_likelihood(db, cli):
     assert cli.json("trace", 1, 1)[-1]["loglik"] is None
 
 
+@pytest.mark.slow
 def test_a_read_only_role_can_query(postgres, cli):
     db = new_postgres_database(postgres)
     tracker.fit(FILES / "layouts" / "clean.csv", db=db)
