@@ -1,1 +1,1 @@
-"""Search for roots; verify, classify and merge them; choose one."""
+"""The search for the roots of a likelihood and for its edges, and the rules that judge them."""

@@ -1,6 +1,8 @@
-"""Climbs that want a height and not a root: they may end at an edge, and may be held to a constraint.
+"""Local maximisation of a likelihood, where the height matters and the end need not be a root.
 
-A constrained climb takes Newton's steps for the Lagrangian along the constraint, and returns to it after each.
+Each run from a start is called a climb. A climb may end at an edge, and may be held to one equality constraint,
+as in a profile likelihood. A constrained climb takes Newton's steps for the Lagrangian along the constraint,
+and returns to the constraint after each. Lengths are in the model's scales.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,45 +17,48 @@ from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.newton import uphill
 
-# From points, and the position of each among the starts, to a value that is 0 where the constraint holds.
+# A constraint. It takes points, and the position of each among the starts, and returns 0 where it holds.
 Gap = Callable[[Floats, Ints], Floats]
 
-TRIALS = 80
-SETTLED = 2e-6  # the gain that a step promises, below which the climb ends
-STEEP = 0.2  # a scaled gradient that no bounded end has
-RETURNS = 30  # steps back to the constraint
-NEAR = 1e-5  # in scales: as good as on it
-STAGES = 6  # of an approach to a constraint that cannot be reached at one leap
-STEP = 1e-4  # in scales, for the constraint's differences
+TRIALS = 80  # the most steps that a climb tries
+SETTLED = 2e-6  # a climb ends when its next step promises to gain less than this
+STEEP = 0.2  # where the scaled gradient stays above this, the likelihood is taken to have no bound
+RETURNS = 30  # the most steps back to the constraint
+NEAR = 1e-5  # a point this many scales from the constraint is as good as on it
+STAGES = 6  # the most stages of an approach to a constraint that cannot be reached in one leap
+STEP = 1e-4  # in scales, for the finite differences of the constraint
 
 
 @dataclass
-class Ends(ParallelArrays):
+class ClimbEnds(ParallelArrays):
+    """Where climbs ended, with a row for each start."""
+
     params: Floats
     loglik: Floats  # NaN where the climb was lost, or found no bound
-    at_limit: Mask  # whether a parameter is as far as it may go
+    at_limit: Mask  # whether some parameter is at a limit that the model sets
 
 
 @dataclass
-class _Place(Point):
-    """`gradient` and `hessian` are those along the constraint, and hold each parameter that a limit stops."""
+class _Iterate(Point):
+    """Points of climbs, with `gradient` and `hessian` projected along the constraint and any active limits."""
 
-    gone: Mask  # whether it has run off
+    gone: Mask  # whether the point has run off to where no root can be
 
 
 class _Ascent:
-    """The climbs whose samples can be stacked."""
+    """A set of climbs whose samples can be stacked. In each method, `rows` are positions among its starts."""
 
     def __init__(
         self, surface: Surface, sample: Callable[[Ints], Sample], limits: Floats | None, gap: Gap | None
     ) -> None:
-        """`limits` has the least and the greatest theta for each start."""
+        """`sample` gives the data of some rows, and `limits` has the least and greatest theta for each start."""
         self.surface, self.sample, self.limits, self.gap = surface, sample, limits, gap
 
     def _clipped(self, theta: Floats, rows: Ints) -> Floats:
         return theta if self.limits is None else theta.clip(self.limits[rows, 0], self.limits[rows, 1])
 
     def _stopped(self, theta: Floats, rows: Ints, heading: Floats) -> Mask:
+        """Mark the coordinates that are at a limit which `heading` would take them past."""
         if self.limits is None:
             return np.zeros(theta.shape, dtype=bool)
         low, high = self.limits[rows, 0], self.limits[rows, 1]
@@ -62,15 +67,17 @@ class _Ascent:
         )
 
     def _gaps(self, theta: Floats, scale: Floats, rows: Ints, moves: Floats) -> Floats:
-        """With a column for each move."""
+        """Evaluate the constraint around each point, with a column for each of the `moves`."""
         assert self.gap is not None
         around = (theta[:, None] + STEP * moves * scale[:, None]).reshape(-1, theta.shape[1])
         return self.gap(self.surface.coordinates.params(around), rows.repeat(len(moves))).reshape(
             len(rows), -1
         )
 
-    def _shape(self, theta: Floats, scale: Floats, rows: Ints) -> tuple[Floats, Floats, Floats]:
-        """The constraint's value, gradient and Hessian."""
+    def _constraint_derivatives(
+        self, theta: Floats, scale: Floats, rows: Ints
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the constraint's value, gradient and Hessian, by finite differences."""
         size = theta.shape[1]
         axes, (i, j) = np.eye(size), np.triu_indices(size, 1)
         values = self._gaps(theta, scale, rows, np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j]]))
@@ -80,7 +87,11 @@ class _Ascent:
         return here[:, 0], (ahead - behind) / (2 * STEP), bend / STEP**2
 
     def onto(self, theta: Floats, scale: Floats, rows: Ints, metric: Floats | None, left: Floats) -> Floats:
-        """The points moved to where the gap is `left`, by damped Newton's steps; NaN where that fails."""
+        """Move the points to where the constraint has the value `left`, by damped Newton's steps.
+
+        A `metric` turns the steps toward the directions in which the likelihood is flat. Rows that fail are
+        NaN.
+        """
         size = theta.shape[1]
         moves, done = np.vstack([np.zeros(size), np.eye(size)]), np.full(theta.shape, np.nan)
         going, base, step = np.arange(len(rows)), theta.copy(), np.zeros(theta.shape)
@@ -109,14 +120,15 @@ class _Ascent:
     def free_point(self, theta: Floats, rows: Ints) -> Point:
         return self.surface.at(theta, self.sample(rows))
 
-    def _place(self, theta: Floats, rows: Ints) -> _Place:
+    def _iterate(self, theta: Floats, rows: Ints) -> _Iterate:
+        """Evaluate the likelihood, and project its derivatives on the directions in which a climb may move."""
         point = self.free_point(theta, rows)
         gradient, hessian, free = point.gradient, point.hessian, np.ones(theta.shape)
         along = np.eye(theta.shape[1]) * free[:, None]
         if self.gap is None:
             along *= ~self._stopped(theta, rows, gradient)[:, None]
         else:
-            _, slope, bend = self._shape(theta, point.scale, rows)
+            _, slope, bend = self._constraint_derivatives(theta, point.scale, rows)
             for _ in range(1 if self.limits is None else 2):
                 normal = slope * free
                 pull = np.vecdot(gradient, normal) / np.vecdot(normal, normal)
@@ -128,15 +140,16 @@ class _Ascent:
             gradient = np.vecdot(along, gradient[:, None])
             hessian = along @ hessian @ along + along - np.eye(theta.shape[1])
         gone = self.surface.model.geometry.runaway(point.params, self.surface.data) != 0
-        return _Place(theta, point.params, point.scale, point.loglik, gradient, hessian, gone)
+        return _Iterate(theta, point.params, point.scale, point.loglik, gradient, hessian, gone)
 
-    def climb(self, theta: Floats, rows: Ints, left: Floats) -> _Place:
-        place = self._place(theta.copy(), rows)
-        going, fraction = np.flatnonzero(place.finite), np.ones(len(rows))
+    def climb(self, theta: Floats, rows: Ints, left: Floats) -> _Iterate:
+        """Climb from each point, keeping any constraint at the value `left`. A step that fails is shortened."""
+        iterate = self._iterate(theta.copy(), rows)
+        going, fraction = np.flatnonzero(iterate.finite), np.ones(len(rows))
         for _ in range(TRIALS):
             if not going.size:
                 break
-            here = place[going]
+            here = iterate[going]
             step = uphill(here, reach=1.0) * fraction[going, None]
             promise = np.vecdot(step, here.gradient)
             worth = (promise > SETTLED) & ~(here.gone & (here.gradient_norm > STEEP))
@@ -146,14 +159,18 @@ class _Ascent:
             theta = self._clipped(here.theta + step * here.scale, rows[going])
             if self.gap is not None:
                 theta = self.onto(theta, here.scale, rows[going], None, left[going])
-            trial = self._place(theta, rows[going])
+            trial = self._iterate(theta, rows[going])
             rose = trial.finite & (trial.loglik > here.loglik)
-            place[going[rose]] = trial[rose]
+            iterate[going[rose]] = trial[rose]
             fraction[going] = np.where(rose, np.minimum(3 * fraction[going], 1.0), fraction[going] / 3)
-        return place
+        return iterate
 
-    def _approach(self, theta: Floats) -> _Place:
-        """Each start leaps to the constraint as its own curvature suggests, or else goes part of the way first."""
+    def _approach(self, theta: Floats) -> _Iterate:
+        """Bring each start to the constraint, and climb along it.
+
+        A start leaps there in the direction that its own curvature suggests. If that fails and the model has
+        limits, the start goes part of the way and climbs there first.
+        """
         assert self.gap is not None
         rows, part = np.arange(len(theta)), np.ones(len(theta))
         ends = None
@@ -162,35 +179,37 @@ class _Ascent:
             values, vectors = np.linalg.eigh(np.where(point.finite[:, None, None], point.hessian, 0.0))
             metric = vectors / (np.abs(values) + 1)[:, None] @ vectors.transpose(0, 2, 1)
             left = np.nan_to_num(self.gap(point.params, rows)) * (1 - part[rows])
-            place = self.climb(self.onto(point.theta, point.scale, rows, metric, left), rows, left)
-            moved = place.finite
-            theta[rows[moved]] = place.theta[moved]
-            place.loglik[part[rows] < 1] = np.nan
-            ends = place if ends is None else ends
-            ends[rows] = place
+            iterate = self.climb(self.onto(point.theta, point.scale, rows, metric, left), rows, left)
+            moved = iterate.finite
+            theta[rows[moved]] = iterate.theta[moved]
+            iterate.loglik[part[rows] < 1] = np.nan
+            ends = iterate if ends is None else ends
+            ends[rows] = iterate
             part[rows] = np.where(moved, 1.0, part[rows] / 2)
-            if not (rows := rows[~place.finite & point.finite]).size:
+            if not (rows := rows[~iterate.finite & point.finite]).size:
                 break
         assert ends is not None
         return ends
 
-    def __call__(self, starts: Floats) -> Ends:
+    def __call__(self, starts: Floats) -> ClimbEnds:
         rows = np.arange(len(starts))
         theta = self._clipped(self.surface.coordinates.theta(starts), rows)
-        place = self.climb(theta, rows, np.zeros(len(rows))) if self.gap is None else self._approach(theta)
+        iterate = self.climb(theta, rows, np.zeros(len(rows))) if self.gap is None else self._approach(theta)
         # The gradient that a long valley leaves grows with the data; that of a collapse does not fall below 1.
-        steep = place.gradient_norm > np.where(
-            place.gone, STEEP, max(STEEP, np.sqrt(self.surface.data.failures) / 10)
+        steep = iterate.gradient_norm > np.where(
+            iterate.gone, STEEP, max(STEEP, np.sqrt(self.surface.data.failures) / 10)
         )
         ones = np.ones(theta.shape)
-        at_limit = self._stopped(place.theta, rows, ones) | self._stopped(place.theta, rows, -ones)
-        loglik = np.where(place.finite & ~steep, place.loglik, np.nan)
-        return Ends(place.params, loglik, at_limit.sum(axis=1) > 0)
+        at_limit = self._stopped(iterate.theta, rows, ones) | self._stopped(iterate.theta, rows, -ones)
+        loglik = np.where(iterate.finite & ~steep, iterate.loglik, np.nan)
+        return ClimbEnds(iterate.params, loglik, at_limit.sum(axis=1) > 0)
 
 
 class Maximiser:
+    """Runs many climbs at once, on the likelihood of the data or on those of resamples."""
+
     def __init__(self, model: Model, data: Observations, samples: Sequence[Observations] = ()) -> None:
-        """It climbs the likelihood of the data, or of `samples` that are like them."""
+        """Without `samples` the climbs are on `data`. With them, `data` only sets the scales and tolerances."""
         self.model, self.surface, self.samples = model, Surface(model, data), samples or [data]
         limits = [model.geometry.limits(sample) for sample in self.samples]
         self._limits = None
@@ -210,7 +229,11 @@ class Maximiser:
         )
 
     def by_layout(self, owner: Ints) -> list[tuple[Ints, Callable[[Ints], Sample]]]:
-        """The positions of the points whose samples stack together, and a function from some of them to their data."""
+        """Group points by whether their samples can be stacked. `owner` gives each point's sample.
+
+        Returns, for each group, the positions of its points, and a function from positions within the group to
+        their data.
+        """
         if len(self.samples) == 1:
             return [(np.arange(len(owner)), lambda _: self.samples[0])] if len(owner) else []
 
@@ -225,15 +248,17 @@ class Maximiser:
         ]
 
     @np.errstate(all="ignore")
-    def __call__(self, starts: Floats, owner: Ints | None = None, gap: Gap | None = None) -> Ends:
-        """`owner` gives each start's sample."""
+    def __call__(self, starts: Floats, owner: Ints | None = None, gap: Gap | None = None) -> ClimbEnds:
+        """Climb from each start, on the sample that `owner` gives for it, and held to the constraint `gap` if any."""
         owner = np.zeros(len(starts), dtype=np.int64) if owner is None else owner
-        ends = Ends(starts.copy(), np.full(len(starts), np.nan), np.zeros(len(starts), dtype=bool))
+        ends = ClimbEnds(starts.copy(), np.full(len(starts), np.nan), np.zeros(len(starts), dtype=bool))
         for rows, sample in self.by_layout(owner):
             limits = None if self._limits is None else self._limits[owner[rows]]
-            ends[rows] = _Ascent(self.surface, sample, limits, gap and _among(gap, rows))(starts[rows])
+            constraint = None if gap is None else _restricted(gap, rows)
+            ends[rows] = _Ascent(self.surface, sample, limits, constraint)(starts[rows])
         return ends
 
 
-def _among(gap: Gap, rows: Ints) -> Gap:
+def _restricted(gap: Gap, rows: Ints) -> Gap:
+    """Return the constraint as the climbs in `rows` see it, which number themselves from 0."""
     return lambda params, some: gap(params, rows[some])

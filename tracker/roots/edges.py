@@ -1,4 +1,8 @@
-"""The edges of a likelihood: the best of each simpler model, and whatever else an attempt ran off to."""
+"""The edges of a likelihood: the limits to which it tends at the boundaries of the parameters.
+
+A named edge is the best fit of a simpler model that the fit's model declares, such as a mixture with one
+component fewer. An unnamed edge, of the kind OTHER, is any other bounded level that an attempt ran off to.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,32 +20,36 @@ from tracker.roots.rounds import Findings, Runner, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag
 from tracker.roots.search import brief_search
 
-IDLE = 0.01  # failures in a component that has emptied, or never fails
-NET_TRIES = 12  # attempts from which to climb on
-SAME_END = 0.01  # in log-likelihood, within which a climb has run to an edge that is known
+IDLE = 0.01  # a component with fewer failures than this has emptied, or never fails
+UNNAMED_TRIES = 12  # the most attempts that are continued in search of an unnamed edge
+SAME_END = 0.01  # an unnamed edge must be higher than every known edge by this much
 
 
 @dataclass(frozen=True, eq=False)
 class Edge:
+    """One edge, given as a point of the model that the fit's model becomes there."""
+
     kind: str
-    less: Simpler | None  # None if the point is one of the fit's own model
-    model: Model  # of which `params` is a point; a stand-in is free in it
+    less: Simpler | None  # the simpler model's description; None if the point belongs to the fit's own model
+    model: Model  # the model of which `params` is a point; the parameters of a stand-in are free in it
     params: Floats
     loglik: float
     lacks: str | None = None  # FEWER or SHARE, if it has that much less structure than the fit's model
 
 
 def loglik_at(edge: Edge, data: Observations) -> float:
+    """Compute the log-likelihood of these data at an edge's point."""
     return float(edge.model.solved.likelihood.loglik(edge.model.inward(edge.params[None]), data)[0])
 
 
-def best_regular(findings: Findings, thresholds: Thresholds) -> tuple[Floats, float] | None:
+def _best_regular(findings: Findings, thresholds: Thresholds) -> tuple[Floats, float] | None:
+    """Return the parameters and log-likelihood of the highest regular maximum, if there is one."""
     maxima = (root for root in findings.roots if root.kind == "maximum")
     return next(((r.params, r.loglik) for r in maxima if not flag(r.supports, thresholds).spurious), None)
 
 
-def climbed(less: Simpler, model: Model, data: Observations) -> Edge | None:
-    """The top of a simpler model that has only one."""
+def edge_by_climbing(less: Simpler, model: Model, data: Observations) -> Edge | None:
+    """Fit a simpler model that has only one optimum, from its rough estimates. Returns None if that fails."""
     ends = Maximiser(model, data)(model.starts.estimates(data))
     ends = ends[np.isfinite(ends.loglik)]
     best = ends[np.argsort(-ends.loglik)]
@@ -49,7 +57,9 @@ def climbed(less: Simpler, model: Model, data: Observations) -> Edge | None:
 
 
 @dataclass(frozen=True)
-class _Finder:
+class _EdgeFinder:
+    """Finds the edges of models on one dataset, and remembers each simpler model that it has fitted."""
+
     data: Observations
     thresholds: Thresholds
     seed: np.random.SeedSequence
@@ -60,12 +70,14 @@ class _Finder:
         supports = model.geometry.supports(params, self.data)
         return [not flag(each, self.thresholds, IDLE).spurious for each in supports]
 
-    def net(self, model: Model, findings: Findings, above: float) -> Edge | None:
-        """The highest bounded end above this level that is no maximum."""
+    def unnamed(self, model: Model, findings: Findings) -> Edge | None:
+        """Return the highest bounded level above every regular maximum that attempts ran off to, if there is one."""
+        best = _best_regular(findings, self.thresholds)
+        least = best[1] + HIGHER if best else -np.inf
         attempts, solved = findings.attempts, model.solved
         maxima = [number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"]
         rows = np.flatnonzero(
-            (attempts.loglik > above + HIGHER)
+            (attempts.loglik > least)
             & np.isfinite(attempts.end.sum(axis=1) + attempts.loglik)
             & ~np.isin(findings.reached, maxima)
             & ~np.isin(attempts.outcome, (Outcome.UNBOUNDED, Outcome.ERROR))
@@ -73,40 +85,46 @@ class _Finder:
         if not rows.size:
             return None
         points = model.inward(attempts.end[rows[np.argsort(-attempts.loglik[rows], kind="stable")]])
-        points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)][:NET_TRIES]
+        points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)][:UNNAMED_TRIES]
         ends = Maximiser(solved, self.data)(points)
-        ends = ends[(ends.loglik > above + HIGHER) & ~ends.at_limit]
-        if not len(ends) or not len(ends := ends[np.array(self._is_regular(solved, ends.params))]):
+        ends = ends[(ends.loglik > least) & ~ends.at_limit]
+        if len(ends):
+            ends = ends[np.array(self._is_regular(solved, ends.params))]
+        if not len(ends):
             return None
-        best = int(ends.loglik.argmax())
-        params = model.outward(solved.geometry.order(ends.params[best][None]))[0]
-        return (
-            Edge(OTHER, None, model, params, float(ends.loglik[best])) if np.isfinite(params).all() else None
-        )
+        highest = int(ends.loglik.argmax())
+        params = model.outward(solved.geometry.order(ends.params[highest][None]))[0]
+        if not np.isfinite(params).all():
+            return None
+        return Edge(OTHER, None, model, params, float(ends.loglik[highest]))
 
     def _top(self, less: Simpler, parent: Model) -> Edge | None:
-        """The best that a simpler model does, at a maximum or at an edge of its own."""
+        """Return the best that a simpler model does, at a regular maximum or at an edge of its own."""
         model = simpler_models.make(less, parent)
         if less.kind == CORNER:
-            return climbed(less, model, self.data)
+            return edge_by_climbing(less, model, self.data)
         if not model.parameters.free:
             params = model.parameters.pin(np.ones((1, len(model.parameters))))
             loglik = float(model.likelihood.loglik(params, self.data)[0])
             return Edge(less.kind, less, model, params[0], loglik) if np.isfinite(loglik) else None
         findings = brief_search(model, self.data, self.thresholds, self.seed, self.runner)
         found = []
-        if best := best_regular(findings, self.thresholds):
+        if best := _best_regular(findings, self.thresholds):
             found.append(Edge(less.kind, less, model, *best))
-        net = self.net(model, findings, best[1] if best else -np.inf)
-        if net or not best:
+        unnamed = self.unnamed(model, findings)
+        if unnamed or not best:
             found += self.named(model)
-        if net and all(net.loglik > each.loglik + SAME_END for each in found):
-            found.append(replace(net, less=less))
+        if unnamed and all(unnamed.loglik > each.loglik + SAME_END for each in found):
+            found.append(replace(unnamed, less=less))
         top = max(found, key=lambda each: each.loglik, default=None)
         return self._freed(top, less, parent) if top and less.stand_in else top
 
     def _freed(self, edge: Edge, less: Simpler, parent: Model) -> Edge | None:
-        """The edge as a point of the model in which its stand-in may move, if that holds enough failures."""
+        """Restate an edge with a stand-in as a point of the model in which the stand-in is free.
+
+        A stand-in is a component that was fixed long before the first inspection, to hold the units that had
+        failed by then. Returns None if it holds too few failures.
+        """
         assert edge.less is not None
         placed = set(less.stand_in.values())
         stand_in = {name: value for name, value in edge.less.fix.items() if value in placed}
@@ -122,21 +140,22 @@ class _Finder:
         return replace(edge, kind=EARLY, less=less, model=model)
 
     def named(self, model: Model) -> list[Edge]:
+        """Return the best fit of each simpler model that this model declares, without repeats."""
         found: dict[str, Edge] = {}
         for less in simpler_models.simpler(model, self.data):
             if (key := repr(less[1:])) not in self.known:
                 self.known[key] = None
                 self.known[key] = self._top(less, model)
             if (edge := self.known[key]) is not None and edge.less is not None:
-                other = found.get(key := repr((edge.less[1:], edge.kind == OTHER)))
-                steps = {less.kind, edge.lacks, other and other.lacks}
-                found[key] = replace(
-                    edge, lacks=next((kind for kind in (FEWER, SHARE) if kind in steps), None)
-                )
+                # An edge lacks whatever structure was given up on any of the paths that lead to it.
+                end = repr((edge.less[1:], edge.kind == OTHER))
+                steps = {less.kind, edge.lacks, found[end].lacks if end in found else None}
+                lacks = next((kind for kind in (FEWER, SHARE) if kind in steps), None)
+                found[end] = replace(edge, lacks=lacks)
         return list(found.values())
 
 
-def highest_first(edges: Sequence[Edge]) -> list[Edge]:
+def _highest_first(edges: Sequence[Edge]) -> list[Edge]:
     return sorted(edges, key=lambda edge: -edge.loglik)
 
 
@@ -144,8 +163,8 @@ def highest_first(edges: Sequence[Edge]) -> list[Edge]:
 def named_edges(
     model: Model, data: Observations, thresholds: Thresholds, seed: np.random.SeedSequence
 ) -> list[Edge]:
-    """The edges that can be found without the attempts of a search."""
-    return highest_first(_Finder(data, thresholds, seed, run_here, {}).named(model))
+    """Return the named edges, highest first. They can be found without the attempts of a search."""
+    return _highest_first(_EdgeFinder(data, thresholds, seed, run_here, {}).named(model))
 
 
 @np.errstate(all="ignore")
@@ -157,9 +176,9 @@ def find(
     seed: np.random.SeedSequence,
     runner: Runner,
 ) -> list[Edge]:
-    finder = _Finder(data, thresholds, seed, runner, {})
-    edges, best = finder.named(model), best_regular(findings, thresholds)
-    net = finder.net(model, findings, best[1] if best else -np.inf)
-    if net and all(net.loglik > edge.loglik + SAME_END for edge in edges):
-        edges.append(net)
-    return highest_first(edges)
+    """Return all the edges of a likelihood that has been searched, highest first."""
+    finder = _EdgeFinder(data, thresholds, seed, runner, {})
+    edges, unnamed = finder.named(model), finder.unnamed(model, findings)
+    if unnamed and all(unnamed.loglik > edge.loglik + SAME_END for edge in edges):
+        edges.append(unnamed)
+    return _highest_first(edges)

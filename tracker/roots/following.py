@@ -17,17 +17,19 @@ from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.solvers.newton import FLAT, solve
 
-STEPS = 400
-LONGEST = 0.125  # in t
-REACH = 0.2  # of one step, in scales
-CORRECTIONS = 3
-SETTLED = 1e-4  # in scales: the Newton step that may remain after them
+STEPS = 400  # at most
+LONGEST = 0.125  # the longest step in t
+REACH = 0.2  # the longest step in the parameters, in scales
+CORRECTIONS = 3  # the most Newton's steps back to the path
+SETTLED = 1e-4  # the longest Newton step, in scales, that may remain after the corrections
 BEND = 2.0  # the factor by which the curvature in any direction may change over one step
-SHORTEST = 1e-5  # a step in t, as a share of the way to the nearer end
-FLATTENED = 0.1  # of the curvature that a maximum had at first
+SHORTEST = 1e-5  # the shortest step in t, as a share of the way to the nearer end
+FLATTENED = 0.1  # a maximum that is stuck has ended if its least curvature has fallen to this share
 
 
 class Fate(IntEnum):
+    """What became of a maximum that was followed."""
+
     ARRIVED = 0
     ENDED = 1  # it flattened out, as on meeting a saddle, or ran off to an edge
     EXCLUDED = 2  # the new data are impossible at the old maximum
@@ -36,17 +38,21 @@ class Fate(IntEnum):
 
 @dataclass
 class Followed(ParallelArrays):
+    """Where each maximum was followed to, with a row for each."""
+
     params: Floats  # the last point that was a maximum
     way: Floats  # its t
     fate: Ints
 
 
 class _Blend:
+    """The log-likelihood (1 - t) old + t new."""
+
     def __init__(self, model: Model, old: Observations, new: Observations) -> None:
         self.surface, self.old = Surface(model, new), old
 
     def at(self, theta: Floats, t: Floats) -> tuple[Point, Floats]:
-        """The blended likelihood, and the rate at which its gradient changes with t."""
+        """Return the blended likelihood at these points, and the rate at which its gradient changes with t."""
         new, old = self.surface.at(theta), self.surface.at(theta, self.old)
         loglik = (1 - t) * old.loglik + t * new.loglik
         gradient = (1 - t)[:, None] * old.gradient + t[:, None] * new.gradient
@@ -54,7 +60,10 @@ class _Blend:
         return Point(theta, new.params, new.scale, loglik, gradient, hessian), new.gradient - old.gradient
 
     def corrected(self, theta: Floats, t: Floats) -> tuple[Point, Floats, Mask]:
-        """As `at`, after Newton's steps; and whether they were short, and settled."""
+        """Take Newton's steps back to the path.
+
+        Returns what `at` does, and whether the steps were short and have settled.
+        """
         short = np.ones(len(theta), dtype=bool)
         for _ in range(CORRECTIONS + 1):
             point, drift = self.at(theta, t)
@@ -72,7 +81,7 @@ def _least_curvature(point: Point) -> Floats:
 
 
 def _curved_alike(before: Point, after: Point) -> Mask:
-    """Of points that were maxima before."""
+    """Whether the curvature in every direction changed by less than BEND from the maxima `before`."""
     values, vectors = np.linalg.eigh(-before.hessian)
     axes = vectors / np.sqrt(values)[:, None, :]
     curvature = np.where(after.finite[:, None, None], -after.hessian, 0.0)
@@ -82,7 +91,7 @@ def _curved_alike(before: Point, after: Point) -> Mask:
 
 @np.errstate(all="ignore")
 def follow(model: Model, old: Observations, new: Observations, maxima: Floats) -> Followed:
-    """Where each maximum of the old data's likelihood goes."""
+    """Follow the `maxima` of the `old` data's likelihood, given one to a row, to that of the `new` data."""
     blend = _Blend(model.solved, old, new)
     t, stride = np.zeros(len(maxima)), np.full(len(maxima), LONGEST)
     here, drift = blend.at(blend.surface.coordinates.theta(model.inward(maxima)), t)

@@ -1,4 +1,7 @@
-"""The rounds of a search, each of which runs some starts and adds the roots that they reach to the findings."""
+"""The rounds of a search, each of which runs some starts and adds the roots that they reach to the findings.
+
+Large data are searched in bins. `carry_over` then continues the attempts that matter on all the data.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,32 +18,54 @@ from tracker.models.vocabulary import Outcome
 from tracker.roots import starts
 from tracker.roots.rules import FOLLOWED, PARENT, Flag, Maximum, flag
 from tracker.roots.starts import BasinLayout, SearchOptions
-from tracker.roots.verify import Attempts, Chunk, Root, Roots, attempt
+from tracker.roots.verify import Attempts, Chunk, DistinctRoots, Root, attempt
 from tracker.solvers.driver import Solver
 from tracker.solvers.newton import Newton, Safeguarded
 from tracker.solvers.trace import continued
 
-# What a search returns.
+LEADING = 5  # the number of highest regular maxima between which saddles are sought
+RANDOM_ROUNDS = 12  # at most
+PROBE_ROUNDS = 4  # at most
+SADDLES_PER_ROUND = 12
+
+CARRIED_DEPTH = 30.0  # roots this far below the best regular maximum are carried over; no rival lies so low
+CARRIED_DOUBTFUL = (
+    5  # the most maxima that are carried over although distorted, and likewise although spurious
+)
+CARRIED_OTHERS = 2  # the most saddles and ridges that are carried over
+FAITHFUL = 1.0  # bins distort a root if they change its log-likelihood by more than this
+ON_BINS = 1  # the stage that marks, in a trace, the iterates that were made on bins
+
+# The work of one round: for each origin, its starts and the solvers to run from them.
+Work = Iterable[tuple[str, Floats, Sequence[Solver]]]
+# A runner runs chunks, in this process or on workers, and returns their attempts in order.
+Runner = Callable[[Sequence[Chunk], Model, Observations], Iterable[Attempts]]
 
 
 @dataclass(frozen=True)
 class Findings:
-    origins: list[str]  # of each start
+    """What a search returns: every start, every attempt, and the distinct roots that they reached."""
+
+    origins: list[str]  # of each start, such as "user" or "random"
     starts: Floats
     solvers: list[Solver]  # the user's and the probes'
     attempts: Attempts
     reached: Ints  # each attempt's root number, or 0
     roots: list[Root]  # highest first: root 1 is roots[0]
     basins: BasinLayout | None = None
-    bins: int | None = None  # the rows that stood for large data while they were searched
+    bins: int | None = None  # the number of bins, if large data were searched in bins
 
     def stages(self, solver: Solver) -> list[str]:
-        """The names of the stages that its traces mark."""
+        """Return the names of the stages that this solver's traces mark."""
         return solver.stages if self.bins is None else [*solver.stages, "bins"]
 
 
 def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float | None:
-    """Good-Turing: the share of random starts without which a regular maximum would have been missed."""
+    """Estimate the chance that one more random start would find a new regular maximum.
+
+    This is the Good-Turing estimate: the share of random starts that were alone in reaching one of the
+    `regular` roots. It is None if there were no random starts.
+    """
     random = findings.origins.count("random")
     if not random:
         return None
@@ -49,6 +74,7 @@ def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float |
 
 
 def maxima_of(roots: Sequence[Root], flags: Sequence[Flag]) -> list[Maximum]:
+    """Return the maxima among these roots, numbered and flagged as the rules take them."""
     numbered = enumerate(zip(roots, flags, strict=True), start=1)
     return [
         Maximum(n, root.loglik, flag.spurious, flag.set_aside)
@@ -57,44 +83,41 @@ def maxima_of(roots: Sequence[Root], flags: Sequence[Flag]) -> list[Maximum]:
     ]
 
 
-# The rounds of a search: each runs some starts, and adds the roots that they reach to those that are known.
-
-
-LEADING = 5  # regular maxima between which saddles are sought
-RANDOM_ROUNDS = 12
-PROBE_ROUNDS = 4
-SADDLES_PER_ROUND = 12
-
-# One round: for each origin, its starts and the solvers to run from them.
-Work = Iterable[tuple[str, Floats, Sequence[Solver]]]
-# Runs chunks wherever it likes, and returns their attempts in order.
-Runner = Callable[[Sequence[Chunk], Model, Observations], Iterable[Attempts]]
-
-
 def run_here(chunks: Sequence[Chunk], model: Model, data: Observations) -> Iterable[Attempts]:
+    """Run the chunks one after another in this process. This is the default `Runner`."""
     return (attempt(chunk, model, data) for chunk in chunks)
 
 
 def chunk_size(model: Model, data: Observations) -> int:
-    """Starts in a chunk. It depends on the problem alone, since rechunking changes the last bits."""
+    """Return the number of starts in a chunk.
+
+    It must depend on the problem alone, and not on the workers, because rechunking changes the last bits of
+    results.
+    """
     return max(1, min(1000, 1_000_000 // (len(data) * model.components)))
 
 
 class Rounds:
+    """A search in progress: the starts so far, their attempts, and the roots that those have reached.
+
+    `model` is in its working form (`Model.solved`), and so are all the points that the methods take and return.
+    """
+
     def __init__(self, model: Model, data: Observations, options: SearchOptions, runner: Runner) -> None:
         self.model, self.data, self.options, self.runner = model, data, options, runner
         self.surface = Surface(model, data)
-        self.roots = Roots(self.surface)
+        self.roots = DistinctRoots(self.surface)
         self.origins: list[str] = []
         self.starts = np.empty((0, len(model.parameters)))
         self.solvers: dict[str, Solver] = {solver.name: solver for solver in options.solvers}
-        # A map needs its root first, and the solvers that it compares are saved for the map.
-        self.climbers = [Safeguarded()] if options.basins else options.solvers
+        # A map of basins needs its root first, so the solvers that it compares run only on the map's starts.
+        self.main_solvers = [Safeguarded()] if options.basins else options.solvers
         self.attempts: list[Attempts] = []
-        self.reached: list[Ints] = []
+        self.reached: list[Ints] = []  # each attempt's position in `roots.found`, or -1
         self.is_regular = cache(lambda root: not flag(root.supports, options.thresholds).spurious)
 
     def _laid_out(self, work: Work) -> list[Chunk]:
+        """Record the starts of this work, and divide it into chunks."""
         rows: dict[Solver, list[int]] = {}
         for origin, params, solvers in work:
             for solver in solvers:
@@ -111,9 +134,11 @@ class Rounds:
         return chunks
 
     def attempted(self, chunks: Sequence[Chunk]) -> Iterable[Attempts]:
+        """Run the chunks, and return their attempts without recording them."""
         return self.runner(chunks, self.model, self.data)
 
     def take(self, made: Iterable[Attempts]) -> None:
+        """Record these attempts, and the roots that they reached."""
         for attempts in made:
             converged = attempts.outcome == Outcome.CONVERGED
             reached = np.full(len(attempts), -1)
@@ -122,49 +147,67 @@ class Rounds:
             self.reached.append(reached)
 
     def run(self, work: Work) -> None:
+        """Run one round, and record its starts, attempts and roots."""
         self.take(self.attempted(self._laid_out(work)))
 
     def ranked(self, kind: str) -> list[Root]:
+        """Return the known roots of this kind, highest first."""
         return sorted((root for root in self.roots.found if root.kind == kind), key=lambda root: -root.loglik)
 
     def regular(self) -> list[Root]:
+        """Return the known regular maxima, highest first."""
         return [root for root in self.ranked("maximum") if self.is_regular(root)]
 
     def opening(
         self, user: Floats, random: Floats, rng: np.random.Generator, second: Floats | None = None
     ) -> list[Chunk]:
-        """The first round, which is yet to be run. The random starts of the `second` may go with it."""
-        work = [("user", user, self.climbers), ("random", random, self.climbers)]
+        """Lay out the first round as chunks, without running it.
+
+        It has the `user`'s starts, the `random` ones, and the probes that need no known root. The random starts
+        of the `second` round may be run with it.
+        """
+        work = [("user", user, self.main_solvers), ("random", random, self.main_solvers)]
         if self.options.probing:
             made = {"estimate": self.model.starts.estimates(self.data), **self._grown(rng)}
             work += [(origin, params, [Safeguarded()]) for origin, params in made.items()]
-        return self._laid_out(work if second is None else [*work, ("random", second, self.climbers)])
+        return self._laid_out(work if second is None else [*work, ("random", second, self.main_solvers)])
 
     def climb(self, random: Floats, rng: np.random.Generator) -> None:
+        """Run a first round from these random starts, with none from the user."""
         self.take(self.attempted(self.opening(random[:0], random, rng)))
 
     def _regular_without(self, last: int) -> int:
-        """The number of regular maxima that were reached without so many of the last starts."""
+        """Count the regular maxima that would be known without so many of the `last` starts."""
         starts = np.concatenate([each.start for each in self.attempts])
         reached = set(np.concatenate(self.reached)[starts < len(self.starts) - last].tolist()) - {-1}
         return len({self.roots.found[position] for position in reached} & set(self.regular()))
 
     def go_on(self, draw: Callable[[], Floats], second: Floats | None) -> None:
-        """More rounds of random starts, until one brings no new regular maximum. With one alone, it was easy."""
+        """Run more rounds of random starts from `draw`, until a round brings no new regular maximum.
+
+        A first round that found exactly one regular maximum needs no second. `second` has the starts of the
+        second round, if they were run with the first.
+        """
         made, known = (1, 1) if second is None else (2, self._regular_without(len(second)))
         for _ in range(RANDOM_ROUNDS - made):
             if (found := len(self.regular())) == known:
                 return
             known = found
-            self.run([("random", draw(), self.climbers)])
+            self.run([("random", draw(), self.main_solvers)])
 
     def inherit(self, maxima: Floats, others: Floats, followed: Floats) -> None:
-        """After the random starts, so that what these find cannot cut those short."""
+        """Run the starts that a refit inherits.
+
+        Call this after the random rounds, which would stop early if the inherited roots were already known.
+        """
         climb = [Safeguarded()]
         self.run([(PARENT, maxima, climb), (PARENT, others, [Newton()]), (FOLLOWED, followed, climb)])
 
     def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
-        """Starts built on a short search of an easier problem, whose attempts are not this fit's."""
+        """Return starts, by origin, that build on the maxima of an easier problem, such as one component fewer.
+
+        The attempts on the easier problem are not kept.
+        """
         precursor = self.model.starts.precursor(self.data)
         if precursor is None:
             return {}
@@ -172,9 +215,9 @@ class Rounds:
         easier = Rounds(model, data, SearchOptions(thresholds=self.options.thresholds), self.runner)
         easier.climb(model.starts.random(data, 20 * (model.components - 1), rng), rng)
         leading = (easier.regular() or easier.ranked("maximum"))[:3]
-        return (
-            self.model.starts.grow(np.array([root.params for root in leading]), self.data) if leading else {}
-        )
+        if not leading:
+            return {}
+        return self.model.starts.grow(np.array([root.params for root in leading]), self.data)
 
     def probe(self) -> None:
         """Look for saddles between the leading maxima, and for more maxima beyond the saddles."""
@@ -191,6 +234,7 @@ class Rounds:
             self.run([between, ("escape", starts.off_saddles(self.surface, saddles), [Safeguarded()])])
 
     def findings(self) -> Findings:
+        """Return all that has been found, with the roots numbered from 1, highest first."""
         found = self.roots.found
         order = sorted(range(len(found)), key=lambda position: -found[position].loglik)
         number = np.zeros(len(found) + 1, dtype=np.int64)  # the last place serves -1, which is no root
@@ -205,21 +249,12 @@ class Rounds:
         )
 
 
-# From a search of binned data to roots of all the data. Only those that could bear on a verdict are carried over.
+def _roots_to_carry(roots: list[Root], whole: Rounds) -> tuple[list[int], list[int]] | None:
+    """Return the positions of the maxima to carry over from bins, and those of the other roots.
 
-
-DEPTH = 30.0  # below the best regular maximum: further than any rival region reaches
-DOUBTFUL = 5  # maxima within that depth that bins distort, and as many that are spurious
-OTHERS = 2  # saddles and ridges within it
-FAITHFUL = 1.0  # the most by which bins may change a log-likelihood, and not distort it
-ON_BINS = 1  # the stage, in a trace
-
-
-def _leading(roots: list[Root], whole: Rounds) -> tuple[list[int], list[int]] | None:
-    """The positions of the maxima to carry over, and of the other roots.
-
-    They are ranked by their heights on all the data, since a narrow component can profit from the bins alone.
-    None if the bins distort a regular maximum that is higher than all those that they do not.
+    Roots are ranked by their log-likelihood on all the data, since a narrow component can profit from the bins
+    alone. Returns None if the bins distort the best regular maximum, and it is higher than every undistorted
+    root.
     """
     points = np.array([root.params for root in roots]).reshape(len(roots), len(whole.model.parameters))
     height = np.nan_to_num(whole.model.likelihood.loglik(points, whole.data), nan=-np.inf)
@@ -227,36 +262,40 @@ def _leading(roots: list[Root], whole: Rounds) -> tuple[list[int], list[int]] | 
     ranked = np.argsort(-height, kind="stable").tolist()
     maxima = [at for at in ranked if roots[at].kind == "maximum"]
     regular = [at for at in maxima if whole.is_regular(roots[at])]
-    high = height > max(height[regular or ranked], default=np.inf) - DEPTH
+    high = height > max(height[regular or ranked], default=np.inf) - CARRIED_DEPTH
     if regular and not faithful[regular[0]] and height[regular[0]] > height[faithful].max(initial=-np.inf):
         return None
     sound = [at for at in regular if faithful[at]]
-    return (
-        [at for rank, at in enumerate(sound) if rank < LEADING or high[at]]
-        + [at for at in regular if high[at] and not faithful[at]][:DOUBTFUL]
-        + [at for at in maxima if high[at] and at not in regular][:DOUBTFUL],
-        [at for at in ranked if high[at] and at not in maxima][:OTHERS],
-    )
+    leading = [at for rank, at in enumerate(sound) if rank < LEADING or high[at]]
+    distorted = [at for at in regular if high[at] and not faithful[at]]
+    spurious = [at for at in maxima if high[at] and at not in regular]
+    others = [at for at in ranked if high[at] and at not in maxima]
+    return leading + distorted[:CARRIED_DOUBTFUL] + spurious[:CARRIED_DOUBTFUL], others[:CARRIED_OTHERS]
 
 
 def _judge_the_rest(attempts: Attempts, on_a_root: Mask, whole: Rounds) -> None:
-    """Attempts that were not carried over keep their outcome, unless it says something that only bins made true."""
+    """Correct, in place, the attempts that reached no root on the bins.
+
+    An attempt that collapsed on a value which only the bins contain is marked as passed over.
+    """
     model, data = whole.model, whole.data
     collapsed = np.flatnonzero((attempts.outcome == Outcome.UNBOUNDED) & ~on_a_root)
     on_a_stand_in = collapsed[model.geometry.runaway(attempts.end[collapsed], data) != Outcome.UNBOUNDED]
     attempts.outcome[on_a_stand_in], attempts.loglik[on_a_stand_in] = Outcome.PASSED_OVER, np.nan
-    # Any that might be above every regular maximum could be at an edge, and so needs its true height.
+    # An attempt that may be above every regular maximum could be at an edge, so it needs its true log-likelihood.
     level = max((root.loglik for root in whole.regular()), default=np.nanmedian(attempts.loglik))
     loose = ~on_a_root & (attempts.outcome != Outcome.UNBOUNDED) & (attempts.loglik > level - FAITHFUL)
     attempts.loglik[loose] = model.likelihood.loglik(attempts.end[loose], data)
 
 
 def carry_over(found: Findings, whole: Rounds) -> bool:
-    """Give a search of all the data, which has run nothing yet, the attempts that were made on its bins.
+    """Fill `whole`, a search of all the data that has run nothing yet, from what was `found` on bins.
 
-    Each attempt that reached a leading root goes on from there. False if the bins prove to be a poor likeness.
+    Only the roots that could bear on the verdict are refined on all the data, and each attempt that reached
+    such a root is continued from it. Attempts that reached other roots are marked as passed over. Returns
+    False, and does nothing, if the bins prove to be a poor likeness of the data.
     """
-    if (leading := _leading(found.roots, whole)) is None:
+    if (leading := _roots_to_carry(found.roots, whole)) is None:
         return False
     maxima, others = (
         np.array([found.roots[at].params for at in each]).reshape(-1, found.starts.shape[1])

@@ -1,5 +1,9 @@
 """The rules that flag spurious maxima, choose a root and give the verdict on a likelihood.
 
+A maximum of a mixture is spurious if one of its components could be the work of a few failures, or of chance.
+Any other maximum is regular. An edge is a limit to which the likelihood tends at a boundary of the parameters.
+The top of a likelihood is its highest regular maximum, or an edge that is higher.
+
 Queries apply these rules to stored rows, so this module must not import NumPy.
 """
 
@@ -10,27 +14,56 @@ from typing import NamedTuple, Self
 
 from tracker.models.vocabulary import FEWER, SHARE, Support
 
-# Which maxima of a mixture are spurious: those with a component that a few failures, or chance, would make.
+# Raise this with any change that could give the same roots another flag, choice or verdict.
+# Version 1 knew no edges, and did not ask whether chance would make a narrow component.
+RULES_VERSION = 2
+FIRST_RULES = 1
 
+RULES = ("largest-regular", "largest")
+DEFAULT_RULE = RULES[0]
+VERDICTS = ("no-maximum", "unreliable", "ambiguous", "clear")
+CONCERNS = ("fewer", "edge", "ties", "spike", "rival")
 
+# The origins of the starts that a refit inherits. They are defined here because queries read them too.
+PARENT = "parent"  # a root of the parent fit, unchanged
+FOLLOWED = "followed"  # the point that a maximum of the parent reached when it was followed to the new data
+
+HIGHER = 1e-3  # the least difference of log-likelihoods that counts
+ONE_BOUNDARY = 1.35  # half the 90% point of chi-squared with one degree of freedom: a 5% test at a boundary
+# Among n failures, the best chance cluster seldom raises the log-likelihood by more than CHANCE + ln n.
+CHANCE = 5.0
 # Chan and Meeker, "A failure-time model for infant-mortality and wearout failure modes".
 SWAPPED = "its limited share has the smaller spread of log life, so it stands for wear-out and not for early defects"
-# Among n failures, the best cluster that chance makes seldom gains more than log n and this.
-CHANCE = 5.0
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    min_failures: float = 5.0  # a component with fewer is spurious,
-    narrow_failures: float = 10.0  # and so is one with fewer than these
-    narrow_spread: float = 0.05  # whose spread is under this share of the widest;
-    separate_failures: float = 2.5  # unless it has at least these and lies apart from the others
-    # A risk that every unit runs can settle only on the last failures, and not on any chance cluster.
+    """The limits by which a component makes its maximum spurious.
+
+    A component is spurious if it accounts for fewer than `min_failures` failures. For a competing risk the
+    limit is `exposed_failures`, which is lower: a risk that every unit runs can settle only on the last
+    failures, and not on any chance cluster.
+
+    A narrow component is spurious in two more cases, in which its spread is measured as a share of the widest
+    component's. The spread is under `narrow_spread`, and the component has fewer than `narrow_failures`
+    failures. Or the spread is under `chance_spread`, and the component adds no more to the log-likelihood than
+    a chance cluster would.
+
+    A component that lies apart from all the others is excused if it has at least `separate_failures` failures.
+    """
+
+    min_failures: float = 5.0
+    narrow_failures: float = 10.0
+    narrow_spread: float = 0.05
+    separate_failures: float = 2.5
     exposed_failures: float = 2.5
-    chance_spread: float = 0.1  # a narrower component must gain more than a chance cluster would
+    chance_spread: float = 0.1
 
     def changed(self, given: Mapping[str, float]) -> Self:
-        """A threshold that the user gives is used as given, so those that would refine it follow it."""
+        """Return these thresholds with the values that the user has `given`.
+
+        A user's threshold must act as given, so any threshold that would refine it is made to follow it.
+        """
         following = {}
         if "min_failures" in given:
             following["exposed_failures"] = given["min_failures"]
@@ -42,31 +75,40 @@ class Thresholds:
 
     @classmethod
     def of_ruling(cls, stored: Mapping[str, float]) -> Self:
-        """Those of a stored decision. The first rules had fewer, and worked as these values do."""
+        """Return the thresholds of a stored decision.
+
+        The first version of the rules stored fewer thresholds. The missing ones get values that reproduce that
+        version.
+        """
         first = {"exposed_failures": stored.get("min_failures", cls.min_failures) / 2, "chance_spread": 0.0}
         return cls(**first | dict(stored))
 
     @classmethod
     def of_plan(cls, stored: Mapping[str, float]) -> Self:
-        """Those of a stored plan. In one that lacks some, a value that is not the default was the user's."""
+        """Return the thresholds of a stored plan.
+
+        An older plan lacks some thresholds. Any of its values that is not the default was given by the user.
+        """
         if len(stored) == len(fields(cls)):
             return cls(**stored)
         return cls().changed({name: value for name, value in stored.items() if value != getattr(cls, name)})
 
 
 class Flag(NamedTuple):
+    """Whether a maximum is spurious, and why."""
+
     spurious: bool
-    note: str | None  # why it is spurious, or that it rests on few failures
-    set_aside: bool = False  # spurious for what it would mean, and so no sign of too small a sample
-    narrow: bool = False  # spurious for a spike, which could buy any likelihood
+    note: str | None  # why the maximum is spurious, or a caveat about a regular one
+    set_aside: bool = False  # spurious because of what it would mean, which is no sign of too small a sample
+    narrow: bool = False  # spurious because of a spike, whose likelihood grows without limit as it narrows
 
 
 def _narrowness(support: Support, failures: float, thresholds: Thresholds) -> str | None:
-    """Why a component is a spike among so many failures, if it is."""
+    """Say why a component is a spike in a sample with so many `failures`, or return None if it is not."""
     narrow = f"has 1/{1 / max(support.spread, 1e-300):.0f} of the widest spread"
     if support.failures < thresholds.narrow_failures and support.spread < thresholds.narrow_spread:
         return narrow
-    # One that can lie only on the last failures has no choice of place to profit from.
+    # A competing risk can lie only on the last failures, so it gains nothing from a choice of place.
     chance = CHANCE + (0.0 if support.exposed else log(max(failures, 1.0)))
     if support.gain is not None and support.spread < thresholds.chance_spread and support.gain < chance:
         return f"{narrow}, a cluster that chance would make among {failures:,.0f}"
@@ -74,7 +116,11 @@ def _narrowness(support: Support, failures: float, thresholds: Thresholds) -> st
 
 
 def flag(supports: Sequence[Support], thresholds: Thresholds, idle: float = 0.0) -> Flag:
-    """A component with fewer failures than `idle` is passed over: at an edge, it has emptied or never fails."""
+    """Judge whether a point is spurious, from what each of its components rests on.
+
+    Components with fewer than `idle` failures are ignored. That serves at an edge, where a component may have
+    emptied or may never fail. Recorded causes, and components that the user fixed entirely, are always ignored.
+    """
     if any(support.swapped for support in supports):
         return Flag(True, SWAPPED, set_aside=True)
     note, faults, narrow = None, [], False
@@ -89,79 +135,75 @@ def flag(supports: Sequence[Support], thresholds: Thresholds, idle: float = 0.0)
         rests = f"component {number} rests on {support.failures:.1f} failures"
         if support.separate and support.failures >= thresholds.separate_failures:
             note = f"{rests}: few, but they lie apart from the rest"
+            continue
+        if support.failures < least:
+            faults.append(f"{rests}, fewer than {least:g}")
         else:
-            faults.append(
-                f"{rests}, fewer than {least:g}" if support.failures < least else f"{rests} and {spike}"
-            )
-            narrow |= bool(spike)
+            faults.append(f"{rests} and {spike}")
+        narrow |= bool(spike)
     return Flag(True, faults[0], narrow=narrow) if faults else Flag(False, note)
 
 
-# The rules for choosing a root, and for the verdict on a likelihood. Queries use them, so they need no NumPy.
-
-
-# Raise this with any change that could give the same roots another flag, choice or verdict.
-# Version 1 knew no edges, and did not ask whether chance would make a narrow component.
-RULES_VERSION = 2
-FIRST_RULES = 1
-
-RULES = ("largest-regular", "largest")
-DEFAULT_RULE = RULES[0]
-VERDICTS = ("no-maximum", "unreliable", "ambiguous", "clear")
-CONCERNS = ("fewer", "edge", "ties", "spike", "rival")
-
-HIGHER = 1e-3  # in log-likelihood
-ONE_BOUNDARY = 1.35  # half the 90% point of chi-squared with one degree of freedom: a 5% test at a boundary
-
-
 class Maximum(NamedTuple):
-    """All that a rule needs to know of one. Lists of these are ordered highest first."""
+    """What the rules need to know of a maximum. Lists of maxima are ordered highest first."""
 
     root: int
     loglik: float
     spurious: bool
-    set_aside: bool = False  # as in `spurious.Flag`
+    set_aside: bool = False  # as in `Flag`
 
 
 class Level(NamedTuple):
-    """All that a rule needs to know of an edge. Lists of these are ordered highest first."""
+    """What the rules need to know of an edge. Lists of levels are ordered highest first."""
 
-    edge: int
+    edge: int  # its number
     loglik: float
-    free: int
+    free: int  # the number of free parameters in the edge's model
     lacks: str | None  # as in `edges.Edge`
-    contends: bool  # False beside the interior maximum of a three-parameter law, which stays the estimate
+    contends: (
+        bool  # whether it counts for the verdict; beside a three-parameter law's interior maximum it does not
+    )
 
 
 class Judgement(NamedTuple):
+    """The verdict on a likelihood, with the numbers of the roots and edges that led to it."""
+
     verdict: str
-    concerns: list[str]  # all but `ties`, which changes no verdict and needs the attempts
-    rivals: list[int]  # roots
-    rival_edges: list[int]
+    concerns: list[str]  # without `ties`, which changes no verdict and can be told only from the attempts
+    rivals: list[int]  # the other regular maxima in the 95% likelihood-ratio region of the top
+    rival_edges: list[int]  # the other edges in that region, except those with less structure
     fewer: int | None  # the highest edge that raises the concern `fewer`
-    winner: int | None  # the edge that is higher than every regular maximum
-    favoured: int | None  # the edge to answer from, where one wins
+    winner: int | None  # the highest edge, if it is higher than every regular maximum
+    favoured: int | None  # the edge from which questions are answered, if there is a winner
 
     def role(self, edge: int) -> str | None:
-        """One word for what an edge is to the verdict, if it bears on it."""
-        roles = {"top": edge == self.winner, "simpler": edge == self.fewer, "rival": edge in self.rival_edges}
-        return next((word for word, holds in roles.items() if holds), None)
+        """Return one word for the part that this edge plays in the verdict, or None if it plays none."""
+        if edge == self.winner:
+            return "top"
+        if edge == self.fewer:
+            return "simpler"
+        return "rival" if edge in self.rival_edges else None
 
 
 def in_region(drop: float, free: int) -> bool:
-    """Whether a log-likelihood so far below the top lies in its 95% likelihood-ratio region."""
+    """Whether a point `drop` below the top lies in the 95% likelihood-ratio region for `free` parameters."""
     from scipy.special import chdtri  # slow to import
 
     return bool(2 * drop < chdtri(free, 0.05))
 
 
 def _winner(maxima: Sequence[Maximum], edges: Sequence[Level]) -> Level | None:
+    """Return the highest contending edge, if it is higher than every regular maximum."""
     best = next((maximum.loglik for maximum in maxima if not maximum.spurious), -inf)
     return next((edge for edge in edges if edge.contends and edge.loglik > best + HIGHER), None)
 
 
 def choose(maxima: Sequence[Maximum], edges: Sequence[Level], rule: str) -> tuple[int | None, str]:
-    """The root that a rule picks, and its reason. `largest` is the rule of Andries et al."""
+    """Return the number of the root that a rule picks, or None, with the reason in words.
+
+    `largest` is the rule of Andries et al., and takes the highest maximum. `largest-regular` takes the highest
+    regular maximum, and chooses nothing if an edge is higher.
+    """
     if not maxima:
         return None, "no maximum was found"
     if rule == "largest":
@@ -175,48 +217,61 @@ def choose(maxima: Sequence[Maximum], edges: Sequence[Level], rule: str) -> tupl
 
 
 def _favoured(winner: Level, fewer: Level | None) -> Level:
-    """The simpler edge, unless the winner beats it by a single parameter that the data do show."""
+    """Prefer the simpler edge, unless the winner has just one more parameter and that one is significant."""
     if fewer is None or (winner.free == fewer.free + 1 and winner.loglik - fewer.loglik >= ONE_BOUNDARY):
         return winner
     return fewer
 
 
+def _shows_excess_structure(edge: Level, top: float) -> bool:
+    """Whether an edge within the top's region raises the concern `fewer`."""
+    return edge.lacks == FEWER or (edge.lacks == SHARE and top - edge.loglik < ONE_BOUNDARY)
+
+
+def outranked(maxima: Sequence[Maximum], top: float, free: int) -> bool:
+    """Whether the highest maximum is set aside, yet fits significantly better than the `top`."""
+    return bool(maxima) and maxima[0].set_aside and not in_region(maxima[0].loglik - top, free)
+
+
 def judge(maxima: Sequence[Maximum], edges: Sequence[Level], free: int) -> Judgement:
+    """Give the verdict on a likelihood with these maxima and edges, for a model with `free` parameters.
+
+    Without a maximum the verdict is `no-maximum`. It is `unreliable` if an edge wins, if no maximum is regular,
+    or if the highest maximum that is not set aside is spurious. It is `ambiguous` if a rival or a simpler model
+    fits almost as well as the top, and otherwise `clear`.
+    """
     regular = [maximum for maximum in maxima if not maximum.spurious]
-    kept = [maximum for maximum in maxima if not maximum.set_aside]
-    winner, edges = _winner(maxima, edges), [edge for edge in edges if edge.contends]
-    top = winner.loglik if winner else regular[0].loglik if regular else inf
-    near = [edge for edge in edges if in_region(top - edge.loglik, free)]
-    fewer = next(
-        (e for e in near if e.lacks == FEWER or (e.lacks == SHARE and top - e.loglik < ONE_BOUNDARY)), None
-    )
-    rivals = [other.root for other in regular[not winner :] if in_region(top - other.loglik, free)]
+    winner = _winner(maxima, edges)
+    if winner:
+        top, others = winner.loglik, regular
+    elif regular:
+        top, others = regular[0].loglik, regular[1:]
+    else:
+        top, others = inf, []
+    near = [edge for edge in edges if edge.contends and in_region(top - edge.loglik, free)]
+    fewer = next((edge for edge in near if _shows_excess_structure(edge, top)), None)
+    rivals = [other.root for other in others if in_region(top - other.loglik, free)]
     rival_edges = [edge.edge for edge in near if edge is not winner and edge.lacks is None]
+    spike = next((maximum.spurious for maximum in maxima if not maximum.set_aside), False)
     raised = {
         "fewer": fewer,
         "edge": winner,
-        "spike": kept and kept[0].spurious,
+        "spike": spike,
         "rival": rivals or rival_edges or outranked(maxima, top, free),
     }
     concerns = [concern for concern in CONCERNS if raised.get(concern)]
     if not maxima:
         verdict = "no-maximum"
-    elif winner or raised["spike"] or not regular:
+    elif winner or spike or not regular:
         verdict = "unreliable"
     else:
         verdict = "ambiguous" if concerns else "clear"
-    favoured = winner and _favoured(winner, fewer)
-    numbers = (edge and edge.edge for edge in (fewer, winner, favoured))
-    return Judgement(verdict, concerns, rivals, rival_edges, *numbers)
-
-
-def outranked(maxima: Sequence[Maximum], top: float, free: int) -> bool:
-    """Whether a maximum that is set aside fits clearly better than the top."""
-    return bool(maxima) and maxima[0].set_aside and not in_region(maxima[0].loglik - top, free)
-
-
-# The origins of a refit's own starts. They stand alone so that queries can use them without NumPy.
-
-
-PARENT = "parent"  # a root of the fit that is repeated, as it stood
-FOLLOWED = "followed"  # where one of its maxima arrived, on being followed to the new data
+    return Judgement(
+        verdict,
+        concerns,
+        rivals,
+        rival_edges,
+        fewer=fewer.edge if fewer else None,
+        winner=winner.edge if winner else None,
+        favoured=_favoured(winner, fewer).edge if winner else None,
+    )

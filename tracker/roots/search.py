@@ -1,4 +1,9 @@
-"""The search for every root of one likelihood."""
+"""The search for every root of one likelihood.
+
+A search runs the user's starts and rounds of random starts, and then probes between and beyond the roots that
+those have found. It works in the model's working form (`Model.solved`), and restates its findings in the
+model's own parameters. The first rounds of many small searches can be run in one array, by `stacked_openings`.
+"""
 
 import time
 from collections.abc import Hashable, Sequence
@@ -30,10 +35,15 @@ from tracker.roots.starts import BasinLayout, BasinOptions, SearchOptions, basin
 from tracker.roots.verify import Attempts, Chunk, Root, verified
 from tracker.solvers.newton import Safeguarded
 
-# The findings of a search in a model's working form, restated in the model's own parameters.
+# Raise this with any change that makes a seed give other starts or roots.
+SEARCH_VERSION = 3
+# A round is small if starts times rows times components is at most this. Its calls then cost more than its arithmetic.
+SMALL_ROUND = 15_000
+# In a sample with more rows than this, the arithmetic outweighs the calls that stacking saves.
+MOST_STACKED_ROWS = 1000
 
 
-def _restated(working: WorkingForm, root: Root) -> Root:
+def _restated_root(working: WorkingForm, root: Root) -> Root:
     params = working.outward(root.params[None])
     back = np.linalg.inv(working.jacobian(params)[0])
     return replace(
@@ -43,8 +53,12 @@ def _restated(working: WorkingForm, root: Root) -> Root:
     )
 
 
-def restate(working: WorkingForm, findings: Findings) -> Findings:
-    """A root that only the working form has is none: on the way there, one of the model's own passed infinity."""
+def _restated_findings(working: WorkingForm, findings: Findings) -> Findings:
+    """Convert findings from a model's working form to the model's own parameters.
+
+    A root that only the working form has is dropped, and its attempts count as diverged: on the way there, one
+    of the model's own parameters passed through infinity.
+    """
     ours = np.array(
         [False, *(working.model.geometry.belongs(root.params[None])[0] for root in findings.roots)]
     )
@@ -59,24 +73,16 @@ def restate(working: WorkingForm, findings: Findings) -> Findings:
         starts=working.outward(findings.starts),
         attempts=attempts,
         reached=(np.cumsum(ours) * ours)[findings.reached],
-        roots=[_restated(working, root) for root, kept in zip(findings.roots, ours[1:], strict=True) if kept],
+        roots=[
+            _restated_root(working, root) for root, kept in zip(findings.roots, ours[1:], strict=True) if kept
+        ],
     )
 
 
-# The search for every root of one likelihood.
-
-
-# Raise this with any change that makes a seed give other starts or roots.
-SEARCH_VERSION = 3
-# Starts times rows times components. The calls of such a round cost more than its arithmetic.
-SMALL_ROUND = 15_000
-
-
-def _centre(roots: Sequence[Root], options: SearchOptions) -> Root | None:
-    """The root whose domain of attraction is to be mapped."""
-    number = options.basins and options.basins.root
+def _centre(roots: Sequence[Root], wanted: BasinOptions, options: SearchOptions) -> Root | None:
+    """Return the root whose domain of attraction is to be mapped, or None if there is no such root."""
     flags = [flag(root.supports, options.thresholds) for root in roots]
-    number = number or choose(maxima_of(roots, flags), (), options.rule)[0]
+    number = wanted.root or choose(maxima_of(roots, flags), (), options.rule)[0]
     return roots[number - 1] if number and number <= len(roots) else None
 
 
@@ -85,7 +91,7 @@ def _bins(model: Model, data: Observations, options: SearchOptions) -> Observati
 
 
 def size_in_chunks(model: Model, data: Observations, options: SearchOptions) -> float:
-    """About how much work the first round is, or that of carrying roots over from bins if that is more."""
+    """Estimate a search's work in chunks: the first round, or carrying roots over from bins if that is more."""
     bins = _bins(model, data, options)
     first = options.planned_attempts(model) / chunk_size(model, bins or data)
     return first if bins is None else max(first, LEADING / chunk_size(model, data))
@@ -93,11 +99,15 @@ def size_in_chunks(model: Model, data: Observations, options: SearchOptions) -> 
 
 def _findings(model: Model, rounds: Rounds, bins: Observations | None = None) -> Findings:
     found = replace(rounds.findings(), bins=None if bins is None else len(bins))
-    return found if model.working is None else restate(model.working, found)
+    return found if model.working is None else _restated_findings(model.working, found)
 
 
 class Search:
-    """Its first round, `opening`, is laid out at once, so that it can be run together with those of others."""
+    """One search, in two steps, so that its first round can be run together with those of other searches.
+
+    Making a `Search` lays out the first round, as the chunks in `opening`, and `finish` does the rest. The same
+    seed always gives the same starts and roots.
+    """
 
     @np.errstate(all="ignore")
     def __init__(
@@ -122,7 +132,10 @@ class Search:
         self.opening = self.rounds.opening(user, model.inward(random), rng, self._second)
 
     def _takes_two_rounds(self, starts: int) -> bool:
-        """A small sample of a mixture mostly needs a second round, which costs little beside the first."""
+        """Whether to run the second round with the first.
+
+        A small sample of a mixture mostly needs a second round, which then costs little more.
+        """
         is_small = starts * len(self.rounds.data) * self.model.components <= SMALL_ROUND
         return self.options.in_rounds and self.model.starts.usual > usual_count(1) and is_small
 
@@ -140,6 +153,7 @@ class Search:
             rounds.inherit(*map(self._inward, self.options.inherited))
 
     def _on_all_the_data(self) -> Findings:
+        """Carry the roots over from the bins, or search afresh without bins if those were a poor likeness."""
         whole = Rounds(self.model.solved, self.data, self.options, self.runner)
         if not carry_over(self.rounds.findings(), whole):
             return search(self.model, self.data, replace(self.options, bins=False), self.seed, self.runner)
@@ -147,6 +161,7 @@ class Search:
         return _findings(self.model, whole, self._bins)
 
     def _with_basins(self, found: Findings, centre: Root, wanted: BasinOptions) -> Findings:
+        """Run the starts that map the domain of attraction of `centre`, and return the enlarged findings."""
         model, rng = self.model, np.random.default_rng(self._for_basins)
         scales = model.geometry.scales(centre.params[None], self.data)[0]
         starts, axes, radii = basin_starts(model, centre.params, scales, wanted, rng)
@@ -159,7 +174,7 @@ class Search:
 
     @np.errstate(all="ignore")
     def finish(self, opened: Attempts | None = None) -> Findings:
-        """`opened` has the attempts of the first round, if they have been made elsewhere."""
+        """Complete the search. `opened` has the attempts of the first round, if they were made elsewhere."""
         rounds, options = self.rounds, self.options
         rounds.take(rounds.attempted(self.opening) if opened is None else [opened])
         if options.in_rounds:
@@ -171,7 +186,7 @@ class Search:
         if options.probing:
             rounds.probe()
         found = _findings(self.model, rounds)
-        if options.basins is None or (centre := _centre(found.roots, options)) is None:
+        if options.basins is None or (centre := _centre(found.roots, options.basins, options)) is None:
             return found
         return self._with_basins(found, centre, options.basins)
 
@@ -183,6 +198,7 @@ def search(
     seed: np.random.SeedSequence,
     runner: Runner = run_here,
 ) -> Findings:
+    """Search a model's likelihood on these data for all its roots, running the attempts through `runner`."""
     return Search(model, data, options, seed, runner).finish()
 
 
@@ -190,7 +206,7 @@ def search(
 def brief_search(
     model: Model, data: Observations, thresholds: Thresholds, seed: np.random.SeedSequence, runner: Runner
 ) -> Findings:
-    """For the highest regular maximum alone: one round of starts, and no saddles."""
+    """Search for the highest regular maximum alone, with one short round of starts and no saddles."""
     options = SearchOptions(thresholds=thresholds)
 
     def climbed(searched: Observations) -> Rounds:
@@ -205,26 +221,18 @@ def brief_search(
     return _findings(model, climbed(data))
 
 
-# The attempts of many small searches in one array, each row on its own sample.
-#
-# No result may depend on which searches happen to be together. So only those are stacked whose every operation is
-# then the same to the last bit: one model that says so, on samples of one shape.
-
-
-MOST_ROWS = 1000  # in a sample. Beyond this the arithmetic outweighs the calls that stacking saves
-
-
-def _kind(search: Search) -> Hashable | None:
-    """What searches must share to be stacked; None if this one cannot be."""
+def _stacking_key(search: Search) -> Hashable | None:
+    """Return what searches must share to be stacked, or None if this search cannot be stacked."""
     model, data = search.rounds.model, search.rounds.data
     solvers = [chunk.solver for chunk in search.opening]
-    if model.strays is None or data.truncated or len(data) > MOST_ROWS or solvers != [Safeguarded()]:
+    if model.strays is None or data.truncated or len(data) > MOST_STACKED_ROWS or solvers != [Safeguarded()]:
         return None
     view = data.beyond(model.origin)
     return model, UnpaddedStack.shape(view.logged if model.needs.above is not None else view)
 
 
 def _stacked(searches: Sequence[Search]) -> list[Attempts]:
+    """Run the first rounds of these searches in one array, with each row on its own sample."""
     began, chunks = time.perf_counter(), [search.opening[0] for search in searches]
     sizes = [len(chunk.start) for chunk in chunks]
     samples = UnpaddedStack([search.rounds.data for search in searches]).pick(
@@ -239,9 +247,16 @@ def _stacked(searches: Sequence[Search]) -> list[Attempts]:
 
 
 def stacked_openings(searches: Sequence[Search]) -> list[Attempts | None]:
-    """The attempts of each search's first round; None where it has no fellow, and is left to run them itself."""
+    """Run together the first rounds of those searches that can be stacked, and return each one's attempts.
+
+    A search that can be stacked with no other gets None, and is left to run its first round itself.
+
+    No result may depend on which searches happen to be together. So searches are stacked only if every
+    operation then stays the same to the last bit: they share a model that declares this, and their samples have
+    one shape.
+    """
     found: dict[int, Attempts] = {}
-    for members in positions_by_key(map(_kind, searches)):
+    for members in positions_by_key(map(_stacking_key, searches)):
         if len(members) > 1:
             found |= zip(members, _stacked([searches[each] for each in members]), strict=True)
     return [found.get(position) for position in range(len(searches))]

@@ -1,4 +1,8 @@
-"""The options of a search, and the starts that it makes beyond those that the model supplies."""
+"""The options of a search, and the starts that it makes beyond those that the model supplies.
+
+These are random starts from a user's box, the starts that map a root's domain of attraction, and the probes
+that are placed by the roots already found.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -16,10 +20,85 @@ from tracker.roots.verify import Root
 from tracker.solvers.driver import Solver
 from tracker.solvers.newton import Safeguarded
 
-# Random starts from a box that the user gives (Hirose and Komori, section 5.1b).
-
-
 SAMPLINGS = ("uniform", "sobol")
+BETWEEN_FRACTIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])  # of the way from one maximum to another
+ESCAPE_STEP = 0.2  # the longest step off a saddle, in scales
+
+
+@dataclass(frozen=True)
+class BasinOptions:
+    """How to map a root's domain of attraction: a grid over two parameters, and random trials nearby."""
+
+    vary: Mapping[str, Sequence[float] | None]  # two parameters, each with its range or None for the default
+    points: int  # along each axis of the grid
+    radius: float  # of the ball that holds the trials, relative to the root's parameters
+    trials: int
+    root: int | None  # None stands for the root that the fit's rule chooses
+
+
+class Inherited(NamedTuple):
+    """The starts that a refit inherits from the roots of its parent."""
+
+    maxima: Sequence[Floats] = ()
+    others: Sequence[Floats] = ()  # saddles and minima
+    followed: Sequence[
+        Floats
+    ] = ()  # the points that the maxima reached when they were followed to these data
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """What a search is asked to do.
+
+    `starts` is the number of random starts. With None, random starts are run in rounds until they bring nothing
+    new, unless the `user` has given starts, which are then the only ones.
+    """
+
+    solvers: Sequence[Solver] = (Safeguarded(),)
+    starts: int | None = None
+    user: Sequence[Floats] = ()
+    box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # ranges for the random starts
+    sampling: str = SAMPLINGS[0]  # how the box is sampled
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    rule: str = DEFAULT_RULE
+    probes: bool = True  # whether to add starts made from rough estimates and from the roots that are found
+    basins: BasinOptions | None = None
+    inherited: Inherited = field(default_factory=Inherited)
+    bins: bool = True  # whether large data may be searched in bins
+
+    @property
+    def user_only(self) -> bool:
+        """Whether the user's own starts are the only ones."""
+        return len(self.user) > 0 and self.starts is None
+
+    @property
+    def in_rounds(self) -> bool:
+        """Whether rounds of random starts go on until they bring no new regular maximum."""
+        return self.starts is None and not self.user_only
+
+    def random_starts(self, model: Model) -> int:
+        """Return the number of random starts in a round."""
+        if self.starts is not None:
+            return self.starts
+        return 0 if self.user_only else model.starts.usual // 2
+
+    @property
+    def probing(self) -> bool:
+        """Whether probes are run."""
+        return self.probes and not self.user_only
+
+    @property
+    def may_bin(self) -> bool:
+        """Whether large data may be binned. Starts and solvers that the user asks for run on the data as given."""
+        by_default = self.starts is None and list(self.solvers) == [Safeguarded()] and not self.basins
+        return self.bins and by_default and self.probing
+
+    def planned_attempts(self, model: Model) -> int:
+        """Return the number of attempts that is known in advance, which leaves out probes and later rounds."""
+        if self.basins:
+            mapping = self.basins.points**2 + self.basins.trials
+            return self.random_starts(model) + mapping * len(self.solvers)
+        return (self.random_starts(model) + len(self.user)) * len(self.solvers)
 
 
 def _unit_cube(count: int, dimensions: int, sampling: str, rng: np.random.Generator) -> Floats:
@@ -35,7 +114,11 @@ def _unit_cube(count: int, dimensions: int, sampling: str, rng: np.random.Genera
 def fill_box(
     model: Model, starts: Floats, box: Mapping[str, Sequence[float]], sampling: str, rng: np.random.Generator
 ) -> Floats:
-    """The starts with the boxed parameters drawn anew. Other weights share what the boxed ones leave."""
+    """Return the starts with the parameters of the `box` drawn anew (Hirose and Komori, section 5.1b).
+
+    `box` maps names to ranges. Mixture weights that are not in the box share the mass that the boxed weights
+    leave.
+    """
     columns = [model.parameters.names.index(name) for name in box]
     low, high = np.array(list(box.values())).T
     drawn = starts.copy()
@@ -48,21 +131,13 @@ def fill_box(
     return model.parameters.pin(drawn)
 
 
-# Starts that map a root's domain of attraction (Hirose and Komori, sections 2.3 and 5.1a).
-
-
-@dataclass(frozen=True)
-class BasinOptions:
-    vary: Mapping[str, Sequence[float] | None]  # two parameters, each with its range or None for the default
-    points: int  # along each axis
-    radius: float  # relative to the root's parameters
-    trials: int  # starts within the radius
-    root: int | None  # None: the one that the fit's rule chooses
-
-
 @dataclass(frozen=True)
 class BasinLayout:
-    """Starts from `first` on are the grid, with the first axis running fastest, and then the trials."""
+    """Where the map of a root's domain of attraction lies among a fit's starts.
+
+    The starts numbered from `first` are the grid, with the first axis running fastest. The trials follow, at
+    the relative distances in `radii`.
+    """
 
     root: int
     first: int
@@ -80,7 +155,11 @@ def _default_range(model: Model, name: str, centre: float, scale: float) -> tupl
 def basin_starts(
     model: Model, centre: Floats, scales: Floats, options: BasinOptions, rng: np.random.Generator
 ) -> tuple[Floats, dict[str, list[float]], list[float]]:
-    """The starts, the grid's axes, and each trial's distance from the root."""
+    """Make the starts that map the domain of attraction of the root at `centre`.
+
+    The method is that of Hirose and Komori, sections 2.3 and 5.1a. Returns the starts, the axes of the grid by
+    parameter, and each trial's relative distance from the root.
+    """
     columns = [model.parameters.names.index(name) for name in options.vary]
     axes = [
         np.linspace(*(ends or _default_range(model, name, centre[column], scales[column])), options.points)  # type: ignore[call-overload]
@@ -94,10 +173,8 @@ def basin_starts(
             grid[:, rest] *= left / centre[rest].sum()
 
     # The paper fills the ball evenly, which in ten dimensions leaves its inside all but empty.
-    coordinates, radii = (
-        Coordinates(model.parameters),
-        options.radius * (np.arange(options.trials) + 1) / max(options.trials, 1),
-    )
+    radii = options.radius * (np.arange(options.trials) + 1) / max(options.trials, 1)
+    coordinates = Coordinates(model.parameters)
     directions = rng.normal(size=(options.trials, len(coordinates.kept)))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     trials = coordinates.params(coordinates.theta(centre[None]) * (1 + radii[:, None] * directions))
@@ -105,26 +182,19 @@ def basin_starts(
     return np.concatenate([grid, trials]), named, radii.tolist()
 
 
-# Starts made from the roots already found.
-
-
-FRACTIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
-ESCAPE_STEP = 0.2  # in scales
-
-
 def between_maxima(surface: Surface, pairs: Sequence[tuple[Root, Root]]) -> Floats:
-    """Points on the line between two maxima. A saddle lies near it, and plain Newton will find it."""
+    """Return starts on the line between each pair of maxima, from which Newton's method finds a saddle."""
     size = len(surface.model.parameters)
     one, other = (
         surface.coordinates.theta(np.array([pair[side].params for pair in pairs]).reshape(-1, size))
         for side in (0, 1)
     )
-    theta = one[:, None] + FRACTIONS[:, None] * (other - one)[:, None]
+    theta = one[:, None] + BETWEEN_FRACTIONS[:, None] * (other - one)[:, None]
     return surface.coordinates.params(theta.reshape(-1, one.shape[1]))
 
 
 def off_saddles(surface: Surface, saddles: Sequence[Root]) -> Floats:
-    """A step each way along a saddle's most steeply rising direction (Perera, equation 2.20)."""
+    """Return starts a step each way along each saddle's most steeply rising direction (Perera, equation 2.20)."""
     size = len(surface.model.parameters)
     point = surface.at_params(np.array([saddle.params for saddle in saddles]).reshape(-1, size))
     values, vectors = np.linalg.eigh(point.hessian)
@@ -133,61 +203,3 @@ def off_saddles(surface: Surface, saddles: Sequence[Root]) -> Floats:
     # A sharply curved saddle gets a shorter step, which gains at most 0.02 and stays in its neighbourhood.
     step = ESCAPE_STEP / np.sqrt(np.maximum(values[:, -1:], 1.0)) * rising * point.scale
     return surface.coordinates.params(np.concatenate([point.theta + step, point.theta - step]))
-
-
-# What a search is asked to do.
-
-
-class Inherited(NamedTuple):
-    """The starts that a refit has from its parent."""
-
-    maxima: Sequence[Floats] = ()
-    others: Sequence[Floats] = ()  # saddles and minima
-    followed: Sequence[Floats] = ()  # where maxima arrived, on being followed to these data
-
-
-@dataclass(frozen=True)
-class SearchOptions:
-    solvers: Sequence[Solver] = (Safeguarded(),)
-    starts: int | None = None  # random ones; None is rounds as needed, or none beside the user's own
-    user: Sequence[Floats] = ()
-    box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of the random starts
-    sampling: str = SAMPLINGS[0]
-    thresholds: Thresholds = field(default_factory=Thresholds)
-    rule: str = DEFAULT_RULE
-    probes: bool = True
-    basins: BasinOptions | None = None
-    inherited: Inherited = field(default_factory=Inherited)
-    bins: bool = True  # whether large data may be searched in bins
-
-    @property
-    def user_only(self) -> bool:
-        return len(self.user) > 0 and self.starts is None
-
-    @property
-    def in_rounds(self) -> bool:
-        return self.starts is None and not self.user_only
-
-    def random_starts(self, model: Model) -> int:
-        """In the first round."""
-        if self.starts is not None:
-            return self.starts
-        return 0 if self.user_only else model.starts.usual // 2
-
-    @property
-    def probing(self) -> bool:
-        return self.probes and not self.user_only
-
-    @property
-    def may_bin(self) -> bool:
-        """Starts and solvers that the user asks for are run on the data as they are."""
-        by_default = self.starts is None and list(self.solvers) == [Safeguarded()] and not self.basins
-        return self.bins and by_default and self.probing
-
-    def planned_attempts(self, model: Model) -> int:
-        """All but the probes' and later rounds', which depend on what is found."""
-        if self.basins:
-            return self.random_starts(model) + (self.basins.points**2 + self.basins.trials) * len(
-                self.solvers
-            )
-        return (self.random_starts(model) + len(self.user)) * len(self.solvers)

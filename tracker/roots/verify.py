@@ -1,4 +1,9 @@
-"""Run attempts, verify which of them ended on a root, and merge and classify those roots."""
+"""Run attempts, verify which of them ended on a root, and merge and classify those roots.
+
+A solver's claim to have converged is not proof. Every end point that may be a root is polished by Newton's
+method, and accepted only if the score vanishes there. Distances are measured in the model's scales (see
+`Geometry.scales`), so that no decision depends on the unit of time.
+"""
 
 import time
 from dataclasses import dataclass, replace
@@ -16,16 +21,19 @@ from tracker.models.vocabulary import UNDECIDED, Outcome, Support
 from tracker.solvers.driver import Paths, Solver
 from tracker.solvers.newton import FLAT, across_ridges, curved
 
-# Run attempts, and decide which of them ended on a root. A solver's word is not proof.
-
-
 POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
+SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
+SAME_DISTRIBUTION = 1e-4  # two degenerate points are one root if their cdfs differ by less than this
+
+Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
 
 
 @dataclass
 class Attempts(ParallelArrays):
+    """Verified attempts, one to a row. An attempt is one solver's run from one start."""
+
     start: Ints  # position among the fit's starts
     solver: NDArray[np.object_]
     outcome: Ints
@@ -37,7 +45,7 @@ class Attempts(ParallelArrays):
 
 
 def _polish(surface: Surface, point: Point) -> Floats:
-    """Improve the points in place, and return the length of the Newton step that remains at each."""
+    """Improve the points in place by Newton's method, and return the length of the step that remains at each."""
     remaining = np.full(len(point), np.inf)
     rows = np.flatnonzero(point.finite)
     for steps in range(POLISH_STEPS + 1):
@@ -56,7 +64,12 @@ def _polish(surface: Surface, point: Point) -> Floats:
 
 
 def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
-    """The true outcome of each end point, with the roots among them polished and ordered."""
+    """Check the outcomes that a solver has `claimed`, and return the end points and their true outcomes.
+
+    End points that prove to be roots come back polished, with their components in the model's order. A false
+    claim of convergence becomes STALLED, and a point on a plateau, which is on its way to a limit, becomes
+    DIVERGED.
+    """
     model = surface.model
     end, outcome = end.copy(), claimed.copy()
     rows = np.flatnonzero((claimed[:, None] == UNDECIDED).any(axis=1))
@@ -71,7 +84,8 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     plateau = flat | ~settled
     if plateau.any():
         plateau[plateau] = surface.of(plateau).on_plateau(end[rows[plateau]])
-        plateau |= flat & (not model.geometry.has_ridges(surface.data))
+        if not model.geometry.has_ridges(surface.data):
+            plateau |= flat
     root = settled & ~plateau
     outcome[rows[claimed[rows] == Outcome.CONVERGED]] = Outcome.STALLED
     outcome[rows[plateau]] = Outcome.DIVERGED
@@ -82,15 +96,18 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
 
 @dataclass(frozen=True)
 class Chunk:
-    """One solver on some starts: the unit of work that can go to a worker."""
+    """One solver with some starts. It is the unit of work that can be sent to a worker."""
 
     solver: Solver
-    start: Ints
-    params: Floats
+    start: Ints  # positions among the fit's starts
+    params: Floats  # a row for each start
 
 
 def verified(chunk: Chunk, paths: Paths, surface: Surface, began: float) -> Attempts:
-    """The attempts of a solver that `began` at this reading of the clock."""
+    """Verify the paths that a chunk's solver took, and return them as attempts.
+
+    `began` is the reading of `time.perf_counter` at which the solver started.
+    """
     # The rows ran together, so each is charged its share of the turns.
     seconds = (time.perf_counter() - began) * paths.turns / paths.turns.sum()
     with np.errstate(all="ignore"):
@@ -108,6 +125,7 @@ def verified(chunk: Chunk, paths: Paths, surface: Surface, began: float) -> Atte
 
 
 def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
+    """Run a chunk's solver from each of its starts, and verify where it ends."""
     if chunk.solver.ignores_start and len(chunk.start) > 1:  # every start would do just what the first does
         first = attempt(Chunk(chunk.solver, chunk.start[:1], chunk.params[:1]), model, data)
         return replace(first[np.zeros(len(chunk.start), dtype=int)], start=chunk.start)
@@ -115,27 +133,20 @@ def attempt(chunk: Chunk, model: Model, data: Observations) -> Attempts:
     return verified(chunk, chunk.solver.solve(model, data, chunk.params), Surface(model, data), began)
 
 
-# Merge verified end points into distinct roots, and say what kind each is.
-
-
-Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
-
-SAME_POINT = 1e-3  # in scales, for every parameter
-SAME_DISTRIBUTION = 1e-4
-
-
 @dataclass(frozen=True, eq=False)
 class Root:
+    """A distinct solution of the likelihood equations."""
+
     params: Floats
     loglik: float
     kind: Kind
     eigenvalues: Floats  # of the scaled Hessian, ascending
-    covariance: Floats | None  # at a maximum
-    supports: list[Support]  # at a maximum of a mixture
+    covariance: Floats | None  # the inverse of the observed information, at a maximum only
+    supports: list[Support]  # what each component rests on, at a maximum of a mixture only
 
     @property
     def stderr(self) -> Floats:
-        """From the observed information; NaN except for the free parameters at a maximum."""
+        """The standard errors from the observed information; NaN except for free parameters at a maximum."""
         if self.covariance is None:
             return np.full(len(self.params), np.nan)
         variance = np.diag(self.covariance)
@@ -143,6 +154,7 @@ class Root:
 
 
 def kind_of(eigenvalues: Floats) -> Kind:
+    """Classify a root by the eigenvalues of its scaled Hessian, which are given in ascending order."""
     if np.abs(eigenvalues).min() < FLAT:
         return "degenerate"
     if eigenvalues[-1] < 0:
@@ -151,6 +163,7 @@ def kind_of(eigenvalues: Floats) -> Kind:
 
 
 def describe(surface: Surface, point: Point) -> list[Root]:
+    """Return a `Root` for each row of `point`, with its kind and, at a maximum, its covariance and supports."""
     eigenvalues = np.linalg.eigvalsh(point.hessian)
     kinds = [kind_of(row) for row in eigenvalues]
     maxima = [row for row, kind in enumerate(kinds) if kind == "maximum"]
@@ -171,7 +184,7 @@ def describe(surface: Surface, point: Point) -> list[Root]:
     ]
 
 
-class Roots:
+class DistinctRoots:
     """The distinct roots of one likelihood, in the order in which they were met."""
 
     def __init__(self, surface: Surface) -> None:
@@ -183,7 +196,7 @@ class Roots:
         self._ridges: dict[int, Floats] = {}
 
     def add(self, ends: Floats) -> Ints:
-        """The position in `found` of the root at each verified end point."""
+        """Take in verified end points, and return the position in `found` of the root at each."""
         known = len(self._points)
         points = np.concatenate([self._points, ends])
         reach = SAME_POINT * self.surface.model.geometry.scales(points, self.surface.data)
@@ -202,6 +215,7 @@ class Roots:
         return np.array(self._owners, dtype=np.int64)[first[known:]]
 
     def _place(self, root: Root) -> int:
+        """Return the position in `found` of a new point: at the end, unless it lies on a known ridge."""
         model, data = self.surface.model, self.surface.data
         if root.kind == "degenerate" and model.has_cdf:
             # Along a ridge the parameters differ, but not what the data determine: the fitted distribution.
