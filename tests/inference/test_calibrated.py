@@ -8,8 +8,8 @@ import tracker
 from tests.support import PUMPS, answer, evidence, fitted
 from tracker.data.observations import Observations
 from tracker.inference import bootstrap, profile
-from tracker.inference.bootstrap import draw
-from tracker.inference.fitted import ResampleFits, spread_here
+from tracker.inference.bootstrap import ResampleFits, draw
+from tracker.inference.fitted import spread_here
 
 SEED = np.random.SeedSequence(1)
 

@@ -1,4 +1,8 @@
-"""From the findings of a search to the fit's edges, verdict and chosen root."""
+"""From the findings of a search to the fit's edges, verdict and chosen root.
+
+`assess` flags the maxima, finds the edges, looks for a collapse on tied values, and applies the rules. Where it
+chooses no root, `answering` finds the simpler fit from which questions can still be answered.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ from tracker.inference.rounding import tally
 from tracker.models.advice import about_the_data
 from tracker.models.model import Model
 from tracker.models.vocabulary import CORNER, LIMIT, Outcome
-from tracker.roots import edges, rules
+from tracker.roots import edges
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, maxima_of, run_here
 from tracker.roots.rules import (
@@ -24,90 +28,109 @@ from tracker.roots.rules import (
     Level,
     Maximum,
     Thresholds,
+    choose,
     flag,
+    judge,
 )
 from tracker.roots.search import brief_search
 from tracker.roots.starts import SearchOptions
 from tracker.roots.verify import Root
 
-# Whether a collapse on equal values is the reason that a fit is not clear.
-
 
 class Tie(NamedTuple):
+    """A value that several units share, on which attempts collapsed to an unbounded likelihood."""
+
     value: float
     units: int
-    cluster: bool  # whether they are more than rounding would put there, and so a group of their own
-
-
-def _beyond_rounding(value: float, count: int, data: Observations, simpler: Edge) -> bool:
-    half = np.diff(data.ends).min() / 2
-    cdf = simpler.model.curves.cdf(simpler.params[None], value + np.array([-half, half]))[0]
-    due = max(float(cdf[1] - cdf[0]) * data.units, 1e-300)
-    # Rounding to digits makes the cells wider than the least gap, so the fellow ties are the surer guide.
-    others = data.count[data.kinds["exact"] & (data.lower != value)]
-    due = max(due, float(others.max(initial=0)) / 2)
-    return count > due and count * np.log(count / due) - count + due > CHANCE
-
-
-def collapse(
-    model: Model, data: Observations, findings: Findings, edges: list[Edge], regular: bool
-) -> Tie | None:
-    """The tie that draws most attempts, if it is a cluster or else, with no `regular` maximum, ties draw most."""
-    attempts = findings.attempts
-    ends = attempts.end[attempts.outcome == Outcome.UNBOUNDED]
-    if not len(ends) or not data.census["exact"]:
-        return None
-    values, counts = tally(data)
-    drawn = (model.geometry.collapses(ends, data) == values[counts > 1, None]).sum(axis=1)
-    if not drawn.any():
-        return None
-    value, count = float(values[counts > 1][drawn.argmax()]), int(counts[counts > 1][drawn.argmax()])
-    simpler = next((edge for edge in edges if edge.lacks and not edge.model.factors), None)
-    cluster = simpler is not None and _beyond_rounding(value, count, data, simpler)
-    return (
-        Tie(value, count, cluster) if cluster or (not regular and 2 * drawn.sum() > len(attempts)) else None
-    )
-
-
-# From what a search found to its edges, its verdict and its chosen root.
+    cluster: bool  # whether the units are more than rounding would put there, and so a group of their own
 
 
 @dataclass(frozen=True)
 class Assessment:
+    """The judged result of a search."""
+
     fitted: Fitted
     flags: list[Flag]  # of each root
     maxima: list[Maximum]
     levels: list[Level]  # of each edge
     judgement: Judgement
-    tie: Tie | None
-    reason: str  # for the choice
+    tie: Tie | None  # None if the verdict is clear
+    reason: str  # why the rule chose its root, or none
 
     @property
     def concerns(self) -> list[str]:
-        return [each for each in CONCERNS if each in self.judgement.concerns or (each == "ties" and self.tie)]
+        """The judgement's concerns, and `ties` if there is a tie, in their standard order."""
+        raised = set(self.judgement.concerns)
+        if self.tie:
+            raised.add("ties")
+        return [concern for concern in CONCERNS if concern in raised]
+
+
+def _beyond_rounding(value: float, count: int, data: Observations, simpler: Edge) -> bool:
+    """Whether significantly more units tie at this value than rounding would put there under a simpler model."""
+    half_step = np.diff(data.ends).min() / 2
+    cdf = simpler.model.curves.cdf(simpler.params[None], value + np.array([-half_step, half_step]))[0]
+    expected = max(float(cdf[1] - cdf[0]) * data.units, 1e-300)
+    # Rounding to significant digits makes cells wider than the least gap, so the other ties are the surer guide.
+    others = data.count[data.kinds["exact"] & (data.lower != value)]
+    expected = max(expected, float(others.max(initial=0)) / 2)
+    # The second term is the log-likelihood ratio of a Poisson count.
+    return count > expected and count * np.log(count / expected) - count + expected > CHANCE
+
+
+def _tie(
+    model: Model, data: Observations, findings: Findings, found: list[Edge], has_regular: bool
+) -> Tie | None:
+    """Return the tied value on which most attempts collapsed, if it is a reason for the fit not to be clear.
+
+    It is a reason if its units form a cluster of their own. Without a regular maximum, it is also a reason if
+    more than half of all the attempts collapsed on tied values.
+    """
+    attempts = findings.attempts
+    ends = attempts.end[attempts.outcome == Outcome.UNBOUNDED]
+    if not len(ends) or not data.census["exact"]:
+        return None
+    values, counts = tally(data)
+    values, counts = values[counts > 1], counts[counts > 1]
+    collapses = (model.geometry.collapses(ends, data) == values[:, None]).sum(axis=1)
+    if not collapses.any():
+        return None
+    value, count = float(values[collapses.argmax()]), int(counts[collapses.argmax()])
+    simpler = next((edge for edge in found if edge.lacks and not edge.model.factors), None)
+    cluster = simpler is not None and _beyond_rounding(value, count, data, simpler)
+    if cluster or (not has_regular and 2 * collapses.sum() > len(attempts)):
+        return Tie(value, count, cluster)
+    return None
 
 
 def _flag(model: Model, root: Root, thresholds: Thresholds) -> Flag:
+    """Flag a root by the rules, and note a regular maximum at which large-sample theory fails."""
     found = flag(root.supports, thresholds)
     if root.kind == "maximum" and not found.spurious and (why := model.geometry.irregularity(root.params)):
         return Flag(False, f"{why}, so its standard errors are only a guide")
     return found
 
 
-def _levels(found: Sequence[Edge], contend: bool) -> list[Level]:
-    return [
-        Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, contend)
-        for number, edge in enumerate(found, start=1)
-    ]
-
-
-def _left_behind(model: Model, findings: Findings, found: Sequence[Edge]) -> bool:
-    """Whether the highest edge is the limit of a threshold law, yet attempts rose clearly above it the other way."""
+def _limit_is_surpassed(model: Model, findings: Findings, found: Sequence[Edge]) -> bool:
+    """Whether the highest edge is the limit of a threshold law, yet bounded attempts rose clearly above it."""
     if not found or found[0].kind != LIMIT:
         return False
     attempts = findings.attempts
     rows = model.solved.geometry.belongs(model.inward(attempts.end)) & (attempts.outcome != Outcome.UNBOUNDED)
     return bool((attempts.loglik[rows] > found[0].loglik + ONE_BOUNDARY).any())
+
+
+def _edges_contend(
+    model: Model, findings: Findings, found: Sequence[Edge], tie: Tie | None, has_regular: bool
+) -> bool:
+    """Whether the edges count for the verdict and for the choice of a root."""
+    if has_regular:
+        # By Hirose's rule for three-parameter laws, an interior maximum stays the estimate beside a higher edge.
+        return not model.interior
+    if tie and tie.cluster:
+        # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
+        return False
+    return not _limit_is_surpassed(model, findings, found)
 
 
 @np.errstate(all="ignore")
@@ -119,46 +142,57 @@ def assess(
     seed: np.random.SeedSequence,
     runner: Runner,
 ) -> Assessment:
+    """Judge the findings of a search. `seed` and `runner` serve the searches of simpler models for the edges."""
     flags = [_flag(model, root, options.thresholds) for root in findings.roots]
     maxima = maxima_of(findings.roots, flags)
     regular = [maximum.root for maximum in maxima if not maximum.spurious]
-    # Data that fix no model's parameters are level in many directions, and no point of that level is an estimate.
-    hopeless = not maxima and about_the_data(model, data)
-    found = [] if hopeless else edges.find(model, data, findings, options.thresholds, seed, runner)
-    tie = collapse(model, data, findings, found, bool(regular))
-    # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
-    aside = model.interior if regular else (tie and tie.cluster) or _left_behind(model, findings, found)
-    levels = _levels(found, not aside)
-    judgement = rules.judge(maxima, levels, model.parameters.free)
-    chosen, reason = rules.choose(maxima, levels, options.rule)
+
+    if not maxima and about_the_data(model, data):
+        found = []  # Such data leave any likelihood flat in many directions, and no point there is an estimate.
+    else:
+        found = edges.find(model, data, findings, options.thresholds, seed, runner)
+    tie = _tie(model, data, findings, found, bool(regular))
+    contend = _edges_contend(model, findings, found, tie, bool(regular))
+    levels = [
+        Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, contend)
+        for number, edge in enumerate(found, start=1)
+    ]
+
+    judgement = judge(maxima, levels, model.parameters.free)
+    chosen, reason = choose(maxima, levels, options.rule)
     fitted = Fitted(
         model,
         data,
-        {number: root.params for number, root in enumerate(findings.roots, start=1)},
-        list(dict.fromkeys([chosen, *regular[:1], *judgement.rivals])) if chosen else [],
-        options.rule,
-        options.thresholds,
-        judgement.verdict,
-        chosen,
-        found,
-        found[judgement.favoured - 1] if judgement.favoured else None,
+        params={number: root.params for number, root in enumerate(findings.roots, start=1)},
+        contenders=list(dict.fromkeys([chosen, *regular[:1], *judgement.rivals])) if chosen else [],
+        rule=options.rule,
+        thresholds=options.thresholds,
+        verdict=judgement.verdict,
+        chosen=chosen,
+        edges=found,
+        favoured=found[judgement.favoured - 1] if judgement.favoured else None,
     )
-    if model.working is None:
+    if (
+        model.working is None
+    ):  # the search has already described the roots in the parameters that inference uses
         fitted.described.update(enumerate(findings.roots, start=1))
-    return Assessment(
-        fitted, flags, maxima, levels, judgement, None if judgement.verdict == "clear" else tie, reason
-    )
-
-
-# Which model answers a question put to a fit: its own, or that of the edge which its verdict names.
+    if judgement.verdict == "clear":
+        tie = None
+    return Assessment(fitted, flags, maxima, levels, judgement, tie, reason)
 
 
 def answering(fitted: Fitted, seed: np.random.SeedSequence) -> Fitted | None:
-    """A fit that has a chosen root, or whose edge is a point of its own model; None if there is none."""
+    """Return the fit from which questions put to this one are answered, or None if there is none.
+
+    A fit with a chosen root answers for itself, and so does a fit whose favoured edge is a corner or a point of
+    its own model. Otherwise the simpler model that the verdict names is fitted, and the same is asked of that fit.
+    """
     while fitted.chosen is None:
-        steeper = fitted.beyond_the_corner
-        edge = steeper.edge if steeper else fitted.favoured
-        if edge is None or not edge.model.parameters.free or (steeper and steeper.mirrored):
+        beyond = fitted.beyond_the_corner
+        if beyond and beyond.mirrored:
+            return None
+        edge = beyond.edge if beyond else fitted.favoured
+        if edge is None or not edge.model.parameters.free:
             return None
         if edge.kind == CORNER or edge.model.same_as(fitted.model):
             break

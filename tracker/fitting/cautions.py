@@ -1,4 +1,7 @@
-"""What a prediction must say of where it comes from, and of what the data themselves show."""
+"""The cautions that go with a prediction: where its figures come from, and what the data themselves show.
+
+Each function but `from_an_edge` returns a list of sentences, which is empty if there is nothing to say.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,14 +18,14 @@ from tracker.models.formula import as_formula
 from tracker.models.vocabulary import EDGE_MEANINGS
 from tracker.roots.rules import HIGHER
 
-REFUTED = 1e-3  # the chance of a count of failures, under which it contradicts a bound
-OUTLASTING = 0.2  # the share beyond the data, from which a mean is worth a warning
-FURTHER = 0.25  # beyond the oldest age, from which a forecast is
-WIDER = 0.1  # the share by which a bound must move to be worth a word
+REFUTED = 1e-3  # a count of failures contradicts a bound if the bound gives it a smaller chance than this
+OUTLASTING = 0.2  # a mean gets a caution if more than this share of the units outlast the data
+FURTHER = 0.25  # a forecast gets a caution if it reaches this share beyond the oldest age in the data
+WIDER = 0.1  # a wider bound is mentioned if it differs by more than this share
 
 
 class PredictedValue(NamedTuple):
-    """A life at a quantile, a reliability at a time, or with neither a mean."""
+    """One figure of a prediction: a life at a `quantile`, a reliability at a `time`, or else a mean."""
 
     name: str
     quantile: float | None
@@ -30,7 +33,7 @@ class PredictedValue(NamedTuple):
     bounds: Bounds
 
     def claim(self, end: float) -> tuple[float, float]:
-        """The age, and the share that has failed by then, if the figure had this value."""
+        """Return the age, and the share failed by that age, that the value `end` of this figure would imply."""
         if self.quantile is not None:
             return end, self.quantile
         assert self.time is not None
@@ -38,6 +41,7 @@ class PredictedValue(NamedTuple):
 
 
 def from_an_edge(fitted: Fitted, source: Fitted) -> str:
+    """Say that the figures of a fit with no chosen root come from `source`, which `answering` gave."""
     lead = "This fit has no chosen root, so these figures come from"
     if steeper := fitted.beyond_the_corner:
         (threshold,) = steeper.edge.model.parameters.fixed.values()
@@ -54,12 +58,14 @@ def from_an_edge(fitted: Fitted, source: Fitted) -> str:
 
 
 def of_the_verdict(fitted: Fitted) -> list[str]:
-    said = "This fit's verdict is unreliable, and so are these figures: `tracker show` says why."
-    return [said] * (fitted.verdict == "unreliable")
+    """Warn if the fit's verdict is unreliable."""
+    if fitted.verdict != "unreliable":
+        return []
+    return ["This fit's verdict is unreliable, and so are these figures: `tracker show` says why."]
 
 
 def of_older_rules(fitted: Fitted) -> list[str]:
-    """For a fit whose verdict took no account of its edges."""
+    """Warn if an edge lies above the chosen root of a fit whose verdict took no account of edges."""
     if fitted.chosen is None or fitted.model.interior or not fitted.edges:
         return []
     if (above := fitted.edges[0].loglik - fitted.root(fitted.chosen).loglik) <= HIGHER:
@@ -71,6 +77,7 @@ def of_older_rules(fitted: Fitted) -> list[str]:
 
 
 def _further(figure: PredictedValue, whole: Bounds) -> Iterator[str]:
+    """Yield a phrase for each side on which the bounds of the `whole` model reach markedly further."""
     for sign, way, given, end in zip((-1, 1), ("down", "up"), figure.bounds[1:], whole[1:], strict=True):
         if given is None or end is None or sign * given == np.inf or sign * end <= sign * given:
             continue
@@ -82,13 +89,19 @@ def _further(figure: PredictedValue, whole: Bounds) -> Iterator[str]:
 
 
 def of_the_whole_model(figures: Sequence[PredictedValue], whole: Sequence[Bounds]) -> list[str]:
-    """`whole` has the bounds in the model that was fitted, where the figures come from a simpler one."""
+    """Warn if the fitted model, whose bounds are `whole`, allows more than the simpler one that gave the figures."""
     further = [text for pair in zip(figures, whole, strict=True) for text in _further(*pair)]
-    return [f"The model that you fitted allows more, by its profile: {listed(further)}."] * bool(further)
+    if not further:
+        return []
+    return [f"The model that you fitted allows more, by its profile: {listed(further)}."]
 
 
 def of_certainty(data: Observations, figures: Sequence[PredictedValue], tail: float) -> list[str]:
-    """Before a threshold that was fixed for the user, nothing can fail by construction."""
+    """Disown each lower bound of 1 on a reliability, where a threshold was fixed on the user's behalf.
+
+    Nothing can fail before that threshold, by construction. The note gives the binomial bound in its place,
+    which misses with the chance `tail`.
+    """
     notes = []
     for each in figures:
         if each.time is not None and each.time > 0 and each.bounds.lower == 1:
@@ -100,29 +113,39 @@ def of_certainty(data: Observations, figures: Sequence[PredictedValue], tail: fl
 
 
 def before_any_inspection(fitted: Fitted, figures: Sequence[PredictedValue]) -> list[str]:
+    """Warn of figures at ages before the first inspection, when nothing was observed."""
     data = fitted.data
     first = first_inspection(data, fitted.model.needs.above)
     if first is None or first > data.upper.min():
         return []
     floor = -np.inf if fitted.model.needs.above is None else fitted.model.needs.above
     early = [each.name for each in figures if floor < each.claim(each.bounds.estimate)[0] < first]
-    said = (
+    if not early:
+        return []
+    return [
         f"Nothing was seen before the first inspection, at {first:g}. For {listed(early)} the figures follow from "
         "the model's form and any fixed values, which the data cannot check there."
-    )
-    return [said] * bool(early)
+    ]
 
 
 def _surely_by(data: Observations, age: float) -> int:
-    """The units that had failed by this age. Values that tie may be rounded, so the last such do not count."""
+    """Count the units that had surely failed by this age.
+
+    If the latest of their exact values is tied, it may have been rounded down, so its units are not counted.
+    """
     by, exact = data.upper <= age, data.kinds["exact"]
     last = exact & (data.upper == data.upper[by & exact].max(initial=-np.inf))
     tied = int(data.count[last].sum())
-    return int(data.count[by].sum()) - tied * (tied > 1)
+    failed = int(data.count[by].sum())
+    return failed - tied if tied > 1 else failed
 
 
 def _contradiction(data: Observations, figure: PredictedValue) -> str | None:
-    """A lower bound caps the share that has failed by some age, and an upper one the share that outlasts it."""
+    """Say how the data contradict a bound on this figure, if they do.
+
+    A lower bound caps the share that has failed by some age, and an upper bound caps the share that outlasts
+    it.
+    """
     for side, end in (("lower", figure.bounds.lower), ("upper", figure.bounds.upper)):
         if end is None or not np.isfinite(end):
             continue
@@ -140,33 +163,40 @@ def _contradiction(data: Observations, figure: PredictedValue) -> str | None:
 
 
 def against_the_data(data: Observations, figures: Sequence[PredictedValue]) -> list[str]:
-    """By counts that hold however the units were censored. Covariates and truncation would need a model."""
+    """Warn of each bound that a plain count of units contradicts, by a binomial test.
+
+    The counts hold however the units were censored. Data with covariates or truncation would need a model, and
+    are not checked.
+    """
     if data.covariates or data.truncated:
         return []
     return [said for figure in figures if (said := _contradiction(data, figure))]
 
 
 def of_a_mean(data: Observations, outlasting: float) -> list[str]:
-    """`outlasting` is the share of the units that the estimate has outlive the data."""
-    said = (
-        f"By the estimate, {outlasting:.0%} of these units outlast the oldest in the data, at {number(data.ends[-1])}. "
-        "So the mean rests on the model's form at ages that the data cannot check."
-    )
-    return [said] * (outlasting > OUTLASTING)
+    """Warn if a mean rests on extrapolation. `outlasting` is the estimated share of units that outlive the data."""
+    if outlasting > OUTLASTING:
+        return [
+            f"By the estimate, {outlasting:.0%} of these units outlast the oldest in the data, at "
+            f"{number(data.ends[-1])}. So the mean rests on the model's form at ages that the data cannot check."
+        ]
+    return []
 
 
 def of_a_forecast(data: Observations, horizon: float) -> list[str]:
+    """Warn if, within the `horizon`, running units will grow much older than any unit in the data."""
     running, oldest = data.lower[data.kinds["right"]], float(data.ends[-1])
     reach = float(running.max(initial=0.0)) + horizon
-    said = (
-        f"Units will reach an age of {number(reach)}, and the data end at {number(oldest)}. The interval does not "
-        "allow for a way of failing that has not yet been seen."
-    )
-    return [said] * (reach > oldest + FURTHER * abs(oldest))
+    if reach > oldest + FURTHER * abs(oldest):
+        return [
+            f"Units will reach an age of {number(reach)}, and the data end at {number(oldest)}. The interval does "
+            "not allow for a way of failing that has not yet been seen."
+        ]
+    return []
 
 
 def of_more_failures(given: int | None, whole: int | None) -> list[str]:
-    """`whole` is the upper limit in the model that was fitted, where the forecast comes from a simpler one."""
+    """Warn if the fitted model's upper limit, `whole`, is well above the limit `given` by a simpler model."""
     if given is None or whole is None or whole <= (1 + WIDER) * given:
         return []
     return [f"The model that you fitted allows more, by its profile: up to {whole:,} failures in all."]

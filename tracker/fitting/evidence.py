@@ -28,19 +28,21 @@ from tracker.roots.rules import Flag, Judgement, Level, Thresholds
 from tracker.roots.search import Search
 from tracker.roots.starts import SearchOptions
 
-B_LIVES = np.array([0.01, 0.1])
+B_LIVES = np.array([0.01, 0.1])  # the shares failed at B1 and B10
 
 
 @dataclass(frozen=True)
 class WantedBounds:
-    """Bounds that a spec asks to have stored."""
+    """Bounds that a spec asks to have stored with each fit: on these `quantiles`, at the condition `at`."""
 
     request: bounds.BoundRequest
     quantiles: Sequence[float] = (0.1,)
     at: Mapping[str, object] = field(default_factory=dict)
 
 
-class Bounded(NamedTuple):
+class BoundedLife(NamedTuple):
+    """The bounds on one quantile of life, with the request that they answer."""
+
     request: bounds.BoundRequest
     quantile: float
     bounds: Bounds
@@ -48,6 +50,8 @@ class Bounded(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """All that determines a fit: what to search, and which tests and bounds to compute afterwards."""
+
     model: Model
     data: Observations
     options: SearchOptions
@@ -56,11 +60,14 @@ class Problem:
     bounds: Sequence[WantedBounds] = ()
 
     def search(self, runner: Runner = run_here) -> Search:
+        """Set up the problem's search, without running it."""
         return Search(self.model, self.data, self.options, self.seed, runner)
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """All that the store keeps of a finished fit."""
+
     parameters: Sequence[Parameter]
     findings: Findings
     flags: list[Flag]  # of each root
@@ -73,34 +80,41 @@ class Evidence:
     rule: str
     thresholds: Thresholds
     chosen: int | None
-    reason: str
-    advice: str
+    reason: str  # why the rule chose that root, or none
+    advice: str  # the verdict in words
     tests: list[gof.HypothesisTest]
     test_note: str | None  # why there are no tests, or why they are in doubt
-    can_bootstrap: bool  # whether the note says that only the bootstrap can test it
-    bounds: list[Bounded]
+    can_bootstrap: bool  # whether the note says that only the bootstrap can test the fit
+    bounds: list[BoundedLife]
     new_maximum_chance: float | None
     seconds: float
 
     @property
     def names(self) -> list[str]:
+        """The names of the model's parameters."""
         return [each.name for each in self.parameters]
 
     @property
     def verdict(self) -> str:
+        """One of `rules.VERDICTS`."""
         return self.judgement.verdict
 
     @property
     def rivals(self) -> list[int]:
+        """The numbers of the regular maxima that fit almost as well as the top."""
         return self.judgement.rivals
 
 
 def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.HypothesisTest], str | None, bool]:
-    """Asymptotic tests at every contender, and bootstrapped ones at the chosen root; then as in `Evidence`."""
+    """Run the problem's tests of fit, and return `tests`, `test_note` and `can_bootstrap` for the `Evidence`.
+
+    A request for the bootstrap is run at the chosen root alone, and any other request at every contender.
+    """
     tests: list[gof.HypothesisTest] = []
     why, can_bootstrap = None, False
     for request in problem.tests:
-        for root in fitted.contenders[: 1 if request.method == "bootstrap" else None]:
+        roots = fitted.contenders[:1] if request.method == "bootstrap" else fitted.contenders
+        for root in roots:
             if request.method == "asymptotic" and (obstacle := gof.obstacle(fitted, root)):
                 why, can_bootstrap = f"No p-value: {obstacle.reason}.", obstacle.bootstrap
                 continue
@@ -111,11 +125,13 @@ def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.HypothesisTest], 
     return tests, why or next((test.note for test in tests if test.note), None), can_bootstrap
 
 
-def _bounds(problem: Problem, fitted: Fitted) -> list[Bounded]:
+def _bounds(problem: Problem, fitted: Fitted) -> list[BoundedLife]:
+    """Compute the problem's bounds, leaving out any that this fit cannot give."""
     source = answering(fitted, problem.seed) if problem.bounds and fitted.model.has_cdf else None
-    found: list[Bounded] = []
-    for wanted in problem.bounds if source else ():
-        assert source is not None
+    if source is None:
+        return []
+    found: list[BoundedLife] = []
+    for wanted in problem.bounds:
         # The method may not be valid here, or lives may depend on a condition that is not given.
         with suppress(InputError):
             at = factors.as_covariates(factors.condition(source.model.factors, wanted.at))
@@ -125,19 +141,20 @@ def _bounds(problem: Problem, fitted: Fitted) -> list[Bounded]:
             ]
             answer = bounds.bounds(source, source.chosen, lives, wanted.request, problem.seed)
             found += [
-                Bounded(wanted.request, *pair) for pair in zip(wanted.quantiles, answer.bounds, strict=True)
+                BoundedLife(wanted.request, *pair)
+                for pair in zip(wanted.quantiles, answer.bounds, strict=True)
             ]
     return found
 
 
 def b_lives(model: Model, params: Floats) -> Floats:
-    """B1 and B10; NaN where the model has none."""
+    """Return B1 and B10 at each row of `params`. They are NaN if the model has no cdf, or has covariates."""
     has_lives = model.has_cdf and not model.factors
     return model.curves.quantile(params, B_LIVES) if has_lives else np.full((len(params), 2), np.nan)
 
 
 def edge_lives(fitted: Fitted) -> Floats:
-    """B1 and B10 at each edge; NaN where the model has none, or the edge does not determine them."""
+    """Return B1 and B10 at each edge. They are NaN where the model has none, or the edge leaves them free."""
     lives = np.array([b_lives(edge.model, edge.params[None])[0] for edge in fitted.edges]).reshape(-1, 2)
     for row, edge in zip(lives, fitted.edges, strict=True):
         if edge.kind in (EARLY, OTHER) and not np.isnan(row).any():
@@ -154,12 +171,13 @@ def edge_lives(fitted: Fitted) -> Floats:
 
 
 def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
+    """Do a whole fit: search the likelihood, judge what is found, and compute the tests and bounds."""
     began = time.perf_counter()
     return conclude(problem, problem.search(runner).finish(), runner, began)
 
 
 def conclude(problem: Problem, findings: Findings, runner: Runner, began: float) -> Evidence:
-    """All that follows the search, which `began` at this reading of the clock."""
+    """Do all of a fit that follows its search, which `began` at this reading of `time.perf_counter`."""
     model, data, options = problem.model, problem.data, problem.options
     found = assess(model, data, findings, options, problem.seed, runner)
     fitted = found.fitted
@@ -168,7 +186,7 @@ def conclude(problem: Problem, findings: Findings, runner: Runner, began: float)
         params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
         bounded, lives, at_edges = _bounds(problem, fitted), b_lives(model, params), edge_lives(fitted)
     why = None if found.maxima else sentence.explain_no_maximum(model, data, options, findings, fitted.edges)
-    facts = VerdictWriter(
+    writer = VerdictWriter(
         model,
         data,
         findings.roots,
@@ -194,7 +212,7 @@ def conclude(problem: Problem, findings: Findings, runner: Runner, began: float)
         thresholds=options.thresholds,
         chosen=fitted.chosen,
         reason=found.reason,
-        advice=facts.sentence(),
+        advice=writer.sentence(),
         tests=tests,
         test_note=test_note,
         can_bootstrap=can_bootstrap,

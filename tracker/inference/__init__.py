@@ -1,1 +1,1 @@
-"""What follows from a root: tests of fit and confidence bounds."""
+"""What follows from a fit: tests, confidence bounds and forecasts, and the resampling that they need."""

@@ -10,26 +10,34 @@ from tracker.arrays import Floats, Ints, ParallelArrays, Texts, positions_by_lab
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError
 from tracker.inference import edf
-from tracker.inference.fitted import FRESH_STARTS, Fitted, Landscape, Optimum, ResampleFits, Spread
+from tracker.inference.fitted import FRESH_STARTS, Fitted, Landscape, Optimum, Spread, local_optima
 from tracker.inference.rounding import judged
 from tracker.inference.schemes import Plans, Records, Scheme, scheme_of
 from tracker.models.curves import Window
 from tracker.models.model import Model
+from tracker.roots.ascent import Maximiser
 
-# Samples drawn from a model, for units with given covariates and windows.
+CHUNK = 100  # resamples in one task
+VALUES = 100  # if a resample has more values than this, a chunk has fewer resamples
+LARGER_STARTS = 10  # random starts for the larger model of a likelihood-ratio test
+
+# Takes resamples, and returns a row of values for each. It may leave out a resample that has none.
+Measure = Callable[[Sequence[Observations], np.random.Generator], Floats]
+# Takes a sample's position and the sample, and returns more starts in the fit's own model.
+MoreStarts = Callable[[int, Observations], Floats]
 
 
 @dataclass
 class _Drawn(ParallelArrays):
-    """Units that are written alike."""
+    """Groups of units, each from one parcel, for all of which the same record is written."""
 
     parcel: Ints
     count: Ints
     life: Floats  # of one of them
 
 
-def _pick(chances: Floats, rng: np.random.Generator) -> Ints:
-    """A column for each row, with these relative chances."""
+def _categorical(chances: Floats, rng: np.random.Generator) -> Ints:
+    """Draw a column for each row, with these relative chances."""
     below = np.cumsum(chances, axis=1)
     return (below < rng.random((len(chances), 1)) * below[:, -1:]).sum(axis=1)
 
@@ -42,14 +50,18 @@ def draw_lives(
     window: Window | None,
     rng: np.random.Generator,
 ) -> tuple[Floats, Ints | None]:
-    """Each unit's life, which is infinite if it never fails; and its cause, if the model tells causes apart."""
+    """Draw `size` lives from a model at one point, for units with these covariates and truncation windows.
+
+    Returns the lives, which are infinite for units that never fail, and the position of each unit's cause, or
+    None if the model does not tell causes apart.
+    """
     values = model.curves.given(covariates).sample(params, size, rng, window)
     if not model.causes:
         return values, None
     assert model.mixing is not None
     ages = np.where(np.isfinite(values), values, model.origin + 1.0)
     chances = model.mixing.memberships(params[None], Observations(ages, ages, np.ones(size, dtype=np.int64)))
-    return values, _pick(np.nan_to_num(chances[0, :, : len(model.causes)]), rng)
+    return values, _categorical(np.nan_to_num(chances[0, :, : len(model.causes)]), rng)
 
 
 def _window(data: Observations, rows: Ints) -> Window | None:
@@ -57,6 +69,7 @@ def _window(data: Observations, rows: Ints) -> Window | None:
 
 
 def _quantiles(model: Model, params: Floats, data: Observations, rows: Ints, q: Floats) -> Floats:
+    """Return the q-quantile of life for a unit of each of these rows, given its covariates and window."""
     curves = model.curves.given({name: column[rows] for name, column in data.covariates.items()})
     window = _window(data, rows)
     point = params[None]
@@ -78,10 +91,11 @@ def _share_of(part: Floats, whole: Floats) -> Floats:
 def _observed(
     model: Model, params: Floats, scheme: Scheme, plans: Plans, rng: np.random.Generator
 ) -> tuple[_Drawn, Records]:
-    """The work grows with the distinct records, and not with the units.
+    """Draw the lives of all the parcels, and return the groups of units that are written alike, with their records.
 
-    One unit of each parcel gets a life. The others fall below, within or above its cell as a multinomial does,
-    and those below and those above are parcels in their turn, on their own part of the scale of chances.
+    The work grows with the number of distinct records, and not with the units. One unit of each parcel gets a
+    life. The others fall below, within or above its cell as a multinomial does. Those below and those above are
+    parcels in their turn, each on its own part of the scale of probability.
     """
     data, parcel, count = scheme.data, np.arange(len(plans.row)), plans.count
     start, stop = np.zeros(len(parcel)), np.ones(len(parcel))
@@ -110,9 +124,10 @@ def _observed(
 def _with_causes(
     model: Model, params: Floats, data: Observations, cells: Observations, rng: np.random.Generator
 ) -> tuple[Ints, Ints, Texts]:
-    """The cells divided by what is written for the cause: the place, the count and the label of each part.
+    """Divide the units of each cell among the labels that may be written for their cause.
 
-    Each cause is masked as often, and among the same others, as it seems to be in the data.
+    Returns each part's cell, count and label. Each cause is masked as often, and among the same others, as it
+    seems to be in the data.
     """
     assert model.mixing is not None and data.cause is not None
     failed, causes = ~data.kinds["right"], len(model.causes)
@@ -130,8 +145,12 @@ def _with_causes(
 def draw(
     model: Model, params: Floats, data: Observations, count: int, rng: np.random.Generator
 ) -> list[Observations]:
-    """Resamples, each with the units of the data, observed as those were. Only `Rounded` data's are rounded."""
-    scheme = Scheme(data, model.curves.floor(params)).checked()
+    """Draw `count` resamples from a model at one point. Each has the data's units, observed as those were.
+
+    Values are rounded only if the data are marked as `Rounded`. Raises `InputError` if the data cannot be
+    resampled.
+    """
+    scheme = scheme_of(data, model.curves.floor(params))
     plans = scheme.plans(count, rng)
     drawn, records = _observed(model, params, scheme, plans, rng)
     entry, truncated_at = (end[plans.row[drawn.parcel]] for end in data.window)
@@ -162,27 +181,69 @@ def draw(
     return samples
 
 
-# The parametric bootstrap: resamples drawn at a point, observed as the data were, and measured.
+def _fresh_starts(model: Model, sample: Observations, rng: np.random.Generator) -> Floats:
+    return model.starts.random(sample, FRESH_STARTS if model.components > 1 else 1, rng)
 
 
-LARGER_STARTS = 10  # random ones for the larger model of a likelihood-ratio test
-CHUNK = 100  # resamples
-VALUES = 100  # in a resample, beyond which a chunk has fewer
+class ResampleFits:
+    """The fits of many resamples, in every model of a landscape, and the top of each resample.
 
-# From resamples to a row of values for each.
-Measure = Callable[[Sequence[Observations], np.random.Generator], Floats]
+    The top is the highest regular maximum or edge, and `loglik` has its log-likelihood, which is minus infinity
+    where no climb found a bounded one. `maximisers` and `optima` have an entry for each model of the landscape.
+    """
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        samples: Sequence[Observations],
+        rng: np.random.Generator,
+        more: MoreStarts | None = None,
+    ) -> None:
+        """Each resample is climbed from the data's optima, and in the fit's own model from further starts too."""
+        self.landscape, self.samples = landscape, samples
+        self.maximisers = [Maximiser(each.model, landscape.data, samples) for each in landscape.optima]
+        self.optima = []
+        self.loglik = np.full(len(samples), -np.inf)
+        # Where each sample's top is: the position of its model, and its row among that model's optima.
+        self._model, self._row = np.full((2, len(samples)), -1)
+        for index, maximiser in enumerate(self.maximisers):
+            starts = [self._starts(index, position, rng, more) for position in range(len(samples))]
+            owner = np.repeat(np.arange(len(samples)), [len(each) for each in starts])
+            found = local_optima(maximiser, np.concatenate(starts), landscape.thresholds, owner)
+            self.optima.append(found)
+            higher = found.regular & (found.loglik > self.loglik[found.owner])
+            rows = np.flatnonzero(higher)[::-1]  # so that each sample's highest is written last
+            whose = found.owner[rows]
+            self.loglik[whose], self._model[whose], self._row[whose] = found.loglik[rows], index, rows
+
+    def _starts(self, index: int, position: int, rng: np.random.Generator, more: MoreStarts | None) -> Floats:
+        (model, known, _), sample = self.landscape.optima[index], self.samples[position]
+        starts = [model.starts.covering(known, sample)]
+        if index == 0 and sample.failures:
+            starts.append(_fresh_starts(model, sample, rng))
+            if more:
+                starts.append(more(position, sample))
+        return np.concatenate(starts)
+
+    def at_tops(self, function: Callable[[Model, Floats], Floats]) -> Floats:
+        """Evaluate a function of a model and its points at each sample's top; NaN where a sample has none."""
+        values = np.full(len(self.samples), np.nan)
+        for index, (maximiser, found) in enumerate(zip(self.maximisers, self.optima, strict=True)):
+            if (here := self._model == index).any():
+                values[here] = function(maximiser.model, found.params[self._row[here]])
+        return values
 
 
 @np.errstate(all="ignore")
 def _chunk(
-    peak: Optimum, data: Observations, measure: Measure, count: int, seed: np.random.SeedSequence
+    source: Optimum, data: Observations, measure: Measure, count: int, seed: np.random.SeedSequence
 ) -> Floats:
     rng = np.random.default_rng(seed)
-    return measure(draw(peak.model, peak.params, data, count, rng), rng)
+    return measure(draw(source.model, source.params, data, count, rng), rng)
 
 
 def measured(
-    peak: Optimum,
+    source: Optimum,
     data: Observations,
     measure: Measure,
     resamples: int,
@@ -191,12 +252,16 @@ def measured(
     spread: Spread,
     most: int = CHUNK,
 ) -> Floats:
-    """The rows of all the chunks, which depend on the problem alone. Each `stream` of a seed has other resamples."""
+    """Draw so many resamples of the data at `source`, and return the rows that `measure` gives for them.
+
+    The work is spread in chunks of at most `most` resamples. Chunks and their seeds depend on the problem
+    alone, so the result does not depend on the workers. Each `stream` of a seed gives other resamples.
+    """
     size = max(1, min(most, most * VALUES // scheme_of(data).size))  # which refuses before any work
     counts = [min(size, resamples - first) for first in range(0, resamples, size)]
     keys = ((*seed.spawn_key, 0, stream, chunk) for chunk in range(len(counts)))
     seeds = (np.random.SeedSequence(seed.entropy, spawn_key=key) for key in keys)
-    calls = [(peak, data, measure, count, own) for count, own in zip(counts, seeds, strict=True)]
+    calls = [(source, data, measure, count, own) for count, own in zip(counts, seeds, strict=True)]
     parts = [part for part in spread(_chunk, calls) if len(part)]
     if not parts:
         raise InputError(f"None of {resamples} resamples has a maximum: the data are too few for this model.")
@@ -207,20 +272,22 @@ def _statistics(
     fitted: Fitted, root: int, samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
     model, known = fitted.working, fitted.points(dict.fromkeys([root, *fitted.contenders]))
-    fresh = FRESH_STARTS if model.components > 1 else 1
     starts = [
-        np.concatenate([model.starts.covering(known, s), model.starts.random(s, fresh, rng)]) for s in samples
+        np.concatenate([model.starts.covering(known, sample), _fresh_starts(model, sample, rng)])
+        for sample in samples
     ]
     params, loglik = fitted.chooser.choose(samples, starts)
-    return np.array(
-        [edf.statistics(model, params[i], samples[i]) for i in np.flatnonzero(np.isfinite(loglik)).tolist()]
-    )
+    chosen = np.flatnonzero(np.isfinite(loglik)).tolist()
+    return np.array([edf.statistics(model, params[i], samples[i]) for i in chosen])
 
 
 def edf_statistics(
     fitted: Fitted, root: int, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> Floats:
-    """A row for each resample that has a root to choose."""
+    """Return the null distribution of `edf.STATISTICS`, with a row for each resample that has a root to choose.
+
+    Resamples are drawn at this root, and each is measured at the root that the fit's rule chooses for it.
+    """
     measure = partial(_statistics, fitted, root)
     return measured(fitted.peak(root), fitted.data, measure, resamples, seed, root, spread)
 
@@ -228,15 +295,17 @@ def edf_statistics(
 def _ratios(
     smaller: Landscape, larger: Landscape, samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
-    null, model = ResampleFits(smaller, samples, rng), larger.branches[0].model
-    own, grows = null.summits[0], model.starts.precursor(larger.data)
-    grown = (
-        grows and grows.model and grows.model.parameters.names == smaller.branches[0].model.parameters.names
+    null, model = ResampleFits(smaller, samples, rng), larger.optima[0].model
+    own, precursor = null.optima[0], model.starts.precursor(larger.data)
+    builds_on_smaller = (
+        precursor is not None
+        and precursor.model is not None
+        and precursor.model.parameters.names == smaller.optima[0].model.parameters.names
     )
 
     def more(position: int, sample: Observations) -> Floats:
         fewer = own.params[(own.owner == position) & own.regular][:1]
-        warm = model.starts.one_more(fewer, sample).values() if grown and len(fewer) else ()
+        warm = model.starts.one_more(fewer, sample).values() if builds_on_smaller and len(fewer) else ()
         return np.concatenate(
             [*warm, model.starts.estimates(sample), model.starts.random(sample, LARGER_STARTS, rng)]
         )
@@ -248,7 +317,10 @@ def _ratios(
 def likelihood_ratios(
     smaller: Landscape, larger: Landscape, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> Floats:
-    """Of the two tops. The larger model gets the default search's probes, lest the data had a better search."""
-    return measured(smaller.top, smaller.data, partial(_ratios, smaller, larger), resamples, seed, 0, spread)[
-        :, 0
-    ]
+    """Return the null distribution of twice the difference of the two tops, from resamples at the smaller's.
+
+    The larger model gets the probes of the default search on each resample. Otherwise the data would have had a
+    better search than the resamples, and the test would reject too often.
+    """
+    measure = partial(_ratios, smaller, larger)
+    return measured(smaller.top, smaller.data, measure, resamples, seed, 0, spread)[:, 0]

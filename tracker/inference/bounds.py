@@ -1,4 +1,9 @@
-"""Confidence bounds by each method, with the notes that must go with them."""
+"""Confidence bounds by each method, with the notes that must go with them.
+
+`profile` bounds come from the likelihood ratio with the normal critical value, and `calibrated` bounds take
+that value from a bootstrap. `bootstrap` bounds are bias-corrected percentiles, and `wald` bounds use the delta
+method. Data with no failures have only the Weibayes bound.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +17,7 @@ from tracker.arrays import Floats, Mask, bisect
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference import bootstrap, profile, targets
-from tracker.inference.fitted import Fitted, Landscape, Optimum, ResampleFits, Spread, spread_here
+from tracker.inference.fitted import Fitted, Landscape, Optimum, Spread, spread_here
 from tracker.inference.profile import Sought, determined, profile_bounds
 from tracker.inference.schemes import scheme_of
 from tracker.inference.targets import ParameterTarget, Quantile, Target
@@ -20,42 +25,130 @@ from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import CORNER
 
-# Wald bounds, by the delta method on each target's scale.
+METHODS = ("calibrated", "wald", "profile", "bootstrap")
+DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
+SIDES = ("both", "lower", "upper")
+RESAMPLES = 999
+LEAST = 0.5  # a calibrated critical value is raised to at least this share of the normal one
 
-
-STEP = 1e-4  # in scales
+WALD_STEP = 1e-4  # in scales, for the differences of the delta method
 NEARLY_ALL = 1 - 1e-6
+WEIBAYES_REACH = 700.0  # in scales, to each side of the rough estimate
+WEIBAYES_NOTE = (
+    "No unit has failed, so there is no estimate, and the bound holds only if the fixed values are right."
+)
+
+
+@dataclass(frozen=True)
+class BoundRequest:
+    """How bounds are to be made: one of METHODS, a confidence level, one of SIDES, and a number of resamples."""
+
+    method: str = METHODS[0]
+    level: float = 0.95
+    side: str = SIDES[0]
+    resamples: int = RESAMPLES
+
+    @property
+    def tail(self) -> float:
+        """The chance with which each bound may miss."""
+        return (1 - self.level) / (2 if self.side == "both" else 1)
+
+    @property
+    def z(self) -> float:
+        """The normal critical value."""
+        return float(-ndtri(self.tail))
+
+    @property
+    def signs(self) -> list[int]:
+        """The sides that are asked for: -1 for the lower bound, and 1 for the upper."""
+        return [sign for sign, side in ((-1, "lower"), (1, "upper")) if self.side in (side, "both")]
+
+    def require_enough(self) -> None:
+        """Raise `InputError` if there are too few resamples to reach the tail."""
+        if (least := round(1 / self.tail) - 1) > self.resamples:
+            raise InputError(
+                f"Bounds at this level need at least {least:,} resamples, and better ten times that: "
+                f"add --resamples {min(10 * (least + 1) - 1, max(least, 999_999))}."
+            )
+
+
+class Bounds(NamedTuple):
+    """An estimate with its bounds.
+
+    A figure is infinite if it is truly so, or if the bound does not exist. It is NaN if the estimate is
+    undetermined, or if the bound was not found.
+    """
+
+    estimate: float
+    lower: float | None  # None where it was not asked for
+    upper: float | None
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """A word for why each figure that was asked for is not finite, by the name of its field."""
+        why = {}
+        if not np.isfinite(self.estimate):
+            why["estimate"] = "undetermined" if np.isnan(self.estimate) else "never"
+        for side, sign, value in (("lower", -1, self.lower), ("upper", 1, self.upper)):
+            if value is None or np.isfinite(value):
+                continue
+            if np.isnan(value):
+                why[side] = "not-found"
+            else:
+                why[side] = "none" if sign * value > 0 else "never"
+        return why
+
+    @property
+    def outside(self) -> bool:
+        """Whether the estimate lies outside the bounds, as it can when it is not at the likelihood's top."""
+        lower, upper = (np.nan if end is None else end for end in (self.lower, self.upper))
+        return bool(lower > self.estimate or upper < self.estimate)
+
+
+@dataclass
+class Answer:
+    """The bounds on some targets, with how they were made and what must be said of them."""
+
+    bounds: list[Bounds] = field(default_factory=list)
+    method: str = METHODS[0]  # the method that was used, which may not be the one that was asked for
+    conditional: bool = False  # whether they hold only if their root is the right one
+    resamples: int | None = None  # if any were drawn
+    lost: int | None = None  # the number of resamples whose likelihood has no top
+    notes: list[str] = field(default_factory=list)
 
 
 class Wald:
-    def __init__(self, peak: Optimum, data: Observations) -> None:
-        """The peak is a maximum."""
-        self.model, self.params = peak.model, peak.params
-        surface = Surface(peak.model, data)
-        point = surface.at_params(peak.params[None])
-        moves = STEP * np.diag(point.scale[0])
+    """Wald bounds at a maximum, by the delta method on each target's scale."""
+
+    def __init__(self, optimum: Optimum, data: Observations) -> None:
+        self.model, self.params = optimum.model, optimum.params
+        surface = Surface(optimum.model, data)
+        point = surface.at_params(optimum.params[None])
+        moves = WALD_STEP * np.diag(point.scale[0])
         self._around = surface.coordinates.params(np.r_[point.theta + moves, point.theta - moves])
         self._covariance = np.linalg.inv(-point.hessian[0])
 
     def _plain(self, target: Target, z: float) -> float:
         ahead, behind = np.split(target.value(self.model, self._around), 2)
-        slope = np.where(np.isclose(ahead, behind, rtol=1e-14, atol=1e-14), 0.0, ahead - behind) / (2 * STEP)
+        slope = np.where(np.isclose(ahead, behind, rtol=1e-14, atol=1e-14), 0.0, ahead - behind) / (
+            2 * WALD_STEP
+        )
         return float(
             target.value(self.model, self.params[None])[0] + z * np.sqrt(slope @ self._covariance @ slope)
         )
 
     def _age_at(self, target: Quantile, part: float) -> float:
-        """The age by which this part has failed, of the units that ever do."""
+        """Return the age by which this `part` has failed, of the units that ever fail."""
         curves, point = target.scope.curves(self.model), self.params[None]
         return float(curves.quantile(point, curves.cdf(point, np.array([1e150]))[0] * part)[0, 0])
 
     def _excess(self, age: float, target: Quantile, z: float) -> float:
-        """By how much a bound on the share that fails by this age passes the target's: the upper, if z is positive."""
+        """Return a bound on the share failed by this age, less the target's share. It is the upper bound if z > 0."""
         reliability = targets.reliability(self.model, self.params, age, target.scope)
         return 1 - reliability.natural(self._plain(reliability, -z)) - target.share
 
     def _earliest(self, target: Quantile, z: float) -> float:
-        """For a life that the estimate never reaches: the first age by which that share may yet have failed."""
+        """Bound a life that the estimate never reaches: return the first age by which its share may have failed."""
         from scipy.optimize import brentq  # slow to import
 
         first, last = self._age_at(target, 1e-3), self._age_at(target, NEARLY_ALL)
@@ -70,7 +163,10 @@ class Wald:
         return np.inf
 
     def bound(self, target: Target, z: float) -> float:
-        """On the target's scale: infinite where there is none, and NaN where none was found."""
+        """Return the bound at the signed critical value z, on the target's scale.
+
+        It is infinite if no bound exists, and NaN if none was found.
+        """
         if (endless := target.endless(self.model, self.params[None])[0]) != 0:
             return float(np.copysign(np.inf, z)) if endless * z > 0 else np.nan
         if isinstance(target, Quantile) and target.scope.curves(self.model).levels_off(self.params):
@@ -81,112 +177,48 @@ class Wald:
         return self._plain(target, z)
 
 
-# Confidence bounds by each method, with what must be said of them.
-
-
-METHODS = ("calibrated", "wald", "profile", "bootstrap")
-DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
-SIDES = ("both", "lower", "upper")
-RESAMPLES = 999
-LEAST = 0.5  # of the normal critical value, below which a calibrated one is not believed
-
-
-@dataclass(frozen=True)
-class BoundRequest:
-    method: str = METHODS[0]
-    level: float = 0.95
-    side: str = SIDES[0]
-    resamples: int = RESAMPLES
-
-    @property
-    def tail(self) -> float:
-        """The chance with which each bound may miss."""
-        return (1 - self.level) / (2 if self.side == "both" else 1)
-
-    @property
-    def z(self) -> float:
-        return float(-ndtri(self.tail))
-
-    @property
-    def signs(self) -> list[int]:
-        return [sign for sign, side in ((-1, "lower"), (1, "upper")) if self.side in (side, "both")]
-
-    def require_enough(self) -> None:
-        if (least := round(1 / self.tail) - 1) > self.resamples:
-            raise InputError(
-                f"Bounds at this level need at least {least:,} resamples, and better ten times that: "
-                f"add --resamples {min(10 * (least + 1) - 1, max(least, 999_999))}."
-            )
-
-
-class Bounds(NamedTuple):
-    """Each is infinite where it is endless or does not exist, and NaN where it is undetermined or was not found."""
-
-    estimate: float
-    lower: float | None  # None where it was not asked for
-    upper: float | None
-
-    @property
-    def missing(self) -> dict[str, str]:
-        """Why each figure that was asked for is no number."""
-        why = {}
-        if not np.isfinite(self.estimate):
-            why["estimate"] = "undetermined" if np.isnan(self.estimate) else "never"
-        for side, sign, value in (("lower", -1, self.lower), ("upper", 1, self.upper)):
-            if value is not None and not np.isfinite(value):
-                why[side] = "not-found" if np.isnan(value) else "none" if sign * value > 0 else "never"
-        return why
-
-    @property
-    def outside(self) -> bool:
-        """Whether the estimate lies outside the bounds, as it can when it is not at the likelihood's top."""
-        lower, upper = (np.nan if end is None else end for end in (self.lower, self.upper))
-        return bool(lower > self.estimate or upper < self.estimate)
-
-
-@dataclass
-class Answer:
-    bounds: list[Bounds] = field(default_factory=list)
-    method: str = METHODS[0]  # the one that made them
-    conditional: bool = False  # whether they hold only if their root is the right one
-    resamples: int | None = None  # if any were drawn
-    lost: int | None = None  # of those, the ones whose likelihood has no bound
-    notes: list[str] = field(default_factory=list)
-
-
-def cut_short(peak: Optimum, data: Observations) -> bool:
+def _cut_short(optimum: Optimum, data: Observations) -> bool:
     """Whether the data end before the failures do, with no count of the units that are still to fail."""
-    curves, point = peak.model.curves.given(data.covariates), peak.params[None]
-    if data.truncated_at is None and not curves.levels_off(peak.params):
+    curves, point = optimum.model.curves.given(data.covariates), optimum.params[None]
+    if data.truncated_at is None and not curves.levels_off(optimum.params):
         return False
     last = np.where(np.isfinite(data.window[1]), data.window[1], data.ends[-1])
     return bool((curves.cdf(point, last) / curves.cdf(point, np.full(len(data), 1e150))).max() < 0.999)
 
 
 def at_corner(fitted: Fitted) -> bool:
+    """Whether the fit's favoured edge is the shape 1 corner of a threshold law."""
     return fitted.favoured is not None and fitted.favoured.kind == CORNER
 
 
 def _at_tops(
     landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
-    survey = ResampleFits(landscape, samples, rng)
-    return np.column_stack([survey.at_tops(target.exact) for target in targets])
+    """Return the estimate of each target, in a column, at the top of each resample."""
+    fits = bootstrap.ResampleFits(landscape, samples, rng)
+    return np.column_stack([fits.at_tops(target.exact) for target in targets])
 
 
 def _percentile(values: Floats, centre: float, z: float) -> float:
-    """Efron's bias-corrected percentile. An endless estimate shows no bias."""
+    """Return Efron's bias-corrected percentile of the `values`, whose estimate is `centre`.
+
+    An infinite estimate gets no correction.
+    """
     below = ((values < centre).sum() + 0.5) / (len(values) + 1) if np.isfinite(centre) else 0.5
     return float(np.quantile(values, ndtr(2 * ndtri(below) + z), method="inverted_cdf"))
 
 
 @dataclass(frozen=True)
 class _Bounding:
-    """Each method gives a row for each target, on its scale: for each sign, the bound at each multiple."""
+    """One request for bounds, with a public method for each of METHODS.
+
+    Each returns a row for each target, on the target's scale. For each side, the row has the bound at each of
+    the `multiples` of the critical value. Notes and counts of resamples are written to `answer`.
+    """
 
     fitted: Fitted
     root: int | None
-    peak: Optimum
+    optimum: Optimum
     request: BoundRequest
     seed: np.random.SeedSequence
     spread: Spread
@@ -199,6 +231,7 @@ class _Bounding:
 
     @property
     def irregularity(self) -> str | None:
+        """Why large-sample theory fails at the estimate, if it does."""
         if self.root is None:
             return "the estimate lies on an edge, where large-sample theory fails"
         return self.fitted.model.geometry.irregularity(self.fitted.params[self.root])
@@ -207,10 +240,11 @@ class _Bounding:
         if why := self.irregularity:
             where = "Here" if self.root is None else f"At root {self.root}"
             raise InputError(f"{where} {why}, and wald bounds rest on it. Use --method calibrated.")
-        wald = Wald(self.peak, self.fitted.data)
+        wald = Wald(self.optimum, self.fitted.data)
         return np.array([[wald.bound(each, z) for z in self._signed] for each in targets])
 
     def _at_levels(self, landscape: Landscape, targets: Sequence[Target], critical: Floats) -> Floats:
+        """Return the likelihood-ratio bounds for these critical values, which are by target and side."""
         searches = [
             Sought(place, sign, landscape.top.loglik - (multiple * value) ** 2 / 2)
             for place, row in enumerate(critical)
@@ -229,11 +263,12 @@ class _Bounding:
             self.answer.notes.append(f"Profile bounds may be too narrow here: {why}.")
         return self._uncalibrated(landscape, targets)
 
-    def _drawn(self, peak: Optimum, measure: bootstrap.Measure, most: int = bootstrap.CHUNK) -> Floats:
+    def _drawn(self, optimum: Optimum, measure: bootstrap.Measure, most: int = bootstrap.CHUNK) -> Floats:
         self.request.require_enough()
-        count, stream = self.request.resamples, 0 if not self.answer.conditional else self.root or 0
+        count = self.request.resamples
+        stream = self.root if self.root and self.answer.conditional else 0
         values = bootstrap.measured(
-            peak, self.fitted.data, measure, count, self.seed, stream, self.spread, most
+            optimum, self.fitted.data, measure, count, self.seed, stream, self.spread, most
         )
         self.answer.resamples = count
         self.answer.lost = max(self.answer.lost or 0, int(np.isnan(values).any(axis=1).sum()))
@@ -245,10 +280,10 @@ class _Bounding:
             landscape = (
                 whole.own_model(targets[0].owner) if isinstance(targets[0], ParameterTarget) else whole
             )
-        values = self._drawn(self.peak, partial(_at_tops, landscape, targets))
+        values = self._drawn(self.optimum, partial(_at_tops, landscape, targets))
         if not len(values := values[~np.isnan(values).any(axis=1)]):
             raise InputError("No resample has a bounded likelihood: the data are too few for this model.")
-        if cut_short(self.peak, self.fitted.data):
+        if _cut_short(self.optimum, self.fitted.data):
             self.answer.notes.append(
                 "The data end before the failures had stopped. With right truncation or a limited population, "
                 "bootstrap bounds are then too narrow. Prefer --method calibrated."
@@ -257,7 +292,7 @@ class _Bounding:
             self.answer.notes.append(
                 f"Bootstrap bounds are too narrow here: {why}. Prefer --method calibrated."
             )
-        centres = [each.exact(self.peak.model, self.peak.params[None])[0] for each in targets]
+        centres = [each.exact(self.optimum.model, self.optimum.params[None])[0] for each in targets]
         return np.array(
             [
                 [_percentile(column, centre, z) for z in self._signed]
@@ -310,9 +345,10 @@ class _Bounding:
 
 
 def optimum_of(fitted: Fitted, root: int | None, own: bool = False) -> Optimum:
-    """The point that gives the estimates: a maximum, or with None the edge to answer from.
+    """Return the point that gives the estimates: a maximum, or the favoured edge if `root` is None.
 
-    With `own`, it is a point of the fit's own model, as near to that edge as the model goes.
+    With `own`, a corner is replaced by the point of the fit's own model that is nearest to it. Raises
+    `InputError` for a root that is not a maximum.
     """
     if root is None:
         assert fitted.favoured is not None and fitted.landscape is not None
@@ -324,20 +360,25 @@ def optimum_of(fitted: Fitted, root: int | None, own: bool = False) -> Optimum:
     return fitted.peak(root)
 
 
-def estimates(peak: Optimum, data: Observations, targets: Sequence[Target], off_a_root: bool) -> list[float]:
-    """NaN for each that a point off a root leaves free."""
-    values = np.array([target.exact(peak.model, peak.params[None])[0] for target in targets])
+def estimates(
+    optimum: Optimum, data: Observations, targets: Sequence[Target], off_a_root: bool
+) -> list[float]:
+    """Return each target's estimate at an optimum, in natural units.
+
+    If the optimum is `off_a_root`, as an edge is, a target that it leaves free is NaN.
+    """
+    values = np.array([target.exact(optimum.model, optimum.params[None])[0] for target in targets])
     if off_a_root:
-        values[~determined(peak, data, targets)] = np.nan
+        values[~determined(optimum, data, targets)] = np.nan
     return [target.natural(value) for target, value in zip(targets, values, strict=True)]
 
 
-def _constants(peak: Optimum, data: Observations, targets: Sequence[Target]) -> tuple[Floats, Mask]:
-    """Each target's value, and whether the fixed values alone decide it."""
-    surface = Surface(peak.model, data)
-    point = surface.at_params(peak.params[None])
+def _constants(optimum: Optimum, data: Observations, targets: Sequence[Target]) -> tuple[Floats, Mask]:
+    """Return each target's value, and whether the fixed parameters alone decide it."""
+    surface = Surface(optimum.model, data)
+    point = surface.at_params(optimum.params[None])
     around = surface.coordinates.params(point.theta + np.diag(point.scale[0]) / 10)
-    values = np.array([target.value(peak.model, np.r_[point.params, around]) for target in targets])
+    values = np.array([target.value(optimum.model, np.r_[point.params, around]) for target in targets])
     return values[:, 0], np.ptp(values, axis=1) < 1e-11 * np.array([target.width for target in targets])
 
 
@@ -351,8 +392,12 @@ def on_scales(
     spread: Spread,
     multiples: Sequence[float] = (1.0,),
 ) -> tuple[Floats, Answer]:
-    """The rows of `_Bounding`, and an answer that lacks only its bounds."""
-    peak = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
+    """Return bounds on the targets' own scales, and an `Answer` that lacks only its `bounds`.
+
+    Each target has a row. For each side that is asked for, the row has the bound at each of the `multiples` of
+    the critical value. The other arguments are those of `bounds`.
+    """
+    optimum = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
     landscape = fitted.landscape if root in (None, fitted.chosen) else None
     answer = Answer(method=request.method, conditional=landscape is None)
     if landscape is None:
@@ -360,8 +405,10 @@ def on_scales(
         landscape = fitted.around(root)
     if isinstance(targets[0], ParameterTarget):
         landscape = landscape.own_model(targets[0].owner)
-    method = getattr(_Bounding(fitted, root, peak, request, seed, spread, answer, multiples), request.method)
-    values, known = _constants(peak, fitted.data, targets)
+    method = getattr(
+        _Bounding(fitted, root, optimum, request, seed, spread, answer, multiples), request.method
+    )
+    values, known = _constants(optimum, fitted.data, targets)
     found = np.repeat(values[:, None], len(request.signs) * len(multiples), axis=1)
     if not known.all():
         found[~known] = method(
@@ -379,10 +426,14 @@ def bounds(
     seed: np.random.SeedSequence,
     spread: Spread = spread_here,
 ) -> Answer:
-    """The targets are all parameters, or none is. At the chosen root or an edge, bounds heed every branch."""
+    """Estimate and bound the targets at a root, or at the favoured edge if `root` is None.
+
+    Either all the targets are parameters, or none is. At the chosen root or at an edge, all but Wald bounds
+    allow for every rival and edge. At any other root, bounds are conditional on that root being the right one.
+    """
     found, answer = on_scales(fitted, root, targets, request, seed, spread)
-    peak = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
-    centres = estimates(peak, fitted.data, targets, root is None and not at_corner(fitted))
+    optimum = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
+    centres = estimates(optimum, fitted.data, targets, root is None and not at_corner(fitted))
     for target, centre, row in zip(targets, centres, found, strict=True):
         pairs = zip(request.signs, row.tolist(), strict=True)
         ends = {sign: value if sign * value == np.inf else target.natural(value) for sign, value in pairs}
@@ -390,26 +441,15 @@ def bounds(
     return answer
 
 
-# The bound that data with no failures give, where only the scale is free.
-#
-# It is the least life at which so long a run without failures still has the chance with which the bound may miss.
-
-
-REACH = 700.0  # in scales
-WEIBAYES_NOTE = (
-    "No unit has failed, so there is no estimate, and the bound holds only if the fixed values are right."
-)
-
-
 def weibayes_applies(model: Model, data: Observations) -> bool:
     """Whether no unit has failed, and the one free parameter can make life as long or as short as it likes."""
     alone = model.parameters.free == 1 and model.components == 1 and model.has_cdf and not model.factors
-    return data.failures == 0 and alone and _limit(model, data, 0.1) is not None
+    return data.failures == 0 and alone and _weibayes_point(model, data, 0.1) is not None
 
 
 @np.errstate(all="ignore")
-def _limit(model: Model, data: Observations, chance: float) -> Floats | None:
-    """The point at which so long a run without failures has this chance."""
+def _weibayes_point(model: Model, data: Observations, chance: float) -> Floats | None:
+    """Return the point at which so long a run without failures has this chance, if there is exactly one."""
     surface = Surface(model, data)
     start = surface.at_params(model.starts.estimates(data)[:1])
 
@@ -419,7 +459,7 @@ def _limit(model: Model, data: Observations, chance: float) -> Floats | None:
     def unlikely(step: Floats) -> Floats:
         return np.log(chance) - model.likelihood.loglik(point(step), data)
 
-    ladder = np.sinh(np.linspace(-1, 1, 61) * np.arcsinh(REACH))
+    ladder = np.sinh(np.linspace(-1, 1, 61) * np.arcsinh(WEIBAYES_REACH))
     excess = unlikely(ladder)
     crossings = np.flatnonzero(excess[:-1] * excess[1:] <= 0)
     if len(crossings) != 1 or not np.nanmin(excess) < np.log(chance) + 1e-6:
@@ -432,8 +472,11 @@ def _limit(model: Model, data: Observations, chance: float) -> Floats | None:
 
 
 def weibayes_limits(model: Model, data: Observations, tail: float) -> Floats:
-    """The point at the bound, and one that the data make likelier, which shows on which side the bound is."""
-    points = [_limit(model, data, chance) for chance in (tail, np.sqrt(tail))]
+    """Return two points: that of the Weibayes bound, and a likelier one, which shows the bound's side.
+
+    The bound is the least life at which so long a run without failures still has the chance `tail`.
+    """
+    points = [_weibayes_point(model, data, chance) for chance in (tail, np.sqrt(tail))]
     if any(point is None for point in points):
         raise InputError(
             "No value of the free parameter makes these data so unlikely. Ask for a lower level."
@@ -442,6 +485,7 @@ def weibayes_limits(model: Model, data: Observations, tail: float) -> Floats:
 
 
 def weibayes_bounds(model: Model, points: Floats, targets: Sequence[Target], request: BoundRequest) -> Answer:
+    """Bound each target on one side, from the `points` that `weibayes_limits` gave. There is no estimate."""
     answer = Answer(method="weibayes", notes=[WEIBAYES_NOTE])
     for target in targets:
         at_bound, likelier = target.value(model, points).tolist()

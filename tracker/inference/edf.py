@@ -1,4 +1,14 @@
-"""The empirical distribution function of any kind of data: its estimates, and the statistics of tests of fit."""
+"""The empirical distribution function of any kind of data: its estimates, and the statistics of tests of fit.
+
+The estimates are Kaplan and Meier's and Turnbull's, and serve for plots. Truncated data say nothing of the ages
+at which no unit could be seen. As in Meeker and Escobar, "Statistical Methods for Reliability Data", the fitted
+model supplies the share that fails at those ages, and only that.
+
+The statistics (Perera, sections 3.2 and 3.6) compare an estimate G of the distribution of z = F(x) with the
+uniform. For complete data G is the empirical distribution, and the integrals here equal the usual computing
+formulas. For right-censored data G is Kaplan and Meier's, up to the last observation. Otherwise each unit is
+spread evenly over its interval of z.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,20 +20,40 @@ from tracker.data.observations import Observations
 from tracker.models.curves import Window
 from tracker.models.model import Model
 
-# The distribution function as the data alone estimate it, for plots.
-#
-# Truncated data say nothing of the ages at which no unit could be seen. As in Meeker and Escobar, "Statistical
-# Methods for Reliability Data", the fitted model supplies the share that fails at those ages, and only that.
+QUADRATIC = ("cvm", "ad", "watson")  # the statistics that have an asymptotic p-value
+STATISTICS = (*QUADRATIC, "ks", "kuiper", "dplus", "dminus")
+TURNBULL_ITERATIONS = 3000
 
-
-ITERATIONS = 3000
+_EDGE = 1e-15  # keeps z off 0 and 1
+_FINE = np.linspace(0, 1, 513)[1:-1]  # further knots for the trapezoidal rule
 
 Cdf = Callable[[Floats], Floats]
 
 
+def at_risk(count: Floats, time: Floats | None = None, entry: Floats | None = None) -> Floats:
+    """Return the number of units at risk at each row.
+
+    The rows must be in order of time, with failures before any units that are censored at the same value. Give
+    `time` and `entry` if units enter late.
+    """
+    remaining = np.cumsum(count[::-1])[::-1]
+    if time is None or entry is None:
+        return remaining
+    entered = np.minimum(entry, np.nextafter(time, -np.inf))  # a unit is always at risk of its own end
+    order = np.argsort(entered)
+    return remaining - np.r_[np.cumsum(count[order][::-1])[::-1], 0.0][np.searchsorted(entered[order], time)]
+
+
+def kaplan_meier(
+    count: Floats, failed: Floats, time: Floats | None = None, entry: Floats | None = None
+) -> Floats:
+    """Return Kaplan and Meier's estimate of survival after each row, for rows as `at_risk` takes them."""
+    return np.cumprod(1 - count * failed / at_risk(count, time, entry), dtype=float)
+
+
 @dataclass
 class Masses(ParallelArrays):
-    """The estimate puts each mass somewhere within its interval, and says no more."""
+    """A nonparametric estimate of a distribution. It puts each mass somewhere within its interval."""
 
     lower: Floats
     upper: Floats
@@ -32,14 +62,17 @@ class Masses(ParallelArrays):
 
 
 def _covered(first: Ints, last: Ints, count: Floats, mass: Floats) -> Floats:
-    """For each cell, the sum of count / chance over the runs of cells that hold it."""
+    """Return, for each cell, the sum of count / chance over the runs of cells that hold it."""
     total = np.r_[0.0, np.cumsum(mass)]
     share = count / np.maximum(total[last] - total[first], 1e-300)
     return np.cumsum(np.bincount(first, share, len(total)) - np.bincount(last, share, len(total)))[:-1]
 
 
 def _turnbull(data: Observations) -> Masses:
-    """Self-consistency on the innermost intervals, which the windows' ends divide too (Frydman's correction)."""
+    """Return Turnbull's self-consistent estimate on the innermost intervals.
+
+    The ends of the truncation windows divide those intervals too, which is Frydman's correction.
+    """
     rows, count = len(data), data.count / data.units
     entry, truncated_at = data.window
     ends = np.r_[data.lower, truncated_at, data.upper, entry]  # half open a cell, and half close one
@@ -52,7 +85,7 @@ def _turnbull(data: Observations) -> Masses:
     first, last_seen, last, first_seen = np.searchsorted(inner, np.argsort(order)).reshape(4, rows)
     first_seen = np.minimum(first_seen, first)
     mass = np.full(len(inner), 1 / len(inner))
-    for _ in range(ITERATIONS if rows < 20_000 else ITERATIONS // 10):
+    for _ in range(TURNBULL_ITERATIONS if rows < 20_000 else TURNBULL_ITERATIONS // 10):
         gain = _covered(first, last, count, mass)
         if data.truncated:
             gain /= np.maximum(_covered(first_seen, last_seen, count, mass), 1e-9)
@@ -65,18 +98,17 @@ def _turnbull(data: Observations) -> Masses:
 
 
 def _within_reach(data: Observations) -> Masses:
-    """The estimate for the units that fail, or survive, within the reach of the windows."""
+    """Return the estimate that is conditional on the ages which the truncation windows cover."""
     if data.has_intervals or data.truncated_at is not None:
         return _turnbull(data)
     failed = data.kinds["exact"]
-    before = (
-        1 - np.r_[1.0, kaplan_meier(data.count.astype(float), failed.astype(float), data.lower, data.entry)]
-    )
+    survival = kaplan_meier(data.count.astype(float), failed.astype(float), data.lower, data.entry)
+    before = 1 - np.r_[1.0, survival]
     return Masses(data.lower, data.lower, np.diff(before), before[:-1])[failed]
 
 
 def _stretches(data: Observations) -> list[Observations]:
-    """The rows, divided where no unit links the ages on one side to those on the other."""
+    """Divide the rows of truncated data wherever no unit links the ages on one side to those on the other."""
     entry, truncated_at = data.window
     left = np.where(data.kinds["right"], data.lower, data.upper)
     start = data.lower if data.entry is None else entry
@@ -89,7 +121,11 @@ def _stretches(data: Observations) -> list[Observations]:
 
 @np.errstate(invalid="ignore")
 def masses(data: Observations, cdf: Cdf | None = None) -> Masses:
-    """Without a fitted `cdf`, truncated data give the estimate within their longest unbroken stretch."""
+    """Return the nonparametric estimate of the distribution of these data.
+
+    For truncated data, the fitted `cdf` supplies the shares that fail at ages which no window covers. Without
+    it, the estimate is conditional on the unbroken stretch of ages that has the most failures.
+    """
     if not data.truncated:
         return _within_reach(data)
     stretches = _stretches(data)
@@ -111,45 +147,28 @@ def masses(data: Observations, cdf: Cdf | None = None) -> Masses:
 
 
 def positions(data: Observations, cdf: Cdf | None = None) -> tuple[Floats, Floats]:
-    """Values and the share failed: the middle of the step at an exact value, its top at an interval's end."""
+    """Return the plotting positions: values, and the share that has failed by each.
+
+    The share is the middle of the step at an exact value, and the top of the step at the end of an interval.
+    """
     found = masses(data, cdf)
     share = found.before + np.where(found.lower == found.upper, found.mass / 2, found.mass)
     shown = np.isfinite(found.upper) & (share > 0) & (share < 1 - 0.1 / data.units)
     return found.upper[shown], share[shown]
 
 
-# Statistics of the empirical distribution function (Perera, sections 3.2 and 3.6), for any kind of data.
-#
-# All compare an estimate G of the distribution of z = F(x) with the uniform. For complete data G is the
-# empirical distribution, and the integrals below equal the usual computing formulas. For right-censored data it
-# is Kaplan and Meier's, up to the last observation. Otherwise each unit is spread evenly over its interval of z.
-
-
-QUADRATIC = ("cvm", "ad", "watson")
-STATISTICS = (*QUADRATIC, "ks", "kuiper", "dplus", "dminus")
-
-_EDGE = 1e-15
-_FINE = np.linspace(0, 1, 513)[1:-1]
-
-
 def _collect(n: float, square: float, weighted: float, mean: float, reach: float, gaps: Floats) -> Floats:
-    """Every statistic, from the integrals of G - z, its square, and its square over z (1 - z); and its extremes."""
+    """Return every statistic, from the extremes of G - z and three integrals over z up to `reach`.
+
+    The integrals are those of G - z (`mean`), of its square, and of its square over z (1 - z) (`weighted`).
+    """
     plus, minus = max(gaps.max(), 0.0), max(-gaps.min(), 0.0)
-    return np.array(
-        [
-            n * square,
-            n * weighted,
-            n * (square - mean**2 / reach),
-            max(plus, minus),
-            plus + minus,
-            plus,
-            minus,
-        ]
-    )
+    cvm, ad, watson = n * square, n * weighted, n * (square - mean**2 / reach)
+    return np.array([cvm, ad, watson, max(plus, minus), plus + minus, plus, minus])
 
 
 def _of_steps(n: float, z: Floats, level: Floats, reach: float) -> Floats:
-    """G is 0 up to the first z, and then `level` from each z to the next; the last level holds up to `reach`."""
+    """Return the statistics of a step function G, which rises to each `level` at its z and ends at `reach`."""
     low, high = np.r_[_EDGE, z].clip(_EDGE, 1 - _EDGE), np.r_[z, reach].clip(_EDGE, 1 - _EDGE)
     level = np.r_[0.0, level]
     before, after = level - low, level - high
@@ -160,7 +179,10 @@ def _of_steps(n: float, z: Floats, level: Floats, reach: float) -> Floats:
 
 
 def _of_intervals(n: float, low: Floats, high: Floats, count: Floats) -> Floats:
-    """A row too narrow to have a slope, as an exact value is, makes a step."""
+    """Return the statistics of a G that spreads each row's units evenly from `low` to `high`.
+
+    A row that is too narrow to have a slope, such as an exact value, makes a step.
+    """
     narrow = high - low <= 1e-8 * high + _EDGE
     high = np.maximum(high, low)
     knots = np.r_[low, high, _FINE]
@@ -175,25 +197,8 @@ def _of_intervals(n: float, low: Floats, high: Floats, count: Floats) -> Floats:
     return _collect(n, square, weighted_square, mean, 1.0, gaps)
 
 
-def at_risk(count: Floats, time: Floats | None = None, entry: Floats | None = None) -> Floats:
-    """The units on test at each row. Rows are in order, failures before units censored at the same value."""
-    remaining = np.cumsum(count[::-1])[::-1]
-    if time is None or entry is None:
-        return remaining
-    entered = np.minimum(entry, np.nextafter(time, -np.inf))  # a unit is always at risk of its own end
-    order = np.argsort(entered)
-    return remaining - np.r_[np.cumsum(count[order][::-1])[::-1], 0.0][np.searchsorted(entered[order], time)]
-
-
-def kaplan_meier(
-    count: Floats, failed: Floats, time: Floats | None = None, entry: Floats | None = None
-) -> Floats:
-    """The survival after each row, for rows as `at_risk` takes them."""
-    return np.cumprod(1 - count * failed / at_risk(count, time, entry), dtype=float)
-
-
 def residuals(model: Model, params: Floats, data: Observations) -> tuple[Floats, Floats]:
-    """Each row's bounds as values of z, the cdf of a unit with that row's covariates and window."""
+    """Return each row's lower and upper bound as values of z, the cdf for that row's covariates and window."""
     curves = model.curves.given(data.covariates)
 
     def z(end: Floats) -> Floats:
@@ -210,7 +215,7 @@ def residuals(model: Model, params: Floats, data: Observations) -> tuple[Floats,
 
 
 def statistics(model: Model, params: Floats, data: Observations) -> Floats:
-    """The value of each statistic, in the order of STATISTICS."""
+    """Return the value of each statistic at one point of the model, in the order of STATISTICS."""
     count, n = data.count.astype(float), float(data.units)
     z, high = residuals(model, params, data)
     if data.has_intervals:

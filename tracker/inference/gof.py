@@ -1,4 +1,13 @@
-"""Tests of fit at a root, asymptotic or by the bootstrap, and the test of a simpler model against a larger one."""
+"""Tests of fit at a root, asymptotic or by the bootstrap, and the test of a simpler model against a larger one.
+
+The asymptotic test (Perera, sections 3.5, 5.2 and 5.4) needs complete data. It rests on the covariance kernel
+of the empirical process with estimated parameters, rho(s, t) = min(s, t) - st - psi(s)' I^-1 psi(t). Here
+psi(s) is the gradient of the distribution function at its own s-quantile, and I is the information in one
+observation.
+
+Tied values inflate the statistics. Where the ties show that the values were rounded, the bootstrap rounds its
+resamples in the same way.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,23 +29,71 @@ from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
 from tracker.roots.rules import HIGHER
 
-# The covariance kernel of the empirical process with estimated parameters, and the p-values that it gives.
-#
-# Perera, sections 3.5 and 5.2: rho(s, t) = min(s, t) - st - psi(s)' I^-1 psi(t), where psi(s) is the gradient
-# of the distribution function at its own s-quantile and I is the information in one observation.
+METHODS = ("asymptotic", "bootstrap")
+INFORMATIONS = ("observed", "expected")
+RESAMPLES = 999
+MANY_LOST = 0.05  # a note is made if more than this share of the resamples has no root to choose
+EQUAL = 1e-6  # the relative error that a climb leaves in a statistic
 
-
-# Midpoints. The thesis's 100 points leave an error of 0.005 in a p-value near 0.1.
+# The midpoints at which the kernel is evaluated. Perera's 100 points leave an error of 0.005 in a p-value near 0.1.
 GRID = (np.arange(400) + 0.5) / 400
-_CELLS = 1 / (1 + np.exp(-np.linspace(-20, 20, 4001)))
+_CELLS = 1 / (1 + np.exp(-np.linspace(-20, 20, 4001)))  # a finer grid, for the expected information
+
+# What ties may add to W^2 and to A^2: a tenth of their means under a true model.
+HEAVY_CVM = 0.005
+HEAVY_AD = 0.04
+HEAPED = 5  # pairs of equal values for each pair that is a step apart; a smooth density gives about one
+TIES_NOTE = (
+    "The p-values are in doubt: the data are heavily tied. If they are rounded, give them as intervals."
+)
+
+
+@dataclass(frozen=True)
+class GofRequest:
+    """Which tests of fit to make, and how.
+
+    Without a `method`, the asymptotic test is used where it can serve, and otherwise the bootstrap.
+    """
+
+    statistics: Sequence[str] = ()  # none means all
+    method: str | None = None
+    information: str = INFORMATIONS[0]
+    resamples: int = RESAMPLES
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """One statistic at one root, with its p-value if it has one."""
+
+    root: int | None  # None for a likelihood ratio whose larger model has no chosen root
+    statistic: str
+    method: str | None  # None where there is no p-value
+    information: str | None  # one of INFORMATIONS, for the asymptotic method
+    value: float
+    p_value: float | None
+    mc_error: float | None = None  # the Monte Carlo standard error of a bootstrap p-value
+    note: str | None = None
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+
+class Obstacle(NamedTuple):
+    """Why the asymptotic test does not apply."""
+
+    reason: str
+    bootstrap: bool = True  # whether the bootstrap can be used instead
+    firm: bool = True  # whether the test is refused even to a user who asks for it by name
 
 
 def psi(model: Model, params: Floats, s: Floats = GRID) -> Floats:
+    """Return the gradient of the cdf at each of its s-quantiles, with a row for each s."""
     return model.curves.cdf_gradient(params[None], model.curves.quantile(params[None], s)[0])[0]
 
 
 def expected_inverse_information(model: Model, params: Floats) -> Floats:
-    """The score at the s-quantile is psi'(s), so the information is the integral of its square."""
+    """Return the inverse of the expected information in one observation.
+
+    The score at the s-quantile is psi'(s), so the information is the integral of its square.
+    """
     coordinates = Unconstrained(model.parameters)
     jacobian = coordinates.jacobian(coordinates.theta(params[None]), params[None])[0]
     scores = np.diff(psi(model, params, _CELLS) @ jacobian, axis=0) / np.sqrt(np.diff(_CELLS))[:, None]
@@ -46,7 +103,7 @@ def expected_inverse_information(model: Model, params: Floats) -> Floats:
 
 
 def _weighed(columns: Floats, statistic: str) -> Floats:
-    """Functions on the grid, as the statistic sees them."""
+    """Weight functions on the grid as the statistic does: A^2 scales them, and Watson's U^2 centres them."""
     if statistic == "ad":
         return columns / np.sqrt(GRID * (1 - GRID))[:, None]
     return columns - columns.mean(axis=0) if statistic == "watson" else columns
@@ -54,14 +111,17 @@ def _weighed(columns: Floats, statistic: str) -> Floats:
 
 @cache
 def _bridge(statistic: str) -> tuple[Floats, Floats]:
-    """The eigenvalues and eigenvectors with nothing estimated."""
+    """Return the kernel's eigenvalues and eigenvectors with nothing estimated, which are the Brownian bridge's."""
     kernel = np.minimum.outer(GRID, GRID) - np.outer(GRID, GRID)
     with threadpool_limits(1):  # threads change the last bits, and any caller may be the first
         return np.linalg.eigh(_weighed(_weighed(kernel, statistic).T, statistic) / len(GRID))
 
 
 def on_eigenvectors(gradients: Floats, inverse_information: Floats, statistic: str) -> tuple[Floats, Floats]:
-    """The kernel, from psi on the grid, as the Brownian bridge's eigenvalues and the W whose W W' they lose."""
+    """Return the kernel in the form diag(weights) - W W' that `imhof` takes, as the weights and W.
+
+    The weights are the Brownian bridge's eigenvalues. `gradients` is psi on the grid.
+    """
     weights, vectors = _bridge(statistic)
     basis, triangle = np.linalg.qr(vectors.T @ _weighed(gradients, statistic))  # which cancels the units
     values, turn = np.linalg.eigh(triangle @ inverse_information @ triangle.T / len(GRID))
@@ -69,45 +129,13 @@ def on_eigenvectors(gradients: Floats, inverse_information: Floats, statistic: s
 
 
 def asymptotic_p_value(gradients: Floats, inverse_information: Floats, statistic: str, value: float) -> float:
+    """Return the p-value of a quadratic statistic. `gradients` is psi on the grid."""
     weights, less = on_eigenvectors(gradients, inverse_information, statistic)
     return tail_probability(weights, value, less)
 
 
-# Whether the data say more than the parameters can match, so that a test of fit has something to find.
-
-
-def independent_shares(data: Observations, floor: float | None) -> int:
-    """How many chances of failure data without exact values can estimate: for each condition, its cells less one."""
-    bounds = np.r_[data.lower, data.upper, *data.window].clip(-np.inf if floor is None else floor)
-    condition = np.unique(schemes.covariate_levels(data), axis=0, return_inverse=True)[1].ravel()
-    distinct = len(np.unique(np.column_stack([np.tile(condition, 4), bounds]), axis=0))
-    return (distinct - 2 * (int(condition.max()) + 1)) * max(len(data.causes), 1)
-
-
-def lacking(data: Observations, free: int, floor: float | None) -> str | None:
-    """Why nothing is left to test after estimating so many parameters, as a clause; None if something is."""
-    if len(data) <= free:
-        return "there are no more distinct observations than parameters, so nothing is left to test"
-    if data.census["exact"] or (found := independent_shares(data, floor)) > free:
-        return None
-    return (
-        f"the cells give only {found} independent share{'s' * (found != 1)} of failures, which the model's "
-        f"{free} parameter{'s' * (free != 1)} can match, so nothing is left to test"
-    )
-
-
-# What equal values do to a test of fit, and how the bootstrap allows for those that rounding made.
-
-
-# What ties may add to W^2 and to A^2: a tenth of their means under a true model.
-HEAVY_CVM, HEAVY_AD = 0.005, 0.04
-HEAPED = 5  # pairs of equal values for each pair that is a step apart; a smooth density gives about one
-
-DOUBT = "The p-values are in doubt: the data are heavily tied. If they are rounded, give them as intervals."
-
-
 def heavily_tied(data: Observations) -> bool:
-    """Whether ties move the statistics, were the failures a complete sample.
+    """Whether ties would move the statistics markedly, were the failures a complete sample.
 
     A cell of chance h adds n h^3 / 12 to W^2, and t (t - 1) (t - 2) / n^3 estimates h^3 from its t units.
     """
@@ -125,87 +153,70 @@ def _heaped(data: Observations, rounding: Rounding) -> bool:
     return bool(count @ (count - 1) > HEAPED * ((count[:-1] * count[1:]) @ adjacent + 2))
 
 
-def rounding_at(fitted: Fitted, root: int) -> Rounding | None:
-    """How the data were rounded, if their ties show it."""
+def _floor(fitted: Fitted, root: int) -> float | None:
+    return fitted.working.curves.floor(fitted.points([root])[0])
+
+
+def _rounding_at(fitted: Fitted, root: int) -> Rounding | None:
+    """Return how the data were rounded, if their ties show it."""
     data = fitted.data
-    found = rounding_of(data, fitted.working.curves.floor(fitted.points([root])[0]))
-    return found and replace(found, coarse=heavily_tied(data) and not _heaped(data, found))
+    if (found := rounding_of(data, _floor(fitted, root))) is None:
+        return None
+    return replace(found, coarse=heavily_tied(data) and not _heaped(data, found))
 
 
-def allowing_for_rounding(fitted: Fitted, root: int) -> Fitted:
-    """The fit with data whose resamples will be rounded.
+def _allowing_for_rounding(fitted: Fitted, root: int) -> Fitted:
+    """Return the fit with its data marked, so that their resamples will be rounded as they were.
 
-    Coarse rounding biases the estimates, and in a large sample the test would reject for that alone. So the root
-    moves to the maximum for the intervals that the values stand for.
+    Coarse rounding biases the estimates, and in a large sample the test would reject for that alone. So the
+    root then moves to the maximum for the intervals that the values stand for.
     """
-    if (rounding := rounding_at(fitted, root)) is None:
+    if (rounding := _rounding_at(fitted, root)) is None:
         return fitted
     params = dict(fitted.params)
     if rounding.coarse:
         moved, loglik = fitted.chooser.choose([rounding.undone(fitted.data)], [fitted.points([root])])
         if np.isfinite(loglik[0]):
-            form = fitted.model.working
-            params[root] = (moved if form is None else form.outward(moved))[0]
+            params[root] = fitted.model.outward(moved)[0]
     return replace(fitted, data=marked(fitted.data, rounding), params=params)
 
 
-def note_on_ties(data: Observations) -> str | None:
-    """What a test of these data did about their ties, or failed to."""
+def _note_on_ties(data: Observations) -> str | None:
+    """Say what a test of these data did about their ties, or failed to do."""
     rounding = mark_of(data)
     if heavily_tied(data) and not (rounding and rounding.coarse):
-        return DOUBT
+        return TIES_NOTE
     if rounding is None:
         return None
     said = f"The values seem rounded to {rounding}, so the resamples are rounded too."
     return f"{said} The test takes each value for the interval around it." if rounding.coarse else said
 
 
-# Tests of fit at a root: asymptotic (Perera, section 5.4) or by the bootstrap.
-
-
-METHODS = ("asymptotic", "bootstrap")
-INFORMATIONS = ("observed", "expected")
-RESAMPLES = 999
-MANY_LOST = 0.05  # of the resamples
-EQUAL = 1e-6  # the relative error that a climb leaves in a statistic
-
-
-@dataclass(frozen=True)
-class HypothesisTest:
-    root: int | None  # None for a likelihood ratio whose larger model has no chosen root
-    statistic: str
-    method: str | None  # None where there is no p-value
-    information: str | None
-    value: float
-    p_value: float | None
-    mc_error: float | None = None
-    note: str | None = None
-    settings: Mapping[str, object] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class GofRequest:
-    """Without a method, the asymptotic one is used where it can serve, and else the bootstrap."""
-
-    statistics: Sequence[str] = ()  # none means all
-    method: str | None = None
-    information: str = INFORMATIONS[0]
-    resamples: int = RESAMPLES
-
-
-class Obstacle(NamedTuple):
-    reason: str  # why the asymptotic test does not apply
-    bootstrap: bool = True  # whether the bootstrap may
-    firm: bool = True  # whether it is refused even to one who asks for it by name
+def _independent_shares(data: Observations, floor: float | None) -> int:
+    """Count the chances that data without exact values can estimate: at each condition, its cells less one."""
+    bounds = np.r_[data.lower, data.upper, *data.window].clip(-np.inf if floor is None else floor)
+    condition = np.unique(schemes.covariate_levels(data), axis=0, return_inverse=True)[1].ravel()
+    distinct = len(np.unique(np.column_stack([np.tile(condition, 4), bounds]), axis=0))
+    return (distinct - 2 * (int(condition.max()) + 1)) * max(len(data.causes), 1)
 
 
 def _nothing_to_test(fitted: Fitted, root: int) -> str | None:
-    model, floor = fitted.working, fitted.working.curves.floor(fitted.points([root])[0])
-    return lacking(judged(fitted.data, rounding_at(fitted, root)), model.parameters.free, floor)
+    """Say in a clause why the parameters can match all that the data say, or return None if they cannot."""
+    data, free = judged(fitted.data, _rounding_at(fitted, root)), fitted.working.parameters.free
+    if len(data) <= free:
+        return "there are no more distinct observations than parameters, so nothing is left to test"
+    if data.census["exact"] or (found := _independent_shares(data, _floor(fitted, root))) > free:
+        return None
+    shares = "share" if found == 1 else "shares"
+    parameters = "parameter" if free == 1 else "parameters"
+    return (
+        f"the cells give only {found} independent {shares} of failures, which the model's "
+        f"{free} {parameters} can match, so nothing is left to test"
+    )
 
 
 def _no_resamples(fitted: Fitted, root: int) -> str | None:
-    rounding = rounding_at(fitted, root)
+    rounding = _rounding_at(fitted, root)
     return schemes.why_not_resampled(marked(fitted.data, rounding) if rounding else fitted.data)
 
 
@@ -222,13 +233,14 @@ def _not_asymptotic(fitted: Fitted, root: int) -> Obstacle | None:
         return Obstacle("the asymptotic test does not cover a population that partly never fails")
     if why := model.geometry.irregularity(params):
         return Obstacle(why)
-    if (rounding := rounding_at(fitted, root)) and rounding.coarse:
+    if (rounding := _rounding_at(fitted, root)) and rounding.coarse:
         why = f"the asymptotic test does not allow for rounding to {rounding}, by which the data are heavily tied"
         return Obstacle(why, firm=False)
     return None
 
 
 def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
+    """Return what stops the asymptotic test at this maximum, or None if nothing does."""
     if not fitted.model.has_cdf:
         return Obstacle("the model has no cdf method", bootstrap=False)
     if why := _nothing_to_test(fitted, root):
@@ -237,12 +249,6 @@ def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
     if found and (why := _no_resamples(fitted, root)):
         return Obstacle(why, bootstrap=False)
     return found
-
-
-def doubt(fitted: Fitted) -> str | None:
-    """Why asymptotic p-values are in doubt, if they are."""
-    small = "The p-values are in doubt: they assume a sample large enough for the model."
-    return small if fitted.verdict == "unreliable" else note_on_ties(fitted.data)
 
 
 def _values(fitted: Fitted, root: int) -> dict[str, float]:
@@ -254,15 +260,22 @@ def _values(fitted: Fitted, root: int) -> dict[str, float]:
 def asymptotic(
     fitted: Fitted, root: int, statistics: Sequence[str], information: str
 ) -> list[HypothesisTest]:
+    """Make the asymptotic test of each statistic at a maximum. Only quadratic statistics get a p-value.
+
+    `information` is one of INFORMATIONS. The caller must have made sure that the test applies.
+    """
     model, found, values = fitted.working, fitted.root(root), _values(fitted, root)
     assert found.covariance is not None, "only a maximum can be tested"
-    observed = information == "observed"
-    inverse = (
-        found.covariance * fitted.data.units
-        if observed
-        else expected_inverse_information(model, found.params)
-    )
-    gradients, settings, note = psi(model, found.params), {"grid": len(GRID)}, doubt(fitted)
+    if information == "observed":
+        inverse = found.covariance * fitted.data.units
+    else:
+        inverse = expected_inverse_information(model, found.params)
+    gradients, settings = psi(model, found.params), {"grid": len(GRID)}
+    note: str | None
+    if fitted.verdict == "unreliable":
+        note = "The p-values are in doubt: they assume a sample large enough for the model."
+    else:
+        note = _note_on_ties(fitted.data)
 
     def test(name: str, value: float) -> HypothesisTest:
         if name not in edf.QUADRATIC:
@@ -276,20 +289,22 @@ def asymptotic(
 def _pooled(fitted: Fitted) -> str | None:
     if fitted.model.factors:
         return "The test pools the conditions, so it can miss a wrong relation; `tracker plot` shows each."
-    return (
-        "The test pools the causes, so it can miss a wrong law for one of them."
-        if fitted.model.causes
-        else None
-    )
+    if fitted.model.causes:
+        return "The test pools the causes, so it can miss a wrong law for one of them."
+    return None
 
 
 def _monte_carlo(
     fitted: Fitted, root: int | None, name: str, value: float, null: Floats, resamples: int, **more: Any
 ) -> HypothesisTest:
+    """Return the bootstrap test of a statistic's `value` against its `null` distribution.
+
+    `resamples` were drawn, of which `null` has those that had a root. `more` goes into the settings.
+    """
     # A ratio of 0 is common, and has only rounding error. Other statistics are tiny where few units fail.
     least, draws = value - (1e-12 if name == "lr" else EQUAL * value), len(null)
     p_value = float(1 + (null >= least).sum()) / (draws + 1)
-    lost, notes = resamples - draws, [note_on_ties(fitted.data), None if name == "lr" else _pooled(fitted)]
+    lost, notes = resamples - draws, [_note_on_ties(fitted.data), None if name == "lr" else _pooled(fitted)]
     if lost > MANY_LOST * resamples:
         notes.append(
             f"{lost} of {resamples} resamples had no root to choose. The p-values are for samples that have one."
@@ -312,7 +327,7 @@ def _monte_carlo(
     return HypothesisTest(root, name, "bootstrap", None, value, p_value, error, note, {**settings, **more})
 
 
-def bootstrapped(
+def _bootstrapped(
     fitted: Fitted,
     root: int,
     statistics: Sequence[str],
@@ -329,12 +344,13 @@ def bootstrapped(
 
 
 def without_p_values(fitted: Fitted, root: int, statistics: Sequence[str]) -> list[HypothesisTest]:
+    """Return the statistics alone, for a root that is not a maximum."""
     values, note = _values(fitted, root), "Only a maximum is an estimate, so there are no p-values here."
     return [HypothesisTest(root, name, None, None, values[name], None, note=note) for name in statistics]
 
 
-def method_for(fitted: Fitted, root: int, request: GofRequest) -> str | None:
-    """The method that will be used; None at a root that has statistics but no p-values."""
+def _method_for(fitted: Fitted, root: int, request: GofRequest) -> str | None:
+    """Return the method that will be used, or None at a root that has statistics but no p-values."""
     if not fitted.model.has_cdf:
         raise InputError(f"{fitted.model.name} needs a cdf method to be tested.")
     if why := _nothing_to_test(fitted, root):
@@ -361,12 +377,16 @@ def method_for(fitted: Fitted, root: int, request: GofRequest) -> str | None:
 def run(
     fitted: Fitted, root: int, request: GofRequest, seed: np.random.SeedSequence, spread: Spread = spread_here
 ) -> list[HypothesisTest]:
-    method, statistics = method_for(fitted, root, request), request.statistics or edf.STATISTICS
+    """Test the fit at a root, and return a result for each statistic.
+
+    Raises `InputError` if no test is possible, or if the method that is asked for does not apply.
+    """
+    method, statistics = _method_for(fitted, root, request), request.statistics or edf.STATISTICS
     if method == "asymptotic":
         return asymptotic(fitted, root, statistics, request.information)
     if method == "bootstrap":
-        return bootstrapped(
-            allowing_for_rounding(fitted, root), root, statistics, request.resamples, seed, spread
+        return _bootstrapped(
+            _allowing_for_rounding(fitted, root), root, statistics, request.resamples, seed, spread
         )
     return without_p_values(fitted, root, statistics)
 
@@ -374,7 +394,10 @@ def run(
 def likelihood_ratio(
     smaller: Fitted, larger: Fitted, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> HypothesisTest:
-    """The test of a simpler model by the two tops. The chi-squared limit does not hold for it."""
+    """Test a `smaller` model against a `larger` one on the same data, by the likelihood ratio of their tops.
+
+    The p-value comes from the bootstrap, since the chi-squared limit does not hold at a boundary.
+    """
     null, alternative = smaller.landscape, larger.landscape
     if null is None or alternative is None:
         raise InputError("One of the two has neither a regular maximum nor an edge.")

@@ -9,25 +9,27 @@ from scipy.special import chdtrc
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.inference.bootstrap import draw
-from tracker.inference.fitted import Fitted, Landscape, ResampleFits, Spread
+from tracker.inference.bootstrap import ResampleFits, draw
+from tracker.inference.fitted import Fitted, Landscape, Spread
 from tracker.inference.schemes import scheme_of
 
-AMPLE = 100  # failures in each group, from which the chi-squared law serves for a model of one component
+AMPLE = 100  # with so many failures in each group, the chi-squared law serves for a model of one component
 RESAMPLES, MIXTURE_RESAMPLES = 999, 199
-CHUNK = 100
+CHUNK = 100  # resamples in one task
 
 
 class Comparison(NamedTuple):
+    """The result of the test. The last two fields are None if there was no bootstrap."""
+
     statistic: float
     freedom: int
     asymptotic: float  # the p-value by the chi-squared law
-    bootstrap: float | None = None
-    resamples: int | None = None  # of those drawn, the ones in which every likelihood has a top
+    bootstrap: float | None = None  # the p-value by the bootstrap
+    resamples: int | None = None  # the number of resamples in which every likelihood has a top
 
 
 def _top(fitted: Fitted) -> float:
-    """With no failures, the likelihood rises to 1 as life grows."""
+    """Return the log-likelihood of a fit's top. With no failures it rises to 0 as life grows."""
     if not fitted.data.failures:
         return 0.0
     if fitted.landscape is None:
@@ -44,7 +46,7 @@ def _tops(landscape: Landscape, samples: Sequence[Observations], rng: np.random.
 def _ratios(
     whole: Landscape, groups: Sequence[Observations], count: int, seed: np.random.SeedSequence
 ) -> Floats:
-    """Each group is drawn at the top of them all, as it was observed, and climbed from there."""
+    """Draw each group, as it was observed, at the top of the pooled fit, and return the statistics."""
     rng, (model, params, _) = np.random.default_rng(seed), whole.top
     drawn = [draw(model, params, data, count, rng) for data in groups]
     apart = sum(_tops(whole, samples, rng) for samples in drawn)
@@ -52,7 +54,7 @@ def _ratios(
 
 
 def _null(whole: Fitted, groups: Sequence[Fitted], seed: np.random.SeedSequence, spread: Spread) -> Floats:
-    """Empty where the groups cannot be resampled."""
+    """Return the bootstrap distribution of the statistic, which is empty if the groups cannot be resampled."""
     data = [whole.model.view(each.data) for each in groups]
     try:
         for each in data:
@@ -69,6 +71,11 @@ def _null(whole: Fitted, groups: Sequence[Fitted], seed: np.random.SeedSequence,
 def compare(
     whole: Fitted, groups: Sequence[Fitted], seed: np.random.SeedSequence, spread: Spread
 ) -> Comparison:
+    """Test the pooled fit, `whole`, against the separate fits of its `groups`.
+
+    The p-value comes from the chi-squared law, and also from the bootstrap unless failures are ample or the
+    data cannot be resampled. Raises `InputError`, with a clause that says why, if there can be no test.
+    """
     statistic = max(0.0, 2 * (sum(map(_top, groups)) - _top(whole)))
     freedom = sum(each.model.parameters.free for each in groups) - whole.model.parameters.free
     if freedom < 1:

@@ -1,158 +1,216 @@
-"""The profile likelihood: likelihood-ratio bounds, their calibration by the bootstrap, and grids for plots."""
+"""The profile likelihood: likelihood-ratio bounds, their calibration by the bootstrap, and grids for plots.
+
+A likelihood-ratio bound is the farthest value of a target at which the likelihood still reaches a given level,
+near any admissible optimum or edge. From each known optimum above that level, a walk moves the target outward
+while the other parameters are maximised. At the outermost value that the walks reach, every model is tried
+afresh, and any that is still above the level walks on.
+
+The level comes from a critical value for the signed root of the likelihood ratio. Calibration takes that value
+from a bootstrap at the top, as in Jeng and Meeker, "Comparisons of approximate confidence interval procedures
+for type I censored data".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import gammainccinv
 
 from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
-from tracker.inference.fitted import Landscape, Optimum, ResampleFits, held_to, standing
+from tracker.inference.bootstrap import ResampleFits
+from tracker.inference.fitted import Landscape, Optimum, screen_ends
 from tracker.inference.targets import ParameterTarget, Target
 from tracker.models import factors
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import Outcome
-from tracker.roots.ascent import Maximiser
+from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.solvers.newton import climb, holding
 
-# A likelihood-ratio bound: the farthest value of a target at which any regular branch or edge is high enough.
-#
-# From each known top that is high enough, a walk moves the target outward and lets the other parameters do their
-# best. At the outermost value that the walks reach, every branch is tried afresh, and any that is still high enough
-# walks on.
+# Walks to a bound.
+WALK_STEPS = 90  # the most steps in a walk
+WALK_ROUNDS = 4  # the most times that the models are tried afresh
+GROWTH = 3.0  # a step may be this many times the way come so far
+CLOSE = 2e-4  # a walk has arrived when the root of twice its fall is this near the goal
+HIGH_ENOUGH = 5e-3  # a new walk must begin this far above the level
+FRESH_STARTS = 16  # random starts when a mixture is tried afresh; other models get a quarter as many
+PINCHED = 2e-3  # a component with less than this share of the widest spread has shrunk onto one age
+FLAT = 1e-3  # a target is undetermined if the likelihood falls by less than this over half a width
+
+# Calibration.
+MANY = (
+    500  # with so many failures in each component, the normal law is nearer the truth than 999 resamples are
+)
+VERY_MANY = 10_000  # with so many failures in all, that holds beside a rival or an edge too
+DEPTH = 6.0  # optima further below a top than this do not matter
+CONSTRAINED_STARTS = 3  # the most optima of a resample, in each model, from which a constrained climb starts
+EMPTY = 0.2  # resamples with no failure cut the tail short if they make up this share of it
+BEARS = 0.4  # a target rests on a count of failures if that correlates so strongly with its signed root
+CONDITIONS = 50  # with more conditions than this, failures are not counted at each
+CALIBRATION_CHUNK = 250  # resamples in one task: many, since the last slow climbs cost as much for few
+
+GRID_TRIALS = 25  # the most steps of a climb at a point of a grid
 
 
-STEPS = 90  # of a walk
-ROUNDS = 4  # of walks
-GROWTH = 3.0  # of a step over the way come so far
-CLOSE = 2e-4  # in the root of twice the fall
-HIGH_ENOUGH = 5e-3  # in log-likelihood, for a new walk
-FRESH_STARTS = 16  # for a mixture; a quarter as many for other models
-PINCHED = 2e-3  # of the widest spread
-FLAT = 1e-3  # a fall over half a width that leaves a target undetermined
+def _held_to(
+    maximiser: Maximiser, targets: Sequence[Target], which: Ints, values: Floats, starts: Floats, owner: Ints
+) -> ClimbEnds:
+    """Climb from each start, on the sample in `owner`, while the target in `which` is held at its value."""
+
+    def gap(params: Floats, rows: Ints) -> Floats:
+        gaps, own = np.empty(len(rows)), which[rows]
+        for target in np.unique(own).tolist():
+            here = own == target
+            gaps[here] = targets[target].gap(maximiser.model, params[here], values[rows[here]])
+        return gaps
+
+    return maximiser(starts, owner, gap)
 
 
 class Sought(NamedTuple):
-    target: int
-    sign: int  # 1 for an upper bound
+    """One bound that is to be found."""
+
+    target: int  # its position among the targets
+    sign: int  # 1 for an upper bound, and -1 for a lower
     level: float  # of the log-likelihood at the bound
 
 
 @dataclass
 class _Walks(ParallelArrays):
-    """Places are values of the target times the sign, so each walk goes up."""
+    """Walks in progress. A place is a value of the target times the bound's sign, so that every walk goes up."""
 
-    search: Ints
+    search: Ints  # the position of the bound that is sought
     params: Floats  # at `inside`
-    height: Floats  # where it began
+    height: Floats  # the log-likelihood at `start`
     start: Floats
-    inside: Floats  # the farthest place known to be high enough
-    outside: Floats  # the nearest known not to be, or infinity
-    last: Floats  # two columns: the latest places that had a height,
-    falls: Floats  # and the root of twice the fall to each, which is nearly linear in the place
-    at_limit: Mask
+    inside: Floats  # the farthest place that is known to be above the level
+    outside: Floats  # the nearest place that is known not to be, or infinity
+    last: Floats  # two columns: the latest places at which a climb succeeded
+    falls: Floats  # the root of twice the fall to each of those, which is nearly linear in the place
+    at_limit: Mask  # whether a parameter is at its limit at `inside`
+
+    @classmethod
+    def begun(cls, search: Ints, params: Floats, height: Floats, start: Floats) -> Self:
+        size = len(search)
+        return cls(
+            search,
+            params.copy(),
+            height,
+            start,
+            inside=start.copy(),
+            outside=np.full(size, np.inf),
+            last=np.column_stack([start, start]),
+            falls=np.zeros((size, 2)),
+            at_limit=np.zeros(size, dtype=bool),
+        )
+
+    def remember(self, place: Floats, fall: Floats, known: Mask) -> None:
+        """Keep the latest places and falls for the secant. A walk whose fall is not `known` will have none."""
+        before = np.where(known, self.last[:, 1], np.nan)
+        self.last = np.column_stack([before, np.where(known, place, self.last[:, 1])])
+        self.falls[known] = np.column_stack([self.falls[:, 1], fall])[known]
 
 
 class _Walker:
+    """Finds many bounds at once. In each method, `index` is the position of a model in `landscape.optima`."""
+
     def __init__(self, landscape: Landscape, targets: Sequence[Target], searches: Sequence[Sought]) -> None:
         self.landscape, self.targets = landscape, targets
-        self.which, self.sign = (np.array([each[i] for each in searches]) for i in (0, 1))
+        self.which = np.array([each.target for each in searches])
+        self.sign = np.array([each.sign for each in searches])
         self.level = np.array([each.level for each in searches])
         self.width = np.array([targets[each.target].width for each in searches])
         ends = np.array([targets[each.target].ends for each in searches]) * self.sign[:, None]
-        self.nearest, self.farthest = ends.min(axis=1), ends.max(axis=1)
+        self.near_end, self.far_end = ends.min(axis=1), ends.max(axis=1)
         self.bound = np.full(len(searches), -np.inf)
-        self.furthest = self.bound.copy()  # that a walk got to, whether or not it was then lost
+        self.furthest = self.bound.copy()  # the furthest place that a walk reached, even if it was then lost
 
     def heights(
-        self, branch: int, search: Ints, place: Floats, starts: Floats
+        self, index: int, search: Ints, place: Floats, starts: Floats
     ) -> tuple[Floats, Floats, Mask, Mask]:
-        """The points and heights at these places, NaN where lost; and which are spikes, and which at a limit."""
-        climber, owner = self.landscape.climbers[branch], np.zeros(len(search), dtype=np.int64)
-        ends = held_to(climber, self.targets, self.which[search], place * self.sign[search], starts, owner)
-        sound = standing(climber, ends, owner, self.landscape.thresholds)[0]
-        collapsed = climber.model.geometry.runaway(ends.params, self.landscape.data) == Outcome.UNBOUNDED
-        spike = ~sound & (np.isfinite(ends.loglik) | collapsed)
-        return ends.params, np.where(sound, ends.loglik, np.nan), spike, ends.at_limit
+        """Maximise the likelihood with each target held at its place.
 
-    def _pinched(self, branch: int, params: Floats, asked: Mask) -> Mask:
-        """Which of the points asked about have a component that has shrunk onto one age, such as an inspection's."""
-        model, pinched = self.landscape.branches[branch].model, np.zeros(len(params), dtype=bool)
+        Returns the points, their log-likelihoods (NaN where a climb was lost or is not admissible), which of
+        them are spikes, and which are at a limit.
+        """
+        maximiser, owner = self.landscape.maximisers[index], np.zeros(len(search), dtype=np.int64)
+        ends = _held_to(maximiser, self.targets, self.which[search], place * self.sign[search], starts, owner)
+        admissible = screen_ends(maximiser, ends, owner, self.landscape.thresholds)[0]
+        collapsed = maximiser.model.geometry.runaway(ends.params, self.landscape.data) == Outcome.UNBOUNDED
+        spike = ~admissible & (np.isfinite(ends.loglik) | collapsed)
+        return ends.params, np.where(admissible, ends.loglik, np.nan), spike, ends.at_limit
+
+    def _pinched(self, index: int, params: Floats, asked: Mask) -> Mask:
+        """Mark the points, among those `asked` about, at which a component has shrunk onto one age."""
+        model, pinched = self.landscape.optima[index].model, np.zeros(len(params), dtype=bool)
         if asked.any() and model.components > 1:
             supports = model.geometry.supports(params[asked], self.landscape.data)
             pinched[asked] = [any(each.spread < PINCHED for each in own) for own in supports]
         return pinched
 
-    def _endless(self, branch: int, search: Ints, params: Floats) -> Floats:
-        """1 where a point's target is infinite on the side of its search, -1 on the other side, and else 0."""
-        signs, model = np.zeros(len(search)), self.landscape.branches[branch].model
+    def _endless(self, index: int, search: Ints, params: Floats) -> Floats:
+        """Return 1 where a point's target is infinite on the side of its bound, -1 on the other side, and else 0."""
+        signs, model = np.zeros(len(search)), self.landscape.optima[index].model
         for target in np.unique(self.which[search]).tolist():
             here = self.which[search] == target
             signs[here] = self.targets[target].endless(model, params[here])
         return signs * self.sign[search]
 
     def _next(self, walks: _Walks, goal: Floats, closed: Mask) -> Floats:
+        """Choose each walk's next place: by the secant if that is safe, else by a longer step or by bisection."""
         (before, latest), (fell, fall) = walks.last.T, walks.falls.T
         secant = latest + (goal - fall) * (latest - before) / (fall - fell)
         most = walks.inside + np.maximum(GROWTH * (walks.inside - walks.start), self.width[walks.search] / 3)
         onward = np.minimum(
-            np.where((secant > walks.inside) & (secant < most), secant, most), self.farthest[walks.search]
+            np.where((secant > walks.inside) & (secant < most), secant, most), self.far_end[walks.search]
         )
         within = (secant > walks.inside) & (secant < walks.outside)
         between = np.where(within, secant, (walks.inside + walks.outside) / 2)
         return np.where(closed, walks.outside, np.where(np.isinf(walks.outside), onward, between))
 
-    def walk(self, branch: int, search: Ints, params: Floats, height: Floats, start: Floats) -> Floats:
-        """Where each walk falls to its level: infinite if it never does, and NaN if it is lost."""
-        size = len(search)
-        reached, rows = np.full(size, np.nan), np.arange(size)
-        walks = _Walks(
-            search, params.copy(), height, start, start.copy(), np.full(size, np.inf),
-            np.column_stack([start, start]), np.zeros((size, 2)), np.zeros(size, dtype=bool),
-        )  # fmt: skip
-        for step in range(STEPS):
+    def walk(self, index: int, search: Ints, params: Floats, height: Floats, start: Floats) -> Floats:
+        """Return the place at which each walk falls to its level: infinite if it never does, and NaN if it is lost."""
+        reached, rows = np.full(len(search), np.nan), np.arange(len(search))
+        walks = _Walks.begun(search, params, height, start)
+        for step in range(WALK_STEPS):
             goal = np.sqrt(2 * (walks.height - self.level[walks.search]))
-            # A fall that a long step found may be another branch's, so a gap that closes on it is tried again.
-            least = 1e-3 * np.minimum(
-                walks.inside - walks.start + self.width[walks.search] / 100, self.width[walks.search]
-            )
+            width = self.width[walks.search]
+            least = 1e-3 * np.minimum(walks.inside - walks.start + width / 100, width)
+            # A long step may have landed on another, lower ridge. So when a bracket closes, its far end is tried again.
             closed = walks.outside - walks.inside < least
             if step % 4 == 3:
                 walks.last[np.isfinite(walks.outside), 0] = np.nan  # bisect, since secants can creep
+
             place = self._next(walks, goal, closed)
-            found, loglik, spike, at_limit = self.heights(branch, walks.search, place, walks.params)
+            found, loglik, spike, at_limit = self.heights(index, walks.search, place, walks.params)
             fall, known = np.sqrt(2 * np.maximum(walks.height - loglik, 0.0)), np.isfinite(loglik)
             high = fall <= goal
-            walks.params[high], walks.inside[high], walks.at_limit[high] = (
-                found[high],
-                place[high],
-                at_limit[high],
-            )
+            walks.params[high], walks.inside[high] = found[high], place[high]
+            walks.at_limit[high] = at_limit[high]
             walks.outside = np.where(high, np.where(closed, np.inf, walks.outside), place)
-            walks.last = np.column_stack(
-                [np.where(known, walks.last[:, 1], np.nan), np.where(known, place, walks.last[:, 1])]
-            )
-            walks.falls[known] = np.column_stack([walks.falls[:, 1], fall])[known]
-            slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
-            beyond = self._endless(branch, walks.search, walks.params)
+            walks.remember(place, fall, known)
+
+            # A walk ends when it arrives at its level, runs on without end, or is stopped by a closed bracket.
+            beyond = self._endless(index, walks.search, walks.params)
             arrived = np.abs(fall - goal) < CLOSE
-            endless = (high & (place >= self.farthest[walks.search])) | (beyond > 0)
+            endless = (high & (place >= self.far_end[walks.search])) | (beyond > 0)
             stopped = closed & ~high
             blocked = stopped & ~known
-            pinched = self._pinched(branch, walks.params, blocked & ~spike)
-            # A parameter that a spike or a limit stops is not bounded by the data. A life is: its branch ends there.
+            pinched = self._pinched(index, walks.params, blocked & ~spike)
+            # A parameter that a spike or a limit stops is not bounded by the data. A life is bounded there.
             free = [
                 self.targets[each].passes(spike[i] or pinched[i], walks.at_limit[i])
                 for i, each in enumerate(self.which[walks.search])
             ]
             unbounded = blocked & np.array(free)
             lost = blocked & ~(spike | pinched | walks.at_limit)
+
+            slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
             nudge = np.clip(np.nan_to_num((goal - fall) / slope), -least, least)
             reached[rows] = np.select(
                 [endless | unbounded, arrived, stopped & ~lost], [np.inf, place + nudge, walks.inside], np.nan
@@ -164,120 +222,117 @@ class _Walker:
             if not rows.size:
                 return reached
         # A component that narrows onto the last age seen creeps toward it for ever.
-        lives = np.array([not self.targets[each].passes(True, False) for each in self.which[walks.search]])
-        narrowing = self._pinched(branch, walks.params, lives)
+        unfinished = [self.targets[each] for each in self.which[walks.search]]
+        lives = np.array([not target.passes(collapse=True, limit=False) for target in unfinished])
+        narrowing = self._pinched(index, walks.params, lives)
         reached[rows[narrowing]] = walks.inside[narrowing]
         return reached
 
-    def _from_tops(self, branch: int) -> tuple[Ints, Floats, Floats, Floats]:
-        model, params, loglik = self.landscape.branches[branch]
-        if not (branch or isinstance(self.targets[0], ParameterTarget)) and (late := self.landscape.late):
+    def _explores(self, index: int) -> bool:
+        """Whether walks may begin at optima that the fit's search did not find."""
+        return self.landscape.whole and index == 0 and not isinstance(self.targets[0], ParameterTarget)
+
+    def _from_optima(self, index: int) -> tuple[Ints, Floats, Floats, Floats]:
+        """Return the walks that begin at known optima above their levels, as `walk` takes them."""
+        model, params, loglik = self.landscape.optima[index]
+        if self._explores(index) and (late := self.landscape.late_optima):
             params, loglik = np.r_[params, late.params], np.r_[loglik, late.loglik]
         search, point = np.nonzero(loglik >= self.level[:, None])
         values = np.array([target.value(model, params) for target in self.targets]).reshape(-1, len(params))
         return search, params[point], loglik[point], values[self.which[search], point] * self.sign[search]
 
     def _afresh(
-        self, branch: int, searches: Ints, place: Floats, rng: np.random.Generator
+        self, index: int, searches: Ints, place: Floats, rng: np.random.Generator
     ) -> tuple[Ints, Floats, Floats, Floats]:
-        """At each place, the best climb in this branch if it is high enough."""
-        model, starts, _ = self.landscape.branches[branch]
-        if self.landscape.whole and not branch and not isinstance(self.targets[0], ParameterTarget):
+        """Climb anew at each place, and return a walk from the best end wherever that is above the level."""
+        model, starts, _ = self.landscape.optima[index]
+        if self._explores(index):
             count = FRESH_STARTS if model.components > 1 else FRESH_STARTS // 4
             starts = np.concatenate([starts, model.starts.random(self.landscape.data, count, rng)])
         each = len(starts)
         params, loglik, *_ = self.heights(
-            branch, searches.repeat(each), place.repeat(each), np.tile(starts, (len(searches), 1))
+            index, searches.repeat(each), place.repeat(each), np.tile(starts, (len(searches), 1))
         )
-        best = np.nan_to_num(loglik, nan=-np.inf).reshape(-1, each).argmax(axis=1) + each * np.arange(
-            len(searches)
-        )
+        first = each * np.arange(len(searches))
+        best = first + np.nan_to_num(loglik, nan=-np.inf).reshape(-1, each).argmax(axis=1)
         high = loglik[best] > self.level[searches] + HIGH_ENOUGH
         return searches[high], params[best[high]], loglik[best[high]], place[high]
 
-    def _walk_on(self, branch: int, search: Ints, params: Floats, height: Floats, start: Floats) -> None:
-        self.bound[search[start >= self.farthest[search]]] = np.inf
-        going = np.isfinite(start) & (start >= self.nearest[search]) & (self.bound[search] < np.inf)
+    def _walk_on(self, index: int, search: Ints, params: Floats, height: Floats, start: Floats) -> None:
+        """Take these walks, and move each bound out to the farthest place that they reach."""
+        self.bound[search[start >= self.far_end[search]]] = np.inf
+        going = np.isfinite(start) & (start >= self.near_end[search]) & (self.bound[search] < np.inf)
         if going.any():
-            reached = self.walk(branch, search[going], params[going], height[going], start[going])
+            reached = self.walk(index, search[going], params[going], height[going], start[going])
             np.fmax.at(self.bound, search[going], reached)
 
     def __call__(self) -> Floats:
-        branches = range(len(self.landscape.branches))
-        for branch in branches:
-            self._walk_on(branch, *self._from_tops(branch))
+        models = range(len(self.landscape.optima))
+        for index in models:
+            self._walk_on(index, *self._from_optima(index))
         tried = np.full(len(self.level), np.nan)
-        for round_ in range(ROUNDS):
-            place = np.maximum(np.maximum(self.bound, self.furthest), self.nearest)
+        for round_ in range(WALK_ROUNDS):
+            place = np.maximum(np.maximum(self.bound, self.furthest), self.near_end)
             searches = np.flatnonzero((self.bound < np.inf) & (place != tried))
             if not searches.size:
                 break
             tried = place
-            for branch in branches:
+            for index in models:
                 rng = np.random.default_rng(round_)  # the same starts, whatever else is asked
                 self._walk_on(
-                    branch, *self._afresh(branch, searches, place[searches] + self.width[searches] / 500, rng)
+                    index, *self._afresh(index, searches, place[searches] + self.width[searches] / 500, rng)
                 )
         return np.where(self.furthest > self.bound + self.width / 100, np.nan, self.bound) * self.sign
 
 
 @np.errstate(all="ignore")
 def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Sequence[Sought]) -> Floats:
-    """On each target's scale: infinite where there is no bound, and NaN where none was found."""
+    """Return each bound that is sought, on its target's scale: infinite if none exists, NaN if none was found."""
     return _Walker(landscape, targets, searches)() if searches else np.empty(0)
 
 
 @np.errstate(all="ignore")
-def determined(peak: Optimum, data: Observations, targets: Sequence[Target]) -> Mask:
-    """Whether the likelihood falls when each target leaves its value at this point, as it need not at an edge."""
-    (model, params, loglik), which = peak, np.arange(len(targets)).repeat(2)
+def determined(optimum: Optimum, data: Observations, targets: Sequence[Target]) -> Mask:
+    """Mark the targets that this optimum determines: the likelihood falls if they move either way.
+
+    At an edge, some targets can move freely.
+    """
+    (model, params, loglik), which = optimum, np.arange(len(targets)).repeat(2)
     values = np.ravel([each.value(model, params[None]) + each.width * np.r_[-0.5, 0.5] for each in targets])
-    ends = held_to(
+    ends = _held_to(
         Maximiser(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which
     )
     return (ends.loglik.reshape(-1, 2) > loglik - FLAT).sum(axis=1) < 1
 
 
-# Critical values for the signed root of the likelihood ratio, from a bootstrap at the top.
-#
-# Jeng and Meeker, "Comparisons of approximate confidence interval procedures for type I censored data".
-
-
-MANY = 500  # failures in each component, from which the normal law is nearer the truth than 999 resamples are
-VERY_MANY = 10_000  # failures in all, from which that holds beside a rival or an edge too
-DEPTH = 6.0  # below a resample's top, to which its other summits are starts for the constrained climb
-SUMMITS = 3
-EMPTY = 0.2  # of the tail: the share of resamples with no failure from which they cut it short
-BEARS = 0.4  # the correlation of a part's failures with a signed root, from which its target rests on them
-CONDITIONS = 50  # beyond which a covariate is a measurement, and its values are no parts of a test
-CALIBRATION_CHUNK = 250  # resamples: many, since the last slow climbs cost as much for few
-
-
 def calibration_is_needless(landscape: Landscape, regular: bool) -> bool:
-    """Whether failures are so many that calibration changes nothing. `regular`: large-sample theory holds."""
+    """Whether failures are so many that calibration would change nothing.
+
+    `regular` says whether large-sample theory holds at the top.
+    """
     (model, params, loglik), data = landscape.top, landscape.data
-    alone = sum((branch.loglik > loglik - DEPTH).sum() for branch in landscape.branches) == 1
+    alone = sum((each.loglik > loglik - DEPTH).sum() for each in landscape.optima) == 1
     counts = [each.failures for each in model.geometry.supports(params[None], data)[0]] or [data.failures]
     return data.failures >= VERY_MANY or (regular and bool(alone) and min(counts) >= MANY)
 
 
-def _constrained(survey: ResampleFits, targets: Sequence[Target], truth: Floats) -> Floats:
-    """With axes (sample, target): the highest log-likelihood at which the target has its true value."""
-    landscape, size = survey.landscape, len(survey.samples)
+def _constrained(fits: ResampleFits, targets: Sequence[Target], truth: Floats) -> Floats:
+    """Return, by sample and target, the highest log-likelihood at which the target has its true value."""
+    landscape, size = fits.landscape, len(fits.samples)
     best = np.full((size, len(targets)), -np.inf)
-    for climber, found in zip(survey.climbers, survey.summits, strict=True):
+    for maximiser, found in zip(fits.maximisers, fits.optima, strict=True):
         rank = np.arange(len(found)) - np.searchsorted(found.owner, found.owner)
-        near = found[(rank < SUMMITS) & (found.loglik > survey.loglik[found.owner] - DEPTH)]
+        near = found[(rank < CONSTRAINED_STARTS) & (found.loglik > fits.loglik[found.owner] - DEPTH)]
         starts, owner = near.params, near.owner
-        if climber.model is landscape.top.model:  # the true point meets every constraint
+        if maximiser.model is landscape.top.model:  # the true point meets every constraint
             starts, owner = (
                 np.r_[starts, np.tile(landscape.top.params, (size, 1))],
                 np.r_[owner, np.arange(size)],
             )
         which, owner = np.arange(len(targets)).repeat(len(owner)), np.tile(owner, len(targets))
-        ends = held_to(climber, targets, which, truth[which], np.tile(starts, (len(targets), 1)), owner)
-        sound = standing(climber, ends, owner, landscape.thresholds)[0]
-        np.maximum.at(best, (owner[sound], which[sound]), ends.loglik[sound])
+        ends = _held_to(maximiser, targets, which, truth[which], np.tile(starts, (len(targets), 1)), owner)
+        admissible = screen_ends(maximiser, ends, owner, landscape.thresholds)[0]
+        np.maximum.at(best, (owner[admissible], which[admissible]), ends.loglik[admissible])
     return best
 
 
@@ -285,32 +340,38 @@ def _side(target: Target, value: float, model: Model, params: Floats) -> Floats:
     return np.sign(target.gap(model, params, np.full(len(params), value)))
 
 
-def signed_roots(
+def _signed_roots(
     landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
-    """With axes (sample, target); positive where the estimate is above the truth, and NaN where it has no top."""
+    """Return the signed root of the likelihood ratio, by sample and target, with the landscape's top as the truth.
+
+    It is positive where the estimate is above the truth, and NaN where a sample has no top.
+    """
     model, params, _ = landscape.top
     truth = np.array([target.value(model, params[None])[0] for target in targets])
-    survey = ResampleFits(landscape, samples, rng)
+    fits = ResampleFits(landscape, samples, rng)
     # Where every constrained climb ended on a spike, the true point itself is the best that is known.
     at_truth = np.array([model.likelihood.loglik(params[None], sample)[0] for sample in samples])
-    held = _constrained(survey, targets, truth)
+    held = _constrained(fits, targets, truth)
     held = np.where(np.isfinite(held), held, at_truth[:, None])
 
     signs = np.column_stack(
-        [survey.at_tops(partial(_side, *pair)) for pair in zip(targets, truth, strict=True)]
+        [fits.at_tops(partial(_side, *pair)) for pair in zip(targets, truth, strict=True)]
     )
-    return signs * np.sqrt(2 * np.maximum(survey.loglik[:, None] - held, 0.0))
+    return signs * np.sqrt(2 * np.maximum(fits.loglik[:, None] - held, 0.0))
 
 
 def critical_value(roots: Floats, tail: float, sign: int) -> float:
-    """For the lower (-1) or upper bound that misses with the chance `tail`. A lost resample counts as extreme."""
+    """Return the critical value for a bound that misses with the chance `tail`, from resampled signed `roots`.
+
+    `sign` is -1 for a lower bound and 1 for an upper. A resample that has no top counts as extreme.
+    """
     ordered = np.sort(np.nan_to_num(-sign * roots, nan=np.inf, posinf=np.inf))
     return max(float(ordered[min(ceil((len(roots) + 1) * (1 - tail) - 1e-9), len(roots)) - 1]), 0.0)
 
 
 def _failures(model: Model, data: Observations, samples: Sequence[Observations]) -> Floats:
-    """With a row for each sample: its failures in all, by each cause, and at each of the data's conditions."""
+    """Count each sample's failures: in all, by each cause, and at each of the data's conditions."""
     conditions = factors.tested(model.factors, data) if model.factors else []
     if len(conditions) > CONDITIONS:
         conditions = []
@@ -329,16 +390,17 @@ def _failures(model: Model, data: Observations, samples: Sequence[Observations])
 def roots_and_failures(
     landscape: Landscape, targets: Sequence[Target], samples: Sequence[Observations], rng: np.random.Generator
 ) -> Floats:
-    """Each sample's signed roots, and then its counts of failures."""
+    """Return a row for each resample: its signed root for each target, and then its counts of failures."""
     counts = _failures(landscape.top.model, landscape.data, samples)
-    return np.column_stack([signed_roots(landscape, targets, samples, rng), counts])
+    return np.column_stack([_signed_roots(landscape, targets, samples, rng), counts])
 
 
 def least_for_counts(landscape: Landscape, roots: Floats, counts: Floats, tail: float) -> Floats:
-    """For each target, the least critical value where it rests on failures so few that resamples often have none.
+    """Return the least critical value for each target that rests on so few failures that resamples often have none.
 
-    No resample can have fewer, so the signed roots stop short whatever the level. This value gives a Poisson
-    mean its exact bound.
+    No resample can have fewer than none, so the signed roots stop short whatever the level. The value returned
+    is the one that gives a Poisson mean its exact bound. It is 0 for other targets. `roots` and `counts` are
+    the two parts of what `roots_and_failures` returns.
     """
     least = np.zeros(roots.shape[1])
     (observed,) = _failures(landscape.top.model, landscape.data, [landscape.data])
@@ -350,17 +412,15 @@ def least_for_counts(landscape: Landscape, roots: Floats, counts: Floats, tail: 
     return least
 
 
-# The profile likelihood over a grid of two parameters: at each point, the others do their best.
-
-
-GRID_TRIALS = 25
-
-
 @np.errstate(all="ignore")
 def over_grid(
     model: Model, data: Observations, columns: Sequence[int], axes: Sequence[Floats], starts: Floats
 ) -> Floats:
-    """The highest of the climbs from `starts`, with a row for each value of the second axis."""
+    """Return the profile log-likelihood over a grid of the two parameters in `columns`.
+
+    At each point of the grid that `axes` span, the other parameters are maximised from `starts` and from the
+    neighbouring points. The result has a row for each value of the second axis.
+    """
     surface = Surface(model, data, Coordinates)
     held = np.searchsorted(surface.coordinates.kept, columns)
     grid = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes)])
@@ -377,9 +437,8 @@ def over_grid(
         theta[:, :, held] = grid
         point = climb(surface, evaluate, theta.reshape(-1, theta.shape[2]), 0.0, GRID_TRIALS)
         loglik = np.nan_to_num(point.loglik, nan=-np.inf).reshape(len(theta), -1)
-        return point.theta.reshape(theta.shape)[loglik.argmax(axis=0), np.arange(len(grid))], loglik.max(
-            axis=0
-        )
+        best = point.theta.reshape(theta.shape)[loglik.argmax(axis=0), np.arange(len(grid))]
+        return best, loglik.max(axis=0)
 
     theta, loglik = best_from(np.repeat(surface.coordinates.theta(starts)[:, None], len(grid), axis=1))
     cells = np.arange(len(grid)).reshape(len(axes[1]), len(axes[0]))

@@ -7,14 +7,17 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 
-DIGITS = 10  # values that need more were not rounded to decimals
-CONVINCING = np.log(100)  # the odds against a coarser rounding fitting the values by chance
-FINEST = 12  # steps within the smallest gap between values, where the step is no decimal
+DIGITS = 10  # values that need more significant digits than this were not rounded to decimals
+CONVINCING = np.log(100)  # the log odds needed against a coarser rounding fitting the values by chance
+FINEST = 12  # a step that is no decimal is sought down to this fraction of the smallest gap between values
 
 
 @dataclass(frozen=True)
 class Rounding:
-    """To the nearest of `anchor` plus a multiple of `step`; or to `digits` significant ones, where that is coarser."""
+    """A way of rounding: to the nearest of `anchor` plus a multiple of `step`.
+
+    With `digits`, values are rounded to so many significant digits wherever that is coarser.
+    """
 
     anchor: float
     step: float
@@ -24,18 +27,19 @@ class Rounding:
     coarse: bool = False  # whether values so rounded are judged as intervals
 
     def __str__(self) -> str:
-        if self.digits:
-            return f"{self.digits} significant digit{'s' * (self.digits > 1)}"
-        return f"steps of {self.step:.4g}"
+        if not self.digits:
+            return f"steps of {self.step:.4g}"
+        return "1 significant digit" if self.digits == 1 else f"{self.digits} significant digits"
 
     def width(self, values: Floats) -> Floats:
+        """Return the spacing of the rounded values near each of these."""
         if self.digits is None:
             return np.full(len(values), self.step)
         decade = np.floor(np.log10(np.abs(values).clip(self.step, 1e300)))
         return np.maximum(self.step, 10.0 ** (decade + 1 - self.digits))
 
     def cells(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """What is written for each value, and the bounds of all that are written so."""
+        """Return what is written for each value, and the two ends of the range of values that are written so."""
         width = self.width(values)
         nearest = self.anchor + np.round((values - self.anchor) / width) * width
         written = np.where(nearest < self.least + self.step / 100, self.least, nearest)
@@ -50,7 +54,7 @@ class Rounding:
         return (self.least - self.anchor + slack) % self.step - slack if self.floor > -np.inf else 0.0
 
     def undone(self, data: Observations) -> Observations:
-        """The data with each exact value as the interval that it stands for."""
+        """Return the data with each exact value replaced by the interval that it stands for."""
         exact, lower, upper = data.kinds["exact"], data.lower.copy(), data.upper.copy()
         if not exact.any():
             return data
@@ -73,22 +77,24 @@ class Rounded(Observations):
 
 
 def marked(data: Observations, rounding: Rounding) -> Rounded:
+    """Return the same data, marked so that their resamples are rounded in this way."""
     return Rounded(
         **{each.name: getattr(data, each.name) for each in fields(Observations)}, rounding=rounding
     )
 
 
 def mark_of(data: Observations) -> Rounding | None:
+    """Return the rounding with which the data are marked, if they are."""
     return data.rounding if isinstance(data, Rounded) else None
 
 
 def judged(data: Observations, rounding: Rounding | None) -> Observations:
-    """The data as a test fits and measures them."""
+    """Return the data as a test fits and measures them: as intervals if the rounding is coarse."""
     return rounding.undone(data) if rounding and rounding.coarse else data
 
 
 def tally(data: Observations) -> tuple[Floats, Floats]:
-    """The distinct exact values, and the units at each."""
+    """Return the distinct exact values, and the number of units at each."""
 
     def counted() -> tuple[Floats, Floats]:
         exact = data.kinds["exact"]
@@ -103,19 +109,20 @@ def _whole(multiples: Floats) -> bool:
 
 
 def _last_place(values: Floats) -> float:
-    """The largest power of ten of which all are multiples; 0 if they have too many digits."""
+    """Return the largest power of ten of which all the values are multiples, or 0 if they have too many digits."""
     top = int(np.floor(np.log10(np.abs(values).max() or 1.0)))
     return next((10.0**power for power in range(top, top - DIGITS, -1) if _whole(values / 10.0**power)), 0.0)
 
 
 def _step(values: Floats, units: float) -> float:
-    """The spacing of the coarsest lattice that holds the values, and not by chance; 0 if there is none."""
+    """Return the spacing of the coarsest lattice that holds the values, and not by chance, or 0 if none does."""
     place, gaps = _last_place(values), np.diff(values)
     if not gaps.size:
         return place
-    step = place and place * float(np.gcd.reduce((gaps / place).round().astype(np.int64)))
-    if place and (units - 2) * np.log(step / place) < CONVINCING:
-        step = place
+    step = place
+    if place:
+        common = place * float(np.gcd.reduce((gaps / place).round().astype(np.int64)))
+        step = place if (units - 2) * np.log(common / place) < CONVINCING else common
     # A step such as an hour, in days, holds only to the last digit that was written.
     error = max(place, 1e-12 * np.abs(values).max())
     for parts in range(1, FINEST + 1):
@@ -128,7 +135,7 @@ def _step(values: Floats, units: float) -> float:
 
 
 def _to_digits(values: Floats, count: Floats, even: Rounding) -> Rounding:
-    """The fewest significant digits that give these values, if that is convincingly coarser."""
+    """Return a rounding to significant digits that gives these values, if convincingly coarser than `even`."""
     for digits in range(1, DIGITS):
         found = replace(even, anchor=0.0, digits=digits)
         width = found.width(values * (1 + 1e-12))
@@ -138,7 +145,10 @@ def _to_digits(values: Floats, count: Floats, even: Rounding) -> Rounding:
 
 
 def rounding_of(data: Observations, floor: float | None = None) -> Rounding | None:
-    """None unless exact values tie, and lie on a lattice. `floor` is what the model's values must exceed."""
+    """Infer how the data were rounded. Returns None unless some exact values tie, and all lie on a lattice.
+
+    `floor` is the value that the model's variable must exceed, if there is one.
+    """
     values, count = tally(data)
     if count.max(initial=0) < 2 or not (step := _step(values, count.sum())):
         return None

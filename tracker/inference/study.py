@@ -15,6 +15,8 @@ _UNIFORMITY_WEIGHTS = 1 / (np.arange(1.0, 1001) * np.arange(2.0, 1002))
 
 
 class Estimator(NamedTuple):
+    """The sampling distribution of one estimate over the replicates. A measure that cannot be had is None."""
+
     truth: float | None
     mean: float
     median: float
@@ -27,6 +29,8 @@ class Estimator(NamedTuple):
 
 
 class Calibration(NamedTuple):
+    """How nearly uniform a test's p-values are, as they should be under a true model."""
+
     size: dict[str, float]  # the share of rejections at 5%, as `wilson` gives it
     uniformity: float  # the Anderson-Darling statistic of the p-values (Perera, section 6.4)
     uniformity_p: float
@@ -44,6 +48,7 @@ def _skewness_and_normality(values: Floats) -> tuple[float | None, float | None]
 
 
 def estimator(values: Floats, errors: Floats, truth: float | None) -> Estimator:
+    """Summarise the estimates in `values`, whose standard errors are `errors`, against the `truth` if known."""
     bias = rmse = covered = None
     if truth is not None:
         bias, rmse = float(values.mean() - truth), float(np.sqrt(np.mean((values - truth) ** 2)))
@@ -55,6 +60,7 @@ def estimator(values: Floats, errors: Floats, truth: float | None) -> Estimator:
 
 
 def calibration(p_values: Floats) -> Calibration:
+    """Measure a test's size at the 5% level, and test its p-values for uniformity."""
     z, n = np.sort(p_values).clip(1e-9, 1 - 1e-9), len(p_values)
     statistic = float(-n - (2 * np.arange(n) + 1) @ (np.log(z) + np.log1p(-z[::-1])) / n)
     size = wilson(int((p_values <= LEVEL).sum()), n)

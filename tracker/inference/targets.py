@@ -1,6 +1,7 @@
-"""What can be bounded. Each has a scale with no ends, so that its bounds respect its range.
+"""The quantities that can be bounded: reliabilities, quantiles, means, acceleration factors and parameters.
 
-A life or a reliability is asked of any model, since a bound looks at a likelihood's edges too.
+Each target is measured on a scale without ends, such as a log or a logit, so that its bounds respect its range.
+All but parameters can be evaluated in any model, since a bound looks at the edges of a likelihood too.
 """
 
 from abc import ABC, abstractmethod
@@ -16,67 +17,77 @@ from tracker.models import lifetimes
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
 
-FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or endless
-FAR_WIDTHS = 1e6  # the same for one of either sign
-FAR_LOGIT = 25.0
-LINEAR = 50.0  # widths, within which the scale of a mean of either sign is nearly linear
-SHORT = 1e-3  # of a width, by which a parameter stops short of its limit
+FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or infinite
+FAR_WIDTHS = 1e6  # the same for a quantity of either sign, in widths
+FAR_LOGIT = 25.0  # the same for a probability
+LINEAR = 50.0  # the scale of a mean of either sign is nearly linear within so many widths
+SHORT = 1e-3  # a parameter stops short of its limit by this share of a width
 
 
 @dataclass(frozen=True, kw_only=True)
 class Target(ABC):
+    """A quantity to be bounded. Values are on its unbounded scale, except for what `natural` returns."""
+
     width: float  # a change on its scale that alters the distribution markedly
-    ends: tuple[float, float]  # on its scale: a bound that passes one does not exist
+    ends: tuple[float, float]  # on its scale; a bound that would lie beyond an end does not exist
 
     @abstractmethod
     def value(self, model: Model, params: Floats) -> Floats:
-        """On its scale, at many points."""
+        """Return the target at each row of `params`, which are points of `model`."""
 
     @abstractmethod
-    def natural(self, value: float) -> float: ...
+    def natural(self, value: float) -> float:
+        """Convert a value from the target's scale to the quantity itself."""
 
     def endless(self, model: Model, params: Floats) -> Floats:
-        """The sign of the infinity at each point where a finite `value` only stands for one; else 0."""
+        """Return, at each point, the sign of the infinity for which a finite `value` stands, or else 0."""
         return np.zeros(len(params))
 
     def exact(self, model: Model, params: Floats) -> Floats:
+        """Return `value`, with infinities where the target is `endless`."""
         signs = self.endless(model, params)
         return np.where(signs == 0, self.value(model, params), np.copysign(np.inf, signs))
 
     def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
-        """At each point, something smooth and cheap that has the sign of the target less this value."""
+        """Return a constraint that holds the target at `value`: smooth, cheap, and signed as the target less it."""
         return self.value(model, params) - value
 
     def passes(self, collapse: bool, limit: bool) -> bool:
-        """Whether it has no bound, when a walk ends on a component's collapse or at a parameter's limit."""
+        """Whether the target has no bound if its profile ends in a component's `collapse` or at a `limit`."""
         return False
 
     def stand_in(self, model: Model, params: Floats, data: Observations) -> "Target":
-        """Where its value at this point is endless: one that has a value, and whose bounds move with its own."""
+        """Return a target to calibrate in place of this one, at a point where this one is infinite.
+
+        The stand-in has a finite value there, and its bounds move with this target's.
+        """
         return self
 
 
 def _far_from(here: float, usual: float) -> tuple[float, float]:
-    """The ends for a logarithm. At an edge, the point itself may have run off."""
+    """Return the ends for a logarithm, far from both values. At an edge, `here` may itself have run off."""
     return float(np.fmin(here, usual)) - FAR_LOG, float(np.fmax(here, usual)) + FAR_LOG
 
 
-def _on_axis(x: Floats, floor: float | None) -> Floats:
+def _on_scale(x: Floats, floor: float | None) -> Floats:
+    """Return the log of the distance above the `floor`, or x itself if there is no floor."""
     return x if floor is None else np.log(np.maximum(x - floor, 0.0))
 
 
 def _outlasts(
     model: Model, scope: Scope, params: Floats, x: Floats, odds: Floats, floor: float | None
 ) -> Floats:
-    """Positive where the log odds of outlasting x are more than these."""
+    """Return a smooth value that is positive where the log odds of outlasting x exceed `odds`."""
     curves = scope.curves(model)
     if curves.plain:
-        return _on_axis(curves.quantile(params, expit(-odds)[:, None])[:, 0], floor) - _on_axis(x, floor)
+        return _on_scale(curves.quantile(params, expit(-odds)[:, None])[:, 0], floor) - _on_scale(x, floor)
     return np.log(-log_expit(odds)) - curves.log_hazard(params, x[:, None])[:, 0]
 
 
 @dataclass(frozen=True)
 class Reliability(Target):
+    """The chance of surviving to a time, on the logit scale."""
+
     time: float
     scope: Scope
     floor: float | None  # below which the variable cannot lie
@@ -98,18 +109,21 @@ class Reliability(Target):
 
 
 def reliability(model: Model, params: Floats, time: float, scope: Scope) -> Reliability:
+    """Make the target for the reliability at `time` of the units in `scope`, near the point `params`."""
     floor = scope.curves(model).floor(params)
     return Reliability(time, scope, floor, width=1.0, ends=(-FAR_LOGIT, FAR_LOGIT))
 
 
 @dataclass(frozen=True)
 class Quantile(Target):
+    """The life by which a share of the units has failed, on the log scale if it has a floor."""
+
     share: float
     scope: Scope
     floor: float | None
 
     def value(self, model: Model, params: Floats) -> Floats:
-        return _on_axis(self.scope.curves(model).quantile(params, np.array([self.share]))[:, 0], self.floor)
+        return _on_scale(self.scope.curves(model).quantile(params, np.array([self.share]))[:, 0], self.floor)
 
     def natural(self, value: float) -> float:
         return float(value if self.floor is None else self.floor + np.exp(value))
@@ -123,24 +137,25 @@ class Quantile(Target):
 
 
 def quantile(model: Model, params: Floats, data: Observations, share: float, scope: Scope) -> Quantile:
-    """The quantile as a target near one point. A variable that cannot be negative is bounded in logs."""
+    """Make the target for the life by which `share` of the units in `scope` fail, near the point `params`."""
     curves = scope.curves(model)
     floor = curves.floor(params)
-    below, here, above = _on_axis(
+    below, here, above = _on_scale(
         curves.quantile(params[None], expit(logit(share) + np.r_[-0.1, 0, 0.1]))[0], floor
     )
-    seen = _on_axis(data.ends, floor)
+    seen = _on_scale(data.ends, floor)
     seen = np.r_[seen, here][np.isfinite(np.r_[seen, here])] if np.isfinite(seen).any() else np.zeros(1)
     # Just above the share, a limited population may have no quantile.
     width = 5 * float(above - below if np.isfinite(above) else 2 * (here - below))
-    width = width if 0 < width < np.inf else 1.0 if floor is not None else data.span
+    if not 0 < width < np.inf:
+        width = data.span if floor is None else 1.0
     reach = FAR_LOG if floor is not None else FAR_WIDTHS * max(width, data.span)
     return Quantile(share, scope, floor, width=width, ends=(seen.min() - reach, seen.max() + reach))
 
 
 @dataclass(frozen=True)
 class Mean(Target):
-    """Its scale is a log far from the data, since a mean can be vast."""
+    """The mean life. Its scale is logarithmic far from the data, since a mean can be vast."""
 
     median: Quantile
     centre: float
@@ -148,7 +163,7 @@ class Mean(Target):
 
     def value(self, model: Model, params: Floats) -> Floats:
         found, floor = lifetimes.mean_life(self.median.scope.curves(model), params).finite, self.median.floor
-        return np.arcsinh((found - self.centre) / self.unit) if floor is None else _on_axis(found, floor)
+        return np.arcsinh((found - self.centre) / self.unit) if floor is None else _on_scale(found, floor)
 
     def endless(self, model: Model, params: Floats) -> Floats:
         return lifetimes.mean_life(self.median.scope.curves(model), params).endless
@@ -162,6 +177,7 @@ class Mean(Target):
 
 
 def mean(model: Model, params: Floats, data: Observations, scope: Scope) -> Mean:
+    """Make the target for the mean life of the units in `scope`, near the point `params`."""
     median = quantile(model, params, data, 0.5, scope)
     if median.floor is not None:
         return Mean(median, 0.0, 1.0, width=median.width, ends=median.ends)
@@ -186,6 +202,7 @@ class Acceleration(Target):
 def acceleration(
     model: Model, params: Floats, data: Observations, use: Covariates, test: Covariates
 ) -> Acceleration:
+    """Make the target for the acceleration factor of the condition `test` over `use`, near the point `params`."""
     in_use, on_test = (quantile(model, params, data, 0.5, Scope(each)) for each in (use, test))
     here = float((in_use.value(model, params[None]) - on_test.value(model, params[None]))[0])
     return Acceleration(in_use, on_test, width=in_use.width, ends=_far_from(here, 0.0))
@@ -205,7 +222,7 @@ _LINKS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]]
 
 @dataclass(frozen=True)
 class ParameterTarget(Target):
-    """One of a model's parameters. It means nothing in any other model."""
+    """One parameter of the model `owner`. It can be evaluated only in that model or its working form."""
 
     owner: Model
     column: int
@@ -215,7 +232,7 @@ class ParameterTarget(Target):
         return link((params if model is self.owner else self.owner.outward(params))[:, self.column])
 
     def passes(self, collapse: bool, limit: bool) -> bool:
-        """A threshold that reaches the first failure is at a true end."""
+        """A real parameter is bounded by its limit, as a threshold is by the first failure."""
         return collapse or (limit and self.owner.parameters.records[self.column].domain != "real")
 
     def natural(self, value: float) -> float:
@@ -224,7 +241,7 @@ class ParameterTarget(Target):
 
 @np.errstate(all="ignore")
 def parameter_targets(owner: Model, params: Floats, data: Observations) -> dict[str, ParameterTarget]:
-    """The free parameters, by name, near this one point of the working model."""
+    """Make a target for each free parameter of `owner`, by name, near a point of its working form."""
     own = owner.outward(params[None])
     scales, found = owner.geometry.scales(own, data)[0], {}
     limits, rough = owner.geometry.limits(data), owner.starts.estimates(data)[0]
