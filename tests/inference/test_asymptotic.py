@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, stats
 from threadpoolctl import threadpool_limits
 
+from tests.inference.support import with_quick
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
 from tracker.inference import edf, gof
@@ -63,7 +64,7 @@ def by_dense_eigenvalues(gradients, inverse, statistic, x):
 
 
 @pytest.mark.parametrize("statistic", edf.QUADRATIC)
-@pytest.mark.parametrize("understated", [0.7, 1, 3], ids="information / {}".format)
+@pytest.mark.parametrize("understated", with_quick([0.7, 1, 3], 1), ids="information / {}".format)
 @pytest.mark.parametrize(
     ("name", "params"),
     [("weibull", [2, 1e9]), ("mixture(weibull, weibull)", [40, 1e-6, 0.1, 1.2, 2e-6, 0.9])],
@@ -111,6 +112,7 @@ def test_stephens_critical_points(name, fix, points):
         assert found == pytest.approx(0.05, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fix", "law", "known"),
     [
@@ -153,6 +155,7 @@ def test_censored_data_get_a_reason_and_no_number():
     assert "needs complete data" in fit.test_note
 
 
+@pytest.mark.slow
 def test_a_p_value_does_not_depend_on_the_threads_of_an_earlier_one():
     kernel_terms, found = estimated("mixture(weibull, weibull)", [3, 0.9, 0.5, 2, 3, 0.5]), set()
     for threads in (1, 2):

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import tracker
-from tests.inference.support import as_recorded
+from tests.inference.support import as_recorded, with_quick
 from tests.models.cases import CASES
 from tests.support import FILES, fitted, searched
 from tracker.data.observations import Observations
@@ -99,7 +99,7 @@ def test_random_censoring_is_reproduced():
     assert np.average(again.lower, weights=again.count) == pytest.approx(2 / 3, abs=0.04)
 
 
-@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize("case", with_quick(CASES, 0, 4), ids=str)
 def test_stacked_resamples_get_the_roots_of_separate_fits(case):
     options = {"fix": case.fix or {}, "starts": 5, "tests": []}
     samples = [case.data(seed, n=90 + 10 * seed) for seed in range(3)]
@@ -134,6 +134,7 @@ def test_resamples_without_a_maximum_are_counted():
     assert test.mc_error == pytest.approx(np.sqrt(test.p_value * (1 - test.p_value) / (201 - lost)))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_tells_one_power_law_group_from_two(cli):
     rows = cli.json(
         "select",
@@ -164,6 +165,7 @@ def test_one_weibull_is_not_rejected_for_two():
     assert rows[1]["lr_p_value"] > 0.05
 
 
+@pytest.mark.slow
 def test_tests_are_stored_and_do_not_depend_on_the_workers(db, cli):
     cli.text("fit", FILES / "layouts" / "clean.csv")
     assert "Use --method bootstrap" in cli.refused("gof", 1, "--method", "asymptotic")

@@ -18,6 +18,7 @@ def ends(row):
     return [row["lower"], row["upper"]]
 
 
+@pytest.mark.slow
 def test_lognormal_bounds_are_the_exact_ones():
     """The signed root is a pivot here, so its calibration gives the noncentral t and chi-squared bounds."""
     logs = np.random.default_rng(1).normal(3, 0.5, 7)
@@ -49,6 +50,7 @@ def test_a_test_stopped_at_the_third_failure_has_the_exact_bounds():
     assert ends(row) == pytest.approx(2 * (160 + 17 * 90) / stats.chi2.ppf([0.95, 0.05], 6), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_answer_repeats_with_any_number_of_workers():
     tracker.fit("example:rockette")
     first, seen = tracker.predict(1, resamples=599), []
@@ -70,6 +72,7 @@ def test_a_resample_with_no_top_counts_as_extreme():
     assert profile.critical_value(np.arange(1.0, 20), 0.1, -1) == 18
 
 
+@pytest.mark.slow
 def test_a_threshold_with_a_shape_under_2():
     tracker.fit(answer("threshold.txt"), model="weibull3", seed=1)
     asked = {"quantiles": 0.1, "side": "lower", "resamples": 199}
@@ -82,6 +85,7 @@ def test_a_threshold_with_a_shape_under_2():
     assert "too narrow" in percentile["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_threshold_is_bounded_by_the_first_failure():
     tracker.fit(answer("threshold.txt"), model="weibull3", seed=1)
     shape, scale, threshold = tracker.predict(1, parameters=True, method="profile")
@@ -93,6 +97,7 @@ def test_a_threshold_is_bounded_by_the_first_failure():
     assert scale["lower"] < scale["estimate"] < scale["upper"]
 
 
+@pytest.mark.slow
 def test_data_that_every_method_refused_get_a_bound():
     tracker.fit(answer("no-bounds.csv"), model="weibull3", seed=1)
     (row,) = tracker.predict(1, quantiles=0.1, side="lower", resamples=39)
@@ -109,6 +114,7 @@ def test_profile_bounds_on_a_flood(name, quantile, expected):
     assert ends(row)[: len(expected)] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_bound_that_does_not_exist(cli):
     tracker.fit(PUMPS, components=3, seed=1)
     (row,) = tracker.predict(1, quantiles=0.9, method="profile", side="upper")
@@ -135,6 +141,7 @@ def pumps_height(b1, start):
     return -optimize.minimize(minus_loglik, np.log(start), method="Nelder-Mead", tol=1e-8).fun
 
 
+@pytest.mark.slow
 def test_the_chosen_roots_bound_holds_whichever_rival_is_right(cli):
     tracker.fit(PUMPS, components=2, seed=1)
     chosen, rival = tracker.predict(1, quantiles=0.01, level=0.99, side="lower", method="profile")
@@ -152,6 +159,7 @@ def test_a_known_rival_is_heeded_without_the_luck_of_fresh_starts(monkeypatch):
     assert chosen["upper"] > rival["estimate"] > 1.5 * chosen["estimate"]
 
 
+@pytest.mark.slow
 def test_an_estimate_outside_its_bounds_is_flagged(cli):
     tracker.fit(PUMPS, components=2, seed=1)
     tracker.choose(1, 2, reason="teardown")
@@ -182,6 +190,7 @@ def test_no_failures_and_a_fixed_shape_give_the_weibayes_bound(cli):
     assert "no chosen root" in cli.refused("predict", 2)
 
 
+@pytest.mark.slow
 def test_percentile_bounds_are_corrected_for_bias():
     tracker.fit([1.0, 2.0, 6.0], fix={"shape": 1})
     (row,) = tracker.predict(1, parameters=True, method="bootstrap", level=0.8, resamples=3999, seed=1)
@@ -190,6 +199,7 @@ def test_percentile_bounds_are_corrected_for_bias():
     assert ends(row) == pytest.approx(law.ppf(stats.norm.cdf(shift + stats.norm.ppf([0.1, 0.9]))), rel=0.06)
 
 
+@pytest.mark.slow
 def test_null_likelihood_ratios_have_their_limiting_law():
     """A share of 1 is a boundary, where the ratio is 0 half of the time and else chi-squared."""
     life = stats.expon.ppf((np.arange(300) + 0.5) / 300)
@@ -210,6 +220,7 @@ def strangers():
     return own, samples, [evidence(sample, "normal", 2) for sample in samples]
 
 
+@pytest.mark.slow
 def test_a_mixtures_resamples_get_fresh_starts(strangers):
     own, samples, searched = strangers
     tops = [fit.findings.roots[fit.chosen - 1].loglik for fit in searched]
@@ -219,6 +230,7 @@ def test_a_mixtures_resamples_get_fresh_starts(strangers):
         )
 
 
+@pytest.mark.slow
 def test_so_do_those_of_a_test_of_fit(strangers):
     own, samples, searched = strangers
     with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import tracker
+from tests.inference.support import with_quick
 from tests.support import answer
 from tracker.data.observations import Observations
 from tracker.fitting import cautions
@@ -31,6 +32,7 @@ def test_a_timed_test_with_hardly_a_failure_has_the_poisson_bound(failures, leve
     assert row["lower"] == pytest.approx(2 * hours / stats.chi2.ppf(level, 2 * failures + 2), rel=0.01)
 
 
+@pytest.mark.slow
 def test_so_has_one_group_with_hardly_a_failure_and_the_others_are_left_alone():
     many = evenly(stats.expon(scale=100), 60)
     data = {
@@ -46,6 +48,7 @@ def test_so_has_one_group_with_hardly_a_failure_and_the_others_are_left_alone():
     assert other["lower"] == pytest.approx(2 * many.sum() / stats.chi2.ppf(0.95, 120), rel=0.03)
 
 
+@pytest.mark.slow
 def test_and_one_cause():
     data = {
         "time": [*evenly(stats.expon(scale=100), 30), 150, 1000],
@@ -65,6 +68,7 @@ def test_maxima_beyond_the_corner_get_no_figures(cli):
     assert "no chosen root" in cli.refused("predict", 1)
 
 
+@pytest.mark.slow
 def test_a_composition_can_end_at_its_familys_corner():
     x = evenly(stats.weibull_min(0.6, 100, 500), 20)
     fit = tracker.fit(x, model="limited(weibull3)", starts=4, seed=1)
@@ -95,6 +99,7 @@ def test_a_shape_under_1_is_not_answered_from_the_corner(model, cli):
     assert "with the threshold fixed" in tracker.plot(1).legends[0].get_texts()[1].get_text()
 
 
+@pytest.mark.slow
 def test_parameters_at_the_corner_are_the_models_own():
     x = evenly(stats.expon(100, 50), 40)
     assert tracker.fit(x, model="weibull3", seed=1)["edges"][0]["b10"] is not None
@@ -108,6 +113,7 @@ def test_parameters_at_the_corner_are_the_models_own():
     assert threshold["lower"] < 100 < threshold["upper"] <= x.min()
 
 
+@pytest.mark.slow
 def test_at_the_corner_calibration_only_widens():
     """A third of samples of 20 with a shape of 1.5 end there, and its own resamples would shorten their upper bound."""
     assert tracker.fit(evenly(stats.expon(100, 50), 20), model="weibull3", seed=1)["chosen"] is None
@@ -119,6 +125,7 @@ def test_at_the_corner_calibration_only_widens():
     assert default["upper"] >= plain["upper"] * (1 - 1e-4)
 
 
+@pytest.mark.slow
 def test_an_edges_answer_says_what_the_fitted_model_allows_beyond_it():
     """Wear-out could begin as soon as the test has ended."""
     data = {
@@ -137,8 +144,10 @@ def test_an_edges_answer_says_what_the_fitted_model_allows_beyond_it():
     assert "R(3000) down without a bound" in notes(life)
 
 
-@pytest.mark.parametrize("model", ["mixture(weibull, weibull)", "competing(limited(weibull), weibull)"])
-@pytest.mark.parametrize("scale", [20, 119, 200])
+@pytest.mark.parametrize(
+    "model", with_quick(["mixture(weibull, weibull)", "competing(limited(weibull), weibull)"], 0)
+)
+@pytest.mark.parametrize("scale", with_quick([20, 119, 200], 0))
 def test_late_wear_out_is_allowed_for_at_every_later_age(model, scale):
     data = {
         "time": [*evenly(stats.weibull_min(1.2, scale=scale), 20), 1000],
@@ -208,6 +217,7 @@ def test_an_unreliable_verdict_is_repeated_with_the_bounds():
     assert "verdict is unreliable" in notes(tracker.predict(1, method="wald")[0])
 
 
+@pytest.mark.slow
 def test_a_factor_that_has_run_off_keeps_its_lower_bound():
     """Only the hottest units fail. The slope's bound gives each factor's."""
     hot = evenly(stats.weibull_min(2, scale=1000), 10)
@@ -227,6 +237,7 @@ def test_a_factor_that_has_run_off_keeps_its_lower_bound():
     )
 
 
+@pytest.mark.slow
 def test_a_normal_limit_that_attempts_left_far_behind_gives_no_answer():
     """The normal's B10 of these positive values is negative, and its log-likelihood 2,000 below a lognormal's."""
     fit = tracker.fit(np.random.default_rng(0).lognormal(0, 3.5, 300), model="lognormal3", seed=1)

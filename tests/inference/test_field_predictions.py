@@ -50,6 +50,7 @@ def figures(row, first="estimate"):
     return [row[first], row["lower"], row["upper"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])
 def test_life_in_use_and_acceleration_factors(method, oven, cli):
     errors = np.sqrt(oven.n * np.expm1(Z**2 / oven.n)) if method == "profile" else Z
@@ -68,6 +69,7 @@ def test_life_in_use_and_acceleration_factors(method, oven, cli):
         assert np.log(given) == pytest.approx(np.log(expected), abs=slack * error)
 
 
+@pytest.mark.slow
 def test_the_condition_is_given_alike_everywhere(oven, cli):
     rows = cli.json("predict", 1, *IN_USE, "--time", 9000, "--method", "profile")
     centre = terms(40.0, "Old") @ oven.slopes
@@ -105,6 +107,7 @@ def test_a_life_beyond_the_range_of_numbers_is_not_called_never(oven, cli):
     assert "too far" in cli.refused("predict", 1, "--at", "celsius=-273", "--at", "design=Old")
 
 
+@pytest.mark.slow
 def test_a_power_law_is_the_regression_on_a_power(cli):
     volts = np.resize([10.0, 20.0, 40.0], 45)
     time = 1e5 * volts**-2 * np.random.default_rng(1).weibull(2, 45)
@@ -127,6 +130,7 @@ def test_a_power_law_is_the_regression_on_a_power(cli):
     assert "--covariate" in cli.refused("predict", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [made_up.late_entries(), made_up.returns()], ids=["left", "right"])
 def test_bounds_on_truncated_data(data):
     def loglik(x):
@@ -185,6 +189,7 @@ def test_a_b_life_that_may_not_exist_has_no_upper_bound(method, defective):
     assert row["upper"] is None
 
 
+@pytest.mark.slow
 def test_a_fit_without_a_b10_is_shown_everywhere(defective, cli):
     assert chosen(defective[0])["b10"] is None
     assert cli.json("fits")[0]["b10"] is None

@@ -207,6 +207,7 @@ class Heedful(Heedless):
         return super().loglik(params, data) - data.count @ np.log(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [made_up.late_entries(), made_up.returns()], ids=["left", "right"])
 def test_a_users_model_must_say_that_it_handles_truncation(data):
     tracker.fit(data, seed=1)

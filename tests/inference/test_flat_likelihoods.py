@@ -108,6 +108,7 @@ def test_one_inspection_needs_a_fixed_spread():
     assert tracker.fit(data, regress={"x": "linear"}, fix={"shape": 2})["verdict"] == "clear"
 
 
+@pytest.mark.slow
 def test_advice_on_recorded_causes_names_the_share_that_runs_off():
     rng = np.random.default_rng(3)
     wear = stats.weibull_min.ppf((np.arange(120) + 0.5) / 120, 3, scale=100)
@@ -124,6 +125,7 @@ def test_advice_on_recorded_causes_names_the_share_that_runs_off():
     assert '`tracker fit dataset:1 --model "competing(weibull)"`' in whole["advice"]
 
 
+@pytest.mark.slow
 def test_a_spike_does_not_open_the_region():
     rng = np.random.default_rng(4)
     x = np.r_[rng.weibull(2, 25), 4 * rng.weibull(4, 25)]

@@ -29,6 +29,7 @@ def test_published_forecasts(name, options, loglik, asked, expected):
     )
 
 
+@pytest.mark.slow
 def test_the_bearing_cage_allows_for_the_error_of_its_estimates():
     tracker.fit(field("bearing-cage"), seed=1)
     (row,) = tracker.forecast(1, horizon=300, level=0.9, resamples=399)
@@ -79,6 +80,7 @@ def test_each_survivor_stays_at_its_own_condition_and_new_units_take_theirs():
     assert rows[1]["total_expected"] == pytest.approx(rows[0]["expected"] + rows[1]["expected"])
 
 
+@pytest.mark.slow
 def test_each_rival_has_its_forecast(cli):
     roots = tracker.fit(PUMPS, components=2, seed=1)["roots"]
     rows = cli.json("forecast", 1, "--horizon", 500, "--method", "profile")

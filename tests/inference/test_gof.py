@@ -103,6 +103,7 @@ def test_the_right_model_passes_and_a_wrong_one_fails(observed):
     assert (passed.p_value > 0.2, failed.p_value) == (True, 1 / 40)
 
 
+@pytest.mark.slow
 def test_exact_values_and_intervals_are_tested_with_a_threshold(cli):
     assert "tracker gof 1" in said(
         cli.text("fit", FILES / "answers" / "no-bounds.csv", "--model", "weibull3")
@@ -113,6 +114,7 @@ def test_exact_values_and_intervals_are_tested_with_a_threshold(cli):
 THREE_CELLS = {"lower": [0, 10, 20], "upper": [10, 20, np.inf], "count": [12, 30, 9]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "why"),
     [
@@ -152,6 +154,7 @@ def test_cells_are_counted_at_each_stress():
     assert tracker.fit(cells, regress={"load": "linear"})["can_bootstrap"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "k", "shown"),
     [("weibull", 99, "1.000 0.962 to 1.000"), ("exponential", 0, "0.010 0.000 to 0.038")],

@@ -51,6 +51,7 @@ def test_an_exponential_mean_has_its_exact_bounds_at_any_age():
     )
 
 
+@pytest.mark.slow
 def test_each_rival_has_its_own_remaining_life():
     fit = tracker.fit(PUMPS, components=2, seed=1)
     rows = tracker.predict(1, quantiles=0.5, times=2500, given=1000, method="profile")
@@ -65,6 +66,7 @@ def test_each_rival_has_its_own_remaining_life():
         assert median["lower"] < median["estimate"] < median["upper"]
 
 
+@pytest.mark.slow
 def test_a_cause_alone_and_the_unit_without_it():
     rng, names = np.random.default_rng(4), np.array(["rod", "seal", "valve"])
     lives = rng.exponential([[100], [200], [400]], (3, 90))
@@ -84,12 +86,14 @@ def test_a_cause_alone_and_the_unit_without_it():
         assert (row["lower"], row["upper"]) == pytest.approx((same["lower"], same["upper"]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_population_that_never_fails_has_no_mean(cli):
     tracker.fit(answer("never-fail.csv"), model="limited(weibull)", seed=1)
     assert tracker.predict(1, mean=True, method="profile")[0]["missing"]["estimate"] == "never"
     assert re.search(r"mean life .* infinite", cli.text("predict", 1, "--mean", "--method", "profile"))
 
 
+@pytest.mark.slow
 def test_maxima_speak_of_values_and_return_levels(cli):
     fit = cli.json("fit", answer("flood-1.txt"), "--model", "gev-max", "--seed", 1)
     rows, p = cli.json("predict", 1, "--method", "profile"), fit["roots"][0]["params"]
@@ -130,6 +134,7 @@ def test_an_infinite_mean_has_the_lower_bound_that_the_data_give():
     assert row["missing"] == {"estimate": "never", "upper": "none"}
 
 
+@pytest.mark.slow
 def test_surviving_an_age_before_any_failure_changes_no_bound_at_the_corner():
     lives = 40 + np.random.default_rng(1).exponential(35, 20)
     tracker.fit(lives, model="weibull3", seed=1)

@@ -53,6 +53,7 @@ def test_marked_data_have_resamples_rounded_to_the_nearest_step():
     assert stats.chisquare([*sample.count[:9], sample.count[9:].sum()], expected).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_rounded_values_are_tested_as_their_intervals_are(cli):
     for name in ("rounded", "rounded-as-intervals"):
         cli.text("fit", FILES / "answers" / f"{name}.csv")
@@ -87,6 +88,7 @@ def test_fine_rounding_leaves_the_statistic_and_the_asymptotic_test():
     assert (fit.tests[0].method, fit.test_note) == ("asymptotic", None)
 
 
+@pytest.mark.slow
 def test_coarse_rounding_gets_no_confident_asymptotic_p(cli):
     fit = tracker.fit(np.floor(LIVES / 30) * 30 + 15)
     assert made_up.chosen(fit)["p_value"] is None

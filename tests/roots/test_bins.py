@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import tracker
+from tests.inference.support import with_quick
 from tests.support import searched
 from tracker.batches.planning.plan import FitPlan
 from tracker.data import bins
@@ -58,7 +59,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", with_quick(CASES, 0))
 def test_bins_lead_to_the_verdict_and_the_root_of_the_whole_search(case):
     data, model, components = CASES[case]
     problem = FitPlan(model, components, tests=()).checked().problem(data, 1, 0)
@@ -76,6 +77,7 @@ def test_bins_lead_to_the_verdict_and_the_root_of_the_whole_search(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_bins_keep_the_units_and_nearly_the_likelihood(seed):
     rng = np.random.default_rng(seed)
@@ -125,6 +127,7 @@ def with_the_group(x):
     return np.logaddexp(np.log(22 / len(x)) + group, np.log1p(-22 / len(x)) + rest).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(7))
 def test_heaps_do_not_hide_a_tight_group(seed):
     findings, best = searched(Observations.of(x := heaped(seed)), components=2)
@@ -132,7 +135,7 @@ def test_heaps_do_not_hide_a_tight_group(seed):
     assert best.loglik > with_the_group(x)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", with_quick(range(8), 0))
 def test_a_group_that_fills_most_of_its_bin_is_found(seed):
     scale = 45 + 10 * seed
     x = np.r_[weibull(seed, 5600, 2, 100), weibull(seed + 100, 50, 400, scale)]

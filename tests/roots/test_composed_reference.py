@@ -13,6 +13,7 @@ def chosen(fit):
     return fit["roots"][fit["chosen"] - 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model", "loglik", "params", "b10"),
     [
@@ -109,6 +110,7 @@ def test_a_risk_on_the_last_two_failures_is_spurious(cli):
     assert (spike["loglik"], spike["params"]["shape2"]) == pytest.approx((-19.5765, 3652), rel=2e-4)
 
 
+@pytest.mark.slow
 def test_wear_out_in_the_limited_share_is_set_aside(cli):
     fit = cli.json("fit", field("circuit-pack-1"), "--model", CHAN_MEEKER)
     higher = fit["roots"][0]
@@ -118,12 +120,14 @@ def test_wear_out_in_the_limited_share_is_set_aside(cli):
     assert "Root 1 is set aside" in fit["advice"]
 
 
+@pytest.mark.slow
 def test_two_families_have_a_rival(cli):
     fit = cli.json("fit", field("armature-bars"), "--model", "mixture(weibull, lognormal)")
     (rival,) = (root for root in fit["roots"] if root["rival"])
     assert (rival["loglik"], rival["b10"]) == pytest.approx((-276.6770, 31.4356), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model", "regress", "loglik", "params", "at", "b10"),
     [

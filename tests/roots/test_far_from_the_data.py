@@ -34,6 +34,7 @@ def test_one_late_failure_with_a_known_shape(cli):
     assert (fit["verdict"], fit["roots"][0]["params"]["scale"]) == ("clear", pytest.approx(499_999))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [5e3, 5e7])
 @pytest.mark.parametrize("case", ONE_FREE)
 def test_one_family(case, end):

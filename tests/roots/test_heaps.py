@@ -35,6 +35,7 @@ def test_a_maximum_on_a_heap_is_spurious(seed):
     assert fit.verdict != "clear"
 
 
+@pytest.mark.slow
 def test_a_tight_group_stays_regular_though_it_is_rounded():
     group = np.round(np.random.default_rng(5).normal(90, 0.15, 50), 1)
     fit = evidence(Observations.of(partly_rounded(1, group)), components=2)

@@ -11,6 +11,7 @@ from tracker.models.vocabulary import Outcome
 from tracker.reading.dataset import load
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
 def test_perera_1_whatever_the_seed(seed):
     fit = evidence("example:perera-1", components=2, seed=seed)
@@ -48,6 +49,7 @@ def test_standard_errors_at_the_rival_agree_with_a_numerical_hessian():
     assert rival.stderr[:5] == pytest.approx(np.sqrt(np.diag(np.linalg.inv(-hessian))), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_perera_2_under_both_rules():
     fit = evidence("example:perera-2", components=2)
     assert fit.verdict == "unreliable"
@@ -59,6 +61,7 @@ def test_perera_2_under_both_rules():
     assert (largest.chosen, largest.verdict) == (1, "unreliable")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model", "components", "loglik", "params"),
     [
@@ -183,6 +186,7 @@ def test_the_corner(model):
     assert f"first failure (log-likelihood {exponential:.4f})" in fit.advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("groups", "loglik", "params"),
     [

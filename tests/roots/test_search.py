@@ -28,6 +28,7 @@ def test_solvers_share_exactly_the_random_starts_asked_for():
     assert sorted(pairs) == [(solver, start) for solver in ("newton", "safeguarded") for start in range(7)]
 
 
+@pytest.mark.slow
 def test_two_rounds_at_once_stop_where_they_would_in_turn(monkeypatch):
     monkeypatch.setattr(SearchOptions, "random_starts", lambda *_: 2)  # so that later rounds have work left
     fit = partial(evidence, PERERA, components=2, probes=False, tests=[])
@@ -49,6 +50,7 @@ def test_the_users_starts_run_alone_unless_more_are_asked_for():
     assert Counter(both.findings.origins) == {"user": 1, "random": 3, "estimate": 1}
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.sampled_from(["weibull", "lognormal", "normal"]), st.floats(-12, 12))
 def test_the_unit_of_time_does_not_matter(model, power):
@@ -74,6 +76,7 @@ def test_equal_components_are_one_degenerate_root():
     assert (fit.findings.reached.tolist(), fit.chosen) == ([1, 1, 1], None)
 
 
+@pytest.mark.slow
 def test_more_parameters_than_cells_give_no_maximum():
     fit = evidence(hard("decades"), components=3)
     assert fit.verdict == "no-maximum"
@@ -101,6 +104,7 @@ def test_good_turing_counts_maxima_that_hang_on_one_random_start():
     assert chance_of_new_maximum(made_up, [1, 3]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("population", reach.POPULATIONS)
 def test_a_much_longer_search_finds_nothing_better(population):
     for sample in range(3):

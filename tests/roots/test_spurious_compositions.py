@@ -36,6 +36,7 @@ def test_the_one_family_of_a_limited_population_is_regular_on_four_failures():
     assert (fit.verdict, chosen(fit).params[0]) == ("clear", pytest.approx(0.01, rel=1e-6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["weibull", "gamma"])
 def test_a_limited_share_that_stands_for_wear_out_is_set_aside(family):
     rng = np.random.default_rng(2)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.inference.support import with_quick
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job, run_jobs
 from tracker.data.observations import Observations
@@ -24,7 +25,7 @@ def timeless(finished):
     return tables, finished.tests, finished.decision, finished.fit._replace(seconds=0)
 
 
-@pytest.mark.parametrize("kind", ["complete", "censored", "intervals", "hopeless"])
+@pytest.mark.parametrize("kind", with_quick(["complete", "censored", "intervals", "hopeless"], 1))
 @pytest.mark.parametrize(
     ("model", "fix"),
     [("weibull", {}), ("weibull", {"shape": 2}), ("lognormal", {}), ("loglogistic", {}), ("gumbel-max", {})],

@@ -5,10 +5,12 @@ import pytest
 from scipy import optimize, stats
 
 import tracker
+from tests.inference.support import with_quick
 from tests.support import PUMPS, answer, evidence, field, sql
 from tracker.data.observations import Observations
 
 
+@pytest.mark.slow
 def test_a_life_test_where_most_units_never_fail(db, cli):
     fit = cli.json("fit", answer("never-fail.csv"), "--components", 2, "--seed", 1)
     assert (fit["verdict"], fit["concerns"], fit["chosen"]) == ("unreliable", ["edge"], None)
@@ -31,6 +33,7 @@ def test_a_life_test_where_most_units_never_fail(db, cli):
     assert cli.json("db", "check")["ok"]
 
 
+@pytest.mark.slow
 def test_predictions_come_from_the_edge_that_wins(cli):
     tracker.fit(answer("never-fail.csv"), components=2, seed=1)
     tracker.fit(answer("never-fail.csv"), model="limited(weibull)", seed=1)
@@ -45,6 +48,7 @@ def test_predictions_come_from_the_edge_that_wins(cli):
     assert (row["estimate"], row["conditional"]) == (pytest.approx(0.052, abs=1e-3), True)
 
 
+@pytest.mark.slow
 def test_select_tries_the_model_of_an_edge_that_wins(db):
     best, *others = tracker.select(answer("never-fail-select.csv"), components=[1, 2], seed=1)
     assert (best["model"], best["bic_rank"], best["batch"]) == ("limited(weibull)", 1, 1)
@@ -54,6 +58,7 @@ def test_select_tries_the_model_of_an_edge_that_wins(db):
     assert tracker.replay(best["fit"])["agrees"]
 
 
+@pytest.mark.slow
 def test_select_does_not_repeat_a_model_that_it_has():
     rows = tracker.select(
         answer("never-fail-select.csv"), models=["weibull", "limited(weibull)"], components=[1, 2]
@@ -97,6 +102,7 @@ def test_a_third_component_that_adds_little():
     assert "--components 2-3 --resamples" in fit["advice"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "first"), [(1, "fewer"), (3, "spike")])
 def test_a_large_sample_of_one_weibull_is_not_called_too_small(seed, first):
     """In the second, chance has made a bump that lies just outside the rival region."""
@@ -145,7 +151,7 @@ def test_a_verdict_says_when_it_is_by_earlier_thresholds(cli):
     assert cli.json("db", "check")["ok"]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", with_quick(range(4), 3))
 def test_edges_agree_with_direct_fits_of_the_simpler_models(seed):
     rng = np.random.default_rng(seed)
     life = np.where(rng.random(80) < 0.6, 50 * rng.weibull(1.5, 80), np.inf)
@@ -181,6 +187,7 @@ def test_the_interior_maximum_of_a_threshold_law_stays_the_estimate():
     assert corner["loglik"] == pytest.approx(-len(x) * (1 + np.log(x.mean() - x.min())), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
@@ -196,6 +203,7 @@ def test_an_altered_edge_is_found(change, problem):
     assert any(problem in each["problem"] for each in tracker.check()["problems"])
 
 
+@pytest.mark.slow
 def test_edges_travel_in_an_archive_and_their_commands_follow(db, cli):
     tracker.fit(answer("never-fail.csv"), components=2, seed=1, db="first.db")
     cli.text("export", "a.jsonl.gz", "--db", "first.db")
@@ -206,6 +214,7 @@ def test_edges_travel_in_an_archive_and_their_commands_follow(db, cli):
     assert "tracker fit dataset:2 " in moved["advice"]
 
 
+@pytest.mark.slow
 def test_a_fit_under_the_first_rules_keeps_its_verdict(cli):
     """Such a fit has no edges or concerns, and chose the best regular maximum."""
     tracker.fit(answer("never-fail.csv"), components=2, seed=1)
@@ -225,6 +234,7 @@ def test_a_fit_under_the_first_rules_keeps_its_verdict(cli):
     assert "8.85 above its chosen root" in row["notes"][0]
 
 
+@pytest.mark.slow
 def test_edges_are_drawn_and_reported(cli):
     tracker.fit(answer("never-fail.csv"), components=2, seed=1)
     for kind in ("probability", "density", "waterfall"):
