@@ -27,7 +27,7 @@ from tracker.store.annotations import batch_tags, is_retracted
 from tracker.store.lookup import require
 from tracker.store.records import BatchRow, BatchStatus, Pruning
 from tracker.store.schema import OF_USE, batches, dataset_uses, fits, prunings
-from tracker.store.values import now, stamp, user
+from tracker.store.values import in_pages, now, stamp, user
 
 # The queue: the batches that agents are to finish.
 
@@ -142,7 +142,9 @@ _COUNT_BY_STATE = (
     .where(fits.c.batch_id == bindparam("batch"), fits.c.state != "removed")
     .group_by(fits.c.state)
 )
-_COUNT_RETRACTED = select(func.count()).where(fits.c.batch_id == bindparam("batch"), is_retracted(fits.c.id))
+_RETRACTED = select(func.count()).where(fits.c.batch_id == batches.c.id, is_retracted(fits.c.id))
+_WITH_RETRACTED = select(batches, _RETRACTED.label("retracted"))
+_PRUNINGS = select(prunings).where(prunings.c.batch_id == bindparam("batch")).order_by(prunings.c.id)
 
 
 def states(connection: Connection, batch_id: int) -> Counter[str]:
@@ -166,8 +168,10 @@ def _state(connection: Connection, batch: Row[Any], pending: int) -> tuple[str, 
     return ("stalled" if why else "running"), why
 
 
-def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchRow, str | None]:
-    """A batch's row in a listing, and what the batch waits for if it is stalled."""
+def _record(
+    connection: Connection, batch: Row[Any], tags: Sequence[str], now: float
+) -> tuple[BatchRow, str | None]:
+    """A row of _WITH_RETRACTED as a row of a listing, and what the batch waits for if it is stalled."""
     count = states(connection, batch.id)
     state, waiting_for = _state(connection, batch, count["pending"])
     running = state == "running"
@@ -186,18 +190,21 @@ def _record(connection: Connection, batch: Row[Any], now: float) -> tuple[BatchR
         "seed": batch.seed,
         "by": batch.launched_by,
         "created": stamp(batch.created_at),
-        "tags": sorted(batch_tags(connection, [batch.id])[batch.id]),
-        "retracted": connection.execute(_COUNT_RETRACTED, {"batch": batch.id}).scalar_one(),
+        "tags": sorted(tags),
+        "retracted": batch.retracted,
     }, waiting_for
 
 
 def list_batches(connection: Connection, limit: int | None = None, offset: int = 0) -> list[BatchRow]:
     """Batches, newest first, without those whose every fit is retracted."""
     has_fit = exists().where(fits.c.batch_id == batches.c.id)
-    listed = select(batches).where(has_fit.where(~is_retracted(fits.c.id)) | ~has_fit)
+    listed = _WITH_RETRACTED.where(has_fit.where(~is_retracted(fits.c.id)) | ~has_fit)
     rows = connection.execute(listed.order_by(batches.c.id.desc()).limit(limit or None).offset(offset)).all()
     now = leases.clock(connection)
-    return [_record(connection, batch, now)[0] for batch in rows]
+    tags: dict[int, list[str]] = {}
+    for page in in_pages(batch.id for batch in rows):
+        tags |= batch_tags(connection, page)
+    return [_record(connection, batch, tags.get(batch.id, []), now)[0] for batch in rows]
 
 
 def latest_batch(connection: Connection, *having: str) -> int:
@@ -214,19 +221,20 @@ def latest_batch(connection: Connection, *having: str) -> int:
 
 def pruned(connection: Connection, batch_id: int) -> list[Pruning]:
     """The occasions on which a batch's traces were removed, oldest first."""
-    query = select(prunings).where(prunings.c.batch_id == batch_id).order_by(prunings.c.id)
     return [
         {"traces": row.traces, "bytes": row.bytes, "by": row.pruned_by, "at": stamp(row.pruned_at)}
-        for row in connection.execute(query)
+        for row in connection.execute(_PRUNINGS, {"batch": batch_id})
     ]
 
 
 def status(connection: Connection, batch_id: int | None) -> BatchStatus:
     """The status of this batch, or else of the newest unfinished one."""
-    batch = require(
-        connection, batches, latest_batch(connection, "pending") if batch_id is None else batch_id
-    )
-    record, waiting_for = _record(connection, batch, leases.clock(connection))
+    if batch_id is None:
+        batch_id = latest_batch(connection, "pending")
+    number = require(connection, batches, batch_id).id
+    batch = connection.execute(_WITH_RETRACTED.where(batches.c.id == number)).one()
+    tags = batch_tags(connection, [number])[number]
+    record, waiting_for = _record(connection, batch, tags, leases.clock(connection))
     found: BatchStatus = {
         **record,
         "uuid": batch.uuid,
