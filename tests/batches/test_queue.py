@@ -11,7 +11,7 @@ import tracker
 from scripts.outcomes import contents
 from tests.batches.support import spec, started, troubled, undisturbed
 from tests.support import new_postgres_database, postgres_server, sql, until
-from tracker.batches import queue, selection, tasks
+from tracker.batches import queue, tasks
 from tracker.batches.agent import Lookout
 from tracker.batches.planning import spec as specs
 from tracker.batches.tasks import ClusterError
@@ -19,6 +19,7 @@ from tracker.batches.where import Where
 from tracker.store import leases
 from tracker.store.database import open_database
 from tracker.store.values import acting_as
+from tracker.store.writing import append_fit
 
 RATE = "tests.batches.troublesome:Rate"
 SMALL = {
@@ -189,19 +190,14 @@ def test_an_agent_leaves_what_it_was_not_equipped_for(cli):
     assert taken(models=RATE, workers=1) == [(1, "done"), (2, "done")]
 
 
-def test_an_agent_does_not_take_a_batch_that_its_command_is_about_to_run(db, monkeypatch):
-    def session_after_an_agent_has_looked(where):
-        looked.append((status(2)["pending"] > 0, taken()))
-        return session(where)
-
+def test_an_agent_does_not_take_a_batch_that_its_command_is_about_to_run(db):
     with open_database(db, create=True) as database:
         planned().register(database)
     assert (taken(), backlog()) == ([], (0, 0))
-    looked, session = [], selection.Session
-    monkeypatch.setattr(selection, "Session", session_after_an_agent_has_looked)
-    data = {"time": [1, 2, 3, 4, 5, 6, 7, 8, *[100] * 12], "status": ["failed"] * 8 + ["right"] * 12}
-    tracker.select(data, components=2, starts=4, seed=1)
-    assert looked == [(True, [])]
+    tracker.run(SMALL)
+    with open_database(db) as database, database.writing() as connection:
+        append_fit(connection, "added later", 3, planned().series[0].plans[0].stored())
+    assert (status(2)["pending"], taken()) == (1, [])
 
 
 def test_an_agent_takes_up_an_interrupted_command():

@@ -10,11 +10,11 @@ from sqlalchemy import Connection, Row
 from tracker.batches import coordinator
 from tracker.batches.ledger import Cancelled, Ledger
 from tracker.batches.planning import own_models
+from tracker.batches.queue import own_models_needed
 from tracker.batches.session import Session
 from tracker.batches.tasks import ClusterLost, Unreachable
 from tracker.batches.where import Progress
 from tracker.errors import TrackerError
-from tracker.models.catalog import is_own
 from tracker.models.request import OwnModels
 from tracker.store import batch_status, database, leases
 from tracker.store.batch_status import set_back
@@ -66,7 +66,7 @@ class _Needs(NamedTuple):
 
 def _needs(connection: Connection, batch_id: int) -> _Needs:
     with suppress(AttributeError, LookupError, TypeError, ValueError):  # running it will say what is wrong
-        own = sorted(filter(is_own, batch_status.models_used(connection, batch_id)))
+        own = own_models_needed(connection, batch_id)
         return _Needs(own, batch_status.has_time_limit(connection, batch_id))
     return _Needs([], False)
 
@@ -144,7 +144,7 @@ class Agent:
             return
         self._cluster_is_clean = False
         try:
-            coordinator.see_through(ledger, self.session, self.own, self.time_limit, self.progress)
+            messages = coordinator.see_through(ledger, self.session, self.own, self.time_limit, self.progress)
         except (Cancelled, leases.Taken) as stop:
             log.warning("%s", stop)
         except Exception as error:  # whatever a batch holds, the queue must go on
@@ -154,6 +154,8 @@ class Agent:
             _set_back(ledger, f"{kind}{error}")
         else:
             self._cluster_is_clean = True
+            for message in messages:
+                log.warning("Batch %s: %s", ledger.batch_id, message)
             log.info("Batch %s is done.", ledger.batch_id)
 
     def _take(self, batch: Row[Any]) -> bool:

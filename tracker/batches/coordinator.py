@@ -1,14 +1,16 @@
 """The coordinator: the process that launches or resumes a batch, sees it to its end, and alone writes its results."""
 
 import shlex
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from tracker.batches import run
+from tracker.batches import run, selection
 from tracker.batches.ledger import Ledger
 from tracker.batches.planning import own_models
 from tracker.batches.planning.planned import PlannedBatch
+from tracker.batches.queue import is_selection
 from tracker.batches.run import Dispatcher
 from tracker.batches.session import Session
 from tracker.batches.tasks import ClusterError, ClusterLost, one_thread
@@ -44,33 +46,42 @@ def resumable(ledger: Ledger, own: OwnModels) -> Iterator[None]:
 
 def _passes(
     ledger: Ledger, session: Session, own: OwnModels, limit: float | None, progress: Progress
-) -> None:
+) -> list[str]:
     """A pass can end with fits pending again, if the database has failed over to a copy that lagged."""
     passes, trying = 0, None
+    messages: list[str] = []
     while (run := Dispatcher(ledger, session, own, limit, progress)).left:
-        if passes == PASSES:
+        selects = is_selection(run.batch.spec)
+        if passes == (PASSES + 1 if selects else PASSES):  # the fits that a selection adds take a pass
             raise TrackerError("The database does not keep what is written to it.")
         try:
             if elsewhere := run.run():
                 session.move(elsewhere)
-            else:
-                passes += 1
+                continue
+            if selects:
+                spread = session.pool.spread(progress, "rounds of resamples")
+                messages = selection.conclude(ledger, run.withheld, own, spread)
+            passes += 1
         except ClusterError as loss:
             run.save([])
             if not isinstance(loss, ClusterLost):
                 raise
             trying = Wait() if run.saved or trying is None else trying
             session.restore(loss, trying)
+    return messages
 
 
 def see_through(
     ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
-) -> None:
-    """Run the pending fits of a batch whose lease is held. `time_limit` stands in for that of each fit."""
+) -> list[str]:
+    """Run the pending fits of a batch whose lease is held, and the second stage if the batch is a selection.
+
+    `time_limit` stands in for that of each fit. Returns the warnings that the caller is to pass on to the user.
+    """
     if ledger.last_holder_died and session.where.workers == "auto":  # a fit may have killed it
         session.move(session.where.in_processes())
     with ledger.until_cancelled():
-        _passes(ledger, session, own, time_limit, progress)
+        return _passes(ledger, session, own, time_limit, progress)
 
 
 def work(
@@ -89,7 +100,9 @@ def work(
             ledger.write(partial(batch_status.revive, batch_id=batch_id))
         if retry_failed:
             ledger.write(partial(writing.reopen_failed, batch_id=batch_id))
-        see_through(ledger, session, own, time_limit, progress)
+        messages = see_through(ledger, session, own, time_limit, progress)
+    for message in messages:
+        warnings.warn(message, stacklevel=1)
 
 
 # Storing a new batch and running it: on a cluster, or without one if it is a lone small fit.
@@ -122,7 +135,8 @@ def launched(
     with ExitStack() as for_reading:
         with ExitStack() as for_work:
             session = None
-            if not (where.begins_here and planned.is_one_small_fit):
+            messages = []
+            if is_selection(planned.spec) or not (where.begins_here and planned.is_one_small_fit):
                 require_usable(db)
                 timed = any(plan.time_limit for series in planned.series for plan in series.plans)
                 session = for_work.enter_context(
@@ -133,7 +147,9 @@ def launched(
                 if session is None:
                     _alone(ledger, planned, progress or silent)
                 else:
-                    see_through(ledger, session, planned.own, None, progress or silent)
+                    messages = see_through(ledger, session, planned.own, None, progress or silent)
+        for message in messages:
+            warnings.warn(message, stacklevel=1)
         yield database, ledger.batch_id
 
 

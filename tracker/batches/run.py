@@ -11,6 +11,7 @@ from tracker import stopping
 from tracker.batches.ledger import Ledger
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.planning.simulation import Recipe
+from tracker.batches.queue import is_selection
 from tracker.batches.session import Session, SpreadRunner
 from tracker.batches.tasks import Job, Returned, WorkerKilled, run_jobs
 from tracker.batches.where import Progress, Where
@@ -88,6 +89,9 @@ class Dispatcher:
         self.frozen_before = 0
         self.seconds: dict[Hashable, float] = {}  # that a fit takes, by its kind
         self.finished: list[rows.Finished] = []  # and not yet saved
+        self.withheld: list[
+            rows.Finished
+        ] = []  # of a selection: the one result that `selection.conclude` saves
         self.moving: Where | None = None
         self.began = Wait()
         ledger.activity = self.activity
@@ -147,8 +151,11 @@ class Dispatcher:
         if (self.batch.versions, self.batch.search_version) != (versions(), SEARCH_VERSION):
             software: Software = {"versions": versions(), "search_version": SEARCH_VERSION}
             finished = [replace(each, software=software) for each in finished]
-        self.ledger.save(finished, self.batch.launched_by, self.batch.seed)
-        self.left, self.saved = self.left - len(finished), self.saved + len(finished)
+        to_save = finished
+        if is_selection(self.batch.spec) and not self.withheld:
+            self.withheld, to_save = finished[:1], finished[1:]
+        self.ledger.save(to_save, self.batch.launched_by, self.batch.seed)
+        self.left, self.saved = self.left - len(finished), self.saved + len(to_save)
         if finished and self.total > 1:  # a lone fit's progress is that of its attempts
             self.progress("fits", self.total - self.left, self.total)
 
@@ -175,7 +182,7 @@ class Dispatcher:
             self.note(tried, rows.failed(tried.fit_id, "It killed every worker that ran it."))
 
     def is_long(self) -> bool:
-        done, seconds = self.saved + len(self.finished), self.began.seconds
+        done, seconds = self.saved + len(self.withheld) + len(self.finished), self.began.seconds
         left = self.left - len(self.finished) - sum(map(len, self.pool.flying))
         return seconds > TRIAL_SECONDS and done > 0 and left * seconds / done > LONG_SECONDS
 
