@@ -1,5 +1,6 @@
 """Queued batches, the agents that run them, and cancelling."""
 
+import sys
 import threading
 import time
 from contextlib import ExitStack
@@ -10,7 +11,7 @@ import pytest
 import tracker
 from scripts.outcomes import contents
 from tests.batches.support import spec, started, troubled, undisturbed
-from tests.support import new_postgres_database, postgres_server, sql, until
+from tests.support import new_postgres_database, postgres_server, run, sql, until
 from tracker.batches import queue, tasks
 from tracker.batches.agent import Lookout
 from tracker.batches.planning import spec as specs
@@ -282,6 +283,57 @@ def test_retracted_fits_are_counted_apart_and_are_no_work(db, cli):
     assert tracker.resume(2, retry_failed=True, scheduler="no-cluster-is-needed")["failed"] == 2
     cli.text("db", "prune", "--retracted")
     assert [status(1)[key] for key in ("fits", "done", "retracted")] == [1, 1, 1]
+
+
+def everything(db):
+    return [sql(db, f"SELECT * FROM {table} ORDER BY 1, 2") for table in ("batches", "fits", "seals")]
+
+
+def test_a_batch_that_has_stopped_is_put_back_in_the_queue(db):
+    with pytest.raises(KeyboardInterrupt):
+        tracker.run(SMALL, progress=ctrl_c)
+    queued(), queued(), queued(), queued()
+    tracker.cancel(2)
+    sql(db, """UPDATE batches SET setbacks = '{"finished": 0, "reasons": ["a", "b", "c"]}' WHERE id = 3""")
+    hold(db, 4, "dead 1 0 elsewhere", 0)
+    assert states() == ["interrupted", "cancelled", "interrupted", "interrupted", "queued"]
+    waiting_since = sql(db, "SELECT queued_at FROM batches WHERE id = 5")
+    assert [queue.requeue(db, batch, False) for batch in range(1, 6)] == [2] * 5
+    assert (states(), backlog()) == (["queued"] * 5, (5, 10))
+    assert sql(db, "SELECT queued_at FROM batches WHERE id = 5") == waiting_since
+    assert taken() == [(batch, "done") for batch in range(1, 6)]
+
+
+def test_failed_fits_are_queued_again_on_request_unless_they_are_retracted(db, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks.Job, "problem", lambda job: 1 / 0)
+        tracker.run(SMALL)
+    tracker.retract(1, reason="a slip")
+    with pytest.raises(tracker.InputError, match=r"nothing to run: none of its fits is pending\."):
+        queue.requeue(db, 1, False)
+    assert (queue.requeue(db, 1, True), taken()) == (1, [(1, "done")])
+    assert sql(db, "SELECT state FROM fits ORDER BY id") == [("failed",), ("done",)]
+    with pytest.raises(tracker.InputError, match="failed without being retracted"):
+        queue.requeue(db, 1, True)
+    assert tracker.check()["ok"]
+
+
+def test_a_refusal_to_queue_a_batch_again_changes_nothing(db, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks.Job, "problem", lambda job: 1 / 0)
+        tracker.run(troubled(None))
+    queued()
+    hold(db, 2, leases.new_holder(), time.time() + 600)
+    before = everything(db)
+    for batch, cause in {1: f"uses {RATE}, a model of your own", 2: "is running", 3: "no batch 3"}.items():
+        with pytest.raises(tracker.InputError, match=cause):
+            queue.requeue(db, batch, True)
+    assert everything(db) == before
+
+
+def test_the_queue_and_the_audit_of_a_seal_are_imported_without_numpy():
+    program = "import sys, tracker.batches.queue, tracker.audit.seals; print('numpy' in sys.modules)"
+    assert run(sys.executable, "-c", program) == "False\n"
 
 
 def test_an_agent_outlasts_an_outage_and_gives_its_lease_back_on_sigterm(monkeypatch):
