@@ -1,1 +1,1 @@
-"""Checks of what is stored: against its own data, and against a second run."""
+"""Checks of what is stored: against its seals, its own data, a second run, and other fits and batches."""

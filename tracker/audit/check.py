@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Row, select
+from sqlalchemy import Connection, Row, select
 
 from tracker.audit import integrity
 from tracker.audit.integrity import Fault
@@ -28,21 +28,107 @@ from tracker.store.records import LIVES, Audit, Check, Sealed
 from tracker.store.schema import fits
 from tracker.store.seals import verify
 
-# A stored fit, held against its own data: is each root what the database says it is?
-
-
 EDGE_TOLERANCE = 1e-4  # in log-likelihood, which near a limit is sensitive to the last digits of a parameter
 
 
+_OF_EACH_FIT = ("each seal", "each root, edge, verdict and decision against the data")
+
+
+@contextmanager
+def _unreadable(where: str, found: list[Fault]) -> Iterator[None]:
+    """Add any error within to the faults `found`. An altered row can break anything that reads it."""
+    try:
+        yield
+    except DatabaseError as error:
+        if not error.is_damage:
+            raise
+        found.append((where, f"it cannot be read ({error.cause})"))
+    except Exception as error:
+        found.append((where, f"it cannot be read back ({type(error).__name__}: {error})"))
+
+
+def check_database(database: Database, own: OwnModels, progress: Progress) -> Check:
+    """Check a whole database, and report whatever was altered or damaged.
+
+    A fit of a user's model is held against its data only if that model is in `own`, and is otherwise listed as
+    skipped. Each check and each fit is read in a transaction of its own, so that writers can go on.
+    """
+    found: list[Fault] = []
+    checks = integrity.checks(database.is_sqlite)
+    for check in checks.values():
+        with _unreadable("the database", found), database.reading() as connection:
+            found += check(connection)
+
+    finished: list[Row[Any]] = []
+    with _unreadable("the database", found), database.reading() as connection:
+        finished += _ever_finished(connection)
+    skipped, checked, sealed = [], 0, 0
+    for position, fit in enumerate(finished):
+        progress("fits", position, len(finished))
+        where = f"fit {fit.id}"
+        with _unreadable(where, found), database.reading() as connection:
+            sealing, _ = verify(connection, fit.id)
+            found += [(where, problem) for problem in sealing["alterations"]]
+            if not fit.unsealed:
+                sealed += 1
+        if fit.state != "done":
+            continue
+        with _unreadable(where, found):
+            if is_own(fit.model) and fit.model not in own:
+                skipped.append(fit.id)
+                continue
+            checked += 1
+            with database.reading() as connection:
+                stored = StoredFit.load(connection, fit.id, own)
+            found += [(where, problem) for problem in discrepancies(stored)]
+    return {
+        "database": database.label,
+        "ok": not found,
+        "checked": checked,
+        "skipped": skipped,
+        "problems": [{"where": where, "problem": problem} for where, problem in dict.fromkeys(found)],
+        "checks": [*checks, *_OF_EACH_FIT],
+        "sealed": sealed,
+        "unsealed": [fit.id for fit in finished if fit.unsealed],
+    }
+
+
+def _ever_finished(connection: Connection) -> Sequence[Any]:
+    """The fits that have finished, and any that are pending but bear a sign of having finished once."""
+    has_seal = fits.c.id.in_(select(schema.seals.c.fit_id))
+    listed = select(fits.c.id, fits.c.model, fits.c.state, fits.c.unsealed).order_by(fits.c.id)
+    return connection.execute(listed.where((fits.c.state != "pending") | has_seal | fits.c.unsealed)).all()
+
+
+def seal_database(database: Database, own: OwnModels, progress: Progress) -> Sealed:
+    """Check the database, and seal as of now each fit that is older than seals.
+
+    A fit with a fault is not sealed. A fault anywhere else may bear on any fit, and then none is sealed.
+    """
+    found = check_database(database, own, progress)
+    sealed = 0
+    faulty = {problem["where"] for problem in found["problems"]}
+    due = found["unsealed"] if all(where.startswith("fit ") for where in faulty) else []
+    for position, fit_id in enumerate(due):
+        progress("seals", position, len(due))
+        if f"fit {fit_id}" not in faulty:
+            with database.writing() as connection:
+                sealed += seals.seal_late(connection, fit_id)
+    return {"database": database.label, "sealed": sealed, "problems": found["problems"]}
+
+
+# One fit against its data
+
+
 def _differ(stored: float | None, found: float, absolute: float = 0.0) -> bool:
-    return (
-        bool(np.isfinite(found))
-        if stored is None
-        else not np.isclose(stored, found, rtol=1e-8, atol=absolute)
-    )
+    """Whether a stored number is not the one that was found now. None is stored for a number that is not finite."""
+    if stored is None:
+        return bool(np.isfinite(found))
+    return not np.isclose(stored, found, rtol=1e-8, atol=absolute)
 
 
 def _edges(stored: StoredFit) -> Iterator[str]:
+    """Where a fit's edges have other log-likelihoods or B-lives than their parameters give."""
     fitted = stored.fitted
     with np.errstate(all="ignore"):
         lives = edge_lives(fitted)
@@ -55,18 +141,21 @@ def _edges(stored: StoredFit) -> Iterator[str]:
 
 
 def flags_of_its_day(roots: Sequence[Root], thresholds: Thresholds, record: Audit) -> list[Flag]:
-    """The first rules took no account of fixed components, or of chance."""
+    """Flag the spurious roots by the rules under which the fit of this `record` was made.
+
+    The first rules took no account of fixed components, or of chance.
+    """
     if record["rules_version"] != rules.FIRST_RULES:
         return [flag(root.supports, thresholds) for root in roots]
     return [flag([replace(s, fixed=False, gain=None) for s in root.supports], thresholds) for root in roots]
 
 
 def _judgements(record: Audit, roots: Sequence[Root]) -> Iterator[str]:
+    """Where a fit's decisions, verdict or concerns do not follow from these roots and its stored edges."""
     levels = edge_levels(record["edges"])
     for position, decision in enumerate(record["decisions"]):
-        maxima = maxima_of(
-            roots, flags_of_its_day(roots, Thresholds.of_ruling(decision["thresholds"] or {}), record)
-        )
+        thresholds = Thresholds.of_ruling(decision["thresholds"] or {})
+        maxima = maxima_of(roots, flags_of_its_day(roots, thresholds, record))
         rule = decision["rule"]
         allowed = [rules.choose(maxima, levels, rule)[0]] if rule else [m.root for m in maxima]
         if decision["root"] not in allowed:
@@ -81,6 +170,11 @@ def _judgements(record: Audit, roots: Sequence[Root]) -> Iterator[str]:
 
 
 def discrepancies(stored: StoredFit) -> Iterator[str]:
+    """Hold a stored fit against its data, and yield a clause for each thing that is not as the database says.
+
+    The likelihood is evaluated at every stored root and edge, and the roots are classified, flagged and judged
+    again. No search is run.
+    """
     record, fitted = stored.record, stored.fitted
     if [parameter["name"] for parameter in record["parameters"]] != fitted.model.parameters.names:
         yield "the records of its parameters are not its model's"
@@ -106,80 +200,7 @@ def discrepancies(stored: StoredFit) -> Iterator[str]:
         if roots and root["kind"] != roots[row].kind:
             yield f"{name}: its kind is stored as {root['kind']}, but is {roots[row].kind}"
         elif roots and root["spurious"] != flags[row].spurious:
-            yield f"{name}: it is {'' if root['spurious'] else 'not '}flagged as spurious, against its thresholds"
+            flagged = "flagged" if root["spurious"] else "not flagged"
+            yield f"{name}: it is {flagged} as spurious, against its thresholds"
     if roots:
         yield from _judgements(record, roots)
-
-
-# The check of a whole database: its integrity, and then each finished fit against its seal and its data.
-
-
-_OF_EACH_FIT = ("each seal", "each root, edge, verdict and decision against the data")
-
-
-@contextmanager
-def _unreadable(where: str, found: list[Fault]) -> Iterator[None]:
-    """An altered row can break anything that reads it, and that is a finding too."""
-    try:
-        yield
-    except DatabaseError as error:
-        if not error.is_damage:
-            raise
-        found.append((where, f"it cannot be read ({error.cause})"))
-    except Exception as error:
-        found.append((where, f"it cannot be read back ({type(error).__name__}: {error})"))
-
-
-def check_database(database: Database, own: OwnModels, progress: Progress) -> Check:
-    """Find what was altered. Fits of a user's models are held to their data only if those are in `own`."""
-    found: list[Fault] = []
-    checks = integrity.checks(database.is_sqlite)
-    for check in checks.values():  # in a transaction each, as are the fits, so that writers can go on
-        with _unreadable("the database", found), database.reading() as connection:
-            found += check(connection)
-    every: list[Row[Any]] = []
-    skipped, checked, sealed = [], 0, 0
-    with _unreadable("the database", found), database.reading() as connection:
-        listed = select(fits.c.id, fits.c.model, fits.c.state, fits.c.unsealed).order_by(fits.c.id)
-        has_seal = fits.c.id.in_(select(schema.seals.c.fit_id))
-        every += connection.execute(listed.where((fits.c.state != "pending") | has_seal | fits.c.unsealed))
-    for position, fit in enumerate(every):
-        progress("fits", position, len(every))
-        where = f"fit {fit.id}"
-        with _unreadable(where, found), database.reading() as connection:
-            sealing, _ = verify(connection, fit.id)
-            found += [(where, problem) for problem in sealing["alterations"]]
-            sealed += not fit.unsealed
-        if fit.state != "done":
-            continue
-        with _unreadable(where, found):
-            if is_own(fit.model) and fit.model not in own:
-                skipped.append(fit.id)
-                continue
-            checked += 1
-            with database.reading() as connection:
-                stored = StoredFit.load(connection, fit.id, own)
-            found += [(where, problem) for problem in discrepancies(stored)]
-    return {
-        "database": database.label,
-        "ok": not found,
-        "checked": checked,
-        "skipped": skipped,
-        "problems": [{"where": where, "problem": problem} for where, problem in dict.fromkeys(found)],
-        "checks": [*checks, *_OF_EACH_FIT],
-        "sealed": sealed,
-        "unsealed": [fit.id for fit in every if fit.unsealed],
-    }
-
-
-def seal_database(database: Database, own: OwnModels, progress: Progress) -> Sealed:
-    """Seal as of now the fits that are older than seals, but for those on which a fault may bear."""
-    found, sealed = check_database(database, own, progress), 0
-    faulty = {problem["where"] for problem in found["problems"]}
-    due = found["unsealed"] if all(where.startswith("fit ") for where in faulty) else []
-    for position, fit_id in enumerate(due):
-        progress("seals", position, len(due))
-        if f"fit {fit_id}" not in faulty:
-            with database.writing() as connection:
-                sealed += seals.seal_late(connection, fit_id)
-    return {"database": database.label, "sealed": sealed, "problems": found["problems"]}

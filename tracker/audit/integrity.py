@@ -26,7 +26,8 @@ from tracker.store.upkeep import only_of_tombstones
 
 Fault = tuple[str, str]  # what was altered, and how
 
-# The triggers that keep a table append-only: the names of those in force, and the endings of ours.
+# For each dialect: the query for the triggers in force on a table, and the endings of the names of our triggers,
+# which keep a table append-only.
 _GUARDS = {
     "sqlite": (
         "SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = :name",
@@ -53,7 +54,7 @@ def _guards(connection: Connection) -> Iterator[Fault]:
 
 
 def _as_written(connection: Connection, dataset_id: int, data: Observations) -> bool:
-    """Reading passes over some changes, such as to the rows' numbers."""
+    """Whether a dataset's rows are exactly those that storing `data` writes. Reading passes over some changes."""
     c = observations.c
     query = select(*raw_columns(observations)).where(c.dataset_id == dataset_id).order_by(c.number)
     written = rows_of(dataset_id, data)
@@ -62,6 +63,7 @@ def _as_written(connection: Connection, dataset_id: int, data: Observations) -> 
 
 
 def of_dataset(connection: Connection, dataset_id: int) -> str | None:
+    """What is wrong with a stored dataset, held against its hash and its counts, or None if nothing is."""
     try:
         row, data = require(connection, datasets, dataset_id), load_observations(connection, dataset_id)
         if data.hash != row.hash or not _as_written(connection, dataset_id, data):
@@ -142,9 +144,13 @@ def _tombstones(connection: Connection) -> Iterator[Fault]:
 
 
 def checks(is_sqlite: bool) -> dict[str, Callable[[Connection], Iterator[Fault]]]:
-    """By what each checks. Postgres has no check of its files, but reports a damaged page when the others read it."""
+    """The checks, each under a phrase that says what it checks. A check yields the faults that it finds.
+
+    Postgres has no check of its files, but reports a damaged page when another check reads it.
+    """
+    of_the_file = {"the file's own integrity": _file} if is_sqlite else {}
     return {
-        **({"the file's own integrity": _file} if is_sqlite else {}),
+        **of_the_file,
         "the guards on decisions and annotations": _guards,
         "each dataset against its hash": _datasets,
         "references": _references,

@@ -1,9 +1,13 @@
-"""Whether a fit and its tests, run again, agree with what was stored."""
+"""Whether a fit and its tests, run again, agree with what was stored.
+
+The caller runs the fit's `problem` again, and gives the outcome to `compare`. Roots are matched by their parameters,
+and an older fit is judged by the rules of its day.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sqlalchemy import Connection, Row, select
@@ -25,15 +29,12 @@ from tracker.store import schema
 from tracker.store.records import Audit, Replay, ReplayedMaximum, ReplayedTest, TestFigures, VersionChange
 from tracker.store.schema import fits, tests
 
-# A fit's stored tests, held against the same tests made again.
-
-
 CHANCE_ERRORS = 5  # by which two bootstraps with other draws may differ, in Monte Carlo errors
 
 
 @dataclass(frozen=True)
 class StoredTests:
-    """A fit's tests, oldest first, and the fits against which its likelihood ratios may have been taken."""
+    """The `rows` of a fit's tests, oldest first, and the `simpler` fits that its likelihood ratios may be against."""
 
     stored: StoredFit
     rows: Sequence[Row[Any]]
@@ -43,7 +44,8 @@ class StoredTests:
     )  # one bootstrap serves every statistic
 
     @classmethod
-    def load(cls, connection: Connection, stored: StoredFit) -> "StoredTests":
+    def load(cls, connection: Connection, stored: StoredFit) -> Self:
+        """Read a fit's tests, and the fits in its batch, of the same data, whose models those tests name."""
         rows = connection.execute(
             select(tests).where(tests.c.fit_id == stored.job.fit_id).order_by(tests.c.id)
         ).all()
@@ -56,23 +58,19 @@ class StoredTests:
             fits.c.model.in_(against - {None}),
             fits.c.free_params < fit.free_params,
         )
-        return cls(
-            stored,
-            rows,
-            [StoredFit.load(connection, n, stored.job.own) for n in connection.scalars(beside).all()],
-        )
+        simpler = [StoredFit.load(connection, n, stored.job.own) for n in connection.scalars(beside).all()]
+        return cls(stored, rows, simpler)
 
     def _as_then(self, fitted: Fitted, row: Row[Any]) -> Fitted:
+        """The fit under the rule and thresholds that were in force when this test was made."""
         if "rule" not in row.settings:
             return fitted
         return replace(fitted, rule=row.settings["rule"], thresholds=Thresholds(**row.settings["thresholds"]))
 
     def _again(self, row: Row[Any], spread: Spread) -> gof.HypothesisTest | None:
-        """A test that was made after the fit. None if what it needs is not here."""
-        fitted, resamples = (
-            self._as_then(self.stored.fitted, row),
-            row.settings.get("resamples", gof.RESAMPLES),
-        )
+        """Repeat a test that was added after the fit. None if the simpler fit that it needs is not here."""
+        fitted = self._as_then(self.stored.fitted, row)
+        resamples = row.settings.get("resamples", gof.RESAMPLES)
         if row.statistic == "lr":
             smaller = self.stored.nested(self.simpler)
             if smaller is None:
@@ -81,16 +79,24 @@ class StoredTests:
                 self._as_then(smaller.fitted, row), fitted, resamples, smaller.job.problem().seed, spread
             )
         if row.method == "bootstrap":
-            if (key := (row.root, row.seed, resamples, fitted.rule, fitted.thresholds)) not in self._drawn:
-                request, seed = (
-                    gof.GofRequest((), row.method, resamples=resamples),
-                    np.random.SeedSequence(int(row.seed)),
-                )
+            key = row.root, row.seed, resamples, fitted.rule, fitted.thresholds
+            if key not in self._drawn:
+                request = gof.GofRequest((), row.method, resamples=resamples)
+                seed = np.random.SeedSequence(int(row.seed))
                 self._drawn[key] = gof.run(fitted, row.root, request, seed, spread)
             return next(test for test in self._drawn[key] if test.statistic == row.statistic)
         if row.method is None:
             return gof.without_p_values(fitted, row.root, [row.statistic])[0]
         return gof.asymptotic(fitted, row.root, [row.statistic], row.information)[0]
+
+    def _repeated(self, row: Row[Any], exact: bool, spread: Spread) -> ReplayedTest:
+        """A stored test beside its repetition. A test that is now refused does not agree."""
+        try:
+            with np.errstate(all="ignore"):
+                again = self._again(row, spread)
+        except InputError:
+            return {**_compared_test(row, None, exact), "agrees": False}
+        return _compared_test(row, again, exact)
 
     def compare(
         self,
@@ -99,29 +105,24 @@ class StoredTests:
         exact: bool,
         spread: Spread,
     ) -> Iterator[ReplayedTest]:
-        """`planned` are the replayed fit's own tests, and `numbers` gives its roots' stored numbers."""
-        waiting = {id(test): test for test in planned}
-        current = self.stored.record["rules_version"] == RULES_VERSION
+        """Yield each stored test beside its repetition, and then any test that should be stored and is not.
+
+        `planned` are the tests that the replayed fit made itself; any other stored test is repeated here. `numbers`
+        maps the replayed roots' numbers to the stored ones. `exact` says that the software is unchanged.
+        """
+        record = self.stored.record
+        unmatched = dict(enumerate(planned))
+        kinds = [(numbers.get(test.root), test.statistic, test.method, test.information) for test in planned]
         for row in self.rows:
-            same = (
-                key
-                for key, test in waiting.items()
-                if (numbers.get(test.root), test.statistic, test.method, test.information)
-                == (row.root, row.statistic, row.method, row.information)
-            )
-            if key := next(same, None):
-                yield _compared_test(row, waiting.pop(key), exact)
-            elif current or row.method == "asymptotic":  # the bootstrap of older rules is gone
-                try:
-                    with np.errstate(all="ignore"):
-                        again = self._again(row, spread)
-                except InputError:
-                    yield {**_compared_test(row, None, exact), "agrees": False}
-                else:
-                    yield _compared_test(row, again, exact and len(self.stored.record["decisions"]) == 1)
-            else:
+            kind = row.root, row.statistic, row.method, row.information
+            match = next((place for place in unmatched if kinds[place] == kind), None)
+            if match is not None:
+                yield _compared_test(row, unmatched.pop(match), exact)
+            elif record["rules_version"] == RULES_VERSION or row.method == "asymptotic":
+                yield self._repeated(row, exact and len(record["decisions"]) == 1, spread)
+            else:  # the bootstrap of older rules is gone
                 yield _compared_test(row, None, exact)
-        for test in waiting.values():
+        for test in unmatched.values():
             yield {
                 "root": numbers.get(test.root),
                 "statistic": test.statistic,
@@ -137,7 +138,11 @@ def _figures(test: gof.HypothesisTest | Row[Any]) -> TestFigures:
 
 
 def _agree(row: Row[Any], again: gof.HypothesisTest, exact: bool) -> bool:
-    """Other software, or a later decision, can change the last digits, and so which resamples count."""
+    """Whether a stored test has the value and p-value of its repetition.
+
+    Unless `exact`, it allows for other software or a later decision, which can change the last digits, and so which
+    resamples count.
+    """
     close = 1e-8 if exact else 1e-3
     if not math.isclose(row.value, again.value, rel_tol=close, abs_tol=close / 100):
         return False
@@ -158,17 +163,14 @@ def _compared_test(row: Row[Any], again: gof.HypothesisTest | None, exact: bool)
     }
 
 
-# Whether a fit, run again, agrees with what was stored. Roots are matched by their parameters.
-
-
 def problem(stored: StoredFit) -> Problem:
-    """What is run again. The tests that older rules planned are not those that these would make."""
+    """The problem to run again. It has no bounds, and under older rules no tests, since those planned other tests."""
     asked = replace(stored.job.problem(), bounds=())
     return asked if stored.record["rules_version"] == RULES_VERSION else replace(asked, tests=())
 
 
 def stored_rivals(connection: Connection, fit_id: int) -> list[int]:
-    """As the fit stored them. A query shows them by the latest thresholds."""
+    """The numbers of the rival roots as the fit stored them. Queries show rivals by the latest thresholds."""
     rivals = select(schema.roots.c.number).where(schema.roots.c.fit_id == fit_id, schema.roots.c.rival)
     return sorted(connection.scalars(rivals))
 
@@ -207,7 +209,8 @@ def _maxima(
             match = next(
                 (n for n, other in fresh.items() if same(fitted.params[root["root"]], other.params)), None
             )
-            fresh.pop(match or 0, None)
+            if match is not None:
+                del fresh[match]
             maxima.append({"root": root["root"], "replayed": match, "loglik": root["loglik"]})
     return maxima + [{"root": None, "replayed": n, "loglik": root.loglik} for n, root in fresh.items()]
 
@@ -220,25 +223,32 @@ def _changed_versions(record: Audit) -> dict[str, VersionChange]:
 
 
 def compare(tested: StoredTests, rivals: list[int], again: Evidence, spread: Spread) -> Replay:
+    """Hold a stored fit and its tests against the evidence from running it `again`, and say what agrees.
+
+    `rivals` come from `stored_rivals`. `spread` runs the resamples of bootstrap tests that were added after the fit.
+    """
     stored = tested.stored
-    record, changed = stored.record, _changed_versions(stored.record)
+    record = stored.record
+    changed = _changed_versions(record)
     flags, chosen, judgement = _as_of_its_day(stored, again)
     maxima = _maxima(stored, again.findings.roots, flags, chosen)
     maxima_agree = all(m["root"] and m["replayed"] for m in maxima)
-    # Another search has other starts, and so other luck with the lower maxima. The stored ones must still be true.
+    # Another version of the search has other starts, and so other luck with the lower maxima. The stored maxima
+    # must still be true.
     by_luck = not maxima_agree and "search" in changed and not any(discrepancies(stored))
     ruled = record["decisions"][0]["root"]  # a later override is no part of the run
     numbers: dict[int | None, int | None] = {m["replayed"]: m["root"] for m in maxima if m["replayed"]}
-    choice = numbers.get(chosen) == ruled if ruled and chosen else ruled == chosen
+    choice_agrees = (numbers.get(chosen) == ruled) if ruled and chosen else (ruled == chosen)
     rivals_again = [numbers.get(number) for number in judgement.rivals]
     tests = list(tested.compare(again.tests, numbers, not changed, spread))
-    verdict_agrees, rivals_agree = record["verdict"] == judgement.verdict, set(rivals) == set(rivals_again)
+    verdict_agrees = record["verdict"] == judgement.verdict
+    rivals_agree = set(rivals) == set(rivals_again)
     tests_agree = all(test["agrees"] is not False for test in tests)
     return {
         "fit": record["fit"],
-        "agrees": (maxima_agree or by_luck) and choice and verdict_agrees and rivals_agree and tests_agree,
+        "agrees": all([maxima_agree or by_luck, choice_agrees, verdict_agrees, rivals_agree, tests_agree]),
         "maxima_agree": maxima_agree,
-        "choice_agrees": choice,
+        "choice_agrees": choice_agrees,
         "chosen": {"stored": ruled, "replayed": again.chosen},
         "verdict": {"stored": record["verdict"], "replayed": again.verdict},
         "maxima": maxima,

@@ -1,4 +1,7 @@
-"""A fit's audit with its seal, held against a seal that someone was given."""
+"""A fit's audit with its seal, held against a seal that someone was given.
+
+Queries import this module, so it must not import NumPy at import time.
+"""
 
 import re
 
@@ -21,7 +24,14 @@ def _digest(given: str) -> str:
 
 
 def sealed_audit(connection: Connection, fit_id: FitRef, seal: str | None = None) -> SealedAudit:
-    given, record = None if seal is None else _digest(seal), audit(connection, fit_id)
+    """A fit's audit, with its seal and any alterations that the seal reveals.
+
+    If a `seal` from earlier is given, the fit's dataset is checked too, and `against_seal` says how the record
+    stands to that seal: "same"; "added-to", if the record has only gained tests, decisions or annotations since;
+    "removed", if the fit had that seal and was removed; or "different".
+    """
+    given = None if seal is None else _digest(seal)
+    record = audit(connection, fit_id)
     sealing, ever = verify(connection, record["fit"])
     if given is None:
         return {**record, **sealing, "against_seal": None}

@@ -1,4 +1,9 @@
-"""A refit beside its parent: whether the same branch wins, the decisions not taken over, and doubts about its data."""
+"""A refit beside its parent: whether the same branch wins, the decisions not taken over, and doubts about its data.
+
+A branch is a maximum as it moves while the parent's data are changed by degrees into the refit's. The refit stores
+what became of the parent's leading maxima as its continuations. Where the record does not settle a question, the
+answer says so.
+"""
 
 import shlex
 from collections.abc import Sequence
@@ -10,41 +15,45 @@ from tracker.roots.rules import Thresholds
 from tracker.store.decisions import last_ruling
 from tracker.store.records import Continuation, DecidedFit, Decision, EdgeRecord, Override, failures
 
-# Whether a refit's answer lies on the same branch as its parent's. Where the record does not settle it, it says so.
-
 
 class EstimateSource(NamedTuple):
-    """What a fit's estimates come from: a root, or else an edge, or neither."""
+    """What a fit's estimates come from: the number of a root, or else an edge, or neither."""
 
     root: int | None
     edge: EdgeRecord | None
 
     @classmethod
     def of(cls, fit: DecidedFit, root: int | None) -> Self:
-        return cls(root, None if root else next((each for each in fit["edges"] if each["favoured"]), None))
+        """This `root` of the fit, or for None the edge that the fit favours, if any."""
+        if root:
+            return cls(root, None)
+        return cls(None, next((edge for edge in fit["edges"] if edge["favoured"]), None))
 
     def __str__(self) -> str:
         return f"an edge ({EDGE_MEANINGS[self.edge['kind']]})" if self.edge else f"root {self.root}"
 
 
-class Finding(NamedTuple):
+class BranchFinding(NamedTuple):
+    """Whether the choice has moved to another branch, and the sentence that says why."""
+
     moved: bool | None  # None if it cannot be told
     sentence: str
 
 
-def _same(why: str) -> Finding:
-    return Finding(False, f"The same branch wins: {why}.")
+def _same(why: str) -> BranchFinding:
+    return BranchFinding(False, f"The same branch wins: {why}.")
 
 
-def _moved(why: str) -> Finding:
-    return Finding(True, f"The choice moved to another branch: {why}.")
+def _moved(why: str) -> BranchFinding:
+    return BranchFinding(True, f"The choice moved to another branch: {why}.")
 
 
-def undetermined(why: str) -> Finding:
-    return Finding(None, f"We cannot tell whether the same branch wins: {why}.")
+def undetermined(why: str) -> BranchFinding:
+    """The finding that we cannot tell whether the same branch wins. `why` is a clause."""
+    return BranchFinding(None, f"We cannot tell whether the same branch wins: {why}.")
 
 
-def _maxima(fit: DecidedFit) -> int:
+def _count_maxima(fit: DecidedFit) -> int:
     return sum(root["kind"] == "maximum" for root in fit["roots"])
 
 
@@ -53,14 +62,14 @@ def _model(edge: EdgeRecord) -> tuple[object, ...]:
 
 
 def _has_one_top(edge: EdgeRecord) -> bool:
-    """A model of several components has branches of its own, and an edge's are not followed."""
+    """Whether an edge's model has one branch only. A model of several components has more, which are not followed."""
     several = any(mark in edge["params_of"] for mark in ("mixture(", "competing(")) or edge["components"] > 1
     return not several and edge["kind"] not in (EARLY, OTHER)
 
 
 @dataclass(frozen=True)
 class RefitPair:
-    """From a fit to its refit."""
+    """A fit, its refit, and the continuations of the parent's maxima to the refit's data."""
 
     parent: DecidedFit
     child: DecidedFit
@@ -70,9 +79,13 @@ class RefitPair:
         return next((each for each in self.continuations if each["parent_root"] == root), None)
 
     def successor(self, root: int | None) -> int | None:
-        """The refit's maximum on the branch of this one of the parent's."""
+        """The number of the refit's maximum on the branch of this root of the parent, if one is known."""
         path = self._path(root)
-        if path and path["fate"] == "excluded" and _maxima(self.parent) == _maxima(self.child) == 1:
+        if (
+            path
+            and path["fate"] == "excluded"
+            and _count_maxima(self.parent) == _count_maxima(self.child) == 1
+        ):
             # No path leaves a point at which the data are impossible. Nor is there a second branch.
             return next(each["root"] for each in self.child["roots"] if each["kind"] == "maximum")
         return path["root"] if path else None
@@ -87,14 +100,17 @@ class RefitPair:
             return f"{old} was not followed, since {why}"
         if path["root"]:
             now = self.child["roots"][path["root"] - 1]
-            role = "spurious" if now["spurious"] else "a rival" if now["rival"] else None
-            return f"{old} continues as root {now['root']}" + (f", which is {role}" if role else "")
-        return {
-            "ended": f"{old} ceases to be a maximum {path['way']:.0%} of the way to the new data",
-            "excluded": f"the new data are impossible at {old}, so it cannot be followed",
-        }.get(path["fate"], f"{old} could not be followed to the new data")
+            continues = f"{old} continues as root {now['root']}"
+            if now["spurious"]:
+                return f"{continues}, which is spurious"
+            return f"{continues}, which is a rival" if now["rival"] else continues
+        if path["fate"] == "ended":
+            return f"{old} ceases to be a maximum {path['way']:.0%} of the way to the new data"
+        if path["fate"] == "excluded":
+            return f"the new data are impossible at {old}, so it cannot be followed"
+        return f"{old} could not be followed to the new data"
 
-    def _between_roots(self, old: int, new: int) -> Finding:
+    def _between_roots(self, old: int, new: int) -> BranchFinding:
         source = next((each["parent_root"] for each in self.continuations if each["root"] == new), None)
         successor = self.successor(old)
         if source == old:
@@ -107,7 +123,7 @@ class RefitPair:
             return _moved(f"{self.fate(old)}; root {new} is not known to continue any maximum of that fit")
         return undetermined(self.fate(old))
 
-    def _between_edges(self, old: EdgeRecord, new: EdgeRecord) -> Finding:
+    def _between_edges(self, old: EdgeRecord, new: EdgeRecord) -> BranchFinding:
         before, now = EstimateSource(None, old), EstimateSource(None, new)
         if _model(old) == _model(new) and _has_one_top(new):
             return _same(f"it is {now}, as in fit {self.parent['fit']}")
@@ -121,11 +137,11 @@ class RefitPair:
     def _has_other_causes(self) -> bool:
         return self.parent["causes"] != self.child["causes"]
 
-    def between(self, old_root: int | None, new_root: int | None) -> Finding:
-        """For these choices in the parent and the refit."""
+    def between(self, old_root: int | None, new_root: int | None) -> BranchFinding:
+        """Whether these roots of the parent and the refit are on one branch. None stands for the favoured edge."""
         old, new = EstimateSource.of(self.parent, old_root), EstimateSource.of(self.child, new_root)
-        for fit, answer in ((self.parent, old), (self.child, new)):
-            if not any(answer):
+        for fit, source in ((self.parent, old), (self.child, new)):
+            if not (source.root or source.edge):
                 return undetermined(f"fit {fit['fit']} has no estimate")
         if old.root and new.root:
             return self._between_roots(old.root, new.root)
@@ -138,47 +154,51 @@ class RefitPair:
         return _moved(f"{old} won in fit {self.parent['fit']}, and now {new} does")
 
 
-# A refit beside its parent: its branch, the decisions that it did not take over, and doubts about its data.
-
-
 class Moves(NamedTuple):
+    """Whether the choice in force and the rule's first choice have moved to another branch; None if that is unknown."""
+
     in_force: bool | None
     of_rule: bool | None
     sentences: str
 
 
-def moves(step: RefitPair) -> Moves:
-    parent, child = step.parent, step.child
-    in_force = step.between(parent["chosen"], child["chosen"])
+def moves(pair: RefitPair) -> Moves:
+    """Whether a refit's choice has moved. If later decisions changed either choice, the rule's gets a sentence too."""
+    parent, child = pair.parent, pair.child
+    in_force = pair.between(parent["chosen"], child["chosen"])
     first = parent["decisions"][0]["root"], child["decisions"][0]["root"]
     if first == (parent["chosen"], child["chosen"]):
         return Moves(in_force.moved, in_force.moved, in_force.sentence)
-    ruled = step.between(*first)
+    ruled = pair.between(*first)
     both = {"the roots in force": in_force.sentence, "the rule's first choices": ruled.sentence}
     lines = (f"For {which}, {said[0].lower()}{said[1:]}" for which, said in both.items())
     return Moves(in_force.moved, ruled.moved, "\n".join(lines))
 
 
 def _ruling_again(made: list[Decision]) -> list[str]:
-    """The options that would bring the first rule and thresholds to the latest."""
+    """The options of `tracker choose` that would change the first decision's rule and thresholds to the latest."""
     first, last = last_ruling(made[:1]), last_ruling(made)
     words = ["--rule", last.rule] if last.rule != first.rule else []
     before, wanted = (Thresholds.of_ruling(each.thresholds) for each in (first, last))
     given: dict[str, float] = {}
-    for name, value in vars(wanted).items():  # one that follows another comes after it
+    for name, value in vars(wanted).items():  # a threshold that depends on another comes after it
         if getattr(before.changed(given), name) != value:
             given[name] = value
             words += ["--threshold", f"{name.replace('_', '-')}={value:.12g}"]
     return words
 
 
-def override(step: RefitPair) -> Override | None:
-    """None unless the parent has a later decision that matters. Once the refit has one too, someone has decided."""
-    made, fit = step.parent["decisions"], str(step.child["fit"])
+def override(pair: RefitPair) -> Override | None:
+    """The parent's latest decision, with the commands that would make it for the refit too.
+
+    None if the parent has no later decision that matters, or if someone has made a decision for the refit already.
+    """
+    made, fit = pair.parent["decisions"], str(pair.child["fit"])
     latest, ruling = made[-1], _ruling_again(made)
-    if len(step.child["decisions"]) > 1 or (latest["rule"] and not ruling):
+    if len(pair.child["decisions"]) > 1 or (latest["rule"] and not ruling):
         return None
-    root, commands = step.successor(latest["root"]), [[fit, *ruling]] if ruling else []
+    root = pair.successor(latest["root"])
+    commands = [[fit, *ruling]] if ruling else []
     if not latest["rule"] and root:
         commands.append([fit, str(root), "--reason", latest["reason"]])
     return {
@@ -192,7 +212,11 @@ def override(step: RefitPair) -> Override | None:
 
 
 def cautions(earlier: DecidedFit, fit: DecidedFit, in_rows: Sequence[str]) -> list[str]:
-    """Why the fit's data may not be a later state of the earlier one's."""
+    """Warnings that a fit's data may not be a later state of the `earlier` fit's.
+
+    `in_rows` holds clauses for the signs that were seen in the observations themselves. Those are told unless the
+    counts show it.
+    """
     old, new, then = earlier["data"], fit["data"], f"fit {earlier['fit']}"
     if old["hash"] == new["hash"]:
         return [f"The data of fit {fit['fit']} are exactly those of {then}. Is it the right file?"]

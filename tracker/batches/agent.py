@@ -1,4 +1,8 @@
-"""An agent: the coordinator of one queued or interrupted batch after another, on a cluster that it keeps."""
+"""An agent: the coordinator of one queued or interrupted batch after another, on a cluster that it keeps.
+
+Agents can share a database. A run of a batch that goes wrong is a setback, and after a few setbacks with no fit
+finished between them the batch is set aside, so that it cannot block the queue.
+"""
 
 import time
 from contextlib import suppress
@@ -8,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 from sqlalchemy import Connection, Row
 
 from tracker.batches import coordinator
-from tracker.batches.ledger import Cancelled, Ledger
+from tracker.batches.ledger import SILENT_BEATS, Cancelled, Ledger
 from tracker.batches.planning import own_models
 from tracker.batches.queue import own_models_needed
 from tracker.batches.session import Session
@@ -22,21 +26,22 @@ from tracker.store.database import Database, DatabaseError, patiently
 from tracker.store.values import storable
 from tracker.waiting import Wait, log
 
-# Which batches an agent may take now. It never waits for one, since others may be free.
-
-
-SILENT_BEATS = 2
+LOOK_SECONDS = 0.5  # between looks at an empty queue
+RETRY_SECONDS = 5.0  # between tries of a database or a scheduler that is away
+NAMED_FITS = 5  # at most, in the reason for a setback
 
 
 class Lookout:
+    """Finds the batches that an agent may take now. It never waits for one batch, since others may be free."""
+
     def __init__(self) -> None:
         self._watched: dict[tuple[str, float], Wait] = {}  # leases that have run out, by holder and expiry
 
     def free(self, connection: Connection) -> list[tuple[Row[Any], bool]]:
         """The batches that nobody seems to run, oldest first, each with whether that is sure by now.
 
-        Only a holder on this machine can be seen to be dead. Any other gets time to renew a lease that has run
-        out, as all have after an outage of the database.
+        Only a holder on this machine can be seen to be dead. Any other gets time to renew a lease that has run out,
+        as every lease has after an outage of the database.
         """
         before, self._watched = self._watched, {}
         found = []
@@ -46,21 +51,16 @@ class Lookout:
                 found.append((batch, True))
             elif standing != "renewed":
                 lease = batch.lease_holder, batch.lease_expires
-                silence = self._watched[lease] = before.get(lease) or Wait()
-                found.append((batch, silence.seconds > SILENT_BEATS * leases.SECONDS / leases.BEATS))
+                self._watched[lease] = before.get(lease) or Wait()
+                grace = SILENT_BEATS * leases.SECONDS / leases.BEATS
+                found.append((batch, self._watched[lease].seconds > grace))
         return found
 
 
-# An agent: the coordinator of one queued or interrupted batch after another, on a cluster that it keeps.
-
-
-LOOK_SECONDS = 0.5  # between looks at an empty queue
-RETRY_SECONDS = 5.0  # between tries of a database or a scheduler that is away
-NAMED_FITS = 5
-
-
 class _Needs(NamedTuple):
-    own_models: list[str]
+    """What an agent must have to run a batch."""
+
+    own_models: list[str]  # by name
     processes: bool  # to keep a time limit
 
 
@@ -72,17 +72,22 @@ def _needs(connection: Connection, batch_id: int) -> _Needs:
 
 
 def _death(batch: Row[Any]) -> str:
-    flying = (batch.lease_activity or {}).get("fits", [])
-    named = ", ".join(map(str, flying[:NAMED_FITS])) + " and others" * (len(flying) > NAMED_FITS)
-    during = f" during fit{'s' * (len(flying) > 1)} {named}" if flying else ""
-    return f"The process that ran it died or fell silent{during}."
+    """The reason for a setback when a batch's last holder died, with the fits that were in flight then."""
+    fits = (batch.lease_activity or {}).get("fits", [])
+    died = "The process that ran it died or fell silent"
+    if not fits:
+        return f"{died}."
+    if len(fits) == 1:
+        return f"{died} during fit {fits[0]}."
+    named = ", ".join(map(str, fits[:NAMED_FITS]))
+    others = " and others" if len(fits) > NAMED_FITS else ""
+    return f"{died} during fits {named}{others}."
 
 
 def _set_back(ledger: Ledger, reason: str) -> None:
-    before, count = (
-        ledger.batch().setbacks,
-        ledger.read(partial(batch_status.states, batch_id=ledger.batch_id)),
-    )
+    """Record and log a setback. Earlier setbacks are forgotten if a fit has finished since."""
+    before = ledger.batch().setbacks
+    count = ledger.read(partial(batch_status.states, batch_id=ledger.batch_id))
     finished = count.total() - count["pending"]
     earlier = before["reasons"] if before and before["finished"] == finished else []
     setbacks: batch_status.Setbacks = {"finished": finished, "reasons": [*earlier, storable(reason)]}
@@ -92,6 +97,11 @@ def _set_back(ledger: Ledger, reason: str) -> None:
 
 
 class Agent:
+    """Runs the batches of a database on the cluster of a `session`: one with `run_one`, or all that come with `serve`.
+
+    `own` holds the user's models that it may run. A `time_limit` replaces that of each fit.
+    """
+
     def __init__(
         self,
         database: Database,
@@ -103,7 +113,7 @@ class Agent:
         self.database, self.session, self.own = database, session, own
         self.time_limit, self.progress = time_limit, progress
         self._lookout = Lookout()
-        self._skipped: set[int] = set()
+        self._skipped: set[int] = set()  # the batches that this agent is not equipped for
         self._cluster_is_clean = True  # no batch has left tasks or a fault behind on it
 
     def _is_outage(self, error: Exception) -> bool:
@@ -113,7 +123,7 @@ class Agent:
         )
 
     def _lacks(self, needs: _Needs) -> str | None:
-        """Why this agent cannot run a batch that another might."""
+        """Why this agent cannot run a batch that another agent might, or None if it can."""
         if unnamed := [name for name in needs.own_models if name not in self.own]:
             return f"it needs {own_models.as_options(unnamed)}"
         if needs.processes and self.session.where.workers == 0:
@@ -121,7 +131,7 @@ class Agent:
         return None
 
     def _next(self) -> Row[Any] | None:
-        """The oldest batch that nobody runs. None if there is none, nor any that may be about to be free."""
+        """The oldest batch that nobody runs. None if there is no such batch, nor any that may be about to be free."""
         while True:
             found = patiently(self.database.reading, self._lookout.free)
             free = [(batch, is_sure) for batch, is_sure in found if batch.id not in self._skipped]
@@ -131,13 +141,17 @@ class Agent:
             time.sleep(LOOK_SECONDS)
 
     def _clean_cluster(self) -> None:
-        """Start afresh, and try a task. Else a broken cluster would have every batch set aside in turn."""
+        """If the last batch did not end well, connect afresh and try a task.
+
+        Otherwise a broken cluster would have every batch set aside in turn.
+        """
         if not self._cluster_is_clean:
             self.session.move(self.session.where)
             list(self.session.pool.in_order(int, [()]))
             self._cluster_is_clean = True
 
     def _work(self, ledger: Ledger, seen: Row[Any]) -> None:
+        """See a batch through, and record a setback if that fails. `seen` is its row before we took the lease."""
         if ledger.last_holder_died:
             _set_back(ledger, _death(seen))
         if not batch_status.is_wanted(ledger.batch()):
@@ -150,8 +164,8 @@ class Agent:
         except Exception as error:  # whatever a batch holds, the queue must go on
             if self._is_outage(error):
                 raise
-            kind = "" if isinstance(error, TrackerError) else f"{type(error).__name__}: "
-            _set_back(ledger, f"{kind}{error}")
+            reason = str(error) if isinstance(error, TrackerError) else f"{type(error).__name__}: {error}"
+            _set_back(ledger, reason)
         else:
             self._cluster_is_clean = True
             for message in messages:
@@ -159,7 +173,7 @@ class Agent:
             log.info("Batch %s is done.", ledger.batch_id)
 
     def _take(self, batch: Row[Any]) -> bool:
-        """Work on a batch, unless it is not for this agent or another is quicker."""
+        """Work on a batch, and return True; or False, if it is not for this agent or another agent was quicker."""
         database.usable_revision(self.database, create=False)  # a newer program may have upgraded it
         needs = patiently(self.database.reading, partial(_needs, batch_id=batch.id))
         if lack := self._lacks(needs):

@@ -1,4 +1,7 @@
-"""Starting a Dask cluster or joining someone else's, and running a bounded number of tasks on it."""
+"""Starting a Dask cluster or joining someone else's, and running a bounded number of tasks on it.
+
+This module imports Dask, which is slow. Reach it through `Where.connect`.
+"""
 
 import json
 import logging
@@ -17,7 +20,7 @@ from distributed import Client, Future, KilledWorker, Scheduler, SpecCluster, Wo
 from distributed.protocol.pickle import dumps
 
 from tracker import stopping
-from tracker.batches import tasks, watchdog, worker
+from tracker.batches import tasks, watchdog
 from tracker.batches.tasks import (
     ClusterError,
     ClusterLost,
@@ -28,50 +31,60 @@ from tracker.batches.tasks import (
     software,
 )
 from tracker.batches.watchdog import TICK_SECONDS, Watchdog, WorkerInfo, WorkerProcesses, ask
+from tracker.batches.worker import DASK_CONFIG, IN_PROCESS, LOOPBACK, WORKER_OPTIONS
 from tracker.build import versions
 from tracker.errors import InputError
 from tracker.inference.fitted import Spread
 from tracker.waiting import Wait, log
 
-# Tasks on a Dask cluster, a bounded number at a time.
-
-
 T = TypeVar("T")
 
-# As text, since a worker that cannot unpickle its task dies without a word. This it can always take.
+CONNECT_SECONDS = 4  # to reach someone else's scheduler
+ANSWER_SECONDS = 20.0  # for that scheduler and its workers to say what software they have
+SLOW_START_SECONDS = 30.0  # after which the user is told that our worker processes are slow to start
+
+# What we run on a cluster is entered through text for `eval`, which any Python can take, with or without this
+# package. A worker that cannot unpickle its task dies without a word.
+_VERSIONS = "__import__('importlib').import_module('tracker.build').versions()"
 _ON_WORKER = "__import__('importlib').import_module('tracker.batches.tasks').on_worker(wanted, call, *shared)"
 
 
 class Pool:
-    """Nothing here blocks for longer than a tick of the watchdog, whose verdict ends any wait."""
+    """Runs tasks on a cluster.
+
+    No method blocks for longer than a tick of the watchdog without asking for its verdict, so a `ClusterError` or a
+    cancellation ends any wait.
+    """
 
     def __init__(self, watchdog: Watchdog) -> None:
         self.watchdog, self.client = watchdog, watchdog.client
-        self._flying: dict[futures.Future[Any], Any] = {}
-        self._awaited: set[futures.Future[Any]] = set()
+        self._in_flight: dict[futures.Future[Any], Any] = {}  # the tasks of `start`, with their work
+        self._awaited: set[futures.Future[Any]] = set()  # every task that has not ended
         watchdog.tasks = self._awaited
 
     @property
     def in_process(self) -> bool:
+        """Whether tasks run in a thread of this process."""
         return self.watchdog.is_ours and not self.watchdog.processes
 
     @property
     def capacity(self) -> int:
-        """Tasks to keep in flight: enough that no worker waits, and few enough to bound memory."""
+        """The number of tasks to keep in flight: enough that no worker waits, and few enough to bound memory."""
         return 2 * max(1, sum(info["nthreads"] for info in self.watchdog.workers.values()))
 
     @property
-    def flying(self) -> list[Any]:
-        """The work that has been started and not yet collected."""
-        return list(self._flying.values())
+    def in_flight(self) -> list[Any]:
+        """The work that was given to `start`, and that `finished` has not yet given back."""
+        return list(self._in_flight.values())
 
     def close(self) -> None:
+        """Stop the watchdog, and cancel every task."""
         self.watchdog.close()
         for task in list(self._awaited):
             task.cancel()
 
     def _submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
-        """Arguments that are shared come last."""
+        """Hand a call to Dask. Arguments that came from `share` must be the last."""
         self.watchdog.require_well()
         shared = [each for each in arguments if isinstance(each, Future)]
         call = dumps((function, arguments[: len(arguments) - len(shared)]))
@@ -83,6 +96,7 @@ class Pool:
             raise
 
     async def _value(self, future: Future[T]) -> T:
+        """Await the value of a task, and turn Dask's errors into ours."""
         try:
             await future.exception()  # a `gather` that is cancelled while it waits logs a traceback later
             value: T = await self.client.gather(future)
@@ -100,22 +114,23 @@ class Pool:
             raise kind(f"The cluster could not finish a task: {said}") from None
         return value
 
-    def _landed(self, task: futures.Future[Any]) -> None:
+    def _ended(self, task: futures.Future[Any]) -> None:
         self._awaited.discard(task)
-        self.watchdog.fed()
+        self.watchdog.note_progress()
 
     def _run(self, function: Callable[..., T], *arguments: Any) -> futures.Future[T]:
         future = self._submit(function, *arguments)
         task = ask(self.client, lambda: self._value(future))
         self._awaited.add(task)
-        task.add_done_callback(self._landed)
+        task.add_done_callback(self._ended)
         return task
 
     def _first(self, among: Iterable[futures.Future[T]]) -> set[futures.Future[T]]:
-        while not (landed := futures.wait(among, TICK_SECONDS, futures.FIRST_COMPLETED).done):
+        """Wait until at least one of these tasks has ended, and return those that have."""
+        while not (ended := futures.wait(among, TICK_SECONDS, futures.FIRST_COMPLETED).done):
             stopping.check()
             self.watchdog.require_well()
-        return landed
+        return ended
 
     def _result(self, task: futures.Future[T]) -> T:
         self._first([task])
@@ -124,32 +139,36 @@ class Pool:
         return task.result()
 
     def start(self, function: Callable[[Any], Any], work: Any) -> None:
-        self._flying[self._run(function, work)] = work
+        """Start the task `function(work)`, without waiting for it."""
+        self._in_flight[self._run(function, work)] = work
 
     def finished(self) -> Iterator[tuple[Any, Any]]:
-        """Wait for tasks to end. Each gives its work and its result, or None if its workers died."""
-        for task in self._first(self._flying):
+        """Wait until some started tasks end, and yield the work and the result of each: None if its workers died."""
+        for task in self._first(self._in_flight):
             try:
                 result = self._result(task)
             except WorkerKilled:
                 result = None
-            yield self._flying.pop(task), result
+            yield self._in_flight.pop(task), result
 
     def in_order(self, function: Callable[..., T], calls: Iterable[Sequence[Any]]) -> Iterator[T]:
-        flying: deque[futures.Future[T]] = deque()
+        """Call a function on the cluster with each list of arguments in `calls`, and yield the results in order."""
+        started: deque[futures.Future[T]] = deque()
         try:
             for arguments in calls:
                 stopping.check()
-                flying.append(self._run(function, *arguments))
-                if len(flying) >= self.capacity:
-                    yield self._result(flying.popleft())
-            while flying:
-                yield self._result(flying.popleft())
+                started.append(self._run(function, *arguments))
+                if len(started) >= self.capacity:
+                    yield self._result(started.popleft())
+            while started:
+                yield self._result(started.popleft())
         finally:
-            for task in flying:
+            for task in started:
                 task.cancel()
 
     def spread(self, progress: Callable[[str, int, int], None], what: str) -> Spread:
+        """A `Spread` for resamples that runs them on this pool, and counts its calls to `progress` as `what`."""
+
         def run(function: Callable[..., T], calls: Sequence[Sequence[Any]]) -> Iterator[T]:
             progress(what, 0, len(calls))
             for done, result in enumerate(self.in_order(function, calls), start=1):
@@ -159,7 +178,9 @@ class Pool:
         return run
 
     def share(self, value: T) -> Future[T]:
-        """Send a value once, for many tasks. Unlike a scattered one, it outlives the worker that holds it."""
+        """Send a value once, as an argument for many tasks. Unlike a scattered value, it outlives the worker that holds
+        it.
+        """
         return self._submit(_same, value)
 
 
@@ -167,17 +188,32 @@ def _same(value: T) -> T:
     return value
 
 
-# A cluster that someone else started: reaching it, and checking that it runs our code.
+@contextmanager
+def connect(workers: int, scheduler: str | None, client: Client | None) -> Iterator[Pool]:
+    """Give a pool on the user's `client` or `scheduler`, or else on a new cluster of our own.
+
+    Our own has so many worker processes, or one thread in this process if `workers` is 0. Someone else's cluster is
+    refused with `InputError` unless it has the same software as this process.
+    """
+    with ExitStack() as stack:
+        stack.enter_context(one_thread())
+        if client is None:
+            stack.enter_context(dask.config.set(DASK_CONFIG))
+        if scheduler is not None:
+            client = _reach(str(scheduler))
+            stack.callback(_close, client)
+        if client is None:
+            watchdog = _start_cluster(stack, workers)
+        else:
+            their_workers = _checked_workers(client)
+            watchdog = Watchdog(client, their_workers, is_ours=False)
+        yield stack.enter_context(closing(Pool(watchdog)))
 
 
-CONNECT_SECONDS = 4
-ANSWER_SECONDS = 20.0
-
-# As text, which any Python can take, with or without the package.
-_VERSIONS = "__import__('importlib').import_module('tracker.build').versions()"
+# Joining someone else's cluster
 
 
-def reach(scheduler: str) -> Client:
+def _reach(scheduler: str) -> Client:
     """Connect to a scheduler, by its address or its file. Dask would wait for ever for a missing file."""
     address = scheduler
     if "://" not in scheduler and not scheduler.rpartition(":")[2].isdecimal():
@@ -193,7 +229,13 @@ def reach(scheduler: str) -> Client:
         raise Unreachable(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
+def _close(client: Client) -> None:
+    with suppress(OSError):  # a scheduler that is frozen cannot hear the farewell
+        client.close(timeout=CONNECT_SECONDS)
+
+
 async def _survey(client: Client) -> tuple[dict[str, WorkerInfo], dict[str, Any]]:
+    """The cluster's workers, and the `versions()` of the scheduler and of each worker, or the error in their place."""
     workers = await watchdog.list_workers(client)
     reports = await watchdog.call_on_workers(client, list(workers), ANSWER_SECONDS / 2, eval, _VERSIONS)
     places = {f"worker {address}": report for address, report in reports.items()}
@@ -204,7 +246,10 @@ async def _survey(client: Client) -> tuple[dict[str, WorkerInfo], dict[str, Any]
 
 
 def _require_same(places: dict[str, Any]) -> None:
-    """A worker that did not answer is checked when it gets a task, as is one that joins later."""
+    """Raise `InputError` if the software at any place differs from ours.
+
+    A worker that did not answer is checked when it gets a task, as is a worker that joins later.
+    """
     ours = software(versions())
     theirs = {
         place: software(found) if isinstance(found, dict) else "no root-tracker"
@@ -226,8 +271,8 @@ def _warn_of_libraries(reports: list[dict[str, str]]) -> None:
             warnings.warn(message, stacklevel=1)
 
 
-def checked_workers(client: Client) -> dict[str, WorkerInfo]:
-    """The workers, unless some software differs from ours. Dask's own check skips SciPy and this package."""
+def _checked_workers(client: Client) -> dict[str, WorkerInfo]:
+    """The cluster's workers, once its software is known to be ours. Dask's own check skips SciPy and this package."""
     if client.status != "running":
         raise Unreachable("The Dask client is not connected to its scheduler.")
     try:
@@ -242,41 +287,40 @@ def checked_workers(client: Client) -> dict[str, WorkerInfo]:
     return workers
 
 
-# Starting a Dask cluster of our own, or joining someone else's.
-
-
-SLOW_START_SECONDS = 30.0
+# Starting our own cluster
 
 
 def _scheduler(in_process: bool) -> SpecCluster:
-    where = worker.IN_PROCESS if in_process else worker.LOOPBACK
+    """A scheduler of our own, which has one worker in this process or else none as yet."""
+    where = IN_PROCESS if in_process else LOOPBACK
     return SpecCluster(
         scheduler={"cls": Scheduler, "options": {**where, "port": 0}},
-        workers={0: {"cls": Worker, "options": where | worker.WORKER}} if in_process else {},
+        workers={0: {"cls": Worker, "options": where | WORKER_OPTIONS}} if in_process else {},
         silence_logs=logging.CRITICAL,
     )
 
 
 def _abandon_work(cluster: SpecCluster) -> None:
-    """Else closing waits half a minute for a fit that hangs, which would then go on in its thread."""
-    for each in cluster.workers.values():
-        if each.state.executing_count:
-            cluster.sync(each.close, executor_wait=False)
-            for thread in list(each.active_threads):
+    """End the fits that are running in this process. Else closing waits half a minute, and leaves them running."""
+    for worker in cluster.workers.values():
+        if worker.state.executing_count:
+            cluster.sync(worker.close, executor_wait=False)
+            for thread in list(worker.active_threads):
                 interrupt(thread)
 
 
-def _ours(stack: ExitStack, workers: int) -> Watchdog:
+def _start_cluster(stack: ExitStack, workers: int) -> Watchdog:
+    """Start our own cluster, which `stack` is to close, and return its watchdog once it has a worker."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline
         cluster = stack.enter_context(_scheduler(in_process=not workers))
         stack.callback(_abandon_work, cluster)
         client = stack.enter_context(Client(cluster, set_as_default=False))
     if not workers:
-        return Watchdog(client, cluster.scheduler_info["workers"], True, None)
+        return Watchdog(client, cluster.scheduler_info["workers"], is_ours=True)
     processes = stack.enter_context(closing(WorkerProcesses(cluster.scheduler_address, workers)))
     processes.tend(())
-    watchdog = stack.enter_context(closing(Watchdog(client, {}, True, processes)))
+    watchdog = stack.enter_context(closing(Watchdog(client, {}, is_ours=True, processes=processes)))
     wait = Wait()
     while not watchdog.workers:
         watchdog.require_well()
@@ -284,25 +328,3 @@ def _ours(stack: ExitStack, workers: int) -> Watchdog:
             wait.tell("waiting for a worker process to start.")
         time.sleep(0.02)
     return watchdog
-
-
-def _close(client: Client) -> None:
-    with suppress(OSError):  # a scheduler that is frozen cannot hear the farewell
-        client.close(timeout=CONNECT_SECONDS)
-
-
-@contextmanager
-def connect(workers: int, scheduler: str | None, client: Client | None) -> Iterator[Pool]:
-    """The user's client or scheduler; or else our own, with so many worker processes, or with a thread here."""
-    with ExitStack() as stack:
-        stack.enter_context(one_thread())
-        if client is None:
-            stack.enter_context(dask.config.set(worker.CONFIG))
-        if scheduler is not None:
-            stack.callback(_close, client := reach(str(scheduler)))
-        watchdog = (
-            _ours(stack, workers)
-            if client is None
-            else Watchdog(client, checked_workers(client), False, None)
-        )
-        yield stack.enter_context(closing(Pool(watchdog)))

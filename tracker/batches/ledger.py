@@ -1,4 +1,7 @@
-"""The coordinator's hold on the database: its lease on one batch, and its transactions under that lease."""
+"""The coordinator's hold on the database: its lease on one batch, and its transactions under that lease.
+
+The lease keeps a second coordinator out. A coordinator that has lost it can write nothing more.
+"""
 
 import threading
 import time
@@ -22,41 +25,56 @@ from tracker.waiting import Wait
 
 T = TypeVar("T")
 
-RELEASE_SECONDS = 3.0
+RELEASE_SECONDS = 3.0  # to give a lease back, after which it is left to run out
+SILENT_BEATS = 2  # the renewals that a holder is given time for, once its lease has run out
+LOOKS_PER_BEAT = 4  # at a lease that is watched, in the time between two renewals
 
 
 class Cancelled(TrackerError):
-    pass
+    """Someone has cancelled the batch that this process was running."""
 
 
 class Ledger:
-    """`taking` and `of_new` make one that holds the lease. It is renewed within a `with`, and then given back."""
+    """Reads and writes for one batch, which outlast an outage of the database, and so must bear repeating.
+
+    `taking` and `of_new` make a ledger that holds the batch's lease. Within a `with`, a thread renews the lease, and
+    at its end the lease is given back.
+
+    Attributes:
+        activity: gives what each renewal records of the work in flight.
+        at_hand: datasets that need not be read back, by the number of their use.
+        last_holder_died: whether the lease was taken from a process that had not given it back.
+    """
 
     batch_id: int
 
     def __init__(self, database: Database) -> None:
         self.database = database
         self.activity: Callable[[], leases.Activity] = lambda: {"fits": [], "waiting_for": None}
-        self.at_hand: Mapping[int, Observations] = {}  # by use: data that need not be read back
+        self.at_hand: Mapping[int, Observations] = {}
         self.last_holder_died = False
         self._holder = leases.new_holder()
-        self._stop = threading.Event()
+        self._stop = threading.Event()  # set once the lease needs no more renewals
         self._cancelled, self._cancelled_by = threading.Event(), ""
 
     @classmethod
     def taking(cls, database: Database, batch_id: int, seen: Row[Any] | None = None) -> Self:
-        """`seen` is the batch's row, from a caller who has found its lease abandoned. Else that is watched for."""
+        """Take the lease of a stored batch, or raise `leases.Taken` if the batch is running.
+
+        `seen` is the batch's row, from a caller who has found its lease abandoned. Without it, a lease that may be
+        in use is first watched for renewals.
+        """
         ledger = cls(database)
         ledger.batch_id = batch_id
         seen = seen or ledger._abandoned()
         if not patiently(database.writing, partial(ledger._take, seen=seen)):
-            raise ledger._running()
+            raise ledger._already_running()
         ledger.last_holder_died = seen.lease_holder is not None
         return ledger
 
     @classmethod
     def of_new(cls, database: Database, planned: PlannedBatch) -> Self:
-        """Store a batch, with its lease taken from the first."""
+        """Store a batch and take its lease, in one transaction."""
         ledger, store = cls(database), planned.storing()
 
         def store_and_take(connection: Connection) -> int:
@@ -72,26 +90,30 @@ class Ledger:
         batch = require(connection, schema.batches, self.batch_id)
         return batch, leases.standing(connection, batch)
 
-    def _running(self) -> TrackerError:
+    def _already_running(self) -> TrackerError:
         return leases.Taken(
             f"Batch {self.batch_id} is running already. `tracker status {self.batch_id}` follows it."
         )
 
     def _abandoned(self) -> Row[Any]:
-        """The batch, once nobody renews its lease. That is watched for, and so needs no clocks to agree.
+        """The batch's row, once nobody renews its lease. Renewals are watched for, so that no clocks need agree.
 
         The holder of a cancelled batch is about to let go, and is waited for.
         """
         first, standing = self.read(self._look)
         if standing == "renewed" and leases.is_here(first) and not first.cancelled_at:
-            raise self._running()
+            raise self._already_running()
         batch, wait, looks = first, Wait(), 0
-        while standing != "free" and looks < 4 * (2 if standing == "silent" else BEATS):
+        while standing != "free":
+            beats_to_watch = SILENT_BEATS if standing == "silent" else BEATS
+            if looks >= LOOKS_PER_BEAT * beats_to_watch:
+                break
             wait.tell(f"waiting to see whether the process that ran batch {self.batch_id} still does.")
-            time.sleep(leases.SECONDS / BEATS / 4)
-            (batch, standing), looks = self.read(self._look), looks + 1
+            time.sleep(leases.SECONDS / BEATS / LOOKS_PER_BEAT)
+            batch, standing = self.read(self._look)
+            looks += 1
             if standing != "free" and batch.lease_expires != first.lease_expires and not batch.cancelled_at:
-                raise self._running()
+                raise self._already_running()
         return batch
 
     def _take(self, connection: Connection, seen: Row[Any]) -> bool:
@@ -99,7 +121,7 @@ class Ledger:
         return leases.take(connection, seen, self._holder, count.total() - count["pending"])
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self._beat, daemon=True).start()
+        threading.Thread(target=self._keep_renewing, daemon=True).start()
         return self
 
     def _release(self) -> None:
@@ -114,7 +136,7 @@ class Ledger:
         if self._stop.is_set():  # by `finish`
             return
         self._stop.set()
-        releasing = threading.Thread(target=self._release, daemon=True)  # else the lease runs out
+        releasing = threading.Thread(target=self._release, daemon=True)
         releasing.start()
         releasing.join(RELEASE_SECONDS)
 
@@ -125,7 +147,7 @@ class Ledger:
 
     @contextmanager
     def until_cancelled(self) -> Iterator[None]:
-        """Work within this ends at its next `stopping.check`, once a renewal has found the batch cancelled."""
+        """Raise `Cancelled` at the next `stopping.check` within, once a renewal has found the batch cancelled."""
         self._cancelled.clear()  # `resume` has lifted any earlier cancellation, or the next renewal finds it
         try:
             with stopping.when(self._cancelled):
@@ -134,7 +156,7 @@ class Ledger:
             raise Cancelled(f"Batch {self.batch_id} was cancelled by {self._cancelled_by}.") from None
 
     def _try(self, change: Callable[[Connection], object]) -> bool:
-        """One try at a change, off the main thread. Whatever goes wrong, a write there will meet it too."""
+        """Try a change once, off the main thread, and say if it was made. The main thread will meet any error too."""
         with suppress(Exception):
             with patience.at_most(database.TRY_SECONDS), self.database.writing() as connection:
                 self.database.backend.sign(connection, leases.name_of(self._holder))
@@ -142,18 +164,20 @@ class Ledger:
             return True
         return False
 
-    def _beat(self) -> None:
+    def _keep_renewing(self) -> None:
         while not self._stop.wait(leases.SECONDS / BEATS):
             self._try(self._renew)
 
     def read(self, query: Callable[[Connection], T]) -> T:
+        """Run a query in one transaction, and return its result."""
         return patiently(self.database.reading, query)
 
     def batch(self) -> Row[Any]:
+        """The batch's row as it is now."""
         return self.read(lambda connection: require(connection, schema.batches, self.batch_id))
 
     def write(self, change: Callable[[Connection], T]) -> T:
-        """Make a change in one transaction, and only while the lease is ours."""
+        """Make a change in one transaction, which also renews the lease. Raises `leases.Taken` if that was lost."""
 
         def as_holder(connection: Connection) -> T:
             self._renew(connection)
@@ -164,7 +188,7 @@ class Ledger:
     def write_together(self, changes: Sequence[Callable[[Connection], object]]) -> None:
         """Make changes at the same time, each in its own transaction. They must share no row, and bear repeating.
 
-        The first renews the lease, and so locks its row. The others only look that it is ours.
+        The first renews the lease, and so locks its row. The others only check that the lease is ours.
         """
         first, *others = changes
         made: set[int] = set()
@@ -187,7 +211,7 @@ class Ledger:
                 self.write(others[place])
 
     def save(self, finished: Sequence[Finished], launched_by: str, seed: int | str) -> None:
-        """Store fits. Many go over several connections, if the database can work on each."""
+        """Store finished fits. Many are divided among connections, if the database can write on several at once."""
         parts = writing.in_parts(finished, self.database.backend.WRITERS)
         self.write_together(
             [partial(writing.save_fits, finished=part, launched_by=launched_by, seed=seed) for part in parts]

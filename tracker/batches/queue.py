@@ -1,4 +1,7 @@
-"""The queue of batches that wait for an agent. It is no more than their pending fits and their leases."""
+"""The queue of batches that wait for an agent. It is no more than their pending fits and their leases.
+
+The service imports this module to accept work, so it must not import NumPy at import time.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,6 +23,8 @@ if TYPE_CHECKING:  # it brings NumPy
 
 
 class Backlog(NamedTuple):
+    """The numbers of batches and of their pending fits that wait for agents."""
+
     batches: int
     fits: int
 

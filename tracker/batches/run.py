@@ -1,4 +1,8 @@
-"""One pass through a batch's pending fits: reading them as jobs, handing them to the cluster, and saving them."""
+"""One pass through a batch's pending fits: reading them as jobs, handing them to the cluster, and saving them.
+
+Small fits are packed several to a task. A large fit is led from this process, with the chunks of its search
+spread over the workers. Both choices follow the clock, and neither changes any result.
+"""
 
 import math
 from collections import deque
@@ -13,7 +17,7 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.batches.planning.simulation import Recipe
 from tracker.batches.queue import is_selection
 from tracker.batches.session import Session, SpreadRunner
-from tracker.batches.tasks import Job, Returned, WorkerKilled, run_jobs
+from tracker.batches.tasks import Job, TaskResult, WorkerKilled, run_jobs
 from tracker.batches.where import Progress, Where
 from tracker.build import versions
 from tracker.data.observations import Observations
@@ -23,186 +27,266 @@ from tracker.store import batch_status, leases, observations, rows, writing
 from tracker.store.records import Software
 from tracker.waiting import Wait
 
-# A batch's pending fits as jobs, a page at a time, as the database has them.
-
-
+# Pending fits are read in pages of this many. A page ends early once its datasets have this many rows.
 PAGE_FITS = 200
 PAGE_ROWS = 200_000
 
+# A task itself costs some milliseconds, so fits are packed into one until it has this much work, or this many fits.
+TASK_SECONDS = 0.5
+TASK_FITS = 32
 
-def _data(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dict[int, Observations]:
-    """The datasets of a page of fits, by use, as many as are light to hold. Simulated ones are stored first."""
-    found: dict[int, Observations] = {}
-    drawn, rows = {}, 0
-    for fit in page:
-        if fit.use in found:
-            continue
-        if rows > PAGE_ROWS:
-            break
-        if fit.use in ledger.at_hand:
-            found[fit.use] = ledger.at_hand[fit.use]
-        elif fit.dataset_id is None:
-            found[fit.use] = drawn[fit.use] = Recipe(**fit.recipe).draw(seed, fit.series, fit.replicate, own)
-        else:
-            found[fit.use] = ledger.read(partial(observations.load_observations, dataset_id=fit.dataset_id))
-        rows += len(found[fit.use])
-    if drawn:
-        ledger.write(partial(writing.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
-    return found
+# While there are fits enough for every worker, a fit is spread only if its search has more chunks than this.
+MOST_CHUNKS = 20
+
+# A batch that may move to worker processes does so after its trial, if it seems to have this long to go.
+TRIAL_SECONDS = 2.0
+LONG_SECONDS = 15.0
 
 
 def pending_jobs(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | None) -> Iterator[Job]:
+    """The batch's pending fits as jobs, in the order of its plan. A `time_limit` replaces that of each fit."""
     after = -1
     while page := ledger.read(
         partial(batch_status.pending_fits, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
     ):
-        data = _data(ledger, page, seed, own)
-        for fit in (fit for fit in page if fit.use in data):
+        data = _datasets(ledger, page, seed, own)
+        for fit in page:
+            if fit.use not in data:
+                continue  # it comes again on the next page
             after = fit.position
             plan = FitPlan(fit.model, fit.components, **fit.options)
             plan = replace(plan, time_limit=time_limit or plan.time_limit)
             yield Job(fit.id, fit.position, seed, plan, data[fit.use], own)
 
 
-# One pass through a batch's pending fits. Packing and splitting follow the clock, and change no result.
+def _datasets(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dict[int, Observations]:
+    """The datasets of a page of fits, by the number of their use, up to `PAGE_ROWS`.
 
-
-TASK_SECONDS = 0.5  # of fits packed into one task, whose own cost is some milliseconds
-TASK_FITS = 32
-MOST_CHUNKS = 20  # in a fit that runs as one task
-TRIAL_SECONDS = 2.0  # after which a batch in this process is judged,
-LONG_SECONDS = 15.0  # and is worth worker processes if it has this long to go
+    A simulated dataset is drawn and stored here, when its first fit is due.
+    """
+    found: dict[int, Observations] = {}
+    drawn: dict[int, Observations] = {}
+    rows_held = 0
+    for fit in page:
+        if fit.use in found:
+            continue
+        if rows_held > PAGE_ROWS:
+            break
+        if fit.use in ledger.at_hand:
+            data = ledger.at_hand[fit.use]
+        elif fit.dataset_id is None:
+            data = drawn[fit.use] = Recipe(**fit.recipe).draw(seed, fit.series, fit.replicate, own)
+        else:
+            data = ledger.read(partial(observations.load_observations, dataset_id=fit.dataset_id))
+        found[fit.use] = data
+        rows_held += len(data)
+    if drawn:
+        ledger.write(partial(writing.fill_uses, batch_id=ledger.batch_id, drawn=drawn))
+    return found
 
 
 class Dispatcher:
+    """Makes one pass through the pending fits of a batch whose lease is held. `run` is the loop.
+
+    When workers die, Dask blames every task that they had. So the jobs of such a task become suspects: nothing
+    new begins, and each suspect is then run with the cluster to itself. Only a job that kills its workers even
+    then is stored as failed.
+
+    Attributes:
+        left: the number of fits that have still to finish.
+        saved: the number of fits that this pass has stored.
+        withheld: for a selection, the one result that is left for `selection.conclude` to store.
+    """
+
     def __init__(
         self, ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
     ) -> None:
-        self.ledger, self.where, self.pool, self.progress = ledger, session.where, session.pool, progress
+        self._ledger, self._progress = ledger, progress
+        self._where, self._pool, self._watchdog = session.where, session.pool, session.pool.watchdog
         self.batch = ledger.batch()
         count = ledger.read(partial(batch_status.states, batch_id=ledger.batch_id))
-        self.total, self.left, self.saved = count.total(), count["pending"], 0
-        self.fresh = pending_jobs(ledger, int(self.batch.seed), own, time_limit)
-        self.again: deque[Job] = deque()  # taken from `fresh`, but not begun
-        self.suspects: deque[Job] = deque()  # from tasks whose workers died
-        self.on_trial: Job | None = None  # a suspect that has the cluster to itself
-        self.frozen_before = 0
-        self.seconds: dict[Hashable, float] = {}  # that a fit takes, by its kind
-        self.finished: list[rows.Finished] = []  # and not yet saved
-        self.withheld: list[
-            rows.Finished
-        ] = []  # of a selection: the one result that `selection.conclude` saves
-        self.moving: Where | None = None
-        self.began = Wait()
-        ledger.activity = self.activity
+        self._total = count.total()
+        self.left = count["pending"]
+        self.saved = 0
+        self.withheld: list[rows.Finished] = []
 
-    def activity(self) -> leases.Activity:
-        fits, stall = self.pool.watchdog.fits, self.pool.watchdog.stall
-        return {"fits": (stall and stall.fits) or sorted(fits), "waiting_for": stall and stall.why}
+        # A job goes from unread to waiting, then into the pool, and its result from unsaved to the database.
+        self._unread = pending_jobs(ledger, int(self.batch.seed), own, time_limit)
+        self._waiting: deque[Job] = deque()
+        self._unsaved: list[rows.Finished] = []
 
-    def is_large(self, job: Job) -> bool:
-        """Whether to spread its search. Part of such a fit runs here, where no time limit could stop it."""
-        if job.plan.time_limit or self.seconds.get(job.kind, TASK_SECONDS) < TASK_SECONDS:
+        self._suspects: deque[Job] = deque()
+        self._on_trial: Job | None = None  # the suspect that is running alone
+        self._frozen_before_trial = 0  # the number of frozen workers that the watchdog had ended by then
+
+        self._seconds: dict[Hashable, float] = {}  # what the latest fit of each `Job.kind` took
+        self._move_to: Where | None = None
+        self._clock = Wait()
+        ledger.activity = self._activity
+
+    def run(self) -> Where | None:
+        """Run fits until none is left, and return None; or until they are better run elsewhere, and return where."""
+        self._report()
+        while True:
+            if not self._move_to and self._where.may_grow and self._is_long():
+                self._move_to = self._where.in_processes()
+            packs = self._next_packs()
+            large = self._next_large()
+            beginning = [job for pack in packs for job in pack]
+            if large:
+                beginning.append(large)
+
+            self.save(beginning)
+            if self.left:
+                stopping.check()
+
+            for pack in packs:
+                self._pool.start(run_jobs, pack)
+            if large:
+                self._run_spread(large)
+            elif self._pool.in_flight:
+                for pack, result in self._pool.finished():
+                    self._collect(pack, result)
+            else:
+                return self._move_to
+
+    # Choosing what to begin
+
+    def _peek(self) -> Job | None:
+        """The next job, which stays first among those waiting. None if there is none, or none may begin now."""
+        if self._move_to or self._suspects or self._on_trial:
+            return None
+        if not self._waiting:
+            job = next(self._unread, None)
+            if job is None:
+                return None
+            self._waiting.append(job)
+        job = self._waiting[0]
+        if job.plan.time_limit and self._pool.in_process:
+            self._move_to = self._where.in_processes(self.left)
+            return None
+        return job
+
+    def _expected_seconds(self, job: Job) -> float:
+        """How long a job should take. The first of its kind is taken to fill a task."""
+        return self._seconds.get(job.kind, TASK_SECONDS)
+
+    def _is_large(self, job: Job) -> bool:
+        """Whether to spread a job's search over the workers."""
+        if job.plan.time_limit:  # part of a spread fit runs in this process, where no limit could stop it
             return False
-        return job.plan.chunks(job.data, job.own) > (MOST_CHUNKS if self.left > self.pool.capacity else 1)
+        if self._expected_seconds(job) < TASK_SECONDS:
+            return False
+        has_work_for_all = self.left > self._pool.capacity
+        return job.plan.chunks(job.data, job.own) > (MOST_CHUNKS if has_work_for_all else 1)
 
-    def peek(self) -> Job | None:
-        """The next fit that may begin now. It stays first in `again`."""
-        if not (self.moving or self.suspects or self.on_trial or self.again):
-            self.again.extend(filter(None, [next(self.fresh, None)]))
-        if self.again and self.again[0].plan.time_limit and self.pool.in_process:
-            self.moving = self.where.in_processes(self.left)
-        return None if self.moving or self.suspects or self.on_trial or not self.again else self.again[0]
-
-    def pack(self) -> list[Job]:
+    def _next_pack(self) -> list[Job]:
+        """Take the small jobs for one task. Near the end of a batch packs shrink, so that every worker has some."""
+        most = min(TASK_FITS, self.left / self._pool.capacity)
         pack: list[Job] = []
-        seconds, most = 0.0, min(TASK_FITS, self.left / self.pool.capacity)
-        while not pack or (seconds < TASK_SECONDS and len(pack) < most):
-            if not (job := self.peek()) or self.is_large(job):
+        seconds = 0.0
+        while (job := self._peek()) and not self._is_large(job):
+            pack.append(self._waiting.popleft())
+            seconds += self._expected_seconds(job)
+            if seconds >= TASK_SECONDS or len(pack) >= most:
                 break
-            pack.append(self.again.popleft())
-            seconds += self.seconds.get(job.kind, TASK_SECONDS)
         return pack
 
-    def packs(self) -> list[list[Job]]:
-        """The tasks to start. Dask blames a worker's death on all its tasks, so each suspect is tried alone."""
-        if self.suspects and not self.pool.flying:
-            self.on_trial, self.frozen_before = self.suspects.popleft(), self.pool.watchdog.ended_frozen
-            return [[self.on_trial]]
+    def _next_packs(self) -> list[list[Job]]:
+        """Take the jobs for as many tasks as the pool has room for, or one suspect if the pool is empty."""
+        if self._suspects and not self._pool.in_flight:
+            self._on_trial = self._suspects.popleft()
+            self._frozen_before_trial = self._watchdog.ended_frozen
+            return [[self._on_trial]]
         packs: list[list[Job]] = []
-        while len(self.pool.flying) + len(packs) < self.pool.capacity and (pack := self.pack()):
+        while len(self._pool.in_flight) + len(packs) < self._pool.capacity and (pack := self._next_pack()):
             packs.append(pack)
         return packs
 
-    def note(self, job: Job, finished: rows.Finished) -> None:
-        self.seconds[job.kind] = (
-            finished.fit.seconds if isinstance(finished.fit, rows.Done) else TASK_SECONDS / 10
-        )
-        self.finished.append(finished)
+    def _next_large(self) -> Job | None:
+        """Take the next job if it is large."""
+        job = self._peek()
+        return self._waiting.popleft() if job and self._is_large(job) else None
 
-    def save(self, beginning: Sequence[Job]) -> None:
-        """Store what has finished, and what is about to begin: a fit that ends this process is then named."""
-        flying = [*beginning, *(job for pack in self.pool.flying for job in pack)]
-        self.pool.watchdog.fits = {job.fit_id for job in flying}
-        self.pool.watchdog.time_limit = max(
-            (job.plan.time_limit or math.inf for job in flying), default=math.inf
+    def _is_long(self) -> bool:
+        """Whether, at the pace so far, the fits that have not begun are worth starting worker processes for."""
+        seconds = self._clock.seconds
+        finished = self.saved + len(self.withheld) + len(self._unsaved)
+        if seconds <= TRIAL_SECONDS or not finished:
+            return False
+        not_begun = self.left - len(self._unsaved) - len(self._jobs_in_flight())
+        return not_begun * seconds / finished > LONG_SECONDS
+
+    def _jobs_in_flight(self) -> list[Job]:
+        return [job for pack in self._pool.in_flight for job in pack]
+
+    # Collecting results
+
+    def _run_spread(self, job: Job) -> None:
+        try:
+            self._record(job, job.run(SpreadRunner(self._pool, self._progress)))
+        except WorkerKilled:
+            self._suspects.append(job)
+        self._watchdog.note_progress()
+
+    def _collect(self, pack: list[Job], result: TaskResult | None) -> None:
+        """Take in a task that has ended. Its `result` is None if its workers died."""
+        suspect, self._on_trial = self._on_trial, None
+        if result is not None:
+            for job, finished in zip(pack, result.finished, strict=False):
+                self._record(job, finished)
+            not_finished = pack[len(result.finished) :]
+            self._waiting.extendleft(reversed(not_finished))
+            if result.overrun_on:
+                self._watchdog.replace(result.overrun_on, must=result.was_crowded)
+        elif suspect is None:
+            self._suspects += pack
+        elif self._watchdog.ended_frozen > self._frozen_before_trial:
+            self._record(suspect, suspect.overrun())
+        else:
+            self._record(suspect, rows.failed(suspect.fit_id, "It killed every worker that ran it."))
+
+    def _record(self, job: Job, finished: rows.Finished) -> None:
+        if isinstance(finished.fit, rows.Done):
+            self._seconds[job.kind] = finished.fit.seconds
+        else:
+            self._seconds[job.kind] = TASK_SECONDS / 10  # a failure is not timed, and is taken to be quick
+        self._unsaved.append(finished)
+
+    # Saving
+
+    def save(self, beginning: Sequence[Job] = ()) -> None:
+        """Store the results that have come in, and with them which fits are running or `beginning`.
+
+        The latter are stored before they begin, so that a fit which kills this very process can be named afterwards.
+        """
+        running = [*beginning, *self._jobs_in_flight()]
+        self._watchdog.fits = {job.fit_id for job in running}
+        self._watchdog.time_limit = max(
+            (job.plan.time_limit or math.inf for job in running), default=math.inf
         )
-        finished, self.finished = self.finished, []
+
+        finished, self._unsaved = self._unsaved, []
         if (self.batch.versions, self.batch.search_version) != (versions(), SEARCH_VERSION):
             software: Software = {"versions": versions(), "search_version": SEARCH_VERSION}
             finished = [replace(each, software=software) for each in finished]
         to_save = finished
         if is_selection(self.batch.spec) and not self.withheld:
             self.withheld, to_save = finished[:1], finished[1:]
-        self.ledger.save(to_save, self.batch.launched_by, self.batch.seed)
-        self.left, self.saved = self.left - len(finished), self.saved + len(to_save)
-        if finished and self.total > 1:  # a lone fit's progress is that of its attempts
-            self.progress("fits", self.total - self.left, self.total)
+        self._ledger.save(to_save, self.batch.launched_by, self.batch.seed)
 
-    def spread(self, job: Job) -> None:
-        try:
-            self.note(job, job.run(SpreadRunner(self.pool, self.progress)))
-        except WorkerKilled:
-            self.suspects.append(job)
-        self.pool.watchdog.fed()
+        self.saved += len(to_save)
+        self.left -= len(finished)
+        if finished and self._total > 1:  # a lone fit's progress is that of its attempts
+            self._report()
 
-    def landed(self, pack: list[Job], outcome: Returned | None) -> None:
-        tried, self.on_trial = self.on_trial, None
-        if outcome:
-            for job, finished in zip(pack, outcome.finished, strict=False):
-                self.note(job, finished)
-            self.again.extendleft(reversed(pack[len(outcome.finished) :]))
-            if outcome.spent_worker:
-                self.pool.watchdog.replace(outcome.spent_worker, must=outcome.was_crowded)
-        elif tried is None:
-            self.suspects += pack
-        elif self.pool.watchdog.ended_frozen > self.frozen_before:
-            self.note(tried, tried.overrun())
-        else:
-            self.note(tried, rows.failed(tried.fit_id, "It killed every worker that ran it."))
+    def _report(self) -> None:
+        self._progress("fits", self._total - self.left, self._total)
 
-    def is_long(self) -> bool:
-        done, seconds = self.saved + len(self.withheld) + len(self.finished), self.began.seconds
-        left = self.left - len(self.finished) - sum(map(len, self.pool.flying))
-        return seconds > TRIAL_SECONDS and done > 0 and left * seconds / done > LONG_SECONDS
-
-    def run(self) -> Where | None:
-        """Go on to the end, or until the work is better done elsewhere, and then say where."""
-        self.progress("fits", self.total - self.left, self.total)
-        while True:
-            if self.where.may_grow and self.is_long():
-                self.moving = self.where.in_processes()
-            packs = self.packs()
-            large = [self.again.popleft()] if (job := self.peek()) and self.is_large(job) else []
-            self.save([*large, *(job for pack in packs for job in pack)])
-            if self.left:
-                stopping.check()
-            for pack in packs:
-                self.pool.start(run_jobs, pack)
-            if large:
-                self.spread(*large)
-            elif self.pool.flying:
-                for pack, outcome in self.pool.finished():
-                    self.landed(pack, outcome)
-            else:
-                return self.moving
+    def _activity(self) -> leases.Activity:
+        """What each renewal of the lease records, for `tracker status` to show."""
+        stall = self._watchdog.stall
+        fits = sorted(self._watchdog.fits)
+        if stall is None:
+            return {"fits": fits, "waiting_for": None}
+        return {"fits": stall.fits or fits, "waiting_for": stall.why}

@@ -12,19 +12,21 @@ from tracker.models.model import Model
 from tracker.roots.verify import Attempts, Chunk, attempt
 from tracker.waiting import Wait, log
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Dask is slow to import, and a lone small fit does without it
     from distributed import Future
 
     from tracker.batches.cluster import Pool
-
-
-# A batch's connection to its cluster, which can be made afresh, or moved.
 
 
 RECONNECT_SECONDS = 120.0  # of trying, with no fit finished in between
 
 
 class Session:
+    """A coordinator's connection to its cluster, open within a `with`. `pool` runs tasks at the place `where`.
+
+    Both change when the session moves, so neither should be kept across a move.
+    """
+
     def __init__(self, where: Where) -> None:
         self.where, self._stack = where, ExitStack()
 
@@ -36,11 +38,13 @@ class Session:
         self._stack.close()
 
     def move(self, where: Where) -> None:
+        """Close the connection, abandoning any tasks, and connect to `where`, which may be the same place."""
         self._stack.close()
         self.where = where
         self.pool = self._stack.enter_context(where.connect())
 
     def restore(self, loss: ClusterLost, trying: Wait) -> None:
+        """Connect again after a `loss`, and raise that error once the wait `trying` has reached `RECONNECT_SECONDS`."""
         log.warning("%s Connecting again.", loss)
         while trying.seconds < RECONNECT_SECONDS:
             time.sleep(0.5)
@@ -51,11 +55,12 @@ class Session:
         raise loss
 
 
-# One search, spread over a cluster.
-
-
 class SpreadRunner:
-    """Runs the chunks of one search on the cluster: the same chunks that a single task would run."""
+    """A `Runner` that spreads the chunks of one search over a cluster, and reports the attempts made.
+
+    They are the same chunks that a single task would run, so the results are the same. Each dataset is sent only
+    once.
+    """
 
     def __init__(self, pool: "Pool", progress: Progress) -> None:
         self.pool, self.progress = pool, progress

@@ -25,25 +25,36 @@ from tracker.store.records import Audit, EdgeRecord
 
 
 def _edge(record: EdgeRecord, own: Model) -> Edge:
+    """A stored edge of the model `own`, with the model of which it is a point."""
     less = Simpler(record["kind"], record["params_of"], record["fix"], record["components"])
-    is_own = (less.name, less.fix, less.components) == (own.name, own.parameters.fixed, own.components)
-    model = own if is_own and record["kind"] == OTHER else simpler_models.make(less, own)
+    is_same = (less.name, less.fix, less.components) == (own.name, own.parameters.fixed, own.components)
+    model = own if is_same and record["kind"] == OTHER else simpler_models.make(less, own)
     values = record["params"] | record["stand_in"]
     params = np.array([values[name] for name in model.parameters.names], dtype=float)
-    less = less._replace(stand_in=record["stand_in"])
-    return Edge(
-        record["kind"], None if model is own else less, model, params, record["loglik"], record["lacks"]
-    )
+    simpler = None if model is own else less._replace(stand_in=record["stand_in"])
+    return Edge(record["kind"], simpler, model, params, record["loglik"], record["lacks"])
 
 
 @dataclass(frozen=True)
 class StoredFit:
+    """A fit that is done, as read back from the database.
+
+    Attributes:
+        record: all that `audit` shows of it.
+        job: what it takes to run the fit again.
+        fitted: its model, data, roots and edges, with the choice, rule and thresholds now in force.
+    """
+
     record: Audit
     job: Job
     fitted: Fitted
 
     @classmethod
     def load(cls, connection: Connection, fit_id: FitRef, own: OwnModels) -> Self:
+        """Read a fit back. If its model is the user's own, that must be in `own`.
+
+        Raises `InputError` if the fit is not done, or if its model no longer has the same parameters.
+        """
         record = fits.audit(connection, fit_id)
         dataset_id, verdict = record["dataset"], record["verdict"]
         if record["state"] != "done":
@@ -67,7 +78,7 @@ class StoredFit:
         return cls(record, Job(row.id, row.position, int(record["seed"]), plan, data, own), fitted)
 
     def with_edges(self) -> Fitted:
-        """For bounds, which need edges. The first rules stored none, so such a fit's are found now."""
+        """`fitted`, sure to have its edges, which bounds need. The first rules stored none, so those are found now."""
         fitted = self.fitted
         if self.record["rules_version"] != FIRST_RULES:
             return fitted
@@ -76,7 +87,10 @@ class StoredFit:
         )
 
     def nested(self, others: Iterable[Self]) -> Self | None:
-        """The fit of this one's model with a component fewer, or with a share of 1, and the same fixed values."""
+        """The first of the `others` that is nested in this fit by one step, if any.
+
+        It is of the same group, and has the same model and fixed values but for a component fewer or a share of 1.
+        """
         model, data = self.fitted.model, self.fitted.data
         edges = (each for each in simpler_models.simpler(model, data) if each.kind in (FEWER, SHARE))
         simpler = [simpler_models.make(each, model) for each in edges]
@@ -84,7 +98,9 @@ class StoredFit:
         return next((fit for fit in beside if any(map(fit.fitted.model.same_as, simpler))), None)
 
     def root(self, number: int | None) -> int:
-        """The root that the user named, or else the chosen one."""
+        """The `number` of a root, once checked, or for None that of the chosen root. Raises `InputError` if there is
+        none.
+        """
         if number is not None:
             return numbered_in_fit(schema.roots, self.record["fit"], number, len(self.record["roots"]))
         if self.record["chosen"] is None:

@@ -1,4 +1,7 @@
-"""The summary of a batch, cell by cell, against the truth where the data were simulated."""
+"""The summary of a batch, cell by cell, against the truth where the data were simulated.
+
+A cell is one planned fit on all the replicates of one kind of dataset.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +9,7 @@ from math import inf, nan
 
 import numpy as np
 
-from tracker.batches.planning import plan
+from tracker.batches.planning.plan import wanted_bounds
 from tracker.batches.planning.simulation import Recipe
 from tracker.errors import InputError
 from tracker.inference import study
@@ -27,94 +30,26 @@ from tracker.store.batch_results import (
 from tracker.store.records import BoundSummary, CellSummary, EstimatorSummary, Rate, TestCalibration, as_rate
 from tracker.store.values import finite
 
-# How often a cell's bounds miss the truth of its simulation.
-
-
-_USUAL = (0.1, 0.95, "both")
-
-
-def _true_life(stored: CellRecipe, quantile: float, at: dict[str, object]) -> float:
-    """NaN where it is not known: a summary runs no user's code."""
-    if quantile == 0.1 and stored["b10"] is not None:
-        return stored["b10"]
-    if is_own(stored["model"]):
-        return nan
-    recipe = Recipe(**stored)  # type: ignore[call-arg]
-    model = recipe.make_model({})
-    try:
-        curves = model.curves.given(factors.as_covariates(factors.condition(model.factors, at)))
-    except InputError:
-        return nan
-    with np.errstate(all="ignore"):
-        return float(curves.quantile(np.array([recipe.params]), np.array([quantile]))[0, 0])
-
-
-def _end(found: StoredBounds, side: str) -> float:
-    value, open_end = (found.lower, -inf) if side == "lower" else (found.upper, inf)
-    if value is not None:
-        return value
-    return {"not-found": nan, "never": inf}.get(found.missing.get(side, ""), open_end)
-
-
-def _holds(found: StoredBounds, side: str, truth: float) -> bool:
-    return _end(found, side) <= truth if side == "lower" else _end(found, side) >= truth
-
-
-def _bound_summary(kind: BoundKind, found: Sequence[StoredBounds], fits: int, truth: float) -> BoundSummary:
-    sides = [side for side in ("lower", "upper") if kind.side in (side, "both")]
-    misses = {
-        side: as_rate(wilson(fits - sum(_holds(each, side, truth) for each in found), fits)) for side in sides
-    }
-    return {
-        "method": kind.method,
-        "quantile": kind.quantile,
-        "level": kind.level,
-        "side": kind.side,
-        "truth": finite(truth),
-        "lower_misses": misses.get("lower"),
-        "upper_misses": misses.get("upper"),
-        "not_found": fits - sum("not-found" not in each.missing.values() for each in found),
-    }
-
-
-def bound_misses(cell: Cell) -> list[BoundSummary]:
-    """Over every fit that is done, whether or not it gave a bound."""
-    recipe, fits = cell.about["recipe"], cell.states["done"]
-    summaries = []
-    for asked in map(plan.wanted_bounds, cell.about["options"]["bounds"]) if recipe and fits else ():
-        assert recipe is not None
-        for quantile in asked.quantiles:
-            kind = BoundKind(asked.request.method, quantile, asked.request.level, asked.request.side)
-            if not np.isnan(truth := _true_life(recipe, quantile, dict(asked.at))):
-                summaries.append(_bound_summary(kind, cell.bounds.get(kind, []), fits, truth))
-    return summaries
-
-
-def b10_coverage(cell: Cell, truth: float) -> dict[str, Rate]:
-    """By method, the share of 95% two-sided bounds on B10 that hold it, among those at the choice in force."""
-    rates = {}
-    for kind, found in cell.bounds.items():
-        kept = [each for each in found if each.in_force]
-        if kind[1:] == _USUAL and kept:
-            held = sum(_holds(each, "lower", truth) and _holds(each, "upper", truth) for each in kept)
-            rates[kind.method] = as_rate(wilson(held, len(kept)))
-    return rates
-
-
-# The summary of a batch, cell by cell, against the truth where the data were simulated.
+_USUAL = (0.1, 0.95, "both")  # the quantile, level and side of the bounds in `b10_coverage`
+_MOST_RELABELLED = 6  # components, whose every order is tried
 
 
 def _relabelled(request: ModelRequest, truth: dict[str, float]) -> dict[str, float]:
-    """The truth under the labels that suit the fixed values best, since those keep their components' numbers."""
+    """The true values, with the components in the order that best suits the fixed values, which keep their numbers."""
     model, unfixed = request.make(), replace(request, fix={}).make()
     names, held = model.parameters.names, model.parameters.held
     points = unfixed.geometry.arrangements(np.array([truth[name] for name in names]))
-    nearest = points[np.abs(points - model.parameters.pin(points))[:, held].sum(axis=1).argmin()]
+    distances = np.abs(points - model.parameters.pin(points))[:, held].sum(axis=1)
+    nearest = points[distances.argmin()]
     return dict(zip(names, model.geometry.order(nearest[None])[0].tolist(), strict=True))
 
 
 def truth_of(about: CellAbout) -> dict[str, float]:
-    """The true parameters, if the fitted model has them, with components in that model's order."""
+    """The true values that a cell's fits estimate, by name. It is empty unless the data were simulated.
+
+    It has B10 where that is known. If the fitted model is the simulated one it has the parameters too, with the
+    components in the fitted model's order.
+    """
     recipe, truth, options = about["recipe"], about["true_params"], about["options"]
     if not recipe:
         return {}
@@ -122,7 +57,7 @@ def truth_of(about: CellAbout) -> dict[str, float]:
     drawn = (recipe["model"], recipe["components"], recipe.get("regress", {}))
     if drawn != (about["model"], about["components"], options.get("regress", {})):
         return life
-    if options["fix"] and 1 < about["components"] <= 6 and not options.get("causes"):
+    if options["fix"] and 1 < about["components"] <= _MOST_RELABELLED and not options.get("causes"):
         truth = _relabelled(ModelRequest(about["model"], about["components"], options["fix"]), truth)
     return {**truth, **life}
 
@@ -157,6 +92,7 @@ def _calibration(test: TestKind, p_values: list[float]) -> TestCalibration:
 
 
 def summarize(cell: Cell) -> CellSummary:
+    """A cell's shares of each verdict and concern, and how its estimators, tests and bounds perform."""
     about, done, truth = cell.about, cell.states["done"], truth_of(cell.about)
     options = about["options"]
 
@@ -186,9 +122,85 @@ def summarize(cell: Cell) -> CellSummary:
             for name, estimates in cell.estimates.items()
             if name not in options["fix"]
         },
-        "b10_coverage": b10_coverage(cell, truth["B10"]) if "B10" in truth else {},
+        "b10_coverage": _b10_coverage(cell, truth["B10"]) if "B10" in truth else {},
         "tests": [_calibration(test, list(by_fit.values())) for test, by_fit in cell.p_values.items()],
         "regress": options.get("regress", {}),
         "concerns": {concern: share(cell.concerns[concern]) for concern in CONCERNS},
-        "bounds": bound_misses(cell),
+        "bounds": _bound_misses(cell),
     }
+
+
+# How often bounds miss the truth
+
+
+def _true_life(stored: CellRecipe, quantile: float, at: dict[str, object]) -> float:
+    """The true quantile of a simulation at the condition `at`. NaN if it is unknown: a summary runs no user's code."""
+    if quantile == 0.1 and stored["b10"] is not None:
+        return stored["b10"]
+    if is_own(stored["model"]):
+        return nan
+    recipe = Recipe(**stored)  # type: ignore[call-arg]
+    model = recipe.make_model({})
+    try:
+        curves = model.curves.given(factors.as_covariates(factors.condition(model.factors, at)))
+    except InputError:
+        return nan
+    with np.errstate(all="ignore"):
+        return float(curves.quantile(np.array([recipe.params]), np.array([quantile]))[0, 0])
+
+
+def _end(found: StoredBounds, side: str) -> float:
+    """One end of stored bounds. An end that was not found is NaN, which counts as a miss."""
+    value = found.lower if side == "lower" else found.upper
+    if value is not None:
+        return value
+    why = found.missing.get(side)
+    if why == "not-found":
+        return nan
+    return inf if why == "never" or side == "upper" else -inf
+
+
+def _holds(found: StoredBounds, side: str, truth: float) -> bool:
+    return _end(found, side) <= truth if side == "lower" else _end(found, side) >= truth
+
+
+def _bound_summary(kind: BoundKind, found: Sequence[StoredBounds], fits: int, truth: float) -> BoundSummary:
+    sides = [side for side in ("lower", "upper") if kind.side in (side, "both")]
+    misses = {
+        side: as_rate(wilson(fits - sum(_holds(each, side, truth) for each in found), fits)) for side in sides
+    }
+    return {
+        "method": kind.method,
+        "quantile": kind.quantile,
+        "level": kind.level,
+        "side": kind.side,
+        "truth": finite(truth),
+        "lower_misses": misses.get("lower"),
+        "upper_misses": misses.get("upper"),
+        "not_found": fits - sum("not-found" not in each.missing.values() for each in found),
+    }
+
+
+def _bound_misses(cell: Cell) -> list[BoundSummary]:
+    """How often each planned bound misses the truth, over every fit that is done, whether or not it gave a bound."""
+    recipe, fits = cell.about["recipe"], cell.states["done"]
+    if not recipe or not fits:
+        return []
+    summaries = []
+    for asked in map(wanted_bounds, cell.about["options"]["bounds"]):
+        for quantile in asked.quantiles:
+            kind = BoundKind(asked.request.method, quantile, asked.request.level, asked.request.side)
+            if not np.isnan(truth := _true_life(recipe, quantile, dict(asked.at))):
+                summaries.append(_bound_summary(kind, cell.bounds.get(kind, []), fits, truth))
+    return summaries
+
+
+def _b10_coverage(cell: Cell, truth: float) -> dict[str, Rate]:
+    """By method, the share of two-sided 95% bounds on B10 that hold the truth, among those at the choice in force."""
+    rates = {}
+    for kind, found in cell.bounds.items():
+        kept = [each for each in found if each.in_force]
+        if kind[1:] == _USUAL and kept:
+            held = sum(_holds(each, "lower", truth) and _holds(each, "upper", truth) for each in kept)
+            rates[kind.method] = as_rate(wilson(held, len(kept)))
+    return rates

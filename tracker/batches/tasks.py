@@ -1,4 +1,8 @@
-"""What runs on a worker. Workers compute and return values; they never see the database or a file."""
+"""What runs on a worker: a `Job` for each fit, and the task that runs a pack of jobs within their time limits.
+
+Workers compute and return values; they never see the database or a file. The cluster's errors are defined here too,
+since a job must tell them from its own.
+"""
 
 import ctypes
 import pickle
@@ -27,36 +31,33 @@ from tracker.roots.verify import Attempts
 from tracker.store import rows
 from tracker.waiting import Wait
 
-# Errors that are the cluster's fault and not a fit's, so that the fit stays pending.
+T = TypeVar("T")
 
 
 class ClusterError(TrackerError):
-    pass
+    """An error that is the cluster's fault and not a fit's, so that the fit stays pending."""
 
 
 class ClusterLost(ClusterError):
-    """Connecting afresh may mend it."""
+    """The cluster has stopped working, and connecting afresh may mend it."""
 
 
 class WorkerKilled(ClusterError):
-    """A task was on one worker after another when they died."""
+    """One worker after another died while it had a certain task."""
 
 
 class Unreachable(InputError):
-    pass
+    """The scheduler that the user named cannot be reached, or does not answer."""
 
 
-# What runs on a worker. Workers compute and return values; they never see the database or a file.
-
-
-T = TypeVar("T")
-
+# The fits that are running in this process, each with its clock.
 _at_work: dict[object, tuple[int | None, Wait]] = {}
 
 
 @contextmanager
 def _working(fit_id: int | None) -> Iterator[None]:
-    _at_work[key := object()] = fit_id, Wait()
+    key = object()
+    _at_work[key] = fit_id, Wait()
     try:
         yield
     finally:
@@ -64,7 +65,7 @@ def _working(fit_id: int | None) -> Iterator[None]:
 
 
 def at_work() -> dict[int | None, float]:
-    """The seconds for which each fit has been running in this process. None stands for any task."""
+    """The seconds for which each fit has been running in this process, by its id. None stands for any task."""
     return {fit_id: wait.seconds for fit_id, wait in list(_at_work.values())}
 
 
@@ -74,19 +75,26 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Limit BLAS to one thread, since the number of threads changes a result's last bits."""
+    """Limit BLAS to one thread within a `with`, since the number of threads changes a result's last bits."""
     limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
     return limit
 
 
 def software(found: Mapping[str, str]) -> str:
-    """What must be alike on every machine. A model of the user's can travel as one Python's bytecode."""
+    """Describe, from a process's `versions()`, the software that must be the same on every machine of a cluster.
+
+    That includes the minor version of Python, since a user's model can travel as bytecode.
+    """
     python = found["python"].rpartition(".")[0]
     return f"root-tracker {found['root-tracker']} (build {found['build']}) on Python {python}"
 
 
 def on_worker(wanted: str, call: bytes, *shared: Any) -> Any:
-    """The call stays packed until the worker is known to be fit for it: it may have joined late."""
+    """Run a task's pickled `call`, a function and its first arguments, with the `shared` arguments after those.
+
+    A worker may have joined after the cluster was checked, so the call stays pickled until the worker's `software`
+    is known to be that which is `wanted`.
+    """
     if (found := software(versions())) != wanted:
         raise ClusterError(f"This is {wanted}, but a worker has {found}. Install the same one there.")
     with one_thread(), _working(None):
@@ -95,6 +103,8 @@ def on_worker(wanted: str, call: bytes, *shared: Any) -> Any:
 
 
 class _Begun(NamedTuple):
+    """A fit whose search is set up, and the seconds that this took."""
+
     problem: Problem
     search: Search
     seconds: float
@@ -102,6 +112,12 @@ class _Begun(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """One fit, with all that a worker needs to run it.
+
+    The fit's own seed is spawned from the batch's `seed` by the fit's `position` in the plan. `own` holds the user's
+    own models, by name.
+    """
+
     fit_id: int
     position: int
     seed: int
@@ -111,10 +127,11 @@ class Job:
 
     @cached_property
     def kind(self) -> Hashable:
-        """Fits of one kind take about as long: the same plan, on data of about one size."""
+        """A key that is equal for fits that take about as long: the same plan, on data of about the same size."""
         return repr(self.plan), len(self.data).bit_length(), self.data.units.bit_length()
 
     def problem(self) -> Problem:
+        """The model, data, options and seed of this fit, as the numerics take them."""
         return self.plan.problem(self.data, self.seed, self.position, self.own)
 
     def _checked(self) -> Problem:
@@ -126,6 +143,7 @@ class Job:
         return problem
 
     def _guarded(self, work: Callable[[], T]) -> T | rows.Finished:
+        """Do a part of the fit. Any error but the cluster's becomes the result of a failed fit."""
         try:
             # NumPy's usual settings, whatever the caller has made them.
             with _working(self.fit_id), np.errstate(all="warn", under="ignore"):
@@ -135,34 +153,45 @@ class Job:
         except (Exception, SystemExit) as error:  # a user's model can raise anything
             return rows.failed(self.fit_id, f"{type(error).__name__}: {error}")
 
-    def begin(self, runner: Runner = run_here) -> "_Begun | rows.Finished":
+    def begin(self, runner: Runner = run_here) -> _Begun | rows.Finished:
+        """Check the data and set up the search, whose chunks `runner` is to run. A failure comes back as a result."""
+
         def begun() -> _Begun:
             began, problem = time.perf_counter(), self._checked()
             return _Begun(problem, problem.search(runner), time.perf_counter() - began)
 
         return self._guarded(begun)
 
-    def finish(self, begun: "_Begun | rows.Finished", opened: Attempts | None = None) -> rows.Finished:
-        """`opened` is as in `Search.finish`."""
+    def finish(self, begun: _Begun | rows.Finished, opened: Attempts | None = None) -> rows.Finished:
+        """Complete a fit that was `begun`, and return its rows.
+
+        `opened` holds the attempts of the first round if those were solved together with other fits', as in
+        `Search.finish`.
+        """
         if isinstance(begun, rows.Finished):
             return begun
         problem, search, seconds = begun
-        began = time.perf_counter() - seconds - (0.0 if opened is None else float(opened.seconds.sum()))
-        return self._guarded(
-            lambda: rows.done(
-                self.fit_id, conclude(problem, search.finish(opened), search.runner, began), self.plan.traces
-            )
-        )
+        if opened is not None:
+            seconds += float(opened.seconds.sum())
+        began = time.perf_counter() - seconds
+
+        def finished() -> rows.Finished:
+            evidence = conclude(problem, search.finish(opened), search.runner, began)
+            return rows.done(self.fit_id, evidence, self.plan.traces)
+
+        return self._guarded(finished)
 
     def run(self, runner: Runner = run_here) -> rows.Finished:
+        """Run the whole fit, and return its rows. An error in the fit is returned as a failed fit, and not raised."""
         return self.finish(self.begin(runner))
 
     def overrun(self) -> rows.Finished:
+        """The result of this fit if it overruns its time limit."""
         return rows.failed(self.fit_id, f"It overran its time limit of {self.plan.time_limit:g} s.")
 
 
 class _Overrun(BaseException):
-    """Not an `Exception`, which the fit would catch."""
+    """Raised in the thread of a fit to end it. It is no `Exception`, which the fit would catch."""
 
 
 def interrupt(thread: int) -> None:
@@ -170,11 +199,14 @@ def interrupt(thread: int) -> None:
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Overrun))
 
 
-_abandoned: list[threading.Thread] = []
+_abandoned: list[threading.Thread] = []  # the threads of fits that overran, which may still be running
 
 
 def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
-    """None if the fit overruns. Python code is then stopped, but only the end of the process stops any code."""
+    """Run a job in a thread, and return None if it overruns.
+
+    Python code is then interrupted, but only the end of the process is sure to stop other code.
+    """
     ended: list[rows.Finished] = []
 
     def run() -> None:
@@ -193,22 +225,33 @@ def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
     return ended[0] if ended else rows.failed(job.fit_id, "It ended its thread.")
 
 
-class Returned(NamedTuple):
-    finished: list[rows.Finished]  # for the jobs in order, up to one that overran
-    spent_worker: str | None = None  # the address of the worker on which one did
-    was_crowded: bool = False  # by an earlier overrun, so that the fit may be innocent, and is left out
+class TaskResult(NamedTuple):
+    """What a worker returns for a pack of jobs.
+
+    Attributes:
+        finished: the results of the jobs in order. They end early if a job overran its time limit.
+        overrun_on: the address of the worker, if a job overran. That worker should be replaced.
+        was_crowded: whether an earlier overrun was still running there. The job may then have been slowed by
+            it, and is left out of `finished` in place of being failed.
+    """
+
+    finished: list[rows.Finished]
+    overrun_on: str | None = None
+    was_crowded: bool = False
 
 
 def _run_together(jobs: Sequence[Job]) -> list[rows.Finished]:
+    """Run jobs with the first rounds of their searches solved at once, where that changes no bit."""
     begun = [job.begin() for job in jobs]
     opened = iter(search.stacked_openings([each.search for each in begun if isinstance(each, _Begun)]))
     pairs = zip(jobs, begun, strict=True)
     return [job.finish(each, next(opened) if isinstance(each, _Begun) else None) for job, each in pairs]
 
 
-def run_jobs(jobs: Sequence[Job]) -> Returned:
+def run_jobs(jobs: Sequence[Job]) -> TaskResult:
+    """The task for a pack of jobs. If any has a time limit they run one by one, up to the first that overruns."""
     if not any(job.plan.time_limit for job in jobs):
-        return Returned(_run_together(jobs))
+        return TaskResult(_run_together(jobs))
     finished: list[rows.Finished] = []
     for job in jobs:
         crowded = any(thread.is_alive() for thread in _abandoned)
@@ -216,8 +259,8 @@ def run_jobs(jobs: Sequence[Job]) -> Returned:
         if result is None:
             from distributed import get_worker  # a stored fit is read through this file, and needs no Dask
 
-            return Returned(
-                finished if crowded else [*finished, job.overrun()], get_worker().address, crowded
-            )
+            if not crowded:
+                finished.append(job.overrun())
+            return TaskResult(finished, get_worker().address, crowded)
         finished.append(result)
-    return Returned(finished)
+    return TaskResult(finished)

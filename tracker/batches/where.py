@@ -16,22 +16,16 @@ if TYPE_CHECKING:
 
     from tracker.batches.cluster import Pool
 
-
-# How long work tells its caller how far it has come.
-
-
-# Told what is being counted, how many are done, and how many there are so far.
+# A callback of long work. It is told what is being counted, how many are done, and how many there are so far.
 Progress = Callable[[str, int, int], None]
+
+# A number of worker processes. With 0, work never leaves this process. With None, it leaves only to keep a time
+# limit. With "auto", it also leaves when a batch turns out to be long.
+Workers = int | Literal["auto"] | None
 
 
 def silent(what: str, done: int, total: int) -> None:
-    """The progress of a caller who asked for none."""
-
-
-# Where the user wants work to run: in this process, in worker processes, or on someone else's cluster.
-
-
-Workers = int | Literal["auto"] | None  # "auto" is none, until a batch turns out to be long
+    """The `Progress` of a caller who asked for none."""
 
 
 def _cores() -> int:
@@ -42,6 +36,12 @@ def _cores() -> int:
 
 @dataclass(frozen=True)
 class Where:
+    """Where work runs: in this process, in worker processes of our own, or on someone else's Dask cluster.
+
+    At most one field may be given. `scheduler` is the address or the file of a Dask scheduler, and `client` is a
+    Dask client that the caller has connected.
+    """
+
     workers: Workers = None
     scheduler: str | None = None
     client: "Client | None" = None
@@ -54,21 +54,26 @@ class Where:
 
     @property
     def begins_here(self) -> bool:
+        """Whether the work begins in this process."""
         return self.workers in (None, "auto", 0) and self.scheduler is None and self.client is None
 
     @property
     def may_grow(self) -> bool:
+        """Whether a batch that turns out to be long should move to worker processes."""
         return self.workers == "auto" and _cores() > 1
 
     def in_processes(self, fits: int = limits.WORKERS) -> Self:
-        """The same, but with a worker process for each core where the choice was left to us."""
+        """A place outside this process: the user's choice, or else a process for each core, but no more than `fits`.
+
+        Only there can a fit be stopped at a time limit, so it raises `InputError` if the user asked for no workers.
+        """
         if self.workers == 0:
             raise InputError("Only a worker process can be stopped at a time limit. Leave out --workers 0.")
         return type(self)(min(_cores(), fits)) if self.begins_here else self
 
     def connect(self) -> AbstractContextManager["Pool"]:
-        from tracker.batches import cluster
+        """Start or join the cluster, and give its `Pool` for the length of a `with`."""
+        from tracker.batches import cluster  # Dask is slow to import, and a lone small fit does without it
 
-        return cluster.connect(
-            0 if self.workers == "auto" else self.workers or 0, self.scheduler, self.client
-        )
+        processes = 0 if self.workers is None or self.workers == "auto" else self.workers
+        return cluster.connect(processes, self.scheduler, self.client)

@@ -1,4 +1,8 @@
-"""The program of a worker process, and the settings of our own Dask schedulers and workers."""
+"""The program of a worker process, and the settings of our own Dask schedulers and workers.
+
+It is started as `python -m tracker.batches.worker ADDRESS NAME`. Slow imports wait until `main` has set Ctrl-C
+aside.
+"""
 
 import os
 import signal
@@ -6,10 +10,7 @@ import sys
 import threading
 from typing import Any
 
-# How our own schedulers and workers are set up. They listen on loopback only.
-
-
-CONFIG = {
+DASK_CONFIG = {
     # Dask starts an HTTP server whether or not there is a dashboard. It gets nothing to serve.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -28,13 +29,11 @@ CONFIG = {
     "distributed.scheduler.allowed-failures": 1,  # a task that has seen two workers die is suspect
 }
 
+# Options of our own schedulers and workers, which listen on loopback only.
 _NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 IN_PROCESS: dict[str, Any] = {**_NO_DASHBOARD, "protocol": "inproc://"}
 LOOPBACK: dict[str, Any] = {**_NO_DASHBOARD, "protocol": "tcp://", "host": "127.0.0.1"}
-WORKER: dict[str, Any] = {"nthreads": 1, "memory_limit": 0}
-
-
-# The program of a worker process. Its arguments are the scheduler's address and the worker's name.
+WORKER_OPTIONS: dict[str, Any] = {"nthreads": 1, "memory_limit": 0}
 
 
 def _end_with_parent() -> None:
@@ -43,6 +42,7 @@ def _end_with_parent() -> None:
 
 
 def main(address: str, name: str) -> None:
+    """Serve the scheduler at `address` as the worker `name`, until that scheduler or the parent process is gone."""
     # Ctrl-C reaches the whole process group, and the coordinator alone should answer it. So this comes first.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     import asyncio
@@ -58,11 +58,11 @@ def main(address: str, name: str) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
     async def work() -> None:
-        worker = await Worker(address, name=name, **LOOPBACK, **WORKER)
+        worker = await Worker(address, name=name, **LOOPBACK, **WORKER_OPTIONS)
         await worker.finished()
         os._exit(0)
 
-    with dask.config.set(CONFIG), tasks.one_thread():
+    with dask.config.set(DASK_CONFIG), tasks.one_thread():
         try:
             asyncio.run(work())
         except (OSError, RuntimeError) as error:
