@@ -124,6 +124,7 @@ def alarms_of_one_seal(fit):
         return alarms()
 
 
+@pytest.mark.slow
 def test_a_change_to_any_cell_or_row_is_found(history, db, monkeypatch):
     tracker.import_archive(history)
     assert alarms() == []
@@ -187,6 +188,7 @@ def test_a_damaged_file_is_found(history, cli):
     assert "malformed" in result.out
 
 
+@pytest.mark.slow
 def test_upkeep_keeps_every_seal(history, postgres, cli):
     tracker.import_archive(history)
     before = [seal_of(fit) for fit in range(1, 7)]

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 import psutil
+import pytest
 
 import tracker
 from scripts.outcomes import contents
@@ -26,6 +27,14 @@ components = [1, 2]
 starts = 20
 """
 FITS = 48
+SMALL = {
+    "seed": 1,
+    "datasets": {"n": 12, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}},
+    "fits": {"model": "exponential", "starts": 2, "probes": False, "tests": []},
+}
+slow_on_postgres = pytest.mark.parametrize(
+    "db", ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)], indirect=True
+)
 # A shell's background job inherits the signal ignored.
 HEEDS_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
 
@@ -86,7 +95,8 @@ def workers_of(pid):
     found = []
     for child in psutil.Process(pid).children():
         with suppress(psutil.Error):
-            found += [child] * ("tracker.batches.worker" in child.cmdline())
+            if "tracker.batches.worker" in child.cmdline():
+                found.append(child)
     return found
 
 

@@ -138,6 +138,7 @@ def test_the_summary_has_the_truth(simulate, data, b10, cli):
     assert max(map(len, cli.text("summary", 1).splitlines())) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "end"), [(CAUSES, 25), ({**CAUSES, "masked": 0.9}, 40), (LIMITED, 12), (OVEN, 150)]
 )
@@ -276,6 +277,7 @@ def test_a_fit_that_does_not_suit_a_dataset_is_named_with_it():
         tracker.run(spec)
 
 
+@pytest.mark.slow
 def test_a_summary_tells_apart_regressions_that_differ_in_their_relation(cli):
     fits = [{**QUICK, "regress": {"celsius": relation}} for relation in ("arrhenius", "linear")]
     tracker.run({"datasets": [{"n": [20], "simulate": OVEN}], "fits": fits}, workers=1)

@@ -10,7 +10,7 @@ import pytest
 
 import tracker
 from scripts.outcomes import contents
-from tests.batches.support import spec, started, troubled, undisturbed
+from tests.batches.support import SMALL, slow_on_postgres, spec, started, troubled, undisturbed
 from tests.support import new_postgres_database, postgres_server, run, sql, until
 from tracker.batches import queue, tasks
 from tracker.batches.agent import Lookout
@@ -23,11 +23,6 @@ from tracker.store.values import acting_as
 from tracker.store.writing import append_fit
 
 RATE = "tests.batches.troublesome:Rate"
-SMALL = {
-    "seed": 1,
-    "datasets": {"n": 12, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}},
-    "fits": {"model": "exponential", "starts": 2, "probes": False, "tests": []},
-}
 
 
 def planned(source=SMALL):
@@ -69,6 +64,7 @@ def hold(db, batch, holder, expires):
     sql(db, f"UPDATE batches SET {lease} WHERE id = {batch}")
 
 
+@pytest.mark.slow
 def test_three_agents_with_one_killed_finish_fifty_batches(db):
     one_fit = {**SMALL, "datasets": {**SMALL["datasets"], "replicates": 1}}
     queued(troubled(None, "waits", None, top="seed = 1"))  # its agent is in mid-batch until it is killed
@@ -96,6 +92,7 @@ def test_three_agents_with_one_killed_finish_fifty_batches(db):
     assert tracker.check()["ok"]
 
 
+@slow_on_postgres
 def test_a_detached_batch_waits_for_an_agent(db, cli):
     assert "no batch to take" in cli.text("agent", "--once")  # which sets up the database
     first = cli.json("run", spec(), "--replicates", "1", "--detach")
@@ -116,6 +113,7 @@ def test_where_a_detached_batch_runs_is_for_its_agent_to_say(cli, where):
     assert not Path("tracker.db").exists()
 
 
+@slow_on_postgres
 def test_a_cancelled_batch_is_left_until_it_is_resumed_by_name(db, cli):
     queued(), queued()
     with acting_as("ada"):
@@ -191,6 +189,7 @@ def test_an_agent_leaves_what_it_was_not_equipped_for(cli):
     assert taken(models=RATE, workers=1) == [(1, "done"), (2, "done")]
 
 
+@slow_on_postgres
 def test_an_agent_does_not_take_a_batch_that_its_command_is_about_to_run(db):
     with open_database(db, create=True) as database:
         planned().register(database)
@@ -208,8 +207,8 @@ def test_an_agent_takes_up_an_interrupted_command():
     assert taken() == [(1, "done")]
 
 
-def test_a_lease_from_another_machine_is_watched_before_it_is_taken(db, monkeypatch):
-    monkeypatch.setattr(leases, "SECONDS", 1.5)
+@slow_on_postgres
+def test_a_lease_from_another_machine_is_watched_before_it_is_taken(db, clock):
     queued(), queued(), queued()
     hold(db, 1, "x 1 0 elsewhere", time.time() + 600)
     hold(db, 2, "y 1 0 elsewhere", time.time() - 1)
@@ -220,8 +219,10 @@ def test_a_lease_from_another_machine_is_watched_before_it_is_taken(db, monkeypa
         ]
     assert taken() == [(2, "done"), (3, "done")]
     assert states()[0] == "running"
+    assert clock.skipped > 5
 
 
+@slow_on_postgres
 def test_a_batch_that_cannot_be_run_is_set_aside(db, cli):
     queued(), queued()
     ((options,),) = sql(db, "SELECT CAST(options AS TEXT) FROM fits WHERE id = 1")
@@ -272,6 +273,7 @@ def test_a_broken_cluster_stops_its_agent_and_sets_nothing_aside(monkeypatch):
     assert states() == ["queued", "queued"]
 
 
+@slow_on_postgres
 def test_retracted_fits_are_counted_apart_and_are_no_work(db, cli):
     tracker.run(SMALL), queued()
     cli.text("retract", 1, "--reason", "a slip")
@@ -289,6 +291,7 @@ def everything(db):
     return [sql(db, f"SELECT * FROM {table} ORDER BY 1, 2") for table in ("batches", "fits", "seals")]
 
 
+@slow_on_postgres
 def test_a_batch_that_has_stopped_is_put_back_in_the_queue(db):
     with pytest.raises(KeyboardInterrupt):
         tracker.run(SMALL, progress=ctrl_c)
@@ -304,6 +307,7 @@ def test_a_batch_that_has_stopped_is_put_back_in_the_queue(db):
     assert taken() == [(batch, "done") for batch in range(1, 6)]
 
 
+@slow_on_postgres
 def test_failed_fits_are_queued_again_on_request_unless_they_are_retracted(db, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(tasks.Job, "problem", lambda job: 1 / 0)
@@ -318,6 +322,7 @@ def test_failed_fits_are_queued_again_on_request_unless_they_are_retracted(db, m
     assert tracker.check()["ok"]
 
 
+@slow_on_postgres
 def test_a_refusal_to_queue_a_batch_again_changes_nothing(db, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(tasks.Job, "problem", lambda job: 1 / 0)
@@ -331,11 +336,13 @@ def test_a_refusal_to_queue_a_batch_again_changes_nothing(db, monkeypatch):
     assert everything(db) == before
 
 
+@pytest.mark.slow
 def test_the_queue_and_the_audit_of_a_seal_are_imported_without_numpy():
     program = "import sys, tracker.batches.queue, tracker.audit.seals; print('numpy' in sys.modules)"
     assert run(sys.executable, "-c", program) == "False\n"
 
 
+@pytest.mark.slow
 def test_an_agent_outlasts_an_outage_and_gives_its_lease_back_on_sigterm(monkeypatch):
     timers = {
         "store.leases.SECONDS": 2,

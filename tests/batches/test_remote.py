@@ -57,6 +57,7 @@ def scheduler(tmp_path_factory):
         yield file
 
 
+@pytest.mark.slow
 def test_an_address_a_file_and_a_client_give_the_same_roots(scheduler, tmp_path_factory, cli):
     shutil.copy(ROOT / "tracker" / "examples" / "perera-1.csv", "mine.csv")
     fit = ["fit", "mine.csv", "--components", 2, "--seed", 3]
@@ -68,6 +69,7 @@ def test_an_address_a_file_and_a_client_give_the_same_roots(scheduler, tmp_path_
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["no root-tracker", "root-tracker"])
 def test_a_worker_with_other_software_is_reported_first(fault, scheduler, tmp_path_factory, cli):
     folder = tmp_path_factory.mktemp("worker")
@@ -82,7 +84,8 @@ def test_a_worker_with_other_software_is_reported_first(fault, scheduler, tmp_pa
     assert not Path("tracker.db").exists()
 
 
-def test_a_scheduler_that_is_not_there(cli):
+def test_a_scheduler_that_is_not_there(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     assert "nor a readable scheduler file" in cli.refused(
         "fit", "example:rockette", "--scheduler", "absent.json"
     )
@@ -93,6 +96,7 @@ def test_a_scheduler_that_is_not_there(cli):
     assert list(Path().iterdir()) == []
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_leaves_fits_pending_and_not_failed(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(session, "RECONNECT_SECONDS", 0.1)
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
@@ -131,6 +135,7 @@ def test_a_cluster_that_adapts_from_no_workers(caplog):
     assert contents("tracker.db") == undisturbed(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
@@ -158,6 +163,7 @@ def test_a_late_worker_that_is_unfit_is_refused_in_a_sentence(fault, message, sc
     assert (status()["state"], status()["failed"]) == ("interrupted", 0)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_has_lost_its_workers_is_waited_for_and_then_given_up(
     scheduler, tmp_path_factory, monkeypatch, caplog
 ):
@@ -173,6 +179,7 @@ def test_a_cluster_that_has_lost_its_workers_is_waited_for_and_then_given_up(
     assert "waiting for a worker" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_frozen_scheduler_is_left_and_reached_again(tmp_path_factory, monkeypatch, caplog):
     monkeypatch.setattr(watchdog, "SCHEDULER_SECONDS", 1.0)
     monkeypatch.setattr(watchdog, "REMOTE_SURVEY_SECONDS", 0.2)
@@ -194,6 +201,7 @@ def test_a_frozen_scheduler_is_left_and_reached_again(tmp_path_factory, monkeypa
     assert contents("tracker.db") == undisturbed(6)
 
 
+@pytest.mark.slow
 def test_without_a_nanny_no_fit_is_blamed_for_one_that_overran(scheduler, tmp_path_factory):
     (folder := tmp_path_factory.mktemp("worker")).joinpath("tests").symlink_to(ROOT / "tests")
     overran, late = "It overran its time limit of 1 s.", r"(?s)has no nanny.*tracker resume 1"

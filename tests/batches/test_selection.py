@@ -103,6 +103,7 @@ def test_a_retry_adds_and_tests_only_what_is_missing(failing, selected, monkeypa
     assert tracker.check()["ok"]
 
 
+@pytest.mark.slow
 def test_a_write_whose_answer_was_lost_is_not_made_twice(selected, monkeypatch):
     write = Ledger.write
     monkeypatch.setattr(Ledger, "write", lambda ledger, change: [write(ledger, change) for _ in "12"][1])

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import tracker
+from tests.batches.support import slow_on_postgres
 from tests.support import FILES, ROOT, sql
 from tracker.batches.planning.simulation import Recipe
 
@@ -45,6 +46,7 @@ def test_a_dry_run_counts_and_writes_nothing(spec, cli):
     assert not Path("tracker.db").exists()
 
 
+@slow_on_postgres
 def test_every_dataset_meets_every_fit(spec, db, cli):
     batch = cli.json("run", spec)
     assert batch.items() >= {"batch": 1, "state": "done", "done": 10, "pending": 0, "tags": ["study"]}.items()
@@ -108,6 +110,7 @@ def test_every_example_is_valid(path, cli):
     assert cli.json("run", f"example:{path.stem}", "--dry-run")["name"] == path.stem
 
 
+@pytest.mark.slow
 def test_hiroses_table_4_in_small(cli):
     cli.text("run", "example:hirose-table-4", "--replicates", 25)
     rates = [row["reached_maximum"] / 25 for row in cli.json("solvers", "--by", "cell")]
@@ -157,6 +160,7 @@ class Flaky(tracker.Model):
 """
 
 
+@slow_on_postgres
 def test_a_failed_fit_is_kept_and_can_be_retried(db, cli, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.delitem(sys.modules, "flaky", raising=False)

@@ -14,13 +14,23 @@ import pytest
 
 import tracker
 from scripts.outcomes import contents
-from tests.batches.support import FITS, done, spec, started, under_way, undisturbed, workers_of
+from tests.batches.support import (
+    FITS,
+    done,
+    slow_on_postgres,
+    spec,
+    started,
+    under_way,
+    undisturbed,
+    workers_of,
+)
 from tests.support import TRACKER, new_postgres_database, postgres_server, sql, until
 from tracker.batches.planning import spec as specs
 from tracker.store import leases
 from tracker.store.database import open_database
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments(db):
     moments, command, reached = random.Random(1), ["run", spec()], 0
     for _ in range(3):
@@ -37,6 +47,7 @@ def test_sigkill_at_random_moments(db):
     assert contents(db) == undisturbed()
 
 
+@pytest.mark.slow
 def test_a_lost_worker(db):
     with started("run", spec(), "--workers", "2") as process:
         under_way()
@@ -46,6 +57,7 @@ def test_a_lost_worker(db):
     assert contents(db) == undisturbed()
 
 
+@pytest.mark.slow
 def test_ctrl_c_says_how_to_resume(db):
     with started("run", spec(), "--workers", "1") as process:
         under_way()
@@ -62,6 +74,7 @@ def test_ctrl_c_says_how_to_resume(db):
     assert contents(db) == undisturbed()
 
 
+@pytest.mark.slow
 def test_postgres_restarts(monkeypatch):
     with postgres_server() as server:
         monkeypatch.setenv("TRACKER_DB", db := new_postgres_database(server))
@@ -75,6 +88,7 @@ def test_postgres_restarts(monkeypatch):
         assert contents(db) == undisturbed()
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_sqlite():
     with started(
         "run", spec(), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))
@@ -88,6 +102,7 @@ def test_a_full_disk_under_sqlite():
     assert contents("tracker.db") == undisturbed()
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_postgres(postgres, monkeypatch):
     monkeypatch.setenv("TRACKER_DB", db := new_postgres_database(postgres))
     with tempfile.TemporaryDirectory(prefix="tracker-disk-") as disk:
@@ -111,6 +126,7 @@ def test_a_full_disk_under_postgres(postgres, monkeypatch):
     assert contents(db) == undisturbed()
 
 
+@pytest.mark.slow
 def test_four_batches_at_once_into_a_new_database(db):
     command = ["run", spec(), "--replicates", "6", "--format", "json"]
     with started(*command) as a, started(*command) as b, started(*command) as c, started(*command) as d:
@@ -126,18 +142,19 @@ def test_four_batches_at_once_into_a_new_database(db):
     assert all(contents(db, number) == first for number in range(1, 5))
 
 
-def test_a_lease_from_another_machine_is_waited_out(db, monkeypatch):
-    monkeypatch.setattr(leases, "SECONDS", 3.0)
+@slow_on_postgres
+def test_a_lease_from_another_machine_is_waited_out(db, clock):
     with open_database(db, create=True) as database:
         specs.load({"datasets": {"example": "rockette"}, "fits": {}}, db, 1, None, None).register(database)
-    expires = time.time() + 2
+    expires = time.time() + 20
     sql(db, f"UPDATE batches SET lease_holder = 'x 1 0 elsewhere', lease_expires = {expires}")
     sql(db, f"UPDATE batches SET lease_taken = {expires - leases.SECONDS}, finished_before = 0")
     assert tracker.History().status()["state"] == "running"
     assert tracker.resume()["state"] == "done"
-    assert time.time() > expires
+    assert time.time() + clock.skipped > expires
 
 
+@slow_on_postgres
 def test_a_coordinator_that_lost_its_lease_writes_nothing_more(db):
     def usurp(what, finished, total):
         if finished:

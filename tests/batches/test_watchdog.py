@@ -21,6 +21,7 @@ KILLED = "It killed every worker that ran it."
 MODEL = ["--model", "tests.batches.troublesome:Rate"]
 
 
+@pytest.mark.slow
 def test_a_sleep_longer_than_every_timer():
     dask = {
         "DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s",
@@ -36,6 +37,7 @@ def test_a_sleep_longer_than_every_timer():
     assert contents("tracker.db") == undisturbed()
 
 
+@pytest.mark.slow
 def test_time_suspended_is_not_counted_and_status_says_stalled(cli):
     command = ["run", troubled("waits"), "--time-limit", "2"]
     with started(*command, timers={"store.leases.SECONDS": 3}) as process:
@@ -52,6 +54,7 @@ def test_time_suspended_is_not_counted_and_status_says_stalled(cli):
     assert errors() == [None]
 
 
+@pytest.mark.slow
 def test_the_only_worker_is_killed_twice_and_then_suspended(monkeypatch, caplog):
     monkeypatch.setattr(watchdog, "WAKE_SECONDS", 0.5)
     blows, struck = ["kill", "kill", "suspend"], []
@@ -68,6 +71,7 @@ def test_the_only_worker_is_killed_twice_and_then_suspended(monkeypatch, caplog)
     assert contents("tracker.db") == undisturbed()
 
 
+@pytest.mark.slow
 def test_a_hang_is_named_and_ctrl_c_ends_it(cli):
     timers = {
         "batches.watchdog.STALL_SECONDS": 1,
@@ -89,12 +93,14 @@ def test_a_hang_is_named_and_ctrl_c_ends_it(cli):
     assert tracker.check()["ok"]
 
 
+@pytest.mark.slow
 def test_a_fit_that_freezes_its_worker_overruns_too(monkeypatch):
     monkeypatch.setattr(watchdog, "FROZEN_SECONDS", 1.0)
     tracker.run(troubled("freezes", None, top="time_limit = 1"), workers=1)
     assert errors() == ["It overran its time limit of 1 s.", None]
 
 
+@pytest.mark.slow
 def test_a_fit_that_kills_the_process_is_named_and_resume_gets_past_it(cli, monkeypatch):
     monkeypatch.setattr("dask.system.CPU_COUNT", 1)  # so that the killer's neighbours share its worker
     with started("run", troubled(None, None, None, "kills", None, None)) as process:
@@ -105,6 +111,7 @@ def test_a_fit_that_kills_the_process_is_named_and_resume_gets_past_it(cli, monk
     assert errors() == [None, None, None, KILLED, None, None]
 
 
+@pytest.mark.slow
 def test_a_replay_that_kills_its_workers_says_so(monkeypatch):
     tracker.run(troubled(None))
     monkeypatch.setenv("KILL_WORKERS_OF", str(os.getpid()))
@@ -112,6 +119,7 @@ def test_a_replay_that_kills_its_workers_says_so(monkeypatch):
         tracker.replay(1, model=Rate, workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["the command", "--workers 0", "Python"])
 def test_a_long_batch_moves_to_processes_only_from_the_command_line(where, cli, monkeypatch):
     monkeypatch.setattr(runs, "TRIAL_SECONDS", 0)
@@ -131,6 +139,7 @@ def test_a_long_batch_moves_to_processes_only_from_the_command_line(where, cli, 
     assert contents("tracker.db") == undisturbed(4)
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_can_have_a_time_limit():
     Path("script.py").write_text(
         "import tracker\nprint(tracker.fit('example:rockette', time_limit=60)['verdict'])"
@@ -138,6 +147,7 @@ def test_a_script_without_a_guard_can_have_a_time_limit():
     assert run(sys.executable, "script.py", env={**os.environ, "PYTHONPATH": str(ROOT)}) == "clear\n"
 
 
+@pytest.mark.slow
 def test_workers_end_with_a_coordinator_that_is_killed():
     with started("run", troubled("waits"), "--time-limit", "600") as process:
         until(Path("begun").exists)
@@ -146,6 +156,7 @@ def test_workers_end_with_a_coordinator_that_is_killed():
         until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
 
 
+@pytest.mark.slow
 def test_workers_that_cannot_start_are_reported_and_nothing_is_stored(monkeypatch, cli):
     monkeypatch.setattr(sys, "executable", "/bin/false")
     result = cli("fit", "example:rockette", "--workers", 1)
