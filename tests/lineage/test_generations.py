@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import tracker
+from tests.batches.support import slow_on_postgres
 from tests.lineage.fleets import write
 from tracker.views import rendering
 
@@ -27,6 +28,7 @@ def family(tmp_path_factory):
     return folder / "family.jsonl.gz"
 
 
+@slow_on_postgres
 def test_every_member_gives_the_whole_family_oldest_first(db, cli, family):
     tracker.import_archive(family)
     rows = cli.json("lineage", 3)
