@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tracker
-from scripts import command_reference
+from scripts import generate
 from tests.support import ROOT, sql
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,8 +51,9 @@ def sessions(page):
             yield shlex.split(command), shown
 
 
-def test_the_command_reference_is_current():
-    assert command_reference.PAGE.read_text() == command_reference.reference()
+@pytest.mark.parametrize("path", generate.FILES)
+def test_what_is_generated_is_current(path):
+    assert (ROOT / path).read_text() == generate.FILES[path](), "Run `python -m scripts.generate`."
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ def _fingerprint() -> str:
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the versions of Python, of the packages on which results depend, and of this build."""
     return {
         "python": platform.python_version(),
         **{name: version(name) for name in PACKAGES},

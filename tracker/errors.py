@@ -17,7 +17,7 @@ class NotFound(InputError):
 
 
 def pick(what: str, name: str, known: Iterable[str]) -> str:
-    """The known name that `name` means, whatever its letter case."""
+    """Return the `known` name that `name` means, whatever its letter case, or refuse it as an unknown `what`."""
     names = list(known)
     wanted = str(name).strip().lower()
     for candidate in names:

@@ -28,6 +28,7 @@ LINKS = 10  # solvers in a chain
 STARTS = 1_000_000
 COUNT = 10**12  # units in one row
 WORKERS = 256
+LARGEST_ID = 2**31 - 1  # of a row, and so the most rows that a query can pass over
 WEB_FIGURES = 2_000  # quantiles, times and return periods in one request
 WEB_COMPARED = 1_000  # fits and roots named in one request
 WEB_ROWS = 250_000  # in one answer, which is built in memory
@@ -47,6 +48,9 @@ REQUEST_STARTS = 10_000  # in one fit, counted once for each solver
 REQUEST_RESAMPLES = 10_000  # in one fit, over its tests and bounds
 REQUEST_ROWS = 2_000_000  # in all its datasets, read or simulated
 REQUEST_FIT_SECONDS = 600
+JOBS = 20  # long operations that wait or run, other than batches
+JOBS_KEPT = 200  # the last that have ended, whose results can still be fetched
+JOB_SECONDS = 3600
 
 
 def whole(what: str, value: object, least: int, most: int) -> int:

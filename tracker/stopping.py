@@ -22,11 +22,18 @@ def when(signal: Event) -> Iterator[None]:
         _signal.reset(token)
 
 
+def is_watched() -> bool:
+    """Whether there is a signal that could end the present computation."""
+    return _signal.get() is not None
+
+
 def wanted() -> bool:
+    """Whether the present computation is to end."""
     signal = _signal.get()
     return signal is not None and signal.is_set()
 
 
 def check() -> None:
+    """Raise `Stopped` if the present computation is to end."""
     if wanted():
         raise Stopped

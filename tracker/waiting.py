@@ -43,6 +43,7 @@ def awake() -> float:
 
 
 def duration(seconds: float) -> str:
+    """Write a length of time in a unit that suits it."""
     if seconds < 0.9995:
         return f"{seconds * 1000:.3g} ms"
     if seconds < 120:

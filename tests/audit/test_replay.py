@@ -9,9 +9,6 @@ import tracker
 from tests.audit.tampering import tamper
 from tests.support import FILES
 from tracker.audit import replay
-from tracker.cli.options import Format
-from tracker.cli.output import emit
-from tracker.views import checks
 
 
 @pytest.fixture(scope="module")
@@ -52,12 +49,11 @@ def test_every_stored_test_is_made_again(stored):
         ("DELETE FROM tests WHERE id = 2", "tests_agree", "stored as missing"),
     ],
 )
-def test_what_was_altered_does_not_agree(change, part, said, stored, capsys):
+def test_what_was_altered_does_not_agree(change, part, said, stored):
     tamper(shutil.copy(stored, "tracker.db"), change)
     found = tracker.replay(1)
     assert [key for key, value in found.items() if "agree" in key and not value] == ["agrees", part]
-    emit(found, Format.TABLE, checks.replay, list)
-    assert said in " ".join(capsys.readouterr().out.split())
+    assert said in " ".join(repr(found).split())
 
 
 def test_later_decisions_do_not_make_a_replay_differ(stored):

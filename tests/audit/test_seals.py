@@ -12,7 +12,6 @@ from sqlalchemy import and_, delete, insert, select, update
 
 import tracker
 from tests.audit.tampering import another, as_owner, tamper
-from tests.batches.support import slow_on_postgres
 from tests.support import FILES, new_postgres_database, sql
 from tracker.audit import check
 from tracker.batches.planning import spec as specs
@@ -209,9 +208,8 @@ def test_upkeep_keeps_every_seal(history, postgres, cli):
     assert "the file's own integrity" in said
 
 
-@slow_on_postgres
 def test_a_seal_in_a_report_holds_while_the_record_is_only_added_to(db, cli, monkeypatch):
-    monkeypatch.setattr(pages, "_pictures", lambda subject: {})  # they and the bounds are slow
+    monkeypatch.setattr(pages, "pictures", lambda subject: {})  # they and the bounds are slow
     monkeypatch.setattr(pages, "_bounded", lambda *_: ([], None))
     tracker.fit("example:rockette", starts=1)
     first = seal_of(1)
@@ -233,7 +231,6 @@ def test_a_seal_in_a_report_holds_while_the_record_is_only_added_to(db, cli, mon
     assert cli("audit", 1, "--seal", first).status == 3
 
 
-@slow_on_postgres
 def test_an_altered_fit_shows_no_seal_and_cannot_be_sealed_back_into_the_old_one(db, cli):
     tracker.fit("example:rockette", starts=1)
     handed_over = seal_of(1)
@@ -267,7 +264,6 @@ def test_a_fork_is_joined_alike_on_both_sides():
         ] * 5 + ["same"]
 
 
-@slow_on_postgres
 def test_released_fits_are_unsealed_until_they_are_sealed_as_of_now(db, cli):
     old, archive = (
         shutil.copy(FILES / "formats" / "schema-0002.sqlite", "old.db"),
@@ -319,7 +315,6 @@ def test_a_failed_fit_that_is_run_again_is_sealed_again(db):
     assert (alarms(), bool(first), seal_of(1) in (None, first)) == ([], True, False)
 
 
-@slow_on_postgres
 @pytest.mark.parametrize(("version", "fits"), [(5, 5), (6, 4)])
 def test_seals_that_were_handed_over_hold_in_every_later_version(version, fits, db):
     """These files are never made again."""

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import tracker
-from tests.batches.support import slow_on_postgres
 from tests.support import sql
 from tracker.inference.closed_form import wilson
 
@@ -18,7 +17,6 @@ def run(datasets, **fits):
     return cell
 
 
-@slow_on_postgres
 def test_misses_are_counted_on_each_side_against_the_true_quantile(db):
     simulated = {"n": 5, "replicates": 30, "simulate": {"model": "exponential", "params": {"scale": 10}}}
     asked = {"method": "wald", "quantiles": [0.5], "level": 0.6}

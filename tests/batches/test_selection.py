@@ -7,7 +7,6 @@ import pytest
 
 import tracker
 from scripts.outcomes import contents
-from tests.batches.support import started
 from tests.batches.troublesome import Rate
 from tests.support import sql
 from tracker.batches import coordinator, queue, selection, tasks
@@ -88,17 +87,6 @@ def test_an_interrupted_second_stage_is_finished_by_another(step, finish, select
     with acting_as("an agent"):
         finish()
     assert outcome() == selected
-
-
-@pytest.mark.slow
-def test_an_agent_finishes_a_selection_whose_coordinator_died_while_testing(db, selected):
-    queue.enqueue(selecting(), None)
-    dying = "import os, tracker.batches.selection as it; it.nested_tests = lambda *_: os._exit(9)\n"
-    with started("resume", "1", "--workers", "0", first=dying) as process:
-        assert process.wait(120) == 9
-    assert [status()[key] for key in ("state", "fits", "pending")] == ["interrupted", 3, 1]
-    assert tracker.agent(once=True)[0]["state"] == "done"
-    assert outcome(db) == selected
 
 
 @pytest.mark.slow

@@ -3,13 +3,11 @@ import pytest
 from scipy import stats
 
 import tracker
-from tests.batches.support import slow_on_postgres
 from tests.support import sql
 from tracker.inference import study
 from tracker.inference.closed_form import sign_test
 
 
-@slow_on_postgres
 def test_a_summary_agrees_with_the_samples(db):
     simulate = {"model": "normal", "params": {"mu": 10, "sigma": 2}}
     tracker.run(
@@ -64,7 +62,6 @@ def test_the_sign_test(wins, losses):
     assert sign_test(wins, losses) == pytest.approx(stats.binomtest(wins, wins + losses).pvalue, rel=1e-3)
 
 
-@slow_on_postgres
 def test_paired_counts_and_costs_agree_with_the_attempts(db, cli):
     tracker.fit("example:perera-1", components=2, solvers=["shifted", "safeguarded"], starts=40, seed=1)
     attempts = [a for a in cli.json("attempts", 1) if a["origin"] == "random"]
@@ -85,7 +82,6 @@ def test_paired_counts_and_costs_agree_with_the_attempts(db, cli):
     assert shifted["iterations_per_success"] == pytest.approx(steps / len(theirs))
 
 
-@slow_on_postgres
 def test_basins_on_rockettes_data(db, cli):
     grid = ["--vary", "scale=4:8", "--vary", "shape=2:6", "--points", 2, "--trials", 100, "--seed", 1]
     found = cli.json("basins", "example:rockette", "--solver", "newton", "--solver", "safeguarded", *grid)

@@ -11,7 +11,7 @@ FEW = 39  # the least that gives 95% bounds
 
 
 def few_resamples(monkeypatch):
-    answer, test_nested = predictions.answer, selection.test_nested
+    answer, nested_tests = predictions.answer, selection.nested_tests
 
     def briefly(stored, question, request, *others, **options):
         return answer(stored, question, replace(request, resamples=FEW), *others, **options)
@@ -20,9 +20,7 @@ def few_resamples(monkeypatch):
     monkeypatch.setattr(homogeneity, "RESAMPLES", FEW)
     monkeypatch.setattr(homogeneity, "MIXTURE_RESAMPLES", FEW)
     monkeypatch.setattr(
-        selection,
-        "test_nested",
-        lambda database, batch, own, _, spread: test_nested(database, batch, own, 9, spread),
+        selection, "nested_tests", lambda done, tested, _, spread: nested_tests(done, tested, 9, spread)
     )
 
 

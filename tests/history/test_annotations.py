@@ -40,7 +40,7 @@ def sound(*dbs):
 
 @pytest.fixture
 def quick_report(monkeypatch):
-    monkeypatch.setattr(pages, "_pictures", lambda subject: {})  # they and the bounds are slow
+    monkeypatch.setattr(pages, "pictures", lambda subject: {})  # they and the bounds are slow
     monkeypatch.setattr(pages, "_bounded", lambda *_: ([], None))
 
 

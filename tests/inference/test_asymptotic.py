@@ -6,8 +6,9 @@ from threadpoolctl import threadpool_limits
 from tests.inference.support import with_quick
 from tests.support import FILES, evidence, fitted
 from tracker.data.observations import Observations
-from tracker.inference import edf, gof
+from tracker.inference import gof
 from tracker.inference.imhof import tail_probability
+from tracker.inference.options import QUADRATIC, TEST_METHODS
 from tracker.models.request import make_model
 
 
@@ -31,7 +32,7 @@ def test_imhof_with_negative_weights_is_an_f_ratio():
     ],
 )
 def test_perera_1(information, root, p_values):
-    tests = gof.asymptotic(fitted("example:perera-1", components=2), root, edf.QUADRATIC, information)
+    tests = gof.asymptotic(fitted("example:perera-1", components=2), root, QUADRATIC, information)
     values = {1: [0.04028, 0.29142, 0.03767], 3: [0.05493, 0.45155, 0.05253]}[root]
     assert [test.value for test in tests] == pytest.approx(values, abs=1e-5)
     assert [test.p_value for test in tests] == pytest.approx(p_values, abs=1e-3)
@@ -63,7 +64,7 @@ def by_dense_eigenvalues(gradients, inverse, statistic, x):
     return 0.5 + integrate.quad(integrand, 0, 300 / values.max(), limit=2000, epsabs=1e-9)[0] / np.pi
 
 
-@pytest.mark.parametrize("statistic", edf.QUADRATIC)
+@pytest.mark.parametrize("statistic", QUADRATIC)
 @pytest.mark.parametrize("understated", with_quick([0.7, 1, 3], 1), ids="information / {}".format)
 @pytest.mark.parametrize(
     ("name", "params"),
@@ -107,7 +108,7 @@ def test_eigenvalues_agree_with_pereras_tables(found, table):
     ],
 )
 def test_stephens_critical_points(name, fix, points):
-    for statistic, point in zip(edf.QUADRATIC, points, strict=True):
+    for statistic, point in zip(QUADRATIC, points, strict=True):
         found = gof.asymptotic_p_value(*estimated(name, [1, 2], **fix), statistic, point)
         assert found == pytest.approx(0.05, abs=0.002)
 
@@ -133,7 +134,7 @@ def test_both_methods_agree_with_scipy(name, fix, law, known):
         rng=1,
     )
     fit = fitted(Observations.of(x), name, fix=fix)
-    for method in gof.METHODS:
+    for method in TEST_METHODS:
         (ours,) = gof.run(fit, 1, gof.GofRequest(["cvm"], method), np.random.SeedSequence(1))
         assert ours.value == pytest.approx(
             theirs.statistic, rel=0.03

@@ -6,14 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fastapi import FastAPI
-from fastapi.testclient import TestClient
 from scipy import optimize, stats
 
 import tracker
 from tests.cli import made_up
 from tests.cli.made_up import Z, arrhenius, chosen, weibull, written
-from tracker.service.api import routes
+from tests.service.service_support import in_process
 
 IN_USE = ("--at", "celsius=40", "--at", "design=Old")
 REGRESS = {"celsius": "arrhenius", "design": "groups"}
@@ -75,10 +73,9 @@ def test_the_condition_is_given_alike_everywhere(oven, cli):
     centre = terms(40.0, "Old") @ oven.slopes
     assert rows[0]["estimate"] == pytest.approx(stats.norm.sf(np.log(9000), centre, oven.sigma))
     assert tracker.predict(1, times=9000, at={"Design": "old", "celsius": 40}, method="profile") == rows
-    app = FastAPI()
-    app.include_router(routes("tracker.db"))
     query = {"time": 9000, "at": ["celsius=40", "design=Old"], "method": "profile"}
-    assert TestClient(app).get("/api/fits/1/predict", params=query).json() == rows
+    with in_process("tracker.db", accepting=False) as client:
+        assert client.get("/api/fits/1/predict", params=query).json() == rows
     table = cli.text("predict", 1, *IN_USE, "--resamples", 39)
     assert "acceleration factor" in table
     assert "celsius 40, design Old" in table

@@ -12,6 +12,7 @@ from tests.inference.test_schemes import found_at_visits
 from tests.support import FILES, fitted
 from tracker.data.observations import Observations
 from tracker.inference import edf, gof
+from tracker.inference.options import STATISTICS
 from tracker.models.request import make_model
 
 NORMAL, STANDARD = make_model("normal"), np.array([0.0, 1.0])
@@ -19,7 +20,7 @@ RNG = np.random.default_rng
 
 
 def statistics(data):
-    return dict(zip(edf.STATISTICS, edf.statistics(NORMAL, STANDARD, data), strict=True))
+    return dict(zip(STATISTICS, edf.statistics(NORMAL, STANDARD, data), strict=True))
 
 
 def by_quadrature(estimate, n, reach):

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import tracker
-from tests.batches.support import slow_on_postgres
 from tests.lineage.fleets import columns, fleet, same_point, theta_of
+from tests.service.service_support import in_process
 from tests.support import sql
-from tests.views.service_support import in_process
 from tracker.audit.batch_comparison import Tallies, rate_differences
 from tracker.roots.search import SEARCH_VERSION
 from tracker.store.records import Tally
@@ -37,7 +36,6 @@ def test_roots_are_matched_by_their_parameters(cli):
     assert "1 of 1 pair of fits differs" in cli.text("compare", "--batch", 1, "--batch", 2)
 
 
-@slow_on_postgres
 def test_fits_are_paired_by_dataset_and_model(db, cli):
     simulated(model=["weibull", "lognormal"], starts=[4, 6])
     simulated(model=["weibull"], starts=[6])

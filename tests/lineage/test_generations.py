@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import tracker
-from tests.batches.support import slow_on_postgres
 from tests.lineage.fleets import write
-from tracker.views import rendering
+from tracker.documents import lineage, renderers
+from tracker.service.rendering import as_link
 
 LIVES = np.random.default_rng(4).exponential(500, 50).round(1)
 
@@ -28,7 +28,6 @@ def family(tmp_path_factory):
     return folder / "family.jsonl.gz"
 
 
-@slow_on_postgres
 def test_every_member_gives_the_whole_family_oldest_first(db, cli, family):
     tracker.import_archive(family)
     rows = cli.json("lineage", 3)
@@ -42,7 +41,7 @@ def test_every_member_gives_the_whole_family_oldest_first(db, cli, family):
     assert rows[3]["changes"][1] == {"figure": "B10", "before": b10(20), "after": b10(50)}
     table = csv.DictReader(cli.text("lineage", 1, "--format", "csv").splitlines())
     assert [row["moved"] for row in table] == ["", "false", "false", "false"]
-    page = rendering.render("lineage", True, rows=rows, pictures={})
+    page = renderers.as_html(lineage.lineage(rows), as_link)
     assert "&lt;b&gt;[red]now.csv" in page and 'href="/fits/4"' in page
     assert "Fits 2 and 4 each repeat fit 1" in page
 

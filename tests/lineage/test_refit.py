@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,12 @@ from scipy import stats
 import tracker
 from tests.lineage.fleets import write
 from tests.support import FILES, sql
-from tracker.api import refitting
-from tracker.api.fitting import batch_of_one
+from tracker.batches import coordinator
 from tracker.batches.coordinator import launch
+from tracker.batches.planning.one_dataset import plan_fit
 from tracker.batches.where import Where
 from tracker.documents import lineage
+from tracker.documents.tree import sentence
 from tracker.store.database import open_database
 
 LIVES = (1000 * np.random.default_rng(3).weibull(2, 60)).round(1)
@@ -44,7 +46,7 @@ def files():
 
 def fit_may(**options):
     """Without the bounds and the test that `fit` would add to groups."""
-    launch(batch_of_one("may.csv", "weibull", {"failed": 0, **options}), None, Where(None, None, None), None)
+    launch(plan_fit("may.csv", "weibull", 1, failed=0, **options), None, Where(None, None, None), None)
 
 
 def forget_reading():
@@ -71,12 +73,13 @@ def test_it_is_the_same_fit_with_further_starts_that_no_rate_counts():
 
 
 def test_an_interrupted_refit_is_resumed_and_replayed_without_its_parent(monkeypatch):
+    @contextmanager
     def only_registered(planned, target, *_):
         with open_database(target) as database:
-            return planned.register(database)
+            yield database, planned.register(database)
 
     tracker.fit(LIVES[:40])
-    monkeypatch.setattr(refitting, "launch", only_registered)
+    monkeypatch.setattr(coordinator, "launched", only_registered)
     assert tracker.refit(1, LIVES)["state"] == "pending"
     tracker.resume()
     assert [row["moved"] for row in tracker.History().lineage(2)] == [None, False]
@@ -93,7 +96,7 @@ def test_the_new_file_is_read_as_the_old_one_was(cli, files, which):
     found = cli.json("refit", "last", "june.csv")
     assert chosen(found) == files and found["carried"] == ["--failed", "0", *which]
     assert found["group"] == ("west" if "--group-by" in which else None)
-    assert f"Read as before, with --failed 0 {' '.join(which)}." in map(str, lineage.refit(found).renderables)
+    assert sentence(f"Read as before, with --failed 0 {' '.join(which)}.") in lineage.refit(found)
 
 
 def test_a_spec_or_a_stored_dataset_says_how_its_file_was_read(files):

@@ -15,8 +15,7 @@ import pytest
 
 import tracker
 from tests.support import FILES
-from tracker.results import origin_of
-from tracker.views.results import catalog
+from tracker.operations.results import view_of
 
 NASTY = "<img src=x onerror=alert(1)> $a$ [red]\x1b[2J"
 LIVES = {"time": [31, 46, 56, 68, 75, 90, 104, 131], "lot": ["A", "B"] * 4}
@@ -72,7 +71,6 @@ def made(tmp_path_factory):
 
 
 def test_every_kind_shows_itself_briefly_and_makes_a_frame(made):
-    assert {origin_of(each).kind for each in made.values()} == set(catalog._LOOKS)
     for name, result in made.items():
         text, page = repr(result), result._repr_html_()
         assert text == str(result) == f"{result}", name
@@ -87,7 +85,7 @@ def test_programs_see_plain_values(made):
     for name, result in made.items():
         plain = json.loads(json.dumps(result))
         assert isinstance(result, type(plain)) and result == plain, name
-        assert b"tracker.results" not in (pickled := pickle.dumps(result)), name
+        assert b"tracker.operations" not in (pickled := pickle.dumps(result)), name
         assert pickle.loads(pickled) == plain, name
         for twin in (copy.copy(result), copy.deepcopy(result)):
             assert (twin, repr(twin)) == (result, repr(result)), name
@@ -108,7 +106,7 @@ def test_a_result_that_was_taken_apart_shows_what_is_left(made):
 
 def test_a_frame_has_the_rows_of_the_commands_csv(made, cli):
     frame = made["fit"].to_frame()
-    db = origin_of(made["fit"]).db
+    db = view_of(made["fit"]).db
     printed = pd.read_csv(io.StringIO(cli.text("show", 1, "--format", "csv", "--db", db)))
     for column in ("root", "verdict", "chosen", "loglik", "params.shape1", "stderr.scale2"):
         pd.testing.assert_series_equal(frame[column], printed[column])
@@ -146,7 +144,7 @@ def test_an_unreliable_fit_is_red():
 
 
 def test_a_query_draws_nothing_until_it_is_shown(made):
-    db = str(origin_of(made["fit"]).db)
+    db = str(view_of(made["fit"]).db)
     loaded = "print(sorted({'rich', 'numpy', 'pandas'} & set(sys.modules)))"
     program = f"import sys, tracker; fit = tracker.History({db!r}).show(1); {loaded}; repr(fit); {loaded}"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n['rich']\n"

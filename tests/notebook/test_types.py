@@ -1,5 +1,6 @@
 """What an editor knows of the public API."""
 
+import ast
 import inspect
 import subprocess
 import sys
@@ -9,7 +10,6 @@ from typing import get_overloads
 import pytest
 
 import tracker
-from scripts import result_keys
 from tests.support import ROOT
 
 PROGRAM = """
@@ -36,9 +36,12 @@ assert_type(history.audit(1)["chosen"], int | None)
 fit.to_frame(), history.fits().to_frame()
 as_released: dict[str, object] = fit
 
+tracker.select("a.csv", fix={"shape": 2}, solvers="em", failed=1, only={"lot": "A"}, starts=None)
 # Each of these is a mistake, or its comment would be one.
 tracker.fitt([1.0])  # type: ignore[attr-defined]
 tracker.fit([1.0], componets=2)  # type: ignore[call-overload]
+tracker.select("a.csv", colum="hours")  # type: ignore[call-arg]
+tracker.forecast(1, horizon="a year")  # type: ignore[arg-type]
 fit.to_fram()  # type: ignore[attr-defined]
 fit["roots"][0]["parms"]  # type: ignore[typeddict-item]
 history.fits()[0]["b100"]  # type: ignore[typeddict-item]
@@ -63,27 +66,21 @@ def test_mypy_knows_keys_and_methods():
     assert checked.stdout.startswith("Success"), checked.stdout + checked.stderr
 
 
-def test_the_keys_are_current():
-    assert result_keys.STUB.read_text() == result_keys.stub(), "Run `python -m scripts.result_keys`."
-
-
 def test_nothing_public_returns_any():
     public = [*(getattr(tracker, name) for name in tracker.__all__), *vars(tracker.History).values()]
     for function in filter(inspect.isfunction, public):
         assert "Any" not in str(function.__annotations__["return"]).replace("dict[str, typing.Any]", "")
 
 
-def keywords(function):
-    found = set()
-    for each in inspect.signature(function).parameters.values():
-        found |= (
-            set(each.annotation.__args__[0].__annotations__) if each.kind is each.VAR_KEYWORD else {each.name}
-        )
-    return found
-
-
 @pytest.mark.parametrize("function", [tracker.fit, tracker.read, tracker.run, tracker.History.fits])
 def test_overloads_take_what_their_function_does(function):
+    stub = ast.parse((ROOT / "tracker" / "operations" / "keys.pyi").read_text())
+    (gathered,) = (each for each in stub.body if getattr(each, "name", None) == function.__name__)
     overloads = get_overloads(function)
     assert len(overloads) > 1
-    assert all(keywords(each) == keywords(function) for each in overloads)
+    for each in overloads:
+        named = inspect.signature(each).parameters.keys() - {"options"}
+        assert (
+            named | {line.target.id for line in gathered.body}
+            == inspect.signature(function).parameters.keys()
+        )

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.release.surface import commands, released
-from tracker.cli.main import app
+from tracker.cli.main import application
 
 RELEASED = released("commands")
 MADE_REPEATABLE = {"--failed"}  # given once, each does what it did
@@ -12,7 +12,7 @@ MADE_OPTIONAL = {"tracker compare", "tracker db prune"}  # whose arguments an op
 
 @pytest.fixture(scope="module")
 def current():
-    return commands(app)
+    return commands(application())
 
 
 @pytest.mark.parametrize("words", RELEASED)

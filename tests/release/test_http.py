@@ -40,7 +40,11 @@ def require_routes(client, released):
     now = routes(client.get("/openapi.json").json())
     assert not released.keys() - now.keys()
     for route, then in released.items():
-        assert {name: now[route].get(name) for name in then} == then, route
+        for name, field in then.items():
+            # A field may have become optional, and a default that was left unstated may now be stated.
+            assert now[route][name]["repeatable"] == field["repeatable"], (route, name)
+            assert now[route][name]["required"] <= field["required"], (route, name)
+            assert field["default"] in (None, now[route][name]["default"]), (route, name)
         assert not [name for name in now[route].keys() - then if now[route][name]["required"]], route
 
 

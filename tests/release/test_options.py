@@ -4,14 +4,14 @@ import pytest
 
 from tests.release.recorded import lab, recorded, run
 from tests.release.surface import commands
-from tracker.cli.main import app
+from tracker.cli.main import application
 
 RELEASED = recorded("commands")
 
 
 @pytest.fixture(scope="module")
 def current():
-    return commands(app)
+    return commands(application())
 
 
 @pytest.fixture(scope="module")

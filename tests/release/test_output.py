@@ -10,6 +10,7 @@ import re
 import shlex
 import subprocess
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,9 +18,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-import tracker
 from tests.release.surface import lost, query_parameters, released
 from tests.support import TRACKER, sql
+from tracker.answers import predictions
 from tracker.cli.main import main
 
 RELEASED = released("output")
@@ -33,18 +34,18 @@ def outcome(words):
     return SimpleNamespace(status=ended.value.code, out=out.getvalue(), err=err.getvalue())
 
 
-def remembering(predict):
+def remembering(answer):
     """Bounds take seconds and are not stored, so both formats print the same rows.
 
     Their keys and types do not depend on the number of resamples. The web's routes draw all of them.
     """
     answers = {}
 
-    def remembered(fit, progress, **options):
-        question = repr((fit, options))
+    def remembered(stored, asked, request, root, seed, spread, **options):
+        question = repr((stored.record["fit"], stored.record["chosen"], asked, request, root, seed, options))
         if question not in answers:
-            fewer = {"resamples": min(options["resamples"], 99)}
-            answers[question] = predict(fit, progress=progress, **options | fewer)
+            fewer = replace(request, resamples=min(request.resamples, 99))
+            answers[question] = answer(stored, asked, fewer, root, seed, spread, **options)
         return answers[question]
 
     return remembered
@@ -58,7 +59,7 @@ def session(tmp_path_factory):
         patch.chdir(folder)
         patch.delenv("TRACKER_DB", raising=False)
         patch.setenv("TRACKER_USER", "tester")
-        patch.setattr(tracker, "predict", remembering(tracker.predict))
+        patch.setattr(predictions, "answer", remembering(predictions.answer))
         for name, text in RELEASED["files"].items():
             Path(name).write_text(text)
         for output in ("json", "csv"):

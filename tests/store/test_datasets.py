@@ -11,8 +11,8 @@ import pytest
 from alembic import command
 
 import tracker
+from tests.service.test_web import serving
 from tests.support import FILES, sql
-from tests.views.test_web import serving
 from tracker.data.observations import Observations
 from tracker.store import observations, rows, writing
 from tracker.store.database import Database, alembic_config, migrating, open_database

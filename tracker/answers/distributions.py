@@ -1,6 +1,5 @@
-"""The Python API's fitted distributions, with the methods and conventions of SciPy's frozen ones."""
+"""Fitted distributions, with the methods and conventions of SciPy's frozen ones."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import overload
@@ -8,9 +7,8 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tracker.answers.loading import load
 from tracker.answers.questions import NO_FAILURES, Asked, PredictionRequest, Respondent, in_use, respondents
-from tracker.api.arguments import AnyModel, At
-from tracker.api.inference import read
 from tracker.arrays import Floats
 from tracker.errors import InputError
 from tracker.fitting.prose import listed
@@ -18,6 +16,7 @@ from tracker.inference import bounds
 from tracker.inference.fitted import Fitted, Optimum
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Frozen, freeze
+from tracker.options import AnyModel, Pairs
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
 from tracker.store.records import Audit
@@ -40,7 +39,12 @@ def _elementwise(function: Callable[[Floats], Floats], given: ArrayLike) -> Floa
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedDistribution:
-    """A fit's distribution at one point. A number gives a number, and an array gives an array of its shape."""
+    """A fit's distribution at one root, with the methods of SciPy's frozen distributions.
+
+    Each method takes a number and returns a number, or takes an array and returns an array of its shape. The
+    attributes `model`, `params`, `root`, `at` and `verdict` say what it is, and `notes` say what must be known
+    before it is used.
+    """
 
     fit: int
     root: int | None  # None where an edge answers
@@ -64,7 +68,7 @@ class FittedDistribution:
     @overload
     def cdf(self, x: ArrayLike) -> Floats: ...
     def cdf(self, x: ArrayLike) -> Floats | float:
-        """The share that has failed by x. If some units never fail, it stays below 1."""
+        """Return the share that has failed by `x`. If some units never fail, it stays below 1."""
         return _elementwise(self._frozen.cdf, x)
 
     @overload
@@ -72,7 +76,7 @@ class FittedDistribution:
     @overload
     def sf(self, x: ArrayLike) -> Floats: ...
     def sf(self, x: ArrayLike) -> Floats | float:
-        """The reliability, 1 - cdf, which keeps its digits far into the tail."""
+        """Return the reliability at `x`, 1 - cdf, which keeps its digits far into the tail."""
         return _elementwise(self._frozen.sf, x)
 
     @overload
@@ -80,7 +84,7 @@ class FittedDistribution:
     @overload
     def pdf(self, x: ArrayLike) -> Floats: ...
     def pdf(self, x: ArrayLike) -> Floats | float:
-        """The density."""
+        """Return the density at `x`."""
         return _elementwise(self._frozen.pdf, x)
 
     @overload
@@ -88,7 +92,7 @@ class FittedDistribution:
     @overload
     def ppf(self, q: ArrayLike) -> Floats: ...
     def ppf(self, q: ArrayLike) -> Floats | float:
-        """The value by which the share q has failed: infinite if so many never do, and NaN outside 0 to 1."""
+        """Return the value by which the share `q` has failed: infinite if so many never do, and NaN outside 0 to 1."""
         return _elementwise(self._frozen.ppf, q)
 
     @overload
@@ -96,13 +100,13 @@ class FittedDistribution:
     @overload
     def rvs(self, size: Size, random_state: RandomState = None) -> Floats: ...
     def rvs(self, size: Size | None = None, random_state: RandomState = None) -> Floats | float:
-        """Random values; infinite for a unit that never fails. Without `random_state`, NumPy's global one draws."""
+        """Return `size` random values, infinite for a unit that never fails. `random_state` is as in SciPy."""
         from scipy.stats import uniform  # slow to import, but seeds and sizes then mean what they do there
 
         return _elementwise(self._frozen.ppf, uniform.rvs(size=size, random_state=random_state))
 
     def mean(self) -> float:
-        """Infinite if some units never fail, or the tail is too heavy."""
+        """Return the mean, which is infinite if some units never fail, or the tail is too heavy."""
         return self._frozen.mean()
 
 
@@ -137,26 +141,29 @@ def _answer(record: Audit, who: Respondent, use: Condition) -> FittedDistributio
     if who.root is None:
         edge = fitted.favoured
         assert edge is not None, "it answers"
-        model, peak, values = fitted.edge_model(edge), fitted.edge_peak(edge), edge.params
+        model, peak, values = fitted.edge_model(edge), fitted.edge_optimum(edge), edge.params
     else:
-        model, peak, values = fitted.model, fitted.peak(who.root), fitted.params[who.root]
+        model, peak, values = fitted.model, fitted.optimum(who.root), fitted.params[who.root]
     lives = PredictionRequest(SHARES).asked(
         model, peak.params, fitted.data, use
     )  # refuses a condition out of reach
     verdict, root, notes = str(record["verdict"]), who.keys["root"], list(who.notes)
     notes += _of_edge(fitted, peak, lives) if edge else []
     notes += _of_root(record, root) if root else []
-    notes += [f"Fit {record['fit']} is {verdict}. {record['advice']}"] * (verdict != "clear")
+    if verdict != "clear":
+        notes.append(f"Fit {record['fit']} is {verdict}. {record['advice']}")
+    if record["overridden"] and root == record["chosen"]:
+        notes.append(f"The first choice of root in fit {record['fit']} was overridden.")
     params = dict(zip(model.parameters.names, values.tolist(), strict=True))
     frozen = freeze(peak.model, peak.params, as_covariates(use))
     return FittedDistribution(record["fit"], root, who.formula, params, use, verdict, notes, _frozen=frozen)
 
 
 def stored_distribution(
-    fit: FitRef, root: int | None, at: At, covariate: float | None, model: AnyModel | None, db: Target
+    fit: FitRef, root: int | None, at: Pairs, covariate: float | None, model: AnyModel | None, db: Target
 ) -> FittedDistribution:
-    """Its warning is laid at the caller of its caller, which is the user's line."""
-    stored = read(db, fit, model)
+    """Return a stored fit's distribution. The arguments are those of `tracker.distribution`."""
+    stored = load(db, fit, model)
     if not stored.fitted.model.has_cdf:
         raise InputError(f"{stored.fitted.model.name} needs a cdf method to give a distribution.")
     use = in_use(stored.fitted.model, covariate, at)
@@ -167,24 +174,4 @@ def stored_distribution(
             f"No unit of fit {stored.record['fit']} has failed, so there is no estimate of the distribution. "
             "`tracker.predict` gives a lower bound on life."
         )
-    found = _answer(stored.record, who, use)
-    if found.notes:
-        warnings.warn(" ".join(found.notes), stacklevel=3)
-    return found
-
-
-def distribution(
-    fit: FitRef,
-    root: int | None = None,
-    *,
-    at: At = None,
-    covariate: float | None = None,
-    model: AnyModel | None = None,
-    db: Target = None,
-) -> FittedDistribution:
-    """A stored fit's distribution at a root, by default the chosen one; where an edge wins, that which `predict` uses.
-
-    It has SciPy's `cdf`, `sf`, `pdf`, `ppf`, `rvs` and `mean`. It warns of all that is in its `notes`, such as a
-    verdict that is not clear. `at`, `covariate` and `model` are as in `predict`.
-    """
-    return stored_distribution(fit, root, at, covariate, model, db)
+    return _answer(stored.record, who, use)

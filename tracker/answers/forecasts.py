@@ -1,34 +1,26 @@
-"""The Python API's forecasts of failures."""
+"""Forecasts from a stored fit: how many of the units that are still running will fail in each period."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from tracker import limits, results
+from tracker import limits
 from tracker.answers.questions import NO_FAILURES, Respondent, in_use, respondents
-from tracker.api.arguments import AnyModel, At
-from tracker.api.inference import read, spreading
-from tracker.batches.planning import plan
-from tracker.batches.planning.plan import checked_seed
 from tracker.batches.stored import StoredFit
-from tracker.batches.where import Progress, Where
 from tracker.errors import InputError
-from tracker.fitting import cautions
+from tracker.fitting import cautions, figures
 from tracker.inference import forecast as counting
 from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.forecast import Fleet
-from tracker.models.catalog import of_maxima
 from tracker.models.factors import as_covariates
-from tracker.results import Rows
-from tracker.store.address import Target
-from tracker.store.lookup import FitRef
+from tracker.options import Pairs, many
 from tracker.store.records import Forecast
-from tracker.store.values import finite, many
+from tracker.store.values import finite
 
 
 def _positive(what: str, given: Any) -> float:
@@ -43,10 +35,11 @@ class Outlook:
 
     ends: Sequence[float]  # from 0 to the horizon
     shipments: Sequence[int]
-    at: At
+    at: Pairs
 
     @classmethod
-    def checked(cls, horizon: Any, period: Any, shipments: Any, at: At) -> Self:
+    def checked(cls, horizon: Any, period: Any, shipments: Any, at: Pairs) -> Self:
+        """Make the outlook from the options of `forecast`, or raise `InputError`."""
         last = _positive("The horizon", horizon)
         step = last if period is None else _positive("The period", period)
         if last / step > limits.PERIODS:
@@ -61,6 +54,7 @@ class Outlook:
         return cls([*ends, last], shipped * count if len(shipped) == 1 else shipped, at)
 
     def fleet(self, fitted: Fitted) -> Fleet:
+        """Return the units that can fail: the survivors in the data, and the shipments."""
         fleet = Fleet.of(fitted.data, fitted.model.needs.above)
         if any(self.shipments):
             if fitted.model.needs.covariate and not self.at:
@@ -138,11 +132,11 @@ def answer(
     seed: int | None,
     spread: Spread,
 ) -> list[Forecast]:
-    """A row for each period, of each root that answers in turn."""
+    """Return a row for each period, from each root that answers in turn. The `seed` is by default the fit's own."""
     model = stored.fitted.model
     if not model.has_cdf:
         raise InputError(f"{model.name} needs a cdf method to forecast.")
-    if of_maxima(model.name):
+    if not figures.of(model.name).has_lives:
         raise InputError(
             f"{model.name} is a model of maxima, with no units to fail. `tracker predict` gives its return levels."
         )
@@ -153,35 +147,3 @@ def answer(
         for who in respondents(stored, root, request.method)
         for row in _rows(stored, who, outlook, request, number, spread)
     ]
-
-
-def forecast(
-    fit: FitRef,
-    *,
-    horizon: float,
-    period: float | None = None,
-    shipments: int | Iterable[int] = (),
-    at: At = None,
-    level: float = 0.95,
-    side: str = "both",
-    method: str = "calibrated",
-    root: int | None = None,
-    resamples: int = 999,
-    seed: int | str | None = None,
-    model: AnyModel | None = None,
-    db: Target = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    progress: Progress | None = None,
-) -> Rows[Forecast]:
-    """The failures among the data's survivors within `horizon`, with a prediction interval, for each `period`.
-
-    `shipments` are new units that enter service as each period begins. The rest are as in `predict`.
-    """
-    outlook = Outlook.checked(horizon, period, shipments, at)
-    request = plan.bound_request(method, level, side, resamples)
-    where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
-    stored = read(db, fit, model)
-    with spreading(where, progress) as spread:
-        return results.rows("forecast", answer(stored, outlook, request, root, number, spread), stored.record)

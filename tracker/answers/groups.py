@@ -25,7 +25,7 @@ from tracker.store.search import Filter
 
 
 def members(db: Target, batch: int) -> list[Fit]:
-    """A batch's fits in order, if each is another group of one file, with the same model; else none."""
+    """Return a batch's fits in order, if each is another group of one file, with the same model; else none."""
     with open_database(db) as database, database.reading() as connection:
         if not any(row["group"] for row in fits.listing(connection, Filter(batch=batch), 1)):
             return []
@@ -40,8 +40,8 @@ def members(db: Target, batch: int) -> list[Fit]:
     return found if len(kinds) == 1 else []
 
 
-def loaded(db: Target, found: Sequence[Fit], own: OwnModels) -> dict[int, StoredFit]:
-    """Those that are done, by their numbers."""
+def _loaded(db: Target, found: Sequence[Fit], own: OwnModels) -> dict[int, StoredFit]:
+    """Return by number the fits that are done, each with its model and data."""
     with open_database(db) as database, database.reading() as connection:
         return {
             each["fit"]: StoredFit.load(connection, each["fit"], own)
@@ -109,7 +109,8 @@ def _bounded(stored: StoredFit | None, method: str, spread: Spread) -> list[Pred
 def compared(
     db: Target, found: Sequence[Fit], own: OwnModels, spread: Spread, method: str = "calibrated"
 ) -> list[GroupFit]:
-    done = loaded(db, found, own)
+    """Return the fits that `members` found, each with its bounds and the test of whether the groups differ."""
+    done = _loaded(db, found, own)
     test = (
         _test(list(done.values()), own, spread)
         if len(done) == len(found)

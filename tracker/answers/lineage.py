@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection
 
-from tracker.api.arguments import At
 from tracker.audit import succession
 from tracker.audit.succession import EstimateSource, RefitPair, undetermined
 from tracker.errors import InputError
 from tracker.fitting import figures
-from tracker.models.catalog import of_maxima
+from tracker.options import Pairs
 from tracker.store import comparisons, decisions
 from tracker.store.comparisons import LineageMember
-from tracker.store.fits import contenders, show
+from tracker.store.fits import show
 from tracker.store.lookup import FitRef
 from tracker.store.records import (
     DecidedFit,
@@ -24,6 +23,7 @@ from tracker.store.records import (
     RivalFigures,
     RootRecord,
     Succession,
+    contenders,
     failures,
 )
 from tracker.store.values import finite
@@ -34,9 +34,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Fit:
+    """One generation, read from the database as far as it is needed."""
+
     connection: Connection
     member: LineageMember
-    at: At
+    at: Pairs
 
     @cached_property
     def record(self) -> DecidedFit:
@@ -90,13 +92,15 @@ class _Fit:
         )
 
     def figures(self, point: RootRecord | EdgeRecord | None) -> dict[str, float | None]:
-        model = self.record["model"]
-        shares = figures.leading_shares(model)
-        if not of_maxima(model):
+        """Return by name the two figures by which generations are compared."""
+        known = figures.of(self.record["model"])
+        if known.has_lives:
             values = self.lives(point)
         else:
-            values = self._quantiles(point, shares) if point and "root" in point else [None, None]
-        return {figures.quantile(model, share): value for share, value in zip(shares, values, strict=True)}
+            values = (
+                self._quantiles(point, known.leading_shares) if point and "root" in point else [None, None]
+            )
+        return dict(zip(map(known.quantile, known.leading_shares), values, strict=True))
 
     @cached_property
     def answer(self) -> EstimateSource:
@@ -197,7 +201,7 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
     }
 
 
-def _family(connection: Connection, fit: FitRef, at: At) -> Iterator[tuple[_Fit, list[_Fit]]]:
+def _family(connection: Connection, fit: FitRef, at: Pairs) -> Iterator[tuple[_Fit, list[_Fit]]]:
     """Each member, oldest first, with its ancestors."""
     lines: dict[str | None, list[_Fit]] = {}  # the ancestors of any child of each fit
     for member in comparisons.lineage_members(connection, fit):
@@ -206,13 +210,14 @@ def _family(connection: Connection, fit: FitRef, at: At) -> Iterator[tuple[_Fit,
         yield each, ancestors
 
 
-def generation(connection: Connection, fit: int, at: At = None) -> Generation:
-    """One row of a lineage. It reads only the ancestors that it is compared with."""
+def generation(connection: Connection, fit: int, at: Pairs = None) -> Generation:
+    """Return one row of a lineage. It reads only the ancestors that it is compared with."""
     own, ancestors = next(pair for pair in _family(connection, fit, at) if pair[0].member.fit == fit)
     return _generation(own, _succession(connection, own, ancestors))
 
 
-def generations(connection: Connection, fit: FitRef, at: At = None) -> list[Generation]:
+def generations(connection: Connection, fit: FitRef, at: Pairs = None) -> list[Generation]:
+    """Return a fit's generations, oldest first. `at` is the condition at which a regression's lives are compared."""
     family = list(_family(connection, fit, at))
     usable = [each for each, _ in family if not each.unusable]
     if at and usable and not any(each.in_use for each in usable):

@@ -1,13 +1,11 @@
-"""The Python API's predictions."""
+"""Predictions from a stored fit: the rows of `predict`, with their bounds and what must be said of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, literal, select
 
-from tracker import results
 from tracker.answers.questions import (
     NO_FAILURES,
     Asked,
@@ -16,13 +14,8 @@ from tracker.answers.questions import (
     accelerations,
     respondents,
 )
-from tracker.api.annotations import held_open
-from tracker.api.arguments import AnyModel, At
-from tracker.api.inference import read, spreading
-from tracker.batches.planning import plan
-from tracker.batches.planning.plan import checked_seed
+from tracker.audit.amendments import held_open
 from tracker.batches.stored import StoredFit
-from tracker.batches.where import Progress, Where
 from tracker.build import versions
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
@@ -33,13 +26,8 @@ from tracker.inference.bounds import Answer, Bounds
 from tracker.inference.fitted import Fitted, Optimum, Spread
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Scope
-from tracker.results import Rows
 from tracker.store import annotations
-from tracker.store.address import Target
-from tracker.store.annotations import PREDICTION, is_retracted
-from tracker.store.database import open_database
-from tracker.store.lookup import FitRef
-from tracker.store.records import AccelerationRecord, Prediction
+from tracker.store.records import AccelerationRecord, ObservationRow, Prediction
 from tracker.store.values import finite
 
 
@@ -55,12 +43,16 @@ def _factor(condition: Condition, found: Bounds) -> AccelerationRecord:
 
 def _name(model: str, asked: Asked) -> str:
     if asked.quantile is not None:
-        return figures.quantile(model, asked.quantile)
-    return f"the {figures.mean(model)}" if asked.time is None else figures.reliability(model, asked.time)
+        return figures.of(model).quantile(asked.quantile)
+    return (
+        f"the {figures.of(model).mean}" if asked.time is None else figures.of(model).reliability(asked.time)
+    )
 
 
 @dataclass(frozen=True)
 class _Predictor:
+    """One request, ready to be put to each root or edge that answers."""
+
     question: PredictionRequest
     use: Condition
     request: bounds.BoundRequest
@@ -171,7 +163,10 @@ def answer(
     spread: Spread,
     rivals: bool = True,
 ) -> list[Prediction]:
-    """A row for each thing asked, and within that for each root that answers."""
+    """Return a row for each figure asked for, and within that for each root that answers.
+
+    Without a `seed`, resamples are drawn from the fit's own. Without `rivals`, only the first root answers.
+    """
     model = stored.fitted.model
     question = question.completed(model.name)
     use = question.condition(model)
@@ -183,61 +178,27 @@ def answer(
     return [row for rows in zip(*by_root, strict=True) for row in rows]
 
 
-def _require_quotable(connection: Connection, stored: StoredFit) -> None:
-    number = held_open(connection, stored.record["fit"])
-    if connection.scalar(select(is_retracted(literal(number)))):
-        raise InputError(f"Fit {number} is retracted, so no figure can be quoted from it. Leave out --save.")
+def require_quotable(connection: Connection, fit: int) -> None:
+    """Refuse to save figures from a fit that is retracted. The caller's transaction then holds the fit."""
+    if connection.scalar(select(annotations.is_retracted(literal(held_open(connection, fit))))):
+        raise InputError(f"Fit {fit} is retracted, so no figure can be quoted from it. Leave out --save.")
 
 
-def _save(db: Target, stored: StoredFit, rows: Sequence[Prediction]) -> None:
+def save(connection: Connection, stored: StoredFit, rows: Sequence[Prediction]) -> None:
+    """Add predictions to the fit's audit trail, with the software and the choice of root from which they came."""
+    require_quotable(connection, stored.record["fit"])
     details = {"rows": rows, "versions": versions(), "chosen": stored.record["chosen"]}
-    with open_database(db) as database, database.writing() as connection:
-        _require_quotable(connection, stored)
-        annotations.add(connection, stored.record["fit"], PREDICTION, "", details)
+    annotations.add(connection, stored.record["fit"], annotations.PREDICTION, "", details)
 
 
-def predict(
-    fit: FitRef,
-    *,
-    quantiles: float | Iterable[float] = (),
-    times: float | Iterable[float] = (),
-    mean: bool = False,
-    return_periods: float | Iterable[float] = (),
-    given: float | None = None,
-    parameters: bool = False,
-    covariate: float | None = None,
-    at: At = None,
-    level: float = 0.95,
-    side: str = "both",
-    method: str = "calibrated",
-    root: int | None = None,
-    resamples: int = 999,
-    seed: int | str | None = None,
-    save: bool = False,
-    model: AnyModel | None = None,
-    db: Target = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    progress: Progress | None = None,
-) -> Rows[Prediction]:
-    """B-lives, reliabilities, the mean and return levels with bounds, at the chosen root and its rivals or at `root`.
-
-    With none named, B1 and B10. `given` is an age that the unit has survived to, and `at` gives each covariate's
-    value in use. The rest are the options of `tracker predict`. Each row's `notes` say what must be known of it.
-    `save` adds the rows to the fit's audit trail.
-    """
-    question = PredictionRequest.checked(
-        quantiles, times, parameters, covariate, at, mean, return_periods, given
-    )
-    request = plan.bound_request(method, level, side, resamples)
-    where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
-    stored = read(db, fit, model)
-    if save:
-        with open_database(db) as database, database.writing() as connection:
-            _require_quotable(connection, stored)  # before the work, as is the right to write
-    with spreading(where, progress) as spread:
-        rows = answer(stored, question, request, root, number, spread)
-    if save:
-        _save(db, stored, rows)
-    return results.rows("predict", rows, stored.record)
+@np.errstate(all="ignore")
+def memberships(stored: StoredFit, root: int | None) -> list[ObservationRow]:
+    """Return each distinct observation with its chance of coming from each component, at a root or the chosen one."""
+    root, model, data = stored.root(root), stored.fitted.model, stored.fitted.data
+    if model.mixing is None:
+        raise InputError(f"{model.name} is no mixture, so it has no components to belong to.")
+    shares = model.mixing.memberships(stored.fitted.params[root][None], data)[0].tolist()
+    return [
+        {**row, **{f"component{k}": finite(share) for k, share in enumerate(each, start=1)}}
+        for row, each in zip(data.records(), shares, strict=True)
+    ]

@@ -7,37 +7,31 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tracker import limits
-from tracker.api.arguments import At, by_column
 from tracker.arrays import Floats
 from tracker.batches.planning.plan import between_0_and_1
 from tracker.batches.stored import StoredFit
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError
-from tracker.fitting import cautions
+from tracker.fitting import cautions, figures
 from tracker.fitting.assessment import answering
-from tracker.fitting.figures import RETURN_PERIODS
 from tracker.inference import bounds, targets
 from tracker.inference.fitted import Fitted
 from tracker.inference.targets import Target
 from tracker.models import factors
-from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition
 from tracker.models.formula import as_formula
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
+from tracker.options import Pairs, by_column, many
 from tracker.roots.rules import FIRST_RULES
 from tracker.store.records import Answering, RootRecord
-from tracker.store.values import many
 
-# What a prediction is asked for: checked, and turned into targets at each point that answers it.
-
-
-RELEASED = (0.01, 0.1)
+B1_AND_B10 = (0.01, 0.1)
 SPENT = 700.0  # a cumulative hazard at which the chance of surviving is too small for a number
 MOST_CONDITIONS = 12  # for each to get its acceleration factor; of more, the mildest and the harshest do
 
 
-def in_use(model: Model, covariate: float | None, given: At) -> Condition:
+def in_use(model: Model, covariate: float | None, given: Pairs) -> Condition:
     """The checked condition at which to predict. `given` is the user's --at."""
     at: Mapping[str, object] = by_column("--at", "VALUE", given, [factor.column for factor in model.factors])
     if not model.factors and (at or covariate is not None):
@@ -87,11 +81,13 @@ def _return_period(given: Any) -> float:
 
 @dataclass(frozen=True)
 class PredictionRequest:
+    """The figures that a prediction is asked for. The fields are the options of `predict`."""
+
     shares: Sequence[float] = ()
     times: Sequence[float] = ()
     parameters: bool = False
     covariate: float | None = None
-    at: At = None
+    at: Pairs = None
     mean: bool = False
     return_periods: Sequence[float] = ()
     given: float | None = None
@@ -103,11 +99,12 @@ class PredictionRequest:
         times: Any,
         parameters: bool,
         covariate: float | None,
-        at: At,
+        at: Pairs,
         mean: bool = False,
         return_periods: Any = (),
         given: Any = None,
     ) -> Self:
+        """Make a request from what the user gave, or raise `InputError`."""
         at_times = [limits.real("A time", time) for time in many(times)]
         shares = [between_0_and_1("A quantile", share) for share in many(quantiles)]
         periods = list(map(_return_period, many(return_periods)))
@@ -127,10 +124,11 @@ class PredictionRequest:
 
     @classmethod
     def usual(cls, model: str, parameters: bool = False) -> Self:
-        """What tables show unasked."""
+        """Return the request for what tables show unasked."""
         if parameters:
             return cls(parameters=True)
-        return cls(return_periods=RETURN_PERIODS) if of_maxima(model) else cls(RELEASED)
+        periods = figures.of(model).return_periods
+        return cls(return_periods=periods) if periods else cls(B1_AND_B10)
 
     @property
     def is_open(self) -> bool:
@@ -138,16 +136,17 @@ class PredictionRequest:
         return not (self.shares or self.times or self.parameters or self.mean or self.return_periods)
 
     def completed(self, model: str) -> Self:
-        """If it names no figure: B1 and B10, as programs expect of every model, and then any others that are usual."""
-        if self.given is not None and of_maxima(model):
+        """Return the request with its defaults: B1 and B10, as programs expect of every model, and any usual others."""
+        if self.given is not None and not figures.of(model).has_lives:
             raise InputError(f"--given is the age of a unit, and {model} is a model of maxima.")
         return (
-            replace(self, shares=RELEASED, return_periods=self.usual(model).return_periods)
+            replace(self, shares=B1_AND_B10, return_periods=self.usual(model).return_periods)
             if self.is_open
             else self
         )
 
     def condition(self, model: Model) -> Condition:
+        """Return the checked condition of use. Parameters need none."""
         return {} if self.parameters else in_use(model, self.covariate, self.at)
 
     def _of_scope(self, model: Model, point: Floats, data: Observations, scope: Scope) -> list[Asked]:
@@ -165,7 +164,7 @@ class PredictionRequest:
         ]
 
     def asked(self, model: Model, point: Floats, data: Observations, use: Condition) -> list[Asked]:
-        """The point is one of the model's working form."""
+        """Return the target of each row, at a point of the model's working form and at the condition of use."""
         if self.parameters:
             return [
                 Asked(each, parameter=name)
@@ -220,14 +219,13 @@ def accelerations(
     return sorted(found, key=lambda pair: pair[1].value(solved, point[None])[0])
 
 
-# Who answers a question put to a stored fit: its chosen root and the rivals, one root, or an edge.
-
-
 NO_FAILURES = "no-failures"
 
 
 @dataclass(frozen=True)
 class Respondent:
+    """A root or an edge that answers a question, with what must be said of its answer."""
+
     fitted: Fitted
     root: int | None
     role: RootRecord | str  # the root's record, or else the kind of thing that answers
@@ -236,6 +234,7 @@ class Respondent:
 
     @property
     def keys(self) -> Answering:
+        """The keys by which a row says who answered."""
         root = None if isinstance(self.role, str) else self.role
         return {
             "root": root["root"] if root else None,
@@ -247,11 +246,13 @@ class Respondent:
 
     @property
     def formula(self) -> str:
+        """The name of the model that answers."""
         model = self.fitted.model
         return model.name if model.factors else as_formula(model.name, model.components)
 
 
 def respondents(stored: StoredFit, root: int | None, method: str) -> list[Respondent]:
+    """Return who answers: this `root`; or else the chosen root and its rivals, or the edge that the verdict names."""
     record, fitted = stored.record, stored.fitted
     notes = [f"Fit {record['fit']} is retracted: {gone['reason']}"] if (gone := record["retracted"]) else []
     if root is None and record["chosen"] is None:

@@ -20,6 +20,7 @@ from tracker.errors import InputError
 from tracker.fitting.evidence import Evidence, Problem
 from tracker.inference import gof
 from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.options import RESAMPLES
 from tracker.models.vocabulary import Support
 from tracker.roots.rounds import maxima_of
 from tracker.roots.rules import RULES_VERSION, Flag, Judgement, Thresholds, choose, flag, judge
@@ -70,7 +71,7 @@ class StoredTests:
     def _again(self, row: Row[Any], spread: Spread) -> gof.HypothesisTest | None:
         """Repeat a test that was added after the fit. None if the simpler fit that it needs is not here."""
         fitted = self._as_then(self.stored.fitted, row)
-        resamples = row.settings.get("resamples", gof.RESAMPLES)
+        resamples = row.settings.get("resamples", RESAMPLES)
         if row.statistic == "lr":
             smaller = self.stored.nested(self.simpler)
             if smaller is None:

@@ -10,10 +10,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+from tracker.models.catalog import has_several_components
 from tracker.models.vocabulary import EARLY, EDGE_MEANINGS, OTHER
 from tracker.roots.rules import Thresholds
-from tracker.store.decisions import last_ruling
-from tracker.store.records import Continuation, DecidedFit, Decision, EdgeRecord, Override, failures
+from tracker.store.records import (
+    Continuation,
+    DecidedFit,
+    Decision,
+    EdgeRecord,
+    Override,
+    failures,
+    last_ruling,
+)
 
 
 class EstimateSource(NamedTuple):
@@ -63,7 +71,7 @@ def _model(edge: EdgeRecord) -> tuple[object, ...]:
 
 def _has_one_top(edge: EdgeRecord) -> bool:
     """Whether an edge's model has one branch only. A model of several components has more, which are not followed."""
-    several = any(mark in edge["params_of"] for mark in ("mixture(", "competing(")) or edge["components"] > 1
+    several = has_several_components(edge["params_of"]) or edge["components"] > 1
     return not several and edge["kind"] not in (EARLY, OTHER)
 
 

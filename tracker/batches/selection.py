@@ -10,7 +10,6 @@ coordinator dies, the next one runs the withheld fit again, and so comes to the 
 """
 
 import json
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -21,16 +20,13 @@ from sqlalchemy import Connection, Row, insert, select
 
 from tracker.batches.ledger import Ledger
 from tracker.batches.planning.plan import FitPlan
-from tracker.batches.session import Session
 from tracker.batches.stored import StoredFit
-from tracker.batches.where import Progress, Where, silent
 from tracker.errors import InputError
 from tracker.inference import gof
 from tracker.inference.fitted import Spread
 from tracker.models.request import OwnModels
 from tracker.models.vocabulary import EARLY, ROOTED
 from tracker.store import decisions, fits, schema, seals, writing
-from tracker.store.database import Database, patiently
 from tracker.store.rows import Finished, PlannedFit
 from tracker.store.search import Filter
 from tracker.store.values import now
@@ -209,29 +205,3 @@ def _store_tests(connection: Connection, batch: Row[Any], tests: dict[int, gof.H
         connection.execute(insert(schema.tests), row)
         seals.seal_records(connection, [fit_id], [uuid])
         decisions.refresh_standings(connection, [fit_id])
-
-
-def fit_edges(
-    database: Database, batch_id: int, own: OwnModels, where: Where, progress: Progress | None
-) -> None:
-    """Add to a finished batch, whose spec lacks the key "select", the fits that its edges name, and run them."""
-    from tracker.batches import coordinator  # which imports this module
-
-    with database.reading() as connection:
-        additions = _additions(str(uuid4()), _done(connection, batch_id, own))
-    for addition in additions:
-        patiently(database.writing, partial(writing.append_fit, **addition._asdict()))
-    if additions:
-        with Session(where) as session:
-            coordinator.work(database, batch_id, own, session, progress or silent)
-
-
-def test_nested(database: Database, batch_id: int, own: OwnModels, resamples: int, spread: Spread) -> None:
-    """Test the nested models of a finished batch whose spec lacks the key "select", and store the tests."""
-    with database.reading() as connection:
-        done = _done(connection, batch_id, own)
-    tests, messages = nested_tests(done, set(), resamples, spread)
-    for fit_id, test in tests.items():
-        writing.add_tests(database, fit_id, [test], done[0].job.seed)
-    for message in messages:
-        warnings.warn(message, stacklevel=3)

@@ -19,9 +19,8 @@ from tracker.models.vocabulary import FEWER, OTHER, SHARE
 from tracker.roots.edges import Edge, named_edges
 from tracker.roots.rules import FIRST_RULES, Thresholds
 from tracker.store import fits, observations, schema
-from tracker.store.decisions import last_ruling
 from tracker.store.lookup import FitRef, numbered_in_fit, require
-from tracker.store.records import Audit, EdgeRecord
+from tracker.store.records import Audit, EdgeRecord, contenders, last_ruling
 
 
 def _edge(record: EdgeRecord, own: Model) -> Edge:
@@ -69,12 +68,12 @@ class StoredFit:
                 f"Fit {row.id} has the parameters {', '.join(row.param_names)}, and {model.name} now has others."
             )
         params = {root["root"]: np.array(list(root["params"].values())) for root in record["roots"]}
-        contenders = [root["root"] for root in fits.contenders(record)]
+        leading = [root["root"] for root in contenders(record)]
         rule, thresholds = last_ruling(record["decisions"])
         edges = [_edge(each, model) for each in record["edges"]]
         favoured = next((edges[each["edge"] - 1] for each in record["edges"] if each["favoured"]), None)
         limits, chosen = Thresholds.of_ruling(thresholds), record["chosen"]
-        fitted = Fitted(model, data, params, contenders, rule, limits, verdict, chosen, edges, favoured)
+        fitted = Fitted(model, data, params, leading, rule, limits, verdict, chosen, edges, favoured)
         return cls(record, Job(row.id, row.position, int(record["seed"]), plan, data, own), fitted)
 
     def with_edges(self) -> Fitted:

@@ -1,1 +1,1 @@
-"""The commands. Each parses, calls one thing and renders."""
+"""The shell's front end: a command for each operation."""

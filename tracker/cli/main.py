@@ -1,4 +1,4 @@
-"""The `tracker` command."""
+"""The `tracker` command, which has a subcommand for each operation."""
 
 import atexit
 import gc
@@ -6,7 +6,6 @@ import io
 import re
 import sys
 from collections.abc import Callable
-from copy import copy
 from functools import cache
 from itertools import pairwise
 from typing import Annotated
@@ -15,16 +14,9 @@ from typer import Exit, Option, Typer
 from typer.main import get_command
 
 from tracker import waiting
-from tracker.cli import annotations, audit, batches, db, fitting, inference, lineage, look, query, serving
-from tracker.cli.output import Words, warn
+from tracker.cli import commands, serving, terminal  # noqa: F401  (importing `serving` declares its operation)
 from tracker.errors import InputError, TrackerError
-
-GROUPS = (fitting, batches, query, lineage, inference, audit, annotations, look, serving)
-
-app = Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for group in GROUPS:
-    app.add_typer(group.app)
-app.add_typer(db.app, name="db", rich_help_panel="Keep")
+from tracker.operations import catalog
 
 
 def _version(wanted: bool) -> None:
@@ -35,8 +27,7 @@ def _version(wanted: bool) -> None:
         raise Exit
 
 
-@app.callback()
-def tracker(
+def _tracker(
     version: Annotated[
         bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -47,18 +38,27 @@ def tracker(
     """
 
 
+def application(first_word: str | None = None) -> Typer:
+    """Return the command. Building every option takes a while, so it builds only what the `first_word` needs."""
+    app = Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_tracker)
+    groups = {"db": Typer(help="Look after the database.", no_args_is_help=True)}
+    offered = [each for each in catalog.in_order() if not each.no_command]
+    named = [each for each in offered if each.name.split()[0] == first_word]
+    for operation in named or offered:
+        function = commands.command(operation, with_options=first_word != "--help")
+        group, _, name = operation.name.rpartition(" ")
+        if group:
+            groups[group].command(name)(function)
+        else:
+            app.command(name, rich_help_panel=operation.panel)(function)
+    app.add_typer(groups["db"], name="db", rich_help_panel="Keep")
+    return app
+
+
 @cache
 def _program(first_word: str | None) -> Callable[..., object]:
-    """With just the command that the word names, if it names one, since building them all takes a while."""
-    commands = (each for group in GROUPS for each in group.app.registered_commands)
-    named = [
-        each for each in commands if each.callback and (each.name or each.callback.__name__) == first_word
-    ]
-    if not named:
-        return get_command(app)
-    narrow = copy(app)
-    narrow.registered_groups, narrow.registered_commands = [], named
-    return get_command(narrow)
+    return get_command(application(first_word))
 
 
 def _require_no_stray_address(arguments: list[str]) -> None:
@@ -73,15 +73,16 @@ def _require_no_stray_address(arguments: list[str]) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command with these arguments, or else the process's own, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack some letters of a name
     gc.set_threshold(50_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # nor need the last collection look through them all
-    waiting.log.handlers = [Words()]
+    waiting.log.handlers = [terminal.LogToTerminal()]
     words = sys.argv[1:] if arguments is None else arguments
     try:
         _require_no_stray_address(words)
         _program(words[0] if words else None)(arguments, prog_name="tracker")
     except TrackerError as error:
-        warn(str(error))
+        terminal.warn(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,64 +1,60 @@
-"""The command that serves the web view."""
+"""The operation that starts the service. It is declared here, since the service is made from all the others."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
-
 from tracker import limits
-from tracker.cli.options import Db
-from tracker.cli.output import warn
+from tracker.cli.terminal import warn
 from tracker.errors import InputError
-from tracker.service.agents import start
+from tracker.operations.declaration import Db, Effect, Operation
+from tracker.options import Option
 
-app = Typer()
+_A_PROCESS = "A server is a process that an operator starts."
 
 
-@app.command(rich_help_panel="Look")
+@Operation(
+    Effect.MAINTAINS, "Look", example="tracker serve --port 8080", no_route=_A_PROCESS, no_function=_A_PROCESS
+)
 def serve(
-    port: Annotated[
-        int, Option(metavar="N", min=0, max=65535, help="The port; 0 for any that is free.")
-    ] = 8000,
+    *,
+    port: Annotated[int, Option("The port; 0 for any that is free.", "N", between=(0, 65535))] = 8000,
     host: Annotated[
-        str, Option(metavar="ADDRESS", help="Where to listen. Beyond loopback it needs a token.")
+        str, Option("Where to listen. Beyond loopback it needs a token.", "ADDRESS")
     ] = "127.0.0.1",
     token: Annotated[
-        str | None,
-        Option("--token", metavar="TEXT", envvar="TRACKER_TOKEN", help="A secret that visitors must give."),
+        str | None, Option("A secret that visitors must give.", "TEXT", envvar="TRACKER_TOKEN")
     ] = None,
-    allow_host: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="Another host name by which the view is reached. Repeatable."),
-    ] = None,
-    accept: Annotated[
-        bool, Option("--accept", help="Take uploads, fits, notes and decisions. It needs a token.")
-    ] = False,
+    allow_host: Annotated[Sequence[str], Option("Another host name by which the view is reached.")] = (),
+    accept: Annotated[bool, Option("Take uploads, fits, notes and decisions. It needs a token.")] = False,
     tokens: Annotated[
-        Path | None,
-        Option(metavar="FILE", help='A token for each person, in lines such as: "Full Name" = "token"'),
+        Path | None, Option('A token for each person, in lines such as: "Full Name" = "token"', "FILE")
     ] = None,
     agents: Annotated[
         int | None,
-        Option(metavar="N", min=0, max=64, help="Agents that run what is accepted; 0 for none here. Else 1."),
+        Option(
+            "Agents that run what is accepted; 0 for none here. Else 1.",
+            "N",
+            noun="number of agents",
+            between=(0, 64),
+        ),
     ] = None,
     workers: Annotated[
         int | None,
         Option(
-            metavar="N",
-            min=1,
-            max=limits.WORKERS,
-            help="Worker processes for each agent. Else one for each core.",
+            "Worker processes for each agent. Else one for each core.",
+            "N",
+            noun="number of workers",
+            between=(1, limits.WORKERS),
         ),
     ] = None,
     db: Db = None,
 ) -> None:
-    """Serve a web view of the database, with a JSON API. Without --accept it only reads.
-
-    Example: tracker serve --port 8080
-    """
-    from tracker.service import access, server
-    from tracker.service.access import Tokens
+    """Serve a web view of the database, with a JSON API. Without --accept it only reads."""
+    from tracker.service import agents as kept_agents
+    from tracker.service import server
+    from tracker.service.access import Guard, Tokens
 
     if not accept and (agents is not None or workers is not None):
         raise InputError("--agents and --workers go only with --accept.")
@@ -68,7 +64,7 @@ def serve(
     def ready(url: str) -> None:
         warn(f"Serving at {url} until Ctrl-C.")
         if accept:
-            start(1 if agents is None else agents, workers, db)
+            kept_agents.start(1 if agents is None else agents, workers, db)
 
     with suppress(KeyboardInterrupt):
-        server.serve(db, access.Guard(host, Tokens.of(token, tokens), allow_host or (), accept), port, ready)
+        server.serve(db, Guard(host, Tokens.of(token, tokens), allow_host, accept), port, ready)

@@ -5,8 +5,11 @@ import os
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import Any
+
+GRACE_SECONDS = 5.0  # for a server's agent to give its batch back
 
 
 def _interrupt() -> None:
@@ -33,6 +36,7 @@ def _leave(status: object) -> None:
 
 
 def main() -> None:
+    """Run the `tracker` command."""
     interrupted = threading.Event()
 
     def interrupt(*_: object) -> None:
@@ -55,3 +59,15 @@ def main() -> None:
             raise
         print("Interrupted.", file=sys.stderr)  # a library can make any error of it, as NumPy's import does
         _leave(130)
+
+
+def _end_with_server() -> None:
+    os.read(0, 1)  # nothing is ever written, so it returns when the server is gone, however that was
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(GRACE_SECONDS)
+    os._exit(1)
+
+
+if __name__ == "__main__":  # which is how a server starts its agents
+    threading.Thread(target=_end_with_server, daemon=True).start()
+    main()

@@ -1,108 +1,110 @@
-"""Batches, their progress and their summaries, for the terminal."""
+"""The documents of batches: their list, the progress of one, and the summary of its cells."""
 
 from collections.abc import Sequence
 
-from rich.console import RenderableType
-
 from tracker.documents import words
+from tracker.documents.tree import (
+    GAP,
+    Document,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    document,
+    prose,
+    sentence,
+    short,
+    step,
+)
+from tracker.fitting import figures
 from tracker.store.records import STATES, BatchRow, BatchSize, BatchStatus, BoundSummary, CellSummary, Rate
-from tracker.views.terminal import Parts, facts, line, page, table
-
-NAMED_FITS = 12
 
 
-def listing(rows: Sequence[BatchRow]) -> RenderableType:
-    if not rows:
-        return line("There are no batches.")
-    return table(
-        ["batch", "<date", "~name", "<state", "done", "failed", "pending"],
+def listing(rows: Sequence[BatchRow], if_none: str = "There are no batches.") -> Document:
+    """Return the document of `batches`."""
+    body = [
         (
-            (
-                r["batch"],
-                words.day(r["created"]),
-                r["name"],
-                r["state"],
-                *(f"{r[k]:,}" for k in STATES),
-            )
-            for r in rows
-        ),
+            row["batch"],
+            words.day(row["created"]),
+            row["name"],
+            row["state"],
+            *(f"{row[state]:,}" for state in STATES),
+        )
+        for row in rows
+    ]
+    return document(
+        Table(["batch", short("date"), prose("name"), short("state"), *STATES], body) if rows else if_none
     )
 
 
-def taken(rows: Sequence[BatchStatus]) -> RenderableType:
-    return listing(rows) if rows else line("There was no batch to take.")
-
-
-def next_step(batch: BatchStatus) -> str:
+def next_step(batch: BatchStatus) -> Paragraph:
+    """Say how soon a batch will be done, or what to do about it."""
     number = batch["batch"]
+    resume = step("resume", batch=number)
     if batch["state"] == "running":
         if batch["rate"] is None or batch["seconds_left"] is None:
-            return "No fit has finished since it started."
-        return f"{words.figure(batch['rate'], 3)} fits a second; about {words.duration(batch['seconds_left'])} left."
+            return sentence("No fit has finished since it started.")
+        return sentence(
+            f"{words.figure(batch['rate'], 3)} fits a second; about {words.duration(batch['seconds_left'])} left."
+        )
     if batch["state"] == "stalled":
-        return f"It may yet go on. If not, end its process, and then: tracker resume {number}"
+        return sentence("It may yet go on. If not, end its process, and then: ", resume)
     if batch["state"] == "queued":
-        return f"It waits for an agent. If none is running: tracker agent, or tracker resume {number}"
+        return sentence("It waits for an agent. If none is running: ", step("agent"), ", or ", resume)
     if batch["cancelled"] or batch["set_aside"]:
-        return f"Agents leave it. To take it up again: tracker resume {number}"
+        return sentence("Agents leave it. To take it up again: ", resume)
     if batch["state"] == "interrupted":
-        return f"An agent may take it up. To go on: tracker resume {number}"
+        return sentence("An agent may take it up. To go on: ", resume)
     if batch["retracted"] >= max(1, batch["fits"]):
-        return f"To see what was withdrawn: tracker fits --batch {number} --retracted"
+        return sentence("To see what was withdrawn: ", step("fits", batch=number, retracted=True))
     if batch["failed"]:
-        return f"See `tracker fits --batch {number} --state failed`, then `tracker resume {number} --retry-failed`."
-    return f"Next: tracker summary {number}, or tracker solvers --batch {number}"
+        retry = step("resume", batch=number, retry_failed=True)
+        return sentence("See ", step("fits", batch=number, state="failed"), ", then ", retry, ".")
+    return sentence("Next: ", step("summary", batch=number), ", or ", step("solvers", batch=number))
 
 
-def _activity(batch: BatchStatus) -> list[tuple[str, str]]:
-    flying, why = batch["in_flight"], batch["waiting_for"]
-    named = [
-        *map(str, flying[:NAMED_FITS]),
-        *([f"{len(flying) - NAMED_FITS:,} more"] * (len(flying) > NAMED_FITS)),
-    ]
-    when = ", when it stopped" * (batch["state"] not in ("running", "stalled"))
-    pairs = [("In flight", f"fit{'s' * (len(flying) > 1)} {words.listed(named)}{when}")] if flying else []
-    if why:
-        pairs.append(("Stalled", why))
+def progress(batch: BatchStatus) -> Facts:
+    """Say how many of a batch's fits are done, what keeps the rest, and who launched it."""
+    counts = ", ".join(f"{batch[state]:,} {state}" for state in STATES)
+    pairs = [("Fits", f"{counts}, of {batch['fits']:,}")]
+    if batch["retracted"]:
+        pairs.append(("Retracted", words.counted(batch["retracted"], "fit")))
+    if batch["in_flight"]:
+        named = words.numbered("fit", batch["in_flight"])
+        pairs.append(
+            ("In flight", named if batch["state"] in ("running", "stalled") else f"{named}, when it stopped")
+        )
+    if batch["waiting_for"]:
+        pairs.append(("Stalled", batch["waiting_for"]))
     if cancelled := batch["cancelled"]:
         pairs.append(("Cancelled", f"{words.moment(cancelled['at'], zone=True)} by {cancelled['by']}"))
     if batch["set_aside"]:
         pairs.append(("Set aside", batch["set_aside"]))
-    return pairs
+    pairs.append(
+        ("Launched", f"{words.moment(batch['created'], zone=True)} by {batch['by']}, seed {batch['seed']}")
+    )
+    return Facts(pairs + [("Pruned", words.pruning(each)) for each in batch["pruned"]])
 
 
-def status_facts(batch: BatchStatus) -> list[tuple[str, str]]:
-    counts = ", ".join(f"{batch[state]:,} {state}" for state in STATES)
-    return [
-        ("Fits", f"{counts}, of {batch['fits']:,}"),
-        *([("Retracted", words.counted(batch["retracted"], "fit"))] if batch["retracted"] else []),
-        *_activity(batch),
-        ("Launched", f"{words.moment(batch['created'], zone=True)} by {batch['by']}, seed {batch['seed']}"),
-        *(("Pruned", words.pruning(each)) for each in batch["pruned"]),
-    ]
-
-
-def status(batch: BatchStatus) -> RenderableType:
-    title = line(f"Batch {batch['batch']}, {batch['name']}: {batch['state']}", "bold")
-    return page(title, facts(status_facts(batch)), next_step(batch))
-
-
-def size(plan: BatchSize) -> RenderableType:
-    sizes = {
-        "fit": plan["fits"],
-        "dataset": plan["datasets"],
-        "cell": plan["cells"],
-        "attempt": plan["attempts"],
-    }
-    counts = [words.counted(count, noun) for noun, count in sizes.items()]
-    return line(
-        "{}: {} of {} in {}, with at least {} from random and user starts. Nothing was run.".format(
-            plan["name"], *counts
-        )
+def status(batch: BatchStatus) -> Document:
+    """Return the document of `status`, `run`, `resume` and `cancel`."""
+    return document(
+        Heading(f"Batch {batch['batch']}, {batch['name']}: {batch['state']}"),
+        progress(batch),
+        next_step(batch),
     )
 
 
-def cell_title(cell: CellSummary) -> str:
+def size(plan: BatchSize) -> Document:
+    """Return the document of `run --dry-run`."""
+    return document(
+        f"{plan['name']}: {words.counted(plan['fits'], 'fit')} of {words.counted(plan['datasets'], 'dataset')} in "
+        f"{words.counted(plan['cells'], 'cell')}, with at least {words.counted(plan['attempts'], 'attempt')} from "
+        "random and user starts. Nothing was run."
+    )
+
+
+def _cell_title(cell: CellSummary) -> str:
     fixed = f" with {words.assigned(cell['fix'], 3)}" if cell["fix"] else ""
     starts = "" if cell["starts"] is None else f", {words.counted(cell['starts'], 'start')}"
     return f"Cell {cell['cell']}: {words.model(cell, relations=True)}{fixed} on {cell['name']}{starts}"
@@ -120,7 +122,7 @@ def _misses(found: BoundSummary) -> str:
     return f"The {kind} bounds miss: {sides}{lost}."
 
 
-def cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
+def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
     pairs = [("Fits", words.tally({state: cell[state] for state in STATES if cell[state]}))]
     if cell["done"]:
         sorts = {
@@ -149,12 +151,8 @@ def cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
     return pairs
 
 
-LEGEND = "At the chosen roots. Coverage: of 95% Wald intervals. Normal p: Shapiro-Wilk."
-ESTIMATE_HEADINGS = ["<", "truth", "mean", "sd", "bias", "RMSE", "coverage", "normal p"]
-
-
-def estimate_rows(cell: CellSummary) -> list[list[object]]:
-    return [
+def _estimates(cell: CellSummary) -> Table:
+    rows = [
         [
             name,
             words.figure(found["truth"], 4),
@@ -166,13 +164,22 @@ def estimate_rows(cell: CellSummary) -> list[list[object]]:
             words.p_value(found["normality_p"]),
         ]
         for name, found in cell["params"].items()
-        if name != "B10" or not words.of_maxima(cell["model"])
+        if name != "B10" or figures.of(cell["model"]).has_lives
     ]
+    return Table([short(), "truth", "mean", "sd", "bias", "RMSE", "coverage", "normal p"], rows)
 
 
-def summary(cells: Sequence[CellSummary]) -> RenderableType:
-    parts: Parts = []
-    for cell in cells:
-        estimates = table(ESTIMATE_HEADINGS, estimate_rows(cell)) if cell["params"] else None
-        parts += [line(cell_title(cell), "bold"), facts(cell_facts(cell)), estimates, ""]
-    return page(*parts, LEGEND)
+def summary(cells: Sequence[CellSummary]) -> Document:
+    """Return the document of `summary`."""
+    return document(
+        (
+            [
+                Heading(_cell_title(cell), 3),
+                Facts(_cell_facts(cell)),
+                _estimates(cell) if cell["params"] else None,
+                GAP,
+            ]
+            for cell in cells
+        ),
+        "At the chosen roots. Coverage: of 95% Wald intervals. Normal p: Shapiro-Wilk.",
+    )

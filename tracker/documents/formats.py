@@ -1,4 +1,4 @@
-"""Results as JSON and CSV."""
+"""Results for programs: JSON, and flat rows for CSV and data frames. Their shapes are released, and never change."""
 
 import csv
 import io
@@ -6,13 +6,14 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 
 from tracker.documents.words import harmless
-from tracker.store.fits import name_of
-from tracker.store.records import BatchStatus, Fit
+from tracker.options import many
+from tracker.store.records import BatchStatus, Fit, Refit, name_of
 
 CsvRow = Mapping[str, object]  # any record
 
 
 def as_json(result: object) -> str:
+    """Return a result as strict JSON."""
     return json.dumps(result, indent=2, allow_nan=False) + "\n"
 
 
@@ -23,7 +24,8 @@ def _cell(value: object) -> object:
         return json.dumps(value) if value else ""
     if isinstance(value, str):
         # A spreadsheet would run text that starts like a formula.
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + harmless(value)
+        is_like_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{harmless(value)}" if is_like_formula else harmless(value)
     return value
 
 
@@ -36,7 +38,7 @@ def _flat(record: CsvRow, prefix: str = "") -> Iterator[tuple[str, object]]:
 
 
 def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
-    """Records as CSV. Nested keys are joined with dots, and a list is JSON within its cell.
+    """Return records as CSV. Nested keys are joined with dots, and a list is JSON within its cell.
 
     The keys in `last` go after all others, even those that only a later record has.
     """
@@ -52,14 +54,28 @@ def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
 
 
 def per_root(fit: Fit) -> list[CsvRow]:
-    """A fit as CSV rows: one for each root, or one for the fit if it has none."""
+    """Return a fit as flat rows: one for each root, or one for the fit if it has none."""
     about = {**name_of(fit), "state": fit["state"], "verdict": fit["verdict"]}
     return [{**about, **root} for root in fit["roots"]] or [about]
 
 
+def per_continued_root(fit: Refit) -> list[CsvRow]:
+    """Return a refit's rows as for any fit, with the parent's root that each continues."""
+    row = fit["refit"]
+    sources = {each["root"]: each["parent_root"] for each in row["continuations"] if each["root"]}
+    about = {"parent": row["parent"], "moved": row["moved"]}
+    numbers = [root["root"] for root in fit["roots"]] or [0]
+    return [
+        {**each, **about, "parent_root": sources.get(number)}
+        for number, each in zip(numbers, per_root(fit), strict=True)
+    ]
+
+
 def per_group(fits: Sequence[Fit]) -> list[CsvRow]:
+    """Return a row for each root of each group's fit."""
     return [{"group": fit["group"], **row} for fit in fits for row in per_root(fit)]
 
 
-def without_spec(batch: BatchStatus) -> list[CsvRow]:
-    return [{key: value for key, value in batch.items() if key != "spec"}]
+def without_specs(statuses: BatchStatus | Sequence[BatchStatus]) -> list[CsvRow]:
+    """Return the status of each batch as a row, without the spec, which no row could hold."""
+    return [{key: value for key, value in batch.items() if key != "spec"} for batch in many(statuses)]

@@ -1,33 +1,45 @@
-"""A fit through time, for the terminal and the pages."""
+"""The documents of a fit through time: its lineage, and what a refit has changed."""
 
 import shlex
 from collections import defaultdict
 from collections.abc import Sequence
 
-from rich.console import RenderableType
-
-from tracker.documents import fits, formats, words
-from tracker.documents.formats import CsvRow
-from tracker.models.catalog import POWER_LAW
-from tracker.models.placeholders import at_options
+from tracker.documents import fits, listings, words
+from tracker.documents.tree import (
+    GAP,
+    Caution,
+    Column,
+    Document,
+    Emphasis,
+    Heading,
+    NextStep,
+    Paragraph,
+    Part,
+    QuotedCommand,
+    Table,
+    document,
+    prose,
+    sentence,
+    short,
+    step,
+)
+from tracker.fitting import figures
+from tracker.models.catalog import own_covariates
 from tracker.store.records import Change, Generation, Refit
-from tracker.views.terminal import Rows, line, page, table
+
+_BRANCHES = {True: "moved", False: "same", None: "unknown"}
 
 
 def title(rows: Sequence[Generation]) -> str:
+    """Name a lineage by its first fit."""
     return f"Lineage of fit {rows[0]['fit']}: {words.model(rows[0])}"
 
 
 def standing(row: Generation) -> str | None:
-    """Why a generation is no evidence, in a word."""
+    """Say in a word why a generation is no evidence, if it is none."""
     if row["state"] != "done":
         return row["state"]
     return None if row["retracted"] is None else "retracted"
-
-
-def branch(row: Generation) -> str | None:
-    """Whether the choice moved, in a word."""
-    return row["branch"] and {True: "moved", False: "same", None: "unknown"}[row["moved"]]
 
 
 def _forks(rows: Sequence[Generation]) -> list[list[Generation]]:
@@ -39,47 +51,55 @@ def _forks(rows: Sequence[Generation]) -> list[list[Generation]]:
 
 def _choice(row: Generation) -> str | None:
     if row["chosen"]:
-        return f"{row['chosen']}{'*' * row['overridden']}"
+        return f"{row['chosen']}*" if row["overridden"] else str(row["chosen"])
     return "edge" if row["edge"] else None
 
 
 def _size(row: Generation) -> str | None:
     if row["units"] is None:
         return None
-    return str(row["units"]) if words.of_maxima(row["model"]) else f"{row['failures']}/{row['units']}"
+    return f"{row['failures']}/{row['units']}" if figures.of(row["model"]).has_lives else str(row["units"])
 
 
 def known_figures(rows: Sequence[Generation]) -> list[str]:
+    """Return the names of the figures that some generation has."""
     return [name for name in rows[0]["figures"] if any(row["figures"].get(name) is not None for row in rows)]
 
 
-def rows_of(rows: Sequence[Generation]) -> Rows:
+def _emphasis(row: Generation) -> Emphasis:
+    if standing(row):
+        return "minor"
+    return "doubt" if row["moved"] else None
+
+
+def _table(rows: Sequence[Generation]) -> Table:
     names, forked = known_figures(rows), bool(_forks(rows))
-    headings = [
+    headings: list[str | Column] = [
         "fit",
-        *["from"] * forked,
-        "<date",
-        "~data",
-        "values" if words.of_maxima(rows[0]["model"]) else "failed",
-        "<verdict",
+        *(["from"] if forked else []),
+        short("date"),
+        prose("data"),
+        figures.of(rows[0]["model"]).observed,
+        short("verdict"),
         "root",
         *(name.removesuffix(" level") for name in names),
-        "<branch",
+        short("branch"),
     ]
-    return headings, [
+    body = [
         [
-            row["fit"],
-            *[row["parent"]] * forked,
+            listings.fit_link(row["fit"]),
+            *([row["parent"]] if forked else []),
             words.day(row["created"]),
             row["name"],
             _size(row),
-            standing(row) or row["verdict"],
+            listings.standing(standing(row) or row["verdict"]),
             _choice(row),
             *(words.figure(row["figures"].get(name)) for name in names),
-            branch(row),
+            _BRANCHES[row["moved"]] if row["branch"] else None,
         ]
         for row in rows
     ]
+    return Table(headings, body, list(map(_emphasis, rows)))
 
 
 def _change(change: Change) -> str:
@@ -92,95 +112,95 @@ def _change(change: Change) -> str:
 def _changes(row: Generation) -> str | None:
     known = [each for each in row["changes"] if each["before"] is not None or each["after"] is not None]
     at = f", at {words.condition(row['at'])}" if row["at"] else ""
-    whose = "the root in force in " * bool(row["override"])
+    whose = "the root in force in " if row["override"] else ""
     return (
         f"Since {whose}fit {row['since']}{at}: {words.listed(list(map(_change, known)))}." if known else None
     )
 
 
-def _override(row: Generation) -> list[str]:
+def _override(row: Generation) -> Document:
     if (found := row["override"]) is None:
         return []
     root, parent = found["parent_root"], f"fit {row['parent']}"
     what = "changed the rule or its thresholds" if found["rule"] else f"chose root {root}"
-    said = f"Not carried over: in {parent}, {found['by']} {what} ({found['reason']})."
+    parts: list[str | NextStep] = [
+        f"Not carried over: in {parent}, {found['by']} {what} ({found['reason']})."
+    ]
     if root and found["root"]:
-        own = ", which the rule chose here too" * (found["root"] == row["chosen"])
-        said += f" Root {root} of {parent} continues as root {found['root']}{own}."
+        own = ", which the rule chose here too" if found["root"] == row["chosen"] else ""
+        parts.append(f" Root {root} of {parent} continues as root {found['root']}{own}.")
     elif root:
-        said += (
-            f" No root here is known to continue its root {root}; `tracker roots {row['fit']}` lists them."
-        )
-    if not found["commands"]:
-        return [said]
-    return [f"{said} To decide the same for fit {row['fit']}:", *(f"  {each}" for each in found["commands"])]
-
-
-def asking_for_use(rows: Sequence[Generation]) -> str | None:
-    columns = rows[-1].get("regress") or (["covariate"] if rows[-1]["model"] == POWER_LAW else [])
-    if not columns or any(row["at"] for row in rows):
-        return None
-    options = at_options(columns)
-    return f"B-lives depend on the condition of use. To compare them: tracker lineage {rows[-1]['fit']} {options}"
-
-
-def _of_generation(row: Generation) -> list[str]:
-    """What the table does not say of it."""
-    if row["retracted"]:
-        return [
-            f"Fit {row['fit']} is no evidence: {row['retracted']['by']} retracted it ({row['retracted']['reason']})."
+        parts += [
+            f" No root here is known to continue its root {root}; ",
+            step("roots", fit=row["fit"]),
+            " lists them.",
         ]
+    if found["commands"]:
+        parts.append(f" To decide the same for fit {row['fit']}:")
+    return document(Paragraph(parts), (sentence("  ", QuotedCommand(each)) for each in found["commands"]))
+
+
+def lacking_condition(rows: Sequence[Generation]) -> Sequence[str]:
+    """Return a regression's covariates, if no condition of use was given at which to compare its generations."""
+    if any(row["at"] for row in rows):
+        return ()
+    return list(rows[-1].get("regress") or own_covariates(rows[-1]["model"]))
+
+
+def _asking_for_use(rows: Sequence[Generation]) -> Paragraph | None:
+    if not (columns := lacking_condition(rows)):
+        return None
+    again = fits.at_some_condition("lineage", rows[-1]["fit"], columns)
+    return sentence("B-lives depend on the condition of use. To compare them: ", again)
+
+
+def _of_generation(row: Generation) -> Document:
+    """Say what the table does not say of a generation."""
+    if gone := row["retracted"]:
+        return document(f"Fit {row['fit']} is no evidence: {gone['by']} retracted it ({gone['reason']}).")
     usual = row["moved"] is False and row["rule_moved"] is False
     said = [] if usual or not row["branch"] else row["branch"].splitlines()
-    return [*(f"Fit {row['fit']}. {each}" for each in said), *row["cautions"], *_override(row)]
+    return document((f"Fit {row['fit']}. {each}" for each in said), row["cautions"], _override(row))
 
 
-def remarks(rows: Sequence[Generation]) -> list[str]:
+def _remarks(rows: Sequence[Generation]) -> Document:
     if len(rows) == 1 and rows[0]["parent_uuid"] is None:
-        return [f"It has not been repeated. For newer data: tracker refit {rows[0]['fit']} DATA"]
+        return document(
+            sentence(
+                "It has not been repeated. For newer data: ", step("refit", fit=rows[0]["fit"], data="DATA")
+            )
+        )
     at = next((row["at"] for row in rows if row["at"]), None)
-    said = [
-        f"B-lives are at {words.condition(at)}." if at else asking_for_use(rows),
-        "* A later decision chose this root, and the row follows it."
-        * any(row["overridden"] for row in rows),
-        "Where an edge wins, the figures are its own." * any(row["edge"] for row in rows),
-    ]
+    said: list[Part] = [f"B-lives are at {words.condition(at)}." if at else _asking_for_use(rows)]
+    if any(row["overridden"] for row in rows):
+        said.append("* A later decision chose this root, and the row follows it.")
+    if any(row["edge"] for row in rows):
+        said.append("Where an edge wins, the figures are its own.")
     for fork in _forks(rows):
         parent = f"fit {fork[0]['parent']}" if fork[0]["parent"] else "the same absent fit"
         said.append(
             f"Fits {words.listed([str(row['fit']) for row in fork])} each repeat {parent}, so they are not "
             "compared with one another."
         )
-    return [*filter(None, said), *(each for row in rows for each in _of_generation(row))]
+    return document(said, map(_of_generation, rows))
 
 
-def lineage(rows: Sequence[Generation]) -> RenderableType:
-    styles = ["dim" if standing(row) else "yellow" if row["moved"] else "" for row in rows]
-    return page(line(title(rows), "bold"), table(*rows_of(rows), styles), *remarks(rows))
+def lineage(rows: Sequence[Generation]) -> Document:
+    """Return the document of `lineage`."""
+    return document(Heading(title(rows)), _table(rows), _remarks(rows))
 
 
-def refit(fit: Refit) -> RenderableType:
-    """The fit, and then what has changed. Its cautions were given as warnings."""
+def refit(fit: Refit) -> Document:
+    """Return the document of `refit`: the new fit, and then what has changed."""
     row = fit["refit"]
-    return page(
+    same_branch = row["moved"] is False or not row["branch"]
+    return document(
         fits.overview(fit),
-        "",
-        line(f"Refit of fit {row['parent']}", "bold"),
+        GAP,
+        Heading(f"Refit of fit {row['parent']}", 2),
         f"Read as before, with {shlex.join(fit['carried'])}." if fit["carried"] else None,
-        *fit["remarks"],
-        line(row["branch"], "yellow" if row["moved"] is not False else "") if row["branch"] else None,
-        _changes(row) or asking_for_use([row]),
-        *_override(row),
+        fit["remarks"],
+        row["branch"] if same_branch else Caution("doubt", sentence(str(row["branch"]))),
+        _changes(row) or _asking_for_use([row]),
+        _override(row),
     )
-
-
-def per_root(fit: Refit) -> list[CsvRow]:
-    """As for any fit, with the parent's root that each continues."""
-    row = fit["refit"]
-    sources = {each["root"]: each["parent_root"] for each in row["continuations"] if each["root"]}
-    about = {"parent": row["parent"], "moved": row["moved"]}
-    numbers = [root["root"] for root in fit["roots"]] or [0]
-    return [
-        {**each, **about, "parent_root": sources.get(number)}
-        for number, each in zip(numbers, formats.per_root(fit), strict=True)
-    ]

@@ -1,41 +1,90 @@
-"""The pages of a fit, a lineage and a batch, with their plots and bounds. Without links, a page is a report."""
+"""The pages of a fit and of a batch, with their plots and bounds. Without the site's links, a page is a report."""
 
-import base64
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
-from tracker.answers import groups, predictions
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from tracker.answers import groups
+from tracker.answers.predictions import answer
 from tracker.answers.questions import PredictionRequest
-from tracker.api.arguments import At
-from tracker.api.history import History
-from tracker.api.inference import spreading
+from tracker.audit.seals import sealed_audit
 from tracker.batches.planning import own_models
-from tracker.batches.where import Progress, Where
+from tracker.batches.summary import summarize
+from tracker.documents import audits, batches, cautions, comparisons, fits, listings, predictions, words
 from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
+from tracker.documents.renderers import Wording, as_html
+from tracker.documents.tree import Document, Heading, Part, Pictures, document, quoting, sentence, step
 from tracker.errors import InputError
+from tracker.fitting import figures
 from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Spread, spread_here
-from tracker.models.catalog import of_maxima
 from tracker.models.factors import Factor
-from tracker.models.placeholders import at_options
-from tracker.results import plain
+from tracker.options import many
 from tracker.store.address import Target
-from tracker.store.database import DatabaseError
-from tracker.store.lookup import FitRef
-from tracker.store.records import GroupFit, Prediction
-from tracker.store.values import many, now
-from tracker.views import lives as life_view
-from tracker.views.rendering import is_under_way, render
+from tracker.store.database import DatabaseError, open_database
+from tracker.store.records import Prediction
+from tracker.store.seals import verify
+from tracker.store.values import now
 
 MOST_CELLS = 60
 
 
+@cache
+def _environment(packages: tuple[str, ...]) -> Environment:
+    def finalize(value: object) -> object:
+        if value is None:
+            return words.NONE
+        return words.harmless(value) if type(value) is str else value
+
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package) for package in packages]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=finalize,
+    )
+    environment.globals.update(
+        audits=audits,
+        batches=batches,
+        cautions=cautions,
+        figures=figures,
+        fits=fits,
+        listings=listings,
+        predictions=predictions,
+        words=words,
+        quoting=quoting,
+        step=step,
+        sentence=sentence,
+        Pictures=Pictures,
+    )
+    return environment
+
+
+def render(template: str, wording: Wording, site: str | None = None, **values: object) -> str:
+    """Fill a template, within which `html` renders the parts of a document.
+
+    For a page of the site, `site` is the package that has its further templates.
+    """
+
+    def html(*parts: Part) -> Markup:
+        return Markup(as_html(document(*parts), wording))
+
+    environment = _environment(("tracker.documents", site) if site else ("tracker.documents",))
+    return environment.get_template(f"{template}.html").render(
+        html=html, web=site is not None, made=now(), **values
+    )
+
+
 @contextmanager
 def _optional() -> Iterator[list[str]]:
-    """For a part that the page's subject may lack, and that is then left out. The list receives the reason."""
+    """Leave out a part that the page's subject may lack. The list receives the reason."""
     reasons: list[str] = []
     try:
         yield reasons
@@ -45,114 +94,91 @@ def _optional() -> Iterator[list[str]]:
         reasons.append(str(error))
 
 
-def _for_plot(subject: FitSubject | BatchSubject, kind: str) -> FitSubject | BatchSubject:
-    if isinstance(subject, FitSubject) and subject.at and catalog.without_use(subject, kind):
-        return replace(subject, at=None)
-    return subject
-
-
-def _pictures(subject: FitSubject | BatchSubject, *kinds: str) -> dict[str, str]:
-    """These plots, or else all, where the subject has them. As images they can run no script, whatever their text."""
+def pictures(subject: FitSubject | BatchSubject, *kinds: str) -> dict[str, bytes]:
+    """Return as SVG these plots, or else all that suit a page, where the subject has them."""
     found = {}
     for kind in kinds or catalog.for_a_page(subject):
         with _optional():
-            image = catalog.image(_for_plot(subject, kind), kind)
-            found[kind] = "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+            if isinstance(subject, FitSubject) and subject.at and catalog.without_use(subject, kind):
+                found[kind] = catalog.image(replace(subject, at=None), kind)
+            else:
+                found[kind] = catalog.image(subject, kind)
     return found
 
 
 def _bounded(
-    subject: FitSubject, question: PredictionRequest, method: str, spread: Spread
+    subject: FitSubject, asked: PredictionRequest, method: str, spread: Spread
 ) -> tuple[list[Prediction], str | None]:
-    """The rows, or why there are none."""
+    """Return the rows, or why there are none."""
     with _optional() as reasons:
-        return predictions.answer(subject.stored, question, BoundRequest(method), None, None, spread), None
+        return answer(subject.stored, asked, BoundRequest(method), None, None, spread), None
     return [], reasons[0]
 
 
 def _unset_factors(subject: FitSubject) -> Sequence[Factor]:
-    """A regression's covariates, if its B-lives lack only a condition of use."""
+    """Return a regression's covariates, if its B-lives lack only a condition of use."""
     with _optional():
         if subject.record["chosen"] and not subject.at:
             return subject.fitted.model.factors
     return ()
 
 
-def fit_page(
-    number: int, db: Target, web: bool, model: Any = None, at: At = None, spread: Spread = spread_here
-) -> str:
-    """The web view's page must open at once, so its bounds are not calibrated."""
-    fit, subject = plain(History(db).audit(number)), FitSubject(db, number, model, at=at)
+def of_fit(subject: FitSubject, quick: bool, spread: Spread = spread_here) -> dict[str, Any]:
+    """Return the values of the template `fit`. A `quick` page must open at once, so its bounds are not calibrated."""
+    with subject.reading() as connection:
+        fit = sealed_audit(connection, subject.number)
     usual = (
-        PredictionRequest.usual(fit["model"])
-        if of_maxima(fit["model"])
-        else PredictionRequest([0.01, 0.1, 0.5])
+        PredictionRequest([0.01, 0.1, 0.5])
+        if figures.of(fit["model"]).has_lives
+        else PredictionRequest.usual(fit["model"])
     )
-    question = replace(usual, at=subject.in_use)  # a wrong --at is an error, not a remark
-    lives, why = _bounded(subject, question, "profile" if web else "calibrated", spread)
-    parameters = [] if web else _bounded(subject, PredictionRequest(parameters=True), "profile", spread)[0]
-    unset = () if lives else _unset_factors(subject)
-    return render(
-        "fit",
-        web,
-        fit=fit,
-        lives=lives,
-        leading=life_view.of(fit),
-        no_lives=why,
-        parameters=[row for row in parameters if not row["conditional"]],
-        asking_for_use=f"tracker report {number} {at_options(each.column for each in unset)}"
-        if unset
-        else None,
-        unset_factors=unset,
-        pictures=_pictures(subject) if fit["state"] == "done" else {},
-        made=now(),
-    )
+    asked = replace(usual, at=subject.in_use)  # a wrong --at is an error, not a remark
+    lives, why = _bounded(subject, asked, "profile" if quick else "calibrated", spread)
+    parameters = [] if quick else _bounded(subject, PredictionRequest(parameters=True), "profile", spread)[0]
+    return {
+        "fit": fit,
+        "lives": lives,
+        "no_lives": why,
+        "parameters": [row for row in parameters if not row["conditional"]],
+        "unset_factors": () if lives else _unset_factors(subject),
+        "pictures": pictures(subject) if fit["state"] == "done" else {},
+    }
 
 
-def lineage_page(number: int, db: Target, at: At = None) -> str:
-    rows, pictures = History(db).lineage(number, at=at), _pictures(FitSubject(db, number, at=at), "lineage")
-    return render("lineage", True, rows=rows, pictures=pictures)
+def with_seals(db: Target, about: Sequence[cautions.Standing]) -> list[cautions.Standing]:
+    """Return these fits, each with any `alterations` that its seal shows."""
+    with open_database(db) as database, database.reading() as connection:
+        return [{**fit, **verify(connection, fit["fit"])[0]} for fit in about]
 
 
-def _compared(subject: BatchSubject, spread: Spread) -> list[GroupFit]:
+def _groups(subject: BatchSubject, spread: Spread) -> Document:
     with _optional():  # the model may be the user's own, and not named
         _, own = own_models.resolve(many(subject.model or ()))
-        return groups.compared(subject.db, subject.groups, own, spread)
+        compared = groups.compared(subject.db, subject.groups, own, spread)
+        return document(Heading("Groups", 2), comparisons.group_findings(compared))
     return []
 
 
-def batch_page(number: int, db: Target, web: bool, model: Any = None, spread: Spread = spread_here) -> str:
-    history = History(db)
-    batch = plain(history.status(number))
-    running = is_under_way(batch)  # such a page reloads itself, so it is kept light
-    cells = [] if running and web else history.summary(number)
-    subject = BatchSubject(db, number, model=model)
-    pictures = {} if running and web else _pictures(subject)
-    values = {
-        "cells": cells[:MOST_CELLS],
-        "grouped": web and bool(subject.groups),
-        "compared": _compared(subject, spread) if subject.groups and not web else [],
-        "more": len(cells[MOST_CELLS:]),
-        "solvers": history.solvers(batch=number),
-    }
-    return render("batch", web, batch=batch, pictures=pictures, made=now(), **values)
+def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -> Document:
+    """Return the results of a batch. A `quick` page leaves out the comparison of groups, which draws resamples."""
+    solvers, plots = subject.solver_rates(), pictures(subject)
+    cells = [summarize(cell) for cell in subject.cells[:MOST_CELLS]]
+    more = sentence(
+        step("summary", batch=subject.number), f" has {len(subject.cells) - MOST_CELLS} more cells."
+    )
+    elsewhere = sentence(step("report", batch=subject.number), " sets the groups side by side.")
+    body = document(
+        (elsewhere if quick else _groups(subject, spread)) if subject.groups else None,
+        [Heading("Solvers", 2), comparisons.solvers(solvers)] if solvers else None,
+        [Heading("Plots", 2), Pictures(plots)] if plots else None,
+        [Heading("Cells", 2), batches.summary(cells)] if cells else None,
+        more if len(subject.cells) > MOST_CELLS else None,
+    )
+    return document(cautions.with_cautions([], with_seals(subject.db, subject.groups)), body)
 
 
-def report(
-    fit: FitRef | None = None,
-    *,
-    batch: int | None = None,
-    at: At = None,
-    model: Any = None,
-    db: Target = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
-    progress: Progress | None = None,
-) -> str:
-    """One self-contained HTML document on a fit or a batch. `at` is a regression's condition of use."""
-    subject = catalog.subject_of(fit, batch, db, at=at)
-    with spreading(Where(workers, scheduler, client), progress) as spread:
-        if isinstance(subject, FitSubject):
-            return fit_page(subject.number, db, False, model, at, spread)
-        return batch_page(subject.number, db, False, model, spread)
+def report(subject: FitSubject | BatchSubject, wording: Wording, spread: Spread = spread_here) -> str:
+    """Return one self-contained HTML document on a fit or a batch."""
+    if isinstance(subject, FitSubject):
+        return render("fit", wording, **of_fit(subject, False, spread))
+    return render("batch", wording, batch=subject.status, results=of_batch(subject, False, spread))

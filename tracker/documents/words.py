@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
+from tracker.fitting import figures
 from tracker.fitting.prose import listed as listed
-from tracker.models.catalog import of_maxima as of_maxima
 from tracker.models.formula import shows_components
-from tracker.store.records import Answering, Census, FitRow, ModelName, Pruning, RootRole
+from tracker.store.records import Answering, Census, FitRow, ModelName, Pruning, RootRole, Signed
 from tracker.waiting import duration as duration
 
 NONE = "-"
@@ -18,11 +18,12 @@ _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 
 
 def harmless(text: str) -> str:
+    """Return a text with its control codes spelled out."""
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def figure(value: float | None, digits: int = 4) -> str:
-    """A number to so many significant digits, written out in full from 0.0001 to ten million."""
+    """Write a number to so many significant digits, written out in full from 0.0001 to ten million."""
     if value is None:
         return NONE
     if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e7:
@@ -31,16 +32,19 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def loglik(value: float | None) -> str:
+    """Write a log-likelihood with the decimals that tell roots apart."""
     if value is None:
         return NONE
     return f"{value:.5f}" if abs(value) < 1e4 else f"{value:.2f}" if abs(value) < 1e9 else figure(value)
 
 
 def p_value(value: float | None) -> str:
+    """Write a p-value to three decimals."""
     return NONE if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def size(count: int | None) -> str:
+    """Write a number of bytes in a unit that suits it."""
     if count is None:
         return NONE
     power = min((len(str(count)) - 1) // 3, 4)
@@ -48,35 +52,55 @@ def size(count: int | None) -> str:
 
 
 def moment(stamp: str, zone: bool = False) -> str:
-    return datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M" + " %Z" * zone)
+    """Write a stored time as the local day and minute, and with `zone` its time zone."""
+    return (
+        datetime.fromisoformat(stamp).astimezone().strftime("%Y-%m-%d %H:%M %Z" if zone else "%Y-%m-%d %H:%M")
+    )
 
 
 def day(stamp: str) -> str:
+    """Write a stored time as the local day."""
     return moment(stamp).partition(" ")[0]
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "3 spurious maxima"."""
     if count == 1:
         return f"1 {'ridge' if noun == 'degenerate' else noun}"
     head, _, last = noun.rpartition(" ")
     return f"{count:,} {head} {_PLURALS.get(last, last + 's')}".replace("  ", " ")
 
 
+def numbered(noun: str, numbers: Sequence[object], most: int = 12) -> str:
+    """Name things by their numbers, as in "fits 3 and 5". Any beyond the `most` are only counted."""
+    named = [str(each) for each in numbers[:most]]
+    if len(numbers) > most:
+        named.append(f"{len(numbers) - most:,} more")
+    return f"{noun if len(numbers) == 1 else noun + 's'} {listed(named)}"
+
+
+def root_or(root: int | None, otherwise: str) -> str:
+    """Name a root by its number, or say that there is none."""
+    return f"root {root}" if root else otherwise
+
+
 def tally(counts: Mapping[str, int]) -> str:
+    """Write counts by name, as in "3 done, 1 failed"."""
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
 
 def assigned(values: Mapping[str, float | None], digits: int = 4) -> str:
+    """Write estimates as NAME=VALUE."""
     return ", ".join(f"{name}={figure(value, digits)}" for name, value in values.items())
 
 
 def fixed(values: Mapping[str, float]) -> str:
-    """Values that the user gave, without the zeros that show an estimate's precision."""
+    """Write values that the user gave, without the zeros that show an estimate's precision."""
     return ", ".join(f"{name}={value:g}" for name, value in values.items())
 
 
 def model(fit: ModelName, relations: bool = False) -> str:
-    """A model's name in a list."""
+    """Name a model briefly, as in "weibull x2", and with `relations` how it depends on each covariate."""
     name, regress = fit["model"], fit.get("regress")
     if regress:
         columns = [f"{column} ({relation})" if relations else column for column, relation in regress.items()]
@@ -85,17 +109,19 @@ def model(fit: ModelName, relations: bool = False) -> str:
 
 
 def standing(fit: FitRow) -> str:
+    """Say in a word how far a fit may be relied on: that it is retracted, or its verdict, or else its state."""
     return "retracted" if fit["retracted"] else fit["verdict"] or fit["state"]
 
 
 def condition(at: Mapping[str, float | str]) -> str:
+    """Write a condition of use, as in "celsius 40"."""
     return ", ".join(
         f"{name} {value if isinstance(value, str) else f'{value:g}'}" for name, value in at.items()
     )
 
 
 def census(data: Census, model: str = "weibull") -> str:
-    """What a dataset holds, as in "12 failures of 2 causes, 40 right-censored; 30 left-truncated"."""
+    """Say what a dataset holds, as in "12 failures of 2 causes, 40 right-censored; 30 left-truncated"."""
     censored = {
         "right": data["right_censored"],
         "left": data["left_censored"],
@@ -105,11 +131,8 @@ def census(data: Census, model: str = "weibull") -> str:
     units = [f"{count:,} {side}-censored" for side, count in censored.items() if count]
     causes = counted(len(data["causes"]), "cause") if data["causes"] else ""
     if data["exact"]:
-        units.insert(
-            0,
-            counted(data["exact"], "value" if of_maxima(model) else "failure")
-            + (f" of {causes}" if causes else ""),
-        )
+        exact = counted(data["exact"], figures.of(model).value)
+        units.insert(0, f"{exact} of {causes}" if causes else exact)
     names = data["covariates"]
     clauses = [
         ", ".join(units),
@@ -121,16 +144,23 @@ def census(data: Census, model: str = "weibull") -> str:
 
 
 def kinds(roots: Sequence[RootRole]) -> str:
+    """Count roots by their kinds, as in "2 maxima and 1 saddle"."""
     found = Counter(root["kind"] for root in roots)
     order = ("maximum", "saddle", "minimum", "degenerate")
     return listed([counted(found[kind], kind) for kind in order if found[kind]]) or "no root"
 
 
 def role(root: RootRole | Answering) -> str:
-    """One word for what a root is to its fit."""
+    """Say in a word what a root is to its fit."""
     roles = {"chosen": root["chosen"], "rival": root["rival"], "spurious": root["spurious"]}
     return next((word for word, holds in roles.items() if holds), root["kind"])
 
 
 def pruning(event: Pruning) -> str:
+    """Say what a pruning removed, when, and who did it."""
     return f"{counted(event['traces'], 'trace')} ({size(event['bytes'])}), {moment(event['at'])} by {event['by']}"
+
+
+def signed(event: Signed) -> str:
+    """Say who did something, and when."""
+    return f"by {event['by']} on {moment(event['at'], zone=True)}"

@@ -158,7 +158,7 @@ def edge_lives(fitted: Fitted) -> Floats:
     lives = np.array([b_lives(edge.model, edge.params[None])[0] for edge in fitted.edges]).reshape(-1, 2)
     for row, edge in zip(lives, fitted.edges, strict=True):
         if edge.kind in (EARLY, OTHER) and not np.isnan(row).any():
-            peak = fitted.edge_peak(edge)
+            peak = fitted.edge_optimum(edge)
             asked = [
                 targets.quantile(peak.model, peak.params, fitted.data, share, Scope()) for share in B_LIVES
             ]

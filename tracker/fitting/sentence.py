@@ -18,12 +18,10 @@ from tracker.inference import bounds
 from tracker.inference.fitted import FixedThresholdFit
 from tracker.models import formula
 from tracker.models.advice import about_the_data
-from tracker.models.catalog import of_maxima
 from tracker.models.edges import first_inspection
 from tracker.models.model import Drift, Ending, Model, SimplerTop
-from tracker.models.placeholders import FIT
 from tracker.models.suggestion import Suggestion, if_known
-from tracker.models.vocabulary import CORNER, EARLY, LIMIT, NEVER, OTHER, ROOTED, SHARE, Outcome
+from tracker.models.vocabulary import CORNER, EARLY, FIT, LIMIT, NEVER, OTHER, ROOTED, SHARE, Outcome
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings
 from tracker.roots.rules import Judgement, Maximum, outranked
@@ -204,7 +202,7 @@ class VerdictWriter:
             hidden = edge.less.stand_in if edge.less else {}
             pairs = zip(edge.model.parameters.names, edge.params.tolist(), strict=True)
             parts += [f"{name} {prose.number(value)}" for name, value in pairs if name not in hidden]
-        if self.model.factors or of_maxima(self.model.name):
+        if self.model.factors or not figures.of(self.model.name).has_lives:
             return ", ".join(parts)
         lives = self.edge_lives[number - 1].tolist()
         for name, share, life in zip(("B1", "B10"), COMPARED_SHARES[:2], lives, strict=True):
@@ -335,21 +333,21 @@ class VerdictWriter:
         """Name the quantiles at which the first point differs from another, with the farthest value of each."""
         if self.model.factors or not self.model.has_cdf:
             return ""
-        name = self.model.name
-        shares = 1 - COMPARED_SHARES[::-1] if of_maxima(name) else COMPARED_SHARES
+        known = figures.of(self.model.name)
+        shares = COMPARED_SHARES if known.has_lives else 1 - COMPARED_SHARES[::-1]
         lives = np.array([model.curves.quantile(params[None], shares)[0] for model, params in points])
         best, others = lives[0], lives[1:]
         unit = self.data.span if self.model.needs.above is None else np.fmin(best, others.min(axis=0))
         gaps = np.nan_to_num(np.abs(others - best) / unit, nan=0.0, posinf=np.inf)
         farthest = others[gaps.argmax(axis=0), np.arange(len(shares))]
         parts = [
-            f"{figures.quantile(name, share)} ({_life(own)} against {_life(other)})"
+            f"{known.quantile(share)} ({_life(own)} against {_life(other)})"
             for share, gap, own, other in zip(shares, gaps.max(axis=0), best, farthest, strict=True)
             if gap > APART
         ]
         if parts:
             return f"They part at {prose.listed(parts)}."
-        first, last = (figures.quantile(name, share) for share in shares[[0, -1]])
+        first, last = (known.quantile(share) for share in shares[[0, -1]])
         return f"From {first} to {last} they nearly agree."
 
     def _on_set_aside(self) -> str:

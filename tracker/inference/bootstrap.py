@@ -284,12 +284,12 @@ def _statistics(
 def edf_statistics(
     fitted: Fitted, root: int, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> Floats:
-    """Return the null distribution of `edf.STATISTICS`, with a row for each resample that has a root to choose.
+    """Return the null distribution of `options.STATISTICS`, with a row for each resample that has a root to choose.
 
     Resamples are drawn at this root, and each is measured at the root that the fit's rule chooses for it.
     """
     measure = partial(_statistics, fitted, root)
-    return measured(fitted.peak(root), fitted.data, measure, resamples, seed, root, spread)
+    return measured(fitted.optimum(root), fitted.data, measure, resamples, seed, root, spread)
 
 
 def _ratios(

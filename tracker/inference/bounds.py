@@ -18,6 +18,7 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference import bootstrap, profile, targets
 from tracker.inference.fitted import Fitted, Landscape, Optimum, Spread, spread_here
+from tracker.inference.options import BOUND_METHODS, RESAMPLES, SIDES
 from tracker.inference.profile import Sought, determined, profile_bounds
 from tracker.inference.schemes import scheme_of
 from tracker.inference.targets import ParameterTarget, Quantile, Target
@@ -25,10 +26,7 @@ from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import CORNER
 
-METHODS = ("calibrated", "wald", "profile", "bootstrap")
 DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
-SIDES = ("both", "lower", "upper")
-RESAMPLES = 999
 LEAST = 0.5  # a calibrated critical value is raised to at least this share of the normal one
 
 WALD_STEP = 1e-4  # in scales, for the differences of the delta method
@@ -41,9 +39,9 @@ WEIBAYES_NOTE = (
 
 @dataclass(frozen=True)
 class BoundRequest:
-    """How bounds are to be made: one of METHODS, a confidence level, one of SIDES, and a number of resamples."""
+    """How bounds are to be made: one of BOUND_METHODS, a confidence level, one of SIDES, and a number of resamples."""
 
-    method: str = METHODS[0]
+    method: str = BOUND_METHODS[0]
     level: float = 0.95
     side: str = SIDES[0]
     resamples: int = RESAMPLES
@@ -110,7 +108,7 @@ class Answer:
     """The bounds on some targets, with how they were made and what must be said of them."""
 
     bounds: list[Bounds] = field(default_factory=list)
-    method: str = METHODS[0]  # the method that was used, which may not be the one that was asked for
+    method: str = BOUND_METHODS[0]  # the method that was used, which may not be the one that was asked for
     conditional: bool = False  # whether they hold only if their root is the right one
     resamples: int | None = None  # if any were drawn
     lost: int | None = None  # the number of resamples whose likelihood has no top
@@ -210,7 +208,7 @@ def _percentile(values: Floats, centre: float, z: float) -> float:
 
 @dataclass(frozen=True)
 class _Bounding:
-    """One request for bounds, with a public method for each of METHODS.
+    """One request for bounds, with a public method for each of BOUND_METHODS.
 
     Each returns a row for each target, on the target's scale. For each side, the row has the bound at each of
     the `multiples` of the critical value. Notes and counts of resamples are written to `answer`.
@@ -354,10 +352,10 @@ def optimum_of(fitted: Fitted, root: int | None, own: bool = False) -> Optimum:
         assert fitted.favoured is not None and fitted.landscape is not None
         if own and at_corner(fitted):
             return fitted.landscape.own_model(fitted.model).top
-        return fitted.edge_peak(fitted.favoured)
+        return fitted.edge_optimum(fitted.favoured)
     if (kind := fitted.root(root).kind) != "maximum":
         raise InputError(f"Root {root} is no maximum ({kind}), so it is no estimate to predict from.")
-    return fitted.peak(root)
+    return fitted.optimum(root)
 
 
 def estimates(

@@ -20,8 +20,6 @@ from tracker.data.observations import Observations
 from tracker.models.curves import Window
 from tracker.models.model import Model
 
-QUADRATIC = ("cvm", "ad", "watson")  # the statistics that have an asymptotic p-value
-STATISTICS = (*QUADRATIC, "ks", "kuiper", "dplus", "dminus")
 TURNBULL_ITERATIONS = 3000
 
 _EDGE = 1e-15  # keeps z off 0 and 1
@@ -215,7 +213,7 @@ def residuals(model: Model, params: Floats, data: Observations) -> tuple[Floats,
 
 
 def statistics(model: Model, params: Floats, data: Observations) -> Floats:
-    """Return the value of each statistic at one point of the model, in the order of STATISTICS."""
+    """Return the value of each statistic at one point of the model, in the order of `options.STATISTICS`."""
     count, n = data.count.astype(float), float(data.units)
     z, high = residuals(model, params, data)
     if data.has_intervals:

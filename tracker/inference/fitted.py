@@ -268,7 +268,7 @@ class Fitted:
         """Return a root in the working form, with its kind, covariance and supports."""
         return self._described([number])[0]
 
-    def peak(self, number: int) -> Optimum:
+    def optimum(self, number: int) -> Optimum:
         """Return a root as an `Optimum`."""
         root = self.root(number)
         return Optimum(self.working, root.params, root.loglik)
@@ -280,7 +280,7 @@ class Fitted:
 
     def around(self, number: int) -> Landscape:
         """Return the landscape as it would be if this root were known to be the right one."""
-        top = self.peak(number)
+        top = self.optimum(number)
         flagged = flag(self.root(number).supports, self.thresholds)
         thresholds = None if flagged.narrow or flagged.set_aside else self.thresholds
         return Landscape(self.data, [_together([top])], top, thresholds, whole=False)
@@ -289,7 +289,7 @@ class Fitted:
         """Return an edge's model, which is the very object in `model` if the two are the same model."""
         return self.model if edge.model.same_as(self.model) else edge.model
 
-    def edge_peak(self, edge: Edge) -> Optimum:
+    def edge_optimum(self, edge: Edge) -> Optimum:
         """Return an edge as an `Optimum`."""
         model = self.edge_model(edge)
         return Optimum(model.solved, model.inward(edge.params[None])[0], edge.loglik)
@@ -345,7 +345,7 @@ class Fitted:
                 regular.append(optimum)
             if not (flagged.narrow or flagged.set_aside):
                 admissible.append(optimum)
-        edges = [self.edge_peak(edge) for edge in self.edges]
+        edges = [self.edge_optimum(edge) for edge in self.edges]
         if not regular and not edges:
             return None
         top = max(regular + edges, key=lambda each: each.loglik)

@@ -24,14 +24,12 @@ from tracker.inference import bootstrap, edf, schemes
 from tracker.inference.closed_form import monte_carlo_interval
 from tracker.inference.fitted import Fitted, Spread, spread_here
 from tracker.inference.imhof import tail_probability
+from tracker.inference.options import INFORMATIONS, QUADRATIC, RESAMPLES, STATISTICS
 from tracker.inference.rounding import Rounding, judged, mark_of, marked, rounding_of, tally
 from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
 from tracker.roots.rules import HIGHER
 
-METHODS = ("asymptotic", "bootstrap")
-INFORMATIONS = ("observed", "expected")
-RESAMPLES = 999
 MANY_LOST = 0.05  # a note is made if more than this share of the resamples has no root to choose
 EQUAL = 1e-6  # the relative error that a climb leaves in a statistic
 
@@ -254,7 +252,7 @@ def obstacle(fitted: Fitted, root: int) -> Obstacle | None:
 def _values(fitted: Fitted, root: int) -> dict[str, float]:
     data = judged(fitted.data, mark_of(fitted.data))
     values = edf.statistics(fitted.working, fitted.points([root])[0], data)
-    return dict(zip(edf.STATISTICS, values.tolist(), strict=True))
+    return dict(zip(STATISTICS, values.tolist(), strict=True))
 
 
 def asymptotic(
@@ -278,7 +276,7 @@ def asymptotic(
         note = _note_on_ties(fitted.data)
 
     def test(name: str, value: float) -> HypothesisTest:
-        if name not in edf.QUADRATIC:
+        if name not in QUADRATIC:
             return HypothesisTest(root, name, None, None, value, None)
         p_value = asymptotic_p_value(gradients, inverse, name, value)
         return HypothesisTest(root, name, "asymptotic", information, value, p_value, None, note, settings)
@@ -338,7 +336,7 @@ def _bootstrapped(
     values = _values(fitted, root)
     null = bootstrap.edf_statistics(fitted, root, resamples, seed, spread)
     return [
-        _monte_carlo(fitted, root, name, values[name], null[:, edf.STATISTICS.index(name)], resamples)
+        _monte_carlo(fitted, root, name, values[name], null[:, STATISTICS.index(name)], resamples)
         for name in statistics
     ]
 
@@ -360,7 +358,7 @@ def _method_for(fitted: Fitted, root: int, request: GofRequest) -> str | None:
             raise InputError(f"Root {root} is no maximum ({kind}), so it has no p-value. Leave out --method.")
         return None
     found = _not_asymptotic(fitted, root)
-    suprema = [name for name in request.statistics if name not in edf.QUADRATIC]
+    suprema = [name for name in request.statistics if name not in QUADRATIC]
     if suprema and not (found and found.firm):
         found = Obstacle(f"{suprema[0]} has no asymptotic p-value with estimated parameters")
     method = request.method or ("bootstrap" if found else "asymptotic")
@@ -381,7 +379,7 @@ def run(
 
     Raises `InputError` if no test is possible, or if the method that is asked for does not apply.
     """
-    method, statistics = _method_for(fitted, root, request), request.statistics or edf.STATISTICS
+    method, statistics = _method_for(fitted, root, request), request.statistics or STATISTICS
     if method == "asymptotic":
         return asymptotic(fitted, root, statistics, request.information)
     if method == "bootstrap":

@@ -27,7 +27,9 @@ FAMILIES = {
     "gev-max": "threshold_families:GevMax",
     "gen-pareto": "threshold_families:GenPareto",
 }
-MAXIMA = ("gumbel-max", "gev-max", "gen-pareto")  # families of floods and winds, and not of lives
+# The families of floods and winds, and not of lives. Each value is the largest of a block, or an excess over a
+# threshold.
+_EXTREMES = {"gumbel-max": "block", "gev-max": "block", "gen-pareto": "excess"}
 PERTURBED, POWER_LAW = "perturbed-weibull", "power-law"
 MIXTURE, COMPETING, LIMITED = STRUCTURES = ("mixture", "competing", "limited")
 NAMES = (*FAMILIES, PERTURBED, POWER_LAW)
@@ -35,6 +37,7 @@ NAMES = (*FAMILIES, PERTURBED, POWER_LAW)
 
 @cache
 def family(name: str) -> "Family":
+    """Return the family of this name."""
     made: Family = resolve_name(f"tracker.models.{FAMILIES[name]}")()
     return made
 
@@ -44,11 +47,25 @@ def is_own(name: str) -> bool:
     return ":" in name and "(" not in name
 
 
-def of_maxima(name: str) -> bool:
-    """Whether the model is made of such families alone."""
-    return set(re.findall(r"[^(), ]+", name)).difference(STRUCTURES) <= set(MAXIMA)
+@cache
+def extreme_of(model: str) -> str | None:
+    """Return what each value of a model of extremes stands for, a block or an excess; or None for a model of lives."""
+    kinds = {_EXTREMES.get(part) for part in re.findall(r"[^(), ]+", model) if part not in STRUCTURES}
+    if None in kinds:
+        return None
+    return "excess" if "excess" in kinds else "block"
 
 
-def of_excesses(name: str) -> bool:
-    """Whether its values are all those over a threshold, and not one from each block."""
-    return "gen-pareto" in name
+def own_covariates(model: str) -> tuple[str, ...]:
+    """Return the covariates that a model has by its nature, and not through --regress."""
+    return ("covariate",) if model == POWER_LAW else ()
+
+
+def takes_reference(model: str, components: int) -> bool:
+    """Whether the model's scale can be measured at a `reference` value of its covariate."""
+    return model == POWER_LAW and components == 1
+
+
+def has_several_components(model: str) -> bool:
+    """Whether a formula joins components anywhere within it."""
+    return any(f"{structure}(" in model for structure in (MIXTURE, COMPETING))

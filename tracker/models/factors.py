@@ -6,6 +6,7 @@ group.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from shlex import quote
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from tracker.arrays import Floats
 from tracker.data.needs import Covariate
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError, pick
-from tracker.models.placeholders import at_options
 
 KELVIN = 273.15
 PER_ELECTRONVOLT = 11605.0  # kelvins, so that an Arrhenius slope is an activation energy in eV
@@ -136,7 +136,7 @@ def condition(factors: Sequence[Factor], at: Mapping[str, object]) -> Condition:
     columns = [factor.column for factor in factors]
     given = {pick("covariate", name, columns): value for name, value in at.items()}
     if missing := [column for column in columns if column not in given]:
-        options = at_options(missing)
+        options = " ".join(f"--at {quote(f'{column}=VALUE')}" for column in missing)
         raise InputError(f"Life depends on {' and '.join(missing)}. Give the condition of use: {options}.")
     return {factor.column: factor.checked(given[factor.column]) for factor in factors}
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from tracker.errors import InputError
 from tracker.models import catalog, formula
-from tracker.models.placeholders import DATA
+from tracker.models.vocabulary import DATA
 
 if TYPE_CHECKING:
     from tracker.models.parameters import Parameters

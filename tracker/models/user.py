@@ -34,6 +34,17 @@ class UserModel:
     `params` is an array in the order of `parameters`. `data` has the arrays `lower`, `upper`, `count` and
     `covariate` (or None), with a row for each distinct observation. Equal bounds are an exact value, and an
     open bound is infinite.
+
+    Example:
+        >>> import numpy as np
+        >>> class Rayleigh(tracker.Model):
+        ...     parameters = {"sigma": "positive"}
+        ...     def loglik(self, params, data):  # of exact values only
+        ...         z = data.lower / params[0]
+        ...         return data.count @ (np.log(z / params[0]) - z**2 / 2)
+        >>> fit = tracker.fit([2, 4, 4, 6], model=Rayleigh, starts=3, seed=1)
+        >>> round(fit["roots"][0]["params"]["sigma"], 4)  # the root of half the mean square
+        3.0
     """
 
     parameters: Mapping[str, Literal["real", "positive", "unit", "weight"]]

@@ -3,20 +3,16 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from datetime import date
+from typing import Annotated, Any, Self
 
 from tracker.errors import InputError, pick
+from tracker.options import READING, Option, Pairs, checked_fields, options_of
 from tracker.reading.cells import cell_of
 
 NONE = "none"  # for an option that names a column: the file has no such column
 MEANINGS = ("failed", "right", "left", "interval")
 DROPS = ("missing", "zero", "summaries")
-_WORDS = {
-    "decimal": ("decimal mark", ("point", "comma")),
-    "date_order": ("date order", ("dmy", "mdy")),
-    "layout": ("layout", ("inspections", "life-table", "nevada")),
-    "ages": ("convention for ages", ("exact", "intervals")),
-}
 # The option that names the column in each role.
 NAMING = {
     "time": "column",
@@ -35,7 +31,7 @@ NAMING = {
 
 def flag(name: str) -> str:
     """The command's option for a field of `Reading`."""
-    return "--status" if name == "statuses" else f"--{name.replace('_', '-')}"
+    return options_of(Reading)[name].flag
 
 
 def naming(**titles: str | None) -> dict[str, Any]:
@@ -49,6 +45,7 @@ def ruling_out(roles: Iterable[str]) -> dict[str, Any]:
 
 
 def is_none(given: object) -> bool:
+    """Whether an option says that the file has no such column."""
     return given is not None and str(given).strip().lower() == NONE
 
 
@@ -80,49 +77,101 @@ def _statuses(given: Any) -> tuple[str, ...]:
     return tuple(f"{code}={meaning}" for code, meaning in meanings.items())
 
 
+def _option(help: str, metavar: str = "NAME", **more: Any) -> Option:
+    return Option(help, metavar, panel=READING, **more)
+
+
+GroupBy = Annotated[str | None, _option("Take each value of this column apart.", "COLUMN")]
+
+
 @dataclass(frozen=True)
 class Reading:
-    """Each field is a command's option, a key of a spec and a Python argument, all of the same name."""
+    """The options that say how to read a file. Every operation that reads data takes them, and so does a spec."""
 
-    sheet: str | int | None = None
-    encoding: str | None = None
-    decimal: str | None = None  # "point" or "comma"
-    lines: str | None = None  # FIRST-LAST, which hold the table and its header
-    layout: str | None = None
-    entry_column: str | None = None  # of the ages from which units were watched
-    column: str | None = None  # of times or values
-    lower_column: str | None = None
-    upper_column: str | None = None
-    start_date_column: str | None = None
-    end_date_column: str | None = None
-    as_of: str | None = None  # the date on which units without an end were still running
-    date_order: str | None = None
-    ages: str | None = None  # whether a failure lies at its age, or in the period that ends there
-    status_column: str | None = None
-    failed: tuple[str, ...] = ()  # the statuses that mean a failure
-    statuses: tuple[str, ...] = ()  # CODE=MEANING
-    count_column: str | None = None
-    truncation_column: str | None = None  # of the ages by which units had to fail to be seen
-    cause_column: str | None = None
-    covariate: str | None = None
-    drop: tuple[str, ...] = ()
-    only: tuple[str, ...] = ()  # COLUMN=VALUE, for the rows to keep
-    group_by: str | None = None
+    sheet: Annotated[str | int | None, _option("The workbook's sheet, by name or number.")] = None
+    encoding: Annotated[str | None, _option("The text's encoding, such as cp1252.")] = None
+    decimal: Annotated[
+        str | None, _option("The decimal mark.", "WORD", choices=("point", "comma"), noun="decimal mark")
+    ] = None
+    lines: Annotated[
+        str | None, _option("Read only these lines, header included: 5-40, or 5- to the end.", "FIRST-LAST")
+    ] = None
+    layout: Annotated[
+        str | None,
+        _option(
+            "The kind of a table of counts. A warranty chart is nevada.",
+            choices=("inspections", "life-table", "nevada"),
+        ),
+    ] = None
+    entry_column: Annotated[
+        str | None, _option("The column of ages from which units were watched (left truncation); or none.")
+    ] = None
+    column: Annotated[str | None, _option("The column of times or values, by name or position; or all.")] = (
+        None
+    )
+    lower_column: Annotated[str | None, _option("The column of intervals' lower bounds; or none.")] = None
+    upper_column: Annotated[str | None, _option("The column of intervals' upper bounds; or none.")] = None
+    start_date_column: Annotated[str | None, _option("The column of dates of entering service.")] = None
+    end_date_column: Annotated[
+        str | None, _option("The column of dates of failure. A blank is still running.")
+    ] = None
+    as_of: Annotated[
+        str | None, _option("The date on which the data were taken.", "DATE", in_python=str | date)
+    ] = None
+    date_order: Annotated[
+        str | None, _option("How to read dates such as 01/02/2024.", "WORD", choices=("dmy", "mdy"))
+    ] = None
+    ages: Annotated[
+        str | None,
+        _option(
+            "Whether failures lie at their ages, or in the periods that end there.",
+            "WORD",
+            choices=("exact", "intervals"),
+            noun="convention for ages",
+        ),
+    ] = None
+    status_column: Annotated[str | None, _option("The column that says which units failed; or none.")] = None
+    failed: Annotated[
+        tuple[str, ...],
+        _option(
+            "A status that means a failure. Other words are then right-censored.",
+            "VALUE",
+            in_python=str | int | Iterable[str | int],
+        ),
+    ] = ()
+    statuses: Annotated[
+        tuple[str, ...],
+        _option(
+            "What a code means: failed, right, left or interval. CODE may be blank, other, or a column of such units.",
+            "CODE=MEANING",
+            singular="status",
+            in_python=Pairs,
+        ),
+    ] = ()
+    count_column: Annotated[str | None, _option("The column of units per row; or none.")] = None
+    truncation_column: Annotated[
+        str | None,
+        _option("The column of ages by which units had to fail to be seen (right truncation); or none."),
+    ] = None
+    cause_column: Annotated[str | None, _option("The column of failure modes; or none.")] = None
+    covariate: Annotated[str | None, _option("The column of stresses or ages, for a power-law.")] = None
+    drop: Annotated[
+        tuple[str, ...],
+        _option("A kind of row to leave out.", "WORD", choices=DROPS, noun="kind of row to drop"),
+    ] = ()
+    only: Annotated[
+        tuple[str, ...], _option("Keep only the rows with this value.", "COLUMN=VALUE", in_python=Pairs)
+    ] = ()
+    group_by: GroupBy = None
 
     def __post_init__(self) -> None:
         """Check each option, and put it in its one form."""
-        checked: dict[str, Any] = {
+        checked = checked_fields(self) | {
             "failed": tuple(dict.fromkeys(map(str, _each(self.failed)))),
             "statuses": _statuses(self.statuses),
-            "drop": tuple(
-                dict.fromkeys(pick("kind of row to drop", each, DROPS) for each in _each(self.drop))
-            ),
             "only": _pairs(self.only, "--only takes COLUMN=VALUE"),
             "as_of": None if self.as_of is None else str(self.as_of),
         }
-        for name, (what, words) in _WORDS.items():
-            if (given := getattr(self, name)) is not None:
-                checked[name] = pick(what, given, words)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

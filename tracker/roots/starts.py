@@ -20,7 +20,6 @@ from tracker.roots.verify import Root
 from tracker.solvers.driver import Solver
 from tracker.solvers.newton import Safeguarded
 
-SAMPLINGS = ("uniform", "sobol")
 BETWEEN_FRACTIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])  # of the way from one maximum to another
 ESCAPE_STEP = 0.2  # the longest step off a saddle, in scales
 
@@ -58,7 +57,7 @@ class SearchOptions:
     starts: int | None = None
     user: Sequence[Floats] = ()
     box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # ranges for the random starts
-    sampling: str = SAMPLINGS[0]  # how the box is sampled
+    sampling: str = "uniform"  # how the box is sampled: that, or sobol
     thresholds: Thresholds = field(default_factory=Thresholds)
     rule: str = DEFAULT_RULE
     probes: bool = True  # whether to add starts made from rough estimates and from the roots that are found

@@ -16,12 +16,9 @@ from fastapi.responses import PlainTextResponse, RedirectResponse
 from tracker.errors import InputError
 from tracker.reading.dataset import read_file
 from tracker.reading.formats.decoding import decode
+from tracker.service import rendering
 from tracker.service.refusals import ask_for_token, refusal
 from tracker.store.values import acting_as
-from tracker.views import rendering
-
-# The tokens that a server knows, each with the name that its holder gets in the record.
-
 
 SHARED = "shared token"  # anyone may hold that one, so the record names nobody
 
@@ -54,10 +51,13 @@ def _of_people(path: Path) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Tokens:
+    """The tokens that a server knows, each with the name that its holder gets in the record."""
+
     by_name: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, shared: str | None, people: Path | None) -> Self:
+        """Check a shared token, and read the file that has a token for each person."""
         if shared and not _is_usable(shared):
             raise InputError(f"A token needs {_FORM}")
         by_name = (_of_people(people) if people else {}) | ({SHARED: shared} if shared else {})
@@ -71,12 +71,10 @@ class Tokens:
         return bool(self.by_name)
 
     def holder(self, given: str | None) -> str | None:
+        """Return the name of whoever has this token."""
         offered = (given or "").encode(errors="replace")
         names = [name for name, own in self.by_name.items() if secrets.compare_digest(offered, own.encode())]
         return names[0] if names else None
-
-
-# Who may ask: the Host header must be ours, a token must be known, and a form must come from our own pages.
 
 
 COOKIE = "tracker_token"
@@ -98,6 +96,7 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach a host."""
     address = _address(host)
     return address.is_loopback if address else host == "localhost"
 
@@ -110,6 +109,8 @@ def _bearer(header: str) -> str:
 
 @dataclass(frozen=True)
 class Guard:
+    """The middleware that lets a request through, in the name of its token's holder, or refuses it."""
+
     host: str = "127.0.0.1"
     tokens: Tokens = field(default_factory=Tokens)
     names: Collection[str] = ()  # other names by which the server is reached
@@ -137,7 +138,7 @@ class Guard:
     def _signed_in(self, request: Request, token: str) -> Response:
         """The token moves to a cookie, so that it is not left in the address bar."""
         rest = request.url.remove_query_params("token").query
-        response = RedirectResponse("/" + request.url.path.lstrip("/\\") + f"?{rest}" * bool(rest), 303)
+        response = RedirectResponse("/" + request.url.path.lstrip("/\\") + (f"?{rest}" if rest else ""), 303)
         # Whoever forges this header can only keep their own cookie from coming back.
         scheme = request.headers.get("x-forwarded-proto", request.url.scheme).partition(",")[0]
         response.set_cookie(COOKIE, token, httponly=True, samesite="lax", secure=scheme.lower() == "https")

@@ -1,30 +1,25 @@
 """From a planned batch to a batch in the queue, within the limits on what one request may ask for."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from tracker import limits
-from tracker.api.arguments import assignments
-from tracker.api.fitting import batch_of_one
-from tracker.api.reading import read
 from tracker.batches import queue
-from tracker.batches.planning import own_models, spec
+from tracker.batches.planning import spec
 from tracker.batches.planning.plan import FitPlan, wanted_bounds
 from tracker.batches.planning.planned import PlannedBatch, Series
 from tracker.batches.planning.spec_format import Spec
 from tracker.errors import InputError
 from tracker.inference.bounds import DRAWN
+from tracker.operations.declaration import Operation
+from tracker.operations.history import History
 from tracker.service import workload
 from tracker.service.refusals import Refused
 from tracker.store import patience
 from tracker.store.address import Target
 from tracker.store.database import open_database
-from tracker.store.records import Understanding
-from tracker.views.web.fields import BatchFields, DataFields, FitFields
-
-# How much work one request may ask for.
 
 
 def _require(asked: float, most: int, what: str) -> None:
@@ -41,8 +36,8 @@ def _require_totals(cells: int, fits: int, rows: int) -> None:
     _require(rows, limits.REQUEST_ROWS, "rows of data in one request, counting each replicate")
 
 
-def check_spec(spec: Spec, replicates: int | None) -> None:
-    """What shows before any file is read or sample drawn, which for a large spec would itself take long."""
+def _require_small_spec(spec: Spec, replicates: int | None) -> None:
+    """Refuse what shows before any file is read or sample drawn, which for a large spec would itself take long."""
     sizes = [
         (n, replicates or data.replicates) if data.simulate else (0, 1)
         for data in spec.datasets
@@ -75,51 +70,34 @@ def _rows(series: Series) -> int:
     return series.replicates * (use.recipe["n"] if use.recipe else len(use.observations or ()))
 
 
-def allowed(planned: PlannedBatch) -> PlannedBatch:
-    """The batch, if it is within the limits, with a time limit on every fit."""
+def _allowed(planned: PlannedBatch) -> PlannedBatch:
+    """Return the batch, if it is within the limits, with a time limit on every fit."""
     cells = sum(len(series.plans) for series in planned.series)
     _require_totals(cells, planned.fits, sum(map(_rows, planned.series)))
     limited = [replace(each, plans=list(map(_allowed_plan, each.plans))) for each in planned.series]
     return replace(planned, series=limited)
 
 
-# From a request's fields to a batch in the queue. The pages and the API both come through here.
-
-
 _admitting = threading.Lock()  # or two requests could both take the last place in the queue
 
 
-def understood(fields: DataFields) -> Understanding | list[Understanding]:
-    own_models.only_ours([fields.model or ""])
-    return read(fields.data, model=fields.model, regress=fields.regress, **fields.reading().given)
-
-
-def planned_fit(fields: FitFields) -> PlannedBatch:
-    (model,) = own_models.only_ours([fields.model or "weibull"])
-    as_sent = {"regress", "solvers", "starts", "seed", "rule", "traces", "tags", "time_limit"}
-    options: Any = {
-        **fields.reading().given,
-        **fields.model_dump(include=as_sent),
-        "fix": assignments("fix", fields.fix),
-        "thresholds": assignments("thresholds", fields.thresholds),
-    }
-    plan = {
-        **fields.model_dump(include={"components", "sampling"}),
-        "start": [assignments("start", [text]) for text in fields.start],
-        "box": assignments("box", fields.box),
-    }
-    return allowed(batch_of_one(fields.data, model, options, **plan))
-
-
-def planned_batch(fields: BatchFields, db: Target) -> PlannedBatch:
-    written = spec.sent(fields.spec, fields.files)
-    check_spec(written.spec, fields.replicates)
-    overrides = (fields.seed, fields.replicates, fields.traces, fields.time_limit)
-    return allowed(spec.load(written, db, *overrides))
+def planned(operation: Operation, arguments: Mapping[str, Any], db: Target) -> PlannedBatch:
+    """Return the checked batch that an operation would launch, if a request may ask for so much. Nothing is stored."""
+    assert operation.plan is not None, "it launches a new batch"
+    given: dict[str, Any] = (
+        {name: each.default for name, each in operation.arguments.items()} | dict(arguments) | {"db": db}
+    )
+    if "spec" in given:
+        given["spec"] = spec.sent(given["spec"], given.pop("files", ()))
+        _require_small_spec(given["spec"].spec, given["replicates"])
+    return _allowed(operation.plan(**given))
 
 
 def require_room(db: Target, fits: int = 1) -> None:
-    """It asks as a writer, so that a database which is locked refuses now, while nothing is in doubt."""
+    """Refuse work for which the queue has no room.
+
+    It asks as a writer, so that a database which is locked refuses now, while nothing is in doubt.
+    """
     with (
         patience.at_most(workload.WRITE_LOCK_SECONDS),
         open_database(db) as database,
@@ -135,8 +113,20 @@ def require_room(db: Target, fits: int = 1) -> None:
 
 
 def enqueue(planned: PlannedBatch, db: Target) -> int:
-    """The batch's number, once it is committed."""
+    """Queue a batch, and return its number once it is committed."""
     with _admitting:
         require_room(db, planned.fits)
         with workload.writing():
             return queue.enqueue(planned, db)
+
+
+def requeue(db: Target, batch: int, retry_failed: bool = False) -> None:
+    """Put a stopped batch back in the queue, if there is room for its fits."""
+    status = History(db).status(batch)
+    with _admitting:
+        if (
+            status["cancelled"] or status["set_aside"] or retry_failed
+        ):  # or else the queue counts its fits already
+            require_room(db, status["pending"] + (status["failed"] if retry_failed else 0))
+        with workload.writing():
+            queue.requeue(db, batch, retry_failed)

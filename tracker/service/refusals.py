@@ -10,11 +10,11 @@ from starlette.routing import Match
 
 from tracker.errors import InputError, NotFound, TrackerError
 from tracker.reading.ambiguity import Ambiguity
+from tracker.service import rendering
 from tracker.store import address
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError
 from tracker.store.values import storable
-from tracker.views import rendering
 
 RETRY_SECONDS = 5
 
@@ -87,7 +87,7 @@ def _is_for_a_program(request: Request) -> bool:
 
 
 def refusal(request: Request, status: int, message: str, **more: object) -> Response:
-    """`more` has further keys for a program."""
+    """Return a refusal as JSON for a program, with any `more` keys, or else as a page."""
     headers = {"Retry-After": str(RETRY_SECONDS)} if status in (429, 503) else {}
     if status == 405:
         headers["Allow"] = _methods(request)
@@ -97,11 +97,12 @@ def refusal(request: Request, status: int, message: str, **more: object) -> Resp
     if status == 503 and not is_form:
         headers["Refresh"] = str(RETRY_SECONDS)  # or the page of a running batch would stop at the first lock
     title = "That was not done" if is_form and status == 400 else _TITLES.get(status, "Something failed")
-    page = rendering.render("error", True, title=title, message=storable(message), is_form=is_form)
+    page = rendering.render("error", title=title, message=storable(message), is_form=is_form)
     return HTMLResponse(page, status, headers)
 
 
 def ask_for_token(request: Request) -> Response:
+    """Return the refusal of a request that has no known token."""
     how, headers = (
         "Add ?token=TOKEN to the address once, or send it as a bearer token.",
         {"WWW-Authenticate": "Bearer"},
@@ -111,12 +112,13 @@ def ask_for_token(request: Request) -> Response:
     if _is_for_a_program(request):
         return JSONResponse({"error": how}, 401, headers)
     page = rendering.render(
-        "sign_in", True, wrong="token" in request.query_params, is_form=request.method == "POST"
+        "sign_in", wrong="token" in request.query_params, is_form=request.method == "POST"
     )
     return HTMLResponse(page, 401, headers)
 
 
 def explain(db: Target, request: Request, error: Exception) -> Response:
+    """Return the refusal that an error stands for. A question about a file comes with its answers."""
     status, message = _status(db, error), _sentence(error)
     if status == 405 and not rendering.has_forms():
         message += " This server only reads, since it was started without --accept."

@@ -14,21 +14,19 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from tracker.api.history import History
 from tracker.build import versions
 from tracker.errors import InputError, TrackerError
-from tracker.service import api, site, uploads
+from tracker.operations.history import History
+from tracker.service import uploads
 from tracker.service.access import Guard, is_loopback
+from tracker.service.api import Api
 from tracker.service.refusals import explain
+from tracker.service.site import Site
 from tracker.service.workload import Workload
 from tracker.store.address import Target
 from tracker.store.database import open_database
-from tracker.views.web import accept_api, accept_site
 
 GRACE_SECONDS = 3.0  # from the signal to the end of the process
-
-_READING = (api.routes, site.routes)
-_ACCEPTING = (accept_api.routes, accept_site.routes, uploads.routes)
 
 
 def _head_as_get(app: ASGIApp) -> ASGIApp:
@@ -41,10 +39,13 @@ def _head_as_get(app: ASGIApp) -> ASGIApp:
 
 
 def application(db: Target, guard: Guard, workload: Workload) -> FastAPI:
+    """Return the API and the site of a database. Unless the guard is `accepting`, they only read."""
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="root-tracker", version=versions()["root-tracker"], docs_url=None, redoc_url=None)
-    for routes in (*_READING, *(_ACCEPTING if guard.accepting else ())):
-        app.include_router(routes(db, workload.route_class()))
+    app.include_router(Api(db, workload, guard.accepting).router)
+    app.include_router(Site(db, workload, guard.accepting).router)
+    if guard.accepting:
+        app.include_router(uploads.routes(db, workload))
     app.add_middleware(_head_as_get)
     app.middleware("http")(guard)
     for kind in (TrackerError, HTTPException, RequestValidationError):
@@ -90,7 +91,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def serve(db: Target, guard: Guard, port: int, ready: Callable[[str], None]) -> None:
-    """`ready` is told the address, once the database and the port have answered."""
+    """Serve until a signal ends it. `ready` is told the address, once the database and the port have answered."""
     _require_tokens(guard)
     with open_database(db, create=guard.accepting):
         History(db).batches(limit=1)  # to fail now, and not at the first page

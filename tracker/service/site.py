@@ -1,156 +1,262 @@
-"""The pages of the web view."""
+"""The pages of the site, and what their forms do. A query's page shows its document, with a field for each option."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import HTMLResponse
-from fastapi.routing import APIRoute
+from fastapi.responses import HTMLResponse, RedirectResponse
 
 from tracker import limits
-from tracker.api.history import History
-from tracker.api.names import fit_number
-from tracker.documents import pages
-from tracker.documents.plots import catalog
-from tracker.documents.plots.subjects import FitSubject
+from tracker.answers.loading import fit_number
+from tracker.documents import cautions, pages
+from tracker.documents.lineage import title as lineage_title
+from tracker.documents.plots import catalog as plots
+from tracker.documents.plots.subjects import BatchSubject, FitSubject
+from tracker.documents.tree import Heading, Pictures, document
 from tracker.errors import InputError, NotFound
-from tracker.models.vocabulary import OUTCOME_MEANINGS
-from tracker.roots.rules import VERDICTS
+from tracker.operations import catalog, results
+from tracker.operations.catalog import OPERATIONS
+from tracker.operations.history import History
+from tracker.operations.steps import as_command
+from tracker.service import forms, rendering, workload
+from tracker.service.workload import Workload
+from tracker.store import search
 from tracker.store.address import Target
-from tracker.store.attempts import GROUPINGS
-from tracker.store.database import DatabaseError
-from tracker.views import rendering, searches
+from tracker.store.database import DatabaseError, open_database
+from tracker.store.records import BatchRow
 
-PAGE = 50
-_OF_FITS = (
-    *("where", "sort", "columns", "verdict", "overridden", "retracted"),
-    *("model", "tag", "dataset", "batch", "since", "until"),
-)
-_NUMBERS = ("page", "batch", "root")
+PAGE = 50  # rows
+LAST_PAGE = 40_000_000
+# The forms on the pages of a fit and a batch: each one's operation, and where it then leads.
+ACTIONS = {
+    "/batches/{batch}/cancel": ("cancel", "/batches/{batch}"),
+    "/fits/{fit}/notes": ("note", "/fits/{fit}#end"),
+    "/fits/{fit}/decisions": ("choose", "/fits/{fit}"),
+}
 
-QueryArguments = dict[str, Any]  # for a method of `History`, which checks them
+
+def _is_under_way(batch: BatchRow) -> bool:
+    """Whether a batch's page should reload itself. Where work is accepted, agents take up interrupted batches too."""
+    if batch["state"] == "interrupted":
+        return rendering.has_forms() and not batch.get("set_aside")
+    return batch["state"] in ("queued", "running", "stalled")
 
 
-def _filters(request: Request, *names: str) -> QueryArguments:
-    """These fields of the query string, as keyword arguments. A form's empty fields are left out."""
-    given = {name: text for name in names if (text := request.query_params.get(name, "").strip())}
-    return {
-        name: limits.whole(
-            name.capitalize(), int(text) if text.isdecimal() and len(text) < 10 else text, 1, 40_000_000
+def _page_number(request: Request) -> int:
+    text = request.query_params.get("page", "").strip() or "1"
+    return limits.whole("Page", int(text) if text.isdecimal() and len(text) < 10 else text, 1, LAST_PAGE)
+
+
+def filter_fields(operation: str, in_path: Mapping[str, Any]) -> forms.Fields:
+    """Return the fields of a query's form: its options, but for those that the address and the paging give."""
+    arguments = OPERATIONS[operation].arguments
+    return {name: each for name, each in arguments.items() if name not in (*in_path, "limit", "offset")}
+
+
+def _arguments(fields: forms.Fields, request: Request) -> dict[str, Any]:
+    """Return what a form in the address asks for. A page ignores other parameters, since links collect them."""
+    names = {name for each in fields.values() for name in (each.name, each.option.singular)}
+    items = [(name, value.strip()) for name, value in request.query_params.multi_items() if name in names]
+    return forms.as_arguments(fields, forms.gathered(fields, items))
+
+
+class Site:
+    """The pages, for one database."""
+
+    def __init__(self, db: Target, load: Workload, accepting: bool) -> None:
+        self.db, self.history = db, History(db)
+        self.router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False)
+        page = partial(load.route, self.router, "GET")
+        page("/", "fits", "lookup")(self.fits)
+        page("/fits/{fit}", "report", "drawing")(self.fit)
+        page("/fits/{fit}/report", "report", "inference")(self.fit_report)
+        page("/fits/{fit}/report/at", "report", "inference")(self.report_at)
+        page("/fits/{fit}/lineage", "lineage", "drawing")(self.lineage)
+        page("/fits/{fit}/attempts", "attempts", "lookup")(self.attempts)
+        page("/fits/{fit}/attempts/{attempt}", "trace", "drawing")(self.trace)
+        page("/fits/{fit}/plots/{kind}.svg", "plot", "drawing")(self.plot)
+        page("/compare", "compare", "table")(self.compare)
+        page("/solvers", "solvers", "table")(self.solvers)
+        page("/batches", "batches", "lookup")(self.batches)
+        page("/batches/{batch}", "report", "drawing")(self.batch)
+        page("/batches/{batch}/report", "report", "inference")(self.batch_report)
+        if accepting:
+            page("/batches/{batch}/progress", "status", "lookup")(self.progress)
+            for path, (operation, leads_to) in ACTIONS.items():
+                load.route(self.router, "POST", path, operation, "writing")(
+                    self._action(path, operation, leads_to)
+                )
+
+    def _shown(self, result: Any, particular: bool = True) -> dict[str, Any]:
+        """Return a result's cautions and its document. A page about `particular` fits also checks their seals."""
+        view = results.view_of(result)
+        about = pages.with_seals(self.db, view.about) if particular else view.about
+        body = [
+            block for block in view.document(result) if not (isinstance(block, Heading) and block.depth == 1)
+        ]
+        return {"warnings": cautions.with_cautions([], about, view.verdicts), "body": body}
+
+    def _query_page(self, title: str, template: str = "query", status: int = 200, **values: Any) -> Response:
+        absent: dict[str, Any] = {"warnings": [], "fit": None, "fields": None, "mistake": None, "page": None}
+        return HTMLResponse(rendering.render(template, title=title, **absent | values), status)
+
+    def _listing(
+        self,
+        request: Request,
+        operation: str,
+        title: str,
+        template: str,
+        more: Callable[[Any, Mapping[str, Any]], dict[str, Any]],
+        **in_path: Any,
+    ) -> Response:
+        """Return one page of a query's rows. A mistake is shown under the form, which keeps what was typed.
+
+        `more` makes further values for the template from the rows and the query's arguments.
+        """
+        fields, number, query = (
+            filter_fields(operation, in_path),
+            _page_number(request),
+            dict(request.query_params),
         )
-        if name in _NUMBERS
-        else text
-        for name, text in given.items()
-    }
-
-
-def _paged(
-    request: Request,
-    template: str,
-    fetch: Callable[..., Sequence[object]],
-    searched: bool = False,
-    **values: Any,
-) -> Response:
-    """A mistake in a search is shown under its form, which keeps what was typed."""
-    page, query = _filters(request, "page").get("page", 1), dict(request.query_params)
-    try:
-        rows, mistake = fetch(offset=(page - 1) * PAGE, limit=PAGE + 1), None
-    except InputError as error:
-        if isinstance(error, DatabaseError | NotFound) or not (searched and query):
-            raise
-        rows, mistake = [], str(error)
-    paging = {
-        "page": page,
-        "more": len(rows) > PAGE,
-        "link": lambda number: "?" + urlencode({**query, "page": number}),
-    }
-    shown = rendering.render(
-        template, True, rows=rows[:PAGE], query=query, mistake=mistake, **paging, **values
-    )
-    return HTMLResponse(shown, 400 if mistake else 200)
-
-
-def routes(db: Target, route_class: type[APIRoute] = APIRoute) -> APIRouter:
-    router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False, route_class=route_class)
-    history = History(db)
-
-    @router.get("/")
-    def fits(request: Request) -> Response:
-        filters = _filters(request, *_OF_FITS)
-        figures, columns = searches.telling(filters.get("where"), filters.get("sort")), filters.get("columns")
-        filters["columns"] = ["fit", columns] if columns else searches.with_rows(figures) if figures else None
-        fetch = partial(history.fits, **filters)
-        return _paged(request, "fits", fetch, searched=True, verdicts=VERDICTS, figures=figures)
-
-    @router.get("/fits/{fit}")
-    def fit(fit: str) -> str:
-        return pages.fit_page(fit_number(db, fit), db, web=True)
-
-    @router.get("/fits/{fit}/report")
-    def fit_report(fit: str) -> str:
-        return pages.fit_page(fit_number(db, fit), db, web=False)
-
-    @router.get("/fits/{fit}/report/at")
-    def report_at(
-        fit: str, column: Annotated[list[str], Query()], value: Annotated[list[str], Query()]
-    ) -> str:
-        """A regression's report, at the condition of use that the form on its page gives."""
-        if not len(set(column)) == len(column) == len(value):
-            raise InputError("Give one value for each covariate.")
-        return pages.fit_page(fit_number(db, fit), db, web=False, at=dict(zip(column, value, strict=True)))
-
-    @router.get("/fits/{fit}/lineage")
-    def lineage(fit: str, at: Annotated[list[str] | None, Query()] = None) -> str:
-        return pages.lineage_page(fit_number(db, fit), db, at)
-
-    @router.get("/fits/{fit}/attempts")
-    def attempts(request: Request, fit: str) -> Response:
-        number = fit_number(db, fit)
-        fetch = partial(history.attempts, number, **_filters(request, "solver", "outcome", "root"))
-        return _paged(
-            request, "attempts", fetch, fit=history.show(number), outcomes=["converged", *OUTCOME_MEANINGS]
+        values: dict[str, Any] = {"fields": fields, "query": query, "fit": in_path.get("fit")}
+        try:
+            arguments = _arguments(fields, request) | in_path
+            rows, count = self._rows(operation, arguments, (number - 1) * PAGE)
+        except InputError as error:
+            if isinstance(error, DatabaseError | NotFound) or not query:
+                raise
+            return self._query_page(title, status=400, mistake=str(error), **values)
+        values |= {
+            "page": number,
+            "more": count > PAGE,
+            "link": lambda to: "?" + urlencode({**query, "page": to}),
+        }
+        return self._query_page(
+            title,
+            template,
+            rows=rows,
+            **values,
+            **self._shown(rows, "fit" in arguments),
+            **more(rows, arguments),
         )
 
-    @router.get("/fits/{fit}/attempts/{attempt}")
-    def trace(fit: str, attempt: int) -> str:
-        number = fit_number(db, fit)
-        ((found, rows),) = FitSubject(db, number, attempt=attempt).traced(1)
-        return rendering.render("trace", True, fit=history.show(number), attempt=found, rows=rows)
+    def _rows(self, operation: str, arguments: dict[str, Any], offset: int) -> tuple[Any, int]:
+        """Return a page of rows, and a count that is above `PAGE` if more follow."""
+        declared = OPERATIONS[operation]
+        if arguments.get("columns"):
+            arguments = arguments | {
+                "columns": ["fit", *arguments["columns"]]
+            }  # so that each row leads to its fit
+        if "offset" in declared.arguments:
+            return results.first_rows(
+                catalog.call(declared, self.db, arguments | {"offset": offset, "limit": PAGE + 1}), PAGE
+            )
+        rows = catalog.call(declared, self.db, arguments)
+        del rows[:offset]
+        return results.first_rows(rows, PAGE)
 
-    @router.get("/fits/{fit}/plots/{kind}.svg")
-    def fit_plot(fit: str, kind: str, attempt: int | None = None) -> Response:
-        return Response(
-            catalog.image(FitSubject(db, fit_number(db, fit), attempt=attempt), kind),
-            media_type="image/svg+xml",
+    def fits(self, request: Request) -> Response:
+        def further(rows: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+            """Read the figures by which the fits were found, where the table does not have them."""
+            named = [
+                key
+                for key in search.figures_named(arguments.get("where"), arguments.get("sort"))
+                if key.lower() != "b10"
+            ]
+            if "columns" in arguments or not named:
+                return {"further": [{} for _ in rows]}
+            with open_database(self.db) as database, database.reading() as connection:
+                return {"further": search.pick_columns(connection, rows, named)}
+
+        return self._listing(request, "fits", "Fits", "fits", further)
+
+    def attempts(self, request: Request, fit: str) -> Response:
+        number = fit_number(self.db, fit)
+        return self._listing(
+            request, "attempts", f"Attempts of fit {number}", "attempts", lambda *_: {}, fit=number
         )
 
-    @router.get("/compare")
-    def compare(root: Annotated[list[str] | None, Query()] = None) -> str:
+    def solvers(self, request: Request) -> Response:
+        return self._listing(request, "solvers", "Solvers", "query", lambda *_: {})
+
+    def batches(self, request: Request) -> Response:
+        return self._listing(
+            request,
+            "batches",
+            "Batches",
+            "batches",
+            lambda rows, _: {"reloads": any(map(_is_under_way, rows))},
+        )
+
+    def compare(self, root: Annotated[list[str] | None, Query()] = None) -> Response:
         if not root:
             raise InputError("Tick the roots or fits to compare.")
-        return rendering.render("compare", True, roots=history.compare(*root))
+        return self._query_page("Roots side by side", **self._shown(self.history.compare(*root)))
 
-    @router.get("/solvers")
-    def solvers(request: Request) -> Response:
-        filters = _filters(request, "fit", "batch", "dataset", "model", "tag", "by", "where")
+    def lineage(self, fit: str, at: Annotated[list[str] | None, Query()] = None) -> Response:
+        subject = FitSubject(self.db, fit_number(self.db, fit), at=at)
+        rows = self.history.lineage(subject.number, at=at)
+        shown = self._shown(rows)
+        shown["body"].append(Pictures(pages.pictures(subject, "lineage")))
+        return self._query_page(lineage_title(rows), **shown)
 
-        def fetch(offset: int, limit: int) -> Sequence[object]:
-            return history.solvers(**filters)[offset : offset + limit]
+    def trace(self, fit: str, attempt: int) -> Response:
+        subject = FitSubject(self.db, fit_number(self.db, fit), attempt=attempt)
+        shown = self._shown(self.history.trace(subject.number, attempt))
+        (made,) = self.history.attempts(subject.number, offset=attempt - 1, limit=1)
+        ended = f"{made['outcome']} on root {made['root']}" if made["root"] else made["outcome"]
+        about = f"{made['solver']}, from start {made['start']} ({made['origin']}): {ended}."
+        shown["body"] = document(about, Pictures(pages.pictures(subject, "traces")), shown["body"])
+        return self._query_page(f"Attempt {attempt} of fit {subject.number}", fit=subject.number, **shown)
 
-        return _paged(request, "solvers", fetch, searched=True, groupings=GROUPINGS, show=history.show)
+    def fit(self, fit: str) -> str:
+        return rendering.render(
+            "fit", **pages.of_fit(FitSubject(self.db, fit_number(self.db, fit)), quick=True)
+        )
 
-    @router.get("/batches")
-    def batches(request: Request) -> Response:
-        return _paged(request, "batches", history.batches)
+    def fit_report(self, fit: str) -> str:
+        return pages.report(FitSubject(self.db, fit_number(self.db, fit)), as_command)
 
-    @router.get("/batches/{batch}")
-    def batch(batch: int) -> str:
-        return pages.batch_page(batch, db, web=True)
+    def report_at(
+        self, fit: str, column: Annotated[list[str], Query()], value: Annotated[list[str], Query()]
+    ) -> str:
+        """Return a regression's report, at the condition of use that the form on its page gives."""
+        if not len(set(column)) == len(column) == len(value):
+            raise InputError("Give one value for each covariate.")
+        at = dict(zip(column, value, strict=True))
+        return pages.report(FitSubject(self.db, fit_number(self.db, fit), at=at), as_command)
 
-    @router.get("/batches/{batch}/report")
-    def batch_report(batch: int) -> str:
-        return pages.report(batch=batch, db=db)
+    def plot(self, fit: str, kind: str, attempt: int | None = None) -> Response:
+        image = plots.image(FitSubject(self.db, fit_number(self.db, fit), attempt=attempt), kind)
+        return Response(image, media_type="image/svg+xml")
 
-    return router
+    def batch(self, batch: int) -> str:
+        """Return a batch's page. While it reloads itself it is kept light, and shows no results."""
+        subject = BatchSubject(self.db, batch)
+        reloads = _is_under_way(subject.status)
+        found = [] if reloads else pages.of_batch(subject, quick=True)
+        return rendering.render("batch_page", batch=subject.status, reloads=reloads, results=found)
+
+    def batch_report(self, batch: int) -> str:
+        return pages.report(BatchSubject(self.db, batch), as_command)
+
+    def progress(self, batch: int) -> Response:
+        """Return a page that reloads itself until there is a result to go to."""
+        status = results.plain(self.history.status(batch))
+        if _is_under_way(status):
+            return HTMLResponse(rendering.render("batch_page", batch=status, reloads=True, results=[]))
+        only = self.history.fits(batch=batch) if status["state"] == "done" and status["fits"] == 1 else []
+        return RedirectResponse(f"/fits/{only[0]['fit']}" if only else f"/batches/{batch}", 303)
+
+    def _action(self, path: str, operation: str, leads_to: str) -> Callable[[Request], Response]:
+        fields = forms.fields_of(OPERATIONS[operation], path)
+
+        def act(request: Request) -> Response:
+            arguments = forms.arguments_of(fields, request)
+            with workload.writing():
+                result = catalog.call(OPERATIONS[operation], self.db, arguments)
+            return RedirectResponse(leads_to.format_map(result), 303)
+
+        return act

@@ -1,4 +1,7 @@
-"""The pages that lead from an upload to a fit: how the file is read, any question about it, and the model."""
+"""The pages that lead from an upload to a fit: how the file is read, any question about it, and the model.
+
+What has been chosen is all in the page's address, so the browser's Back button undoes a step.
+"""
 
 import hashlib
 import secrets
@@ -11,25 +14,62 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
-from fastapi.routing import APIRoute
 
 from tracker import limits
-from tracker.batches.planning.planned import PlannedBatch
 from tracker.errors import InputError, NotFound, pick
 from tracker.models.catalog import NAMES
 from tracker.models.factors import GROUPS, RELATIONS
+from tracker.operations import catalog
+from tracker.operations.catalog import OPERATIONS
+from tracker.options import Argument, Option, many, options_of
 from tracker.reading.ambiguity import Ambiguity, as_flags
 from tracker.reading.dataset import Upload
-from tracker.reading.options import NAMING, Reading, flag
-from tracker.service import forms, intake
+from tracker.reading.options import NAMING, Reading
+from tracker.service import forms, intake, rendering
 from tracker.service.refusals import Refused
+from tracker.service.workload import Workload
 from tracker.store.address import Target
 from tracker.store.records import Understanding
-from tracker.store.values import many, user
-from tracker.views import rendering
-from tracker.views.web.fields import File, FitFields, Form, ReadingFields, SearchFields
+from tracker.store.values import user
 
-# Uploads that wait, in memory, while their person settles how to read and fit them.
+
+class ModelForm(NamedTuple):
+    """A structure that the page offers."""
+
+    formula: str  # with a place for the family
+    words: str
+
+
+FAMILY, SINGLE = "weibull", "single"
+STRUCTURES = {
+    SINGLE: ModelForm("{0}", "One population"),
+    "mixture-2": ModelForm("mixture({0}, {0})", "Mixture of 2 populations"),
+    "mixture-3": ModelForm("mixture({0}, {0}, {0})", "Mixture of 3 populations"),
+    "causes": ModelForm("competing({0})", "Competing modes, named in a column"),
+    "competing": ModelForm("competing({0}, {0})", "2 competing modes, not recorded"),
+    "limited": ModelForm("limited({0})", "Limited: only a share can fail"),
+    "defects": ModelForm("competing(limited({0}), {0})", "Early defects beside wear-out"),
+}
+
+
+_OTHERWISE = "With these choices the file is read in another way. Check it below, and press Fit again."
+_OF_FIT = forms.fields_of(OPERATIONS["fit"])
+_FORMULA = replace(
+    _OF_FIT["model"].option,
+    help="Any --model, such as mixture(weibull, lognormal), in place of the distribution and the structure.",
+)
+# The page asks for the model in its own way, and has a field for every other option of `fit`.
+FIELDS = {
+    "formula": Argument("formula", str, _FORMULA, None),
+    **{name: Argument(name, str, Option(""), None) for name in ("family", "structure", "seen")},
+    **{name: each for name, each in _OF_FIT.items() if name not in ("data", "model", "components")},
+}
+_READING = [name for name in options_of(Reading) if name != "group_by"]
+_MORE = [
+    name
+    for name in FIELDS
+    if name not in (*_READING, "family", "structure", "seen", "regress", "group_by", "tags")
+]
 
 
 @dataclass
@@ -40,6 +80,8 @@ class _Entry:
 
 
 class Held:
+    """Uploads that wait, in memory, while their person settles how to read and fit them."""
+
     def __init__(self) -> None:
         self._entries: dict[str, _Entry] = {}
         self._lock = threading.Lock()
@@ -49,7 +91,7 @@ class Held:
         self._entries = {key: entry for key, entry in self._entries.items() if entry.used > since}
 
     def add(self, person: str, upload: Upload) -> str:
-        """Its key. Room is made only among this person's own."""
+        """Hold an upload, and return its key. Room is made only among this person's own uploads."""
         with self._lock:
             self._drop_expired()
             entries = dict(self._entries)
@@ -68,6 +110,7 @@ class Held:
             return key
 
     def get(self, person: str, key: str) -> Upload:
+        """Return one of a person's uploads, or raise `NotFound`."""
         with self._lock:
             self._drop_expired()
             entry = self._entries.get(key)
@@ -80,138 +123,131 @@ class Held:
             return entry.upload
 
 
-# What an engineer chooses on an upload's page. It is all in the page's address, so Back undoes a step.
+@dataclass(frozen=True)
+class Selections:
+    """An upload, and what its page's form says of it."""
 
+    upload: Upload
+    given: dict[str, list[str]]  # by field, as it was typed
 
-class Structure(NamedTuple):
-    formula: str  # with a place for the family
-    words: str
-
-
-FAMILY, SINGLE = "weibull", "single"
-STRUCTURES = {
-    SINGLE: Structure("{0}", "One population"),
-    "mixture-2": Structure("mixture({0}, {0})", "Mixture of 2 populations"),
-    "mixture-3": Structure("mixture({0}, {0}, {0})", "Mixture of 3 populations"),
-    "causes": Structure("competing({0})", "Competing modes, named in a column"),
-    "competing": Structure("competing({0}, {0})", "2 competing modes, not recorded"),
-    "limited": Structure("limited({0})", "Limited: only a share can fail"),
-    "defects": Structure("competing(limited({0}), {0})", "Early defects beside wear-out"),
-}
-
-
-class Choices(SearchFields, ReadingFields):
-    family: str = FAMILY
-    structure: str = SINGLE
-    formula: str | None = None  # in place of those two
-    regress: list[str] = []
-    seen: str | None = None  # a digest of the reading that the page showed
+    def one(self, name: str, default: str = "") -> str:
+        """Return what was typed in a field that takes one value."""
+        return self.given.get(name, [default])[0]
 
     @property
     def model(self) -> str:
-        structure = STRUCTURES[pick("structure", self.structure, STRUCTURES)]
-        if self.formula and (self.family, self.structure) != (FAMILY, SINGLE):
+        """The formula that was typed, or else the one that the family and the structure make."""
+        family, structure = (
+            self.one("family", FAMILY),
+            pick("structure", self.one("structure", SINGLE), STRUCTURES),
+        )
+        if self.one("formula") and (family, structure) != (FAMILY, SINGLE):
             raise InputError(
                 "Both a formula and a distribution or structure are chosen. Empty the formula, "
                 f"or set those two back to {FAMILY} and one population."
             )
-        return self.formula or structure.formula.format(self.family)
+        return self.one("formula") or STRUCTURES[structure].formula.format(family)
 
-    def of(self, upload: Upload) -> FitFields:
-        shared = self.model_dump(include=set(FitFields.model_fields))
-        return FitFields(data=upload, model=self.model, **shared)
+    def arguments(self, operation: str) -> dict[str, Any]:
+        """Return the checked arguments for `read` or `fit`."""
+        given: dict[str, list[Any]] = {**self.given, "data": [self.upload], "model": [self.model]}
+        return forms.as_arguments(forms.fields_of(OPERATIONS[operation]), given)
+
+    def reading(self) -> Reading:
+        """Return the reading options, or none if they are at fault, since the page has to show that fault."""
+        try:
+            return Reading.of(forms.as_arguments({name: FIELDS[name] for name in _READING}, self.given))
+        except InputError:
+            return Reading()
 
     def link(self, reading: Reading) -> str:
-        """To the same page, with the same model, and the file read in this way."""
-        others: dict[str, Any] = self.model_dump(
-            exclude={"seen", *ReadingFields.model_fields}, exclude_defaults=True
-        )
+        """Return the address of the same page, with the same model, and the file read in this way."""
+        others = {
+            name: typed for name, typed in self.given.items() if name not in ("seen", *options_of(Reading))
+        }
         return "?" + urlencode(reading.given | others, doseq=True)
 
 
-# The pages that lead from an upload to a fit: how the file is read, any question, and the model.
-
-
-_OTHERWISE = "With these choices the file is read in another way. Check it below, and press Fit again."
-
-
-class _Chosen(Form):
-    data: File
-
-
 def _digest(datasets: Iterable[tuple[str, Sequence[str]]]) -> str:
-    """Of each dataset's hash and what it is pooled over."""
+    """Return a digest of each dataset's hash and of what it is pooled over."""
     return hashlib.sha256(
         repr([(content, list(pooled)) for content, pooled in datasets]).encode()
     ).hexdigest()
 
 
-def _to_be_fitted(planned: PlannedBatch) -> str:
-    uses = [series.use for series in planned.series]
-    return _digest((use.observations.hash, use.pooled) for use in uses if use.observations)
-
-
-def _page(upload: Upload, choices: Choices, refused: InputError | None = None) -> str:
-    """`refused` is why a fit was not launched."""
+def _page(chosen: Selections, db: Target, refused: InputError | None = None) -> str:
+    """Return an upload's page. `refused` is why a fit was not launched."""
     parts: list[Understanding] = []
     fault: InputError | None = None
     try:
-        parts = many(intake.understood(choices.of(upload)))
+        parts = many(catalog.call(OPERATIONS["read"], db, chosen.arguments("read")))
     except InputError as error:
         fault = error
     doubt = next((each for each in (fault, refused) if isinstance(each, Ambiguity)), None)
-    try:
-        options = replace(choices.reading(), group_by=None)
-    except InputError:  # that is the fault, and the page has to show it
-        options = Reading()
     return rendering.render(
         "upload",
-        True,
-        name=upload.label,
-        choices=choices,
+        name=chosen.upload.label,
+        given=chosen.given,
+        link=chosen.link,
+        model=None if fault else chosen.model,
+        chosen_family=chosen.one("family", FAMILY),
+        chosen_structure=chosen.one("structure", SINGLE),
         read=[] if doubt else parts,
         doubt=doubt,
         fault=None if doubt else fault,
         refused=None if doubt or fault else refused,
         seen=_digest((each["hash"], each["pooled"]) for each in parts),
-        options=as_flags(options),
-        afresh=choices.link(Reading()),
+        options=as_flags(chosen.reading()),
+        afresh=chosen.link(Reading()),
         families=NAMES,
         structures=STRUCTURES,
         relations=[*RELATIONS, GROUPS],
-        fields=Choices.model_fields,
-        reading_fields=[name for name in ReadingFields.model_fields if name != "group_by"],
+        fields=FIELDS,
+        reading_fields=_READING,
+        more_fields=_MORE,
         naming=NAMING.values(),
-        flag=flag,
         as_flags=as_flags,
     )
 
 
-def routes(db: Target, route_class: type[APIRoute]) -> APIRouter:
-    router, held = APIRouter(include_in_schema=False, route_class=route_class), Held()
+def routes(db: Target, load: Workload) -> APIRouter:
+    """Return the routes below /uploads."""
+    router, held = APIRouter(include_in_schema=False), Held()
 
-    @router.get("/uploads")
+    def chosen_in(request: Request, key: str) -> Selections:
+        given = forms.gathered(FIELDS, forms.sent(request))
+        if files := [
+            name for name, values in given.items() if any(isinstance(each, Upload) for each in values)
+        ]:
+            raise InputError(f"The field {files[0]} must hold text, and not a file.")
+        return Selections(held.get(user(), key), given)
+
+    @load.route(router, "GET", "/uploads", "fit", "lookup")
     def new() -> Response:
-        return HTMLResponse(rendering.render("new", True, most=limits.UPLOAD_BYTES))
+        return HTMLResponse(rendering.render("new", most=limits.UPLOAD_BYTES))
 
-    @router.post("/uploads")
+    @load.route(router, "POST", "/uploads", "fit", "lookup")
     def hold(request: Request) -> Response:
-        return RedirectResponse(f"/uploads/{held.add(user(), forms.of(_Chosen, request).data)}", 303)
+        upload = forms.arguments_of({"data": _OF_FIT["data"]}, request)["data"]
+        return RedirectResponse(f"/uploads/{held.add(user(), upload)}", 303)
 
-    @router.get("/uploads/{key}")
+    @load.route(router, "GET", "/uploads/{key}", "read", "upload")
     def show(request: Request, key: str) -> Response:
-        return HTMLResponse(_page(held.get(user(), key), forms.of(Choices, request)))
+        return HTMLResponse(_page(chosen_in(request, key), db))
 
-    @router.post("/uploads/{key}")
+    @load.route(router, "POST", "/uploads/{key}", "fit", "upload")
     def fit(request: Request, key: str) -> Response:
         """Only the data that the page showed are fitted. How a file is read depends on the model."""
-        upload, choices = held.get(user(), key), forms.of(Choices, request)
+        chosen = chosen_in(request, key)
         try:
-            planned = intake.planned_fit(choices.of(upload))
+            planned = intake.planned(OPERATIONS["fit"], chosen.arguments("fit"), db)
         except InputError as error:
-            return HTMLResponse(_page(upload, choices, error), 400)
-        if _to_be_fitted(planned) != choices.seen:
-            return HTMLResponse(_page(upload, choices, InputError(_OTHERWISE)), 409)
+            return HTMLResponse(_page(chosen, db, error), 400)
+        uses = [series.use for series in planned.series]
+        if _digest((use.observations.hash, use.pooled) for use in uses if use.observations) != chosen.one(
+            "seen"
+        ):
+            return HTMLResponse(_page(chosen, db, InputError(_OTHERWISE)), 409)
         return RedirectResponse(f"/batches/{intake.enqueue(planned, db)}/progress", 303)
 
     return router

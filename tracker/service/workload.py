@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from fastapi import Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from sqlalchemy import Engine, event
 from starlette.datastructures import FormData
@@ -17,21 +17,25 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Message
 
 from tracker import limits, stopping
+from tracker.documents.tree import NextStep
 from tracker.errors import InputError, TrackerError
+from tracker.operations.declaration import OPERATIONS
+from tracker.operations.steps import as_command
+from tracker.service.jobs import Jobs
 from tracker.service.refusals import Refused, TooLong
 from tracker.store import patience
 from tracker.store.database import DatabaseError
-from tracker.views.web import lanes, sizes
 
-# A request's queries: they wait only briefly for the database, and end when the request does.
-
-
+# Requests at work at once, by what they cost. Each takes turns only with those of its own kind, so that heavy ones
+# delay no light one. Threads share one interpreter, so more would only slow them all.
+LANES = {"lookup": 8, "table": 2, "drawing": 2, "inference": 2, "upload": 2, "writing": 2}
+SHORT_LIST = 1_000  # rows
 LOCK_SECONDS = 2.0  # and twice that for a silent server
 QUERY_SECONDS = 120.0  # of silence from a server that has begun the transaction
 STEPS = 100_000  # of SQLite's virtual machine between two looks at the signal: some milliseconds
 
 
-def require_text(request: Request) -> None:
+def _require_text(request: Request) -> None:
     """Postgres would fail on a NUL, which would pass for an outage."""
     for name, value in (*request.path_params.items(), *request.query_params.multi_items()):
         if "\0" in value:
@@ -39,12 +43,12 @@ def require_text(request: Request) -> None:
 
 
 def _execute(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
-    """Whether it ran the statement; if not, the caller does. A prepared statement has no context."""
+    """Make a statement end when its request does. Returns whether it ran the statement; if not, the caller does."""
     stopping.check()
     if isinstance(cursor, sqlite3.Cursor):
         cursor.connection.set_progress_handler(stopping.wanted, STEPS)
         return False
-    if context and context.is_text:  # such as the settings that begin a transaction
+    if context.is_text:  # such as the settings that begin a transaction
         return False
     # Postgres is silent while it works, so a long query on a large batch would be taken for an outage.
     with patience.at_most(QUERY_SECONDS / 2):
@@ -53,12 +57,9 @@ def _execute(cursor: Any, statement: str, parameters: Any, context: Any) -> bool
 
 
 @cache
-def watch() -> None:
-    """On every engine of this process, since the store makes its own."""
+def _watch_statements() -> None:
+    """Listen on every engine of this process, since the store makes its own."""
     event.listen(Engine, "do_execute", _execute)
-
-
-# Taking in a request's body, within limits that hold whether or not it declares its length.
 
 
 SEND_SECONDS = 300.0
@@ -107,8 +108,8 @@ async def _form(request: Request) -> FormData:
 
 
 @asynccontextmanager
-async def received(request: Request) -> AsyncIterator[Request]:
-    """The request, with any form in `state.form`. Large files wait on disk until it ends."""
+async def _received(request: Request) -> AsyncIterator[Request]:
+    """Give the request, with any form in `state.form`. Large files wait on disk until it ends."""
     if request.method != "POST":
         yield request
         return
@@ -119,20 +120,20 @@ async def received(request: Request) -> AsyncIterator[Request]:
         await form.close()
 
 
-# The requests in hand. Each waits for its turn, and ends at its deadline, when its client leaves or at shutdown.
-
-
 TURN_SECONDS = 120.0
 WORK_SECONDS = 120.0
 WRITE_LOCK_SECONDS = 10.0  # an agent may be storing a large fit
 
 _STOPPING = "The server is stopping."
 
+Endpoint = Callable[..., Any]
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
-class _Job:
-    """Its outcome is whichever comes first, so nothing that a stopped thread goes on to return is ever sent.
+class _Request:
+    """A request in hand.
+
+    Its outcome is whichever comes first, so nothing that a stopped thread goes on to return is ever sent.
 
     Once it has begun to write, only its own outcome counts, since any other could be untrue.
     """
@@ -168,12 +169,12 @@ class _Job:
         self.cut_short(TrackerError("The client has left."))
 
 
-_in_hand: ContextVar[_Job] = ContextVar("job")
+_in_hand: ContextVar[_Request] = ContextVar("request")
 
 
 @contextmanager
 def writing() -> Iterator[None]:
-    """For a route's write. A request that has been given up never gets here, and one that does is seen through."""
+    """Enclose a route's write. A request that has been given up never gets here, and one that does is seen through."""
     _in_hand.get().begin_writing()
     try:
         with stopping.when(threading.Event()), patience.at_most(WRITE_LOCK_SECONDS):
@@ -182,81 +183,132 @@ def writing() -> Iterator[None]:
         raise TrackerError(f"{error} Look whether this was stored before you send it again.") from None
 
 
-class Workload:
-    def __init__(self) -> None:
-        self._lanes = {name: asyncio.Semaphore(width) for name, width in lanes.WIDTHS.items()}
-        self._jobs: dict[asyncio.Task[None], _Job] = {}
-        self._closed = False
-        watch()
+def _require_few(request: Request, command: str) -> None:
+    """Refuse a request for too many things, before the work on them starts."""
+    for names, what, most in (
+        (("quantile", "time", "return_period"), "quantiles, times and return periods", limits.WEB_FIGURES),
+        (("root",), "fits and roots", limits.WEB_COMPARED),
+    ):
+        asked = sum(
+            key.replace("-", "_").lower().removesuffix("s") in names
+            for key, _ in request.query_params.multi_items()
+        )
+        if asked > most:
+            raise InputError(
+                f"The web view takes at most {most:,} {what} in one request, not {asked:,}. For more, run `{command}`."
+            )
 
-    def route_class(self) -> type[APIRoute]:
-        """Of routes whose requests are part of this workload."""
+
+def _lane(usual: str, request: Request) -> str:
+    """Return the lane of a request, which may be cheaper than is usual for its route."""
+    limit = request.query_params.get("limit", "")
+    if usual == "table" and limit.isdecimal() and len(limit) < 10 and 0 < int(limit) <= SHORT_LIST:
+        return "lookup"
+    return (
+        "table"
+        if usual == "inference" and request.query_params.get("method", "").lower() == "wald"
+        else usual
+    )
+
+
+def command_for(operation: str, request: Request) -> str:
+    """Return the command that does what a request asks, without a server's limits."""
+    declared = OPERATIONS[operation]
+    if declared.no_command:
+        return declared.no_command.split("`")[1]
+    given = {name: value for name, value in request.path_params.items() if name in declared.arguments}
+    return as_command(NextStep(operation, given)).text
+
+
+class Workload:
+    """All the requests that a server has in hand."""
+
+    def __init__(self) -> None:
+        self._lanes = {name: asyncio.Semaphore(width) for name, width in LANES.items()}
+        self._in_hand: dict[asyncio.Task[None], _Request] = {}
+        self._closed = False
+        self.jobs = Jobs()
+        _watch_statements()
+
+    def route(
+        self, router: APIRouter, method: str, path: str, operation: str, lane: str, **described: Any
+    ) -> Callable[[Endpoint], None]:
+        """Return a decorator that adds a route, whose requests take their turns in a `lane`.
+
+        A request that is turned away is told to run the command of `operation`. The rest is for FastAPI.
+        """
         answer = self._answer
 
         class Route(APIRoute):
             def get_route_handler(self) -> Handler:
-                for method in self.methods or ():
-                    assert self.path in lanes.of(method), f"{method} {self.path} needs a place in lanes"
                 handler = super().get_route_handler()
 
                 async def bounded(request: Request) -> Response:
                     # The whole body comes first, so that a slow sender holds no place in a lane.
-                    async with received(request) as whole:
-                        return await answer(whole, handler, lanes.cost(self.path, request))
+                    async with _received(request) as whole:
+                        return await answer(
+                            whole, handler, _lane(lane, request), command_for(operation, request)
+                        )
 
                 return bounded
 
-        return Route
+        return lambda endpoint: router.add_api_route(
+            path, endpoint, methods=[method], route_class_override=Route, **described
+        )
 
     def close(self) -> None:
+        """End every request and every job in hand, and take no more."""
         self._closed = True
-        for job in self._jobs.values():
-            job.cut_short(TrackerError(_STOPPING))
+        self.jobs.close()
+        for held in self._in_hand.values():
+            held.cut_short(TrackerError(_STOPPING))
 
-    async def _answer(self, request: Request, handler: Handler, cost: lanes.Cost) -> Response:
+    async def _answer(self, request: Request, handler: Handler, lane: str, command: str) -> Response:
         if self._closed:
             raise TrackerError(_STOPPING)
-        require_text(request)
-        sizes.check_query(request, cost.command)
-        job = _Job(cost.lane)
-        work = asyncio.create_task(self._work(job, request, handler, cost))
-        self._jobs[work] = job
-        work.add_done_callback(self._jobs.pop)
-        watch = asyncio.create_task(job.end_with_client(request))
+        _require_text(request)
+        _require_few(request, command)
+        held = _Request(lane)
+        task = asyncio.create_task(self._work(held, request, handler, lane, command))
+        self._in_hand[task] = held
+        task.add_done_callback(self._in_hand.pop)
+        watch = asyncio.create_task(held.end_with_client(request))
         try:
-            outcome = await job.outcome
+            outcome = await held.outcome
         finally:
             watch.cancel()
-            job.stop.set()
-            if not job.started:  # one that has started keeps its place in the lane until its thread is free
-                work.cancel()
+            held.stop.set()
+            if not held.started:  # one that has started keeps its place in the lane until its thread is free
+                task.cancel()
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
 
-    async def _work(self, job: _Job, request: Request, handler: Handler, cost: lanes.Cost) -> None:
-        busy = f"The server is busy with other requests of this kind. Try again, or run `{cost.command}`."
-        late = f"The web view works on a request for at most {WORK_SECONDS:g} seconds. Run `{cost.command}`."
-        _in_hand.set(job)  # for this task alone
-        timer = job.end_after(TURN_SECONDS, TrackerError(busy))
+    async def _work(
+        self, held: _Request, request: Request, handler: Handler, lane: str, command: str
+    ) -> None:
+        busy = f"The server is busy with other requests of this kind. Try again, or run `{command}`."
+        late = f"The web view works on a request for at most {WORK_SECONDS:g} seconds. Run `{command}`."
+        _in_hand.set(held)  # for this task alone
+        timer = held.end_after(TURN_SECONDS, TrackerError(busy))
         try:
-            async with self._lanes[cost.lane]:
-                job.started = True
+            async with self._lanes[lane]:
+                held.started = True
                 timer.cancel()
-                timer = job.end_after(WORK_SECONDS, TooLong(late))
-                with stopping.when(job.stop), patience.at_most(LOCK_SECONDS):
-                    job.end(await handler(request))
+                timer = held.end_after(WORK_SECONDS, TooLong(late))
+                with stopping.when(held.stop), patience.at_most(LOCK_SECONDS):
+                    held.end(await handler(request))
         except stopping.Stopped:
             pass  # whatever stopped it gave it its outcome
         except Exception as error:
-            job.end(error)
+            held.end(error)
             if isinstance(error, DatabaseError) and error.passing:
-                self._turn_away(job.lane, str(error))
+                self._turn_away(held.lane, str(error))
         finally:
             timer.cancel()
 
     def _turn_away(self, lane: str, why: str) -> None:
         """Those that wait for a turn would otherwise each wait for the database too, one after another."""
-        for job in self._jobs.values():
-            if job.lane == lane and not job.started:
-                job.cut_short(TrackerError(why))
+        for held in self._in_hand.values():
+            if held.lane == lane and not held.started:
+                held.cut_short(TrackerError(why))

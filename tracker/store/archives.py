@@ -41,11 +41,12 @@ from sqlalchemy import (
 
 from tracker import limits
 from tracker.errors import InputError, TrackerError
+from tracker.limits import LARGEST_ID
 from tracker.store import annotations, decisions, schema, seals, upkeep
 from tracker.store.address import Target
 from tracker.store.annotations import REMOVAL
 from tracker.store.database import DatabaseError, inserting, open_database
-from tracker.store.lookup import LARGEST_ID, FitRef, require
+from tracker.store.lookup import FitRef, require
 from tracker.store.observations import census_of, load_observations
 from tracker.store.records import Exported, Imported
 from tracker.store.schema import (

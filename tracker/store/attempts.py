@@ -12,7 +12,7 @@ from tracker.inference.closed_form import sign_test, wilson
 from tracker.store import batch_status
 from tracker.store.annotations import is_retracted
 from tracker.store.decisions import in_force
-from tracker.store.fits import name_of, show
+from tracker.store.fits import show
 from tracker.store.lookup import FitRef, require, require_in_fit
 from tracker.store.records import (
     Attempt,
@@ -23,6 +23,7 @@ from tracker.store.records import (
     SolverBasin,
     SolverRates,
     as_rate,
+    name_of,
 )
 from tracker.store.schema import (
     OF_USE,

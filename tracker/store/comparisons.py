@@ -13,9 +13,18 @@ from tracker.errors import InputError
 from tracker.inference.closed_form import CRITERIA, criteria
 from tracker.roots.rules import FOLLOWED
 from tracker.store import schema
-from tracker.store.fits import contenders, listing, role_of, show
+from tracker.store.fits import listing, role_of, show
 from tracker.store.lookup import FitRef, require, require_in_fit
-from tracker.store.records import ComparedRoot, Continuation, Fit, FitRow, ParentRoot, RankedFit, RootRecord
+from tracker.store.records import (
+    ComparedRoot,
+    Continuation,
+    Fit,
+    FitRow,
+    ParentRoot,
+    RankedFit,
+    RootRecord,
+    contenders,
+)
 from tracker.store.schema import attempts, batches, datasets, fits, roots, starts, tests
 from tracker.store.search import Filter
 from tracker.store.values import among
@@ -36,7 +45,7 @@ def _named(connection: Connection, reference: str) -> list[tuple[Fit, RootRecord
     return [(fit, root) for root in picked]
 
 
-def _likelihood(fit: Fit) -> tuple[int | None, bool]:
+def _likelihood(fit: FitRow) -> tuple[int | None, bool]:
     """What fits must share for their log-likelihoods to be comparable: the data, and whether causes count."""
     return fit["dataset"], bool(fit["causes"])
 
@@ -85,11 +94,25 @@ def _ranks(scores: list[float | None]) -> list[int | None]:
 def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
     """A batch's fits with the information criteria of their chosen roots, best first by `by` within each group.
 
-    A fit without a chosen root has no rank, and comes last in its group.
+    A fit without a chosen root has no rank, and comes last in its group. It refuses a batch that is unfinished, and
+    one whose fits are not of the same data, since their criteria cannot be compared.
     """
+    batch = require(connection, schema.batches, batch_id)
     groups: dict[str | None, list[FitRow]] = {}
-    for row in listing(connection, Filter(batch=batch_id))[::-1]:
+    for row in listing(connection, Filter(batch=batch.id))[::-1]:
         groups.setdefault(row["group"], []).append(row)
+    if not groups:
+        raise InputError(f"Every fit of batch {batch.id} is retracted, so there is nothing to rank.")
+    for rows in groups.values():
+        if any(row["state"] == "pending" for row in rows):
+            raise InputError(
+                f"Batch {batch.id} has not finished. `tracker status {batch.id}` says how far it has got."
+            )
+        if "select" not in batch.spec and len(set(map(_likelihood, rows))) > 1:
+            raise InputError(
+                f"The fits of batch {batch.id} are not all of the same data, so their criteria cannot be compared. "
+                "`tracker select` fits several models to one dataset."
+            )
     return [row for rows in groups.values() for row in _ranked(connection, rows, by)]
 
 

@@ -45,7 +45,7 @@ def _row(row: Row[Any]) -> DatasetRow:
 
 
 def listing(
-    connection: Connection, dataset_id: int | None = None, limit: int | None = None
+    connection: Connection, dataset_id: int | None = None, limit: int | None = None, offset: int = 0
 ) -> list[DatasetRow]:
     """The datasets, newest first and each under the name of its first use, or only the one with this id."""
     u = dataset_uses.c
@@ -56,7 +56,12 @@ def listing(
     )
     counted = select(func.count()).select_from(dataset_uses).join(fits, OF_USE)
     fitted = counted.where(own, ~is_retracted(fits.c.id)).label("fits")
-    query = select(datasets, *first, fitted).order_by(datasets.c.id.desc()).limit(limit or None)
+    query = (
+        select(datasets, *first, fitted)
+        .order_by(datasets.c.id.desc())
+        .limit(limit or None)
+        .offset(offset or None)
+    )
     if dataset_id is not None:
         query = query.where(datasets.c.id == dataset_id)
     return [_row(row) for row in connection.execute(query)]

@@ -5,9 +5,9 @@ A fit's first decision is made by its rule. Decisions are only ever added, and t
 work them out. Whatever adds a decision or a test must call `refresh_standings`.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import uuid4
 
 from sqlalchemy import (
@@ -89,18 +89,6 @@ def history(connection: Connection, fit_id: int) -> list[Decision]:
         }
         for row in rows_of_fit(connection, decisions, fit_id, "decided_at", "uuid")
     ]
-
-
-class Ruling(NamedTuple):
-    """A rule for choosing a root, with the thresholds that say which maxima are spurious."""
-
-    rule: str
-    thresholds: dict[str, float]
-
-
-def last_ruling(made: Sequence[Decision]) -> Ruling:
-    """The rule and thresholds of the latest of these decisions that a rule made."""
-    return next(Ruling(each["rule"], each["thresholds"] or {}) for each in reversed(made) if each["rule"])
 
 
 # The standings.

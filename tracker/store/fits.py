@@ -6,14 +6,13 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, Table, and_, bindparam, select
+from sqlalchemy import Connection, Row, Select, Table, and_, bindparam, func, select
 
-from tracker.models.placeholders import DATA, FIT
-from tracker.models.vocabulary import OTHER, Support
+from tracker.models.vocabulary import DATA, FIT, OTHER, Support
 from tracker.roots.rules import FIRST_RULES, RULES, SWAPPED, Level, Maximum, Thresholds, choose, flag, judge
 from tracker.store import annotations, batch_status, schema
 from tracker.store.datasets import census
-from tracker.store.decisions import history, in_force, last_ruling, overridden
+from tracker.store.decisions import history, in_force, overridden
 from tracker.store.lookup import FitRef, require, rows_of_fit
 from tracker.store.records import (
     LIVES,
@@ -21,7 +20,6 @@ from tracker.store.records import (
     Decision,
     EdgeRecord,
     Fit,
-    FitName,
     FitRow,
     Life,
     ParameterRecord,
@@ -29,6 +27,8 @@ from tracker.store.records import (
     RootRole,
     Software,
     TestRecord,
+    contenders,
+    last_ruling,
 )
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, edges, fits, roots
 from tracker.store.search import DATASET, Filter, Keys, matching
@@ -169,6 +169,19 @@ def listing(
     return [rows[number] for number in numbers]
 
 
+def summary(connection: Connection, fit: FitRef) -> FitRow:
+    """One fit as a listing has it, which is all that its cautions need."""
+    return _rows(connection, [require(connection, fits, fit).id])[0]
+
+
+_FIRST_OF_BATCH = select(func.min(fits.c.id)).where(fits.c.batch_id == bindparam("batch"))
+
+
+def first_of_batch(connection: Connection, batch_id: int) -> int:
+    """The number of a batch's first fit."""
+    return int(connection.execute(_FIRST_OF_BATCH, {"batch": batch_id}).scalar_one())
+
+
 def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> dict[int, list[Row[Any]]]:
     grouped = defaultdict(list)
     for row in rows_of_fit(connection, table, fit_id, *order):
@@ -282,19 +295,6 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
     return record
 
 
-def name_of(fit: FitName) -> FitName:
-    """Only the keys that name a fit."""
-    return {
-        "fit": fit["fit"],
-        "batch": fit["batch"],
-        "dataset": fit["dataset"],
-        "name": fit["name"],
-        "model": fit["model"],
-        "components": fit["components"],
-        "regress": fit.get("regress", {}),
-    }
-
-
 def role_of(root: RootRole) -> RootRole:
     """Only the keys that say what a root is to its fit."""
     return {
@@ -328,13 +328,6 @@ def reflagged(fit: Fit, thresholds: Thresholds) -> Fit:
         for edge in beyond:
             edge["role"], edge["favoured"] = judgement.role(edge["edge"]), judgement.favoured == edge["edge"]
     return {**fit, "roots": found, "edges": beyond, "reflagged": changed}
-
-
-def contenders(fit: Fit) -> list[RootRecord]:
-    """A fit's chosen root, then its best regular maximum and the rivals of that."""
-    regular = [root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
-    others = [root for root in regular if (root["rival"] or root is regular[0]) and not root["chosen"]]
-    return [root for root in fit["roots"] if root["chosen"]] + others
 
 
 # The audit trail.

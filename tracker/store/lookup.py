@@ -9,11 +9,11 @@ from typing import Any
 from sqlalchemy import Connection, Row, Select, Table, bindparam, func, select
 
 from tracker.errors import InputError, NotFound
+from tracker.limits import LARGEST_ID
 from tracker.store.annotations import is_retracted
 from tracker.store.schema import batches, dataset_uses, datasets, fits
 from tracker.store.values import stamp
 
-LARGEST_ID = 2**31 - 1
 MOST_LISTED = 8  # of the things that a name may mean
 _NOUNS = {"batches": "batch", "datasets": "dataset", "fits": "fit", "roots": "root", "attempts": "attempt"}
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, Insert, Select, bindparam, exists, or_, select
+from sqlalchemy import ColumnElement, Connection, Insert, Select, bindparam, exists, func, or_, select
 
 from tracker.arrays import Floats
 from tracker.data.observations import COVARIATE, Observations, named_in
@@ -222,3 +222,9 @@ def show(connection: Connection, dataset: DatasetRef) -> DatasetDetail:
         ],
         "observations": list(load_observations(connection, dataset_id).records()),
     }
+
+
+def count_rows(connection: Connection, dataset: DatasetRef) -> int:
+    """The number of a stored dataset's distinct observations, without reading them."""
+    own = observations.c.dataset_id == require(connection, datasets, dataset).id
+    return connection.execute(select(func.count()).where(own)).scalar_one()

@@ -5,7 +5,7 @@ The records are plain dicts, and this module needs neither SQLAlchemy nor NumPy.
 in a prediction or a generation `at` is the condition of use.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, final
 
 from tracker.models.vocabulary import Domain
@@ -877,7 +877,9 @@ class Refit(Fit):
 
 
 State = Literal["done", "failed", "pending"]
-STATES: tuple[State, ...] = ("done", "failed", "pending")
+STATES: tuple[State, ...] = ("done", "failed", "pending")  # by which a batch counts its fits
+FIT_STATES = ("pending", "done", "failed", "removed")
+SOLVER_GROUPINGS = ("dataset", "model", "n", "batch", "cell")  # by which solvers' rates can be split
 
 # What the user asked for, as stored with the batch. Nothing is run from it.
 StoredSpec = Mapping[str, object]
@@ -1206,3 +1208,38 @@ class Sealed(TypedDict):
     problems: list[
         Alteration
     ]  # a problem with one fit leaves that fit unsealed, and any other leaves all unsealed
+
+
+# What can be read off the records alone.
+
+
+def name_of(fit: FitName) -> FitName:
+    """Only the keys that name a fit."""
+    return {
+        "fit": fit["fit"],
+        "batch": fit["batch"],
+        "dataset": fit["dataset"],
+        "name": fit["name"],
+        "model": fit["model"],
+        "components": fit["components"],
+        "regress": fit.get("regress", {}),
+    }
+
+
+def contenders(fit: Fit) -> list[RootRecord]:
+    """A fit's chosen root, then its best regular maximum and the rivals of that."""
+    regular = [root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
+    others = [root for root in regular if (root["rival"] or root is regular[0]) and not root["chosen"]]
+    return [root for root in fit["roots"] if root["chosen"]] + others
+
+
+class Ruling(NamedTuple):
+    """A rule for choosing a root, with the thresholds that say which maxima are spurious."""
+
+    rule: str
+    thresholds: dict[str, float]
+
+
+def last_ruling(made: Sequence[Decision]) -> Ruling:
+    """The rule and thresholds of the latest of these decisions that a rule made."""
+    return next(Ruling(each["rule"], each["thresholds"] or {}) for each in reversed(made) if each["rule"])

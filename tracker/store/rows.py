@@ -201,7 +201,7 @@ def parameter_records(parameters: Iterable[Parameter]) -> list[ParameterRecord]:
 
 
 def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
-    """The rows of a fit that found this evidence. `volume` is one of `traces.VOLUMES`."""
+    """The rows of a fit that found this evidence. `volume` is full, thinned or none."""
     tables = _roots(fit_id, evidence) | _edges(fit_id, evidence) | _bounds(fit_id, evidence)
     tables |= _attempts(fit_id, evidence, volume)
     fit = Done(

@@ -34,12 +34,13 @@ from sqlalchemy import (
 from tracker.errors import InputError, pick
 from tracker.models.catalog import is_own
 from tracker.models.formula import parse, spellings
+from tracker.options import many
 from tracker.roots.rules import CONCERNS, VERDICTS
 from tracker.store import filter_syntax
 from tracker.store.annotations import has_tag, is_retracted
 from tracker.store.filter_syntax import Expression, FilterMistake, Junction, Negation, Predicate, Value, Word
 from tracker.store.lookup import DatasetRef, datasets_called, require
-from tracker.store.records import FitColumns, FitRow
+from tracker.store.records import FIT_STATES, FitColumns, FitRow
 from tracker.store.schema import (
     OF_USE,
     batches,
@@ -50,7 +51,7 @@ from tracker.store.schema import (
     standing_params,
     standings,
 )
-from tracker.store.values import among, in_pages, many, storable
+from tracker.store.values import among, in_pages, storable
 
 MOST_ESTIMATES = 20  # in one filter and its order. Each is a join, and SQLite takes 64
 MOST_LISTED = 200  # keys to sort by, or to show
@@ -209,8 +210,7 @@ class Source:
 # An expression as a condition on `fits`. Its values are bound, so no text of the user's becomes SQL.
 
 
-STATES = ("pending", "done", "failed", "removed")
-_WORDS = {"verdict": ("verdict", VERDICTS), "state": ("state", STATES), "concerns": ("concern", CONCERNS)}
+_WORDS = {"verdict": ("verdict", VERDICTS), "state": ("state", FIT_STATES), "concerns": ("concern", CONCERNS)}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EQUALITIES = ("=", "!=", "in", "not in")
 # For each kind of key: the type of its values, those in words, and its operators.
@@ -503,3 +503,12 @@ def pick_columns(connection: Connection, rows: Sequence[FitRow], asked: Keys) ->
         else:
             shown[title] = name
     return [{title: row.get(name) for title, name in shown.items()} for row in whole]
+
+
+def figures_named(where: str | None, sort: Keys) -> list[str]:
+    """The keys of the first few figures by which fits are sorted or filtered, for a table of those fits to show."""
+    named = [each.lstrip("+-") for each in split_keys("--sort", sort)]
+    if where is not None:
+        named += [str(each.key.value) for each in filter_syntax.predicates(filter_syntax.parse(where))]
+    figures = ("b1", "b10", "p_value", "rivals", "units", "failures")
+    return [each for each in dict.fromkeys(named) if each.lower() in figures or split_estimate(each)][:3]

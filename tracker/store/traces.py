@@ -6,7 +6,6 @@ from tracker.errors import TrackerError
 from tracker.solvers.trace import Trace, record_type
 
 VERSION = b"\x01"
-VOLUMES = ("full", "thinned", "none")  # how much of its traces a fit may keep
 
 
 def thin(trace: Trace) -> Trace:

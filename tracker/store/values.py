@@ -4,7 +4,7 @@ import getpass
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta
@@ -18,11 +18,6 @@ as_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 # parameters such as this, because SQLAlchemy takes longer to build a small statement than SQLite does to answer it.
 IDS: BindParameter[Any] = bindparam("ids", expanding=True)
 _acting: ContextVar[str | None] = ContextVar("acting", default=None)
-
-
-def many(value: Any) -> list[Any]:
-    """A list, from an argument that may be one value or several."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
 
 
 def among(column: ColumnElement[int], ids: Iterable[int]) -> ColumnElement[bool]:

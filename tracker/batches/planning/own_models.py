@@ -23,6 +23,7 @@ def _imported(reference: str, folder: Path) -> Any:
 
 
 def as_options(names: Iterable[str]) -> str:
+    """Return the options that name these models of the user's own to a command."""
     return " ".join(f"--model {name}" for name in names)
 
 

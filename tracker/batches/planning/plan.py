@@ -2,53 +2,57 @@
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from tracker import limits
+from tracker.batches.planning.settings import SAMPLINGS, FitSettings, PlannedBounds, checked_thresholds
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
 from tracker.fitting.evidence import Problem, WantedBounds
-from tracker.inference import bounds, edf, gof
+from tracker.inference import bounds, gof, options
 from tracker.models import factors, parameters
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest, OwnModels
-from tracker.roots.rules import DEFAULT_RULE, RULES, Thresholds
+from tracker.options import checked_fields, many
+from tracker.roots.rules import Thresholds
 from tracker.roots.search import size_in_chunks
-from tracker.roots.starts import SAMPLINGS, BasinOptions, Inherited, SearchOptions
+from tracker.roots.starts import BasinOptions, Inherited, SearchOptions
 from tracker.solvers.catalog import make_solver, require_suited
 from tracker.store.records import ParentRoot
 from tracker.store.rows import PlannedFit
-from tracker.store.traces import VOLUMES
-from tracker.store.values import many
-
-# The bounds that a plan asks for: each is a method's name, or a table with the keys of a spec.
-
-
-PlannedBounds = str | Mapping[str, Any]
 
 
 def between_0_and_1(what: str, value: Any, least: float = 0.0) -> float:
+    """Return `value` as a number strictly between `least` and 1, or refuse it by the name `what`."""
     if not least < (number := limits.real(what, value)) < 1:
         raise InputError(f"{what} must lie between {least:g} and 1, not {number:g}. For 90%, write 0.9.")
     return number
 
 
+def _checked_resamples(given: Any) -> int:
+    return limits.whole("The number of resamples", given, options.FEWEST_RESAMPLES, limits.RESAMPLES)
+
+
 def bound_request(
-    method: str = bounds.METHODS[0], level: Any = 0.95, side: str = "both", resamples: Any = bounds.RESAMPLES
+    method: str = options.BOUND_METHODS[0],
+    level: Any = 0.95,
+    side: str = "both",
+    resamples: Any = options.RESAMPLES,
 ) -> bounds.BoundRequest:
-    method, side = pick("method", method, bounds.METHODS), pick("side", side, bounds.SIDES)
+    """Return a checked request for bounds, from an operation's options or the keys of a spec's `bounds`."""
+    method, side = pick("method", method, options.BOUND_METHODS), pick("side", side, options.SIDES)
     level = between_0_and_1("The level", level, 0.5 if side != "both" else 0)
-    return bounds.BoundRequest(
-        method, level, side, limits.whole("The number of resamples", resamples, 9, limits.RESAMPLES)
-    )
+    return bounds.BoundRequest(method, level, side, _checked_resamples(resamples))
 
 
 def wanted_bounds(planned: PlannedBounds) -> WantedBounds:
+    """Return what one entry of a plan's `bounds` asks for."""
     given: dict[str, Any] = {"method": planned} if isinstance(planned, str) else dict(planned)
     shares = [
         between_0_and_1("A quantile", share) for share in given.pop("quantiles", WantedBounds.quantiles)
@@ -64,6 +68,7 @@ def _plain(asked: WantedBounds) -> PlannedBounds:
 
 
 def checked_bounds(planned: Iterable[PlannedBounds], model: Model) -> Sequence[PlannedBounds]:
+    """Return a plan's `bounds` as they are stored: each once, and each possible for this model."""
     found: list[WantedBounds] = []
     taken: set[tuple[str, float, float, str]] = set()
     for asked in map(wanted_bounds, planned):
@@ -86,21 +91,7 @@ def checked_bounds(planned: Iterable[PlannedBounds], model: Model) -> Sequence[P
     return list(map(_plain, found))
 
 
-# What to fit and how: checked before any work, and stored, so that the database alone can run it.
-
-
-def checked_thresholds(given: Mapping[str, Any], before: Thresholds | None = None) -> dict[str, float]:
-    """Every threshold: those given, and for the rest those `before`, or else the defaults."""
-    known = [each.name for each in fields(Thresholds)]
-    chosen = {
-        pick("threshold", key.replace("-", "_"), known): limits.real(key, v) for key, v in given.items()
-    }
-    if negative := [name for name, value in chosen.items() if value < 0]:
-        raise InputError(f"The threshold {negative[0]} cannot be negative.")
-    return asdict((before or Thresholds()).changed(chosen))
-
-
-def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+def _checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     free = [model.parameters.names[column] for column in Coordinates(model.parameters).kept]
     vary = {pick("free parameter", name, free): ends for name, ends in given["vary"].items()}
     vary |= dict.fromkeys([name for name in free if name not in vary][: max(0, 2 - len(vary))])
@@ -113,10 +104,10 @@ def checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
             name: ends and parameters.checked_box(model.parameters, {name: ends})[name]
             for name, ends in vary.items()
         },
-        "points": limits.whole("The number of points", given["points"], 2, 500),
+        "points": given["points"],
         "radius": float(given["radius"]),
-        "trials": limits.whole("The number of trials", given["trials"], 0, 100_000),
-        "root": None if given["root"] is None else limits.whole("The root", given["root"], 1, limits.STARTS),
+        "trials": given["trials"],
+        "root": given["root"],
     }
 
 
@@ -124,28 +115,30 @@ def gof_request(
     statistics: Sequence[str] = (),
     method: str | None = None,
     information: str = "observed",
-    resamples: int = gof.RESAMPLES,
+    resamples: int = options.RESAMPLES,
 ) -> gof.GofRequest:
+    """Return a checked request for tests of fit, from an operation's options or the keys of a spec's `tests`."""
     return gof.GofRequest(
-        list(dict.fromkeys(pick("statistic", name, edf.STATISTICS) for name in statistics)),
-        method and pick("method", method, gof.METHODS),
-        pick("information", information, gof.INFORMATIONS),
-        limits.whole("The number of resamples", resamples, 9, limits.RESAMPLES),
+        list(dict.fromkeys(pick("statistic", name, options.STATISTICS) for name in statistics)),
+        method and pick("method", method, options.TEST_METHODS),
+        pick("information", information, options.INFORMATIONS),
+        _checked_resamples(resamples),
     )
 
 
 def _planned_test(test: Any) -> gof.GofRequest:
     given = dict(test) if isinstance(test, Mapping) else {"statistic": test}
     request = gof_request(**{"statistics": many(given.pop("statistic", "cvm")), **given})
-    quadratic = set(request.statistics) <= set(edf.QUADRATIC)
+    quadratic = set(request.statistics) <= set(options.QUADRATIC)
     if request.method == "asymptotic" and not quadratic:
         raise InputError(
-            f"Only {', '.join(edf.QUADRATIC)} have asymptotic p-values. Use the method bootstrap."
+            f"Only {', '.join(options.QUADRATIC)} have asymptotic p-values. Use the method bootstrap."
         )
     return replace(request, method=request.method or ("asymptotic" if quadratic else "bootstrap"))
 
 
 def checked_time_limit(seconds: object) -> float | None:
+    """Return the time limit of a fit as a positive number of seconds, or None if there is none."""
     if seconds is None:
         return None
     if (limit := limits.real("The time limit", seconds)) <= 0:
@@ -154,106 +147,82 @@ def checked_time_limit(seconds: object) -> float | None:
 
 
 def checked_seed(seed: int | str | None) -> int:
-    """The user's seed, or a drawn one that is short enough to type again."""
+    """Return the user's seed as a number, or else draw one that is short enough to type again."""
     if seed is None:
         return secrets.randbits(32)
-    digits = isinstance(seed, str) and seed.isdecimal() and len(seed) < 100
-    return limits.whole("The seed", int(seed) if digits else seed, 0, 2**128)
+    if isinstance(seed, str):
+        with suppress(ValueError):
+            seed = int(seed)
+    return limits.whole("The seed", seed, 0, 2**128)
 
 
 @dataclass(frozen=True)
-class FitPlan:
-    """A model and how to fit it, in plain values, since they are stored as JSON."""
+class FitPlan(FitSettings):
+    """The settings of a fit, together with what its data decide. It makes the fit's model and its search.
 
-    model: str = "weibull"
-    components: int = 1
-    fix: Mapping[str, Any] = field(default_factory=dict)
-    solvers: Sequence[str] = ()
-    starts: int | None = None
-    start: Sequence[Mapping[str, Any]] = ()
-    box: Mapping[str, Any] = field(default_factory=dict)
-    sampling: str = SAMPLINGS[0]
-    rule: str = DEFAULT_RULE
-    thresholds: Mapping[str, Any] = field(default_factory=dict)
-    probes: bool = True
-    tests: Sequence[Any] = ("cvm",)  # names, or mappings with the keys of a spec
-    bounds: Sequence[PlannedBounds] = ()
-    traces: str = VOLUMES[0]
-    basins: Mapping[str, Any] | None = None
-    regress: Mapping[str, str] = field(default_factory=dict)
-    time_limit: float | None = None  # in seconds
-    # What the data decide.
+    In each method, `own` holds the user's own models by name.
+    """
+
     causes: Sequence[str] = ()
     factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
     parent_roots: Sequence[ParentRoot] = ()  # of a refit
 
     def request(self, own: OwnModels | None = None) -> ModelRequest:
+        """Return the model as it was asked for, which can say what it needs before any data are read."""
         factors = [Factor(**each) for each in self.factors]
         return ModelRequest(
             self.model, self.components, self.fix, self.regress, own or {}, self.causes, factors
         )
 
     def for_data(self, data: Observations, own: OwnModels | None = None, drawn: bool = False) -> Self:
-        """The same plan with its causes and covariates as these data have them. It is then to be checked."""
+        """Return the plan with the causes and covariates that these data have. It is then to be checked."""
         found = self.request(own).for_data(data, drawn)
         factors = [asdict(factor) for factor in found.factors]
         return replace(self, regress=found.regress, causes=list(found.causes), factors=factors)
 
     def make_model(self, own: OwnModels | None = None) -> Model:
+        """Return the model that the plan names."""
         return self.request(own).make()
 
     def checked(self, own: OwnModels | None = None) -> Self:
-        """The same plan with every name spelled our way and every default filled in."""
-        model = self.make_model(own)
-        sampling = pick("sampling", self.sampling, SAMPLINGS)
-        if sampling != SAMPLINGS[0] and not self.box:
-            raise InputError(f"{sampling} sampling needs a box to fill: add --box NAME=LOW:HIGH.")
-        starts = self.starts
-        if starts is None and self.box:
-            starts = model.starts.usual
-        if starts == 0 and not (self.probes or self.start):
+        """Return the plan with every name spelled our way and every default filled in, or raise `InputError`."""
+        model, plan = self.make_model(own), replace(self, **checked_fields(self))
+        if plan.sampling != SAMPLINGS[0] and not plan.box:
+            raise InputError(f"{plan.sampling} sampling needs a box to fill: add --box NAME=LOW:HIGH.")
+        if plan.starts == 0 and not (plan.probes or plan.start):
             raise InputError("With no starts and no probes, there is nothing to run.")
+        points = [parameters.checked_point(model.parameters, each).tolist() for each in plan.start]
         return replace(
-            self,
+            plan,
             model=model.name,
             components=model.components,
             fix=model.parameters.fixed,
-            solvers=list(dict.fromkeys(make_solver(name).name for name in self.solvers or ["safeguarded"])),
-            starts=None if starts is None else limits.whole("The number of starts", starts, 0, limits.STARTS),
-            start=[
-                dict(
-                    zip(
-                        model.parameters.names,
-                        parameters.checked_point(model.parameters, each).tolist(),
-                        strict=True,
-                    )
-                )
-                for each in self.start
-            ],
-            box=parameters.checked_box(model.parameters, self.box),
-            sampling=sampling,
-            rule=pick("rule", self.rule, RULES),
-            thresholds=checked_thresholds(self.thresholds),
-            tests=[asdict(_planned_test(test)) for test in self.tests],
-            bounds=checked_bounds(self.bounds, model),
-            traces=pick("trace volume", self.traces, VOLUMES),
-            time_limit=checked_time_limit(self.time_limit),
-            basins=self.basins and checked_basins(model, self.basins),
+            solvers=list(dict.fromkeys(make_solver(name).name for name in plan.solvers or ["safeguarded"])),
+            starts=model.starts.usual if plan.starts is None and plan.box else plan.starts,
+            start=[dict(zip(model.parameters.names, point, strict=True)) for point in points],
+            box=parameters.checked_box(model.parameters, plan.box),
+            thresholds=checked_thresholds(plan.thresholds),
+            tests=[asdict(_planned_test(test)) for test in plan.tests],
+            bounds=checked_bounds(plan.bounds, model),
+            time_limit=checked_time_limit(plan.time_limit),
+            basins=plan.basins and _checked_basins(model, plan.basins),
         )
 
     def require_suited(self, data: Observations, own: OwnModels | None = None) -> None:
+        """Refuse a solver that cannot fit this model to these data."""
         model = self.make_model(own)
         for name in self.solvers:
             require_suited(make_solver(name), model, data)
 
     def as_json(self) -> dict[str, Any]:
-        """Only a refit has `parent_roots`."""
+        """Return the plan's fields by name. Only a refit has `parent_roots`."""
         return {key: value for key, value in vars(self).items() if value or key != "parent_roots"}
 
     def stored(self, own: OwnModels | None = None) -> PlannedFit:
-        options = self.as_json()
+        """Return the plan as the columns of a pending fit."""
+        stored = self.as_json()
         return PlannedFit(
-            options.pop("model"), options.pop("components"), self.make_model(own).parameters.free, options
+            stored.pop("model"), stored.pop("components"), self.make_model(own).parameters.free, stored
         )
 
     def _inherited(self) -> Inherited:
@@ -266,6 +235,7 @@ class FitPlan:
         )
 
     def search_options(self, model: Model) -> SearchOptions:
+        """Return what the search for roots is asked to do."""
         return SearchOptions(
             solvers=[make_solver(name) for name in self.solvers],
             starts=self.starts,
@@ -280,11 +250,12 @@ class FitPlan:
         )
 
     def chunks(self, data: Observations, own: OwnModels | None = None) -> float:
-        """The size of its search, in the pieces that can each go to a worker."""
+        """Return the size of the search, in the pieces that can each go to a worker."""
         model = self.make_model(own)
         return size_in_chunks(model, model.view(data), self.search_options(model))
 
     def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
+        """Return the whole fit, ready to run. Its seed comes from the batch's `seed` and its `position` there."""
         model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))
         return Problem(
             model,

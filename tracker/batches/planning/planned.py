@@ -24,18 +24,17 @@ from tracker.store.database import Database, patiently
 from tracker.store.records import BatchSize, StoredSpec
 from tracker.store.writing import Use
 
-# Where a power law's k is to be measured.
-#
-# k is the scale at a covariate of 1. From calendar years, say, that is so far off that no number can hold it.
-
-
 NEAR = 10.0  # standard deviations of the log covariate: within these of 0, k cannot be out of range
 
 
 @np.errstate(all="ignore")
-def with_reference_stress(plan: FitPlan, data: Observations) -> FitPlan:
-    """The same checked plan, with a `reference` amid the data if a trial fit shows that k needs one."""
-    if (plan.model, plan.components) != (catalog.POWER_LAW, 1) or plan.fix.keys() & {"k", REFERENCE}:
+def _with_reference_stress(plan: FitPlan, data: Observations) -> FitPlan:
+    """Return the checked plan, with a `reference` stress amid the data if a trial fit shows that k needs one.
+
+    A power law's k is the scale at a covariate of 1. From calendar years, say, that is so far off that no number can
+    hold it.
+    """
+    if not catalog.takes_reference(plan.model, plan.components) or plan.fix.keys() & {"k", REFERENCE}:
         return plan
     model = plan.make_model()
     ((centre,), (spread,)) = model.factors[0].centres, model.factors[0].spreads
@@ -52,10 +51,9 @@ def with_reference_stress(plan: FitPlan, data: Observations) -> FitPlan:
     return replace(plan, fix={**plan.fix, REFERENCE: middle})
 
 
-# Plans as they are asked for, before there are data to say which causes and groups their models have.
-
-
 class Proposal:
+    """Plans as they are asked for, before there are data to say which causes and groups their models have."""
+
     def __init__(self, plans: Sequence[FitPlan], own: OwnModels, sharing: bool = False) -> None:
         """Check all that can be checked without data. With `sharing`, each plan takes the fixed values that it can."""
         self._plans, self._own, self._sharing = plans, own, sharing
@@ -72,7 +70,7 @@ class Proposal:
         own: OwnModels,
         starts: Sequence[int | None] = (),
     ) -> Self:
-        """One plan for each model, each number of components that it can have, and each number of starts."""
+        """Propose one plan for each model, each number of components that it can have, and each number of starts."""
         if plan.regress and components and 1 not in components:
             raise InputError("A regression has one component. Leave out either --regress or --components.")
         plans = {}
@@ -102,14 +100,11 @@ class Proposal:
         return [plan.checked(self._own) for plan in plans]
 
     def for_data(self, data: Observations, drawn: bool = False) -> list[FitPlan]:
-        """The checked plans. Data that are `drawn` stand for all the samples of a simulation."""
+        """Return the checked plans. Data that are `drawn` stand for all the samples of a simulation."""
         plans = self._ready or self._checked([plan.for_data(data, self._own, drawn) for plan in self._plans])
         for plan in plans:
             plan.require_suited(data, self._own)
-        return plans if drawn else [with_reference_stress(plan, data) for plan in plans]
-
-
-# A checked batch that is ready to be stored: kinds of dataset, crossed with planned fits.
+        return plans if drawn else [_with_reference_stress(plan, data) for plan in plans]
 
 
 _BY_UUID = select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam("uuid"))
@@ -117,6 +112,8 @@ _BY_UUID = select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam(
 
 @dataclass(frozen=True)
 class Series:
+    """One kind of dataset in a batch, with its replicates and the fits that are planned on each."""
+
     use: Use
     plans: Sequence[FitPlan]  # as many for every series, each as these data decide it
     replicates: int = 1
@@ -124,6 +121,8 @@ class Series:
 
 @dataclass(frozen=True)
 class PlannedBatch:
+    """A checked batch that is ready to be stored: kinds of dataset, crossed with planned fits."""
+
     name: str
     spec: StoredSpec
     seed: int
@@ -131,6 +130,8 @@ class PlannedBatch:
     series: Sequence[Series]
     own: OwnModels
     parent: str | None = None  # the UUID of the fit that this batch repeats
+    carried: Sequence[str] = ()  # the reading options that a refit takes over from its parent, as typed
+    remarks: Sequence[str] = ()  # what else must be said of a refit's plan
 
     def __post_init__(self) -> None:
         if self.fits > limits.FITS:
@@ -140,10 +141,12 @@ class PlannedBatch:
 
     @property
     def datasets(self) -> int:
+        """The number of datasets, counting each replicate."""
         return sum(series.replicates for series in self.series)
 
     @property
     def fits(self) -> int:
+        """The number of fits."""
         return sum(series.replicates * len(series.plans) for series in self.series)
 
     def _attempts(self, plan: FitPlan) -> int:
@@ -199,4 +202,5 @@ class PlannedBatch:
         return store
 
     def register(self, database: Database, queued: bool = False) -> int:
+        """Store the batch with its fits pending, and return its number."""
         return patiently(database.writing, self.storing(queued))

@@ -26,11 +26,8 @@ from tracker.reading.table import listed
 from tracker.roots.following import Fate, follow
 from tracker.roots.rules import RULES_VERSION, Thresholds
 from tracker.store.lookup import require
-from tracker.store.records import FateWord, ParentRoot, StoredSpec
+from tracker.store.records import FateWord, ParentRoot
 from tracker.store.schema import OF_USE, batches, dataset_uses, fits
-
-# How a stored fit's file was read, so that a newer one can be read alike.
-
 
 STORED = "dataset:"
 AS_GIVEN = "add --as-given to read the file only by the options that you give"
@@ -48,11 +45,6 @@ _TELLTALES: Telltales = {
 }
 # The first release said the same whether it was told or went by a title, so only the new file's note can tell.
 _OF_STATUSES: Telltales = {r".* is a failure": ("failed", "statuses")}
-
-
-def spec_of(plans: Sequence[FitPlan], reading: Reading) -> StoredSpec:
-    """What a batch keeps as its spec, if a command launched it."""
-    return {"fits": [replace(plan, parent_roots=()).as_json() for plan in plans], "reading": reading.given}
 
 
 def _on_other_columns(only: Sequence[str], newer: Sequence[str]) -> tuple[str, ...]:
@@ -106,6 +98,8 @@ def _first_use(connection: Connection, use: Row[Any]) -> Row[Any] | None:
 
 @dataclass(frozen=True)
 class FormerReading:
+    """How a stored fit's file was read, so that a newer file can be read alike."""
+
     fit: int
     reading: Reading | None  # None if it is not known
     notes: str  # what the reader said of it
@@ -185,9 +179,6 @@ class FormerReading:
         return carried
 
 
-# A refit's plan: its parent's, as the new data decide it, with the parent's roots followed to those data.
-
-
 T = TypeVar("T")
 
 MOST_ROOTS = 100
@@ -200,6 +191,8 @@ _WORDS: dict[int, FateWord] = {
 
 
 class Heir(NamedTuple):
+    """The plan of a refit, with what must be said of how it differs from its parent's."""
+
     plan: FitPlan
     remarks: list[str]  # where it is not quite the same fit
 
@@ -260,6 +253,7 @@ def _roots(parent: StoredFit, model: Model, data: Observations) -> list[ParentRo
 
 
 def heir(parent: StoredFit, data: Observations) -> Heir:
+    """Return a refit's plan: its parent's, as the new data decide it, with the parent's roots followed to them."""
     old, own, remarks = parent.fitted.model, parent.job.own, []
     _require_same_baselines(parent, data)
     plan = replace(

@@ -142,9 +142,6 @@ def simulated_uses(entry: Data, name: str, own: OwnModels) -> Iterator[Use]:
         yield Use(f"{entry.name or kind}, n={n}", "simulation", "simulated", None, asdict(recipe), truth)
 
 
-# From a spec to the batch that it stands for: every dataset meets every planned fit.
-
-
 @contextmanager
 def _at(name: str, **positions: int) -> Iterator[None]:
     stopping.check()

@@ -14,27 +14,58 @@ from pydantic import (
     SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
+    create_model,
     field_validator,
     model_serializer,
     model_validator,
 )
 
 from tracker import limits
+from tracker.batches.planning.settings import FitSettings
 from tracker.errors import InputError
+from tracker.inference.options import RESAMPLES
+from tracker.options import options_of
 from tracker.reading.formats.decoding import decode
 from tracker.reading.options import Reading
 
 T = TypeVar("T")
-Axis = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)]
-Several = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+
+
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
+
+
+Several = Annotated[list[T], BeforeValidator(_as_list)]
+Axis = Annotated[list[T], BeforeValidator(_as_list), Field(min_length=1)]  # each value gives further fits
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Section(BaseModel):
+    """A table of a spec. It refuses an unknown key, and a value of another type."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+def _keys_of(group: type) -> Any:
+    """Return a section with a key for each option of a group. A subclass restates only keys of a special form."""
+    keys: dict[str, Any] = {}
+    for name, argument in options_of(group).items():
+        if argument.is_mapping:
+            keys[name] = (argument.annotation, {})
+        elif argument.repeats:
+            keys[name] = (Several[get_args(argument.annotation)[0]], [])  # type: ignore[misc]
+        else:
+            keys[name] = (argument.annotation, argument.default)
+    return create_model(f"{group.__name__}Keys", __base__=Section, **keys)
+
+
+_ReadingKeys: Any = _keys_of(Reading)
+_FitKeys: Any = _keys_of(FitSettings)
+
+
 class Simulate(Section):
+    """The model from which a dataset is drawn."""
+
     model: str = "weibull"
     components: int = 1
     params: dict[str, float]
@@ -49,12 +80,16 @@ class Simulate(Section):
 
 
 class Censor(Section):
+    """When a simulated test ends."""
+
     time: float | None = None
     failures: Annotated[int, Field(ge=1)] | None = None
     uniform: Pair | None = None
 
 
 class Grouping(Section):
+    """The intervals in which simulated values are recorded."""
+
     width: Annotated[float, Field(gt=0)] | None = None
     edges: Annotated[list[float], Field(min_length=1)] | None = None
 
@@ -67,34 +102,16 @@ class Grouping(Section):
         return self
 
 
-class Data(Section):
+class Data(_ReadingKeys):
+    """An entry of `[[datasets]]`: where its data come from, and how a file is read."""
+
     name: str | None = None
     file: str | None = None
     example: str | None = None
     dataset: int | str | None = None
-    column: str | None = None
-    covariate: str | None = None
-    status_column: str | None = None
-    count_column: str | None = None
-    lower_column: str | None = None
-    upper_column: str | None = None
-    entry_column: str | None = None
-    truncation_column: str | None = None
-    cause_column: str | None = None
-    start_date_column: str | None = None
-    end_date_column: str | None = None
     as_of: Annotated[str | None, BeforeValidator(str)] = None  # TOML has dates of its own
-    date_order: str | None = None
-    layout: str | None = None
-    ages: str | None = None
     failed: str | int | list[str | int] | None = None
     statuses: Any = None  # as from Python
-    drop: Several[str] = []
-    group_by: str | None = None
-    lines: str | None = None
-    sheet: str | int | None = None
-    encoding: str | None = None
-    decimal: str | None = None
     only: Any = None  # as from Python
     simulate: Simulate | None = None
     n: Axis[Annotated[int, Field(ge=1, le=limits.ROWS)]] | None = None
@@ -126,18 +143,22 @@ class Data(Section):
 
 
 class TestOfFit(Section):
+    """A test that is run with each fit."""
+
     statistic: Axis[str] = ["cvm"]
     method: str | None = None
     information: str = "observed"
-    resamples: int = 999
+    resamples: int = RESAMPLES
 
 
 class Bound(Section):
+    """Bounds that are found with each fit."""
+
     method: str = "calibrated"
     quantiles: Axis[float] = [0.1]
     side: str = "both"
     level: float = 0.95
-    resamples: int = 999
+    resamples: int = RESAMPLES
     at: dict[str, float | str] = {}
 
     @model_serializer(mode="wrap")
@@ -145,30 +166,26 @@ class Bound(Section):
         return self.method if self.model_fields_set == {"method"} else as_table(self)
 
 
-class Fits(Section):
+class Fits(_FitKeys):
+    """An entry of `[[fits]]`: the options of `fit`, of which three may be lists, and what only a spec can ask for."""
+
     model: Axis[str] = ["weibull"]
     components: Axis[int] = [1]
-    fix: dict[str, float] = {}
-    regress: dict[str, str] = {}
-    solvers: Several[str] = []
     starts: Axis[int] | None = None
-    start: Several[dict[str, float]] = []
     box: dict[str, Pair] = {}
-    sampling: str = "uniform"
     probes: bool = True
-    rule: str = "largest-regular"
-    thresholds: dict[str, float] = {}
     tests: Several[
         Annotated[TestOfFit, BeforeValidator(lambda v: {"statistic": v} if isinstance(v, str) else v)]
     ] = [TestOfFit()]
     bounds: Several[
         Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
     ] = []
-    traces: str | None = None
-    time_limit: float | None = None
+    traces: str | None = None  # else as the whole spec says
 
 
 class Spec(Section):
+    """A whole spec. Every dataset meets every fit."""
+
     name: str | None = None
     seed: int | str | None = None
     tags: Several[str] = []
@@ -208,6 +225,7 @@ def _complaint(error: Any) -> str:
 
 
 def validated(table: Any, name: str) -> Spec:
+    """Return the spec that a table holds, or raise an `InputError` that lists its faults under this `name`."""
     try:
         return Spec.model_validate(table)
     except ValidationError as error:
@@ -218,7 +236,7 @@ def validated(table: Any, name: str) -> Spec:
 
 
 def parse(content: bytes, name: str) -> tuple[Spec, str]:
-    """The spec, and its text."""
+    """Return the spec that a TOML file holds, and its text."""
     text = decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
     # Python will neither read nor print a very long number.
     if re.search(r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1000}", text):

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.special import betaincinv
 
-from tracker.api.history import History
 from tracker.batches.summary import truth_of
 from tracker.documents import words
 from tracker.documents.plots import style
@@ -18,8 +17,9 @@ MOST_CURVES = 6
 
 
 def rates(subject: BatchSubject) -> Figure:
+    """Draw each solver's success rates, with their intervals."""
     cell = subject.cell and subject.cells[0].about["cell"]
-    found = History(subject.db).solvers(batch=subject.number, by="cell" if cell else None)
+    found = subject.solver_rates("cell" if cell else None)
     rows = sorted(
         (row for row in found if row.get("cell") == cell),
         key=lambda row: row["rates"]["reached_chosen"]["rate"],
@@ -84,6 +84,7 @@ def profiles(subject: BatchSubject) -> Figure:
 
 
 def p_values(subject: BatchSubject) -> Figure:
+    """Draw the histogram and the Q-Q plot of a batch's p-values, which are uniform if the model is right."""
     found = [
         (f"cell {cell.about['cell']}, {statistic}, {method}", np.sort(list(values.values())))
         for cell in subject.cells
@@ -117,6 +118,7 @@ def p_values(subject: BatchSubject) -> Figure:
 
 
 def estimates(subject: BatchSubject) -> Figure:
+    """Draw the joint distribution of two estimates in one cell, with the truth."""
     cell = next((cell for cell in subject.cells if cell.estimates), None)
     free = [name for name in cell.estimates if name not in cell.about["options"]["fix"]] if cell else []
     names = list(dict.fromkeys([*(pick("parameter", name, free) for name in subject.vary), *free]))[:2]
@@ -138,7 +140,7 @@ def estimates(subject: BatchSubject) -> Figure:
     outside = int(
         ((x < windows[0][0]) | (x > windows[0][1]) | (y < windows[1][0]) | (y > windows[1][1])).sum()
     )
-    label = words.counted(len(x), "fit") + f" ({outside:,} beyond the frame)" * bool(outside)
+    label = words.counted(len(x), "fit") + (f" ({outside:,} beyond the frame)" if outside else "")
     axes.plot(
         x,
         y,

@@ -1,6 +1,6 @@
 """Plots by name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 
 from tracker import limits
 from tracker.answers.forecasts import Outlook
-from tracker.api.arguments import AnyModel, At
-from tracker.api.names import fit_number
+from tracker.answers.loading import fit_number
+from tracker.documents import cautions
 from tracker.documents.plots import batch, distribution, generations, probability, roots, style
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.errors import InputError, pick
-from tracker.models.catalog import of_maxima
+from tracker.fitting import figures
+from tracker.options import AnyModel, Pairs, many
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
-from tracker.store.values import many
 
 PERIODS = 6  # of a forecast that names no length for them
 
@@ -43,8 +43,8 @@ BATCH_PLOTS: dict[str, Callable[[Any], Figure]] = {
 }
 
 
-def kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figure]]:
-    """The first is the default."""
+def _kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figure]]:
+    """Return the plots of a fit or a batch by name. The first is the default."""
     if isinstance(subject, FitSubject):
         return FIT_PLOTS if subject.outlook is None else {"forecast": distribution.forecast} | FIT_PLOTS
     groups = {"probability": probability.of_groups}
@@ -52,14 +52,17 @@ def kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figur
 
 
 def for_a_page(subject: FitSubject | BatchSubject) -> list[str]:
+    """Return the plots that suit the page or the report of a fit or a batch."""
     if isinstance(subject, BatchSubject):
         return ["probability"] if subject.groups else list(BATCH_PLOTS)
-    unsuited = ("reliability", "hazard") if of_maxima(subject.record["model"]) else ("return-level",)
+    unsuited = (
+        ("return-level",) if figures.of(subject.record["model"]).has_lives else ("reliability", "hazard")
+    )
     return [kind for kind in FIT_PLOTS if kind not in unsuited]
 
 
 def without_use(subject: FitSubject, kind: str) -> str | None:
-    """Why this plot of a regression cannot show the condition of use, if it cannot."""
+    """Say why this plot of a regression cannot show the condition of use, if it cannot."""
     if kind not in ("probability", "reliability", "hazard", "density", "life-stress", "lineage"):
         return f"The {kind} plot does not show a condition of use"
     if kind == "probability" and probability.shows_residuals(subject):
@@ -67,27 +70,40 @@ def without_use(subject: FitSubject, kind: str) -> str | None:
     return None
 
 
+def _add_cautions(figure: Figure, subject: FitSubject | BatchSubject, kind: str) -> None:
+    """A picture travels without its page, so it carries the cautions on the fits that it shows."""
+    if isinstance(subject, FitSubject):
+        shown: Sequence[cautions.Standing] = [subject.record]
+    else:
+        shown = subject.groups if kind == "probability" else []  # its other plots leave out what is retracted
+    if kind != "lineage" and (brief := cautions.in_brief(shown)):  # a lineage marks each generation
+        figure.suptitle(f"{figure.get_suptitle()}\n{style.plain(f'Caution: {brief}', 85)}", fontsize=10.5)
+    if kind != "lineage" and isinstance(subject, FitSubject) and subject.record["retracted"]:
+        figure.text(
+            0.5, 0.5, "RETRACTED", size=44, color="red", alpha=0.25, ha="center", va="center", rotation=25
+        )
+
+
 @np.errstate(all="ignore")  # curves run off the paper
 def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
-    known = kinds(subject)
+    """Return one plot, by default the subject's first. Its label is a name for its file, such as fit-1-density."""
+    known = _kinds(subject)
     what = "plot of a fit" if isinstance(subject, FitSubject) else "plot of a batch"
     kind = pick(what, kind or next(iter(known)), known)
     if isinstance(subject, FitSubject) and subject.in_use and (why := without_use(subject, kind)):
         raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
     if isinstance(subject, FitSubject) and subject.outlook and kind != "forecast":
         raise InputError("--horizon goes only with --kind forecast.")
-    figure = known[kind](subject)
-    if isinstance(subject, FitSubject) and kind != "lineage" and subject.record["retracted"]:
-        # A picture travels without its page.
-        figure.text(
-            0.5, 0.5, "RETRACTED", size=44, color="red", alpha=0.25, ha="center", va="center", rotation=25
-        )
+    with style.DRAWING:
+        figure = known[kind](subject)
+    _add_cautions(figure, subject, kind)
+    figure.set_label(f"{'fit' if isinstance(subject, FitSubject) else 'batch'}-{subject.number}-{kind}")
     return figure
 
 
-def image(subject: FitSubject | BatchSubject, kind: str | None, file_format: str = "svg") -> bytes:
-    with style.DRAWING:
-        return style.rendered(draw(subject, kind), file_format)
+def image(subject: FitSubject | BatchSubject, kind: str | None) -> bytes:
+    """Return one plot as SVG."""
+    return style.rendered(draw(subject, kind), "svg")
 
 
 def subject_of(
@@ -98,11 +114,12 @@ def subject_of(
     vary: str | Sequence[str] = (),
     attempt: int | None = None,
     cell: int | None = None,
-    at: At = None,
+    at: Pairs = None,
     horizon: float | None = None,
     period: float | None = None,
-    shipments: int | Sequence[int] = (),
+    shipments: int | Iterable[int] = (),
 ) -> FitSubject | BatchSubject:
+    """Return what the options of `plot` or `report` ask to be shown, or refuse options that do not go together."""
     if horizon is None and (period is not None or many(shipments)):
         raise InputError("--period and --shipments are for a forecast. Give its --horizon.")
     if fit is not None and batch is None:
@@ -122,22 +139,3 @@ def subject_of(
             raise InputError("--horizon is for the forecast of one fit, so it does not go with --batch.")
         return BatchSubject(db, batch, cell, many(vary), model)
     raise InputError("Name either a fit or, with --batch, a batch.")
-
-
-def plot(
-    fit: FitRef | None = None,
-    kind: str | None = None,
-    *,
-    batch: int | None = None,
-    vary: str | Sequence[str] = (),
-    attempt: int | None = None,
-    cell: int | None = None,
-    at: At = None,
-    horizon: float | None = None,
-    period: float | None = None,
-    shipments: int | Sequence[int] = (),
-    model: AnyModel | None = None,
-    db: Target = None,
-) -> Figure:
-    """A Matplotlib figure of a fit or a batch, which a notebook shows. It takes the options of `tracker plot`."""
-    return draw(subject_of(fit, batch, db, model, vary, attempt, cell, at, horizon, period, shipments), kind)

@@ -19,15 +19,12 @@ from tracker.documents.plots.lines import points
 from tracker.documents.plots.probability import life_stress
 from tracker.documents.plots.subjects import FitSubject
 from tracker.errors import InputError
+from tracker.fitting import figures
 from tracker.inference.bounds import BoundRequest
 from tracker.inference.edf import Masses, masses, positions
 from tracker.inference.fitted import spread_here
 from tracker.models import factors
-from tracker.models.catalog import of_excesses
 from tracker.models.factors import Condition
-
-# Reliability and hazard against age, beside the Kaplan-Meier or Turnbull estimate.
-
 
 MOST_STEPS = 2000
 MOST_BINS = 20
@@ -70,7 +67,8 @@ def _corners(found: Masses, data: Observations, start: float) -> tuple[Floats, F
 
 
 def reliability(subject: FitSubject) -> Figure:
-    x, maxima = _grid(subject), words.of_maxima(subject.record["model"])
+    """Draw reliability against age, beside the Kaplan-Meier or Turnbull estimate."""
+    x, maxima = _grid(subject), not figures.of(subject.record["model"]).has_lives
     figure, (axes,) = style.canvas("Exceedance" if maxima else "Reliability", style.about(subject.record))
 
     def places(share: Floats) -> tuple[Floats, Floats]:
@@ -93,7 +91,7 @@ def reliability(subject: FitSubject) -> Figure:
     if not subject.fitted.model.factors:
         lines.edges(axes, subject, x, places)
     lines.in_use(axes, subject, x, places)
-    depth = 100 * min(1.0, max(2.5 * lowest, 0.6 * bool(subject.in_use)) or 0.1)
+    depth = 100 * min(1.0, max(2.5 * lowest, 0.6 if subject.in_use else 0.0) or 0.1)
     axes.set(xlim=(x[0], x[-1]), ylim=(100 - 1.02 * depth, 100 + 0.02 * depth), xlabel=subject.quantity)
     axes.set_ylabel("Chance of being exceeded (%)" if maxima else "Reliability (%)")
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -127,6 +125,7 @@ def _causes(axes: Axes, subject: FitSubject, x: Floats) -> None:
 
 
 def hazard(subject: FitSubject) -> Figure:
+    """Draw the fitted hazard and that of each cause, over the data's mean hazard in bins."""
     if not subject.fitted.data.failures:
         raise InputError("No unit has failed, so there is no estimate of the hazard to draw.")
     x = _grid(subject)
@@ -167,9 +166,6 @@ def hazard(subject: FitSubject) -> Figure:
     return figure
 
 
-# The fitted density over a histogram.
-
-
 def _histogram(axes: Axes, subject: FitSubject, floor: float) -> tuple[Floats, float]:
     """Draw the data's own estimate, in which censored units count where they should."""
     data = subject.fitted.data
@@ -202,6 +198,7 @@ def _components(axes: Axes, subject: FitSubject, x: Floats, parts: Floats) -> No
 
 
 def density(subject: FitSubject) -> Figure:
+    """Draw the fitted density and its components over a histogram."""
     fitted = subject.with_cdf
     if fitted.model.factors:  # there is then no one density
         return life_stress(subject)
@@ -226,9 +223,6 @@ def density(subject: FitSubject) -> Figure:
     axes.set(xlim=(grid[0], grid[-1]), ylim=(0, top), xlabel=subject.quantity, ylabel="Density")
     style.legend(figure, axes, 4)
     return figure
-
-
-# Return levels against their periods, on the axis that makes Gumbel's law straight.
 
 
 PERIODS = np.array([1.1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 1e4, 1e5, 1e6])
@@ -260,6 +254,7 @@ def _band(axes: Axes, subject: FitSubject, periods: Floats) -> Floats:
 
 
 def return_level(subject: FitSubject) -> Figure:
+    """Draw return levels against their periods, on the axis that makes Gumbel's law straight."""
     fitted = subject.with_cdf
     if fitted.model.factors:
         raise InputError(
@@ -286,22 +281,24 @@ def return_level(subject: FitSubject) -> Figure:
     highest = min(_band(axes, subject, periods).max(initial=high), low + 2 * (high - low))
     axes.set_xticks(_place(1 - 1 / periods), [f"{period:g}" for period in periods])
     axes.set(xlim=(across[0], across[-1]), ylim=(low, highest), ylabel=subject.quantity)
-    counted = "excesses" if of_excesses(fitted.model.name) else "blocks (years, for annual maxima)"
+    counted = (
+        "excesses" if figures.of(fitted.model.name).block == "excess" else "blocks (years, for annual maxima)"
+    )
     axes.set_xlabel(f"Return period, in {counted}")
     style.grid(axes)
     style.legend(figure, axes)
     return figure
 
 
-# A forecast: the failures in each period, and their running total.
-
-
 def forecast(subject: FitSubject) -> Figure:
+    """Draw the failures that are forecast for each period, and their running total."""
     if subject.outlook is None:
         raise InputError("A forecast needs to know how far ahead to look. Give --horizon.")
     rows = forecasts.answer(subject.stored, subject.outlook, BoundRequest(), None, None, spread_here)
     shipped = max(row["shipped"] for row in rows)
-    units = words.counted(rows[0]["running"], "running unit") + f" and {shipped:,} new ones" * bool(shipped)
+    units = words.counted(rows[0]["running"], "running unit") + (
+        f" and {shipped:,} new ones" if shipped else ""
+    )
     figure, (each, total) = style.canvas(
         f"Forecast for {units}", style.about(subject.record), 2, height=6, sharex=True
     )

@@ -1,17 +1,20 @@
 """A fit through time: its two leading figures over the generations, with rivals and moves of branch."""
 
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tracker.answers.lineage import generations
 from tracker.documents import words
-from tracker.documents.lineage import asking_for_use, known_figures, standing, title
+from tracker.documents.lineage import known_figures, lacking_condition, standing, title
 from tracker.documents.plots import style
 from tracker.documents.plots.style import COLOURS, GREY, INK, Look
 from tracker.documents.plots.subjects import FitSubject
 from tracker.errors import InputError
+from tracker.fitting import figures
 from tracker.store.records import Generation
 
 MOST_LABELS = 8
@@ -37,8 +40,8 @@ _VALUE: Look = {
 
 
 def _at_roots(row: Generation, name: str) -> dict[int | None, float | None]:
-    figures = {each["root"]: each["figures"] for each in row["rivals"]} | {row["chosen"]: row["figures"]}
-    return {root: each[name] for root, each in figures.items() if root}
+    by_root = {each["root"]: each["figures"] for each in row["rivals"]} | {row["chosen"]: row["figures"]}
+    return {root: each[name] for root, each in by_root.items() if root}
 
 
 def _join(axes: Axes, places: tuple[int, int], values: tuple[float | None, float | None], look: Look) -> None:
@@ -64,7 +67,7 @@ def _points(axes: Axes, rows: Sequence[Generation], name: str) -> None:
             if len(rows) <= MOST_LABELS:
                 axes.annotate(words.figure(value), (place, value), **_VALUE)
     axes.margins(y=0.15)
-    if axes.dataLim.y0 > 0 and not words.of_maxima(rows[0]["model"]):
+    if axes.dataLim.y0 > 0 and figures.of(rows[0]["model"]).has_lives:
         axes.set_ylim(0, 1.15 * axes.dataLim.y1)  # else a slight change looks like a leap
 
 
@@ -84,20 +87,26 @@ def _lines(axes: Axes, rows: Sequence[Generation], name: str) -> None:
 def _label(rows: Sequence[Generation], place: int) -> str:
     row = rows[place]
     forks = place > 0 and row["parent"] not in (None, rows[place - 1]["fit"])
-    name = f"fit {row['fit']}" + f", from {row['parent']}" * forks
-    noun, count = ("value", row["units"]) if words.of_maxima(row["model"]) else ("failure", row["failures"])
-    day = words.moment(row["created"]).partition(" ")[0]
+    name = f"fit {row['fit']}, from {row['parent']}" if forks else f"fit {row['fit']}"
+    known = figures.of(row["model"])
+    noun, count = known.value, row["failures"] if known.has_lives else row["units"]
+    day = words.day(row["created"])
     return f"{name}\n{day}\n{standing(row) or words.counted(count or 0, noun)}"
 
 
 def lineage(subject: FitSubject) -> Figure:
-    rows = subject.history.lineage(subject.number, at=subject.at)
+    """Draw the leading figures of each generation, with its rivals and any move to another branch."""
+    with subject.reading() as connection:
+        rows = generations(connection, subject.number, subject.at)
     if len(rows) == 1:
         raise InputError(
             f"Fit {rows[0]['fit']} has no other generation here. Make one with `tracker refit {rows[0]['fit']} DATA`."
         )
     if not (names := known_figures(rows)[::-1]):
-        raise InputError(asking_for_use(rows) or "No generation has an estimate to draw.")
+        if columns := lacking_condition(rows):
+            options = shlex.join(word for column in columns for word in ("--at", f"{column}=VALUE"))
+            raise InputError(f"B-lives depend on the condition of use. To compare them, add {options}.")
+        raise InputError("No generation has an estimate to draw.")
     at = next((f", at {words.condition(row['at'])}" for row in rows if row["at"]), "")
     unit = next((f": {row['quantity']}" for row in rows[::-1] if row["quantity"]), "")
     figure, panels = style.canvas(

@@ -84,6 +84,7 @@ def survivors(axes: Axes, data: Observations, origin: float, colour: str = style
 
 
 def name_survivors(axes: Axes, count: int) -> None:
+    """Add to the legend the marks of the survivors, if there are any."""
     if count:
         axes.plot(
             [],
@@ -161,10 +162,9 @@ def edges(
 
 
 def in_use(axes: Axes, subject: FitSubject, x: Floats, places: Places, band: bool = True) -> None:
+    """Draw a regression's line at the condition of use, if one was given."""
     if subject.in_use and subject.leading:
-        label = (
-            f"in use: {style.plain(words.condition(subject.in_use), 80)}{', with its 95% Wald band' * band}"
-        )
+        label = f"in use: {style.plain(words.condition(subject.in_use), 80)}{', with its 95% Wald band' if band else ''}"
         axes.plot([], [], color=style.INK, label=label)
         roots(axes, subject, x, places, subject.in_use, {"color": style.INK}, band)
 

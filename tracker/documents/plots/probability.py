@@ -23,9 +23,6 @@ from tracker.models.curves import Curves
 from tracker.models.distribution import RESIDUAL_PAPER, Paper
 from tracker.models.factors import RELATIONS, Condition, Factor
 
-# The fitted distribution function against the data's own: on probability paper, and in a P-P plot.
-
-
 MOST_GROUPS = 24
 
 
@@ -75,7 +72,7 @@ def _side_by_side(axes: Axes, every: Sequence[_Series], paper: Paper) -> dict[st
     places, looks = _on_paper(paper, across - origin), {}
     for place, ((name, subject, at, data), (x, share)) in enumerate(zip(every, found, strict=True)):
         colour, marker = style.series(place)
-        label, look = style.plain(name, 80) + " (no failures)" * (not len(x)), style.series_line(place)
+        label, look = style.plain(name, 80) + ("" if len(x) else " (no failures)"), style.series_line(place)
         points(axes, x - origin, paper.law.quantile(share), label, colour, marker)
         survivors(axes, data, origin, colour, place)
         lines.roots(axes, subject, across, places, at, look, band=not first.in_use and len(every) <= 6)
@@ -99,11 +96,13 @@ def _of_residuals(axes: Axes, subject: FitSubject) -> None:
 
 
 def shows_residuals(subject: FitSubject) -> bool:
+    """Whether a regression has too many conditions for a line each, so that its residuals are drawn."""
     tested = factors.tested(subject.fitted.model.factors, subject.fitted.data)
     return len(tested) > MOST_CONDITIONS and bool(subject.leading)
 
 
 def probability(subject: FitSubject) -> Figure:
+    """Draw the data and the leading roots on the model's own probability paper."""
     fitted = subject.with_cdf
     paper = fitted.model.curves.paper(positive_data=bool(fitted.data.ends[0] > 0))
     tested = factors.tested(fitted.model.factors, fitted.data)
@@ -126,6 +125,7 @@ def probability(subject: FitSubject) -> Figure:
 
 
 def of_groups(batch: BatchSubject) -> Figure:
+    """Draw the fits of a batch's groups on one probability paper."""
     done = [each for each in batch.groups if each["state"] == "done"]
     if not done:
         raise InputError(
@@ -136,14 +136,15 @@ def of_groups(batch: BatchSubject) -> Figure:
         raise InputError("Each group is a regression with lines of its own, so plot their fits one by one.")
     every = [_Series(str(each.record["group"]), each, {}, each.fitted.data) for each in subjects]
     paper = model.curves.paper(positive_data=all(each.data.ends[0] > 0 for each in every))
-    some = f", the first {MOST_GROUPS} of {len(done)}" * (len(done) > MOST_GROUPS)
-    bands = ", with 95% Wald bands" * (len(every) <= 6)
+    some = f", the first {MOST_GROUPS} of {len(done)}" if len(done) > MOST_GROUPS else ""
+    bands = ", with 95% Wald bands" if len(every) <= 6 else ""
     figure, (axes,) = style.canvas(f"{paper.name} probability plot{some}{bands}", batch.title, height=5.4)
     style.legend(figure, axes, 4, _side_by_side(axes, every, paper))
     return figure
 
 
 def pp(subject: FitSubject) -> Figure:
+    """Draw fitted against observed probability."""
     fitted = subject.with_cdf
     if not subject.leading:
         raise InputError(f"Fit {subject.number} has no chosen root to compare with the data.")
@@ -164,9 +165,6 @@ def pp(subject: FitSubject) -> Figure:
     )
     style.legend(figure, axes, 4)
     return figure
-
-
-# Life against one covariate, on the axes that make the model's relation a straight line.
 
 
 MOST_LINES = 6  # of the other covariates' values
@@ -269,6 +267,7 @@ def _lives(
 
 
 def life_stress(subject: FitSubject) -> Figure:
+    """Draw life against one covariate, on the axes that make the model's relation a straight line."""
     fitted, factor, use = subject.with_cdf, _across(subject), subject.in_use
     data, logged = fitted.data, fitted.model.needs.above == 0
     figure, (axes,) = style.canvas("Life against stress", style.about(subject.record), height=5.2)

@@ -12,19 +12,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tracker.arrays import Floats
+from tracker.documents.fits import bearing_edges, edge_label
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import SHOWN_EDGES, FitSubject
 from tracker.errors import InputError, pick
 from tracker.inference import profile
 from tracker.inference.fitted import Fitted
 from tracker.models.coordinates import Coordinates
-from tracker.results import plain
+from tracker.store import attempts as stored_attempts
 from tracker.store.database import DatabaseError
 from tracker.store.records import RootRecord
-from tracker.views import edges
-
-# Pictures of the search: where attempts ended, how they got there, and from where they could.
-
 
 _OTHERS = {
     "spurious": ("spurious maxima", style.GREY, "."),
@@ -47,19 +44,20 @@ def end_look(subject: FitSubject, number: int | None) -> tuple[str, str, str]:
 
 
 def waterfall(subject: FitSubject) -> Figure:
+    """Draw where every attempt ended, in the order of the roots that they reached."""
     roots = subject.record["roots"]
     figure, (axes,) = style.canvas("Where the attempts ended", style.about(subject.record))
     ends = sorted((each["root"] for each in subject.attempts), key=lambda root: root or np.inf)
     levels = np.array([roots[root - 1]["loglik"] for root in ends if root] or [0.0])
     # A few very low roots would squeeze the ones that matter.
     lowest = min([np.quantile(levels, 0.03), *(root["loglik"] for root in subject.leading)])
-    beyond = edges.bearing(subject.record)[:SHOWN_EDGES]
+    beyond = bearing_edges(subject.record)[:SHOWN_EDGES]
     shown = np.r_[levels if roots else [], [edge["loglik"] for edge in beyond]] if beyond else levels
     lowest = min([lowest if roots else shown.min(), *(edge["loglik"] for edge in beyond)])
     low, high = style.padded([max(shown.min(), lowest - (shown.max() - lowest) / 2), shown.max()], 0.1)
     low, high = (low, high) if np.ptp(shown) else (shown[0] - 1, shown[0] + 1)
     for position, edge in enumerate(beyond):
-        axes.axhline(edge["loglik"], **style.edge_look(position), label=edges.label(edge))
+        axes.axhline(edge["loglik"], **style.edge_look(position), label=edge_label(edge))
     groups = defaultdict(list)
     for rank, root in enumerate(ends, start=1):
         groups[end_look(subject, root)].append(
@@ -80,6 +78,7 @@ def waterfall(subject: FitSubject) -> Figure:
 
 
 def traces(subject: FitSubject) -> Figure:
+    """Draw how the first attempts climbed, or the one that was asked for."""
     fit, traced = subject.record, subject.traced(48)
     title = "Solver traces" if subject.attempt is None else f"Trace of attempt {subject.attempt}"
     figure, (axes,) = style.canvas(title, style.about(fit))
@@ -132,7 +131,9 @@ def traces(subject: FitSubject) -> Figure:
 
 
 def basins(subject: FitSubject) -> Figure:
-    found = plain(subject.history.basins(subject.number))
+    """Draw each solver's domain of attraction."""
+    with subject.reading() as connection:
+        found = stored_attempts.basins(connection, subject.number)
     (across, x), (up, y) = found["axes"].items()
     count = len(found["solvers"])
     columns = min(count, 2 if count == 4 else 3)
@@ -168,9 +169,6 @@ def basins(subject: FitSubject) -> Figure:
     patches = {label: Patch(facecolor=colour, edgecolor=style.GREY) for label, colour in shades.items()}
     style.legend_of(figure, patches)
     return figure
-
-
-# The likelihood over two parameters, with its roots and some of the paths to them.
 
 
 REACH = 2.2  # standard errors around the roots
@@ -237,6 +235,7 @@ def _overlay(axes: Axes, subject: FitSubject, pair: list[int]) -> None:
 
 
 def surface(subject: FitSubject) -> Figure:
+    """Draw the likelihood over two parameters, with its roots and some of the paths to them."""
     fitted, fit = subject.fitted, subject.record
     shown = subject.leading or [root for root in fit["roots"] if not root["spurious"]][:1]
     if not shown:

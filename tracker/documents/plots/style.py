@@ -28,15 +28,14 @@ FORMATS = ("png", "svg", "pdf")
 
 Look = dict[str, Any]  # Matplotlib's keyword arguments for a line or a marker
 
-DRAWING = threading.Lock()  # Matplotlib's font cache is not safe across threads
+DRAWING = threading.RLock()  # Matplotlib's font cache is not safe across threads
 
 
 class SelfShowing(Figure):
     """A notebook shows it unasked. Pyplot never hears of it, so it shows once and needs no closing."""
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        with DRAWING:
-            return rendered(self, "png"), {"width": round(100 * self.get_figwidth())}
+        return rendered(self, "png"), {"width": round(100 * self.get_figwidth())}
 
 
 def plain(text: str, most: int = 70) -> str:
@@ -46,6 +45,7 @@ def plain(text: str, most: int = 70) -> str:
 
 
 def nth(position: int) -> Look:
+    """Return the colour and the dashes of the line of the n-th root."""
     return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[position % len(DASHES)]}
 
 
@@ -69,6 +69,7 @@ def cause_look(position: int) -> Look:
 def canvas(
     title: str, subtitle: str, rows: int = 1, columns: int = 1, height: float = 4.8, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
+    """Return a figure with its titles, and its axes row by row."""
     figure = SelfShowing(figsize=(7.2, height), layout="constrained")
     figure.suptitle(f"{title}\n{plain(subtitle, 85)}", fontsize=10.5)
     axes = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
@@ -80,6 +81,7 @@ def canvas(
 
 
 def grid(axes: Axes, axis: Literal["both", "x", "y"] = "both") -> None:
+    """Draw a faint grid."""
     axes.grid(axis=axis, color="#e4e4e4", linewidth=0.6)
 
 
@@ -132,12 +134,14 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
 
 
 def padded(values: Floats | Sequence[float], share: float = 0.06) -> tuple[float, float]:
+    """Return limits for an axis that leave a margin around these values."""
     low, high = float(np.min(values)), float(np.max(values))
     margin = (high - low) * share or abs(high) * share or 1.0
     return low - margin, high + margin
 
 
 def about(fit: FitName) -> str:
+    """Name a fit in a plot's subtitle."""
     return f"Fit {fit['fit']}: {words.model(fit)} on {fit['name']}"
 
 
@@ -147,15 +151,17 @@ def edge_look(position: int) -> Look:
 
 
 def root_label(root: RootRole) -> str:
+    """Name a root in a legend."""
     return f"root {root['root']}, {words.role(root)}"
 
 
 def rendered(figure: Figure, file_format: str) -> bytes:
+    """Return a figure as a file, without the date, so that the same figure gives the same bytes."""
     out = io.BytesIO()
     undated = {
         "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
         "pdf": {"CreationDate": None},
     }
-    with _any_script():
+    with DRAWING, _any_script():
         figure.savefig(out, format=file_format, dpi=150, metadata=undated.get(file_format))
     return out.getvalue()

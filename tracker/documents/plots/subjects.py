@@ -1,52 +1,73 @@
 """What a plot is of: a fit or a batch, read from the database as far as the plot needs it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+from sqlalchemy import Connection
+
 from tracker.answers.forecasts import Outlook
 from tracker.answers.groups import members
+from tracker.answers.loading import load
 from tracker.answers.questions import in_use
-from tracker.api.arguments import AnyModel, At
-from tracker.api.history import History
-from tracker.api.inference import read
 from tracker.batches.stored import StoredFit
+from tracker.documents.fits import bearing_edges, edge_label
 from tracker.documents.plots import style
 from tracker.errors import InputError
+from tracker.fitting import figures
 from tracker.inference.edf import Cdf
 from tracker.inference.fitted import Fitted
-from tracker.models.catalog import of_maxima
 from tracker.models.factors import Condition, as_covariates
+from tracker.options import AnyModel, Pairs
 from tracker.roots.edges import Edge
-from tracker.store import attempts, batch_results
+from tracker.store import attempts, batch_results, batch_status
 from tracker.store.address import Target
 from tracker.store.batch_results import Cell
 from tracker.store.database import open_database
-from tracker.store.fits import audit, contenders
-from tracker.store.records import Attempt, Audit, Fit, Iterate, RootRecord
-from tracker.views import edges as edge_view
+from tracker.store.fits import audit
+from tracker.store.records import (
+    Attempt,
+    Audit,
+    BatchStatus,
+    Fit,
+    Iterate,
+    RootRecord,
+    SolverRates,
+    contenders,
+)
+from tracker.store.search import Filter
 
 SHOWN_ROOTS = 4
 SHOWN_EDGES = 2
 
 
 @dataclass(frozen=True)
-class FitSubject:
+class _Subject:
     db: Target
     number: int
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Give a connection to the subject's database."""
+        with open_database(self.db) as database, database.reading() as connection:
+            yield connection
+
+
+@dataclass(frozen=True)
+class FitSubject(_Subject):
+    """One fit, with the options of its plot. Each part is read when it is first needed."""
+
     model: AnyModel | None = None
     vary: Sequence[str] = ()
     attempt: int | None = None
-    at: At = None
+    at: Pairs = None
     outlook: Outlook | None = None  # for a forecast
-
-    @property
-    def history(self) -> History:
-        return History(self.db)
 
     @cached_property
     def record(self) -> Audit:
-        with open_database(self.db) as database, database.reading() as connection:
+        """The finished fit, with its decisions."""
+        with self.reading() as connection:
             fit = audit(connection, self.number)
         if fit["state"] != "done":
             raise InputError(f"Fit {fit['fit']} is {fit['state']}, so there is nothing to plot.")
@@ -54,11 +75,12 @@ class FitSubject:
 
     @cached_property
     def leading(self) -> list[RootRecord]:
+        """The chosen root and its rivals."""
         return contenders(self.record)[:SHOWN_ROOTS]
 
     @cached_property
     def stored(self) -> StoredFit:
-        return read(self.db, self.number, self.model)
+        return load(self.db, self.number, self.model)
 
     @property
     def fitted(self) -> Fitted:
@@ -66,15 +88,16 @@ class FitSubject:
 
     @cached_property
     def edges(self) -> list[tuple[str, Edge]]:
-        """Those that bear on the verdict, each with its label."""
-        shown = edge_view.bearing(self.record)[:SHOWN_EDGES]
-        found = [(edge_view.label(each), self.fitted.edges[each["edge"] - 1]) for each in shown]
+        """The edges that bear on the verdict, each with its label."""
+        shown = bearing_edges(self.record)[:SHOWN_EDGES]
+        found = [(edge_label(each), self.fitted.edges[each["edge"] - 1]) for each in shown]
         if found and (steeper := self.fitted.beyond_the_corner) and not steeper.mirrored:
             found.insert(0, ("with the threshold fixed", steeper.edge))
         return found
 
     @property
     def with_cdf(self) -> Fitted:
+        """The fit, for a plot that needs its distribution function."""
         if not self.fitted.model.has_cdf:
             raise InputError(f"{self.fitted.model.name} needs a cdf method for this plot.")
         return self.fitted
@@ -94,10 +117,8 @@ class FitSubject:
     @property
     def quantity(self) -> str:
         """The label of an axis of times or values."""
-        unnamed = "Time" if self.fitted.model.needs.above is not None else "Value"
-        return style.plain(
-            self.record["data"]["quantity"] or ("Value" if of_maxima(self.record["model"]) else unnamed)
-        )
+        is_time = self.fitted.model.needs.above is not None and figures.of(self.record["model"]).has_lives
+        return style.plain(self.record["data"]["quantity"] or ("Time" if is_time else "Value"))
 
     @property
     def data_label(self) -> str:
@@ -109,23 +130,29 @@ class FitSubject:
 
     @cached_property
     def attempts(self) -> list[Attempt]:
-        return self.history.attempts(self.number, limit=20_000)
+        """The fit's attempts, or as many as a plot can show."""
+        return self._listed(20_000)
+
+    def _listed(self, limit: int, offset: int = 0) -> list[Attempt]:
+        with self.reading() as connection:
+            return attempts.listing(connection, self.number, None, None, None, limit, offset)
 
     def traced(self, most: int) -> list[tuple[Attempt, list[Iterate]]]:
         """Attempts with their traces: the one asked for, or some of each solver's from random and user starts."""
         if self.attempt is not None:
-            trace = self.history.trace(self.number, self.attempt)
-            return [(self.history.attempts(self.number, offset=self.attempt - 1, limit=1)[0], trace)]
+            with self.reading() as connection:
+                trace = attempts.trace(connection, self.number, self.attempt)
+            return [(self._listed(1, self.attempt - 1)[0], trace)]
         rated = [each for each in self.attempts if each["origin"] in ("random", "user")] or self.attempts
         picked = sorted(rated, key=lambda each: each["start"])[:most]
-        with open_database(self.db) as database, database.reading() as connection:
+        with self.reading() as connection:
             return [(each, attempts.trace(connection, self.number, each["attempt"])) for each in picked]
 
 
 @dataclass(frozen=True)
-class BatchSubject:
-    db: Target
-    number: int
+class BatchSubject(_Subject):
+    """One batch, with the options of its plot. Each part is read when it is first needed."""
+
     cell: int | None = None
     vary: Sequence[str] = ()
     model: AnyModel | None = None
@@ -136,13 +163,25 @@ class BatchSubject:
         return members(self.db, self.number)
 
     @cached_property
+    def status(self) -> BatchStatus:
+        """How far the batch has got."""
+        with self.reading() as connection:
+            return batch_status.status(connection, self.number)
+
+    def solver_rates(self, by: str | None = None) -> list[SolverRates]:
+        """Return how the solvers fared in the fits that are not retracted."""
+        with self.reading() as connection:
+            return attempts.solver_rates(connection, None, Filter(batch=self.number), by)
+
+    @cached_property
     def title(self) -> str:
-        batch = History(self.db).status(self.number)
+        """The batch's number and name, and the cell if one is named."""
+        batch = self.status
         return f"Batch {batch['batch']}: {batch['name']}" + (f", cell {self.cell}" if self.cell else "")
 
     @cached_property
     def cells(self) -> list[Cell]:
-        with open_database(self.db) as database, database.reading() as connection:
+        with self.reading() as connection:
             found = batch_results.by_cell(connection, self.number)
         if self.cell is not None and not 0 < self.cell <= len(found):
             raise InputError(
@@ -151,5 +190,5 @@ class BatchSubject:
         return found if self.cell is None else [found[self.cell - 1]]
 
     def timed_attempts(self) -> list[attempts.TimedAttempt]:
-        with open_database(self.db) as database, database.reading() as connection:
+        with self.reading() as connection:
             return attempts.timed_attempts(connection, self.number, self.cell)

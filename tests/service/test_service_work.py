@@ -1,0 +1,161 @@
+"""Long work over HTTP: batches that an agent runs, and jobs that the server runs."""
+
+import threading
+
+import pytest
+
+import tracker
+from tests.service.service_support import SECOND, TIMES, in_process, rows_stored
+from tests.support import answer, sql, until
+from tracker import limits, stopping
+from tracker.answers import predictions
+from tracker.service import intake, jobs
+
+DB = "tracker.db"
+LIVES = [3.1, 4.6, 5.6, 6.8]
+
+
+@pytest.fixture
+def client():
+    with in_process(DB) as client:
+        yield client
+
+
+@pytest.fixture
+def no_time_limit(monkeypatch):
+    """A time limit needs a worker process, which takes seconds to start."""
+    monkeypatch.setattr(intake, "_allowed_plan", lambda plan: plan)
+
+
+def ended(client, queued, **query):
+    assert queued.status_code == 202, queued.text
+    until(lambda: client.get(queued.headers["location"]).status_code != 202)
+    return client.get(queued.headers["location"], params=query)
+
+
+def test_a_queued_selection_ranks_as_the_function_does_with_the_models_that_edges_name(client, no_time_limit):
+    path, options = answer("never-fail-select.csv"), {"starts": 10, "seed": 1}
+    queued = client.post(
+        "/api/selections",
+        files={"data": (path.name, path.read_bytes())},
+        data={"components": "1-2", **options},
+    )
+    assert (queued.status_code, queued.json()["fits"]) == (202, 2)
+    assert "has not finished" in client.get("/api/batches/1/ranking").json()["error"]
+    tracker.agent(once=True)
+    expected = tracker.select(path, components=[1, 2], by="aic", db="other.db", **options)
+    ranked = client.get("/api/batches/1/ranking?by=aic").json()
+    assert [(row["model"], row["aic"]) for row in ranked] == [(row["model"], row["aic"]) for row in expected]
+    assert "limited(weibull)" in [row["model"] for row in ranked]
+
+
+def test_fits_of_other_data_are_not_ranked(cli):
+    samples = {"n": 8, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}}
+    tracker.run({"datasets": samples, "fits": {"starts": 1}})
+    assert "not all of the same data" in cli.refused("ranking", 1)
+    tracker.retract(batch=1, reason="a trial")
+    assert "nothing to rank" in cli.refused("ranking", 1)
+    assert "no batch 2" in cli.refused("ranking", 2)
+
+
+def test_a_queued_refit_reads_the_file_as_its_parent_did_and_says_so(client, no_time_limit):
+    may = b"time,code\n3,0\n4,0\n6,0\n7,1\n"
+    client.post("/api/fits", files={"data": ("may.csv", may)}, data={"status_column": "code", "failed": 0})
+    tracker.agent(once=True)
+    queued = client.post("/api/fits/1/refits", files={"data": ("june.csv", may + b"9,0\n")})
+    assert queued.json()["remarks"] == ["Read as before, with --status-column code --failed 0."]
+    tracker.agent(once=True)
+    assert [row["failures"] for row in client.get("/api/fits/1/lineage").json()] == [3, 4]
+
+
+def test_a_cancelled_batch_is_resumed_by_an_agent(client, no_time_limit, monkeypatch):
+    client.post("/api/fits", files={"data": TIMES})
+    client.post("/api/batches/1/cancel")
+    assert tracker.agent(once=True) == []
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "QUEUE_FITS", 0)
+        assert client.post("/api/batches/1/resume").status_code == 429
+    resumed = client.post("/api/batches/1/resume")
+    assert (resumed.status_code, resumed.json()["state"]) == (202, "queued")
+    assert [batch["done"] for batch in tracker.agent(once=True)] == [1]
+    assert "nothing to run" in client.post("/api/batches/1/resume").json()["error"]
+
+
+def test_a_retraction_and_a_job_name_their_person(db):
+    for _ in range(2):
+        tracker.fit(LIVES, starts=1)
+    with in_process(db) as client:
+        saved = client.post("/api/fits/last/predict", data={"method": "wald", "save": "true"}, headers=SECOND)
+        assert ended(client, saved, format="csv").text.startswith("root,kind,")
+        assert (
+            client.post("/api/fits/1/retraction", data={"reason": "a slip"}, headers=SECOND).json()["fits"]
+            == 1
+        )
+        assert client.post("/api/batches/2/retraction", data={"reason": "why", "fit": 1}).status_code == 400
+    history = tracker.History()
+    assert (
+        history.show(1)["retracted"]["by"]
+        == history.audit(2)["saved_predictions"][0]["by"]
+        == "second engineer"
+    )
+    assert history.show(2)["retracted"] is None
+
+
+def test_a_get_stores_nothing_and_no_route_takes_code_or_a_place_to_run(client):
+    tracker.fit(LIVES, starts=1)
+    before = rows_stored(DB)
+    for query in ("save=true", "model=mine:Model", "scheduler=a", "db=other.db", "workers=2"):
+        assert "Unknown field" in client.get(f"/api/fits/1/predict?method=wald&{query}").json()["error"]
+    assert (
+        "runs no code"
+        in client.post("/api/selections", files={"data": TIMES}, data={"model": ["gamma", "a:B"]}).text
+    )
+    assert "10,000 resamples" in client.post("/api/fits/1/tests", data={"resamples": 10_001}).text
+    assert (
+        "10,000 resamples"
+        in client.post("/api/selections", files={"data": TIMES}, data={"resamples": 10_001}).text
+    )
+    assert client.post("/api/fits/9/tests").status_code == client.get("/api/jobs/none").status_code == 404
+    assert rows_stored(DB) == before
+
+
+def test_a_job_that_fails_gives_its_refusal(client):
+    tracker.fit(LIVES, starts=1)
+    refused = ended(client, client.post("/api/fits/1/forecast", data={"horizon": 5}))
+    assert (refused.status_code, "still running" in refused.json()["error"]) == (400, True)
+
+
+@pytest.fixture
+def endless(monkeypatch):
+    """Predictions that go on until they are stopped. The event is set when one has begun."""
+    begun = threading.Event()
+
+    def never(*_):
+        begun.set()
+        until(stopping.wanted)
+        stopping.check()
+
+    tracker.fit(LIVES, starts=1)
+    monkeypatch.setattr(predictions, "answer", never)
+    return begun
+
+
+def test_jobs_wait_their_turn_within_a_limit_and_can_be_cancelled(endless, monkeypatch):
+    monkeypatch.setattr(jobs, "AT_ONCE", 1)
+    monkeypatch.setattr(limits, "JOBS", 2)
+    with in_process(DB) as client:
+        first, second, third = (client.post("/api/fits/1/predict", data={"save": 1}) for _ in range(3))
+        assert third.status_code == 429 and endless.wait(60)
+        assert [client.get(each.headers["location"]).json()["state"] for each in (first, second)] == [
+            "running",
+            "queued",
+        ]
+        for each in (second, first):
+            client.post(f"{each.headers['location']}/cancel")
+        assert [ended(client, each).status_code for each in (first, second)] == [409, 409]
+    assert sql(DB, "SELECT count(*) FROM annotations") == [(0,)]
+
+
+def test_a_job_ends_at_its_deadline(endless, client, monkeypatch):
+    monkeypatch.setattr(limits, "JOB_SECONDS", 0)
+    assert ended(client, client.post("/api/fits/1/predict")).status_code == 504

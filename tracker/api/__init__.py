@@ -1,1 +1,0 @@
-"""The Python API. The commands call it too."""

@@ -1,0 +1,327 @@
+"""The operations that infer from a stored fit: tests of fit, predictions, forecasts and distributions."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from tracker.batches.where import Where
+from tracker.documents import formats, listings, predictions
+from tracker.documents.tree import Document, document, sentence, step
+from tracker.inference.options import (
+    RESAMPLES,
+    BoundMethod,
+    Information,
+    Level,
+    Resamples,
+    Side,
+    Statistics,
+    TestMethod,
+)
+from tracker.operations import results
+from tracker.operations.declaration import (
+    At,
+    DaskClient,
+    Db,
+    Effect,
+    FitId,
+    OnProgress,
+    Operation,
+    OwnModel,
+    Period,
+    Scheduler,
+    Seed,
+    Shipments,
+    WorkerCount,
+)
+from tracker.operations.results import Result, Rows, View
+from tracker.options import AnyModel, Option, Pairs, many
+from tracker.store.records import Fit, Forecast, ObservationRow, Prediction, TestRecord
+
+if TYPE_CHECKING:
+    from tracker.answers.distributions import FittedDistribution
+
+FitRecord = TypeVar("FitRecord", bound=Fit, covariant=True)
+F = TypeVar("F", bound=Fit)
+
+AnyRoot = Annotated[int | None, Option("The root. Else the chosen one.", "N")]
+Roots = Annotated[int | None, Option("This root alone. Else the chosen one and its rivals.", "N")]
+Covariate = Annotated[float | None, Option("The stress or age, for a power-law.", "VALUE")]
+FitsSeed = Annotated[int | str | None, Option("The seed of the resamples. Else the fit's own.", "N")]
+
+
+@Operation(Effect.APPENDS, "Infer", example="tracker gof 1 --method bootstrap", routes=["/fits/{fit}/tests"])
+def gof(
+    fit: FitId,
+    *,
+    root: AnyRoot = None,
+    statistics: Statistics = (),
+    method: TestMethod = None,
+    information: Information = "observed",
+    resamples: Resamples = RESAMPLES,
+    seed: Seed = None,
+    model: OwnModel = None,
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+) -> Rows[TestRecord]:
+    """Test the goodness of fit at a root, and store the tests.
+
+    Returns a row for each statistic, with its `value` and `p_value`. A small p means a poor fit.
+
+    Example:
+        >>> fit = tracker.fit([31, 46, 56, 68, 75, 90, 104, 131], seed=1)
+        >>> tracker.gof(fit["fit"], statistics="ad")[0]["p_value"] > 0.05
+        True
+    """
+    import numpy as np
+
+    from tracker.answers.loading import load, spreading
+    from tracker.batches.planning.plan import checked_seed, gof_request
+    from tracker.inference.gof import run
+    from tracker.store import seals, writing
+    from tracker.store.database import open_database
+    from tracker.store.fits import test_record
+
+    request = gof_request(many(statistics), method, information, resamples)
+    where, number = Where(workers, scheduler, client), checked_seed(seed)
+    stored = load(db, fit, model)
+    root = stored.root(root)
+    with open_database(db) as database:
+        with database.writing() as connection:  # so that one who may not write learns it before the work
+            seals.lock_fits(connection, stored.record["fit"])
+        with spreading(where, progress) as spread:
+            made = run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
+        added = writing.add_tests(database, stored.record["fit"], made, number)
+    return results.rows(map(test_record, added), View(predictions.tests, [stored.record]))
+
+
+def _saved(fit: int, rows: Sequence[Prediction]) -> Document:
+    return document(
+        predictions.predictions(rows),
+        sentence("Saved. ", step("audit", fit=fit), " and the report list these figures."),
+    )
+
+
+@Operation(
+    Effect.READS,
+    "Infer",
+    example="tracker predict 1 --quantile 0.1 --level 0.9 --side lower",
+    routes=["/fits/{fit}/predict"],
+    cost="inference",
+    listing=True,
+)
+def predict(
+    fit: FitId,
+    *,
+    quantiles: Annotated[
+        float | Iterable[float],
+        Option("A share failed: 0.1 is B10. Else B1 and B10.", "P", singular="quantile"),
+    ] = (),
+    times: Annotated[
+        float | Iterable[float], Option("A time for the reliability.", "T", singular="time")
+    ] = (),
+    mean: Annotated[bool, Option("The mean life.")] = False,
+    return_periods: Annotated[
+        float | Iterable[float],
+        Option("The level exceeded once in N blocks, such as years.", "N", singular="return_period"),
+    ] = (),
+    given: Annotated[
+        float | None, Option("For a unit that has survived to this age. Lives are then what remains.", "AGE")
+    ] = None,
+    parameters: Annotated[bool, Option("Instead, bounds on the model's parameters.")] = False,
+    covariate: Covariate = None,
+    at: At = None,
+    level: Level = 0.95,
+    side: Side = "both",
+    method: BoundMethod = "calibrated",
+    root: Roots = None,
+    resamples: Resamples = RESAMPLES,
+    seed: FitsSeed = None,
+    save: Annotated[
+        bool, Option("Add the figures and their method to the audit trail, to quote them.", appends=True)
+    ] = False,
+    model: OwnModel = None,
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+) -> Rows[Prediction]:
+    """Give B-lives, reliabilities, means or return levels with bounds, at the chosen root and its rivals.
+
+    Returns a row for each figure at each root, with its `estimate`, `lower` and `upper`. A row's `notes` say what
+    must be known before it is used.
+
+    Example:
+        >>> fit = tracker.fit([31, 46, 56, 68, 75, 90, 104, 131], seed=1)
+        >>> (b10,) = tracker.predict(fit["fit"], quantiles=0.1, side="lower", method="profile")
+        >>> b10["lower"] < b10["estimate"]
+        True
+    """
+    from tracker.answers import predictions as answers
+    from tracker.answers.loading import load, spreading
+    from tracker.answers.questions import PredictionRequest
+    from tracker.batches.planning.plan import bound_request, checked_seed
+    from tracker.store.database import open_database
+
+    asked = PredictionRequest.checked(
+        quantiles, times, parameters, covariate, at, mean, return_periods, given
+    )
+    request = bound_request(method, level, side, resamples)
+    where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
+    stored = load(db, fit, model)
+    if save:  # a refusal must come before the work
+        with open_database(db) as database, database.writing() as connection:
+            answers.require_quotable(connection, stored.record["fit"])
+    with spreading(where, progress) as spread:
+        rows = answers.answer(stored, asked, request, root, number, spread)
+    if not save:
+        return results.rows(rows, View(predictions.predictions, [stored.record]))
+    with open_database(db) as database, database.writing() as connection:
+        answers.save(connection, stored, rows)
+    return results.rows(rows, View(partial(_saved, stored.record["fit"]), [stored.record]))
+
+
+@Operation(
+    Effect.READS,
+    "Infer",
+    example="tracker forecast 1 --horizon 12 --period 3",
+    routes=["/fits/{fit}/forecast"],
+    cost="inference",
+)
+def forecast(
+    fit: FitId,
+    *,
+    horizon: Annotated[float, Option("How far ahead, in the data's unit of age.", "H")],
+    period: Period = None,
+    shipments: Shipments = (),
+    at: At = None,
+    level: Level = 0.95,
+    side: Side = "both",
+    method: BoundMethod = "calibrated",
+    root: Roots = None,
+    resamples: Resamples = RESAMPLES,
+    seed: FitsSeed = None,
+    model: OwnModel = None,
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+) -> Rows[Forecast]:
+    """Forecast the failures among the units that are still running, with a prediction interval.
+
+    Returns a row for each period at each root, with the number `expected` and its `lower` and `upper` limits, and
+    the same for the total so far.
+
+    Example:
+        >>> fleet = {"time": [4, 7, 9, 12], "status": ["failed"] * 3 + ["right"], "count": [1, 2, 3, 500]}
+        >>> fit = tracker.fit(fleet, seed=1)
+        >>> rows = tracker.forecast(fit["fit"], horizon=12, period=6, method="profile")
+        >>> [(row["start"], row["end"], row["running"]) for row in rows]
+        [(0.0, 6.0, 500), (6.0, 12.0, 500)]
+    """
+    from tracker.answers import forecasts
+    from tracker.answers.loading import load, spreading
+    from tracker.batches.planning.plan import bound_request, checked_seed
+
+    outlook = forecasts.Outlook.checked(horizon, period, shipments, at)
+    request = bound_request(method, level, side, resamples)
+    where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)
+    stored = load(db, fit, model)
+    with spreading(where, progress) as spread:
+        rows = forecasts.answer(stored, outlook, request, root, number, spread)
+    return results.rows(rows, View(predictions.forecasts, [stored.record]))
+
+
+@Operation(
+    Effect.READS,
+    "Infer",
+    routes=["/fits/{fit}/memberships"],
+    no_command="`tracker predict --memberships` runs it.",
+)
+def memberships(fit: FitId, *, root: AnyRoot = None, db: Db = None) -> Rows[ObservationRow]:
+    """Give the chance that each observation came from each component of a mixture.
+
+    Returns a row for each distinct observation, with `component1`, `component2` and so on.
+    """
+    from tracker.answers.loading import load
+    from tracker.answers.predictions import memberships as chances
+
+    stored = load(db, fit, None)
+    return results.rows(chances(stored, root), View(listings.memberships, [stored.record], long=True))
+
+
+def _distribution(
+    fit: int | str,
+    root: int | None,
+    at: Pairs,
+    covariate: float | None,
+    model: AnyModel | None,
+    db: Any,
+    depth: int,
+) -> "FittedDistribution":
+    """`depth` is how many calls lie between the user's line, where the warning is laid, and this function."""
+    from tracker.answers.distributions import stored_distribution
+
+    found = stored_distribution(fit, root, at, covariate, model, db)
+    if found.notes:
+        warnings.warn(" ".join(found.notes), stacklevel=depth + 2)
+    return found
+
+
+_AN_OBJECT = "It returns a Python object. `predict` gives the same figures as text."
+
+
+@Operation(Effect.READS, "Infer", no_command=_AN_OBJECT, no_route=_AN_OBJECT)
+def distribution(
+    fit: FitId,
+    root: AnyRoot = None,
+    *,
+    at: At = None,
+    covariate: Covariate = None,
+    model: OwnModel = None,
+    db: Db = None,
+) -> "FittedDistribution":
+    """Give a stored fit's distribution at a root. Where an edge wins, it is the one from which `predict` answers.
+
+    Returns an object with SciPy's `cdf`, `sf`, `pdf`, `ppf`, `rvs` and `mean`. It warns of all that is in the
+    object's `notes`, such as a verdict that is not clear.
+
+    Example:
+        >>> fit = tracker.fit([31, 46, 56, 68, 75, 90, 104, 131], seed=1)
+        >>> life = tracker.distribution(fit["fit"])
+        >>> print(round(life.cdf(fit["b10"]), 6))
+        0.1
+    """
+    return _distribution(fit, root, at, covariate, model, db, depth=2)
+
+
+class FitResult(Result[FitRecord]):
+    """A dict with the keys of a stored fit. It shows itself as the command's table, and gives its distribution."""
+
+    def distribution(
+        self,
+        root: int | None = None,
+        *,
+        at: Pairs = None,
+        covariate: float | None = None,
+        model: AnyModel | None = None,
+    ) -> "FittedDistribution":
+        """Return the distribution at a root, by default the one chosen now. See `tracker.distribution`."""
+        return _distribution(
+            f"uuid:{self['uuid']}", root, at, covariate, model, self._view and self._view.db, depth=1
+        )
+
+
+def of_fit(record: F, db: Any, shown_by: Callable[[F], Document], **view: Any) -> FitResult[F]:
+    """Return a whole fit as a result. `view` has further fields of its `View`."""
+    from tracker.store.address import anchored
+
+    made: FitResult[F] = FitResult(record)
+    made._view = replace(View(shown_by, [record], formats.per_root, db=anchored(db)), **view)
+    return made

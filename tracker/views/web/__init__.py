@@ -1,1 +1,0 @@
-"""The web view, and the service that accepts work."""
