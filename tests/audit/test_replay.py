@@ -1,5 +1,6 @@
 """A replay compares the verdict, the rivals and the tests too."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -106,7 +107,7 @@ def test_a_retracted_fit_is_replayed_as_such(cli):
     tracker.fit("example:rockette", starts=1)
     assert tracker.replay(1)["retracted"] is None
     tracker.retract(1, reason="a slip")
-    assert "It is retracted: a slip" in cli.text("replay", 1)
+    assert re.search("was RETRACTED by tester .*: a slip", cli.text("replay", 1))
 
 
 def test_a_likelihood_ratio_is_made_again_where_both_fits_are():

@@ -31,7 +31,7 @@ def test_select_fits_a_model_that_is_no_mixture_once(cli):
         "select", "example:epoxy-1", "--model", "weibull3", "--model", "normal", "--components", "1,2"
     )
     assert max(map(len, text.splitlines())) <= 80
-    assert "no-maximum" in text.splitlines()[5]
+    assert "no-maximum" in text.partition("─\n")[2].splitlines()[3]
     assert [row["model"] for row in cli.json("fits")] == ["gumbel-min", "normal", "normal", "weibull3"]
 
 

@@ -137,7 +137,7 @@ def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_t
     location, _ = life_test
     cli.text("report", 1, "--at", "celsius=100")
     page = Path("fit-1.html").read_text(encoding="utf-8")
-    cells = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.split("<tr>")]
+    cells = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.split("<tr")]
     found = {row[0]: row for row in cells if row}
     assert float(found["B50"][3]) == pytest.approx(np.exp(location(100)), rel=1e-3)
     assert float(found["celsius 160"][1]) == pytest.approx(np.exp(location(100) - location(160)), rel=1e-3)

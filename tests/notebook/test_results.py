@@ -123,7 +123,7 @@ def test_a_frame_without_pandas(made, monkeypatch):
 def banners(result):
     """The colour and the text of each that comes before the first table."""
     top = result._repr_html_().partition("<table")[0]
-    found = re.findall(r"solid rgb\((.*?)\).*?>(.*?)</div>", top, re.DOTALL)
+    found = re.findall(r"solid rgb\((.*?)\).*?>(.*?)</p>", top, re.DOTALL)
     return [(colour, html.unescape(re.sub("<.*?>", "", text))) for colour, text in found]
 
 
@@ -139,7 +139,11 @@ def test_the_verdict_comes_before_any_figure_and_once(made):
 def test_an_unreliable_fit_is_red():
     fit = tracker.fit(FILES / "answers" / "never-fail.csv", components=2, starts=10, seed=1)
     assert fit["verdict"] != "clear"
-    assert banners(fit) == [("213,40,0", f"Verdict: {fit['verdict']}. {fit['advice']}")]
+    advice = fit["advice"].replace(
+        """`tracker fit dataset:1 --model "limited(weibull)"`""",
+        "tracker.fit('dataset:1', model='limited(weibull)')",
+    )
+    assert banners(fit) == [("213,40,0", f"Verdict: {fit['verdict']}. {advice}")]
     assert f'rgba(213,40,0,.2)">{fit["verdict"]}<' in tracker.History().fits()._repr_html_()
 
 

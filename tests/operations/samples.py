@@ -21,7 +21,7 @@ CALLS = {
     "fit": {"data": "fleet.csv", "fix": {"shape": "2"}, "tags": ["a", "b"], **QUICK},
     "select": {"data": "fleet.csv", "models": ["weibull", "normal"], "components": "1", **QUICK},
     "basins": {"data": "fleet.csv", "points": 2, "trials": 0, **QUICK},
-    "refit": {"fit": 2, "data": "fleet.csv", "seed": 1},
+    "refit": {"fit": 1, "data": "later.csv", "seed": 1},
     "run": {"spec": "study.toml"},
     "resume": {"batch": 5},
     "cancel": {"batch": 5},
@@ -74,6 +74,7 @@ SHARED_COMMANDS = {
 
 def write_files():
     Path("fleet.csv").write_text(FLEET)
+    Path("later.csv").write_text(FLEET.replace("330,right", "340,right"))
     Path("study.toml").write_text(SPEC)
 
 

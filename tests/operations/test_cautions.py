@@ -5,6 +5,7 @@ import re
 import shutil
 
 import pytest
+from matplotlib.text import Text
 
 import tracker
 from tests.audit.tampering import tamper
@@ -123,11 +124,11 @@ def test_a_page_about_particular_fits_leads_with_a_broken_seal(afresh, without_s
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", FIT_PLOTS.keys() - {"life-stress"})
+@pytest.mark.parametrize("kind", [kind for kind in FIT_PLOTS if kind != "life-stress"])
 def test_every_plot_shows_a_retraction(kind, retracted):
     tracker.refit(1, "fleet.csv", seed=1)
     figure = tracker.plot(2 if kind == "basins" else 1, kind, horizon=5 if kind == "forecast" else None)
-    texts = [each.get_text() for each in figure.findobj(lambda artist: hasattr(artist, "get_text"))]
+    texts = [each.get_text() for each in figure.findobj(Text)]
     assert any("retracted" in text.lower() for text in texts)
 
 

@@ -9,8 +9,10 @@ import pytest
 import tracker
 from tests.service.service_support import PEOPLE, SECOND, TIMES, in_process, rows_stored
 from tracker import limits
-from tracker.service.access import Guard, Tokens
-from tracker.service.server import application
+from tracker.service import uploads
+from tracker.service.access import Tokens
+from tracker.service.api import Api
+from tracker.service.site import Site
 from tracker.service.workload import Workload
 
 DB = "tracker.db"
@@ -49,8 +51,9 @@ POSTS = {
 @cache
 def paths(method):
     """Those of every route that a server with --accept has, pages included."""
-    routes = application(DB, Guard(accepting=True), Workload()).routes
-    return {route.path for route in routes if method in route.methods}
+    load = Workload()
+    routers = [Api(DB, load, True).router, Site(DB, load, True).router, uploads.routes(DB, load)]
+    return {route.path for router in routers for route in router.routes if method in route.methods}
 
 
 def post_everywhere(client, **headers):

@@ -283,6 +283,11 @@ def _markdown_line(text: str | Paragraph, wording: Wording) -> str:
     return re.sub(r"^(\d+(?=[.)](?:\s|$))|(?=[-+=]))", r"\1\\", line)
 
 
+def _bold(line: str) -> str:
+    """Asterisks make text bold only if they touch it."""
+    return f"**{re.sub('^(?:<br>| )+|(?:<br>| )+$', '', line)}**"
+
+
 def _markdown_table(table: Table) -> str:
     rule = ["---:" if column.holds == "numbers" else "---" for column in table.columns]
     head = [_markdown_text(column.title) for column in table.columns]
@@ -295,19 +300,19 @@ def _markdown(block: Block, wording: Wording) -> str:
         case Heading(text, depth):
             return f"{'#' * (depth + 1)} {_markdown_text(text)}"
         case Paragraph(_, strong):
-            return f"**{_markdown_line(block, wording)}**" if strong else _markdown_line(block, wording)
+            return _bold(_markdown_line(block, wording)) if strong else _markdown_line(block, wording)
         case Caution(_, text, label):
-            lead = f"**{_markdown_text(label)}** " if label else ""
+            lead = f"{_bold(_markdown_text(label))} " if label else ""
             return f"> {lead}{_markdown_line(text, wording)}"
         case Facts(pairs):
             return "\n".join(
-                f"- **{_markdown_text(label)}**: {_markdown_line(fact, wording)}" for label, fact in pairs
+                f"- {_bold(_markdown_text(label))}: {_markdown_line(fact, wording)}" for label, fact in pairs
             )
         case Table():
             return _markdown_table(block)
         case CharacterMaps(maps):
             return "\n\n".join(
-                f"**{_markdown_text(title)}**\n\n```\n{drawing}\n```" for title, drawing in maps.items()
+                f"{_bold(_markdown_text(title))}\n\n```\n{drawing}\n```" for title, drawing in maps.items()
             )
         case Pictures():
             return _markdown_text(_not_shown(block))

@@ -86,8 +86,11 @@ def _is_for_a_program(request: Request) -> bool:
     return request.url.path.startswith("/api/")
 
 
-def refusal(request: Request, status: int, message: str, **more: object) -> Response:
-    """Return a refusal as JSON for a program, with any `more` keys, or else as a page."""
+def refusal(request: Request, status: int, message: str, links: bool = False, **more: object) -> Response:
+    """Return a refusal as JSON for a program, with any `more` keys, or else as a page.
+
+    With `links`, the page words the commands in the message as links where it can.
+    """
     headers = {"Retry-After": str(RETRY_SECONDS)} if status in (429, 503) else {}
     if status == 405:
         headers["Allow"] = _methods(request)
@@ -97,7 +100,7 @@ def refusal(request: Request, status: int, message: str, **more: object) -> Resp
     if status == 503 and not is_form:
         headers["Refresh"] = str(RETRY_SECONDS)  # or the page of a running batch would stop at the first lock
     title = "That was not done" if is_form and status == 400 else _TITLES.get(status, "Something failed")
-    page = rendering.render("error", title=title, message=storable(message), is_form=is_form)
+    page = rendering.render("error", title=title, message=storable(message), links=links, is_form=is_form)
     return HTMLResponse(page, status, headers)
 
 
@@ -125,4 +128,6 @@ def explain(db: Target, request: Request, error: Exception) -> Response:
     if isinstance(error, Ambiguity):
         answers = [{"answer": offer.words, "options": offer.reading.given} for offer in error.offers]
         return refusal(request, status, message, question=error.problem, answers=answers)
-    return refusal(request, status, message)
+    return refusal(
+        request, status, message, links=isinstance(error, InputError)
+    )  # a limit of ours needs the command

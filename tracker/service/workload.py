@@ -194,8 +194,9 @@ def _require_few(request: Request, command: str) -> None:
             for key, _ in request.query_params.multi_items()
         )
         if asked > most:
-            raise InputError(
-                f"The web view takes at most {most:,} {what} in one request, not {asked:,}. For more, run `{command}`."
+            raise Refused(
+                400,
+                f"The web view takes at most {most:,} {what} in one request, not {asked:,}. For more, run `{command}`.",
             )
 
 
@@ -290,7 +291,7 @@ class Workload:
         busy = f"The server is busy with other requests of this kind. Try again, or run `{command}`."
         late = f"The web view works on a request for at most {WORK_SECONDS:g} seconds. Run `{command}`."
         _in_hand.set(held)  # for this task alone
-        timer = held.end_after(TURN_SECONDS, TrackerError(busy))
+        timer = held.end_after(TURN_SECONDS, Refused(503, busy))
         try:
             async with self._lanes[lane]:
                 held.started = True

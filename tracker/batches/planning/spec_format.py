@@ -46,8 +46,8 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-def _keys_of(group: type) -> Any:
-    """Return a section with a key for each option of a group. A subclass restates only keys of a special form."""
+def _with_keys_of(group: type, section: type[Section]) -> Any:
+    """Return the section with a further key for each option of a group. A subclass restates keys of a special form."""
     keys: dict[str, Any] = {}
     for name, argument in options_of(group).items():
         if argument.is_mapping:
@@ -56,11 +56,23 @@ def _keys_of(group: type) -> Any:
             keys[name] = (Several[get_args(argument.annotation)[0]], [])  # type: ignore[misc]
         else:
             keys[name] = (argument.annotation, argument.default)
-    return create_model(f"{group.__name__}Keys", __base__=Section, **keys)
+    return create_model(f"{group.__name__}Keys", __base__=section, **keys)
 
 
-_ReadingKeys: Any = _keys_of(Reading)
-_FitKeys: Any = _keys_of(FitSettings)
+class _DataSource(Section):
+    name: str | None = None
+    file: str | None = None
+    example: str | None = None
+    dataset: int | str | None = None
+
+
+class _Models(Section):
+    model: Axis[str] = ["weibull"]
+    components: Axis[int] = [1]
+
+
+_ReadingKeys: Any = _with_keys_of(Reading, _DataSource)
+_FitKeys: Any = _with_keys_of(FitSettings, _Models)
 
 
 class Simulate(Section):
@@ -105,10 +117,6 @@ class Grouping(Section):
 class Data(_ReadingKeys):
     """An entry of `[[datasets]]`: where its data come from, and how a file is read."""
 
-    name: str | None = None
-    file: str | None = None
-    example: str | None = None
-    dataset: int | str | None = None
     as_of: Annotated[str | None, BeforeValidator(str)] = None  # TOML has dates of its own
     failed: str | int | list[str | int] | None = None
     statuses: Any = None  # as from Python
@@ -169,8 +177,6 @@ class Bound(Section):
 class Fits(_FitKeys):
     """An entry of `[[fits]]`: the options of `fit`, of which three may be lists, and what only a spec can ask for."""
 
-    model: Axis[str] = ["weibull"]
-    components: Axis[int] = [1]
     starts: Axis[int] | None = None
     box: dict[str, Pair] = {}
     probes: bool = True

@@ -164,7 +164,9 @@ def edges(
 def in_use(axes: Axes, subject: FitSubject, x: Floats, places: Places, band: bool = True) -> None:
     """Draw a regression's line at the condition of use, if one was given."""
     if subject.in_use and subject.leading:
-        label = f"in use: {style.plain(words.condition(subject.in_use), 80)}{', with its 95% Wald band' if band else ''}"
+        label = f"in use: {style.plain(words.condition(subject.in_use), 80)}"
+        if band:
+            label += ", with its 95% Wald band"
         axes.plot([], [], color=style.INK, label=label)
         roots(axes, subject, x, places, subject.in_use, {"color": style.INK}, band)
 
