@@ -141,7 +141,9 @@ def _described(name: str, thing: Any, arguments: dict[str, Argument], depth: int
 
 def _python_row(argument: Argument) -> str:
     default = "" if argument.default in (None, False, (), REQUIRED) else f" Default: `{argument.default!r}`."
-    return f"| `{argument.name}` | {argument.help}{' Repeatable.' if argument.repeats else ''}{default} |"
+    form = argument.option.metavar
+    repeats = f" Of the form {form}." if "=" in form else " Repeatable." if argument.repeats else ""
+    return f"| `{argument.name}` | {argument.help}{repeats}{default} |"
 
 
 def public_methods(owner: type) -> dict[str, Callable[..., Any]]:

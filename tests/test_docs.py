@@ -56,6 +56,7 @@ def test_what_is_generated_is_current(path):
     assert (ROOT / path).read_text() == generate.FILES[path](), "Run `python -m scripts.generate`."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
 )

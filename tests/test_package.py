@@ -116,6 +116,7 @@ def test_the_python_api_fits_arrays_and_reads_history():
     assert all(getattr(tracker, name).__doc__ for name in tracker.__all__)
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_in_an_empty_folder(tmp_path):
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
     (wheel,) = Path("dist").iterdir()

@@ -231,6 +231,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_advice_is_true_and_safe_to_follow(name, cli, monkeypatch):
     thrift.few_resamples(monkeypatch)

@@ -93,6 +93,7 @@ def test_select_shares_covariates_and_fixed_values(cli):
     assert "named share" in cli.refused(*command, "--fix", "share=0.5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["weibull", "gamma"])
 def test_select_tests_the_components_of_truncated_data(model, cli):
     data = {**two_humps(), "entry": np.resize([1.0, 3.0], 60)}
@@ -145,6 +146,7 @@ def test_a_regression_takes_starts_and_maps_its_basins(cli):
     assert "no mixture" in cli.refused("predict", 1, "--memberships")
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(cli):
     data = {**made_up.two_causes(masked=0.3), "entry": np.full(80, 0.01)}
     command = ("fit", written(data), "--model", "competing(weibull)", *QUICK)
@@ -235,6 +237,7 @@ def require_text_everywhere(cli, commands, texts):
     assert all(text in html.unescape(page) for text in texts)
 
 
+@pytest.mark.slow
 def test_hostile_columns_and_groups_stay_text(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
     thrift.few_resamples(monkeypatch)
@@ -260,6 +263,7 @@ def test_hostile_columns_and_groups_stay_text(cli, monkeypatch):
     assert fixed["options"]["fix"] == {f"{kind}[{old}]": 0, heat: 0.6}
 
 
+@pytest.mark.slow
 def test_hostile_causes_stay_text(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
     thrift.few_resamples(monkeypatch)

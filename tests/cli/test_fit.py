@@ -78,11 +78,13 @@ def test_users_text_stays_text(db, cli):
     assert cli.json("fits")[0].items() >= {"name": name, "tags": ["'); DROP TABLE fits; --"]}.items()
 
 
+@pytest.mark.slow
 def test_standard_input():
     fit = json.loads(run(*TRACKER, "fit", "-", "--format", "json", input="3.1\n4.6\n5.6\n6.8\n"))
     assert fit["roots"][0]["params"] == pytest.approx({"shape": 4.31300, "scale": 5.53935}, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar():
     ours, theirs = pty.openpty()
     command = [*TRACKER, "fit", ROCKETTE, "--starts", "3000", "--format", "json"]

@@ -46,6 +46,7 @@ def test_fit_select_and_specs_hold_it_in_every_component(cli):
     assert by_cause["options"]["fix"] == both
 
 
+@pytest.mark.slow
 def test_the_test_of_components_keeps_the_shape_in_both_models(cli):
     """These lives vary less than an exponential's. A mixture of exponentials varies more, so it gains nothing."""
     lives = np.loadtxt(ONE_WEIBULL)

@@ -11,6 +11,7 @@ from tests.support import FILES
 ROCKETTE, CABLES = "example:rockette", "example:cables-simulated"
 
 
+@pytest.mark.slow
 def test_select_picks_two_groups_for_the_cables(db, cli):
     rows = cli.json(
         "select", CABLES, "--model", "power-law", "--components", "1-3", "--starts", 20, "--seed", 1

@@ -27,6 +27,7 @@ finish tracker fit data.csv --model gev
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 def test_bash_completes_without_the_store_or_the_numerics(tmp_path):
     entry = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]["tracker"]

@@ -52,6 +52,7 @@ def test_positions_of_truncated_data_follow_the_whole_law(sides, grouped):
     assert np.abs(wrong - LAW.cdf(ignoring)).max() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     ["limited(weibull)", "competing(weibull)", "mixture(weibull, lognormal)", "limited(competing(gamma))"],
@@ -132,6 +133,7 @@ def three_stresses(volts):
     return dict(zip(relations, (40, 5, "Northern Capacitor Co"), strict=True))
 
 
+@pytest.mark.slow
 def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_test, cli, monkeypatch):
     thrift.few_resamples(monkeypatch)
     location, _ = life_test
@@ -151,6 +153,7 @@ def test_the_report_gives_lives_and_accelerations_at_the_condition_of_use(life_t
     assert "'kelvin'" in cli.refused("report", 1, "--at", "kelvin=300")
 
 
+@pytest.mark.slow
 def test_at_is_refused_by_a_plot_that_cannot_show_it_but_not_by_the_report(cli, monkeypatch):
     thrift.few_resamples(monkeypatch)
     use = three_stresses([10.0, 20, 30])

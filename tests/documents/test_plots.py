@@ -64,6 +64,7 @@ def test_the_surface_is_a_profile():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", list({(case.name, case.components): case for case in CASES}.values()), ids=str
 )
@@ -128,6 +129,7 @@ def test_a_report_is_whole_and_keeps_text_as_text(cli, monkeypatch):
     assert NASTY in " ".join(cli.text("choose", 1, 1, "--reason", NASTY).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["no-failures", "one-value"])
 def test_a_fit_without_a_root_still_has_a_report(name):
     tracker.fit(hard(name))

@@ -44,6 +44,7 @@ def quick_report(monkeypatch):
     monkeypatch.setattr(pages, "_bounded", lambda *_: ([], None))
 
 
+@pytest.mark.slow
 def test_a_fit_is_named_by_last_or_its_uuid(db, cli, quick_report):
     first, _ = fit(), fit("example:epoxy-1")
     for name, number in (("last", 2), (f"uuid:{first['uuid'][:13].upper()}", 1)):
@@ -214,6 +215,7 @@ def test_removal_frees_the_data_and_leaves_a_tombstone(db, cli):
     assert sound(db)
 
 
+@pytest.mark.slow
 def test_archives_carry_annotations_and_both_sides_agree(db):
     fit(tags="draft", db="a.db")
     move("a.db", db)
@@ -228,6 +230,7 @@ def test_archives_carry_annotations_and_both_sides_agree(db):
     assert sound(db, "a.db")
 
 
+@pytest.mark.slow
 def test_an_import_neither_brings_back_what_was_removed_nor_removes_anything(db, cli):
     tracker.select(SECRET, models=["weibull", "lognormal"], components=1, starts=2)
     move(db, "copy.db")
@@ -270,6 +273,7 @@ def test_upgrading_again_mends_what_searches_read(db, cli):
     assert (listed(where="b10 > 0 and params.shape > 0"), sound(db)) == ([1], True)
 
 
+@pytest.mark.slow
 def test_a_batch_that_was_retracted_in_one_copy_and_run_in_another_merges_soundly(db):
     tracker.run(STUDY | {"fits": {"model": ["weibull", "lognormal"], "starts": 1}}, detach=True, db="ran.db")
     for copy in ("retracted.db", "waiting.db"):

@@ -4,9 +4,12 @@ import base64
 
 import matplotlib
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from tests.support import ROOT
+
+pytestmark = pytest.mark.slow
 
 CELLS = {
     "start": f"import sys; sys.path.insert(0, {str(ROOT)!r}); import tracker",

@@ -59,6 +59,7 @@ cache_dir = /dev/null
 """
 
 
+@pytest.mark.slow
 def test_mypy_knows_keys_and_methods():
     Path("program.py").write_text(PROGRAM)
     Path("mypy.ini").write_text(CONFIG)

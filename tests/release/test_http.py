@@ -7,6 +7,8 @@ import pytest
 
 from tests.release.recorded import lab, recorded, require_close, require_same, routes, send, serving
 
+pytestmark = pytest.mark.slow
+
 RELEASED = recorded("http")
 TOKEN = "a-token-for-the-tests"
 

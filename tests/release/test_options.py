@@ -47,6 +47,7 @@ def test_a_command_has_help_that_names_its_options(words):
     assert not [name for name in RELEASED["commands"][words]["options"] if name not in printed.out]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", RELEASED["accepted"])
 def test_a_choice_is_still_accepted(command):
     printed = run(command)

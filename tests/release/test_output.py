@@ -23,6 +23,8 @@ from tests.support import TRACKER, sql
 from tracker.answers import predictions
 from tracker.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 RELEASED = released("output")
 
 

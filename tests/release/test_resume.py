@@ -13,6 +13,8 @@ import pytest
 import tracker
 from tests.release.surface import FORMATS, outcome, released
 
+pytestmark = pytest.mark.slow
+
 MODELS = {
     *[(name, count) for name in ("weibull", "lognormal", "normal", "power-law") for count in (1, 2)],
     *[(f"{name}-{end}", 1) for name in ("gumbel", "gev") for end in ("min", "max")],

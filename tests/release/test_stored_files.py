@@ -7,6 +7,8 @@ import pytest
 
 from tests.release.recorded import FORMATS, answer, lab, recorded, require_close
 
+pytestmark = pytest.mark.slow
+
 INTERRUPTED, QUEUED = 50, 51
 
 

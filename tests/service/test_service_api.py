@@ -114,6 +114,7 @@ def test_a_nul_is_no_outage(db):
             assert "NUL character" in client.get(f"/api/{path}").json()["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((FILES / "misread").iterdir()), ids=lambda path: path.name)
 def test_a_file_and_each_answer_to_its_question_are_read_as_by_the_command(path, client):
     def compare(options):
@@ -244,6 +245,7 @@ def test_a_full_queue_refuses_until_there_is_room(client, monkeypatch):
     assert fit(client).json()["batch"] == 3
 
 
+@pytest.mark.slow
 def test_a_request_that_was_given_up_stores_nothing(client, monkeypatch):
     require_room, reached = intake.require_room, threading.Event()
 

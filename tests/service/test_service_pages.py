@@ -29,6 +29,7 @@ def seen(answer):
     return re.search(r'name="seen" value="(\w+)"', answer.text)[1]
 
 
+@pytest.mark.slow
 def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # noqa: F811
     # Two components can share three clusters in two ways. With so many failures a report draws no resamples.
     hours = [centre + step for centre in (100, 200, 310) for step in (-15, -6, 0, 5, 14)]
@@ -132,6 +133,7 @@ def test_a_fault_leaves_the_options_to_mend_it(client):
     )
 
 
+@pytest.mark.slow
 def test_a_regression_is_reported_at_the_condition_that_its_form_gives(client, monkeypatch):
     monkeypatch.setattr("tracker.documents.pages.pictures", lambda *_: {})  # they take most of the time
     rows = [line.split(",") for line in MODES.decode().split()[1:]]

@@ -11,6 +11,8 @@ from tests.service.service_support import FIRST, TIMES, rows_stored, running
 from tests.support import sql, until
 from tracker import limits
 
+pytestmark = pytest.mark.slow
+
 SPEC = "[[datasets]]\nsimulate.params = {shape = 2, scale = 3}\nn = 10\nreplicates = 3\n[[fits]]\nstarts = 2"
 
 

@@ -156,6 +156,7 @@ def test_clicking_through(page, site, module_db):
     assert all(url.startswith((site.url, "data:")) for url in asked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module_db", ["postgres"], indirect=True)
 def test_the_same_pages_from_postgres(site, module_db):
     """A browser adds nothing that depends on the database."""

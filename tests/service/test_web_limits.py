@@ -17,6 +17,8 @@ from tests.service.servers import SOON, forked
 from tests.support import sql
 from tracker.store.database import CannotOpen, Database
 
+pytestmark = pytest.mark.slow
+
 WEB = "tracker.service"
 MIXTURE, SINGLE = 1, 2
 
