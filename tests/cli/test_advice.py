@@ -231,8 +231,10 @@ CASES = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow if place % 5 else ()) for place, name in enumerate(CASES)],
+)
 def test_advice_is_true_and_safe_to_follow(name, cli, monkeypatch):
     thrift.few_resamples(monkeypatch)
     Trail(cli, CASES[name]).check()

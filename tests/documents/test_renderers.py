@@ -146,7 +146,7 @@ def test_a_table_in_each_format():
         "| 2 | - | -2.5<br>-3.5 |",
     ]
     lines = as_latex(table, as_command).splitlines()
-    assert (lines[0], lines[4]) == (r"\noindent\begin{tabular}{rlr}", r"1 & maximum & $-$1.5 \\")
+    assert (lines[1], lines[5]) == (r"\begin{tabular}{rlr}", r"1 & maximum & $-$1.5 \\")
 
 
 def test_latex_compiles_without_packages_and_prints_what_it_was_given():
@@ -165,7 +165,8 @@ def test_latex_compiles_without_packages_and_prints_what_it_was_given():
         r"\input{secret} 50% & $5 #1 <a> --fix",
         CharacterMaps({"a_b": "#.o"}),
     )
-    body = as_latex(shown, as_command)
+    long = Table(["n"], [[f"row{number}."] for number in range(150)])  # far more than a page
+    body = as_latex([*shown, long], as_command)
     Path("t.tex").write_text(f"\\documentclass{{article}}\n\\begin{{document}}\n{body}\\end{{document}}\n")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-no-shell-escape", "t.tex"],
@@ -175,3 +176,4 @@ def test_latex_compiles_without_packages_and_prints_what_it_was_given():
     assert done.returncode == 0, done.stdout[-1500:].decode(errors="replace")
     printed = subprocess.run(["pdftotext", "t.pdf", "-"], capture_output=True, text=True).stdout
     assert r"\input{secret} 50% & $5 #1 <a> --fix" in printed
+    assert [number for number in range(150) if f"row{number}." not in printed] == []

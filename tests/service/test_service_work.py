@@ -47,6 +47,10 @@ def test_a_queued_selection_ranks_as_the_function_does_with_the_models_that_edge
     ranked = client.get("/api/batches/1/ranking?by=aic").json()
     assert [(row["model"], row["aic"]) for row in ranked] == [(row["model"], row["aic"]) for row in expected]
     assert "limited(weibull)" in [row["model"] for row in ranked]
+    tracker.retract(ranked[0]["fit"], reason="a slip")
+    assert (
+        f"Fit {ranked[0]['fit']} was RETRACTED" in client.get("/api/batches/1/ranking?format=markdown").text
+    )
 
 
 def test_fits_of_other_data_are_not_ranked(cli):
@@ -117,6 +121,15 @@ def test_a_get_stores_nothing_and_no_route_takes_code_or_a_place_to_run(client):
     )
     assert client.post("/api/fits/9/tests").status_code == client.get("/api/jobs/none").status_code == 404
     assert rows_stored(DB) == before
+
+
+def test_a_job_tells_of_its_progress(client):
+    tracker.fit(LIVES, starts=1)
+    queued = client.post("/api/fits/1/tests", data={"method": "bootstrap", "resamples": 19})
+    assert ended(client, queued).json()[0]["resamples"] == 19
+    status = client.post(f"{queued.headers['location']}/cancel").json()  # too late to change anything
+    assert (status["state"], status["progress"]["done"]) == ("ended", status["progress"]["total"])
+    assert client.get(queued.headers["location"]).status_code == 200
 
 
 def test_a_job_that_fails_gives_its_refusal(client):

@@ -1,8 +1,9 @@
 """What every answer needs first: the stored fit, and a place to draw resamples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from typing import Any
 
 from tracker import stopping
 from tracker.batches.planning import own_models
@@ -16,6 +17,8 @@ from tracker.store.address import Target
 from tracker.store.database import open_database
 from tracker.store.lookup import FitRef, require
 from tracker.store.schema import fits
+
+COUNTED = "rounds of resamples"  # in reports of progress
 
 
 def fit_number(db: Target, fit: FitRef) -> int:
@@ -33,6 +36,15 @@ def load(db: Target, fit: FitRef, model: AnyModel | None) -> StoredFit:
         return StoredFit.load(connection, fit, own)
 
 
+def _in_this_thread(progress: Progress | None) -> Spread:
+    def spread(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> Iterator[Any]:
+        for done, result in enumerate(spread_here(function, calls), start=1):
+            (progress or silent)(COUNTED, done, len(calls))
+            yield result
+
+    return spread
+
+
 @contextmanager
 def spreading(where: Where, progress: Progress | None) -> Iterator[Spread]:
     """Give a function that spreads resamples over workers. The cluster is reached only when there are some.
@@ -43,16 +55,19 @@ def spreading(where: Where, progress: Progress | None) -> Iterator[Spread]:
 
         @cache
         def connected() -> Spread:
-            return stack.enter_context(where.connect()).spread(progress or silent, "rounds of resamples")
+            return stack.enter_context(where.connect()).spread(progress or silent, COUNTED)
 
-        yield spread_here if stopping.is_watched() else lambda function, calls: connected()(function, calls)
+        if stopping.is_watched():
+            yield _in_this_thread(progress)
+        else:
+            yield lambda function, calls: connected()(function, calls)
 
 
 @contextmanager
 def searching(where: Where, progress: Progress | None) -> Iterator[tuple[Runner, Spread]]:
     """Give a way to run the attempts of one search on workers, and one to spread resamples, as `spreading` does."""
     if stopping.is_watched():
-        yield run_here, spread_here
+        yield run_here, _in_this_thread(progress)
         return
     with where.connect() as pool:
-        yield SpreadRunner(pool, progress or silent), pool.spread(progress or silent, "rounds of resamples")
+        yield SpreadRunner(pool, progress or silent), pool.spread(progress or silent, COUNTED)

@@ -81,7 +81,7 @@ def _overridden(fits: Sequence[Standing]) -> list[Caution]:
     text = f"The first choice of root was overridden in {words.numbered('fit', numbers)}"
     if len(numbers) > 1:
         return [Caution("doubt", sentence(f"{text}."))]
-    return [Caution("doubt", sentence(f"{text}; ", step("audit", fit=numbers[0]), " says why."))]
+    return [Caution("doubt", sentence(f"{text}. ", step("audit", fit=numbers[0]), " says why."))]
 
 
 def verdict(fit: Fit) -> Caution | None:

@@ -131,7 +131,7 @@ def _override(row: Generation) -> Document:
         parts.append(f" Root {root} of {parent} continues as root {found['root']}{own}.")
     elif root:
         parts += [
-            f" No root here is known to continue its root {root}; ",
+            f" No root here is known to continue its root {root}. ",
             step("roots", fit=row["fit"]),
             " lists them.",
         ]

@@ -330,6 +330,9 @@ def as_markdown(document: Document, wording: Wording) -> str:
 
 # LaTeX
 
+LATEX_ROWS = (
+    12  # a tabular cannot break across pages, and a row may take several lines, so a long table is several
+)
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     **{letter: f"{{{letter}}}" for letter in "[*"},  # after \\ or \item, either would begin an argument
@@ -368,9 +371,13 @@ def _latex_table(table: Table) -> str:
     share = 0.5 / max(2, sum(column.holds == "prose" for column in table.columns))
     shapes = {"numbers": "r", "words": "l", "prose": rf"p{{{share:.2f}\linewidth}}"}
     head = " & ".join(_latex_text(column.title) for column in table.columns)
-    body = (" & ".join(map(_latex_cell, table.columns, row)) + r" \\" for row in table.rows)
-    begin = rf"\noindent\begin{{tabular}}{{{''.join(shapes[column.holds] for column in table.columns)}}}"
-    return "\n".join([begin, r"\hline", head + r" \\", r"\hline", *body, r"\hline", r"\end{tabular}"])
+    rows = [" & ".join(map(_latex_cell, table.columns, row)) + r" \\" for row in table.rows]
+    begin = rf"\begin{{tabular}}{{{''.join(shapes[column.holds] for column in table.columns)}}}"
+    lines = [r"\begin{flushleft}"]
+    for first in range(0, max(1, len(rows)), LATEX_ROWS):
+        some = rows[first : first + LATEX_ROWS]
+        lines += [begin, r"\hline", head + r" \\", r"\hline", *some, r"\hline", r"\end{tabular}\par"]
+    return "\n".join([*lines, r"\end{flushleft}"])
 
 
 def _latex(block: Block, wording: Wording) -> str:
@@ -400,4 +407,4 @@ def _latex(block: Block, wording: Wording) -> str:
 
 def as_latex(document: Document, wording: Wording) -> str:
     """Return a document as a part of a LaTeX file. It needs no package."""
-    return _paragraphs(_latex(block, wording) for block in document)
+    return _paragraphs(_latex(block, wording) for block in document) + "\n"  # which ends its last paragraph

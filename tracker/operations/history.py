@@ -331,15 +331,17 @@ class History:
     def ranking(self, batch: BatchId, *, by: Criterion = "bic") -> Rows[RankedFit]:
         """Rank the fits of a finished selection by AIC, AICc and BIC.
 
-        Returns what `select` does: a row for each fit, best first. Retracted fits are left out.
+        Returns what `select` does: a row for each fit, best first. Retracted fits have no row, and its cautions name them.
         """
         from tracker.store import comparisons as queries
         from tracker.store import fits
+        from tracker.store.search import Filter
 
         with self._reading() as connection:
             ranked = queries.ranking(connection, batch, by)
             pooled = fits.show(connection, ranked[0]["fit"])["data"]["pooled"]
-        return results.rows(ranked, View(partial(comparisons.ranking, pooled=pooled), ranked))
+            left_out = fits.listing(connection, Filter(batch=batch, retracted=True))
+        return results.rows(ranked, View(partial(comparisons.ranking, pooled=pooled), [*ranked, *left_out]))
 
     @Operation(Effect.READS, "Query", example="tracker lineage 1", routes=["/fits/{fit}/lineage"])
     def lineage(self, fit: FitId, *, at: At = None) -> Rows[Generation]:
