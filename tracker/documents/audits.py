@@ -356,9 +356,9 @@ def replay(result: Replay) -> Document:
         ("Versions", changed or "the same"),
     ]
     if result["newer_rules"]:
-        then, now = result["verdict"]["stored"], result["verdict"]["replayed"]
+        was, is_now = result["verdict"]["stored"], result["verdict"]["replayed"]
         pairs.append(
-            ("Newer rules", f"The verdict was {then}, and is now {now}. Fit the data again to store it.")
+            ("Newer rules", f"The verdict was {was}, and is now {is_now}. Fit the data again to store it.")
         )
     return document(
         Heading(f"Fit {result['fit']}: the replay {'agrees' if result['agrees'] else 'does not agree'}"),

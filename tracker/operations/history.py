@@ -331,7 +331,7 @@ class History:
     def ranking(self, batch: BatchId, *, by: Criterion = "bic") -> Rows[RankedFit]:
         """Rank the fits of a finished selection by AIC, AICc and BIC.
 
-        Returns what `select` does: a row for each fit, best first. Retracted fits have no row, and its cautions name them.
+        Returns what `select` does: a row for each fit, best first. Retracted fits are left out, with a caution.
         """
         from tracker.store import comparisons as queries
         from tracker.store import fits
