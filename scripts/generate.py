@@ -12,7 +12,10 @@ from typing import Any, get_args, get_origin, get_overloads, get_type_hints
 
 import tracker
 from tracker.answers.distributions import FittedDistribution
-from tracker.cli import commands, main  # noqa: F401  (`main` declares `serve`)
+from tracker.cli import (
+    commands,
+    main,  # noqa: F401  (`main` declares `serve`)
+)
 from tracker.operations import catalog
 from tracker.operations.declaration import Operation
 from tracker.operations.inference import FitResult

@@ -27,7 +27,7 @@ def one_picture(subject):
 
 
 def _serve(pipe, db, options, patches):
-    for name, value in {"tracker.cli.serving.warn": pipe.send, **patches}.items():
+    for name, value in {"tracker.cli.main.warn": pipe.send, **patches}.items():
         pytest.MonkeyPatch().setattr(name, value)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it ignored
     main(["serve", "--port", "0", "--db", db, *options])

@@ -1,11 +1,15 @@
-"""The web view's application, and running it."""
+"""The service's application, its process, and the agents that it keeps as child processes."""
 
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from types import FrameType
 
 import uvicorn
@@ -25,6 +29,8 @@ from tracker.service.site import Site
 from tracker.service.workload import Workload
 from tracker.store.address import Target
 from tracker.store.database import open_database
+from tracker.waiting import log
+
 
 GRACE_SECONDS = 3.0  # from the signal to the end of the process
 
@@ -98,3 +104,42 @@ def serve(db: Target, guard: Guard, port: int, ready: Callable[[str], None]) -> 
     listener, host, workload = _listen(guard.host, port), guard.host, Workload()
     ready(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
     _Server(application(db, guard, workload), workload).run([listener])
+
+
+# The agents of `serve --accept`: child processes that are replaced when they die, and end when the server does.
+
+
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds before an agent is replaced
+
+
+def _keep(options: list[str], environment: dict[str, str]) -> None:
+    pause = FIRST_PAUSE
+    while True:
+        began = time.monotonic()
+        try:
+            # In a session of its own, since Ctrl-C is for the server to answer.
+            with subprocess.Popen(
+                [sys.executable, "-P", "-m", "tracker.cli.start", "agent", *options],
+                stdin=subprocess.PIPE,
+                env=environment,
+                start_new_session=True,
+            ) as agent:
+                fate = f"ended with status {agent.wait()}"
+        except OSError as error:
+            fate = f"cannot start: {error.strerror}"
+        if time.monotonic() - began > LONGEST_PAUSE:
+            pause = FIRST_PAUSE
+        log.warning("The server's agent %s. Another starts in %g s.", fate, pause)
+        time.sleep(pause)
+        pause = min(2 * pause, LONGEST_PAUSE)
+
+
+def keep_agents(agents: int, workers: int | None, db: Target) -> None:
+    """Start and keep so many agents. The database goes in the environment, since anyone can read a command line."""
+    environment = {name: value for name, value in os.environ.items() if name != "TRACKER_TOKEN"}
+    environment["PYTHONPATH"] = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+    if db:
+        environment["TRACKER_DB"] = os.fspath(db)
+    options = [] if workers is None else ["--workers", str(workers)]
+    for _ in range(agents):
+        threading.Thread(target=_keep, args=(options, environment), daemon=True).start()

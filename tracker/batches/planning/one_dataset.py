@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from tracker.batches.planning import own_models, sources
+from tracker.batches.planning import own_models, refits, sources
 from tracker.batches.planning.plan import FitPlan, checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
 from tracker.batches.planning.refits import AS_GIVEN, FormerReading, heir
 from tracker.batches.stored import StoredFit
-from tracker.data import growth
 from tracker.data.needs import Needs
 from tracker.errors import InputError
 from tracker.models.request import OwnModels
@@ -171,7 +170,10 @@ def plan_refit(
     planned = _batch(dataset.name, [Series(Use.of(dataset), [plan])], reading, own, options)
     return replace(
         planned,
-        spec={**planned.spec, "no_later_state": list(growth.signs(parent.fitted.data, dataset.observations))},
+        spec={
+            **planned.spec,
+            "no_later_state": list(refits.signs_of_no_later_state(parent.fitted.data, dataset.observations)),
+        },
         parent=parent.record["uuid"],
         carried=list(carried.typed()),
         remarks=remarks,
