@@ -34,8 +34,9 @@ Options follow the command's name. Every command takes `--db PATH_OR_URL`, and t
 `--format table|json|csv|markdown|latex`. Results go to standard output; progress and errors go to standard error.
 
 A table, Markdown and LaTeX are for people, so they lead with any caution on a fit. The LaTeX is a part of a file,
-and needs no package. JSON is strict:
-null stands for what is not finite, and seeds are strings. In CSV, nested keys are joined with dots,
+and needs no package unless your own text is in a script other than Latin or Greek.
+
+JSON is strict: null stands for what is not finite, and seeds are strings. In CSV, nested keys are joined with dots,
 a list is JSON within its cell, a fit is a row for each root, and text that a spreadsheet would take for
 a formula gets a leading apostrophe.
 
@@ -120,6 +121,9 @@ def command_reference() -> str:
             _table(list(map(_command_row, arguments))),
             _routes(operation),
         ]
+    parts += ["## Other routes", "These operations have no command of their own."]
+    others = [each for each in catalog.in_order() if each.no_command and each.routes]
+    parts.append("\n".join(f"- {each.summary} {_routes(each)} {each.no_command}" for each in others))
     return _page(*parts)
 
 

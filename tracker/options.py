@@ -133,14 +133,18 @@ class Argument:
         """Return the Python value for what a command or a request gave."""
         return self.option.from_text(self.flag, typed) if self.option.from_text else typed
 
-    def checked(self, value: Any) -> Any:
-        """Return the value within its limits, with each word spelled our way, or raise `InputError`."""
+    def checked(self, value: Any, may_be_empty: bool = True) -> Any:
+        """Return the value within its limits, with each word spelled our way, or raise `InputError`.
+
+        If it `may_be_empty`, an empty text for an option without a default is left to the operation.
+        """
         option = self.option
         if not (option.choices or option.between):
             return value
-        is_unset = value is None or (isinstance(value, str) and not value)
-        if is_unset and not self.default:
+        if value is None and not self.default:
             return self.default
+        if may_be_empty and self.default is None and option.choices and isinstance(value, str) and not value:
+            return value
         noun = option.noun or self.name.replace("_", " ")
         if option.between:
             return limits.whole(f"The {noun}", value, *option.between)
@@ -161,7 +165,10 @@ def options_of(group: Any) -> dict[str, Argument]:
 
 def checked_fields(group: Any) -> dict[str, Any]:
     """Return by name the checked value of each option in an instance of such a dataclass."""
-    return {name: each.checked(getattr(group, name)) for name, each in options_of(group.__class__).items()}
+    return {
+        name: each.checked(getattr(group, name), may_be_empty=False)
+        for name, each in options_of(group.__class__).items()
+    }
 
 
 def many(value: Any) -> list[Any]:

@@ -158,6 +158,7 @@ def test_latex_compiles_without_packages_and_prints_what_it_was_given():
         "[1]\n[2]",
         "*\n*",
         "\na\n\n\nb",
+        "\u03a9-\u03b1\u03bb \u22655 \u22121",
         "Cram\u00e9r W\u00b2 40 \u00b0C",
     ]
     shown = document(

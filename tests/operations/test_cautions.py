@@ -185,3 +185,24 @@ def test_a_plot_carries_the_verdict_and_an_override(doubtful):
     assert tracker.plot(1, "pp", db=doubtful).get_suptitle().endswith("Caution: ambiguous, overridden")
     tracker.fit("example:rockette", starts=1)
     assert "Caution" not in tracker.plot(1, "pp").get_suptitle()
+
+
+@pytest.mark.parametrize("few_fits", [50, 0])
+def test_a_batch_tells_of_an_override_and_a_small_one_of_a_broken_seal(
+    few_fits, doubtful, without_slow_parts, monkeypatch
+):
+    monkeypatch.setattr(pages, "FEW_FITS", few_fits)
+    tamper(shutil.copy(doubtful, "tracker.db"), "UPDATE roots SET b10 = 999")
+    assert "was overridden in fit 1" in before_any_figure(repr(tracker.History().summary(1)))
+    with in_process("tracker.db") as client:
+        for path in ("/batches/1", "/batches/1/report"):
+            lead = before_any_figure(text_of(client.get(path).text))
+            assert ("was overridden in fit 1" in lead, "is BROKEN" in lead) == (True, few_fits > 0)
+
+
+def test_a_caution_stands_above_every_group_and_not_within_the_first(cli):
+    lots = {"time": [3, 4, 6, 7, 5, 6, 8, 11], "lot": list("AAAABBBB")}
+    tracker.select(lots, models=["weibull", "exponential"], components=1, group_by="lot", starts=1)
+    tracker.retract(4, reason="a slip")
+    first, second = cli.text("ranking", 1).splitlines()[:2]
+    assert "Fit 4 was RETRACTED" in first and second == "The ranking leaves out what is retracted: fit 4."

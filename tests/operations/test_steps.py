@@ -1,7 +1,9 @@
 """A next step is data, and each front end's words for it do the same thing."""
 
+import copy
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -100,3 +102,15 @@ def test_every_link_leads_to_a_page(afresh, monkeypatch):
             address = as_link(NextStep(name, {key: values[key] for key in keys})).address
             assert client.get(address).status_code == 200, address
         assert 'There is no fit 99. <a href="/">' in client.get("/fits/99").text
+
+
+def test_a_step_acts_on_the_database_that_the_user_named(afresh, cli):
+    shutil.copy("tracker.db", "my lab.db")
+    tracker.choose(1, 2, reason="a teardown", db="my lab.db")
+    refit = tracker.refit(1, "later.csv", seed=1, db="my lab.db")
+    (call,) = re.findall(r"tracker\.choose\(.*\)", repr(copy.copy(refit)))
+    assert eval(call)["overridden"] and tracker.History("my lab.db").show(refit["fit"])["chosen"] == 2
+    assert "tracker.History('my lab.db').audit(1)" in repr(tracker.History("my lab.db").roots(1))
+    assert "`tracker audit 1 --db 'my lab.db'`" in " ".join(cli.text("roots", 1, "--db", "my lab.db").split())
+    named = as_command(step("audit", fit=1), "postgresql://me:secret@localhost/lab").text
+    assert named == "tracker audit 1 --db postgresql://me@localhost/lab"

@@ -172,3 +172,26 @@ def test_jobs_wait_their_turn_within_a_limit_and_can_be_cancelled(endless, monke
 def test_a_job_ends_at_its_deadline(endless, client, monkeypatch):
     monkeypatch.setattr(limits, "JOB_SECONDS", 0)
     assert ended(client, client.post("/api/fits/1/predict")).status_code == 504
+
+
+@pytest.mark.parametrize("path", ["fits/1/predict", "batches/1/report"])
+def test_a_jobs_result_is_not_served_without_a_caution_that_came_later(path, client, monkeypatch):
+    monkeypatch.setattr("tracker.documents.pages.pictures", lambda *_: {})
+    tracker.fit(LIVES, starts=1)
+    queued = client.post(f"/api/{path}", data={"method": "wald"} if "predict" in path else {})
+    assert ended(client, queued).status_code == 200
+    tracker.retract(1, reason="a slip")
+    assert ended(client, queued).status_code == 409
+
+
+def test_a_ranking_says_if_the_tests_that_were_asked_for_are_missing(client, no_time_limit):
+    fields = {"model": ["weibull", "exponential"], "components": 1, "resamples": 9}
+    client.post("/api/selections", files={"data": TIMES}, data=fields)
+    tracker.agent(once=True)
+    assert "no model was tested" in client.get("/api/batches/1/ranking?format=markdown").text
+
+
+def test_an_empty_filter_matches_nothing_and_an_offset_is_not_passed_over(client, cli):
+    tracker.fit(LIVES, starts=1)
+    assert client.get("/api/fits?verdict=").json() == cli.json("fits", "--state=") == []
+    assert "--offset" in cli.refused("datasets", 1, "--offset", 2)

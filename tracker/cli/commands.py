@@ -68,12 +68,8 @@ def run(operation: Operation, given: Given, listing: bool | None = None) -> None
     result = call(operation, given | {"limit": most and most + 1})  # one more shows whether rows are left
     shown, count = results.first_rows(result, most) if most else (result, 0)
     if is_table:
-        terminal.show(
-            document(
-                results.document_of(shown),
-                f"Cut after {most} rows. Give --limit 0 for all." if count > most else None,
-            )
-        )
+        cut = f"Cut after {most} rows. Give --limit 0 for all." if count > most else None
+        terminal.show(document(results.document_of(shown), cut), given.get("db"))
     else:
         terminal.write(results.as_text(shown, given["format"]))
     if operation.failed(result):
@@ -81,6 +77,8 @@ def run(operation: Operation, given: Given, listing: bool | None = None) -> None
 
 
 def _datasets(operation: Operation, given: Given) -> None:
+    if "dataset" in given and given["offset"]:
+        raise InputError("--offset is for the list of datasets, and does not go with the ID of one.")
     run(OPERATIONS["dataset"] if "dataset" in given else operation, given, listing=True)
 
 

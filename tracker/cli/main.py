@@ -27,7 +27,6 @@ from tracker.operations import catalog
 from tracker.operations.declaration import Db, Effect, Operation
 from tracker.options import Option
 
-
 _A_PROCESS = "A server is a process that an operator starts."
 
 

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -46,9 +47,9 @@ def write(text: str) -> None:
     sys.stdout.flush()
 
 
-def show(document: Document) -> None:
-    """Print a document to suit the terminal's width and colours."""
-    write(as_terminal_text(document, as_command, Console()))
+def show(document: Document, db: str | None) -> None:
+    """Print a document to suit the terminal's width and colours. Its commands name any `db` that this one named."""
+    write(as_terminal_text(document, partial(as_command, db=db), Console()))
 
 
 @contextmanager

@@ -113,8 +113,13 @@ def with_cautions(body: Document, fits: Sequence[Standing], verdicts: bool = Tru
     if verdicts:
         explained = any(isinstance(block, Caution) and block.label for block in body)
         found += _doubtful(each_once, explained) + _overridden(each_once)
-    title = body[:1] if body and isinstance(body[0], Heading) else []
+    title = body[:1] if body and isinstance(body[0], Heading) and body[0].depth == 1 else []
     return document(title, found, body[len(title) :])
+
+
+def but_for_verdicts(fits: Sequence[Standing]) -> list[Standing]:
+    """Return some of the many fits of a batch without their verdicts, which would pass for those of them all."""
+    return [{**fit, "verdict": None} for fit in fits]
 
 
 def in_full(fit: Fit) -> Document:

@@ -26,6 +26,7 @@ from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.store.records import (
     LIVES,
     ComparedRoot,
+    FitRow,
     GroupFit,
     GroupTest,
     RankedFit,
@@ -233,12 +234,26 @@ def _ranked(rows: Sequence[RankedFit]) -> Document:
     )
 
 
-def ranking(rows: Sequence[RankedFit], pooled: Sequence[str] = ()) -> Document:
-    """Return the document of `select` and `ranking`. `pooled` is what the reader said that the fits lump together."""
+def ranking(
+    rows: Sequence[RankedFit], pooled: Sequence[str], left_out: Sequence[FitRow], tests_asked: bool
+) -> Document:
+    """Return the document of `select` and `ranking`.
+
+    `pooled` is what the reader said that the fits lump together, and `left_out` are the batch's retracted fits.
+    """
+    retracted = words.numbered("fit", sorted(fit["fit"] for fit in left_out))
+    unranked = f"The ranking leaves out what is retracted: {retracted}."
+    untested = (
+        "Resamples were asked for, but no model was tested. A test needs the same model with a component fewer, or "
+        "without its limited share, and a root or an edge in both."
+    )
     parts: list[Part] = []
     for group, own in groupby(rows, lambda row: row["group"]):
         parts += [GAP, Heading(f"Group {group}", 2) if group else None, _ranked(list(own))]
-    return document(parts, cautions.of_pooling(pooled))
+    lacks_tests = tests_asked and all(row["lr_p_value"] is None for row in rows)
+    return document(
+        unranked if left_out else None, parts, untested if lacks_tests else None, cautions.of_pooling(pooled)
+    )
 
 
 def _estimates(fit: GroupFit) -> str | None:

@@ -28,11 +28,14 @@ from tracker.models.factors import Factor
 from tracker.options import many
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError, open_database
+from tracker.store.fits import listing
 from tracker.store.records import Prediction
 from tracker.store.seals import verify
+from tracker.store.search import Filter
 from tracker.store.values import now
 
 MOST_CELLS = 60
+FEW_FITS = 50  # in a batch whose page is about each of them
 
 
 @cache
@@ -159,6 +162,20 @@ def _groups(subject: BatchSubject, spread: Spread) -> Document:
     return []
 
 
+def _particular_fits(subject: BatchSubject) -> Sequence[cautions.Standing]:
+    """Return the fits whose cautions lead a batch's page: all of them if they are few or are groups.
+
+    The figures of a larger batch are averages, so it gets only the caution on overrides, and no seal is checked.
+    """
+    with subject.reading() as connection:
+        first = listing(connection, Filter(batch=subject.number, retracted=None), FEW_FITS + 1)
+        if len(first) > FEW_FITS and not subject.groups:
+            return cautions.but_for_verdicts(
+                listing(connection, Filter(batch=subject.number, overridden=True))
+            )
+    return with_seals(subject.db, first[::-1] if len(first) <= FEW_FITS else subject.groups)
+
+
 def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -> Document:
     """Return the results of a batch. A `quick` page leaves out the comparison of groups, which draws resamples."""
     solvers, plots = subject.solver_rates(), pictures(subject)
@@ -174,7 +191,7 @@ def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -
         [Heading("Cells", 2), batches.summary(cells)] if cells else None,
         more if len(subject.cells) > MOST_CELLS else None,
     )
-    return document(cautions.with_cautions([], with_seals(subject.db, subject.groups)), body)
+    return document(cautions.with_cautions([], _particular_fits(subject)), body)
 
 
 def report(subject: FitSubject | BatchSubject, wording: Wording, spread: Spread = spread_here) -> str:

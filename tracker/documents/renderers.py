@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Iterable
 from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
+from unicodedata import lookup
 
 from tracker.documents.tree import (
     Block,
@@ -333,7 +334,20 @@ def as_markdown(document: Document, wording: Wording) -> str:
 LATEX_ROWS = (
     12  # a tabular cannot break across pages, and a row may take several lines, so a long table is several
 )
+# What LaTeX has only in mathematics: the Greek letters that do not look like Latin ones, and some signs.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega"
+)
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+_MATHEMATICS = {  # Unicode spells lambda without its b
+    **{lookup(f"GREEK SMALL LETTER {name.replace('mbd', 'md')}"): name for name in _GREEK.split()},
+    **{lookup(f"GREEK CAPITAL LETTER {name.replace('mbd', 'md')}"): name for name in _CAPITALS.split()},
+    **{"\u2264": "leq", "\u2265": "geq", "\u2260": "neq", "\u2248": "approx", "\u221e": "infty"},
+}
 _LATEX = {
+    **{letter: f"$\\{name}$" for letter, name in _MATHEMATICS.items()},
+    "\u2212": "$-$",
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     **{letter: f"{{{letter}}}" for letter in "[*"},  # after \\ or \item, either would begin an argument
     "]": "{]}",

@@ -82,7 +82,10 @@ class Operation:
                 own[name].checked(value) if name in own else value
                 for name, value in zip(positions, by_position, strict=False)
             ]
-            return function(*leading, *by_position[len(positions) :], **by_name)
+            result = function(*leading, *by_position[len(positions) :], **by_name)
+            if hasattr(result, "_given_db"):  # so that its next steps name the same database
+                result._given_db = by_position[0]._given_db if self.is_query else by_name.get("db")
+            return result
 
         self.function, self.name = checked, self.name or function.__name__
         prose = inspect.getdoc(function) or ""

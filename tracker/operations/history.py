@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Unpack, overload
+from typing import TYPE_CHECKING, Annotated, Any, Unpack, overload
 
-from tracker.documents import audits, batch_comparison, comparisons, formats, listings
+from tracker.documents import audits, batch_comparison, cautions, comparisons, formats, listings
 from tracker.documents import batches as batch_documents
 from tracker.documents import fits as fit_documents
 from tracker.documents import lineage as lineage_documents
@@ -84,13 +84,13 @@ class History:
     """
 
     def __init__(self, db: str | os.PathLike[str] | None = None) -> None:
-        self._db = db
+        self._given_db = db
 
     @contextmanager
     def _reading(self) -> Iterator["Connection"]:
         from tracker.store.database import open_database
 
-        with open_database(self._db) as database, database.reading() as connection:
+        with open_database(self._given_db) as database, database.reading() as connection:
             yield connection
 
     @Operation(
@@ -184,10 +184,11 @@ class History:
             rows = fits.listing(connection, wanted, limit, offset, sort)
             if columns is not None:
                 return results.rows(
-                    search.pick_columns(connection, rows, columns), View(listings.columns, rows, long=True)
+                    search.pick_columns(connection, rows, columns),
+                    View(listings.columns, rows, long=True, of_rows=True),
                 )
-        shown_by = partial(History(anchored(self._db))._listing, where, sort)
-        return results.rows(rows, View(shown_by, rows, long=True, verdicts=False))
+        shown_by = partial(History(anchored(self._given_db))._listing, where, sort)
+        return results.rows(rows, View(shown_by, rows, long=True, of_rows=True, verdicts=False))
 
     def _listing(self, where: str | None, sort: Keys, rows: Sequence[FitRow]) -> Document:
         """Show fits with the figures by which they were found. Only the rows that are shown pay for reading those."""
@@ -207,7 +208,7 @@ class History:
         from tracker.store import fits
 
         with self._reading() as connection:
-            return of_fit(fits.show(connection, fit), self._db, fit_documents.overview)
+            return of_fit(fits.show(connection, fit), self._given_db, fit_documents.overview)
 
     @Operation(
         Effect.READS,
@@ -333,15 +334,19 @@ class History:
 
         Returns what `select` does: a row for each fit, best first. Retracted fits are left out, with a caution.
         """
+        from tracker.store import batch_status, fits
         from tracker.store import comparisons as queries
-        from tracker.store import fits
         from tracker.store.search import Filter
 
         with self._reading() as connection:
             ranked = queries.ranking(connection, batch, by)
             pooled = fits.show(connection, ranked[0]["fit"])["data"]["pooled"]
             left_out = fits.listing(connection, Filter(batch=batch, retracted=True))
-        return results.rows(ranked, View(partial(comparisons.ranking, pooled=pooled), [*ranked, *left_out]))
+            asked: Any = batch_status.status(connection, batch)["spec"].get("select", {})
+        shown_by = partial(
+            comparisons.ranking, pooled=pooled, left_out=left_out, tests_asked=bool(asked.get("resamples"))
+        )
+        return results.rows(ranked, View(shown_by, [*ranked, *left_out]))
 
     @Operation(Effect.READS, "Query", example="tracker lineage 1", routes=["/fits/{fit}/lineage"])
     def lineage(self, fit: FitId, *, at: At = None) -> Rows[Generation]:
@@ -415,7 +420,7 @@ class History:
         from tracker.audit.seals import sealed_audit
 
         with self._reading() as connection:
-            return of_fit(sealed_audit(connection, fit, seal), self._db, audits.audit)
+            return of_fit(sealed_audit(connection, fit, seal), self._given_db, audits.audit)
 
     @Operation(Effect.READS, "Query", example="tracker batches", routes=["/batches"], listing=True)
     def batches(self, *, limit: Limit = None, offset: Offset = 0) -> Rows[BatchRow]:
@@ -451,11 +456,14 @@ class History:
         Returns a row for each cell, which is one kind of dataset met by one planned fit. Retracted fits are left out.
         """
         from tracker.batches.summary import summarize
-        from tracker.store import batch_results
+        from tracker.store import batch_results, fits
+        from tracker.store.search import Filter
 
         with self._reading() as connection:
             cells = batch_results.by_cell(connection, batch)
-        return results.rows(map(summarize, cells), View(batch_documents.summary, (), long=True))
+            overridden = fits.listing(connection, Filter(batch=batch, overridden=True))
+        about = cautions.but_for_verdicts(overridden)  # each cell gives its own shares of those
+        return results.rows(map(summarize, cells), View(batch_documents.summary, about, long=True))
 
     @Operation(
         Effect.READS,
@@ -485,7 +493,7 @@ class History:
         from tracker.store import upkeep
         from tracker.store.database import open_database
 
-        with open_database(self._db) as database:
+        with open_database(self._given_db) as database:
             return results.one(
                 upkeep.info(database), View(listings.database, (), lambda found: found["tables"])
             )

@@ -323,5 +323,6 @@ def of_fit(record: F, db: Any, shown_by: Callable[[F], Document], **view: Any) -
     from tracker.store.address import anchored
 
     made: FitResult[F] = FitResult(record)
+    made._given_db = db
     made._view = replace(View(shown_by, [record], formats.per_root, db=anchored(db)), **view)
     return made

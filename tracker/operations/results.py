@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, cast
 
 from tracker.documents import cautions, fits, formats, renderers
@@ -30,14 +31,15 @@ class View:
     """How a result is shown."""
 
     document: Callable[[Any], Document]  # from the result's contents
-    # The fits whose figures it shows. Their cautions lead its document in every format. In a long list there is one
-    # such fit, or one for each row.
-    about: Sequence[cautions.Standing]
+    about: Sequence[
+        cautions.Standing
+    ]  # the fits whose figures it shows. Their cautions lead it in every format
     rows: Callable[[Any], Sequence[formats.CsvRow]] = _alone  # its flat rows, for CSV and data frames
     last: Sequence[str] = ()  # the columns that end its CSV
     long: bool | str = (
         False  # whether it may be cut without changing what it concludes; for a dict, under which key
     )
+    of_rows: bool = False  # whether `about` has a fit for each row, and so is cut with the rows
     verdicts: bool = True  # whether it needs the cautions on verdicts and overrides, as well as the gravest
     db: str | None = None  # where its fit is, for what can be asked of that later
 
@@ -46,6 +48,7 @@ class Shown:
     """What every result can do, beyond being a dict or a list."""
 
     _view: View | None = None  # None if a library has rebuilt it from its items. It then shows as they do
+    _given_db: Any = None  # the database that the user named, if any
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return the rows that the command prints as CSV, such as one for each root of a fit. It needs pandas."""
@@ -82,17 +85,22 @@ class Shown:
             return []
 
     def __repr__(self) -> str:
-        return renderers.as_terminal_text(self._for_python(), as_call).rstrip() or super().__repr__()
+        return (
+            renderers.as_terminal_text(self._for_python(), partial(as_call, db=self._given_db)).rstrip()
+            or super().__repr__()
+        )
 
     def _repr_html_(self) -> str | None:
         shown = self._for_python()
-        return renderers.as_html(shown, as_call, notebook=True) if shown else None
+        return renderers.as_html(shown, partial(as_call, db=self._given_db), notebook=True) if shown else None
 
     def _plain(self) -> Any:
         return dict(self) if isinstance(self, dict) else list(cast(list[Any], self))
 
     def _like_this(self, contents: object) -> Self:
-        return _viewed(cast(Any, type(self))(contents), self._view)
+        made: Self = cast(Any, type(self))(contents)
+        made._view, made._given_db = self._view, self._given_db
+        return made
 
     def __copy__(self) -> Self:
         return self._like_this(self)
@@ -147,7 +155,8 @@ def first_rows(result: S, most: int) -> tuple[S, int]:
     view, contents = view_of(result), result._plain()
     listed = contents[view.long] if isinstance(view.long, str) else contents
     cut = {**contents, view.long: listed[:most]} if isinstance(view.long, str) else listed[:most]
-    return _viewed(result._like_this(cut), replace(view, about=view.about[:most])), len(listed)
+    about = view.about[:most] if view.of_rows else view.about
+    return _viewed(result._like_this(cut), replace(view, about=about)), len(listed)
 
 
 def document_of(result: Shown) -> Document:

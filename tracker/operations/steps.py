@@ -24,13 +24,30 @@ def _typed(argument: Argument, value: Any) -> Iterator[str]:
         yield str(text)
 
 
-def as_command(step: Suggested) -> Worded:
-    """Word a step for the shell, as in `tracker predict 1 --at celsius=40`."""
+def _label(db: Any) -> str:
+    """Name a database without its password."""
+    from tracker.store import address
+
+    return address.label(address.resolve(db))
+
+
+def as_command(step: Suggested, db: Any = None) -> Worded:
+    """Word a step for the shell, as in `tracker predict 1 --at celsius=40`. It names any `db` that the user named."""
     if isinstance(step, QuotedCommand):
-        return Worded(step.text)
-    arguments = OPERATIONS[step.operation].arguments
-    words = [word for name, value in step.arguments.items() for word in _typed(arguments[name], value)]
-    return Worded(shlex.join(["tracker", *step.operation.split(), *words]))
+        text = step.text
+    else:
+        arguments = OPERATIONS[step.operation].arguments
+        words = [word for name, value in step.arguments.items() for word in _typed(arguments[name], value)]
+        text = shlex.join(["tracker", *step.operation.split(), *words])
+    return Worded(f"{text} --db {shlex.quote(_label(db))}" if db and not _only_names(as_data(step)) else text)
+
+
+def _only_names(step: NextStep | None) -> bool:
+    """Whether a step lacks an argument that it needs, and so only names its operation."""
+    if step is None:
+        return False
+    declared = OPERATIONS[step.operation].arguments
+    return any(each.default is REQUIRED and name not in step.arguments for name, each in declared.items())
 
 
 def _value(argument: Argument, text: str) -> Any:
@@ -68,16 +85,15 @@ def as_data(step: Suggested) -> NextStep | None:
     return None
 
 
-def as_call(suggested: Suggested) -> Worded:
-    """Word a step for Python, as in `tracker.predict(1, at={'celsius': 40})`."""
+def as_call(suggested: Suggested, db: Any = None) -> Worded:
+    """Word a step for Python, as in `tracker.predict(1, at={'celsius': 40})`. It names any `db` that the user named."""
     step = as_data(suggested)
     if step is None or OPERATIONS[step.operation].no_function:
-        return as_command(suggested)
+        return as_command(suggested, db)
     operation = OPERATIONS[step.operation]
-    name = f"tracker.{'History().' if operation.is_query else ''}{operation.function.__name__}"
-    if any(
-        each.default is REQUIRED and each.name not in step.arguments for each in operation.arguments.values()
-    ):
+    owner = f"History({repr(_label(db)) if db else ''})." if operation.is_query else ""
+    name = f"tracker.{owner}{operation.function.__name__}"
+    if _only_names(step):
         return Worded(name)
     written: list[str] = []
     in_order = True  # whether every argument so far could be given by position
@@ -89,4 +105,6 @@ def as_call(suggested: Suggested) -> Worded:
                 written += map(repr, value)
             else:
                 written.append(repr(value) if in_order else f"{key}={value!r}")
+    if db and not operation.is_query:
+        written.append(f"db={_label(db)!r}")
     return Worded(f"{name}({', '.join(written)})")

@@ -166,6 +166,7 @@ class Reading:
 
     def __post_init__(self) -> None:
         """Check each option, and put it in its one form."""
+        object.__setattr__(self, "drop", _each(self.drop))
         checked = checked_fields(self) | {
             "failed": tuple(dict.fromkeys(map(str, _each(self.failed)))),
             "statuses": _statuses(self.statuses),

@@ -30,9 +30,11 @@ from tracker.reading.dataset import Upload
 from tracker.service import forms, intake, workload
 from tracker.service.refusals import Refused
 from tracker.service.workload import Workload
+from tracker.store import fits
 from tracker.store.address import Target
 from tracker.store.database import open_database
 from tracker.store.observations import count_rows
+from tracker.store.search import Filter
 from tracker.store.values import storable
 
 MEDIA = {"json": "application/json", "csv": "text/csv", "markdown": "text/markdown", "latex": "text/x-tex"}
@@ -190,7 +192,7 @@ class Api:
         command = workload.command_for(operation.name, request)
         if arguments.get("method") == "bootstrap":
             raise InputError(
-                f"The bootstrap takes too long for a GET. Send a POST, which queues it, or run `{command}`."
+                f"The bootstrap takes too long for a GET. Send a POST, or run `{command}` with these options."
             )
         if operation.name == "dataset":
             with open_database(self.db) as database, database.reading() as connection:
@@ -201,7 +203,9 @@ class Api:
         if "limit" in operation.arguments and not 0 < arguments.get("limit", 0) <= most:
             beyond = min(arguments.get("offset", 0) + most, limits.LARGEST_ID)
             if catalog.call(operation, self.db, arguments | {"offset": beyond, "limit": 1}):
-                raise _too_many_rows(f"Page with `limit` and `offset`, or run `{command}`.")
+                raise _too_many_rows(
+                    f"Page with `limit` and `offset`, or run `{command}` with these options."
+                )
         return _response(catalog.call(operation, self.db, arguments), text_format)
 
     def _act(self, operation: Operation, arguments: dict[str, Any], request: Request) -> Response:
@@ -239,12 +243,28 @@ class Api:
         if "fit" in arguments:
             arguments["fit"] = History(self.db).show(arguments["fit"])["fit"]
 
+        about = {name: arguments[name] for name in ("fit", "batch") if name in arguments}
+
         def work(progress: object) -> object:
-            return catalog.call(operation, self.db, arguments | {"progress": progress})
+            return (
+                about,
+                self._standing(**about),
+                catalog.call(operation, self.db, arguments | {"progress": progress}),
+            )
 
         with workload.writing():
             call = self.jobs.add(operation.name, work)
         return JSONResponse(call.status(), 202, {"Location": f"/api/jobs/{call.key}"})
+
+    def _standing(self, fit: int | None = None, batch: int | None = None) -> object:
+        """Return what the cautions and the choice of root in a job's result depend on, so that a change can be seen."""
+        with open_database(self.db) as database, database.reading() as connection:
+            rows = [] if fit is None else [fits.summary(connection, fit)]
+            if batch is not None:
+                rows = fits.listing(
+                    connection, Filter(batch=batch, retracted=None, where="retracted or overridden")
+                )
+        return [(row["fit"], row["retracted"], row["chosen"], row["overridden"]) for row in rows]
 
     def _add_jobs(self) -> None:
         key = Argument("job", str, Option("The job's key."), REQUIRED)
@@ -261,7 +281,14 @@ class Api:
             call = self.jobs.get(arguments["job"])
             if not call.result.done():
                 return JSONResponse(call.status(), 202, {"Retry-After": "1"})
-            return _response(call.result.result(), arguments.get("format", "json"))
+            about, standing, result = call.result.result()
+            if standing != self._standing(**about):
+                raise Refused(
+                    409,
+                    "A fit has been retracted, or its choice of root has changed, since this job began. Its result "
+                    "would not say so, so send the job again. Whatever it stored stays on record.",
+                )
+            return _response(result, arguments.get("format", "json"))
 
         @route(**described("POST", "/jobs/{job}/cancel"), operation_id="cancel_job")
         def cancel_job(request: Request) -> Response:

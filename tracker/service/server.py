@@ -31,7 +31,6 @@ from tracker.store.address import Target
 from tracker.store.database import open_database
 from tracker.waiting import log
 
-
 GRACE_SECONDS = 3.0  # from the signal to the end of the process
 
 

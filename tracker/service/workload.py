@@ -196,7 +196,8 @@ def _require_few(request: Request, command: str) -> None:
         if asked > most:
             raise Refused(
                 400,
-                f"The web view takes at most {most:,} {what} in one request, not {asked:,}. For more, run `{command}`.",
+                f"The web view takes at most {most:,} {what} in one request, not {asked:,}. "
+                f"For more, run `{command}` with these options.",
             )
 
 
@@ -288,8 +289,8 @@ class Workload:
     async def _work(
         self, held: _Request, request: Request, handler: Handler, lane: str, command: str
     ) -> None:
-        busy = f"The server is busy with other requests of this kind. Try again, or run `{command}`."
-        late = f"The web view works on a request for at most {WORK_SECONDS:g} seconds. Run `{command}`."
+        busy = f"The server is busy with other requests of this kind. Try again, or run `{command}` with these options."
+        late = f"A server works on a request for at most {WORK_SECONDS:g} seconds. Run `{command}` with these options."
         _in_hand.set(held)  # for this task alone
         timer = held.end_after(TURN_SECONDS, Refused(503, busy))
         try:
