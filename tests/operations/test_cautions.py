@@ -206,3 +206,14 @@ def test_a_caution_stands_above_every_group_and_not_within_the_first(cli):
     tracker.retract(4, reason="a slip")
     first, second = cli.text("ranking", 1).splitlines()[:2]
     assert "Fit 4 was RETRACTED" in first and second == "The ranking leaves out what is retracted: fit 4."
+
+
+def test_a_batchs_plot_counts_the_cautions_on_its_fits():
+    samples = {"n": 8, "replicates": 4, "simulate": {"params": {"shape": 2, "scale": 3}}}
+    tracker.run({"datasets": samples, "fits": {"starts": 1}}, seed=1)
+    assert "Caution" not in tracker.plot(batch=1, kind="estimates").get_suptitle()
+    tracker.choose(1, 1, reason="by hand")
+    tracker.retract(2, reason="a slip")
+    for kind in ("estimates", "p-values"):
+        title = tracker.plot(batch=1, kind=kind, cell=1).get_suptitle()
+        assert title.endswith("Caution: of 4 fits, 1 retracted and left out, 1 overridden")

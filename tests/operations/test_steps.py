@@ -112,5 +112,9 @@ def test_a_step_acts_on_the_database_that_the_user_named(afresh, cli):
     assert eval(call)["overridden"] and tracker.History("my lab.db").show(refit["fit"])["chosen"] == 2
     assert "tracker.History('my lab.db').audit(1)" in repr(tracker.History("my lab.db").roots(1))
     assert "`tracker audit 1 --db 'my lab.db'`" in " ".join(cli.text("roots", 1, "--db", "my lab.db").split())
+    assert "--db 'my lab.db'" in tracker.History("my lab.db").roots(1).to_markdown()
+    assert "--db 'my lab.db'" in cli.text("roots", 1, "--db", "my lab.db", "--format", "markdown")
+    with in_process("my lab.db") as client:  # a server's own database is no business of its visitors
+        assert "--db" not in client.get("/api/fits/1/roots?format=markdown").raise_for_status().text
     named = as_command(step("audit", fit=1), "postgresql://me:secret@localhost/lab").text
     assert named == "tracker audit 1 --db postgresql://me@localhost/lab"

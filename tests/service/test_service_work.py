@@ -1,6 +1,7 @@
 """Long work over HTTP: batches that an agent runs, and jobs that the server runs."""
 
 import threading
+from functools import partial
 
 import pytest
 
@@ -175,12 +176,20 @@ def test_a_job_ends_at_its_deadline(endless, client, monkeypatch):
 
 
 @pytest.mark.parametrize("path", ["fits/1/predict", "batches/1/report"])
-def test_a_jobs_result_is_not_served_without_a_caution_that_came_later(path, client, monkeypatch):
+@pytest.mark.parametrize(
+    "change",
+    [
+        partial(tracker.retract, 1, reason="a slip"),
+        partial(tracker.choose, 1, thresholds={"min-failures": 2}),
+    ],
+)
+def test_a_jobs_result_is_not_served_once_it_is_out_of_date(path, change, client, monkeypatch):
     monkeypatch.setattr("tracker.documents.pages.pictures", lambda *_: {})
     tracker.fit(LIVES, starts=1)
     queued = client.post(f"/api/{path}", data={"method": "wald"} if "predict" in path else {})
+    tracker.note(1, "which changes no figure")
     assert ended(client, queued).status_code == 200
-    tracker.retract(1, reason="a slip")
+    change()
     assert ended(client, queued).status_code == 409
 
 

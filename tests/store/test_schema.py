@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -100,3 +101,12 @@ def test_a_newer_database_is_refused(db, cli):
 def test_a_query_creates_nothing(cli):
     assert "no database at tracker.db" in cli.refused("fits")
     assert list(Path().iterdir()) == []
+
+
+def test_threads_can_each_make_a_database_at_once():
+    def made(number):
+        with open_database(f"{number}.db", create=True):
+            return sql(f"{number}.db", "SELECT count(*) FROM fits")
+
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(made, range(4))) == [[(0,)]] * 4

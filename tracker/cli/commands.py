@@ -71,7 +71,7 @@ def run(operation: Operation, given: Given, listing: bool | None = None) -> None
         cut = f"Cut after {most} rows. Give --limit 0 for all." if count > most else None
         terminal.show(document(results.document_of(shown), cut), given.get("db"))
     else:
-        terminal.write(results.as_text(shown, given["format"]))
+        terminal.write(results.as_text(shown, given["format"], given.get("db")))
     if operation.failed(result):
         raise typer.Exit(3)
 

@@ -4,6 +4,7 @@ A result names the fits that it is about, and `with_cautions` puts theirs at the
 to remember them, and none can leave them out.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -129,18 +130,17 @@ def in_full(fit: Fit) -> Document:
 
 def in_brief(fits: Sequence[Standing]) -> str:
     """Return the cautions on these fits in a few words, for a plot. It is empty if there are none."""
-    by_standing: dict[str, list[int]] = {}
+    counts: Counter[str] = Counter()
     for fit in fits:
-        found = [
-            "RETRACTED" if fit["retracted"] else fit["verdict"],
-            "overridden" if fit["overridden"] else None,
-        ]
-        for word in found:
-            if word not in (None, "clear"):
-                by_standing.setdefault(word, []).append(fit["fit"])
-    if len(fits) == 1:
-        return ", ".join(by_standing)
-    return "; ".join(f"{word}: {words.numbered('fit', numbers, 4)}" for word, numbers in by_standing.items())
+        if fit["retracted"]:
+            counts["RETRACTED"] += 1
+        elif fit["verdict"] not in (None, "clear"):
+            counts[fit["verdict"]] += 1
+        if fit["overridden"]:
+            counts["overridden"] += 1
+    if len(fits) == 1 or not counts:
+        return ", ".join(counts)
+    return f"of {len(fits):,} fits, {words.tally(counts).replace('RETRACTED', 'retracted and left out')}"
 
 
 def of_pooling(sentences: Sequence[str]) -> list[Caution]:

@@ -60,11 +60,11 @@ class Shown:
 
     def to_markdown(self) -> str:
         """Return the whole result as Markdown, with its cautions first."""
-        return as_text(self, "markdown")
+        return as_text(self, "markdown", self._given_db)
 
     def to_latex(self) -> str:
         """Return the whole result as a part of a LaTeX file, with its cautions first."""
-        return as_text(self, "latex")
+        return as_text(self, "latex", self._given_db)
 
     def _for_python(self) -> Document:
         """Return the document that a prompt or a notebook shows: brief, and led by the whole verdict of its one fit.
@@ -165,12 +165,12 @@ def document_of(result: Shown) -> Document:
     return cautions.with_cautions(view.document(result), view.about, view.verdicts)
 
 
-def as_text(result: Shown, text_format: TextFormat) -> str:
-    """Return a whole result in one of the formats of files."""
+def as_text(result: Shown, text_format: TextFormat, db: Any = None) -> str:
+    """Return a whole result in one of the formats of files. Its commands name any `db` that the user named."""
     view = view_of(result)
     if text_format == "json":
         return formats.as_json(result)
     if text_format == "csv":
         return formats.as_csv(view.rows(result), view.last)
     renderer = renderers.as_markdown if text_format == "markdown" else renderers.as_latex
-    return renderer(document_of(result), as_command)
+    return renderer(document_of(result), partial(as_command, db=db))

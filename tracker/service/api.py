@@ -30,11 +30,10 @@ from tracker.reading.dataset import Upload
 from tracker.service import forms, intake, workload
 from tracker.service.refusals import Refused
 from tracker.service.workload import Workload
-from tracker.store import fits
 from tracker.store.address import Target
 from tracker.store.database import open_database
+from tracker.store.fits import later_changes
 from tracker.store.observations import count_rows
-from tracker.store.search import Filter
 from tracker.store.values import storable
 
 MEDIA = {"json": "application/json", "csv": "text/csv", "markdown": "text/markdown", "latex": "text/x-tex"}
@@ -243,12 +242,12 @@ class Api:
         if "fit" in arguments:
             arguments["fit"] = History(self.db).show(arguments["fit"])["fit"]
 
-        about = {name: arguments[name] for name in ("fit", "batch") if name in arguments}
+        about: dict[str, int] = {name: arguments[name] for name in ("fit", "batch") if name in arguments}
 
         def work(progress: object) -> object:
             return (
                 about,
-                self._standing(**about),
+                self._changes(about),
                 catalog.call(operation, self.db, arguments | {"progress": progress}),
             )
 
@@ -256,15 +255,10 @@ class Api:
             call = self.jobs.add(operation.name, work)
         return JSONResponse(call.status(), 202, {"Location": f"/api/jobs/{call.key}"})
 
-    def _standing(self, fit: int | None = None, batch: int | None = None) -> object:
-        """Return what the cautions and the choice of root in a job's result depend on, so that a change can be seen."""
+    def _changes(self, about: Mapping[str, int]) -> int:
+        """Count the decisions and retractions by which the result of a job about a fit or a batch can be outdated."""
         with open_database(self.db) as database, database.reading() as connection:
-            rows = [] if fit is None else [fits.summary(connection, fit)]
-            if batch is not None:
-                rows = fits.listing(
-                    connection, Filter(batch=batch, retracted=None, where="retracted or overridden")
-                )
-        return [(row["fit"], row["retracted"], row["chosen"], row["overridden"]) for row in rows]
+            return later_changes(connection, **about) if about else 0
 
     def _add_jobs(self) -> None:
         key = Argument("job", str, Option("The job's key."), REQUIRED)
@@ -281,11 +275,11 @@ class Api:
             call = self.jobs.get(arguments["job"])
             if not call.result.done():
                 return JSONResponse(call.status(), 202, {"Retry-After": "1"})
-            about, standing, result = call.result.result()
-            if standing != self._standing(**about):
+            about, changes, result = call.result.result()
+            if changes != self._changes(about):
                 raise Refused(
                     409,
-                    "A fit has been retracted, or its choice of root has changed, since this job began. Its result "
+                    "A fit has been retracted, or has had a new decision, since this job began. Its result "
                     "would not say so, so send the job again. Whatever it stored stays on record.",
                 )
             return _response(result, arguments.get("format", "json"))

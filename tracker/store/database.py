@@ -8,6 +8,7 @@ transaction through an outage.
 """
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -230,6 +231,9 @@ def migrating(database: Database) -> Iterator[Connection]:
             yield connection
 
 
+_ALEMBIC = threading.Lock()  # it keeps the migration in hand in global variables
+
+
 def upgrade_schema(database: Database) -> None:
     """Bring the schema to the newest revision, in one transaction. An empty database gets all the tables."""
     from alembic import command
@@ -244,7 +248,8 @@ def upgrade_schema(database: Database) -> None:
             )
         config = alembic_config()
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        with _ALEMBIC:
+            command.upgrade(config, "head")
 
 
 def usable_revision(database: Database, create: bool) -> str | None:

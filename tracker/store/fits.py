@@ -182,6 +182,16 @@ def first_of_batch(connection: Connection, batch_id: int) -> int:
     return int(connection.execute(_FIRST_OF_BATCH, {"batch": batch_id}).scalar_one())
 
 
+def later_changes(connection: Connection, fit: int | None = None, batch: int | None = None) -> int:
+    """The number of retractions, and of decisions after the first, of a fit or of a batch's fits."""
+    own = select(fits.c.id).where(fits.c.id == fit if batch is None else fits.c.batch_id == batch)
+    decided = select(func.count() - func.count(decisions.c.fit_id.distinct())).where(
+        decisions.c.fit_id.in_(own)
+    )
+    retracted = select(func.count()).select_from(own.where(annotations.is_retracted(fits.c.id)).subquery())
+    return int(connection.execute(decided).scalar_one() + connection.execute(retracted).scalar_one())
+
+
 def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> dict[int, list[Row[Any]]]:
     grouped = defaultdict(list)
     for row in rows_of_fit(connection, table, fit_id, *order):

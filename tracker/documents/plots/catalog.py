@@ -75,9 +75,9 @@ def _add_cautions(figure: Figure, subject: FitSubject | BatchSubject, kind: str)
     if isinstance(subject, FitSubject):
         shown: Sequence[cautions.Standing] = [subject.record]
     else:
-        shown = subject.groups if kind == "probability" else []  # its other plots leave out what is retracted
+        shown = [] if kind in ("rates", "profiles") else subject.fits  # those two are of the solvers
     if kind != "lineage" and (brief := cautions.in_brief(shown)):  # a lineage marks each generation
-        figure.suptitle(f"{figure.get_suptitle()}\n{style.plain(f'Caution: {brief}', 85)}", fontsize=10.5)
+        figure.suptitle(f"{figure.get_suptitle()}\n{style.plain(f'Caution: {brief}', 100)}", fontsize=10.5)
     if kind != "lineage" and isinstance(subject, FitSubject) and subject.record["retracted"]:
         figure.text(
             0.5, 0.5, "RETRACTED", size=44, color="red", alpha=0.25, ha="center", va="center", rotation=25

@@ -25,12 +25,13 @@ from tracker.store import attempts, batch_results, batch_status
 from tracker.store.address import Target
 from tracker.store.batch_results import Cell
 from tracker.store.database import open_database
-from tracker.store.fits import audit
+from tracker.store.fits import audit, listing
 from tracker.store.records import (
     Attempt,
     Audit,
     BatchStatus,
     Fit,
+    FitRow,
     Iterate,
     RootRecord,
     SolverRates,
@@ -167,6 +168,13 @@ class BatchSubject(_Subject):
         """How far the batch has got."""
         with self.reading() as connection:
             return batch_status.status(connection, self.number)
+
+    @cached_property
+    def fits(self) -> list[FitRow]:
+        """The fits of the batch, or of the cell that is named. Those that are retracted are among them."""
+        with self.reading() as connection:
+            rows = listing(connection, Filter(batch=self.number, retracted=None))
+        return [row for row in rows if self.cell is None or row["cell"] == self.cells[0].about["cell"]]
 
     def solver_rates(self, by: str | None = None) -> list[SolverRates]:
         """Return how the solvers fared in the fits that are not retracted."""
