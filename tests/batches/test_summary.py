@@ -32,6 +32,14 @@ def test_a_summary_agrees_with_the_samples(db):
     assert cell["tests"][0]["size"]["rate"] == np.mean(p_values <= 0.05)
 
 
+def test_a_cells_shares_are_of_the_fits_that_are_done():
+    samples = {"n": 8, "replicates": 4, "simulate": {"params": {"shape": 2, "scale": 3}}}
+    tracker.run({"datasets": samples, "fits": {"starts": 1}}, seed=1)
+    sql("tracker.db", "UPDATE fits SET state = 'failed', verdict = NULL WHERE id = 4")
+    (cell,) = tracker.History().summary(1)
+    assert (cell["fits"], cell["done"], cell["failed"], cell["verdicts"]["clear"]) == (4, 3, 1, 1)
+
+
 def test_the_truth_follows_the_labels_of_the_fitted_model():
     params = {"shape1": 1, "scale1": 50, "weight1": 0.4, "shape2": 6, "scale2": 2}
     fits = [{"components": 2, "starts": 5, "fix": fix} for fix in ({}, {"shape1": 1})]

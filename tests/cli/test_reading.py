@@ -44,10 +44,12 @@ def test_without_a_terminal_a_doubt_is_a_message(command, cli):
     assert not Path("tracker.db").exists()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("typed", "status", "said"),
-    [("7\n2\n", 0, "Next time, give: --failed 1"), ("q\n", 2, "Nothing was read")],
+    [
+        ("7\n2\n", 0, "Next time, give: --failed 1"),
+        pytest.param("q\n", 2, "Nothing was read", marks=pytest.mark.slow),
+    ],
 )
 def test_on_a_terminal_a_doubt_is_a_numbered_question(typed, status, said):
     ours, theirs = pty.openpty()

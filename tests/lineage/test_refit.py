@@ -169,6 +169,7 @@ def test_data_that_are_no_later_state_bring_a_warning(data, said):
             {"lower": [24, 48, 72, 120], "upper": [48, 72, 96, 144]},
             "4 of its 4",
         ),
+        ({"time": [5, 5, 8, 40, 40]}, {"time": [5, 8, 8, 40, 40]}, "lack 1 of its 3 failure times"),
         ({"time": [3, 5, 8, 40, 40]}, {"time": [3, 5, 8, 6, 50]}, "1 of its units are younger"),
         (
             {"time": [3, 5, 8, 9, 9], "temp": [40, 80, 40, 80, 40]},
