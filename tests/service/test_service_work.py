@@ -1,5 +1,7 @@
 """Long work over HTTP: batches that an agent runs, and jobs that the server runs."""
 
+import html
+import re
 import threading
 from functools import partial
 
@@ -204,3 +206,32 @@ def test_an_empty_filter_matches_nothing_and_an_offset_is_not_passed_over(client
     tracker.fit(LIVES, starts=1)
     assert client.get("/api/fits?verdict=").json() == cli.json("fits", "--state=") == []
     assert "--offset" in cli.refused("datasets", 1, "--offset", 2)
+
+
+def test_removing_a_fit_brings_back_no_jobs_result(client, cli):
+    tracker.fit(LIVES, starts=1)
+    tracker.choose(1, 1, reason="by hand")
+    before = client.post("/api/fits/1/predict", data={"method": "wald"})
+    assert ended(client, before).status_code == 200
+    tracker.retract(1, reason="a slip")
+    after = client.post("/api/fits/1/predict", data={"method": "wald"})
+    assert [ended(client, each).status_code for each in (before, after)] == [409, 200]
+    cli.text("db", "prune", "--retracted")
+    assert [ended(client, each).status_code for each in (before, after)] == [409, 409]
+
+
+def test_a_fit_that_is_removed_while_it_is_tested_says_so(cli):
+    tracker.fit(LIVES, starts=1)
+    tracker.retract(1, reason="a slip")
+    with pytest.raises(tracker.InputError, match="removed for good while it was being tested"):
+        tracker.gof(1, method="bootstrap", resamples=9, progress=lambda *_: cli("db", "prune", "--retracted"))
+
+
+def test_the_next_page_keeps_every_key_of_the_order(client, monkeypatch):
+    monkeypatch.setattr("tracker.service.site.PAGE", 2)
+    for scale, model in [(3, "weibull"), (1, "weibull"), (4, "normal"), (2, "normal")]:
+        tracker.fit([scale * each for each in LIVES], model=model, starts=1)
+    first = client.get("/?sort=model&sort=b10").text
+    second = client.get("/" + html.unescape(re.search(r'href="([^"]*)" rel="next"', first)[1])).text
+    assert re.findall(r">Fit (\d)<", first + second) == ["4", "3", "2", "1"]
+    assert 'value="model,b10"' in second

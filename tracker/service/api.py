@@ -255,10 +255,10 @@ class Api:
             call = self.jobs.add(operation.name, work)
         return JSONResponse(call.status(), 202, {"Location": f"/api/jobs/{call.key}"})
 
-    def _changes(self, about: Mapping[str, int]) -> int:
+    def _changes(self, about: Mapping[str, int]) -> tuple[int, ...]:
         """Count the decisions and retractions by which the result of a job about a fit or a batch can be outdated."""
         with open_database(self.db) as database, database.reading() as connection:
-            return later_changes(connection, **about) if about else 0
+            return later_changes(connection, **about) if about else ()
 
     def _add_jobs(self) -> None:
         key = Argument("job", str, Option("The job's key."), REQUIRED)
@@ -279,7 +279,7 @@ class Api:
             if changes != self._changes(about):
                 raise Refused(
                     409,
-                    "A fit has been retracted, or has had a new decision, since this job began. Its result "
+                    "A fit has been retracted or removed, or has had a new decision, since this job began. Its result "
                     "would not say so, so send the job again. Whatever it stored stays on record.",
                 )
             return _response(result, arguments.get("format", "json"))

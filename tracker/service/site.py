@@ -115,11 +115,11 @@ class Site:
 
         `more` makes further values for the template from the rows and the query's arguments.
         """
-        fields, number, query = (
-            filter_fields(operation, in_path),
-            _page_number(request),
-            dict(request.query_params),
-        )
+        fields, number = filter_fields(operation, in_path), _page_number(request)
+        sent = [(name, value) for name, value in request.query_params.multi_items() if name != "page"]
+        query = {
+            name: ",".join(request.query_params.getlist(name)) for name in request.query_params
+        }  # for the form
         values: dict[str, Any] = {"fields": fields, "query": query, "fit": in_path.get("fit")}
         try:
             arguments = _arguments(fields, request) | in_path
@@ -131,7 +131,7 @@ class Site:
         values |= {
             "page": number,
             "more": count > PAGE,
-            "link": lambda to: "?" + urlencode({**query, "page": to}),
+            "link": lambda to: "?" + urlencode([*sent, ("page", to)]),
         }
         return self._query_page(
             title,

@@ -15,6 +15,7 @@ from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select,
 
 from tracker.build import versions
 from tracker.data.observations import Observations
+from tracker.errors import InputError
 from tracker.inference.gof import HypothesisTest
 from tracker.reading.dataset import Dataset
 from tracker.store import bulk, observations, schema, seals
@@ -212,6 +213,10 @@ def add_tests(database: Database, fit_id: int, made: Sequence[HypothesisTest], s
 
     def add(connection: Connection) -> list[Row[Any]]:
         seals.lock_fits(connection, fit_id)
+        if connection.scalar(select(fits.c.state).where(fits.c.id == fit_id)) == "removed":
+            raise InputError(
+                f"Fit {fit_id} was removed for good while it was being tested, so no test was stored."
+            )
         if not connection.execute(stored).first():
             for row in rows:
                 connection.execute(insert(tests), row)
