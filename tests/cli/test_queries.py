@@ -39,6 +39,7 @@ def _use(filled, own_folder, monkeypatch):
     monkeypatch.setenv("TRACKER_DB", filled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("query", QUERIES, ids=str)
 def test_every_format(query, cli):
     text = cli.text(*query)

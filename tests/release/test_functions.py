@@ -10,10 +10,7 @@ from tests.release.surface import arguments
 
 RELEASED = recorded("python")
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.filterwarnings("ignore::UserWarning"),
-]  # of doubtful fits, which are among the cases
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of doubtful fits, which are among the cases
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,6 @@ import pytest
 
 from tests.release.recorded import lab, parsed, recorded, require_close, run
 
-pytestmark = pytest.mark.slow
-
 SESSION, FITS = recorded("launches")["session"], recorded("launches")["fits"]
 STEPS = {"json": SESSION + FITS, "csv": SESSION}
 

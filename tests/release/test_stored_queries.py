@@ -32,7 +32,6 @@ def test_what_is_stored_is_printed_to_the_last_digit(command):
         require_same(now, then)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("command", QUERIES["computed"])
 def test_what_is_computed_on_demand_agrees(command):
     for now, then in pairs(command, QUERIES["computed"][command]):

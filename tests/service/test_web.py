@@ -116,6 +116,7 @@ def running_again(db):
     sql(db, "UPDATE fits SET state = 'done' WHERE id = 55")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module_db", ["sqlite"], indirect=True)
 def test_clicking_through(page, site, module_db):
     asked = []
