@@ -195,6 +195,33 @@ def test_a_jobs_result_is_not_served_once_it_is_out_of_date(path, change, client
     assert ended(client, queued).status_code == 409
 
 
+def test_a_refits_report_is_not_served_once_its_parent_is_retracted(client, monkeypatch):
+    monkeypatch.setattr("tracker.documents.pages.pictures", lambda *_: {})
+    tracker.fit(LIVES, starts=1)
+    tracker.refit(1, [*LIVES, max(LIVES) + 1])
+    tracker.fit(LIVES, model="lognormal", starts=1)
+    queued = client.post("/api/fits/2/report")
+    assert ended(client, queued).status_code == 200
+    tracker.retract(3, reason="another fit altogether")
+    assert ended(client, queued).status_code == 200
+    tracker.retract(1, reason="a slip")
+    assert ended(client, queued).status_code == 409
+
+
+def test_views_of_a_selection_say_what_a_retraction_leaves_out_and_what_it_leaves_alone(client, cli):
+    for resamples in (9, None):
+        tracker.select(
+            LIVES, models=["exponential"], components=[1, 2], resamples=resamples, seed=1, workers=1
+        )
+    assert "Left out" not in cli.text("summary", 1)
+    tracker.retract(1, reason="a slip")
+    assert "Left out: 1 retracted fit." in cli.text("summary", 1)
+    ranking = client.get("/api/batches/1/ranking?format=markdown").text
+    assert "1 against 2" in ranking and "No later decision or retraction changes it." in ranking
+    (unpaired,) = tracker.History().compare_batches(1, 2)["unpaired"]
+    assert unpaired["fit"] == 3 and "in batch 1 is retracted" in unpaired["why"]
+
+
 def test_a_ranking_says_if_the_tests_that_were_asked_for_are_missing(client, no_time_limit):
     fields = {"model": ["weibull", "exponential"], "components": 1, "resamples": 9}
     client.post("/api/selections", files={"data": TIMES}, data=fields)

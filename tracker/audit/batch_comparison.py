@@ -159,11 +159,16 @@ def _settings(pairs: Iterable[Pair], of: Callable[[FitAsMade], Mapping[str, obje
     return list(found.values())
 
 
-def _unpaired(fit: FitAsMade, other: int, datasets: set[int | None], problems: set[Hashable]) -> Unpaired:
+def _unpaired(
+    fit: FitAsMade, other: int, datasets: set[int | None], problems: set[Hashable], retracted: set[Hashable]
+) -> Unpaired:
+    """Say why a fit has no partner, given the other batch's datasets and its standing and retracted problems."""
     if fit.state == "pending":
         return {**fit.name, "why": "it has not finished"}
     if _problem(fit) in problems:
         return {**fit.name, "why": f"batch {other} has fewer finished fits of this model and dataset"}
+    if _problem(fit) in retracted:
+        return {**fit.name, "why": f"the fit of this model and dataset in batch {other} is retracted"}
     what = "this model on this dataset" if fit.name["dataset"] in datasets else "this dataset"
     return {**fit.name, "why": f"batch {other} has no fit of {what}"}
 
@@ -201,10 +206,13 @@ def compare(connection: Connection, first: int, second: int) -> BatchComparison:
         raise _refusal((first, second), sides)
     taken = {fit.name["fit"] for pair in pairs for fit in pair}
     unpaired = []
-    for side, others, other in zip(sides, sides[::-1], (second, first), strict=True):
+    for side, others, all_others, other in zip(sides, sides[::-1], every[::-1], (second, first), strict=True):
+        retracted = {_problem(fit) for fit in all_others if fit.retracted}
         datasets, problems = {fit.name["dataset"] for fit in others}, set(map(_problem, others))
         unpaired += [
-            _unpaired(fit, other, datasets, problems) for fit in side if fit.name["fit"] not in taken
+            _unpaired(fit, other, datasets, problems, retracted)
+            for fit in side
+            if fit.name["fit"] not in taken
         ]
     done = [(a, b) for a, b in pairs if a.state == b.state == "done"]
     compared = [_compared(*pair) for pair in pairs]

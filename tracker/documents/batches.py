@@ -169,9 +169,10 @@ def _estimates(cell: CellSummary) -> Table:
     return Table([short(), "truth", "mean", "sd", "bias", "RMSE", "coverage", "normal p"], rows)
 
 
-def summary(cells: Sequence[CellSummary]) -> Document:
-    """Return the document of `summary`."""
+def summary(cells: Sequence[CellSummary], retracted: int = 0) -> Document:
+    """Return the document of `summary`. `retracted` counts the batch's fits that the cells leave out."""
     return document(
+        f"Left out: {words.counted(retracted, 'retracted fit')}." if retracted else None,
         (
             [
                 Heading(_cell_title(cell), 3),

@@ -217,6 +217,8 @@ def _ranked(rows: Sequence[RankedFit]) -> Document:
     tests = document(
         Table([prose("bootstrap test"), short("components"), "p"], ratios),
         "A small p favours the larger model.",
+        "A test compares each model's highest regular maximum or edge, as the selection found it. No later "
+        "decision or retraction changes it.",
     )
     unranked = "A fit whose edge is higher than its maxima has no rank. Where that edge is a model, it is listed too."
     return document(

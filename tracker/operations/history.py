@@ -456,14 +456,16 @@ class History:
         Returns a row for each cell, which is one kind of dataset met by one planned fit. Retracted fits are left out.
         """
         from tracker.batches.summary import summarize
-        from tracker.store import batch_results, fits
+        from tracker.store import batch_results, batch_status, fits
         from tracker.store.search import Filter
 
         with self._reading() as connection:
             cells = batch_results.by_cell(connection, batch)
             overridden = fits.listing(connection, Filter(batch=batch, overridden=True))
+            retracted = batch_status.status(connection, batch)["retracted"]
         about = cautions.but_for_verdicts(overridden)  # each cell gives its own shares of those
-        return results.rows(map(summarize, cells), View(batch_documents.summary, about, long=True))
+        shown_by = partial(batch_documents.summary, retracted=retracted)
+        return results.rows(map(summarize, cells), View(shown_by, about, long=True))
 
     @Operation(
         Effect.READS,

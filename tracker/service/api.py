@@ -31,8 +31,8 @@ from tracker.service import forms, intake, workload
 from tracker.service.refusals import Refused
 from tracker.service.workload import Workload
 from tracker.store.address import Target
+from tracker.store.comparisons import later_changes
 from tracker.store.database import open_database
-from tracker.store.fits import later_changes
 from tracker.store.observations import count_rows
 from tracker.store.values import storable
 

@@ -7,12 +7,13 @@ from datetime import datetime
 from math import inf
 from typing import NamedTuple
 
-from sqlalchemy import Connection, and_, select
+from sqlalchemy import Connection, and_, func, select
 
 from tracker.errors import InputError
 from tracker.inference.closed_form import CRITERIA, criteria
 from tracker.roots.rules import FOLLOWED
 from tracker.store import schema
+from tracker.store.annotations import is_retracted
 from tracker.store.fits import listing, role_of, show
 from tracker.store.lookup import FitRef, require, require_in_fit
 from tracker.store.records import (
@@ -25,7 +26,7 @@ from tracker.store.records import (
     RootRecord,
     contenders,
 )
-from tracker.store.schema import attempts, batches, datasets, fits, roots, starts, tests
+from tracker.store.schema import attempts, batches, datasets, decisions, fits, roots, starts, tests
 from tracker.store.search import Filter
 from tracker.store.values import among
 
@@ -175,6 +176,26 @@ def lineage_members(connection: Connection, fit: FitRef) -> list[LineageMember]:
         made |= {row.uuid: max(row.created_at, made.get(row.parent, row.created_at)) for row in new}
         wanted, generation = f.parent.in_([row.uuid for row in new]), generation + 1
     return sorted(found.values(), key=lambda member: made[member.uuid])
+
+
+def later_changes(
+    connection: Connection, fit: int | None = None, batch: int | None = None
+) -> tuple[int, ...]:
+    """The numbers of later decisions, of retractions and of removals, for a fit's lineage or for a batch's fits.
+
+    They are counted apart, since a removal deletes decisions. Any of the three events changes the result for good.
+    """
+    if fit is None:
+        own = select(fits.c.id).where(fits.c.batch_id == batch)
+    else:
+        lineage = [member.fit for member in lineage_members(connection, fit)]
+        own = select(fits.c.id).where(among(fits.c.id, lineage))
+    counts = (
+        select(func.count() - func.count(decisions.c.fit_id.distinct())).where(decisions.c.fit_id.in_(own)),
+        select(func.count()).select_from(own.where(is_retracted(fits.c.id)).subquery()),
+        select(func.count()).select_from(own.where(fits.c.state == "removed").subquery()),
+    )
+    return tuple(connection.execute(each).scalar_one() for each in counts)
 
 
 def continuations(connection: Connection, fit: Fit) -> list[Continuation]:

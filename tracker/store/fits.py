@@ -182,22 +182,6 @@ def first_of_batch(connection: Connection, batch_id: int) -> int:
     return int(connection.execute(_FIRST_OF_BATCH, {"batch": batch_id}).scalar_one())
 
 
-def later_changes(
-    connection: Connection, fit: int | None = None, batch: int | None = None
-) -> tuple[int, ...]:
-    """The numbers of later decisions, of retractions and of removals, for a fit or for a batch's fits.
-
-    They are counted apart, since a removal deletes decisions. Any of the three events changes the result for good.
-    """
-    own = select(fits.c.id).where(fits.c.id == fit if batch is None else fits.c.batch_id == batch)
-    counts = (
-        select(func.count() - func.count(decisions.c.fit_id.distinct())).where(decisions.c.fit_id.in_(own)),
-        select(func.count()).select_from(own.where(annotations.is_retracted(fits.c.id)).subquery()),
-        select(func.count()).select_from(own.where(fits.c.state == "removed").subquery()),
-    )
-    return tuple(connection.execute(each).scalar_one() for each in counts)
-
-
 def _by_root(connection: Connection, table: Table, fit_id: int, *order: str) -> dict[int, list[Row[Any]]]:
     grouped = defaultdict(list)
     for row in rows_of_fit(connection, table, fit_id, *order):
