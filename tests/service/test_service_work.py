@@ -222,6 +222,11 @@ def test_views_of_a_selection_say_what_a_retraction_leaves_out_and_what_it_leave
     assert unpaired["fit"] == 3 and "in batch 1 is retracted" in unpaired["why"]
 
 
+def test_an_empty_upload_is_called_empty_and_not_missing(client):
+    refused = client.post("/api/fits", files={"data": ("lives.csv", b"")})
+    assert refused.is_client_error and "lives.csv is empty" in refused.text
+
+
 def test_a_ranking_says_if_the_tests_that_were_asked_for_are_missing(client, no_time_limit):
     fields = {"model": ["weibull", "exponential"], "components": 1, "resamples": 9}
     client.post("/api/selections", files={"data": TIMES}, data=fields)
