@@ -68,11 +68,19 @@ def test_a_generation_that_was_retracted_or_removed_is_no_evidence(db, cli, fami
     assert "Fit 2 is removed" in cli.refused("refit", 2, "example:perera-1")
 
 
+def test_the_plot_says_which_generations_are_not_clear():
+    """Under ten failures cannot give each of two components the five that it needs."""
+    tracker.fit(LIVES[:8], components=2, seed=1, starts=5, rule="largest")
+    tracker.refit(1, LIVES[:9], seed=1)
+    assert "Caution: of 2 fits, 2 unreliable" in tracker.plot(2, "lineage").get_suptitle()
+
+
 def test_the_plot_has_each_generations_figures(cli, family):
     tracker.import_archive(family)
     axes = tracker.plot(2, "lineage").axes[0]
     points = [line.get_xydata()[0].tolist() for line in axes.lines if line.get_label() == "chosen root"]
     assert points == [[place, b10(units)] for place, units in enumerate((20, 30, 40, 50))]
+    assert "Caution" not in axes.figure.get_suptitle()
     tracker.fit(LIVES)
     assert "tracker refit 5 DATA" in cli.refused("plot", 5, "--kind", "lineage")
     assert "tracker refit 5 DATA" in cli.text("lineage", 5)

@@ -72,11 +72,14 @@ def without_use(subject: FitSubject, kind: str) -> str | None:
 
 def _add_cautions(figure: Figure, subject: FitSubject | BatchSubject, kind: str) -> None:
     """A picture travels without its page, so it carries the cautions on the fits that it shows."""
-    if isinstance(subject, FitSubject):
-        shown: Sequence[cautions.Standing] = [subject.record]
-    else:
+    shown: Sequence[cautions.Standing]
+    if isinstance(subject, BatchSubject):
         shown = [] if kind in ("rates", "profiles") else subject.fits  # those two are of the solvers
-    if kind != "lineage" and (brief := cautions.in_brief(shown)):  # a lineage marks each generation
+    elif kind == "lineage":
+        shown = generations.drawn_generations(subject)
+    else:
+        shown = [subject.record]
+    if brief := cautions.in_brief(shown):
         figure.suptitle(f"{figure.get_suptitle()}\n{style.plain(f'Caution: {brief}', 100)}", fontsize=10.5)
     if kind != "lineage" and isinstance(subject, FitSubject) and subject.record["retracted"]:
         figure.text(

@@ -94,10 +94,15 @@ def _label(rows: Sequence[Generation], place: int) -> str:
     return f"{name}\n{day}\n{standing(row) or words.counted(count or 0, noun)}"
 
 
+def drawn_generations(subject: FitSubject) -> list[Generation]:
+    """Return the generations that the lineage plot of a fit shows."""
+    with subject.reading() as connection:
+        return generations(connection, subject.number, subject.at)
+
+
 def lineage(subject: FitSubject) -> Figure:
     """Draw the leading figures of each generation, with its rivals and any move to another branch."""
-    with subject.reading() as connection:
-        rows = generations(connection, subject.number, subject.at)
+    rows = drawn_generations(subject)
     if len(rows) == 1:
         raise InputError(
             f"Fit {rows[0]['fit']} has no other generation here. Make one with `tracker refit {rows[0]['fit']} DATA`."
