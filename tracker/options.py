@@ -29,6 +29,7 @@ Pairs = Mapping[Any, Any] | str | Iterable[str] | None  # a mapping, or texts su
 # A name, a formula or module:Class; or a subclass of `tracker.Model`, or an instance of one.
 AnyModel = Union[str, type["UserModel"], "UserModel"]
 REQUIRED = inspect.Parameter.empty  # the default of an option that must be given
+_NO = ("false", "f", "no", "n", "off", "0")  # the texts that turn a switch off, as they do in a request
 
 # The panels of a command's help. The common options are in none, and come first.
 READING, SEARCH, WHERE = "Reading the data", "The search", "Where it runs"
@@ -139,6 +140,8 @@ class Argument:
         If it `may_be_empty`, an empty text for an option without a default is left to the operation.
         """
         option = self.option
+        if isinstance(value, str) and value.lower() in _NO and self.kind is bool:
+            return False  # Python would take any text as true
         if not (option.choices or option.between):
             return value
         if value is None and not self.default:

@@ -222,6 +222,22 @@ def test_views_of_a_selection_say_what_a_retraction_leaves_out_and_what_it_leave
     assert unpaired["fit"] == 3 and "in batch 1 is retracted" in unpaired["why"]
 
 
+@pytest.mark.parametrize("word", ["false", "No", "off", "0"])
+def test_a_word_that_turns_a_switch_off_in_a_request_does_so_in_python(word, client):
+    tracker.fit(LIVES, starts=1)
+    assert len(client.get(f"/api/fits?retracted={word}").json()) == 1
+    assert len(tracker.History().fits(retracted=word)) == 1
+    assert len(tracker.predict(1, method="wald", save=word, mean=word)) == 2
+    assert sql(DB, "SELECT count(*) FROM annotations") == [(0,)]
+
+
+def test_memberships_name_the_options_that_they_do_not_use(cli):
+    tracker.fit("example:perera-1", components=2, seed=1, starts=3)
+    assert "no effect" not in cli("predict", 1, "--memberships", "--root", 1).err
+    warned = cli("predict", 1, "--memberships", "--level", 0.9, "--at", "volts=3").err
+    assert re.findall(r"(--\w+) has no effect", warned) == ["--at", "--level"]
+
+
 def test_an_empty_upload_is_called_empty_and_not_missing(client):
     refused = client.post("/api/fits", files={"data": ("lives.csv", b"")})
     assert refused.is_client_error and "lives.csv is empty" in refused.text

@@ -98,7 +98,11 @@ def _predict(operation: Operation, given: Given) -> None:
     if given["memberships"]:
         if given["save"]:
             raise InputError("--save keeps predictions, and does not go with --memberships.")
-        run(OPERATIONS["memberships"], given, listing=True)
+        memberships = OPERATIONS["memberships"]
+        for name, each in operation.arguments.items():
+            if name not in memberships.arguments and given.get(name, each.default) != each.default:
+                terminal.warn(f"Warning: {each.flag} has no effect on --memberships.")
+        run(memberships, given, listing=True)
         return
     asked = (
         given.keys() & {"quantiles", "times", "return_periods", "given"}
