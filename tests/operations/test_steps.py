@@ -107,7 +107,8 @@ def test_every_link_leads_to_a_page(afresh, monkeypatch):
 def test_a_step_acts_on_the_database_that_the_user_named(afresh, cli):
     shutil.copy("tracker.db", "my lab.db")
     tracker.choose(1, 2, reason="a teardown", db="my lab.db")
-    refit = tracker.refit(1, "later.csv", seed=1, db="my lab.db")
+    with pytest.warns(UserWarning, match="was not carried over"):
+        refit = tracker.refit(1, "later.csv", seed=1, db="my lab.db")
     (call,) = re.findall(r"tracker\.choose\(.*\)", repr(copy.copy(refit)))
     assert eval(call)["overridden"] and tracker.History("my lab.db").show(refit["fit"])["chosen"] == 2
     assert "tracker.History('my lab.db').audit(1)" in repr(tracker.History("my lab.db").roots(1))

@@ -78,7 +78,8 @@ def test_another_rule_or_thresholds_without_refitting(db, cli):
 
 def test_a_rule_or_a_threshold_that_is_not_given_stays_as_it_was(db):
     tracker.fit("example:perera-2", components=2, seed=1, rule="largest")
-    same_rule = tracker.choose(1, thresholds={"narrow-failures": 0})
+    with pytest.warns(UserWarning, match="Root 1 is spurious"):
+        same_rule = tracker.choose(1, thresholds={"narrow-failures": 0})
     assert same_rule["loglik"] == pytest.approx(-160.50718, abs=1e-5)
     same_thresholds = tracker.choose(1, rule="largest-regular")
     assert same_thresholds["loglik"] == pytest.approx(-163.44902, abs=1e-5)
