@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, get_args, get_origin, get_overloads, get_type_hints
 
 import tracker
+from tracker import testing
 from tracker.answers.distributions import FittedDistribution
 from tracker.cli import (
     commands,
@@ -69,6 +70,7 @@ from typing import Any, Generic, Literal, TypedDict, TypeVar, overload
 
 import tracker.store.records
 from tracker.models.user import UserModel
+from tracker.models.user_family import UserFamily
 
 Record = TypeVar("Record", covariant=True)
 
@@ -184,9 +186,13 @@ def api_reference() -> str:
             2,
         )
         parts.append(f"As in `fit`: {', '.join(f'`{name}`' for name in shared)}." if shared else "")
+    for check in (testing.check_solver, testing.check_family):
+        parts += _described(f"tracker.testing.{check.__name__}", check, {}, 2)
     classes = {
         "tracker.History": tracker.History,
         "tracker.Model": tracker.Model,
+        "tracker.Family": tracker.Family,
+        "A problem": testing.Problem,
         "tracker.TrackerError": tracker.TrackerError,
         "tracker.InputError": tracker.InputError,
         "Every result": Shown,
@@ -255,7 +261,7 @@ def _keywords(operation: Operation) -> str:
             lines.append(
                 f"    {name}: {written}{' | None' if is_of_group and 'None' not in written else ''}\n"
             )
-    return "".join(lines).replace("ForwardRef('UserModel')", "UserModel").replace("'UserModel'", "UserModel")
+    return re.sub(r"ForwardRef\('(\w+)'\)|'(User\w+)'", r"\1\2", "".join(lines))
 
 
 def stub() -> str:

@@ -23,11 +23,13 @@ from tracker.errors import InputError, pick
 
 if TYPE_CHECKING:
     from tracker.models.user import UserModel
+    from tracker.models.user_family import UserFamily
 
 T = TypeVar("T")
 Pairs = Mapping[Any, Any] | str | Iterable[str] | None  # a mapping, or texts such as NAME=VALUE
-# A name, a formula or module:Class; or a subclass of `tracker.Model`, or an instance of one.
-AnyModel = Union[str, type["UserModel"], "UserModel"]
+# A name, a formula or module:Class; or a subclass of `tracker.Model` or `tracker.Family`, or an instance of one.
+AnyModel = Union[str, type["UserModel"], "UserModel", type["UserFamily"], "UserFamily"]
+AnyMethod = str | Callable[..., Any]  # a solver, a start scheme or a rule: its name, or the function itself
 REQUIRED = inspect.Parameter.empty  # the default of an option that must be given
 _NO = ("false", "f", "no", "n", "off", "0")  # the texts that turn a switch off, as they do in a request
 
@@ -55,7 +57,10 @@ class Option:
     by_name: bool = False  # whether the command takes it as a flag, though Python takes it by position
     envvar: str | None = None
     is_file: bool = False  # over HTTP it is an upload, since a server opens no file of its own
-    may_name_code: bool = False  # the service refuses a value of the form module:Class
+    may_be_file: bool = False  # a value without an = sign names a file, and its plural name is a flag too
+    names_method: str | None = (
+        None  # its key in `own_code.KINDS`. The service refuses a value that is a user's code
+    )
     appends: bool = False  # it adds to the record, so the service takes it only in a POST
     python_only: bool = False  # its value is an object, which no text can give
     not_served: str | None = None  # why the service does not take it

@@ -11,6 +11,7 @@ from tests.batches.troublesome import HABITS, Rate
 from tests.support import planned
 from tracker.batches import cluster, run, tasks
 from tracker.batches.ledger import Ledger
+from tracker.batches.planning.own_code import supplied
 from tracker.batches.tasks import ClusterLost, Job, TaskResult, WorkerKilled, run_jobs
 from tracker.batches.watchdog import Watchdog
 from tracker.batches.where import Where
@@ -117,8 +118,10 @@ def test_only_a_batch_with_long_to_go_moves_to_processes(seconds_each, places, m
 @pytest.mark.parametrize("crowded", [False, True])
 def test_a_task_ends_at_a_fit_that_overruns(crowded, monkeypatch):
     def job(number, largest, time_limit):
-        own, data = {"mine:Rate": Rate()}, Observations.of([1.0, largest], [1.0, largest])
-        plan, _ = planned(data, "mine:Rate", 1, own, starts=2, probes=False, tests=[], time_limit=time_limit)
+        own, data = supplied(Rate), Observations.of([1.0, largest], [1.0, largest])
+        plan, _ = planned(
+            data, next(iter(own)), 1, own, starts=2, probes=False, tests=[], time_limit=time_limit
+        )
         return Job(number, number, 1, plan, data, own)
 
     monkeypatch.setattr("distributed.get_worker", lambda: SimpleNamespace(address="here"))

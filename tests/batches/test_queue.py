@@ -330,7 +330,7 @@ def test_a_refusal_to_queue_a_batch_again_changes_nothing(db, monkeypatch):
     queued()
     hold(db, 2, leases.new_holder(), time.time() + 600)
     before = everything(db)
-    for batch, cause in {1: f"uses {RATE}, a model of your own", 2: "is running", 3: "no batch 3"}.items():
+    for batch, cause in {1: f"uses {RATE}, which is your own code", 2: "is running", 3: "no batch 3"}.items():
         with pytest.raises(tracker.InputError, match=cause):
             queue.requeue(db, batch, True)
     assert everything(db) == before

@@ -167,7 +167,7 @@ OVEN, MODES = made_up.oven_test(), made_up.two_causes()
         (MODES, ["--model", "mixture(weibull,,gamma)"], "lacks a name"),
         (MODES, ["--model", "limited(weibul)"], "Did you mean weibull?"),
         (MODES, ["--model", "limited(weibull) gamma"], "after its end"),
-        (MODES, ["--model", "limited(os:system)"], "must be a family"),
+        (MODES, ["--model", "limited(os:system)"], "no subclass of tracker.Family"),
         (MODES, ["--model", "limited(competing(gamma, " * 9 + "weibull" + "))" * 9], "nested"),
         (MODES, ["--model", "limited(" * 5000], "nested"),
         (MODES, ["--model", "limited(weibull)", "--components", 2], "leave out --components"),

@@ -35,7 +35,7 @@ def test_a_mixture_of_one_family_keeps_its_plain_name():
         ("mixture(limited(weibull), limited(normal))", "cannot be told apart"),
         ("mixture(competing(weibull), weibull)", "Only limited"),
         ("mixture(power-law, weibull)", "a part must be a family"),
-        ("limited(os:system)", "a part must be a family"),
+        ("limited(mine:Family(k=2))", "gives mine:Family an argument"),
         ("limited(competing(mixture(competing(limited(gamma), gamma), gamma), gamma))", "more than 4 deep"),
         ("limited(" * 5000, "nested too deeply"),
         (f"competing({', '.join(['weibull'] * 13)})", "more than 12 components"),
@@ -45,6 +45,11 @@ def test_a_mixture_of_one_family_keeps_its_plain_name():
 def test_a_malformed_model_is_refused_with_its_cause(text, words):
     with pytest.raises(InputError, match=words):
         parse(text)
+
+
+def test_a_name_alone_loads_no_code():
+    with pytest.raises(InputError, match="os:system is your own code, which runs only when you name it"):
+        make_model("limited(os:system)")
 
 
 def test_any_jumble_is_refused_or_reads_back_as_itself():

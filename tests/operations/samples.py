@@ -19,6 +19,7 @@ QUICK = {"starts": 2, "seed": 1}
 CALLS = {
     "read": {"data": "fleet.csv"},
     "fit": {"data": "fleet.csv", "fix": {"shape": "2"}, "tags": ["a", "b"], **QUICK},
+    "verify": {"data": "fleet.csv", "claims": ["shape=2,scale=200"], "source": ["a handbook"], **QUICK},
     "select": {"data": "fleet.csv", "models": ["weibull", "normal"], "components": "1", **QUICK},
     "basins": {"data": "fleet.csv", "points": 2, "trials": 0, **QUICK},
     "refit": {"fit": 1, "data": "later.csv", "seed": 1},

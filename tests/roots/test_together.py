@@ -6,6 +6,7 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job, run_jobs
 from tracker.data.observations import Observations
 from tracker.roots import search
+from tracker.store.schema import metadata
 
 
 def sample(rng, kind):
@@ -21,7 +22,8 @@ def sample(rng, kind):
 def timeless(finished):
     tables = dict(finished.tables)
     for name in ("attempts", "tallies"):
-        tables[name] = [row[:-1] for row in tables[name]]
+        place = metadata.tables[name].c.keys().index("seconds")
+        tables[name] = [row[:place] + row[place + 1 :] for row in tables[name]]
     return tables, finished.tests, finished.decision, finished.fit._replace(seconds=0)
 
 

@@ -23,6 +23,7 @@ POSTS = {
     "/api/read": {"files": {"data": TIMES}},
     "/uploads": {"files": {"data": TIMES}},
     "/uploads/{key}": {},
+    "/api/verifications": {"files": {"data": TIMES}, "data": {"claim": "shape=2,scale=5"}},
     "/api/selections": {"files": {"data": TIMES}},
     "/api/basins": {"files": {"data": TIMES}},
     "/api/fits/{fit}/refits": {"files": {"data": TIMES}},

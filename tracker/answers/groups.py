@@ -14,7 +14,7 @@ from tracker.fitting.assessment import assess
 from tracker.inference import homogeneity
 from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Fitted, Spread
-from tracker.models.request import OwnModels
+from tracker.methods import OwnCode
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search
 from tracker.store import fits
@@ -40,21 +40,29 @@ def members(db: Target, batch: int) -> list[Fit]:
     return found if len(kinds) == 1 else []
 
 
-def _loaded(db: Target, found: Sequence[Fit], own: OwnModels) -> dict[int, StoredFit]:
+def _loaded(db: Target, found: Sequence[Fit], own: OwnCode) -> dict[int, StoredFit]:
     """Return by number the fits that are done, each with its model and data."""
     with open_database(db) as database, database.reading() as connection:
-        return {
+        done = {
             each["fit"]: StoredFit.load(connection, each["fit"], own)
             for each in found
             if each["state"] == "done"
         }
+    for stored in done.values():
+        stored.require_same_likelihood()
+    return done
 
 
-def _together(groups: Sequence[StoredFit], own: OwnModels) -> Fitted:
+def _together(groups: Sequence[StoredFit], own: OwnCode) -> Fitted:
     """The same fit of all their units. It is made for the test alone, and is not stored."""
     data, job = Observations.joined([each.fitted.data for each in groups]), groups[0].job
     components = 1 if job.plan.causes else job.plan.components  # the data give those
-    plan = replace(job.plan, components=components, causes=(), factors=()).for_data(data, own).checked(own)
+    # The test is of the groups, and must be possible later without the code of a user's solver or rule.
+    plan = (
+        replace(job.plan.with_our_methods(), components=components, causes=(), factors=())
+        .for_data(data, own)
+        .checked(own)
+    )
     problem = plan.problem(data, job.seed, len(groups), own)
     findings = search(problem.model, problem.data, problem.options, problem.seed)
     return assess(problem.model, problem.data, findings, problem.options, problem.seed, run_here).fitted
@@ -74,7 +82,7 @@ def _untested(why: str) -> GroupTest:
 
 
 @np.errstate(all="ignore")
-def _test(groups: Sequence[StoredFit], own: OwnModels, spread: Spread) -> GroupTest:
+def _test(groups: Sequence[StoredFit], own: OwnCode, spread: Spread) -> GroupTest:
     if len(groups) < 2:
         return _untested("there is only one")
     if len({each.fitted.model.causes for each in groups}) > 1:
@@ -107,7 +115,7 @@ def _bounded(stored: StoredFit | None, method: str, spread: Spread) -> list[Pred
 
 
 def compared(
-    db: Target, found: Sequence[Fit], own: OwnModels, spread: Spread, method: str = "calibrated"
+    db: Target, found: Sequence[Fit], own: OwnCode, spread: Spread, method: str = "calibrated"
 ) -> list[GroupFit]:
     """Return the fits that `members` found, each with its bounds and the test of whether the groups differ."""
     done = _loaded(db, found, own)

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from tracker import stopping
-from tracker.batches.planning import own_models
+from tracker.batches.planning import own_code
 from tracker.batches.session import SpreadRunner
 from tracker.batches.stored import StoredFit
 from tracker.batches.where import Progress, Where, silent
@@ -31,9 +31,11 @@ def fit_number(db: Target, fit: FitRef) -> int:
 
 def load(db: Target, fit: FitRef, model: AnyModel | None) -> StoredFit:
     """Return a finished fit with its model and data. `model` names the user's own, if the fit is of one."""
-    _, own = own_models.resolve([] if model is None else [model])
+    own = own_code.supplied(model)
     with open_database(db) as database, database.reading() as connection:
-        return StoredFit.load(connection, fit, own)
+        stored = StoredFit.load(connection, fit, own)
+    stored.require_same_likelihood()
+    return stored
 
 
 def _in_this_thread(progress: Progress | None) -> Spread:

@@ -258,7 +258,7 @@ def respondents(stored: StoredFit, root: int | None, method: str) -> list[Respon
     if root is None and record["chosen"] is None:
         if bounds.weibayes_applies(fitted.model, fitted.data):
             return [Respondent(fitted, None, NO_FAILURES, notes)]
-        if source := answering(fitted, stored.job.problem().seed):
+        if source := answering(fitted, stored.job.own_seed):
             notes.append(cautions.from_an_edge(fitted, source))
             return [Respondent(source, source.chosen, "edge", notes, None if source is fitted else fitted)]
     numbers = fitted.contenders if root is None and record["chosen"] else [stored.root(root)]

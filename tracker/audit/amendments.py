@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 
 from tracker.batches.planning.settings import checked_thresholds
 from tracker.errors import InputError
+from tracker.methods import OwnCode, require_supplied
 from tracker.roots import rules
 from tracker.store import annotations, decisions, fits, schema, seals
 from tracker.store.leases import hold_idle
@@ -106,15 +107,34 @@ def finished(connection: Connection, fit: FitRef) -> Audit:
 
 
 def apply_rule(
-    connection: Connection, record: Audit, rule: str | None, thresholds: Mapping[str, Any], reason: str | None
+    connection: Connection,
+    record: Audit,
+    rule: str | None,
+    thresholds: Mapping[str, Any],
+    reason: str | None,
+    own: OwnCode,
 ) -> None:
     """Let a rule choose again among a fit's roots. A rule or a threshold that is not given stays as it was."""
     before = last_ruling(record["decisions"])
-    rule = rule or before.rule
+    if not rule and before.rule not in rules.RULES:
+        require_supplied({before.rule.partition("(")[0]: "--rule"}, own)
+    found = rules.RULE.find(rule or before.rule, own)
     limits = checked_thresholds(thresholds, rules.Thresholds.of_ruling(before.thresholds))
-    seen = fits.reflagged(record, rules.Thresholds(**limits))
-    picked, why = rules.choose(fits.maxima(seen["roots"]), fits.edge_levels(seen["edges"]), rule)
-    decisions.add(connection, record["fit"], picked, rule, limits, f"{why}; {reason}" if reason else why)
+    seen, method = fits.reflagged(record, rules.Thresholds(**limits)), None
+    if found.is_own:
+        from tracker.store.observations import load_observations  # it needs NumPy, and our own rules do not
+
+        roots = [
+            {key: value for key, value in root.items() if key != "why"} | {"chosen": False}
+            for root in seen["roots"]
+        ]
+        picked, why = rules.choose_by_own(found, roots, load_observations(connection, record["dataset"] or 0))
+        method = found.record()
+        method["source"] = found.target.record["source"]
+    else:
+        picked, why = found()(fits.maxima(seen["roots"]), fits.edge_levels(seen["edges"]))
+    why = f"{why}; {reason}" if reason else why
+    decisions.add(connection, record["fit"], picked, str(found.name), limits, why, method)
 
 
 def override(connection: Connection, record: Audit, root: int, reason: str) -> None:

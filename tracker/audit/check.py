@@ -10,11 +10,10 @@ from sqlalchemy import Connection, Row, select
 
 from tracker.audit import integrity
 from tracker.audit.integrity import Fault
-from tracker.batches.stored import StoredFit
+from tracker.batches.stored import StoredFit, code_of_model
 from tracker.batches.where import Progress
 from tracker.fitting.evidence import b_lives, edge_lives
-from tracker.models.catalog import is_own
-from tracker.models.request import OwnModels
+from tracker.methods import OwnCode, lacking
 from tracker.models.surface import Surface
 from tracker.roots import rules
 from tracker.roots.edges import loglik_at
@@ -47,7 +46,7 @@ def _unreadable(where: str, found: list[Fault]) -> Iterator[None]:
         found.append((where, f"it cannot be read back ({type(error).__name__}: {error})"))
 
 
-def check_database(database: Database, own: OwnModels, progress: Progress) -> Check:
+def check_database(database: Database, own: OwnCode, progress: Progress) -> Check:
     """Check a whole database, and report whatever was altered or damaged.
 
     A fit of a user's model is held against its data only if that model is in `own`, and is otherwise listed as
@@ -74,7 +73,7 @@ def check_database(database: Database, own: OwnModels, progress: Progress) -> Ch
         if fit.state != "done":
             continue
         with _unreadable(where, found):
-            if is_own(fit.model) and fit.model not in own:
+            if lacking(code_of_model(fit), own):
                 skipped.append(fit.id)
                 continue
             checked += 1
@@ -96,11 +95,13 @@ def check_database(database: Database, own: OwnModels, progress: Progress) -> Ch
 def _ever_finished(connection: Connection) -> Sequence[Any]:
     """The fits that have finished, and any that are pending but bear a sign of having finished once."""
     has_seal = fits.c.id.in_(select(schema.seals.c.fit_id))
-    listed = select(fits.c.id, fits.c.model, fits.c.state, fits.c.unsealed).order_by(fits.c.id)
+    listed = select(fits.c.id, fits.c.model, fits.c.methods, fits.c.state, fits.c.unsealed).order_by(
+        fits.c.id
+    )
     return connection.execute(listed.where((fits.c.state != "pending") | has_seal | fits.c.unsealed)).all()
 
 
-def seal_database(database: Database, own: OwnModels, progress: Progress) -> Sealed:
+def seal_database(database: Database, own: OwnCode, progress: Progress) -> Sealed:
     """Check the database, and seal as of now each fit that is older than seals.
 
     A fit with a fault is not sealed. A fault anywhere else may bear on any fit, and then none is sealed.
@@ -157,11 +158,20 @@ def _judgements(record: Audit, roots: Sequence[Root]) -> Iterator[str]:
         thresholds = Thresholds.of_ruling(decision["thresholds"] or {})
         maxima = maxima_of(roots, flags_of_its_day(roots, thresholds, record))
         rule = decision["rule"]
-        allowed = [rules.choose(maxima, levels, rule)[0]] if rule else [m.root for m in maxima]
+        allowed: list[int | None] = [maximum.root for maximum in maxima]
+        if rule in rules.RULES:
+            allowed = [rules.choose(maxima, levels, str(rule))[0]]
+        elif rule:  # a user's rule is not run, and may have chosen any maximum or none
+            allowed.append(None)
         if decision["root"] not in allowed:
             yield f"decision {position + 1}: root {decision['root']} is not one that it could have chosen"
         if position == 0:
             judgement = rules.judge(maxima, levels, record["free_params"])
+            if (
+                rule not in rules.RULES
+                and decision["root"] != rules.choose(maxima, levels, rules.DEFAULT_RULE)[0]
+            ):
+                judgement = judgement.against_own_rule()
             concerns = [each for each in record["concerns"] if each != "ties"]
             if judgement.verdict != record["verdict"]:
                 yield f"its verdict is stored as {record['verdict']}, but is {judgement.verdict}"

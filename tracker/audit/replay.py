@@ -17,7 +17,7 @@ from tracker.audit.check import discrepancies, flags_of_its_day
 from tracker.batches.stored import StoredFit
 from tracker.build import versions
 from tracker.errors import InputError
-from tracker.fitting.evidence import Evidence, Problem
+from tracker.fitting.evidence import Evidence, FitProblem
 from tracker.inference import gof
 from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.options import RESAMPLES
@@ -77,7 +77,7 @@ class StoredTests:
             if smaller is None:
                 return None
             return gof.likelihood_ratio(
-                self._as_then(smaller.fitted, row), fitted, resamples, smaller.job.problem().seed, spread
+                self._as_then(smaller.fitted, row), fitted, resamples, smaller.job.own_seed, spread
             )
         if row.method == "bootstrap":
             key = row.root, row.seed, resamples, fitted.rule, fitted.thresholds
@@ -164,7 +164,7 @@ def _compared_test(row: Row[Any], again: gof.HypothesisTest | None, exact: bool)
     }
 
 
-def problem(stored: StoredFit) -> Problem:
+def problem(stored: StoredFit) -> FitProblem:
     """The problem to run again. It has no bounds, and under older rules no tests, since those planned other tests."""
     asked = replace(stored.job.problem(), bounds=())
     return asked if stored.record["rules_version"] == RULES_VERSION else replace(asked, tests=())
@@ -230,7 +230,7 @@ def compare(tested: StoredTests, rivals: list[int], again: Evidence, spread: Spr
     """
     stored = tested.stored
     record = stored.record
-    changed = _changed_versions(record)
+    changed, changed_code = _changed_versions(record), stored.changed_code()
     flags, chosen, judgement = _as_of_its_day(stored, again)
     maxima = _maxima(stored, again.findings.roots, flags, chosen)
     maxima_agree = all(m["root"] and m["replayed"] for m in maxima)
@@ -241,7 +241,7 @@ def compare(tested: StoredTests, rivals: list[int], again: Evidence, spread: Spr
     numbers: dict[int | None, int | None] = {m["replayed"]: m["root"] for m in maxima if m["replayed"]}
     choice_agrees = (numbers.get(chosen) == ruled) if ruled and chosen else (ruled == chosen)
     rivals_again = [numbers.get(number) for number in judgement.rivals]
-    tests = list(tested.compare(again.tests, numbers, not changed, spread))
+    tests = list(tested.compare(again.tests, numbers, not (changed or changed_code), spread))
     verdict_agrees = record["verdict"] == judgement.verdict
     rivals_agree = set(rivals) == set(rivals_again)
     tests_agree = all(test["agrees"] is not False for test in tests)
@@ -261,4 +261,5 @@ def compare(tested: StoredTests, rivals: list[int], again: Evidence, spread: Spr
         "rivals": {"stored": rivals, "replayed": rivals_again},
         "tests": tests,
         "retracted": record["retracted"]["reason"] if record["retracted"] else None,
+        "changed_code": changed_code,
     }

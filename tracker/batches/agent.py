@@ -13,13 +13,12 @@ from sqlalchemy import Connection, Row
 
 from tracker.batches import coordinator
 from tracker.batches.ledger import SILENT_BEATS, Cancelled, Ledger
-from tracker.batches.planning import own_models
-from tracker.batches.queue import own_models_needed
+from tracker.batches.queue import own_code_needed
 from tracker.batches.session import Session
 from tracker.batches.tasks import ClusterLost, Unreachable
 from tracker.batches.where import Progress
 from tracker.errors import TrackerError
-from tracker.models.request import OwnModels
+from tracker.methods import Needed, OwnCode, as_options, lacking
 from tracker.store import batch_status, database, leases
 from tracker.store.batch_status import set_back
 from tracker.store.database import Database, DatabaseError, patiently
@@ -60,15 +59,15 @@ class Lookout:
 class _Needs(NamedTuple):
     """What an agent must have to run a batch."""
 
-    own_models: list[str]  # by name
+    own_code: Needed
     processes: bool  # to keep a time limit
 
 
 def _needs(connection: Connection, batch_id: int) -> _Needs:
     with suppress(AttributeError, LookupError, TypeError, ValueError):  # running it will say what is wrong
-        own = own_models_needed(connection, batch_id)
+        own = own_code_needed(connection, batch_id)
         return _Needs(own, batch_status.has_time_limit(connection, batch_id))
-    return _Needs([], False)
+    return _Needs({}, False)
 
 
 def _death(batch: Row[Any]) -> str:
@@ -99,14 +98,14 @@ def _set_back(ledger: Ledger, reason: str) -> None:
 class Agent:
     """Runs the batches of a database on the cluster of a `session`: one with `run_one`, or all that come with `serve`.
 
-    `own` holds the user's models that it may run. A `time_limit` replaces that of each fit.
+    `own` holds the user's code that it may run. A `time_limit` replaces that of each fit.
     """
 
     def __init__(
         self,
         database: Database,
         session: Session,
-        own: OwnModels,
+        own: OwnCode,
         time_limit: float | None,
         progress: Progress,
     ) -> None:
@@ -124,8 +123,8 @@ class Agent:
 
     def _lacks(self, needs: _Needs) -> str | None:
         """Why this agent cannot run a batch that another agent might, or None if it can."""
-        if unnamed := [name for name in needs.own_models if name not in self.own]:
-            return f"it needs {own_models.as_options(unnamed)}"
+        if unnamed := lacking(needs.own_code, self.own):
+            return f"it needs {as_options(unnamed)}"
         if needs.processes and self.session.where.workers == 0:
             return "it has a time limit, which --workers 0 cannot keep"
         return None

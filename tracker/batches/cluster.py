@@ -108,7 +108,8 @@ class Pool:
             said = f"{type(error).__name__}: {error}"
             if isinstance(error, ImportError):
                 raise ClusterError(
-                    f"A worker lacks root-tracker or your model ({said}). Install the same ones there."
+                    f"A worker lacks root-tracker, or a module that your code imports ({said}). "
+                    "Install the same ones there."
                 ) from None
             kind = ClusterError if future.status == "error" else ClusterLost
             raise kind(f"The cluster could not finish a task: {said}") from None

@@ -8,11 +8,11 @@ import shlex
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 
 from tracker.batches import selection
 from tracker.batches.ledger import Ledger
-from tracker.batches.planning import own_models
 from tracker.batches.planning.planned import PlannedBatch
 from tracker.batches.queue import is_selection
 from tracker.batches.run import Dispatcher, pending_jobs
@@ -20,7 +20,7 @@ from tracker.batches.session import Session
 from tracker.batches.tasks import ClusterError, ClusterLost, one_thread
 from tracker.batches.where import Progress, Where, silent
 from tracker.errors import TrackerError
-from tracker.models.request import OwnModels
+from tracker.methods import OwnCode, as_options, supplying
 from tracker.store import batch_status, writing
 from tracker.store.address import Target
 from tracker.store.database import Database, open_database, usable_revision
@@ -69,7 +69,7 @@ def launched(
 def work(
     database: Database,
     batch_id: int,
-    own: OwnModels,
+    own: OwnCode,
     session: Session,
     progress: Progress,
     retry_failed: bool = False,
@@ -92,7 +92,7 @@ def work(
 
 
 def see_through(
-    ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
+    ledger: Ledger, session: Session, own: OwnCode, time_limit: float | None, progress: Progress
 ) -> list[str]:
     """Run the pending fits of a batch whose lease is held, and the second stage if the batch is a selection.
 
@@ -140,14 +140,14 @@ def _run_without_cluster(ledger: Ledger, planned: PlannedBatch, progress: Progre
     with ledger.until_cancelled(), one_thread():
         progress("fits", 0, 1)
         job = next(pending_jobs(ledger, planned.seed, planned.own, None), None)
-        finished = [job.run()] if job else []
+        finished = [replace(job.run(), methods=job.methods({}))] if job else []
         ledger.finish(partial(writing.save_fits, finished=finished, launched_by=user(), seed=planned.seed))
 
 
 @contextmanager
-def _saying_how_to_resume(ledger: Ledger, own: OwnModels) -> Iterator[None]:
+def _saying_how_to_resume(ledger: Ledger, own: OwnCode) -> Iterator[None]:
     """Add the command that resumes the batch to any error of ours, or Ctrl-C, that stops the work within."""
-    models = f" {own_models.as_options(own)}" if own else ""
+    models = f" {as_options(supplying(own))}" if own else ""
     command = f"tracker resume {ledger.batch_id} --db {shlex.quote(ledger.database.label)}{models}"
     how = f"Finished fits are kept. To go on: {command}"
     try:

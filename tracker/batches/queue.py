@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sqlalchemy import Connection, update
 
 from tracker.errors import InputError
-from tracker.models.catalog import is_own
+from tracker.methods import Needed
 from tracker.store import batch_status, leases, schema
 from tracker.store.address import Target
 from tracker.store.batch_status import revive
@@ -34,16 +34,16 @@ def is_selection(spec: StoredSpec) -> bool:
     return "select" in spec
 
 
-def own_models_needed(
-    connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)
-) -> list[str]:
-    """The names of the user's own models that it takes to finish a batch by running its fits in these states.
+def own_code_needed(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> Needed:
+    """The references to the user's code that it takes to finish a batch by running its fits in these states.
 
-    The second stage of a selection reads back the fits that are done, and so needs their models too.
+    The second stage of a selection reads back the fits that are done, and so needs their code too.
     """
-    if is_selection(require(connection, schema.batches, batch_id).spec):
-        states = (*states, "done")
-    return sorted(filter(is_own, batch_status.models_used(connection, batch_id, states)))
+    batch = require(connection, schema.batches, batch_id)
+    used = batch_status.references_used(
+        connection, batch_id, (*states, "done") if is_selection(batch.spec) else states
+    )
+    return {each: used[each] for each in sorted(used) if ":" in each or each in (batch.code or ())}
 
 
 def enqueue(planned: "PlannedBatch", db: Target) -> int:
@@ -57,7 +57,7 @@ def requeue(db: Target, batch: int, retry_failed: bool) -> int:
 
     This is `resume` for an agent. With `retry_failed`, the batch's failed fits are made pending too, unless they
     are retracted. A batch that is queued already stays so. Raises `InputError`, and changes nothing, if the batch
-    is running, has nothing to run, or needs a model of the user's own.
+    is running, has nothing to run, or needs the user's own code.
     """
     from tracker.store.writing import reopen_failed  # it brings NumPy
 
@@ -70,10 +70,10 @@ def requeue(db: Target, batch: int, retry_failed: bool) -> int:
         if not count["pending"]:
             which = "pending, or has failed without being retracted" if retry_failed else "pending"
             raise InputError(f"Batch {batch_id} has nothing to run: none of its fits is {which}.")
-        if own := own_models_needed(connection, batch_id):
+        if own := own_code_needed(connection, batch_id):
             raise InputError(
-                f"Batch {batch_id} uses {own[0]}, a model of your own, and the agents of a server run no such code. "
-                "Resume it from the command line or from Python, and name the model there."
+                f"Batch {batch_id} uses {min(own)}, which is your own code, and the agents of a server run none. "
+                "Resume it from the command line or from Python, and name it there."
             )
         revive(connection, batch_id)
         row = require(connection, schema.batches, batch_id)

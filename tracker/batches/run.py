@@ -21,7 +21,7 @@ from tracker.batches.tasks import Job, TaskResult, WorkerKilled, run_jobs
 from tracker.batches.where import Progress, Where
 from tracker.build import versions
 from tracker.data.observations import Observations
-from tracker.models.request import OwnModels
+from tracker.methods import MethodRecord, OwnCode
 from tracker.roots.search import SEARCH_VERSION
 from tracker.store import batch_status, leases, observations, rows, writing
 from tracker.store.records import Software
@@ -43,7 +43,7 @@ TRIAL_SECONDS = 2.0
 LONG_SECONDS = 15.0
 
 
-def pending_jobs(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | None) -> Iterator[Job]:
+def pending_jobs(ledger: Ledger, seed: int, own: OwnCode, time_limit: float | None) -> Iterator[Job]:
     """The batch's pending fits as jobs, in the order of its plan. A `time_limit` replaces that of each fit."""
     after = -1
     while page := ledger.read(
@@ -59,7 +59,7 @@ def pending_jobs(ledger: Ledger, seed: int, own: OwnModels, time_limit: float | 
             yield Job(fit.id, fit.position, seed, plan, data[fit.use], own)
 
 
-def _datasets(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnModels) -> dict[int, Observations]:
+def _datasets(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnCode) -> dict[int, Observations]:
     """The datasets of a page of fits, by the number of their use, up to `PAGE_ROWS`.
 
     A simulated dataset is drawn and stored here, when its first fit is due.
@@ -99,7 +99,7 @@ class Dispatcher:
     """
 
     def __init__(
-        self, ledger: Ledger, session: Session, own: OwnModels, time_limit: float | None, progress: Progress
+        self, ledger: Ledger, session: Session, own: OwnCode, time_limit: float | None, progress: Progress
     ) -> None:
         self._ledger, self._progress = ledger, progress
         self._where, self._pool, self._watchdog = session.where, session.pool, session.pool.watchdog
@@ -120,6 +120,7 @@ class Dispatcher:
         self._frozen_before_trial = 0  # the number of frozen workers that the watchdog had ended by then
 
         self._seconds: dict[Hashable, float] = {}  # what the latest fit of each `Job.kind` took
+        self._methods: dict[Hashable, list[MethodRecord] | None] = {}  # by `Job.kind` too
         self._move_to: Where | None = None
         self._clock = Wait()
         ledger.activity = self._activity
@@ -251,7 +252,9 @@ class Dispatcher:
             self._seconds[job.kind] = finished.fit.seconds
         else:
             self._seconds[job.kind] = TASK_SECONDS / 10  # a failure is not timed, and is taken to be quick
-        self._unsaved.append(finished)
+        if job.kind not in self._methods:
+            self._methods[job.kind] = job.methods(self.batch.code or {})
+        self._unsaved.append(replace(finished, methods=self._methods[job.kind]))
 
     # Saving
 

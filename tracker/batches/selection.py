@@ -24,7 +24,7 @@ from tracker.batches.stored import StoredFit
 from tracker.errors import InputError
 from tracker.inference import gof
 from tracker.inference.fitted import Spread
-from tracker.models.request import OwnModels
+from tracker.methods import OwnCode
 from tracker.models.vocabulary import EARLY, ROOTED
 from tracker.store import decisions, fits, schema, seals, writing
 from tracker.store.rows import Finished, PlannedFit
@@ -45,7 +45,7 @@ class _Addition(NamedTuple):
     planned: PlannedFit
 
 
-def conclude(ledger: Ledger, withheld: Sequence[Finished], own: OwnModels, spread: Spread) -> list[str]:
+def conclude(ledger: Ledger, withheld: Sequence[Finished], own: OwnCode, spread: Spread) -> list[str]:
     """Run the next step of a selection's second stage, and store the `withheld` results together with it.
 
     If winning edges name models that the batch lacks, their fits are added as pending. The coordinator must then
@@ -102,12 +102,12 @@ def _done_ids(connection: Connection, batch_id: int) -> list[int]:
     return [row["fit"] for row in reversed(fits.listing(connection, Filter(batch=batch_id, state="done")))]
 
 
-def _done(connection: Connection, batch_id: int, own: OwnModels) -> list[StoredFit]:
+def _done(connection: Connection, batch_id: int, own: OwnCode) -> list[StoredFit]:
     return [StoredFit.load(connection, fit_id, own) for fit_id in _done_ids(connection, batch_id)]
 
 
 def _as_if_saved(
-    connection: Connection, batch: Row[Any], withheld: Sequence[Finished], own: OwnModels
+    connection: Connection, batch: Row[Any], withheld: Sequence[Finished], own: OwnCode
 ) -> list[StoredFit]:
     """The withheld fits as they will be read back. They are saved, read, and rolled back unseen."""
     before = set(_done_ids(connection, batch.id))
@@ -133,7 +133,7 @@ def _named_by_edges(fit: StoredFit) -> Iterator[FitPlan]:
         bears_on_verdict = edge["role"] in ("top", "rival") or edge["favoured"]
         if can_be_fitted and bears_on_verdict:
             named = replace(fit.job.plan, model=edge["params_of"], components=edge["components"], fix=fix)
-            yield replace(named, solvers=()).checked()
+            yield replace(named, solvers=(), claims=()).checked(fit.job.own)
 
 
 def _additions(batch_uuid: str, done: Sequence[StoredFit]) -> list[_Addition]:
@@ -146,12 +146,14 @@ def _additions(batch_uuid: str, done: Sequence[StoredFit]) -> list[_Addition]:
     for fit in done:
         group = fit.record["group"]
         for plan in _named_by_edges(fit):
-            model = plan.make_model()
+            model = plan.make_model(fit.job.own)
             if any(its_group == group and model.same_as(other) for its_group, other in models):
                 continue
             models.append((group, model))
             name = json.dumps([group, plan.model, plan.components, plan.fix], sort_keys=True)
-            additions.append(_Addition(str(uuid5(UUID(batch_uuid), name)), fit.job.fit_id, plan.stored()))
+            additions.append(
+                _Addition(str(uuid5(UUID(batch_uuid), name)), fit.job.fit_id, plan.stored(fit.job.own))
+            )
     return additions
 
 
@@ -175,7 +177,7 @@ def nested_tests(
     for smaller, larger in pairs:
         if larger.job.fit_id in tested:
             continue
-        seed = smaller.job.problem().seed
+        seed = smaller.job.own_seed
         try:
             tests[larger.job.fit_id] = gof.likelihood_ratio(
                 smaller.fitted, larger.fitted, resamples, seed, spread

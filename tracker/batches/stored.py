@@ -2,25 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
+from tracker.batches.planning.own_code import KINDS
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job
 from tracker.errors import InputError
 from tracker.inference.fitted import Fitted
+from tracker.methods import MethodRecord, Needed, OwnCode, references_in, require_supplied
 from tracker.models import edges as simpler_models
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
-from tracker.models.request import OwnModels
 from tracker.models.vocabulary import FEWER, OTHER, SHARE
-from tracker.roots.edges import Edge, named_edges
+from tracker.roots.edges import Edge, loglik_at, named_edges
 from tracker.roots.rules import FIRST_RULES, Thresholds
 from tracker.store import fits, observations, schema
 from tracker.store.lookup import FitRef, numbered_in_fit, require
 from tracker.store.records import Audit, EdgeRecord, contenders, last_ruling
+
+_KINDS = {kind.word: kind for kind in KINDS.values()}
 
 
 def _edge(record: EdgeRecord, own: Model) -> Edge:
@@ -32,6 +35,16 @@ def _edge(record: EdgeRecord, own: Model) -> Edge:
     params = np.array([values[name] for name in model.parameters.names], dtype=float)
     simpler = None if model is own else less._replace(stand_in=record["stand_in"])
     return Edge(record["kind"], simpler, model, params, record["loglik"], record["lacks"])
+
+
+def code_of_model(fit: Row[Any]) -> Needed:
+    """The references to the user's code in the model of a row of `fits`."""
+    registered = [each["name"] for each in fit.methods or () if each["digest"]]
+    return {
+        each: "--model"
+        for each in references_in(fit.model, is_formula=True)
+        if ":" in each or each in registered
+    }
 
 
 @dataclass(frozen=True)
@@ -49,7 +62,7 @@ class StoredFit:
     fitted: Fitted
 
     @classmethod
-    def load(cls, connection: Connection, fit_id: FitRef, own: OwnModels) -> Self:
+    def load(cls, connection: Connection, fit_id: FitRef, own: OwnCode) -> Self:
         """Read a fit back. If its model is the user's own, that must be in `own`.
 
         Raises `InputError` if the fit is not done, or if its model no longer has the same parameters.
@@ -61,6 +74,7 @@ class StoredFit:
         assert dataset_id is not None and verdict is not None, "a fit that is done has data and a verdict"
         row = require(connection, schema.fits, record["fit"])
         plan = FitPlan(row.model, row.components, **row.options)
+        require_supplied(code_of_model(row), own)
         model = plan.make_model(own)
         data = model.view(observations.load_observations(connection, dataset_id))
         if model.parameters.names != row.param_names:
@@ -76,13 +90,51 @@ class StoredFit:
         fitted = Fitted(model, data, params, leading, rule, limits, verdict, chosen, edges, favoured)
         return cls(record, Job(row.id, row.position, int(record["seed"]), plan, data, own), fitted)
 
+    @property
+    def _own_methods(self) -> list[MethodRecord]:
+        """The user's methods with which the fit was made. A rule that was applied later is not among them."""
+        rule = self.job.plan.rule
+        own = [each for each in self.record["methods"] if each["digest"] and each["kind"] != "rule"]
+        return own + [each for each in self.record["methods"] if each["digest"] and each["name"] == rule][:1]
+
+    @property
+    def own_code(self) -> Needed:
+        """The references to all the user's code that it would take to run the fit again."""
+        return {references_in(each["name"])[0]: "--method" for each in self._own_methods}
+
+    def changed_code(self) -> list[str]:
+        """The references to the user's code that was supplied, and whose source or defaults are not as they were."""
+        changed = []
+        for then in self._own_methods:
+            if (reference := references_in(then["name"])[0]) in self.job.own:
+                now = _KINDS[then["kind"]].find(then["name"], self.job.own).record()
+                if (now["digest"], now["settings"]) != (then["digest"], then["settings"]):
+                    changed.append(reference)
+        return list(dict.fromkeys(changed))
+
+    def require_same_likelihood(self) -> None:
+        """Refuse a model of the user's that was changed so that the stored roots and edges are no longer its own."""
+        model, data = self.fitted.model, self.fitted.data
+        if model.distribution is not None and not model.other_families:
+            return
+        stored = [each["loglik"] for each in (*self.record["roots"], *self.record["edges"])]
+        with np.errstate(all="ignore"):
+            found = model.likelihood.loglik(self.fitted.points(self.fitted.params), data).tolist()
+            found += [loglik_at(edge, data) for edge in self.fitted.edges]
+        if not np.allclose(found, stored, rtol=1e-8, atol=1e-4):
+            raise InputError(
+                f"The code of {model.name} has changed since fit {self.job.fit_id} was made, and gives another "
+                f"likelihood. Fit the data again, or restore the code. "
+                f"`tracker audit {self.job.fit_id}` has its source."
+            )
+
     def with_edges(self) -> Fitted:
         """`fitted`, sure to have its edges, which bounds need. The first rules stored none, so those are found now."""
         fitted = self.fitted
         if self.record["rules_version"] != FIRST_RULES:
             return fitted
         return replace(
-            fitted, edges=named_edges(fitted.model, fitted.data, fitted.thresholds, self.job.problem().seed)
+            fitted, edges=named_edges(fitted.model, fitted.data, fitted.thresholds, self.job.own_seed)
         )
 
     def nested(self, others: Iterable[Self]) -> Self | None:

@@ -15,7 +15,6 @@ from tracker.errors import InputError
 from tracker.inference import study
 from tracker.inference.closed_form import wilson
 from tracker.models import factors
-from tracker.models.catalog import is_own
 from tracker.models.request import ModelRequest
 from tracker.roots.rules import CONCERNS, VERDICTS
 from tracker.store.batch_results import (
@@ -58,7 +57,10 @@ def truth_of(about: CellAbout) -> dict[str, float]:
     if drawn != (about["model"], about["components"], options.get("regress", {})):
         return life
     if options["fix"] and 1 < about["components"] <= _MOST_RELABELLED and not options.get("causes"):
-        truth = _relabelled(ModelRequest(about["model"], about["components"], options["fix"]), truth)
+        try:
+            truth = _relabelled(ModelRequest(about["model"], about["components"], options["fix"]), truth)
+        except InputError:  # only the user's code could say which component is which
+            return life
     return {**truth, **life}
 
 
@@ -137,11 +139,9 @@ def _true_life(stored: CellRecipe, quantile: float, at: dict[str, object]) -> fl
     """The true quantile of a simulation at the condition `at`. NaN if it is unknown: a summary runs no user's code."""
     if quantile == 0.1 and stored["b10"] is not None:
         return stored["b10"]
-    if is_own(stored["model"]):
-        return nan
     recipe = Recipe(**stored)  # type: ignore[call-arg]
-    model = recipe.make_model({})
     try:
+        model = recipe.make_model({})
         curves = model.curves.given(factors.as_covariates(factors.condition(model.factors, at)))
     except InputError:
         return nan

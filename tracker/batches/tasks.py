@@ -21,8 +21,8 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.errors import InputError, TrackerError
-from tracker.fitting.evidence import Problem, conclude
-from tracker.models.request import OwnModels
+from tracker.fitting.evidence import FitProblem, conclude
+from tracker.methods import MethodRecord, OwnCode
 from tracker.reading import dataset
 from tracker.roots import search
 from tracker.roots.rounds import Runner, run_here
@@ -105,7 +105,7 @@ def on_worker(wanted: str, call: bytes, *shared: Any) -> Any:
 class _Begun(NamedTuple):
     """A fit whose search is set up, and the seconds that this took."""
 
-    problem: Problem
+    problem: FitProblem
     search: Search
     seconds: float
 
@@ -115,7 +115,7 @@ class Job:
     """One fit, with all that a worker needs to run it.
 
     The fit's own seed is spawned from the batch's `seed` by the fit's `position` in the plan. `own` holds the user's
-    own models, by name.
+    code.
     """
 
     fit_id: int
@@ -123,18 +123,38 @@ class Job:
     seed: int
     plan: FitPlan
     data: Observations
-    own: OwnModels
+    own: OwnCode
 
     @cached_property
     def kind(self) -> Hashable:
         """A key that is equal for fits that take about as long: the same plan, on data of about the same size."""
         return repr(self.plan), len(self.data).bit_length(), self.data.units.bit_length()
 
-    def problem(self) -> Problem:
+    @property
+    def own_seed(self) -> np.random.SeedSequence:
+        """The seed of this fit alone."""
+        return np.random.SeedSequence(self.seed, spawn_key=(self.position,))
+
+    def methods(self, launched_with: Mapping[str, Any]) -> list[MethodRecord] | None:
+        """The record of the fit's methods; None if its plan names one that cannot be found, and so has failed.
+
+        `launched_with` is the code that the batch has stored. A method carries its own source only if that differs.
+        """
+        try:
+            found = self.plan.methods(self.own)
+        except InputError:
+            return None
+        records = [each.record() for each in found]
+        for method, record in zip(found, records, strict=True):
+            if record["digest"] != launched_with.get(method.name.reference, {}).get("digest"):
+                record["source"] = method.target.record["source"]
+        return records
+
+    def problem(self) -> FitProblem:
         """The model, data, options and seed of this fit, as the numerics take them."""
         return self.plan.problem(self.data, self.seed, self.position, self.own)
 
-    def _checked(self) -> Problem:
+    def _checked(self) -> FitProblem:
         problem = self.problem()
         # A simulated sample may happen to have no failures.
         needs = replace(problem.model.needs, causes=False)

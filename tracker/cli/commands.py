@@ -250,7 +250,7 @@ def _parameter(argument: Argument) -> inspect.Parameter:
     else:
         words = list(option.choices or option.suggestions)
         about = typer.Option(
-            argument.flag,
+            *([argument.flag, f"--{argument.name}"] if option.may_be_file else [argument.flag]),
             metavar=None if kind is bool else option.metavar,
             help=f"{argument.help} Repeatable." if argument.repeats else argument.help,
             envvar=option.envvar,

@@ -9,6 +9,7 @@ from tracker.documents.tree import (
     Facts,
     Heading,
     Paragraph,
+    SourceCode,
     Table,
     document,
     prose,
@@ -17,6 +18,7 @@ from tracker.documents.tree import (
     step,
 )
 from tracker.fitting import figures
+from tracker.methods import SCIPY, MethodRecord
 from tracker.models.vocabulary import Support
 from tracker.roots.rules import Thresholds
 from tracker.store.records import (
@@ -119,6 +121,34 @@ def _tombstone(fit: Audit) -> list[tuple[str, str]]:
     return [("Removed", f"For good, {words.signed(left)}. {had}{data}")]
 
 
+def _is_notable(method: MethodRecord) -> bool:
+    """Whether the lines on the search and the rule leave something unsaid about a method."""
+    return bool(method["digest"] or method["settings"]) or method["name"].startswith(SCIPY)
+
+
+def _method(method: MethodRecord) -> str:
+    said = [method["name"]]
+    if method["settings"]:
+        said.append("with " + ", ".join(f"{name}={value!r}" for name, value in method["settings"].items()))
+    if method["version"]:
+        said.append(f"version {method['version']}")
+    if method["digest"]:
+        said.append(f"your own code, with the digest {method['digest'][:12]}")
+    return "; ".join(said) + "."
+
+
+def sources(fit: Audit) -> Document:
+    """Show the source of the user's methods. A module that holds several is shown once."""
+    names: dict[str, list[str]] = {}
+    for method in fit["methods"]:
+        if source := method.get("source"):
+            names.setdefault(source, []).append(method["name"])
+    return document(
+        [Heading(f"The source of {words.listed(each)}", 3), SourceCode(text), GAP]
+        for text, each in names.items()
+    )
+
+
 def provenance(fit: SealedAudit) -> Facts:
     """Say what a fit was made from, by whom, with which software and search, and whether its seal holds."""
     data = fit["data"]
@@ -141,6 +171,7 @@ def provenance(fit: SealedAudit) -> Facts:
         ("Launched", launched),
         ("Software", f"{versions}; search version {fit['search_version']}{rules}"),
     ]
+    pairs += [(each["kind"].capitalize(), _method(each)) for each in fit["methods"] if _is_notable(each)]
     pairs += _seal(fit)
     pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
     if fit["state"] == "done":
@@ -220,6 +251,10 @@ def audit(fit: SealedAudit) -> Document:
         notes_and_tags(fit),
         GAP,
         saved_figures(fit),
+        GAP,
+        sources(fit),
+        fits.solver_errors(fit),
+        fits.claims(fit),
         GAP,
         fits.conclusion(fit) if is_done else fits.unfinished(fit),
         GAP,
@@ -355,6 +390,14 @@ def replay(result: Replay) -> Document:
         ("Tests", _tests(result["tests"])),
         ("Versions", changed or "the same"),
     ]
+    if code := result["changed_code"]:
+        pairs.insert(
+            0,
+            (
+                "Your code",
+                f"CHANGED since the fit was made: {words.listed(code)}. The replay ran the new code.",
+            ),
+        )
     if result["newer_rules"]:
         was, is_now = result["verdict"]["stored"], result["verdict"]["replayed"]
         pairs.append(

@@ -22,6 +22,7 @@ from tracker.documents.tree import (
     step,
 )
 from tracker.fitting import figures
+from tracker.methods import links
 from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.store.records import (
     LIVES,
@@ -74,7 +75,8 @@ def _rate(share: Rate) -> str:
 
 
 def _broken(solver: str) -> str:
-    return solver if len(solver) < 20 else solver.replace("+", "+\n")
+    """Put each link of a long name, and its settings, on a line of its own."""
+    return solver if len(solver) < 20 else "+\n".join(each.replace("(", "\n(", 1) for each in links(solver))
 
 
 def _grouping(row: SolverRates) -> str:
@@ -116,12 +118,17 @@ def _paired(rows: Sequence[SolverRates]) -> Table | None:
     return Table(headings, body) if body else None
 
 
+def _count(mean: float | None) -> str:
+    return words.NONE if mean is None else f"{mean:,.0f}"
+
+
 def _details(rows: Sequence[SolverRates]) -> Document:
     body = [
         (
-            row["solver"],
+            _broken(row["solver"]),
             f"{row['mean_iterations']:.0f}",
             words.figure(row["mean_seconds"] * 1000, 2),
+            _count(row["evaluations_per_success"]),
             words.tally(row["failures"]) or None,
         )
         for row in rows
@@ -129,7 +136,7 @@ def _details(rows: Sequence[SolverRates]) -> Document:
     seen = {outcome for row in rows for outcome in row["failures"]}
     meanings = [(outcome, meaning) for outcome, meaning in OUTCOME_MEANINGS.items() if outcome in seen]
     return document(
-        Table([short("solver"), "steps", "ms", prose("failures")], body),
+        Table([prose("solver"), "steps", "ms", "evaluations", prose("failures")], body),
         GAP,
         Facts(meanings) if meanings else None,
     )
@@ -149,6 +156,8 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
         "Rates count random and user starts, with 95% intervals. Cost: milliseconds for each success, which is to "
         "reach the chosen root."
     )
+    if not any(map(_grouping, rows)):
+        legend += " Steps and ms are for each attempt. Evaluations of the likelihood are for each success."
     if any(row["paired"] for row in rows):
         legend += " Gained, lost: starts from which only it, or only the best, reached the chosen root."
     # A rate of 0% must not be blamed on the solvers where there was nothing to reach.

@@ -8,10 +8,12 @@ from typing import Literal, NamedTuple
 from tracker.documents import cautions, words
 from tracker.documents.tree import (
     GAP,
+    Caution,
     CharacterMaps,
     Column,
     Document,
     Emphasis,
+    Facts,
     Heading,
     NextStep,
     Part,
@@ -158,10 +160,15 @@ def roots_table(fit: Fit, roots: Sequence[RootRecord], last: Sequence[Literal["p
 
 
 def leading(fit: Fit) -> list[RootRecord]:
-    """Return the chosen root and its rivals, then the highest of the other roots that are not spikes."""
+    """Return the chosen root and its rivals, then the highest of the other roots that are not spikes.
+
+    Any other root that a claim is comes last.
+    """
     first = contenders(fit)
     others = [root for root in fit["roots"] if root not in first and not root["spurious"]]
-    return first[: 1 + SHOWN_RIVALS] + others[:SHOWN_OTHERS]
+    shown = first[: 1 + SHOWN_RIVALS] + others[:SHOWN_OTHERS]
+    claimed = {claim["root"] for claim in fit["claims"]}
+    return shown + [root for root in fit["roots"] if root["root"] in claimed and root not in shown]
 
 
 def not_shown(fit: Fit, shown: Sequence[RootRecord]) -> str | None:
@@ -277,6 +284,41 @@ def as_read(fit: Fit) -> Document:
     )
 
 
+def solver_errors(fit: Fit) -> list[Caution]:
+    """Say which of the user's solvers raised, or returned no point, and what each first said."""
+    errors = fit["search"].get("errors", {}) if fit["search"] else {}
+    return [
+        Caution(
+            "doubt",
+            sentence(
+                f"{solver} failed in {words.counted(each['attempts'], 'attempt')}, first with {each['first']}"
+            ),
+        )
+        for solver, each in errors.items()
+    ]
+
+
+def claims(fit: Fit) -> Document:
+    """Return the judgement on each estimate that was made elsewhere, if the fit has any."""
+    if not fit["claims"]:
+        return []
+    rows = [
+        (
+            number,
+            each["source"],
+            words.loglik(each["loglik"]),
+            words.figure(each["gap"] and round(each["gap"], 4), 4),
+            each["root"],
+            each["kind"],
+        )
+        for number, each in enumerate(fit["claims"], start=1)
+    ]
+    said = [(f"Claim {number}", each["sentence"]) for number, each in enumerate(fit["claims"], start=1)]
+    return document(
+        Table(["claim", prose("source"), "loglik", "gap", "root", short("kind")], rows), GAP, Facts(said)
+    )
+
+
 def overview(fit: Fit) -> Document:
     """Return the document of `fit` and `show`: the leading roots, the edges that matter, and the verdict."""
     if fit["state"] != "done" or fit["search"] is None:
@@ -289,6 +331,7 @@ def overview(fit: Fit) -> Document:
         Heading(title(fit)),
         as_read(fit),
         f"{attempts} found {words.kinds(fit['roots'])} (seed {fit['seed']}).",
+        solver_errors(fit),
         GAP,
         roots_table(fit, shown, ["p"] if tested else []) if shown else None,
         not_shown(fit, shown),
@@ -296,6 +339,8 @@ def overview(fit: Fit) -> Document:
         edges_table(fit, bearing_edges(fit)),
         GAP,
         _remarks(fit, shown),
+        GAP,
+        claims(fit),
         GAP,
         conclusion(fit),
     )

@@ -59,6 +59,12 @@ def per_root(fit: Fit) -> list[CsvRow]:
     return [{**about, **root} for root in fit["roots"]] or [about]
 
 
+def per_claim(fit: Fit) -> list[CsvRow]:
+    """Return a row for each claim that a fit has judged, or one for the fit if it failed."""
+    about = {**name_of(fit), "state": fit["state"], "verdict": fit["verdict"]}
+    return [{**about, **claim} for claim in fit["claims"]] or [about]
+
+
 def per_continued_root(fit: Refit) -> list[CsvRow]:
     """Return a refit's rows as for any fit, with the parent's root that each continues."""
     row = fit["refit"]

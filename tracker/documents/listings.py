@@ -218,6 +218,7 @@ def attempts(fit: int, rows: Sequence[Attempt]) -> Document:
             row["outcome"],
             row["root"],
             row["iterations"],
+            row["evaluations"],
             words.loglik(row["loglik"]),
         ]
         for row in rows
@@ -230,9 +231,16 @@ def attempts(fit: int, rows: Sequence[Attempt]) -> Document:
         short("outcome"),
         "root",
         "steps",
+        "evals",
         "loglik",
     ]
-    return document(Table(headings, body) if rows else "No attempt matches.")
+    first_with = {row["error"]: row["attempt"] for row in reversed(rows) if row["error"]}
+    errors = [
+        (f"Attempt {number}", error) for error, number in sorted(first_with.items(), key=lambda each: each[1])
+    ]
+    return document(
+        Table(headings, body) if rows else "No attempt matches.", Facts(errors[:5]) if errors else None
+    )
 
 
 def trace(rows: Sequence[Iterate]) -> Document:

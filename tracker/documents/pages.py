@@ -13,7 +13,7 @@ from tracker.answers import groups
 from tracker.answers.predictions import answer
 from tracker.answers.questions import PredictionRequest
 from tracker.audit.seals import sealed_audit
-from tracker.batches.planning import own_models
+from tracker.batches.planning import own_code
 from tracker.batches.summary import summarize
 from tracker.documents import audits, batches, cautions, comparisons, fits, listings, predictions, words
 from tracker.documents.plots import catalog
@@ -25,7 +25,6 @@ from tracker.fitting import figures
 from tracker.inference.bounds import BoundRequest
 from tracker.inference.fitted import Spread, spread_here
 from tracker.models.factors import Factor
-from tracker.options import many
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError, open_database
 from tracker.store.fits import listing
@@ -156,7 +155,7 @@ def with_seals(db: Target, about: Sequence[cautions.Standing]) -> list[cautions.
 
 def _groups(subject: BatchSubject, spread: Spread) -> Document:
     with _optional():  # the model may be the user's own, and not named
-        _, own = own_models.resolve(many(subject.model or ()))
+        own = own_code.supplied(subject.model)
         compared = groups.compared(subject.db, subject.groups, own, spread)
         return document(Heading("Groups", 2), comparisons.group_findings(compared))
     return []

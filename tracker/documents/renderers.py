@@ -24,6 +24,7 @@ from tracker.documents.tree import (
     MarkedCell,
     Paragraph,
     Pictures,
+    SourceCode,
     Suggested,
     Table,
 )
@@ -139,6 +140,8 @@ def _rich(block: Block, wording: Wording, width: int) -> "RenderableType":
                 for title, drawing in maps.items()
             )
             return rich.columns.Columns(titled, padding=(0, 3))
+        case SourceCode():
+            return _rich_text("\n".join(f"    {line}" for line in block.lines))
         case Pictures():
             return _rich_text(_not_shown(block))
     return ""
@@ -246,6 +249,8 @@ class _Html:
                     f"<pre><b>{self.escaped(title)}</b>\n{self.escaped(drawing)}</pre>"
                     for title, drawing in maps.items()
                 )
+            case SourceCode():
+                return "<pre>" + "\n".join(map(self.escaped, block.lines)) + "</pre>"
             case Pictures(images):  # as images they can run no script, whatever their text
                 encoded = {html.escape(kind): base64.b64encode(svg).decode() for kind, svg in images.items()}
                 tags = (
@@ -315,6 +320,9 @@ def _markdown(block: Block, wording: Wording) -> str:
             return "\n\n".join(
                 f"{_bold(_markdown_text(title))}\n\n```\n{drawing}\n```" for title, drawing in maps.items()
             )
+        case SourceCode():
+            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", block.text))])
+            return "\n".join([fence, *map(harmless, block.lines), fence])
         case Pictures():
             return _markdown_text(_not_shown(block))
     return ""
@@ -414,6 +422,11 @@ def _latex(block: Block, wording: Wording) -> str:
                 f"\\textbf{{{_latex_text(title)}}}\n\\begin{{verbatim}}\n{drawing}\n\\end{{verbatim}}"
                 for title, drawing in maps.items()
             )
+        case SourceCode():  # and not as verbatim, which the code itself could end
+            lines = (
+                "~" * (len(line) - len(line.lstrip())) + _latex_text(line.strip()) for line in block.lines
+            )
+            return "\n".join(f"\\noindent\\texttt{{~{line}}}\\par" for line in lines)
         case Pictures():
             return _latex_text(_not_shown(block))
     return ""

@@ -109,6 +109,18 @@ class CharacterMaps:
 
 
 @dataclass(frozen=True)
+class SourceCode:
+    """A user's code, to be shown line by line and never run."""
+
+    text: str
+
+    @property
+    def lines(self) -> list[str]:
+        """Its lines, with spaces in place of tabs."""
+        return self.text.expandtabs(4).splitlines()
+
+
+@dataclass(frozen=True)
 class Pictures:
     """Plots as SVG, by their kinds. Only HTML can hold them, and other formats name them."""
 
@@ -120,7 +132,7 @@ class Gap:
 
 
 GAP = Gap()
-Block = Heading | Paragraph | Caution | Facts | Table | CharacterMaps | Pictures | Gap
+Block = Heading | Paragraph | Caution | Facts | Table | CharacterMaps | SourceCode | Pictures | Gap
 Document = list[Block]
 Part = Block | str | Iterable["Part"] | None
 

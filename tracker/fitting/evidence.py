@@ -3,8 +3,8 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting import sentence
-from tracker.fitting.assessment import answering, assess
+from tracker.fitting.assessment import Assessment, answering, assess
 from tracker.fitting.sentence import VerdictWriter
 from tracker.inference import bounds, gof, targets
 from tracker.inference.bounds import Bounds
@@ -22,11 +22,14 @@ from tracker.models.edges import first_inspection
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
 from tracker.models.vocabulary import CORNER, EARLY, OTHER, Parameter
+from tracker.roots.claims import JudgedClaim, judge_claims
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, chance_of_new_maximum, run_here
-from tracker.roots.rules import Flag, Judgement, Level, Thresholds
+from tracker.roots.rules import Flag, Judgement, Level, Thresholds, choose_by_own
 from tracker.roots.search import Search
 from tracker.roots.starts import SearchOptions
+from tracker.solvers.newton import Safeguarded
+from tracker.solvers.problem import copy_for_user
 
 B_LIVES = np.array([0.01, 0.1])  # the shares failed at B1 and B10
 
@@ -49,7 +52,7 @@ class BoundedLife(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class FitProblem:
     """All that determines a fit: what to search, and which tests and bounds to compute afterwards."""
 
     model: Model
@@ -61,7 +64,13 @@ class Problem:
 
     def search(self, runner: Runner = run_here) -> Search:
         """Set up the problem's search, without running it."""
-        return Search(self.model, self.data, self.options, self.seed, runner)
+        options = self.options
+        if options.own_rule and options.basins and options.basins.root is None:
+            # A user's rule needs the tests too, so a fit with the same roots is made first, to learn its choice.
+            first = replace(options, solvers=[Safeguarded()], basins=None, bins=False)
+            chosen = gather(replace(self, options=first, bounds=()), runner).chosen
+            options = replace(options, basins=replace(options.basins, root=chosen)) if chosen else first
+        return Search(self.model, self.data, options, self.seed, runner)
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,8 @@ class Evidence:
     test_note: str | None  # why there are no tests, or why they are in doubt
     can_bootstrap: bool  # whether the note says that only the bootstrap can test the fit
     bounds: list[BoundedLife]
+    claims: list[JudgedClaim]
+    claim_lives: Floats
     new_maximum_chance: float | None
     seconds: float
 
@@ -105,7 +116,7 @@ class Evidence:
         return self.judgement.rivals
 
 
-def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.HypothesisTest], str | None, bool]:
+def _tests(problem: FitProblem, fitted: Fitted) -> tuple[list[gof.HypothesisTest], str | None, bool]:
     """Run the problem's tests of fit, and return `tests`, `test_note` and `can_bootstrap` for the `Evidence`.
 
     A request for the bootstrap is run at the chosen root alone, and any other request at every contender.
@@ -125,7 +136,7 @@ def _tests(problem: Problem, fitted: Fitted) -> tuple[list[gof.HypothesisTest], 
     return tests, why or next((test.note for test in tests if test.note), None), can_bootstrap
 
 
-def _bounds(problem: Problem, fitted: Fitted) -> list[BoundedLife]:
+def _bounds(problem: FitProblem, fitted: Fitted) -> list[BoundedLife]:
     """Compute the problem's bounds, leaving out any that this fit cannot give."""
     source = answering(fitted, problem.seed) if problem.bounds and fitted.model.has_cdf else None
     if source is None:
@@ -170,21 +181,83 @@ def edge_lives(fitted: Fitted) -> Floats:
     return lives
 
 
-def gather(problem: Problem, runner: Runner = run_here) -> Evidence:
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _as_in_json(
+    findings: Findings, found: Assessment, lives: Floats, tests: Sequence[gof.HypothesisTest]
+) -> list[dict[str, Any]]:
+    """The roots as a query would show them, before any is chosen."""
+    names, records = found.fitted.model.parameters.names, []
+    for number, (root, flag) in enumerate(zip(findings.roots, found.flags, strict=True), start=1):
+        own = [test for test in tests if test.root == number]
+        record = {
+            "root": number,
+            "kind": root.kind,
+            "spurious": flag.spurious,
+            "chosen": False,
+            "rival": number in found.judgement.rivals,
+            "loglik": root.loglik,
+            "hits": int((findings.reached == number).sum()),
+            "b1": _finite(lives[number - 1, 0]),
+            "b10": _finite(lives[number - 1, 1]),
+            "p_value": next((test.p_value for test in reversed(own) if test.statistic == "cvm"), None),
+            "params": dict(zip(names, root.params.tolist(), strict=True)),
+            "stderr": dict(zip(names, map(_finite, root.stderr), strict=True)),
+            "eigenvalues": root.eigenvalues.tolist(),
+            "supports": [dict(vars(support)) for support in root.supports],
+            "note": flag.note,
+            "tests": [{**vars(test), "resamples": None, "no_maximum": None, "seed": None} for test in own],
+        }
+        records.append(record)
+    return records
+
+
+def _by_own_rule(problem: FitProblem, findings: Findings, found: Assessment, lives: Floats) -> Assessment:
+    """Let the user's rule choose. It sees the p-values that the default choice and its rivals get without resamples."""
+    rule, fitted = problem.options.own_rule, found.fitted
+    assert rule is not None
+    quick = replace(problem, tests=[request for request in problem.tests if request.method != "bootstrap"])
+    roots = _as_in_json(findings, found, lives, _tests(quick, fitted)[0])
+    chosen, reason = choose_by_own(rule, roots, copy_for_user(problem.data))
+    judgement = found.judgement if chosen == fitted.chosen else found.judgement.against_own_rule()
+    regular = [maximum.root for maximum in found.maxima if not maximum.spurious]
+    contenders = list(dict.fromkeys([chosen, *regular[:1], *judgement.rivals])) if chosen else []
+    fitted = replace(
+        fitted, chosen=chosen, contenders=contenders, rule=str(rule.name), verdict=judgement.verdict
+    )
+    return replace(found, fitted=fitted, judgement=judgement, reason=reason)
+
+
+def _on_own_rule(fitted: Fitted, usual: int | None) -> str:
+    """Say that the user's rule chose otherwise than the default, whose choice is the `usual` one."""
+    theirs, ours = (f"root {number}" if number else "no root" for number in (fitted.chosen, usual))
+    return f"The rule {fitted.rule} chose {theirs}, where the default rule would choose {ours}."
+
+
+def gather(problem: FitProblem, runner: Runner = run_here) -> Evidence:
     """Do a whole fit: search the likelihood, judge what is found, and compute the tests and bounds."""
     began = time.perf_counter()
     return conclude(problem, problem.search(runner).finish(), runner, began)
 
 
-def conclude(problem: Problem, findings: Findings, runner: Runner, began: float) -> Evidence:
+def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: float) -> Evidence:
     """Do all of a fit that follows its search, which `began` at this reading of `time.perf_counter`."""
     model, data, options = problem.model, problem.data, problem.options
-    found = assess(model, data, findings, options, problem.seed, runner)
-    fitted = found.fitted
+    usual = found = assess(model, data, findings, options, problem.seed, runner)
+    claims = judge_claims(model, data, findings, options.claims)
     with np.errstate(all="ignore"):
-        tests, test_note, can_bootstrap = _tests(problem, fitted)
         params = np.array([root.params for root in findings.roots]).reshape(-1, len(model.parameters))
-        bounded, lives, at_edges = _bounds(problem, fitted), b_lives(model, params), edge_lives(fitted)
+        lives = b_lives(model, params)
+        if options.own_rule:
+            found = _by_own_rule(problem, findings, usual, lives)
+        fitted = found.fitted
+        tests, test_note, can_bootstrap = _tests(problem, fitted)
+        bounded, at_edges = _bounds(problem, fitted), edge_lives(fitted)
+        at_claims = (
+            b_lives(model, np.array([each.params for each in options.claims])) if claims else lives[:0]
+        )
     why = None if found.maxima else sentence.explain_no_maximum(model, data, options, findings, fitted.edges)
     writer = VerdictWriter(
         model,
@@ -193,11 +266,14 @@ def conclude(problem: Problem, findings: Findings, runner: Runner, began: float)
         found.maxima,
         fitted.edges,
         at_edges,
-        found.judgement,
+        usual.judgement,
         found.tie,
         why,
         fitted.beyond_the_corner,
     )
+    advice = writer.sentence()
+    if fitted.chosen != usual.fitted.chosen:
+        advice = f"{_on_own_rule(fitted, usual.fitted.chosen)} {advice}"
     return Evidence(
         parameters=model.parameters.records,
         findings=findings,
@@ -208,15 +284,17 @@ def conclude(problem: Problem, findings: Findings, runner: Runner, began: float)
         edge_lives=at_edges,
         judgement=found.judgement,
         concerns=found.concerns,
-        rule=options.rule,
+        rule=fitted.rule,
         thresholds=options.thresholds,
         chosen=fitted.chosen,
         reason=found.reason,
-        advice=writer.sentence(),
+        advice=advice,
         tests=tests,
         test_note=test_note,
         can_bootstrap=can_bootstrap,
         bounds=bounded,
+        claims=claims,
+        claim_lives=at_claims,
         new_maximum_chance=chance_of_new_maximum(findings, (m.root for m in found.maxima if not m.spurious)),
         seconds=time.perf_counter() - began,
     )

@@ -28,7 +28,7 @@ from tracker.inference.options import INFORMATIONS, QUADRATIC, RESAMPLES, STATIS
 from tracker.inference.rounding import Rounding, judged, mark_of, marked, rounding_of, tally
 from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
-from tracker.roots.rules import HIGHER
+from tracker.roots.rules import DEFAULT_RULE, HIGHER, RULES
 
 MANY_LOST = 0.05  # a note is made if more than this share of the resamples has no root to choose
 EQUAL = 1e-6  # the relative error that a climb leaves in a statistic
@@ -307,6 +307,8 @@ def _monte_carlo(
         notes.append(
             f"{lost} of {resamples} resamples had no root to choose. The p-values are for samples that have one."
         )
+    if fitted.rule not in RULES:
+        notes.append(f"The resamples' roots were chosen by {DEFAULT_RULE}, and not by {fitted.rule}.")
     settings = {
         "resamples": resamples,
         "no_maximum": lost,

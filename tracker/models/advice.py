@@ -11,12 +11,11 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
-from tracker.models import formula
 from tracker.models.distribution import Family, Place
 from tracker.models.likelihood import Likelihood
 from tracker.models.model import Advice, Ending, Model
 from tracker.models.structures import SHARE
-from tracker.models.suggestion import Suggestion, if_known, in_place_of
+from tracker.models.suggestion import Suggestion, formula_of, if_known, in_place_of
 from tracker.models.threshold_families import THRESHOLD, Gev, Threshold
 from tracker.models.vocabulary import Outcome, Parameter
 
@@ -139,7 +138,7 @@ def offer(model: Model, lead: str, instead: Suggestion | None) -> str:
 
 def offer_model(model: Model, name: str, lead: str = "Fit {} instead") -> str:
     """Offer the model of this name, which `lead` holds in place of its braces."""
-    return offer(model, lead.format(name), in_place_of(model.parameters, name))
+    return offer(model, lead.format(name), in_place_of(model, name))
 
 
 def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = "") -> str:
@@ -167,7 +166,7 @@ def of_too_many(model: Model, data: Observations, ending: Ending) -> str:
         Outcome.UNBOUNDED: "a component collapses on a single value",
         Outcome.CONVERGED: "the likelihood ends on a ridge, where the data cannot tell parameters apart",
     }.get(ending.commonest, "a component runs off to where no data hold it")
-    fewer = in_place_of(model.parameters, model.name, max(1, min(model.components - 1, data.failures // 5)))
+    fewer = in_place_of(model, model.name, max(1, min(model.components - 1, data.failures // 5)))
     return f"From most starts {fate}.{offer(model, 'Fit fewer components', fewer)}"
 
 
@@ -190,7 +189,7 @@ class ForOneFamily(Advice):
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         special = SPECIAL_CASES.get(self.family.name)
         other = offer_model(model, special, "Or fit {}, which has a parameter fewer") if special else ""
-        if ending.outcomes[Outcome.UNBOUNDED] and self.family.moving_end:
+        if ending.outcomes[Outcome.UNBOUNDED] and self.family.moving_end and self.family.is_ours:
             last = self.family.parameters[-1].stem
             known = "" if last in model.parameters.fixed else f": {if_known([last])}"
             return (
@@ -337,7 +336,7 @@ class ForAComposition(Advice):
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if self.limited and np.isfinite(data.window[1]).all() and SHARE.stem not in model.parameters.fixed:
-            rest = Suggestion(str(formula.parse(model.name).parts[0]), fix=model.parameters.fixed)
+            rest = Suggestion(str(formula_of(model.name, model).parts[0]), fix=model.parameters.fixed)
             other = ""
             if model.parameters.free > 1:
                 other = offer(model, "Or fit the lives of those that do fail", rest)
@@ -394,7 +393,7 @@ class ForRecordedCauses(ForAComposition):
                 f"{if_known([each.name for each in spreads])}."
             )
         moving = ending.drift.moving if ending.drift else []
-        if ending.drift and (whole := [each.name for each in ending.drift.rising if each.domain == "unit"]):
+        if ending.drift and (whole := [each.name for each in ending.drift.rising if each.stem == SHARE.stem]):
             every = Suggestion(model.name, fix={**model.parameters.fixed, whole[0]: 1.0})
             return f"{ending.drift} The data do not show that any unit is spared: {every}."
         causes = " ".join(map(named, sorted({each.component[0] - 1 for each in moving if each.component})))

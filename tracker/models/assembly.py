@@ -55,11 +55,16 @@ def put_together(
     )
 
 
-def distribution_of(formula: Formula, causes: Sequence[str] = ()) -> Distribution:
-    """Build the distribution that a formula names. competing(MODEL) gets a component for each of `causes`."""
-    parts = [distribution_of(part, causes) for part in formula.parts]
+def distribution_of(
+    formula: Formula, causes: Sequence[str] = (), others: Sequence[Family] = ()
+) -> Distribution:
+    """Build the distribution that a formula names. competing(MODEL) gets a component for each of `causes`.
+
+    `others` are the families in the formula that are not ours.
+    """
+    parts = [distribution_of(part, causes, others) for part in formula.parts]
     if not parts:
-        return catalog.family(formula.name)
+        return catalog.family(formula.name, others)
     if formula.per_cause:
         return Competing(parts * len(causes), causes)
     if formula.name == catalog.LIMITED:
@@ -75,12 +80,15 @@ def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
     logged = any(family.logged for family in families)
     suited = (family for family in families if family.mixes and family.logged == logged)
     family = next(suited, catalog.family("weibull" if logged else "normal"))
-    return Fewer(family, partial(composed, mixture_of(family.name, len(families) - 1), origin))
+    fewer = mixture_of(family.name, len(families) - 1)
+    return Fewer(family, partial(composed, fewer, origin, others=[] if family.is_ours else [family]))
 
 
-def composed(formula: Formula, fixed: Fixed, causes: Sequence[str] = ()) -> Model:
+def composed(
+    formula: Formula, fixed: Fixed, causes: Sequence[str] = (), others: Sequence[Family] = ()
+) -> Model:
     """Make the model of a family, or of any composition of families, with these values fixed."""
-    return _composed(formula, tuple(fixed.items()), tuple(causes))
+    return _composed(formula, tuple(fixed.items()), tuple(causes), tuple(others))
 
 
 def _advice(distribution: Distribution, plain: bool) -> Advice:
@@ -95,15 +103,22 @@ def _advice(distribution: Distribution, plain: bool) -> Advice:
 
 
 @lru_cache(64)  # a fit asks for its model many times, and a model never changes
-def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: tuple[str, ...]) -> Model:
+def _composed(
+    formula: Formula,
+    values: tuple[tuple[str, float], ...],
+    causes: tuple[str, ...],
+    others: tuple[Family, ...],
+) -> Model:
     fixed = dict(values)
-    distribution = distribution_of(formula, causes)
+    distribution = distribution_of(formula, causes, others)
     parameters = Parameters(distribution.parameters, fixed)
     if isinstance(distribution, Gev):
         return _gev(distribution, parameters)
     if isinstance(distribution, Threshold):
         return _with_threshold(distribution, parameters)
-    origin = fixed.get(LOCATION, 0.0)
+    # A user's family may have a parameter of this name, which is then no origin.
+    same_origin = {LOCATION: fixed[LOCATION]} if LOCATION in fixed.keys() - parameters.names else {}
+    origin = same_origin.get(LOCATION, 0.0)
     family = distribution.leaves[0].family
     alone = distribution is family
     plain = alone or (formula.repeated is not None and family.mixes)  # so that it goes by its family's name
@@ -114,7 +129,6 @@ def _composed(formula: Formula, values: tuple[tuple[str, float], ...], causes: t
         likelihood = General(distribution, parameters, origin)
     positive = [leaf.family.label for leaf in distribution.leaves if leaf.family.logged]
     label, floor = (positive[0], origin) if positive else (family.label, None)
-    same_origin = {LOCATION: origin} if LOCATION in fixed else {}
     model = put_together(
         family.name if plain else str(formula),
         likelihood,

@@ -1,6 +1,7 @@
 """The models that have names. Nothing is imported until it is asked for, and never anything of a user's."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -35,16 +36,15 @@ MIXTURE, COMPETING, LIMITED = STRUCTURES = ("mixture", "competing", "limited")
 NAMES = (*FAMILIES, PERTURBED, POWER_LAW)
 
 
+def family(name: str, others: Iterable["Family"] = ()) -> "Family":
+    """Return the family of this name: one of ours, or else one of the `others`, which are the user's or SciPy's."""
+    return _ours(name) if name in FAMILIES else next(each for each in others if each.name == name)
+
+
 @cache
-def family(name: str) -> "Family":
-    """Return the family of this name."""
+def _ours(name: str) -> "Family":
     made: Family = resolve_name(f"tracker.models.{FAMILIES[name]}")()
     return made
-
-
-def is_own(name: str) -> bool:
-    """Whether it names a user's class, as module:Class."""
-    return ":" in name and "(" not in name
 
 
 @cache

@@ -209,6 +209,12 @@ class Family(Distribution):
     mixes = False  # whether --components applies to it
     leans = False  # whether `placed` has a third parameter to vary
     moving_end = False  # whether its support depends on its parameters
+    centres: tuple[str, ...] = (
+        "loc",
+        "mu",
+        "scale",
+    )  # the parameters, other than `width`, that say where it lies
+    is_ours = True  # False if it is the user's or SciPy's, and so is not in the catalog
 
     @abstractmethod
     def log_density(self, params: Jets, x: Floats) -> Jet:
@@ -263,6 +269,10 @@ class Family(Distribution):
         Both are NaN at a point whose density has no pole. A family that never has one returns None.
         """
         return None
+
+    def has_a_moving_pole(self, params: Floats) -> Mask | bool:
+        """Whether the likelihood may have no bound near each point, for a family that cannot give its `corner`."""
+        return False
 
     def limits(self, data: Observations) -> Limits:
         """Return the ranges of parameters, by stem, beyond which the likelihood of these data has no bound."""

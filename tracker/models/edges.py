@@ -10,9 +10,10 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.models import assembly, catalog, formula, power_law
 from tracker.models.assembly import LOCATION, Fixed
-from tracker.models.distribution import Place
+from tracker.models.distribution import Family, Place
 from tracker.models.formula import Formula
 from tracker.models.model import Model
+from tracker.models.suggestion import formula_of
 from tracker.models.threshold_families import THRESHOLD, Gev, Threshold, Weibull3
 from tracker.models.vocabulary import CORNER, EARLY, FEWER, LIMIT, NEVER, SHARE, STEEPER, Parameter
 
@@ -36,6 +37,7 @@ class _Node(NamedTuple):
     parts: tuple["_Node", ...]
     fixed: Fixed  # by stem: a family's parameters or a limit's share, and its weight within a mixture
     stand_in: Fixed = {}
+    family: Family | None = None  # of a node without parts
 
     @property
     def formula(self) -> Formula:
@@ -58,14 +60,16 @@ def _node(written: Formula, model: Model, path: tuple[int, ...] = (), mixed: boo
     stems = ["weight"] if mixed else []
     if name == catalog.LIMITED:
         stems.append("share")
-    if not parts:
-        stems += [each.stem for each in catalog.family(name).parameters]
+    family = None if parts else catalog.family(name, model.other_families)
+    if family:
+        stems += [each.stem for each in family.parameters]
     values = {stem: model.parameters.fixed.get(Parameter(stem, "real", path).name) for stem in stems}
     below = zip(parts, _paths(name, len(parts), path), strict=False)
     return _Node(
         name,
         tuple(_node(part, model, own, name == catalog.MIXTURE) for part, own in below),
         {stem: value for stem, value in values.items() if value is not None},
+        family=family,
     )
 
 
@@ -81,9 +85,9 @@ def _can_recede(node: _Node) -> bool:
     """Whether the fixed values let a component move beyond all the data, so that it fails no unit."""
     if node.name == catalog.LIMITED and "share" not in node.fixed:
         return True
-    if node.parts:
+    if node.family is None:
         return all(map(_can_recede, node.parts))
-    return node.fixed.keys() <= {"weight", catalog.family(node.name).width}
+    return node.fixed.keys() <= {"weight", node.family.width}
 
 
 def _without(node: _Node, place: int, mass: float = 1.0) -> _Node:
@@ -117,11 +121,8 @@ def first_inspection(data: Observations, floor: float | None) -> float | None:
 
 def _long_before(part: _Node, model: Model, data: Observations) -> _Node | None:
     """The component with stand-in values that make it fail long before the first inspection, if it can."""
-    first = first_inspection(data, model.needs.above)
-    if first is None or part.parts or not _can_recede(part):
-        return None
-    family = catalog.family(part.name)
-    if family.leans:
+    first, family = first_inspection(data, model.needs.above), part.family
+    if first is None or family is None or family.leans or not _can_recede(part):
         return None
     if family.logged:
         earliest = min(first, data.ends[data.ends > model.origin][0]) - model.origin
@@ -170,13 +171,13 @@ def _of_composition(written: Formula, model: Model, data: Observations) -> Itera
     origin = {LOCATION: fixed[LOCATION]} if LOCATION in fixed else {}
     for kind, node in _steps(_node(written, model), model, data):
         with suppress(InputError):  # it has a plainer name, under which it is reached another way
-            name = str(formula.parse(str(node.formula)))
+            name = str(formula_of(str(node.formula), model))
             own = (
                 {k: v for k, v in fixed.items() if k != "share"} if model.causes else _by_name(node, "fixed")
             )
             yield Simpler(kind, name, own | origin, stand_in=_by_name(node, "stand_in"))
     for each in model.parameters if model.causes else ():
-        if each.domain == "unit" and each.component and each.name not in fixed:
+        if each.stem == "share" and each.component and each.name not in fixed:
             yield Simpler(SHARE, str(written), {**fixed, each.name: 1.0})
 
 
@@ -232,9 +233,12 @@ def _every(model: Model, data: Observations) -> Iterator[Simpler]:
     elif model.name == catalog.PERTURBED:
         if "phi" not in fixed:
             yield Simpler(FEWER, "weibull", shared)
-    elif not (model.factors or catalog.is_own(model.name)):
-        written = formula.parse(formula.as_formula(model.name, model.components))
-        yield from _of_composition(written, model, data) if written.parts else _of_family(written.name, fixed)
+    elif model.distribution is not None and not model.factors:
+        written = formula_of(formula.as_formula(model.name, model.components), model)
+        if written.parts:
+            yield from _of_composition(written, model, data)
+        elif not model.other_families:
+            yield from _of_family(written.name, fixed)
 
 
 def simpler(model: Model, data: Observations) -> list[Simpler]:
@@ -252,4 +256,4 @@ def make(less: Simpler, parent: Model) -> Model:
         return assembly.corner(corner[0])
     if parent.name == catalog.POWER_LAW:
         return power_law.power_law_model(less.components, fix, parent.factors)
-    return assembly.composed(formula.parse(name), fix, parent.causes)
+    return assembly.composed(formula_of(name, parent), fix, parent.causes, parent.other_families)

@@ -2,11 +2,12 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple, NoReturn
 
 from tracker import limits
 from tracker.errors import InputError, pick
+from tracker.methods import SCIPY
 from tracker.models.catalog import COMPETING, FAMILIES, LIMITED, MIXTURE, NAMES, STRUCTURES
 
 LONGEST = 1000  # characters
@@ -26,6 +27,11 @@ class Formula(NamedTuple):
         yield self
         for part in self.parts:
             yield from part.within()
+
+    @property
+    def families(self) -> list[str]:
+        """The names of its families, each once."""
+        return list(dict.fromkeys(each.name for each in self.within() if not each.parts))
 
     @property
     def per_cause(self) -> bool:
@@ -48,8 +54,8 @@ def mixture_of(family: str, components: int) -> Formula:
 class _Parser:
     """A recursive-descent parser, which consumes `tokens` and refuses a formula with the cause in words."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, others: Collection[str]) -> None:
+        self.text, self.others = text, others
         self.tokens = deque(re.findall(r"[(),]|[^(),\s](?:[^(),]*[^(),\s])?", text))
 
     def refuse(self, problem: str) -> NoReturn:
@@ -68,7 +74,7 @@ class _Parser:
         word = self.tokens.popleft()
         if not (self.tokens and self.tokens[0] == "("):
             return self.plain(word, depth)
-        if word.lower() in NAMES:
+        if word.lower() in NAMES or self.is_other(word):
             self.refuse(
                 f"gives {word} an argument, but only {', '.join(STRUCTURES)} take any. --fix holds a parameter."
             )
@@ -80,11 +86,17 @@ class _Parser:
             mark = self.take(",", ")")
         return self.checked(Formula(name, tuple(parts)))
 
+    def is_other(self, word: str) -> bool:
+        """Whether a word names something that is not ours. Whoever makes the model must then find it."""
+        return ":" in word or word.lower().startswith(SCIPY) or word in self.others
+
     def plain(self, word: str, depth: int) -> Formula:
         if word.lower() in STRUCTURES:
             example = "weibull" if word.lower() == LIMITED else "weibull, lognormal"
             self.refuse(f"lacks the parts of {word}. Write them as in {word.lower()}({example}).")
-        if depth and (":" in word or word.lower() in set(NAMES) - FAMILIES.keys()):
+        if word.lower() not in NAMES and self.is_other(word):
+            return Formula(word if ":" in word or word in self.others else word.lower())
+        if depth and word.lower() in set(NAMES) - FAMILIES.keys():
             self.refuse(f"has {word} for a part, but a part must be a family: {', '.join(FAMILIES)}.")
         return Formula(pick("model", word, FAMILIES if depth else NAMES))
 
@@ -113,9 +125,12 @@ class _Parser:
         return formula
 
 
-def parse(text: str) -> Formula:
-    """Read a model's name as a formula, in any letter case, or raise an `InputError` that says what is wrong."""
-    parser = _Parser(str(text))
+def parse(text: str, others: Collection[str] = ()) -> Formula:
+    """Read a model's name as a formula, in any letter case, or raise an `InputError` that says what is wrong.
+
+    `others` are plain names that installed packages have given to families.
+    """
+    parser = _Parser(str(text), others)
     if len(parser.text) > LONGEST:
         parser.refuse(f"is longer than {LONGEST:,} characters, or nested too deeply.")
     formula = parser.formula(0)

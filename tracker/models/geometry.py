@@ -117,7 +117,7 @@ class ComposedGeometry(Geometry):
 
     def _is_placed(self, leaf: Leaf) -> bool:
         """Whether a fixed value says where the leaf lies."""
-        return any(self._is_held(leaf, stem) for stem in {"loc", "mu", "scale"} - {str(leaf.family.width)})
+        return any(self._is_held(leaf, stem) for stem in set(leaf.family.centres) - {leaf.family.width})
 
     def scales(self, params: Floats, data: Observations) -> Floats:
         scales = params * (1 - params)  # right for weights and shares, and the leaves have the rest

@@ -173,6 +173,23 @@ def of_two(value: Values, x: Jet, y: Jet, slopes: Sequence[Values], bends: Seque
     return result
 
 
+def of_many(
+    value: Values, variables: Jets, slopes: dict[int, Floats], bends: dict[tuple[int, int], Floats]
+) -> Jet:
+    """A function of any number of jets, from its derivatives by those in the places i and j, where i <= j."""
+    result = Jet(value)
+    for i, slope in slopes.items():
+        _add_to(result.first, variables[i].first, slope)
+        _add_to(result.second, variables[i].second, slope)
+    for (i, j), bend in bends.items():
+        if i == j:
+            _add_square(result.second, variables[i].first, bend)
+        else:
+            weighted: dict[int, Values] = {key: bend * part for key, part in variables[i].first.items()}
+            _add_products(result.second, weighted, variables[j].first)
+    return result
+
+
 def _blend(value: Floats, a: Jet, b: Jet, share_a: Values, share_b: Values) -> Jet:
     """The log of a sum of two terms, from their logs and their shares of it, in a form that does not cancel."""
     result, gap = Jet(value), dict(a.first)

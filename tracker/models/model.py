@@ -19,7 +19,7 @@ from tracker.data.stack import Sample, UnpaddedStack
 from tracker.models import jets
 from tracker.models.coordinates import jacobian_of
 from tracker.models.curves import Curves
-from tracker.models.distribution import Distribution
+from tracker.models.distribution import Distribution, Family
 from tracker.models.factors import Factor
 from tracker.models.fast_paths import OneFamily
 from tracker.models.jets import Jets
@@ -250,6 +250,12 @@ class Model:
     def causes(self) -> tuple[str, ...]:
         """The causes that the data record, if the model has a component for each."""
         return () if self.distribution is None else self.distribution.causes
+
+    @property
+    def other_families(self) -> tuple[Family, ...]:
+        """The families within it that are the user's or SciPy's, from which simpler models are to be made."""
+        leaves = () if self.distribution is None else self.distribution.leaves
+        return tuple(dict.fromkeys(leaf.family for leaf in leaves if not leaf.family.is_ours))
 
     @property
     def interior(self) -> bool:

@@ -10,8 +10,10 @@ from tracker import limits
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, Observations
 from tracker.errors import InputError, pick
+from tracker.methods import Method, OwnCode, references_in, require_supplied
 from tracker.models import assembly, catalog, factors, formula, parameters, power_law, regression
 from tracker.models.assembly import CUTOFF, LOCATION, Fixed
+from tracker.models.distribution import Distribution, Family
 from tracker.models.factors import Factor, wanted
 from tracker.models.families import LocationScale
 from tracker.models.formula import Formula
@@ -21,8 +23,7 @@ from tracker.models.structures import SHARE
 from tracker.models.suggestion import Refusal, Suggestion
 from tracker.models.threshold_families import THRESHOLD
 from tracker.models.user import UserModel, own_model
-
-OwnModels = Mapping[str, UserModel]
+from tracker.models.user_family import FAMILY, find_family
 
 _ANY_CAUSES = ("1", "2")  # stand-ins, until the data are known
 
@@ -32,28 +33,42 @@ class ModelRequest:
     """A model in the user's words, which can be checked before any data are read.
 
     `needs` says what to read, `for_data` adds what the data decide, and `make` returns the `Model`. Each raises
-    an `InputError` for a request that cannot be met. `own` holds instances of the user's classes, by name.
+    an `InputError` for a request that cannot be met. `own` holds the user's code.
     """
 
     name: str
     components: int = 1
     fix: Mapping[str, object] = field(default_factory=dict)
     regress: Mapping[str, str] = field(default_factory=dict)  # the relation of each column
-    own: OwnModels = field(default_factory=dict)
+    own: OwnCode = field(default_factory=dict)
     # What `for_data` learns.
     causes: Sequence[str] = ()
     factors: Sequence[Factor] = ()
 
     @cached_property
     def _formula(self) -> Formula | None:
-        """The parsed name; None for a user's own model."""
-        if self.name in self.own:
+        """The parsed name; None for a user's whole likelihood, which is a `tracker.Model`."""
+        words = references_in(str(self.name), is_formula=True)
+        require_supplied({word: "--model" for word in words if FAMILY.is_own(word)}, self.own)
+        if self.name in self.own and isinstance(self.own[self.name].value, UserModel):
             return None
-        if catalog.is_own(str(self.name)):
-            raise InputError(
-                f"{self.name} is your own code, which runs only when you name it: add --model {self.name}."
-            )
-        return formula.parse(self.name)
+        return formula.parse(self.name, self.own)
+
+    @cached_property
+    def _others(self) -> list[Family]:
+        """The families in the formula that are the user's or SciPy's."""
+        names = self._formula.families if self._formula else []
+        return [find_family(name, self.own) for name in names if name not in catalog.NAMES]
+
+    def _distribution(self, causes: Sequence[str]) -> Distribution:
+        assert self._formula is not None
+        return assembly.distribution_of(self._formula, causes, self._others)
+
+    def methods(self) -> list[Method]:
+        """List the families of the model, or else the whole model, as the registry has them."""
+        return [
+            FAMILY.find(name, self.own) for name in (self._formula.families if self._formula else [self.name])
+        ]
 
     @property
     def _per_cause(self) -> bool:
@@ -73,8 +88,8 @@ class ModelRequest:
         """The largest number that --components can give this model."""
         if self._formula is None or self.regress or self._formula.parts:
             return 1
-        if (name := self._formula.name) in catalog.FAMILIES:
-            return limits.COMPONENTS if catalog.family(name).mixes else 1
+        if (name := self._formula.name) in catalog.FAMILIES or self._others:
+            return limits.COMPONENTS if catalog.family(name, self._others).mixes else 1
         return MOST_GROUPS if name == catalog.POWER_LAW else 1
 
     def _regressed(self) -> LocationScale:
@@ -101,14 +116,14 @@ class ModelRequest:
         if self.regress:
             model = regression.regression_model(self._regressed(), self.factors, fixed)
         elif self._formula is None:
-            model = own_model(self.name, self.own[self.name], fixed)
+            model = own_model(self.own[self.name], fixed)
         elif self._is_power_law:
             model = power_law.power_law_model(count, fixed, self.factors)
         elif self._formula.name == catalog.PERTURBED:
             model = assembly.perturbed(fixed)
         else:
             whole = self._formula if self._formula.parts else formula.mixture_of(self._formula.name, count)
-            model = assembly.composed(whole, fixed, self.causes or _ANY_CAUSES)
+            model = assembly.composed(whole, fixed, self.causes or _ANY_CAUSES, self._others)
         if self.components not in (1, model.components) and not (self._per_cause and not self.causes):
             if self._formula and self._formula.parts:
                 raise InputError(f"{self._formula} names its own components, so leave out --components.")
@@ -124,7 +139,9 @@ class ModelRequest:
             return [REFERENCE] if self.components == 1 else []
         if self._formula.name == catalog.PERTURBED:
             return [CUTOFF]
-        return [LOCATION] if assembly.distribution_of(self._formula, _ANY_CAUSES).positive else []
+        distribution = self._distribution(_ANY_CAUSES)
+        is_taken = any(each.stem.lower() == LOCATION for each in distribution.parameters)
+        return [LOCATION] if distribution.positive and not is_taken else []
 
     def identity(self) -> tuple[str, int]:
         """Return the model's name and number of components, which are the same however the request spells them."""
@@ -184,7 +201,7 @@ class ModelRequest:
             )
         if not drawn:
             _require_own_failures(data)
-        leaves = assembly.distribution_of(self._formula, data.causes).leaves
+        leaves = self._distribution(data.causes).leaves
         limits.whole(
             f"The number of components of {self._formula} on these data", len(leaves), 2, limits.COMPONENTS
         )
@@ -201,7 +218,7 @@ class ModelRequest:
         part = next(each for each in whole.within() if each.per_cause).parts[0]
         if whole.name == catalog.LIMITED and catalog.LIMITED not in (each.name for each in part.within()):
             part = Formula(catalog.LIMITED, (part,))
-        fixable = ModelRequest(str(part)).fixable()
+        fixable = ModelRequest(str(part), own=self.own).fixable()
         # The first number in a name is that of the cause.
         fix = {re.sub(r"(?<=[a-z])1(_|$)", "", key.lower()): value for key, value in self.fix.items()}
         return Suggestion(str(part), fix={name: value for name, value in fix.items() if name in fixable})
@@ -245,7 +262,7 @@ def _checked(model: Model, name: str, value: object) -> float:
 
 
 def make_model(
-    name: str, components: int = 1, fix: Mapping[str, object] | None = None, own: OwnModels | None = None
+    name: str, components: int = 1, fix: Mapping[str, object] | None = None, own: OwnCode | None = None
 ) -> Model:
     """Make a model that does not depend on its data, such as `make_model("weibull", 2, {"shape1": 1})`."""
     return ModelRequest(name, components, fix or {}, own=own or {}).make()

@@ -401,7 +401,8 @@ class SketchedStarts(Starts):
         return self._each_way(with_one_late(self._view(data), len(self.leaves), share), data)
 
     def covering(self, params: Floats, data: Observations) -> Floats:
-        bounded = [leaf for leaf in self.leaves if leaf.family.moving_end]
+        # A user's formula may underflow where ours would not, which has the same effect as an end of the support.
+        bounded = [leaf for leaf in self.leaves if leaf.family.moving_end or not leaf.family.is_ours]
         moved = params.copy()
         for times in range(1, WIDENINGS + 1) if bounded else ():
             if not (rows := np.flatnonzero(~np.isfinite(self.likelihood.loglik(moved, data)))).size:

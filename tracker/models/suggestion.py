@@ -12,6 +12,7 @@ from tracker.models import catalog, formula
 from tracker.models.vocabulary import DATA
 
 if TYPE_CHECKING:
+    from tracker.models.model import Model
     from tracker.models.parameters import Parameters
 
 
@@ -75,19 +76,25 @@ def _common(parameters: "Parameters") -> dict[str, float]:
     return {stem: value for stem, (value, *others) in values.items() if value is not None and not others}
 
 
-def in_place_of(parameters: "Parameters", model: str, components: int = 1) -> Suggestion | None:
+def formula_of(name: str, beside: "Model") -> formula.Formula:
+    """Read the name of a model that is made of our families and of those in the model `beside` it."""
+    return formula.parse(name, [family.name for family in beside.other_families])
+
+
+def in_place_of(fitted: "Model", model: str, components: int = 1) -> Suggestion | None:
     """Suggest another model, keeping those fixed values that it can take. None if they would leave nothing to fit."""
+    parameters = fitted.parameters
     if model == catalog.POWER_LAW:
         return Suggestion(model, components, {k: v for k, v in parameters.fixed.items() if k == "shape"})
-    written = formula.parse(model)
-    families = [catalog.family(each.name) for each in written.within() if not each.parts]
+    written = formula_of(model, fitted)
+    families = [catalog.family(name, fitted.other_families) for name in written.families]
     stems = {each.stem for family in families for each in family.parameters}
     fix = {stem: value for stem, value in _common(parameters).items() if stem in stems}
     if fix.keys() == stems and components == 1 and not written.parts:
         return None
     if "location" in parameters.fixed and any(family.logged for family in families):
         fix["location"] = parameters.fixed["location"]
-    if written.repeated and catalog.family(written.repeated).mixes:
+    if written.repeated and families[0].mixes:
         return Suggestion(written.repeated, len(written.parts), fix)
     return Suggestion(model, components, fix)
 

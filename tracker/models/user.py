@@ -18,6 +18,7 @@ from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.data.stack import Sample
 from tracker.errors import InputError
+from tracker.methods import Code
 from tracker.models.advice import ForAUsersModel
 from tracker.models.coordinates import Derivatives
 from tracker.models.curves import Curves
@@ -124,10 +125,15 @@ class OwnLikelihood:
     It calls the user's code one point at a time, and takes differences where derivatives are not given.
     """
 
-    def __init__(self, name: str, user: UserModel, parameters: Parameters) -> None:
-        self.name, self.user, self.parameters = name, user, parameters
+    def __init__(self, code: Code, parameters: Parameters) -> None:
+        self.name, self.code, self.parameters = code.reference, code, parameters
         self.domains = np.array([each.domain for each in parameters])
         self.varied = np.flatnonzero(~parameters.held)
+
+    @property
+    def user(self) -> UserModel:
+        """The instance of the user's class."""
+        return self.code.value
 
     def _value(self, params: Floats, data: Observations) -> float:
         """The user's log-likelihood at one point; NaN outside the domain, or where its arithmetic fails."""
@@ -317,8 +323,9 @@ class OwnStarts(Starts):
         return self.own.parameters.pin(np.array([guess], dtype=float))
 
 
-def own_model(name: str, user: UserModel, fixed: Mapping[str, float]) -> Model:
-    """Check an instance of a user's class, and make it a `Model` of this name with these values fixed."""
+def own_model(code: Code, fixed: Mapping[str, float]) -> Model:
+    """Check an instance of a user's class, and make it a `Model` with these values fixed."""
+    name, user = code.reference, code.value
     domains = getattr(user, "parameters", None)
     if not isinstance(domains, Mapping) or not domains:
         raise InputError(f'{name} needs `parameters`, such as {{"rate": "positive"}}.')
@@ -328,7 +335,7 @@ def own_model(name: str, user: UserModel, fixed: Mapping[str, float]) -> Model:
             raise InputError(f"{name}: {key!r} must be a plain name, and its domain one of {known}.")
     if type(user).loglik is UserModel.loglik:
         raise InputError(f"{name} needs a method loglik(self, params, data).")
-    own = OwnLikelihood(name, user, Parameters([Parameter(*each) for each in domains.items()], fixed))
+    own = OwnLikelihood(code, Parameters([Parameter(*each) for each in domains.items()], fixed))
     return Model(
         name=name,
         components=1,

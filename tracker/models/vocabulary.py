@@ -58,7 +58,7 @@ OUTCOME_MEANINGS = {
     "left-domain": "a step left the allowed parameters, or a component emptied",
     "diverged": "a parameter ran off without limit; the data may not determine it",
     "unbounded": "the fit collapsed on one value, where the likelihood has no bound and no root",
-    "error": "the likelihood's arithmetic failed; check the start",
+    "error": "the likelihood's arithmetic failed, or the solver raised an error, which is stored with the attempt",
     "passed-over": "it ended on the bins of large data, at a point that cannot matter; --starts does without bins",
 }
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
-from tracker.batches.planning.settings import RULE, THRESHOLDS
+from tracker.batches.planning.settings import RULE, RULES_HELP, THRESHOLDS
 from tracker.batches.where import Where
 from tracker.documents import audits
 from tracker.documents.tree import Document
 from tracker.errors import InputError
+from tracker.methods import OwnCode, require_supplied
 from tracker.operations import results
 from tracker.operations.declaration import (
     AnyFit,
@@ -19,6 +20,7 @@ from tracker.operations.declaration import (
     FitId,
     OnProgress,
     Operation,
+    OwnMethods,
     OwnModel,
     Scheduler,
     WorkerCount,
@@ -26,7 +28,8 @@ from tracker.operations.declaration import (
 from tracker.operations.history import History
 from tracker.operations.inference import FitResult, of_fit
 from tracker.operations.results import Result, View
-from tracker.options import Option
+from tracker.options import AnyMethod, Option
+from tracker.roots.rules import RULES
 from tracker.store.records import Replay, Retracted, SealedAudit, name_of
 
 
@@ -35,6 +38,16 @@ def _audited(
 ) -> FitResult[SealedAudit]:
     """Read a fit's audit once an addition is committed, since verifying a seal would keep other writers waiting."""
     return of_fit(results.plain(History(db).audit(fit)), db, shown_by, verdicts=False, **view)
+
+
+def _loaded(rule: AnyMethod | None) -> tuple[str | None, OwnCode]:
+    """Return a rule's name, and its code if it is the user's. Our own rules are spared the imports."""
+    if not rule or (isinstance(rule, str) and rule.lower() in RULES):
+        return rule or None, {}
+    from tracker.batches.planning.own_code import Loader
+
+    loader = Loader()
+    return loader.name("rule", rule), loader.own
 
 
 @Operation(
@@ -50,7 +63,10 @@ def choose(
     reason: Annotated[
         str | None, Option("Why. It is required with a root, and kept for good.", "TEXT")
     ] = None,
-    rule: Annotated[str | None, replace(RULE, help="Let this rule choose.", panel=None)] = None,
+    rule: Annotated[
+        AnyMethod | None,
+        replace(RULE, help=f"Let this rule choose: {RULES_HELP}", panel=None, in_python=None),
+    ] = None,
     thresholds: Annotated[Mapping[str, Any] | None, replace(THRESHOLDS, panel=None)] = None,
     db: Db = None,
 ) -> FitResult[SealedAudit]:
@@ -73,10 +89,11 @@ def choose(
         raise InputError("Name either a root, with --reason, or a --rule or --threshold to apply.")
     if root is not None and not (reason or "").strip():
         raise InputError("Overriding the rule needs a reason, which is kept for good: add --reason TEXT.")
+    name, own = _loaded(rule)
     with open_database(db) as database, database.writing() as connection:
         record = amendments.finished(connection, fit)
         if root is None:
-            amendments.apply_rule(connection, record, rule, thresholds or {}, reason)
+            amendments.apply_rule(connection, record, name, thresholds or {}, reason, own)
         else:
             amendments.override(connection, record, root, str(reason).strip())
     after = _audited(record["fit"], db, audits.decided)
@@ -166,6 +183,7 @@ def replay(
     fit: FitId,
     *,
     model: OwnModel = None,
+    methods: OwnMethods = (),
     db: Db = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -174,18 +192,20 @@ def replay(
 ) -> Result[Replay]:
     """Run a fit again from the database alone. The command exits with 3 if it does not agree.
 
-    Returns whether the replay `agrees`, and how its maxima, choice, verdict and tests compare. Nothing is stored.
+    Returns whether the replay `agrees`, and how its maxima, choice, verdict and tests compare. Your own code must be
+    named again, and `changed_code` lists any that is not as it was. Nothing is stored.
     """
     from tracker.answers.loading import searching
     from tracker.audit import replay as comparison
-    from tracker.batches.planning import own_models
+    from tracker.batches.planning import own_code
     from tracker.batches.stored import StoredFit
     from tracker.fitting.evidence import gather
     from tracker.store.database import open_database
 
-    where, (_, own) = Where(workers, scheduler, client), own_models.resolve([] if model is None else [model])
+    where, own = Where(workers, scheduler, client), own_code.supplied(model, methods)
     with open_database(db) as database, database.reading() as connection:
         stored = StoredFit.load(connection, fit, own)
+        require_supplied(stored.own_code, own)
         tested = comparison.StoredTests.load(connection, stored)
         rivals = comparison.stored_rivals(connection, stored.job.fit_id)
     with searching(where, progress) as (runner, spread):

@@ -16,7 +16,7 @@ from typing import Annotated, Any, Literal, TypeVar, cast
 
 from tracker import limits
 from tracker.batches.where import Progress, Workers
-from tracker.options import WHERE, AnyModel, Argument, Option, Pairs, options_of
+from tracker.options import WHERE, AnyMethod, AnyModel, Argument, Option, Pairs, options_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 # What a request costs a server. Requests take turns only with others of their own kind.
@@ -138,7 +138,7 @@ def _argument(parameter: inspect.Parameter) -> Argument:
 
 _FIT = "The fit's number, last, or uuid:PREFIX."
 _RUNS_HERE = "A server's operator decides where work runs."
-_OWN = "Your own model, if one was used. It is never imported unasked."
+_OWN = "Your own model or family, if one was used. It is never imported unasked."
 NAMES_CODE = "It names code to import."
 NAMES_A_PATH = "It names a file on the server."
 
@@ -177,6 +177,15 @@ Seed = Annotated[
 OwnModel = Annotated[AnyModel | None, Option(_OWN, "module:Class", not_served=NAMES_CODE)]
 OwnModels = Annotated[
     AnyModel | Iterable[AnyModel], Option(_OWN, "module:Class", singular="model", not_served=NAMES_CODE)
+]
+OwnMethods = Annotated[
+    AnyMethod | AnyModel | Iterable[AnyMethod | AnyModel],
+    Option(
+        "A solver, start scheme, rule or family of your own that was used. It is never imported unasked.",
+        "module:name",
+        singular="method",
+        not_served=NAMES_CODE,
+    ),
 ]
 At = Annotated[
     Pairs, Option("The condition of use, for a regression: a value for each covariate.", "COLUMN=VALUE")

@@ -1,5 +1,6 @@
 """The operations that read or fit one dataset."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pkgutil import resolve_name
@@ -20,6 +21,7 @@ from tracker.operations.declaration import (
     FitId,
     OnProgress,
     Operation,
+    OwnMethods,
     OwnModel,
     Scheduler,
     Seed,
@@ -45,7 +47,7 @@ if TYPE_CHECKING:
 
 MODELS = (
     f"{', '.join(NAMES)}; mixture(A, B), competing(A, B), competing(A) for recorded causes, or limited(A), "
-    "which nest; or your own as module:Class."
+    "which nest. A family may be one of SciPy's, such as scipy.burr12, or your own as module:Class."
 )
 _OWN_STARTS = ("start", "box", "sampling")  # they name one model's parameters, or would compete with a grid
 
@@ -58,7 +60,7 @@ Data = Annotated[
         is_file=True,
     ),
 ]
-ModelName = Annotated[AnyModel, Option(MODELS, suggestions=NAMES, may_name_code=True)]
+ModelName = Annotated[AnyModel, Option(MODELS, suggestions=NAMES, names_method="model")]
 Components = Annotated[int, Option("The number of components in the mixture.", "N")]
 Tags = Annotated[str | Sequence[str], Option("A label to find it by.", "TEXT", singular="tag")]
 
@@ -111,7 +113,7 @@ def read(
     data: Data,
     *,
     model: Annotated[
-        AnyModel | None, Option("Read the data as a fit of this model would.", may_name_code=True)
+        AnyModel | None, Option("Read the data as a fit of this model would.", names_method="model")
     ] = None,
     regress: Annotated[Pairs, REGRESS] = None,
     db: Db = None,
@@ -127,7 +129,7 @@ def read(
         >>> found["exact"], found["right_censored"]
         (2, 1)
     """
-    from tracker.batches.planning import own_models, sources
+    from tracker.batches.planning import own_code, sources
     from tracker.batches.planning.plan import FitPlan
     from tracker.data.needs import Needs
 
@@ -136,8 +138,9 @@ def read(
         causes = reading.cause_column is not None and not is_none(reading.cause_column)
         needs = Needs("competing risks", causes=causes, allows_covariate=True)
     else:
-        (name,), own = own_models.resolve([model or "weibull"])
-        needs = FitPlan.of({"regress": regress}, model=name).request(own).needs()
+        loader = own_code.Loader()
+        plan = FitPlan.of({"regress": regress}, model=loader.name("model", model or "weibull"))
+        needs = plan.request(loader.own).needs()
     found = list(map(_understanding, sources.load(data, [needs], db, reading)))
     if reading.group_by is None:
         return found[0]
@@ -204,6 +207,69 @@ def fit(
 @Operation(
     Effect.LAUNCHES,
     "Launch",
+    example='tracker verify example:rockette --claim shape=5,scale=5 --source "a supplier"',
+    routes=["/verifications"],
+    groups=[FitSettings, Reading],
+    plan=_planner("plan_verification"),
+    failed=_any_failed,
+)
+def verify(
+    data: Data,
+    *,
+    claims: Annotated[
+        Mapping[str, Any] | Iterable[Mapping[str, Any] | str] | str | os.PathLike[str],
+        Option(
+            "An estimate to judge; or a file, or in Python a data frame, with a column for each parameter and a row "
+            "for each estimate. Either may have its own `source`.",
+            "NAME=VALUE,...|FILE",
+            singular="claim",
+            may_be_file=True,
+        ),
+    ] = (),
+    source: Annotated[
+        str | Sequence[str], Option("Where the claims come from: one text for all, or one for each.", "TEXT")
+    ] = (),
+    model: ModelName = "weibull",
+    components: Components = 1,
+    seed: Seed = None,
+    tags: Tags = (),
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+    **options: "Unpack[keys.verify]",
+) -> FitResult[Fit]:
+    """Judge estimates that were made elsewhere: whether each is a root, of what kind, and how far below the best.
+
+    It runs the search of `fit`, with the claims as further starts, and stores them with the fit.
+
+    Returns the fit. Each of its `claims` has the `root` that the claim is, or None, with that root's `kind`, the `gap`
+    to the chosen root's log-likelihood, and a `sentence` that says so.
+
+    Example:
+        >>> printed = dict(shape1=1.693, scale1=2.967, weight1=0.457, shape2=2.628, scale2=0.968)
+        >>> fit = tracker.verify("example:perera-1", components=2, claims=printed, source="Perera", seed=1)
+        >>> fit["claims"][0]["kind"], round(fit["claims"][0]["gap"], 2)
+        ('saddle', 0.96)
+    """
+    from tracker.batches.coordinator import launched
+    from tracker.batches.planning.one_dataset import plan_verification
+    from tracker.store.fits import first_of_batch, show
+
+    where = Where(workers, scheduler, client)
+    planned = plan_verification(
+        data, claims, source, model=model, components=components, seed=seed, tags=tags, db=db, **options
+    )
+    with launched(planned, db, where, progress) as (database, batch), database.reading() as connection:
+        return of_fit(
+            show(connection, first_of_batch(connection, batch)), db, fits.overview, rows=formats.per_claim
+        )
+
+
+@Operation(
+    Effect.LAUNCHES,
+    "Launch",
     example="tracker select example:perera-1 --model weibull --model lognormal --components 1-3",
     routes=["/selections"],
     groups=[FitSettings, Reading],
@@ -217,7 +283,7 @@ def select(
     *,
     models: Annotated[
         AnyModel | Iterable[AnyModel],
-        Option(f"{MODELS} Else weibull.", singular="model", suggestions=NAMES, may_name_code=True),
+        Option(f"{MODELS} Else weibull.", singular="model", suggestions=NAMES, names_method="model"),
     ] = "weibull",
     components: Annotated[
         int | Iterable[int],
@@ -352,6 +418,7 @@ def refit(
     ] = False,
     at: At = None,
     model: OwnModel = None,
+    methods: OwnMethods = (),
     seed: Seed = None,
     tags: Tags = (),
     db: Db = None,
@@ -381,7 +448,7 @@ def refit(
     from tracker.store.fits import first_of_batch, show
 
     where = Where(workers, scheduler, client)
-    planned = plan_refit(fit, data, as_given, model, db, seed=seed, tags=tags, **options)
+    planned = plan_refit(fit, data, as_given, model, methods, db, seed=seed, tags=tags, **options)
     if at:  # a mistake in it is to store nothing
         in_use(planned.series[0].plans[0].make_model(planned.own), None, at)
     with launched(planned, db, where, progress) as (database, batch), database.reading() as connection:

@@ -10,6 +10,7 @@ from typing import Any, Generic, Literal, TypedDict, TypeVar, overload
 
 import tracker.store.records
 from tracker.models.user import UserModel
+from tracker.models.user_family import UserFamily
 
 Record = TypeVar("Record", covariant=True)
 
@@ -131,6 +132,10 @@ class Keyed(dict[str, Any], Generic[Record]):
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['edges'], /) -> list[tracker.store.records.EdgeRecord]: ...
     @overload
+    def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['methods'], /) -> list[tracker.methods.MethodRecord]: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['claims'], /) -> list[tracker.store.records.ClaimRecord]: ...
+    @overload
     def __getitem__(self: Keyed[tracker.store.records.GroupFit], key: Literal['predictions'], /) -> list[tracker.store.records.Prediction]: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.GroupFit], key: Literal['group_test'], /) -> tracker.store.records.GroupTest: ...
@@ -164,6 +169,8 @@ class Keyed(dict[str, Any], Generic[Record]):
     def __getitem__(self: Keyed[tracker.store.records.Replay], key: Literal['tests'], /) -> list[tracker.store.records.ReplayedTest]: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Replay], key: Literal['retracted'], /) -> str | None: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.Replay], key: Literal['changed_code'], /) -> list[str]: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Retracted], key: Literal['fit'], /) -> int | None: ...
     @overload
@@ -222,7 +229,7 @@ class Keyed(dict[str, Any], Generic[Record]):
     def __getitem__(self, key: str, /) -> Any: ...
 
 class read(TypedDict, total=False):
-    model: typing.Union[str, type[UserModel], UserModel, None]
+    model: typing.Union[str, type[UserModel], UserModel, type[UserFamily], UserFamily, None]
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     db: str | os.PathLike[str] | None
     sheet: str | int | None
@@ -250,7 +257,7 @@ class read(TypedDict, total=False):
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
 class fit(TypedDict, total=False):
-    model: typing.Union[str, type[UserModel], UserModel]
+    model: typing.Union[str, type[UserModel], UserModel, type[UserFamily], UserFamily]
     components: int
     seed: int | str | None
     tags: str | collections.abc.Sequence[str]
@@ -260,12 +267,12 @@ class fit(TypedDict, total=False):
     client: typing.Any
     progress: collections.abc.Callable[[str, int, int], None] | None
     fix: collections.abc.Mapping[str, typing.Any] | None
-    solvers: str | collections.abc.Iterable[str] | None
+    solvers: str | collections.abc.Callable[..., typing.Any] | collections.abc.Iterable[str | collections.abc.Callable[..., typing.Any]] | None
     starts: int | None
     start: collections.abc.Mapping[str, typing.Any] | collections.abc.Sequence[collections.abc.Mapping[str, typing.Any]] | None
     box: collections.abc.Mapping[str, typing.Any] | None
-    sampling: str | None
-    rule: str | None
+    sampling: str | collections.abc.Callable[..., typing.Any] | None
+    rule: str | collections.abc.Callable[..., typing.Any] | None
     thresholds: collections.abc.Mapping[str, typing.Any] | None
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
@@ -294,11 +301,48 @@ class fit(TypedDict, total=False):
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
+class verify(TypedDict, total=False):
+    fix: collections.abc.Mapping[str, typing.Any] | None
+    solvers: str | collections.abc.Callable[..., typing.Any] | collections.abc.Iterable[str | collections.abc.Callable[..., typing.Any]] | None
+    starts: int | None
+    start: collections.abc.Mapping[str, typing.Any] | collections.abc.Sequence[collections.abc.Mapping[str, typing.Any]] | None
+    box: collections.abc.Mapping[str, typing.Any] | None
+    sampling: str | collections.abc.Callable[..., typing.Any] | None
+    rule: str | collections.abc.Callable[..., typing.Any] | None
+    thresholds: collections.abc.Mapping[str, typing.Any] | None
+    traces: str | None
+    regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
+    time_limit: float | None
+    sheet: str | int | None
+    encoding: str | None
+    decimal: str | None
+    lines: str | None
+    layout: str | None
+    entry_column: str | None
+    column: str | None
+    lower_column: str | None
+    upper_column: str | None
+    start_date_column: str | None
+    end_date_column: str | None
+    as_of: str | datetime.date | None
+    date_order: str | None
+    ages: str | None
+    status_column: str | None
+    failed: str | int | collections.abc.Iterable[str | int] | None
+    statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
+    count_column: str | None
+    truncation_column: str | None
+    cause_column: str | None
+    covariate: str | None
+    drop: str | collections.abc.Iterable[str] | None
+    only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
+    group_by: str | None
+
 class select(TypedDict, total=False):
     fix: collections.abc.Mapping[str, typing.Any] | None
-    solvers: str | collections.abc.Iterable[str] | None
+    solvers: str | collections.abc.Callable[..., typing.Any] | collections.abc.Iterable[str | collections.abc.Callable[..., typing.Any]] | None
     starts: int | None
-    rule: str | None
+    rule: str | collections.abc.Callable[..., typing.Any] | None
     thresholds: collections.abc.Mapping[str, typing.Any] | None
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
@@ -330,9 +374,9 @@ class select(TypedDict, total=False):
 
 class basins(TypedDict, total=False):
     fix: collections.abc.Mapping[str, typing.Any] | None
-    solvers: str | collections.abc.Iterable[str] | None
+    solvers: str | collections.abc.Callable[..., typing.Any] | collections.abc.Iterable[str | collections.abc.Callable[..., typing.Any]] | None
     starts: int | None
-    rule: str | None
+    rule: str | collections.abc.Callable[..., typing.Any] | None
     thresholds: collections.abc.Mapping[str, typing.Any] | None
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None

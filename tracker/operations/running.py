@@ -11,6 +11,7 @@ from tracker.batches.planning.settings import TRACES, TimeLimit
 from tracker.batches.where import Where, silent
 from tracker.documents import batches, formats
 from tracker.errors import InputError
+from tracker.methods import as_options, require_supplied, supplying
 from tracker.operations import keys, results
 from tracker.operations.declaration import (
     AnyBatch,
@@ -20,6 +21,7 @@ from tracker.operations.declaration import (
     Effect,
     OnProgress,
     Operation,
+    OwnMethods,
     OwnModels,
     Scheduler,
     Seed,
@@ -27,7 +29,7 @@ from tracker.operations.declaration import (
 )
 from tracker.operations.history import History, of_batch
 from tracker.operations.results import Result, Rows, View
-from tracker.options import Option, many
+from tracker.options import Option
 from tracker.store.records import BatchSize, BatchStatus, State
 
 if TYPE_CHECKING:
@@ -117,7 +119,6 @@ def run(
         ('done', 6)
     """
     from tracker.batches import coordinator, queue
-    from tracker.batches.planning.own_models import as_options
 
     where = Where(workers, scheduler, client)
     if detach and where not in (Where(), Where("auto")):
@@ -129,7 +130,7 @@ def run(
         return results.one(planned.size(), View(batches.size, ()))
     if detach and planned.own:
         warnings.warn(
-            f"This batch uses your own code. Only an agent with {as_options(planned.own)} will run it.",
+            f"This batch uses your own code. Only an agent with {as_options(supplying(planned.own))} will run it.",
             stacklevel=3,
         )
     return History(db).status(
@@ -150,6 +151,7 @@ def resume(
     *,
     retry_failed: Annotated[bool, Option("Run the failed fits again too.")] = False,
     models: OwnModels = (),
+    methods: OwnMethods = (),
     time_limit: TimeLimit = None,
     db: Db = None,
     workers: WorkerCount = None,
@@ -159,36 +161,42 @@ def resume(
 ) -> Result[BatchStatus]:
     """Finish an interrupted or cancelled batch, from the database alone.
 
-    A batch that uses models of your own needs them named again, and one that was cancelled must be named itself.
+    A batch that uses your own code needs that named again, and one that was cancelled must be named itself.
 
     Returns the batch's status.
     """
     from tracker.batches import coordinator, queue
-    from tracker.batches.planning import own_models
+    from tracker.batches.planning import own_code
     from tracker.batches.planning.plan import checked_time_limit
     from tracker.batches.session import Session
-    from tracker.store import batch_status
+    from tracker.store import batch_status, schema
     from tracker.store.database import open_database
+    from tracker.store.lookup import require
 
     where, limit = Where(workers, scheduler, client), checked_time_limit(time_limit)
     where = where.in_processes() if limit else where
-    _, own = own_models.resolve(many(models))
+    own = own_code.supplied(models, methods)
     states: tuple[State, ...] = ("pending", "failed") if retry_failed else ("pending",)
     with open_database(db) as database:
         with database.reading() as connection:
             found = batch_status.status(
                 connection, batch_status.latest_batch(connection, *states) if batch is None else batch
             )
-            to_run = batch_status.models_used(connection, found["batch"], states)
-            needed = queue.own_models_needed(connection, found["batch"], states) if to_run else []
+            to_run = batch_status.references_used(connection, found["batch"], states)
+            needed = queue.own_code_needed(connection, found["batch"], states) if to_run else {}
+            launched_with = require(connection, schema.batches, found["batch"]).code or {}
         if batch is None and found["cancelled"]:
             raise InputError(
                 f"Batch {found['batch']} was cancelled by {found['cancelled']['by']}, and no other is unfinished. "
                 f"To take it up again: tracker resume {found['batch']}"
             )
-        if unnamed := [name for name in needed if name not in own]:
-            again = own_models.as_options(unnamed)
-            raise InputError(f"This batch uses your own code, which runs only when you name it: add {again}.")
+        require_supplied(needed, own)
+        for name in launched_with.keys() & needed.keys():
+            if launched_with[name]["digest"] != own[name].record["digest"]:
+                warnings.warn(
+                    f"The code of {name} has changed since the batch was launched. Each fit records which it used.",
+                    stacklevel=3,
+                )
         if to_run:
             with Session(where) as session:
                 coordinator.work(
@@ -243,6 +251,7 @@ def agent(
     *,
     once: Annotated[bool, Option("End when there is no batch left to take, and list those taken.")] = False,
     models: OwnModels = (),
+    methods: OwnMethods = (),
     time_limit: TimeLimit = None,
     db: Db = None,
     workers: WorkerCount = None,
@@ -252,14 +261,14 @@ def agent(
 ) -> Rows[BatchStatus]:
     """Run queued and interrupted batches, oldest first. Several agents can share a database.
 
-    It leaves batches that use models of your own, unless `models` names them. Without `once` it runs until it is
+    It leaves batches that use your own code, unless `methods` or `models` names it. Without `once` it runs until it is
     interrupted.
 
     Returns the status of each batch that it took.
     """
     from tracker.batches.agent import Agent
     from tracker.batches.coordinator import require_usable
-    from tracker.batches.planning import own_models
+    from tracker.batches.planning import own_code
     from tracker.batches.planning.plan import checked_time_limit
     from tracker.batches.session import Session
     from tracker.store.batch_status import status
@@ -267,7 +276,7 @@ def agent(
 
     where, limit = Where(workers, scheduler, client), checked_time_limit(time_limit)
     where = where.in_processes() if limit else where
-    _, own = own_models.resolve(many(models))
+    own = own_code.supplied(models, methods)
     require_usable(db)
     with Session(where) as session, open_database(db, create=True) as database:
         working = Agent(database, session, own, limit, progress or silent)

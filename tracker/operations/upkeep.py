@@ -154,10 +154,10 @@ def check(*, models: OwnModels = (), db: Db = None, progress: OnProgress = None)
     Returns whether all is `ok`, and a list of any `problems`.
     """
     from tracker.audit.check import check_database
-    from tracker.batches.planning import own_models
+    from tracker.batches.planning import own_code
     from tracker.store.database import open_database
 
-    _, own = own_models.resolve(many(models))
+    own = own_code.supplied(models)
     with open_database(db) as database:
         return results.one(
             check_database(database, own, progress or silent),
@@ -179,9 +179,9 @@ def seal(*, models: OwnModels = (), db: Db = None, progress: OnProgress = None) 
     Returns the number of fits that were `sealed`, and a list of any `problems` that kept others from it.
     """
     from tracker.audit.check import seal_database
-    from tracker.batches.planning import own_models
+    from tracker.batches.planning import own_code
     from tracker.store.database import open_database
 
-    _, own = own_models.resolve(many(models))
+    own = own_code.supplied(models)
     with open_database(db) as database:
         return results.one(seal_database(database, own, progress or silent), View(audits.sealed, ()))

@@ -178,6 +178,11 @@ def load_groups(data: Any, needs: Sequence[Needs], reading: Reading) -> list[Dat
         raise ambiguity.with_offers(question, reading, trial if source.is_small() else None) from None
 
 
+def plain_table(data: Any) -> DataTable:
+    """Read a file or a data frame that holds no observations, such as a table of estimates, into its columns."""
+    return _Source.of(data).table(Reading(), set())
+
+
 def load(data: Any, needs: Sequence[Needs] = (), reading: Reading | None = None) -> Dataset:
     """Read data that are not grouped into one dataset. The arguments are those of `load_groups`."""
     (dataset,) = load_groups(data, needs, reading or Reading())

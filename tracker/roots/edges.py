@@ -9,19 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Mask
 from tracker.data.observations import Observations
 from tracker.models import edges as simpler_models
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.vocabulary import CORNER, EARLY, FEWER, OTHER, SHARE, Outcome
-from tracker.roots.ascent import Maximiser
+from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.rounds import Findings, Runner, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag
 from tracker.roots.search import brief_search
+from tracker.solvers.baselines import Simplex
 
 IDLE = 0.01  # a component with fewer failures than this has emptied, or never fails
 UNNAMED_TRIES = 12  # the most attempts that are continued in search of an unnamed edge
+SIMPLEX_TRIES = 3  # the most of those that go on without derivatives
 SAME_END = 0.01  # an unnamed edge must be higher than every known edge by this much
 
 
@@ -70,14 +72,40 @@ class _EdgeFinder:
         supports = model.geometry.supports(params, self.data)
         return [not flag(each, self.thresholds, IDLE).spurious for each in supports]
 
+    def _climbs_of_other_families(self, model: Model, points: Floats) -> ClimbEnds:
+        """Climb on from these points of a family that is not ours, and so declares no corner.
+
+        Its likelihood may be highest at a kink, or with an end of its support against a value. A climb is still steep
+        there, and would be taken for a collapse. So the simplex goes on from there, and its end counts unless a pole
+        or a narrowing component shows that it is one.
+        """
+
+        def may_be_unbounded(params: Floats) -> Mask:
+            found = model.geometry.runaway(params, self.data) == Outcome.UNBOUNDED
+            for leaf in model.distribution.leaves if model.distribution else ():
+                found |= leaf.family.has_a_moving_pole(params[:, leaf.columns])
+            return found
+
+        ends = Maximiser(model, self.data)(points[~may_be_unbounded(points)][:UNNAMED_TRIES])
+        steep = np.flatnonzero(np.isnan(ends.loglik) & ~may_be_unbounded(ends.params))[:SIMPLEX_TRIES]
+        for _ in range(
+            2 if steep.size else 0
+        ):  # a simplex that has flattened against a wall needs a fresh start
+            ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end
+        steep = steep[~may_be_unbounded(ends.params[steep])]
+        ends.loglik[steep] = model.likelihood.loglik(ends.params[steep], self.data)
+        return ends
+
     def unnamed(self, model: Model, findings: Findings) -> Edge | None:
         """Return the highest bounded level above every regular maximum that attempts ran off to, if there is one."""
         best = _best_regular(findings, self.thresholds)
         least = best[1] + HIGHER if best else -np.inf
         attempts, solved = findings.attempts, model.solved
         maxima = [number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"]
+        # An attempt that a moving end of the support has stopped may be far below the height that it was heading for.
+        may_rise = any(family.moving_end for family in model.other_families)
         rows = np.flatnonzero(
-            (attempts.loglik > least)
+            ((attempts.loglik > least) | may_rise)
             & np.isfinite(attempts.end.sum(axis=1) + attempts.loglik)
             & ~np.isin(findings.reached, maxima)
             & ~np.isin(attempts.outcome, (Outcome.UNBOUNDED, Outcome.ERROR))
@@ -85,8 +113,11 @@ class _EdgeFinder:
         if not rows.size:
             return None
         points = model.inward(attempts.end[rows[np.argsort(-attempts.loglik[rows], kind="stable")]])
-        points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)][:UNNAMED_TRIES]
-        ends = Maximiser(solved, self.data)(points)
+        points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)]
+        if model.other_families:
+            ends = self._climbs_of_other_families(solved, points)
+        else:
+            ends = Maximiser(solved, self.data)(points[:UNNAMED_TRIES])
         ends = ends[(ends.loglik > least) & ~ends.at_limit]
         if len(ends):
             ends = ends[np.array(self._is_regular(solved, ends.params))]

@@ -16,7 +16,7 @@ from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import Outcome
 from tracker.roots import starts
-from tracker.roots.rules import FOLLOWED, PARENT, Flag, Maximum, flag
+from tracker.roots.rules import CLAIM, FOLLOWED, PARENT, Flag, Maximum, flag
 from tracker.roots.starts import BasinLayout, SearchOptions
 from tracker.roots.verify import Attempts, Chunk, DistinctRoots, Root, attempt
 from tracker.solvers.driver import Solver
@@ -109,7 +109,7 @@ class Rounds:
         self.roots = DistinctRoots(self.surface)
         self.origins: list[str] = []
         self.starts = np.empty((0, len(model.parameters)))
-        self.solvers: dict[str, Solver] = {solver.name: solver for solver in options.solvers}
+        self.solvers: dict[str, Solver] = {solver.label: solver for solver in options.solvers}
         # A map of basins needs its root first, so the solvers that it compares run only on the map's starts.
         self.main_solvers = [Safeguarded()] if options.basins else options.solvers
         self.attempts: list[Attempts] = []
@@ -130,7 +130,7 @@ class Rounds:
             for solver, starts in rows.items()
             for first in range(0, len(starts), size)
         ]
-        self.solvers |= {chunk.solver.name: chunk.solver for chunk in chunks}
+        self.solvers |= {chunk.solver.label: chunk.solver for chunk in chunks}
         return chunks
 
     def attempted(self, chunks: Sequence[Chunk]) -> Iterable[Attempts]:
@@ -202,6 +202,10 @@ class Rounds:
         """
         climb = [Safeguarded()]
         self.run([(PARENT, maxima, climb), (PARENT, others, [Newton()]), (FOLLOWED, followed, climb)])
+
+    def from_claims(self, claims: Floats) -> None:
+        """Start from estimates that were made elsewhere. Newton's method finds a saddle that a climb would leave."""
+        self.run([(CLAIM, claims, [Safeguarded(), Newton()])])
 
     def _grown(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Return starts, by origin, that build on the maxima of an easier problem, such as one component fewer.
@@ -313,11 +317,12 @@ def carry_over(found: Findings, whole: Rounds) -> bool:
         reached[own], attempts.outcome[own] = roots[row], onward.outcome[row]
         attempts.end[own], attempts.loglik[own] = onward.end[row], onward.loglik[row]
         attempts.iterations[own] += onward.iterations[row] + 1
+        attempts.evaluations[own] += onward.evaluations[row]
         attempts.seconds[own] += onward.seconds[row] / len(own)
         for each in own:
             attempts.trace[each] = continued(attempts.trace[each], onward.trace[row])
     _judge_the_rest(attempts, found.reached > 0, whole)
     whole.origins, whole.starts = found.origins, found.starts
     whole.attempts, whole.reached = [attempts], [reached]
-    whole.solvers = {solver.name: solver for solver in found.solvers}
+    whole.solvers = {solver.label: solver for solver in found.solvers}
     return True

@@ -7,11 +7,15 @@ The top of a likelihood is its highest regular maximum, or an edge that is highe
 Queries apply these rules to stored rows, so this module must not import NumPy.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from math import inf, log
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+from tracker.errors import InputError
+from tracker.methods import Kind, Method, error_text
 from tracker.models.vocabulary import FEWER, SHARE, Support
 
 # Raise this with any change that could give the same roots another flag, choice or verdict.
@@ -22,11 +26,12 @@ FIRST_RULES = 1
 RULES = ("largest-regular", "largest")
 DEFAULT_RULE = RULES[0]
 VERDICTS = ("no-maximum", "unreliable", "ambiguous", "clear")
-CONCERNS = ("fewer", "edge", "ties", "spike", "rival")
+CONCERNS = ("fewer", "edge", "ties", "spike", "rival", "rule")
 
 # The origins of the starts that a refit inherits. They are defined here because queries read them too.
 PARENT = "parent"  # a root of the parent fit, unchanged
 FOLLOWED = "followed"  # the point that a maximum of the parent reached when it was followed to the new data
+CLAIM = "claim"  # the origin of an estimate that was made elsewhere
 
 HIGHER = 1e-3  # the least difference of log-likelihoods that counts
 ONE_BOUNDARY = 1.35  # half the 90% point of chi-squared with one degree of freedom: a 5% test at a boundary
@@ -176,6 +181,14 @@ class Judgement(NamedTuple):
     winner: int | None  # the highest edge, if it is higher than every regular maximum
     favoured: int | None  # the edge from which questions are answered, if there is a winner
 
+    def against_own_rule(self) -> "Judgement":
+        """Return the judgement of a fit whose rule, the user's own, did not choose as the default rule would.
+
+        The verdict is about the top of the likelihood, so it must not call any other choice clear.
+        """
+        verdict = "ambiguous" if self.verdict == "clear" else self.verdict
+        return self._replace(verdict=verdict, concerns=[*self.concerns, "rule"])
+
     def role(self, edge: int) -> str | None:
         """Return one word for the part that this edge plays in the verdict, or None if it plays none."""
         if edge == self.winner:
@@ -214,6 +227,37 @@ def choose(maxima: Sequence[Maximum], edges: Sequence[Level], rule: str) -> tupl
     if _winner(maxima, edges):
         return None, "an edge is higher than every regular maximum"
     return regular[0].root, "the highest maximum that is not spurious"
+
+
+def _ours(name: str) -> Callable[[Sequence[Maximum], Sequence[Level]], tuple[int | None, str]]:
+    return partial(choose, rule=name)
+
+
+RULE = Kind("rule", "tracker.rules", ("roots", "data"), {name: partial(_ours, name) for name in RULES})
+
+
+def choose_by_own(rule: Method, roots: Sequence[Mapping[str, Any]], data: object) -> tuple[int | None, str]:
+    """Return the number of the root that a user's rule picks, or None, with the reason. `roots` are as in the JSON.
+
+    Raises an `InputError` if the rule raises, or returns anything but None or the number of a maximum.
+    """
+    try:
+        number = rule(deepcopy(list(roots)), data)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The rule {rule.name} raised {error_text(error)}") from None
+    if number is None:
+        return None, "the rule returned none"
+    kinds = {root["root"]: root["kind"] for root in roots}
+    if isinstance(number, bool) or not hasattr(number, "__index__") or getattr(number, "shape", ()) != ():
+        raise InputError(
+            f"The rule {rule.name} must return a root's number or None, not {type(number).__name__}."
+        )
+    if kinds.get(int(number)) != "maximum":
+        what = f"of the kind {kinds[int(number)]}" if int(number) in kinds else "no root's number"
+        raise InputError(
+            f"The rule {rule.name} returned {number}, which is {what}. Only a maximum can be chosen."
+        )
+    return int(number), "the maximum that the rule returned"
 
 
 def _favoured(winner: Level, fewer: Level | None) -> Level:

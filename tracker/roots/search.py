@@ -31,7 +31,7 @@ from tracker.roots.rounds import (
     run_here,
 )
 from tracker.roots.rules import Thresholds, choose, flag
-from tracker.roots.starts import BasinLayout, BasinOptions, SearchOptions, basin_starts, fill_box
+from tracker.roots.starts import BasinLayout, BasinOptions, SearchOptions, basin_starts, drawn_by, fill_box
 from tracker.roots.verify import Attempts, Chunk, Root, verified
 from tracker.solvers.newton import Safeguarded
 
@@ -140,7 +140,10 @@ class Search:
         return self.options.in_rounds and self.model.starts.usual > usual_count(1) and is_small
 
     def _random(self) -> Floats:
-        return self.model.starts.random(self.rounds.data, self.options.random_starts(self.model), self._rng)
+        data, count = self.rounds.data, self.options.random_starts(self.model)
+        if scheme := self.options.own_scheme:
+            return drawn_by(scheme, self.model, data, count, self._rng)
+        return self.model.starts.random(data, count, self._rng)
 
     def _next_round(self) -> Floats:
         return self.model.inward(self._random())
@@ -152,12 +155,21 @@ class Search:
         if any(self.options.inherited):
             rounds.inherit(*map(self._inward, self.options.inherited))
 
+    def _try_claims(self, rounds: Rounds) -> None:
+        """Run from the claims. They come last, so that the rest of the search is the same with them as without."""
+        if claims := self.options.claims:
+            known = len(rounds.roots.found)
+            rounds.from_claims(self._inward([claim.params for claim in claims]))
+            if len(rounds.roots.found) > known and self.options.probing and self._bins is None:
+                rounds.probe()
+
     def _on_all_the_data(self) -> Findings:
         """Carry the roots over from the bins, or search afresh without bins if those were a poor likeness."""
         whole = Rounds(self.model.solved, self.data, self.options, self.runner)
         if not carry_over(self.rounds.findings(), whole):
             return search(self.model, self.data, replace(self.options, bins=False), self.seed, self.runner)
         self._inherit(whole)
+        self._try_claims(whole)
         return _findings(self.model, whole, self._bins)
 
     def _with_basins(self, found: Findings, centre: Root, wanted: BasinOptions) -> Findings:
@@ -185,6 +197,7 @@ class Search:
         self._inherit(rounds)
         if options.probing:
             rounds.probe()
+        self._try_claims(rounds)
         found = _findings(self.model, rounds)
         if options.basins is None or (centre := _centre(found.roots, options.basins, options)) is None:
             return found

@@ -1,7 +1,7 @@
 """The options of a search, and the starts that it makes beyond those that the model supplies.
 
-These are random starts from a user's box, the starts that map a root's domain of attraction, and the probes
-that are placed by the roots already found.
+These are random starts from a user's box or start scheme, the starts that map a root's domain of attraction, and
+the probes that are placed by the roots already found.
 """
 
 import warnings
@@ -12,13 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.arrays import Floats
+from tracker.data.observations import Observations
+from tracker.errors import InputError
+from tracker.methods import Kind, Method, error_text
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
+from tracker.models.parameters import checked_point
 from tracker.models.surface import Surface
 from tracker.roots.rules import DEFAULT_RULE, Thresholds
 from tracker.roots.verify import Root
 from tracker.solvers.driver import Solver
 from tracker.solvers.newton import Safeguarded
+from tracker.solvers.problem import Problem
 
 BETWEEN_FRACTIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])  # of the way from one maximum to another
 ESCAPE_STEP = 0.2  # the longest step off a saddle, in scales
@@ -45,6 +50,14 @@ class Inherited(NamedTuple):
     ] = ()  # the points that the maxima reached when they were followed to these data
 
 
+class Claim(NamedTuple):
+    """An estimate that was made elsewhere."""
+
+    source: str
+    params: Floats
+    rounding: Floats  # how far each value may be from the number that it was rounded from
+
+
 @dataclass(frozen=True)
 class SearchOptions:
     """What a search is asked to do.
@@ -58,8 +71,11 @@ class SearchOptions:
     user: Sequence[Floats] = ()
     box: Mapping[str, Sequence[float]] = field(default_factory=dict)  # ranges for the random starts
     sampling: str = "uniform"  # how the box is sampled: that, or sobol
+    own_scheme: Method | None = None  # draws the random starts in place of the model
     thresholds: Thresholds = field(default_factory=Thresholds)
     rule: str = DEFAULT_RULE
+    own_rule: Method | None = None  # chooses in place of `rule`, once that has led to a verdict
+    claims: Sequence[Claim] = ()
     probes: bool = True  # whether to add starts made from rough estimates and from the roots that are found
     basins: BasinOptions | None = None
     inherited: Inherited = field(default_factory=Inherited)
@@ -90,7 +106,7 @@ class SearchOptions:
     def may_bin(self) -> bool:
         """Whether large data may be binned. Starts and solvers that the user asks for run on the data as given."""
         by_default = self.starts is None and list(self.solvers) == [Safeguarded()] and not self.basins
-        return self.bins and by_default and self.probing
+        return self.bins and by_default and self.probing and self.own_scheme is None
 
     def planned_attempts(self, model: Model) -> int:
         """Return the number of attempts that is known in advance, which leaves out probes and later rounds."""
@@ -100,14 +116,50 @@ class SearchOptions:
         return (self.random_starts(model) + len(self.user)) * len(self.solvers)
 
 
-def _unit_cube(count: int, dimensions: int, sampling: str, rng: np.random.Generator) -> Floats:
-    if sampling == "uniform":
-        return rng.random((count, dimensions))
+# Our start schemes, which fill the unit cube.
+
+
+def _uniform(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
+    return rng.random((count, dimensions))
+
+
+def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
     from scipy.stats import qmc  # a second to import
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # the count need not be a power of 2
         return qmc.Sobol(dimensions, rng=rng).random(count)
+
+
+START_SCHEME = Kind(
+    "start scheme",
+    "tracker.starts",
+    ("problem", "count", "rng"),
+    {"uniform": lambda: _uniform, "sobol": lambda: _sobol},
+)
+
+
+def drawn_by(
+    scheme: Method, model: Model, data: Observations, count: int, rng: np.random.Generator
+) -> Floats:
+    """Return the starts that a user's scheme draws, or raise an `InputError` that says what is wrong with them."""
+    try:
+        drawn = list(scheme(Problem(model, data), count, rng)) if count else []
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The start scheme {scheme.name} raised {error_text(error)}") from None
+    if len(drawn) != count or not all(isinstance(each, Mapping) for each in drawn):
+        found = len(drawn) if len(drawn) != count else "other things"
+        raise InputError(
+            f"The start scheme {scheme.name} must return {count} mappings of parameter values, not {found}. "
+            "problem.params(x) makes one from coordinates."
+        )
+    try:
+        points = [checked_point(model.parameters, each) for each in drawn]
+    except InputError as error:
+        raise InputError(
+            f"The start scheme {scheme.name} gave a start that cannot be used. {error}"
+        ) from None
+    return np.array(points).reshape(count, len(model.parameters))
 
 
 def fill_box(
@@ -121,7 +173,7 @@ def fill_box(
     columns = [model.parameters.names.index(name) for name in box]
     low, high = np.array(list(box.values())).T
     drawn = starts.copy()
-    drawn[:, columns] = low + (high - low) * _unit_cube(len(starts), len(box), sampling, rng)
+    drawn[:, columns] = low + (high - low) * START_SCHEME.find(sampling)()(len(starts), len(box), rng)
     for _, weights, mass in model.parameters.weights:
         boxed, rest = np.intersect1d(weights, columns), np.setdiff1d(weights, columns)
         if rest.size:

@@ -42,6 +42,8 @@ class Attempts(ParallelArrays):
     iterations: Ints
     seconds: Floats
     trace: NDArray[np.object_]
+    evaluations: Ints  # by the solver; those of verification do not count
+    error: NDArray[np.object_]  # what a user's solver raised, or None
 
 
 def _polish(surface: Surface, point: Point) -> Floats:
@@ -108,19 +110,22 @@ def verified(chunk: Chunk, paths: Paths, surface: Surface, began: float) -> Atte
 
     `began` is the reading of `time.perf_counter` at which the solver started.
     """
-    # The rows ran together, so each is charged its share of the turns.
-    seconds = (time.perf_counter() - began) * paths.turns / paths.turns.sum()
+    seconds = paths.timed(began)
+    errors = np.full(len(seconds), None, dtype=object)
+    errors[list(paths.errors)] = list(paths.errors.values())
     with np.errstate(all="ignore"):
         end, outcome = verify(surface, paths.end, paths.outcome)
     return Attempts(
         start=chunk.start,
-        solver=np.full(len(end), chunk.solver.name, dtype=object),
+        solver=np.full(len(end), chunk.solver.label, dtype=object),
         outcome=outcome,
         end=end,
         loglik=np.array([trace["loglik"][-1] for trace in paths.traces]),
         iterations=np.array([len(trace) - 1 for trace in paths.traces]),
         seconds=seconds,
         trace=np.fromiter(paths.traces, dtype=object, count=len(end)),
+        evaluations=paths.evaluations,
+        error=errors,
     )
 
 

@@ -10,7 +10,7 @@ from pydantic import FiniteFloat, TypeAdapter, ValidationError
 from starlette.datastructures import UploadFile
 
 from tracker import limits
-from tracker.batches.planning.own_models import only_ours
+from tracker.batches.planning.own_code import only_ours
 from tracker.errors import InputError, pick
 from tracker.operations.declaration import Operation
 from tracker.options import REQUIRED, Argument
@@ -94,7 +94,8 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 
 
 def _value(field: Argument, given: str | Upload) -> Any:
-    if field.option.is_file:
+    is_name_of_file = field.option.may_be_file and (isinstance(given, Upload) or "=" not in given)
+    if field.option.is_file or is_name_of_file:
         if isinstance(given, Upload):
             return given
         raise InputError(
@@ -103,8 +104,8 @@ def _value(field: Argument, given: str | Upload) -> Any:
         )
     if isinstance(given, Upload):
         raise InputError(f"The field {field.name} must hold text, and not a file.")
-    if field.option.may_name_code:
-        only_ours([given])
+    if field.option.names_method:
+        only_ours(field.option.names_method, given)
     try:
         return given if field.kind is str else _adapter(field.kind).validate_python(given)
     except ValidationError as error:

@@ -22,13 +22,14 @@ from tracker.solvers.trace import trace_of
 
 @dataclass(frozen=True)
 class _FromSciPy(Solver):
-    """A method of `scipy.optimize.minimize` with its default tolerances, as people use it today.
+    """A method of `scipy.optimize.minimize` as people use it today. The catalog gives it SciPy's default tolerance.
 
     SciPy takes one start at a time and runs its own loop, so the driver only judges the end. The method works in
     units of the start's scales, so that its tolerances do not depend on the unit of time.
     """
 
     iterations_per_parameter: int = 200
+    tolerance: float | None = None
 
     @abstractmethod
     def arguments(self, surface: Surface, scale: Floats) -> tuple[Callable[[Floats], Any], dict[str, Any]]:
@@ -40,7 +41,12 @@ class _FromSciPy(Solver):
         objective, arguments = self.arguments(surface, scale)
         iterates, options = [theta / scale], {"maxiter": self.iterations_per_parameter * len(theta)}
         result = minimize(
-            objective, iterates[0], callback=lambda x: iterates.append(x.copy()), options=options, **arguments
+            objective,
+            iterates[0],
+            callback=lambda x: iterates.append(x.copy()),
+            tol=self.tolerance,
+            options=options,
+            **arguments,
         )
         return np.array(iterates) * scale, result
 
@@ -48,17 +54,17 @@ class _FromSciPy(Solver):
     def solve(self, model: Model, data: Observations, starts: Floats) -> Paths:
         surface = Surface(model, data, self.coordinates)
         end = surface.at_params(starts)
-        turns, spent = np.ones(len(starts), dtype=np.int64), np.zeros(len(starts), dtype=bool)
+        evaluations, spent = np.ones(len(starts), dtype=np.int64), np.zeros(len(starts), dtype=bool)
         traces = []
         for row, usable in enumerate(np.isfinite(end.loglik)):
             path = end[[row]]
             if usable:
                 theta, result = self._path(surface, end.theta[row], end.scale[row])
-                path, turns[row] = surface.at(theta), result.nfev
+                path, evaluations[row] = surface.at(theta), result.nfev
                 spent[row] = result.nit >= self.iterations_per_parameter * theta.shape[1]
                 end[row] = path[-1]
             traces.append(trace_of(path))
-        return Paths(end.params, terminate(surface, end, stalled(~spent), spent), turns, traces)
+        return Paths(end.params, terminate(surface, end, stalled(~spent), spent), evaluations, traces)
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,10 @@ class ProfileGrid(GevSolver):
         assert gev_starts is not None
         surface = Surface(model, data)
 
+        evaluated = []
+
         def holding_k(theta: Floats, rows: Ints) -> Point:
+            evaluated.append(len(rows))
             return holding(surface.at(theta), np.array([2]))
 
         rough = surface.coordinates.theta(gev_starts.by_moments(data, np.linspace(-1, 1, self.points)))
@@ -128,4 +137,6 @@ class ProfileGrid(GevSolver):
             outcome = Outcome.UNBOUNDED if best > self.points / 2 else Outcome.DIVERGED
         path = surface.at(profile.theta[[*range(self.points), best]])
         each = np.ones(len(starts), dtype=np.int64)
-        return Paths(path.params[-each], outcome * each, self.points * each, [trace_of(path) for _ in starts])
+        return Paths(
+            path.params[-each], outcome * each, sum(evaluated) * each, [trace_of(path) for _ in starts]
+        )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.arrays import Floats, Mask
+from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
@@ -79,9 +79,16 @@ class PredictorCorrector(Stepper):
         hessian = point.raw_hessian * state["scale"][:, :, None] * state["scale"][:, None, :]
         return np.concatenate([np.dstack([hessian, state["score"]]), heading[:, None, :]], axis=1)
 
-    def _correct(self, surface: Surface, place: Floats, state: State, heading: Floats) -> tuple[Point, Mask]:
-        """Equation 16, in place. Every change is at right angles to the heading."""
+    def _correct(
+        self, surface: Surface, place: Floats, state: State, heading: Floats
+    ) -> tuple[Point, Mask, Ints]:
+        """Equation 16, in place. Every change is at right angles to the heading.
+
+        Returns the points, whether each has landed on the curve, and the evaluations that each needed.
+        """
+        going, evaluations = np.ones(len(place), dtype=bool), np.zeros(len(place), dtype=np.int64)
         for _ in range(self.corrections):
+            evaluations += going
             point = surface.at(place[:, :-1] * state["scale"])
             residual = point.raw_gradient * state["scale"] - (1 - place[:, -1:]) * state["score"]
             change = solve(
@@ -93,7 +100,7 @@ class PredictorCorrector(Stepper):
             if not going.any():
                 break
             place[going] -= change[going]
-        return point, landed
+        return point, landed, evaluations
 
     def step(self, surface: Surface, point: Point, state: State) -> Step:
         # Solving B c' = (0, 1) with the last heading keeps the sign of det B (equation 10) when t turns.
@@ -103,7 +110,7 @@ class PredictorCorrector(Stepper):
         heading /= np.linalg.norm(heading, axis=1, keepdims=True)
         t = state["t"]
         place = np.column_stack([point.theta / state["scale"], t]) + state["delta"][:, None] * heading
-        after, landed = self._correct(surface, place, state, heading)
+        after, landed, evaluations = self._correct(surface, place, state, heading)
         after[~landed] = point[~landed]
         arrived = landed & (place[:, -1] >= 1)
         if arrived.any():  # equation 11
@@ -112,7 +119,8 @@ class PredictorCorrector(Stepper):
         state["t"] = np.where(landed, place[:, -1], t)
         state["heading"][landed] = heading[landed]
         state["delta"] = np.where(landed, np.minimum(2 * state["delta"], self.delta), state["delta"] / 2)
-        return Step(after, landed, stalled(arrived | (state["delta"] < self.least_delta)))
+        outcome = stalled(arrived | (state["delta"] < self.least_delta))
+        return Step(after, landed, outcome, evaluations=evaluations + arrived)
 
 
 @dataclass(frozen=True)
@@ -156,7 +164,9 @@ class GumbelStart(GevSolver):
         point = surface.at_params(np.repeat(gev_starts.from_gumbel(fitted.end, self.k), len(starts), axis=0))
         every = np.ones(len(starts), dtype=bool)
         outcome = terminate(surface, point, stalled(every), ~every)
-        return Paths(point.params, outcome, fitted.turns[0] * every, [trace_of(point[:1]) for _ in starts])
+        return Paths(
+            point.params, outcome, fitted.evaluations[0] * every, [trace_of(point[:1]) for _ in starts]
+        )
 
 
 @dataclass(frozen=True)

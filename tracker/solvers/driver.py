@@ -1,7 +1,10 @@
 """What a solver is, and the shared iteration. It moves every start at once; finished rows drop out."""
 
+import time
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from itertools import count
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -24,8 +27,19 @@ class Paths(NamedTuple):
 
     end: Floats
     outcome: Ints
-    turns: Ints  # evaluations that the row took part in: its share of the time
+    evaluations: Ints  # the points at which the likelihood was computed, with or without its derivatives
     traces: list[Trace]
+    errors: Mapping[int, str] = {}  # by row, what a user's solver raised
+    seconds: Floats | None = None  # None where the rows ran together
+
+    def timed(self, began: float) -> Floats:
+        """Return each row's seconds, for a solver that `began` at this reading of `time.perf_counter`.
+
+        Rows that ran together are each charged their share of the evaluations.
+        """
+        if self.seconds is not None:
+            return self.seconds
+        return (time.perf_counter() - began) * self.evaluations / self.evaluations.sum()
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,13 @@ class Solver(ABC):
     coordinates: ClassVar[type[Coordinates]] = Unconstrained
     ignores_start: ClassVar[bool] = False
 
+    spelled: str | None = field(default=None, kw_only=True)  # the name with the settings that the user gave
+
+    @property
+    def label(self) -> str:
+        """The name under which its attempts are stored."""
+        return self.spelled or self.name
+
     @property
     def stages(self) -> list[str]:
         """The names of the stages that its traces mark."""
@@ -43,7 +64,7 @@ class Solver(ABC):
 
     def settings(self) -> dict[str, Any]:
         """Return the options, by name, as they are stored with a fit."""
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "spelled"}
 
     def objection(self, model: Model, data: Observations) -> str | None:
         """Say what the solver needs and this problem lacks, to follow the word "needs". None means that it suits."""
@@ -61,6 +82,7 @@ class Step(NamedTuple):
     moved: Mask | None = None  # None: every row. The others only used the turn to try a point.
     outcome: Ints | None = None  # of the rows that the solver ends, and 0 for the rest
     stage: Ints | int = 0
+    evaluations: Ints | int = 1
 
 
 def terminate(surface: Surface, point: Point, claimed: Ints | None, spent: Mask) -> Ints:
@@ -106,15 +128,18 @@ class Stepper(Solver):
         """Step every start on this surface until `terminate` has ended them all."""
         recorder = Recorder(len(starts))
         end = starts.copy()
-        outcomes, turns, iterations = np.zeros((3, len(starts)), dtype=np.int64)
+        outcomes, iterations = np.zeros((2, len(starts)), dtype=np.int64)
+        evaluations = np.ones(len(starts), dtype=np.int64)
         running = np.arange(len(starts))
         point = surface.at_params(starts)
         recorder.add(running, point, np.zeros(len(starts)))
         state = self.init(surface, point)
         claimed = None
-        while True:
-            turns[running] += 1
-            outcome = terminate(surface, point, claimed, iterations[running] >= self.max_iterations)
+        # Where numerical derivatives give out, a row can creep on with dozens of failed trials to each step.
+        most_turns = 2 * self.max_iterations + 50 if surface.model.other_families else None
+        for turn in count():
+            spent = (iterations[running] >= self.max_iterations) | (turn == most_turns)
+            outcome = terminate(surface, point, claimed, spent)
             if outcome.any():
                 done, going = outcome != 0, outcome == 0
                 end[running[done]] = point.params[done]
@@ -122,9 +147,11 @@ class Stepper(Solver):
                 running, point, surface = running[going], point[going], surface.of(going)
                 state = {name: column[going] for name, column in state.items()}
             if not running.size:
-                return Paths(end, outcomes, turns, recorder.traces())
+                break
             before = point
-            point, moved, claimed, stage = self.step(surface, before, state)
+            point, moved, claimed, stage, cost = self.step(surface, before, state)
+            evaluations[running] += cost
             iterations[running] += 1 if moved is None else moved
             length = np.abs((point.theta - before.theta) / before.scale).max(axis=1)
             recorder.add(running, point, length, stage, moved)
+        return Paths(end, outcomes, evaluations, recorder.traces())

@@ -38,22 +38,25 @@ class EM(Stepper):
         return None if model.mixing else "a mixture"
 
     def step(self, surface: Surface, point: Point, state: State) -> Step:
-        after = surface.at(self._maximize(surface, point))
-        return Step(after, outcome=stalled(after.loglik - point.loglik < self.least_gain))
+        theta, of_q = self._maximize(surface, point)
+        after = surface.at(theta)
+        return Step(
+            after, outcome=stalled(after.loglik - point.loglik < self.least_gain), evaluations=1 + of_q
+        )
 
-    def _maximize(self, surface: Surface, point: Point) -> Floats:
+    def _maximize(self, surface: Surface, point: Point) -> tuple[Floats, Ints]:
+        """Return the M-step's theta, and how often each row evaluated Q, which costs as the likelihood does."""
         assert surface.model.mixing is not None
+        evaluations = np.zeros(len(point), dtype=np.int64)
         closed = surface.model.mixing.m_step(point.params, surface.data)
         if closed is not None:
-            return surface.coordinates.theta(closed)
-        q = climb(
-            surface,
-            lambda theta, rows: surface.expected(theta, point.params[rows]),
-            point.theta,
-            1e-3,
-            self.m_step_trials,
-        )
-        return q.theta
+            return surface.coordinates.theta(closed), evaluations
+
+        def q(theta: Floats, rows: Ints) -> Point:
+            evaluations[rows] += 1
+            return surface.expected(theta, point.params[rows])
+
+        return climb(surface, q, point.theta, 1e-3, self.m_step_trials).theta, evaluations
 
 
 _EDGE = 1e-12  # a weight "on the boundary"

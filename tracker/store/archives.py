@@ -66,7 +66,7 @@ from tracker.store.values import among, as_json, in_pages, storable
 from tracker.store.writing import count_in
 
 FORMAT = "root-tracker archive"
-VERSION = 6
+VERSION = 7
 # The columns that each version added, by table, with the values that they get in an older archive.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     1: {},
@@ -82,6 +82,13 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
     4: {"dataset_uses": dict.fromkeys(("quantity", "pooled", "group_by", "group_value"))},
     5: {"fits": {"unsealed": True}},
     6: {"fits": {"parent": None}},
+    7: {
+        "batches": {"code": None},
+        "fits": {"methods": None, "claims": None},
+        "attempts": {"evaluations": None, "error": None},
+        "tallies": {"evaluations": None},
+        "decisions": {"method": None},
+    },
 }
 
 TABLES = {table.name: table for table in metadata.sorted_tables if table not in DERIVED}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, and_, case, func, or_, select
 from sqlalchemy.sql.elements import NamedColumn
 
+from tracker import methods
 from tracker.errors import InputError
 from tracker.inference.closed_form import sign_test, wilson
 from tracker.store import batch_status
@@ -39,7 +40,19 @@ from tracker.store.schema import (
     traces,
 )
 from tracker.store.search import Condition, Filter
-from tracker.store.values import finite, named
+from tracker.store.values import finite, named, storable
+
+
+def _as_stored(solver: str) -> list[str]:
+    """The names under which a solver may be stored. Ours are in lower case, and settings have one spelling."""
+    try:
+        names = [methods.parse(link) for link in methods.links(storable(solver))]
+    except InputError:
+        return []
+    lowered = [
+        name if ":" in name.reference else name._replace(reference=name.reference.lower()) for name in names
+    ]
+    return ["+".join(map(str, each)) for each in (names, lowered)]
 
 
 def listing(
@@ -55,7 +68,7 @@ def listing(
     fit, a = require(connection, fits, fit_id), attempts.c
     query = (
         select(a.number, a.solver, starts.c.origin, a.start, a.outcome, a.root, a.loglik)
-        .add_columns(a.iterations, a.seconds, starts.c.params)
+        .add_columns(a.iterations, a.seconds, starts.c.params, a.evaluations, a.error)
         .join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
         .where(a.fit_id == fit.id)
         .order_by(a.number)
@@ -63,7 +76,7 @@ def listing(
         .offset(offset or None)
     )
     if solver is not None:
-        query = query.where(a.solver == solver.lower())
+        query = query.where(a.solver.in_(_as_stored(solver)))
     if outcome is not None:
         query = query.where(a.outcome == outcome)
     if root is not None:
@@ -80,6 +93,8 @@ def listing(
             "iterations": row.iterations,
             "seconds": row.seconds,
             "start_params": row.params,
+            "evaluations": row.evaluations,
+            "error": row.error,
         }
         for row in connection.execute(query)
     ]
@@ -224,6 +239,9 @@ def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) 
         if row.outcome != "converged":
             failed[row.outcome] += int(row.attempts)
     hits = counts["reached_chosen"]
+    evaluations = sum(int(row.evaluations or 0) for row in rows)
+    counted = sum(int(row.counted or 0) for row in rows)
+    counted_hits = sum(int(row.counted_hits or 0) for row in rows)
     return {
         **_group(by, rows[0]),
         "solver": rows[0].solver,
@@ -238,6 +256,8 @@ def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) 
         "iterations_per_success": iterations / hits if hits else None,
         "seconds_per_success": seconds / hits if hits else None,
         "paired": sorted(paired, key=lambda pairing: pairing["other"]),
+        "mean_evaluations": evaluations / counted if evaluations else None,
+        "evaluations_per_success": evaluations / counted_hits if evaluations and counted_hits else None,
     }
 
 
@@ -291,10 +311,13 @@ def solver_rates(
     conditions = where.conditions(connection)
     if fit_id is not None:
         conditions.append(fits.c.id == require(connection, fits, fit_id).id)
+    has_count = t.evaluations.is_not(None)
     # By root too, so that one fit's seconds are added here, and not in an order that each database chooses.
     query = _grouped(tallies, by, conditions, t.solver, t.outcome, t.root).add_columns(
-        *(func.sum(t[name]).label(name) for name in ("attempts", "iterations", "seconds")),
+        *(func.sum(t[name]).label(name) for name in ("attempts", "iterations", "seconds", "evaluations")),
         *successes(decisions.c.root),
+        func.sum(case((has_count, t.attempts))).label("counted"),
+        func.sum(case((has_count & (t.root == decisions.c.root), t.attempts))).label("counted_hits"),
     )
     keys = [*(column.name for column in (GROUPINGS[by] if by else ())), "solver"]
     groups = defaultdict(list)

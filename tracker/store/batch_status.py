@@ -22,6 +22,7 @@ from sqlalchemy import (
 )
 
 from tracker.errors import InputError
+from tracker.methods import Needed, references_in
 from tracker.store import leases
 from tracker.store.annotations import batch_tags, is_retracted
 from tracker.store.lookup import require
@@ -110,15 +111,20 @@ def pending_fits(connection: Connection, batch_id: int, after: int, most: int) -
     return connection.execute(_PENDING_FITS, {"batch": batch_id, "after": after, "most": most}).all()
 
 
-def models_used(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> set[str]:
-    """The name of every model that the batch's unretracted fits in these states use or simulate."""
+def references_used(connection: Connection, batch_id: int, states: Sequence[str] = ("pending",)) -> Needed:
+    """The reference of every method that the batch's unretracted fits in these states use or simulate."""
     f, u = fits.c, dataset_uses.c
     # Postgres cannot look inside JSON that names a letter which its encoding lacks.
-    query = select(f.model, cast(u.recipe, Text)).join_from(fits, dataset_uses, OF_USE).distinct()
-    rows = connection.execute(
-        query.where(f.batch_id == batch_id, f.state.in_(states), ~is_retracted(f.id))
-    ).all()
-    return {model for model, _ in rows} | {json.loads(recipe)["model"] for _, recipe in rows if recipe}
+    query = select(f.model, cast(f.options, Text), cast(u.recipe, Text)).join_from(fits, dataset_uses, OF_USE)
+    query = query.distinct().where(f.batch_id == batch_id, f.state.in_(states), ~is_retracted(f.id))
+    found: dict[str, str] = {}
+    for model, written, recipe in connection.execute(query):
+        options = json.loads(written)
+        for name in (model, json.loads(recipe)["model"]) if recipe else (model,):
+            found |= dict.fromkeys(references_in(name, is_formula=True), "--model")
+        for name in (*options["solvers"], options["sampling"], options["rule"]):
+            found |= dict.fromkeys(references_in(name), "--method")
+    return found
 
 
 def has_time_limit(connection: Connection, batch_id: int) -> bool:

@@ -25,6 +25,7 @@ from sqlalchemy import (
     select,
 )
 
+from tracker.methods import MethodRecord
 from tracker.store import seals
 from tracker.store.lookup import rows_of_fit
 from tracker.store.records import Decision
@@ -150,14 +151,24 @@ def add(
     rule: str | None,
     thresholds: dict[str, float] | None,
     reason: str,
+    method: MethodRecord | None = None,
 ) -> None:
-    """Add a decision to a fit, seal it and put it in force. `rule` is None where a person chose the root."""
+    """Add a decision to a fit, seal it and put it in force.
+
+    `rule` is None where a person chose the root. `method` is the record of a rule that is the user's code.
+    """
     seals.lock_fits(connection, fit_id)
     last = connection.execute(
         select(func.max(decisions.c.decided_at)).where(decisions.c.fit_id == fit_id)
     ).scalar_one()
     moment = now_after(last)
-    choice = {"root": root, "rule": rule, "thresholds": thresholds, "reason": storable(reason)}
+    choice = {
+        "root": root,
+        "rule": rule,
+        "thresholds": thresholds,
+        "reason": storable(reason),
+        "method": method,
+    }
     uuid = str(uuid4())
     connection.execute(
         insert(decisions).values(uuid=uuid, fit_id=fit_id, decided_by=user(), decided_at=moment, **choice)

@@ -8,6 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Select, Table, and_, bindparam, func, select
 
+from tracker.fitting import claims
+from tracker.methods import MethodRecord, references_in
 from tracker.models.vocabulary import DATA, FIT, OTHER, Support
 from tracker.roots.rules import FIRST_RULES, RULES, SWAPPED, Level, Maximum, Thresholds, choose, flag, judge
 from tracker.store import annotations, batch_status, schema
@@ -17,6 +19,7 @@ from tracker.store.lookup import FitRef, require, rows_of_fit
 from tracker.store.records import (
     LIVES,
     Audit,
+    ClaimRecord,
     Decision,
     EdgeRecord,
     Fit,
@@ -254,6 +257,24 @@ def _origin() -> Select[Any]:
     return about.join_from(dataset_uses, batches).where(*its_use)
 
 
+def _without_source(method: MethodRecord) -> MethodRecord:
+    shorter = method.copy()
+    shorter.pop("source", None)
+    return shorter
+
+
+def _claim(stored: ClaimRecord, fit: Fit) -> ClaimRecord:
+    """A stored claim, beside the root that is now chosen."""
+    return {
+        **stored,
+        "kind": fit["roots"][stored["root"] - 1]["kind"] if stored["root"] else "none",
+        "gap": None
+        if fit["loglik"] is None or stored["loglik"] is None
+        else fit["loglik"] - stored["loglik"],
+        "sentence": claims.sentence(stored, fit["roots"], fit["edges"], fit["model"]),
+    }
+
+
 def show(connection: Connection, fit_id: FitRef) -> Fit:
     """A fit with every root and edge, flagged by the thresholds of the latest decision that a rule made."""
     fit = require(connection, fits, fit_id)
@@ -288,10 +309,13 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
         "edges": _edges(connection, fit),
         "rules_version": (fit.rules_version or FIRST_RULES) if fit.state == "done" else None,
         "reflagged": False,
+        "methods": list(map(_without_source, fit.methods or ())),
+        "claims": [],
     }
     made = history(connection, fit.id)
     if made and (thresholds := last_ruling(made).thresholds) != made[0]["thresholds"]:
-        return reflagged(record, Thresholds.of_ruling(thresholds))
+        record = reflagged(record, Thresholds.of_ruling(thresholds))
+    record["claims"] = [_claim(each, record) for each in fit.claims or ()]
     return record
 
 
@@ -366,12 +390,24 @@ def _range(points: Sequence[RootRecord | EdgeRecord], life: Life) -> list[float]
     return [min(values), max(values)] if len(values) > 1 else None
 
 
+def _with_sources(connection: Connection, fit: Row[Any], batch: Row[Any]) -> list[MethodRecord]:
+    """A fit's methods, and then any rules of the user's that were applied later, each with its source."""
+    later = rows_of_fit(connection, decisions, fit.id, "decided_at", "uuid")
+    found: list[MethodRecord] = []
+    for method in (*(fit.methods or ()), *(row.method for row in later if row.method)):
+        code = (batch.code or {}).get(references_in(method["name"])[0], {}) if method["digest"] else {}
+        if (whole := {**method, "source": method.get("source", code.get("source"))}) not in found:
+            found.append(whole)  # type: ignore[arg-type]
+    return found
+
+
 def audit(connection: Connection, fit_id: FitRef) -> Audit:
     """A fit with its audit trail: who launched it, what was decided, and why each root was or was not chosen."""
     fit = show(connection, fit_id)
     batch = require(connection, schema.batches, fit["batch"])
     launched_with: Software = {"versions": batch.versions, "search_version": batch.search_version}
-    software: Software = require(connection, schema.fits, fit["fit"]).software or launched_with
+    row = require(connection, schema.fits, fit["fit"])
+    software: Software = row.software or launched_with
     made = history(connection, fit["fit"])
     best = next((root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]), None)
     contending: list[RootRecord | EdgeRecord] = [
@@ -382,6 +418,7 @@ def audit(connection: Connection, fit_id: FitRef) -> Audit:
     return {
         **fit,
         "roots": [{**root, "why": _why(root, best, top, made[-1])} for root in fit["roots"]],
+        "methods": _with_sources(connection, row, batch),
         "by": batch.launched_by,
         **software,
         "pruned": batch_status.pruned(connection, batch.id),

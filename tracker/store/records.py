@@ -8,6 +8,7 @@ in a prediction or a generation `at` is the condition of use.
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, final
 
+from tracker.methods import MethodRecord
 from tracker.models.vocabulary import Domain
 
 # Records of the database as a whole: its size, prunings, upgrades and archives.
@@ -114,6 +115,13 @@ class BasinStarts(TypedDict):
     radii: list[float]
 
 
+class SolverErrors(TypedDict):
+    """How many attempts of a user's solver raised or returned no point, and what the first of them said."""
+
+    attempts: int
+    first: str
+
+
 class SearchSummary(TypedDict):
     """How a fit searched for roots, and how its attempts ended."""
 
@@ -124,6 +132,7 @@ class SearchSummary(TypedDict):
     new_maximum_chance: float | None
     basins: NotRequired[BasinStarts]
     bins: NotRequired[int]  # the rows that stood for large data while they were searched
+    errors: NotRequired[dict[str, SolverErrors]]  # by solver
 
 
 class Attempt(TypedDict):
@@ -139,6 +148,8 @@ class Attempt(TypedDict):
     iterations: int
     seconds: float
     start_params: dict[str, float | None]
+    evaluations: int | None  # None in fits that are older than this count
+    error: str | None  # what a user's solver raised
 
 
 class Iterate(TypedDict):
@@ -192,7 +203,7 @@ class RateGroup(TypedDict, total=False):
 class SolverRates(RateGroup):
     """How often one solver succeeded from random and user starts, and at what cost.
 
-    A success, in `iterations_per_success` and `seconds_per_success`, is reaching the chosen root.
+    A success, in the keys that end in `per_success`, is reaching the chosen root.
     """
 
     solver: str
@@ -207,6 +218,9 @@ class SolverRates(RateGroup):
     iterations_per_success: float | None
     seconds_per_success: float | None
     paired: list[Pairing]
+    # Of the attempts that have a count. They are None for a solver that never asks us for the likelihood.
+    mean_evaluations: float | None
+    evaluations_per_success: float | None
 
 
 class SolverBasin(TypedDict):
@@ -671,6 +685,23 @@ class FitOptions(TypedDict):
     factors: NotRequired[list[Mapping[str, object]]]
     time_limit: NotRequired[float | None]
     parent_roots: NotRequired[list[Mapping[str, object]]]  # of a refit
+    claims: NotRequired[list[Mapping[str, object]]]  # of a verification
+
+
+class ClaimRecord(TypedDict):
+    """An estimate that was made elsewhere, with the likelihood at that very point."""
+
+    source: str
+    params: dict[str, float]
+    loglik: float | None
+    score: float | None  # the largest element of the gradient, in scales
+    root: int | None  # the root that it is, allowing for the rounding of its digits
+    climbs_to: int | None  # the root that the safeguarded solver reaches from it
+    b1: float | None
+    b10: float | None
+    kind: str  # its root's, or "none"
+    gap: float | None  # the chosen root's log-likelihood less its own
+    sentence: str
 
 
 class Fit(FitRow):
@@ -690,6 +721,8 @@ class Fit(FitRow):
     edges: list[EdgeRecord]
     rules_version: int | None  # of the rules that gave its verdict
     reflagged: bool  # whether its roots are shown by other thresholds than gave its verdict
+    methods: list[MethodRecord]  # an audit has their sources too. Older fits have none
+    claims: list[ClaimRecord]
 
 
 class GroupTest(TypedDict):
@@ -1178,6 +1211,7 @@ class Replay(TypedDict):
     rivals: ReplayedRivals
     tests: list[ReplayedTest]
     retracted: str | None  # the reason
+    changed_code: list[str]  # the user's methods whose source or defaults are not those that were stored
 
 
 class Alteration(TypedDict):

@@ -10,6 +10,7 @@ import numpy as np
 
 from tracker.fitting.evidence import Evidence
 from tracker.inference.gof import HypothesisTest
+from tracker.methods import MethodRecord
 from tracker.models.vocabulary import Outcome, Parameter
 from tracker.roots.rules import RULES_VERSION
 from tracker.store import traces
@@ -46,6 +47,7 @@ class Done(NamedTuple):
     trace_bytes: int
     concerns: list[str]
     rules_version: int
+    claims: list[dict[str, Any]] | None
 
 
 class Failed(NamedTuple):
@@ -74,6 +76,7 @@ class Finished:
     decision: FirstDecision | None
     body: Body
     software: Software | None = None  # where it is not the batch's
+    methods: Sequence[MethodRecord] | None = None
 
 
 def _roots(fit: int, evidence: Evidence) -> Tables:
@@ -125,6 +128,8 @@ def _attempts(fit: int, evidence: Evidence, volume: str) -> Tables:
         [finite(loglik) for loglik in attempts.loglik.tolist()],
         attempts.iterations.tolist(),
         attempts.seconds.tolist(),
+        attempts.evaluations.tolist(),
+        attempts.error.tolist(),
     )
     kept = [] if volume == "none" else list(attempts.trace)
     if volume == "thinned":
@@ -141,14 +146,15 @@ def _tallies(fit: int, evidence: Evidence, attempts: list[tuple[Any, ...]]) -> T
     findings = evidence.findings
     maxima = {number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"}
     # `reached` has the starts from which each solver reached each maximum, and under root 0 all its starts.
-    totals: dict[tuple[str, str, int], list[float]] = defaultdict(lambda: [0, 0, 0.0])
+    totals: dict[tuple[str, str, int], list[float]] = defaultdict(lambda: [0, 0, 0.0, 0])
     reached: dict[str, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
-    for _, _, start, solver, outcome, root, _, iterations, seconds in attempts:
+    for _, _, start, solver, outcome, root, _, iterations, seconds, evaluations, _ in attempts:
         if findings.origins[start - 1] in RATED_ORIGINS:
             total = totals[solver, outcome, root or 0]
             total[0] += 1
             total[1] += iterations
             total[2] += seconds
+            total[3] += evaluations
             reached[solver][0].add(start)
             if root in maxima:
                 reached[solver][root].add(start)
@@ -175,11 +181,16 @@ def _search(evidence: Evidence) -> SearchSummary:
         "attempts": len(findings.attempts),
         "outcomes": Counter(_WORDS[code] for code in findings.attempts.outcome.tolist()),
         "solvers": {
-            solver.name: {**solver.settings(), "stages": findings.stages(solver)}
+            solver.label: {**solver.settings(), "stages": findings.stages(solver)}
             for solver in findings.solvers
         },
         "new_maximum_chance": evidence.new_maximum_chance,
     }
+    for solver, error in zip(findings.attempts.solver, findings.attempts.error, strict=True):
+        if error:
+            summary.setdefault("errors", {}).setdefault(solver, {"attempts": 0, "first": error})[
+                "attempts"
+            ] += 1
     if findings.bins is not None:
         summary["bins"] = findings.bins
     if layout := findings.basins:
@@ -190,6 +201,23 @@ def _search(evidence: Evidence) -> SearchSummary:
             "radii": layout.radii,
         }
     return summary
+
+
+def _claims(evidence: Evidence) -> list[dict[str, Any]]:
+    """What does not depend on a later decision. `fits.show` adds the rest."""
+    return [
+        {
+            "source": judged.claim.source,
+            "params": named(evidence.names, judged.claim.params.tolist()),
+            "loglik": finite(judged.loglik),
+            "score": finite(judged.score),
+            "root": judged.root,
+            "climbs_to": judged.climbs_to,
+            "b1": finite(b1),
+            "b10": finite(b10),
+        }
+        for judged, (b1, b10) in zip(evidence.claims, evidence.claim_lives.tolist(), strict=True)
+    ]
 
 
 def parameter_records(parameters: Iterable[Parameter]) -> list[ParameterRecord]:
@@ -216,6 +244,7 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
         trace_bytes=sum(len(row[2]) for row in tables["traces"]),
         concerns=evidence.concerns,
         rules_version=RULES_VERSION,
+        claims=_claims(evidence) or None,
     )
     choice = FirstDecision(evidence.chosen, evidence.rule, dict(vars(evidence.thresholds)), evidence.reason)
     tables |= _tallies(fit_id, evidence, tables["attempts"])

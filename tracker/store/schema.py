@@ -29,7 +29,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -141,6 +141,7 @@ batches = Table(
     Column("cancelled_by", Text),
     Column("cancelled_at", Moment),
     Column("setbacks", Json),  # why agents could not finish it
+    Column("code", Json),  # the version, digest and source of each piece of the user's code, by its reference
 )
 
 tags = Table(
@@ -212,6 +213,8 @@ fits = Table(
     Column("rules_version", Integer),  # and so is this
     Column("unsealed", Boolean),  # true if it finished before there were seals, and has none; else NULL
     Column("parent", Text, index=True),  # the UUID of the fit that this one repeats on newer data
+    Column("methods", Json),  # each has its source only if that is not the batch's
+    Column("claims", Json),
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed', 'removed')", name="state"),
     Index(None, "batch_id", "state", "position"),
@@ -303,6 +306,8 @@ attempts = Table(
     Column("loglik", Double),
     _required("iterations", Integer),
     _required("seconds", Double),
+    Column("evaluations", Integer),  # NULL in fits that are older than this count
+    Column("error", Text),  # what a user's solver raised
     _refers("start", "starts"),
     _refers("root", "roots"),
 )
@@ -328,6 +333,7 @@ tallies = Table(
     _required("attempts", Integer),
     _required("iterations", BigInteger),
     _required("seconds", Double),
+    Column("evaluations", BigInteger),
 )
 
 # For two solvers and a maximum: the common starts from which each reached it. Root 0 counts all common starts.
@@ -392,6 +398,7 @@ decisions = Table(
     _required("reason", Text),
     _required("decided_by", Text),
     _required("decided_at", Moment),
+    Column("method", Json),  # with its source, where a user's rule was applied after the fit
     _refers("root", "roots"),
     Index(None, "fit_id", "decided_at", "uuid"),
 )

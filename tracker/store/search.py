@@ -32,7 +32,7 @@ from sqlalchemy import (
 )
 
 from tracker.errors import InputError, pick
-from tracker.models.catalog import is_own
+from tracker.methods import references_in
 from tracker.models.formula import parse, spellings
 from tracker.options import many
 from tracker.roots.rules import CONCERNS, VERDICTS
@@ -275,11 +275,20 @@ def _holds(source: Source, key: Key, member: str) -> Condition:
     return key.column.in_(having) if having else false()
 
 
+def _spelled(connection: Connection, model: str) -> str:
+    """A model's name as it is stored. An unknown name is refused, since a slip must not give an empty list."""
+    try:
+        return str(parse(model))
+    except InputError:  # it may have a family that an installed package has named
+        stored = connection.scalars(select(fits.c.model).distinct())
+        return str(parse(model, {word for each in stored for word in references_in(each, is_formula=True)}))
+
+
 def _equal(source: Source, name: str, key: Key, value: Value) -> Condition:
     if name in _WORDS:
         value = pick(_WORDS[name][0], str(value), _WORDS[name][1])
     if name == "model":
-        return _is_model(str(value if is_own(str(value)) else parse(str(value))))  # a slip is no empty list
+        return _is_model(_spelled(source.connection, str(value)))
     if key.kind == "list":
         return has_tag(str(value)) if name == "tags" else _holds(source, key, str(value))
     if key.kind == "time":

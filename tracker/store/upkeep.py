@@ -162,7 +162,7 @@ def vacuum(database: Database, whole: bool = False) -> None:
 
 _RESULTS = (  # the columns of `fits` that a tombstone loses
     *("error", "verdict", "advice", "test_note", "param_names", "search", "seconds", "parameters"),
-    *("can_bootstrap", "concerns", "rules_version", "unsealed"),
+    *("can_bootstrap", "concerns", "rules_version", "unsealed", "methods", "claims"),
 )
 
 

@@ -17,6 +17,7 @@ from tracker.build import versions
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference.gof import HypothesisTest
+from tracker.methods import CodeRecord
 from tracker.reading.dataset import Dataset
 from tracker.store import bulk, observations, schema, seals
 from tracker.store.annotations import is_retracted
@@ -66,10 +67,11 @@ def create_batch(
     search_version: int,
     labels: Iterable[str],
     queued: bool = False,
+    code: Mapping[str, CodeRecord] | None = None,
 ) -> int:
     """Store a batch, as yet without fits, and return its id. `labels` are its tags.
 
-    A batch that is `queued` waits for an agent to run it.
+    A batch that is `queued` waits for an agent to run it. `code` is the user's, by its references.
     """
     batch = {
         "uuid": uuid,
@@ -81,6 +83,7 @@ def create_batch(
         "launched_by": user(),
         "created_at": now(),
         "queued_at": now() if queued else None,
+        "code": code or None,
     }
     batch_id: int = connection.execute(_INSERT_BATCH, batch).scalar_one()
     bulk.insert(connection, tags, [(batch_id, tag) for tag in sorted({storable(tag) for tag in labels})])
@@ -180,7 +183,9 @@ def reopen_failed(connection: Connection, batch_id: int) -> None:
         delete(schema.seals).where(schema.seals.c.fit_id.in_(select(fits.c.id).where(*failed)))
     )
     connection.execute(
-        update(fits).where(*failed).values(state="pending", error=None, finished_at=None, unsealed=None)
+        update(fits)
+        .where(*failed)
+        .values(state="pending", error=None, finished_at=None, methods=None, unsealed=None)
     )
 
 
@@ -264,6 +269,7 @@ def save_fits(
                 "state": state,
                 "finished_at": moment,
                 "software": f.software,
+                "methods": f.methods,
                 **f.fit._asdict(),
             }
             for f in finished

@@ -9,14 +9,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from tracker.batches.planning import own_models, refits, sources
+from tracker.batches.planning import claims as claimed
+from tracker.batches.planning import own_code, refits, sources
 from tracker.batches.planning.plan import FitPlan, checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
 from tracker.batches.planning.refits import AS_GIVEN, FormerReading, heir
 from tracker.batches.stored import StoredFit
 from tracker.data.needs import Needs
 from tracker.errors import InputError
-from tracker.models.request import OwnModels
+from tracker.methods import OwnCode, references_in, require_supplied
 from tracker.models.suggestion import Refusal
 from tracker.options import AnyModel, many
 from tracker.reading.ambiguity import Ambiguity
@@ -53,7 +54,7 @@ def _plans(proposal: Proposal, dataset: Dataset) -> list[FitPlan]:
 
 
 def _batch(
-    name: str, series: Sequence[Series], reading: Reading, own: OwnModels, options: Mapping[str, Any]
+    name: str, series: Sequence[Series], reading: Reading, own: OwnCode, options: Mapping[str, Any]
 ) -> PlannedBatch:
     plans = [replace(plan, parent_roots=()).as_json() for plan in series[0].plans]
     spec = {"fits": plans, "reading": reading.given}
@@ -61,7 +62,7 @@ def _batch(
     return PlannedBatch(name, spec, checked_seed(options.get("seed")), tags, series, own)
 
 
-def _on_data(data: Any, proposal: Proposal, own: OwnModels, options: Mapping[str, Any]) -> PlannedBatch:
+def _on_data(data: Any, proposal: Proposal, own: OwnCode, options: Mapping[str, Any]) -> PlannedBatch:
     reading = Reading.of(options)
     with _suggesting_alike(reading):
         loaded = sources.load(data, proposal.needs, options.get("db"), reading)
@@ -72,12 +73,23 @@ def _on_data(data: Any, proposal: Proposal, own: OwnModels, options: Mapping[str
 
 
 def plan_fit(
-    data: Any, model: AnyModel, components: int, basins: Mapping[str, Any] | None = None, **options: Any
+    data: Any, model: AnyModel, components: int, more: Mapping[str, Any] | None = None, **options: Any
 ) -> PlannedBatch:
-    """Return the batch of one model, which has a fit for each group of the data."""
-    (name,), own = own_models.resolve([model])
-    plan = FitPlan.of(options, model=name, components=components, basins=basins)
-    return _on_data(data, Proposal([plan], own), own, options)
+    """Return the batch of one model, which has a fit for each group of the data. `more` has fields of its plan."""
+    loader = own_code.Loader()
+    plan = FitPlan.of(
+        loader.named(options), model=loader.name("model", model), components=components, **more or {}
+    )
+    return _on_data(data, Proposal([plan], loader.own), loader.own, options)
+
+
+def plan_verification(data: Any, claims: Any, source: str | Sequence[str], **options: Any) -> PlannedBatch:
+    """Return the batch of one fit that also judges estimates which were made elsewhere."""
+    if options.get("group_by") is not None:
+        raise InputError(
+            "A claim is about one dataset. Keep its group with --only, and leave out --group-by."
+        )
+    return plan_fit(data, more={"claims": claimed.read(claims, source)}, **options)
 
 
 def plan_selection(
@@ -88,8 +100,9 @@ def plan_selection(
     **options: Any,
 ) -> PlannedBatch:
     """Return the batch of each model with each number of components. Its spec asks for a second stage."""
-    names, own = own_models.resolve(many(models))
-    proposal = Proposal.across(FitPlan.of(options), names, many(components), own)
+    loader = own_code.Loader()
+    names, own = [loader.name("model", each) for each in many(models)], loader.own
+    proposal = Proposal.across(FitPlan.of(loader.named(options)), names, many(components), own)
     if len({needs.causes for needs in proposal.needs}) > 1:
         raise InputError(
             "A model with a component for each cause explains the causes as well as the times, so its likelihood "
@@ -114,7 +127,7 @@ def plan_basins(
         raise InputError("Basins are of one fit. Keep one group with --only, and leave out --group-by.")
     ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(many(vary))
     basins = {"vary": ranges, "points": points, "radius": radius, "trials": trials, "root": root}
-    return plan_fit(data, basins=basins, **options)
+    return plan_fit(data, more={"basins": basins}, **options)
 
 
 def _read_again(
@@ -141,15 +154,21 @@ def _read_again(
 
 
 def plan_refit(
-    fit: FitRef, data: Any, as_given: bool, model: AnyModel | None, db: Target, **options: Any
+    fit: FitRef, data: Any, as_given: bool, model: AnyModel | None, methods: Any, db: Target, **options: Any
 ) -> PlannedBatch:
     """Return the batch that repeats a stored fit on newer data."""
     given = Reading.of(options)
-    names, own = own_models.resolve([] if model is None else [model])
+    loader = own_code.Loader()
+    name = None if model is None else loader.name("model", model)
+    own = {**own_code.supplied(methods), **loader.own}
     with open_database(db) as database, database.reading() as connection:
         parent = StoredFit.load(connection, fit, own)
         former = FormerReading.load(connection, parent.job.fit_id)
-    if names and names != [parent.record["model"]]:
+    require_supplied(parent.own_code, own)
+    if name and name not in (
+        parent.record["model"],
+        *references_in(parent.record["model"], is_formula=True) & own.keys(),
+    ):
         raise InputError(
             f"A refit keeps the model of fit {former.fit}, {parent.record['model']}. --model only names your own "
             "code again. For another model, use `tracker fit`."

@@ -9,21 +9,25 @@ from typing import Any, Self
 import numpy as np
 
 from tracker import limits
+from tracker.arrays import Floats
+from tracker.batches.planning import claims
+from tracker.batches.planning.claims import PlannedClaim
 from tracker.batches.planning.settings import SAMPLINGS, FitSettings, PlannedBounds, checked_thresholds
 from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
-from tracker.fitting.evidence import Problem, WantedBounds
+from tracker.fitting.evidence import FitProblem, WantedBounds
 from tracker.inference import bounds, gof, options
+from tracker.methods import Method, OwnCode, references_in
 from tracker.models import factors, parameters
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.model import Model
-from tracker.models.request import ModelRequest, OwnModels
+from tracker.models.request import ModelRequest
 from tracker.options import checked_fields, many
-from tracker.roots.rules import Thresholds
+from tracker.roots.rules import DEFAULT_RULE, RULE, RULES, Thresholds
 from tracker.roots.search import size_in_chunks
-from tracker.roots.starts import BasinOptions, Inherited, SearchOptions
-from tracker.solvers.catalog import make_solver, require_suited
+from tracker.roots.starts import START_SCHEME, BasinOptions, Claim, Inherited, SearchOptions
+from tracker.solvers.catalog import SOLVER, find_links, make_solver, require_suited
 from tracker.store.records import ParentRoot
 from tracker.store.rows import PlannedFit
 
@@ -160,35 +164,46 @@ def checked_seed(seed: int | str | None) -> int:
 class FitPlan(FitSettings):
     """The settings of a fit, together with what its data decide. It makes the fit's model and its search.
 
-    In each method, `own` holds the user's own models by name.
+    In each method, `own` holds the user's code.
     """
 
     causes: Sequence[str] = ()
     factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
     parent_roots: Sequence[ParentRoot] = ()  # of a refit
+    claims: Sequence[PlannedClaim] = ()
 
-    def request(self, own: OwnModels | None = None) -> ModelRequest:
+    def request(self, own: OwnCode | None = None) -> ModelRequest:
         """Return the model as it was asked for, which can say what it needs before any data are read."""
         factors = [Factor(**each) for each in self.factors]
         return ModelRequest(
             self.model, self.components, self.fix, self.regress, own or {}, self.causes, factors
         )
 
-    def for_data(self, data: Observations, own: OwnModels | None = None, drawn: bool = False) -> Self:
+    def for_data(self, data: Observations, own: OwnCode | None = None, drawn: bool = False) -> Self:
         """Return the plan with the causes and covariates that these data have. It is then to be checked."""
         found = self.request(own).for_data(data, drawn)
         factors = [asdict(factor) for factor in found.factors]
         return replace(self, regress=found.regress, causes=list(found.causes), factors=factors)
 
-    def make_model(self, own: OwnModels | None = None) -> Model:
+    def make_model(self, own: OwnCode | None = None) -> Model:
         """Return the model that the plan names."""
         return self.request(own).make()
 
-    def checked(self, own: OwnModels | None = None) -> Self:
+    def checked(self, own: OwnCode | None = None) -> Self:
         """Return the plan with every name spelled our way and every default filled in, or raise `InputError`."""
         model, plan = self.make_model(own), replace(self, **checked_fields(self))
-        if plan.sampling != SAMPLINGS[0] and not plan.box:
-            raise InputError(f"{plan.sampling} sampling needs a box to fill: add --box NAME=LOW:HIGH.")
+        scheme = START_SCHEME.find(plan.sampling, own)
+        if scheme.is_own and plan.box:
+            raise InputError(
+                f"{scheme.name} draws whole starts, so leave out --box. Give it ranges as its settings."
+            )
+        if scheme.is_own and plan.start and plan.starts is None:
+            raise InputError(
+                f"With --start, only your starts run. Add --starts N for {scheme.name} to draw more."
+            )
+        if not scheme.is_own and str(scheme.name) != SAMPLINGS[0] and not plan.box:
+            raise InputError(f"{scheme.name} sampling needs a box to fill: add --box NAME=LOW:HIGH.")
+        solvers = (make_solver(name, model, own).label for name in plan.solvers or ["safeguarded"])
         if plan.starts == 0 and not (plan.probes or plan.start):
             raise InputError("With no starts and no probes, there is nothing to run.")
         points = [parameters.checked_point(model.parameters, each).tolist() for each in plan.start]
@@ -197,7 +212,10 @@ class FitPlan(FitSettings):
             model=model.name,
             components=model.components,
             fix=model.parameters.fixed,
-            solvers=list(dict.fromkeys(make_solver(name).name for name in plan.solvers or ["safeguarded"])),
+            solvers=list(dict.fromkeys(solvers)),
+            sampling=str(scheme.name),
+            rule=str(RULE.find(plan.rule, own).name),
+            claims=claims.checked(plan.claims, model.parameters),
             starts=model.starts.usual if plan.starts is None and plan.box else plan.starts,
             start=[dict(zip(model.parameters.names, point, strict=True)) for point in points],
             box=parameters.checked_box(model.parameters, plan.box),
@@ -208,17 +226,38 @@ class FitPlan(FitSettings):
             basins=plan.basins and _checked_basins(model, plan.basins),
         )
 
-    def require_suited(self, data: Observations, own: OwnModels | None = None) -> None:
+    def require_suited(self, data: Observations, own: OwnCode | None = None) -> None:
         """Refuse a solver that cannot fit this model to these data."""
         model = self.make_model(own)
         for name in self.solvers:
-            require_suited(make_solver(name), model, data)
+            require_suited(make_solver(name, model, own), model, data)
 
     def as_json(self) -> dict[str, Any]:
-        """Return the plan's fields by name. Only a refit has `parent_roots`."""
-        return {key: value for key, value in vars(self).items() if value or key != "parent_roots"}
+        """Return the plan's fields by name. Only a refit has `parent_roots`, and only a verification has `claims`."""
+        return {
+            key: value for key, value in vars(self).items() if value or key not in ("parent_roots", "claims")
+        }
 
-    def stored(self, own: OwnModels | None = None) -> PlannedFit:
+    def methods(self, own: OwnCode | None = None) -> list[Method]:
+        """List the methods that the plan names, each once: its families, solvers, start scheme and rule."""
+        found = [
+            *self.request(own).methods(),
+            *(link for name in self.solvers for link in find_links(name, own)),
+        ]
+        found += [START_SCHEME.find(self.sampling, own), RULE.find(self.rule, own)]
+        return list({(each.kind, str(each.name)): each for each in found}.values())
+
+    def with_our_methods(self) -> Self:
+        """Return the plan with the default in place of each solver, start scheme or rule that is not ours."""
+        are_ours = all(each in SOLVER.ours for name in self.solvers for each in references_in(name))
+        return replace(
+            self,
+            solvers=self.solvers if are_ours else (),
+            sampling=self.sampling if self.sampling in SAMPLINGS else SAMPLINGS[0],
+            rule=self.rule if self.rule in RULES else DEFAULT_RULE,
+        )
+
+    def stored(self, own: OwnCode | None = None) -> PlannedFit:
         """Return the plan as the columns of a pending fit."""
         stored = self.as_json()
         return PlannedFit(
@@ -234,33 +273,43 @@ class FitPlan(FitSettings):
             [np.array(root["arrived"]) for root in roots if root["arrived"]],
         )
 
-    def search_options(self, model: Model) -> SearchOptions:
+    def _claims(self, names: Sequence[str]) -> list[Claim]:
+        def point(values: Mapping[str, float]) -> Floats:
+            return np.array([values[name] for name in names])
+
+        return [Claim(each["source"], point(each["params"]), point(each["rounding"])) for each in self.claims]
+
+    def search_options(self, model: Model, own: OwnCode | None = None) -> SearchOptions:
         """Return what the search for roots is asked to do."""
+        scheme, rule = START_SCHEME.find(self.sampling, own), RULE.find(self.rule, own)
         return SearchOptions(
-            solvers=[make_solver(name) for name in self.solvers],
+            solvers=[make_solver(name, model, own) for name in self.solvers],
             starts=self.starts,
             user=[np.array([given[name] for name in model.parameters.names]) for given in self.start],
             box=self.box,
             sampling=self.sampling,
+            own_scheme=scheme if scheme.is_own else None,
             thresholds=Thresholds.of_plan(self.thresholds),
-            rule=self.rule,
+            rule=DEFAULT_RULE if rule.is_own else self.rule,
+            own_rule=rule if rule.is_own else None,
+            claims=self._claims(model.parameters.names),
             probes=self.probes,
             basins=BasinOptions(**self.basins) if self.basins else None,
             inherited=self._inherited(),
         )
 
-    def chunks(self, data: Observations, own: OwnModels | None = None) -> float:
+    def chunks(self, data: Observations, own: OwnCode | None = None) -> float:
         """Return the size of the search, in the pieces that can each go to a worker."""
         model = self.make_model(own)
-        return size_in_chunks(model, model.view(data), self.search_options(model))
+        return size_in_chunks(model, model.view(data), self.search_options(model, own))
 
-    def problem(self, data: Observations, seed: int, position: int, own: OwnModels | None = None) -> Problem:
+    def problem(self, data: Observations, seed: int, position: int, own: OwnCode | None = None) -> FitProblem:
         """Return the whole fit, ready to run. Its seed comes from the batch's `seed` and its `position` there."""
         model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))
-        return Problem(
+        return FitProblem(
             model,
             model.view(data),
-            self.search_options(model),
+            self.search_options(model, own),
             own_seed,
             [gof.GofRequest(**t) for t in self.tests],
             [wanted_bounds(each) for each in self.bounds],

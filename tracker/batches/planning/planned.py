@@ -14,9 +14,9 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
+from tracker.methods import OwnCode
 from tracker.models import catalog
 from tracker.models.power_law import LARGEST_LOG, REFERENCE
-from tracker.models.request import OwnModels
 from tracker.roots.search import SEARCH_VERSION, search
 from tracker.roots.starts import SearchOptions
 from tracker.store import schema, writing
@@ -54,7 +54,7 @@ def _with_reference_stress(plan: FitPlan, data: Observations) -> FitPlan:
 class Proposal:
     """Plans as they are asked for, before there are data to say which causes and groups their models have."""
 
-    def __init__(self, plans: Sequence[FitPlan], own: OwnModels, sharing: bool = False) -> None:
+    def __init__(self, plans: Sequence[FitPlan], own: OwnCode, sharing: bool = False) -> None:
         """Check all that can be checked without data. With `sharing`, each plan takes the fixed values that it can."""
         self._plans, self._own, self._sharing = plans, own, sharing
         requests = [plan.request(own) for plan in plans]
@@ -67,7 +67,7 @@ class Proposal:
         plan: FitPlan,
         models: Sequence[str],
         components: Sequence[int],
-        own: OwnModels,
+        own: OwnCode,
         starts: Sequence[int | None] = (),
     ) -> Self:
         """Propose one plan for each model, each number of components that it can have, and each number of starts."""
@@ -128,7 +128,7 @@ class PlannedBatch:
     seed: int
     tags: Sequence[str]
     series: Sequence[Series]
-    own: OwnModels
+    own: OwnCode
     parent: str | None = None  # the UUID of the fit that this batch repeats
     carried: Sequence[str] = ()  # the reading options that a refit takes over from its parent, as typed
     remarks: Sequence[str] = ()  # what else must be said of a refit's plan
@@ -151,7 +151,7 @@ class PlannedBatch:
 
     def _attempts(self, plan: FitPlan) -> int:
         model = plan.make_model(self.own)
-        return plan.search_options(model).planned_attempts(model)
+        return plan.search_options(model, self.own).planned_attempts(model)
 
     def size(self) -> BatchSize:
         """How much work the batch is. `attempts` are from random and user starts; the probes add some."""
@@ -188,13 +188,14 @@ class PlannedBatch:
     def storing(self, queued: bool = False) -> Callable[[Connection], int]:
         """The write that stores the batch with its fits pending. One that is `queued` waits for an agent."""
         uuid = str(uuid4())
+        code = {reference: each.record for reference, each in self.own.items()}
         planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
 
         def store(connection: Connection) -> int:
             if known := connection.scalar(_BY_UUID, {"uuid": uuid}):
                 return int(known)  # only the answer to the commit was lost
             batch_id = writing.create_batch(
-                connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued
+                connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued, code
             )
             writing.add_fits(connection, batch_id, self._uses(), planned, self.parent)
             return batch_id

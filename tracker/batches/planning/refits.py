@@ -258,7 +258,14 @@ def heir(parent: StoredFit, data: Observations) -> Heir:
     old, own, remarks = parent.fitted.model, parent.job.own, []
     _require_same_baselines(parent, data)
     plan = replace(
-        parent.job.plan, causes=(), factors=(), parent_roots=(), start=(), basins=None, time_limit=None
+        parent.job.plan,
+        causes=(),
+        factors=(),
+        parent_roots=(),
+        start=(),
+        claims=(),
+        basins=None,
+        time_limit=None,
     )
     plan = replace(plan, thresholds=asdict(Thresholds.of_plan(plan.thresholds)))  # an older plan lacks some
     if parent.record["rules_version"] != RULES_VERSION:

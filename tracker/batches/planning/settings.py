@@ -4,13 +4,13 @@ A field that has an `Option` is an option of `fit`, `select` and `basins` in eve
 `[[fits]]`. It is stored with each fit, and a fit that is older than the field gets its default.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Annotated, Any, Self
 
 from tracker import limits
 from tracker.errors import InputError, pick
-from tracker.options import SEARCH, WHERE, Option, Pairs, assignments, by_column, many, options_of
+from tracker.options import SEARCH, WHERE, AnyMethod, Option, Pairs, assignments, by_column, many, options_of
 from tracker.roots.rules import DEFAULT_RULE, RULES, Thresholds
 
 SAMPLINGS = ("uniform", "sobol")
@@ -19,8 +19,9 @@ PlannedBounds = str | Mapping[str, Any]  # a method's name, or a table with the 
 
 SOLVERS = (
     "safeguarded (the default), shifted, newton, simplex, bfgs, em, kaylan-harris-1, -2 or -3, "
-    "naive-continuation, predictor-corrector, continuation, gumbel-continuation, profile-grid, or a chain "
-    "such as simplex+newton. Several are compared."
+    "naive-continuation, predictor-corrector, continuation, gumbel-continuation, profile-grid; one of SciPy's, such as "
+    "scipy.powell; your own as module:name; or a chain such as simplex+newton. Settings follow in brackets, as in "
+    "em(tol=1e-4). Several are compared."
 )
 REGRESS = Option(
     "Let life depend on a column: linear, power, arrhenius (in \u00b0C), arrhenius-kelvin or groups.",
@@ -35,7 +36,14 @@ THRESHOLDS = Option(
     from_text=assignments,
     in_python=Mapping[str, Any],
 )
-RULE = Option("The rule that chooses a root.", panel=SEARCH, choices=RULES)
+RULES_HELP = f"{', '.join(RULES)}, or your own as module:name."
+RULE = Option(
+    f"The rule that chooses a root: {RULES_HELP}",
+    panel=SEARCH,
+    suggestions=RULES,
+    in_python=AnyMethod,
+    names_method="rule",
+)
 TRACES = Option("How much of each trace to keep.", "WORD", panel=SEARCH, choices=VOLUMES, noun="trace volume")
 TimeLimit = Annotated[
     float | None,
@@ -73,7 +81,16 @@ class FitSettings:
             in_python=Mapping[str, Any],
         ),
     ] = field(default_factory=dict)
-    solvers: Annotated[Sequence[str], Option(SOLVERS, singular="solver", panel=SEARCH)] = ()
+    solvers: Annotated[
+        Sequence[str],
+        Option(
+            SOLVERS,
+            singular="solver",
+            panel=SEARCH,
+            in_python=AnyMethod | Iterable[AnyMethod],
+            names_method="solvers",
+        ),
+    ] = ()
     starts: Annotated[
         int | None,
         Option(
@@ -103,7 +120,16 @@ class FitSettings:
             from_text=assignments,
         ),
     ] = field(default_factory=dict)
-    sampling: Annotated[str, Option("How to fill the box.", panel=SEARCH, choices=SAMPLINGS)] = SAMPLINGS[0]
+    sampling: Annotated[
+        str,
+        Option(
+            "The start scheme: uniform or sobol, which fill the box, or your own as module:name.",
+            panel=SEARCH,
+            suggestions=SAMPLINGS,
+            in_python=AnyMethod,
+            names_method="sampling",
+        ),
+    ] = SAMPLINGS[0]
     rule: Annotated[str, RULE] = DEFAULT_RULE
     thresholds: Annotated[Mapping[str, float], THRESHOLDS] = field(default_factory=dict)
     probes: bool = True

@@ -9,10 +9,11 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import COVARIATE, Covariates, Observations, as_column
 from tracker.inference.bootstrap import draw_lives
+from tracker.methods import OwnCode
 from tracker.models.curves import Window
 from tracker.models.factors import Level, factors_in
 from tracker.models.model import Model
-from tracker.models.request import ModelRequest, OwnModels
+from tracker.models.request import ModelRequest
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Recipe:
             np.resize(self.entry or -np.inf, self.n), np.resize(self.truncated_at or np.inf, self.n)
         )
 
-    def make_model(self, own: OwnModels) -> Model:
+    def make_model(self, own: OwnCode) -> Model:
         factors = factors_in(self.columns(), self.regress)
         return ModelRequest(
             self.model, self.components, self.fix, self.regress, own, self.causes, factors
@@ -71,7 +72,7 @@ class Recipe:
         cell = np.searchsorted(edges, values)
         return edges[cell - 1], edges[cell]
 
-    def draw(self, seed: int, series: int, replicate: int, own: OwnModels) -> Observations:
+    def draw(self, seed: int, series: int, replicate: int, own: OwnCode) -> Observations:
         # A fit's key is its position alone, so these longer keys never meet one.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(series, replicate)))
         covariates, window = self.columns(), self.window()

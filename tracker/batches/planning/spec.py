@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from tracker import limits, stopping
-from tracker.batches.planning import own_models, sources, spec_format
+from tracker.batches.planning import claims, own_code, sources, spec_format
 from tracker.batches.planning.plan import FitPlan, checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
 from tracker.batches.planning.simulation import Recipe
@@ -19,11 +19,13 @@ from tracker.data import observations
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
+from tracker.methods import OwnCode
 from tracker.models import parameters
 from tracker.models.factors import wanted
 from tracker.models.model import Model
-from tracker.models.request import ModelRequest, OwnModels
+from tracker.models.request import ModelRequest
 from tracker.models.user import UserModel
+from tracker.models.user_family import UserFamily
 from tracker.reading import dataset
 from tracker.reading.ambiguity import Ambiguity, as_keys
 from tracker.reading.dataset import Dataset, Upload
@@ -104,7 +106,7 @@ def _require_drawable(recipe: Recipe, model: Model) -> None:
             )
 
 
-def simulated_uses(entry: Data, name: str, own: OwnModels) -> Iterator[Use]:
+def simulated_uses(entry: Data, name: str, own: OwnCode) -> Iterator[Use]:
     """One for each sample size."""
     assert entry.simulate and entry.n
     simulate = entry.simulate
@@ -154,22 +156,27 @@ def _at(name: str, **positions: int) -> Iterator[None]:
 
 
 class Surroundings(Protocol):
-    """What the names of files and models in a spec can reach."""
+    """What the names of files and methods in a spec can reach."""
+
+    @property
+    def own(self) -> OwnCode:
+        """The user's code that has been named so far."""
 
     def file(self, name: str) -> Path | Upload: ...
 
-    def models(self, names: Sequence[str]) -> tuple[list[str], dict[str, UserModel]]: ...
+    def name(self, key: str, given: str) -> str:
+        """Return the name of the method that a key of `[[fits]]` gives, once any code that it needs is in `own`."""
 
 
-@dataclass(frozen=True)
-class _Folder:
-    path: Path = Path()
+class _Folder(own_code.Loader):
+    """The folder of a spec, with this machine's other files and modules."""
+
+    def __init__(self, path: Path = Path()) -> None:
+        super().__init__(path)
+        self.path = path
 
     def file(self, name: str) -> Path:
         return self.path / Path(name).expanduser()
-
-    def models(self, names: Sequence[str]) -> tuple[list[str], dict[str, UserModel]]:
-        return own_models.resolve(names, self.path)
 
 
 @dataclass(frozen=True)
@@ -177,6 +184,7 @@ class _Sent:
     """The files that came with the spec, and nothing of this machine's."""
 
     files: Mapping[str, Upload]
+    own: OwnCode = field(default_factory=dict)
 
     def file(self, name: str) -> Upload:
         if name not in self.files:
@@ -187,8 +195,8 @@ class _Sent:
             )
         return self.files[name]
 
-    def models(self, names: Sequence[str]) -> tuple[list[str], dict[str, UserModel]]:
-        return own_models.only_ours(names), {}
+    def name(self, key: str, given: str) -> str:
+        return own_code.only_ours(key, given)
 
 
 class Written(NamedTuple):
@@ -200,9 +208,20 @@ class Written(NamedTuple):
     surroundings: Surroundings
 
 
+def _as_text(part: Any, folder: _Folder, key: Any = None) -> Any:
+    """Return a part of a spec that was given in Python, with the name of each function or class in its place."""
+    if isinstance(part, list):
+        return [_as_text(each, folder, key) for each in part]
+    if isinstance(part, dict):
+        return {name: _as_text(each, folder, name) for name, each in part.items()}
+    is_object = callable(part) or isinstance(part, UserModel | UserFamily)
+    return folder.name(key, part) if key in own_code.KINDS and is_object else part
+
+
 def _read(spec: Any) -> Written:
     if isinstance(spec, Mapping):
-        return Written(spec_format.validated(dict(spec), "spec"), None, "spec", _Folder())
+        folder = _Folder()
+        return Written(spec_format.validated(_as_text(dict(spec), folder), "spec"), None, "spec", folder)
     if isinstance(spec, str) and spec.startswith("example:"):
         content = dataset.example(spec.removeprefix("example:"), ".toml")
         return Written(*spec_format.parse(content, spec), spec, _Folder())
@@ -233,9 +252,16 @@ def _first(*values: Any) -> Any:
     return next((value for value in values if value is not None), None)
 
 
-def _proposal(entry: spec_format.Fits, names: Sequence[str], own: OwnModels, **decided: Any) -> Proposal:
+def _proposal(entry: spec_format.Fits, around: Surroundings, **decided: Any) -> Proposal:
+    names = [around.name("model", each) for each in entry.model]
+    decided |= {
+        "solvers": [around.name("solvers", each) for each in entry.solvers],
+        "sampling": around.name("sampling", entry.sampling),
+        "rule": around.name("rule", entry.rule),
+        "claims": claims.read(entry.claims) if entry.claims else (),
+    }
     shared = FitPlan(**entry.model_dump(exclude={"model", "components", "starts"}) | decided)
-    return Proposal.across(shared, names, entry.components, own, entry.starts or ())
+    return Proposal.across(shared, names, entry.components, around.own, entry.starts or ())
 
 
 def _given(entry: spec_format.Data, around: Surroundings, needs: Sequence[Needs], db: Target) -> list[Use]:
@@ -249,7 +275,7 @@ def _given(entry: spec_format.Data, around: Surroundings, needs: Sequence[Needs]
     ]
 
 
-def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own: OwnModels) -> Observations:
+def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own: OwnCode) -> Observations:
     """The sample against which a simulation is checked. It has every cause, whichever it happens to show."""
     recipe = Recipe(**use.recipe or {})
     sample = recipe.draw(seed, series, 1, own)
@@ -272,25 +298,20 @@ def load(
     if replicates is not None:
         for data in (each for each in spec.datasets if each.simulate):
             data.replicates = limits.whole("The number of replicates", replicates, 1, limits.FITS)
-    own: dict[str, UserModel] = {}
-    proposals = []
+    own, proposals = around.own, []
     for position, fits in enumerate(spec.fits):
         with _at(name, fits=position):
-            names, found = around.models(fits.model)
-            own |= found
             volume, limit = (
                 traces or fits.traces or spec.traces,
                 _first(time_limit, fits.time_limit, spec.time_limit),
             )
-            proposals.append(_proposal(fits, names, own, traces=volume, time_limit=limit))
+            proposals.append(_proposal(fits, around, traces=volume, time_limit=limit))
     needs = [each for proposal in proposals for each in proposal.needs]
     series: list[Series] = []
     for position, data in enumerate(spec.datasets):
         with _at(name, datasets=position):
             if data.simulate:
-                (simulated,), found = around.models([data.simulate.model])
-                own |= found
-                uses = list(simulated_uses(data, simulated, own))
+                uses = list(simulated_uses(data, around.name("model", data.simulate.model), own))
             else:
                 uses = _given(data, around, needs, db)
         for use in uses:

@@ -186,6 +186,7 @@ class Fits(_FitKeys):
     bounds: Several[
         Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
     ] = []
+    claims: Several[dict[str, float | str]] = []
     traces: str | None = None  # else as the whole spec says
 
 

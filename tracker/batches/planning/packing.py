@@ -1,0 +1,199 @@
+"""Packing a user's function or object for workers that lack its module, and taking its source for the record.
+
+The object is pickled by value, with the functions and classes of the user's that it refers to. Libraries are only
+named, and must be installed on the workers. The source that is recorded is that of the modules which were packed. Of
+a notebook or a script, only the functions that were packed are recorded, since the rest has no bearing on the method.
+"""
+
+import dis
+import hashlib
+import inspect
+import io
+import re
+import sys
+import sysconfig
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from functools import cache, lru_cache, partial
+from importlib import metadata
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from tracker import methods
+from tracker.errors import InputError
+from tracker.methods import Code
+
+MAIN = "__main__"
+_PASSWORD = re.compile(r"(://[^/\s:@'\"]+:)[^\s'\"]+@")  # within a URL, such as that of a database
+_CACHED = type(lru_cache(int))
+_packing = threading.Lock()  # cloudpickle's list of what goes by value is global
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    """The folders that hold Python's own modules, and this package."""
+    return sysconfig.get_path("stdlib"), str(Path(methods.__file__).parent / "_").removesuffix("_")
+
+
+def _is_users(module: Any, package: str) -> bool:
+    """Whether a module is in the `package` that was named, or else is installed nowhere."""
+    file = vars(module).get("__file__") if type(module) is ModuleType else None
+    if not isinstance(file, str) or not file.endswith(".py") or module.__name__ == MAIN:
+        return False
+    if not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts):
+        return module.__name__.partition(".")[0] == package != "tracker"
+    return not file.startswith(_libraries())
+
+
+def _pickled(value: Any, by_value: Sequence[ModuleType]) -> tuple[bytes, list[Any]]:
+    """Pickle a value. Returns the bytes, and every function, class and module that was met."""
+    import cloudpickle
+
+    met: list[Any] = []
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, obj: Any) -> Any:
+            if isinstance(obj, FunctionType | ModuleType | type):
+                met.append(obj)
+            # cloudpickle only names a cached function, and so a worker would need its module.
+            if isinstance(obj, _CACHED) and inspect.getmodule(obj) in (*by_value, sys.modules[MAIN]):
+                return lru_cache, (obj.__wrapped__,)
+            return super().reducer_override(obj)
+
+    with _packing, ExitStack() as stack:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        for module in (each for each in by_value if each.__name__ not in registered):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        Pickler(file := io.BytesIO()).dump(value)
+    return file.getvalue(), met
+
+
+def _within(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for inner in (each for each in code.co_consts if isinstance(each, CodeType)):
+        yield from _within(inner)
+
+
+def _of_function(function: FunctionType) -> str:
+    """A function's text, after the constants that it reads. Where no text was kept, as at a prompt, its bytecode."""
+    codes = list(_within(function.__code__))
+    names = sorted({name for code in codes for name in code.co_names} & function.__globals__.keys())
+    values = {name: function.__globals__[name] for name in names}
+    constants = [f"{name} = {methods.recorded(each)!r}\n" for name, each in values.items() if _is_data(each)]
+    try:
+        return "".join([*constants, *inspect.getsourcelines(function.__code__)[0]])
+    except (OSError, SyntaxError):
+        steps = (each for code in codes for each in dis.get_instructions(code))
+        written = " ".join(
+            each.opname if isinstance(each.argval, CodeType) else f"{each.opname} {each.argrepr}"
+            for each in steps
+        )
+        return "".join(
+            [*constants, f"# The text of {function.__qualname__} was not kept. Its bytecode: {written}\n"]
+        )
+
+
+def _is_data(value: Any) -> bool:
+    return not (callable(value) or inspect.ismodule(value))
+
+
+def _of_class(kind: type) -> str:
+    """A class's heading and constants. Its methods are met as functions."""
+    members = {
+        name: each for name, each in vars(kind).items() if not name.startswith("_") and methods.is_plain(each)
+    }
+    return "".join(
+        [f"class {kind.__name__}:\n", *(f"    {name} = {each!r}\n" for name, each in members.items())]
+    )
+
+
+def _of_module(module: ModuleType, functions: Sequence[FunctionType]) -> str:
+    """A module's file. A first line says so if the file no longer holds these functions, which are what will run."""
+    text = inspect.getsource(module)
+    own = [each.__code__ for each in functions if each.__code__.co_filename == module.__file__]
+    with suppress(SyntaxError):
+        if _is_older_than_this_process(module) or set(own) <= set(
+            _within(compile(text, "", "exec", dont_inherit=True))
+        ):
+            return text
+    warnings.warn(
+        f"{module.__name__} has changed since Python imported it, and the older code will run. "
+        "Reload it to use the file.",
+        stacklevel=1,
+    )
+    return f"# This file changed after it was imported. The code that ran was older.\n{text}"
+
+
+def _is_older_than_this_process(module: ModuleType) -> bool:
+    import psutil
+
+    return Path(str(module.__file__)).stat().st_mtime < psutil.Process().create_time()
+
+
+def _source(home: str, met: Sequence[Any], users: Sequence[ModuleType]) -> str:
+    """The text of all the user's code that was `met`, beginning with that of the module `home`."""
+    functions = [each for each in met if isinstance(each, FunctionType)]
+    owners = [each.__name__ if inspect.ismodule(each) else str(each.__module__) for each in met]
+    files = {module.__name__: module for module in users}
+    texts = {}
+    for name in dict.fromkeys([home, *sorted(set(owners))]):
+        with suppress(OSError):  # its file is gone
+            if name in files:
+                texts[name] = _of_module(files[name], functions)
+        if name not in texts and (name in (home, MAIN) or name in files):
+            own = [
+                each
+                for each, owner in zip(met, owners, strict=True)
+                if owner == name and not inspect.ismodule(each)
+            ]
+            texts[name] = "\n".join(
+                _of_class(each) if inspect.isclass(each) else _of_function(each) for each in own
+            )
+    whole = "".join(text if name == home else f"\n# From {name}:\n{text}" for name, text in texts.items())
+    return _PASSWORD.sub(r"\1***@", whole).encode("utf-8", "replace").decode()
+
+
+def _state(value: Any) -> dict[str, Any]:
+    """What a closure, a partial function or an object carries."""
+    if isinstance(value, FunctionType):
+        found = dict(inspect.getclosurevars(value).nonlocals)
+    elif isinstance(value, partial):
+        found = dict(value.keywords)
+    else:
+        found = {key: each for key, each in getattr(value, "__dict__", {}).items() if not key.startswith("_")}
+    return {key: methods.recorded(each) for key, each in found.items()}
+
+
+def _version(package: str) -> str | None:
+    if version := getattr(sys.modules.get(package), "__version__", None):
+        return str(version)
+    if package in sys.modules and not _is_users(sys.modules[package], ""):
+        with suppress(metadata.PackageNotFoundError):
+            return metadata.version(package)
+    return None
+
+
+def packed(reference: str, value: Any, module: str, version: str | None = None) -> Code:
+    """Return the `Code` of an object from this module, or raise an `InputError` if it cannot be sent to a worker."""
+    package = module.partition(".")[0]
+    users = [
+        each for name, each in list(sys.modules.items()) if _is_users(each, package) and each.__name__ == name
+    ]
+    try:
+        content, met = _pickled(value, users)
+    except Exception:  # it refers to something like an open file, so workers will have to import its module
+        try:
+            content, met = _pickled(value, ())
+        except Exception as error:
+            raise InputError(
+                f"{reference} cannot be sent to a worker: {methods.error_text(error)}. "
+                "Make what cannot be pickled inside the function that uses it."
+            ) from None
+    source = _source(module, met, users)
+    digest = hashlib.sha256(source.encode()).hexdigest()
+    record: methods.CodeRecord = {"version": version or _version(package), "digest": digest, "source": source}
+    return Code(reference, value, record, _state(value), content)

@@ -1,0 +1,83 @@
+"""What a claim is, in the sentences that a reviewer needs. Queries use this module, so it must not import NumPy."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tracker.fitting import figures, prose
+
+Record = Mapping[str, Any]  # a claim, a root or an edge, as in the JSON
+
+SAME_HEIGHT = 0.005  # a difference of log-likelihoods that would be written as 0.00
+_KINDS = {
+    "maximum": "another maximum",
+    "saddle": "a saddle",
+    "minimum": "a minimum",
+    "degenerate": "a point on a ridge, along which the data do not fix the parameters",
+}
+
+
+def _height(gap: float, what: str) -> str:
+    if abs(gap) < SAME_HEIGHT:
+        return f"level with {what}"
+    return f"{abs(gap):,.2f} {'below' if gap > 0 else 'above'} {what}"
+
+
+def _compared(life: float | None, other: float | None) -> str | None:
+    if life is None or other is None or not (life > 0 and other > 0):
+        return None
+    ratio = life / other
+    if abs(ratio - 1) < 0.005:
+        return "the same"
+    if ratio >= 1.5:
+        times = float(f"{ratio:.2g}")
+        return "twice as high" if times == 2 else f"{prose.number(times)} times as high"
+    if ratio < 0.01:
+        return "less than a hundredth as high"
+    return f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
+
+
+def _lives(claim: Record, chosen: Record) -> str:
+    words = {name: _compared(claim[name.lower()], chosen[name.lower()]) for name in ("B1", "B10")}
+    clauses = [f"{name} is {text}" for name, text in words.items() if text]
+    return f"Its {', and its '.join(clauses)}." if clauses else ""
+
+
+def _identity(root: Record | None) -> str:
+    if root is None:
+        return "no root of the likelihood"
+    what = "a spurious maximum" if root["spurious"] else _KINDS[root["kind"]]
+    return f"{what} (root {root['root']})"
+
+
+def _at_the_chosen_root(claim: Record, chosen: Record) -> str:
+    flagged = ", which is spurious" if chosen["spurious"] else ""
+    gap = None if claim["loglik"] is None else chosen["loglik"] - claim["loglik"]
+    if gap is not None and gap < SAME_HEIGHT:
+        return f"This is the chosen root{flagged}."
+    cost = "makes the data impossible" if gap is None else f"costs {gap:,.2f} of log-likelihood"
+    return f"This is the chosen root{flagged}, but the rounding of its digits {cost}."
+
+
+def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], model: str) -> str:
+    """Say what a stored claim is, beside the fit's chosen root or else its highest edge."""
+    root = roots[claim["root"] - 1] if claim["root"] else None
+    chosen = next((each for each in roots if each["chosen"]), None)
+    if chosen and claim["root"] == chosen["root"]:
+        return _at_the_chosen_root(claim, chosen)
+    what = _identity(root) if chosen else _identity(root).replace("another", "a")
+    if claim["loglik"] is None:
+        return f"This is {what}. At these values the data are impossible, or their likelihood cannot be computed."
+    if chosen:
+        said = [f"This is {what}, {_height(chosen['loglik'] - claim['loglik'], 'the chosen root')}."]
+        said += [_lives(claim, chosen)] if figures.of(model).has_lives else []
+    elif edges:
+        height = _height(edges[0]["loglik"] - claim["loglik"], "the highest edge")
+        said = [f"This is {what}, {height}. The fit has no chosen root."]
+    else:
+        said = [f"This is {what}. The fit has no chosen root."]
+    if root is None:
+        reached = f"root {claim['climbs_to']}" if claim["climbs_to"] else "no root"
+        said.append(f"A climb from it reaches {reached}.")
+    elif root["spurious"]:
+        said.append(f"It is spurious because {root['note']}.")
+    return " ".join(filter(None, said))

@@ -1,0 +1,318 @@
+"""A user's own family, SciPy's families, and the check that any family must pass before it is fitted.
+
+Users subclass `UserFamily`, which is public as `tracker.Family`. Each of SciPy's continuous distributions is given the
+same form, and `numerical.py` supplies the rest for both.
+"""
+
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from functools import cache, lru_cache, partial
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+
+from tracker import methods, stopping
+from tracker.arrays import Floats
+from tracker.errors import InputError
+from tracker.methods import Code, Kind, Method, Name, OwnCode
+from tracker.models import catalog, jets
+from tracker.models.distribution import Family, Place, Span
+from tracker.models.numerical import NumericalFamily
+from tracker.models.vocabulary import Domain, Parameter
+
+
+class UserFamily:
+    """Your own family of distributions. Give `parameters`, `support`, `logpdf` and `logsf`, written in NumPy.
+
+    It can then be fitted alone, in a mixture, in `competing(...)` and in `limited(...)`, to any kind of data. `x` and
+    each parameter are arrays that broadcast together, so use `np.log` and `np.where`, and not `math.log` or `if`.
+
+    Example:
+        >>> import numpy as np
+        >>> class Rayleigh(tracker.Family):
+        ...     parameters = {"sigma": "positive"}
+        ...     support = "positive"
+        ...     def logpdf(self, x, sigma):
+        ...         return np.log(x / sigma**2) + self.logsf(x, sigma)
+        ...     def logsf(self, x, sigma):
+        ...         return -((x / sigma) ** 2) / 2
+        >>> fit = tracker.fit([2, 4, 4, 6], model=Rayleigh, seed=1)
+        >>> round(fit["roots"][0]["params"]["sigma"], 4)  # the root of half the mean square
+        3.0
+    """
+
+    parameters: Mapping[str, Literal["real", "positive", "unit"]]
+    """Each name with its domain. A "unit" lies between 0 and 1."""
+
+    support: Literal["positive", "real"]
+    """Where the values lie. Where the parameters narrow that further, `logpdf` gives minus infinity outside."""
+
+    def logpdf(self, x: Any, *arguments: Any, **params: Any) -> Any:
+        """Return the log of the density at x. The parameters are given by name."""
+        raise NotImplementedError("a family needs the method logpdf(self, x, **params)")
+
+    def logsf(self, x: Any, *arguments: Any, **params: Any) -> Any:
+        """Return the log of the chance of exceeding x."""
+        raise NotImplementedError("a family needs the method logsf(self, x, **params)")
+
+    def logcdf(self, x: Any, *arguments: Any, **params: Any) -> Any:
+        """Return the log of the distribution function. Give it only if `logsf` loses digits in the lower tail."""
+        return np.log(-np.expm1(np.minimum(self.logsf(x, *arguments, **params), 0.0)))
+
+
+_TAKEN = ("weight", "share", "x")  # by the structures, and by the family's own first argument
+
+
+def _declared(name: str, user: UserFamily) -> list[Parameter]:
+    """Return a family's parameters, or raise an `InputError` if it declares them or its support wrongly."""
+    domains = getattr(user, "parameters", None)
+    if not isinstance(domains, Mapping) or not domains:
+        raise InputError(f'{name} needs `parameters`, such as {{"shape": "positive", "scale": "positive"}}.')
+    for key, domain in domains.items():
+        if not str(key).isidentifier() or domain not in ("real", "positive", "unit"):
+            raise InputError(f"{name}: {key!r} must be a plain name, and its domain real, positive or unit.")
+        if key.lower() in _TAKEN or [each.lower() for each in domains].count(key.lower()) > 1:
+            raise InputError(
+                f"{name} cannot have a parameter named {key}. The names {', '.join(_TAKEN)} are taken, and names must "
+                "differ by more than their letter case."
+            )
+    if getattr(user, "support", None) not in ("positive", "real"):
+        raise InputError(f'{name} needs `support`, which is "positive" or "real".')
+    return [Parameter(*each) for each in domains.items()]
+
+
+def _read_only(array: Floats) -> Floats:
+    """A view through which no family can change the data."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+class _Given(NumericalFamily):
+    """The family that a `UserFamily` defines."""
+
+    def __init__(self, name: str, source: Code | UserFamily) -> None:
+        self._source = source
+        super().__init__(name, _declared(name, self._user), self._user.support == "positive")
+
+    @property
+    def _user(self) -> UserFamily:
+        return self._source.value if isinstance(self._source, Code) else self._source
+
+    def evaluate(self, function: str, x: Floats, columns: Sequence[Floats]) -> Floats:
+        stopping.check()
+        x, *columns = map(_read_only, (x, *columns))
+        params = {each.stem: column for each, column in zip(self.parameters, columns, strict=True)}
+        shape = np.broadcast(x, columns[0]).shape
+        try:
+            value = np.asarray(getattr(self._user, function)(x, **params), dtype=float)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"{self.name}.{function} raised {methods.error_text(error)}. It is called with read-only arrays for x "
+                "and for each parameter, which broadcast together."
+            ) from None
+        if value.shape == shape:
+            return value
+        if not value.ndim or any(
+            own not in (1, size) for own, size in zip(value.shape[::-1], shape[::-1], strict=False)
+        ):
+            raise InputError(
+                f"{self.name}.{function} must return a value for each x and each point, in an array of shape {shape}, "
+                f"and not {value.shape}."
+            )
+        return np.broadcast_to(value, shape).copy()
+
+
+# The check
+
+
+_SHARES = np.array(
+    [0.01, 0.13, 0.37, 0.61, 0.88, 0.99]
+)  # clear of the median, where a density often has a kink
+MISMATCH = 1e-3  # the relative difference that is allowed between the two chances of an interval
+
+
+def _point(family: Family, params: Floats) -> str:
+    return ", ".join(
+        f"{each.stem}={value:.4g}" for each, value in zip(family.parameters, params, strict=True)
+    )
+
+
+def _integrated(family: Family, params: Floats, low: float, high: float, nodes: int) -> float:
+    """The integral of the density between two values, by the midpoint rule on the axis of the family's paper."""
+    ends = np.log([low, high]) if family.logged else np.array([low, high])
+    step = (ends[1] - ends[0]) / nodes
+    middles = ends[0] + step * (np.arange(nodes) + 0.5)
+    x = np.exp(middles) if family.logged else middles
+    density = np.exp(family.log_failure(jets.constants(params[None]), Span.at(x)).value[0])
+    return float((density * (x if family.logged else 1.0)).sum() * step)
+
+
+def _require_consistent(family: Family, params: Floats) -> None:
+    """Hold the density and both tails against each other, on short intervals across the distribution at one point."""
+    point, at = jets.constants(params[None]), _point(family, params)
+    reach = 0.02 * np.minimum(_SHARES, 1 - _SHARES)
+    least, *ends = family.quantile(point, np.r_[1e-4, _SHARES - reach, _SHARES + reach])[0]
+    if least == (0 if family.logged else -np.inf):
+        raise InputError(
+            f"The survival function of {family.name} does not begin at 1, with {at}. Its logsf must be the log of the "
+            "chance of exceeding x, and its `support` must hold all its values."
+        )
+    for low, high in np.reshape(ends, (2, -1)).T:
+        if not (max(abs(low), abs(high)) < 1e12 and high - low > 1e-9 * abs(high)):
+            continue  # the tail is so long, or the interval so narrow, that a sound formula may lose its digits
+        x = np.array([low, high])
+        survival = np.exp(family.log_survival(point, x).value[0])
+        fall = survival[0] - survival[1]
+        # More nodes are needed only where the density jumps.
+        integrals = (_integrated(family, params, low, high, nodes) for nodes in (8, 4000))
+        if not any(abs((integral := each) - fall) < MISMATCH * fall for each in integrals):
+            raise InputError(
+                f"The density of {family.name} does not match its survival function. With {at}, from {low:.5g} to "
+                f"{high:.5g} the density integrates to {integral:.4g}, but the survival function falls by {fall:.4g}."
+            )
+        if not np.allclose(np.exp(family.log_failure(point, Span(None, x)).value[0]), 1 - survival, MISMATCH):
+            raise InputError(f"The logcdf of {family.name} does not match its logsf, with {at}.")
+
+
+@np.errstate(all="ignore")
+def require_sound(family: Family) -> None:
+    """Raise an `InputError` unless a family's density and tails describe one distribution, at many parameters."""
+    centres = np.log([0.002, 3.0, 5000.0]) if family.logged else np.array([0.002, -3.0, 5000.0])
+    spreads = np.array([0.3, 1.2, 0.1]) * (1.0 if family.logged else np.abs(centres))
+    points = np.column_stack(family.placed(Place(centres, spreads), np.array([0.05, -0.4, 0.4])))
+    if isinstance(family, NumericalFamily):
+        points = np.vstack([family.trial_points[:6], points])
+    medians = family.quantile(jets.constants(points), np.array([0.5]))
+    for params in points[~np.isnan(medians[:, 0])]:  # NaN says that the parameters are not allowed
+        _require_consistent(family, params)
+    together = family.log_failure(jets.constants(points), Span.at(medians)).value
+    for row, params in enumerate(points):
+        alone = family.log_failure(jets.constants(params[None]), Span.at(medians[row])).value
+        if not np.allclose(together[row], alone, equal_nan=True):
+            raise InputError(f"{family.name} must treat each element of its arrays by itself, and does not.")
+
+
+# SciPy's families
+
+
+LARGEST_SHAPE = 1e9  # beyond it, the series behind some of SciPy's tails may never end
+
+
+def _or_nan(function: Any, arguments: Mapping[str, Floats]) -> Floats:
+    """Call one of SciPy's functions on vectors. It gives NaN where it would raise, as a few do at absurd values."""
+    try:
+        return np.asarray(function(**arguments))
+    except (ArithmeticError, ValueError, SystemError):
+        if (half := len(arguments["x"]) // 2) == 0:
+            return np.full(1, np.nan)
+    halves = (
+        {name: each[part] for name, each in arguments.items()} for part in (slice(half), slice(half, None))
+    )
+    return np.concatenate([_or_nan(function, each) for each in halves])
+
+
+class _SciPyFamily(UserFamily):
+    """A continuous distribution of `scipy.stats`. Its `loc` is held at 0 if its support begins there."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        shapes = [each.strip() for each in (self._law.shapes or "").split(",") if each.strip()]
+        # SciPy does not publish the domains of its shapes, but gives NaN for the support outside them.
+        trials = np.array(list(product([0.3, 0.7, 1.0, 2.5, -0.5], repeat=len(shapes))))
+        with np.errstate(all="ignore"):
+            lowest = np.broadcast_to(self._law.support(*trials.T)[0], len(trials))
+        allowed = ~np.isnan(lowest)
+        self.support = "positive" if (lowest[allowed] == 0).all() else "real"
+        domains: dict[str, Any] = {
+            shape: _domain(values) for shape, values in zip(shapes, trials[allowed].T, strict=True)
+        }
+        if self.support == "real":
+            domains["loc"] = "real"
+        domains["scale"] = "positive"
+        self.parameters = domains
+
+    @property
+    def _law(self) -> Any:
+        from scipy import stats  # a second to import
+
+        return getattr(stats, self._name)
+
+    def logpdf(self, x: Floats, **params: Floats) -> Floats:
+        return self._law.logpdf(x, **params)
+
+    def _log_tail(self, tail: Any, other: Any, x: Floats, params: Mapping[str, Floats]) -> Floats:
+        """The log of one tail, from the `other` where it is near 1.
+
+        SciPy's own logs of the tails first seek the median, which for many laws is slow, or raises.
+        """
+        x, *columns = np.broadcast_arrays(x, *params.values())
+        flat = {"x": x.ravel()} | {name: each.ravel() for name, each in zip(params, columns, strict=True)}
+        for shape in flat.keys() - {"x", "loc", "scale"}:
+            flat[shape] = np.where(np.abs(flat[shape]) < LARGEST_SHAPE, flat[shape], np.nan)
+        chance = _or_nan(tail, flat)
+        found, near = np.log(chance), chance > 0.99
+        if near.any():
+            found[near] = np.log1p(-_or_nan(other, {name: each[near] for name, each in flat.items()}))
+        return found.reshape(x.shape)
+
+    def logsf(self, x: Floats, **params: Floats) -> Floats:
+        return self._log_tail(self._law.sf, self._law.cdf, x, params)
+
+    def logcdf(self, x: Floats, **params: Floats) -> Floats:
+        return self._log_tail(self._law.cdf, self._law.sf, x, params)
+
+
+def _domain(allowed: Floats) -> Domain:
+    if (allowed < 0).any():
+        return "real"
+    return "positive" if (allowed > 1).any() else "unit"
+
+
+@cache
+def _scipy_family(reference: str) -> Family:
+    from scipy import stats  # a second to import
+
+    known = [name for name, each in vars(stats).items() if isinstance(each, stats.rv_continuous)]
+    if (name := reference.removeprefix(methods.SCIPY)) not in known:
+        hint = "".join(
+            f" Did you mean {methods.SCIPY}{near}?" for near in get_close_matches(name, known, n=1)
+        )
+        raise InputError(
+            f"Unknown model {reference!r}: scipy.stats has no such continuous distribution.{hint}"
+        )
+    family = _Given(reference, _SciPyFamily(name))
+    require_sound(family)
+    return family
+
+
+@lru_cache(64)
+def _own_family(code: Code) -> Family:
+    if not isinstance(code.value, UserFamily):
+        raise InputError(
+            f"{code.reference} is no subclass of tracker.Family, so it cannot be a part of a model."
+        )
+    family = _Given(code.reference, code)
+    require_sound(family)
+    return family
+
+
+def _from_scipy(name: Name) -> Method:
+    return Method("family", name, partial(_scipy_family, name.reference), {})
+
+
+FAMILY = Kind(
+    "family",
+    "tracker.families",
+    None,
+    {name: partial(catalog.family, name) for name in catalog.NAMES},
+    _from_scipy,
+    catalog.STRUCTURES,
+)
+
+
+def find_family(name: str, own: OwnCode) -> Family:
+    """Return the checked family of this name: ours, SciPy's, or one of the user's that is in `own`."""
+    method = FAMILY.find(name, own)
+    return _own_family(method.target) if method.is_own else method()

@@ -1,0 +1,94 @@
+"""Judging a claim, which is an estimate that was made elsewhere, against the roots that a search has found.
+
+A claim is a root if the two differ by no more than the rounding of the claim's digits, together with a distance that
+would change the log-likelihood by less than `HIGHER`. The second allowance is for programs that print many digits
+but stop a little short. Reaching a root from the claim proves nothing, since most starts reach one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.arrays import Floats
+from tracker.data.observations import Observations
+from tracker.models.coordinates import Coordinates
+from tracker.models.model import Model
+from tracker.models.surface import Surface
+from tracker.roots.rounds import Findings
+from tracker.roots.rules import CLAIM, HIGHER
+from tracker.roots.starts import Claim
+from tracker.roots.verify import Root
+from tracker.solvers.newton import Newton, Safeguarded
+
+MOST_REARRANGED = 5  # components, whose every order is tried. More are put in the standard order
+
+
+class JudgedClaim(NamedTuple):
+    """A claim, with the likelihood at that very point. Roots are given by their numbers."""
+
+    claim: Claim
+    loglik: float
+    score: float  # the largest element of the gradient, in scales
+    root: int | None  # the root that the claim is
+    climbs_to: int | None  # the root that the safeguarded solver reaches from the claim
+
+
+def _distance(surface: Surface, root: Root, params: Floats, rounding: Floats) -> float:
+    """Return how far a point is from a root in scales, or infinity if it is too far to be that root."""
+    from scipy.optimize import lsq_linear  # slow to import
+
+    kept, at = surface.coordinates.kept, surface.at_params(root.params[None])
+    offset, allowed = (params - root.params)[kept] / at.scale[0], rounding[kept] / at.scale[0]
+    # Beyond a fraction of a scale, the curvature at the root says nothing.
+    if not at.finite[0] or (np.abs(offset) > allowed + 0.5).any():
+        return np.inf
+    values, vectors = np.linalg.eigh(at.hessian[0])
+    metric = np.sqrt(np.abs(values))[:, None] * vectors.T
+    within = allowed + 1e-12
+    least_change = lsq_linear(metric, metric @ offset, (-within, within), method="bvls").cost
+    return float(np.linalg.norm(offset)) if least_change < HIGHER else np.inf
+
+
+def _nearest_root(surface: Surface, roots: Sequence[Root], claim: Claim) -> int | None:
+    """Return the number of the nearest root that a claim can be, under any numbering of its components."""
+    geometry = surface.model.geometry
+    if surface.model.components <= MOST_REARRANGED:
+        points = np.unique(geometry.arrangements(claim.params), axis=0)
+    else:
+        points = geometry.order(claim.params[None])
+    # Each rounding follows its value. Where values are equal, the widest rounding serves them all.
+    roundings = [[claim.rounding[claim.params == value].max() for value in point] for point in points]
+    distances = [
+        min(
+            _distance(surface, root, point, np.array(own))
+            for point, own in zip(points, roundings, strict=True)
+        )
+        for root in roots
+    ]
+    return int(np.argmin(distances)) + 1 if np.isfinite(distances).any() else None
+
+
+@np.errstate(all="ignore")
+def judge_claims(
+    model: Model, data: Observations, findings: Findings, claims: Sequence[Claim]
+) -> list[JudgedClaim]:
+    """Judge each claim. The search must have had the claims among its starts."""
+    if not claims:
+        return []
+    points = np.array([claim.params for claim in claims])
+    at = Surface(model.solved, data).at_params(model.inward(points))
+    starts = [place for place, origin in enumerate(findings.origins) if origin == CLAIM]
+    attempts, surface, judged = findings.attempts, Surface(model, data, Coordinates), []
+    for claim, start, loglik, score in zip(claims, starts, at.loglik, at.gradient_norm, strict=True):
+        climbed, by_newton = (
+            int(findings.reached[(attempts.start == start) & (attempts.solver == name)][0]) or None
+            for name in (Safeguarded.name, Newton.name)
+        )
+        root = _nearest_root(surface, findings.roots, claim)
+        for number in filter(None, (climbed, by_newton)):  # all the points along a ridge are one root
+            ridge = findings.roots[number - 1]
+            if root is None and ridge.kind == "degenerate" and abs(ridge.loglik - loglik) < HIGHER:
+                root = number
+        judged.append(JudgedClaim(claim, float(loglik), float(score), root, climbed))
+    return judged
