@@ -117,6 +117,21 @@ def batch_on_postgres() -> None:
         assert answer("db", "check", *there)["ok"]
 
 
+def halfway(problem: Any, start: Any) -> Any:
+    """A user's solver, which has to be pickled by value."""
+    return (start + problem.point({"shape": 4.313, "scale": 5.539})) / 2
+
+
+def own_methods() -> None:
+    solvers: list[Any] = [halfway, "scipy.trust-exact(maxiter=50)"]
+    fit = tracker.fit("example:rockette", model="weibull", solvers=solvers, starts=2, db="own.db", workers=1)
+    assert fit["search"] and fit["search"]["attempts"] == 5 and "errors" not in fit["search"]
+    claimed = tracker.verify(
+        "example:rockette", model="scipy.weibull_min", claims="c=4.313,scale=5.539", db="own.db"
+    )
+    assert claimed["claims"][0]["kind"] == "maximum"
+
+
 def upgrade_a_released_database() -> None:
     released = FILES / "formats" / "release-0.1-interrupted.sqlite.gz"
     Path("released.db").write_bytes(gzip.decompress(released.read_bytes()))
@@ -211,6 +226,7 @@ def smoke(lowest: bool) -> None:
         fit_and_predict()
         in_a_notebook()
         batch_on_postgres()
+        own_methods()
         upgrade_a_released_database()
         read_files()
         plot_and_report()

@@ -14,6 +14,7 @@ import pytest
 
 import tracker
 from tests.support import ROOT, run
+from tracker import testing
 from tracker.operations.catalog import OPERATIONS
 
 NUMERICS = ["data", "reading", "models", "solvers", "roots", "inference", "fitting"]
@@ -90,9 +91,9 @@ def test_a_public_function_says_what_it_takes_and_returns(name):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", [*WITH_EXAMPLES, "History", "Model"])
+@pytest.mark.parametrize("name", [*WITH_EXAMPLES, "History", "Model", "Family", *testing.__all__])
 def test_the_example_in_a_docstring_is_true(name):
-    text = (PUBLIC.get(name) or getattr(tracker, name)).__doc__
+    text = (PUBLIC.get(name) or getattr(testing if name in testing.__all__ else tracker, name)).__doc__
     example = doctest.DocTestParser().get_doctest(
         text, {"tracker": tracker, "__name__": "__main__"}, name, None, None
     )

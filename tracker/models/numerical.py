@@ -44,7 +44,8 @@ AT_ONCE = 4000  # quantiles
 
 # In scales. Truncation leaves an error of order STEP^4, and rounding one of 1e-16 / STEP^2, in a second derivative.
 STEP = 2e-3
-NEGLIGIBLE = -200.0  # a log chance so low that only the direction of its slope can matter
+# Below these logs, only the direction of a slope can matter. A tail that is computed as 1 - cdf is mostly noise there.
+NEGLIGIBLE_DENSITY, NEGLIGIBLE_TAIL = -200.0, -14.0
 # A fourth difference over a second one. Above the first, a shorter step is tried. Above the second, none is valid.
 UNEVEN, KINKED = 1e-3, 0.05
 
@@ -65,7 +66,7 @@ def _differences(
 
 
 def _derivatives(
-    function: LogFunction, x: Floats, point: Floats, steps: Floats, value: Floats
+    function: LogFunction, x: Floats, point: Floats, steps: Floats, value: Floats, negligible: float
 ) -> tuple[Floats, Floats]:
     """Return `_differences`, with shorter steps where the function changes abruptly, as near the end of its support.
 
@@ -74,7 +75,7 @@ def _derivatives(
     slope, bend, unevenness = _differences(function, x, point, steps, value)
     if (unevenness < UNEVEN).all():
         return slope, bend
-    matters = ~(value < NEGLIGIBLE)
+    matters = ~(value < negligible)
     doubtful = matters & ~(unevenness < UNEVEN)
     for shorter in (16, 256):
         if not doubtful.any():
@@ -195,7 +196,9 @@ class NumericalFamily(Family):
         log_sf = self.evaluate("logsf", x, columns)
         return np.where(lost & ((log_sf < -700) | (log_sf > -1e-300)), -np.inf, value)
 
-    def _jet(self, function: LogFunction, params: Jets, x: Floats) -> Jet:
+    def _jet(
+        self, function: LogFunction, params: Jets, x: Floats, negligible: float = NEGLIGIBLE_TAIL
+    ) -> Jet:
         columns = np.broadcast_arrays(*(np.atleast_2d(each.value) for each in params))
         value = function(x, columns)
         if not (varied := [i for i, each in enumerate(params) if each.first]):
@@ -205,7 +208,7 @@ class NumericalFamily(Family):
         step = (point + STEP * scales) - point  # so that the step taken is exactly the step divided by
         pairs, axes = list(combinations(varied, 2)), np.eye(len(point))
         directions = np.array([*axes[varied], *(axes[i] + axes[j] for i, j in pairs)])
-        slope, bend = _derivatives(function, x, point, directions[:, :, None, None] * step, value)
+        slope, bend = _derivatives(function, x, point, directions[:, :, None, None] * step, value, negligible)
         along = dict(zip(varied, bend, strict=False))
         bends = {(i, i): along[i] / step[i] / step[i] for i in varied}
         for (i, j), both in zip(pairs, bend[len(varied) :], strict=True):
@@ -214,7 +217,7 @@ class NumericalFamily(Family):
         return jets.of_many(value, params, slopes, bends)
 
     def log_density(self, params: Jets, x: Floats) -> Jet:
-        return self._jet(self._log_density, params, x)
+        return self._jet(self._log_density, params, x, NEGLIGIBLE_DENSITY)
 
     def log_cdf(self, params: Jets, x: Floats) -> Jet:
         return self._jet(lambda *arguments: self.evaluate("logcdf", *arguments), params, x)

@@ -56,7 +56,9 @@ def _home(value: Any) -> tuple[str, str]:
 def _scipy_name(value: Any) -> str | None:
     """Return the name of an object that is one of SciPy's distributions, such as `scipy.stats.burr12`."""
     name = getattr(value, "name", None)
-    is_scipy = isinstance(name, str) and getattr(sys.modules.get("scipy.stats"), name, None) is value
+    is_scipy = isinstance(name, str) and type(getattr(sys.modules.get("scipy.stats"), name, None)) is type(
+        value
+    )
     return f"{methods.SCIPY}{name}" if is_scipy else None
 
 

@@ -1,0 +1,212 @@
+"""Judging estimates that were made elsewhere."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import tracker
+from tests.methods.made_up import ROCKETTE
+from tests.service.service_support import TIMES, in_process
+from tests.support import answer, evidence, sql
+from tracker.batches.planning import claims
+from tracker.data.observations import Observations
+from tracker.service import intake
+
+LIVES = [3.1, 4.6, 5.6, 6.8]
+# Table 2.2 of Perera's thesis, with the log-likelihoods that it prints.
+TABLE = """source,shape1,shape2,scale1,scale2,weight1
+true parameters,2,3,3,0.9,0.5
+local(1),1.271,4.154,2.279,1.035,0.631
+local(2),2.160,2.414,3.422,0.979,0.375
+saddle,1.693,2.628,2.967,0.968,0.457
+"""
+PRINTED = [-139.9548, -136.5221, -137.3578, -137.4828]
+
+
+def judged(data, claim, model="weibull", components=1, **options):
+    return evidence(data, model, components, claims=claims.read(claim), **options).claims[0]
+
+
+def test_pereras_estimates_are_two_maxima_and_a_saddle_and_his_true_parameters_no_root(db, cli):
+    Path("table.csv").write_text(TABLE)
+    fit = cli.json("verify", "example:perera-1", "--components", 2, "--claims", "table.csv", "--seed", 1)
+    found = fit["claims"]
+    assert [each["kind"] for each in found] == ["none", "maximum", "maximum", "saddle"]
+    assert [each["loglik"] for each in found] == pytest.approx(PRINTED, abs=1e-4)
+    assert [each["gap"] for each in found] == pytest.approx(PRINTED[1] - np.array(PRINTED), abs=2e-4)
+    assert [each["root"] and round(fit["roots"][each["root"] - 1]["loglik"], 4) for each in found] == [
+        None,
+        *PRINTED[1:],
+    ]
+    assert found[0]["source"] == "true parameters" and found[0]["score"] > 1 > 0.1 > found[1]["score"]
+    assert found[1]["sentence"] == "This is the chosen root."
+    assert found[3]["sentence"].startswith(
+        "This is a saddle (root 4), 0.96 below the chosen root. Its B1 is twice as high"
+    )
+    assert cli.json("show", 1)["claims"] == found and "This is a saddle" in cli.text("audit", 1)
+    assert cli.json("replay", 1)["agrees"] and cli.json("db", "check")["ok"]
+    moved = tracker.choose(1, found[2]["root"], reason="a teardown")["claims"]
+    assert (
+        moved[2]["sentence"] == "This is the chosen root."
+        and "0.84 above the chosen root" in moved[1]["sentence"]
+    )
+
+
+def test_the_rest_of_the_search_is_that_of_a_fit():
+    plain, verified = tracker.fit(LIVES, seed=1), tracker.verify(LIVES, claims=ROCKETTE, seed=1)
+    before, after = (tracker.History().attempts(each["fit"]) for each in (plain, verified))
+    assert [row["start_params"] for row in after[:-2]] == [row["start_params"] for row in before]
+    assert [row["origin"] for row in after[-2:]] == ["claim", "claim"]
+    sql(
+        "tracker.db",
+        """UPDATE fits SET claims = replace(claims, '"root": 1', '"root": null')""".replace(": ", ":"),
+    )
+    assert tracker.History().show(2)["claims"][0]["root"] is None and not tracker.check()["ok"]
+
+
+@pytest.mark.parametrize(
+    ("written", "rounding"),
+    [
+        ("1.271", 5e-4),
+        ("2.160", 5e-4),
+        (2.16, 5e-3),
+        ("0.5", 0.05),
+        ("2", 0.05),
+        (2.0, 0.05),
+        (11800, 50),
+        ("1000", 50),
+        ("37", 0.5),
+        ("1.2e-5", 5e-7),
+        ("1.20e4", 50),
+        ("-3.5", 0.05),
+    ],
+)
+def test_the_rounding_is_half_a_unit_of_the_last_digit(written, rounding):
+    assert claims.rounding_of(written) == pytest.approx(rounding)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_root_stays_itself_however_it_is_rounded_and_a_point_beside_it_is_none(seed):
+    rng = np.random.default_rng(seed)
+    lives = rng.lognormal(rng.uniform(-9, 9), rng.uniform(0.2, 2), int(10 ** rng.uniform(1, 3.3)))
+    mu, sigma, data = np.log(lives).mean(), np.log(lives).std(), Observations.of(lives)
+    for digits in (2, 4, 17):
+        assert judged(data, f"mu={mu:.{digits}g},sigma={sigma:.{digits}g}", "lognormal", starts=1).root == 1
+    beside = mu + 0.2 * sigma / np.sqrt(len(lives))  # a fifth of a standard error
+    found = judged(data, {"mu": beside, "sigma": sigma}, "lognormal", starts=1)
+    assert (found.root, found.climbs_to) == (None, 1)
+    assert found.loglik == pytest.approx(stats.lognorm.logpdf(lives, sigma, scale=np.exp(beside)).sum())
+
+
+def test_a_claim_brings_a_root_that_the_starts_would_miss():
+    saddle = "shape1=1.693,shape2=2.628,scale1=2.967,scale2=0.968,weight2=0.543"
+    fit = evidence("example:perera-1", "weibull", 2, starts=1, probes=False, claims=claims.read(saddle))
+    assert fit.findings.roots[fit.claims[0].root - 1].kind == "saddle"
+
+
+def test_a_claim_is_judged_on_all_of_large_data():
+    lives = np.random.default_rng(1).normal(50, 3, 30_000)
+    fit = evidence(
+        Observations.of(lives), "normal", claims=claims.read({"mu": lives.mean(), "sigma": lives.std()})
+    )
+    assert fit.findings.bins and fit.claims[0].root == 1
+    assert fit.claims[0].loglik == pytest.approx(stats.norm.logpdf(lives, lives.mean(), lives.std()).sum())
+
+
+def test_an_impossible_claim_and_a_fit_without_a_chosen_root_are_said_to_be_so():
+    fit = tracker.verify(
+        [3, 3.1, 3.3, 4, 6, 11],
+        model="weibull3",
+        claims=["shape=2,scale=3,threshold=4", "shape=2,scale=3,threshold=2"],
+        seed=1,
+    )
+    impossible, possible = fit["claims"]
+    assert (impossible["loglik"], impossible["gap"], impossible["kind"]) == (None, None, "none")
+    assert "the data are impossible" in impossible["sentence"]
+    assert (
+        fit["chosen"] is None and possible["gap"] is None and "below the highest edge" in possible["sentence"]
+    )
+
+
+def test_claims_come_as_texts_mappings_frames_files_and_keys_of_a_spec(cli):
+    Path("eu.csv").write_text("Shape;Scale\n4,31;5,54\n4,40;5,54\n")
+    fit = tracker.verify(
+        LIVES, claims=[ROCKETTE | {"source": "mine"}, "shape=1,scale=2", Path("eu.csv")], starts=1
+    )
+    assert [(each["source"], each["root"]) for each in fit["claims"]] == [
+        ("mine", 1),
+        ("claim 2", None),
+        ("eu.csv, line 2", 1),
+        ("eu.csv, line 3", None),
+    ]
+    frame = pd.DataFrame({"shape": [4.3, 1], "scale": [5.5, 1]})
+    assert [
+        each["root"] for each in tracker.verify(LIVES, claims=frame, source="a table", starts=1)["claims"]
+    ] == [1, None]
+    two = [
+        "--claim",
+        "shape=1,scale=1",
+        "--source",
+        "A",
+        "--claim",
+        "shape=4.313,scale=5.539",
+        "--source",
+        "=B",
+    ]
+    rows = cli.text("verify", "example:rockette", *two, "--format", "csv").splitlines()
+    assert len(rows) == 3 and ",A," in rows[1] and ",'=B," in rows[2]
+    tracker.run({"datasets": {"example": "rockette"}, "fits": {"claims": [ROCKETTE], "starts": 1}})
+    assert tracker.History().show("last")["claims"][0]["root"] == 1
+
+
+def test_weights_that_were_rounded_need_not_sum_to_one():
+    given = {f"{stem}{n}": value for n in (1, 2, 3) for stem, value in (("scale", n), ("weight", "0.33"))}
+    assert judged(Observations.of(LIVES), given, "exponential", 3, starts=0).claim.params[1] == pytest.approx(
+        1 / 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ([], "There is nothing to verify"),
+        (["--claim", "shape=2"], "The claim 'claim 1' cannot be judged. No value is given for scale"),
+        (["--claim", "beta=2,scale=1"], "Unknown parameter 'beta'"),
+        (["--claim", "shape=2,Shape=3,scale=1"], "given twice"),
+        (["--claim", "shape=-2,scale=1"], "shape must be positive"),
+        (["--claim", "shape=nan,scale=1"], "shape must be a number"),
+        (["--claim", "shape=2,scale=1", "--fix", "shape=3"], "the fit holds shape at 3"),
+        (["--claim", "shape=2,scale=1", "--source", "a", "--source", "b"], "1 claims and 2 sources"),
+        (["--claim", "shape=2,scale=1", "--group-by", "time"], "A claim is about one dataset"),
+        (["--claims", "absent.csv"], "absent.csv: no such file"),
+        (["--claims", answer("zero-failures.csv")], "zero-failures.csv"),
+    ],
+)
+def test_a_claim_that_cannot_be_judged_is_refused(options, words, cli):
+    assert words in " ".join(cli.refused("verify", "example:rockette", *options).split())
+    assert not Path("tracker.db").exists()
+
+
+def test_over_http_claims_are_texts_or_an_upload_and_never_a_path(monkeypatch):
+    monkeypatch.setattr(
+        intake, "_allowed_plan", lambda plan: plan
+    )  # a time limit would need a worker process
+    Path("secret.csv").write_text("shape,scale\n1,1\n")
+    with in_process("tracker.db") as client:
+        assert (
+            client.post(
+                "/api/verifications", files={"data": TIMES}, data={"claims": "secret.csv"}
+            ).status_code
+            == 400
+        )
+        files = {"data": TIMES, "claims": ("table.csv", b"shape,scale\n4.313,5.539\n")}
+        assert (
+            client.post("/api/verifications", files=files, data={"claim": "shape=1,scale=1"}).status_code
+            == 202
+        )
+        tracker.agent(once=True)
+        assert {each["kind"] for each in client.get("/api/fits/1").json()["claims"]} == {"maximum", "none"}
+        assert "This is the chosen root." in client.get("/fits/1").text

@@ -1,0 +1,274 @@
+"""A user's families and SciPy's. Our own families, whose derivatives are exact, are the independent method."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tracker
+from tests.methods.made_up import PERERA_ROOTS, WEIBULL, Normal, RateWeibull, Weibull, regular_roots
+from tests.support import PUMPS, censored_every_way, evidence, field, logliks
+from tracker.batches.planning.own_code import supplied
+from tracker.data.observations import Observations
+from tracker.models import catalog
+from tracker.models.request import ModelRequest, make_model
+from tracker.models.surface import Surface
+from tracker.testing import check_family
+
+OWN = supplied([Weibull, RateWeibull, Normal])
+WEIBULL_NAME, RATE_NAME, NORMAL_NAME = OWN
+slow = pytest.mark.slow
+
+
+def quantiles(law, count):
+    return law.ppf((np.arange(count) + 0.5) / count)
+
+
+@pytest.mark.parametrize("model", [Weibull, pytest.param("scipy.weibull_min", marks=slow)])
+def test_pereras_roots_are_each_found_once(model):
+    fit = tracker.fit("example:perera-1", model=model, components=2, seed=1)
+    assert (regular_roots(fit), fit["verdict"], fit["chosen"]) == (PERERA_ROOTS, "ambiguous", 1)
+    root = fit["roots"][0]
+    assert list(root["params"].values()) == pytest.approx(
+        [4.154, 1.035, 0.369, 1.271, 2.279, 0.631], abs=1e-3
+    )
+    assert list(root["stderr"].values()) == pytest.approx(
+        [0.988, 0.066, 0.090, 0.141, 0.298, 0.090], abs=1e-3
+    )
+    assert (root["b10"], root["p_value"]) == pytest.approx((0.49145, 0.118), abs=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e8])
+@pytest.mark.parametrize(
+    ("name", "ours"),
+    [
+        (WEIBULL_NAME, "weibull"),
+        (NORMAL_NAME, "normal"),
+        ("scipy.gamma", "gamma"),
+        ("scipy.gumbel_r", "gumbel-max"),
+    ],
+)
+@pytest.mark.parametrize("structure", ["mixture(@, @)", "competing(limited(@), @)"])
+def test_numerical_derivatives_agree_with_exact_ones(structure, name, ours, unit):
+    rng = np.random.default_rng(1)
+    data = censored_every_way(rng.uniform(2, 9, 24) * unit, rng, 0.3 * unit)
+    theirs, exact = (make_model(structure.replace("@", each), own=OWN) for each in (name, ours))
+    points = exact.starts.random(data, 6, rng)
+    scale = exact.geometry.scales(points, data)
+    found, expected = (each.likelihood.derivatives(points, data) for each in (theirs, exact))
+    assert found.value == pytest.approx(expected.value, rel=1e-10)
+    assert found.gradient * scale == pytest.approx(expected.gradient * scale, rel=1e-6, abs=1e-6)
+    square = scale[:, :, None] * scale[:, None, :]
+    assert found.hessian * square == pytest.approx(expected.hessian * square, rel=1e-5, abs=1e-5)
+    shares = np.array([1e-6, 0.1, 0.3])
+    assert theirs.curves.quantile(points, shares) == pytest.approx(
+        exact.curves.quantile(points, shares), rel=1e-7
+    )
+
+
+CAUSES = {
+    "lower": [2, 3, 4, 5, 7, 8, 9, 9],
+    "upper": [2, 4, 4, 5, 8, 8, 9, np.inf],
+    "cause": [*"abababb", ""],
+}
+
+
+@pytest.mark.parametrize(
+    ("structure", "data"),
+    [
+        ("limited(@)", Observations.of([1, 2, 2.5, 3, 4, 30], [1, 2, 2.5, 3, 4, np.inf], [1, 1, 1, 1, 1, 9])),
+        ("competing(@)", Observations.of(**CAUSES)),
+        ("@", Observations.of([3, 4, 6, 7, 9], entry=[2, 2, 5, 0, 1], truncated_at=[20] * 5)),
+        pytest.param("competing(@, @)", PUMPS, marks=slow),
+        pytest.param("mixture(@, lognormal)", PUMPS, marks=slow),
+    ],
+)
+def test_a_users_family_gives_our_roots_edges_and_verdict_in_every_structure(structure, data):
+    own, ours = (evidence(data, structure.replace("@", name), own=OWN) for name in (WEIBULL_NAME, "weibull"))
+    assert (own.verdict, own.concerns) == (ours.verdict, ours.concerns)
+    assert logliks(own) == pytest.approx(logliks(ours), abs=1e-6)
+    assert own.lives[own.chosen - 1] == pytest.approx(ours.lives[ours.chosen - 1], rel=1e-6)
+    assert [(edge.kind, round(edge.loglik, 4)) for edge in own.edges] == [
+        (e.kind, round(e.loglik, 4)) for e in ours.edges
+    ]
+
+
+@slow
+@pytest.mark.parametrize("name", ["aarset", "made up"])
+def test_a_narrow_component_is_found_in_awkward_parameters(name):
+    narrow = np.r_[
+        quantiles(stats.weibull_min(0.9, scale=30), 36), quantiles(stats.weibull_min(70, scale=85), 14)
+    ]
+    data = Observations.of(narrow) if name == "made up" else field(name)
+    own, ours = (evidence(data, each, 2, own=OWN) for each in (RATE_NAME, "weibull"))
+    assert logliks(own)[0] == pytest.approx(logliks(ours)[0], abs=1e-6)
+
+
+def test_noise_in_a_far_tail_does_not_spoil_a_mixture():
+    """SciPy finds this family's survival function as 1 - cdf, which the narrow component makes as small as 1e-14."""
+    data = Observations.of(np.arange(2, 7, 0.25), np.inf + np.zeros(20))
+    point = np.array([[30, 2.2, 0.4, 2, 6, 0.6]])
+    found, exact = (
+        make_model(each, 2).likelihood.derivatives(point, data) for each in ("scipy.fisk", "loglogistic")
+    )
+    assert found.gradient == pytest.approx(exact.gradient, abs=1e-6)
+    assert found.hessian == pytest.approx(exact.hessian, rel=1e-4, abs=1e-4)
+
+
+def test_a_parameter_named_location_is_no_origin():
+    (root,) = tracker.fit([-1, 2, 6], model=Normal, fix={"location": 2}, starts=2)["roots"]
+    assert root["params"] == pytest.approx({"location": 2, "sigma": math.sqrt(25 / 3)})
+
+
+def test_parameters_that_the_data_cannot_tell_apart_give_no_maximum():
+    class Product(tracker.Family):
+        parameters = {"a": "positive", "b": "positive"}
+        support = "positive"
+
+        def logpdf(self, x, a, b):
+            return np.log(a * b) - a * b * x
+
+        def logsf(self, x, a, b):
+            return -a * b * x
+
+    assert (
+        tracker.fit(quantiles(stats.expon, 2000), model=Product, starts=4, seed=1)["verdict"] == "no-maximum"
+    )
+    with pytest.raises(AssertionError, match="no smooth maximum"):
+        check_family(Product)
+
+
+def test_a_kink_is_no_smooth_maximum():
+    surface = Surface(make_model("scipy.laplace"), Observations.of([1, 2, 4, 7, 9]))
+    with np.errstate(all="ignore"):
+        assert surface.at_params(np.array([[4, 2.6], [5, 2.6]])).finite.tolist() == [False, True]
+
+
+@slow
+def test_a_top_against_the_end_of_the_support_is_an_edge():
+    fit = tracker.fit([1, 2, 4, 7, 9], model="scipy.uniform", starts=3, seed=1)
+    assert fit["verdict"] == "no-maximum" and fit["edges"][0]["loglik"] == pytest.approx(
+        -5 * np.log(9), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("law", "names"),
+    [
+        (stats.burr12(3, 2, scale=50), ["c", "d", "scale"]),
+        (stats.genextreme(0.1, 1e4, 30), ["c", "loc", "scale"]),
+        (stats.t(4, -3, 0.01), ["df", "loc", "scale"]),
+    ],
+    ids=lambda each: getattr(getattr(each, "dist", None), "name", ""),
+)
+def test_scipys_families_have_scipys_names_and_estimates(law, names):
+    lives = quantiles(law, 150)
+    origin = {"loc": law.args[1], "scale": law.args[2]} if "loc" in names else {"floc": 0, "scale": 50}
+    expected = law.dist.fit(lives, *law.args[: law.dist.numargs], **origin)
+    fit = tracker.fit(lives, model=law.dist, seed=1)
+    assert (fit["model"], list(fit["roots"][0]["params"]), fit["verdict"]) == (
+        f"scipy.{law.dist.name}",
+        names,
+        "clear",
+    )
+    assert fit["loglik"] == pytest.approx(law.dist.logpdf(lives, *expected).sum(), abs=2e-3)
+    assert fit["b10"] == pytest.approx(law.dist.ppf(0.1, **fit["roots"][0]["params"]), rel=1e-9)
+
+
+def test_bounds_tests_plots_and_em_are_as_for_ours():
+    own, ours = (tracker.fit(PUMPS, model=each, seed=1)["fit"] for each in (Weibull, "weibull"))
+    for method in ("wald", "profile"):
+        found, expected = (
+            tracker.predict(each, quantiles=0.1, method=method, model=Weibull)[0] for each in (own, ours)
+        )
+        assert [found[key] for key in ("lower", "upper")] == pytest.approx(
+            [expected[key] for key in ("lower", "upper")], rel=1e-4
+        )
+    found, expected = (
+        tracker.gof(each, method="bootstrap", resamples=19, seed=1, model=Weibull)[0] for each in (own, ours)
+    )
+    assert (found["value"], found["p_value"]) == pytest.approx((expected["value"], expected["p_value"]))
+    drawn = [tracker.plot(each, model=Weibull).axes[0].get_yticks() for each in (own, ours)]
+    assert drawn[0] == pytest.approx(drawn[1])  # both are on Weibull paper
+    start = [{"shape1": 2, "scale1": 400, "weight1": 0.3, "shape2": 5, "scale2": 2800}]
+    paths = [
+        evidence(PUMPS, each, 2, own=OWN, solvers=["em"], start=start) for each in (WEIBULL_NAME, "weibull")
+    ]
+    assert logliks(paths[0]) == pytest.approx(logliks(paths[1])) != []
+
+
+def test_a_users_family_can_be_simulated_and_summed_up_without_its_code():
+    spec = {
+        "datasets": [
+            {"n": 30, "replicates": 3, "simulate": {"model": Weibull, "params": {"shape": 2, "scale": 9}}}
+        ],
+        "fits": {"model": [Weibull, "weibull"], "starts": 2},
+    }
+    tracker.run(spec, seed=1)
+    own, ours = tracker.History().summary(1)
+    assert own["params"]["shape"]["mean"] == pytest.approx(ours["params"]["shape"]["mean"], rel=1e-6)
+    assert own["params"]["B10"]["truth"] == pytest.approx(stats.weibull_min.ppf(0.1, 2, scale=9))
+
+
+def faulty(**members):
+    return type("Faulty", (Weibull,), members)
+
+
+def in_place(self, x, shape, scale):
+    x /= scale
+    return -(x**shape)
+
+
+@pytest.mark.parametrize(
+    ("family", "words"),
+    [
+        (
+            faulty(logpdf=lambda s, x, shape, scale: Weibull.logpdf(s, x, shape, scale) + np.log(scale)),
+            "does not match",
+        ),
+        (
+            faulty(logpdf=lambda s, x, shape, scale: Weibull.logpdf(s, x, shape, scale) + 0.01),
+            "does not match",
+        ),
+        (faulty(logcdf=lambda s, x, shape, scale: s.logsf(x, shape, scale)), "logcdf of .* does not match"),
+        (faulty(logsf=lambda s, x, shape, scale: np.exp(-((x / scale) ** shape))), "has no quartiles"),
+        (faulty(logsf=lambda s, x, shape, scale: -((x / scale) ** math.sqrt(shape))), "raised TypeError"),
+        (faulty(logsf=lambda s, x, shape, scale: -np.sum((x / scale) ** shape)), "a value for each x"),
+        (faulty(logsf=in_place), "read-only"),
+        (faulty(logpdf=tracker.Family.logpdf), "needs the method logpdf"),
+        (faulty(support="all"), "needs `support`"),
+        (faulty(parameters={"weight": "unit"}), "cannot have a parameter named weight"),
+        (faulty(parameters={"shape": "whole"}), "its domain real, positive or unit"),
+        (type("Faulty", (Normal,), {"support": "positive"}), "does not begin at 1"),
+        ("scipy.burr13", "Did you mean scipy.burr12?"),
+        ("scipy.poisson", "no such continuous distribution"),
+    ],
+)
+def test_an_unsound_family_is_refused_before_any_work(family, words, tmp_path):
+    with pytest.raises(tracker.InputError, match=words):
+        tracker.fit([1, 2, 3], model=family)
+    assert not (tmp_path / "tracker.db").exists()
+    with pytest.raises(AssertionError, match=words):
+        check_family(family)
+
+
+def test_a_family_whose_support_begins_at_zero_needs_positive_data():
+    assert (
+        ModelRequest("scipy.lognorm").needs().above == 0 and ModelRequest("scipy.norm").needs().above is None
+    )
+
+
+@pytest.mark.parametrize("family", [*catalog.FAMILIES, Weibull, RateWeibull, Normal])
+def test_our_families_pass_the_check_for_authors(family):
+    check_family(family)
+
+
+def test_a_changed_family_gives_no_figures_from_stale_roots(module, cli):
+    module(WEIBULL)
+    cli.text("fit", "example:rockette", "--model", "mine:Weibull", "--starts", 2)
+    asked = ["predict", 1, "--model", "mine:Weibull", "--method", "wald"]
+    module(f"{WEIBULL}\n# A remark.\n")
+    assert cli.json(*asked)[0]["estimate"] > 0
+    module(WEIBULL.replace("x / scale", "x * scale").replace("shape / scale", "shape * scale"))
+    assert "has changed since fit 1 was made" in " ".join(cli.refused(*asked).split())

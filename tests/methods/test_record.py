@@ -1,0 +1,233 @@
+"""What is stored of a user's methods, and how they reach workers and later commands."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+import tracker
+from tests.batches.test_remote import dask, scheduler_in
+from tests.methods.made_up import NELDER, WEIBULL
+from tests.service.service_support import in_process
+from tests.support import TRACKER, run, sql
+from tracker.batches.planning.own_code import supplied
+
+SPEC = """seed = 1
+[[datasets]]
+n = 20
+replicates = 4
+simulate = { params = { shape = 2, scale = 5 } }
+[[fits]]
+solvers = ["mine:nelder", "safeguarded"]
+starts = 3
+"""
+FIT = ["fit", "example:rockette", "--solver", "mine:nelder(tol=1e-6)", "--starts", 2, "--seed", 1]
+
+
+def flowing(text):
+    return " ".join(text.split())
+
+
+def forget(name="mine"):
+    Path(f"{name}.py").unlink()
+    sys.modules.pop(name)
+
+
+def test_the_record_has_settings_version_and_source_and_needs_no_code(db, module, cli):
+    text = f'__version__ = "2.1"\n{NELDER}'
+    module(text)
+    cli.text(*FIT)
+    forget()
+    expected = {
+        "kind": "solver",
+        "name": "mine:nelder(tol=1e-06)",
+        "settings": {"tol": 1e-6},
+        "version": "2.1",
+        "digest": hashlib.sha256(text.encode()).hexdigest(),
+    }
+    assert cli.json("show", 1)["methods"][1] == expected
+    audit = cli.json("audit", 1)
+    assert audit["methods"][1] == {**expected, "source": text}
+    assert [each["name"] for each in audit["methods"][::2]] == ["weibull", "uniform"]
+    assert "return found.x" in cli.text("audit", 1)
+    assert (cli.json("db", "check")["ok"], cli.json("db", "check")["checked"]) == (True, 1)
+    assert cli.json("predict", 1, "--method", "wald")
+    cli.text("export", "out.jsonl.gz")
+    cli.text("import", "out.jsonl.gz", "--db", "other.db")
+    moved = cli.json("audit", 1, "--db", "other.db")
+    assert (moved["methods"], moved["seal"], moved["alterations"]) == (audit["methods"], audit["seal"], [])
+    assert cli.json("attempts", 1, "--db", "other.db") == cli.json("attempts", 1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE batches SET code = replace(code, 'Nelder-Mead', 'Powell')",
+        "UPDATE fits SET methods = replace(methods, '1e-06', '0.1')",
+        "UPDATE attempts SET evaluations = 1",
+    ],
+)
+def test_the_seal_covers_the_methods(change, module, cli):
+    module(NELDER)
+    cli.text(*FIT)
+    sql("tracker.db", change)
+    assert not tracker.check()["ok"]
+
+
+def test_replay_says_what_to_supply_and_when_the_code_has_changed(module, cli):
+    module("DAMPING = 1\ndef damped(x):\n    return x * DAMPING\n", "helper")
+    module(f"from helper import damped\n{NELDER}".replace("found.x", "damped(found.x)"))
+    cli.text(*FIT)
+    assert "add --method mine:nelder." in flowing(cli.refused("replay", 1))
+    same = cli.json("replay", 1, "--method", "mine:nelder")
+    assert (same["agrees"], same["changed_code"]) == (True, [])
+    module("DAMPING = 0.5\ndef damped(x):\n    return x * DAMPING\n", "helper")
+    sys.modules.pop("mine")
+    assert "CHANGED since the fit was made: mine:nelder" in flowing(
+        cli.text("replay", 1, "--method", "mine:nelder")
+    )
+
+
+def test_resume_says_what_to_supply_and_each_fit_records_the_code_that_ran(module, cli):
+    module(NELDER)
+    Path("spec.toml").write_text(SPEC)
+    assert "--method mine:nelder" in flowing(cli("run", "spec.toml", "--detach").err)
+    assert "add --method mine:nelder." in flowing(cli.refused("resume"))
+    module(f"{NELDER}# mended\n")
+    resumed = cli("resume", "--method", "mine:nelder")
+    assert resumed.status == 0 and "has changed since the batch was launched" in flowing(resumed.err)
+    assert cli.json("audit", 4)["methods"][1]["source"].endswith("# mended\n")
+    assert cli.json("replay", 4, "--method", "mine:nelder")["changed_code"] == []
+
+
+@pytest.mark.slow
+def test_a_refit_and_a_report_on_groups_keep_to_the_users_solver(module, cli):
+    module(NELDER)
+    Path("lots.csv").write_text("time,lot\n" + "".join(f"{n},{'ab'[n % 2]}\n" for n in range(1, 13)))
+    cli.text("fit", "lots.csv", "--group-by", "lot", "--solver", "mine:nelder", "--starts", 1, "--seed", 1)
+    assert "add --method mine:nelder." in flowing(cli.refused("refit", 1, "lots.csv"))
+    with pytest.warns(UserWarning, match="exactly those of fit 1"):
+        refit = tracker.refit(1, "lots.csv", methods="mine:nelder")
+    assert refit["options"]["solvers"] == ["mine:nelder"]
+    forget()
+    assert "<h2>Groups" in tracker.report(batch=1) and "return found.x" in tracker.report(1)
+
+
+def test_a_file_that_changed_after_its_import_is_not_recorded_as_what_ran(module):
+    module(NELDER)
+    supplied("mine:nelder")
+    Path("mine.py").write_text(NELDER.replace("Nelder-Mead", "Powell"))
+    with pytest.warns(UserWarning, match="has changed since Python imported it"):
+        assert supplied("mine:nelder")["mine:nelder"].record["source"].startswith("# This file changed")
+
+
+def test_the_source_is_shown_as_text_and_keeps_no_password(module, cli):
+    module(f'{NELDER}DB = "postgresql://me:secret@host/db"  # ``` </pre><script> \\end{{verbatim}} \x1b[2J\n')
+    cli.text(*FIT)
+    assert "secret" not in json.dumps(cli.json("audit", 1))
+    assert "\x1b" not in cli.text("audit", 1)
+    with in_process("tracker.db") as client:
+        assert "&lt;/pre&gt;&lt;script&gt;" in client.get("/fits/1").text
+    assert "\n````\n" in cli.text("audit", 1, "--format", "markdown")
+    assert "\\end{verbatim}" not in cli.text("audit", 1, "--format", "latex")
+
+
+NOTEBOOK = """
+import functools, json, sys
+import numpy as np
+import tracker
+
+PASSWORD, STEPS = "not for the record", int(sys.argv[1])
+
+@functools.lru_cache
+def halved(times):
+    return 1.0 if times == 0 else halved(times - 1) / 2
+
+def damped(problem, x):
+    for _ in range(STEPS):
+        x = x - halved(1) * np.linalg.solve(problem.hessian(x), problem.gradient(x))
+    return x
+
+if STEPS == 40:
+    tracker.fit("example:rockette", solvers=damped, start={"shape": 4, "scale": 5.5}, seed=1, workers=1)
+print(json.dumps([tracker.History().audit(1), tracker.replay(1, methods=damped)]))
+"""
+
+
+@pytest.mark.slow
+def test_a_function_of_a_script_runs_on_a_worker_and_only_what_it_uses_is_recorded():
+    Path("script.py").write_text(NOTEBOOK)
+    (audit, same), (_, changed) = (
+        json.loads(run(sys.executable, "script.py", steps)) for steps in ("40", "50")
+    )
+    source = audit["methods"][1]["source"]
+    assert (
+        audit["chosen"] == 1
+        and "STEPS = 40" in source
+        and "def halved" in source
+        and "PASSWORD" not in source
+    )
+    assert (same["changed_code"], changed["changed_code"]) == ([], ["__main__:damped"])
+
+
+@pytest.mark.slow
+def test_methods_run_on_two_workers_that_lack_their_files(tmp_path_factory):
+    Path("mine.py").write_text(NELDER)
+    Path("laws.py").write_text(WEIBULL)
+    Path("spec.toml").write_text(f'{SPEC}[[fits]]\nmodel = "laws:Weibull"\nstarts = 2\n')
+    elsewhere = tmp_path_factory.mktemp("cluster")
+
+    def answer(*command):
+        return json.loads(run(*TRACKER, *command, "--format", "json"))
+
+    with scheduler_in(elsewhere) as (file, _), Client(scheduler_file=file, set_as_default=False) as client:
+        one = ["worker", "--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
+        with dask(elsewhere, *one), dask(elsewhere, *one):
+            client.wait_for_workers(2)
+            assert answer("run", "spec.toml", "--scheduler", file)["done"] == 8
+            asked = ["--method", "bootstrap", "--resamples", "19", "--model", "laws:Weibull"]
+            assert answer("gof", "2", *asked, "--scheduler", file)[0]["p_value"] > 0
+            assert answer("replay", "1", "--method", "mine:nelder", "--scheduler", file)["agrees"]
+            assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+            assert not any(client.run(eval, "__import__('importlib.util').util.find_spec('mine')").values())
+    assert {row["solver"]: row["reached_chosen"] for row in answer("solvers")} == {
+        "mine:nelder": 12,
+        "safeguarded": 20,
+    }
+    assert len(answer("trace", "1", "1")) > 20
+
+
+@pytest.mark.slow
+def test_a_package_that_is_installed_from_a_wheel_adds_a_solver(tmp_path):
+    Path("trial/trial_solvers").mkdir(parents=True)
+    Path("trial/trial_solvers/__init__.py").write_text(NELDER)
+    Path("trial/pyproject.toml").write_text(
+        '[build-system]\nrequires = ["hatchling"]\nbuild-backend = "hatchling.build"\n'
+        '[project]\nname = "trial-solvers"\nversion = "3.2"\n'
+        '[project.entry-points."tracker.solvers"]\nnelder = "trial_solvers:nelder"\n'
+    )
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", "trial")
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--target",
+        "site-packages",
+        *Path("dist").iterdir(),
+    )
+    installed = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "site-packages")}}
+    fit = ["fit", "example:rockette", "--solver", "nelder", "--starts", "2", "--format", "json"]
+    assert json.loads(run(*TRACKER, *fit, **installed))["methods"][1]["version"] == "3.2"
+    assert tracker.History().solvers(1)[0]["reached_chosen"] == 2
+    assert tracker.History().audit(1)["methods"][1]["source"] == NELDER
+    assert (
+        "add --method nelder"
+        in subprocess.run([*TRACKER, "replay", "1"], capture_output=True, text=True).stderr
+    )
