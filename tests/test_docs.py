@@ -10,6 +10,7 @@ from scripts import generate
 from tests.support import ROOT, sql
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TESTED_APART = {"own-solver.md"}  # its commands are run by tests/methods/test_walkthrough.py
 NUMBER = r"\d+(?:\.\d+)?"
 
 
@@ -58,7 +59,9 @@ def test_what_is_generated_is_current(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "console") and page.name not in TESTED_APART],
+    ids=lambda page: page.name,
 )
 def test_the_output_shown_is_real(page, cli):
     for name, content in zip(re.findall(r"as `(\S+)`:", page.read_text()), blocks(page, "text"), strict=True):
@@ -88,7 +91,7 @@ def test_the_example_spec_is_valid(cli):
 
 
 @pytest.mark.parametrize(
-    ("page", "printed"), [("python", "clear {'shape': "), ("models", "{'shape': 12.621")]
+    ("page", "printed"), [("python", "clear {'shape': "), ("methods", "['__main__:nelder', 'newton(steps=20)', 'scipy.powell']\n{'shape': 12.621")]
 )
 def test_the_python_examples_run(page, printed, capsys):
     scope = {"__name__": "__main__"}
