@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
-from scripts.benchmarks import reach
+import tracker
+from scripts.benchmarks import peer_solvers, reach
 
 
 def test_a_sample_in_which_neither_search_finds_a_maximum_is_no_success():
@@ -8,3 +10,20 @@ def test_a_sample_in_which_neither_search_finds_a_maximum_is_no_success():
     assert reach.account(default, longer) == (
         "reached in 2 of 4; missed samples: [2, 3]; neither search found a regular maximum in 1 more"
     )
+
+
+def test_a_peer_is_given_the_start_as_scale_shape_and_weight_and_is_read_back_alike(monkeypatch):
+    requests = []
+
+    def stay_at_the_start(request):
+        requests.append(request)
+        return request["start"]
+
+    monkeypatch.setattr(peer_solvers, "ask", stay_at_the_start)
+    start = {"shape1": 2, "scale1": 1, "weight1": 0.3, "shape2": 5, "scale2": 4}
+    values = [0.5, 0.5, 1, 1.5, 2, 3, 3.5, 4, 4.5, 5]
+    tracker.fit(values, components=2, solvers=peer_solvers.reliability, start=start, seed=1, workers=0)
+    assert requests[0]["values"] == values
+    assert np.array(requests[0]["start"]) == pytest.approx(np.array([[1, 2, 0.3], [4, 5, 0.7]]))
+    end = tracker.History().trace(1, 1)[-1]
+    assert {name: end["params"][name] for name in start} == pytest.approx(start)

@@ -10,7 +10,7 @@ from scripts.benchmarks.timing import TRACKER, race
 from scripts.benchmarks.timing import command as process
 
 ENVIRONMENT = Path(".venv-peers")
-PACKAGES = ("reliability", "surpyval", "lifelines", "pypesto", "h5py")
+PACKAGES = ("reliability", "surpyval", "lifelines", "pypesto", "h5py", "scikit-learn")
 
 
 def rival(name: str) -> list[str]:

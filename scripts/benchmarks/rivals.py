@@ -1,16 +1,21 @@
 """The peers' side of the benchmarks. It runs in their environment, where this project is not installed."""
 
+import json
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scripts.benchmarks.jobs import DATA, Columns
 from scripts.benchmarks.lean import lean
+
+Floats = NDArray[np.float64]
 
 X = DATA["two-weibulls"]()["time"]
 
@@ -46,7 +51,7 @@ def _by_lifelines(job: str, data: Columns) -> float:
     return float(fitter.fit(data["time"], data.get("failed"), entry=data.get("entry")).log_likelihood_)
 
 
-def _arrhenius(data: Columns) -> NDArray[np.float64]:
+def _arrhenius(data: Columns) -> Floats:
     return 11605 / (data["celsius"] + 273.15)
 
 
@@ -73,8 +78,77 @@ def pypesto() -> None:
         print(starts / (time.perf_counter() - began))
 
 
+# The peers as solvers. A mixture has a row for each component: a Weibull's alpha (its scale), beta (its shape) and
+# weight, or a normal's mean, standard deviation and weight. A start of None leaves the peer to make its own.
+
+
+def _surpyval_mixture(values: Floats, start: None) -> Floats:
+    import surpyval
+
+    mixture = surpyval.MixtureModel(dist=surpyval.Weibull, m=2)
+    mixture.fit(values)
+    return np.column_stack([mixture.params, mixture.w])
+
+
+def _reliability_mixture(values: Floats, start: Floats | None) -> Floats:
+    """`Fit_Weibull_Mixture` takes no start, so a start goes to the optimiser that it calls, with its likelihood."""
+    from reliability.Fitters import Fit_Weibull_Mixture
+    from reliability.Utils import MLE_optimization
+
+    if start is None:
+        fit = Fit_Weibull_Mixture(failures=values, show_probability_plot=False, print_results=False)
+    else:
+        (alpha_1, beta_1, proportion_1), (alpha_2, beta_2, _) = start
+        fit = MLE_optimization(
+            func_name="Weibull_mixture",
+            LL_func=Fit_Weibull_Mixture.LL,
+            initial_guess=[alpha_1, beta_1, alpha_2, beta_2, proportion_1],
+            failures=values,
+            right_censored=np.array([]),
+            optimizer=None,
+        )
+    return np.array(
+        [[fit.alpha_1, fit.beta_1, fit.proportion_1], [fit.alpha_2, fit.beta_2, 1 - fit.proportion_1]]
+    )
+
+
+def _gaussian_mixture(values: Floats, start: Floats | None, **settings: Any) -> Floats:
+    from sklearn.mixture import GaussianMixture
+
+    mixture = GaussianMixture(covariance_type="spherical", random_state=0, **settings)
+    if start is not None:
+        mean, deviation, weight = start.T
+        mixture.set_params(means_init=mean[:, None], precisions_init=deviation**-2, weights_init=weight)
+    mixture.fit(values[:, None])
+    return np.column_stack([mixture.means_, np.sqrt(mixture.covariances_), mixture.weights_])
+
+
+@cache
+def _answer(line: str) -> str:
+    """Make the fit that a line asks for. A peer that makes its own start is asked the same thing many times."""
+    peers: dict[str, Callable[..., Floats]] = {
+        "SurPyval": _surpyval_mixture,
+        "reliability": _reliability_mixture,
+        "GaussianMixture": _gaussian_mixture,
+    }
+    request = json.loads(line)
+    solve, values = peers[request["peer"]], np.array(request["values"])
+    start = None if request["start"] is None else np.array(request["start"])
+    try:
+        with redirect_stdout(sys.stderr):  # reliability prints its warnings
+            return json.dumps({"components": solve(values, start, **request["settings"]).tolist()})
+    except Exception as error:
+        return json.dumps({"error": repr(error)})
+
+
+def solving() -> None:
+    """For each line of JSON with a peer, values, a start and settings, print the fitted components or the error."""
+    for line in sys.stdin:
+        print(_answer(line), flush=True)
+
+
 if __name__ == "__main__":
     contestants: dict[str, Callable[[], None]] = {
-        each.__name__: each for each in (reliability, everyday, pypesto)
+        each.__name__: each for each in (reliability, everyday, pypesto, solving)
     }
     contestants[sys.argv[1]]()
