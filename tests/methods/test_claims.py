@@ -162,6 +162,12 @@ def test_claims_come_as_texts_mappings_frames_files_and_keys_of_a_spec(cli):
     assert tracker.History().show("last")["claims"][0]["root"] == 1
 
 
+def test_a_column_of_remarks_is_refused_with_the_remedy():
+    Path("table.csv").write_text("shape,scale,remarks\n1,2,checked\n")
+    with pytest.raises(tracker.InputError, match="the column remarks holds no number"):
+        claims.read("table.csv")
+
+
 def test_weights_that_were_rounded_need_not_sum_to_one():
     given = {f"{stem}{n}": value for n in (1, 2, 3) for stem, value in (("scale", n), ("weight", "0.33"))}
     assert judged(Observations.of(LIVES), given, "exponential", 3, starts=0).claim.params[1] == pytest.approx(

@@ -14,7 +14,7 @@ from tracker.models.parameters import Parameters, checked_point
 from tracker.options import assignments, many
 from tracker.reading import dataset, notation
 from tracker.reading.ambiguity import Question
-from tracker.reading.cells import is_blank, tidy
+from tracker.reading.cells import is_blank, is_number, tidy
 from tracker.reading.dataset import Upload
 from tracker.reading.table import DataTable
 from tracker.store.values import storable
@@ -64,6 +64,10 @@ def _claim(given: Mapping[str, Any], source: str) -> PlannedClaim:
     }
 
 
+def _holds_only_words(cells: Sequence[str]) -> bool:
+    return not (all(map(is_blank, cells)) or any(map(is_number, cells)))
+
+
 def _rows(table: DataTable) -> list[dict[str, Any]]:
     """The rows of a table of claims, without their empty cells. A number keeps its digits if they are plain."""
     rows: list[dict[str, Any]] = [{} for _ in table.lines]
@@ -71,6 +75,11 @@ def _rows(table: DataTable) -> list[dict[str, Any]]:
     if table.header_line is None and table.name != "data":
         raise InputError(
             f"{table.name} needs a header, with a column for each parameter and perhaps one for {SOURCE}."
+        )
+    if words := [title for title in titles if _holds_only_words(table.texts(title))]:
+        raise InputError(
+            f"{table.name}: the column {words[0]} holds no number. A table of claims has a column for each parameter, "
+            f"and perhaps one named {SOURCE}. Remove any other."
         )
     for title in table.columns:
         numbers = notation.numbers(table, title, titles).tolist() if title in titles else None
