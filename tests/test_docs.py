@@ -91,7 +91,11 @@ def test_the_example_spec_is_valid(cli):
 
 
 @pytest.mark.parametrize(
-    ("page", "printed"), [("python", "clear {'shape': "), ("methods", "['__main__:nelder', 'newton(steps=20)', 'scipy.powell']\n{'shape': 12.621")]
+    ("page", "printed"),
+    [
+        ("python", "clear {'shape': "),
+        ("methods", "['__main__:nelder', 'newton(steps=20)', 'scipy.powell']\n{'shape': 12.621"),
+    ],
 )
 def test_the_python_examples_run(page, printed, capsys):
     scope = {"__name__": "__main__"}

@@ -51,14 +51,14 @@ def _refusals_as_faults() -> Iterator[None]:
 
 
 def _truth(model: Model) -> Floats:
-    """Parameters at which the model's components lie well apart, and have equal weights."""
+    """Parameters at which the model's components overlap a little, and have equal weights."""
     if model.distribution is None or model.causes or model.factors:
         raise InputError(
             f"No sample can be made for {model.name}. Name a family, or a structure of families."
         )
     params = np.full((1, len(model.parameters)), 0.7)
     for position, leaf in enumerate(model.distribution.leaves):
-        loc, sigma = (3.0 + 2 * position, 0.3) if leaf.family.logged else (20.0 + 30 * position, 3.0)
+        loc, sigma = (3.0 + 1.1 * position, 0.3) if leaf.family.logged else (20.0 + 11 * position, 3.0)
         place = Place(np.array([loc]), np.array([sigma]))
         params[:, leaf.columns] = np.column_stack(leaf.family.placed(place, np.array([0.2])))
     return model.parameters.pin(params)[0]

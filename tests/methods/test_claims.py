@@ -131,6 +131,12 @@ def test_an_impossible_claim_and_a_fit_without_a_chosen_root_are_said_to_be_so()
     )
 
 
+def test_a_claim_on_a_collapse_is_not_said_to_be_better():
+    spike = "mu1=5,sigma1=1.4,weight1=0.8,mu2=6.8,sigma2=0.00001"
+    (claim,) = tracker.verify(LIVES, model="normal", components=2, claims=spike, starts=0)["claims"]
+    assert (claim["kind"], claim["climb"]) == ("none", "unbounded") and "no bound" in claim["sentence"]
+
+
 def test_claims_come_as_texts_mappings_frames_files_and_keys_of_a_spec(cli):
     Path("eu.csv").write_text("Shape;Scale\n4,31;5,54\n4,40;5,54\n")
     fit = tracker.verify(

@@ -54,6 +54,7 @@ def test_the_record_has_settings_version_and_source_and_needs_no_code(db, module
     audit = cli.json("audit", 1)
     assert audit["methods"][1] == {**expected, "source": text}
     assert [each["name"] for each in audit["methods"][::2]] == ["weibull", "uniform"]
+    assert audit["methods"][0]["settings"] == {}
     assert "return found.x" in cli.text("audit", 1)
     assert (cli.json("db", "check")["ok"], cli.json("db", "check")["checked"]) == (True, 1)
     assert cli.json("predict", 1, "--method", "wald")

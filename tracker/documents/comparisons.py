@@ -22,7 +22,6 @@ from tracker.documents.tree import (
     step,
 )
 from tracker.fitting import figures
-from tracker.methods import links
 from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.store.records import (
     LIVES,
@@ -74,11 +73,6 @@ def _rate(share: Rate) -> str:
     return f"{share['rate']:.0%} " + f"{100 * share['lower']:.0f}-{100 * share['upper']:.0f}".ljust(6)
 
 
-def _broken(solver: str) -> str:
-    """Put each link of a long name, and its settings, on a line of its own."""
-    return solver if len(solver) < 20 else "+\n".join(each.replace("(", "\n(", 1) for each in links(solver))
-
-
 def _grouping(row: SolverRates) -> str:
     if "cell" in row:
         return f"Batch {row['batch']}, cell {row['cell']}: {row['name']}"
@@ -90,21 +84,28 @@ def _grouping(row: SolverRates) -> str:
 def _rates(rows: Sequence[SolverRates]) -> Table:
     body = [
         (
-            _broken(row["solver"]),
+            words.solver(row["solver"]),
             f"{row['attempts']:,}",
             *map(_rate, row["rates"].values()),
             words.figure(row["seconds_per_success"] and row["seconds_per_success"] * 1000, 2),
         )
         for row in rows
     ]
-    return Table([prose("solver"), "starts", "any root", "a maximum", "the chosen", "cost"], body)
+    return Table([short("solver"), "starts", "any root", "a maximum", "the chosen", "cost"], body)
 
 
 def _paired(rows: Sequence[SolverRates]) -> Table | None:
     """Set each solver against the one that reached the chosen root most often."""
     best = max(rows, key=lambda row: row["rates"]["reached_chosen"]["rate"])
     body = [
-        (_broken(p["other"]), p["starts"], p["both"], p["losses"], p["wins"], words.p_value(p["p_value"]))
+        (
+            words.solver(p["other"]),
+            p["starts"],
+            p["both"],
+            p["losses"],
+            p["wins"],
+            words.p_value(p["p_value"]),
+        )
         for p in best["paired"]
     ]
     headings: list[str | Column] = [
@@ -125,7 +126,7 @@ def _count(mean: float | None) -> str:
 def _details(rows: Sequence[SolverRates]) -> Document:
     body = [
         (
-            _broken(row["solver"]),
+            words.solver(row["solver"]),
             f"{row['mean_iterations']:.0f}",
             words.figure(row["mean_seconds"] * 1000, 2),
             _count(row["evaluations_per_success"]),
@@ -136,7 +137,7 @@ def _details(rows: Sequence[SolverRates]) -> Document:
     seen = {outcome for row in rows for outcome in row["failures"]}
     meanings = [(outcome, meaning) for outcome, meaning in OUTCOME_MEANINGS.items() if outcome in seen]
     return document(
-        Table([prose("solver"), "steps", "ms", "evaluations", prose("failures")], body),
+        Table([short("solver"), "steps", "ms", "evaluations", prose("failures")], body),
         GAP,
         Facts(meanings) if meanings else None,
     )
@@ -157,9 +158,10 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
         "reach the chosen root."
     )
     if not any(map(_grouping, rows)):
-        legend += " Steps and ms are for each attempt. Evaluations of the likelihood are for each success."
+        legend += " Steps and ms are for each attempt. Evaluations are for each success, and count only calls of our "
+        legend += "likelihood."
     if any(row["paired"] for row in rows):
-        legend += " Gained, lost: starts from which only it, or only the best, reached the chosen root."
+        legend += " Gained, lost: starts from which only it, or only the solver in the heading, succeeded."
     # A rate of 0% must not be blamed on the solvers where there was nothing to reach.
     no_target = "No start reached a chosen root. A fit has none if an edge wins, or if it has no maximum."
     return document(parts, legend, None if any(row["reached_chosen"] for row in rows) else no_target)

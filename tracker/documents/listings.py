@@ -212,13 +212,12 @@ def attempts(fit: int, rows: Sequence[Attempt]) -> Document:
     body = [
         [
             MarkedCell(row["attempt"], link=step("trace", fit=fit, attempt=row["attempt"])),
-            row["solver"],
+            words.solver(row["solver"]),
             row["start"],
             row["origin"],
             row["outcome"],
             row["root"],
             row["iterations"],
-            row["evaluations"],
             words.loglik(row["loglik"]),
         ]
         for row in rows
@@ -231,7 +230,6 @@ def attempts(fit: int, rows: Sequence[Attempt]) -> Document:
         short("outcome"),
         "root",
         "steps",
-        "evals",
         "loglik",
     ]
     first_with = {row["error"]: row["attempt"] for row in reversed(rows) if row["error"]}

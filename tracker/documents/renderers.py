@@ -141,7 +141,7 @@ def _rich(block: Block, wording: Wording, width: int) -> "RenderableType":
             )
             return rich.columns.Columns(titled, padding=(0, 3))
         case SourceCode():
-            return _rich_text("\n".join(f"    {line}" for line in block.lines))
+            return _rich_text("\n".join(f"    {line}".rstrip() for line in block.lines))
         case Pictures():
             return _rich_text(_not_shown(block))
     return ""
@@ -156,7 +156,10 @@ def as_terminal_text(document: Document, wording: Wording, console: "Console | N
     )
     with console.capture() as captured:
         for block in document:
-            console.print(_rich(block, wording, console.width), crop=False, highlight=False)
+            is_code = isinstance(block, SourceCode)  # its lines are left whole, so that it can be copied
+            console.print(
+                _rich(block, wording, console.width), crop=False, highlight=False, soft_wrap=is_code
+            )
     return "".join(line.rstrip() + "\n" for line in captured.get().splitlines())
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from tracker.fitting import figures
 from tracker.fitting.prose import listed as listed
+from tracker.methods import links
 from tracker.models.formula import shows_components
 from tracker.store.records import Answering, Census, FitRow, ModelName, Pruning, RootRole, Signed
 from tracker.waiting import duration as duration
@@ -164,3 +165,8 @@ def pruning(event: Pruning) -> str:
 def signed(event: Signed) -> str:
     """Say who did something, and when."""
     return f"by {event['by']} on {moment(event['at'], zone=True)}"
+
+
+def solver(name: str) -> str:
+    """Write a solver's name for a table. A long one has each link of its chain, and their settings, on its own line."""
+    return name if len(name) < 20 else "+\n".join(each.replace("(", "\n(", 1) for each in links(name))

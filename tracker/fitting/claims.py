@@ -58,6 +58,17 @@ def _at_the_chosen_root(claim: Record, chosen: Record) -> str:
     return f"This is the chosen root{flagged}, but the rounding of its digits {cost}."
 
 
+def _climb(claim: Record, roots: Sequence[Record]) -> str:
+    """Say where a climb leads from a claim that is no root."""
+    if claim["climbs_to"]:
+        root = roots[claim["climbs_to"] - 1]
+        reached = "the chosen root" if root["chosen"] else f"root {root['root']}"
+        return f"A climb from it reaches {reached}{', which is spurious' if root['spurious'] else ''}."
+    if claim["climb"] == "unbounded":
+        return "A climb from it collapses on one value, where the likelihood has no bound, so its height is no merit."
+    return f"A climb from it reaches no root, and ends as {claim['climb']}."
+
+
 def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], model: str) -> str:
     """Say what a stored claim is, beside the fit's chosen root or else its highest edge."""
     root = roots[claim["root"] - 1] if claim["root"] else None
@@ -76,8 +87,7 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
     else:
         said = [f"This is {what}. The fit has no chosen root."]
     if root is None:
-        reached = f"root {claim['climbs_to']}" if claim["climbs_to"] else "no root"
-        said.append(f"A climb from it reaches {reached}.")
+        said.append(_climb(claim, roots))
     elif root["spurious"]:
         said.append(f"It is spurious because {root['note']}.")
     return " ".join(filter(None, said))

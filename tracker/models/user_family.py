@@ -306,7 +306,7 @@ FAMILY = Kind(
     "family",
     "tracker.families",
     None,
-    {name: partial(catalog.family, name) for name in catalog.NAMES},
+    {name: partial(catalog.family, name, ()) for name in catalog.NAMES},
     _from_scipy,
     catalog.STRUCTURES,
 )

@@ -15,6 +15,7 @@ from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import Outcome
 from tracker.roots.rounds import Findings
 from tracker.roots.rules import CLAIM, HIGHER
 from tracker.roots.starts import Claim
@@ -32,6 +33,7 @@ class JudgedClaim(NamedTuple):
     score: float  # the largest element of the gradient, in scales
     root: int | None  # the root that the claim is
     climbs_to: int | None  # the root that the safeguarded solver reaches from the claim
+    climb: Outcome  # how that attempt ended
 
 
 def _distance(surface: Surface, root: Root, params: Floats, rounding: Floats) -> float:
@@ -81,14 +83,17 @@ def judge_claims(
     starts = [place for place, origin in enumerate(findings.origins) if origin == CLAIM]
     attempts, surface, judged = findings.attempts, Surface(model, data, Coordinates), []
     for claim, start, loglik, score in zip(claims, starts, at.loglik, at.gradient_norm, strict=True):
-        climbed, by_newton = (
-            int(findings.reached[(attempts.start == start) & (attempts.solver == name)][0]) or None
+        climb, newton = (
+            np.flatnonzero((attempts.start == start) & (attempts.solver == name))[0]
             for name in (Safeguarded.name, Newton.name)
         )
+        climbed, by_newton = (int(findings.reached[row]) or None for row in (climb, newton))
         root = _nearest_root(surface, findings.roots, claim)
         for number in filter(None, (climbed, by_newton)):  # all the points along a ridge are one root
             ridge = findings.roots[number - 1]
             if root is None and ridge.kind == "degenerate" and abs(ridge.loglik - loglik) < HIGHER:
                 root = number
-        judged.append(JudgedClaim(claim, float(loglik), float(score), root, climbed))
+        judged.append(
+            JudgedClaim(claim, float(loglik), float(score), root, climbed, Outcome(attempts.outcome[climb]))
+        )
     return judged

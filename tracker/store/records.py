@@ -697,6 +697,7 @@ class ClaimRecord(TypedDict):
     score: float | None  # the largest element of the gradient, in scales
     root: int | None  # the root that it is, allowing for the rounding of its digits
     climbs_to: int | None  # the root that the safeguarded solver reaches from it
+    climb: str  # the outcome of that attempt
     b1: float | None
     b10: float | None
     kind: str  # its root's, or "none"

@@ -213,6 +213,7 @@ def _claims(evidence: Evidence) -> list[dict[str, Any]]:
             "score": finite(judged.score),
             "root": judged.root,
             "climbs_to": judged.climbs_to,
+            "climb": judged.climb.word,
             "b1": finite(b1),
             "b10": finite(b10),
         }
