@@ -68,6 +68,7 @@ import os
 import typing
 from typing import Any, Generic, Literal, TypedDict, TypeVar, overload
 
+import tracker.methods
 import tracker.store.records
 from tracker.models.user import UserModel
 from tracker.models.user_family import UserFamily

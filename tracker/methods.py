@@ -13,6 +13,7 @@ makes such a mapping. So a name that comes from a database, an archive or a requ
 """
 
 import ast
+import hashlib
 import inspect
 import json
 import pickle
@@ -117,7 +118,7 @@ class MethodRecord(TypedDict):
 
     kind: str
     name: str
-    settings: dict[str, Any]
+    settings: dict[str, object]
     version: str | None
     digest: str | None
     source: NotRequired[str | None]
@@ -196,10 +197,12 @@ def require_supplied(needed: Needed, own: OwnCode) -> None:
 
 
 def recorded(value: object) -> Any:
-    """A setting as JSON. An array is written out, and of any other object only the type is kept."""
+    """A setting as JSON. An array is written out, or if long is digested. Of any other object the type is kept."""
     value = value.tolist() if hasattr(value, "tolist") and not isinstance(value, type) else value
     if is_plain(value) and len(text := json.dumps(value)) <= limits.FIELD_CHARACTERS:
         return json.loads(text)
+    if is_plain(value):
+        return f"<{type(value).__name__} with the digest {hashlib.sha256(text.encode()).hexdigest()[:12]}>"
     return str(value) if isinstance(value, float) else f"<{type(value).__name__}>"
 
 

@@ -222,3 +222,27 @@ def test_over_http_claims_are_texts_or_an_upload_and_never_a_path(monkeypatch):
         tracker.agent(once=True)
         assert {each["kind"] for each in client.get("/api/fits/1").json()["claims"]} == {"maximum", "none"}
         assert "This is the chosen root." in client.get("/fits/1").text
+
+
+@pytest.mark.parametrize(
+    ("weights", "is_root"),
+    [
+        ("weight1=0.4,weight2=0.600", False),
+        ("weight1=0.400,weight2=0.6", False),
+        ("weight1=0.4,weight2=0.63", True),
+    ],
+)
+def test_the_digits_of_every_weight_count(weights, is_root):
+    data = Observations.of([-1, 1, 19, 21], count=[1850, 1850, 3150, 3150])  # the weights are 0.37 and 0.63
+    claim = f"mu1=0.000,sigma1=1.000,mu2=20.00,sigma2=1.000,{weights}"
+    assert bool(judged(data, claim, "normal", 2, starts=0).root) == is_root
+
+
+def test_absurd_claims_get_no_absurd_words():
+    far, narrow = tracker.verify(LIVES, claims=["shape=500,scale=0.5", "shape=500,scale=6.8"], starts=0)[
+        "claims"
+    ]
+    assert far["gap"] is None and "no bound" not in far["sentence"] + narrow["sentence"]
+    assert claims.rounding_of("0e400") == 0.05
+    with pytest.raises(tracker.InputError, match="is an estimate of a simpler model"):
+        tracker.verify(LIVES, model="limited(weibull)", claims="share=1,shape=4,scale=5")

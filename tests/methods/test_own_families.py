@@ -12,6 +12,7 @@ from tests.support import PUMPS, censored_every_way, evidence, field, logliks
 from tracker.batches.planning.own_code import supplied
 from tracker.data.observations import Observations
 from tracker.models import catalog
+from tracker.models.lifetimes import mean_life
 from tracker.models.request import ModelRequest, make_model
 from tracker.models.surface import Surface
 from tracker.testing import check_family
@@ -272,3 +273,67 @@ def test_a_changed_family_gives_no_figures_from_stale_roots(module, cli):
     assert cli.json(*asked)[0]["estimate"] > 0
     module(WEIBULL.replace("x / scale", "x * scale").replace("shape / scale", "shape * scale"))
     assert "has changed since fit 1 was made" in " ".join(cli.refused(*asked).split())
+
+
+@pytest.mark.parametrize("shape", [0.95, 1.06, 1.3])
+def test_a_tail_that_rounds_to_zero_does_not_shorten_the_mean(shape):
+    """SciPy's fisk computes 1 - cdf."""
+    found = mean_life(make_model("scipy.fisk").curves, np.array([[shape, 3.0]]))
+    assert found.endless[0] == (shape < 1)
+    if shape > 1:
+        assert found.finite[0] == pytest.approx(3 * np.pi / shape / np.sin(np.pi / shape), rel=2e-3)
+
+
+def test_two_heavy_tails_leave_no_mean():
+    found = mean_life(make_model("scipy.cauchy").curves, np.array([[0.0, 1.0]]))
+    assert np.isnan(found.finite[0]) and not found.endless[0]
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize(
+    "values", [[56.0, 37.9, 4731.8, -62.9, -99.8, 2.2], [-22.1, 23.5, 6564.6, 372.0, 17.4, 4.4]]
+)
+def test_the_highest_of_a_lone_familys_many_maxima_is_found(values, seed):
+    grid = np.linspace(-150, 150, 30_001)
+    top = stats.cauchy.logpdf(np.array(values)[:, None], grid).sum(axis=0).max()
+    fit = evidence(Observations.of(values), "scipy.cauchy", seed=seed, fix={"scale": 1})
+    assert fit.verdict == "ambiguous" and logliks(fit)[0] == pytest.approx(top, abs=1e-3)
+
+
+class Knot(tracker.Family):
+    """After the knot its hazard should be a + b."""
+
+    parameters = {"a": "positive", "b": "positive"}
+    support = "positive"
+
+    def logsf(self, x, a, b):
+        return -a * x - b * np.maximum(x - 50_000, 0)
+
+    def logpdf(self, x, a, b):
+        return np.log(np.where(x < 50_000, a, b)) + self.logsf(x, a, b)
+
+
+GUARDED = faulty(logpdf=lambda s, x, shape, scale: np.log(np.exp(Weibull.logpdf(s, x, shape, scale)) + 1e-10))
+
+
+@pytest.mark.parametrize(("family", "unit"), [(Knot, 6e4), (GUARDED, 1e9)])
+def test_a_mismatch_that_shows_only_at_the_size_of_the_data_gives_no_estimate(family, unit):
+    own = supplied(family)
+    with pytest.raises(tracker.InputError, match="does not match its survival function"):
+        evidence(Observations.of(quantiles(stats.weibull_min(3), 50) * unit), next(iter(own)), own=own)
+
+
+def test_a_collapse_within_a_family_is_no_edge():
+    class TwoRisks(tracker.Family):
+        parameters = {"k": "positive", "a": "positive", "c": "positive"}
+        support = "positive"
+
+        def logsf(self, x, k, a, c):
+            return -((x / a) ** k) - x / c
+
+        def logpdf(self, x, k, a, c):
+            return np.log(k / a * (x / a) ** (k - 1) + 1 / c) + self.logsf(x, k, a, c)
+
+    own, lives = supplied(TwoRisks), np.r_[quantiles(stats.expon(scale=60), 19), 300]
+    start = {"k": 1e4, "a": 300, "c": 70}
+    assert not evidence(Observations.of(lives), next(iter(own)), own=own, start=[start]).edges

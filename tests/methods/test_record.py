@@ -232,3 +232,50 @@ def test_a_package_that_is_installed_from_a_wheel_adds_a_solver(tmp_path):
         "add --method nelder"
         in subprocess.run([*TRACKER, "replay", "1"], capture_output=True, text=True).stderr
     )
+
+
+CARRIERS = """
+from dataclasses import dataclass
+from functools import partial
+
+STEPS = 500
+
+def constant(problem, start):
+    return start + STEPS
+
+def positional(steps, problem, start):
+    return start
+
+class Private:
+    def __init__(self, steps):
+        self._steps = steps
+    def solve(self, problem, start):
+        return start
+
+@dataclass(slots=True)
+class Slots:
+    steps: int
+    def __call__(self, problem, start):
+        return start
+
+def closing_over(inner):
+    return lambda problem, start: inner(problem, start)
+
+def with_constant(steps):
+    global STEPS
+    STEPS = steps
+    return constant
+
+MAKERS = [
+    lambda steps: Private(steps).solve, Slots, lambda steps: partial(positional, steps), with_constant,
+    lambda steps: closing_over(Slots(steps)), lambda steps: Slots([steps] * 9000),
+]
+"""
+
+
+@pytest.mark.parametrize("maker", range(6))
+def test_solvers_that_differ_only_in_what_they_carry_have_different_records(maker, module):
+    module(CARRIERS)
+    make = supplied("mine:MAKERS")["mine:MAKERS"].value[maker]
+    first, same, other = (next(iter(supplied([make(steps)]).values())).state for steps in (500, 500, 2))
+    assert first == same != other

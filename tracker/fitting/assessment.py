@@ -15,6 +15,7 @@ from tracker.inference.fitted import Fitted
 from tracker.inference.rounding import tally
 from tracker.models.advice import about_the_data
 from tracker.models.model import Model
+from tracker.models.user_family import require_sound_at
 from tracker.models.vocabulary import CORNER, LIMIT, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge
@@ -146,6 +147,9 @@ def assess(
     flags = [_flag(model, root, options.thresholds) for root in findings.roots]
     maxima = maxima_of(findings.roots, flags)
     regular = [maximum.root for maximum in maxima if not maximum.spurious]
+
+    if model.other_families and regular:
+        require_sound_at(model, np.array([findings.roots[number - 1].params for number in regular[:3]]))
 
     if not maxima and about_the_data(model, data):
         found = []  # Such data leave any likelihood flat in many directions, and no point there is an estimate.

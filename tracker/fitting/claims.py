@@ -64,9 +64,10 @@ def _climb(claim: Record, roots: Sequence[Record]) -> str:
         root = roots[claim["climbs_to"] - 1]
         reached = "the chosen root" if root["chosen"] else f"root {root['root']}"
         return f"A climb from it reaches {reached}{', which is spurious' if root['spurious'] else ''}."
-    if claim["climb"] == "unbounded":
+    is_highest = all(root["spurious"] or root["loglik"] < claim["loglik"] for root in roots)
+    if claim["climb"] == "unbounded" and is_highest:
         return "A climb from it collapses on one value, where the likelihood has no bound, so its height is no merit."
-    return f"A climb from it reaches no root, and ends as {claim['climb']}."
+    return "A climb from it reaches no root."
 
 
 def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], model: str) -> str:

@@ -274,6 +274,10 @@ class Family(Distribution):
         """Whether the likelihood may have no bound near each point, for a family that cannot give its `corner`."""
         return False
 
+    def spikes_on(self, params: Floats, x: Floats) -> Mask | bool:
+        """Whether a part of the family has collapsed on one of these values, which its `place` would not show."""
+        return False
+
     def limits(self, data: Observations) -> Limits:
         """Return the ranges of parameters, by stem, beyond which the likelihood of these data has no bound."""
         return {}

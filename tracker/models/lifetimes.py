@@ -148,7 +148,8 @@ def _mean(curves: Curves, params: Floats) -> Floats:
     if floor is None:
         below, downward = _area(lambda far: np.log(curves.cdf(params, pivot - far)), -marks, typical)
     finite = np.where(np.isfinite(typical), pivot[:, 0] + above - below, np.nan)
-    return np.column_stack([finite, np.where(upward, 1.0, -1.0 * downward)])
+    finite[upward & downward] = np.nan  # with two heavy tails there is no mean, not even an infinite one
+    return np.column_stack([finite, 1.0 * upward - downward])
 
 
 @np.errstate(all="ignore")

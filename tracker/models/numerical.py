@@ -11,7 +11,7 @@ Our own families give their derivatives, quantiles and scales by formula. For a 
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -141,7 +141,8 @@ class NumericalFamily(Family):
         if not len(usable):
             raise InputError(
                 f"{name} has no quartiles at any parameters that were tried. Its logsf must be the log of the chance "
-                "of exceeding x, which falls from 0 to minus infinity."
+                "of exceeding x, which falls from 0 to minus infinity. If some units never fail, give the law of the "
+                "others, and fit limited(FAMILY)."
             )
         self._typical = usable[:1]
         self.law, self.width = self._straightest_law(), self._width()
@@ -196,6 +197,24 @@ class NumericalFamily(Family):
         log_sf = self.evaluate("logsf", x, columns)
         return np.where(lost & ((log_sf < -700) | (log_sf > -1e-300)), -np.inf, value)
 
+    def _log_tail(self, function: str, side: int, x: Floats, columns: Sequence[Floats]) -> Floats:
+        """The log of the upper (1) or the lower (-1) tail. Where that has lost its digits, the density gives it.
+
+        A tail that is computed as 1 - cdf ends at 1e-16, which would give a heavy tail a finite mean. Out there the
+        density is taken to be a power of x. That is exact where it matters, and any lighter tail is negligible there.
+        """
+        value = self.evaluate(function, x, columns)
+        if not (far := value < -28).any():
+            return value
+        last_bits = np.exp(value) * 2.0**53  # a whole number, if the tail was found by subtracting from 1
+        is_rounded = (last_bits > 0.5) & (np.abs(last_bits - last_bits.round()) < 1e-8)
+        if not (lost := far & (is_rounded | (value == -np.inf))).any():
+            return value
+        here, further = (self.evaluate("logpdf", each, columns) for each in (x, x * np.exp(1e-3)))
+        decay = -side * np.sign(x) * ((further - here) / 1e-3 + 1)
+        tail = here + np.log(np.abs(x) / decay)
+        return np.where(lost & (tail < -25), tail, value)
+
     def _jet(
         self, function: LogFunction, params: Jets, x: Floats, negligible: float = NEGLIGIBLE_TAIL
     ) -> Jet:
@@ -220,10 +239,10 @@ class NumericalFamily(Family):
         return self._jet(self._log_density, params, x, NEGLIGIBLE_DENSITY)
 
     def log_cdf(self, params: Jets, x: Floats) -> Jet:
-        return self._jet(lambda *arguments: self.evaluate("logcdf", *arguments), params, x)
+        return self._jet(partial(self._log_tail, "logcdf", -1), params, x)
 
     def log_sf(self, params: Jets, x: Floats) -> Jet:
-        return self._jet(lambda *arguments: self.evaluate("logsf", *arguments), params, x)
+        return self._jet(partial(self._log_tail, "logsf", 1), params, x)
 
     # Quantiles
 
@@ -382,7 +401,7 @@ class NumericalFamily(Family):
             found = self._median_and_spread(self._coordinates.params(trials.reshape(-1, theta.shape[1])))
             found = found.reshape(len(rows), -1, 2)
             tried = faults(found, rows)
-            better = np.flatnonzero(tried.min(axis=1) < 0.999 * fault[rows])
+            better = np.flatnonzero(tried.min(axis=1) < fault[rows] - 1e-3)
             best, moved = tried[better].argmin(axis=1), rows[better]
             theta[moved], here[moved] = trials[better, best], found[better, best]
             fault[moved] = tried[better, best]
@@ -400,7 +419,7 @@ class NumericalFamily(Family):
             theta[is_valid] = leaning[is_valid]
         # The spread comes first. A step that changes it may throw the median far out, which is soon mended.
         self._approach(theta, wanted, 100 * np.maximum(place.sigma, self.place(self._typical).sigma))
-        self._approach(theta, wanted, place.sigma)
+        self._approach(theta, wanted, place.sigma / 30)
         return list(self._coordinates.params(theta).T)
 
     def at_a_limit(self, params: Floats) -> Mask:
@@ -419,6 +438,14 @@ class NumericalFamily(Family):
             # Beside a pole the density gains as much at each step. Beside a bounded end its gains dwindle.
             found |= ~is_at_zero & (~np.isfinite(second) | ((first > 0) & (second > first / 2)))
         return found
+
+    @np.errstate(all="ignore")
+    def spikes_on(self, params: Floats, x: Floats) -> Mask:
+        """Whether the density at one of these values is so vast that a part of the family has collapsed on it."""
+        spread = np.diff(_survey(self, params.tobytes()).quartiles[:, ::2], axis=1)
+        width = np.minimum(spread, x) if self.logged else spread  # a density may rightly be vast near 0
+        height = self._log_density(x, list(params.T[:, :, None])) + np.log(width)
+        return (height > np.log(1e4)).max(axis=1, initial=False)
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         return "the end of its support may move with its parameters" if self.moving_end else None

@@ -319,6 +319,7 @@ class SketchConverter:
 
 
 LEANS = np.array([0.05, -0.9, -0.45, 0.5, 0.9])
+STARTS_OF_OTHERS = 60  # a family that is not ours may have many maxima even alone, as a Cauchy location has
 WIDENINGS = 12  # doublings of a leaf's spread, to bring the data within its support
 
 
@@ -337,6 +338,8 @@ class SketchedStarts(Starts):
         self.distribution, self.parameters = likelihood.distribution, likelihood.parameters
         self.leaves = self.distribution.leaves
         self.usual = usual_count(len(self.leaves) - max(len(self.distribution.causes) - 1, 0))
+        if not all(leaf.family.is_ours for leaf in self.leaves):
+            self.usual = max(self.usual, STARTS_OF_OTHERS)
         self._logged = any(leaf.family.logged for leaf in self.leaves)
         self._leans = any(leaf.family.leans for leaf in self.leaves)
         self._labels_matter = Labels(self.parameters, self.leaves).matter

@@ -18,6 +18,7 @@ from tracker.errors import InputError
 from tracker.methods import Code, Kind, Method, Name, OwnCode
 from tracker.models import catalog, jets
 from tracker.models.distribution import Family, Place, Span
+from tracker.models.model import Model
 from tracker.models.numerical import NumericalFamily
 from tracker.models.vocabulary import Domain, Parameter
 
@@ -127,9 +128,8 @@ class _Given(NumericalFamily):
 # The check
 
 
-_SHARES = np.array(
-    [0.01, 0.13, 0.37, 0.61, 0.88, 0.99]
-)  # clear of the median, where a density often has a kink
+# Where the intervals lie. They keep clear of the median, at which a density often has a kink.
+_SHARES = np.array([0.01, 0.05, 0.13, 0.24, 0.37, 0.61, 0.76, 0.88, 0.95, 0.99])
 MISMATCH = 1e-3  # the relative difference that is allowed between the two chances of an interval
 
 
@@ -149,18 +149,15 @@ def _integrated(family: Family, params: Floats, low: float, high: float, nodes: 
     return float((density * (x if family.logged else 1.0)).sum() * step)
 
 
+@np.errstate(all="ignore")
 def _require_consistent(family: Family, params: Floats) -> None:
     """Hold the density and both tails against each other, on short intervals across the distribution at one point."""
     point, at = jets.constants(params[None]), _point(family, params)
     reach = 0.02 * np.minimum(_SHARES, 1 - _SHARES)
-    least, *ends = family.quantile(point, np.r_[1e-4, _SHARES - reach, _SHARES + reach])[0]
-    if least == (0 if family.logged else -np.inf):
-        raise InputError(
-            f"The survival function of {family.name} does not begin at 1, with {at}. Its logsf must be the log of the "
-            "chance of exceeding x, and its `support` must hold all its values."
-        )
+    median, *ends = family.quantile(point, np.r_[0.5, _SHARES - reach, _SHARES + reach])[0]
+    farthest = 1e10 * max(abs(median), 1.0) if np.isfinite(median) else 1e12
     for low, high in np.reshape(ends, (2, -1)).T:
-        if not (max(abs(low), abs(high)) < 1e12 and high - low > 1e-9 * abs(high)):
+        if not (1e-300 < abs(low) < farthest and 1e-9 * abs(high) < high - low < farthest):
             continue  # the tail is so long, or the interval so narrow, that a sound formula may lose its digits
         x = np.array([low, high])
         survival = np.exp(family.log_survival(point, x).value[0])
@@ -186,12 +183,25 @@ def require_sound(family: Family) -> None:
         points = np.vstack([family.trial_points[:6], points])
     medians = family.quantile(jets.constants(points), np.array([0.5]))
     for params in points[~np.isnan(medians[:, 0])]:  # NaN says that the parameters are not allowed
+        least = family.quantile(jets.constants(params[None]), np.array([1e-4]))[0, 0]
+        if least == (0 if family.logged else -np.inf):
+            raise InputError(
+                f"The survival function of {family.name} does not begin at 1, with {_point(family, params)}. Its logsf "
+                "must be the log of the chance of exceeding x, and its `support` must hold all its values."
+            )
         _require_consistent(family, params)
     together = family.log_failure(jets.constants(points), Span.at(medians)).value
     for row, params in enumerate(points):
         alone = family.log_failure(jets.constants(params[None]), Span.at(medians[row])).value
         if not np.allclose(together[row], alone, equal_nan=True):
             raise InputError(f"{family.name} must treat each element of its arrays by itself, and does not.")
+
+
+def require_sound_at(model: Model, points: Floats) -> None:
+    """Repeat the check at some points of a model, since a fault may show only at the size of the data."""
+    for leaf in model.distribution.leaves if model.distribution else ():
+        for params in () if leaf.family.is_ours else points[:, leaf.columns]:
+            _require_consistent(leaf.family, params)
 
 
 # SciPy's families

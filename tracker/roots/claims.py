@@ -22,6 +22,7 @@ from tracker.roots.starts import Claim
 from tracker.roots.verify import Root
 from tracker.solvers.newton import Newton, Safeguarded
 
+ABSURD = -1e15  # a log-likelihood below this may have been clipped against overflow, and is not reported
 MOST_REARRANGED = 5  # components, whose every order is tried. More are put in the standard order
 
 
@@ -47,8 +48,12 @@ def _distance(surface: Surface, root: Root, params: Floats, rounding: Floats) ->
         return np.inf
     values, vectors = np.linalg.eigh(at.hessian[0])
     metric = np.sqrt(np.abs(values))[:, None] * vectors.T
-    within = allowed + 1e-12
-    least_change = lsq_linear(metric, metric @ offset, (-within, within), method="bvls").cost
+    # Each parameter may move within its rounding. Heavy rows keep the sum of each mixture's weights as it is.
+    effects = np.zeros((len(kept), len(params)))
+    effects[:, kept] = metric / at.scale[0]
+    sums = [1e5 * np.isin(np.arange(len(params)), each.free) for each in surface.model.parameters.weights]
+    matrix, wanted = np.vstack([effects, *sums]) * rounding, np.r_[metric @ offset, np.zeros(len(sums))]
+    least_change = lsq_linear(matrix, wanted, (-1, 1), method="bvls").cost
     return float(np.linalg.norm(offset)) if least_change < HIGHER else np.inf
 
 
@@ -80,6 +85,7 @@ def judge_claims(
         return []
     points = np.array([claim.params for claim in claims])
     at = Surface(model.solved, data).at_params(model.inward(points))
+    at.loglik[at.loglik < ABSURD] = np.nan
     starts = [place for place, origin in enumerate(findings.origins) if origin == CLAIM]
     attempts, surface, judged = findings.attempts, Surface(model, data, Coordinates), []
     for claim, start, loglik, score in zip(claims, starts, at.loglik, at.gradient_norm, strict=True):

@@ -80,10 +80,13 @@ class _EdgeFinder:
         or a narrowing component shows that it is one.
         """
 
+        exact = self.data.lower[self.data.kinds["exact"]] - model.origin
+
         def may_be_unbounded(params: Floats) -> Mask:
             found = model.geometry.runaway(params, self.data) == Outcome.UNBOUNDED
             for leaf in model.distribution.leaves if model.distribution else ():
                 found |= leaf.family.has_a_moving_pole(params[:, leaf.columns])
+                found |= leaf.family.spikes_on(params[:, leaf.columns], exact)
             return found
 
         ends = Maximiser(model, self.data)(points[~may_be_unbounded(points)][:UNNAMED_TRIES])
@@ -92,8 +95,8 @@ class _EdgeFinder:
             2 if steep.size else 0
         ):  # a simplex that has flattened against a wall needs a fresh start
             ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end
-        steep = steep[~may_be_unbounded(ends.params[steep])]
         ends.loglik[steep] = model.likelihood.loglik(ends.params[steep], self.data)
+        ends.loglik[may_be_unbounded(ends.params)] = np.nan
         return ends
 
     def unnamed(self, model: Model, findings: Findings) -> Edge | None:

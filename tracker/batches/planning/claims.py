@@ -44,6 +44,8 @@ def rounding_of(written: Any) -> float:
     except InvalidOperation:
         return 0.0
     last = int(number.as_tuple().exponent)
+    if not number:
+        return 10.0 ** min(last, -1) / 2
     if last == 0:
         last = int(number.normalize().as_tuple().exponent)
     if last >= 0:
@@ -153,13 +155,18 @@ def _checked(claim: PlannedClaim, parameters: Parameters) -> PlannedClaim:
             raise InputError(
                 f"It has {name}={values[name]:g}, but the fit holds {name} at {parameters.fixed[name]:g}."
             )
+    for name, value in values.items():
+        if value in (0, 1) and parameters[name].domain in ("unit", "weight") and name not in parameters.fixed:
+            raise InputError(
+                f"With {name}={value:g} it lies on an edge, and is an estimate of a simpler model. Verify it as one."
+            )
     for _, free, mass in parameters.weights:
         weights = [names[column] for column in free]
         total, slack = (sum(each.get(name, 0.0) for name in weights) for each in (values, rounding))
         if any(name not in values for name in weights):  # the others give the last weight, and its rounding
             rounding |= {name: slack for name in weights if name not in values}
-        elif total > 0 and abs(total - mass) <= slack:  # as with three weights of 0.33
-            values |= {name: values[name] * mass / total for name in weights}
+        elif slack > 0 and abs(total - mass) <= slack:  # as with three weights of 0.33
+            values |= {name: values[name] - (total - mass) * rounding[name] / slack for name in weights}
     point = checked_point(parameters, values).tolist()
     return {
         "source": claim["source"],

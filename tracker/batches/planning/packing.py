@@ -5,6 +5,7 @@ named, and must be installed on the workers. The source that is recorded is that
 a notebook or a script, only the functions that were packed are recorded, since the rest has no bearing on the method.
 """
 
+import ast
 import dis
 import hashlib
 import inspect
@@ -19,7 +20,7 @@ from contextlib import ExitStack, suppress
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
 
 from tracker import methods
@@ -157,15 +158,72 @@ def _source(home: str, met: Sequence[Any], users: Sequence[ModuleType]) -> str:
     return _PASSWORD.sub(r"\1***@", whole).encode("utf-8", "replace").decode()
 
 
-def _state(value: Any) -> dict[str, Any]:
-    """What a closure, a partial function or an object carries."""
+def _members(value: Any) -> dict[str, Any]:
+    """What a closure, a partial function, a bound method or an object carries, by name."""
     if isinstance(value, FunctionType):
-        found = dict(inspect.getclosurevars(value).nonlocals)
-    elif isinstance(value, partial):
-        found = dict(value.keywords)
-    else:
-        found = {key: each for key, each in getattr(value, "__dict__", {}).items() if not key.startswith("_")}
-    return {key: methods.recorded(each) for key, each in found.items()}
+        return dict(inspect.getclosurevars(value).nonlocals)
+    if isinstance(value, partial):
+        return {**_members(value.func), **({"args": value.args} if value.args else {}), **value.keywords}
+    if inspect.ismethod(value):
+        return _members(value.__self__)
+    if inspect.isclass(value) or inspect.ismodule(value):
+        return {}
+    names = [
+        *getattr(value, "__dict__", ()),
+        *(name for kind in type(value).__mro__ for name in _slots(kind)),
+    ]
+    return {
+        name: getattr(value, name) for name in names if not name.startswith("__") and hasattr(value, name)
+    }
+
+
+def _slots(kind: type) -> list[str]:
+    return [name for name, each in vars(kind).items() if isinstance(each, MemberDescriptorType)]
+
+
+def _described(value: Any, depth: int = 4) -> Any:
+    """A value as JSON. An object is given by its name and what it carries, down to this depth."""
+    if isinstance(value, list | tuple) and depth and len(value) < 100:
+        return [_described(each, depth - 1) for each in value]
+    if isinstance(value, dict) and depth and len(value) < 100:
+        return {str(key): _described(each, depth - 1) for key, each in value.items()}
+    if depth and not (methods.is_plain(value) or isinstance(value, float) or hasattr(value, "tolist")):
+        name = f"<{getattr(value, '__qualname__', type(value).__name__)}>"
+        members = {key: _described(each, depth - 1) for key, each in _members(value).items()}
+        return {name: members} if members else name
+    return _PASSWORD.sub(r"\1***@", value) if isinstance(value, str) else methods.recorded(value)
+
+
+def _literals(module: ModuleType) -> dict[str, Any]:
+    """The constants that a module's text spells out."""
+    found = {}
+    with suppress(OSError, SyntaxError):
+        for line in ast.parse(inspect.getsource(module)).body:
+            if isinstance(line, ast.Assign) and isinstance(line.targets[0], ast.Name):
+                with suppress(ValueError, TypeError):
+                    found[line.targets[0].id] = ast.literal_eval(line.value)
+    return found
+
+
+def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[str, Any]:
+    """The constants that the functions of a module read, where its text does not show the values that they now have.
+
+    A text that the module does not spell out is left out, since it may be a secret from the environment.
+    """
+    found = {}
+    for module in users:
+        functions = [
+            each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)
+        ]
+        read = {name for each in functions for code in _within(each.__code__) for name in code.co_names}
+        written = _literals(module) if read else {}
+        for name in sorted(read & vars(module).keys()):
+            value = vars(module)[name]
+            is_number = isinstance(value, int | float) or (_is_data(value) and hasattr(value, "tolist"))
+            is_shown = name in written and repr(written[name]) == repr(value)
+            if not is_shown and (is_number or name in written):
+                found[f"{module.__name__}.{name}"] = value
+    return found
 
 
 def _version(package: str) -> str | None:
@@ -196,4 +254,6 @@ def packed(reference: str, value: Any, module: str, version: str | None = None) 
     source = _source(module, met, users)
     digest = hashlib.sha256(source.encode()).hexdigest()
     record: methods.CodeRecord = {"version": version or _version(package), "digest": digest, "source": source}
-    return Code(reference, value, record, _state(value), content)
+    carried = _members(value) | _set_at_run_time(met, users)
+    state = {name: _described(each) for name, each in carried.items()}
+    return Code(reference, value, record, state, content)

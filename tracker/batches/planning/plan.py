@@ -23,6 +23,7 @@ from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
+from tracker.models.user_family import require_sound_at
 from tracker.options import checked_fields, many
 from tracker.roots.rules import DEFAULT_RULE, RULE, RULES, Thresholds
 from tracker.roots.search import size_in_chunks
@@ -227,8 +228,11 @@ class FitPlan(FitSettings):
         )
 
     def require_suited(self, data: Observations, own: OwnCode | None = None) -> None:
-        """Refuse a solver that cannot fit this model to these data."""
+        """Refuse a solver that cannot fit this model to these data, and a family that is unsound at their size."""
         model = self.make_model(own)
+        if model.other_families:
+            with np.errstate(all="ignore"):
+                require_sound_at(model, model.starts.estimates(model.view(data))[:1])
         for name in self.solvers:
             require_suited(make_solver(name, model, own), model, data)
 
