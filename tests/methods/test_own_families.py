@@ -15,6 +15,7 @@ from tracker.models import catalog
 from tracker.models.lifetimes import mean_life
 from tracker.models.request import ModelRequest, make_model
 from tracker.models.surface import Surface
+from tracker.models.user_family import require_sound_at
 from tracker.testing import check_family
 
 OWN = supplied([Weibull, RateWeibull, Normal])
@@ -122,7 +123,7 @@ def test_a_parameter_named_location_is_no_origin():
     assert root["params"] == pytest.approx({"location": 2, "sigma": math.sqrt(25 / 3)})
 
 
-def test_parameters_that_the_data_cannot_tell_apart_give_no_maximum():
+def test_parameters_that_the_data_cannot_tell_apart_are_refused():
     class Product(tracker.Family):
         parameters = {"a": "positive", "b": "positive"}
         support = "positive"
@@ -133,11 +134,10 @@ def test_parameters_that_the_data_cannot_tell_apart_give_no_maximum():
         def logsf(self, x, a, b):
             return -a * b * x
 
-    assert (
-        tracker.fit(quantiles(stats.expon, 2000), model=Product, starts=4, seed=1)["verdict"] == "no-maximum"
-    )
-    with pytest.raises(AssertionError, match="no smooth maximum"):
+    with pytest.raises(AssertionError, match="no data can tell them apart"):
         check_family(Product)
+    (root,) = tracker.fit([1, 2, 3], model=Product, fix={"a": 2}, starts=2)["roots"]
+    assert root["params"]["b"] == pytest.approx(0.25)
 
 
 def test_a_kink_is_no_smooth_maximum():
@@ -272,7 +272,8 @@ def test_a_changed_family_gives_no_figures_from_stale_roots(module, cli):
     module(f"{WEIBULL}\n# A remark.\n")
     assert cli.json(*asked)[0]["estimate"] > 0
     module(WEIBULL.replace("x / scale", "x * scale").replace("shape / scale", "shape * scale"))
-    assert "has changed since fit 1 was made" in " ".join(cli.refused(*asked).split())
+    for command in (asked, ["refit", 1, "example:rockette", "--model", "mine:Weibull"]):
+        assert "has changed since fit 1 was made" in " ".join(cli.refused(*command).split())
 
 
 @pytest.mark.parametrize("shape", [0.95, 1.06, 1.3])
@@ -337,3 +338,21 @@ def test_a_collapse_within_a_family_is_no_edge():
     own, lives = supplied(TwoRisks), np.r_[quantiles(stats.expon(scale=60), 19), 300]
     start = {"k": 1e4, "a": 300, "c": 70}
     assert not evidence(Observations.of(lives), next(iter(own)), own=own, start=[start]).edges
+
+
+def test_a_floor_under_the_density_cannot_hide_an_outlier():
+    own = supplied(
+        faulty(logpdf=lambda s, x, shape, scale: np.maximum(Weibull.logpdf(s, x, shape, scale), -34.5))
+    )
+    lives = np.r_[quantiles(stats.weibull_min(4, scale=1000), 40), 10_000]
+    with pytest.raises(tracker.InputError, match="Remove any floor"):
+        evidence(Observations.of(lives), next(iter(own)), own=own)
+
+
+def test_a_pole_at_the_end_of_the_support_is_no_floor():
+    require_sound_at(make_model("scipy.beta"), np.array([[2.3, 0.6, 7.0]]), Observations.of([1, 6.9999]))
+    with pytest.raises(tracker.InputError, match="Remove any floor"):
+        own = supplied(GUARDED)
+        require_sound_at(
+            make_model(next(iter(own)), own=own), np.array([[4.0, 1.0]]), Observations.of([1, 9])
+        )

@@ -266,14 +266,28 @@ def with_constant(steps):
     STEPS = steps
     return constant
 
+SETTINGS = dict(steps=500)
+
+def with_mapping(steps):
+    SETTINGS["steps"] = steps
+    return lambda problem, start: start + SETTINGS["steps"]
+
+class Constants:
+    steps = 500
+
+def with_class(steps):
+    Constants.steps = steps
+    return lambda problem, start: start + Constants.steps
+
 MAKERS = [
+    with_mapping, with_class,
     lambda steps: Private(steps).solve, Slots, lambda steps: partial(positional, steps), with_constant,
     lambda steps: closing_over(Slots(steps)), lambda steps: Slots([steps] * 9000),
 ]
 """
 
 
-@pytest.mark.parametrize("maker", range(6))
+@pytest.mark.parametrize("maker", range(8))
 def test_solvers_that_differ_only_in_what_they_carry_have_different_records(maker, module):
     module(CARRIERS)
     make = supplied("mine:MAKERS")["mine:MAKERS"].value[maker]

@@ -149,7 +149,7 @@ def assess(
     regular = [maximum.root for maximum in maxima if not maximum.spurious]
 
     if model.other_families and regular:
-        require_sound_at(model, np.array([findings.roots[number - 1].params for number in regular[:3]]))
+        require_sound_at(model, np.array([findings.roots[number - 1].params for number in regular[:3]]), data)
 
     if not maxima and about_the_data(model, data):
         found = []  # Such data leave any likelihood flat in many directions, and no point there is an estimate.

@@ -23,7 +23,7 @@ from tracker.models.structures import SHARE
 from tracker.models.suggestion import Refusal, Suggestion
 from tracker.models.threshold_families import THRESHOLD
 from tracker.models.user import UserModel, own_model
-from tracker.models.user_family import FAMILY, find_family
+from tracker.models.user_family import FAMILY, find_family, require_identifiable
 
 _ANY_CAUSES = ("1", "2")  # stand-ins, until the data are known
 
@@ -238,6 +238,7 @@ class ModelRequest:
                 )
         if not model.parameters.free:
             raise InputError("Every parameter is fixed, so there is nothing to fit.")
+        require_identifiable(model)
         return model
 
 

@@ -14,10 +14,11 @@ import numpy as np
 
 from tracker import methods, stopping
 from tracker.arrays import Floats
+from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.methods import Code, Kind, Method, Name, OwnCode
 from tracker.models import catalog, jets
-from tracker.models.distribution import Family, Place, Span
+from tracker.models.distribution import Family, Leaf, Place, Span
 from tracker.models.model import Model
 from tracker.models.numerical import NumericalFamily
 from tracker.models.vocabulary import Domain, Parameter
@@ -176,11 +177,11 @@ def _require_consistent(family: Family, params: Floats) -> None:
 @np.errstate(all="ignore")
 def require_sound(family: Family) -> None:
     """Raise an `InputError` unless a family's density and tails describe one distribution, at many parameters."""
-    centres = np.log([0.002, 3.0, 5000.0]) if family.logged else np.array([0.002, -3.0, 5000.0])
-    spreads = np.array([0.3, 1.2, 0.1]) * (1.0 if family.logged else np.abs(centres))
-    points = np.column_stack(family.placed(Place(centres, spreads), np.array([0.05, -0.4, 0.4])))
     if isinstance(family, NumericalFamily):
-        points = np.vstack([family.trial_points[:6], points])
+        points = family.trial_points[:8]
+    else:
+        places = Place(np.array([-6.0, 1.0, 8.0]), np.array([0.3, 1.2, 0.1]))
+        points = np.column_stack(family.placed(places, np.array([0.05, -0.4, 0.4])))
     medians = family.quantile(jets.constants(points), np.array([0.5]))
     for params in points[~np.isnan(medians[:, 0])]:  # NaN says that the parameters are not allowed
         least = family.quantile(jets.constants(params[None]), np.array([1e-4]))[0, 0]
@@ -197,11 +198,62 @@ def require_sound(family: Family) -> None:
             raise InputError(f"{family.name} must treat each element of its arrays by itself, and does not.")
 
 
-def require_sound_at(model: Model, points: Floats) -> None:
-    """Repeat the check at some points of a model, since a fault may show only at the size of the data."""
+def _require_no_floor(model: Model, leaf: Leaf, point: Floats, x: Floats) -> None:
+    """Refuse a density that is far above what the tails allow at these values, where it bears on the likelihood.
+
+    That is the mark of a guard such as log(density + 1e-10), under which an outlier costs almost nothing.
+    """
+    assert model.distribution is not None
+    family, params = leaf.family, point[None, leaf.columns]
+    own, reach = jets.constants(params), family.place(params).sigma / 100 * (x if family.logged else 1.0)
+    density = family.log_failure(own, Span.at(x)).value[0]
+    chance = family.log_failure(own, Span(x - reach, x + reach)).value[0]
+    matters = density > model.distribution.log_failure(jets.constants(point[None]), Span.at(x)).value[0] - 10
+    if (wrong := matters & (density + np.log(2 * reach) > chance + 1.5 + 1e-6 * np.abs(density))).any():
+        raise InputError(
+            f"The density of {family.name} does not match its survival function. With {_point(family, params[0])}, "
+            f"it is far too high at {x[wrong][0]:.5g}. Remove any floor from logpdf and logsf, and write them in logs."
+        )
+
+
+@np.errstate(all="ignore")
+def require_sound_at(model: Model, points: Floats, data: Observations) -> None:
+    """Repeat the check at some points of a model, and at the extremes of its data, where alone a fault may show."""
+    ends = data.beyond(model.origin).ends
     for leaf in model.distribution.leaves if model.distribution else ():
-        for params in () if leaf.family.is_ours else points[:, leaf.columns]:
-            _require_consistent(leaf.family, params)
+        inside = ends[ends > 0] if leaf.family.logged else ends
+        for point in () if leaf.family.is_ours else points:
+            _require_consistent(leaf.family, point[leaf.columns])
+            # Beside a pole, the density is rightly far above its mean over an interval.
+            if inside.size and not np.any(leaf.family.has_a_moving_pole(point[None, leaf.columns])):
+                _require_no_floor(model, leaf, point, inside[[0, -1]])
+
+
+@lru_cache(64)
+@np.errstate(all="ignore")
+def _is_redundant(family: NumericalFamily, free: tuple[bool, ...]) -> bool:
+    """Whether some change of the free parameters leaves the distribution as it is, wherever that is tried."""
+    points, found = family.trial_points[1:6], []
+    x = family.inverse(points, np.linspace(0.03, 0.97, 5 * len(free)))
+    slopes = family.log_survival(jets.variables(points, np.array(free)), x).first
+    for effects in np.stack(np.broadcast_arrays(*slopes.values()), axis=2):
+        sizes = np.linalg.norm(effects, axis=0)
+        if (
+            np.isfinite(sizes).all() and (sizes > 1e-6).all()
+        ):  # one without effect may act at another size of data
+            found.append(np.linalg.svd(effects / sizes, compute_uv=False)[-1] < 1e-8)
+    return bool(found) and all(found)
+
+
+def require_identifiable(model: Model) -> None:
+    """Refuse a family that is not ours if no data could tell its free parameters apart."""
+    for leaf in model.distribution.leaves if model.distribution else ():
+        free = tuple((~model.parameters.held[leaf.columns]).tolist())
+        if isinstance(leaf.family, NumericalFamily) and sum(free) > 1 and _is_redundant(leaf.family, free):
+            raise InputError(
+                f"Different parameters of {leaf.family.name} give the same distribution, so no data can tell them "
+                "apart. Hold one with --fix, or write the family with fewer."
+            )
 
 
 # SciPy's families

@@ -37,10 +37,10 @@ def rounding_of(written: Any) -> float:
     The zeros that end a whole number may only fill places, and do not count. But a whole number is taken to have at
     least two digits, since a shape of 2 is a round value and not a report of 2.4.
     """
+    if not isinstance(written, str):  # a float shows a place after the point, and an integer does not
+        written = str(written) if hasattr(written, "__index__") else repr(float(written))
     try:
-        number = Decimal(
-            written.strip() if isinstance(written, str) else repr(float(written)).removesuffix(".0")
-        )
+        number = Decimal(written.strip())
     except InvalidOperation:
         return 0.0
     last = int(number.as_tuple().exponent)

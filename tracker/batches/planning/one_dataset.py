@@ -165,6 +165,7 @@ def plan_refit(
         parent = StoredFit.load(connection, fit, own)
         former = FormerReading.load(connection, parent.job.fit_id)
     require_supplied(parent.own_code, own)
+    parent.require_same_likelihood()  # or an edit of the code would pass for a change in the data
     if name and name not in (
         parent.record["model"],
         *references_in(parent.record["model"], is_formula=True) & own.keys(),
@@ -180,6 +181,8 @@ def plan_refit(
     if not as_given:
         former.require_same_statuses(dataset, given)
     plan, remarks = heir(parent, dataset.observations)
+    if changed := parent.changed_code():
+        remarks.append(f"The code of {listed(changed)} has changed since fit {former.fit}.")
     if former.reading is None and not as_given:
         remarks.append(f"Fit {former.fit} did not store how its file was read. It read: {former.notes}.")
     if former.group and not dataset.group:

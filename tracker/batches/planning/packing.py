@@ -99,7 +99,7 @@ def _of_function(function: FunctionType) -> str:
 
 
 def _is_data(value: Any) -> bool:
-    return not (callable(value) or inspect.ismodule(value))
+    return not (inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value))
 
 
 def _of_class(kind: type) -> str:
@@ -194,34 +194,48 @@ def _described(value: Any, depth: int = 4) -> Any:
     return _PASSWORD.sub(r"\1***@", value) if isinstance(value, str) else methods.recorded(value)
 
 
-def _literals(module: ModuleType) -> dict[str, Any]:
-    """The constants that a module's text spells out."""
-    found = {}
-    with suppress(OSError, SyntaxError):
-        for line in ast.parse(inspect.getsource(module)).body:
-            if isinstance(line, ast.Assign) and isinstance(line.targets[0], ast.Name):
-                with suppress(ValueError, TypeError):
-                    found[line.targets[0].id] = ast.literal_eval(line.value)
+def _literals(lines: Sequence[ast.stmt], prefix: str = "") -> dict[str, Any]:
+    """The constants that these lines of a module spell out. Those of a class are named as in Class.constant."""
+    found: dict[str, Any] = {}
+    for line in lines:
+        if isinstance(line, ast.ClassDef):
+            found |= _literals(line.body, f"{line.name}.")
+        elif isinstance(line, ast.Assign) and isinstance(line.targets[0], ast.Name):
+            with suppress(ValueError, TypeError):
+                found[prefix + line.targets[0].id] = ast.literal_eval(line.value)
+    return found
+
+
+def _holds_numbers(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return all(map(_holds_numbers, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int | float) or (_is_data(value) and hasattr(value, "tolist"))
+
+
+def _constants(module: ModuleType, met: Sequence[Any]) -> dict[str, Any]:
+    """The members of a module that its functions read, and the public members of its classes, as they are now."""
+    functions = [each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)]
+    read = {name for each in functions for code in _within(each.__code__) for name in code.co_names}
+    found = {name: vars(module)[name] for name in sorted(read & vars(module).keys())}
+    for kind in (each for each in met if inspect.isclass(each) and each.__module__ == module.__name__):
+        found |= {
+            f"{kind.__name__}.{name}": each for name, each in vars(kind).items() if not name.startswith("_")
+        }
     return found
 
 
 def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[str, Any]:
-    """The constants that the functions of a module read, where its text does not show the values that they now have.
+    """The constants of the user's modules whose present values their texts do not show.
 
     A text that the module does not spell out is left out, since it may be a secret from the environment.
     """
     found = {}
     for module in users:
-        functions = [
-            each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)
-        ]
-        read = {name for each in functions for code in _within(each.__code__) for name in code.co_names}
-        written = _literals(module) if read else {}
-        for name in sorted(read & vars(module).keys()):
-            value = vars(module)[name]
-            is_number = isinstance(value, int | float) or (_is_data(value) and hasattr(value, "tolist"))
-            is_shown = name in written and repr(written[name]) == repr(value)
-            if not is_shown and (is_number or name in written):
+        constants, written = _constants(module, met), {}
+        with suppress(OSError, SyntaxError):
+            written = _literals(ast.parse(inspect.getsource(module)).body) if constants else {}
+        for name, value in constants.items():
+            if repr(written[name]) != repr(value) if name in written else _holds_numbers(value):
                 found[f"{module.__name__}.{name}"] = value
     return found
 

@@ -232,7 +232,7 @@ class FitPlan(FitSettings):
         model = self.make_model(own)
         if model.other_families:
             with np.errstate(all="ignore"):
-                require_sound_at(model, model.starts.estimates(model.view(data))[:1])
+                require_sound_at(model, model.starts.estimates(model.view(data))[:1], data)
         for name in self.solvers:
             require_suited(make_solver(name, model, own), model, data)
 
