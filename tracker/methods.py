@@ -85,9 +85,9 @@ def parse(text: str) -> Name:
         ) from None
 
 
-_PIECE = re.compile(
-    r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|.""", re.DOTALL
-)  # a text in quotes, or one character
+# A text in quotes, or else one character.
+_PIECE = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|.""", re.DOTALL)
+FORMULA_WORD = re.compile(r"[^(),\s]+")  # the name of a family or a structure, within a model's formula
 
 
 def links(chain: str) -> list[str]:
@@ -198,12 +198,14 @@ def require_supplied(needed: Needed, own: OwnCode) -> None:
 
 def recorded(value: object) -> Any:
     """A setting as JSON. An array is written out, or if long is digested. Of any other object the type is kept."""
-    value = value.tolist() if hasattr(value, "tolist") and not isinstance(value, type) else value
-    if is_plain(value) and len(text := json.dumps(value)) <= limits.FIELD_CHARACTERS:
-        return json.loads(text)
-    if is_plain(value):
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        value = value.tolist()
+    if not is_plain(value):
+        return str(value) if isinstance(value, float) else f"<{type(value).__name__}>"
+    text = json.dumps(value)
+    if len(text) > limits.FIELD_CHARACTERS:
         return f"<{type(value).__name__} with the digest {hashlib.sha256(text.encode()).hexdigest()[:12]}>"
-    return str(value) if isinstance(value, float) else f"<{type(value).__name__}>"
+    return json.loads(text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,9 +291,8 @@ class Kind:
 
     word: str
     group: str  # of entry points
-    arguments: (
-        tuple[str, ...] | None
-    )  # with which a user's function is called; None where the user gives an object
+    # What a user's function is called with. It is None where the user gives an object.
+    arguments: tuple[str, ...] | None
     ours: Mapping[str, Callable[..., Any]]
     from_scipy: Callable[[Name], Method] | None = None
     reserved: tuple[str, ...] = ()  # other words of ours, which no package can take
@@ -337,7 +338,7 @@ class Kind:
 def references_in(name: str, is_formula: bool = False) -> list[str]:
     """List the references in a stored name: the links of a chain, or else each word of a model's formula."""
     if is_formula:
-        return re.findall(r"[^(),\s]+", name)
+        return FORMULA_WORD.findall(name)
     return [link.partition("(")[0].strip() for link in links(name)]
 
 

@@ -17,10 +17,10 @@ from tracker.batches.planning.own_code import Loader
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.models.distribution import Family, Place
+from tracker.models.family_checks import require_sound
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest, make_model
 from tracker.models.surface import Surface
-from tracker.models.user_family import require_sound
 from tracker.models.vocabulary import Outcome
 from tracker.roots.search import search
 from tracker.roots.starts import SearchOptions

@@ -12,10 +12,10 @@ from tests.support import PUMPS, censored_every_way, evidence, field, logliks
 from tracker.batches.planning.own_code import supplied
 from tracker.data.observations import Observations
 from tracker.models import catalog
+from tracker.models.family_checks import require_sound_at
 from tracker.models.lifetimes import mean_life
 from tracker.models.request import ModelRequest, make_model
 from tracker.models.surface import Surface
-from tracker.models.user_family import require_sound_at
 from tracker.testing import check_family
 
 OWN = supplied([Weibull, RateWeibull, Normal])

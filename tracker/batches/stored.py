@@ -93,9 +93,9 @@ class StoredFit:
     @property
     def _own_methods(self) -> list[MethodRecord]:
         """The user's methods with which the fit was made. A rule that was applied later is not among them."""
-        rule = self.job.plan.rule
-        own = [each for each in self.record["methods"] if each["digest"] and each["kind"] != "rule"]
-        return own + [each for each in self.record["methods"] if each["digest"] and each["name"] == rule][:1]
+        own = [each for each in self.record["methods"] if each["digest"]]
+        planned_rules = [each for each in own if each["name"] == self.job.plan.rule]
+        return [each for each in own if each["kind"] != "rule"] + planned_rules[:1]
 
     @property
     def own_code(self) -> Needed:

@@ -14,8 +14,8 @@ from tracker.data.observations import Observations
 from tracker.inference.fitted import Fitted
 from tracker.inference.rounding import tally
 from tracker.models.advice import about_the_data
+from tracker.models.family_checks import require_sound_at
 from tracker.models.model import Model
-from tracker.models.user_family import require_sound_at
 from tracker.models.vocabulary import CORNER, LIMIT, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge

@@ -209,11 +209,8 @@ class Family(Distribution):
     mixes = False  # whether --components applies to it
     leans = False  # whether `placed` has a third parameter to vary
     moving_end = False  # whether its support depends on its parameters
-    centres: tuple[str, ...] = (
-        "loc",
-        "mu",
-        "scale",
-    )  # the parameters, other than `width`, that say where it lies
+    # The parameters, other than `width`, that say where it lies.
+    centres: tuple[str, ...] = ("loc", "mu", "scale")
     is_ours = True  # False if it is the user's or SciPy's, and so is not in the catalog
 
     @abstractmethod

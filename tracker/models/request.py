@@ -16,6 +16,7 @@ from tracker.models.assembly import CUTOFF, LOCATION, Fixed
 from tracker.models.distribution import Distribution, Family
 from tracker.models.factors import Factor, wanted
 from tracker.models.families import LocationScale
+from tracker.models.family_checks import require_identifiable
 from tracker.models.formula import Formula
 from tracker.models.model import Model
 from tracker.models.power_law import MOST_GROUPS, REFERENCE
@@ -23,7 +24,7 @@ from tracker.models.structures import SHARE
 from tracker.models.suggestion import Refusal, Suggestion
 from tracker.models.threshold_families import THRESHOLD
 from tracker.models.user import UserModel, own_model
-from tracker.models.user_family import FAMILY, find_family, require_identifiable
+from tracker.models.user_family import FAMILY, find_family
 
 _ANY_CAUSES = ("1", "2")  # stand-ins, until the data are known
 

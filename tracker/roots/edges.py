@@ -91,10 +91,9 @@ class _EdgeFinder:
 
         ends = Maximiser(model, self.data)(points[~may_be_unbounded(points)][:UNNAMED_TRIES])
         steep = np.flatnonzero(np.isnan(ends.loglik) & ~may_be_unbounded(ends.params))[:SIMPLEX_TRIES]
-        for _ in range(
-            2 if steep.size else 0
-        ):  # a simplex that has flattened against a wall needs a fresh start
-            ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end
+        if steep.size:
+            for _ in range(2):  # a simplex that has flattened against a wall needs a fresh start
+                ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end
         ends.loglik[steep] = model.likelihood.loglik(ends.params[steep], self.data)
         ends.loglik[may_be_unbounded(ends.params)] = np.nan
         return ends

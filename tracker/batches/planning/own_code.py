@@ -5,7 +5,6 @@ Nothing that was stored ever reaches it, and what a request names must pass `onl
 
 import importlib
 import inspect
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -144,7 +143,7 @@ class Loader:
         kind = KINDS[key]
         if isinstance(given, str):
             if kind is FAMILY:
-                return re.sub(r"[^(),\s]+", lambda word: self._of_reference(kind, word[0]), given)
+                return methods.FORMULA_WORD.sub(lambda word: self._of_reference(kind, word[0]), given)
             links = (link.partition("(") for link in methods.links(given))
             return "+".join(
                 self._of_reference(kind, first.strip()) + mark + rest for first, mark, rest in links
@@ -170,15 +169,21 @@ class Loader:
         return found
 
 
+def _options_that_could_give(given: Any) -> list[str]:
+    """Return the keys of `KINDS` under which a method of unknown kind is sought. Its form rules some out."""
+    if not isinstance(given, str):
+        return ["solvers" if callable(given) else "model"]
+    if given.partition("(")[0].strip().lower() in STRUCTURES:
+        return ["model"]
+    if "(" in given or "+" in given:  # a family has no settings, and is no link of a chain
+        return [option for option in KINDS if option != "model"]
+    return list(KINDS)
+
+
 def supplied(*lists: Any) -> OwnCode:
     """Return the code that --model and --method name again, for work on stored fits. It may be of any kind."""
     loader = Loader()
     for given in (each for listed in lists if listed is not None for each in many(listed)):
-        if not isinstance(given, str):
-            loader.name("solvers" if callable(given) else "model", given)
-        elif given.partition("(")[0].strip().lower() in STRUCTURES:
-            loader.name("model", given)
-        else:
-            for option in KINDS if "(" not in given and "+" not in given else KINDS.keys() - {"model"}:
-                loader.name(option, given)
+        for option in _options_that_could_give(given):
+            loader.name(option, given)
     return loader.own

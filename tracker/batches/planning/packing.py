@@ -1,34 +1,29 @@
-"""Packing a user's function or object for workers that lack its module, and taking its source for the record.
+"""Packing a user's function or object for workers that lack its module.
 
 The object is pickled by value, with the functions and classes of the user's that it refers to. Libraries are only
-named, and must be installed on the workers. The source that is recorded is that of the modules which were packed. Of
-a notebook or a script, only the functions that were packed are recorded, since the rest has no bearing on the method.
+named, and must be installed on the workers.
 """
 
-import ast
-import dis
 import hashlib
 import inspect
 import io
-import re
+import os
 import sys
 import sysconfig
 import threading
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
-from types import CodeType, FunctionType, MemberDescriptorType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from tracker import methods
+from tracker.batches.planning.code_record import MAIN, source_of, state_of
 from tracker.errors import InputError
 from tracker.methods import Code
 
-MAIN = "__main__"
-_PASSWORD = re.compile(r"(://[^/\s:@'\"]+:)[^\s'\"]+@")  # within a URL, such as that of a database
 _CACHED = type(lru_cache(int))
 _packing = threading.Lock()  # cloudpickle's list of what goes by value is global
 
@@ -36,7 +31,7 @@ _packing = threading.Lock()  # cloudpickle's list of what goes by value is globa
 @cache
 def _libraries() -> tuple[str, ...]:
     """The folders that hold Python's own modules, and this package."""
-    return sysconfig.get_path("stdlib"), str(Path(methods.__file__).parent / "_").removesuffix("_")
+    return sysconfig.get_path("stdlib"), f"{Path(methods.__file__).parent}{os.sep}"
 
 
 def _is_users(module: Any, package: str) -> bool:
@@ -73,173 +68,6 @@ def _pickled(value: Any, by_value: Sequence[ModuleType]) -> tuple[bytes, list[An
     return file.getvalue(), met
 
 
-def _within(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for inner in (each for each in code.co_consts if isinstance(each, CodeType)):
-        yield from _within(inner)
-
-
-def _of_function(function: FunctionType) -> str:
-    """A function's text, after the constants that it reads. Where no text was kept, as at a prompt, its bytecode."""
-    codes = list(_within(function.__code__))
-    names = sorted({name for code in codes for name in code.co_names} & function.__globals__.keys())
-    values = {name: function.__globals__[name] for name in names}
-    constants = [f"{name} = {methods.recorded(each)!r}\n" for name, each in values.items() if _is_data(each)]
-    try:
-        return "".join([*constants, *inspect.getsourcelines(function.__code__)[0]])
-    except (OSError, SyntaxError):
-        steps = (each for code in codes for each in dis.get_instructions(code))
-        written = " ".join(
-            each.opname if isinstance(each.argval, CodeType) else f"{each.opname} {each.argrepr}"
-            for each in steps
-        )
-        return "".join(
-            [*constants, f"# The text of {function.__qualname__} was not kept. Its bytecode: {written}\n"]
-        )
-
-
-def _is_data(value: Any) -> bool:
-    return not (inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value))
-
-
-def _of_class(kind: type) -> str:
-    """A class's heading and constants. Its methods are met as functions."""
-    members = {
-        name: each for name, each in vars(kind).items() if not name.startswith("_") and methods.is_plain(each)
-    }
-    return "".join(
-        [f"class {kind.__name__}:\n", *(f"    {name} = {each!r}\n" for name, each in members.items())]
-    )
-
-
-def _of_module(module: ModuleType, functions: Sequence[FunctionType]) -> str:
-    """A module's file. A first line says so if the file no longer holds these functions, which are what will run."""
-    text = inspect.getsource(module)
-    own = [each.__code__ for each in functions if each.__code__.co_filename == module.__file__]
-    with suppress(SyntaxError):
-        if _is_older_than_this_process(module) or set(own) <= set(
-            _within(compile(text, "", "exec", dont_inherit=True))
-        ):
-            return text
-    warnings.warn(
-        f"{module.__name__} has changed since Python imported it, and the older code will run. "
-        "Reload it to use the file.",
-        stacklevel=1,
-    )
-    return f"# This file changed after it was imported. The code that ran was older.\n{text}"
-
-
-def _is_older_than_this_process(module: ModuleType) -> bool:
-    import psutil
-
-    return Path(str(module.__file__)).stat().st_mtime < psutil.Process().create_time()
-
-
-def _source(home: str, met: Sequence[Any], users: Sequence[ModuleType]) -> str:
-    """The text of all the user's code that was `met`, beginning with that of the module `home`."""
-    functions = [each for each in met if isinstance(each, FunctionType)]
-    owners = [each.__name__ if inspect.ismodule(each) else str(each.__module__) for each in met]
-    files = {module.__name__: module for module in users}
-    texts = {}
-    for name in dict.fromkeys([home, *sorted(set(owners))]):
-        with suppress(OSError):  # its file is gone
-            if name in files:
-                texts[name] = _of_module(files[name], functions)
-        if name not in texts and (name in (home, MAIN) or name in files):
-            own = [
-                each
-                for each, owner in zip(met, owners, strict=True)
-                if owner == name and not inspect.ismodule(each)
-            ]
-            texts[name] = "\n".join(
-                _of_class(each) if inspect.isclass(each) else _of_function(each) for each in own
-            )
-    whole = "".join(text if name == home else f"\n# From {name}:\n{text}" for name, text in texts.items())
-    return _PASSWORD.sub(r"\1***@", whole).encode("utf-8", "replace").decode()
-
-
-def _members(value: Any) -> dict[str, Any]:
-    """What a closure, a partial function, a bound method or an object carries, by name."""
-    if isinstance(value, FunctionType):
-        return dict(inspect.getclosurevars(value).nonlocals)
-    if isinstance(value, partial):
-        return {**_members(value.func), **({"args": value.args} if value.args else {}), **value.keywords}
-    if inspect.ismethod(value):
-        return _members(value.__self__)
-    if inspect.isclass(value) or inspect.ismodule(value):
-        return {}
-    names = [
-        *getattr(value, "__dict__", ()),
-        *(name for kind in type(value).__mro__ for name in _slots(kind)),
-    ]
-    return {
-        name: getattr(value, name) for name in names if not name.startswith("__") and hasattr(value, name)
-    }
-
-
-def _slots(kind: type) -> list[str]:
-    return [name for name, each in vars(kind).items() if isinstance(each, MemberDescriptorType)]
-
-
-def _described(value: Any, depth: int = 4) -> Any:
-    """A value as JSON. An object is given by its name and what it carries, down to this depth."""
-    if isinstance(value, list | tuple) and depth and len(value) < 100:
-        return [_described(each, depth - 1) for each in value]
-    if isinstance(value, dict) and depth and len(value) < 100:
-        return {str(key): _described(each, depth - 1) for key, each in value.items()}
-    if depth and not (methods.is_plain(value) or isinstance(value, float) or hasattr(value, "tolist")):
-        name = f"<{getattr(value, '__qualname__', type(value).__name__)}>"
-        members = {key: _described(each, depth - 1) for key, each in _members(value).items()}
-        return {name: members} if members else name
-    return _PASSWORD.sub(r"\1***@", value) if isinstance(value, str) else methods.recorded(value)
-
-
-def _literals(lines: Sequence[ast.stmt], prefix: str = "") -> dict[str, Any]:
-    """The constants that these lines of a module spell out. Those of a class are named as in Class.constant."""
-    found: dict[str, Any] = {}
-    for line in lines:
-        if isinstance(line, ast.ClassDef):
-            found |= _literals(line.body, f"{line.name}.")
-        elif isinstance(line, ast.Assign) and isinstance(line.targets[0], ast.Name):
-            with suppress(ValueError, TypeError):
-                found[prefix + line.targets[0].id] = ast.literal_eval(line.value)
-    return found
-
-
-def _holds_numbers(value: Any) -> bool:
-    if isinstance(value, dict | list | tuple):
-        return all(map(_holds_numbers, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, int | float) or (_is_data(value) and hasattr(value, "tolist"))
-
-
-def _constants(module: ModuleType, met: Sequence[Any]) -> dict[str, Any]:
-    """The members of a module that its functions read, and the public members of its classes, as they are now."""
-    functions = [each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)]
-    read = {name for each in functions for code in _within(each.__code__) for name in code.co_names}
-    found = {name: vars(module)[name] for name in sorted(read & vars(module).keys())}
-    for kind in (each for each in met if inspect.isclass(each) and each.__module__ == module.__name__):
-        found |= {
-            f"{kind.__name__}.{name}": each for name, each in vars(kind).items() if not name.startswith("_")
-        }
-    return found
-
-
-def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[str, Any]:
-    """The constants of the user's modules whose present values their texts do not show.
-
-    A text that the module does not spell out is left out, since it may be a secret from the environment.
-    """
-    found = {}
-    for module in users:
-        constants, written = _constants(module, met), {}
-        with suppress(OSError, SyntaxError):
-            written = _literals(ast.parse(inspect.getsource(module)).body) if constants else {}
-        for name, value in constants.items():
-            if repr(written[name]) != repr(value) if name in written else _holds_numbers(value):
-                found[f"{module.__name__}.{name}"] = value
-    return found
-
-
 def _version(package: str) -> str | None:
     if version := getattr(sys.modules.get(package), "__version__", None):
         return str(version)
@@ -265,9 +93,7 @@ def packed(reference: str, value: Any, module: str, version: str | None = None) 
                 f"{reference} cannot be sent to a worker: {methods.error_text(error)}. "
                 "Make what cannot be pickled inside the function that uses it."
             ) from None
-    source = _source(module, met, users)
+    source = source_of(module, met, users)
     digest = hashlib.sha256(source.encode()).hexdigest()
     record: methods.CodeRecord = {"version": version or _version(package), "digest": digest, "source": source}
-    carried = _members(value) | _set_at_run_time(met, users)
-    state = {name: _described(each) for name, each in carried.items()}
-    return Code(reference, value, record, state, content)
+    return Code(reference, value, record, state_of(value, met, users), content)

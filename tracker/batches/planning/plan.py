@@ -21,9 +21,9 @@ from tracker.methods import Method, OwnCode, references_in
 from tracker.models import factors, parameters
 from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
+from tracker.models.family_checks import require_sound_at
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
-from tracker.models.user_family import require_sound_at
 from tracker.options import checked_fields, many
 from tracker.roots.rules import DEFAULT_RULE, RULE, RULES, Thresholds
 from tracker.roots.search import size_in_chunks

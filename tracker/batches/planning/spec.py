@@ -173,7 +173,7 @@ class _Folder(own_code.Loader):
 
     def __init__(self, path: Path = Path()) -> None:
         super().__init__(path)
-        self.path = path
+        self.path = path  # as the user gave it, for messages
 
     def file(self, name: str) -> Path:
         return self.path / Path(name).expanduser()
