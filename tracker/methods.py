@@ -180,6 +180,15 @@ def lacking(needed: Needed, own: OwnCode) -> Needed:
     return {reference: option for reference, option in needed.items() if reference not in own}
 
 
+def changes_since(launched_with: Mapping[str, CodeRecord], own: OwnCode) -> list[str]:
+    """Return a warning for each piece of the user's code whose source is not that with which a batch was launched."""
+    return [
+        f"The code of {reference} has changed since the batch was launched. Each fit records the methods that it used."
+        for reference, then in launched_with.items()
+        if reference in own and own[reference].record["digest"] != then["digest"]
+    ]
+
+
 def require_supplied(needed: Needed, own: OwnCode) -> None:
     """Raise an `InputError` that says what to supply, unless all this code of the user's is in `own`."""
     if not (missing := lacking(needed, own)):

@@ -247,3 +247,14 @@ def test_absurd_claims_get_no_absurd_words():
     assert claims.rounding_of("0e400") == 0.05
     with pytest.raises(tracker.InputError, match="is an estimate of a simpler model"):
         tracker.verify(LIVES, model="limited(weibull)", claims="share=1,shape=4,scale=5")
+
+
+@pytest.mark.parametrize(
+    ("written", "root"), [("shape = 4.3, scale = 5.5", 1), ("shape = 4.300, scale = 5.500", None)]
+)
+def test_a_claim_in_a_spec_keeps_its_last_zeros(written, root):
+    Path("spec.toml").write_text(
+        f"[[datasets]]\nexample = 'rockette'\n[[fits]]\nclaims = [{{ {written} }}]\n"
+    )
+    tracker.run("spec.toml", seed=1)
+    assert tracker.History().show(1)["claims"][0]["root"] == root  # the maximum is at 4.313 and 5.539

@@ -115,6 +115,7 @@ def meddles(problem, start):
         (raises, "KeyError: 'the \\x00second\\nline'"),
         (meddles, "SystemExit: 3"),
         (lambda problem, start: start * np.nan, "not finite"),
+        (lambda problem, start: start + 1j, "a vector of 2 coordinates, not complex numbers"),
         (lambda problem, start: start[:1], "a vector of 2 coordinates, not an array of shape (1,)"),
         (lambda problem, start: None, "not NoneType"),
         (lambda problem, start: problem.params(start), "problem.point(params) makes one"),

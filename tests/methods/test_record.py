@@ -293,3 +293,39 @@ def test_solvers_that_differ_only_in_what_they_carry_have_different_records(make
     make = supplied("mine:MAKERS")["mine:MAKERS"].value[maker]
     first, same, other = (next(iter(supplied([make(steps)]).values())).state for steps in (500, 500, 2))
     assert first == same != other
+
+
+EDITS_OF_THE_POPULATION = {
+    "reordered": ('{"shape": "positive", "scale": "positive"}', '{"scale": "positive", "shape": "positive"}'),
+    "in other units": ("(x / scale)", "(x / 2 / scale)"),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS_OF_THE_POPULATION)
+def test_no_sample_is_drawn_from_a_family_that_was_edited_into_another_population(edit, db, module, cli):
+    module(WEIBULL)
+    spec = SPEC.replace("{ params", '{ model = "mine:Weibull", params').replace('"mine:nelder", ', "")
+    Path("spec.toml").write_text(spec)
+    cli("run", "spec.toml", "--detach")
+    edited = WEIBULL.replace(*EDITS_OF_THE_POPULATION[edit])
+    module(edited.replace("shape / scale", "shape / 2 / scale") if edit == "in other units" else edited)
+    assert "no longer give the same population" in flowing(cli("resume", "--model", "mine:Weibull").err)
+    said = flowing(cli("agent", "--once", "--workers", 0, "--model", "mine:Weibull").err)
+    assert "has changed since the batch was launched" in said and "the same population" in said
+    assert sql(db, "SELECT count(*) FROM datasets") == [(0,)]
+    module(f"{WEIBULL}# the same law\n")
+    assert json.loads(cli("resume", 1, "--model", "mine:Weibull", "--format", "json").out)["done"] == 4
+
+
+def test_figures_that_pool_two_versions_of_a_method_say_so_first(module, cli):
+    module(f"{NELDER}\ndef rule(roots, data):\n    return 1 if data.lower.min() > 0.9 else 1 / 0\n")
+    Path("spec.toml").write_text(f'{SPEC}rule = "mine:rule"\n')
+    launched = json.loads(cli("run", "spec.toml", "--format", "json").out)
+    assert launched["done"] and launched["failed"]
+    caution = "These figures pool fits that ran different versions of mine:nelder and mine:rule."
+    assert "pool" not in cli.text("summary", 1)
+    module(f"{NELDER}\ndef rule(roots, data):\n    return 1\n")
+    cli("resume", "--retry-failed", "--method", "mine:nelder", "--method", "mine:rule")
+    for command in (["summary", 1], ["solvers"]):
+        assert flowing(cli.text(*command)).startswith(caution)
+    assert caution in tracker.report(batch=1)

@@ -79,7 +79,13 @@ def check_database(database: Database, own: OwnCode, progress: Progress) -> Chec
             checked += 1
             with database.reading() as connection:
                 stored = StoredFit.load(connection, fit.id, own)
-            found += [(where, problem) for problem in discrepancies(stored)]
+            problems = list(discrepancies(stored))
+            if problems and (changed := stored.changed_code()):
+                problems.insert(
+                    0,
+                    f"the code of {changed[0]} has changed since it was made, which may explain what follows",
+                )
+            found += [(where, problem) for problem in problems]
     return {
         "database": database.label,
         "ok": not found,

@@ -18,7 +18,7 @@ from tracker.batches.session import Session
 from tracker.batches.tasks import ClusterLost, Unreachable
 from tracker.batches.where import Progress
 from tracker.errors import TrackerError
-from tracker.methods import Needed, OwnCode, as_options, lacking
+from tracker.methods import Needed, OwnCode, as_options, changes_since, lacking
 from tracker.store import batch_status, database, leases
 from tracker.store.batch_status import set_back
 from tracker.store.database import Database, DatabaseError, patiently
@@ -155,6 +155,8 @@ class Agent:
             _set_back(ledger, _death(seen))
         if not batch_status.is_wanted(ledger.batch()):
             return
+        for message in changes_since(ledger.batch().code or {}, self.own):
+            log.warning("Batch %s: %s", ledger.batch_id, message)
         self._cluster_is_clean = False
         try:
             messages = coordinator.see_through(ledger, self.session, self.own, self.time_limit, self.progress)

@@ -49,6 +49,8 @@ def pending_jobs(ledger: Ledger, seed: int, own: OwnCode, time_limit: float | No
     while page := ledger.read(
         partial(batch_status.pending_fits, batch_id=ledger.batch_id, after=after, most=PAGE_FITS)
     ):
+        for fit in {each.series: each for each in page if each.recipe}.values():
+            Recipe(**fit.recipe).require_same_population(fit.true_params, own)
         data = _datasets(ledger, page, seed, own)
         for fit in page:
             if fit.use not in data:

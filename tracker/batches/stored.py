@@ -79,7 +79,8 @@ class StoredFit:
         data = model.view(observations.load_observations(connection, dataset_id))
         if model.parameters.names != row.param_names:
             raise InputError(
-                f"Fit {row.id} has the parameters {', '.join(row.param_names)}, and {model.name} now has others."
+                f"Fit {row.id} has the parameters {', '.join(row.param_names)}, but {model.name} now has "
+                f"{', '.join(model.parameters.names)}. Restore them, in that order."
             )
         params = {root["root"]: np.array(list(root["params"].values())) for root in record["roots"]}
         leading = [root["root"] for root in contenders(record)]

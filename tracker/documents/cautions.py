@@ -103,8 +103,10 @@ def verdict(fit: Fit) -> Caution | None:
     return Caution(LEVELS[fit["verdict"]], Paragraph(parts), f"Verdict: {fit['verdict']}.")
 
 
-def with_cautions(body: Document, fits: Sequence[Standing], verdicts: bool = True) -> Document:
-    """Return a document with the cautions on these fits before everything but its title.
+def with_cautions(
+    body: Document, fits: Sequence[Standing], verdicts: bool = True, others: Sequence[Caution] = ()
+) -> Document:
+    """Return a document with the cautions on these fits, and any `others`, before everything but its title.
 
     Without `verdicts` it gets only the gravest. That is for a document that shows no figure, or that shows each
     fit's verdict before the fit's figures.
@@ -115,7 +117,7 @@ def with_cautions(body: Document, fits: Sequence[Standing], verdicts: bool = Tru
         explained = any(isinstance(block, Caution) and block.label for block in body)
         found += _doubtful(each_once, explained) + _overridden(each_once)
     title = body[:1] if body and isinstance(body[0], Heading) and body[0].depth == 1 else []
-    return document(title, found, body[len(title) :])
+    return document(title, found, others, body[len(title) :])
 
 
 def but_for_verdicts(fits: Sequence[Standing]) -> list[Standing]:
@@ -141,6 +143,12 @@ def in_brief(fits: Sequence[Standing]) -> str:
     if len(fits) == 1 or not counts:
         return ", ".join(counts)
     return f"of {len(fits):,} fits, {words.tally(counts).replace('RETRACTED', 'retracted and left out')}"
+
+
+def of_versions(names: Sequence[str]) -> list[Caution]:
+    """Return the caution on figures that pool several versions of these methods, if there are any."""
+    text = f"These figures pool fits that ran different versions of {words.listed(names)}." if names else ""
+    return [_danger(f"{text} The audit of each fit has its own.")] if names else []
 
 
 def of_pooling(sentences: Sequence[str]) -> list[Caution]:

@@ -237,7 +237,9 @@ def attempts(fit: int, rows: Sequence[Attempt]) -> Document:
         (f"Attempt {number}", error) for error, number in sorted(first_with.items(), key=lambda each: each[1])
     ]
     return document(
-        Table(headings, body) if rows else "No attempt matches.", Facts(errors[:5]) if errors else None
+        Table(headings, body) if rows else "No attempt matches.",
+        Facts(errors[:5]) if errors else None,
+        "There are other errors too. The JSON and the CSV have them all." if len(errors) > 5 else None,
     )
 
 

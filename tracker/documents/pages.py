@@ -27,7 +27,7 @@ from tracker.inference.fitted import Spread, spread_here
 from tracker.models.factors import Factor
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError, open_database
-from tracker.store.fits import listing
+from tracker.store.fits import in_several_versions, listing
 from tracker.store.records import Prediction
 from tracker.store.seals import verify
 from tracker.store.search import Filter
@@ -190,7 +190,9 @@ def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -
         [Heading("Cells", 2), batches.summary(cells)] if cells else None,
         more if len(subject.cells) > MOST_CELLS else None,
     )
-    return document(cautions.with_cautions([], _particular_fits(subject)), body)
+    with subject.reading() as connection:
+        pooled = cautions.of_versions(in_several_versions(connection, Filter(batch=subject.number)))
+    return document(cautions.with_cautions([], _particular_fits(subject)), pooled, body)
 
 
 def report(subject: FitSubject | BatchSubject, wording: Wording, spread: Spread = spread_here) -> str:

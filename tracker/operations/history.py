@@ -387,9 +387,10 @@ class History:
         wanted = Filter(dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where)
         with self._reading() as connection:
             about = [] if fit is None else [fits.summary(connection, fit)]
+            pooled = cautions.of_versions([] if about else fits.in_several_versions(connection, wanted))
             return results.rows(
                 attempts.solver_rates(connection, fit, wanted, by),
-                View(comparisons.solvers, about, long=True),
+                View(comparisons.solvers, about, long=True, cautions=pooled),
             )
 
     @Operation(
@@ -463,9 +464,10 @@ class History:
             cells = batch_results.by_cell(connection, batch)
             overridden = fits.listing(connection, Filter(batch=batch, overridden=True))
             retracted = batch_status.status(connection, batch)["retracted"]
+            pooled = cautions.of_versions(fits.in_several_versions(connection, Filter(batch=batch)))
         about = cautions.but_for_verdicts(overridden)  # each cell gives its own shares of those
         shown_by = partial(batch_documents.summary, retracted=retracted)
-        return results.rows(map(summarize, cells), View(shown_by, about, long=True))
+        return results.rows(map(summarize, cells), View(shown_by, about, long=True, cautions=pooled))
 
     @Operation(
         Effect.READS,

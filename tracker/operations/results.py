@@ -7,7 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, cast
 
 from tracker.documents import cautions, fits, formats, renderers
-from tracker.documents.tree import Document, Heading, document
+from tracker.documents.cautions import Standing
+from tracker.documents.tree import Caution, Document, Heading, document
 from tracker.errors import TrackerError
 from tracker.operations.keys import Keyed
 from tracker.operations.steps import as_call, as_command
@@ -31,9 +32,7 @@ class View:
     """How a result is shown."""
 
     document: Callable[[Any], Document]  # from the result's contents
-    about: Sequence[
-        cautions.Standing
-    ]  # the fits whose figures it shows. Their cautions lead it in every format
+    about: Sequence[Standing]  # the fits whose figures it shows. Their cautions lead it in every format
     rows: Callable[[Any], Sequence[formats.CsvRow]] = _alone  # its flat rows, for CSV and data frames
     last: Sequence[str] = ()  # the columns that end its CSV
     long: bool | str = (
@@ -41,6 +40,7 @@ class View:
     )
     of_rows: bool = False  # whether `about` has a fit for each row, and so is cut with the rows
     verdicts: bool = True  # whether it needs the cautions on verdicts and overrides, as well as the gravest
+    cautions: Sequence[Caution] = ()  # on the fits taken together
     db: str | None = None  # where its fit is, for what can be asked of that later
 
 
@@ -162,7 +162,7 @@ def first_rows(result: S, most: int) -> tuple[S, int]:
 def document_of(result: Shown) -> Document:
     """Return a result's document, led by the cautions on the fits that it is about."""
     view = view_of(result)
-    return cautions.with_cautions(view.document(result), view.about, view.verdicts)
+    return cautions.with_cautions(view.document(result), view.about, view.verdicts, view.cautions)
 
 
 def as_text(result: Shown, text_format: TextFormat, db: Any = None) -> str:

@@ -11,7 +11,7 @@ from tracker.batches.planning.settings import TRACES, TimeLimit
 from tracker.batches.where import Where, silent
 from tracker.documents import batches, formats
 from tracker.errors import InputError
-from tracker.methods import as_options, require_supplied, supplying
+from tracker.methods import as_options, changes_since, require_supplied, supplying
 from tracker.operations import keys, results
 from tracker.operations.declaration import (
     AnyBatch,
@@ -191,12 +191,8 @@ def resume(
                 f"To take it up again: tracker resume {found['batch']}"
             )
         require_supplied(needed, own)
-        for name in launched_with.keys() & needed.keys():
-            if launched_with[name]["digest"] != own[name].record["digest"]:
-                warnings.warn(
-                    f"The code of {name} has changed since the batch was launched. Each fit records which it used.",
-                    stacklevel=3,
-                )
+        for message in changes_since(launched_with, own):
+            warnings.warn(message, stacklevel=3)
         if to_run:
             with Session(where) as session:
                 coordinator.work(

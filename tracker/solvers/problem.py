@@ -69,11 +69,12 @@ class Problem:
     def _vector(self, x: ArrayLike, what: str = "x") -> Floats:
         """Return a copy of a point that the user's code gave, or raise if it is no vector of our coordinates."""
         try:
-            vector = np.array(x, dtype=float)
+            vector = None if np.iscomplexobj(x) else np.array(x, dtype=float)
         except (TypeError, ValueError):
             vector = None
         if x is None or vector is None or np.atleast_1d(vector).shape != (len(self.names),):
             given = type(x).__name__ if x is None or vector is None else f"an array of shape {vector.shape}"
+            given = "complex numbers" if isinstance(x, np.ndarray) and x.dtype.kind == "c" else given
             raise ValueError(
                 f"{what} must be a vector of {len(self.names)} coordinates, not {given}. "
                 "problem.point(params) makes one from parameters."

@@ -94,9 +94,7 @@ def revive(connection: Connection, batch_id: int) -> None:
 
 _PENDING_FITS = (
     select(fits.c.id, fits.c.position, fits.c.use, fits.c.model, fits.c.components, fits.c.options)
-    .add_columns(
-        dataset_uses.c.dataset_id, dataset_uses.c.recipe, dataset_uses.c.series, dataset_uses.c.replicate
-    )
+    .add_columns(*dataset_uses.c["dataset_id", "recipe", "true_params", "series", "replicate"])
     .join_from(fits, dataset_uses, OF_USE)
     .where(
         fits.c.batch_id == bindparam("batch"), fits.c.state == "pending", fits.c.position > bindparam("after")

@@ -1,12 +1,13 @@
 """Reading fits: in a listing, whole, or with their audit trail. Each follows the fit's latest decision."""
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, Table, and_, bindparam, func, select
+from sqlalchemy import Connection, Row, Select, Table, Text, and_, bindparam, cast, func, select
 
 from tracker.fitting import claims
 from tracker.methods import MethodRecord, references_in
@@ -175,6 +176,23 @@ def listing(
 def summary(connection: Connection, fit: FitRef) -> FitRow:
     """One fit as a listing has it, which is all that its cautions need."""
     return _rows(connection, [require(connection, fits, fit).id])[0]
+
+
+def in_several_versions(connection: Connection, where: Filter) -> list[str]:
+    """The names of the user's methods of which the matching fits used more than one version.
+
+    Versions differ in their source, or in a setting that the name does not show.
+    """
+    query = select(cast(fits.c.methods, Text)).where(fits.c.state == "done", *where.conditions(connection))
+    query = query.where(fits.c.batch_id.in_(select(batches.c.id).where(batches.c.code.is_not(None))))
+    versions = defaultdict(set)
+    for written in connection.scalars(query.distinct()):
+        for method in json.loads(written or "[]"):
+            if method["digest"]:
+                versions[method["name"]].add(
+                    (method["digest"], json.dumps(method["settings"], sort_keys=True))
+                )
+    return sorted(name for name, found in versions.items() if len(found) > 1)
 
 
 _FIRST_OF_BATCH = select(func.min(fits.c.id)).where(fits.c.batch_id == bindparam("batch"))

@@ -8,12 +8,17 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import COVARIATE, Covariates, Observations, as_column
+from tracker.errors import InputError
 from tracker.inference.bootstrap import draw_lives
-from tracker.methods import OwnCode
+from tracker.methods import OwnCode, references_in
 from tracker.models.curves import Window
 from tracker.models.factors import Level, factors_in
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
+
+LANDMARKS = np.array(
+    [0.001, 0.02, 0.1, 0.3, 0.55, 0.8, 0.97]
+)  # shares failed, whose quantiles tell populations apart
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Recipe:
     truncated_at: Sequence[float] | None = None
     causes: Sequence[str] = ()
     masked: float = 0.0  # the chance that a failure's cause goes unrecorded
+    landmarks: Sequence[float | None] = ()  # as `landmarks_under` gave them when the batch was launched
 
     def columns(self) -> Covariates:
         named = {**self.covariates, **({} if self.covariate is None else {COVARIATE: self.covariate})}
@@ -53,6 +59,30 @@ class Recipe:
         return ModelRequest(
             self.model, self.components, self.fix, self.regress, own, self.causes, factors
         ).make()
+
+    @np.errstate(all="ignore")
+    def landmarks_under(self, model: Model) -> list[float | None]:
+        """Return some quantiles of the first unit's life at the true values. None stands for one that is infinite."""
+        first = {name: column[:1] for name, column in self.columns().items()}
+        lives = model.curves.given(first).quantile(np.array([self.params]), LANDMARKS)[0]
+        return [life if np.isfinite(life) else None for life in lives.tolist()]
+
+    def require_same_population(self, names: Sequence[str], own: OwnCode) -> None:
+        """Refuse a user's model that was edited so that the true values, with these names, mean something else."""
+        if own.keys().isdisjoint(references_in(self.model, is_formula=True)):
+            return
+        model = self.make_model(own)
+        if is_same := model.parameters.names == list(names):
+            now = np.array(self.landmarks_under(model), dtype=float)
+            # A recipe of an earlier release has only its B10.
+            then, now = (self.landmarks, now) if self.landmarks else ([self.b10], now[LANDMARKS == 0.1])
+            is_same = np.allclose(now, np.array(then, dtype=float), rtol=1e-6, atol=0, equal_nan=True)
+        if not is_same:
+            raise InputError(
+                f"The data are simulated from {self.model}, whose code has changed so that the stored true values no "
+                "longer give the same population. Restore its formulas and the order of its parameters, or run the "
+                "spec afresh."
+            )
 
     def _censoring_times(self, values: Floats, rng: np.random.Generator) -> Floats:
         times = np.full(self.n, float(self.censor.get("time", np.inf)))

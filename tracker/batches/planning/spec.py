@@ -139,6 +139,7 @@ def simulated_uses(entry: Data, name: str, own: OwnCode) -> Iterator[Use]:
         )
         _require_observable(recipe, model)
         _require_drawable(recipe, model)
+        recipe = replace(recipe, landmarks=recipe.landmarks_under(model))
         traits = {"truncated": simulate.entry or simulate.truncated_at, "censored": censor, "grouped": group}
         kind = ", ".join([f"simulated {model.name}", *(word for word, given in traits.items() if given)])
         yield Use(f"{entry.name or kind}, n={n}", "simulation", "simulated", None, asdict(recipe), truth)

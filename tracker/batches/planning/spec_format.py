@@ -242,6 +242,16 @@ def validated(table: Any, name: str) -> Spec:
         ) from None
 
 
+def _table_of(text: str) -> dict[str, Any]:
+    """Read a spec's TOML. The numbers of a claim stay as text, since their last zeros say how exact they are."""
+    table = tomllib.loads(text)
+    as_written = tomllib.loads(text, parse_float=lambda digits: digits.replace("_", ""))
+    for entry, written in zip(_as_list(table.get("fits")), _as_list(as_written.get("fits")), strict=True):
+        if isinstance(entry, dict) and "claims" in entry:
+            entry["claims"] = written["claims"]
+    return table
+
+
 def parse(content: bytes, name: str) -> tuple[Spec, str]:
     """Return the spec that a TOML file holds, and its text."""
     text = decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
@@ -249,6 +259,6 @@ def parse(content: bytes, name: str) -> tuple[Spec, str]:
     if re.search(r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1000}", text):
         raise InputError(f"{name} has a number of 1,000 digits or more. Give a smaller one.")
     try:
-        return validated(tomllib.loads(text), name), text
+        return validated(_table_of(text), name), text
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}.") from None
