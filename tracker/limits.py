@@ -1,6 +1,7 @@
 """Sizes past which input is refused, all well above real use."""
 
 import math
+import operator
 from typing import Any
 
 from tracker.errors import InputError
@@ -55,11 +56,15 @@ JOBS_KEPT = 200  # the last that have ended, whose results can still be fetched
 JOB_SECONDS = 3600
 
 
-def whole(what: str, value: object, least: int, most: int) -> int:
+def whole(what: str, value: Any, least: int, most: int) -> int:
     """`value` as an integer within its limits."""
-    number = value.__index__() if hasattr(value, "__index__") and not isinstance(value, bool) else None
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
     if number is None or not least <= number <= most:
-        raise InputError(f"{what} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+        given = "an array" if getattr(value, "ndim", 0) else repr(value)
+        raise InputError(f"{what} must be a whole number from {least:,} to {most:,}, not {given}.")
     return int(number)
 
 

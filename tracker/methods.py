@@ -19,6 +19,7 @@ import json
 import pickle
 import re
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.metadata import entry_points
@@ -111,6 +112,7 @@ class CodeRecord(TypedDict):
     version: str | None
     digest: str
     source: str
+    state: NotRequired[Settings]  # that of its `Code`, where a batch keeps the record
 
 
 class MethodRecord(TypedDict):
@@ -143,6 +145,10 @@ class Code:
 
     def __post_init__(self) -> None:
         _in_this_process[self.token] = self
+
+    def at_launch(self) -> CodeRecord:
+        """Return what a batch stores of the code, by which a later change of its source or its state shows."""
+        return {**self.record, "state": json.loads(json.dumps(self.state))}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self.reference, self.record, self.state, self.packed, self.token)
@@ -181,12 +187,18 @@ def lacking(needed: Needed, own: OwnCode) -> Needed:
 
 
 def changes_since(launched_with: Mapping[str, CodeRecord], own: OwnCode) -> list[str]:
-    """Return a warning for each piece of the user's code whose source is not that with which a batch was launched."""
-    return [
-        f"The code of {reference} has changed since the batch was launched. Each fit records the methods that it used."
-        for reference, then in launched_with.items()
-        if reference in own and own[reference].record["digest"] != then["digest"]
-    ]
+    """Say in a sentence each how the user's code differs from that with which a batch was launched."""
+    changes = []
+    for reference in sorted(launched_with.keys() & own.keys()):
+        then, now = launched_with[reference], own[reference].at_launch()
+        if now["digest"] != then["digest"]:
+            changes.append(f"The code of {reference} has changed since the batch was launched.")
+        if now["state"] != then.get("state", now["state"]):
+            changes.append(
+                f"{reference} carried the values {then['state']!s:.200} when the batch was launched, and now "
+                f"carries {now['state']!s:.200}."
+            )
+    return changes
 
 
 def require_supplied(needed: Needed, own: OwnCode) -> None:
@@ -233,7 +245,7 @@ class Method:
 
     def __call__(self, *arguments: Any) -> Any:
         function = self.target.value if self.is_own else self.target
-        return function(*arguments, **self.name.settings)
+        return function(*arguments, **deepcopy(self.name.settings))  # it may change a list that it is given
 
     def record(self) -> MethodRecord:
         """Return what a fit stores of the method."""

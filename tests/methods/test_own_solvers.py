@@ -301,3 +301,28 @@ def test_our_solvers_pass_the_check_for_authors(name):
 def test_the_check_finds_a_faulty_solver(solver, words):
     with pytest.raises(AssertionError, match=words):
         check_solver(solver)
+
+
+def test_a_lone_family_that_narrows_among_distinct_failures_has_diverged_and_is_not_unbounded():
+    def narrow(problem, start):
+        return problem.point({"mu": 4.0, "sigma": 1e-9})
+
+    for values, outcome in (([4, 5, 7], "diverged"), ([4, 4, 4], "unbounded")):
+        fit = tracker.fit(values, model="normal", solvers=narrow, start={"mu": 4, "sigma": 1}, seed=1)
+        assert tracker.History().attempts(fit["fit"])[0]["outcome"] == outcome
+
+
+@pytest.mark.parametrize("method", ["bfgs", "nelder-mead", "l-bfgs-b", "trust-exact", "slsqp", "cg"])
+def test_one_of_scipys_methods_that_runs_out_of_steps_is_said_to(method):
+    tracker.fit(
+        "example:rockette", solvers=f"scipy.{method}(maxiter=1)", start={"shape": 1, "scale": 20}, seed=1
+    )
+    assert tracker.History().attempts(1)[0]["outcome"] == "iteration-limit"
+
+
+@pytest.mark.parametrize(
+    "options", [{"starts": np.ones((3, 5))}, {"start": ["shape=1"]}, {"start": np.ones((3, 2))}]
+)
+def test_starts_of_the_wrong_kind_are_refused(options):
+    with pytest.raises(tracker.InputError, match=r"not an array|A point is a mapping"):
+        tracker.fit("example:rockette", **options)

@@ -5,8 +5,10 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client
 
@@ -329,3 +331,48 @@ def test_figures_that_pool_two_versions_of_a_method_say_so_first(module, cli):
     for command in (["summary", 1], ["solvers"]):
         assert flowing(cli.text(*command)).startswith(caution)
     assert caution in tracker.report(batch=1)
+
+
+def test_a_resumed_method_has_the_settings_of_its_launch_or_says_that_it_has_not():
+    def make(steps):
+        return lambda problem, start: start + 0 * steps
+
+    def nudge(problem, start, steps=50):
+        return start
+
+    spec = {
+        "datasets": {"example": "rockette"},
+        "fits": {"solvers": [make(1), partial(nudge, steps=np.int64(1))]},
+    }
+    with pytest.warns(UserWarning, match="Only an agent with"):
+        tracker.run(spec, detach=True)
+    with pytest.warns(UserWarning, match="carried the values {'steps': 1} .* now carries {'steps': 2}"):
+        tracker.resume(methods=[make(2), nudge])
+    assert tracker.History().show(1)["methods"][2]["settings"] == {"steps": 1}
+
+
+@pytest.mark.parametrize("where", ["a script", "a module"])
+def test_the_record_has_the_numbers_of_a_configuration_and_no_namesake_of_an_attribute(where, module):
+    text = """
+        from types import SimpleNamespace
+        config, x = SimpleNamespace(steps=500, inner=SimpleNamespace(tol=0.5), token="".join("hidden")), [1.5]
+        def solve(problem, start):
+            return SimpleNamespace(x=start + 0 * config.steps).x
+        """
+    module(text)
+    space = {"__name__": "__main__"}
+    exec(Path("mine.py").read_text(), space)
+    if where == "a module":
+        space = supplied("mine:solve")["mine:solve"].value.__globals__
+
+    def stored():
+        (code,) = supplied(space["solve"]).values()
+        return code.at_launch()
+
+    first = stored()
+    assert "'tol': 0.5" in str(first) and "'hidden'" not in str(first)
+    if where == "a script":
+        space["x"] = [2.5]
+        assert stored() == first
+    space["config"].steps = 2
+    assert stored() != first and "'steps': 2" in str(stored())

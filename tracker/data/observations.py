@@ -444,6 +444,12 @@ class Observations(Memoized):
         return self.neighbourhoods[self.neighbourhoods.reach[:-1].searchsorted(x)]
 
     @cached_property
+    def has_distinct_failures(self) -> bool:
+        """Whether failures were seen at two or more exact values, so that no one family can gain by collapsing."""
+        exact = self.lower[self.kinds["exact"]]
+        return bool(exact.size and exact.min() < exact.max())
+
+    @cached_property
     def span(self) -> float:
         """The width of the data, or a stand-in where they have none."""
         return float(self.ends[-1] - self.ends[0]) or abs(float(self.ends[0])) or 1.0

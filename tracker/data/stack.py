@@ -162,6 +162,11 @@ class UnpaddedStack(Stack):
         """The span of each point's sample, as a column."""
         return self.once("span", lambda: np.array([[each.span] for each in self._samples]))[self._owners]
 
+    @property
+    def has_distinct_failures(self) -> Mask:
+        """As `Observations.has_distinct_failures`, for each point's own sample."""
+        return np.array([each.has_distinct_failures for each in self._samples])[self._owners]
+
     def nearest(self, x: Floats) -> Neighbourhoods:
         """As `Observations.nearest`, for x with a row per point, each in its own sample."""
         every = self.once(

@@ -95,8 +95,8 @@ def _rates(rows: Sequence[SolverRates]) -> Table:
 
 
 def _paired(rows: Sequence[SolverRates]) -> Table | None:
-    """Set each solver against the one that reached the chosen root most often."""
-    best = max(rows, key=lambda row: row["rates"]["reached_chosen"]["rate"])
+    """Of the solvers that had common starts, set each against the one that reached the chosen root most often."""
+    best = max(rows, key=lambda row: (bool(row["paired"]), row["rates"]["reached_chosen"]["rate"]))
     body = [
         (
             words.solver(p["other"]),

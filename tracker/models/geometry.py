@@ -150,7 +150,12 @@ class ComposedGeometry(Geometry):
                 span = np.where(can_narrow, span, np.maximum(span, sigma))
             if (gone := narrow | (np.maximum(sigma, away) > FAR * span)).any():
                 outcome[gone.any(axis=1) & (outcome == 0)] = Outcome.DIVERGED
-                outcome[(narrow & near.exact).any(axis=1)] = Outcome.UNBOUNDED
+                on_a_value = (narrow & near.exact).any(axis=1)
+                if isinstance(
+                    self.likelihood.distribution, LocationScale
+                ):  # nothing explains the other values
+                    on_a_value &= np.logical_not(data.has_distinct_failures)
+                outcome[on_a_value] = Outcome.UNBOUNDED
         return outcome
 
     @property

@@ -98,6 +98,10 @@ def checked_point(parameters: Parameters, given: Mapping[str, object]) -> Floats
     Fixed parameters may be left out, and so may one weight of each mixture, since the weights sum to 1.
     """
     names = parameters.names
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"A point is a mapping from the names {', '.join(names)} to values, not {given!r:.40}."
+        )
     named = {pick("parameter", name, names): value for name, value in given.items()}
     free = {name: value for name, value in named.items() if name not in parameters.fixed}
     values = {name: within_domain(name, parameters[name].domain, value) for name, value in free.items()}

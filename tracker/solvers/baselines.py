@@ -126,7 +126,8 @@ class ProfileGrid(GevSolver):
             evaluated.append(len(rows))
             return holding(surface.at(theta), np.array([2]))
 
-        rough = surface.coordinates.theta(gev_starts.by_moments(data, np.linspace(-1, 1, self.points)))
+        grid = np.linspace(-1, 1, self.points)
+        rough = surface.coordinates.theta(gev_starts.by_moments(data, grid))
         profile = climb(surface, holding_k, rough, 0.0, self.trials)
         loglik = np.where(profile.gradient_norm < 1000 * surface.tolerance, profile.loglik, np.nan)
         peaks = 1 + np.flatnonzero((loglik[1:-1] >= loglik[:-2]) & (loglik[1:-1] >= loglik[2:]))
@@ -135,6 +136,8 @@ class ProfileGrid(GevSolver):
         else:
             best = np.nan_to_num(profile.loglik, nan=-np.inf).argmax()
             outcome = Outcome.UNBOUNDED if best > self.points / 2 else Outcome.DIVERGED
+            if abs(grid[best]) < 0.9:  # a neighbour did not converge, so nothing shows that the rise goes on
+                outcome = Outcome.STALLED
         path = surface.at(profile.theta[[*range(self.points), best]])
         each = np.ones(len(starts), dtype=np.int64)
         return Paths(

@@ -3,6 +3,7 @@
 SciPy's optimisers are such functions too, so they are counted, traced and verified just as the user's are.
 """
 
+import re
 import time
 from collections.abc import Mapping
 from copy import deepcopy
@@ -61,6 +62,7 @@ class Problem:
         self.data = copy_for_user(data)
         self._iterates: list[Floats] = []
         self._evaluations = 0
+        self._ran_out = False  # of iterations, as one of SciPy's methods can say
         # The last point that was asked about, what was asked there, and its derivatives once they are known.
         self._last = np.empty(0)
         self._asked: set[str] = set()
@@ -170,7 +172,7 @@ class FunctionSolver(Solver):
         surface, coordinates = Surface(model, data), Surface(self.model, data).coordinates
         end, count = surface.at_params(starts), len(starts)
         evaluations, seconds = np.zeros(count, dtype=np.int64), np.zeros(count)
-        traces, errors = [], {}
+        traces, errors, claimed = [], {}, stalled(np.ones(count, dtype=bool))
         for row, start in enumerate(coordinates.theta(self.model.outward(starts))):
             path = end[[row]]
             if np.isfinite(start).all():  # a map of basins has starts outside the domain
@@ -181,9 +183,10 @@ class FunctionSolver(Solver):
                 end[row] = path[-1]
                 if error:
                     errors[row] = error
+                if problem._ran_out:
+                    claimed[row] = Outcome.ITERATION_LIMIT
             traces.append(trace_of(path))
-        every = np.ones(count, dtype=bool)
-        outcome = terminate(surface, end, stalled(every), ~every)
+        outcome = terminate(surface, end, claimed, np.zeros(count, dtype=bool))
         outcome[list(errors)] = Outcome.ERROR
         return Paths(end.params, outcome, evaluations, traces, errors, seconds)
 
@@ -240,7 +243,10 @@ def _by_scipy(method: str, problem: Problem, start: Floats, **settings: Any) -> 
         lambda z: -problem.hessian(x(z)) * np.outer(scale, scale),
     ]
     ones = np.ones(len(start))
-    return x(_minimize(method, functions, ones, settings, callback=lambda z, *_: problem.record(x(z))).x)
+    found = _minimize(method, functions, ones, settings, callback=lambda z, *_: problem.record(x(z)))
+    # Each method numbers its statuses in its own way, but all have one of these words for a limit.
+    problem._ran_out = not found.success and bool(re.search("max|limit", found.message, re.IGNORECASE))
+    return x(found.x)
 
 
 def scipy_solver(name: Name) -> Method:

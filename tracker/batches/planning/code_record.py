@@ -29,12 +29,21 @@ def _within(code: CodeType) -> Iterator[CodeType]:
         yield from _within(inner)
 
 
+def _globals_read(function: FunctionType) -> dict[str, Any]:
+    """The members of its module that a function reads, by name. An attribute of the same name is none."""
+    steps = (step for code in _within(function.__code__) for step in dis.get_instructions(code))
+    names = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    return {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
+
+
 def _of_function(function: FunctionType) -> str:
     """A function's text, after the constants that it reads. Where no text was kept, as at a prompt, its bytecode."""
     codes = list(_within(function.__code__))
-    names = sorted({name for code in codes for name in code.co_names} & function.__globals__.keys())
-    values = {name: function.__globals__[name] for name in names}
-    constants = [f"{name} = {methods.recorded(each)!r}\n" for name, each in values.items() if _is_data(each)]
+    constants = [
+        f"{name} = {_numbers_of(each) or methods.recorded(each)!r}\n"
+        for name, each in _globals_read(function).items()
+        if _is_data(each)
+    ]
     try:
         return "".join([*constants, *inspect.getsourcelines(function.__code__)[0]])
     except (OSError, SyntaxError):
@@ -162,11 +171,23 @@ def _holds_numbers(value: Any) -> bool:
     return isinstance(value, int | float) or (_is_data(value) and hasattr(value, "tolist"))
 
 
+def _numbers_of(value: Any, depth: int = 3) -> dict[str, Any]:
+    """The numbers that an object such as a configuration carries, as JSON by name. Its texts may be secrets."""
+    if not depth or not _is_data(value) or hasattr(value, "tolist"):
+        return {}
+    members = value if isinstance(value, dict) and not methods.is_plain(value) else _members(value)
+    found = {
+        str(name): _described(each) if _holds_numbers(each) else _numbers_of(each, depth - 1)
+        for name, each in members.items()
+        if not str(name).startswith("_")
+    }
+    return {name: each for name, each in found.items() if each not in ({}, [])}
+
+
 def _constants(module: ModuleType, met: Sequence[Any]) -> dict[str, Any]:
     """The members of a module that its functions read, and the public members of its classes, as they are now."""
     functions = [each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)]
-    read = {name for each in functions for code in _within(each.__code__) for name in code.co_names}
-    found = {name: vars(module)[name] for name in sorted(read & vars(module).keys())}
+    found = {name: value for each in functions for name, value in _globals_read(each).items()}
     for kind in (each for each in met if inspect.isclass(each) and each.__module__ == module.__name__):
         found |= {
             f"{kind.__name__}.{name}": each for name, each in vars(kind).items() if not name.startswith("_")
@@ -189,6 +210,8 @@ def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[st
             was_computed = name not in written and _holds_numbers(value)
             if was_changed or was_computed:
                 found[f"{module.__name__}.{name}"] = value
+            elif name not in written and (numbers := _numbers_of(value)):
+                found[f"{module.__name__}.{name}"] = numbers
     return found
 
 

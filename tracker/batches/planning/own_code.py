@@ -12,6 +12,8 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tracker import methods
 from tracker.batches.planning.packing import packed
 from tracker.errors import InputError
@@ -133,8 +135,14 @@ class Loader:
         if name := _scipy_name(value):
             return name
         settings: Mapping[str, Any] = {}
-        if isinstance(value, partial) and not value.args and methods.is_plain(value.keywords):
-            value, settings = value.func, value.keywords
+        if isinstance(value, partial) and not value.args:
+            # A sweep over an array gives NumPy's numbers, which a name can hold as well as Python's.
+            given = {
+                key: each.item() if isinstance(each, np.generic) else each
+                for key, each in value.keywords.items()
+            }
+            if methods.is_plain(given):
+                value, settings = value.func, given
         module, name = _home(value)
         return str(Name(self._kept(f"{module}:{name}", value, module), settings))
 

@@ -188,7 +188,7 @@ class PlannedBatch:
     def storing(self, queued: bool = False) -> Callable[[Connection], int]:
         """The write that stores the batch with its fits pending. One that is `queued` waits for an agent."""
         uuid = str(uuid4())
-        code = {reference: each.record for reference, each in self.own.items()}
+        code = {reference: each.at_launch() for reference, each in self.own.items()}
         planned = [[plan.stored(self.own) for plan in series.plans] for series in self.series]
 
         def store(connection: Connection) -> int:
