@@ -19,6 +19,7 @@ from tracker.errors import InputError
 from tracker.models.distribution import Family, Place
 from tracker.models.family_checks import require_sound
 from tracker.models.model import Model
+from tracker.models.numerical import NumericalFamily
 from tracker.models.request import ModelRequest, make_model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import Outcome
@@ -144,7 +145,14 @@ def check_family(family: Any) -> None:
         assert isinstance(model.distribution, Family)
         require_sound(model.distribution)
         truth, shares = _truth(model), np.array([0.1, 0.5, 0.8])
-        root = _maximum(model, _sample(model, truth, censored=0.1), truth)
+        try:
+            root = _maximum(model, _sample(model, truth, censored=0.1), truth)
+        except AssertionError:
+            # A family that is never so narrow, such as Lomax's, comes nearest at a limit where it has no maximum.
+            if not isinstance(model.distribution, NumericalFamily):
+                raise
+            truth = model.distribution.trial_points[0]
+            root = _maximum(model, _sample(model, truth, censored=0.1), truth)
         fitted = model.curves.cdf(root.params[None], model.curves.quantile(truth[None], shares))[0]
         _require(
             np.allclose(fitted, shares, atol=0.02),

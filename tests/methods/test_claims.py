@@ -82,6 +82,9 @@ def test_the_rest_of_the_search_is_that_of_a_fit():
         ("37", 0.5),
         ("1.2e-5", 5e-7),
         ("1.20e4", 50),
+        ("1.000e3", 0.5),
+        ("1.000000E+06", 0.5),
+        ("1000.", 0.5),
         ("-3.5", 0.05),
     ],
 )
@@ -258,3 +261,8 @@ def test_a_claim_in_a_spec_keeps_its_last_zeros(written, root):
     )
     tracker.run("spec.toml", seed=1)
     assert tracker.History().show(1)["claims"][0]["root"] == root  # the maximum is at 4.313 and 5.539
+
+
+def test_scipys_own_report_of_a_fit_can_be_verified():
+    claim = dict(zip(("c", "loc", "scale"), stats.weibull_min.fit(LIVES, floc=0), strict=True))
+    assert tracker.verify(LIVES, model="scipy.weibull_min", claims=claim, starts=1)["claims"][0]["root"] == 1

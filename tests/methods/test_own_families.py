@@ -356,3 +356,41 @@ def test_a_pole_at_the_end_of_the_support_is_no_floor():
         require_sound_at(
             make_model(next(iter(own)), own=own), np.array([[4.0, 1.0]]), Observations.of([1, 9])
         )
+
+
+@slow
+@pytest.mark.parametrize("seed", range(2))
+def test_the_skew_normals_stationary_point_at_no_skew_is_no_maximum(seed):
+    """At the normal estimates the score vanishes, and the likelihood is cubic in the skew."""
+    values = stats.skewnorm(3, scale=10.0**seed).rvs(60, random_state=seed)
+    starts = [
+        {"a": a, "loc": values.mean() - 0.8 * a * values.std(), "scale": values.std()} for a in (-0.1, -1e-4)
+    ]
+    roots = tracker.fit(values, model="scipy.skewnorm", start=starts, seed=1)["roots"]
+    assert [root["kind"] for root in roots if abs(root["params"]["a"]) < 0.1] == ["degenerate"]
+
+
+@slow
+def test_a_top_against_the_end_of_the_support_is_not_said_to_run_off():
+    fit = tracker.fit(stats.pareto(3, scale=1000).rvs(60, random_state=1), model="scipy.pareto", seed=1)
+    assert "its end meets a value" in fit["advice"] and "never turns" not in fit["advice"]
+
+
+def test_a_family_whose_units_may_never_fail_is_told_so_and_not_that_its_density_is_wrong():
+    class Gompertz(tracker.Family):
+        parameters = {"level": "positive", "growth": "real"}
+        support = "positive"
+
+        def logpdf(self, x, level, growth):
+            return np.log(level) + growth * x + self.logsf(x, level, growth)
+
+        def logsf(self, x, level, growth):
+            return -level / growth * np.expm1(growth * x)
+
+    own = supplied(Gompertz)
+    with pytest.raises(tracker.InputError, match=r"never fail.*limited\(FAMILY\)"):
+        require_sound_at(make_model(*own, own=own), np.array([[0.1, -0.1]]), Observations.of([1.0, 2.0]))
+
+
+def test_a_family_that_is_never_narrow_passes_its_check():
+    check_family("scipy.lomax")

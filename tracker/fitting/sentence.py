@@ -187,6 +187,8 @@ class VerdictWriter:
         if edge.kind == NEVER:
             return f"some units never fail, as in {_model_name(edge)}"
         if edge.kind in (OTHER, CORNER):
+            if any(family.moving_end for family in self.model.other_families):
+                return "a parameter has run off, or the end of the support has met a value"
             return "a parameter has run off to a limit"
         if edge.kind == SHARE and edge.model.name == self.model.name:
             given = self.model.parameters.fixed

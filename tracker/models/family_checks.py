@@ -93,6 +93,11 @@ def _require_no_floor(model: Model, leaf: Leaf, point: Floats, x: Floats) -> Non
     assert model.distribution is not None
     family, params = leaf.family, point[None, leaf.columns]
     own, reach = jets.constants(params), family.place(params).sigma / 100 * (x if family.logged else 1.0)
+    if not np.isfinite(reach).all():
+        raise InputError(
+            f"With {_point(family, params[0])}, {family.name} has no upper quartile, since many of its units never "
+            "fail. Give the law of the others, and fit limited(FAMILY)."
+        )
     density = family.log_failure(own, Span.at(x)).value[0]
     chance = family.log_failure(own, Span(x - reach, x + reach)).value[0]
     matters = density > model.distribution.log_failure(jets.constants(point[None]), Span.at(x)).value[0] - 10

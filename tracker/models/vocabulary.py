@@ -80,7 +80,7 @@ EDGE_MEANINGS = {
     EARLY: "a component has failed by the first inspection",
     LIMIT: "the threshold has run off",
     CORNER: "the shape 1 corner",
-    OTHER: "a parameter has run off",
+    OTHER: "a parameter is at a limit",
 }
 # An edge of these kinds is a maximum of a simpler model. An edge of any other kind is no root of any model.
 ROOTED = (FEWER, SHARE, NEVER, LIMIT)

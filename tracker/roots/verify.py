@@ -25,6 +25,7 @@ POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
 SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
+WEAK = 0.1  # an eigenvalue, below which a root may be an inflection
 SAME_DISTRIBUTION = 1e-4  # two degenerate points are one root if their cdfs differ by less than this
 
 Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
@@ -167,10 +168,26 @@ def kind_of(eigenvalues: Floats) -> Kind:
     return "minimum" if eigenvalues[0] > 0 else "saddle"
 
 
+def _is_inflection(surface: Surface, point: Point) -> bool:
+    """Whether one root changes its kind within a step that is too short to give another point.
+
+    Newton's method only creeps up to an inflection, such as the skew-normal law has at no skew, and so stops where
+    the curvature is small but still has the sign of one side.
+    """
+    values, vectors = np.linalg.eigh(point.hessian[0])
+    step = SAME_POINT * vectors[:, np.abs(values).argmin()] * point.scale
+    beside = surface.at(np.concatenate([point.theta + step, point.theta - step]))
+    rising = (np.linalg.eigvalsh(beside.hessian[beside.finite]) > 0).sum(axis=1)
+    return bool((rising != (values > 0).sum()).any())
+
+
 def describe(surface: Surface, point: Point) -> list[Root]:
     """Return a `Root` for each row of `point`, with its kind and, at a maximum, its covariance and supports."""
     eigenvalues = np.linalg.eigvalsh(point.hessian)
     kinds = [kind_of(row) for row in eigenvalues]
+    if surface.model.other_families:
+        for row in np.flatnonzero(np.abs(eigenvalues).min(axis=1, initial=np.inf) < WEAK):
+            kinds[row] = "degenerate" if _is_inflection(surface, point[[row]]) else kinds[row]
     maxima = [row for row, kind in enumerate(kinds) if kind == "maximum"]
     covariances = dict(zip(maxima, surface.covariance(point[maxima]), strict=True))
     supports = dict(

@@ -10,6 +10,7 @@ from typing import Any, TypedDict
 
 from tracker import limits
 from tracker.errors import InputError, pick
+from tracker.models.assembly import LOCATION
 from tracker.models.parameters import Parameters, checked_point
 from tracker.options import assignments, many
 from tracker.reading import dataset, notation
@@ -46,7 +47,7 @@ def rounding_of(written: Any) -> float:
     last = int(number.as_tuple().exponent)
     if not number:
         return 10.0 ** min(last, -1) / 2
-    if last == 0:
+    if written.strip().lstrip("+-").isdecimal():
         last = int(number.normalize().as_tuple().exponent)
     if last >= 0:
         last = min(last, number.adjusted() - 1)
@@ -144,9 +145,11 @@ def read(claims: Any, source: str | Sequence[str] = ()) -> list[PlannedClaim]:
 
 
 def _checked(claim: PlannedClaim, parameters: Parameters) -> PlannedClaim:
-    names = parameters.names
-    spelled = {pick("parameter", name, names): name for name in claim["params"]}
-    if len(spelled) < len(claim["params"]):
+    names, stated = parameters.names, dict(claim["params"])
+    if stated.get("loc") == 0 and "loc" not in names and LOCATION not in parameters.fixed:
+        del stated["loc"]  # as SciPy reports a fit that holds it there
+    spelled = {pick("parameter", name, names): name for name in stated}
+    if len(spelled) < len(stated):
         raise InputError("A parameter is given twice.")
     values = {name: claim["params"][given] for name, given in spelled.items()}
     rounding = {name: claim["rounding"][given] for name, given in spelled.items()}
