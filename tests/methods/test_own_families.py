@@ -387,6 +387,12 @@ def test_a_family_whose_units_may_never_fail_is_told_so_and_not_that_its_density
         def logsf(self, x, level, growth):
             return -level / growth * np.expm1(growth * x)
 
+    lives = np.random.default_rng(1).exponential(
+        1000, 300
+    )  # Nelder and Mead find a maximum with growth -0.0016
+    data = {"time": np.minimum(lives, 220), "status": np.where(lives < 220, "failed", "right")}
+    fit = tracker.fit(data, model=Gompertz, starts=2, seed=1)
+    assert fit["state"] == "failed" and "49% of the units" in fit["error"]  # exp(level / growth)
     own = supplied(Gompertz)
     with pytest.raises(tracker.InputError, match=r"never fail.*limited\(FAMILY\)"):
         require_sound_at(make_model(*own, own=own), np.array([[0.1, -0.1]]), Observations.of([1.0, 2.0]))
@@ -394,3 +400,32 @@ def test_a_family_whose_units_may_never_fail_is_told_so_and_not_that_its_density
 
 def test_a_family_that_is_never_narrow_passes_its_check():
     check_family("scipy.lomax")
+
+
+def test_a_law_on_a_circle_is_refused():
+    with pytest.raises(tracker.TrackerError, match="is not between 0 and 1"):
+        require_sound_at(
+            make_model("scipy.vonmises"), np.array([[0.1, 0.0, 0.002]]), Observations.of([-1.0, 1.0])
+        )
+
+
+def test_a_statistic_that_cannot_be_computed_is_no_test_and_stops_no_batch():
+    class Exponential(tracker.Model):
+        parameters = {"rate": "positive"}
+
+        def loglik(self, params, data):
+            return len(data.lower) * np.log(params[0]) - params[0] * data.lower.sum()
+
+        def cdf(self, params, x):
+            return np.where(x == 3, np.nan, -np.expm1(-params[0] * x))
+
+    fit = tracker.fit(np.arange(1.0, 12), model=Exponential, starts=2, seed=1)
+    assert fit["state"] == "done" and "is not a chance at every value" in fit["test_note"]
+
+
+def test_a_mean_that_does_not_exist_has_no_bounds():
+    tracker.fit(
+        stats.cauchy(50, 3).rvs(30, random_state=1), model="scipy.cauchy", start={"loc": 50, "scale": 3}
+    )
+    (row,) = tracker.predict(1, mean=True, method="profile")
+    assert row["missing"] == {"estimate": "undetermined", "lower": "none", "upper": "none"}

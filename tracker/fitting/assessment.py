@@ -14,9 +14,9 @@ from tracker.data.observations import Observations
 from tracker.inference.fitted import Fitted
 from tracker.inference.rounding import tally
 from tracker.models.advice import about_the_data
-from tracker.models.family_checks import require_sound_at
+from tracker.models.family_checks import require_failing, require_sound_at
 from tracker.models.model import Model
-from tracker.models.vocabulary import CORNER, LIMIT, Outcome
+from tracker.models.vocabulary import CORNER, LIMIT, OTHER, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, maxima_of, run_here
@@ -155,6 +155,8 @@ def assess(
         found = []  # Such data leave any likelihood flat in many directions, and no point there is an estimate.
     else:
         found = edges.find(model, data, findings, options.thresholds, seed, runner)
+    for edge in (each for each in found if each.kind == OTHER):
+        require_failing(edge.model, edge.params[None])
     tie = _tie(model, data, findings, found, bool(regular))
     contend = _edges_contend(model, findings, found, tie, bool(regular))
     levels = [

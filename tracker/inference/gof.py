@@ -383,12 +383,18 @@ def run(
     """
     method, statistics = _method_for(fitted, root, request), request.statistics or STATISTICS
     if method == "asymptotic":
-        return asymptotic(fitted, root, statistics, request.information)
-    if method == "bootstrap":
-        return _bootstrapped(
+        found = asymptotic(fitted, root, statistics, request.information)
+    elif method == "bootstrap":
+        found = _bootstrapped(
             _allowing_for_rounding(fitted, root), root, statistics, request.resamples, seed, spread
         )
-    return without_p_values(fitted, root, statistics)
+    else:
+        found = without_p_values(fitted, root, statistics)
+    if any(np.isnan(test.value) for test in found):
+        raise InputError(
+            f"The distribution function of {fitted.model.name} is not a chance at every value in the data."
+        )
+    return found
 
 
 def likelihood_ratio(

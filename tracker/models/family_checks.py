@@ -93,14 +93,17 @@ def _require_no_floor(model: Model, leaf: Leaf, point: Floats, x: Floats) -> Non
     assert model.distribution is not None
     family, params = leaf.family, point[None, leaf.columns]
     own, reach = jets.constants(params), family.place(params).sigma / 100 * (x if family.logged else 1.0)
-    if not np.isfinite(reach).all():
-        raise InputError(
-            f"With {_point(family, params[0])}, {family.name} has no upper quartile, since many of its units never "
-            "fail. Give the law of the others, and fit limited(FAMILY)."
-        )
     density = family.log_failure(own, Span.at(x)).value[0]
     chance = family.log_failure(own, Span(x - reach, x + reach)).value[0]
     matters = density > model.distribution.log_failure(jets.constants(point[None]), Span.at(x)).value[0] - 10
+    # Where the survival function has levelled off, the chance of an interval is lost in its rounding.
+    survival = family.log_survival(own, x).value[0]
+    matters &= ~(density + np.log(reach) < survival - 25)
+    if (lost := matters & np.isfinite(density) & ~(survival <= 1e-9)).any():  # as for a law on a circle
+        raise InputError(
+            f"With {_point(family, params[0])}, {family.name} has a density at {x[lost][0]:.5g}, but its survival "
+            "function there is not between 0 and 1. Where a family has no values, its logpdf must be minus infinity."
+        )
     if (wrong := matters & (density + np.log(2 * reach) > chance + 1.5 + 1e-6 * np.abs(density))).any():
         raise InputError(
             f"The density of {family.name} does not match its survival function. With {_point(family, params[0])}, "
@@ -109,8 +112,27 @@ def _require_no_floor(model: Model, leaf: Leaf, point: Floats, x: Floats) -> Non
 
 
 @np.errstate(all="ignore")
+def require_failing(model: Model, points: Floats) -> None:
+    """Refuse a family that, at one of these points, levels off before its upper quartile.
+
+    Its scales come from its quartiles, so a search would find no root there, and would mistake one for an edge.
+    """
+    for leaf in model.distribution.leaves if model.distribution else ():
+        for params in () if leaf.family.is_ours else points[:, leaf.columns]:
+            ages = np.array([1e60, 1e120])
+            far, farther = np.exp(leaf.family.log_survival(jets.constants(params[None]), ages).value[0])
+            if 0.25 <= farther < 1 and far - farther < 1e-12:
+                raise InputError(
+                    f"With {_point(leaf.family, params)}, {farther:.0%} of the units of {leaf.family.name} never fail, "
+                    "and a family must have an upper quartile. Give the law of those that fail, and fit "
+                    "limited(FAMILY)."
+                )
+
+
+@np.errstate(all="ignore")
 def require_sound_at(model: Model, points: Floats, data: Observations) -> None:
     """Repeat the check at some points of a model, and at the extremes of its data, where alone a fault may show."""
+    require_failing(model, points)
     ends = data.beyond(model.origin).ends
     for leaf in model.distribution.leaves if model.distribution else ():
         inside = ends[ends > 0] if leaf.family.logged else ends
