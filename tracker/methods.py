@@ -335,7 +335,10 @@ class Kind:
             if not callable(code.value) or isinstance(code.value, type):
                 form = f"({', '.join(self.arguments)})"
                 raise InputError(f"{name.reference} is no {self.word}, which must be a function of {form}.")
-            settings |= _bound(name, inspect.signature(code.value), self.arguments)
+            # What a wrapper carries overrides the default of the function that it wraps.
+            settings = (
+                _bound(name, inspect.signature(code.value), self.arguments) | settings | dict(name.settings)
+            )
         return Method(self.word, name, code, {key: recorded(value) for key, value in settings.items()})
 
     def find(self, text: str, own: OwnCode | None = None) -> Method:

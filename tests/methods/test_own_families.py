@@ -377,23 +377,16 @@ def test_a_top_against_the_end_of_the_support_is_not_said_to_run_off():
 
 
 def test_a_family_whose_units_may_never_fail_is_told_so_and_not_that_its_density_is_wrong():
-    class Gompertz(tracker.Family):
+    class MayFall(Gompertz):
         parameters = {"level": "positive", "growth": "real"}
-        support = "positive"
-
-        def logpdf(self, x, level, growth):
-            return np.log(level) + growth * x + self.logsf(x, level, growth)
-
-        def logsf(self, x, level, growth):
-            return -level / growth * np.expm1(growth * x)
 
     lives = np.random.default_rng(1).exponential(
         1000, 300
     )  # Nelder and Mead find a maximum with growth -0.0016
     data = {"time": np.minimum(lives, 220), "status": np.where(lives < 220, "failed", "right")}
-    fit = tracker.fit(data, model=Gompertz, starts=2, seed=1)
+    fit = tracker.fit(data, model=MayFall, starts=2, seed=1)
     assert fit["state"] == "failed" and "49% of the units" in fit["error"]  # exp(level / growth)
-    own = supplied(Gompertz)
+    own = supplied(MayFall)
     with pytest.raises(tracker.InputError, match=r"never fail.*limited\(FAMILY\)"):
         require_sound_at(make_model(*own, own=own), np.array([[0.1, -0.1]]), Observations.of([1.0, 2.0]))
 
@@ -429,3 +422,39 @@ def test_a_mean_that_does_not_exist_has_no_bounds():
     )
     (row,) = tracker.predict(1, mean=True, method="profile")
     assert row["missing"] == {"estimate": "undetermined", "lower": "none", "upper": "none"}
+
+
+class Lomax(tracker.Family):
+    parameters, support = {"a": "positive", "s": "positive"}, "positive"
+
+    def logpdf(self, x, a, s):
+        return np.log(a / s) - (a + 1) * np.log1p(x / s)
+
+    def logsf(self, x, a, s):
+        return -a * np.log1p(x / s)
+
+
+class Gompertz(tracker.Family):
+    parameters, support = {"level": "positive", "growth": "positive"}, "positive"
+
+    def logpdf(self, x, level, growth):
+        return np.log(level) + growth * x + self.logsf(x, level, growth)
+
+    def logsf(self, x, level, growth):
+        return -level / growth * np.expm1(growth * x)
+
+
+def test_a_drift_over_a_plateau_is_named_by_where_the_likelihood_rose():
+    lives = 100 * np.random.default_rng(3).exponential(
+        1, 20
+    )  # less spread than an exponential, which is the limit
+    assert "as a grows and s grows" in tracker.fit(lives, model=Lomax, seed=1)["advice"]
+
+
+def test_a_bound_at_an_edge_lets_the_parameter_that_ran_off_come_back():
+    lives = 100 * np.random.default_rng(8).exponential(1, 20)
+    tracker.fit(lives, model=Gompertz, seed=1)
+    lower = tracker.predict(1, parameters=True, method="profile", model=Gompertz)[0]["lower"]
+    profile = Gompertz().logpdf(lives, lower, np.geomspace(1e-9, 0.05, 3000)[:, None]).sum(axis=1).max()
+    top = stats.expon.logpdf(lives, 0, lives.mean()).sum()
+    assert 2 * (top - profile) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)

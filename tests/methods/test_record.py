@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 import sys
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 
 import numpy as np
@@ -238,7 +238,7 @@ def test_a_package_that_is_installed_from_a_wheel_adds_a_solver(tmp_path):
 
 CARRIERS = """
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 
 STEPS = 500
 
@@ -376,3 +376,29 @@ def test_the_record_has_the_numbers_of_a_configuration_and_no_namesake_of_an_att
         assert stored() == first
     space["config"].steps = 2
     assert stored() != first and "'steps': 2" in str(stored())
+
+
+def test_the_record_has_what_a_wrapper_passes_and_what_a_familys_methods_carry():
+    def stay(problem, start, steps=1000):
+        return start
+
+    def budgeted(function, steps):
+        return wraps(function)(lambda problem, start: function(problem, start, steps=steps))
+
+    def weibull_of_shape(k):
+        class Fixed(tracker.Family):
+            parameters, support = {"scale": "positive"}, "positive"
+
+            def logpdf(self, x, scale):
+                return np.log(k / scale) + (k - 1) * np.log(x / scale) + self.logsf(x, scale)
+
+            def logsf(self, x, scale):
+                return -((x / scale) ** k)
+
+        return Fixed
+
+    fit = tracker.fit(
+        "example:rockette", model=weibull_of_shape(1.25), solvers=budgeted(stay, 2), starts=1, seed=1
+    )
+    family, solver = fit["methods"][:2]
+    assert (family["settings"], solver["settings"]["steps"]) == ({"k": 1.25}, 2)

@@ -19,7 +19,7 @@ from tracker.inference.fitted import FixedThresholdFit
 from tracker.models import formula
 from tracker.models.advice import about_the_data
 from tracker.models.edges import first_inspection
-from tracker.models.model import Drift, Ending, Model, SimplerTop
+from tracker.models.model import SAME_HEIGHT, Drift, Ending, Model, SimplerTop
 from tracker.models.suggestion import Suggestion, if_known
 from tracker.models.vocabulary import CORNER, EARLY, FIT, LIMIT, NEVER, OTHER, ROOTED, SHARE, Outcome
 from tracker.roots.edges import Edge
@@ -52,7 +52,13 @@ def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None
     if not bounded.any():
         return None
     highest = np.flatnonzero(bounded)[attempts.loglik[bounded].argmax()]
-    before, after = attempts.trace[highest]["params"][-LAST_STEPS:][[0, -1]]
+    trace = attempts.trace[highest]
+    before, after = trace["params"][-LAST_STEPS:][[0, -1]]
+    lower = np.flatnonzero(trace["loglik"] < trace["loglik"][-1] - SAME_HEIGHT)
+    if (
+        model.other_families and lower.size
+    ):  # on a plateau, its last steps follow the noise of numerical derivatives
+        before = trace["params"][lower[-1]]
     scales = model.geometry.scales(np.array([before, after]), data).max(axis=0)
     moves = np.nan_to_num((after - before) / scales)
     marked = np.abs(moves).max() / 3

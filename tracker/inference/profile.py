@@ -229,8 +229,18 @@ class _Walker:
         return reached
 
     def _explores(self, index: int) -> bool:
-        """Whether walks may begin at optima that the fit's search did not find."""
-        return self.landscape.whole and index == 0 and not isinstance(self.targets[0], ParameterTarget)
+        """Whether walks may begin at optima that the fit's search did not find.
+
+        A parameter of a component would lose its label. But a lone family's must be sought afresh, since a climb from
+        an edge cannot bring back the parameter that has run off.
+        """
+        model = self.landscape.optima[index].model
+        is_lone = model.components == 1 and bool(model.other_families)
+        return (
+            self.landscape.whole
+            and index == 0
+            and (is_lone or not isinstance(self.targets[0], ParameterTarget))
+        )
 
     def _from_optima(self, index: int) -> tuple[Ints, Floats, Floats, Floats]:
         """Return the walks that begin at known optima above their levels, as `walk` takes them."""

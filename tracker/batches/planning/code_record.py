@@ -120,7 +120,9 @@ def source_of(home: str, met: Sequence[Any], users: Sequence[ModuleType]) -> str
 def _members(value: Any) -> dict[str, Any]:
     """What a closure, a partial function, a bound method or an object carries, by name."""
     if isinstance(value, FunctionType):
-        return dict(inspect.getclosurevars(value).nonlocals)
+        with suppress(ValueError):  # a variable that it reads is not yet bound
+            return dict(inspect.getclosurevars(value).nonlocals)
+        return {}
     if isinstance(value, partial):
         return {**_members(value.func), **({"args": value.args} if value.args else {}), **value.keywords}
     if inspect.ismethod(value):
@@ -218,4 +220,15 @@ def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[st
 def state_of(value: Any, met: Sequence[Any], users: Sequence[ModuleType]) -> dict[str, Any]:
     """Return as JSON what acts on a method although its source does not show it, such as what a closure carries."""
     carried = _members(value) | _set_at_run_time(met, users)
+    homes = {MAIN, *(module.__name__ for module in users)}
+    for function in met:  # such as a method of a class that a function made
+        if (
+            isinstance(function, FunctionType)
+            and function is not value
+            and function.__globals__.get("__name__") in homes
+        ):
+            for name, each in _members(function).items():
+                if _holds_numbers(each) or isinstance(each, str):
+                    is_taken = name in carried and carried[name] is not each
+                    carried[f"{function.__qualname__}.{name}" if is_taken else name] = each
     return {name: _described(each) for name, each in carried.items()}
