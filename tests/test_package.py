@@ -17,7 +17,7 @@ from tests.support import ROOT, run
 from tracker import testing
 from tracker.operations.catalog import OPERATIONS
 
-NUMERICS = ["data", "reading", "models", "solvers", "roots", "inference", "fitting"]
+NUMERICS = ["data", "reading", "models", "solvers", "roots", "inference", "fitting", "studies"]
 LAYERS = [*NUMERICS, "store", "batches", "audit", "answers", "documents", "operations", "service", "cli"]
 
 

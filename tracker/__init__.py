@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tracker.operations.fitting import basins, fit, read, refit, select, verify
     from tracker.operations.history import History
     from tracker.operations.inference import distribution, forecast, gof, memberships, predict
-    from tracker.operations.running import agent, cancel, resume, run
+    from tracker.operations.running import agent, cancel, extend, resume, run
     from tracker.operations.upkeep import check, export_archive, import_archive, seal
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "choose",
     "distribution",
     "export_archive",
+    "extend",
     "fit",
     "forecast",
     "gof",

@@ -10,7 +10,6 @@ from scipy.stats import spearmanr
 
 from tracker.arrays import Floats
 from tracker.batches.planning.plan import FitPlan
-from tracker.batches.planning.simulation import Recipe
 from tracker.data.observations import Observations
 from tracker.fitting.assessment import assess
 from tracker.inference import edf
@@ -18,6 +17,7 @@ from tracker.inference.bootstrap import draw
 from tracker.inference.fitted import FRESH_STARTS, Fitted
 from tracker.roots.rounds import run_here
 from tracker.roots.search import search
+from tracker.studies.simulation import Recipe
 
 SAMPLES = int(os.environ.get("SAMPLES", 600))
 RESAMPLES = 39

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tracker.batches.planning.plan import FitPlan
-from tracker.batches.planning.simulation import Recipe
 from tracker.fitting.evidence import Evidence, gather
 from tracker.models.vocabulary import NEVER
 from tracker.roots.rules import in_region
+from tracker.studies.simulation import Recipe
 
 SAMPLES = int(os.environ.get("SAMPLES", 100))
 SEED = 2031

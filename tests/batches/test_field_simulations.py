@@ -10,8 +10,8 @@ import tracker
 from tests.cli import made_up
 from tests.cli.made_up import arrhenius, chosen, weibull, written
 from tracker.batches.planning import spec as specs
-from tracker.batches.planning.simulation import Recipe
 from tracker.store.database import open_database
+from tracker.studies.simulation import Recipe
 
 WEIBULL = {"params": {"shape": 2, "scale": 100}}
 CAUSES = {

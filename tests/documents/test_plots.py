@@ -116,7 +116,7 @@ def test_a_report_is_whole_and_keeps_text_as_text(cli, monkeypatch):
         }
     )
     tracker.choose(1, 1, reason=NASTY)
-    for arguments, name, pictures in (([1], "fit-1.html", 8), (["--batch", 1], "batch-1.html", 4)):
+    for arguments, name, pictures in (([1], "fit-1.html", 8), (["--batch", 1], "batch-1.html", 6)):
         cli.text("report", *arguments)
         page = Path(name).read_text()
         assert "<script" not in page

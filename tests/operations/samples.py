@@ -12,10 +12,11 @@ from tracker.operations.steps import as_command
 HOURS = [centre + step for centre in (100, 200, 310) for step in (-15, -6, 0, 5, 14)]
 FLEET = "hours,status,count\n" + "".join(f"{each},failed,700\n" for each in HOURS) + "330,right,40\n"
 SPEC = "seed = 1\n[[datasets]]\nexample = 'rockette'\n[[fits]]\nstarts = 2\n"
+SAMPLES = {"n": 10, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}}
 QUICK = {"starts": 2, "seed": 1}
 
-# By operation, the arguments of one call. Fit 1 is a mixture, fit 2 has basins, batches 3 and 4 are alike, and
-# batch 5 is queued.
+# By operation, the arguments of one call. Fit 1 is a mixture, fit 2 has basins, batches 3 and 4 are alike,
+# batch 5 is queued, and batch 6 is a study.
 CALLS = {
     "read": {"data": "fleet.csv"},
     "fit": {"data": "fleet.csv", "fix": {"shape": "2"}, "tags": ["a", "b"], **QUICK},
@@ -43,6 +44,10 @@ CALLS = {
     "batches": {},
     "status": {"batch": 1},
     "summary": {"batch": 3},
+    "results": {"batch": 6},
+    "measures": {"batch": 6, "by": ["n"], "estimands": ["shape"]},
+    "extend": {"batch": 6, "replicates": 3},
+    "traces": {"fit": 1, "limit": 3},
     "stored basins": {"fit": 2},
     "db info": {},
     "gof": {"fit": 1, "statistics": ["cvm"], "method": "bootstrap", "resamples": 9, "seed": 1},
@@ -86,6 +91,7 @@ def make_database():
     tracker.basins("example:rockette", points=2, trials=0, **QUICK)
     for detach in (False, False, True):
         tracker.run("study.toml", detach=detach)
+    tracker.run({"datasets": SAMPLES, "fits": {"name": "one start", "starts": 1}}, seed=1)
     tracker.export_archive("one.jsonl.gz", fits=2)
 
 

@@ -176,10 +176,13 @@ def test_the_same_call_gives_the_same_result_everywhere(name, afresh, cli):
 def test_a_server_queues_the_batch_that_python_would_run(name, afresh):
     def stored():
         history = tracker.History()
-        fits = [history.show(row["fit"]) for row in history.fits(batch=6)]
+        fits = [history.show(row["fit"]) for row in history.fits(batch=7)]
+        data = [
+            fit["data"]["true_params"] or fit["data"]["hash"] for fit in fits
+        ]  # a queued sample is not yet drawn
         return [
-            (fit["model"], fit["seed"], fit["tags"], fit["data"]["hash"], fit["options"] | {"time_limit": 0})
-            for fit in fits
+            (fit["model"], fit["seed"], fit["tags"], own, fit["options"] | {"time_limit": 0})
+            for fit, own in zip(fits, data, strict=True)
         ]
 
     in_python(name, CALLS[name])
@@ -187,8 +190,8 @@ def test_a_server_queues_the_batch_that_python_would_run(name, afresh):
     afresh()
     with in_process("tracker.db") as client:
         answer = over_http(client, name, CALLS[name], "POST")
-    assert (answer.status_code, answer.headers["location"]) == (202, "/api/batches/6")
-    assert tracker.History().status(6)["state"] == "queued"
+    assert (answer.status_code, answer.headers["location"]) == (202, "/api/batches/7")
+    assert tracker.History().status(7)["state"] == "queued"
     assert stored() == expected != []
 
 

@@ -190,8 +190,33 @@ def _without_new_tables(found, expected):
     return found
 
 
+def _as_if_independent(found, expected, key=""):
+    """Hold an interval to be no narrower and a p-value no smaller than was recorded, and put that in its place."""
+    if isinstance(expected, dict):
+        return found | {name: _as_if_independent(found[name], each, name) for name, each in expected.items()}
+    if isinstance(expected, list):
+        return [_as_if_independent(*pair) for pair in zip(found, expected, strict=True)]
+    if sign := {"lower": -1, "upper": 1, "p_value": 1}.get(key.rpartition(".")[2]):
+        assert sign * (found - expected) > -1e-12
+        return expected
+    return found
+
+
+def without_the_correction(found, expected):
+    """The releases took a solver's starts on several datasets as independent. tests/studies has the right figures."""
+    if not isinstance(found, list) or len(found) != len(expected):
+        return found
+    return [
+        _as_if_independent(row, then)
+        if isinstance(row, dict) and "paired" in row and row["datasets"] > 1
+        else row
+        for row, then in zip(found, expected, strict=True)
+    ]
+
+
 def require_close(found, expected):
     """Hold a result that was computed anew to the recorded one."""
+    found = without_the_correction(found, expected)
     require_same(steady(_without_new_tables(found, expected)), steady(expected), TOLERANCE)
 
 

@@ -27,6 +27,7 @@ POSTS = {
     "/api/selections": {"files": {"data": TIMES}},
     "/api/basins": {"files": {"data": TIMES}},
     "/api/fits/{fit}/refits": {"files": {"data": TIMES}},
+    "/api/batches/{batch}/extend": {"data": {"replicates": 2}},
     "/api/fits/{fit}/tags": {"data": {"text": "a"}},
     "/api/fits/{fit}/forecast": {"data": {"horizon": 1}},
     **{

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from tracker.errors import InputError
 from tracker.roots.rules import HIGHER
-from tracker.store import batch_results
+from tracker.store import batch_results, studies
 from tracker.store.batch_results import FitAsMade
 from tracker.store.records import (
     BatchComparison,
@@ -33,7 +33,7 @@ Pair = tuple[FitAsMade, FitAsMade]
 SAME_ROOT = 0.01
 MEASURES = Tally._fields[1:]  # the counts of attempts whose rates are compared
 RESPECTS = ("state", "verdict", "concerns", "chosen", "loglik", "maxima", "spurious")
-_NOT_CHOSEN = ("factors", "causes", "parent_roots")  # options that follow from the data
+_NOT_CHOSEN = ("factors", "causes", "parent_roots", "stream")  # options that follow from the data
 
 
 def _text(value: object) -> str:
@@ -195,11 +195,14 @@ def _refusal(numbers: Sequence[int], sides: Sequence[Sequence[FitAsMade]]) -> In
 def compare(connection: Connection, first: int, second: int) -> BatchComparison:
     """Compare two batches, given by id, pair of fits by pair of fits. Retracted and removed fits are left out.
 
+    Each stands for its whole study, unless they are of one study.
+
     Raises `InputError` if no finished fits can be paired.
     """
     if first == second:
         raise InputError(f"Batch {first} is named twice. Give two different batches.")
-    every = [batch_results.by_fit(connection, number) for number in (first, second)]
+    are_apart = second not in {batch.id for batch in studies.batches_of(connection, first)}
+    every = [batch_results.by_fit(connection, number, whole_study=are_apart) for number in (first, second)]
     sides = [[fit for fit in side if not fit.retracted and fit.state != "removed"] for side in every]
     pairs = _paired(*([fit for fit in side if fit.state != "pending"] for side in sides))
     if not pairs:

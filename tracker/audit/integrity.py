@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, ForeignKeyConstraint, Select, exists, func, select, text
 
 from tracker.data.observations import Observations
+from tracker.store import estimates
 from tracker.store.decisions import stale_standings
 from tracker.store.digests import raw_columns
 from tracker.store.lookup import require
@@ -134,6 +135,8 @@ def _counts(connection: Connection) -> Iterator[Fault]:
 def _standings(connection: Connection) -> Iterator[Fault]:
     for fit_id in stale_standings(connection):
         yield f"fit {fit_id}", "searches do not see it as it is recorded. `tracker db upgrade` mends that"
+    for fit_id in estimates.stale(connection):
+        yield f"fit {fit_id}", "its study does not see it as it is recorded. `tracker db upgrade` mends that"
 
 
 def _tombstones(connection: Connection) -> Iterator[Fault]:

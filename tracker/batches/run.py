@@ -14,7 +14,6 @@ from typing import Any
 from tracker import stopping
 from tracker.batches.ledger import Ledger
 from tracker.batches.planning.plan import FitPlan
-from tracker.batches.planning.simulation import Recipe
 from tracker.batches.queue import is_selection
 from tracker.batches.session import Session, SpreadRunner
 from tracker.batches.tasks import Job, TaskResult, WorkerKilled, run_jobs
@@ -25,6 +24,7 @@ from tracker.methods import MethodRecord, OwnCode
 from tracker.roots.search import SEARCH_VERSION
 from tracker.store import batch_status, leases, observations, rows, writing
 from tracker.store.records import Software
+from tracker.studies.simulation import Recipe
 from tracker.waiting import Wait
 
 # Pending fits are read in pages of this many. A page ends early once its datasets have this many rows.
@@ -56,9 +56,9 @@ def pending_jobs(ledger: Ledger, seed: int, own: OwnCode, time_limit: float | No
             if fit.use not in data:
                 continue  # it comes again on the next page
             after = fit.position
-            plan = FitPlan(fit.model, fit.components, **fit.options)
+            plan = FitPlan.of_row(fit)
             plan = replace(plan, time_limit=time_limit or plan.time_limit)
-            yield Job(fit.id, fit.position, seed, plan, data[fit.use], own)
+            yield Job(fit.id, fit.position, seed, plan, data[fit.use], own, fit.replicate)
 
 
 def _datasets(ledger: Ledger, page: Sequence[Any], seed: int, own: OwnCode) -> dict[int, Observations]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection, Row, select
 
 from tracker.batches.planning.own_code import KINDS
 from tracker.batches.planning.plan import FitPlan
@@ -73,7 +73,7 @@ class StoredFit:
             raise InputError(f"Fit {record['fit']} is {record['state']}, so it has no roots.")
         assert dataset_id is not None and verdict is not None, "a fit that is done has data and a verdict"
         row = require(connection, schema.fits, record["fit"])
-        plan = FitPlan(row.model, row.components, **row.options)
+        plan = FitPlan.of_row(row)
         require_supplied(code_of_model(row), own)
         model = plan.make_model(own)
         data = model.view(observations.load_observations(connection, dataset_id))
@@ -89,7 +89,11 @@ class StoredFit:
         favoured = next((edges[each["edge"] - 1] for each in record["edges"] if each["favoured"]), None)
         limits, chosen = Thresholds.of_ruling(thresholds), record["chosen"]
         fitted = Fitted(model, data, params, leading, rule, limits, verdict, chosen, edges, favoured)
-        return cls(record, Job(row.id, row.position, int(record["seed"]), plan, data, own), fitted)
+        use = select(schema.dataset_uses.c.replicate).where(schema.OF_USE, schema.fits.c.id == row.id)
+        job = Job(
+            row.id, row.position, int(record["seed"]), plan, data, own, connection.execute(use).scalar_one()
+        )
+        return cls(record, job, fitted)
 
     @property
     def _own_methods(self) -> list[MethodRecord]:

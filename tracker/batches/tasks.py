@@ -114,8 +114,8 @@ class _Begun(NamedTuple):
 class Job:
     """One fit, with all that a worker needs to run it.
 
-    The fit's own seed is spawned from the batch's `seed` by the fit's `position` in the plan. `own` holds the user's
-    code.
+    The fit's own seed is spawned from the batch's `seed` by the fit's `position` in the plan, or in a study by its
+    `replicate`. `own` holds the user's code.
     """
 
     fit_id: int
@@ -124,6 +124,7 @@ class Job:
     plan: FitPlan
     data: Observations
     own: OwnCode
+    replicate: int = 1
 
     @cached_property
     def kind(self) -> Hashable:
@@ -133,7 +134,7 @@ class Job:
     @property
     def own_seed(self) -> np.random.SeedSequence:
         """The seed of this fit alone."""
-        return np.random.SeedSequence(self.seed, spawn_key=(self.position,))
+        return self.plan.own_seed(self.seed, self.position, self.replicate)
 
     def methods(self, launched_with: Mapping[str, Any]) -> list[MethodRecord] | None:
         """The record of the fit's methods; None if its plan names one that cannot be found, and so has failed.
@@ -152,7 +153,7 @@ class Job:
 
     def problem(self) -> FitProblem:
         """The model, data, options and seed of this fit, as the numerics take them."""
-        return self.plan.problem(self.data, self.seed, self.position, self.own)
+        return self.plan.problem(self.data, self.seed, self.position, self.own, self.replicate)
 
     def _checked(self) -> FitProblem:
         problem = self.problem()
@@ -222,7 +223,7 @@ def interrupt(thread: int) -> None:
 _abandoned: list[threading.Thread] = []  # the threads of fits that overran, which may still be running
 
 
-def _within_limit(job: Job, seconds: float) -> rows.Finished | None:
+def within_limit(job: Job, seconds: float) -> rows.Finished | None:
     """Run a job in a thread, and return None if it overruns.
 
     Python code is then interrupted, but only the end of the process is sure to stop other code.
@@ -275,7 +276,7 @@ def run_jobs(jobs: Sequence[Job]) -> TaskResult:
     finished: list[rows.Finished] = []
     for job in jobs:
         crowded = any(thread.is_alive() for thread in _abandoned)
-        result = _within_limit(job, job.plan.time_limit) if job.plan.time_limit else job.run()
+        result = within_limit(job, job.plan.time_limit) if job.plan.time_limit else job.run()
         if result is None:
             from distributed import get_worker  # a stored fit is read through this file, and needs no Dask
 

@@ -1,8 +1,10 @@
 """The documents of batches: their list, the progress of one, and the summary of its cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 from tracker.documents import words
+from tracker.documents.studies import with_error
 from tracker.documents.tree import (
     GAP,
     Document,
@@ -17,7 +19,8 @@ from tracker.documents.tree import (
     step,
 )
 from tracker.fitting import figures
-from tracker.store.records import STATES, BatchRow, BatchSize, BatchStatus, BoundSummary, CellSummary, Rate
+from tracker.options import many
+from tracker.store.records import STATES, BatchCost, BatchRow, BatchStatus, BoundSummary, CellSummary, Rate
 
 
 def listing(rows: Sequence[BatchRow], if_none: str = "There are no batches.") -> Document:
@@ -60,6 +63,8 @@ def next_step(batch: BatchStatus) -> Paragraph:
     if batch["failed"]:
         retry = step("resume", batch=number, retry_failed=True)
         return sentence("See ", step("fits", batch=number, state="failed"), ", then ", retry, ".")
+    if any(entry.get("simulate") for entry in many(batch["spec"].get("datasets") or ())):
+        return sentence("Next: ", step("measures", batch=number), ", or ", step("summary", batch=number))
     return sentence("Next: ", step("summary", batch=number), ", or ", step("solvers", batch=number))
 
 
@@ -95,19 +100,25 @@ def status(batch: BatchStatus) -> Document:
     )
 
 
-def size(plan: BatchSize) -> Document:
-    """Return the document of `run --dry-run`."""
+def cost(plan: BatchCost) -> Document:
+    """Return the document of `run --dry-run` and `extend --dry-run`."""
+    about = "at least" if plan["trials_unfinished"] else "about"
     return document(
         f"{plan['name']}: {words.counted(plan['fits'], 'fit')} of {words.counted(plan['datasets'], 'dataset')} in "
         f"{words.counted(plan['cells'], 'cell')}, with at least {words.counted(plan['attempts'], 'attempt')} from "
-        "random and user starts. Nothing was run."
+        "random and user starts.",
+        f"Going by {words.counted(plan['trials'], 'trial fit')}, it would take {about} "
+        f"{words.duration(plan['seconds'])} on one core, and {about} {words.size(plan['bytes'])} of disk.",
+        f"Of the trials, {plan['trials_failed']:,} failed." if plan["trials_failed"] else None,
+        "Nothing was stored.",
     )
 
 
 def _cell_title(cell: CellSummary) -> str:
     fixed = f" with {words.assigned(cell['fix'], 3)}" if cell["fix"] else ""
     starts = "" if cell["starts"] is None else f", {words.counted(cell['starts'], 'start')}"
-    return f"Cell {cell['cell']}: {words.model(cell, relations=True)}{fixed} on {cell['name']}{starts}"
+    arm = f", {cell['arm']}" if cell["arm"] else ""
+    return f"Cell {cell['cell']}{arm}: {words.model(cell, relations=True)}{fixed} on {cell['name']}{starts}"
 
 
 def _percent(share: Rate) -> str:
@@ -119,28 +130,41 @@ def _misses(found: BoundSummary) -> str:
     sides = words.listed([f"the {side} in {_percent(rate)}" for side, rate in rates.items() if rate])
     kind = f"{100 * found['level']:g}% {'two' if found['side'] == 'both' else 'one'}-sided {found['method']}"
     lost = f", counting {found['not_found']:,} not found" if found["not_found"] else ""
-    return f"The {kind} bounds miss: {sides}{lost}."
+    return f"The {kind} bounds miss: {sides}, of {found['fits']:,}{lost}."
+
+
+def _shares(
+    cell: CellSummary, shares: Mapping[str, float | None], labels: Mapping[str, str] | None = None
+) -> str:
+    """Write shares of the fits that are done, with their errors. Without `labels`, only those that are not zero."""
+    shown = labels or {key: key for key, share in shares.items() if share}
+    return ", ".join(f"{_share(shares[key], cell['mcse'][key])} {label}" for key, label in shown.items())
+
+
+def _share(share: float | None, mcse: float | None) -> str:
+    figure, space, error = with_error(share, mcse, percent=True).partition(" ")
+    return f"{figure}%{space}{error}"
 
 
 def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
-    pairs = [("Fits", words.tally({state: cell[state] for state in STATES if cell[state]}))]
+    counts = words.tally({state: cell[state] for state in STATES if cell[state]})
+    counts += f"; {cell['no_estimate']:,} with no chosen root" if cell["no_estimate"] else ""
+    counts += f"; {cell['overridden']:,} overridden later" if cell["overridden"] else ""
+    pairs = [("Fits", counts)]
     if cell["done"]:
-        sorts = {
-            "several regular maxima": cell["several_maxima"],
-            "a spurious one": cell["spurious_maxima"],
-            "a saddle": cell["saddles"],
-        }
-        pairs.append(
-            (
-                "Verdicts",
-                ", ".join(f"{share:.1%} {word}" for word, share in cell["verdicts"].items() if share),
-            )
-        )
-        if concerns := ", ".join(f"{share:.1%} {word}" for word, share in cell["concerns"].items() if share):
+        pairs.append(("Verdicts", _shares(cell, cell["verdicts"])))
+        if concerns := _shares(cell, cell["concerns"]):
             pairs.append(("Concerns", concerns))
-        pairs.append(("Roots", ", ".join(f"{share:.1%} {label}" for label, share in sorts.items())))
+        sorts = {
+            "several_maxima": "several regular maxima",
+            "spurious_maxima": "a spurious one",
+            "saddles": "a saddle",
+        }
+        pairs.append(("Roots", _shares(cell, cast(Any, cell), sorts)))
     for method, coverage in cell["b10_coverage"].items():
-        pairs.append(("B10", f"The 95% {method} bounds cover {_percent(coverage)}."))
+        pairs.append(
+            ("B10", f"The 95% {method} bounds cover {_percent(coverage)} of {cell['b10_fits'][method]:,}.")
+        )
     pairs += [(f"B{100 * each['quantile']:g}", _misses(each)) for each in cell["bounds"]]
     for test in cell["tests"]:
         rejects = f"rejects {_percent(test['size'])} of {test['p_values']:,} at the 5% level"
@@ -152,21 +176,30 @@ def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
 
 
 def _estimates(cell: CellSummary) -> Table:
-    rows = [
-        [
-            name,
-            words.figure(found["truth"], 4),
-            words.figure(found["mean"], 4),
-            words.figure(found["sd"], 3),
-            words.figure(found["bias"], 2),
-            words.figure(found["rmse"], 3),
-            None if found["coverage"] is None else f"{found['coverage']:.1%}",
-            words.p_value(found["normality_p"]),
-        ]
-        for name, found in cell["params"].items()
+    """Where the truth is known the table has the bias, and elsewhere the mean."""
+    shown = {
+        name: each
+        for name, each in cell["params"].items()
         if name != "B10" or figures.of(cell["model"]).has_lives
-    ]
-    return Table([short(), "truth", "mean", "sd", "bias", "RMSE", "coverage", "normal p"], rows)
+    }
+    has_truth = all(each["truth"] is not None for each in shown.values())
+    rows = []
+    for name, found in shown.items():
+        errors, covering = found["mcse"], found["coverage_fits"]
+        rows.append(
+            [
+                name,
+                words.figure(found["truth"], 4),
+                with_error(found["bias"] if has_truth else found["mean"], errors["mean"]),
+                with_error(found["sd"], errors["sd"]),
+                with_error(found["rmse"], errors["rmse"]),
+                with_error(found["coverage"], errors["coverage"], percent=True),
+                words.p_value(found["normality_p"]),
+                f"{found['fits']:,}" + (f"/{covering:,}" if 0 < covering < found["fits"] else ""),
+            ]
+        )
+    headings = ["truth", "bias" if has_truth else "mean", "sd", "RMSE", "covers %", "normal p", "fits"]
+    return Table([short(), *headings], rows)
 
 
 def summary(cells: Sequence[CellSummary], retracted: int = 0) -> Document:
@@ -182,5 +215,6 @@ def summary(cells: Sequence[CellSummary], retracted: int = 0) -> Document:
             ]
             for cell in cells
         ),
-        "At the chosen roots. Coverage: of 95% Wald intervals. Normal p: Shapiro-Wilk.",
+        "At the roots that the rule chose, with components matched to the true ones. In brackets: a Monte Carlo "
+        "standard error, or a 95% interval. Covers: the estimate within 1.96 standard errors. Normal p: Shapiro-Wilk.",
     )

@@ -145,10 +145,9 @@ def in_brief(fits: Sequence[Standing]) -> str:
     return f"of {len(fits):,} fits, {words.tally(counts).replace('RETRACTED', 'retracted and left out')}"
 
 
-def of_versions(names: Sequence[str]) -> list[Caution]:
-    """Return the caution on figures that pool several versions of these methods, if there are any."""
-    text = f"These figures pool fits that ran different versions of {words.listed(names)}." if names else ""
-    return [_danger(f"{text} The audit of each fit has its own.")] if names else []
+def of_mixed_methods(sentences: Sequence[str]) -> list[Caution]:
+    """Return as cautions what the store said of figures that pool several versions of the software or of a method."""
+    return [_danger(each) for each in sentences]
 
 
 def of_pooling(sentences: Sequence[str]) -> list[Caution]:

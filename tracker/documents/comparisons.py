@@ -157,6 +157,8 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
         "Rates count random and user starts, with 95% intervals. Cost: milliseconds for each success, which is to "
         "reach the chosen root."
     )
+    if any(row["datasets"] > 1 for row in rows):
+        legend += " Intervals and p-values allow for starts that share a dataset."
     if not any(map(_grouping, rows)):
         legend += " Steps and ms are for each attempt. Evaluations are for each success, and count only calls of our "
         legend += "likelihood."

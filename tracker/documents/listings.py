@@ -31,6 +31,7 @@ from tracker.store.records import (
     Iterate,
     ObservationRow,
     Pruned,
+    TracedIterate,
     Understanding,
     Upgraded,
 )
@@ -261,6 +262,29 @@ def trace(rows: Sequence[Iterate]) -> Document:
     ]
     thinned = "This trace is thinned: some iterates were not kept."
     return document(Table(headings, body), thinned if rows[0]["thinned"] else None)
+
+
+def traces(rows: Sequence[TracedIterate]) -> Document:
+    """Return the document of `traces`."""
+    body = [
+        [
+            row["fit"],
+            row["attempt"],
+            words.solver(row["solver"]),
+            row["iteration"],
+            words.loglik(row["loglik"]),
+            words.assigned(row["params"]),
+        ]
+        for row in rows
+    ]
+    return document(
+        Table(["fit", "attempt", short("solver"), "step", "loglik", prose("parameters")], body)
+        if rows
+        else "No stored trace matches.",
+        "Some traces are thinned: not all their iterates were kept."
+        if any(row["thinned"] for row in rows)
+        else None,
+    )
 
 
 def database(info: DatabaseInfo) -> Document:

@@ -9,13 +9,14 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tracker.answers import groups
+from tracker.answers import groups, studies
 from tracker.answers.predictions import answer
 from tracker.answers.questions import PredictionRequest
 from tracker.audit.seals import sealed_audit
 from tracker.batches.planning import own_code
 from tracker.batches.summary import summarize
 from tracker.documents import audits, batches, cautions, comparisons, fits, listings, predictions, words
+from tracker.documents import studies as study_documents
 from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.documents.renderers import Wording, as_html
@@ -27,7 +28,7 @@ from tracker.inference.fitted import Spread, spread_here
 from tracker.models.factors import Factor
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError, open_database
-from tracker.store.fits import in_several_versions, listing
+from tracker.store.fits import listing
 from tracker.store.records import Prediction
 from tracker.store.seals import verify
 from tracker.store.search import Filter
@@ -175,6 +176,20 @@ def _particular_fits(subject: BatchSubject) -> Sequence[cautions.Standing]:
     return with_seals(subject.db, first[::-1] if len(first) <= FEW_FITS else subject.groups)
 
 
+def _measures(subject: BatchSubject) -> Document:
+    """Return the tables of a study, if the batch is of one that is small enough for a page."""
+    with _optional():
+        study = subject.study
+        if len(study.cells) <= MOST_CELLS:
+            keys = studies.group_keys(study, None)
+            return document(
+                Heading("Measures", 2),
+                study_documents.cautions(study),
+                study_documents.measures(keys, study.is_matched, False, studies.measures(study, keys)),
+            )
+    return []
+
+
 def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -> Document:
     """Return the results of a batch. A `quick` page leaves out the comparison of groups, which draws resamples."""
     solvers, plots = subject.solver_rates(), pictures(subject)
@@ -185,13 +200,13 @@ def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -
     elsewhere = sentence(step("report", batch=subject.number), " sets the groups side by side.")
     body = document(
         (elsewhere if quick else _groups(subject, spread)) if subject.groups else None,
+        _measures(subject),
         [Heading("Solvers", 2), comparisons.solvers(solvers)] if solvers else None,
         [Heading("Plots", 2), Pictures(plots)] if plots else None,
         [Heading("Cells", 2), batches.summary(cells)] if cells else None,
         more if len(subject.cells) > MOST_CELLS else None,
     )
-    with subject.reading() as connection:
-        pooled = cautions.of_versions(in_several_versions(connection, Filter(batch=subject.number)))
+    pooled = cautions.of_mixed_methods(subject.mixed_methods)
     return document(cautions.with_cautions([], _particular_fits(subject)), pooled, body)
 
 

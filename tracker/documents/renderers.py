@@ -342,9 +342,9 @@ def as_markdown(document: Document, wording: Wording) -> str:
 
 # LaTeX
 
-LATEX_ROWS = (
-    12  # a tabular cannot break across pages, and a row may take several lines, so a long table is several
-)
+# A tabular cannot break across pages, so a long table is several. They are shorter if a row may take several lines.
+LATEX_ROWS, LATEX_LINES = 12, 36
+LATEX_POINTS = 345  # the width of the text in the class `article`
 # What LaTeX has only in mathematics: the Greek letters that do not look like Latin ones, and some signs.
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -392,6 +392,16 @@ def _latex_cell(column: Column, cell: object) -> str:
     return rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
 
 
+def _latex_size(table: Table) -> list[str]:
+    """Return the commands, if any, by which a table whose cells do not wrap fits across an article's text."""
+    cells = [[column.title for column in table.columns], *([*map(_cell_text, row)] for row in table.rows)]
+    points = 4.7 * sum(max(map(len, column)) for column in zip(*cells, strict=True))  # at the normal size
+    if points + 12 * len(table.columns) <= LATEX_POINTS:
+        return []
+    size = "footnotesize" if 0.85 * points + 4 * len(table.columns) <= LATEX_POINTS else "scriptsize"
+    return [rf"\{size}\setlength{{\tabcolsep}}{{2pt}}"]
+
+
 def _latex_table(table: Table) -> str:
     share = 0.5 / max(2, sum(column.holds == "prose" for column in table.columns))
     shapes = {"numbers": "r", "words": "l", "prose": rf"p{{{share:.2f}\linewidth}}"}
@@ -399,8 +409,14 @@ def _latex_table(table: Table) -> str:
     rows = [" & ".join(map(_latex_cell, table.columns, row)) + r" \\" for row in table.rows]
     begin = rf"\begin{{tabular}}{{{''.join(shapes[column.holds] for column in table.columns)}}}"
     lines = [r"\begin{flushleft}"]
-    for first in range(0, max(1, len(rows)), LATEX_ROWS):
-        some = rows[first : first + LATEX_ROWS]
+    may_wrap = any(column.holds == "prose" for column in table.columns) or any(
+        "tabular" in row for row in rows
+    )
+    most = LATEX_ROWS if may_wrap else LATEX_LINES
+    if not may_wrap:
+        lines += _latex_size(table)
+    for first in range(0, max(1, len(rows)), most):
+        some = rows[first : first + most]
         lines += [begin, r"\hline", head + r" \\", r"\hline", *some, r"\hline", r"\end{tabular}\par"]
     return "\n".join([*lines, r"\end{flushleft}"])
 

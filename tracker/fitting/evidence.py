@@ -61,6 +61,7 @@ class FitProblem:
     seed: np.random.SeedSequence
     tests: Sequence[gof.GofRequest] = (gof.GofRequest(["cvm"], "asymptotic"),)
     bounds: Sequence[WantedBounds] = ()
+    wants_life_stderr: bool = False
 
     def search(self, runner: Runner = run_here) -> Search:
         """Set up the problem's search, without running it."""
@@ -97,6 +98,7 @@ class Evidence:
     bounds: list[BoundedLife]
     claims: list[JudgedClaim]
     claim_lives: Floats
+    life_stderr: Floats | None  # of B1 and B10 at the chosen root, if they were wanted
     new_maximum_chance: float | None
     seconds: float
 
@@ -255,6 +257,9 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         fitted = found.fitted
         tests, test_note, can_bootstrap = _tests(problem, fitted)
         bounded, at_edges = _bounds(problem, fitted), edge_lives(fitted)
+        life_stderr = None
+        if problem.wants_life_stderr and fitted.chosen:
+            life_stderr = bounds.Wald(fitted.optimum(fitted.chosen), data).stderr(b_lives)
         at_claims = (
             b_lives(model, np.array([each.params for each in options.claims])) if claims else lives[:0]
         )
@@ -295,6 +300,7 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         bounds=bounded,
         claims=claims,
         claim_lives=at_claims,
+        life_stderr=life_stderr,
         new_maximum_chance=chance_of_new_maximum(findings, (m.root for m in found.maxima if not m.spurious)),
         seconds=time.perf_counter() - began,
     )

@@ -5,7 +5,7 @@ that value from a bootstrap. `bootstrap` bounds are bias-corrected percentiles, 
 method. Data with no failures have only the Weibayes bound.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -125,6 +125,12 @@ class Wald:
         moves = WALD_STEP * np.diag(point.scale[0])
         self._around = surface.coordinates.params(np.r_[point.theta + moves, point.theta - moves])
         self._covariance = np.linalg.inv(-point.hessian[0])
+
+    def stderr(self, figures: Callable[[Model, Floats], Floats]) -> Floats:
+        """Return the standard errors of some figures of the model, which have a row for each point."""
+        ahead, behind = np.split(figures(self.model, self._around), 2)
+        slopes = (ahead - behind) / (2 * WALD_STEP)
+        return np.sqrt(np.diag(slopes.T @ self._covariance @ slopes))
 
     def _plain(self, target: Target, z: float) -> float:
         ahead, behind = np.split(target.value(self.model, self._around), 2)

@@ -4,17 +4,56 @@ Queries compute them from stored rows, so this module must not import NumPy or S
 """
 
 from math import comb, erfc, log, sqrt
+from typing import NamedTuple
 
 Z_95 = 1.959963984540054  # the normal deviate of a two-sided 95% interval
 CRITERIA = ("aic", "aicc", "bic")
 
 
-def wilson(successes: int, trials: int) -> dict[str, float]:
+def wilson(successes: float, trials: float) -> dict[str, float]:
     """Return a proportion as `rate`, with the `lower` and `upper` ends of Wilson's 95% score interval."""
     centre = (successes + Z_95**2 / 2) / (trials + Z_95**2)
     half = Z_95 * sqrt(successes * (trials - successes) / trials + Z_95**2 / 4) / (trials + Z_95**2)
     lower = centre - half if successes else 0.0
     return {"rate": successes / trials, "lower": lower, "upper": centre + half if successes < trials else 1.0}
+
+
+class ClusterSums(NamedTuple):
+    """Sums over datasets of the successes and the trials on each, and of their squares and products."""
+
+    datasets: int
+    hits: float
+    trials: float
+    hits_squared: float
+    products: float
+    trials_squared: float
+
+
+def _students_t(freedom: int) -> float:
+    """The 97.5% point of Student's t, by the expansion of Cornish and Fisher where that is good to 1%."""
+    if freedom < 3:
+        return (12.706, 4.303)[freedom - 1]
+    z = Z_95
+    return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+
+
+def clustered_rate(sums: ClusterSums) -> dict[str, float]:
+    """Return a `rate` with its `mcse` and its 95% interval, where the trials on one dataset need not be independent.
+
+    The error is that of a ratio, from the spread between datasets. The interval is Wilson's for the number of
+    independent trials that would give that error. This number is at most that of the trials, and at least that of the
+    datasets, which it equals if every trial ended alike. With one dataset, the rate is of that dataset alone.
+    """
+    count, rate = sums.datasets, sums.hits / sums.trials
+    if count == 1:
+        return {**wilson(sums.hits, sums.trials), "mcse": sqrt(rate * (1 - rate) / sums.trials)}
+    spread = max(sums.hits_squared - 2 * rate * sums.products + rate**2 * sums.trials_squared, 0.0)
+    variance = count / (count - 1) * spread / sums.trials**2
+    effective = sums.trials**2 / sums.trials_squared
+    if 0 < rate < 1:
+        independent = rate * (1 - rate) / max(variance, 1e-300) * (Z_95 / _students_t(count - 1)) ** 2
+        effective = min(max(independent, effective), sums.trials)
+    return {**wilson(rate * effective, effective), "rate": rate, "mcse": sqrt(variance)}
 
 
 def monte_carlo_interval(p_value: float, draws: int) -> tuple[float, float]:
@@ -35,6 +74,16 @@ def sign_test(wins: int, losses: int) -> float:
     if trials > 1000:
         return erfc(max(abs(wins - losses) - 1, 0) / sqrt(2 * trials))
     return min(1.0, 2 * sum(comb(trials, k) for k in range(min(wins, losses) + 1)) / 2**trials)
+
+
+def clustered_sign_test(wins: int, losses: int, squared_leads: float) -> float:
+    """Return the p-value of `sign_test` where the disagreements on one dataset may all lean one way.
+
+    `squared_leads` is the sum over the datasets of the square of wins less losses. The counts are divided by the factor
+    by which that exceeds what independent disagreements would give.
+    """
+    inflation = max(squared_leads / (wins + losses), 1.0) if wins + losses else 1.0
+    return max(sign_test(round(wins / inflation), round(losses / inflation)), sign_test(wins, losses))
 
 
 def criteria(loglik: float | None, free: int, units: int) -> dict[str, float | None]:

@@ -51,6 +51,7 @@ class Labels:
             for found in alike.values()
             if len(found) > 1
         ]
+        self.columns = [columns for columns, _ in self._sets]
         self._leaves = len(leaves)
         self.matter = len(leaves) > 1 and not any(len(columns) == len(leaves) for columns, _ in self._sets)
 
@@ -127,6 +128,10 @@ class ComposedGeometry(Geometry):
 
     def arrangements(self, params: Floats) -> Floats:
         return self.labels.arrangements(params)
+
+    @property
+    def exchangeable(self) -> list[Ints]:
+        return self.labels.columns
 
     def order(self, params: Floats) -> Floats:
         """Sort exchangeable components by rising medians."""

@@ -64,6 +64,11 @@ class Geometry(ABC):
         """Return one point with its exchangeable components in every order, a row for each."""
         return params[None]
 
+    @property
+    def exchangeable(self) -> list[Ints]:
+        """Each set of components that may trade places, innermost first, with the columns of each in a row."""
+        return []
+
     def belongs(self, params: Floats) -> Mask:
         """Whether each point of a working form is also a point of the model that the form stands in for."""
         return np.ones(len(params), dtype=bool)

@@ -407,6 +407,10 @@ class SeveralLinesGeometry(OneLineGeometry):
     def arrangements(self, params: Floats) -> Floats:
         return self.labels.arrangements(params)
 
+    @property
+    def exchangeable(self) -> list[Ints]:
+        return self.labels.columns
+
     def order(self, params: Floats) -> Floats:
         return self.labels.order(params, self.fan(params).m)
 

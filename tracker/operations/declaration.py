@@ -202,5 +202,6 @@ FitFilter = Annotated[
         "EXPRESSION",
     ),
 ]
+Against = Annotated[str | None, Option("Give each other arm's paired difference from this one.", "ARM")]
 Limit = Annotated[int | None, Option("The most rows; 0 for all.", "N", between=(0, limits.LARGEST_ID))]
 Offset = Annotated[int, Option("The number of rows to pass over.", "N", between=(0, limits.LARGEST_ID))]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from tracker.batches.where import Where
 from tracker.operations.declaration import (
+    Against,
     AnyFit,
     At,
     DaskClient,
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
 OneBatch = Annotated[int | None, Option("A batch, instead of a fit.", "ID")]
 _KINDS = (
     "Of a fit: probability (the default), reliability, hazard, return-level, forecast, density, pp, life-stress, "
-    "waterfall, traces, surface, basins or lineage. Of a batch: rates (the default), profiles, p-values or "
-    "estimates; or probability, the default for groups."
+    "waterfall, traces, surface, basins or lineage. Of a batch: rates (the default), profiles, p-values, "
+    "estimates, measure or zip; or probability, the default for groups."
 )
 
 
@@ -47,12 +48,20 @@ def plot(
     vary: Annotated[
         str | Sequence[str],
         Option(
-            "An axis of a surface or of the estimates; give two. Or the covariate of life-stress.",
+            "An axis of a surface or of the estimates; give two. Or the covariate of life-stress, or the factor "
+            "against which a measure is drawn.",
             from_text=lambda _, texts: [name for text in texts for name in text.split(",")],
         ),
     ] = (),
     attempt: Annotated[int | None, Option("Draw this attempt's trace alone.", "N")] = None,
     cell: Annotated[int | None, Option("Only this cell of the batch.", "N")] = None,
+    measure: Annotated[
+        str | None, Option("Draw this measure of a study, such as bias or coverage.", "NAME")
+    ] = None,
+    estimand: Annotated[
+        str | None, Option("What the measure or the zip plot is of. Else b10.", "NAME")
+    ] = None,
+    against: Against = None,
     at: At = None,
     horizon: Annotated[float | None, Option("Draw a forecast this far ahead.", "H")] = None,
     period: Period = None,
@@ -70,9 +79,8 @@ def plot(
     """
     from tracker.documents.plots import catalog
 
-    return catalog.draw(
-        catalog.subject_of(fit, batch, db, model, vary, attempt, cell, at, horizon, period, shipments), kind
-    )
+    asked = fit, batch, db, model, vary, attempt, cell, at, horizon, period, shipments
+    return catalog.draw(catalog.subject_of(*asked, measure=measure, estimand=estimand, against=against), kind)
 
 
 @Operation(

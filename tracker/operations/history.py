@@ -5,17 +5,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, Unpack, overload
 
 from tracker.documents import audits, batch_comparison, cautions, comparisons, formats, listings
 from tracker.documents import batches as batch_documents
 from tracker.documents import fits as fit_documents
 from tracker.documents import lineage as lineage_documents
-from tracker.documents.tree import Document
+from tracker.documents import studies as study_documents
+from tracker.documents.tree import Caution, Document
 from tracker.inference.closed_form import CRITERIA
 from tracker.models.vocabulary import OUTCOME_MEANINGS
 from tracker.operations import keys, results
 from tracker.operations.declaration import (
+    Against,
     AnyBatch,
     At,
     BatchId,
@@ -32,6 +35,7 @@ from tracker.options import Option
 from tracker.roots.rules import VERDICTS
 from tracker.store.records import (
     FIT_STATES,
+    MEASURES,
     SOLVER_GROUPINGS,
     Attempt,
     Basins,
@@ -48,19 +52,24 @@ from tracker.store.records import (
     FitRow,
     Generation,
     Iterate,
+    MeasureRow,
     RankedFit,
+    ResultRow,
     RootRecord,
     SealedAudit,
     SolverRates,
+    TracedIterate,
 )
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
+    from tracker.store.study_results import Study
+
 Keys = str | Iterable[str] | None  # several, or one text with commas between them
 Criterion = Annotated[str, Option("The criterion that orders the rows.", noun="criterion", choices=CRITERIA)]
 OfDataset = Annotated[int | str | None, Option("Only fits of this dataset, or of all with this name.", "ID")]
-OfBatch = Annotated[int | None, Option("Only fits of this batch.", "ID")]
+OfBatch = Annotated[int | None, Option("Only fits of this batch, or of any in its study.", "ID")]
 OfModel = Annotated[str | None, Option("Only fits of this model.")]
 OfTag = Annotated[str | None, Option("Only fits with this tag.", "TEXT")]
 
@@ -280,6 +289,42 @@ class History:
                 attempts.trace(connection, about["fit"], attempt), View(listings.trace, [about], long=True)
             )
 
+    @Operation(
+        Effect.READS,
+        "Query",
+        example="tracker traces --batch 1 --solver em --format csv",
+        routes=["/traces"],
+        listing=True,
+    )
+    def traces(
+        self,
+        fit: Annotated[int | str | None, Option("One fit. Else all that match.", "FIT")] = None,
+        *,
+        batch: OfBatch = None,
+        where: FitFilter = None,
+        solver: Annotated[str | None, Option("Only this solver's attempts.")] = None,
+        limit: Limit = None,
+        offset: Offset = 0,
+    ) -> Rows[TracedIterate]:
+        """List the iterates of many attempts as one table.
+
+        Returns the rows of `trace`, each with its `fit`, `attempt`, `solver`, `start`, `origin`, `outcome` and `root`.
+        A fit whose traces were pruned or never kept has none.
+
+        Example:
+            >>> fit = tracker.fit("example:rockette", solvers=["newton", "simplex"], starts=2, seed=1)
+            >>> {row["solver"] for row in tracker.History().traces(fit["fit"], solver="simplex")}
+            {'simplex'}
+        """
+        from tracker.store import attempts, fits
+        from tracker.store.search import Filter
+
+        wanted = Filter(batch=batch, retracted=False if fit is None else None, where=where)
+        with self._reading() as connection:
+            about = [] if fit is None else [fits.summary(connection, fit)]
+            rows = attempts.many_traces(connection, fit, wanted, solver, limit, offset)
+        return results.rows(rows, View(listings.traces, about, long=True))
+
     @Operation(Effect.READS, "Query", example="tracker compare 1:1 1:3 2", routes=["/compare"])
     def compare(
         self,
@@ -387,7 +432,7 @@ class History:
         wanted = Filter(dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where)
         with self._reading() as connection:
             about = [] if fit is None else [fits.summary(connection, fit)]
-            pooled = cautions.of_versions([] if about else fits.in_several_versions(connection, wanted))
+            pooled = cautions.of_mixed_methods([] if about else fits.mixed_methods(connection, wanted))
             return results.rows(
                 attempts.solver_rates(connection, fit, wanted, by),
                 View(comparisons.solvers, about, long=True, cautions=pooled),
@@ -454,20 +499,92 @@ class History:
     def summary(self, batch: BatchId) -> Rows[CellSummary]:
         """Sum up each cell of a batch: verdicts, roots, bias, coverage, and the p-values' uniformity.
 
-        Returns a row for each cell, which is one kind of dataset met by one planned fit. Retracted fits are left out.
+        Returns a row for each cell, which is one kind of dataset met by one planned fit. Its figures are of the
+        roots that the rule chose, and leave out retracted fits.
         """
         from tracker.batches.summary import summarize
-        from tracker.store import batch_results, batch_status, fits
+        from tracker.store import batch_results, fits, studies
         from tracker.store.search import Filter
 
         with self._reading() as connection:
             cells = batch_results.by_cell(connection, batch)
             overridden = fits.listing(connection, Filter(batch=batch, overridden=True))
-            retracted = batch_status.status(connection, batch)["retracted"]
-            pooled = cautions.of_versions(fits.in_several_versions(connection, Filter(batch=batch)))
+            retracted = studies.retracted(connection, batch)
+            pooled = cautions.of_mixed_methods(fits.mixed_methods(connection, Filter(batch=batch)))
         about = cautions.but_for_verdicts(overridden)  # each cell gives its own shares of those
         shown_by = partial(batch_documents.summary, retracted=retracted)
         return results.rows(map(summarize, cells), View(shown_by, about, long=True, cautions=pooled))
+
+    def _study(self, batch: int) -> tuple["Study", list[Caution]]:
+        """Read a batch's study, with the cautions that must lead its figures."""
+        from tracker.store import fits, study_results
+        from tracker.store.search import Filter
+
+        with self._reading() as connection:
+            study = study_results.load(connection, batch)
+            mixed = cautions.of_mixed_methods(fits.mixed_methods(connection, Filter(batch=batch)))
+        return study, mixed + study_documents.cautions(study)
+
+    @Operation(
+        Effect.READS,
+        "Query",
+        example="tracker results 3 --format csv",
+        routes=["/batches/{batch}/results"],
+        listing=True,
+    )
+    def results(self, batch: BatchId, *, limit: Limit = None, offset: Offset = 0) -> Rows[ResultRow]:
+        """List what each fit of a simulation study estimated, beside the truth.
+
+        Returns a row for each finished fit and estimand: its `replicate`, `arm`, factors and `verdict`, and the
+        `truth`, `estimate`, `stderr`, `lower` and `upper`. Components are matched to the true ones.
+        """
+        from tracker.answers import studies
+
+        study, warned = self._study(batch)
+        rows = islice(studies.results(study), offset, offset + limit if limit else None)
+        shown_by = partial(study_documents.results, studies.group_keys(study, None))
+        return results.rows(rows, View(shown_by, (), long=True, cautions=warned))
+
+    @Operation(
+        Effect.READS,
+        "Query",
+        example="tracker measures 3 --estimand b10 --measure bias,rmse,coverage --format latex",
+        routes=["/batches/{batch}/measures"],
+    )
+    def measures(
+        self,
+        batch: BatchId,
+        *,
+        by: Annotated[
+            Keys, Option("The factors and arm to group by, or none. Else all of them.", "KEYS")
+        ] = None,
+        estimands: Annotated[
+            Keys, Option("Only these, as in shape1,b10.", "NAMES", singular="estimand")
+        ] = None,
+        measures: Annotated[
+            Keys, Option(f"Only these, of {', '.join(MEASURES)}.", "NAMES", singular="measure")
+        ] = None,
+        against: Against = None,
+    ) -> Rows[MeasureRow]:
+        """Measure a simulation study: bias, coverage, verdicts, tests and solvers, with Monte Carlo errors.
+
+        Returns a row for each group, estimand and measure, with its `value`, its `mcse`, the `fits` on which it rests
+        and those that it has `left_out`.
+
+        Example:
+            >>> samples = {"n": [20, 40], "replicates": 5, "simulate": {"params": {"shape": 2, "scale": 100}}}
+            >>> batch = tracker.run({"datasets": samples, "fits": {"name": "default"}}, seed=1)
+            >>> rows = tracker.History().measures(batch["batch"], estimands="shape", measures="bias")
+            >>> [(row["n"], row["fits"]) for row in rows]
+            [(20, 5), (40, 5)]
+        """
+        from tracker.answers import studies
+
+        study, warned = self._study(batch)
+        keys = studies.group_keys(study, by)
+        shown_by = partial(study_documents.measures, keys, study.is_matched, bool(measures))
+        rows = studies.measures(study, keys, estimands, measures, against)
+        return results.rows(rows, View(shown_by, (), cautions=warned))
 
     @Operation(
         Effect.READS,

@@ -47,9 +47,11 @@ class Keyed(dict[str, Any], Generic[Record]):
     @overload
     def __getitem__(self: Keyed[tracker.store.records.BatchComparison], key: Literal['unpaired'], /) -> list[tracker.store.records.Unpaired]: ...
     @overload
-    def __getitem__(self: Keyed[tracker.store.records.BatchSize], key: Literal['name'], /) -> str: ...
+    def __getitem__(self: Keyed[tracker.store.records.BatchCost], key: Literal['name'], /) -> str: ...
     @overload
-    def __getitem__(self: Keyed[tracker.store.records.BatchSize], key: Literal['datasets', 'cells', 'fits', 'attempts'], /) -> int: ...
+    def __getitem__(self: Keyed[tracker.store.records.BatchCost], key: Literal['datasets', 'cells', 'fits', 'attempts', 'bytes', 'trials', 'trials_failed', 'trials_unfinished'], /) -> int: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.BatchCost], key: Literal['seconds'], /) -> float: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.BatchStatus], key: Literal['fits', 'done', 'failed', 'pending', 'batch', 'retracted'], /) -> int: ...
     @overload
@@ -439,6 +441,18 @@ class run(TypedDict, total=False):
     replicates: int | None
     traces: str | None
     time_limit: float | None
+    db: str | os.PathLike[str] | None
+    workers: typing.Union[int, typing.Literal['auto'], None]
+    scheduler: str | None
+    client: typing.Any
+    progress: collections.abc.Callable[[str, int, int], None] | None
+
+class extend(TypedDict, total=False):
+    replicates: int
+    force: bool
+    detach: bool
+    models: typing.Union[str, type[UserModel], UserModel, type[UserFamily], UserFamily, collections.abc.Iterable[typing.Union[str, type[UserModel], UserModel, type[UserFamily], UserFamily]]]
+    methods: typing.Union[str, collections.abc.Callable[..., typing.Any], type[UserModel], UserModel, type[UserFamily], UserFamily, collections.abc.Iterable[typing.Union[str, collections.abc.Callable[..., typing.Any], type[UserModel], UserModel, type[UserFamily], UserFamily]]]
     db: str | os.PathLike[str] | None
     workers: typing.Union[int, typing.Literal['auto'], None]
     scheduler: str | None

@@ -30,14 +30,48 @@ from tracker.operations.declaration import (
 from tracker.operations.history import History, of_batch
 from tracker.operations.results import Result, Rows, View
 from tracker.options import Option
-from tracker.store.records import BatchSize, BatchStatus, State
+from tracker.store.records import BatchCost, BatchStatus, State
 
 if TYPE_CHECKING:
     from tracker.batches.planning.planned import PlannedBatch
 
+DryRun = Annotated[
+    bool, Option("Store nothing. Give the batch's size, and its time and disk space from trial fits.")
+]
+Detach = Annotated[
+    bool, Option("Queue the batch for an agent, and return.", not_served="A server always queues.")
+]
+
 
 def _some_failed(batch: Mapping[str, Any]) -> bool:
     return bool(batch.get("failed"))
+
+
+def _where(workers: Any, scheduler: str | None, client: Any, detach: bool) -> Where:
+    where = Where(workers, scheduler, client)
+    if detach and where not in (Where(), Where("auto")):
+        raise InputError(
+            "A detached batch runs where its agent does. Give --workers or --scheduler to `tracker agent`."
+        )
+    return where
+
+
+def _launched(
+    planned: "PlannedBatch", db: Any, where: Where, progress: Any, dry_run: bool, detach: bool
+) -> Result[Any]:
+    """Run or queue a batch and return its status, or else return its cost."""
+    from tracker.batches import coordinator, queue, trial
+
+    if dry_run:
+        return results.one(trial.cost(planned), View(batches.cost, ()))
+    if detach and planned.own:
+        warnings.warn(
+            f"This batch uses your own code. Only an agent with {as_options(supplying(planned.own))} will run it.",
+            stacklevel=4,
+        )
+    return History(db).status(
+        queue.enqueue(planned, db) if detach else coordinator.launch(planned, db, where, progress)
+    )
 
 
 def _plan_spec(
@@ -59,11 +93,11 @@ def run(
     spec: Any, *, dry_run: Literal[False] = False, **options: "Unpack[keys.run]"
 ) -> Result[BatchStatus]: ...
 @overload
-def run(spec: Any, *, dry_run: Literal[True], **options: "Unpack[keys.run]") -> Result[BatchSize]: ...
+def run(spec: Any, *, dry_run: Literal[True], **options: "Unpack[keys.run]") -> Result[BatchCost]: ...
 @overload
 def run(
     spec: Any, *, dry_run: bool, **options: "Unpack[keys.run]"
-) -> Result[BatchStatus] | Result[BatchSize]: ...
+) -> Result[BatchStatus] | Result[BatchCost]: ...
 @Operation(
     Effect.LAUNCHES,
     "Launch",
@@ -82,10 +116,8 @@ def run(
         ),
     ],
     *,
-    dry_run: Annotated[bool, Option("Check the spec and give its size, but run nothing.")] = False,
-    detach: Annotated[
-        bool, Option("Queue the batch for an agent, and return.", not_served="A server always queues.")
-    ] = False,
+    dry_run: DryRun = False,
+    detach: Detach = False,
     seed: Seed = None,
     replicates: Annotated[
         int | None,
@@ -106,11 +138,11 @@ def run(
     scheduler: Scheduler = None,
     client: DaskClient = None,
     progress: OnProgress = None,
-) -> Result[BatchStatus] | Result[BatchSize]:
+) -> Result[BatchStatus] | Result[BatchCost]:
     """Run a batch of fits from a spec. If it is interrupted, `resume` finishes it.
 
     Returns the batch's status, with its numbers of fits that are `done`, `failed` and `pending`; or with `dry_run`
-    its size.
+    its size and its cost.
 
     Example:
         >>> samples = {"n": 20, "replicates": 3, "simulate": {"params": {"shape": 2, "scale": 100}}}
@@ -118,24 +150,82 @@ def run(
         >>> batch["state"], batch["done"]
         ('done', 6)
     """
-    from tracker.batches import coordinator, queue
-
-    where = Where(workers, scheduler, client)
-    if detach and where not in (Where(), Where("auto")):
-        raise InputError(
-            "A detached batch runs where its agent does. Give --workers or --scheduler to `tracker agent`."
-        )
-    planned = _plan_spec(spec, db, seed, replicates, traces, time_limit)
-    if dry_run:
-        return results.one(planned.size(), View(batches.size, ()))
-    if detach and planned.own:
-        warnings.warn(
-            f"This batch uses your own code. Only an agent with {as_options(supplying(planned.own))} will run it.",
-            stacklevel=3,
-        )
-    return History(db).status(
-        queue.enqueue(planned, db) if detach else coordinator.launch(planned, db, where, progress)
+    where = _where(workers, scheduler, client, detach)
+    return _launched(
+        _plan_spec(spec, db, seed, replicates, traces, time_limit), db, where, progress, dry_run, detach
     )
+
+
+def _plan_extension(
+    batch: int, replicates: int, force: bool, db: Any, models: Any = (), methods: Any = (), **_: Any
+) -> "PlannedBatch":
+    from tracker.batches.planning import extension, own_code
+    from tracker.store.database import open_database
+
+    own = own_code.supplied(models, methods)
+    with open_database(db) as database, database.reading() as connection:
+        return extension.plan(connection, batch, replicates, own, force)
+
+
+@overload
+def extend(
+    batch: int, *, dry_run: Literal[False] = False, **options: "Unpack[keys.extend]"
+) -> Result[BatchStatus]: ...
+@overload
+def extend(batch: int, *, dry_run: Literal[True], **options: "Unpack[keys.extend]") -> Result[BatchCost]: ...
+@Operation(
+    Effect.LAUNCHES,
+    "Launch",
+    example="tracker extend 3 --replicates 1000",
+    routes=["/batches/{batch}/extend"],
+    plan=_plan_extension,
+    failed=_some_failed,
+)
+def extend(
+    batch: BatchId,
+    *,
+    replicates: Annotated[
+        int,
+        Option(
+            "The replicates that each simulation is to have in all.",
+            "N",
+            noun="number of replicates",
+            between=(1, limits.FITS),
+        ),
+    ],
+    force: Annotated[
+        bool, Option("Extend even under other software or changed code, and record that.")
+    ] = False,
+    dry_run: DryRun = False,
+    detach: Detach = False,
+    models: OwnModels = (),
+    methods: OwnMethods = (),
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+) -> Result[BatchStatus] | Result[BatchCost]:
+    """Add replicates to a simulation study, by running only those that it lacks as a new batch.
+
+    The study then equals one that was launched at that size, and a query on any of its batches covers it all.
+
+    Returns what `run` does. If nothing is missing, that is the status of the batch that was named.
+
+    Example:
+        >>> samples = {"n": 20, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 100}}}
+        >>> batch = tracker.run({"datasets": samples, "fits": {"name": "default"}}, seed=1)
+        >>> tracker.extend(batch["batch"], replicates=5)["done"]
+        3
+    """
+    where = _where(workers, scheduler, client, detach)
+    planned = _plan_extension(batch, replicates, force, db, models, methods)
+    if not planned.fits and not dry_run:
+        warnings.warn(f"The study has {replicates:,} replicates already, so nothing was run.", stacklevel=3)
+        return History(db).status(batch)
+    for remark in planned.remarks:
+        warnings.warn(remark, stacklevel=3)
+    return _launched(planned, db, where, progress, dry_run, detach)
 
 
 @Operation(

@@ -140,7 +140,8 @@ class Search:
         return self.options.in_rounds and self.model.starts.usual > usual_count(1) and is_small
 
     def _random(self) -> Floats:
-        data, count = self.rounds.data, self.options.random_starts(self.model)
+        data = self.data if self.options.common else self.rounds.data
+        count = self.options.random_starts(self.model)
         if scheme := self.options.own_scheme:
             return drawn_by(scheme, self.model, data, count, self._rng)
         return self.model.starts.random(data, count, self._rng)

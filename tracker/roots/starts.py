@@ -80,6 +80,7 @@ class SearchOptions:
     basins: BasinOptions | None = None
     inherited: Inherited = field(default_factory=Inherited)
     bins: bool = True  # whether large data may be searched in bins
+    common: bool = False  # whether other searches must get the same starts, though they may not use bins
 
     @property
     def user_only(self) -> bool:

@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from pydantic import BaseModel, Field
 
 from tracker import limits
+from tracker.batches import trial
 from tracker.documents.plots.style import rendered
 from tracker.errors import InputError
 from tracker.operations import catalog, results
@@ -50,7 +51,9 @@ class Accepted(BaseModel):
     name: str
     fits: int
     seed: str
-    remarks: list[str] = Field([], description="What must be known of how a refit was planned.")
+    remarks: list[str] = Field(
+        [], description="What must be known of how a refit or an extension was planned."
+    )
 
 
 class WayToRead(BaseModel):
@@ -221,7 +224,7 @@ class Api:
             intake.requeue(self.db, **arguments)
             batch, answer = arguments["batch"], dict(History(self.db).status(arguments["batch"]))
         elif arguments.get("dry_run"):
-            return JSONResponse(intake.planned(operation, arguments, self.db).size())
+            return JSONResponse(trial.cost(intake.planned(operation, arguments, self.db)))
         else:
             intake.require_room(self.db)
             planned = intake.planned(operation, arguments, self.db)
@@ -232,7 +235,7 @@ class Api:
                 "fits": planned.fits,
                 "seed": str(planned.seed),
             }
-            if planned.parent:
+            if planned.parent or planned.extends:
                 carried = [f"Read as before, with {shlex.join(planned.carried)}."] if planned.carried else []
                 answer["remarks"] = [storable(each) for each in (*carried, *planned.remarks)]
         return JSONResponse(answer, 202, {"Location": f"/api/batches/{batch}"})

@@ -38,14 +38,14 @@ def _require_totals(cells: int, fits: int, rows: int) -> None:
 
 def _require_small_spec(spec: Spec, replicates: int | None) -> None:
     """Refuse what shows before any file is read or sample drawn, which for a large spec would itself take long."""
-    sizes = [
-        (n, replicates or data.replicates) if data.simulate else (0, 1)
-        for data in spec.datasets
-        for n in data.n or [0]
-    ]
+    scenarios = datasets = rows = 0
+    for data in spec.datasets:
+        times = replicates or data.replicates if data.n else 1
+        scenarios += data.scenarios or 1
+        datasets += (data.scenarios or 1) * times
+        rows += sum(data.n) * data.scenarios // len(data.n) * times if data.n else 0
     plans = sum(len(fits.model) * len(fits.components) * len(fits.starts or [None]) for fits in spec.fits)
-    datasets, rows = sum(times for _, times in sizes), sum(n * times for n, times in sizes)
-    _require_totals(len(sizes) * plans, datasets, rows)
+    _require_totals(scenarios * plans, datasets, rows)
 
 
 def _resamples(plan: FitPlan) -> Iterable[int]:
@@ -72,6 +72,8 @@ def _rows(series: Series) -> int:
 
 def _allowed(planned: PlannedBatch) -> PlannedBatch:
     """Return the batch, if it is within the limits, with a time limit on every fit."""
+    if not planned.fits:
+        raise InputError("The study has those replicates already, so there is nothing to run.")
     cells = sum(len(series.plans) for series in planned.series)
     _require_totals(cells, planned.fits, sum(map(_rows, planned.series)))
     limited = [replace(each, plans=list(map(_allowed_plan, each.plans))) for each in planned.series]

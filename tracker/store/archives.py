@@ -42,7 +42,7 @@ from sqlalchemy import (
 from tracker import limits
 from tracker.errors import InputError, TrackerError
 from tracker.limits import LARGEST_ID
-from tracker.store import annotations, decisions, schema, seals, upkeep
+from tracker.store import annotations, decisions, estimates, schema, seals, upkeep
 from tracker.store.address import Target
 from tracker.store.annotations import REMOVAL
 from tracker.store.database import DatabaseError, inserting, open_database
@@ -66,7 +66,7 @@ from tracker.store.values import among, as_json, in_pages, storable
 from tracker.store.writing import count_in
 
 FORMAT = "root-tracker archive"
-VERSION = 7
+VERSION = 8
 # The columns that each version added, by table, with the values that they get in an older archive.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     1: {},
@@ -88,6 +88,11 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "attempts": {"evaluations": None, "error": None},
         "tallies": {"evaluations": None},
         "decisions": {"method": None},
+    },
+    8: {
+        "batches": {"study": None},
+        "dataset_uses": {"factors": None},
+        "fits": dict.fromkeys(("arm", "truth", "life_stderr")),
     },
 }
 
@@ -444,9 +449,13 @@ class _Merge:
         return differing
 
     def tidy(self) -> None:
-        """Refresh the standings, close pending fits that are now retracted, and drop data that only tombstones use."""
+        """Derive what follows, close pending fits that are now retracted, and drop data that only tombstones use."""
         added_to = {fit for fit, records in self.brought.items() if records} - self.new[fits]
         decisions.refresh_standings(self.connection, sorted(self.new[fits] | added_to))
+        try:
+            estimates.refresh(self.connection, sorted(self.new[fits]))
+        except (TypeError, AttributeError, ArithmeticError, AssertionError, IndexError):
+            raise ValueError("the true values of a simulation cannot be read") from None
         for page in in_pages(sorted(added_to)):
             annotations.close_pending(self.connection, page)
         if self.buried_here or self.buried_there:

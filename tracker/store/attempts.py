@@ -2,17 +2,19 @@
 
 import math
 from collections import Counter, defaultdict
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple, cast
 
-from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, and_, case, func, or_, select
+from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, Text, and_, case, func, or_, select
 from sqlalchemy.sql.elements import NamedColumn
 
 from tracker import methods
 from tracker.errors import InputError
-from tracker.inference.closed_form import sign_test, wilson
-from tracker.store import batch_status
+from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
+from tracker.store import batch_status, studies
 from tracker.store.annotations import is_retracted
-from tracker.store.decisions import in_force
+from tracker.store.decisions import first_choice, in_force
 from tracker.store.fits import show
 from tracker.store.lookup import FitRef, require, require_in_fit
 from tracker.store.records import (
@@ -23,12 +25,14 @@ from tracker.store.records import (
     RateGroup,
     SolverBasin,
     SolverRates,
+    TracedIterate,
     as_rate,
     name_of,
 )
 from tracker.store.schema import (
     OF_USE,
     attempts,
+    batches,
     dataset_uses,
     datasets,
     decisions,
@@ -102,8 +106,6 @@ def listing(
 
 def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
     """The stored iterates of one attempt. If its traces were pruned or never kept, InputError says which."""
-    from tracker.store import traces as codec  # it needs NumPy, and other queries do not
-
     fit = require(connection, fits, fit_id)
     attempt = require_in_fit(connection, attempts, fit.id, number)
     stored = select(traces.c.iterates).where(traces.c.fit_id == fit.id, traces.c.attempt == attempt.number)
@@ -114,6 +116,12 @@ def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
         raise InputError(
             f"The traces of fit {fit.id} {why}. `tracker attempts {fit.id}` has its starts and outcomes."
         )
+    return _iterates(content, fit, attempt)
+
+
+def _iterates(content: bytes, fit: Row[Any], attempt: Row[Any]) -> list[Iterate]:
+    from tracker.store import traces as codec  # it needs NumPy, and other queries do not
+
     iterates = codec.decode(content, len(fit.param_names))
     stages = fit.search["solvers"][attempt.solver]["stages"]
     return [
@@ -128,6 +136,40 @@ def trace(connection: Connection, fit_id: FitRef, number: int) -> list[Iterate]:
         }
         for iteration, stage, loglik, norm, step, params in iterates.tolist()
     ]
+
+
+def _every_trace(connection: Connection, wanted: Select[Any], solver: str | None) -> Iterator[TracedIterate]:
+    a = attempts.c
+    query = select(attempts, starts.c.origin, traces.c.iterates).select_from(attempts.join(traces))
+    query = query.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start)).order_by(
+        a.number
+    )
+    if solver is not None:
+        query = query.where(a.solver.in_(_as_stored(solver)))
+    for number in connection.scalars(wanted).all():
+        fit = require(connection, fits, number)
+        for each in connection.execute(query.where(a.fit_id == number)).all():
+            about = {"fit": number, "attempt": each.number}
+            about |= {key: getattr(each, key) for key in ("solver", "start", "origin", "outcome", "root")}
+            for iterate in _iterates(each.iterates, fit, each):
+                yield cast(TracedIterate, about | iterate)
+
+
+def many_traces(
+    connection: Connection,
+    fit_id: FitRef | None,
+    where: Filter,
+    solver: str | None,
+    limit: int | None,
+    offset: int,
+) -> list[TracedIterate]:
+    """The stored iterates of the matching fits, by fit and attempt. `fit_id` narrows the match to one fit."""
+    wanted = (
+        select(fits.c.id).where(*where.conditions(connection), fits.c.trace_bytes > 0).order_by(fits.c.id)
+    )
+    if fit_id is not None:
+        wanted = wanted.where(fits.c.id == require(connection, fits, fit_id).id)
+    return list(islice(_every_trace(connection, wanted, solver), offset, offset + limit if limit else None))
 
 
 def basins(connection: Connection, fit_id: FitRef) -> Basins:
@@ -184,20 +226,20 @@ def basins(connection: Connection, fit_id: FitRef) -> Basins:
 MOST_TIMED = 200_000
 MEASURES = ("converged", "reached_maximum", "reached_chosen")
 _BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
+_DATASET = dataset_uses.c.dataset_id.label("sample")
 GROUPINGS: dict[str, list[NamedColumn[Any]]] = {
     "dataset": [dataset_uses.c.dataset_id.label("dataset")],
     "model": [fits.c.model, _COMPONENTS],
     "n": [datasets.c.units.label("n")],
     "batch": [_BATCH],
-    "cell": [_BATCH, fits.c.cell, dataset_uses.c.name],
+    "cell": [studies.first_batch().label("batch"), fits.c.cell, dataset_uses.c.name],
 }
 
 
 class TimedAttempt(NamedTuple):
     """How long a solver took from one start, and whether it reached the chosen root."""
 
-    fit: int
-    start: int
+    race: tuple[Any, ...]  # equal for attempts from one start on one likelihood, in any arm of a study
     solver: str
     seconds: float
     reached_chosen: bool
@@ -229,7 +271,9 @@ def successes(chosen: ColumnElement[int]) -> list[ColumnElement[int]]:
     ]
 
 
-def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) -> SolverRates:
+def _solver_record(
+    by: str | None, rows: list[Row[Any]], sums: Mapping[str, ClusterSums], paired: list[Pairing]
+) -> SolverRates:
     """One solver's rates in one group, from a row for each outcome and root."""
     attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
     seconds = math.fsum(row.seconds for row in rows)
@@ -238,7 +282,7 @@ def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) 
     for row in sorted(rows, key=lambda row: row.outcome):
         if row.outcome != "converged":
             failed[row.outcome] += int(row.attempts)
-    hits = counts["reached_chosen"]
+    hits, rates = counts["reached_chosen"], {name: clustered_rate(each) for name, each in sums.items()}
     evaluations = sum(int(row.evaluations or 0) for row in rows)
     counted = sum(int(row.counted or 0) for row in rows)
     counted_hits = sum(int(row.counted_hits or 0) for row in rows)
@@ -249,7 +293,7 @@ def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) 
         "converged": counts["converged"],
         "reached_maximum": counts["reached_maximum"],
         "reached_chosen": hits,
-        "rates": {name: as_rate(wilson(count, attempts)) for name, count in counts.items()},
+        "rates": {name: as_rate(each) for name, each in rates.items()},
         "failures": dict(failed.most_common()),
         "mean_iterations": iterations / attempts,
         "mean_seconds": seconds / attempts,
@@ -258,6 +302,8 @@ def _solver_record(by: str | None, rows: list[Row[Any]], paired: list[Pairing]) 
         "paired": sorted(paired, key=lambda pairing: pairing["other"]),
         "mean_evaluations": evaluations / counted if evaluations else None,
         "evaluations_per_success": evaluations / counted_hits if evaluations and counted_hits else None,
+        "datasets": sums["converged"].datasets,
+        "mcse": {name: each["mcse"] for name, each in rates.items()},
     }
 
 
@@ -266,8 +312,9 @@ def _grouped(
 ) -> Select[Any]:
     """The query that groups a table's rows, for the fits that meet the conditions, by `by` and further keys."""
     source = fits.join(decisions, in_force(fits.c.id)).join(table, table.c.fit_id == fits.c.id)
-    if by in ("dataset", "n", "cell"):
-        source = source.join(dataset_uses, OF_USE).join(datasets, datasets.c.id == dataset_uses.c.dataset_id)
+    source = source.join(dataset_uses, OF_USE).join(batches, batches.c.id == fits.c.batch_id)
+    if by == "n":
+        source = source.join(datasets, datasets.c.id == dataset_uses.c.dataset_id)
     keys = (*(GROUPINGS[by] if by else ()), *keys)
     return select(*keys).select_from(source).where(*conditions).group_by(*keys)
 
@@ -281,22 +328,49 @@ def _paired(
     counted += [
         func.sum(case((p.root == 0, 0), else_=p[key])) for key in ("both", "only_solver", "only_other")
     ]
-    query = _grouped(pairings, by, conditions, p.solver, p.other).add_columns(*counted)
+    query = _grouped(pairings, by, conditions, p.solver, p.other, _DATASET)
+    query = query.add_columns(*(each.label(f"count{place}") for place, each in enumerate(counted)))
+    *keys, _, starts, both, ours, theirs = (
+        query.where(or_(p.root == 0, p.root == decisions.c.root)).subquery().c
+    )
+    totals = map(func.sum, (starts, both, ours, theirs, (ours - theirs) * (ours - theirs)))
     found: dict[tuple[Any, ...], list[Pairing]] = defaultdict(list)
-    for row in connection.execute(query.where(or_(p.root == 0, p.root == decisions.c.root))):
-        *group, first, second = row[:-4]
-        starts, both, *alone = map(int, row[-4:])
+    for row in connection.execute(select(*keys, *totals).group_by(*keys)):
+        *group, first, second = row[:-5]
+        common, at_both, *alone, squared_leads = map(int, row[-5:])
         for solver, other, (wins, losses) in ((first, second, alone), (second, first, alone[::-1])):
             found[*group, solver].append(
                 {
                     "other": other,
-                    "starts": starts,
-                    "both": both,
+                    "starts": common,
+                    "both": at_both,
                     "wins": wins,
                     "losses": losses,
-                    "p_value": sign_test(wins, losses),
+                    "p_value": clustered_sign_test(wins, losses, squared_leads),
                 }
             )
+    return found
+
+
+def _sums(
+    connection: Connection, by: str | None, conditions: list[Condition]
+) -> dict[tuple[Any, ...], dict[str, ClusterSums]]:
+    """By group and solver, and for each of MEASURES, the sums over datasets that give the error of its rate."""
+    query = _grouped(tallies, by, conditions, tallies.c.solver, _DATASET)
+    query = query.add_columns(func.sum(tallies.c.attempts).label("trials"), *successes(decisions.c.root))
+    columns = list(query.subquery().c)
+    *keys, _, trials = columns[: -len(MEASURES)]
+    terms = [trials, trials * trials]
+    for hits in columns[-len(MEASURES) :]:
+        terms += [hits, hits * hits, hits * trials]
+    found = {}
+    for row in connection.execute(select(*keys, func.count(), *map(func.sum, terms)).group_by(*keys)):
+        count, total, squared, *others = map(int, row[len(keys) :])
+        triples = (others[first : first + 3] for first in range(0, len(others), 3))
+        found[tuple(row[: len(keys)])] = {
+            name: ClusterSums(count, hits, total, hits_squared, products, squared)
+            for name, (hits, hits_squared, products) in zip(MEASURES, triples, strict=True)
+        }
     return found
 
 
@@ -323,24 +397,35 @@ def solver_rates(
     groups = defaultdict(list)
     for row in connection.execute(query):
         groups[tuple(row[: len(keys)])].append(row)
-    paired = _paired(connection, by, conditions)
-    return [_solver_record(by, rows, paired[key]) for key, rows in sorted(groups.items())]
+    sums, paired = _sums(connection, by, conditions), _paired(connection, by, conditions)
+    return [_solver_record(by, rows, sums[key], paired[key]) for key, rows in sorted(groups.items())]
 
 
 def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> list[TimedAttempt]:
-    """The first MOST_TIMED attempts from random and user starts in a batch, or in one cell of it."""
-    a = attempts.c
-    source = fits.join(decisions, in_force(fits.c.id)).join(attempts, a.fit_id == fits.c.id)
+    """The first MOST_TIMED attempts from random and user starts in a batch's study, or in one cell of it."""
+    a, f, u = attempts.c, fits.c, dataset_uses.c
+    source = fits.join(dataset_uses, OF_USE).join(attempts, a.fit_id == f.id)
     source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
-    query = select(a.fit_id, a.start, a.solver, a.seconds, a.root == decisions.c.root).select_from(source)
+    # Only named arms share their starts, and they share the numbers of those too.
+    fit = case((f.arm.is_(None), f.id), else_=0)
+    race = (
+        u.series,
+        u.replicate,
+        fit,
+        f.model,
+        f.components,
+        f.free_params,
+        a.start,
+        starts.c.params.cast(Text),
+    )
+    query = select(a.solver, a.seconds, a.root == first_choice(f.id), *race).select_from(source)
     query = query.where(
-        fits.c.batch_id == batch_id, ~is_retracted(fits.c.id), starts.c.origin.in_(("random", "user"))
+        studies.of_study(connection, batch_id), ~is_retracted(f.id), starts.c.origin.in_(("random", "user"))
     )
     if cell is not None:
-        query = query.where(fits.c.cell == cell)
+        query = query.where(f.cell == cell)
+    query = query.order_by(u.replicate, a.fit_id, a.start).limit(MOST_TIMED)
     return [
-        TimedAttempt(fit, start, solver, seconds, bool(reached))
-        for fit, start, solver, seconds, reached in connection.execute(
-            query.order_by(a.fit_id, a.start).limit(MOST_TIMED)
-        )
+        TimedAttempt(tuple(race), solver, seconds, bool(reached))
+        for solver, seconds, reached, *race in connection.execute(query)
     ]

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, and_, case, func, select
 
@@ -11,22 +11,24 @@ from tracker.roots.rules import FIRST_RULES
 from tracker.store.annotations import is_retracted
 from tracker.store.attempts import successes
 from tracker.store.decisions import first_choice, in_force, overridden
-from tracker.store.lookup import require
+from tracker.store.estimates import StoredBounds, require_present
 from tracker.store.records import FitName, FitOptions, MaximumRecord, ModelName, Tally
 from tracker.store.schema import (
     OF_USE,
-    batches,
     bounds,
     dataset_uses,
     datasets,
     decisions,
     edges,
+    estimates,
     fits,
     root_params,
     roots,
+    standings,
     tallies,
     tests,
 )
+from tracker.store.studies import batches_of, of_study
 
 
 @dataclass
@@ -82,12 +84,12 @@ def _conclusions() -> Select[Any]:
     f = fits.c
     favoured = select(edges.c.kind).where(edges.c.fit_id == f.id, edges.c.favoured).limit(1)
     return (
-        select(f.id, f.model, f.components, f.options, f.state, f.verdict, f.concerns)
+        select(f.id, f.batch_id, f.model, f.components, f.options, f.state, f.verdict, f.concerns)
         .add_columns(f.software, f.rules_version, dataset_uses.c.dataset_id, dataset_uses.c.name)
         .add_columns(is_retracted(f.id).label("retracted"), favoured.label("edge"))
         .add_columns(first_choice(f.id).label("chosen"), overridden(f.id).label("overridden"))
         .select_from(fits.join(dataset_uses, OF_USE).outerjoin(decisions, in_force(f.id)))
-        .order_by(f.position)
+        .order_by(dataset_uses.c.series, dataset_uses.c.replicate, f.position)
     )
 
 
@@ -108,11 +110,13 @@ def _tallies() -> Select[Any]:
     return sums.join_from(fits, tallies).group_by(t.fit_id, t.solver).order_by(t.fit_id, t.solver)
 
 
-def by_fit(connection: Connection, batch_id: int) -> list[FitAsMade]:
-    """Every fit of a batch as it was made, retracted or not, in the order of the batch's plan."""
-    batch = require(connection, batches, batch_id)
-    these = fits.c.batch_id == batch.id
-    found = {row.id: _result(row, batch) for row in connection.execute(_conclusions().where(these))}
+def by_fit(connection: Connection, batch_id: int, whole_study: bool) -> list[FitAsMade]:
+    """Every fit of a batch or of its study as it was made, retracted or not, in the order of the plan."""
+    of_id = {batch.id: batch for batch in batches_of(connection, batch_id)}
+    these = of_study(connection, batch_id) if whole_study else fits.c.batch_id == batch_id
+    found = {
+        row.id: _result(row, of_id[row.batch_id]) for row in connection.execute(_conclusions().where(these))
+    }
     for row in connection.execute(_maxima().where(these)):
         result = found[row.fit_id]
         maximum = result.maxima.setdefault(
@@ -134,16 +138,8 @@ def by_fit(connection: Connection, batch_id: int) -> list[FitAsMade]:
 # Results by cell.
 
 
-_CHOSEN = fits.join(decisions, in_force(fits.c.id))
-
-
-class CellRecipe(TypedDict):
-    """Some of the keys of a `batches.planning.simulation.Recipe`."""
-
-    model: str
-    components: int
-    n: int
-    b10: float | None
+_CHOSEN = first_choice(fits.c.id)
+_IN_ORDER = dataset_uses.c.replicate, fits.c.id
 
 
 class CellAbout(ModelName):
@@ -153,8 +149,8 @@ class CellAbout(ModelName):
     name: str
     units: int | None
     options: FitOptions
-    recipe: CellRecipe | None
-    true_params: dict[str, float]  # empty unless the data were simulated
+    arm: str | None
+    recipe: dict[str, Any] | None  # the fields of a `Recipe`, if the data were simulated
 
 
 class ParameterEstimate(NamedTuple):
@@ -181,15 +177,6 @@ class BoundKind(NamedTuple):
     side: str
 
 
-class StoredBounds(NamedTuple):
-    """One fit's confidence bounds on a quantile. `missing` says why a bound that was asked for is None."""
-
-    lower: float | None
-    upper: float | None
-    missing: dict[str, str]
-    in_force: bool  # whether they are of the root that is chosen now
-
-
 @dataclass
 class Cell:
     """The results in one cell of a batch's grid, which is one kind of dataset met by one planned fit.
@@ -202,8 +189,9 @@ class Cell:
     verdicts: Counter[str] = field(default_factory=Counter)
     concerns: Counter[str] = field(default_factory=Counter)
     bounds: dict[BoundKind, list[StoredBounds]] = field(default_factory=lambda: defaultdict(list))
-    fits_with: Counter[str] = field(default_factory=Counter)  # several_maxima, spurious_maxima or saddles
-    # At the chosen roots: estimates by name, in the order of the fits; p-values by fit.
+    fits_with: Counter[str] = field(default_factory=Counter)  # a sort of root, no_estimate or overridden
+    # At the rule's choices: the truth and the estimates by name, in the order of the replicates; p-values by fit.
+    truth: dict[str, float | None] = field(default_factory=dict)
     estimates: dict[str, list[ParameterEstimate]] = field(default_factory=lambda: defaultdict(list))
     p_values: dict[TestKind, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
 
@@ -212,7 +200,7 @@ def _cells(connection: Connection, of_batch: ColumnElement[bool]) -> dict[int, C
     f, u = fits.c, dataset_uses.c
     first = select(func.min(f.id)).where(of_batch).group_by(f.cell).correlate(None)
     query = (
-        select(f.cell, u.name, datasets.c.units, f.model, f.components, f.options, u.recipe, u.true_params)
+        select(f.cell, u.name, datasets.c.units, f.model, f.components, f.options, f.arm, u.recipe)
         .select_from(fits.join(dataset_uses, OF_USE).outerjoin(datasets, datasets.c.id == u.dataset_id))
         .where(f.id.in_(first))
     )
@@ -226,7 +214,7 @@ def _cells(connection: Connection, of_batch: ColumnElement[bool]) -> dict[int, C
                 "components": row.components,
                 "options": row.options,
                 "recipe": row.recipe,
-                "true_params": row.true_params or {},
+                "arm": row.arm,
             }
         )
         for row in connection.execute(query.order_by(f.cell))
@@ -258,39 +246,61 @@ def _count_roots(connection: Connection, of_batch: ColumnElement[bool], cells: d
         )
 
 
-def _at_chosen(table: Table, number: str, *columns: ColumnElement[Any]) -> Any:
-    """The query of these columns at each fit's chosen root. `number` names the table's column for the root."""
-    source = _CHOSEN.join(table, and_(table.c.fit_id == fits.c.id, table.c[number] == decisions.c.root))
-    return select(fits.c.cell, *columns).select_from(source)
+def _count_choices(connection: Connection, these: ColumnElement[bool], cells: dict[int, Cell]) -> None:
+    query = select(fits.c.cell, _CHOSEN, standings.c.overridden).join_from(fits, standings)
+    for cell, root, is_overridden in connection.execute(query.where(these, fits.c.state == "done")):
+        cells[cell].fits_with.update(no_estimate=root is None, overridden=is_overridden)
 
 
-def _add_bounds(connection: Connection, of_batch: ColumnElement[bool], cells: dict[int, Cell]) -> None:
-    query = select(fits.c.cell, bounds, decisions.c.root.label("chosen"))
-    for row in connection.execute(
-        query.select_from(_CHOSEN.join(bounds, bounds.c.fit_id == fits.c.id)).where(of_batch)
-    ):
-        found = StoredBounds(row.lower, row.upper, row.missing or {}, row.root == row.chosen)
-        cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
+def _with_uses(table: Table, *columns: ColumnElement[Any]) -> Any:
+    """The query of these columns of a table after the cell, for fits that are done and in the order of replicates."""
+    source = fits.join(dataset_uses, OF_USE).join(table, table.c.fit_id == fits.c.id)
+    return (
+        select(fits.c.cell, *columns).select_from(source).where(fits.c.state == "done").order_by(*_IN_ORDER)
+    )
+
+
+def _add_estimates(connection: Connection, these: ColumnElement[bool], cells: dict[int, Cell]) -> None:
+    """Those of simulated data come with their truth, to which their components are matched."""
+    require_present(connection, these)
+    e, p = estimates.c, root_params.c
+    matched = (
+        _with_uses(estimates, e.estimand, e.truth, e.estimate, e.stderr).where(these).order_by(e.position)
+    )
+    firsts = (
+        select(func.min(fits.c.id)).where(these, fits.c.state == "done").group_by(fits.c.cell).correlate(None)
+    )
+    names = dict(
+        connection.execute(select(fits.c.cell, fits.c.param_names).where(fits.c.id.in_(firsts))).all()
+    )
+    for cell, name, truth, value, stderr in connection.execute(matched):
+        if name in ("b10", "b10-life") and name not in names[cell]:
+            name, stderr = "B10", None
+        if name == "B10" or name in names[cell]:
+            cells[cell].truth[name] = truth
+            if value is not None:
+                cells[cell].estimates[name].append(ParameterEstimate(value, stderr))
+    given = these & dataset_uses.c.recipe.is_(None)
+    own = _with_uses(root_params, p.name, p.value, p.stderr).where(given, p.root == _CHOSEN)
+    for cell, name, value, stderr in connection.execute(own.order_by(p.position)):
+        cells[cell].estimates[name].append(ParameterEstimate(value, stderr))
+    b10 = _with_uses(roots, roots.c.b10).where(given, roots.c.number == _CHOSEN, roots.c.b10.is_not(None))
+    for cell, value in connection.execute(b10):
+        cells[cell].estimates["B10"].append(ParameterEstimate(value, None))
 
 
 def by_cell(connection: Connection, batch_id: int) -> list[Cell]:
-    """The results of each cell of a batch, under the decisions in force and without retracted fits."""
-    of_batch = (fits.c.batch_id == require(connection, batches, batch_id).id) & ~is_retracted(fits.c.id)
-    cells = _cells(connection, of_batch)
-    _count_roots(connection, of_batch, cells)
-    p, t = root_params.c, tests.c
-    estimates = _at_chosen(root_params, "root", p.name, p.value, p.stderr).where(of_batch)
-    for cell, name, value, stderr in connection.execute(estimates.order_by(fits.c.id, p.position)):
-        cells[cell].estimates[name].append(ParameterEstimate(value, stderr))
-    lives = _at_chosen(roots, "number", roots.c.b10).where(of_batch, roots.c.b10.is_not(None))
-    for cell, b10 in connection.execute(lives.order_by(fits.c.id)):
-        cells[cell].estimates["B10"].append(ParameterEstimate(b10, None))
-    _add_bounds(connection, of_batch, cells)
-    tested = _at_chosen(tests, "root", t.fit_id, t.p_value, t.statistic, t.method, t.information).where(
-        of_batch
-    )
-    for cell, fit_id, p_value, *test in connection.execute(
-        tested.where(t.method.is_not(None)).order_by(t.id)
-    ):
+    """The results of each cell of a batch's study, at the roots that the rule chose and without retracted fits."""
+    these = of_study(connection, batch_id) & ~is_retracted(fits.c.id)
+    cells, t = _cells(connection, these), tests.c
+    _count_roots(connection, these, cells)
+    _count_choices(connection, these, cells)
+    _add_estimates(connection, these, cells)
+    for row in connection.execute(_with_uses(bounds, *bounds.c).where(these)):
+        found = StoredBounds(row.lower, row.upper, row.missing or {})
+        cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
+    tested = _with_uses(tests, t.fit_id, t.p_value, t.statistic, t.method, t.information)
+    tested = tested.where(these, t.root == _CHOSEN, t.method.is_not(None)).order_by(t.id)
+    for cell, fit_id, p_value, *test in connection.execute(tested):
         cells[cell].p_values[TestKind(*test)][fit_id] = p_value  # a repeated test counts once
     return list(cells.values())

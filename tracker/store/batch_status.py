@@ -93,7 +93,7 @@ def revive(connection: Connection, batch_id: int) -> None:
 
 
 _PENDING_FITS = (
-    select(fits.c.id, fits.c.position, fits.c.use, fits.c.model, fits.c.components, fits.c.options)
+    select(*fits.c["id", "position", "use", "model", "components", "options", "arm", "truth"])
     .add_columns(*dataset_uses.c["dataset_id", "recipe", "true_params", "series", "replicate"])
     .join_from(fits, dataset_uses, OF_USE)
     .where(

@@ -25,7 +25,7 @@ from sqlalchemy.schema import CreateSchema
 from tracker.errors import InputError, TrackerError
 from tracker.store import address, backends, patience
 from tracker.store.address import Target
-from tracker.store.schema import REVISIONS, VERSION_TABLE, metadata
+from tracker.store.schema import REVISIONS, VERSION_TABLE, VIEWS, metadata
 from tracker.waiting import Wait, duration
 
 if TYPE_CHECKING:
@@ -239,9 +239,8 @@ def upgrade_schema(database: Database) -> None:
     from alembic import command
 
     with migrating(database) as connection:
-        if revision(connection) is None and (
-            taken := set(inspect(connection).get_table_names()) & set(metadata.tables)
-        ):
+        there = {*inspect(connection).get_table_names(), *inspect(connection).get_view_names()}
+        if revision(connection) is None and (taken := there & {*metadata.tables, *VIEWS}):
             raise InputError(
                 f"{database.label} already has tables named {', '.join(sorted(taken))}, "
                 "which root-tracker did not make. Use a database of its own."

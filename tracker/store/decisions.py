@@ -30,7 +30,7 @@ from tracker.store import seals
 from tracker.store.lookup import rows_of_fit
 from tracker.store.records import Decision
 from tracker.store.schema import (
-    DERIVED,
+    STANDINGS,
     decisions,
     fits,
     root_params,
@@ -122,14 +122,14 @@ def _insert_derived(table: Table) -> Insert:
 
 def add_standings(connection: Connection, fit_ids: Collection[int]) -> None:
     """Store the standings of fits that have just finished, and so have none yet."""
-    for table in DERIVED:
+    for table in STANDINGS:
         connection.execute(_insert_derived(table), {"ids": list(fit_ids)})
 
 
 def refresh_standings(connection: Connection, fit_ids: Iterable[int]) -> None:
     """Work out the standings of these fits again."""
     for page in in_pages(fit_ids):
-        for table in DERIVED:
+        for table in STANDINGS:
             connection.execute(delete(table).where(table.c.fit_id.in_(page)))
         add_standings(connection, page)
 

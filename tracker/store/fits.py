@@ -10,10 +10,11 @@ from typing import Any
 from sqlalchemy import Connection, Row, Select, Table, Text, and_, bindparam, cast, func, select
 
 from tracker.fitting import claims
+from tracker.fitting.prose import listed
 from tracker.methods import MethodRecord, references_in
 from tracker.models.vocabulary import DATA, FIT, OTHER, Support
 from tracker.roots.rules import FIRST_RULES, RULES, SWAPPED, Level, Maximum, Thresholds, choose, flag, judge
-from tracker.store import annotations, batch_status, schema
+from tracker.store import annotations, batch_status, schema, studies
 from tracker.store.datasets import census
 from tracker.store.decisions import history, in_force, overridden
 from tracker.store.lookup import FitRef, require, rows_of_fit
@@ -178,7 +179,17 @@ def summary(connection: Connection, fit: FitRef) -> FitRow:
     return _rows(connection, [require(connection, fits, fit).id])[0]
 
 
-def in_several_versions(connection: Connection, where: Filter) -> list[str]:
+def mixed_methods(connection: Connection, where: Filter) -> list[str]:
+    """Say in a sentence each where the matching fits pool versions of the user's code, or a study's software."""
+    found = [] if where.batch is None else studies.departures(connection, where.batch)
+    if names := _in_several_versions(connection, where):
+        found.append(
+            f"These figures pool fits that ran different versions of {listed(names)}. Each fit's audit has its own."
+        )
+    return found
+
+
+def _in_several_versions(connection: Connection, where: Filter) -> list[str]:
     """The names of the user's methods of which the matching fits used more than one version.
 
     Versions differ in their source, or in a setting that the name does not show.

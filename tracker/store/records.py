@@ -164,6 +164,18 @@ class Iterate(TypedDict):
     thinned: bool
 
 
+class TracedIterate(Iterate):
+    """One row of the traces of many attempts."""
+
+    fit: int
+    attempt: int
+    solver: str
+    start: int
+    origin: str
+    outcome: str
+    root: int | None
+
+
 class Rate(TypedDict):
     """A proportion with its 95% interval."""
 
@@ -221,6 +233,8 @@ class SolverRates(RateGroup):
     # Of the attempts that have a count. They are None for a solver that never asks us for the likelihood.
     mean_evaluations: float | None
     evaluations_per_success: float | None
+    datasets: int  # on which the attempts were made
+    mcse: dict[str, float]  # of each rate
 
 
 class SolverBasin(TypedDict):
@@ -686,6 +700,7 @@ class FitOptions(TypedDict):
     time_limit: NotRequired[float | None]
     parent_roots: NotRequired[list[Mapping[str, object]]]  # of a refit
     claims: NotRequired[list[Mapping[str, object]]]  # of a verification
+    stream: NotRequired[int]  # of a study with named arms or factors
 
 
 class ClaimRecord(TypedDict):
@@ -930,6 +945,50 @@ class BatchSize(TypedDict):
     attempts: int
 
 
+@final
+class BatchCost(TypedDict):
+    """A batch's size as in `BatchSize`, with what a few trial fits say of its cost."""
+
+    name: str
+    datasets: int
+    cells: int
+    fits: int
+    attempts: int
+    seconds: float  # on one core
+    bytes: int  # in SQLite
+    trials: int
+    trials_failed: int
+    trials_unfinished: int  # which were cut short, so that the batch costs more than it seems to
+
+
+# A study's rows have a key for each of its factors, and so no fixed keys. docs/studies.md lists the others.
+ResultRow = dict[str, Any]
+MeasureRow = dict[str, Any]
+OF_AN_ESTIMAND = ("bias", "median-error", "empirical-se", "model-se", "rmse", "coverage")
+MEASURES = (
+    *OF_AN_ESTIMAND,
+    *("no-estimate", "clear", "ambiguous", "unreliable", "no-maximum", "best-root", "rejected", "success"),
+)
+# No factor can have one of these names.
+STUDY_COLUMNS = (
+    *(
+        "fit",
+        "replicate",
+        "arm",
+        "dataset",
+        "verdict",
+        "estimand",
+        "truth",
+        "estimate",
+        "stderr",
+        "lower",
+        "upper",
+    ),
+    *("covers", "bounded_by", "loglik", "overridden", "measure", "value", "mcse", "fits", "left_out", "test"),
+    *("solver", "against", "none"),
+)
+
+
 class FitCounts(TypedDict):
     """The number of fits in all, and in each state."""
 
@@ -986,6 +1045,11 @@ class EstimatorSummary(TypedDict):
     coverage: float | None
     skewness: float | None
     normality_p: float | None
+    fits: int  # that have this estimate
+    coverage_fits: int  # that have its standard error too
+    mcse: dict[
+        str, float | None
+    ]  # of the mean, which is also that of the bias, and of the sd, rmse and coverage
 
 
 class TestCalibration(TypedDict):
@@ -998,6 +1062,7 @@ class TestCalibration(TypedDict):
     size: Rate
     uniformity: float
     uniformity_p: float
+    mcse: float | None  # of the size
 
 
 class BoundSummary(TypedDict):
@@ -1011,6 +1076,7 @@ class BoundSummary(TypedDict):
     lower_misses: Rate | None  # None where that side was not asked for
     upper_misses: Rate | None
     not_found: int
+    fits: int
 
 
 class CellSummary(FitCounts):
@@ -1038,6 +1104,13 @@ class CellSummary(FitCounts):
     tests: list[TestCalibration]
     concerns: dict[str, float | None]
     bounds: list[BoundSummary]
+    arm: str | None
+    overridden: (
+        int  # fits whose first choice was overridden. The figures are of the first choices all the same
+    )
+    no_estimate: int  # fits that are done, but whose rule chose no root
+    b10_fits: dict[str, int]  # on which each of `b10_coverage` rests
+    mcse: dict[str, float | None]  # of the share of each verdict, concern and sort of root
 
 
 # Records of two batches on the same data, side by side. `a` and `b` are the batches in the order named.

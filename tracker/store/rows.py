@@ -15,8 +15,9 @@ from tracker.models.vocabulary import Outcome, Parameter
 from tracker.roots.rules import RULES_VERSION
 from tracker.store import traces
 from tracker.store.digests import Body
-from tracker.store.records import ParameterRecord, SearchSummary, Software
+from tracker.store.records import LIVES, ParameterRecord, SearchSummary, Software
 from tracker.store.values import as_json, finite, named, storable
+from tracker.studies.truth import Truth
 
 RATED_ORIGINS = ("random", "user")  # the starts that count toward a solver's rates
 _WORDS = {outcome.value: outcome.word for outcome in Outcome}
@@ -31,6 +32,8 @@ class PlannedFit(NamedTuple):
     components: int
     free_params: int
     options: Mapping[str, object]  # read back as `FitOptions`
+    arm: str | None = None
+    truth: Truth | None = None
 
 
 class Done(NamedTuple):
@@ -48,6 +51,7 @@ class Done(NamedTuple):
     concerns: list[str]
     rules_version: int
     claims: list[dict[str, Any]] | None
+    life_stderr: dict[str, float | None] | None
 
 
 class Failed(NamedTuple):
@@ -246,6 +250,7 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
         concerns=evidence.concerns,
         rules_version=RULES_VERSION,
         claims=_claims(evidence) or None,
+        life_stderr=None if evidence.life_stderr is None else named(LIVES, evidence.life_stderr.tolist()),
     )
     choice = FirstDecision(evidence.chosen, evidence.rule, dict(vars(evidence.thresholds)), evidence.reason)
     tables |= _tallies(fit_id, evidence, tables["attempts"])

@@ -29,7 +29,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -142,6 +142,7 @@ batches = Table(
     Column("cancelled_at", Moment),
     Column("setbacks", Json),  # why agents could not finish it
     Column("code", Json),  # the version, digest and source of each piece of the user's code, by its reference
+    Column("study", Text, index=True),  # shared by the batches of one study. See `studies.py`
 )
 
 tags = Table(
@@ -169,6 +170,7 @@ dataset_uses = Table(
     Column("pooled", Json),  # a sentence for each group, stress or cause that the data are pooled over
     Column("group_by", Text),  # the column that divided a file into this use and others,
     Column("group_value", Text),  # and the value that its rows have there
+    Column("factors", Json),  # the level of each factor, where a study has named arms or factors other than n
 )
 
 prunings = Table(
@@ -215,6 +217,9 @@ fits = Table(
     Column("parent", Text, index=True),  # the UUID of the fit that this one repeats on newer data
     Column("methods", Json),  # each has its source only if that is not the batch's
     Column("claims", Json),
+    Column("arm", Text),  # NULL unless the spec names its arms
+    Column("truth", Json),  # a `studies.truth.Truth`, if the data are simulated
+    Column("life_stderr", Json),  # of B1 and B10 at the rule's choice, if the data are simulated
     ForeignKeyConstraint(["batch_id", "use"], ["dataset_uses.batch_id", "dataset_uses.number"]),
     CheckConstraint("state IN ('pending', 'done', 'failed', 'removed')", name="state"),
     Index(None, "batch_id", "state", "position"),
@@ -443,8 +448,23 @@ standing_params = Table(
     sqlite_with_rowid=False,
 )
 
+# What each fit of simulated data estimated, at the root that its rule chose.
+estimates = Table(
+    "estimates",
+    metadata,
+    _of_fit(),
+    _key("position", Integer),
+    _required("estimand", Text),
+    *(Column(name, Double) for name in ("truth", "estimate", "stderr", "lower", "upper")),
+    Column("covers", Boolean),
+    _required("bounded_by", Text),
+    sqlite_with_rowid=False,
+)
+
+STANDINGS = (standings, standing_params)
 # These tables follow from the others, so no archive or seal holds them.
-DERIVED = (standings, standing_params)
+DERIVED = (*STANDINGS, estimates)
+VIEWS = ("chosen_estimates", "solver_attempts", "study_results")  # the migrations define them
 
 # The links of each fit's chain. docs/audit.md says what they prove.
 seals = Table(

@@ -39,7 +39,7 @@ from tracker.roots.rules import CONCERNS, VERDICTS
 from tracker.store import filter_syntax
 from tracker.store.annotations import has_tag, is_retracted
 from tracker.store.filter_syntax import Expression, FilterMistake, Junction, Negation, Predicate, Value, Word
-from tracker.store.lookup import DatasetRef, datasets_called, require
+from tracker.store.lookup import DatasetRef, datasets_called
 from tracker.store.records import FIT_STATES, FitColumns, FitRow
 from tracker.store.schema import (
     OF_USE,
@@ -51,6 +51,7 @@ from tracker.store.schema import (
     standing_params,
     standings,
 )
+from tracker.store.studies import of_study
 from tracker.store.values import among, in_pages, storable
 
 MOST_ESTIMATES = 20  # in one filter and its order. Each is a join, and SQLite takes 64
@@ -372,8 +373,9 @@ def _is_of_retracted(asked: filter_syntax.Predicate) -> bool:
 class Filter:
     """Which fits are wanted. A fit must meet every option that is given, and the expression in `where`.
 
-    `since` and `before` refer to the launch of the fit's batch. `retracted` is True for only the retracted fits,
-    None for all fits, and False to hide the retracted ones unless `state` or `where` asks about them.
+    `batch` stands for its whole study. `since` and `before` refer to the launch of the fit's batch.
+    `retracted` is True for only the retracted fits, None for all fits, and False to hide the retracted ones unless
+    `state` or `where` asks about them.
     """
 
     dataset: DatasetRef | None = None
@@ -395,7 +397,7 @@ class Filter:
             using = select(uses.batch_id, uses.number).where(among(uses.dataset_id, numbers))
             found.append(tuple_(fits.c.batch_id, fits.c.use).in_(using))
         if self.batch is not None:
-            found.append(fits.c.batch_id == require(connection, batches, self.batch).id)
+            found.append(of_study(connection, self.batch))
         if self.model is not None:
             found.append(_is_model(self.model))
         if self.verdict is not None:

@@ -1,6 +1,6 @@
 """Looking after a database: what takes its space, giving space back, and bringing the schema up to date."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import count
 from pathlib import Path
 from uuid import uuid4
@@ -123,27 +123,31 @@ def _back_up(database: Database, revision: str) -> Path:
     return copy
 
 
-def _mend_standings(database: Database) -> None:
+def _mend(database: Database, stale: Callable[[Connection], list[int]], refresh: Callable[..., None]) -> None:
+    """Find the fits whose rows in a derived table are wrong, and work those out again."""
     with database.reading() as connection:
-        wrong = decisions.stale_standings(connection)
+        wrong = stale(connection)
     for page in in_pages(wrong):
         with database.writing() as connection:
             seals.lock_fits(connection, *page)
-            decisions.refresh_standings(connection, page)
+            refresh(connection, page)
 
 
 def upgrade(target: Target) -> Upgraded:
     """Set up a database or bring its schema up to date, after backing up an older SQLite file.
 
-    If the schema is up to date already, any stale standings are mended.
+    If the schema is up to date already, any stale standings are mended. Stale estimates always are.
     """
+    from tracker.store import estimates  # it needs the models, and `db info` does not
+
     with Database(target, create=True) as database:
         before, backup = usable_revision(database, create=True), None
         if before != REVISIONS[-1]:
             backup = str(_back_up(database, before)) if before and database.is_sqlite else None
             upgrade_schema(database)
         else:
-            _mend_standings(database)
+            _mend(database, decisions.stale_standings, decisions.refresh_standings)
+        _mend(database, estimates.stale, estimates.refresh)
         return {"database": database.label, "previous": before, "revision": REVISIONS[-1], "backup": backup}
 
 
@@ -162,7 +166,7 @@ def vacuum(database: Database, whole: bool = False) -> None:
 
 _RESULTS = (  # the columns of `fits` that a tombstone loses
     *("error", "verdict", "advice", "test_note", "param_names", "search", "seconds", "parameters"),
-    *("can_bootstrap", "concerns", "rules_version", "unsealed", "methods", "claims"),
+    *("can_bootstrap", "concerns", "rules_version", "unsealed", "methods", "claims", "life_stderr"),
 )
 
 

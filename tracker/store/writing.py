@@ -5,7 +5,7 @@ the caller's transactions, so that its results are either whole or absent.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
@@ -19,7 +19,7 @@ from tracker.errors import InputError
 from tracker.inference.gof import HypothesisTest
 from tracker.methods import CodeRecord
 from tracker.reading.dataset import Dataset
-from tracker.store import bulk, observations, schema, seals
+from tracker.store import bulk, estimates, observations, schema, seals
 from tracker.store.annotations import is_retracted
 from tracker.store.database import Database, patiently
 from tracker.store.decisions import add_standings, refresh_standings
@@ -40,13 +40,14 @@ class Use:
     source: str
     note: str
     observations: Observations | None = None
-    recipe: Mapping[str, Any] | None = None  # the arguments of a `batches.planning.simulation.Recipe`
+    recipe: Mapping[str, Any] | None = None  # the arguments of a `studies.simulation.Recipe`
     true_params: dict[str, float] | None = None
     series: int = 0  # replicates share one
     replicate: int = 0
     quantity: str | None = None
     pooled: Sequence[str] = ()
     group: tuple[str, str] | None = None
+    factors: Mapping[str, Any] | None = None
 
     @classmethod
     def of(cls, read: Dataset, name: str | None = None) -> Self:
@@ -68,6 +69,7 @@ def create_batch(
     labels: Iterable[str],
     queued: bool = False,
     code: Mapping[str, CodeRecord] | None = None,
+    study: str | None = None,
 ) -> int:
     """Store a batch, as yet without fits, and return its id. `labels` are its tags.
 
@@ -84,6 +86,7 @@ def create_batch(
         "created_at": now(),
         "queued_at": now() if queued else None,
         "code": code or None,
+        "study": study,
     }
     batch_id: int = connection.execute(_INSERT_BATCH, batch).scalar_one()
     bulk.insert(connection, tags, [(batch_id, tag) for tag in sorted({storable(tag) for tag in labels})])
@@ -92,7 +95,7 @@ def create_batch(
 
 def _use_row(batch_id: int, number: int, use: Use, dataset_id: int | None) -> tuple[Any, ...]:
     texts = map(storable, (use.name, use.source, use.note))
-    recipe, truth = (None if value is None else as_json(value) for value in (use.recipe, use.true_params))
+    recipe, truth, factors = (each and as_json(each) for each in (use.recipe, use.true_params, use.factors))
     quantity, *group = (each and storable(each) for each in (use.quantity, *(use.group or (None, None))))
     pooled = as_json(list(map(storable, use.pooled))) if use.pooled else None
     return (
@@ -107,11 +110,12 @@ def _use_row(batch_id: int, number: int, use: Use, dataset_id: int | None) -> tu
         quantity,
         pooled,
         *group,
+        factors,
     )
 
 
 def _pending(plan: PlannedFit) -> tuple[Any, ...]:
-    return *plan[:-1], as_json(plan.options), "pending"
+    return *plan[:3], as_json(plan.options), plan.arm, plan.truth and as_json(plan.truth), "pending"
 
 
 _COUNT_IN = (
@@ -130,25 +134,30 @@ def add_fits(
     uses: Iterable[Use],
     planned: Sequence[Sequence[PlannedFit]],
     parent: str | None = None,
+    present: Container[tuple[int, int]] = (),
 ) -> None:
     """Store the datasets that a batch uses, and a pending fit for each pair of a use and a planned fit.
 
     `planned` has the planned fits of each series, and equally many for all. `parent` is the UUID of the fit that
-    these fits repeat.
+    these fits repeat. An extension leaves out each cell and replicate that is `present` in its study, and numbers the
+    rest as a whole launch would.
     """
     by_series = [list(map(_pending, plans)) for plans in planned]
     each = len(planned[0])
     numbered = enumerate(uses, start=1)
     while page := list(islice(numbered, max(1, USES_AT_ONCE // each))):
-        given = {number: use.observations for number, use in page if use.observations is not None}
-        ids = dict(zip(given, observations.save(connection, list(given.values())), strict=True))
-        bulk.insert(connection, dataset_uses, [_use_row(batch_id, n, use, ids.get(n)) for n, use in page])
-        rows = []
+        rows, needed = [], {}
         for number, use in page:
             for place, plan in enumerate(by_series[use.series]):
                 position = (number - 1) * each + place
                 cell = use.series * each + place + 1
-                rows.append((str(uuid4()), batch_id, number, position, cell, *plan, parent))
+                if (cell, use.replicate) not in present:
+                    rows.append((str(uuid4()), batch_id, number, position, cell, *plan, parent))
+                    needed[number] = use
+        given = {number: use.observations for number, use in needed.items() if use.observations is not None}
+        ids = dict(zip(given, observations.save(connection, list(given.values())), strict=True))
+        use_rows = [_use_row(batch_id, number, use, ids.get(number)) for number, use in needed.items()]
+        bulk.insert(connection, dataset_uses, use_rows)
         bulk.insert(connection, fits, rows, (*_PLANNED, "parent"))
         count_in(connection, batch_id, len(rows))
 
@@ -295,3 +304,4 @@ def save_fits(
         connection.execute(_INSERT_DECISION, decided)
     seals.seal_finished(connection, {each.fit_id: each.body for each in finished})
     add_standings(connection, [each.fit_id for each in finished])
+    estimates.add(connection, [each.fit_id for each in finished])

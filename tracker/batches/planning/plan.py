@@ -31,6 +31,7 @@ from tracker.roots.starts import START_SCHEME, BasinOptions, Claim, Inherited, S
 from tracker.solvers.catalog import SOLVER, find_links, make_solver, require_suited
 from tracker.store.records import ParentRoot
 from tracker.store.rows import PlannedFit
+from tracker.studies.truth import Truth
 
 
 def between_0_and_1(what: str, value: Any, least: float = 0.0) -> float:
@@ -172,6 +173,16 @@ class FitPlan(FitSettings):
     factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
     parent_roots: Sequence[ParentRoot] = ()  # of a refit
     claims: Sequence[PlannedClaim] = ()
+    arm: str | None = None
+    truth: Truth | None = None  # if the data are simulated
+    stream: int | None = (
+        None  # what seeds the fit in place of its position, so that all arms have the same starts
+    )
+
+    @classmethod
+    def of_row(cls, fit: Any) -> Self:
+        """Return the plan of a row of `fits`."""
+        return cls(fit.model, fit.components, **fit.options, arm=fit.arm, truth=fit.truth)
 
     def request(self, own: OwnCode | None = None) -> ModelRequest:
         """Return the model as it was asked for, which can say what it needs before any data are read."""
@@ -237,10 +248,9 @@ class FitPlan(FitSettings):
             require_suited(make_solver(name, model, own), model, data)
 
     def as_json(self) -> dict[str, Any]:
-        """Return the plan's fields by name. Only a refit has `parent_roots`, and only a verification has `claims`."""
-        return {
-            key: value for key, value in vars(self).items() if value or key not in ("parent_roots", "claims")
-        }
+        """Return the plan's fields by name. Those that only some kinds of fit have are left out where empty."""
+        rare = ("parent_roots", "claims", "arm", "truth", "stream")
+        return {key: value for key, value in vars(self).items() if value or key not in rare}
 
     def methods(self, own: OwnCode | None = None) -> list[Method]:
         """List the methods that the plan names, each once: its families, solvers, start scheme and rule."""
@@ -263,10 +273,9 @@ class FitPlan(FitSettings):
 
     def stored(self, own: OwnCode | None = None) -> PlannedFit:
         """Return the plan as the columns of a pending fit."""
-        stored = self.as_json()
-        return PlannedFit(
-            stored.pop("model"), stored.pop("components"), self.make_model(own).parameters.free, stored
-        )
+        options = {key: value for key, value in self.as_json().items() if key not in PlannedFit._fields}
+        free = self.make_model(own).parameters.free
+        return PlannedFit(self.model, self.components, free, options, self.arm, self.truth)
 
     def _inherited(self) -> Inherited:
         """Each list is in the order of `parent_roots`, by which a lineage tells whose start is whose."""
@@ -300,6 +309,7 @@ class FitPlan(FitSettings):
             probes=self.probes,
             basins=BasinOptions(**self.basins) if self.basins else None,
             inherited=self._inherited(),
+            common=self.stream is not None,
         )
 
     def chunks(self, data: Observations, own: OwnCode | None = None) -> float:
@@ -307,14 +317,22 @@ class FitPlan(FitSettings):
         model = self.make_model(own)
         return size_in_chunks(model, model.view(data), self.search_options(model, own))
 
-    def problem(self, data: Observations, seed: int, position: int, own: OwnCode | None = None) -> FitProblem:
-        """Return the whole fit, ready to run. Its seed comes from the batch's `seed` and its `position` there."""
-        model, own_seed = self.make_model(own), np.random.SeedSequence(seed, spawn_key=(position,))
+    def own_seed(self, seed: int, position: int, replicate: int) -> np.random.SeedSequence:
+        """Return the seed of one fit, from the batch's `seed` and the fit's `position` or else its `replicate`."""
+        key = (position,) if self.stream is None else (self.stream, replicate, 1)
+        return np.random.SeedSequence(seed, spawn_key=key)
+
+    def problem(
+        self, data: Observations, seed: int, position: int, own: OwnCode | None = None, replicate: int = 1
+    ) -> FitProblem:
+        """Return the whole fit, ready to run, with the seed that `own_seed` gives."""
+        model = self.make_model(own)
         return FitProblem(
             model,
             model.view(data),
             self.search_options(model, own),
-            own_seed,
+            self.own_seed(seed, position, replicate),
             [gof.GofRequest(**t) for t in self.tests],
             [wanted_bounds(each) for each in self.bounds],
+            wants_life_stderr=bool(self.truth and self.truth["lives"]),
         )

@@ -1,6 +1,7 @@
 """From the plans that were asked for to a checked batch that is ready to be stored."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Self
@@ -19,7 +20,7 @@ from tracker.models import catalog
 from tracker.models.power_law import LARGEST_LOG, REFERENCE
 from tracker.roots.search import SEARCH_VERSION, search
 from tracker.roots.starts import SearchOptions
-from tracker.store import schema, writing
+from tracker.store import schema, studies, writing
 from tracker.store.database import Database, patiently
 from tracker.store.records import BatchSize, StoredSpec
 from tracker.store.writing import Use
@@ -131,7 +132,10 @@ class PlannedBatch:
     own: OwnCode
     parent: str | None = None  # the UUID of the fit that this batch repeats
     carried: Sequence[str] = ()  # the reading options that a refit takes over from its parent, as typed
-    remarks: Sequence[str] = ()  # what else must be said of a refit's plan
+    remarks: Sequence[str] = ()  # what else must be said of a refit's or an extension's plan
+    design: str | None = None  # the digest of a new study
+    extends: str | None = None  # or the key of one that is stored,
+    present: Collection[tuple[int, int]] = ()  # with each cell and replicate that it has already
 
     def __post_init__(self) -> None:
         if self.fits > limits.FITS:
@@ -142,12 +146,25 @@ class PlannedBatch:
     @property
     def datasets(self) -> int:
         """The number of datasets, counting each replicate."""
-        return sum(series.replicates for series in self.series)
+        arms = len(self.series[0].plans)
+        held = Counter(((cell - 1) // arms, replicate) for cell, replicate in self.present)
+        return sum(series.replicates for series in self.series) - sum(
+            count == arms for count in held.values()
+        )
 
     @property
     def fits(self) -> int:
         """The number of fits."""
-        return sum(series.replicates * len(series.plans) for series in self.series)
+        return sum(series.replicates * len(series.plans) for series in self.series) - len(self.present)
+
+    def fits_by_cell(self) -> dict[tuple[int, int], int]:
+        """The number of fits in each cell, by its series and the place of its plan there."""
+        held = Counter(divmod(cell - 1, len(self.series[0].plans)) for cell, _ in self.present)
+        return {
+            (number, place): series.replicates - held[number, place]
+            for number, series in enumerate(self.series)
+            for place in range(len(series.plans))
+        }
 
     def _attempts(self, plan: FitPlan) -> int:
         model = plan.make_model(self.own)
@@ -161,7 +178,8 @@ class PlannedBatch:
             "cells": sum(len(series.plans) for series in self.series),
             "fits": self.fits,
             "attempts": sum(
-                each.replicates * self._attempts(plan) for each in self.series for plan in each.plans
+                count * self._attempts(self.series[number].plans[place])
+                for (number, place), count in self.fits_by_cell().items()
             ),
         }
 
@@ -194,10 +212,20 @@ class PlannedBatch:
         def store(connection: Connection) -> int:
             if known := connection.scalar(_BY_UUID, {"uuid": uuid}):
                 return int(known)  # only the answer to the commit was lost
+            study = studies.new_key(connection, self.design) if self.design else self.extends
             batch_id = writing.create_batch(
-                connection, uuid, self.name, self.spec, self.seed, SEARCH_VERSION, self.tags, queued, code
+                connection,
+                uuid,
+                self.name,
+                self.spec,
+                self.seed,
+                SEARCH_VERSION,
+                self.tags,
+                queued,
+                code,
+                study,
             )
-            writing.add_fits(connection, batch_id, self._uses(), planned, self.parent)
+            writing.add_fits(connection, batch_id, self._uses(), planned, self.parent, self.present)
             return batch_id
 
         return store

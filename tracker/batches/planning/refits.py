@@ -258,7 +258,7 @@ def heir(parent: StoredFit, data: Observations) -> Heir:
     old, own, remarks = parent.fitted.model, parent.job.own, []
     _require_same_baselines(parent, data)
     plan = replace(
-        parent.job.plan,
+        replace(parent.job.plan, arm=None, truth=None, stream=None),  # a refit is no part of a study
         causes=(),
         factors=(),
         parent_roots=(),

@@ -1,29 +1,26 @@
 """From a spec to the batch that it stands for: every dataset meets every planned fit."""
 
+import hashlib
+import json
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
-
-import numpy as np
 
 from tracker import limits, stopping
 from tracker.batches.planning import claims, own_code, sources, spec_format
 from tracker.batches.planning.plan import FitPlan, checked_seed
 from tracker.batches.planning.planned import PlannedBatch, Proposal, Series
-from tracker.batches.planning.simulation import Recipe
-from tracker.batches.planning.spec_format import Data
-from tracker.data import observations
+from tracker.batches.planning.scenarios import simulated_uses, stream_of
+from tracker.batches.planning.spec_format import TRUTH
+from tracker.build import versions
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.methods import OwnCode
-from tracker.models import parameters
-from tracker.models.factors import wanted
-from tracker.models.model import Model
-from tracker.models.request import ModelRequest
 from tracker.models.user import UserModel
 from tracker.models.user_family import UserFamily
 from tracker.reading import dataset
@@ -31,118 +28,12 @@ from tracker.reading.ambiguity import Ambiguity, as_keys
 from tracker.reading.dataset import Dataset, Upload
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
+from tracker.store import studies
 from tracker.store.address import Target
-from tracker.store.values import finite
+from tracker.store.values import storable
 from tracker.store.writing import Use
-
-# From a spec's `simulate` table to the recipes of its datasets, checked so that every sample can be drawn.
-
-
-def _require_covariates(recipe: Recipe) -> None:
-    if set(recipe.regress) != set(recipe.covariates):
-        raise InputError("simulate.regress and simulate.covariates must name the same columns.")
-    for asked in wanted(recipe.regress):
-        given = recipe.covariates[asked.column]
-        numbers = [value for value in given if not isinstance(value, str)]
-        if len(numbers) not in (len(given), 0 if asked.grouping else None):
-            raise InputError(
-                f"simulate.covariates.{asked.column} must hold numbers, or for groups only words."
-            )
-        if any(isinstance(value, str) and not value.strip() for value in given):
-            raise InputError(f"simulate.covariates.{asked.column} has a blank group. Give it a name.")
-        if asked.above is not None and min(numbers) <= asked.above:
-            raise InputError(
-                f"simulate.covariates.{asked.column} must be above {asked.above:g} for {asked.relation}."
-            )
-
-
-def _require_causes(recipe: Recipe, recorded: bool) -> None:
-    if recorded and (len(recipe.causes) < 2 or tuple(recipe.causes) != observations.named_in(recipe.causes)):
-        raise InputError(
-            f'{recipe.model} needs simulate.causes: two or more names in sorted order, as in ["a", "b"].'
-        )
-    if not recorded and (recipe.causes or recipe.masked):
-        raise InputError(
-            f"{recipe.model} records no causes. The model that does is competing(weibull), or its like."
-        )
-
-
-def _require_observable(recipe: Recipe, model: Model) -> None:
-    """Every unit must fail or be censored, and within its window."""
-    entry, truncated_at = recipe.window() or (np.full(1, -np.inf), np.full(1, np.inf))
-    if (entry >= truncated_at).any() or (
-        model.needs.above is not None and truncated_at.min() <= model.needs.above
-    ):
-        raise InputError("Each simulate.truncated_at must lie above its entry, and where a unit can fail.")
-    if recipe.censor and recipe.truncated_at:
-        raise InputError(
-            "Right-truncated data hold only failures, so simulate.truncated_at does not go with censor."
-        )
-    earliest = min([recipe.censor.get("time", np.inf), *recipe.censor.get("uniform", ())])
-    if recipe.entry and (earliest <= entry.max() or "failures" in recipe.censor):
-        raise InputError("With simulate.entry, censor needs a time, or a uniform range, beyond every entry.")
-    ends = model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
-    if not ends and model.curves.levels_off(np.array(recipe.params)):
-        raise InputError(f"Some units of {model.name} never fail, so the test needs an end: add censor.time.")
-
-
-@np.errstate(all="ignore")
-def _require_drawable(recipe: Recipe, model: Model) -> None:
-    """Each window must hold some of the distribution, and each condition must give lives that a number can hold."""
-    point, curves = np.array([recipe.params]), model.curves.given(recipe.columns())
-    if model.factors:
-        medians = curves.quantile(point, np.array([0.5]))
-        if not np.isfinite(medians).all() or (model.accelerates and medians.min() <= 0):
-            raise InputError(
-                "These simulate.params give lives too large or too small to hold. Check the intercept and slopes."
-            )
-    if (window := recipe.window()) is not None:
-        shares = curves.cdf_within(point, np.minimum(window.truncated_at, 1e150), window)[0]
-        medians = curves.quantile_within(point, np.full(recipe.n, 0.5), window)[0]
-        if np.isnan(shares).any() or not (medians > window.entry).all():
-            raise InputError(
-                f"No unit of this {model.name} can be seen in one of its windows. "
-                "Check simulate.entry and simulate.truncated_at against simulate.params."
-            )
-
-
-def simulated_uses(entry: Data, name: str, own: OwnCode) -> Iterator[Use]:
-    """One for each sample size."""
-    assert entry.simulate and entry.n
-    simulate = entry.simulate
-    censor, group = (
-        part.model_dump(exclude_none=True) if part else {} for part in (entry.censor, entry.group)
-    )
-    shared = simulate.model_dump(exclude={"model", "params", "causes"})
-    for n in entry.n:
-        recipe = Recipe(
-            name, params=[], n=n, censor=censor, group=group, b10=None, causes=simulate.causes or [], **shared
-        )
-        _require_covariates(recipe)
-        needs = ModelRequest(name, simulate.components, simulate.fix, simulate.regress, own).needs()
-        _require_causes(recipe, needs.causes)
-        model = recipe.make_model(own)
-        if not model.has_cdf:
-            raise InputError(f"{name} needs a cdf method to be simulated.")
-        if needs.covariate != bool(simulate.covariate):
-            raise InputError(f"{model.name} {'needs' if needs.covariate else 'takes no'} simulate.covariate.")
-        params = model.geometry.order(parameters.checked_point(model.parameters, simulate.params)[None])
-        b10 = None if model.factors else finite(float(model.curves.quantile(params, np.array([0.1]))[0, 0]))
-        truth = dict(zip(model.parameters.names, params[0].tolist(), strict=True))
-        recipe = replace(
-            recipe,
-            model=model.name,
-            components=model.components,
-            fix=model.parameters.fixed,
-            params=list(truth.values()),
-            b10=b10,
-        )
-        _require_observable(recipe, model)
-        _require_drawable(recipe, model)
-        recipe = replace(recipe, landmarks=recipe.landmarks_under(model))
-        traits = {"truncated": simulate.entry or simulate.truncated_at, "censored": censor, "grouped": group}
-        kind = ", ".join([f"simulated {model.name}", *(word for word, given in traits.items() if given)])
-        yield Use(f"{entry.name or kind}, n={n}", "simulation", "simulated", None, asdict(recipe), truth)
+from tracker.studies.simulation import Recipe
+from tracker.studies.truth import true_point, truth_for
 
 
 @contextmanager
@@ -260,9 +151,77 @@ def _proposal(entry: spec_format.Fits, around: Surroundings, **decided: Any) -> 
         "sampling": around.name("sampling", entry.sampling),
         "rule": around.name("rule", entry.rule),
         "claims": claims.read(entry.claims) if entry.claims else (),
+        "start": [each for each in entry.start if each != TRUTH],
     }
-    shared = FitPlan(**entry.model_dump(exclude={"model", "components", "starts"}) | decided)
-    return Proposal.across(shared, names, entry.components, around.own, entry.starts or ())
+    counts = entry.starts or ()
+    if TRUTH in entry.start and counts == [0] and not entry.probes:
+        counts = ()  # which is the same search, and has something to run before the truth is known
+    shared = FitPlan(**entry.model_dump(exclude={"name", "model", "components", "starts"}) | decided)
+    return Proposal.across(shared, names, entry.components, around.own, counts)
+
+
+def _for_simulation(plan: FitPlan, entry: spec_format.Fits, use: Use, own: OwnCode) -> FitPlan:
+    """Complete a plan with what it estimates, and with its start at the truth if it asks for one."""
+    recipe = Recipe(**use.recipe) if use.recipe else None
+    if TRUTH in entry.start:
+        if recipe is None:
+            raise InputError('These data are not simulated, so start = "truth" has no values to start from.')
+        if (point := true_point(recipe, plan.request(own))) is None:
+            raise InputError(
+                f'start = "truth" needs the model that is simulated, with the same parameters and constants. That is '
+                f"{recipe.model} with components = {recipe.components}, and this is {plan.model} with "
+                f"{plan.components}."
+            )
+        parameters = plan.make_model(own).parameters
+        start = dict(zip(parameters.names, parameters.pin(point[None])[0].tolist(), strict=True))
+        plan = replace(plan, start=[start, *plan.start]).checked(own)
+    return replace(plan, truth=truth_for(recipe, plan.request(own))) if recipe else plan
+
+
+def _arm_names(entries: Sequence[spec_format.Fits], plans: Sequence[Sequence[FitPlan]]) -> list[str]:
+    """Name each plan of each entry of `[[fits]]`. A named entry that lists models or starts has an arm for each."""
+    described = iter(studies.arm_names([plan.as_json() for own in plans for plan in own]))
+    names: list[str] = []
+    for entry, own in zip(entries, plans, strict=True):
+        usual = [next(described) for _ in own]
+        if entry.name is None:
+            names += usual
+            continue
+        if not 0 < len(name := storable(entry.name).strip()) <= limits.ARM_CHARACTERS:
+            raise InputError(f"The name of an arm must have from 1 to {limits.ARM_CHARACTERS} characters.")
+        varied = studies.arm_names([plan.as_json() for plan in own], with_model=False)
+        names += [f"{name}: {each}" for each in varied] if len(own) > 1 else [name]
+    given = [entry.name.strip() for entry in entries if entry.name is not None]
+    if twice := [name for each in (given, names) for name, count in Counter(each).items() if count > 1]:
+        raise InputError(
+            f"Two arms have the name {twice[0]!r}. Give each entry of [[fits]] a name of its own."
+        )
+    return names
+
+
+def _require_within_limits(spec: spec_format.Spec) -> None:
+    """Refuse a design that is too large before its scenarios are made, which would itself take long."""
+    count = sum(data.scenarios for data in spec.datasets)
+    if count > limits.SCENARIOS and any(data.factors for data in spec.datasets):
+        raise InputError(
+            f"The factors of this spec make {count:,} scenarios, and the limit is {limits.SCENARIOS:,}. "
+            "Give them fewer levels, or split the spec."
+        )
+
+
+def _design(spec: spec_format.Spec, seed: int, series: Sequence[Series], own: OwnCode) -> str | None:
+    """The digest that is equal for launches of one study, whatever their replicates. None if nothing is simulated."""
+    if not any(each.use.recipe for each in series):
+        return None
+    running = {"traces", "time_limit"}
+    parts = [
+        [data.model_dump(exclude={"replicates"}) for data in spec.datasets],
+        [entry.model_dump(exclude=running) for entry in spec.fits],
+        [each.use.observations.hash for each in series if each.use.observations],
+        {reference: (code.record["digest"], code.state) for reference, code in own.items()},
+        [seed, versions()["build"]],
+    ]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _given(entry: spec_format.Data, around: Surroundings, needs: Sequence[Needs], db: Target) -> list[Use]:
@@ -285,6 +244,18 @@ def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own:
     return replace(sample, causes=tuple(recipe.causes))
 
 
+def _stream(use: Use, earlier: Sequence[Series]) -> int:
+    """What seeds the fits of one kind of dataset. Two simulations must not share it, or they would be one sample."""
+    if use.observations is not None:
+        return stream_of(use.observations.hash)
+    stream = int((use.recipe or {})["stream"])
+    if twins := [each.use.name for each in earlier if each.plans[0].stream == stream]:
+        raise InputError(
+            f"This simulates the same as {twins[0]!r}. For more samples of that, raise its replicates."
+        )
+    return stream
+
+
 def load(
     source: Any,
     db: Target,
@@ -299,6 +270,7 @@ def load(
     if replicates is not None:
         for data in (each for each in spec.datasets if each.simulate):
             data.replicates = limits.whole("The number of replicates", replicates, 1, limits.FITS)
+    _require_within_limits(spec)
     own, proposals = around.own, []
     for position, fits in enumerate(spec.fits):
         with _at(name, fits=position):
@@ -309,19 +281,36 @@ def load(
             proposals.append(_proposal(fits, around, traces=volume, time_limit=limit))
     needs = [each for proposal in proposals for each in proposal.needs]
     series: list[Series] = []
+    by_factors = spec.is_seeded_by_factors
+    labels = studies.distinct(
+        [storable(data.name or "") or f"dataset {place + 1}" for place, data in enumerate(spec.datasets)]
+    )
+    is_alone = sum(1 for data in spec.datasets if data.simulate) == 1
     for position, data in enumerate(spec.datasets):
         with _at(name, datasets=position):
             if data.simulate:
-                uses = list(simulated_uses(data, around.name("model", data.simulate.model), own))
+                model = around.name("model", data.simulate.model)
+                uses = list(
+                    simulated_uses(data, model, own, by_factors, None if is_alone else labels[position])
+                )
             else:
                 uses = _given(data, around, needs, db)
         for use in uses:
             with _at(name, datasets=position):
                 sample = use.observations or _first_sample(use, batch_seed, len(series), needs, own)
-            plans: list[FitPlan] = []
-            for place, proposal in enumerate(proposals):
+                stream = _stream(use, series) if by_factors else None
+            by_entry = []
+            for place, (entry, proposal) in enumerate(zip(spec.fits, proposals, strict=True)):
                 with _at(name, fits=place, datasets=position):
-                    plans += proposal.for_data(sample, drawn=bool(data.simulate))
+                    found = proposal.for_data(sample, drawn=bool(data.simulate))
+                    by_entry.append(
+                        [replace(_for_simulation(each, entry, use, own), stream=stream) for each in found]
+                    )
+            plans = [plan for each in by_entry for plan in each]
+            if spec.has_named_arms:
+                arms = [plan.arm for plan in series[0].plans] if series else _arm_names(spec.fits, by_entry)
+                plans = [replace(plan, arm=arm) for plan, arm in zip(plans, arms, strict=True)]
             series.append(Series(use, plans, data.replicates))
     stored = {**spec.model_dump(exclude_unset=True), "seed": str(batch_seed), "text": text}
-    return PlannedBatch(spec.name or name.removesuffix(".toml"), stored, batch_seed, spec.tags, series, own)
+    title, design = spec.name or name.removesuffix(".toml"), _design(spec, batch_seed, series, own)
+    return PlannedBatch(title, stored, batch_seed, spec.tags, series, own, design=design)

@@ -1,17 +1,20 @@
 """The format of a spec, and what to say when a file departs from it."""
 
+import math
 import re
 import tomllib
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     SerializerFunctionWrapHandler,
+    Tag,
     ValidationError,
     ValidationInfo,
     create_model,
@@ -38,6 +41,12 @@ def _as_list(given: Any) -> list[Any]:
 Several = Annotated[list[T], BeforeValidator(_as_list)]
 Axis = Annotated[list[T], BeforeValidator(_as_list), Field(min_length=1)]  # each value gives further fits
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+# One value, or a list of them, which makes a factor.
+Levels = Annotated[
+    Annotated[T, Tag("float")] | Annotated[list[T], Field(min_length=1), Tag("list[]")],
+    Discriminator(lambda given: "list[]" if isinstance(given, list) else "float"),
+]
+TRUTH = "truth"  # as a start
 
 
 class Section(BaseModel):
@@ -80,7 +89,7 @@ class Simulate(Section):
 
     model: str = "weibull"
     components: int = 1
-    params: dict[str, float]
+    params: dict[str, Levels[float]]
     fix: dict[str, float] = {}
     covariate: Axis[Annotated[float, Field(gt=0)]] | None = None
     regress: dict[str, str] = {}
@@ -94,9 +103,16 @@ class Simulate(Section):
 class Censor(Section):
     """When a simulated test ends."""
 
-    time: float | None = None
-    failures: Annotated[int, Field(ge=1)] | None = None
+    time: Levels[float] | None = None
+    failures: Levels[Annotated[int, Field(ge=1)]] | None = None
     uniform: Pair | None = None
+    fraction: Levels[Annotated[float, Field(ge=0, lt=1)]] | None = None
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if self.time is not None and self.fraction is not None:
+            raise ValueError("time and fraction both say when the test ends, so give one of them")
+        return self
 
 
 class Grouping(Section):
@@ -149,6 +165,28 @@ class Data(_ReadingKeys):
             raise ValueError("a simulation needs its sample size, n")
         return self
 
+    @property
+    def censoring(self) -> dict[str, Any]:
+        """The keys of `censor` that are given."""
+        return self.censor.model_dump(exclude_none=True) if self.censor else {}
+
+    @property
+    def factors(self) -> list[tuple[str, str, list[float]]]:
+        """The factors other than n: for each, whether it is of `params` or `censor`, its name and its levels."""
+        censor = {key: value for key, value in self.censoring.items() if key != "uniform"}
+        tables = {"params": self.simulate.params if self.simulate else {}, "censor": censor}
+        return [
+            (part, key, given)
+            for part in tables
+            for key, given in tables[part].items()
+            if isinstance(given, list)
+        ]
+
+    @property
+    def scenarios(self) -> int:
+        """The number of kinds of dataset that the entry simulates."""
+        return len(self.n or ()) * math.prod(len(levels) for _, _, levels in self.factors)
+
 
 class TestOfFit(Section):
     """A test that is run with each fit."""
@@ -177,7 +215,14 @@ class Bound(Section):
 class Fits(_FitKeys):
     """An entry of `[[fits]]`: the options of `fit`, of which three may be lists, and what only a spec can ask for."""
 
+    name: str | None = None
     starts: Axis[int] | None = None
+    start: Several[
+        Annotated[
+            Annotated[dict[str, float], Tag("list[]")] | Annotated[Literal["truth"], Tag("str")],
+            Discriminator(lambda given: "str" if isinstance(given, str) else "list[]"),
+        ]
+    ] = []
     box: dict[str, Pair] = {}
     probes: bool = True
     tests: Several[
@@ -200,6 +245,18 @@ class Spec(Section):
     time_limit: float | None = None
     datasets: Axis[Data]
     fits: Axis[Fits]
+
+    @property
+    def has_named_arms(self) -> bool:
+        """Whether any entry of `[[fits]]` has a name."""
+        return any(entry.name is not None for entry in self.fits)
+
+    @property
+    def is_seeded_by_factors(self) -> bool:
+        """Whether it has named arms, factors or a censored fraction. Any other spec is seeded by position."""
+        return self.has_named_arms or any(
+            data.factors or "fraction" in data.censoring for data in self.datasets
+        )
 
 
 def _section(annotation: Any) -> type[Section] | None:

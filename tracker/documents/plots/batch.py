@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.special import betaincinv
 
-from tracker.batches.summary import truth_of
 from tracker.documents import words
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import BatchSubject
@@ -54,9 +53,9 @@ def rates(subject: BatchSubject) -> Figure:
 
 def profiles(subject: BatchSubject) -> Figure:
     """Dolan and More's performance profiles: each start is a problem, solved by reaching the chosen root."""
-    times: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
-    for fit, start, solver, seconds, success in subject.timed_attempts():
-        times[fit, start][solver] = seconds if success else np.inf
+    times: dict[tuple[object, ...], dict[str, float]] = defaultdict(dict)
+    for key, solver, seconds, success in subject.timed_attempts():
+        times[key].setdefault(solver, seconds if success else np.inf)
     races = [race for race in times.values() if len(race) > 1]
     if not races:
         raise InputError(f"Batch {subject.number} ran no two solvers from the same starts.")
@@ -130,7 +129,7 @@ def estimates(subject: BatchSubject) -> Figure:
     about = f"Batch {subject.number}, cell {cell.about['cell']}: {words.model(cell.about)} on {cell.about['name']}"
     shape = {"width_ratios": [5, 1], "height_ratios": [1, 5], "sharex": "col", "sharey": "row"}
     figure, (top, corner, axes, side) = style.canvas("Estimates at the chosen roots", about, 2, 2, 6, **shape)
-    truth = [truth_of(cell.about).get(name) for name in names]
+    truth = [cell.truth.get(name) for name in names]
     # Wild estimates would leave the rest a dot.
     windows = []
     for values, true in zip((x, y), truth, strict=True):

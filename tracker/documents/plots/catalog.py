@@ -10,7 +10,7 @@ from tracker import limits
 from tracker.answers.forecasts import Outlook
 from tracker.answers.loading import fit_number
 from tracker.documents import cautions
-from tracker.documents.plots import batch, distribution, generations, probability, roots, style
+from tracker.documents.plots import batch, distribution, generations, probability, roots, studies, style
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.errors import InputError, pick
 from tracker.fitting import figures
@@ -40,6 +40,8 @@ BATCH_PLOTS: dict[str, Callable[[Any], Figure]] = {
     "profiles": batch.profiles,
     "p-values": batch.p_values,
     "estimates": batch.estimates,
+    "measure": studies.measure,
+    "zip": studies.zip_plot,
 }
 
 
@@ -48,6 +50,8 @@ def _kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figu
     if isinstance(subject, FitSubject):
         return FIT_PLOTS if subject.outlook is None else {"forecast": distribution.forecast} | FIT_PLOTS
     groups = {"probability": probability.of_groups}
+    if subject.measure or subject.estimand or subject.against:
+        return {"measure": studies.measure} | BATCH_PLOTS | groups
     return groups | BATCH_PLOTS if subject.groups else BATCH_PLOTS | groups
 
 
@@ -73,13 +77,18 @@ def without_use(subject: FitSubject, kind: str) -> str | None:
 def _add_cautions(figure: Figure, subject: FitSubject | BatchSubject, kind: str) -> None:
     """A picture travels without its page, so it carries the cautions on the fits that it shows."""
     shown: Sequence[cautions.Standing]
+    remarks: list[str] = []
     if isinstance(subject, BatchSubject):
         shown = [] if kind in ("rates", "profiles") else subject.fits  # those two are of the solvers
+        if kind in ("measure", "zip"):  # verdicts are among a study's measures, and no caution on it
+            shown = cautions.but_for_verdicts(shown)
+            remarks = ["unfinished"] if subject.study.pending else []
+            remarks += ["mixed software or code"] if subject.mixed_methods else []
     elif kind == "lineage":
         shown = generations.drawn_generations(subject)
     else:
         shown = [subject.record]
-    if brief := cautions.in_brief(shown):
+    if brief := "; ".join(filter(None, [cautions.in_brief(shown), *remarks])):
         figure.suptitle(f"{figure.get_suptitle()}\n{style.plain(f'Caution: {brief}', 100)}", fontsize=10.5)
     if kind != "lineage" and isinstance(subject, FitSubject) and subject.record["retracted"]:
         figure.text(
@@ -97,6 +106,11 @@ def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
         raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
     if isinstance(subject, FitSubject) and subject.outlook and kind != "forecast":
         raise InputError("--horizon goes only with --kind forecast.")
+    is_of_a_study = isinstance(subject, BatchSubject) and (
+        subject.measure or subject.estimand or subject.against
+    )
+    if is_of_a_study and kind not in ("measure", "zip"):
+        raise InputError("--measure, --estimand and --against go only with --kind measure or zip.")
     with style.DRAWING:
         figure = known[kind](subject)
     _add_cautions(figure, subject, kind)
@@ -121,11 +135,14 @@ def subject_of(
     horizon: float | None = None,
     period: float | None = None,
     shipments: int | Iterable[int] = (),
+    **of_a_study: str | None,
 ) -> FitSubject | BatchSubject:
     """Return what the options of `plot` or `report` ask to be shown, or refuse options that do not go together."""
     if horizon is None and (period is not None or many(shipments)):
         raise InputError("--period and --shipments are for a forecast. Give its --horizon.")
     if fit is not None and batch is None:
+        if any(of_a_study.values()):
+            raise InputError("--measure, --estimand and --against are for a study, so they need --batch.")
         fit = fit_number(db, fit)
         if horizon is not None:
             length = (
@@ -140,5 +157,5 @@ def subject_of(
             raise InputError("--at is the condition of use of one fit, so it does not go with --batch.")
         if horizon is not None:
             raise InputError("--horizon is for the forecast of one fit, so it does not go with --batch.")
-        return BatchSubject(db, batch, cell, many(vary), model)
+        return BatchSubject(db, batch, cell, many(vary), model, **of_a_study)
     raise InputError("Name either a fit or, with --batch, a batch.")

@@ -21,11 +21,11 @@ from tracker.inference.fitted import Fitted
 from tracker.models.factors import Condition, as_covariates
 from tracker.options import AnyModel, Pairs
 from tracker.roots.edges import Edge
-from tracker.store import attempts, batch_results, batch_status
+from tracker.store import attempts, batch_results, batch_status, study_results
 from tracker.store.address import Target
 from tracker.store.batch_results import Cell
 from tracker.store.database import open_database
-from tracker.store.fits import audit, listing
+from tracker.store.fits import audit, listing, mixed_methods
 from tracker.store.records import (
     Attempt,
     Audit,
@@ -38,6 +38,7 @@ from tracker.store.records import (
     contenders,
 )
 from tracker.store.search import Filter
+from tracker.store.study_results import Study
 
 SHOWN_ROOTS = 4
 SHOWN_EDGES = 2
@@ -157,6 +158,21 @@ class BatchSubject(_Subject):
     cell: int | None = None
     vary: Sequence[str] = ()
     model: AnyModel | None = None
+    measure: str | None = None
+    estimand: str | None = None
+    against: str | None = None
+
+    @cached_property
+    def study(self) -> Study:
+        """Its study, if it has simulated data."""
+        with self.reading() as connection:
+            return study_results.load(connection, self.number)
+
+    @cached_property
+    def mixed_methods(self) -> list[str]:
+        """The ways in which its study's fits were not all made by the same software and code."""
+        with self.reading() as connection:
+            return mixed_methods(connection, Filter(batch=self.number))
 
     @cached_property
     def groups(self) -> list[Fit]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Mask, bisect_floats
 from tracker.data.observations import COVARIATE, Covariates, Observations, as_column
 from tracker.errors import InputError
 from tracker.inference.bootstrap import draw_lives
@@ -42,6 +42,8 @@ class Recipe:
     causes: Sequence[str] = ()
     masked: float = 0.0  # the chance that a failure's cause goes unrecorded
     landmarks: Sequence[float | None] = ()  # as `landmarks_under` gave them when the batch was launched
+    # What seeds the samples in place of the recipe's position in its batch, if it has named arms or factors.
+    stream: int | None = None
 
     def columns(self) -> Covariates:
         named = {**self.covariates, **({} if self.covariate is None else {COVARIATE: self.covariate})}
@@ -66,6 +68,24 @@ class Recipe:
         first = {name: column[:1] for name, column in self.columns().items()}
         lives = model.curves.given(first).quantile(np.array([self.params]), LANDMARKS)[0]
         return [life if np.isfinite(life) else None for life in lives.tolist()]
+
+    @np.errstate(all="ignore")
+    def time_survived_by(self, fraction: float, model: Model) -> float:
+        """Return the age that this share of the units is expected to outlast, or infinity if more never fail."""
+        curves, point, window = model.curves.given(self.columns()), np.array([self.params]), self.window()
+        if not (self.covariates or self.covariate or window):
+            return float(curves.quantile(point, np.array([1 - fraction]))[0, 0])
+        window = window or Window(np.full(self.n, -np.inf), np.full(self.n, np.inf))
+        each = curves.quantile_within(point, np.full(self.n, 1 - fraction), window)[0]
+
+        def too_early(age: Floats) -> Mask:
+            failed = curves.cdf_within(point, np.maximum(age, window.entry), window)
+            return np.array([failed.mean() < 1 - fraction])
+
+        latest = np.minimum(each.max(keepdims=True), 1e300)
+        if np.isinf(each).any() and too_early(latest)[0]:
+            return np.inf
+        return float(bisect_floats(too_early, each.min(keepdims=True), latest)[0])
 
     def require_same_population(self, names: Sequence[str], own: OwnCode) -> None:
         """Refuse a user's model that was edited so that the true values, with these names, mean something else."""
@@ -103,8 +123,9 @@ class Recipe:
         return edges[cell - 1], edges[cell]
 
     def draw(self, seed: int, series: int, replicate: int, own: OwnCode) -> Observations:
-        # A fit's key is its position alone, so these longer keys never meet one.
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(series, replicate)))
+        """Return one sample. The key of its seed has two numbers, and so is never a fit's, which has one or three."""
+        key = (series if self.stream is None else self.stream, replicate)
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
         covariates, window = self.columns(), self.window()
         with np.errstate(all="ignore"):
             values, causes = draw_lives(

@@ -1,0 +1,400 @@
+"""Results and measures, against pandas and the formulas of Morris, White and Crowther."""
+
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import tracker
+from tests.release.recorded import lab
+from tests.studies.made_up import ARMS, QUICK, flowing, results, weibulls
+from tests.support import sql
+from tracker.documents.studies import with_error
+from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
+from tracker.models.request import ModelRequest
+from tracker.studies import measures
+from tracker.studies.simulation import Recipe
+from tracker.studies.truth import matched, truth_for
+
+KEYS = ["n", "shape", "arm"]
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """Under so much censoring, some samples have no failure and so no estimate."""
+    path = tmp_path_factory.mktemp("study") / "study.db"
+    tracker.run(weibulls(12, n=(4, 25), censor={"fraction": 0.6}), db=path)
+    return path
+
+
+@pytest.fixture
+def study(stored):
+    shutil.copy(stored, "tracker.db")
+    return tracker.History()
+
+
+def by_the_paper(rows):
+    """Each measure with its Monte Carlo standard error, from the paper's table of performance measures."""
+    rows = rows.dropna(subset="estimate")
+    n, error, variance = len(rows), rows.estimate - rows.truth, rows.stderr**2
+    mse, covered = (error**2).mean(), ((rows.lower <= rows.truth) & (rows.truth <= rows.upper)).mean()
+    return {
+        "bias": (error.mean(), np.sqrt(((rows.estimate - rows.estimate.mean()) ** 2).sum() / (n * (n - 1)))),
+        "empirical-se": (rows.estimate.std(), rows.estimate.std() / np.sqrt(2 * (n - 1))),
+        "model-se": (np.sqrt(variance.mean()), np.sqrt(variance.var() / (4 * n * variance.mean()))),
+        "rmse": (np.sqrt(mse), np.sqrt(((error**2 - mse) ** 2).sum() / (n * (n - 1))) / (2 * np.sqrt(mse))),
+        "coverage": (covered, np.sqrt(covered * (1 - covered) / n)),
+    }
+
+
+def test_measures_and_their_errors_follow_from_the_results(study):
+    found = study.measures(1).to_frame().dropna(subset="estimand").set_index([*KEYS, "estimand", "measure"])
+    groups = results().dropna(subset="truth").groupby([*KEYS, "estimand"])
+    assert len(groups) == 4 * (4 + 4 + 2) and found.left_out.max() > 0
+    for key, rows in groups:
+        for measure, expected in by_the_paper(rows).items():
+            row = found.loc[*key, measure]
+            assert (row.value, row.mcse) == pytest.approx(expected), (key, measure)
+            assert (row.fits, row.left_out) == (rows.estimate.count(), rows.estimate.isna().sum())
+        assert found.value[*key, "median-error"] == pytest.approx((rows.estimate - rows.truth).median())
+
+
+def test_the_shares_are_of_the_fits_and_a_solvers_error_is_from_the_spread_between_datasets(study):
+    fits = results().query("estimand == 'b10' and arm == 'newton' and n == 4")
+    found = study.measures(1, by="n,arm").to_frame().query("arm == 'newton' and n == 4").set_index("measure")
+    assert found.value["no-estimate"] == pytest.approx(fits.estimate.isna().mean()) != 0
+    assert found.value["clear"] == pytest.approx((fits.verdict == "clear").mean())
+    rates = []
+    for fit in fits.fit:
+        ends = [each["root"] for each in study.attempts(fit) if each["origin"] == "random"]
+        rates.append(np.mean([root is not None and root == study.show(fit)["chosen"] for root in ends]))
+    assert tuple(found.loc["success", ["value", "mcse"]]) == pytest.approx((np.mean(rates), stats.sem(rates)))
+    (solver,) = study.solvers(where=f"fit in ({', '.join(map(str, fits.fit))})")
+    assert (solver["datasets"], solver["attempts"]) == (
+        len({study.show(fit)["dataset"] for fit in fits.fit}),
+        6 * 24,
+    )
+
+
+def test_the_interval_of_solvers_allows_for_starts_that_share_a_dataset():
+    tracker.run(weibulls(30, n=(8,), shape=2, fits={"solvers": ["newton", "safeguarded"], "starts": 20}))
+    query = "SELECT avg(reached_chosen) FROM solver_attempts WHERE solver = 'newton' GROUP BY fit_id"
+    rates = np.ravel(sql("tracker.db", query.replace("GROUP", "AND origin = 'random' GROUP")))
+    newton = tracker.History().solvers()[0]
+    assert newton["mcse"]["reached_chosen"] == pytest.approx(stats.sem(rates))
+    rate = newton["rates"]["reached_chosen"]
+    assert (rate["upper"] - rate["lower"]) / 2 == pytest.approx(
+        stats.t.ppf(0.975, 29) * stats.sem(rates), rel=0.05
+    )
+
+
+def test_a_tests_rejections_are_counted_among_the_fits_that_have_a_p_value():
+    tracker.run(weibulls(30, n=(60,), shape=1, fits=ARMS[2]))
+    p_values = np.ravel(sql("tracker.db", "SELECT p_value FROM tests"))
+    (row,) = tracker.History().measures(1, measures="rejected")
+    assert (row["test"], row["fits"], row["value"]) == ("cvm", 30, pytest.approx((p_values <= 0.05).mean()))
+
+
+def test_differences_between_arms_are_paired(study):
+    rows = results().query("estimand == 'b10' and n == 25 and shape == 3")
+    estimates = rows.pivot(index="replicate", columns="arm", values="estimate").dropna()
+    gaps = estimates["lognormal"] - estimates["newton"]
+    found = study.measures(1, estimands="b10", measures="bias", against="newton").to_frame()
+    row = found.set_index(KEYS).loc[25, 3, "lognormal"]
+    assert (row.value, row.mcse, row.fits) == pytest.approx((gaps.mean(), stats.sem(gaps), len(gaps)))
+    assert (row.lower, row.upper) == pytest.approx(tuple(stats.ttest_1samp(gaps, 0).confidence_interval()))
+    assert row.mcse < stats.sem(estimates["newton"]) / 3 and "newton" not in set(found.arm)
+
+
+def test_pooling_arms_that_share_their_data_adds_no_precision():
+    tracker.run(weibulls(10, n=(15,), shape=2, fits=[ARMS[1], {"name": "again", **QUICK}]))
+    apart, pooled = (
+        tracker.History().measures(1, by=by, estimands="shape", measures="bias") for by in ("arm", "n")
+    )
+    assert (pooled[0]["fits"], pooled[0]["mcse"]) == (20, pytest.approx(apart[0]["mcse"]))
+
+
+def test_the_standard_error_of_b10_is_by_the_delta_method():
+    """For a normal sample, B10 is the mean less 1.28 deviations, and those two are independent."""
+    data = {"n": 30, "simulate": {"model": "normal", "params": {"mu": 10, "sigma": 2}}}
+    tracker.run({"seed": 1, "datasets": data, "fits": {"model": "normal", **QUICK}})
+    rows = results().set_index("estimand")
+    assert rows.stderr["b10"] == pytest.approx(
+        rows.estimate["sigma"] * np.sqrt((1 + stats.norm.ppf(0.1) ** 2 / 2) / 30)
+    )
+
+
+def test_bounds_that_an_arm_asks_for_are_its_intervals():
+    bounds = [{"method": "profile", "side": "lower", "level": 0.6}]
+    tracker.run(weibulls(8, n=(10,), shape=2, fits={"name": "profile", "bounds": bounds, **QUICK}))
+    rows = results().query("estimand == 'b10'")
+    asked = tracker.predict(1, quantiles=0.1, method="profile", side="lower", level=0.6)
+    assert rows.lower.iloc[0] == pytest.approx(asked[0]["lower"]) and rows.upper.isna().all()
+    found = tracker.History().measures(1, estimands="b10", measures="coverage")
+    assert 0 < found[0]["value"] == (rows.lower <= rows.truth).mean() < 1
+    assert "60% profile, lower" in flowing(repr(found))
+
+
+def test_components_that_trade_labels_give_no_bias():
+    """The two medians are equal, so an order by medians is a toss of a coin."""
+    params = {"mu1": 0, "sigma1": 5, "weight1": 0.5, "mu2": 0, "sigma2": 0.5}
+    data = {"n": 300, "replicates": 12, "simulate": {"model": "normal", "components": 2, "params": params}}
+    tracker.run(
+        {
+            "seed": 1,
+            "datasets": data,
+            "fits": {"name": "a", "model": "normal", "components": 2, "start": "truth"},
+        }
+    )
+    as_fitted = np.ravel(
+        sql("tracker.db", "SELECT estimate FROM chosen_estimates WHERE parameter = 'sigma1'")
+    )
+    assert as_fitted.min() < 1 < 4 < as_fitted.max()
+    wide = results().query("estimand == 'sigma1'")
+    assert (
+        set(wide.truth) == {5} and wide.estimate.between(4, 6).all() and wide.stderr.between(0.2, 0.5).all()
+    )
+    assert abs(tracker.History().summary(1)[0]["params"]["sigma1"]["bias"]) < 0.3
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mixture(weibull, weibull, weibull)",
+        "mixture(competing(weibull, weibull), competing(weibull, weibull))",
+        "mixture(weibull, loglogistic, weibull)",
+    ],
+)
+def test_the_matching_undoes_any_exchange_of_components_in_any_unit(name, seed):
+    rng, request = np.random.default_rng(seed), ModelRequest(name)
+    model = request.make()
+    unit = [10.0 ** (3 * seed) if each.stem == "scale" else 1 for each in model.parameters]
+    point = model.parameters.pin(np.exp(rng.uniform(-1, 1, (1, len(unit)))) * unit)[0]
+    recipe = Recipe(model.name, model.components, {}, point.tolist(), 20, None, {}, {}, None, stream=1)
+    truth, names = truth_for(recipe, request), model.parameters.names
+    arrangements = np.unique(model.geometry.arrangements(point), axis=0)
+    assert len(arrangements) > 1
+    for arranged in arrangements:
+        estimates = dict(zip(names, arranged * rng.uniform(0.99, 1.01, len(names)), strict=True))
+        assert [estimates[source] for source in matched(truth, estimates).values()] == pytest.approx(
+            point, rel=0.011
+        )
+
+
+def test_components_of_different_families_keep_their_places():
+    request = ModelRequest("mixture(weibull, loglogistic)")
+    recipe = Recipe(request.name, 2, {}, [2, 1, 0.5, 6, 9, 0.5], 20, None, {}, {}, None, stream=1)
+    names = request.make().parameters.names
+    assert matched(truth_for(recipe, request), dict(zip(names, [6, 9, 0.5, 2, 1, 0.5], strict=True))) == {
+        n: n for n in names
+    }
+
+
+def test_a_study_is_of_its_rule_and_counts_overrides_and_retractions(cli):
+    params = {"shape1": 2, "scale1": 3, "weight1": 0.5, "shape2": 3, "scale2": 0.9}
+    data = {"n": 60, "replicates": 3, "simulate": {"components": 2, "params": params}}
+    tracker.run({"seed": 1, "datasets": data, "fits": {"components": 2, "starts": 20}})
+    history = tracker.History()
+    before, summary = history.measures(1), history.summary(1)[0]
+    other = next(
+        root["root"] for root in history.roots(1) if root["kind"] == "maximum" and not root["chosen"]
+    )
+    with pytest.warns(UserWarning, match="is spurious"):
+        tracker.choose(1, other, reason="a whim")
+    assert [row | {"overridden": 0} for row in history.measures(1)] == before
+    assert history.summary(1)[0] == summary | {"overridden": 1}
+    assert flowing(cli.text("measures", 1)).startswith("The choice of root was later overridden in 1 fit.")
+    tracker.retract(2, reason="a slip")
+    assert {row["fits"] + row["left_out"] for row in history.measures(1)} == {2}
+    assert "Left out as retracted: 1 fit." in cli.text("results", 1, "--format", "markdown")
+
+
+def test_a_failed_fit_is_a_row_without_an_estimate_and_is_counted():
+    def fussy(roots, data):
+        return 1 if data.lower.min() > 1 else 1 / 0
+
+    batch = tracker.run(weibulls(8, n=(10,), shape=2, fits={"name": "fussy", "rule": fussy, **QUICK}))
+    assert batch["failed"] and results().query("estimand == 'shape'").verdict.isna().sum() == batch["failed"]
+    found = tracker.History().measures(1).to_frame().groupby("measure").first()
+    assert found.value["no-estimate"] == batch["failed"] / 8
+    assert found.left_out["bias"] == found.left_out["clear"] == batch["failed"]
+
+
+def test_best_root_holds_each_arm_to_the_highest_regular_root_of_any():
+    params = {"shape1": 1.5, "scale1": 2, "weight1": 0.5, "shape2": 3, "scale2": 4}
+    data = {"n": 60, "replicates": 8, "simulate": {"components": 2, "params": params}}
+    fits = [{"name": "truth", "start": "truth", "components": 2}, {"name": "search", "components": 2}]
+    tracker.run({"seed": 1, "traces": "none", "datasets": data, "fits": fits})
+    levels = results().query("estimand == 'b1'").pivot(index="replicate", columns="arm", values="loglik")
+    levels = levels.dropna(how="all")
+    expected = (levels.rsub(levels.max(axis=1), axis=0) < 1e-6).mean()
+    found = {row["arm"]: row["value"] for row in tracker.History().measures(1, measures="best-root")}
+    assert found == pytest.approx(expected.to_dict()) and found["truth"] < 1
+
+
+def test_a_summary_gives_the_same_errors_and_each_line_its_count(study, cli):
+    cell = study.summary(1)[0]
+    rows = study.measures(1, estimands="shape").to_frame().query("n == 4 and shape == 1 and arm == 'newton'")
+    found, shape = rows.set_index("measure"), cell["params"]["shape"]
+    names = {"mean": "bias", "sd": "empirical-se", "rmse": "rmse", "coverage": "coverage"}
+    assert shape["mcse"] == pytest.approx({key: found.mcse[name] for key, name in names.items()})
+    assert shape["fits"] == 12 - cell["no_estimate"] == found.fits["bias"]
+    assert "Estimates of b10" in tracker.report(batch=1)
+
+
+def test_a_batch_of_the_release_can_be_measured(tmp_path):
+    with lab(tmp_path, stored=True):
+        rows, found = (
+            results(8),
+            tracker.History().measures(8).to_frame().set_index(["n", "estimand", "measure"]),
+        )
+        for (n, estimand), own in rows[rows.estimand.isin(["shape", "scale"])].groupby(["n", "estimand"]):
+            stored = [tracker.History().show(fit)["roots"][0]["params"][estimand] for fit in own.fit]
+            assert own.estimate.tolist() == stored
+            for measure, expected in by_the_paper(own).items():
+                assert tuple(found.loc[(n, estimand, measure), ["value", "mcse"]]) == pytest.approx(expected)
+        assert rows.query("estimand == 'b1'").truth.tolist() == pytest.approx(
+            [3 * np.sqrt(-np.log(0.99))] * 6
+        )
+        assert set(rows.query("estimand == 'b10'").bounded_by) == {"95% wald"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["--by", "size"], "Choose from: n, shape, arm"),
+        (["--estimand", "b5"], "Unknown estimand"),
+        (["--measure", "mse"], "Did you mean rmse?"),
+        (["--against", "nobody"], "Unknown arm"),
+        (["--against", "newton", "--by", "n"], "--by must include arm"),
+    ],
+)
+def test_an_unknown_key_or_name_is_refused(arguments, said, study, cli):
+    assert said in flowing(cli.refused("measures", 1, *arguments))
+
+
+def test_a_batch_of_real_data_has_no_truth(cli):
+    tracker.fit("example:rockette", starts=1)
+    assert "has no simulated data" in cli.refused("measures", 1)
+    assert "has no simulated data" in cli.refused("extend", 1, "--replicates", 2)
+
+
+# The formulas alone, on many repeats
+
+
+def covers(intervals, truth):
+    return np.mean([each.lower <= truth <= each.upper for each in intervals])
+
+
+def test_the_intervals_of_the_formulas_cover():
+    rng, datasets = np.random.default_rng(1), np.arange(60)
+
+    def repeated(formula, draw):
+        return [measures.measured(formula, draw(), datasets) for _ in range(1000)]
+
+    def clustered():  # starts succeed together on some datasets, and fail together on others
+        trials = rng.integers(10, 30, 60)
+        return np.column_stack([rng.binomial(trials, rng.beta(0.8, 1.2, 60)), trials]).astype(float)
+
+    found = [
+        covers(repeated(measures.median, lambda: rng.exponential(size=60)), np.log(2)),
+        covers(repeated(measures.deviation, lambda: rng.normal(size=60)), 1),
+        covers(repeated(measures.root_mean_square, lambda: rng.normal(size=60)), 1),
+        covers(repeated(measures.share, lambda: 1.0 * (rng.random(60) < 0.9)), 0.9),
+        covers(repeated(measures.rate, clustered), 0.4),
+    ]
+    assert found == pytest.approx([0.95] * 5, abs=0.025)
+
+
+@pytest.mark.parametrize("formula", [measures.median, measures.deviation, measures.root_mean_square])
+def test_the_error_of_a_paired_difference_is_its_spread_over_repeats(formula):
+    rng = np.random.default_rng(1)
+    samples = rng.multivariate_normal([0, 0.2], [[1, 1.1], [1.1, 1.5]], (600, 200))
+    found = [measures.difference(formula, *each.T) for each in samples]
+    assert np.mean([each.mcse for each in found]) == pytest.approx(
+        np.std([each.value for each in found]), rel=0.1
+    )
+
+
+def test_a_rate_at_which_every_start_succeeded_is_only_as_sure_as_its_datasets():
+    expected = stats.binomtest(5, 5).proportion_ci(method="wilson").low
+    assert clustered_rate(ClusterSums(5, 500, 500, 5e4, 5e4, 5e4))["lower"] == pytest.approx(expected)
+
+
+def test_a_solver_that_wins_every_start_on_four_datasets_has_won_four_times():
+    assert clustered_sign_test(200, 0, 4 * 50**2) == stats.binomtest(4, 4).pvalue
+    assert clustered_sign_test(12, 5, 17) == pytest.approx(stats.binomtest(12, 17).pvalue)
+
+
+@pytest.mark.parametrize(
+    ("value", "mcse", "written"),
+    [
+        (0.21349, 0.0141, "0.213 (0.014)"),
+        (0.21349, 0.041, "0.21 (0.04)"),
+        (-0.0004, 0.041, "0.00 (0.04)"),
+        (1234.5, 170, "1230 (170)"),
+        (1234.5, 0.97, "1234.5 (1.0)"),
+        (3.21e9, 4e8, "3.2e9 (0.4e9)"),
+        (3.21e-9, 1.2e-10, "3.21e-9 (0.12e-9)"),
+        (1.23456, None, "1.23"),
+    ],
+)
+def test_a_figure_has_the_digits_that_its_error_allows(value, mcse, written):
+    assert with_error(value, mcse) == written
+
+
+def test_a_table_shows_the_figures_of_the_json(study, cli):
+    asked = ["measures", 1, "--estimand", "b10", "--measure", "bias,coverage"]
+    rows = (
+        pd.DataFrame(cli.json(*asked))
+        .query("n == 25 and shape == 3 and arm == 'newton'")
+        .set_index("measure")
+    )
+    line = next(
+        each for each in cli.text(*asked, "--format", "markdown").splitlines() if "| 25 | 3 | newton" in each
+    )
+    bias, error, covered, _, fits, left_out = map(float, re.findall(r"-?[\d.]+", line.partition("newton")[2]))
+    assert abs(bias - rows.value["bias"]) < error / 5 and abs(covered - 100 * rows.value["coverage"]) <= 0.5
+    assert (error, fits, left_out) == (pytest.approx(rows.mcse["bias"], rel=0.2), 12, 0)
+
+
+# Plots
+
+
+def test_a_plot_has_each_arms_measure_and_interval(study):
+    figure = tracker.plot(batch=1, measure="rmse", estimand="b10", vary="shape")
+    rows = (
+        study.measures(1, estimands="b10", measures="rmse").to_frame().query("n == 25 and arm == 'lognormal'")
+    )
+    panel = next(axes for axes in figure.axes if axes.get_title() == "n = 25")
+    line, _, (bars,) = panel.containers[2]
+    assert line.get_ydata().tolist() == rows.value.tolist()
+    assert np.array(bars.get_segments())[:, :, 1] == pytest.approx(rows[["lower", "upper"]].to_numpy())
+    assert [text.get_text() for text in figure.legends[0].texts] == [arm["name"] for arm in ARMS]
+    assert "in all are left out" in figure.get_suptitle()
+
+
+def test_a_zip_plot_has_the_misses_on_top(study):
+    (panel,) = tracker.plot(batch=1, kind="zip", estimand="b10", cell=9).axes
+    rows = results().query("estimand == 'b10' and n == 25 and shape == 1 and arm == 'lognormal'")
+    covering, missing = (np.array(each.get_segments()).reshape(-1, 2, 2) for each in panel.collections)
+    assert sorted(covering[:, 0, 0]) == sorted(rows[rows.covers.astype(bool)].lower)
+    assert len(covering) + len(missing) == 12 and covering[:, 0, 1].max() < missing[:, 0, 1].min(initial=1)
+
+
+def test_solvers_in_different_arms_race_on_their_common_starts():
+    tracker.run(
+        weibulls(3, fits=[{"name": each, "solvers": each, "starts": 4} for each in ("newton", "simplex")])
+    )
+    (panel,) = tracker.plot(batch=1, kind="profiles").axes
+    rates = [row["rates"]["reached_chosen"]["rate"] for row in tracker.History().solvers()]
+    assert [line.get_ydata()[-1] for line in panel.lines] == pytest.approx(rates)
+
+
+def test_a_measure_goes_only_with_a_plot_of_a_study(study):
+    with pytest.raises(tracker.InputError, match="go only with --kind measure or zip"):
+        tracker.plot(batch=1, kind="rates", measure="bias")

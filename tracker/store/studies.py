@@ -1,0 +1,154 @@
+"""Which batches make up a study, and which of their fits count.
+
+A study is a batch of simulations with its extensions, and with any launch of the same design that an archive has
+brought. They share `batches.study`, or else one has the other's UUID there. A cell and a replicate name the same fit
+throughout a study.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import count
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select
+
+from tracker.store.annotations import is_retracted
+from tracker.store.lookup import require
+from tracker.store.schema import OF_USE, batches, dataset_uses, fits
+from tracker.store.values import among
+
+
+def key_of(batch: Row[Any]) -> str:
+    """The value of `batches.study` that an extension of this batch has."""
+    return str(batch.study or batch.uuid)
+
+
+def new_key(connection: Connection, design: str) -> str:
+    """The key of a study that is being launched, from the digest of its design.
+
+    The launches of a design in one database are numbered. So a second launch here is a study of its own, while the
+    first here and the first elsewhere are one study once they meet.
+    """
+    taken = set(connection.scalars(select(batches.c.study).where(batches.c.study.startswith(design))))
+    return next(key for number in count(1) if (key := f"{design}-{number}") not in taken)
+
+
+def batches_of(connection: Connection, batch_id: int) -> Sequence[Row[Any]]:
+    """All the batches of the study to which a batch belongs, oldest first. Most batches are alone."""
+    key = key_of(require(connection, batches, batch_id))
+    query = select(batches).where(or_(batches.c.study == key, batches.c.uuid == key))
+    return connection.execute(query.order_by(batches.c.id)).all()
+
+
+def first_batch() -> ColumnElement[int]:
+    """The id of the oldest batch in the study of a row of `batches`."""
+    other = batches.alias().c
+    same = select(func.min(other.id)).where(
+        or_(other.study == batches.c.study, other.uuid == batches.c.study)
+    )
+    return func.coalesce(same.scalar_subquery(), batches.c.id)
+
+
+def of_study(connection: Connection, batch_id: int) -> ColumnElement[bool]:
+    """The condition on `fits` that a fit belongs to a batch's study, and is not a second copy of a replicate.
+
+    Of several copies, the oldest that is done counts, or else a failed one. Retracted fits are no copies: they all meet
+    the condition.
+    """
+    numbers = [batch.id for batch in batches_of(connection, batch_id)]
+    if len(numbers) == 1:
+        return fits.c.batch_id == numbers[0]
+    f, within = fits.c, among(fits.c.batch_id, numbers)
+    rank = case((f.state == "done", 0), (f.state == "failed", 1), else_=2)
+    copy = func.row_number().over(partition_by=(f.cell, dataset_uses.c.replicate), order_by=(rank, f.id))
+    copies = (
+        select(f.id, copy.label("copy"))
+        .join_from(fits, dataset_uses, OF_USE)
+        .where(within, ~is_retracted(f.id))
+    )
+    ranked = copies.correlate(None).subquery()
+    return within & f.id.not_in(select(ranked.c.id).where(ranked.c.copy > 1))
+
+
+def retracted(connection: Connection, batch_id: int) -> int:
+    """The number of retracted fits in a batch's study."""
+    query = (
+        select(func.count()).select_from(fits).where(of_study(connection, batch_id), is_retracted(fits.c.id))
+    )
+    return connection.execute(query).scalar_one()
+
+
+def software_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Say which versions differ, as in "numpy 2.1.0, then 2.2.0"."""
+    return [
+        f"{name} {then.get(name)}, then {now.get(name)}"
+        for name in {**then, **now}
+        if then.get(name) != now.get(name)
+    ]
+
+
+def software_of(batch: Row[Any]) -> dict[str, Any]:
+    """The versions under which a batch was launched."""
+    return {**batch.versions, "search": batch.search_version}
+
+
+def departures(connection: Connection, batch_id: int) -> list[str]:
+    """Say in a sentence each where the batches of a study were not made by the same software and code."""
+    (first, *others), found = batches_of(connection, batch_id), []
+    for batch in (first, *others):
+        if despite := batch.spec.get("extension", {}).get("despite"):
+            found.append(f"Batch {batch.id} extended this study with --force. {' '.join(despite)}")
+        elif changes := software_changes(software_of(first), software_of(batch)):
+            found.append(
+                f"Batches {first.id} and {batch.id} of this study differ in their software: {'; '.join(changes)}."
+            )
+    return found
+
+
+# What sets the arms of a batch apart, where its spec does not name them.
+_ARM_OPTIONS = (
+    *("fix", "regress", "solvers", "starts", "start", "sampling", "box"),
+    *("rule", "thresholds", "probes", "tests", "bounds"),
+)
+
+
+def _worded(key: str, value: Any) -> str:
+    if key == "start":
+        return "given starts" if value else ""
+    if key == "starts":
+        return "" if value is None else f"{value} start{'' if value == 1 else 's'}"
+    if key in ("solvers", "rule", "sampling"):
+        return " & ".join(value) if key == "solvers" else str(value)
+    if key in ("fix", "regress"):
+        return " ".join(f"{name}={each}" for name, each in (value or {}).items())
+    return ""  # too long for a name
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """The same names, with a number after any that occurs more than once."""
+    totals, seen, found = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        found.append(name if totals[name] == 1 else f"{name} ({seen[name]})")
+    return found
+
+
+def arm_names(plans: Sequence[Mapping[str, Any]], with_model: bool = True) -> list[str]:
+    """Name planned fits by what sets them apart. Each has a `model`, its `components` and the stored options.
+
+    Without `with_model`, the model is named only where it differs.
+    """
+    models = [
+        each["model"] + ("" if each["components"] == 1 or "(" in each["model"] else f" x{each['components']}")
+        for each in plans
+    ]
+    varied = [key for key in _ARM_OPTIONS if len({json.dumps(each.get(key)) for each in plans}) > 1]
+    names = []
+    for model, plan in zip(models, plans, strict=True):
+        parts = [
+            model if with_model or len(set(models)) > 1 else "",
+            *(_worded(key, plan.get(key)) for key in varied),
+        ]
+        names.append(", ".join(filter(None, parts)))
+    return distinct(names)

@@ -1,0 +1,1 @@
+"""The numerics of simulation studies: drawing their data, their truth, and their measures."""

@@ -1,0 +1,152 @@
+"""Measures of performance, with their Monte Carlo standard errors.
+
+The formulas are those of Morris, White and Crowther, "Using simulation studies to evaluate statistical methods". They
+are for one fit to a dataset. `measured` widens them where several fits share one, and `difference` pairs two arms.
+Both need each fit's influence on the measure, which matters only up to a constant factor.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from tracker.arrays import Floats, Ints
+from tracker.inference.closed_form import Z_95, ClusterSums, clustered_rate, wilson
+
+
+class Statistic(NamedTuple):
+    """A measure over independent fits. `mcse` is NaN if they are too few."""
+
+    value: float
+    mcse: float
+    influence: Floats
+
+
+Formula = Callable[[Floats], Statistic]  # of an array with a row for each fit
+
+
+def _deviation(values: Floats) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else math.nan
+
+
+def mean(values: Floats) -> Statistic:
+    """The mean, which for errors is the bias."""
+    return Statistic(
+        float(values.mean()), _deviation(values) / math.sqrt(len(values)), values - values.mean()
+    )
+
+
+def _median_ends(values: Floats) -> tuple[float, float]:
+    """The quantiles between which the true median lies with a chance of 95%, whatever the distribution."""
+    reach = min(Z_95 / 2 / math.sqrt(len(values)), 0.5)
+    low, high = np.quantile(values, [0.5 - reach, 0.5 + reach], method="hazen")
+    return float(low), float(high)
+
+
+def median(values: Floats) -> Statistic:
+    """The median. The paper has no error for it, so that is taken from the width of its interval."""
+    (low, high), middle = _median_ends(values), float(np.median(values))
+    return Statistic(
+        middle, (high - low) / (2 * Z_95) if len(values) > 3 else math.nan, np.sign(values - middle)
+    )
+
+
+def deviation(values: Floats) -> Statistic:
+    """The standard deviation, which for estimates is the empirical standard error. Its error assumes them normal."""
+    found, squares = _deviation(values), (values - values.mean()) ** 2
+    return Statistic(found, found / math.sqrt(2 * max(len(values) - 1, 1)), squares - squares.mean())
+
+
+def root_mean_square(values: Floats) -> Statistic:
+    """The RMSE of errors, or the average model standard error of standard errors. Its error is by the delta method."""
+    square = mean(values**2)
+    found = math.sqrt(square.value)
+    return Statistic(found, square.mcse / (2 * found) if found else 0.0, square.influence)
+
+
+def share(values: Floats) -> Statistic:
+    """The share of ones among zeros and ones."""
+    found = float(values.mean())
+    mcse = math.sqrt(found * (1 - found) / len(values)) if len(values) > 1 else math.nan
+    return Statistic(found, mcse, values - found)
+
+
+def _sums(counts: Floats) -> ClusterSums:
+    hits, trials = counts.T
+    return ClusterSums(len(counts), hits.sum(), trials.sum(), hits @ hits, hits @ trials, trials @ trials)
+
+
+def rate(counts: Floats) -> Statistic:
+    """The successes among all trials, where each row has a fit's successes and trials."""
+    (hits, trials), sums = counts.T, _sums(counts)
+    found = float(sums.hits / sums.trials)
+    return Statistic(
+        found, clustered_rate(sums)["mcse"] if len(counts) > 1 else math.nan, hits - found * trials
+    )
+
+
+class Measured(NamedTuple):
+    """A measure with its Monte Carlo standard error and 95% interval. What cannot be had is NaN."""
+
+    value: float
+    mcse: float
+    lower: float
+    upper: float
+    fits: int
+
+
+NOTHING = Measured(math.nan, math.nan, math.nan, math.nan, 0)
+
+
+def _is_known(values: Floats) -> np.ndarray:
+    return np.isfinite(values if values.ndim == 1 else values[:, 0])
+
+
+def _by_students_t(value: float, mcse: float, datasets: int, fits: int) -> Measured:
+    reach = float(stdtrit(datasets - 1, 0.975)) * mcse
+    return Measured(value, mcse, value - reach, value + reach, fits)
+
+
+@np.errstate(all="ignore")
+def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
+    """Apply a formula to the fits whose values are not NaN. `datasets` says which dataset each fit is of."""
+    known = _is_known(values)
+    if not known.any():
+        return NOTHING
+    values, (distinct, owners) = values[known], np.unique(datasets[known], return_inverse=True)
+    fits, count = len(values), len(distinct)
+    value, mcse, influence = formula(values)
+    inflation = 1.0  # of the variance, by fits that share a dataset
+    if count == 1:
+        return Measured(value, math.nan, math.nan, math.nan, fits)
+    if count < fits and influence.any():
+        together = np.bincount(owners, influence)
+        inflation = (
+            float(together @ together / (influence @ influence)) * count / (count - 1) * (fits - 1) / fits
+        )
+    mcse *= math.sqrt(inflation)
+    if formula is rate:
+        ends = clustered_rate(_sums(np.column_stack([np.bincount(owners, each) for each in values.T])))
+    elif formula is share:
+        effective = np.clip(fits / inflation, count, fits) if influence.any() else count
+        ends = wilson(value * effective, effective)
+    elif formula is median and count == fits > 3:
+        return Measured(value, mcse, *_median_ends(values), fits)
+    else:
+        return _by_students_t(value, mcse, count, fits)
+    return Measured(value, mcse, float(ends["lower"]), float(ends["upper"]), fits)
+
+
+@np.errstate(all="ignore")
+def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
+    """Return one arm's measure less another's, on the datasets where both have a value. Each row is one dataset."""
+    both = _is_known(ours) & _is_known(theirs)
+    if not both.any():
+        return NOTHING
+    a, b = formula(ours[both]), formula(theirs[both])
+    sizes = math.sqrt(a.influence @ a.influence) * math.sqrt(b.influence @ b.influence)
+    correlation = a.influence @ b.influence / sizes if sizes else 0.0
+    variance = (a.mcse - b.mcse) ** 2 + 2 * max(1 - correlation, 0.0) * a.mcse * b.mcse
+    return _by_students_t(a.value - b.value, math.sqrt(variance), int(both.sum()), int(both.sum()))

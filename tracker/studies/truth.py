@@ -1,0 +1,154 @@
+"""The true values that the fits of a simulation estimate, and which fitted component estimates which true one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypedDict
+
+import numpy as np
+
+from tracker.arrays import Floats
+from tracker.errors import InputError
+from tracker.fitting.evidence import b_lives
+from tracker.models.model import Model
+from tracker.models.request import ModelRequest
+from tracker.studies.simulation import Recipe
+
+MOST_RELABELLED = 6  # components, whose every order is tried
+SAMPLE_ROWS = 200  # are enough for the scales of a model
+
+Components = list[list[str]]  # that may trade places, each as the names of its free parameters
+
+
+class Truth(TypedDict):
+    """What the fits of one model to one kind of simulated data estimate. It is stored with each of those fits.
+
+    Attributes:
+        params: the true value of each free parameter. All are None unless the model is the simulated one.
+        lives: the true B1 and B10, if the fitted model has those.
+        exchangeable: each set of components that may trade places, outermost first.
+        axes: the domain and the natural scale of each parameter of those components, by which they are matched.
+    """
+
+    params: dict[str, float | None]
+    lives: dict[str, float | None]
+    exchangeable: list[Components]
+    axes: dict[str, tuple[str, float]]
+
+
+def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | None:
+    """Return the true values in the order of a fitted model's parameters, if they mean the same in that model.
+
+    They do if it has the same parameters and gives the same quantiles, as a user's own Weibull does for ours.
+    """
+    true = dict(zip(population.parameters.names, recipe.params, strict=True))
+    relations = [[(each.column, each.relation) for each in one.factors] for one in (population, model)]
+    if (
+        set(model.parameters.names) != set(true)
+        or sorted(relations[0]) != sorted(relations[1])
+        or not model.has_cdf
+    ):
+        return None
+    point = [true[name] for name in model.parameters.names]
+    ours, theirs = recipe.landmarks_under(population), replace(recipe, params=point).landmarks_under(model)
+    is_same = np.allclose(np.array(ours, dtype=float), np.array(theirs, dtype=float), 1e-6, 0, equal_nan=True)
+    return np.array(point) if is_same else None
+
+
+def _relabelled(point: Floats, model: Model, request: ModelRequest) -> Floats:
+    """Return the true values with their components in the order that best suits the values which a fit holds fixed."""
+    held = model.parameters.held
+    if not held.any() or not 1 < model.components <= MOST_RELABELLED:
+        return point
+    points = point[None]
+    with suppress(InputError):  # the model may not exist without them
+        constants = {
+            name: value
+            for name, value in model.parameters.fixed.items()
+            if name not in model.parameters.names
+        }
+        points = np.vstack([point, replace(request, fix=constants).make().geometry.arrangements(point)])
+    return np.array(points[np.abs(points - model.parameters.pin(points))[:, held].sum(axis=1).argmin()])
+
+
+def true_point(recipe: Recipe, request: ModelRequest) -> Floats | None:
+    """Return the true parameters as a point of the fitted model, or None if that is not the simulated model."""
+    model = request.make()
+    if (point := _same_point(recipe, recipe.make_model(request.own), model)) is None:
+        return None
+    point = _relabelled(point, model, request)
+    return point if recipe.stream is not None else np.array(model.geometry.order(point[None])[0])
+
+
+@np.errstate(all="ignore")
+def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
+    """Return what fits of the model in `request` estimate on data from this recipe."""
+    model, point = request.make(), true_point(recipe, request)
+    names, held = model.parameters.names, model.parameters.held
+    free = [name for name in names if name not in model.parameters.fixed]
+    truth: Truth = {"params": dict.fromkeys(free), "lives": {}, "exchangeable": [], "axes": {}}
+    if model.has_cdf and not model.factors:
+        lives = b_lives(recipe.make_model(request.own), np.array([recipe.params]))[0].tolist()
+        truth["lives"] = {
+            name: life if math.isfinite(life) else None
+            for name, life in zip(("b1", "b10"), lives, strict=True)
+        }
+    if point is None:
+        return truth
+    truth["params"] = {name: float(point[names.index(name)]) for name in free}
+    if sets := model.geometry.exchangeable[::-1]:
+        sample = replace(recipe, n=min(recipe.n, SAMPLE_ROWS)).draw(0, 0, 1, request.own)
+        scales = model.geometry.scales(point[None], model.view(sample))[0].tolist()
+        truth["exchangeable"] = [
+            [[names[i] for i in each if not held[i]] for each in found] for found in sets
+        ]
+        truth["axes"] = {name: (model.parameters[name].domain, scales[names.index(name)]) for name in free}
+    return truth
+
+
+def _distance(truth: Truth, name: str, estimate: float) -> float:
+    """The squared distance of an estimate from a true value in natural scales, by logs and logits where those apply."""
+    true, (domain, scale) = truth["params"][name], truth["axes"][name]
+    assert true is not None, "only components with true values are matched"
+    if domain == "real":
+        gap = estimate - true
+    elif domain == "positive":
+        gap = true * math.log(estimate / true)
+    else:
+        gap = true * (1 - true) * math.log(estimate * (1 - true) / true / max(1 - estimate, 1e-300))
+    return min(abs(gap) / scale, 1e100) ** 2
+
+
+def _arranged(
+    truth: Truth, estimates: Mapping[str, float], sources: Mapping[str, str], sets: Sequence[Components]
+) -> dict[str, str]:
+    """Rearrange `sources`, which gives the fitted parameter for each true one, within these sets of components."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    found, left = dict(sources), list(sets)
+    while left:
+        components, choices = left.pop(0), []
+        for true in components:
+            inner = [each for each in left if each[0] and each[0][0] in true]
+            left = [each for each in left if each not in inner]
+            pairings = ({a: found[b] for a, b in zip(true, fitted, strict=True)} for fitted in components)
+            choices.append([_arranged(truth, estimates, pairing, inner) for pairing in pairings])
+        costs = [
+            [sum(_distance(truth, name, estimates[source]) for name, source in each.items()) for each in row]
+            for row in choices
+        ]
+        for row, column in zip(*linear_sum_assignment(costs), strict=True):
+            found |= choices[row][column]
+    return found
+
+
+def matched(truth: Truth, estimates: Mapping[str, float]) -> dict[str, str]:
+    """Return, for each true parameter, the name of the fitted parameter that estimates it.
+
+    Components that may trade places are paired with the true ones so that the sum of the squared distances is least.
+    """
+    as_they_are = {name: name for name in truth["params"]}
+    if not truth["exchangeable"]:
+        return as_they_are
+    return _arranged(truth, estimates, as_they_are, truth["exchangeable"])
