@@ -3,6 +3,8 @@ import pytest
 
 import tracker
 from scripts.benchmarks import peer_solvers, reach
+from tests.support import ROOT
+from tracker.batches.planning import spec as specs
 
 
 def test_a_sample_in_which_neither_search_finds_a_maximum_is_no_success():
@@ -27,3 +29,11 @@ def test_a_peer_is_given_the_start_as_scale_shape_and_weight_and_is_read_back_al
     assert np.array(requests[0]["start"]) == pytest.approx(np.array([[1, 2, 0.3], [4, 5, 0.7]]))
     end = tracker.History().trace(1, 1)[-1]
     assert {name: end["params"][name] for name in start} == pytest.approx(start)
+
+
+@pytest.mark.parametrize(
+    "spec", sorted((ROOT / "scripts" / "studies").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_each_papers_study_is_a_valid_spec_with_named_arms(spec):
+    planned = specs.load(spec, None, None, None, None)
+    assert planned.name == spec.stem and all(plan.arm for series in planned.series for plan in series.plans)

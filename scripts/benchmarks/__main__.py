@@ -9,9 +9,7 @@ from scripts.benchmarks import (
     conservative,
     everyday,
     forecasts,
-    four_groups,
     history,
-    interior,
     own_family,
     peer_solvers,
     peers,
@@ -22,6 +20,7 @@ from scripts.benchmarks import (
     reading,
     scale,
     search,
+    studies,
     verdicts,
 )
 
@@ -51,8 +50,9 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "conservative": conservative.run,
     "reach": reach.run,
     "reach-composed": reach_composed.run,
-    "interior": interior.run,
-    "four-groups": four_groups.run,
+    "measures": studies.growth,
+    "study-coverage": studies.coverage,
+    "dry-run": studies.dry_run,
 }
 
 if __name__ == "__main__":

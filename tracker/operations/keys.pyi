@@ -448,7 +448,6 @@ class run(TypedDict, total=False):
     progress: collections.abc.Callable[[str, int, int], None] | None
 
 class extend(TypedDict, total=False):
-    replicates: int
     force: bool
     detach: bool
     models: typing.Union[str, type[UserModel], UserModel, type[UserFamily], UserFamily, collections.abc.Iterable[typing.Union[str, type[UserModel], UserModel, type[UserFamily], UserFamily]]]

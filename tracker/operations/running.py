@@ -169,10 +169,12 @@ def _plan_extension(
 
 @overload
 def extend(
-    batch: int, *, dry_run: Literal[False] = False, **options: "Unpack[keys.extend]"
+    batch: int, *, replicates: int, dry_run: Literal[False] = False, **options: "Unpack[keys.extend]"
 ) -> Result[BatchStatus]: ...
 @overload
-def extend(batch: int, *, dry_run: Literal[True], **options: "Unpack[keys.extend]") -> Result[BatchCost]: ...
+def extend(
+    batch: int, *, replicates: int, dry_run: Literal[True], **options: "Unpack[keys.extend]"
+) -> Result[BatchCost]: ...
 @Operation(
     Effect.LAUNCHES,
     "Launch",
