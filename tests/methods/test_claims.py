@@ -266,3 +266,12 @@ def test_a_claim_in_a_spec_keeps_its_last_zeros(written, root):
 def test_scipys_own_report_of_a_fit_can_be_verified():
     claim = dict(zip(("c", "loc", "scale"), stats.weibull_min.fit(LIVES, floc=0), strict=True))
     assert tracker.verify(LIVES, model="scipy.weibull_min", claims=claim, starts=1)["claims"][0]["root"] == 1
+
+
+def test_a_claim_whose_few_digits_hide_a_great_loss_is_not_simply_called_the_root():
+    (claim,) = tracker.verify([1009, 1011, 1012, 1013, 1015], model="normal", claims="mu=1000,sigma=2")[
+        "claims"
+    ]
+    assert claim["sentence"].startswith(
+        "As it is written this lies 90.00 below the chosen root"
+    )  # 5 * 12**2 / 8

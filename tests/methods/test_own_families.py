@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import tracker
 from tests.methods.made_up import PERERA_ROOTS, WEIBULL, Normal, RateWeibull, Weibull, regular_roots
@@ -458,3 +458,14 @@ def test_a_bound_at_an_edge_lets_the_parameter_that_ran_off_come_back():
     profile = Gompertz().logpdf(lives, lower, np.geomspace(1e-9, 0.05, 3000)[:, None]).sum(axis=1).max()
     top = stats.expon.logpdf(lives, 0, lives.mean()).sum()
     assert 2 * (top - profile) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
+
+
+@pytest.mark.parametrize("shape", [6e3, 2e4])
+def test_the_curvature_along_a_narrow_valley_is_not_lost_in_rounding(shape):
+    lives = stats.gamma(shape, scale=500 / shape).rvs(80, random_state=1)
+    a = stats.gamma.fit(lives, floc=0)[0]
+    fit = tracker.fit(lives, model="scipy.gamma", starts=10, seed=1)
+    exact = np.sqrt(a / (80 * (a * special.polygamma(1, a) - 1)))
+    assert (fit["roots"][0]["params"]["a"], fit["roots"][0]["stderr"]["a"]) == pytest.approx(
+        (a, exact), rel=2e-3
+    )

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
+from scipy import stats
 
 import tracker
 from tests.batches.test_remote import dask, scheduler_in
@@ -402,3 +403,19 @@ def test_the_record_has_what_a_wrapper_passes_and_what_a_familys_methods_carry()
     )
     family, solver = fit["methods"][:2]
     assert (family["settings"], solver["settings"]["steps"]) == ({"k": 1.25}, 2)
+
+
+def test_the_record_shows_a_value_that_was_set_on_another_module_and_which_function_a_name_stands_for(module):
+    module("STEPS = 500", "config")
+    module(
+        "import config\nfrom math import floor as whole\ndef solve(problem, start):\n    return whole(config.STEPS)"
+    )
+    solve = supplied("mine:solve")["mine:solve"].value
+    solve.__globals__["config"].STEPS, solve.__globals__["whole"] = 2, round
+    assert supplied(solve)["mine:solve"].state == {"config.STEPS": 2, "mine.whole": "<builtins.round>"}
+    script = {"__name__": "__main__"}
+    exec("def solve(problem, start):\n    return law(start)", script)
+    digests = set()
+    for script["law"] in (stats.gamma, stats.lognorm, np.sin, np.cos, min, max):
+        digests.add(supplied(script["solve"])["__main__:solve"].record["digest"])
+    assert len(digests) == 6

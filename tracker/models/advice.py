@@ -150,6 +150,12 @@ def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = ""
             "No attempt reached a smooth maximum. The support moves with the parameters, so the top may lie where its "
             "end meets a value in the data, and is then no root. Hold the parameter that sets that end with --fix."
         )
+    if model.other_families and ending.outcomes[Outcome.STALLED] > ending.outcomes.total() / 2:
+        return (
+            "Most attempts stalled, and none was shown to be on a root. The top may be a kink, a limit, or a maximum "
+            "at which the family's formulas lose too many digits to be differentiated. Other parameters, such as a "
+            "location and a spread, may keep more."
+        )
     moving = ending.drift.moving if ending.drift else []
     names = [each.name for each in moving or model.parameters if each.name not in model.parameters.fixed]
     known = f", or a known parameter: {if_known(names)}" if model.parameters.free > 1 else ""

@@ -48,6 +48,8 @@ STEP = 2e-3
 NEGLIGIBLE_DENSITY, NEGLIGIBLE_TAIL = -200.0, -14.0
 # A fourth difference over a second one. Above the first, a shorter step is tried. Above the second, none is valid.
 UNEVEN, KINKED = 1e-3, 0.05
+# The least effect of any joint change of the parameters over the greatest, below which they lie in a narrow valley.
+NARROW_VALLEY = 0.02
 
 
 def _differences(
@@ -101,6 +103,8 @@ class _Survey(NamedTuple):
     quartiles: Floats
     alone: Floats  # the change in each parameter that alters the distribution markedly, with the others held
     scales: Floats  # the same, where the others may make up for it in part
+    effects: Floats  # of a change by `alone`, on the log hazard at each quartile: axes (point, parameter, quartile)
+    room: Floats  # see `NumericalFamily._room`
 
 
 @lru_cache(64)
@@ -118,6 +122,25 @@ def _inflation(changes: Floats) -> Floats:
     effects = np.nan_to_num(changes / np.linalg.norm(changes, axis=2, keepdims=True))
     correlations = effects @ effects.transpose(0, 2, 1) + 0.01 * np.eye(effects.shape[1])
     return np.sqrt(np.linalg.inv(correlations).diagonal(axis1=1, axis2=2)).clip(1, 10)
+
+
+def _along_the_valley(survey: _Survey, varied: Sequence[int]) -> Floats | None:
+    """Return directions in which to take differences, if at some point the parameters nearly make up for each other.
+
+    The curvature along such a valley is a small difference of large ones along the axes, and would be lost in their
+    rounding. So it is measured by a long step along the valley itself. The axes of the result are (point, direction,
+    parameter), and its unit is each parameter's scale. A point without a valley keeps the parameters' own axes.
+    """
+    effects = survey.effects[:, varied]
+    squares, directions = np.linalg.eigh(effects @ effects.transpose(0, 2, 1))
+    is_narrow = squares[:, 0] < NARROW_VALLEY**2 * squares[:, -1]
+    if len(varied) > len(QUARTILES) or not is_narrow.any():
+        return None
+    directions = directions.transpose(0, 2, 1)
+    allowed = (survey.room / survey.alone)[:, None, varied] / np.abs(directions)
+    lengths = np.fmin(1 / np.sqrt(squares.clip(1e-8)), np.nan_to_num(allowed, nan=1.0).min(axis=2))
+    lengths = (lengths / 8).clip(1)  # a longer step would leave a valley that bends
+    return np.where(is_narrow[:, None, None], directions * lengths[:, :, None], np.eye(len(varied)))
 
 
 class NumericalFamily(Family):
@@ -223,16 +246,32 @@ class NumericalFamily(Family):
         if not (varied := [i for i, each in enumerate(params) if each.first]):
             return Jet(value)
         point = np.stack(columns)
-        scales = _survey(self, point.reshape(len(point), -1).T.tobytes()).alone.T.reshape(point.shape)
-        step = (point + STEP * scales) - point  # so that the step taken is exactly the step divided by
-        pairs, axes = list(combinations(varied, 2)), np.eye(len(point))
-        directions = np.array([*axes[varied], *(axes[i] + axes[j] for i, j in pairs)])
-        slope, bend = _derivatives(function, x, point, directions[:, :, None, None] * step, value, negligible)
-        along = dict(zip(varied, bend, strict=False))
-        bends = {(i, i): along[i] / step[i] / step[i] for i in varied}
-        for (i, j), both in zip(pairs, bend[len(varied) :], strict=True):
-            bends[i, j] = (both - along[i] - along[j]) / (2 * step[i]) / step[j]
-        slopes = {i: own / step[i] for i, own in zip(varied, slope, strict=False)}
+        survey = _survey(self, point.reshape(len(point), -1).T.tobytes())
+        step = (
+            point + STEP * survey.alone.T.reshape(point.shape)
+        ) - point  # exactly the step that is divided by
+        count, axes = len(varied), np.eye(len(point))[varied][:, :, None, None]
+        if (valley := _along_the_valley(survey, varied)) is not None:
+            turned = np.moveaxis(valley, 0, 2).reshape(count, count, *point.shape[1:])
+            axes = np.einsum("ij...,jk->ik...", turned, axes[:, :, 0, 0])
+        pairs = list(combinations(range(count), 2))
+        directions = np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)])
+        slope, bend = _derivatives(function, x, point, directions * step, value, negligible)
+        second = {(i, i): bend[i] for i in range(count)}
+        for (i, j), both in zip(pairs, bend[count:], strict=True):
+            second[i, j] = second[j, i] = (both - bend[i] - bend[j]) / 2
+        if valley is not None:  # turn the derivatives back to the axes
+            back = np.moveaxis(np.linalg.inv(valley), 0, 2).reshape(turned.shape)
+            slope = np.array([sum(back[i, k] * slope[k] for k in range(count)) for i in range(count)])
+            second = {
+                (i, j): sum(back[i, k] * back[j, m] * second[k, m] for k, m in second) for i, j in second
+            }
+        slopes = {own: slope[i] / step[own] for i, own in enumerate(varied)}
+        bends = {
+            (varied[i], varied[j]): each / step[varied[i]] / step[varied[j]]
+            for (i, j), each in second.items()
+            if i <= j
+        }
         return jets.of_many(value, params, slopes, bends)
 
     def log_density(self, params: Jets, x: Floats) -> Jet:
@@ -343,7 +382,8 @@ class NumericalFamily(Family):
             step = step * np.select([too_long, too_short], [1e-4, 1e4], 1.0)
         # A parameter that has little effect of its own gains no room from the others.
         most = np.maximum(room, 10 * room * (largest / step * room).clip(0, 1) ** 2)
-        return _Survey(quartiles, alone, np.fmin(alone * _inflation(changes), most))
+        effects = np.nan_to_num(changes * (alone / step)[:, :, None], posinf=0, neginf=0)
+        return _Survey(quartiles, alone, np.fmin(alone * _inflation(changes), most), effects, room)
 
     def _median_and_spread(self, params: Floats) -> Floats:
         """The median, and the log of the distance between the quartiles, both on the family's paper."""

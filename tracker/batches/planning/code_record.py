@@ -36,16 +36,32 @@ def _globals_read(function: FunctionType) -> dict[str, Any]:
     return {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
 
 
+def _is_alias(name: str, value: Any) -> bool:
+    """Whether a function or a class goes by another name than its own, so that a text does not show which it is."""
+    return not (_is_data(value) or inspect.ismodule(value)) and getattr(value, "__name__", name) != name
+
+
+def _as_global(value: Any) -> Any:
+    """A member of a module as JSON: a function by its own name, and an object by its type and its numbers."""
+    if not _is_data(value):
+        return f"<{getattr(value, '__module__', None)}.{getattr(value, '__qualname__', value.__name__)}>"
+    numbers = _numbers_of(value)
+    return {f"<{type(value).__name__}>": numbers} if numbers else methods.recorded(value)
+
+
 def _of_function(function: FunctionType) -> str:
     """A function's text, after the constants that it reads. Where no text was kept, as at a prompt, its bytecode."""
     codes = list(_within(function.__code__))
     constants = [
-        f"{name} = {_numbers_of(each) or methods.recorded(each)!r}\n"
+        f"{name} = {_as_global(each)!r}\n"
         for name, each in _globals_read(function).items()
-        if _is_data(each)
+        if _is_data(each) or _is_alias(name, each)
     ]
     try:
-        return "".join([*constants, *inspect.getsourcelines(function.__code__)[0]])
+        lines = inspect.getsourcelines(function.__code__)[0]
+        if function.__name__ == "<lambda>" and lines[0].count("lambda") > 1:
+            raise OSError("the line does not show which of them this is")
+        return "".join([*constants, *lines])
     except (OSError, SyntaxError):
         steps = (each for code in codes for each in dis.get_instructions(code))
         written = " ".join(
@@ -58,7 +74,7 @@ def _of_function(function: FunctionType) -> str:
 
 
 def _is_data(value: Any) -> bool:
-    return not (inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value))
+    return not (inspect.ismodule(value) or (callable(value) and hasattr(value, "__name__")))
 
 
 def _of_class(kind: type) -> str:
@@ -190,6 +206,10 @@ def _constants(module: ModuleType, met: Sequence[Any]) -> dict[str, Any]:
     """The members of a module that its functions read, and the public members of its classes, as they are now."""
     functions = [each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)]
     found = {name: value for each in functions for name, value in _globals_read(each).items()}
+    if any(each is module for each in met):  # other code reads its members as attributes
+        found |= {
+            name: each for name, each in vars(module).items() if not name.startswith("_") and _is_data(each)
+        }
     for kind in (each for each in met if inspect.isclass(each) and each.__module__ == module.__name__):
         found |= {
             f"{kind.__name__}.{name}": each for name, each in vars(kind).items() if not name.startswith("_")
@@ -212,8 +232,8 @@ def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[st
             was_computed = name not in written and _holds_numbers(value)
             if was_changed or was_computed:
                 found[f"{module.__name__}.{name}"] = value
-            elif name not in written and (numbers := _numbers_of(value)):
-                found[f"{module.__name__}.{name}"] = numbers
+            elif name not in written and (_numbers_of(value) or ("." not in name and _is_alias(name, value))):
+                found[f"{module.__name__}.{name}"] = _as_global(value)
     return found
 
 
