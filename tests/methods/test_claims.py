@@ -275,3 +275,12 @@ def test_a_claim_whose_few_digits_hide_a_great_loss_is_not_simply_called_the_roo
     assert claim["sentence"].startswith(
         "As it is written this lies 90.00 below the chosen root"
     )  # 5 * 12**2 / 8
+
+
+def test_the_height_of_a_spike_is_its_own_and_not_that_of_its_rounded_digits():
+    claim = "shape1=35500,scale1=0.6983,weight1=0.01996,shape2=1.287,scale2=1.850"
+    fit = tracker.verify("example:perera-1", components=2, claims=claim, seed=1)
+    (found,) = fit["claims"]
+    gap = fit["roots"][fit["chosen"] - 1]["loglik"] - fit["roots"][found["root"] - 1]["loglik"]
+    assert found["gap"] > 4 and f"{gap:.2f} below the chosen root" in found["sentence"]
+    assert f"puts the claim itself {found['gap'] - gap:.2f} below that root" in found["sentence"]

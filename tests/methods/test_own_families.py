@@ -469,3 +469,10 @@ def test_the_curvature_along_a_narrow_valley_is_not_lost_in_rounding(shape):
     assert (fit["roots"][0]["params"]["a"], fit["roots"][0]["stderr"]["a"]) == pytest.approx(
         (a, exact), rel=2e-3
     )
+
+
+@pytest.mark.parametrize("k", [1.3, 2.1, 5.0])
+def test_a_tail_whose_formula_overflows_does_not_spoil_the_mean(k):
+    found = mean_life(make_model("scipy.mielke").curves, np.array([[k, 1.4, 1.0]]))
+    exact = k / 1.4 * special.beta((k + 1) / 1.4, 1 - 1 / 1.4)
+    assert (found.finite[0], found.endless[0]) == (pytest.approx(exact, rel=1e-3), 0)

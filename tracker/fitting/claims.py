@@ -28,7 +28,7 @@ def _compared(life: float | None, other: float | None) -> str | None:
         return None
     ratio = life / other
     if abs(ratio - 1) < 0.005:
-        return "the same"
+        return "within half a percent"
     if ratio >= 1.5:
         times = float(f"{ratio:.2g}")
         return "twice as high" if times == 2 else f"{prose.number(times)} times as high"
@@ -85,14 +85,19 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
     what = _identity(root) if chosen else _identity(root).replace("another", "a")
     if claim["loglik"] is None:
         return f"This is {what}. At these values the data are impossible, or their likelihood cannot be computed."
+    level = (root or claim)["loglik"]
     if chosen:
-        said = [f"This is {what}, {_height(chosen['loglik'] - claim['loglik'], 'the chosen root')}."]
+        said = [f"This is {what}, {_height(chosen['loglik'] - level, 'the chosen root')}."]
         said += [_lives(claim, chosen)] if figures.of(model).has_lives else []
     elif edges:
-        height = _height(edges[0]["loglik"] - claim["loglik"], "the highest edge")
+        height = _height(edges[0]["loglik"] - level, "the highest edge")
         said = [f"This is {what}, {height}. The fit has no chosen root."]
     else:
         said = [f"This is {what}. The fit has no chosen root."]
+    if level - claim["loglik"] >= SAME_HEIGHT:
+        said.append(
+            f"The rounding of its digits puts the claim itself {level - claim['loglik']:,.2f} below that root."
+        )
     if root is None:
         said.append(_climb(claim, roots))
     elif root["spurious"]:

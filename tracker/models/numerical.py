@@ -227,15 +227,19 @@ class NumericalFamily(Family):
         density is taken to be a power of x. That is exact where it matters, and any lighter tail is negligible there.
         """
         value = self.evaluate(function, x, columns)
-        if not (far := value < -28).any():
+        overflowed = ~(value < 0) & (side > 0)  # far enough out, a formula may give 1 or NaN
+        if not ((far := value < -28) | overflowed).any():
             return value
         last_bits = np.exp(value) * 2.0**53  # a whole number, if the tail was found by subtracting from 1
         is_rounded = (last_bits > 0.5) & (np.abs(last_bits - last_bits.round()) < 1e-8)
-        if not (lost := far & (is_rounded | (value == -np.inf))).any():
+        if not (lost := overflowed | (far & (is_rounded | (value == -np.inf)))).any():
             return value
         here, further = (self.evaluate("logpdf", each, columns) for each in (x, x * np.exp(1e-3)))
         decay = -side * np.sign(x) * ((further - here) / 1e-3 + 1)
         tail = here + np.log(np.abs(x) / decay)
+        tail = np.where(
+            overflowed & (x > 1e100) & ~np.isfinite(here + further), -np.inf, tail
+        )  # so has the density
         return np.where(lost & (tail < -25), tail, value)
 
     def _jet(
