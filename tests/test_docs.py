@@ -74,8 +74,12 @@ def test_the_output_shown_is_real(page, cli):
 def test_the_sql_examples_run(db):
     tracker.fit("example:perera-1", components=2)
     tracker.choose(1, 3, reason="to move the decision")
-    in_force, shapes = (sql(db, query) for query in blocks(ROOT / "docs" / "database.md", "sql"))
-    assert in_force == [pytest.approx((1, -137.35778, 0.46421), abs=1e-5)]
+    samples = {"n": 9, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 3}}}
+    tracker.run({"datasets": samples, "fits": {"name": "a", "starts": 1}})
+    in_force, biases, shapes = (sql(db, query) for query in blocks(ROOT / "docs" / "database.md", "sql"))
+    assert len(in_force) == 3 and min(in_force) == pytest.approx((1, -137.35778, 0.46421), abs=1e-5)
+    bias = tracker.History().measures(2, estimands="b10", measures="bias")[0]["value"]
+    assert biases == [(2, 1, "simulated weibull, n=9", "a", pytest.approx(bias), 2)]
     assert [row[2] for row in shapes[:2]] == pytest.approx([4.15415, 2.41417], abs=1e-5)
 
 
@@ -83,6 +87,17 @@ def test_the_pandas_example_runs(capsys):
     tracker.fit("example:perera-1", components=2)
     exec(*blocks(ROOT / "docs" / "database.md", "python"), {})
     assert capsys.readouterr().out.count("-136.522076") == 2
+
+
+@pytest.mark.slow
+def test_the_walk_through_of_a_study_runs_at_a_small_size(cli):
+    page = ROOT / "docs" / "studies.md"
+    (spec,) = blocks(page, "toml")
+    assert len(spec.splitlines()) < 25
+    Path("modes.toml").write_text(spec.replace("replicates = 50", "replicates = 2"))
+    commands = "".join(blocks(page, "sh")).replace("--replicates 200", "--replicates 3").splitlines()
+    printed = [cli.text(*shlex.split(command)[1:]) for command in commands]
+    assert "24 done" in printed[2] and printed[4].count(r"\\") == 1 + 24 and Path("bias.pdf").stat().st_size
 
 
 def test_the_example_spec_is_valid(cli):

@@ -141,6 +141,11 @@ def _tables(
         yield [Table([*_key_columns(keys), *titles, "fits", "left out"], body, whole=True), GAP]
 
 
+def _heading(text: str, rows: Sequence[MeasureRow]) -> Heading:
+    against = rows[0]["against"]
+    return Heading(f'{text}: differences from the arm "{against}"' if against else text, 3)
+
+
 def _of_estimand(keys: Sequence[str], rows: Sequence[MeasureRow]) -> Document:
     truths = {row["truth"] for row in rows}
     truth = (
@@ -148,7 +153,7 @@ def _of_estimand(keys: Sequence[str], rows: Sequence[MeasureRow]) -> Document:
         if len(truths) == 1 and None not in truths
         else ""
     )
-    return document(Heading(f"Estimates of {rows[0]['estimand']}{truth}", 3), _tables(keys, rows, _title))
+    return document(_heading(f"Estimates of {rows[0]['estimand']}{truth}", rows), _tables(keys, rows, _title))
 
 
 def _of_shares(keys: Sequence[str], rows: Sequence[MeasureRow], is_chosen: bool) -> Document:
@@ -163,8 +168,8 @@ def _of_shares(keys: Sequence[str], rows: Sequence[MeasureRow], is_chosen: bool)
         return _title({**row, "solver": None} if are_lone else row)
 
     return document(
-        [Heading("Verdicts", 3), _tables(keys, verdicts, _title, ABREAST + 1)] if verdicts else None,
-        [Heading("Roots, tests and solvers", 3), _tables(keys, others, title_of)] if others else None,
+        [_heading("Verdicts", rows), _tables(keys, verdicts, _title, ABREAST + 1)] if verdicts else None,
+        [_heading("Roots, tests and solvers", rows), _tables(keys, others, title_of)] if others else None,
     )
 
 
@@ -172,7 +177,7 @@ def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], is_matched: bool) -
     parts = ["Monte Carlo standard errors are in brackets. Left out: fits that lack what a measure needs."]
     if against := rows[0]["against"]:
         parts.insert(
-            0, f"Each figure is an arm's less that of the arm {against}, on the datasets where both have it."
+            0, f"Each figure is an arm's less that of '{against}', on the datasets where both have it."
         )
     intervals: dict[str, dict[str, None]] = defaultdict(dict)
     for row in (row for row in rows if row["bounded_by"]):
