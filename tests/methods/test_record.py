@@ -419,3 +419,20 @@ def test_the_record_shows_a_value_that_was_set_on_another_module_and_which_funct
     for script["law"] in (stats.gamma, stats.lognorm, np.sin, np.cos, min, max):
         digests.add(supplied(script["solve"])["__main__:solve"].record["digest"])
     assert len(digests) == 6
+
+
+def test_the_record_has_a_helpers_defaults_and_a_wrapper_does_not_pass_for_what_it_wraps(module):
+    module(NELDER)
+    plain = supplied("mine:nelder")["mine:nelder"]
+    text = (
+        "def climb(problem, start, steps=STEPS):\n    return nelder(problem, start) + 0 * steps\n"
+        "@wraps(nelder)\ndef wrapped(problem, start):\n    return climb(problem, start)\n"
+    )
+    digests = {plain.record["digest"]}
+    for steps in (5, 999):
+        script = {"__name__": "__main__", "STEPS": steps, "wraps": wraps, "nelder": plain.value}
+        exec(text, script)
+        code = supplied(script["wrapped"])["__main__:wrapped"]
+        assert f"'steps': {steps}" in code.record["source"] and NELDER in code.record["source"]
+        digests.add(code.record["digest"])
+    assert len(digests) == 3

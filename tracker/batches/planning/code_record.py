@@ -49,6 +49,13 @@ def _as_global(value: Any) -> Any:
     return {f"<{type(value).__name__}>": numbers} if numbers else methods.recorded(value)
 
 
+def _defaults(function: FunctionType) -> dict[str, Any]:
+    """A function's default arguments by name. Its text may show only the names of the constants that gave them."""
+    code, values = function.__code__, function.__defaults__ or ()
+    names = code.co_varnames[code.co_argcount - len(values) : code.co_argcount]
+    return dict(zip(names, values, strict=True)) | (function.__kwdefaults__ or {})
+
+
 def _of_function(function: FunctionType) -> str:
     """A function's text, after the constants that it reads. Where no text was kept, as at a prompt, its bytecode."""
     codes = list(_within(function.__code__))
@@ -57,6 +64,8 @@ def _of_function(function: FunctionType) -> str:
         for name, each in _globals_read(function).items()
         if _is_data(each) or _is_alias(name, each)
     ]
+    if defaults := {name: _as_global(each) for name, each in _defaults(function).items()}:
+        constants.append(f"# Its defaults were {defaults}\n")
     try:
         lines = inspect.getsourcelines(function.__code__)[0]
         if function.__name__ == "<lambda>" and lines[0].count("lambda") > 1:
@@ -110,10 +119,17 @@ def _is_older_than_this_process(module: ModuleType) -> bool:
     return Path(str(module.__file__)).stat().st_mtime < psutil.Process().create_time()
 
 
+def _owner(met: Any) -> str:
+    """The module in which something was written. A wrapper claims that of the function which it wraps."""
+    if isinstance(met, FunctionType):
+        return str(met.__globals__.get("__name__"))
+    return met.__name__ if inspect.ismodule(met) else str(met.__module__)
+
+
 def source_of(home: str, met: Sequence[Any], users: Sequence[ModuleType]) -> str:
     """The text of all the user's code that was `met`, beginning with that of the module `home`."""
     functions = [each for each in met if isinstance(each, FunctionType)]
-    owners = [each.__name__ if inspect.ismodule(each) else str(each.__module__) for each in met]
+    owners = [_owner(each) for each in met]
     files = {module.__name__: module for module in users}
     texts = {}
     for name in dict.fromkeys([home, *sorted(set(owners))]):
@@ -206,6 +222,12 @@ def _constants(module: ModuleType, met: Sequence[Any]) -> dict[str, Any]:
     """The members of a module that its functions read, and the public members of its classes, as they are now."""
     functions = [each for each in met if isinstance(each, FunctionType) and each.__globals__ is vars(module)]
     found = {name: value for each in functions for name, value in _globals_read(each).items()}
+    defaults = [value for each in functions for value in _defaults(each).values()]
+    found |= {
+        name: value
+        for name, value in vars(module).items()
+        if not name.startswith("_") and _holds_numbers(value) and any(value is each for each in defaults)
+    }
     if any(each is module for each in met):  # other code reads its members as attributes
         found |= {
             name: each for name, each in vars(module).items() if not name.startswith("_") and _is_data(each)

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,10 @@ def _home(value: Any) -> tuple[str, str]:
     members = getattr(sys.modules.get(module), "__dict__", {})
     if members.get(defined.__name__) is value or isinstance(value, UserModel | type):
         return module, defined.__name__
+    if isinstance(value, FunctionType) and hasattr(
+        value, "__wrapped__"
+    ):  # it must not pass for what it wraps
+        module, members = str(value.__globals__.get("__name__")), value.__globals__
     names = (name for name, each in members.items() if each is value and not name.startswith("_"))
     return module, next(names, defined.__name__.strip("<>"))
 
