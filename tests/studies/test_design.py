@@ -224,5 +224,6 @@ def test_a_dry_run_says_when_its_trials_fail_or_are_cut_short(monkeypatch):
 def test_a_refit_of_a_studys_fit_is_no_part_of_the_study():
     tracker.run(weibulls(1, n=(10,), shape=2, fits=ARMS[0]))
     before = without_fits(tracker.History().results(1))
-    refit = tracker.refit(1, list(range(1, 13)))
+    with pytest.warns(UserWarning, match="do not look like a later state"):
+        refit = tracker.refit(1, list(range(1, 13)))
     assert "stream" not in refit["options"] and without_fits(tracker.History().results(1)) == before

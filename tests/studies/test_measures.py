@@ -73,10 +73,7 @@ def test_the_shares_are_of_the_fits_and_a_solvers_error_is_from_the_spread_betwe
         rates.append(np.mean([root is not None and root == study.show(fit)["chosen"] for root in ends]))
     assert tuple(found.loc["success", ["value", "mcse"]]) == pytest.approx((np.mean(rates), stats.sem(rates)))
     (solver,) = study.solvers(where=f"fit in ({', '.join(map(str, fits.fit))})")
-    assert (solver["datasets"], solver["attempts"]) == (
-        len({study.show(fit)["dataset"] for fit in fits.fit}),
-        6 * 24,
-    )
+    assert (solver["datasets"], solver["attempts"]) == (24, 6 * 24)
 
 
 def test_the_interval_of_solvers_allows_for_starts_that_share_a_dataset():
@@ -208,6 +205,7 @@ def test_a_study_is_of_its_rule_and_counts_overrides_and_retractions(cli):
     assert [row | {"overridden": 0} for row in history.measures(1)] == before
     assert history.summary(1)[0] == summary | {"overridden": 1}
     assert flowing(cli.text("measures", 1)).startswith("The choice of root was later overridden in 1 fit.")
+    assert cli.text("solvers", "--batch", 1).startswith("The first choice of root was overridden in fit 1.")
     tracker.retract(2, reason="a slip")
     assert {row["fits"] + row["left_out"] for row in history.measures(1)} == {2}
     assert "Left out as retracted: 1 fit." in cli.text("results", 1, "--format", "markdown")
@@ -398,3 +396,46 @@ def test_solvers_in_different_arms_race_on_their_common_starts():
 def test_a_measure_goes_only_with_a_plot_of_a_study(study):
     with pytest.raises(tracker.InputError, match="go only with --kind measure or zip"):
         tracker.plot(batch=1, kind="rates", measure="bias")
+
+
+def test_bounds_count_toward_the_coverage_even_where_the_estimate_is_infinite():
+    simulate = {"model": "limited(weibull)", "params": {"share": 0.11, "shape": 2, "scale": 10}}
+    data = {"n": 60, "replicates": 8, "simulate": simulate, "censor": {"time": 50}}
+    fits = {"name": "a", "model": "limited(weibull)", "start": "truth", "bounds": "profile", "tests": []}
+    tracker.run({"seed": 1, "datasets": data, "fits": fits})
+    rows = results().query("estimand == 'b10'")
+    stored = np.array(sql("tracker.db", "SELECT lower, upper FROM bounds ORDER BY fit_id"), dtype=float)
+    held = (stored[:, 0] <= rows.truth.iloc[0]) & ~(stored[:, 1] < rows.truth.iloc[0])
+    (found,) = tracker.History().measures(1, estimands="b10", measures="coverage")
+    assert rows.estimate.isna().any() and (found["fits"], found["value"]) == (8, held.mean())
+    assert "of 8 fits" in tracker.plot(batch=1, kind="zip").axes[0].get_title()
+
+
+def test_an_estimand_is_the_same_true_component_in_an_arm_that_fixes_a_value():
+    params = {"shape1": 6, "scale1": 300, "weight1": 0.5, "shape2": 2, "scale2": 1}
+    data = {"n": 80, "replicates": 3, "simulate": {"components": 2, "params": params}}
+    arms = [{"name": "free"}, {"name": "fixed", "fix": {"shape1": 2}}]
+    tracker.run(
+        {"seed": 1, "datasets": data, "fits": [arm | {"components": 2, "start": "truth"} for arm in arms]}
+    )
+    rows = results()
+    assert rows.query("estimand == 'scale1'").estimate.between(250, 350).all()
+    assert set(rows.query("estimand == 'scale1'").truth) == {300}
+    assert "shape2" not in set(rows.query("arm == 'fixed'").estimand)
+    assert tracker.History().measures(1, estimands="scale1", measures="rmse", against="free")[0]["fits"] == 3
+
+
+def test_replicates_that_happen_to_have_equal_data_are_separate_datasets():
+    tracker.run(weibulls(25, n=(4,), shape=2, group={"edges": [3, 6]}, fits={"solvers": "newton", **QUICK}))
+    history = tracker.History()
+    (solver,), (measured,) = history.solvers(), history.measures(1, measures="success")
+    assert len(history.datasets()) < 25 == solver["datasets"]
+    assert solver["mcse"]["reached_chosen"] == pytest.approx(measured["mcse"])
+
+
+def test_arms_that_reach_the_same_roots_differ_by_nothing():
+    tracker.run(
+        weibulls(5, n=(15,), shape=2, fits=[ARMS[1], {"name": "simplex", "solvers": "simplex", **QUICK}])
+    )
+    rows = tracker.History().measures(1, estimands="shape", against="simplex")
+    assert {(row["value"], row["mcse"]) for row in rows} == {(0, 0)}

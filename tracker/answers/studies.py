@@ -90,7 +90,9 @@ def _values(cell: StudyCell, rivals: Sequence[StudyCell]) -> dict[Subject, Float
                 Subject("coverage", name): covers,
             }
         else:
-            found |= {Subject("empirical-se", name): estimates, Subject("model-se", name): stderr}
+            known = estimates[np.isfinite(estimates)]
+            departures = estimates - known.mean() if known.size else estimates
+            found |= {Subject("empirical-se", name): departures, Subject("model-se", name): stderr}
     found[Subject("no-estimate")] = each(lambda fit: fit.loglik is None)
     verdicts = np.array([fit.verdict for fit in cell.fits], dtype=object)
     for verdict in VERDICTS:
@@ -124,16 +126,17 @@ class _Group:
     def sample(self, subject: Subject) -> tuple[Floats, Ints]:
         """Return the values for one measure, and the dataset of each."""
         having = [cell for cell in self.cells if subject in self._values[cell.cell]]
-        if subject.measure == "empirical-se":  # errors and bare estimates must not be pooled
+        if subject.measure == "empirical-se":  # errors must not be pooled with departures from a cell's mean
             having = [cell for cell in having if cell.truth[str(subject.estimand)] is not None] or having
         return (
             np.concatenate([self._values[cell.cell][subject] for cell in having]),
             np.concatenate([self._datasets[cell.cell] for cell in having]),
         )
 
-    def truth(self, estimand: str | None) -> dict[int, float | None]:
-        """Return the true value in each scenario."""
-        return {cell.series: cell.truth.get(estimand or "") for cell in self.cells}
+    def truth(self, estimand: str | None) -> float | None:
+        """Return the true value of an estimand, if it is the same in every cell that estimates it."""
+        values = {cell.truth[estimand] for cell in self.cells if estimand and estimand in cell.truth}
+        return values.pop() if len(values) == 1 else None
 
     def bounded_by(self, estimand: str | None) -> str:
         """Say which intervals a coverage is of."""
@@ -143,11 +146,13 @@ class _Group:
         )
 
     def counterpart(self, subject: Subject, other: "_Group") -> Subject | None:
-        """Return the measure of another arm with which one of ours is compared. Lone solvers need not share a name."""
+        """Return another arm's measure to compare with one of ours. Lone solvers or tests need no common name."""
         if subject in other.subjects:
-            return subject if self.truth(subject.estimand) == other.truth(subject.estimand) else None
-        ours, theirs = ([each for each in group.subjects if each.solver] for group in (self, other))
-        return theirs[0] if ours == [subject] and len(theirs) == 1 else None
+            return subject
+        ours, theirs = (
+            [each for each in group.subjects if each.measure == subject.measure] for group in (self, other)
+        )
+        return theirs[0] if subject.estimand is None and len(ours) == len(theirs) == 1 else None
 
 
 def _names(given: str | Iterable[str] | None) -> list[str]:
@@ -223,7 +228,6 @@ def measures(
                 found, total = paired
             else:
                 continue
-            truths = set(group.truth(subject.estimand).values())
             rows.append(
                 {
                     **about,
@@ -235,7 +239,7 @@ def measures(
                     "left_out": total - found.fits,
                     "lower": finite(found.lower),
                     "upper": finite(found.upper),
-                    "truth": truths.pop() if len(truths) == 1 else None,
+                    "truth": group.truth(subject.estimand),
                     "test": subject.test,
                     "solver": subject.solver,
                     "bounded_by": group.bounded_by(subject.estimand)

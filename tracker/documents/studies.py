@@ -174,7 +174,10 @@ def _of_shares(keys: Sequence[str], rows: Sequence[MeasureRow], is_chosen: bool)
 
 
 def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], is_matched: bool) -> str:
-    parts = ["Monte Carlo standard errors are in brackets. Left out: fits that lack what a measure needs."]
+    parts = [
+        "Monte Carlo standard errors are in brackets.",
+        "Left out: fits that lack what a measure needs, such as a finite estimate.",
+    ]
     if against := rows[0]["against"]:
         parts.insert(
             0, f"Each figure is an arm's less that of '{against}', on the datasets where both have it."

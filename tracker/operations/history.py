@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import islice
@@ -431,8 +432,10 @@ class History:
 
         wanted = Filter(dataset, batch, model, tag=tag, retracted=False if fit is None else None, where=where)
         with self._reading() as connection:
-            about = [] if fit is None else [fits.summary(connection, fit)]
+            about: list[cautions.Standing] = [] if fit is None else [fits.summary(connection, fit)]
             pooled = cautions.of_mixed_methods([] if about else fits.mixed_methods(connection, wanted))
+            if batch is not None and fit is None:  # a success is to reach the root in force
+                about = cautions.but_for_verdicts(fits.listing(connection, replace(wanted, overridden=True)))
             return results.rows(
                 attempts.solver_rates(connection, fit, wanted, by),
                 View(comparisons.solvers, about, long=True, cautions=pooled),

@@ -169,11 +169,11 @@ def _plan_extension(
 
 @overload
 def extend(
-    batch: int, *, replicates: int, dry_run: Literal[False] = False, **options: "Unpack[keys.extend]"
+    batch: int, replicates: int, *, dry_run: Literal[False] = False, **options: "Unpack[keys.extend]"
 ) -> Result[BatchStatus]: ...
 @overload
 def extend(
-    batch: int, *, replicates: int, dry_run: Literal[True], **options: "Unpack[keys.extend]"
+    batch: int, replicates: int, *, dry_run: Literal[True], **options: "Unpack[keys.extend]"
 ) -> Result[BatchCost]: ...
 @Operation(
     Effect.LAUNCHES,
@@ -185,7 +185,6 @@ def extend(
 )
 def extend(
     batch: BatchId,
-    *,
     replicates: Annotated[
         int,
         Option(
@@ -193,8 +192,10 @@ def extend(
             "N",
             noun="number of replicates",
             between=(1, limits.FITS),
+            by_name=True,
         ),
     ],
+    *,
     force: Annotated[
         bool, Option("Extend even under other software or changed code, and record that.")
     ] = False,

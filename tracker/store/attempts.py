@@ -6,10 +6,23 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple, cast
 
-from sqlalchemy import ColumnElement, Connection, FromClause, Row, Select, Text, and_, case, func, or_, select
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    FromClause,
+    Row,
+    Select,
+    Text,
+    and_,
+    case,
+    func,
+    or_,
+    select,
+)
 from sqlalchemy.sql.elements import NamedColumn
 
-from tracker import methods
+from tracker import limits, methods
 from tracker.errors import InputError
 from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
 from tracker.store import batch_status, studies
@@ -226,7 +239,10 @@ def basins(connection: Connection, fit_id: FitRef) -> Basins:
 MOST_TIMED = 200_000
 MEASURES = ("converged", "reached_maximum", "reached_chosen")
 _BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
-_DATASET = dataset_uses.c.dataset_id.label("sample")
+# What tells one sample from another. Two replicates may by chance have equal data, which are then stored once.
+_DATASET = (dataset_uses.c.dataset_id.cast(BigInteger) * (limits.FITS + 1) + dataset_uses.c.replicate).label(
+    "sample"
+)
 GROUPINGS: dict[str, list[NamedColumn[Any]]] = {
     "dataset": [dataset_uses.c.dataset_id.label("dataset")],
     "model": [fits.c.model, _COMPONENTS],

@@ -264,22 +264,27 @@ def _add_estimates(connection: Connection, these: ColumnElement[bool], cells: di
     """Those of simulated data come with their truth, to which their components are matched."""
     require_present(connection, these)
     e, p = estimates.c, root_params.c
-    matched = (
-        _with_uses(estimates, e.estimand, e.truth, e.estimate, e.stderr).where(these).order_by(e.position)
-    )
+    matched = _with_uses(estimates, e.position, e.estimand, e.truth, e.estimate, e.stderr).where(these)
     firsts = (
         select(func.min(fits.c.id)).where(these, fits.c.state == "done").group_by(fits.c.cell).correlate(None)
     )
-    names = dict(
-        connection.execute(select(fits.c.cell, fits.c.param_names).where(fits.c.id.in_(firsts))).all()
-    )
-    for cell, name, truth, value, stderr in connection.execute(matched):
-        if name in ("b10", "b10-life") and name not in names[cell]:
+    names = select(fits.c.cell, fits.c.param_names).where(fits.c.id.in_(firsts))
+    free = {
+        cell: [name for name in own if name not in cells[cell].about["options"]["fix"]]
+        for cell, own in connection.execute(names)
+    }
+    for cell, position, name, truth, value, stderr in connection.execute(matched.order_by(e.position)):
+        if position <= len(
+            free[cell]
+        ):  # a cell has its own model's names, which a fixed value may have changed
+            name = free[cell][position - 1]
+        elif name.startswith("b10"):
             name, stderr = "B10", None
-        if name == "B10" or name in names[cell]:
-            cells[cell].truth[name] = truth
-            if value is not None:
-                cells[cell].estimates[name].append(ParameterEstimate(value, stderr))
+        else:
+            continue
+        cells[cell].truth[name] = truth
+        if value is not None:
+            cells[cell].estimates[name].append(ParameterEstimate(value, stderr))
     given = these & dataset_uses.c.recipe.is_(None)
     own = _with_uses(root_params, p.name, p.value, p.stderr).where(given, p.root == _CHOSEN)
     for cell, name, value, stderr in connection.execute(own.order_by(p.position)):

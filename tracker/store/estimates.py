@@ -20,7 +20,7 @@ from tracker.store.decisions import first_choice
 from tracker.store.schema import OF_USE, bounds, dataset_uses, estimates, fits, root_params, roots
 from tracker.store.values import IDS, finite, in_pages
 from tracker.studies.simulation import Recipe
-from tracker.studies.truth import Truth, matched, truth_for
+from tracker.studies.truth import Truth, estimand_names, matched, truth_for
 
 NORMAL = "1.96 stderr"  # the `bounded_by` of the interval that reaches so far each way
 _SHARES = {"b1": 0.01, "b10": 0.1}
@@ -118,10 +118,13 @@ def _asked_for(options: Mapping[str, Any], share: float) -> tuple[str, float, st
 
 
 def _with_bounds(found: Estimate, asked: tuple[str, float, str], stored: StoredBounds | None) -> Estimate:
-    """Put the bounds that the plan asked for in place of the interval. If the fit could not give them, they miss."""
+    """Put the bounds that the plan asked for in place of the interval.
+
+    They count even where the estimate is infinite or an edge gave them. An estimate that lacks them is a miss.
+    """
     method, level, side = asked
     found = found._replace(bounded_by=f"{100 * level:g}% {method}" + ("" if side == "both" else f", {side}"))
-    if found.estimate is None:
+    if stored is None and found.estimate is None:
         return found
     stored = stored or StoredBounds(None, None, {"lower": "not-found"})
     covers = (
@@ -134,12 +137,12 @@ def _of_fit(
     fit: Row[Any], truth: Truth, params: Mapping[str, Row[Any]], bounded: Mapping[Any, StoredBounds]
 ) -> Iterator[Estimate]:
     sources = matched(truth, {name: each.value for name, each in params.items()}) if params else {}
-    for name, true in truth["params"].items():
+    for name, estimand in estimand_names(truth).items():
         own = params[sources[name]] if params else None
-        yield _by_stderr(name, true, *((own.value, own.stderr) if own else (None, None)))
+        yield _by_stderr(estimand, truth["params"][name], *((own.value, own.stderr) if own else (None, None)))
     for life, true in truth["lives"].items():
         stderr = (fit.life_stderr or {}).get(life)
-        found = _by_stderr(life_estimand(life, truth["params"]), true, getattr(fit, life), stderr)
+        found = _by_stderr(life_estimand(life, fit.param_names), true, getattr(fit, life), stderr)
         asked = _asked_for(fit.options, _SHARES[life])
         yield _with_bounds(found, asked, bounded.get((_SHARES[life], *asked))) if asked else found
 

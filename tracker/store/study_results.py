@@ -13,6 +13,7 @@ from tracker.store.annotations import is_retracted
 from tracker.store.decisions import first_choice
 from tracker.store.estimates import Estimate, life_estimand, require_present
 from tracker.store.schema import OF_USE, dataset_uses, estimates, fits, roots, standings, tallies, tests
+from tracker.studies.truth import Truth, estimand_names
 
 Level = str | float | None  # of a factor. It is None in a scenario that lacks the factor
 ROWS_AT_ONCE = 5000
@@ -101,6 +102,11 @@ def _test_names(planned: Sequence[Mapping[str, Any]]) -> dict[tuple[str, str], s
     return {kind: kind[0] if statistics.count(kind[0]) == 1 else " ".join(kind) for kind in kinds}
 
 
+def _true_values(truth: Truth) -> dict[str, float | None]:
+    params = {estimand: truth["params"][name] for name, estimand in estimand_names(truth).items()}
+    return params | {life_estimand(life, params): value for life, value in truth["lives"].items()}
+
+
 def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, StudyCell]:
     f = fits.c
     query = select(
@@ -111,6 +117,7 @@ def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, Stud
     query = query.join_from(fits, dataset_uses, OF_USE).where(f.id.in_(first)).order_by(f.cell)
     rows = [row for row in connection.execute(query) if row.recipe]
     factors, by_series, cells = _factors(rows), defaultdict(list), {}
+    test_names = _test_names([test for row in rows for test in row.options["tests"]])
     for row in rows:
         by_series[row.series].append(row)
     for series, own in by_series.items():
@@ -118,10 +125,9 @@ def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, Stud
             [{**row.options, "model": row.model, "components": row.components} for row in own]
         )
         for row, name in zip(own, names, strict=True):
-            params, lives = (row.truth["params"], row.truth["lives"]) if row.truth else ({}, {})
-            truth = params | {life_estimand(life, params): value for life, value in lives.items()}
+            truth = _true_values(row.truth) if row.truth else {}
             problem = repr([row.model, row.components, row.options["fix"], row.options.get("regress", {})])
-            planned = _test_names(row.options["tests"])
+            planned = {kind: test_names[kind] for kind in _test_names(row.options["tests"])}
             is_matched = bool(row.truth["exchangeable"]) if row.truth else row.components > 1
             about = factors[series], row.arm or name, problem, planned, truth, is_matched
             cells[row.cell] = StudyCell(row.cell, series, *about)

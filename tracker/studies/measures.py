@@ -15,6 +15,8 @@ from scipy.special import stdtrit
 from tracker.arrays import Floats, Ints
 from tracker.inference.closed_form import Z_95, ClusterSums, clustered_rate, wilson
 
+SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
+
 
 class Statistic(NamedTuple):
     """A measure over independent fits. `mcse` is NaN if they are too few."""
@@ -145,8 +147,15 @@ def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
     both = _is_known(ours) & _is_known(theirs)
     if not both.any():
         return NOTHING
-    a, b = formula(ours[both]), formula(theirs[both])
+    ours, theirs = ours[both], theirs[both]
+    if (
+        np.abs(ours - theirs).max() <= SAME * np.abs(ours).max()
+    ):  # or a solver's tolerance would look significant
+        theirs = ours
+    a, b = formula(ours), formula(theirs)
     sizes = math.sqrt(a.influence @ a.influence) * math.sqrt(b.influence @ b.influence)
     correlation = a.influence @ b.influence / sizes if sizes else 0.0
-    variance = (a.mcse - b.mcse) ** 2 + 2 * max(1 - correlation, 0.0) * a.mcse * b.mcse
+    variance = (a.mcse - b.mcse) ** 2 + 2 * (
+        1 - correlation if correlation < 1 - 1e-14 else 0.0
+    ) * a.mcse * b.mcse
     return _by_students_t(a.value - b.value, math.sqrt(variance), int(both.sum()), int(both.sum()))

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Ints
 from tracker.errors import InputError
 from tracker.fitting.evidence import b_lives
 from tracker.models.model import Model
@@ -26,15 +26,22 @@ class Truth(TypedDict):
 
     Attributes:
         params: the true value of each free parameter. All are None unless the model is the simulated one.
+        estimands: the true component's name for a parameter, where a fixed value gives the fit's another number.
         lives: the true B1 and B10, if the fitted model has those.
         exchangeable: each set of components that may trade places, outermost first.
         axes: the domain and the natural scale of each parameter of those components, by which they are matched.
     """
 
     params: dict[str, float | None]
+    estimands: NotRequired[dict[str, str]]
     lives: dict[str, float | None]
     exchangeable: list[Components]
     axes: dict[str, tuple[str, float]]
+
+
+def estimand_names(truth: Truth) -> dict[str, str]:
+    """Return the name as an estimand of each parameter."""
+    return {name: truth.get("estimands", {}).get(name, name) for name in truth["params"]}
 
 
 def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | None:
@@ -56,35 +63,35 @@ def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | Non
     return np.array(point) if is_same else None
 
 
-def _relabelled(point: Floats, model: Model, request: ModelRequest) -> Floats:
-    """Return the true values with their components in the order that best suits the values which a fit holds fixed."""
-    held = model.parameters.held
-    if not held.any() or not 1 < model.components <= MOST_RELABELLED:
-        return point
-    points = point[None]
-    with suppress(InputError):  # the model may not exist without them
-        constants = {
-            name: value
-            for name, value in model.parameters.fixed.items()
-            if name not in model.parameters.names
-        }
-        points = np.vstack([point, replace(request, fix=constants).make().geometry.arrangements(point)])
-    return np.array(points[np.abs(points - model.parameters.pin(points))[:, held].sum(axis=1).argmin()])
+def _best_order(point: Floats, model: Model, request: ModelRequest) -> Ints:
+    """Return the order of the true values, with components exchanged, that best suits those which a fit holds fixed."""
+    parameters, orders = model.parameters, np.arange(len(point))[None]
+    if parameters.held.any() and 1 < model.components <= MOST_RELABELLED:
+        constants = {name: value for name, value in parameters.fixed.items() if name not in parameters.names}
+        with suppress(InputError):  # the model may not exist without its fixed values
+            orders = np.vstack(
+                [orders, replace(request, fix=constants).make().geometry.arrangements(orders[0])]
+            )
+    misses = np.abs(point[orders] - parameters.pin(point[orders]))[:, parameters.held].sum(axis=1)
+    return np.array(orders[misses.argmin()])
 
 
-def true_point(recipe: Recipe, request: ModelRequest) -> Floats | None:
-    """Return the true parameters as a point of the fitted model, or None if that is not the simulated model."""
+def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str]] | None:
+    """Return the true parameters as a point of the fitted model, and the name that each has in the simulated one.
+
+    The result is None if the fitted model is not the simulated one.
+    """
     model = request.make()
     if (point := _same_point(recipe, recipe.make_model(request.own), model)) is None:
         return None
-    point = _relabelled(point, model, request)
-    return point if recipe.stream is not None else np.array(model.geometry.order(point[None])[0])
+    order = _best_order(point, model, request)
+    return point[order], [model.parameters.names[column] for column in order]
 
 
 @np.errstate(all="ignore")
 def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
     """Return what fits of the model in `request` estimate on data from this recipe."""
-    model, point = request.make(), true_point(recipe, request)
+    model, known = request.make(), true_values(recipe, request)
     names, held = model.parameters.names, model.parameters.held
     free = [name for name in names if name not in model.parameters.fixed]
     truth: Truth = {"params": dict.fromkeys(free), "lives": {}, "exchangeable": [], "axes": {}}
@@ -94,8 +101,10 @@ def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
             name: life if math.isfinite(life) else None
             for name, life in zip(("b1", "b10"), lives, strict=True)
         }
-    if point is None:
+    if known is None:
         return truth
+    point, true_names = known
+    truth["estimands"] = {name: true for name, true in zip(names, true_names, strict=True) if name != true}
     truth["params"] = {name: float(point[names.index(name)]) for name in free}
     if sets := model.geometry.exchangeable[::-1]:
         sample = replace(recipe, n=min(recipe.n, SAMPLE_ROWS)).draw(0, 0, 1, request.own)

@@ -33,7 +33,7 @@ from tracker.store.address import Target
 from tracker.store.values import storable
 from tracker.store.writing import Use
 from tracker.studies.simulation import Recipe
-from tracker.studies.truth import true_point, truth_for
+from tracker.studies.truth import true_values, truth_for
 
 
 @contextmanager
@@ -166,14 +166,13 @@ def _for_simulation(plan: FitPlan, entry: spec_format.Fits, use: Use, own: OwnCo
     if TRUTH in entry.start:
         if recipe is None:
             raise InputError('These data are not simulated, so start = "truth" has no values to start from.')
-        if (point := true_point(recipe, plan.request(own))) is None:
+        if (known := true_values(recipe, plan.request(own))) is None:
             raise InputError(
-                f'start = "truth" needs the model that is simulated, with the same parameters and constants. That is '
-                f"{recipe.model} with components = {recipe.components}, and this is {plan.model} with "
-                f"{plan.components}."
+                f'start = "truth" needs the model that is simulated, which is {recipe.model} with components = '
+                f"{recipe.components}. Its parameters, relations to covariates and constants in `fix` must be the same."
             )
         parameters = plan.make_model(own).parameters
-        start = dict(zip(parameters.names, parameters.pin(point[None])[0].tolist(), strict=True))
+        start = dict(zip(parameters.names, parameters.pin(known[0][None])[0].tolist(), strict=True))
         plan = replace(plan, start=[start, *plan.start]).checked(own)
     return replace(plan, truth=truth_for(recipe, plan.request(own))) if recipe else plan
 

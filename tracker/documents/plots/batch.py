@@ -68,7 +68,8 @@ def profiles(subject: BatchSubject) -> Figure:
     x = np.geomspace(1, widest, 400)
     for position, (solver, each) in enumerate(sorted(ratios.items())):
         share = np.searchsorted(np.sort(each), x, "right") / len(each)
-        axes.plot(x, share, **style.nth(position), label=style.plain(solver, 30))
+        ran = f", on {len(each):,} of the {len(races):,} starts" if len(each) < len(races) else ""
+        axes.plot(x, share, **style.nth(position), label=style.plain(solver, 30) + ran)
     axes.set(
         xscale="log",
         xlim=(1, widest),

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from tracker.answers import studies
+from tracker.arrays import Floats
 from tracker.documents import words
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import BatchSubject
 from tracker.documents.studies import TITLES, is_share, level
 from tracker.errors import InputError, pick
 from tracker.inference.closed_form import wilson
-from tracker.store.estimates import Estimate
+from tracker.store.estimates import NORMAL, Estimate
 from tracker.store.records import MEASURES, OF_AN_ESTIMAND, MeasureRow
 from tracker.store.study_results import Study, StudyCell
 
@@ -179,13 +180,25 @@ def _intervals(cell: StudyCell, estimand: str) -> list[Estimate]:
     """A cell's intervals, from the one that holds the truth most easily to the one that misses it by most."""
 
     def strain(each: Estimate) -> tuple[bool, float]:
-        assert each.truth is not None and each.estimate is not None
-        end = each.upper if each.truth > each.estimate else each.lower
-        reach = np.inf if end is None else abs(end - each.estimate)
-        return not each.covers, abs(each.truth - each.estimate) / max(reach, 1e-300)
+        """How far the truth lies from the estimate toward an end, as a share of the way there."""
+        if each.truth is None or each.estimate is None:
+            return not each.covers, 0.0
+        ends = [end for end in (each.lower, each.upper) if end is not None and end != each.estimate]
+        shares = [(each.truth - each.estimate) / (end - each.estimate) for end in ends]
+        return not each.covers, max(shares, default=-np.inf)
 
     found = [each for fit in cell.fits for each in fit.estimates if each.estimand == estimand]
     return sorted((each for each in found if each.covers is not None), key=strain)
+
+
+def _window(lower: Floats, upper: Floats, truth: float) -> tuple[float, float]:
+    """Return limits that show the usual interval and nearly all the misses, however wide a few intervals are."""
+    marks = [truth]
+    for ends in (each[np.isfinite(each)] for each in (lower, upper)):
+        marks += np.quantile(ends, [0.25, 0.75]).tolist() if ends.size else []
+    near_ends = np.r_[lower[lower > truth], upper[upper < truth]]
+    marks += np.quantile(near_ends, [0.05, 0.95], method="nearest").tolist() if near_ends.size else []
+    return style.padded(marks, 0.3)
 
 
 def zip_plot(subject: BatchSubject) -> Figure:
@@ -217,8 +230,7 @@ def zip_plot(subject: BatchSubject) -> Figure:
             [(each.lower, each.upper, each.covers) for each in shown], dtype=float
         ).T
         truth = float(found[0].truth or 0)
-        ends = np.r_[lower, upper, truth]
-        left, right = style.padded(np.r_[np.quantile(ends[np.isfinite(ends)], [0.02, 0.98]), truth], 0.15)
+        left, right = _window(lower, upper, truth)
         heights, width = (np.arange(len(shown)) + 0.5) / len(shown), min(max(90 / len(shown), 0.3), 3)
         for name, rows, colour in (
             ("covers", covers == 1, style.COLOURS[5]),
@@ -233,9 +245,14 @@ def zip_plot(subject: BatchSubject) -> Figure:
                 held[end], color=style.INK, linewidth=0.7, linestyle=":"
             )
         counted = f"{held['rate']:.1%} of {words.counted(len(found), 'fit')}"
+        remarks = [found[0].bounded_by] if found[0].bounded_by != NORMAL else []
+        remarks += [f"{len(cell.fits) - len(found):,} left out"] if len(found) < len(cell.fits) else []
         scenario = _panel_title(keys, tuple(cell.factors[key] for key in keys))
         axes.set_title(
-            "\n".join(filter(None, [scenario, f"{style.plain(cell.arm, 20)}: {counted}"])), fontsize=7.5
+            "\n".join(
+                filter(None, [scenario, f"{style.plain(cell.arm, 20)}: {counted}", "; ".join(remarks)])
+            ),
+            fontsize=7.5,
         )
         axes.set(xlim=(left, right), ylim=(0, 1.02))
         axes.tick_params(labelsize=7.5)
