@@ -439,3 +439,38 @@ def test_arms_that_reach_the_same_roots_differ_by_nothing():
     )
     rows = tracker.History().measures(1, estimands="shape", against="simplex")
     assert {(row["value"], row["mcse"]) for row in rows} == {(0, 0)}
+
+
+@pytest.mark.parametrize("fix", [{"weight1": 0.5}, {"shape1": 4}])
+def test_a_fixed_value_that_suits_both_components_alike_does_not_tell_them_apart(fix):
+    params = {"shape1": 4, "scale1": 1, "weight1": 0.5, "shape2": 4, "scale2": 5}
+    swapped = params | {"scale1": 5, "scale2": 1}
+    data = {"n": 100, "replicates": 2, "simulate": {"components": 2, "params": params}}
+    tracker.run(
+        {"seed": 1, "datasets": data, "fits": {"name": "a", "components": 2, "fix": fix, "start": swapped}}
+    )
+    assert tracker.History().show(1)["roots"][0]["params"]["scale1"] > 4
+    assert results().query("estimand == 'scale1'").estimate.between(0.8, 1.2).all()
+
+
+def test_a_fit_that_gave_no_bounds_is_a_miss_as_in_the_summary():
+    fits = {"name": "a", "bounds": "profile", **QUICK}
+    tracker.run(weibulls(10, n=(6,), shape=2, censor={"fraction": 0.85}, fits=fits))
+    history = tracker.History()
+    (found,), lost = (
+        history.measures(1, estimands="b10", measures="coverage"),
+        history.summary(1)[0]["bounds"][0],
+    )
+    rows = results().query("estimand == 'b10'")
+    assert lost["not_found"] > 0 and found["fits"] == 10
+    assert found["value"] == ((rows.lower <= rows.truth) & ~(rows.upper < rows.truth)).mean()
+
+
+def test_a_simulated_power_law_far_from_a_covariate_of_one_gets_a_reference():
+    params, fix = {"shape": 2, "k": 10, "m": 200}, {"reference": 2005}
+    simulate = {"model": "power-law", "params": params, "fix": fix, "covariate": [2000, 2005, 2010]}
+    tracker.run(
+        {"seed": 1, "datasets": {"n": 60, "simulate": simulate}, "fits": {"model": "power-law", **QUICK}}
+    )
+    rows = results()
+    assert rows.truth.tolist() == [params[name] for name in rows.estimand] and rows.stderr.notna().all()

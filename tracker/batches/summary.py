@@ -34,6 +34,7 @@ def _mcse(share: float | None, fits: int) -> float | None:
     return None if share is None or fits < 2 else sqrt(share * (1 - share) / fits)
 
 
+@np.errstate(all="ignore")
 def _estimator(estimates: list[ParameterEstimate], truth: float | None) -> EstimatorSummary:
     values, errors = np.array(estimates, dtype=float).T
     found, covering = study.estimator(values, errors, truth), int(np.isfinite(errors).sum())
@@ -41,9 +42,9 @@ def _estimator(estimates: list[ParameterEstimate], truth: float | None) -> Estim
         "truth": found.truth,
         "mean": found.mean,
         "median": found.median,
-        "sd": found.sd,
+        "sd": finite(found.sd),
         "bias": found.bias,
-        "rmse": found.rmse,
+        "rmse": finite(found.rmse),
         "coverage": found.coverage,
         "skewness": found.skewness,
         "normality_p": found.normality_p,

@@ -163,7 +163,10 @@ def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
         pairs.append(("Roots", _shares(cell, cast(Any, cell), sorts)))
     for method, coverage in cell["b10_coverage"].items():
         pairs.append(
-            ("B10", f"The 95% {method} bounds cover {_percent(coverage)} of {cell['b10_fits'][method]:,}.")
+            (
+                "B10",
+                f"The 95% {method} bounds cover {_percent(coverage)}, in the {cell['b10_fits'][method]:,} with any.",
+            )
         )
     pairs += [(f"B{100 * each['quantile']:g}", _misses(each)) for each in cell["bounds"]]
     for test in cell["tests"]:

@@ -185,14 +185,13 @@ def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], is_matched: bool) -
     intervals: dict[str, dict[str, None]] = defaultdict(dict)
     for row in (row for row in rows if row["bounded_by"]):
         intervals[row["bounded_by"]][row["estimand"] + (f" in {row['arm']}" if "arm" in keys else "")] = None
-    for name, where in intervals.items():
+    for name, where in sorted(intervals.items(), key=lambda item: item[0] == "1.96 stderr"):
         interval = (
             "the estimate within 1.96 standard errors" if name == "1.96 stderr" else f"the bounds {name}"
         )
+        lead = "Elsewhere it is" if len(intervals) > 1 and name == "1.96 stderr" else "Coverage is"
         is_exception = len(intervals) > 1 and name != "1.96 stderr"
-        parts.append(
-            f"Coverage is of {interval}{f' for {words.listed(list(where))}' if is_exception else ''}."
-        )
+        parts.append(f"{lead} of {interval}{f' for {words.listed(list(where))}' if is_exception else ''}.")
     if is_matched and any(row["estimand"] for row in rows):
         parts.append("Each fit's components are matched to the nearest true ones.")
     parts += [

@@ -120,12 +120,10 @@ def _asked_for(options: Mapping[str, Any], share: float) -> tuple[str, float, st
 def _with_bounds(found: Estimate, asked: tuple[str, float, str], stored: StoredBounds | None) -> Estimate:
     """Put the bounds that the plan asked for in place of the interval.
 
-    They count even where the estimate is infinite or an edge gave them. An estimate that lacks them is a miss.
+    They count even where the estimate is infinite or an edge gave them. A fit that gave none is a miss.
     """
     method, level, side = asked
     found = found._replace(bounded_by=f"{100 * level:g}% {method}" + ("" if side == "both" else f", {side}"))
-    if stored is None and found.estimate is None:
-        return found
     stored = stored or StoredBounds(None, None, {"lower": "not-found"})
     covers = (
         None if found.truth is None else all(stored.holds(end, found.truth) for end in ("lower", "upper"))

@@ -63,17 +63,35 @@ def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | Non
     return np.array(point) if is_same else None
 
 
-def _best_order(point: Floats, model: Model, request: ModelRequest) -> Ints:
-    """Return the order of the true values, with components exchanged, that best suits those which a fit holds fixed."""
-    parameters, orders = model.parameters, np.arange(len(point))[None]
+def _unfixed(model: Model, request: ModelRequest) -> Model:
+    """Return a model of several components with its parameters all free, if it can have them so, and else as it is."""
+    parameters = model.parameters
     if parameters.held.any() and 1 < model.components <= MOST_RELABELLED:
         constants = {name: value for name, value in parameters.fixed.items() if name not in parameters.names}
-        with suppress(InputError):  # the model may not exist without its fixed values
-            orders = np.vstack(
-                [orders, replace(request, fix=constants).make().geometry.arrangements(orders[0])]
-            )
-    misses = np.abs(point[orders] - parameters.pin(point[orders]))[:, parameters.held].sum(axis=1)
-    return np.array(orders[misses.argmin()])
+        with suppress(InputError):
+            return replace(request, fix=constants).make()
+    return model
+
+
+def _orders(point: Floats, model: Model, unfixed: Model) -> tuple[Ints, Floats]:
+    """Return each order of the true values with components exchanged, and how far it is from the fixed values."""
+    orders = np.arange(len(point))[None]
+    if unfixed is not model:
+        orders = np.vstack([orders, unfixed.geometry.arrangements(orders[0])])
+    return orders, np.abs(point[orders] - model.parameters.pin(point[orders]))[:, model.parameters.held].sum(
+        axis=1
+    )
+
+
+def _exchangeable(point: Floats, model: Model, unfixed: Model) -> list[Components]:
+    """Return the sets of components that are to be matched, outermost first.
+
+    A fixed value tells components apart only if it suits one true component better than another. If it does not, as
+    with two weights of a half, they are matched in those parameters that are free in them all.
+    """
+    misses, names, held = _orders(point, model, unfixed)[1], model.parameters.names, model.parameters.held
+    sets = (unfixed if np.allclose(misses, misses[0], rtol=1e-9, atol=0) else model).geometry.exchangeable
+    return [[[names[i] for i in each] for each in found[:, ~held[found].any(axis=0)]] for found in sets[::-1]]
 
 
 def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str]] | None:
@@ -84,7 +102,8 @@ def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str
     model = request.make()
     if (point := _same_point(recipe, recipe.make_model(request.own), model)) is None:
         return None
-    order = _best_order(point, model, request)
+    orders, misses = _orders(point, model, _unfixed(model, request))
+    order = orders[misses.argmin()]
     return point[order], [model.parameters.names[column] for column in order]
 
 
@@ -92,7 +111,7 @@ def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str
 def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
     """Return what fits of the model in `request` estimate on data from this recipe."""
     model, known = request.make(), true_values(recipe, request)
-    names, held = model.parameters.names, model.parameters.held
+    names = model.parameters.names
     free = [name for name in names if name not in model.parameters.fixed]
     truth: Truth = {"params": dict.fromkeys(free), "lives": {}, "exchangeable": [], "axes": {}}
     if model.has_cdf and not model.factors:
@@ -106,12 +125,10 @@ def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
     point, true_names = known
     truth["estimands"] = {name: true for name, true in zip(names, true_names, strict=True) if name != true}
     truth["params"] = {name: float(point[names.index(name)]) for name in free}
-    if sets := model.geometry.exchangeable[::-1]:
+    if sets := _exchangeable(point, model, _unfixed(model, request)):
         sample = replace(recipe, n=min(recipe.n, SAMPLE_ROWS)).draw(0, 0, 1, request.own)
         scales = model.geometry.scales(point[None], model.view(sample))[0].tolist()
-        truth["exchangeable"] = [
-            [[names[i] for i in each if not held[i]] for each in found] for found in sets
-        ]
+        truth["exchangeable"] = sets
         truth["axes"] = {name: (model.parameters[name].domain, scales[names.index(name)]) for name in free}
     return truth
 

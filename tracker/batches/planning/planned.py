@@ -105,7 +105,7 @@ class Proposal:
         plans = self._ready or self._checked([plan.for_data(data, self._own, drawn) for plan in self._plans])
         for plan in plans:
             plan.require_suited(data, self._own)
-        return plans if drawn else [_with_reference_stress(plan, data) for plan in plans]
+        return [_with_reference_stress(plan, data) for plan in plans]
 
 
 _BY_UUID = select(schema.batches.c.id).where(schema.batches.c.uuid == bindparam("uuid"))

@@ -66,7 +66,9 @@ def _require_few(count: int, remedy: str) -> None:
 
 
 def _series_name(row: MeasureRow, rows: Sequence[MeasureRow]) -> str:
-    """An arm's name, with that of the solver or the test if the arm has several."""
+    """An arm's name, with that of the solver or the test if the arm has several, or else of any stored bounds."""
+    if row["bounded_by"] not in (None, NORMAL):
+        return f"{row['arm']}: {row['bounded_by']}"
     own = {each["solver"] or each["test"] for each in rows if each["arm"] == row["arm"]}
     return row["arm"] + (f": {row['solver'] or row['test']}" if len(own) > 1 else "")
 
