@@ -23,6 +23,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.metadata import entry_points
+from numbers import Number
 from typing import Any, NamedTuple, NotRequired, TypedDict
 from uuid import uuid4
 from weakref import WeakValueDictionary
@@ -217,15 +218,31 @@ def require_supplied(needed: Needed, own: OwnCode) -> None:
 # Finding a method
 
 
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
+
+
+def _told_apart(value: object) -> str:
+    """Name any object by its type and a digest of how it prints, which may hold a secret. An address says nothing."""
+    if callable(value) and hasattr(value, "__qualname__"):
+        return f"<{value.__qualname__}>"
+    try:
+        text = str(sorted(map(repr, value))) if isinstance(value, set | frozenset) else repr(value)
+    except Exception:
+        text = " at 0x"
+    kind = type(value).__name__
+    return f"<{kind}>" if " at 0x" in text else f"<{kind} with the digest {_digest(text)}>"
+
+
 def recorded(value: object) -> Any:
-    """A setting as JSON. An array is written out, or if long is digested. Of any other object the type is kept."""
+    """A setting as JSON. An array is written out, or if long is digested, as any other object is."""
     if hasattr(value, "tolist") and not isinstance(value, type):
         value = value.tolist()
     if not is_plain(value):
-        return str(value) if isinstance(value, float) else f"<{type(value).__name__}>"
+        return str(value) if isinstance(value, Number) else _told_apart(value)
     text = json.dumps(value)
     if len(text) > limits.FIELD_CHARACTERS:
-        return f"<{type(value).__name__} with the digest {hashlib.sha256(text.encode()).hexdigest()[:12]}>"
+        return f"<{type(value).__name__} with the digest {_digest(text)}>"
     return json.loads(text)
 
 

@@ -5,6 +5,10 @@ import json
 import os
 import subprocess
 import sys
+from collections import deque, namedtuple
+from copy import deepcopy
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial, wraps
 from pathlib import Path
 
@@ -239,6 +243,10 @@ def test_a_package_that_is_installed_from_a_wheel_adds_a_solver(tmp_path):
 
 CARRIERS = """
 from dataclasses import dataclass
+from collections import deque, namedtuple
+from copy import deepcopy
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial, wraps
 
 STEPS = 500
@@ -436,3 +444,28 @@ def test_the_record_has_a_helpers_defaults_and_a_wrapper_does_not_pass_for_what_
         assert f"'steps': {steps}" in code.record["source"] and NELDER in code.record["source"]
         digests.add(code.record["digest"])
     assert len(digests) == 3
+
+
+Config = namedtuple("Config", "tol")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        (Config(1.0), Config(1e-8)),
+        (Fraction(1, 3), Fraction(1, 4)),
+        (Decimal("0.1"), Decimal("0.2")),
+        (deque([1]), deque([2])),
+        (Path("a"), Path("b")),
+        ({"a", "b"}, {"a", "c"}),
+        (stats.norm(0, 1), stats.cauchy(0, 1)),
+    ],
+    ids=lambda values: type(values[0]).__name__,
+)
+def test_values_of_any_type_tell_two_versions_apart_and_equal_ones_do_not(values):
+    def record(value):
+        script = {"__name__": "__main__", "VALUE": value}
+        exec("def solve(problem, start):\n    return VALUE", script)
+        return supplied(script["solve"])["__main__:solve"].at_launch()
+
+    assert record(deepcopy(values[0])) == record(values[0]) != record(values[1])

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from numbers import Number
 from pathlib import Path
 from types import CodeType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
@@ -46,7 +47,15 @@ def _as_global(value: Any) -> Any:
     if not _is_data(value):
         return f"<{getattr(value, '__module__', None)}.{getattr(value, '__qualname__', value.__name__)}>"
     numbers = _numbers_of(value)
-    return {f"<{type(value).__name__}>": numbers} if numbers else methods.recorded(value)
+    if not numbers:
+        return methods.recorded(value)
+    # Some objects differ only in the type of a member, as SciPy's frozen distributions do.
+    kinds = {
+        name: type(each).__name__
+        for name, each in _members(value).items()
+        if isinstance(numbers.get(name), dict)
+    }
+    return {str(methods.recorded(value)): numbers | ({"types": kinds} if kinds else {})}
 
 
 def _defaults(function: FunctionType) -> dict[str, Any]:
@@ -159,8 +168,10 @@ def _members(value: Any) -> dict[str, Any]:
         return {**_members(value.func), **({"args": value.args} if value.args else {}), **value.keywords}
     if inspect.ismethod(value):
         return _members(value.__self__)
-    if inspect.isclass(value) or inspect.ismodule(value):
+    if inspect.isclass(value) or inspect.ismodule(value) or isinstance(value, Number):
         return {}
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return dict(value._asdict())
     names = [
         *getattr(value, "__dict__", ()),
         *(name for kind in type(value).__mro__ for name in _slots(kind)),
@@ -183,7 +194,7 @@ def _described(value: Any, depth: int = 4) -> Any:
     if depth and not (methods.is_plain(value) or isinstance(value, float) or hasattr(value, "tolist")):
         name = f"<{getattr(value, '__qualname__', type(value).__name__)}>"
         members = {key: _described(each, depth - 1) for key, each in _members(value).items()}
-        return {name: members} if members else name
+        return {name: members} if members else methods.recorded(value)
     return _PASSWORD.sub(r"\1***@", value) if isinstance(value, str) else methods.recorded(value)
 
 
@@ -202,7 +213,7 @@ def _literals(lines: Sequence[ast.stmt], prefix: str = "") -> dict[str, Any]:
 def _holds_numbers(value: Any) -> bool:
     if isinstance(value, dict | list | tuple):
         return all(map(_holds_numbers, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, int | float) or (_is_data(value) and hasattr(value, "tolist"))
+    return isinstance(value, Number) or (_is_data(value) and hasattr(value, "tolist"))
 
 
 def _numbers_of(value: Any, depth: int = 3) -> dict[str, Any]:
