@@ -474,3 +474,14 @@ def test_a_simulated_power_law_far_from_a_covariate_of_one_gets_a_reference():
     )
     rows = results()
     assert rows.truth.tolist() == [params[name] for name in rows.estimand] and rows.stderr.notna().all()
+
+
+def test_a_difference_of_coverages_names_the_intervals_of_both_arms():
+    fits = [
+        {"name": "plain", **QUICK},
+        {"name": "half", "bounds": {"method": "profile", "level": 0.5}, **QUICK},
+    ]
+    tracker.run(weibulls(3, n=(10,), shape=2, fits=fits))
+    found = tracker.History().measures(1, estimands="b10", measures="coverage", against="half")
+    assert found[0]["bounded_by"] == "1.96 stderr against 50% profile"
+    assert '"1.96 stderr against 50% profile"' in flowing(repr(found))

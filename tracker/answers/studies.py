@@ -187,6 +187,15 @@ def _paired(subject: Subject, group: _Group, other: _Group) -> tuple[Measured, i
     return formulas.difference(FORMULAS[subject.measure], ours[here], theirs[there]), len(common)
 
 
+def _bounded_by(subject: Subject, group: _Group, other: _Group | None) -> str | None:
+    """Say which intervals a coverage is of. A difference names the other arm's too, if they are of another kind."""
+    if subject.measure != "coverage":
+        return None
+    ours = group.bounded_by(subject.estimand)
+    theirs = other.bounded_by(subject.estimand) if other else ours
+    return ours if ours == theirs else f"{ours} against {theirs}"
+
+
 def _wanted(groups: Iterable[_Group], estimands: Any, measures: Any) -> Callable[[Subject], bool]:
     """Return the test of whether a measure is among those asked for. Estimands alone ask only for their own."""
     known = dict.fromkeys(each.estimand for group in groups for each in group.subjects if each.estimand)
@@ -242,9 +251,7 @@ def measures(
                     "truth": group.truth(subject.estimand),
                     "test": subject.test,
                     "solver": subject.solver,
-                    "bounded_by": group.bounded_by(subject.estimand)
-                    if subject.measure == "coverage"
-                    else None,
+                    "bounded_by": _bounded_by(subject, group, other),
                     "against": against,
                     "overridden": group.overridden,
                 }

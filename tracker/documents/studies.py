@@ -187,7 +187,7 @@ def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], is_matched: bool) -
         intervals[row["bounded_by"]][row["estimand"] + (f" in {row['arm']}" if "arm" in keys else "")] = None
     for name, where in sorted(intervals.items(), key=lambda item: item[0] == "1.96 stderr"):
         interval = (
-            "the estimate within 1.96 standard errors" if name == "1.96 stderr" else f"the bounds {name}"
+            "the estimate within 1.96 standard errors" if name == "1.96 stderr" else f'the intervals "{name}"'
         )
         lead = "Elsewhere it is" if len(intervals) > 1 and name == "1.96 stderr" else "Coverage is"
         is_exception = len(intervals) > 1 and name != "1.96 stderr"

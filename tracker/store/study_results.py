@@ -11,7 +11,7 @@ from tracker.errors import InputError
 from tracker.store import studies
 from tracker.store.annotations import is_retracted
 from tracker.store.decisions import first_choice
-from tracker.store.estimates import Estimate, life_estimand, require_present
+from tracker.store.estimates import NORMAL, Estimate, life_estimand, require_present
 from tracker.store.schema import OF_USE, dataset_uses, estimates, fits, roots, standings, tallies, tests
 from tracker.studies.truth import Truth, estimand_names
 
@@ -212,8 +212,12 @@ def load(connection: Connection, batch_id: int) -> Study:
     for cell in study.cells:
         known = next((fit.estimates for fit in cell.fits if fit.estimates), [])
         cell.truth = {each.estimand: each.truth for each in known} or cell.truth
+        kinds = {each.estimand: each.bounded_by for each in known}
         for fit in cell.fits:  # one that failed has none, and one of an edited family may have others
             if [each.estimand for each in fit.estimates] != list(cell.truth):
                 own = {each.estimand: each for each in fit.estimates}
-                fit.estimates = [own.get(name) or Estimate(name, truth) for name, truth in cell.truth.items()]
+                fit.estimates = [
+                    own.get(name) or Estimate(name, truth, bounded_by=kinds.get(name, NORMAL))
+                    for name, truth in cell.truth.items()
+                ]
     return study

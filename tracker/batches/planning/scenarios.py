@@ -135,8 +135,8 @@ def _with_truth(recipe: Recipe, model: Model, given: Mapping[str, float], by_fac
         censor["time"] = recipe.time_survived_by(fraction, model)
         if not np.isfinite(censor["time"]):
             raise InputError(
-                f"At least {fraction:g} of the units of this {model.name} never fail, so no test ends with only that "
-                "share surviving. Raise censor.fraction."
+                f"So many units of this {model.name} never fail that no test ends with only {fraction:g} of them "
+                "surviving. Raise censor.fraction above the share that never fails."
             )
     _require_observable(recipe, model)
     _require_drawable(recipe, model)

@@ -238,8 +238,12 @@ def zip_plot(subject: BatchSubject) -> Figure:
             ("covers", covers == 1, style.COLOURS[5]),
             ("misses", covers == 0, style.COLOURS[1]),
         ):
+            rows &= (
+                np.isfinite(lower) | np.isfinite(upper) | (covers == 1)
+            )  # bounds that were not found leave a gap
             spans = np.nan_to_num(lower[rows], nan=left), np.nan_to_num(upper[rows], nan=right)
-            axes.hlines(heights[rows], *spans, color=colour, linewidth=width, capstyle="projecting")
+            axes.hlines(heights[rows], *spans, color=colour, linewidth=width, capstyle="butt")
+            axes.plot(np.mean(spans, axis=0), heights[rows], "|", color=colour, markersize=width)
             handles[name] = axes.plot([], [], color=colour, linewidth=3)[0]
         handles["truth"] = axes.axvline(truth, color=style.INK, linewidth=0.9)
         for end in ("lower", "upper"):
@@ -248,6 +252,8 @@ def zip_plot(subject: BatchSubject) -> Figure:
             )
         counted = f"{held['rate']:.1%} of {words.counted(len(found), 'fit')}"
         remarks = [found[0].bounded_by] if found[0].bounded_by != NORMAL else []
+        lost = sum(not each.covers and each.lower is None and each.upper is None for each in found)
+        remarks += [f"{lost:,} not found"] if lost else []
         remarks += [f"{len(cell.fits) - len(found):,} left out"] if len(found) < len(cell.fits) else []
         scenario = _panel_title(keys, tuple(cell.factors[key] for key in keys))
         axes.set_title(
