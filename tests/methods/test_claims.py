@@ -284,3 +284,11 @@ def test_the_height_of_a_spike_is_its_own_and_not_that_of_its_rounded_digits():
     gap = fit["roots"][fit["chosen"] - 1]["loglik"] - fit["roots"][found["root"] - 1]["loglik"]
     assert found["gap"] > 4 and f"{gap:.2f} below the chosen root" in found["sentence"]
     assert f"puts the claim itself {found['gap'] - gap:.2f} below that root" in found["sentence"]
+
+
+def test_a_small_gap_is_shown_without_false_digits(cli):
+    values = np.arange(1.0, 10)
+    mu = 5 + values.std() * np.sqrt(2 * 0.00284 / 9)  # which lies 0.00284 below the top
+    np.savetxt("values.csv", values)
+    shown = cli.text("verify", "values.csv", "--model", "normal", "--claim", f"mu={mu},sigma={values.std()}")
+    assert "0.0028" in shown.split()

@@ -324,8 +324,8 @@ def test_a_rate_at_which_every_start_succeeded_is_only_as_sure_as_its_datasets()
 
 
 def test_a_solver_that_wins_every_start_on_four_datasets_has_won_four_times():
-    assert clustered_sign_test(200, 0, 4 * 50**2) == stats.binomtest(4, 4).pvalue
-    assert clustered_sign_test(12, 5, 17) == pytest.approx(stats.binomtest(12, 17).pvalue)
+    assert clustered_sign_test(200, 0, 4 * 50**2, 4) == stats.binomtest(4, 4).pvalue
+    assert clustered_sign_test(12, 5, 17, 17) == pytest.approx(stats.binomtest(12, 17).pvalue)
 
 
 @pytest.mark.parametrize(
@@ -485,3 +485,10 @@ def test_a_difference_of_coverages_names_the_intervals_of_both_arms():
     found = tracker.History().measures(1, estimands="b10", measures="coverage", against="half")
     assert found[0]["bounded_by"] == "1.96 stderr against 50% profile"
     assert '"1.96 stderr against 50% profile"' in flowing(repr(found))
+
+
+def test_on_one_dataset_the_sign_test_is_of_its_starts():
+    tracker.fit("example:rockette", solvers=["safeguarded", "newton(steps=1)"], starts=12, seed=1)
+    (pair,) = tracker.History().solvers()[1]["paired"]
+    exact = stats.binomtest(pair["wins"], pair["wins"] + pair["losses"]).pvalue
+    assert pair["p_value"] == pytest.approx(exact) and exact < 0.01

@@ -298,6 +298,13 @@ def solver_errors(fit: Fit) -> list[Caution]:
     ]
 
 
+def _gap(gap: float | None) -> str:
+    """Write a difference of log-likelihoods to four digits, but to no more than four decimals."""
+    if gap is None or abs(gap) >= 0.1:
+        return words.figure(gap, 4)
+    return f"{gap:.4f}" if round(gap, 4) else "0"
+
+
 def claims(fit: Fit) -> Document:
     """Return the judgement on each estimate that was made elsewhere, if the fit has any."""
     if not fit["claims"]:
@@ -307,7 +314,7 @@ def claims(fit: Fit) -> Document:
             number,
             each["source"],
             words.loglik(each["loglik"]),
-            words.figure(each["gap"] and round(each["gap"], 4), 4),
+            _gap(each["gap"]),
             each["root"],
             each["kind"],
         )

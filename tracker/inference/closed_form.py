@@ -76,13 +76,14 @@ def sign_test(wins: int, losses: int) -> float:
     return min(1.0, 2 * sum(comb(trials, k) for k in range(min(wins, losses) + 1)) / 2**trials)
 
 
-def clustered_sign_test(wins: int, losses: int, squared_leads: float) -> float:
+def clustered_sign_test(wins: int, losses: int, squared_leads: float, datasets: int) -> float:
     """Return the p-value of `sign_test` where the disagreements on one dataset may all lean one way.
 
     `squared_leads` is the sum over the datasets of the square of wins less losses. The counts are divided by the factor
-    by which that exceeds what independent disagreements would give.
+    by which that exceeds what independent disagreements would give. With one dataset, the test is of that dataset
+    alone.
     """
-    inflation = max(squared_leads / (wins + losses), 1.0) if wins + losses else 1.0
+    inflation = max(squared_leads / (wins + losses), 1.0) if wins + losses and datasets > 1 else 1.0
     return max(sign_test(round(wins / inflation), round(losses / inflation)), sign_test(wins, losses))
 
 

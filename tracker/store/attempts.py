@@ -351,9 +351,9 @@ def _paired(
     )
     totals = map(func.sum, (starts, both, ours, theirs, (ours - theirs) * (ours - theirs)))
     found: dict[tuple[Any, ...], list[Pairing]] = defaultdict(list)
-    for row in connection.execute(select(*keys, *totals).group_by(*keys)):
-        *group, first, second = row[:-5]
-        common, at_both, *alone, squared_leads = map(int, row[-5:])
+    for row in connection.execute(select(*keys, *totals, func.count()).group_by(*keys)):
+        *group, first, second = row[:-6]
+        common, at_both, *alone, squared_leads, samples = map(int, row[-6:])
         for solver, other, (wins, losses) in ((first, second, alone), (second, first, alone[::-1])):
             found[*group, solver].append(
                 {
@@ -362,7 +362,7 @@ def _paired(
                     "both": at_both,
                     "wins": wins,
                     "losses": losses,
-                    "p_value": clustered_sign_test(wins, losses, squared_leads),
+                    "p_value": clustered_sign_test(wins, losses, squared_leads, samples),
                 }
             )
     return found
