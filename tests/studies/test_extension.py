@@ -108,13 +108,17 @@ def test_a_part_of_a_study_that_lacks_whole_cells_is_not_extended(cli):
     assert "brought only a part" in cli.refused("extend", 1, "--replicates", 3)
 
 
-def test_a_retracted_fit_stays_missing_but_a_retracted_extension_is_run_again():
+def test_a_retracted_fit_stays_missing_but_a_retracted_extension_is_run_again(cli):
     tracker.run(weibulls(2, n=(10,), shape=2, fits=ARMS[0]))
     tracker.retract(1, reason="a slip")
     tracker.extend(1, replicates=4)
     tracker.retract(batch=2, reason="the wrong machine")
     assert tracker.extend(1, replicates=4)["fits"] == 2
     assert results().replicate.unique().tolist() == [2, 3, 4]
+    told = flowing(cli.text("measures", 1))
+    assert "Left out as retracted: 1 fit." in told and "by another batch's run: 2 fits." in told
+    told = flowing(cli.text("summary", 1))
+    assert "Left out: 1 retracted fit." in told and "by another batch's run: 2 retracted fits." in told
 
 
 def test_other_software_is_refused_unless_forced_and_is_then_told(monkeypatch, cli):

@@ -393,6 +393,28 @@ def test_solvers_in_different_arms_race_on_their_common_starts():
     assert [line.get_ydata()[-1] for line in panel.lines] == pytest.approx(rates)
 
 
+def test_solvers_race_to_one_root_though_their_arms_choose_by_different_rules():
+    truth = {"shape1": 6, "scale1": 1.05, "weight1": 0.4, "shape2": 1.2, "scale2": 1.3}
+    arm = {"components": 2, "starts": 4}
+    tracker.run(
+        {
+            "seed": 2,
+            "datasets": [{"n": 40, "replicates": 6, "simulate": {"components": 2, "params": truth}}],
+            "fits": [
+                arm | {"name": "regular", "solvers": "safeguarded"},
+                arm | {"name": "largest", "solvers": "safeguarded(steps=301)", "rule": "largest"},
+            ],
+        }
+    )
+    chosen = results().pivot_table(index="replicate", columns="arm", values="loglik")
+    assert (chosen.largest > chosen.regular + 0.01).any()
+    (panel,) = tracker.plot(batch=1, kind="profiles").axes
+    regular = tracker.History().solvers(batch=1)[0]  # both take the same steps, so both have this one's rate
+    assert regular["solver"] == "safeguarded"
+    rate = regular["rates"]["reached_chosen"]["rate"]
+    assert [line.get_ydata()[-1] for line in panel.lines] == pytest.approx([rate, rate])
+
+
 def test_a_measure_goes_only_with_a_plot_of_a_study(study):
     with pytest.raises(tracker.InputError, match="go only with --kind measure or zip"):
         tracker.plot(batch=1, kind="rates", measure="bias")

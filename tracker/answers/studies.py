@@ -12,13 +12,13 @@ from tracker.errors import InputError, pick
 from tracker.inference.study import LEVEL
 from tracker.roots.rules import VERDICTS
 from tracker.store.records import MEASURES, MeasureRow, ResultRow
+from tracker.store.studies import SAME_ROOT
 from tracker.store.study_results import Study, StudyCell, StudyFit
 from tracker.store.values import finite
 from tracker.studies import measures as formulas
 from tracker.studies.measures import Formula, Measured
 
 ARM = "arm"
-SAME_ROOT = 1e-5  # a difference of log-likelihoods
 
 
 def results(study: Study) -> Iterator[ResultRow]:

@@ -205,10 +205,11 @@ def _estimates(cell: CellSummary) -> Table:
     return Table([short(), *headings], rows)
 
 
-def summary(cells: Sequence[CellSummary], retracted: int = 0) -> Document:
-    """Return the document of `summary`. `retracted` counts the batch's fits that the cells leave out."""
+def summary(cells: Sequence[CellSummary], retracted: int = 0, replaced: int = 0) -> Document:
+    """Return the document of `summary`. The counts are of retracted fits, left out and replaced."""
     return document(
         f"Left out: {words.counted(retracted, 'retracted fit')}." if retracted else None,
+        f"Replaced by another batch's run: {words.counted(replaced, 'retracted fit')}." if replaced else None,
         (
             [
                 Heading(_cell_title(cell), 3),

@@ -72,7 +72,8 @@ def cautions(study: "Study") -> list[Caution]:
     """Return the cautions on the fits that a study's figures leave out, or take otherwise than they now stand."""
     texts = [
         (study.pending, "The study is unfinished, with {} pending."),
-        (study.retracted, "Left out as retracted: {}."),
+        (study.retracted.missing, "Left out as retracted: {}."),
+        (study.retracted.replaced, "Retracted, but replaced in these figures by another batch's run: {}."),
         (study.not_simulated, "Left out as not of simulated data: {}."),
         (
             study.overridden,

@@ -512,10 +512,10 @@ class History:
         with self._reading() as connection:
             cells = batch_results.by_cell(connection, batch)
             overridden = fits.listing(connection, Filter(batch=batch, overridden=True))
-            retracted = studies.retracted(connection, batch)
+            missing, replaced = studies.retracted(connection, batch)
             pooled = cautions.of_mixed_methods(fits.mixed_methods(connection, Filter(batch=batch)))
         about = cautions.but_for_verdicts(overridden)  # each cell gives its own shares of those
-        shown_by = partial(batch_documents.summary, retracted=retracted)
+        shown_by = partial(batch_documents.summary, retracted=missing, replaced=replaced)
         return results.rows(map(summarize, cells), View(shown_by, about, long=True, cautions=pooled))
 
     def _study(self, batch: int) -> tuple["Study", list[Caution]]:

@@ -418,10 +418,17 @@ def solver_rates(
 
 
 def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> list[TimedAttempt]:
-    """The first MOST_TIMED attempts from random and user starts in a batch's study, or in one cell of it."""
+    """The first MOST_TIMED attempts from random and user starts in a batch's study, or in one cell of it.
+
+    Solvers that race must have one goal. If their arms chose different roots, it is the highest of those, and a
+    spurious one only if all are.
+    """
     a, f, u = attempts.c, fits.c, dataset_uses.c
     source = fits.join(dataset_uses, OF_USE).join(attempts, a.fit_id == f.id)
     source = source.join(starts, and_(starts.c.fit_id == a.fit_id, starts.c.number == a.start))
+    reached, chosen = roots.alias(), roots.alias()
+    source = source.outerjoin(reached, and_(reached.c.fit_id == f.id, reached.c.number == a.root))
+    source = source.outerjoin(chosen, and_(chosen.c.fit_id == f.id, chosen.c.number == first_choice(f.id)))
     # Only named arms share their starts, and they share the numbers of those too.
     fit = case((f.arm.is_(None), f.id), else_=0)
     race = (
@@ -434,14 +441,27 @@ def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> l
         a.start,
         starts.c.params.cast(Text),
     )
-    query = select(a.solver, a.seconds, a.root == first_choice(f.id), *race).select_from(source)
+    heights = reached.c.loglik, chosen.c.loglik, chosen.c.spurious
+    query = select(a.solver, a.seconds, a.root == chosen.c.number, *heights, *race).select_from(source)
     query = query.where(
         studies.of_study(connection, batch_id), ~is_retracted(f.id), starts.c.origin.in_(("random", "user"))
     )
     if cell is not None:
         query = query.where(f.cell == cell)
     query = query.order_by(u.replicate, a.fit_id, a.start).limit(MOST_TIMED)
-    return [
-        TimedAttempt(tuple(race), solver, seconds, bool(reached))
-        for solver, seconds, reached, *race in connection.execute(query)
-    ]
+    rows = connection.execute(query).all()
+    choices = defaultdict(list)
+    for _, _, _, _, choice, spurious, *key in rows:
+        if choice is not None:
+            choices[tuple(key)].append((not spurious, choice))
+    found = []
+    for solver, seconds, at_choice, height, choice, _, *key in rows:
+        _, goal = max(choices[tuple(key)], default=(False, None))
+        success = at_choice if _same_height(choice, goal) else _same_height(height, goal)
+        found.append(TimedAttempt(tuple(key), solver, seconds, bool(success)))
+    return found
+
+
+def _same_height(one: float | None, other: float | None) -> bool:
+    """Whether two fits of one likelihood found the same root, to judge by their log-likelihoods."""
+    return one is not None and other is not None and abs(one - other) < studies.SAME_ROOT

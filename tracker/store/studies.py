@@ -9,7 +9,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select
 
@@ -17,6 +17,8 @@ from tracker.store.annotations import is_retracted
 from tracker.store.lookup import require
 from tracker.store.schema import OF_USE, batches, dataset_uses, fits
 from tracker.store.values import among
+
+SAME_ROOT = 1e-5  # two arms found one root if its log-likelihoods differ by less
 
 
 def key_of(batch: Row[Any]) -> str:
@@ -71,12 +73,23 @@ def of_study(connection: Connection, batch_id: int) -> ColumnElement[bool]:
     return within & f.id.not_in(select(ranked.c.id).where(ranked.c.copy > 1))
 
 
-def retracted(connection: Connection, batch_id: int) -> int:
-    """The number of retracted fits in a batch's study."""
-    query = (
-        select(func.count()).select_from(fits).where(of_study(connection, batch_id), is_retracted(fits.c.id))
-    )
-    return connection.execute(query).scalar_one()
+class Retracted(NamedTuple):
+    """The retracted fits of a study: those that leave a gap, and those whose replicate another batch has too."""
+
+    missing: int
+    replaced: int
+
+
+def retracted(connection: Connection, batch_id: int) -> Retracted:
+    """Count the retracted fits in a batch's study."""
+    f = fits.c
+    query = select(f.batch_id, f.cell, dataset_uses.c.replicate).join_from(fits, dataset_uses, OF_USE)
+    query = query.where(of_study(connection, batch_id))
+    gone = connection.execute(query.where(is_retracted(f.id))).all()
+    standing = connection.execute(query.where(~is_retracted(f.id))) if gone else ()
+    batch_of = {(cell, replicate): batch for batch, cell, replicate in standing}
+    replaced = sum(batch_of.get((cell, replicate), batch) != batch for batch, cell, replicate in gone)
+    return Retracted(len(gone) - replaced, replaced)
 
 
 def software_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

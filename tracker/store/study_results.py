@@ -56,7 +56,7 @@ class Study:
     name: str
     cells: list[StudyCell]
     pending: int
-    retracted: int
+    retracted: studies.Retracted
     not_simulated: int
 
     @property
@@ -191,14 +191,10 @@ def load(connection: Connection, batch_id: int) -> Study:
     query = select(
         f.id, f.cell, f.state, f.verdict, dataset_uses.c.replicate, roots.c.loglik, roots.c.spurious
     )
-    query = query.add_columns(standings.c.overridden, is_retracted(f.id).label("retracted")).select_from(
-        source
-    )
-    study, found = Study(name, list(cells.values()), 0, 0, 0), {}
-    for row in connection.execute(query.where(within).order_by(dataset_uses.c.replicate)):
-        if row.retracted:
-            study.retracted += 1
-        elif row.cell not in cells:
+    query = query.add_columns(standings.c.overridden).select_from(source)
+    study, found = Study(name, list(cells.values()), 0, studies.retracted(connection, batch_id), 0), {}
+    for row in connection.execute(query.where(these).order_by(dataset_uses.c.replicate)):
+        if row.cell not in cells:
             study.not_simulated += 1
         elif row.state == "pending":
             study.pending += 1
