@@ -182,11 +182,11 @@ def refresh(connection: Connection, fit_ids: Iterable[int]) -> None:
         bulk.insert(connection, estimates, _derived(connection, page, truths))
 
 
-def _agree(stored: Any, found: Any) -> bool:
-    """The truth of an older fit is computed anew, and another machine may give other last bits."""
-    if isinstance(stored, float) and isinstance(found, float):
-        return math.isclose(stored, found, rel_tol=1e-9)
-    return bool(stored == found)
+def _agree(stored: Estimate, found: Estimate, is_older: bool) -> bool:
+    """Only the truth of an older fit may differ: it is computed anew, and another machine may give other last bits."""
+    if is_older and stored.truth and found.truth and math.isclose(stored.truth, found.truth, rel_tol=1e-9):
+        found = found._replace(truth=stored.truth)
+    return stored == found
 
 
 def stale(connection: Connection) -> list[int]:
@@ -200,12 +200,12 @@ def stale(connection: Connection) -> list[int]:
     wrong: set[int] = set()
     truths: dict[tuple[int, int], Truth] = {}
     for page in in_pages(sorted(connection.scalars(due))):
-        stored = {
-            row[:2]: row for row in connection.execute(select(estimates).where(estimates.c.fit_id.in_(page)))
-        }
-        found = {row[:2]: row for row in _derived(connection, page, truths)}
+        rows = connection.execute(select(estimates).where(estimates.c.fit_id.in_(page)))
+        stored = {row[:2]: Estimate(*row[2:]) for row in rows}
+        found = {row[:2]: Estimate(*row[2:]) for row in _derived(connection, page, truths)}
+        older = {fit.id for fit in connection.execute(_FITS, {"ids": list(page)}) if fit.truth is None}
         for key in stored.keys() | found.keys():
-            if key not in stored or key not in found or not all(map(_agree, stored[key], found[key])):
+            if key not in stored or key not in found or not _agree(stored[key], found[key], key[0] in older):
                 wrong.add(key[0])
     return sorted(wrong)
 
