@@ -469,3 +469,35 @@ def test_values_of_any_type_tell_two_versions_apart_and_equal_ones_do_not(values
         return supplied(script["solve"])["__main__:solve"].at_launch()
 
     assert record(deepcopy(values[0])) == record(values[0]) != record(values[1])
+
+
+def test_the_record_has_an_attribute_of_a_function():
+    def solve(problem, start):
+        return start * solve.factor
+
+    found = []
+    for solve.factor in (1.0, 0.5):
+        fit = tracker.fit([1, 2, 4, 7], solvers=[solve], starts=1, seed=1)
+        found += [each["settings"] for each in fit["methods"] if "solve" in each["name"] and each["settings"]]
+    assert found == [{"factor": 1.0}, {"factor": 0.5}]
+
+
+def test_a_distribution_that_a_familys_methods_carry_is_recorded_and_replay_tells_of_another():
+    def family(law):
+        class Wrapped(tracker.Family):
+            parameters = {"c": "positive", "s": "positive"}
+            support = "positive"
+
+            def logpdf(self, x, c, s):
+                return law.logpdf(x, c, scale=s)
+
+            def logsf(self, x, c, s):
+                return law.logsf(x, c, scale=s)
+
+        return Wrapped
+
+    values = stats.weibull_min(2, scale=10).rvs(40, random_state=1)
+    fit = tracker.fit(values, model=family(stats.gamma), starts=3, seed=1)
+    assert "gamma" in str(fit["methods"][0]["settings"])
+    assert "CHANGED" not in str(tracker.replay(1, methods=[family(stats.gamma)]))
+    assert "CHANGED" in str(tracker.replay(1, methods=[family(stats.weibull_min)]))

@@ -263,7 +263,8 @@ def asymptotic(
     `information` is one of INFORMATIONS. The caller must have made sure that the test applies.
     """
     model, found, values = fitted.working, fitted.root(root), _values(fitted, root)
-    assert found.covariance is not None, "only a maximum can be tested"
+    if found.covariance is None:  # as when a user's family has been edited since the fit
+        raise InputError(f"Root {root} is no maximum of this model, so it cannot be tested.")
     if information == "observed":
         inverse = found.covariance * fitted.data.units
     else:

@@ -159,11 +159,12 @@ def source_of(home: str, met: Sequence[Any], users: Sequence[ModuleType]) -> str
 
 
 def _members(value: Any) -> dict[str, Any]:
-    """What a closure, a partial function, a bound method or an object carries, by name."""
+    """What a function, a partial function, a bound method or an object carries, by name."""
     if isinstance(value, FunctionType):
+        found = {name: each for name, each in vars(value).items() if not name.startswith("_")}
         with suppress(ValueError):  # a variable that it reads is not yet bound
-            return dict(inspect.getclosurevars(value).nonlocals)
-        return {}
+            found |= inspect.getclosurevars(value).nonlocals
+        return {name: each for name, each in found.items() if each is not value}
     if isinstance(value, partial):
         return {**_members(value.func), **({"args": value.args} if value.args else {}), **value.keywords}
     if inspect.ismethod(value):
@@ -273,6 +274,7 @@ def _set_at_run_time(met: Sequence[Any], users: Sequence[ModuleType]) -> dict[st
 def state_of(value: Any, met: Sequence[Any], users: Sequence[ModuleType]) -> dict[str, Any]:
     """Return as JSON what acts on a method although its source does not show it, such as what a closure carries."""
     carried = _members(value) | _set_at_run_time(met, users)
+    objects: dict[str, Any] = {}  # those that only a helper carries, by their types and numbers
     homes = {MAIN, *(module.__name__ for module in users)}
     for function in met:  # such as a method of a class that a function made
         if (
@@ -281,7 +283,10 @@ def state_of(value: Any, met: Sequence[Any], users: Sequence[ModuleType]) -> dic
             and function.__globals__.get("__name__") in homes
         ):
             for name, each in _members(function).items():
+                is_taken = name in carried and carried[name] is not each
+                key = f"{function.__qualname__}.{name}" if is_taken else name
                 if _holds_numbers(each) or isinstance(each, str):
-                    is_taken = name in carried and carried[name] is not each
-                    carried[f"{function.__qualname__}.{name}" if is_taken else name] = each
-    return {name: _described(each) for name, each in carried.items()}
+                    carried[key] = each
+                elif key not in carried and _numbers_of(each):
+                    carried[key], objects[key] = each, _as_global(each)
+    return {name: objects.get(name) or _described(each) for name, each in carried.items()}
