@@ -476,3 +476,9 @@ def test_a_tail_whose_formula_overflows_does_not_spoil_the_mean(k):
     found = mean_life(make_model("scipy.mielke").curves, np.array([[k, 1.4, 1.0]]))
     exact = k / 1.4 * special.beta((k + 1) / 1.4, 1 - 1 / 1.4)
     assert (found.finite[0], found.endless[0]) == (pytest.approx(exact, rel=1e-3), 0)
+
+
+def test_a_top_at_a_kink_is_not_said_never_to_turn():
+    values = stats.laplace(20, 2).rvs(51, random_state=1)  # whose top is at the median
+    advice = tracker.fit(values, model="scipy.laplace", seed=1)["advice"]
+    assert "may be a kink" in advice and "never turns" not in advice

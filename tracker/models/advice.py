@@ -168,6 +168,12 @@ def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = ""
         needs = "the number of units that have not failed"
     elif data.entry is not None and data.entry.max() > birth:
         cause = f"These data say too little of the ages before the units entered. {cause}".rstrip()
+    if model.other_families:  # whose densities need not be smooth
+        lead = "No attempt reached a smooth maximum. The top may be a kink, or the likelihood may level off"
+        how = ending.drift.how if ending.drift else ""
+        return " ".join(
+            filter(None, [f"{lead}{how}.", cause, f"If it levels off, an estimate needs {needs}{known}."])
+        )
     sentences = [str(ending.drift or "No attempt found a level place."), cause]
     return " ".join([*filter(None, sentences), f"An estimate needs {needs}{known}."])
 

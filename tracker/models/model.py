@@ -165,11 +165,15 @@ class Drift(NamedTuple):
         """The parameters that were still rising or falling."""
         return [*self.rising, *self.falling]
 
-    def __str__(self) -> str:
+    @property
+    def how(self) -> str:
+        """A clause such as " as shape grows", which is empty if no parameter was moving."""
         moves = [f"{each.name} grows" for each in self.rising]
         moves += [f"{each.name} falls" for each in self.falling]
-        how = f" as {' and '.join(moves)}" if moves else ""
-        return f"The likelihood rises to {self.loglik:.4f}{how}, and never turns."
+        return f" as {' and '.join(moves)}" if moves else ""
+
+    def __str__(self) -> str:
+        return f"The likelihood rises to {self.loglik:.4f}{self.how}, and never turns."
 
 
 class Ending(NamedTuple):
