@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from scripts.benchmarks import interior
 from tests.support import evidence, searched
 from tracker.data.observations import Observations
 from tracker.models.coordinates import Coordinates, SquareRoots
@@ -10,7 +9,10 @@ from tracker.models.request import make_model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import Outcome
 from tracker.reading.dataset import load
+from tracker.roots.search import search
+from tracker.roots.starts import SearchOptions
 from tracker.roots.verify import Chunk, attempt
+from tracker.solvers.catalog import make_solver
 from tracker.solvers.continuation import Euler, PredictorCorrector
 from tracker.solvers.fixed_point import EM, FirstScheme, SecondScheme
 from tracker.solvers.newton import Safeguarded, Shifted
@@ -146,9 +148,22 @@ def test_a_chain_marks_its_stages(cli):
 @pytest.mark.parametrize("beta", [2, 8])
 @pytest.mark.parametrize("n", [10, 50])
 def test_no_interior_maximum_of_the_profile_grid_is_missed(n, beta):
-    found = [interior.found(n, beta, sample) for sample in range(6)]
-    assert any(each.grid for each in found)
-    assert all(each.default and each.continuation for each in found if each.grid)
+    model, compared = make_model("gev-min"), 0
+
+    def shapes_at_maxima(data, seed, solver=None):
+        any_start = list(model.starts.estimates(data)[:1])
+        options = SearchOptions([make_solver(solver)], user=any_start) if solver else SearchOptions()
+        roots = search(model, data, options, seed).roots
+        return [root.params[2] for root in roots if root.kind == "maximum" and root.params[2] < 1]
+
+    for sample in range(6):
+        seed = np.random.SeedSequence([1994, n, beta, sample])
+        data = Observations.of(np.random.default_rng(seed).weibull(beta, n))
+        if grid := shapes_at_maxima(data, seed, "profile-grid"):
+            compared += 1
+            assert np.isclose(shapes_at_maxima(data, seed), grid[0], atol=1e-4).any()
+            assert np.isclose(shapes_at_maxima(data, seed, "gumbel-continuation"), grid[0], atol=1e-4).any()
+    assert compared
 
 
 def test_a_step_that_is_halved_to_nothing_ends_the_attempt():
