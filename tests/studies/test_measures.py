@@ -514,3 +514,20 @@ def test_on_one_dataset_the_sign_test_is_of_its_starts():
     (pair,) = tracker.History().solvers()[1]["paired"]
     exact = stats.binomtest(pair["wins"], pair["wins"] + pair["losses"]).pvalue
     assert pair["p_value"] == pytest.approx(exact) and exact < 0.01
+
+
+@pytest.mark.parametrize("noise", [0.003, 0.05, 1])
+def test_the_interval_of_a_difference_of_medians_holds_for_close_arms_too(noise):
+    rng, held = np.random.default_rng(5), []
+    for _ in range(150):
+        ours = rng.normal(size=50)
+        found = measures.difference(measures.median, ours, ours + noise * rng.normal(size=50))
+        held.append(found.lower <= 0 <= found.upper)  # both medians are 0
+    assert np.mean(held) >= 0.92
+
+
+def test_long_names_stay_distinct_in_a_plot():
+    stem = "an arm with a name that goes on and on and on"
+    tracker.run(weibulls(2, n=(10,), shape=2, fits=[{"name": f"{stem} {end}", "starts": 1} for end in "ab"]))
+    legend = tracker.plot(batch=1, measure="bias").legends[0]
+    assert [flowing(text.get_text()) for text in legend.texts] == [f"{stem} a", f"{stem} b"]

@@ -16,6 +16,7 @@ from tracker.arrays import Floats, Ints
 from tracker.inference.closed_form import Z_95, ClusterSums, clustered_rate, wilson
 
 SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
+RESAMPLES = 200
 
 
 class Statistic(NamedTuple):
@@ -141,6 +142,17 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
     return Measured(value, mcse, float(ends["lower"]), float(ends["upper"]), fits)
 
 
+def _error_of_medians(ours: Floats, theirs: Floats) -> float:
+    """The standard error of a difference of paired medians, by a bootstrap of the pairs.
+
+    Influences will not do. Close arms put every dataset on the same side of their medians, and yet the medians differ
+    by chance.
+    """
+    random = np.random.default_rng(0)
+    drawn = (random.integers(len(ours), size=len(ours)) for _ in range(RESAMPLES))
+    return _deviation(np.array([np.median(ours[rows]) - np.median(theirs[rows]) for rows in drawn]))
+
+
 @np.errstate(all="ignore")
 def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
     """Return one arm's measure less another's, on the datasets where both have a value. Each row is one dataset."""
@@ -153,6 +165,8 @@ def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
     ):  # or a solver's tolerance would look significant
         theirs = ours
     a, b = formula(ours), formula(theirs)
+    if formula is median and len(ours) > 3:
+        return _by_students_t(a.value - b.value, _error_of_medians(ours, theirs), len(ours), len(ours))
     sizes = math.sqrt(a.influence @ a.influence) * math.sqrt(b.influence @ b.influence)
     correlation = a.influence @ b.influence / sizes if sizes else 0.0
     variance = (a.mcse - b.mcse) ** 2 + 2 * (

@@ -1,5 +1,6 @@
 """Pictures of a simulation study: a measure against a factor, and the zip plot of its intervals."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -41,12 +42,17 @@ def _varied(study: Study) -> list[str]:
     return [key for key in study.factors if len({cell.factors[key] for cell in study.cells}) > 1]
 
 
+def _wrapped(name: str, width: int) -> str:
+    """A name on as many lines as it needs. Were it cut short, two names might look alike."""
+    return "\n".join(style.plain(line, width) for line in textwrap.wrap(name, width))
+
+
 def _panel_title(keys: Sequence[str], levels: Levels) -> str:
     parts = (
         level(each) if key in ("dataset", "arm") else f"{key} = {level(each)}"
         for key, each in zip(keys, levels, strict=True)
     )
-    return style.plain(", ".join(parts), 48)
+    return _wrapped(", ".join(parts), 36)
 
 
 def _panels(
@@ -162,8 +168,8 @@ def measure(subject: BatchSubject) -> Figure:
             x = [
                 places[levels.index(row[factor])] + shift * (position - (len(series) - 1) / 2) for row in own
             ]
-            handles[style.plain(name, 40)] = _draw_series(axes, own, x, position, are_numbers)
-        axes.set_xticks(places, [style.plain(level(each), 14) for each in levels])
+            handles[_wrapped(name, 40)] = _draw_series(axes, own, x, position, are_numbers)
+        axes.set_xticks(places, [_wrapped(level(each), 14) for each in levels])
         axes.set_xlim(places[0] - 0.15 * (np.ptp(places) or 4), places[-1] + 0.15 * (np.ptp(places) or 4))
         axes.set_title(_panel_title(others, key), fontsize=9)
         style.grid(axes, "y")
@@ -257,9 +263,7 @@ def zip_plot(subject: BatchSubject) -> Figure:
         remarks += [f"{len(cell.fits) - len(found):,} left out"] if len(found) < len(cell.fits) else []
         scenario = _panel_title(keys, tuple(cell.factors[key] for key in keys))
         axes.set_title(
-            "\n".join(
-                filter(None, [scenario, f"{style.plain(cell.arm, 20)}: {counted}", "; ".join(remarks)])
-            ),
+            "\n".join(filter(None, [scenario, _wrapped(f"{cell.arm}: {counted}", 36), "; ".join(remarks)])),
             fontsize=7.5,
         )
         axes.set(xlim=(left, right), ylim=(0, 1.02))
