@@ -531,3 +531,12 @@ def test_long_names_stay_distinct_in_a_plot():
     tracker.run(weibulls(2, n=(10,), shape=2, fits=[{"name": f"{stem} {end}", "starts": 1} for end in "ab"]))
     legend = tracker.plot(batch=1, measure="bias").legends[0]
     assert [flowing(text.get_text()) for text in legend.texts] == [f"{stem} a", f"{stem} b"]
+
+
+def test_a_single_value_is_a_level_of_another_entrys_factor():
+    entry = {"n": 20, "replicates": 2, "simulate": {"params": {"shape": 2, "scale": 1}}}
+    datasets = [entry | {"censor": {"fraction": each}} for each in ([0, 0.5], 0.5)]
+    datasets[1]["simulate"] = {"params": {"shape": 2, "scale": 3}}
+    tracker.run({"seed": 1, "datasets": datasets, "fits": [{"name": "a", "starts": 1}]})
+    rows = tracker.History().measures(1, by=["fraction"], measures=["bias"], estimands=["shape"])
+    assert {row["fraction"]: row["fits"] for row in rows} == {0: 2, 0.5: 4}

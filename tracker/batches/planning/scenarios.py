@@ -5,7 +5,7 @@ A scenario is one kind of dataset: a sample size, with one level of each other f
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import product
 from typing import Any
@@ -144,11 +144,17 @@ def _with_truth(recipe: Recipe, model: Model, given: Mapping[str, float], by_fac
 
 
 def simulated_uses(
-    entry: Data, name: str, own: OwnCode, by_factors: bool, label: str | None
+    entry: Data,
+    name: str,
+    own: OwnCode,
+    by_factors: bool,
+    label: str | None,
+    varied: Sequence[tuple[str, str]],
 ) -> Iterator[Use]:
     """Yield a use for each scenario of an entry of `[[datasets]]`, whose model has this `name`.
 
     `by_factors` says how the spec is seeded. `label` is the entry's level of the factor `dataset`, if there is one.
+    `varied` has the table and key of each factor in the whole spec. A single value of such a key is a level too.
     """
     assert entry.simulate and entry.n
     simulate, group = entry.simulate, entry.group.model_dump(exclude_none=True) if entry.group else {}
@@ -182,5 +188,6 @@ def simulated_uses(
                 [entry.name or kind, *(f"{key}={level:.12g}" for key, level in factors.items())]
             )
             truth = dict(zip(model.parameters.names, one.params, strict=True))
+            factors |= {key: tables[part][key] for part, key in varied if key in tables[part]}
             stored = ({"dataset": label} if label else {}) | factors if by_factors else None
             yield Use(title, "simulation", "simulated", None, asdict(one), truth, factors=stored)

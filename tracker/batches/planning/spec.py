@@ -284,14 +284,14 @@ def load(
     labels = studies.distinct(
         [storable(data.name or "") or f"dataset {place + 1}" for place, data in enumerate(spec.datasets)]
     )
+    varied = [(part, key) for data in spec.datasets for part, key, _ in data.factors]
     is_alone = sum(1 for data in spec.datasets if data.simulate) == 1
     for position, data in enumerate(spec.datasets):
         with _at(name, datasets=position):
             if data.simulate:
                 model = around.name("model", data.simulate.model)
-                uses = list(
-                    simulated_uses(data, model, own, by_factors, None if is_alone else labels[position])
-                )
+                label = None if is_alone else labels[position]
+                uses = list(simulated_uses(data, model, own, by_factors, label, varied))
             else:
                 uses = _given(data, around, needs, db)
         for use in uses:
