@@ -52,7 +52,13 @@ def _panel_title(keys: Sequence[str], levels: Levels) -> str:
         level(each) if key in ("dataset", "arm") else f"{key} = {level(each)}"
         for key, each in zip(keys, levels, strict=True)
     )
-    return _wrapped(", ".join(parts), 36)
+    return ", ".join(parts)
+
+
+def _set_title(axes: Axes, lines: Sequence[str], size: float) -> None:
+    """Give a panel a title that keeps within its share of the figure's width."""
+    width = int(780 / size / axes.get_gridspec().ncols)  # type: ignore[union-attr]
+    axes.set_title("\n".join(_wrapped(line, width) for line in lines if line), fontsize=size)
 
 
 def _panels(
@@ -171,7 +177,7 @@ def measure(subject: BatchSubject) -> Figure:
             handles[_wrapped(name, 40)] = _draw_series(axes, own, x, position, are_numbers)
         axes.set_xticks(places, [_wrapped(level(each), 14) for each in levels])
         axes.set_xlim(places[0] - 0.15 * (np.ptp(places) or 4), places[-1] + 0.15 * (np.ptp(places) or 4))
-        axes.set_title(_panel_title(others, key), fontsize=9)
+        _set_title(axes, [_panel_title(others, key)], 9)
         style.grid(axes, "y")
         if is_share(kind):
             axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -262,10 +268,7 @@ def zip_plot(subject: BatchSubject) -> Figure:
         remarks += [f"{lost:,} not found"] if lost else []
         remarks += [f"{len(cell.fits) - len(found):,} left out"] if len(found) < len(cell.fits) else []
         scenario = _panel_title(keys, tuple(cell.factors[key] for key in keys))
-        axes.set_title(
-            "\n".join(filter(None, [scenario, _wrapped(f"{cell.arm}: {counted}", 36), "; ".join(remarks)])),
-            fontsize=7.5,
-        )
+        _set_title(axes, [scenario, f"{cell.arm}: {counted}", "; ".join(remarks)], 7.5)
         axes.set(xlim=(left, right), ylim=(0, 1.02))
         axes.tick_params(labelsize=7.5)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
