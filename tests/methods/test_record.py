@@ -22,6 +22,7 @@ from tests.batches.test_remote import dask, scheduler_in
 from tests.methods.made_up import NELDER, WEIBULL
 from tests.service.service_support import in_process
 from tests.support import TRACKER, run, sql
+from tracker.batches.planning import code_record
 from tracker.batches.planning.own_code import supplied
 
 SPEC = """seed = 1
@@ -501,3 +502,12 @@ def test_a_distribution_that_a_familys_methods_carry_is_recorded_and_replay_tell
     assert "gamma" in str(fit["methods"][0]["settings"])
     assert "CHANGED" not in str(tracker.replay(1, methods=[family(stats.gamma)]))
     assert "CHANGED" in str(tracker.replay(1, methods=[family(stats.weibull_min)]))
+
+
+@pytest.mark.parametrize("carry", [stats.gamma, np.atleast_1d, lambda k: np.exp if k == 2 else np.log])
+def test_whatever_a_class_in_a_script_holds_is_in_its_record(carry):
+    def source(k):
+        kind = type("G", (), {"held": carry(k), "__module__": "__main__"})
+        return code_record.source_of("__main__", [kind], [])
+
+    assert source(2.0) == source(2.0) != source(3.0)

@@ -98,7 +98,9 @@ def _is_data(value: Any) -> bool:
 def _of_class(kind: type) -> str:
     """A class's heading and constants. Its methods are met as functions."""
     members = {
-        name: each for name, each in vars(kind).items() if not name.startswith("_") and methods.is_plain(each)
+        name: each if methods.is_plain(each) else _as_global(each)
+        for name, each in vars(kind).items()
+        if not name.startswith("_") and not hasattr(each, "__get__")  # as methods and properties have
     }
     return "".join(
         [f"class {kind.__name__}:\n", *(f"    {name} = {each!r}\n" for name, each in members.items())]
