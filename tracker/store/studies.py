@@ -73,14 +73,14 @@ def of_study(connection: Connection, batch_id: int) -> ColumnElement[bool]:
     return within & f.id.not_in(select(ranked.c.id).where(ranked.c.copy > 1))
 
 
-class Retracted(NamedTuple):
+class RetractedCounts(NamedTuple):
     """The retracted fits of a study: those that leave a gap, and those whose replicate another batch has too."""
 
     missing: int
     replaced: int
 
 
-def retracted(connection: Connection, batch_id: int) -> Retracted:
+def retracted(connection: Connection, batch_id: int) -> RetractedCounts:
     """Count the retracted fits in a batch's study."""
     f = fits.c
     query = select(f.batch_id, f.cell, dataset_uses.c.replicate).join_from(fits, dataset_uses, OF_USE)
@@ -89,7 +89,7 @@ def retracted(connection: Connection, batch_id: int) -> Retracted:
     standing = connection.execute(query.where(~is_retracted(f.id))) if gone else ()
     batch_of = {(cell, replicate): batch for batch, cell, replicate in standing}
     replaced = sum(batch_of.get((cell, replicate), batch) != batch for batch, cell, replicate in gone)
-    return Retracted(len(gone) - replaced, replaced)
+    return RetractedCounts(len(gone) - replaced, replaced)
 
 
 def software_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

@@ -56,7 +56,7 @@ class Study:
     name: str
     cells: list[StudyCell]
     pending: int
-    retracted: studies.Retracted
+    retracted: studies.RetractedCounts
     not_simulated: int
 
     @property
