@@ -218,7 +218,8 @@ def require_supplied(needed: Needed, own: OwnCode) -> None:
 # Finding a method
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
+    """Return a short digest of a text, by which to tell it from others."""
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
 
 
@@ -231,7 +232,7 @@ def _told_apart(value: object) -> str:
     except Exception:
         text = " at 0x"
     kind = type(value).__name__
-    return f"<{kind}>" if " at 0x" in text else f"<{kind} with the digest {_digest(text)}>"
+    return f"<{kind}>" if " at 0x" in text else f"<{kind} with the digest {digest(text)}>"
 
 
 def recorded(value: object) -> Any:
@@ -242,7 +243,7 @@ def recorded(value: object) -> Any:
         return str(value) if isinstance(value, Number) else _told_apart(value)
     text = json.dumps(value)
     if len(text) > limits.FIELD_CHARACTERS:
-        return f"<{type(value).__name__} with the digest {_digest(text)}>"
+        return f"<{type(value).__name__} with the digest {digest(text)}>"
     return json.loads(text)
 
 

@@ -1,6 +1,8 @@
 """What is stored of a user's methods, and how they reach workers and later commands."""
 
+import builtins
 import hashlib
+import importlib
 import json
 import os
 import subprocess
@@ -508,6 +510,98 @@ def test_a_distribution_that_a_familys_methods_carry_is_recorded_and_replay_tell
 def test_whatever_a_class_in_a_script_holds_is_in_its_record(carry):
     def source(k):
         kind = type("G", (), {"held": carry(k), "__module__": "__main__"})
-        return code_record.source_of("__main__", [kind], [])
+        return code_record.source_and_state(kind(), "__main__", [])[0]
 
     assert source(2.0) == source(2.0) != source(3.0)
+
+
+# Each place is a text that defines `solve`, and puts the value of `given()` somewhere that `solve` can reach.
+PLACES = {
+    "global": "V = given()\ndef solve(p, s): return V",
+    "overwritten literal": "V = 0\nV = given()\ndef solve(p, s): return V",
+    "default": "def solve(p, s, v=given()): return v",
+    "helper's default": "def helper(*, v=given()): return v\ndef solve(p, s): return helper()",
+    "helper's closure": "def make(v): return lambda: v\nhelper = make(given())\ndef solve(p, s): return helper()",
+    "second closure": "def make(v): return lambda: v\nh = [make(1), make(given())]\ndef solve(p, s): return h",
+    "helper's attribute": "def helper(): pass\nhelper._v = given()\ndef solve(p, s): return helper._v",
+    "private member": "class C:\n    _v = given()\ndef solve(p, s): return C._v",
+    "base class": "class B:\n    v = given()\nclass C(B):\n    def __call__(self, p, s): pass\nsolve = C()",
+    "slot": "class C:\n    __slots__ = 'v'\nc = C()\nc.v = given()\ndef solve(p, s): return c",
+    "property": "V = given()\nclass C:\n    v = property(lambda self: V)\ndef solve(p, s): return C().v",
+    "cached": "import functools\nV = given()\n@functools.cache\ndef h(): return V\ndef solve(p, s): return h()",
+    "partial": "import functools\nh = functools.partial(dict, v=given())\ndef solve(p, s): return h()",
+    "bound method": "class C:\n    def run(self, p, s): pass\nc = C()\nc.v = given()\nsolve = c.run",
+    "deep in a cycle": "V = [[[[[[{'v': given()}]]]]]]\nV.append(V)\ndef solve(p, s): return V",
+    "beside a lock": "import threading\nV = [threading.Lock(), given()]\ndef solve(p, s): return V",
+}
+VALUES = {
+    "None": ("None", "1"),
+    "text": ("'Powell'", "'BFGS'"),
+    "infinity": ("np.inf", "-np.inf"),
+    "long array": ("np.arange(5000.0)", "np.where(np.arange(5000) == 2500, 0, np.arange(5000.0))"),
+    "generator": ("np.random.default_rng(1)", "np.random.default_rng(2)"),
+    "library's function": ("np.sin", "np.cos"),
+    "method of a law": ("stats.gamma.logpdf", "stats.lognorm.logpdf"),
+    "frozen law": ("stats.gamma(2)", "stats.gamma(3)"),
+    "module": ("np", "stats"),
+    "mapping": ("{1: {'a', 'b'}}", "{1: {'a', 'c'}}"),
+}
+
+
+@pytest.mark.parametrize("where", ["a script", "a module"])
+@pytest.mark.parametrize("place", PLACES)
+def test_any_value_in_any_place_tells_two_versions_apart(place, where, module, monkeypatch):
+    def record(value):
+        monkeypatch.setattr(builtins, "given", lambda: eval(value), raising=False)
+        if where == "a script":
+            exec(PLACES[place], script := {"__name__": "__main__"})
+            return code_record.source_and_state(script["solve"], "__main__", [])
+        mine = importlib.reload(importlib.import_module("mine"))
+        return code_record.source_and_state(mine.solve, "mine", [mine])
+
+    module(PLACES[place])
+    monkeypatch.syspath_prepend(Path.cwd())
+    for name, (one, other) in VALUES.items():
+        assert record(one) == record(one) != record(other), name
+
+
+def test_a_module_whose_text_shows_everything_carries_nothing(module):
+    module(
+        """
+        import abc, dataclasses, functools, scipy.special
+        import numpy as np
+        from scipy.stats import gamma as law
+        STEPS: int = 5
+        LOW, NAME = -1.5, "a"
+        @dataclasses.dataclass
+        class Step(abc.ABC):
+            size: float = 0.5
+            @functools.cached_property
+            def twice(self):
+                return 2 * self.size
+            @staticmethod
+            def of(x, by=(1, 2)):
+                return super().of(law, scipy.special, np)
+        def solve(problem, start, *, tol=None):
+            return Step.of(STEPS, LOW, NAME)
+        """
+    )
+    assert supplied("mine:solve")["mine:solve"].state == {}
+
+
+def test_a_text_that_a_module_computes_is_not_stored_and_a_helper_does_not_overwrite_a_setting(
+    module, monkeypatch
+):
+    monkeypatch.setenv("KEY", "open sesame")
+    module(
+        """
+        import os
+        KEY = os.environ["KEY"]
+        helper = (lambda steps: lambda: steps)(3)
+        def solve(problem, start, steps=100):
+            return start if KEY and helper() else None
+        """
+    )
+    fit = tracker.fit("example:rockette", solvers="mine:solve", starts=1, seed=1)
+    assert "sesame" not in json.dumps(tracker.History().audit(1))
+    assert fit["methods"][1]["settings"]["steps"] == 100 and 3 in fit["methods"][1]["settings"].values()

@@ -16,11 +16,11 @@ from contextlib import ExitStack, suppress
 from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 from tracker import methods
-from tracker.batches.planning.code_record import MAIN, source_of, state_of
+from tracker.batches.planning.code_record import MAIN, source_and_state
 from tracker.errors import InputError
 from tracker.methods import Code
 
@@ -44,16 +44,12 @@ def _is_users(module: Any, package: str) -> bool:
     return not file.startswith(_libraries())
 
 
-def _pickled(value: Any, by_value: Sequence[ModuleType]) -> tuple[bytes, list[Any]]:
-    """Pickle a value. Returns the bytes, and every function, class and module that was met."""
+def _pickled(value: Any, by_value: Sequence[ModuleType]) -> bytes:
+    """Pickle a value, with the code that it needs from the modules `by_value`."""
     import cloudpickle
-
-    met: list[Any] = []
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, obj: Any) -> Any:
-            if isinstance(obj, FunctionType | ModuleType | type):
-                met.append(obj)
             # cloudpickle only names a cached function, and so a worker would need its module.
             if isinstance(obj, _CACHED) and inspect.getmodule(obj) in (*by_value, sys.modules[MAIN]):
                 return lru_cache, (obj.__wrapped__,)
@@ -65,7 +61,7 @@ def _pickled(value: Any, by_value: Sequence[ModuleType]) -> tuple[bytes, list[An
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         Pickler(file := io.BytesIO()).dump(value)
-    return file.getvalue(), met
+    return file.getvalue()
 
 
 def _version(package: str) -> str | None:
@@ -84,16 +80,16 @@ def packed(reference: str, value: Any, module: str, version: str | None = None) 
         each for name, each in list(sys.modules.items()) if _is_users(each, package) and each.__name__ == name
     ]
     try:
-        content, met = _pickled(value, users)
+        content = _pickled(value, users)
     except Exception:  # it refers to something like an open file, so workers will have to import its module
         try:
-            content, met = _pickled(value, ())
+            content = _pickled(value, ())
         except Exception as error:
             raise InputError(
                 f"{reference} cannot be sent to a worker: {methods.error_text(error)}. "
                 "Make what cannot be pickled inside the function that uses it."
             ) from None
-    source = source_of(module, met, users)
+    source, state = source_and_state(value, module, users)
     digest = hashlib.sha256(source.encode()).hexdigest()
     record: methods.CodeRecord = {"version": version or _version(package), "digest": digest, "source": source}
-    return Code(reference, value, record, state_of(value, met, users), content)
+    return Code(reference, value, record, state, content)
