@@ -180,9 +180,15 @@ def test_a_column_of_remarks_is_refused_with_the_remedy():
 
 def test_weights_that_were_rounded_need_not_sum_to_one():
     given = {f"{stem}{n}": value for n in (1, 2, 3) for stem, value in (("scale", n), ("weight", "0.33"))}
-    assert judged(Observations.of(LIVES), given, "exponential", 3, starts=0).claim.params[1] == pytest.approx(
-        1 / 3
-    )
+    with pytest.warns(UserWarning, match="sum to 0.99. They are moved"):
+        claim = judged(Observations.of(LIVES), given, "exponential", 3, starts=0).claim
+    assert claim.params[1] == pytest.approx(1 / 3)
+
+
+def test_a_claim_that_is_a_root_only_by_its_rounding_is_marked_in_the_table(cli):
+    Path("lives.csv").write_text("time\n" + "3.04\n5.04\n" * 500)  # the estimate is their mean, 4.04
+    said = cli.text("verify", "lives.csv", "--model", "exponential", "--claim", "scale=4.0")
+    assert "maximum, rounded" in said and "the rounding of its digits costs 0.05" in " ".join(said.split())
 
 
 @pytest.mark.parametrize(
@@ -236,6 +242,7 @@ def test_over_http_claims_are_texts_or_an_upload_and_never_a_path(monkeypatch):
         ("weight1=0.4,weight2=0.63", True),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The weights of the claim")
 def test_the_digits_of_every_weight_count(weights, is_root):
     data = Observations.of([-1, 1, 19, 21], count=[1850, 1850, 3150, 3150])  # the weights are 0.37 and 0.63
     claim = f"mu1=0.000,sigma1=1.000,mu2=20.00,sigma2=1.000,{weights}"

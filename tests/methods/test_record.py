@@ -605,3 +605,9 @@ def test_a_text_that_a_module_computes_is_not_stored_and_a_helper_does_not_overw
     fit = tracker.fit("example:rockette", solvers="mine:solve", starts=1, seed=1)
     assert "sesame" not in json.dumps(tracker.History().audit(1))
     assert fit["methods"][1]["settings"]["steps"] == 100 and 3 in fit["methods"][1]["settings"].values()
+
+
+def test_replay_names_all_the_code_that_is_missing_at_once(module, cli):
+    module(f"{WEIBULL}\n{NELDER}")
+    cli.text(*FIT, "--model", "mine:Weibull")
+    assert "add --model mine:Weibull --method mine:nelder." in flowing(cli.refused("replay", 1))

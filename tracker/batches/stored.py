@@ -47,6 +47,13 @@ def code_of_model(fit: Row[Any]) -> Needed:
     }
 
 
+def _own_methods(record: Audit, plan: FitPlan) -> list[MethodRecord]:
+    """The user's methods with which a fit was made. A rule that was applied later is not among them."""
+    own = [each for each in record["methods"] if each["digest"]]
+    planned_rules = [each for each in own if each["name"] == plan.rule]
+    return [each for each in own if each["kind"] != "rule"] + planned_rules[:1]
+
+
 @dataclass(frozen=True)
 class StoredFit:
     """A fit that is done, as read back from the database.
@@ -62,8 +69,10 @@ class StoredFit:
     fitted: Fitted
 
     @classmethod
-    def load(cls, connection: Connection, fit_id: FitRef, own: OwnCode) -> Self:
+    def load(cls, connection: Connection, fit_id: FitRef, own: OwnCode, to_run_again: bool = False) -> Self:
         """Read a fit back. If its model is the user's own, that must be in `own`.
+
+        A fit that is `to_run_again` needs the user's other methods there too.
 
         Raises `InputError` if the fit is not done, or if its model no longer has the same parameters.
         """
@@ -74,7 +83,9 @@ class StoredFit:
         assert dataset_id is not None and verdict is not None, "a fit that is done has data and a verdict"
         row = require(connection, schema.fits, record["fit"])
         plan = FitPlan.of_row(row)
-        require_supplied(code_of_model(row), own)
+        methods = _own_methods(record, plan) if to_run_again else []
+        needed = {references_in(each["name"])[0]: "--method" for each in methods}
+        require_supplied({**needed, **code_of_model(row)}, own)
         model = plan.make_model(own)
         data = model.view(observations.load_observations(connection, dataset_id))
         if model.parameters.names != row.param_names:
@@ -95,22 +106,10 @@ class StoredFit:
         )
         return cls(record, job, fitted)
 
-    @property
-    def _own_methods(self) -> list[MethodRecord]:
-        """The user's methods with which the fit was made. A rule that was applied later is not among them."""
-        own = [each for each in self.record["methods"] if each["digest"]]
-        planned_rules = [each for each in own if each["name"] == self.job.plan.rule]
-        return [each for each in own if each["kind"] != "rule"] + planned_rules[:1]
-
-    @property
-    def own_code(self) -> Needed:
-        """The references to all the user's code that it would take to run the fit again."""
-        return {references_in(each["name"])[0]: "--method" for each in self._own_methods}
-
     def changed_code(self) -> list[str]:
         """The references to the user's code that was supplied, and whose source or defaults are not as they were."""
         changed = []
-        for then in self._own_methods:
+        for then in _own_methods(self.record, self.job.plan):
             if (reference := references_in(then["name"])[0]) in self.job.own:
                 now = _KINDS[then["kind"]].find(then["name"], self.job.own).record()
                 if (now["digest"], now["settings"]) != (then["digest"], then["settings"]):

@@ -26,12 +26,14 @@ from tracker.documents.tree import (
     step,
 )
 from tracker.fitting import figures
+from tracker.fitting.claims import SAME_HEIGHT
 from tracker.models.formula import shows_components
 from tracker.models.vocabulary import EDGE_MEANINGS
 from tracker.store.records import (
     LIVES,
     Answering,
     Basins,
+    ClaimRecord,
     EdgeRecord,
     Fit,
     ParameterRecord,
@@ -305,6 +307,15 @@ def _gap(gap: float | None) -> str:
     return f"{gap:.4f}" if round(gap, 4) else "0"
 
 
+def _kind_of_claim(claim: ClaimRecord, fit: Fit) -> str:
+    """The kind of root that a claim is, and whether its rounding leaves it visibly below that root."""
+    if not claim["root"]:
+        return claim["kind"]
+    root, own = fit["roots"][claim["root"] - 1], claim["loglik"]
+    is_rounded = own is None or root["loglik"] - own >= SAME_HEIGHT
+    return f"{claim['kind']}, rounded" if is_rounded else claim["kind"]
+
+
 def claims(fit: Fit) -> Document:
     """Return the judgement on each estimate that was made elsewhere, if the fit has any."""
     if not fit["claims"]:
@@ -316,7 +327,7 @@ def claims(fit: Fit) -> Document:
             words.loglik(each["loglik"]),
             _gap(each["gap"]),
             each["root"],
-            each["kind"],
+            _kind_of_claim(each, fit),
         )
         for number, each in enumerate(fit["claims"], start=1)
     ]

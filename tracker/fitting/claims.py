@@ -37,10 +37,10 @@ def _compared(life: float | None, other: float | None) -> str | None:
     return f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
 
 
-def _lives(claim: Record, chosen: Record) -> str:
+def _lives(claim: Record, chosen: Record, whose: str) -> str:
     words = {name: _compared(claim[name.lower()], chosen[name.lower()]) for name in ("B1", "B10")}
     clauses = [f"{name} is {text}" for name, text in words.items() if text]
-    return f"Its {', and its '.join(clauses)}." if clauses else ""
+    return f"{whose} {', and its '.join(clauses)}." if clauses else ""
 
 
 def _identity(root: Record | None) -> str:
@@ -88,16 +88,17 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
     level = (root or claim)["loglik"]
     if chosen:
         said = [f"This is {what}, {_height(chosen['loglik'] - level, 'the chosen root')}."]
-        said += [_lives(claim, chosen)] if figures.of(model).has_lives else []
     elif edges:
         height = _height(edges[0]["loglik"] - level, "the highest edge")
         said = [f"This is {what}, {height}. The fit has no chosen root."]
     else:
         said = [f"This is {what}. The fit has no chosen root."]
-    if level - claim["loglik"] >= SAME_HEIGHT:
+    if is_rounded := level - claim["loglik"] >= SAME_HEIGHT:
         said.append(
             f"The rounding of its digits puts the claim itself {level - claim['loglik']:,.2f} below that root."
         )
+    if chosen and figures.of(model).has_lives:
+        said.append(_lives(claim, chosen, "The claim's" if is_rounded else "Its"))
     if root is None:
         said.append(_climb(claim, roots))
     elif root["spurious"]:

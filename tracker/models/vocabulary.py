@@ -53,7 +53,7 @@ UNDECIDED = (Outcome.CONVERGED, Outcome.STALLED, Outcome.ITERATION_LIMIT, Outcom
 
 OUTCOME_MEANINGS = {
     "stalled": "the solver stopped where the score is not zero; try the safeguarded solver",
-    "iteration-limit": "still moving at the last iteration; the likelihood is very flat there",
+    "iteration-limit": "still moving at the last iteration; the limit on steps is low, or the likelihood very flat",
     "singular": "the Hessian could not be inverted; start elsewhere",
     "left-domain": "a step left the allowed parameters, or a component emptied",
     "diverged": "a parameter ran off without limit; the data may not determine it",
@@ -80,7 +80,7 @@ EDGE_MEANINGS = {
     EARLY: "a component has failed by the first inspection",
     LIMIT: "the threshold has run off",
     CORNER: "the shape 1 corner",
-    OTHER: "a parameter is at a limit",
+    OTHER: "a parameter is at a limit or a kink",
 }
 # An edge of these kinds is a maximum of a simpler model. An edge of any other kind is no root of any model.
 ROOTED = (FEWER, SHARE, NEVER, LIMIT)

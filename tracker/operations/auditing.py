@@ -10,7 +10,7 @@ from tracker.batches.where import Where
 from tracker.documents import audits
 from tracker.documents.tree import Document
 from tracker.errors import InputError
-from tracker.methods import OwnCode, require_supplied
+from tracker.methods import OwnCode
 from tracker.operations import results
 from tracker.operations.declaration import (
     AnyFit,
@@ -204,8 +204,7 @@ def replay(
 
     where, own = Where(workers, scheduler, client), own_code.supplied(model, methods)
     with open_database(db) as database, database.reading() as connection:
-        stored = StoredFit.load(connection, fit, own)
-        require_supplied(stored.own_code, own)
+        stored = StoredFit.load(connection, fit, own, to_run_again=True)
         tested = comparison.StoredTests.load(connection, stored)
         rivals = comparison.stored_rivals(connection, stored.job.fit_id)
     with searching(where, progress) as (runner, spread):

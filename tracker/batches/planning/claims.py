@@ -4,6 +4,7 @@ A claim is kept with the rounding that its digits imply, since 1.271 may stand f
 """
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any, TypedDict
@@ -170,6 +171,12 @@ def _checked(claim: PlannedClaim, parameters: Parameters) -> PlannedClaim:
             rounding |= {name: slack for name in weights if name not in values}
         elif slack > 0 and abs(total - mass) <= slack:  # as with three weights of 0.33
             values |= {name: values[name] - (total - mass) * rounding[name] / slack for name in weights}
+            if abs(total - mass) > 1e-9:
+                warnings.warn(
+                    f"The weights of the claim {claim['source']!r} sum to {total:.9g}. They are moved within their "
+                    f"rounding, to a sum of {mass:g}.",
+                    stacklevel=1,
+                )
     point = checked_point(parameters, values).tolist()
     return {
         "source": claim["source"],

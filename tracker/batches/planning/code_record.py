@@ -107,7 +107,8 @@ def _pickled_parts(value: Any) -> dict[str, Any]:
         reduced = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(reduced, str):
             return {"name": reduced}
-        _, arguments, state, items, pairs = [*reduced, None, None, None][:5]
+        arguments = reduced[1]
+        state, items, pairs = [*reduced[2:], None, None, None][:3]  # these three are optional
         parts = {
             "arguments": [each for each in arguments if each is not type(value)],
             "items": list(items or ()),

@@ -17,7 +17,7 @@ from tracker.batches.planning.refits import AS_GIVEN, FormerReading, heir
 from tracker.batches.stored import StoredFit
 from tracker.data.needs import Needs
 from tracker.errors import InputError
-from tracker.methods import OwnCode, references_in, require_supplied
+from tracker.methods import OwnCode, references_in
 from tracker.models.suggestion import Refusal
 from tracker.options import AnyModel, many
 from tracker.reading.ambiguity import Ambiguity
@@ -162,9 +162,8 @@ def plan_refit(
     name = None if model is None else loader.name("model", model)
     own = {**own_code.supplied(methods), **loader.own}
     with open_database(db) as database, database.reading() as connection:
-        parent = StoredFit.load(connection, fit, own)
+        parent = StoredFit.load(connection, fit, own, to_run_again=True)
         former = FormerReading.load(connection, parent.job.fit_id)
-    require_supplied(parent.own_code, own)
     parent.require_same_likelihood()  # or an edit of the code would pass for a change in the data
     if name and name not in (
         parent.record["model"],
