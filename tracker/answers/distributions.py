@@ -144,9 +144,8 @@ def _answer(record: Audit, who: Respondent, use: Condition) -> FittedDistributio
         model, peak, values = fitted.edge_model(edge), fitted.edge_optimum(edge), edge.params
     else:
         model, peak, values = fitted.model, fitted.optimum(who.root), fitted.params[who.root]
-    lives = PredictionRequest(SHARES).asked(
-        model, peak.params, fitted.data, use
-    )  # refuses a condition out of reach
+    # This refuses a condition that is out of reach.
+    lives = PredictionRequest(SHARES).asked(model, peak.params, fitted.data, use)
     verdict, root, notes = str(record["verdict"]), who.keys["root"], list(who.notes)
     notes += _of_edge(fitted, peak, lives) if edge else []
     notes += _of_root(record, root) if root else []

@@ -40,9 +40,8 @@ class StoredTests:
     stored: StoredFit
     rows: Sequence[Row[Any]]
     simpler: Sequence[StoredFit]
-    _drawn: dict[object, list[gof.HypothesisTest]] = field(
-        default_factory=dict
-    )  # one bootstrap serves every statistic
+    # One bootstrap serves every statistic.
+    _drawn: dict[object, list[gof.HypothesisTest]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, connection: Connection, stored: StoredFit) -> Self:

@@ -81,9 +81,8 @@ def _trials(planned: PlannedBatch) -> Iterator[tuple[tuple[int, int], Trial]]:
                 job = Job(0, place, planned.seed, plan, data, planned.own, replicate)
                 trial = _tried(job, planned, shared / len(series.plans))
                 if (replicate, place) == (1, 0) and trial.seconds < AGAIN_SECONDS and not planned.own:
-                    trial = _tried(
-                        replace(job), planned, shared / len(series.plans)
-                    )  # the first paid for imports
+                    # The first trial paid for imports, so it is made again.
+                    trial = _tried(replace(job), planned, shared / len(series.plans))
                 yield (number, place), trial
                 if time.perf_counter() - began > EACH_SECONDS + LONGEST_SECONDS:
                     return

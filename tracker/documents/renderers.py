@@ -188,9 +188,8 @@ class _Html:
 
     def escaped(self, text: str) -> str:
         safe = html.escape(harmless(text))
-        if (
-            self.notebook
-        ):  # it takes text between dollar signs for mathematics, unless each has its own element
+        # A notebook takes text between dollar signs for mathematics, unless each has its own element.
+        if self.notebook:
             return safe.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
         return safe
 

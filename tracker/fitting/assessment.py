@@ -178,9 +178,8 @@ def assess(
         edges=found,
         favoured=found[judgement.favoured - 1] if judgement.favoured else None,
     )
-    if (
-        model.working is None
-    ):  # the search has already described the roots in the parameters that inference uses
+    # The search has already described the roots in the parameters that inference uses.
+    if model.working is None:
         fitted.described.update(enumerate(findings.roots, start=1))
     if judgement.verdict == "clear":
         tie = None

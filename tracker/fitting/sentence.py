@@ -29,9 +29,8 @@ from tracker.roots.starts import SearchOptions
 from tracker.roots.verify import Root
 
 LAST_STEPS = 5  # a parameter's drift is judged over so many of an attempt's last iterates
-COMPARED_SHARES = np.array(
-    [0.01, 0.1, 0.5, 0.9]
-)  # rivals are compared at these quantiles; B1 and B10 come first
+# Rivals are compared at these quantiles; B1 and B10 come first.
+COMPARED_SHARES = np.array([0.01, 0.1, 0.5, 0.9])
 APART = 0.1  # two lives differ if they are this share of the shorter apart, or of the data's span if signed
 AMPLE = 250  # with so many failures for each component, a spurious maximum is no sign of a small sample
 
@@ -55,9 +54,8 @@ def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None
     trace = attempts.trace[highest]
     before, after = trace["params"][-LAST_STEPS:][[0, -1]]
     lower = np.flatnonzero(trace["loglik"] < trace["loglik"][-1] - SAME_HEIGHT)
-    if (
-        model.other_families and lower.size
-    ):  # on a plateau, its last steps follow the noise of numerical derivatives
+    # On a plateau, an attempt's last steps follow the noise of numerical derivatives.
+    if model.other_families and lower.size:
         before = trace["params"][lower[-1]]
     scales = model.geometry.scales(np.array([before, after]), data).max(axis=0)
     moves = np.nan_to_num((after - before) / scales)

@@ -440,9 +440,8 @@ def bounds(
     centres = estimates(optimum, fitted.data, targets, root is None and not at_corner(fitted))
     for target, centre, row in zip(targets, centres, found, strict=True):
         pairs = zip(request.signs, row.tolist(), strict=True)
-        if root is not None and np.isnan(
-            centre
-        ):  # it does not exist, as a mean between two heavy tails does not
+        # The quantity may not exist, as a mean between two heavy tails does not.
+        if root is not None and np.isnan(centre):
             pairs = zip(request.signs, [sign * np.inf for sign in request.signs], strict=True)
         ends = {sign: value if sign * value == np.inf else target.natural(value) for sign, value in pairs}
         answer.bounds.append(Bounds(centre, ends.get(-1), ends.get(1)))

@@ -156,9 +156,8 @@ class ComposedGeometry(Geometry):
             if (gone := narrow | (np.maximum(sigma, away) > FAR * span)).any():
                 outcome[gone.any(axis=1) & (outcome == 0)] = Outcome.DIVERGED
                 on_a_value = (narrow & near.exact).any(axis=1)
-                if isinstance(
-                    self.likelihood.distribution, LocationScale
-                ):  # nothing explains the other values
+                # In a single distribution, no other component can explain the other values.
+                if isinstance(self.likelihood.distribution, LocationScale):
                     on_a_value &= np.logical_not(data.has_distinct_failures)
                 outcome[on_a_value] = Outcome.UNBOUNDED
         return outcome

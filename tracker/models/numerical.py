@@ -237,9 +237,8 @@ class NumericalFamily(Family):
         here, further = (self.evaluate("logpdf", each, columns) for each in (x, x * np.exp(1e-3)))
         decay = -side * np.sign(x) * ((further - here) / 1e-3 + 1)
         tail = here + np.log(np.abs(x) / decay)
-        tail = np.where(
-            overflowed & (x > 1e100) & ~np.isfinite(here + further), -np.inf, tail
-        )  # so has the density
+        # The density has overflowed there too.
+        tail = np.where(overflowed & (x > 1e100) & ~np.isfinite(here + further), -np.inf, tail)
         return np.where(lost & (tail < -25), tail, value)
 
     def _jet(

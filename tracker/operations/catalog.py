@@ -7,15 +7,8 @@ from tracker.operations import auditing, drawing, fitting, history, inference, r
 from tracker.operations.declaration import OPERATIONS as OPERATIONS
 from tracker.operations.declaration import Operation
 
-MODULES = (
-    fitting,
-    running,
-    history,
-    inference,
-    auditing,
-    drawing,
-    upkeep,
-)  # in the order of help and the manual
+# These are in the order of the help and the manual.
+MODULES = (fitting, running, history, inference, auditing, drawing, upkeep)
 
 
 def in_order() -> list[Operation]:

@@ -187,6 +187,5 @@ def is_datum(cell: str) -> bool:
 
 def as_numbers(line: str) -> str:
     """Put a number in place of each date or pair of bounds, so that their commas and spaces split nothing."""
-    return _CENSORING_SIGNS.sub(
-        "", _WHOLE.sub("inf", line)
-    )  # unlike 1,1, two of these never pass for one number
+    # Unlike 1,1, two of these never pass for one number.
+    return _CENSORING_SIGNS.sub("", _WHOLE.sub("inf", line))

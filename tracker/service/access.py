@@ -151,9 +151,8 @@ class Guard:
             return await proceed(request)
         reads, offered = request.method in ("GET", "HEAD"), request.query_params.get("token")
         bearer = self.tokens.holder(_bearer(request.headers.get("authorization", "")))
-        if (
-            reads and offered is not None and bearer is None
-        ):  # before the cookie, which may be another person's
+        # A token in the address comes before the cookie, which may be another person's.
+        if reads and offered is not None and bearer is None:
             return (
                 self._signed_in(request, offered) if self.tokens.holder(offered) else ask_for_token(request)
             )

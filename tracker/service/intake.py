@@ -126,9 +126,8 @@ def requeue(db: Target, batch: int, retry_failed: bool = False) -> None:
     """Put a stopped batch back in the queue, if there is room for its fits."""
     status = History(db).status(batch)
     with _admitting:
-        if (
-            status["cancelled"] or status["set_aside"] or retry_failed
-        ):  # or else the queue counts its fits already
+        # The queue already counts the fits of any other batch.
+        if status["cancelled"] or status["set_aside"] or retry_failed:
             require_room(db, status["pending"] + (status["failed"] if retry_failed else 0))
         with workload.writing():
             queue.requeue(db, batch, retry_failed)

@@ -128,6 +128,5 @@ def explain(db: Target, request: Request, error: Exception) -> Response:
     if isinstance(error, Ambiguity):
         answers = [{"answer": offer.words, "options": offer.reading.given} for offer in error.offers]
         return refusal(request, status, message, question=error.problem, answers=answers)
-    return refusal(
-        request, status, message, links=isinstance(error, InputError)
-    )  # a limit of ours needs the command
+    # Only bad input gets links, since a limit of the server's needs the command.
+    return refusal(request, status, message, links=isinstance(error, InputError))

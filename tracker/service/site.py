@@ -117,9 +117,8 @@ class Site:
         """
         fields, number = filter_fields(operation, in_path), _page_number(request)
         sent = [(name, value) for name, value in request.query_params.multi_items() if name != "page"]
-        query = {
-            name: ",".join(request.query_params.getlist(name)) for name in request.query_params
-        }  # for the form
+        # The form shows these values again.
+        query = {name: ",".join(request.query_params.getlist(name)) for name in request.query_params}
         values: dict[str, Any] = {"fields": fields, "query": query, "fit": in_path.get("fit")}
         try:
             arguments = _arguments(fields, request) | in_path
@@ -146,9 +145,8 @@ class Site:
         """Return a page of rows, and a count that is above `PAGE` if more follow."""
         declared = OPERATIONS[operation]
         if arguments.get("columns"):
-            arguments = arguments | {
-                "columns": ["fit", *arguments["columns"]]
-            }  # so that each row leads to its fit
+            # Each row must lead to its fit.
+            arguments = arguments | {"columns": ["fit", *arguments["columns"]]}
         if "offset" in declared.arguments:
             return results.first_rows(
                 catalog.call(declared, self.db, arguments | {"offset": offset, "limit": PAGE + 1}), PAGE

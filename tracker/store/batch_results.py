@@ -274,9 +274,8 @@ def _add_estimates(connection: Connection, these: ColumnElement[bool], cells: di
         for cell, own in connection.execute(names)
     }
     for cell, position, name, truth, value, stderr in connection.execute(matched.order_by(e.position)):
-        if position <= len(
-            free[cell]
-        ):  # a cell has its own model's names, which a fixed value may have changed
+        # A cell has its own model's names, which a fixed value may have changed.
+        if position <= len(free[cell]):
             name = free[cell][position - 1]
         elif name.startswith("b10"):
             name, stderr = "B10", None

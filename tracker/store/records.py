@@ -1047,9 +1047,8 @@ class EstimatorSummary(TypedDict):
     normality_p: float | None
     fits: int  # that have this estimate
     coverage_fits: int  # that have its standard error too
-    mcse: dict[
-        str, float | None
-    ]  # of the mean, which is also that of the bias, and of the sd, rmse and coverage
+    # The errors of the mean, which is also that of the bias, and of the sd, rmse and coverage.
+    mcse: dict[str, float | None]
 
 
 class TestCalibration(TypedDict):
@@ -1313,9 +1312,8 @@ class Sealed(TypedDict):
 
     database: str
     sealed: int
-    problems: list[
-        Alteration
-    ]  # a problem with one fit leaves that fit unsealed, and any other leaves all unsealed
+    # A problem with one fit leaves that fit unsealed, and any other leaves all unsealed.
+    problems: list[Alteration]
 
 
 # What can be read off the records alone.

@@ -160,9 +160,8 @@ def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
     if not both.any():
         return NOTHING
     ours, theirs = ours[both], theirs[both]
-    if (
-        np.abs(ours - theirs).max() <= SAME * np.abs(ours).max()
-    ):  # or a solver's tolerance would look significant
+    # Without this, a solver's tolerance would look significant.
+    if np.abs(ours - theirs).max() <= SAME * np.abs(ours).max():
         theirs = ours
     a, b = formula(ours), formula(theirs)
     if formula is median and len(ours) > 3:

@@ -16,9 +16,8 @@ from tracker.models.factors import Level, factors_in
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
 
-LANDMARKS = np.array(
-    [0.001, 0.02, 0.1, 0.3, 0.55, 0.8, 0.97]
-)  # shares failed, whose quantiles tell populations apart
+# The shares failed whose quantiles tell two populations apart.
+LANDMARKS = np.array([0.001, 0.02, 0.1, 0.3, 0.55, 0.8, 0.97])
 
 
 @dataclass(frozen=True)

@@ -51,9 +51,8 @@ def _home(value: Any) -> tuple[str, str]:
     members = getattr(sys.modules.get(module), "__dict__", {})
     if members.get(defined.__name__) is value or isinstance(value, UserModel | type):
         return module, defined.__name__
-    if isinstance(value, FunctionType) and hasattr(
-        value, "__wrapped__"
-    ):  # it must not pass for what it wraps
+    # A wrapper must not pass for what it wraps.
+    if isinstance(value, FunctionType) and hasattr(value, "__wrapped__"):
         module, members = str(value.__globals__.get("__name__")), value.__globals__
     names = (name for name, each in members.items() if each is value and not name.startswith("_"))
     return module, next(names, defined.__name__.strip("<>"))

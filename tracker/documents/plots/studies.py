@@ -250,9 +250,8 @@ def zip_plot(subject: BatchSubject) -> Figure:
             ("covers", covers == 1, style.COLOURS[5]),
             ("misses", covers == 0, style.COLOURS[1]),
         ):
-            rows &= (
-                np.isfinite(lower) | np.isfinite(upper) | (covers == 1)
-            )  # bounds that were not found leave a gap
+            # Bounds that were not found leave a gap.
+            rows &= np.isfinite(lower) | np.isfinite(upper) | (covers == 1)
             spans = np.nan_to_num(lower[rows], nan=left), np.nan_to_num(upper[rows], nan=right)
             axes.hlines(heights[rows], *spans, color=colour, linewidth=width, capstyle="butt")
             axes.plot(np.mean(spans, axis=0), heights[rows], "|", color=colour, markersize=width)

@@ -31,10 +31,8 @@ from tracker.reading.options import Reading
 from tracker.reading.table import DataTable, PackedRows, Packer, listed
 
 PROGRAM = Path(__file__).with_name("calamine_process.py")
-ZIP, COMPOUND = (
-    b"PK\x03\x04",
-    b"\xd0\xcf\x11\xe0",
-)  # the first bytes of .xlsx and .ods files, and of .xls files
+# The first bytes of .xlsx and .ods files, and of .xls files.
+ZIP, COMPOUND = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
 
 
