@@ -8,6 +8,9 @@ from scipy import special, stats
 import tracker
 from tests.models.tiers import tiered
 from tests.support import TRACKER, run
+from tracker.batches.planning.own_code import supplied
+from tracker.data.observations import Observations
+from tracker.models.user import own_model, require_true_derivatives
 from tracker.reading.dataset import load
 
 X = load("example:perera-1").observations.lower
@@ -161,3 +164,59 @@ def test_a_cdf_that_levels_off_has_no_b_life_beyond_its_level():
     b1, b10 = tracker.predict(1, model=Levelling, resamples=39)
     assert b1["lower"] < b1["estimate"] < b1["upper"]
     assert b10["estimate"] is b10["upper"] is None
+
+
+def normal_with_slips(in_gradient=0.0, in_hessian=0.0, noise=0.0):
+    class Slipped(tracker.Model):
+        parameters = {"mu": "real", "sigma": "positive"}
+
+        def loglik(self, params, data):
+            exact = data.count @ stats.norm.logpdf(data.lower, *params)
+            return exact + noise * np.sin(1e9 * params.sum())
+
+        def gradient(self, params, data):
+            z, sigma = (data.lower - params[0]) / params[1], params[1]
+            return [data.count @ z / sigma, (data.count @ (z * z - 1) + in_gradient) / sigma]
+
+        def hessian(self, params, data):
+            z = (data.lower - params[0]) / params[1]
+            mixed, bend = -2 * data.count @ z, data.count @ (1 - (3 + in_hessian) * z * z)
+            return np.array([[-data.count.sum(), mixed], [mixed, bend]]) / params[1] ** 2
+
+    return Slipped
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+def test_derivatives_that_are_not_those_of_the_loglik_fail_the_fit(unit):
+    values = unit * np.random.default_rng(3).normal(10, 2, 12)
+    for slip, method in (({"in_gradient": 1.0}, "gradient"), ({"in_hessian": -0.2}, "hessian")):
+        fit = tracker.fit(values, model=normal_with_slips(**slip), starts=3, seed=1)
+        assert (fit["state"], fit["roots"]) == ("failed", [])
+        assert f"The {method} of {__name__}:Slipped does not match its loglik" in fit["error"]
+    for noise in (0.0, 1e-9):
+        fit = tracker.fit(values, model=normal_with_slips(noise=noise), starts=3, seed=1)
+        assert fit["roots"][0]["params"]["sigma"] == pytest.approx(values.std())
+
+
+def test_a_kink_and_a_weight_that_the_loglik_ignores_are_no_slip_in_the_gradient():
+    class Kinked(tracker.Model):
+        parameters = {"mu": "real", "first": "weight", "second": "weight"}
+
+        def loglik(self, params, data):
+            return (
+                3 * np.log(params[1])
+                + 5 * np.log(1 - params[1])
+                - data.count @ np.abs(data.lower - params[0])
+            )
+
+        def gradient(self, params, data):
+            return [data.count @ np.sign(data.lower - params[0]), 3 / params[1], 5 / params[2]]
+
+    data, code = Observations.of([1.0, 2.0, 4.0]), next(iter(supplied(Kinked).values()))
+    points = [np.array([2 + beside, 0.3, 0.7]) for beside in (0, 1e-9, 1e-4, 2e-3, 0.5)]
+    require_true_derivatives(own_model(code, {}), data, points)
+    Kinked.gradient = lambda self, params, data: [0.0, 3 / params[1], 5 / params[2]]
+    with pytest.raises(
+        tracker.InputError, match="gives 0 as the derivative by mu, and differences of loglik give -1"
+    ):
+        require_true_derivatives(own_model(code, {}), data, points)

@@ -23,6 +23,7 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError, TrackerError
 from tracker.fitting.evidence import FitProblem, conclude
 from tracker.methods import MethodRecord, OwnCode
+from tracker.models.user import require_true_derivatives
 from tracker.reading import dataset
 from tracker.roots import search
 from tracker.roots.rounds import Runner, run_here
@@ -161,6 +162,7 @@ class Job:
         needs = replace(problem.model.needs, causes=False)
         dataset.require_met(dataset.Dataset(self.data, "", "the data", ""), [needs])
         self.plan.require_suited(self.data, self.own)
+        require_true_derivatives(problem.model, problem.data)
         return problem
 
     def _guarded(self, work: Callable[[], T]) -> T | rows.Finished:

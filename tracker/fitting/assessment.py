@@ -16,6 +16,7 @@ from tracker.inference.rounding import tally
 from tracker.models.advice import about_the_data
 from tracker.models.family_checks import require_failing, require_sound_at
 from tracker.models.model import Model
+from tracker.models.user import require_true_derivatives
 from tracker.models.vocabulary import CORNER, LIMIT, OTHER, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge
@@ -150,6 +151,7 @@ def assess(
 
     if model.other_families and regular:
         require_sound_at(model, np.array([findings.roots[number - 1].params for number in regular[:3]]), data)
+    require_true_derivatives(model, data, [root.params for root in findings.roots[:3]])
 
     if not maxima and about_the_data(model, data):
         found = []  # Such data leave any likelihood flat in many directions, and no point there is an estimate.

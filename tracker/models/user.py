@@ -196,6 +196,79 @@ class OwnLikelihood:
         return Derivatives(value, gradient, hessian)
 
 
+def _free_directions(parameters: Parameters) -> dict[str, Floats]:
+    """The direction in which each free parameter moves. A weight moves at the cost of the last one."""
+    axes = np.eye(len(parameters))
+    found = {column: axes[column] for column in np.flatnonzero(~parameters.held).tolist()}
+    for weights in parameters.weights:
+        *others, last = list(weights.free) or [None]
+        found.pop(last, None)
+        found |= {column: axes[column] - axes[last] for column in others}
+    return {parameters.names[column]: direction for column, direction in found.items()}
+
+
+def _require_true_derivatives_at(own: OwnLikelihood, params: Floats, data: Observations) -> None:
+    value, directions = own._value(params, data), _free_directions(own.parameters)
+    if not (directions and np.isfinite(value)):
+        return
+    names, basis = list(directions), np.array(list(directions.values()))
+    scale = np.where(basis != 0, own.scale(params, value, data), np.inf).min(axis=1)
+    steps, origin = basis * scale[:, None], np.zeros(len(names))
+
+    def moved(shift: Floats) -> float:
+        return own._value(params + shift @ steps, data)
+
+    def by_differences(width: float) -> tuple[Floats, Floats]:
+        return gradient_and_hessian(moved, origin, value, origin + width, np.arange(len(names)))
+
+    # Two widths show how far differences can be trusted. They part where `loglik` is noisy or has a kink.
+    (gradient, hessian), (wide_gradient, wide_hessian) = by_differences(5.0), by_differences(20.0)
+    doubt = 10 * np.abs(hessian - wide_hessian) + 1e-7 * max(abs(value), 1.0)
+    sizes = np.sqrt(np.abs(np.diag(hessian)))
+    slope_doubt = 10 * np.abs(gradient - wide_gradient) + 20 * STEP * np.diag(doubt)
+    given_gradient, given_hessian = own._at(params, value, data)
+    wrong_slopes = np.abs(steps @ given_gradient - gradient) > slope_doubt + 1e-3 * sizes + 1e-5 * np.abs(
+        gradient
+    )
+    allowed = doubt + 0.01 * (np.outer(sizes, sizes) + np.abs(hessian))
+    wrong_bends = np.abs(steps @ given_hessian @ steps.T - hessian) > allowed
+    if wrong_slopes.any():
+        i = int(wrong_slopes.argmax())
+        method, by, given, found = "gradient", names[i], basis[i] @ given_gradient, gradient[i] / scale[i]
+    elif wrong_bends.any() and own.user.hessian(params.copy(), data) is not None:
+        i, j = np.argwhere(wrong_bends)[0]
+        method, by = "hessian", f"{names[i]} and {names[j]}"
+        given, found = basis[i] @ given_hessian @ basis[j], hessian[i, j] / (scale[i] * scale[j])
+    else:
+        return
+    at = ", ".join(f"{name}={each:.5g}" for name, each in zip(own.parameters.names, params, strict=True))
+    raise InputError(
+        f"The {method} of {own.name} does not match its loglik. At {at}, it gives {given:.5g} as the derivative by "
+        f"{by}, and differences of loglik give {found:.5g}. Mend the method, or remove it so that differences are used."
+    )
+
+
+@np.errstate(all="ignore")
+def require_true_derivatives(
+    model: Model, data: Observations, points: Sequence[Floats] | None = None
+) -> None:
+    """Refuse a user's likelihood whose own gradient or Hessian is not that of its `loglik`.
+
+    Roots are verified by those derivatives, so a slip in them would certify a wrong point. They are compared with
+    differences at these points, or else at a few random starts.
+    """
+    own = model.likelihood
+    if not isinstance(own, OwnLikelihood) or type(own.user).gradient is UserModel.gradient:
+        return
+    try:
+        for params in model.starts.random(data, 3, np.random.default_rng(0)) if points is None else points:
+            _require_true_derivatives_at(own, params, data)
+    except InputError:
+        raise
+    except Exception:  # the user's code may refuse points that its own search never visits
+        return
+
+
 REACH = 200.0  # the log of the largest size of a quantile
 
 
