@@ -510,7 +510,7 @@ def test_a_distribution_that_a_familys_methods_carry_is_recorded_and_replay_tell
 def test_whatever_a_class_in_a_script_holds_is_in_its_record(carry):
     def source(k):
         kind = type("G", (), {"held": carry(k), "__module__": "__main__"})
-        return code_record.source_and_state(kind(), "__main__", [])[0]
+        return code_record.source_and_state(kind(), "__main__")[0]
 
     assert source(2.0) == source(2.0) != source(3.0)
 
@@ -555,9 +555,9 @@ def test_any_value_in_any_place_tells_two_versions_apart(place, where, module, m
         monkeypatch.setattr(builtins, "given", lambda: eval(value), raising=False)
         if where == "a script":
             exec(PLACES[place], script := {"__name__": "__main__"})
-            return code_record.source_and_state(script["solve"], "__main__", [])
+            return code_record.source_and_state(script["solve"], "__main__")
         mine = importlib.reload(importlib.import_module("mine"))
-        return code_record.source_and_state(mine.solve, "mine", [mine])
+        return code_record.source_and_state(mine.solve, "mine")
 
     module(PLACES[place])
     monkeypatch.syspath_prepend(Path.cwd())
@@ -611,3 +611,22 @@ def test_replay_names_all_the_code_that_is_missing_at_once(module, cli):
     module(f"{WEIBULL}\n{NELDER}")
     cli.text(*FIT, "--model", "mine:Weibull")
     assert "add --model mine:Weibull --method mine:nelder." in flowing(cli.refused("replay", 1))
+
+
+@pytest.mark.parametrize(
+    "line", ["import helpers.steps", "from helpers import steps", "from helpers.steps import step as move"]
+)
+def test_the_record_has_a_module_that_is_imported_within_a_function(line, module):
+    module("SIZE = 0.25", "sizes")
+    Path("helpers").mkdir()
+    Path("helpers/steps.py").write_text("def step(x):\n    from sizes import SIZE\n    return x + SIZE\n")
+    module(f"def solve(problem, start):\n    import absent, json, scipy.odr\n    {line}\n")
+    try:
+        source = supplied("mine:solve")["mine:solve"].record["source"]
+    finally:
+        for name in ("helpers", "helpers.steps"):
+            sys.modules.pop(name, None)
+    assert [each for each in source.splitlines() if each.startswith("# From")] == [
+        "# From helpers.steps:",
+        "# From sizes:",
+    ]

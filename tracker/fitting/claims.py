@@ -99,6 +99,8 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
         )
     if chosen and figures.of(model).has_lives:
         said.append(_lives(claim, chosen, "The claim's" if is_rounded else "Its"))
+    if root is None and chosen and abs(chosen["loglik"] - level) < SAME_HEIGHT:
+        said.append("It fits about as well, but lies further from any root than its digits allow.")
     if root is None:
         said.append(_climb(claim, roots))
     elif root["spurious"]:

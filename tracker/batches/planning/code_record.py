@@ -1,9 +1,9 @@
 """What the record keeps of a user's method: its source as text, and the values that the source does not show.
 
-One walk finds both. It starts at the method and follows every reference: a function's closure, defaults and global
-variables, the members of a class or a module, and the parts into which pickle would take any other object. The user's
-own functions, classes and modules are called definitions here, and the walk goes into each of them once. Whatever a
-library defines is only named.
+One walk finds both. It starts at the method and follows every reference: a function's closure, defaults, imports
+and global variables, the members of a class or a module, and the parts into which pickle would take any other object.
+The user's own functions, classes and modules are called definitions here, and the walk goes into each of them once.
+Whatever a library defines is only named.
 
 Of a module with a file, the source is the whole file. Of a notebook or a script, it is only the definitions that the
 walk met, after the values of their variables, since the rest has no bearing on the method.
@@ -13,14 +13,17 @@ import ast
 import dis
 import inspect
 import json
+import os
 import re
 import sys
+import sysconfig
 import textwrap
 import warnings
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from importlib.util import find_spec, resolve_name
 from numbers import Number
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -52,6 +55,53 @@ def _put(record: dict[str, Any], name: str, value: Any) -> None:
     """Record a value, without losing another one of the same name."""
     if record.setdefault(name, value) != value:
         record[_unused(name, record)] = value
+
+
+# Which modules are the user's
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    """The folders that hold Python's own modules, and this package."""
+    return sysconfig.get_path("stdlib"), f"{Path(methods.__file__).parent}{os.sep}"
+
+
+def _is_users(name: str, path: str, package: str) -> bool:
+    """Whether the module at this path is in the `package` that was named, or else is installed nowhere."""
+    if not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts):
+        return name.partition(".")[0] == package != "tracker"
+    return not path.startswith(_libraries())
+
+
+def users_modules(package: str) -> dict[str, ModuleType]:
+    """Return by name the imported modules that are the user's own, for a method from this package."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and module.__name__ == name != MAIN:
+            path = vars(module).get("__file__")
+            if isinstance(path, str) and path.endswith(".py") and _is_users(name, path, package):
+                found[name] = module
+    return found
+
+
+def _imported_within(function: FunctionType, package: str) -> list[Any]:
+    """The user's modules, and their members, that a function imports as it runs. They are imported now."""
+    found = []
+    steps = [step for step in _instructions(function) if step.opname != "EXTENDED_ARG"]
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname != "IMPORT_NAME":
+            continue
+        with suppress(
+            Exception, SystemExit
+        ):  # the function may never reach this import, or may catch its error
+            name = resolve_name("." * level.argval + step.argval, function.__globals__.get("__package__"))
+            top = find_spec(name.partition(".")[0])
+            paths = [top.origin] if top and top.has_location else top and top.submodule_search_locations
+            if any(_is_users(name, str(path), package) for path in paths or ()):
+                __import__(name, fromlist=members.argval)
+                module = sys.modules[name]
+                found += [module, *(getattr(module, each) for each in members.argval or ())]
+    return found
 
 
 # What a value refers to
@@ -274,9 +324,9 @@ def _heading(kind: type) -> str:
 class _Walk:
     """Gathers the definitions that a method refers to, their texts, and the values that those do not show."""
 
-    def __init__(self, home: str, users: Sequence[ModuleType]) -> None:
-        self.users = {module.__name__: module for module in users}
-        self.owners = {home, MAIN, *self.users}
+    def __init__(self, home: str) -> None:
+        self.home, self.package = home, home.partition(".")[0]
+        self.users = users_modules(self.package)
         self.definitions: list[Any] = []  # in the order in which they were met
         self.labels: dict[int, str] = {}  # of the definitions, by id
         self.files: dict[str, _File | None] = {}  # by module, for those that were met
@@ -295,7 +345,9 @@ class _Walk:
 
     def is_definition(self, value: Any) -> bool:
         """Whether a value is a function, a class or a module of the user's."""
-        return isinstance(value, FunctionType | type | ModuleType) and _owner(value) in self.owners
+        if not isinstance(value, FunctionType | type | ModuleType):
+            return False
+        return _owner(value) in self.users or _owner(value) in (self.home, MAIN)
 
     def label(self, definition: Any) -> str:
         """Note a definition to be gone into, and return a name that no other definition has."""
@@ -392,6 +444,10 @@ class _Walk:
         owner = _owner(definition)
         if inspect.isfunction(definition):
             variables = _variables(definition)
+            if imported := _imported_within(definition, self.package):
+                self.users = users_modules(self.package)
+                for each in filter(self.is_definition, imported):
+                    self.label(each)
         elif inspect.ismodule(definition):
             variables = {name: each for name, each in vars(definition).items() if not _is_special(name)}
         else:
@@ -429,12 +485,12 @@ class _Walk:
         return "\n".join(filter(None, [variables, *texts]))
 
 
-def source_and_state(method: Any, home: str, users: Sequence[ModuleType]) -> tuple[str, dict[str, Any]]:
+def source_and_state(method: Any, home: str) -> tuple[str, dict[str, Any]]:
     """Return the text of the user's code that a method uses, and as JSON the values that this text does not show.
 
-    `home` is the module that the method was taken from, and `users` are the modules that are the user's own.
+    `home` is the module that the method was taken from.
     """
-    walk = _Walk(home, users)
+    walk = _Walk(home)
     walk.run(method)
     others = sorted({_owner(each) for each in walk.definitions} - {home})
     source = walk.source(home) + "".join(f"\n# From {name}:\n{walk.source(name)}" for name in others)

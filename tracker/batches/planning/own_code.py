@@ -1,4 +1,4 @@
-"""Loading a user's methods, from the arguments that name them. This is the only module that imports a user's code.
+"""Loading a user's methods, from the arguments that name them. This is the only module that imports code by its name.
 
 Nothing that was stored ever reaches it, and what a request names must pass `only_ours` first.
 """
