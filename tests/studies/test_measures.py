@@ -12,6 +12,7 @@ import tracker
 from tests.release.recorded import lab
 from tests.studies.made_up import ARMS, QUICK, flowing, results, weibulls
 from tests.support import sql
+from tracker.documents.plots.subjects import BatchSubject
 from tracker.documents.studies import with_error
 from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
 from tracker.models.request import ModelRequest
@@ -540,3 +541,33 @@ def test_a_single_value_is_a_level_of_another_entrys_factor():
     tracker.run({"seed": 1, "datasets": datasets, "fits": [{"name": "a", "starts": 1}]})
     rows = tracker.History().measures(1, by=["fraction"], measures=["bias"], estimands=["shape"])
     assert {row["fraction"]: row["fits"] for row in rows} == {0: 2, 0.5: 4}
+
+
+def test_a_repeated_test_changes_neither_the_summary_nor_the_measures():
+    tests = [{"statistic": "cvm", "method": "bootstrap", "resamples": 19}]
+    tracker.run(weibulls(3, n=[15]) | {"fits": [{"name": "tested", "tests": tests, **QUICK}]})
+    history = tracker.History()
+    before = history.summary(1), history.measures(1, measures="rejected")
+    tracker.gof(1, statistics="cvm", method="bootstrap", resamples=39)
+    assert (history.summary(1), history.measures(1, measures="rejected")) == before
+
+
+def test_the_interval_of_a_spread_stops_at_zero():
+    found = measures.measured(measures.root_mean_square, np.array([0.0, 0.0, 0.0, 4.0]), np.arange(4))
+    assert (found.value, found.lower) == (2, 0)
+
+
+def test_a_plot_of_one_cell_is_of_that_cell_when_an_earlier_one_is_retracted(study):
+    for fit in study.fits(batch=1, where="cell = 1", limit=0):
+        tracker.retract(fit["fit"], reason="a mistake")
+    assert BatchSubject("tracker.db", 1, cell=2).cells[0].about["cell"] == 2
+    with pytest.raises(tracker.InputError, match="Every fit in cell 1 of batch 1 is retracted"):
+        tracker.plot(batch=1, kind="estimates", cell=1)
+
+
+def test_a_table_says_why_an_arm_has_no_bias(cli):
+    arms = [{"name": name, "model": name, **QUICK} for name in ("weibull", "loglogistic")]
+    tracker.run(weibulls(3, n=[15]) | {"fits": arms})
+    for estimand, is_said in (("shape", True), ("b10", False)):
+        said = flowing(cli.text("measures", 1, "--measure", "bias", "--estimand", estimand))
+        assert ("no true value in an arm's model" in said) == is_said

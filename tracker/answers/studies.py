@@ -140,13 +140,13 @@ class _Group:
 
     def bounded_by(self, estimand: str | None) -> str:
         """Say which intervals a coverage is of."""
-        firsts = (fit.estimates for cell in self.cells for fit in cell.fits if fit.verdict)
-        return "; ".join(
-            dict.fromkeys(each.bounded_by for own in firsts for each in own if each.estimand == estimand)
+        estimates = (
+            each for cell in self.cells for fit in cell.fits if fit.verdict for each in fit.estimates
         )
+        return "; ".join(dict.fromkeys(each.bounded_by for each in estimates if each.estimand == estimand))
 
     def counterpart(self, subject: Subject, other: "_Group") -> Subject | None:
-        """Return another arm's measure to compare with one of ours. Lone solvers or tests need no common name."""
+        """Return another arm's measure to compare with one of ours. A sole solver or test may have any name."""
         if subject in other.subjects:
             return subject
         ours, theirs = (

@@ -75,7 +75,9 @@ def _rate(share: Rate) -> str:
 
 def _grouping(row: SolverRates) -> str:
     if "cell" in row:
-        return f"Batch {row['batch']}, cell {row['cell']}: {row['name']}"
+        return f"Batch {row['batch']}, cell {row['cell']}: {row['name']}" + (
+            f", {row['arm']}" if row["arm"] else ""
+        )
     if "model" in row:
         return words.model({"model": row["model"], "components": row["components"]})
     return next((f"{key} {value}" for key, value in row.items() if key in ("dataset", "n", "batch")), "")

@@ -185,7 +185,7 @@ def _measures(subject: BatchSubject) -> Document:
             return document(
                 Heading("Measures", 2),
                 study_documents.cautions(study),
-                study_documents.measures(keys, study.is_matched, False, studies.measures(study, keys)),
+                study_documents.measures(keys, study, False, studies.measures(study, keys)),
             )
     return []
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from tracker.documents import words
 from tracker.documents.tree import GAP, Caution, Column, Document, Heading, Table, document, sentence, short
-from tracker.store.records import MEASURES, OF_AN_ESTIMAND, MeasureRow, ResultRow
+from tracker.store.records import MEASURES, NORMAL, OF_AN_ESTIMAND, MeasureRow, ResultRow
 
 if TYPE_CHECKING:  # it brings NumPy
     from tracker.store.study_results import Study
@@ -158,15 +158,15 @@ def _of_estimand(keys: Sequence[str], rows: Sequence[MeasureRow]) -> Document:
 
 
 def _of_shares(keys: Sequence[str], rows: Sequence[MeasureRow], is_chosen: bool) -> Document:
-    """Unless the measures were chosen, a verdict that no fit had is left out. Lone solvers share one column."""
+    """Unless the measures were chosen, a verdict that no fit had is left out. Arms of one solver share a column."""
     seen = {row["measure"] for row in rows if row["value"] or is_chosen} | {"no-estimate"}
     verdicts = [row for row in rows if row["measure"] in seen - _MEANINGS.keys()]
     others = [row for row in rows if row["measure"] in _MEANINGS]
     of_solvers = [tuple(row[key] for key in keys) for row in rows if row["solver"]]
-    are_lone = "arm" in keys and len(set(of_solvers)) == len(of_solvers)
+    has_one_each = "arm" in keys and len(set(of_solvers)) == len(of_solvers)
 
     def title_of(row: MeasureRow) -> str:
-        return _title({**row, "solver": None} if are_lone else row)
+        return _title({**row, "solver": None} if has_one_each else row)
 
     return document(
         [_heading("Verdicts", rows), _tables(keys, verdicts, _title, ABREAST + 1)] if verdicts else None,
@@ -174,37 +174,48 @@ def _of_shares(keys: Sequence[str], rows: Sequence[MeasureRow], is_chosen: bool)
     )
 
 
-def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], is_matched: bool) -> str:
-    parts = [
+def _on_intervals(keys: Sequence[str], rows: Sequence[MeasureRow]) -> list[str]:
+    """Say which intervals the coverages are of. If they are of several kinds, say where each kind applies."""
+    places: dict[str, list[str]] = defaultdict(list)
+    for row in rows:
+        if row["bounded_by"]:
+            places[row["bounded_by"]].append(row["estimand"] + (f" in {row['arm']}" if "arm" in keys else ""))
+    said = []
+    for name, own in places.items():
+        where = f" for {words.listed(list(dict.fromkeys(own)))}" if len(places) > 1 else ""
+        if name != NORMAL:
+            said.append(f'Coverage is of the intervals "{name}"{where}.')
+    if NORMAL in places:
+        said.append(
+            f"{'Elsewhere it is' if said else 'Coverage is'} of the estimate within 1.96 standard errors."
+        )
+    return said
+
+
+def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], study: "Study") -> str:
+    parts = []
+    if against := rows[0]["against"]:
+        parts.append(f"Each figure is an arm's less that of '{against}', on the datasets where both have it.")
+    parts += [
         "Monte Carlo standard errors are in brackets.",
         "Left out: fits that lack what a measure needs, such as a finite estimate.",
+        *_on_intervals(keys, rows),
     ]
-    if against := rows[0]["against"]:
-        parts.insert(
-            0, f"Each figure is an arm's less that of '{against}', on the datasets where both have it."
-        )
-    intervals: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in (row for row in rows if row["bounded_by"]):
-        intervals[row["bounded_by"]][row["estimand"] + (f" in {row['arm']}" if "arm" in keys else "")] = None
-    for name, where in sorted(intervals.items(), key=lambda item: item[0] == "1.96 stderr"):
-        interval = (
-            "the estimate within 1.96 standard errors" if name == "1.96 stderr" else f'the intervals "{name}"'
-        )
-        lead = "Elsewhere it is" if len(intervals) > 1 and name == "1.96 stderr" else "Coverage is"
-        is_exception = len(intervals) > 1 and name != "1.96 stderr"
-        parts.append(f"{lead} of {interval}{f' for {words.listed(list(where))}' if is_exception else ''}.")
-    if is_matched and any(row["estimand"] for row in rows):
+    estimands = {row["estimand"] for row in rows if row["estimand"]}
+    if study.is_matched and estimands:
         parts.append("Each fit's components are matched to the nearest true ones.")
+    if any(truth is None and name in estimands for cell in study.cells for name, truth in cell.truth.items()):
+        parts.append("An estimand that has no true value in an arm's model has only standard errors there.")
     parts += [
         meaning for measure, meaning in _MEANINGS.items() if any(row["measure"] == measure for row in rows)
     ]
     return " ".join(parts)
 
 
-def measures(keys: Sequence[str], is_matched: bool, is_chosen: bool, rows: Sequence[MeasureRow]) -> Document:
+def measures(keys: Sequence[str], study: "Study", is_chosen: bool, rows: Sequence[MeasureRow]) -> Document:
     """Return the document of `measures`, whose groups have these `keys`.
 
-    `is_matched` says whether components were matched to the truth, and `is_chosen` whether the user named measures.
+    `is_chosen` says whether the user named the measures.
     """
     if not rows:
         return document("No finished fit of this study has such a measure.")
@@ -215,5 +226,5 @@ def measures(keys: Sequence[str], is_matched: bool, is_chosen: bool, rows: Seque
     return document(
         ([_of_estimand(keys, own), GAP] for own in by_estimand.values()),
         [_of_shares(keys, shares, is_chosen), GAP] if shares else None,
-        _legend(keys, rows, is_matched),
+        _legend(keys, rows, study),
     )

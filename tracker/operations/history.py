@@ -585,7 +585,7 @@ class History:
 
         study, warned = self._study(batch)
         keys = studies.group_keys(study, by)
-        shown_by = partial(study_documents.measures, keys, study.is_matched, bool(measures))
+        shown_by = partial(study_documents.measures, keys, study, bool(measures))
         rows = studies.measures(study, keys, estimands, measures, against)
         return results.rows(rows, View(shown_by, (), cautions=warned))
 

@@ -248,7 +248,7 @@ GROUPINGS: dict[str, list[NamedColumn[Any]]] = {
     "model": [fits.c.model, _COMPONENTS],
     "n": [datasets.c.units.label("n")],
     "batch": [_BATCH],
-    "cell": [studies.first_batch().label("batch"), fits.c.cell, dataset_uses.c.name],
+    "cell": [studies.first_batch().label("batch"), fits.c.cell, dataset_uses.c.name, fits.c.arm],
 }
 
 
@@ -273,7 +273,7 @@ def _group(by: str | None, row: Row[Any]) -> RateGroup:
         case "batch":
             return {"batch": row.batch}
         case "cell":
-            return {"batch": row.batch, "cell": row.cell, "name": row.name}
+            return {"batch": row.batch, "cell": row.cell, "name": row.name, "arm": row.arm}
     return {}
 
 
@@ -441,8 +441,14 @@ def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> l
         a.start,
         starts.c.params.cast(Text),
     )
-    heights = reached.c.loglik, chosen.c.loglik, chosen.c.spurious
-    query = select(a.solver, a.seconds, a.root == chosen.c.number, *heights, *race).select_from(source)
+    query = select(
+        *race,
+        *a["solver", "seconds"],
+        (a.root == chosen.c.number).label("at_choice"),
+        reached.c.loglik.label("height"),
+        chosen.c.loglik.label("choice"),
+        chosen.c.spurious,
+    ).select_from(source)
     query = query.where(
         studies.of_study(connection, batch_id), ~is_retracted(f.id), starts.c.origin.in_(("random", "user"))
     )
@@ -451,14 +457,15 @@ def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> l
     query = query.order_by(u.replicate, a.fit_id, a.start).limit(MOST_TIMED)
     rows = connection.execute(query).all()
     choices = defaultdict(list)
-    for _, _, _, _, choice, spurious, *key in rows:
-        if choice is not None:
-            choices[tuple(key)].append((not spurious, choice))
+    for row in rows:
+        if row.choice is not None:
+            choices[row[: len(race)]].append((not row.spurious, row.choice))
     found = []
-    for solver, seconds, at_choice, height, choice, _, *key in rows:
-        _, goal = max(choices[tuple(key)], default=(False, None))
-        success = at_choice if _same_height(choice, goal) else _same_height(height, goal)
-        found.append(TimedAttempt(tuple(key), solver, seconds, bool(success)))
+    for row in rows:
+        key = row[: len(race)]
+        _, goal = max(choices[key], default=(False, None))
+        success = row.at_choice if _same_height(row.choice, goal) else _same_height(row.height, goal)
+        found.append(TimedAttempt(key, row.solver, row.seconds, bool(success)))
     return found
 
 

@@ -26,9 +26,8 @@ from tracker.store.schema import (
     roots,
     standings,
     tallies,
-    tests,
 )
-from tracker.store.studies import batches_of, of_study
+from tracker.store.studies import batches_of, is_first_of_cell, of_study, p_values
 
 
 @dataclass
@@ -198,11 +197,10 @@ class Cell:
 
 def _cells(connection: Connection, of_batch: ColumnElement[bool]) -> dict[int, Cell]:
     f, u = fits.c, dataset_uses.c
-    first = select(func.min(f.id)).where(of_batch).group_by(f.cell).correlate(None)
     query = (
         select(f.cell, u.name, datasets.c.units, f.model, f.components, f.options, f.arm, u.recipe)
         .select_from(fits.join(dataset_uses, OF_USE).outerjoin(datasets, datasets.c.id == u.dataset_id))
-        .where(f.id.in_(first))
+        .where(is_first_of_cell(of_batch))
     )
     cells = {
         row.cell: Cell(
@@ -265,10 +263,8 @@ def _add_estimates(connection: Connection, these: ColumnElement[bool], cells: di
     require_present(connection, these)
     e, p = estimates.c, root_params.c
     matched = _with_uses(estimates, e.position, e.estimand, e.truth, e.estimate, e.stderr).where(these)
-    firsts = (
-        select(func.min(fits.c.id)).where(these, fits.c.state == "done").group_by(fits.c.cell).correlate(None)
-    )
-    names = select(fits.c.cell, fits.c.param_names).where(fits.c.id.in_(firsts))
+    is_first = is_first_of_cell(these & (fits.c.state == "done"))
+    names = select(fits.c.cell, fits.c.param_names).where(is_first)
     free = {
         cell: [name for name in own if name not in cells[cell].about["options"]["fix"]]
         for cell, own in connection.execute(names)
@@ -296,15 +292,14 @@ def _add_estimates(connection: Connection, these: ColumnElement[bool], cells: di
 def by_cell(connection: Connection, batch_id: int) -> list[Cell]:
     """The results of each cell of a batch's study, at the roots that the rule chose and without retracted fits."""
     these = of_study(connection, batch_id) & ~is_retracted(fits.c.id)
-    cells, t = _cells(connection, these), tests.c
+    cells = _cells(connection, these)
     _count_roots(connection, these, cells)
     _count_choices(connection, these, cells)
     _add_estimates(connection, these, cells)
     for row in connection.execute(_with_uses(bounds, *bounds.c).where(these)):
         found = StoredBounds(row.lower, row.upper, row.missing or {})
         cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
-    tested = _with_uses(tests, t.fit_id, t.p_value, t.statistic, t.method, t.information)
-    tested = tested.where(these, t.root == _CHOSEN, t.method.is_not(None)).order_by(t.id)
-    for cell, fit_id, p_value, *test in connection.execute(tested):
-        cells[cell].p_values[TestKind(*test)][fit_id] = p_value  # a repeated test counts once
+    for test in p_values(connection, these):
+        kind = TestKind(test.statistic, test.method, test.information)
+        cells[test.cell].p_values[kind][test.fit_id] = test.p_value
     return list(cells.values())

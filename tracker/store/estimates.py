@@ -17,12 +17,12 @@ from tracker.models.factors import Factor
 from tracker.models.request import ModelRequest
 from tracker.store import bulk
 from tracker.store.decisions import first_choice
+from tracker.store.records import NORMAL
 from tracker.store.schema import OF_USE, bounds, dataset_uses, estimates, fits, root_params, roots
 from tracker.store.values import IDS, finite, in_pages
 from tracker.studies.simulation import Recipe
 from tracker.studies.truth import Truth, estimand_names, matched, truth_for
 
-NORMAL = "1.96 stderr"  # the `bounded_by` of the interval that reaches so far each way
 _SHARES = {"b1": 0.01, "b10": 0.1}
 
 

@@ -210,6 +210,7 @@ class RateGroup(TypedDict, total=False):
     batch: int
     cell: int
     name: str
+    arm: str | None
 
 
 class SolverRates(RateGroup):
@@ -964,6 +965,7 @@ class BatchCost(TypedDict):
 # A study's rows have a key for each of its factors, and so no fixed keys. docs/studies.md lists the others.
 ResultRow = dict[str, Any]
 MeasureRow = dict[str, Any]
+NORMAL = "1.96 stderr"  # the `bounded_by` of the interval that reaches so far each way
 OF_AN_ESTIMAND = ("bias", "median-error", "empirical-se", "model-se", "rmse", "coverage")
 MEASURES = (
     *OF_AN_ESTIMAND,

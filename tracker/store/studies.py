@@ -7,15 +7,16 @@ throughout a study.
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select
 
 from tracker.store.annotations import is_retracted
+from tracker.store.decisions import first_choice
 from tracker.store.lookup import require
-from tracker.store.schema import OF_USE, batches, dataset_uses, fits
+from tracker.store.schema import OF_USE, batches, dataset_uses, fits, tests
 from tracker.store.values import among
 
 SAME_ROOT = 1e-5  # two arms found one root if its log-likelihoods differ by less
@@ -71,6 +72,26 @@ def of_study(connection: Connection, batch_id: int) -> ColumnElement[bool]:
     )
     ranked = copies.correlate(None).subquery()
     return within & f.id.not_in(select(ranked.c.id).where(ranked.c.copy > 1))
+
+
+def is_first_of_cell(these: ColumnElement[bool]) -> ColumnElement[bool]:
+    """The condition on `fits` that a fit is the oldest of its cell among `these`. It has the plan of the whole cell."""
+    return fits.c.id.in_(select(func.min(fits.c.id)).where(these).group_by(fits.c.cell).correlate(None))
+
+
+def p_values(connection: Connection, these: ColumnElement[bool]) -> Iterable[Row[Any]]:
+    """The tests of these fits at the roots that their rules chose, in the order of replicates.
+
+    Of a test that was repeated, only the first counts. To repeat some tests and not others would bias a study.
+    """
+    f, t = fits.c, tests.c
+    query = select(f.cell, *t["fit_id", "statistic", "method", "information", "p_value"])
+    query = query.select_from(fits.join(dataset_uses, OF_USE).join(tests, t.fit_id == f.id))
+    query = query.where(these, t.root == first_choice(f.id), t.method.is_not(None))
+    firsts: dict[tuple[Any, ...], Row[Any]] = {}
+    for row in connection.execute(query.order_by(dataset_uses.c.replicate, f.id, t.created_at, t.id)):
+        firsts.setdefault((row.fit_id, row.statistic, row.method, row.information), row)
+    return firsts.values()
 
 
 class RetractedCounts(NamedTuple):

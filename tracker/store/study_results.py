@@ -11,8 +11,9 @@ from tracker.errors import InputError
 from tracker.store import studies
 from tracker.store.annotations import is_retracted
 from tracker.store.decisions import first_choice
-from tracker.store.estimates import NORMAL, Estimate, life_estimand, require_present
-from tracker.store.schema import OF_USE, dataset_uses, estimates, fits, roots, standings, tallies, tests
+from tracker.store.estimates import Estimate, life_estimand, require_present
+from tracker.store.records import NORMAL
+from tracker.store.schema import OF_USE, dataset_uses, estimates, fits, roots, standings, tallies
 from tracker.studies.truth import Truth, estimand_names
 
 Level = str | float | None  # of a factor. It is None in a scenario that lacks the factor
@@ -113,8 +114,9 @@ def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, Stud
         *f["cell", "model", "components", "options", "arm", "truth"],
         *dataset_uses.c["series", "name", "recipe", "factors"],
     )
-    first = select(func.min(f.id)).where(these).group_by(f.cell).correlate(None)
-    query = query.join_from(fits, dataset_uses, OF_USE).where(f.id.in_(first)).order_by(f.cell)
+    query = (
+        query.join_from(fits, dataset_uses, OF_USE).where(studies.is_first_of_cell(these)).order_by(f.cell)
+    )
     rows = [row for row in connection.execute(query) if row.recipe]
     factors, by_series, cells = _factors(rows), defaultdict(list), {}
     test_names = _test_names([test for row in rows for test in row.options["tests"]])
@@ -155,13 +157,11 @@ def _add_figures(
             )
             found[fit_id][1].estimates.append(Estimate._make([estimand, *figures, bounded_by]))
 
-    tested = select(f.id, tests.c.statistic, tests.c.method, tests.c.p_value).join_from(fits, tests)
-    tested = tested.where(these, tests.c.root == chosen, tests.c.p_value.is_not(None))
-    for fit_id, statistic, method, p_value in connection.execute(
-        tested.order_by(tests.c.created_at, tests.c.id)
-    ):
-        if fit_id in found and (name := found[fit_id][0].tests.get((statistic, method))):
-            found[fit_id][1].p_values.setdefault(name, p_value)  # the planned test, and not a later repeat
+    for test in studies.p_values(connection, these):
+        if test.fit_id in found:
+            cell, fit = found[test.fit_id]
+            if name := cell.tests.get((test.statistic, test.method)):
+                fit.p_values.setdefault(name, test.p_value)
 
     hits = func.sum(case((t.root == chosen, t.attempts), else_=0))
     counted = select(f.id, t.solver, hits, func.sum(t.attempts)).join_from(fits, tallies).where(these)

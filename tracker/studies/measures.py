@@ -138,7 +138,9 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
     elif formula is median and count == fits > 3:
         return Measured(value, mcse, *_median_ends(values), fits)
     else:
-        return _by_students_t(value, mcse, count, fits)
+        found = _by_students_t(value, mcse, count, fits)
+        is_a_spread = formula in (deviation, root_mean_square)
+        return found._replace(lower=0.0) if is_a_spread and found.lower < 0 else found
     return Measured(value, mcse, float(ends["lower"]), float(ends["upper"]), fits)
 
 

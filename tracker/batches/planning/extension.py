@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, Text, cast, exists, func, select
+from sqlalchemy import Connection, Row, Text, cast, exists, select
 
 from tracker.batches import queue
 from tracker.batches.planning.plan import FitPlan
@@ -50,10 +50,10 @@ def _standing_batches(connection: Connection, batch_id: int) -> list[Row[Any]]:
 
 def _series(connection: Connection, batches: Sequence[Row[Any]], replicates: int) -> list[Series]:
     """The kinds of dataset in the study with their plans, as a launch with so many replicates would have them."""
-    firsts = select(func.min(fits.c.id)).where(among(fits.c.batch_id, (each.id for each in batches)))
+    is_first = studies.is_first_of_cell(among(fits.c.batch_id, (each.id for each in batches)))
     of_use = dataset_uses.c["name", "source", "note", "series", "recipe", "true_params", "factors"]
     query = select(fits, *of_use).join_from(fits, dataset_uses, OF_USE)
-    cells = connection.execute(query.where(fits.c.id.in_(firsts.group_by(fits.c.cell).correlate(None)))).all()
+    cells = connection.execute(query.where(is_first)).all()
     by_series = defaultdict(list)
     for cell in sorted(cells, key=lambda cell: cell.cell):
         by_series[cell.series].append(cell)

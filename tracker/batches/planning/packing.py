@@ -7,41 +7,22 @@ named, and must be installed on the workers.
 import hashlib
 import inspect
 import io
-import os
 import sys
-import sysconfig
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from importlib import metadata
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from tracker import methods
-from tracker.batches.planning.code_record import MAIN, source_and_state
+from tracker.batches.planning.code_record import MAIN, source_and_state, users_modules
 from tracker.errors import InputError
 from tracker.methods import Code
 
 _CACHED = type(lru_cache(int))
 _packing = threading.Lock()  # cloudpickle's list of what goes by value is global
-
-
-@cache
-def _libraries() -> tuple[str, ...]:
-    """The folders that hold Python's own modules, and this package."""
-    return sysconfig.get_path("stdlib"), f"{Path(methods.__file__).parent}{os.sep}"
-
-
-def _is_users(module: Any, package: str) -> bool:
-    """Whether a module is in the `package` that was named, or else is installed nowhere."""
-    file = vars(module).get("__file__") if type(module) is ModuleType else None
-    if not isinstance(file, str) or not file.endswith(".py") or module.__name__ == MAIN:
-        return False
-    if not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts):
-        return module.__name__.partition(".")[0] == package != "tracker"
-    return not file.startswith(_libraries())
 
 
 def _pickled(value: Any, by_value: Sequence[ModuleType]) -> bytes:
@@ -67,7 +48,7 @@ def _pickled(value: Any, by_value: Sequence[ModuleType]) -> bytes:
 def _version(package: str) -> str | None:
     if version := getattr(sys.modules.get(package), "__version__", None):
         return str(version)
-    if package in sys.modules and not _is_users(sys.modules[package], ""):
+    if package in sys.modules and package not in users_modules(""):
         with suppress(metadata.PackageNotFoundError):
             return metadata.version(package)
     return None
@@ -76,9 +57,7 @@ def _version(package: str) -> str | None:
 def packed(reference: str, value: Any, module: str, version: str | None = None) -> Code:
     """Return the `Code` of an object from this module, or raise an `InputError` if it cannot be sent to a worker."""
     package = module.partition(".")[0]
-    users = [
-        each for name, each in list(sys.modules.items()) if _is_users(each, package) and each.__name__ == name
-    ]
+    users = list(users_modules(package).values())
     try:
         content = _pickled(value, users)
     except Exception:  # it refers to something like an open file, so workers will have to import its module
@@ -89,7 +68,7 @@ def packed(reference: str, value: Any, module: str, version: str | None = None) 
                 f"{reference} cannot be sent to a worker: {methods.error_text(error)}. "
                 "Make what cannot be pickled inside the function that uses it."
             ) from None
-    source, state = source_and_state(value, module, users)
+    source, state = source_and_state(value, module)
     digest = hashlib.sha256(source.encode()).hexdigest()
     record: methods.CodeRecord = {"version": version or _version(package), "digest": digest, "source": source}
     return Code(reference, value, record, state, content)

@@ -130,10 +130,12 @@ def _with_truth(recipe: Recipe, model: Model, given: Mapping[str, float], by_fac
     censor = {key: value for key, value in recipe.censor.items() if (key, value) != ("fraction", 0)}
     recipe = replace(recipe, params=params[0].tolist(), censor=censor, **known)  # type: ignore[arg-type]
     stream = stream_of({key: value for key, value in asdict(recipe).items() if value}) if by_factors else None
-    if fraction := censor.pop("fraction", None):
-        _require_drawable(recipe, model)
-        censor["time"] = recipe.time_survived_by(fraction, model)
-        if not np.isfinite(censor["time"]):
+    if fraction := censor.get("fraction"):
+        others = {key: value for key, value in censor.items() if key != "fraction"}
+        _require_drawable(replace(recipe, censor=others), model)
+        end = recipe.time_survived_by(fraction, model)
+        recipe = replace(recipe, censor=others | {"time": end})
+        if not np.isfinite(end):
             raise InputError(
                 f"So many units of this {model.name} never fail that no test ends with only {fraction:g} of them "
                 "surviving. Raise censor.fraction above the share that never fails."

@@ -50,7 +50,7 @@ def _kinds(subject: FitSubject | BatchSubject) -> dict[str, Callable[[Any], Figu
     if isinstance(subject, FitSubject):
         return FIT_PLOTS if subject.outlook is None else {"forecast": distribution.forecast} | FIT_PLOTS
     groups = {"probability": probability.of_groups}
-    if subject.measure or subject.estimand or subject.against:
+    if subject.asks_for_a_study:
         return {"measure": studies.measure} | BATCH_PLOTS | groups
     return groups | BATCH_PLOTS if subject.groups else BATCH_PLOTS | groups
 
@@ -80,6 +80,8 @@ def _add_cautions(figure: Figure, subject: FitSubject | BatchSubject, kind: str)
     remarks: list[str] = []
     if isinstance(subject, BatchSubject):
         shown = [] if kind in ("rates", "profiles") else subject.fits  # those two are of the solvers
+        if kind == "profiles" and any(cell.fits_with["overridden"] for cell in subject.cells):
+            remarks = ["the goal is the rule's choice, which was later overridden in some fits"]
         if kind in ("measure", "zip"):  # verdicts are among a study's measures, and no caution on it
             shown = cautions.but_for_verdicts(shown)
             remarks = ["unfinished"] if subject.study.pending else []
@@ -106,10 +108,7 @@ def draw(subject: FitSubject | BatchSubject, kind: str | None) -> Figure:
         raise InputError(f"{why}, so --at has no effect. Give --kind life-stress, or leave out --at.")
     if isinstance(subject, FitSubject) and subject.outlook and kind != "forecast":
         raise InputError("--horizon goes only with --kind forecast.")
-    is_of_a_study = isinstance(subject, BatchSubject) and (
-        subject.measure or subject.estimand or subject.against
-    )
-    if is_of_a_study and kind not in ("measure", "zip"):
+    if isinstance(subject, BatchSubject) and subject.asks_for_a_study and kind not in ("measure", "zip"):
         raise InputError("--measure, --estimand and --against go only with --kind measure or zip.")
     with style.DRAWING:
         figure = known[kind](subject)

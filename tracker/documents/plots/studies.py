@@ -18,13 +18,15 @@ from tracker.documents.plots.subjects import BatchSubject
 from tracker.documents.studies import TITLES, is_share, level
 from tracker.errors import InputError, pick
 from tracker.inference.closed_form import wilson
-from tracker.store.estimates import NORMAL, Estimate
-from tracker.store.records import MEASURES, OF_AN_ESTIMAND, MeasureRow
+from tracker.inference.study import LEVEL
+from tracker.store.estimates import Estimate
+from tracker.store.records import MEASURES, NORMAL, OF_AN_ESTIMAND, MeasureRow
 from tracker.store.study_results import Study, StudyCell
 
 MOST_PANELS = 36
 MOST_COLUMNS = 4
 MOST_INTERVALS = 1000  # in one panel of a zip plot
+TITLE_WIDTH = 780  # the number of letters that fit across a figure, times their size in points
 Levels = tuple[Any, ...]
 
 
@@ -57,7 +59,7 @@ def _panel_title(keys: Sequence[str], levels: Levels) -> str:
 
 def _set_title(axes: Axes, lines: Sequence[str], size: float) -> None:
     """Give a panel a title that keeps within its share of the figure's width."""
-    width = int(780 / size / axes.get_gridspec().ncols)  # type: ignore[union-attr]
+    width = int(TITLE_WIDTH / size / axes.get_gridspec().ncols)  # type: ignore[union-attr]
     axes.set_title("\n".join(_wrapped(line, width) for line in lines if line), fontsize=size)
 
 
@@ -96,7 +98,7 @@ def _reference(kind: str, rows: Sequence[MeasureRow]) -> float | None:
             for each in row["bounded_by"].split("; ")
         }
         return float(levels.pop()) / 100 if len(levels) == 1 else None
-    return 0.05 if kind == "rejected" else None
+    return LEVEL if kind == "rejected" else None
 
 
 def _draw_series(
@@ -165,9 +167,9 @@ def measure(subject: BatchSubject) -> Figure:
         2.1,
         sharey=True,
     )
-    handles = {}
+    handles, reference = {}, _reference(kind, rows)
     for axes, (key, by_series) in zip(panels, by_panel.items(), strict=True):
-        if (reference := _reference(kind, rows)) is not None:
+        if reference is not None:
             axes.axhline(reference, color=style.GREY, linewidth=0.9)
         for name, own in by_series.items():
             position, own = series.index(name), sorted(own, key=lambda row: levels.index(row[factor]))

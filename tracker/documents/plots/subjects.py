@@ -207,11 +207,19 @@ class BatchSubject(_Subject):
     def cells(self) -> list[Cell]:
         with self.reading() as connection:
             found = batch_results.by_cell(connection, self.number)
-        if self.cell is not None and not 0 < self.cell <= len(found):
-            raise InputError(
-                f"Batch {self.number} has no cell {self.cell}. Its cells are numbered 1 to {len(found)}."
-            )
-        return found if self.cell is None else [found[self.cell - 1]]
+        if self.cell is None:
+            return found
+        if named := [cell for cell in found if cell.about["cell"] == self.cell]:
+            return named
+        last = max((cell.about["cell"] for cell in found), default=0)
+        if 0 < self.cell < last:
+            raise InputError(f"Every fit in cell {self.cell} of batch {self.number} is retracted.")
+        raise InputError(f"Batch {self.number} has no cell {self.cell}. Its cells are numbered 1 to {last}.")
+
+    @property
+    def asks_for_a_study(self) -> bool:
+        """Whether any option was given that only the plots of a study take."""
+        return bool(self.measure or self.estimand or self.against)
 
     def timed_attempts(self) -> list[attempts.TimedAttempt]:
         with self.reading() as connection:
