@@ -571,3 +571,55 @@ def test_a_table_says_why_an_arm_has_no_bias(cli):
     for estimand, is_said in (("shape", True), ("b10", False)):
         said = flowing(cli.text("measures", 1, "--measure", "bias", "--estimand", estimand))
         assert ("no true value in an arm's model" in said) == is_said
+
+
+@pytest.mark.parametrize("is_paired", [False, True])
+def test_the_error_of_a_pooled_empirical_se_is_that_of_reruns(is_paired):
+    rng, sigmas = np.random.default_rng(4), np.repeat([0.5, 1, 2, 10], 100)
+    found = []
+    for _ in range(300):
+        ours = rng.normal(0, sigmas)
+        if is_paired:
+            found.append(measures.difference(measures.any_deviation, ours, ours + rng.normal(0, sigmas / 2)))
+        else:
+            found.append(measures.measured(measures.any_deviation, ours, np.arange(400)))
+    over_reruns = np.std([each.value for each in found])
+    assert 0.95 < np.mean([each.mcse for each in found]) / over_reruns < 1.3
+
+
+def test_pooled_scenarios_get_the_error_of_a_spread_that_does_not_assume_normal_errors():
+    simulate = {"model": "normal", "params": {"mu": 0, "sigma": [0.1, 0.2, 0.3, 10]}}
+    datasets = [{"n": 10, "replicates": 12, "simulate": simulate}]
+    tracker.run({"seed": 1, "datasets": datasets, "fits": [{"name": "a", "model": "normal", **QUICK}]})
+    errors = np.array([row["estimate"] for row in tracker.History().results(1) if row["estimand"] == "mu"])
+    (row,) = tracker.History().measures(1, by="arm", estimands="mu", measures="empirical-se")
+    squares = (errors - errors.mean()) ** 2
+    assert row["mcse"] == pytest.approx(squares.std(ddof=1) / (2 * errors.std(ddof=1) * np.sqrt(48)))
+
+
+def test_fits_whose_model_has_no_truth_in_their_scenario_are_counted_as_left_out():
+    datasets = [{"n": 15, "replicates": 3, "simulate": {"params": {"shape": [1, 2.5], "scale": 5}}}]
+    tracker.run({"seed": 1, "datasets": datasets, "fits": [{"name": "a", "model": "gamma", **QUICK}]})
+    rows = tracker.History().measures(1, by="arm", estimands="shape", measures="bias,empirical-se,model-se")
+    assert [(row["fits"], row["left_out"]) for row in rows] == [(3, 3), (3, 3), (6, 0)]
+
+
+def test_a_mirrored_law_has_no_true_parameters_however_far_it_lies_from_zero():
+    simulate = {"model": "gumbel-min", "params": {"loc": 1e7, "scale": 0.1}}
+    arms = [{"name": name, "model": name, **QUICK} for name in ("gumbel-min", "gumbel-max")]
+    tracker.run({"seed": 1, "datasets": [{"n": 15, "simulate": simulate}], "fits": arms})
+    rows = [row for row in tracker.History().results(1) if row["estimand"] == "scale"]
+    assert {row["arm"]: row["truth"] for row in rows} == {"gumbel-min": 0.1, "gumbel-max": None}
+
+
+def test_planned_tests_that_differ_in_one_setting_are_told_apart(cli):
+    tests = [{"statistic": "cvm", "information": each} for each in ("observed", "expected")]
+    tests += [{"statistic": "ks", "resamples": each} for each in (19, 39)]
+    tracker.run(weibulls(2, n=[15]) | {"fits": [{"name": "tested", "tests": tests, **QUICK}]})
+    assert {row["test"]: row["fits"] for row in tracker.History().measures(1, measures="rejected")} == {
+        "cvm with observed information": 2,
+        "cvm with expected information": 2,
+        "ks with 19 resamples": 2,
+        "ks with 39 resamples": 2,
+    }
+    assert "The asymptotic (expected information) test rejects" in flowing(cli.text("summary", 1))

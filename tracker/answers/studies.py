@@ -59,6 +59,11 @@ FORMULAS: dict[str, Formula] = defaultdict(
 )
 
 
+def _formula(measure: str, of_one_cell: bool) -> Formula:
+    """The paper's error of a standard deviation is for normal values. It fails for pooled cells and for differences."""
+    return formulas.any_deviation if measure == "empirical-se" and not of_one_cell else FORMULAS[measure]
+
+
 def _highest_regular(cells: Iterable[StudyCell]) -> dict[int, float]:
     """By replicate, the highest log-likelihood at a regular root that any of these arms chose."""
     highest: dict[int, float] = {}
@@ -124,14 +129,14 @@ class _Group:
         }
 
     def sample(self, subject: Subject) -> tuple[Floats, Ints]:
-        """Return the values for one measure, and the dataset of each."""
+        """Return each fit's value for one measure, which is NaN if the measure leaves it out, and its dataset."""
         having = [cell for cell in self.cells if subject in self._values[cell.cell]]
         if subject.measure == "empirical-se":  # errors must not be pooled with departures from a cell's mean
             having = [cell for cell in having if cell.truth[str(subject.estimand)] is not None] or having
-        return (
-            np.concatenate([self._values[cell.cell][subject] for cell in having]),
-            np.concatenate([self._datasets[cell.cell] for cell in having]),
-        )
+        values = {cell.cell: self._values[cell.cell][subject] for cell in having}
+        of_one_fit = next(iter(values.values())).shape[1:]
+        found = [values.get(cell.cell, np.full((len(cell.fits), *of_one_fit), np.nan)) for cell in self.cells]
+        return np.concatenate(found), np.concatenate(list(self._datasets.values()))
 
     def truth(self, estimand: str | None) -> float | None:
         """Return the true value of an estimand, if it is the same in every cell that estimates it."""
@@ -184,7 +189,9 @@ def _paired(subject: Subject, group: _Group, other: _Group) -> tuple[Measured, i
         return None
     (ours, our_data), (theirs, their_data) = group.sample(subject), other.sample(counterpart)
     common, here, there = np.intersect1d(our_data, their_data, return_indices=True)
-    return formulas.difference(FORMULAS[subject.measure], ours[here], theirs[there]), len(common)
+    return formulas.difference(_formula(subject.measure, of_one_cell=False), ours[here], theirs[there]), len(
+        common
+    )
 
 
 def _bounded_by(subject: Subject, group: _Group, other: _Group | None) -> str | None:
@@ -232,7 +239,8 @@ def measures(
         for subject in filter(is_wanted, group.subjects):
             if other is None:
                 values, datasets = group.sample(subject)
-                found, total = formulas.measured(FORMULAS[subject.measure], values, datasets), len(values)
+                formula = _formula(subject.measure, of_one_cell=len(group.cells) == 1)
+                found, total = formulas.measured(formula, values, datasets), len(values)
             elif paired := _paired(subject, group, other):
                 found, total = paired
             else:

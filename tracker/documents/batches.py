@@ -170,11 +170,10 @@ def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
         )
     pairs += [(f"B{100 * each['quantile']:g}", _misses(each)) for each in cell["bounds"]]
     for test in cell["tests"]:
+        method = words.test_method(test["method"], test["information"])
         rejects = f"rejects {_percent(test['size'])} of {test['p_values']:,} at the 5% level"
         uniformity = f"A\u00b2 {test['uniformity']:.2f}, p {words.p_value(test['uniformity_p'])}"
-        pairs.append(
-            (test["statistic"], f"The {test['method']} test {rejects}. Uniformity of p: {uniformity}.")
-        )
+        pairs.append((test["statistic"], f"The {method} test {rejects}. Uniformity of p: {uniformity}."))
     return pairs
 
 

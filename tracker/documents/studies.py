@@ -164,6 +164,8 @@ def _of_shares(keys: Sequence[str], rows: Sequence[MeasureRow], is_chosen: bool)
     others = [row for row in rows if row["measure"] in _MEANINGS]
     of_solvers = [tuple(row[key] for key in keys) for row in rows if row["solver"]]
     has_one_each = "arm" in keys and len(set(of_solvers)) == len(of_solvers)
+    if rows[0]["against"] and len({row["solver"] for row in rows if row["solver"]}) == 1:
+        has_one_each = False  # the arms may have other solvers, which they do not share
 
     def title_of(row: MeasureRow) -> str:
         return _title({**row, "solver": None} if has_one_each else row)

@@ -44,6 +44,11 @@ def p_value(value: float | None) -> str:
     return NONE if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def test_method(method: str, information: str | None) -> str:
+    """Name the method of a test of fit, with its kind of information unless that is the usual one."""
+    return f"{method} (expected information)" if information == "expected" else method
+
+
 def size(count: int | None) -> str:
     """Write a number of bytes in a unit that suits it."""
     if count is None:

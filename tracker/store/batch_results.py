@@ -301,5 +301,5 @@ def by_cell(connection: Connection, batch_id: int) -> list[Cell]:
         cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
     for test in p_values(connection, these):
         kind = TestKind(test.statistic, test.method, test.information)
-        cells[test.cell].p_values[kind][test.fit_id] = test.p_value
+        cells[test.cell].p_values[kind].setdefault(test.fit_id, test.p_value)
     return list(cells.values())

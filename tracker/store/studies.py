@@ -80,18 +80,15 @@ def is_first_of_cell(these: ColumnElement[bool]) -> ColumnElement[bool]:
 
 
 def p_values(connection: Connection, these: ColumnElement[bool]) -> Iterable[Row[Any]]:
-    """The tests of these fits at the roots that their rules chose, in the order of replicates.
+    """The tests of these fits at the roots that their rules chose, by replicate and then oldest first.
 
-    Of a test that was repeated, only the first counts. To repeat some tests and not others would bias a study.
+    Of a test that was repeated, count only the first. To repeat some tests and not others would bias a study.
     """
     f, t = fits.c, tests.c
-    query = select(f.cell, *t["fit_id", "statistic", "method", "information", "p_value"])
+    query = select(f.cell, *t["fit_id", "statistic", "method", "information", "settings", "p_value"])
     query = query.select_from(fits.join(dataset_uses, OF_USE).join(tests, t.fit_id == f.id))
     query = query.where(these, t.root == first_choice(f.id), t.method.is_not(None))
-    firsts: dict[tuple[Any, ...], Row[Any]] = {}
-    for row in connection.execute(query.order_by(dataset_uses.c.replicate, f.id, t.created_at, t.id)):
-        firsts.setdefault((row.fit_id, row.statistic, row.method, row.information), row)
-    return firsts.values()
+    return connection.execute(query.order_by(dataset_uses.c.replicate, f.id, t.created_at, t.id))
 
 
 class RetractedCounts(NamedTuple):

@@ -17,6 +17,7 @@ from tracker.store.schema import OF_USE, dataset_uses, estimates, fits, roots, s
 from tracker.studies.truth import Truth, estimand_names
 
 Level = str | float | None  # of a factor. It is None in a scenario that lacks the factor
+TestKind = tuple[str, str, str]  # a statistic, a method, and the setting of that method
 ROWS_AT_ONCE = 5000
 
 
@@ -44,7 +45,7 @@ class StudyCell:
     factors: dict[str, Level]
     arm: str
     problem: str  # equal for arms that maximise the same likelihood
-    tests: dict[tuple[str, str], str]  # the name of each planned test, by its statistic and method
+    tests: dict[TestKind, str]  # the name of each planned test
     truth: dict[str, float | None]  # by estimand
     is_matched: bool  # whether its components may trade places, and so are matched to the true ones
     fits: list[StudyFit] = field(default_factory=list)  # in the order of their replicates
@@ -94,13 +95,32 @@ def _factors(firsts: Sequence[Row[Any]]) -> dict[int, dict[str, Level]]:
     return {series: {key: levels.get(key) for key in keys} for series, levels in found.items()}
 
 
-def _test_names(planned: Sequence[Mapping[str, Any]]) -> dict[tuple[str, str], str]:
-    """Name each test by its statistic, and by its method too if that alone tells two apart."""
-    kinds = list(
-        dict.fromkeys((statistic, test["method"]) for test in planned for statistic in test["statistics"])
+def _test_kind(statistic: str, method: str, information: str | None, resamples: int | None) -> TestKind:
+    return (
+        statistic,
+        method,
+        f"{resamples} resamples" if method == "bootstrap" else f"{information} information",
     )
-    statistics = [statistic for statistic, _ in kinds]
-    return {kind: kind[0] if statistics.count(kind[0]) == 1 else " ".join(kind) for kind in kinds}
+
+
+def _test_names(planned: Sequence[Mapping[str, Any]]) -> dict[TestKind, str]:
+    """Name each test by its statistic, and by its method or its setting where those tell two apart."""
+    kinds = dict.fromkeys(
+        _test_kind(statistic, test["method"], test.get("information"), test.get("resamples"))
+        for test in planned
+        for statistic in test["statistics"]
+    )
+    names = {}
+    for kind in kinds:
+        statistic, method, setting = kind
+        methods = [other[1] for other in kinds if other[0] == statistic]
+        words = [statistic]
+        if len(set(methods)) > 1:
+            words.append(method)
+        if methods.count(method) > 1:
+            words.append(f"with {setting}")
+        names[kind] = " ".join(words)
+    return names
 
 
 def _true_values(truth: Truth) -> dict[str, float | None]:
@@ -160,7 +180,8 @@ def _add_figures(
     for test in studies.p_values(connection, these):
         if test.fit_id in found:
             cell, fit = found[test.fit_id]
-            if name := cell.tests.get((test.statistic, test.method)):
+            kind = _test_kind(test.statistic, test.method, test.information, test.settings.get("resamples"))
+            if name := cell.tests.get(kind):
                 fit.p_values.setdefault(name, test.p_value)
 
     hits = func.sum(case((t.root == chosen, t.attempts), else_=0))

@@ -62,6 +62,16 @@ def deviation(values: Floats) -> Statistic:
     return Statistic(found, found / math.sqrt(2 * max(len(values) - 1, 1)), squares - squares.mean())
 
 
+def any_deviation(values: Floats) -> Statistic:
+    """The standard deviation of values that need not be normal, as those of pooled scenarios are not.
+
+    Its error is by the delta method, but no less than for normal values, since a small sample understates its tails.
+    """
+    found = deviation(values)
+    by_moments = mean(found.influence).mcse / (2 * found.value) if found.value else 0.0
+    return found._replace(mcse=max(found.mcse, by_moments))
+
+
 def root_mean_square(values: Floats) -> Statistic:
     """The RMSE of errors, or the average model standard error of standard errors. Its error is by the delta method."""
     square = mean(values**2)
@@ -139,7 +149,7 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
         return Measured(value, mcse, *_median_ends(values), fits)
     else:
         found = _by_students_t(value, mcse, count, fits)
-        is_a_spread = formula in (deviation, root_mean_square)
+        is_a_spread = formula in (deviation, any_deviation, root_mean_square)
         return found._replace(lower=0.0) if is_a_spread and found.lower < 0 else found
     return Measured(value, mcse, float(ends["lower"]), float(ends["upper"]), fits)
 

@@ -20,6 +20,15 @@ from tracker.models.request import ModelRequest
 LANDMARKS = np.array([0.001, 0.02, 0.1, 0.3, 0.55, 0.8, 0.97])
 
 
+def same_landmarks(one: Sequence[float | None] | Floats, other: Sequence[float | None] | Floats) -> bool:
+    """Whether two lists of quantiles agree, beside both their own sizes and their spread. None is infinite."""
+    ours, theirs = np.array(one, dtype=float), np.array(other, dtype=float)
+    known = ours[np.isfinite(ours)]
+    spread = np.ptp(known) if known.size > 1 else np.inf
+    allowed = np.minimum(1e-6 * np.abs(ours), 1e-6 * spread + 1e-12 * np.abs(ours))
+    return bool(((np.abs(ours - theirs) <= allowed) | (np.isnan(ours) & np.isnan(theirs))).all())
+
+
 @dataclass(frozen=True)
 class Recipe:
     """How to simulate a dataset, in values that JSON can hold. `censor` and `group` have the keys of a spec."""
@@ -95,7 +104,7 @@ class Recipe:
             now = np.array(self.landmarks_under(model), dtype=float)
             # A recipe of an earlier release has only its B10.
             then, now = (self.landmarks, now) if self.landmarks else ([self.b10], now[LANDMARKS == 0.1])
-            is_same = np.allclose(now, np.array(then, dtype=float), rtol=1e-6, atol=0, equal_nan=True)
+            is_same = same_landmarks(now, then)
         if not is_same:
             raise InputError(
                 f"The data are simulated from {self.model}, whose code has changed so that the stored true values no "

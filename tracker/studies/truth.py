@@ -13,7 +13,7 @@ from tracker.errors import InputError
 from tracker.fitting.evidence import b_lives
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
-from tracker.studies.simulation import Recipe
+from tracker.studies.simulation import Recipe, same_landmarks
 
 MOST_RELABELLED = 6  # components, whose every order is tried
 SAMPLE_ROWS = 200  # are enough for the scales of a model
@@ -59,8 +59,7 @@ def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | Non
         return None
     point = [true[name] for name in model.parameters.names]
     ours, theirs = recipe.landmarks_under(population), replace(recipe, params=point).landmarks_under(model)
-    is_same = np.allclose(np.array(ours, dtype=float), np.array(theirs, dtype=float), 1e-6, 0, equal_nan=True)
-    return np.array(point) if is_same else None
+    return np.array(point) if same_landmarks(ours, theirs) else None
 
 
 def _unfixed(model: Model, request: ModelRequest) -> Model:

@@ -86,9 +86,12 @@ def profiles(subject: BatchSubject) -> Figure:
 def p_values(subject: BatchSubject) -> Figure:
     """Draw the histogram and the Q-Q plot of a batch's p-values, which are uniform if the model is right."""
     found = [
-        (f"cell {cell.about['cell']}, {statistic}, {method}", np.sort(list(values.values())))
+        (
+            f"cell {cell.about['cell']}, {statistic}, {words.test_method(method, information)}",
+            np.sort(list(values.values())),
+        )
         for cell in subject.cells
-        for (statistic, method, _), values in cell.p_values.items()
+        for (statistic, method, information), values in cell.p_values.items()
     ]
     if not found:
         raise InputError(f"Batch {subject.number} has no p-values at its chosen roots.")
@@ -128,6 +131,8 @@ def estimates(subject: BatchSubject) -> Figure:
         )
     x, y = (np.array([value for value, _ in cell.estimates[name]]) for name in names)
     about = f"Batch {subject.number}, cell {cell.about['cell']}: {words.model(cell.about)} on {cell.about['name']}"
+    if cell.about["arm"]:
+        about += f", in the arm {cell.about['arm']}"
     shape = {"width_ratios": [5, 1], "height_ratios": [1, 5], "sharex": "col", "sharey": "row"}
     figure, (top, corner, axes, side) = style.canvas("Estimates at the chosen roots", about, 2, 2, 6, **shape)
     truth = [cell.truth.get(name) for name in names]

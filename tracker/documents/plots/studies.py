@@ -183,8 +183,7 @@ def measure(subject: BatchSubject) -> Figure:
         style.grid(axes, "y")
         if is_share(kind):
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(style.plain(label, 34), fontsize=9)
+    figure.supylabel(style.plain(label, 44), fontsize=10)
     for axes in panels[-min(columns, MOST_COLUMNS) :]:
         axes.set_xlabel(style.plain(factor))
     figure.suptitle(f"{figure.get_suptitle()}\n{_counts(rows, found)}", fontsize=10.5)
