@@ -109,7 +109,7 @@ def check_solver(solver: Any, model: Any = None, components: int = 1) -> None:
     """Check that a solver can be sent to a worker, reaches a maximum from close beside it, and does so repeatably.
 
     `solver` is a function or a name. It is tried on one Weibull, two Weibulls and a GEV, as far as those suit it. For
-    a solver that is written for one model, name that `model` and its number of `components`.
+    a solver that is written for one model, name that `model`, by default the Weibull, and its number of `components`.
 
     Example:
         >>> from scipy.optimize import minimize
@@ -120,7 +120,10 @@ def check_solver(solver: Any, model: Any = None, components: int = 1) -> None:
     with _refusals_as_faults():
         loader, tried = Loader(), 0
         name = loader.name("solvers", solver)
-        for each, count in _USUAL_MODELS if model is None else [(loader.name("model", model), components)]:
+        is_named = model is not None or components != 1
+        for each, count in (
+            [(loader.name("model", model or "weibull"), components)] if is_named else _USUAL_MODELS
+        ):
             made = make_model(each, count, own=loader.own)
             found, truth = make_solver(name, made, loader.own), _truth(made)
             if found.objection(made, data := _sample(made, truth)) is None:

@@ -299,3 +299,38 @@ def test_a_small_gap_is_shown_without_false_digits(cli):
     np.savetxt("values.csv", values)
     shown = cli.text("verify", "values.csv", "--model", "normal", "--claim", f"mu={mu},sigma={values.std()}")
     assert "0.0028" in shown.split()
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e7])
+def test_a_claim_on_a_users_rates_is_judged_alike_in_any_unit(unit):
+    class LinearHazard(tracker.Model):
+        parameters = {"a": "real", "b": "real"}
+
+        def loglik(self, params, data):
+            (a, b), t = params, data.lower
+            return data.count @ (np.log(a + b * t) - a * t - b * t**2 / 2)
+
+    t, best = stats.gompertz.rvs(0.1, size=40, random_state=1), np.array([0.06, 0.39])
+    for _ in range(20):  # Newton's method, with the derivatives by hand
+        terms = np.column_stack([np.ones(40), t]) / (best[0] + best[1] * t)[:, None]
+        best += np.linalg.solve(terms.T @ terms, terms.sum(axis=0) - [t.sum(), t @ t / 2])
+    claim = {"a": best[0] / unit, "b": best[1] / unit**2}
+    fit = tracker.verify(t * unit, model=LinearHazard, claims=claim, starts=1, seed=1)
+    assert fit["claims"][0]["sentence"] == "This is the chosen root."
+
+
+def test_a_maximum_that_cannot_be_verified_is_not_said_to_be_no_root():
+    values = [1.0, 2.5, 3.0, 4.5, 9.0]
+    claim = {"loc": 3.0, "scale": np.abs(np.array(values) - 3).mean()}
+    fit = tracker.verify(values, model="scipy.laplace", claims=claim, starts=2, seed=1)
+    said = fit["claims"][0]["sentence"]
+    assert said.startswith("This is none of the roots that were verified") and "too sharp or too flat" in said
+
+
+def test_a_whole_number_in_a_spec_has_the_rounding_that_it_has_in_a_command():
+    Path("spec.toml").write_text(
+        'seed = 1\n[[datasets]]\nfile = "example:rockette"\n[[fits]]\nclaims = [{shape = 4.30, scale = 100}]\n'
+    )
+    tracker.run("spec.toml")
+    assert tracker.History().show(1)["options"]["claims"][0]["rounding"] == {"shape": 0.005, "scale": 5}
+    assert claims.rounding_of(np.float32(1.8)) == 0.05

@@ -1,8 +1,11 @@
 """A user's solvers, start schemes and rules, and SciPy's optimisers."""
 
+from copy import copy, deepcopy
+
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import minimize
 
 import tracker
 from tests.methods.made_up import NELDER, PERERA_ROOTS, ROCKETTE, regular_roots
@@ -326,3 +329,21 @@ def test_one_of_scipys_methods_that_runs_out_of_steps_is_said_to(method):
 def test_starts_of_the_wrong_kind_are_refused(options):
     with pytest.raises(tracker.InputError, match=r"not an array|A point is a mapping"):
         tracker.fit("example:rockette", **options)
+
+
+def test_the_check_is_on_the_number_of_components_that_is_named():
+    def idle_on_three(problem, start):
+        return start if len(problem.names) == 8 else minimize(lambda x: -problem.loglik(x), start, tol=1e-9).x
+
+    with pytest.raises(AssertionError, match="weibull with 3 component"):
+        check_solver(idle_on_three, components=3)
+
+
+def test_evaluations_through_a_copy_of_the_problem_are_counted():
+    def through_copies(problem, start):
+        deepcopy(problem).loglik(start + 1)
+        copy(problem).loglik(start)
+        return start
+
+    tracker.fit("example:rockette", solvers=through_copies, start={"shape": 4, "scale": 5}, seed=1)
+    assert tracker.History().attempts(1)[0]["evaluations"] == 2

@@ -529,6 +529,10 @@ PLACES = {
     "slot": "class C:\n    __slots__ = 'v'\nc = C()\nc.v = given()\ndef solve(p, s): return c",
     "property": "V = given()\nclass C:\n    v = property(lambda self: V)\ndef solve(p, s): return C().v",
     "cached": "import functools\nV = given()\n@functools.cache\ndef h(): return V\ndef solve(p, s): return h()",
+    "decorated": "import numpy\nV = given()\n@numpy.errstate(all='ignore')\ndef h(): return V\n"
+    "def solve(p, s): return h()",
+    "dispatched": "import functools\nh = functools.singledispatch(abs)\nh.register(int, lambda x, v=given(): v)\n"
+    "def solve(p, s): return h(1)",
     "partial": "import functools\nh = functools.partial(dict, v=given())\ndef solve(p, s): return h()",
     "bound method": "class C:\n    def run(self, p, s): pass\nc = C()\nc.v = given()\nsolve = c.run",
     "deep in a cycle": "V = [[[[[[{'v': given()}]]]]]]\nV.append(V)\ndef solve(p, s): return V",
@@ -630,3 +634,14 @@ def test_the_record_has_a_module_that_is_imported_within_a_function(line, module
         "# From helpers.steps:",
         "# From sizes:",
     ]
+
+
+def test_a_decorated_helper_in_another_module_is_recorded_the_same_before_and_after_it_runs(module):
+    module("import functools\n@functools.singledispatch\ndef size(x): return 0.25\n", "sizes")
+    module("from sizes import size\n@size.register(int)\ndef _(x): return 0.5\n", "extras")
+    module("import extras\nfrom sizes import size\ndef solve(problem, start): return size(1)\n")
+    solve = supplied("mine:solve")["mine:solve"].value
+    before = code_record.source_and_state(solve, "mine")
+    solve(None, None)
+    assert code_record.source_and_state(solve, "mine") == before
+    assert "return 0.25" in before[0] and "return 0.5" in before[0]

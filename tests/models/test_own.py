@@ -220,3 +220,34 @@ def test_a_kink_and_a_weight_that_the_loglik_ignores_are_no_slip_in_the_gradient
         tracker.InputError, match="gives 0 as the derivative by mu, and differences of loglik give -1"
     ):
         require_true_derivatives(own_model(code, {}), data, points)
+
+
+def test_a_prediction_is_refused_if_only_the_cdf_has_changed():
+    def exponential(rate_in_cdf):
+        class Exponential(tracker.Model):
+            parameters = {"mean": "positive"}
+
+            def loglik(self, params, data):
+                return data.count @ stats.expon.logpdf(data.lower, scale=params[0])
+
+            def cdf(self, params, x):
+                return stats.expon.cdf(rate_in_cdf * x, scale=params[0])
+
+        return Exponential
+
+    tracker.fit([2, 4, 4, 6], model=exponential(1), starts=2, seed=1)
+    b10 = tracker.predict(1, model=exponential(1), quantiles=0.1, method="wald")[0]["estimate"]
+    assert b10 == pytest.approx(-4 * np.log(0.9))
+    with pytest.raises(tracker.InputError, match="gives another likelihood or other lives"):
+        tracker.predict(1, model=exponential(2), method="wald")
+
+
+def test_data_are_not_said_to_be_pooled_over_the_covariate_that_was_named_for_the_model():
+    class Proportional(tracker.Model):
+        parameters = {"mean": "positive"}
+
+        def loglik(self, params, data):
+            return data.count @ stats.expon.logpdf(data.lower, scale=params[0] * data.covariate)
+
+    table = {"time": np.arange(1.0, 13), "z": [1, 2, 3] * 4}
+    assert tracker.fit(table, covariate="z", model=Proportional, starts=2)["data"]["pooled"] == []

@@ -11,6 +11,7 @@ from tracker.batches.planning.own_code import KINDS
 from tracker.batches.planning.plan import FitPlan
 from tracker.batches.tasks import Job
 from tracker.errors import InputError
+from tracker.fitting.evidence import b_lives
 from tracker.inference.fitted import Fitted
 from tracker.methods import MethodRecord, Needed, OwnCode, references_in, require_supplied
 from tracker.models import edges as simpler_models
@@ -21,7 +22,7 @@ from tracker.roots.edges import Edge, loglik_at, named_edges
 from tracker.roots.rules import FIRST_RULES, Thresholds
 from tracker.store import fits, observations, schema
 from tracker.store.lookup import FitRef, numbered_in_fit, require
-from tracker.store.records import Audit, EdgeRecord, contenders, last_ruling
+from tracker.store.records import LIVES, Audit, EdgeRecord, contenders, last_ruling
 
 _KINDS = {kind.word: kind for kind in KINDS.values()}
 
@@ -125,10 +126,15 @@ class StoredFit:
         with np.errstate(all="ignore"):
             found = model.likelihood.loglik(self.fitted.points(self.fitted.params), data).tolist()
             found += [loglik_at(edge, data) for edge in self.fitted.edges]
-        if not np.allclose(found, stored, rtol=1e-8, atol=1e-4):
+            lives = b_lives(self.fitted.working, self.fitted.points(self.fitted.params))
+        then = np.array(
+            [[root[life] for life in LIVES] for root in self.record["roots"]], dtype=float
+        ).reshape(-1, 2)
+        same_lives = np.isclose(lives, then, rtol=1e-6, atol=0) | np.isnan(then)
+        if not (np.allclose(found, stored, rtol=1e-8, atol=1e-4) and (same_lives.all() or not model.has_cdf)):
             raise InputError(
                 f"The code of {model.name} has changed since fit {self.job.fit_id} was made, and gives another "
-                f"likelihood. Fit the data again, or restore the code. "
+                f"likelihood or other lives. Fit the data again, or restore the code. "
                 f"`tracker audit {self.job.fit_id}` has its source."
             )
 

@@ -12,7 +12,7 @@ _KINDS = {
     "maximum": "another maximum",
     "saddle": "a saddle",
     "minimum": "a minimum",
-    "degenerate": "a point on a ridge, along which the data do not fix the parameters",
+    "degenerate": "a point on a ridge, along which the likelihood is flat or very nearly so",
 }
 REJECTED = 10.0  # a fall in log-likelihood that no sampling error explains
 
@@ -43,9 +43,14 @@ def _lives(claim: Record, chosen: Record, whose: str) -> str:
     return f"{whose} {', and its '.join(clauses)}." if clauses else ""
 
 
-def _identity(root: Record | None) -> str:
+def _is_in_doubt(claim: Record) -> bool:
+    """Whether a climb from the claim ended where nothing could be verified, so that a root may yet be there."""
+    return claim["loglik"] is not None and not claim["climbs_to"] and claim["climb"] != "unbounded"
+
+
+def _identity(claim: Record, root: Record | None) -> str:
     if root is None:
-        return "no root of the likelihood"
+        return "none of the roots that were verified" if _is_in_doubt(claim) else "no root of the likelihood"
     what = "a spurious maximum" if root["spurious"] else _KINDS[root["kind"]]
     return f"{what} (root {root['root']})"
 
@@ -73,6 +78,11 @@ def _climb(claim: Record, roots: Sequence[Record]) -> str:
     is_highest = all(root["spurious"] or root["loglik"] < claim["loglik"] for root in roots)
     if claim["climb"] == "unbounded" and is_highest:
         return "A climb from it collapses on one value, where the likelihood has no bound, so its height is no merit."
+    if _is_in_doubt(claim):
+        return (
+            "A climb from it ends at no verified root either. The climb may run to an edge, or stop at a maximum that "
+            "is too sharp or too flat to be verified."
+        )
     return "A climb from it reaches no root."
 
 
@@ -82,7 +92,7 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
     chosen = next((each for each in roots if each["chosen"]), None)
     if chosen and claim["root"] == chosen["root"]:
         return _at_the_chosen_root(claim, chosen)
-    what = _identity(root) if chosen else _identity(root).replace("another", "a")
+    what = _identity(claim, root) if chosen else _identity(claim, root).replace("another", "a")
     if claim["loglik"] is None:
         return f"This is {what}. At these values the data are impossible, or their likelihood cannot be computed."
     level = (root or claim)["loglik"]
@@ -103,6 +113,10 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
         said.append("It fits about as well, but lies further from any root than its digits allow.")
     if root is None:
         said.append(_climb(claim, roots))
+    elif root["kind"] == "degenerate" and ":" in model:
+        said.append(
+            "In a model of your own, a true maximum can look so if its parameters are nearly collinear."
+        )
     elif root["spurious"]:
         said.append(f"It is spurious because {root['note']}.")
     return " ".join(filter(None, said))

@@ -332,10 +332,15 @@ class ForAUsersModel(Advice):
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         if ending.commonest == Outcome.CONVERGED:
-            return (
+            said = (
                 "Every root found is a saddle or a ridge. Check that the data can determine each parameter."
             )
-        return f"Most attempts ended as {ending.commonest.word}. Give a start with --start, or a guess() in the model."
+        else:
+            how = ending.commonest.word
+            said = f"Most attempts ended as {how}. Give a start with --start, or a guess() in the model."
+        if data.covariates:
+            said += " A covariate far from 0, such as a year, can hide a true maximum: subtract its mean in the model."
+        return said
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,8 @@ def _require_no_floor(model: Model, leaf: Leaf, point: Floats, x: Floats) -> Non
     if (lost := matters & np.isfinite(density) & ~(survival <= 1e-9)).any():  # as for a law on a circle
         raise InputError(
             f"With {_point(family, params[0])}, {family.name} has a density at {x[lost][0]:.5g}, but its survival "
-            "function there is not between 0 and 1. Where a family has no values, its logpdf must be minus infinity."
+            "function there is not between 0 and 1. Where a family has no values, its logpdf must be minus infinity, "
+            "so a law on a circle cannot be fitted."
         )
     if (wrong := matters & (density + np.log(2 * reach) > chance + 1.5 + 1e-6 * np.abs(density))).any():
         raise InputError(

@@ -107,7 +107,7 @@ def gradient_and_hessian(
 def natural_scale(function: Callable[[float], float], value: float, largest: float, units: int) -> float:
     """The change, up to `largest`, over which the curvature costs each unit about a half."""
     scale = largest
-    for _ in range(6):
+    for _ in range(30):  # the largest is only a guess, and a rate in small units may be many orders below it
         h = scale / 1000
         bend = abs(function(h) + function(-h) - 2 * value) / h**2
         if not np.isfinite(bend):

@@ -149,7 +149,9 @@ def _pooling_sentence(search: RoleSearch, title: str) -> str | None:
 def _pooled_columns(search: RoleSearch, needs: Sequence[Needs]) -> dict[str, str]:
     """Return, by title, a sentence for each column over which the data are pooled."""
     titles = search.free()
-    if "covariate" in search.roles and not any(each.covariate or each.covariates for each in needs):
+    is_named = search.reading.covariate is not None
+    is_used = any(each.covariate or each.covariates or (each.allows_covariate and is_named) for each in needs)
+    if "covariate" in search.roles and not is_used:
         titles.append(search.roles["covariate"])
     told = search.reading.failed or search.reading.statuses
     if "cause" in search.roles and not any(each.causes for each in needs) and not told:

@@ -68,6 +68,12 @@ class Problem:
         self._asked: set[str] = set()
         self._point: Point | None = None
 
+    def __deepcopy__(self, memo: object = None) -> "Problem":
+        """A copy is the problem itself, so that what a solver does with the copy is counted and traced."""
+        return self
+
+    __copy__ = __deepcopy__
+
     def _vector(self, x: ArrayLike, what: str = "x") -> Floats:
         """Return a copy of a point that the user's code gave, or raise if it is no vector of our coordinates."""
         try:

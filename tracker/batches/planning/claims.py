@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any, TypedDict
 
+import numpy as np
+
 from tracker import limits
 from tracker.errors import InputError, pick
 from tracker.models.assembly import LOCATION
@@ -39,6 +41,10 @@ def rounding_of(written: Any) -> float:
     The zeros that end a whole number may only fill places, and do not count. But a whole number is taken to have at
     least two digits, since a shape of 2 is a round value and not a report of 2.4.
     """
+    if isinstance(
+        written, np.floating
+    ):  # one of single precision prints with fewer digits than it has as a float
+        written = str(written)
     if not isinstance(written, str):  # a float shows a place after the point, and an integer does not
         written = str(written) if hasattr(written, "__index__") else repr(float(written))
     try:
@@ -171,9 +177,9 @@ def _checked(claim: PlannedClaim, parameters: Parameters) -> PlannedClaim:
             rounding |= {name: slack for name in weights if name not in values}
         elif slack > 0 and abs(total - mass) <= slack:  # as with three weights of 0.33
             values |= {name: values[name] - (total - mass) * rounding[name] / slack for name in weights}
-            if abs(total - mass) > 1e-9:
+            if abs(total - mass) > 1e-6:
                 warnings.warn(
-                    f"The weights of the claim {claim['source']!r} sum to {total:.9g}. They are moved within their "
+                    f"The weights of the claim {claim['source']!r} sum to {total:.7g}. They are moved within their "
                     f"rounding, to a sum of {mass:g}.",
                     stacklevel=1,
                 )

@@ -28,6 +28,7 @@ from numbers import Number
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from tracker import methods
 
@@ -389,8 +390,12 @@ class _Walk:
             return methods.recorded(value)
         if self.is_definition(inner := self.unwrapped(value)):
             return f"<{self.label(inner)}>"
-        if name := _library_name(value):
+        # A library's decorator leaves its wrapper under the user's name, and the user's function is within that.
+        wraps_ours = inspect.isfunction(value) and value.__module__ in (*self.users, self.home, MAIN)
+        if (name := _library_name(value)) and not wraps_ours:
             return f"<{name}>"
+        if isinstance(value, WeakKeyDictionary):  # a cache, whose contents depend on what has been run
+            return "<cache>"
         key = (id(value), shows_texts)
         if key not in self.objects:
             self.objects[key] = value, f"<{type(value).__name__}>"  # for a reference back to it, from within

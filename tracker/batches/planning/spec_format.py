@@ -231,7 +231,7 @@ class Fits(_FitKeys):
     bounds: Several[
         Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
     ] = []
-    claims: Several[dict[str, float | str]] = []
+    claims: Several[dict[str, int | float | str]] = []
     traces: str | None = None  # else as the whole spec says
 
 
