@@ -11,7 +11,13 @@ from io import BytesIO
 from itertools import chain, islice, repeat
 from typing import Any
 
-from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    PasswordError,
+    SheetTypeEnum,
+)
 
 BATCH = 2**16  # cells in one answer
 KINDS = {str: 0, bool: 0, int: 1, float: 1}  # as in `table`; all else is a date, a time or a duration
@@ -56,6 +62,15 @@ def _send_cells(sheet: CalamineSheet, height: int, width: int) -> None:
     _send(None)
 
 
+def _open(book: CalamineWorkbook, title: str) -> tuple[CalamineSheet, list[Any]]:
+    """Return a sheet with its merged cells. calamine cannot give those of an .ods file, so `ods.py` finds them."""
+    try:
+        sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(title, load_merged_cells=False), []
+    return sheet, sheet.merged_cell_ranges
+
+
 def serve() -> None:
     """Receive a cap on memory and a workbook, send its sheets' titles, and then answer requests until killed.
 
@@ -69,16 +84,18 @@ def serve() -> None:
         _send(None)
         return
     _send([sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet])
-    latest: dict[str, CalamineSheet] = {}  # the last sheet that had cells, kept to save reading it again
+    latest: dict[
+        str, tuple[CalamineSheet, list[Any]]
+    ] = {}  # the last sheet with cells, to save reading it again
     while True:
         title, size = _receive()
-        sheet = latest[title] if title in latest else book.get_sheet_by_name(title)
+        sheet, merges = latest[title] if title in latest else _open(book, title)
         if sheet.end:
-            latest = {title: sheet}
+            latest = {title: (sheet, merges)}
         if size:
             _send_cells(sheet, *size)
         else:
-            _send((sheet.end, sheet.merged_cell_ranges))
+            _send((sheet.end, merges))
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ class _Calamine:
         """Return the height and width, from A1, of the sheet that was just opened, and its merged cells."""
         end, merges = pickle.load(self._answers)
         bottom, right = end or (-1, -1)
-        return bottom + 1, right + 1, [Area(*first, *last) for first, last in merges or ()]
+        return bottom + 1, right + 1, [Area(*first, *last) for first, last in merges]
 
     def cells(self, title: str, height: int, width: int) -> Iterator[tuple[list[str], bytes]]:
         """Iterate along the rows in batches, each a list of texts and a byte for the kind of each cell."""
