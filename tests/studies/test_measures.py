@@ -464,7 +464,7 @@ def test_arms_that_reach_the_same_roots_differ_by_nothing():
     assert {(row["value"], row["mcse"]) for row in rows} == {(0, 0)}
 
 
-@pytest.mark.parametrize("fix", [{"weight1": 0.5}, {"shape1": 4}])
+@pytest.mark.parametrize("fix", [{"weight1": 0.45}, {"shape1": 4}])
 def test_a_fixed_value_that_suits_both_components_alike_does_not_tell_them_apart(fix):
     params = {"shape1": 4, "scale1": 1, "weight1": 0.5, "shape2": 4, "scale2": 5}
     swapped = params | {"scale1": 5, "scale2": 1}
@@ -472,8 +472,13 @@ def test_a_fixed_value_that_suits_both_components_alike_does_not_tell_them_apart
     tracker.run(
         {"seed": 1, "datasets": data, "fits": {"name": "a", "components": 2, "fix": fix, "start": swapped}}
     )
-    assert tracker.History().show(1)["roots"][0]["params"]["scale1"] > 4
+    root = tracker.History().show(1)["roots"][0]["params"]
+    assert root["scale1"] > 4
     assert results().query("estimand == 'scale1'").estimate.between(0.8, 1.2).all()
+    matched = results().query("fit == 1").set_index("estimand").estimate
+    for stem in ("shape", "scale", "weight"):
+        assert (matched[f"{stem}1"], matched[f"{stem}2"]) == (root[f"{stem}2"], root[f"{stem}1"])
+    assert tracker.History().summary(1)[0]["params"]["scale1"]["mean"] < 2
 
 
 def test_a_fit_that_gave_no_bounds_is_a_miss_as_in_the_summary():
@@ -623,3 +628,13 @@ def test_planned_tests_that_differ_in_one_setting_are_told_apart(cli):
         "ks with 39 resamples": 2,
     }
     assert "The asymptotic (expected information) test rejects" in flowing(cli.text("summary", 1))
+
+
+def test_rates_from_different_starts_are_not_passed_off_as_comparable(cli):
+    arms = [
+        {"name": "race", "solvers": ["safeguarded", "newton"], "starts": 3},
+        {"name": "from the truth", "start": "truth"},
+    ]
+    tracker.run(weibulls(2, n=[15]) | {"fits": arms})
+    assert "not like for like" in flowing(cli.text("solvers", "--batch", 1))
+    assert "not like for like" not in flowing(cli.text("solvers", "--batch", 1, "--by", "cell"))

@@ -69,6 +69,9 @@ def roots(rows: Sequence[ComparedRoot]) -> Document:
     )
 
 
+UNLIKE_STARTS = "The solvers did not all run from the same starts, so their rates are not like for like."
+
+
 def _rate(share: Rate) -> str:
     return f"{share['rate']:.0%} " + f"{100 * share['lower']:.0f}-{100 * share['upper']:.0f}".ljust(6)
 
@@ -152,7 +155,8 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
     parts: list[Part] = []
     for title, found in groupby(rows, _grouping):
         alike = list(found)
-        parts += [Heading(title, 3) if title else None, _rates(alike), GAP, _paired(alike), GAP]
+        unlike = UNLIKE_STARTS if len({row["attempts"] for row in alike}) > 1 else None
+        parts += [Heading(title, 3) if title else None, _rates(alike), unlike, GAP, _paired(alike), GAP]
         if not title:
             parts += [_details(alike), GAP]
     legend = (

@@ -131,6 +131,11 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
     values, (distinct, owners) = values[known], np.unique(datasets[known], return_inverse=True)
     fits, count = len(values), len(distinct)
     value, mcse, influence = formula(values)
+    if np.ptp(values) == 0 and formula not in (
+        share,
+        rate,
+    ):  # the rounding of a mean must not look like a spread
+        value, mcse = (0.0 if formula in (deviation, any_deviation) else value), 0.0
     inflation = 1.0  # of the variance, by fits that share a dataset
     if count == 1:
         return Measured(value, math.nan, math.nan, math.nan, fits)

@@ -18,14 +18,15 @@ from tracker.studies.simulation import Recipe, same_landmarks
 MOST_RELABELLED = 6  # components, whose every order is tried
 SAMPLE_ROWS = 200  # are enough for the scales of a model
 
-Components = list[list[str]]  # that may trade places, each as the names of its free parameters
+Components = list[list[str]]  # that may trade places, each as the names of the parameters that are matched
 
 
 class Truth(TypedDict):
     """What the fits of one model to one kind of simulated data estimate. It is stored with each of those fits.
 
     Attributes:
-        params: the true value of each free parameter. All are None unless the model is the simulated one.
+        params: the true value of each free parameter, and then of any fixed one whose component may trade places.
+            All are None unless the model is the simulated one.
         estimands: the true component's name for a parameter, where a fixed value gives the fit's another number.
         lives: the true B1 and B10, if the fitted model has those.
         exchangeable: each set of components that may trade places, outermost first.
@@ -86,11 +87,11 @@ def _exchangeable(point: Floats, model: Model, unfixed: Model) -> list[Component
     """Return the sets of components that are to be matched, outermost first.
 
     A fixed value tells components apart only if it suits one true component better than another. If it does not, as
-    with two weights of a half, they are matched in those parameters that are free in them all.
+    with two weights of a half, they are matched whole, and the fixed value goes with its component.
     """
     misses, names, held = _orders(point, model, unfixed)[1], model.parameters.names, model.parameters.held
     sets = (unfixed if np.allclose(misses, misses[0], rtol=1e-9, atol=0) else model).geometry.exchangeable
-    return [[[names[i] for i in each] for each in found[:, ~held[found].any(axis=0)]] for found in sets[::-1]]
+    return [[[names[i] for i in each] for each in found[:, ~held[found].all(axis=0)]] for found in sets[::-1]]
 
 
 def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str]] | None:
@@ -123,8 +124,10 @@ def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
         return truth
     point, true_names = known
     truth["estimands"] = {name: true for name, true in zip(names, true_names, strict=True) if name != true}
+    sets = _exchangeable(point, model, _unfixed(model, request))
+    free += [name for name in names if name not in free and any(name in each for one in sets for each in one)]
     truth["params"] = {name: float(point[names.index(name)]) for name in free}
-    if sets := _exchangeable(point, model, _unfixed(model, request)):
+    if sets:
         sample = replace(recipe, n=min(recipe.n, SAMPLE_ROWS)).draw(0, 0, 1, request.own)
         scales = model.geometry.scales(point[None], model.view(sample))[0].tolist()
         truth["exchangeable"] = sets

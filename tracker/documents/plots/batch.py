@@ -45,6 +45,8 @@ def rates(subject: BatchSubject) -> Figure:
         )
     axes.set_yticks(range(len(rows)), [style.plain(row["solver"], 30) for row in rows])
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.6, len(rows) - 0.4), xlabel="Share of random and user starts")
+    if len({row["attempts"] for row in rows}) > 1:
+        axes.set_xlabel(f"{axes.get_xlabel()}, which differ between the solvers")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     style.grid(axes, axis="x")
     style.legend(figure, axes)
