@@ -444,7 +444,7 @@ def test_an_estimand_is_the_same_true_component_in_an_arm_that_fixes_a_value():
     rows = results()
     assert rows.query("estimand == 'scale1'").estimate.between(250, 350).all()
     assert set(rows.query("estimand == 'scale1'").truth) == {300}
-    assert "shape2" not in set(rows.query("arm == 'fixed'").estimand)
+    assert set(rows.query("arm == 'fixed' and estimand == 'shape2'").estimate) == {2}
     assert tracker.History().measures(1, estimands="scale1", measures="rmse", against="free")[0]["fits"] == 3
 
 
@@ -465,8 +465,9 @@ def test_arms_that_reach_the_same_roots_differ_by_nothing():
 
 
 @pytest.mark.parametrize("fix", [{"weight1": 0.45}, {"shape1": 4}])
-def test_a_fixed_value_that_suits_both_components_alike_does_not_tell_them_apart(fix):
-    params = {"shape1": 4, "scale1": 1, "weight1": 0.5, "shape2": 4, "scale2": 5}
+@pytest.mark.parametrize("shape2", [4, 4.3])
+def test_a_fixed_value_does_not_tell_components_apart(fix, shape2):
+    params = {"shape1": 4, "scale1": 1, "weight1": 0.5, "shape2": shape2, "scale2": 5}
     swapped = params | {"scale1": 5, "scale2": 1}
     data = {"n": 100, "replicates": 2, "simulate": {"components": 2, "params": params}}
     tracker.run(

@@ -205,7 +205,9 @@ def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], study: "Study") -> 
     ]
     estimands = {row["estimand"] for row in rows if row["estimand"]}
     if study.is_matched and estimands:
-        parts.append("Each fit's components are matched to the nearest true ones.")
+        parts.append(
+            "Each fit's components are matched to the nearest true ones. A fixed value goes with its component."
+        )
     if any(truth is None and name in estimands for cell in study.cells for name, truth in cell.truth.items()):
         parts.append("An estimand that has no true value in an arm's model has only standard errors there.")
     parts += [

@@ -66,7 +66,7 @@ def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | Non
 def _unfixed(model: Model, request: ModelRequest) -> Model:
     """Return a model of several components with its parameters all free, if it can have them so, and else as it is."""
     parameters = model.parameters
-    if parameters.held.any() and 1 < model.components <= MOST_RELABELLED:
+    if parameters.held.any() and model.components > 1:
         constants = {name: value for name, value in parameters.fixed.items() if name not in parameters.names}
         with suppress(InputError):
             return replace(request, fix=constants).make()
@@ -76,22 +76,21 @@ def _unfixed(model: Model, request: ModelRequest) -> Model:
 def _orders(point: Floats, model: Model, unfixed: Model) -> tuple[Ints, Floats]:
     """Return each order of the true values with components exchanged, and how far it is from the fixed values."""
     orders = np.arange(len(point))[None]
-    if unfixed is not model:
+    if unfixed is not model and model.components <= MOST_RELABELLED:
         orders = np.vstack([orders, unfixed.geometry.arrangements(orders[0])])
     return orders, np.abs(point[orders] - model.parameters.pin(point[orders]))[:, model.parameters.held].sum(
         axis=1
     )
 
 
-def _exchangeable(point: Floats, model: Model, unfixed: Model) -> list[Components]:
+def _exchangeable(model: Model, unfixed: Model) -> list[Components]:
     """Return the sets of components that are to be matched, outermost first.
 
-    A fixed value tells components apart only if it suits one true component better than another. If it does not, as
-    with two weights of a half, they are matched whole, and the fixed value goes with its component.
+    A fixed value does not say which true component a fitted one has found. So the components are matched as if nothing
+    were fixed, and a fixed value goes with its component.
     """
-    misses, names, held = _orders(point, model, unfixed)[1], model.parameters.names, model.parameters.held
-    sets = (unfixed if np.allclose(misses, misses[0], rtol=1e-9, atol=0) else model).geometry.exchangeable
-    return [[[names[i] for i in each] for each in found[:, ~held[found].all(axis=0)]] for found in sets[::-1]]
+    names, sets = model.parameters.names, unfixed.geometry.exchangeable
+    return [[[names[i] for i in each] for each in found] for found in sets[::-1]]
 
 
 def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str]] | None:
@@ -124,7 +123,7 @@ def truth_for(recipe: Recipe, request: ModelRequest) -> Truth:
         return truth
     point, true_names = known
     truth["estimands"] = {name: true for name, true in zip(names, true_names, strict=True) if name != true}
-    sets = _exchangeable(point, model, _unfixed(model, request))
+    sets = _exchangeable(model, _unfixed(model, request))
     free += [name for name in names if name not in free and any(name in each for one in sets for each in one)]
     truth["params"] = {name: float(point[names.index(name)]) for name in free}
     if sets:
