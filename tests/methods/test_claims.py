@@ -334,3 +334,15 @@ def test_a_whole_number_in_a_spec_has_the_rounding_that_it_has_in_a_command():
     tracker.run("spec.toml")
     assert tracker.History().show(1)["options"]["claims"][0]["rounding"] == {"shape": 0.005, "scale": 5}
     assert claims.rounding_of(np.float32(1.8)) == 0.05
+
+
+def test_a_claim_far_along_a_bent_valley_is_the_root_if_it_is_as_high():
+    values = stats.weibull_min(15, scale=100).rvs(60, random_state=21)
+    root = evidence(Observations.of(values), "weibull3").findings.roots[0]
+    shape = 1.02 * root.params[0]
+    near = {"loc": root.params[2] - 0.02 * root.params[1], "scale": 1.02 * root.params[1]}
+    _, threshold, scale = stats.weibull_min.fit(values, f0=shape, **near)
+    gap = root.loglik - stats.weibull_min.logpdf(values, shape, threshold, scale).sum()
+    assert 0 < gap < 1e-3
+    claim = {"shape": shape, "scale": scale, "threshold": threshold}
+    assert judged(Observations.of(values), claim, "weibull3").root == 1

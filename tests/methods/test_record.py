@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import json
 import os
+import pickle
 import subprocess
 import sys
 from collections import deque, namedtuple
@@ -645,3 +646,22 @@ def test_a_decorated_helper_in_another_module_is_recorded_the_same_before_and_af
     solve(None, None)
     assert code_record.source_and_state(solve, "mine") == before
     assert "return 0.25" in before[0] and "return 0.5" in before[0]
+
+
+def test_a_helper_in_a_folder_without_an_init_file_is_recorded_and_reaches_the_workers(module):
+    Path("helpers/inner").mkdir(parents=True)
+    Path("helpers/inner/steps.py").write_text("def step(x):\n    return x + 0.25\n")
+    module(
+        "import helpers.inner.steps\ndef solve(problem, start):\n    return helpers.inner.steps.step(start)\n"
+    )
+    try:
+        code = supplied("mine:solve")["mine:solve"]
+        sent = pickle.dumps(code)
+    finally:
+        for name in ("helpers", "helpers.inner", "helpers.inner.steps"):
+            sys.modules.pop(name, None)
+    assert "return x + 0.25" in code.record["source"]
+    Path("elsewhere").mkdir()
+    call = "import pickle, sys; print(pickle.load(sys.stdin.buffer).value(None, 1))"
+    printed = subprocess.run([sys.executable, "-c", call], input=sent, cwd="elsewhere", capture_output=True)
+    assert printed.stdout.strip() == b"1.25", printed.stderr

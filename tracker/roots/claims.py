@@ -95,9 +95,11 @@ def judge_claims(
         )
         climbed, by_newton = (int(findings.reached[row]) or None for row in (climb, newton))
         root = _nearest_root(surface, findings.roots, claim)
-        for number in filter(None, (climbed, by_newton)):  # all the points along a ridge are one root
-            ridge = findings.roots[number - 1]
-            if root is None and ridge.kind == "degenerate" and abs(ridge.loglik - loglik) < HIGHER:
+        # Along a ridge, or a valley that bends, a claim can be far from its root and yet as high.
+        for number in filter(None, (climbed, by_newton)):
+            reached = findings.roots[number - 1]
+            may_be_far = reached.kind == "degenerate" or (reached.kind == "maximum" and number == climbed)
+            if root is None and may_be_far and abs(reached.loglik - loglik) < HIGHER:
                 root = number
         judged.append(
             JudgedClaim(claim, float(loglik), float(score), root, climbed, Outcome(attempts.outcome[climb]))

@@ -80,7 +80,11 @@ def users_modules(package: str) -> dict[str, ModuleType]:
     for name, module in list(sys.modules.items()):
         if type(module) is ModuleType and module.__name__ == name != MAIN:
             path = vars(module).get("__file__")
-            if isinstance(path, str) and path.endswith(".py") and _is_users(name, path, package):
+            if isinstance(path, str):
+                paths = [path] if path.endswith(".py") else []
+            else:  # a folder without __init__.py has no file
+                paths = list(vars(module).get("__path__", ()))
+            if paths and all(_is_users(name, each, package) for each in paths):
                 found[name] = module
     return found
 
@@ -337,10 +341,10 @@ class _Walk:
         self.objects: dict[tuple[int, bool], tuple[Any, Any]] = {}
 
     def file(self, owner: str) -> _File | None:
-        """The file of a module, or None for a notebook or a script."""
+        """The file of a module, or None for a notebook, a script or a bare folder."""
         if owner not in self.files:
             self.files[owner] = None
-            with suppress(KeyError, OSError):
+            with suppress(KeyError, OSError, TypeError):
                 self.files[owner] = _File(self.users[owner], self.users)
         return self.files[owner]
 
@@ -498,5 +502,6 @@ def source_and_state(method: Any, home: str) -> tuple[str, dict[str, Any]]:
     walk = _Walk(home)
     walk.run(method)
     others = sorted({_owner(each) for each in walk.definitions} - {home})
-    source = walk.source(home) + "".join(f"\n# From {name}:\n{walk.source(name)}" for name in others)
+    texts = {name: walk.source(name) for name in others}
+    source = walk.source(home) + "".join(f"\n# From {name}:\n{text}" for name, text in texts.items() if text)
     return _masked(source), walk.state
