@@ -1,0 +1,275 @@
+"""An independent judge of a fit: SciPy's distributions under SciPy's global optimiser.
+
+Nothing here uses the product's likelihood. A model is written again as a `Law`, differential evolution searches a wide
+box of its parameters, and the limits that have a closed form are searched as laws of their own. A top counts only if
+it is plainly regular, so the judge may miss a narrow component that the product's rules would accept.
+
+Points are the columns of an array, as SciPy's vectorised optimiser passes them. Chances have axes (point, row).
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
+from tracker.models.formula import Formula
+
+Box = list[tuple[float, float]]
+NOTHING = 1e9  # the loss of a point that is impossible or spurious
+IDLE = 0.01  # a component with fewer failures has emptied
+NARROW = 0.1  # of the widest spread
+DEEPEST = 1e6  # minus the log of a window's chance, beyond which the likelihood is mostly rounding
+
+
+class Law(Protocol):
+    def box(self, data: Observations) -> Box: ...
+
+    def survival(self, p: Floats, x: Floats) -> Floats:
+        """The log of the chance of outlasting x."""
+
+    def failures(self, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        """The log of the chance of failing in (lower, upper], or of the density, as a term for each family."""
+
+    def spreads(self, p: Floats) -> list[Floats]: ...
+
+
+def _log_difference(larger: Floats, smaller: Floats) -> Floats:
+    return np.where(larger == -np.inf, -np.inf, larger + np.log(-np.expm1(np.minimum(smaller - larger, 0.0))))
+
+
+@dataclass(frozen=True)
+class Family:
+    """A SciPy distribution of y, the value or its log. Its coordinates are a location, a log spread and any shape."""
+
+    scipy: Any
+    logged: bool
+    # From the location, the spread and any shape, to SciPy's shapes, loc and scale. A negative scale mirrors the law.
+    arguments: Callable[..., tuple[Any, ...]] = lambda loc, spread: (loc, spread)
+    shape: tuple[float, float] | None = None
+    spread: tuple[float, float] = (0.01, 100.0)  # in the data's own
+    on_logs: bool = True  # False if `scipy` takes the value itself, though the coordinates are of its log
+
+    def box(self, data: Observations) -> Box:
+        y = np.log(data.ends[data.ends > 0]) if self.logged else data.ends
+        span, (least, most) = np.ptp(y), np.log(np.std(y) * np.array(self.spread))
+        return [(y.min() - 8 * span, y.max() + 8 * span), (least, most), *filter(None, [self.shape])]
+
+    def _logs(self, p: Floats, x: Floats, *names: str) -> list[Floats]:
+        *shapes, loc, scale = self.arguments(p[0, :, None], np.exp(p[1, :, None]), *p[2:, :, None])
+        transforms = self.logged and self.on_logs
+        y = np.log(np.maximum(x, 0.0)) if transforms else x
+        z, found = (y - loc) / scale, []
+        for name in names:
+            value = getattr(self.scipy, name)(z, *shapes)
+            if name == "logpdf":
+                value = value - np.log(np.abs(scale)) - (y if transforms else 0.0)
+            elif np.any(scale < 0):
+                other = self.scipy.logsf if name == "logcdf" else self.scipy.logcdf
+                value = np.where(scale < 0, other(z, *shapes), value)
+            found.append(value)
+        return found
+
+    def survival(self, p: Floats, x: Floats) -> Floats:
+        return self._logs(p, x, "logsf")[0]
+
+    def failures(self, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        if (lower == upper).all():
+            return self._logs(p, upper, "logpdf")
+        (f0, s0), (f1, s1) = (self._logs(p, x, "logcdf", "logsf") for x in (lower, upper))
+        return [np.where(s0 < f0, _log_difference(s0, s1), _log_difference(f1, f0))]
+
+    def spreads(self, p: Floats) -> list[Floats]:
+        return [np.exp(p[1])]
+
+
+def _gamma(loc: Floats, spread: Floats) -> tuple[Floats, ...]:
+    shape = (1 + np.sqrt(1 + 4 * spread**2)) / (2 * spread**2)
+    return shape, loc - special.digamma(shape), np.ones_like(loc)
+
+
+def _generalised_gamma(loc: Floats, spread: Floats, lean: Floats) -> tuple[Floats, ...]:
+    q = np.sinh(np.where(np.abs(lean) < 0.01, 0.01, lean))
+    scale = spread / np.hypot(1, q) / q
+    return q**-2, loc - scale * np.log(q**-2), scale
+
+
+# A power law and a Pareto law, each with the end of its support at the location.
+POWER = Family(stats.expon, True, lambda loc, spread: (loc, -spread))
+PARETO = Family(stats.expon, True)
+FAMILIES = {
+    "weibull": Family(stats.gumbel_l, True),
+    "exponential": Family(stats.gumbel_l, True, lambda loc, spread: (loc, 1.0)),
+    "lognormal": Family(stats.norm, True),
+    "loglogistic": Family(stats.logistic, True),
+    "normal": Family(stats.norm, False),
+    "gumbel-min": Family(stats.gumbel_l, False),
+    "gumbel-max": Family(stats.gumbel_r, False),
+    "gamma": Family(stats.loggamma, True, _gamma),
+    "birnbaum-saunders": Family(stats.fatiguelife, True, lambda m, s: (s, 0.0, np.exp(m)), on_logs=False),
+    "gen-gamma": Family(stats.loggamma, True, _generalised_gamma, (-3.5, 3.5)),
+    "gen-pareto": Family(
+        stats.genpareto, True, lambda m, _, xi: (xi, 0.0, np.exp(m)), (-1, 8), on_logs=False
+    ),
+    "gev-max": Family(stats.genextreme, False, lambda m, s, xi: (-xi, m, s), (-0.95, 1.5)),
+    "gev-min": Family(stats.genextreme, False, lambda m, s, k: (k, m, -s), (-1.5, 0.95)),
+    "weibull3": Family(stats.genextreme, False, lambda m, s, k: (k, m, -s), (0.001, 0.95)),
+    "frechet3": Family(stats.genextreme, False, lambda m, s, k: (k, m, -s), (-1.5, -0.001)),
+    "lognormal3": Family(stats.lognorm, False, lambda m, s, k: (k, m - s / k, s / k), (0.001, 2.5)),
+}
+# By Hirose's rule these keep an interior maximum, so only another interior maximum can beat theirs.
+INTERIOR = ("gev-max", "gev-min", "weibull3", "frechet3", "lognormal3")
+
+
+@dataclass(frozen=True)
+class Limited:
+    inner: Law
+
+    def box(self, data: Observations) -> Box:
+        return [(-6.0, 12.0), *self.inner.box(data)]
+
+    def survival(self, p: Floats, x: Floats) -> Floats:
+        logit = p[0, :, None]
+        return np.logaddexp(
+            special.log_expit(-logit), special.log_expit(logit) + self.inner.survival(p[1:], x)
+        )
+
+    def failures(self, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        return [special.log_expit(p[0, :, None]) + each for each in self.inner.failures(p[1:], lower, upper)]
+
+    def spreads(self, p: Floats) -> list[Floats]:
+        return self.inner.spreads(p[1:])
+
+
+@dataclass(frozen=True)
+class Competing:
+    """Two risks, each of a family with two coordinates."""
+
+    first: Law
+    second: Law
+
+    def box(self, data: Observations) -> Box:
+        return self.first.box(data) + self.second.box(data)
+
+    def survival(self, p: Floats, x: Floats) -> Floats:
+        return self.first.survival(p[:2], x) + self.second.survival(p[2:], x)
+
+    def failures(self, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        return [
+            self.first.failures(p[:2], lower, upper)[0] + self.second.survival(p[2:], lower),
+            self.second.failures(p[2:], lower, upper)[0] + self.first.survival(p[:2], upper),
+        ]
+
+    def spreads(self, p: Floats) -> list[Floats]:
+        return self.first.spreads(p[:2]) + self.second.spreads(p[2:])
+
+
+@dataclass(frozen=True)
+class Mixture(Competing):
+    """Two components, with the logit of the first one's weight as the last coordinate."""
+
+    def box(self, data: Observations) -> Box:
+        return [*super().box(data), (-15.0, 15.0)]
+
+    def _weighted(self, p: Floats, first: Floats, second: Floats) -> list[Floats]:
+        return [special.log_expit(p[4, :, None]) + first, special.log_expit(-p[4, :, None]) + second]
+
+    def survival(self, p: Floats, x: Floats) -> Floats:
+        return np.logaddexp(
+            *self._weighted(p, self.first.survival(p[:2], x), self.second.survival(p[2:4], x))
+        )
+
+    def failures(self, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        first, second = self.first.failures(p[:2], lower, upper), self.second.failures(p[2:4], lower, upper)
+        return self._weighted(p, *first, *second)
+
+
+def law_of(formula: Formula) -> Law:
+    """Write a model again in SciPy's distributions."""
+    if not formula.parts:
+        return FAMILIES[formula.name]
+    structures: dict[str, Any] = {"limited": Limited, "competing": Competing, "mixture": Mixture}
+    return structures[formula.name](*map(law_of, formula.parts))
+
+
+def _limits(formula: Formula, data: Observations) -> Iterator[tuple[Law, Box]]:
+    """The limits of a lone family that have a closed form, each with the box of its coordinates."""
+    if formula.name == "gen-gamma":
+        yield from ((law, law.box(data)) for law in (POWER, PARETO))
+    elif formula.name in ("weibull", "lognormal", "loglogistic"):
+        opens, closes = data.window
+        if opens.min() > 0:
+            yield PARETO, [(np.log(opens.min()) - 1,) * 2, PARETO.box(data)[1]]
+        if np.isfinite(closes).all():
+            yield POWER, [(np.log(closes.max()) + 1,) * 2, POWER.box(data)[1]]
+
+
+def _chances(law: Law, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The log of each row's chance, and each family's share in it if it is a failure."""
+    total = np.zeros((p.shape[1], len(lower)))
+    shares = np.zeros((len(law.spreads(p)), *total.shape))
+    running = np.isinf(upper)
+    if (rows := running & np.isfinite(lower)).any():
+        total[:, rows] = law.survival(p, lower[rows])
+    for rows in (lower == upper, ~running & (lower < upper)):
+        if rows.any():
+            terms = np.array(law.failures(p, lower[rows], upper[rows]))
+            total[:, rows] = np.logaddexp.reduce(terms)
+            shares[:, :, rows] = np.exp(terms - total[:, rows])
+    return total, shares
+
+
+@np.errstate(all="ignore")
+def loglik(law: Law, p: Floats, data: Observations) -> tuple[Floats, Mask]:
+    """Return the log-likelihood at each point, and whether the point is plainly regular."""
+    each, shares = _chances(law, p, data.lower, data.upper)
+    if data.truncated:
+        seen = _chances(law, p, *data.window)[0]
+        each = np.where(seen > -DEEPEST, each - seen, np.nan)
+    failures, spreads = shares @ data.count, np.array(law.spreads(p))
+    idle = failures < IDLE
+    widest = np.where(idle, 0.0, spreads).max(axis=0)
+    sound = idle | ((failures >= 5) & (spreads >= NARROW * widest))
+    return each @ data.count, sound.all(axis=0) | (len(spreads) == 1)
+
+
+class Top(NamedTuple):
+    loglik: float
+    where: str
+
+
+def _top(law: Law, box: Box, data: Observations, interior: bool, rng: np.random.Generator) -> Top:
+    """Search the regular points of a box, and climb on without that limit to see whether the best is a top."""
+
+    def loss(p: Floats) -> Floats:
+        value, regular = loglik(law, p, data)
+        return np.where(regular & np.isfinite(value), -value, NOTHING)
+
+    def free_loss(p: Floats) -> float:
+        return float(np.nan_to_num(-loglik(law, p[:, None], data)[0][0], nan=NOTHING, posinf=NOTHING))
+
+    # Half of the first generation lies among the data, and half anywhere in the box.
+    low, high = np.array(box).T
+    reach = np.where(rng.random((20 * len(box), 1)) < 0.5, 0.1, 0.5)
+    first = (low + high) / 2 + (high - low) * reach * rng.uniform(-1, 1, (len(reach), len(box)))
+    settings = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 0, "atol": 1e-3}
+    found = optimize.differential_evolution(
+        loss, box, strategy="randtobest1bin", recombination=0.9, maxiter=250, init=first, rng=rng, **settings
+    )
+    end = found.x
+    if len(law.spreads(end[:, None])) > 1 or interior:
+        end = optimize.minimize(free_loss, end, method="L-BFGS-B", bounds=box, options={"maxfun": 400}).x
+    on_the_border = np.minimum(end - low, high - end)[1:].min() < 1e-3
+    if interior and on_the_border:
+        return Top(-np.inf, "")
+    return Top(-float(loss(end[:, None])[0]), f"{type(law).__name__} at {np.round(end, 3).tolist()}")
+
+
+def best(formula: Formula, data: Observations, seed: Sequence[int]) -> Top:
+    """Return the highest regular maximum or bounded edge that the judge can find."""
+    law, rng = law_of(formula), np.random.default_rng(seed)
+    searches = [(law, law.box(data))] * (2 if formula.parts else 1) + list(_limits(formula, data))
+    return max(_top(each, box, data, formula.name in INTERIOR, rng) for each, box in searches)
