@@ -71,6 +71,8 @@ def test_another_search_may_miss_a_maximum_that_does_not_matter(cli, monkeypatch
     best, lower, *_ = (root for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"])
     assert best["chosen"] and not lower["rival"]
     asked = replay.problem
+    monkeypatch.setattr("tracker.roots.starts.FEWEST_STARTS", 0)  # so that one start counts as a search,
+    monkeypatch.setattr("tracker.roots.rounds.Rounds.scan", lambda _: None)  # and finds only its own root
 
     def search_only_from(root):
         def problem(stored):

@@ -80,17 +80,9 @@ CASES = {
     ),
     "a tied cluster": Case(ANSWERS / "tied-cluster.txt", "--model normal --components 2", "8 values of 30"),
     # One family.
-    "a bounded tail": Case(
-        SKEWED,
-        "--model gen-pareto --fix location=2",
-        "end of the support",
-        "exponential --fix location=2",
-        {"xi": -0.2},
-    ),
-    "a fixed pole": Case(
-        SKEWED, "--model gen-pareto --fix xi=-1.5", "without your xi", "--model exponential"
-    ),
-    "q runs off": Case(SKEWED, "--model gen-gamma", "q grows", "lognormal", {"q": 2, "sigma": 0.2}),
+    "a bounded tail": Case(SKEWED, "--model gen-pareto --fix location=2", "the law is uniform"),
+    "a fixed pole": Case(SKEWED, "--model gen-pareto --fix xi=-1.5", "end of the support"),
+    "q runs off": Case(SKEWED, "--model gen-gamma", "q has grown without limit"),
     "the GEV's corner": Case(
         exact(*GENTLE + 1), "--model gev-min", "shape 1 corner", "--model weibull", {"k": 0.3}
     ),

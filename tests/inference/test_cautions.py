@@ -239,8 +239,8 @@ def test_a_factor_that_has_run_off_keeps_its_lower_bound():
 
 @pytest.mark.slow
 def test_a_normal_limit_that_attempts_left_far_behind_gives_no_answer():
-    """The normal's B10 of these positive values is negative, and its log-likelihood 2,000 below a lognormal's."""
-    fit = tracker.fit(np.random.default_rng(0).lognormal(0, 3.5, 300), model="lognormal3", seed=1)
+    """The normal's B10 of these positive values is negative, and its log-likelihood thousands below a lognormal's."""
+    fit = tracker.fit(np.random.default_rng(0).lognormal(0, 7, 300), model="lognormal3", seed=1)
     assert "too near that failure" in fit["advice"] and "At that edge" not in fit["advice"]
     for ask in (tracker.predict, tracker.distribution):
         with pytest.raises(tracker.InputError, match=r"no.maximum"):

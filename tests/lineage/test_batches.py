@@ -28,7 +28,7 @@ def test_roots_are_matched_by_their_parameters(cli):
     tracker.choose(1, low["root"], reason="a later decision is no difference between the batches")
     found = cli.json("compare", "--batch", 1, "--batch", 2)
     (pair,) = found["differences"]
-    assert {"verdict", "chosen", "maxima"} <= set(pair["differs"]) and found["overridden"] == 1
+    assert {"concerns", "chosen", "maxima"} <= set(pair["differs"]) and found["overridden"] == 1
     assert [pair[side]["chosen"]["loglik"] for side in "ab"] == pytest.approx([HIGH, LOW], abs=1e-4)
     alone = [each["root"] for each in pair["a"]["only"]]
     assert high["root"] in alone and low["root"] not in alone and pair["b"]["only"] == []

@@ -16,6 +16,7 @@ from tracker.models.family_checks import require_sound_at
 from tracker.models.lifetimes import mean_life
 from tracker.models.request import ModelRequest, make_model
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import DECLARED
 from tracker.testing import check_family
 
 OWN = supplied([Weibull, RateWeibull, Normal])
@@ -92,7 +93,7 @@ def test_a_users_family_gives_our_roots_edges_and_verdict_in_every_structure(str
     assert logliks(own) == pytest.approx(logliks(ours), abs=1e-6)
     assert own.lives[own.chosen - 1] == pytest.approx(ours.lives[ours.chosen - 1], rel=1e-6)
     assert [(edge.kind, round(edge.loglik, 4)) for edge in own.edges] == [
-        (e.kind, round(e.loglik, 4)) for e in ours.edges
+        (e.kind, round(e.loglik, 4)) for e in ours.edges if e.kind not in DECLARED
     ]
 
 
@@ -482,3 +483,17 @@ def test_a_top_at_a_kink_is_not_said_never_to_turn():
     values = stats.laplace(20, 2).rvs(51, random_state=1)  # whose top is at the median
     advice = tracker.fit(values, model="scipy.laplace", seed=1)["advice"]
     assert "may be a kink" in advice and "never turns" not in advice
+
+
+@slow
+def test_noise_on_the_way_to_a_limit_makes_no_roots():
+    """Burr's law tends to the Weibull as d grows, and the slope toward that limit has a closed form."""
+    values = stats.burr12(2, 3, scale=100).rvs(80, random_state=5)
+    shape, _, scale = stats.weibull_min.fit(values, floc=0)
+    hazards = (values / scale) ** shape
+    assert (hazards**2 / 2 - hazards).sum() < 0  # by 1 / d, so the likelihood rises all the way
+    fit = evidence(Observations.of(values), "scipy.burr12")
+    assert fit.findings.roots == []
+    assert fit.edges[0].loglik == pytest.approx(
+        stats.weibull_min.logpdf(values, shape, 0, scale).sum(), abs=1e-3
+    )

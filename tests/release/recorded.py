@@ -214,9 +214,27 @@ def without_the_correction(found, expected):
     ]
 
 
+NEW_EDGES = {"uniform", "power", "pareto", "before-entry", "after-window"}
+
+
+def _by_rules_2(found, expected, key=""):
+    """Take out what the third rules add: a clear verdict's basis, limit laws, and a refit's remark on older rules."""
+    if isinstance(found, dict) and isinstance(expected, dict):
+        return {name: _by_rules_2(each, expected.get(name), name) for name, each in found.items()}
+    if key == "advice" and found and expected and expected.endswith("no regular one comes close to it."):
+        return found[: len(expected)]
+    if not (isinstance(found, list) and isinstance(expected, list)):
+        return found
+    if key == "edges":
+        return [edge for edge in found if edge["kind"] not in NEW_EDGES]
+    if key == "remarks":
+        return [remark for remark in found if "judged by older rules" not in remark]
+    return [*map(_by_rules_2, found, expected), *found[len(expected) :]]
+
+
 def require_close(found, expected):
     """Hold a result that was computed anew to the recorded one."""
-    found = without_the_correction(found, expected)
+    found = _by_rules_2(without_the_correction(found, expected), expected)
     require_same(steady(_without_new_tables(found, expected)), steady(expected), TOLERANCE)
 
 

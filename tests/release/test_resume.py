@@ -56,6 +56,9 @@ def test_interrupted_batches_end_as_if_undisturbed(history, cli):
     undisturbed = released("undisturbed")
     # It was pending, and one Weibull lies 2.72 below its two: the release's verdict took no account of that.
     undisturbed["31"]["verdict"] = "ambiguous"
+    for fit in ("23", "25", "39", "41"):  # these were pending too, and ran only the starts that were given
+        assert history.show(int(fit))["concerns"] == ["unsearched"]
+        undisturbed[fit]["verdict"] = "ambiguous"
     changed = [
         difference
         for fit, expected in undisturbed.items()

@@ -31,6 +31,7 @@ def test_solvers_share_exactly_the_random_starts_asked_for():
 @pytest.mark.slow
 def test_two_rounds_at_once_stop_where_they_would_in_turn(monkeypatch):
     monkeypatch.setattr(SearchOptions, "random_starts", lambda *_: 2)  # so that later rounds have work left
+    monkeypatch.setattr("tracker.roots.rounds.Rounds.scan", lambda _: None)  # whose starts are no round's
     fit = partial(evidence, PERERA, components=2, probes=False, tests=[])
     at_once = [fit(seed=seed).findings.starts for seed in range(20)]
     monkeypatch.setattr(search, "SMALL_ROUND", 0)

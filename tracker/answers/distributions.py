@@ -16,6 +16,7 @@ from tracker.inference import bounds
 from tracker.inference.fitted import Fitted, Optimum
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Frozen, freeze
+from tracker.models.vocabulary import CORNER, DECLARED
 from tracker.options import AnyModel, Pairs
 from tracker.store.address import Target
 from tracker.store.lookup import FitRef
@@ -153,9 +154,13 @@ def _answer(record: Audit, who: Respondent, use: Condition) -> FittedDistributio
         notes.append(f"Fit {record['fit']} is {verdict}. {record['advice']}")
     if record["overridden"] and root == record["chosen"]:
         notes.append(f"The first choice of root in fit {record['fit']} was overridden.")
-    params = dict(zip(model.parameters.names, values.tolist(), strict=True))
+    params, name = dict(zip(model.parameters.names, values.tolist(), strict=True)), who.formula
+    if edge and edge.less and edge.kind == CORNER:
+        params = {**edge.less.fix, **params}
+    elif edge and edge.kind in DECLARED:  # its parameters are those of another law
+        name = model.name
     frozen = freeze(peak.model, peak.params, as_covariates(use))
-    return FittedDistribution(record["fit"], root, who.formula, params, use, verdict, notes, _frozen=frozen)
+    return FittedDistribution(record["fit"], root, name, params, use, verdict, notes, _frozen=frozen)
 
 
 def stored_distribution(

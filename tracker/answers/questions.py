@@ -174,7 +174,7 @@ class PredictionRequest:
         if use:
             _require_within_reach(model.solved, point, use, [*self.shares, 0.5])
         if self.given is not None:
-            _require_survivable(model.solved, point, whole.at, self.given)
+            _require_survivable(model.solved, point, whole.at, self.given, data)
         return [
             each._replace(**keys)
             for scope, keys in _scopes(model, whole)
@@ -182,11 +182,14 @@ class PredictionRequest:
         ]
 
 
-def _require_survivable(model: Model, point: Floats, at: Covariates, age: float) -> None:
+def _require_survivable(model: Model, point: Floats, at: Covariates, age: float, data: Observations) -> None:
     curves = model.curves.given(at)
     if (floor := curves.floor(point)) is not None and age < min(floor, 0.0):
         raise InputError(f"--given is {age:g}, but no unit is younger than {min(floor, 0.0):g}.")
-    if curves.log_hazard(point[None], np.array([age]))[0, 0] > np.log(SPENT):
+    # Units that entered late may be a vanishing share of all, and yet they are there.
+    entered = min(age, data.window[0].max())
+    before, by_then = np.exp(curves.log_hazard(point[None], np.array([entered, age]))[0])
+    if by_then > SPENT + (before if np.isfinite(entered + before) else 0.0):
         raise InputError(f"By this fit, no unit survives to {age:g}. Check the unit of --given.")
 
 

@@ -172,7 +172,7 @@ def _judgements(record: Audit, roots: Sequence[Root]) -> Iterator[str]:
         if decision["root"] not in allowed:
             yield f"decision {position + 1}: root {decision['root']} is not one that it could have chosen"
         if position == 0:
-            judgement = rules.judge(maxima, levels, record["free_params"])
+            judgement = rules.judge(maxima, levels, record["free_params"], record["basis"])
             if (
                 rule not in rules.RULES
                 and decision["root"] != rules.choose(maxima, levels, rules.DEFAULT_RULE)[0]

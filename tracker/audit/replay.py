@@ -23,10 +23,11 @@ from tracker.inference.fitted import Fitted, Spread
 from tracker.inference.options import RESAMPLES
 from tracker.models.vocabulary import Support
 from tracker.roots.rounds import maxima_of
-from tracker.roots.rules import RULES_VERSION, Flag, Judgement, Thresholds, choose, flag, judge
+from tracker.roots.rules import FIRST_RULES, RULES_VERSION, Flag, Judgement, Thresholds, choose, flag, judge
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.verify import SAME_POINT, Root
 from tracker.store import schema
+from tracker.store.fits import edge_levels
 from tracker.store.records import Audit, Replay, ReplayedMaximum, ReplayedTest, TestFigures, VersionChange
 from tracker.store.schema import fits, tests
 
@@ -118,9 +119,9 @@ class StoredTests:
             match = next((place for place in unmatched if kinds[place] == kind), None)
             if match is not None:
                 yield _compared_test(row, unmatched.pop(match), exact)
-            elif record["rules_version"] == RULES_VERSION or row.method == "asymptotic":
+            elif record["rules_version"] != FIRST_RULES or row.method == "asymptotic":
                 yield self._repeated(row, exact and len(record["decisions"]) == 1, spread)
-            else:  # the bootstrap of older rules is gone
+            else:  # the bootstrap of the first rules is gone
                 yield _compared_test(row, None, exact)
         for test in unmatched.values():
             yield {
@@ -182,7 +183,10 @@ def _as_of_its_day(stored: StoredFit, again: Evidence) -> tuple[list[Flag], int 
         return again.flags, again.chosen, again.judgement
     flags = flags_of_its_day(roots, Thresholds.of_ruling(record["decisions"][0]["thresholds"] or {}), record)
     maxima = maxima_of(roots, flags)
-    return flags, choose(maxima, [], again.rule)[0], judge(maxima, [], record["free_params"])
+    # Older rules knew fewer edges, or none. Those that they knew are stored, and are held against the data elsewhere.
+    levels = edge_levels(record["edges"])
+    judgement = judge(maxima, levels, record["free_params"])
+    return flags, choose(maxima, levels, again.rule)[0], judgement
 
 
 def _maxima(

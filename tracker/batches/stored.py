@@ -89,6 +89,7 @@ class StoredFit:
         require_supplied({**needed, **code_of_model(row)}, own)
         model = plan.make_model(own)
         data = model.view(observations.load_observations(connection, dataset_id))
+        model = model.suited_to(data)
         if model.parameters.names != row.param_names:
             raise InputError(
                 f"Fit {row.id} has the parameters {', '.join(row.param_names)}, but {model.name} now has "
@@ -120,7 +121,7 @@ class StoredFit:
     def require_same_likelihood(self) -> None:
         """Refuse a model of the user's that was changed so that the stored roots and edges are no longer its own."""
         model, data = self.fitted.model, self.fitted.data
-        if model.distribution is not None and not model.other_families:
+        if model.has_exact_derivatives:
             return
         stored = [each["loglik"] for each in (*self.record["roots"], *self.record["edges"])]
         with np.errstate(all="ignore"):

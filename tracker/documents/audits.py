@@ -229,7 +229,7 @@ def _why_each_root(fit: Audit) -> Document:
             root["root"],
             words.loglik(root["loglik"]),
             root["hits"],
-            *map(words.figure, by_root[root["root"]]),
+            *(words.figure(life, words.digits_of(root)) for life in by_root[root["root"]]),
             root["why"],
         )
         for root in shown

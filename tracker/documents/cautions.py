@@ -85,6 +85,12 @@ def _overridden(fits: Sequence[Standing]) -> list[Caution]:
     return [Caution("doubt", sentence(f"{text}. ", step("audit", fit=numbers[0]), " says why."))]
 
 
+def _lack_of_older_rules(fit: Fit) -> str | None:
+    if fit["rules_version"] == FIRST_RULES and fit["components"] > 1:
+        return "knew no edges"
+    return "made no scan for edges" if fit["verdict"] == "clear" and fit["basis"] is None else None
+
+
 def verdict(fit: Fit) -> Caution | None:
     """Return a finished fit's verdict with its advice, and why it may not be what the same data would get now."""
     if fit["verdict"] is None or fit["advice"] is None:
@@ -94,9 +100,9 @@ def verdict(fit: Fit) -> Caution | None:
         parts.append(
             " This verdict is by the earlier thresholds. The roots are shown by those of the latest decision."
         )
-    elif fit["rules_version"] == FIRST_RULES and fit["components"] > 1:
+    elif lack := _lack_of_older_rules(fit):
         parts += [
-            " This verdict is by older rules, which knew no edges. ",
+            f" This verdict is by older rules, which {lack}. ",
             step("replay", fit=fit["fit"]),
             " gives today's.",
         ]

@@ -42,6 +42,7 @@ CRITERIA = ("AIC", "AICc", "BIC")
 def _abreast(roots: Sequence[ComparedRoot]) -> Table:
     names = dict.fromkeys(name for root in roots for name in root["params"])
     lives = LIVES if any(figures.of(root["model"]).has_lives for root in roots) else ()
+    digits = max(map(words.digits_of, roots))
     rows: list[Sequence[object]] = [
         ["dataset", *(root["dataset"] for root in roots)],
         ["model", *(fit_link(root["fit"], words.model(root)) for root in roots)],
@@ -52,8 +53,8 @@ def _abreast(roots: Sequence[ComparedRoot]) -> Table:
         ["root", *map(words.role, roots)],
         ["loglik", *(words.loglik(root["loglik"]) for root in roots)],
         ["gap", *(words.loglik(root["gap"]) for root in roots)],
-        *([name, *(words.figure(root["params"].get(name), 5) for root in roots)] for name in names),
-        *([life.upper(), *(words.figure(root[life]) for root in roots)] for life in lives),
+        *([name, *(words.figure(root["params"].get(name), digits + 1) for root in roots)] for name in names),
+        *([life.upper(), *(words.figure(root[life], digits) for root in roots)] for life in lives),
         ["p-value", *(words.p_value(root["p_value"]) for root in roots)],
     ]
     return Table([short("fit:root"), *(f"{root['fit']}:{root['root']}" for root in roots)], rows)

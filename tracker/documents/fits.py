@@ -28,7 +28,7 @@ from tracker.documents.tree import (
 from tracker.fitting import figures
 from tracker.fitting.claims import SAME_HEIGHT
 from tracker.models.formula import shows_components
-from tracker.models.vocabulary import EDGE_MEANINGS
+from tracker.models.vocabulary import CORNER, DECLARED, EDGE_MEANINGS
 from tracker.store.records import (
     LIVES,
     Answering,
@@ -134,25 +134,26 @@ def roots_table(fit: Fit, roots: Sequence[RootRecord], last: Sequence[Literal["p
     names = names if any(value is not None for root in roots for value in by_root[root["root"]]) else []
     spread = len(labels) + len(names) <= 5  # more would not fit 80 columns
 
-    def estimates(params: Mapping[str, float]) -> list[str]:
+    def estimates(params: Mapping[str, float], digits: int) -> list[str]:
         if not spread:
             named = (
                 {each["name"]: params[each["name"]] for each in members} for members in _lines(parameters)
             )
-            return ["\n".join(map(words.assigned, named))]
+            return ["\n".join(words.assigned(each, digits) for each in named)]
         lines = by_component(params, parameters)
         return [
-            "\n".join(words.figure(each[label]) if label in each else "" for each in lines).rstrip()
+            "\n".join(words.figure(each[label], digits) if label in each else "" for each in lines).rstrip()
             for label in labels
         ]
 
     def cells(root: RootRecord) -> list[object]:
+        digits = words.digits_of(root)
         return [
             root["root"],
             words.role(root),
             words.loglik(root["loglik"]),
-            *estimates(root["params"]),
-            *map(words.figure, by_root[root["root"]][: len(names)]),
+            *estimates(root["params"], digits),
+            *(words.figure(life, digits) for life in by_root[root["root"]][: len(names)]),
             *(words.p_value(root["p_value"]) if column == "p" else root["hits"] for column in last),
         ]
 
@@ -213,7 +214,7 @@ def edge_label(edge: EdgeRecord) -> str:
 
 def _where(edge: EdgeRecord) -> str:
     meaning = EDGE_MEANINGS[edge["kind"]]
-    if edge["model"] is None or edge["stand_in"]:
+    if edge["model"] is None or edge["stand_in"] or (edge["kind"] in DECLARED and edge["kind"] != CORNER):
         return meaning
     return f"{meaning}: {words.model({'model': edge['model'], 'components': edge['components']})}"
 

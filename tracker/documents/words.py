@@ -1,9 +1,11 @@
 """Numbers and phrases, worded the same way in every view."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 from tracker.fitting import figures
 from tracker.fitting.prose import listed as listed
@@ -30,6 +32,17 @@ def figure(value: float | None, digits: int = 4) -> str:
     if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e7:
         return f"{value:.0f}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:#.{digits}g}") if value else "0"
+
+
+def digits_of(root: Mapping[str, Any], least: int = 4) -> int:
+    """The significant digits for a root's figures: enough to reach the first digit of each standard error."""
+    errors = root.get("stderr") or {}
+    needed = [
+        math.floor(math.log10(abs(value))) - math.floor(math.log10(errors[name])) + 1
+        for name, value in root["params"].items()
+        if value and errors.get(name)
+    ]
+    return min(max([least, *needed]), 15)
 
 
 def loglik(value: float | None) -> str:

@@ -17,7 +17,7 @@ from tracker.models.advice import about_the_data
 from tracker.models.family_checks import require_failing, require_sound_at
 from tracker.models.model import Model
 from tracker.models.user import require_true_derivatives
-from tracker.models.vocabulary import CORNER, LIMIT, OTHER, Outcome
+from tracker.models.vocabulary import DECLARED, LIMIT, OTHER, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, maxima_of, run_here
@@ -113,17 +113,23 @@ def _flag(model: Model, root: Root, thresholds: Thresholds) -> Flag:
     return found
 
 
-def _limit_is_surpassed(model: Model, findings: Findings, found: Sequence[Edge]) -> bool:
-    """Whether the highest edge is the limit of a threshold law, yet bounded attempts rose clearly above it."""
+def _limit_is_surpassed(model: Model, data: Observations, findings: Findings, found: Sequence[Edge]) -> bool:
+    """Whether the highest edge is the limit of a threshold law, yet bounded points lie clearly above it."""
     if not found or found[0].kind != LIMIT:
         return False
     attempts = findings.attempts
     rows = model.solved.geometry.belongs(model.inward(attempts.end)) & (attempts.outcome != Outcome.UNBOUNDED)
-    return bool((attempts.loglik[rows] > found[0].loglik + ONE_BOUNDARY).any())
+    rough = model.likelihood.loglik(model.starts.estimates(data), data)
+    return bool((np.r_[attempts.loglik[rows], rough] > found[0].loglik + ONE_BOUNDARY).any())
 
 
 def _edges_contend(
-    model: Model, findings: Findings, found: Sequence[Edge], tie: Tie | None, has_regular: bool
+    model: Model,
+    data: Observations,
+    findings: Findings,
+    found: Sequence[Edge],
+    tie: Tie | None,
+    has_regular: bool,
 ) -> bool:
     """Whether the edges count for the verdict and for the choice of a root."""
     if has_regular:
@@ -132,7 +138,7 @@ def _edges_contend(
     if tie and tie.cluster:
         # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
         return False
-    return not _limit_is_surpassed(model, findings, found)
+    return not _limit_is_surpassed(model, data, findings, found)
 
 
 @np.errstate(all="ignore")
@@ -160,13 +166,13 @@ def assess(
     for edge in (each for each in found if each.kind == OTHER):
         require_failing(edge.model, edge.params[None])
     tie = _tie(model, data, findings, found, bool(regular))
-    contend = _edges_contend(model, findings, found, tie, bool(regular))
+    contend = _edges_contend(model, data, findings, found, tie, bool(regular))
     levels = [
         Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, contend)
         for number, edge in enumerate(found, start=1)
     ]
 
-    judgement = judge(maxima, levels, model.parameters.free)
+    judgement = judge(maxima, levels, model.parameters.free, options.basis(model, data))
     chosen, reason = choose(maxima, levels, options.rule)
     fitted = Fitted(
         model,
@@ -191,8 +197,9 @@ def assess(
 def answering(fitted: Fitted, seed: np.random.SeedSequence) -> Fitted | None:
     """Return the fit from which questions put to this one are answered, or None if there is none.
 
-    A fit with a chosen root answers for itself, and so does a fit whose favoured edge is a corner or a point of
-    its own model. Otherwise the simpler model that the verdict names is fitted, and the same is asked of that fit.
+    A fit with a chosen root answers for itself, and so does a fit whose favoured edge is a sharp limit law or a
+    point of its own model. Otherwise the simpler model that the verdict names is fitted, and the same is
+    asked of that fit.
     """
     while fitted.chosen is None:
         beyond = fitted.beyond_the_corner
@@ -201,7 +208,7 @@ def answering(fitted: Fitted, seed: np.random.SeedSequence) -> Fitted | None:
         edge = beyond.edge if beyond else fitted.favoured
         if edge is None or not edge.model.parameters.free:
             return None
-        if edge.kind == CORNER or edge.model.same_as(fitted.model):
+        if edge.kind in DECLARED or edge.model.same_as(fitted.model):
             break
         findings = brief_search(edge.model, fitted.data, fitted.thresholds, seed, run_here)
         options = SearchOptions(thresholds=fitted.thresholds)

@@ -21,7 +21,7 @@ from tracker.models import factors
 from tracker.models.edges import first_inspection
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.vocabulary import CORNER, EARLY, OTHER, Parameter
+from tracker.models.vocabulary import BY_TRUNCATION, CORNER, EARLY, OTHER, Parameter
 from tracker.roots.claims import JudgedClaim, judge_claims
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, chance_of_new_maximum, run_here
@@ -87,6 +87,7 @@ class Evidence:
     edge_lives: Floats
     judgement: Judgement
     concerns: list[str]
+    basis: str  # what the verdict rests on
     rule: str
     thresholds: Thresholds
     chosen: int | None
@@ -170,7 +171,7 @@ def edge_lives(fitted: Fitted) -> Floats:
     """Return B1 and B10 at each edge. They are NaN where the model has none, or the edge leaves them free."""
     lives = np.array([b_lives(edge.model, edge.params[None])[0] for edge in fitted.edges]).reshape(-1, 2)
     for row, edge in zip(lives, fitted.edges, strict=True):
-        if edge.kind in (EARLY, OTHER) and not np.isnan(row).any():
+        if edge.kind in (EARLY, OTHER, *BY_TRUNCATION) and not np.isnan(row).any():
             peak = fitted.edge_optimum(edge)
             asked = [
                 targets.quantile(peak.model, peak.params, fitted.data, share, Scope()) for share in B_LIVES
@@ -247,6 +248,7 @@ def gather(problem: FitProblem, runner: Runner = run_here) -> Evidence:
 def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: float) -> Evidence:
     """Do all of a fit that follows its search, which `began` at this reading of `time.perf_counter`."""
     model, data, options = problem.model, problem.data, problem.options
+    basis = options.basis(model, data)
     usual = found = assess(model, data, findings, options, problem.seed, runner)
     claims = judge_claims(model, data, findings, options.claims)
     with np.errstate(all="ignore"):
@@ -275,6 +277,7 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         found.tie,
         why,
         fitted.beyond_the_corner,
+        basis,
     )
     advice = writer.sentence()
     if fitted.chosen != usual.fitted.chosen:
@@ -289,6 +292,7 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         edge_lives=at_edges,
         judgement=found.judgement,
         concerns=found.concerns,
+        basis=basis,
         rule=fitted.rule,
         thresholds=options.thresholds,
         chosen=fitted.chosen,

@@ -21,7 +21,22 @@ from tracker.models.advice import about_the_data
 from tracker.models.edges import first_inspection
 from tracker.models.model import SAME_HEIGHT, Drift, Ending, Model, SimplerTop
 from tracker.models.suggestion import Suggestion, if_known
-from tracker.models.vocabulary import CORNER, EARLY, FIT, LIMIT, NEVER, OTHER, ROOTED, SHARE, Outcome
+from tracker.models.vocabulary import (
+    BY_TRUNCATION,
+    CONCAVE,
+    CORNER,
+    DECLARED,
+    EARLY,
+    EDGE_MEANINGS,
+    FIT,
+    GIVEN,
+    LIMIT,
+    NEVER,
+    OTHER,
+    ROOTED,
+    SHARE,
+    Outcome,
+)
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings
 from tracker.roots.rules import Judgement, Maximum, outranked
@@ -47,8 +62,7 @@ def _best_simpler_fit(edges: Sequence[Edge]) -> SimplerTop | None:
 def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None:
     """Find which parameters were rising and which were falling as the highest bounded attempt ended."""
     attempts = findings.attempts
-    bounded = np.isfinite(attempts.loglik) & ~np.isin(attempts.outcome, (Outcome.UNBOUNDED, Outcome.ERROR))
-    if not bounded.any():
+    if not (bounded := attempts.is_bounded).any():
         return None
     highest = np.flatnonzero(bounded)[attempts.loglik[bounded].argmax()]
     trace = attempts.trace[highest]
@@ -89,7 +103,12 @@ def explain_no_maximum(
         return reason
     outcomes = Counter(map(Outcome, findings.attempts.outcome.tolist()))
     collapses = findings.attempts.end[findings.attempts.outcome == Outcome.UNBOUNDED]
-    ending = Ending(outcomes, _best_simpler_fit(edges), _drift(model, data, findings), collapses)
+    drift = _drift(model, data, findings)
+    if (
+        drift and edges and edges[0].kind in (OTHER, *BY_TRUNCATION)
+    ):  # the edge lies further on than any attempt went
+        drift = drift._replace(loglik=max(drift.loglik, edges[0].loglik))
+    ending = Ending(outcomes, _best_simpler_fit(edges), drift, collapses)
     return model.advice.no_maximum(model, data, ending)
 
 
@@ -118,7 +137,7 @@ def _early_share(edge: Edge) -> float:
 
 def _how_to_fit(edge: Edge) -> str:
     """Give the command that fits an edge's model, or nothing if that model has no maximum at the edge."""
-    if edge.less is None or edge.kind in (CORNER, OTHER) or not edge.model.parameters.free:
+    if edge.less is None or edge.kind in (*DECLARED, OTHER) or not edge.model.parameters.free:
         return ""
     command = Suggestion(edge.less.name, edge.less.components, {**edge.less.fix, **edge.less.stand_in})
     if edge.kind == EARLY:
@@ -140,6 +159,7 @@ class VerdictWriter:
     tie: Tie | None
     no_maximum: str | None  # from `explain_no_maximum`, if the search found no maximum
     beyond_the_corner: FixedThresholdFit | None
+    basis: str
 
     @np.errstate(all="ignore")
     def sentence(self) -> str:
@@ -160,9 +180,11 @@ class VerdictWriter:
             passages.append(self._on_rivals())
         if judgement.verdict == "clear":
             assert self._best is not None
-            which = "that is not set aside" if has_set_aside else "found"
+            passages.append(self._on_clear(self._best.root, has_set_aside))
+        if self.basis == GIVEN and self.maxima:
             passages.append(
-                f"Root {self._best.root} is the highest maximum {which}, and no regular one comes close to it."
+                "The likelihood was not searched, so a better maximum or an edge may lie elsewhere. "
+                "Add --starts 100 to search it."
             )
         if has_set_aside:
             passages.append(self._on_set_aside())
@@ -175,8 +197,23 @@ class VerdictWriter:
         return next((maximum for maximum in self.maxima if not maximum.spurious), None)
 
     @property
+    def _has_lives(self) -> bool:
+        return self.model.has_cdf and not self.model.factors and figures.of(self.model.name).has_lives
+
+    @property
     def _first_inspection(self) -> float | None:
         return first_inspection(self.data, self.model.needs.above)
+
+    def _on_clear(self, root: int, has_set_aside: bool) -> str:
+        """Say what a clear verdict rests on."""
+        which = "that is not set aside" if has_set_aside else "found"
+        if self.basis == CONCAVE:
+            basis = "There can be no other, since the log-likelihood is concave."
+        elif self.model.interior:
+            basis = "The likelihood was searched, and by Hirose's rule an edge of this law does not count."
+        else:
+            basis = "Nor does an edge, in a scan toward every boundary of the parameters."
+        return f"Root {root} is the highest maximum {which}, and no regular one comes close to it. {basis}"
 
     def _edge(self, number: int) -> Edge:
         return self.edges[number - 1]
@@ -190,7 +227,9 @@ class VerdictWriter:
             )
         if edge.kind == NEVER:
             return f"some units never fail, as in {_model_name(edge)}"
-        if edge.kind in (OTHER, CORNER):
+        if edge.kind in DECLARED:
+            return EDGE_MEANINGS[edge.kind] if edge.kind != CORNER else "a parameter has run off to a limit"
+        if edge.kind == OTHER:
             if any(family.moving_end for family in self.model.other_families):
                 return "a parameter has run off, or the end of the support has met a value"
             return "a parameter has run off to a limit"
@@ -205,10 +244,12 @@ class VerdictWriter:
         edge, first = self._edge(number), self._first_inspection
         parts = [f"log-likelihood {edge.loglik:.4f}"]
         if edge.kind != OTHER:
-            hidden = edge.less.stand_in if edge.less else {}
+            hidden = {*edge.less.stand_in} if edge.less else set()
+            if edge.kind in DECLARED:
+                hidden |= edge.model.parameters.fixed.keys()
             pairs = zip(edge.model.parameters.names, edge.params.tolist(), strict=True)
             parts += [f"{name} {prose.number(value)}" for name, value in pairs if name not in hidden]
-        if self.model.factors or not figures.of(self.model.name).has_lives:
+        if not self._has_lives:
             return ", ".join(parts)
         lives = self.edge_lives[number - 1].tolist()
         for name, share, life in zip(("B1", "B10"), COMPARED_SHARES[:2], lives, strict=True):
@@ -260,7 +301,7 @@ class VerdictWriter:
         if self.no_maximum and not fittable:
             if edge.less is None and np.isnan(self.edge_lives[number - 1]).all():
                 return self.no_maximum
-            if edge.less is None or edge.kind in (LIMIT, CORNER):
+            if edge.less is None or edge.kind in (LIMIT, CORNER, *BY_TRUNCATION):
                 return f"{self.no_maximum} At that edge: {self._estimates(number)}."
         above = f", {edge.loglik - self._best.loglik:.2f} above root {self._best.root}," if self._best else ""
         lead = f"The likelihood is highest at an edge{above} where {self._where(edge)}: {self._estimates(number)}."
@@ -319,7 +360,7 @@ class VerdictWriter:
         """Name the roots and edges that fit almost as well as the best root, and say where their lives differ."""
         assert self._best is not None
         roots, edges = self.judgement.rivals, [self._edge(number) for number in self.judgement.rival_edges]
-        names = [f"an edge where {self._where(edge)}," for edge in edges]
+        names = [f"an edge (where {self._where(edge)})" for edge in edges]
         if roots:
             noun = "roots" if len(roots) > 1 else "root"
             names.insert(0, f"{noun} {prose.listed([str(root) for root in roots])}")
@@ -331,6 +372,14 @@ class VerdictWriter:
         )
         if any(edge.kind == EARLY for edge in edges):
             return _joined(lead, "Before that inspection they part without limit.")
+        undetermined = np.isnan(self.edge_lives[[number - 1 for number in self.judgement.rival_edges]]).any(
+            axis=0
+        )
+        if undetermined.any() and self._has_lives:
+            free = prose.listed(
+                [name for name, is_free in zip(("B1", "B10"), np.ravel(undetermined), strict=True) if is_free]
+            )
+            return _joined(lead, f"Such an edge leaves {free} without a bound on one side.")
         points = [(self.model, self.roots[number - 1].params) for number in (self._best.root, *roots)]
         points += [(edge.model, edge.params) for edge in edges]
         return _joined(lead, self._where_lives_differ(points))
@@ -343,7 +392,8 @@ class VerdictWriter:
         shares = COMPARED_SHARES if known.has_lives else 1 - COMPARED_SHARES[::-1]
         lives = np.array([model.curves.quantile(params[None], shares)[0] for model, params in points])
         best, others = lives[0], lives[1:]
-        unit = self.data.span if self.model.needs.above is None else np.fmin(best, others.min(axis=0))
+        is_signed = self.model.curves.floor(points[0][1]) is None
+        unit = self.data.span if is_signed else np.fmin(best, others.min(axis=0))
         gaps = np.nan_to_num(np.abs(others - best) / unit, nan=0.0, posinf=np.inf)
         farthest = others[gaps.argmax(axis=0), np.arange(len(shares))]
         parts = [

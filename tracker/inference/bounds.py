@@ -24,7 +24,7 @@ from tracker.inference.schemes import scheme_of
 from tracker.inference.targets import ParameterTarget, Quantile, Target
 from tracker.models.model import Model
 from tracker.models.surface import Surface
-from tracker.models.vocabulary import CORNER
+from tracker.models.vocabulary import CORNER, DECLARED, EDGE_MEANINGS
 
 DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
 LEAST = 0.5  # a calibrated critical value is raised to at least this share of the normal one
@@ -339,10 +339,10 @@ class _Bounding:
             why = f"In {self.answer.lost:,} of {len(roots):,} resamples the likelihood has no top that could be found."
             return self._fallen_back(landscape, targets, why)
         # Where the top leaves a target free, its ratio is 0 in most resamples and tells nothing of the tail.
-        # Resamples at a corner are as little a guide to the larger shapes that often end there.
-        believed = determined(landscape.top, data, finite) & (
-            self.root is not None or not at_corner(self.fitted)
-        )
+        # Resamples from a limit law, such as a corner, are as little a guide to the other shapes that often end there.
+        favoured = self.fitted.favoured
+        is_limit_law = self.root is None and favoured is not None and favoured.kind in DECLARED
+        believed = determined(landscape.top, data, finite) & (not is_limit_law)
         least = np.where(believed, LEAST, 1.0) * self.request.z
         least = np.maximum(least, profile.least_for_counts(landscape, roots, counts, tail))
         return self._at_levels(landscape, targets, np.maximum(critical, least[:, None]))
@@ -358,6 +358,11 @@ def optimum_of(fitted: Fitted, root: int | None, own: bool = False) -> Optimum:
         assert fitted.favoured is not None and fitted.landscape is not None
         if own and at_corner(fitted):
             return fitted.landscape.own_model(fitted.model).top
+        if own and fitted.favoured.kind in DECLARED:
+            raise InputError(
+                f"The likelihood is highest where {EDGE_MEANINGS[fitted.favoured.kind]}, so the parameters of "
+                f"{fitted.model.name} have no estimate. Ask for lives or reliabilities."
+            )
         return fitted.edge_optimum(fitted.favoured)
     if (kind := fitted.root(root).kind) != "maximum":
         raise InputError(f"Root {root} is no maximum ({kind}), so it is no estimate to predict from.")

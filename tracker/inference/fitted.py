@@ -22,7 +22,8 @@ from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import CORNER
 from tracker.roots.ascent import ClimbEnds, Maximiser
-from tracker.roots.edges import IDLE, Edge, edge_by_climbing
+from tracker.roots.edges import Edge, edge_by_climbing
+from tracker.roots.rounds import IDLE
 from tracker.roots.rules import ONE_BOUNDARY, Thresholds, flag
 from tracker.roots.verify import SETTLED, Root, describe
 from tracker.solvers.newton import FLAT, across_ridges, climb

@@ -80,8 +80,10 @@ class Fleet:
         curves = model.curves.given(self.at)
 
         def spent(ahead: float) -> Floats:
-            hazard = np.exp(curves.log_hazard(params, self.age + ahead))
-            return np.where((self.new > 0) & (self.age + ahead <= 0), 0.0, hazard)
+            # A new unit begins at the age of 0, even where the law gives lower values a chance.
+            is_unshipped = (self.new > 0) & (self.age + ahead <= 0)
+            hazard = np.exp(curves.log_hazard(params, np.where(is_unshipped, 0.0, self.age + ahead)))
+            return np.where(is_unshipped & np.isnan(hazard), 0.0, hazard)
 
         now, last = spent(0.0), spent(end)
         first = spent(start) if start else now

@@ -312,7 +312,8 @@ def determined(optimum: Optimum, data: Observations, targets: Sequence[Target]) 
     ends = _held_to(
         Maximiser(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which
     )
-    return (ends.loglik.reshape(-1, 2) > loglik - FLAT).sum(axis=1) < 1
+    is_gone = [each.has_run_off(each.value(model, params[None])[0], data) for each in targets]
+    return ~(ends.loglik.reshape(-1, 2) > loglik - FLAT).any(axis=1) & ~np.array(is_gone)
 
 
 def calibration_is_needless(landscape: Landscape, regular: bool) -> bool:

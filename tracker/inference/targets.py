@@ -52,6 +52,10 @@ class Target(ABC):
         """Return a constraint that holds the target at `value`: smooth, cheap, and signed as the target less it."""
         return self.value(model, params) - value
 
+    def has_run_off(self, value: float, data: Observations) -> bool:
+        """Whether a value at an edge is so far from the data that it only shows how far the way there was followed."""
+        return False
+
     def passes(self, collapse: bool, limit: bool) -> bool:
         """Whether the target has no bound if its profile ends in a component's `collapse` or at a `limit`."""
         return False
@@ -132,6 +136,12 @@ class Quantile(Target):
         x = value if self.floor is None else self.floor + np.exp(value)
         return _outlasts(model, self.scope, params, x, np.full(len(x), -logit(self.share)), self.floor)
 
+    def has_run_off(self, value: float, data: Observations) -> bool:
+        seen = _on_scale(data.ends, self.floor)
+        if self.floor is None or value == np.inf or not (seen := seen[np.isfinite(seen)]).size:
+            return False
+        return not seen.min() - FAR_LOG < value < seen.max() + FAR_LOG
+
     def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
         return reliability(model, params, float(data.ends[-1]), self.scope)
 
@@ -171,6 +181,9 @@ class Mean(Target):
     def natural(self, value: float) -> float:
         plain = self.median.floor is None
         return float(self.centre + self.unit * np.sinh(value)) if plain else self.median.natural(value)
+
+    def has_run_off(self, value: float, data: Observations) -> bool:
+        return self.median.has_run_off(value, data)
 
     def stand_in(self, model: Model, params: Floats, data: Observations) -> Target:
         return self.median.stand_in(model, params, data)

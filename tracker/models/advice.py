@@ -188,8 +188,7 @@ def of_too_many(model: Model, data: Observations, ending: Ending) -> str:
     return f"From most starts {fate}.{offer(model, 'Fit fewer components', fewer)}"
 
 
-TOO_NEAR = " Most attempts were still moving, so a maximum may lie too near that failure to be found."
-SPECIAL_CASES = {"gen-gamma": "lognormal", "gen-pareto": "exponential"}  # where the last parameter is 0
+TOO_NEAR = " A maximum may yet lie too near that failure to be found."
 
 
 def _is_positive(data: Observations) -> bool:
@@ -205,21 +204,19 @@ class ForOneFamily(Advice):
     family: Family
 
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
-        special = SPECIAL_CASES.get(self.family.name)
-        other = offer_model(model, special, "Or fit {}, which has a parameter fewer") if special else ""
         if ending.outcomes[Outcome.UNBOUNDED] and self.family.moving_end and self.family.is_ours:
             last = self.family.parameters[-1].stem
             known = "" if last in model.parameters.fixed else f": {if_known([last])}"
             return (
                 "The end of the support runs to the most extreme failure, where the likelihood has no bound. "
-                f"An estimate needs a known {last} that keeps the density finite there{known}.{other}"
+                f"An estimate needs a known {last} that keeps the density finite there{known}."
             )
         if ending.commonest == Outcome.UNBOUNDED and free_spreads(model):
             return (
                 f"The fit collapses on a single value, where {narrowing(self.family)}. "
                 f"An estimate needs more failures{a_known_spread(model)}"
             )
-        return of_a_drift(model, data, ending) + other
+        return of_a_drift(model, data, ending)
 
 
 def _corner_level(minima: Observations) -> str:
@@ -319,7 +316,8 @@ class ForAThreshold(Advice):
             )
         corner = "shape 1 corner" if is_weibull else "corner"
         level = _corner_level(data) if is_weibull and not fixed else ""
-        unsettled = TOO_NEAR if not is_weibull and ending.commonest == Outcome.ITERATION_LIMIT else ""
+        is_in_doubt = ending.commonest == Outcome.ITERATION_LIMIT or not family.is_easier_bent(data)
+        unsettled = TOO_NEAR if is_in_doubt and not is_weibull else ""
         return (
             f"The likelihood runs to the {corner}, where the threshold meets the first failure"
             f"{level}, and has no bound beyond it.{unsettled} {remedy}"

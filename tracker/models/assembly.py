@@ -16,7 +16,7 @@ from tracker.models.advice import (
     ForThePerturbedWeibull,
 )
 from tracker.models.curves import DistributionCurves
-from tracker.models.distribution import Distribution, Family
+from tracker.models.distribution import Distribution, Family, LimitLaw
 from tracker.models.families import LocationScale, Weibull
 from tracker.models.fast_paths import OneFamily, PerturbedSteps
 from tracker.models.formula import Formula, mixture_of
@@ -26,7 +26,7 @@ from tracker.models.model import Advice, Geometry, Model, Starts, WorkingForm
 from tracker.models.parameters import Parameters
 from tracker.models.starts import Fewer, PerturbedStarts, SketchedStarts
 from tracker.models.structures import Competing, Limited, Mixture, PerturbedWeibull
-from tracker.models.threshold_families import THRESHOLD, Corner, Gev, Threshold
+from tracker.models.threshold_families import THRESHOLD, Gev, Threshold
 from tracker.models.threshold_starts import BentNormalStarts, GevStarts, ThresholdStarts
 
 Fixed = Mapping[str, float]
@@ -170,16 +170,16 @@ def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
     model = put_together(family.name, likelihood, needs, ComposedGeometry(likelihood), starts, advice)
     if parameters.fixed:
         return model
-    return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent))
+    return replace(model, working=WorkingForm(bent, family.to_bent, family.from_bent, family.is_easier_bent))
 
 
-def corner(side: int) -> Model:
-    """Make the model of the shape 1 corner, for a family whose values lie above its threshold (1) or below it (-1)."""
-    family = Corner(side)
-    likelihood, advice = General(family, Parameters(family.parameters, {})), ForOneFamily(family)
-    starts = SketchedStarts(likelihood, None)
+def of_limit_law(law: LimitLaw, fixed: Fixed) -> Model:
+    """Make the model of a limit law that the catalog lacks. Of the `fixed` values, it keeps the origin."""
+    family, origin = law.family, fixed.get(LOCATION, 0.0)
+    likelihood = General(family, Parameters(family.parameters, law.fix), origin)
+    needs, starts = Needs(family.label, origin if family.logged else None), SketchedStarts(likelihood, None)
     return put_together(
-        family.name, likelihood, Needs(family.label), ComposedGeometry(likelihood), starts, advice
+        family.name, likelihood, needs, ComposedGeometry(likelihood), starts, ForOneFamily(family)
     )
 
 

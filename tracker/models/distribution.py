@@ -6,7 +6,7 @@ here.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -58,6 +58,8 @@ class Distribution(ABC):
     causes: tuple[str, ...] = ()  # those of the data, if it tells them apart
     competes = False  # whether a unit is exposed to several leaves at once
     accelerates = False  # whether it has covariates, which only speed time up or slow it down
+    # Whether an interior maximum stays the estimate beside a higher edge. That is Hirose's rule for his laws.
+    keeps_interior_maximum = False
 
     @property
     @abstractmethod
@@ -107,15 +109,14 @@ class Distribution(ABC):
         """Return the distribution, with the same parameters, if only the causes in these places acted."""
         raise NotImplementedError("it does not tell causes apart")
 
+    def is_concave(self, data: Observations) -> bool:
+        """Whether, without truncation, the log-likelihood of these data is concave in some parameters."""
+        return False
+
     @property
     def positive(self) -> bool:
         """Whether the distribution takes positive values only."""
         return all(leaf.family.logged for leaf in self.leaves)
-
-    @property
-    def keeps_interior_maximum(self) -> bool:
-        """Whether an interior maximum stays the estimate beside a higher edge."""
-        return False
 
     @property
     def farthest(self) -> float:
@@ -194,6 +195,18 @@ class Place(NamedTuple):
     sigma: Floats
 
 
+class LimitLaw(NamedTuple):
+    """A law with a closed form, to which a family tends at one boundary of its parameters."""
+
+    kind: str  # one of the kinds of edge in `vocabulary.py`
+    family: "Family"
+    at: Mapping[str, float] = {}  # the first family's value there, if it is finite
+    fix: Mapping[str, float] = {}  # of the law's own parameters
+    exists: Callable[[Observations], bool] = lambda data: (
+        True
+    )  # whether these data leave the family that limit
+
+
 class Family(Distribution):
     """A named family of distributions, such as the Weibull. A new family subclasses this, or one of its subclasses.
 
@@ -248,6 +261,10 @@ class Family(Distribution):
         """Return the change in each parameter that alters the distribution markedly. By default, its own size."""
         return params
 
+    def scales_on(self, params: Floats, data: Observations) -> Floats:
+        """Return the `scales`, shortened where a smaller change alters the likelihood of these data markedly."""
+        return self.scales(params)
+
     def support(self, params: Jets) -> tuple[Values, Values]:
         """Return the lower and the upper end of the support."""
         return 0.0 if self.logged else -np.inf, np.inf
@@ -255,6 +272,11 @@ class Family(Distribution):
     def paper(self, positive_data: bool) -> Paper:
         """Return the probability paper on which to plot the family, for data that are all positive or not."""
         return Paper(self.law, self.logged)
+
+    @property
+    def limit_laws(self) -> Sequence[LimitLaw]:
+        """The family's limits that have a closed form. Each fit of the family alone fits these too."""
+        return ()
 
     def at_a_limit(self, params: Floats) -> Mask | bool:
         """Whether a shape has gone so far that the family is as good as another, which it never reaches."""
@@ -286,11 +308,6 @@ class Family(Distribution):
     @property
     def leaves(self) -> tuple[Leaf, ...]:
         return (Leaf(self),)
-
-    @property
-    def keeps_interior_maximum(self) -> bool:
-        """Hirose's rule holds for the families that lean, such as the GEV and those with a threshold."""
-        return self.leans
 
     def _anywhere(
         self, function: Callable[[Jets, Floats], Jet], params: Jets, x: Floats, before: Jet, after: Jet

@@ -13,9 +13,10 @@ from tracker.models.assembly import LOCATION, Fixed
 from tracker.models.distribution import Family, Place
 from tracker.models.formula import Formula
 from tracker.models.model import Model
+from tracker.models.sharp_families import Corner
 from tracker.models.suggestion import formula_of
-from tracker.models.threshold_families import THRESHOLD, Gev, Threshold, Weibull3
-from tracker.models.vocabulary import CORNER, EARLY, FEWER, LIMIT, NEVER, SHARE, STEEPER, Parameter
+from tracker.models.threshold_families import THRESHOLD, Weibull3
+from tracker.models.vocabulary import CORNER, DECLARED, EARLY, FEWER, NEVER, SHARE, STEEPER, Parameter
 
 LONG_BEFORE = 1e-6  # of the age at the first inspection: where the units that had failed by then are put
 
@@ -28,6 +29,11 @@ class Simpler(NamedTuple):
     fix: Fixed
     components: int = 1  # as --components takes it, where the name does not say
     stand_in: Fixed = {}  # more values to fix, which put a component where the data cannot see it
+
+    @property
+    def identity(self) -> str:
+        """What is equal for equal models, by whichever boundary they are reached."""
+        return repr((self.kind if self.kind in DECLARED else None, *self[1:]))
 
 
 class _Node(NamedTuple):
@@ -181,22 +187,12 @@ def _of_composition(written: Formula, model: Model, data: Observations) -> Itera
             yield Simpler(SHARE, str(written), {**fixed, each.name: 1.0})
 
 
-def _corner_of(name: str) -> tuple[int, Fixed] | None:
-    """The side of its threshold on which a family's corner lies, and the value that puts it there."""
-    family = catalog.family(name)
-    if isinstance(family, Gev):
-        return family.pole_side, {family.parameters[2].stem: float(family.pole_side)}
-    if isinstance(family, Threshold) and isinstance(family.bent, Gev) and family.side > 0:
-        return 1, {str(family.width): 1.0}
-    return None
-
-
-def _of_family(name: str, fixed: Fixed) -> Iterator[Simpler]:
-    family = catalog.family(name)
-    if isinstance(family, Threshold) and not fixed:
-        yield Simpler(LIMIT, family.straight.name, {})
-    if (corner := _corner_of(name)) and fixed in ({}, corner[1]):
-        yield Simpler(CORNER, name, corner[1])
+def _of_family(name: str, fixed: Fixed, data: Observations) -> Iterator[Simpler]:
+    """The limits that a family declares. Other fixed values could put them out of reach, and are left to the scan."""
+    origin = {LOCATION: fixed[LOCATION]} if LOCATION in fixed else {}
+    for law in catalog.family(name).limit_laws:
+        if fixed in (origin, {**law.at, **origin}) and law.exists(data):
+            yield Simpler(law.kind, name if law.kind in DECLARED else law.family.name, {**law.at, **origin})
 
 
 def corner_side(model: Model) -> int | None:
@@ -204,9 +200,12 @@ def corner_side(model: Model) -> int | None:
 
     It is None unless the model is one family that has such a corner, with nothing fixed.
     """
-    alone = model.name in catalog.FAMILIES and model.components == 1 and not model.parameters.fixed
-    corner = _corner_of(model.name) if alone else None
-    return corner[0] if corner else None
+    if not isinstance(model.distribution, Family) or model.parameters.fixed:
+        return None
+    laws = model.distribution.limit_laws
+    return next(
+        (law.family.side for law in laws if law.kind == CORNER and isinstance(law.family, Corner)), None
+    )
 
 
 def threshold_at_first_failure(data: Observations) -> Simpler | None:
@@ -238,22 +237,24 @@ def _every(model: Model, data: Observations) -> Iterator[Simpler]:
         if written.parts:
             yield from _of_composition(written, model, data)
         elif not model.other_families:
-            yield from _of_family(written.name, fixed)
+            yield from _of_family(written.name, fixed, data.beyond(model.origin))
 
 
 def simpler(model: Model, data: Observations) -> list[Simpler]:
     """List the simpler models that the fixed values and these data let this model tend to, each once."""
     found: dict[str, Simpler] = {}
     for each in _every(model, data):
-        found.setdefault(repr((each.name, sorted(each.fix.items()), bool(each.stand_in))), each)
+        law = each.kind if each.kind in DECLARED else None
+        found.setdefault(repr((each.name, law, sorted(each.fix.items()), bool(each.stand_in))), each)
     return list(found.values())
 
 
 def make(less: Simpler, parent: Model) -> Model:
     """Make the model that `less` describes at a boundary of `parent`, with its stand-in values fixed."""
     name, fix = less.name, {**less.fix, **less.stand_in}
-    if less.kind == CORNER and (corner := _corner_of(name)):
-        return assembly.corner(corner[0])
+    if less.kind in DECLARED:
+        law = next(each for each in catalog.family(name).limit_laws if each.kind == less.kind)
+        return assembly.of_limit_law(law, fix)
     if parent.name == catalog.POWER_LAW:
         return power_law.power_law_model(less.components, fix, parent.factors)
     return assembly.composed(formula_of(name, parent), fix, parent.causes, parent.other_families)

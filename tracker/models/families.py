@@ -11,11 +11,21 @@ import numpy as np
 from scipy.special import digamma, ndtri, zeta
 
 from tracker.arrays import Floats, Mask
+from tracker.data.observations import Observations
 from tracker.models import jets, laws
-from tracker.models.distribution import Family, Place, Transformed
+from tracker.models.distribution import Family, LimitLaw, Place, Transformed
 from tracker.models.jets import Jet, Jets
 from tracker.models.laws import Gaussian, LargestExtreme, Law, Logistic, SmallestExtreme
-from tracker.models.vocabulary import Parameter
+from tracker.models.sharp_families import PowerTail
+from tracker.models.vocabulary import AFTER_WINDOW, BEFORE_ENTRY, PARETO, POWER, Parameter
+
+
+def _all_entered_late(data: Observations) -> bool:
+    return data.entry is not None and bool(data.entry.min() > 0)
+
+
+def _all_windows_end(data: Observations) -> bool:
+    return data.truncated_at is not None and bool(np.isfinite(data.truncated_at).all())
 
 
 class LocationScale(Transformed):
@@ -38,6 +48,23 @@ class LocationScale(Transformed):
     def centre_is_logged(self) -> bool:
         """Whether loc is the log of its parameter."""
         return self.parameters[self.centre_at].domain == "positive"
+
+    def is_concave(self, data: Observations) -> bool:
+        """Our laws have log-concave densities, so every row's log chance is concave in loc / sigma and 1 / sigma.
+
+        See Pratt, "Concavity of the log likelihood".
+        """
+        return True
+
+    @property
+    def limit_laws(self) -> list[LimitLaw]:
+        """Truncation can hide all but a far tail, and on a log axis each of our laws has tails that tend to a line."""
+        if not (self.logged and self.width):
+            return []
+        return [
+            LimitLaw(BEFORE_ENTRY, PowerTail(1), fix={"threshold": 1e-100}, exists=_all_entered_late),
+            LimitLaw(AFTER_WINDOW, PowerTail(-1), fix={"threshold": 1e100}, exists=_all_windows_end),
+        ]
 
     def sigma_of(self, width: Jet) -> Jet:
         """Return sigma, given the family's width parameter."""
@@ -293,8 +320,12 @@ class GenGamma(LogGammaFamily):
         _, sigma, q = params.T
         return np.column_stack([sigma * np.hypot(1, q), sigma, np.hypot(1, q)])
 
-    def at_a_limit(self, params: Floats) -> Mask:
+    @property
+    def limit_laws(self) -> list[LimitLaw]:
         """As q grows either way, the family tends to a power or a Pareto law that ends at exp(mu)."""
+        return [LimitLaw(POWER, PowerTail(-1)), LimitLaw(PARETO, PowerTail(1))]
+
+    def at_a_limit(self, params: Floats) -> Mask:
         return np.abs(params[:, 2]) > 50
 
 
@@ -322,7 +353,10 @@ class Gamma(LogGammaFamily):
         return [shape, np.exp(place.loc - digamma(shape))]
 
     def scales(self, params: Floats) -> Floats:
-        """A huge shape pins its product with the scale so finely that rounding would hide the root."""
+        """A huge shape pins its product with the scale so finely that rounding would hide the root.
+
+        A tiny shape leaves the scale loose, but not without limit: the far tail, which truncation can show, follows it.
+        """
         shape, scale = params.T
         finer = np.sqrt(np.minimum(1e6 / shape, 1.0))
-        return np.column_stack([shape, scale / np.minimum(shape, 1.0)]) * finer[:, None]
+        return np.column_stack([shape, scale / shape.clip(0.01, 1.0)]) * finer[:, None]

@@ -36,13 +36,18 @@ class Labels:
     def __init__(self, parameters: Parameters, leaves: Sequence[Leaf]) -> None:
         paths = {leaf.component[:depth] for leaf in leaves for depth in range(1, len(leaf.component) + 1)}
         alike: dict[Hashable, list[tuple[list[int], list[int]]]] = defaultdict(list)
+        # A mixture's only free weight is as good as fixed.
+        implied = {
+            parameters.names[free[0]]: round(mass, 12)
+            for _, free, mass in parameters.weights
+            if len(free) == 1
+        }
+        fixed = parameters.fixed | implied
         for path in sorted(paths, key=lambda path: (-len(path), path)):  # inner components are ordered first
             columns = _under(path, [each.component for each in parameters])
             members = _under(path, [leaf.component for leaf in leaves])
             records = [parameters.records[column] for column in columns]
-            form = [
-                (each.stem, each.component[len(path) :], parameters.fixed.get(each.name)) for each in records
-            ]
+            form = [(each.stem, each.component[len(path) :], fixed.get(each.name)) for each in records]
             kinds = [(leaves[member].family.name, leaves[member].cause) for member in members]
             alike[path[:-1], *form, *kinds].append((columns, members))
         # For each set of components that may trade places: the columns of each, and its leaves.
@@ -123,7 +128,7 @@ class ComposedGeometry(Geometry):
     def scales(self, params: Floats, data: Observations) -> Floats:
         scales = params * (1 - params)  # right for weights and shares, and the leaves have the rest
         for leaf in self.leaves:
-            scales[:, leaf.columns] = leaf.family.scales(params[:, leaf.columns])
+            scales[:, leaf.columns] = leaf.family.scales_on(params[:, leaf.columns], data)
         return scales
 
     def arrangements(self, params: Floats) -> Floats:

@@ -92,7 +92,7 @@ _BEYOND = np.array([0.3, 1.0, 2.0, 4.0])  # further panels, in lengths of the up
 _PLACES, _WEIGHTS = leggauss(7)
 FINE = 1e-2  # of the typical distance, below which the axis is linear
 NOTHING = -700.0  # the log of a height, below which its fall can no longer be measured
-SLOWEST = 1e-3  # fall of a tail on the axis, below which it has no mean
+SLOWEST = 1e-6  # fall of a tail on the axis, below which it has no mean
 ROWS = 100  # points at once, so that the arrays stay in the cache
 FARTHEST = 600.0  # on the axis
 

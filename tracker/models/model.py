@@ -213,6 +213,7 @@ class WorkingForm:
     model: "Model"
     forward: Callable[[Jets], Jets]  # to that model's parameters
     outward: Callable[[Floats], Floats]  # and back
+    suits: Callable[[Observations], bool] = lambda data: True  # whether it is the easier form on these data
 
     def inward(self, params: Floats) -> Floats:
         """Convert points to the working model's parameters."""
@@ -267,9 +268,18 @@ class Model:
         return tuple(dict.fromkeys(leaf.family for leaf in leaves if not leaf.family.is_ours))
 
     @property
+    def has_exact_derivatives(self) -> bool:
+        """Whether its formulas are all our own. Those of any other are differentiated numerically."""
+        return self.distribution is not None and not self.other_families
+
+    @property
     def interior(self) -> bool:
         """Whether an interior maximum stays the estimate beside a higher edge, which is Hirose's rule."""
         return self.distribution is not None and self.distribution.keeps_interior_maximum
+
+    def is_concave(self, data: Observations) -> bool:
+        """Whether the log-likelihood of these data is concave in some parameters, so that a maximum is the only one."""
+        return self.distribution is not None and not data.truncated and self.distribution.is_concave(data)
 
     @property
     def accelerates(self) -> bool:
@@ -300,6 +310,10 @@ class Model:
     def outward(self, params: Floats) -> Floats:
         """Convert points from the parameters of `solved` to this model's."""
         return params if self.working is None else self.working.outward(params)
+
+    def suited_to(self, data: Observations) -> "Model":
+        """Return this model, without its working form if its own parameters are the better for these data."""
+        return self if self.working is None or self.working.suits(data) else replace(self, working=None)
 
     def same_as(self, other: "Model") -> bool:
         """Whether the two models have the same name, the same parameters and the same fixed values."""

@@ -492,8 +492,3 @@ class NumericalFamily(Family):
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         return "the end of its support may move with its parameters" if self.moving_end else None
-
-    @property
-    def keeps_interior_maximum(self) -> bool:
-        """Hirose's rule is for the laws that he studied. Of any other, an edge that is higher must be reported."""
-        return False

@@ -122,6 +122,9 @@ class PowerLaw(LogLinear):
     def __init__(self, x0: float = 0.0) -> None:
         self.x0 = x0
 
+    def is_concave(self, data: Observations) -> bool:
+        return True
+
     def lines(self, params: Jets) -> list[Line]:
         shape, m, k = params
         return [Line(jets.log(k) + m * self.x0, 1 / shape, Jet(np.ones_like(m.value)), -m)]

@@ -67,6 +67,9 @@ class Regression(Mapped):
         bound._terms = self.terms(covariates)
         return bound
 
+    def is_concave(self, data: Observations) -> bool:
+        return True
+
     def sigma(self, params: Jets) -> Jet:
         """Return the scale of the family's law, which is the same at every condition."""
         return Jet(1.0) if self.family.width is None else self.family.sigma_of(params[-1])

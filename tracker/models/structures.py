@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from tracker.arrays import Floats, bisect
+from tracker.data.observations import Observations
 from tracker.models import jets
 from tracker.models.distribution import Distribution, Family, Leaf, Place, Span
 from tracker.models.families import LocationScale, Weibull
@@ -136,6 +137,13 @@ class Competing(Composite):
 
     def quantile(self, params: Jets, q: Floats) -> Floats:
         return self.component_quantiles(params, q)[0] if len(self.parts) == 1 else super().quantile(params, q)
+
+    def is_concave(self, data: Observations) -> bool:
+        """If every failure has an exact time and one cause, the likelihood has a factor for each cause."""
+        is_known = (
+            sum(map(data.surely_failed_by, range(len(self.causes)))) == data.failures == data.census["exact"]
+        )
+        return bool(self.causes) and is_known and all(part.is_concave(data) for part in self.parts)
 
     def _exposes(self, part: Distribution) -> bool:
         return isinstance(part, Family)

@@ -11,11 +11,21 @@ from scipy.special import exprel
 from tracker.arrays import Floats, Mask
 from tracker.data.observations import Observations
 from tracker.models import jets
-from tracker.models.distribution import SHORT_OF_POLE, Family, Limits, Paper, Place, Transformed, has_pole
+from tracker.models.distribution import (
+    SHORT_OF_POLE,
+    Family,
+    LimitLaw,
+    Limits,
+    Paper,
+    Place,
+    Transformed,
+    has_pole,
+)
 from tracker.models.families import Gumbel, GumbelMax, GumbelMin, LocationScale, Lognormal, Normal, Weibull
-from tracker.models.jets import CERTAIN, Jet, Jets, Values
+from tracker.models.jets import Jet, Jets, Values
 from tracker.models.laws import Gaussian, SmallestExtreme
-from tracker.models.vocabulary import Parameter
+from tracker.models.sharp_families import Corner, PowerTail
+from tracker.models.vocabulary import CORNER, LIMIT, UNIFORM, Parameter
 
 K_SCALE = 0.25
 
@@ -41,6 +51,7 @@ class Bent(Transformed):
     width = "scale"
     leans = True
     moving_end = True
+    keeps_interior_maximum = True
     pole_side = 1  # the density has a pole at the end of the support where k times this is 1 or more
     corner_room = 1e-4  # 1 + k u at a failure, below which a path toward that pole will not come back
 
@@ -95,6 +106,10 @@ class Gev(Bent):
 
     label = "GEV"
     gumbel: Gumbel  # the family at k = 0
+
+    @property
+    def limit_laws(self) -> list[LimitLaw]:
+        return [LimitLaw(CORNER, Corner(self.pole_side), {self.parameters[2].stem: float(self.pole_side)})]
 
     def limits(self, data: Observations) -> Limits:
         ends = (-np.inf, SHORT_OF_POLE) if self.pole_side > 0 else (-SHORT_OF_POLE, np.inf)
@@ -161,6 +176,10 @@ class GenPareto(Transformed):
     def scales(self, params: Floats) -> Floats:
         return np.column_stack([params[:, 0], K_SCALE * np.maximum(params[:, 1], 1.0)])
 
+    @property
+    def limit_laws(self) -> list[LimitLaw]:
+        return [LimitLaw(UNIFORM, PowerTail(-1), {"xi": -1.0}, fix={"shape": 1.0})]
+
     def at_a_limit(self, params: Floats) -> Mask:
         return np.abs(params[:, 1]) > 1e3
 
@@ -177,6 +196,7 @@ class GenPareto(Transformed):
 
 
 THRESHOLD = Parameter("threshold", "real")
+SKEWED = 2.5  # a sigma from which the three-parameter lognormal is solved in its own parameters
 STRAIGHT = 1e-4  # a sigma that is as good as 0
 
 
@@ -191,6 +211,7 @@ class Threshold(Transformed):
     logged = False
     leans = True
     moving_end = True
+    keeps_interior_maximum = True
     side = 1  # 1 if the values lie above the threshold, and -1 if below
     distance: LocationScale  # the family of their distance from it
     bent: Bent
@@ -212,6 +233,10 @@ class Threshold(Transformed):
 
     def support(self, params: Jets) -> tuple[Values, Values]:
         return (params[2].value, np.inf) if self.side > 0 else (-np.inf, params[2].value)
+
+    def is_easier_bent(self, data: Observations) -> bool:
+        """Whether the likelihood of these data is easier to climb in the bent law's parameters."""
+        return True
 
     def to_bent(self, params: Jets) -> Jets:
         """Convert the family's parameters to the bent law's."""
@@ -243,6 +268,10 @@ class Threshold(Transformed):
     def paper(self, positive_data: bool) -> Paper:
         return Paper(self.law, positive_data and self.side > 0)
 
+    @property
+    def limit_laws(self) -> list[LimitLaw]:
+        return [LimitLaw(LIMIT, self.straight)]
+
     def at_a_limit(self, params: Floats) -> Mask:
         return self.distance.place(params[:, :2]).sigma < STRAIGHT
 
@@ -256,6 +285,10 @@ class Weibull3(Threshold):
     name = "weibull3"
     label = "three-parameter Weibull"
     distance, bent, straight = Weibull(), GevMin(), GumbelMin()
+
+    @property
+    def limit_laws(self) -> list[LimitLaw]:
+        return [*super().limit_laws, LimitLaw(CORNER, Corner(1), {"shape": 1.0})]
 
     def limits(self, data: Observations) -> Limits:
         return {"shape": (1 / SHORT_OF_POLE, np.inf)} if has_pole(data, 1) else {}
@@ -281,54 +314,13 @@ class Lognormal3(Threshold):
     label = "three-parameter lognormal"
     distance, bent, straight = Lognormal(), BentNormal(), Normal()
 
+    def is_easier_bent(self, data: Observations) -> bool:
+        """With a large sigma the threshold lies so near the first failure that the bent law's parameters lose it."""
+        beyond = data.lower[data.kinds["exact"] & (data.lower > data.upper.min())] - data.upper.min()
+        return len(beyond) < 2 or bool(np.log(beyond).std() < SKEWED)
 
-class Corner(Family):
-    """The shape 1 corner of the GEV and the three-parameter Weibull: an exponential distance from a threshold.
-
-    Its likelihood rises until the threshold meets the nearest failure, so it has an edge there and no root.
-    """
-
-    name = label = "corner"
-    parameters = (Parameter("scale", "positive"), Parameter("threshold", "real"))
-    law = SmallestExtreme()
-    logged = False
-    width = "scale"
-    moving_end = True
-
-    def __init__(self, side: int) -> None:
-        """`side` is 1 if the values lie above the threshold, and -1 if below."""
-        self.side = side
-
-    def _log_beyond(self, params: Jets, x: Floats) -> Jet:
-        return (params[1] - x) * self.side / params[0]
-
-    def _log_within(self, params: Jets, x: Floats) -> Jet:
-        return jets.log_difference(CERTAIN, self._log_beyond(params, x))
-
-    def log_density(self, params: Jets, x: Floats) -> Jet:
-        return self._log_beyond(params, x) - jets.log(params[0])
-
-    def log_cdf(self, params: Jets, x: Floats) -> Jet:
-        return self._log_within(params, x) if self.side > 0 else self._log_beyond(params, x)
-
-    def log_sf(self, params: Jets, x: Floats) -> Jet:
-        return self._log_beyond(params, x) if self.side > 0 else self._log_within(params, x)
-
-    def quantile(self, params: Jets, q: Floats) -> Floats:
-        return params[1].value + params[0].value * (-np.log1p(-q) if self.side > 0 else np.log(q))
-
-    def support(self, params: Jets) -> tuple[Values, Values]:
-        return (params[1].value, np.inf) if self.side > 0 else (-np.inf, params[1].value)
-
-    def placed(self, place: Place, lean: Floats) -> list[Floats]:
-        return [2 * place.sigma, place.loc - 3 * self.side * place.sigma]
-
-    def scales(self, params: Floats) -> Floats:
-        return params[:, [0, 0]]
-
-    def limits(self, data: Observations) -> Limits:
-        exact = data.lower[data.kinds["exact"]] * self.side
-        if not exact.size:
-            return {}
-        end = self.side * (exact.min() - max(1e-10 * data.span, 4 * np.spacing(abs(exact.min()))))
-        return {"threshold": (-np.inf, end) if self.side > 0 else (end, np.inf)}
+    def scales_on(self, params: Floats, data: Observations) -> Floats:
+        scales = self.scales(params)
+        if not self.is_easier_bent(data):
+            scales[:, 2] = np.minimum(scales[:, 2], np.abs(data.upper.min() - params[:, 2]))
+        return scales

@@ -70,6 +70,11 @@ NEVER = "never"
 EARLY = "early"
 LIMIT = "limit"
 CORNER = "corner"
+UNIFORM = "uniform"
+POWER = "power"
+PARETO = "pareto"
+BEFORE_ENTRY = "before-entry"
+AFTER_WINDOW = "after-window"
 OTHER = "other"
 STEEPER = "steeper"  # no edge, and never stored: what answers in place of a corner that the data refute
 
@@ -80,10 +85,23 @@ EDGE_MEANINGS = {
     EARLY: "a component has failed by the first inspection",
     LIMIT: "the threshold has run off",
     CORNER: "the shape 1 corner",
+    UNIFORM: "xi is -1, and the law is uniform",
+    POWER: "q has grown without limit, to a power law",
+    PARETO: "q has fallen without limit, to a Pareto law",
+    BEFORE_ENTRY: "nearly all units fail before entry, and the rest by a Pareto law",
+    AFTER_WINDOW: "nearly all units fail too late to be seen, and the rest by a power law",
     OTHER: "a parameter is at a limit or a kink",
 }
 # An edge of these kinds is a maximum of a simpler model. An edge of any other kind is no root of any model.
 ROOTED = (FEWER, SHARE, NEVER, LIMIT)
+# An edge of these kinds is a limit law that a family declares, and that cannot be fitted by its own name.
+BY_TRUNCATION = (BEFORE_ENTRY, AFTER_WINDOW)
+DECLARED = (CORNER, UNIFORM, POWER, PARETO, *BY_TRUNCATION)
+
+# What a verdict rests on.
+CONCAVE = "concave"  # the likelihood can have no second maximum
+SEARCH = "search"  # it was searched and scanned
+GIVEN = "given"  # too few starts were tried to say what else it holds
 
 
 @dataclass(frozen=True)

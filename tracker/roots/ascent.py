@@ -15,6 +15,7 @@ from tracker.data.observations import Observations
 from tracker.data.stack import Sample, Stack
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
+from tracker.models.vocabulary import Outcome
 from tracker.solvers.newton import uphill
 
 # A constraint. It takes points, and the position of each among the starts, and returns 0 where it holds.
@@ -139,7 +140,9 @@ class _Ascent:
         if self.gap is not None or self.limits is not None:
             gradient = np.vecdot(along, gradient[:, None])
             hessian = along @ hessian @ along + along - np.eye(theta.shape[1])
-        gone = self.surface.model.geometry.runaway(point.params, self.surface.data) != 0
+        outcome = self.surface.runaway(point.params)
+        # Truncation can hide all else, so that a component with a vanishing weight still holds failures.
+        gone = (outcome != 0) & ~((outcome == Outcome.LEFT_DOMAIN) & self.surface.data.truncated)
         return _Iterate(theta, point.params, point.scale, point.loglik, gradient, hessian, gone)
 
     def climb(self, theta: Floats, rows: Ints, left: Floats) -> _Iterate:
@@ -205,28 +208,27 @@ class _Ascent:
         return ClimbEnds(iterate.params, loglik, at_limit.sum(axis=1) > 0)
 
 
+def limits_in_theta(surface: Surface, data: Observations) -> Floats | None:
+    """Return the least and the greatest of each coordinate, in two rows, if the model sets limits on these data."""
+    if (limits := surface.model.geometry.limits(data)) is None:
+        return None
+    given, kept = np.isfinite(limits), surface.coordinates.kept
+    return np.where(given[:, kept], surface.coordinates.theta(np.where(given, limits, 0.5)), limits[:, kept])
+
+
 class Maximiser:
     """Runs many climbs at once, on the likelihood of the data or on those of resamples."""
 
     def __init__(self, model: Model, data: Observations, samples: Sequence[Observations] = ()) -> None:
         """Without `samples` the climbs are on `data`. With them, `data` only sets the scales and tolerances."""
         self.model, self.surface, self.samples = model, Surface(model, data), samples or [data]
-        limits = [model.geometry.limits(sample) for sample in self.samples]
+        limits = [limits_in_theta(self.surface, sample) for sample in self.samples]
         self._limits = None
         if any(each is not None for each in limits):
-            endless = np.repeat([[-np.inf], [np.inf]], len(model.parameters), axis=1)
-            self._limits = np.array([self._in_theta(endless if each is None else each) for each in limits])
+            endless = np.repeat([[-np.inf], [np.inf]], len(self.surface.coordinates.kept), axis=1)
+            self._limits = np.array([endless if each is None else each for each in limits])
         alike = positions_by_key(map(model.likelihood.layout, self.samples))
         self._stacks = [(np.array(each), Stack([self.samples[i] for i in each])) for each in alike]
-
-    def _in_theta(self, limits: Floats) -> Floats:
-        coordinates = self.surface.coordinates
-        given = np.isfinite(limits)
-        return np.where(
-            given[:, coordinates.kept],
-            coordinates.theta(np.where(given, limits, 0.5)),
-            limits[:, coordinates.kept],
-        )
 
     def by_layout(self, owner: Ints) -> list[tuple[Ints, Callable[[Ints], Sample]]]:
         """Group points by whether their samples can be stacked. `owner` gives each point's sample.

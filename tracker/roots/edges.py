@@ -1,7 +1,8 @@
 """The edges of a likelihood: the limits to which it tends at the boundaries of the parameters.
 
 A named edge is the best fit of a simpler model that the fit's model declares, such as a mixture with one
-component fewer. An unnamed edge, of the kind OTHER, is any other bounded level that an attempt ran off to.
+component fewer. An unnamed edge, of the kind OTHER, is any other bounded level that an attempt ran off to, or that
+the scan found.
 """
 
 from collections.abc import Sequence
@@ -12,19 +13,21 @@ import numpy as np
 from tracker.arrays import Floats, Mask
 from tracker.data.observations import Observations
 from tracker.models import edges as simpler_models
+from tracker.models.curves import Window
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
-from tracker.models.vocabulary import CORNER, EARLY, FEWER, OTHER, SHARE, Outcome
+from tracker.models.vocabulary import DECLARED, EARLY, FEWER, OTHER, SHARE, Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
-from tracker.roots.rounds import Findings, Runner, run_here
-from tracker.roots.rules import HIGHER, Thresholds, flag
+from tracker.roots.rounds import IDLE, Findings, Runner, may_be_top, run_here
+from tracker.roots.rules import HIGHER, Thresholds, flag, region_depth
 from tracker.roots.search import brief_search
 from tracker.solvers.baselines import Simplex
 
-IDLE = 0.01  # a component with fewer failures than this has emptied, or never fails
 UNNAMED_TRIES = 12  # the most attempts that are continued in search of an unnamed edge
 SIMPLEX_TRIES = 3  # the most of those that go on without derivatives
-SAME_END = 0.01  # an unnamed edge must be higher than every known edge by this much
+MOST_UNNAMED = 3  # unnamed edges that are kept
+SAME_END = 0.01  # two edges are one if their log-likelihoods differ by less than this,
+SAME_LAW = 0.02  # or their distribution functions, at each value in the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +71,8 @@ class _EdgeFinder:
     runner: Runner
     known: dict[str, Edge | None]  # by simpler model, since several paths can lead to one
 
-    def _is_regular(self, model: Model, params: Floats) -> list[bool]:
-        supports = model.geometry.supports(params, self.data)
-        return [not flag(each, self.thresholds, IDLE).spurious for each in supports]
+    def _is_regular(self, model: Model, params: Floats) -> Mask:
+        return may_be_top(model, params, self.data, self.thresholds)
 
     def _climbs_of_other_families(self, model: Model, points: Floats) -> ClimbEnds:
         """Climb on from these points of a family that is not ours, and so declares no corner.
@@ -98,43 +100,48 @@ class _EdgeFinder:
         ends.loglik[may_be_unbounded(ends.params)] = np.nan
         return ends
 
-    def unnamed(self, model: Model, findings: Findings) -> Edge | None:
-        """Return the highest bounded level above every regular maximum that attempts ran off to, if there is one."""
-        best = _best_regular(findings, self.thresholds)
-        least = best[1] + HIGHER if best else -np.inf
+    def _run_off_ends(self, model: Model, findings: Findings, least: float) -> Floats:
+        """Climb on from the highest attempts that reached no root, and return the ends that are no known root."""
         attempts, solved = findings.attempts, model.solved
-        maxima = [number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"]
+        isolated = [
+            number for number, root in enumerate(findings.roots, start=1) if root.kind != "degenerate"
+        ]
         # An attempt that a moving end of the support has stopped may be far below the height that it was heading for.
         may_rise = any(family.moving_end for family in model.other_families)
-        rows = np.flatnonzero(
-            ((attempts.loglik > least) | may_rise)
-            & np.isfinite(attempts.end.sum(axis=1) + attempts.loglik)
-            & ~np.isin(findings.reached, maxima)
-            & ~np.isin(attempts.outcome, (Outcome.UNBOUNDED, Outcome.ERROR))
-        )
-        if not rows.size:
-            return None
-        points = model.inward(attempts.end[rows[np.argsort(-attempts.loglik[rows], kind="stable")]])
+        loose = attempts[
+            attempts.is_bounded
+            & ((attempts.loglik > least) | may_rise)
+            & ~np.isin(findings.reached, isolated)
+        ]
+        points = model.inward(loose.end[np.argsort(-loose.loglik, kind="stable")])
         points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)]
+        if not len(points):
+            return points
         if model.other_families:
             ends = self._climbs_of_other_families(solved, points)
         else:
             ends = Maximiser(solved, self.data)(points[:UNNAMED_TRIES])
-        ends = ends[(ends.loglik > least) & ~ends.at_limit]
-        if len(ends):
-            ends = ends[np.array(self._is_regular(solved, ends.params))]
-        if not len(ends):
-            return None
-        highest = int(ends.loglik.argmax())
-        params = model.outward(solved.geometry.order(ends.params[highest][None]))[0]
-        if not np.isfinite(params).all():
-            return None
-        return Edge(OTHER, None, model, params, float(ends.loglik[highest]))
+        heights = np.array([findings.roots[number - 1].loglik for number in isolated])
+        is_a_root = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)
+        return ends.params[np.isfinite(ends.loglik) & ~ends.at_limit & ~is_a_root]
+
+    def unnamed(self, model: Model, findings: Findings, least: float) -> list[Edge]:
+        """Return the bounded levels above `least` that attempts ran off to or that the scan found, highest first."""
+        solved, scanned = model.solved, np.reshape(findings.levels, (-1, len(model.parameters)))
+        points = np.concatenate([self._run_off_ends(model, findings, least), model.inward(scanned)])
+        if not len(points := points[self._is_regular(solved, points)]):
+            return []
+        # The log-likelihood is that of the point as it will be stored, since near a limit the last digits can matter.
+        points = model.outward(solved.geometry.order(points))
+        heights = solved.likelihood.loglik(model.inward(points), self.data)
+        kept = np.isfinite(points).all(axis=1) & (heights > least)
+        pairs = zip(points[kept], heights[kept].tolist(), strict=True)
+        return _highest_first([Edge(OTHER, None, model, *pair) for pair in pairs])
 
     def _top(self, less: Simpler, parent: Model) -> Edge | None:
         """Return the best that a simpler model does, at a regular maximum or at an edge of its own."""
         model = simpler_models.make(less, parent)
-        if less.kind == CORNER:
+        if less.kind in DECLARED:
             return edge_by_climbing(less, model, self.data)
         if not model.parameters.free:
             params = model.parameters.pin(np.ones((1, len(model.parameters))))
@@ -144,7 +151,7 @@ class _EdgeFinder:
         found = []
         if best := _best_regular(findings, self.thresholds):
             found.append(Edge(less.kind, less, model, *best))
-        unnamed = self.unnamed(model, findings)
+        unnamed = next(iter(self.unnamed(model, findings, best[1] + HIGHER if best else -np.inf)), None)
         if unnamed or not best:
             found += self.named(model)
         if unnamed and all(unnamed.loglik > each.loglik + SAME_END for each in found):
@@ -176,12 +183,12 @@ class _EdgeFinder:
         """Return the best fit of each simpler model that this model declares, without repeats."""
         found: dict[str, Edge] = {}
         for less in simpler_models.simpler(model, self.data):
-            if (key := repr(less[1:])) not in self.known:
+            if (key := less.identity) not in self.known:
                 self.known[key] = None
                 self.known[key] = self._top(less, model)
             if (edge := self.known[key]) is not None and edge.less is not None:
                 # An edge lacks whatever structure was given up on any of the paths that lead to it.
-                end = repr((edge.less[1:], edge.kind == OTHER))
+                end = repr((edge.less.identity, edge.kind == OTHER))
                 steps = {less.kind, edge.lacks, found[end].lacks if end in found else None}
                 lacks = next((kind for kind in (FEWER, SHARE) if kind in steps), None)
                 found[end] = replace(edge, lacks=lacks)
@@ -190,6 +197,21 @@ class _EdgeFinder:
 
 def _highest_first(edges: Sequence[Edge]) -> list[Edge]:
     return sorted(edges, key=lambda edge: -edge.loglik)
+
+
+def _stands_for(known: Edge, other: Edge, data: Observations) -> bool:
+    """Whether another edge is only the `known` one again, or a point on the way to it."""
+    if abs(known.loglik - other.loglik) < SAME_END:
+        return True
+    if known.loglik < other.loglik or not known.model.has_cdf:
+        return False
+    one, two = (
+        edge.model.curves.given(data.covariates).cdf_within(
+            edge.params[None], data.midpoints, Window(*data.window)
+        )
+        for edge in (known, other)
+    )
+    return bool(np.abs(one - two).max() < SAME_LAW)
 
 
 @np.errstate(all="ignore")
@@ -211,7 +233,12 @@ def find(
 ) -> list[Edge]:
     """Return all the edges of a likelihood that has been searched, highest first."""
     finder = _EdgeFinder(data, thresholds, seed, runner, {})
-    edges, unnamed = finder.named(model), finder.unnamed(model, findings)
-    if unnamed and all(unnamed.loglik > edge.loglik + SAME_END for edge in edges):
-        edges.append(unnamed)
+    edges, best = finder.named(model), _best_regular(findings, thresholds)
+    heights = [edge.loglik for edge in edges] + ([best[1]] if best else [])
+    depth, most = region_depth(model.parameters.free), len(edges) + MOST_UNNAMED
+    unnamed = finder.unnamed(model, findings, max(heights, default=-np.inf) - depth)
+    for edge in unnamed:
+        is_near = edge.loglik > unnamed[0].loglik - depth
+        if is_near and len(edges) < most and not any(_stands_for(known, edge, data) for known in edges):
+            edges.append(edge)
     return _highest_first(edges)

@@ -16,7 +16,9 @@ from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import Outcome
 from tracker.roots import starts
-from tracker.roots.rules import CLAIM, FOLLOWED, PARENT, Flag, Maximum, flag
+from tracker.roots.ascent import Maximiser
+from tracker.roots.rules import CLAIM, FOLLOWED, HIGHER, PARENT, Flag, Maximum, Thresholds, flag, region_depth
+from tracker.roots.scan import scan
 from tracker.roots.starts import BasinLayout, SearchOptions
 from tracker.roots.verify import Attempts, Chunk, DistinctRoots, Root, attempt
 from tracker.solvers.driver import Solver
@@ -27,6 +29,8 @@ LEADING = 5  # the number of highest regular maxima between which saddles are so
 RANDOM_ROUNDS = 12  # at most
 PROBE_ROUNDS = 4  # at most
 SADDLES_PER_ROUND = 12
+
+IDLE = 0.01  # a component with fewer failures than this has emptied, or never fails
 
 CARRIED_DEPTH = 30.0  # roots this far below the best regular maximum are carried over; no rival lies so low
 CARRIED_DOUBTFUL = (
@@ -54,6 +58,7 @@ class Findings:
     roots: list[Root]  # highest first: root 1 is roots[0]
     basins: BasinLayout | None = None
     bins: int | None = None  # the number of bins, if large data were searched in bins
+    levels: Sequence[Floats] = ()  # the points at which the scan found that the likelihood levels off
 
     def stages(self, solver: Solver) -> list[str]:
         """Return the names of the stages that this solver's traces mark."""
@@ -81,6 +86,12 @@ def maxima_of(roots: Sequence[Root], flags: Sequence[Flag]) -> list[Maximum]:
         for n, (root, flag) in numbered
         if root.kind == "maximum"
     ]
+
+
+def may_be_top(model: Model, params: Floats, data: Observations, thresholds: Thresholds) -> Mask:
+    """Mark the points, at or near an edge, that are not spurious. A component may have emptied there."""
+    supports = model.geometry.supports(params, data) if len(params) else []
+    return np.array([not flag(each, thresholds, IDLE).spurious for each in supports], dtype=bool)
 
 
 def run_here(chunks: Sequence[Chunk], model: Model, data: Observations) -> Iterable[Attempts]:
@@ -114,6 +125,7 @@ class Rounds:
         self.main_solvers = [Safeguarded()] if options.basins else options.solvers
         self.attempts: list[Attempts] = []
         self.reached: list[Ints] = []  # each attempt's position in `roots.found`, or -1
+        self.levels: list[Floats] = []
         self.is_regular = cache(lambda root: not flag(root.supports, options.thresholds).spurious)
 
     def _laid_out(self, work: Work) -> list[Chunk]:
@@ -237,6 +249,39 @@ class Rounds:
             between = ("between", starts.between_maxima(self.surface, pairs), [Newton()])
             self.run([between, ("escape", starts.off_saddles(self.surface, saddles), [Safeguarded()])])
 
+    def _highest_loose_end(self) -> tuple[Floats, float] | None:
+        """Return the end and the log-likelihood of the highest bounded attempt that reached no root, nor a spike."""
+        attempts = Attempts.join(self.attempts)
+        loose = attempts[attempts.is_bounded & (np.concatenate(self.reached) < 0)]
+        loose = loose[np.argsort(-loose.loglik, kind="stable")]
+        loose = loose[may_be_top(self.model, loose.end, self.data, self.options.thresholds)]
+        return (loose.end[0], float(loose.loglik[0])) if len(loose) else None
+
+    def _unexplained(self, points: Floats) -> Floats:
+        """Return those of the points from which a climb reaches neither the height of a known root nor a spike."""
+        ends = Maximiser(self.model, self.data)(points)
+        heights = np.array([root.loglik for root in self.roots.found])
+        is_known = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)
+        return points[~is_known & may_be_top(self.model, ends.params, self.data, self.options.thresholds)]
+
+    def scan(self) -> None:
+        """Scan from the best regular maximum, or if there is none from the best attempt, and keep the levels.
+
+        A peak on the way that no known root explains is a new start. If that brings a better maximum, the scan is
+        made again from there.
+        """
+        for _ in range(PROBE_ROUNDS):
+            best = self.regular()[:1]
+            if not (top := (best[0].params, best[0].loglik) if best else self._highest_loose_end()):
+                return
+            start, height = top
+            levels, peaks = scan(self.surface, start, height - region_depth(self.model.parameters.free))
+            self.levels += list(levels)
+            if len(peaks) and len(peaks := self._unexplained(peaks)):
+                self.run([("scan", peaks, [Safeguarded()])])
+            if self.regular()[:1] == best:
+                return
+
     def findings(self) -> Findings:
         """Return all that has been found, with the roots numbered from 1, highest first."""
         found = self.roots.found
@@ -250,6 +295,7 @@ class Rounds:
             Attempts.join(self.attempts),
             number[np.concatenate(self.reached)],
             [found[position] for position in order],
+            levels=self.levels,
         )
 
 
@@ -286,9 +332,9 @@ def _judge_the_rest(attempts: Attempts, on_a_root: Mask, whole: Rounds) -> None:
     collapsed = np.flatnonzero((attempts.outcome == Outcome.UNBOUNDED) & ~on_a_root)
     on_a_stand_in = collapsed[model.geometry.runaway(attempts.end[collapsed], data) != Outcome.UNBOUNDED]
     attempts.outcome[on_a_stand_in], attempts.loglik[on_a_stand_in] = Outcome.PASSED_OVER, np.nan
-    # An attempt that may be above every regular maximum could be at an edge, so it needs its true log-likelihood.
+    # An attempt that comes near the best regular maximum could be at an edge, so it needs its true log-likelihood.
     level = max((root.loglik for root in whole.regular()), default=np.nanmedian(attempts.loglik))
-    loose = ~on_a_root & (attempts.outcome != Outcome.UNBOUNDED) & (attempts.loglik > level - FAITHFUL)
+    loose = ~on_a_root & (attempts.outcome != Outcome.UNBOUNDED) & (attempts.loglik > level - CARRIED_DEPTH)
     attempts.loglik[loose] = model.likelihood.loglik(attempts.end[loose], data)
 
 
@@ -322,7 +368,7 @@ def carry_over(found: Findings, whole: Rounds) -> bool:
         for each in own:
             attempts.trace[each] = continued(attempts.trace[each], onward.trace[row])
     _judge_the_rest(attempts, found.reached > 0, whole)
-    whole.origins, whole.starts = found.origins, found.starts
+    whole.origins, whole.starts, whole.levels = found.origins, found.starts, list(found.levels)
     whole.attempts, whole.reached = [attempts], [reached]
     whole.solvers = {solver.label: solver for solver in found.solvers}
     return True

@@ -16,17 +16,18 @@ from typing import Any, NamedTuple, Self
 
 from tracker.errors import InputError
 from tracker.methods import Kind, Method, error_text
-from tracker.models.vocabulary import FEWER, SHARE, Support
+from tracker.models.vocabulary import FEWER, GIVEN, SHARE, Support
 
 # Raise this with any change that could give the same roots another flag, choice or verdict.
 # Version 1 knew no edges, and did not ask whether chance would make a narrow component.
-RULES_VERSION = 2
+# Version 2 knew only the edges that a model lists, and could call a fit clear from one start.
+RULES_VERSION = 3
 FIRST_RULES = 1
 
 RULES = ("largest-regular", "largest")
 DEFAULT_RULE = RULES[0]
 VERDICTS = ("no-maximum", "unreliable", "ambiguous", "clear")
-CONCERNS = ("fewer", "edge", "ties", "spike", "rival", "rule")
+CONCERNS = ("fewer", "edge", "ties", "spike", "rival", "rule", "unsearched")
 
 # The origins of the starts that a refit inherits. They are defined here because queries read them too.
 PARENT = "parent"  # a root of the parent fit, unchanged
@@ -187,7 +188,7 @@ class Judgement(NamedTuple):
         The verdict is about the top of the likelihood, so it must not call any other choice clear.
         """
         verdict = "ambiguous" if self.verdict == "clear" else self.verdict
-        return self._replace(verdict=verdict, concerns=[*self.concerns, "rule"])
+        return self._replace(verdict=verdict, concerns=sorted([*self.concerns, "rule"], key=CONCERNS.index))
 
     def role(self, edge: int) -> str | None:
         """Return one word for the part that this edge plays in the verdict, or None if it plays none."""
@@ -198,11 +199,16 @@ class Judgement(NamedTuple):
         return "rival" if edge in self.rival_edges else None
 
 
-def in_region(drop: float, free: int) -> bool:
-    """Whether a point `drop` below the top lies in the 95% likelihood-ratio region for `free` parameters."""
+def region_depth(free: int) -> float:
+    """Return how far below the top the 95% likelihood-ratio region for `free` parameters reaches."""
     from scipy.special import chdtri  # slow to import
 
-    return bool(2 * drop < chdtri(free, 0.05))
+    return float(chdtri(free, 0.05)) / 2
+
+
+def in_region(drop: float, free: int) -> bool:
+    """Whether a point `drop` below the top lies in the 95% likelihood-ratio region for `free` parameters."""
+    return bool(drop < region_depth(free))
 
 
 def _winner(maxima: Sequence[Maximum], edges: Sequence[Level]) -> Level | None:
@@ -277,12 +283,14 @@ def outranked(maxima: Sequence[Maximum], top: float, free: int) -> bool:
     return bool(maxima) and maxima[0].set_aside and not in_region(maxima[0].loglik - top, free)
 
 
-def judge(maxima: Sequence[Maximum], edges: Sequence[Level], free: int) -> Judgement:
+def judge(
+    maxima: Sequence[Maximum], edges: Sequence[Level], free: int, basis: str | None = None
+) -> Judgement:
     """Give the verdict on a likelihood with these maxima and edges, for a model with `free` parameters.
 
     Without a maximum the verdict is `no-maximum`. It is `unreliable` if an edge wins, if no maximum is regular,
     or if the highest maximum that is not set aside is spurious. It is `ambiguous` if a rival or a simpler model
-    fits almost as well as the top, and otherwise `clear`.
+    fits almost as well as the top, or if its `basis` is only the starts that were given. Otherwise it is `clear`.
     """
     regular = [maximum for maximum in maxima if not maximum.spurious]
     winner = _winner(maxima, edges)
@@ -302,6 +310,7 @@ def judge(maxima: Sequence[Maximum], edges: Sequence[Level], free: int) -> Judge
         "edge": winner,
         "spike": spike,
         "rival": rivals or rival_edges or outranked(maxima, top, free),
+        "unsearched": basis == GIVEN,
     }
     concerns = [concern for concern in CONCERNS if raised.get(concern)]
     if not maxima:

@@ -1,8 +1,9 @@
 """The search for every root of one likelihood.
 
-A search runs the user's starts and rounds of random starts, and then probes between and beyond the roots that
-those have found. It works in the model's working form (`Model.solved`), and restates its findings in the
-model's own parameters. The first rounds of many small searches can be run in one array, by `stacked_openings`.
+A search runs the user's starts and rounds of random starts, then probes between and beyond the roots that
+those have found, and last scans outward from the best of them. It works in the model's working form (`Model.solved`),
+and restates its findings in the model's own parameters. The first rounds of many small searches can be run in one
+array, by `stacked_openings`.
 """
 
 import time
@@ -19,7 +20,7 @@ from tracker.data.observations import Observations
 from tracker.data.stack import UnpaddedStack
 from tracker.models.model import Model, WorkingForm, usual_count
 from tracker.models.surface import StackedSurface
-from tracker.models.vocabulary import Outcome
+from tracker.models.vocabulary import SEARCH, Outcome
 from tracker.roots.rounds import (
     LEADING,
     Findings,
@@ -36,7 +37,7 @@ from tracker.roots.verify import Attempts, Chunk, Root, verified
 from tracker.solvers.newton import Safeguarded
 
 # Raise this with any change that makes a seed give other starts or roots.
-SEARCH_VERSION = 3
+SEARCH_VERSION = 4
 # A round is small if starts times rows times components is at most this. Its calls then cost more than its arithmetic.
 SMALL_ROUND = 15_000
 # In a sample with more rows than this, the arithmetic outweighs the calls that stacking saves.
@@ -72,6 +73,7 @@ def _restated_findings(working: WorkingForm, findings: Findings) -> Findings:
         findings,
         starts=working.outward(findings.starts),
         attempts=attempts,
+        levels=[working.outward(point[None])[0] for point in findings.levels],
         reached=(np.cumsum(ours) * ours)[findings.reached],
         roots=[
             _restated_root(working, root) for root, kept in zip(findings.roots, ours[1:], strict=True) if kept
@@ -156,13 +158,19 @@ class Search:
         if any(self.options.inherited):
             rounds.inherit(*map(self._inward, self.options.inherited))
 
+    def _scan(self, rounds: Rounds) -> None:
+        if self.options.basis(self.model, self.data) == SEARCH:
+            rounds.scan()
+
     def _try_claims(self, rounds: Rounds) -> None:
         """Run from the claims. They come last, so that the rest of the search is the same with them as without."""
         if claims := self.options.claims:
-            known = len(rounds.roots.found)
+            known, best = len(rounds.roots.found), rounds.regular()[:1]
             rounds.from_claims(self._inward([claim.params for claim in claims]))
             if len(rounds.roots.found) > known and self.options.probing and self._bins is None:
                 rounds.probe()
+            if rounds.regular()[:1] != best:
+                self._scan(rounds)
 
     def _on_all_the_data(self) -> Findings:
         """Carry the roots over from the bins, or search afresh without bins if those were a poor likeness."""
@@ -194,10 +202,12 @@ class Search:
             rounds.go_on(self._next_round, self._second)
         if self._bins is not None:
             rounds.probe()
+            self._scan(rounds)
             return self._on_all_the_data()
         self._inherit(rounds)
         if options.probing:
             rounds.probe()
+        self._scan(rounds)
         self._try_claims(rounds)
         found = _findings(self.model, rounds)
         if options.basins is None or (centre := _centre(found.roots, options.basins, options)) is None:

@@ -19,6 +19,7 @@ from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.parameters import checked_point
 from tracker.models.surface import Surface
+from tracker.models.vocabulary import CONCAVE, GIVEN, SEARCH
 from tracker.roots.rules import DEFAULT_RULE, Thresholds
 from tracker.roots.verify import Root
 from tracker.solvers.driver import Solver
@@ -26,6 +27,7 @@ from tracker.solvers.newton import Safeguarded
 from tracker.solvers.problem import Problem
 
 BETWEEN_FRACTIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])  # of the way from one maximum to another
+FEWEST_STARTS = 10  # random starts that count as a search, where there are no probes
 ESCAPE_STEP = 0.2  # the longest step off a saddle, in scales
 
 
@@ -102,6 +104,13 @@ class SearchOptions:
     def probing(self) -> bool:
         """Whether probes are run."""
         return self.probes and not self.user_only
+
+    def basis(self, model: Model, data: Observations) -> str:
+        """Return what the verdict of this search will rest on: CONCAVE, SEARCH or GIVEN."""
+        if model.is_concave(data):
+            return CONCAVE
+        is_wide = self.probing or self.in_rounds or self.random_starts(model) >= FEWEST_STARTS
+        return SEARCH if is_wide else GIVEN
 
     @property
     def may_bin(self) -> bool:

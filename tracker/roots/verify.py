@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.arrays import Floats, Ints, ParallelArrays
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.models.curves import Window
 from tracker.models.model import Model
@@ -25,7 +25,7 @@ POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
 SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
-WEAK = 0.1  # an eigenvalue, below which a root may be an inflection
+WEAK = 0.1  # an eigenvalue, below which a root may be an inflection, or lie on a plateau
 SAME_DISTRIBUTION = 1e-4  # two degenerate points are one root if their cdfs differ by less than this
 
 Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
@@ -45,6 +45,12 @@ class Attempts(ParallelArrays):
     trace: NDArray[np.object_]
     evaluations: Ints  # by the solver; those of verification do not count
     error: NDArray[np.object_]  # what a user's solver raised, or None
+
+    @property
+    def is_bounded(self) -> Mask:
+        """Whether each attempt ended at a finite point and height, and neither collapsed nor failed."""
+        is_finite = np.isfinite(self.end.sum(axis=1) + self.loglik)
+        return is_finite & ~np.isin(self.outcome, (Outcome.UNBOUNDED, Outcome.ERROR))
 
 
 def _polish(surface: Surface, point: Point) -> Floats:
@@ -66,6 +72,26 @@ def _polish(surface: Surface, point: Point) -> Floats:
     return remaining
 
 
+def _only_seems_curved(surface: Surface, point: Point) -> Mask:
+    """Mark the points whose weakest curvature is only an error of numerical derivatives.
+
+    There the log-likelihood itself does not change over a whole scale each way, once the other directions have settled.
+    """
+    seems = np.zeros(len(point), dtype=bool)
+    if surface.model.has_exact_derivatives or not len(point):
+        return seems
+    values, vectors = np.linalg.eigh(point.hessian)
+    weakest = np.abs(values).argmin(axis=1)
+    for row in np.flatnonzero(np.abs(values).min(axis=1) < WEAK):
+        step = vectors[row, :, weakest[row]] * point.scale[row]
+        beside = surface.at(point.theta[row] + np.array([step, -step]))
+        for _ in range(POLISH_STEPS):
+            if beside.finite.all():
+                beside = surface.at(beside.theta + across_ridges(beside, flat=WEAK) * beside.scale)
+        seems[row] = (np.abs(beside.loglik - point.loglik[row]) < abs(values[row, weakest[row]]) / 20).all()
+    return seems
+
+
 def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     """Check the outcomes that a solver has `claimed`, and return the end points and their true outcomes.
 
@@ -83,7 +109,7 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     settled &= (point.gradient_norm < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
     settled &= surface.runaway(point.params) == 0
     flat = settled.copy()
-    flat[settled] = ~curved(point[settled])
+    flat[settled] = ~curved(point[settled]) | _only_seems_curved(surface, point[settled])
     plateau = flat | ~settled
     if plateau.any():
         plateau[plateau] = surface.of(plateau).on_plateau(end[rows[plateau]])
@@ -185,6 +211,8 @@ def describe(surface: Surface, point: Point) -> list[Root]:
     """Return a `Root` for each row of `point`, with its kind and, at a maximum, its covariance and supports."""
     eigenvalues = np.linalg.eigvalsh(point.hessian)
     kinds = [kind_of(row) for row in eigenvalues]
+    for row in np.flatnonzero(_only_seems_curved(surface, point)):
+        kinds[row] = "degenerate"
     if surface.model.other_families:
         for row in np.flatnonzero(np.abs(eigenvalues).min(axis=1, initial=np.inf) < WEAK):
             kinds[row] = "degenerate" if _is_inflection(surface, point[[row]]) else kinds[row]
@@ -239,11 +267,12 @@ class DistinctRoots:
     def _place(self, root: Root) -> int:
         """Return the position in `found` of a new point: at the end, unless it lies on a known ridge."""
         model, data = self.surface.model, self.surface.data
-        if root.kind == "degenerate" and model.has_cdf:
+        if root.kind == "degenerate":
             # Along a ridge the parameters differ, but not what the data determine: the fitted distribution.
             some = data.rows(np.arange(0, len(data), max(1, len(data) // 100)))
-            curves, point = model.curves.given(some.covariates), root.params[None]
-            fitted = curves.cdf_within(point, some.midpoints, Window(*some.window))[0]
+            curves, point, fitted = model.curves.given(some.covariates), root.params[None], np.zeros(1)
+            if model.has_cdf:  # else only their heights can tell two ridges apart
+                fitted = curves.cdf_within(point, some.midpoints, Window(*some.window))[0]
             for position, other in self._ridges.items():
                 level = abs(self.found[position].loglik - root.loglik) < 1e-4
                 if level and np.abs(fitted - other).max() < SAME_DISTRIBUTION:

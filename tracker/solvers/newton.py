@@ -75,10 +75,10 @@ def uphill(point: Point, reach: float) -> Floats:
     return _by_eigenvectors(point, reach, lengths)
 
 
-def across_ridges(point: Point) -> Floats:
-    """Return Newton's step in the directions that are not flat, with no move along those that are."""
+def across_ridges(point: Point, flat: float = FLAT) -> Floats:
+    """Return Newton's step in the directions whose eigenvalues are at least `flat` in size, and no move in others."""
     return _by_eigenvectors(
-        point, np.inf, lambda values, slopes: np.where(np.abs(values) < FLAT, 0.0, -slopes / values)
+        point, np.inf, lambda values, slopes: np.where(np.abs(values) < flat, 0.0, -slopes / values)
     )
 
 

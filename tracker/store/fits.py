@@ -340,6 +340,7 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
         "reflagged": False,
         "methods": list(map(_without_source, fit.methods or ())),
         "claims": [],
+        "basis": (fit.search or {}).get("basis"),
     }
     made = history(connection, fit.id)
     if made and (thresholds := last_ruling(made).thresholds) != made[0]["thresholds"]:

@@ -130,6 +130,7 @@ class SearchSummary(TypedDict):
     outcomes: dict[str, int]
     solvers: dict[str, Mapping[str, object]]  # each one's own settings, and its `stages`
     new_maximum_chance: float | None
+    basis: NotRequired[str]  # as the fit has it
     basins: NotRequired[BasinStarts]
     bins: NotRequired[int]  # the rows that stood for large data while they were searched
     errors: NotRequired[dict[str, SolverErrors]]  # by solver
@@ -740,6 +741,7 @@ class Fit(FitRow):
     reflagged: bool  # whether its roots are shown by other thresholds than gave its verdict
     methods: list[MethodRecord]  # an audit has their sources too. Older fits have none
     claims: list[ClaimRecord]
+    basis: str | None  # what its verdict rests on: concave, search or given. Rules 1 and 2 did not say
 
 
 class GroupTest(TypedDict):

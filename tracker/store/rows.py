@@ -189,6 +189,7 @@ def _search(evidence: Evidence) -> SearchSummary:
             for solver in findings.solvers
         },
         "new_maximum_chance": evidence.new_maximum_chance,
+        "basis": evidence.basis,
     }
     for solver, error in zip(findings.attempts.solver, findings.attempts.error, strict=True):
         if error:

@@ -328,7 +328,7 @@ class FitPlan(FitSettings):
         """Return the whole fit, ready to run, with the seed that `own_seed` gives."""
         model = self.make_model(own)
         return FitProblem(
-            model,
+            model.suited_to(data),
             model.view(data),
             self.search_options(model, own),
             self.own_seed(seed, position, replicate),

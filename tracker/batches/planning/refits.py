@@ -246,7 +246,7 @@ def _roots(parent: StoredFit, model: Model, data: Observations) -> list[ParentRo
     ]
     if maxima := [root for root in found if root["kind"] == "maximum"]:
         points = np.array([root["params"] for root in maxima])
-        paths = follow(model, parent.fitted.data, model.view(data), points)
+        paths = follow(model.suited_to(data), parent.fitted.data, model.view(data), points)
         for root, end, way, fate in zip(maxima, paths.params, paths.way, paths.fate, strict=True):
             root["fate"], root["way"] = _WORDS[fate], float(way)
             root["arrived"] = end.tolist() if fate == Fate.ARRIVED else None

@@ -1,0 +1,242 @@
+"""What `clear` rests on: concavity, or a search with a scan toward every boundary."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+import tracker
+from tests.studies.made_up import flowing
+from tests.support import evidence
+from tracker.data.observations import Observations
+from tracker.models.lifetimes import mean_life
+from tracker.models.request import make_model
+from tracker.reading.dataset import load
+
+pytestmark = pytest.mark.filterwarnings("ignore:This fit has no chosen root")
+slow = pytest.mark.slow
+FAULTS = Path(__file__).parents[1] / "files" / "faults"
+LOWER_MAXIMUM = {"shape1": 2.16, "shape2": 2.414, "scale1": 3.422, "scale2": 0.979, "weight1": 0.375}
+SADDLE = {"shape1": 1.693, "shape2": 2.628, "scale1": 2.967, "scale2": 0.968, "weight1": 0.457}
+LIVES = [3.1, 4.6, 5.6, 6.8, 7.7, 9.9]
+
+
+def fitted(name, model, **options):
+    return tracker.fit(FAULTS / f"{name}.csv", model=model, seed=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "loglik", "b10"), [("gengamma-edge", -92.8759, 344.5), ("gengamma-runoff", -79.9337, 670.2)]
+)
+def test_a_generalised_gamma_below_its_power_law_is_answered_from_there(name, loglik, b10):
+    fit = fitted(name, "gen-gamma")
+    top = fit["edges"][0]
+    assert (fit["chosen"], top["kind"], top["favoured"]) == (None, "power", True)
+    assert top["loglik"] == pytest.approx(loglik, abs=1e-4) and "lognormal" not in fit["advice"]
+    (row,) = tracker.predict(1, quantiles=0.1, method="profile")
+    assert row["lower"] < row["estimate"] == pytest.approx(b10, rel=1e-3) and row["estimate"] < row["upper"]
+    assert tracker.distribution(1).model == "power"
+    with pytest.raises(tracker.InputError, match="parameters of gen-gamma have no estimate"):
+        tracker.predict(1, parameters=True)
+    assert tracker.check()["ok"]
+
+
+def test_the_scan_alone_reaches_the_limits_that_the_generalised_gamma_declares():
+    values = load(FAULTS / "gengamma-edge.csv").observations.lower
+    logs = np.log(values)
+    by_hand = [
+        -len(logs) * (np.log(np.abs(logs - end).mean()) + 1) - logs.sum() for end in (logs.max(), logs.min())
+    ]
+    fit = evidence(Observations.of(values), "gen-gamma")
+    assert [edge.loglik for edge in fit.edges] == pytest.approx(by_hand, abs=1e-5)
+    scanned = make_model("gen-gamma").likelihood.loglik(
+        np.array(fit.findings.levels), Observations.of(values)
+    )
+    assert [np.abs(scanned - each).min() < 1e-3 for each in by_hand] == [True, True]
+
+
+def test_a_truncated_mixture_whose_late_component_can_run_off_has_no_upper_bound():
+    fit = fitted("truncated-mixture", "weibull", components=2)
+    edge = fit["edges"][0]
+    assert (fit["verdict"], edge["role"], edge["b10"]) == ("ambiguous", "rival", None)
+    assert edge["loglik"] == pytest.approx(-497.9602, abs=1e-4)
+    assert "leaves B1 and B10 without a bound" in fit["advice"]
+    (row,) = tracker.predict(1, quantiles=0.1, method="profile")
+    assert (round(row["estimate"]), row["missing"]) == (182, {"upper": "none"})
+
+
+@pytest.mark.parametrize("origin", [0, 40])
+def test_a_short_tail_is_answered_from_the_uniform_law(origin):
+    values = load(FAULTS / "short-tail.csv").observations.lower + origin
+    fit = tracker.fit(values, model="gen-pareto", fix={"location": origin} if origin else {}, seed=1)
+    assert fit["edges"][0]["kind"] == "uniform" and "exponential" not in fit["advice"]
+    (row,) = tracker.predict(1, return_periods=100, method="profile")
+    found = np.array([row[key] for key in ("lower", "estimate", "upper")]) - origin
+    assert found == pytest.approx([15.0, 15.7, 26.0], rel=0.01)
+
+
+@pytest.mark.parametrize("model", ["lognormal", pytest.param("weibull", marks=slow), "loglogistic"])
+def test_units_that_entered_late_are_predicted_by_the_pareto_limit(model):
+    data = load(FAULTS / "late-entry-given.csv").observations
+    index = data.failures / np.log(data.lower / data.entry).sum()
+    edge = fitted("late-entry-given", model)["edges"][0]
+    assert (edge["kind"], edge["b1"], edge["b10"]) == ("before-entry", None, None)
+    assert edge["params"]["shape"] == pytest.approx(index, rel=1e-3)
+    (row,) = tracker.predict(1, given=1000, times=1300, method="profile")
+    assert row["estimate"] == pytest.approx(0.800, abs=1e-3) and not row["missing"]
+    (b10,) = tracker.predict(1, quantiles=0.1, method="profile")
+    assert b10["missing"] == {"estimate": "undetermined", "lower": "none"}
+
+
+def test_a_gamma_whose_shape_falls_to_zero_predicts_and_forecasts_from_there():
+    data = load(FAULTS / "late-entry-gamma.csv").observations
+    assert fitted("late-entry-gamma", "gamma")["edges"][0]["loglik"] == pytest.approx(-75.5049, abs=1e-4)
+    law = stats.gamma(np.geomspace(1e-7, 30, 120)[:, None, None], scale=np.geomspace(20, 1e5, 500)[:, None])
+    each = np.where(data.lower == data.upper, law.logpdf(data.lower), law.logsf(data.lower))
+    with np.errstate(invalid="ignore"):
+        loglik = (each - law.logsf(data.entry)) @ data.count
+        allowed = np.exp(law.logsf(1300) - law.logsf(1000))[loglik > -75.5049 - 1.9207]
+    (row,) = tracker.predict(1, given=1000, times=1300, method="profile")
+    found = [row[key] for key in ("lower", "estimate", "upper")]
+    assert found == pytest.approx([allowed.min(), 0.669, allowed.max()], abs=4e-3)
+    assert 2 < tracker.forecast(1, horizon=300, method="profile")[0]["expected"] < 4
+
+
+def test_one_start_is_not_enough_for_clear():
+    fit = tracker.fit("example:perera-1", components=2, start=LOWER_MAXIMUM, seed=1)
+    assert (fit["verdict"], fit["concerns"], fit["basis"]) == ("ambiguous", ["unsearched"], "given")
+    assert "not searched" in fit["advice"] and "comes close" not in fit["advice"]
+    assert tracker.check()["ok"] and tracker.replay(1)["agrees"]
+    assert [each["fit"] for each in tracker.History().fits(where="concern = 'unsearched'")] == [1]
+
+
+def test_a_saddle_is_not_listed_again_as_an_edge():
+    fit = tracker.fit("example:perera-1", components=2, start=SADDLE, solvers="newton", seed=1)
+    assert [root["kind"] for root in fit["roots"]] == ["saddle"]
+    assert [edge["kind"] for edge in fit["edges"]] == ["fewer"]
+
+
+CAUSES = {"lower": [2, 3, 4, 5, 7, 8, 9], "cause": [*"abababb"]}
+
+
+@pytest.mark.parametrize(
+    ("data", "model", "options", "basis"),
+    [
+        ({"lower": LIVES}, "weibull", {"start": [{"shape": 1, "scale": 1}]}, "concave"),
+        ({"lower": LIVES, "upper": np.array(LIVES) + 1}, "loglogistic", {}, "concave"),
+        ({"lower": LIVES, "entry": [1, 0, 0, 2, 0, 3]}, "weibull", {}, "search"),
+        ({"lower": LIVES}, "gamma", {"starts": 1}, "search"),
+        ({"lower": LIVES}, "gamma", {"starts": 10, "probes": False}, "search"),
+        ({"lower": LIVES}, "gamma", {"starts": 9, "probes": False}, "given"),
+        (CAUSES, "competing(weibull)", {}, "concave"),
+        (CAUSES | {"cause": [*"ababab", ""]}, "competing(weibull)", {}, "search"),
+        (CAUSES | {"upper": [2, 3, 4, 5, 7, 8, 10]}, "competing(weibull)", {}, "search"),
+    ],
+)
+def test_the_basis_follows_from_the_model_the_data_and_the_starts(data, model, options, basis):
+    fit = evidence(Observations.of(**data), model, **options)
+    assert (fit.basis, "unsearched" in fit.concerns) == (basis, basis == "given")
+
+
+def with_a_dip(beyond):
+    """A likelihood with a sharp maximum at 0, from which no climb leaves, and whatever lies `beyond` a dip of 30."""
+
+    class Dipped(tracker.Model):
+        parameters = {"a": "real", "b": "real"}
+
+        def loglik(self, params, data):
+            a, b = params
+            near = -(a**2) / 2
+            return float(special.logsumexp([near, -30.0, beyond(a)])) - (b - np.tanh(a)) ** 2
+
+        def guess(self, data):
+            return [0.0, 0.0]
+
+    return Dipped
+
+
+@pytest.mark.parametrize(("level", "verdict"), [(1.0, "unreliable"), (-2.0, "ambiguous"), (-4.0, "clear")])
+def test_a_level_beyond_a_deep_dip_is_an_edge_if_it_is_high_enough(level, verdict):
+    model = with_a_dip(lambda a: level + special.log_expit(a - 40))
+    fit = tracker.fit([0.1, 0.2], model=model, starts=10, seed=1)
+    assert fit["verdict"] == verdict
+    assert [edge["loglik"] for edge in fit["edges"]] == pytest.approx(
+        [] if verdict == "clear" else [level], abs=1e-4
+    )
+
+
+def test_a_maximum_that_only_the_scan_passes_becomes_a_root():
+    fit = tracker.fit(
+        [0.1, 0.2], model=with_a_dip(lambda a: 5 - (np.arcsinh(a) + 3.6) ** 2 * 4), starts=10, seed=1
+    )
+    assert fit["roots"][0]["params"]["a"] == pytest.approx(np.sinh(-3.6), rel=1e-4)
+    assert fit["search"]["starts"]["scan"] and fit["chosen"] == 1
+
+
+@slow
+def test_rivals_of_a_users_model_are_said_to_part_at_b1():
+    class TwoWeibulls(tracker.Model):
+        parameters = dict.fromkeys(["shape1", "scale1", "shape2", "scale2"], "positive") | {"weight1": "unit"}
+
+        def _mixed(self, function, params, x):
+            first, second = (function(x, params[at], scale=params[at + 1]) for at in (0, 2))
+            return params[4] * first + (1 - params[4]) * second
+
+        def loglik(self, params, data):
+            return data.count @ np.log(self._mixed(stats.weibull_min.pdf, params, data.lower))
+
+        def cdf(self, params, x):
+            return self._mixed(stats.weibull_min.cdf, params, x)
+
+    higher = {"shape1": 1.271, "shape2": 4.154, "scale1": 2.279, "scale2": 1.035, "weight1": 0.631}
+    fit = tracker.fit("example:perera-1", model=TwoWeibulls, start=[higher, LOWER_MAXIMUM], seed=1)
+    assert "They part at B1 (0.08795 against 0.1728)" in fit["advice"]
+
+
+def test_a_table_has_the_digits_that_the_standard_errors_need(cli):
+    values = load(FAULTS / "digits.csv").observations.lower
+    shown = flowing(cli.text("fit", FAULTS / "digits.csv", "--model", "normal"))
+    assert (
+        f"{values.mean():.4f}" in shown
+        and f"{stats.norm.ppf(0.01, values.mean(), values.std()):.4f}" in shown
+    )
+    assert f"{stats.norm.ppf(0.1, values.mean(), values.std()):.4f}" in cli.text("audit", 1)
+
+
+@pytest.mark.parametrize(("sigma", "seed"), [(3.2, 3), (4, 0), (4, 2)])
+def test_a_very_skewed_lognormal_has_its_maximum_beside_the_first_failure(sigma, seed):
+    values = 10 + np.exp(sigma * np.random.default_rng(seed).normal(size=100))
+
+    def loss(log_gap):
+        logs = np.log(values - values.min() + np.exp(log_gap))
+        return logs.sum() - stats.norm.logpdf(logs, logs.mean(), logs.std()).sum()
+
+    best = optimize.minimize_scalar(loss, bounds=(-22, -5), method="bounded")
+    assert tracker.fit(values, model="lognormal3", seed=1)["loglik"] == pytest.approx(-best.fun, abs=1e-6)
+    assert tracker.check()["ok"]
+
+
+def test_a_loglogistic_has_a_mean_at_any_shape_above_one():
+    finite, endless = mean_life(make_model("loglogistic").curves, np.array([[1.0005, 2.0], [1.0, 2.0]]))
+    assert endless.tolist() == [0, 1] and finite[0] == pytest.approx(
+        stats.fisk.mean(1.0005, scale=2), rel=1e-5
+    )
+
+
+def test_the_distribution_at_the_corner_has_the_shape_one():
+    tracker.fit([10, 10.7, 11.5, 12.6, 14, 16.5, 21], model="weibull3", seed=1)
+    assert tracker.distribution(1).params["shape"] == 1
+
+
+def test_a_forecast_counts_no_failure_of_a_new_unit_before_the_age_of_zero():
+    values = [1.0, 2, 4, 7, 9, 13]
+    tracker.fit(values, model="normal", seed=1)
+    law = stats.norm(np.mean(values), np.std(values))
+    (row,) = tracker.forecast(1, horizon=1, period=1, shipments=1000, method="wald")
+    assert row["expected"] == pytest.approx(1000 * (1 - law.sf(1) / law.sf(0)))
+
+
+def test_components_with_weights_fixed_at_a_half_are_not_their_own_rivals():
+    values = np.r_[stats.norm(0, 1).ppf(np.arange(1, 30) / 30), stats.norm(8, 2).ppf(np.arange(1, 30) / 30)]
+    assert evidence(Observations.of(values), "normal", 2, fix={"weight1": 0.5}).verdict == "clear"

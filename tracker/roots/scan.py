@@ -1,0 +1,178 @@
+"""The scan: a walk along the profile likelihood of each free parameter, toward each end of its domain.
+
+No list of a model's edges is complete, so the scan looks for them in a way that needs only the likelihood. A walk
+moves one parameter outward in growing strides, and after each stride maximises over the others. It goes on through
+any dip, until the profile levels off, falls for good, or collapses on a value. A level that is high enough is an
+edge, and a peak that the walk has passed may be a maximum that the search missed.
+
+All the walks advance together, as the rows of one array. In each turn a row tries one point: the first of a new
+stride, or a Newton step toward the profile. Lengths are in the model's scales.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.arrays import Floats, Ints, Mask, ParallelArrays
+from tracker.models.surface import Point, Surface
+from tracker.models.vocabulary import Outcome
+from tracker.roots.ascent import STEEP, limits_in_theta
+from tracker.solvers.newton import uphill
+
+TURNS = 250  # at most
+FIRST_STRIDE = 0.5
+SHORTEST_STRIDE = 0.02  # a walk that cannot make a stride of this length is blocked
+CORRECTIONS = 8  # the most Newton steps toward the profile after one stride
+LEVEL = 2e-5  # a change of the log-likelihood that is as good as none
+ROUGH = 0.05  # the profile is needed only to within this share of its latest change, and of its depth below the floor
+NEAR = 10.0  # a stride that fails is tried again, shorter, if it began less than this below the floor
+DEEP = (
+    50.0  # a profile has fallen for good at this depth below the floor, plus a half for each unit in the data
+)
+FAR = 3.0  # a walk that is blocked has found a level only if it has come this far
+
+
+class Scanned(NamedTuple):
+    """What the walks found above the floor, as points with a row for each."""
+
+    levels: Floats  # where a profile levelled off
+    peaks: Floats  # where it turned down again, after a rise
+
+
+@dataclass
+class _ScanWalks(ParallelArrays):
+    """Walks in progress, each with its latest point on the profile, which is called its footing."""
+
+    moved: Floats  # a row of zeros, with the walk's direction, 1 or -1, at the coordinate that it moves
+    footing: Point
+    heading: Floats  # the tangent of the profile at the footing, for a stride of length 1
+    stride: Floats
+    come: Floats  # the sum of the strides so far
+    rising: Mask  # whether the last stride rose
+    calm: Ints  # how many long strides in a row have changed nothing
+    level: Floats  # the parameters before those strides. Further out, they would only be nearer to overflow
+    trial: Point  # the best point so far at the end of the next stride
+    step: Floats  # Newton's, from `trial` toward the profile
+    fraction: Floats  # of that step, to be tried next
+    corrections: Ints  # of `trial` so far, or -1 if the stride is yet to be made
+
+
+def _held(point: Point, moved: Floats, gradient: Floats) -> Point:
+    """The points with this gradient, and with derivatives such that a step leaves each moved coordinate alone."""
+    free, usable = moved == 0, point.finite
+    hessian = np.where(free[:, :, None] & free[:, None] & usable[:, None, None], point.hessian, 0.0)
+    hessian -= np.eye(free.shape[1]) * ~free[:, None]
+    gradient = np.where(free & usable[:, None], gradient, 0.0)
+    return Point(point.theta, point.params, point.scale, point.loglik, gradient, hessian)
+
+
+def _tangent(point: Point, moved: Floats) -> Floats:
+    """How every coordinate changes along the profile, as the moved one goes a scale further."""
+    pull = np.vecdot(point.hessian, moved[:, None])
+    return moved + uphill(_held(point, moved, pull), reach=100.0)
+
+
+class _Scan:
+    """The walks from one point. Each is followed for as long as it may yet level off above the `floor`."""
+
+    def __init__(self, surface: Surface, floor: float) -> None:
+        self.surface, self.floor = surface, floor
+        self.limits = limits_in_theta(surface, surface.data)
+        self.levels: list[Floats] = []
+        self.peaks: list[Floats] = []
+
+    def _depth(self, point: Point) -> Floats:
+        return np.maximum(self.floor - point.loglik, 0.0)
+
+    def _try(self, walks: _ScanWalks) -> None:
+        """Evaluate each walk's next point, and keep it as the trial if it begins a stride or is higher."""
+        footing, trial, striding = walks.footing, walks.trial, walks.corrections < 0
+        ahead = footing.theta + walks.stride[:, None] * walks.heading * footing.scale
+        onward = trial.theta + walks.fraction[:, None] * walks.step * trial.scale
+        theta = np.where(striding[:, None], ahead, onward)
+        point = self.surface.at(theta)
+        if self.limits is not None:
+            point.loglik[((theta < self.limits[0]) | (theta > self.limits[1])).any(axis=1)] = np.nan
+        kept = striding | (point.finite & (point.loglik > trial.loglik))
+        trial[kept] = point[kept]
+        walks.step = uphill(_held(trial, walks.moved, trial.gradient), reach=1.0)
+        walks.fraction = np.where(striding, 1.0, np.minimum(walks.fraction * np.where(kept, 3, 1 / 3), 1.0))
+        walks.corrections += 1
+
+    def _advance(self, walks: _ScanWalks, rows: Mask) -> Mask:
+        """Make the trials in these rows the new footings, and mark the walks that end there."""
+        trial, change = walks.trial, walks.trial.loglik - walks.footing.loglik
+        none = LEVEL + ROUGH * self._depth(trial)
+        turned = rows & walks.rising & (change < -none) & (walks.footing.loglik > self.floor)
+        self.peaks.append(walks.footing.params[turned])
+        is_calm = (np.abs(change) < none) & (walks.stride >= 1)
+        walks.calm[rows] = np.where(is_calm, walks.calm + 1, 0)[rows]
+        walks.level[rows & ~is_calm] = trial.params[rows & ~is_calm]
+        walks.rising[rows] = np.where(np.abs(change) < none, walks.rising, change > 0)[rows]
+        walks.come[rows] += walks.stride[rows]
+        walks.stride[rows] *= np.where(walks.corrections[rows] < CORRECTIONS / 2, 2.5, 1.0)
+        walks.footing[rows] = trial[rows]
+        walks.heading[rows] = _tangent(trial[rows], walks.moved[rows])
+
+        levelled = rows & (walks.calm == 2)
+        self.levels.append(walks.level[levelled & (trial.loglik > self.floor)])
+        return levelled | (rows & (self._depth(trial) > DEEP + self.surface.data.units / 2))
+
+    def _give_up(self, walks: _ScanWalks) -> None:
+        """Keep the footings of blocked walks that were far out and nearly level, as where numbers overflow."""
+        footing = walks.footing
+        nearly_level = np.abs(np.vecdot(footing.gradient, walks.moved)) < STEEP
+        self.levels.append(walks.level[nearly_level & (walks.come > FAR) & (footing.loglik > self.floor)])
+
+    def _turn(self, walks: _ScanWalks) -> _ScanWalks:
+        """Take one turn, and return the walks that go on."""
+        self._try(walks)
+        trial, footing = walks.trial, walks.footing
+        promise = np.vecdot(walks.step, trial.gradient)
+        enough = LEVEL / 4 + ROUGH * (np.abs(trial.loglik - footing.loglik) + self._depth(trial))
+        arrived = trial.finite & (promise < enough)
+        failed = ~arrived & (~trial.finite | (walks.corrections >= CORRECTIONS))
+        ended = self._advance(walks, arrived) if arrived.any() else arrived
+        walks.stride[failed] /= 4
+        walks.corrections[arrived | failed] = -1
+        blocked = failed & ((walks.stride < SHORTEST_STRIDE) | (self._depth(footing) > NEAR))
+        if blocked.any():
+            self._give_up(walks[blocked])
+        # Only a walk that rises can be collapsing, and the question is costly.
+        if (rising := arrived & walks.rising & ~ended).any():
+            ended[rising] = self.surface.runaway(trial.params[rising]) == Outcome.UNBOUNDED
+        going = ~(ended | blocked)
+        return walks if going.all() else walks[going]
+
+    def __call__(self, start: Floats) -> Scanned:
+        axes = np.eye(len(self.surface.coordinates.kept))
+        moved = np.vstack([axes, -axes])
+        count = len(moved)
+        here = self.surface.at_params(start[None])[np.zeros(count, dtype=np.int64)]
+        walks = _ScanWalks(
+            moved,
+            footing=here,
+            heading=_tangent(here, moved),
+            stride=np.full(count, FIRST_STRIDE),
+            come=np.zeros(count),
+            rising=np.zeros(count, dtype=bool),
+            calm=np.zeros(count, dtype=np.int64),
+            level=here.params.copy(),
+            trial=here.copy(),
+            step=np.zeros(moved.shape),
+            fraction=np.ones(count),
+            corrections=np.full(count, -1),
+        )
+        for _ in range(TURNS):
+            if not len(walks := self._turn(walks)):
+                break
+        self._give_up(walks)
+        none = np.empty((0, len(start)))
+        return Scanned(np.concatenate([none, *self.levels]), np.concatenate([none, *self.peaks]))
+
+
+@np.errstate(all="ignore")
+def scan(surface: Surface, start: Floats, floor: float) -> Scanned:
+    """Walk from the point `start` in every direction, and return the levels and peaks that lie above the `floor`."""
+    return _Scan(surface, floor)(start)
