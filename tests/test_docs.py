@@ -10,7 +10,7 @@ from scripts import generate
 from tests.support import ROOT, sql
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TESTED_APART = {"own-solver.md"}  # its commands are run by tests/methods/test_walkthrough.py
+TESTED_APART = {"proofs.md", "own-solver.md"}  # its commands are run by tests/methods/test_walkthrough.py
 NUMBER = r"\d+(?:\.\d+)?"
 
 

@@ -9,7 +9,7 @@ from tests.support import PUMPS, answer, evidence, fitted
 from tracker.data.observations import Observations
 from tracker.inference import bootstrap, profile
 from tracker.inference.bootstrap import ResampleFits, draw
-from tracker.inference.fitted import spread_here
+from tracker.roots.rounds import spread_here
 
 SEED = np.random.SeedSequence(1)
 

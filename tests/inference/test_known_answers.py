@@ -7,7 +7,7 @@ from scipy import stats
 from tests.support import fitted
 from tracker.data.observations import Observations
 from tracker.inference import closed_form, edf, homogeneity, profile, study
-from tracker.inference.fitted import spread_here
+from tracker.roots.rounds import spread_here
 
 
 def exact(values):

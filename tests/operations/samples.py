@@ -51,6 +51,7 @@ CALLS = {
     "stored basins": {"fit": 2},
     "db info": {},
     "gof": {"fit": 1, "statistics": ["cvm"], "method": "bootstrap", "resamples": 9, "seed": 1},
+    "prove": {"fit": 1, "root": 2, "spread_ratio": 0.05},
     "predict": {"fit": 1, "quantiles": [0.1], "method": "wald"},
     "forecast": {"fit": 1, "horizon": 5.0, "method": "wald"},
     "memberships": {"fit": 1},

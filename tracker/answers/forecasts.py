@@ -15,10 +15,11 @@ from tracker.errors import InputError
 from tracker.fitting import cautions, figures
 from tracker.inference import forecast as counting
 from tracker.inference.bounds import BoundRequest
-from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.fitted import Fitted
 from tracker.inference.forecast import Fleet
 from tracker.models.factors import as_covariates
 from tracker.options import Pairs, many
+from tracker.roots.rounds import Spread
 from tracker.store.records import Forecast
 from tracker.store.values import finite
 

@@ -13,9 +13,9 @@ from tracker.errors import InputError
 from tracker.fitting.assessment import assess
 from tracker.inference import homogeneity
 from tracker.inference.bounds import BoundRequest
-from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.fitted import Fitted
 from tracker.methods import OwnCode
-from tracker.roots.rounds import run_here
+from tracker.roots.rounds import Spread, run_here
 from tracker.roots.search import search
 from tracker.store import fits
 from tracker.store.address import Target

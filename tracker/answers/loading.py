@@ -10,9 +10,8 @@ from tracker.batches.planning import own_code
 from tracker.batches.session import SpreadRunner
 from tracker.batches.stored import StoredFit
 from tracker.batches.where import Progress, Where, silent
-from tracker.inference.fitted import Spread, spread_here
 from tracker.options import AnyModel
-from tracker.roots.rounds import Runner, run_here
+from tracker.roots.rounds import Runner, Spread, run_here, spread_here
 from tracker.store.address import Target
 from tracker.store.database import open_database
 from tracker.store.lookup import FitRef, require

@@ -23,9 +23,10 @@ from tracker.fitting import cautions, figures
 from tracker.fitting.cautions import PredictedValue
 from tracker.inference import bounds, targets
 from tracker.inference.bounds import Answer, Bounds
-from tracker.inference.fitted import Fitted, Optimum, Spread
+from tracker.inference.fitted import Fitted, Optimum
 from tracker.models.factors import Condition, as_covariates
 from tracker.models.lifetimes import Scope
+from tracker.roots.rounds import Spread
 from tracker.store import annotations
 from tracker.store.records import AccelerationRecord, ObservationRow, Prediction
 from tracker.store.values import finite

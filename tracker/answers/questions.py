@@ -258,6 +258,10 @@ def respondents(stored: StoredFit, root: int | None, method: str) -> list[Respon
     """Return who answers: this `root`; or else the chosen root and its rivals, or the edge that the verdict names."""
     record, fitted = stored.record, stored.fitted
     notes = [f"Fit {record['fit']} is retracted: {gone['reason']}"] if (gone := record["retracted"]) else []
+    if record["missed_root"]:
+        notes.append(
+            f"A proof has found a better root than any of this fit's. Fit again: {record['missed_root']}."
+        )
     if root is None and record["chosen"] is None:
         if bounds.weibayes_applies(fitted.model, fitted.data):
             return [Respondent(fitted, None, NO_FAILURES, notes)]

@@ -19,10 +19,10 @@ from tracker.build import versions
 from tracker.errors import InputError
 from tracker.fitting.evidence import Evidence, FitProblem
 from tracker.inference import gof
-from tracker.inference.fitted import Fitted, Spread
+from tracker.inference.fitted import Fitted
 from tracker.inference.options import RESAMPLES
 from tracker.models.vocabulary import Support
-from tracker.roots.rounds import maxima_of
+from tracker.roots.rounds import Spread, maxima_of
 from tracker.roots.rules import FIRST_RULES, RULES_VERSION, Flag, Judgement, Thresholds, choose, flag, judge
 from tracker.roots.search import SEARCH_VERSION
 from tracker.roots.verify import SAME_POINT, Root
@@ -165,8 +165,8 @@ def _compared_test(row: Row[Any], again: gof.HypothesisTest | None, exact: bool)
 
 
 def problem(stored: StoredFit) -> FitProblem:
-    """The problem to run again. It has no bounds, and under older rules no tests, since those planned other tests."""
-    asked = replace(stored.job.problem(), bounds=())
+    """The problem to run again. It has no bounds or proof, and under older rules no tests, which were other tests."""
+    asked = replace(stored.job.problem(), bounds=(), wants_proof=False)
     return asked if stored.record["rules_version"] == RULES_VERSION else replace(asked, tests=())
 
 

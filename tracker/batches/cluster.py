@@ -34,7 +34,7 @@ from tracker.batches.watchdog import TICK_SECONDS, Watchdog, WorkerInfo, WorkerP
 from tracker.batches.worker import DASK_CONFIG, IN_PROCESS, LOOPBACK, WORKER_OPTIONS
 from tracker.build import versions
 from tracker.errors import InputError
-from tracker.inference.fitted import Spread
+from tracker.roots.rounds import Spread
 from tracker.waiting import Wait, log
 
 T = TypeVar("T")

@@ -23,9 +23,9 @@ from tracker.batches.planning.plan import FitPlan
 from tracker.batches.stored import StoredFit
 from tracker.errors import InputError
 from tracker.inference import gof
-from tracker.inference.fitted import Spread
 from tracker.methods import OwnCode
 from tracker.models.vocabulary import EARLY, ROOTED
+from tracker.roots.rounds import Spread
 from tracker.store import decisions, fits, schema, seals, writing
 from tracker.store.rows import Finished, PlannedFit
 from tracker.store.search import Filter

@@ -26,6 +26,7 @@ from tracker.store.records import (
     Check,
     Decision,
     FitRow,
+    ProofRecord,
     Removed,
     Replay,
     ReplayedTest,
@@ -176,6 +177,9 @@ def provenance(fit: SealedAudit) -> Facts:
     pairs += [("Pruned", words.pruning(each)) for each in fit["pruned"]]
     if fit["state"] == "done":
         pairs += [("Search", _search(fit)), ("Rule", _rule(fit)), *_rival_lives(fit)]
+    pairs += [
+        (each["outcome"].capitalize(), f"{each['sentence']} ({words.signed(each)})") for each in fit["proofs"]
+    ]
     return Facts(pairs)
 
 
@@ -259,6 +263,17 @@ def audit(fit: SealedAudit) -> Document:
         fits.conclusion(fit) if is_done else fits.unfinished(fit),
         GAP,
         Paragraph([_AGAINST[against]], strong=True) if against else None,
+    )
+
+
+def proof(record: ProofRecord) -> Document:
+    """Return the document of `prove`."""
+    better = record["better"]
+    return document(
+        Paragraph([f"{record['outcome'].capitalize()}."], strong=True),
+        record["sentence"],
+        f"That point is {words.assigned(better['params'])}." if better else None,
+        "Give a longer --time-limit, or more --workers." if record["outcome"] == "undecided" else None,
     )
 
 

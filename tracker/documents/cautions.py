@@ -1,4 +1,4 @@
-"""The cautions that come before any figure of a fit: that it is retracted, altered, not clear or overridden.
+"""The cautions that come before any figure of a fit: that it is retracted, altered, refuted, not clear or overridden.
 
 A result names the fits that it is about, and `with_cautions` puts theirs at the head of its document. So no view has
 to remember them, and none can leave them out.
@@ -60,6 +60,15 @@ def _altered(fits: Sequence[Standing]) -> list[Caution]:
     ]
 
 
+def _refuted(fits: Sequence[Standing]) -> list[Caution]:
+    lead = "A proof has found a better root than the search of fit {} did, so do not rely on that fit. Fit again: {}."
+    return [
+        Caution("danger", quoting(lead.format(fit["fit"], fit["missed_root"])))
+        for fit in fits
+        if fit.get("missed_root")
+    ]
+
+
 def _doubtful(fits: Sequence[Standing], explained: bool) -> list[Caution]:
     doubtful = [fit for fit in fits if fit["verdict"] not in (None, "clear")]
     if not doubtful:
@@ -118,7 +127,7 @@ def with_cautions(
     fit's verdict before the fit's figures.
     """
     each_once = list({fit["fit"]: fit for fit in fits}.values())
-    found = _retracted(each_once) + _altered(each_once)
+    found = _retracted(each_once) + _altered(each_once) + _refuted(each_once)
     if verdicts:
         explained = any(isinstance(block, Caution) and block.label for block in body)
         found += _doubtful(each_once, explained) + _overridden(each_once)
@@ -133,7 +142,7 @@ def but_for_verdicts(fits: Sequence[Standing]) -> list[Standing]:
 
 def in_full(fit: Fit) -> Document:
     """Return all the cautions on one fit, with its whole verdict, for a reader who may stop at the first figure."""
-    return document(_retracted([fit]), _altered([fit]), verdict(fit), _overridden([fit]))
+    return document(_retracted([fit]), _altered([fit]), _refuted([fit]), verdict(fit), _overridden([fit]))
 
 
 def in_brief(fits: Sequence[Standing]) -> str:
@@ -144,6 +153,8 @@ def in_brief(fits: Sequence[Standing]) -> str:
             counts["RETRACTED"] += 1
         elif fit["verdict"] not in (None, "clear"):
             counts[fit["verdict"]] += 1
+        if fit.get("missed_root"):
+            counts["REFUTED"] += 1
         if fit["overridden"]:
             counts["overridden"] += 1
     if len(fits) == 1 or not counts:

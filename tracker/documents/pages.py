@@ -24,8 +24,8 @@ from tracker.documents.tree import Document, Heading, Part, Pictures, document, 
 from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.inference.bounds import BoundRequest
-from tracker.inference.fitted import Spread, spread_here
 from tracker.models.factors import Factor
+from tracker.roots.rounds import Spread, spread_here
 from tracker.store.address import Target
 from tracker.store.database import DatabaseError, open_database
 from tracker.store.fits import listing

@@ -13,6 +13,7 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.fitting import sentence
 from tracker.fitting.assessment import Assessment, answering, assess
+from tracker.fitting.proofs import ProofRequest, proof_of
 from tracker.fitting.sentence import VerdictWriter
 from tracker.inference import bounds, gof, targets
 from tracker.inference.bounds import Bounds
@@ -21,7 +22,7 @@ from tracker.models import factors
 from tracker.models.edges import first_inspection
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.vocabulary import BY_TRUNCATION, CORNER, EARLY, OTHER, Parameter
+from tracker.models.vocabulary import BY_TRUNCATION, CONCAVE, CORNER, EARLY, OTHER, Parameter
 from tracker.roots.claims import JudgedClaim, judge_claims
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, chance_of_new_maximum, run_here
@@ -62,6 +63,7 @@ class FitProblem:
     tests: Sequence[gof.GofRequest] = (gof.GofRequest(["cvm"], "asymptotic"),)
     bounds: Sequence[WantedBounds] = ()
     wants_life_stderr: bool = False
+    wants_proof: bool = False
 
     def search(self, runner: Runner = run_here) -> Search:
         """Set up the problem's search, without running it."""
@@ -69,7 +71,7 @@ class FitProblem:
         if options.own_rule and options.basins and options.basins.root is None:
             # A user's rule needs the tests too, so a fit with the same roots is made first, to learn its choice.
             first = replace(options, solvers=[Safeguarded()], basins=None, bins=False)
-            chosen = gather(replace(self, options=first, bounds=()), runner).chosen
+            chosen = gather(replace(self, options=first, bounds=(), wants_proof=False), runner).chosen
             options = replace(options, basins=replace(options.basins, root=chosen)) if chosen else first
         return Search(self.model, self.data, options, self.seed, runner)
 
@@ -100,6 +102,7 @@ class Evidence:
     claims: list[JudgedClaim]
     claim_lives: Floats
     life_stderr: Floats | None  # of B1 and B10 at the chosen root, if they were wanted
+    proof: dict[str, Any] | None  # of the chosen root, if it was wanted
     new_maximum_chance: float | None
     seconds: float
 
@@ -265,6 +268,9 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         at_claims = (
             b_lives(model, np.array([each.params for each in options.claims])) if claims else lives[:0]
         )
+    proof = None
+    if problem.wants_proof and fitted.chosen and basis != CONCAVE:
+        proof = proof_of(fitted, fitted.chosen, ProofRequest())
     why = None if found.maxima else sentence.explain_no_maximum(model, data, options, findings, fitted.edges)
     writer = VerdictWriter(
         model,
@@ -305,6 +311,7 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         claims=claims,
         claim_lives=at_claims,
         life_stderr=life_stderr,
+        proof=proof,
         new_maximum_chance=chance_of_new_maximum(findings, (m.root for m in found.maxima if not m.spurious)),
         seconds=time.perf_counter() - began,
     )

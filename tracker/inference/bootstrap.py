@@ -10,12 +10,13 @@ from tracker.arrays import Floats, Ints, ParallelArrays, Texts, positions_by_lab
 from tracker.data.observations import Covariates, Observations
 from tracker.errors import InputError
 from tracker.inference import edf
-from tracker.inference.fitted import FRESH_STARTS, Fitted, Landscape, Optimum, Spread, local_optima
+from tracker.inference.fitted import FRESH_STARTS, Fitted, Landscape, Optimum, local_optima
 from tracker.inference.rounding import judged
 from tracker.inference.schemes import Plans, Records, Scheme, scheme_of
 from tracker.models.curves import Window
 from tracker.models.model import Model
 from tracker.roots.ascent import Maximiser
+from tracker.roots.rounds import Spread
 
 CHUNK = 100  # resamples in one task
 VALUES = 100  # if a resample has more values than this, a chunk has fewer resamples

@@ -17,7 +17,7 @@ from tracker.arrays import Floats, Mask, bisect
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference import bootstrap, profile, targets
-from tracker.inference.fitted import Fitted, Landscape, Optimum, Spread, spread_here
+from tracker.inference.fitted import Fitted, Landscape, Optimum
 from tracker.inference.options import BOUND_METHODS, RESAMPLES, SIDES
 from tracker.inference.profile import Sought, determined, profile_bounds
 from tracker.inference.schemes import scheme_of
@@ -25,6 +25,7 @@ from tracker.inference.targets import ParameterTarget, Quantile, Target
 from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import CORNER, DECLARED, EDGE_MEANINGS
+from tracker.roots.rounds import Spread, spread_here
 
 DRAWN = ("calibrated", "bootstrap")  # the methods that use resamples
 LEAST = 0.5  # a calibrated critical value is raised to at least this share of the normal one

@@ -7,10 +7,10 @@ the local optima, in the fit's own model and in the simpler models at its edges.
 Optima are points of a model's working form (`Model.solved`).
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,14 +33,6 @@ MOST_OPTIMA = 6  # that are kept for the fit's own model
 DISTINCT = 1e-3  # two optima are the same if their log-likelihoods differ by no more than this
 FRESH_STARTS = 4  # random starts on each resample of a mixture; other models get one
 RESAMPLE_TRIALS = 100  # the most steps of a climb to a resample's root
-
-# Calls a function with each tuple of arguments, in this process or on workers, and returns the results in order.
-Spread = Callable[[Callable[..., Any], Sequence[Sequence[Any]]], Iterable[Any]]
-
-
-def spread_here(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> Iterable[Any]:
-    """Make the calls one after another in this process. This is the default `Spread`."""
-    return (function(*arguments) for arguments in calls)
 
 
 class Optimum(NamedTuple):

@@ -16,10 +16,11 @@ from tracker.arrays import Floats
 from tracker.data.observations import Covariates, Observations
 from tracker.inference import bounds, targets
 from tracker.inference.bounds import Answer, BoundRequest, Wald
-from tracker.inference.fitted import Fitted, Optimum, Spread
+from tracker.inference.fitted import Fitted, Optimum
 from tracker.inference.targets import FAR_LOGIT, Target
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
+from tracker.roots.rounds import Spread
 
 AGES = 100  # with more distinct ages than this, bounds take neighbouring ages together
 RATIO = 0.1  # ages that are taken together differ by less than this, in logs

@@ -22,12 +22,13 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference import bootstrap, edf, schemes
 from tracker.inference.closed_form import monte_carlo_interval
-from tracker.inference.fitted import Fitted, Spread, spread_here
+from tracker.inference.fitted import Fitted
 from tracker.inference.imhof import tail_probability
 from tracker.inference.options import INFORMATIONS, QUADRATIC, RESAMPLES, STATISTICS
 from tracker.inference.rounding import Rounding, judged, mark_of, marked, rounding_of, tally
 from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
+from tracker.roots.rounds import Spread, spread_here
 from tracker.roots.rules import DEFAULT_RULE, HIGHER, RULES
 
 MANY_LOST = 0.05  # a note is made if more than this share of the resamples has no root to choose

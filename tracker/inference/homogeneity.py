@@ -10,8 +10,9 @@ from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.inference.bootstrap import ResampleFits, draw
-from tracker.inference.fitted import Fitted, Landscape, Spread
+from tracker.inference.fitted import Fitted, Landscape
 from tracker.inference.schemes import scheme_of
+from tracker.roots.rounds import Spread
 
 AMPLE = 100  # with so many failures in each group, the chi-squared law serves for a model of one component
 RESAMPLES, MIXTURE_RESAMPLES = 999, 199

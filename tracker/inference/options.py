@@ -12,6 +12,7 @@ QUADRATIC = ("cvm", "ad", "watson")  # the statistics that have asymptotic p-val
 STATISTICS = (*QUADRATIC, "ks", "kuiper", "dplus", "dminus")
 TEST_METHODS = ("asymptotic", "bootstrap")
 INFORMATIONS = ("observed", "expected")
+PROOF_SECONDS = 60.0
 RESAMPLES, FEWEST_RESAMPLES = 999, 9
 
 Level = Annotated[float, Option("The confidence level.", "P")]

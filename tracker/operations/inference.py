@@ -1,4 +1,4 @@
-"""The operations that infer from a stored fit: tests of fit, predictions, forecasts and distributions."""
+"""The operations that infer from a stored fit: tests of fit, proofs, predictions, forecasts and distributions."""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -7,9 +7,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from tracker.batches.where import Where
-from tracker.documents import formats, listings, predictions
+from tracker.documents import audits, formats, listings, predictions
 from tracker.documents.tree import Document, document, sentence, step
 from tracker.inference.options import (
+    PROOF_SECONDS,
     RESAMPLES,
     BoundMethod,
     Information,
@@ -37,7 +38,7 @@ from tracker.operations.declaration import (
 )
 from tracker.operations.results import Result, Rows, View
 from tracker.options import AnyModel, Option, Pairs, many
-from tracker.store.records import Fit, Forecast, ObservationRow, Prediction, TestRecord
+from tracker.store.records import Fit, Forecast, ObservationRow, Prediction, ProofRecord, TestRecord
 
 if TYPE_CHECKING:
     from tracker.answers.distributions import FittedDistribution
@@ -97,6 +98,42 @@ def gof(
             made = run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
         added = writing.add_tests(database, stored.record["fit"], made, number)
     return results.rows(map(test_record, added), View(predictions.tests, [stored.record]))
+
+
+@Operation(Effect.APPENDS, "Infer", example="tracker prove 1", routes=["/fits/{fit}/proofs"])
+def prove(
+    fit: FitId,
+    *,
+    root: AnyRoot = None,
+    spread_ratio: Annotated[
+        float | None, Option("The least that one component's spread may be of the other's. Else 0.1.", "R")
+    ] = None,
+    min_weight: Annotated[float | None, Option("The least weight of a component. Else 5 / n.", "W")] = None,
+    time_limit: Annotated[
+        float, Option("End as undecided after about so many seconds.", "S")
+    ] = PROOF_SECONDS,
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+) -> Result[ProofRecord]:
+    """Prove that no point of a region fits better than a root, and store the proof.
+
+    It works for a mixture of two, a limited population and two hidden competing risks.
+
+    Returns the `outcome`, which is proved, refuted or undecided, with the `region` and a `sentence` that states both.
+
+    Example:
+        >>> fit = tracker.fit([3, 5, 6, 8, 9, 11, 70, 81, 88, 94, 103, 115], components=2, seed=1)
+        >>> tracker.prove(fit["fit"])["outcome"]
+        'proved'
+    """
+    from tracker.answers.proofs import prove_stored
+
+    where = Where(workers, scheduler, client)
+    proof, about = prove_stored(db, fit, root, spread_ratio, min_weight, time_limit, where, progress)
+    return results.one(proof, View(audits.proof, [about]))
 
 
 def _saved(fit: int, rows: Sequence[Prediction]) -> Document:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,8 @@ ON_BINS = 1  # the stage that marks, in a trace, the iterates that were made on 
 Work = Iterable[tuple[str, Floats, Sequence[Solver]]]
 # A runner runs chunks, in this process or on workers, and returns their attempts in order.
 Runner = Callable[[Sequence[Chunk], Model, Observations], Iterable[Attempts]]
+# Calls a function with each tuple of arguments, in this process or on workers, and returns the results in order.
+Spread = Callable[[Callable[..., Any], Sequence[Sequence[Any]]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,11 @@ def may_be_top(model: Model, params: Floats, data: Observations, thresholds: Thr
 def run_here(chunks: Sequence[Chunk], model: Model, data: Observations) -> Iterable[Attempts]:
     """Run the chunks one after another in this process. This is the default `Runner`."""
     return (attempt(chunk, model, data) for chunk in chunks)
+
+
+def spread_here(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> Iterable[Any]:
+    """Make the calls one after another in this process. This is the default `Spread`."""
+    return (function(*arguments) for arguments in calls)
 
 
 def chunk_size(model: Model, data: Observations) -> int:

@@ -1,4 +1,4 @@
-"""Annotations: the notes, tags, saved predictions, retractions and removals that people add to a fit.
+"""Annotations: the notes, tags, saved predictions, proofs, retractions and removals that people add to a fit.
 
 Annotations are only ever added, and each is sealed. Of a fit's taggings with one text, the latest by time is in
 force.
@@ -7,7 +7,7 @@ force.
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 from sqlalchemy import (
@@ -24,12 +24,13 @@ from sqlalchemy import (
 
 from tracker.store import seals
 from tracker.store.digests import NEVER_RAN, Body
-from tracker.store.records import Annotations, Retraction, Signed, Tombstone
+from tracker.store.records import Annotations, ProofRecord, Retraction, Signed, Tombstone
 from tracker.store.schema import annotations, fits, tags
 from tracker.store.values import IDS, in_pages, now, now_after, stamp, storable, user
 
 NOTE, TAG, UNTAG = "note", "tag", "untag"
 PREDICTION, RETRACTION, REMOVAL = "prediction", "retraction", "removal"
+PROOF = "proof"  # its text is the outcome
 
 
 @cache
@@ -37,6 +38,13 @@ def is_retracted(fit_id: ColumnElement[int]) -> ColumnElement[bool]:
     """The condition that the fit with this id is retracted."""
     each = annotations.alias()
     return exists().where(each.c.kind == RETRACTION, each.c.fit_id == fit_id).correlate_except(each)
+
+
+def is_proved(root: ColumnElement[int]) -> ColumnElement[bool]:
+    """The condition on `fits` that a proof of this root of the fit has succeeded."""
+    each = annotations.alias()
+    of_root = each.c.fit_id == fits.c.id, each.c.details["root"].as_integer() == root
+    return exists().where(each.c.kind == PROOF, each.c.text == "proved", *of_root).correlate_except(each)
 
 
 def has_tag(tag: str) -> ColumnElement[bool]:
@@ -72,7 +80,7 @@ _OF_FITS = (
     .where(annotations.c.fit_id.in_(IDS))
     .order_by(annotations.c.made_at, annotations.c.uuid)
 )
-_FOR_LISTINGS = _OF_FITS.where(annotations.c.kind.in_((TAG, UNTAG, RETRACTION)))
+_FOR_LISTINGS = _OF_FITS.where(annotations.c.kind.in_((TAG, UNTAG, RETRACTION, PROOF)))
 
 
 def taggings_and_retractions(connection: Connection, fit_ids: Collection[int]) -> dict[int, list[Row[Any]]]:
@@ -99,6 +107,17 @@ def retraction(made: Sequence[Row[Any]]) -> Retraction | None:
     return None if first is None else {"reason": first.text, **_signed(first)}
 
 
+def refit_command(made: Sequence[Row[Any]]) -> str | None:
+    """The command that fits again from a better root than any of the fit's, if one of its proofs has met one."""
+    commands = ((row.details or {}).get("refit") for row in made if row.kind == PROOF)
+    return next(filter(None, commands), None)
+
+
+def _proof(row: Row[Any]) -> ProofRecord:
+    kept = {key: value for key, value in (row.details or {}).items() if key != "refit"}
+    return cast(ProofRecord, {**kept, **_signed(row)})
+
+
 def _tombstone(row: Row[Any]) -> Tombstone:
     kept = row.details or {}
     return {
@@ -110,7 +129,7 @@ def _tombstone(row: Row[Any]) -> Tombstone:
 
 
 def trail(connection: Connection, fit_id: int) -> Annotations:
-    """A fit's notes, taggings and saved predictions, oldest first, and its tombstone if it was removed."""
+    """A fit's notes, taggings, saved predictions and proofs, oldest first, and its tombstone if it was removed."""
     made = connection.execute(_OF_FITS, {"ids": [fit_id]}).all()
     saved = [(row, row.details or {}) for row in made if row.kind == PREDICTION]
     return {
@@ -129,6 +148,7 @@ def trail(connection: Connection, fit_id: int) -> Annotations:
             }
             for row, kept in saved
         ],
+        "proofs": [_proof(row) for row in made if row.kind == PROOF],
         "removed": next((_tombstone(row) for row in made if row.kind == REMOVAL), None),
     }
 
@@ -139,10 +159,12 @@ def trail(connection: Connection, fit_id: int) -> Annotations:
 Details = Mapping[str, object] | None
 
 
-def store(connection: Connection, kind: str, text: str, by_fit: Mapping[int, Details]) -> list[str]:
+def store(
+    connection: Connection, kind: str, text: str, by_fit: Mapping[int, Details], by: str | None = None
+) -> list[str]:
     """Store one annotation for each fit, with that fit's details, and return the UUIDs. The caller seals them."""
     last = connection.scalar(select(func.max(annotations.c.made_at)).where(annotations.c.fit_id.in_(by_fit)))
-    shared = {"kind": kind, "text": storable(text), "made_by": user(), "made_at": now_after(last)}
+    shared = {"kind": kind, "text": storable(text), "made_by": by or user(), "made_at": now_after(last)}
     rows = [{"uuid": str(uuid4()), "fit_id": fit, "details": kept, **shared} for fit, kept in by_fit.items()]
     connection.execute(insert(annotations), rows)
     return [str(row["uuid"]) for row in rows]
@@ -152,6 +174,11 @@ def add(connection: Connection, fit_id: int, kind: str, text: str, details: Deta
     """Add one annotation to a fit, and seal it."""
     seals.lock_fits(connection, fit_id)
     seals.seal_records(connection, [fit_id], store(connection, kind, text, {fit_id: details}))
+
+
+def add_proof(connection: Connection, fit_id: int, proof: Mapping[str, Any], by: str | None = None) -> None:
+    """Add a proof to a fit, and seal it. The caller has locked the fit."""
+    seals.seal_records(connection, [fit_id], store(connection, PROOF, proof["outcome"], {fit_id: proof}, by))
 
 
 def close_pending(connection: Connection, fit_ids: Sequence[int]) -> int:

@@ -158,6 +158,7 @@ def _rows(connection: Connection, fit_ids: Sequence[int]) -> list[FitRow]:
             "concerns": row.concerns or [],
             "group": row.group_value,
             "retracted": annotations.retraction(made[row.fit]),
+            "missed_root": _ready_to_run(annotations.refit_command(made[row.fit]), row.fit, row.dataset),
         }
         for row in rows
     ]
@@ -271,10 +272,12 @@ def _roots(connection: Connection, fit_id: int, chosen: int | None) -> list[Root
     ]
 
 
-def _ready_to_run(advice: str, fit: FitRow) -> str:
+def _ready_to_run(advice: str | None, fit: int, dataset: int | None) -> str | None:
     """The advice, with the numbers that the fit and its data have in this database put into its commands."""
-    numbers = {DATA: f"dataset:{fit['dataset']}", FIT: str(fit["fit"])}
-    return re.sub(rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice)
+    numbers = {DATA: f"dataset:{dataset}", FIT: str(fit)}
+    return advice and re.sub(
+        rf"(`tracker \w+ )({DATA}|{FIT})\b", lambda match: match[1] + numbers[match[2]], advice
+    )
 
 
 @cache
@@ -316,7 +319,7 @@ def show(connection: Connection, fit_id: FitRef) -> Fit:
     record: Fit = {
         **summary,
         "uuid": fit.uuid,
-        "advice": fit.advice and _ready_to_run(fit.advice, summary),
+        "advice": _ready_to_run(fit.advice, fit.id, summary["dataset"]),
         "test_note": fit.test_note,
         "can_bootstrap": can_bootstrap,
         "seconds": fit.seconds,

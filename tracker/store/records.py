@@ -577,6 +577,37 @@ class SavedPrediction(Signed):
     chosen: int | None  # the root that was in force then
 
 
+class ProofRegion(TypedDict):
+    """The points that a proof is about. A limit is None if the model has no use for it."""
+
+    spread_ratio: float | None  # the least that one component's spread may be of the other's
+    min_weight: float | None
+
+
+class BetterPoint(TypedDict):
+    """A point that refutes a root."""
+
+    params: dict[str, float]
+    loglik: float
+    kind: str  # stored-root, new-root or border
+    root: int | None  # the number of a stored root
+    spurious: bool  # whether it is a spurious maximum, or lies on the flank of one
+
+
+class ProofRecord(Signed):
+    """An attempt to prove that no point of a region fits better than a root."""
+
+    root: int
+    loglik: float  # of that root
+    outcome: str  # proved, refuted or undecided
+    region: ProofRegion
+    upper: float | None  # no log-likelihood in the region exceeds this
+    better: BetterPoint | None
+    boxes: int  # that were examined
+    seconds: float
+    sentence: str
+
+
 class Retraction(Signed):
     """The withdrawal of a fit, which stays stored but leaves listings and rates."""
 
@@ -597,6 +628,7 @@ class Annotations(TypedDict):
     notes: list[Note]
     taggings: list[Tagging]
     saved_predictions: list[SavedPrediction]
+    proofs: list[ProofRecord]
     removed: Tombstone | None
 
 
@@ -660,6 +692,9 @@ class FitRow(FitName):
     concerns: list[str]  # why it is not clear
     group: str | None  # the value that its rows have in the column of --group-by
     retracted: Retraction | None
+    missed_root: (
+        str | None
+    )  # if a proof met a better root than the search did: the command that fits from there
 
 
 FitColumns = dict[str, Any]  # a fit in a listing, by the keys that were asked for
@@ -702,6 +737,7 @@ class FitOptions(TypedDict):
     time_limit: NotRequired[float | None]
     parent_roots: NotRequired[list[Mapping[str, object]]]  # of a refit
     claims: NotRequired[list[Mapping[str, object]]]  # of a verification
+    prove: NotRequired[bool]
     stream: NotRequired[int]  # of a study with named arms or factors
 
 

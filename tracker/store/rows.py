@@ -81,6 +81,7 @@ class Finished:
     body: Body
     software: Software | None = None  # where it is not the batch's
     methods: Sequence[MethodRecord] | None = None
+    proof: Mapping[str, Any] | None = None
 
 
 def _roots(fit: int, evidence: Evidence) -> Tables:
@@ -255,7 +256,7 @@ def done(fit_id: int, evidence: Evidence, volume: str = "full") -> Finished:
     )
     choice = FirstDecision(evidence.chosen, evidence.rule, dict(vars(evidence.thresholds)), evidence.reason)
     tables |= _tallies(fit_id, evidence, tables["attempts"])
-    return Finished(fit_id, fit, tables, evidence.tests, choice, Body.of(tables))
+    return Finished(fit_id, fit, tables, evidence.tests, choice, Body.of(tables), proof=evidence.proof)
 
 
 def failed(fit_id: int, error: str) -> Finished:

@@ -37,7 +37,7 @@ from tracker.models.formula import parse, spellings
 from tracker.options import many
 from tracker.roots.rules import CONCERNS, VERDICTS
 from tracker.store import filter_syntax
-from tracker.store.annotations import has_tag, is_retracted
+from tracker.store.annotations import has_tag, is_proved, is_retracted
 from tracker.store.filter_syntax import Expression, FilterMistake, Junction, Negation, Predicate, Value, Word
 from tracker.store.lookup import DatasetRef, datasets_called
 from tracker.store.records import FIT_STATES, FitColumns, FitRow
@@ -100,6 +100,7 @@ KEYS: dict[str, Key] = {
     "failures": _of_data(datasets.c.units - datasets.c.right_censored, datasets),
     "overridden": Key("truth", func.coalesce(standings.c.overridden, false()), (standings,)),
     "retracted": Key("truth", is_retracted(fits.c.id)),
+    "proved": Key("truth", is_proved(standings.c.root), (standings,)),
     "tags": Key("list", fits.c.id),
     "concerns": Key("list", standings.c.concerns, (standings,)),
     "causes": Key("list", fits.c.options["causes"].as_string()),

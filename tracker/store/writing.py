@@ -19,7 +19,7 @@ from tracker.errors import InputError
 from tracker.inference.gof import HypothesisTest
 from tracker.methods import CodeRecord
 from tracker.reading.dataset import Dataset
-from tracker.store import bulk, estimates, observations, schema, seals
+from tracker.store import annotations, bulk, estimates, observations, schema, seals
 from tracker.store.annotations import is_retracted
 from tracker.store.database import Database, patiently
 from tracker.store.decisions import add_standings, refresh_standings
@@ -303,5 +303,8 @@ def save_fits(
     if decided:
         connection.execute(_INSERT_DECISION, decided)
     seals.seal_finished(connection, {each.fit_id: each.body for each in finished})
+    for each in finished:
+        if each.proof:
+            annotations.add_proof(connection, each.fit_id, each.proof, launched_by)
     add_standings(connection, [each.fit_id for each in finished])
     estimates.add(connection, [each.fit_id for each in finished])

@@ -24,6 +24,7 @@ from tracker.models.factors import Factor
 from tracker.models.family_checks import require_sound_at
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
+from tracker.models.two_parts import provable_families
 from tracker.options import checked_fields, many
 from tracker.roots.rules import DEFAULT_RULE, RULE, RULES, Thresholds
 from tracker.roots.search import size_in_chunks
@@ -173,6 +174,7 @@ class FitPlan(FitSettings):
     factors: Sequence[Mapping[str, Any]] = ()  # the fields of each `Factor`
     parent_roots: Sequence[ParentRoot] = ()  # of a refit
     claims: Sequence[PlannedClaim] = ()
+    prove: bool = False
     arm: str | None = None
     truth: Truth | None = None  # if the data are simulated
     stream: int | None = (
@@ -239,17 +241,19 @@ class FitPlan(FitSettings):
         )
 
     def require_suited(self, data: Observations, own: OwnCode | None = None) -> None:
-        """Refuse a solver that cannot fit this model to these data, and a family that is unsound at their size."""
+        """Refuse a solver or a proof that does not suit this model and data, and a family unsound at their size."""
         model = self.make_model(own)
         if model.other_families:
             with np.errstate(all="ignore"):
                 require_sound_at(model, model.starts.estimates(model.view(data))[:1], data)
+        if self.prove and not model.is_concave(model.view(data)):
+            provable_families(model, data)
         for name in self.solvers:
             require_suited(make_solver(name, model, own), model, data)
 
     def as_json(self) -> dict[str, Any]:
         """Return the plan's fields by name. Those that only some kinds of fit have are left out where empty."""
-        rare = ("parent_roots", "claims", "arm", "truth", "stream")
+        rare = ("parent_roots", "claims", "prove", "arm", "truth", "stream")
         return {key: value for key, value in vars(self).items() if value or key not in rare}
 
     def methods(self, own: OwnCode | None = None) -> list[Method]:
@@ -335,4 +339,5 @@ class FitPlan(FitSettings):
             [gof.GofRequest(**t) for t in self.tests],
             [wanted_bounds(each) for each in self.bounds],
             wants_life_stderr=bool(self.truth and self.truth["lives"]),
+            wants_proof=self.prove,
         )

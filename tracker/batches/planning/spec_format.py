@@ -232,6 +232,7 @@ class Fits(_FitKeys):
         Annotated[Bound, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)]
     ] = []
     claims: Several[dict[str, int | float | str]] = []
+    prove: bool = False
     traces: str | None = None  # else as the whole spec says
 
 

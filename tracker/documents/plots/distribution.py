@@ -22,9 +22,9 @@ from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.inference.bounds import BoundRequest
 from tracker.inference.edf import Masses, masses, positions
-from tracker.inference.fitted import spread_here
 from tracker.models import factors
 from tracker.models.factors import Condition
+from tracker.roots.rounds import spread_here
 
 MOST_STEPS = 2000
 MOST_BINS = 20
