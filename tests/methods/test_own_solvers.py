@@ -347,3 +347,11 @@ def test_evaluations_through_a_copy_of_the_problem_are_counted():
 
     tracker.fit("example:rockette", solvers=through_copies, start={"shape": 4, "scale": 5}, seed=1)
     assert tracker.History().attempts(1)[0]["evaluations"] == 2
+
+
+def test_the_steps_of_a_solver_that_records_none_are_explained(cli):
+    def silent(problem, start):
+        return minimize(lambda x: -problem.loglik(x), start, tol=1e-9).x
+
+    tracker.fit("example:rockette", solvers=silent, starts=2, seed=1)
+    assert "only the points that it records" in " ".join(cli.text("solvers", 1).split())

@@ -251,3 +251,25 @@ def test_data_are_not_said_to_be_pooled_over_the_covariate_that_was_named_for_th
 
     table = {"time": np.arange(1.0, 13), "z": [1, 2, 3] * 4}
     assert tracker.fit(table, covariate="z", model=Proportional, starts=2)["data"]["pooled"] == []
+
+
+def test_a_likelihood_that_depends_on_the_order_of_the_rows_gets_a_caution():
+    class ByPosition(tracker.Model):
+        parameters = {"scale": "positive", "ratio": "positive"}
+
+        def places(self, data):
+            return np.arange(len(data.lower))
+
+        def loglik(self, params, data):
+            return data.count @ stats.expon.logpdf(
+                data.lower, scale=params[0] * params[1] ** self.places(data)
+            )
+
+    class ByCovariate(ByPosition):
+        def places(self, data):
+            return data.covariate
+
+    gaps = {"time": [90.0, 120, 60, 45, 50, 20, 31, 12], "covariate": range(8)}
+    wrong, right = (tracker.fit(gaps, model=each, starts=2, seed=1) for each in (ByPosition, ByCovariate))
+    assert wrong["advice"].startswith("Caution: your loglik depends on the order of the rows")
+    assert "Caution" not in right["advice"] and right["roots"][0]["params"]["ratio"] < 1

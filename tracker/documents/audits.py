@@ -410,7 +410,7 @@ def replay(result: Replay) -> Document:
             0,
             (
                 "Your code",
-                f"CHANGED since the fit was made: {words.listed(code)}. The replay ran the new code.",
+                f"CHANGED since the fit was made: {words.listed(code)}, or a value that it reads. The replay ran it anew.",
             ),
         )
     if result["newer_rules"]:

@@ -169,6 +169,8 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
     if not any(map(_grouping, rows)):
         legend += " Steps and ms are for each attempt. Evaluations are for each success, and count only calls of our "
         legend += "likelihood."
+        if any(":" in row["solver"] for row in rows):
+            legend += " The steps of your own solver are only the points that it records, and its end."
     if any(row["paired"] for row in rows):
         legend += " Gained, lost: starts from which only it, or only the solver in the heading, succeeded."
     # A rate of 0% must not be blamed on the solvers where there was nothing to reach.

@@ -34,7 +34,7 @@ class UserModel:
 
     `params` is an array in the order of `parameters`. `data` has the arrays `lower`, `upper`, `count` and
     `covariate` (or None), with a row for each distinct observation. Equal bounds are an exact value, and an
-    open bound is infinite.
+    open bound is infinite. The rows are sorted by value, so a model of a series needs their order as its covariate.
 
     Example:
         >>> import numpy as np
@@ -267,6 +267,20 @@ def require_true_derivatives(
         raise
     except Exception:  # the user's code may refuse points that its own search never visits
         return
+
+
+@np.errstate(all="ignore")
+def depends_on_order(model: Model, data: Observations, params: Floats) -> bool:
+    """Whether a user's likelihood at this point changes when the same rows are put in another order."""
+    if not isinstance(model.likelihood, OwnLikelihood):
+        return False
+    orders = np.random.default_rng(0).permutation(len(data)), np.arange(len(data))[::-1]
+    usual = model.likelihood.loglik(params[None], data)[0]
+    try:
+        others = [model.likelihood.loglik(params[None], data.rows(order))[0] for order in orders]
+    except Exception:  # it may insist on sorted rows
+        return True
+    return bool(np.isfinite(usual)) and not np.allclose(others, usual, rtol=1e-8, atol=1e-4)
 
 
 REACH = 200.0  # the log of the largest size of a quantile

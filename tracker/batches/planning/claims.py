@@ -155,6 +155,10 @@ def _checked(claim: PlannedClaim, parameters: Parameters) -> PlannedClaim:
     names, stated = parameters.names, dict(claim["params"])
     if stated.get("loc") == 0 and "loc" not in names and LOCATION not in parameters.fixed:
         del stated["loc"]  # as SciPy reports a fit that holds it there
+    if "loc" in stated and "loc" not in names:
+        raise InputError(
+            "This model has no parameter loc. For a known origin, leave it out and give --fix location=X."
+        )
     spelled = {pick("parameter", name, names): name for name in stated}
     if len(spelled) < len(stated):
         raise InputError("A parameter is given twice.")
