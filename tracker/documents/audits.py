@@ -410,7 +410,8 @@ def replay(result: Replay) -> Document:
             0,
             (
                 "Your code",
-                f"CHANGED since the fit was made: {words.listed(code)}, or a value that it reads. The replay ran it anew.",
+                f"CHANGED since the fit was made: {words.listed(code)}, or a value that it reads. "
+                "The replay ran the new version.",
             ),
         )
     if result["newer_rules"]:
