@@ -40,7 +40,7 @@ def test_an_extended_study_equals_one_launched_at_that_size(db):
     compared = history.compare_batches(2, 4)
     assert (compared["pairs"], compared["differences"], compared["unpaired"]) == (60, [], [])
     assert tracker.replay(history.fits(where="batch = 3")[2]["fit"])["agrees"] and tracker.check()["ok"]
-    with pytest.warns(UserWarning, match="has 4 replicates already"):
+    with pytest.warns(UserWarning, match="has the first 4 replicates already"):
         assert tracker.extend(1, replicates=4)["batch"] == 1
 
 

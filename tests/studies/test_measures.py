@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,12 @@ import tracker
 from tests.release.recorded import lab
 from tests.studies.made_up import ARMS, QUICK, flowing, results, weibulls
 from tests.support import sql
+from tracker.documents.plots.studies import _intervals
 from tracker.documents.plots.subjects import BatchSubject
 from tracker.documents.studies import with_error
 from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
 from tracker.models.request import ModelRequest
+from tracker.store.estimates import Estimate
 from tracker.studies import measures
 from tracker.studies.simulation import Recipe
 from tracker.studies.truth import matched, truth_for
@@ -632,10 +635,21 @@ def test_planned_tests_that_differ_in_one_setting_are_told_apart(cli):
 
 
 def test_rates_from_different_starts_are_not_passed_off_as_comparable(cli):
+    race = {"solvers": ["safeguarded", "newton"], "starts": 3}
     arms = [
-        {"name": "race", "solvers": ["safeguarded", "newton"], "starts": 3},
-        {"name": "from the truth", "start": "truth"},
+        {"name": "race", **race},
+        {"name": "near", "solvers": "safeguarded", "starts": 3, "box": {"shape": [1, 3]}},
+        {"name": "far", "solvers": "newton", "starts": 3, "box": {"shape": [30, 90]}},
     ]
     tracker.run(weibulls(2, n=[15]) | {"fits": arms})
-    assert "not like for like" in flowing(cli.text("solvers", "--batch", 1))
-    assert "not like for like" not in flowing(cli.text("solvers", "--batch", 1, "--by", "cell"))
+    assert "not be like for like" in flowing(cli.text("solvers", "--batch", 1))
+    assert "not be like for like" not in flowing(cli.text("solvers", "--batch", 1, "--by", "cell"))
+
+
+def test_a_zip_plot_ranks_bounds_that_have_no_finite_estimate_by_how_nearly_they_miss():
+    ranked = [(20.0, 11.0), (None, 13.5), (None, 17.2), (None, 17.9), (None, 21.0), (None, None)]
+    found = [
+        Estimate("b10", 17.45, at, None, lower, None, bool(lower and lower < 17.45)) for at, lower in ranked
+    ]
+    cell = SimpleNamespace(fits=[SimpleNamespace(estimates=[each]) for each in reversed(found)])
+    assert _intervals(cell, "b10") == found

@@ -161,6 +161,9 @@ def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
             "saddles": "a saddle",
         }
         pairs.append(("Roots", _shares(cell, cast(Any, cell), sorts)))
+    if cell["fix"] and cell["components"] > 1 and any(each["truth"] for each in cell["params"].values()):
+        said = "The true components are numbered to suit the fixed values, and perhaps not as in the spec."
+        pairs.append(("Numbering", said))
     for method, coverage in cell["b10_coverage"].items():
         pairs.append(
             (

@@ -70,7 +70,16 @@ def roots(rows: Sequence[ComparedRoot]) -> Document:
     )
 
 
-UNLIKE_STARTS = "The solvers did not all run from the same starts, so their rates are not like for like."
+UNLIKE_STARTS = (
+    "These rates may not be like for like: some starts were not run by every solver within one fit."
+)
+
+
+def share_all_starts(rows: Sequence[SolverRates]) -> bool:
+    """Whether each attempt of each of these solvers is paired with one of every other's."""
+    return all(
+        [each["starts"] for each in row["paired"]] == [row["attempts"]] * (len(rows) - 1) for row in rows
+    )
 
 
 def _rate(share: Rate) -> str:
@@ -156,7 +165,7 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
     parts: list[Part] = []
     for title, found in groupby(rows, _grouping):
         alike = list(found)
-        unlike = UNLIKE_STARTS if len({row["attempts"] for row in alike}) > 1 else None
+        unlike = None if share_all_starts(alike) else UNLIKE_STARTS
         parts += [Heading(title, 3) if title else None, _rates(alike), unlike, GAP, _paired(alike), GAP]
         if not title:
             parts += [_details(alike), GAP]

@@ -187,9 +187,11 @@ def _on_intervals(keys: Sequence[str], rows: Sequence[MeasureRow]) -> list[str]:
         where = f" for {words.listed(list(dict.fromkeys(own)))}" if len(places) > 1 else ""
         if name != NORMAL:
             said.append(f'Coverage is of the intervals "{name}"{where}.')
+    if said:
+        said.append("A fit that gave no such interval counts as a miss, and is not left out.")
     if NORMAL in places:
         said.append(
-            f"{'Elsewhere it is' if said else 'Coverage is'} of the estimate within 1.96 standard errors."
+            f"{'Elsewhere coverage is' if said else 'Coverage is'} of the estimate within 1.96 standard errors."
         )
     return said
 

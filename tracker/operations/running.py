@@ -224,7 +224,9 @@ def extend(
     where = _where(workers, scheduler, client, detach)
     planned = _plan_extension(batch, replicates, force, db, models, methods)
     if not planned.fits and not dry_run:
-        warnings.warn(f"The study has {replicates:,} replicates already, so nothing was run.", stacklevel=3)
+        warnings.warn(
+            f"The study has the first {replicates:,} replicates already, so nothing was run.", stacklevel=3
+        )
         return History(db).status(batch)
     for remark in planned.remarks:
         warnings.warn(remark, stacklevel=3)

@@ -8,6 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from scipy.special import betaincinv
 
 from tracker.documents import words
+from tracker.documents.comparisons import share_all_starts
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import BatchSubject
 from tracker.errors import InputError, pick
@@ -45,8 +46,8 @@ def rates(subject: BatchSubject) -> Figure:
         )
     axes.set_yticks(range(len(rows)), [style.plain(row["solver"], 30) for row in rows])
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.6, len(rows) - 0.4), xlabel="Share of random and user starts")
-    if len({row["attempts"] for row in rows}) > 1:
-        axes.set_xlabel(f"{axes.get_xlabel()}, which differ between the solvers")
+    if not share_all_starts(rows):
+        axes.set_xlabel(f"{axes.get_xlabel()}, which may differ between the solvers")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     style.grid(axes, axis="x")
     style.legend(figure, axes)
@@ -124,7 +125,7 @@ def p_values(subject: BatchSubject) -> Figure:
 
 def estimates(subject: BatchSubject) -> Figure:
     """Draw the joint distribution of two estimates in one cell, with the truth."""
-    cell = next((cell for cell in subject.cells if cell.estimates), None)
+    cell = subject.first_cell_with_estimates
     free = [name for name in cell.estimates if name not in cell.about["options"]["fix"]] if cell else []
     names = list(dict.fromkeys([*(pick("parameter", name, free) for name in subject.vary), *free]))[:2]
     if cell is None or len(names) < 2:

@@ -82,6 +82,8 @@ def _add_cautions(figure: Figure, subject: FitSubject | BatchSubject, kind: str)
         shown = [] if kind in ("rates", "profiles") else subject.fits  # those two are of the solvers
         if kind == "profiles" and any(cell.fits_with["overridden"] for cell in subject.cells):
             remarks = ["the goal is the rule's choice, which was later overridden in some fits"]
+        if kind == "estimates" and (drawn := subject.first_cell_with_estimates):
+            shown = [fit for fit in shown if fit["cell"] == drawn.about["cell"]]
         if kind in ("measure", "zip"):  # verdicts are among a study's measures, and no caution on it
             shown = cautions.but_for_verdicts(shown)
             remarks = ["unfinished"] if subject.study.pending else []

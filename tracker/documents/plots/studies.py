@@ -194,16 +194,29 @@ def measure(subject: BatchSubject) -> Figure:
 def _intervals(cell: StudyCell, estimand: str) -> list[Estimate]:
     """A cell's intervals, from the one that holds the truth most easily to the one that misses it by most."""
 
-    def strain(each: Estimate) -> tuple[bool, float]:
-        """How far the truth lies from the estimate toward an end, as a share of the way there."""
-        if each.truth is None or each.estimate is None:
-            return not each.covers, 0.0
-        ends = [end for end in (each.lower, each.upper) if end is not None and end != each.estimate]
-        shares = [(each.truth - each.estimate) / (end - each.estimate) for end in ends]
-        return not each.covers, max(shares, default=-np.inf)
-
     found = [each for fit in cell.fits for each in fit.estimates if each.estimand == estimand]
-    return sorted((each for each in found if each.covers is not None), key=strain)
+    found = [each for each in found if each.covers is not None]
+    reaches = [
+        abs(end - each.estimate)
+        for each in found
+        for end in (each.lower, each.upper)
+        if end is not None and each.estimate is not None
+    ]
+    usual = float(np.median(reaches)) if any(reaches) else 1.0
+
+    def strain(each: Estimate) -> tuple[bool, float]:
+        """How far the truth lies from the estimate toward an end, as a share of the way there.
+
+        Where there is no finite estimate, one is put at the usual distance from that end.
+        """
+        shares = []
+        for outward, end in ((-1, each.lower), (1, each.upper)):
+            if end is not None and each.truth is not None and end != each.estimate:
+                estimate = end - outward * (usual or 1.0) if each.estimate is None else each.estimate
+                shares.append((each.truth - estimate) / (end - estimate))
+        return not each.covers, max(shares, default=-np.inf if each.covers else np.inf)
+
+    return sorted(found, key=strain)
 
 
 def _window(lower: Floats, upper: Floats, truth: float) -> tuple[float, float]:
@@ -251,7 +264,7 @@ def zip_plot(subject: BatchSubject) -> Figure:
             ("covers", covers == 1, style.COLOURS[5]),
             ("misses", covers == 0, style.COLOURS[1]),
         ):
-            # Bounds that were not found leave a gap.
+            # Bounds that are infinite or were not found leave a gap.
             rows &= np.isfinite(lower) | np.isfinite(upper) | (covers == 1)
             spans = np.nan_to_num(lower[rows], nan=left), np.nan_to_num(upper[rows], nan=right)
             axes.hlines(heights[rows], *spans, color=colour, linewidth=width, capstyle="butt")
@@ -265,7 +278,7 @@ def zip_plot(subject: BatchSubject) -> Figure:
         counted = f"{held['rate']:.1%} of {words.counted(len(found), 'fit')}"
         remarks = [found[0].bounded_by] if found[0].bounded_by != NORMAL else []
         lost = sum(not each.covers and each.lower is None and each.upper is None for each in found)
-        remarks += [f"{lost:,} not found"] if lost else []
+        remarks += [f"{lost:,} infinite or not found"] if lost else []
         remarks += [f"{len(cell.fits) - len(found):,} left out"] if len(found) < len(cell.fits) else []
         scenario = _panel_title(keys, tuple(cell.factors[key] for key in keys))
         _set_title(axes, [scenario, f"{cell.arm}: {counted}", "; ".join(remarks)], 7.5)

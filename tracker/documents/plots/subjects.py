@@ -217,6 +217,11 @@ class BatchSubject(_Subject):
         raise InputError(f"Batch {self.number} has no cell {self.cell}. Its cells are numbered 1 to {last}.")
 
     @property
+    def first_cell_with_estimates(self) -> Cell | None:
+        """The cell that a plot of estimates shows."""
+        return next((cell for cell in self.cells if cell.estimates), None)
+
+    @property
     def asks_for_a_study(self) -> bool:
         """Whether any option was given that only the plots of a study take."""
         return bool(self.measure or self.estimand or self.against)
