@@ -209,6 +209,7 @@ def require_supplied(needed: Needed, own: OwnCode) -> None:
     advice = f"add {as_options(missing)}."
     if any(reference.startswith("__main__:") for reference in missing):
         advice += " What a notebook or a script defined can be given only in Python, as the function or class itself."
+        advice += " There the arguments are model= and methods=."
     verb = "is" if len(missing) == 1 else "are"
     raise InputError(
         f"{' and '.join(missing)} {verb} your own code, which runs only when you name it: {advice}"

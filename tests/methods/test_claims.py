@@ -346,3 +346,14 @@ def test_a_claim_far_along_a_bent_valley_is_the_root_if_it_is_as_high():
     assert 0 < gap < 1e-3
     claim = {"shape": shape, "scale": scale, "threshold": threshold}
     assert judged(Observations.of(values), claim, "weibull3").root == 1
+
+
+def test_a_point_far_from_a_nearly_flat_maximum_is_not_that_maximum():
+    class Cauchy(tracker.Model):
+        parameters = {"m": "real"}
+
+        def loglik(self, params, data):
+            return data.count @ stats.cauchy.logpdf(data.lower, params[0])
+
+    fit = tracker.verify([-0.999, 0.999], model=Cauchy, claims=["m=0.901000", "m=0.001000"], starts=5, seed=1)
+    assert [each["kind"] for each in fit["claims"]] == ["none", "maximum"]

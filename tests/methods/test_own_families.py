@@ -397,7 +397,7 @@ def test_a_family_that_is_never_narrow_passes_its_check():
 
 
 def test_a_law_on_a_circle_is_refused():
-    with pytest.raises(tracker.TrackerError, match="is not between 0 and 1"):
+    with pytest.raises(tracker.TrackerError, match="does not begin at 1"):
         require_sound_at(
             make_model("scipy.vonmises"), np.array([[0.1, 0.0, 0.002]]), Observations.of([-1.0, 1.0])
         )
@@ -497,3 +497,19 @@ def test_noise_on_the_way_to_a_limit_makes_no_roots():
     assert fit.edges[0].loglik == pytest.approx(
         stats.weibull_min.logpdf(values, shape, 0, scale).sum(), abs=1e-3
     )
+
+
+@pytest.mark.parametrize("mass", [0.995, 1.005, 1.05])
+def test_a_density_whose_whole_mass_is_not_one_is_refused(mass):
+    class Scaled(tracker.Family):
+        parameters = {"shape": "positive", "scale": "positive"}
+        support = "positive"
+
+        def logpdf(self, x, shape, scale):
+            return np.log(shape / x) + shape * np.log(x / scale) + self.logsf(x, shape, scale)
+
+        def logsf(self, x, shape, scale):
+            return np.log(mass) - (x / scale) ** shape
+
+    with pytest.raises(tracker.InputError, match="does not begin at 1"):
+        tracker.fit("example:rockette", model=Scaled)

@@ -273,3 +273,14 @@ def test_a_likelihood_that_depends_on_the_order_of_the_rows_gets_a_caution():
     wrong, right = (tracker.fit(gaps, model=each, starts=2, seed=1) for each in (ByPosition, ByCovariate))
     assert wrong["advice"].startswith("Caution: your loglik depends on the order of the rows")
     assert "Caution" not in right["advice"] and right["roots"][0]["params"]["ratio"] < 1
+
+
+def test_a_likelihood_that_ignores_the_counts_of_tied_rows_gets_a_caution():
+    class Uncounted(tracker.Model):
+        parameters = {"scale": "positive"}
+
+        def loglik(self, params, data):
+            return stats.expon.logpdf(data.lower, scale=params[0]).sum()
+
+    tied, distinct = (tracker.fit(each, model=Uncounted, starts=2) for each in ([2, 4, 4, 6], [2, 4, 5, 6]))
+    assert "ignores data.count" in tied["advice"] and "Caution" not in distinct["advice"]

@@ -14,6 +14,7 @@ _KINDS = {
     "minimum": "a minimum",
     "degenerate": "a point on a ridge, along which the likelihood is flat or very nearly so",
 }
+MARKED = 1.0  # a fall in log-likelihood that may as well be another estimate as a rounded one
 REJECTED = 10.0  # a fall in log-likelihood that no sampling error explains
 
 
@@ -60,10 +61,11 @@ def _at_the_chosen_root(claim: Record, chosen: Record) -> str:
     gap = None if claim["loglik"] is None else chosen["loglik"] - claim["loglik"]
     if gap is not None and gap < SAME_HEIGHT:
         return f"This is the chosen root{flagged}."
-    if gap is not None and gap > REJECTED:
+    if gap is not None and gap > MARKED:
+        rejected = ", and the data reject it" if gap > REJECTED else ""
         return (
-            f"As it is written this lies {gap:,.2f} below the chosen root{flagged}, and the data reject it. Its digits "
-            "are so few that it could be that root, rounded."
+            f"As it is written this lies {gap:,.2f} below the chosen root{flagged}{rejected}. Its digits are so few "
+            "that it could be that root, rounded."
         )
     cost = "makes the data impossible" if gap is None else f"costs {gap:,.2f} of log-likelihood"
     return f"This is the chosen root{flagged}, but the rounding of its digits {cost}."

@@ -22,7 +22,7 @@ from tracker.models import factors
 from tracker.models.edges import first_inspection
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.user import depends_on_order
+from tracker.models.user import misread_data
 from tracker.models.vocabulary import BY_TRUNCATION, CONCAVE, CORNER, EARLY, OTHER, Parameter
 from tracker.roots.claims import JudgedClaim, judge_claims
 from tracker.roots.edges import Edge
@@ -33,10 +33,6 @@ from tracker.roots.starts import SearchOptions
 from tracker.solvers.newton import Safeguarded
 from tracker.solvers.problem import copy_for_user
 
-ROWS_ARE_SORTED = (
-    "Caution: your loglik depends on the order of the rows, and it is given them sorted by value, with equal ones "
-    "merged. If it needs their order in your data, this fit is wrong: give that order as the covariate."
-)
 B_LIVES = np.array([0.01, 0.1])  # the shares failed at B1 and B10
 
 
@@ -293,8 +289,7 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
     advice = writer.sentence()
     if fitted.chosen != usual.fitted.chosen:
         advice = f"{_on_own_rule(fitted, usual.fitted.chosen)} {advice}"
-    if depends_on_order(model, data, params[0] if len(params) else findings.starts[0]):
-        advice = f"{ROWS_ARE_SORTED} {advice}"
+    advice = " ".join([*misread_data(model, data, params[0] if len(params) else findings.starts[0]), advice])
     return Evidence(
         parameters=model.parameters.records,
         findings=findings,

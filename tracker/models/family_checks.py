@@ -61,6 +61,18 @@ def _require_consistent(family: Family, params: Floats) -> None:
             raise InputError(f"The logcdf of {family.name} does not match its logsf, with {at}.")
 
 
+def _begins_at_one(family: Family, params: Floats) -> bool:
+    """Whether the survival function comes close to 1 on the left, and does not pass 1 where it has a density."""
+    point = jets.constants(params[None])
+    least, median = family.quantile(point, np.array([1e-4, 0.5]))[0]
+    if least == (0 if family.logged else -np.inf):
+        return False
+    steps = np.array([0.01, 0.1, 1.0, 3.0])
+    earlier = least * (least / median) ** steps if family.logged else least - (median - least) * steps
+    has_density = np.isfinite(family.log_failure(point, Span.at(earlier)).value[0])
+    return not (family.log_survival(point, earlier).value[0][has_density] > MISMATCH).any()
+
+
 @np.errstate(all="ignore")
 def require_sound(family: Family) -> None:
     """Raise an `InputError` unless a family's density and tails describe one distribution, at many parameters."""
@@ -71,8 +83,7 @@ def require_sound(family: Family) -> None:
         points = np.column_stack(family.placed(places, np.array([0.05, -0.4, 0.4])))
     medians = family.quantile(jets.constants(points), np.array([0.5]))
     for params in points[~np.isnan(medians[:, 0])]:  # NaN says that the parameters are not allowed
-        least = family.quantile(jets.constants(params[None]), np.array([1e-4]))[0, 0]
-        if least == (0 if family.logged else -np.inf):
+        if not _begins_at_one(family, params):
             raise InputError(
                 f"The survival function of {family.name} does not begin at 1, with {_point(family, params)}. Its logsf "
                 "must be the log of the chance of exceeding x, and its `support` must hold all its values."
@@ -102,8 +113,7 @@ def _require_no_floor(model: Model, leaf: Leaf, point: Floats, x: Floats) -> Non
     if (lost := matters & np.isfinite(density) & ~(survival <= 1e-9)).any():  # as for a law on a circle
         raise InputError(
             f"With {_point(family, params[0])}, {family.name} has a density at {x[lost][0]:.5g}, but its survival "
-            "function there is not between 0 and 1. Where a family has no values, its logpdf must be minus infinity, "
-            "so a law on a circle cannot be fitted."
+            "function there is not between 0 and 1. Where a family has no values, its logpdf must be minus infinity."
         )
     if (wrong := matters & (density + np.log(2 * reach) > chance + 1.5 + 1e-6 * np.abs(density))).any():
         raise InputError(

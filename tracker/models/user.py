@@ -269,18 +269,38 @@ def require_true_derivatives(
         return
 
 
+ROWS_ARE_SORTED = (
+    "Caution: your loglik depends on the order of the rows, and it is given them sorted by value, with equal ones "
+    "merged. If it needs their order in your data, this fit is wrong: give that order as the covariate."
+)
+TIES_ARE_MERGED = (
+    "Caution: your loglik ignores data.count, and equal rows are merged into one with a count. So this fit leaves "
+    "out some of your data: weight each row by its count."
+)
+
+
 @np.errstate(all="ignore")
-def depends_on_order(model: Model, data: Observations, params: Floats) -> bool:
-    """Whether a user's likelihood at this point changes when the same rows are put in another order."""
+def misread_data(model: Model, data: Observations, params: Floats) -> list[str]:
+    """Warn if, at this point, a user's likelihood depends on the order of the rows or ignores their counts."""
     if not isinstance(model.likelihood, OwnLikelihood):
-        return False
-    orders = np.random.default_rng(0).permutation(len(data)), np.arange(len(data))[::-1]
-    usual = model.likelihood.loglik(params[None], data)[0]
-    try:
-        others = [model.likelihood.loglik(params[None], data.rows(order))[0] for order in orders]
-    except Exception:  # it may insist on sorted rows
-        return True
-    return bool(np.isfinite(usual)) and not np.allclose(others, usual, rtol=1e-8, atol=1e-4)
+        return []
+    usual, rows = model.likelihood.loglik(params[None], data)[0], np.arange(len(data))
+
+    def changes_with(other: Observations) -> bool:
+        try:
+            return not np.isclose(
+                model.likelihood.loglik(params[None], other)[0], usual, rtol=1e-8, atol=1e-4
+            )
+        except Exception:  # it may insist on sorted rows
+            return True
+
+    orders = rows[::-1], np.random.default_rng(0).permutation(rows)
+    faults = {
+        ROWS_ARE_SORTED: any(changes_with(data.rows(order)) for order in orders),
+        TIES_ARE_MERGED: data.units > len(data)
+        and not changes_with(data.rows(rows, np.ones_like(data.count))),
+    }
+    return [caution for caution, holds in faults.items() if holds and np.isfinite(usual)]
 
 
 REACH = 200.0  # the log of the largest size of a quantile

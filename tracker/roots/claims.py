@@ -47,14 +47,19 @@ def _distance(surface: Surface, root: Root, params: Floats, rounding: Floats) ->
     if not at.finite[0] or (np.abs(offset) > allowed + 0.5).any():
         return np.inf
     values, vectors = np.linalg.eigh(at.hessian[0])
-    metric = np.sqrt(np.abs(values))[:, None] * vectors.T
+    metric = np.sqrt(np.maximum(np.abs(values), HIGHER))[:, None] * vectors.T
     # Each parameter may move within its rounding. Heavy rows keep the sum of each mixture's weights as it is.
     effects = np.zeros((len(kept), len(params)))
     effects[:, kept] = metric / at.scale[0]
     sums = [1e5 * np.isin(np.arange(len(params)), each.free) for each in surface.model.parameters.weights]
     matrix, wanted = np.vstack([effects, *sums]) * rounding, np.r_[metric @ offset, np.zeros(len(sums))]
-    least_change = lsq_linear(matrix, wanted, (-1, 1), method="bvls").cost
-    return float(np.linalg.norm(offset)) if least_change < HIGHER else np.inf
+    unrounded = lsq_linear(matrix, wanted, (-1, 1), method="bvls")
+    # Beside a flat root the curvature understates the change, so the likelihood itself is asked along the way.
+    rest = params - unrounded.x * rounding - root.params
+    on_the_way = surface.model.parameters.pin(root.params + np.array([[0.5], [1.0]]) * rest)
+    changes = np.abs(surface.model.likelihood.loglik(on_the_way, surface.data) - root.loglik)
+    is_near = unrounded.cost < HIGHER and (changes < 2 * HIGHER).all()
+    return float(np.linalg.norm(offset)) if is_near else np.inf
 
 
 def _nearest_root(surface: Surface, roots: Sequence[Root], claim: Claim) -> int | None:
