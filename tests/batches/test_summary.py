@@ -114,3 +114,19 @@ def test_basins_are_drawn_around_their_root(arguments, cli):
     text = cli.text("basins", *arguments, "--points", 5, "--trials", 5, "--radius", 0.01)
     assert "#" in text.splitlines()[7]
     assert "over 0.01" in text
+
+
+def test_the_p_values_of_an_exact_bootstrap_test_are_taken_as_uniform():
+    random = np.random.default_rng(1)
+    studies = random.integers(1, 21, size=(200, 200)) / 20
+    rejected = [study.calibration(p_values, 1 / 20).uniformity_p < 0.05 for p_values in studies]
+    assert np.mean(rejected) < 0.1
+    assert study.calibration(np.ceil(random.random(200) ** 2 * 20) / 20, 1 / 20).uniformity_p < 0.001
+
+
+def test_a_summary_allows_for_the_steps_of_a_bootstrap():
+    samples = {"n": 12, "replicates": 80, "simulate": {"model": "normal", "params": {"mu": 0, "sigma": 1}}}
+    exact = {"statistic": "cvm", "method": "bootstrap", "resamples": 19}  # since the statistic is pivotal
+    tracker.run({"seed": 1, "datasets": samples, "fits": {"model": "normal", "starts": 0, "tests": [exact]}})
+    (cell,) = tracker.History().summary(1)
+    assert cell["tests"][0]["uniformity_p"] > 0.01

@@ -653,3 +653,16 @@ def test_a_zip_plot_ranks_bounds_that_have_no_finite_estimate_by_how_nearly_they
     ]
     cell = SimpleNamespace(fits=[SimpleNamespace(estimates=[each]) for each in reversed(found)])
     assert _intervals(cell, "b10") == found
+
+
+@pytest.mark.parametrize("formula", [measures.deviation, measures.any_deviation])
+def test_one_estimate_has_no_empirical_standard_error(formula):
+    found = measures.measured(formula, np.array([2.0, np.nan]), np.arange(2))
+    assert np.isnan(found.value) and found.fits == 1
+
+
+@pytest.mark.parametrize("n", [6, 8, 14, 51])
+def test_the_interval_of_a_median_is_scipys(n):
+    values = np.random.default_rng(n).exponential(size=n)
+    found = measures.measured(measures.median, values, np.arange(n))
+    assert (found.lower, found.upper) == tuple(stats.quantile_test(values).confidence_interval())

@@ -19,6 +19,7 @@ from tracker.store.batch_results import (
     BoundKind,
     Cell,
     ParameterEstimate,
+    PValue,
     TestKind,
 )
 from tracker.store.estimates import StoredBounds
@@ -59,8 +60,8 @@ def _estimator(estimates: list[ParameterEstimate], truth: float | None) -> Estim
     }
 
 
-def _calibration(test: TestKind, p_values: list[float]) -> TestCalibration:
-    found = study.calibration(np.array(p_values))
+def _calibration(test: TestKind, p_values: list[PValue]) -> TestCalibration:
+    found = study.calibration(*np.array(p_values).T)
     return {
         "statistic": test.statistic,
         "method": test.method,

@@ -59,9 +59,18 @@ def estimator(values: Floats, errors: Floats, truth: float | None) -> Estimator:
     return Estimator(truth, *centres, sd, bias, rmse, covered, *_skewness_and_normality(values))
 
 
-def calibration(p_values: Floats) -> Calibration:
-    """Measure a test's size at the 5% level, and test its p-values for uniformity."""
-    z, n = np.sort(p_values).clip(1e-9, 1 - 1e-9), len(p_values)
+def continuous(p_values: Floats, steps: Floats | float) -> Floats:
+    """Move each p-value to a random place in the step below it, and return them in order.
+
+    A bootstrap with B resamples gives only multiples of 1 / (B + 1), which are not uniform even if the test is exact.
+    The moved values are. The step of an asymptotic p-value is 0, and the seed is fixed.
+    """
+    return np.sort(p_values - steps * np.random.default_rng(0).random(len(p_values)))
+
+
+def calibration(p_values: Floats, steps: Floats | float = 0.0) -> Calibration:
+    """Measure a test's size at the 5% level, and test its p-values for uniformity. `continuous` explains `steps`."""
+    z, n = continuous(p_values, steps).clip(1e-9, 1 - 1e-9), len(p_values)
     statistic = float(-n - (2 * np.arange(n) + 1) @ (np.log(z) + np.log1p(-z[::-1])) / n)
     size = wilson(int((p_values <= LEVEL).sum()), n)
     return Calibration(size, statistic, tail_probability(_UNIFORMITY_WEIGHTS, statistic - 1 / 1001))

@@ -167,6 +167,13 @@ class TestKind(NamedTuple):
     information: str | None
 
 
+class PValue(NamedTuple):
+    """A p-value, and the distance between those that its test can give, which is 0 unless it is a bootstrap."""
+
+    value: float
+    step: float
+
+
 class BoundKind(NamedTuple):
     """What sets one kind of confidence bounds apart from the others in a cell."""
 
@@ -192,7 +199,7 @@ class Cell:
     # At the rule's choices: the truth and the estimates by name, in the order of the replicates; p-values by fit.
     truth: dict[str, float | None] = field(default_factory=dict)
     estimates: dict[str, list[ParameterEstimate]] = field(default_factory=lambda: defaultdict(list))
-    p_values: dict[TestKind, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
+    p_values: dict[TestKind, dict[int, PValue]] = field(default_factory=lambda: defaultdict(dict))
 
 
 def _cells(connection: Connection, of_batch: ColumnElement[bool]) -> dict[int, Cell]:
@@ -301,5 +308,7 @@ def by_cell(connection: Connection, batch_id: int) -> list[Cell]:
         cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
     for test in p_values(connection, these):
         kind = TestKind(test.statistic, test.method, test.information)
-        cells[test.cell].p_values[kind].setdefault(test.fit_id, test.p_value)
+        draws = test.settings.get("resamples", 0) - test.settings.get("no_maximum", 0)
+        step = 1 / (draws + 1) if test.method == "bootstrap" else 0.0
+        cells[test.cell].p_values[kind].setdefault(test.fit_id, PValue(test.p_value, step))
     return list(cells.values())

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import bdtr, ndtri, stdtrit
 
 from tracker.arrays import Floats, Ints
-from tracker.inference.closed_form import Z_95, ClusterSums, clustered_rate, wilson
+from tracker.inference.closed_form import ClusterSums, clustered_rate, wilson
 
 SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
 RESAMPLES = 200
@@ -41,19 +41,22 @@ def mean(values: Floats) -> Statistic:
     )
 
 
-def _median_ends(values: Floats) -> tuple[float, float]:
-    """The quantiles between which the true median lies with a chance of 95%, whatever the distribution."""
-    reach = min(Z_95 / 2 / math.sqrt(len(values)), 0.5)
-    low, high = np.quantile(values, [0.5 - reach, 0.5 + reach], method="hazen")
-    return float(low), float(high)
+def _median_ends(values: Floats) -> tuple[float, float, float]:
+    """The closest two values that hold the true median with a chance of 95% or more, whatever the distribution.
+
+    The third number is the chance that it lies below both. Fewer than six values have no such pair, and give NaN.
+    """
+    tails = bdtr(np.arange(len(values) // 2), len(values), 0.5)
+    rank, ordered = int((tails <= 0.025).sum()), np.sort(values)
+    if rank == 0:
+        return math.nan, math.nan, math.nan
+    return float(ordered[rank - 1]), float(ordered[-rank]), float(tails[rank - 1])
 
 
 def median(values: Floats) -> Statistic:
     """The median. The paper has no error for it, so that is taken from the width of its interval."""
-    (low, high), middle = _median_ends(values), float(np.median(values))
-    return Statistic(
-        middle, (high - low) / (2 * Z_95) if len(values) > 3 else math.nan, np.sign(values - middle)
-    )
+    (low, high, tail), middle = _median_ends(values), float(np.median(values))
+    return Statistic(middle, (high - low) / (2 * float(ndtri(1 - tail))), np.sign(values - middle))
 
 
 def deviation(values: Floats) -> Statistic:
@@ -131,10 +134,8 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
     values, (distinct, owners) = values[known], np.unique(datasets[known], return_inverse=True)
     fits, count = len(values), len(distinct)
     value, mcse, influence = formula(values)
-    if np.ptp(values) == 0 and formula not in (
-        share,
-        rate,
-    ):  # the rounding of a mean must not look like a spread
+    # The rounding of a mean must not look like a spread.
+    if fits > 1 and np.ptp(values) == 0 and formula not in (share, rate):
         value, mcse = (0.0 if formula in (deviation, any_deviation) else value), 0.0
     inflation = 1.0  # of the variance, by fits that share a dataset
     if count == 1:
@@ -150,8 +151,8 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
     elif formula is share:
         effective = np.clip(fits / inflation, count, fits) if influence.any() else count
         ends = wilson(value * effective, effective)
-    elif formula is median and count == fits > 3:
-        return Measured(value, mcse, *_median_ends(values), fits)
+    elif formula is median and count == fits:
+        return Measured(value, mcse, *_median_ends(values)[:2], fits)
     else:
         found = _by_students_t(value, mcse, count, fits)
         is_a_spread = formula in (deviation, any_deviation, root_mean_square)

@@ -68,7 +68,10 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
         )
     earliest = min([recipe.censor.get("time", np.inf), *recipe.censor.get("uniform", ())])
     if recipe.entry and (earliest <= entry.max() or "failures" in recipe.censor):
-        raise InputError("With simulate.entry, censor needs a time, or a uniform range, beyond every entry.")
+        raise InputError(
+            "With simulate.entry, censor needs a time, or a uniform range, beyond every entry. "
+            "A censor.fraction must be small enough to give such a time."
+        )
     ends = model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
     if not ends and model.curves.levels_off(np.array(recipe.params)):
         raise InputError(f"Some units of {model.name} never fail, so the test needs an end: add censor.time.")

@@ -12,6 +12,7 @@ from tracker.documents.comparisons import share_all_starts
 from tracker.documents.plots import style
 from tracker.documents.plots.subjects import BatchSubject
 from tracker.errors import InputError, pick
+from tracker.inference.study import continuous
 
 MOST_CURVES = 6
 
@@ -91,7 +92,7 @@ def p_values(subject: BatchSubject) -> Figure:
     found = [
         (
             f"cell {cell.about['cell']}, {statistic}, {words.test_method(method, information)}",
-            np.sort(list(values.values())),
+            continuous(*np.array(list(values.values())).T),
         )
         for cell in subject.cells
         for (statistic, method, information), values in cell.p_values.items()
@@ -136,6 +137,7 @@ def estimates(subject: BatchSubject) -> Figure:
     about = f"Batch {subject.number}, cell {cell.about['cell']}: {words.model(cell.about)} on {cell.about['name']}"
     if cell.about["arm"]:
         about += f", in the arm {cell.about['arm']}"
+    may_be_renumbered = cell.about["options"]["fix"] and cell.about["components"] > 1
     shape = {"width_ratios": [5, 1], "height_ratios": [1, 5], "sharex": "col", "sharey": "row"}
     figure, (top, corner, axes, side) = style.canvas("Estimates at the chosen roots", about, 2, 2, 6, **shape)
     truth = [cell.truth.get(name) for name in names]
@@ -168,7 +170,7 @@ def estimates(subject: BatchSubject) -> Figure:
             color=style.COLOURS[1],
             markeredgecolor="white",
             markersize=11,
-            label="truth",
+            label="truth, numbered to suit the fixed values" if may_be_renumbered else "truth",
         )
     top.hist(x, 30, range=windows[0], color=style.GREY)
     side.hist(y, 30, range=windows[1], color=style.GREY, orientation="horizontal")
