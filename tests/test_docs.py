@@ -10,7 +10,8 @@ from scripts import generate
 from tests.support import ROOT, sql
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TESTED_APART = {"proofs.md", "own-solver.md"}  # its commands are run by tests/methods/test_walkthrough.py
+# Their commands are run by tests/roots/test_proof.py and tests/methods/test_walkthrough.py.
+TESTED_APART = {"proofs.md", "own-solver.md"}
 NUMBER = r"\d+(?:\.\d+)?"
 
 
