@@ -23,6 +23,7 @@ NOTHING = 1e9  # the loss of a point that is impossible or spurious
 IDLE = 0.01  # a component with fewer failures has emptied
 NARROW = 0.1  # of the widest spread
 DEEPEST = 1e6  # minus the log of a window's chance, beyond which the likelihood is mostly rounding
+UNDERFLOW = 700.0  # the same for two parts, since SciPy may by then have rounded the larger part to 0
 
 
 class Law(Protocol):
@@ -228,7 +229,7 @@ def loglik(law: Law, p: Floats, data: Observations) -> tuple[Floats, Mask]:
     each, shares = _chances(law, p, data.lower, data.upper)
     if data.truncated:
         seen = _chances(law, p, *data.window)[0]
-        each = np.where(seen > -DEEPEST, each - seen, np.nan)
+        each = np.where(seen > -(DEEPEST if len(shares) == 1 else UNDERFLOW), each - seen, np.nan)
     failures, spreads = shares @ data.count, np.array(law.spreads(p))
     idle = failures < IDLE
     widest = np.where(idle, 0.0, spreads).max(axis=0)

@@ -513,3 +513,46 @@ def test_a_density_whose_whole_mass_is_not_one_is_refused(mass):
 
     with pytest.raises(tracker.InputError, match="does not begin at 1"):
         tracker.fit("example:rockette", model=Scaled)
+
+
+def test_a_scipy_law_that_runs_to_its_limit_predicts_as_the_limit_does():
+    lives = 900 * np.random.default_rng(1).weibull(2, 40)  # so that the Lomax law tends to the exponential
+    tracker.fit(lives, model="scipy.lomax", seed=1)
+    (b10,) = tracker.predict(1, quantiles=0.1, method="profile")
+
+    def fall(life):
+        scale = life / -np.log(0.9)
+        return (
+            stats.expon.logpdf(lives, scale=lives.mean()).sum() - stats.expon.logpdf(lives, scale=scale).sum()
+        )
+
+    assert b10["estimate"] == pytest.approx(stats.expon.ppf(0.1, scale=lives.mean()), rel=1e-4)
+    assert fall(b10["upper"]) == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.01)
+
+
+def test_nothing_is_predicted_where_a_familys_tails_are_not_numbers():
+    class Overflowing(tracker.Family):
+        parameters, support = {"shape": "positive", "scale": "positive"}, "positive"
+
+        def logpdf(self, x, shape, scale):
+            return np.log(shape / scale) - (shape + 1) * np.log1p(x / scale)
+
+        def logsf(self, x, shape, scale):
+            return np.where(shape < 1e4, -shape * np.log1p(x / scale), np.nan)
+
+    tracker.fit(900 * np.random.default_rng(1).weibull(2, 40), model=Overflowing, seed=1)
+    with pytest.raises(tracker.TrackerError, match="is not a number at the estimate"):
+        tracker.predict(1, method="profile", model=Overflowing)
+
+
+@pytest.mark.parametrize("model", ["exponential", "scipy.expon"])
+def test_a_tiny_reliability_has_its_bounds(model):
+    lives = np.random.default_rng(1).exponential(100, 40)
+    tracker.fit(lives, model=model, seed=1)
+    (row,) = tracker.predict(1, times=5000, method="profile")
+    top = stats.expon.logpdf(lives, scale=lives.mean()).sum()
+    falls = [
+        top - stats.expon.logpdf(lives, scale=-5000 / np.log(row[end])).sum() for end in ("lower", "upper")
+    ]
+    assert row["lower"] < row["estimate"] < row["upper"] < 1e-11
+    assert falls == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.01)

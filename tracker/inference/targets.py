@@ -20,6 +20,8 @@ from tracker.models.model import Model
 FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or infinite
 FAR_WIDTHS = 1e6  # the same for a quantity of either sign, in widths
 FAR_LOGIT = 25.0  # the same for a probability
+FAR_HAZARD = 5.0  # a tiny reliability is followed until its cumulative hazard is so many times the estimate's
+VANISHED = 745.0  # a cumulative hazard at which the reliability is too small for a float
 LINEAR = 50.0  # the scale of a mean of either sign is nearly linear within so many widths
 SHORT = 1e-3  # a parameter stops short of its limit by this share of a width
 
@@ -83,9 +85,15 @@ def _outlasts(
 ) -> Floats:
     """Return a smooth value that is positive where the log odds of outlasting x exceed `odds`."""
     curves = scope.curves(model)
-    if curves.plain:
-        return _on_scale(curves.quantile(params, expit(-odds)[:, None])[:, 0], floor) - _on_scale(x, floor)
-    return np.log(-log_expit(odds)) - curves.log_hazard(params, x[:, None])[:, 0]
+
+    def by_hazard() -> Floats:
+        return np.log(-log_expit(odds)) - curves.log_hazard(params, x[:, None])[:, 0]
+
+    if not curves.plain:
+        return by_hazard()
+    gap = _on_scale(curves.quantile(params, expit(-odds)[:, None])[:, 0], floor) - _on_scale(x, floor)
+    far = odds < -FAR_LOGIT  # where the share that has failed rounds to 1, and so has no quantile
+    return np.where(far, by_hazard(), gap) if far.any() else gap
 
 
 @dataclass(frozen=True)
@@ -114,8 +122,10 @@ class Reliability(Target):
 
 def reliability(model: Model, params: Floats, time: float, scope: Scope) -> Reliability:
     """Make the target for the reliability at `time` of the units in `scope`, near the point `params`."""
-    floor = scope.curves(model).floor(params)
-    return Reliability(time, scope, floor, width=1.0, ends=(-FAR_LOGIT, FAR_LOGIT))
+    curves = scope.curves(model)
+    hazard = -float(curves.log_survival(params[None], np.array([time]))[0, 0])
+    least = -max(FAR_LOGIT, FAR_HAZARD * hazard) if hazard < VANISHED else -FAR_LOGIT
+    return Reliability(time, scope, curves.floor(params), width=1.0, ends=(least, FAR_LOGIT))
 
 
 @dataclass(frozen=True)

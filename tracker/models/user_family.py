@@ -131,6 +131,14 @@ class _Given(NumericalFamily):
 LARGEST_SHAPE = 1e9  # beyond it, the series behind some of SciPy's tails may never end
 
 
+def _within_reach(params: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Put NaN for a vast shape. The density has this limit too, so that no fit ends where there are no tails."""
+    return {
+        name: each if name in ("loc", "scale") else np.where(np.abs(each) < LARGEST_SHAPE, each, np.nan)
+        for name, each in params.items()
+    }
+
+
 def _or_nan(function: Any, arguments: Mapping[str, Floats]) -> Floats:
     """Call one of SciPy's functions on vectors. It gives NaN where it would raise, as a few do at absurd values."""
     try:
@@ -171,17 +179,15 @@ class _SciPyFamily(UserFamily):
         return getattr(stats, self._name)
 
     def logpdf(self, x: Floats, **params: Floats) -> Floats:
-        return self._law.logpdf(x, **params)
+        return self._law.logpdf(x, **_within_reach(params))
 
     def _log_tail(self, tail: Any, other: Any, x: Floats, params: Mapping[str, Floats]) -> Floats:
         """The log of one tail, from the `other` where it is near 1.
 
         SciPy's own logs of the tails first seek the median, which for many laws is slow, or raises.
         """
-        x, *columns = np.broadcast_arrays(x, *params.values())
+        x, *columns = np.broadcast_arrays(x, *_within_reach(params).values())
         flat = {"x": x.ravel()} | {name: each.ravel() for name, each in zip(params, columns, strict=True)}
-        for shape in flat.keys() - {"x", "loc", "scale"}:
-            flat[shape] = np.where(np.abs(flat[shape]) < LARGEST_SHAPE, flat[shape], np.nan)
         chance = _or_nan(tail, flat)
         found, near = np.log(chance), chance > 0.99
         if near.any():
