@@ -130,3 +130,8 @@ def test_a_summary_allows_for_the_steps_of_a_bootstrap():
     tracker.run({"seed": 1, "datasets": samples, "fits": {"model": "normal", "starts": 0, "tests": [exact]}})
     (cell,) = tracker.History().summary(1)
     assert cell["tests"][0]["uniformity_p"] > 0.01
+
+
+def test_the_weight_that_a_fixed_one_implies_has_no_bias():
+    found = study.estimator(np.full(20, 1 - 0.7), np.zeros(20), 0.3)
+    assert (found.bias, found.sd, found.rmse) == (0, 0, 0)

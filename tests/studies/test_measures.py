@@ -666,3 +666,29 @@ def test_the_interval_of_a_median_is_scipys(n):
     values = np.random.default_rng(n).exponential(size=n)
     found = measures.measured(measures.median, values, np.arange(n))
     assert (found.lower, found.upper) == tuple(stats.quantile_test(values).confidence_interval())
+
+
+@pytest.mark.parametrize(("wins", "losses"), [(0.0, 0.03), (0.02, 0.01), (0.3, 0.1)])
+def test_the_interval_of_a_difference_of_shares_holds_where_few_pairs_disagree(wins, losses):
+    rng, held = np.random.default_rng(1), []
+    for _ in range(400):
+        lot = rng.random(40)
+        found = measures.difference(measures.share, 1.0 * (lot < 1 - losses), 1.0 * (lot > wins))
+        held.append(found.lower <= wins - losses <= found.upper)
+    assert np.mean(held) > 0.93
+
+
+def test_rates_that_agree_on_a_few_datasets_may_yet_differ():
+    counts = np.tile([5.0, 5.0], (10, 1))
+    found = measures.difference(measures.rate, counts, counts)
+    assert found.lower < -0.2 and found.value == 0 and found.upper > 0.2
+
+
+def test_the_error_of_a_difference_of_spreads_is_at_least_that_of_the_delta_method():
+    rng = np.random.default_rng(1)
+    for _ in range(200):
+        ours = rng.normal(size=9)
+        theirs = ours * np.where(rng.random(9) < 0.2, 1.5, 1.0)
+        terms = [(each - each.mean()) ** 2 / (2 * each.std(ddof=1)) for each in (ours, theirs)]
+        found = measures.difference(measures.any_deviation, ours, theirs)
+        assert found.mcse >= stats.sem(terms[0] - terms[1]) - 1e-12

@@ -9,7 +9,7 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 from tracker.errors import InputError, pick
-from tracker.inference.study import LEVEL
+from tracker.inference.study import LEVEL, errors_of
 from tracker.roots.rules import VERDICTS
 from tracker.store.records import MEASURES, MeasureRow, ResultRow
 from tracker.store.studies import SAME_ROOT
@@ -87,7 +87,7 @@ def _values(cell: StudyCell, rivals: Sequence[StudyCell]) -> dict[Subject, Float
     for place, (name, truth) in enumerate(cell.truth.items()):
         estimates, stderr, covers = table[:, place].T
         if truth is not None:
-            errors = estimates - truth
+            errors = errors_of(estimates, truth)
             found |= {Subject(key, name): errors for key in ("bias", "median-error", "empirical-se")}
             found |= {
                 Subject("model-se", name): stderr,

@@ -39,6 +39,7 @@ def _mcse(share: float | None, fits: int) -> float | None:
 def _estimator(estimates: list[ParameterEstimate], truth: float | None) -> EstimatorSummary:
     values, errors = np.array(estimates, dtype=float).T
     found, covering = study.estimator(values, errors, truth), int(np.isfinite(errors).sum())
+    departures = values if truth is None else study.errors_of(values, truth)
     return {
         "truth": found.truth,
         "mean": found.mean,
@@ -52,9 +53,9 @@ def _estimator(estimates: list[ParameterEstimate], truth: float | None) -> Estim
         "fits": len(values),
         "coverage_fits": covering,
         "mcse": {
-            "mean": finite(measures.mean(values).mcse),
-            "sd": finite(measures.deviation(values).mcse),
-            "rmse": None if truth is None else finite(measures.root_mean_square(values - truth).mcse),
+            "mean": finite(measures.mean(departures).mcse),
+            "sd": finite(measures.deviation(departures).mcse),
+            "rmse": None if truth is None else finite(measures.root_mean_square(departures).mcse),
             "coverage": _mcse(found.coverage, covering),
         },
     }

@@ -188,7 +188,7 @@ def _on_intervals(keys: Sequence[str], rows: Sequence[MeasureRow]) -> list[str]:
         if name != NORMAL:
             said.append(f'Coverage is of the intervals "{name}"{where}.')
     if said:
-        said.append("A fit that gave no such interval counts as a miss.")
+        said.append("A fit that lacks the bounds that its arm planned counts as a miss.")
     if NORMAL in places:
         said.append(
             f"{'Elsewhere coverage is' if said else 'Coverage is'} of the estimate within 1.96 standard errors."

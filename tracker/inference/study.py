@@ -47,14 +47,20 @@ def _skewness_and_normality(values: Floats) -> tuple[float | None, float | None]
         return float(stats.skew(scaled)), float(stats.shapiro(scaled).pvalue)
 
 
+def errors_of(estimates: Floats, truth: float) -> Floats:
+    """Return the estimates less the truth. Rounding is no error, as in the weight that a fixed one implies."""
+    return np.where(np.abs(estimates - truth) <= 1e-14 * abs(truth), 0.0, estimates - truth)
+
+
 def estimator(values: Floats, errors: Floats, truth: float | None) -> Estimator:
     """Summarise the estimates in `values`, whose standard errors are `errors`, against the `truth` if known."""
     bias = rmse = covered = None
+    departures = values if truth is None else errors_of(values, truth)
     if truth is not None:
-        bias, rmse = float(values.mean() - truth), float(np.sqrt(np.mean((values - truth) ** 2)))
+        bias, rmse = float(departures.mean()), float(np.sqrt(np.mean(departures**2)))
         if (known := np.isfinite(errors)).any():
-            covered = float((np.abs(values - truth) <= Z_95 * errors)[known].mean())
-    sd = float(values.std(ddof=1)) if len(values) > 1 else None
+            covered = float((np.abs(departures) <= Z_95 * errors)[known].mean())
+    sd = float(departures.std(ddof=1)) if len(values) > 1 else None
     centres = float(values.mean()), float(np.median(values))
     return Estimator(truth, *centres, sd, bias, rmse, covered, *_skewness_and_normality(values))
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import bdtr, ndtri, stdtrit
 
 from tracker.arrays import Floats, Ints
-from tracker.inference.closed_form import ClusterSums, clustered_rate, wilson
+from tracker.inference.closed_form import Z_95, ClusterSums, clustered_rate, wilson
 
 SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
 RESAMPLES = 200
@@ -171,6 +171,18 @@ def _error_of_medians(ours: Floats, theirs: Floats) -> float:
     return _deviation(np.array([np.median(ours[rows]) - np.median(theirs[rows]) for rows in drawn]))
 
 
+def _between_shares(found: Measured, wins: int, losses: int) -> Measured:
+    """Give a difference of paired shares an interval that has a width even if no pair disagrees.
+
+    It adds one win and one loss, as in Bonett and Price, "Adjusted Wald confidence interval for a difference of
+    binomial proportions based on paired data".
+    """
+    pairs = found.fits + 2
+    won, lost = (wins + 1) / pairs, (losses + 1) / pairs
+    reach = Z_95 * math.sqrt((won + lost - (won - lost) ** 2) / pairs)
+    return found._replace(lower=max(won - lost - reach, -1.0), upper=min(won - lost + reach, 1.0))
+
+
 @np.errstate(all="ignore")
 def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
     """Return one arm's measure less another's, on the datasets where both have a value. Each row is one dataset."""
@@ -189,4 +201,9 @@ def difference(formula: Formula, ours: Floats, theirs: Floats) -> Measured:
     variance = (a.mcse - b.mcse) ** 2 + 2 * (
         1 - correlation if correlation < 1 - 1e-14 else 0.0
     ) * a.mcse * b.mcse
-    return _by_students_t(a.value - b.value, math.sqrt(variance), int(both.sum()), int(both.sum()))
+    if formula is any_deviation and a.value and b.value:  # each arm's own floor can cancel the other's
+        variance = max(variance, mean(a.influence / (2 * a.value) - b.influence / (2 * b.value)).mcse ** 2)
+    found = _by_students_t(a.value - b.value, math.sqrt(variance), len(ours), len(ours))
+    if formula is share:
+        return _between_shares(found, int((ours > theirs).sum()), int((ours < theirs).sum()))
+    return _between_shares(found, 0, 0) if formula is rate and found.value == found.mcse == 0 else found

@@ -70,7 +70,7 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
     if recipe.entry and (earliest <= entry.max() or "failures" in recipe.censor):
         raise InputError(
             "With simulate.entry, censor needs a time, or a uniform range, beyond every entry. "
-            "A censor.fraction must be small enough to give such a time."
+            "A censor.fraction must be small enough to give such a time, and censor.failures gives none."
         )
     ends = model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
     if not ends and model.curves.levels_off(np.array(recipe.params)):
