@@ -202,16 +202,26 @@ def _as_if_independent(found, expected, key=""):
     return found
 
 
+def _as_released(row, then):
+    if isinstance(row, dict) and "paired" in row and row["datasets"] > 1:
+        return _as_if_independent(row, then)
+    if isinstance(row, dict) and "b10_coverage" in row:
+        tests = [
+            test | {key: old[key] for key in ("uniformity", "uniformity_p") if test["method"] == "bootstrap"}
+            for test, old in zip(row["tests"], then["tests"], strict=True)
+        ]
+        return row | {"tests": tests}
+    return row
+
+
 def without_the_correction(found, expected):
-    """The releases took a solver's starts on several datasets as independent. tests/studies has the right figures."""
+    """The releases took a solver's starts on several datasets as independent, and bootstrap p-values as continuous.
+
+    tests/studies and tests/batches/test_summary.py have the right figures.
+    """
     if not isinstance(found, list) or len(found) != len(expected):
         return found
-    return [
-        _as_if_independent(row, then)
-        if isinstance(row, dict) and "paired" in row and row["datasets"] > 1
-        else row
-        for row, then in zip(found, expected, strict=True)
-    ]
+    return list(map(_as_released, found, expected))
 
 
 NEW_EDGES = {"uniform", "power", "pareto", "before-entry", "after-window"}

@@ -692,3 +692,21 @@ def test_the_error_of_a_difference_of_spreads_is_at_least_that_of_the_delta_meth
         terms = [(each - each.mean()) ** 2 / (2 * each.std(ddof=1)) for each in (ours, theirs)]
         found = measures.difference(measures.any_deviation, ours, theirs)
         assert found.mcse >= stats.sem(terms[0] - terms[1]) - 1e-12
+
+
+@pytest.mark.parametrize(("family", "truth"), [("weibull", 3), ("gamma", None)])
+def test_another_family_has_no_true_parameters_however_few_units_can_fail(family, truth):
+    simulate = {"model": "limited(weibull)", "params": {"share": 0.0005, "shape": 2, "scale": 3}}
+    datasets = {"n": 40_000, "simulate": simulate, "censor": {"time": 10}}
+    tracker.run({"seed": 1, "datasets": datasets, "fits": {"model": f"limited({family})", "tests": []}})
+    assert [row["truth"] for row in tracker.History().results(1) if row["estimand"] == "scale"] == [truth]
+
+
+def test_the_figures_of_a_part_of_a_study_lead_with_a_caution(cli):
+    datasets = {"n": 10, "replicates": 6, "simulate": {"params": {"shape": 2, "scale": 3}}}
+    tracker.run({"seed": 1, "datasets": datasets, "fits": {"tests": []}})
+    assert "only a part" not in cli("measures", 1)
+    cli("export", "part.gz", "--where", "fit in (2, 3)")
+    cli("import", "part.gz", "--db", "part.db")
+    for command in ("measures", "summary"):
+        assert "lacks at least 4 of its fits" in " ".join(cli(command, 1, "--db", "part.db").out.split())

@@ -240,3 +240,14 @@ def test_a_forecast_counts_no_failure_of_a_new_unit_before_the_age_of_zero():
 def test_components_with_weights_fixed_at_a_half_are_not_their_own_rivals():
     values = np.r_[stats.norm(0, 1).ppf(np.arange(1, 30) / 30), stats.norm(8, 2).ppf(np.arange(1, 30) / 30)]
     assert evidence(Observations.of(values), "normal", 2, fix={"weight1": 0.5}).verdict == "clear"
+
+
+@pytest.mark.parametrize(("model", "law"), [("normal", stats.norm), ("gumbel-max", stats.gumbel_r)])
+@pytest.mark.parametrize("spread", [0.1, 0.01, 1e-4])
+def test_a_maximum_is_found_where_the_location_dwarfs_the_spread(model, law, spread):
+    values = 1e7 + law.rvs(0, spread, 100, random_state=1)
+    fit = tracker.fit(values, model=model, seed=1)
+    assert fit["verdict"] == "clear"
+    assert fit["roots"][0]["loglik"] == pytest.approx(
+        -law.nnlf(law.fit(values - 1e7), values - 1e7), abs=1e-3
+    )

@@ -202,7 +202,7 @@ def discrepancies(stored: StoredFit) -> Iterator[str]:
     with np.errstate(all="ignore"):
         point = surface.at_params(fitted.points(fitted.params))
         lives = b_lives(fitted.working, point.params)
-        lost = ~point.finite | (point.gradient_norm > 100 * surface.tolerance)
+        lost = ~point.finite | (point.score > 100 * surface.tolerance)
         roots = [] if lost.any() else describe(surface, point)
     flags = flags_of_its_day(roots, fitted.thresholds, record)
     for row, root in enumerate(record["roots"]):

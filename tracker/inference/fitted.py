@@ -163,9 +163,7 @@ class Chooser:
     def _eligible(self, point: Point, surface: Surface, stack: Stack, owner: Ints) -> Mask:
         """Mark the points that are maxima which the rule may choose."""
         eligible = (
-            point.finite
-            & (point.gradient_norm < surface.tolerance)
-            & self.model.geometry.belongs(point.params)
+            point.finite & (point.score < surface.tolerance) & self.model.geometry.belongs(point.params)
         )
         level = point[eligible]
         settled = np.abs(across_ridges(level)).max(axis=1) < 100 * SETTLED  # looser, since none is polished

@@ -12,6 +12,8 @@ from tracker.data.stack import Sample, UnpaddedStack
 from tracker.models.coordinates import Coordinates, Derivatives, Unconstrained
 from tracker.models.model import Model
 
+COARSEST = 1e-3  # in scales: floats that lie further apart than this cannot place a root
+
 
 @dataclass
 class Point(ParallelArrays):
@@ -31,6 +33,16 @@ class Point(ParallelArrays):
     def gradient_norm(self) -> Floats:
         """The largest element of each gradient, in size."""
         return np.abs(self.gradient).max(axis=1)
+
+    @property
+    def grain(self) -> Floats:
+        """The distance to the next float in each coordinate, in scales. It counts if a location dwarfs the spread."""
+        return np.minimum(np.spacing(np.abs(self.theta)) / self.scale, COARSEST)
+
+    @property
+    def score(self) -> Floats:
+        """The largest element of each gradient, less what a step of one `grain` would change."""
+        return (np.abs(self.gradient) - np.einsum("pij,pj->pi", np.abs(self.hessian), self.grain)).max(axis=1)
 
     @property
     def raw_gradient(self) -> Floats:

@@ -124,9 +124,32 @@ def software_of(batch: Row[Any]) -> dict[str, Any]:
     return {**batch.versions, "search": batch.search_version}
 
 
+def _absent(connection: Connection, study: Sequence[Row[Any]]) -> int:
+    """Count the simulated fits that a study had and that are not here. Those of a cell with none here are not seen."""
+    use = dataset_uses.c
+    query = select(use.series, func.count(use.replicate.distinct()), func.max(use.replicate))
+    query = query.join_from(fits, dataset_uses, OF_USE).group_by(fits.c.cell, use.series)
+    cells = connection.execute(
+        query.where(among(fits.c.batch_id, (batch.id for batch in study)), use.recipe.is_not(None))
+    ).all()
+    if not cells:
+        return 0
+    simulated = [data for data in study[0].spec.get("datasets", ()) if data.get("simulate")]
+    launched = min((data.get("replicates", 1) for data in simulated), default=1)
+    planned: dict[int, int] = {}
+    for series, _, last in cells:
+        planned[series] = max(planned.get(series, launched), last)
+    return sum(planned[series] - here for series, here, _ in cells)
+
+
 def departures(connection: Connection, batch_id: int) -> list[str]:
-    """Say in a sentence each where the batches of a study were not made by the same software and code."""
+    """Say in a sentence each where a study is not whole, or was not all made by the same software and code."""
     (first, *others), found = batches_of(connection, batch_id), []
+    if absent := _absent(connection, [first, *others]):
+        found.append(
+            f"An archive brought only a part of this study, which lacks at least {absent:,} of its fits. "
+            "If those here were picked by their results, the figures are biased."
+        )
     for batch in (first, *others):
         if despite := batch.spec.get("extension", {}).get("despite"):
             found.append(f"Batch {batch.id} extended this study with --force. {' '.join(despite)}")

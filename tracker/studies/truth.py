@@ -13,7 +13,7 @@ from tracker.errors import InputError
 from tracker.fitting.evidence import b_lives
 from tracker.models.model import Model
 from tracker.models.request import ModelRequest
-from tracker.studies.simulation import Recipe, same_landmarks
+from tracker.studies.simulation import LANDMARKS, Recipe, same_landmarks
 
 MOST_RELABELLED = 6  # components, whose every order is tried
 SAMPLE_ROWS = 200  # are enough for the scales of a model
@@ -45,6 +45,21 @@ def estimand_names(truth: Truth) -> dict[str, str]:
     return {name: truth.get("estimands", {}).get(name, name) for name in truth["params"]}
 
 
+@np.errstate(all="ignore")
+def _same_in_each_part(recipe: Recipe, population: Model, model: Model, point: Floats) -> bool:
+    """Whether a model at this point has the population's cumulative hazard at the quantiles of each of its families.
+
+    The quantiles of the whole say nothing of a part that very few units have.
+    """
+    first, true = {name: column[:1] for name, column in recipe.columns().items()}, np.array([recipe.params])
+    ages = np.concatenate(population.curves.given(first).landmarks(true, LANDMARKS), axis=1)[0]
+    ages = ages[np.isfinite(ages)]
+    ours = population.curves.given(first).log_hazard(true, ages)
+    theirs = model.curves.given(first).log_hazard(point[None], ages)
+    has_digits = (ours > -20) & (ours < 3)  # even in a user's plain cdf
+    return np.allclose(ours[has_digits], theirs[has_digits], rtol=0, atol=1e-4)
+
+
 def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | None:
     """Return the true values in the order of a fitted model's parameters, if they mean the same in that model.
 
@@ -60,7 +75,8 @@ def _same_point(recipe: Recipe, population: Model, model: Model) -> Floats | Non
         return None
     point = [true[name] for name in model.parameters.names]
     ours, theirs = recipe.landmarks_under(population), replace(recipe, params=point).landmarks_under(model)
-    return np.array(point) if same_landmarks(ours, theirs) else None
+    is_same = same_landmarks(ours, theirs) and _same_in_each_part(recipe, population, model, np.array(point))
+    return np.array(point) if is_same else None
 
 
 def _unfixed(model: Model, request: ModelRequest) -> Model:
