@@ -284,3 +284,78 @@ def test_a_likelihood_that_ignores_the_counts_of_tied_rows_gets_a_caution():
 
     tied, distinct = (tracker.fit(each, model=Uncounted, starts=2) for each in ([2, 4, 4, 6], [2, 4, 5, 6]))
     assert "ignores data.count" in tied["advice"] and "Caution" not in distinct["advice"]
+
+
+class LogLogistic(tracker.Model):
+    parameters = {"shape": "positive", "scale": "positive"}
+
+    def loglik(self, params, data):
+        return data.count @ stats.fisk.logpdf(data.lower, params[0], scale=params[1])
+
+    def cdf(self, params, x):
+        return stats.fisk.cdf(x, params[0], scale=params[1])
+
+
+@pytest.mark.parametrize("shape", [0.5, 0.9, 1.1, 3])
+def test_a_mean_from_a_cdf_alone_exists_only_if_the_tail_is_light_enough(shape):
+    lives = stats.fisk.ppf((np.arange(200) + 0.5) / 200, shape, scale=70)
+    params = tracker.fit(lives, model=LogLogistic, starts=10, seed=1)["roots"][0]["params"]
+    right = stats.fisk.mean(params["shape"], scale=params["scale"]) if shape > 1 else np.inf
+    assert tracker.distribution(1, model=LogLogistic).mean() == pytest.approx(right, rel=1e-3)
+
+
+@pytest.mark.parametrize("shape", [0.7935, 0.795, 0.8, 0.81])
+def test_the_lower_bound_on_an_infinite_mean_is_where_the_likelihood_has_fallen_enough(shape):
+    lives = stats.fisk.ppf((np.arange(50) + 0.5) / 50, shape, scale=70)
+    top = tracker.fit(lives, model="loglogistic", seed=1)["roots"][0]["loglik"]
+    (row,) = tracker.predict(1, mean=True, method="profile")
+    shapes = 1 + np.geomspace(1e-6, 1, 4000)[:, None]
+    held = stats.fisk.logpdf(lives, shapes, scale=row["lower"] * np.sinc(1 / shapes)).sum(axis=1).max()
+    assert 2 * (top - held) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.01)
+
+
+def test_the_mean_of_a_users_cure_model_has_no_upper_bound():
+    class Cure(tracker.Model):
+        parameters = {"share": "unit", "scale": "positive"}
+
+        def loglik(self, params, data):
+            failed = np.log(params[0]) + stats.expon.logpdf(data.lower, scale=params[1])
+            return data.count @ np.where(
+                data.lower == data.upper, failed, np.log1p(-self.cdf(params, data.lower))
+            )
+
+        def cdf(self, params, x):
+            return params[0] * stats.expon.cdf(x, scale=params[1])
+
+    lives = stats.expon.ppf((np.arange(20) + 0.5) / 20)
+    tracker.fit({"lower": np.r_[lives, [9] * 60], "upper": np.r_[lives, [np.inf] * 60]}, model=Cure, seed=1)
+    (row,) = tracker.predict(1, mean=True, method="profile", model=Cure)
+    assert row["missing"]["upper"] == "none"
+
+
+def test_a_discrete_model_has_bounds_on_its_parameters_alone():
+    class Geometric(tracker.Model):
+        parameters = {"p": "unit"}
+
+        def loglik(self, params, data):
+            return data.count @ stats.geom.logpmf(data.lower, params[0])
+
+        def cdf(self, params, x):
+            return stats.geom.cdf(x, params[0])
+
+    demands = stats.geom.rvs(0.02, size=25, random_state=1)
+    top = tracker.fit(demands, model=Geometric, seed=1)["roots"][0]["loglik"]
+    for options in ({"method": "profile"}, {"parameters": True}):
+        with pytest.raises(tracker.TrackerError, match="has steps"):
+            tracker.predict(1, model=Geometric, **options)
+    (row,) = tracker.predict(1, parameters=True, method="profile", model=Geometric)
+    fall = top - stats.geom.logpmf(demands, row["lower"]).sum()
+    assert 2 * fall == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.01)
+
+
+def test_a_solver_that_returns_its_start_has_stalled():
+    def idle(problem, start):
+        return start
+
+    tracker.fit("example:rockette", solvers=idle, start={"shape": 7.86, "scale": 3.35}, seed=1)
+    assert {row["outcome"] for row in tracker.History().attempts(1) if "idle" in row["solver"]} == {"stalled"}

@@ -259,6 +259,11 @@ def measured(
     alone, so the result does not depend on the workers. Each `stream` of a seed gives other resamples.
     """
     size = max(1, min(most, most * VALUES // scheme_of(data).size))  # which refuses before any work
+    if source.model.curves.jumps(source.params):
+        raise InputError(
+            f"The cdf of {source.model.name} has steps, and resamples can be drawn only from a continuous one. "
+            "For bounds on the parameters, use --method profile."
+        )
     counts = [min(size, resamples - first) for first in range(0, resamples, size)]
     keys = ((*seed.spawn_key, 0, stream, chunk) for chunk in range(len(counts)))
     seeds = (np.random.SeedSequence(seed.entropy, spawn_key=key) for key in keys)

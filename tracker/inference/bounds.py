@@ -383,17 +383,20 @@ def estimates(
     return [target.natural(value) for target, value in zip(targets, values, strict=True)]
 
 
-def _require_curves(optimum: Optimum, data: Observations) -> None:
-    """Refuse a point at which a user's formulas give a likelihood, but no distribution function."""
+def _require_curves(optimum: Optimum, data: Observations, targets: Sequence[Target]) -> None:
+    """Refuse a point at which a user's formulas give a likelihood, but no distribution that can bound the targets."""
     model = optimum.model
-    if (
-        model.has_cdf
-        and not model.factors
-        and np.isnan(model.curves.cdf(optimum.params[None], data.ends)).all()
-    ):
+    if not model.has_cdf or model.factors:
+        return
+    if np.isnan(model.curves.cdf(optimum.params[None], data.ends)).all():
         raise InputError(
             f"The distribution function of {model.name} is not a number at the estimate, so nothing can be predicted "
             "from it. If parameters have run off there, fit the law that they tend to."
+        )
+    if not isinstance(targets[0], ParameterTarget) and model.curves.jumps(optimum.params):
+        raise InputError(
+            f"The cdf of {model.name} has steps, and bounds on lives and reliabilities need a continuous one. "
+            "Ask for --parameters with --method profile."
         )
 
 
@@ -422,7 +425,7 @@ def on_scales(
     the critical value. The other arguments are those of `bounds`.
     """
     optimum = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
-    _require_curves(optimum, fitted.data)
+    _require_curves(optimum, fitted.data, targets)
     landscape = fitted.landscape if root in (None, fitted.chosen) else None
     answer = Answer(method=request.method, conditional=landscape is None)
     if landscape is None:

@@ -66,6 +66,10 @@ class Curves(ABC):
         """Return the log of 1 - cdf."""
         return np.log1p(-self.cdf(params, x))
 
+    def jumps(self, params: Floats) -> bool:
+        """Whether, at this one point, the cdf has steps, as that of a user's discrete model has."""
+        return False
+
     def given(self, covariates: Covariates) -> Self:
         """Return the curves at these covariates, which have one value, or one for each x or q."""
         return self

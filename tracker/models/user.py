@@ -303,6 +303,7 @@ def misread_data(model: Model, data: Observations, params: Floats) -> list[str]:
     return [caution for caution, holds in faults.items() if holds and np.isfinite(usual)]
 
 
+LAST_SHARES = np.array([0.5, 1e-8, 1e-11])  # that survive, from which the power of the upper tail is found
 REACH = 200.0  # the log of the largest size of a quantile
 
 
@@ -342,6 +343,30 @@ class OwnCurves(Curves):
             log_size = bisect(too_near, np.full(sign.shape, -REACH), np.full(sign.shape, REACH))
         reached = log_size < REACH - 1  # else the cdf levels off below q
         return sign * np.where(reached, np.exp(log_size), np.inf)
+
+    @np.errstate(all="ignore")
+    def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
+        """Those of the units that ever fail."""
+        ever = np.nan_to_num(self.cdf(params, np.geomspace(1, 1e80, 81))).max(axis=1, keepdims=True)
+        return [self.quantile(params, q * ever)]
+
+    @np.errstate(all="ignore")
+    def log_survival(self, params: Floats, x: Floats) -> Floats:
+        """Where 1 - cdf has lost its digits the tail goes on as a power, or else a heavy one would have a mean."""
+        found = super().log_survival(params, x)
+        if (found > np.log(LAST_SHARES[-1])).all():
+            return found
+        median, near, far = self.quantile(params, 1 - LAST_SHARES).T[:, :, None]
+        power = np.log(LAST_SHARES[1] / LAST_SHARES[2]) / np.log((far - median) / (near - median))
+        beyond = np.log(LAST_SHARES[2]) - power * np.log((x - median) / (far - median))
+        return np.where((x > far) & (power > 0), beyond, found)
+
+    @np.errstate(all="ignore")
+    def jumps(self, params: Floats) -> bool:
+        shares = np.linspace(0.013, 0.987, 20)
+        ages = self.quantile(params[None], shares)[0]
+        known = np.isfinite(ages)
+        return bool((np.abs(self.cdf(params[None], ages[known]) - shares[known]) > 1e-4).any())
 
     def paper(self, positive_data: bool) -> Paper:
         return Paper(Gaussian(), positive_data)

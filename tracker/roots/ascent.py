@@ -26,6 +26,7 @@ SETTLED = 2e-6  # a climb ends when its next step promises to gain less than thi
 STEEP = 0.2  # where the scaled gradient stays above this, the likelihood is taken to have no bound
 RETURNS = 30  # the most steps back to the constraint
 NEAR = 1e-5  # a point this many scales from the constraint is as good as on it
+MET = 0.01  # a return goes on while it gains and the constraint is further from 0 than this
 STAGES = 6  # the most stages of an approach to a constraint that cannot be reached in one leap
 STEP = 1e-4  # in scales, for the finite differences of the constraint
 
@@ -107,7 +108,10 @@ class _Ascent:
             length = np.abs(newton).max(axis=1)
             better = (np.abs(gap) < best[going]) & np.isfinite(length)
             arrived = (gap == 0) | (better & (length < 30 * NEAR))
+            done[going[better]] = np.nan
             done[going[arrived]] = (trial + np.nan_to_num(newton) * scale[going])[arrived]
+            # Beside a pole, as where a mean turns infinite, a step is short though the constraint is far from met.
+            arrived &= np.abs(gap) < MET
             step[going[~better]] /= 2
             kept = going[better]
             reach[going] = np.where(better, 2 * reach[going], np.abs(step[going]).max(axis=1) / 2)

@@ -20,6 +20,7 @@ from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import UNDECIDED, Outcome, Support
 from tracker.solvers.driver import Paths, Solver
 from tracker.solvers.newton import FLAT, across_ridges, curved
+from tracker.solvers.problem import FunctionSolver
 
 POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
@@ -60,7 +61,7 @@ def _polish(surface: Surface, point: Point) -> Floats:
     for steps in range(POLISH_STEPS + 1):
         here = point[rows]
         direction = across_ridges(here)
-        remaining[rows] = np.abs(direction).max(axis=1)
+        remaining[rows] = (np.abs(direction) - here.grain).max(axis=1)
         going = remaining[rows] > 1e-10
         if steps == POLISH_STEPS or not going.any():
             break
@@ -106,7 +107,7 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     point = surface.at_params(model.geometry.order(end[rows]))
     before = point.loglik.copy()
     settled = _polish(surface, point) < SETTLED
-    settled &= (point.gradient_norm < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
+    settled &= (point.score < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
     settled &= surface.runaway(point.params) == 0
     flat = settled.copy()
     flat[settled] = ~curved(point[settled]) | _only_seems_curved(surface, point[settled])
@@ -142,13 +143,16 @@ def verified(chunk: Chunk, paths: Paths, surface: Surface, began: float) -> Atte
     errors[list(paths.errors)] = list(paths.errors.values())
     with np.errstate(all="ignore"):
         end, outcome = verify(surface, paths.end, paths.outcome)
+    iterations = np.array([len(trace) - 1 for trace in paths.traces])
+    if isinstance(chunk.solver, FunctionSolver):  # which may return its start, and has then not run off
+        outcome[(outcome == Outcome.DIVERGED) & (iterations == 0)] = Outcome.STALLED
     return Attempts(
         start=chunk.start,
         solver=np.full(len(end), chunk.solver.label, dtype=object),
         outcome=outcome,
         end=end,
         loglik=np.array([trace["loglik"][-1] for trace in paths.traces]),
-        iterations=np.array([len(trace) - 1 for trace in paths.traces]),
+        iterations=iterations,
         seconds=seconds,
         trace=np.fromiter(paths.traces, dtype=object, count=len(end)),
         evaluations=paths.evaluations,
