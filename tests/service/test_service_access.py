@@ -33,7 +33,7 @@ POSTS = {
     **{
         f"/api/{whose}/retraction": {"data": {"reason": "why"}} for whose in ("fits/{fit}", "batches/{batch}")
     },
-    **{f"/api/fits/{{fit}}/{job}": {} for job in ("tests", "predict", "replay", "report")},
+    **{f"/api/fits/{{fit}}/{job}": {} for job in ("tests", "proofs", "predict", "replay", "report")},
     **{
         f"/api/{path}": {}
         for path in ("batches/{batch}/resume", "batches/{batch}/report", "db/check", "jobs/{job}/cancel")
