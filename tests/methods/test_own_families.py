@@ -556,3 +556,13 @@ def test_a_tiny_reliability_has_its_bounds(model):
     ]
     assert row["lower"] < row["estimate"] < row["upper"] < 1e-11
     assert falls == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.01)
+
+
+@pytest.mark.parametrize(("law", "seed"), [("lomax", 1), ("lomax", 3), ("lomax", 5), ("burr12", 1)])
+def test_the_largest_shape_of_a_scipy_law_is_no_root(law, seed):
+    """The Lomax law rises to the exponential, since the lives vary less than that, and Burr's rises to the Weibull."""
+    lives = np.round(stats.weibull_min(2, scale=50).rvs(25, random_state=1), 1)
+    limit = stats.expon if law == "lomax" else stats.weibull_min
+    fit = tracker.fit(lives, model=f"scipy.{law}", seed=seed)
+    assert (fit["verdict"], fit["roots"]) == ("no-maximum", [])
+    assert fit["edges"][0]["loglik"] == pytest.approx(-limit.nnlf(limit.fit(lives, floc=0), lives), abs=1e-3)

@@ -27,6 +27,7 @@ POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
 SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
 WEAK = 0.1  # an eigenvalue, below which a root may be an inflection, or lie on a plateau
+WALL = 0.05  # in scales: how far around a root the likelihood must exist for its differences to be trusted
 SAME_DISTRIBUTION = 1e-4  # two degenerate points are one root if their cdfs differ by less than this
 
 Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
@@ -73,19 +74,33 @@ def _polish(surface: Surface, point: Point) -> Floats:
     return remaining
 
 
+def _at_a_wall(surface: Surface, point: Point) -> Mask:
+    """Mark the points close beside which the likelihood cannot be computed. Differences there are short and noisy."""
+    size = point.theta.shape[1]
+    around = point.theta[:, None] + WALL * np.r_[np.eye(size), -np.eye(size)] * point.scale[:, None]
+    loglik = surface.model.likelihood.loglik(
+        surface.coordinates.params(around.reshape(-1, size)), surface.data
+    )
+    return np.isfinite(loglik).reshape(len(point), -1).sum(axis=1) < 2 * size
+
+
 def _only_seems_curved(surface: Surface, point: Point) -> Mask:
     """Mark the points whose weakest curvature is only an error of numerical derivatives.
 
     There the log-likelihood itself does not change over a whole scale each way, once the other directions have settled.
+    At a wall, the one open way must do.
     """
     seems = np.zeros(len(point), dtype=bool)
     if surface.model.has_exact_derivatives or not len(point):
         return seems
     values, vectors = np.linalg.eigh(point.hessian)
     weakest = np.abs(values).argmin(axis=1)
-    for row in np.flatnonzero(np.abs(values).min(axis=1) < WEAK):
+    at_a_wall = _at_a_wall(surface, point)
+    for row in np.flatnonzero((np.abs(values).min(axis=1) < WEAK) | at_a_wall):
         step = vectors[row, :, weakest[row]] * point.scale[row]
         beside = surface.at(point.theta[row] + np.array([step, -step]))
+        if at_a_wall[row] and beside.finite.any():
+            beside = beside[beside.finite]
         for _ in range(POLISH_STEPS):
             if beside.finite.all():
                 beside = surface.at(beside.theta + across_ridges(beside, flat=WEAK) * beside.scale)
