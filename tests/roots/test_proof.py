@@ -12,6 +12,7 @@ from scipy import stats
 
 import tracker
 from scripts.benchmarks import judge
+from scripts.benchmarks.proofs import trial
 from tests.audit.tampering import tamper
 from tests.studies.made_up import flowing
 from tests.support import ROOT, evidence
@@ -279,3 +280,10 @@ def test_the_manual_shows_real_output(cli):
     ((command, shown),) = sessions(ROOT / "docs" / "proofs.md")
     printed, shown = (re.sub(r"[\d,]+\sboxes", "", each) for each in (cli.text(*command), shown))
     assert not differences(printed, shown)  # the number of boxes can differ between processors
+
+
+@slow
+def test_a_proof_ends_where_its_region_can_be_narrowed_no_further():
+    """In this sample, a better point lies on the border of the narrowest region that holds the root."""
+    chosen, lower, _ = trial(201)
+    assert not chosen.startswith("undecided") and lower == "refuted"

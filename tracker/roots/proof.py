@@ -284,7 +284,7 @@ class Prover:
             Region._fields, self.region, self.given, self._place(params), self._place(self.root), strict=True
         ):
             raised = min(_rounded_down(NARROWING * at_point), _rounded_down(at_root, 3)) if limit else 0.0
-            if limit and given is None and raised > at_point:
+            if limit and given is None and raised > max(at_point, limit):
                 choices.append((at_point / limit, self.region._replace(**{name: raised})))
         return min(choices, key=lambda choice: choice[0])[1] if choices else None
 
