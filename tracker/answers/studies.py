@@ -189,9 +189,8 @@ def _paired(subject: Subject, group: _Group, other: _Group) -> tuple[Measured, i
         return None
     (ours, our_data), (theirs, their_data) = group.sample(subject), other.sample(counterpart)
     common, here, there = np.intersect1d(our_data, their_data, return_indices=True)
-    return formulas.difference(_formula(subject.measure, of_one_cell=False), ours[here], theirs[there]), len(
-        common
-    )
+    formula = _formula(subject.measure, of_one_cell=False)
+    return formulas.difference(formula, ours[here], theirs[there]), len(common)
 
 
 def _bounded_by(subject: Subject, group: _Group, other: _Group | None) -> str | None:

@@ -104,9 +104,8 @@ def explain_no_maximum(
     outcomes = Counter(map(Outcome, findings.attempts.outcome.tolist()))
     collapses = findings.attempts.end[findings.attempts.outcome == Outcome.UNBOUNDED]
     drift = _drift(model, data, findings)
-    if (
-        drift and edges and edges[0].kind in (OTHER, *BY_TRUNCATION)
-    ):  # the edge lies further on than any attempt went
+    # Such an edge lies further on than any attempt went.
+    if drift and edges and edges[0].kind in (OTHER, *BY_TRUNCATION):
         drift = drift._replace(loglik=max(drift.loglik, edges[0].loglik))
     ending = Ending(outcomes, _best_simpler_fit(edges), drift, collapses)
     return model.advice.no_maximum(model, data, ending)

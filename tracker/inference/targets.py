@@ -267,7 +267,8 @@ def parameter_targets(owner: Model, params: Floats, data: Observations) -> dict[
     """Make a target for each free parameter of `owner`, by name, near a point of its working form."""
     own = owner.outward(params[None])
     scales, found = owner.geometry.scales(own, data)[0], {}
-    limits, rough = owner.geometry.limits(data), np.r_[owner.starts.estimates(data), own][0]
+    limits, guesses = owner.geometry.limits(data), owner.starts.estimates(data)
+    rough = guesses[0] if len(guesses) else own[0]  # a user's model may have no guess
     for column in np.flatnonzero(~owner.parameters.held).tolist():
         record = owner.parameters.records[column]
         here = float(_LINKS[record.domain][0](own[0, column]))

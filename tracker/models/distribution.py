@@ -202,9 +202,8 @@ class LimitLaw(NamedTuple):
     family: "Family"
     at: Mapping[str, float] = {}  # the first family's value there, if it is finite
     fix: Mapping[str, float] = {}  # of the law's own parameters
-    exists: Callable[[Observations], bool] = lambda data: (
-        True
-    )  # whether these data leave the family that limit
+    # Whether the family has this limit on these data.
+    exists: Callable[[Observations], bool] = lambda data: True
 
 
 class Family(Distribution):

@@ -34,9 +34,8 @@ OVERSHOOT = 1.0  # of a term's highest value by its tangent, beyond which that v
 FAINT = -500.0  # a log chance, below which its tangent would lose digits
 MOST_SLACK = 3.0  # that one row counts for, when the component to halve is chosen
 
-End = (
-    Floats | None
-)  # of each of some rows, or None if they are open there. Exact values have one array for both ends
+# One end of each of some rows, or None if they are open there. Exact values have the same array for both ends.
+End = Floats | None
 
 
 def provable_families(model: Model, data: Observations) -> list[LocationScale]:

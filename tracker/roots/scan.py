@@ -27,9 +27,8 @@ CORRECTIONS = 8  # the most Newton steps toward the profile after one stride
 LEVEL = 2e-5  # a change of the log-likelihood that is as good as none
 ROUGH = 0.05  # the profile is needed only to within this share of its latest change, and of its depth below the floor
 NEAR = 10.0  # a stride that fails is tried again, shorter, if it began less than this below the floor
-DEEP = (
-    50.0  # a profile has fallen for good at this depth below the floor, plus a half for each unit in the data
-)
+# A profile has fallen for good at this depth below the floor, plus a half for each unit in the data.
+DEEP = 50.0
 FAR = 3.0  # a walk that is blocked has found a level only if it has come this far
 
 

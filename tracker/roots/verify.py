@@ -88,7 +88,7 @@ def _only_seems_curved(surface: Surface, point: Point) -> Mask:
     """Mark the points whose weakest curvature is only an error of numerical derivatives.
 
     There the log-likelihood itself does not change over a whole scale each way, once the other directions have settled.
-    At a wall, the one open way must do.
+    If the likelihood cannot be computed on one side, only the other side is tested.
     """
     seems = np.zeros(len(point), dtype=bool)
     if surface.model.has_exact_derivatives or not len(point):

@@ -692,9 +692,8 @@ class FitRow(FitName):
     concerns: list[str]  # why it is not clear
     group: str | None  # the value that its rows have in the column of --group-by
     retracted: Retraction | None
-    missed_root: (
-        str | None
-    )  # if a proof met a better root than the search did: the command that fits from there
+    # If a proof met a better root than the search did, this is the command that fits from there.
+    missed_root: str | None
 
 
 FitColumns = dict[str, Any]  # a fit in a listing, by the keys that were asked for

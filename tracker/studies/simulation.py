@@ -57,6 +57,10 @@ class Recipe:
         named = {**self.covariates, **({} if self.covariate is None else {COVARIATE: self.covariate})}
         return {name: as_column(np.resize(np.array(values), self.n)) for name, values in named.items()}
 
+    def first_unit(self) -> Covariates:
+        """Return the covariates of the first unit alone."""
+        return {name: column[:1] for name, column in self.columns().items()}
+
     def window(self) -> Window | None:
         if self.entry is None and self.truncated_at is None:
             return None
@@ -73,8 +77,7 @@ class Recipe:
     @np.errstate(all="ignore")
     def landmarks_under(self, model: Model) -> list[float | None]:
         """Return some quantiles of the first unit's life at the true values. None stands for one that is infinite."""
-        first = {name: column[:1] for name, column in self.columns().items()}
-        lives = model.curves.given(first).quantile(np.array([self.params]), LANDMARKS)[0]
+        lives = model.curves.given(self.first_unit()).quantile(np.array([self.params]), LANDMARKS)[0]
         return [life if np.isfinite(life) else None for life in lives.tolist()]
 
     @np.errstate(all="ignore")

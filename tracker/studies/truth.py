@@ -51,7 +51,7 @@ def _same_in_each_part(recipe: Recipe, population: Model, model: Model, point: F
 
     The quantiles of the whole say nothing of a part that very few units have.
     """
-    first, true = {name: column[:1] for name, column in recipe.columns().items()}, np.array([recipe.params])
+    first, true = recipe.first_unit(), np.array([recipe.params])
     ages = np.concatenate(population.curves.given(first).landmarks(true, LANDMARKS), axis=None)
     ages = ages[np.isfinite(ages)]
     ours = population.curves.given(first).log_hazard(true, ages)

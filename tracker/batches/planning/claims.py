@@ -41,9 +41,8 @@ def rounding_of(written: Any) -> float:
     The zeros that end a whole number may only fill places, and do not count. But a whole number is taken to have at
     least two digits, since a shape of 2 is a round value and not a report of 2.4.
     """
-    if isinstance(
-        written, np.floating
-    ):  # one of single precision prints with fewer digits than it has as a float
+    # A number of single precision prints with fewer digits than it has as a float.
+    if isinstance(written, np.floating):
         written = str(written)
     if not isinstance(written, str):  # a float shows a place after the point, and an integer does not
         written = str(written) if hasattr(written, "__index__") else repr(float(written))

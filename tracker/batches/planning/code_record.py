@@ -96,9 +96,8 @@ def _imported_within(function: FunctionType, package: str) -> list[Any]:
     for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname != "IMPORT_NAME":
             continue
-        with suppress(
-            Exception, SystemExit
-        ):  # the function may never reach this import, or may catch its error
+        # The function may never reach this import, or may catch its error.
+        with suppress(Exception, SystemExit):
             name = resolve_name("." * level.argval + step.argval, function.__globals__.get("__package__"))
             top = find_spec(name.partition(".")[0])
             paths = [top.origin] if top and top.has_location else top and top.submodule_search_locations

@@ -84,9 +84,8 @@ def serve() -> None:
         _send(None)
         return
     _send([sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet])
-    latest: dict[
-        str, tuple[CalamineSheet, list[Any]]
-    ] = {}  # the last sheet with cells, to save reading it again
+    # The last sheet that had cells is kept, to save reading it again.
+    latest: dict[str, tuple[CalamineSheet, list[Any]]] = {}
     while True:
         title, size = _receive()
         sheet, merges = latest[title] if title in latest else _open(book, title)
