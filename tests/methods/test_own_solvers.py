@@ -355,3 +355,12 @@ def test_the_steps_of_a_solver_that_records_none_are_explained(cli):
 
     tracker.fit("example:rockette", solvers=silent, starts=2, seed=1)
     assert "only the points that it records" in " ".join(cli.text("solvers", 1).split())
+
+
+def test_a_scheme_that_repeats_one_start_gets_no_chance_of_a_new_maximum():
+    def same(problem, count, rng):
+        return [{"shape": 2.0, "scale": 5.0}] * count
+
+    fits = [tracker.fit("example:rockette", starts=50, seed=1, sampling=each) for each in (same, "uniform")]
+    chances = [tracker.History().audit(fit["fit"])["search"]["new_maximum_chance"] for fit in fits]
+    assert chances == [None, 0]

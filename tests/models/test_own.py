@@ -10,7 +10,8 @@ from tests.models.tiers import tiered
 from tests.support import TRACKER, run
 from tracker.batches.planning.own_code import supplied
 from tracker.data.observations import Observations
-from tracker.models.user import own_model, require_true_derivatives
+from tracker.models.user import own_model
+from tracker.models.user_checks import require_true_derivatives
 from tracker.reading.dataset import load
 
 X = load("example:perera-1").observations.lower

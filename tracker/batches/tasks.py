@@ -23,7 +23,7 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError, TrackerError
 from tracker.fitting.evidence import FitProblem, conclude
 from tracker.methods import MethodRecord, OwnCode
-from tracker.models.user import require_true_derivatives
+from tracker.models.user_checks import require_true_derivatives
 from tracker.reading import dataset
 from tracker.roots import search
 from tracker.roots.rounds import Runner, run_here

@@ -396,7 +396,7 @@ def replay(result: Replay) -> Document:
     then, now = (
         words.root_or(root, "none") for root in (result["chosen"]["stored"], result["chosen"]["replayed"])
     )
-    choice = f"stored {then} and replayed {now}"
+    choice = then if then == now and _choice(result) == "agrees" else f"stored {then} and replayed {now}"
     pairs = [
         ("Regular maxima", _maxima(result)),
         ("The rule's choice", f"{_choice(result)}: {choice}"),

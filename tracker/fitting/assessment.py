@@ -16,7 +16,7 @@ from tracker.inference.rounding import tally
 from tracker.models.advice import about_the_data
 from tracker.models.family_checks import require_failing, require_sound_at
 from tracker.models.model import Model
-from tracker.models.user import require_true_derivatives
+from tracker.models.user_checks import require_true_derivatives
 from tracker.models.vocabulary import DECLARED, LIMIT, OTHER, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge

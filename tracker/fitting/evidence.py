@@ -22,7 +22,7 @@ from tracker.models import factors
 from tracker.models.edges import first_inspection
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
-from tracker.models.user import misread_data
+from tracker.models.user_checks import misread_data
 from tracker.models.vocabulary import BY_TRUNCATION, CONCAVE, CORNER, EARLY, OTHER, Parameter
 from tracker.roots.claims import JudgedClaim, judge_claims
 from tracker.roots.edges import Edge

@@ -19,6 +19,7 @@ from tracker.models import jets
 from tracker.models.curves import Curves, DistributionCurves, Window
 from tracker.models.distribution import Paper, Span
 from tracker.models.model import Model
+from tracker.models.user import OwnCurves
 
 HAZARD_STEP = 1e-6  # of an age, for the hazard there
 
@@ -275,6 +276,8 @@ class _OfUser(Frozen):
     the quartiles.
     """
 
+    curves: OwnCurves
+
     def __init__(self, model: Model, params: Floats) -> None:
         super().__init__(model.curves, params)
         self.likelihood = model.likelihood
@@ -287,9 +290,9 @@ class _OfUser(Frozen):
 
     @cached_property
     def _never(self) -> float:
-        if not self.curves.levels_off(self.point[0]):
-            return 0.0
-        return 1 - float(np.nanmax(self._cdf(np.geomspace(1, 1e80, 81))))
+        return (
+            1 - self.curves.ever_failing(self.point).item() if self.curves.levels_off(self.point[0]) else 0.0
+        )
 
     def _cdf(self, x: Floats) -> Floats:
         return self.curves.cdf(self.point, x)[0]

@@ -135,7 +135,7 @@ class OwnLikelihood:
         """The instance of the user's class."""
         return self.code.value
 
-    def _value(self, params: Floats, data: Observations) -> float:
+    def value(self, params: Floats, data: Observations) -> float:
         """The user's log-likelihood at one point; NaN outside the domain, or where its arithmetic fails."""
         if not np.isfinite(params).all() or (self.room(params) <= 0).any():
             return np.nan
@@ -157,7 +157,7 @@ class OwnLikelihood:
         return np.where(self.domains == "real", np.inf, room)
 
     def loglik(self, params: Floats, data: Sample) -> Floats:
-        return np.array([self._value(*pair) for pair in zip(params, data.for_each(len(params)), strict=True)])
+        return np.array([self.value(*pair) for pair in zip(params, data.for_each(len(params)), strict=True)])
 
     def layout(self, data: Observations) -> Hashable:
         return ()
@@ -171,17 +171,18 @@ class OwnLikelihood:
         scale = self.widest(params, data.span)
         for i in self.varied if np.isfinite(value) else ():
             axis = np.eye(len(params))[i]
-            along = partial(lambda axis, h: self._value(params + h * axis, data), axis)
+            along = partial(lambda axis, h: self.value(params + h * axis, data), axis)
             scale[i] = natural_scale(along, value, scale[i], data.units)
         return scale
 
-    def _at(self, params: Floats, value: float, data: Observations) -> tuple[Floats, Floats]:
+    def slopes(self, params: Floats, value: float, data: Observations) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian at one point: the user's if they are given, and otherwise differences."""
         gradient = self.user.gradient(params.copy(), data)
         hessian = None if gradient is None else self.user.hessian(params.copy(), data)
         if hessian is None:
             scale = self.scale(params, value, data)
             if gradient is None:
-                function = partial(self._value, data=data)
+                function = partial(self.value, data=data)
                 return gradient_and_hessian(function, params, value, scale, self.varied)
             slopes = central_differences(lambda x: np.asarray(self.user.gradient(x, data)), params, scale)
             hessian = (slopes + slopes.T) / 2
@@ -192,115 +193,8 @@ class OwnLikelihood:
         gradient, hessian = np.full(params.shape, np.nan), np.full((*params.shape, params.shape[1]), np.nan)
         for row, own in enumerate(data.for_each(len(params))):
             if np.isfinite(value[row]):
-                gradient[row], hessian[row] = self._at(params[row], value[row], own)
+                gradient[row], hessian[row] = self.slopes(params[row], value[row], own)
         return Derivatives(value, gradient, hessian)
-
-
-def _free_directions(parameters: Parameters) -> dict[str, Floats]:
-    """The direction in which each free parameter moves. A weight moves at the cost of the last one."""
-    axes = np.eye(len(parameters))
-    found = {column: axes[column] for column in np.flatnonzero(~parameters.held).tolist()}
-    for weights in parameters.weights:
-        *others, last = list(weights.free) or [None]
-        found.pop(last, None)
-        found |= {column: axes[column] - axes[last] for column in others}
-    return {parameters.names[column]: direction for column, direction in found.items()}
-
-
-def _require_true_derivatives_at(own: OwnLikelihood, params: Floats, data: Observations) -> None:
-    value, directions = own._value(params, data), _free_directions(own.parameters)
-    if not (directions and np.isfinite(value)):
-        return
-    names, basis = list(directions), np.array(list(directions.values()))
-    scale = np.where(basis != 0, own.scale(params, value, data), np.inf).min(axis=1)
-    steps, origin = basis * scale[:, None], np.zeros(len(names))
-
-    def moved(shift: Floats) -> float:
-        return own._value(params + shift @ steps, data)
-
-    def by_differences(width: float) -> tuple[Floats, Floats]:
-        return gradient_and_hessian(moved, origin, value, origin + width, np.arange(len(names)))
-
-    # Two widths show how far differences can be trusted. They part where `loglik` is noisy or has a kink.
-    (gradient, hessian), (wide_gradient, wide_hessian) = by_differences(5.0), by_differences(20.0)
-    doubt = 10 * np.abs(hessian - wide_hessian) + 1e-7 * max(abs(value), 1.0)
-    sizes = np.sqrt(np.abs(np.diag(hessian)))
-    slope_doubt = 10 * np.abs(gradient - wide_gradient) + 20 * STEP * np.diag(doubt)
-    given_gradient, given_hessian = own._at(params, value, data)
-    wrong_slopes = np.abs(steps @ given_gradient - gradient) > slope_doubt + 1e-3 * sizes + 1e-5 * np.abs(
-        gradient
-    )
-    allowed = doubt + 0.01 * (np.outer(sizes, sizes) + np.abs(hessian))
-    wrong_bends = np.abs(steps @ given_hessian @ steps.T - hessian) > allowed
-    if wrong_slopes.any():
-        i = int(wrong_slopes.argmax())
-        method, by, given, found = "gradient", names[i], basis[i] @ given_gradient, gradient[i] / scale[i]
-    elif wrong_bends.any() and own.user.hessian(params.copy(), data) is not None:
-        i, j = np.argwhere(wrong_bends)[0]
-        method, by = "hessian", f"{names[i]} and {names[j]}"
-        given, found = basis[i] @ given_hessian @ basis[j], hessian[i, j] / (scale[i] * scale[j])
-    else:
-        return
-    at = ", ".join(f"{name}={each:.5g}" for name, each in zip(own.parameters.names, params, strict=True))
-    raise InputError(
-        f"The {method} of {own.name} does not match its loglik. At {at}, it gives {given:.5g} as the derivative by "
-        f"{by}, and differences of loglik give {found:.5g}. Mend the method, or remove it so that differences are used."
-    )
-
-
-@np.errstate(all="ignore")
-def require_true_derivatives(
-    model: Model, data: Observations, points: Sequence[Floats] | None = None
-) -> None:
-    """Refuse a user's likelihood whose own gradient or Hessian is not that of its `loglik`.
-
-    Roots are verified by those derivatives, so a slip in them would certify a wrong point. They are compared with
-    differences at these points, or else at a few random starts.
-    """
-    own = model.likelihood
-    if not isinstance(own, OwnLikelihood) or type(own.user).gradient is UserModel.gradient:
-        return
-    try:
-        for params in model.starts.random(data, 3, np.random.default_rng(0)) if points is None else points:
-            _require_true_derivatives_at(own, params, data)
-    except InputError:
-        raise
-    except Exception:  # the user's code may refuse points that its own search never visits
-        return
-
-
-ROWS_ARE_SORTED = (
-    "Caution: your loglik depends on the order of the rows, and it is given them sorted by value, with equal ones "
-    "merged. If it needs their order in your data, this fit is wrong: give that order as the covariate."
-)
-TIES_ARE_MERGED = (
-    "Caution: your loglik ignores data.count, and equal rows are merged into one with a count. So this fit leaves "
-    "out some of your data: weight each row by its count."
-)
-
-
-@np.errstate(all="ignore")
-def misread_data(model: Model, data: Observations, params: Floats) -> list[str]:
-    """Warn if, at this point, a user's likelihood depends on the order of the rows or ignores their counts."""
-    if not isinstance(model.likelihood, OwnLikelihood):
-        return []
-    usual, rows = model.likelihood.loglik(params[None], data)[0], np.arange(len(data))
-
-    def changes_with(other: Observations) -> bool:
-        try:
-            return not np.isclose(
-                model.likelihood.loglik(params[None], other)[0], usual, rtol=1e-8, atol=1e-4
-            )
-        except Exception:  # it may insist on sorted rows
-            return True
-
-    orders = rows[::-1], np.random.default_rng(0).permutation(rows)
-    faults = {
-        ROWS_ARE_SORTED: any(changes_with(data.rows(order)) for order in orders),
-        TIES_ARE_MERGED: data.units > len(data)
-        and not changes_with(data.rows(rows, np.ones_like(data.count))),
-    }
-    return [caution for caution, holds in faults.items() if holds and np.isfinite(usual)]
 
 
 LAST_SHARES = np.array([0.5, 1e-8, 1e-11])  # that survive, from which the power of the upper tail is found
@@ -345,10 +239,13 @@ class OwnCurves(Curves):
         return sign * np.where(reached, np.exp(log_size), np.inf)
 
     @np.errstate(all="ignore")
+    def ever_failing(self, params: Floats) -> Floats:
+        """The share of units that ever fail, as a column. A formula may overflow far out, so many ages are tried."""
+        return np.nan_to_num(self.cdf(params, np.geomspace(1, 1e80, 81))).max(axis=1, keepdims=True)
+
     def landmarks(self, params: Floats, q: Floats) -> list[Floats]:
         """Those of the units that ever fail."""
-        ever = np.nan_to_num(self.cdf(params, np.geomspace(1, 1e80, 81))).max(axis=1, keepdims=True)
-        return [self.quantile(params, q * ever)]
+        return [self.quantile(params, q * self.ever_failing(params))]
 
     @np.errstate(all="ignore")
     def log_survival(self, params: Floats, x: Floats) -> Floats:

@@ -72,10 +72,12 @@ def chance_of_new_maximum(findings: Findings, regular: Iterable[int]) -> float |
     """Estimate the chance that one more random start would find a new regular maximum.
 
     This is the Good-Turing estimate: the share of random starts that were alone in reaching one of the
-    `regular` roots. It is None if there were no random starts.
+    `regular` roots. It is None if there were no random starts, or if most of them repeat others, since the
+    estimate needs independent draws.
     """
-    random = findings.origins.count("random")
-    if not random:
+    drawn = findings.starts[np.array(findings.origins) == "random"]
+    random = len(drawn)
+    if 2 * len(np.unique(drawn, axis=0)) <= random:
         return None
     sources = (np.unique(findings.attempts.start[findings.reached == number]) for number in regular)
     return sum(len(starts) == 1 and findings.origins[starts[0]] == "random" for starts in sources) / random
