@@ -45,8 +45,8 @@ def with_error(value: float | None, mcse: float | None, percent: bool = False) -
     first = math.floor(math.log10(mcse))
     last = first - 1 if mcse < 2.95 * 10.0**first else first
     if abs(value) + mcse >= 1e7 or last < -6:  # both are then given in one power of ten
-        power = math.floor(math.log10(max(abs(value), mcse)))
-        last = max(last - power, -6)
+        power = math.floor(math.log10(float(f"{max(abs(value), mcse):.1e}")))
+        last = min(last - power, -1)
         return (
             f"{_to_place(value / 10.0**power, last)}e{power} ({_to_place(mcse / 10.0**power, last)}e{power})"
         )
