@@ -357,3 +357,33 @@ def test_a_point_far_from_a_nearly_flat_maximum_is_not_that_maximum():
 
     fit = tracker.verify([-0.999, 0.999], model=Cauchy, claims=["m=0.901000", "m=0.001000"], starts=5, seed=1)
     assert [each["kind"] for each in fit["claims"]] == ["none", "maximum"]
+
+
+SPREAD = [12, 15, 17, 20, 24, 31, 38, 52, 75, 110]
+
+
+@pytest.mark.parametrize(
+    ("model", "claim", "expected"),
+    [
+        ("gen-pareto", "xi=-1,scale=110", -10 * np.log(110)),
+        ("scipy.uniform", "scale=110", -10 * np.log(110)),
+        ("weibull3", "shape=1,scale=27.4,threshold=12", stats.expon(12, 27.4).logpdf(SPREAD).sum()),
+        ("gev-min", "k=1,scale=32,loc=44", stats.expon(12, 32).logpdf(SPREAD).sum()),
+        ("weibull3", "shape=0.5,scale=30,threshold=12", np.nan),
+        ("weibull3", "shape=2,scale=30,threshold=12", np.nan),
+        ("gen-pareto", "xi=-2,scale=220", np.nan),
+    ],
+)
+def test_a_claim_whose_support_ends_on_a_value_has_the_limit_from_inside(model, claim, expected):
+    found = judged(Observations.of(np.array(SPREAD, float), np.array(SPREAD, float)), claim, model, starts=3)
+    assert found.loglik == pytest.approx(expected, abs=1e-5, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("model", "claim"),
+    [("weibull", "shape=43,scale=2.8"), ("gumbel-min", "loc=6.8,scale=0.06"), ("exponential", "scale=1e-60")],
+)
+def test_a_concave_likelihood_has_one_root_however_absurd_the_claim(model, claim):
+    fit = tracker.verify(SPREAD, model=model, claims=claim, seed=1)
+    assert [root["kind"] for root in fit["roots"]] == ["maximum"]
+    assert fit["claims"][0]["kind"] == "none"

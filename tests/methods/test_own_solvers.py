@@ -364,3 +364,26 @@ def test_a_scheme_that_repeats_one_start_gets_no_chance_of_a_new_maximum():
     fits = [tracker.fit("example:rockette", starts=50, seed=1, sampling=each) for each in (same, "uniform")]
     chances = [tracker.History().audit(fit["fit"])["search"]["new_maximum_chance"] for fit in fits]
     assert chances == [None, 0]
+
+
+@pytest.mark.parametrize("solver", ["newton", "continuation", "scipy.bfgs"])
+def test_no_solver_finds_a_second_root_of_a_concave_likelihood_from_absurd_starts(solver):
+    lives = 1000 * np.random.default_rng(1).weibull(2, 40)
+    box = {"shape": (1, 100), "scale": (100, 3000)}
+    fit = tracker.fit(lives, solvers=[solver], box=box, starts=40, seed=1)
+    assert [root["kind"] for root in fit["roots"]] == ["maximum"]
+
+
+@pytest.mark.parametrize("model", ["weibull", "gamma", "scipy.weibull_min"])
+def test_a_maximum_that_a_solver_stopped_short_of_is_no_edge(model):
+    start = {"c" if "scipy" in model else "shape": 3, "scale": 3}
+    fit = tracker.fit("example:rockette", model=model, solvers=["safeguarded(steps=1)"], start=start)
+    assert (fit["roots"], fit["edges"]) == ([], [])
+
+
+def test_a_search_goes_on_to_the_maxima_that_its_solver_stopped_short_of():
+    options = {"components": 2, "solvers": ["em(steps=5)"], "starts": 30, "seed": 1}
+    fit = tracker.fit("example:perera-1", **options)
+    heights = [root["loglik"] for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
+    assert heights == pytest.approx([-136.52208, -137.35778], abs=1e-5)
+    assert "other" not in [edge["kind"] for edge in fit["edges"]]

@@ -96,7 +96,10 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
         return _at_the_chosen_root(claim, chosen)
     what = _identity(claim, root) if chosen else _identity(claim, root).replace("another", "a")
     if claim["loglik"] is None:
-        return f"This is {what}. At these values the data are impossible, or their likelihood cannot be computed."
+        return (
+            f"This is {what}. At these values the data are impossible, or their likelihood is infinite or too small "
+            "to compute."
+        )
     level = (root or claim)["loglik"]
     if chosen:
         said = [f"This is {what}, {_height(chosen['loglik'] - level, 'the chosen root')}."]
@@ -105,10 +108,9 @@ def sentence(claim: Record, roots: Sequence[Record], edges: Sequence[Record], mo
         said = [f"This is {what}, {height}. The fit has no chosen root."]
     else:
         said = [f"This is {what}. The fit has no chosen root."]
-    if is_rounded := level - claim["loglik"] >= SAME_HEIGHT:
-        said.append(
-            f"The rounding of its digits puts the claim itself {level - claim['loglik']:,.2f} below that root."
-        )
+    if is_rounded := abs(level - claim["loglik"]) >= SAME_HEIGHT:
+        height = _height(level - claim["loglik"], "that root")
+        said.append(f"The rounding of its digits puts the claim itself {height}.")
     if chosen and figures.of(model).has_lives:
         said.append(_lives(claim, chosen, "The claim's" if is_rounded else "Its"))
     if root is None and chosen and abs(chosen["loglik"] - level) < SAME_HEIGHT:

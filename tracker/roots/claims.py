@@ -19,10 +19,10 @@ from tracker.models.vocabulary import Outcome
 from tracker.roots.rounds import Findings
 from tracker.roots.rules import CLAIM, HIGHER
 from tracker.roots.starts import Claim
-from tracker.roots.verify import Root
+from tracker.roots.verify import ABSURD, Root
 from tracker.solvers.newton import Newton, Safeguarded
 
-ABSURD = -1e15  # a log-likelihood below this may have been clipped against overflow, and is not reported
+NUDGES = np.array([1e-9, 1e-7])  # in scales, by which a claim is moved off an end of the support
 MOST_REARRANGED = 5  # components, whose every order is tried. More are put in the standard order
 
 
@@ -81,6 +81,24 @@ def _nearest_root(surface: Surface, roots: Sequence[Root], claim: Claim) -> int 
     return int(np.argmin(distances)) + 1 if np.isfinite(distances).any() else None
 
 
+def _limit_from_inside(model: Model, data: Observations, params: Floats) -> float | None:
+    """Return the log-likelihood of a point whose support ends on a value, or None for any other point.
+
+    Rounding decides on which side of the end such a value falls, so the limit from inside the support is taken. It
+    is NaN if the density there is zero or infinite.
+    """
+    scales = model.geometry.scales(params[None], data)[0]
+    axes = np.diag(np.maximum(scales, 1e-6 * np.abs(params)))[~model.parameters.held]
+    moves = np.r_[axes, -axes][:, None] * NUDGES[:, None]
+    around = model.solved.likelihood.loglik(model.inward(params + moves.reshape(-1, len(params))), data)
+    around = around.reshape(len(moves), len(NUDGES))
+    opposite = np.roll(around, len(axes), axis=0)
+    inside = around[np.isfinite(around).all(axis=1) & ~np.isfinite(opposite).any(axis=1)]
+    if not inside.size:
+        return None
+    return float(inside[0, 0]) if np.ptp(inside) < 1e-5 * (data.units + abs(inside[0, 0])) else np.nan
+
+
 @np.errstate(all="ignore")
 def judge_claims(
     model: Model, data: Observations, findings: Findings, claims: Sequence[Claim]
@@ -90,6 +108,9 @@ def judge_claims(
         return []
     points = np.array([claim.params for claim in claims])
     at = Surface(model.solved, data).at_params(model.inward(points))
+    for row, point in enumerate(points):
+        if (limit := _limit_from_inside(model, data, point)) is not None:
+            at.loglik[row], at.gradient[row] = limit, np.nan
     at.loglik[at.loglik < ABSURD] = np.nan
     starts = [place for place, origin in enumerate(findings.origins) if origin == CLAIM]
     attempts, surface, judged = findings.attempts, Surface(model, data, Coordinates), []

@@ -16,14 +16,15 @@ from tracker.models import edges as simpler_models
 from tracker.models.curves import Window
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
+from tracker.models.surface import Surface
 from tracker.models.vocabulary import DECLARED, EARLY, FEWER, OTHER, SHARE, Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
-from tracker.roots.rounds import IDLE, Findings, Runner, may_be_top, run_here
+from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag, region_depth
 from tracker.roots.search import brief_search
+from tracker.roots.verify import are_maxima
 from tracker.solvers.baselines import Simplex
 
-UNNAMED_TRIES = 12  # the most attempts that are continued in search of an unnamed edge
 SIMPLEX_TRIES = 3  # the most of those that go on without derivatives
 MOST_UNNAMED = 3  # unnamed edges that are kept
 SAME_END = 0.01  # two edges are one if their log-likelihoods differ by less than this,
@@ -91,7 +92,7 @@ class _EdgeFinder:
                 found |= leaf.family.spikes_on(params[:, leaf.columns], exact)
             return found
 
-        ends = Maximiser(model, self.data)(points[~may_be_unbounded(points)][:UNNAMED_TRIES])
+        ends = Maximiser(model, self.data)(points[~may_be_unbounded(points)][:CONTINUED])
         steep = np.flatnonzero(np.isnan(ends.loglik) & ~may_be_unbounded(ends.params))[:SIMPLEX_TRIES]
         if steep.size:
             for _ in range(2):  # a simplex that has flattened against a wall needs a fresh start
@@ -101,7 +102,7 @@ class _EdgeFinder:
         return ends
 
     def _run_off_ends(self, model: Model, findings: Findings, least: float) -> Floats:
-        """Climb on from the highest attempts that reached no root, and return the ends that are no known root."""
+        """Climb on from the highest attempts that reached no root, and return the ends that are no root."""
         attempts, solved = findings.attempts, model.solved
         isolated = [
             number for number, root in enumerate(findings.roots, start=1) if root.kind != "degenerate"
@@ -120,10 +121,12 @@ class _EdgeFinder:
         if model.other_families:
             ends = self._climbs_of_other_families(solved, points)
         else:
-            ends = Maximiser(solved, self.data)(points[:UNNAMED_TRIES])
+            ends = Maximiser(solved, self.data)(points[:CONTINUED])
         heights = np.array([findings.roots[number - 1].loglik for number in isolated])
         is_a_root = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)
-        return ends.params[np.isfinite(ends.loglik) & ~ends.at_limit & ~is_a_root]
+        points = ends.params[np.isfinite(ends.loglik) & ~ends.at_limit & ~is_a_root]
+        # A solver may have stopped short of a maximum, which is no edge although no attempt has reached it.
+        return points[~are_maxima(Surface(solved, self.data), points)] if len(points) else points
 
     def unnamed(self, model: Model, findings: Findings, least: float) -> list[Edge]:
         """Return the bounded levels above `least` that attempts ran off to or that the scan found, highest first."""

@@ -30,6 +30,7 @@ LEADING = 5  # the number of highest regular maxima between which saddles are so
 RANDOM_ROUNDS = 12  # at most
 PROBE_ROUNDS = 4  # at most
 SADDLES_PER_ROUND = 12
+CONTINUED = 12  # the most attempts that reached no root from whose ends a climb goes on
 
 IDLE = 0.01  # a component with fewer failures than this has emptied, or never fails
 
@@ -259,12 +260,15 @@ class Rounds:
             between = ("between", starts.between_maxima(self.surface, pairs), [Newton()])
             self.run([between, ("escape", starts.off_saddles(self.surface, saddles), [Safeguarded()])])
 
-    def _highest_loose_end(self) -> tuple[Floats, float] | None:
-        """Return the end and the log-likelihood of the highest bounded attempt that reached no root, nor a spike."""
+    def _loose(self) -> Attempts:
+        """Return the bounded attempts that reached no root, nor a spike, highest first."""
         attempts = Attempts.join(self.attempts)
         loose = attempts[attempts.is_bounded & (np.concatenate(self.reached) < 0)]
         loose = loose[np.argsort(-loose.loglik, kind="stable")]
-        loose = loose[may_be_top(self.model, loose.end, self.data, self.options.thresholds)]
+        return loose[may_be_top(self.model, loose.end, self.data, self.options.thresholds)]
+
+    def _highest_loose_end(self) -> tuple[Floats, float] | None:
+        loose = self._loose()
         return (loose.end[0], float(loose.loglik[0])) if len(loose) else None
 
     def _unexplained(self, points: Floats) -> Floats:
@@ -273,6 +277,13 @@ class Rounds:
         heights = np.array([root.loglik for root in self.roots.found])
         is_known = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)
         return points[~is_known & may_be_top(self.model, ends.params, self.data, self.options.thresholds)]
+
+    def finish_climbs(self) -> None:
+        """Start again from the highest ends at which other solvers than the default stopped short of a new maximum."""
+        if list(self.main_solvers) == [Safeguarded()]:
+            return
+        if len(ends := self._loose().end[:CONTINUED]) and len(ends := self._unexplained(ends)):
+            self.run([("scan", ends, [Safeguarded()])])
 
     def scan(self) -> None:
         """Scan from the best regular maximum, or if there is none from the best attempt, and keep the levels.

@@ -160,6 +160,7 @@ class Search:
 
     def _scan(self, rounds: Rounds) -> None:
         if self.options.basis(self.model, self.data) == SEARCH:
+            rounds.finish_climbs()
             rounds.scan()
 
     def _try_claims(self, rounds: Rounds) -> None:

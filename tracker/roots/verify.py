@@ -28,6 +28,8 @@ SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
 SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
 WEAK = 0.1  # an eigenvalue, below which a root may be an inflection, or lie on a plateau
 WALL = 0.05  # in scales: how far around a root the likelihood must exist for its differences to be trusted
+# Below this log-likelihood, the terms may have been clipped against overflow and the Hessian is mostly rounding error.
+ABSURD = -1e13
 SAME_DISTRIBUTION = 1e-4  # two degenerate points are one root if their cdfs differ by less than this
 
 Kind = Literal["maximum", "saddle", "minimum", "degenerate"]
@@ -123,7 +125,7 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     before = point.loglik.copy()
     settled = _polish(surface, point) < SETTLED
     settled &= (point.score < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
-    settled &= surface.runaway(point.params) == 0
+    settled &= (point.loglik > ABSURD) & (surface.runaway(point.params) == 0)
     flat = settled.copy()
     flat[settled] = ~curved(point[settled]) | _only_seems_curved(surface, point[settled])
     plateau = flat | ~settled
@@ -137,6 +139,14 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     outcome[rows[root]] = Outcome.CONVERGED
     end[rows[root]] = model.geometry.order(point.params[root])
     return end, outcome
+
+
+def are_maxima(surface: Surface, points: Floats) -> Mask:
+    """Mark the points that are isolated maxima, or so near to one that polishing takes them there."""
+    ends, outcome = verify(surface, points, np.full(len(points), Outcome.STALLED))
+    if (found := outcome == Outcome.CONVERGED).any():
+        found[found] = [root.kind == "maximum" for root in describe(surface, surface.at_params(ends[found]))]
+    return found
 
 
 @dataclass(frozen=True)
