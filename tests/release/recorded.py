@@ -13,6 +13,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from copy import deepcopy
 from functools import cache
 from io import StringIO
 from pathlib import Path
@@ -202,9 +203,25 @@ def _as_if_independent(found, expected, key=""):
     return found
 
 
+def _pooled(row, then):
+    """Put back a recorded rate that was biased by pooling unequal numbers of starts. The counts must still give it."""
+    row = deepcopy(row)
+    for measure in ("converged", "reached_maximum", "reached_chosen"):
+        is_flat = "rates" not in row
+        now, old = (row, then) if is_flat else (row["rates"][measure], then["rates"][measure])
+        lower, rate, upper = (
+            f"rates.{measure}.{key}" if is_flat else key for key in ("lower", "rate", "upper")
+        )
+        if abs(now[rate] - old[rate]) > 1e-12:
+            assert abs(row[measure] / row["attempts"] - old[rate]) < 1e-12
+            assert now[lower] < now[rate] < now[upper]
+            now.update({key: old[key] for key in (lower, rate, upper)})
+    return row
+
+
 def _as_released(row, then):
     if isinstance(row, dict) and "paired" in row and row["datasets"] > 1:
-        return _as_if_independent(row, then)
+        return _as_if_independent(_pooled(row, then), then)
     if isinstance(row, dict) and "b10_coverage" in row:
         tests = [
             test | {key: old[key] for key in ("uniformity", "uniformity_p") if test["method"] == "bootstrap"}
@@ -215,7 +232,7 @@ def _as_released(row, then):
 
 
 def without_the_correction(found, expected):
-    """The releases took a solver's starts on several datasets as independent, and bootstrap p-values as continuous.
+    """The releases took a solver's starts on several datasets as one sample, and bootstrap p-values as continuous.
 
     tests/studies and tests/batches/test_summary.py have the right figures.
     """

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +17,7 @@ from tests.support import sql
 from tracker.documents.plots.studies import _intervals
 from tracker.documents.plots.subjects import BatchSubject
 from tracker.documents.studies import with_error
-from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
+from tracker.inference.closed_form import clustered_rate, clustered_sign_test
 from tracker.models.request import ModelRequest
 from tracker.store.estimates import Estimate
 from tracker.studies import measures
@@ -324,7 +325,7 @@ def test_the_error_of_a_paired_difference_is_its_spread_over_repeats(formula):
 
 def test_a_rate_at_which_every_start_succeeded_is_only_as_sure_as_its_datasets():
     expected = stats.binomtest(5, 5).proportion_ci(method="wilson").low
-    assert clustered_rate(ClusterSums(5, 500, 500, 5e4, 5e4, 5e4))["lower"] == pytest.approx(expected)
+    assert clustered_rate(Counter({(100, 100): 5}))["lower"] == pytest.approx(expected)
 
 
 def test_a_solver_that_wins_every_start_on_four_datasets_has_won_four_times():
@@ -582,7 +583,7 @@ def test_a_table_says_why_an_arm_has_no_bias(cli):
     tracker.run(weibulls(3, n=[15]) | {"fits": arms})
     for estimand, is_said in (("shape", True), ("b10", False)):
         said = flowing(cli.text("measures", 1, "--measure", "bias", "--estimand", estimand))
-        assert ("no true value in an arm's model" in said) == is_said
+        assert ("no finite true value in an arm's model" in said) == is_said
 
 
 @pytest.mark.parametrize("is_paired", [False, True])
@@ -713,3 +714,25 @@ def test_the_figures_of_a_part_of_a_study_lead_with_a_caution(cli):
     cli("import", "part.gz", "--db", "part.db")
     for command in ("measures", "summary"):
         assert "lacks at least 4 of its fits" in " ".join(cli(command, 1, "--db", "part.db").out.split())
+
+
+def test_a_search_that_makes_more_starts_on_hard_samples_has_no_lower_rate():
+    entry = {"n": 10, "replicates": 30, "simulate": {"params": {"shape": 2, "scale": 10}}}
+    arms = [{"name": "default"}, {"name": "ten", "starts": 10}]
+    tracker.run({"seed": 2, "datasets": [entry | {"censor": {"fraction": 0.9}}], "fits": arms})
+    study = tracker.History()
+    with_failures = np.mean([row["estimate"] is not None for row in study.results(1)])
+    rates = study.solvers(batch=1, by="cell")
+    assert rates[0]["attempts"] > rates[1]["attempts"]
+    assert [row["rates"]["reached_chosen"]["rate"] for row in rates] == pytest.approx([with_failures] * 2)
+    assert [row["value"] for row in study.measures(1, measures="success")] == pytest.approx(
+        [with_failures] * 2
+    )
+    assert study.measures(1, measures="success", against="ten")[0]["value"] == 0
+
+
+def test_a_summary_keeps_two_bootstraps_apart():
+    tests = [{"statistic": "cvm", "method": "bootstrap", "resamples": each} for each in (9, 39)]
+    tracker.run(weibulls(6, n=(60,), shape=2, fits={"model": "exponential", "tests": tests}))
+    (cell,) = tracker.History().summary(1)
+    assert {each["resamples"]: each["size"]["rate"] for each in cell["tests"]} == {9: 0, 39: 1}

@@ -20,10 +20,10 @@ from tracker.store.batch_results import (
     Cell,
     ParameterEstimate,
     PValue,
-    TestKind,
 )
 from tracker.store.estimates import StoredBounds
 from tracker.store.records import BoundSummary, CellSummary, EstimatorSummary, Rate, TestCalibration, as_rate
+from tracker.store.studies import TestKind
 from tracker.store.values import finite
 from tracker.studies import measures
 from tracker.studies.simulation import Recipe
@@ -72,6 +72,7 @@ def _calibration(test: TestKind, p_values: list[PValue]) -> TestCalibration:
         "uniformity": found.uniformity,
         "uniformity_p": found.uniformity_p,
         "mcse": _mcse(found.size["rate"], len(p_values)),
+        "resamples": test.resamples,
     }
 
 

@@ -176,6 +176,8 @@ def _cell_facts(cell: CellSummary) -> list[tuple[str, str]]:
         method = words.test_method(test["method"], test["information"])
         rejects = f"rejects {_percent(test['size'])} of {test['p_values']:,} at the 5% level"
         uniformity = f"A\u00b2 {test['uniformity']:.2f}, p {words.p_value(test['uniformity_p'])}"
+        if test["resamples"]:
+            rejects = f"with {test['resamples']:,} resamples {rejects}"
         pairs.append((test["statistic"], f"The {method} test {rejects}. Uniformity of p: {uniformity}."))
     return pairs
 

@@ -174,7 +174,9 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
         "reach the chosen root."
     )
     if any(row["datasets"] > 1 for row in rows):
-        legend += " Intervals and p-values allow for starts that share a dataset."
+        legend += (
+            " Each dataset weighs the same in a rate. Intervals and p-values allow for starts that share one."
+        )
     if not any(map(_grouping, rows)):
         legend += " Steps and ms are for each attempt. Evaluations are for each success, and count only calls of our "
         legend += "likelihood."

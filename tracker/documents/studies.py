@@ -21,7 +21,7 @@ TITLES = {
 }
 _MEANINGS = {
     "best-root": "best-root: the arm chose the highest regular root that any arm with its model chose.",
-    "rejected": "rejected: at the 5% level.",
+    "rejected": "rejected: at the 5% level, which a bootstrap needs 19 resamples to reach.",
     "success": "success: the random and given starts from which the solver reached its own fit's chosen root.",
 }
 
@@ -40,6 +40,8 @@ def with_error(value: float | None, mcse: float | None, percent: bool = False) -
         return words.NONE
     if percent:
         value, mcse = 100 * value, mcse and 100 * mcse
+    if mcse and mcse < 1e-9 * abs(value):  # it is only the noise of solvers among equal estimates
+        mcse = 0.0
     if not mcse:
         return f"{value:.3g}" + (" (0)" if mcse == 0 else "")
     first = math.floor(math.log10(mcse))
@@ -211,7 +213,9 @@ def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], study: "Study") -> 
             "Each fit's components are matched to the nearest true ones. A fixed value goes with its component."
         )
     if any(truth is None and name in estimands for cell in study.cells for name, truth in cell.truth.items()):
-        parts.append("An estimand that has no true value in an arm's model has only standard errors there.")
+        parts.append(
+            "An estimand that has no finite true value in an arm's model has only standard errors there."
+        )
     parts += [
         meaning for measure, meaning in _MEANINGS.items() if any(row["measure"] == measure for row in rows)
     ]

@@ -3,8 +3,8 @@
 Queries compute them from stored rows, so this module must not import NumPy or SciPy.
 """
 
-from math import comb, erfc, log, sqrt
-from typing import NamedTuple
+from collections import Counter
+from math import comb, erfc, fsum, log, sqrt
 
 Z_95 = 1.959963984540054  # the normal deviate of a two-sided 95% interval
 CRITERIA = ("aic", "aicc", "bic")
@@ -18,17 +18,6 @@ def wilson(successes: float, trials: float) -> dict[str, float]:
     return {"rate": successes / trials, "lower": lower, "upper": centre + half if successes < trials else 1.0}
 
 
-class ClusterSums(NamedTuple):
-    """Sums over datasets of the successes and the trials on each, and of their squares and products."""
-
-    datasets: int
-    hits: float
-    trials: float
-    hits_squared: float
-    products: float
-    trials_squared: float
-
-
 def _students_t(freedom: int) -> float:
     """The 97.5% point of Student's t, by the expansion of Cornish and Fisher where that is good to 1%."""
     if freedom < 3:
@@ -37,23 +26,34 @@ def _students_t(freedom: int) -> float:
     return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
 
 
-def clustered_rate(sums: ClusterSums) -> dict[str, float]:
-    """Return a `rate` with its `mcse` and its 95% interval, where the trials on one dataset need not be independent.
+def rate_interval(rate: float, mcse: float, datasets: int, trials: float) -> dict[str, float]:
+    """Return a `rate` over several datasets with its 95% interval, where the trials on one need not be independent.
 
-    The error is that of a ratio, from the spread between datasets. The interval is Wilson's for the number of
-    independent trials that would give that error. This number is at most that of the trials, and at least that of the
-    datasets, which it equals if every trial ended alike. With one dataset, the rate is of that dataset alone.
+    The interval is Wilson's for the number of independent trials that would give the error `mcse`. This number is at
+    most `trials`, and at least that of the datasets, which it equals if every trial ended alike.
     """
-    count, rate = sums.datasets, sums.hits / sums.trials
-    if count == 1:
-        return {**wilson(sums.hits, sums.trials), "mcse": sqrt(rate * (1 - rate) / sums.trials)}
-    spread = max(sums.hits_squared - 2 * rate * sums.products + rate**2 * sums.trials_squared, 0.0)
-    variance = count / (count - 1) * spread / sums.trials**2
-    effective = sums.trials**2 / sums.trials_squared
+    effective = float(datasets)
     if 0 < rate < 1:
-        independent = rate * (1 - rate) / max(variance, 1e-300) * (Z_95 / _students_t(count - 1)) ** 2
-        effective = min(max(independent, effective), sums.trials)
-    return {**wilson(rate * effective, effective), "rate": rate, "mcse": sqrt(variance)}
+        independent = rate * (1 - rate) / max(mcse**2, 1e-300) * (Z_95 / _students_t(datasets - 1)) ** 2
+        effective = min(max(independent, effective), trials)
+    return {**wilson(rate * effective, effective), "rate": rate}
+
+
+def clustered_rate(results: Counter[tuple[int, int]]) -> dict[str, float]:
+    """Return the mean `rate` of success over datasets, with its `mcse` and its 95% interval.
+
+    `results` counts the datasets by their successes and trials. Each dataset weighs the same. Pooling the trials would
+    bias the rate, since a search makes more of them on a sample that is hard.
+    """
+    count = results.total()
+    if count == 1:
+        ((hits, trials),) = results
+        return {**wilson(hits, trials), "mcse": sqrt(hits * (trials - hits) / trials**3)}
+    rate = fsum(times * hits / trials for (hits, trials), times in results.items()) / count
+    squares = fsum(times * (hits / trials - rate) ** 2 for (hits, trials), times in results.items())
+    mcse = sqrt(squares / (count - 1) / count)
+    independent = count**2 / fsum(times / trials for (_, trials), times in results.items())
+    return {**rate_interval(rate, mcse, count, independent), "mcse": mcse}
 
 
 def monte_carlo_interval(p_value: float, draws: int) -> tuple[float, float]:

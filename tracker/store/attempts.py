@@ -24,7 +24,7 @@ from sqlalchemy.sql.elements import NamedColumn
 
 from tracker import limits, methods
 from tracker.errors import InputError
-from tracker.inference.closed_form import ClusterSums, clustered_rate, clustered_sign_test
+from tracker.inference.closed_form import clustered_rate, clustered_sign_test
 from tracker.store import batch_status, studies
 from tracker.store.annotations import is_retracted
 from tracker.store.decisions import first_choice, in_force
@@ -236,6 +236,7 @@ def basins(connection: Connection, fit_id: FitRef) -> Basins:
 # Rates of success. They are read from the tallies, so that the attempts are never scanned.
 
 
+Results = Counter[tuple[int, int]]  # datasets, by their successes and attempts
 MOST_TIMED = 200_000
 MEASURES = ("converged", "reached_maximum", "reached_chosen")
 _BATCH, _COMPONENTS = fits.c.batch_id.label("batch"), fits.c.components
@@ -288,7 +289,7 @@ def successes(chosen: ColumnElement[int]) -> list[ColumnElement[int]]:
 
 
 def _solver_record(
-    by: str | None, rows: list[Row[Any]], sums: Mapping[str, ClusterSums], paired: list[Pairing]
+    by: str | None, rows: list[Row[Any]], results: Mapping[str, Results], paired: list[Pairing]
 ) -> SolverRates:
     """One solver's rates in one group, from a row for each outcome and root."""
     attempts, iterations = (sum(int(getattr(row, key)) for row in rows) for key in ("attempts", "iterations"))
@@ -298,7 +299,7 @@ def _solver_record(
     for row in sorted(rows, key=lambda row: row.outcome):
         if row.outcome != "converged":
             failed[row.outcome] += int(row.attempts)
-    hits, rates = counts["reached_chosen"], {name: clustered_rate(each) for name, each in sums.items()}
+    hits, rates = counts["reached_chosen"], {name: clustered_rate(each) for name, each in results.items()}
     evaluations = sum(int(row.evaluations or 0) for row in rows)
     counted = sum(int(row.counted or 0) for row in rows)
     counted_hits = sum(int(row.counted_hits or 0) for row in rows)
@@ -318,7 +319,7 @@ def _solver_record(
         "paired": sorted(paired, key=lambda pairing: pairing["other"]),
         "mean_evaluations": evaluations / counted if evaluations else None,
         "evaluations_per_success": evaluations / counted_hits if evaluations and counted_hits else None,
-        "datasets": sums["converged"].datasets,
+        "datasets": results["converged"].total(),
         "mcse": {name: each["mcse"] for name, each in rates.items()},
     }
 
@@ -368,25 +369,21 @@ def _paired(
     return found
 
 
-def _sums(
+def _results(
     connection: Connection, by: str | None, conditions: list[Condition]
-) -> dict[tuple[Any, ...], dict[str, ClusterSums]]:
-    """By group and solver, and for each of MEASURES, the sums over datasets that give the error of its rate."""
+) -> dict[tuple[Any, ...], dict[str, Results]]:
+    """By group and solver, and for each of MEASURES, how many datasets had so many successes in so many attempts."""
     query = _grouped(tallies, by, conditions, tallies.c.solver, _DATASET)
     query = query.add_columns(func.sum(tallies.c.attempts).label("trials"), *successes(decisions.c.root))
-    columns = list(query.subquery().c)
-    *keys, _, trials = columns[: -len(MEASURES)]
-    terms = [trials, trials * trials]
-    for hits in columns[-len(MEASURES) :]:
-        terms += [hits, hits * hits, hits * trials]
-    found = {}
-    for row in connection.execute(select(*keys, func.count(), *map(func.sum, terms)).group_by(*keys)):
-        count, total, squared, *others = map(int, row[len(keys) :])
-        triples = (others[first : first + 3] for first in range(0, len(others), 3))
-        found[tuple(row[: len(keys)])] = {
-            name: ClusterSums(count, hits, total, hits_squared, products, squared)
-            for name, (hits, hits_squared, products) in zip(MEASURES, triples, strict=True)
-        }
+    each = query.subquery().c
+    counts = [each[name] for name in ("trials", *MEASURES)]
+    keys = list(each)[: -len(counts) - 1]
+    found: dict[tuple[Any, ...], dict[str, Results]] = defaultdict(lambda: defaultdict(Counter))
+    for row in connection.execute(
+        select(*keys, *counts, func.count().label("samples")).group_by(*keys, *counts)
+    ):
+        for name in MEASURES:
+            found[tuple(row[: len(keys)])][name][int(getattr(row, name)), int(row.trials)] += row.samples
     return found
 
 
@@ -413,8 +410,8 @@ def solver_rates(
     groups = defaultdict(list)
     for row in connection.execute(query):
         groups[tuple(row[: len(keys)])].append(row)
-    sums, paired = _sums(connection, by, conditions), _paired(connection, by, conditions)
-    return [_solver_record(by, rows, sums[key], paired[key]) for key, rows in sorted(groups.items())]
+    results, paired = _results(connection, by, conditions), _paired(connection, by, conditions)
+    return [_solver_record(by, rows, results[key], paired[key]) for key, rows in sorted(groups.items())]
 
 
 def timed_attempts(connection: Connection, batch_id: int, cell: int | None) -> list[TimedAttempt]:

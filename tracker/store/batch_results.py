@@ -27,7 +27,7 @@ from tracker.store.schema import (
     standings,
     tallies,
 )
-from tracker.store.studies import batches_of, is_first_of_cell, of_study, p_values
+from tracker.store.studies import TestKind, batches_of, is_first_of_cell, of_study, p_values, planned_tests
 
 
 @dataclass
@@ -157,14 +157,6 @@ class ParameterEstimate(NamedTuple):
 
     value: float
     stderr: float | None
-
-
-class TestKind(NamedTuple):
-    """What sets one kind of test apart from the others in a cell."""
-
-    statistic: str
-    method: str
-    information: str | None
 
 
 class PValue(NamedTuple):
@@ -306,8 +298,12 @@ def by_cell(connection: Connection, batch_id: int) -> list[Cell]:
     for row in connection.execute(_with_uses(bounds, *bounds.c).where(these)):
         found = StoredBounds(row.lower, row.upper, row.missing or {})
         cells[row.cell].bounds[BoundKind(row.method, row.quantile, row.level, row.side)].append(found)
+    planned = {number: planned_tests(cell.about["options"]) for number, cell in cells.items()}
     for test in p_values(connection, these):
-        kind = TestKind(test.statistic, test.method, test.information)
+        kind = TestKind.of(test.statistic, test.method, test.information, test.settings.get("resamples"))
+        if kind not in planned[test.cell]:  # then its resamples do not make it another test
+            kind = kind._replace(resamples=None)
+            kind = next((each for each in planned[test.cell] if each._replace(resamples=None) == kind), kind)
         draws = test.settings.get("resamples", 0) - test.settings.get("no_maximum", 0)
         step = 1 / (draws + 1) if test.method == "bootstrap" else 0.0
         cells[test.cell].p_values[kind].setdefault(test.fit_id, PValue(test.p_value, step))

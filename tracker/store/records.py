@@ -1101,6 +1101,7 @@ class TestCalibration(TypedDict):
     uniformity: float
     uniformity_p: float
     mcse: float | None  # of the size
+    resamples: int | None  # of a planned bootstrap
 
 
 class BoundSummary(TypedDict):

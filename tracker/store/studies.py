@@ -79,6 +79,32 @@ def is_first_of_cell(these: ColumnElement[bool]) -> ColumnElement[bool]:
     return fits.c.id.in_(select(func.min(fits.c.id)).where(these).group_by(fits.c.cell).correlate(None))
 
 
+class TestKind(NamedTuple):
+    """What sets one kind of test apart from the others in a cell."""
+
+    statistic: str
+    method: str
+    information: str | None  # of an asymptotic test
+    resamples: int | None  # of a bootstrap
+
+    @classmethod
+    def of(cls, statistic: str, method: str, information: str | None, resamples: int | None) -> "TestKind":
+        """The kind, without the setting that its method does not use."""
+        if method == "bootstrap":
+            return cls(statistic, method, None, resamples)
+        return cls(statistic, method, information, None)
+
+
+def planned_tests(options: Mapping[str, Any]) -> list[TestKind]:
+    """The kinds of test that a fit's options ask for."""
+    kinds = (
+        TestKind.of(statistic, test["method"], test.get("information"), test.get("resamples"))
+        for test in options["tests"]
+        for statistic in test["statistics"]
+    )
+    return list(dict.fromkeys(kinds))
+
+
 def p_values(connection: Connection, these: ColumnElement[bool]) -> Iterable[Row[Any]]:
     """The tests of these fits at the roots that their rules chose, by replicate and then oldest first.
 

@@ -14,10 +14,10 @@ from tracker.store.decisions import first_choice
 from tracker.store.estimates import Estimate, life_estimand, require_present
 from tracker.store.records import NORMAL
 from tracker.store.schema import OF_USE, dataset_uses, estimates, fits, roots, standings, tallies
+from tracker.store.studies import TestKind
 from tracker.studies.truth import Truth, estimand_names
 
 Level = str | float | None  # of a factor. It is None in a scenario that lacks the factor
-TestKind = tuple[str, str, str]  # a statistic, a method, and the setting of that method
 ROWS_AT_ONCE = 5000
 
 
@@ -95,25 +95,13 @@ def _factors(firsts: Sequence[Row[Any]]) -> dict[int, dict[str, Level]]:
     return {series: {key: levels.get(key) for key in keys} for series, levels in found.items()}
 
 
-def _test_kind(statistic: str, method: str, information: str | None, resamples: int | None) -> TestKind:
-    return (
-        statistic,
-        method,
-        f"{resamples} resamples" if method == "bootstrap" else f"{information} information",
-    )
-
-
-def _test_names(planned: Sequence[Mapping[str, Any]]) -> dict[TestKind, str]:
+def _test_names(kinds: Sequence[TestKind]) -> dict[TestKind, str]:
     """Name each test by its statistic, and by its method or its setting where those tell two apart."""
-    kinds = dict.fromkeys(
-        _test_kind(statistic, test["method"], test.get("information"), test.get("resamples"))
-        for test in planned
-        for statistic in test["statistics"]
-    )
-    names = {}
+    names, kinds = {}, list(dict.fromkeys(kinds))
     for kind in kinds:
-        statistic, method, setting = kind
-        methods = [other[1] for other in kinds if other[0] == statistic]
+        statistic, method, information, resamples = kind
+        setting = f"{resamples} resamples" if resamples else f"{information} information"
+        methods = [other.method for other in kinds if other.statistic == statistic]
         words = [statistic]
         if len(set(methods)) > 1:
             words.append(method)
@@ -139,7 +127,7 @@ def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, Stud
     )
     rows = [row for row in connection.execute(query) if row.recipe]
     factors, by_series, cells = _factors(rows), defaultdict(list), {}
-    test_names = _test_names([test for row in rows for test in row.options["tests"]])
+    test_names = _test_names([kind for row in rows for kind in studies.planned_tests(row.options)])
     for row in rows:
         by_series[row.series].append(row)
     for series, own in by_series.items():
@@ -149,7 +137,7 @@ def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, Stud
         for row, name in zip(own, names, strict=True):
             truth = _true_values(row.truth) if row.truth else {}
             problem = repr([row.model, row.components, row.options["fix"], row.options.get("regress", {})])
-            planned = {kind: test_names[kind] for kind in _test_names(row.options["tests"])}
+            planned = {kind: test_names[kind] for kind in studies.planned_tests(row.options)}
             is_matched = bool(row.truth["exchangeable"]) if row.truth else row.components > 1
             about = factors[series], row.arm or name, problem, planned, truth, is_matched
             cells[row.cell] = StudyCell(row.cell, series, *about)
@@ -180,7 +168,7 @@ def _add_figures(
     for test in studies.p_values(connection, these):
         if test.fit_id in found:
             cell, fit = found[test.fit_id]
-            kind = _test_kind(test.statistic, test.method, test.information, test.settings.get("resamples"))
+            kind = TestKind.of(test.statistic, test.method, test.information, test.settings.get("resamples"))
             if name := cell.tests.get(kind):
                 fit.p_values.setdefault(name, test.p_value)
 

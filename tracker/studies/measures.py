@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import bdtr, ndtri, stdtrit
 
 from tracker.arrays import Floats, Ints
-from tracker.inference.closed_form import Z_95, ClusterSums, clustered_rate, wilson
+from tracker.inference.closed_form import Z_95, rate_interval, wilson
 
 SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
 RESAMPLES = 200
@@ -89,18 +89,9 @@ def share(values: Floats) -> Statistic:
     return Statistic(found, mcse, values - found)
 
 
-def _sums(counts: Floats) -> ClusterSums:
-    hits, trials = counts.T
-    return ClusterSums(len(counts), hits.sum(), trials.sum(), hits @ hits, hits @ trials, trials @ trials)
-
-
 def rate(counts: Floats) -> Statistic:
-    """The successes among all trials, where each row has a fit's successes and trials."""
-    (hits, trials), sums = counts.T, _sums(counts)
-    found = float(sums.hits / sums.trials)
-    return Statistic(
-        found, clustered_rate(sums)["mcse"] if len(counts) > 1 else math.nan, hits - found * trials
-    )
+    """The mean of the fits' rates of success, where each row has a fit's successes and trials."""
+    return mean(counts[:, 0] / counts[:, 1])
 
 
 class Measured(NamedTuple):
@@ -147,7 +138,7 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
         )
     mcse *= math.sqrt(inflation)
     if formula is rate:
-        ends = clustered_rate(_sums(np.column_stack([np.bincount(owners, each) for each in values.T])))
+        ends = rate_interval(value, mcse, count, fits**2 / float((1 / values[:, 1]).sum()))
     elif formula is share:
         effective = np.clip(fits / inflation, count, fits) if influence.any() else count
         ends = wilson(value * effective, effective)

@@ -91,11 +91,12 @@ def p_values(subject: BatchSubject) -> Figure:
     """Draw the histogram and the Q-Q plot of a batch's p-values, which are uniform if the model is right."""
     found = [
         (
-            f"cell {cell.about['cell']}, {statistic}, {words.test_method(method, information)}",
+            f"cell {cell.about['cell']}, {test.statistic}, {words.test_method(test.method, test.information)}"
+            + (f" of {test.resamples:,}" if test.resamples else ""),
             continuous(*np.array(list(values.values())).T),
         )
         for cell in subject.cells
-        for (statistic, method, information), values in cell.p_values.items()
+        for test, values in cell.p_values.items()
     ]
     if not found:
         raise InputError(f"Batch {subject.number} has no p-values at its chosen roots.")
