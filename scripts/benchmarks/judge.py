@@ -121,7 +121,7 @@ FAMILIES = {
     "frechet3": Family(stats.genextreme, False, lambda m, s, k: (k, m, -s), (-1.5, -0.001)),
     "lognormal3": Family(stats.lognorm, False, lambda m, s, k: (k, m - s / k, s / k), (0.001, 2.5)),
 }
-# By Hirose's rule these keep an interior maximum, so only another interior maximum can beat theirs.
+# By Hirose's rule these keep an interior maximum, so a top at the border of their spread or shape cannot beat theirs.
 INTERIOR = ("gev-max", "gev-min", "weibull3", "frechet3", "lognormal3")
 
 

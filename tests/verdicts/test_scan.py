@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import tracker
+from scripts.benchmarks import false_clear
 from tests.studies.made_up import flowing
 from tests.support import evidence
 from tracker.data.observations import Observations
@@ -251,3 +252,15 @@ def test_a_maximum_is_found_where_the_location_dwarfs_the_spread(model, law, spr
     assert fit["roots"][0]["loglik"] == pytest.approx(
         -law.nnlf(law.fit(values - 1e7), values - 1e7), abs=1e-3
     )
+
+
+def test_hiroses_rule_does_not_excuse_an_edge_that_truncation_opens():
+    data = false_clear.draw(2, 2244).data
+    fit = evidence(data, "gev-max")
+
+    def loglik(loc, scale, xi):
+        law = stats.genextreme(-xi, loc, scale)
+        return data.count @ (law.logpdf(data.lower) - np.log(law.sf(data.entry) - law.sf(data.truncated_at)))
+
+    assert loglik(*fit.edges[0].params) > loglik(*fit.findings.roots[0].params) + 0.4
+    assert (fit.verdict, fit.chosen) == ("unreliable", None)

@@ -17,7 +17,7 @@ from tracker.models.advice import about_the_data
 from tracker.models.family_checks import require_failing, require_sound_at
 from tracker.models.model import Model
 from tracker.models.user_checks import require_true_derivatives
-from tracker.models.vocabulary import DECLARED, LIMIT, OTHER, Outcome
+from tracker.models.vocabulary import CORNER, DECLARED, LIMIT, OTHER, Outcome
 from tracker.roots import edges
 from tracker.roots.edges import Edge
 from tracker.roots.rounds import Findings, Runner, maxima_of, run_here
@@ -123,22 +123,23 @@ def _limit_is_surpassed(model: Model, data: Observations, findings: Findings, fo
     return bool((np.r_[attempts.loglik[rows], rough] > found[0].loglik + ONE_BOUNDARY).any())
 
 
-def _edges_contend(
+def _contending(
     model: Model,
     data: Observations,
     findings: Findings,
     found: Sequence[Edge],
     tie: Tie | None,
     has_regular: bool,
-) -> bool:
-    """Whether the edges count for the verdict and for the choice of a root."""
-    if has_regular:
+) -> list[Edge]:
+    """Return the edges that count for the verdict and for the choice of a root."""
+    if has_regular and model.interior:
         # By Hirose's rule for three-parameter laws, an interior maximum stays the estimate beside a higher edge.
-        return not model.interior
-    if tie and tie.cluster:
-        # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
-        return False
-    return not _limit_is_surpassed(model, data, findings, found)
+        # He had no truncation, which opens edges of its own by hiding nearly all of a law.
+        return [edge for edge in found if data.truncated and edge.kind not in (CORNER, LIMIT)]
+    # A cluster of equal values is structure, though no maximum can show it. A simpler model is then no answer.
+    if not has_regular and ((tie and tie.cluster) or _limit_is_surpassed(model, data, findings, found)):
+        return []
+    return list(found)
 
 
 @np.errstate(all="ignore")
@@ -166,9 +167,9 @@ def assess(
     for edge in (each for each in found if each.kind == OTHER):
         require_failing(edge.model, edge.params[None])
     tie = _tie(model, data, findings, found, bool(regular))
-    contend = _edges_contend(model, data, findings, found, tie, bool(regular))
+    contending = _contending(model, data, findings, found, tie, bool(regular))
     levels = [
-        Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, contend)
+        Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, edge in contending)
         for number, edge in enumerate(found, start=1)
     ]
 

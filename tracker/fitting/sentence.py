@@ -208,6 +208,8 @@ class VerdictWriter:
         which = "that is not set aside" if has_set_aside else "found"
         if self.basis == CONCAVE:
             basis = "There can be no other, since the log-likelihood is concave."
+        elif self.model.interior and self.data.truncated:
+            basis = "Nor does an edge that truncation opens. By Hirose's rule, the limits of this law do not count."
         elif self.model.interior:
             basis = "The likelihood was searched, and by Hirose's rule an edge of this law does not count."
         else:

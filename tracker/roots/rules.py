@@ -166,9 +166,7 @@ class Level(NamedTuple):
     loglik: float
     free: int  # the number of free parameters in the edge's model
     lacks: str | None  # as in `edges.Edge`
-    contends: (
-        bool  # whether it counts for the verdict; beside a three-parameter law's interior maximum it does not
-    )
+    contends: bool  # whether it counts for the verdict, as it may not under Hirose's rule
 
 
 class Judgement(NamedTuple):
