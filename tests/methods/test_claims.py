@@ -370,6 +370,14 @@ SPREAD = [12, 15, 17, 20, 24, 31, 38, 52, 75, 110]
         ("weibull3", "shape=1,scale=27.4,threshold=12", stats.expon(12, 27.4).logpdf(SPREAD).sum()),
         ("gev-min", "k=1,scale=32,loc=44", stats.expon(12, 32).logpdf(SPREAD).sum()),
         ("weibull3", "shape=0.5,scale=30,threshold=12", np.nan),
+        *(
+            (model, f"{shape},threshold={end!r}", law(end).logpdf(SPREAD).sum())
+            for end in (12 - 1e-8, 11.999999999999998)
+            for model, shape, law in (
+                ("weibull3", "shape=0.7,scale=30", lambda end: stats.weibull_min(0.7, end, 30)),
+                ("lognormal3", "mu=0,sigma=9", lambda end: stats.lognorm(9, end)),
+            )
+        ),
         ("weibull3", "shape=2,scale=30,threshold=12", np.nan),
         ("gen-pareto", "xi=-2,scale=220", np.nan),
     ],
@@ -387,3 +395,9 @@ def test_a_concave_likelihood_has_one_root_however_absurd_the_claim(model, claim
     fit = tracker.verify(SPREAD, model=model, claims=claim, seed=1)
     assert [root["kind"] for root in fit["roots"]] == ["maximum"]
     assert fit["claims"][0]["kind"] == "none"
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_a_frame_has_the_digits_that_it_prints_with(precision):
+    (claim,) = claims.read(pd.DataFrame({"shape": [1.8], "scale": [1033.27]}, dtype=precision))
+    assert claim["rounding"] == pytest.approx({"shape": 0.05, "scale": 0.005})

@@ -360,3 +360,24 @@ def test_a_solver_that_returns_its_start_has_stalled():
 
     tracker.fit("example:rockette", solvers=idle, start={"shape": 7.86, "scale": 3.35}, seed=1)
     assert {row["outcome"] for row in tracker.History().attempts(1) if "idle" in row["solver"]} == {"stalled"}
+
+
+class OwnNormal(tracker.Model):
+    parameters = {"mu": "real", "sigma": "positive"}
+
+    def loglik(self, params, data):
+        return data.count @ stats.norm(*params).logpdf(data.lower)
+
+    def cdf(self, params, x):
+        return special.ndtr((x - params[0]) / params[1])
+
+
+@pytest.mark.parametrize(("centre", "unit"), [(5, 1), (5e-9, 1e-9), (1e7, 1), (0, 1e8)])
+def test_the_p_value_of_a_users_model_is_that_of_ours_in_any_unit(centre, unit):
+    z = np.random.default_rng(22).normal(size=50)
+    start = {"mu": centre, "sigma": unit}
+    own, ours = (
+        tracker.fit(centre + unit * z, model=model, start=start)["roots"][0]
+        for model in (OwnNormal, "normal")
+    )
+    assert own["p_value"] == pytest.approx(ours["p_value"], rel=1e-3)

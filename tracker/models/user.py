@@ -80,7 +80,7 @@ STEP = 2e-4  # in scales: near the fourth root of the rounding error, as second 
 
 def central_differences(function: Callable[[Floats], Any], x: Floats, scale: Floats) -> Floats:
     """Differentiate a function with array values at one point x. The last axis of the result is the coordinate."""
-    steps = np.diag(scale * STEP / 20)
+    steps = np.diag((x + scale * STEP / 20) - x)  # as floats can hold them
     return np.stack([(function(x + h) - function(x - h)) / (2 * h.sum()) for h in steps], axis=-1)
 
 
@@ -215,12 +215,24 @@ class OwnCurves(Curves):
         rows = zip(params, np.broadcast_to(x, (len(params), x.shape[-1])), strict=True)
         return np.array([self._cdf(*row) for row in rows]).reshape(len(params), x.shape[-1])
 
+    def _scales(self, params: Floats, x: Floats, span: float) -> Floats:
+        """The change in each parameter that would move the cdf at some x by about a half, at its present slope."""
+        scales, cdf = self.own.widest(params, span), partial(self._cdf, x=x)
+        for _ in range(
+            30
+        ):  # the widest is only a guess, and a rate in small units may be many orders below it
+            moves = np.abs(central_differences(cdf, params, scales)).max(axis=0) * scales
+            if not (is_wide := ~(moves < 10)).any():
+                break
+            scales[is_wide] /= np.nan_to_num(moves[is_wide], nan=1e3).clip(max=1e3)
+        return np.maximum(scales, 1e-8 * np.abs(params))
+
+    @np.errstate(all="ignore")
     def cdf_gradient(self, params: Floats, x: Floats) -> Floats:
         quartiles = self.quantile(params, np.array([0.25, 0.75]))
         spans = np.where(np.isfinite(quartiles).all(axis=1), np.ptp(quartiles.clip(-1e99, 1e99), axis=1), 1.0)
-        scales = [self.own.widest(row, span) / 100 for row, span in zip(params, spans, strict=True)]
-        pairs = zip(params, scales, strict=True)
-        return np.array([central_differences(partial(self._cdf, x=x), row, scale) for row, scale in pairs])
+        cdf, pairs = partial(self._cdf, x=x), zip(params, spans, strict=True)
+        return np.array([central_differences(cdf, row, self._scales(row, x, span)) for row, span in pairs])
 
     def quantile(self, params: Floats, q: Floats) -> Floats:
         """Bisection on a scale that is logarithmic in both signs, since nothing is known of the range.

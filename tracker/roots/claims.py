@@ -12,6 +12,7 @@ import numpy as np
 
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
+from tracker.models import jets
 from tracker.models.coordinates import Coordinates
 from tracker.models.model import Model
 from tracker.models.surface import Surface
@@ -81,11 +82,18 @@ def _nearest_root(surface: Surface, roots: Sequence[Root], claim: Claim) -> int 
     return int(np.argmin(distances)) + 1 if np.isfinite(distances).any() else None
 
 
-def _limit_from_inside(model: Model, data: Observations, params: Floats) -> float | None:
-    """Return the log-likelihood of a point whose support ends on a value, or None for any other point.
+def _ends_on_a_value(model: Model, data: Observations, params: Floats) -> bool:
+    """Whether the support of some component ends exactly on a value in the data."""
+    leaves = model.distribution.leaves if model.distribution else ()
+    supports = (leaf.family.support(jets.constants(params[None, leaf.columns])) for leaf in leaves)
+    return any(np.isin(end, data.ends - model.origin).any() for support in supports for end in support)
 
-    Rounding decides on which side of the end such a value falls, so the limit from inside the support is taken. It
-    is NaN if the density there is zero or infinite.
+
+def _beside_an_end(model: Model, data: Observations, params: Floats) -> float | None:
+    """Return the log-likelihood of a point whose support ends at or just beyond a value, or None for any other point.
+
+    Rounding decides on which side of the end such a value falls, so the limit from inside the support is taken. If the
+    density is zero or infinite at the end there is no such limit, and every digit of the point counts.
     """
     scales = model.geometry.scales(params[None], data)[0]
     axes = np.diag(np.maximum(scales, 1e-6 * np.abs(params)))[~model.parameters.held]
@@ -96,7 +104,13 @@ def _limit_from_inside(model: Model, data: Observations, params: Floats) -> floa
     inside = around[np.isfinite(around).all(axis=1) & ~np.isfinite(opposite).any(axis=1)]
     if not inside.size:
         return None
-    return float(inside[0, 0]) if np.ptp(inside) < 1e-5 * (data.units + abs(inside[0, 0])) else np.nan
+    if np.ptp(inside) < 1e-5 * (data.units + abs(inside[0, 0])):
+        return float(inside[0, 0])
+    return (
+        np.nan
+        if _ends_on_a_value(model, data, params)
+        else float(model.likelihood.loglik(params[None], data)[0])
+    )
 
 
 @np.errstate(all="ignore")
@@ -109,8 +123,8 @@ def judge_claims(
     points = np.array([claim.params for claim in claims])
     at = Surface(model.solved, data).at_params(model.inward(points))
     for row, point in enumerate(points):
-        if (limit := _limit_from_inside(model, data, point)) is not None:
-            at.loglik[row], at.gradient[row] = limit, np.nan
+        if (height := _beside_an_end(model, data, point)) is not None:
+            at.loglik[row], at.gradient[row] = height, np.nan
     at.loglik[at.loglik < ABSURD] = np.nan
     starts = [place for place, origin in enumerate(findings.origins) if origin == CLAIM]
     attempts, surface, judged = findings.attempts, Surface(model, data, Coordinates), []

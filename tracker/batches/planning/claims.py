@@ -41,15 +41,16 @@ def rounding_of(written: Any) -> float:
     The zeros that end a whole number may only fill places, and do not count. But a whole number is taken to have at
     least two digits, since a shape of 2 is a round value and not a report of 2.4.
     """
-    # A number of single precision prints with fewer digits than it has as a float.
-    if isinstance(written, np.floating):
-        written = str(written)
     if not isinstance(written, str):  # a float shows a place after the point, and an integer does not
         written = str(written) if hasattr(written, "__index__") else repr(float(written))
     try:
         number = Decimal(written.strip())
     except InvalidOperation:
         return 0.0
+    # A number of single precision prints with fewer digits than it has as a float.
+    is_long = len(number.normalize().as_tuple().digits) > 12 and abs(number) < 1e38
+    if is_long and float(np.float32(float(number))) == float(number):
+        number = Decimal(str(np.float32(float(number))))
     last = int(number.as_tuple().exponent)
     if not number:
         return 10.0 ** min(last, -1) / 2
