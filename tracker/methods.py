@@ -310,6 +310,20 @@ def _bound(name: Name, signature: inspect.Signature, arguments: tuple[str, ...])
     return settings
 
 
+def _own_settings(name: Name, function: Callable[..., Any], arguments: tuple[str, ...]) -> dict[str, Any]:
+    """Return the settings of a user's function, with its own defaults and not those of any function that it wraps."""
+    try:
+        outer = inspect.signature(function, follow_wrapped=False)
+    except ValueError:  # the decorator is compiled
+        outer = inspect.signature(function)
+    if any(each.kind is each.VAR_KEYWORD for each in outer.parameters.values()):
+        passed_on = {key: value for key, value in name.settings.items() if key not in outer.parameters}
+        inner = inspect.signature(function).parameters
+        if not any(each.kind is each.VAR_KEYWORD for each in inner.values()):
+            require_known(Name(name.reference, passed_on), list(inner)[len(arguments) :])
+    return _bound(name, outer, arguments)
+
+
 def _require_like_defaults(name: Name, signature: inspect.Signature) -> None:
     """Each of our own settings is a count or a positive number, as its default shows. A tolerance may be 0."""
     for key, value in name.settings.items():
@@ -354,10 +368,7 @@ class Kind:
             if not callable(code.value) or isinstance(code.value, type):
                 form = f"({', '.join(self.arguments)})"
                 raise InputError(f"{name.reference} is no {self.word}, which must be a function of {form}.")
-            # What a wrapper carries overrides the default of the function that it wraps.
-            settings = (
-                _bound(name, inspect.signature(code.value), self.arguments) | settings | dict(name.settings)
-            )
+            settings = _own_settings(name, code.value, self.arguments) | settings | dict(name.settings)
         return Method(self.word, name, code, {key: recorded(value) for key, value in settings.items()})
 
     def find(self, text: str, own: OwnCode | None = None) -> Method:

@@ -60,6 +60,8 @@ def _truth(model: Model) -> Floats:
     params = np.full((1, len(model.parameters)), 0.7)
     for position, leaf in enumerate(model.distribution.leaves):
         loc, sigma = (3.0 + 1.1 * position, 0.3) if leaf.family.logged else (20.0 + 11 * position, 3.0)
+        if leaf.exposed:  # a risk that came later than another would hardly ever be seen
+            loc, sigma = (3.0, 1.0 / 4**position) if leaf.family.logged else (20.0, 10.0 / 4**position)
         place = Place(np.array([loc]), np.array([sigma]))
         params[:, leaf.columns] = np.column_stack(leaf.family.placed(place, np.array([0.2])))
     return model.parameters.pin(params)[0]

@@ -387,3 +387,10 @@ def test_a_search_goes_on_to_the_maxima_that_its_solver_stopped_short_of():
     heights = [root["loglik"] for root in fit["roots"] if root["kind"] == "maximum" and not root["spurious"]]
     assert heights == pytest.approx([-136.52208, -137.35778], abs=1e-5)
     assert "other" not in [edge["kind"] for edge in fit["edges"]]
+
+
+@pytest.mark.parametrize("model", ["competing(weibull, weibull)", "competing(weibull, lognormal)"])
+def test_the_check_of_a_solver_has_a_sample_of_competing_risks(model):
+    tracker.testing.check_solver("safeguarded", model=model)
+    with pytest.raises(AssertionError, match="did not reach"):
+        tracker.testing.check_solver(lambda problem, start: start, model=model)

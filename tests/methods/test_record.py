@@ -665,3 +665,24 @@ def test_a_helper_in_a_folder_without_an_init_file_is_recorded_and_reaches_the_w
     call = "import pickle, sys; print(pickle.load(sys.stdin.buffer).value(None, 1))"
     printed = subprocess.run([sys.executable, "-c", call], input=sent, cwd="elsewhere", capture_output=True)
     assert printed.stdout.strip() == b"1.25", printed.stderr
+
+
+def test_the_defaults_of_a_wrapped_function_are_not_recorded_as_the_wrappers():
+    def stay(problem, start, steps=500):
+        return start
+
+    @wraps(stay)
+    def quick(problem, start, steps=3):
+        return stay(problem, start, steps)
+
+    @wraps(stay)
+    def passing(*arguments, **settings):
+        return stay(*arguments, **{"steps": 3} | settings)
+
+    def recorded(solver):
+        methods = tracker.fit("example:rockette", solvers=solver, starts=1, seed=1)["methods"]
+        return next(each["settings"] for each in methods if each["digest"]).get("steps")
+
+    assert [recorded(each) for each in (quick, passing, partial(passing, steps=7))] == [3, None, 7]
+    with pytest.raises(tracker.InputError, match=r"no setting stepz\. Its settings are: steps"):
+        recorded(partial(passing, stepz=7))
