@@ -174,7 +174,7 @@ def test_the_report_explains_a_life_that_is_never_reached(monkeypatch):
     thrift.few_resamples(monkeypatch)
     thrift.no_pictures(monkeypatch)
     tracker.fit(made_up.few_defective(), model="limited(weibull)", starts=4, seed=1)
-    assert "Never: fewer than that share" in html.unescape(tracker.report(1))
+    assert "Never: no more than that share" in html.unescape(tracker.report(1))
 
 
 @pytest.mark.parametrize(("kind", "entries"), [("life-stress", 7), ("probability", 13)])

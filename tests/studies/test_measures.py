@@ -8,17 +8,18 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import tracker
 from tests.release.recorded import lab
 from tests.studies.made_up import ARMS, QUICK, flowing, results, weibulls
 from tests.support import sql
+from tracker.audit.check import _lives_differ
 from tracker.documents.plots.studies import _intervals
 from tracker.documents.plots.subjects import BatchSubject
 from tracker.documents.studies import with_error
 from tracker.inference.closed_form import clustered_rate, clustered_sign_test
-from tracker.models.request import ModelRequest
+from tracker.models.request import ModelRequest, make_model
 from tracker.store.estimates import Estimate
 from tracker.studies import measures
 from tracker.studies.simulation import Recipe
@@ -736,3 +737,28 @@ def test_a_summary_keeps_two_bootstraps_apart():
     tracker.run(weibulls(6, n=(60,), shape=2, fits={"model": "exponential", "tests": tests}))
     (cell,) = tracker.History().summary(1)
     assert {each["resamples"]: each["size"]["rate"] for each in cell["tests"]} == {9: 0, 39: 1}
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "laws"),
+    [
+        ("mixture(lognormal, lognormal)", [2, 0.3, 0.1, 9, 0.2, 0.9], [(0.3, 0, np.e**2), (0.2, 0, np.e**9)]),
+        ("mixture(lognormal, lognormal)", [7, 0.2, 0.9, 2, 0.3, 0.1], [(0.3, 0, np.e**2), (0.2, 0, np.e**7)]),
+        ("mixture(lognormal, lognormal)", [2, 1, 0.1, 2.5, 1, 0.9], [(1, 0, np.e**2), (1, 0, np.e**2.5)]),
+        ("mixture(weibull, lognormal)", [2, 1, 0.1 + 1e-13, 7, 0.2, 0.9], [(2, 0, 1), (0.2, 0, np.e**7)]),
+    ],
+)
+def test_a_b10_in_the_gap_after_a_tenth_of_the_units_is_where_the_tails_balance(model, params, laws):
+    early = (stats.weibull_min if "weibull" in model else stats.lognorm)(*laws[0])
+    late = stats.lognorm(*laws[1])
+    expected = optimize.brentq(lambda t: early.logsf(t) - late.logcdf(t) - np.log(9), 0.1, 1e4)
+    found = make_model(model).curves.quantile(np.array([params], dtype=float), np.array([0.1, 0.5]))[0]
+    assert found[0] == pytest.approx(expected)
+    assert 0.1 * early.cdf(found[1]) + 0.9 * late.cdf(found[1]) == pytest.approx(0.5)
+
+
+def test_a_life_that_was_stored_elsewhere_in_a_gap_passes_the_check():
+    model, params = make_model("lognormal", 2), np.array([2, 0.3, 0.1, 9, 0.2, 0.9])
+    found = model.curves.quantile(params[None], np.array([0.01, 0.1]))[0]
+    verdicts = [_lives_differ({"b1": found[0], "b10": age}, found, model, params) for age in (88.9, 20, None)]
+    assert verdicts == [False, True, True]

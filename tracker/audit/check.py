@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, select
 
+from tracker.arrays import Floats
 from tracker.audit import integrity
 from tracker.audit.integrity import Fault
 from tracker.batches.stored import StoredFit, code_of_model
 from tracker.batches.where import Progress
-from tracker.fitting.evidence import b_lives, edge_lives
+from tracker.fitting.evidence import B_LIVES, b_lives, edge_lives
 from tracker.methods import OwnCode, lacking
+from tracker.models.model import Model
+from tracker.models.structures import SAME_SHARE
 from tracker.models.surface import Surface
 from tracker.roots import rules
 from tracker.roots.edges import loglik_at
@@ -23,7 +26,7 @@ from tracker.roots.verify import Root, describe
 from tracker.store import schema, seals
 from tracker.store.database import Database, DatabaseError
 from tracker.store.fits import edge_levels
-from tracker.store.records import LIVES, Audit, Check, Sealed
+from tracker.store.records import LIVES, Audit, Check, EdgeRecord, RootRecord, Sealed
 from tracker.store.schema import fits
 from tracker.store.seals import verify
 
@@ -134,16 +137,32 @@ def _differ(stored: float | None, found: float, absolute: float = 0.0) -> bool:
     return not np.isclose(stored, found, rtol=1e-8, atol=absolute)
 
 
+@np.errstate(all="ignore")
+def _lives_differ(stored: RootRecord | EdgeRecord, found: Floats, model: Model, params: Floats) -> bool:
+    """Whether stored B-lives are not those found now. Where the cdf is level at a life's share, any age will do."""
+    for key, life, share in zip(LIVES, found, B_LIVES, strict=True):
+        if not _differ(stored[key], life):
+            continue
+        if stored[key] is None or not np.isfinite(life):
+            return True
+        if (
+            not abs(model.curves.cdf(params[None], np.array([stored[key]])).item() / share - 1)
+            < 2 * SAME_SHARE
+        ):
+            return True
+    return False
+
+
 def _edges(stored: StoredFit) -> Iterator[str]:
     """Where a fit's edges have other log-likelihoods or B-lives than their parameters give."""
     fitted = stored.fitted
     with np.errstate(all="ignore"):
         lives = edge_lives(fitted)
         heights = [loglik_at(edge, fitted.data) for edge in fitted.edges]
-    for edge, loglik, own in zip(stored.record["edges"], heights, lives, strict=True):
+    for edge, loglik, own, at in zip(stored.record["edges"], heights, lives, fitted.edges, strict=True):
         if _differ(edge["loglik"], loglik, EDGE_TOLERANCE):
             yield f"edge {edge['edge']}: its log-likelihood is stored as {edge['loglik']:.5f}, but is {loglik:.5f}"
-        elif any(_differ(edge[key], life) for key, life in zip(LIVES, own, strict=True)):
+        elif _lives_differ(edge, own, at.model, at.params):
             yield f"edge {edge['edge']}: its B-lives are not those of its parameters"
 
 
@@ -211,7 +230,7 @@ def discrepancies(stored: StoredFit) -> Iterator[str]:
             yield f"{name}: its log-likelihood is stored as {root['loglik']:.5f}, but is {point.loglik[row]:.5f}"
         if lost[row]:
             yield f"{name}: its parameters are no root of the likelihood"
-        elif any(_differ(root[key], life) for key, life in zip(LIVES, lives[row], strict=True)):
+        elif _lives_differ(root, lives[row], fitted.working, point.params[row]):
             yield f"{name}: its B-lives are not those of its parameters"
         if roots and root["kind"] != roots[row].kind:
             yield f"{name}: its kind is stored as {root['kind']}, but is {roots[row].kind}"

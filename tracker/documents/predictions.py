@@ -38,7 +38,7 @@ METHODS = {
 _MISSING = {
     "never": (
         "never",
-        "Never: fewer than that share of the units can fail at all. If a lower bound is shown, the data also "
+        "Never: no more than that share of the units can fail at all. If a lower bound is shown, the data also "
         "allow a larger share, and a life that short.",
     ),
     "endless": ("infinite", "Infinite: the tail is too heavy, or never ends, so there is no mean."),

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tracker.arrays import Floats, bisect
+from tracker.arrays import Floats, Mask, bisect, bisect_floats
 from tracker.data.observations import Observations
 from tracker.models import jets
 from tracker.models.distribution import Distribution, Family, Leaf, Place, Span
@@ -60,6 +60,8 @@ class Composite(Distribution):
 
 
 CLOSE = 1e-4  # in the least sigma: the bracket of a quantile at which bisection ends
+# A fitted weight is often a round share of the units, such as 5 in 50, but for the last digits that a solver leaves.
+SAME_SHARE = 1e-9
 
 
 class Mixture(Composite):
@@ -94,6 +96,36 @@ class Mixture(Composite):
         ]
 
     def quantile(self, params: Jets, q: Floats) -> Floats:
+        """Invert the cdf, with care where q is the whole weight of the earliest components.
+
+        Between those and the rest, the cdf may be q to the last digit over a long gap. The quantile is then the age at
+        which the survivors of the earliest components weigh as much as the failures of the rest.
+        """
+        found = self._inverse(params, q)
+        medians = np.array(np.broadcast_arrays(*self.component_quantiles(params, np.array([0.5]))))
+        weights = np.array(np.broadcast_arrays(*(each.value for each in self.weights(params))))
+        for median in medians:
+            is_early = medians <= median
+            at_a_gap = (np.abs((weights * is_early).sum(axis=0) - q) < SAME_SHARE * q) & ~is_early.all(axis=0)
+            if at_a_gap.any():
+                found = np.where(at_a_gap, self._balance(params, is_early), found)
+        return found
+
+    def _balance(self, params: Jets, is_early: Mask) -> Floats:
+        """The age at which the early components have as many survivors as the others have failures."""
+
+        def is_too_soon(x: Floats) -> Mask:
+            surviving = np.array([each.value for each in self.log_survivals(params, x)])
+            parts = zip(self.each(params), self.weights(params), strict=True)
+            failed = [(part.log_failure(own, Span(None, x)) + jets.log(w)).value for (part, own), w in parts]
+            return np.logaddexp.reduce(np.where(is_early, surviving, -np.inf)) > np.logaddexp.reduce(
+                np.where(is_early, -np.inf, failed)
+            )
+
+        high = np.full(is_early.shape[1:], self.farthest)
+        return bisect_floats(is_too_soon, np.zeros_like(high) if self.positive else -high, high)
+
+    def _inverse(self, params: Jets, q: Floats) -> Floats:
         """Invert the cdf. A mixture of one family is inverted more quickly, on that family's own axis.
 
         There the components' quantiles bracket the mixture's (Perera 5.2). Bisection narrows the bracket, and
