@@ -264,3 +264,12 @@ def test_hiroses_rule_does_not_excuse_an_edge_that_truncation_opens():
 
     assert loglik(*fit.edges[0].params) > loglik(*fit.findings.roots[0].params) + 0.4
     assert (fit.verdict, fit.chosen) == ("unreliable", None)
+
+
+@pytest.mark.parametrize(
+    ("start", "solver"), [(SADDLE, "newton"), (LOWER_MAXIMUM | {"shape1": 3}, "em(steps=1)")]
+)
+def test_an_edge_far_below_where_the_users_start_stopped_is_not_called_the_top(start, solver):
+    fit = tracker.fit("example:perera-1", components=2, start=start, solvers=solver)
+    assert (fit["concerns"], [edge["role"] for edge in fit["edges"]]) == (["unsearched"], [None])
+    assert fit["advice"].startswith("Only your own starts were tried")

@@ -17,9 +17,9 @@ from tracker.models.advice import about_the_data
 from tracker.models.family_checks import require_failing, require_sound_at
 from tracker.models.model import Model
 from tracker.models.user_checks import require_true_derivatives
-from tracker.models.vocabulary import CORNER, DECLARED, LIMIT, OTHER, Outcome
+from tracker.models.vocabulary import CORNER, DECLARED, LIMIT, OTHER, SEARCH, Outcome
 from tracker.roots import edges
-from tracker.roots.edges import Edge
+from tracker.roots.edges import SAME_END, Edge
 from tracker.roots.rounds import Findings, Runner, maxima_of, run_here
 from tracker.roots.rules import (
     CHANCE,
@@ -123,6 +123,14 @@ def _limit_is_surpassed(model: Model, data: Observations, findings: Findings, fo
     return bool((np.r_[attempts.loglik[rows], rough] > found[0].loglik + ONE_BOUNDARY).any())
 
 
+def _stopped_above(findings: Findings, found: Sequence[Edge]) -> bool:
+    """Whether an attempt stopped above every edge, at a saddle or short of a root."""
+    attempts = findings.attempts
+    maxima = [number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"]
+    heights = attempts.loglik[attempts.is_bounded & ~np.isin(findings.reached, maxima)]
+    return bool(found) and bool((heights > found[0].loglik + SAME_END).any())
+
+
 def _contending(
     model: Model,
     data: Observations,
@@ -167,13 +175,18 @@ def assess(
     for edge in (each for each in found if each.kind == OTHER):
         require_failing(edge.model, edge.params[None])
     tie = _tie(model, data, findings, found, bool(regular))
-    contending = _contending(model, data, findings, found, tie, bool(regular))
+    basis, contending = (
+        options.basis(model, data),
+        _contending(model, data, findings, found, tie, bool(regular)),
+    )
+    if not regular and basis != SEARCH and _stopped_above(findings, found):
+        contending = []  # the top is then no edge, but something that was not searched for
     levels = [
         Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, edge in contending)
         for number, edge in enumerate(found, start=1)
     ]
 
-    judgement = judge(maxima, levels, model.parameters.free, options.basis(model, data))
+    judgement = judge(maxima, levels, model.parameters.free, basis)
     chosen, reason = choose(maxima, levels, options.rule)
     fitted = Fitted(
         model,

@@ -180,7 +180,7 @@ class VerdictWriter:
         if judgement.verdict == "clear":
             assert self._best is not None
             passages.append(self._on_clear(self._best.root, has_set_aside))
-        if self.basis == GIVEN and self.maxima:
+        if self.basis == GIVEN and (self.maxima or judgement.fewer):
             passages.append(
                 "The likelihood was not searched, so a better maximum or an edge may lie elsewhere. "
                 "Add --starts 100 to search it."
