@@ -119,6 +119,8 @@ def test_a_retracted_fit_stays_missing_but_a_retracted_extension_is_run_again(cl
     assert "Left out as retracted: 1 fit." in told and "by another batch's run: 2 fits." in told
     told = flowing(cli.text("summary", 1))
     assert "Left out: 1 retracted fit." in told and "by another batch's run: 2 retracted fits." in told
+    tracker.retract(batch=3, reason="the wrong machine again")
+    assert "Left out as retracted: 3 fits." in flowing(cli.text("measures", 1))
 
 
 def test_other_software_is_refused_unless_forced_and_is_then_told(monkeypatch, cli):

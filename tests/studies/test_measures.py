@@ -344,7 +344,8 @@ def test_a_solver_that_wins_every_start_on_four_datasets_has_won_four_times():
         (1234.5, 0.97, "1234.5 (1.0)"),
         (3.21e9, 4e8, "3.2e9 (0.4e9)"),
         (3.21e-9, 1.2e-10, "3.21e-9 (0.12e-9)"),
-        (1e7, 3.0, "1.0000000e7 (0.0000003e7)"),
+        (1e7, 300.0, "1.00000e7 (0.00003e7)"),
+        (1e7 + 0.037, 0.005, "10000000.037 (0.005)"),
         (2e-9, 6e-8, "0.2e-8 (6.0e-8)"),
         (9.99e7, 4e7, "1.0e8 (0.4e8)"),
         (1.23456, None, "1.23"),
@@ -762,3 +763,8 @@ def test_a_life_that_was_stored_elsewhere_in_a_gap_passes_the_check():
     found = model.curves.quantile(params[None], np.array([0.01, 0.1]))[0]
     verdicts = [_lives_differ({"b1": found[0], "b10": age}, found, model, params) for age in (88.9, 20, None)]
     assert verdicts == [False, True, True]
+
+
+def test_a_median_among_ties_has_an_interval_but_no_error():
+    found = measures.measured(measures.median, np.repeat([1.0, 2.0, 3.0], [5, 30, 5]), np.arange(40))
+    assert (found.value, found.lower, found.upper, np.isnan(found.mcse)) == (2, 2, 2, True)

@@ -40,13 +40,11 @@ def with_error(value: float | None, mcse: float | None, percent: bool = False) -
         return words.NONE
     if percent:
         value, mcse = 100 * value, mcse and 100 * mcse
-    if mcse and mcse < 1e-9 * abs(value):  # it is only the noise of solvers among equal estimates
-        mcse = 0.0
     if not mcse:
         return f"{value:.3g}" + (" (0)" if mcse == 0 else "")
     first = math.floor(math.log10(mcse))
     last = first - 1 if mcse < 2.95 * 10.0**first else first
-    if abs(value) + mcse >= 1e7 or last < -6:  # both are then given in one power of ten
+    if (abs(value) + mcse >= 1e7 and last > 0) or last < -6:  # both are then given in one power of ten
         power = math.floor(math.log10(float(f"{max(abs(value), mcse):.1e}")))
         last = min(last - power, -1)
         return (

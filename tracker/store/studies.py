@@ -125,13 +125,15 @@ class RetractedCounts(NamedTuple):
 
 
 def retracted(connection: Connection, batch_id: int) -> RetractedCounts:
-    """Count the retracted fits in a batch's study."""
+    """Count the retracted fits in a batch's study, with each replicate once."""
     f = fits.c
     query = select(f.batch_id, f.cell, dataset_uses.c.replicate).join_from(fits, dataset_uses, OF_USE)
     query = query.where(of_study(connection, batch_id))
     gone = connection.execute(query.where(is_retracted(f.id))).all()
     standing = connection.execute(query.where(~is_retracted(f.id))) if gone else ()
     batch_of = {(cell, replicate): batch for batch, cell, replicate in standing}
+    one_copy = {(cell, replicate): batch for batch, cell, replicate in gone}
+    gone = [row for row in gone if one_copy[row.cell, row.replicate] == row.batch_id]
     replaced = sum(batch_of.get((cell, replicate), batch) != batch for batch, cell, replicate in gone)
     return RetractedCounts(len(gone) - replaced, replaced)
 

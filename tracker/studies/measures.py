@@ -56,7 +56,9 @@ def _median_ends(values: Floats) -> tuple[float, float, float]:
 def median(values: Floats) -> Statistic:
     """The median. The paper has no error for it, so that is taken from the width of its interval."""
     (low, high, tail), middle = _median_ends(values), float(np.median(values))
-    return Statistic(middle, (high - low) / (2 * float(ndtri(1 - tail))), np.sign(values - middle))
+    # If both ends are one tied value, the median may still jump to the next in another run.
+    width = high - low if high - low > SAME * np.ptp(values) else math.nan
+    return Statistic(middle, width / (2 * float(ndtri(1 - tail))), np.sign(values - middle))
 
 
 def deviation(values: Floats) -> Statistic:
