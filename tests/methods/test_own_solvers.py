@@ -394,3 +394,14 @@ def test_the_check_of_a_solver_has_a_sample_of_competing_risks(model):
     tracker.testing.check_solver("safeguarded", model=model)
     with pytest.raises(AssertionError, match="did not reach"):
         tracker.testing.check_solver(lambda problem, start: start, model=model)
+
+
+@pytest.mark.parametrize(
+    "starts", [{"sampling": lambda problem, count, rng: [{"loc": 16.0}] * count}, {"box": {"loc": (10, 20)}}]
+)
+def test_a_verdict_says_that_the_user_confined_the_starts(starts):
+    values = [-20, -19, 0, 15, 16, 17, 60, 100, 100.1, 100.2, 100.3, 100.4, 100.5]
+    confined, free = (
+        tracker.fit(values, model="scipy.cauchy", fix={"scale": 1}, seed=1, **each) for each in (starts, {})
+    )
+    assert ["may have been missed" in fit["advice"] for fit in (confined, free)] == [True, False]

@@ -267,9 +267,14 @@ def test_hiroses_rule_does_not_excuse_an_edge_that_truncation_opens():
 
 
 @pytest.mark.parametrize(
-    ("start", "solver"), [(SADDLE, "newton"), (LOWER_MAXIMUM | {"shape1": 3}, "em(steps=1)")]
+    ("start", "solver"),
+    [
+        (SADDLE, "newton"),
+        (LOWER_MAXIMUM | {"shape1": 3}, "em(steps=1)"),
+        (SADDLE, lambda problem, x: x * np.nan),
+    ],
 )
 def test_an_edge_far_below_where_the_users_start_stopped_is_not_called_the_top(start, solver):
     fit = tracker.fit("example:perera-1", components=2, start=start, solvers=solver)
     assert (fit["concerns"], [edge["role"] for edge in fit["edges"]]) == (["unsearched"], [None])
-    assert fit["advice"].startswith("Only your own starts were tried")
+    assert fit["advice"].startswith(("Only your own starts were tried", "Every attempt failed"))

@@ -61,7 +61,7 @@ def _search(fit: Audit) -> str:
             " were then polished and verified on all the data, and the others passed over; --starts does without bins."
         )
     chance = search["new_maximum_chance"]
-    if chance is None:
+    if chance is None or "converged" not in search["outcomes"]:
         return text
     # An estimate of 0 says only that the chance is below what this many starts can see.
     size = f"about {chance:.2g}" if chance else f"under 1 in {search['starts']['random']:,}"

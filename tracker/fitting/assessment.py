@@ -123,12 +123,13 @@ def _limit_is_surpassed(model: Model, data: Observations, findings: Findings, fo
     return bool((np.r_[attempts.loglik[rows], rough] > found[0].loglik + ONE_BOUNDARY).any())
 
 
-def _stopped_above(findings: Findings, found: Sequence[Edge]) -> bool:
-    """Whether an attempt stopped above every edge, at a saddle or short of a root."""
+def _was_above(findings: Findings, found: Sequence[Edge]) -> bool:
+    """Whether an attempt was above every edge, at its start or at an end that is no maximum and no collapse."""
     attempts = findings.attempts
     maxima = [number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"]
-    heights = attempts.loglik[attempts.is_bounded & ~np.isin(findings.reached, maxima)]
-    return bool(found) and bool((heights > found[0].loglik + SAME_END).any())
+    at_ends = attempts.loglik[attempts.is_bounded & ~np.isin(findings.reached, maxima)]
+    at_starts = [trace["loglik"][0] for trace in attempts.trace]
+    return bool(found) and bool((np.r_[at_starts, at_ends] > found[0].loglik + SAME_END).any())
 
 
 def _contending(
@@ -179,7 +180,7 @@ def assess(
         options.basis(model, data),
         _contending(model, data, findings, found, tie, bool(regular)),
     )
-    if not regular and basis != SEARCH and _stopped_above(findings, found):
+    if not regular and basis != SEARCH and _was_above(findings, found):
         contending = []  # the top is then no edge, but something that was not searched for
     levels = [
         Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, edge in contending)

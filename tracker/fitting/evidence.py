@@ -285,6 +285,7 @@ def conclude(problem: FitProblem, findings: Findings, runner: Runner, began: flo
         why,
         fitted.beyond_the_corner,
         basis,
+        is_confined=bool(options.box or options.own_scheme),
     )
     advice = writer.sentence()
     if fitted.chosen != usual.fitted.chosen:

@@ -34,6 +34,7 @@ from tracker.models.vocabulary import (
     NEVER,
     OTHER,
     ROOTED,
+    SEARCH,
     SHARE,
     Outcome,
 )
@@ -93,6 +94,8 @@ def explain_no_maximum(
             "There are no failures, so there is no estimate. With the values that you fixed, the Weibayes method "
             f"still bounds life from below: `tracker predict {FIT} --level 0.9 --side lower`."
         )
+    if (findings.attempts.outcome == Outcome.ERROR).all() and (error := findings.attempts.error[0]):
+        return f"Every attempt failed, so the likelihood was not searched. The first error was: {error}"
     if options.user_only:
         return (
             "Only your own starts were tried, and none reached a maximum. Add --starts 100 to search widely."
@@ -159,6 +162,7 @@ class VerdictWriter:
     no_maximum: str | None  # from `explain_no_maximum`, if the search found no maximum
     beyond_the_corner: FixedThresholdFit | None
     basis: str
+    is_confined: bool  # whether the random starts came from the user's box or scheme
 
     @np.errstate(all="ignore")
     def sentence(self) -> str:
@@ -184,6 +188,11 @@ class VerdictWriter:
             passages.append(
                 "The likelihood was not searched, so a better maximum or an edge may lie elsewhere. "
                 "Add --starts 100 to search it."
+            )
+        if self.basis == SEARCH and self.is_confined and self.maxima:
+            passages.append(
+                "You chose where the random starts lie, so a better maximum far from them may have been missed. "
+                "Fit again with the default starts to look for one."
             )
         if has_set_aside:
             passages.append(self._on_set_aside())
