@@ -373,8 +373,8 @@ def _figures(test: TestFigures | None) -> str:
 def _tests(tests: Sequence[ReplayedTest]) -> str:
     if wrong := [test for test in tests if test["agrees"] is False]:
         return "differ: " + "; ".join(
-            f"{test['statistic']} at root {test['root'] or words.NONE} is stored as {_figures(test['stored'])}, "
-            f"and replayed as {_figures(test['replayed'])}"
+            f"{test['statistic']} at {words.root_or(test['root'], 'a new root')} is stored as "
+            f"{_figures(test['stored'])}, and replayed as {_figures(test['replayed'])}"
             for test in wrong
         )
     if not tests:
@@ -396,7 +396,10 @@ def replay(result: Replay) -> Document:
     then, now = (
         words.root_or(root, "none") for root in (result["chosen"]["stored"], result["chosen"]["replayed"])
     )
-    choice = then if then == now and _choice(result) == "agrees" else f"stored {then} and replayed {now}"
+    if then != now:
+        choice = f"stored {then} and replayed {now}"
+    else:
+        choice = then if result["choice_agrees"] else f"{then} is now another point"
     pairs = [
         ("Regular maxima", _maxima(result)),
         ("The rule's choice", f"{_choice(result)}: {choice}"),
