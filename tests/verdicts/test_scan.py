@@ -278,3 +278,40 @@ def test_an_edge_far_below_where_the_users_start_stopped_is_not_called_the_top(s
     fit = tracker.fit("example:perera-1", components=2, start=start, solvers=solver)
     assert (fit["concerns"], [edge["role"] for edge in fit["edges"]]) == (["unsearched"], [None])
     assert fit["advice"].startswith(("Only your own starts were tried", "Every attempt failed"))
+
+
+class OwnLognormal(tracker.Family):
+    parameters, support = {"m": "real", "s": "positive"}, "positive"
+
+    def logpdf(self, x, m, s):
+        return stats.norm.logpdf(np.log(x), m, s) - np.log(x)
+
+    def logsf(self, x, m, s):
+        return stats.norm.logsf(np.log(x), m, s)
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_the_scan_follows_a_users_family_along_a_bent_ridge_to_its_power_law(seed):
+    lives = np.random.default_rng(seed).lognormal(7, 1.5, 2000)
+    lives = lives[lives < 300][:60]
+    limit = stats.powerlaw(1 / np.log(300 / lives).mean(), scale=300).logpdf(lives).sum()
+    fit = tracker.fit({"time": lives, "truncated_at": np.full(60, 300.0)}, model=OwnLognormal, seed=1)
+    assert fit["verdict"] == "ambiguous"
+    assert fit["edges"][0]["loglik"] == pytest.approx(limit, abs=0.05)
+
+
+def test_the_scan_does_not_lose_a_late_component_that_takes_all_the_weight():
+    rng = np.random.default_rng(1)
+    lives = np.r_[rng.lognormal(4.3, 1.4, 60), rng.lognormal(7, 0.28, 120)]
+    lives = lives[lives < 1000]
+    data = {"time": lives, "truncated_at": np.full(len(lives), 1000.0)}
+    fit = tracker.fit(data, model="lognormal", components=2, seed=1)
+
+    def loss(point):  # in the limit, the late component is a power law within the window
+        early = stats.lognorm(np.exp(point[1]), scale=np.exp(point[0]))
+        late, share = stats.powerlaw(np.exp(point[2]), scale=1000), special.expit(point[3])
+        return -np.log(share * early.pdf(lives) / early.cdf(1000) + (1 - share) * late.pdf(lives)).sum()
+
+    limit = -optimize.minimize(loss, [4.3, 0.3, 1.5, 0]).fun
+    assert fit["verdict"] != "clear"
+    assert any(edge["loglik"] == pytest.approx(limit, abs=0.05) for edge in fit["edges"])

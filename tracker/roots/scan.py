@@ -29,6 +29,8 @@ ROUGH = 0.05  # the profile is needed only to within this share of its latest ch
 NEAR = 10.0  # a stride that fails is tried again, shorter, if it began less than this below the floor
 # A profile has fallen for good at this depth below the floor, plus a half for each unit in the data.
 DEEP = 50.0
+SURPRISE = 3.0  # a fall of so many times what was foretold may be onto another ridge
+OVERFLOWED = 50.0  # a change in the log of a scale, within one stride, that only overflow explains
 FAR = 3.0  # a walk that is blocked has found a level only if it has come this far
 
 
@@ -49,11 +51,12 @@ class _ScanWalks(ParallelArrays):
     stride: Floats
     come: Floats  # the sum of the strides so far
     rising: Mask  # whether the last stride rose
+    slope: Floats  # of the last stride
     calm: Ints  # how many long strides in a row have changed nothing
     level: Floats  # the parameters before those strides. Further out, they would only be nearer to overflow
     trial: Point  # the best point so far at the end of the next stride
     step: Floats  # Newton's, from `trial` toward the profile
-    fraction: Floats  # of that step, to be tried next
+    reach: Floats  # the longest that this step may be. It grows while steps succeed
     corrections: Ints  # of `trial` so far, or -1 if the stride is yet to be made
 
 
@@ -69,7 +72,7 @@ def _held(point: Point, moved: Floats, gradient: Floats) -> Point:
 def _tangent(point: Point, moved: Floats) -> Floats:
     """How every coordinate changes along the profile, as the moved one goes a scale further."""
     pull = np.vecdot(point.hessian, moved[:, None])
-    return moved + uphill(_held(point, moved, pull), reach=100.0)
+    return moved + uphill(_held(point, moved, pull), reach=1e4)
 
 
 class _Scan:
@@ -88,15 +91,18 @@ class _Scan:
         """Evaluate each walk's next point, and keep it as the trial if it begins a stride or is higher."""
         footing, trial, striding = walks.footing, walks.trial, walks.corrections < 0
         ahead = footing.theta + walks.stride[:, None] * walks.heading * footing.scale
-        onward = trial.theta + walks.fraction[:, None] * walks.step * trial.scale
+        onward = trial.theta + walks.step * trial.scale
         theta = np.where(striding[:, None], ahead, onward)
         point = self.surface.at(theta)
         if self.limits is not None:
             point.loglik[((theta < self.limits[0]) | (theta > self.limits[1])).any(axis=1)] = np.nan
+        point.loglik[~(np.abs(np.log(point.scale / footing.scale)) < OVERFLOWED).all(axis=1)] = np.nan
         kept = striding | (point.finite & (point.loglik > trial.loglik))
         trial[kept] = point[kept]
-        walks.step = uphill(_held(trial, walks.moved, trial.gradient), reach=1.0)
-        walks.fraction = np.where(striding, 1.0, np.minimum(walks.fraction * np.where(kept, 3, 1 / 3), 1.0))
+        taken = np.abs(walks.step).max(axis=1)
+        walks.reach = np.where(striding, 1.0, np.where(kept, np.maximum(walks.reach, 3 * taken), taken / 3))
+        reach = walks.reach[:, None]
+        walks.step = reach * uphill(_held(trial, walks.moved, trial.gradient / reach), reach=1.0)
         walks.corrections += 1
 
     def _advance(self, walks: _ScanWalks, rows: Mask) -> Mask:
@@ -109,6 +115,7 @@ class _Scan:
         walks.calm[rows] = np.where(is_calm, walks.calm + 1, 0)[rows]
         walks.level[rows & ~is_calm] = trial.params[rows & ~is_calm]
         walks.rising[rows] = np.where(np.abs(change) < none, walks.rising, change > 0)[rows]
+        walks.slope[rows] = (change / walks.stride)[rows]
         walks.come[rows] += walks.stride[rows]
         walks.stride[rows] *= np.where(walks.corrections[rows] < CORRECTIONS / 2, 2.5, 1.0)
         walks.footing[rows] = trial[rows]
@@ -121,17 +128,30 @@ class _Scan:
     def _give_up(self, walks: _ScanWalks) -> None:
         """Keep the footings of blocked walks that were far out and nearly level, as where numbers overflow."""
         footing = walks.footing
-        nearly_level = np.abs(np.vecdot(footing.gradient, walks.moved)) < STEEP
+        nearly_level = np.abs(walks.slope) < STEEP
         self.levels.append(walks.level[nearly_level & (walks.come > FAR) & (footing.loglik > self.floor)])
+
+    def _has_lost_the_ridge(self, walks: _ScanWalks) -> Mask:
+        """Mark the strides from above the floor that fell far more than the slope and the curvature foretold."""
+        footing, move = walks.footing, walks.stride[:, None] * walks.heading
+        foretold = np.vecdot(move, footing.gradient + np.vecdot(footing.hessian, move[:, None]) / 2)
+        fall = footing.loglik - walks.trial.loglik
+        return (
+            (footing.loglik > self.floor)
+            & (walks.trial.loglik < self.floor)
+            & (fall > SURPRISE * (np.abs(foretold) + 1))
+        )
 
     def _turn(self, walks: _ScanWalks) -> _ScanWalks:
         """Take one turn, and return the walks that go on."""
         self._try(walks)
         trial, footing = walks.trial, walks.footing
-        promise = np.vecdot(walks.step, trial.gradient)
+        promise = np.vecdot(walks.step, trial.gradient) / np.minimum(walks.reach, 1.0)
         enough = LEVEL / 4 + ROUGH * (np.abs(trial.loglik - footing.loglik) + self._depth(trial))
         arrived = trial.finite & (promise < enough)
-        failed = ~arrived & (~trial.finite | (walks.corrections >= CORRECTIONS))
+        lost = arrived & self._has_lost_the_ridge(walks)
+        arrived &= ~lost
+        failed = ~arrived & (lost | ~trial.finite | (walks.corrections >= CORRECTIONS))
         ended = self._advance(walks, arrived) if arrived.any() else arrived
         walks.stride[failed] /= 4
         walks.corrections[arrived | failed] = -1
@@ -156,11 +176,12 @@ class _Scan:
             stride=np.full(count, FIRST_STRIDE),
             come=np.zeros(count),
             rising=np.zeros(count, dtype=bool),
+            slope=np.zeros(count),
             calm=np.zeros(count, dtype=np.int64),
             level=here.params.copy(),
             trial=here.copy(),
             step=np.zeros(moved.shape),
-            fraction=np.ones(count),
+            reach=np.ones(count),
             corrections=np.full(count, -1),
         )
         for _ in range(TURNS):
