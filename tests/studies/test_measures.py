@@ -522,7 +522,7 @@ def test_a_difference_of_coverages_names_the_intervals_of_both_arms():
     tracker.run(weibulls(3, n=(10,), shape=2, fits=fits))
     found = tracker.History().measures(1, estimands="b10", measures="coverage", against="half")
     assert found[0]["bounded_by"] == "1.96 stderr against 50% profile"
-    assert '"1.96 stderr against 50% profile"' in flowing(repr(found))
+    assert "'1.96 stderr' against '50% profile'" in flowing(repr(found))
 
 
 def test_on_one_dataset_the_sign_test_is_of_its_starts():
@@ -768,3 +768,9 @@ def test_a_life_that_was_stored_elsewhere_in_a_gap_passes_the_check():
 def test_a_median_among_ties_has_an_interval_but_no_error():
     found = measures.measured(measures.median, np.repeat([1.0, 2.0, 3.0], [5, 30, 5]), np.arange(40))
     assert (found.value, found.lower, found.upper, np.isnan(found.mcse)) == (2, 2, 2, True)
+
+
+def test_a_standard_error_that_is_the_same_in_every_fit_has_no_error():
+    errors = 20**-0.5 + 1e-12 * np.random.default_rng(1).normal(size=20)
+    found = measures.measured(measures.root_mean_square, errors, np.arange(20))
+    assert with_error(found.value, found.mcse) == "0.224 (0)"

@@ -147,7 +147,9 @@ def _true_life(stored: dict[str, Any], quantile: float, at: dict[str, object]) -
         return float(curves.quantile(np.array([recipe.params]), np.array([quantile]))[0, 0])
 
 
-def _bound_summary(kind: BoundKind, found: Sequence[StoredBounds], fits: int, truth: float) -> BoundSummary:
+def _bound_summary(
+    kind: BoundKind, found: Sequence[StoredBounds], fits: int, truth: float, at: dict[str, Any]
+) -> BoundSummary:
     sides = [side for side in ("lower", "upper") if kind.side in (side, "both")]
     misses = {
         side: as_rate(wilson(fits - sum(each.holds(side, truth) for each in found), fits)) for side in sides
@@ -162,6 +164,7 @@ def _bound_summary(kind: BoundKind, found: Sequence[StoredBounds], fits: int, tr
         "upper_misses": misses.get("upper"),
         "not_found": fits - sum("not-found" not in each.missing.values() for each in found),
         "fits": fits,
+        "at": at,
     }
 
 
@@ -175,7 +178,7 @@ def _bound_misses(cell: Cell) -> list[BoundSummary]:
         for quantile in asked.quantiles:
             kind = BoundKind(asked.request.method, quantile, asked.request.level, asked.request.side)
             if not np.isnan(truth := _true_life(recipe, quantile, dict(asked.at))):
-                summaries.append(_bound_summary(kind, cell.bounds.get(kind, []), fits, truth))
+                summaries.append(_bound_summary(kind, cell.bounds.get(kind, []), fits, truth, dict(asked.at)))
     return summaries
 
 

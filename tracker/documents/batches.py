@@ -130,7 +130,9 @@ def _misses(found: BoundSummary) -> str:
     sides = words.listed([f"the {side} in {_percent(rate)}" for side, rate in rates.items() if rate])
     kind = f"{100 * found['level']:g}% {'two' if found['side'] == 'both' else 'one'}-sided {found['method']}"
     lost = f", counting {found['not_found']:,} not found" if found["not_found"] else ""
-    return f"The {kind} bounds miss: {sides}, of {found['fits']:,}{lost}."
+    at = "".join(f" at {name}={value}" for name, value in found["at"].items())
+    endless = " The true life is infinite." if found["truth"] is None else ""
+    return f"The {kind} bounds{at} miss: {sides}, of {found['fits']:,}{lost}.{endless}"
 
 
 def _shares(

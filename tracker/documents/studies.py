@@ -144,7 +144,7 @@ def _tables(
 
 def _heading(text: str, rows: Sequence[MeasureRow]) -> Heading:
     against = rows[0]["against"]
-    return Heading(f'{text}: differences from the arm "{against}"' if against else text, 3)
+    return Heading(f"{text}: differences from the arm '{against}'" if against else text, 3)
 
 
 def _of_estimand(keys: Sequence[str], rows: Sequence[MeasureRow]) -> Document:
@@ -186,7 +186,8 @@ def _on_intervals(keys: Sequence[str], rows: Sequence[MeasureRow]) -> list[str]:
     for name, own in places.items():
         where = f" for {words.listed(list(dict.fromkeys(own)))}" if len(places) > 1 else ""
         if name != NORMAL:
-            said.append(f'Coverage is of the intervals "{name}"{where}.')
+            quoted = " against ".join(f"'{each}'" for each in name.split(" against "))
+            said.append(f"Coverage is of the intervals {quoted}{where}.")
     if said:
         said.append("A fit that lacks the bounds that its arm planned counts as a miss.")
     if NORMAL in places:
@@ -202,7 +203,8 @@ def _legend(keys: Sequence[str], rows: Sequence[MeasureRow], study: "Study") -> 
         parts.append(f"Each figure is an arm's less that of '{against}', on the datasets where both have it.")
     parts += [
         "Monte Carlo standard errors are in brackets.",
-        "Left out: fits that lack what a measure needs, such as a finite estimate.",
+        "Left out: fits that lack what a measure needs, such as a finite estimate. Counts that differ between the "
+        "measures are given in turn, as in 50/48.",
         *_on_intervals(keys, rows),
     ]
     estimands = {row["estimand"] for row in rows if row["estimand"]}
@@ -226,7 +228,9 @@ def measures(keys: Sequence[str], study: "Study", is_chosen: bool, rows: Sequenc
     `is_chosen` says whether the user named the measures.
     """
     if not rows:
-        return document("No finished fit of this study has such a measure.")
+        return document(
+            "No finished fit of this study has such a measure. A bias or a coverage needs a finite true value."
+        )
     by_estimand: dict[str | None, list[MeasureRow]] = defaultdict(list)
     for row in rows:
         by_estimand[row["estimand"]].append(row)

@@ -1116,6 +1116,7 @@ class BoundSummary(TypedDict):
     upper_misses: Rate | None
     not_found: int
     fits: int
+    at: dict[str, Any]  # the condition of a regression's life
 
 
 class CellSummary(FitCounts):

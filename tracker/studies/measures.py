@@ -16,6 +16,7 @@ from tracker.arrays import Floats, Ints
 from tracker.inference.closed_form import Z_95, rate_interval, wilson
 
 SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
+CONSTANT = 1e-9  # likewise, the fits of one arm
 RESAMPLES = 200
 
 
@@ -127,8 +128,8 @@ def measured(formula: Formula, values: Floats, datasets: Ints) -> Measured:
     values, (distinct, owners) = values[known], np.unique(datasets[known], return_inverse=True)
     fits, count = len(values), len(distinct)
     value, mcse, influence = formula(values)
-    # The rounding of a mean must not look like a spread.
-    if fits > 1 and np.ptp(values) == 0 and formula not in (share, rate):
+    # Rounding, or a solver's last digits, must not look like a spread.
+    if fits > 1 and np.ptp(values) <= CONSTANT * np.abs(values).max() and formula not in (share, rate):
         value, mcse = (0.0 if formula in (deviation, any_deviation) else value), 0.0
     inflation = 1.0  # of the variance, by fits that share a dataset
     if count == 1:
