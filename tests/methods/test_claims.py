@@ -401,3 +401,11 @@ def test_a_concave_likelihood_has_one_root_however_absurd_the_claim(model, claim
 def test_a_frame_has_the_digits_that_it_prints_with(precision):
     (claim,) = claims.read(pd.DataFrame({"shape": [1.8], "scale": [1033.27]}, dtype=precision))
     assert claim["rounding"] == pytest.approx({"shape": 0.05, "scale": 0.005})
+
+
+def test_of_two_roots_that_a_claim_may_be_it_is_the_one_that_rounds_to_it():
+    claim = "shape1=4.8e+02,scale1=1.3e+00,weight1=1.5e-02,shape2=1.3e+00,scale2=1.8e+00,weight2=9.9e-01"
+    with pytest.warns(UserWarning, match="sum to"):
+        fit = tracker.verify("example:perera-1", components=2, claims=claim, seed=1)
+    found = fit["roots"][fit["claims"][0]["root"] - 1]["params"]
+    assert (round(found["shape1"], -1), round(found["scale1"], 1)) == (480, 1.3)

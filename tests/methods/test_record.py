@@ -686,3 +686,10 @@ def test_the_defaults_of_a_wrapped_function_are_not_recorded_as_the_wrappers():
     assert [recorded(each) for each in (quick, passing, partial(passing, steps=7))] == [3, None, 7]
     with pytest.raises(tracker.InputError, match=r"no setting stepz\. Its settings are: steps"):
         recorded(partial(passing, stepz=7))
+
+
+def test_a_script_that_looks_up_its_helper_by_name_is_told_that_the_record_lacks_it():
+    script = {"__name__": "__main__"}
+    exec("def solve(problem, start):\n    return globals()['step'](problem, start)", script)
+    with pytest.warns(UserWarning, match="solve looks up names as it runs"):
+        supplied(script["solve"])

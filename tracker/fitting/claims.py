@@ -61,14 +61,15 @@ def _at_the_chosen_root(claim: Record, chosen: Record) -> str:
     gap = None if claim["loglik"] is None else chosen["loglik"] - claim["loglik"]
     if gap is not None and gap < SAME_HEIGHT:
         return f"This is the chosen root{flagged}."
-    if gap is not None and gap > MARKED:
+    if gap is not None and gap <= MARKED:
+        return f"This is the chosen root{flagged}, but the rounding of its digits costs {gap:,.2f} of log-likelihood."
+    if gap is None:
+        written = "makes the data impossible"
+    else:
         rejected = ", and the data reject it" if gap > REJECTED else ""
-        return (
-            f"As it is written this lies {gap:,.2f} below the chosen root{flagged}{rejected}. Its digits are so few "
-            "that it could be that root, rounded."
-        )
-    cost = "makes the data impossible" if gap is None else f"costs {gap:,.2f} of log-likelihood"
-    return f"This is the chosen root{flagged}, but the rounding of its digits {cost}."
+        written = f"lies {gap:,.2f} below the chosen root{flagged}{rejected}"
+    which = f"the chosen root{flagged}" if gap is None else "that root"
+    return f"As it is written this {written}. Its digits are so few that it could be {which}, rounded."
 
 
 def _climb(claim: Record, roots: Sequence[Record]) -> str:

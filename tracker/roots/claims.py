@@ -39,7 +39,10 @@ class JudgedClaim(NamedTuple):
 
 
 def _distance(surface: Surface, root: Root, params: Floats, rounding: Floats) -> float:
-    """Return how far a point is from a root in scales, or infinity if it is too far to be that root."""
+    """Return how far a point is from a root, or infinity if it is too far to be that root.
+
+    The distance is the log-likelihood that rounding leaves unexplained. Ties are settled by the distance in scales.
+    """
     from scipy.optimize import lsq_linear  # slow to import
 
     kept, at = surface.coordinates.kept, surface.at_params(root.params[None])
@@ -60,7 +63,7 @@ def _distance(surface: Surface, root: Root, params: Floats, rounding: Floats) ->
     on_the_way = surface.model.parameters.pin(root.params + np.array([[0.5], [1.0]]) * rest)
     changes = np.abs(surface.model.likelihood.loglik(on_the_way, surface.data) - root.loglik)
     is_near = unrounded.cost < HIGHER and (changes < 2 * HIGHER).all()
-    return float(np.linalg.norm(offset)) if is_near else np.inf
+    return float(unrounded.cost + 1e-9 * np.linalg.norm(offset)) if is_near else np.inf
 
 
 def _nearest_root(surface: Surface, roots: Sequence[Root], claim: Claim) -> int | None:

@@ -202,6 +202,12 @@ def _parts(value: Any) -> dict[str, Any]:
 def _variables(function: FunctionType) -> dict[str, Any]:
     """The global variables that a function reads, and its defaults, whose text may show only a variable's name."""
     read = {step.argval for step in _instructions(function) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    if _owner(function) == MAIN and not read.isdisjoint({"globals", "eval", "exec"}):
+        warnings.warn(
+            f"{_written_name(function)} looks up names as it runs. What it finds is not recorded or sent to workers, "
+            "and a change in it will not be noticed.",
+            stacklevel=1,
+        )
     found = {
         name: each for name, each in function.__globals__.items() if name in read and not _is_special(name)
     }
