@@ -38,6 +38,7 @@ class Scanned(NamedTuple):
     """What the walks found above the floor, as points with a row for each."""
 
     levels: Floats  # where a profile levelled off
+    stops: Floats  # where a walk could go no further, and its last stride had been nearly level
     peaks: Floats  # where it turned down again, after a rise
 
 
@@ -82,6 +83,7 @@ class _Scan:
         self.surface, self.floor = surface, floor
         self.limits = limits_in_theta(surface, surface.data)
         self.levels: list[Floats] = []
+        self.stops: list[Floats] = []
         self.peaks: list[Floats] = []
 
     def _depth(self, point: Point) -> Floats:
@@ -128,8 +130,11 @@ class _Scan:
     def _give_up(self, walks: _ScanWalks) -> None:
         """Keep the footings of blocked walks that were far out and nearly level, as where numbers overflow."""
         footing = walks.footing
-        nearly_level = np.abs(walks.slope) < STEEP
-        self.levels.append(walks.level[nearly_level & (walks.come > FAR) & (footing.loglik > self.floor)])
+        counts = (walks.come > FAR) & (footing.loglik > self.floor)
+        nearly_level = np.abs(np.vecdot(footing.gradient, walks.moved)) < STEEP
+        self.levels.append(walks.level[counts & nearly_level])
+        # Just beside a narrow ridge the gradient is steep, though the ridge itself is level.
+        self.stops.append(walks.level[counts & ~nearly_level & (np.abs(walks.slope) < STEEP)])
 
     def _has_lost_the_ridge(self, walks: _ScanWalks) -> Mask:
         """Mark the strides from above the floor that fell far more than the slope and the curvature foretold."""
@@ -189,7 +194,7 @@ class _Scan:
                 break
         self._give_up(walks)
         none = np.empty((0, len(start)))
-        return Scanned(np.concatenate([none, *self.levels]), np.concatenate([none, *self.peaks]))
+        return Scanned(*(np.concatenate([none, *each]) for each in (self.levels, self.stops, self.peaks)))
 
 
 @np.errstate(all="ignore")
