@@ -296,11 +296,8 @@ class Rounds:
             if not (top := (best[0].params, best[0].loglik) if best else self._highest_loose_end()):
                 return
             start, height = top
-            levels, stops, peaks = scan(
-                self.surface, start, height - region_depth(self.model.parameters.free)
-            )
-            # A walk that began at an edge, and not at a root, may have stopped on its way inward.
-            self.levels += [*levels, *stops] if best else list(levels)
+            levels, peaks = scan(self.surface, start, height - region_depth(self.model.parameters.free))
+            self.levels += list(levels)
             if len(peaks) and len(peaks := self._unexplained(peaks)):
                 self.run([("scan", peaks, [Safeguarded()])])
             if self.regular()[:1] == best:

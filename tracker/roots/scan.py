@@ -32,13 +32,15 @@ DEEP = 50.0
 SURPRISE = 3.0  # a fall of so many times what was foretold may be onto another ridge
 OVERFLOWED = 50.0  # a change in the log of a scale, within one stride, that only overflow explains
 FAR = 3.0  # a walk that is blocked has found a level only if it has come this far
+REMOTE = (
+    50.0  # and, if nothing has overflowed, only if some coordinate has changed by so many of its first scales
+)
 
 
 class Scanned(NamedTuple):
     """What the walks found above the floor, as points with a row for each."""
 
     levels: Floats  # where a profile levelled off
-    stops: Floats  # where a walk could go no further, and its last stride had been nearly level
     peaks: Floats  # where it turned down again, after a rise
 
 
@@ -79,11 +81,10 @@ def _tangent(point: Point, moved: Floats) -> Floats:
 class _Scan:
     """The walks from one point. Each is followed for as long as it may yet level off above the `floor`."""
 
-    def __init__(self, surface: Surface, floor: float) -> None:
-        self.surface, self.floor = surface, floor
+    def __init__(self, surface: Surface, start: Floats, floor: float) -> None:
+        self.surface, self.origin, self.floor = surface, surface.at_params(start[None]), floor
         self.limits = limits_in_theta(surface, surface.data)
         self.levels: list[Floats] = []
-        self.stops: list[Floats] = []
         self.peaks: list[Floats] = []
 
     def _depth(self, point: Point) -> Floats:
@@ -129,12 +130,14 @@ class _Scan:
 
     def _give_up(self, walks: _ScanWalks) -> None:
         """Keep the footings of blocked walks that were far out and nearly level, as where numbers overflow."""
-        footing = walks.footing
-        counts = (walks.come > FAR) & (footing.loglik > self.floor)
-        nearly_level = np.abs(np.vecdot(footing.gradient, walks.moved)) < STEEP
-        self.levels.append(walks.level[counts & nearly_level])
+        footing, origin = walks.footing, self.origin
         # Just beside a narrow ridge the gradient is steep, though the ridge itself is level.
-        self.stops.append(walks.level[counts & ~nearly_level & (np.abs(walks.slope) < STEEP)])
+        slope = np.minimum(np.abs(np.vecdot(footing.gradient, walks.moved)), np.abs(walks.slope))
+        # A ridge that only turns back in the moved coordinate blocks a walk too, but nearer, and with no overflow.
+        distance = (np.abs(footing.theta - origin.theta) / origin.scale).max(axis=1)
+        at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (distance < REMOTE)
+        is_level = (slope < STEEP) & (walks.come > FAR) & ~at_a_bend
+        self.levels.append(walks.level[is_level & (footing.loglik > self.floor)])
 
     def _has_lost_the_ridge(self, walks: _ScanWalks) -> Mask:
         """Mark the strides from above the floor that fell far more than the slope and the curvature foretold."""
@@ -169,11 +172,11 @@ class _Scan:
         going = ~(ended | blocked)
         return walks if going.all() else walks[going]
 
-    def __call__(self, start: Floats) -> Scanned:
+    def __call__(self) -> Scanned:
         axes = np.eye(len(self.surface.coordinates.kept))
         moved = np.vstack([axes, -axes])
         count = len(moved)
-        here = self.surface.at_params(start[None])[np.zeros(count, dtype=np.int64)]
+        here = self.origin[np.zeros(count, dtype=np.int64)]
         walks = _ScanWalks(
             moved,
             footing=here,
@@ -193,11 +196,11 @@ class _Scan:
             if not len(walks := self._turn(walks)):
                 break
         self._give_up(walks)
-        none = np.empty((0, len(start)))
-        return Scanned(*(np.concatenate([none, *each]) for each in (self.levels, self.stops, self.peaks)))
+        none = self.origin.params[:0]
+        return Scanned(np.concatenate([none, *self.levels]), np.concatenate([none, *self.peaks]))
 
 
 @np.errstate(all="ignore")
 def scan(surface: Surface, start: Floats, floor: float) -> Scanned:
     """Walk from the point `start` in every direction, and return the levels and peaks that lie above the `floor`."""
-    return _Scan(surface, floor)(start)
+    return _Scan(surface, start, floor)()
