@@ -315,3 +315,20 @@ def test_the_scan_does_not_lose_a_late_component_that_takes_all_the_weight():
     limit = -optimize.minimize(loss, [4.3, 0.3, 1.5, 0]).fun
     assert fit["verdict"] != "clear"
     assert any(edge["loglik"] == pytest.approx(limit, abs=0.05) for edge in fit["edges"])
+
+
+def test_a_law_that_sharpens_into_the_uniform_has_that_edge():
+    values = stats.gennorm(4, 10, 1).rvs(50, random_state=38)
+    fit = tracker.fit(values, model="scipy.gennorm", seed=1)
+    assert fit["verdict"] == "unreliable"
+    assert fit["edges"][0]["loglik"] == pytest.approx(-50 * np.log(np.ptp(values)), abs=0.01)
+
+
+@slow
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_maximum_near_the_end_of_a_support_is_a_root_and_the_plateau_beyond_has_no_saddle(seed):
+    values = stats.johnsonsb(0.5, 1.2, 0, 10).rvs(60, random_state=seed)
+    expected = stats.johnsonsb.logpdf(values, *stats.johnsonsb.fit(values, 0.5, 1.2, floc=0, scale=10)).sum()
+    roots = tracker.fit(values, model="scipy.johnsonsb", seed=1)["roots"]
+    assert (roots[0]["kind"], roots[0]["loglik"]) == ("maximum", pytest.approx(expected, abs=1e-4))
+    assert not [root for root in roots if root["kind"] == "saddle" and root["params"]["scale"] > 1e6]

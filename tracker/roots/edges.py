@@ -75,6 +75,15 @@ class _EdgeFinder:
     def _is_regular(self, model: Model, params: Floats) -> Mask:
         return may_be_top(model, params, self.data, self.thresholds)
 
+    def _may_be_unbounded(self, model: Model, params: Floats) -> Mask:
+        """Mark the points of a family that is not ours at which a pole or a narrowing component shows a collapse."""
+        exact = self.data.lower[self.data.kinds["exact"]] - model.origin
+        found = model.geometry.runaway(params, self.data) == Outcome.UNBOUNDED
+        for leaf in model.distribution.leaves if model.distribution else ():
+            found |= leaf.family.has_a_moving_pole(params[:, leaf.columns])
+            found |= leaf.family.spikes_on(params[:, leaf.columns], exact)
+        return found
+
     def _climbs_of_other_families(self, model: Model, points: Floats) -> ClimbEnds:
         """Climb on from these points of a family that is not ours, and so declares no corner.
 
@@ -83,22 +92,15 @@ class _EdgeFinder:
         or a narrowing component shows that it is one.
         """
 
-        exact = self.data.lower[self.data.kinds["exact"]] - model.origin
-
-        def may_be_unbounded(params: Floats) -> Mask:
-            found = model.geometry.runaway(params, self.data) == Outcome.UNBOUNDED
-            for leaf in model.distribution.leaves if model.distribution else ():
-                found |= leaf.family.has_a_moving_pole(params[:, leaf.columns])
-                found |= leaf.family.spikes_on(params[:, leaf.columns], exact)
-            return found
-
-        ends = Maximiser(model, self.data)(points[~may_be_unbounded(points)][:CONTINUED])
-        steep = np.flatnonzero(np.isnan(ends.loglik) & ~may_be_unbounded(ends.params))[:SIMPLEX_TRIES]
+        ends = Maximiser(model, self.data)(points[~self._may_be_unbounded(model, points)][:CONTINUED])
+        steep = np.flatnonzero(np.isnan(ends.loglik) & ~self._may_be_unbounded(model, ends.params))[
+            :SIMPLEX_TRIES
+        ]
         if steep.size:
             for _ in range(2):  # a simplex that has flattened against a wall needs a fresh start
                 ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end
         ends.loglik[steep] = model.likelihood.loglik(ends.params[steep], self.data)
-        ends.loglik[may_be_unbounded(ends.params)] = np.nan
+        ends.loglik[self._may_be_unbounded(model, ends.params)] = np.nan
         return ends
 
     def _run_off_ends(self, model: Model, findings: Findings, least: float) -> Floats:
@@ -115,6 +117,10 @@ class _EdgeFinder:
             & ~np.isin(findings.reached, isolated)
         ]
         points = model.inward(loose.end[np.argsort(-loose.loglik, kind="stable")])
+        if model.other_families:  # the scan may have been stopped by its derivatives
+            points = np.concatenate(
+                [model.inward(np.reshape(findings.levels, (-1, points.shape[1]))), points]
+            )
         points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)]
         if not len(points):
             return points
@@ -131,6 +137,8 @@ class _EdgeFinder:
     def unnamed(self, model: Model, findings: Findings, least: float) -> list[Edge]:
         """Return the bounded levels above `least` that attempts ran off to or that the scan found, highest first."""
         solved, scanned = model.solved, np.reshape(findings.levels, (-1, len(model.parameters)))
+        if model.other_families and len(scanned):
+            scanned = scanned[~self._may_be_unbounded(model, scanned)]
         points = np.concatenate([self._run_off_ends(model, findings, least), model.inward(scanned)])
         if not len(points := points[self._is_regular(solved, points)]):
             return []

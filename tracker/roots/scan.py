@@ -137,7 +137,9 @@ class _Scan:
         distance = (np.abs(footing.theta - origin.theta) / origin.scale).max(axis=1)
         at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (distance < REMOTE)
         is_level = (slope < STEEP) & (walks.come > FAR) & ~at_a_bend
-        self.levels.append(walks.level[is_level & (footing.loglik > self.floor)])
+        # Differences fail where a law grows sharp, which may be well before its profile levels off.
+        may_level = walks.rising & ~walks.trial.finite & bool(self.surface.model.other_families)
+        self.levels.append(walks.level[may_level | (is_level & (footing.loglik > self.floor))])
 
     def _has_lost_the_ridge(self, walks: _ScanWalks) -> Mask:
         """Mark the strides from above the floor that fell far more than the slope and the curvature foretold."""
