@@ -332,3 +332,10 @@ def test_a_maximum_near_the_end_of_a_support_is_a_root_and_the_plateau_beyond_ha
     roots = tracker.fit(values, model="scipy.johnsonsb", seed=1)["roots"]
     assert (roots[0]["kind"], roots[0]["loglik"]) == ("maximum", pytest.approx(expected, abs=1e-4))
     assert not [root for root in roots if root["kind"] == "saddle" and root["params"]["scale"] > 1e6]
+
+
+def test_the_uniform_edge_of_truncated_excesses_ends_at_the_largest():
+    data = false_clear.draw(3, 996).data
+    expected = -np.log(np.minimum(data.truncated_at, data.upper.max())).sum()
+    fit = evidence(data, "gen-pareto")
+    assert (fit.verdict, fit.edges[0].loglik) == ("unreliable", pytest.approx(expected))

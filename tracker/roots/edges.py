@@ -56,7 +56,12 @@ def _best_regular(findings: Findings, thresholds: Thresholds) -> tuple[Floats, f
 
 def edge_by_climbing(less: Simpler, model: Model, data: Observations) -> Edge | None:
     """Fit a simpler model that has only one optimum, from its rough estimates. Returns None if that fails."""
-    ends = Maximiser(model, data)(model.starts.estimates(data))
+    starts = model.starts.estimates(data)
+    # Under truncation the likelihood is level once the support covers every window, so start at its tightest too.
+    if data.truncated and (limits := model.geometry.limits(data)) is not None:
+        tightest = np.where(np.isfinite(limits[0]), limits[0], limits[1])
+        starts = np.concatenate([starts, np.where(np.isfinite(tightest), tightest, starts)])
+    ends = Maximiser(model, data)(starts)
     ends = ends[np.isfinite(ends.loglik)]
     best = ends[np.argsort(-ends.loglik)]
     return Edge(less.kind, less, model, best.params[0], float(best.loglik[0])) if len(best) else None
