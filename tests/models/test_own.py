@@ -381,3 +381,12 @@ def test_the_p_value_of_a_users_model_is_that_of_ours_in_any_unit(centre, unit):
         for model in (OwnNormal, "normal")
     )
     assert own["p_value"] == pytest.approx(ours["p_value"], rel=1e-3)
+
+
+def test_bounds_that_need_resamples_are_refused_without_a_cdf():
+    class Bare(Gamma):
+        cdf = tracker.Model.cdf
+
+    fit = tracker.fit("example:rockette", model=Bare, starts=3, seed=1)
+    with pytest.raises(tracker.InputError, match="needs a cdf method to be resampled"):
+        tracker.predict(fit["fit"], parameters=True, model=Bare)

@@ -339,3 +339,9 @@ def test_the_uniform_edge_of_truncated_excesses_ends_at_the_largest():
     expected = -np.log(np.minimum(data.truncated_at, data.upper.max())).sum()
     fit = evidence(data, "gen-pareto")
     assert (fit.verdict, fit.edges[0].loglik) == ("unreliable", pytest.approx(expected))
+
+
+def test_a_clear_verdict_on_a_moving_support_does_not_rule_out_an_edge():
+    values = stats.genpareto.rvs(0.1, size=200, random_state=1)
+    fit = tracker.fit(values, model="scipy.genpareto", seed=1)
+    assert fit["verdict"] == "clear" and "may have been missed" in fit["advice"]

@@ -221,6 +221,10 @@ class VerdictWriter:
             basis = "Nor does an edge that truncation opens. By Hirose's rule, the limits of this law do not count."
         elif self.model.interior:
             basis = "The likelihood was searched, and by Hirose's rule an edge of this law does not count."
+        elif any(family.moving_end for family in self.model.other_families):
+            basis = (
+                "But a higher edge, with the end of this law's support against a value, may have been missed."
+            )
         else:
             basis = "Nor does an edge, in a scan toward every boundary of the parameters."
         return f"Root {root} is the highest maximum {which}, and no regular one comes close to it. {basis}"

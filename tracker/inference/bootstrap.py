@@ -259,6 +259,11 @@ def measured(
     alone, so the result does not depend on the workers. Each `stream` of a seed gives other resamples.
     """
     size = max(1, min(most, most * VALUES // scheme_of(data).size))  # which refuses before any work
+    if not source.model.has_cdf:
+        raise InputError(
+            f"{source.model.name} needs a cdf method to be resampled. "
+            "For bounds on the parameters, use --method profile."
+        )
     if source.model.curves.jumps(source.params):
         raise InputError(
             f"The cdf of {source.model.name} has steps, and resamples can be drawn only from a continuous one. "
