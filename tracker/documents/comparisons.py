@@ -186,7 +186,8 @@ def solvers(rows: Sequence[SolverRates]) -> Document:
         legend += " Gained, lost: starts from which only it, or only the solver in the heading, succeeded."
     # A rate of 0% must not be blamed on the solvers where there was nothing to reach.
     no_target = (
-        "No start reached a chosen root. Either the solvers failed, or an edge wins, or there is no maximum."
+        "No start reached a chosen root. A fit has none if an edge wins, or if it has no maximum. "
+        "Where it has one, the solvers failed."
     )
     return document(parts, legend, None if any(row["reached_chosen"] for row in rows) else no_target)
 
