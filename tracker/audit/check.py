@@ -145,10 +145,8 @@ def _lives_differ(stored: RootRecord | EdgeRecord, found: Floats, model: Model, 
             continue
         if stored[key] is None or not np.isfinite(life):
             return True
-        if (
-            not abs(model.curves.cdf(params[None], np.array([stored[key]])).item() / share - 1)
-            < 2 * SAME_SHARE
-        ):
+        failed = model.curves.cdf(params[None], np.array([stored[key]])).item()
+        if not abs(failed / share - 1) < 2 * SAME_SHARE:
             return True
     return False
 

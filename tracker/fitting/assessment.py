@@ -123,7 +123,7 @@ def _limit_is_surpassed(model: Model, data: Observations, findings: Findings, fo
     return bool((np.r_[attempts.loglik[rows], rough] > found[0].loglik + ONE_BOUNDARY).any())
 
 
-def _was_above(findings: Findings, found: Sequence[Edge]) -> bool:
+def _was_above_every_edge(findings: Findings, found: Sequence[Edge]) -> bool:
     """Whether an attempt was above every edge, at its start or at an end that is no maximum and no collapse."""
     attempts = findings.attempts
     maxima = [number for number, root in enumerate(findings.roots, start=1) if root.kind == "maximum"]
@@ -176,11 +176,9 @@ def assess(
     for edge in (each for each in found if each.kind == OTHER):
         require_failing(edge.model, edge.params[None])
     tie = _tie(model, data, findings, found, bool(regular))
-    basis, contending = (
-        options.basis(model, data),
-        _contending(model, data, findings, found, tie, bool(regular)),
-    )
-    if not regular and basis != SEARCH and _was_above(findings, found):
+    basis = options.basis(model, data)
+    contending = _contending(model, data, findings, found, tie, bool(regular))
+    if not regular and basis != SEARCH and _was_above_every_edge(findings, found):
         contending = []  # the top is then no edge, but something that was not searched for
     levels = [
         Level(number, edge.loglik, edge.model.parameters.free, edge.lacks, edge in contending)

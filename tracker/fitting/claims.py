@@ -64,11 +64,10 @@ def _at_the_chosen_root(claim: Record, chosen: Record) -> str:
     if gap is not None and gap <= MARKED:
         return f"This is the chosen root{flagged}, but the rounding of its digits costs {gap:,.2f} of log-likelihood."
     if gap is None:
-        written = "makes the data impossible"
+        written, which = "makes the data impossible", f"the chosen root{flagged}"
     else:
         rejected = ", and the data reject it" if gap > REJECTED else ""
-        written = f"lies {gap:,.2f} below the chosen root{flagged}{rejected}"
-    which = f"the chosen root{flagged}" if gap is None else "that root"
+        written, which = f"lies {gap:,.2f} below the chosen root{flagged}{rejected}", "that root"
     return f"As it is written this {written}. Its digits are so few that it could be {which}, rounded."
 
 

@@ -290,9 +290,9 @@ class _OfUser(Frozen):
 
     @cached_property
     def _never(self) -> float:
-        return (
-            1 - self.curves.ever_failing(self.point).item() if self.curves.levels_off(self.point[0]) else 0.0
-        )
+        if not self.curves.levels_off(self.point[0]):
+            return 0.0
+        return 1 - self.curves.ever_failing(self.point).item()
 
     def _cdf(self, x: Floats) -> Floats:
         return self.curves.cdf(self.point, x)[0]

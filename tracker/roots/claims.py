@@ -103,17 +103,16 @@ def _beside_an_end(model: Model, data: Observations, params: Floats) -> float | 
     moves = np.r_[axes, -axes][:, None] * NUDGES[:, None]
     around = model.solved.likelihood.loglik(model.inward(params + moves.reshape(-1, len(params))), data)
     around = around.reshape(len(moves), len(NUDGES))
+    # A move leads inside the support if the likelihood exists there, and not after the opposite move.
     opposite = np.roll(around, len(axes), axis=0)
     inside = around[np.isfinite(around).all(axis=1) & ~np.isfinite(opposite).any(axis=1)]
     if not inside.size:
         return None
     if np.ptp(inside) < 1e-5 * (data.units + abs(inside[0, 0])):
         return float(inside[0, 0])
-    return (
-        np.nan
-        if _ends_on_a_value(model, data, params)
-        else float(model.likelihood.loglik(params[None], data)[0])
-    )
+    if _ends_on_a_value(model, data, params):
+        return np.nan
+    return float(model.likelihood.loglik(params[None], data)[0])
 
 
 @np.errstate(all="ignore")

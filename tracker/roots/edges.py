@@ -96,11 +96,9 @@ class _EdgeFinder:
         there, and would be taken for a collapse. So the simplex goes on from there, and its end counts unless a pole
         or a narrowing component shows that it is one.
         """
-
         ends = Maximiser(model, self.data)(points[~self._may_be_unbounded(model, points)][:CONTINUED])
-        steep = np.flatnonzero(np.isnan(ends.loglik) & ~self._may_be_unbounded(model, ends.params))[
-            :SIMPLEX_TRIES
-        ]
+        is_steep = np.isnan(ends.loglik) & ~self._may_be_unbounded(model, ends.params)
+        steep = np.flatnonzero(is_steep)[:SIMPLEX_TRIES]
         if steep.size:
             for _ in range(2):  # a simplex that has flattened against a wall needs a fresh start
                 ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end

@@ -271,19 +271,22 @@ class Rounds:
         loose = self._loose()
         return (loose.end[0], float(loose.loglik[0])) if len(loose) else None
 
-    def _unexplained(self, points: Floats) -> Floats:
-        """Return those of the points from which a climb reaches neither the height of a known root nor a spike."""
+    def _start_where_unexplained(self, points: Floats) -> None:
+        """Run from those of the points from which a climb reaches neither the height of a known root nor a spike."""
+        if not len(points):
+            return
         ends = Maximiser(self.model, self.data)(points)
         heights = np.array([root.loglik for root in self.roots.found])
         is_known = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)
-        return points[~is_known & may_be_top(self.model, ends.params, self.data, self.options.thresholds)]
+        is_new = ~is_known & may_be_top(self.model, ends.params, self.data, self.options.thresholds)
+        if is_new.any():
+            self.run([("scan", points[is_new], [Safeguarded()])])
 
     def finish_climbs(self) -> None:
         """Start again from the highest ends at which other solvers than the default stopped short of a new maximum."""
         if list(self.main_solvers) == [Safeguarded()]:
             return
-        if len(ends := self._loose().end[:CONTINUED]) and len(ends := self._unexplained(ends)):
-            self.run([("scan", ends, [Safeguarded()])])
+        self._start_where_unexplained(self._loose().end[:CONTINUED])
 
     def scan(self) -> None:
         """Scan from the best regular maximum, or if there is none from the best attempt, and keep the levels.
@@ -298,8 +301,7 @@ class Rounds:
             start, height = top
             levels, peaks = scan(self.surface, start, height - region_depth(self.model.parameters.free))
             self.levels += list(levels)
-            if len(peaks) and len(peaks := self._unexplained(peaks)):
-                self.run([("scan", peaks, [Safeguarded()])])
+            self._start_where_unexplained(peaks)
             if self.regular()[:1] == best:
                 return
 

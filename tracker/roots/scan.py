@@ -32,9 +32,8 @@ DEEP = 50.0
 SURPRISE = 3.0  # a fall of so many times what was foretold may be onto another ridge
 OVERFLOWED = 50.0  # a change in the log of a scale, within one stride, that only overflow explains
 FAR = 3.0  # a walk that is blocked has found a level only if it has come this far
-REMOTE = (
-    50.0  # and, if nothing has overflowed, only if some coordinate has changed by so many of its first scales
-)
+# If nothing has overflowed, some coordinate of such a walk must also have changed by so many of its first scales.
+REMOTE = 50.0
 
 
 class Scanned(NamedTuple):
@@ -104,6 +103,7 @@ class _Scan:
         trial[kept] = point[kept]
         taken = np.abs(walks.step).max(axis=1)
         walks.reach = np.where(striding, 1.0, np.where(kept, np.maximum(walks.reach, 3 * taken), taken / 3))
+        # `uphill` takes one reach for all rows, so each row's step is found in units of its own reach.
         reach = walks.reach[:, None]
         walks.step = reach * uphill(_held(trial, walks.moved, trial.gradient / reach), reach=1.0)
         walks.corrections += 1

@@ -86,7 +86,7 @@ def _at_a_wall(surface: Surface, point: Point) -> Mask:
     return np.isfinite(loglik).reshape(len(point), -1).sum(axis=1) < 2 * size
 
 
-def _belied(surface: Surface, point: Point, values: Floats, vectors: Floats) -> Mask:
+def _has_false_curvature(surface: Surface, point: Point, values: Floats, vectors: Floats) -> Mask:
     """Mark the points with a strong curvature that the log-likelihood itself does not show, a short way along it."""
     lengths = 0.1 / np.sqrt(np.maximum(np.abs(values), WEAK))
     steps = vectors.transpose(0, 2, 1) * lengths[:, :, None] * point.scale[:, None]
@@ -101,18 +101,18 @@ def _belied(surface: Surface, point: Point, values: Floats, vectors: Floats) -> 
 def _only_seems_curved(surface: Surface, point: Point) -> Mask:
     """Mark the points at which some curvature is only an error of numerical derivatives.
 
-    A weak one is, if the log-likelihood does not change over a scale each way, once the other directions have settled.
-    If the likelihood cannot be computed on one side, only the other side is tested.
+    A weak curvature is such an error if the log-likelihood does not change over a scale each way, once the other
+    directions have settled. If the likelihood cannot be computed on one side, only the other side is tested.
     """
     if surface.model.has_exact_derivatives or not len(point):
         return np.zeros(len(point), dtype=bool)
     values, vectors = np.linalg.eigh(point.hessian)
     weakest = np.abs(values).argmin(axis=1)
-    at_a_wall, seems = _at_a_wall(surface, point), _belied(surface, point, values, vectors)
+    seems = _has_false_curvature(surface, point, values, vectors)
     for row in np.flatnonzero((np.abs(values).min(axis=1) < WEAK) & ~seems):
         step = vectors[row, :, weakest[row]] * point.scale[row]
         beside = surface.at(point.theta[row] + np.array([step, -step]))
-        if at_a_wall[row] and beside.finite.any():
+        if beside.finite.sum() == 1 and _at_a_wall(surface, point[[row]])[0]:
             beside = beside[beside.finite]
         for _ in range(POLISH_STEPS):
             if beside.finite.all():

@@ -377,7 +377,7 @@ def _results(
     query = query.add_columns(func.sum(tallies.c.attempts).label("trials"), *successes(decisions.c.root))
     each = query.subquery().c
     counts = [each[name] for name in ("trials", *MEASURES)]
-    keys = list(each)[: -len(counts) - 1]
+    keys = list(each)[: -len(counts) - 1]  # the group and the solver, without the dataset that follows them
     found: dict[tuple[Any, ...], dict[str, Results]] = defaultdict(lambda: defaultdict(Counter))
     for row in connection.execute(
         select(*keys, *counts, func.count().label("samples")).group_by(*keys, *counts)

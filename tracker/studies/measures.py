@@ -16,7 +16,7 @@ from tracker.arrays import Floats, Ints
 from tracker.inference.closed_form import Z_95, rate_interval, wilson
 
 SAME = 1e-7  # two arms agree if no fit differs by more than this share of the largest value
-CONSTANT = 1e-9  # likewise, the fits of one arm
+CONSTANT = 1e-9  # the fits of one arm agree if they differ by no more than this share of the largest value
 RESAMPLES = 200
 
 
