@@ -566,3 +566,13 @@ def test_the_largest_shape_of_a_scipy_law_is_no_root(law, seed):
     fit = tracker.fit(lives, model=f"scipy.{law}", seed=seed)
     assert (fit["verdict"], fit["roots"]) == ("no-maximum", [])
     assert fit["edges"][0]["loglik"] == pytest.approx(-limit.nnlf(limit.fit(lives, floc=0), lives), abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "verdict"), [(194, "unreliable"), (1, "ambiguous")])
+def test_the_border_of_the_parameters_with_a_pole_is_an_edge(seed, verdict):
+    """At c = -1 the generalised Pareto law is uniform, and beyond that its likelihood has no bound."""
+    x = stats.genpareto.rvs(-0.3, size=10, random_state=seed)
+    fit = tracker.fit(x, model="scipy.genpareto", seed=1)
+    assert fit["verdict"] == verdict
+    assert [edge["loglik"] for edge in fit["edges"]] == pytest.approx([-10 * np.log(x.max())], abs=1e-3)

@@ -473,13 +473,17 @@ class NumericalFamily(Family):
     def has_a_moving_pole(self, params: Floats) -> Mask:
         """Whether the density rises without bound toward an end of the support that can close in on a value."""
         found = np.zeros(len(params), dtype=bool)
-        tails = np.array([1e-2, 1e-3, 1e-4])
-        for q in (tails, 1 - tails) if self.moving_end else ():
+        if not self.moving_end:
+            return found
+        # A weak pole shows only far out in a tail, where a strong one has left no digits.
+        near, far = np.array([1e-2, 1e-3, 1e-4]), np.array([1e-5, 1e-6, 1e-7])
+        for q, has_digits in ((near, True), (1 - near, True), (far, False), (1 - far, False)):
             x = self.inverse(params, q)
             first, second = np.diff(self._log_density(x, list(params.T[:, :, None]))).T
             is_at_zero = self.logged & (x[:, 2] < x[:, 1] / 2)
             # Beside a pole the density gains as much at each step. Beside a bounded end its gains dwindle.
-            found |= ~is_at_zero & (~np.isfinite(second) | ((first > 0) & (second > first / 2)))
+            gains = (first > 0) & (second > first / 2)
+            found |= ~is_at_zero & np.where(np.isfinite(second), gains, has_digits)
         return found
 
     @np.errstate(all="ignore")

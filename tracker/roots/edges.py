@@ -17,15 +17,14 @@ from tracker.models.curves import Window
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.surface import Surface
-from tracker.models.vocabulary import DECLARED, EARLY, FEWER, OTHER, SHARE, Outcome
-from tracker.roots.ascent import ClimbEnds, Maximiser
+from tracker.models.vocabulary import DECLARED, EARLY, FEWER, OTHER, SHARE
+from tracker.roots.ascent import Maximiser
+from tracker.roots.corners import may_be_unbounded, rough_climbs
 from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag, region_depth
 from tracker.roots.search import brief_search
 from tracker.roots.verify import are_maxima
-from tracker.solvers.baselines import Simplex
 
-SIMPLEX_TRIES = 3  # the most of those that go on without derivatives
 MOST_UNNAMED = 3  # unnamed edges that are kept
 SAME_END = 0.01  # two edges are one if their log-likelihoods differ by less than this,
 SAME_LAW = 0.02  # or their distribution functions, at each value in the data
@@ -80,32 +79,6 @@ class _EdgeFinder:
     def _is_regular(self, model: Model, params: Floats) -> Mask:
         return may_be_top(model, params, self.data, self.thresholds)
 
-    def _may_be_unbounded(self, model: Model, params: Floats) -> Mask:
-        """Mark the points of a family that is not ours at which a pole or a narrowing component shows a collapse."""
-        exact = self.data.lower[self.data.kinds["exact"]] - model.origin
-        found = model.geometry.runaway(params, self.data) == Outcome.UNBOUNDED
-        for leaf in model.distribution.leaves if model.distribution else ():
-            found |= leaf.family.has_a_moving_pole(params[:, leaf.columns])
-            found |= leaf.family.spikes_on(params[:, leaf.columns], exact)
-        return found
-
-    def _climbs_of_other_families(self, model: Model, points: Floats) -> ClimbEnds:
-        """Climb on from these points of a family that is not ours, and so declares no corner.
-
-        Its likelihood may be highest at a kink, or with an end of its support against a value. A climb is still steep
-        there, and would be taken for a collapse. So the simplex goes on from there, and its end counts unless a pole
-        or a narrowing component shows that it is one.
-        """
-        ends = Maximiser(model, self.data)(points[~self._may_be_unbounded(model, points)][:CONTINUED])
-        is_steep = np.isnan(ends.loglik) & ~self._may_be_unbounded(model, ends.params)
-        steep = np.flatnonzero(is_steep)[:SIMPLEX_TRIES]
-        if steep.size:
-            for _ in range(2):  # a simplex that has flattened against a wall needs a fresh start
-                ends.params[steep] = Simplex(tolerance=1e-5).solve(model, self.data, ends.params[steep]).end
-        ends.loglik[steep] = model.likelihood.loglik(ends.params[steep], self.data)
-        ends.loglik[self._may_be_unbounded(model, ends.params)] = np.nan
-        return ends
-
     def _run_off_ends(self, model: Model, findings: Findings, least: float) -> Floats:
         """Climb on from the highest attempts that reached no root, and return the ends that are no root."""
         attempts, solved = findings.attempts, model.solved
@@ -128,7 +101,7 @@ class _EdgeFinder:
         if not len(points):
             return points
         if model.other_families:
-            ends = self._climbs_of_other_families(solved, points)
+            ends = rough_climbs(solved, self.data, points, model.inward(findings.starts))
         else:
             ends = Maximiser(solved, self.data)(points[:CONTINUED])
         heights = np.array([findings.roots[number - 1].loglik for number in isolated])
@@ -141,7 +114,7 @@ class _EdgeFinder:
         """Return the bounded levels above `least` that attempts ran off to or that the scan found, highest first."""
         solved, scanned = model.solved, np.reshape(findings.levels, (-1, len(model.parameters)))
         if model.other_families and len(scanned):
-            scanned = scanned[~self._may_be_unbounded(model, scanned)]
+            scanned = scanned[~may_be_unbounded(model, self.data, scanned)]
         points = np.concatenate([self._run_off_ends(model, findings, least), model.inward(scanned)])
         if not len(points := points[self._is_regular(solved, points)]):
             return []
