@@ -333,7 +333,7 @@ def test_a_whole_number_in_a_spec_has_the_rounding_that_it_has_in_a_command():
     )
     tracker.run("spec.toml")
     assert tracker.History().show(1)["options"]["claims"][0]["rounding"] == {"shape": 0.005, "scale": 5}
-    assert claims.rounding_of(np.float32(1.8)) == 0.05
+    assert claims.rounding_of(np.float32(1.8)) == claims.rounding_of(np.float16(1.8)) == 0.05
 
 
 def test_a_claim_far_along_a_bent_valley_is_the_root_if_it_is_as_high():

@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
+from numbers import Integral
 from typing import Any, TypedDict
 
 import numpy as np
@@ -41,8 +42,8 @@ def rounding_of(written: Any) -> float:
     The zeros that end a whole number may only fill places, and do not count. But a whole number is taken to have at
     least two digits, since a shape of 2 is a round value and not a report of 2.4.
     """
-    if not isinstance(written, str):  # a float shows a place after the point, and an integer does not
-        written = str(written) if hasattr(written, "__index__") else repr(float(written))
+    # A float shows a place after the point, and an integer does not. NumPy's show only the digits of their precision.
+    written = str(written if isinstance(written, str | np.floating | Integral) else float(written))
     try:
         number = Decimal(written.strip())
     except InvalidOperation:
