@@ -390,3 +390,43 @@ def test_bounds_that_need_resamples_are_refused_without_a_cdf():
     fit = tracker.fit("example:rockette", model=Bare, starts=3, seed=1)
     with pytest.raises(tracker.InputError, match="needs a cdf method to be resampled"):
         tracker.predict(fit["fit"], parameters=True, model=Bare)
+
+
+class Line(tracker.Model):
+    parameters = {"intercept": "real", "slope": "real", "sigma": "positive"}
+
+    def loglik(self, params, data):
+        z = (data.lower - params[0] - params[1] * data.covariate) / params[2]
+        return data.count @ (-np.log(params[2]) - z**2 / 2)
+
+
+class LogRate(tracker.Model):
+    parameters = {"intercept": "real", "slope": "real"}
+
+    def loglik(self, params, data):
+        log_rate = params[0] + params[1] * data.covariate
+        return data.count @ (log_rate - np.exp(log_rate) * data.lower)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e4, 0), (1e7, 0), (10, 2000), (1e7, 1.7e9)])
+def test_a_regression_has_one_maximum_and_no_edge_whatever_the_covariate(unit, origin):
+    side = np.repeat([-1.0, 1.0], 25)
+    times = np.random.default_rng(2).exponential(100 * np.exp(side))
+    table, groups = {"time": times, "covariate": origin + unit * side}, times.reshape(2, 25)
+    tops = {
+        Line: -25 * np.log(groups.var(axis=1).mean()) - 25,
+        LogRate: -25 * np.log(groups.mean(axis=1)).sum() - 50,
+    }
+    for model, top in tops.items():
+        fit = tracker.fit(table, model=model, seed=1)
+        assert (fit["verdict"], fit["edges"]) == ("clear", [])
+        assert fit["loglik"] == pytest.approx(top, abs=1e-5)
+        assert "unless the model uses data.covariate" in fit["data"]["pooled"][0]
+
+
+def test_a_hopeless_start_is_not_taken_for_an_edge():
+    times, side = np.array([1.0, 2, 3, 10, 20, 30]), np.repeat([-1e4, 1e4], 3)
+    fit = tracker.fit(
+        {"time": times, "covariate": side}, model=LogRate, start={"intercept": 5, "slope": 0.003}
+    )
+    assert fit["edges"] == [] and fit["loglik"] == pytest.approx(-3 * np.log(2 * 20) - 6)

@@ -47,6 +47,13 @@ class Geometry(ABC):
         the unit of time or on how narrow a component is.
         """
 
+    def room(self, params: Floats, data: Observations) -> Floats | None:
+        """Return how far one step along a narrow ridge may move each parameter.
+
+        None means one scale, which suits a model whose parameters were chosen to leave no such ridge.
+        """
+        return None
+
     @abstractmethod
     def runaway(self, params: Floats, data: Observations) -> Ints:
         """Return the `Outcome` of each point that has gone where no root can be, and 0 for the others."""

@@ -84,6 +84,14 @@ class Surface:
         """Whether the data have lost their hold on each point, so that it is on its way to a limit."""
         return self.model.geometry.on_plateau(params, self.data)
 
+    def room(self, point: Point) -> Floats | None:
+        """Return the geometry's `room` for each coordinate of each point, in scales."""
+        if (room := self.model.geometry.room(point.params, self.data)) is None:
+            return None
+        kept, each = self.coordinates.kept, self.coordinates.each
+        slopes = self.coordinates.jacobian(point.theta, point.params)[:, kept, each]
+        return room[:, kept] / np.abs(slopes) / point.scale
+
     def at(self, theta: Floats, sample: Sample | None = None) -> Point:
         """Evaluate the log-likelihood of the data, or of another sample like them. Outside the domain it is NaN."""
         params, sample = self.coordinates.params(theta), self.sample if sample is None else sample

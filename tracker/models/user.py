@@ -75,6 +75,7 @@ class UserModel:
         return None
 
 
+HOPELESS = 1000.0  # a loss of log-likelihood for each unit, which no choice of a unit of time explains
 STEP = 2e-4  # in scales: near the fourth root of the rounding error, as second differences want
 
 
@@ -105,15 +106,19 @@ def gradient_and_hessian(
 
 
 def natural_scale(function: Callable[[float], float], value: float, largest: float, units: int) -> float:
-    """The change, up to `largest`, over which the curvature costs each unit about a half."""
-    scale = largest
+    """The change, up to `largest`, over which the curvature costs each unit about a half.
+
+    Where the fit is hopeless the cost may be as large as the misfit. The curvature there is vast or mere rounding
+    error, and a scale that followed it would stop every climb and make the likelihood seem level.
+    """
+    scale, cost = largest, max(units, -value - HOPELESS * units)
     for _ in range(30):  # the largest is only a guess, and a rate in small units may be many orders below it
         h = scale / 1000
         bend = abs(function(h) + function(-h) - 2 * value) / h**2
         if not np.isfinite(bend):
             scale /= 100
-        elif bend * scale**2 > 10 * units:
-            scale = max(np.sqrt(units / bend), scale / 1000)
+        elif bend * scale**2 > 10 * cost:
+            scale = max(np.sqrt(cost / bend), scale / 1000)
         else:
             break
     return scale
@@ -294,6 +299,9 @@ class OwnGeometry(Geometry):
         pairs = zip(params, self.own.loglik(params, data), strict=True)
         return np.array([self.own.scale(row, value, data) for row, value in pairs]).reshape(params.shape)
 
+    def room(self, params: Floats, data: Observations) -> Floats:
+        return self.own.widest(params, data.span)
+
     def runaway(self, params: Floats, data: Observations) -> Ints:
         share = np.isin(self.own.domains, ["unit", "weight"]) & ~self.own.parameters.held
         emptied = (self.own.room(params)[:, share] * data.units < EMPTY).any(axis=1)
@@ -326,11 +334,16 @@ class OwnStarts(Starts):
     def __init__(self, own: OwnLikelihood) -> None:
         self.own = own
 
-    def _around(self, centre: Floats, rng: np.random.Generator, span: float) -> Floats:
+    def _around(self, centre: Floats, rng: np.random.Generator, data: Observations) -> Floats:
         noise = rng.normal(size=centre.shape)
+        width = np.minimum(np.maximum(np.abs(centre), 1.0), max(data.span, 1.0)) / 2
+        if (
+            data.covariate is not None
+        ):  # any parameter might be a slope, which is small if the covariate is large
+            width /= rng.choice([1.0, max(np.abs(data.covariate).max(), 1.0)], centre.shape)
         with np.errstate(all="ignore"):
             odds = centre / (1 - centre) * np.exp(noise)
-            real = centre + noise * np.minimum(np.maximum(np.abs(centre), 1.0), max(span, 1.0)) / 2
+            real = centre + noise * width
             choices = [real, odds / (1 + odds)]
         return self.own.parameters.pin(
             np.select(
@@ -348,11 +361,11 @@ class OwnStarts(Starts):
         centre = np.select(
             [self.own.domains == "real", self.own.domains == "positive"], [real, positive], 0.5
         )
-        return self._around(centre, rng, data.span)
+        return self._around(centre, rng, data)
 
     def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         if len(guess := self.estimates(data)):
-            return self._around(np.repeat(guess, count, axis=0), rng, data.span)
+            return self._around(np.repeat(guess, count, axis=0), rng, data)
         candidates = self._blind(data, count * CANDIDATES, rng)
         loglik = np.nan_to_num(self.own.loglik(candidates, data), nan=-np.inf).reshape(count, CANDIDATES)
         return candidates[np.arange(count) * CANDIDATES + loglik.argmax(axis=1)]

@@ -136,7 +136,7 @@ def read(
     reading = Reading.of(options)
     if model is None and not regress:
         causes = reading.cause_column is not None and not is_none(reading.cause_column)
-        needs = Needs("competing risks", causes=causes, allows_covariate=True)
+        needs = Needs("competing risks", causes=causes, allows_covariate=reading.covariate is not None)
     else:
         loader = own_code.Loader()
         plan = FitPlan.of({"regress": regress}, model=loader.name("model", model or "weibull"))

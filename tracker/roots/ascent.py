@@ -16,7 +16,7 @@ from tracker.data.stack import Sample, Stack
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import Outcome
-from tracker.solvers.newton import uphill
+from tracker.solvers.newton import uphill_on
 
 # A constraint. It takes points, and the position of each among the starts, and returns 0 where it holds.
 Gap = Callable[[Floats, Ints], Floats]
@@ -157,7 +157,7 @@ class _Ascent:
             if not going.size:
                 break
             here = iterate[going]
-            step = uphill(here, reach=1.0) * fraction[going, None]
+            step = uphill_on(self.surface, here, reach=1.0) * fraction[going, None]
             promise = np.vecdot(step, here.gradient)
             worth = (promise > SETTLED) & ~(here.gone & (here.gradient_norm > STEEP))
             going, here, step = going[worth], here[worth], step[worth]

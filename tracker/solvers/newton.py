@@ -75,6 +75,21 @@ def uphill(point: Point, reach: float) -> Floats:
     return _by_eigenvectors(point, reach, lengths)
 
 
+def uphill_on(surface: Surface, point: Point, reach: float) -> Floats:
+    """Return `uphill`'s step, which may be longer along a narrow ridge if the model has room for that.
+
+    An intercept and the slope of an uncentred covariate make such a ridge. Each has a short scale while the other is
+    held, so that a climb by single scales would stop far short of the maximum, and pass for an edge.
+    """
+    if (room := surface.room(point)) is None:
+        return uphill(point, reach)
+    values, vectors = np.linalg.eigh(point.hessian)
+    slopes, bends = (point.gradient[:, :, None] * vectors).sum(axis=1), np.maximum(np.abs(values), 1e-10)
+    longest = np.fmin(np.sqrt(surface.data.units / bends), (room[:, :, None] / np.abs(vectors)).min(axis=1))
+    lengths = slopes / np.maximum(bends, np.abs(slopes) / (reach * np.maximum(longest, 1.0)))
+    return (vectors * lengths[:, None, :]).sum(axis=2)
+
+
 def across_ridges(point: Point, flat: float = FLAT) -> Floats:
     """Return Newton's step in the directions whose eigenvalues are at least `flat` in size, and no move in others."""
     return _by_eigenvectors(
@@ -189,7 +204,7 @@ class Safeguarded(Halving):
     reach: float = 1.0
 
     def trial(self, surface: Surface, point: Point, failures: Ints) -> Floats:
-        return point.theta + uphill(point, self.reach) * point.scale * 0.5 ** failures[:, None]
+        return point.theta + uphill_on(surface, point, self.reach) * point.scale * 0.5 ** failures[:, None]
 
 
 _ROUNDS_TO_ONE = 36.7  # the logit of a weight that the thesis then resets to 0.99
