@@ -221,7 +221,7 @@ class VerdictWriter:
             basis = "Nor does an edge that truncation opens. By Hirose's rule, the limits of this law do not count."
         elif self.model.interior:
             basis = "The likelihood was searched, and by Hirose's rule an edge of this law does not count."
-        elif any(family.moving_end for family in self.model.other_families):
+        elif self.model.has_undeclared_corners:
             basis = (
                 "But a higher edge, with the end of this law's support against a value, may have been missed."
             )
@@ -244,7 +244,7 @@ class VerdictWriter:
         if edge.kind in DECLARED:
             return EDGE_MEANINGS[edge.kind] if edge.kind != CORNER else "a parameter has run off to a limit"
         if edge.kind == OTHER:
-            if any(family.moving_end for family in self.model.other_families):
+            if self.model.has_undeclared_corners:
                 return "a parameter has run off, or the end of the support has met a value"
             return "a parameter has run off to a limit"
         if edge.kind == SHARE and edge.model.name == self.model.name:

@@ -144,7 +144,7 @@ def offer_model(model: Model, name: str, lead: str = "Fit {} instead") -> str:
 def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = "") -> str:
     """Explain a likelihood that levels off. Truncation, where there is any, is a likelier reason than `cause`."""
     # An attempt may have met a wall, and not drifted.
-    if any(family.moving_end for family in model.other_families):
+    if model.has_undeclared_corners:
         return (
             "No attempt reached a smooth maximum. The support moves with the parameters, so the top may lie where its "
             "end meets a value in the data, and is then no root. Hold the parameter that sets that end with --fix."

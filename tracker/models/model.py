@@ -275,6 +275,11 @@ class Model:
         return tuple(dict.fromkeys(leaf.family for leaf in leaves if not leaf.family.is_ours))
 
     @property
+    def has_undeclared_corners(self) -> bool:
+        """Whether a family that is not ours has an end of its support that moves with the parameters."""
+        return any(family.moving_end for family in self.other_families)
+
+    @property
     def has_exact_derivatives(self) -> bool:
         """Whether its formulas are all our own. Those of any other are differentiated numerically."""
         return self.distribution is not None and not self.other_families

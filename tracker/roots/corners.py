@@ -91,7 +91,7 @@ def _by_simplex(model: Model, data: Observations, points: Floats) -> ClimbEnds:
     then once more without.
     """
     best = ClimbEnds(points.copy(), np.full(len(points), -np.inf), np.zeros(len(points), dtype=bool))
-    for barrier, tolerance in ((0.0, 1e-3), (BARRIER, 1e-5), (0.0, 1e-5)):
+    for barrier, tolerance in ((0.0, 1e-3), (BARRIER, 1e-3), (0.0, 1e-5)):
         points = _SimplexWithoutPoles(tolerance=tolerance, barrier=barrier).solve(model, data, points).end
         heights = model.likelihood.loglik(points, data)
         rose = heights > best.loglik

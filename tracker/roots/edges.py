@@ -86,10 +86,9 @@ class _EdgeFinder:
             number for number, root in enumerate(findings.roots, start=1) if root.kind != "degenerate"
         ]
         # An attempt that a moving end of the support has stopped may be far below the height that it was heading for.
-        may_rise = any(family.moving_end for family in model.other_families)
         loose = attempts[
             attempts.is_bounded
-            & ((attempts.loglik > least) | may_rise)
+            & ((attempts.loglik > least) | model.has_undeclared_corners)
             & ~np.isin(findings.reached, isolated)
         ]
         points = model.inward(loose.end[np.argsort(-loose.loglik, kind="stable")])
@@ -123,7 +122,9 @@ class _EdgeFinder:
         heights = solved.likelihood.loglik(model.inward(points), self.data)
         kept = np.isfinite(points).all(axis=1) & (heights > least)
         pairs = zip(points[kept], heights[kept].tolist(), strict=True)
-        return _highest_first([Edge(OTHER, None, model, *pair) for pair in pairs])
+        found = _highest_first([Edge(OTHER, None, model, *pair) for pair in pairs])
+        # Climbs get stuck along a moving end of the support, so the lower ones need not have reached any edge.
+        return found[:1] if model.has_undeclared_corners else found
 
     def _top(self, less: Simpler, parent: Model) -> Edge | None:
         """Return the best that a simpler model does, at a regular maximum or at an edge of its own."""
