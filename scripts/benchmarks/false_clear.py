@@ -61,7 +61,12 @@ POPULATIONS = {
     "mixture(weibull, lognormal)": [2, 30, 0.4, 5.2, 0.3, 0.6],
     "competing(weibull, weibull)": [0.6, 400, 6, 150],
     "competing(lognormal, weibull)": [5.5, 2.2, 6, 150],
+    "perturbed-weibull": [2.5, 100, 0.25, judge.CUTOFF],
 }
+FIXED = {"perturbed-weibull": {"cutoff": judge.CUTOFF}}
+# SciPy's families are fitted as a user's would be. Each is drawn and judged as the family of ours that it equals.
+EQUALS = {"scipy.weibull_min": "weibull", "scipy.lognorm": "lognormal", "scipy.gamma": "gamma"}
+MODELS = [*POPULATIONS, *EQUALS]
 CENSORING = ("none", "at one age", "at random", "left", "intervals")
 TRUNCATION = ("none", "none", "late entry", "right", "both")
 
@@ -90,13 +95,13 @@ def _censored(lives: Floats, kind: str, ages: Floats, rng: np.random.Generator) 
     return np.where(lives > end, np.minimum(end, lower), lower), np.where(lives > end, np.inf, upper)
 
 
-def draw(seed: int, number: int) -> Sample:
+def draw(name: str, seed: int, number: int) -> Sample:
     rng = np.random.default_rng([seed, number])
-    name = list(POPULATIONS)[number % len(POPULATIONS)]
     censoring, truncation = str(rng.choice(CENSORING)), str(rng.choice(TRUNCATION))
-    model = make_model(name)
+    ours = EQUALS.get(name, name)
+    model = make_model(ours, fix=FIXED.get(ours))
     n = int(rng.integers(8, 31) if model.parameters.free < 3 else rng.integers(15, 81))
-    lives = model.curves.sample(np.array(POPULATIONS[name], dtype=float), 30 * n, rng)
+    lives = model.curves.sample(np.array(POPULATIONS[ours], dtype=float), 30 * n, rng)
     lives = lives[lives > 0]
     ages = lives[np.isfinite(lives)][-200:]
     entry, truncated_at = np.full(len(lives), -np.inf), np.full(len(lives), np.inf)
@@ -118,11 +123,12 @@ class Trial(NamedTuple):
 
 def trial(seed: int, number: int) -> Trial:
     with np.errstate(all="ignore"):
-        sample = draw(seed, number)
-        fit = gather(FitPlan(sample.model, tests=()).checked().problem(sample.data, 1, 0))
+        name = MODELS[number % len(MODELS)]
+        sample = draw(name, seed, number)
+        fit = gather(FitPlan(name, fix=FIXED.get(name, {}), tests=()).checked().problem(sample.data, 1, 0))
     if fit.verdict != "clear" or fit.chosen is None:
         return Trial(sample, None, None)
-    top = judge.best(formula.parse(sample.model), sample.data, [seed, number])
+    top = judge.best(formula.parse(EQUALS.get(name, name)), sample.data, [seed, number])
     return Trial(sample, fit.findings.roots[fit.chosen - 1].loglik, top)
 
 
@@ -135,7 +141,8 @@ def command_for(sample: Sample, folder: Path) -> str:
     with path.open("w", newline="") as file:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         csv.writer(file).writerows([columns, *([v if np.isfinite(v) else "" for v in row] for row in rows)])
-    return shlex.join(["tracker", "fit", str(path), "--model", sample.model, "--seed", "1"])
+    fixed = [f"--fix={name}={value}" for name, value in FIXED.get(sample.model, {}).items()]
+    return shlex.join(["tracker", "fit", str(path), "--model", sample.model, *fixed, "--seed", "1"])
 
 
 def run() -> None:
@@ -163,7 +170,7 @@ def run() -> None:
             if clear.total() == CLEAR:
                 break
     print(f"{'model':36}{'fits':>6}{'clear':>7}{'judge found the same':>22}{'beaten':>8}")
-    for name in POPULATIONS:
+    for name in MODELS:
         print(f"{name:36}{fitted[name]:6}{clear[name]:7}{matched[name]:22}{lost[name]:8}")
     print(
         f"With seed {SEED}, {lost.total()} of {CLEAR:,} clear verdicts were beaten, among {fitted.total():,} fits. "

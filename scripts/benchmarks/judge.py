@@ -21,6 +21,7 @@ from tracker.models.formula import Formula
 Box = list[tuple[float, float]]
 NOTHING = 1e9  # the loss of a point that is impossible or spurious
 IDLE = 0.01  # a component with fewer failures has emptied
+CUTOFF = 30.0  # of the perturbed Weibull
 NARROW = 0.1  # of the widest spread
 DEEPEST = 1e6  # minus the log of a window's chance, beyond which the likelihood is mostly rounding
 UNDERFLOW = 700.0  # the same for two parts, since SciPy may by then have rounded the larger part to 0
@@ -188,10 +189,33 @@ class Mixture(Competing):
         return self._weighted(p, *first, *second)
 
 
+class Perturbed:
+    """A Weibull law with a share of uniform lives, whose logit is the first coordinate."""
+
+    weibull, uniform = FAMILIES["weibull"], Family(stats.uniform, False, lambda *_: (0.0, CUTOFF))
+
+    def box(self, data: Observations) -> Box:
+        return [(-15.0, 15.0), *self.weibull.box(data)]
+
+    def _mixed(self, p: Floats, uniform: Floats, weibull: Floats) -> Floats:
+        logit = p[0, :, None]
+        return np.logaddexp(special.log_expit(logit) + uniform, special.log_expit(-logit) + weibull)
+
+    def survival(self, p: Floats, x: Floats) -> Floats:
+        return self._mixed(p, self.uniform.survival(p[1:], x), self.weibull.survival(p[1:], x))
+
+    def failures(self, p: Floats, lower: Floats, upper: Floats) -> list[Floats]:
+        parts = (law.failures(p[1:], lower, upper)[0] for law in (self.uniform, self.weibull))
+        return [self._mixed(p, *parts)]
+
+    def spreads(self, p: Floats) -> list[Floats]:
+        return self.weibull.spreads(p[1:])
+
+
 def law_of(formula: Formula) -> Law:
     """Write a model again in SciPy's distributions."""
     if not formula.parts:
-        return FAMILIES[formula.name]
+        return Perturbed() if formula.name == "perturbed-weibull" else FAMILIES[formula.name]
     structures: dict[str, Any] = {"limited": Limited, "competing": Competing, "mixture": Mixture}
     return structures[formula.name](*map(law_of, formula.parts))
 

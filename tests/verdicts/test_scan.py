@@ -255,7 +255,7 @@ def test_a_maximum_is_found_where_the_location_dwarfs_the_spread(model, law, spr
 
 
 def test_hiroses_rule_does_not_excuse_an_edge_that_truncation_opens():
-    data = false_clear.draw(2, 2244).data
+    data = false_clear.draw("gev-max", 2, 2244).data
     fit = evidence(data, "gev-max")
 
     def loglik(loc, scale, xi):
@@ -335,7 +335,7 @@ def test_a_maximum_near_the_end_of_a_support_is_a_root_and_the_plateau_beyond_ha
 
 
 def test_the_uniform_edge_of_truncated_excesses_ends_at_the_largest():
-    data = false_clear.draw(3, 996).data
+    data = false_clear.draw("gen-pareto", 3, 996).data
     expected = -np.log(np.minimum(data.truncated_at, data.upper.max())).sum()
     fit = evidence(data, "gen-pareto")
     assert (fit.verdict, fit.edges[0].loglik) == ("unreliable", pytest.approx(expected))
