@@ -345,3 +345,61 @@ def test_a_clear_verdict_on_a_moving_support_does_not_rule_out_an_edge():
     values = stats.genpareto.rvs(0.1, size=200, random_state=1)
     fit = tracker.fit(values, model="scipy.genpareto", seed=1)
     assert fit["verdict"] == "clear" and "may have been missed" in fit["advice"]
+
+
+class NegativeBinomial(tracker.Model):
+    parameters = {"mean": "positive", "k": "positive"}
+
+    def loglik(self, params, data):
+        return data.count @ stats.nbinom.logpmf(data.lower, params[1], params[1] / params.sum())
+
+
+class BetaBinomial(tracker.Model):
+    parameters = {"a": "positive", "b": "positive"}
+
+    def loglik(self, params, data):
+        return data.count @ stats.betabinom.logpmf(data.lower, 20, *params)
+
+
+def poisson_limit(rng):
+    x = rng.negative_binomial(12, 0.7, 60)
+    return x, stats.poisson.logpmf(x, x.mean()).sum()
+
+
+def binomial_limit(rng):
+    x = rng.binomial(20, rng.beta(12, 36, 40))
+    return x, stats.binom.logpmf(x, 20, x.mean() / 20).sum()
+
+
+def exponential_limit(rng):
+    x = 100 * rng.pareto(4, 50)
+    return x, stats.expon.logpdf(x, scale=x.mean()).sum()
+
+
+@pytest.mark.parametrize(
+    ("model", "sample", "seed"),
+    [
+        (NegativeBinomial, poisson_limit, 0),
+        (NegativeBinomial, poisson_limit, 3),
+        (BetaBinomial, binomial_limit, 2),
+        ("scipy.lomax", exponential_limit, 3),
+    ],
+)
+def test_a_limit_is_found_before_a_formula_loses_its_digits(model, sample, seed):
+    values, limit = sample(np.random.default_rng(seed))
+    fit = tracker.fit({"time": values}, model=model, starts=10, seed=1)
+    rivals = [limit] if fit["roots"][0]["loglik"] - limit < stats.chi2.ppf(0.95, 2) / 2 else []
+    assert [edge["loglik"] for edge in fit["edges"]] == pytest.approx(rivals, abs=2e-3)
+    assert (fit["chosen"], fit["verdict"]) == (1, "ambiguous" if rivals else "clear")
+
+
+def test_a_winning_edge_of_a_users_likelihood_names_the_point_to_check():
+    fit = tracker.fit({"time": [4, 5, 5, 6]}, model=NegativeBinomial, start={"mean": 5, "k": 3})
+    assert fit["chosen"] is None and "This rests on your loglik at mean=5" in fit["advice"]
+
+
+def test_a_family_that_is_spread_without_limit_is_not_refused():
+    data = false_clear.draw("weibull", 7, 30).data
+    ours, scipys = (evidence(data, model) for model in ("weibull", "scipy.weibull_min"))
+    assert scipys.verdict == ours.verdict
+    assert scipys.edges[0].loglik == pytest.approx(ours.edges[0].loglik, abs=0.01)

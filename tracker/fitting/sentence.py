@@ -175,6 +175,7 @@ class VerdictWriter:
             passages.append(self._on_fewer(judgement.fewer))
         if judgement.winner and not winner_is_told:
             passages.append(self._on_winning_edge(judgement.winner))
+            passages.append(self._on_own_formula(self._edge(judgement.winner)))
         if self.tie and (self.model.components > 1 or self.beyond_the_corner):
             passages.append(self._on_tie(self.tie))
         if "spike" in judgement.concerns:
@@ -329,6 +330,17 @@ class VerdictWriter:
                 _how_to_fit(fittable),
             ]
         return _joined(*sentences)
+
+    def _on_own_formula(self, edge: Edge) -> str:
+        """Ask for a check of an edge of a user's likelihood, whose value nothing else can confirm."""
+        if edge.kind != OTHER or self.model.distribution is not None:
+            return ""
+        pairs = zip(edge.model.parameters.names, edge.params.tolist(), strict=True)
+        place = ", ".join(f"{name}={prose.number(value)}" for name, value in pairs)
+        return (
+            f"This rests on your loglik at {place}. Check it there, since a formula can lose its digits far out, "
+            "and then show an edge that is not there."
+        )
 
     def _on_corner(self, corner: Edge, beyond: FixedThresholdFit) -> str:
         """Say that the corner wins only because the shape is under 1, and offer the fit with a fixed threshold."""

@@ -335,7 +335,10 @@ class ForAUsersModel(Advice):
             )
         else:
             how = ending.commonest.word
-            said = f"Most attempts ended as {how}. Give a start with --start, or a guess() in the model."
+            said = (
+                f"Most attempts ended as {how}, so there may be no maximum. If you expect one, give a start with "
+                "--start, or a guess() in the model."
+            )
         if data.covariates:
             said += " A covariate far from 0, such as a year, can hide a true maximum: subtract its mean in the model."
         return said

@@ -130,9 +130,10 @@ def require_failing(model: Model, points: Floats) -> None:
     """
     for leaf in model.distribution.leaves if model.distribution else ():
         for params in () if leaf.family.is_ours else points[:, leaf.columns]:
-            ages = np.array([1e60, 1e120])
-            far, farther = np.exp(leaf.family.log_survival(jets.constants(params[None]), ages).value[0])
-            if 0.25 <= farther < 1 and far - farther < 1e-12:
+            ages = np.array([1e-60 if leaf.family.logged else -1e60, 1e60, 1e120])
+            near, far, farther = np.exp(leaf.family.log_survival(jets.constants(params[None]), ages).value[0])
+            # A law that is level throughout has only been spread without limit, on its way to an edge.
+            if 0.25 <= farther < 1 and far - farther < 1e-12 and near - far > 1e-6:
                 raise InputError(
                     f"With {_point(leaf.family, params)}, {farther:.0%} of the units of {leaf.family.name} never fail, "
                     "and a family must have an upper quartile. Give the law of those that fail, and fit "

@@ -75,6 +75,7 @@ class UserModel:
         return None
 
 
+NOISE = 1e-4  # the most rounding error that a log-likelihood may have
 HOPELESS = 1000.0  # a loss of log-likelihood for each unit, which no choice of a unit of time explains
 STEP = 2e-4  # in scales: near the fourth root of the rounding error, as second differences want
 
@@ -193,11 +194,18 @@ class OwnLikelihood:
             hessian = (slopes + slopes.T) / 2
         return np.asarray(gradient, dtype=float), np.asarray(hessian, dtype=float)
 
+    def _is_noise(self, params: Floats, value: float, data: Observations) -> bool:
+        """Whether the last digits of the parameters change the log-likelihood, as where vast terms nearly cancel."""
+        nudge = np.where(self.parameters.held, 0.0, 1e-14 * params)
+        beside = [self.value(params - times * nudge, data) for times in (1, 2, 3)]
+        return bool((np.abs(np.diff([value, *beside], 2)) > NOISE + 1e-9 * abs(value)).any())
+
     def derivatives(self, params: Floats, data: Sample) -> Derivatives:
+        """A point at which the log-likelihood is noise has none, so that no climb goes there."""
         value = self.loglik(params, data)
         gradient, hessian = np.full(params.shape, np.nan), np.full((*params.shape, params.shape[1]), np.nan)
         for row, own in enumerate(data.for_each(len(params))):
-            if np.isfinite(value[row]):
+            if np.isfinite(value[row]) and not self._is_noise(params[row], value[row], own):
                 gradient[row], hessian[row] = self.slopes(params[row], value[row], own)
         return Derivatives(value, gradient, hessian)
 

@@ -25,6 +25,9 @@ FIRST_STRIDE = 0.5
 SHORTEST_STRIDE = 0.02  # a walk that cannot make a stride of this length is blocked
 CORRECTIONS = 8  # the most Newton steps toward the profile after one stride
 LEVEL = 2e-5  # a change of the log-likelihood that is as good as none
+# Formulas that are not ours may lose their digits far out, and give any value beyond. So for them a coarser change is
+# as good as none, and a stride near the floor is too short to leap over the stretch in which the digits go.
+COARSE_LEVEL, LEAP = 5e-4, 2.5
 ROUGH = 0.05  # the profile is needed only to within this share of its latest change, and of its depth below the floor
 NEAR = 10.0  # a stride that fails is tried again, shorter, if it began less than this below the floor
 # A profile has fallen for good at this depth below the floor, plus a half for each unit in the data.
@@ -54,7 +57,7 @@ class _ScanWalks(ParallelArrays):
     come: Floats  # the sum of the strides so far
     rising: Mask  # whether the last stride rose
     slope: Floats  # of the last stride
-    calm: Ints  # how many long strides in a row have changed nothing
+    calm: Floats  # the length of the latest strides that have changed nothing, of which none counts as over 1
     level: Floats  # the parameters before those strides. Further out, they would only be nearer to overflow
     trial: Point  # the best point so far at the end of the next stride
     step: Floats  # Newton's, from `trial` toward the profile
@@ -83,11 +86,20 @@ class _Scan:
     def __init__(self, surface: Surface, start: Floats, floor: float) -> None:
         self.surface, self.origin, self.floor = surface, surface.at_params(start[None]), floor
         self.limits = limits_in_theta(surface, surface.data)
+        self.is_exact = surface.model.has_exact_derivatives
+        self.none = LEVEL if self.is_exact else COARSE_LEVEL
         self.levels: list[Floats] = []
         self.peaks: list[Floats] = []
 
     def _depth(self, point: Point) -> Floats:
         return np.maximum(self.floor - point.loglik, 0.0)
+
+    def _unit(self, walks: _ScanWalks) -> Floats:
+        """The length of a stride of one scale. A long numerical scale in a log or a logit counts in full."""
+        if self.is_exact:
+            return np.ones(len(walks))
+        is_linked = ~np.isin(self.surface.coordinates.kept, self.surface.model.parameters.columns("real"))
+        return np.maximum(np.vecdot(walks.footing.scale * is_linked, np.abs(walks.moved)), 1.0)
 
     def _try(self, walks: _ScanWalks) -> None:
         """Evaluate each walk's next point, and keep it as the trial if it begins a stride or is higher."""
@@ -111,20 +123,24 @@ class _Scan:
     def _advance(self, walks: _ScanWalks, rows: Mask) -> Mask:
         """Make the trials in these rows the new footings, and mark the walks that end there."""
         trial, change = walks.trial, walks.trial.loglik - walks.footing.loglik
-        none = LEVEL + ROUGH * self._depth(trial)
+        none, length = self.none + ROUGH * self._depth(trial), walks.stride * self._unit(walks)
         turned = rows & walks.rising & (change < -none) & (walks.footing.loglik > self.floor)
         self.peaks.append(walks.footing.params[turned])
-        is_calm = (np.abs(change) < none) & (walks.stride >= 1)
-        walks.calm[rows] = np.where(is_calm, walks.calm + 1, 0)[rows]
+        counted = np.minimum(length, 1.0)  # one long stride may have crossed a dip
+        is_calm = np.abs(change) < none * counted
+        walks.calm[rows] = np.where(np.abs(change) < none, walks.calm + counted * is_calm, 0.0)[rows]
         walks.level[rows & ~is_calm] = trial.params[rows & ~is_calm]
         walks.rising[rows] = np.where(np.abs(change) < none, walks.rising, change > 0)[rows]
-        walks.slope[rows] = (change / walks.stride)[rows]
-        walks.come[rows] += walks.stride[rows]
+        walks.slope[rows] = (change / length)[rows]
+        walks.come[rows] += length[rows]
         walks.stride[rows] *= np.where(walks.corrections[rows] < CORRECTIONS / 2, 2.5, 1.0)
         walks.footing[rows] = trial[rows]
         walks.heading[rows] = _tangent(trial[rows], walks.moved[rows])
+        if not self.is_exact:
+            near = rows & (self._depth(trial) < NEAR)
+            walks.stride[near] = np.minimum(walks.stride, LEAP / self._unit(walks))[near]
 
-        levelled = rows & (walks.calm == 2)
+        levelled = rows & (walks.calm >= 2)
         self.levels.append(walks.level[levelled & (trial.loglik > self.floor)])
         return levelled | (rows & (self._depth(trial) > DEEP + self.surface.data.units / 2))
 
@@ -136,7 +152,7 @@ class _Scan:
         # A ridge that only turns back in the moved coordinate blocks a walk too, but nearer, and with no overflow.
         distance = (np.abs(footing.theta - origin.theta) / origin.scale).max(axis=1)
         at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (distance < REMOTE)
-        is_level = (slope < STEEP) & (walks.come > FAR) & ~at_a_bend
+        is_level = (slope < STEEP) & (walks.come > FAR) & ((walks.calm >= 1) | ~at_a_bend)
         # Differences fail where a law grows sharp, which may be well before its profile levels off.
         may_level = walks.rising & ~walks.trial.finite & bool(self.surface.model.other_families)
         self.levels.append(walks.level[may_level | (is_level & (footing.loglik > self.floor))])
@@ -157,7 +173,7 @@ class _Scan:
         self._try(walks)
         trial, footing = walks.trial, walks.footing
         promise = np.vecdot(walks.step, trial.gradient) / np.minimum(walks.reach, 1.0)
-        enough = LEVEL / 4 + ROUGH * (np.abs(trial.loglik - footing.loglik) + self._depth(trial))
+        enough = self.none / 4 + ROUGH * (np.abs(trial.loglik - footing.loglik) + self._depth(trial))
         arrived = trial.finite & (promise < enough)
         lost = arrived & self._has_lost_the_ridge(walks)
         arrived &= ~lost
@@ -187,7 +203,7 @@ class _Scan:
             come=np.zeros(count),
             rising=np.zeros(count, dtype=bool),
             slope=np.zeros(count),
-            calm=np.zeros(count, dtype=np.int64),
+            calm=np.zeros(count),
             level=here.params.copy(),
             trial=here.copy(),
             step=np.zeros(moved.shape),

@@ -136,7 +136,7 @@ class Stepper(Solver):
         state = self.init(surface, point)
         claimed = None
         # Where numerical derivatives give out, a row can creep on with dozens of failed trials to each step.
-        most_turns = 2 * self.max_iterations + 50 if surface.model.other_families else None
+        most_turns = None if surface.model.has_exact_derivatives else 2 * self.max_iterations + 50
         for turn in count():
             spent = (iterations[running] >= self.max_iterations) | (turn == most_turns)
             outcome = terminate(surface, point, claimed, spent)
