@@ -57,6 +57,7 @@ class _ScanWalks(ParallelArrays):
     come: Floats  # the sum of the strides so far
     rising: Mask  # whether the last stride rose
     slope: Floats  # of the last stride
+    steepest: Floats  # the least slope of any stride
     calm: Floats  # the length of the latest strides that have changed nothing, of which none counts as over 1
     level: Floats  # the parameters before those strides. Further out, they would only be nearer to overflow
     trial: Point  # the best point so far at the end of the next stride
@@ -132,6 +133,7 @@ class _Scan:
         walks.level[rows & ~is_calm] = trial.params[rows & ~is_calm]
         walks.rising[rows] = np.where(np.abs(change) < none, walks.rising, change > 0)[rows]
         walks.slope[rows] = (change / length)[rows]
+        walks.steepest = np.minimum(walks.steepest, walks.slope)
         walks.come[rows] += length[rows]
         walks.stride[rows] *= np.where(walks.corrections[rows] < CORRECTIONS / 2, 2.5, 1.0)
         walks.footing[rows] = trial[rows]
@@ -152,7 +154,10 @@ class _Scan:
         # A ridge that only turns back in the moved coordinate blocks a walk too, but nearer, and with no overflow.
         distance = (np.abs(footing.theta - origin.theta) / origin.scale).max(axis=1)
         at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (distance < REMOTE)
-        is_level = (slope < STEEP) & (walks.come > FAR) & ((walks.calm >= 1) | ~at_a_bend)
+        falls_on = (
+            walks.slope < walks.steepest / 2
+        )  # however gently, as a profile that is to level off does not
+        is_level = (slope < STEEP) & (walks.come > FAR) & ((walks.calm >= 1) | ~(at_a_bend | falls_on))
         # Differences fail where a law grows sharp, which may be well before its profile levels off.
         may_level = walks.rising & ~walks.trial.finite & bool(self.surface.model.other_families)
         self.levels.append(walks.level[may_level | (is_level & (footing.loglik > self.floor))])
@@ -203,6 +208,7 @@ class _Scan:
             come=np.zeros(count),
             rising=np.zeros(count, dtype=bool),
             slope=np.zeros(count),
+            steepest=np.zeros(count),
             calm=np.zeros(count),
             level=here.params.copy(),
             trial=here.copy(),

@@ -116,7 +116,9 @@ def _only_seems_curved(surface: Surface, point: Point) -> Mask:
             beside = beside[beside.finite]
         for _ in range(POLISH_STEPS):
             if beside.finite.all():
-                beside = surface.at(beside.theta + across_ridges(beside, flat=WEAK) * beside.scale)
+                # The weakest direction must not settle too, or a true maximum would draw both points back.
+                flat = max(WEAK, 1.01 * np.abs(np.linalg.eigvalsh(beside.hessian)).min(axis=1).max())
+                beside = surface.at(beside.theta + across_ridges(beside, flat) * beside.scale)
         seems[row] = (np.abs(beside.loglik - point.loglik[row]) < abs(values[row, weakest[row]]) / 20).all()
     return seems
 
