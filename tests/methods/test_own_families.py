@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import tracker
 from tests.methods.made_up import PERERA_ROOTS, WEIBULL, Normal, RateWeibull, Weibull, regular_roots
@@ -576,3 +576,49 @@ def test_the_border_of_the_parameters_with_a_pole_is_an_edge(seed, verdict):
     fit = tracker.fit(x, model="scipy.genpareto", seed=1)
     assert fit["verdict"] == verdict
     assert [edge["loglik"] for edge in fit["edges"]] == pytest.approx([-10 * np.log(x.max())], abs=1e-3)
+
+
+class RateForm(tracker.Family):
+    parameters = {"rate": "positive", "k": "positive"}
+    support = "positive"
+
+    def logpdf(self, x, rate, k):
+        return np.log(rate * k) + (k - 1) * np.log(x) - rate * x**k
+
+    def logsf(self, x, rate, k):
+        return -rate * x**k
+
+
+@pytest.mark.parametrize("unit", [0.25, 1, 4])
+def test_a_maximum_in_a_narrow_valley_has_its_bounds_in_any_unit(unit):
+    x = unit * stats.weibull_min(14.9, scale=458).ppf((np.arange(20) + 0.5) / 20)
+    shape, _, scale = stats.weibull_min.fit(x, floc=0)
+    fit = tracker.fit(x, model=RateForm, seed=1)
+    assert fit["verdict"] == "clear"
+    assert fit["loglik"] == pytest.approx(stats.weibull_min.logpdf(x, shape, scale=scale).sum(), abs=1e-4)
+    rate = tracker.predict(1, model=RateForm, parameters=True, method="profile")[0]
+    for bound in rate["lower"], rate["upper"]:
+        near = -np.log(bound) / np.log(scale)
+        held = optimize.minimize_scalar(
+            lambda k, bound=bound: -RateForm().logpdf(x, bound, k).sum(), bounds=(0.95 * near, 1.05 * near)
+        )
+        assert fit["loglik"] + held.fun == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=2e-3)
+
+
+def test_a_profile_that_falls_gently_but_steadily_is_no_edge():
+    """The lives are those of Aarset, "How to identify a bathtub hazard rate"."""
+
+    class Makeham(tracker.Family):
+        parameters = {"a": "positive", "b": "positive", "c": "positive"}
+        support = "positive"
+
+        def logpdf(self, x, a, b, c):
+            return np.log(a + b * np.exp(c * x)) + self.logsf(x, a, b, c)
+
+        def logsf(self, x, a, b, c):
+            return -a * x - b / c * np.expm1(c * x)
+
+    lives = """0.1 0.2 1 1 1 1 1 2 3 6 7 11 12 18 18 18 18 18 21 32 36 40 45 46 47 50 55 60 63 63 67 67 67 67 72 75 79
+    82 82 83 84 84 84 85 85 85 85 85 86 86"""
+    fit = tracker.fit(np.array(lives.split(), dtype=float), model=Makeham, seed=1)
+    assert (fit["verdict"], fit["edges"]) == ("clear", [])

@@ -463,6 +463,10 @@ def bounds(
     optimum = optimum_of(fitted, root, isinstance(targets[0], ParameterTarget))
     centres = estimates(optimum, fitted.data, targets, root is None and not at_corner(fitted))
     for target, centre, row in zip(targets, centres, found, strict=True):
+        if np.isfinite(
+            centre
+        ):  # a bound that is infinite on the wrong side then only means that its walk was lost
+            row[row * request.signs == -np.inf] = np.nan
         pairs = zip(request.signs, row.tolist(), strict=True)
         # The quantity may not exist, as a mean between two heavy tails does not.
         if root is not None and np.isnan(centre):

@@ -11,7 +11,7 @@ for type I censored data".
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 from typing import NamedTuple, Self
@@ -30,15 +30,20 @@ from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
+from tracker.roots.rounds import IDLE
+from tracker.roots.rules import Thresholds
 from tracker.solvers.newton import climb, holding
 
 # Walks to a bound.
 WALK_STEPS = 90  # the most steps in a walk
 WALK_ROUNDS = 4  # the most times that the models are tried afresh
 GROWTH = 3.0  # a step may be this many times the way come so far
+LARGEST_LOG = 690.0  # of a float, nearly
 CLOSE = 2e-4  # a walk has arrived when the root of twice its fall is this near the goal
 HIGH_ENOUGH = 5e-3  # a new walk must begin this far above the level
 FRESH_STARTS = 16  # random starts when a mixture is tried afresh; other models get a quarter as many
+USUAL_STARTS = 15  # random starts, whose median target is what the data suggest
+LADDER = np.array([0, 1, 2, 4, 8, 16, 32, 64])  # in widths from the data, where the region is sought
 PINCHED = 2e-3  # a component with less than this share of the widest spread has shrunk onto one age
 FLAT = 1e-3  # a target is undetermined if the likelihood falls by less than this over half a width
 
@@ -109,6 +114,11 @@ class _Walks(ParallelArrays):
             at_limit=np.zeros(size, dtype=bool),
         )
 
+    def secant(self, goal: Floats) -> Floats:
+        """Return the place at which each walk's fall would reach its goal, if it went on as it did last."""
+        (before, latest), (fell, fall) = self.last.T, self.falls.T
+        return latest + (goal - fall) * (latest - before) / (fall - fell)
+
     def remember(self, place: Floats, fall: Floats, known: Mask) -> None:
         """Keep the latest places and falls for the secant. A walk whose fall is not `known` will have none."""
         before = np.where(known, self.last[:, 1], np.nan)
@@ -131,7 +141,7 @@ class _Walker:
         self.furthest = self.bound.copy()  # the furthest place that a walk reached, even if it was then lost
 
     def heights(
-        self, index: int, search: Ints, place: Floats, starts: Floats
+        self, index: int, search: Ints, place: Floats, starts: Floats, thresholds: Thresholds | None
     ) -> tuple[Floats, Floats, Mask, Mask]:
         """Maximise the likelihood with each target held at its place.
 
@@ -140,10 +150,27 @@ class _Walker:
         """
         maximiser, owner = self.landscape.maximisers[index], np.zeros(len(search), dtype=np.int64)
         ends = _held_to(maximiser, self.targets, self.which[search], place * self.sign[search], starts, owner)
-        admissible = screen_ends(maximiser, ends, owner, self.landscape.thresholds)[0]
+        admissible = screen_ends(maximiser, ends, owner, thresholds)[0]
         collapsed = maximiser.model.geometry.runaway(ends.params, self.landscape.data) == Outcome.UNBOUNDED
         spike = ~admissible & (np.isfinite(ends.loglik) | collapsed)
         return ends.params, np.where(admissible, ends.loglik, np.nan), spike, ends.at_limit
+
+    def _thresholds_from(self, index: int, params: Floats) -> Thresholds | None:
+        """Return the thresholds that may stop walks from these points.
+
+        A narrow component that was accepted at the start may lose a little support on the way. To stop there would
+        make the bound too tight, so it counts as a spike only once it is twice as narrow as it began.
+        """
+        model, thresholds = self.landscape.optima[index].model, self.landscape.thresholds
+        if thresholds is None or model.components == 1:
+            return thresholds
+        supports = model.geometry.supports(params, self.landscape.data)
+        least = min((each.spread for own in supports for each in own if each.failures > IDLE), default=1.0)
+        if least >= thresholds.chance_spread:
+            return thresholds
+        return replace(
+            thresholds, narrow_spread=min(thresholds.narrow_spread, least / 2), chance_spread=least / 2
+        )
 
     def _pinched(self, index: int, params: Floats, asked: Mask) -> Mask:
         """Mark the points, among those `asked` about, at which a component has shrunk onto one age."""
@@ -163,8 +190,7 @@ class _Walker:
 
     def _next(self, walks: _Walks, goal: Floats, closed: Mask) -> Floats:
         """Choose each walk's next place: by the secant if that is safe, else by a longer step or by bisection."""
-        (before, latest), (fell, fall) = walks.last.T, walks.falls.T
-        secant = latest + (goal - fall) * (latest - before) / (fall - fell)
+        secant = walks.secant(goal)
         most = walks.inside + np.maximum(GROWTH * (walks.inside - walks.start), self.width[walks.search] / 3)
         onward = np.minimum(
             np.where((secant > walks.inside) & (secant < most), secant, most), self.far_end[walks.search]
@@ -173,10 +199,18 @@ class _Walker:
         between = np.where(within, secant, (walks.inside + walks.outside) / 2)
         return np.where(closed, walks.outside, np.where(np.isinf(walks.outside), onward, between))
 
+    def _move_ends(self, walks: _Walks, goal: Floats, at_the_end: Mask) -> None:
+        """Move the far end of a logarithm outward where a walk has reached it, and will soon reach its level too."""
+        come, to_go = walks.inside - walks.start, walks.secant(goal) - walks.inside
+        for row in np.flatnonzero(at_the_end & (to_go > 0) & (to_go < GROWTH * come)):
+            search = walks.search[row]
+            if self.targets[self.which[search]].is_a_log:
+                self.far_end[search] = min(walks.inside[row] + come[row], LARGEST_LOG)
+
     def walk(self, index: int, search: Ints, params: Floats, height: Floats, start: Floats) -> Floats:
         """Return the place at which each walk falls to its level: infinite if it never does, and NaN if it is lost."""
         reached, rows = np.full(len(search), np.nan), np.arange(len(search))
-        walks = _Walks.begun(search, params, height, start)
+        walks, thresholds = _Walks.begun(search, params, height, start), self._thresholds_from(index, params)
         for step in range(WALK_STEPS):
             goal = np.sqrt(2 * (walks.height - self.level[walks.search]))
             width = self.width[walks.search]
@@ -187,13 +221,16 @@ class _Walker:
                 walks.last[np.isfinite(walks.outside), 0] = np.nan  # bisect, since secants can creep
 
             place = self._next(walks, goal, closed)
-            found, loglik, spike, at_limit = self.heights(index, walks.search, place, walks.params)
+            found, loglik, spike, at_limit = self.heights(
+                index, walks.search, place, walks.params, thresholds
+            )
             fall, known = np.sqrt(2 * np.maximum(walks.height - loglik, 0.0)), np.isfinite(loglik)
             high = fall <= goal
             walks.params[high], walks.inside[high] = found[high], place[high]
             walks.at_limit[high] = at_limit[high]
             walks.outside = np.where(high, np.where(closed, np.inf, walks.outside), place)
             walks.remember(place, fall, known)
+            self._move_ends(walks, goal, high & (place >= self.far_end[walks.search]))
 
             # A walk ends when it arrives at its level, runs on without end, or is stopped by a closed bracket.
             beyond = self._endless(index, walks.search, walks.params)
@@ -248,7 +285,7 @@ class _Walker:
         if self._explores(index) and (late := self.landscape.late_optima):
             params, loglik = np.r_[params, late.params], np.r_[loglik, late.loglik]
         search, point = np.nonzero(loglik >= self.level[:, None])
-        values = np.array([target.value(model, params) for target in self.targets]).reshape(-1, len(params))
+        values = np.array([target.limit(model, params) for target in self.targets]).reshape(-1, len(params))
         return search, params[point], loglik[point], values[self.which[search], point] * self.sign[search]
 
     def _afresh(
@@ -261,12 +298,31 @@ class _Walker:
             starts = np.concatenate([starts, model.starts.random(self.landscape.data, count, rng)])
         each = len(starts)
         params, loglik, *_ = self.heights(
-            index, searches.repeat(each), place.repeat(each), np.tile(starts, (len(searches), 1))
+            index,
+            searches.repeat(each),
+            place.repeat(each),
+            np.tile(starts, (len(searches), 1)),
+            self.landscape.thresholds,
         )
         first = each * np.arange(len(searches))
         best = first + np.nan_to_num(loglik, nan=-np.inf).reshape(-1, each).argmax(axis=1)
         high = loglik[best] > self.level[searches] + HIGH_ENOUGH
         return searches[high], params[best[high]], loglik[best[high]], place[high]
+
+    def _from_the_data(self) -> None:
+        """Walk from points of the fit's own model that lie between the data and any bound which is far from them.
+
+        At an edge a target may be infinite, or so remote that no walk can come back from it. The region then reaches
+        from there toward the values that the data suggest, and is entered at a ladder of places on the way.
+        """
+        model, rng = self.landscape.optima[0].model, np.random.default_rng(0)
+        starts = model.starts.random(self.landscape.data, USUAL_STARTS, rng)
+        usual = np.array([np.sort(each.value(model, starts))[len(starts) // 2] for each in self.targets])
+        home = usual[self.which] * self.sign
+        for search in np.flatnonzero(np.isfinite(home) & (home > self.bound + 2 * self.width)):
+            for place in home[search] - LADDER * self.width[search]:
+                if place > self.bound[search]:
+                    self._walk_on(0, *self._afresh(0, np.array([search]), np.array([place]), rng))
 
     def _walk_on(self, index: int, search: Ints, params: Floats, height: Floats, start: Floats) -> None:
         """Take these walks, and move each bound out to the farthest place that they reach."""
@@ -280,6 +336,8 @@ class _Walker:
         models = range(len(self.landscape.optima))
         for index in models:
             self._walk_on(index, *self._from_optima(index))
+        if self._explores(0):
+            self._from_the_data()
         tried = np.full(len(self.level), np.nan)
         for round_ in range(WALK_ROUNDS):
             place = np.maximum(np.maximum(self.bound, self.furthest), self.near_end)
@@ -312,7 +370,10 @@ def determined(optimum: Optimum, data: Observations, targets: Sequence[Target]) 
     ends = _held_to(
         Maximiser(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which
     )
-    is_gone = [each.has_run_off(each.value(model, params[None])[0], data) for each in targets]
+    pairs = ((each, each.value(model, params[None])[0]) for each in targets)
+    is_gone = [
+        each.has_run_off(value, data) or each.limit(model, params[None])[0] != value for each, value in pairs
+    ]
     return ~(ends.loglik.reshape(-1, 2) > loglik - FLAT).any(axis=1) & ~np.array(is_gone)
 
 

@@ -6,7 +6,7 @@ All but parameters can be evaluated in any model, since a bound looks at the edg
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -23,6 +23,7 @@ FAR_LOGIT = 25.0  # the same for a probability
 FAR_HAZARD = 5.0  # a tiny reliability is followed until its cumulative hazard is so many times the estimate's
 VANISHED = 745.0  # a cumulative hazard at which the reliability is too small for a float
 LINEAR = 50.0  # the scale of a mean of either sign is nearly linear within so many widths
+MOVED = 0.01  # a change of a target that no rounding explains
 SHORT = 1e-3  # a parameter stops short of its limit by this share of a width
 
 
@@ -32,6 +33,7 @@ class Target(ABC):
 
     width: float  # a change on its scale that alters the distribution markedly
     ends: tuple[float, float]  # on its scale; a bound that would lie beyond an end does not exist
+    is_a_log: bool = False  # if so, a profile that is still falling at an end is followed further
 
     @abstractmethod
     def value(self, model: Model, params: Floats) -> Floats:
@@ -53,6 +55,15 @@ class Target(ABC):
     def gap(self, model: Model, params: Floats, value: Floats) -> Floats:
         """Return a constraint that holds the target at `value`: smooth, cheap, and signed as the target less it."""
         return self.value(model, params) - value
+
+    def limit(self, model: Model, params: Floats) -> Floats:
+        """Return `value`, or the infinity that it tends to if it moves with a parameter that has run off."""
+        value = self.value(model, params)
+        if not model.run_off:
+            return value
+        nearer = np.where(np.isin(model.parameters.names, model.run_off), np.sqrt(np.abs(params)), params)
+        change = value - self.value(model, nearer)
+        return np.where(np.abs(change) > MOVED, np.copysign(np.inf, change), value)
 
     def has_run_off(self, value: float, data: Observations) -> bool:
         """Whether a value at an edge is so far from the data that it only shows how far the way there was followed."""
@@ -170,7 +181,8 @@ def quantile(model: Model, params: Floats, data: Observations, share: float, sco
     if not 0 < width < np.inf:
         width = data.span if floor is None else 1.0
     reach = FAR_LOG if floor is not None else FAR_WIDTHS * max(width, data.span)
-    return Quantile(share, scope, floor, width=width, ends=(seen.min() - reach, seen.max() + reach))
+    ends = seen.min() - reach, seen.max() + reach
+    return Quantile(share, scope, floor, width=width, ends=ends, is_a_log=floor is not None)
 
 
 @dataclass(frozen=True)
@@ -203,7 +215,11 @@ def mean(model: Model, params: Floats, data: Observations, scope: Scope) -> Mean
     """Make the target for the mean life of the units in `scope`, near the point `params`."""
     median = quantile(model, params, data, 0.5, scope)
     if median.floor is not None:
-        return Mean(median, 0.0, 1.0, width=median.width, ends=median.ends)
+        target = Mean(median, 0.0, 1.0, width=median.width, ends=median.ends, is_a_log=True)
+        # The mean of a wide law lies far above its median.
+        here = target.exact(model, params[None])[0]
+        last = max(median.ends[1], here + FAR_LOG) if np.isfinite(here) else median.ends[1]
+        return replace(target, ends=(median.ends[0], last))
     centre = float(np.nan_to_num(median.value(model, params[None])[0], posinf=data.ends[-1]))
     return Mean(median, centre, LINEAR * median.width, width=1 / LINEAR, ends=(-FAR_LOG, FAR_LOG))
 
@@ -228,7 +244,7 @@ def acceleration(
     """Make the target for the acceleration factor of the condition `test` over `use`, near the point `params`."""
     in_use, on_test = (quantile(model, params, data, 0.5, Scope(each)) for each in (use, test))
     here = float((in_use.value(model, params[None]) - on_test.value(model, params[None]))[0])
-    return Acceleration(in_use, on_test, width=in_use.width, ends=_far_from(here, 0.0))
+    return Acceleration(in_use, on_test, width=in_use.width, ends=_far_from(here, 0.0), is_a_log=True)
 
 
 def _same(x: Floats) -> Floats:
@@ -282,5 +298,6 @@ def parameter_targets(owner: Model, params: Floats, data: Observations) -> dict[
         if limits is not None:  # the likelihood has no bound beyond them
             low, high = _LINKS[record.domain][0](limits[:, column])
             ends = float(np.fmax(ends[0], low + SHORT * width)), float(np.fmin(ends[1], high - SHORT * width))
-        found[record.name] = ParameterTarget(owner, column, width=width, ends=ends)
+        is_a_log = record.domain == "positive" and (limits is None or np.isinf(limits[:, column]).all())
+        found[record.name] = ParameterTarget(owner, column, width=width, ends=ends, is_a_log=bool(is_a_log))
     return found

@@ -178,9 +178,10 @@ def of_limit_law(law: LimitLaw, fixed: Fixed) -> Model:
     family, origin = law.family, fixed.get(LOCATION, 0.0)
     likelihood = General(family, Parameters(family.parameters, law.fix), origin)
     needs, starts = Needs(family.label, origin if family.logged else None), SketchedStarts(likelihood, None)
-    return put_together(
+    model = put_together(
         family.name, likelihood, needs, ComposedGeometry(likelihood), starts, ForOneFamily(family)
     )
+    return replace(model, run_off=tuple(law.fix))
 
 
 def perturbed(fixed: Fixed) -> Model:

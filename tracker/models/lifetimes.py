@@ -92,6 +92,7 @@ _CUTS = np.array([0.5, 1e-9, 1e-4, 0.01, 0.15, 0.85, 0.99, 1 - 1e-4, 1 - 1e-7, 1
 _BEYOND = np.array([0.3, 1.0, 2.0, 4.0])  # further panels, in lengths of the upper half
 _PLACES, _WEIGHTS = leggauss(7)
 FINE = 1e-2  # of the typical distance, below which the axis is linear
+TINY = 1e-100  # the least typical distance
 NOTHING = -700.0  # the log of a height, below which its fall can no longer be measured
 SLOWEST = 1e-6  # fall of a tail on the axis, below which it has no mean
 ROWS = 100  # points at once, so that the arrays stay in the cache
@@ -142,7 +143,9 @@ def _mean(curves: Curves, params: Floats) -> Floats:
     else:
         pivot = np.full((len(params), 1), floor)
         typical = medians - pivot
-    typical = np.where(typical > 0, typical, np.inf).min(axis=1)
+    # A median can underflow, as that of a gamma with a tiny shape does, while the far tail holds the mean.
+    has_vanished = (typical < TINY).all(axis=1)
+    typical = np.where(has_vanished, TINY, np.where(typical > 0, typical, np.inf).min(axis=1))
     marks = parts.reshape(len(params), -1) - pivot
     above, upward = _area(lambda far: curves.log_survival(params, pivot + far), marks, typical)
     below, downward = 0 * above, np.zeros_like(upward)

@@ -145,8 +145,10 @@ class _Ascent:
             gradient = np.vecdot(along, gradient[:, None])
             hessian = along @ hessian @ along + along - np.eye(theta.shape[1])
         outcome = self.surface.runaway(point.params)
-        # Truncation can hide all else, so that a component with a vanishing weight still holds failures.
-        gone = (outcome != 0) & ~((outcome == Outcome.LEFT_DOMAIN) & self.surface.data.truncated)
+        # Truncation can hide all else, so that a component with a vanishing weight still holds failures. And a
+        # profile must be able to follow a law of which the data see ever less.
+        allowed = [Outcome.LEFT_DOMAIN] if self.gap is None else [Outcome.LEFT_DOMAIN, Outcome.DIVERGED]
+        gone = (outcome != 0) & ~(np.isin(outcome, allowed) & self.surface.data.truncated)
         return _Iterate(theta, point.params, point.scale, point.loglik, gradient, hessian, gone)
 
     def climb(self, theta: Floats, rows: Ints, left: Floats) -> _Iterate:

@@ -1,0 +1,79 @@
+"""Bounds on quantities that an edge leaves free, or that lie very far from the data, against SciPy's profiles."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import tracker
+
+DROP = stats.chi2.ppf(0.95, 1) / 2
+SHARES = (np.arange(25) + 0.5) / 25
+# Samples that are a little more spread on a log axis than any Weibull or lognormal law would leave them.
+HEAD = {"time": 20 * np.exp(-0.6 * stats.gamma(0.7).ppf(SHARES)), "truncated_at": np.full(25, 20.0)}
+TAIL = {"time": 10 * np.exp(0.8 * stats.gamma(0.7).ppf(SHARES)), "entry": np.full(25, 10.0)}
+
+
+def profile(table, law_of, bounds):
+    def loss(x):
+        law = law_of(x)
+        seen = law.logsf(table["entry"]) if "entry" in table else law.logcdf(table["truncated_at"])
+        return (seen - law.logpdf(table["time"])).sum()
+
+    return -optimize.minimize_scalar(loss, bounds=bounds).fun
+
+
+def bounded(table, model, **question):
+    fit = tracker.fit(table, model=model, seed=1)
+    assert fit["chosen"] is None
+    return fit["edges"][0]["loglik"], tracker.predict(fit["fit"], method="profile", **question)[0]
+
+
+def test_a_life_that_runs_off_beyond_the_windows_has_a_lower_bound_near_the_data():
+    top, b10 = bounded(HEAD, "lognormal", quantiles=0.1)
+    assert b10["missing"] == {"estimate": "undetermined", "upper": "none"}
+
+    def law(sigma):
+        return stats.lognorm(sigma, scale=b10["lower"] * np.exp(-sigma * stats.norm.ppf(0.1)))
+
+    assert top - profile(HEAD, law, (0.1, 8)) == pytest.approx(DROP, abs=2e-3)
+
+
+def test_a_reliability_that_vanishes_before_entry_has_an_upper_bound_near_the_data():
+    top, row = bounded(TAIL, "weibull", times=15)
+    assert row["missing"] == {"estimate": "undetermined", "lower": "none"}
+
+    def law(shape):
+        return stats.weibull_min(shape, scale=15 / (-np.log(row["upper"])) ** (1 / shape))
+
+    assert top - profile(TAIL, law, (0.05, 3)) == pytest.approx(DROP, abs=2e-3)
+
+
+def test_competing_risks_inherit_the_freedom_of_their_edge():
+    _, two = bounded(HEAD, "competing(weibull, weibull)", quantiles=0.1)
+    assert two["missing"]["upper"] == "none" and two["lower"] < 20
+
+
+@pytest.mark.parametrize("question", [{"mean": True}, {"times": 15}])
+def test_a_gamma_whose_shape_vanishes_leaves_its_mean_and_reliability_free(question):
+    _, row = bounded(TAIL, "gamma", **question)
+    assert row["missing"] == {"estimate": "undetermined", "lower": "none"}
+
+
+def test_vast_bounds_at_a_maximum_are_finite():
+    ages = np.array([0, 6, 12, 48, 168, 500, 1000, 2000, np.inf])
+    count = np.array([6, 2, 2, 1, 1, 1, 1, 1400])
+    fit = tracker.fit({"lower": ages[:-1], "upper": ages[1:], "count": count}, model="lognormal", seed=1)
+    b99, mean = tracker.predict(1, quantiles=0.99, mean=True, method="profile")
+
+    @np.errstate(divide="ignore")
+    def drop(mu_of):
+        sigmas = np.linspace(5, 60, 50_000)[:, None]
+        return (
+            fit["loglik"]
+            - (np.log(np.diff(stats.norm.cdf(np.log(ages), mu_of(sigmas), sigmas))) @ count).max()
+        )
+
+    assert drop(lambda sigma: np.log(b99["upper"]) - sigma * stats.norm.ppf(0.99)) == pytest.approx(
+        DROP, abs=2e-3
+    )
+    assert drop(lambda sigma: np.log(mean["lower"]) - sigma**2 / 2) == pytest.approx(DROP, abs=2e-3)
