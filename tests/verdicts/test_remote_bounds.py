@@ -77,3 +77,15 @@ def test_vast_bounds_at_a_maximum_are_finite():
         DROP, abs=2e-3
     )
     assert drop(lambda sigma: np.log(mean["lower"]) - sigma**2 / 2) == pytest.approx(DROP, abs=2e-3)
+
+
+@pytest.mark.parametrize(("window", "free"), [({"entry": 40.0}, "lower"), ({"truncated_at": 190.0}, "upper")])
+def test_a_component_that_truncation_hides_leaves_the_median_without_a_bound(window, free):
+    """One Weibull fits these data nearly as well, so a second may hold any share where no window reaches."""
+    lives = stats.weibull_min([[7], [10]], scale=[[100], [135]]).ppf((np.arange(15) + 0.5) / 15).ravel()
+    table = {"time": lives} | {name: np.full(30, age) for name, age in window.items()}
+    assert tracker.fit(table, components=2, seed=1)["chosen"]
+    assert tracker.predict(1, quantiles=0.5, method="profile")[0]["missing"].get(free) in (
+        "none",
+        "not-found",
+    )

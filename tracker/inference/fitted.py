@@ -132,13 +132,13 @@ class Landscape:
         return replace(self, optima=optima, top=top)
 
     @cached_property
-    def late_optima(self) -> LocalOptima | None:
-        """The optima at which a component fails no unit within the data, and all of its own just afterwards.
+    def unseen_optima(self) -> LocalOptima | None:
+        """The optima at which a component fails no unit within the data. None if the model has no such points.
 
-        They fit as well as the edge at which that component never fails, but predict far shorter lives beyond
-        the data. A bound on later life must therefore start from them too. None if the model has no such points.
+        Its units fail just after the last age seen, or truncation hides them all. These points fit as well as an edge
+        without that component, but predict other lives, so a bound must start from them too.
         """
-        if not self.whole or (starts := self.optima[0].model.starts.late(self.data)) is None:
+        if not self.whole or (starts := self.optima[0].model.starts.unseen(self.data)) is None:
             return None
         return local_optima(self.maximisers[0], starts, self.thresholds)
 

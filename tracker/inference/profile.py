@@ -282,8 +282,8 @@ class _Walker:
     def _from_optima(self, index: int) -> tuple[Ints, Floats, Floats, Floats]:
         """Return the walks that begin at known optima above their levels, as `walk` takes them."""
         model, params, loglik = self.landscape.optima[index]
-        if self._explores(index) and (late := self.landscape.late_optima):
-            params, loglik = np.r_[params, late.params], np.r_[loglik, late.loglik]
+        if self._explores(index) and (unseen := self.landscape.unseen_optima):
+            params, loglik = np.r_[params, unseen.params], np.r_[loglik, unseen.loglik]
         search, point = np.nonzero(loglik >= self.level[:, None])
         values = np.array([target.limit(model, params) for target in self.targets]).reshape(-1, len(params))
         return search, params[point], loglik[point], values[self.which[search], point] * self.sign[search]

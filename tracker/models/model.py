@@ -142,8 +142,8 @@ class Starts(ABC):
         """Make starts from maxima with one component fewer. The keys name their origin."""
         return self.grow(fewer, data)
 
-    def late(self, data: Observations) -> Floats | None:
-        """Return any starts at which one component fails no unit in the data, and all of its own just afterwards."""
+    def unseen(self, data: Observations) -> Floats | None:
+        """Return any starts at which one component fails its units only later, or outside every window."""
         return None
 
     def covering(self, params: Floats, data: Observations) -> Floats:

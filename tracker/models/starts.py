@@ -108,12 +108,12 @@ def slices(data: Observations, k: int, spread: float) -> Sketch:
     return Sketch(mean, np.maximum(deviation, spread / (4 * k)), weight / counts.sum())
 
 
-def with_one_late(data: Observations, k: int, share: float) -> Sketch:
-    """The failures among all components but one, which is narrow and lies just beyond the last age seen."""
+def with_one_unseen(data: Observations, k: int, share: float, age: float, spread: float) -> Sketch:
+    """The failures among all components but one, which lies at an age where the data cannot see it."""
     rest = slices(data, k - 1, max(moments(*failure_values(data))[1], data.span / 20))
     rest.weight *= 1 - share
-    step, each = data.span / 4000, np.ones(len(rest))
-    return rest.with_one_more((data.ends[-1] + 20 * step) * each, step * each, share * each)
+    each = np.ones(len(rest))
+    return rest.with_one_more(age * each, spread * each, share * each)
 
 
 def by_cause(data: Observations, causes: list[int], spread: float) -> Sketch:
@@ -397,11 +397,18 @@ class SketchedStarts(Starts):
             "spike": self._each_way(Sketch.join(narrow), data),
         }
 
-    def late(self, data: Observations) -> Floats | None:
-        if len(self.leaves) < 2 or self.distribution.causes or not data.census["right"]:
+    def unseen(self, data: Observations) -> Floats | None:
+        if len(self.leaves) < 2 or self.distribution.causes:
             return None
-        share = 1e-9 if self.distribution.competes else data.census["right"] / data.units
-        return self._each_way(with_one_late(self._view(data), len(self.leaves), share), data)
+        view, places = self._view(data), []
+        if data.census["right"]:
+            share = 1e-9 if self.distribution.competes else data.census["right"] / data.units
+            places.append((share, view.ends[-1] + view.span / 200, view.span / 4000))
+        if data.truncated and not self.distribution.competes:
+            outside = view.window[0].min() - view.span, view.window[1].max() + view.span
+            places += [(0.995, age, view.span / 20) for age in outside if np.isfinite(age)]
+        sketches = [with_one_unseen(view, len(self.leaves), *each) for each in places]
+        return self._each_way(Sketch.join(sketches), data) if sketches else None
 
     def covering(self, params: Floats, data: Observations) -> Floats:
         # A user's formula may underflow where ours would not, which has the same effect as an end of the support.
