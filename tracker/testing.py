@@ -95,6 +95,7 @@ def _check_on(solver: Solver, model: Model, data: Observations, root: Root) -> N
     where = f"On a sample of {model.name} with {model.components} component(s), {solver.label}"
     for error, outcome, loglik in zip(first.error, first.outcome, first.loglik, strict=True):
         _require(error is None, f"{where} failed: {error}")
+        _require(np.isfinite(loglik), f"{where} ended where the data are impossible.")
         _require(
             outcome == Outcome.CONVERGED and abs(loglik - root.loglik) < 0.01,
             f"{where} did not reach the maximum from close beside it. It ended as {Outcome(outcome).word}, "

@@ -89,3 +89,11 @@ def test_a_component_that_truncation_hides_leaves_the_median_without_a_bound(win
         "none",
         "not-found",
     )
+
+
+def test_a_rival_limit_that_slopes_up_to_the_root_keeps_its_lives():
+    x = stats.t.rvs(5, 500, 20, size=60, random_state=3)
+    fit = tracker.fit(x, model="scipy.t", seed=1)
+    (edge,) = fit["edges"]
+    assert [edge["b1"], edge["b10"]] == pytest.approx(stats.norm.ppf([0.01, 0.1], x.mean(), x.std()), abs=0.1)
+    assert "without a bound" not in fit["advice"] and "as at df=" in fit["advice"]

@@ -452,8 +452,8 @@ def check(result: Check) -> Document:
         _problems(result),
         f"Checked {words.counted(result['checked'], 'fit')} and {words.counted(result['sealed'], 'seal')} in "
         f"{result['database']}, and found {found}.",
-        f"What was checked: {'; '.join(result['checks'])}.",
         skipped if result["skipped"] else None,
+        f"What was checked: {'; '.join(result['checks'])}.",
         unsealed if result["unsealed"] else None,
     )
 

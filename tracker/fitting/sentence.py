@@ -60,6 +60,11 @@ def _best_simpler_fit(edges: Sequence[Edge]) -> SimplerTop | None:
     )
 
 
+def _point(edge: Edge) -> str:
+    pairs = zip(edge.model.parameters.names, edge.params.tolist(), strict=True)
+    return ", ".join(f"{name}={prose.number(value)}" for name, value in pairs)
+
+
 def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None:
     """Find which parameters were rising and which were falling as the highest bounded attempt ended."""
     attempts = findings.attempts
@@ -223,9 +228,7 @@ class VerdictWriter:
         elif self.model.interior:
             basis = "The likelihood was searched, and by Hirose's rule an edge of this law does not count."
         elif self.model.has_undeclared_corners:
-            basis = (
-                "But a higher edge, with the end of this law's support against a value, may have been missed."
-            )
+            basis = "But an edge with the end of this law's support against a value may have been missed."
         else:
             basis = "Nor does an edge, in a scan toward every boundary of the parameters."
         return f"Root {root} is the highest maximum {which}, and no regular one comes close to it. {basis}"
@@ -335,11 +338,9 @@ class VerdictWriter:
         """Ask for a check of an edge of a user's likelihood, whose value nothing else can confirm."""
         if edge.kind != OTHER or self.model.distribution is not None:
             return ""
-        pairs = zip(edge.model.parameters.names, edge.params.tolist(), strict=True)
-        place = ", ".join(f"{name}={prose.number(value)}" for name, value in pairs)
         return (
-            f"This rests on your loglik at {place}. Check it there, since a formula can lose its digits far out, "
-            "and then show an edge that is not there."
+            f"This rests on your loglik at {_point(edge)}. Check it there, since a formula can lose its digits far "
+            "out, and then show an edge that is not there."
         )
 
     def _on_corner(self, corner: Edge, beyond: FixedThresholdFit) -> str:
@@ -386,7 +387,8 @@ class VerdictWriter:
         """Name the roots and edges that fit almost as well as the best root, and say where their lives differ."""
         assert self._best is not None
         roots, edges = self.judgement.rivals, [self._edge(number) for number in self.judgement.rival_edges]
-        names = [f"an edge (where {self._where(edge)})" for edge in edges]
+        places = [f", as at {_point(edge)}" if edge.kind == OTHER else "" for edge in edges]
+        names = [f"an edge (where {self._where(edge)}{at})" for edge, at in zip(edges, places, strict=True)]
         if roots:
             noun = "roots" if len(roots) > 1 else "root"
             names.insert(0, f"{noun} {prose.listed([str(root) for root in roots])}")

@@ -32,6 +32,7 @@ from tracker.models.vocabulary import Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.rounds import IDLE
 from tracker.roots.rules import Thresholds
+from tracker.roots.verify import WEAK
 from tracker.solvers.newton import climb, holding
 
 # Walks to a bound.
@@ -46,6 +47,7 @@ USUAL_STARTS = 15  # random starts, whose median target is what the data suggest
 LADDER = np.array([0, 1, 2, 4, 8, 16, 32, 64])  # in widths from the data, where the region is sought
 PINCHED = 2e-3  # a component with less than this share of the widest spread has shrunk onto one age
 FLAT = 1e-3  # a target is undetermined if the likelihood falls by less than this over half a width
+STILL = 1e-3  # in widths: a target that moves less over a tenth of a scale has reached its limit
 
 # Calibration.
 MANY = (
@@ -359,22 +361,41 @@ def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Se
     return _Walker(landscape, targets, searches)() if searches else np.empty(0)
 
 
+def _move_where_level(optimum: Optimum, data: Observations, targets: Sequence[Target]) -> Mask:
+    """Mark the targets that change along a direction in which the likelihood has no curvature at this optimum."""
+    surface = Surface(optimum.model, data)
+    if not (point := surface.at_params(optimum.params[None])).finite[0]:
+        return np.ones(len(targets), dtype=bool)
+    values, vectors = np.linalg.eigh(point.hessian[0])
+    steps = np.r_[np.zeros((1, len(values))), vectors.T[np.abs(values) < WEAK] / 10]
+    around = surface.coordinates.params(point.theta + steps * point.scale)
+    return np.array([not np.ptp(each.value(optimum.model, around)) < STILL * each.width for each in targets])
+
+
 @np.errstate(all="ignore")
 def determined(optimum: Optimum, data: Observations, targets: Sequence[Target]) -> Mask:
-    """Mark the targets that this optimum determines: the likelihood falls if they move either way.
+    """Mark the targets that this optimum determines: the likelihood does not stay level if they move.
 
     At an edge, some targets can move freely.
     """
     (model, params, loglik), which = optimum, np.arange(len(targets)).repeat(2)
-    values = np.ravel([each.value(model, params[None]) + each.width * np.r_[-0.5, 0.5] for each in targets])
+    here = np.array([each.value(model, params[None])[0] for each in targets])
+    values = np.ravel(
+        [value + each.width * np.r_[-0.5, 0.5] for each, value in zip(targets, here, strict=True)]
+    )
     ends = _held_to(
         Maximiser(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which
     )
-    pairs = ((each, each.value(model, params[None])[0]) for each in targets)
+    changes = ends.loglik.reshape(-1, 2) - loglik
+    is_free = (np.abs(changes) < FLAT).any(axis=1)
+    # A climb that rose has left the edge for a better place, and so tells nothing of it.
+    if (rose := (changes >= FLAT).any(axis=1)).any():
+        is_free |= rose & _move_where_level(optimum, data, targets)
     is_gone = [
-        each.has_run_off(value, data) or each.limit(model, params[None])[0] != value for each, value in pairs
+        each.has_run_off(value, data) or each.limit(model, params[None])[0] != value
+        for each, value in zip(targets, here, strict=True)
     ]
-    return ~(ends.loglik.reshape(-1, 2) > loglik - FLAT).any(axis=1) & ~np.array(is_gone)
+    return ~is_free & ~np.array(is_gone)
 
 
 def calibration_is_needless(landscape: Landscape, regular: bool) -> bool:
