@@ -97,3 +97,21 @@ def test_a_rival_limit_that_slopes_up_to_the_root_keeps_its_lives():
     (edge,) = fit["edges"]
     assert [edge["b1"], edge["b10"]] == pytest.approx(stats.norm.ppf([0.01, 0.1], x.mean(), x.std()), abs=0.1)
     assert "without a bound" not in fit["advice"] and "as at df=" in fit["advice"]
+
+
+def test_a_bound_brings_back_a_variance_that_was_estimated_as_zero():
+    class RandomEffects(tracker.Model):
+        parameters = {"mu": "real", "tau2": "positive"}
+
+        def loglik(self, params, data):
+            return data.count @ stats.norm.logpdf(
+                data.lower, params[0], np.sqrt(data.covariate**2 + params[1])
+            )
+
+    value, error = np.array([0.12, 0.45, -0.2, 0.5, -0.15]), np.array([0.05, 0.2, 0.22, 0.25, 0.2])
+    fit = tracker.fit({"value": value, "se": error}, model=RandomEffects, covariate="se", seed=1)
+    mu = tracker.predict(1, model=RandomEffects, parameters=True, method="profile")[0]
+    spreads = np.hypot(error, np.linspace(0, 1, 2000)[:, None])
+    for bound in mu["lower"], mu["upper"]:
+        held = stats.norm.logpdf(value, bound, spreads).sum(axis=1).max()
+        assert fit["edges"][0]["loglik"] - held == pytest.approx(DROP, abs=2e-3)

@@ -25,13 +25,14 @@ from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.edges import Edge, edge_by_climbing
 from tracker.roots.rounds import IDLE
 from tracker.roots.rules import ONE_BOUNDARY, Thresholds, flag
-from tracker.roots.verify import SETTLED, Root, describe
+from tracker.roots.verify import SETTLED, WEAK, Root, describe
 from tracker.solvers.newton import FLAT, across_ridges, climb
 
 DEPTH = 12.0  # an optimum further below the top than this matters neither to a bound nor to a resample
 MOST_OPTIMA = 6  # that are kept for the fit's own model
 DISTINCT = 1e-3  # two optima are the same if their log-likelihoods differ by no more than this
 FRESH_STARTS = 4  # random starts on each resample of a mixture; other models get one
+USUAL_STARTS = 9  # random starts, which show what values the data suggest
 RESAMPLE_TRIALS = 100  # the most steps of a climb to a resample's root
 
 
@@ -141,6 +142,27 @@ class Landscape:
         if not self.whole or (starts := self.optima[0].model.starts.unseen(self.data)) is None:
             return None
         return local_optima(self.maximisers[0], starts, self.thresholds)
+
+    @cached_property
+    def brought_back(self) -> Floats:
+        """The optima of the fit's own model that lie at an edge, with usual values for the parameters that ran off.
+
+        The likelihood is level in such a parameter, so no climb would bring it back, though a bound may need it. The
+        other parameters are kept, so that none changes its meaning. A model of several components has none.
+        """
+        model, params, _ = self.optima[0]
+        found, surface = [params[:0]], Surface(model, self.data)
+        if not self.whole or model.components > 1:
+            return found[0]
+        points = surface.at_params(params)
+        points = points[points.finite]
+        for point, values, vectors in zip(points.params, *np.linalg.eigh(points.hessian), strict=True):
+            is_level = (np.abs(vectors[:, np.abs(values) < WEAK]) > 0.3).any(axis=1)
+            if is_level.any():
+                usual = model.starts.random(self.data, USUAL_STARTS, np.random.default_rng(0))
+                ran_off = np.isin(np.arange(len(point)), surface.coordinates.kept[is_level])
+                found.append(model.parameters.pin(np.where(ran_off, usual, point)))
+        return np.concatenate(found)
 
     @cached_property
     def maximisers(self) -> list[Maximiser]:

@@ -22,7 +22,7 @@ from scipy.special import gammainccinv
 from tracker.arrays import Floats, Ints, Mask, ParallelArrays
 from tracker.data.observations import Observations
 from tracker.inference.bootstrap import ResampleFits
-from tracker.inference.fitted import Landscape, Optimum, screen_ends
+from tracker.inference.fitted import USUAL_STARTS, Landscape, Optimum, screen_ends
 from tracker.inference.targets import ParameterTarget, Target
 from tracker.models import factors
 from tracker.models.coordinates import Coordinates
@@ -43,7 +43,6 @@ LARGEST_LOG = 690.0  # of a float, nearly
 CLOSE = 2e-4  # a walk has arrived when the root of twice its fall is this near the goal
 HIGH_ENOUGH = 5e-3  # a new walk must begin this far above the level
 FRESH_STARTS = 16  # random starts when a mixture is tried afresh; other models get a quarter as many
-USUAL_STARTS = 15  # random starts, whose median target is what the data suggest
 LADDER = np.array([0, 1, 2, 4, 8, 16, 32, 64])  # in widths from the data, where the region is sought
 PINCHED = 2e-3  # a component with less than this share of the widest spread has shrunk onto one age
 FLAT = 1e-3  # a target is undetermined if the likelihood falls by less than this over half a width
@@ -270,16 +269,9 @@ class _Walker:
     def _explores(self, index: int) -> bool:
         """Whether walks may begin at optima that the fit's search did not find.
 
-        A parameter of a component would lose its label. But a lone family's must be sought afresh, since a climb from
-        an edge cannot bring back the parameter that has run off.
+        They may not for a parameter, which could lose its label.
         """
-        model = self.landscape.optima[index].model
-        is_lone = model.components == 1 and bool(model.other_families)
-        return (
-            self.landscape.whole
-            and index == 0
-            and (is_lone or not isinstance(self.targets[0], ParameterTarget))
-        )
+        return self.landscape.whole and index == 0 and not isinstance(self.targets[0], ParameterTarget)
 
     def _from_optima(self, index: int) -> tuple[Ints, Floats, Floats, Floats]:
         """Return the walks that begin at known optima above their levels, as `walk` takes them."""
@@ -295,6 +287,8 @@ class _Walker:
     ) -> tuple[Ints, Floats, Floats, Floats]:
         """Climb anew at each place, and return a walk from the best end wherever that is above the level."""
         model, starts, _ = self.landscape.optima[index]
+        if index == 0:
+            starts = np.concatenate([starts, self.landscape.brought_back])
         if self._explores(index):
             count = FRESH_STARTS if model.components > 1 else FRESH_STARTS // 4
             starts = np.concatenate([starts, model.starts.random(self.landscape.data, count, rng)])
