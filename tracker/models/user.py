@@ -231,9 +231,8 @@ class OwnCurves(Curves):
     def _scales(self, params: Floats, x: Floats, span: float) -> Floats:
         """The change in each parameter that would move the cdf at some x by about a half, at its present slope."""
         scales, cdf = self.own.widest(params, span), partial(self._cdf, x=x)
-        for _ in range(
-            30
-        ):  # the widest is only a guess, and a rate in small units may be many orders below it
+        # The widest is only a guess, and a rate in small units may be many orders below it.
+        for _ in range(30):
             moves = np.abs(central_differences(cdf, params, scales)).max(axis=0) * scales
             if not (is_wide := ~(moves < 10)).any():
                 break

@@ -154,9 +154,8 @@ class _Scan:
         # A ridge that only turns back in the moved coordinate blocks a walk too, but nearer, and with no overflow.
         distance = (np.abs(footing.theta - origin.theta) / origin.scale).max(axis=1)
         at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (distance < REMOTE)
-        falls_on = (
-            walks.slope < walks.steepest / 2
-        )  # however gently, as a profile that is to level off does not
+        # A profile that still falls at half its steepest rate is not levelling off, however gentle that rate is.
+        falls_on = walks.slope < walks.steepest / 2
         is_level = (slope < STEEP) & (walks.come > FAR) & ((walks.calm >= 1) | ~(at_a_bend | falls_on))
         # Differences fail where a law grows sharp, which may be well before its profile levels off.
         may_level = walks.rising & ~walks.trial.finite & bool(self.surface.model.other_families)
