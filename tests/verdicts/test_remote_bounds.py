@@ -115,3 +115,27 @@ def test_a_bound_brings_back_a_variance_that_was_estimated_as_zero():
     for bound in mu["lower"], mu["upper"]:
         held = stats.norm.logpdf(value, bound, spreads).sum(axis=1).max()
         assert fit["edges"][0]["loglik"] - held == pytest.approx(DROP, abs=2e-3)
+
+
+@pytest.mark.slow
+def test_an_edge_at_which_the_numbers_overflow_gives_no_bound_that_is_too_tight():
+    """One component splits into units that fail at once and units that never do, as its shape falls to 0."""
+    ages, count = (
+        np.array([0, 50, 100, 200, 300, 400, 500, 600, np.inf]),
+        np.array([8, 0, 2, 6, 12, 10, 5, 7]),
+    )
+    fit = tracker.fit({"lower": ages[:-1], "upper": ages[1:], "count": count}, components=2, seed=1)
+    parts = stats.weibull_min([[0.00674], [4.24]], scale=[[1.4e-11], [403]])
+    survival = np.array([0.259, 0.741]) @ parts.sf(ages)
+    assert count @ np.log(-np.diff(survival)) > fit["edges"][0]["loglik"] - DROP
+    at_500, mean = tracker.predict(1, times=500, mean=True, method="profile", side="lower")
+    assert at_500["lower"] is None or at_500["lower"] < survival[6]
+    assert mean["missing"].get("lower") != "none"
+
+
+def test_a_life_that_moves_along_a_short_ridge_is_undetermined():
+    table = {"lower": [0, 24, 500], "upper": [24, 48, np.inf], "count": [12, 4, 14]}
+    tracker.fit(table, model="limited(weibull)", seed=1)
+    within, beyond = tracker.predict(1, times=[26, 100], method="profile")
+    assert within["missing"] == {"estimate": "undetermined"}
+    assert beyond["estimate"] == pytest.approx(14 / 30, abs=1e-4)

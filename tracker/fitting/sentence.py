@@ -179,7 +179,9 @@ class VerdictWriter:
         if judgement.fewer:
             passages.append(self._on_fewer(judgement.fewer))
         if judgement.winner and not winner_is_told:
-            passages.append(self._on_winning_edge(judgement.winner))
+            told = self._on_winning_edge(judgement.winner)
+            is_repeat = self.no_maximum and self.no_maximum in _joined(*passages)
+            passages.append(told.removeprefix(self.no_maximum or "").strip() if is_repeat else told)
             passages.append(self._on_own_formula(self._edge(judgement.winner)))
         if self.tie and (self.model.components > 1 or self.beyond_the_corner):
             passages.append(self._on_tie(self.tie))

@@ -32,7 +32,6 @@ from tracker.models.vocabulary import Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.rounds import IDLE
 from tracker.roots.rules import Thresholds
-from tracker.roots.verify import WEAK
 from tracker.solvers.newton import climb, holding
 
 # Walks to a bound.
@@ -76,6 +75,11 @@ def _held_to(
         return gaps
 
     return maximiser(starts, owner, gap)
+
+
+def _overflows(params: Floats) -> Mask:
+    """Mark the points at which some parameter is near the end of the range of floats."""
+    return ((params != 0) & (np.abs(np.log(np.abs(params))) > 0.9 * LARGEST_LOG)).any(axis=1)
 
 
 class Sought(NamedTuple):
@@ -140,6 +144,9 @@ class _Walker:
         self.near_end, self.far_end = ends.min(axis=1), ends.max(axis=1)
         self.bound = np.full(len(searches), -np.inf)
         self.furthest = self.bound.copy()  # the furthest place that a walk reached, even if it was then lost
+        self.is_cramped = np.zeros(
+            len(searches), dtype=bool
+        )  # whether a walk ended where the numbers overflow
 
     def heights(
         self, index: int, search: Ints, place: Floats, starts: Floats, thresholds: Thresholds | None
@@ -247,6 +254,8 @@ class _Walker:
             ]
             unbounded = blocked & np.array(free)
             lost = blocked & ~(spike | pinched | walks.at_limit)
+            # Where the numbers overflow, the other parameters cannot be maximised, and the true bound is further out.
+            self.is_cramped[walks.search[(arrived | stopped) & ~endless & _overflows(walks.params)]] = True
 
             slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
             nudge = np.clip(np.nan_to_num((goal - fall) / slope), -least, least)
@@ -346,7 +355,8 @@ class _Walker:
                 self._walk_on(
                     index, *self._afresh(index, searches, place[searches] + self.width[searches] / 500, rng)
                 )
-        return np.where(self.furthest > self.bound + self.width / 100, np.nan, self.bound) * self.sign
+        is_lost = (self.furthest > self.bound + self.width / 100) | (self.is_cramped & (self.bound < np.inf))
+        return np.where(is_lost, np.nan, self.bound) * self.sign
 
 
 @np.errstate(all="ignore")
@@ -356,12 +366,13 @@ def profile_bounds(landscape: Landscape, targets: Sequence[Target], searches: Se
 
 
 def _move_where_level(optimum: Optimum, data: Observations, targets: Sequence[Target]) -> Mask:
-    """Mark the targets that change along a direction in which the likelihood has no curvature at this optimum."""
+    """Mark the targets that change along a direction in which the likelihood is level at this optimum."""
     surface = Surface(optimum.model, data)
     if not (point := surface.at_params(optimum.params[None])).finite[0]:
-        return np.ones(len(targets), dtype=bool)
+        return np.zeros(len(targets), dtype=bool)
     values, vectors = np.linalg.eigh(point.hessian[0])
-    steps = np.r_[np.zeros((1, len(values))), vectors.T[np.abs(values) < WEAK] / 10]
+    is_level = np.abs(values) + np.abs(point.gradient[0] @ vectors) < 10 * FLAT
+    steps = np.r_[np.zeros((1, len(values))), vectors.T[is_level] / 10]
     around = surface.coordinates.params(point.theta + steps * point.scale)
     return np.array([not np.ptp(each.value(optimum.model, around)) < STILL * each.width for each in targets])
 
@@ -380,11 +391,10 @@ def determined(optimum: Optimum, data: Observations, targets: Sequence[Target]) 
     ends = _held_to(
         Maximiser(model, data), targets, which, values, np.tile(params, (len(which), 1)), 0 * which
     )
-    changes = ends.loglik.reshape(-1, 2) - loglik
-    is_free = (np.abs(changes) < FLAT).any(axis=1)
-    # A climb that rose has left the edge for a better place, and so tells nothing of it.
-    if (rose := (changes >= FLAT).any(axis=1)).any():
-        is_free |= rose & _move_where_level(optimum, data, targets)
+    # A climb that rose has left the edge for a better place, and a short ridge may end within half a width. So the
+    # point itself is asked too.
+    is_free = (np.abs(ends.loglik.reshape(-1, 2) - loglik) < FLAT).any(axis=1)
+    is_free |= _move_where_level(optimum, data, targets)
     is_gone = [
         each.has_run_off(value, data) or each.limit(model, params[None])[0] != value
         for each, value in zip(targets, here, strict=True)

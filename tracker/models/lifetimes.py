@@ -145,7 +145,7 @@ def _mean(curves: Curves, params: Floats) -> Floats:
         typical = medians - pivot
     # A median can underflow, as that of a gamma with a tiny shape does, while the far tail holds the mean.
     has_vanished = (typical < TINY).all(axis=1)
-    typical = np.where(has_vanished, TINY, np.where(typical > 0, typical, np.inf).min(axis=1))
+    typical = np.where(has_vanished, TINY, np.where(typical >= TINY, typical, np.inf).min(axis=1))
     marks = parts.reshape(len(params), -1) - pivot
     above, upward = _area(lambda far: curves.log_survival(params, pivot + far), marks, typical)
     below, downward = 0 * above, np.zeros_like(upward)
