@@ -158,12 +158,10 @@ def _edges(stored: StoredFit) -> Iterator[str]:
         lives = edge_lives(fitted)
         heights = [loglik_at(edge, fitted.data) for edge in fitted.edges]
     for edge, loglik, own, at in zip(stored.record["edges"], heights, lives, fitted.edges, strict=True):
-        if (
-            stored.record["rules_version"] != rules.RULES_VERSION
-        ):  # which judged otherwise what an edge leaves free
-            own = np.where(
-                [edge[life] is None for life in LIVES], np.nan, b_lives(at.model, at.params[None])[0]
-            )
+        # Older rules judged otherwise which lives an edge leaves free, so only the lives that they stored are checked.
+        if stored.record["rules_version"] != rules.RULES_VERSION:
+            is_stored = [edge[life] is not None for life in LIVES]
+            own = np.where(is_stored, b_lives(at.model, at.params[None])[0], np.nan)
         if _differ(edge["loglik"], loglik, EDGE_TOLERANCE):
             yield f"edge {edge['edge']}: its log-likelihood is stored as {edge['loglik']:.5f}, but is {loglik:.5f}"
         elif _lives_differ(edge, own, at.model, at.params):

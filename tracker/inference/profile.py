@@ -144,9 +144,7 @@ class _Walker:
         self.near_end, self.far_end = ends.min(axis=1), ends.max(axis=1)
         self.bound = np.full(len(searches), -np.inf)
         self.furthest = self.bound.copy()  # the furthest place that a walk reached, even if it was then lost
-        self.is_cramped = np.zeros(
-            len(searches), dtype=bool
-        )  # whether a walk ended where the numbers overflow
+        self.has_overflowed = np.zeros(len(searches), dtype=bool)  # at the end of some walk
 
     def heights(
         self, index: int, search: Ints, place: Floats, starts: Floats, thresholds: Thresholds | None
@@ -255,7 +253,9 @@ class _Walker:
             unbounded = blocked & np.array(free)
             lost = blocked & ~(spike | pinched | walks.at_limit)
             # Where the numbers overflow, the other parameters cannot be maximised, and the true bound is further out.
-            self.is_cramped[walks.search[(arrived | stopped) & ~endless & _overflows(walks.params)]] = True
+            self.has_overflowed[walks.search[(arrived | stopped) & ~endless & _overflows(walks.params)]] = (
+                True
+            )
 
             slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
             nudge = np.clip(np.nan_to_num((goal - fall) / slope), -least, least)
@@ -355,7 +355,9 @@ class _Walker:
                 self._walk_on(
                     index, *self._afresh(index, searches, place[searches] + self.width[searches] / 500, rng)
                 )
-        is_lost = (self.furthest > self.bound + self.width / 100) | (self.is_cramped & (self.bound < np.inf))
+        is_lost = (self.furthest > self.bound + self.width / 100) | (
+            self.has_overflowed & (self.bound < np.inf)
+        )
         return np.where(is_lost, np.nan, self.bound) * self.sign
 
 

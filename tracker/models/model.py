@@ -257,9 +257,8 @@ class Model:
     factors: tuple[Factor, ...] = ()  # the covariates on which life depends
     mixing: General | None = None  # the likelihood, if it can give EM's steps and the memberships
     working: WorkingForm | None = None  # other parameters, in which the model is solved
-    run_off: tuple[
-        str, ...
-    ] = ()  # of a limit law: the parameters whose vast or tiny values stand for infinity or 0
+    # Of a limit law, the parameters whose vast or tiny values stand for infinity or 0.
+    run_off: tuple[str, ...] = ()
 
     @property
     def has_cdf(self) -> bool:

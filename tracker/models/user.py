@@ -344,9 +344,8 @@ class OwnStarts(Starts):
     def _around(self, centre: Floats, rng: np.random.Generator, data: Observations) -> Floats:
         noise = rng.normal(size=centre.shape)
         width = np.minimum(np.maximum(np.abs(centre), 1.0), max(data.span, 1.0)) / 2
-        if (
-            data.covariate is not None
-        ):  # any parameter might be a slope, which is small if the covariate is large
+        # Any parameter might be a slope, which is small if the covariate is large.
+        if data.covariate is not None:
             width /= rng.choice([1.0, max(np.abs(data.covariate).max(), 1.0)], centre.shape)
         with np.errstate(all="ignore"):
             odds = centre / (1 - centre) * np.exp(noise)

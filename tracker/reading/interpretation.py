@@ -158,12 +158,9 @@ def _pooled_columns(search: RoleSearch, needs: Sequence[Needs]) -> dict[str, str
         titles.append(search.roles["cause"])
     sentences = {title: _pooling_sentence(search, title) for title in titles}
     # A user's likelihood is given the covariate, and nothing shows whether it reads it.
-    if sentences.get(title := search.roles.get("covariate", "")) and any(
-        each.allows_covariate for each in needs
-    ):
-        sentences[title] = (
-            f"The data are pooled over the levels of {title}, unless the model uses data.covariate."
-        )
+    given = search.roles.get("covariate", "")
+    if sentences.get(given) and any(each.allows_covariate for each in needs):
+        sentences[given] = f"The data are pooled over {given}, unless the model uses data.covariate."
     return {title: sentence for title, sentence in sentences.items() if sentence}
 
 

@@ -22,7 +22,7 @@ from tracker.roots.rounds import CONTINUED
 from tracker.solvers.baselines import Simplex
 
 SIMPLEX_TRIES = 3  # the most climbs that go on without derivatives
-BARRIER = 0.01
+BARRIER = 0.01  # the weight of the penalty that keeps the support's ends away from the extreme values
 TINY = 1e-16  # a share of units below which the barrier grows no further
 RETREATS = 2  # the most points with a pole from which a climb starts again on the border
 
