@@ -403,3 +403,25 @@ def test_a_family_that_is_spread_without_limit_is_not_refused():
     ours, scipys = (evidence(data, model) for model in ("weibull", "scipy.weibull_min"))
     assert scipys.verdict == ours.verdict
     assert scipys.edges[0].loglik == pytest.approx(ours.edges[0].loglik, abs=0.01)
+
+
+@pytest.mark.parametrize("scale", [1e2, 1e50, 1e250])
+@pytest.mark.parametrize("shape", [1e-9, 1e-15, 1e-18, 1e-26])
+def test_the_tail_of_a_gamma_with_a_tiny_shape_keeps_its_digits(shape, scale):
+    found = make_model("gamma").curves.log_survival(np.array([[shape, scale]]), np.array([50.0]))
+    assert found[0, 0] == pytest.approx(np.log(shape * special.exp1(50 / scale)), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("model", "is_closed"),
+    [("gamma", False), ("gamma", True), ("weibull", True), ("normal", True), ("lognormal", True)],
+)
+def test_a_window_whose_chance_cancels_gives_no_edge(model, is_closed, seed):
+    """These samples are spread over tens of units, so no law can give them a mean density of more than a tenth."""
+    rng = np.random.default_rng(seed)
+    lives, entry = 100 * np.exp(rng.normal(0, 0.4, 500)), rng.uniform(10, 90, 500)
+    end = entry + rng.uniform(80, 200, 500) if is_closed else np.full(500, np.inf)
+    seen = np.flatnonzero((entry < lives) & (lives < end))[:25]
+    fit = evidence(Observations.of(lives[seen], entry=entry[seen], truncated_at=end[seen]), model)
+    assert all(edge.loglik < 25 * np.log(0.1) for edge in fit.edges)

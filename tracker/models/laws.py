@@ -252,7 +252,17 @@ def _log_outer_tail(w: Floats, q: Floats) -> Floats:
         normaliser = np.broadcast_to(_log_normaliser(each_q).value, w.shape)[far]
         log_f = -(_below_mode(Jet(w[far]), Jet(q[far])).value + normaliser)
         log_tail[far] = log_f - np.log(fall) + np.log1p(-np.exp(u[far]) / fall**2)
+    if (rows := (side * q < 0) & (np.abs(q) > 100)).any():
+        log_tail[rows] = _log_lower_of_tiny_shape(q[rows] ** -2, u[rows])
     return log_tail
+
+
+def _log_lower_of_tiny_shape(shape: Floats, u: Floats) -> Floats:
+    """The log of the gamma law's cdf at shape times exp(u). It is so near 0 that its complement needs every digit."""
+    log_x = u + np.log(shape)
+    log_factorial = shape * (shape * np.pi**2 / 12 - np.euler_gamma)
+    by_complement = np.log1p(-special.gammaincc(shape, np.exp(log_x)))
+    return np.where(log_x < -40, shape * log_x - log_factorial, by_complement)
 
 
 def _outer_tail(w: Jet, q: Jet) -> Jet:

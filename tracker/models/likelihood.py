@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from tracker import stopping
-from tracker.arrays import Floats
+from tracker.arrays import Floats, Mask
 from tracker.data.observations import Group, Observations
 from tracker.data.stack import Sample
 from tracker.models import jets, quadrature
@@ -23,6 +23,7 @@ from tracker.models.parameters import Parameters
 
 # Minus the log of a window's chance, beyond which subtracting it leaves only rounding error.
 UNSEEN = 1e7
+SLIMMEST = np.log(1e-10)  # of a window's chance over that of the smaller tail which holds it
 
 # The log-likelihood of each row of a group at some of the points, from their parameters and their places.
 _OfRows = Callable[[Jets, slice, Group], Jet]
@@ -81,6 +82,21 @@ class General:
     def _log_chance(self, params: Jets, rows: slice, group: Group) -> Jet:
         return jets.log_sum(self._terms(params, group, by_leaf=False))
 
+    def _cancels(self, params: Jets, windows: Group, log_chance: Values) -> Mask | bool:
+        """Mark the windows whose chance is the difference of two tails that agree in nearly all their digits.
+
+        Such a chance can come out far too small, and dividing by it would give any height to the likelihood.
+        """
+        if windows.kind in ("left", "right") or not np.any(log_chance < SLIMMEST):
+            return False
+        point, distribution = (
+            [Jet(each.value) for each in params],
+            self.distribution.given(windows.covariates),
+        )
+        later = distribution.log_survival(point, windows.lower).value
+        earlier = distribution.log_failure(point, Span(None, windows.upper)).value
+        return log_chance < np.minimum(later, earlier) + SLIMMEST
+
     def _summed(self, params: Floats, data: Sample, of_rows: _OfRows, differentiate: bool) -> Derivatives:
         total = Derivatives.zeros(*params.shape)
         for rows, group in data.blocks(len(params), self._depth(data)):
@@ -105,7 +121,8 @@ class General:
 
         def of_windows(params: Jets, rows: slice, group: Group) -> Jet:
             window = self._log_chance(params, rows, group)
-            return window + np.where(window.value < -UNSEEN, np.nan, 0.0)
+            is_lost = (window.value < -UNSEEN) | self._cancels(params, group, window.value)
+            return window + np.where(is_lost, np.nan, 0.0)
 
         windows = self._summed(params, data.windows, of_windows, differentiate)
         value, gradient, hessian = map(np.subtract, seen, windows)

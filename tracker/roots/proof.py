@@ -268,9 +268,9 @@ class Prover:
             surface = Surface(self.model, self.data)
             (root,) = describe(surface, surface.at_params(free.end))
             known = np.flatnonzero(np.abs(self.heights - root.loglik) < HIGHER / 100).tolist()
-            if known:
+            if known and self._holds(free.end[0]):
                 return Better(self.roots[known[0]], root.loglik, "stored-root", known[0] + 1, bool(spurious))
-            if root.kind == "maximum":
+            if not known and root.kind == "maximum":
                 return Better(root.params, root.loglik, "new-root", None, bool(spurious))
         top = self.model.geometry.order(top[None])
         return Better(
