@@ -252,10 +252,9 @@ class _Walker:
             ]
             unbounded = blocked & np.array(free)
             lost = blocked & ~(spike | pinched | walks.at_limit)
-            # Where the numbers overflow, the other parameters cannot be maximised, and the true bound is further out.
-            self.has_overflowed[walks.search[(arrived | stopped) & ~endless & _overflows(walks.params)]] = (
-                True
-            )
+            # A walk that overflow has blocked would have gone further, perhaps beyond all the others.
+            overflowed = stopped & ~endless & _overflows(walks.params)
+            self.has_overflowed[walks.search[overflowed]] = True
 
             slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
             nudge = np.clip(np.nan_to_num((goal - fall) / slope), -least, least)
