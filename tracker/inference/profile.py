@@ -206,7 +206,7 @@ class _Walker:
         return np.where(closed, walks.outside, np.where(np.isinf(walks.outside), onward, between))
 
     def _move_ends(self, walks: _Walks, goal: Floats, at_the_end: Mask) -> None:
-        """Move the far end of a logarithm outward where a walk has reached it, and will soon reach its level too."""
+        """Let a walk on a log scale go beyond its target's far end, if the secant puts its bound not much further."""
         come, to_go = walks.inside - walks.start, walks.secant(goal) - walks.inside
         for row in np.flatnonzero(at_the_end & (to_go > 0) & (to_go < GROWTH * come)):
             search = walks.search[row]
@@ -277,7 +277,7 @@ class _Walker:
     def _explores(self, index: int) -> bool:
         """Whether walks may begin at optima that the fit's search did not find.
 
-        They may not for a parameter, which could lose its label.
+        A bound on a parameter may not use them, since their components could be numbered in another order.
         """
         return self.landscape.whole and index == 0 and not isinstance(self.targets[0], ParameterTarget)
 
@@ -354,9 +354,8 @@ class _Walker:
                 self._walk_on(
                     index, *self._afresh(index, searches, place[searches] + self.width[searches] / 500, rng)
                 )
-        is_lost = (self.furthest > self.bound + self.width / 100) | (
-            self.has_overflowed & (self.bound < np.inf)
-        )
+        is_lost = self.furthest > self.bound + self.width / 100
+        is_lost |= self.has_overflowed & (self.bound < np.inf)
         return np.where(is_lost, np.nan, self.bound) * self.sign
 
 

@@ -61,6 +61,7 @@ class Target(ABC):
         value = self.value(model, params)
         if not model.run_off:
             return value
+        # The square root brings a vast or tiny value halfway back, on a log scale.
         nearer = np.where(np.isin(model.parameters.names, model.run_off), np.sqrt(np.abs(params)), params)
         change = value - self.value(model, nearer)
         return np.where(np.abs(change) > MOVED, np.copysign(np.inf, change), value)

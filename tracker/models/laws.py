@@ -258,7 +258,7 @@ def _log_outer_tail(w: Floats, q: Floats) -> Floats:
 
 
 def _log_lower_of_tiny_shape(shape: Floats, u: Floats) -> Floats:
-    """The log of the gamma law's cdf at shape times exp(u). It is so near 0 that its complement needs every digit."""
+    """The log of the gamma law's cdf at shape times exp(u), with enough digits to give the tiny upper tail too."""
     log_x = u + np.log(shape)
     log_factorial = shape * (shape * np.pi**2 / 12 - np.euler_gamma)
     by_complement = np.log1p(-special.gammaincc(shape, np.exp(log_x)))

@@ -89,10 +89,8 @@ class General:
         """
         if windows.kind in ("left", "right") or not np.any(log_chance < SLIMMEST):
             return False
-        point, distribution = (
-            [Jet(each.value) for each in params],
-            self.distribution.given(windows.covariates),
-        )
+        point = [Jet(each.value) for each in params]
+        distribution = self.distribution.given(windows.covariates)
         later = distribution.log_survival(point, windows.lower).value
         earlier = distribution.log_failure(point, Span(None, windows.upper)).value
         return log_chance < np.minimum(later, earlier) + SLIMMEST

@@ -201,7 +201,7 @@ class OwnLikelihood:
         return bool((np.abs(np.diff([value, *beside], 2)) > NOISE + 1e-9 * abs(value)).any())
 
     def derivatives(self, params: Floats, data: Sample) -> Derivatives:
-        """A point at which the log-likelihood is noise has none, so that no climb goes there."""
+        """The derivatives are NaN where the log-likelihood is noise, so that no climb goes there."""
         value = self.loglik(params, data)
         gradient, hessian = np.full(params.shape, np.nan), np.full((*params.shape, params.shape[1]), np.nan)
         for row, own in enumerate(data.for_each(len(params))):

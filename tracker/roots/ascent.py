@@ -147,8 +147,11 @@ class _Ascent:
         outcome = self.surface.runaway(point.params)
         # Truncation can hide all else, so that a component with a vanishing weight still holds failures. And a
         # profile must be able to follow a law of which the data see ever less.
-        allowed = [Outcome.LEFT_DOMAIN] if self.gap is None else [Outcome.LEFT_DOMAIN, Outcome.DIVERGED]
-        gone = (outcome != 0) & ~(np.isin(outcome, allowed) & self.surface.data.truncated)
+        gone = outcome != 0
+        if self.surface.data.truncated:
+            gone &= outcome != Outcome.LEFT_DOMAIN
+            if self.gap is not None:
+                gone &= outcome != Outcome.DIVERGED
         return _Iterate(theta, point.params, point.scale, point.loglik, gradient, hessian, gone)
 
     def climb(self, theta: Floats, rows: Ints, left: Floats) -> _Iterate:
