@@ -194,6 +194,14 @@ CLUSTERED = Observations.of(
 )
 
 
+def test_a_root_outside_the_region_is_not_what_refutes_another():
+    """Perera's best root has the weights 0.369 and 0.631, and its rival 0.375 and 0.625."""
+    tracker.fit("example:perera-1", components=2, seed=1)
+    better = tracker.prove(1, root=3, min_weight=0.373)["better"]
+    assert better["kind"] == "border"
+    assert min(better["params"]["weight1"], better["params"]["weight2"]) == pytest.approx(0.373)
+
+
 def test_a_region_that_is_given_is_used_as_given():
     found = proved(CLUSTERED, "normal", 2, region=(0.001, 0.05))
     assert (found.outcome, found.better.spurious, found.region) == ("refuted", True, (0.001, 0.05))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import tracker
 
@@ -139,3 +139,24 @@ def test_a_life_that_moves_along_a_short_ridge_is_undetermined():
     within, beyond = tracker.predict(1, times=[26, 100], method="profile")
     assert within["missing"] == {"estimate": "undetermined"}
     assert beyond["estimate"] == pytest.approx(14 / 30, abs=1e-4)
+
+
+def test_a_walk_that_slides_along_the_end_of_the_floats_gives_no_bound_that_is_too_tight():
+    """As the shape falls to 0, so does the mean. On the way the scale passes 1e-154, whose square underflows."""
+    time, entry, end = (
+        np.array(text.split(), dtype=float)
+        for text in (
+            "410 113 233 449 235 250 616 359 115 242 47 118 395 857 59 "
+            "301 512 358 191 748 53 363 522 36 68 186 217 125 436 202",
+            "35 49 151 39 206 51 202 63 56 157 41 62 65 146 29 "
+            "73 24 254 190 82 12 121 100 12 61 135 199 81 47 35",
+            "858 362 812 892 806 856 806 895 450 367 526 417 802 971 730 "
+            "440 884 557 579 927 738 930 586 208 853 653 660 337 445 241",
+        )
+    )
+    top, mean = bounded({"time": time, "entry": entry, "truncated_at": end}, "weibull", mean=True)
+    shape, log_scale = 0.003, -1617.0
+    law = stats.gumbel_l(log_scale, 1 / shape)
+    seen = law.logsf(np.log(entry)) + np.log(-np.expm1(law.logsf(np.log(end)) - law.logsf(np.log(entry))))
+    assert (law.logpdf(np.log(time)) - np.log(time) - seen).sum() > top - DROP
+    assert mean["lower"] is None or mean["lower"] < np.exp(log_scale + special.gammaln(1 + 1 / shape))

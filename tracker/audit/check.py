@@ -151,17 +151,26 @@ def _lives_differ(stored: RootRecord | EdgeRecord, found: Floats, model: Model, 
     return False
 
 
+def _lives_of_their_day(stored: StoredFit) -> list[Floats]:
+    """The B-lives that a fit's edges should have.
+
+    Older rules judged otherwise which lives an edge leaves free, so a life that they did not store is NaN here too.
+    """
+    if stored.record["rules_version"] == rules.RULES_VERSION:
+        return list(edge_lives(stored.fitted))
+    return [
+        np.where([record[life] is None for life in LIVES], np.nan, b_lives(edge.model, edge.params[None])[0])
+        for record, edge in zip(stored.record["edges"], stored.fitted.edges, strict=True)
+    ]
+
+
 def _edges(stored: StoredFit) -> Iterator[str]:
     """Where a fit's edges have other log-likelihoods or B-lives than their parameters give."""
     fitted = stored.fitted
     with np.errstate(all="ignore"):
-        lives = edge_lives(fitted)
+        lives = _lives_of_their_day(stored)
         heights = [loglik_at(edge, fitted.data) for edge in fitted.edges]
     for edge, loglik, own, at in zip(stored.record["edges"], heights, lives, fitted.edges, strict=True):
-        # Older rules judged otherwise which lives an edge leaves free, so only the lives that they stored are checked.
-        if stored.record["rules_version"] != rules.RULES_VERSION:
-            is_stored = [edge[life] is not None for life in LIVES]
-            own = np.where(is_stored, b_lives(at.model, at.params[None])[0], np.nan)
         if _differ(edge["loglik"], loglik, EDGE_TOLERANCE):
             yield f"edge {edge['edge']}: its log-likelihood is stored as {edge['loglik']:.5f}, but is {loglik:.5f}"
         elif _lives_differ(edge, own, at.model, at.params):

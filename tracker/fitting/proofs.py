@@ -32,7 +32,9 @@ def _better_in_words(better: Better) -> str:
         return f"a point at the border of the region{flank}"
     if better.kind == "stored-root":
         return f"root {better.root}, which is spurious," if better.spurious else f"root {better.root}"
-    return f"a {'spurious' if better.spurious else 'regular'} maximum that the search did not find"
+    # The maximum may lie outside the region, though the point that led to it does not.
+    kind = "spurious" if better.spurious else "regular"
+    return f"a better point leads to a {kind} maximum that the search did not find, which"
 
 
 def _sentence(proof: Proof, number: int, loglik: float) -> str:

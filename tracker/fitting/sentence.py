@@ -179,9 +179,7 @@ class VerdictWriter:
         if judgement.fewer:
             passages.append(self._on_fewer(judgement.fewer))
         if judgement.winner and not winner_is_told:
-            told = self._on_winning_edge(judgement.winner)
-            is_repeat = self.no_maximum and self.no_maximum in _joined(*passages)
-            passages.append(told.removeprefix(self.no_maximum or "").strip() if is_repeat else told)
+            passages.append(self._on_winning_edge(judgement.winner, _joined(*passages)))
             passages.append(self._on_own_formula(self._edge(judgement.winner)))
         if self.tie and (self.model.components > 1 or self.beyond_the_corner):
             passages.append(self._on_tie(self.tie))
@@ -312,17 +310,18 @@ class VerdictWriter:
             first, more = model.name, ["--components", f"{fewer.model.components}-{model.components}"]
         return f"To test it: {Suggestion(first).written('select', [*more, '--resamples', '199'])}."
 
-    def _on_winning_edge(self, number: int) -> str:
-        """Say that this edge is higher than every regular maximum, and offer a model that can be fitted."""
+    def _on_winning_edge(self, number: int, said: str) -> str:
+        """Say that this edge is the highest, and offer a model that can be fitted. `said` is the text so far."""
         edge = self._edge(number)
         if beyond := self.beyond_the_corner:
             return self._on_corner(edge, beyond)
         fittable = next(filter(_how_to_fit, map(self._edge, self.judgement.rival_edges)), None)
         if self.no_maximum and not fittable:
+            reason = "" if self.no_maximum in said else self.no_maximum
             if edge.less is None and np.isnan(self.edge_lives[number - 1]).all():
-                return self.no_maximum
+                return reason
             if edge.less is None or edge.kind in (LIMIT, CORNER, *BY_TRUNCATION):
-                return f"{self.no_maximum} At that edge: {self._estimates(number)}."
+                return _joined(reason, f"At that edge: {self._estimates(number)}.")
         above = f", {edge.loglik - self._best.loglik:.2f} above root {self._best.root}," if self._best else ""
         lead = f"The likelihood is highest at an edge{above} where {self._where(edge)}: {self._estimates(number)}."
         if advice := _how_to_fit(edge):

@@ -82,6 +82,11 @@ def _overflows(params: Floats) -> Mask:
     return ((params != 0) & (np.abs(np.log(np.abs(params))) > 0.9 * LARGEST_LOG)).any(axis=1)
 
 
+def _square_overflows(params: Floats) -> Mask:
+    """Mark the points beyond which some parameter cannot be squared. Climbs stop there, for want of a Hessian."""
+    return (np.abs(np.abs(np.log(np.abs(params))) - np.log(np.finfo(float).max) / 2) < 5).any(axis=1)
+
+
 class Sought(NamedTuple):
     """One bound that is to be found."""
 
@@ -254,6 +259,7 @@ class _Walker:
             lost = blocked & ~(spike | pinched | walks.at_limit)
             # A walk that overflow has blocked would have gone further, perhaps beyond all the others.
             overflowed = stopped & ~endless & _overflows(walks.params)
+            overflowed |= arrived & _square_overflows(found)
             self.has_overflowed[walks.search[overflowed]] = True
 
             slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]

@@ -7,6 +7,7 @@ those of Perera, "Estimation and tests of fit for two component Weibull mixtures
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,13 +67,14 @@ def _by_eigenvectors(point: Point, reach: float, lengths: Callable[[Floats, Floa
     return steps
 
 
+def _uphill_lengths(values: Floats, slopes: Floats, reach: Floats | float) -> Floats:
+    """Newton's step along each eigenvector, as if its eigenvalue were negative, and no longer than `reach`."""
+    return slopes / np.maximum(np.maximum(np.abs(values), 1e-10), np.abs(slopes) / reach)
+
+
 def uphill(point: Point, reach: float) -> Floats:
     """Return Newton's step with every eigenvalue made negative, and at most `reach` along each eigenvector."""
-
-    def lengths(values: Floats, slopes: Floats) -> Floats:
-        return slopes / np.maximum(np.maximum(np.abs(values), 1e-10), np.abs(slopes) / reach)
-
-    return _by_eigenvectors(point, reach, lengths)
+    return _by_eigenvectors(point, reach, partial(_uphill_lengths, reach=reach))
 
 
 def uphill_on(surface: Surface, point: Point, reach: float) -> Floats:
@@ -86,7 +88,7 @@ def uphill_on(surface: Surface, point: Point, reach: float) -> Floats:
     values, vectors = np.linalg.eigh(point.hessian)
     slopes, bends = (point.gradient[:, :, None] * vectors).sum(axis=1), np.maximum(np.abs(values), 1e-10)
     longest = np.fmin(np.sqrt(surface.data.units / bends), (room[:, :, None] / np.abs(vectors)).min(axis=1))
-    lengths = slopes / np.maximum(bends, np.abs(slopes) / (reach * np.maximum(longest, 1.0)))
+    lengths = _uphill_lengths(values, slopes, reach * np.maximum(longest, 1.0))
     return (vectors * lengths[:, None, :]).sum(axis=2)
 
 
