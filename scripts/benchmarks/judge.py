@@ -102,6 +102,13 @@ def _generalised_gamma(loc: Floats, spread: Floats, lean: Floats) -> tuple[Float
 # A power law and a Pareto law, each with the end of its support at the location.
 POWER = Family(stats.expon, True, lambda loc, spread: (loc, -spread))
 PARETO = Family(stats.expon, True)
+
+
+def _generalised_pareto(start: float, side: int) -> Family:
+    """The law of the excesses beyond `start`, upward or downward. Its second coordinate is the log of their scale."""
+    return Family(stats.genpareto, False, lambda _, scale, xi: (xi, start, side * scale))
+
+
 FAMILIES = {
     "weibull": Family(stats.gumbel_l, True),
     "exponential": Family(stats.gumbel_l, True, lambda loc, spread: (loc, 1.0)),
@@ -124,6 +131,15 @@ FAMILIES = {
 }
 # By Hirose's rule these keep an interior maximum, so a top at the border of their spread or shape cannot beat theirs.
 INTERIOR = ("gev-max", "gev-min", "weibull3", "frechet3", "lognormal3")
+# Truncation can leave only a generalised Pareto tail of these. Here is the range of its xi, in the upper and the lower.
+HEAVY, SHORT, EITHER = (0.0, 5.0), (-0.95, 0.0), (-0.95, 5.0)
+TAILS = dict(
+    zip(
+        INTERIOR,
+        [(EITHER, EITHER), (EITHER, EITHER), (HEAVY, SHORT), (SHORT, HEAVY), (HEAVY, SHORT)],
+        strict=True,
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -230,6 +246,13 @@ def _limits(formula: Formula, data: Observations) -> Iterator[tuple[Law, Box]]:
             yield PARETO, [(np.log(opens.min()) - 1,) * 2, PARETO.box(data)[1]]
         if np.isfinite(closes).all():
             yield POWER, [(np.log(closes.max()) + 1,) * 2, POWER.box(data)[1]]
+    elif formula.name in INTERIOR:
+        for start, side, shapes in zip(
+            (data.window[0].min(), data.window[1].max()), (1, -1), TAILS[formula.name], strict=True
+        ):
+            if np.isfinite(start):
+                law = _generalised_pareto(start, side)
+                yield law, [(0.0, 0.0), law.box(data)[1], shapes]
 
 
 def _chances(law: Law, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

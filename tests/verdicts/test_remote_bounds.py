@@ -160,3 +160,69 @@ def test_a_walk_that_slides_along_the_end_of_the_floats_gives_no_bound_that_is_t
     seen = law.logsf(np.log(entry)) + np.log(-np.expm1(law.logsf(np.log(end)) - law.logsf(np.log(entry))))
     assert (law.logpdf(np.log(time)) - np.log(time) - seen).sum() > top - DROP
     assert mean["lower"] is None or mean["lower"] < np.exp(log_scale + special.gammaln(1 + 1 / shape))
+
+
+def entered_late(seed):
+    """Lives that go on for a Weibull time on a log axis, from entries between 50 and 300."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([20, 40, 80]))
+    entry = np.round(rng.uniform(50, rng.choice([55, 100, 300]), n), 1)
+    return entry, np.round(
+        entry * np.exp(rng.weibull(rng.choice([0.8, 1, 1.3]), n) * rng.choice([0.3, 0.6])) + 0.1, 1
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "seed", "sign", "kind"),
+    [
+        ("weibull3", 3013, 1, "before-entry"),
+        ("lognormal3", 3029, 1, "before-entry"),
+        ("gev-min", 3047, 1, "before-entry"),
+        ("gev-max", 3047, -1, "after-window-pareto"),
+        ("frechet3", 3043, -1, "after-window-pareto"),
+    ],
+)
+def test_truncation_leaves_a_threshold_law_a_shifted_pareto_tail(model, seed, sign, kind):
+    entry, time = entered_late(seed)
+
+    def loss(threshold):
+        shape = len(time) / np.log((time - threshold) / (entry - threshold)).sum()
+        return np.log(time - threshold).sum() - len(time) * (np.log(shape) - 1)
+
+    best = optimize.minimize_scalar(loss, bounds=(-500, entry.min()))
+    fit = tracker.fit(
+        {"time": sign * time, "entry" if sign > 0 else "truncated_at": sign * entry}, model=model, seed=1
+    )
+    edge = next(each for each in fit["edges"] if each["kind"] == kind)
+    assert fit["verdict"] != "clear" and "corner" not in fit["advice"]
+    assert [edge["loglik"], edge["params"]["threshold"]] == pytest.approx(
+        [-best.fun, sign * best.x], abs=0.05
+    )
+    assert edge["loglik"] == pytest.approx(-best.fun, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_root_with_a_shape_under_1_has_bounds_on_both_sides_of_it():
+    entry, time = entered_late(3047)
+    fit = tracker.fit(
+        {"time": time, "entry": entry},
+        model="weibull3",
+        start={"shape": 0.34, "scale": 7.8, "threshold": 52.6},
+    )
+    (row,) = tracker.predict(fit["fit"], times=100, root=1, method="profile")
+    shape, scale, threshold = fit["roots"][0]["params"].values()
+    law = stats.weibull_min(shape, threshold, 0.7 * scale)
+    assert (law.logpdf(time) - law.logsf(entry)).sum() > fit["roots"][0]["loglik"] - 0.2
+    assert row["lower"] is None or row["lower"] < law.sf(100)
+
+
+def test_a_mean_that_falls_to_0_along_an_edge_has_no_lower_bound():
+    table = TAIL | {"time": 10 + 30 * stats.gamma(0.5).ppf(SHARES)}
+    top, mean = bounded(table, "gamma", mean=True)
+    assert profile(table, lambda scale: stats.gamma(1e-30, scale=scale), (1, 1000)) > top - 0.01
+    assert mean["missing"]["lower"] == "none"
+
+
+def test_a_share_that_the_data_cannot_see_does_not_make_the_mean_surely_infinite():
+    table = {"time": 100 * SHARES**0.4, "truncated_at": np.full(25, 100.0)}
+    assert bounded(table, "limited(weibull)", mean=True)[1]["missing"].get("lower") != "never"

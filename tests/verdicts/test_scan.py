@@ -62,7 +62,7 @@ def test_a_truncated_mixture_whose_late_component_can_run_off_has_no_upper_bound
     edge = fit["edges"][0]
     assert (fit["verdict"], edge["role"], edge["b10"]) == ("ambiguous", "rival", None)
     assert edge["loglik"] == pytest.approx(-497.9602, abs=1e-4)
-    assert "leaves B1 and B10 without a bound" in fit["advice"]
+    assert "may leave B1 and B10 without a bound" in fit["advice"]
     (row,) = tracker.predict(1, quantiles=0.1, method="profile")
     assert (round(row["estimate"]), row["missing"]) == (182, {"upper": "none"})
 

@@ -316,7 +316,9 @@ class VerdictWriter:
         if beyond := self.beyond_the_corner:
             return self._on_corner(edge, beyond)
         fittable = next(filter(_how_to_fit, map(self._edge, self.judgement.rival_edges)), None)
-        if self.no_maximum and not fittable:
+        # The reason why a threshold law has no maximum is about its corner or its limit, and about no other edge.
+        is_explained = not self.model.interior or edge.kind in (LIMIT, CORNER) or not self.data.truncated
+        if self.no_maximum and is_explained and not fittable:
             reason = "" if self.no_maximum in said else self.no_maximum
             if edge.less is None and np.isnan(self.edge_lives[number - 1]).all():
                 return reason
@@ -408,17 +410,25 @@ class VerdictWriter:
             free = prose.listed(
                 [name for name, is_free in zip(("B1", "B10"), np.ravel(undetermined), strict=True) if is_free]
             )
-            return _joined(lead, f"Such an edge leaves {free} without a bound on one side.")
+            return _joined(lead, f"Such an edge may leave {free} without a bound on one side.")
         points = [(self.model, self.roots[number - 1].params) for number in (self._best.root, *roots)]
         points += [(edge.model, edge.params) for edge in edges]
-        return _joined(lead, self._where_lives_differ(points))
+        has_run_off = any(edge.kind in (OTHER, *BY_TRUNCATION) for edge in edges)
+        return _joined(lead, self._where_lives_differ(points, has_run_off))
 
-    def _where_lives_differ(self, points: Sequence[tuple[Model, Floats]]) -> str:
-        """Name the quantiles at which the first point differs from another, with the farthest value of each."""
+    def _where_lives_differ(self, points: Sequence[tuple[Model, Floats]], has_run_off: bool) -> str:
+        """Name the quantiles at which the first point differs from another, with the farthest value of each.
+
+        If some point `has_run_off`, only B1 and B10 are known to be more than a mark of how far it was followed.
+        """
         if self.model.factors or not self.model.has_cdf:
             return ""
         known = figures.of(self.model.name)
         shares = COMPARED_SHARES if known.has_lives else 1 - COMPARED_SHARES[::-1]
+        if has_run_off:
+            if not known.has_lives:
+                return ""
+            shares = shares[:2]
         lives = np.array([model.curves.quantile(params[None], shares)[0] for model, params in points])
         best, others = lives[0], lives[1:]
         is_signed = self.model.curves.floor(points[0][1]) is None

@@ -18,12 +18,13 @@ from tracker.arrays import Floats, Ints, Mask, ParallelArrays, positions_by_key
 from tracker.data.observations import Observations
 from tracker.data.stack import Stack
 from tracker.models import edges as simpler_models
+from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
 from tracker.models.vocabulary import CORNER
 from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.edges import Edge, edge_by_climbing
-from tracker.roots.rounds import IDLE
+from tracker.roots.rounds import IDLE, may_be_top
 from tracker.roots.rules import ONE_BOUNDARY, Thresholds, flag
 from tracker.roots.verify import SETTLED, WEAK, Root, describe
 from tracker.solvers.newton import FLAT, across_ridges, climb
@@ -33,6 +34,9 @@ MOST_OPTIMA = 6  # that are kept for the fit's own model
 DISTINCT = 1e-3  # two optima are the same if their log-likelihoods differ by no more than this
 FRESH_STARTS = 4  # random starts on each resample of a mixture; other models get one
 USUAL_STARTS = 9  # random starts, which show what values the data suggest
+WANDERERS, WANDERING_STEPS = 60, 400
+WANDERING_REACH = 40.0  # the greatest size of the log of a wanderer's parameter, well short of any overflow
+MOST_SCATTERED = 1500  # points that are kept of all those visited
 RESAMPLE_TRIALS = 100  # the most steps of a climb to a resample's root
 
 
@@ -117,6 +121,7 @@ class Landscape:
     top: Optimum  # the highest regular maximum or edge
     thresholds: Thresholds | None  # by which spikes are ruled out; None if the top is itself a spike
     whole: bool = True  # False for the neighbourhood of one root, in which no other optimum is sought
+    has_edges: bool = False  # whether any edge is high enough to matter
 
     def own_model(self, owner: Model) -> Self:
         """Return the landscape for bounds on the parameters of `owner`, the fit's model.
@@ -163,6 +168,38 @@ class Landscape:
                 ran_off = np.isin(np.arange(len(point)), surface.coordinates.kept[is_level])
                 found.append(model.parameters.pin(np.where(ran_off, usual, point)))
         return np.concatenate(found)
+
+    @cached_property
+    def scattered(self) -> ModelOptima:
+        """Admissible points of the fit's own model, scattered over the high ground of its likelihood.
+
+        Truncation can give that ground arms that no known optimum leads into. So a population wanders over it, by the
+        steps of ter Braak, "A Markov chain Monte Carlo version of the genetic algorithm Differential Evolution".
+        """
+        model, data, rng = self.optima[0].model, self.data, np.random.default_rng(0)
+        coordinates, limits = Unconstrained.of(model.parameters), model.geometry.limits(data)
+        params = model.starts.random(data, WANDERERS, rng)
+        loglik = np.nan_to_num(model.likelihood.loglik(params, data), nan=-np.inf)
+        visited = []
+        for _ in range(WANDERING_STEPS):
+            theta = coordinates.theta(params)
+            one, other = theta[rng.integers(WANDERERS, size=(2, WANDERERS))]
+            trial = coordinates.params(theta + (one - other) * np.exp(rng.uniform(-4, 0.3, (WANDERERS, 1))))
+            height = model.likelihood.loglik(trial, data)
+            moves = (np.log(rng.random(WANDERERS)) < 2 * (height - loglik)) & (
+                height < self.top.loglik + DISTINCT
+            )
+            moves &= (np.abs(np.log(np.abs(trial))) < WANDERING_REACH).all(axis=1) & model.geometry.belongs(
+                trial
+            )
+            if limits is not None:
+                moves &= ((trial >= limits[0]) & (trial <= limits[1])).all(axis=1)
+            params[moves], loglik[moves] = trial[moves], height[moves]
+            visited.append(params[moves & (loglik > self.top.loglik - DEPTH / 3)])
+        params = rng.permutation(np.concatenate(visited))[:MOST_SCATTERED]
+        params = params[model.geometry.runaway(params, data) == 0]
+        params = params[may_be_top(model, params, data, self.thresholds or Thresholds())]
+        return ModelOptima(model, params, model.likelihood.loglik(params, data))
 
     @cached_property
     def maximisers(self) -> list[Maximiser]:
@@ -369,6 +406,6 @@ class Fitted:
             and edge.model.parameters.free
             and edge.loglik > top.loglik - DEPTH
         ]
-        return Landscape(
-            self.data, [self._own_optima(admissible + edges, top), *simpler], top, self.thresholds
-        )
+        optima = [self._own_optima(admissible + edges, top), *simpler]
+        has_edges = any(edge.loglik > top.loglik - DEPTH for edge in edges)
+        return Landscape(self.data, optima, top, self.thresholds, has_edges=has_edges)

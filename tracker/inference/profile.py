@@ -334,6 +334,21 @@ class _Walker:
                 if place > self.bound[search]:
                     self._walk_on(0, *self._afresh(0, np.array([search]), np.array([place]), rng))
 
+    def _from_scattered(self) -> None:
+        """Walk on from the outermost of the scattered points, wherever that lies beyond a bound."""
+        model, params, loglik = self.landscape.scattered
+        if not len(params):
+            return
+        values = np.array([target.exact(model, params) for target in self.targets])
+        places = np.nan_to_num(
+            values[self.which] * self.sign[:, None], nan=-np.inf, posinf=np.inf, neginf=-np.inf
+        )
+        places[loglik <= self.level[:, None] + HIGH_ENOUGH] = -np.inf
+        best, place = places.argmax(axis=1), places.max(axis=1)
+        search = np.flatnonzero(place > self.bound + self.width / 100)
+        self.furthest[search] = np.maximum(self.furthest, place)[search]
+        self._walk_on(0, search, params[best[search]], loglik[best[search]], place[search])
+
     def _walk_on(self, index: int, search: Ints, params: Floats, height: Floats, start: Floats) -> None:
         """Take these walks, and move each bound out to the farthest place that they reach."""
         self.bound[search[start >= self.far_end[search]]] = np.inf
@@ -348,6 +363,8 @@ class _Walker:
             self._walk_on(index, *self._from_optima(index))
         if self._explores(0):
             self._from_the_data()
+            if self.landscape.data.truncated and self.landscape.has_edges:
+                self._from_scattered()
         tried = np.full(len(self.level), np.nan)
         for round_ in range(WALK_ROUNDS):
             place = np.maximum(np.maximum(self.bound, self.furthest), self.near_end)

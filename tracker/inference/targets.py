@@ -20,6 +20,7 @@ from tracker.models.model import Model
 FAR_LOG = 28.0  # a factor of 1e12, beyond which a positive quantity is as good as 0 or infinite
 FAR_WIDTHS = 1e6  # the same for a quantity of either sign, in widths
 FAR_LOGIT = 25.0  # the same for a probability
+SLIVER = 18.0  # a factor of nearly 1e8 below the data, at which a mean is as good as 0
 FAR_HAZARD = 5.0  # a tiny reliability is followed until its cumulative hazard is so many times the estimate's
 VANISHED = 745.0  # a cumulative hazard at which the reliability is too small for a float
 LINEAR = 50.0  # the scale of a mean of either sign is nearly linear within so many widths
@@ -220,7 +221,9 @@ def mean(model: Model, params: Floats, data: Observations, scope: Scope) -> Mean
         # The mean of a wide law lies far above its median.
         here = target.exact(model, params[None])[0]
         last = max(median.ends[1], here + FAR_LOG) if np.isfinite(here) else median.ends[1]
-        return replace(target, ends=(median.ends[0], last))
+        # A mean far below the data is that of a sliver of the units, which its integral soon fails to see.
+        least = _on_scale(data.ends[-1:], median.floor)[0] - SLIVER
+        return replace(target, ends=(max(median.ends[0], np.fmin(least, here - SLIVER / 4)), last))
     centre = float(np.nan_to_num(median.value(model, params[None])[0], posinf=data.ends[-1]))
     return Mean(median, centre, LINEAR * median.width, width=1 / LINEAR, ends=(-FAR_LOG, FAR_LOG))
 

@@ -24,10 +24,11 @@ from tracker.models.geometry import ComposedGeometry, OneSidedGeometry
 from tracker.models.likelihood import General
 from tracker.models.model import Advice, Geometry, Model, Starts, WorkingForm
 from tracker.models.parameters import Parameters
+from tracker.models.sharp_families import ShiftedTail
 from tracker.models.starts import Fewer, PerturbedStarts, SketchedStarts
 from tracker.models.structures import Competing, Limited, Mixture, PerturbedWeibull
 from tracker.models.threshold_families import THRESHOLD, Gev, Threshold
-from tracker.models.threshold_starts import BentNormalStarts, GevStarts, ThresholdStarts
+from tracker.models.threshold_starts import BentNormalStarts, GevStarts, ShiftedTailStarts, ThresholdStarts
 
 Fixed = Mapping[str, float]
 
@@ -174,10 +175,14 @@ def _with_threshold(family: Threshold, parameters: Parameters) -> Model:
 
 
 def of_limit_law(law: LimitLaw, fixed: Fixed) -> Model:
-    """Make the model of a limit law that the catalog lacks. Of the `fixed` values, it keeps the origin."""
+    """Make the model of a limit law that the catalog lacks. Of the `fixed` values, it keeps the origin and its own."""
     family, origin = law.family, fixed.get(LOCATION, 0.0)
-    likelihood = General(family, Parameters(family.parameters, law.fix), origin)
-    needs, starts = Needs(family.label, origin if family.logged else None), SketchedStarts(likelihood, None)
+    kept = {name: fixed[name] for name in law.keeps if name in fixed}
+    likelihood = General(family, Parameters(family.parameters, {**law.fix, **kept}), origin)
+    needs = Needs(family.label, origin if family.logged else None)
+    starts: Starts = SketchedStarts(likelihood, None)
+    if isinstance(family, ShiftedTail):
+        starts = ShiftedTailStarts(family, likelihood.parameters)
     model = put_together(
         family.name, likelihood, needs, ComposedGeometry(likelihood), starts, ForOneFamily(family)
     )

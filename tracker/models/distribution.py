@@ -166,11 +166,14 @@ SHORT_OF_POLE = 0.98
 Limits = dict[str, tuple[float, float]]  # the range of some parameters, by stem
 
 
-def has_pole(data: Observations, side: int) -> bool:
-    """Whether a support that ends below (1) or above (-1) these data can close in on an exact value."""
+def runs_to_pole(data: Observations, side: int) -> bool:
+    """Whether a density with a pole below (1) or above (-1) these data must close in on an exact value.
+
+    Truncation on that side can hide the pole, and such a density then has maxima and edges of its own.
+    """
     view = data if side > 0 else data.mirrored
     exact = view.upper[view.kinds["exact"]]
-    return bool(exact.size) and bool(exact.min() <= view.upper.min())
+    return view.entry is None and bool(exact.size) and bool(exact.min() <= view.upper.min())
 
 
 class Paper(NamedTuple):
@@ -204,6 +207,7 @@ class LimitLaw(NamedTuple):
     fix: Mapping[str, float] = {}  # of the law's own parameters
     # Whether the family has this limit on these data.
     exists: Callable[[Observations], bool] = lambda data: True
+    keeps: Sequence[str] = ()  # the first family's parameters that the law has too, and that may be fixed
 
 
 class Family(Distribution):

@@ -189,10 +189,10 @@ def _of_composition(written: Formula, model: Model, data: Observations) -> Itera
 
 def _of_family(name: str, fixed: Fixed, data: Observations) -> Iterator[Simpler]:
     """The limits that a family declares. Other fixed values could put them out of reach, and are left to the scan."""
-    origin = {LOCATION: fixed[LOCATION]} if LOCATION in fixed else {}
     for law in catalog.family(name).limit_laws:
-        if fixed in (origin, {**law.at, **origin}) and law.exists(data):
-            yield Simpler(law.kind, name if law.kind in DECLARED else law.family.name, {**law.at, **origin})
+        kept = {key: value for key, value in fixed.items() if key in (LOCATION, *law.keeps)}
+        if fixed in (kept, {**law.at, **kept}) and law.exists(data):
+            yield Simpler(law.kind, name if law.kind in DECLARED else law.family.name, {**law.at, **kept})
 
 
 def corner_side(model: Model) -> int | None:

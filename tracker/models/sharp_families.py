@@ -8,7 +8,7 @@ import numpy as np
 from tracker.arrays import Floats
 from tracker.data.observations import Observations
 from tracker.models import jets
-from tracker.models.distribution import Family, Limits, Place
+from tracker.models.distribution import SHORT_OF_POLE, Family, Limits, Place
 from tracker.models.jets import CERTAIN, Jet, Jets, Values
 from tracker.models.laws import SmallestExtreme
 from tracker.models.vocabulary import Parameter
@@ -102,3 +102,73 @@ class PowerTail(Corner):
             if self.side > 0
             else (exact.max() * (1 + 1e-10), np.inf)
         }
+
+
+class ShiftedTail(Family):
+    """A `PowerTail` for the distance from a threshold. Its scale is so remote that only its far tail is ever seen."""
+
+    parameters = (
+        Parameter("shape", "positive"),
+        Parameter("scale", "positive"),
+        Parameter("threshold", "real"),
+    )
+    law = SmallestExtreme()
+    logged = False
+    width = None
+    moving_end = True
+
+    def __init__(self, side: int, tail: int) -> None:
+        """`side` is 1 if the values lie above the threshold, and `tail` is 1 if the long distances are those seen."""
+        self.side, self.tail = side, tail
+        self.name = self.label = "shifted pareto" if tail > 0 else "shifted power"
+        self.far_scale = {"scale": 1e-100**tail}
+
+    def _log_distance(self, params: Jets, x: Floats) -> Jet:
+        return jets.log((x - params[2]) * self.side)
+
+    def _log_tail(self, params: Jets, x: Floats) -> Jet:
+        return (jets.log(params[1]) - self._log_distance(params, x)) * self.tail * params[0]
+
+    def _log_rest(self, params: Jets, x: Floats) -> Jet:
+        return jets.log_difference(CERTAIN, self._log_tail(params, x))
+
+    def log_density(self, params: Jets, x: Floats) -> Jet:
+        return self._log_tail(params, x) + jets.log(params[0]) - self._log_distance(params, x)
+
+    def log_cdf(self, params: Jets, x: Floats) -> Jet:
+        return self._log_rest(params, x) if self.side == self.tail else self._log_tail(params, x)
+
+    def log_sf(self, params: Jets, x: Floats) -> Jet:
+        return self._log_tail(params, x) if self.side == self.tail else self._log_rest(params, x)
+
+    def quantile(self, params: Jets, q: Floats) -> Floats:
+        shape, scale, threshold = (each.value for each in params)
+        beyond = 1 - q if self.side == self.tail else q
+        return threshold + self.side * scale * beyond ** (-self.tail / shape)
+
+    def support(self, params: Jets) -> tuple[Values, Values]:
+        _, scale, threshold = (each.value for each in params)
+        ends = threshold + self.side * scale, threshold + self.side * (np.inf if self.tail > 0 else 0.0)
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def placed(self, place: Place, lean: Floats) -> list[Floats]:
+        """Put the threshold a sigma beyond the place."""
+        return [np.full_like(place.loc, 2.0), np.ones_like(place.loc), place.loc - self.side * place.sigma]
+
+    def is_all_seen(self, data: Observations) -> bool:
+        """Whether truncation hides from every unit the side on which the rest of the law lies."""
+        return bool(np.isfinite(data.window[0 if self.side == self.tail else 1]).all())
+
+    def nearest(self, data: Observations) -> float:
+        """Return the value that the threshold cannot pass: the end of the windows, or else the nearest failure."""
+        view = data if self.side > 0 else data.mirrored
+        return self.side * float(
+            view.window[0].min() if self.tail > 0 else min(view.upper.min(), view.ends[-1])
+        )
+
+    def scales_on(self, params: Floats, data: Observations) -> Floats:
+        return np.column_stack([params[:, :2], np.abs(self.nearest(data) - params[:, 2])])
+
+    def limits(self, data: Observations) -> Limits:
+        """With a shape under 1, the density of short distances has a pole at the threshold."""
+        return {"shape": (1 / SHORT_OF_POLE, np.inf)} if self.tail < 0 and data.census["exact"] else {}

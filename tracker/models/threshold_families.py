@@ -19,13 +19,22 @@ from tracker.models.distribution import (
     Paper,
     Place,
     Transformed,
-    has_pole,
+    runs_to_pole,
 )
 from tracker.models.families import Gumbel, GumbelMax, GumbelMin, LocationScale, Lognormal, Normal, Weibull
 from tracker.models.jets import Jet, Jets, Values
 from tracker.models.laws import Gaussian, SmallestExtreme
-from tracker.models.sharp_families import Corner, PowerTail
-from tracker.models.vocabulary import CORNER, LIMIT, UNIFORM, Parameter
+from tracker.models.sharp_families import Corner, PowerTail, ShiftedTail
+from tracker.models.vocabulary import (
+    AFTER_WINDOW,
+    BEFORE_ENTRY,
+    CORNER,
+    LIMIT,
+    PARETO_AFTER_WINDOW,
+    POWER_BEFORE_ENTRY,
+    UNIFORM,
+    Parameter,
+)
 
 K_SCALE = 0.25
 
@@ -37,6 +46,16 @@ def _log1p_ratio(u: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 log1p_ratio = jets.Smooth(_log1p_ratio, (-1.0) ** np.arange(13) / np.arange(1, 14), 0.02)  # log(1 + u) / u
+
+
+def _far_tails(side: int) -> list[LimitLaw]:
+    """The two tails to which truncation can reduce a law that lies above (1) or below (-1) a threshold."""
+    kinds = (BEFORE_ENTRY, AFTER_WINDOW) if side > 0 else (PARETO_AFTER_WINDOW, POWER_BEFORE_ENTRY)
+    tails = ShiftedTail(side, 1), ShiftedTail(side, -1)
+    return [
+        LimitLaw(kind, tail, fix=tail.far_scale, exists=tail.is_all_seen, keeps=["threshold"])
+        for kind, tail in zip(kinds, tails, strict=True)
+    ]
 
 
 class Bent(Transformed):
@@ -83,6 +102,19 @@ class Bent(Transformed):
     def scales(self, params: Floats) -> Floats:
         return np.column_stack([params[:, 1], params[:, 1], np.full(len(params), K_SCALE)])
 
+    def scales_on(self, params: Floats, data: Observations) -> Floats:
+        scales = self.scales(params)
+        scales[:, 0] = self.width_where_seen(params, data)
+        return scales
+
+    def width_where_seen(self, params: Floats, data: Observations) -> Floats:
+        """Return the scale, or the greater width of a heavy tail where truncation shows only that tail."""
+        if not data.truncated:
+            return params[:, 1]
+        loc, scale, k = params.T
+        nearest = loc.clip(data.window[0].min(), data.window[1].max())
+        return np.maximum(scale, scale + k * (nearest - loc))
+
     def at_a_limit(self, params: Floats) -> Mask:
         return np.abs(params[:, 2]) > 50
 
@@ -109,11 +141,12 @@ class Gev(Bent):
 
     @property
     def limit_laws(self) -> list[LimitLaw]:
-        return [LimitLaw(CORNER, Corner(self.pole_side), {self.parameters[2].stem: float(self.pole_side)})]
+        corner = LimitLaw(CORNER, Corner(self.pole_side), {self.parameters[2].stem: float(self.pole_side)})
+        return [corner, *_far_tails(1), *_far_tails(-1)]
 
     def limits(self, data: Observations) -> Limits:
         ends = (-np.inf, SHORT_OF_POLE) if self.pole_side > 0 else (-SHORT_OF_POLE, np.inf)
-        return {self.parameters[2].stem: ends} if has_pole(data, self.pole_side) else {}
+        return {self.parameters[2].stem: ends} if runs_to_pole(data, self.pole_side) else {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         if params[2] * self.pole_side < 0.5:
@@ -189,7 +222,7 @@ class GenPareto(Transformed):
         return end, end * (1 - Bent.corner_room)
 
     def limits(self, data: Observations) -> Limits:
-        return {"xi": (-SHORT_OF_POLE, np.inf)} if has_pole(data, -1) else {}
+        return {"xi": (-SHORT_OF_POLE, np.inf)} if runs_to_pole(data, -1) else {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         return None if params[1] > -0.5 else "xi is -0.5 or less, where large-sample theory fails"
@@ -265,12 +298,17 @@ class Threshold(Transformed):
     def scales(self, params: Floats) -> Floats:
         return np.column_stack([self.distance.scales(params[:, :2]), self.place(params).sigma])
 
+    def scales_on(self, params: Floats, data: Observations) -> Floats:
+        scales = self.scales(params)
+        scales[:, 2] = self.bent.width_where_seen(self.as_bent(params), data)
+        return scales
+
     def paper(self, positive_data: bool) -> Paper:
         return Paper(self.law, positive_data and self.side > 0)
 
     @property
     def limit_laws(self) -> list[LimitLaw]:
-        return [LimitLaw(LIMIT, self.straight)]
+        return [LimitLaw(LIMIT, self.straight), *_far_tails(self.side)]
 
     def at_a_limit(self, params: Floats) -> Mask:
         return self.distance.place(params[:, :2]).sigma < STRAIGHT
@@ -291,7 +329,7 @@ class Weibull3(Threshold):
         return [*super().limit_laws, LimitLaw(CORNER, Corner(1), {"shape": 1.0})]
 
     def limits(self, data: Observations) -> Limits:
-        return {"shape": (1 / SHORT_OF_POLE, np.inf)} if has_pole(data, 1) else {}
+        return {"shape": (1 / SHORT_OF_POLE, np.inf)} if runs_to_pole(data, 1) else {}
 
     def irregularity(self, params: Floats, held: Mask) -> str | None:
         regular = params[0] > 2 or held[2]
@@ -320,7 +358,7 @@ class Lognormal3(Threshold):
         return len(beyond) < 2 or bool(np.log(beyond).std() < SKEWED)
 
     def scales_on(self, params: Floats, data: Observations) -> Floats:
-        scales = self.scales(params)
+        scales = super().scales_on(params, data)
         if not self.is_easier_bent(data):
             scales[:, 2] = np.minimum(scales[:, 2], np.abs(data.upper.min() - params[:, 2]))
         return scales

@@ -10,6 +10,7 @@ from tracker.data.observations import Observations
 from tracker.models.distribution import Place
 from tracker.models.model import Model, Precursor, Starts
 from tracker.models.parameters import Parameters
+from tracker.models.sharp_families import ShiftedTail
 from tracker.models.starts import OUT_OF_REACH, moments, spread_of
 from tracker.models.threshold_families import Threshold
 
@@ -161,3 +162,20 @@ class ThresholdStarts(Starts):
             margin = self.family.place(params).sigma / 100
             moved[:, 2] = side * np.minimum(side * params[:, 2], side * self._edge(data) - margin)
         return moved
+
+
+class ShiftedTailStarts(Starts):
+    """The starts of a `ShiftedTail`, with the threshold at many distances from the data."""
+
+    def __init__(self, family: ShiftedTail, parameters: Parameters) -> None:
+        self.family, self.parameters = family, parameters
+
+    def _at(self, data: Observations, depth: Floats) -> Floats:
+        place = Place(np.full(len(depth), self.family.nearest(data)), spread_of(data) * 10**depth)
+        return self.parameters.pin(np.column_stack(self.family.placed(place, depth)))
+
+    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        return self._at(data, rng.uniform(-2, 1.5, count))
+
+    def estimates(self, data: Observations) -> Floats:
+        return self._at(data, np.array([-2.0, -0.5, 1.0]))

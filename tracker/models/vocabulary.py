@@ -75,6 +75,8 @@ POWER = "power"
 PARETO = "pareto"
 BEFORE_ENTRY = "before-entry"
 AFTER_WINDOW = "after-window"
+POWER_BEFORE_ENTRY = "before-entry-power"
+PARETO_AFTER_WINDOW = "after-window-pareto"
 OTHER = "other"
 STEEPER = "steeper"  # no edge, and never stored: what answers in place of a corner that the data refute
 
@@ -90,12 +92,14 @@ EDGE_MEANINGS = {
     PARETO: "q has fallen without limit, to a Pareto law",
     BEFORE_ENTRY: "nearly all units fail before entry, and the rest by a Pareto law",
     AFTER_WINDOW: "nearly all units fail too late to be seen, and the rest by a power law",
+    POWER_BEFORE_ENTRY: "nearly all units fail before entry, and the rest by a power law up to a threshold",
+    PARETO_AFTER_WINDOW: "nearly all units fail too late to be seen, and the rest by a mirrored Pareto law",
     OTHER: "a parameter is at a limit or a kink",
 }
 # An edge of these kinds is a maximum of a simpler model. An edge of any other kind is no root of any model.
 ROOTED = (FEWER, SHARE, NEVER, LIMIT)
 # An edge of these kinds is a limit law that a family declares, and that cannot be fitted by its own name.
-BY_TRUNCATION = (BEFORE_ENTRY, AFTER_WINDOW)
+BY_TRUNCATION = (BEFORE_ENTRY, AFTER_WINDOW, POWER_BEFORE_ENTRY, PARETO_AFTER_WINDOW)
 DECLARED = (CORNER, UNIFORM, POWER, PARETO, *BY_TRUNCATION)
 
 # What a verdict rests on.

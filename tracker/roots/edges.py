@@ -17,7 +17,7 @@ from tracker.models.curves import Window
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.surface import Surface
-from tracker.models.vocabulary import DECLARED, EARLY, FEWER, OTHER, SHARE
+from tracker.models.vocabulary import BY_TRUNCATION, DECLARED, EARLY, FEWER, OTHER, SHARE
 from tracker.roots.ascent import Maximiser
 from tracker.roots.corners import may_be_unbounded, rough_climbs
 from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
@@ -57,11 +57,13 @@ def edge_by_climbing(less: Simpler, model: Model, data: Observations) -> Edge | 
     """Fit a simpler model that has only one optimum, from its rough estimates. Returns None if that fails."""
     starts = model.starts.estimates(data)
     # Under truncation the likelihood is level once the support covers every window, so start at its tightest too.
-    if data.truncated and (limits := model.geometry.limits(data)) is not None:
+    limits = model.geometry.limits(data)
+    if data.truncated and limits is not None and less.kind not in BY_TRUNCATION:
         tightest = np.where(np.isfinite(limits[0]), limits[0], limits[1])
         starts = np.concatenate([starts, np.where(np.isfinite(tightest), tightest, starts)])
     ends = Maximiser(model, data)(starts)
-    ends = ends[np.isfinite(ends.loglik)]
+    # A tail law that has been stopped short of its pole is only the family's corner again.
+    ends = ends[np.isfinite(ends.loglik) & ~(ends.at_limit & (less.kind in BY_TRUNCATION))]
     best = ends[np.argsort(-ends.loglik)]
     return Edge(less.kind, less, model, best.params[0], float(best.loglik[0])) if len(best) else None
 
