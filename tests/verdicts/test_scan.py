@@ -258,11 +258,13 @@ def test_hiroses_rule_does_not_excuse_an_edge_that_truncation_opens():
     data = false_clear.draw("gev-max", 2, 2244).data
     fit = evidence(data, "gev-max")
 
-    def loglik(loc, scale, xi):
-        law = stats.genextreme(-xi, loc, scale)
+    def loglik(law):
         return data.count @ (law.logpdf(data.lower) - np.log(law.sf(data.entry) - law.sf(data.truncated_at)))
 
-    assert loglik(*fit.edges[0].params) > loglik(*fit.findings.roots[0].params) + 0.4
+    (shape, _, threshold), (loc, scale, xi) = fit.edges[0].params, fit.findings.roots[0].params
+    at_edge = loglik(stats.genpareto(-1 / shape, scale=threshold / shape))
+    assert at_edge == pytest.approx(fit.edges[0].loglik)
+    assert at_edge > loglik(stats.genextreme(-xi, loc, scale)) + 0.4
     assert (fit.verdict, fit.chosen) == ("unreliable", None)
 
 

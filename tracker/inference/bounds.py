@@ -464,7 +464,7 @@ def bounds(
     centres = estimates(optimum, fitted.data, targets, root is None and not at_corner(fitted))
     for target, centre, row in zip(targets, centres, found, strict=True):
         # Unless the estimate is infinite too, a bound that is infinite on the wrong side means that its walk was lost.
-        if not np.isinf(centre):
+        if np.isnan(centre) or np.isfinite(target.exact(optimum.model, optimum.params[None])[0]):
             row[row * request.signs == -np.inf] = np.nan
         pairs = zip(request.signs, row.tolist(), strict=True)
         # The quantity may not exist, as a mean between two heavy tails does not.
