@@ -226,3 +226,28 @@ def test_a_mean_that_falls_to_0_along_an_edge_has_no_lower_bound():
 def test_a_share_that_the_data_cannot_see_does_not_make_the_mean_surely_infinite():
     table = {"time": 100 * SHARES**0.4, "truncated_at": np.full(25, 100.0)}
     assert bounded(table, "limited(weibull)", mean=True)[1]["missing"].get("lower") != "never"
+
+
+def test_beyond_the_end_of_an_edges_support_a_reliability_is_certain():
+    tracker.fit([1, 2, 3.5, 4, 5.5, 6, 7, 8, 8.5, 9, 9.6, 10], model="gen-pareto", seed=1)
+    within, beyond = tracker.predict(1, times=[9, 11], method="profile")
+    assert [within["estimate"], beyond["estimate"]] == pytest.approx([0.1, 0.0])
+
+
+def test_a_limit_law_gives_the_bounds_that_overflow_hides_from_its_family():
+    top, row = bounded(TAIL, "weibull", times=30, given=10)
+    # The Pareto law's shape has the likelihood of an exponential rate, and the reliability is 3^-shape.
+    logs = np.log(TAIL["time"] / 10)
+    shape = optimize.brentq(
+        lambda a: 25 * np.log(a / 10) - (a + 1) * logs.sum() - top + DROP, 1 / logs.mean(), 50
+    )
+    assert row["lower"] <= 3**-shape * 1.001
+
+
+@pytest.mark.slow
+def test_a_climb_that_stops_part_way_up_a_ridge_is_no_edge():
+    """From its top, the profile falls steadily to the Frechet limit. Only that limit and a power law are edges."""
+    lives = np.array([8.25, 10.1, 1.41, 0.48, 7.42, 8.21, 8.69, 0.36, 2.69, 10.34, 9.21, 5.95, 5.54])
+    table = {"lower": [*lives, 12], "upper": [*lives, np.inf], "count": [1] * 13 + [7]}
+    edges = tracker.fit(table, model="scipy.exponweib", seed=1)["edges"]
+    assert edges and all(each["params"]["a"] < 0.1 or each["params"]["a"] > 1e7 for each in edges)

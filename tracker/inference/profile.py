@@ -149,7 +149,8 @@ class _Walker:
         self.near_end, self.far_end = ends.min(axis=1), ends.max(axis=1)
         self.bound = np.full(len(searches), -np.inf)
         self.furthest = self.bound.copy()  # the furthest place that a walk reached, even if it was then lost
-        self.has_overflowed = np.zeros(len(searches), dtype=bool)  # at the end of some walk
+        self.overflowed = self.bound.copy()  # the furthest place at which overflow ended a walk
+        self.in_limit_law = self.bound.copy()  # the bound within a limit law, where such a walk was heading
 
     def heights(
         self, index: int, search: Ints, place: Floats, starts: Floats, thresholds: Thresholds | None
@@ -260,7 +261,7 @@ class _Walker:
             # A walk that overflow has blocked would have gone further, perhaps beyond all the others.
             overflowed = stopped & ~endless & _overflows(walks.params)
             overflowed |= arrived & _square_overflows(found)
-            self.has_overflowed[walks.search[overflowed]] = True
+            np.maximum.at(self.overflowed, walks.search[overflowed], walks.inside[overflowed])
 
             slope = np.diff(walks.falls)[:, 0] / np.diff(walks.last)[:, 0]
             nudge = np.clip(np.nan_to_num((goal - fall) / slope), -least, least)
@@ -356,6 +357,8 @@ class _Walker:
         if going.any():
             reached = self.walk(index, search[going], params[going], height[going], start[going])
             np.fmax.at(self.bound, search[going], reached)
+            if self.landscape.optima[index].model.run_off:
+                np.fmax.at(self.in_limit_law, search[going], reached)
 
     def __call__(self) -> Floats:
         models = range(len(self.landscape.optima))
@@ -378,7 +381,7 @@ class _Walker:
                     index, *self._afresh(index, searches, place[searches] + self.width[searches] / 500, rng)
                 )
         is_lost = self.furthest > self.bound + self.width / 100
-        is_lost |= self.has_overflowed & (self.bound < np.inf)
+        is_lost |= (self.overflowed > self.in_limit_law + self.width / 100) & (self.bound < np.inf)
         return np.where(is_lost, np.nan, self.bound) * self.sign
 
 
@@ -395,6 +398,8 @@ def _move_where_level(optimum: Optimum, data: Observations, targets: Sequence[Ta
         return np.zeros(len(targets), dtype=bool)
     values, vectors = np.linalg.eigh(point.hessian[0])
     is_level = np.abs(values) + np.abs(point.gradient[0] @ vectors) < 10 * FLAT
+    if not is_level.any():
+        return np.zeros(len(targets), dtype=bool)
     steps = np.r_[np.zeros((1, len(values))), vectors.T[is_level] / 10]
     around = surface.coordinates.params(point.theta + steps * point.scale)
     return np.array([not np.ptp(each.value(optimum.model, around)) < STILL * each.width for each in targets])

@@ -18,7 +18,7 @@ from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import BY_TRUNCATION, DECLARED, EARLY, FEWER, OTHER, SHARE
-from tracker.roots.ascent import Maximiser
+from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.corners import may_be_unbounded, rough_climbs
 from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag, region_depth
@@ -81,6 +81,14 @@ class _EdgeFinder:
     def _is_regular(self, model: Model, params: Floats) -> Mask:
         return may_be_top(model, params, self.data, self.thresholds)
 
+    def _is_on_a_slope(self, model: Model, ends: ClimbEnds) -> Mask:
+        """Mark the ends, other than the highest, from which a climb still gains. They lie on the way to another top."""
+        is_lower = ends.loglik < np.nan_to_num(ends.loglik, nan=-np.inf).max(initial=-np.inf) - SAME_END
+        if is_lower.any():
+            onward = Maximiser(model, self.data)(ends.params[is_lower]).params
+            is_lower[is_lower] = model.likelihood.loglik(onward, self.data) > ends.loglik[is_lower] + SAME_END
+        return is_lower
+
     def _run_off_ends(self, model: Model, findings: Findings, least: float) -> Floats:
         """Climb on from the highest attempts that reached no root, and return the ends that are no root."""
         attempts, solved = findings.attempts, model.solved
@@ -105,6 +113,7 @@ class _EdgeFinder:
             ends = rough_climbs(solved, self.data, points, model.inward(findings.starts))
         else:
             ends = Maximiser(solved, self.data)(points[:CONTINUED])
+        ends = ends[~self._is_on_a_slope(solved, ends)]
         heights = np.array([findings.roots[number - 1].loglik for number in isolated])
         is_a_root = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)
         points = ends.params[np.isfinite(ends.loglik) & ~ends.at_limit & ~is_a_root]
