@@ -141,8 +141,9 @@ def _described(name: str, thing: Any, arguments: dict[str, Argument], depth: int
             for each in parameters
             if each.kind is not each.KEYWORD_ONLY or each.default is REQUIRED
         ]
+        calls = [f"{each}=..." if each.kind is each.KEYWORD_ONLY else str(each) for each in written]
         rest = ", ...)" if len(written) < len(parameters) else ")"
-        yield f"`{name}({', '.join(map(str, written))}{rest if written else rest.removeprefix(', ')}`"
+        yield f"`{name}({', '.join(calls)}{rest if written else rest.removeprefix(', ')}`"
     yield prose.partition("Args:")[0] if arguments else re.sub(r"Args:\n +(\w+): ", r"`\1`: ", prose)
     if example:
         yield f"```pycon\n{inspect.cleandoc(example)}\n```"

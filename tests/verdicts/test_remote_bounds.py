@@ -5,6 +5,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import tracker
+from tracker.models import lifetimes
+from tracker.models.request import make_model
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
 SHARES = (np.arange(25) + 0.5) / 25
@@ -251,3 +253,38 @@ def test_a_climb_that_stops_part_way_up_a_ridge_is_no_edge():
     table = {"lower": [*lives, 12], "upper": [*lives, np.inf], "count": [1] * 13 + [7]}
     edges = tracker.fit(table, model="scipy.exponweib", seed=1)["edges"]
     assert edges and all(each["params"]["a"] < 0.1 or each["params"]["a"] > 1e7 for each in edges)
+
+
+def heavy_tail():
+    rng = np.random.default_rng(5)
+    entry = rng.uniform(10, 30, 50)
+    return {"time": entry * np.exp(rng.gamma(0.6, 1, 50)), "entry": entry}
+
+
+@pytest.mark.parametrize(("mu", "sigma"), [(-341.0, 13.8), (-300.0, 22.0)])
+def test_the_mean_is_found_where_the_median_underflows(mu, sigma):
+    found = lifetimes.mean_life(make_model("lognormal").curves, np.array([[mu, sigma]]))
+    assert not found.endless[0]
+    assert found.finite[0] == pytest.approx(np.exp(mu + sigma**2 / 2), rel=1e-3, abs=1e-100)
+
+
+def test_a_lognormal_at_its_pareto_edge_has_an_upper_bound_on_its_mean():
+    top, mean = bounded(heavy_tail(), "lognormal", mean=True)
+
+    def law_of(sigma):
+        return stats.lognorm(sigma, scale=mean["upper"] * np.exp(-(sigma**2) / 2))
+
+    assert top - profile(heavy_tail(), law_of, (0.3, 10)) == pytest.approx(DROP, abs=2e-3)
+
+
+def test_a_structure_whose_edge_is_a_limit_law_is_bounded_no_tighter_than_its_family():
+    time, entry = heavy_tail().values()
+    table = {
+        "lower": np.minimum(time, 6 * entry),
+        "upper": np.where(time > 6 * entry, np.inf, time),
+        "entry": entry,
+    }
+    alone, limited = (
+        bounded(table, each, mean=True, given=50, side="lower")[1] for each in ("weibull", "limited(weibull)")
+    )
+    assert limited["lower"] <= alone["lower"] * 1.001

@@ -323,7 +323,8 @@ class VerdictWriter:
             if edge.less is None and np.isnan(self.edge_lives[number - 1]).all():
                 return reason
             if edge.less is None or edge.kind in (LIMIT, CORNER, *BY_TRUNCATION):
-                return _joined(reason, f"At that edge: {self._estimates(number)}.")
+                which = f", where {self._where(edge)}" if edge.kind in BY_TRUNCATION else ""
+                return _joined(reason, f"At that edge{which}: {self._estimates(number)}.")
         above = f", {edge.loglik - self._best.loglik:.2f} above root {self._best.root}," if self._best else ""
         lead = f"The likelihood is highest at an edge{above} where {self._where(edge)}: {self._estimates(number)}."
         if advice := _how_to_fit(edge):

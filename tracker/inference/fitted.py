@@ -21,7 +21,7 @@ from tracker.models import edges as simpler_models
 from tracker.models.coordinates import Unconstrained
 from tracker.models.model import Model
 from tracker.models.surface import Point, Surface
-from tracker.models.vocabulary import CORNER
+from tracker.models.vocabulary import CORNER, DECLARED, FEWER, NEVER, SHARE
 from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.edges import Edge, edge_by_climbing
 from tracker.roots.rounds import IDLE, may_be_top
@@ -364,12 +364,11 @@ class Fitted:
         return None
 
     @np.errstate(all="ignore")
-    def _own_optima(self, known: Sequence[Optimum], top: Optimum) -> ModelOptima:
-        """Return the leading optima of the fit's own model: its highest, and any others within DEPTH of the top.
+    def _optima_in(self, model: Model, known: Sequence[Optimum], top: Optimum) -> ModelOptima:
+        """Return the leading optima of one model: its highest, and any others within DEPTH of the top.
 
         If none is known, climbs from rough estimates supply some. If those fail, the estimates themselves serve.
         """
-        model = self.working
         own = [each for each in known if each.model is model]
         least = min(top.loglik - DEPTH, max((each.loglik for each in own), default=0.0))
         own = [each for each in own if each.loglik >= least]
@@ -379,6 +378,20 @@ class Fitted:
             own = [Optimum(model, *pair) for pair in zip(found.params, found.loglik, strict=True)]
             own = own or [Optimum(model, start, -np.inf) for start in starts]
         return _together(sorted(own, key=lambda each: -each.loglik)[:MOST_OPTIMA])
+
+    def _add_structures(self, model: Model, optima: list[ModelOptima], top: Optimum) -> None:
+        """Add to the `optima` those of each simpler structure of a model that is not yet among them.
+
+        Where a structure's own top is a limit law, the edge is that law. A bound may yet be reached in the structure.
+        """
+        for less in simpler_models.simpler(model, self.data):
+            if (
+                less.kind in (FEWER, SHARE, NEVER)
+                and (step := simpler_models.make(less, model)).parameters.free
+            ):
+                if not any(step.solved.same_as(each.model) for each in optima):
+                    optima.append(self._optima_in(step.solved, (), top))
+                self._add_structures(step, optima, top)
 
     @cached_property
     def landscape(self) -> Landscape | None:
@@ -406,6 +419,8 @@ class Fitted:
             and edge.model.parameters.free
             and edge.loglik > top.loglik - DEPTH
         ]
-        optima = [self._own_optima(admissible + edges, top), *simpler]
+        optima = [self._optima_in(self.working, admissible + edges, top), *simpler]
+        if any(edge.kind in DECLARED and edge.loglik > top.loglik - DEPTH for edge in self.edges):
+            self._add_structures(self.model, optima, top)
         has_edges = any(edge.loglik > top.loglik - DEPTH for edge in edges)
         return Landscape(self.data, optima, top, self.thresholds, has_edges=has_edges)

@@ -93,6 +93,7 @@ _BEYOND = np.array([0.3, 1.0, 2.0, 4.0])  # further panels, in lengths of the up
 _PLACES, _WEIGHTS = leggauss(7)
 FINE = 1e-2  # of the typical distance, below which the axis is linear
 TINY = 1e-100  # the least typical distance
+_LADDER = TINY * np.exp(np.arange(0.0, 290.0, 2.5))  # of distances, up to 1e25
 NOTHING = -700.0  # the log of a height, below which its fall can no longer be measured
 SLOWEST = 1e-6  # fall of a tail on the axis, below which it has no mean
 ROWS = 100  # points at once, so that the arrays stay in the cache
@@ -147,6 +148,8 @@ def _mean(curves: Curves, params: Floats) -> Floats:
     has_vanished = (typical < TINY).all(axis=1)
     typical = np.where(has_vanished, TINY, np.where(typical >= TINY, typical, np.inf).min(axis=1))
     marks = parts.reshape(len(params), -1) - pivot
+    if has_vanished.any():  # then even the last quantile may be far short of the ages that hold the mean
+        marks = np.column_stack([marks, has_vanished[:, None] * _LADDER])
     above, upward = _area(lambda far: curves.log_survival(params, pivot + far), marks, typical)
     below, downward = 0 * above, np.zeros_like(upward)
     if floor is None:
