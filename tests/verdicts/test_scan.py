@@ -427,3 +427,33 @@ def test_a_window_whose_chance_cancels_gives_no_edge(model, is_closed, seed):
     seen = np.flatnonzero((entry < lives) & (lives < end))[:25]
     fit = evidence(Observations.of(lives[seen], entry=entry[seen], truncated_at=end[seen]), model)
     assert all(edge.loglik < 25 * np.log(0.1) for edge in fit.edges)
+
+
+@pytest.mark.parametrize("seed", [12, 13])
+def test_a_normal_with_late_entry_has_its_exponential_tail_for_an_edge(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(10, 20, 40)
+    waits = 3 * rng.weibull(1.2, 40)
+    fit = tracker.fit({"time": entry + waits, "entry": entry}, model="normal", seed=1)
+    assert fit["verdict"] == "ambiguous"
+    assert fit["edges"][0]["loglik"] == pytest.approx(-40 * np.log(waits.mean()) - 40, abs=5e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [12, 48])
+def test_a_component_of_which_only_the_tail_is_seen_is_found(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(10, 12, 120)
+    waits = rng.weibull(rng.uniform(0.8, 1.1), 60) * rng.uniform(2, 8)
+    time = np.r_[entry[:60] + waits, rng.normal(25, 2, 60)]
+
+    def loss(p):
+        tail, hump = stats.expon(10, np.exp(p[0])), stats.norm(p[1], np.exp(p[2]))
+        seen = np.logaddexp(p[3] + tail.logsf(entry), hump.logsf(entry))
+        return (seen - np.logaddexp(p[3] + tail.logpdf(time), hump.logpdf(time))).sum()
+
+    fit = tracker.fit({"time": time, "entry": entry}, model="normal", components=2, seed=1)
+    assert (fit["chosen"], fit["edges"][0]["b10"]) == (None, None)
+    assert fit["edges"][0]["loglik"] == pytest.approx(
+        -optimize.minimize(loss, [1.5, 25, 0.7, 0]).fun, abs=0.05
+    )

@@ -24,6 +24,11 @@ def jacobian_of(functions: Jets, points: int, parameters: int) -> Floats:
     return jacobian
 
 
+def others_of(weights: Floats) -> Floats:
+    """Return, for each weight in a row, the sum of the others. It keeps its digits where that weight is nearly 1."""
+    return weights @ (1 - np.eye(weights.shape[1]))
+
+
 class Derivatives(NamedTuple):
     """A log-likelihood with its gradient and Hessian, each with a row per point.
 
@@ -189,7 +194,10 @@ class Unconstrained(Coordinates):
         return odds * (mass / odds.sum(axis=1, keepdims=True))
 
     def _weight_slopes(self, weights: Floats, mass: float) -> Floats:
-        return weights[:, :, None] * (np.eye(weights.shape[1])[:, :-1] - weights[:, None, :-1] / mass)
+        slopes = -weights[:, :, None] * weights[:, None, :-1] / mass
+        each = np.arange(weights.shape[1] - 1)
+        slopes[:, each, each] = (weights * others_of(weights))[:, :-1] / mass
+        return slopes
 
     def _add_weight_curvature(self, simplex: _Simplex, params: Floats, pulled: Derivatives) -> None:
         columns, places, mass = simplex

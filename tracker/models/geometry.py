@@ -10,6 +10,7 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
 from tracker.data.stack import Sample, UnpaddedStack
 from tracker.models import jets
+from tracker.models.coordinates import others_of
 from tracker.models.distribution import Leaf, Place
 from tracker.models.families import LocationScale
 from tracker.models.likelihood import General
@@ -127,6 +128,8 @@ class ComposedGeometry(Geometry):
 
     def scales(self, params: Floats, data: Observations) -> Floats:
         scales = params * (1 - params)  # right for weights and shares, and the leaves have the rest
+        for columns, _, _ in self.likelihood.parameters.weights if data.truncated else ():
+            scales[:, columns] = params[:, columns] * others_of(params[:, columns])
         for leaf in self.leaves:
             scales[:, leaf.columns] = leaf.family.scales_on(params[:, leaf.columns], data)
         return scales
@@ -183,7 +186,12 @@ class ComposedGeometry(Geometry):
                 outcome[first != last] = Outcome.UNBOUNDED
         if self._weights.size:
             lightest = params.take(self._weights, axis=1).min(axis=1)
-            outcome[lightest * data.units < EMPTY] = Outcome.LEFT_DOMAIN.value
+            is_empty = lightest * data.units < EMPTY
+            if (
+                data.truncated and is_empty.any()
+            ):  # which can hide all else, and leave a light component its failures
+                is_empty[is_empty] = ~(self.likelihood.failures(params[is_empty], data).min(axis=1) > EMPTY)
+            outcome[is_empty] = Outcome.LEFT_DOMAIN.value
         if self._shares.size:
             shares = params[:, self._shares]
             least = np.minimum(shares, 1 - shares).min(axis=1)

@@ -277,6 +277,13 @@ class Model:
         return tuple(dict.fromkeys(leaf.family for leaf in leaves if not leaf.family.is_ours))
 
     @property
+    def has_moving_end(self) -> bool:
+        """Whether the support of some family within it moves with the parameters."""
+        return self.distribution is not None and any(
+            leaf.family.moving_end for leaf in self.distribution.leaves
+        )
+
+    @property
     def has_undeclared_corners(self) -> bool:
         """Whether a family that is not ours has an end of its support that moves with the parameters."""
         return any(family.moving_end for family in self.other_families)

@@ -14,7 +14,8 @@ import numpy as np
 
 from tracker.arrays import Floats, ParallelArrays, bisect
 from tracker.data.observations import Observations
-from tracker.models.distribution import Distribution, Family, Place
+from tracker.models import jets
+from tracker.models.distribution import Distribution, Family, Place, Span
 from tracker.models.geometry import Labels
 from tracker.models.laws import Law
 from tracker.models.likelihood import General
@@ -25,6 +26,10 @@ from tracker.models.structures import Competing, Limited, Mixture
 # How many of the tightest runs to try, by the number of distinct values in the run.
 SHORT_RUNS = {2: 28, 3: 12, 4: 6, 5: 5, 6: 5, 7: 4, 8: 4}
 LONG_RUNS = 3
+TAILS = (
+    (1.0, 2.0),
+    (3.0, 4.0),
+)  # how many standard deviations a hidden component lies out, and how much wider it is
 LAST_RUNS = (2, 3, 4, 6, 9, 14, 22)
 
 
@@ -116,6 +121,20 @@ def with_one_unseen(data: Observations, k: int, share: float, age: float, spread
     return rest.with_one_more(age * each, spread * each, share * each)
 
 
+def with_one_in_a_tail(sketch: Sketch, data: Observations) -> list[Sketch]:
+    """Move the outermost component beyond the windows, on each side that truncation hides, and widen it.
+
+    Only its tail is then seen, and it may hold nearly all the units.
+    """
+    found = []
+    for column, side, end in ((0, -1, data.window[0].min()), (-1, 1, data.window[1].max())):
+        for offset, widening in TAILS if np.isfinite(end) else ():
+            found.append(moved := sketch.copy())
+            moved.deviation[:, column] *= widening
+            moved.mean[:, column] = end + side * offset * moved.deviation[:, column]
+    return found
+
+
 def by_cause(data: Observations, causes: list[int], spread: float) -> Sketch:
     """Moment estimates from the failures that each of these recorded causes may have made."""
     assert data.suspects is not None
@@ -192,6 +211,7 @@ def last_failures(background: Sketch, data: Observations) -> Sketch:
 
 BINS = 100  # of ages, for a rough count of the failures that a leaf would make
 LARGEST_SHARE = 0.9
+LEAST_SEEN = 1e-13  # of a hidden component, the share that is taken to be seen when it is given its weight
 OUT_OF_REACH = 30  # sigmas between a leaf and the values that it was meant for
 
 
@@ -283,7 +303,9 @@ class SketchConverter:
             for part, place in zip(node.parts, node.places, strict=True):
                 own = range(leaf, leaf + len(part.leaves))
                 if isinstance(node, Mixture):
-                    self._params[:, column + place.stop] = self._weight[:, own].sum(axis=1)
+                    self._params[:, column + place.stop] = sum(
+                        self._weight[:, k] / self._seen(k) for k in own
+                    )
                 elif isinstance(part, Family) and not mixed:
                     self._settle(leaf, among_failures)
                 elif isinstance(part, Mixture) and not mixed:
@@ -292,6 +314,15 @@ class SketchConverter:
                     part, column + place.start, leaf, among_failures, mixed or isinstance(node, Mixture)
                 )
                 leaf += len(own)
+
+    def _seen(self, k: int) -> Floats | float:
+        """The share of a leaf's units that lie within the windows, taken together."""
+        if not self.data.truncated:
+            return 1.0
+        leaf, (opens, closes) = self.leaves[k], self.data.window
+        span = Span(opens.min(keepdims=True), closes.max(keepdims=True))
+        log_chance = leaf.family.log_failure(jets.constants(self._params[:, leaf.columns]), span).value
+        return np.exp(log_chance[:, 0]).clip(LEAST_SEEN)
 
     def _due(self, own: range) -> Floats:
         """The number of failures that the sketch gives to these leaves."""
@@ -377,6 +408,8 @@ class SketchedStarts(Starts):
         sketch = slices(view, len(self.leaves), self._spread(view))
         if self._leans and len(self.leaves) == 1:
             return self._converted(sketch[np.zeros(len(LEANS), dtype=int)], data, LEANS[:, None])
+        if len(self.leaves) > 1 and not self.distribution.competes:
+            sketch = Sketch.join([sketch, *with_one_in_a_tail(sketch, view)])
         return self._each_way(sketch, data)
 
     def precursor(self, data: Observations) -> Precursor | None:
@@ -406,7 +439,7 @@ class SketchedStarts(Starts):
             places.append((share, view.ends[-1] + view.span / 200, view.span / 4000))
         if data.truncated and not self.distribution.competes:
             outside = view.window[0].min() - view.span, view.window[1].max() + view.span
-            places += [(0.995, age, view.span / 20) for age in outside if np.isfinite(age)]
+            places += [(100 * LEAST_SEEN, age, view.span / 20) for age in outside if np.isfinite(age)]
         sketches = [with_one_unseen(view, len(self.leaves), *each) for each in places]
         return self._each_way(Sketch.join(sketches), data) if sketches else None
 

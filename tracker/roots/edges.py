@@ -17,7 +17,7 @@ from tracker.models.curves import Window
 from tracker.models.edges import Simpler
 from tracker.models.model import Model
 from tracker.models.surface import Surface
-from tracker.models.vocabulary import BY_TRUNCATION, DECLARED, EARLY, FEWER, OTHER, SHARE
+from tracker.models.vocabulary import BY_TRUNCATION, DECLARED, EARLY, FEWER, OTHER, SHARE, Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
 from tracker.roots.corners import may_be_unbounded, rough_climbs
 from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
@@ -113,6 +113,12 @@ class _EdgeFinder:
             ends = rough_climbs(solved, self.data, points, model.inward(findings.starts))
         else:
             ends = Maximiser(solved, self.data)(points[:CONTINUED])
+            if self.data.truncated and solved.has_exact_derivatives and not solved.has_moving_end:
+                # With no pole, an end that is steep and yet no collapse was stopped by overflow, far along its ridge.
+                is_stopped = np.isnan(ends.loglik) & (
+                    solved.geometry.runaway(ends.params, self.data) != Outcome.UNBOUNDED
+                )
+                ends.loglik[is_stopped] = solved.likelihood.loglik(ends.params[is_stopped], self.data)
         ends = ends[~self._is_on_a_slope(solved, ends)]
         heights = np.array([findings.roots[number - 1].loglik for number in isolated])
         is_a_root = (np.abs(ends.loglik[:, None] - heights) < HIGHER).any(axis=1)

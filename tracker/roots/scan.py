@@ -37,6 +37,7 @@ OVERFLOWED = 50.0  # a change in the log of a scale, within one stride, that onl
 FAR = 3.0  # a walk that is blocked has found a level only if it has come this far
 # If nothing has overflowed, some coordinate of such a walk must also have changed by so many of its first scales.
 REMOTE = 50.0
+FLATTENED = 0.01  # of its steepest rate: a remote profile that falls no faster has all but levelled off
 
 
 class Scanned(NamedTuple):
@@ -60,6 +61,7 @@ class _ScanWalks(ParallelArrays):
     steepest: Floats  # the least slope of any stride
     calm: Floats  # the length of the latest strides that have changed nothing, of which none counts as over 1
     level: Floats  # the parameters before those strides. Further out, they would only be nearer to overflow
+    shelf: Floats  # the last parameters at which a fall had all but levelled off, or NaN
     trial: Point  # the best point so far at the end of the next stride
     step: Floats  # Newton's, from `trial` toward the profile
     reach: Floats  # the longest that this step may be. It grows while steps succeed
@@ -94,6 +96,10 @@ class _Scan:
 
     def _depth(self, point: Point) -> Floats:
         return np.maximum(self.floor - point.loglik, 0.0)
+
+    def _distance(self, point: Point) -> Floats:
+        """How far the points lie from the origin, in its scales."""
+        return (np.abs(point.theta - self.origin.theta) / self.origin.scale).max(axis=1)
 
     def _unit(self, walks: _ScanWalks) -> Floats:
         """The length of a stride of one scale. A long numerical scale in a log or a logit counts in full."""
@@ -134,6 +140,11 @@ class _Scan:
         walks.rising[rows] = np.where(np.abs(change) < none, walks.rising, change > 0)[rows]
         walks.slope[rows] = (change / length)[rows]
         walks.steepest = np.minimum(walks.steepest, walks.slope)
+        is_flat = (walks.slope > FLATTENED * walks.steepest) & (self._distance(trial) > REMOTE)
+        on_a_shelf = rows & is_flat & ~walks.rising & (trial.loglik > self.floor)
+        was_a_dip = rows & walks.rising & (walks.shelf == walks.footing.params).all(axis=1)
+        walks.shelf[was_a_dip] = np.nan
+        walks.shelf[on_a_shelf] = trial.params[on_a_shelf]
         walks.come[rows] += length[rows]
         walks.stride[rows] *= np.where(walks.corrections[rows] < CORRECTIONS / 2, 2.5, 1.0)
         walks.footing[rows] = trial[rows]
@@ -144,22 +155,29 @@ class _Scan:
 
         levelled = rows & (walks.calm >= 2)
         self.levels.append(walks.level[levelled & (trial.loglik > self.floor)])
-        return levelled | (rows & (self._depth(trial) > DEEP + self.surface.data.units / 2))
+        has_fallen = rows & (self._depth(trial) > DEEP + self.surface.data.units / 2)
+        self._keep_shelves(walks.shelf[has_fallen | (levelled & (trial.loglik <= self.floor))])
+        return levelled | has_fallen
+
+    def _keep_shelves(self, shelves: Floats) -> None:
+        """Take these for levels. Beyond them the walks were lost, since far out the derivatives lose their digits."""
+        self.levels.append(shelves[~np.isnan(shelves[:, 0])])
 
     def _give_up(self, walks: _ScanWalks) -> None:
         """Keep the footings of blocked walks that were far out and nearly level, as where numbers overflow."""
-        footing, origin = walks.footing, self.origin
+        footing = walks.footing
         # Just beside a narrow ridge the gradient is steep, though the ridge itself is level.
         slope = np.minimum(np.abs(np.vecdot(footing.gradient, walks.moved)), np.abs(walks.slope))
         # A ridge that only turns back in the moved coordinate blocks a walk too, but nearer, and with no overflow.
-        distance = (np.abs(footing.theta - origin.theta) / origin.scale).max(axis=1)
-        at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (distance < REMOTE)
+        at_a_bend = walks.trial.finite & (walks.stride < SHORTEST_STRIDE) & (self._distance(footing) < REMOTE)
         # A profile that still falls at half its steepest rate is not levelling off, however gentle that rate is.
         falls_on = walks.slope < walks.steepest / 2
         is_level = (slope < STEEP) & (walks.come > FAR) & ((walks.calm >= 1) | ~(at_a_bend | falls_on))
         # Differences fail where a law grows sharp, which may be well before its profile levels off.
         may_level = walks.rising & ~walks.trial.finite & bool(self.surface.model.other_families)
-        self.levels.append(walks.level[may_level | (is_level & (footing.loglik > self.floor))])
+        kept = may_level | (is_level & (footing.loglik > self.floor))
+        self.levels.append(walks.level[kept])
+        self._keep_shelves(walks.shelf[~kept])
 
     def _has_lost_the_ridge(self, walks: _ScanWalks) -> Mask:
         """Mark the strides from above the floor that fell far more than the slope and the curvature foretold."""
@@ -210,6 +228,7 @@ class _Scan:
             steepest=np.zeros(count),
             calm=np.zeros(count),
             level=here.params.copy(),
+            shelf=np.full(here.params.shape, np.nan),
             trial=here.copy(),
             step=np.zeros(moved.shape),
             reach=np.ones(count),
