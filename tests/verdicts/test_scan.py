@@ -457,3 +457,24 @@ def test_a_component_of_which_only_the_tail_is_seen_is_found(seed):
     assert fit["edges"][0]["loglik"] == pytest.approx(
         -optimize.minimize(loss, [1.5, 25, 0.7, 0]).fun, abs=0.05
     )
+
+
+@pytest.mark.parametrize("xi", [-1.8, -2.6])
+def test_the_top_of_inspected_data_may_be_a_cusp(xi):
+    """With the support ending at an inspection, the generalized Pareto is a beta law of one parameter."""
+    rng = np.random.default_rng(1)
+    values, steps = stats.genpareto(xi, scale=-10 * xi).rvs(150, rng), rng.choice([0.7, 1.1, 2.0], 150)
+    lower = np.floor(values / steps) * steps
+    upper = lower + steps
+
+    def best_ending_at(end):
+        def loss(shape):
+            law = stats.beta(1, shape, scale=end)
+            return -np.log(law.sf(lower) - law.sf(upper)).sum()
+
+        return -optimize.minimize_scalar(loss, bounds=(0.05, 3)).fun
+
+    top = max(map(best_ending_at, np.unique(upper[upper > lower.max()])))
+    fit = tracker.fit({"lower": lower, "upper": upper}, model="gen-pareto", seed=1)
+    assert max(each["loglik"] for each in fit["roots"] + fit["edges"]) > top - 1e-3
+    assert "never turns" not in fit["advice"]

@@ -248,7 +248,7 @@ class VerdictWriter:
         if edge.kind in DECLARED:
             return EDGE_MEANINGS[edge.kind] if edge.kind != CORNER else "a parameter has run off to a limit"
         if edge.kind == OTHER:
-            if self.model.has_undeclared_corners:
+            if self.model.has_moving_end:
                 return "a parameter has run off, or the end of the support has met a value"
             return "a parameter has run off to a limit"
         if edge.kind == SHARE and edge.model.name == self.model.name:

@@ -144,7 +144,8 @@ def offer_model(model: Model, name: str, lead: str = "Fit {} instead") -> str:
 def of_a_drift(model: Model, data: Observations, ending: Ending, cause: str = "") -> str:
     """Explain a likelihood that levels off. Truncation, where there is any, is a likelier reason than `cause`."""
     # An attempt may have met a wall, and not drifted.
-    if model.has_undeclared_corners:
+    may_have_cusps = model.has_moving_end and data.has_intervals and ending.commonest != Outcome.DIVERGED
+    if model.has_undeclared_corners or may_have_cusps:
         return (
             "No attempt reached a smooth maximum. The support moves with the parameters, so the top may lie where its "
             "end meets a value in the data, and is then no root. Hold the parameter that sets that end with --fix."

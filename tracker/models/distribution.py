@@ -225,6 +225,7 @@ class Family(Distribution):
     mixes = False  # whether --components applies to it
     leans = False  # whether `placed` has a third parameter to vary
     moving_end = False  # whether its support depends on its parameters
+    pole_side = 1  # 1 if any pole of the density is at the lower end of the support, and -1 if at the upper
     # The parameters, other than `width`, that say where it lies.
     centres: tuple[str, ...] = ("loc", "mu", "scale")
     is_ours = True  # False if it is the user's or SciPy's, and so is not in the catalog
@@ -291,6 +292,10 @@ class Family(Distribution):
         Both are NaN at a point whose density has no pole. A family that never has one returns None.
         """
         return None
+
+    def with_pole_at(self, ends: Floats, span: float) -> Floats:
+        """Return a point for each of these ends of the support, with a pole there; or none, if it can have no pole."""
+        return np.empty((0, len(self.parameters)))
 
     def has_a_moving_pole(self, params: Floats) -> Mask | bool:
         """Whether the likelihood may have no bound near each point, for a family that cannot give its `corner`."""

@@ -144,6 +144,10 @@ class Gev(Bent):
         corner = LimitLaw(CORNER, Corner(self.pole_side), {self.parameters[2].stem: float(self.pole_side)})
         return [corner, *_far_tails(1), *_far_tails(-1)]
 
+    def with_pole_at(self, ends: Floats, span: float) -> Floats:
+        each = np.ones(len(ends))
+        return np.column_stack([ends + self.pole_side * span, 2 * span * each, 2.0 * self.pole_side * each])
+
     def limits(self, data: Observations) -> Limits:
         ends = (-np.inf, SHORT_OF_POLE) if self.pole_side > 0 else (-SHORT_OF_POLE, np.inf)
         return {self.parameters[2].stem: ends} if runs_to_pole(data, self.pole_side) else {}
@@ -184,6 +188,7 @@ class GenPareto(Transformed):
     width = None
     leans = True
     moving_end = True
+    pole_side = -1
 
     def standardised(self, params: Jets, x: Floats) -> Jet:
         scale, xi = params
@@ -220,6 +225,9 @@ class GenPareto(Transformed):
         scale, xi = params.T
         end = np.where(xi <= -1, -scale / xi, np.nan)
         return end, end * (1 - Bent.corner_room)
+
+    def with_pole_at(self, ends: Floats, span: float) -> Floats:
+        return np.column_stack([2 * ends, np.full(len(ends), -2.0)])
 
     def limits(self, data: Observations) -> Limits:
         return {"xi": (-SHORT_OF_POLE, np.inf)} if runs_to_pole(data, -1) else {}

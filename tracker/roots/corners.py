@@ -1,9 +1,9 @@
-"""Climbs to the corners of a family that is not ours, and so declares none.
+"""Climbs to corners: the cusps of our families on censored data, and those of a family that is not ours.
 
-Such a likelihood may be highest at a kink, or with an end of the support against a value. A climb by derivatives is
-still steep there, and would be taken for a collapse, so the simplex goes on from where it stops. Where the density has
-a pole at an end that can move, the likelihood has no bound. The simplex is kept out of those parameters, and so finds
-the highest point on their border. For a generalised Pareto law, that point is the uniform law.
+The likelihood of a user's or SciPy's family may be highest at a kink, or with an end of the support against a value. A
+climb by derivatives is still steep there, and would be taken for a collapse, so the simplex goes on from where it
+stops. Where the density has a pole at an end that can move, the likelihood has no bound. The simplex is kept out of
+those parameters, and so finds the corner at their border.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from tracker.arrays import Floats, Mask
+from tracker.arrays import Floats, Ints, Mask
 from tracker.data.observations import Observations
+from tracker.models import jets
+from tracker.models.distribution import Family
 from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import Outcome
@@ -24,6 +26,8 @@ from tracker.solvers.baselines import Simplex
 SIMPLEX_TRIES = 3  # the most climbs that go on without derivatives
 BARRIER = 0.01  # the weight of the penalty that keeps the support's ends away from the extreme values
 TINY = 1e-16  # a share of units below which the barrier grows no further
+MOST_CUSPS = 40  # that are tried, nearest to the data first
+SHORT, SHORTER = 1e-7, 1e-4  # of the data's span: how far the end of a support is held from a cusp
 RETREATS = 2  # the most points with a pole from which a climb starts again on the border
 
 
@@ -113,3 +117,31 @@ def rough_climbs(model: Model, data: Observations, points: Floats, starts: Float
         ends = ClimbEnds.join([ends, _by_simplex(model, data, corners)])
     ends.loglik[may_be_unbounded(model, data, ends.params)] = np.nan
     return ends
+
+
+def cusps(model: Model, data: Observations) -> Floats:
+    """Return the tops of one family at which the end of its support, with a pole, meets the bound of an interval.
+
+    Unless an exact value is nearest to that end, the likelihood is bounded there, and falls steeply beyond the bound.
+    """
+    family, none = model.distribution, np.empty((0, len(model.parameters)))
+    if not isinstance(family, Family) or not family.moving_end:
+        return none
+    side, view = family.pole_side, data.beyond(model.origin)
+    view = view if side > 0 else view.mirrored
+    if (view.upper[view.kinds["exact"]] <= view.upper.min()).any():
+        return none
+    bounds = np.unique(view.lower[np.isfinite(view.lower) & (view.lower < view.upper.min())])[::-1][
+        :MOST_CUSPS
+    ]
+    ends = side * np.r_[bounds + SHORT * view.span, bounds + SHORTER * view.span]
+    if not len(starts := family.with_pole_at(ends, view.span)):
+        return none
+
+    def gap(params: Floats, rows: Ints) -> Floats:
+        return (np.ravel(family.support(jets.constants(params))[int(side < 0)]) - ends[rows]) / view.span
+
+    found = Maximiser(model, data)(model.parameters.pin(starts), gap=gap)
+    at, before = found[: len(bounds)], found[len(bounds) :]
+    has_pole = np.isfinite(np.array(family.corner(at.params))).all(axis=0)
+    return at.params[has_pole & (at.loglik > before.loglik)]

@@ -19,7 +19,7 @@ from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import BY_TRUNCATION, DECLARED, EARLY, FEWER, OTHER, SHARE, Outcome
 from tracker.roots.ascent import ClimbEnds, Maximiser
-from tracker.roots.corners import may_be_unbounded, rough_climbs
+from tracker.roots.corners import cusps, may_be_unbounded, rough_climbs
 from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag, region_depth
 from tracker.roots.search import brief_search
@@ -131,7 +131,9 @@ class _EdgeFinder:
         solved, scanned = model.solved, np.reshape(findings.levels, (-1, len(model.parameters)))
         if model.other_families and len(scanned):
             scanned = scanned[~may_be_unbounded(model, self.data, scanned)]
-        points = np.concatenate([self._run_off_ends(model, findings, least), model.inward(scanned)])
+        points = np.concatenate(
+            [self._run_off_ends(model, findings, least), model.inward(scanned), cusps(solved, self.data)]
+        )
         if not len(points := points[self._is_regular(solved, points)]):
             return []
         # The log-likelihood is that of the point as it will be stored, since near a limit the last digits can matter.
