@@ -89,7 +89,8 @@ def parse(text: str) -> Name:
 
 # A text in quotes, or else one character.
 _PIECE = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|.""", re.DOTALL)
-FORMULA_WORD = re.compile(r"[^(),\s]+")  # the name of a family or a structure, within a model's formula
+# The name of a family or a structure, within a model's formula. A word that leads up to a sign = names a cause.
+FORMULA_WORD = re.compile(r"[^(),=\s]++(?![^(),]*=)")
 
 
 def links(chain: str) -> list[str]:

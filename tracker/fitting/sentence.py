@@ -146,7 +146,10 @@ def _how_to_fit(edge: Edge) -> str:
     """Give the command that fits an edge's model, or nothing if that model has no maximum at the edge."""
     if edge.less is None or edge.kind in (*DECLARED, OTHER) or not edge.model.parameters.free:
         return ""
-    command = Suggestion(edge.less.name, edge.less.components, {**edge.less.fix, **edge.less.stand_in})
+    fix, model = {**edge.less.fix, **edge.less.stand_in}, edge.model
+    command = Suggestion(
+        edge.less.name, edge.less.components, fix, model.regress, equal=model.parameters.equal
+    )
     if edge.kind == EARLY:
         return f"Fit it with {command}, whose new fixed values only put those units before the inspection."
     return f"Fit it with {command}."
@@ -303,6 +306,8 @@ class VerdictWriter:
         model, less = self.model, fewer.less
         if less is None or fewer.kind in (EARLY, OTHER) or less.fix or model.parameters.fixed or model.causes:
             return ""
+        if model.regress or model.parameters.ties:
+            return "To test it, make that fit, and give its number and this one's to `tracker lrt`."
         if formula.shows_components(model.name) or fewer.model.name != model.name:
             whole = formula.as_formula(model.name, model.components)
             first, more = less.name, ["--model", whole, "--components", "1"]

@@ -61,7 +61,9 @@ def draw_lives(
         return values, None
     assert model.mixing is not None
     ages = np.where(np.isfinite(values), values, model.origin + 1.0)
-    chances = model.mixing.memberships(params[None], Observations(ages, ages, np.ones(size, dtype=np.int64)))
+    chances = model.mixing.memberships(
+        params[None], Observations(ages, ages, np.ones(size, dtype=np.int64), covariates)
+    )
     return values, _categorical(np.nan_to_num(chances[0, :, : len(model.causes)]), rng)
 
 
@@ -161,7 +163,8 @@ def draw(
         lone = (drawn.count == 1) & np.isfinite(records.upper)  # its own life spares an integral
         low = np.where(lone, drawn.life, np.maximum(records.low, entry))
         high = np.where(lone, drawn.life, np.minimum(records.high, truncated_at))
-        place, counts, labels = _with_causes(model, params, data, Observations(low, high, drawn.count), rng)
+        cells = Observations(low, high, drawn.count, data.rows(plans.row[drawn.parcel]).covariates)
+        place, counts, labels = _with_causes(model, params, data, cells, rng)
         drawn, records = drawn[place], records[place]
         drawn.count = counts
     sample, row, samples = plans.sample[drawn.parcel], plans.row[drawn.parcel], []

@@ -23,8 +23,10 @@ from tracker.models.vocabulary import Outcome, Parameter
 def free_spreads(model: Model) -> list[Parameter]:
     """List the parameters by which a component can narrow to a point, other than those that are fixed."""
     records, found = model.parameters.records, []
-    if model.factors:
-        found = [each for each in records if each.domain == "positive" and each.stem in ("shape", "sigma")]
+    if model.base is not None:
+        found = [each for each in free_spreads(model.base) if each in records]
+    elif model.factors:
+        found = [each for each in records if each.stem == "shape"]
     elif model.distribution is not None:
         for leaf in model.distribution.leaves:
             found += [each for each in records[leaf.columns] if each.stem == leaf.family.width]

@@ -1,8 +1,10 @@
 """Each kind of model, put together from its distribution and the parts that suit it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+
+import numpy as np
 
 from tracker.data.needs import Needs
 from tracker.models import catalog
@@ -17,13 +19,17 @@ from tracker.models.advice import (
 )
 from tracker.models.curves import DistributionCurves
 from tracker.models.distribution import Distribution, Family, LimitLaw
+from tracker.models.factors import Factor, wanted
 from tracker.models.families import LocationScale, Weibull
 from tracker.models.fast_paths import OneFamily, PerturbedSteps
 from tracker.models.formula import Formula, mixture_of
 from tracker.models.geometry import ComposedGeometry, OneSidedGeometry
 from tracker.models.likelihood import General
 from tracker.models.model import Advice, Geometry, Model, Starts, WorkingForm
-from tracker.models.parameters import Parameters
+from tracker.models.parameters import Parameters, Ties
+from tracker.models.regression import Regression, RegressionGeometry
+from tracker.models.regression_checks import ForARegression
+from tracker.models.regression_starts import RegressionStarts
 from tracker.models.sharp_families import ShiftedTail
 from tracker.models.starts import Fewer, PerturbedStarts, SketchedStarts
 from tracker.models.structures import Competing, Limited, Mixture, PerturbedWeibull
@@ -66,6 +72,8 @@ def distribution_of(
     parts = [distribution_of(part, causes, others) for part in formula.parts]
     if not parts:
         return catalog.family(formula.name, others)
+    if formula.causes:
+        return Competing(parts, causes if len(causes) == len(parts) else formula.causes)
     if formula.per_cause:
         return Competing(parts * len(causes), causes)
     if formula.name == catalog.LIMITED:
@@ -86,10 +94,10 @@ def _fewer(distribution: Distribution, origin: Fixed) -> Fewer | None:
 
 
 def composed(
-    formula: Formula, fixed: Fixed, causes: Sequence[str] = (), others: Sequence[Family] = ()
+    formula: Formula, fixed: Fixed, causes: Sequence[str] = (), others: Sequence[Family] = (), ties: Ties = ()
 ) -> Model:
-    """Make the model of a family, or of any composition of families, with these values fixed."""
-    return _composed(formula, tuple(fixed.items()), tuple(causes), tuple(others))
+    """Make the model of a family, or of any composition of families, with these values fixed and tied."""
+    return _composed(formula, tuple(fixed.items()), tuple(causes), tuple(others), ties)
 
 
 def _advice(distribution: Distribution, plain: bool) -> Advice:
@@ -109,10 +117,11 @@ def _composed(
     values: tuple[tuple[str, float], ...],
     causes: tuple[str, ...],
     others: tuple[Family, ...],
+    ties: Ties,
 ) -> Model:
     fixed = dict(values)
     distribution = distribution_of(formula, causes, others)
-    parameters = Parameters(distribution.parameters, fixed)
+    parameters = Parameters(distribution.parameters, fixed, ties)
     if isinstance(distribution, Gev):
         return _gev(distribution, parameters)
     if isinstance(distribution, Threshold):
@@ -187,6 +196,54 @@ def of_limit_law(law: LimitLaw, fixed: Fixed) -> Model:
         family.name, likelihood, needs, ComposedGeometry(likelihood), starts, ForOneFamily(family)
     )
     return replace(model, run_off=tuple(law.fix))
+
+
+def _centred(regression: Regression, parameters: Parameters) -> list[int]:
+    """List the inner parameters whose intercepts can be moved to the centre of the covariates.
+
+    A fixed intercept cannot, since it would then depend on the slopes. Nor can tied ones, unless their slopes are too.
+    """
+    leaders = regression.table(1.0 + parameters.leader[None])[0]
+    found = []
+    for column in np.flatnonzero((regression.slots == 0) & ~parameters.held):
+        row = regression.rows[column]
+        tied = regression.rows[parameters.leader == parameters.leader[column]]
+        if regression.is_regressed[row] and (leaders[tied] == leaders[row]).all():
+            found.append(int(row))
+    return found
+
+
+def regressed(
+    make_base: Callable[[Fixed, Ties], Model], factors: Sequence[Factor], fixed: Fixed, ties: Ties
+) -> Model:
+    """Make the regression on these factors of the model that `make_base` gives, from its fixed values and ties.
+
+    It is solved in a working form in which each term is measured from its mean.
+    """
+    inner = make_base({}, ()).distribution
+    assert inner is not None, "a regression is of a distribution"
+    uncentred = Regression(inner, factors)
+    parameters = Parameters(uncentred.parameters, fixed, ties)
+    coefficients = {each.name for each in parameters if each not in inner.parameters}
+    base = make_base(
+        {name: value for name, value in fixed.items() if name not in coefficients},
+        tuple(tie for tie in ties if coefficients.isdisjoint(tie)),
+    )
+    needs = replace(base.needs, covariates=wanted({factor.column: factor.relation for factor in factors}))
+
+    def model_of(centred: Sequence[int]) -> Model:
+        assert base.distribution is not None and isinstance(base.geometry, ComposedGeometry)
+        regression = Regression(base.distribution, factors, centred)
+        likelihood = General(regression, parameters, base.origin)
+        geometry = RegressionGeometry(regression, likelihood, base.geometry)
+        starts = RegressionStarts(geometry, base.starts)
+        model = put_together(base.name, likelihood, needs, geometry, starts, ForARegression())
+        return replace(model, factors=tuple(factors), base=base)
+
+    if not (centred := _centred(uncentred, parameters)):
+        return model_of(())
+    form = Regression(inner, factors, centred)
+    return replace(model_of(()), working=WorkingForm(model_of(centred), form.centring, form.uncentred))
 
 
 def perturbed(fixed: Fixed) -> Model:

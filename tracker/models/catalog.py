@@ -50,7 +50,9 @@ def _ours(name: str) -> "Family":
 @cache
 def extreme_of(model: str) -> str | None:
     """Return what each value of a model of extremes stands for, a block or an excess; or None for a model of lives."""
-    kinds = {_EXTREMES.get(part) for part in re.findall(r"[^(), ]+", model) if part not in STRUCTURES}
+    kinds = {
+        _EXTREMES.get(part) for part in re.findall(r"[^(),= ]++(?![^(),]*=)", model) if part not in STRUCTURES
+    }
     if None in kinds:
         return None
     return "excess" if "excess" in kinds else "block"

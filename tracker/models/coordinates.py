@@ -100,7 +100,8 @@ class _Simplex(NamedTuple):
 class Coordinates:
     """The free parameters themselves, as coordinates. Subclasses transform them.
 
-    A mixture's last free weight has no coordinate, since it is what the others leave. `kept` holds the column of
+    A mixture's last free weight has no coordinate, since it is what the others leave. Tied parameters
+    share the coordinate of their leader. `kept` holds the column of
     each coordinate's parameter.
     """
 
@@ -108,7 +109,11 @@ class Coordinates:
 
     def __init__(self, parameters: Parameters) -> None:
         mixtures = [weights for weights in parameters.weights if weights.free.size]
-        self.kept = np.setdiff1d(np.flatnonzero(~parameters.held), [weights.free[-1] for weights in mixtures])
+        free = np.flatnonzero(~parameters.held & ~parameters.follows)
+        self.kept = np.setdiff1d(free, [weights.free[-1] for weights in mixtures])
+        self._followers = [
+            (column, parameters.leader[column]) for column in np.flatnonzero(parameters.follows)
+        ]
         self._simplexes = [
             _Simplex(free, np.searchsorted(self.kept, free[:-1]), mass) for _, free, mass in mixtures
         ]
@@ -142,6 +147,8 @@ class Coordinates:
             params[:, columns] = link.param(theta.take(places, axis=1))
         for columns, places, mass in self._simplexes:
             params[:, columns] = self._weights(theta.take(places, axis=1), mass)
+        for column, leader in self._followers:
+            params[:, column] = params[:, leader]
         return params
 
     def jacobian(self, theta: Floats, params: Floats) -> Floats:
@@ -152,6 +159,8 @@ class Coordinates:
             jacobian[:, columns, places] = link.slope(theta[:, places], params[:, columns])
         for columns, places, mass in self._simplexes:
             jacobian[:, columns[:, None], places] = self._weight_slopes(params[:, columns], mass)
+        for column, leader in self._followers:
+            jacobian[:, column] = jacobian[:, leader]
         return jacobian
 
     def pull(
@@ -165,6 +174,9 @@ class Coordinates:
             pulled.hessian[:, places, places] += pulled.gradient[:, places] * bend
         for simplex in self._simplexes:
             self._add_weight_curvature(simplex, params, pulled)
+        for column, leader in self._followers:
+            scales = scales.copy()
+            scales[:, leader] = np.minimum(scales[:, leader], scales[:, column])
         return pulled, scales[:, self.kept] / np.abs(jacobian[:, self.kept, self.each])
 
     def _shares(self, weights: Floats) -> Floats:

@@ -89,6 +89,14 @@ class Distribution(ABC):
         """Return the distribution at these covariates, which have one value, or one for each x or q."""
         return self
 
+    def unmapped(self, params: Jets) -> tuple["Distribution", Jets]:
+        """Return the tree of families that lies within, and its parameters, which `Leaf.columns` index."""
+        return self, params
+
+    def at_centre(self, params: Floats) -> Floats:
+        """Return the parameters of that tree at the mean of any covariates."""
+        return params
+
     def quantile(self, params: Jets, q: Floats) -> Floats:
         """Return the value by which the share q has failed. It is infinite if so many never fail."""
         reach, log_q = self.farthest, np.log(q)
@@ -148,14 +156,24 @@ class Mapped(Distribution):
     def log_survivals(self, params: Jets, x: Floats) -> list[Jet]:
         return self.inner.log_survivals(self.inner_params(params), x)
 
+    def unmapped(self, params: Jets) -> tuple[Distribution, Jets]:
+        return self.inner, self.inner_params(params)
+
+    def _alike(self, params: Jets) -> Jets:
+        """The inner parameters as arrays of one shape, which a structure needs to find its quantiles."""
+        inner = self.inner_params(params)
+        if isinstance(self.inner, Family):
+            return inner
+        return [Jet(each) for each in np.broadcast_arrays(*(each.value for each in inner))]
+
     def quantile(self, params: Jets, q: Floats) -> Floats:
-        return self.inner.quantile(self.inner_params(params), q)
+        return self.inner.quantile(self._alike(params), q)
 
     def component_quantiles(self, params: Jets, q: Floats) -> list[Floats]:
-        return self.inner.component_quantiles(self.inner_params(params), q)
+        return self.inner.component_quantiles(self._alike(params), q)
 
     def landmarks(self, params: Jets, q: Floats) -> list[Floats]:
-        return self.inner.landmarks(self.inner_params(params), q)
+        return self.inner.landmarks(self._alike(params), q)
 
 
 _HALF = np.array([0.5])
@@ -229,6 +247,12 @@ class Family(Distribution):
     # The parameters, other than `width`, that say where it lies.
     centres: tuple[str, ...] = ("loc", "mu", "scale")
     is_ours = True  # False if it is the user's or SciPy's, and so is not in the catalog
+
+    @property
+    def location(self) -> str | None:
+        """The parameter that says where the family lies, which --regress takes unless it is told another."""
+        stems = [each.stem for each in self.parameters]
+        return next((stem for stem in ("loc", "mu", "scale") if stem in stems), None)
 
     @abstractmethod
     def log_density(self, params: Jets, x: Floats) -> Jet:

@@ -1,7 +1,8 @@
 """The simpler models to which a model's likelihood tends at the boundaries of its parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from tracker.errors import InputError
 from tracker.models import assembly, catalog, formula, power_law
 from tracker.models.assembly import LOCATION, Fixed
 from tracker.models.distribution import Family, Place
+from tracker.models.factors import INTERCEPT
 from tracker.models.formula import Formula
 from tracker.models.model import Model
+from tracker.models.parameters import Ties
 from tracker.models.sharp_families import Corner
 from tracker.models.suggestion import formula_of
 from tracker.models.threshold_families import THRESHOLD, Weibull3
@@ -44,10 +47,11 @@ class _Node(NamedTuple):
     fixed: Fixed  # by stem: a family's parameters or a limit's share, and its weight within a mixture
     stand_in: Fixed = {}
     family: Family | None = None  # of a node without parts
+    causes: tuple[str, ...] = ()
 
     @property
     def formula(self) -> Formula:
-        return Formula(self.name, tuple(part.formula for part in self.parts))
+        return Formula(self.name, tuple(part.formula for part in self.parts), self.causes)
 
     def weighing(self, weight: float | None) -> "_Node":
         """The same node with this fixed weight, or with a free weight for None."""
@@ -62,7 +66,7 @@ def _paths(name: str, count: int, path: tuple[int, ...]) -> list[tuple[int, ...]
 
 def _node(written: Formula, model: Model, path: tuple[int, ...] = (), mixed: bool = False) -> _Node:
     """Attach the model's fixed values to its formula. `mixed` says whether this part is a component of a mixture."""
-    name, parts = written
+    name, parts, _ = written
     stems = ["weight"] if mixed else []
     if name == catalog.LIMITED:
         stems.append("share")
@@ -76,6 +80,7 @@ def _node(written: Formula, model: Model, path: tuple[int, ...] = (), mixed: boo
         tuple(_node(part, model, own, name == catalog.MIXTURE) for part, own in below),
         {stem: value for stem, value in values.items() if value is not None},
         family=family,
+        causes=written.causes,
     )
 
 
@@ -223,16 +228,61 @@ def threshold_at_first_failure(data: Observations) -> Simpler | None:
     return Simpler(STEEPER, Weibull3.name, {THRESHOLD.stem: threshold})
 
 
+def _with_the_same_map(model: Model, data: Observations) -> Iterator[Simpler]:
+    """The simpler structures of a model with ties or slopes, which keep those.
+
+    They can be kept only where they are named without numbers, since components are numbered anew. Any other edge of
+    such a model is left to the scan.
+    """
+    plain, parameters = model.base or model, model.parameters
+    if (
+        model.distribution is None
+        or not (written := formula_of(formula.as_formula(model.name, model.components), model)).parts
+    ):
+        return
+    named = [*parameters.equal, *(name for factor in model.factors for name in factor.parameters)]
+    stems = {each.stem.lower() for each in (*parameters, *plain.parameters)}
+    if parameters.fixed != plain.parameters.fixed or not stems.issuperset(map(str.lower, named)):
+        return
+    leaves = model.distribution.leaves
+    can_recede = {INTERCEPT, *(leaf.family.location for leaf in leaves)}.isdisjoint(parameters.equal)
+    for less in _of_composition(written, plain, data):
+        keeps_shares = not (
+            model.causes and model.factors
+        )  # a cause's share of 1 is a fixed value, and no coefficient
+        is_reached = can_recede or less.kind == SHARE or (less.kind == FEWER and written.repeated)
+        if less.kind != EARLY and is_reached and (keeps_shares or less.fix == parameters.fixed):
+            yield less
+
+
+def _mapped_as(parent: Model, make_base: Callable[[Fixed, Ties], Model], fix: Fixed) -> Model:
+    """Make a simpler model with those of its parent's ties and slopes for which it still has the parameters."""
+    stems, factors = {each.stem.lower() for each in make_base(fix, ()).parameters}, []
+    for factor in parent.factors:
+        kept = [name for name in factor.parameters if name.lower() in stems]
+        if kept or not factor.parameters:
+            factors.append(replace(factor, parameters=kept))
+
+    def made(ties: Ties) -> Model:
+        return assembly.regressed(make_base, factors, fix, ties) if factors else make_base(fix, ties)
+
+    records = made(()).parameters
+    alike = (tuple(each.name for each in records if each.stem == stem) for stem in parent.parameters.equal)
+    return made(tuple(tie for tie in alike if len(tie) > 1))
+
+
 def _every(model: Model, data: Observations) -> Iterator[Simpler]:
     fixed = model.parameters.fixed
     shared: Fixed = {name: fixed[name] for name in ("shape", "scale", power_law.REFERENCE) if name in fixed}
     if model.name == catalog.POWER_LAW:
         if model.components > 1 and fixed == shared:
             yield Simpler(FEWER, model.name, shared, model.components - 1)
-    elif model.name == catalog.PERTURBED:
+    elif model.name == catalog.PERTURBED and not model.factors:
         if "phi" not in fixed:
             yield Simpler(FEWER, "weibull", shared)
-    elif model.distribution is not None and not model.factors:
+    elif model.base is not None or model.parameters.ties:
+        yield from _with_the_same_map(model, data)
+    elif model.distribution is not None:
         written = formula_of(formula.as_formula(model.name, model.components), model)
         if written.parts:
             yield from _of_composition(written, model, data)
@@ -257,4 +307,10 @@ def make(less: Simpler, parent: Model) -> Model:
         return assembly.of_limit_law(law, fix)
     if parent.name == catalog.POWER_LAW:
         return power_law.power_law_model(less.components, fix, parent.factors)
-    return assembly.composed(formula_of(name, parent), fix, parent.causes, parent.other_families)
+
+    def make_base(fixed: Fixed, ties: Ties) -> Model:
+        return assembly.composed(formula_of(name, parent), fixed, parent.causes, parent.other_families, ties)
+
+    return (
+        _mapped_as(parent, make_base, fix) if parent.factors or parent.parameters.ties else make_base(fix, ())
+    )

@@ -1,11 +1,11 @@
 """The covariates of a regression: how life depends on each, and the conditions at which it can be predicted.
 
-The location of a family is linear in some function of a covariate, which its relation names, or else differs by
-group.
+A parameter, or its log or logit, is linear in some function of a covariate, which its relation names, or else differs
+by group. In `--regress year=linear:loc,scale` the relation is followed by the parameters that depend on it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from shlex import quote
 from typing import Any, NamedTuple
 
@@ -21,10 +21,11 @@ from tracker.errors import InputError, pick
 KELVIN = 273.15
 PER_ELECTRONVOLT = 11605.0  # kelvins, so that an Arrhenius slope is an activation energy in eV
 GROUPS = "groups"
+INTERCEPT = "intercept"
 
 
 class Relation(NamedTuple):
-    """A function of a covariate in which the location is linear, with its inverse."""
+    """A function of a covariate in which a parameter is linear, with its inverse."""
 
     transform: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats]
@@ -41,11 +42,22 @@ RELATIONS = {
 }
 
 
+def _divided(asked: str) -> tuple[str, list[str]]:
+    """Divide a text such as linear:loc,scale into a checked relation and the names of the parameters."""
+    relation, colon, names = str(asked).partition(":")
+    parameters = [name.strip() for name in names.split(",")] if colon else []
+    if not all(parameters):
+        raise InputError(
+            f"{asked!r} lacks a parameter's name. Write it as in linear:shape or linear:scale,shape."
+        )
+    return pick("relation", relation.strip(), [*RELATIONS, GROUPS]), parameters
+
+
 def wanted(regress: Mapping[str, str]) -> tuple[Covariate, ...]:
-    """Return what a regression asks of the data, given the name of each column's relation."""
+    """Return what a regression asks of the data, given each column's text of --regress."""
     covariates = []
     for column, relation in regress.items():
-        name = pick("relation", relation, [*RELATIONS, GROUPS])
+        name = _divided(relation)[0]
         if name == GROUPS:
             covariates.append(Covariate(column, name, grouping=True))
         else:
@@ -71,6 +83,16 @@ class Factor:
     levels: Sequence[Level] = ()  # of groups, in order. The others are measured against the first
     centres: Sequence[float] = ()  # the mean of each of its terms over the rows
     spreads: Sequence[float] = ()  # and its standard deviation, or a stand-in where it has none
+    parameters: Sequence[str] = ()  # that depend on it, as they were named. If none is, the locations do
+
+    @property
+    def asked(self) -> str:
+        """The relation and the parameters, as --regress takes them."""
+        return f"{self.relation}:{','.join(self.parameters)}" if self.parameters else self.relation
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the fields by name, with `parameters` only if some were named."""
+        return {key: value for key, value in asdict(self).items() if value or key != "parameters"}
 
     @property
     def grouping(self) -> bool:
@@ -79,7 +101,7 @@ class Factor:
 
     @property
     def names(self) -> list[str]:
-        """The name of each term that the covariate adds to the location."""
+        """The name of each term that the covariate adds."""
         if self.grouping:
             return [f"{self.column}[{written(level)}]" for level in self.levels[1:]]
         return [self.column]
@@ -118,12 +140,12 @@ def _measured(factor: Factor, values: NDArray[Any]) -> Factor:
 def factors_in(covariates: Covariates, regress: Mapping[str, str]) -> list[Factor]:
     """Make a factor for each column in `regress`, with its groups, centres and spreads in the data."""
     factors: list[Factor] = []
-    for asked in wanted(regress):
+    for asked, text in zip(wanted(regress), regress.values(), strict=True):
         column = pick("covariate", asked.column, covariates)
         if any(factor.column == column for factor in factors):
             raise InputError(f"--regress names {column} twice. Give it one relation.")
         levels = sorted(set(covariates[column].tolist())) if asked.grouping else []
-        factors.append(Factor(column, asked.relation, levels))
+        factors.append(Factor(column, asked.relation, levels, parameters=_divided(text)[1]))
     if (count := sum(len(factor.names) for factor in factors)) > limits.TERMS:
         raise InputError(
             f"This regression has {count:,} slopes, and the limit is {limits.TERMS}. Each group but the first has one."

@@ -128,6 +128,7 @@ def require_failing(model: Model, points: Floats) -> None:
 
     Its scales come from its quartiles, so a search would find no root there, and would mistake one for an edge.
     """
+    model, points = model.at_centre(points)
     for leaf in model.distribution.leaves if model.distribution else ():
         for params in () if leaf.family.is_ours else points[:, leaf.columns]:
             ages = np.array([1e-60 if leaf.family.logged else -1e60, 1e60, 1e120])
@@ -144,6 +145,7 @@ def require_failing(model: Model, points: Floats) -> None:
 @np.errstate(all="ignore")
 def require_sound_at(model: Model, points: Floats, data: Observations) -> None:
     """Repeat the check at some points of a model, and at the extremes of its data, where alone a fault may show."""
+    model, points = model.at_centre(points)
     require_failing(model, points)
     ends = data.beyond(model.origin).ends
     for leaf in model.distribution.leaves if model.distribution else ():
@@ -172,6 +174,7 @@ def _is_redundant(family: NumericalFamily, free: tuple[bool, ...]) -> bool:
 
 def require_identifiable(model: Model) -> None:
     """Refuse a family that is not ours if no data could tell its free parameters apart."""
+    model = model.base or model
     for leaf in model.distribution.leaves if model.distribution else ():
         free = tuple((~model.parameters.held[leaf.columns]).tolist())
         if isinstance(leaf.family, NumericalFamily) and sum(free) > 1 and _is_redundant(leaf.family, free):

@@ -271,7 +271,7 @@ class OneFamily(KernelLikelihood):
     ) -> None:
         super().__init__(distribution, parameters, origin)
         self.family, self._count = family, len(distribution.leaves)
-        self.has_free_weights = all(weights.mass == 1 for weights in parameters.weights)
+        self.is_plain = not parameters.ties and all(weights.mass == 1 for weights in parameters.weights)
         # For each parameter: where the kernel keeps the derivative by it or by its log, and with which sign.
         feature = {family.centre: 0, family.width: 1, "weight": 2}
         self._places = np.array(
@@ -296,7 +296,7 @@ class OneFamily(KernelLikelihood):
         """Return the derivatives by the unconstrained coordinates, measured in their scales, and those scales.
 
         `Surface` would make the same from `derivatives`, but the kernel's own variables are nearly these, so this
-        is quicker. The data must be untruncated, and the weights free.
+        is quicker. The data must be untruncated, the weights free, and nothing tied.
         """
         parts, count, turn = self._components(params), self._count, self._to_coordinates
         value, gradient, hessian = in_sigmas(self.family.law, parts, self._view(data))

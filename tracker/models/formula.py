@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
 from tracker import limits
@@ -18,9 +18,13 @@ class Formula(NamedTuple):
 
     name: str
     parts: tuple["Formula", ...] = ()
+    causes: tuple[str, ...] = ()  # for which the parts stand, in competing(Surge=lognormal, Wearout=weibull)
 
     def __str__(self) -> str:
-        return f"{self.name}({', '.join(map(str, self.parts))})" if self.parts else self.name
+        parts = list(map(str, self.parts))
+        if self.causes:
+            parts = [f"{cause}={part}" for cause, part in zip(self.causes, parts, strict=True)]
+        return f"{self.name}({', '.join(parts)})" if parts else self.name
 
     def within(self) -> Iterator["Formula"]:
         """Yield the formula itself, and then every part of it, however deep."""
@@ -35,8 +39,23 @@ class Formula(NamedTuple):
 
     @property
     def per_cause(self) -> bool:
-        """Whether this is competing(MODEL), which has a component for each cause in the data."""
-        return self.name == COMPETING and len(self.parts) == 1
+        """Whether it has a component for each cause in the data, as competing(MODEL) has."""
+        return self.name == COMPETING and (len(self.parts) == 1 or bool(self.causes))
+
+    def for_causes(self, causes: Sequence[str]) -> "Formula":
+        """Return the formula with any named causes in this order, or raise an `InputError` if they are others."""
+        if not self.causes:
+            return self._replace(parts=tuple(part.for_causes(causes) for part in self.parts))
+        spelled = [" ".join(re.sub(r"[(),=]", " ", cause).split()) for cause in causes]
+        parts = {
+            pick("cause", cause, spelled): part for cause, part in zip(self.causes, self.parts, strict=True)
+        }
+        if missing := [cause for cause in spelled if cause not in parts]:
+            raise InputError(
+                f"The data have the cause {missing[0]}, but the model gives it no family. Add {missing[0]}=weibull, "
+                "or another family."
+            )
+        return Formula(self.name, tuple(parts[cause] for cause in spelled), tuple(spelled))
 
     @property
     def repeated(self) -> str | None:
@@ -56,7 +75,7 @@ class _Parser:
 
     def __init__(self, text: str, others: Collection[str]) -> None:
         self.text, self.others = text, others
-        self.tokens = deque(re.findall(r"[(),]|[^(),\s](?:[^(),]*[^(),\s])?", text))
+        self.tokens = deque(re.findall(r"[(),=]|[^(),=\s](?:[^(),=]*[^(),=\s])?", text))
 
     def refuse(self, problem: str) -> NoReturn:
         shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
@@ -69,7 +88,7 @@ class _Parser:
         return self.tokens.popleft()
 
     def formula(self, depth: int) -> Formula:
-        if not self.tokens or self.tokens[0] in "(),":
+        if not self.tokens or self.tokens[0] in "(),=":
             self.refuse("lacks a name. Write it as in competing(limited(weibull), weibull).")
         word = self.tokens.popleft()
         if not (self.tokens and self.tokens[0] == "("):
@@ -81,10 +100,14 @@ class _Parser:
         if depth == limits.NESTING:
             self.refuse(f"is nested more than {limits.NESTING} deep.")
         name, parts, mark = pick("structure", word, STRUCTURES), [], self.take("(")
+        causes = []
         while mark != ")":
+            if len(self.tokens) > 1 and self.tokens[1] == "=":
+                causes.append(" ".join(self.tokens.popleft().split()))
+                self.take("=")
             parts.append(self.formula(depth + 1))
             mark = self.take(",", ")")
-        return self.checked(Formula(name, tuple(parts)))
+        return self.checked(Formula(name, tuple(parts), tuple(causes)))
 
     def is_other(self, word: str) -> bool:
         """Whether a word names something that is not ours. Whoever makes the model must then find it."""
@@ -102,7 +125,11 @@ class _Parser:
 
     def checked(self, formula: Formula) -> Formula:
         """Refuse what no data could identify, or what has a plainer name."""
-        name, parts = formula
+        name, parts, causes = formula
+        if causes and (name != COMPETING or len({cause.lower() for cause in causes}) < max(len(parts), 2)):
+            self.refuse(
+                "must name each cause once, as in competing(Surge=lognormal, Wearout=weibull), or else none."
+            )
         inner = [part.name for part in parts]
         if name == LIMITED and len(parts) > 1:
             self.refuse(

@@ -28,13 +28,16 @@ def _under(path: Path, paths: Sequence[Path]) -> list[int]:
 
 
 class Labels:
-    """Which components may trade places: those of one structure that are alike, fixed values and all.
+    """Which components may trade places: those of one structure that are alike, fixed values, ties and all.
 
     `matter` says whether some components cannot trade places, so that a start depends on which label each one is
     given.
     """
 
-    def __init__(self, parameters: Parameters, leaves: Sequence[Leaf]) -> None:
+    def __init__(
+        self, parameters: Parameters, leaves: Sequence[Leaf], marks: Sequence[Hashable] = ()
+    ) -> None:
+        """`marks` has anything else, for each parameter, in which components must agree to be alike."""
         paths = {leaf.component[:depth] for leaf in leaves for depth in range(1, len(leaf.component) + 1)}
         alike: dict[Hashable, list[tuple[list[int], list[int]]]] = defaultdict(list)
         # A mixture's only free weight is as good as fixed.
@@ -44,11 +47,22 @@ class Labels:
             if len(free) == 1
         }
         fixed = parameters.fixed | implied
+        tied = {name: tie for tie in parameters.ties for name in tie}
+        marked = dict(zip(parameters.names, marks, strict=False))
         for path in sorted(paths, key=lambda path: (-len(path), path)):  # inner components are ordered first
             columns = _under(path, [each.component for each in parameters])
             members = _under(path, [leaf.component for leaf in leaves])
             records = [parameters.records[column] for column in columns]
-            form = [(each.stem, each.component[len(path) :], fixed.get(each.name)) for each in records]
+            form = [
+                (
+                    each.stem,
+                    each.component[len(path) :],
+                    fixed.get(each.name),
+                    tied.get(each.name),
+                    marked.get(each.name),
+                )
+                for each in records
+            ]
             kinds = [(leaves[member].family.name, leaves[member].cause) for member in members]
             alike[path[:-1], *form, *kinds].append((columns, members))
         # For each set of components that may trade places: the columns of each, and its leaves.
@@ -141,10 +155,14 @@ class ComposedGeometry(Geometry):
     def exchangeable(self) -> list[Ints]:
         return self.labels.columns
 
+    def medians(self, params: Floats) -> Floats:
+        """Return the median of each leaf on its own axis, with axes (point, leaf)."""
+        loc, sigma = _places(params, self.leaves)
+        return loc + sigma * self._medians
+
     def order(self, params: Floats) -> Floats:
         """Sort exchangeable components by rising medians."""
-        loc, sigma = _places(params, self.leaves)
-        return self.labels.order(params, loc + sigma * self._medians)
+        return self.labels.order(params, self.medians(params))
 
     def strays(self, params: Floats, data: Observations | UnpaddedStack) -> Ints:
         """Return the outcomes of `runaway`, as far as the leaves' locations and spreads show them."""
@@ -245,19 +263,28 @@ class ComposedGeometry(Geometry):
         return limited.index(True) if competing and suits and sorted(limited) == [False, True] else None
 
     @np.errstate(all="ignore")
+    def spreads_and_separation(self, params: Floats) -> tuple[Floats, Mask]:
+        """Return the `spread` and `separate` of a `Support`, each with axes (point, leaf)."""
+        low, median, high = np.array([_quantiles(params, leaf, _CORE) for leaf in self.leaves]).T
+        apart = (median[:, :, None] < low[:, None, :]) | (median[:, :, None] > high[:, None, :])
+        return self._spreads(params, median), (apart | np.eye(len(self.leaves), dtype=bool)).all(axis=2)
+
+    @np.errstate(all="ignore")
     def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
         if len(self.leaves) == 1:
             return super().supports(params, data)
         failures, gains = self.likelihood.failures_and_gains(params, data)
-        low, median, high = np.array([_quantiles(params, leaf, _CORE) for leaf in self.leaves]).T
-        apart = (median[:, :, None] < low[:, None, :]) | (median[:, :, None] > high[:, None, :])
-        separate = (apart | np.eye(len(self.leaves), dtype=bool)).all(axis=2)
-        spreads = self._spreads(params, median)
+        return self.supports_from(failures, gains, *self.spreads_and_separation(params), data)
+
+    def supports_from(
+        self, failures: Floats, gains: Floats, spreads: Floats, separate: Mask, data: Sample
+    ) -> list[list[Support]]:
+        """Complete these facts, which have axes (point, leaf), with those that the structure and the causes give."""
         causes = [leaf.cause for leaf in self.leaves]
         alone = np.array([cause is not None and causes.count(cause) == 1 for cause in causes])
         recorded = np.zeros_like(separate)
         if alone.any():
-            for row, own in zip(recorded, data.for_each(len(params)), strict=True):
+            for row, own in zip(recorded, data.for_each(len(failures)), strict=True):
                 row[:] = alone & [own.surely_failed_by(cause or 0) > 0 for cause in causes]
         exposed = np.broadcast_to([leaf.exposed for leaf in self.leaves], separate.shape)
         swapped = (np.arange(len(self.leaves)) == self._early_defects) & (spreads < 1)

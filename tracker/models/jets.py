@@ -144,8 +144,29 @@ def constants(params: Floats) -> list[Jet]:
     return [Jet(column[:, None]) for column in params.T]
 
 
+class Exponential(Jet):
+    """The exponential of a jet, which gives that jet back as its log. Its derivatives are made only if they are used.
+
+    So a family that takes the log of a regressed scale pays for neither step, and meets no overflow.
+    """
+
+    __slots__ = ("exponent",)
+
+    def __init__(self, exponent: Jet) -> None:
+        self.exponent, self.value = exponent, np.exp(exponent.value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("first", "second"):
+            raise AttributeError(name)
+        whole = exp(self.exponent)
+        self.first, self.second = whole.first, whole.second
+        return getattr(self, name)
+
+
 def log(x: Jet) -> Jet:
     """The natural log of a jet."""
+    if isinstance(x, Exponential):
+        return x.exponent
     return x.through(np.log(x.value), lambda: (1 / x.value, -1 / x.value**2))
 
 

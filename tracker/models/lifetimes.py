@@ -257,8 +257,8 @@ class _Exact(Frozen):
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        params = jets.constants(self.point)
-        each = (leaf.family.support(params[leaf.columns]) for leaf in self.curves.distribution.leaves)
+        tree, params = self.curves.distribution.unmapped(jets.constants(self.point))
+        each = (leaf.family.support(params[leaf.columns]) for leaf in tree.leaves)
         lows, highs = self.curves.origin + np.array([np.ravel(np.broadcast_arrays(*ends)) for ends in each]).T
         # Of its families' upper ends, the first that no unit outlasts.
         ends = (end for end in np.sort(highs) if self._sf(np.nextafter([end], FAR))[0] == 0)

@@ -257,6 +257,7 @@ class Model:
     factors: tuple[Factor, ...] = ()  # the covariates on which life depends
     mixing: General | None = None  # the likelihood, if it can give EM's steps and the memberships
     working: WorkingForm | None = None  # other parameters, in which the model is solved
+    base: "Model | None" = None  # of a regression, the model at any one condition
     # Of a limit law, the parameters whose vast or tiny values stand for infinity or 0.
     run_off: tuple[str, ...] = ()
 
@@ -300,17 +301,19 @@ class Model:
 
     def is_concave(self, data: Observations) -> bool:
         """Whether the log-likelihood of these data is concave in some parameters, so that a maximum is the only one."""
-        return self.distribution is not None and not data.truncated and self.distribution.is_concave(data)
+        if self.distribution is None or data.truncated or (self.parameters.ties and self.components > 1):
+            return False
+        return self.distribution.is_concave(data)
 
     @property
     def accelerates(self) -> bool:
         """Whether the covariates only speed time up or slow it down, so that acceleration factors exist."""
-        return self.distribution is not None and self.distribution.accelerates
+        return self.distribution is not None and self.distribution.accelerates and not self.origin
 
     @property
     def one_family(self) -> OneFamily | None:
-        """The likelihood, if the model is one location-scale family, alone or mixed with free weights."""
-        if isinstance(self.likelihood, OneFamily) and self.likelihood.has_free_weights:
+        """The likelihood, if the model is one location-scale family, alone or mixed, with free weights and no ties."""
+        if isinstance(self.likelihood, OneFamily) and self.likelihood.is_plain:
             return self.likelihood
         return None
 
@@ -332,13 +335,26 @@ class Model:
         """Convert points from the parameters of `solved` to this model's."""
         return params if self.working is None else self.working.outward(params)
 
+    def at_centre(self, params: Floats) -> tuple["Model", Floats]:
+        """Return a model without covariates, and these points in it. A regression is taken at its mean condition."""
+        if self.base is None or self.distribution is None:
+            return self, params
+        return self.base, self.distribution.at_centre(params)
+
+    @property
+    def regress(self) -> dict[str, str]:
+        """How the model depends on each column, as --regress takes it."""
+        return {factor.column: factor.asked for factor in self.factors} if self.base else {}
+
     def suited_to(self, data: Observations) -> "Model":
         """Return this model, without its working form if its own parameters are the better for these data."""
         return self if self.working is None or self.working.suits(data) else replace(self, working=None)
 
     def same_as(self, other: "Model") -> bool:
-        """Whether the two models have the same name, the same parameters and the same fixed values."""
-        mine, theirs = ((m.name, m.parameters.names, m.parameters.fixed) for m in (self, other))
+        """Whether the two models have the same name, the same parameters, and the same fixed values and ties."""
+        mine, theirs = (
+            (m.name, m.parameters.names, m.parameters.fixed, m.parameters.ties) for m in (self, other)
+        )
         return mine == theirs
 
     def view(self, data: Observations) -> Observations:

@@ -1,7 +1,7 @@
-"""A model's parameters, some of which may be fixed, and the values that a user gives for them by name.
+"""A model's parameters, some of which may be fixed or tied, and the values that a user gives for them by name.
 
-Throughout the models, an array called `params` has a row per point and a column per parameter, fixed ones
-included.
+Throughout the models, an array called `params` has a row per point and a column per parameter, fixed and
+tied ones included.
 """
 
 import math
@@ -18,6 +18,11 @@ from tracker.errors import InputError, pick
 from tracker.models.vocabulary import Domain, Parameter
 
 
+Ties = tuple[
+    tuple[str, ...], ...
+]  # the names in each set of parameters that share one value, in column order
+
+
 class Weights(NamedTuple):
     """The weights of one mixture."""
 
@@ -26,18 +31,26 @@ class Weights(NamedTuple):
     mass: float  # what the fixed ones leave to these
 
 
+_DOMAINS = {"real": "of either sign", "positive": "positive", "unit": "a share", "weight": "a weight"}
+
+
 class Parameters:
     """The parameters of a model, in the order of their columns, with the values of those that are fixed.
 
-    `held` marks the fixed columns. Iteration and indexing by name give `Parameter` records.
+    `held` marks the fixed columns. Of a set of tied columns, the first leads and the others follow it. `leader` has
+    the column from which each takes its value, which is its own unless it `follows`. Iteration and indexing by name give `Parameter` records.
     """
 
-    def __init__(self, records: Sequence[Parameter], fixed: Mapping[str, float]) -> None:
+    def __init__(self, records: Sequence[Parameter], fixed: Mapping[str, float], ties: Ties = ()) -> None:
         """`fixed` may also hold constants, which are never estimated."""
         self.records = tuple(records)
         self.names = [record.name for record in records]
         self.fixed = dict(fixed)
         self.held = np.array([name in fixed for name in self.names])
+        self.ties, self.leader = ties, np.arange(len(records))
+        for tie in ties:
+            self.leader[[self.names.index(name) for name in tie]] = self.names.index(tie[0])
+        self.follows = self.leader != np.arange(len(records))
         self._domains = np.array([record.domain for record in records])
         by_mixture = defaultdict(list)
         for column, record in enumerate(records):
@@ -61,8 +74,8 @@ class Parameters:
         return self.records[self.names.index(name)]
 
     def columns(self, domain: Domain) -> Ints:
-        """Return the columns that have this domain and are not fixed."""
-        return np.flatnonzero((self._domains == domain) & ~self.held)
+        """Return the columns that have this domain and neither are fixed nor follow another."""
+        return np.flatnonzero((self._domains == domain) & ~self.held & ~self.follows)
 
     def allows(self, params: Floats) -> Mask:
         """Whether each point lies within every free parameter's domain."""
@@ -72,15 +85,83 @@ class Parameters:
     @cached_property
     def free(self) -> int:
         """The number of free parameters. Each mixture's free weights count one fewer, since their sum is given."""
-        return int((~self.held).sum()) - sum(bool(weights.free.size) for weights in self.weights)
+        return int((~self.held & ~self.follows).sum()) - sum(
+            bool(weights.free.size) for weights in self.weights
+        )
 
     def pin(self, params: Floats) -> Floats:
-        """Return the same points with the fixed values put in, and the free weights scaled so that all sum to 1."""
-        pinned = params.copy()
+        """Return the same points with fixed and tied values put in, and the free weights scaled to sum to 1."""
+        pinned = params.take(self.leader, axis=1)
         pinned[:, self.held] = [self.fixed[name] for name in self.names if name in self.fixed]
         for _, free, mass in self.weights:
             pinned[:, free] *= mass / pinned[:, free].sum(axis=1, keepdims=True).clip(1e-300)
         return pinned
+
+    @property
+    def equal(self) -> list[str]:
+        """The ties as --equal takes them: a stem if every parameter with that stem is in the tie, or else the names."""
+        written = []
+        for tie in self.ties:
+            stem = self[tie[0]].stem
+            is_whole = tie == tuple(each.name for each in self if each.stem == stem)
+            written.append(stem if is_whole else ",".join(tie))
+        return written
+
+    def meant_by(self, name: str) -> list[str]:
+        """List the parameters that a name stands for: itself or, without its number, that of every component."""
+        # A user's own model does not declare its components, but may number its parameters all the same.
+        stems = {each.name: each.stem if each.component else each.stem.rstrip("0123456789") for each in self}
+        name = pick("parameter", name, dict.fromkeys([*stems, *stems.values()]))
+        return [name] if name in stems else [each for each in stems if stems[each] == name]
+
+
+def names_in(text: str) -> list[str]:
+    """Divide a list of names at its commas, except for those within the brackets of a group's name."""
+    names: list[str] = []
+    for piece in text.split(","):
+        is_open = names and names[-1].count("[") > names[-1].count("]")
+        names.append(f"{names.pop()},{piece}" if is_open else piece)
+    return [name.strip() for name in names]
+
+
+def checked_ties(parameters: Parameters, equal: Sequence[str]) -> Ties:
+    """Turn the texts of --equal into ties, or raise an `InputError`. Texts that share a parameter make one tie."""
+    ties: list[set[str]] = []
+    for text in equal:
+        names = {name for each in names_in(str(text)) for name in parameters.meant_by(each)}
+        if len(names) < 2:
+            raise InputError(
+                f"--equal {text} names only {names.pop()}, and a tie needs two parameters or more."
+            )
+        overlapping = [tie for tie in ties if tie & names]
+        ties = [*(tie for tie in ties if tie not in overlapping), names.union(*overlapping)]
+    ordered = [tuple(name for name in parameters.names if name in tie) for tie in ties]
+    for first, *others in ordered:
+        domain = parameters[first].domain
+        if other := next((name for name in others if parameters[name].domain != domain), None):
+            raise InputError(
+                f"{first} is {_DOMAINS[domain]} and {other} is {_DOMAINS[parameters[other].domain]}, so they cannot "
+                "be tied. --equal needs parameters of one domain."
+            )
+        if domain == "weight":
+            raise InputError(
+                "Weights sum to 1, so they cannot be tied. For equal ones, give each its value with --fix."
+            )
+    return tuple(sorted(ordered, key=lambda tie: parameters.names.index(tie[0])))
+
+
+def without_fixed(ties: Ties, fixed: Mapping[str, float]) -> tuple[Ties, dict[str, float]]:
+    """Return the ties that are still free, and the fixed values, to which those of the other ties are added."""
+    free, values = [], dict(fixed)
+    for tie in ties:
+        given = {name: fixed[name] for name in tie if name in fixed}
+        if len(set(given.values())) > 1:
+            raise InputError(f"{' and '.join(given)} are tied, but are fixed at different values.")
+        if given:
+            values |= dict.fromkeys(tie, *set(given.values()))
+        else:
+            free.append(tie)
+    return tuple(free), values
 
 
 def within_domain(name: str, domain: Domain, value: object) -> float:
@@ -95,16 +176,27 @@ def within_domain(name: str, domain: Domain, value: object) -> float:
 def checked_point(parameters: Parameters, given: Mapping[str, object]) -> Floats:
     """Turn values that a user gave by name into one point, or raise an `InputError`.
 
-    Fixed parameters may be left out, and so may one weight of each mixture, since the weights sum to 1.
+    Fixed parameters may be left out, and so may one weight of each mixture, since the weights sum to 1. Tied
+    parameters need one value among them, which may go by their name without a number.
     """
     names = parameters.names
     if not isinstance(given, Mapping):
         raise InputError(
             f"A point is a mapping from the names {', '.join(names)} to values, not {given!r:.40}."
         )
-    named = {pick("parameter", name, names): value for name, value in given.items()}
+    shared = {
+        parameters[tie[0]].stem: tie[0]
+        for tie in parameters.ties
+        if parameters[tie[0]].stem in parameters.equal
+    }
+    named = {pick("parameter", name, [*names, *shared]): value for name, value in given.items()}
+    named = {shared.get(name, name): value for name, value in named.items()}
     free = {name: value for name, value in named.items() if name not in parameters.fixed}
     values = {name: within_domain(name, parameters[name].domain, value) for name, value in free.items()}
+    for tie in parameters.ties:
+        if len(own := {values[name] for name in tie if name in values}) > 1:
+            raise InputError(f"{' and '.join(tie)} are tied, so they need the same value.")
+        values |= {name: value for name in tie for value in own}
     values |= parameters.fixed
     mixtures = [[names[column] for column in weights.every] for weights in parameters.weights]
     for weights in mixtures:

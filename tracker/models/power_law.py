@@ -43,7 +43,7 @@ from tracker.models.model import (
     usual_count,
 )
 from tracker.models.parameters import Parameters
-from tracker.models.regression import (
+from tracker.models.regression_checks import (
     AT_THAT_VALUE,
     of_no_line,
     of_one_condition,

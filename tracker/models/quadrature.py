@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import leggauss
 from tracker.arrays import Floats
 from tracker.models import jets
 from tracker.models.distribution import Distribution, Span
-from tracker.models.jets import Jet, Jets
+from tracker.models.jets import Jet, Jets, Values
 
 _CUTS = np.array([1e-11, 1e-6, 1e-3, 0.05, 0.5, 0.95, 1 - 1e-3, 1 - 1e-6, 1 - 1e-11])
 _PLACES, _WEIGHTS = leggauss(6)
@@ -21,6 +21,15 @@ _PLACES, _WEIGHTS = leggauss(6)
 def nodes(distribution: Distribution) -> int:
     """The number of nodes in each interval."""
     return (len(_CUTS) * len(distribution.leaves) + 1) * len(_PLACES)
+
+
+def _repeated(params: Jets, rows: int, times: int) -> Jets:
+    """Repeat the value of any parameter that differs by row, so that it serves so many values in each row."""
+
+    def repeat(part: Values) -> Values:
+        return np.repeat(part, times, axis=-1) if np.shape(part)[-1:] == (rows,) and rows > 1 else part
+
+    return [each.linear(repeat) for each in params]
 
 
 def _edges(distribution: Distribution, params: Jets, span: Span) -> Floats:
@@ -35,7 +44,9 @@ def _edges(distribution: Distribution, params: Jets, span: Span) -> Floats:
             np.exp(leaf.family.log_failure(own, Span(None, end[:, :, 0])).value)[:, :, None]
             for end in (low, high)
         )
-        cuts = leaf.family.quantile(own, (first + (last - first) * _CUTS).reshape(points, -1))
+        cuts = leaf.family.quantile(
+            _repeated(own, rows, len(_CUTS)), (first + (last - first) * _CUTS).reshape(points, -1)
+        )
         edges.append(np.fmax(np.fmin(cuts.reshape(points, rows, -1), high), low))
     found = np.concatenate(edges, axis=2)
     found = np.log(found) if distribution.positive else found
@@ -55,11 +66,13 @@ def log_failures(distribution: Distribution, params: Jets, span: Span) -> list[J
 
     The nodes follow the parameters, but are constants to the derivatives.
     """
+    distribution, params = distribution.unmapped(params)
     edges = _edges(distribution, params, span)
     half = np.diff(edges, axis=2)[..., None] / 2
     y = (edges[:, :, :-1, None] + half * (_PLACES + 1)).reshape(len(edges), -1)
     log_weights = np.log(half * _WEIGHTS).reshape(y.shape) + (y if distribution.positive else 0.0)
-    densities = distribution.log_failures(params, Span.at(np.exp(y) if distribution.positive else y))
+    at_nodes = _repeated(params, edges.shape[1], nodes(distribution))
+    densities = distribution.log_failures(at_nodes, Span.at(np.exp(y) if distribution.positive else y))
     integrals = [_log_integral(density + log_weights, (*edges.shape[:2], -1)) for density in densities]
     correction = distribution.log_failure(params, span) - jets.log_sum(integrals)
     return [integral + correction for integral in integrals]

@@ -1,365 +1,376 @@
-"""Regression, in which the location of a family, on its own axis, is linear in functions of covariates.
+"""Regression of any parameter of any distribution on covariates: the distribution, and its geometry.
 
-Here are the distribution, the checks of which slopes the data can determine, and the model's starts, geometry and
-advice. Where a slope cannot be determined, the checks suggest the nearest regression in which all can. No
-suggestion pools conditions: a covariate is left out only where the rest say all that it does.
+With `--regress volts=power:scale,shape`, the logs of a Weibull's scale and shape are each linear in the log of the
+volts. A regressed parameter is replaced by coefficients, which are an intercept and a slope for each term. They act on
+the parameter itself if it is real, on its log if it is positive, and on its logit if it is a share. For the weights of
+a mixture they act on the log of each weight's ratio to the last, which has no coefficients.
+
+The same numbers can be laid out as a table, with a row for each parameter of the distribution within. Its first column
+holds the intercept, or the value of a parameter that is not regressed, and the other columns hold the slopes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from scipy.special import expit, logit, softmax
 
 from tracker.arrays import Floats, Ints, Mask
-from tracker.data.needs import Needs
 from tracker.data.observations import Covariates, Observations
+from tracker.data.stack import Sample
+from tracker.errors import InputError
 from tracker.models import jets
-from tracker.models.advice import a_known_spread, of_a_drift, offer
-from tracker.models.assembly import Fixed, put_together
-from tracker.models.distribution import Mapped, Place
-from tracker.models.factors import Factor, Level, terms_of, wanted, written
-from tracker.models.families import LocationScale, PlainLocationScale
+from tracker.models.distribution import Distribution, Family, Leaf, Mapped
+from tracker.models.factors import INTERCEPT, Factor, terms_of
+from tracker.models.families import LocationScale
+from tracker.models.geometry import ComposedGeometry, Labels
 from tracker.models.jets import Jet, Jets
 from tracker.models.likelihood import General
-from tracker.models.model import FAR, Advice, Ending, Geometry, Model, Starts, WorkingForm
+from tracker.models.model import EMPTY, FAR, Geometry
 from tracker.models.parameters import Parameters
-from tracker.models.starts import moments
-from tracker.models.suggestion import Refusal, Suggestion, if_known
-from tracker.models.vocabulary import Outcome, Parameter
+from tracker.models.vocabulary import Outcome, Parameter, Support
 
-INTERCEPT = Parameter("intercept", "real")
+COLLAPSED = 1e-9  # of the data's span: the spread of a component whose line passes through its failures
+
+
+def location_of(leaf: Leaf) -> int | None:
+    """Return the column of the parameter that says where a leaf lies, if it has one."""
+    stems = [each.stem for each in leaf.family.parameters]
+    return None if leaf.family.location is None else leaf.first + stems.index(leaf.family.location)
+
+
+def _dependent(inner: Distribution, factor: Factor) -> set[int]:
+    """Return the columns of the parameters that get slopes on this factor."""
+    parameters, leaves = (
+        Parameters(inner.parameters, {}),
+        [leaf for leaf in inner.leaves if leaf.family.parameters],
+    )
+    if not factor.parameters:
+        if lacking := [leaf.family for leaf in leaves if leaf.family.location is None]:
+            raise InputError(
+                f"{lacking[0].name} has no parameter named loc, mu or scale, so say which is to depend on "
+                f"{factor.column}, as in --regress {factor.column}={factor.relation}:{lacking[0].parameters[0].stem}."
+            )
+        return {column for leaf in leaves if (column := location_of(leaf)) is not None}
+    columns = {
+        parameters.names.index(name) for each in factor.parameters for name in parameters.meant_by(each)
+    }
+    for *others, last in (weights.every.tolist() for weights in parameters.weights):
+        if last in columns:  # it can change only as all the others do against it
+            columns = columns.union(others) - {last}
+    return columns
 
 
 class Regression(Mapped):
-    """A location-scale family whose location is linear in the terms of its factors.
+    """A distribution in which some parameters are linear in the terms of its factors."""
 
-    Its parameters are the intercept, a slope for each term, and then the family's width if it has one.
-    """
+    def __init__(self, inner: Distribution, factors: Sequence[Factor], centred: Collection[int] = ()) -> None:
+        """The parameters in the columns `centred` have their intercepts where each term is at its mean, and not 0."""
+        self.inner, self.factors = inner, tuple(factors)
+        self.causes, self.competes = inner.causes, inner.competes
+        self.keeps_interior_maximum = inner.keeps_interior_maximum
+        self.means = np.array([mean for factor in factors for mean in factor.centres])
+        self.is_centred = np.isin(np.arange(len(inner.parameters)), list(centred))
+        self.domains = np.array([each.domain for each in inner.parameters])
 
-    def __init__(
-        self, family: LocationScale, factors: Sequence[Factor], centres: Sequence[float] = ()
-    ) -> None:
-        """With `centres`, the intercept is the location where the terms have those values, and not 0."""
-        self.family, self.factors = family, tuple(factors)
-        self.accelerates = family.logged
-        self.inner = PlainLocationScale(family.law, family.logged)
-        width = [each for each in family.parameters if each.stem == family.width]
-        taken = {INTERCEPT.stem, family.width}
-        names = [
-            f"slope[{name}]" if name.lower() in taken else name for factor in factors for name in factor.names
-        ]
-        self.parameters = (INTERCEPT, *(Parameter(name, "real") for name in names), *width)
-        self.slopes = slice(1, 1 + len(names))
-        self.centres = list(centres) or [0.0] * len(names)
+        self.has_slope = np.zeros(
+            (len(inner.parameters), len(self.means)), dtype=bool
+        )  # by parameter and term
+        owners = [factor for factor in factors for _ in factor.names]
+        for term, factor in enumerate(owners):
+            self.has_slope[list(_dependent(inner, factor)), term] = True
+        self.is_regressed = self.has_slope.any(axis=1)
+        every = (weights.every for weights in Parameters(inner.parameters, {}).weights)
+        self.mixtures = [
+            columns for columns in every if self.is_regressed[columns].any()
+        ]  # the columns of weights
+        for columns in self.mixtures:
+            self.is_regressed[columns] = True
+
+        self.locations = [column for leaf in inner.leaves if (column := location_of(leaf)) is not None]
+        cells, self.parameters = zip(*self._coefficients(), strict=True)
+        self.rows, self.slots = np.array(cells).T  # of each of its own parameters in the table
+        self._own = [np.flatnonzero(self.rows == row).tolist() for row in range(len(inner.parameters))]
+        self.shifts_only = (
+            isinstance(inner, Family) and np.flatnonzero(self.is_regressed).tolist() == self.locations
+        )
+        self.accelerates = self.shifts_only and inner.positive and inner.leaves[0].family.is_ours
         self._terms: list[Floats] = []
 
-    def terms(self, covariates: Covariates) -> list[Floats]:
-        """Return each term at these covariates, less its centre."""
-        return [
-            term - centre
-            for term, centre in zip(terms_of(self.factors, covariates), self.centres, strict=True)
-        ]
+    def _coefficients(self) -> list[tuple[tuple[int, int], Parameter]]:
+        """List its own parameters, each with its cell in the table. Within a family, a regressed location comes first.
+
+        A location's coefficients are named as `intercept` and `volts`, and any other's as `shape[intercept]` and
+        `shape[volts]`.
+        """
+        records = self.inner.parameters
+        taken = {INTERCEPT, *(records[row].stem.lower() for row in np.flatnonzero(~self.is_regressed))}
+        terms = [name for factor in self.factors for name in factor.names]
+        labels = [INTERCEPT, *(f"slope[{name}]" if name.lower() in taken else name for name in terms)]
+        leading = {location_of(leaf): leaf.first - 0.5 for leaf in self.inner.leaves}
+        baselines, found = [columns[-1] for columns in self.mixtures], []
+        for row in sorted(
+            range(len(records)), key=lambda row: leading.get(row, row) if self.is_regressed[row] else row
+        ):
+            stem, _, component = records[row]
+            if not self.is_regressed[row]:
+                found.append(((row, 0), records[row]))
+            elif row not in baselines:
+                for slot in [0, *(1 + np.flatnonzero(self.has_slope[row])).tolist()]:
+                    name = labels[slot] if row in self.locations else f"{stem}[{labels[slot]}]"
+                    found.append(((row, slot), Parameter(name, "real", component)))
+        return found
+
+    @property
+    def kinds_of_unit(self) -> int:
+        return self.inner.kinds_of_unit
+
+    def of_causes(self, causes: Sequence[int]) -> Self:
+        fewer = copy(self)
+        fewer.inner = self.inner.of_causes(causes)
+        return fewer
+
+    def is_concave(self, data: Observations) -> bool:
+        return self.shifts_only and isinstance(self.inner, LocationScale)
+
+    # On jets, at the covariates that were given
 
     def given(self, covariates: Covariates) -> Self:
         bound = copy(self)
-        bound._terms = self.terms(covariates)
+        bound._terms = terms_of(self.factors, covariates)
         return bound
 
-    def is_concave(self, data: Observations) -> bool:
-        return True
-
-    def sigma(self, params: Jets) -> Jet:
-        """Return the scale of the family's law, which is the same at every condition."""
-        return Jet(1.0) if self.family.width is None else self.family.sigma_of(params[-1])
+    def _predictor(self, params: Jets, row: int) -> Jet:
+        if not self._own[row]:
+            return Jet(np.zeros((1, 1)))
+        intercept, *slopes = self._own[row]
+        total = params[intercept]
+        for column in slopes:
+            term = self.slots[column] - 1
+            total += params[column] * (self._terms[term] - self.means[term] * self.is_centred[row])
+        return total
 
     def inner_params(self, params: Jets) -> Jets:
-        effects = (slope * term for slope, term in zip(params[self.slopes], self._terms, strict=True))
-        return sum(effects, params[0]), self.sigma(params)
+        found = [self._predictor(params, row) for row in range(len(self._own))]
+        for row in np.flatnonzero(self.is_regressed):
+            if self.domains[row] == "positive":
+                found[row] = jets.Exponential(found[row])
+            elif self.domains[row] == "unit":
+                found[row] = jets.Exponential(-jets.log_sum([jets.CERTAIN, -found[row]]))
+        for rows in self.mixtures:
+            total = jets.log_sum([found[row] for row in rows])
+            for row in rows:
+                found[row] = jets.Exponential(found[row] - total)
+        return found
 
     def centring(self, params: Jets) -> Jets:
-        """Move the intercept from where the terms are 0 to where they equal this regression's centres."""
-        shifts = (slope * centre for slope, centre in zip(params[self.slopes], self.centres, strict=True))
-        return [sum(shifts, params[0]), *params[1:]]
+        """Move the intercepts of the centred parameters, from where the terms are 0 to where they are at their means."""
+        moved = list(params)
+        for column, (row, slot) in enumerate(zip(self.rows, self.slots, strict=True)):
+            if slot and self.is_centred[row]:
+                moved[self._own[row][0]] += params[column] * self.means[slot - 1]
+        return moved
+
+    # On plain arrays
 
     def uncentred(self, params: Floats) -> Floats:
         """The inverse of `centring`."""
-        moved = params.copy()
-        moved[:, 0] -= params[:, self.slopes] @ self.centres
-        return moved
+        table = self.table(params)
+        table[:, self.is_centred, 0] -= table[:, self.is_centred, 1:] @ self.means
+        return table[:, self.rows, self.slots]
 
+    def table(self, params: Floats) -> Floats:
+        """Lay points out as tables, with axes (point, inner parameter, intercept or term)."""
+        table = np.zeros((len(params), len(self.has_slope), 1 + len(self.means)))
+        table[:, self.rows, self.slots] = params
+        return table
 
-COLLINEAR = 1e-3  # the share of a term's spread, at least, that other terms must leave unexplained
+    def at_terms(self, params: Floats, terms: Floats) -> Floats:
+        """Return the inner parameters at each row of `terms`, with axes (point, condition, inner parameter)."""
+        table = self.table(params)
+        origins = table[:, :, 0] - table[:, :, 1:] @ self.means * self.is_centred
+        values = origins[:, None] + terms @ table[:, :, 1:].transpose(0, 2, 1)
+        for domain, inverse in (("positive", np.exp), ("unit", expit)):
+            columns = self.is_regressed & (self.domains == domain)
+            values[..., columns] = inverse(values[..., columns])
+        for rows in self.mixtures:
+            values[..., rows] = softmax(values[..., rows], axis=-1)
+        return values
 
+    def at_centre(self, params: Floats) -> Floats:
+        return self.at_terms(params, self.means[None])[:, 0]
 
-def _is_fixed(asked: Suggestion, name: str) -> bool:
-    """Whether the request fixes the intercept or the slope of this name."""
-    return any(key.lower() in (name.lower(), f"slope[{name.lower()}]") for key in asked.fix)
+    def linked(self, inner: Floats) -> Floats:
+        """Put the regressed ones among these inner parameters on the scales on which they are linear."""
+        values = inner.copy()
+        for domain, link in (("positive", np.log), ("unit", logit), ("weight", np.log)):
+            columns = self.is_regressed & (self.domains == domain)
+            values[:, columns] = link(inner[:, columns])
+        return values
 
+    def from_table(self, table: Floats) -> Floats:
+        """The inverse of `table`. The coefficients of each weight are measured against those of the last."""
+        table = table.copy()
+        for rows in self.mixtures:
+            table[:, rows] -= table[:, rows[-1:]]
+        return table[:, self.rows, self.slots]
 
-def _free_terms(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> dict[str, Floats]:
-    """The terms whose slopes are free, each with a length of 1, and about its mean unless the intercept is fixed."""
-    terms = {}
-    for factor in factors:
-        for name, term in zip(factor.names, factor.terms(data.covariates[factor.column]), strict=True):
-            if not _is_fixed(asked, name):
-                about = (
-                    term if _is_fixed(asked, INTERCEPT.stem) else (term - term.mean()) * (np.ptp(term) > 0)
-                )
-                terms[name] = about / (np.linalg.norm(about) or 1.0)
-    return terms
+    def through(self, inner: Floats, slopes: Floats) -> Floats:
+        """Return the points with these inner parameters at the centre, and these slopes by parameter and term."""
+        slopes = slopes * self.has_slope
+        intercepts = self.linked(inner) - slopes @ self.means * ~self.is_centred
+        return self.from_table(np.concatenate([intercepts[:, :, None], slopes], axis=2))
 
+    def terms_in(self, data: Observations) -> Floats:
+        """Return the terms of the data, with axes (row, term)."""
+        key = tuple((factor.column, factor.relation, *factor.levels) for factor in self.factors)
+        return data.once(key, lambda: np.column_stack(terms_of(self.factors, data.covariates)))
 
-def _explaining(term: Floats, others: dict[str, Floats]) -> list[str] | None:
-    """The names of the others that determine this term, if they do."""
-    basis = np.reshape(list(others.values()), (-1, len(term)))
-    slopes = np.linalg.lstsq(basis.T, term)[0] if others else np.zeros(0)
-    if np.linalg.norm(term - slopes @ basis) >= COLLINEAR:
-        return None
-    return [name for name, slope in zip(others, slopes, strict=True) if abs(slope) > COLLINEAR]
-
-
-def _collinear(terms: dict[str, Floats]) -> dict[str, list[str]]:
-    """Each term that earlier ones determine, with their names."""
-    found: dict[str, list[str]] = {}
-    basis: dict[str, Floats] = {}
-    for name, term in terms.items():
-        if (others := _explaining(term, basis)) is None:
-            basis[name] = term
-        else:
-            found[name] = others
-    return found
-
-
-def _without_repeats(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> Suggestion:
-    """Drop each covariate that the others determine. Where they determine only a group, fix its slope at 0."""
-    kept, fix = list(factors), dict(asked.fix)
-    for factor in reversed(factors):
-        own = _free_terms(asked, [factor], data)
-        others = _free_terms(asked, [each for each in kept if each is not factor], data)
-        if len(own) == len(factor.names) and all(
-            _explaining(term, others) is not None for term in own.values()
-        ):
-            kept.remove(factor)
-    fix |= dict.fromkeys(_collinear(_free_terms(asked, kept, data)), 0.0)
-    if not kept:
-        fix = {name: value for name, value in fix.items() if name.lower() != INTERCEPT.stem}
-    return replace(asked, fix=fix, regress={factor.column: factor.relation for factor in kept})
-
-
-def informative(asked: Suggestion, factor: Factor, data: Observations) -> list[Level] | None:
-    """Return the covariate's values to keep, if others belong only to survivors and let a slope run off; else None."""
-    values = data.covariates[factor.column]
-    failed = set(values[~data.kinds["right"]].tolist())
-    if factor.grouping:
-        pinned = [_is_fixed(asked, name) for name in factor.names]
-        known = zip(factor.levels, [any(pinned) or _is_fixed(asked, INTERCEPT.stem), *pinned], strict=True)
-        kept = [level for level, held in known if held or level in failed]
-        return kept if failed and len(kept) < len(factor.levels) else None
-    if (
-        len(failed) != 1
-        or not np.ptp(values)
-        or _is_fixed(asked, factor.column)
-        or _is_fixed(asked, INTERCEPT.stem)
-    ):
-        return None
-    # Survivors on both sides of the failures would hold the slope.
-    return list(failed) if failed & {values.min(), values.max()} else None
-
-
-def narrowed(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> Suggestion:
-    """Suggest the regression of only those rows that can give an estimate."""
-    for factor in factors:
-        if (kept := informative(asked, factor, data)) is not None:
-            data = data.rows(np.isin(data.covariates[factor.column], kept))
-            present = {column: set(values.tolist()) for column, values in data.covariates.items()}
-            left = [
-                replace(each, levels=[level for level in each.levels if level in present[each.column]])
-                for each in factors
-            ]
-            # A group's slope is measured against the first group, and means nothing once either has gone.
-            gone = {
-                name.lower()
-                for old, new in zip(factors, left, strict=True)
-                for name in old.names
-                if name not in new.names or old.levels[:1] != new.levels[:1]
-            }
-            fix = {name: value for name, value in asked.fix.items() if name.lower() not in gone}
-            return narrowed(replace(asked, fix=fix, only={**asked.only, factor.column: kept}), left, data)
-    return _without_repeats(asked, factors, data)
-
-
-def require_distinct(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> None:
-    """Refuse a term whose slope no failures could determine, unless that slope is fixed."""
-    for factor in factors:
-        values = data.covariates[factor.column]
-        held = _is_fixed(asked, factor.column) or (_is_fixed(asked, INTERCEPT.stem) and not factor.grouping)
-        if len(set(values.tolist())) == 1 and not held:
-            raise Refusal(
-                f"{factor.column} is {written(values[0])} in every row, so its effect cannot be estimated. "
-                "Life at that value still can",
-                _without_repeats(asked, factors, data),
-            )
-    for name, others in _collinear(_free_terms(asked, factors, data)).items():
-        raise Refusal(
-            f"{name} is collinear with {' and '.join(others) or 'the intercept'} in these data, so their effects "
-            "cannot be told apart. Their joint effect still can, for conditions in which they vary together",
-            _without_repeats(asked, factors, data),
-        )
-
-
-def require_failures(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> None:
-    """Refuse a group of survivors, whose life would run off to infinity and take the fit with it."""
-    for factor in factors:
-        if factor.grouping and (kept := informative(asked, factor, data)) is not None:
-            first, *more = (written(level) for level in factor.levels if level not in kept)
-            also = f", nor {'have' if more[1:] else 'has'} {' and '.join(more)}" if more else ""
-            raise Refusal(
-                f"The group {first} of {factor.column} has no failures{also}, so its life has a lower bound but no "
-                "estimate. That of the others can still be estimated, from their rows",
-                narrowed(asked, factors, data),
-            )
-
-
-class RegressionStarts(Starts):
-    """Starts around the least-squares fit. Without truncation, a regression's likelihood has one maximum."""
-
-    def __init__(self, regression: Regression, parameters: Parameters) -> None:
-        self.regression, self.parameters = regression, parameters
-
-    def _around(self, data: Observations, noise: Floats) -> Floats:
-        """`noise` has a row per start, with the tilt of each coefficient, in sigmas, and then a widening."""
-        family, size = self.regression.family, self.regression.slopes.stop
-        view = data.logged if family.logged else data
-        design = np.column_stack([np.ones(len(data)), *self.regression.terms(data.covariates)])
-        free, root_count = ~self.parameters.held[:size], np.sqrt(data.count)
-        known = self.parameters.pin(np.zeros((1, len(self.parameters))))[0, :size]
-        y = view.midpoints - design @ known
-        # An orthonormal basis, so that neither the fit nor a tilt depends on a covariate's unit or origin.
-        basis, triangle = np.linalg.qr(design[:, free] * root_count[:, None])
-        fitted = basis.T @ (y * root_count)
-        residuals = y - basis @ fitted / root_count
-        deviation = max(
-            moments(residuals, data.count.astype(float))[1], np.ptp(residuals) / 20, view.span / 100
-        )
-        sigma = deviation / family.law.deviation
-        tilts = noise[:, :size][:, free] * sigma * np.sqrt(data.units / size)
-        fitted = fitted + tilts * np.sign(np.diag(triangle))
-        params = np.zeros((len(noise), len(self.parameters)))
-        params[:, np.flatnonzero(free)] = np.linalg.solve(triangle, fitted.T).T
-        params[:, 0] -= family.law.mean * sigma
-        if family.width_at is not None:
-            widened = Place(np.zeros(len(noise)), sigma * 2 ** (noise[:, -1] + 0.5))
-            params[:, -1] = family.placed(widened, noise)[family.width_at]
-        return self.parameters.pin(params)
-
-    def random(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        return self._around(data, rng.uniform(-1, 1, (count, self.regression.slopes.stop + 1)))
-
-    def estimates(self, data: Observations) -> Floats:
-        return self._around(data, np.zeros((1, self.regression.slopes.stop + 1)))
+    def extremes_of(self, data: Observations) -> Floats:
+        """Return the terms of the few rows in which some term is least or greatest."""
+        terms = self.terms_in(data)
+        return terms[list({*terms.argmin(axis=0).tolist(), *terms.argmax(axis=0).tolist()})]
 
 
 class RegressionGeometry(Geometry):
-    """The geometry of a regression. Each slope is measured by what it does across its own covariate's range."""
+    """The geometry of a regression, from that of its `base` model at the centre and at the extremes of the covariates.
 
-    def __init__(self, regression: Regression, levers: Sequence[float], held: Mask) -> None:
-        """`levers` holds the typical size of each of the regression's terms."""
-        self.regression, self.levers = regression, np.array(levers)
-        self._held = held if regression.family.width else np.append(held, True)  # sigma comes last
+    Each slope is measured by what it does across its own covariate's range.
+    """
 
-    def _sigma(self, params: Floats) -> Floats:
-        return self.regression.sigma(jets.constants(params)).value * np.ones((len(params), 1))
+    def __init__(self, regression: Regression, likelihood: General, base: ComposedGeometry) -> None:
+        self.regression, self.likelihood, self.base = regression, likelihood, base
+        parameters, spreads = (
+            likelihood.parameters,
+            [each for factor in regression.factors for each in factor.spreads],
+        )
+        levers = np.where(
+            regression.is_centred[:, None], spreads, np.maximum(np.abs(regression.means), spreads)
+        )
+        self._levers = np.column_stack([np.ones(len(levers)), levers])[regression.rows, regression.slots]
+        self.labels = Labels(base.likelihood.parameters, base.leaves, self._marks(parameters))
+        is_slope = (regression.slots > 0) & ~parameters.held
+        counts = np.bincount(regression.rows, is_slope, len(regression.has_slope))
+        self._slopes = [int(counts[leaf.columns].sum()) for leaf in base.leaves]
 
-    def scales(self, params: Floats, data: Observations) -> Floats:
-        scales, sigma = params.copy(), self._sigma(params)
-        scales[:, :1], scales[:, self.regression.slopes] = sigma, sigma / self.levers
+    def _marks(self, parameters: Parameters) -> list[Hashable]:
+        """For each inner parameter, the terms that it has, and which of its coefficients are fixed or tied."""
+        regression, tied = self.regression, {name: tie for tie in parameters.ties for name in tie}
+        marks: list[tuple[Hashable, ...]] = [() for _ in regression.has_slope]
+        for name, row, slot in zip(parameters.names, regression.rows, regression.slots, strict=True):
+            marks[row] += (slot, parameters.fixed.get(name), tied.get(name))
+        for *others, last in regression.mixtures:
+            is_free = not (parameters.held | parameters.follows)[np.isin(regression.rows, others)].any()
+            if is_free and len({marks[row] for row in others}) == 1:  # then any of them could be the last
+                marks[last] = marks[others[0]]
+        return list(marks)
+
+    def inner_scales(self, inner: Floats, data: Observations) -> Floats:
+        """Return the scales of inner parameters: those of the regressed ones in their logs or logits."""
+        scales, regression = self.base.scales(inner, data), self.regression
+        is_logged = regression.is_regressed & (regression.domains == "positive")
+        scales[:, is_logged] /= inner[:, is_logged]
+        scales[:, regression.is_regressed & np.isin(regression.domains, ["unit", "weight"])] = 1.0
         return scales
 
+    def scales(self, params: Floats, data: Observations) -> Floats:
+        return (
+            self.inner_scales(self.regression.at_centre(params), data)[:, self.regression.rows] / self._levers
+        )
+
+    def _at_extremes(self, params: Floats, data: Observations) -> tuple[Floats, int]:
+        """Return the inner parameters of each point at each extreme condition, and the number of those conditions."""
+        inner = self.regression.at_terms(params, self.regression.extremes_of(data))
+        return inner.reshape(-1, inner.shape[2]), inner.shape[1]
+
+    def _meets_a_pole(self, params: Floats, leaf: Leaf, data: Observations) -> Mask:
+        """Mark the points at which a failure lies beside a pole of this leaf's density, at its own condition."""
+        exact = data.kinds["exact"]
+        inner = self.regression.at_terms(params, self.regression.terms_in(data)[exact])[:, :, leaf.columns]
+        if (corner := leaf.family.corner(inner.reshape(-1, inner.shape[2]))) is None:
+            return np.zeros(len(params), dtype=bool)
+        one, other = np.reshape(corner, (2, *inner.shape[:2])) - (data.lower[exact] - self.likelihood.origin)
+        return (one * other <= 0).any(axis=1)
+
     def runaway(self, params: Floats, data: Observations) -> Ints:
-        view = data.logged if self.regression.family.logged else data
-        span = max(view.span, 1e-3) if self.regression.family.logged else view.span
-        sigma, effects = self._sigma(params)[:, 0], params[:, self.regression.slopes] * self.levers
-        lengths = np.abs(np.column_stack([params[:, 0] - view.ends[0], effects, sigma]))
-        # Fixed values set lengths of their own, which may dwarf the span of the data.
-        far = FAR * lengths[:, self._held].max(axis=1, initial=span)
         outcome = np.zeros(len(params), dtype=np.int64)
-        outcome[lengths[:, 1:].max(axis=1) > far] = Outcome.DIVERGED
-        outcome[sigma < 1e-9 * span] = Outcome.UNBOUNDED if data.census["exact"] else Outcome.DIVERGED
+        (inner, count), ages = self._at_extremes(params, data), data.beyond(self.likelihood.origin)
+        # Fixed values set lengths of their own, which may dwarf the span of the data.
+        is_free = not self.likelihood.parameters.held.any()
+        for leaf in self.base.leaves:
+            view = ages.logged if leaf.family.logged else ages
+            span = max(view.span, 1e-3) if leaf.family.logged else view.span
+            loc, sigma = (each.reshape(-1, count) for each in leaf.family.place(inner[:, leaf.columns]))
+            is_far = is_free & ~(np.maximum(np.abs(loc - view.ends[0]), sigma) < FAR * span)
+            is_gone = is_far | np.reshape(
+                leaf.family.at_a_limit(inner[:, leaf.columns]) | (loc.ravel() == np.inf), loc.shape
+            )
+            outcome[is_gone.any(axis=1)] = Outcome.DIVERGED
+            is_narrow = sigma.min(axis=1) < COLLAPSED * span
+            outcome[is_narrow] = Outcome.UNBOUNDED if data.census["exact"] else Outcome.DIVERGED
+            if leaf.family.moving_end and leaf.family.is_ours:
+                outcome[self._meets_a_pole(params, leaf, data)] = Outcome.UNBOUNDED
+        base = self.base.likelihood.parameters
+        shares = inner[:, base.columns("unit")]
+        parts = np.column_stack([inner[:, base.columns("weight")], shares, 1 - shares])
+        greatest = parts.reshape(len(params), count, parts.shape[1]).max(axis=1)
+        outcome[(greatest * data.units < EMPTY).any(axis=1)] = Outcome.LEFT_DOMAIN
         return outcome
 
     def has_ridges(self, data: Observations) -> bool:
-        """Collinear terms were refused before any work."""
+        """Collinear terms, and models that no data could identify, were refused before any work."""
         return False
 
+    def _relabelled(self, params: Floats, sources: Floats) -> Floats:
+        """Give each inner parameter the coefficients of the one whose column is in `sources`."""
+        rows = sources.astype(np.int64)[:, :, None]
+        return self.regression.from_table(np.take_along_axis(self.regression.table(params), rows, axis=1))
 
-AT_THAT_VALUE = "Life at that value still can, from its rows alone"
+    def order(self, params: Floats) -> Floats:
+        """Sort exchangeable components by their medians at the centre of the covariates."""
+        if not self.labels.columns:
+            return params
+        inner = self.regression.at_centre(params)
+        columns = np.tile(np.arange(inner.shape[1], dtype=float), (len(params), 1))
+        return self._relabelled(params, self.labels.order(columns, self.base.medians(inner)))
 
+    def arrangements(self, params: Floats) -> Floats:
+        sources = self.labels.arrangements(np.arange(len(self.regression.has_slope), dtype=float))
+        return self._relabelled(np.tile(params, (len(sources), 1)), sources)
 
-def of_one_condition(column: str, value: float | str, slope: str) -> str:
-    """Say that a slope cannot be estimated because every failure is at one value of its covariate."""
-    return f"Every failure has {column} = {written(value)}, so {slope} cannot be estimated."
+    @property
+    def exchangeable(self) -> list[Ints]:
+        """With regressed weights, components trade places by more than an exchange of columns, so none is listed."""
+        if self.regression.mixtures:
+            return []
+        rows = self.regression.rows
+        return [
+            np.array([np.flatnonzero(np.isin(rows, each)) for each in own]) for own in self.labels.columns
+        ]
 
+    def limits(self, data: Observations) -> Floats | None:
+        if (ends := self.base.limits(data)) is None:
+            return None
+        ends[:, self.regression.is_regressed] = [[-np.inf], [np.inf]]
+        return ends[:, self.regression.rows] if np.isfinite(ends).any() else None
 
-def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
-    """Explain a regression that has no maximum although its failures lie at enough conditions."""
-    if ending.outcomes[Outcome.UNBOUNDED]:
-        return (
-            "The line passes through every failure, so the spread shrinks to zero. "
-            f"An estimate needs more failures than coefficients{a_known_spread(model)}"
+    def irregularity(self, params: Floats) -> str | None:
+        return self.base.irregularity(self.regression.at_centre(params[None])[0])
+
+    @np.errstate(all="ignore")
+    def supports(self, params: Floats, data: Sample) -> list[list[Support]]:
+        """A component is as narrow as it is at any extreme condition, and is separate only if it is so at them all."""
+        if len(self.base.leaves) == 1 or not len(params):
+            return super().supports(params, data)
+        inner, count = self._at_extremes(params, next(iter(data.for_each(1))))
+        spreads, separate = (
+            each.reshape(len(params), count, -1) for each in self.base.spreads_and_separation(inner)
         )
-    cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
-    return of_a_drift(model, data, ending, cause)
-
-
-@dataclass(frozen=True)
-class ForARegression(Advice):
-    """The advice for a regression, which first looks for a covariate whose failures cannot give a slope."""
-
-    def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
-        asked = Suggestion(model.name, fix=model.parameters.fixed)
-        for factor in model.factors:
-            if (kept := informative(asked, factor, data)) is None:
-                continue
-            instead = narrowed(asked, model.factors, data)
-            if factor.grouping:
-                return f"A group of {factor.column} has no failures.{offer(model, 'Fit the others', instead)}"
-            slope = next(
-                name for name in (f"slope[{factor.column}]", factor.column) if name in model.parameters.names
-            )
-            return (
-                f"{of_one_condition(factor.column, kept[0], 'its slope')}{offer(model, AT_THAT_VALUE, instead)} "
-                f"Or give a known slope: {if_known([slope])}."
-            )
-        return of_no_line(model, data, ending)
-
-
-def regression_model(
-    family: LocationScale, factors: Sequence[Factor], fixed: Fixed, centred: bool = False
-) -> Model:
-    """Make the model of a regression.
-
-    Unless the intercept is fixed, it is solved in a working form that is `centred`, with each term measured from
-    its mean.
-    """
-    centres = [centre for factor in factors for centre in factor.centres]
-    spreads = [spread for factor in factors for spread in factor.spreads]
-    distribution = Regression(family, factors, centres if centred else ())
-    levers = spreads
-    if not centred:
-        levers = [max(abs(centre), spread) for centre, spread in zip(centres, spreads, strict=True)]
-    likelihood = General(distribution, Parameters(distribution.parameters, fixed))
-    columns = wanted({factor.column: factor.relation for factor in factors})
-    needs = Needs(family.label, 0.0 if family.logged else None, covariates=columns)
-    starts = RegressionStarts(distribution, likelihood.parameters)
-    geometry = RegressionGeometry(distribution, levers, likelihood.parameters.held)
-    model = put_together(family.name, likelihood, needs, geometry, starts, ForARegression())
-    model = replace(model, factors=tuple(factors))
-    if centred or INTERCEPT.stem in fixed:
-        return model
-    inner = Regression(family, factors, centres)
-    return replace(
-        model,
-        working=WorkingForm(regression_model(family, factors, fixed, True), inner.centring, inner.uncentred),
-    )
+        failures, gains = self.likelihood.failures_and_gains(params, data)
+        found = self.base.supports_from(failures, gains, spreads.min(axis=1), separate.all(axis=1), data)
+        return [
+            [replace(each, slopes=slopes) for each, slopes in zip(row, self._slopes, strict=True)]
+            for row in found
+        ]

@@ -11,14 +11,14 @@ from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, Observations
 from tracker.errors import InputError, pick
 from tracker.methods import Method, OwnCode, references_in, require_supplied
-from tracker.models import assembly, catalog, factors, formula, parameters, power_law, regression
+from tracker.models import assembly, catalog, factors, formula, parameters, power_law, regression_checks
 from tracker.models.assembly import CUTOFF, LOCATION, Fixed
 from tracker.models.distribution import Distribution, Family
 from tracker.models.factors import Factor, wanted
-from tracker.models.families import LocationScale
 from tracker.models.family_checks import require_identifiable
 from tracker.models.formula import Formula
 from tracker.models.model import Model
+from tracker.models.parameters import Ties
 from tracker.models.power_law import MOST_GROUPS, REFERENCE
 from tracker.models.structures import SHARE
 from tracker.models.suggestion import Refusal, Suggestion
@@ -45,6 +45,7 @@ class ModelRequest:
     # What `for_data` learns.
     causes: Sequence[str] = ()
     factors: Sequence[Factor] = ()
+    equal: Sequence[str] = ()  # the names in each tie
 
     @cached_property
     def _formula(self) -> Formula | None:
@@ -53,7 +54,8 @@ class ModelRequest:
         require_supplied({word: "--model" for word in words if FAMILY.is_own(word)}, self.own)
         if self.name in self.own and isinstance(self.own[self.name].value, UserModel):
             return None
-        return formula.parse(self.name, self.own)
+        parsed = formula.parse(self.name, self.own)
+        return parsed.for_causes(self.causes) if self.causes else parsed
 
     @cached_property
     def _others(self) -> list[Family]:
@@ -87,61 +89,62 @@ class ModelRequest:
     @property
     def most_components(self) -> int:
         """The largest number that --components can give this model."""
-        if self._formula is None or self.regress or self._formula.parts:
+        if self._formula is None or self._formula.parts:
             return 1
         if (name := self._formula.name) in catalog.FAMILIES or self._others:
             return limits.COMPONENTS if catalog.family(name, self._others).mixes else 1
         return MOST_GROUPS if name == catalog.POWER_LAW else 1
 
-    def _regressed(self) -> LocationScale:
-        """The family of a regression, which must be one of those that allow it."""
-        suited = [
-            name
-            for name in catalog.FAMILIES
-            if isinstance(each := catalog.family(name), LocationScale) and each.mixes
-        ]
-        if self._formula is None or self._formula.name not in suited:
-            raise InputError(
-                f"--regress works with one {', '.join(suited[:-1])} or {suited[-1]}, not with {self.name}."
-            )
-        family = catalog.family(self._formula.name)
-        assert isinstance(family, LocationScale)
-        return family
-
-    def _assembled(self, fixed: Fixed) -> Model:
+    def _without_covariates(self, fixed: Fixed, ties: Ties) -> Model:
         count = 1
         if self.most_components > 1:
             count = limits.whole(
                 f"The number of {self.name} components", self.components, 1, self.most_components
             )
-        if self.regress:
-            model = regression.regression_model(self._regressed(), self.factors, fixed)
-        elif self._formula is None:
-            model = own_model(self.own[self.name], fixed)
+        if self._formula is None:
+            model = own_model(self.own[self.name], fixed, ties)
         elif self._is_power_law:
             model = power_law.power_law_model(count, fixed, self.factors)
         elif self._formula.name == catalog.PERTURBED:
             model = assembly.perturbed(fixed)
         else:
             whole = self._formula if self._formula.parts else formula.mixture_of(self._formula.name, count)
-            model = assembly.composed(whole, fixed, self.causes or _ANY_CAUSES, self._others)
+            model = assembly.composed(whole, fixed, self.causes or _ANY_CAUSES, self._others, ties)
         if self.components not in (1, model.components) and not (self._per_cause and not self.causes):
             if self._formula and self._formula.parts:
                 raise InputError(f"{self._formula} names its own components, so leave out --components.")
-            what = f"A regression of {self.name}" if self.regress else self.name
-            raise InputError(f"{what} has one component, not {self.components!r}. Leave out --components.")
+            raise InputError(
+                f"{self.name} has one component, not {self.components!r}. Leave out --components."
+            )
         return model
+
+    def _assembled(self, fixed: Fixed, ties: Ties = ()) -> Model:
+        """The model with these checked values. Until its data are known, a regression is without its covariates."""
+        if self.regress and self._formula is None:
+            raise InputError(
+                f"--regress needs a family or a structure, and {self.name} is a whole likelihood. Let its loglik read "
+                "the covariate, or write it as a tracker.Family."
+            )
+        if self.regress and self._is_power_law:
+            raise InputError(
+                "The power-law has its own covariate, so leave out --regress, or give --model weibull."
+            )
+        if self.regress and self.factors:
+            return assembly.regressed(self._without_covariates, self.factors, fixed, ties)
+        return self._without_covariates(fixed, ties)
 
     def _constants(self) -> list[str]:
         """The names that `fix` may give beside those of parameters."""
-        if self._formula is None or self.regress:
+        if self._formula is None:
             return []
         if self._is_power_law:
             return [REFERENCE] if self.components == 1 else []
         if self._formula.name == catalog.PERTURBED:
             return [CUTOFF]
         distribution = self._distribution(_ANY_CAUSES)
-        is_taken = any(each.stem.lower() == LOCATION for each in distribution.parameters)
+        is_taken = LOCATION in (
+            name.lower() for name in (*self.regress, *(each.stem for each in distribution.parameters))
+        )
         return [LOCATION] if distribution.positive and not is_taken else []
 
     def identity(self) -> tuple[str, int]:
@@ -166,6 +169,18 @@ class ModelRequest:
         general_first = sorted(given, key=lambda key: key in fixable[key])
         return {name: _checked(model, name, given[key]) for key in general_first for name in fixable[key]}
 
+    def _ties(self, model: Model) -> Ties:
+        """The checked ties."""
+        if not self.equal:
+            return ()
+        if model.distribution is not None and (
+            self._is_power_law or (model.components == 1 and not model.factors)
+        ):
+            raise InputError(
+                f"--equal ties the parameters of different components, and {model.name} has none that can be tied."
+            )
+        return parameters.checked_ties(model.parameters, self.equal)
+
     def needs(self) -> Needs:
         """Return what the model asks of data that are yet to be read. Names in `fix` that it lacks are passed over."""
         origins = {LOCATION, THRESHOLD.stem} & set(self.fixable())
@@ -182,17 +197,19 @@ class ModelRequest:
 
         Of data that are `drawn` at random, only the design is judged, and not which units happened to fail.
         """
-        if self.regress:
-            found = factors.factors_in(data.covariates, self.regress)
-            asked = Suggestion(self._regressed().name, fix=self.fix)
-            regression.require_distinct(asked, found, data)
-            if not drawn:
-                regression.require_failures(asked, found, data)
-            return replace(self, factors=found, regress={each.column: each.relation for each in found})
         if self._is_power_law:
             return replace(self, factors=factors.factors_in(data.covariates, {COVARIATE: "power"}))
-        if not self._per_cause:
-            return self
+        request = self._with_causes(data, drawn) if self._per_cause else self
+        if not self.regress:
+            return request
+        found = factors.factors_in(data.covariates, self.regress)
+        asked = replace(Suggestion.of(request._assembled({})), fix=self.fix, equal=self.equal)
+        regression_checks.require_distinct(asked, found, data)
+        if not drawn:
+            regression_checks.require_failures(asked, found, data)
+        return replace(request, factors=found, regress={each.column: each.asked for each in found})
+
+    def _with_causes(self, data: Observations, drawn: bool) -> Self:
         assert self._formula is not None
         if len(data.causes) < 2:
             raise Refusal(
@@ -212,7 +229,7 @@ class ModelRequest:
                 f"Failures in intervals are shared among their causes by an integral, which is not accurate where "
                 f"the support moves, as that of {bounded[0]} does. Choose a family with a fixed support."
             )
-        return replace(self, causes=data.causes)
+        return replace(self, name=str(self._formula.for_causes(data.causes)), causes=data.causes)
 
     def _for_one_cause(self, whole: Formula) -> Suggestion:
         """The model to suggest in place of competing risks when the data name only one cause."""
@@ -227,8 +244,9 @@ class ModelRequest:
     def make(self) -> Model:
         """Return the model, after checking the fixed values and that they leave something to fit."""
         model = self._assembled({})
-        if self.fix:
-            model = self._assembled(self._fixed(model))
+        if self.fix or self.equal:
+            ties, fixed = parameters.without_fixed(self._ties(model), self._fixed(model))
+            model = self._assembled(fixed, ties)
         if CUTOFF in self._constants() and CUTOFF not in model.parameters.fixed:
             raise InputError(f"{model.name} needs the end of its uniform part: add --fix cutoff=S.")
         for _, free, mass in model.parameters.weights:

@@ -5,7 +5,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from tracker.errors import InputError
 from tracker.models import catalog, formula
@@ -38,6 +38,13 @@ class Suggestion:
     regress: Mapping[str, str] = field(default_factory=dict)
     only: Mapping[str, Sequence[object]] = field(default_factory=dict)
     reading: Sequence[str] = ()  # the words of other options that say how to read a file
+    equal: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, model: "Model") -> Self:
+        """Return the options that fit this model."""
+        count = 1 if formula.shows_components(model.name) else model.components
+        return cls(model.name, count, model.parameters.fixed, model.regress, equal=model.parameters.equal)
 
     def __str__(self) -> str:
         count = ["--components", str(self.components)] if self.components > 1 else []
@@ -53,6 +60,7 @@ class Suggestion:
             ("--only", kept),
         ):
             words += [word for name, value in pairs for word in (option, f"{name}={_typed(value)}")]
+        words += [word for tie in self.equal for word in ("--equal", tie)]
         return f"`{' '.join(map(quoted, words))}`"
 
 

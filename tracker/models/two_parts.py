@@ -48,6 +48,8 @@ def provable_families(model: Model, data: Observations) -> list[LocationScale]:
     families = [part for part in parts if isinstance(part, LocationScale)]
     if model.is_concave(data):
         why = "its log-likelihood is concave, so a maximum is the only one and needs no proof"
+    elif model.parameters.ties or model.factors:
+        why = "a proof does not cover parameters that are tied, or that depend on covariates"
     elif not families or families != parts or model.causes:
         why = (
             "a proof needs a mixture of two, limited(A), or two hidden competing risks, in which each component is "

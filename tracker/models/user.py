@@ -25,7 +25,7 @@ from tracker.models.curves import Curves
 from tracker.models.distribution import Paper
 from tracker.models.laws import Gaussian
 from tracker.models.model import EMPTY, Geometry, Model, Starts
-from tracker.models.parameters import Parameters
+from tracker.models.parameters import Parameters, Ties
 from tracker.models.vocabulary import Domain, Outcome, Parameter
 
 
@@ -383,8 +383,8 @@ class OwnStarts(Starts):
         return self.own.parameters.pin(np.array([guess], dtype=float))
 
 
-def own_model(code: Code, fixed: Mapping[str, float]) -> Model:
-    """Check an instance of a user's class, and make it a `Model` with these values fixed."""
+def own_model(code: Code, fixed: Mapping[str, float], ties: Ties = ()) -> Model:
+    """Check an instance of a user's class, and make it a `Model` with these values fixed and tied."""
     name, user = code.reference, code.value
     domains = getattr(user, "parameters", None)
     if not isinstance(domains, Mapping) or not domains:
@@ -395,7 +395,7 @@ def own_model(code: Code, fixed: Mapping[str, float]) -> Model:
             raise InputError(f"{name}: {key!r} must be a plain name, and its domain one of {known}.")
     if type(user).loglik is UserModel.loglik:
         raise InputError(f"{name} needs a method loglik(self, params, data).")
-    own = OwnLikelihood(code, Parameters([Parameter(*each) for each in domains.items()], fixed))
+    own = OwnLikelihood(code, Parameters([Parameter(*each) for each in domains.items()], fixed, ties))
     return Model(
         name=name,
         components=1,

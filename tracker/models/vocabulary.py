@@ -120,6 +120,7 @@ class Support:
     swapped: bool = False  # it stands for early defects, yet is narrower than the wear-out beside it
     fixed: bool = False  # the user gave every one of its parameters
     gain: float | None = None  # what it adds to the log-likelihood of the others
+    slopes: int = 0  # its free slopes on covariates, each of which lets it pass through one more failure
 
 
 # Words that stand in a suggested command until the dataset and the fit have their numbers.

@@ -87,7 +87,7 @@ def _nearest_root(surface: Surface, roots: Sequence[Root], claim: Claim) -> int 
 
 def _ends_on_a_value(model: Model, data: Observations, params: Floats) -> bool:
     """Whether the support of some component ends exactly on a value in the data."""
-    leaves = model.distribution.leaves if model.distribution else ()
+    leaves = model.distribution.leaves if model.distribution and not model.factors else ()
     supports = (leaf.family.support(jets.constants(params[None, leaf.columns])) for leaf in leaves)
     return any(np.isin(end, data.ends - model.origin).any() for support in supports for end in support)
 

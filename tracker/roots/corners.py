@@ -32,7 +32,7 @@ RETREATS = 2  # the most points with a pole from which a climb starts again on t
 
 
 def _has_a_pole(model: Model, params: Floats) -> Mask:
-    found = np.zeros(len(params), dtype=bool)
+    found, (model, params) = np.zeros(len(params), dtype=bool), model.at_centre(params)
     for leaf in model.distribution.leaves if model.distribution else ():
         found |= leaf.family.has_a_moving_pole(params[:, leaf.columns])
     return found
@@ -42,7 +42,7 @@ def may_be_unbounded(model: Model, data: Observations, params: Floats) -> Mask:
     """Mark the points at which a pole or a narrowing component shows a collapse."""
     exact = data.lower[data.kinds["exact"]] - model.origin
     found = _has_a_pole(model, params) | (model.geometry.runaway(params, data) == Outcome.UNBOUNDED)
-    for leaf in model.distribution.leaves if model.distribution else ():
+    for leaf in model.distribution.leaves if model.distribution and not model.factors else ():
         found |= leaf.family.spikes_on(params[:, leaf.columns], exact)
     return found
 
@@ -58,14 +58,15 @@ class _SimplexWithoutPoles(Simplex):
 
     def arguments(self, surface: Surface, scale: Floats) -> tuple[Callable[[Floats], Any], dict[str, Any]]:
         objective, arguments = super().arguments(surface, scale)
-        model, extremes, least = surface.model, surface.data.ends[[0, -1]], np.inf
+        model, data, least = surface.model, surface.data, np.inf
+        ages = data.midpoints if model.factors else data.ends[[0, -1]]
 
         def without_poles(x: Floats) -> float:
             nonlocal least
             value, params = objective(x), surface.coordinates.params(x[None] * scale)
             if self.barrier and value < np.inf:
-                first, last = model.curves.cdf(params, extremes)[0]
-                value -= self.barrier * np.log(max(first, TINY) * max(1 - last, TINY))
+                failed = model.curves.given(data.covariates).cdf(params, ages)[0]
+                value -= self.barrier * np.log(max(failed.min(), TINY) * max(1 - failed.max(), TINY))
             if value < least:  # the question is costly, and only the best point is kept
                 if _has_a_pole(model, params)[0]:
                     return np.inf

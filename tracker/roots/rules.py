@@ -56,6 +56,7 @@ class Thresholds:
     a chance cluster would.
 
     A component that lies apart from all the others is excused if it has at least `separate_failures` failures.
+    In a regression, each of these counts is raised by one for each slope that the component has.
     """
 
     min_failures: float = 5.0
@@ -112,10 +113,14 @@ class Flag(NamedTuple):
 def _narrowness(support: Support, failures: float, thresholds: Thresholds) -> str | None:
     """Say why a component is a spike in a sample with so many `failures`, or return None if it is not."""
     narrow = f"has 1/{1 / max(support.spread, 1e-300):.0f} of the widest spread"
-    if support.failures < thresholds.narrow_failures and support.spread < thresholds.narrow_spread:
+    if (
+        support.failures < thresholds.narrow_failures + support.slopes
+        and support.spread < thresholds.narrow_spread
+    ):
         return narrow
     # A competing risk can lie only on the last failures, so it gains nothing from a choice of place.
-    chance = CHANCE + (0.0 if support.exposed else log(max(failures, 1.0)))
+    choices = support.slopes if support.exposed else support.slopes + 1
+    chance = CHANCE + choices * log(max(failures, 1.0))
     if support.gain is not None and support.spread < thresholds.chance_spread and support.gain < chance:
         return f"{narrow}, a cluster that chance would make among {failures:,.0f}"
     return None
@@ -135,11 +140,12 @@ def flag(supports: Sequence[Support], thresholds: Thresholds, idle: float = 0.0)
         if support.recorded or support.fixed or support.failures < idle:
             continue
         least = thresholds.exposed_failures if support.exposed else thresholds.min_failures
+        least += support.slopes
         spike = _narrowness(support, failures, thresholds)
         if support.failures >= least and not spike:
             continue
         rests = f"component {number} rests on {support.failures:.1f} failures"
-        if support.separate and support.failures >= thresholds.separate_failures:
+        if support.separate and support.failures >= thresholds.separate_failures + support.slopes:
             note = f"{rests}: few, but they lie apart from the rest"
             continue
         if support.failures < least:

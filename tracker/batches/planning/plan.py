@@ -190,14 +190,16 @@ class FitPlan(FitSettings):
         """Return the model as it was asked for, which can say what it needs before any data are read."""
         factors = [Factor(**each) for each in self.factors]
         return ModelRequest(
-            self.model, self.components, self.fix, self.regress, own or {}, self.causes, factors
+            self.model, self.components, self.fix, self.regress, own or {}, self.causes, factors, self.equal
         )
 
     def for_data(self, data: Observations, own: OwnCode | None = None, drawn: bool = False) -> Self:
         """Return the plan with the causes and covariates that these data have. It is then to be checked."""
         found = self.request(own).for_data(data, drawn)
-        factors = [asdict(factor) for factor in found.factors]
-        return replace(self, regress=found.regress, causes=list(found.causes), factors=factors)
+        factors = [factor.as_json() for factor in found.factors]
+        return replace(
+            self, model=found.name, regress=found.regress, causes=list(found.causes), factors=factors
+        )
 
     def make_model(self, own: OwnCode | None = None) -> Model:
         """Return the model that the plan names."""
@@ -226,6 +228,7 @@ class FitPlan(FitSettings):
             model=model.name,
             components=model.components,
             fix=model.parameters.fixed,
+            equal=model.parameters.equal,
             solvers=list(dict.fromkeys(solvers)),
             sampling=str(scheme.name),
             rule=str(RULE.find(plan.rule, own).name),
@@ -253,7 +256,7 @@ class FitPlan(FitSettings):
 
     def as_json(self) -> dict[str, Any]:
         """Return the plan's fields by name. Those that only some kinds of fit have are left out where empty."""
-        rare = ("parent_roots", "claims", "prove", "arm", "truth", "stream")
+        rare = ("equal", "parent_roots", "claims", "prove", "arm", "truth", "stream")
         return {key: value for key, value in vars(self).items() if value or key not in rare}
 
     def methods(self, own: OwnCode | None = None) -> list[Method]:

@@ -72,8 +72,6 @@ class Proposal:
         starts: Sequence[int | None] = (),
     ) -> Self:
         """Propose one plan for each model, each number of components that it can have, and each number of starts."""
-        if plan.regress and components and 1 not in components:
-            raise InputError("A regression has one component. Leave out either --regress or --components.")
         plans = {}
         for name in models:
             for count in components if replace(plan, model=name).request(own).most_components > 1 else [1]:

@@ -17,9 +17,8 @@ from tracker.batches.stored import StoredFit
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.models.factors import written
+from tracker.models.factors import INTERCEPT, written
 from tracker.models.model import Model
-from tracker.models.regression import INTERCEPT
 from tracker.reading.dataset import Dataset
 from tracker.reading.options import Reading, flag, is_none
 from tracker.reading.selection import by_column
@@ -214,7 +213,8 @@ def _require_same_baselines(parent: StoredFit, data: Observations) -> None:
     plan, columns = parent.job.plan, {name.lower(): values for name, values in data.covariates.items()}
     for factor in (each for each in parent.fitted.model.factors if each.grouping):
         first = min(columns[factor.column.lower()].tolist())
-        if first != factor.levels[0] and (held := plan.fix.keys() & {INTERCEPT.stem, *factor.names}):
+        held = [name for name in plan.fix if any(each in name for each in (INTERCEPT, *factor.names))]
+        if first != factor.levels[0] and held:
             raise InputError(
                 f"Fit {parent.job.fit_id} fixed {min(held)}, measured from {factor.column} "
                 f"{written(factor.levels[0])}. In the new data the first group is {written(first)}, so that value "

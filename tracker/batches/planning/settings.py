@@ -24,7 +24,8 @@ SOLVERS = (
     "em(tol=1e-4). Several are compared."
 )
 REGRESS = Option(
-    "Let life depend on a column: linear, power, arrhenius (in \u00b0C), arrhenius-kelvin or groups.",
+    "Let life depend on a column: linear, power, arrhenius (in \u00b0C), arrhenius-kelvin or groups. It moves each "
+    "location, or else the parameters that follow, as in year=linear:loc,scale.",
     "COLUMN=RELATION",
     in_python=Pairs,
 )
@@ -139,6 +140,14 @@ class FitSettings:
     basins: Mapping[str, Any] | None = None
     regress: Annotated[Mapping[str, str], REGRESS] = field(default_factory=dict)
     time_limit: TimeLimit = None
+    equal: Annotated[
+        Sequence[str],
+        Option(
+            "Give components one value of a parameter: shape for all, or shape1,shape3 for those.",
+            "NAME[,NAME...]",
+            in_python=str | Iterable[str],
+        ),
+    ] = ()
 
     @classmethod
     def of(cls, options: Mapping[str, Any], **others: Any) -> Self:
