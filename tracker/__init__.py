@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tracker.operations.drawing import plot, report
     from tracker.operations.fitting import basins, fit, read, refit, select, verify
     from tracker.operations.history import History
-    from tracker.operations.inference import distribution, forecast, gof, memberships, predict, prove
+    from tracker.operations.inference import distribution, forecast, gof, lrt, memberships, predict, prove
     from tracker.operations.running import agent, cancel, extend, resume, run
     from tracker.operations.upkeep import check, export_archive, import_archive, seal
 
@@ -35,6 +35,7 @@ __all__ = [
     "forecast",
     "gof",
     "import_archive",
+    "lrt",
     "memberships",
     "note",
     "plot",

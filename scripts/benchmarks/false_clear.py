@@ -66,7 +66,42 @@ POPULATIONS = {
 FIXED = {"perturbed-weibull": {"cutoff": judge.CUTOFF}}
 # SciPy's families are fitted as a user's would be. Each is drawn and judged as the family of ours that it equals.
 EQUALS = {"scipy.weibull_min": "weibull", "scipy.lognorm": "lognormal", "scipy.gamma": "gamma"}
-MODELS = [*POPULATIONS, *EQUALS]
+
+
+class Variant(NamedTuple):
+    """A model with ties or slopes, as it is asked for and as the judge writes it."""
+
+    model: str
+    design: judge.Design
+    equal: tuple[str, ...] = ()
+    regress: str | None = None  # on the covariate x
+
+
+VARIANTS = {
+    "two Weibulls, equal shape": Variant("mixture(weibull, weibull)", judge.Design((1, 3)), ("shape",)),
+    "two normals, equal sigma": Variant("mixture(normal, normal)", judge.Design((1, 3)), ("sigma",)),
+    "two lognormals, equal mu": Variant("mixture(lognormal, lognormal)", judge.Design((0, 2)), ("mu",)),
+    "weibull by x": Variant("weibull", judge.Design(slopes=(0,)), regress="linear"),
+    "weibull, scale and shape by x": Variant(
+        "weibull", judge.Design(slopes=(0, 1)), regress="linear:scale,shape"
+    ),
+    "gamma by x": Variant("gamma", judge.Design(slopes=(0,)), regress="linear"),
+    "gev-max by x": Variant("gev-max", judge.Design(slopes=(0,)), regress="linear"),
+    "gev-max, loc and scale by x": Variant(
+        "gev-max", judge.Design(slopes=(0, 1)), regress="linear:loc,scale"
+    ),
+    "limited, share by x": Variant("limited(weibull)", judge.Design(slopes=(0,)), regress="linear:share"),
+    "limited by x": Variant("limited(lognormal)", judge.Design(slopes=(1,)), regress="linear"),
+    "two normals by x": Variant("mixture(normal, normal)", judge.Design(slopes=(0, 2)), regress="linear"),
+    "two Weibulls by x, equal shape": Variant(
+        "mixture(weibull, weibull)", judge.Design((1, 3), (0, 2)), ("shape",), "linear"
+    ),
+    "two lognormals, weight by x": Variant(
+        "mixture(lognormal, lognormal)", judge.Design(slopes=(4,)), regress="linear:weight"
+    ),
+}
+LEVELS = np.array([-1.0, -0.4, 0.3, 1.0])  # of x
+MODELS = [*POPULATIONS, *EQUALS, *VARIANTS]
 CENSORING = ("none", "at one age", "at random", "left", "intervals")
 TRUNCATION = ("none", "none", "late entry", "right", "both")
 
@@ -98,11 +133,15 @@ def _censored(lives: Floats, kind: str, ages: Floats, rng: np.random.Generator) 
 def draw(name: str, seed: int, number: int) -> Sample:
     rng = np.random.default_rng([seed, number])
     censoring, truncation = str(rng.choice(CENSORING)), str(rng.choice(TRUNCATION))
-    ours = EQUALS.get(name, name)
+    variant = VARIANTS.get(name)
+    ours = variant.model if variant else EQUALS.get(name, name)
     model = make_model(ours, fix=FIXED.get(ours))
     n = int(rng.integers(8, 31) if model.parameters.free < 3 else rng.integers(15, 81))
     lives = model.curves.sample(np.array(POPULATIONS[ours], dtype=float), 30 * n, rng)
-    lives = lives[lives > 0]
+    lives, covariates = lives[lives > 0], {}
+    if variant and variant.regress:
+        covariates = {"x": np.resize(LEVELS, len(lives))}
+        lives = lives * np.exp(rng.uniform(0, 0.3) * covariates["x"])
     ages = lives[np.isfinite(lives)][-200:]
     entry, truncated_at = np.full(len(lives), -np.inf), np.full(len(lives), np.inf)
     if truncation in ("late entry", "both"):
@@ -111,7 +150,10 @@ def draw(name: str, seed: int, number: int) -> Sample:
         truncated_at = rng.uniform(np.quantile(ages, 0.55), np.quantile(ages, 0.98), len(lives))
     lower, upper = _censored(lives, censoring, ages, rng)
     seen = np.flatnonzero((lives > entry) & (lives <= truncated_at))[:n]
-    data = Observations.of(lower[seen], upper[seen], entry=entry[seen], truncated_at=truncated_at[seen])
+    covariates = {name: column[seen] for name, column in covariates.items()}
+    data = Observations.of(
+        lower[seen], upper[seen], covariates=covariates, entry=entry[seen], truncated_at=truncated_at[seen]
+    )
     return Sample(number, name, censoring, truncation, data)
 
 
@@ -121,28 +163,41 @@ class Trial(NamedTuple):
     judged: judge.Top | None
 
 
+def plan_of(name: str) -> FitPlan:
+    """Return the default fit of one of the MODELS, without its test."""
+    if variant := VARIANTS.get(name):
+        regress = {"x": variant.regress} if variant.regress else {}
+        return FitPlan(variant.model, regress=regress, equal=variant.equal, tests=())
+    return FitPlan(name, fix=FIXED.get(name, {}), tests=())
+
+
 def trial(seed: int, number: int) -> Trial:
     with np.errstate(all="ignore"):
         name = MODELS[number % len(MODELS)]
         sample = draw(name, seed, number)
-        fit = gather(FitPlan(name, fix=FIXED.get(name, {}), tests=()).checked().problem(sample.data, 1, 0))
+        plan = plan_of(name).for_data(sample.data, drawn=True)
+        fit = gather(plan.checked().problem(sample.data, 1, 0))
     if fit.verdict != "clear" or fit.chosen is None:
         return Trial(sample, None, None)
-    top = judge.best(formula.parse(EQUALS.get(name, name)), sample.data, [seed, number])
+    design = VARIANTS[name].design if name in VARIANTS else judge.PLAIN
+    top = judge.best(formula.parse(EQUALS.get(name, plan.model)), sample.data, [seed, number], design)
     return Trial(sample, fit.findings.roots[fit.chosen - 1].loglik, top)
 
 
 def command_for(sample: Sample, folder: Path) -> str:
     """Save a sample, and return the command that fits it as the benchmark did."""
     path, data = folder / f"{sample.number}.csv", sample.data
-    columns = {"lower": data.lower, "upper": data.upper, "count": data.count}
+    columns = {"lower": data.lower, "upper": data.upper, "count": data.count, **data.covariates}
     windows = {"entry": data.entry, "truncated_at": data.truncated_at}
     columns |= {name: ends for name, ends in windows.items() if ends is not None}
     with path.open("w", newline="") as file:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         csv.writer(file).writerows([columns, *([v if np.isfinite(v) else "" for v in row] for row in rows)])
-    fixed = [f"--fix={name}={value}" for name, value in FIXED.get(sample.model, {}).items()]
-    return shlex.join(["tracker", "fit", str(path), "--model", sample.model, *fixed, "--seed", "1"])
+    plan = plan_of(sample.model)
+    options = [f"--fix={name}={value}" for name, value in plan.fix.items()]
+    options += [f"--regress={column}={relation}" for column, relation in plan.regress.items()]
+    options += [f"--equal={tie}" for tie in plan.equal]
+    return shlex.join(["tracker", "fit", str(path), "--model", plan.model, *options, "--seed", "1"])
 
 
 def run() -> None:

@@ -270,18 +270,51 @@ def _chances(law: Law, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats,
     return total, shares
 
 
+class Design(NamedTuple):
+    """How a law's coordinates are tied, or depend on the covariate x, which has a few levels between -1 and 1."""
+
+    equal: tuple[int, int] | None = None  # the second of these takes the value of the first
+    slopes: tuple[int, ...] = ()  # these have slopes, which follow the law's own coordinates
+
+    def box(self, law: Law, data: Observations) -> Box:
+        own = law.box(data)
+        # A slope may take a coordinate a tenth of the way across its range, and a log or a logit at least 3.
+        reaches = [max(3.0, np.ptp(own[each]) / 10) for each in self.slopes]
+        return [*own, *((-reach, reach) for reach in reaches)]
+
+    def conditions(self, p: Floats, data: Observations) -> Iterator[tuple[Floats, Observations]]:
+        """Yield the law's coordinates at each level of x, with the rows that have that level."""
+        own = p[: len(p) - len(self.slopes)].copy()
+        if self.equal:
+            own[self.equal[1]] = own[self.equal[0]]
+        if not self.slopes:
+            yield own, data
+        for x in np.unique(data.covariates["x"]) if self.slopes else ():
+            moved = own.copy()
+            moved[list(self.slopes)] += x * p[len(own) :]
+            yield moved, data.rows(data.covariates["x"] == x)
+
+
+PLAIN = Design()
+
+
 @np.errstate(all="ignore")
-def loglik(law: Law, p: Floats, data: Observations) -> tuple[Floats, Mask]:
+def loglik(law: Law, p: Floats, data: Observations, design: Design = PLAIN) -> tuple[Floats, Mask]:
     """Return the log-likelihood at each point, and whether the point is plainly regular."""
-    each, shares = _chances(law, p, data.lower, data.upper)
-    if data.truncated:
-        seen = _chances(law, p, *data.window)[0]
-        each = np.where(seen > -(DEEPEST if len(shares) == 1 else UNDERFLOW), each - seen, np.nan)
-    failures, spreads = shares @ data.count, np.array(law.spreads(p))
+    heights, counts, widths = [], [], []
+    for own, rows in design.conditions(p, data):
+        each, shares = _chances(law, own, rows.lower, rows.upper)
+        if rows.truncated:
+            seen = _chances(law, own, *rows.window)[0]
+            each = np.where(seen > -(DEEPEST if len(shares) == 1 else UNDERFLOW), each - seen, np.nan)
+        heights.append(each @ rows.count)
+        counts.append(shares @ rows.count)
+        widths.append(law.spreads(own))
+    failures, spreads = np.sum(counts, axis=0), np.array(widths)
     idle = failures < IDLE
-    widest = np.where(idle, 0.0, spreads).max(axis=0)
-    sound = idle | ((failures >= 5) & (spreads >= NARROW * widest))
-    return each @ data.count, sound.all(axis=0) | (len(spreads) == 1)
+    widest = np.where(idle, 0.0, spreads).max(axis=1, keepdims=True)
+    sound = idle | ((failures >= 5 + len(design.slopes)) & (spreads >= NARROW * widest).all(axis=0))
+    return np.sum(heights, axis=0), sound.all(axis=0) | (len(failures) == 1)
 
 
 class Top(NamedTuple):
@@ -289,15 +322,17 @@ class Top(NamedTuple):
     where: str
 
 
-def _top(law: Law, box: Box, data: Observations, interior: bool, rng: np.random.Generator) -> Top:
+def _top(
+    law: Law, box: Box, data: Observations, interior: bool, rng: np.random.Generator, design: Design
+) -> Top:
     """Search the regular points of a box, and climb on without that limit to see whether the best is a top."""
 
     def loss(p: Floats) -> Floats:
-        value, regular = loglik(law, p, data)
+        value, regular = loglik(law, p, data, design)
         return np.where(regular & np.isfinite(value), -value, NOTHING)
 
     def free_loss(p: Floats) -> float:
-        return float(np.nan_to_num(-loglik(law, p[:, None], data)[0][0], nan=NOTHING, posinf=NOTHING))
+        return float(np.nan_to_num(-loglik(law, p[:, None], data, design)[0][0], nan=NOTHING, posinf=NOTHING))
 
     # Half of the first generation lies among the data, and half anywhere in the box.
     low, high = np.array(box).T
@@ -316,8 +351,10 @@ def _top(law: Law, box: Box, data: Observations, interior: bool, rng: np.random.
     return Top(-float(loss(end[:, None])[0]), f"{type(law).__name__} at {np.round(end, 3).tolist()}")
 
 
-def best(formula: Formula, data: Observations, seed: Sequence[int]) -> Top:
+def best(formula: Formula, data: Observations, seed: Sequence[int], design: Design = PLAIN) -> Top:
     """Return the highest regular maximum or bounded edge that the judge can find."""
     law, rng = law_of(formula), np.random.default_rng(seed)
-    searches = [(law, law.box(data))] * (2 if formula.parts else 1) + list(_limits(formula, data))
-    return max(_top(each, box, data, formula.name in INTERIOR, rng) for each, box in searches)
+    searches = [(law, design.box(law, data))] * (2 if formula.parts else 1)
+    if design == PLAIN:
+        searches += _limits(formula, data)
+    return max(_top(each, box, data, formula.name in INTERIOR, rng, design) for each, box in searches)

@@ -180,6 +180,7 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
         "model": record["model"],
         "components": record["components"],
         "regress": record.get("regress", {}),
+        "equal": record.get("equal", []),
         "quantity": record["data"]["quantity"],
         "units": record["data"]["units"],
         "failures": failures(record["data"]),

@@ -65,7 +65,7 @@ class _Predictor:
         self, who: Respondent, asked: Sequence[Asked], answer: Answer, tested: Sequence[Condition] = ()
     ) -> list[Prediction]:
         named = self.use.get(COVARIATE, self.question.covariate)
-        return [
+        rows: list[Prediction] = [
             {
                 **who.keys,
                 "quantile": each.quantile,
@@ -97,6 +97,12 @@ class _Predictor:
             }
             for each, found in zip(asked, answer.bounds, strict=False)
         ]
+        for row in rows:
+            if self.question.incidence:
+                row["quantity"], row["incidence"] = "incidence", True
+            if self.question.events_per_year is not None:
+                row["events_per_year"] = self.question.events_per_year
+        return rows
 
     def _bounds(
         self, fitted: Fitted, root: int | None, wanted: Sequence[targets.Target], request: bounds.BoundRequest
@@ -112,7 +118,7 @@ class _Predictor:
             PredictedValue(_name(fitted.model.name, each), each.quantile, each.time, b) for each, b in own
         ]
         notes = []
-        if who.whole and not who.whole.beyond_the_corner:
+        if own and who.whole and not who.whole.beyond_the_corner:
             wanted = [each.target for each, _ in own]
             wider = self._bounds(who.whole, None, wanted, replace(self.request, method="profile"))
             notes += cautions.of_the_whole_model(named, wider.bounds)

@@ -73,9 +73,14 @@ def _scopes(model: Model, whole: Scope) -> Iterator[tuple[Scope, dict[str, Any]]
         )
 
 
-def _return_period(given: Any) -> float:
-    if not 1 < (period := limits.real("A return period", given)) <= 1e12:
+def _return_period(given: Any, events_per_year: float | None) -> float:
+    period = limits.real("A return period", given)
+    if events_per_year is None and not 1 < period <= 1e12:
         raise InputError(f"A return period must be above 1 block and at most 1e12, not {period:g}.")
+    if events_per_year is not None and not 1 < (count := period * events_per_year) <= 1e12:
+        raise InputError(
+            f"A return period must hold above 1 excess and at most 1e12, but {period:g} years hold {count:g}."
+        )
     return period
 
 
@@ -91,6 +96,8 @@ class PredictionRequest:
     mean: bool = False
     return_periods: Sequence[float] = ()
     given: float | None = None
+    incidence: bool = False
+    events_per_year: float | None = None
 
     @classmethod
     def checked(
@@ -103,11 +110,22 @@ class PredictionRequest:
         mean: bool = False,
         return_periods: Any = (),
         given: Any = None,
+        incidence: bool = False,
+        events_per_year: Any = None,
     ) -> Self:
         """Make a request from what the user gave, or raise `InputError`."""
         at_times = [limits.real("A time", time) for time in many(times)]
         shares = [between_0_and_1("A quantile", share) for share in many(quantiles)]
-        periods = list(map(_return_period, many(return_periods)))
+        rate = (
+            None if events_per_year is None else limits.real("The number of events a year", events_per_year)
+        )
+        if rate is not None and rate <= 0:
+            raise InputError(f"--events-per-year must be above 0, not {rate:g}.")
+        periods = [_return_period(period, rate) for period in many(return_periods)]
+        if incidence and (not at_times or shares or mean or periods):
+            raise InputError(
+                "--incidence needs a --time, and gives that alone. Ask for lives and means apart."
+            )
         age = None if given is None else limits.real("The age given", given)
         if parameters and (shares or at_times or at or mean or periods or (covariate, age) != (None, None)):
             raise InputError(
@@ -120,7 +138,9 @@ class PredictionRequest:
                 f"--time is a unit's whole age, so it must be above --given. For {early[0]:g} more, "
                 f"give --time {age + early[0]:g}."
             )
-        return cls(shares, at_times, parameters, covariate, at, bool(mean), periods, age)
+        return cls(
+            shares, at_times, parameters, covariate, at, bool(mean), periods, age, bool(incidence), rate
+        )
 
     @classmethod
     def usual(cls, model: str, parameters: bool = False) -> Self:
@@ -139,11 +159,14 @@ class PredictionRequest:
         """Return the request with its defaults: B1 and B10, as programs expect of every model, and any usual others."""
         if self.given is not None and not figures.of(model).has_lives:
             raise InputError(f"--given is the age of a unit, and {model} is a model of maxima.")
-        return (
-            replace(self, shares=B1_AND_B10, return_periods=self.usual(model).return_periods)
-            if self.is_open
-            else self
-        )
+        if self.events_per_year is not None and figures.of(model).block != "excess":
+            raise InputError(
+                f"--events-per-year is for excesses over a threshold, as in gen-pareto, and not for {model}."
+            )
+        if not self.is_open:
+            return self
+        periods = [_return_period(each, self.events_per_year) for each in self.usual(model).return_periods]
+        return replace(self, shares=B1_AND_B10, return_periods=periods)
 
     def condition(self, model: Model) -> Condition:
         """Return the checked condition of use. Parameters need none."""
@@ -153,6 +176,7 @@ class PredictionRequest:
         def quantile(share: float) -> Target:
             return targets.quantile(model, point, data, share, scope)
 
+        levels = {period: 1 - 1 / (period * (self.events_per_year or 1)) for period in self.return_periods}
         return [
             *(Asked(quantile(share), quantile=share) for share in self.shares),
             *(
@@ -160,7 +184,7 @@ class PredictionRequest:
                 for t in self.times
             ),
             *([Asked(targets.mean(model, point, data, scope), mean=True)] if self.mean else ()),
-            *(Asked(quantile(1 - 1 / n), quantile=1 - 1 / n, return_period=n) for n in self.return_periods),
+            *(Asked(quantile(levels[n]), quantile=levels[n], return_period=n) for n in self.return_periods),
         ]
 
     def asked(self, model: Model, point: Floats, data: Observations, use: Condition) -> list[Asked]:
@@ -175,11 +199,32 @@ class PredictionRequest:
             _require_within_reach(model.solved, point, use, [*self.shares, 0.5])
         if self.given is not None:
             _require_survivable(model.solved, point, whole.at, self.given, data)
+        if self.incidence:
+            _require_incidences(model, min(self.times))
+            return [
+                Asked(targets.incidence(model.solved, point, time, place, whole), time=time, cause=cause)
+                for time in self.times
+                for place, cause in enumerate(model.causes)
+            ]
         return [
             each._replace(**keys)
             for scope, keys in _scopes(model, whole)
             for each in self._of_scope(model.solved, point, data, scope)
         ]
+
+
+def _require_incidences(model: Model, time: float) -> None:
+    if not model.causes:
+        raise InputError(
+            f"--incidence needs recorded causes, and {model.name} has none. Fit competing(weibull), or its like, to "
+            "data that name the cause of each failure."
+        )
+    if model.has_moving_end:
+        raise InputError(
+            "An incidence is an integral, which is not accurate where the support of a cause moves."
+        )
+    if model.needs.above is not None and time <= model.needs.above:
+        raise InputError(f"No unit can fail by {time:g}. Give a --time above {model.needs.above:g}.")
 
 
 def _require_survivable(model: Model, point: Floats, at: Covariates, age: float, data: Observations) -> None:
@@ -196,7 +241,7 @@ def _require_survivable(model: Model, point: Floats, at: Covariates, age: float,
 def _require_within_reach(model: Model, point: Floats, use: Condition, shares: Sequence[float]) -> None:
     """A life that overflows would be read as that of a share that never fails."""
     curves = model.curves.given(factors.as_covariates(use))
-    lives = curves.quantile(point[None], np.array(shares))
+    lives = np.array(curves.landmarks(point[None], np.array(shares)))
     if not np.isfinite(lives).all() or (lives == curves.floor(point)).all():
         raise InputError(
             "This condition lies too far from those in the data: life there is beyond the range of numbers. "
@@ -251,7 +296,7 @@ class Respondent:
     def formula(self) -> str:
         """The name of the model that answers."""
         model = self.fitted.model
-        return model.name if model.factors else as_formula(model.name, model.components)
+        return model.name if model.needs.covariate else as_formula(model.name, model.components)
 
 
 def respondents(stored: StoredFit, root: int | None, method: str) -> list[Respondent]:

@@ -47,7 +47,7 @@ def _problem(fit: FitAsMade) -> Hashable:
         name["dataset"],
         name["model"],
         name["components"],
-        _text([name.get("regress"), fit.options["fix"]]),
+        _text([name.get("regress"), name.get("equal"), fit.options["fix"]]),
     )
 
 
@@ -140,6 +140,7 @@ def _compared(a: FitAsMade, b: FitAsMade) -> DifferingPair:
         "model": a.name["model"],
         "components": a.name["components"],
         "regress": a.name.get("regress", {}),
+        "equal": a.name.get("equal", []),
         "differs": [respect for respect in RESPECTS if differs.get(respect)],
         "a": ours,
         "b": theirs,

@@ -133,6 +133,9 @@ def _named_by_edges(fit: StoredFit) -> Iterator[FitPlan]:
         bears_on_verdict = edge["role"] in ("top", "rival") or edge["favoured"]
         if can_be_fitted and bears_on_verdict:
             named = replace(fit.job.plan, model=edge["params_of"], components=edge["components"], fix=fix)
+            if (model := fit.fitted.edges[edge["edge"] - 1].model).base or named.regress or named.equal:
+                kept = [factor.as_json() for factor in model.factors]
+                named = replace(named, regress=model.regress, factors=kept, equal=model.parameters.equal)
             yield replace(named, solvers=(), claims=()).checked(fit.job.own)
 
 
@@ -150,7 +153,7 @@ def _additions(batch_uuid: str, done: Sequence[StoredFit]) -> list[_Addition]:
             if any(its_group == group and model.same_as(other) for its_group, other in models):
                 continue
             models.append((group, model))
-            name = json.dumps([group, plan.model, plan.components, plan.fix], sort_keys=True)
+            name = json.dumps([group, plan.model, plan.components, plan.fix, *plan.equal], sort_keys=True)
             additions.append(
                 _Addition(str(uuid5(UUID(batch_uuid), name)), fit.job.fit_id, plan.stored(fit.job.own))
             )

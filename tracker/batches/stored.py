@@ -151,13 +151,17 @@ class StoredFit:
     def nested(self, others: Iterable[Self]) -> Self | None:
         """The first of the `others` that is nested in this fit by one step, if any.
 
-        It is of the same group, and has the same model and fixed values but for a component fewer or a share of 1.
+        It has the same group, model and fixed values, but has ties, a component fewer or a share of 1.
         """
         model, data = self.fitted.model, self.fitted.data
         edges = (each for each in simpler_models.simpler(model, data) if each.kind in (FEWER, SHARE))
         simpler = [simpler_models.make(each, model) for each in edges]
-        beside = (fit for fit in others if fit.record["group"] == self.record["group"])
-        return next((fit for fit in beside if any(map(fit.fitted.model.same_as, simpler))), None)
+        beside = [fit for fit in others if fit.record["group"] == self.record["group"]]
+        tied = [
+            fit for fit in beside if fit.job.plan.equal and replace(fit.job.plan, equal=()) == self.job.plan
+        ]
+        fewer = [fit for fit in beside if any(map(fit.fitted.model.same_as, simpler))]
+        return next(iter(tied + fewer), None)
 
     def root(self, number: int | None) -> int:
         """The `number` of a root, once checked, or for None that of the chosen root. Raises `InputError` if there is

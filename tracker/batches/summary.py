@@ -120,6 +120,7 @@ def summarize(cell: Cell) -> CellSummary:
         else {method: _coverage(found, b10) for method, found in usual.items()},
         "tests": [_calibration(test, list(by_fit.values())) for test, by_fit in cell.p_values.items()],
         "regress": options.get("regress", {}),
+        "equal": options.get("equal", []),
         "concerns": {concern: share(cell.concerns[concern]) for concern in CONCERNS},
         "bounds": _bound_misses(cell),
         "arm": about["arm"],

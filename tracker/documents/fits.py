@@ -89,7 +89,7 @@ def leading_figures(fit: Fit) -> LeadingFigures:
     """Return the names of a fit's two leading figures, and their values at each root."""
     roots, known = fit["roots"], figures.of(fit["model"])
     headings = [known.quantile(share).removesuffix(" level") for share in known.leading_shares]
-    if known.has_lives or not roots:
+    if known.has_lives or not roots or fit.get("regress"):
         values = [[root["b1"], root["b10"]] for root in roots]
     else:
         values = _return_levels(fit, known.leading_shares)
@@ -196,6 +196,7 @@ def title(fit: Fit) -> str:
         model = f"{fit['components']} {model} components"
     if regress := fit.get("regress"):
         model += " by " + words.listed([f"{column} ({relation})" for column, relation in regress.items()])
+    model += words.ties(fit)
     if fit["options"]["fix"]:
         model += f" with {words.fixed(fit['options']['fix'])}"
     return f"Fit {fit['fit']}: {model} on {fit['name']}"
@@ -270,7 +271,8 @@ def _remarks(fit: Fit, shown: Sequence[RootRecord]) -> list[Part]:
     if any(root["p_value"] is not None for root in shown):
         remarks.append("p is from the Cram\u00e9r-von Mises test; a small p means a poor fit.")
     if fit["chosen"] and (regress := fit.get("regress")):
-        remarks.append(sentence("For life in use: ", at_some_condition("predict", fit["fit"], regress)))
+        lead = "For life in use: " if figures.of(fit["model"]).has_lives else "For return levels: "
+        remarks.append(sentence(lead, at_some_condition("predict", fit["fit"], regress)))
     note = quoting(fit["test_note"] or "")
     if not fit["can_bootstrap"]:
         remarks.append(note if fit["test_note"] else None)

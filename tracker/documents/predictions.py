@@ -6,7 +6,7 @@ from itertools import combinations, groupby
 from typing import Literal
 
 from tracker.documents import words
-from tracker.documents.fits import emphasis_of
+from tracker.documents.fits import emphasis_of, title
 from tracker.documents.tree import (
     GAP,
     Column,
@@ -20,7 +20,15 @@ from tracker.documents.tree import (
 )
 from tracker.fitting import figures
 from tracker.inference.closed_form import monte_carlo_interval
-from tracker.store.records import AccelerationRecord, Answering, Forecast, Prediction, TestRecord
+from tracker.store.records import (
+    AccelerationRecord,
+    Answering,
+    Fit,
+    Forecast,
+    Prediction,
+    RatioTest,
+    TestRecord,
+)
 
 Side = Literal["lower", "upper"]
 Figure = Literal["estimate", Side]  # the numbers of a prediction
@@ -61,10 +69,16 @@ _STATISTICS = {
 def _figure(row: Prediction) -> str:
     known, given = figures.of(row["model"]), row["given"]
     if row["time"] is not None:
-        name = known.reliability(row["time"])
+        name = (
+            f"{row['cause']} by {row['time']:g}" if row.get("incidence") else known.reliability(row["time"])
+        )
         return name if given is None else f"{name} given {given:g}"
     if row["return_period"] is not None:
-        return known.return_level(row["return_period"])
+        return (
+            f"{row['return_period']:.6g}-year level"
+            if "events_per_year" in row
+            else known.return_level(row["return_period"])
+        )
     name = known.mean if row["quantile"] is None else known.quantile(row["quantile"])
     return name if given is None else f"{name} left at {given:g}"
 
@@ -73,7 +87,7 @@ def target(row: Prediction) -> str:
     """Name what a row predicts, as in "B10, seal alone"."""
     if row["parameter"] is not None:
         return row["parameter"]
-    if row["cause"]:
+    if row["cause"] and not row.get("incidence"):
         return f"{_figure(row)}, {row['cause']} alone"
     return f"{_figure(row)}, without {row['without']}" if row["without"] else _figure(row)
 
@@ -118,9 +132,17 @@ def figures_of(row: Prediction) -> list[str]:
 def _terms(rows: Sequence[Prediction]) -> list[str]:
     """Say what unit the figures are in, and what their names mean."""
     first, known, said = rows[0], figures.of(rows[0]["model"]), []
+    if first.get("incidence"):
+        return [
+            "Each figure is the chance of failing by that cause and by that age, while all the causes act."
+        ]
     if first["quantity"] and first["parameter"] is None and first["quantity"].lower() != "time":
         said.append(f"{'Ages' if known.has_lives else 'Values'} are in the unit of {first['quantity']}.")
-    if any(row["return_period"] for row in rows):
+    if rate := first.get("events_per_year"):
+        said.append(
+            f"An N-year level is exceeded once in N years on average. The rate of {rate:g} a year is taken as exact."
+        )
+    elif any(row["return_period"] for row in rows):
         said.append(known.about_return_levels)
     if causes := {row["cause"] for row in rows if row["cause"]}:
         alone = "A cause alone is the unit with every other cause removed, if causes act independently."
@@ -276,6 +298,8 @@ def forecasts(rows: Sequence[Forecast]) -> Document:
 
 
 def _test_method(test: TestRecord) -> str:
+    if test["method"] == "chi-square":
+        return f"chi-square, with {words.counted(int(str(test['settings']['df'])), 'degree')} of freedom"
     if test["method"] != "bootstrap":
         return f"asymptotic, {test['information']} information" if test["method"] else words.NONE
     return f"bootstrap, {test['resamples']:,} resamples ({test['no_maximum']:,} without a root), seed {test['seed']}"
@@ -310,6 +334,24 @@ def tests(rows: Sequence[TestRecord]) -> Document:
     )
 
 
+def ratio_test(small: Fit, large: Fit, test: RatioTest) -> Document:
+    """Return the document of `lrt`."""
+    method = "the chi-squared law"
+    if test["resamples"]:
+        method = f"the bootstrap, with {test['resamples']:,} resamples and seed {test['seed']}"
+    return document(
+        Heading(f"Likelihood-ratio test of fit {small['fit']} against fit {large['fit']}"),
+        f"Smaller: {title(small)}.",
+        f"Larger: {title(large)}.",
+        Table(
+            ["statistic", "df", "p"],
+            [[words.figure(test["statistic"]), test["df"], words.p_value(test["p_value"])]],
+        ),
+        f"A small p means that the larger model is needed. It is from {method}.",
+        quoting(test["note"]) if test["note"] else None,
+    )
+
+
 def stored_tests(rows: Sequence[TestRecord]) -> Document:
     """Show all the tests that a fit has, which may be at several roots and by several methods."""
 
@@ -327,6 +369,9 @@ def stored_tests(rows: Sequence[TestRecord]) -> Document:
     return document(
         Table(["root", short("statistic"), "value", "p", prose("method")], list(map(cells, rows))),
         "A small p means a poor fit.",
+        "For a likelihood ratio, that is the fit of the smaller model."
+        if any(row["statistic"] == "lr" for row in rows)
+        else None,
         "Brackets hold its 95% Monte Carlo interval." if any(row["resamples"] for row in rows) else None,
         map(quoting, dict.fromkeys(row["note"] for row in rows if row["note"])),
     )

@@ -121,10 +121,19 @@ def fixed(values: Mapping[str, float]) -> str:
 def model(fit: ModelName, relations: bool = False) -> str:
     """Name a model briefly, as in "weibull x2", and with `relations` how it depends on each covariate."""
     name, regress = fit["model"], fit.get("regress")
+    if fit["components"] > 1 and not shows_components(name):
+        name += f" x{fit['components']}"
     if regress:
-        columns = [f"{column} ({relation})" if relations else column for column, relation in regress.items()]
-        return f"{name} by {listed(columns)}"
-    return name if fit["components"] == 1 or shows_components(name) else f"{name} x{fit['components']}"
+        columns = [
+            f"{column} ({how})" if relations or ":" in how else column for column, how in regress.items()
+        ]
+        name += f" by {listed(columns)}"
+    return name + ties(fit)
+
+
+def ties(fit: ModelName) -> str:
+    """Write a model's ties to follow its name, as in ", equal shape". The text is empty if it has none."""
+    return f", equal {listed(equal)}" if (equal := fit.get("equal")) else ""
 
 
 def standing(fit: FitRow) -> str:

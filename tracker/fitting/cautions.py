@@ -53,7 +53,7 @@ def from_an_edge(fitted: Fitted, source: Fitted) -> str:
         assert source.favoured is not None
         return f"{lead} its edge ({EDGE_MEANINGS[source.favoured.kind]})."
     model = source.model
-    name = model.name if model.factors else as_formula(model.name, model.components)
+    name = model.name if model.needs.covariate else as_formula(model.name, model.components)
     return f"{lead} {name}, the model that its verdict names, and hold only if that model is right."
 
 

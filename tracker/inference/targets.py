@@ -1,4 +1,4 @@
-"""The quantities that can be bounded: reliabilities, quantiles, means, acceleration factors and parameters.
+"""What can be bounded: reliabilities, incidences, quantiles, means, acceleration factors and parameters.
 
 Each target is measured on a scale without ends, such as a log or a logit, so that its bounds respect its range.
 All but parameters can be evaluated in any model, since a bound looks at the edges of a likelihood too.
@@ -13,7 +13,8 @@ from scipy.special import expit, log_expit, logit
 
 from tracker.arrays import Floats
 from tracker.data.observations import Covariates, Observations
-from tracker.models import lifetimes
+from tracker.models import jets, lifetimes, quadrature
+from tracker.models.distribution import Span
 from tracker.models.lifetimes import Scope
 from tracker.models.model import Model
 
@@ -139,6 +140,36 @@ def reliability(model: Model, params: Floats, time: float, scope: Scope) -> Reli
     hazard = -float(curves.log_survival(params[None], np.array([time]))[0, 0])
     least = -max(FAR_LOGIT, FAR_HAZARD * hazard) if hazard < VANISHED else -FAR_LOGIT
     return Reliability(time, scope, curves.floor(params), width=1.0, ends=(least, FAR_LOGIT))
+
+
+@dataclass(frozen=True)
+class Incidence(Target):
+    """The chance of failing by one recorded cause by a time, while all the causes act. It is on the logit scale."""
+
+    time: float  # the whole age
+    cause: int
+    scope: Scope
+
+    def value(self, model: Model, params: Floats) -> Floats:
+        assert model.distribution is not None, "only a distribution has causes"
+        whole, point = model.distribution.given(self.scope.at), jets.constants(params)
+        since = None if self.scope.age is None else np.array([self.scope.age - model.origin])
+        terms = quadrature.log_failures(whole, point, Span(since, np.array([self.time - model.origin])))
+        own = [term for term, leaf in zip(terms, whole.leaves, strict=True) if leaf.cause == self.cause]
+        log_chance = jets.log_sum(own).value[:, 0]
+        if since is not None:
+            log_chance = log_chance - whole.log_survival(point, since).value[:, 0]
+        return log_chance - np.log(-np.expm1(log_chance))
+
+    def natural(self, value: float) -> float:
+        return float(expit(value))
+
+
+def incidence(model: Model, params: Floats, time: float, cause: int, scope: Scope) -> Incidence:
+    """Make the target for the incidence of the cause in this place, near the point `params`."""
+    target = Incidence(time, cause, scope, width=1.0, ends=(-FAR_LOGIT, FAR_LOGIT))
+    here = float(np.nan_to_num(target.value(model, params[None])[0], neginf=0.0, posinf=0.0))
+    return replace(target, ends=(min(-FAR_LOGIT, FAR_HAZARD * here), FAR_LOGIT))
 
 
 @dataclass(frozen=True)

@@ -203,7 +203,7 @@ def _centred(regression: Regression, parameters: Parameters) -> list[int]:
 
     A fixed intercept cannot, since it would then depend on the slopes. Nor can tied ones, unless their slopes are too.
     """
-    leaders = regression.table(1.0 + parameters.leader[None])[0]
+    leaders = regression.table(parameters.leader[None].astype(float) + 1)[0]
     found = []
     for column in np.flatnonzero((regression.slots == 0) & ~parameters.held):
         row = regression.rows[column]

@@ -17,7 +17,6 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.errors import InputError, pick
 from tracker.models.vocabulary import Domain, Parameter
 
-
 Ties = tuple[
     tuple[str, ...], ...
 ]  # the names in each set of parameters that share one value, in column order
@@ -38,7 +37,8 @@ class Parameters:
     """The parameters of a model, in the order of their columns, with the values of those that are fixed.
 
     `held` marks the fixed columns. Of a set of tied columns, the first leads and the others follow it. `leader` has
-    the column from which each takes its value, which is its own unless it `follows`. Iteration and indexing by name give `Parameter` records.
+    the column from which each takes its value, which is its own unless it `follows`.
+    Iteration and indexing by name give `Parameter` records.
     """
 
     def __init__(self, records: Sequence[Parameter], fixed: Mapping[str, float], ties: Ties = ()) -> None:

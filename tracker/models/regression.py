@@ -81,7 +81,7 @@ class Regression(Mapped):
         owners = [factor for factor in factors for _ in factor.names]
         for term, factor in enumerate(owners):
             self.has_slope[list(_dependent(inner, factor)), term] = True
-        self.is_regressed = self.has_slope.any(axis=1)
+        self.is_regressed = np.array(self.has_slope.any(axis=1))
         every = (weights.every for weights in Parameters(inner.parameters, {}).weights)
         self.mixtures = [
             columns for columns in every if self.is_regressed[columns].any()
@@ -166,7 +166,7 @@ class Regression(Mapped):
         return found
 
     def centring(self, params: Jets) -> Jets:
-        """Move the intercepts of the centred parameters, from where the terms are 0 to where they are at their means."""
+        """Move the intercepts of the centred parameters, from where the terms are 0 to the terms' means."""
         moved = list(params)
         for column, (row, slot) in enumerate(zip(self.rows, self.slots, strict=True)):
             if slot and self.is_centred[row]:
@@ -369,7 +369,9 @@ class RegressionGeometry(Geometry):
             each.reshape(len(params), count, -1) for each in self.base.spreads_and_separation(inner)
         )
         failures, gains = self.likelihood.failures_and_gains(params, data)
-        found = self.base.supports_from(failures, gains, spreads.min(axis=1), separate.all(axis=1), data)
+        found = self.base.supports_from(
+            failures, gains, spreads.min(axis=1), np.array(separate.all(axis=1)), data
+        )
         return [
             [replace(each, slopes=slopes) for each, slopes in zip(row, self._slopes, strict=True)]
             for row in found

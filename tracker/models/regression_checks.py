@@ -173,7 +173,7 @@ def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
             "An estimate needs a known shape, or a family with a fixed support."
         )
     if ending.outcomes[Outcome.UNBOUNDED] and model.base and model.components > 1:
-        return f"A component's line passes through its few failures, and collapses. Fit a simpler model{a_known_spread(model)}"
+        return f"A component collapses on a line through a few failures. Fit a simpler model{a_known_spread(model)}"
     if ending.outcomes[Outcome.UNBOUNDED]:
         return (
             "The line passes through every failure, so the spread shrinks to zero. "

@@ -40,7 +40,7 @@ class RegressionStarts(Starts):
         self._moving = [
             (leaf, at) for leaf, at in located if at is not None and self.regression.is_regressed[at]
         ]
-        self._has_trend = self.regression.has_slope[[at for _, at in self._moving]].any(axis=0)  # by term
+        self._has_trend = np.array(self.regression.has_slope[[at for _, at in self._moving]].any(axis=0))
         self._spreads = np.array([each for factor in self.regression.factors for each in factor.spreads])
 
     def _view(self, data: Observations) -> Observations:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -180,6 +181,13 @@ class ModelRequest:
                 f"--equal ties the parameters of different components, and {model.name} has none that can be tied."
             )
         return parameters.checked_ties(model.parameters, self.equal)
+
+    def can_tie(self, names: str) -> bool:
+        """Whether the model has all the parameters in one text of --equal, and two or more of them."""
+        own = self._assembled({}).parameters
+        with suppress(InputError):
+            return len({each for name in parameters.names_in(names) for each in own.meant_by(name)}) > 1
+        return False
 
     def needs(self) -> Needs:
         """Return what the model asks of data that are yet to be read. Names in `fix` that it lacks are passed over."""

@@ -286,9 +286,11 @@ def select(
         Option(f"{MODELS} Else weibull.", singular="model", suggestions=NAMES, names_method="model"),
     ] = "weibull",
     components: Annotated[
-        int | Iterable[int],
-        Option("Numbers of components: 2, 1-4 or 1,3.", "N-M", from_text=counts, default_text="1-3"),
-    ] = (1, 2, 3),
+        int | Iterable[int] | None,
+        Option(
+            "Numbers of components: 2, 1-4 or 1,3. Else 1-3, or 1 for a regression.", "N-M", from_text=counts
+        ),
+    ] = None,
     by: Criterion = "bic",
     resamples: Annotated[
         int | None, number_of_resamples("Test each model against the next simpler one, with N resamples.")
@@ -304,8 +306,9 @@ def select(
 ) -> Rows[RankedFit]:
     """Fit several models as one batch, and rank their chosen roots by AIC, AICc and BIC.
 
-    A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name. Where
-    an edge wins, its model is fitted too. With `group_by`, each group is ranked apart.
+    A model that is no mixture is fitted once, and each value in `fix` goes to the models that have its name. A model
+    that `equal` can tie is fitted both tied and free. Where an edge wins, its model is fitted too.
+    With `group_by`, each group is ranked apart.
 
     Returns a row for each fit, best first, with its criteria and its verdict.
 

@@ -20,6 +20,7 @@ from tracker.inference.options import (
     Statistics,
     TestMethod,
 )
+from tracker.inference.options import resamples as number_of_resamples
 from tracker.operations import results
 from tracker.operations.declaration import (
     At,
@@ -38,7 +39,15 @@ from tracker.operations.declaration import (
 )
 from tracker.operations.results import Result, Rows, View
 from tracker.options import AnyModel, Option, Pairs, many
-from tracker.store.records import Fit, Forecast, ObservationRow, Prediction, ProofRecord, TestRecord
+from tracker.store.records import (
+    Fit,
+    Forecast,
+    ObservationRow,
+    Prediction,
+    ProofRecord,
+    RatioTest,
+    TestRecord,
+)
 
 if TYPE_CHECKING:
     from tracker.answers.distributions import FittedDistribution
@@ -98,6 +107,44 @@ def gof(
             made = run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
         added = writing.add_tests(database, stored.record["fit"], made, number)
     return results.rows(map(test_record, added), View(predictions.tests, [stored.record]))
+
+
+@Operation(Effect.APPENDS, "Infer", example="tracker lrt 1 2", routes=["/likelihood-ratios"])
+def lrt(
+    small: Annotated[
+        int | str, Option("The fit of the smaller model, which is the null hypothesis.", "SMALL")
+    ],
+    large: Annotated[int | str, Option("The fit of the model that contains it, to the same data.", "LARGE")],
+    *,
+    resamples: Annotated[
+        int | None, number_of_resamples("Use the bootstrap, with N resamples. Else 999, if it is needed.")
+    ] = None,
+    seed: FitsSeed = None,
+    model: OwnModel = None,
+    db: Db = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    client: DaskClient = None,
+    progress: OnProgress = None,
+) -> Result[RatioTest]:
+    """Test a fit against a larger one that contains it, by their likelihood ratio, and store the test.
+
+    The p-value comes from the chi-squared law where that holds, and otherwise from the bootstrap.
+
+    Returns the `statistic`, its `df` and its `p_value`. A small p means that the larger model is needed.
+
+    Example:
+        >>> lives = [31, 46, 56, 68, 75, 90, 104, 131]
+        >>> small, large = (tracker.fit(lives, model=name, seed=1) for name in ("exponential", "weibull"))
+        >>> test = tracker.lrt(small["fit"], large["fit"], resamples=199)
+        >>> test["df"], test["p_value"] < 0.05
+        (1, True)
+    """
+    from tracker.answers.ratios import test_stored
+
+    where = Where(workers, scheduler, client)
+    record, about = test_stored(db, small, large, resamples, seed, model, where, progress)
+    return results.one(record, View(partial(predictions.ratio_test, about[0], about[1]), about))
 
 
 @Operation(Effect.APPENDS, "Infer", example="tracker prove 1", routes=["/fits/{fit}/proofs"])
@@ -166,6 +213,13 @@ def predict(
         float | Iterable[float],
         Option("The level exceeded once in N blocks, such as years.", "N", singular="return_period"),
     ] = (),
+    events_per_year: Annotated[
+        float | None,
+        Option("The mean number of excesses in a year. Return periods are then in years.", "RATE"),
+    ] = None,
+    incidence: Annotated[
+        bool, Option("At each time, the chance of having failed by each cause while all of them act.")
+    ] = False,
     given: Annotated[
         float | None, Option("For a unit that has survived to this age. Lives are then what remains.", "AGE")
     ] = None,
@@ -206,7 +260,7 @@ def predict(
     from tracker.store.database import open_database
 
     asked = PredictionRequest.checked(
-        quantiles, times, parameters, covariate, at, mean, return_periods, given
+        quantiles, times, parameters, covariate, at, mean, return_periods, given, incidence, events_per_year
     )
     request = bound_request(method, level, side, resamples)
     where, number = Where(workers, scheduler, client), None if seed is None else checked_seed(seed)

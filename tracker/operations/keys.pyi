@@ -25,6 +25,8 @@ class Keyed(dict[str, Any], Generic[Record]):
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Basins], key: Literal['regress'], /) -> dict[str, str]: ...
     @overload
+    def __getitem__(self: Keyed[tracker.store.records.Basins], key: Literal['equal'], /) -> list[str]: ...
+    @overload
     def __getitem__(self: Keyed[tracker.store.records.Basins], key: Literal['params'], /) -> dict[str, float]: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Basins], key: Literal['axes'], /) -> dict[str, list[float]]: ...
@@ -111,6 +113,8 @@ class Keyed(dict[str, Any], Generic[Record]):
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['regress'], /) -> dict[str, str]: ...
     @overload
+    def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['equal', 'tags', 'causes', 'concerns'], /) -> list[str]: ...
+    @overload
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['dataset', 'chosen', 'rules_version'], /) -> int | None: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['error', 'verdict', 'group', 'missed_root', 'advice', 'test_note', 'basis'], /) -> str | None: ...
@@ -118,8 +122,6 @@ class Keyed(dict[str, Any], Generic[Record]):
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['overridden', 'can_bootstrap', 'reflagged'], /) -> bool: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['loglik', 'b1', 'b10', 'seconds'], /) -> float | None: ...
-    @overload
-    def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['tags', 'causes', 'concerns'], /) -> list[str]: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Fit], key: Literal['retracted'], /) -> tracker.store.records.Retraction | None: ...
     @overload
@@ -162,6 +164,18 @@ class Keyed(dict[str, Any], Generic[Record]):
     def __getitem__(self: Keyed[tracker.store.records.ProofRecord], key: Literal['upper'], /) -> float | None: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.ProofRecord], key: Literal['better'], /) -> tracker.store.records.BetterPoint | None: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.RatioTest], key: Literal['small', 'large', 'df'], /) -> int: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.RatioTest], key: Literal['statistic', 'p_value'], /) -> float: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.RatioTest], key: Literal['method'], /) -> str: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.RatioTest], key: Literal['mc_error'], /) -> float | None: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.RatioTest], key: Literal['resamples'], /) -> int | None: ...
+    @overload
+    def __getitem__(self: Keyed[tracker.store.records.RatioTest], key: Literal['seed', 'note'], /) -> str | None: ...
     @overload
     def __getitem__(self: Keyed[tracker.store.records.Refit], key: Literal['refit'], /) -> tracker.store.records.Generation: ...
     @overload
@@ -294,6 +308,7 @@ class fit(TypedDict, total=False):
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     time_limit: float | None
+    equal: str | collections.abc.Iterable[str] | None
     sheet: str | int | None
     encoding: str | None
     decimal: str | None
@@ -330,6 +345,7 @@ class verify(TypedDict, total=False):
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     time_limit: float | None
+    equal: str | collections.abc.Iterable[str] | None
     sheet: str | int | None
     encoding: str | None
     decimal: str | None
@@ -364,6 +380,7 @@ class select(TypedDict, total=False):
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     time_limit: float | None
+    equal: str | collections.abc.Iterable[str] | None
     sheet: str | int | None
     encoding: str | None
     decimal: str | None
@@ -398,6 +415,7 @@ class basins(TypedDict, total=False):
     traces: str | None
     regress: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     time_limit: float | None
+    equal: str | collections.abc.Iterable[str] | None
     sheet: str | int | None
     encoding: str | None
     decimal: str | None

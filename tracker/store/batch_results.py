@@ -63,6 +63,7 @@ def _result(row: Row[Any], batch: Row[Any]) -> FitAsMade:
         "model": row.model,
         "components": row.components,
         "regress": row.options.get("regress", {}),
+        "equal": row.options.get("equal", []),
     }
     return FitAsMade(
         name=name,

@@ -78,6 +78,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "params": root["params"],
             "gap": highest[_likelihood(fit)] - root["loglik"],
             "regress": fit.get("regress", {}),
+            "equal": fit.get("equal", []),
             "causes": fit["causes"],
             "retracted": fit["retracted"]["reason"] if fit["retracted"] else None,
             "verdict": fit["verdict"],

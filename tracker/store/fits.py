@@ -155,6 +155,7 @@ def _rows(connection: Connection, fit_ids: Sequence[int]) -> list[FitRow]:
             "tags": annotations.tags_in_force(labels[row.batch], made[row.fit]),
             "causes": row.options.get("causes", []),
             "regress": row.options.get("regress", {}),
+            "equal": row.options.get("equal", []),
             "concerns": row.concerns or [],
             "group": row.group_value,
             "retracted": annotations.retraction(made[row.fit]),

@@ -262,6 +262,7 @@ class Basins(TypedDict):
     model: str
     components: int
     regress: NotRequired[dict[str, str]]
+    equal: NotRequired[list[str]]
     root: int
     params: dict[str, float]
     axes: dict[str, list[float]]
@@ -337,6 +338,21 @@ class TestRecord(TypedDict):
     note: str | None
 
 
+class RatioTest(TypedDict):
+    """The likelihood-ratio test of the fit `small` against the fit `large`, which contains it."""
+
+    small: int
+    large: int
+    statistic: float  # twice the difference of the log-likelihoods
+    df: int  # how many more free parameters the larger model has
+    p_value: float
+    method: str  # chi-square or bootstrap
+    mc_error: float | None
+    resamples: int | None
+    seed: str | None
+    note: str | None
+
+
 class RootRole(TypedDict):
     """What a root is to its fit."""
 
@@ -377,6 +393,7 @@ class ComparedRoot(RootEstimates):
     model: str
     components: int
     regress: NotRequired[dict[str, str]]
+    equal: NotRequired[list[str]]
     causes: NotRequired[list[str]]
     gap: float
     retracted: NotRequired[str | None]  # the reason
@@ -431,7 +448,11 @@ class Prediction(Answering):
     given: float | None  # the age that the unit has survived to. A quantile or a mean is then of what remains
     cause: str | None  # the one that acts alone
     without: str | None  # the cause that is taken away
-    quantity: str | None  # what the data's times or values are of
+    quantity: str | None  # what the data's times or values are of; or "incidence", for that of the `cause`
+    events_per_year: NotRequired[float]  # if it was given, `return_period` is in years
+    incidence: NotRequired[
+        bool
+    ]  # true if the row is the chance of failing by its `cause` while all causes act
 
 
 class Forecast(Answering):
@@ -662,6 +683,7 @@ class ModelName(TypedDict):
     model: str
     components: int
     regress: NotRequired[dict[str, str]]  # the relation of each covariate
+    equal: NotRequired[list[str]]
 
 
 class FitName(ModelName):
@@ -731,6 +753,7 @@ class FitOptions(TypedDict):
     basins: BasinRequest | None
     # Fits stored under schema 0002 lack these.
     regress: NotRequired[dict[str, str]]
+    equal: NotRequired[list[str]]
     causes: NotRequired[list[str]]
     factors: NotRequired[list[Mapping[str, object]]]
     time_limit: NotRequired[float | None]
@@ -1130,6 +1153,7 @@ class CellSummary(FitCounts):
     model: str
     components: int
     regress: NotRequired[dict[str, str]]
+    equal: NotRequired[list[str]]
     n: int | None
     fix: dict[str, float]
     solvers: list[str]
@@ -1370,6 +1394,7 @@ def name_of(fit: FitName) -> FitName:
         "model": fit["model"],
         "components": fit["components"],
         "regress": fit.get("regress", {}),
+        "equal": fit.get("equal", []),
     }
 
 

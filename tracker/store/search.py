@@ -105,6 +105,7 @@ KEYS: dict[str, Key] = {
     "concerns": Key("list", standings.c.concerns, (standings,)),
     "causes": Key("list", fits.c.options["causes"].as_string()),
     "regress": Key("list", fits.c.options["regress"].as_string()),
+    "equal": Key("list", fits.c.options["equal"].as_string()),
 }
 SINGULARS = {"tag": "tags", "concern": "concerns", "cause": "causes"}
 ESTIMATES = {"params": "value", "stderr": "stderr"}

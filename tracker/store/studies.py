@@ -190,7 +190,7 @@ def departures(connection: Connection, batch_id: int) -> list[str]:
 
 # What sets the arms of a batch apart, where its spec does not name them.
 _ARM_OPTIONS = (
-    *("fix", "regress", "solvers", "starts", "start", "sampling", "box"),
+    *("fix", "regress", "equal", "solvers", "starts", "start", "sampling", "box"),
     *("rule", "thresholds", "probes", "tests", "bounds"),
 )
 
@@ -202,6 +202,8 @@ def _worded(key: str, value: Any) -> str:
         return "" if value is None else f"{value} start{'' if value == 1 else 's'}"
     if key in ("solvers", "rule", "sampling"):
         return " & ".join(value) if key == "solvers" else str(value)
+    if key == "equal":
+        return " ".join(f"equal {each}" for each in value or ())
     if key in ("fix", "regress"):
         return " ".join(f"{name}={each}" for name, each in (value or {}).items())
     return ""  # too long for a name

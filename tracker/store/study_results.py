@@ -136,7 +136,9 @@ def _cells(connection: Connection, these: ColumnElement[bool]) -> dict[int, Stud
         )
         for row, name in zip(own, names, strict=True):
             truth = _true_values(row.truth) if row.truth else {}
-            problem = repr([row.model, row.components, row.options["fix"], row.options.get("regress", {})])
+            problem = repr(
+                [row.model, row.components, row.options["fix"], *map(row.options.get, ("regress", "equal"))]
+            )
             planned = {kind: test_names[kind] for kind in studies.planned_tests(row.options)}
             is_matched = bool(row.truth["exchangeable"]) if row.truth else row.components > 1
             about = factors[series], row.arm or name, problem, planned, truth, is_matched

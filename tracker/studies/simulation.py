@@ -52,6 +52,7 @@ class Recipe:
     landmarks: Sequence[float | None] = ()  # as `landmarks_under` gave them when the batch was launched
     # What seeds the samples in place of the recipe's position in its batch, if it has named arms or factors.
     stream: int | None = None
+    equal: Sequence[str] | None = None
 
     def columns(self) -> Covariates:
         named = {**self.covariates, **({} if self.covariate is None else {COVARIATE: self.covariate})}
@@ -71,7 +72,7 @@ class Recipe:
     def make_model(self, own: OwnCode) -> Model:
         factors = factors_in(self.columns(), self.regress)
         return ModelRequest(
-            self.model, self.components, self.fix, self.regress, own, self.causes, factors
+            self.model, self.components, self.fix, self.regress, own, self.causes, factors, self.equal or ()
         ).make()
 
     @np.errstate(all="ignore")

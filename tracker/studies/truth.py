@@ -92,8 +92,8 @@ def _unfixed(model: Model, request: ModelRequest) -> Model:
 def _orders(point: Floats, model: Model, unfixed: Model) -> tuple[Ints, Floats]:
     """Return each order of the true values with components exchanged, and how far it is from the fixed values."""
     orders = np.arange(len(point))[None]
-    if unfixed is not model and model.components <= MOST_RELABELLED:
-        orders = np.vstack([orders, unfixed.geometry.arrangements(orders[0])])
+    if unfixed is not model and unfixed.geometry.exchangeable and model.components <= MOST_RELABELLED:
+        orders = np.vstack([orders, unfixed.geometry.arrangements(orders[0]).astype(np.int64)])
     return orders, np.abs(point[orders] - model.parameters.pin(point[orders]))[:, model.parameters.held].sum(
         axis=1
     )
@@ -117,6 +117,10 @@ def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str
     model = request.make()
     if (point := _same_point(recipe, recipe.make_model(request.own), model)) is None:
         return None
+    if (
+        model.base and not model.geometry.exchangeable
+    ):  # no matching follows, so it needs the order that fits have
+        point = model.geometry.order(point[None])[0]
     orders, misses = _orders(point, model, _unfixed(model, request))
     order = orders[misses.argmin()]
     return point[order], [model.parameters.names[column] for column in order]

@@ -95,14 +95,17 @@ def plan_verification(data: Any, claims: Any, source: str | Sequence[str], **opt
 def plan_selection(
     data: Any,
     models: AnyModel | Iterable[AnyModel],
-    components: int | Iterable[int],
+    components: int | Iterable[int] | None,
     resamples: int | None,
     **options: Any,
 ) -> PlannedBatch:
     """Return the batch of each model with each number of components. Its spec asks for a second stage."""
     loader = own_code.Loader()
     names, own = [loader.name("model", each) for each in many(models)], loader.own
-    proposal = Proposal.across(FitPlan.of(loader.named(options)), names, many(components), own)
+    plan = FitPlan.of(loader.named(options))
+    if components is None:
+        components = 1 if plan.regress and not plan.equal else (1, 2, 3)
+    proposal = Proposal.across(plan, names, many(components), own, untied_too=True)
     if len({needs.causes for needs in proposal.needs}) > 1:
         raise InputError(
             "A model with a component for each cause explains the causes as well as the times, so its likelihood "

@@ -23,6 +23,7 @@ from tracker.models.coordinates import Coordinates
 from tracker.models.factors import Factor
 from tracker.models.family_checks import require_sound_at
 from tracker.models.model import Model
+from tracker.models.nesting import require_identified
 from tracker.models.request import ModelRequest
 from tracker.models.two_parts import provable_families
 from tracker.options import checked_fields, many
@@ -249,6 +250,8 @@ class FitPlan(FitSettings):
         if model.other_families:
             with np.errstate(all="ignore"):
                 require_sound_at(model, model.starts.estimates(model.view(data))[:1], data)
+        if model.has_cdf and (model.parameters.ties or (model.base and not model.is_concave(data))):
+            require_identified(model, model.view(data))
         if self.prove and not model.is_concave(model.view(data)):
             provable_families(model, data)
         for name in self.solvers:

@@ -70,8 +70,12 @@ class Proposal:
         components: Sequence[int],
         own: OwnCode,
         starts: Sequence[int | None] = (),
+        untied_too: bool = False,
     ) -> Self:
-        """Propose one plan for each model, each number of components that it can have, and each number of starts."""
+        """Propose one plan for each model, each number of components that it can have, and each number of starts.
+
+        With `untied_too`, each model that can take the plan's ties is proposed both with them and without.
+        """
         plans = {}
         for name in models:
             for count in components if replace(plan, model=name).request(own).most_components > 1 else [1]:
@@ -82,10 +86,24 @@ class Proposal:
         crossed = [
             replace(each, starts=count) for each in plans.values() for count in starts or [plan.starts]
         ]
+        if plan.equal and untied_too:
+            crossed += [replace(each, equal=()) for each in crossed]
         return cls(crossed, own, sharing=True)
+
+    def _with_possible_ties(self, plans: Sequence[FitPlan]) -> list[FitPlan]:
+        """Give each plan the ties for which it has the parameters. A plan that is then another's double is left out."""
+        equal, found = plans[0].equal, []
+        for plan in plans:
+            own = replace(plan, equal=[tie for tie in plan.equal if plan.request(self._own).can_tie(tie)])
+            if own not in found or not equal:
+                found.append(own)
+        if unused := [tie for tie in equal if not any(tie in plan.equal for plan in found)]:
+            raise InputError(f"None of these models has two parameters that --equal {unused[0]} could tie.")
+        return found
 
     def _checked(self, plans: Sequence[FitPlan]) -> list[FitPlan]:
         if self._sharing:
+            plans = self._with_possible_ties(plans)
             fix, takes = (
                 plans[0].fix,
                 [{name.lower() for name in plan.request(self._own).fixable()} for plan in plans],

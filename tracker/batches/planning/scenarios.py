@@ -72,8 +72,8 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
             "With simulate.entry, censor needs a time, or a uniform range, beyond every entry. "
             "A censor.fraction must be small enough to give such a time, and censor.failures gives none."
         )
-    ends = model.factors or recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
-    if not ends and model.curves.levels_off(np.array(recipe.params)):
+    ends = recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
+    if not ends and model.curves.given(recipe.first_unit()).levels_off(np.array(recipe.params)):
         raise InputError(f"Some units of {model.name} never fail, so the test needs an end: add censor.time.")
 
 
@@ -82,7 +82,7 @@ def _require_drawable(recipe: Recipe, model: Model) -> None:
     """Each window must hold some of the distribution, and each condition must give lives that a number can hold."""
     point, curves = np.array([recipe.params]), model.curves.given(recipe.columns())
     if model.factors:
-        medians = curves.quantile(point, np.array([0.5]))
+        medians = np.array(curves.landmarks(point, np.array([0.5])))
         if not np.isfinite(medians).all() or (model.accelerates and medians.min() <= 0):
             raise InputError(
                 "These simulate.params give lives too large or too small to hold. Check the intercept and slopes."

@@ -93,6 +93,7 @@ class Simulate(Section):
     fix: dict[str, float] = {}
     covariate: Axis[Annotated[float, Field(gt=0)]] | None = None
     regress: dict[str, str] = {}
+    equal: Axis[str] | None = None
     covariates: dict[str, Axis[float | str]] = {}
     causes: Axis[str] | None = None
     masked: Annotated[float, Field(ge=0, lt=1)] = 0.0

@@ -234,7 +234,7 @@ def _place(share: Floats) -> Floats:
 
 def _band(axes: Axes, subject: FitSubject, periods: Floats) -> Floats:
     """Draw it, and return the upper bounds. Wald's are far too low at long periods, so these are the profile's."""
-    question = PredictionRequest(return_periods=periods.tolist())
+    question = PredictionRequest(return_periods=periods.tolist(), at=subject.in_use)
     try:
         rows = predicted(
             subject.stored, question, BoundRequest("profile"), None, None, spread_here, rivals=False
@@ -256,18 +256,20 @@ def _band(axes: Axes, subject: FitSubject, periods: Floats) -> Floats:
 def return_level(subject: FitSubject) -> Figure:
     """Draw return levels against their periods, on the axis that makes Gumbel's law straight."""
     fitted = subject.with_cdf
-    if fitted.model.factors:
-        raise InputError(
-            "Return levels are drawn for a model without covariates. `tracker predict --at` gives them."
-        )
+    if fitted.model.factors and not subject.in_use:
+        raise InputError("The return levels of a regression depend on the condition. Give it with --at.")
+    at = factors.as_covariates(subject.in_use)
     figure, (axes,) = style.canvas("Return levels", style.about(subject.record))
-    values, shares = positions(fitted.data, subject.cdf({}))
+    values = shares = np.empty(0)
+    if not fitted.model.factors:  # the data of a regression come from other conditions
+        values, shares = positions(fitted.data, subject.cdf({}))
     periods = PERIODS[: max(7, 1 + np.searchsorted(PERIODS, 5 * fitted.data.units))]
     across = np.linspace(min(-1.2, _place(shares).min(initial=0) - 0.1), _place(1 - 1 / periods)[-1], 300)
-    points(axes, _place(shares), values, subject.data_label)
+    if values.size:
+        points(axes, _place(shares), values, subject.data_label)
     share, shown = np.exp(-np.exp(-across)), [fitted.data.ends]
     for position, root in enumerate(subject.leading):
-        levels = fitted.working.curves.quantile(fitted.points([root["root"]]), share)[0]
+        levels = fitted.working.curves.given(at).quantile(fitted.points([root["root"]]), share)[0]
         axes.plot(across, levels, **style.nth(position), label=style.root_label(root), zorder=4)
         shown.append(levels[np.isfinite(levels)])
     for position, (label, edge) in enumerate(subject.edges):

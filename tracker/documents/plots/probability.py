@@ -238,17 +238,23 @@ def _line(axes: Axes, factor: Factor, grid: Floats, lives: Floats, label: str, l
         axes.plot(grid, lives, label=label, zorder=4, **look)
 
 
-def _components(axes: Axes, subject: FitSubject, factor: Factor, grid: Floats) -> None:
+def _components(axes: Axes, subject: FitSubject, factor: Factor, grid: Floats, others: Condition) -> None:
+    """Draw each component's median. The groups of a power law are drawn at their scales, as Hirose and Komori do."""
+    share, name = (
+        (np.array([0.5]), "each component's median")
+        if subject.fitted.model.base
+        else (SCALE, "each group's scale")
+    )
     for place, root in enumerate(subject.leading):
-        for scale in _along(subject, factor, grid, {}).component_quantiles(
-            subject.fitted.points([root["root"]]), SCALE
+        for scale in _along(subject, factor, grid, others).component_quantiles(
+            subject.fitted.points([root["root"]]), share
         ):
             _line(
                 axes,
                 factor,
                 grid,
                 scale[0],
-                f"{style.root_label(root)}: each group's scale",
+                f"{style.root_label(root)}: {name}",
                 style.nth(place),
             )
 
@@ -284,8 +290,8 @@ def life_stress(subject: FitSubject) -> Figure:
         colour, _ = style.series(place)
         if lines is tested:
             _data(axes, factor, factors.observed_at(data, others), colour if others else style.GREY, logged)
-        if fitted.model.components > 1:
-            _components(axes, subject, factor, grid)
+        if fitted.model.components > 1 and len(lines) == 1:
+            _components(axes, subject, factor, grid, others)
         elif subject.leading:
             _lives(axes, subject, factor, grid, others, colour)
     if use:

@@ -1,0 +1,56 @@
+"""Testing one stored fit against another, and adding the test to the larger fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tracker.answers.loading import load, spreading
+from tracker.batches.planning.plan import checked_seed
+from tracker.batches.where import Progress, Where
+from tracker.errors import InputError
+from tracker.inference import likelihood_ratio
+from tracker.options import AnyModel
+from tracker.store import seals, writing
+from tracker.store.address import Target
+from tracker.store.database import open_database
+from tracker.store.lookup import FitRef
+from tracker.store.records import Audit, RatioTest
+
+
+def test_stored(
+    db: Target,
+    small: FitRef,
+    large: FitRef,
+    resamples: int | None,
+    seed: int | str | None,
+    model: AnyModel | None,
+    where: Where,
+    progress: Progress | None,
+) -> tuple[RatioTest, list[Audit]]:
+    """Return the test as it was stored, and the two fits. The arguments are those of `tracker.lrt`."""
+    null, other = load(db, small, model), load(db, large, model)
+    number = null.job.seed if seed is None else checked_seed(seed)
+    for fit in (null.record, other.record):
+        if fit["retracted"]:
+            raise InputError(f"Fit {fit['fit']} is retracted, so no test can rest on it.")
+    with open_database(db) as database:
+        with database.writing() as connection:  # so that one who may not write learns it before the work
+            seals.lock_fits(connection, other.job.fit_id)
+        with spreading(where, progress) as spread:
+            fits = null.with_edges(), other.with_edges()
+            made = likelihood_ratio.test(*fits, resamples, np.random.SeedSequence(number), spread)
+        made = replace(made, settings={**made.settings, "against_fit": null.record["uuid"]})
+        (row,) = writing.add_tests(database, other.job.fit_id, [made], number)
+    record: RatioTest = {
+        "small": null.job.fit_id,
+        "large": other.job.fit_id,
+        "statistic": row.value,
+        "df": row.settings["df"],
+        "p_value": row.p_value,
+        "method": row.method,
+        "mc_error": row.mc_error,
+        "resamples": row.settings.get("resamples"),
+        "seed": row.seed if row.method == "bootstrap" else None,
+        "note": row.note,
+    }
+    return record, [null.record, other.record]
