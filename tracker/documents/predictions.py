@@ -341,8 +341,8 @@ def ratio_test(small: Fit, large: Fit, test: RatioTest) -> Document:
         method = f"the bootstrap, with {test['resamples']:,} resamples and seed {test['seed']}"
     return document(
         Heading(f"Likelihood-ratio test of fit {small['fit']} against fit {large['fit']}"),
-        f"Smaller: {title(small)}.",
-        f"Larger: {title(large)}.",
+        f"{title(small)}.",
+        f"{title(large)}.",
         Table(
             ["statistic", "df", "p"],
             [[words.figure(test["statistic"]), test["df"], words.p_value(test["p_value"])]],

@@ -132,8 +132,8 @@ def model(fit: ModelName, relations: bool = False) -> str:
 
 
 def ties(fit: ModelName) -> str:
-    """Write a model's ties to follow its name, as in ", equal shape". The text is empty if it has none."""
-    return f", equal {listed(equal)}" if (equal := fit.get("equal")) else ""
+    """Write a model's ties to follow its name, as in " (equal shape)". The text is empty if it has none."""
+    return f" (equal {listed(equal)})" if (equal := fit.get("equal")) else ""
 
 
 def standing(fit: FitRow) -> str:
