@@ -23,6 +23,7 @@ from scripts.benchmarks import (
     scale,
     search,
     studies,
+    ties,
     verdicts,
 )
 
@@ -53,6 +54,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "proof-cost": proofs.cost,
     "forecasts": forecasts.run,
     "ratio-size": ratio_size.run,
+    "ties": ties.run,
     "conservative": conservative.run,
     "reach": reach.run,
     "reach-composed": reach_composed.run,

@@ -28,6 +28,8 @@ JOBS = {
     "two-weibulls": Job({"components": 2}, rounds=15),
     "large-mixture": Job({"components": 2}, rounds=3),
     "accelerated": Job({"regress": "celsius=arrhenius"}, BOTH),
+    "regressed-shape": Job({"regress": "celsius=arrhenius:scale,shape"}, ("lifelines",)),
+    "regressed-gamma": Job({"model": "gamma", "regress": "celsius=arrhenius"}),
     "truncated": Job({}, BOTH),
     "limited": Job({"model": "limited(weibull)"}, BOTH),
 }

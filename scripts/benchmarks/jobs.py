@@ -41,6 +41,8 @@ DATA: dict[str, Callable[[], Columns]] = {
     "two-weibulls": lambda: {"time": np.loadtxt("tracker/examples/perera-1.csv", skiprows=1)},
     "large-mixture": lambda: two_weibulls(100_000),
     "accelerated": _accelerated,
+    "regressed-shape": _accelerated,
+    "regressed-gamma": _accelerated,
     "truncated": _truncated,
     "limited": _limited,
 }

@@ -34,8 +34,9 @@ def _by_surpyval(job: str, data: Columns) -> float:
         mixture = surpyval.MixtureModel(dist=surpyval.Weibull, m=2)
         mixture.fit(time)
         return float(np.log(mixture.df(time)).sum())
-    if job == "accelerated":
-        return -float(surpyval.WeibullAFT.fit(time, Z=_arrhenius(data)[:, None], c=censored).neg_ll())
+    if job in ("accelerated", "regressed-gamma"):
+        fitter = surpyval.WeibullAFT if job == "accelerated" else surpyval.GammaAFT
+        return -float(fitter.fit(time, Z=_arrhenius(data)[:, None], c=censored).neg_ll())
     return -float(surpyval.Weibull.fit(time, censored, tl=data.get("entry"), lfp=job == "limited").neg_ll())
 
 
@@ -43,9 +44,10 @@ def _by_lifelines(job: str, data: Columns) -> float:
     import lifelines
     import pandas
 
-    if job == "accelerated":
+    if job in ("accelerated", "regressed-shape"):
         frame = pandas.DataFrame({"time": data["time"], "failed": data["failed"], "z": _arrhenius(data)})
-        return float(lifelines.WeibullAFTFitter().fit(frame, "time", "failed").log_likelihood_)
+        fit = lifelines.WeibullAFTFitter().fit(frame, "time", "failed", ancillary=job == "regressed-shape")
+        return float(fit.log_likelihood_)
     weibull = lifelines.WeibullFitter()
     fitter = lifelines.MixtureCureFitter(weibull) if job == "limited" else weibull
     return float(fitter.fit(data["time"], data.get("failed"), entry=data.get("entry")).log_likelihood_)

@@ -22,8 +22,13 @@ def test_a_slope_is_tested_by_the_chi_squared_law_and_the_test_is_stored(cli):
     statistic = -80 * np.log(1 - stats.pearsonr(X, np.log(LIVES)).statistic ** 2)
     assert (test["method"], test["df"]) == ("chi-square", 1)
     assert [test["statistic"], test["p_value"]] == pytest.approx([statistic, stats.chi2.sf(statistic, 1)])
-    assert "chi-square, with 1 degree" in " ".join(cli.text("audit", 2).split())
-    assert tracker.check()["ok"]
+    (stored,) = tracker.History().audit(2)["roots"][0]["tests"]
+    assert (stored["p_value"], stored["settings"]["against_fit"]) == (
+        test["p_value"],
+        tracker.History().show(1)["uuid"],
+    )
+    assert tracker.check()["ok"] and "differ" not in cli.text("replay", 2)
+    assert "chi-square, with 1 degree" in tracker.report(2)
     by_resamples = tracker.lrt(1, 2, resamples=999)
     assert by_resamples["p_value"] == pytest.approx(stats.pearsonr(X, np.log(LIVES)).pvalue, abs=0.04)
 

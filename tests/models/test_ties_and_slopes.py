@@ -130,7 +130,7 @@ def test_pereras_shapes_tied(solver, cli):
         4,
         ["shape"],
     )
-    assert [row["fit"] for row in tracker.History().fits(where="equal = shape")] == [1]
+    assert [row["fit"] for row in tracker.History().fits(where="equal = 'shape'")] == [1]
     assert tracker.check()["ok"]
 
 
@@ -216,7 +216,7 @@ def test_derivatives_agree_with_differences(model, components, options):
 def test_a_share_for_each_group_is_its_count_of_failures_once_they_have_all_come():
     lives = np.where(np.arange(120) % np.where(GROUP == "a", 4, 2) == 0, ONE, np.inf)
     fit = tracker.fit(ended(lives, 1e4, g=GROUP), model="limited(weibull)", regress="g=groups:share", seed=1)
-    a, b = (special.logit(np.isfinite(lives[GROUP == each]).mean()) for each in "ab")
+    a, b = (special.logit(np.isfinite(lives[each == GROUP]).mean()) for each in "ab")
     params = best(fit)["params"]
     assert [params["share[intercept]"], params["share[g[b]]"]] == pytest.approx([a, b - a], abs=1e-6)
     assert tracker.distribution(1, at={"g": "b"}).cdf(1e5) == pytest.approx(special.expit(b))
@@ -247,11 +247,11 @@ def test_a_line_through_a_few_points_is_spurious():
 
 
 def test_a_simpler_structure_keeps_its_ties_and_slopes():
-    table = {"time": ONE, "x": X}
+    table = {"time": TWO, "x": X}
     three = tracker.fit(
         {"time": TWO, "x": X}, components=3, equal="shape", regress="x=linear", starts=10, seed=1
     )
-    two = tracker.fit(table | {"time": TWO}, components=2, equal="shape", regress="x=linear", seed=1)
+    two = tracker.fit(table, components=2, equal="shape", regress="x=linear", seed=1)
     fewer = next(edge for edge in three["edges"] if edge["kind"] == "fewer")
     assert (fewer["loglik"], fewer["free_params"]) == (pytest.approx(two["loglik"]), 6)
     assert tracker.check()["ok"]
@@ -337,6 +337,6 @@ def test_a_study_simulates_and_fits_ties():
     ],
 )
 def test_bad_input_is_refused_with_its_cause(options, words):
-    table = CAUSES if "=" in options.get("model", "") else {"time": TWO, "x": X}
+    table = CAUSES if "=" in options.get("model", "") else {"time": TWO, "x": X / 1e4}
     with pytest.raises(tracker.InputError, match=words):
         tracker.fit(table, column="time", **options)

@@ -125,7 +125,7 @@ class StoredFit:
             return
         stored = [each["loglik"] for each in (*self.record["roots"], *self.record["edges"])]
         with np.errstate(all="ignore"):
-            found = model.likelihood.loglik(self.fitted.points(self.fitted.params), data).tolist()
+            found = model.solved.likelihood.loglik(self.fitted.points(self.fitted.params), data).tolist()
             found += [loglik_at(edge, data) for edge in self.fitted.edges]
             lives = b_lives(self.fitted.working, self.fitted.points(self.fitted.params))
         then = np.array(

@@ -68,7 +68,7 @@ def _redundant_direction(model: Model, point: Floats, data: Observations) -> Flo
         _trace(model, surface.coordinates.params(at.theta + times * steps), grid) for times in (-2, -1, 1, 2)
     )
     effects = np.nan_to_num(8 * (up - down) - (far_up - far_down))
-    effects /= np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-9)
+    effects /= np.linalg.norm(effects, axis=1, keepdims=True).clip(STEP / 10)  # rounding is no effect
     directions, sizes, _ = np.linalg.svd(effects, full_matrices=False)
     return directions[:, -1] if sizes[-1] < REDUNDANT else None
 

@@ -17,13 +17,14 @@ from tracker.models.model import Starts
 from tracker.models.regression import RegressionGeometry, location_of
 from tracker.models.starts import LEANS, WIDENINGS
 
-TRIED_LINES = 400  # through random failures, among which those that pass closest to many others are sought
+TRIED_LINES = 1500  # through random failures, among which those that pass closest to many others are sought
 CLOSE_SHARES = (
     0.1,
     0.2,
     0.35,
 )  # of the failures: each line is judged by its distance from the nearest so many
-BEST_LINES = 4  # for each of those shares
+CLOSE_COUNTS = (5, 12)  # and by its distance from so many
+BEST_LINES = 3  # by each of those measures
 MOST_JUDGED = 500  # failures, by which the lines are judged
 
 
@@ -152,8 +153,9 @@ class RegressionStarts(Starts):
         rng = np.random.default_rng(0)
         lines, view = self._lines(data, TRIED_LINES, rng), self._view(data)
         rows = rng.permutation(np.flatnonzero(self._informative(data)))[:MOST_JUDGED]
+        shares = [*(np.array(CLOSE_COUNTS) / (len(rows) + 1)).clip(max=0.5), *CLOSE_SHARES]
         distances = np.quantile(
-            np.abs(view.midpoints[rows] - lines @ self._design(data)[rows].T), CLOSE_SHARES, axis=1
+            np.abs(view.midpoints[rows] - lines @ self._design(data)[rows].T), shares, axis=1
         )
         best = np.argsort(distances.round(12), axis=1, kind="stable")[:, :BEST_LINES]
         return lines[best.ravel()], np.maximum(
