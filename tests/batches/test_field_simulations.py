@@ -260,7 +260,7 @@ def test_a_batch_resumes_from_the_database_alone(spec, cli):
         (spec_of({**OVEN, "covariates": {"celsius": [80, 100], "design": ["New", "Old"]}}), "collinear"),
         (spec_of({**OVEN, "covariates": {"celsius": 80, "design": ["New", "Old"]}}), "in every row"),
         (spec_of({**OVEN, "covariates": {"celsius": [8, 9, 7], "design": ["", "Old"]}}), "blank"),
-        (spec_of(OVEN, {"model": "limited(weibull)", "regress": OVEN["regress"]}), "works with one"),
+        (spec_of(OVEN, {"model": "power-law", "regress": OVEN["regress"]}), "has its own covariate"),
         (spec_of({**OVEN, "params": {**OVEN["params"], "celsius": 600}}), "too large"),
     ],
 )

@@ -187,8 +187,8 @@ OVEN, MODES = made_up.oven_test(), made_up.two_causes()
             "collinear",
         ),
         (changed(OVEN, status=np.resize(["failed", "right"], 48)), REGRESS, "Old of design has no failures"),
-        (OVEN, [*REGRESS, "--model", "mixture(weibull, weibull)"], "works with one"),
-        (OVEN, [*REGRESS, "--components", 2], "has one component"),
+        (OVEN, [*REGRESS, "--model", "power-law"], "has its own covariate"),
+        (OVEN, [*REGRESS, "--model", "gev-max", "--components", 2], "has one component"),
         (OVEN, [*REGRESS, "--solver", "em"], "em"),
         (OVEN, [*REGRESS, "--fix", "design[New]=0"], "design[Old]"),
         (OVEN, ["--regress", "celsius"], "COLUMN=RELATION"),
@@ -211,8 +211,8 @@ def test_bad_input_is_refused_and_stores_nothing(data, options, message, cli):
             ["--model", "competing(weibull)", "--model", "competing(weibull, weibull)"],
             "cannot be compared",
         ),
-        (OVEN, [*REGRESS, "--model", "weibull", "--model", "gamma"], "not with gamma"),
-        (OVEN, [*REGRESS, "--components", 2], "one component"),
+        (OVEN, [*REGRESS, "--model", "weibull", "--model", "power-law"], "has its own covariate"),
+        (OVEN, [*REGRESS, "--components", 2, "--equal", "sigma"], "None of these models has two parameters"),
     ],
 )
 def test_select_refuses_what_it_cannot_rank(data, options, message, cli):

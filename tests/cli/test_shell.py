@@ -47,5 +47,16 @@ def test_the_common_options_of_fit_come_first(cli):
     first, *panels = re.split(r"╭─ (?:Reading the data|The search|Where it runs)", cli.text("fit", "--help"))
     assert len(panels) == 3
     assert re.findall(r"^│ (--[\w-]+)", first, re.MULTILINE) == [
-        *("--model", "--components", "--seed", "--tag", "--fix", "--regress", "--format", "--db", "--help")
+        *(
+            "--model",
+            "--components",
+            "--seed",
+            "--tag",
+            "--fix",
+            "--regress",
+            "--equal",
+            "--format",
+            "--db",
+            "--help",
+        )
     ]

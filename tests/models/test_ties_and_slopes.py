@@ -131,6 +131,8 @@ def test_pereras_shapes_tied(solver, cli):
         ["shape"],
     )
     assert [row["fit"] for row in tracker.History().fits(where="equal = 'shape'")] == [1]
+    tracker.fit("example:rockette")
+    assert tracker.History().fits(columns=["equal"]) == [{"equal": None}, {"equal": ["shape"]}]
     assert tracker.check()["ok"]
 
 

@@ -16,7 +16,7 @@ SAMPLES = {"n": 10, "replicates": 2, "simulate": {"params": {"shape": 2, "scale"
 QUICK = {"starts": 2, "seed": 1}
 
 # By operation, the arguments of one call. Fit 1 is a mixture, fit 2 has basins, batches 3 and 4 are alike,
-# batch 5 is queued, and batch 6 is a study.
+# batch 5 is queued, batch 6 is a study, and fit 8 is nested in fit 2.
 CALLS = {
     "read": {"data": "fleet.csv"},
     "fit": {"data": "fleet.csv", "fix": {"shape": "2"}, "tags": ["a", "b"], **QUICK},
@@ -51,6 +51,7 @@ CALLS = {
     "stored basins": {"fit": 2},
     "db info": {},
     "gof": {"fit": 1, "statistics": ["cvm"], "method": "bootstrap", "resamples": 9, "seed": 1},
+    "lrt": {"small": 8, "large": 2, "resamples": 19, "seed": 1},
     "prove": {"fit": 1, "root": 2, "spread_ratio": 0.05},
     "predict": {"fit": 1, "quantiles": [0.1], "method": "wald"},
     "forecast": {"fit": 1, "horizon": 5.0, "method": "wald"},
@@ -93,6 +94,7 @@ def make_database():
     for detach in (False, False, True):
         tracker.run("study.toml", detach=detach)
     tracker.run({"datasets": SAMPLES, "fits": {"name": "one start", "starts": 1}}, seed=1)
+    tracker.fit("example:rockette", model="exponential", **QUICK)
     tracker.export_archive("one.jsonl.gz", fits=2)
 
 

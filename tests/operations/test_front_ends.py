@@ -190,7 +190,7 @@ def test_a_server_queues_the_batch_that_python_would_run(name, afresh):
     afresh()
     with in_process("tracker.db") as client:
         answer = over_http(client, name, CALLS[name], "POST")
-    assert (answer.status_code, answer.headers["location"]) == (202, "/api/batches/7")
+    assert (answer.status_code, answer.headers["location"]) == (202, "/api/batches/8")
     assert tracker.History().status(7)["state"] == "queued"
     assert stored() == expected != []
 

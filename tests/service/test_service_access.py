@@ -26,6 +26,7 @@ POSTS = {
     "/api/verifications": {"files": {"data": TIMES}, "data": {"claim": "shape=2,scale=5"}},
     "/api/selections": {"files": {"data": TIMES}},
     "/api/basins": {"files": {"data": TIMES}},
+    "/api/likelihood-ratios": {"data": {"small": 1, "large": 2}},
     "/api/fits/{fit}/refits": {"files": {"data": TIMES}},
     "/api/batches/{batch}/extend": {"data": {"replicates": 2}},
     "/api/fits/{fit}/tags": {"data": {"text": "a"}},

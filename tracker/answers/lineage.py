@@ -25,6 +25,7 @@ from tracker.store.records import (
     Succession,
     contenders,
     failures,
+    ties_in,
 )
 from tracker.store.values import finite
 
@@ -180,7 +181,7 @@ def _generation(fit: _Fit, since: Succession) -> Generation:
         "model": record["model"],
         "components": record["components"],
         "regress": record.get("regress", {}),
-        "equal": record.get("equal", []),
+        **ties_in(record),
         "quantity": record["data"]["quantity"],
         "units": record["data"]["units"],
         "failures": failures(record["data"]),

@@ -24,6 +24,7 @@ from tracker.store.records import (
     Setting,
     Tally,
     Unpaired,
+    ties_in,
 )
 
 Pair = tuple[FitAsMade, FitAsMade]
@@ -140,7 +141,7 @@ def _compared(a: FitAsMade, b: FitAsMade) -> DifferingPair:
         "model": a.name["model"],
         "components": a.name["components"],
         "regress": a.name.get("regress", {}),
-        "equal": a.name.get("equal", []),
+        **ties_in(a.name),
         "differs": [respect for respect in RESPECTS if differs.get(respect)],
         "a": ours,
         "b": theirs,

@@ -22,7 +22,15 @@ from tracker.store.batch_results import (
     PValue,
 )
 from tracker.store.estimates import StoredBounds
-from tracker.store.records import BoundSummary, CellSummary, EstimatorSummary, Rate, TestCalibration, as_rate
+from tracker.store.records import (
+    BoundSummary,
+    CellSummary,
+    EstimatorSummary,
+    Rate,
+    TestCalibration,
+    as_rate,
+    ties_in,
+)
 from tracker.store.studies import TestKind
 from tracker.store.values import finite
 from tracker.studies import measures
@@ -120,7 +128,7 @@ def summarize(cell: Cell) -> CellSummary:
         else {method: _coverage(found, b10) for method, found in usual.items()},
         "tests": [_calibration(test, list(by_fit.values())) for test, by_fit in cell.p_values.items()],
         "regress": options.get("regress", {}),
-        "equal": options.get("equal", []),
+        **ties_in(options),
         "concerns": {concern: share(cell.concerns[concern]) for concern in CONCERNS},
         "bounds": _bound_misses(cell),
         "arm": about["arm"],

@@ -144,7 +144,7 @@ def constants(params: Floats) -> list[Jet]:
     return [Jet(column[:, None]) for column in params.T]
 
 
-class Exponential(Jet):
+class ExpOf(Jet):
     """The exponential of a jet, which gives that jet back as its log. Its derivatives are made only if they are used.
 
     So a family that takes the log of a regressed scale pays for neither step, and meets no overflow.
@@ -165,7 +165,7 @@ class Exponential(Jet):
 
 def log(x: Jet) -> Jet:
     """The natural log of a jet."""
-    if isinstance(x, Exponential):
+    if isinstance(x, ExpOf):
         return x.exponent
     return x.through(np.log(x.value), lambda: (1 / x.value, -1 / x.value**2))
 

@@ -156,13 +156,13 @@ class Regression(Mapped):
         found = [self._predictor(params, row) for row in range(len(self._own))]
         for row in np.flatnonzero(self.is_regressed):
             if self.domains[row] == "positive":
-                found[row] = jets.Exponential(found[row])
+                found[row] = jets.ExpOf(found[row])
             elif self.domains[row] == "unit":
-                found[row] = jets.Exponential(-jets.log_sum([jets.CERTAIN, -found[row]]))
+                found[row] = jets.ExpOf(-jets.log_sum([jets.CERTAIN, -found[row]]))
         for rows in self.mixtures:
             total = jets.log_sum([found[row] for row in rows])
             for row in rows:
-                found[row] = jets.Exponential(found[row] - total)
+                found[row] = jets.ExpOf(found[row] - total)
         return found
 
     def centring(self, params: Jets) -> Jets:

@@ -286,11 +286,14 @@ def select(
         Option(f"{MODELS} Else weibull.", singular="model", suggestions=NAMES, names_method="model"),
     ] = "weibull",
     components: Annotated[
-        int | Iterable[int] | None,
+        int | Iterable[int],
         Option(
-            "Numbers of components: 2, 1-4 or 1,3. Else 1-3, or 1 for a regression.", "N-M", from_text=counts
+            "Numbers of components: 2, 1-4 or 1,3. For a regression without ties, 1-3 means 1.",
+            "N-M",
+            from_text=counts,
+            default_text="1-3",
         ),
-    ] = None,
+    ] = (1, 2, 3),
     by: Criterion = "bic",
     resamples: Annotated[
         int | None, number_of_resamples("Test each model against the next simpler one, with N resamples.")

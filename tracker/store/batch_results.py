@@ -12,7 +12,7 @@ from tracker.store.annotations import is_retracted
 from tracker.store.attempts import successes
 from tracker.store.decisions import first_choice, in_force, overridden
 from tracker.store.estimates import StoredBounds, require_present
-from tracker.store.records import FitName, FitOptions, MaximumRecord, ModelName, Tally
+from tracker.store.records import FitName, FitOptions, MaximumRecord, ModelName, Tally, ties_in
 from tracker.store.schema import (
     OF_USE,
     bounds,
@@ -63,7 +63,7 @@ def _result(row: Row[Any], batch: Row[Any]) -> FitAsMade:
         "model": row.model,
         "components": row.components,
         "regress": row.options.get("regress", {}),
-        "equal": row.options.get("equal", []),
+        **ties_in(row.options),
     }
     return FitAsMade(
         name=name,

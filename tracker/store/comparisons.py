@@ -25,6 +25,7 @@ from tracker.store.records import (
     RankedFit,
     RootRecord,
     contenders,
+    ties_in,
 )
 from tracker.store.schema import attempts, batches, datasets, decisions, fits, roots, starts, tests
 from tracker.store.search import Filter
@@ -78,7 +79,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
             "params": root["params"],
             "gap": highest[_likelihood(fit)] - root["loglik"],
             "regress": fit.get("regress", {}),
-            "equal": fit.get("equal", []),
+            **ties_in(fit),
             "causes": fit["causes"],
             "retracted": fit["retracted"]["reason"] if fit["retracted"] else None,
             "verdict": fit["verdict"],

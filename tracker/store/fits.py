@@ -34,6 +34,7 @@ from tracker.store.records import (
     TestRecord,
     contenders,
     last_ruling,
+    ties_in,
 )
 from tracker.store.schema import OF_USE, batches, dataset_uses, datasets, decisions, edges, fits, roots
 from tracker.store.search import DATASET, Filter, Keys, matching
@@ -155,7 +156,7 @@ def _rows(connection: Connection, fit_ids: Sequence[int]) -> list[FitRow]:
             "tags": annotations.tags_in_force(labels[row.batch], made[row.fit]),
             "causes": row.options.get("causes", []),
             "regress": row.options.get("regress", {}),
-            "equal": row.options.get("equal", []),
+            **ties_in(row.options),
             "concerns": row.concerns or [],
             "group": row.group_value,
             "retracted": annotations.retraction(made[row.fit]),

@@ -1384,6 +1384,15 @@ class Sealed(TypedDict):
 # What can be read off the records alone.
 
 
+class _Ties(TypedDict, total=False):
+    equal: list[str]
+
+
+def ties_in(record: Mapping[str, Any]) -> _Ties:
+    """The key `equal` of a fit or of its options, if it has ties. Other fits keep their released keys."""
+    return {"equal": record["equal"]} if record.get("equal") else {}
+
+
 def name_of(fit: FitName) -> FitName:
     """Only the keys that name a fit."""
     return {
@@ -1394,7 +1403,7 @@ def name_of(fit: FitName) -> FitName:
         "model": fit["model"],
         "components": fit["components"],
         "regress": fit.get("regress", {}),
-        "equal": fit.get("equal", []),
+        **ties_in(fit),
     }
 
 

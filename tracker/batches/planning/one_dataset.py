@@ -95,7 +95,7 @@ def plan_verification(data: Any, claims: Any, source: str | Sequence[str], **opt
 def plan_selection(
     data: Any,
     models: AnyModel | Iterable[AnyModel],
-    components: int | Iterable[int] | None,
+    components: int | Iterable[int],
     resamples: int | None,
     **options: Any,
 ) -> PlannedBatch:
@@ -103,9 +103,10 @@ def plan_selection(
     loader = own_code.Loader()
     names, own = [loader.name("model", each) for each in many(models)], loader.own
     plan = FitPlan.of(loader.named(options))
-    if components is None:
-        components = 1 if plan.regress and not plan.equal else (1, 2, 3)
-    proposal = Proposal.across(plan, names, many(components), own, untied_too=True)
+    counts = many(components)
+    if plan.regress and not plan.equal and counts == [1, 2, 3]:
+        counts = [1]  # with the default counts, programs expect one row for each regression
+    proposal = Proposal.across(plan, names, counts, own, untied_too=True)
     if len({needs.causes for needs in proposal.needs}) > 1:
         raise InputError(
             "A model with a component for each cause explains the causes as well as the times, so its likelihood "

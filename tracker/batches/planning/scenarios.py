@@ -72,7 +72,12 @@ def _require_observable(recipe: Recipe, model: Model) -> None:
             "With simulate.entry, censor needs a time, or a uniform range, beyond every entry. "
             "A censor.fraction must be small enough to give such a time, and censor.failures gives none."
         )
-    ends = recipe.truncated_at or earliest < np.inf or "edges" in recipe.group
+    ends = (
+        (model.factors and not model.mixing)
+        or recipe.truncated_at
+        or earliest < np.inf
+        or "edges" in recipe.group
+    )
     if not ends and model.curves.given(recipe.first_unit()).levels_off(np.array(recipe.params)):
         raise InputError(f"Some units of {model.name} never fail, so the test needs an end: add censor.time.")
 
