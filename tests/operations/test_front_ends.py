@@ -176,7 +176,7 @@ def test_the_same_call_gives_the_same_result_everywhere(name, afresh, cli):
 def test_a_server_queues_the_batch_that_python_would_run(name, afresh):
     def stored():
         history = tracker.History()
-        fits = [history.show(row["fit"]) for row in history.fits(batch=7)]
+        fits = [history.show(row["fit"]) for row in history.fits(batch=8)]
         data = [
             fit["data"]["true_params"] or fit["data"]["hash"] for fit in fits
         ]  # a queued sample is not yet drawn
@@ -191,7 +191,7 @@ def test_a_server_queues_the_batch_that_python_would_run(name, afresh):
     with in_process("tracker.db") as client:
         answer = over_http(client, name, CALLS[name], "POST")
     assert (answer.status_code, answer.headers["location"]) == (202, "/api/batches/8")
-    assert tracker.History().status(7)["state"] == "queued"
+    assert tracker.History().status(8)["state"] == "queued"
     assert stored() == expected != []
 
 

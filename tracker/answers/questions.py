@@ -241,7 +241,7 @@ def _require_survivable(model: Model, point: Floats, at: Covariates, age: float,
 def _require_within_reach(model: Model, point: Floats, use: Condition, shares: Sequence[float]) -> None:
     """A life that overflows would be read as that of a share that never fails."""
     curves = model.curves.given(factors.as_covariates(use))
-    lives = np.array(curves.landmarks(point[None], np.array(shares)))
+    lives = np.concatenate(curves.landmarks(point[None], np.array(shares)), axis=None)
     if not np.isfinite(lives).all() or (lives == curves.floor(point)).all():
         raise InputError(
             "This condition lies too far from those in the data: life there is beyond the range of numbers. "

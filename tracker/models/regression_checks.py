@@ -180,7 +180,8 @@ def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
             f"An estimate needs more failures than coefficients{a_known_spread(model)}"
         )
     cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
-    return of_a_drift(model, data, ending, cause)
+    may_be_parted = data.census["exact"] < data.units and not model.has_moving_end
+    return of_a_drift(model, data, ending, cause if may_be_parted else "")
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def _require_drawable(recipe: Recipe, model: Model) -> None:
     """Each window must hold some of the distribution, and each condition must give lives that a number can hold."""
     point, curves = np.array([recipe.params]), model.curves.given(recipe.columns())
     if model.factors:
-        medians = np.array(curves.landmarks(point, np.array([0.5])))
+        medians = np.concatenate(curves.landmarks(point, np.array([0.5])), axis=None)
         if not np.isfinite(medians).all() or (model.accelerates and medians.min() <= 0):
             raise InputError(
                 "These simulate.params give lives too large or too small to hold. Check the intercept and slopes."
