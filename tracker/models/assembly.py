@@ -216,29 +216,39 @@ def _centred(regression: Regression, parameters: Parameters) -> list[int]:
 def regressed(
     make_base: Callable[[Fixed, Ties], Model], factors: Sequence[Factor], fixed: Fixed, ties: Ties
 ) -> Model:
-    """Make the regression on these factors of the model that `make_base` gives, from its fixed values and ties.
-
-    It is solved in a working form in which each term is measured from its mean.
-    """
-    inner = make_base({}, ()).distribution
-    assert inner is not None, "a regression is of a distribution"
-    uncentred = Regression(inner, factors)
-    parameters = Parameters(uncentred.parameters, fixed, ties)
-    coefficients = {each.name for each in parameters if each not in inner.parameters}
+    """Make the regression on these factors of the model that `make_base` gives, from its fixed values and ties."""
+    free = make_base({}, ())
+    coefficients = {
+        each.name
+        for each in _regressed(free, tuple(factors), (), ()).parameters
+        if each not in free.parameters.records
+    }
     base = make_base(
         {name: value for name, value in fixed.items() if name not in coefficients},
         tuple(tie for tie in ties if coefficients.isdisjoint(tie)),
     )
+    return _regressed(base, tuple(factors), tuple(fixed.items()), ties)
+
+
+@lru_cache(64)
+def _regressed(
+    base: Model, factors: tuple[Factor, ...], values: tuple[tuple[str, float], ...], ties: Ties
+) -> Model:
+    """Make a regression, with a working form in which each term is measured from its mean."""
+    inner = base.distribution
+    assert inner is not None, "a regression is of a distribution"
+    uncentred = Regression(inner, factors)
+    parameters = Parameters(uncentred.parameters, dict(values), ties)
     needs = replace(base.needs, covariates=wanted({factor.column: factor.relation for factor in factors}))
 
     def model_of(centred: Sequence[int]) -> Model:
-        assert base.distribution is not None and isinstance(base.geometry, ComposedGeometry)
-        regression = Regression(base.distribution, factors, centred)
+        assert isinstance(base.geometry, ComposedGeometry)
+        regression = Regression(inner, factors, centred)
         likelihood = General(regression, parameters, base.origin)
         geometry = RegressionGeometry(regression, likelihood, base.geometry)
         starts = RegressionStarts(geometry, base.starts)
         model = put_together(base.name, likelihood, needs, geometry, starts, ForARegression())
-        return replace(model, factors=tuple(factors), base=base)
+        return replace(model, factors=factors, base=base)
 
     if not (centred := _centred(uncentred, parameters)):
         return model_of(())

@@ -85,6 +85,9 @@ class Factor:
     spreads: Sequence[float] = ()  # and its standard deviation, or a stand-in where it has none
     parameters: Sequence[str] = ()  # that depend on it, as they were named. If none is, the locations do
 
+    def __hash__(self) -> int:
+        return hash((self.column, self.relation, *self.centres))
+
     @property
     def asked(self) -> str:
         """The relation and the parameters, as --regress takes them."""

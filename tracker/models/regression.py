@@ -231,7 +231,7 @@ class Regression(Mapped):
     def extremes_of(self, data: Observations) -> Floats:
         """Return the terms of the few rows in which some term is least or greatest."""
         terms = self.terms_in(data)
-        return terms[list({*terms.argmin(axis=0).tolist(), *terms.argmax(axis=0).tolist()})]
+        return terms[sorted({*terms.argmin(axis=0).tolist(), *terms.argmax(axis=0).tolist()})]
 
 
 class RegressionGeometry(Geometry):

@@ -3,7 +3,8 @@
 The likelihood of a user's or SciPy's family may be highest at a kink, or with an end of the support against a value. A
 climb by derivatives is still steep there, and would be taken for a collapse, so the simplex goes on from where it
 stops. Where the density has a pole at an end that can move, the likelihood has no bound. The simplex is kept out of
-those parameters, and so finds the corner at their border.
+those parameters, and so finds the highest point on their border. For a generalised Pareto law, that point is the
+uniform law.
 """
 
 from collections.abc import Callable
