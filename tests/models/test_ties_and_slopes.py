@@ -342,3 +342,11 @@ def test_bad_input_is_refused_with_its_cause(options, words):
     table = CAUSES if "=" in options.get("model", "") else {"time": TWO, "x": X / 1e4}
     with pytest.raises(tracker.InputError, match=words):
         tracker.fit(table, column="time", **options)
+
+
+def test_return_levels_are_drawn_at_a_condition():
+    options = {"column": "flow", "model": "gev-max", "regress": "year=linear"}
+    p = best(tracker.fit("example:floods-simulated", seed=1, **options))["params"]
+    places, levels = tracker.plot(1, "return-level", at={"year": 2030}).axes[0].lines[0].get_data()
+    law = stats.genextreme(-p["xi"], p["intercept"] + 2030 * p["year"], p["scale"])
+    assert levels == pytest.approx(law.ppf(stats.gumbel_r.cdf(places)))

@@ -67,7 +67,15 @@ def for_a_page(subject: FitSubject | BatchSubject) -> list[str]:
 
 def without_use(subject: FitSubject, kind: str) -> str | None:
     """Say why this plot of a regression cannot show the condition of use, if it cannot."""
-    if kind not in ("probability", "reliability", "hazard", "density", "life-stress", "lineage"):
+    if kind not in (
+        "probability",
+        "reliability",
+        "hazard",
+        "density",
+        "life-stress",
+        "lineage",
+        "return-level",
+    ):
         return f"The {kind} plot does not show a condition of use"
     if kind == "probability" and probability.shows_residuals(subject):
         return f"With more than {probability.MOST_CONDITIONS} conditions the probability plot is of residuals"

@@ -259,7 +259,8 @@ def return_level(subject: FitSubject) -> Figure:
     if fitted.model.factors and not subject.in_use:
         raise InputError("The return levels of a regression depend on the condition. Give it with --at.")
     at = factors.as_covariates(subject.in_use)
-    figure, (axes,) = style.canvas("Return levels", style.about(subject.record))
+    title = f"Return levels at {style.plain(words.condition(subject.in_use), 80)}" if at else "Return levels"
+    figure, (axes,) = style.canvas(title, style.about(subject.record))
     values = shares = np.empty(0)
     if not fitted.model.factors:  # the data of a regression come from other conditions
         values, shares = positions(fitted.data, subject.cdf({}))
