@@ -276,7 +276,7 @@ def return_level(subject: FitSubject) -> Figure:
     for position, (label, edge) in enumerate(subject.edges):
         axes.plot(
             across,
-            edge.model.curves.quantile(edge.params[None], share)[0],
+            edge.model.curves.given(at).quantile(edge.params[None], share)[0],
             **style.edge_look(position),
             label=label,
         )
