@@ -88,5 +88,6 @@ def test_select_ranks_tied_against_free():
     rows = tracker.select("example:perera-1", components=[1, 2], equal="shape", resamples=19, seed=1)
     by_model = {(row["components"], *row.get("equal", ())): row for row in rows}
     assert by_model.keys() == {(1,), (2,), (2, "shape")} and len(rows) == 3
+    assert by_model[(2,)]["lr_against"] == "weibull with equal shape"
     assert by_model[2, "shape"]["bic"] == pytest.approx(2 * 137.40456 + 4 * np.log(100), abs=1e-3)
     assert by_model[2, "shape"]["bic_rank"] == 1 and by_model[(2,)]["lr_p_value"] > 0.05

@@ -350,3 +350,15 @@ def test_return_levels_are_drawn_at_a_condition():
     places, levels = tracker.plot(1, "return-level", at={"year": 2030}).axes[0].lines[0].get_data()
     law = stats.genextreme(-p["xi"], p["intercept"] + 2030 * p["year"], p["scale"])
     assert levels == pytest.approx(law.ppf(stats.gumbel_r.cdf(places)))
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.5])
+def test_an_incidence_allows_for_a_pole_beside_a_cause_of_either_sign(shape):
+    rng = np.random.default_rng(1)
+    a, b = 1000 * rng.weibull(shape, 300), rng.normal(1000, 250, 300)
+    table = {"time": np.minimum(a, b), "cause": np.where(a < b, "a", "b")}
+    p = best(tracker.fit(table, model="competing(a=weibull, b=normal)", seed=1))["params"]
+    first, second = stats.weibull_min(p["shape1"], scale=p["scale1"]), stats.norm(p["mu2"], p["sigma2"])
+    rows = tracker.predict(1, times=[900, 1e4], incidence=True, method="wald")[::2]
+    expected = [integrate.quad(lambda u: second.sf(first.ppf(u)), 0, first.cdf(t))[0] for t in (900, 1e4)]
+    assert [row["estimate"] for row in rows] == pytest.approx(expected, abs=1e-4)

@@ -165,7 +165,9 @@ class PredictionRequest:
             )
         if not self.is_open:
             return self
-        periods = [_return_period(each, self.events_per_year) for each in self.usual(model).return_periods]
+        periods = [
+            each for each in self.usual(model).return_periods if each * (self.events_per_year or 1) > 1
+        ]
         return replace(self, shares=B1_AND_B10, return_periods=periods)
 
     def condition(self, model: Model) -> Condition:

@@ -138,7 +138,7 @@ def _terms(rows: Sequence[Prediction]) -> list[str]:
         ]
     if first["quantity"] and first["parameter"] is None and first["quantity"].lower() != "time":
         said.append(f"{'Ages' if known.has_lives else 'Values'} are in the unit of {first['quantity']}.")
-    if rate := first.get("events_per_year"):
+    if (rate := first.get("events_per_year")) and any(row["return_period"] for row in rows):
         said.append(
             f"An N-year level is exceeded once in N years on average. The rate of {rate:g} a year is taken as exact."
         )

@@ -322,7 +322,8 @@ class VerdictWriter:
             return self._on_corner(edge, beyond)
         fittable = next(filter(_how_to_fit, map(self._edge, self.judgement.rival_edges)), None)
         # The reason why a threshold law has no maximum is about its corner or its limit, and about no other edge.
-        is_explained = not self.model.interior or edge.kind in (LIMIT, CORNER) or not self.data.truncated
+        has_corner = self.model.interior and "threshold" not in self.model.parameters.fixed
+        is_explained = not has_corner or edge.kind in (LIMIT, CORNER) or not self.data.truncated
         if self.no_maximum and is_explained and not fittable:
             reason = "" if self.no_maximum in said else self.no_maximum
             if edge.less is None and np.isnan(self.edge_lives[number - 1]).all():

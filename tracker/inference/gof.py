@@ -399,6 +399,13 @@ def run(
     return found
 
 
+def named_as_null(smaller: Model, larger: Model) -> dict[str, Any]:
+    """Return the settings by which a stored likelihood ratio names its smaller model, with any ties of its own."""
+    ties = [each for each in smaller.parameters.equal if each not in larger.parameters.equal]
+    name = f"{smaller.name} with equal {' and '.join(ties)}" if ties else smaller.name
+    return {"against": smaller.components, "against_model": name}
+
+
 def likelihood_ratio(
     smaller: Fitted, larger: Fitted, resamples: int, seed: np.random.SeedSequence, spread: Spread
 ) -> HypothesisTest:
@@ -413,5 +420,5 @@ def likelihood_ratio(
     ratios = bootstrap.likelihood_ratios(null, alternative, resamples, seed, spread)
     # Ratios that differ only by how far a climb went toward a common edge are equal.
     ratios[np.abs(ratios - value) < 2 * HIGHER] = value
-    against = {"against": smaller.model.components, "against_model": smaller.model.name}
+    against = named_as_null(smaller.model, larger.model)
     return _monte_carlo(larger, larger.chosen, "lr", value, ratios, resamples, **against)

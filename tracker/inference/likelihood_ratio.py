@@ -87,7 +87,7 @@ def test(
     why = _why_not_chi_squared(small, large, place)
     if resamples is None and why is None:
         value = max(0.0, 2 * (other.top.loglik - null.top.loglik))
-        settings = {"against": small.model.components, "against_model": small.model.name, "df": freedom}
+        settings = {**gof.named_as_null(small.model, large.model), "df": freedom}
         p_value = float(chdtrc(freedom, value))
         return HypothesisTest(large.chosen, "lr", "chi-square", None, value, p_value, settings=settings)
     found = gof.likelihood_ratio(small, large, resamples or RESAMPLES, seed, spread)

@@ -247,9 +247,8 @@ def _with_the_same_map(model: Model, data: Observations) -> Iterator[Simpler]:
     leaves = model.distribution.leaves
     can_recede = {INTERCEPT, *(leaf.family.location for leaf in leaves)}.isdisjoint(parameters.equal)
     for less in _of_composition(written, plain, data):
-        keeps_shares = not (
-            model.causes and model.factors
-        )  # a cause's share of 1 is a fixed value, and no coefficient
+        # A cause's share of 1 is a fixed value, which no coefficient can stand for.
+        keeps_shares = not (model.causes and model.factors)
         is_reached = can_recede or less.kind == SHARE or (less.kind == FEWER and written.repeated)
         if less.kind != EARLY and is_reached and (keeps_shares or less.fix == parameters.fixed):
             yield less

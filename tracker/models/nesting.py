@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tracker import limits
 from tracker.arrays import Floats
 from tracker.data.observations import Covariates, Observations, sortable
 from tracker.errors import InputError
@@ -20,7 +21,8 @@ from tracker.models.vocabulary import FEWER, LIMIT, NEVER, SHARE
 SHARES = np.array(
     [0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98]
 )  # of each leaf, at whose quantiles it is traced
-MOST_CONDITIONS = 30  # of the data's, beside those at which a covariate is extreme or a group first appears
+MOST_CONDITIONS = limits.TERMS + 1  # for each covariate, which is enough to take in every group
+LARGEST = 30.0  # size of a log hazard that is traced
 STEP = 1e-3  # in scales
 REDUNDANT = 1e-8  # the effect of the weakest joint change of the parameters, against that of each alone
 MATCHED = 1e-5  # a difference of log hazards that is as good as none
@@ -41,7 +43,7 @@ def _grid(model: Model, point: Floats, data: Observations) -> _Grid:
     for column in data.covariates.values():
         _, first = np.unique(sortable(column), return_index=True)
         rows.update(
-            first[np.linspace(0, len(first) - 1, min(len(first), MOST_CONDITIONS + 11)).astype(int)].tolist()
+            first[np.linspace(0, len(first) - 1, min(len(first), MOST_CONDITIONS)).astype(int)].tolist()
         )
     if data.covariates:
         rows.update(np.linspace(0, len(data) - 1, MOST_CONDITIONS).astype(int).tolist())
@@ -56,7 +58,7 @@ def _trace(model: Model, params: Floats, grid: _Grid) -> Floats:
     """Return the logs of the cumulative hazards, with a row for each point."""
     curves = model.curves.given(grid.covariates)
     each = [curves.of_causes([cause]) for cause in range(len(model.causes))] or [curves]
-    return np.hstack([own.log_hazard(params, grid.ages) for own in each]).clip(-30, 30)
+    return np.hstack([own.log_hazard(params, grid.ages) for own in each]).clip(-LARGEST, LARGEST)
 
 
 def _redundant_direction(model: Model, point: Floats, data: Observations) -> Floats | None:
@@ -89,25 +91,23 @@ def require_identified(model: Model, data: Observations) -> None:
     )
 
 
-def _matching(large: Model, trace: Floats, grid: _Grid, starts: Floats, data: Observations) -> Floats | None:
-    """Return a point at which a model has this trace, if a least-squares fit from one of the starts finds one."""
+def _matching(large: Model, trace: Floats, grid: _Grid, start: Floats, data: Observations) -> Floats | None:
+    """Return a point at which a model has this trace, if a least-squares fit from the start finds one."""
     from scipy.optimize import least_squares  # slow to import
 
     surface = Surface(large, data)
-    for theta, scale in zip(
-        *(getattr(surface.at_params(starts), name) for name in ("theta", "scale")), strict=True
-    ):
+    first = surface.at_params(start[None])
 
-        def point(steps: Floats, theta: Floats = theta, scale: Floats = scale) -> Floats:
-            return surface.coordinates.params((theta + steps * scale)[None])
+    def point(steps: Floats) -> Floats:
+        return surface.coordinates.params(first.theta + steps * first.scale)
 
-        def misfit(steps: Floats) -> Floats:
-            return np.nan_to_num(_trace(large, point(steps), grid)[0] - trace, nan=60.0)
+    def misfit(steps: Floats) -> Floats:
+        return np.nan_to_num(_trace(large, point(steps), grid)[0] - trace, nan=2 * LARGEST)
 
-        found = least_squares(misfit, np.zeros(len(theta)), max_nfev=150, xtol=1e-12, ftol=1e-10, gtol=1e-14)
-        if np.abs(found.fun).max() < MATCHED:
-            return point(found.x)[0]
-    return None
+    found = least_squares(
+        misfit, np.zeros(first.theta.size), max_nfev=150, xtol=1e-12, ftol=1e-10, gtol=1e-14
+    )
+    return point(found.x)[0] if np.abs(found.fun).max() < MATCHED else None
 
 
 def _is_an_edge(small: Model, large: Model, data: Observations) -> bool:
@@ -136,7 +136,9 @@ def nesting(
     point = surface.coordinates.params(at.theta + rng.uniform(-0.2, 0.2, at.theta.shape) * at.scale)
     grid, solved = _grid(small.solved, point[0], data), large.solved
     starts = np.concatenate([known, solved.starts.random(data, TRIED_STARTS, rng)])
-    if (match := _matching(solved, _trace(small.solved, point, grid)[0], grid, starts, data)) is None:
+    trace = _trace(small.solved, point, grid)[0]
+    matches = (_matching(solved, trace, grid, start, data) for start in starts)
+    if (match := next((each for each in matches if each is not None), None)) is None:
         return None
     has_run_off = solved.geometry.runaway(match[None], data)[0] != 0
     is_regular = not has_run_off and _redundant_direction(solved, match, data) is None

@@ -33,7 +33,7 @@ def _repeated(params: Jets, rows: int, times: int) -> Jets:
 
 
 def _edges(distribution: Distribution, params: Jets, span: Span) -> Floats:
-    """The panels' edges, on the log axis if values are positive, with axes (point, row, edge)."""
+    """The panels' edges, with axes (point, row, edge)."""
     points, rows = len(params[0].value), span.upper.shape[-1]
     lower = np.full(rows, -np.inf) if span.lower is None else span.lower
     low, high = (np.broadcast_to(end, (points, rows))[:, :, None] for end in (lower, span.upper))
@@ -49,8 +49,8 @@ def _edges(distribution: Distribution, params: Jets, span: Span) -> Floats:
         )
         edges.append(np.fmax(np.fmin(cuts.reshape(points, rows, -1), high), low))
     found = np.concatenate(edges, axis=2)
-    found = np.log(found) if distribution.positive else found
-    return np.sort(np.where(np.isfinite(found), found, found[:, :, 1:2]), axis=2)
+    is_usable = np.isfinite(np.log(found) if distribution.positive else found)
+    return np.sort(np.where(is_usable, found, found[:, :, 1:2]), axis=2)
 
 
 def _log_integral(log_terms: Jet, shape: tuple[int, ...]) -> Jet:
@@ -68,11 +68,17 @@ def log_failures(distribution: Distribution, params: Jets, span: Span) -> list[J
     """
     distribution, params = distribution.unmapped(params)
     edges = _edges(distribution, params, span)
-    half = np.diff(edges, axis=2)[..., None] / 2
-    y = (edges[:, :, :-1, None] + half * (_PLACES + 1)).reshape(len(edges), -1)
-    log_weights = np.log(half * _WEIGHTS).reshape(y.shape) + (y if distribution.positive else 0.0)
+    # A law of positive values may have a pole at 0, so beside one every panel above 0 is laid on the log axis.
+    left, right = edges[:, :, :-1, None], edges[:, :, 1:, None]
+    is_logged = (left > 0) & any(leaf.family.logged for leaf in distribution.leaves)
+    left, right = (np.where(is_logged, np.log(each), each) for each in (left, right))
+    half = (right - left) / 2
+    y = left + half * (_PLACES + 1)
+    log_weights = (np.log(half * _WEIGHTS) + y * is_logged).reshape(len(edges), -1)
     at_nodes = _repeated(params, edges.shape[1], nodes(distribution))
-    densities = distribution.log_failures(at_nodes, Span.at(np.exp(y) if distribution.positive else y))
+    densities = distribution.log_failures(
+        at_nodes, Span.at(np.where(is_logged, np.exp(y), y).reshape(len(edges), -1))
+    )
     integrals = [_log_integral(density + log_weights, (*edges.shape[:2], -1)) for density in densities]
     correction = distribution.log_failure(params, span) - jets.log_sum(integrals)
     return [integral + correction for integral in integrals]
