@@ -18,9 +18,8 @@ from tracker.models.model import Model
 from tracker.models.surface import Surface
 from tracker.models.vocabulary import FEWER, LIMIT, NEVER, SHARE
 
-SHARES = np.array(
-    [0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98]
-)  # of each leaf, at whose quantiles it is traced
+# Each leaf is traced at its quantiles of these shares.
+SHARES = np.array([0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98])
 MOST_CONDITIONS = limits.TERMS + 1  # for each covariate, which is enough to take in every group
 LARGEST = 30.0  # size of a log hazard that is traced
 STEP = 1e-3  # in scales

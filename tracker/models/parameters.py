@@ -17,9 +17,8 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.errors import InputError, pick
 from tracker.models.vocabulary import Domain, Parameter
 
-Ties = tuple[
-    tuple[str, ...], ...
-]  # the names in each set of parameters that share one value, in column order
+# The names in each set of parameters that share one value, in column order.
+Ties = tuple[tuple[str, ...], ...]
 
 
 class Weights(NamedTuple):

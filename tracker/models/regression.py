@@ -43,10 +43,8 @@ def location_of(leaf: Leaf) -> int | None:
 
 def _dependent(inner: Distribution, factor: Factor) -> set[int]:
     """Return the columns of the parameters that get slopes on this factor."""
-    parameters, leaves = (
-        Parameters(inner.parameters, {}),
-        [leaf for leaf in inner.leaves if leaf.family.parameters],
-    )
+    parameters = Parameters(inner.parameters, {})
+    leaves = [leaf for leaf in inner.leaves if leaf.family.parameters]
     if not factor.parameters:
         if lacking := [leaf.family for leaf in leaves if leaf.family.location is None]:
             raise InputError(
@@ -75,17 +73,15 @@ class Regression(Mapped):
         self.is_centred = np.isin(np.arange(len(inner.parameters)), list(centred))
         self.domains = np.array([each.domain for each in inner.parameters])
 
-        self.has_slope = np.zeros(
-            (len(inner.parameters), len(self.means)), dtype=bool
-        )  # by parameter and term
+        # A row for each parameter, and a column for each term.
+        self.has_slope = np.zeros((len(inner.parameters), len(self.means)), dtype=bool)
         owners = [factor for factor in factors for _ in factor.names]
         for term, factor in enumerate(owners):
             self.has_slope[list(_dependent(inner, factor)), term] = True
         self.is_regressed = np.array(self.has_slope.any(axis=1))
         every = (weights.every for weights in Parameters(inner.parameters, {}).weights)
-        self.mixtures = [
-            columns for columns in every if self.is_regressed[columns].any()
-        ]  # the columns of weights
+        # The columns of each mixture's weights, if any of them is regressed.
+        self.mixtures = [columns for columns in every if self.is_regressed[columns].any()]
         for columns in self.mixtures:
             self.is_regressed[columns] = True
 
@@ -242,10 +238,8 @@ class RegressionGeometry(Geometry):
 
     def __init__(self, regression: Regression, likelihood: General, base: ComposedGeometry) -> None:
         self.regression, self.likelihood, self.base = regression, likelihood, base
-        parameters, spreads = (
-            likelihood.parameters,
-            [each for factor in regression.factors for each in factor.spreads],
-        )
+        parameters = likelihood.parameters
+        spreads = [each for factor in regression.factors for each in factor.spreads]
         levers = np.where(
             regression.is_centred[:, None], spreads, np.maximum(np.abs(regression.means), spreads)
         )

@@ -18,12 +18,9 @@ from tracker.models.regression import RegressionGeometry, location_of
 from tracker.models.starts import LEANS, WIDENINGS
 
 TRIED_LINES = 1500  # through random failures, among which those that pass closest to many others are sought
-CLOSE_SHARES = (
-    0.1,
-    0.2,
-    0.35,
-)  # of the failures: each line is judged by its distance from the nearest so many
-CLOSE_COUNTS = (5, 12)  # and by its distance from so many
+# Each line is judged by its distance from the nearest failures: these shares of them, and these counts.
+CLOSE_SHARES = (0.1, 0.2, 0.35)
+CLOSE_COUNTS = (5, 12)
 BEST_LINES = 3  # by each of those measures
 MOST_JUDGED = 500  # failures, by which the lines are judged
 
@@ -67,10 +64,8 @@ class RegressionStarts(Starts):
 
     def _level(self, data: Observations, trend: Floats) -> Observations:
         """Return the data as they would be at the centre of the covariates, if this trend held."""
-        shift, origin = (
-            (self.regression.terms_in(data) - self.regression.means) @ trend,
-            self.likelihood.origin,
-        )
+        shift = (self.regression.terms_in(data) - self.regression.means) @ trend
+        origin = self.likelihood.origin
 
         def moved(x: Floats) -> Floats:
             return origin + (x - origin) * np.exp(-shift) if self._logged else x - shift

@@ -26,10 +26,8 @@ from tracker.models.structures import Competing, Limited, Mixture
 # How many of the tightest runs to try, by the number of distinct values in the run.
 SHORT_RUNS = {2: 28, 3: 12, 4: 6, 5: 5, 6: 5, 7: 4, 8: 4}
 LONG_RUNS = 3
-TAILS = (
-    (1.0, 2.0),
-    (3.0, 4.0),
-)  # how many standard deviations a hidden component lies out, and how much wider it is
+# How many standard deviations a hidden component lies out, and how much wider it is.
+TAILS = ((1.0, 2.0), (3.0, 4.0))
 LAST_RUNS = (2, 3, 4, 6, 9, 14, 22)
 
 

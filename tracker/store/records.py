@@ -450,9 +450,7 @@ class Prediction(Answering):
     without: str | None  # the cause that is taken away
     quantity: str | None  # what the data's times or values are of; or "incidence", for that of the `cause`
     events_per_year: NotRequired[float]  # if it was given, `return_period` is in years
-    incidence: NotRequired[
-        bool
-    ]  # true if the row is the chance of failing by its `cause` while all causes act
+    incidence: NotRequired[bool]  # true for the chance of failing by `cause` while all causes act
 
 
 class Forecast(Answering):
