@@ -47,10 +47,8 @@ def trending_flood(rng: np.random.Generator, db: Path) -> bool:
         return stats.genextreme(-0.1, 300 + 1.5 * (year - 1970), 60)
 
     years = np.arange(1971, 2021)
-    data, options = (
-        {"value": law(years).rvs(random_state=rng), "year": years},
-        {"model": "gev-max", "regress": "year=linear"},
-    )
+    data = {"value": law(years).rvs(random_state=rng), "year": years}
+    options = {"model": "gev-max", "regress": "year=linear"}
     return _misses(law(2030).isf(0.01), data, options, db, return_periods=100, at={"year": 2030})
 
 

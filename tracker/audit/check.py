@@ -151,7 +151,7 @@ def _lives_differ(stored: RootRecord | EdgeRecord, found: Floats, model: Model, 
     return False
 
 
-def _lives_of_their_day(stored: StoredFit) -> list[Floats]:
+def _expected_edge_lives(stored: StoredFit) -> list[Floats]:
     """The B-lives that a fit's edges should have.
 
     Older rules judged otherwise which lives an edge leaves free, so a life that they did not store is NaN here too.
@@ -168,7 +168,7 @@ def _edges(stored: StoredFit) -> Iterator[str]:
     """Where a fit's edges have other log-likelihoods or B-lives than their parameters give."""
     fitted = stored.fitted
     with np.errstate(all="ignore"):
-        lives = _lives_of_their_day(stored)
+        lives = _expected_edge_lives(stored)
         heights = [loglik_at(edge, fitted.data) for edge in fitted.edges]
     for edge, loglik, own, at in zip(stored.record["edges"], heights, lives, fitted.edges, strict=True):
         if _differ(edge["loglik"], loglik, EDGE_TOLERANCE):

@@ -235,10 +235,10 @@ def _with_the_same_map(model: Model, data: Observations) -> Iterator[Simpler]:
     such a model is left to the scan.
     """
     plain, parameters = model.base or model, model.parameters
-    if (
-        model.distribution is None
-        or not (written := formula_of(formula.as_formula(model.name, model.components), model)).parts
-    ):
+    if model.distribution is None:
+        return
+    written = formula_of(formula.as_formula(model.name, model.components), model)
+    if not written.parts:
         return
     named = [*parameters.equal, *(name for factor in model.factors for name in factor.parameters)]
     stems = {each.stem.lower() for each in (*parameters, *plain.parameters)}

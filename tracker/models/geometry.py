@@ -47,7 +47,6 @@ class Labels:
             if len(free) == 1
         }
         fixed = parameters.fixed | implied
-        tied = {name: tie for tie in parameters.ties for name in tie}
         marked = dict(zip(parameters.names, marks, strict=False))
         for path in sorted(paths, key=lambda path: (-len(path), path)):  # inner components are ordered first
             columns = _under(path, [each.component for each in parameters])
@@ -58,7 +57,7 @@ class Labels:
                     each.stem,
                     each.component[len(path) :],
                     fixed.get(each.name),
-                    tied.get(each.name),
+                    parameters.tie_of.get(each.name),
                     marked.get(each.name),
                 )
                 for each in records
@@ -205,9 +204,8 @@ class ComposedGeometry(Geometry):
         if self._weights.size:
             lightest = params.take(self._weights, axis=1).min(axis=1)
             is_empty = lightest * data.units < EMPTY
-            if (
-                data.truncated and is_empty.any()
-            ):  # which can hide all else, and leave a light component its failures
+            # Truncation can hide the other components, so that a light one still explains failures.
+            if data.truncated and is_empty.any():
                 is_empty[is_empty] = ~(self.likelihood.failures(params[is_empty], data).min(axis=1) > EMPTY)
             outcome[is_empty] = Outcome.LEFT_DOMAIN.value
         if self._shares.size:

@@ -50,6 +50,7 @@ class Parameters:
         for tie in ties:
             self.leader[[self.names.index(name) for name in tie]] = self.names.index(tie[0])
         self.follows = self.leader != np.arange(len(records))
+        self.tie_of = {name: tie for tie in ties for name in tie}
         self._domains = np.array([record.domain for record in records])
         by_mixture = defaultdict(list)
         for column, record in enumerate(records):

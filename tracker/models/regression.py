@@ -251,10 +251,10 @@ class RegressionGeometry(Geometry):
 
     def _marks(self, parameters: Parameters) -> list[Hashable]:
         """For each inner parameter, the terms that it has, and which of its coefficients are fixed or tied."""
-        regression, tied = self.regression, {name: tie for tie in parameters.ties for name in tie}
+        regression = self.regression
         marks: list[tuple[Hashable, ...]] = [() for _ in regression.has_slope]
         for name, row, slot in zip(parameters.names, regression.rows, regression.slots, strict=True):
-            marks[row] += (slot, parameters.fixed.get(name), tied.get(name))
+            marks[row] += (slot, parameters.fixed.get(name), parameters.tie_of.get(name))
         for *others, last in regression.mixtures:
             is_free = not (parameters.held | parameters.follows)[np.isin(regression.rows, others)].any()
             if is_free and len({marks[row] for row in others}) == 1:  # then any of them could be the last

@@ -57,9 +57,8 @@ class RegressionStarts(Starts):
     def _trend(self, data: Observations) -> Floats:
         """Return the least-squares slope of each term, on the axis of the data."""
         weights = np.sqrt(data.count) * self._informative(data)
-        found = np.linalg.lstsq(self._design(data) * weights[:, None], self._view(data).midpoints * weights)[
-            0
-        ]
+        design, values = self._design(data) * weights[:, None], self._view(data).midpoints * weights
+        found = np.linalg.lstsq(design, values)[0]
         return found[1:] / self._spreads
 
     def _level(self, data: Observations, trend: Floats) -> Observations:

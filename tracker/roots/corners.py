@@ -133,9 +133,9 @@ def cusps(model: Model, data: Observations) -> Floats:
     view = view if side > 0 else view.mirrored
     if (view.upper[view.kinds["exact"]] <= view.upper.min()).any():
         return none
-    bounds = np.unique(view.lower[np.isfinite(view.lower) & (view.lower < view.upper.min())])[::-1][
-        :MOST_CUSPS
-    ]
+    is_outermost = np.isfinite(view.lower) & (view.lower < view.upper.min())
+    nearest_first = np.unique(view.lower[is_outermost])[::-1]
+    bounds = nearest_first[:MOST_CUSPS]
     ends = side * np.r_[bounds + SHORT * view.span, bounds + SHORTER * view.span]
     if not len(starts := family.with_pole_at(ends, view.span)):
         return none

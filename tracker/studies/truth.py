@@ -117,9 +117,8 @@ def true_values(recipe: Recipe, request: ModelRequest) -> tuple[Floats, list[str
     model = request.make()
     if (point := _same_point(recipe, recipe.make_model(request.own), model)) is None:
         return None
-    if (
-        model.base and not model.geometry.exchangeable
-    ):  # no matching follows, so it needs the order that fits have
+    # These components are not matched to a fit's later, so they must be in the order that fits give them.
+    if model.base and not model.geometry.exchangeable:
         point = model.geometry.order(point[None])[0]
     orders, misses = _orders(point, model, _unfixed(model, request))
     order = orders[misses.argmin()]
