@@ -23,9 +23,16 @@ class _Clock:
     def _tick(self) -> None:
         while True:
             time.sleep(_TICK_SECONDS)
-            self.read()
+            self._advance()
 
     def read(self) -> float:
+        """Return the time. Between ticks the processor's clock is not asked, since that is a slow call."""
+        with self._lock:
+            if (gap := time.monotonic() - self._last) < _SUSPENSION_SECONDS:
+                return self._seconds + gap
+        return self._advance()
+
+    def _advance(self) -> float:
         with self._lock:
             gap, worked = time.monotonic() - self._last, time.process_time() - self._worked
             self._last, self._worked = self._last + gap, self._worked + worked
