@@ -2,7 +2,8 @@
 
 Small samples are drawn across families, structures, censoring and truncation, and each is fitted by default. Every
 `clear` fit goes to `judge.py`. A loss is a fit whose chosen root the judge beats by more than MARGIN. Its data are
-saved, and the command that repeats it is printed. SEED and CLEAR in the environment choose the samples.
+saved, and the command that repeats it is printed. SEED and CLEAR in the environment choose the samples, and
+ONLY=variants keeps to the models with ties, slopes or recorded causes.
 """
 
 import csv
@@ -20,7 +21,7 @@ import numpy as np
 from scripts.benchmarks import judge
 from tracker.arrays import Floats
 from tracker.batches.planning.plan import FitPlan
-from tracker.data.observations import Observations
+from tracker.data.observations import Observations, Texts
 from tracker.fitting.evidence import gather
 from tracker.models import formula
 from tracker.models.request import make_model
@@ -69,12 +70,13 @@ EQUALS = {"scipy.weibull_min": "weibull", "scipy.lognorm": "lognormal", "scipy.g
 
 
 class Variant(NamedTuple):
-    """A model with ties or slopes, as it is asked for and as the judge writes it."""
+    """A model with ties, slopes or recorded causes, as it is asked for and as the judge writes it."""
 
     model: str
     design: judge.Design
     equal: tuple[str, ...] = ()
     regress: str | None = None  # on the covariate x
+    causes: bool = False  # whether they are recorded
 
 
 VARIANTS = {
@@ -99,10 +101,19 @@ VARIANTS = {
     "two lognormals, weight by x": Variant(
         "mixture(lognormal, lognormal)", judge.Design(slopes=(4,)), regress="linear:weight"
     ),
+    "a lognormal and a Weibull cause": Variant("competing(lognormal, weibull)", judge.PLAIN, causes=True),
+    "two Weibull causes by x": Variant(
+        "competing(weibull, weibull)", judge.Design(slopes=(0, 2)), regress="linear", causes=True
+    ),
+    "two Weibull causes, equal shape": Variant(
+        "competing(weibull, weibull)", judge.Design((1, 3)), ("shape",), causes=True
+    ),
 }
 LEVELS = np.array([-1.0, -0.4, 0.3, 1.0])  # of x
-MODELS = [*POPULATIONS, *EQUALS, *VARIANTS]
+MODELS = list(VARIANTS) if os.environ.get("ONLY") == "variants" else [*POPULATIONS, *EQUALS, *VARIANTS]
 CENSORING = ("none", "at one age", "at random", "left", "intervals")
+EXACT_FAILURES = CENSORING[:3]  # which the judge needs where causes are recorded
+MASKED = 0.3  # the share of recorded causes that may be either
 TRUNCATION = ("none", "none", "late entry", "right", "both")
 
 
@@ -130,15 +141,26 @@ def _censored(lives: Floats, kind: str, ages: Floats, rng: np.random.Generator) 
     return np.where(lives > end, np.minimum(end, lower), lower), np.where(lives > end, np.inf, upper)
 
 
+def _causes(name: str, lives: Floats, rng: np.random.Generator) -> Texts:
+    """Draw the cause of each of these lives, in the population of two competing risks. Some are masked."""
+    data, params = Observations.of(lives), np.array([POPULATIONS[name]], dtype=float)
+    by_first = make_model(name).likelihood.memberships(params, data)[0, np.searchsorted(data.lower, lives), 0]
+    causes = np.where(rng.random(len(lives)) < by_first, *judge.CAUSES)
+    return np.where(rng.random(len(lives)) < MASKED, "|".join(judge.CAUSES), causes).astype(object)
+
+
 def draw(name: str, seed: int, number: int) -> Sample:
     rng = np.random.default_rng([seed, number])
-    censoring, truncation = str(rng.choice(CENSORING)), str(rng.choice(TRUNCATION))
     variant = VARIANTS.get(name)
+    has_causes = variant is not None and variant.causes
+    censoring = str(rng.choice(EXACT_FAILURES if has_causes else CENSORING))
+    truncation = str(rng.choice(TRUNCATION))
     ours = variant.model if variant else EQUALS.get(name, name)
     model = make_model(ours, fix=FIXED.get(ours))
     n = int(rng.integers(8, 31) if model.parameters.free < 3 else rng.integers(15, 81))
     lives = model.curves.sample(np.array(POPULATIONS[ours], dtype=float), 30 * n, rng)
     lives, covariates = lives[lives > 0], {}
+    causes = _causes(ours, lives, rng) if has_causes else None
     if variant and variant.regress:
         covariates = {"x": np.resize(LEVELS, len(lives))}
         lives = lives * np.exp(rng.uniform(0, 0.3) * covariates["x"])
@@ -152,7 +174,12 @@ def draw(name: str, seed: int, number: int) -> Sample:
     seen = np.flatnonzero((lives > entry) & (lives <= truncated_at))[:n]
     covariates = {name: column[seen] for name, column in covariates.items()}
     data = Observations.of(
-        lower[seen], upper[seen], covariates=covariates, entry=entry[seen], truncated_at=truncated_at[seen]
+        lower[seen],
+        upper[seen],
+        covariates=covariates,
+        entry=entry[seen],
+        truncated_at=truncated_at[seen],
+        cause=None if causes is None else causes[seen],
     )
     return Sample(number, name, censoring, truncation, data)
 
@@ -167,7 +194,11 @@ def plan_of(name: str) -> FitPlan:
     """Return the default fit of one of the MODELS, without its test."""
     if variant := VARIANTS.get(name):
         regress = {"x": variant.regress} if variant.regress else {}
-        return FitPlan(variant.model, regress=regress, equal=variant.equal, tests=())
+        model = variant.model
+        if variant.causes:
+            pairs = zip(judge.CAUSES, formula.parse(model).parts, strict=True)
+            model = f"competing({', '.join(f'{cause}={part}' for cause, part in pairs)})"
+        return FitPlan(model, regress=regress, equal=variant.equal, tests=())
     return FitPlan(name, fix=FIXED.get(name, {}), tests=())
 
 
@@ -175,6 +206,8 @@ def trial(seed: int, number: int) -> Trial:
     with np.errstate(all="ignore"):
         name = MODELS[number % len(MODELS)]
         sample = draw(name, seed, number)
+        if sample.data.cause is not None and len(sample.data.causes) < 2:
+            return Trial(sample, None, None)
         plan = plan_of(name).for_data(sample.data, drawn=True)
         fit = gather(plan.checked().problem(sample.data, 1, 0))
     if fit.verdict != "clear" or fit.chosen is None:
@@ -190,9 +223,11 @@ def command_for(sample: Sample, folder: Path) -> str:
     columns = {"lower": data.lower, "upper": data.upper, "count": data.count, **data.covariates}
     windows = {"entry": data.entry, "truncated_at": data.truncated_at}
     columns |= {name: ends for name, ends in windows.items() if ends is not None}
+    cells = {name: [v if np.isfinite(v) else "" for v in column.tolist()] for name, column in columns.items()}
+    if data.cause is not None:
+        cells["cause"] = data.cause.tolist()
     with path.open("w", newline="") as file:
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        csv.writer(file).writerows([columns, *([v if np.isfinite(v) else "" for v in row] for row in rows)])
+        csv.writer(file).writerows([cells, *zip(*cells.values(), strict=True)])
     plan = plan_of(sample.model)
     options = [f"--fix={name}={value}" for name, value in plan.fix.items()]
     options += [f"--regress={column}={relation}" for column, relation in plan.regress.items()]

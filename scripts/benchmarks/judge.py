@@ -15,13 +15,14 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from tracker.arrays import Floats, Mask
-from tracker.data.observations import Observations
+from tracker.data.observations import Observations, Texts
 from tracker.models.formula import Formula
 
 Box = list[tuple[float, float]]
 NOTHING = 1e9  # the loss of a point that is impossible or spurious
 IDLE = 0.01  # a component with fewer failures has emptied
 CUTOFF = 30.0  # of the perturbed Weibull
+CAUSES = ("a", "b")  # of the first and the second risk, where causes are recorded
 NARROW = 0.1  # of the widest spread
 DEEPEST = 1e6  # minus the log of a window's chance, beyond which the likelihood is mostly rounding
 UNDERFLOW = 700.0  # the same for two parts, since SciPy may by then have rounded the larger part to 0
@@ -255,8 +256,13 @@ def _limits(formula: Formula, data: Observations) -> Iterator[tuple[Law, Box]]:
                 yield law, [(0.0, 0.0), law.box(data)[1], shapes]
 
 
-def _chances(law: Law, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The log of each row's chance, and each family's share in it if it is a failure."""
+def _chances(
+    law: Law, p: Floats, lower: Floats, upper: Floats, cause: Texts | None = None
+) -> tuple[Floats, Floats]:
+    """The log of each row's chance, and each family's share in it if it is a failure.
+
+    A recorded `cause` names one or both of CAUSES, and its failure must be exact.
+    """
     total = np.zeros((p.shape[1], len(lower)))
     shares = np.zeros((len(law.spreads(p)), *total.shape))
     running = np.isinf(upper)
@@ -265,6 +271,9 @@ def _chances(law: Law, p: Floats, lower: Floats, upper: Floats) -> tuple[Floats,
     for rows in (lower == upper, ~running & (lower < upper)):
         if rows.any():
             terms = np.array(law.failures(p, lower[rows], upper[rows]))
+            if cause is not None:
+                suspected = np.array([[name in each for each in cause[rows]] for name in CAUSES])
+                terms = np.where(suspected[:, None], terms, -np.inf)
             total[:, rows] = np.logaddexp.reduce(terms)
             shares[:, :, rows] = np.exp(terms - total[:, rows])
     return total, shares
@@ -303,7 +312,7 @@ def loglik(law: Law, p: Floats, data: Observations, design: Design = PLAIN) -> t
     """Return the log-likelihood at each point, and whether the point is plainly regular."""
     heights, counts, widths = [], [], []
     for own, rows in design.conditions(p, data):
-        each, shares = _chances(law, own, rows.lower, rows.upper)
+        each, shares = _chances(law, own, rows.lower, rows.upper, rows.cause)
         if rows.truncated:
             seen = _chances(law, own, *rows.window)[0]
             each = np.where(seen > -(DEEPEST if len(shares) == 1 else UNDERFLOW), each - seen, np.nan)
@@ -313,7 +322,9 @@ def loglik(law: Law, p: Floats, data: Observations, design: Design = PLAIN) -> t
     failures, spreads = np.sum(counts, axis=0), np.array(widths)
     idle = failures < IDLE
     widest = np.where(idle, 0.0, spreads).max(axis=1, keepdims=True)
-    sound = idle | ((failures >= 5 + len(design.slopes)) & (spreads >= NARROW * widest).all(axis=0))
+    # A recorded cause is no chance cluster, however narrow it is.
+    is_wide = (spreads >= NARROW * widest).all(axis=0) | (data.cause is not None)
+    sound = idle | ((failures >= 5 + len(design.slopes)) & is_wide)
     return np.sum(heights, axis=0), sound.all(axis=0) | (len(failures) == 1)
 
 
