@@ -144,7 +144,9 @@ def _censored(lives: Floats, kind: str, ages: Floats, rng: np.random.Generator) 
 def _causes(name: str, lives: Floats, rng: np.random.Generator) -> Texts:
     """Draw the cause of each of these lives, in the population of two competing risks. Some are masked."""
     data, params = Observations.of(lives), np.array([POPULATIONS[name]], dtype=float)
-    by_first = make_model(name).likelihood.memberships(params, data)[0, np.searchsorted(data.lower, lives), 0]
+    mixing = make_model(name).mixing
+    assert mixing is not None
+    by_first = mixing.memberships(params, data)[0, np.searchsorted(data.lower, lives), 0]
     causes = np.where(rng.random(len(lives)) < by_first, *judge.CAUSES)
     return np.where(rng.random(len(lives)) < MASKED, "|".join(judge.CAUSES), causes).astype(object)
 
