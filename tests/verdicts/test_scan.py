@@ -478,3 +478,9 @@ def test_the_top_of_inspected_data_may_be_a_cusp(xi):
     fit = tracker.fit({"lower": lower, "upper": upper}, model="gen-pareto", seed=1)
     assert max(each["loglik"] for each in fit["roots"] + fit["edges"]) > top - 1e-3
     assert "never turns" not in fit["advice"]
+
+
+def test_a_scale_that_settles_between_two_inspections_is_not_said_to_run_off():
+    data = {"lower": [86.34, 87.58, 126], "upper": [109, 110.3, np.inf], "count": [1, 1, 6]}
+    advice = tracker.fit(data, model="limited(weibull)", seed=1)["advice"]
+    assert "as shape grows, and never turns" in advice

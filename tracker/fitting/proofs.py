@@ -52,7 +52,9 @@ def _sentence(proof: Proof, number: int, loglik: float) -> str:
     else:
         known = f", and none exceeds {proof.upper:.5f}" if np.isfinite(proof.upper) else ""
         said = f"When time ran out after {proof.boxes:,} boxes, no point {points} had been found to beat {root}{known}."
-    if proof.narrowed:
+    if proof.better and proof.better.spurious and proof.narrowed:
+        said += " The default region was narrowed, but cannot leave out that point and still hold the root."
+    elif proof.narrowed:
         said += " The default region was narrowed to this one, to leave out spurious maxima."
     if not proof.holds_root:
         said += f" Root {number} itself lies outside that region."

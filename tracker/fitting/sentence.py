@@ -78,6 +78,9 @@ def _drift(model: Model, data: Observations, findings: Findings) -> Drift | None
     if model.other_families and lower.size:
         before = trace["params"][lower[-1]]
     scales = model.geometry.scales(np.array([before, after]), data).max(axis=0)
+    # As a law grows sharp, a scale that is settling down still moves by many of its shrinking spreads.
+    positive = model.parameters.columns("positive")
+    scales[positive] = np.maximum(scales, np.maximum(before, after))[positive]
     moves = np.nan_to_num((after - before) / scales)
     marked = np.abs(moves).max() / 3
     rising = [each for each, move in zip(model.parameters, moves, strict=True) if move > marked]

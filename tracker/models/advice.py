@@ -77,8 +77,9 @@ def _one_age(model: Model, data: Observations) -> str | None:
     when = (
         f"at {latest:.10g}" if earliest == latest else f"at one age between {earliest:.10g} and {latest:.10g}"
     )
+    survivors = " (even the survivors, just after they were last seen)" if data.census["right"] else ""
     return (
-        f"Every unit may have failed {when}, so {_collapse(model)}. "
+        f"Every unit may have failed {when}{survivors}, so {_collapse(model)}. "
         f"An estimate needs failures in more intervals or exact times{known}"
     )
 
