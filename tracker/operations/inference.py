@@ -87,25 +87,17 @@ def gof(
         >>> tracker.gof(fit["fit"], statistics="ad")[0]["p_value"] > 0.05
         True
     """
-    import numpy as np
-
-    from tracker.answers.loading import load, spreading
+    from tracker.answers.loading import load
+    from tracker.answers.tests import run_and_store
     from tracker.batches.planning.plan import checked_seed, gof_request
     from tracker.inference.gof import run
-    from tracker.store import seals, writing
-    from tracker.store.database import open_database
     from tracker.store.fits import test_record
 
     request = gof_request(many(statistics), method, information, resamples)
     where, number = Where(workers, scheduler, client), checked_seed(seed)
     stored = load(db, fit, model)
-    root = stored.root(root)
-    with open_database(db) as database:
-        with database.writing() as connection:  # so that one who may not write learns it before the work
-            seals.lock_fits(connection, stored.record["fit"])
-        with spreading(where, progress) as spread:
-            made = run(stored.fitted, root, request, np.random.SeedSequence(number), spread)
-        added = writing.add_tests(database, stored.record["fit"], made, number)
+    make = partial(run, stored.fitted, stored.root(root), request)
+    added = run_and_store(db, stored.record["fit"], make, number, where, progress)
     return results.rows(map(test_record, added), View(predictions.tests, [stored.record]))
 
 
@@ -140,10 +132,10 @@ def lrt(
         >>> test["df"], test["p_value"] < 0.05
         (1, True)
     """
-    from tracker.answers.ratios import test_stored
+    from tracker.answers.tests import test_nested
 
     where = Where(workers, scheduler, client)
-    record, about = test_stored(db, small, large, resamples, seed, model, where, progress)
+    record, about = test_nested(db, small, large, resamples, seed, model, where, progress)
     return results.one(record, View(partial(predictions.ratio_test, about[0], about[1]), about))
 
 
