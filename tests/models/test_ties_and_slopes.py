@@ -192,6 +192,8 @@ def test_a_root_is_a_maximum_of_scipys_likelihood_whatever_the_covariates_unit(t
     ("model", "components", "options"),
     [
         ("weibull", 3, {"equal": ["shape1,shape3"]}),
+        ("weibull", 3, {"equal": ["weight1,weight3"]}),
+        ("lognormal", 4, {"equal": ["weight2,weight4"], "regress": {"x": "linear"}}),
         ("normal", 3, {"regress": {"g": "groups:weight,sigma"}, "equal": ["mu1,mu2"]}),
         ("limited(gamma)", 1, {"regress": {"g": "groups:share", "x": "linear"}}),
         ("competing(weibull)", 1, {"regress": {"x": "power"}, "equal": ["x"]}),
@@ -328,7 +330,7 @@ def test_a_study_simulates_and_fits_ties():
         ),
         ({"model": "mixture(weibull, lognormal)", "equal": "shape"}, "names only shape1"),
         ({"equal": "shape"}, "has none that can be tied"),
-        ({"components": 2, "equal": "weight"}, "Weights sum to 1"),
+        ({"components": 2, "equal": "scale", "regress": "x=linear:scale1"}, "depend on the same covariates"),
         ({"components": 2, "equal": "shape", "fix": {"shape1": 1, "shape2": 2}}, "fixed at different values"),
         ({"components": 2, "equal": ["shape", "scale"]}, "cannot be identified: other values of weight1"),
         ({"model": "competing(weibull, weibull)", "equal": "shape"}, "other values of scale1 and scale2"),
@@ -362,3 +364,39 @@ def test_an_incidence_allows_for_a_pole_beside_a_cause_of_either_sign(shape):
     rows = tracker.predict(1, times=[900, 1e4], incidence=True, method="wald")[::2]
     expected = [integrate.quad(lambda u: second.sf(first.ppf(u)), 0, first.cdf(t))[0] for t in (900, 1e4)]
     assert [row["estimate"] for row in rows] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("equal", "weights"),
+    [("weight", [1 / 3] * 3), ("weight1,weight3", [0.15, 0.7, 0.15])],
+)
+def test_tied_weights_of_groups_far_apart_share_their_units(equal, weights):
+    groups = [stats.norm(mu).ppf((np.arange(n) + 0.5) / n) for mu, n in ((0, 14), (50, 70), (100, 16))]
+    fit = tracker.fit(np.concatenate(groups), model="normal", components=3, equal=equal, seed=1)
+    assert sorted(best(fit)["params"][f"weight{k}"] for k in (1, 2, 3)) == pytest.approx(sorted(weights))
+    each = (np.log(w) + stats.norm.logpdf(x, x.mean(), x.std()) for w, x in zip(weights, groups, strict=True))
+    assert fit["loglik"] == pytest.approx(sum(map(np.sum, each)))
+    assert fit["free_params"] == (6 if equal == "weight" else 7)
+
+
+def test_tying_a_regressed_parameter_ties_each_of_its_coefficients():
+    options = {"model": "competing(weibull)", "regress": "x=linear", "seed": 1}
+    whole, each = (
+        tracker.fit(CAUSES | {"x": X}, equal=equal, **options) for equal in ("scale", ["intercept", "x"])
+    )
+    assert (whole["free_params"], whole["equal"]) == (4, ["intercept", "x"])
+    assert best(whole)["params"] == pytest.approx(best(each)["params"])
+
+
+@pytest.mark.parametrize("shape", [1.4, 3])
+def test_an_incidence_of_a_cause_with_a_threshold(shape):
+    rng = np.random.default_rng(1)
+    a, b = 300 + 500 * rng.weibull(shape, 300), rng.lognormal(6.7, 0.8, 300)
+    table = {"time": np.minimum(a, b), "cause": np.where(a < b, "a", "b")}
+    p = best(tracker.fit(table, model="competing(a=weibull3, b=lognormal)", seed=1))["params"]
+    first = stats.weibull_min(p["shape1"], p["threshold1"], p["scale1"])
+    second = stats.lognorm(p["sigma2"], scale=np.exp(p["mu2"]))
+    rows = tracker.predict(1, times=[450, 900], incidence=True, method="profile")[::2]
+    expected = [integrate.quad(lambda u: second.sf(first.ppf(u)), 0, first.cdf(t))[0] for t in (450, 900)]
+    assert [row["estimate"] for row in rows] == pytest.approx(expected, abs=1e-4)
+    assert all(row["lower"] < row["estimate"] < row["upper"] for row in rows)

@@ -221,10 +221,6 @@ def _require_incidences(model: Model, time: float) -> None:
             f"--incidence needs recorded causes, and {model.name} has none. Fit competing(weibull), or its like, to "
             "data that name the cause of each failure."
         )
-    if model.has_moving_end:
-        raise InputError(
-            "An incidence is an integral, which is not accurate where the support of a cause moves."
-        )
     if model.needs.above is not None and time <= model.needs.above:
         raise InputError(f"No unit can fail by {time:g}. Give a --time above {model.needs.above:g}.")
 

@@ -37,7 +37,7 @@ class Figures:
     def about_return_levels(self) -> str:
         """A sentence that says what a return level is."""
         if self.block == "excess":
-            return "An N-excess level is passed by one in N excesses. With 3 a year, the 100-year level has N = 300."
+            return "An N-excess level is passed by one in N excesses. For levels in years, give --events-per-year."
         return "An N-block level is exceeded once in N of the data's blocks, on average: years, for annual maxima."
 
 

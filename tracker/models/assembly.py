@@ -241,9 +241,8 @@ def _regressed(
     parameters = Parameters(uncentred.parameters, dict(values), ties)
     needs = replace(base.needs, covariates=wanted({factor.column: factor.relation for factor in factors}))
 
-    def model_of(centred: Sequence[int]) -> Model:
+    def model_of(regression: Regression) -> Model:
         assert isinstance(base.geometry, ComposedGeometry)
-        regression = Regression(inner, factors, centred)
         likelihood = General(regression, parameters, base.origin)
         geometry = RegressionGeometry(regression, likelihood, base.geometry)
         starts = RegressionStarts(geometry, base.starts)
@@ -251,9 +250,9 @@ def _regressed(
         return replace(model, factors=factors, base=base)
 
     if not (centred := _centred(uncentred, parameters)):
-        return model_of(())
+        return model_of(uncentred)
     form = Regression(inner, factors, centred)
-    return replace(model_of(()), working=WorkingForm(model_of(centred), form.centring, form.uncentred))
+    return replace(model_of(uncentred), working=WorkingForm(model_of(form), form.centring, form.uncentred))
 
 
 def perturbed(fixed: Fixed) -> Model:

@@ -90,11 +90,15 @@ LOGIT = Link(
 
 
 class _Simplex(NamedTuple):
-    """The free weights of one mixture."""
+    """The free weights of one mixture. Tied weights count as one, which is their total."""
 
-    columns: Ints
+    columns: Ints  # of those that follow no other
     places: Ints  # in theta, of all but the last
     mass: float
+    sizes: Ints  # the number of weights that each column stands for
+
+    def totals(self, params: Floats) -> Floats:
+        return params[:, self.columns] * self.sizes
 
 
 class Coordinates:
@@ -108,14 +112,19 @@ class Coordinates:
     links: Mapping[Domain, Link] = {}
 
     def __init__(self, parameters: Parameters) -> None:
-        mixtures = [weights for weights in parameters.weights if weights.free.size]
+        mixtures = [
+            (*np.unique(parameters.leader[weights.free], return_counts=True), weights.mass)
+            for weights in parameters.weights
+            if weights.free.size
+        ]
         free = np.flatnonzero(~parameters.held & ~parameters.follows)
-        self.kept = np.setdiff1d(free, [weights.free[-1] for weights in mixtures])
+        self.kept = np.setdiff1d(free, [columns[-1] for columns, _, _ in mixtures])
         self._followers = [
             (column, parameters.leader[column]) for column in np.flatnonzero(parameters.follows)
         ]
         self._simplexes = [
-            _Simplex(free, np.searchsorted(self.kept, free[:-1]), mass) for _, free, mass in mixtures
+            _Simplex(columns, np.searchsorted(self.kept, columns[:-1]), mass, sizes)
+            for columns, sizes, mass in mixtures
         ]
         self.shares = np.flatnonzero(np.isin(self.kept, parameters.columns("weight")))  # the weights in theta
         self.each = np.arange(len(self.kept))
@@ -134,8 +143,8 @@ class Coordinates:
         theta = params[:, self.kept]
         for link, columns, places in self._linked:
             theta[:, places] = link.theta(params[:, columns])
-        for columns, places, _ in self._simplexes:
-            theta[:, places] = self._shares(params[:, columns])
+        for simplex in self._simplexes:
+            theta[:, simplex.places] = self._shares(simplex.totals(params))
         return theta
 
     def params(self, theta: Floats) -> Floats:
@@ -145,8 +154,8 @@ class Coordinates:
         params[:, self.kept] = theta
         for link, columns, places in self._linked:
             params[:, columns] = link.param(theta.take(places, axis=1))
-        for columns, places, mass in self._simplexes:
-            params[:, columns] = self._weights(theta.take(places, axis=1), mass)
+        for columns, places, mass, sizes in self._simplexes:
+            params[:, columns] = self._weights(theta.take(places, axis=1), mass) / sizes
         for column, leader in self._followers:
             params[:, column] = params[:, leader]
         return params
@@ -157,8 +166,9 @@ class Coordinates:
         jacobian[:, self.kept, self.each] = 1.0
         for link, columns, places in self._linked:
             jacobian[:, columns, places] = link.slope(theta[:, places], params[:, columns])
-        for columns, places, mass in self._simplexes:
-            jacobian[:, columns[:, None], places] = self._weight_slopes(params[:, columns], mass)
+        for simplex in self._simplexes:
+            slopes = self._weight_slopes(simplex.totals(params), simplex.mass)
+            jacobian[:, simplex.columns[:, None], simplex.places] = slopes / simplex.sizes[:, None]
         for column, leader in self._followers:
             jacobian[:, column] = jacobian[:, leader]
         return jacobian
@@ -212,9 +222,9 @@ class Unconstrained(Coordinates):
         return slopes
 
     def _add_weight_curvature(self, simplex: _Simplex, params: Floats, pulled: Derivatives) -> None:
-        columns, places, mass = simplex
+        places = simplex.places
         gradient = pulled.gradient[:, places]
-        cross = params[:, columns[:-1], None] / mass * gradient[:, None, :]
+        cross = simplex.totals(params)[:, :-1, None] / simplex.mass * gradient[:, None, :]
         pulled.hessian[:, places[:, None], places] -= cross + cross.transpose(0, 2, 1)
         pulled.hessian[:, places, places] += gradient
 

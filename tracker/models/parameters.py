@@ -143,15 +143,21 @@ def checked_ties(parameters: Parameters, equal: Sequence[str]) -> Ties:
                 f"{first} is {_DOMAINS[domain]} and {other} is {_DOMAINS[parameters[other].domain]}, so they cannot "
                 "be tied. --equal needs parameters of one domain."
             )
-        if domain == "weight":
+        mixtures = {parameters[name].component[:-1] for name in (first, *others)}
+        if domain == "weight" and len(mixtures) > 1:
             raise InputError(
-                "Weights sum to 1, so they cannot be tied. For equal ones, give each its value with --fix."
+                f"{first} and {others[-1]} are weights of different mixtures, so they cannot be tied."
             )
     return tuple(sorted(ordered, key=lambda tie: parameters.names.index(tie[0])))
 
 
-def without_fixed(ties: Ties, fixed: Mapping[str, float]) -> tuple[Ties, dict[str, float]]:
-    """Return the ties that are still free, and the fixed values, to which those of the other ties are added."""
+def without_fixed(
+    records: Sequence[Parameter], ties: Ties, fixed: Mapping[str, float]
+) -> tuple[Ties, dict[str, float]]:
+    """Return the ties that are still free, and the fixed values, to which those of the other ties are added.
+
+    A tie is not free if one of its parameters is fixed, or if it holds all the free weights of a mixture.
+    """
     free, values = [], dict(fixed)
     for tie in ties:
         given = {name: fixed[name] for name in tie if name in fixed}
@@ -161,6 +167,10 @@ def without_fixed(ties: Ties, fixed: Mapping[str, float]) -> tuple[Ties, dict[st
             values |= dict.fromkeys(tie, *set(given.values()))
         else:
             free.append(tie)
+    for weights in Parameters(records, values).weights:
+        if (tie := tuple(records[column].name for column in weights.free)) in free:
+            free.remove(tie)
+            values |= dict.fromkeys(tie, weights.mass / len(tie))
     return tuple(free), values
 
 

@@ -119,6 +119,10 @@ class Regression(Mapped):
                     found.append(((row, slot), Parameter(name, "real", component)))
         return found
 
+    def coefficients(self, row: int) -> dict[int, str]:
+        """Return the names of an inner parameter's coefficients, by their columns in the table."""
+        return {int(self.slots[column]): self.parameters[column].name for column in self._own[row]}
+
     @property
     def kinds_of_unit(self) -> int:
         return self.inner.kinds_of_unit

@@ -179,7 +179,7 @@ def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
             "The line passes through every failure, so the spread shrinks to zero. "
             f"An estimate needs more failures than coefficients{a_known_spread(model)}"
         )
-    cause = "The covariates part the failures wholly from the survivors, or the inspections are too few."
+    cause = "The covariates may separate some failures from the survivors, or the inspections may be too few."
     may_be_parted = data.census["exact"] < data.units and not model.has_moving_end
     return of_a_drift(model, data, ending, cause if may_be_parted else "")
 

@@ -21,6 +21,7 @@ from tracker.models.formula import Formula
 from tracker.models.model import Model
 from tracker.models.parameters import Ties
 from tracker.models.power_law import MOST_GROUPS, REFERENCE
+from tracker.models.regression import Regression
 from tracker.models.structures import SHARE
 from tracker.models.suggestion import Refusal, Suggestion
 from tracker.models.threshold_families import THRESHOLD
@@ -180,7 +181,9 @@ class ModelRequest:
             raise InputError(
                 f"--equal ties the parameters of different components, and {model.name} has none that can be tied."
             )
-        return parameters.checked_ties(model.parameters, self.equal)
+        return parameters.checked_ties(
+            model.parameters, [each for text in self.equal for each in _by_coefficient(model, text)]
+        )
 
     def can_tie(self, names: str) -> bool:
         """Whether the model has all the parameters in one text of --equal, and two or more of them."""
@@ -253,7 +256,9 @@ class ModelRequest:
         """Return the model, after checking the fixed values and that they leave something to fit."""
         model = self._assembled({})
         if self.fix or self.equal:
-            ties, fixed = parameters.without_fixed(self._ties(model), self._fixed(model))
+            ties, fixed = parameters.without_fixed(
+                model.parameters.records, self._ties(model), self._fixed(model)
+            )
             model = self._assembled(fixed, ties)
         if CUTOFF in self._constants() and CUTOFF not in model.parameters.fixed:
             raise InputError(f"{model.name} needs the end of its uniform part: add --fix cutoff=S.")
@@ -267,6 +272,21 @@ class ModelRequest:
             raise InputError("Every parameter is fixed, so there is nothing to fit.")
         require_identifiable(model)
         return model
+
+
+def _by_coefficient(model: Model, text: str) -> list[str]:
+    """Restate a tie of regressed parameters as one tie of their intercepts, and one of each of their slopes."""
+    if model.base is None or not isinstance(model.distribution, Regression):
+        return [text]
+    inner = model.base.parameters
+    try:
+        names = [name for each in parameters.names_in(text) for name in inner.meant_by(each)]
+    except InputError:  # it names coefficients
+        return [text]
+    first, *others = (model.distribution.coefficients(inner.names.index(name)) for name in names)
+    if not others or any(each.keys() != first.keys() for each in others):
+        raise InputError(f"--equal {text} needs two parameters or more, which depend on the same covariates.")
+    return [",".join(each[slot] for each in (first, *others)) for slot in first]
 
 
 def _require_own_failures(data: Observations) -> None:
