@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tracker.arrays import Floats
-from tracker.data.observations import Observations
+from tracker.data.observations import Kind, Observations
 from tracker.models.advice import a_known_spread, of_a_drift, offer
 from tracker.models.factors import INTERCEPT, Factor, Level, written
 from tracker.models.model import Advice, Ending, Model
@@ -73,10 +73,15 @@ def _without_repeats(asked: Suggestion, factors: Sequence[Factor], data: Observa
     return replace(asked, fix=fix, regress={factor.column: factor.asked for factor in kept})
 
 
-def informative(asked: Suggestion, factor: Factor, data: Observations) -> list[Level] | None:
-    """Return the covariate's values to keep, if others belong only to survivors and let a slope run off; else None."""
+def informative(
+    asked: Suggestion, factor: Factor, data: Observations, side: Kind = "right"
+) -> list[Level] | None:
+    """Return the covariate's values to keep, if others let a slope run off; else None.
+
+    Those others have only rows that are censored on this `side`, which by default are survivors.
+    """
     values = data.covariates[factor.column]
-    failed = set(values[~data.kinds["right"]].tolist())
+    failed = set(values[~data.kinds[side]].tolist())
     if factor.grouping:
         pinned = [_is_fixed(asked, name) for name in factor.names]
         known = zip(factor.levels, [any(pinned) or _is_fixed(asked, INTERCEPT), *pinned], strict=True)
@@ -93,10 +98,12 @@ def informative(asked: Suggestion, factor: Factor, data: Observations) -> list[L
     return list(failed) if failed & {values.min(), values.max()} else None
 
 
-def narrowed(asked: Suggestion, factors: Sequence[Factor], data: Observations) -> Suggestion:
+def narrowed(
+    asked: Suggestion, factors: Sequence[Factor], data: Observations, side: Kind = "right"
+) -> Suggestion:
     """Suggest the regression of only those rows that can give an estimate."""
     for factor in factors:
-        if (kept := informative(asked, factor, data)) is not None:
+        if (kept := informative(asked, factor, data, side)) is not None:
             data = data.rows(np.isin(data.covariates[factor.column], kept))
             present = {column: set(values.tolist()) for column, values in data.covariates.items()}
             left = [
@@ -111,7 +118,9 @@ def narrowed(asked: Suggestion, factors: Sequence[Factor], data: Observations) -
                 if name not in new.names or old.levels[:1] != new.levels[:1]
             }
             fix = {name: value for name, value in asked.fix.items() if name.lower() not in gone}
-            return narrowed(replace(asked, fix=fix, only={**asked.only, factor.column: kept}), left, data)
+            return narrowed(
+                replace(asked, fix=fix, only={**asked.only, factor.column: kept}), left, data, side
+            )
     return _without_repeats(asked, factors, data)
 
 
@@ -191,6 +200,12 @@ class ForARegression(Advice):
     def no_maximum(self, model: Model, data: Observations, ending: Ending) -> str:
         asked = Suggestion.of(model)
         for factor in model.factors if model.components == 1 else ():
+            if kept := informative(asked, factor, data, "left"):
+                others = offer(model, "Fit the rest", narrowed(asked, model.factors, data, "left"))
+                return (
+                    f"Where {factor.column} is not {' or '.join(map(written, kept))}, every value is left-censored, "
+                    f"so a slope has no estimate.{others}"
+                )
             if (kept := informative(asked, factor, data)) is None or of_shares(factor):
                 continue
             instead = narrowed(asked, model.factors, data)

@@ -27,6 +27,8 @@ POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
 SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
 WEAK = 0.1  # an eigenvalue, below which a root may be an inflection, or lie on a plateau
+BESIDE = 0.2  # in standard errors: how far from a root a plateau is looked for
+SAME_HEIGHT = 1e-6  # of the log-likelihood
 WALL = 0.05  # in scales: how far around a root the likelihood must exist for its differences to be trusted
 # Below this log-likelihood, the terms may have been clipped against overflow and the Hessian is mostly rounding error.
 ABSURD = -1e13
@@ -123,6 +125,25 @@ def _only_seems_curved(surface: Surface, point: Point) -> Mask:
     return seems
 
 
+def _borders_a_plateau(surface: Surface, point: Point) -> Mask:
+    """Mark the points that are curved, but lie on the brink of a plateau of the same height.
+
+    Once the end of a support has passed some censored rows they are certain, and the likelihood is exactly level in
+    any parameter that only they inform. A true root draws back every point that is put beside it, and a brink does not.
+    """
+    if not (surface.model.has_moving_end and len(point)) or surface.data.complete:
+        return np.zeros(len(point), dtype=bool)
+    values, vectors = np.linalg.eigh(point.hessian)
+    lengths = BESIDE / np.sqrt(np.maximum(np.abs(values), 1.0))
+    steps = vectors.transpose(0, 2, 1) * lengths[:, :, None] * point.scale[:, None]
+    around = point.theta[:, None] + np.concatenate([steps, -steps], axis=1)
+    beside = surface.at(around.reshape(-1, values.shape[1]))
+    _polish(surface, beside)
+    is_level = beside.finite & (np.abs(beside.loglik - point.loglik.repeat(around.shape[1])) < SAME_HEIGHT)
+    is_level[is_level] = ~curved(beside[is_level])
+    return np.array(is_level.reshape(len(point), -1).any(axis=1))
+
+
 def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     """Check the outcomes that a solver has `claimed`, and return the end points and their true outcomes.
 
@@ -141,6 +162,7 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     settled &= (point.loglik > ABSURD) & (surface.runaway(point.params) == 0)
     flat = settled.copy()
     flat[settled] = ~curved(point[settled]) | _only_seems_curved(surface, point[settled])
+    flat[settled & ~flat] = _borders_a_plateau(surface, point[settled & ~flat])
     plateau = flat | ~settled
     if plateau.any():
         plateau[plateau] = surface.of(plateau).on_plateau(end[rows[plateau]])
