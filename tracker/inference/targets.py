@@ -154,7 +154,8 @@ class Incidence(Target):
         assert model.distribution is not None, "only a distribution has causes"
         whole, point = model.distribution.given(self.scope.at), jets.constants(params)
         since = None if self.scope.age is None else np.array([self.scope.age - model.origin])
-        terms = quadrature.log_failures(whole, point, Span(since, np.array([self.time - model.origin])))
+        span = Span(since, np.array([self.time - model.origin]))
+        terms = quadrature.log_failures(whole, point, span, quadrature.FINE_ORDER)
         own = [term for term, leaf in zip(terms, whole.leaves, strict=True) if leaf.cause == self.cause]
         log_chance = jets.log_sum(own).value[:, 0]
         if since is not None:

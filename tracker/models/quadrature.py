@@ -3,8 +3,10 @@
 It is the integral of that leaf's density times the others' survival, which has no closed form. Gauss-Legendre
 panels are laid between each leaf's own quantiles within the interval, so that neither a narrow leaf nor a pole
 at 0 slips between the nodes. The integrals only divide the interval's exact chance among the leaves, so their
-error, of about 1e-8, can never add to the likelihood.
+error, which is about 1e-8 unless a pole is steep, can never add to the likelihood.
 """
+
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -15,12 +17,14 @@ from tracker.models.distribution import Distribution, Span
 from tracker.models.jets import Jet, Jets, Values
 
 _CUTS = np.array([1e-11, 1e-6, 1e-3, 0.05, 0.5, 0.95, 1 - 1e-3, 1 - 1e-6, 1 - 1e-11])
-_PLACES, _WEIGHTS = leggauss(6)
+ORDER = 6  # nodes in each panel
+FINE_ORDER = 20  # for a figure that is reported, whose span may be the whole of a law with a steep pole
+_rule = cache(leggauss)
 
 
-def nodes(distribution: Distribution) -> int:
+def nodes(distribution: Distribution, order: int = ORDER) -> int:
     """The number of nodes in each interval."""
-    return (len(_CUTS) * len(distribution.leaves) + 1) * len(_PLACES)
+    return (len(_CUTS) * len(distribution.leaves) + 1) * order
 
 
 def _repeated(params: Jets, rows: int, times: int) -> Jets:
@@ -61,21 +65,21 @@ def _log_integral(log_terms: Jet, shape: tuple[int, ...]) -> Jet:
     return jets.log(total + 1e-100) + top
 
 
-def log_failures(distribution: Distribution, params: Jets, span: Span) -> list[Jet]:
+def log_failures(distribution: Distribution, params: Jets, span: Span, order: int = ORDER) -> list[Jet]:
     """Return, for each leaf, the log of the chance that it fails a unit within the span.
 
     The nodes follow the parameters, but are constants to the derivatives.
     """
     distribution, params = distribution.unmapped(params)
-    edges = _edges(distribution, params, span)
+    edges, (places, weights) = _edges(distribution, params, span), _rule(order)
     # A law of positive values may have a pole at 0, so beside one every panel above 0 is laid on the log axis.
     left, right = edges[:, :, :-1, None], edges[:, :, 1:, None]
     is_logged = (left > 0) & any(leaf.family.logged for leaf in distribution.leaves)
     left, right = (np.where(is_logged, np.log(each), each) for each in (left, right))
     half = (right - left) / 2
-    y = left + half * (_PLACES + 1)
-    log_weights = (np.log(half * _WEIGHTS) + y * is_logged).reshape(len(edges), -1)
-    at_nodes = _repeated(params, edges.shape[1], nodes(distribution))
+    y = left + half * (places + 1)
+    log_weights = (np.log(half * weights) + y * is_logged).reshape(len(edges), -1)
+    at_nodes = _repeated(params, edges.shape[1], nodes(distribution, order))
     densities = distribution.log_failures(
         at_nodes, Span.at(np.where(is_logged, np.exp(y), y).reshape(len(edges), -1))
     )
