@@ -30,6 +30,7 @@ def test_a_slope_is_tested_by_the_chi_squared_law_and_the_test_is_stored(cli):
     assert tracker.check()["ok"] and "differ" not in cli.text("replay", 2)
     assert "chi-square, with 1 degree" in tracker.report(2)
     by_resamples = tracker.lrt(1, 2, resamples=999)
+    assert [each["agrees"] for each in tracker.replay(2)["tests"]] == [True, True]
     assert by_resamples["p_value"] == pytest.approx(stats.pearsonr(X, np.log(LIVES)).pvalue, abs=0.04)
 
 
@@ -55,6 +56,11 @@ def test_nested_models_are_recognised(small, large, method):
         (
             {"regress": "x=power"},
             {"regress": "x=linear:scale,shape"},
+            "not nested in the second: no parameters",
+        ),
+        (
+            {"model": "limited(exponential)"},
+            {"regress": "x=linear"},
             "not nested in the second: no parameters",
         ),
         ({"regress": "x=linear"}, {}, "Give the smaller model first"),

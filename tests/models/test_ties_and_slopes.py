@@ -400,3 +400,36 @@ def test_an_incidence_of_a_cause_with_a_threshold(shape):
     expected = [integrate.quad(lambda u: second.sf(first.ppf(u)), 0, first.cdf(t))[0] for t in (450, 900)]
     assert [row["estimate"] for row in rows] == pytest.approx(expected, abs=1e-4)
     assert all(row["lower"] < row["estimate"] < row["upper"] for row in rows)
+
+
+@pytest.mark.parametrize("xi", [-0.45, -0.3, -0.15])
+@pytest.mark.parametrize("regress", ["dam=groups", "dam=linear"])
+def test_a_slope_that_only_censored_rows_inform_has_no_estimate_where_the_support_ends(xi, regress):
+    """Once the support after the dam ends below the gauge's limit, the likelihood is exactly level."""
+    before = stats.genextreme(-xi, 300, 70).ppf((np.arange(50) + 0.5) / 50)
+    table = {"lower": [*before, *[-np.inf] * 25], "upper": [*before, *[220] * 25], "dam": [0] * 50 + [1] * 25}
+    fit = tracker.fit(table, model="gev-max", regress=regress, seed=1)
+    alone = stats.genextreme(*stats.genextreme.fit(before, -xi, loc=300, scale=70))
+    assert (fit["verdict"], fit["chosen"]) == ("no-maximum", None)
+    assert fit["edges"][0]["loglik"] == pytest.approx(alone.logpdf(before).sum(), abs=1e-3)
+    assert "Where dam is not 0, every value is left-censored" in fit["advice"]
+
+
+@pytest.mark.parametrize(("model", "regress"), [("gev-min", "x=linear"), ("weibull3", "x=linear:threshold")])
+@pytest.mark.parametrize("shape", [2.2, 3])
+def test_failures_at_one_stress_give_no_slope_for_a_threshold(model, regress, shape):
+    lives = 40 + stats.weibull_min(shape, scale=60).ppf((np.arange(40) + 0.5) / 40)
+    table = ended(np.r_[lives, [np.inf] * 20], 200, x=[30] * 40 + [20, 10] * 10)
+    fit = tracker.fit(table, model=model, regress=regress, seed=1)
+    assert fit["chosen"] is None and "Every failure has x = 30" in fit["advice"]
+
+
+def test_an_incidence_keeps_its_limit_far_beyond_the_data():
+    rng = np.random.default_rng(1)
+    a, b = rng.gamma(0.14, 1e5, 200), stats.gumbel_l(1230, 200).rvs(200, rng).clip(1)
+    table = {"time": np.minimum(a, b), "cause": np.where(a < b, "a", "b")}
+    p = best(tracker.fit(table, model="competing(a=gamma, b=gumbel-min)", seed=1))["params"]
+    first, second = stats.gamma(p["shape1"], scale=p["scale1"]), stats.gumbel_l(p["loc2"], p["scale2"])
+    expected = integrate.quad(lambda u: first.cdf(second.ppf(u)), 0, 1)[0]
+    rows = tracker.predict(1, times=[3e3, 1e6], incidence=True, method="wald")[::2]
+    assert [row["estimate"] for row in rows] == pytest.approx([expected] * 2, abs=2e-6)

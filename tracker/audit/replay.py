@@ -6,6 +6,7 @@ and an older fit is judged by the rules of its day.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -18,7 +19,7 @@ from tracker.batches.stored import StoredFit
 from tracker.build import versions
 from tracker.errors import InputError
 from tracker.fitting.evidence import Evidence, FitProblem
-from tracker.inference import gof
+from tracker.inference import gof, likelihood_ratio
 from tracker.inference.fitted import Fitted
 from tracker.inference.options import RESAMPLES
 from tracker.models.vocabulary import Support
@@ -40,13 +41,14 @@ class StoredTests:
 
     stored: StoredFit
     rows: Sequence[Row[Any]]
-    simpler: Sequence[StoredFit]
+    simpler: Sequence[StoredFit]  # in the same batch, for the tests of `select`
+    named: Mapping[str, StoredFit]  # by UUID, for the tests of `lrt`
     # One bootstrap serves every statistic.
     _drawn: dict[object, list[gof.HypothesisTest]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, connection: Connection, stored: StoredFit) -> Self:
-        """Read a fit's tests, and the fits in its batch, of the same data, whose models those tests name."""
+        """Read a fit's tests, and the fits that those tests are against."""
         rows = connection.execute(
             select(tests).where(tests.c.fit_id == stored.job.fit_id).order_by(tests.c.id)
         ).all()
@@ -60,7 +62,13 @@ class StoredTests:
             fits.c.free_params < fit.free_params,
         )
         simpler = [StoredFit.load(connection, n, stored.job.own) for n in connection.scalars(beside).all()]
-        return cls(stored, rows, simpler)
+        uuids, named = {row.settings.get("against_fit") for row in rows} - {None}, {}
+        for number, uuid in connection.execute(
+            select(fits.c.id, fits.c.uuid).where(fits.c.uuid.in_(uuids))
+        ).all():
+            with suppress(InputError):  # it may have been removed, or be of code that was not named
+                named[uuid] = StoredFit.load(connection, number, stored.job.own)
+        return cls(stored, rows, simpler, named)
 
     def _as_then(self, fitted: Fitted, row: Row[Any]) -> Fitted:
         """The fit under the rule and thresholds that were in force when this test was made."""
@@ -72,6 +80,12 @@ class StoredTests:
         """Repeat a test that was added after the fit. None if the simpler fit that it needs is not here."""
         fitted = self._as_then(self.stored.fitted, row)
         resamples = row.settings.get("resamples", RESAMPLES)
+        if uuid := row.settings.get("against_fit"):
+            if uuid not in self.named:
+                return None
+            small, large = (self._as_then(each.with_edges(), row) for each in (self.named[uuid], self.stored))
+            drawn, seed = row.settings.get("resamples"), np.random.SeedSequence(int(row.seed or 0))
+            return likelihood_ratio.test(small, large, drawn, seed, spread)
         if row.statistic == "lr":
             smaller = self.stored.nested(self.simpler)
             if smaller is None:

@@ -345,7 +345,7 @@ def ratio_test(small: Fit, large: Fit, test: RatioTest) -> Document:
         f"{title(large)}.",
         Table(
             ["statistic", "df", "p"],
-            [[words.figure(test["statistic"]), test["df"], words.p_value(test["p_value"])]],
+            [[words.figure(round(test["statistic"], 6)), test["df"], words.p_value(test["p_value"])]],
         ),
         f"A small p means that the larger model is needed. It is from {method}.",
         quoting(test["note"]) if test["note"] else None,

@@ -73,7 +73,10 @@ def test(
         raise InputError(
             "One of the two fits has neither a regular maximum nor an edge, so there is no ratio."
         )
-    place = nesting(small.model, null.optima[0].params[0], large.model, other.optima[0].params, large.data)
+    # At an edge the small model has become a simpler one, which may be nested where the model itself is not.
+    usual = small.working.starts.random(small.data, 1, np.random.default_rng(0))
+    near = small.points([small.chosen]) if small.chosen else usual
+    place = nesting(small.model, near[0], large.model, other.optima[0].params, large.data)
     if place is None:
         raise InputError(
             "The first model is not nested in the second: no parameters of the second were found that give its "
