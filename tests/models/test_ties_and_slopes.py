@@ -433,3 +433,36 @@ def test_an_incidence_keeps_its_limit_far_beyond_the_data():
     expected = integrate.quad(lambda u: first.cdf(second.ppf(u)), 0, 1)[0]
     rows = tracker.predict(1, times=[3e3, 1e6], incidence=True, method="wald")[::2]
     assert [row["estimate"] for row in rows] == pytest.approx([expected] * 2, abs=2e-6)
+
+
+@pytest.mark.parametrize("seed", [701, 643, 654])
+def test_the_best_slanted_line_that_spares_some_survivors_is_an_edge(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(30, 90, 80).round(1), rng.uniform(10, 40, 80).round(1)
+    can_fail = rng.random(80) < special.expit(0.3 + [0, 0.4, 1][seed % 3] * ((x - 60) / 14 + (y - 25) / 9))
+    lives, end = np.where(can_fail, 100 * rng.weibull(1.8, 80), 1e9), rng.uniform(40, 260, 80).round()
+    time, failed = np.minimum(lives, end), lives < end
+
+    def weibull_top(kept):
+        def loss(shape):
+            power = (time[kept] ** shape).sum() / failed.sum()
+            return -(np.log(shape / power) - 1 + (shape - 1) * np.log(time[failed])).sum()
+
+        return -optimize.minimize_scalar(loss, bounds=(0.3, 8)).fun
+
+    angles = np.linspace(0, 2 * np.pi, 3000)[:, None]
+    across = np.cos(angles) * x / 2 + np.sin(angles) * y
+    divisions = np.unique(across >= across[:, failed].min(axis=1, keepdims=True), axis=0)
+    regress = {"x": "linear:share", "y": "linear:share"}
+    fit = tracker.fit(ended(lives, end, x=x, y=y), model="limited(weibull)", regress=regress, seed=1)
+    assert fit["verdict"] != "clear"
+    assert fit["edges"][0]["loglik"] == pytest.approx(max(map(weibull_top, divisions)), abs=0.01)
+
+
+def test_components_whose_weights_have_no_slopes_can_trade_places():
+    rng = np.random.default_rng(2)
+    x = rng.uniform(-1, 1, 300)
+    group = np.where(rng.random(300) < special.expit(2 * x), 0, rng.integers(1, 3, 300))
+    table = {"value": rng.normal(20 * group), "x": x}
+    fit = tracker.fit(table, model="normal", components=3, equal="sigma", regress="x=linear:weight1", seed=1)
+    assert fit["verdict"] == "clear"

@@ -261,8 +261,10 @@ class RegressionGeometry(Geometry):
             marks[row] += (slot, parameters.fixed.get(name), parameters.tie_of.get(name))
         for *others, last in regression.mixtures:
             is_free = not (parameters.held | parameters.follows)[np.isin(regression.rows, others)].any()
-            if is_free and len({marks[row] for row in others}) == 1:  # then any of them could be the last
-                marks[last] = marks[others[0]]
+            # The last can trade places with a weight whose slopes all the others have too.
+            fewest = min((marks[row] for row in others), key=len)
+            if is_free and all(set(fewest) <= set(marks[row]) for row in others):
+                marks[last] = fewest
         return list(marks)
 
     def inner_scales(self, inner: Floats, data: Observations) -> Floats:

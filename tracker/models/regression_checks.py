@@ -183,6 +183,11 @@ def of_no_line(model: Model, data: Observations, ending: Ending) -> str:
         )
     if ending.outcomes[Outcome.UNBOUNDED] and model.base and model.components > 1:
         return f"A component collapses on a line through a few failures. Fit a simpler model{a_known_spread(model)}"
+    if ending.outcomes[Outcome.UNBOUNDED] and any(factor.parameters for factor in model.factors):
+        return (
+            "At some condition the fit passes through every failure, so the spread there shrinks to zero. "
+            "An estimate needs more failures at each condition, or fewer parameters that depend on it."
+        )
     if ending.outcomes[Outcome.UNBOUNDED]:
         return (
             "The line passes through every failure, so the spread shrinks to zero. "

@@ -284,6 +284,10 @@ def _by_coefficient(model: Model, text: str) -> list[str]:
     except InputError:  # it names coefficients
         return [text]
     first, *others = (model.distribution.coefficients(inner.names.index(name)) for name in names)
+    if not all([first, *others]):
+        raise InputError(
+            f"--equal {text} names the last weight, against which the others are measured. Tie those."
+        )
     if not others or any(each.keys() != first.keys() for each in others):
         raise InputError(f"--equal {text} needs two parameters or more, which depend on the same covariates.")
     return [",".join(each[slot] for each in (first, *others)) for slot in first]

@@ -23,6 +23,7 @@ from tracker.roots.corners import cusps, may_be_unbounded, rough_climbs
 from tracker.roots.rounds import CONTINUED, IDLE, Findings, Runner, may_be_top, run_here
 from tracker.roots.rules import HIGHER, Thresholds, flag, region_depth
 from tracker.roots.search import brief_search
+from tracker.roots.separation import separations
 from tracker.roots.verify import are_maxima
 
 MOST_UNNAMED = 3  # unnamed edges that are kept
@@ -106,6 +107,9 @@ class _EdgeFinder:
             points = np.concatenate(
                 [model.inward(np.reshape(findings.levels, (-1, points.shape[1]))), points]
             )
+        best = _best_regular(findings, self.thresholds)
+        jumps = separations(solved, self.data, model.inward(best[0][None]) if best else points[:1])
+        points = np.concatenate([jumps, points])
         points = points[self._is_regular(solved, points) & solved.geometry.belongs(points)]
         if not len(points):
             return points
