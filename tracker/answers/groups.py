@@ -115,15 +115,21 @@ def _bounded(stored: StoredFit | None, method: str, spread: Spread) -> list[Pred
 
 
 def compared(
-    db: Target, found: Sequence[Fit], own: OwnCode, spread: Spread, method: str = "calibrated"
+    db: Target,
+    found: Sequence[Fit],
+    own: OwnCode,
+    spread: Spread,
+    method: str = "calibrated",
+    tested: bool = True,
 ) -> list[GroupFit]:
-    """Return the fits that `members` found, each with its bounds and the test of whether the groups differ."""
+    """Return the fits that `members` found, each with its bounds and, if `tested`, the test of whether they differ."""
     done = _loaded(db, found, own)
-    test = (
-        _test(list(done.values()), own, spread)
-        if len(done) == len(found)
-        else _untested("not every fit is done")
-    )
+    if not tested:
+        test: GroupTest = {**_untested(""), "note": None}
+    elif len(done) == len(found):
+        test = _test(list(done.values()), own, spread)
+    else:
+        test = _untested("not every fit is done")
     return [
         {**each, "predictions": _bounded(done.get(each["fit"]), method, spread), "group_test": test}
         for each in found

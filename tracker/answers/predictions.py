@@ -97,7 +97,10 @@ class _Predictor:
             }
             for each, found in zip(asked, answer.bounds, strict=False)
         ]
+        beyond = cautions.of_extrapolation(who.fitted.data, self.use, who.fitted.model.factors)
         for row in rows:
+            if beyond:
+                row["extrapolation"] = beyond
             if self.question.incidence:
                 row["quantity"], row["incidence"] = "incidence", True
             if self.question.events_per_year is not None:

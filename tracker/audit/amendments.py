@@ -138,8 +138,13 @@ def apply_rule(
 
 
 def override(connection: Connection, record: Audit, root: int, reason: str) -> None:
-    """Choose one of a fit's maxima, whatever the rule chose."""
+    """Choose one of a fit's maxima, whatever the rule chose. To choose the rule's own root again ends an override."""
     named = record["roots"][require_in_fit(connection, schema.roots, record["fit"], root).number - 1]
     if named["kind"] != "maximum":
         raise InputError(f"Root {root} is {named['why']}. Only a maximum can be chosen.")
-    decisions.add(connection, record["fit"], named["root"], None, None, reason)
+    ruled = next(each for each in reversed(record["decisions"]) if each["rule"])
+    if named["root"] == ruled["root"] != record["chosen"]:
+        why = f"back at the rule's choice; {reason}"
+        decisions.add(connection, record["fit"], ruled["root"], ruled["rule"], ruled["thresholds"], why)
+    else:
+        decisions.add(connection, record["fit"], named["root"], None, None, reason)

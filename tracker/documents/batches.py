@@ -7,6 +7,7 @@ from tracker.documents import words
 from tracker.documents.studies import with_error
 from tracker.documents.tree import (
     GAP,
+    Column,
     Document,
     Facts,
     Heading,
@@ -23,6 +24,11 @@ from tracker.options import many
 from tracker.store.records import STATES, BatchCost, BatchRow, BatchStatus, BoundSummary, CellSummary, Rate
 
 
+def standing(batch: BatchRow) -> str:
+    """Return a batch's state, or "retracted" if all its fits are."""
+    return "retracted" if batch["retracted"] >= max(1, batch["fits"]) else batch["state"]
+
+
 def listing(rows: Sequence[BatchRow], if_none: str = "There are no batches.") -> Document:
     """Return the document of `batches`."""
     body = [
@@ -30,7 +36,7 @@ def listing(rows: Sequence[BatchRow], if_none: str = "There are no batches.") ->
             row["batch"],
             words.day(row["created"]),
             row["name"],
-            row["state"],
+            standing(row),
             *(f"{row[state]:,}" for state in STATES),
         )
         for row in rows
@@ -58,7 +64,7 @@ def next_step(batch: BatchStatus) -> Paragraph:
         return sentence("Agents leave it. To take it up again: ", resume)
     if batch["state"] == "interrupted":
         return sentence("An agent may take it up. To go on: ", resume)
-    if batch["retracted"] >= max(1, batch["fits"]):
+    if standing(batch) == "retracted":
         return sentence("To see what was withdrawn: ", step("fits", batch=number, retracted=True))
     if batch["failed"]:
         retry = step("resume", batch=number, retry_failed=True)
@@ -208,7 +214,10 @@ def _estimates(cell: CellSummary) -> Table:
             ]
         )
     headings = ["truth", "bias" if has_truth else "mean", "sd", "RMSE", "covers %", "normal p", "fits"]
-    return Table([short(), *headings], rows)
+    # Real data have no truth, and a lone fit has no spread.
+    kept = [place for place in range(len(rows[0])) if any(row[place] != words.NONE for row in rows)]
+    columns: list[Column | str] = [short(), *headings]
+    return Table([columns[place] for place in kept], [[row[place] for place in kept] for row in rows])
 
 
 def summary(cells: Sequence[CellSummary], retracted: int = 0, replaced: int = 0) -> Document:

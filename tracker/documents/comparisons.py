@@ -43,6 +43,7 @@ def _abreast(roots: Sequence[ComparedRoot]) -> Table:
     names = dict.fromkeys(name for root in roots for name in root["params"])
     lives = LIVES if any(figures.of(root["model"]).has_lives for root in roots) else ()
     digits = max(map(words.digits_of, roots))
+    fixed = [words.fixed(root.get("fix", {})) or None for root in roots]
     rows: list[Sequence[object]] = [
         ["dataset", *(root["dataset"] for root in roots)],
         ["model", *(fit_link(root["fit"], words.model(root)) for root in roots)],
@@ -50,6 +51,7 @@ def _abreast(roots: Sequence[ComparedRoot]) -> Table:
             "verdict",
             *(standing("retracted" if root.get("retracted") else root.get("verdict")) for root in roots),
         ],
+        *([["fixed", *fixed]] if any(fixed) else []),
         ["root", *map(words.role, roots)],
         ["loglik", *(words.loglik(root["loglik"]) for root in roots)],
         ["gap", *(words.loglik(root["gap"]) for root in roots)],

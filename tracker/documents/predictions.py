@@ -201,6 +201,7 @@ def remarks(rows: Sequence[Prediction]) -> list[str]:
     found = [
         *_terms(rows),
         _method_note(rows[0]),
+        *rows[0].get("extrapolation", ()),
         *dict.fromkeys(note for row in rows for note in row["notes"]),
         _conditional(rows),
         *(

@@ -10,11 +10,20 @@ from typing import Any
 from tracker.fitting import figures
 from tracker.fitting.prose import listed as listed
 from tracker.methods import links
-from tracker.models.formula import shows_components
-from tracker.store.records import Answering, Census, FitRow, ModelName, Pruning, RootRole, Signed
+from tracker.store.records import (
+    Answering,
+    Census,
+    FitRow,
+    Pruning,
+    RootRole,
+    Signed,
+    brief_name,
+    ties_in_words,
+)
 from tracker.waiting import duration as duration
 
 NONE = "-"
+model, ties = brief_name, ties_in_words
 _PLURALS = {"maximum": "maxima", "minimum": "minima", "degenerate": "ridges", "batch": "batches"}
 # Control codes and direction overrides, with which a name could redraw the screen.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -116,24 +125,6 @@ def assigned(values: Mapping[str, float | None], digits: int = 4) -> str:
 def fixed(values: Mapping[str, float]) -> str:
     """Write values that the user gave, without the zeros that show an estimate's precision."""
     return ", ".join(f"{name}={value:g}" for name, value in values.items())
-
-
-def model(fit: ModelName, relations: bool = False) -> str:
-    """Name a model briefly, as in "weibull x2", and with `relations` how it depends on each covariate."""
-    name, regress = fit["model"], fit.get("regress")
-    if fit["components"] > 1 and not shows_components(name):
-        name += f" x{fit['components']}"
-    if regress:
-        columns = [
-            f"{column} ({how})" if relations or ":" in how else column for column, how in regress.items()
-        ]
-        name += f" by {listed(columns)}"
-    return name + ties(fit)
-
-
-def ties(fit: ModelName) -> str:
-    """Write a model's ties to follow its name, as in " (equal shape)". The text is empty if it has none."""
-    return f" (equal {listed(equal)})" if (equal := fit.get("equal")) else ""
 
 
 def standing(fit: FitRow) -> str:

@@ -14,6 +14,7 @@ from tracker.fitting.prose import listed, number
 from tracker.inference.bounds import Bounds
 from tracker.inference.fitted import Fitted
 from tracker.models.edges import first_inspection
+from tracker.models.factors import Condition, Factor
 from tracker.models.formula import as_formula
 from tracker.models.vocabulary import EDGE_MEANINGS
 from tracker.roots.rules import HIGHER
@@ -171,6 +172,23 @@ def against_the_data(data: Observations, figures: Sequence[PredictedValue]) -> l
     if data.covariates or data.truncated:
         return []
     return [said for figure in figures if (said := _contradiction(data, figure))]
+
+
+def of_extrapolation(data: Observations, at: Condition, factors: Sequence[Factor]) -> list[str]:
+    """Warn of each covariate whose value in use lies outside the range that the data have."""
+    notes = []
+    for column in (each.column for each in factors if not each.grouping and each.column in at):
+        least, greatest, value = (
+            data.covariates[column].min(),
+            data.covariates[column].max(),
+            float(at[column]),
+        )
+        if not least <= value <= greatest:
+            notes.append(
+                f"This is an extrapolation: {column} is {value:g} here, and from {least:g} to {greatest:g} "
+                "in the data. The bounds hold only if the relation still does."
+            )
+    return notes
 
 
 def of_a_mean(data: Observations, outlasting: float) -> list[str]:

@@ -350,7 +350,10 @@ class History:
             rows = queries.compare(connection, roots)
             about = [fits.summary(connection, fit) for fit in dict.fromkeys(row["fit"] for row in rows)]
         return results.rows(
-            rows, View(comparisons.roots, about, last=("regress", "causes", "retracted", "verdict", "equal"))
+            rows,
+            View(
+                comparisons.roots, about, last=("regress", "causes", "retracted", "verdict", "equal", "fix")
+            ),
         )
 
     @Operation(

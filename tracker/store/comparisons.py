@@ -65,7 +65,7 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
     highest: dict[tuple[int | None, bool], float] = {}
     for fit, root in named.values():
         highest[_likelihood(fit)] = max(root["loglik"], highest.get(_likelihood(fit), -inf))
-    return [
+    rows: list[ComparedRoot] = [
         {
             "fit": fit["fit"],
             "dataset": fit["dataset"],
@@ -86,6 +86,10 @@ def compare(connection: Connection, references: Iterable[int | str]) -> list[Com
         }
         for fit, root in named.values()
     ]
+    for row in rows:
+        if fix := named[row["fit"], row["root"]][0]["options"]["fix"]:
+            row["fix"] = fix
+    return rows
 
 
 def _ranks(scores: list[float | None]) -> list[int | None]:
@@ -117,6 +121,14 @@ def ranking(connection: Connection, batch_id: int, by: str) -> list[RankedFit]:
                 "`tracker select` fits several models to one dataset."
             )
     return [row for rows in groups.values() for row in _ranked(connection, rows, by)]
+
+
+def rankings_of_dataset(connection: Connection, dataset_id: int, most: int) -> list[list[RankedFit]]:
+    """The `most` recent finished fits of a dataset, by BIC. Those that explain recorded causes are ranked apart."""
+    alike: dict[object, list[FitRow]] = {}
+    for row in listing(connection, Filter(dataset=dataset_id, state="done"), most):
+        alike.setdefault(_likelihood(row), []).append({**row, "group": None})
+    return [_ranked(connection, rows, "bic") for rows in alike.values()]
 
 
 def _ranked(connection: Connection, rows: list[FitRow], by: str) -> list[RankedFit]:

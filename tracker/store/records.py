@@ -8,7 +8,9 @@ in a prediction or a generation `at` is the condition of use.
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, final
 
+from tracker.fitting.prose import listed
 from tracker.methods import MethodRecord
+from tracker.models.formula import shows_components
 from tracker.models.vocabulary import Domain
 
 # Records of the database as a whole: its size, prunings, upgrades and archives.
@@ -398,6 +400,7 @@ class ComparedRoot(RootEstimates):
     gap: float
     retracted: NotRequired[str | None]  # the reason
     verdict: NotRequired[str | None]  # of its fit
+    fix: NotRequired[dict[str, float]]  # if any values were fixed
 
 
 class AccelerationRecord(TypedDict):
@@ -450,6 +453,7 @@ class Prediction(Answering):
     without: str | None  # the cause that is taken away
     quantity: str | None  # what the data's times or values are of; or "incidence", for that of the `cause`
     events_per_year: NotRequired[float]  # if it was given, `return_period` is in years
+    extrapolation: NotRequired[list[str]]  # a warning for each covariate that is beyond its range in the data
     incidence: NotRequired[bool]  # true for the chance of failing by `cause` while all causes act
 
 
@@ -682,6 +686,24 @@ class ModelName(TypedDict):
     components: int
     regress: NotRequired[dict[str, str]]  # the relation of each covariate
     equal: NotRequired[list[str]]
+
+
+def brief_name(fit: ModelName, relations: bool = False) -> str:
+    """Name a model briefly, as in "weibull x2", and with `relations` how it depends on each covariate."""
+    name, regress = fit["model"], fit.get("regress")
+    if fit["components"] > 1 and not shows_components(name):
+        name += f" x{fit['components']}"
+    if regress:
+        columns = [
+            f"{column} ({how})" if relations or ":" in how else column for column, how in regress.items()
+        ]
+        name += f" by {listed(columns)}"
+    return name + ties_in_words(fit)
+
+
+def ties_in_words(fit: ModelName) -> str:
+    """Write a model's ties to follow its name, as in " (equal shape)". The text is empty if it has none."""
+    return f" (equal {listed(equal)})" if (equal := fit.get("equal")) else ""
 
 
 class FitName(ModelName):

@@ -40,7 +40,7 @@ from tracker.store import filter_syntax
 from tracker.store.annotations import has_tag, is_proved, is_retracted
 from tracker.store.filter_syntax import Expression, FilterMistake, Junction, Negation, Predicate, Value, Word
 from tracker.store.lookup import DatasetRef, datasets_called
-from tracker.store.records import FIT_STATES, FitColumns, FitRow
+from tracker.store.records import FIT_STATES, FitColumns, FitRow, ModelName, brief_name
 from tracker.store.schema import (
     OF_USE,
     batches,
@@ -109,7 +109,8 @@ KEYS: dict[str, Key] = {
 }
 SINGULARS = {"tag": "tags", "concern": "concerns", "cause": "causes"}
 ESTIMATES = {"params": "value", "stderr": "stderr"}
-_SLIPS = {"p": "p_value", "n": "units", "id": "fit", "by": "user", "date": "created", "data": "name"}
+_HEADINGS = {"launched": "created", "date": "created", "data": "name"}  # as tables of fits have them
+_SLIPS = {"p": "p_value", "n": "units", "id": "fit", "by": "user"}
 
 
 def split_keys(option: str, given: Keys) -> list[str]:
@@ -182,7 +183,7 @@ class Source:
             if self._parameters and _stem(parts[1]) not in map(_stem, self._parameters):
                 raise self._unknown(key)
             return ".".join(parts)
-        if (name := SINGULARS.get(key.lower(), key.lower())) not in KEYS:
+        if (name := (SINGULARS | _HEADINGS).get(key.lower(), key.lower())) not in KEYS:
             raise self._unknown(key)
         return name
 
@@ -252,14 +253,39 @@ def parse_moment(when: str | date, end: bool = False) -> datetime:
         raise InputError(f"{text!r} is not a date. Write it as 2026-01-31 or 2026-01-31T14:30.") from None
 
 
-def _is_model(text: str) -> Condition:
-    """The condition that a fit has this model, in any of its spellings."""
+def _is_listed_as(connection: Connection, text: str) -> list[Condition]:
+    """The conditions of the stored models that a listing names with this text, as in "weibull x2 by volts"."""
+    columns = [KEYS[name].column for name in ("model", "components", "regress", "equal")]
+    found = []
+    for row in connection.execute(select(*columns).distinct()):
+        name, components, regress, equal = row
+        model: ModelName = {"model": name, "components": components}
+        model["regress"], model["equal"] = json.loads(regress or "{}"), json.loads(equal or "[]")
+        if text.lower() in (name.lower(), brief_name(model).lower()):
+            found.append(and_(*(column == value for column, value in zip(columns, row, strict=True))))
+    return found
+
+
+def _is_model(connection: Connection, text: str) -> Condition:
+    """The condition that a fit has this model, in any of its spellings or as a listing names it.
+
+    An unknown name is refused, since a slip must not give an empty list.
+    """
 
     def spelled(name: str, components: int | None) -> Condition:
         named = func.lower(fits.c.model) == name.lower()
         return named if components is None else named & (fits.c.components == components)
 
-    return or_(*(spelled(*each) for each in spellings(storable(text))))
+    text = storable(text).strip()
+    try:
+        formula = parse(text)
+    except InputError:
+        if listed := _is_listed_as(connection, text):
+            return or_(*listed)
+        # It may have a family that an installed package has named.
+        stored = connection.scalars(select(fits.c.model).distinct())
+        formula = parse(text, {word for each in stored for word in references_in(each, is_formula=True)})
+    return or_(*(spelled(*each) for each in spellings(str(formula))))
 
 
 @contextmanager
@@ -278,20 +304,11 @@ def _holds(source: Source, key: Key, member: str) -> Condition:
     return key.column.in_(having) if having else false()
 
 
-def _spelled(connection: Connection, model: str) -> str:
-    """A model's name as it is stored. An unknown name is refused, since a slip must not give an empty list."""
-    try:
-        return str(parse(model))
-    except InputError:  # it may have a family that an installed package has named
-        stored = connection.scalars(select(fits.c.model).distinct())
-        return str(parse(model, {word for each in stored for word in references_in(each, is_formula=True)}))
-
-
 def _equal(source: Source, name: str, key: Key, value: Value) -> Condition:
     if name in _WORDS:
         value = pick(_WORDS[name][0], str(value), _WORDS[name][1])
     if name == "model":
-        return _is_model(_spelled(source.connection, str(value)))
+        return _is_model(source.connection, str(value))
     if key.kind == "list":
         return has_tag(str(value)) if name == "tags" else _holds(source, key, str(value))
     if key.kind == "time":
@@ -401,7 +418,7 @@ class Filter:
         if self.batch is not None:
             found.append(of_study(connection, self.batch))
         if self.model is not None:
-            found.append(_is_model(self.model))
+            found.append(_is_model(connection, self.model))
         if self.verdict is not None:
             found.append(fits.c.verdict == self.verdict)
         if self.state is not None:
@@ -462,6 +479,13 @@ def matching(connection: Connection, where: Filter, sort: Keys = None) -> Select
     source = Source(connection)
     found, order = where.on(source), _order(source, sort)
     return select(fits.c.id).select_from(source.joined).where(*found).order_by(*order)
+
+
+def count(connection: Connection, where: Filter) -> int:
+    """The number of fits that match."""
+    return connection.execute(
+        select(func.count()).select_from(matching(connection, where).order_by(None).subquery())
+    ).scalar_one()
 
 
 # A listing of fits with the columns that were asked for.

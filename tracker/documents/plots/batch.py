@@ -91,7 +91,8 @@ def p_values(subject: BatchSubject) -> Figure:
     """Draw the histogram and the Q-Q plot of a batch's p-values, which are uniform if the model is right."""
     found = [
         (
-            f"cell {cell.about['cell']}, {test.statistic}, {words.test_method(test.method, test.information)}"
+            f"cell {cell.about['cell']} ({style.plain(words.model(cell.about), 30)}), {test.statistic}, "
+            f"{words.test_method(test.method, test.information)}"
             + (f" of {test.resamples:,}" if test.resamples else ""),
             continuous(*np.array(list(values.values())).T),
         )
