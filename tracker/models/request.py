@@ -286,7 +286,8 @@ def _by_coefficient(model: Model, text: str) -> list[str]:
     first, *others = (model.distribution.coefficients(inner.names.index(name)) for name in names)
     if not all([first, *others]):
         raise InputError(
-            f"--equal {text} names the last weight, against which the others are measured. Tie those."
+            f"--equal {text} names the last weight, which has no coefficients since the others are measured "
+            "against it. Tie only weights other than the last."
         )
     if not others or any(each.keys() != first.keys() for each in others):
         raise InputError(f"--equal {text} needs two parameters or more, which depend on the same covariates.")
