@@ -56,6 +56,7 @@ REQUEST_FIT_SECONDS = 600
 JOBS = 20  # long operations that wait or run, other than batches
 JOBS_KEPT = 200  # the last that have ended, whose results can still be fetched
 JOB_SECONDS = 3600
+REPEATS_KEPT = 2_000  # the last POSTs with a key, whose repetition gets the same answer
 
 
 def whole(what: str, value: Any, least: int, most: int) -> int:

@@ -18,6 +18,7 @@ from tracker.operations.catalog import OPERATIONS
 from tracker.operations.declaration import Effect
 from tracker.operations.results import Shown
 from tracker.service import api, forms
+from tracker.service.places import PLACES
 
 # Options of `fit` that a spec or the upload page does not take under their own names.
 NOT_IN_A_SPEC = {
@@ -117,7 +118,12 @@ def test_each_option_of_a_fit_is_a_key_of_a_spec():
 
 def test_each_option_of_a_fit_and_of_a_listing_is_a_field_of_its_page(afresh):
     def fields(page):
-        return set(re.findall(r'<(?:input|select) name="(\w+)"', page.raise_for_status().text))
+        return set(
+            re.findall(
+                r'<(?:input|select|input type="checkbox"(?= name="\w+" value="yes")) name="(\w+)"',
+                page.raise_for_status().text,
+            )
+        )
 
     with in_process("tracker.db") as client:
         upload = client.post("/uploads", files={"data": FLEET.encode()})
@@ -213,3 +219,8 @@ def test_every_query_gives_the_csv_of_its_command(afresh, cli):
             answer = over_http(client, name, CALLS[name], "GET", format="csv")
             assert answer.headers["content-type"] == "text/csv; charset=utf-8", name
             assert answer.text == cli.text(*command(name, CALLS[name]), "--format", "csv"), name
+
+
+def test_every_operation_that_the_service_offers_has_a_place_on_the_site():
+    served = {name for name, each in OPERATIONS.items() if each.routes}
+    assert served - {place.operation for place in PLACES} == {"read"}  # which is the page of an upload

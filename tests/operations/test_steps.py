@@ -14,32 +14,37 @@ from tests.support import answer
 from tracker.documents.tree import NextStep, QuotedCommand, step
 from tracker.operations.catalog import OPERATIONS
 from tracker.operations.steps import as_call, as_command, as_data
-from tracker.service.rendering import PAGES, as_link
+from tracker.service.places import PLACES, as_link
 
 
 @pytest.mark.parametrize(
     ("suggested", "command", "call", "address"),
     [
-        (step("audit", fit=3), "tracker audit 3", "tracker.History().audit(3)", "/fits/3#audit"),
+        (step("audit", fit=3), "tracker audit 3", "tracker.History().audit(3)", "/fits/3/audit"),
         (
             step("resume", batch=2, retry_failed=True),
             "tracker resume 2 --retry-failed",
             "tracker.resume(2, retry_failed=True)",
             None,
         ),
-        (step("plot", batch=2), "tracker plot --batch 2", "tracker.plot(batch=2)", None),
-        (step("plot", fit=1, kind="pp"), "tracker plot 1 --kind pp", "tracker.plot(1, 'pp')", None),
+        (step("plot", batch=2), "tracker plot --batch 2", "tracker.plot(batch=2)", "/batches/2/plot"),
+        (
+            step("plot", fit=1, kind="pp"),
+            "tracker plot 1 --kind pp",
+            "tracker.plot(1, 'pp')",
+            "/fits/1/plot?kind=pp",
+        ),
         (
             step("compare", roots=["1:3", 2]),
             "tracker compare 1:3 2",
             "tracker.History().compare('1:3', 2)",
-            None,
+            "/compare?roots=1%3A3&roots=2",
         ),
         (
             step("predict", fit=1, at={"it's; hot": 40}),
             """tracker predict 1 --at 'it'"'"'s; hot=40'""",
             """tracker.predict(1, at={"it's; hot": 40})""",
-            None,
+            "/fits/1/predict?at=it%27s%3B+hot%3D40",
         ),
         (
             step("db prune", retracted=True),
@@ -95,12 +100,19 @@ def test_stored_advice_is_a_command_in_the_shell_and_the_same_fit_in_python(cli)
 def test_every_link_leads_to_a_page(afresh, monkeypatch):
     monkeypatch.setattr("tracker.documents.pages.pictures", lambda *_: {})
     monkeypatch.setattr("tracker.documents.pages._bounded", lambda *_: ([], "Not asked for."))
-    values = {"fit": 2, "batch": 3, "attempt": 1, "state": "failed", "retracted": True}
+    values = {"fit": 2, "batch": 3, "attempt": 1, "dataset": 1}
+    # A ranking, measures or basins exist only for some subjects, and their pages then say so.
+    may_lack = ("ranking", "measures", "results", "stored basins")
     with in_process("tracker.db") as client:
-        for name, *keys in PAGES:
-            assert set(keys) <= OPERATIONS[name].arguments.keys()
-            address = as_link(NextStep(name, {key: values[key] for key in keys})).address
-            assert client.get(address).status_code == 200, address
+        for place in (each for each in PLACES if each.operation != "report"):
+            arguments = place.arguments_for(values[place.kind]) if place.kind else {}
+            arguments |= {"attempt": 1} if place.operation == "trace" else {}
+            assert arguments.keys() <= OPERATIONS[place.operation].arguments.keys()
+            address = as_link(NextStep(place.operation, arguments), may_write=True).address
+            assert address == place.path.format_map(values)
+            assert client.get(address).status_code in (
+                (200, 400) if place.operation in may_lack else (200,)
+            ), address
         assert 'There is no fit 99. <a href="/">' in client.get("/fits/99").text
 
 

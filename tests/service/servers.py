@@ -21,9 +21,9 @@ _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tracker.service.server", "tracker.cli.main", "httpx", "psycopg", "pytest"])
 
 
-def one_picture(subject):
+def one_picture(subject, *kinds):
     """In place of `pages.pictures`, for a test that looks at none. They take most of a page's time."""
-    return pictures(subject, "probability")
+    return pictures(subject, *(kinds or ["probability"]))
 
 
 def _serve(pipe, db, options, patches):

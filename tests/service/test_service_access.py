@@ -23,6 +23,16 @@ POSTS = {
     "/api/read": {"files": {"data": TIMES}},
     "/uploads": {"files": {"data": TIMES}},
     "/uploads/{key}": {},
+    "/specs": {"data": {"spec": "[[datasets]]\nexample = 'rockette'\n[[fits]]"}},
+    "/fits/{fit}/likelihood-ratios": {"data": {"small": 1}},
+    "/fits/{fit}/refits": {"files": {"data": TIMES}},
+    "/fits/{fit}/tags": {"data": {"text": "a"}},
+    "/batches/{batch}/extend": {"data": {"replicates": 2}},
+    **{f"/{whose}/retraction": {"data": {"reason": "why"}} for whose in ("fits/{fit}", "batches/{batch}")},
+    **{f"/{path}": {"files": {"data": TIMES}} for path in ("selections", "verifications", "basins")},
+    **{f"/datasets/{{dataset}}/{path}": {} for path in ("fits", "selections", "verifications", "basins")},
+    **{f"/fits/{{fit}}/{job}": {} for job in ("tests", "proofs", "predict")},
+    **{path: {} for path in ("/batches/{batch}/resume", "/jobs/{job}/cancel")},
     "/api/verifications": {"files": {"data": TIMES}, "data": {"claim": "shape=2,scale=5"}},
     "/api/selections": {"files": {"data": TIMES}},
     "/api/basins": {"files": {"data": TIMES}},
@@ -55,14 +65,17 @@ POSTS = {
 def paths(method):
     """Those of every route that a server with --accept has, pages included."""
     load = Workload()
-    routers = [Api(DB, load, True).router, Site(DB, load, True).router, uploads.routes(DB, load)]
+    held = uploads.Held()
+    routers = [Api(DB, load, True).router, Site(DB, load, held, True).router, uploads.routes(DB, load, held)]
     return {route.path for router in routers for route in router.routes if method in route.methods}
 
 
 def post_everywhere(client, **headers):
     assert set(POSTS) == paths("POST")
     return {
-        client.post(path.format(fit=1, batch=2, key="k", job="j"), headers=headers, **sent).status_code
+        client.post(
+            path.format(fit=1, batch=2, dataset=1, key="k", job="j"), headers=headers, **sent
+        ).status_code
         for path, sent in POSTS.items()
     }
 

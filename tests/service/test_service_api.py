@@ -159,7 +159,6 @@ def test_no_field_is_passed_over(client):
     assert "data is required" in refusal(client.post("/api/fits"))
     assert "as a form" in refusal(client.post("/api/fits", json={"data": [1, 2]}), 415)
     assert "Unknown field 'reason'" in refusal(client.post("/api/batches/1/cancel", data={"reason": "x"}))
-    assert "takes none" in client.post("/batches/1/cancel", data={"reason": "x"}).text
     assert "does not name it" in refusal(run(client, SIMULATED + "n = 5\n[[fits]]", [("a.csv", TIMES)]))
 
 

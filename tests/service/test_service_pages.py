@@ -57,7 +57,7 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
         )
         press("button", "Upload")
         expect(page.locator(".caution")).to_contain_text(f"{NASTY}.xlsx has the sheets Fleet and Trial")
-        press("link", "If the data are on the sheet Fleet")
+        press("button", "If the data are on the sheet Fleet")
         expect(page.locator(".caution")).to_contain_text("Read 10,500 failures")
         assert not any(rows_stored(DB).values())
 
@@ -70,13 +70,13 @@ def test_from_a_workbook_with_a_question_to_a_report_and_an_override(page):  # n
         page.wait_for_url("**/fits/1")  # by way of the page that reloads itself
         expect(page.locator(".cautions")).to_contain_text("Verdict: ")
 
-        page.get_by_label("Note").fill(NASTY)
+        page.get_by_label("Note", exact=True).fill(NASTY)
         press("button", "Add the note")
         page.get_by_label("Root to choose").select_option("2")
         page.get_by_label("Reason").fill("the teardown shows two modes")
         press("button", "Choose this root")
         press("link", "Report")
-        page.wait_for_url("**/report")
+        expect(page.locator("footer")).to_contain_text("Made by root-tracker", timeout=120_000)
         expect(page.locator(".cautions")).to_contain_text(
             "second engineer chose root 2, overriding the rule: the teardown shows two modes"
         )
@@ -101,6 +101,7 @@ def test_only_what_was_shown_is_fitted(choice, client):
     waiting = client.post(shown.url, data={"seen": seen(again), **choice})
     assert waiting.url.path == "/batches/1/progress" and 'http-equiv="refresh"' in waiting.text
     cancelled = client.post("/batches/1/cancel")
+    assert "takes none" in client.post("/batches/1/cancel", data={"reason": "x"}).text
     assert "Cancelled" in cancelled.text and 'http-equiv="refresh"' not in cancelled.text
     assert client.get(waiting.url).url.path == "/batches/1"
 
@@ -110,9 +111,11 @@ def test_questions_come_in_turn_and_keep_the_model(client, monkeypatch):
     coded = [["time", "status"], [1, 0], [2, 1], [3, 2], [4, 1], [5, 1]]
     address = client.post("/uploads", files={"data": workbook(A=coded, B=[["x"], [1]])}).url
     shown, questions = client.get(address, params={"family": "gamma"}), 0
-    while answer := re.search(r'class="answer" href="(.*?)"', shown.text):
+    while answer := re.search(r'class="answer" name="answer" value="(.*?)"', shown.text):
         assert 'formmethod="post"' not in shown.text
-        shown, questions = client.get(address.join(html.unescape(answer[1]))), questions + 1
+        assert "<option selected>gamma" in shown.text
+        pressed = {"family": "gamma", "answer": html.unescape(answer[1])}
+        shown, questions = client.get(address, params=pressed), questions + 1
     assert questions == 2
     assert "<option selected>gamma" in shown.text and 'formmethod="post"' in shown.text
 
@@ -138,7 +141,7 @@ def test_a_regression_is_reported_at_the_condition_that_its_form_gives(client, m
     monkeypatch.setattr("tracker.documents.pages.pictures", lambda *_: {})  # they take most of the time
     rows = [line.split(",") for line in MODES.decode().split()[1:]]
     tracker.fit({"time": [row[0] for row in rows], "volts": [row[3] for row in rows]}, regress="volts=power")
-    assert 'name="column" value="volts"' in client.get("/fits/1").text
+    assert 'name="at:volts"' in client.get("/fits/1").text
     assert "volts 5" in client.get("/fits/1/report/at?column=volts&value=5").text
     assert client.get("/fits/1/report/at?column=volts&value=5&value=6").status_code == 400
 

@@ -1,6 +1,5 @@
 """Long work over HTTP: batches that an agent runs, and jobs that the server runs."""
 
-import html
 import re
 import threading
 from functools import partial
@@ -280,6 +279,7 @@ def test_the_next_page_keeps_every_key_of_the_order(client, monkeypatch):
     for scale, model in [(3, "weibull"), (1, "weibull"), (4, "normal"), (2, "normal")]:
         tracker.fit([scale * each for each in LIVES], model=model, starts=1)
     first = client.get("/?sort=model&sort=b10").text
-    second = client.get("/" + html.unescape(re.search(r'href="([^"]*)" rel="next"', first)[1])).text
+    kept = re.findall(r'type="hidden" name="(\w+)" value="(.*?)"', first)
+    second = client.get("/", params=[*kept, ("page", 2)]).text
     assert re.findall(r">Fit (\d)<", first + second) == ["4", "3", "2", "1"]
-    assert 'value="model,b10"' in second
+    assert re.findall(r'<input name="sort" value="(\w+)"', second) == ["model", "b10"]

@@ -71,7 +71,7 @@ def test_errors_hosts_and_writes(site):
     assert client.get("/api/fits/999").json() == {"error": "There is no fit 999. `tracker fits` lists them."}
     statuses = {
         path: client.get(path).status_code
-        for path in ("/fits/999", "/fits/x", "/?page=0", "/compare", "/docs")
+        for path in ("/fits/999", "/fits/x", "/?page=0", "/compare?run=yes", "/docs")
     }
     assert list(statuses.values()) == [404, 400, 400, 400, 404]
     assert client.post("/api/fits").status_code == 405
@@ -123,8 +123,9 @@ def test_clicking_through(page, site, module_db):
     page.on("request", lambda request: asked.append(request.url))
     page.goto(site.url)
     expect(page.locator("tbody tr")).to_have_count(50)
-    page.get_by_role("link", name="Next").click()
+    page.get_by_role("button", name="Next").click()
     expect(page.locator("tbody tr")).to_have_count(6)
+    page.get_by_text("Search and filter").click()
     page.get_by_label("Where").fill("rivals > 0 and pvalue < 1")
     page.get_by_role("button", name="Filter").click()
     expect(page.get_by_role("alert")).to_contain_text("Did you mean p_value?")
@@ -133,6 +134,7 @@ def test_clicking_through(page, site, module_db):
     page.get_by_role("button", name="Filter").click()
     expect(page.locator("tbody td")).to_have_text(["56", NASTY, "4.154"])
     page.goto(site.url)
+    page.get_by_text("Search and filter").click()
     page.get_by_label("Verdict").select_option("ambiguous")
     page.get_by_role("button", name="Filter").click()
     expect(page.locator("tbody tr")).to_contain_text([NASTY])
@@ -143,9 +145,9 @@ def test_clicking_through(page, site, module_db):
     page.get_by_role("button", name="Compare the ticked roots").click()
     expect(page.locator("tr", has_text="loglik")).to_contain_text("-136.52208-137.35778")
     page.goto(f"{site.url}/fits/56/attempts?root=3")
-    page.get_by_role("link", name="Attempt ").first.click()
+    page.locator("tbody a").first.click()
     expect(page.locator("tbody tr").last).to_contain_text("-137.35778")
-    page.get_by_role("link", name="Solvers").click()
+    page.get_by_role("link", name="Solvers", exact=True).click()
     expect(page.locator("tbody tr")).to_contain_text([re.compile(r"safeguarded\s*155")])
 
     with running_again(module_db):
@@ -174,7 +176,7 @@ def test_the_same_pages_from_postgres(site, module_db):
     shown = site.get("/fits/56").text
     assert "Root 3 fits almost as well" in shown and shown.count('<img src="data:image/svg') == 8
     assert "loglik -136.52208 -137.35778" in rows("/compare", root=["56:1", "56:3"])
-    attempt = rows("/fits/56/attempts", root=3)[0].split()[1]
+    attempt = rows("/fits/56/attempts", root=3)[0].split()[0]
     assert "-137.35778" in rows(f"/fits/56/attempts/{attempt}")[-1]
     assert rows("/solvers")[0].startswith("safeguarded 155")
     with running_again(module_db):

@@ -5,16 +5,20 @@ from collections.abc import Sequence
 from tracker.documents import fits, predictions, words
 from tracker.documents.tree import (
     GAP,
+    Column,
     Document,
     Facts,
     Heading,
+    MarkedCell,
     Paragraph,
     SourceCode,
     Table,
+    Tick,
     document,
     prose,
     quoting,
     sentence,
+    short,
     step,
 )
 from tracker.fitting import figures
@@ -188,6 +192,37 @@ def audited_roots(fit: Audit) -> list[RootRecord]:
     spikes = [root for root in fit["roots"] if root["spurious"]][:2]
     shown = fits.leading(fit)
     return [root for root in fit["roots"] if root in shown or root in spikes]
+
+
+def roots_in_full(fit: Audit, roots: Sequence[RootRecord], can_tick: bool) -> Document:
+    """Return a page's table of these roots, with their estimates and why each was or was not chosen."""
+    (names, by_root), number, rows = fits.leading_figures(fit), fit["fit"], []
+    for root in roots:
+        tick = Tick(
+            f"{number}:{root['root']}", f"Compare root {root['root']}", root["chosen"] or root["rival"]
+        )
+        rows.append(
+            [
+                MarkedCell(root["root"], tick=tick if can_tick else None),
+                words.role(root),
+                words.loglik(root["loglik"]),
+                *(words.figure(life, words.digits_of(root)) for life in by_root[root["root"]]),
+                fits.estimates(fit, root),
+                words.p_value(root["p_value"]),
+                MarkedCell(root["hits"], link=step("attempts", fit=number, root=root["root"])),
+            ]
+        )
+    headings: list[Column | str] = [
+        "root",
+        short(),
+        "loglik",
+        *names,
+        short("parameters"),
+        "p",
+        "hits",
+    ]
+    reasons = Facts([(f"Root {root['root']}", root["why"]) for root in roots])
+    return document(Table(headings, rows, fits.emphasis_of(roots)), reasons)
 
 
 def decision_line(decision: Decision) -> str:

@@ -11,6 +11,7 @@ from tracker.documents.tree import (
     Document,
     Facts,
     Heading,
+    MarkedCell,
     Paragraph,
     Table,
     document,
@@ -22,6 +23,11 @@ from tracker.documents.tree import (
 from tracker.fitting import figures
 from tracker.options import many
 from tracker.store.records import STATES, BatchCost, BatchRow, BatchStatus, BoundSummary, CellSummary, Rate
+
+
+def link(batch: int, text: object) -> MarkedCell:
+    """Return a cell that leads to a batch."""
+    return MarkedCell(text, link=step("status", batch=batch))
 
 
 def standing(batch: BatchRow) -> str:

@@ -1,7 +1,7 @@
 """The documents that set things side by side: roots, solvers, models, and the groups of one file."""
 
 from collections.abc import Sequence
-from itertools import groupby, zip_longest
+from itertools import groupby
 
 from tracker.documents import cautions, fits, predictions, words
 from tracker.documents.listings import fit_link, standing
@@ -299,10 +299,7 @@ def ranking(
 def _estimates(fit: GroupFit) -> str | None:
     if not (root := next((root for root in fit["roots"] if root["chosen"]), None)):
         return None
-    lines = map(words.assigned, fits.by_component(root["params"], fit["parameters"]))
-    return "\n".join(
-        f"{cause}: {each}" if cause else each for each, cause in zip_longest(lines, fit["causes"])
-    )
+    return fits.estimates(fit, root)
 
 
 def _as_read(groups: Sequence[GroupFit]) -> str:
@@ -392,7 +389,9 @@ def group_findings(groups: Sequence[GroupFit]) -> Document:
         _group_bounds(groups),
         GAP,
         map(quoting, doubts),
-        Paragraph([_whether_groups_differ(groups[0]["group_test"])], strong=True),
+        Paragraph([finding], strong=True)
+        if (finding := _whether_groups_differ(groups[0]["group_test"]))
+        else None,
     )
 
 

@@ -127,6 +127,16 @@ def by_component(
     ]
 
 
+def estimates(fit: Fit, root: RootRecord) -> str:
+    """Write a root's estimates in a line for each component, which begins with its cause if it has one."""
+    lines = [
+        words.assigned(each, words.digits_of(root))
+        for each in by_component(root["params"], fit["parameters"])
+    ]
+    causes = fit["causes"] if len(fit["causes"]) == len(lines) else [""] * len(lines)
+    return "\n".join(f"{cause}: {each}" if cause else each for each, cause in zip(lines, causes, strict=True))
+
+
 def roots_table(fit: Fit, roots: Sequence[RootRecord], last: Sequence[Literal["p", "hits"]]) -> Table:
     """Return a table with a row for each root, with a line for each component. `last` names the final columns."""
     parameters, (names, by_root) = fit["parameters"], leading_figures(fit)

@@ -3,9 +3,10 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from tracker.documents.words import harmless
+from tracker.documents.words import NONE, harmless
 from tracker.options import many
 from tracker.store.records import BatchStatus, Fit, Refit, name_of
 
@@ -50,6 +51,20 @@ def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(map(_cell, header))
         writer.writerows([row.get(key) for key in header] for row in rows)
+    return out.getvalue()
+
+
+def table_as_csv(titles: Sequence[str], rows: Sequence[Sequence[str]], caution: str) -> str:
+    """Return a table as CSV, with its figures as they are shown. Any `caution` on them is in a last column."""
+
+    def written(text: str) -> object:
+        if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", text := text.strip()):
+            return text
+        return "" if text == NONE else _cell(text)
+
+    out = io.StringIO()
+    lines = [[*titles, "caution"], *([*row, caution] for row in rows)] if caution else [titles, *rows]
+    csv.writer(out, lineterminator="\n").writerows(map(written, line) for line in lines)
     return out.getvalue()
 
 

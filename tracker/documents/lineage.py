@@ -190,6 +190,23 @@ def lineage(rows: Sequence[Generation]) -> Document:
     return document(Heading(title(rows)), _table(rows), _remarks(rows))
 
 
+def on_a_page(row: Generation, later: Sequence[int]) -> Document:
+    """Say on a fit's own page which fit it repeats, and which `later` ones repeat it."""
+    parts: list[str | NextStep] = []
+    if row["parent"]:
+        parts += [
+            "It repeats an earlier fit on newer data. ",
+            step("show", fit=row["parent"]),
+            " has that one. ",
+        ]
+    if later:
+        parts.append(f"It has been repeated on newer data, as {words.numbered('fit', later)}. ")
+    return document(
+        sentence(*parts, step("lineage", fit=row["fit"]), " compares the generations."),
+        None if row["retracted"] else _of_generation(row),
+    )
+
+
 def refit(fit: Refit) -> Document:
     """Return the document of `refit`: the new fit, and then what has changed."""
     row = fit["refit"]

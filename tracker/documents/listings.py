@@ -39,9 +39,23 @@ from tracker.store.records import (
 _UNWRAPPED = ("verdict", "state", "created", "uuid", "overridden")  # the columns of text that are short
 
 
+def dataset_link(number: int | None, text: object) -> MarkedCell:
+    """Return a cell that leads to a dataset, if it is stored."""
+    return MarkedCell(text, link=step("dataset", dataset=number) if number else None)
+
+
 def datasets(rows: Sequence[DatasetRow]) -> Document:
     """Return the document of `datasets`."""
-    body = [(row["dataset"], row["name"], words.census(row), row["fits"], row["hash"][:13]) for row in rows]
+    body = [
+        (
+            dataset_link(row["dataset"], row["dataset"]),
+            dataset_link(row["dataset"], row["name"]),
+            words.census(row),
+            row["fits"],
+            row["hash"][:13],
+        )
+        for row in rows
+    ]
     table = Table(["dataset", prose("name"), prose("observations"), "fits", short("hash")], body)
     return document(table if rows else "There are no datasets.")
 
@@ -57,31 +71,37 @@ def _with_chances(key: str, value: float | str | None) -> str:
     return f"{value:.3f}" if is_chance else _observed(key, value)
 
 
-def _observations(rows: Sequence[ObservationRow], chances: bool = False) -> Table:
+def observations(rows: Sequence[ObservationRow], chances: bool = False) -> Table:
+    """Return a table of observations, with all their digits; or of their `chances` of coming from each component."""
     headings = [short(key) if any(isinstance(row[key], str) for row in rows) else key for key in rows[0]]
     cell = _with_chances if chances else _observed
     return Table(headings, [[cell(key, value) for key, value in row.items()] for row in rows])
 
 
-def dataset(found: DatasetDetail) -> Document:
-    """Return the document of one dataset: where it came from, and its observations."""
+def about_dataset(found: DatasetDetail) -> Facts:
+    """Say what a dataset holds, and where it came from."""
     sources = list(dict.fromkeys(f"{use['source']}, {use['note']}" for use in found["uses"]))
     pairs = [
         ("Holds", words.census(found)),
         ("Hash", found["hash"]),
         *(("Read from", each) for each in sources[:5]),
     ]
+    return Facts(pairs)
+
+
+def dataset(found: DatasetDetail) -> Document:
+    """Return the document of one dataset: where it came from, and its observations."""
     return document(
         Heading(f"Dataset {found['dataset']}: {found['name']}"),
-        Facts(pairs),
+        about_dataset(found),
         GAP,
-        _observations(found["observations"]),
+        observations(found["observations"]),
     )
 
 
 def memberships(rows: Sequence[ObservationRow]) -> Document:
     """Show observations, each with its chance of coming from each component."""
-    return document(_observations(rows, chances=True))
+    return document(observations(rows, chances=True))
 
 
 def _meaning(row: ObservationRow) -> str:
@@ -96,7 +116,7 @@ def _as_understood(read: Understanding) -> Document:
     rows = [{**row, "kind": _meaning(row)} for row in read["rows"]]
     return document(
         Heading(f"Group {read['group']}", 2) if read["group"] else None,
-        [_observations(rows), GAP] if rows else None,
+        [observations(rows), GAP] if rows else None,
         f"Read {words.census(read)}, {read['note']}.",
         cautions.of_pooling(read["pooled"]),
     )
@@ -242,6 +262,13 @@ def attempts(fit: int, rows: Sequence[Attempt]) -> Document:
         Facts(errors[:5]) if errors else None,
         "There are other errors too. The JSON and the CSV have them all." if len(errors) > 5 else None,
     )
+
+
+def attempt(row: Attempt) -> str:
+    """Say where one attempt began, and how it ended."""
+    ended = f"{row['outcome']} on root {row['root']}" if row["root"] else row["outcome"]
+    start = f"start {row['start']} ({row['origin']}), at {words.assigned(row['start_params'], 3)}"
+    return f"{row['solver']}, from {start}: {ended}."
 
 
 def trace(rows: Sequence[Iterate]) -> Document:

@@ -1,6 +1,6 @@
 """The pages of a fit and of a batch, with their plots and bounds. Without the site's links, a page is a report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -10,23 +10,45 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from tracker.answers import groups, studies
+from tracker.answers.lineage import generation
 from tracker.answers.predictions import answer
 from tracker.answers.questions import PredictionRequest
 from tracker.audit.seals import sealed_audit
 from tracker.batches.planning import own_code
 from tracker.batches.summary import summarize
-from tracker.documents import audits, batches, cautions, comparisons, fits, listings, predictions, words
+from tracker.documents import (
+    audits,
+    batches,
+    cautions,
+    comparisons,
+    fits,
+    lineage,
+    listings,
+    predictions,
+    words,
+)
 from tracker.documents import studies as study_documents
 from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.documents.renderers import Wording, as_html
-from tracker.documents.tree import Document, Heading, Part, Pictures, document, quoting, sentence, step
+from tracker.documents.tree import (
+    Block,
+    Document,
+    Heading,
+    Part,
+    Pictures,
+    document,
+    quoting,
+    sentence,
+    step,
+)
 from tracker.errors import InputError
 from tracker.fitting import figures
 from tracker.inference.bounds import BoundRequest
 from tracker.models.factors import Factor
 from tracker.roots.rounds import Spread, spread_here
 from tracker.store.address import Target
+from tracker.store.comparisons import lineage_members, ranking
 from tracker.store.database import DatabaseError, open_database
 from tracker.store.fits import listing
 from tracker.store.records import Prediction
@@ -70,14 +92,21 @@ def _environment(packages: tuple[str, ...]) -> Environment:
     return environment
 
 
-def render(template: str, wording: Wording, site: str | None = None, **values: object) -> str:
+def render(
+    template: str,
+    wording: Wording,
+    site: str | None = None,
+    arranged: Callable[[Block], Block] = lambda block: block,
+    **values: object,
+) -> str:
     """Fill a template, within which `html` renders the parts of a document.
 
-    For a page of the site, `site` is the package that has its further templates.
+    For a page of the site, `site` is the package that has its further templates, and `arranged` gives each block as it
+    is to be shown.
     """
 
     def html(*parts: Part) -> Markup:
-        return Markup(as_html(document(*parts), wording))
+        return Markup(as_html(list(map(arranged, document(*parts))), wording))
 
     environment = _environment(("tracker.documents", site) if site else ("tracker.documents",))
     return environment.get_template(f"{template}.html").render(
@@ -126,6 +155,16 @@ def _unset_factors(subject: FitSubject) -> Sequence[Factor]:
     return ()
 
 
+def _succession(subject: FitSubject) -> Document:
+    """Say which fit this one repeats and which repeat it, with what a refit should be known not to have kept."""
+    with _optional(), subject.reading() as connection:
+        if len(members := lineage_members(connection, subject.number)) > 1:
+            uuid = subject.record["uuid"]
+            later = [each.fit for each in members if each.parent == uuid]
+            return lineage.on_a_page(generation(connection, subject.number), later)
+    return []
+
+
 def of_fit(subject: FitSubject, quick: bool, spread: Spread = spread_here) -> dict[str, Any]:
     """Return the values of the template `fit`. A `quick` page must open at once, so its bounds are not calibrated."""
     with subject.reading() as connection:
@@ -140,6 +179,7 @@ def of_fit(subject: FitSubject, quick: bool, spread: Spread = spread_here) -> di
     parameters = [] if quick else _bounded(subject, PredictionRequest(parameters=True), "profile", spread)[0]
     return {
         "fit": fit,
+        "succession": _succession(subject) if fit["state"] == "done" else [],
         "lives": lives,
         "no_lives": why,
         "parameters": [row for row in parameters if not row["conditional"]],
@@ -154,11 +194,25 @@ def with_seals(db: Target, about: Sequence[cautions.Standing]) -> list[cautions.
         return [{**fit, **verify(connection, fit["fit"])[0]} for fit in about]
 
 
-def _groups(subject: BatchSubject, spread: Spread) -> Document:
+def _groups(subject: BatchSubject, quick: bool, spread: Spread) -> Document:
     with _optional():  # the model may be the user's own, and not named
         own = own_code.supplied(subject.model)
-        compared = groups.compared(subject.db, subject.groups, own, spread)
-        return document(Heading("Groups", 2), comparisons.group_findings(compared))
+        compared = groups.compared(
+            subject.db, subject.groups, own, spread, "profile" if quick else "calibrated", not quick
+        )
+        more = sentence(
+            step("report", batch=subject.number),
+            " has calibrated bounds, and tests whether the groups differ.",
+        )
+        return document(Heading("Groups", 2), comparisons.group_findings(compared), more if quick else None)
+    return []
+
+
+def _ranking(subject: BatchSubject) -> Document:
+    with _optional(), subject.reading() as connection:
+        if "select" in subject.status["spec"]:
+            ranked = ranking(connection, subject.number, "bic")
+            return document(Heading("Ranking", 2), comparisons.ranking(ranked, [], [], False))
     return []
 
 
@@ -190,28 +244,30 @@ def _measures(subject: BatchSubject) -> Document:
     return []
 
 
-def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -> Document:
-    """Return the results of a batch. A `quick` page leaves out the comparison of groups, which draws resamples."""
+def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -> dict[str, Any]:
+    """Return the values of the template `batch`. A `quick` page draws no resamples."""
     solvers, plots = subject.solver_rates(), pictures(subject)
     cells = [summarize(cell) for cell in subject.cells[:MOST_CELLS]]
+    has_replicates = any(cell["done"] > 1 for cell in cells) or (bool(cells) and not subject.groups)
     more = sentence(
         step("summary", batch=subject.number), f" has {len(subject.cells) - MOST_CELLS} more cells."
     )
-    elsewhere = sentence(step("report", batch=subject.number), " sets the groups side by side.")
     body = document(
-        (elsewhere if quick else _groups(subject, spread)) if subject.groups else None,
+        _groups(subject, quick, spread) if subject.groups else None,
+        _ranking(subject),
         _measures(subject),
         [Heading("Solvers", 2), comparisons.solvers(solvers)] if solvers else None,
         [Heading("Plots", 2), Pictures(plots)] if plots else None,
-        [Heading("Cells", 2), batches.summary(cells)] if cells else None,
+        [Heading("Cells", 2), batches.summary(cells)] if has_replicates else None,
         more if len(subject.cells) > MOST_CELLS else None,
     )
     pooled = cautions.of_mixed_methods(subject.mixed_methods)
-    return document(cautions.with_cautions([], _particular_fits(subject)), pooled, body)
+    warnings = cautions.with_cautions([], _particular_fits(subject), others=pooled)
+    return {"batch": subject.status, "warnings": warnings, "results": body}
 
 
 def report(subject: FitSubject | BatchSubject, wording: Wording, spread: Spread = spread_here) -> str:
     """Return one self-contained HTML document on a fit or a batch."""
     if isinstance(subject, FitSubject):
         return render("fit", wording, **of_fit(subject, False, spread))
-    return render("batch", wording, batch=subject.status, results=of_batch(subject, False, spread))
+    return render("batch", wording, **of_batch(subject, False, spread))

@@ -55,7 +55,8 @@ def _joined(
     return "".join(plain(each) if isinstance(each, str) else code(wording(each)) for each in parts)
 
 
-def _cell_text(cell: object) -> str:
+def cell_text(cell: object) -> str:
+    """Return what a table's cell says, without its marks."""
     value = cell.text if isinstance(cell, MarkedCell) else cell
     return NONE if value is None else str(value)
 
@@ -87,7 +88,7 @@ def _rich_table(table: Table, width: int) -> "RenderableType":
     import rich.table
 
     made = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    rows = [[_rich_text(_cell_text(cell)) for cell in row] for row in table.rows]
+    rows = [[_rich_text(cell_text(cell)) for cell in row] for row in table.rows]
     # Rich crops what may not wrap when nothing else can give way, so where no column is prose, all may wrap.
     has_prose = any(column.holds == "prose" for column in table.columns)
     needed = 0
@@ -210,22 +211,41 @@ class _Html:
         return _joined(text, self.escaped, self.step, self.wording)
 
     def cell(self, column: Column, cell: object) -> str:
-        marked, text = cell if isinstance(cell, MarkedCell) else MarkedCell(cell), _cell_text(cell)
+        marked, text = cell if isinstance(cell, MarkedCell) else MarkedCell(cell), cell_text(cell)
         address = self.wording(marked.link).address if marked.link else None
         content = self.step(Worded(text, address)) if address else self.escaped(text)
+        if marked.tick:
+            value, label = html.escape(marked.tick.value), html.escape(marked.tick.label)
+            ticked = " checked" if marked.tick.is_ticked else ""
+            content = (
+                f'<input type="checkbox" name="root" value="{value}" aria-label="{label}"{ticked}> {content}'
+            )
         return self.element("td", content, column.holds, marked.level)
 
-    def table(self, table: Table) -> str:
-        head = "".join(
-            self.element("th", self.escaped(column.title), column.holds) for column in table.columns
+    def heading(self, table: Table, place: int) -> str:
+        column, controls = table.columns[place], table.controls
+        if not (controls and column.title and (address := controls.orders[place])):
+            return self.element("th", self.escaped(column.title), column.holds)
+        way = {place + 1: ' aria-sort="ascending"', -place - 1: ' aria-sort="descending"'}.get(
+            controls.order, ""
         )
+        return f'<th class="{column.holds}"{way}>{self.step(Worded(column.title, address))}</th>'
+
+    def table(self, table: Table) -> str:
+        head = "".join(self.heading(table, place) for place in range(len(table.columns)))
         body = "\n".join(
             self.element("tr", "".join(map(self.cell, table.columns, row)), emphasis)
             for row, emphasis in zip_longest(table.rows, table.emphasis)
         )
-        return self.element(
-            "div", f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>", "wide"
+        whole = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        if not (controls := table.controls):
+            return self.element("div", whole, "wide")
+        said = (
+            self.escaped(each) if isinstance(each, str) else self.step(Worded(*each))
+            for each in controls.footer
         )
+        footer = self.element("p", " &middot; ".join(said), "note", "under")
+        return f'<div class="wide" id="{controls.anchor}">{whole}</div>{footer}'
 
     def block(self, block: Block) -> str:
         match block:
@@ -299,7 +319,7 @@ def _bold(line: str) -> str:
 def _markdown_table(table: Table) -> str:
     rule = ["---:" if column.holds == "numbers" else "---" for column in table.columns]
     head = [_markdown_text(column.title) for column in table.columns]
-    body = ([_markdown_text(_cell_text(cell)) for cell in row] for row in table.rows)
+    body = ([_markdown_text(cell_text(cell)) for cell in row] for row in table.rows)
     return "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *body))
 
 
@@ -383,8 +403,8 @@ def _latex_line(text: str | Paragraph, wording: Wording) -> str:
 
 def _latex_cell(column: Column, cell: object) -> str:
     if column.holds == "prose":
-        return _latex_text(_cell_text(cell))
-    lines = [re.sub(r"^-(?=\d)", "$-$", _latex_text(line)) for line in _cell_text(cell).split("\n")]
+        return _latex_text(cell_text(cell))
+    lines = [re.sub(r"^-(?=\d)", "$-$", _latex_text(line)) for line in cell_text(cell).split("\n")]
     if len(lines) == 1:
         return lines[0]
     side, stacked = "r" if column.holds == "numbers" else "l", r" \\ ".join(lines)
@@ -393,7 +413,7 @@ def _latex_cell(column: Column, cell: object) -> str:
 
 def _latex_size(table: Table) -> list[str]:
     """Return the commands, if any, by which a table whose cells do not wrap fits across an article's text."""
-    cells = [[column.title for column in table.columns], *([*map(_cell_text, row)] for row in table.rows)]
+    cells = [[column.title for column in table.columns], *([*map(cell_text, row)] for row in table.rows)]
     points = 4.7 * sum(max(map(len, column)) for column in zip(*cells, strict=True))  # at the normal size
     if points + 12 * len(table.columns) <= LATEX_POINTS:
         return []

@@ -77,13 +77,38 @@ class Column(NamedTuple):
     holds: Literal["numbers", "words", "prose"] = "numbers"
 
 
+class Tick(NamedTuple):
+    """A box that names a root, or a fit, for comparison."""
+
+    value: str
+    label: str
+    is_ticked: bool = False
+
+
+class Hyperlink(NamedTuple):
+    """A text that leads to an address."""
+
+    text: str
+    address: str
+
+
+class TableControls(NamedTuple):
+    """The links by which the site sorts, pages and downloads a table."""
+
+    anchor: str
+    orders: Sequence[str | None]  # for each column, the address that sorts by it
+    order: int  # the column by which it is sorted, from 1, and negative if downward; or 0
+    footer: Sequence[str | Hyperlink]
+
+
 @dataclass(frozen=True)
 class MarkedCell:
-    """A table's cell that warns of something, or that leads somewhere in a front end that has links."""
+    """A table's cell that warns of something, or that on the site leads somewhere or can be ticked."""
 
     text: object
     level: Level | None = None
     link: NextStep | None = None
+    tick: Tick | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +119,7 @@ class Table:
     rows: Sequence[Sequence[object]]
     emphasis: Sequence[Emphasis] = ()  # of each row
     whole: bool = False  # whether it should run past a terminal's edge before it breaks a number
+    controls: TableControls | None = None
 
     @property
     def columns(self) -> list[Column]:

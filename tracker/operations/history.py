@@ -185,10 +185,18 @@ class History:
         from tracker.store import fits, search
         from tracker.store.address import anchored
 
-        first = None if since is None else search.parse_moment(since)
-        end = None if until is None else search.parse_moment(until, end=True)
-        wanted = search.Filter(
-            dataset, batch, model, verdict, state, tag, first, end, bool(overridden), bool(retracted), where
+        wanted = search.Filter.of_options(
+            since,
+            until,
+            dataset=dataset,
+            batch=batch,
+            model=model,
+            verdict=verdict,
+            state=state,
+            tag=tag,
+            overridden=bool(overridden),
+            retracted=bool(retracted),
+            where=where,
         )
         with self._reading() as connection:
             rows = fits.listing(connection, wanted, limit, offset, sort)

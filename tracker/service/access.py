@@ -5,18 +5,20 @@ import re
 import secrets
 import socket
 import tomllib
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
+from starlette.exceptions import HTTPException
 
-from tracker.errors import InputError
+from tracker.errors import InputError, TrackerError
 from tracker.reading.dataset import read_file
 from tracker.reading.formats.decoding import decode
-from tracker.service import rendering
+from tracker.service import posts, rendering
 from tracker.service.refusals import ask_for_token, refusal
 from tracker.store.values import acting_as
 
@@ -78,6 +80,7 @@ class Tokens:
 
 
 COOKIE = "tracker_token"
+SMALL_FORM_BYTES = 30_000  # whose fields still fit in an address
 # Under "no-referrer", a browser would give the origin of our own forms as null.
 _HEADERS = {"X-Content-Type-Options": "nosniff", "X-Frame-Options": "DENY", "Referrer-Policy": "same-origin"}
 _CROSS_SITE = (
@@ -105,6 +108,16 @@ def _bearer(header: str) -> str:
     """A scheme's name has no letter case (RFC 9110, section 11.1). The token alone is taken too."""
     scheme, _, token = header.partition(" ")
     return token.strip() if scheme.lower() == "bearer" else header
+
+
+async def _sent(request: Request) -> Sequence[tuple[str, object]]:
+    """Return the fields of a request from someone who has yet to sign in. Of a POST, only a small form is read."""
+    if request.method != "POST" or request.url.path.startswith("/api/"):
+        return request.query_params.multi_items()
+    if 0 < int(request.headers.get("content-length", "0")) <= SMALL_FORM_BYTES:
+        with suppress(TrackerError, HTTPException):
+            return (await posts.form_of(request)).multi_items()
+    return []
 
 
 @dataclass(frozen=True)
@@ -149,21 +162,23 @@ class Guard:
             return PlainTextResponse("This host name is not allowed. See --allow-host.", 400)
         if not self.tokens:
             return await proceed(request)
+        if request.url.path == "/sign-out":
+            response = RedirectResponse("/", 303)
+            response.delete_cookie(COOKIE)
+            return response
         reads, offered = request.method in ("GET", "HEAD"), request.query_params.get("token")
         bearer = self.tokens.holder(_bearer(request.headers.get("authorization", "")))
         # A token in the address comes before the cookie, which may be another person's.
         if reads and offered is not None and bearer is None:
-            return (
-                self._signed_in(request, offered) if self.tokens.holder(offered) else ask_for_token(request)
-            )
+            if self.tokens.holder(offered := offered.strip()):
+                return self._signed_in(request, offered)
+            return ask_for_token(request, await _sent(request))
         person = bearer or self.tokens.holder(request.cookies.get(COOKIE))
         if person is None:
-            return ask_for_token(request)
-        if not self.accepting:
-            return await proceed(request)
-        if not (reads or bearer or self._is_from_our_pages(request)):
+            return ask_for_token(request, await _sent(request))
+        if self.accepting and not (reads or bearer or self._is_from_our_pages(request)):
             return refusal(request, 403, _CROSS_SITE)
-        with acting_as(person), rendering.with_forms_for(person):
+        with acting_as(person), rendering.for_visitor(person, self.accepting):
             return await proceed(request)
 
     async def __call__(self, request: Request, proceed: Proceed) -> Response:

@@ -8,8 +8,7 @@
 | reads or appends, and may be long | POST | 202 and a job, which the server runs |
 """
 
-import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -32,7 +31,6 @@ from tracker.service import forms, intake, workload
 from tracker.service.refusals import Refused
 from tracker.service.workload import Workload
 from tracker.store.address import Target
-from tracker.store.comparisons import later_changes
 from tracker.store.database import open_database
 from tracker.store.observations import count_rows
 from tracker.store.values import storable
@@ -75,7 +73,7 @@ def _takes_a_file(operation: Operation) -> bool:
     return any(each.option.is_file for each in operation.arguments.values())
 
 
-def _is_a_job(operation: Operation) -> bool:
+def is_a_job(operation: Operation) -> bool:
     """Whether a POST queues it in the server. An operation that tells of its progress may be long."""
     return "progress" in operation.arguments and operation.effect is not Effect.LAUNCHES
 
@@ -85,7 +83,7 @@ def methods_of(operation: Operation) -> Iterator[str]:
     only_reads = operation.effect is Effect.READS and not _takes_a_file(operation)
     if only_reads:
         yield "GET"
-    if not only_reads or _is_a_job(operation):
+    if not only_reads or is_a_job(operation):
         yield "POST"
 
 
@@ -94,13 +92,14 @@ def fields_of(operation: Operation, path: str, method: str) -> dict[str, Argumen
     fields = forms.fields_of(operation, path, method)
     if "spec" in fields:
         fields["files"] = FILES
-    is_answered_now = method == "GET" or not (operation.effect is Effect.LAUNCHES or _is_a_job(operation))
+    is_answered_now = method == "GET" or not (operation.effect is Effect.LAUNCHES or is_a_job(operation))
     if is_answered_now and operation.panel != "Look":  # a plot is SVG, and a report is HTML
         fields["format"] = FORMAT
     return fields
 
 
-def _response(result: Any, text_format: Any = "json") -> Response:
+def as_response(result: Any, text_format: Any = "json") -> Response:
+    """Return an operation's result in a format. A report is HTML and a plot is SVG, whatever is asked for."""
     if isinstance(result, str):
         return HTMLResponse(result)
     if isinstance(result, Figure):
@@ -110,18 +109,11 @@ def _response(result: Any, text_format: Any = "json") -> Response:
     return Response(results.as_text(result, text_format), media_type=MEDIA[text_format])
 
 
-def _require_few_resamples(arguments: Mapping[str, Any]) -> None:
-    if (arguments.get("resamples") or 0) > limits.REQUEST_RESAMPLES:
-        raise InputError(
-            f"This server takes at most {limits.REQUEST_RESAMPLES:,} resamples. Ask for fewer, or use the command."
-        )
-
-
 def _too_many_rows(remedy: str) -> InputError:
     return InputError(f"The web view gives at most {limits.WEB_ROWS:,} rows in one answer. {remedy}")
 
 
-def _with_spec(items: Iterator[forms.Item]) -> Iterator[forms.Item]:
+def with_spec(items: Iterable[forms.Item]) -> Iterator[forms.Item]:
     """A spec may come as text, and its files under any field, since it knows them by their own names."""
     for name, value in items:
         if name == "spec":
@@ -169,7 +161,7 @@ class Api:
                 "status_code": 202,
                 "responses": {202: {"model": Accepted}} if operation.plan else None,
             }
-        elif _is_a_job(operation):
+        elif is_a_job(operation):
             answer, lane = self._queue, "writing"
             described["status_code"] = 202
         else:
@@ -183,9 +175,9 @@ class Api:
             self.router, method, path, operation.name, lane, operation_id=name, name=name, **described
         )
         def endpoint(request: Request) -> Response:
-            items = _with_spec(forms.sent(request)) if "spec" in fields else None
+            items = with_spec(forms.sent(request)) if "spec" in fields else None
             arguments = forms.arguments_of(fields, request, items)
-            _require_few_resamples(arguments)
+            intake.require_few_resamples(arguments)
             return answer(operation, arguments, request)
 
     def _read(self, operation: Operation, arguments: dict[str, Any], request: Request) -> Response:
@@ -208,15 +200,15 @@ class Api:
                 raise _too_many_rows(
                     f"Page with `limit` and `offset`, or run `{command}` with these options."
                 )
-        return _response(catalog.call(operation, self.db, arguments), text_format)
+        return as_response(catalog.call(operation, self.db, arguments), text_format)
 
     def _act(self, operation: Operation, arguments: dict[str, Any], request: Request) -> Response:
         """Answer a POST that is quick."""
         text_format = arguments.pop("format", "json")
         if operation.effect is Effect.READS:
-            return _response(catalog.call(operation, self.db, arguments), text_format)
+            return as_response(catalog.call(operation, self.db, arguments), text_format)
         with workload.writing():
-            return _response(catalog.call(operation, self.db, arguments), text_format)
+            return as_response(catalog.call(operation, self.db, arguments), text_format)
 
     def _launch(self, operation: Operation, arguments: dict[str, Any], request: Request) -> Response:
         """Queue a batch for an agent. It is stored before this answers."""
@@ -236,32 +228,16 @@ class Api:
                 "seed": str(planned.seed),
             }
             if planned.parent or planned.extends:
-                carried = [f"Read as before, with {shlex.join(planned.carried)}."] if planned.carried else []
-                answer["remarks"] = [storable(each) for each in (*carried, *planned.remarks)]
+                answer["remarks"] = intake.remarks(planned)
         return JSONResponse(answer, 202, {"Location": f"/api/batches/{batch}"})
 
     def _queue(self, operation: Operation, arguments: dict[str, Any], request: Request) -> Response:
         """Queue a job. The fit is found now, since `last` may be another by the time that the job runs."""
         if "fit" in arguments:
             arguments["fit"] = History(self.db).show(arguments["fit"])["fit"]
-
-        about: dict[str, int] = {name: arguments[name] for name in ("fit", "batch") if name in arguments}
-
-        def work(progress: object) -> object:
-            return (
-                about,
-                self._changes(about),
-                catalog.call(operation, self.db, arguments | {"progress": progress}),
-            )
-
         with workload.writing():
-            call = self.jobs.add(operation.name, work)
+            call = self.jobs.add(operation, self.db, arguments)
         return JSONResponse(call.status(), 202, {"Location": f"/api/jobs/{call.key}"})
-
-    def _changes(self, about: Mapping[str, int]) -> tuple[int, ...]:
-        """Count the decisions and retractions by which the result of a job about a fit or a batch can be outdated."""
-        with open_database(self.db) as database, database.reading() as connection:
-            return later_changes(connection, **about) if about else ()
 
     def _add_jobs(self) -> None:
         key = Argument("job", str, Option("The job's key."), REQUIRED)
@@ -278,14 +254,7 @@ class Api:
             call = self.jobs.get(arguments["job"])
             if not call.result.done():
                 return JSONResponse(call.status(), 202, {"Retry-After": "1"})
-            about, changes, result = call.result.result()
-            if changes != self._changes(about):
-                raise Refused(
-                    409,
-                    "A fit has been retracted or removed, or has had a new decision, since this job began. Its result "
-                    "would not say so, so send the job again. Whatever it stored stays on record.",
-                )
-            return _response(result, arguments.get("format", "json"))
+            return as_response(call.outcome(self.db), arguments.get("format", "json"))
 
         @route(**described("POST", "/jobs/{job}/cancel"), operation_id="cancel_job")
         def cancel_job(request: Request) -> Response:

@@ -1,5 +1,6 @@
 """From a planned batch to a batch in the queue, within the limits on what one request may ask for."""
 
+import shlex
 import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ from tracker.service.refusals import Refused
 from tracker.store import patience
 from tracker.store.address import Target
 from tracker.store.database import open_database
+from tracker.store.values import storable
 
 
 def _require(asked: float, most: int, what: str) -> None:
@@ -27,6 +29,14 @@ def _require(asked: float, most: int, what: str) -> None:
         amount = f"{asked:,}" if asked < 10**15 else "so many"
         raise InputError(
             f"This server takes at most {most:,} {what}, not {amount}. Ask for less, or use the command."
+        )
+
+
+def require_few_resamples(arguments: Mapping[str, Any]) -> None:
+    """Refuse a request for more resamples than a server draws."""
+    if (arguments.get("resamples") or 0) > limits.REQUEST_RESAMPLES:
+        raise InputError(
+            f"This server takes at most {limits.REQUEST_RESAMPLES:,} resamples. Ask for fewer, or use the command."
         )
 
 
@@ -93,6 +103,12 @@ def planned(operation: Operation, arguments: Mapping[str, Any], db: Target) -> P
         given["spec"] = spec.sent(given["spec"], given.pop("files", ()))
         _require_small_spec(given["spec"].spec, given["replicates"])
     return _allowed(operation.plan(**given))
+
+
+def remarks(planned: PlannedBatch) -> list[str]:
+    """Return what must be known of how a refit or an extension was planned."""
+    carried = [f"Read as before, with {shlex.join(planned.carried)}."] if planned.carried else []
+    return [storable(each) for each in (*carried, *planned.remarks)]
 
 
 def require_room(db: Target, fits: int = 1) -> None:

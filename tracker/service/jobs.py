@@ -6,7 +6,8 @@ stops, and has then stored nothing.
 
 import secrets
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,10 +15,31 @@ from typing import Any
 from tracker import limits, stopping
 from tracker.batches.where import Progress
 from tracker.errors import NotFound, TrackerError
+from tracker.operations import catalog
+from tracker.operations.declaration import Effect, Operation
 from tracker.service.refusals import Refused, TooLong
+from tracker.store.address import Target
+from tracker.store.comparisons import later_changes
+from tracker.store.database import open_database
 from tracker.store.values import acting_as, user
 
 AT_ONCE = 2  # threads share one interpreter, so more would only slow the server's requests
+
+
+UNWATCHED_SECONDS = 90.0  # after which a query that a page began is stopped, if no page has asked after it
+
+Work = Callable[[Progress], Any]
+
+
+class Outdated(Refused):
+    """A result that would not tell of a retraction or a decision, which came after its job began."""
+
+
+def _changes(db: Target, arguments: Mapping[str, Any]) -> tuple[int, ...]:
+    """Count the decisions and retractions by which the result of a job about a fit or a batch can be outdated."""
+    about = {name: arguments[name] for name in ("fit", "batch") if name in arguments}
+    with open_database(db) as database, database.reading() as connection:
+        return later_changes(connection, **about) if about else ()
 
 
 @dataclass
@@ -26,11 +48,18 @@ class QueuedCall:
 
     key: str
     operation: str
+    arguments: dict[str, Any]
     person: str
+    only_reads: bool  # and so may be stopped or repeated freely
+    watched: float | None = None  # when a page last asked after it, if a page began it
     result: Future[Any] = field(default_factory=Future)
     progress: dict[str, Any] | None = None
     _stop: threading.Event = field(default_factory=threading.Event)
     _why_stopped: TrackerError | None = None
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._stop.is_set()
 
     def stop(self, why: TrackerError) -> None:
         """End the call, which then fails for this reason unless it finishes first."""
@@ -38,10 +67,12 @@ class QueuedCall:
         self._stop.set()
 
     def _report(self, what: str, done: int, total: int) -> None:
+        if self.watched is not None and time.monotonic() > self.watched + UNWATCHED_SECONDS:
+            self.stop(Outdated(409, "This job was stopped, since its page was closed."))
         stopping.check()
         self.progress = {"counting": what, "done": done, "total": total}
 
-    def run(self, work: Callable[[Progress], Any]) -> None:
+    def run(self, db: Target, work: Work) -> None:
         """Do the work, and keep its result or its error."""
         late = TooLong(
             f"A server works on a job for at most {limits.JOB_SECONDS:,} seconds. Use the command."
@@ -53,11 +84,22 @@ class QueuedCall:
         try:
             with acting_as(self.person), stopping.when(self._stop):
                 stopping.check()
-                self.result.set_result(work(self._report))
+                self.result.set_result((_changes(db, self.arguments), work(self._report)))
         except (Exception, stopping.Stopped) as error:  # a statement that is stopped fails as any other does
             self.result.set_exception(self._why_stopped or error)
         finally:
             timer.cancel()
+
+    def outcome(self, db: Target) -> Any:
+        """Return the result of a call that has ended, or raise its error, or `Outdated`."""
+        changes, result = self.result.result()
+        if changes != _changes(db, self.arguments):
+            raise Outdated(
+                409,
+                "A fit has been retracted or removed, or has had a new decision, since this job began. Its result "
+                "would not say so, so send the job again. Whatever it stored stays on record.",
+            )
+        return result
 
     def status(self) -> dict[str, Any]:
         """Return how far the call has got."""
@@ -79,8 +121,18 @@ class Jobs:
         self._lock = threading.Lock()
         self._threads = ThreadPoolExecutor(AT_ONCE, "job")
 
-    def add(self, operation: str, work: Callable[[Progress], Any]) -> QueuedCall:
-        """Queue work, which takes a function to tell of its progress. Refuses with 429 if too many wait."""
+    def add(
+        self, operation: Operation, db: Target, arguments: dict[str, Any], work: Work | None = None
+    ) -> QueuedCall:
+        """Queue a call of an operation, or other `work` in its name. Refuses with 429 if too many wait."""
+
+        def called(progress: Progress) -> Any:
+            return catalog.call(operation, db, arguments | {"progress": progress})
+
+        appends = any(
+            each.option.appends and arguments.get(name) for name, each in operation.arguments.items()
+        )
+        only_reads = operation.effect is Effect.READS and not appends
         with self._lock:
             ended = [key for key, call in self._calls.items() if call.result.done()]
             if len(self._calls) - len(ended) >= limits.JOBS:
@@ -90,10 +142,30 @@ class Jobs:
                 )
             for key in ended[: -limits.JOBS_KEPT]:
                 del self._calls[key]
-            call = QueuedCall(secrets.token_urlsafe(12), operation, user())
+            call = QueuedCall(secrets.token_urlsafe(12), operation.name, arguments, user(), only_reads)
             self._calls[call.key] = call
-            self._threads.submit(call.run, work)
+            self._threads.submit(call.run, db, work or called)
             return call
+
+    def follow(
+        self,
+        operation: Operation,
+        db: Target,
+        arguments: dict[str, Any],
+        work: Work | None = None,
+        key: str | None = None,
+    ) -> QueuedCall:
+        """Return a page's job with these arguments: the one with this `key`, or one that is at work, or a new one."""
+        with self._lock:
+            calls = list(self._calls.values())
+        for call in calls:
+            is_same = (call.operation, call.arguments, call.person) == (operation.name, arguments, user())
+            if is_same and call.watched and (call.key == key or not (call.result.done() or call.is_stopping)):
+                break
+        else:
+            call = self.add(operation, db, arguments, work)
+        call.watched = time.monotonic()
+        return call
 
     def get(self, key: str) -> QueuedCall:
         """Return a call by its key, or raise `NotFound`."""

@@ -1,10 +1,12 @@
 """The answer to a request that fails: its status, and its sentence as JSON or as a page."""
 
 import os
+from collections.abc import Iterable
+from urllib.parse import quote
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
@@ -24,6 +26,7 @@ _TITLES = {
     404: "Not found",
     405: "That cannot be done here",
     413: "That is too large",
+    409: "That is out of date",
     429: "The server has enough for now",
     503: "Not available just now",
     504: "That takes too long",
@@ -100,12 +103,15 @@ def refusal(request: Request, status: int, message: str, links: bool = False, **
     if status == 503 and not is_form:
         headers["Refresh"] = str(RETRY_SECONDS)  # or the page of a running batch would stop at the first lock
     title = "That was not done" if is_form and status == 400 else _TITLES.get(status, "Something failed")
-    page = rendering.render("error", title=title, message=storable(message), links=links, is_form=is_form)
-    return HTMLResponse(page, status, headers)
+    page = rendering.page(
+        "error", status, title=title, message=storable(message), links=links, is_form=is_form
+    )
+    page.headers.update(headers)
+    return page
 
 
-def ask_for_token(request: Request) -> Response:
-    """Return the refusal of a request that has no known token."""
+def ask_for_token(request: Request, sent: Iterable[tuple[str, object]]) -> Response:
+    """Refuse a request that has no known token. Signing in leads back, with the texts that were `sent`."""
     how, headers = (
         "Add ?token=TOKEN to the address once, or send it as a bearer token.",
         {"WWW-Authenticate": "Bearer"},
@@ -114,10 +120,20 @@ def ask_for_token(request: Request) -> Response:
         how = "Nothing was stored. Send a token as `Authorization: Bearer TOKEN`."
     if _is_for_a_program(request):
         return JSONResponse({"error": how}, 401, headers)
-    page = rendering.render(
-        "sign_in", wrong="token" in request.query_params, is_form=request.method == "POST"
+    page = rendering.page(
+        "sign_in",
+        401,
+        wrong="token" in request.query_params,
+        is_form=request.method == "POST",
+        path="/" + quote(request.url.path.lstrip("/\\")),
+        kept=[
+            (name, value)
+            for name, value in sent
+            if isinstance(value, str) and value and name not in ("token", "once")
+        ],
     )
-    return HTMLResponse(page, 401, headers)
+    page.headers.update(headers)
+    return page
 
 
 def explain(db: Target, request: Request, error: Exception) -> Response:

@@ -1,63 +1,73 @@
-"""Filling the site's templates: who is signed in, and next steps as links."""
+"""Filling the site's templates: for whom, with next steps as links, and with tables as the address asks."""
 
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from urllib.parse import quote
+from functools import partial
+from typing import Any
+
+from fastapi import Response
+from fastapi.responses import HTMLResponse
 
 from tracker.documents import pages
-from tracker.documents.renderers import Worded
-from tracker.documents.tree import Suggested
-from tracker.operations.steps import as_command, as_data
+from tracker.documents.renderers import Wording
+from tracker.errors import InputError
+from tracker.service import places
+from tracker.service.places import PageSubject
+from tracker.service.tables import Download, Tables
 
-# The pages that do what an operation does: by the operation and the arguments that it is given, the page's address
-# and the text of a link to it.
-PAGES: dict[tuple[str, ...], tuple[str, str]] = {
-    ("show", "fit"): ("/fits/{fit}", "The page of fit {fit}"),
-    ("audit", "fit"): ("/fits/{fit}#audit", "The audit trail of fit {fit}"),
-    ("roots", "fit"): ("/fits/{fit}", "The page of fit {fit}"),
-    ("attempts", "fit"): ("/fits/{fit}/attempts", "The list of attempts"),
-    ("trace", "fit", "attempt"): ("/fits/{fit}/attempts/{attempt}", "Attempt {attempt}"),
-    ("lineage", "fit"): ("/fits/{fit}/lineage", "The lineage of fit {fit}"),
-    ("report", "fit"): ("/fits/{fit}/report", "The report"),
-    ("report", "batch"): ("/batches/{batch}/report", "The report"),
-    ("status", "batch"): ("/batches/{batch}", "The page of batch {batch}"),
-    ("solvers", "batch"): ("/solvers?batch={batch}", "The solvers' rates"),
-    ("fits",): ("/", "The list of fits"),
-    ("fits", "batch", "state"): ("/?batch={batch}&state={state}", "the {state} fits"),
-    ("fits", "batch", "retracted"): ("/?batch={batch}&retracted=yes", "the retracted fits"),
-    ("batches",): ("/batches", "The list of batches"),
-}
-_person: ContextVar[str | None] = ContextVar("person", default=None)
-
-
-def as_link(suggested: Suggested) -> Worded:
-    """Word a step as a link, if the site has a page for it, and else as a command."""
-    step = as_data(suggested)
-    if step is None or (page := PAGES.get((step.operation, *step.arguments))) is None:
-        return as_command(suggested)
-    address, text = page
-    return Worded(
-        text.format(**step.arguments),
-        address.format(**{name: quote(str(value), safe="") for name, value in step.arguments.items()}),
-    )
+# Whoever has signed in, and whether they may add to the record.
+_visitor: ContextVar[tuple[str | None, bool]] = ContextVar("visitor", default=(None, False))
 
 
 @contextmanager
-def with_forms_for(person: str) -> Iterator[None]:
-    """Within this, pages have the forms with which this person adds to the record."""
-    before = _person.set(person)
+def for_visitor(person: str, may_write: bool) -> Iterator[None]:
+    """Within this, pages are for this person, and if they `may_write` have the forms that add to the record."""
+    before = _visitor.set((person, may_write))
     try:
         yield
     finally:
-        _person.reset(before)
+        _visitor.reset(before)
 
 
 def has_forms() -> bool:
     """Whether the present request is from someone who may add to the record."""
-    return _person.get() is not None
+    return _visitor.get()[1]
 
 
-def render(template: str, **values: object) -> str:
-    """Return a page of the site."""
-    return pages.render(template, as_link, "tracker.service", person=_person.get(), **values)
+def wording(here: PageSubject | None = None) -> Wording:
+    """Return the words for next steps on a page about this subject."""
+    return partial(places.as_link, may_write=has_forms(), here=here)
+
+
+def as_file(response: Response, name: str) -> Response:
+    """Have the browser save a response under this name, which must be ours and not a user's."""
+    response.headers["Content-Disposition"] = f'attachment; filename="{name}"'
+    return response
+
+
+def page(
+    template: str,
+    status: int = 200,
+    tables: Tables | None = None,
+    subject: PageSubject | None = None,
+    **values: Any,
+) -> Response:
+    """Return a page of the site, or the one table of it that is asked for as a file."""
+    (visitor, may_write), tables = _visitor.get(), tables or Tables()
+    values |= {
+        "visitor": visitor,
+        "person": visitor if may_write else None,
+        "subject": subject,
+        "menu": places.menu_of(subject, may_write) if subject else {},
+        "once": secrets.token_urlsafe(12),
+    }
+    try:
+        text = pages.render(template, wording(subject), "tracker.service", tables.arranged, **values)
+    except Download as wanted:
+        name = f"{subject.kind}-{subject.number}-" if subject else ""
+        return as_file(Response(wanted.content, media_type="text/csv"), f"{name}table-{tables.chosen}.csv")
+    if tables.is_download and status == 200:
+        raise InputError(f"This page has no table {tables.chosen}. Open the page again, and use its link.")
+    return HTMLResponse(text, status)

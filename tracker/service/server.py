@@ -48,9 +48,10 @@ def application(db: Target, guard: Guard, workload: Workload) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="root-tracker", version=versions()["root-tracker"], docs_url=None, redoc_url=None)
     app.include_router(Api(db, workload, guard.accepting).router)
-    app.include_router(Site(db, workload, guard.accepting).router)
+    held = uploads.Held()
+    app.include_router(Site(db, workload, held, guard.accepting).router)
     if guard.accepting:
-        app.include_router(uploads.routes(db, workload))
+        app.include_router(uploads.routes(db, workload, held))
     app.add_middleware(_head_as_get)
     app.middleware("http")(guard)
     for kind in (TrackerError, HTTPException, RequestValidationError):

@@ -10,12 +10,14 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import RedirectResponse
 
 from tracker import limits
+from tracker.documents import listings
+from tracker.documents.tree import Table
 from tracker.errors import InputError, NotFound, pick
 from tracker.models.catalog import NAMES
 from tracker.models.factors import GROUPS, RELATIONS
@@ -27,9 +29,10 @@ from tracker.reading.dataset import Upload
 from tracker.reading.options import NAMING, Reading
 from tracker.service import forms, intake, rendering
 from tracker.service.refusals import Refused
+from tracker.service.tables import KEYS, Tables
 from tracker.service.workload import Workload
 from tracker.store.address import Target
-from tracker.store.records import Understanding
+from tracker.store.records import ObservationRow, Understanding
 from tracker.store.values import user
 
 
@@ -168,6 +171,37 @@ class Selections:
         return "?" + urlencode(reading.given | others, doseq=True)
 
 
+def with_answer(items: Iterable[forms.Item]) -> list[forms.Item]:
+    """Return a form's fields. If an answer to a question was pressed, its reading options replace the form's own.
+
+    The parameters that arrange a page's tables are left out.
+    """
+    found = [item for item in items if item[0] not in KEYS]
+    if (answer := dict(found).get("answer")) is None:
+        return found
+    others = [item for item in found if item[0] not in ("answer", *options_of(Reading))]
+    return [*others, *parse_qsl(str(answer))]
+
+
+def _first_rows(rows: Sequence[ObservationRow], has_lives: bool) -> Table:
+    """Return a table that says in words how each of a file's first rows was read."""
+
+    def in_words(lower: Any, upper: Any) -> str:
+        if upper is None:
+            return f"right-censored at {lower:.10g}"
+        if lower is None:
+            return f"left-censored at {upper:.10g}"
+        if lower == upper:
+            return f"{'failed at' if has_lives else 'exactly'} {lower:.10g}"
+        return f"between {lower:.10g} and {upper:.10g}"
+
+    rest = [
+        {key: value for key, value in row.items() if key not in ("line", "lower", "upper")} for row in rows
+    ]
+    said = ({"line": row["line"], "read as": in_words(row["lower"], row["upper"])} for row in rows)
+    return listings.observations([first | others for first, others in zip(said, rest, strict=True)])
+
+
 def _digest(datasets: Iterable[tuple[str, Sequence[str]]]) -> str:
     """Return a digest of each dataset's hash and of what it is pooled over."""
     return hashlib.sha256(
@@ -175,7 +209,13 @@ def _digest(datasets: Iterable[tuple[str, Sequence[str]]]) -> str:
     ).hexdigest()
 
 
-def _page(chosen: Selections, db: Target, refused: InputError | None = None) -> str:
+def _page(
+    chosen: Selections,
+    db: Target,
+    refused: InputError | None = None,
+    status: int = 200,
+    tables: Tables | None = None,
+) -> Response:
     """Return an upload's page. `refused` is why a fit was not launched."""
     parts: list[Understanding] = []
     fault: InputError | None = None
@@ -184,11 +224,14 @@ def _page(chosen: Selections, db: Target, refused: InputError | None = None) -> 
     except InputError as error:
         fault = error
     doubt = next((each for each in (fault, refused) if isinstance(each, Ambiguity)), None)
-    return rendering.render(
+    return rendering.page(
         "upload",
+        status,
+        tables,
         name=chosen.upload.label,
         given=chosen.given,
-        link=chosen.link,
+        urlencode=urlencode,
+        first_rows=_first_rows,
         model=None if fault else chosen.model,
         chosen_family=chosen.one("family", FAMILY),
         chosen_structure=chosen.one("structure", SINGLE),
@@ -210,12 +253,12 @@ def _page(chosen: Selections, db: Target, refused: InputError | None = None) -> 
     )
 
 
-def routes(db: Target, load: Workload) -> APIRouter:
+def routes(db: Target, load: Workload, held: Held) -> APIRouter:
     """Return the routes below /uploads."""
-    router, held = APIRouter(include_in_schema=False), Held()
+    router = APIRouter(include_in_schema=False)
 
     def chosen_in(request: Request, key: str) -> Selections:
-        given = forms.gathered(FIELDS, forms.sent(request))
+        given = forms.gathered(FIELDS, with_answer(forms.sent(request)))
         if files := [
             name for name, values in given.items() if any(isinstance(each, Upload) for each in values)
         ]:
@@ -224,7 +267,7 @@ def routes(db: Target, load: Workload) -> APIRouter:
 
     @load.route(router, "GET", "/uploads", "fit", "lookup")
     def new() -> Response:
-        return HTMLResponse(rendering.render("new", most=limits.UPLOAD_BYTES))
+        return rendering.page("new", most=limits.UPLOAD_BYTES)
 
     @load.route(router, "POST", "/uploads", "fit", "lookup")
     def hold(request: Request) -> Response:
@@ -233,7 +276,7 @@ def routes(db: Target, load: Workload) -> APIRouter:
 
     @load.route(router, "GET", "/uploads/{key}", "read", "upload")
     def show(request: Request, key: str) -> Response:
-        return HTMLResponse(_page(chosen_in(request, key), db))
+        return _page(chosen_in(request, key), db, tables=Tables(request.query_params.multi_items()))
 
     @load.route(router, "POST", "/uploads/{key}", "fit", "upload")
     def fit(request: Request, key: str) -> Response:
@@ -242,12 +285,12 @@ def routes(db: Target, load: Workload) -> APIRouter:
         try:
             planned = intake.planned(OPERATIONS["fit"], chosen.arguments("fit"), db)
         except InputError as error:
-            return HTMLResponse(_page(chosen, db, error), 400)
+            return _page(chosen, db, error, 400)
         uses = [series.use for series in planned.series]
         if _digest((use.observations.hash, use.pooled) for use in uses if use.observations) != chosen.one(
             "seen"
         ):
-            return HTMLResponse(_page(chosen, db, InputError(_OTHERWISE)), 409)
+            return _page(chosen, db, InputError(_OTHERWISE), 409)
         return RedirectResponse(f"/batches/{intake.enqueue(planned, db)}/progress", 303)
 
     return router

@@ -3,24 +3,22 @@
 import asyncio
 import sqlite3
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from sqlalchemy import Engine, event
-from starlette.datastructures import FormData
-from starlette.requests import ClientDisconnect
-from starlette.types import Message
 
 from tracker import limits, stopping
 from tracker.documents.tree import NextStep
 from tracker.errors import InputError, TrackerError
 from tracker.operations.declaration import OPERATIONS
 from tracker.operations.steps import as_command
+from tracker.service import posts
 from tracker.service.jobs import Jobs
 from tracker.service.refusals import Refused, TooLong
 from tracker.store import patience
@@ -60,64 +58,6 @@ def _execute(cursor: Any, statement: str, parameters: Any, context: Any) -> bool
 def _watch_statements() -> None:
     """Listen on every engine of this process, since the store makes its own."""
     event.listen(Engine, "do_execute", _execute)
-
-
-SEND_SECONDS = 300.0
-
-_FORMS = ("multipart/form-data", "application/x-www-form-urlencoded")
-
-
-def _too_large() -> Refused:
-    return Refused(
-        413,
-        f"This server takes at most {limits.UPLOAD_BYTES:,} bytes in one request. "
-        "Leave out the sheets and columns that are not needed, or use the command.",
-    )
-
-
-def _counting(request: Request) -> Request:
-    received = 0
-
-    async def receive() -> Message:
-        nonlocal received
-        message = await request.receive()
-        received += len(message.get("body", b""))
-        if received > limits.UPLOAD_BYTES:
-            raise _too_large()
-        return message
-
-    return Request(request.scope, receive)
-
-
-async def _form(request: Request) -> FormData:
-    if request.query_params:
-        raise InputError(f"Send {min(request.query_params)!r} as a form field, and not in the address.")
-    if int(request.headers.get("content-length", "0")) > limits.UPLOAD_BYTES:
-        raise _too_large()
-    try:
-        async with asyncio.timeout(SEND_SECONDS):
-            form = await request.form(max_files=limits.UPLOAD_FILES, max_fields=limits.UPLOAD_FIELDS)
-            # A body of any other kind is left unread, and would pass for an empty form.
-            if request.headers.get("content-type", "").partition(";")[0].strip() not in _FORMS and (
-                await request.body()
-            ):
-                raise Refused(415, f"Send the fields as a form: {' or '.join(_FORMS)}.")
-            return form
-    except (TimeoutError, ClientDisconnect):
-        raise Refused(408, f"The request did not all arrive within {SEND_SECONDS:g} seconds.") from None
-
-
-@asynccontextmanager
-async def _received(request: Request) -> AsyncIterator[Request]:
-    """Give the request, with any form in `state.form`. Large files wait on disk until it ends."""
-    if request.method != "POST":
-        yield request
-        return
-    request.state.form = form = await _form(_counting(request))
-    try:
-        yield request
-    finally:
-        await form.close()
 
 
 TURN_SECONDS = 120.0
@@ -229,7 +169,7 @@ class Workload:
         self._lanes = {name: asyncio.Semaphore(width) for name, width in LANES.items()}
         self._in_hand: dict[asyncio.Task[None], _Request] = {}
         self._closed = False
-        self.jobs = Jobs()
+        self.jobs, self._repeats = Jobs(), posts.Repeats()
         _watch_statements()
 
     def route(
@@ -239,7 +179,7 @@ class Workload:
 
         A request that is turned away is told to run the command of `operation`. The rest is for FastAPI.
         """
-        answer = self._answer
+        answer, repeats = self._answer, self._repeats
 
         class Route(APIRoute):
             def get_route_handler(self) -> Handler:
@@ -247,10 +187,11 @@ class Workload:
 
                 async def bounded(request: Request) -> Response:
                     # The whole body comes first, so that a slow sender holds no place in a lane.
-                    async with _received(request) as whole:
-                        return await answer(
-                            whole, handler, _lane(lane, request), command_for(operation, request)
+                    async with posts.received(request) as whole:
+                        act = partial(
+                            answer, whole, handler, _lane(lane, request), command_for(operation, request)
                         )
+                        return await repeats.answer(whole, act)
 
                 return bounded
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 from sqlalchemy import (
     ColumnElement,
@@ -282,6 +282,8 @@ def _is_model(connection: Connection, text: str) -> Condition:
     except InputError:
         if listed := _is_listed_as(connection, text):
             return or_(*listed)
+        if (counted := re.fullmatch(r"(.+) x\d+", text)) and parse(counted[1]):
+            return false()  # a true model, of which there is no fit
         # It may have a family that an installed package has named.
         stored = connection.scalars(select(fits.c.model).distinct())
         formula = parse(text, {word for each in stored for word in references_in(each, is_formula=True)})
@@ -408,6 +410,17 @@ class Filter:
     overridden: bool = False
     retracted: bool | None = False
     where: str | None = None
+
+    @classmethod
+    def of_options(
+        cls, since: str | date | None = None, until: str | date | None = None, **options: Any
+    ) -> Self:
+        """Make a filter from the options of `fits`. Any `sort` among them is passed over."""
+        first = None if since is None else parse_moment(since)
+        end = None if until is None else parse_moment(until, end=True)
+        return cls(
+            since=first, before=end, **{name: each for name, each in options.items() if name != "sort"}
+        )
 
     def _options(self, connection: Connection) -> list[Condition]:
         found: list[Condition] = []

@@ -18,7 +18,7 @@ from tracker.errors import InputError, pick
 from tracker.inference import edf
 from tracker.inference.edf import positions
 from tracker.inference.fitted import Fitted
-from tracker.models import factors
+from tracker.models import catalog, factors
 from tracker.models.curves import Curves
 from tracker.models.distribution import RESIDUAL_PAPER, Paper
 from tracker.models.factors import RELATIONS, Condition, Factor
@@ -121,6 +121,31 @@ def probability(subject: FitSubject) -> Figure:
         ]
         looks = _side_by_side(axes, every, paper)
     style.legend(figure, axes, 2 if subject.in_use or fitted.data.truncated else 3 if tested else 4, looks)
+    return figure
+
+
+@np.errstate(all="ignore")
+def of_data(data: Observations, about: str, quantity: str | None) -> Figure:
+    """Draw data with no model, on Weibull paper if they are positive and else on normal paper."""
+    is_positive = bool(data.ends[0] >= 0 and data.upper.min() > 0)
+    paper, (x, share) = (
+        catalog.family("weibull" if is_positive else "normal").paper(is_positive),
+        positions(data),
+    )
+    if not len(x):
+        raise InputError("No unit has failed, so there is nothing to plot.")
+    figure, (axes,) = style.canvas(f"{paper.name} probability plot", about)
+    rule(axes, paper, 0.0, np.r_[x, data.ends], share, style.plain(quantity or "Value"))
+    label = "data, with all conditions together" if data.covariates else "data"
+    points(
+        axes,
+        x,
+        paper.law.quantile(share),
+        f"{label}, among the units that could be seen" if data.truncated else label,
+    )
+    survivors(axes, data, 0.0)
+    name_survivors(axes, data.census["right"])
+    style.legend(figure, axes, 2)
     return figure
 
 
