@@ -75,7 +75,7 @@ def _rows(
     stored: StoredFit, who: Respondent, outlook: Outlook, request: BoundRequest, seed: int, spread: Spread
 ) -> list[Forecast]:
     fitted, periods = who.fitted, list(pairwise(outlook.ends))
-    fleet = outlook.fleet(fitted)
+    fleet, units = outlook.fleet(fitted), fitted.data.per_unit
     wanted = dict.fromkeys([*periods, *((0.0, end) for _, end in periods)])
     spans = [span for span in wanted if fleet.in_service(span[1]).any()]
     if not spans:
@@ -87,7 +87,7 @@ def _rows(
             fitted, who.root, fleet, spans, request, np.random.SeedSequence(seed), spread
         )
     found = dict.fromkeys(wanted, counting.Count(0.0, 0, 0)) | dict(zip(spans, counts, strict=True))
-    notes = [*who.notes, *answer.notes, *cautions.of_a_forecast(fitted.data, outlook.ends[-1])]
+    notes = [*who.notes, *answer.notes, *cautions.of_a_forecast(units, outlook.ends[-1])]
     if who.whole and not who.whole.beyond_the_corner and 1 in request.signs:
         horizon, profile = (0.0, outlook.ends[-1]), replace(request, method="profile")
         (wider,), _ = counting.counts(
@@ -108,7 +108,7 @@ def _rows(
                 "total_expected": finite(total.expected),
                 "total_lower": total.lower,
                 "total_upper": total.upper,
-                "running": fitted.data.census["right"],
+                "running": units.census["right"],
                 "shipped": sum(outlook.shipments[: place + 1]),
                 "level": request.level,
                 "method": answer.method,

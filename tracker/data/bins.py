@@ -155,6 +155,7 @@ def _alike(data: Observations, rows: Ints) -> list[Ints]:
 
 @np.errstate(all="ignore")
 def _binned(data: Observations, origin: float | None) -> Observations:
+    data = replace(data, unit=None)  # a bin mixes the rows of many units
     untouched = np.ones(len(data), dtype=bool)
     parts = []
     for kind in _ONE_VALUE:

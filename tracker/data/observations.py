@@ -3,6 +3,8 @@
 An exact value, a survivor and a failure between inspections are all intervals. A row may also have covariates, a
 window of ages within which its units could be seen (truncation), and a cause. A cause is recorded as a label: a
 name, several names joined by | for a failure by one of them, or "" for an unknown cause.
+
+In start-stop data a unit has several rows, as `histories.py` describes. A likelihood takes each row by itself.
 """
 
 import hashlib
@@ -17,6 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tracker.arrays import Floats, Ints, Mask, ParallelArrays, Texts
+from tracker.data.histories import Histories, numbered
+from tracker.errors import InputError
 
 Kind = Literal["exact", "right", "left", "interval"]
 
@@ -29,6 +33,7 @@ T = TypeVar("T")
 BLOCK = 12_000
 COVARIATE = "covariate"  # the name of the power-law's covariate, which a user's model may read too
 OWN_COLUMNS = ("lower", "upper", "count", "entry", "truncated_at", "cause")
+UNIT = "unit"  # the title of one more column of our own, which only start-stop data have
 EITHER = "|"  # joins the causes of which any one may have failed a unit
 
 
@@ -149,6 +154,10 @@ class Observations(Memoized):
     Each row says that `count` units have values in (lower, upper]. Equal bounds make an exact value, and an
     infinite bound is open. The bounds of a row lie within its window. A column that would say nothing is None.
     The properties and methods that a likelihood uses are described in `stack.Sample`.
+
+    In start-stop data, rows with the same number in `unit` are the history of one unit, or of `count` units that
+    are alike throughout. `census` and `units` count a unit in each of its rows, as a likelihood does. To count each
+    unit once, or to find those that are still running, ask `per_unit`.
     """
 
     lower: Floats
@@ -159,6 +168,7 @@ class Observations(Memoized):
     truncated_at: Floats | None = None  # it was seen only because it failed by this age: right truncation
     cause: Texts | None = None  # as `spelled` gives it; "" for a survivor too
     causes: tuple[str, ...] = ()  # those that `cause` names, and any others that are known to exist
+    unit: Ints | None = None  # numbered from 1, in an order that depends only on the rows
 
     @classmethod
     def of(
@@ -172,12 +182,17 @@ class Observations(Memoized):
         entry: ArrayLike | None = None,
         truncated_at: ArrayLike | None = None,
         cause: ArrayLike | None = None,
+        unit: ArrayLike | None = None,
     ) -> Self:
         """Make observations from columns, whose values must already be valid.
 
         Rows are cut to their windows and sorted, equal rows are merged, and rows with a count of 0 are left out.
         Without `upper` every value is exact, and without `count` every row is one unit. `covariate` is short for
         the entry of that name in `covariates`.
+
+        `unit` has an identifier for each row, and rows that share one are one unit. The identifiers themselves are
+        not kept, and if none repeats they change nothing. `InputError` is raised, with the identifier, if some rows
+        cannot be those of one unit.
         """
         low, high = np.asarray(lower, dtype=float), np.asarray(lower if upper is None else upper, dtype=float)
         counts = np.ones(len(low), dtype=np.int64) if count is None else np.asarray(count, dtype=np.int64)
@@ -194,7 +209,7 @@ class Observations(Memoized):
             spelling = {label: spelled(label) for label in set(written)}
             if any(spelling.values()):
                 labels = np.array([spelling[label] for label in written], dtype=object)
-        return cls(
+        data = cls(
             low if opens is None else np.maximum(low, opens),
             high if closes is None else np.minimum(high, closes),
             counts[kept],
@@ -203,7 +218,47 @@ class Observations(Memoized):
             closes,
             labels,
             () if labels is None else named_in(labels),
-        )._merged()
+        )
+        if unit is not None:
+            identifiers = np.asarray(unit, dtype=object)[kept]
+            data = replace(data, unit=numbered(identifiers))
+            data._require_histories(identifiers)
+        return data._merged()
+
+    def _require_histories(self, identifiers: NDArray[Any]) -> None:
+        """Raise `InputError` unless each unit's rows follow one another, and only its last can be a failure."""
+        if self.unit is None:
+            return
+        earlier, later = self.histories.steps
+        entry, truncated_at = self.window
+
+        def refuse(wrong: Mask, fault: str) -> None:
+            if wrong.any():
+                row = earlier[wrong.argmax()]
+                raise InputError(
+                    f"Unit {identifiers[row]} {fault} If its rows are different units, give each its own identifier."
+                )
+
+        refuse(
+            np.isinf(entry[later]),
+            "has several rows with no entry age. Each row after a unit's first needs the age at which it begins.",
+        )
+        refuse(
+            entry[later] < self.lower[earlier],
+            "has rows that overlap in age. Each row of a unit must begin at or after the end of the one before.",
+        )
+        refuse(
+            np.isfinite(truncated_at[earlier]) | np.isfinite(truncated_at[later]),
+            "has several rows and is right-truncated. Only a unit with one row can be right-truncated.",
+        )
+        refuse(
+            ~self.kinds["right"][earlier],
+            "has a row after its failure. Only the last row of a unit can be a failure.",
+        )
+        refuse(
+            self.count[earlier] != self.count[later],
+            "has rows with different counts. A count says how many units share all of those rows.",
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -216,13 +271,24 @@ class Observations(Memoized):
         covariates = {
             name: np.concatenate([p.covariates[name] for p in parts]) for name in parts[0].covariates
         }
+        unit = None
+        if any(part.unit is not None for part in parts):
+            own = [np.arange(len(part)) if part.unit is None else part.unit for part in parts]
+            unit = np.concatenate([numbers * len(parts) + place for place, numbers in enumerate(own)])
         whole = cls.of(
-            lower, upper, count, covariates=covariates, entry=entry, truncated_at=truncated_at, cause=cause
+            lower,
+            upper,
+            count,
+            covariates=covariates,
+            entry=entry,
+            truncated_at=truncated_at,
+            cause=cause,
+            unit=unit,
         )
         return replace(whole, causes=named_in(cause for part in parts for cause in part.causes))
 
-    def _merged(self) -> Self:
-        """Sort the rows, and add up the counts of equal ones."""
+    def _sort_keys(self) -> Floats:
+        """Return the columns by which rows are sorted, as numbers, with the most significant first."""
         columns = (
             self.lower,
             self.upper,
@@ -231,11 +297,28 @@ class Observations(Memoized):
             self.truncated_at,
             self.cause,
         )
+        return np.array([sortable(column) for column in columns if column is not None])
+
+    def _merged_histories(self) -> Self:
+        """Sort the rows of start-stop data, number the units, and add up the counts of units that are alike."""
+        row_ranks = np.unique(self._sort_keys(), axis=1, return_inverse=True)[1].ravel()
+        ranks = self.histories.ranks(row_ranks)
+        distinct = self.histories.taking(np.unique(ranks, return_index=True)[1])
+        counts = np.zeros(len(distinct.starts), dtype=np.int64)
+        np.add.at(counts, ranks, self.count[self.histories.first])
+        rank = np.repeat(np.arange(len(counts)), distinct.lengths)
+        order = np.lexsort([rank, row_ranks[distinct.rows]])
+        return replace(self.rows(distinct.rows[order], counts[rank[order]]), unit=rank[order] + 1)
+
+    def _merged(self) -> Self:
+        """Sort the rows, and add up the counts of equal ones."""
+        if self.unit is not None:
+            return self._merged_histories()
         order = np.argsort(self.lower)  # many times quicker than a sort by every column, which only ties need
         lower = self.lower[order]
         if not (equal := lower[1:] == lower[:-1]).any():
             return self.rows(order)
-        keys = np.array([sortable(column) for column in columns if column is not None])
+        keys = self._sort_keys()
         tied = np.append(equal, False) | np.append(False, equal)
         order[tied] = order[tied][np.lexsort(keys[::-1, order[tied]])]
         keys = keys[:, order]
@@ -253,6 +336,7 @@ class Observations(Memoized):
             None if self.truncated_at is None else self.truncated_at[which],
             None if self.cause is None else self.cause[which],
             self.causes,
+            None if self.unit is None else self.unit[which],
         )
 
     def keeping(self, covariates: Iterable[str], causes: bool) -> Self:
@@ -289,13 +373,33 @@ class Observations(Memoized):
         return {"exact": exact, "right": right, "left": left, "interval": ~(exact | right | left)}
 
     @cached_property
+    def histories(self) -> Histories:
+        """The rows of each unit, in order of age."""
+        unit = np.arange(len(self)) if self.unit is None else self.unit
+        return Histories.of(unit, self.window[0], self.lower, self.kinds["right"])
+
+    @property
+    def per_unit(self) -> Self:
+        """The data with each unit in one row: its last, with the entry of its first.
+
+        For start-stop data these have another likelihood, and serve for counts and forecasts. Other data are
+        returned as they are.
+        """
+        if self.unit is None:
+            return self
+        order = np.argsort(self.histories.last)
+        first, last = self.histories.first[order], self.histories.last[order]
+        entry = self.window[0][first]
+        return replace(self.rows(last), entry=None if np.isinf(entry).all() else entry)
+
+    @cached_property
     def census(self) -> dict[Kind, int]:
-        """The number of units of each kind."""
+        """The sum of the counts in the rows of each kind."""
         return {kind: int(self.count @ rows) for kind, rows in self.kinds.items()}
 
     @cached_property
     def units(self) -> int:
-        """The number of units, which is the sum of the counts."""
+        """The sum of the counts, which is the number of units unless a unit has several rows."""
         return int(self.count.sum())
 
     @property
@@ -339,7 +443,10 @@ class Observations(Memoized):
 
     @cached_property
     def hash(self) -> str:
-        """SHA-256 of the columns, behind the version of the recipe. docs/files.md has both recipes."""
+        """SHA-256 of the columns, behind the version of the recipe.
+
+        docs/files.md has the first two recipes, and docs/database.md the third, which is for start-stop data.
+        """
         digest = hashlib.sha256(_bytes(self.lower) + _bytes(self.upper) + self.count.astype("<i8").tobytes())
         further = {f"covariate {name}": column for name, column in self.covariates.items()}
         if self.covariate is not None and self.covariate.dtype.kind == "f":
@@ -347,6 +454,9 @@ class Observations(Memoized):
         further |= {name: column for name in OWN_COLUMNS[3:] if (column := getattr(self, name)) is not None}
         for name, column in further.items():
             digest.update(json.dumps(name).encode() + _bytes(column))
+        if self.unit is not None:
+            digest.update(json.dumps(UNIT).encode() + self.unit.astype("<i8").tobytes())
+            return f"v3:{digest.hexdigest()}"
         return f"v{2 if further else 1}:{digest.hexdigest()}"
 
     def _on_axis(self, change: Callable[[Floats], Floats]) -> Self:
@@ -394,8 +504,12 @@ class Observations(Memoized):
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns of the product's own file layout, by title."""
         columns = {name: values for name in OWN_COLUMNS if (values := getattr(self, name)) is not None}
+        taken = set(OWN_COLUMNS)
+        if self.unit is not None:
+            columns[UNIT] = self.unit
+            taken.add(UNIT)
         for name, values in self.covariates.items():
-            columns[f"covariate {name}" if name.lower() in OWN_COLUMNS else name] = values
+            columns[f"covariate {name}" if name.lower() in taken else name] = values
         return columns
 
     def records(self) -> Iterator[dict[str, float | str | None]]:

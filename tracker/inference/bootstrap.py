@@ -33,6 +33,7 @@ class _Drawn(ParallelArrays):
     """Groups of units, each from one parcel, for all of which the same record is written."""
 
     parcel: Ints
+    row: Ints  # of the data, for the covariates and the window
     count: Ints
     life: Floats  # of one of them
 
@@ -107,7 +108,7 @@ def _observed(
         q, own = start + (stop - start) * rng.random(len(parcel)), plans[parcel]
         life = _quantiles(model, params, data, own.row, q)
         found = scheme.records(own, life)
-        drawn.append(_Drawn(parcel, count.copy(), life))
+        drawn.append(_Drawn(parcel, own.row, count.copy(), life))
         records.append(found)
         if not (more := count > 1).any():
             break
@@ -122,6 +123,45 @@ def _observed(
             each[count > 0] for each in (np.r_[parcel, parcel], count, np.r_[start, high], np.r_[low, stop])
         )
     return _Drawn.join(drawn), Records.join(records)
+
+
+def _followed(
+    model: Model, params: Floats, data: Observations, scheme: Scheme, plans: Plans, rng: np.random.Generator
+) -> tuple[_Drawn, Records]:
+    """Follow each unit of start-stop data through its rows, and return the rows that it reaches, with their records.
+
+    Each row draws a life at its own covariates, given that the unit has reached the row's entry. The unit fails in
+    the first row whose life ends within that row. Its last row goes on for as long as its plan says.
+    """
+    assert scheme.data.unit is not None and data.unit is not None
+    histories = data.histories.taking(np.searchsorted(np.unique(data.unit), scheme.data.unit[plans.row]))
+    rows, starts, places = histories.rows, histories.starts, np.arange(len(histories.rows))
+    parcel = np.repeat(np.arange(len(starts)), histories.lengths)
+    entry, stop = data.window[0][rows], data.lower[rows]
+    stop[starts + histories.lengths - 1] = np.inf
+
+    lives = _quantiles(model, params, data, rows, rng.random(len(rows)))
+    fatal = np.minimum.reduceat(np.where(lives > stop, len(rows), places), starts)
+    whole = scheme.records(plans, lives[fatal])[parcel]
+
+    # A test that ends at some number of failures may end before the unit has entered the row in which it would fail.
+    has_failed = np.isfinite(whole.upper)
+    is_entered = has_failed | (entry < whole.lower) | (places == starts[parcel])
+    is_reached = is_entered & (places <= fatal[parcel])
+    fails_here = has_failed & (places == fatal[parcel])
+    survived_to = np.where(has_failed, stop, np.minimum(whole.lower, stop))
+
+    def written(bound: Floats, of_survivor: Floats | float) -> Floats:
+        return np.where(fails_here, bound.clip(entry, stop), of_survivor)
+
+    records = Records(
+        lower=written(whole.lower, survived_to),
+        upper=written(whole.upper, np.inf),
+        low=written(whole.low, survived_to),
+        high=written(whole.high, np.inf),
+    )
+    drawn = _Drawn(parcel, rows, np.ones(len(rows), dtype=np.int64), lives)
+    return drawn[is_reached], records[is_reached]
 
 
 def _with_causes(
@@ -155,21 +195,24 @@ def draw(
     """
     scheme = scheme_of(data, model.curves.floor(params))
     plans = scheme.plans(count, rng)
-    drawn, records = _observed(model, params, scheme, plans, rng)
-    entry, truncated_at = (end[plans.row[drawn.parcel]] for end in data.window)
+    if data.unit is None:
+        drawn, records = _observed(model, params, scheme, plans, rng)
+    else:
+        drawn, records = _followed(model, params, data, scheme, plans, rng)
+    entry, truncated_at = (end[drawn.row] for end in data.window)
     records.upper = np.minimum(records.upper, truncated_at)  # an open cell within a window holds a failure
     labels = None
     if model.causes:
         lone = (drawn.count == 1) & np.isfinite(records.upper)  # its own life spares an integral
         low = np.where(lone, drawn.life, np.maximum(records.low, entry))
         high = np.where(lone, drawn.life, np.minimum(records.high, truncated_at))
-        cells = Observations(low, high, drawn.count, data.rows(plans.row[drawn.parcel]).covariates)
+        cells = Observations(low, high, drawn.count, data.rows(drawn.row).covariates)
         place, counts, labels = _with_causes(model, params, data, cells, rng)
         drawn, records = drawn[place], records[place]
         drawn.count = counts
-    sample, row, samples = plans.sample[drawn.parcel], plans.row[drawn.parcel], []
-    for part in positions_by_label(sample):
-        lower, each = records.lower[part], data.rows(row[part])
+    samples = []
+    for part in positions_by_label(plans.sample[drawn.parcel]):
+        lower, each = records.lower[part], data.rows(drawn.row[part])
         if (endless := lower == np.inf).any():  # nothing says when to stop watching a unit that never fails
             lower = np.where(endless, lower[~endless].max(initial=data.ends[-1]), lower)
         made = Observations.of(
@@ -180,6 +223,7 @@ def draw(
             entry=each.entry,
             truncated_at=each.truncated_at,
             cause=None if labels is None else labels[part],
+            unit=None if data.unit is None else drawn.parcel[part],
         )
         samples.append(judged(replace(made, causes=model.causes) if model.causes else made, scheme.rounding))
     return samples

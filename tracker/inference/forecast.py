@@ -42,8 +42,12 @@ class Fleet:
 
     @classmethod
     def of(cls, data: Observations, floor: float | None) -> Self:
-        """Return the fleet of the data's survivors, for a model whose lives must exceed `floor`."""
-        running = data.rows(data.kinds["right"])
+        """Return the fleet of the data's survivors, for a model whose lives must exceed `floor`.
+
+        A unit with several rows has the age and the covariates of its last.
+        """
+        units = data.per_unit
+        running = units.rows(units.kinds["right"])
         count, least = running.count.astype(float), -np.inf if floor is None else floor
         return cls(running.lower, count, 0 * count, running.covariates, least)
 

@@ -5,12 +5,14 @@ censoring time, or end, beyond which it is not told; and between them a schedule
 clock, which may round. A row shows part of its units' plans, and the rest is drawn from what the other rows
 show. Plans are drawn before lives, so the likelihood holds for the resample.
 
+A unit with several rows has one plan, which covers it from its first entry to the end of its last row.
+
 The module deals first with censoring times and detection limits, and then with schedules. `Scheme` puts them
 together.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -335,7 +337,7 @@ class Records(ParallelArrays):
 
 
 class _Cohort(NamedTuple):
-    """Rows that are censored _equal_rows."""
+    """Rows that are censored alike."""
 
     rows: Ints
     limits: Times
@@ -357,13 +359,34 @@ def _inspected_once(data: Observations) -> bool:
     return bool((data.kinds["right"] | _from_the_start(data)).all())
 
 
+def _whole_lives(data: Observations) -> Observations:
+    """Return the data with one row for each unit, and only the covariates that no unit changes.
+
+    A covariate that changes, such as a load that is stepped up, does not divide the units into test conditions.
+    """
+    if data.unit is None:
+        return data
+    units, (earlier, later) = data.per_unit, data.histories.steps
+    steady = [name for name, column in data.covariates.items() if (column[earlier] == column[later]).all()]
+    return replace(units, covariates={name: units.covariates[name] for name in steady})
+
+
+def _rows_drawn_singly(data: Observations) -> int:
+    """Count the rows that a resample draws one by one, at the least, whatever their counts."""
+    return 0 if data.unit is None else data.units
+
+
 class Scheme:
-    """The way in which a dataset was observed. `plans` draws plans for its units, and `records` applies them."""
+    """The way in which a dataset was observed. `plans` draws plans for its units, and `records` applies them.
+
+    Its `data` have one row for each unit, or for each group of units that are alike.
+    """
 
     def __init__(self, data: Observations, floor: float | None = None) -> None:
         """`floor` is the value that the model's variable must exceed, if there is one."""
+        self.rounding, self._drawn_singly = mark_of(data), _rows_drawn_singly(data)
+        data = _whole_lives(data)
         self.data, self.floor = data, -np.inf if floor is None else floor
-        self.rounding = mark_of(data)
         self._coarse = self.rounding is not None and self.rounding.coarse
         self.schedules: list[Schedule] = [WATCHED]
         self._schedule = np.zeros(len(data), dtype=np.int64)  # of each row's units, if they are inspected
@@ -379,7 +402,7 @@ class Scheme:
                     if not data.kinds["right"][rows].all():
                         self._inspect(rows)
         self._once = _inspected_once(data)
-        # A row is observed by the last, and so the narrowest, of the _entry_cohorts that hold it.
+        # A row is observed by the last, and so the narrowest, of the cohorts that hold it.
         sets = [each for rows in conditions for each in (rows, *_entry_cohorts(data, rows))]
         self._cohorts = [self._cohort(rows) for rows in sets]
         self._owner, self._place = np.zeros((2, len(data)), dtype=np.int64)
@@ -427,9 +450,11 @@ class Scheme:
             distinct = min(distinct, np.ptp(data.lower[data.kinds["exact"]]) / self.rounding.step)
         if distinct > limits.RESAMPLED_UNITS:
             return f"a resample would have more than {limits.RESAMPLED_UNITS:,} distinct values"
+        if self._drawn_singly > limits.RESAMPLED_UNITS:
+            return f"a resample would follow its units through more than {limits.RESAMPLED_UNITS:,} rows"
         if self._borrows and data.failures < FEWEST_FAILURES and 2 * data.census["exact"] < data.failures:
             return (
-                f"the intervals _overlap, and fewer than {FEWEST_FAILURES} failures do not say when each unit "
+                f"the intervals overlap, and fewer than {FEWEST_FAILURES} failures do not say when each unit "
                 "was inspected"
             )
         return None
@@ -478,10 +503,13 @@ class Scheme:
     @property
     def size(self) -> int:
         """About how many values are drawn for one resample, which may be far fewer than its units."""
-        return max(int(self._parcels.sum()), 0 if self._coarse else self.data.census["exact"])
+        exact = 0 if self._coarse else self.data.census["exact"]
+        return max(int(self._parcels.sum()), exact, self._drawn_singly)
 
     def plans(self, samples: int, rng: np.random.Generator) -> Plans:
-        """Draw the plans of all the units in so many resamples."""
+        """Draw the plans of all the units in so many resamples. In start-stop data, each parcel is one unit."""
+        if self._drawn_singly:
+            return self._plans(self.data.count, samples, rng)
         parcels = self._parcels
         plans = self._plans(parcels, samples, rng)
         return plans if self._borrows or self.data.units < 2 * parcels.sum() else self._merged(plans)
@@ -533,7 +561,8 @@ def why_not_resampled(data: Observations) -> str | None:
     Most data can be cleared without working out their scheme.
     """
     few = data.has_intervals and data.failures < FEWEST_FAILURES
-    return Scheme(data).obstacle if few or data.census["exact"] > limits.RESAMPLED_UNITS else None
+    many = max(data.census["exact"], _rows_drawn_singly(data)) > limits.RESAMPLED_UNITS
+    return Scheme(data).obstacle if few or many else None
 
 
 def scheme_of(data: Observations, floor: float | None = None) -> Scheme:

@@ -66,7 +66,7 @@ from tracker.store.values import among, as_json, in_pages, storable
 from tracker.store.writing import count_in
 
 FORMAT = "root-tracker archive"
-VERSION = 8
+VERSION = 9
 # The columns that each version added, by table, with the values that they get in an older archive.
 ADDED: dict[int, dict[str, dict[str, object]]] = {
     1: {},
@@ -94,6 +94,7 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
         "dataset_uses": {"factors": None},
         "fits": dict.fromkeys(("arm", "truth", "life_stderr")),
     },
+    9: {"observations": {"unit": None}},
 }
 
 TABLES = {table.name: table for table in metadata.sorted_tables if table not in DERIVED}

@@ -31,18 +31,19 @@ ROWS_AT_ONCE = 20_000
 
 def census_of(data: Observations) -> Census:
     """The columns of `datasets` that sum up these observations. They depend only on what the hash covers."""
-    left_truncated, right_truncated = (
-        0 if end is None else int(data.count[np.isfinite(end)].sum())
-        for end in (data.entry, data.truncated_at)
-    )
+    units = data.per_unit
+    entry, truncated_at = units.window
+    entered_late = np.isfinite(entry)
+    if data.unit is not None:  # every row of start-stop data has an entry, which is 0 for a new unit
+        entered_late &= entry != 0
     return {
-        "units": data.units,
-        "exact": data.census["exact"],
-        "right_censored": data.census["right"],
-        "left_censored": data.census["left"],
-        "interval_censored": data.census["interval"],
-        "left_truncated": left_truncated,
-        "right_truncated": right_truncated,
+        "units": units.units,
+        "exact": units.census["exact"],
+        "right_censored": units.census["right"],
+        "left_censored": units.census["left"],
+        "interval_censored": units.census["interval"],
+        "left_truncated": int(units.count[entered_late].sum()),
+        "right_truncated": int(units.count[np.isfinite(truncated_at)].sum()),
         "causes": list(named_in(() if data.cause is None else data.cause)) or None,
         "covariates": [name for name in data.covariates if name != COVARIATE] or None,
     }
@@ -82,6 +83,8 @@ def _columns(dataset_id: int, data: Observations) -> Iterator[bulk.Columns]:
         }
         if data.cause is not None:
             columns["cause"] = data.cause[part].tolist()
+        if data.unit is not None:
+            columns["unit"] = data.unit[part].tolist()
         if named:
             by_row = zip(*(column[part].tolist() for column in named.values()), strict=True)
             columns["covariates"] = [as_json(dict(zip(named, values, strict=True))) for values in by_row]
@@ -126,7 +129,7 @@ def save(connection: Connection, many: Sequence[Observations]) -> list[int]:
 
 
 _ROWS_READ_AT_ONCE = 500  # more would outlive the garbage collector's youngest generation
-_FURTHER = ("covariate", "entry", "truncated_at", "cause", "covariates")  # most data leave these NULL
+_FURTHER = ("covariate", "entry", "truncated_at", "unit", "cause", "covariates")  # most data leave these NULL
 
 
 def _opened(ends: Floats, infinity: float) -> Floats:
@@ -159,7 +162,7 @@ def _bounds() -> Select[Any]:
 
 
 def _with_further(connection: Connection, dataset_id: int, plain: Observations) -> Observations:
-    """The observations with their covariates, truncation and causes added."""
+    """The observations with their covariates, truncation, causes and units added."""
     numbers, labels = [], []
     named: dict[str, list[object]] = defaultdict(list)
     query = _in_order(*(observations.c[name] for name in _FURTHER))
@@ -172,7 +175,10 @@ def _with_further(connection: Connection, dataset_id: int, plain: Observations) 
                 raise ValueError("an observation's covariates have no names")
             for name, value in values.items():
                 named[name].append(_shared(value))
-    covariate, entry, truncated_at = (np.concatenate(pieces) for pieces in zip(*numbers, strict=True))
+    covariate, entry, truncated_at, unit = (np.concatenate(pieces) for pieces in zip(*numbers, strict=True))
+    has_unit = np.isfinite(unit)
+    if has_unit.any() and not has_unit.all():
+        raise ValueError("only some observations have a unit")
     covariates = {name: _covariate(values) for name, values in named.items()}
     if not np.isnan(covariate).all():
         covariates[COVARIATE] = covariate
@@ -183,6 +189,7 @@ def _with_further(connection: Connection, dataset_id: int, plain: Observations) 
         truncated_at=None if np.isnan(truncated_at).all() else _opened(truncated_at, np.inf),
         cause=np.array(labels, dtype=object) if labels else None,
         causes=named_in(labels),
+        unit=unit.astype(np.int64) if has_unit.any() else None,
     )
 
 

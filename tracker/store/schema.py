@@ -29,7 +29,7 @@ from sqlalchemy import (
 )
 
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009", "0010")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -115,6 +115,9 @@ observations = Table(
     Column("truncated_at", Double),
     Column("cause", Text),  # "" is unknown; NULL throughout a dataset that records no causes
     Column("covariates", Json),  # by name: all but a numeric `covariate`
+    Column(
+        "unit", Integer
+    ),  # shared by the rows of one unit; NULL throughout a dataset whose units have one row each
 )
 
 batches = Table(

@@ -325,7 +325,7 @@ def signs_of_no_later_state(old: Observations, new: Observations) -> Iterator[st
     before = _counted_failures(old)
     if gone := (before - _counted_failures(new)).total():
         yield f"they lack {gone:,} of its {before.total():,} failure times"
-    elif younger := _younger(old, new):
+    elif younger := _younger(old.per_unit, new.per_unit):
         yield f"{younger:,} of its units are younger in them, or missing"
     columns = {name.lower(): values for name, values in new.covariates.items()}
     for name, values in old.covariates.items():
