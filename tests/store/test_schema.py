@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -21,15 +22,23 @@ from tracker.store.database import (
 )
 
 
+def key_of(connection, table):
+    """The columns that tell a table's rows apart. On Postgres, a key with long texts is an exclusion constraint."""
+    if connection.dialect.name == "postgresql" and table in ("tags", "tallies", "pairings"):
+        query = f"SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conname = 'ex_{table}'"
+        definition = re.sub(
+            r"hashtextextended\((\w+), \(0\)::bigint\)", r"\1", connection.exec_driver_sql(query).scalar_one()
+        )
+        return re.findall(r"(\w+) WITH =", definition)
+    return inspect(connection).get_pk_constraint(table)["constrained_columns"]
+
+
 def test_migrations_make_exactly_the_tables(db):
     with open_database(db, create=True) as database, database.reading() as connection:
         options = {"version_table": schema.VERSION_TABLE, "compare_server_default": True}
         assert compare_metadata(MigrationContext.configure(connection, opts=options), schema.metadata) == []
         for name, table in schema.metadata.tables.items():  # Alembic does not compare these
-            assert (
-                inspect(connection).get_pk_constraint(name)["constrained_columns"]
-                == table.primary_key.c.keys()
-            )
+            assert key_of(connection, name) == table.primary_key.c.keys()
 
 
 def test_the_program_knows_every_revision():

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
+from tracker import limits
 from tracker.batches.planning.settings import checked_thresholds
 from tracker.errors import InputError
 from tracker.methods import OwnCode, require_supplied
@@ -18,7 +19,6 @@ from tracker.store.lookup import FitRef, require, require_in_fit
 from tracker.store.records import Audit, Retracted, last_ruling
 from tracker.store.values import storable
 
-TAG_CHARACTERS = 200
 TEXT_CHARACTERS = 20_000
 
 
@@ -44,7 +44,7 @@ def tag(connection: Connection, fit: FitRef, text: str, remove: bool) -> int:
     """Add a tag to a fit or remove one, and return the fit's number."""
     number = held_open(connection, fit)
     has = fits.show(connection, number)["tags"]
-    label = text if text in has else _text("A tag", text, TAG_CHARACTERS)  # a batch's may be any text
+    label = text if text in has else _text("A tag", text, limits.TAG_CHARACTERS)  # a batch's may be any text
     if remove and label not in has:
         others = f"Its tags are: {', '.join(has)}." if has else "It has none."
         raise InputError(f"Fit {number} has no tag {label!r}. {others}")

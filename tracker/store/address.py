@@ -23,6 +23,16 @@ _KEYWORD = re.compile(  # the beginnings of libpq's options, and of our `schema`
 )
 
 
+def with_home(path: str) -> Path:
+    """The path with a leading ~ or ~USER replaced by that home folder, or InputError if there is none."""
+    try:
+        return Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        raise InputError(
+            f"There is no home folder for {Path(path).parts[0]}. If the name itself begins with ~, give its whole path."
+        ) from None
+
+
 def _is_mistyped_url(text: str) -> bool:
     """Whether a text without :// may hold a password, and is not plausibly the path of a file."""
     if _ASSIGNED_SECRET.search(text):
@@ -48,6 +58,19 @@ def _require_password_apart(text: str, url: URL) -> None:
         raise InputError(f"The database URL has a password out of its place. {_FORMS}")
 
 
+def _of_file(name: str) -> URL:
+    """The URL of a SQLite file, or InputError if the system cannot look for a file of that name."""
+    try:
+        Path(name).stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass  # whether that is a fault depends on the command
+    except OSError as error:
+        raise InputError(f"The database {name} cannot be used: {error.strerror}.") from None
+    except ValueError:
+        raise InputError("The database's path has a character that no file's name can have.") from None
+    return URL.create("sqlite", database=name)
+
+
 def resolve(target: Target) -> URL:
     """The URL of the database that the user named, or else of $TRACKER_DB, or else of tracker.db.
 
@@ -57,7 +80,7 @@ def resolve(target: Target) -> URL:
     if "://" not in text:
         if _is_mistyped_url(text):
             raise InputError(f"The database is neither a path nor a URL. {_FORMS}")
-        return URL.create("sqlite", database=str(Path(text).expanduser()))
+        return _of_file(str(with_home(text)))
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):
@@ -69,7 +92,7 @@ def resolve(target: Target) -> URL:
         raise InputError(f"Results cannot be kept in this {url.get_backend_name()} database. {_FORMS}")
     if _is_mistyped_url(str(url.database)):
         raise InputError(f"The database is neither a path nor a URL. {_FORMS}")
-    return URL.create("sqlite", database=url.database)
+    return _of_file(str(url.database))
 
 
 def anchored(target: Target) -> str:

@@ -9,7 +9,7 @@ import gzip
 import hashlib
 import json
 import math
-import os
+import re
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,6 +17,7 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
+from uuid import uuid4
 
 from sqlalchemy import (
     JSON,
@@ -42,7 +43,7 @@ from sqlalchemy import (
 from tracker import limits
 from tracker.errors import InputError, TrackerError
 from tracker.limits import LARGEST_ID
-from tracker.store import annotations, decisions, estimates, schema, seals, upkeep
+from tracker.store import annotations, backends, decisions, estimates, schema, seals, upkeep
 from tracker.store.address import Target
 from tracker.store.annotations import REMOVAL
 from tracker.store.database import DatabaseError, inserting, open_database
@@ -62,7 +63,7 @@ from tracker.store.schema import (
 )
 from tracker.store.seals import SealLink
 from tracker.store.search import Filter, matching
-from tracker.store.values import among, as_json, in_pages, storable
+from tracker.store.values import among, as_json, in_pages
 from tracker.store.writing import count_in
 
 FORMAT = "root-tracker archive"
@@ -99,6 +100,8 @@ ADDED: dict[int, dict[str, dict[str, object]]] = {
 
 TABLES = {table.name: table for table in metadata.sorted_tables if table not in DERIVED}
 
+_OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}  # by the column that refers to each
+
 TableRow = dict[str, Any]  # a row of any table, by column
 Chunk = tuple[Table, list[TableRow]]
 
@@ -113,26 +116,35 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime) else value
 
 
+def _line(content: Mapping[str, object]) -> bytes:
+    return as_json(content).encode() + b"\n"
+
+
+def _chunk_lines(table: Table, rows: list[TableRow]) -> Iterator[bytes]:
+    """These rows as one line, or as several if an import would refuse so long a line."""
+    names = [column.name for column in _carried(table)]
+    values = [[_plain(row[name]) for name in names] for row in rows]
+    line = _line({"table": table.name, "columns": names, "rows": values})
+    if len(line) <= limits.ARCHIVE_LINE or len(rows) == 1:
+        yield line
+    else:
+        yield from _chunk_lines(table, rows[: len(rows) // 2])
+        yield from _chunk_lines(table, rows[len(rows) // 2 :])
+
+
 def _write_archive(file: IO[bytes], chunks: Iterable[Chunk]) -> None:
     digest = hashlib.sha256()
     with gzip.GzipFile("", "wb", 4, file, mtime=0) as out:
 
-        def put(value: Mapping[str, object]) -> None:
-            line = as_json(value).encode() + b"\n"
+        def put(line: bytes) -> None:
             digest.update(line)
             out.write(line)
 
-        put({"format": FORMAT, "version": VERSION})
+        put(_line({"format": FORMAT, "version": VERSION}))
         for table, rows in chunks:
-            names = [column.name for column in _carried(table)]
-            put(
-                {
-                    "table": table.name,
-                    "columns": names,
-                    "rows": [[_plain(row[n]) for n in names] for row in rows],
-                }
-            )
-        put({"sha256": digest.hexdigest()})
+            for line in _chunk_lines(table, rows):
+                put(line)
+        put(_line({"sha256": digest.hexdigest()}))
 
 
 class DamagedArchive(Exception):
@@ -142,6 +154,9 @@ class DamagedArchive(Exception):
 def _require(good: object, what: str) -> None:
     if not good:
         raise DamagedArchive(what)
+
+
+_SURROGATE = re.compile(r"[\ud800-\udfff]")  # JSON can spell half of a pair, which no database takes
 
 
 def _reader(column: Column[Any]) -> Callable[[Any], Any]:
@@ -163,7 +178,7 @@ def _reader(column: Column[Any]) -> Callable[[Any], Any]:
             return float(value)
         else:
             _require(type(value) is kind.python_type, wrong)
-            _require(not isinstance(value, str) or value == storable(value), wrong)
+            _require(not isinstance(value, str) or not _SURROGATE.search(value), wrong)
             _require(
                 type(value) is not int
                 or 0 <= value <= (2**63 - 1 if isinstance(kind, BigInteger) else LARGEST_ID),
@@ -232,8 +247,6 @@ def _read_archive(path: Path) -> Iterator[Chunk]:
         yield from _chunks(path)
     except InputError:
         raise
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (
         DamagedArchive,
         OSError,
@@ -245,6 +258,8 @@ def _read_archive(path: Path) -> Iterator[Chunk]:
         OverflowError,
         RecursionError,
     ) as error:
+        if isinstance(error, OSError) and error.strerror:  # the system's error, and not gzip's
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
         if str(error).startswith("Not a gzipped"):
             raise InputError(f"{path} is not a root-tracker archive. `tracker export` makes them.") from None
         raise _damaged(path, error) from None
@@ -255,39 +270,100 @@ def _read_archive(path: Path) -> Iterator[Chunk]:
 
 ROWS = 2000
 TRACE_ROWS = 50
+# What an export reads before it lets a waiting writer in. One larger fit or dataset is read whole.
+PAGE_ITEMS = 100  # batches, datasets or fits
+PAGE_UNITS = 50_000  # in those datasets
+PAGE_TRACE_BYTES = 10 * 10**6  # in those fits
+
+_OF_BATCH = (batches, schema.tags)
+_OF_DATASET = (datasets, schema.observations)
+_OF_FIT = (fits, *(table for table in TABLES.values() if "fit_id" in table.c))
+_IS_FINISHED = fits.c.state != "pending"
+_IS_LIVING = fits.c.state != "removed"  # a tombstone travels without data
 
 
-def _wanted(table: Table, chosen: ColumnElement[bool]) -> Select[Any]:
-    """The rows of a table that the chosen fits need."""
+def _of_fits(chosen: ColumnElement[bool], *columns: ColumnElement[Any]) -> Select[Any]:
+    """A query of these columns of the chosen fits, and of their uses of datasets."""
+    return select(*columns).select_from(fits.join(dataset_uses, OF_USE)).where(chosen).correlate(None)
 
-    def of(*columns: ColumnElement[Any]) -> Select[Any]:
-        return select(*columns).select_from(fits.join(dataset_uses, OF_USE)).where(chosen).correlate(None)
 
-    living = fits.c.state != "removed"  # a tombstone travels without data
-    if table is dataset_uses:
-        data = case((table.c.dataset_id.in_(of(table.c.dataset_id).where(living)), table.c.dataset_id))
-        columns = (data.label(each.name) if each is table.c.dataset_id else each for each in table.c)
-        return select(*columns).where(
-            tuple_(table.c.batch_id, table.c.number).in_(of(fits.c.batch_id, fits.c.use))
-        )
-    owners = [
-        (fits, "fit_id", of(fits.c.id)),
-        (batches, "batch_id", of(fits.c.batch_id)),
-        (datasets, "dataset_id", of(dataset_uses.c.dataset_id).where(living)),
-    ]
-    return next(
-        select(table).where(table.c["id" if table is owner else key].in_(ids))
-        for owner, key, ids in owners
-        if table is owner or key in table.c
+def _uses(chosen: ColumnElement[bool]) -> Select[Any]:
+    """The rows of `dataset_uses` that the chosen fits need."""
+    u = dataset_uses.c
+    data = case((u.dataset_id.in_(_of_fits(chosen & _IS_LIVING, u.dataset_id)), u.dataset_id))
+    columns = (data.label(each.name) if each is u.dataset_id else each for each in u)
+    return select(*columns).where(
+        tuple_(u.batch_id, u.number).in_(_of_fits(chosen, fits.c.batch_id, fits.c.use))
     )
 
 
-def _exported_chunks(connection: Connection, chosen: ColumnElement[bool]) -> Iterator[Chunk]:
-    for table in TABLES.values():
-        size = TRACE_ROWS if table.name == "traces" else ROWS
-        query = _wanted(table, chosen).order_by(*table.primary_key).execution_options(yield_per=size)
-        for rows in connection.execute(query).mappings().partitions():
+def _pages(sized: Iterable[Sequence[Any]], most: int) -> Iterator[list[int]]:
+    """Divide ids, each given with a size, into pages. A page ends at PAGE_ITEMS ids, or once its size is `most`."""
+    page: list[int] = []
+    total = 0
+    for number, size in sized:
+        page.append(number)
+        total += size or 0
+        if len(page) == PAGE_ITEMS or total >= most:
+            yield page
+            page, total = [], 0
+    if page:
+        yield page
+
+
+class _Export:
+    """The reading of some fits for an archive, a page at a time, so that SQLite's writers go on in between.
+
+    Each fit is read at one moment, with all its records and seals. Batches and datasets come first and in the order
+    of their ids, so that an import into an empty database numbers them as they were.
+    """
+
+    def __init__(self, connection: Connection, chosen: ColumnElement[bool]) -> None:
+        self.connection, self.chosen = connection, chosen
+        self.written: dict[Table, set[int]] = defaultdict(set)  # the ids of the rows that have been given
+
+    def _rows(self, table: Table, query: Select[Any]) -> Iterator[Chunk]:
+        size = TRACE_ROWS if table is schema.traces else ROWS
+        query = query.order_by(*table.primary_key).execution_options(yield_per=size)
+        for rows in self.connection.execute(query).mappings().partitions():
             yield table, [dict(row) for row in rows]
+
+    def _once(self, tables: Sequence[Table], ids: Iterable[int]) -> Iterator[Chunk]:
+        """The first table's rows with these ids, unless they have been given, and the others' rows that they own."""
+        owner, *parts = tables
+        if new := set(ids) - self.written[owner]:
+            self.written[owner] |= new
+            yield from self._rows(owner, select(owner).where(among(owner.c.id, new)))
+            for table in parts:
+                key = next(key for key, each in _OWNERS.items() if each is owner)
+                yield from self._rows(table, select(table).where(among(table.c[key], new)))
+
+    def _fits(self, page: list[int]) -> Iterator[Chunk]:
+        """These fits as they are now. Since the export began, they may have been pruned, removed or run again."""
+        chosen, read = among(fits.c.id, page) & _IS_FINISHED, self.connection.scalars
+        needed = read(_of_fits(chosen & _IS_LIVING, dataset_uses.c.dataset_id))
+        yield from self._once(_OF_DATASET, filter(None, needed))
+        yield from self._rows(dataset_uses, _uses(chosen))
+        of_batches = schema.prunings.c.batch_id.in_(_of_fits(chosen, fits.c.batch_id))
+        yield from self._once([schema.prunings], read(select(schema.prunings.c.id).where(of_batches)))
+        yield from self._once(_OF_FIT, read(select(fits.c.id).where(chosen)))
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Yield every row that the chosen fits need, each after the rows to which it refers."""
+        connection, chosen = self.connection, self.chosen & _IS_FINISHED
+        used = datasets.c.id.in_(_of_fits(chosen & _IS_LIVING, dataset_uses.c.dataset_id))
+        batch_ids = connection.scalars(_of_fits(chosen, fits.c.batch_id).distinct().order_by(fits.c.batch_id))
+        data_sizes = select(datasets.c.id, datasets.c.units).where(used).order_by(datasets.c.id)
+        fit_sizes = select(fits.c.id, fits.c.trace_bytes).where(chosen).order_by(fits.c.id)
+        # These generators read nothing until their turn comes.
+        pages = [self._once(_OF_BATCH, page) for page in in_pages(batch_ids, PAGE_ITEMS)]
+        pages += [
+            self._once(_OF_DATASET, page) for page in _pages(connection.execute(data_sizes), PAGE_UNITS)
+        ]
+        pages += [self._fits(page) for page in _pages(connection.execute(fit_sizes), PAGE_TRACE_BYTES)]
+        for page in pages:
+            backends.of(connection).let_writers_in(connection)
+            yield from page
 
 
 def export(
@@ -301,18 +377,19 @@ def export(
     """Write fits to an archive, with all that they refer to: those named and those of these batches, or else all.
 
     The filter `where` narrows that choice. Pending fits hold no result, and are left out. The file appears whole or
-    not at all, and overwrites another only with `replace`.
+    not at all, and overwrites another only with `replace`. The connection must only be reading, since on SQLite its
+    lock is given up from time to time.
     """
     named = [
         among(fits.c.id, (require(connection, fits, each).id for each in fit_ids)),
         among(fits.c.batch_id, (require(connection, batches, each).id for each in batch_ids)),
     ]
-    asked, pending = or_(*named) if fit_ids or batch_ids else true(), fits.c.state == "pending"
+    asked = or_(*named) if fit_ids or batch_ids else true()
     if where is not None:
         asked = asked & among(fits.c.id, connection.scalars(matching(connection, Filter(where=where))))
     finished, left = (
         connection.execute(select(func.count()).select_from(fits).where(asked, p)).scalar_one()
-        for p in (~pending, pending)
+        for p in (_IS_FINISHED, ~_IS_FINISHED)
     )
     if not finished:
         raise InputError(
@@ -322,22 +399,27 @@ def export(
         raise InputError(f"{path} exists. Choose another name{'' if path.is_dir() else ', or give --force'}.")
     if not path.absolute().parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial, work = path.with_name(f".{uuid4().hex}.partial"), _Export(connection, asked)
     try:
         with partial.open("wb") as file:
-            _write_archive(file, _exported_chunks(connection, asked & ~pending))
+            _write_archive(file, work.chunks())
         partial.replace(path)
     except OSError as error:
         raise TrackerError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         partial.unlink(missing_ok=True)
-    return {"file": str(path), "fits": finished, "pending_left_out": left, "bytes": path.stat().st_size}
+    written = len(work.written[fits])
+    return {
+        "file": str(path),
+        "fits": written,
+        "pending_left_out": left + finished - written,
+        "bytes": path.stat().st_size,
+    }
 
 
 # Importing.
 
 
-_OWNERS = {"dataset_id": datasets, "batch_id": batches, "fit_id": fits}
 _COUNTED = ("datasets", "batches", "fits", "tests", "decisions", "annotations")
 
 

@@ -120,8 +120,8 @@ class DatabaseError(TrackerError):
     """An error of the database or its driver, in one line.
 
     `original` is the driver's exception and `cause` the first line of its message. `passing` says whether trying
-    again later may work, `is_damage` whether the database is corrupt, and `is_constraint` whether a row broke a
-    constraint.
+    again later may work, `is_full` whether the disk seems to be full, `is_damage` whether the database is corrupt,
+    and `is_constraint` whether a row broke a constraint.
     """
 
     FORM = "Database {label}: {cause}."
@@ -129,7 +129,8 @@ class DatabaseError(TrackerError):
     def __init__(self, database: Database, error: BaseException) -> None:
         self.original, backend = error, database.backend
         self.cause = " ".join(str(error).strip().partition("\n")[0].split()).rstrip(".")
-        advice = " The disk seems to be full: free some space." if backend.is_full(error) else ""
+        self.is_full: bool = backend.is_full(error)
+        advice = " The disk seems to be full: free some space." if self.is_full else ""
         super().__init__(self.FORM.format(label=database.label, cause=self.cause) + advice)
         # A read-only server is taken for a failover only if the database has accepted our writes before.
         self.passing: bool = backend.is_passing(error) or (backend.is_demoted(error) and database.has_written)

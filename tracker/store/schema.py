@@ -1,13 +1,15 @@
 """The tables. Alembic alone creates and changes them; a test holds the migrations to this file.
 
 docs/database.md describes them for those who write their own SQL.
+
+On Postgres, the primary keys of `tags`, `tallies` and `pairings` are kept by exclusion constraints on a hash of their
+texts, which may be too long for an index.
 """
 
 from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import (
-    JSON,
     BigInteger,
     Boolean,
     CheckConstraint,
@@ -28,8 +30,10 @@ from sqlalchemy import (
     text,
 )
 
+from tracker.store.json_columns import JsonColumn
+
 # Oldest first. Named here so that a query need not import Alembic to check a database.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009", "0010")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009", "0010", "0011")
 VERSION_TABLE = "tracker_version"
 
 metadata = MetaData(
@@ -56,7 +60,7 @@ class Moment(TypeDecorator[datetime]):
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
 
 
-Json = JSON(none_as_null=True)
+Json = JsonColumn(none_as_null=True)
 
 
 def _required(name: str, *details: Any, **options: Any) -> Column[Any]:

@@ -99,6 +99,16 @@ def checked_bounds(planned: Iterable[PlannedBounds], model: Model) -> Sequence[P
     return list(map(_plain, found))
 
 
+def _require_short_names(model: Model) -> None:
+    for name in (model.name, *model.parameters.names):
+        # This is the most that a name takes, which it does on a server whose encoding lacks its letters.
+        if len(name.encode("ascii", "xmlcharrefreplace")) > limits.NAME_BYTES:
+            raise InputError(
+                f"The name {name[:40]!r}... is too long to be stored. Shorten the covariate, cause or parameter "
+                "from which it comes."
+            )
+
+
 def _checked_basins(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     free = [model.parameters.names[column] for column in Coordinates(model.parameters).kept]
     vary = {pick("free parameter", name, free): ends for name, ends in given["vary"].items()}
@@ -209,6 +219,7 @@ class FitPlan(FitSettings):
     def checked(self, own: OwnCode | None = None) -> Self:
         """Return the plan with every name spelled our way and every default filled in, or raise `InputError`."""
         model, plan = self.make_model(own), replace(self, **checked_fields(self))
+        _require_short_names(model)
         scheme = START_SCHEME.find(plan.sampling, own)
         if scheme.is_own and plan.box:
             raise InputError(

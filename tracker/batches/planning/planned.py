@@ -158,6 +158,13 @@ class PlannedBatch:
             raise InputError(
                 f"This batch has {self.fits:,} fits, and the limit is {limits.FITS:,}. Split it."
             )
+        longest = max(map(len, self.tags), default=0)
+        if (
+            longest > limits.TAG_CHARACTERS and not self.extends
+        ):  # an extension takes its study's tags as they are
+            raise InputError(
+                f"A tag may have {limits.TAG_CHARACTERS:,} characters, and this one has {longest:,}."
+            )
 
     @property
     def datasets(self) -> int:

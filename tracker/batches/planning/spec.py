@@ -29,7 +29,7 @@ from tracker.reading.dataset import Dataset, Upload
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
 from tracker.store import studies
-from tracker.store.address import Target
+from tracker.store.address import Target, with_home
 from tracker.store.values import storable
 from tracker.store.writing import Use
 from tracker.studies.simulation import Recipe
@@ -68,7 +68,7 @@ class _Folder(own_code.Loader):
         self.path = path  # as the user gave it, for messages
 
     def file(self, name: str) -> Path:
-        return self.path / Path(name).expanduser()
+        return self.path / with_home(name)
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ from tracker.inference.options import RESAMPLES
 from tracker.options import options_of
 from tracker.reading.formats.decoding import decode
 from tracker.reading.options import Reading
+from tracker.store.values import storable
 
 T = TypeVar("T")
 
@@ -100,6 +101,16 @@ class Simulate(Section):
     entry: Axis[float] | None = None
     truncated_at: Axis[float] | None = None
 
+    @model_validator(mode="after")
+    def _plain_names(self) -> Self:
+        groups = [value for values in self.covariates.values() for value in values if isinstance(value, str)]
+        for name in (*(self.causes or ()), *self.covariates, *groups):
+            if name != storable(name):
+                raise ValueError(
+                    f"the name {name!a} has a character that cannot be stored, so leave that out"
+                )
+        return self
+
 
 class Censor(Section):
     """When a simulated test ends."""
@@ -114,6 +125,15 @@ class Censor(Section):
         if self.time is not None and self.fraction is not None:
             raise ValueError("time and fraction both say when the test ends, so give one of them")
         return self
+
+    @field_validator("uniform")
+    @classmethod
+    def _a_range(cls, ends: list[float] | None) -> list[float] | None:
+        if ends and ends[0] > ends[1]:
+            raise ValueError("give the lower end of the range first")
+        if ends and math.isinf(ends[1] - ends[0]):
+            raise ValueError("the range is wider than a number can hold")
+        return ends
 
 
 class Grouping(Section):

@@ -92,6 +92,10 @@ def begin(url: URL, connection: Connection, writes: bool) -> None:
     connection.execute(text(f"SELECT {calls}"), settings)
 
 
+def let_writers_in(connection: Connection) -> None:
+    """Do nothing, since a reader never holds up a writer."""
+
+
 def outside_transaction(url: URL, connection: Connection, statement: str, values: Sequence[str]) -> None:
     """Run a statement in autocommit mode."""
     connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql(

@@ -18,7 +18,12 @@ from tracker.store import patience
 from tracker.store.values import as_json
 from tracker.waiting import Wait
 
-_HOLD_ANY_TEXT = ("UTF8", "SQL_ASCII")
+_HOLD_ANY_LETTER = ("UTF8", "SQL_ASCII")
+
+# No text in Postgres can hold a NUL. It is written with two of the code points that Unicode sets aside for a
+# program's own use, and so is the first of those itself.
+_MARK = "\ufdd0"
+_MARKED_NUL, _MARKED_MARK = "\ufdd0\ufdd1", "\ufdd0\ufdd2"
 
 
 class _Silent(psycopg.OperationalError):
@@ -61,6 +66,28 @@ class _Link(psycopg.Connection[Any]):
             raise
 
 
+def _without_nul(text: str) -> str:
+    return text.replace(_MARK, _MARKED_MARK).replace("\0", _MARKED_NUL)
+
+
+def _with_nul(text: str) -> str:
+    return text.replace(_MARKED_NUL, "\0").replace(_MARKED_MARK, _MARK)
+
+
+class _PlainReader(Loader):
+    """Reads text with any NUL restored."""
+
+    def load(self, data: Buffer) -> str:
+        return _with_nul(str(data, "utf-8"))
+
+
+class _PlainWriter(Dumper):
+    """Writes text with a stand-in for any NUL."""
+
+    def dump(self, obj: str) -> bytes:
+        return _without_nul(obj).encode()
+
+
 def _codec(encoding: str) -> str:
     try:
         return codecs.lookup(encoding.replace("WIN", "cp").replace("KOI8", "koi8_")).name
@@ -101,7 +128,7 @@ class _Reader(Loader):
     """Reads text with its escaped characters restored."""
 
     def load(self, data: Buffer) -> str:
-        return _restored(data)
+        return _with_nul(_restored(data))
 
 
 @cache
@@ -110,15 +137,19 @@ def _writer(codec: str) -> type[Dumper]:
         """Writes text with escapes for the characters that the encoding lacks."""
 
         def dump(self, obj: str) -> bytes:
-            return _escaped(obj, codec).encode()
+            return _escaped(_without_nul(obj), codec).encode()
 
     return Writer
 
 
+def _carry_text(link: _Link, writer: type[Dumper], reader: type[Loader]) -> None:
+    link.adapters.register_dumper(str, writer)
+    link.adapters.register_loader("text", reader)
+    link.adapters.register_loader("varchar", reader)
+
+
 def _escape_what_it_lacks(link: _Link, codec: str) -> None:
-    link.adapters.register_dumper(str, _writer(codec))
-    link.adapters.register_loader("text", _Reader)
-    link.adapters.register_loader("varchar", _Reader)
+    _carry_text(link, _writer(codec), _Reader)
     set_json_dumps(_dumps, link)
     set_json_loads(_loads, link)
 
@@ -129,6 +160,8 @@ def connect(label: str, *arguments: str, **settings: Any) -> _Link:
     settings["prepare_threshold"] = None  # PgBouncer would hand a prepared statement's name to another client
     link = _Link.connect(*arguments, **settings)
     link.label = label
-    if (encoding := link.info.parameter_status("server_encoding") or "UTF8") not in _HOLD_ANY_TEXT:
+    if (encoding := link.info.parameter_status("server_encoding") or "UTF8") in _HOLD_ANY_LETTER:
+        _carry_text(link, _PlainWriter, _PlainReader)
+    else:
         _escape_what_it_lacks(link, _codec(encoding))
     return link

@@ -9,10 +9,12 @@ from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine
 
+from tracker.errors import InputError
 from tracker.store import patience
 from tracker.store.values import as_json
 from tracker.waiting import Wait
 
+OLDEST = (3, 35)  # the first version that has RETURNING, which writing needs
 WRITERS = 1  # connections over which a coordinator may write at once
 TRY_SECONDS = 1.0  # SQLite's own wait is deaf to Ctrl-C, so it is short and repeated
 PAUSE_SECONDS = 0.15  # a waiting writer holds off new readers, who get their turn between its tries
@@ -78,8 +80,21 @@ def _when_free(url: URL, link: sqlite3.Connection, action: Callable[[], object])
 
 def begin(url: URL, connection: Connection, writes: bool) -> None:
     """Take at once every lock that the transaction will need, so that it neither waits later nor deadlocks."""
+    if writes and sqlite3.sqlite_version_info < OLDEST:
+        raise InputError(
+            f"Writing to {url.database} needs SQLite {OLDEST[0]}.{OLDEST[1]} or later, and this Python has "
+            f"{sqlite3.sqlite_version}. Use a Python with a newer SQLite, or a Postgres database."
+        )
     link: Any = connection.connection.driver_connection
+    connection.info["url"] = url
     _when_free(url, link, lambda: _lock(link, writes))
+
+
+def let_writers_in(connection: Connection) -> None:
+    """Give up a reader's lock, and take it again after any writer that waits. The reader then sees what was written."""
+    link: Any = connection.connection.driver_connection
+    link.rollback()
+    begin(connection.info["url"], connection, writes=False)
 
 
 def outside_transaction(url: URL, connection: Connection, statement: str, values: Sequence[str]) -> None:
