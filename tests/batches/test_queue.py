@@ -366,3 +366,30 @@ def test_an_agent_outlasts_an_outage_and_gives_its_lease_back_on_sigterm(monkeyp
             process.terminate()
             assert process.wait() == 0
         assert states() == ["done", "done", "queued"]
+
+
+@pytest.mark.slow
+def test_an_agent_that_starts_while_the_database_is_away_waits_for_it(monkeypatch, cli):
+    timers = {"batches.agent.RETRY_SECONDS": 0.1, "waiting.FIRST_WORD_SECONDS": 0}
+    with postgres_server() as server:
+        monkeypatch.setenv("TRACKER_DB", new_postgres_database(server))
+        queued()
+        server.stop()
+        try:
+            assert "Cannot open the database" in cli.refused("agent", "--once")
+            with started("agent", "--workers", "0", timers=timers) as stopped_early:
+                assert any("trying again. Cannot open" in line for line in stopped_early.stderr)
+                stopped_early.terminate()
+                assert stopped_early.wait() == 0
+        finally:
+            server.start()
+        server.stop()
+        with started("agent", "--workers", "0", timers=timers) as process:
+            has_waited = any("trying again. Cannot open" in line for line in process.stderr)
+            server.start()
+            assert has_waited
+            until(lambda: states() == ["done"])
+
+
+def test_an_agent_does_not_wait_for_a_database_that_refuses_it(postgres, cli):
+    assert "does not exist" in cli.refused("agent", "--db", postgres.url("no_such_database"))

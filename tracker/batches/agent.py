@@ -5,9 +5,10 @@ finished between them the batch is set aside, so that it cannot block the queue.
 """
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from sqlalchemy import Connection, Row
 
@@ -16,7 +17,7 @@ from tracker.batches.ledger import SILENT_BEATS, Cancelled, Ledger
 from tracker.batches.queue import own_code_needed
 from tracker.batches.session import Session
 from tracker.batches.tasks import ClusterLost, Unreachable
-from tracker.batches.where import Progress
+from tracker.batches.where import Progress, encryption_is_required
 from tracker.errors import TrackerError
 from tracker.methods import Needed, OwnCode, as_options, changes_since, lacking
 from tracker.store import batch_status, database, leases
@@ -24,6 +25,8 @@ from tracker.store.batch_status import set_back
 from tracker.store.database import Database, DatabaseError, patiently
 from tracker.store.values import storable
 from tracker.waiting import Wait, log
+
+T = TypeVar("T")
 
 LOOK_SECONDS = 0.5  # between looks at an empty queue
 RETRY_SECONDS = 5.0  # between tries of a database or a scheduler that is away
@@ -95,6 +98,24 @@ def _set_back(ledger: Ledger, reason: str) -> None:
     log.warning("Batch %s %s. %s", ledger.batch_id, what, reason)
 
 
+def _is_outage(error: Exception) -> bool:
+    """Whether the database is away or full, for which no batch is to blame."""
+    return isinstance(error, DatabaseError) and (error.passing or error.is_full)
+
+
+def through_outages(action: Callable[[], T]) -> T:
+    """Do an action, and repeat it without limit while the database or the scheduler is away."""
+    wait = Wait()
+    while True:
+        try:
+            return action()
+        except TrackerError as error:
+            if not (_is_outage(error) or isinstance(error, ClusterLost | Unreachable)):
+                raise
+            wait.tell(f"trying again. {error}")
+        time.sleep(RETRY_SECONDS)
+
+
 class Agent:
     """Runs the batches of a database on the cluster of a `session`: one with `run_one`, or all that come with `serve`.
 
@@ -115,18 +136,14 @@ class Agent:
         self._skipped: set[int] = set()  # the batches that this agent is not equipped for
         self._cluster_is_clean = True  # no batch has left tasks or a fault behind on it
 
-    def _is_outage(self, error: Exception) -> bool:
-        """Whether the database is away or full, for which no batch is to blame."""
-        return isinstance(error, DatabaseError) and (
-            error.passing or self.database.backend.is_full(error.original)
-        )
-
     def _lacks(self, needs: _Needs) -> str | None:
         """Why this agent cannot run a batch that another agent might, or None if it can."""
         if unnamed := lacking(needs.own_code, self.own):
             return f"it needs {as_options(unnamed)}"
         if needs.processes and self.session.where.workers == 0:
             return "it has a time limit, which --workers 0 cannot keep"
+        if needs.processes and self.session.where.begins_here and encryption_is_required():
+            return "it has a time limit, which needs worker processes, and Dask's require-encryption rules those out"
         return None
 
     def _next(self) -> Row[Any] | None:
@@ -163,7 +180,7 @@ class Agent:
         except (Cancelled, leases.Taken) as stop:
             log.warning("%s", stop)
         except Exception as error:  # whatever a batch holds, the queue must go on
-            if self._is_outage(error):
+            if _is_outage(error):
                 raise
             reason = str(error) if isinstance(error, TrackerError) else f"{type(error).__name__}: {error}"
             _set_back(ledger, reason)
@@ -200,16 +217,7 @@ class Agent:
     def serve(self) -> NoReturn:
         """Run batches as they come, through any outage of the database or the scheduler."""
         log.info("Running the batches of %s as they come. Ctrl-C stops.", self.database.label)
-        trouble = None
         while True:
-            try:
-                if self.run_one() is None:
-                    self.progress("batches waiting", 0, 0)
-                    time.sleep(LOOK_SECONDS)
-                trouble = None
-            except TrackerError as error:
-                if not (self._is_outage(error) or isinstance(error, ClusterLost | Unreachable)):
-                    raise
-                trouble = trouble or Wait()
-                trouble.tell(f"trying again. {error}")
-                time.sleep(RETRY_SECONDS)
+            if through_outages(self.run_one) is None:
+                self.progress("batches waiting", 0, 0)
+                time.sleep(LOOK_SECONDS)

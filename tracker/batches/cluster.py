@@ -3,6 +3,7 @@
 This module imports Dask, which is slow. Reach it through `Where.connect`.
 """
 
+import asyncio
 import json
 import logging
 import time
@@ -189,6 +190,23 @@ def _same(value: T) -> T:
     return value
 
 
+def _report_unless_a_tick(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Report an error that nothing on Dask's event loop has handled, unless it is only the tick of a timer.
+
+    Dask sends its messages in batches, and waits a few milliseconds for each by way of Tornado's `TimeoutError`. It
+    leaves some of those senders running when it closes. If a wait ends just as the loop does, nobody is left to catch
+    the error, and asyncio would print "Future exception was never retrieved".
+    """
+    error = context.get("exception")
+    if not ("future" in context and isinstance(error, TimeoutError) and error.args == ("Timeout",)):
+        loop.default_exception_handler(context)
+
+
+def _ignore_ticks(client: Client) -> None:
+    """Keep the ticks of Dask's timers from being reported as errors. The client must be one that we made."""
+    client.loop.asyncio_loop.set_exception_handler(_report_unless_a_tick)  # type: ignore[union-attr]
+
+
 @contextmanager
 def connect(workers: int, scheduler: str | None, client: Client | None) -> Iterator[Pool]:
     """Give a pool on the user's `client` or `scheduler`, or else on a new cluster of our own.
@@ -203,6 +221,7 @@ def connect(workers: int, scheduler: str | None, client: Client | None) -> Itera
         if scheduler is not None:
             client = _reach(str(scheduler))
             stack.callback(_close, client)
+            _ignore_ticks(client)
         if client is None:
             watchdog = _start_cluster(stack, workers)
         else:
@@ -291,14 +310,31 @@ def _checked_workers(client: Client) -> dict[str, WorkerInfo]:
 # Starting our own cluster
 
 
+def _refusal_to_start(error: BaseException) -> InputError:
+    """Say why Dask could not start, from the first cause of its error."""
+    while error.__cause__:
+        error = error.__cause__
+    if isinstance(error, OSError) and error.filename:
+        return InputError(
+            f"Dask cannot use {error.filename}: {error.strerror}. It needs a folder for temporary files, so set "
+            "DASK_TEMPORARY_DIRECTORY to one that you can write to."
+        )
+    return InputError(
+        f"Dask cannot start: {str(error).rstrip('.')}. Check its configuration files and the DASK_ variables."
+    )
+
+
 def _scheduler(in_process: bool) -> SpecCluster:
     """A scheduler of our own, which has one worker in this process or else none as yet."""
     where = IN_PROCESS if in_process else LOOPBACK
-    return SpecCluster(
-        scheduler={"cls": Scheduler, "options": {**where, "port": 0}},
-        workers={0: {"cls": Worker, "options": where | WORKER_OPTIONS}} if in_process else {},
-        silence_logs=logging.CRITICAL,
-    )
+    try:
+        return SpecCluster(
+            scheduler={"cls": Scheduler, "options": {**where, "port": 0}},
+            workers={0: {"cls": Worker, "options": where | WORKER_OPTIONS}} if in_process else {},
+            silence_logs=logging.CRITICAL,
+        )
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise _refusal_to_start(error) from None
 
 
 def _abandon_work(cluster: SpecCluster) -> None:
@@ -317,6 +353,7 @@ def _start_cluster(stack: ExitStack, workers: int) -> Watchdog:
         cluster = stack.enter_context(_scheduler(in_process=not workers))
         stack.callback(_abandon_work, cluster)
         client = stack.enter_context(Client(cluster, set_as_default=False))
+    _ignore_ticks(client)
     if not workers:
         return Watchdog(client, cluster.scheduler_info["workers"], is_ours=True)
     processes = stack.enter_context(closing(WorkerProcesses(cluster.scheduler_address, workers)))

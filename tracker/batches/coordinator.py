@@ -99,7 +99,7 @@ def see_through(
     The work moves to worker processes when it should, and reconnects to a cluster that is lost. A `time_limit`
     replaces that of each fit. Returns the warnings that the caller is to pass on to the user.
     """
-    if ledger.last_holder_died and session.where.workers == "auto":  # a fit may have killed that process
+    if ledger.last_holder_died and session.where.may_leave:  # a fit may have killed that process
         session.move(session.where.in_processes())
     messages: list[str] = []
     passes = 0

@@ -34,6 +34,13 @@ def _cores() -> int:
     return int(CPU_COUNT)
 
 
+def encryption_is_required() -> bool:
+    """Whether Dask's settings forbid plain connections, which are what our own worker processes use."""
+    import dask
+
+    return bool(dask.config.get("distributed.comm.require-encryption", False))
+
+
 @dataclass(frozen=True)
 class Where:
     """Where work runs: in this process, in worker processes of our own, or on someone else's Dask cluster.
@@ -58,9 +65,14 @@ class Where:
         return self.workers in (None, "auto", 0) and self.scheduler is None and self.client is None
 
     @property
+    def may_leave(self) -> bool:
+        """Whether the work may move to worker processes of our own without being asked to."""
+        return self.workers == "auto" and not encryption_is_required()
+
+    @property
     def may_grow(self) -> bool:
         """Whether a batch that turns out to be long should move to worker processes."""
-        return self.workers == "auto" and _cores() > 1
+        return self.may_leave and _cores() > 1
 
     def in_processes(self, fits: int = limits.WORKERS) -> Self:
         """A place outside this process: the user's choice, or else a process for each core, but no more than `fits`.
@@ -76,4 +88,9 @@ class Where:
         from tracker.batches import cluster  # Dask is slow to import, and a lone small fit does without it
 
         processes = 0 if self.workers is None or self.workers == "auto" else self.workers
+        if processes and encryption_is_required():
+            raise InputError(
+                "Dask's setting distributed.comm.require-encryption forbids the plain connections on 127.0.0.1 that "
+                "worker processes use. Do without --workers and a time limit, or give --scheduler a tls:// address."
+            )
         return cluster.connect(processes, self.scheduler, self.client)

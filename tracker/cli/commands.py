@@ -123,7 +123,7 @@ def _as_service(endless: bool) -> Iterator[None]:
     log.setLevel(logging.INFO if endless else logging.NOTSET)
     try:
         yield
-    except terminal.Interrupted:
+    except (terminal.Interrupted, KeyboardInterrupt):
         if not endless:
             raise
         log.info("Stopped. Finished fits are kept, and the next agent goes on from there.")
@@ -132,8 +132,13 @@ def _as_service(endless: bool) -> Iterator[None]:
 
 
 def _agent(operation: Operation, given: Given) -> None:
+    from tracker.batches.agent import through_outages
+
     with _as_service(endless=not given["once"]):
-        run(operation, given)
+        if given["once"]:
+            run(operation, given)
+        else:  # the database or the scheduler may be away as the agent starts
+            through_outages(lambda: run(operation, given))
 
 
 def _suffix(path: Path, allowed: Sequence[str]) -> str:
@@ -251,7 +256,7 @@ def _parameter(argument: Argument) -> inspect.Parameter:
         words = list(option.choices or option.suggestions)
         about = typer.Option(
             *([argument.flag, f"--{argument.name}"] if option.may_be_file else [argument.flag]),
-            metavar=None if kind is bool else option.metavar,
+            metavar=option.metavar,
             help=f"{argument.help} Repeatable." if argument.repeats else argument.help,
             envvar=option.envvar,
             rich_help_panel=option.panel,

@@ -13,10 +13,11 @@ from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Exit, Typer
+from typer.core import TyperCommand, TyperGroup
 from typer.main import get_command
 
 from tracker import limits, waiting
@@ -104,20 +105,38 @@ def _tracker(
     """
 
 
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Keep Typer's help from showing a type beside each flag, as if the flag took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 def application(first_word: str | None = None) -> Typer:
     """Return the command. Building every option takes a while, so it builds only what the `first_word` needs."""
-    app = Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+    app = Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_tracker)
-    groups = {"db": Typer(help="Look after the database.", no_args_is_help=True)}
+    groups = {"db": Typer(cls=_Group, help="Look after the database.", no_args_is_help=True)}
     offered = [each for each in catalog.in_order() if not each.no_command]
     named = [each for each in offered if each.name.split()[0] == first_word]
     for operation in named or offered:
         function = commands.command(operation, with_options=first_word != "--help")
         group, _, name = operation.name.rpartition(" ")
         if group:
-            groups[group].command(name)(function)
+            groups[group].command(name, cls=_Command)(function)
         else:
-            app.command(name, rich_help_panel=operation.panel)(function)
+            app.command(name, cls=_Command, rich_help_panel=operation.panel)(function)
     app.add_typer(groups["db"], name="db", rich_help_panel="Keep")
     return app
 
@@ -152,3 +171,10 @@ def main(arguments: list[str] | None = None) -> None:
     except TrackerError as error:
         warn(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        warn(
+            f"{error.filename} cannot be used: {error.strerror}."
+        )  # even asking whether a file exists can fail
+        sys.exit(2)

@@ -48,7 +48,9 @@ def main() -> None:
     sys.unraisablehook = _redeliver
     try:
         from tracker.cli import main as program
+        from tracker.cli import streams
 
+        streams.guard()
         program.main()
     except SystemExit as end:
         if interrupted.is_set():

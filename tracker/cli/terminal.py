@@ -1,12 +1,12 @@
 """The terminal. Results go to standard output; progress, warnings and questions go to standard error."""
 
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich.console import Console
@@ -43,6 +43,8 @@ class LogToTerminal(logging.Handler):
 
 def write(text: str) -> None:
     """Print a result as it stands."""
+    if sys.stdout is None:
+        raise TrackerError("Cannot write the output, since standard output is closed.")
     sys.stdout.write(text)
     sys.stdout.flush()
 
@@ -85,7 +87,7 @@ def progress_bar() -> Iterator[Progress]:
 def _can_ask(data: str) -> bool:
     """Each answer reads the file again, which a pipe does not allow."""
     terminal = all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
-    return terminal and "\0" not in data and (Path(data).is_file() or data.startswith("example:"))
+    return terminal and (os.path.isfile(data) or data.startswith("example:"))  # noqa: PTH113  (it never raises)
 
 
 def _answer(doubt: "Ambiguity") -> int:
