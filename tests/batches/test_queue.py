@@ -375,19 +375,14 @@ def test_an_agent_that_starts_while_the_database_is_away_waits_for_it(monkeypatc
         monkeypatch.setenv("TRACKER_DB", new_postgres_database(server))
         queued()
         server.stop()
-        try:
-            assert "Cannot open the database" in cli.refused("agent", "--once")
-            with started("agent", "--workers", "0", timers=timers) as stopped_early:
-                assert any("trying again. Cannot open" in line for line in stopped_early.stderr)
-                stopped_early.terminate()
-                assert stopped_early.wait() == 0
-        finally:
-            server.start()
-        server.stop()
+        assert "Cannot open the database" in cli.refused("agent", "--once")
+        with started("agent", "--workers", "0", timers=timers) as stopped_early:
+            assert any("trying again. Cannot open" in line for line in stopped_early.stderr)
+            stopped_early.terminate()
+            assert stopped_early.wait() == 0
         with started("agent", "--workers", "0", timers=timers) as process:
-            has_waited = any("trying again. Cannot open" in line for line in process.stderr)
+            assert any("trying again. Cannot open" in line for line in process.stderr)
             server.start()
-            assert has_waited
             until(lambda: states() == ["done"])
 
 

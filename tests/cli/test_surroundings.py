@@ -121,6 +121,15 @@ def test_censoring_times_that_cannot_be_drawn_are_refused(ends, fault):
     assert not Path("tracker.db").exists()
 
 
+@pytest.mark.parametrize(
+    "extreme",
+    [{"group": {"width": 1e-320}}, {"simulate": {"params": {"shape": 2, "scale": 3}, "entry": 1e308}}],
+)
+def test_a_simulation_whose_values_overflow_is_refused(extreme):
+    with pytest.raises(tracker.InputError, match="values that no number can hold"):
+        tracker.run(SMALL | {"datasets": SMALL["datasets"] | extreme})
+
+
 def test_an_old_sqlite_can_be_read_and_says_what_writing_needs(cli, monkeypatch):
     tracker.fit("example:rockette", starts=1)
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))

@@ -113,30 +113,30 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
     return parameters
 
 
-class _Command(TyperCommand):
+class _BareFlagsCommand(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
 
 
-class _Group(TyperGroup):
+class _BareFlagsGroup(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
 
 
 def application(first_word: str | None = None) -> Typer:
     """Return the command. Building every option takes a while, so it builds only what the `first_word` needs."""
-    app = Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = Typer(cls=_BareFlagsGroup, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_tracker)
-    groups = {"db": Typer(cls=_Group, help="Look after the database.", no_args_is_help=True)}
+    groups = {"db": Typer(cls=_BareFlagsGroup, help="Look after the database.", no_args_is_help=True)}
     offered = [each for each in catalog.in_order() if not each.no_command]
     named = [each for each in offered if each.name.split()[0] == first_word]
     for operation in named or offered:
         function = commands.command(operation, with_options=first_word != "--help")
         group, _, name = operation.name.rpartition(" ")
         if group:
-            groups[group].command(name, cls=_Command)(function)
+            groups[group].command(name, cls=_BareFlagsCommand)(function)
         else:
-            app.command(name, cls=_Command, rich_help_panel=operation.panel)(function)
+            app.command(name, cls=_BareFlagsCommand, rich_help_panel=operation.panel)(function)
     app.add_typer(groups["db"], name="db", rich_help_panel="Keep")
     return app
 

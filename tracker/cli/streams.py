@@ -7,7 +7,7 @@ from typing import Any, TextIO
 from tracker.errors import TrackerError
 
 
-class _File(io.FileIO):
+class _Redirected(io.FileIO):
     """A redirected stream that drops all that it is given once a write has failed.
 
     Python would otherwise try the write again as it exits, print a traceback and change the exit status. The first
@@ -36,7 +36,7 @@ def _guarded(stream: TextIO, is_result: bool) -> TextIO:
     if stream.isatty():
         return stream
     # Without a buffer, as under PYTHONUNBUFFERED, Python does not notice a write that was only partly done.
-    buffer = io.BufferedWriter(_File(stream.fileno(), is_result))
+    buffer = io.BufferedWriter(_Redirected(stream.fileno(), is_result))
     return io.TextIOWrapper(buffer, stream.encoding, stream.errors, line_buffering=True)
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from tracker import limits, stopping
 from tracker.batches.planning import claims, own_code, sources, spec_format
 from tracker.batches.planning.plan import FitPlan, checked_seed
@@ -237,7 +239,12 @@ def _given(entry: spec_format.Data, around: Surroundings, needs: Sequence[Needs]
 def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own: OwnCode) -> Observations:
     """The sample against which a simulation is checked. It has every cause, whichever it happens to show."""
     recipe = Recipe(**use.recipe or {})
-    sample = recipe.draw(seed, series, 1, own)
+    with np.errstate(over="ignore"):
+        sample = recipe.draw(seed, series, 1, own)
+    if not ((sample.lower < np.inf) & (sample.upper > -np.inf)).all():
+        raise InputError(
+            "its first sample has values that no number can hold. Check the sizes in simulate and in group."
+        )
     wanting = [replace(each, causes=each.causes and not recipe.causes) for each in needs]
     dataset.require_met(Dataset(sample, "", "its first sample", ""), wanting)
     return replace(sample, causes=tuple(recipe.causes))
