@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from tracker import limits, stopping
 from tracker.batches.planning import claims, own_code, sources, spec_format
 from tracker.batches.planning.plan import FitPlan, checked_seed
@@ -29,7 +31,7 @@ from tracker.reading.dataset import Dataset, Upload
 from tracker.reading.options import Reading
 from tracker.reading.table import listed
 from tracker.store import studies
-from tracker.store.address import Target
+from tracker.store.address import Target, with_home
 from tracker.store.values import storable
 from tracker.store.writing import Use
 from tracker.studies.simulation import Recipe
@@ -68,7 +70,7 @@ class _Folder(own_code.Loader):
         self.path = path  # as the user gave it, for messages
 
     def file(self, name: str) -> Path:
-        return self.path / Path(name).expanduser()
+        return self.path / with_home(name)
 
 
 @dataclass(frozen=True)
@@ -237,7 +239,12 @@ def _given(entry: spec_format.Data, around: Surroundings, needs: Sequence[Needs]
 def _first_sample(use: Use, seed: int, series: int, needs: Sequence[Needs], own: OwnCode) -> Observations:
     """The sample against which a simulation is checked. It has every cause, whichever it happens to show."""
     recipe = Recipe(**use.recipe or {})
-    sample = recipe.draw(seed, series, 1, own)
+    with np.errstate(over="ignore"):
+        sample = recipe.draw(seed, series, 1, own)
+    if not ((sample.lower < np.inf) & (sample.upper > -np.inf)).all():
+        raise InputError(
+            "its first sample has values that no number can hold. Check the sizes in simulate and in group."
+        )
     wanting = [replace(each, causes=each.causes and not recipe.causes) for each in needs]
     dataset.require_met(Dataset(sample, "", "its first sample", ""), wanting)
     return replace(sample, causes=tuple(recipe.causes))
