@@ -80,7 +80,7 @@ def reliability(subject: FitSubject) -> Figure:
         kept = np.unique(np.linspace(0, len(ages) - 1, MOST_STEPS).astype(int))
         colour, lowest = look.get("color", style.INK), max(lowest, failed.max())
         axes.plot(ages[kept], 100 * (1 - failed[kept]), color=colour, linewidth=0.9, label=label, zorder=6)
-        running = data.lower[data.kinds["right"]][:: 1 + len(data) // 300]
+        running = data.per_unit.lower[data.per_unit.kinds["right"]][:: 1 + len(data) // 300]
         marks = {
             "color": colour,
             "markersize": 6,

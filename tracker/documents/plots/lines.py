@@ -74,7 +74,7 @@ def rule(axes: Axes, paper: Paper, origin: float, x: Floats, shares: Floats, lab
 
 def survivors(axes: Axes, data: Observations, origin: float, colour: str = style.INK, row: int = 0) -> None:
     """A tick along the top at each age at which units were last seen running. Each series has its own row."""
-    ages = data.lower[data.kinds["right"]] - origin
+    ages = data.per_unit.lower[data.per_unit.kinds["right"]] - origin
     ages = np.unique(ages[ages > 0] if axes.get_xscale() == "log" else ages)
     if not len(ages):
         return

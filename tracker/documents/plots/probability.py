@@ -46,7 +46,7 @@ def _one_population(axes: Axes, subject: FitSubject, paper: Paper) -> None:
     across = rule(axes, paper, origin, np.r_[x, data.ends], share, subject.quantity)
     points(axes, x - origin, paper.law.quantile(share), subject.data_label)
     survivors(axes, data, origin)
-    name_survivors(axes, data.census["right"])
+    name_survivors(axes, data.per_unit.census["right"])
     lines.roots(axes, subject, across, _on_paper(paper, across - origin), {}, {}, band=True)
     lines.edges(axes, subject, across, _on_paper(paper, across - origin))
 
@@ -80,7 +80,7 @@ def _side_by_side(axes: Axes, every: Sequence[_Series], paper: Paper) -> dict[st
             looks[label] = look
         elif not at:
             lines.edges(axes, subject, across, places, look)
-    name_survivors(axes, sum(each.data.census["right"] for each in every))
+    name_survivors(axes, sum(each.data.per_unit.census["right"] for each in every))
     lines.in_use(axes, first, across, places)
     return looks
 
@@ -144,7 +144,7 @@ def of_data(data: Observations, about: str, quantity: str | None) -> Figure:
         f"{label}, among the units that could be seen" if data.truncated else label,
     )
     survivors(axes, data, 0.0)
-    name_survivors(axes, data.census["right"])
+    name_survivors(axes, data.per_unit.census["right"])
     style.legend(figure, axes, 2)
     return figure
 
