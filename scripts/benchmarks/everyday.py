@@ -30,6 +30,7 @@ JOBS = {
     "accelerated": Job({"regress": "celsius=arrhenius"}, BOTH),
     "regressed-shape": Job({"regress": "celsius=arrhenius:scale,shape"}, ("lifelines",)),
     "regressed-gamma": Job({"model": "gamma", "regress": "celsius=arrhenius"}),
+    "regressed-gen-gamma": Job({"model": "gen-gamma", "regress": "celsius=arrhenius"}, ("lifelines",), 9),
     "truncated": Job({}, BOTH),
     "limited": Job({"model": "limited(weibull)"}, BOTH),
 }

@@ -43,6 +43,7 @@ DATA: dict[str, Callable[[], Columns]] = {
     "accelerated": _accelerated,
     "regressed-shape": _accelerated,
     "regressed-gamma": _accelerated,
+    "regressed-gen-gamma": _accelerated,
     "truncated": _truncated,
     "limited": _limited,
 }

@@ -44,8 +44,14 @@ def _by_lifelines(job: str, data: Columns) -> float:
     import lifelines
     import pandas
 
-    if job in ("accelerated", "regressed-shape"):
+    if "celsius" in data:
         frame = pandas.DataFrame({"time": data["time"], "failed": data["failed"], "z": _arrhenius(data)})
+        if job == "regressed-gen-gamma":
+            general, terms = (
+                lifelines.GeneralizedGammaRegressionFitter(),
+                {"mu_": "z", "sigma_": "1", "lambda_": "1"},
+            )
+            return float(general.fit(frame, "time", "failed", regressors=terms).log_likelihood_)
         fit = lifelines.WeibullAFTFitter().fit(frame, "time", "failed", ancillary=job == "regressed-shape")
         return float(fit.log_likelihood_)
     weibull = lifelines.WeibullFitter()
