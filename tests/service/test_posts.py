@@ -197,7 +197,7 @@ def test_any_table_sorts_by_its_figures_with_empty_cells_last():
     table, expected = Table([short("fit"), "value"], rows), [f"{value:,.4g}" for value in sorted(values)]
 
     def column(order):
-        return [row[abs(order) - 1] for row in Tables([("order", str(order))]).arranged(table).rows]
+        return [row[abs(order) - 1] for row in Tables([("order", str(order))]).arranged([table])[0].rows]
 
     assert (column(2), column(-2)) == ([*expected, None], [*expected[::-1], None])
     assert column(-1) == [row[0] for row in rows[::-1]]
@@ -211,3 +211,43 @@ def test_a_table_as_csv_keeps_its_numbers_and_runs_no_formula(client):
     tracker.fit({"time": [3, 4, 6, 5, 6, 8], "lot": ["=1+1"] * 3 + ["B"] * 3}, group_by="lot", starts=1)
     assert "\n'=1+1," in client.get("/batches/2?table=1&csv=yes").text
     assert client.get("/fits/1?table=99&csv=yes").status_code == 400
+
+
+def test_estimates_within_a_text_sort_as_numbers():
+    rows = [[f"shape={value}"] for value in (-2, -1.5, "1e-5", 0.9983, 1.012, 1.0346, 1.146, 12)]
+    (table,) = Tables([("order", "1")]).arranged([Table([short("parameters")], rows[::-1])])
+    assert table.rows == rows
+
+
+@pytest.mark.parametrize(
+    "path", ["predict?method=wald&", "roots?", "audit?", "attempts?", "solvers?", "lineage?"]
+)
+def test_every_download_carries_the_cautions(path, client):
+    tracker.fit("example:perera-1", components=2, starts=20, seed=1)
+    tracker.choose(
+        2, next(root["root"] for root in tracker.History().roots(2) if root["rival"]), reason="a teardown"
+    )
+    downloads = ["csv=yes"] if "lineage" in path else ["csv=yes", "format=csv", "format=json"]
+    for download in downloads:
+        text = client.get(f"/fits/2/{path}{download}").text
+        assert "<html" not in text and "overridden" in text and "ambiguous" in text
+    tracker.retract(2, reason="a slip")
+    for download in downloads:
+        text = client.get(f"/fits/2/{path}{download}").text
+        assert "<html" not in text and "overridden" in text and "RETRACTED" in text
+    assert client.get("/?retracted=yes&columns=b10&format=csv").text.endswith('"RETRACTED, overridden"\n')
+
+
+def test_a_table_of_predictions_is_downloaded_with_what_it_means(client):
+    text = client.get("/fits/1/predict?method=wald&level=0.9&side=lower&times=2; 3, 4&csv=yes").text
+    assert re.findall(r"R\((.)\)", text) == list("234") and "90% one-sided Wald" in text
+
+
+def test_a_ranking_or_a_prediction_that_pools_stresses_says_so(client):
+    tracker.fit(
+        {"time": [900, 700, 1100, 300, 420, 250], "volts": [10] * 3 + [80] * 3}, regress="volts=power"
+    )
+    tracker.select("dataset:2", components=1)
+    (pooled,) = tracker.History().show(3)["data"]["pooled"]
+    for path in ("/batches/3", "/datasets/3", "/fits/3/predict?method=wald"):
+        assert pooled[:30] in client.get(path).text

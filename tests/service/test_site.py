@@ -97,6 +97,13 @@ def test_from_a_file_to_figures_that_can_be_defended(visitor):
     assert float(row["estimate"]) == pytest.approx(math.exp(-500 / MEAN))
     assert len(visitor.history.audit(1)["saved_predictions"]) == 1
 
+    visitor.fill(times=600)
+    visitor.press("Predict")
+    visitor.sees("R(600)", "table")
+    visitor.page.go_back()
+    visitor.sees("R(500)", "table")
+    expect(visitor.page.locator("[name=times]")).to_have_value("500")
+
     visitor.follow("Forecast")
     visitor.fill(horizon=300)
     visitor.page.keyboard.press("Enter")

@@ -54,8 +54,11 @@ def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
     return out.getvalue()
 
 
-def table_as_csv(titles: Sequence[str], rows: Sequence[Sequence[str]], caution: str) -> str:
-    """Return a table as CSV, with its figures as they are shown. Any `caution` on them is in a last column."""
+def table_as_csv(titles: Sequence[str], rows: Sequence[Sequence[str]], caution: str, notes: str) -> str:
+    """Return a table as CSV, with its figures as they are shown.
+
+    Any `caution` on them follows in each row, and any `notes` on what they mean in the first.
+    """
 
     def written(text: str) -> object:
         if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", text := text.strip()):
@@ -63,7 +66,8 @@ def table_as_csv(titles: Sequence[str], rows: Sequence[Sequence[str]], caution: 
         return "" if text == NONE else _cell(text)
 
     out = io.StringIO()
-    lines = [[*titles, "caution"], *([*row, caution] for row in rows)] if caution else [titles, *rows]
+    lines = [[*titles, "caution", "notes"]]
+    lines += [[*row, caution, "" if place else notes] for place, row in enumerate(rows)]
     csv.writer(out, lineterminator="\n").writerows(map(written, line) for line in lines)
     return out.getvalue()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from sqlalchemy import Connection
 
 from tracker.answers import groups, studies
 from tracker.answers.lineage import generation
@@ -32,7 +33,6 @@ from tracker.documents.plots import catalog
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
 from tracker.documents.renderers import Wording, as_html
 from tracker.documents.tree import (
-    Block,
     Document,
     Heading,
     Part,
@@ -50,8 +50,8 @@ from tracker.roots.rounds import Spread, spread_here
 from tracker.store.address import Target
 from tracker.store.comparisons import lineage_members, ranking
 from tracker.store.database import DatabaseError, open_database
-from tracker.store.fits import listing
-from tracker.store.records import Prediction
+from tracker.store.fits import listing, show
+from tracker.store.records import Prediction, RankedFit
 from tracker.store.seals import verify
 from tracker.store.search import Filter
 from tracker.store.values import now
@@ -96,17 +96,17 @@ def render(
     template: str,
     wording: Wording,
     site: str | None = None,
-    arranged: Callable[[Block], Block] = lambda block: block,
+    arranged: Callable[[Document], Document] = list,
     **values: object,
 ) -> str:
     """Fill a template, within which `html` renders the parts of a document.
 
-    For a page of the site, `site` is the package that has its further templates, and `arranged` gives each block as it
-    is to be shown.
+    For a page of the site, `site` is the package that has its further templates, and `arranged` gives each document
+    as it is to be shown.
     """
 
     def html(*parts: Part) -> Markup:
-        return Markup(as_html(list(map(arranged, document(*parts))), wording))
+        return Markup(as_html(arranged(document(*parts)), wording))
 
     environment = _environment(("tracker.documents", site) if site else ("tracker.documents",))
     return environment.get_template(f"{template}.html").render(
@@ -208,11 +208,17 @@ def _groups(subject: BatchSubject, quick: bool, spread: Spread) -> Document:
     return []
 
 
+def of_ranking(connection: Connection, ranked: Sequence[RankedFit]) -> Document:
+    """Return a ranking for a page. It begins with any warning that its fits pool what should be kept apart."""
+    pooled = show(connection, ranked[0]["fit"])["data"]["pooled"]
+    return document(cautions.of_pooling(pooled), comparisons.ranking(ranked, [], [], False))
+
+
 def _ranking(subject: BatchSubject) -> Document:
     with _optional(), subject.reading() as connection:
         if "select" in subject.status["spec"]:
             ranked = ranking(connection, subject.number, "bic")
-            return document(Heading("Ranking", 2), comparisons.ranking(ranked, [], [], False))
+            return document(Heading("Ranking", 2), of_ranking(connection, ranked))
     return []
 
 
@@ -248,17 +254,22 @@ def of_batch(subject: BatchSubject, quick: bool, spread: Spread = spread_here) -
     """Return the values of the template `batch`. A `quick` page draws no resamples."""
     solvers, plots = subject.solver_rates(), pictures(subject)
     cells = [summarize(cell) for cell in subject.cells[:MOST_CELLS]]
-    has_replicates = any(cell["done"] > 1 for cell in cells) or (bool(cells) and not subject.groups)
+    # A cell sums up many fits, or sets one against the truth. Any other fit speaks for itself.
+    has_cells = any(
+        cell["done"] > 1 or any(each["truth"] for each in cell["params"].values()) for cell in cells
+    )
+    found = _groups(subject, quick, spread) if subject.groups else _ranking(subject)
+    if not (found or has_cells):
+        found = document(Heading("Fits", 2), listings.fits(subject.fits[:MOST_CELLS][::-1]))
     more = sentence(
         step("summary", batch=subject.number), f" has {len(subject.cells) - MOST_CELLS} more cells."
     )
     body = document(
-        _groups(subject, quick, spread) if subject.groups else None,
-        _ranking(subject),
+        found,
         _measures(subject),
         [Heading("Solvers", 2), comparisons.solvers(solvers)] if solvers else None,
         [Heading("Plots", 2), Pictures(plots)] if plots else None,
-        [Heading("Cells", 2), batches.summary(cells)] if has_replicates else None,
+        [Heading("Cells", 2), batches.summary(cells)] if has_cells else None,
         more if len(subject.cells) > MOST_CELLS else None,
     )
     pooled = cautions.of_mixed_methods(subject.mixed_methods)

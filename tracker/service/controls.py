@@ -1,5 +1,6 @@
 """The controls of a form, made from an operation's declared options, and what was typed in them."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -41,12 +42,14 @@ _HELP = {
     "data": "A workbook, a CSV file or another table of text.",
     "model": _MODELS,
     "models": _MODELS,
+    "seal": "The seal that a report shows, to learn whether the record is still that one.",
     "spec": "The spec in TOML, typed here or as a file. Its data are simulated, uploaded below, or dataset:N.",
 }
 _OFTEN_SEVERAL = ("models", "solvers", "roots", "vary")
 _EXAMPLES = {
     "where": "p_value < 0.05 and (params.shape > 3 or verdict = 'ambiguous')",
     "spec": "[[datasets]]\nn = 30\nreplicates = 100\nsimulate = { params = { shape = 2, scale = 100 } }\n\n[[fits]]",
+    "claims": "shape=2,scale=1000",
     "sort": "-b10",
     "columns": "name,b10,params",
 }
@@ -89,6 +92,31 @@ def with_conditions_joined(items: Iterable[Item]) -> list[Item]:
     ]
 
 
+def _takes_numbers(field: Argument) -> bool:
+    return field.repeats and field.kind in (int, float)
+
+
+def with_lists_divided(fields: Fields, items: Iterable[Item]) -> list[Item]:
+    """Divide a box with several numbers at each semicolon, or comma and space. A bare comma may be within a number."""
+    found: list[Item] = []
+    for name, value in items:
+        is_list = name in fields and _takes_numbers(fields[name]) and isinstance(value, str)
+        found += (
+            [(name, each.strip()) for each in re.split(r";|,\s", str(value))] if is_list else [(name, value)]
+        )
+    return found
+
+
+def _help(field: Argument) -> str:
+    if field.name in _HELP and (field.name != "model" or field.option.names_method):
+        return _HELP[field.name]
+    return (
+        f"{field.option.help} Put a semicolon between several."
+        if _takes_numbers(field)
+        else field.option.help
+    )
+
+
 def _kind(field: Argument) -> Kind:
     if field.name in ("reason", "spec", "text"):
         return "lines"
@@ -106,7 +134,8 @@ def control(field: Argument, typed: Typed) -> Control:
     if field.kind is bool:
         values = [each for each in values if field.checked(each)]
     takes_files = option.is_file or option.may_be_file
-    spare = 1 if field.repeats and field.name not in _EXAMPLES else 0  # those take several values in one box
+    has_one_box = _takes_numbers(field) or field.name in ("sort", "columns")  # which takes several values
+    spare = 1 if field.repeats and not has_one_box else 0
     if spare and not values and field.name in _OFTEN_SEVERAL:
         spare = 3
     return Control(
@@ -114,7 +143,7 @@ def control(field: Argument, typed: Typed) -> Control:
         _LABELS.get(field.name, field.name.replace("_", " ").capitalize()),
         _kind(field),
         [*values, *[""] * spare] or [""],
-        _HELP[field.name] if field.name in _HELP and (option.names_method or takes_files) else option.help,
+        _help(field),
         "" if field.is_command_argument or option.is_file else field.flag,
         example if default in (None, REQUIRED) else str(default),
         [(word, word) for word in option.choices or option.suggestions],

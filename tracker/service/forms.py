@@ -108,8 +108,9 @@ def _value(field: Argument, given: str | Upload) -> Any:
         only_ours(field.option.names_method, given)
     try:
         return given if field.kind is str else _adapter(field.kind).validate_python(given)
-    except ValidationError as error:
-        raise InputError(f"{field.name}: {error.errors()[0]['msg']}, not {given[:40]!r}.") from None
+    except ValidationError:
+        wanted = {bool: "yes or no", int: "a whole number"}.get(field.kind, "a finite number")
+        raise InputError(f"{field.name}: give {wanted}, not {given[:40]!r}.") from None
 
 
 def as_arguments(fields: Fields, given: Mapping[str, list[Any]]) -> dict[str, Any]:

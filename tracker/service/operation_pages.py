@@ -24,14 +24,15 @@ from tracker import limits
 from tracker.batches import trial
 from tracker.documents import batches, cautions, fits, pages
 from tracker.documents.plots.style import rendered
-from tracker.documents.tree import Heading, Pictures
+from tracker.documents.tree import Caution, Heading, Pictures
 from tracker.errors import InputError, NotFound, TrackerError
 from tracker.operations import catalog, results
 from tracker.operations.declaration import Effect
 from tracker.operations.history import History
-from tracker.options import REQUIRED
+from tracker.options import REQUIRED, options_of
 from tracker.reading.ambiguity import Ambiguity, as_flags
 from tracker.reading.dataset import Upload
+from tracker.reading.options import Reading
 from tracker.service import api, controls, forms, intake, rendering, workload
 from tracker.service.forms import Item
 from tracker.service.jobs import Jobs, Outdated, QueuedCall
@@ -46,8 +47,6 @@ from tracker.store.lookup import require
 from tracker.store.values import user
 
 PATIENCE_SECONDS = 1.5  # for which a page waits for its job, before it shows the progress
-FORMATS = {"csv": "CSV", "json": "JSON", "markdown": "Markdown", "latex": "LaTeX"}
-_ENDINGS = {"markdown": "md", "latex": "tex"}
 # A fit's page has one form for a note and for a choice of root. What was typed for the other goes back there.
 _DRAFTS = {"note": ("root", "reason"), "choose": ("text",)}
 
@@ -73,11 +72,15 @@ def shown(db: Target, result: Any, particular: bool = True) -> dict[str, Any]:
     view = results.view_of(result)
     about = pages.with_seals(db, view.about) if particular else view.about
     return {
-        "warnings": cautions.with_cautions([], about, view.verdicts, view.cautions),
+        "warnings": cautions.with_cautions([], about, others=view.cautions),
         "body": [
             each for each in view.document(result) if not (isinstance(each, Heading) and each.depth == 1)
         ],
     }
+
+
+def _of_pooling(subject: PageSubject | None) -> list[Caution]:
+    return cautions.of_pooling(subject.record["data"]["pooled"]) if subject and subject.kind == "fit" else []
 
 
 def _is_to_be_mended_in_the_form(error: TrackerError) -> bool:
@@ -97,7 +100,9 @@ class OperationPage:
         offered = forms.fields_of(operation, place.path) | (
             {"files": api.FILES} if operation.name == "run" else {}
         )
-        given = ("limit", "offset", *(place.arguments_for(0) if place.kind else ()))
+        given = {"limit", "offset", *(place.arguments_for(0) if place.kind else ())}
+        if "data" in given:  # stored data were read long ago, and can only be divided
+            given |= options_of(Reading).keys() - {"only", "group_by"}
         self.fields = {
             name: each for name, each in offered.items() if name not in given and not each.option.appends
         }
@@ -110,6 +115,7 @@ class OperationPage:
         return subject_of(self.db, kind, request.path_params[kind]) if kind else None
 
     def _arguments(self, items: Sequence[Item], subject: PageSubject | None) -> dict[str, Any]:
+        items = controls.with_lists_divided(self.fields, items)
         given = forms.gathered(self.fields, api.with_spec(items) if "spec" in self.fields else items)
         arguments = forms.as_arguments(self.fields, given)
         intake.require_few_resamples(arguments)
@@ -126,6 +132,7 @@ class OperationPage:
         if "warnings" not in values:
             about = pages.with_seals(self.db, [subject.record]) if subject and subject.kind == "fit" else []
             values["warnings"] = cautions.with_cautions([], about)
+        values["warnings"] += _of_pooling(subject)
         nothing: dict[str, Any] = {"body": [], "call": None, "downloads": {}, "files": [], "tables": Tables()}
         return rendering.page(
             "operation",
@@ -149,17 +156,22 @@ class OperationPage:
         self, result: Any, subject: PageSubject | None, items: Sequence[Item], tables: Tables
     ) -> Response:
         """Return the page with its result, or the result as a file if the address asks for a `format`."""
-        is_figure = isinstance(result, Figure)
-        formats = {"svg": "SVG"} if is_figure else FORMATS
-        if (wanted := dict(tables.query).get("format")) in formats:
-            name = f"{self.operation.name.replace(' ', '-')}.{_ENDINGS.get(wanted, wanted)}"
-            return rendering.as_file(api.as_response(result, wanted), name)
-        if is_figure:
+        wanted = dict(tables.query).get("format")
+        if isinstance(result, Figure):
+            if wanted == "svg":
+                return rendering.as_file(api.as_response(result), f"{result.get_label()}.svg")
             values: dict[str, Any] = {"body": [Pictures({str(result.get_label()): rendered(result, "svg")})]}
+            downloads = {"SVG": tables.address(format="svg")}
         else:
             values = shown(self.db, result, particular=len(results.view_of(result).about) <= pages.FEW_FITS)
-        downloads = {title: tables.address(format=key) for key, title in formats.items()}
-        return self._page(subject, items, tables=tables, downloads=downloads, **values)
+            if wanted in rendering.FORMATS:
+                warnings = values["warnings"] + _of_pooling(subject)
+                return rendering.download(result, wanted, self.operation.name, warnings)
+            downloads = {title: tables.address(format=key) for key, (title, _) in rendering.FORMATS.items()}
+        response = self._page(subject, items, tables=tables, downloads=downloads, **values)
+        # Or the Back button would bring this result back beside whatever was typed since.
+        response.headers["Cache-Control"] = "no-store"
+        return response
 
     def _read(self, arguments: dict[str, Any], tables: Tables) -> Any:
         """Run a quick query. Of a list it reads only the rows up to this page, unless all are needed."""

@@ -91,6 +91,7 @@ def _can_resume(batch: Record) -> bool:
 ASK, CHECK, SEE, ADD = "Ask", "Check", "Evidence", "Record"
 FIT, BATCH, DATASET = "/fits/{fit}", "/batches/{batch}", "/datasets/{dataset}"
 _FIGURES = "quantiles times return_periods at mean parameters incidence given level side"
+_RANKED = "models components regress tags"
 _CLAIM = "claims source model components"
 # The first place of each kind of subject is that subject's own page.
 # fmt: off
@@ -139,7 +140,7 @@ PLACES = [
 
     SitePlace(DATASET, "dataset", "The page of dataset {dataset}"),
     SitePlace(f"{DATASET}/fits", "fit", "Fit a model", ASK, "model components regress fix tags", "Fit", "data"),
-    SitePlace(f"{DATASET}/selections", "select", "Rank models", ASK, "models components tags", "Fit and rank", "data"),
+    SitePlace(f"{DATASET}/selections", "select", "Rank models", ASK, _RANKED, "Fit and rank", "data"),
     SitePlace(f"{DATASET}/verifications", "verify", "Verify a claim", ASK, _CLAIM, "Verify", "data"),
     SitePlace(f"{DATASET}/basins", "basins", "Map the basins", ASK, "model components solvers vary", "Map", "data"),
 
@@ -149,7 +150,7 @@ PLACES = [
     SitePlace("/solvers", "solvers", "Solvers", main="where dataset batch model tag by", button="Filter"),
     SitePlace("/compare", "compare", "Roots side by side", main="roots", button="Compare"),
     SitePlace("/uploads", "fit", "New fit"),
-    SitePlace("/selections", "select", "Rank models", main="data models components tags", button="Fit and rank"),
+    SitePlace("/selections", "select", "Rank models", main=f"data {_RANKED}", button="Fit and rank"),
     SitePlace("/verifications", "verify", "Verify a claim", main=f"data {_CLAIM}", button="Verify"),
     SitePlace("/basins", "basins", "Map the basins", main="data model components solvers vary", button="Map"),
     SitePlace("/specs", "run", "Launch a spec", main="spec files dry_run", button="Launch"),

@@ -13,7 +13,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from tracker import limits
 from tracker.answers.loading import fit_number, spreading
 from tracker.batches.where import Progress, Where
-from tracker.documents import batches, cautions, comparisons, lineage, listings, pages, words
+from tracker.documents import batches, cautions, lineage, listings, pages, words
 from tracker.documents.plots import catalog as plots
 from tracker.documents.plots import probability, style
 from tracker.documents.plots.subjects import BatchSubject, FitSubject
@@ -37,9 +37,9 @@ from tracker.operations.declaration import Effect
 from tracker.operations.history import History
 from tracker.operations.steps import as_command
 from tracker.options import many
-from tracker.service import api, controls, forms, rendering, workload
+from tracker.service import controls, forms, rendering, workload
 from tracker.service.jobs import Outdated
-from tracker.service.operation_pages import FORMATS, PATIENCE_SECONDS, OperationPage, shown, subject_of
+from tracker.service.operation_pages import PATIENCE_SECONDS, OperationPage, shown, subject_of
 from tracker.service.places import PLACES, SitePlace
 from tracker.service.refusals import Refused
 from tracker.service.tables import PAGE, Tables
@@ -193,10 +193,10 @@ class Site:
         try:
             stripped = [(name, value.strip()) for name in typed for value in typed[name]]
             arguments = forms.as_arguments(_FILTERS, forms.gathered(_FILTERS, stripped))
-            if (wanted := request.query_params.get("format")) in FORMATS:
+            if (wanted := request.query_params.get("format")) in rendering.FORMATS:
                 if len(rows := self.history.fits(**arguments, limit=limits.WEB_ROWS + 1)) > limits.WEB_ROWS:
                     raise InputError(f"The site downloads at most {limits.WEB_ROWS:,} rows. Ask for fewer.")
-                return rendering.as_file(api.as_response(rows, wanted), f"fits.{wanted}")
+                return rendering.download(rows, wanted, "fits", [])
             ticked = list(dict.fromkeys(request.query_params.getlist("root")))
             return rendering.page(
                 "fits", mistake=None, **values, **self._listed_fits(arguments, tables, ticked)
@@ -385,6 +385,7 @@ class Site:
         subject, pictures = subject_of(self.db, "dataset", dataset), {}
         with open_database(self.db) as database, database.reading() as connection:
             rankings = rankings_of_dataset(connection, subject.number, MOST_RANKED)
+            shown_rankings = [pages.of_ranking(connection, rows) for rows in rankings]
             is_small = observations.count_rows(connection, subject.number) <= limits.WEB_ROWS
             stored = observations.load(connection, subject.number)
             found = observations.show(connection, subject.number) if is_small else None
@@ -398,7 +399,7 @@ class Site:
             subject=subject,
             warnings=cautions.with_cautions([], pages.with_seals(self.db, ranked[: pages.FEW_FITS])),
             pictures=pictures,
-            rankings=[comparisons.ranking(rows, [], [], False) for rows in rankings],
+            rankings=shown_rankings,
             most=MOST_RANKED,
             found=found,
         )

@@ -6,15 +6,26 @@ table, in falling order of its third column, and `?table=2&csv=yes` answers with
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from functools import partial
+from itertools import takewhile, zip_longest
 from urllib.parse import urlencode
 
 from tracker import limits
 from tracker.documents.formats import table_as_csv
 from tracker.documents.renderers import cell_text
-from tracker.documents.tree import Block, Caution, Hyperlink, Table, TableControls
+from tracker.documents.tree import (
+    Block,
+    Caution,
+    Document,
+    Facts,
+    Heading,
+    Hyperlink,
+    Paragraph,
+    Table,
+    TableControls,
+)
 from tracker.documents.words import NONE
 
 PAGE = 50  # rows
@@ -26,20 +37,43 @@ _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 class Download(Exception):
     """Ends the rendering of a page, at the table that was asked for as a file. `content` is that file."""
 
-    def __init__(self, table: Table, cautions: Sequence[Caution]) -> None:
-        # A file travels without its page, so each of its rows has the gist of the cautions that stood above it.
-        gists = (each.label or each.text.parts[0] for each in cautions if each.level != "good")
-        caution = " ".join(each.strip() for each in gists if isinstance(each, str))
-        titles = [column.title.strip() for column in table.columns]
-        self.content = table_as_csv(titles, [list(map(cell_text, row)) for row in table.rows], caution)
+    def __init__(self, content: str) -> None:
+        self.content = content
 
 
-def _in_order(text: str, holds: str) -> tuple[float, list[tuple[str, int]]]:
+def _words(text: str | Paragraph) -> str:
+    """Return a text up to its first link."""
+    parts = [text] if isinstance(text, str) else text.parts
+    return "".join(map(str, takewhile(lambda part: isinstance(part, str), parts))).strip()
+
+
+def gist(blocks: Iterable[Block]) -> str:
+    """Return the cautions among these blocks in short, for a file, which travels without its page."""
+    found = (each for each in blocks if isinstance(each, Caution) and each.level != "good")
+    return " ".join(each.label or _words(each.text) for each in found)
+
+
+def _said_of(blocks: Document, place: int) -> str:
+    """Return what a document says around the table in this place, from its heading to the next table or heading."""
+    first = max((at for at in range(place) if isinstance(blocks[at], Heading | Table)), default=0)
+    after = takewhile(lambda block: not isinstance(block, Heading | Table), blocks[place + 1 :])
+    said = []
+    for block in [*blocks[first:place], *after]:
+        if isinstance(block, Heading):
+            said.append(f"{block.text}.")
+        elif isinstance(block, Facts):
+            said += [f"{label}: {_words(fact)}" for label, fact in block.pairs]
+        elif isinstance(block, Paragraph):
+            said.append(_words(block))
+    return " ".join(said)
+
+
+def _in_order(text: str, holds: str) -> tuple[float, list[tuple[str, float]]]:
     """Return a key by which figures sort as numbers, and "Fit 9" comes before "Fit 10"."""
     number = _NUMBER.search(text) if holds == "numbers" else None
-    pieces = re.findall(r"(\D*)(\d{0,18})", text.lower())
+    pieces = re.split(r"((?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e[-+]?\d+\b)?)", text.lower())
     value = float(number[0].replace(",", "")) if number else math.inf
-    return value, [(letters, int(digits or 0)) for letters, digits in pieces]
+    return value, list(zip(pieces[::2], map(float, [*pieces[1::2], 0]), strict=True))
 
 
 def _sorted(table: Table, order: int) -> Table:
@@ -62,7 +96,7 @@ class Tables:
         self.chosen, self.page = self._whole("table", 1, 1), self._whole("page", 1, 1)
         self.order = self._whole("order", 0, -LAST_PAGE)
         self.is_download = bool(dict(query).get("csv"))
-        self._cautions: list[Caution] = []
+        self._above: Document = []  # all that has been rendered so far
         self.is_cut = (
             False  # whether only the rows up to this page were read, so that their total is not known
         )
@@ -92,19 +126,25 @@ class Tables:
                 )
         return said
 
-    def arranged(self, block: Block) -> Block:
-        """Return the page's next block as it is to be shown. A table gets its links, unless it has its own."""
-        if isinstance(block, Caution):
-            self._cautions.append(block)
-        return self._with_links(block) if isinstance(block, Table) and not block.controls else block
+    def arranged(self, blocks: Document) -> Document:
+        """Return the page's next blocks as they are to be shown. Each table gets its links, unless it has its own."""
+        self._above += blocks
+        return [
+            self._with_links(block, partial(_said_of, blocks, place))
+            if isinstance(block, Table) and not block.controls
+            else block
+            for place, block in enumerate(blocks)
+        ]
 
-    def _with_links(self, table: Table) -> Table:
+    def _with_links(self, table: Table, notes: Callable[[], str]) -> Table:
         self._count = number = self._count + 1
         order, page = (self.order, self.page) if number == self.chosen else (0, 1)
         if 0 < abs(order) <= len(table.columns):
             table = _sorted(table, order)
         if self.is_download and number == self.chosen:
-            raise Download(table, self._cautions)
+            titles = [column.title.strip() for column in table.columns]
+            rows = [list(map(cell_text, row)) for row in table.rows]
+            raise Download(table_as_csv(titles, rows, gist(self._above), notes()))
         orders = [
             f"{self.address(table=number, order=-place if order == place else place)}#table-{number}"
             for place in range(1, len(table.columns) + 1)
