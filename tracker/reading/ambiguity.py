@@ -9,14 +9,19 @@ This module does not import NumPy, so a front end can catch an `Ambiguity` witho
 
 import json
 import shlex
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple
 
 from tracker.errors import InputError
 from tracker.reading.options import Reading
 
-MOST_OFFERS = 12  # beyond this number, the less likely offers stop short of their next question
+MOST_OFFERS = 5  # readings that one question lists
 TRIALS = 60  # the most times that a file is read to answer one question
+OTHERWISE = (
+    "To read the data in another way, change these options or add others: `tracker read --help` lists them."
+)
 
 # A trial reads the file in the given way, and returns a value that is equal for equal datasets.
 Trial = Callable[[Reading], Hashable]
@@ -69,64 +74,93 @@ class Ambiguity(InputError):
             f"  {number}. If {offer.words}:\n     {spell(offer.reading)}"
             for number, offer in enumerate(self.offers, 1)
         ]
-        return "\n".join([self.problem, *lines])
+        return "\n".join([self.problem, *lines, OTHERWISE])
 
     def __str__(self) -> str:
         return self.worded(as_flags)
 
 
 class _Answers(NamedTuple):
-    """The answers given to successive questions, and the reading that results from them."""
+    """The answers given to successive questions, and the reading before the first answer and after each."""
 
     choices: tuple[Choice, ...]
-    reading: Reading
-
-    def then(self, question: Question) -> list["_Answers"]:
-        """Continue with each possible answer to a further question."""
-        return [
-            _Answers((*self.choices, each), self.reading.changed(each.options)) for each in question.choices
-        ]
+    readings: tuple[Reading, ...]
 
     @property
     def words(self) -> str:
         """What the answers assert, leaving out any that a later answer took back."""
-        given = ({name: value for name, value in each.options.items() if value} for each in self.choices)
-        standing = [
-            each
-            for each, own in zip(self.choices, given, strict=True)
-            if self.reading.changed(own) == self.reading
-        ]
-        return "; and ".join(each.words for each in standing or self.choices[-1:])
+        standing = []
+        for words, options in self.choices:
+            given = {name: value for name, value in options.items() if value}
+            if self.readings[-1].changed(given) == self.readings[-1]:
+                standing.append(words)
+        return "; and ".join(standing) or self.choices[-1].words
+
+
+@dataclass
+class _Trials:
+    """Reads a file with the answers to its questions, and remembers the dataset or the error that each gave."""
+
+    trial: Trial | None
+    results: dict[Reading, Hashable]
+    faults: list[str] = field(default_factory=list)  # why the likeliest answers fail, as a slip can make them
+
+    def result(self, answers: _Answers) -> Hashable:
+        """Return the dataset or the error that the answers lead to. An untried reading is taken to work."""
+        reading = answers.readings[-1]
+        if self.trial and reading not in self.results and len(self.results) < TRIALS:
+            try:
+                self.results[reading] = self.trial(reading)
+            except InputError as error:
+                is_first = all(isinstance(each, InputError) for each in self.results.values())
+                if is_first and not getattr(error, "choices", None):
+                    self.faults.append(f"If {answers.words}, there is a fault: {error}")
+                self.results[reading] = error
+        return self.results.get(reading, reading)
+
+    def following(self, answers: _Answers) -> Iterator[_Answers]:
+        """Continue with each answer to the next question that can lead to a dataset."""
+        for choice in getattr(self.result(answers), "choices", ()):
+            reading = answers.readings[-1].changed(choice.options)
+            further = _Answers((*answers.choices, choice), (*answers.readings, reading))
+            if reading not in answers.readings and self.completed(further):
+                yield further
+
+    def completed(self, answers: _Answers) -> _Answers | None:
+        """Give the likeliest answer to every further question. Returns None if no answers lead to a dataset."""
+        if not isinstance(self.result(answers), InputError):
+            return answers
+        return next(map(self.completed, self.following(answers)), None)
+
+    def distinct(self, several: Iterable[_Answers]) -> list[_Answers]:
+        """Keep only the first of any answers that give the same dataset."""
+        first: dict[Hashable, _Answers] = {}
+        for answers in several:
+            first.setdefault(self.result(answers), answers)
+        return list(first.values())
 
 
 def with_offers(question: Question, reading: Reading, trial: Trial | None) -> InputError:
-    """Turn a question into the error to raise, with an offer for each reading that works.
+    """Turn a question into the error to raise, with an offer for each of the likeliest readings that work.
 
-    `trial` reads the file in a given way. Answers that give the same dataset are offered once. If no answer
-    works, the result is a plain `InputError` that says why. Without a `trial`, as for a large file, nothing
-    is tried and each offer answers only this question.
+    `trial` reads the file in a given way. An answer that leads to a further question is replaced by the answers
+    to that question, if there is room. If no answer works, the result is a plain `InputError` that says why.
+    Without a `trial`, as for a large file, nothing is tried and each offer answers only this question.
     """
-    waiting = _Answers((), reading).then(question)
-    offers: list[Offer] = []
-    faults: list[str] = []
-    tried, datasets = {reading}, set()
-    while waiting and trial and len(tried) < TRIALS:
-        if (path := waiting.pop(0)).reading in tried:
-            continue
-        tried.add(path.reading)
-        try:
-            if (dataset := trial(path.reading)) not in datasets:
-                datasets.add(dataset)
-                offers.append(Offer(path.words, path.reading))
-        except InputError as error:
-            further = path.then(error) if isinstance(error, Question) else []
-            room = MOST_OFFERS if offers else 1.5 * MOST_OFFERS
-            if not further and not offers:  # a slip in the file may be all that rules out the likeliest
-                faults.append(f"If {path.words}, there is a fault: {error}")
-            elif len(offers) + len(further) + len(waiting) <= room:
-                waiting[:0] = further
-            elif further:
-                offers.append(Offer(f"{path.words} (a further question follows)", path.reading))
-    offers += [Offer(path.words, path.reading) for path in waiting]
-    problem = "\n".join([question.problem, *faults[:2]])
-    return Ambiguity(problem, offers) if offers else InputError(problem)
+    trials = _Trials(trial, {reading: question})
+    listed, place = [_Answers((), (reading,))], 0
+    while place < len(listed):
+        further = list(islice(trials.following(listed[place]), MOST_OFFERS))
+        longer = trials.distinct([*listed[:place], *further, *listed[place + 1 :]])
+        if further and len(longer) <= MOST_OFFERS:
+            listed = longer
+        else:
+            place += 1
+    problem = "\n".join([question.problem, *trials.faults[:2]])
+    if not (likeliest := trials.completed(listed[0])):
+        return InputError(problem)
+    offers = []
+    for answers in trials.distinct([likeliest, *listed])[:MOST_OFFERS]:
+        remark = " (a further question follows)" if isinstance(trials.result(answers), Question) else ""
+        offers.append(Offer(answers.words + remark, answers.readings[-1]))
+    return Ambiguity(problem, offers)

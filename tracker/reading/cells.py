@@ -54,16 +54,19 @@ SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 _EITHER_SPELLING = re.compile("|".join(each.pattern for each in SPELLINGS.values()), re.ASCII)
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ", "\u200b\u200e\u200f\ufeff")
+_QUOTES = (
+    "'\u2018\u201c\u201d\u201e\u00ab\u00bb"  # a spreadsheet's mark of text, and a word processor's quotes
+)
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 
 
 def tidy(cell: str) -> str:
-    """Strip a cell of spaces, typographic characters and the quotes that make a spreadsheet keep it as text."""
+    """Strip a cell of spaces, typographic characters, and any quotes that splitting its line left on it."""
     if not cell.isascii():
         cell = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
         cell = cell.translate(_TYPOGRAPHY)
     cell = cell.strip()
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip(_QUOTES)
 
 
 def is_blank(cell: str) -> bool:

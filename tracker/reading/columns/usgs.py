@@ -33,10 +33,10 @@ def statuses(search: RoleSearch) -> Ints:
     """Return each row's `Status` from its qualification codes, and note the codes that censor or may bias a fit."""
     title = search.roles["peak codes"]
     cells, rows = search.table.coded(title)
-    codes = [set(cell.replace(",", " ").removesuffix(".0").split()) for cell in cells]
     status = np.full(len(rows), Status.FAILED, dtype=np.int64)
     for code in (*CENSORED, *CAUTIONS):
-        if (having := np.array([code in each for each in codes])[rows]).any():
+        # A code is one character, so it does not matter how a cell separates or quotes its codes.
+        if (having := np.array([code in cell for cell in cells])[rows]).any():
             status[having] = CENSORED.get(code, status[having])
             meaning = CAUTIONS.get(code) or f"{CENSORED[code].name.lower()}-censored flows"
             search.table.note(f"{title} {code}, on {having.sum():,} of the rows, marks {meaning}")

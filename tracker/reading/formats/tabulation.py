@@ -20,6 +20,7 @@ from tracker.reading import headers, statuses
 from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.cells import (
     DATE,
+    INFINITE,
     Unusable,
     cell_of,
     is_blank,
@@ -52,7 +53,7 @@ COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|```)")
 
 # Rows in which programs describe their columns: the place of each beside the header, and its cells.
 DESCRIPTIONS = (
-    ("column formats on", 1, re.compile(r"\d+[sdn]", re.IGNORECASE)),  # RDB files, as the USGS writes them
+    ("column formats on", 1, re.compile(r"#?\d+[sdn]", re.IGNORECASE)),  # RDB files, as the USGS writes them
     ("column types on", 1, re.compile(r"<[a-z]{3,7}>")),  # R's tibbles and data tables
     ("column numbers on", -1, re.compile(r"C\d+(-[TD])?|\u2193")),  # Minitab
 )
@@ -125,7 +126,8 @@ def _too_many_columns(name: str) -> InputError:
 
 
 def _is_data(row: Row) -> bool:
-    return any(map(is_plain, row))
+    """Return whether a row has a finite number. INF alone is no sign of data, since it may be a title."""
+    return any(is_plain(cell) and not INFINITE.fullmatch(cell.strip()) for cell in row)
 
 
 def _known_titles(row: Row) -> int:

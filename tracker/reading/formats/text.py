@@ -37,8 +37,7 @@ _PAIR = r"[\[(][-+\d.]+, ?[-+\w.]+[\])]"  # bounds, as in [3, 5]
 _UNIT = r"\([^()]{0,40}\)|\[[^][]{0,40}\]"
 WORD = re.compile(rf'"([^"]*)"|({_PAIR}(?![^ \t])|[^ \t]+(?: (?!{_PAIR})(?:{_UNIT}|\+(?![^ \t])))?)')
 OTHER_THAN_WORDS = re.compile(r'["(\[]| \+|[^\S \t]')  # without these, Python's own split agrees with WORD
-
-
+GAP = re.compile(r"[ \t]{2,}|\t")  # between columns of a fixed width
 _ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
 DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
 Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
@@ -241,7 +240,7 @@ def _spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
             break
         line = lines[at].strip()
         words = _split(line.lstrip("#"), " ")
-        aligned = tuple(re.split(r" {2,}|\t", line))
+        aligned = tuple(GAP.split(line))
         known = sum(map(headers.is_known, words))
         if len(aligned) == width:
             heading[at] = aligned
@@ -267,11 +266,23 @@ def _from_header(lines: Sequence[str]) -> dict[int, Row]:
 def _tabs_only_align(lines: Sequence[str]) -> bool:
     """Return whether the rows match their header if a run of tabs counts as one, and only then."""
     rows = list(_from_header(lines).values())
-    if not all(row[0].strip() for row in rows):
+    if len({bool(row[0].strip()) for row in rows}) > 1:  # an indent is on every line, or on none
         return False
     ends = {max(position for position, cell in enumerate(row) if cell.strip()) for row in rows}
     ragged = len(ends) > 1 and len(set(map(len, rows))) > 1
     return ragged and len({len(filled(row)) for row in rows}) == 1
+
+
+def _gaps_as_tabs(block: str) -> str:
+    return "\n".join(GAP.sub("\t", line.strip()) for line in block.split("\n"))
+
+
+def _only_gaps_separate(lines: Sequence[str]) -> bool:
+    """Return whether the rows match their header only if a single space, as in North Bay, is part of a cell."""
+    rows = _from_header(list(map(_gaps_as_tabs, lines)))
+    words = [len(_split(lines[at], " ")) for at in rows]
+    widths = set(map(len, rows.values()))
+    return len(widths) == 1 and len(set(words)) > 1 and set(words[1:]) != widths
 
 
 def _heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
@@ -283,7 +294,7 @@ def _heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
     line, width = lines[at].strip(), max(len(_split(lines[row].rstrip(), "\t")) for row in below)
     if "\t" in line or headers.is_known(line) or any("\t" in above.strip() for above in lines[:at]):
         return {}
-    for words in (tuple(re.split(" {2,}", line)), _split(line, " ")):
+    for words in (tuple(GAP.split(line)), _split(line, " ")):
         # A title such as "Pump life" may have as many words, but its time is then seldom above numbers.
         times = [cell for word, cell in zip(words, rows[below[0]], strict=False) if headers.names_time(word)]
         if len(words) == width and (times or any(map(headers.is_known, words))) and all(map(is_datum, times)):
@@ -454,7 +465,10 @@ def _source_rows(text: Text, top: list[str], name: str, reading: Reading, covari
     else:
         separator = _separator_of(top, name, reading, covariates)
     lined_up, notes = separator == " " or (separator == "\t" and _tabs_only_align(top)), []
-    if separator == " ":
+    if separator == " " and _only_gaps_separate(top):
+        rows = _delimited(map(_gaps_as_tabs, blocks), "\t", name)
+        notes.append("two or more spaces separate the columns")
+    elif separator == " ":
         rows, heading = _spaced(blocks), _spaced_heading(top)
     elif lined_up:
         rows = _delimited((re.sub(r"\t[\t ]+", "\t", block) for block in blocks), separator, name)
