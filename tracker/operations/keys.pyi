@@ -281,9 +281,11 @@ class read(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
@@ -327,9 +329,11 @@ class fit(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
@@ -364,9 +368,11 @@ class verify(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -399,9 +405,11 @@ class select(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -434,9 +442,11 @@ class basins(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -460,9 +470,11 @@ class refit(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None

@@ -83,6 +83,12 @@ def value(cell: str, decimal: str) -> float | None:
     return float("nan") if cell.lower() in BLANKS else None
 
 
+def hours_in(cell: str) -> float:
+    """Return the hours in a duration such as 1250:30 or 1250:30:15, or NaN if the cell has another form."""
+    found = re.fullmatch(r"\s*(\d{1,9}):([0-5]\d)(?::([0-5]\d))?\s*", cell)
+    return int(found[1]) + int(found[2]) / 60 + int(found[3] or 0) / 3600 if found else float("nan")
+
+
 def is_number(cell: str) -> bool:
     """Return whether a cell is a number under either decimal mark, with or without a censored time's +."""
     cell = tidy(cell).removesuffix("+").rstrip()
@@ -179,8 +185,8 @@ def is_bounds(cell: str) -> bool:
 
 
 def is_plain(cell: str) -> bool:
-    """Return whether a cell is a number, or an unusable cell that a workbook holds in place of a number."""
-    return isinstance(cell, Unusable) or is_number(cell)
+    """Return whether a cell is a number, a long duration, or an unusable cell that stands in place of a number."""
+    return isinstance(cell, Unusable) or is_number(cell) or hours_in(cell) >= 24
 
 
 def is_datum(cell: str) -> bool:

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.resources import files
@@ -16,30 +16,15 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
 from tracker.reading import ambiguity, interpretation, notation, requirements, selection
 from tracker.reading.ambiguity import Question
-from tracker.reading.columns.covariates import written
+from tracker.reading.columns.covariates import levels
 from tracker.reading.formats import text
 from tracker.reading.formats.tabulation import from_arrays
 from tracker.reading.formats.workbook import Workbook, is_workbook
-from tracker.reading.interpretation import Account
+from tracker.reading.interpretation import Dataset
 from tracker.reading.options import Reading
 from tracker.reading.table import DataTable, listed
 
 SMALL = 500_000  # bytes or cells, up to which each answer to a question is tried before it is offered
-
-
-@dataclass(frozen=True)
-class Dataset:
-    """Observations, with a name, their source, and an account of how they were read."""
-
-    observations: Observations
-    name: str
-    source: str
-    note: str  # which columns were read, and what was skipped or assumed
-    quantity: str | None = None  # what the times or values are of, in the file's own words
-    pooled: Sequence[str] = ()  # a sentence for each thing that the data are pooled over
-    group: tuple[str, str] | None = None  # the column of --group-by, and the value that these rows have
-    columns: Sequence[Account] = ()
-    first: Iterable[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
 
 
 @dataclass(frozen=True)
@@ -155,7 +140,7 @@ def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list
     datasets = []
     for part in interpretation.interpret(table, reading, needs):
         conditions = [*reading.only, "=".join(part.group)] if part.group else reading.only
-        datasets.append(Dataset(name=_name(source.name, conditions), source=source.origin, **vars(part)))
+        datasets.append(replace(part, name=_name(source.name, conditions), source=source.origin))
     return datasets
 
 
@@ -218,10 +203,9 @@ def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
             f"{dataset.source} keeps only the columns that its fit used. To group by {column}, give the file."
         )
     name = pick("covariate", column, covariates)
-    if len(levels := sorted(set(covariates[name].tolist()))) > limits.GROUPS:
-        raise InputError(f"{name} has {len(levels):,} values, and --group-by takes at most {limits.GROUPS}.")
     return [
-        replace(part_of(dataset, [f"{name}={each}"]), group=(name, each)) for each in map(written, levels)
+        replace(part_of(dataset, [f"{name}={each}"]), group=(name, each))
+        for each in levels(name, covariates[name])
     ]
 
 
@@ -230,8 +214,5 @@ def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
     data = dataset.observations
     table = DataTable(dataset.source, {}, range(1, len(data) + 1), "row")
     for each in needs:
-        requirements.require_covariate(table, data.covariate, each)
-        requirements.require_support(table, data.lower, data.upper, each)
-        requirements.require_window(table, data.entry, data.truncated_at, each)
-        requirements.require_covariates(table, data.covariates, each)
+        requirements.require_met(table, vars(data), data.covariates, each)
         requirements.require_causes(table, data, each)

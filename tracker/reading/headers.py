@@ -23,13 +23,14 @@ def word_set(words: str) -> frozenset[str]:
 
 # Words of time that describe a unit as often as they measure its life.
 WEAK_TIME = word_set("age, days, weeks, months, years, alter, tage, monate, jours, mois, edad, días, meses")
-TIME = WEAK_TIME | word_set(
+STRONG_TIME = word_set(
     "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, runtime, hours, hrs, "
     "minutes, seconds, cycles, kilocycles, megacycles, miles, mileage, km, kilometers, kilometres, distance, "
     "endurance, zeit, lebensdauer, ausfallzeit, laufzeit, stunden, betriebsstunden, zyklen, lastwechsel, temps, "
     "durée, heures, tiempo, duración, horas, ciclos, vida, tempo, durata, tijd, levensduur, czas, время, "
     "наработка, 时间, 時間, 寿命"
 )
+TIME = WEAK_TIME | STRONG_TIME
 PERIODS = word_set("day, week, month, quarter, year, period")  # of age, or else of the calendar
 LONE_TIME = word_set("survival, exit")  # as a whole title
 # Beside a word of time, these leave no doubt that it is the life.
@@ -39,6 +40,7 @@ OF_LIFE = word_set(
     "test, field, use, usage, elapsed, follow, up, followup, vie, falla, fallo, falha"
 )
 LINKS = word_set("to, at, of, on, in, or, until, the, bis, zum, de, hasta, la")
+MULTIPLES = word_set("hundreds, thousand, thousands, million, millions, 100s, 1000s, kilo, mega")
 UNITS = word_set(
     "h, hr, hrs, hour, hours, kh, s, sec, seconds, ms, min, minutes, d, days, weeks, months, y, yr, years, "
     "cycles, km, mi, miles, m, mm, v, kv, mpa, gpa, n, kn, k, °c, °f, %, -, unit, units, pcs, text, code"
@@ -115,6 +117,8 @@ WEIGHTS = word_set("weight, weights, wt, size")  # of a case or a sample, or els
 
 LOWER = word_set("lower, left, lo, low, lb, l, xl, tlower, lwr, untere, untergrenze, inferior")
 UPPER = word_set("upper, right, hi, high, ub, u, r, xr, tupper, upr, obere, obergrenze, superior")
+SURELY_LOWER = word_set("lower, lb, lwr, l")  # in any title, if another has the upper side
+SURELY_UPPER = word_set("upper, ub, upr, u")
 STARTS = word_set("start, from, begin, time1, tstart, von, desde, début")
 ENDS = word_set("end, to, stop, time2, tstop, bis, hasta, fin")
 OF_BOUND = word_set("bound, limit, interval, endpoint, grenze, t")
@@ -146,7 +150,8 @@ GROUPS = word_set(
     "gruppe, charge, los, lieferant, werk, groupe, fournisseur, grupo, lote, proveedor"
 )
 TEMPERATURES = word_set(
-    "temp, temperature, celsius, kelvin, degc, degrees, ambient, temperatur, température, temperatura"
+    "temp, temperature, celsius, kelvin, degc, deg, degrees, degreesc, tempc, ambient, "
+    "temperatur, température, temperatura"
 )
 STRESSES = TEMPERATURES | word_set(
     "stress, load, volts, voltage, volt, kv, current, amps, pressure, psi, ksi, mpa, humidity, rh, tension, "
@@ -161,6 +166,8 @@ TRAITS = WEIGHTS | word_set(
 )
 
 
+# Where one word ends and the next begins with no space, as in TimeOn, HoursL and DegreesC, but not in kV or mPa.
+_JOINT = r"(?<=[A-Za-z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z])"
 _TIME_OR_UNIT = TIME | UNITS | frozenset().union(*UNITS_OF_TIME.values())
 _EXACT = TIME.union(FAILURES, SURVIVORS, STATUS, COUNT, LAST_INSPECTED, {"x", "covariate"})
 
@@ -168,7 +175,7 @@ _EXACT = TIME.union(FAILURES, SURVIVORS, STATUS, COUNT, LAST_INSPECTED, {"x", "c
 @lru_cache(4096)
 def key(title: str) -> str:
     """Reduce a title to its words, in lower case and without a unit in brackets: "Time_On (h)" is "time on"."""
-    spaced = re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z]{2})|(?<=[a-z])(?=[A-Z][a-z])", " ", tidy(title[:200]))
+    spaced = re.sub(_JOINT, " ", tidy(title[:200]))
     return " ".join(re.findall(r"[^\W_]+", unaccented(re.sub(r"\(.*?\)|\[.*?\]", " ", spaced))))
 
 
@@ -199,9 +206,9 @@ def names_time(title: str) -> bool:
 def names_life(title: str) -> bool:
     """Return whether a title surely names the lifetime: Time to failure does, and Cure time does not."""
     own = set(key(title).split())
-    strong = own & TIME - WEAK_TIME or (own & WEAK_TIME and own & OF_LIFE)
+    strong = own & STRONG_TIME or (own & WEAK_TIME and own & OF_LIFE)
     until = bool(own & TIME) and key(title).split()[1:2] == ["to"] and not names_start(title)
-    return until or (bool(strong) and own <= _TIME_OR_UNIT | LINKS | OF_LIFE)
+    return until or (bool(strong) and own <= _TIME_OR_UNIT | LINKS | OF_LIFE | MULTIPLES)
 
 
 @lru_cache(4096)
@@ -275,14 +282,14 @@ def as_quantity(title: str) -> str | None:
 def without_side(title: str) -> str | None:
     """Return the quantity that a bound is of, such as Hours for Hours Upper, or None if no word is left."""
     sides = LOWER | UPPER | STARTS | ENDS | OF_BOUND
-    kept = [word for word in re.split(r"[\s_]+", title) if unaccented(word) not in sides]
+    kept = [word for word in re.split(rf"[\s_]+|{_JOINT}", title) if unaccented(word) not in sides]
     return " ".join(kept).strip("()[]") or None
 
 
 @lru_cache(4096)
 def names_truncation(title: str) -> bool:
     """Return whether a title has the word "truncation" in any form."""
-    return bool(re.search(r"\b(l|r|left|right)?trunc", key(title)))
+    return bool(re.search(r"\b(l|r|left|right)?trun(c|\b|t[iy])", key(title)))
 
 
 def is_only_truncation(title: str) -> bool:

@@ -7,20 +7,18 @@ model.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from shlex import quote
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tracker import limits
 from tracker.data.needs import Needs
-from tracker.data.observations import COVARIATE, Observations
+from tracker.data.observations import Observations
 from tracker.errors import InputError
 from tracker.reading import headers, requirements, selection
 from tracker.reading.ambiguity import Choice
 from tracker.reading.columns import causes, covariates, roles, times, truncation
 from tracker.reading.columns.causes import LabelKind
-from tracker.reading.columns.search import Contents, RoleSearch, Times
+from tracker.reading.columns.search import RoleSearch, Times
 from tracker.reading.options import Reading
 from tracker.reading.table import DataTable, listed, plural
 
@@ -44,50 +42,32 @@ class Account(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True, eq=False)
-class _Units:
-    """The observations in the order of the table, before they are sorted and merged."""
-
-    own: Mapping[str, Any]  # columns, by their names in `Observations.of`
-    covariates: Mapping[str, NDArray[Any]]
-
-    def taking(self, rows: Sequence[int]) -> Self:
-        """Select these observations."""
-        own, named = (
-            {name: each[rows] for name, each in part.items()} for part in (self.own, self.covariates)
-        )
-        return type(self)(own, named)
-
-    def merged(self) -> Observations:
-        """Sort the observations, and merge those that are equal."""
-        return Observations.of(**self.own, covariates=self.covariates)
-
-
 @dataclass(frozen=True)
 class _FirstRows:
-    """The first few observations, each with its line.
+    """The first few observations, each with its line and its arguments for `Observations.of`.
 
     They are built only when they are shown, since each costs as much as a small dataset.
     """
 
-    lines: Sequence[int]
-    units: _Units
+    rows: Sequence[tuple[int, Mapping[str, Any]]]
 
     def __iter__(self) -> Iterator[tuple[int, Observations]]:
-        return ((line, self.units.taking([place]).merged()) for place, line in enumerate(self.lines))
+        return ((line, Observations.of(**arguments)) for line, arguments in self.rows)
 
 
 @dataclass(frozen=True)
-class Interpretation:
-    """What was read from a table or from one group of its rows: a `Dataset` but for its name and source."""
+class Dataset:
+    """Observations, with a name, their source, and an account of how they were read."""
 
     observations: Observations
+    name: str
+    source: str
     note: str  # which columns were read, and what was skipped or assumed
-    quantity: str | None  # what the times or values are of, in the file's own words
-    pooled: Sequence[str]  # a sentence for each thing that the data are pooled over
-    columns: Sequence[Account]
-    first: Iterable[tuple[int, Observations]]  # each with its line
-    group: tuple[str, str] | None = None  # a column, and the value that these rows have
+    quantity: str | None = None  # what the times or values are of, in the file's own words
+    pooled: Sequence[str] = ()  # a sentence for each thing that the data are pooled over
+    group: tuple[str, str] | None = None  # the column of --group-by, and the value that these rows have
+    columns: Sequence[Account] = ()
+    first: Iterable[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
 
 
 def _over_stress(title: str, levels: int, lowest: float) -> str:
@@ -113,11 +93,6 @@ def _over_causes(title: str, causes: Sequence[str]) -> str:
     return f'The failures are pooled over {named}. To tell them apart, give --model "competing(weibull)"{column}.'
 
 
-def _cause_names(column: Contents) -> list[str]:
-    names = {cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE}
-    return sorted({name.lower(): name for name in sorted(names)}.values())
-
-
 def _only_failures_have(search: RoleSearch, title: str) -> bool:
     """Return whether the column is blank exactly where the status has one value, as causes would be."""
     if "status" not in search.roles or not (blank := search.of(title).blank).any():
@@ -130,8 +105,11 @@ def _pooling_sentence(search: RoleSearch, title: str) -> str | None:
     """Say that the data are pooled over this column, or return None if it is no group, stress or cause."""
     column, rows = search.of(title), len(search.sample.lines)
     if headers.key(title) in headers.CAUSE or (_only_failures_have(search, title) and not column.dates):
-        causes = _cause_names(column)
-        return _over_causes(title, causes) if 1 < len(causes) <= max(FEW_LEVELS, rows / 10) else None
+        cells = sorted(
+            cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE
+        )
+        names = sorted({name.lower(): name for name in cells}.values())
+        return _over_causes(title, names) if 1 < len(names) <= max(FEW_LEVELS, rows / 10) else None
     if column.levels < 2 or column.dates or (search.labels_rows(title) and column.numeric):
         return None
     if headers.has(title, headers.REMARKS) and column.blank.any():
@@ -232,17 +210,17 @@ def _quantity(search: RoleSearch) -> str | None:
 
 
 def _account(search: RoleSearch, title: str, pooled: Mapping[str, str]) -> Account:
+    """Say what became of a column, and why."""
     roles = [_ROLES.get(role, role) for role, each in search.roles.items() if each == title]
     if title in search.only and not roles:
-        if search.only[title]:
-            return Account(title, "filter", "--only names it")
-        return Account(title, "group", "--group-by names it")
+        role, option = ("filter", "--only") if search.only[title] else ("group", "--group-by")
+        return Account(title, role, f"{option} names it")
     if title in search.covariates.values():
-        return Account(title, "covariate", "--regress names it")
-    if roles or title in search.periods:
-        return Account(title, " and ".join(roles) or "returns", search.reasons[title])
+        roles = ["covariate"]
+    elif title in search.periods:
+        roles = ["returns"]
     if title in search.reasons:
-        return Account(title, None, search.reasons[title])
+        return Account(title, " and ".join(roles) or None, search.reasons[title])
     if title in pooled:
         return Account(title, None, "it looks like a group, a stress or a cause")
     if search.labels_rows(title):
@@ -268,7 +246,7 @@ def _require_no_zero(search: RoleSearch, found: Times, needs: Sequence[Needs]) -
     search.ask(problem, choices, int(found.rows[zero][0]))
 
 
-def _interpretation(search: RoleSearch, needs: Sequence[Needs]) -> Interpretation:
+def _dataset(search: RoleSearch, needs: Sequence[Needs]) -> Dataset:
     """Read the columns in their roles, and check the observations against the models' needs."""
     table, found = search.table, times.read(search)
     if "zero" in search.reading.drop:
@@ -280,29 +258,22 @@ def _interpretation(search: RoleSearch, needs: Sequence[Needs]) -> Interpretatio
     # What else a row says does not matter if it holds no units.
     counted = found.count > 0
     units = found if counted.all() else found[counted]
-    lines = table.taking(units.rows)
-    x = covariates.unnamed(search, units.rows, needs)
+    named = covariates.read(search, units.rows, needs)
+    own: dict[str, Any] = {"lower": units.lower, "upper": units.upper, **truncation.read(search, units)}
     for each in needs:
-        requirements.require_covariate(lines, x, each)
-        requirements.require_support(lines, units.lower, units.upper, each)
-    entry, truncated_at = truncation.read(search, units)
-    columns = covariates.named(search, units.rows, needs)
-    if x is not None:
-        columns = {COVARIATE: x} | columns
-    for each in needs:
-        requirements.require_window(lines, entry, truncated_at, each)
-        requirements.require_covariates(lines, columns, each)
-    cause = causes.read(search, found)[counted] if any(each.causes for each in needs) else None
-    own = {"lower": units.lower, "upper": units.upper, "count": units.count}
-    further = {"entry": entry, "truncated_at": truncated_at, "cause": cause}
-    every = _Units(own | {name: column for name, column in further.items() if column is not None}, columns)
-    places = np.argsort(units.rows, kind="stable")[:FIRST].tolist()
-    first = _FirstRows([int(table.lines[units.rows[place]]) for place in places], every.taking(places))
-    pooled = _pooled_columns(search, needs)
+        requirements.require_met(table.taking(units.rows), own, named, each)
+    own["count"] = units.count
+    if any(each.causes for each in needs):
+        own["cause"] = causes.read(search, found)[counted]
+    first = []
+    for place in np.argsort(units.rows, kind="stable")[:FIRST]:
+        row = {name: column[[place]] for name, column in own.items()}
+        row["covariates"] = {name: column[[place]] for name, column in named.items()}
+        first.append((int(table.lines[units.rows[place]]), row))
+    observations, pooled = Observations.of(**own, covariates=named), _pooled_columns(search, needs)
     accounts = [_account(search, title, pooled) for title in table.columns]
-    return Interpretation(
-        every.merged(), _note(search), _quantity(search), _pooled_in_short(pooled), accounts, first
-    )
+    about = _note(search), _quantity(search), _pooled_in_short(pooled)
+    return Dataset(observations, table.name, table.name, *about, columns=accounts, first=_FirstRows(first))
 
 
 def _groups(search: RoleSearch, title: str) -> dict[str, DataTable]:
@@ -313,37 +284,33 @@ def _groups(search: RoleSearch, title: str) -> dict[str, DataTable]:
             f"{title} says how or when units ended, so groups by it would be biased. "
             'To tell causes apart, give --model "competing(weibull)".'
         )
-    values = covariates.groups(table, title)
-    if len(levels := sorted(set(values.tolist()))) > limits.GROUPS:
-        search.refuse(f"{title} has {len(levels):,} values, and --group-by takes at most {limits.GROUPS}.")
-    parts = {}
-    for level in levels:
-        name, part = covariates.written(level), table.taking(np.flatnonzero(values == level), table.columns)
-        notes = list(table.notes)
+    values, parts = covariates.groups(table, title), {}
+    for name, level in covariates.levels(title, values).items():
+        part = table.taking(np.flatnonzero(values == level), table.columns)
         parts[name] = replace(
-            part, name=f"{table.name} ({title}={name})", notes=notes, whole=table.whole or table
+            part, name=f"{table.name} ({title}={name})", notes=list(table.notes), whole=table.whole or table
         )
     return parts
 
 
 @np.errstate(invalid="ignore", over="ignore")  # a cell may be infinite
-def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> list[Interpretation]:
-    """Find the role of each column and read the rows. Returns a result for each group, or else just one."""
+def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> list[Dataset]:
+    """Find the role of each column and read the rows. Returns a dataset for each group, or else just one."""
     if not len(table.lines):
         raise InputError(f"{table.name} holds no observations.")
+    table = replace(table, missing=selection.missing_codes(reading))
     if not reading.only:
         table = selection.without_summaries(table, reading)
     search = roles.find(table, reading, needs)  # in every row, so that all parts of a file are read alike
     if kept := {title: values for title, values in search.only.items() if values}:
-        search = search.within(
-            selection.without_summaries(selection.narrowed(table, kept, _outcomes(search)), reading)
-        )
+        part = table.taking(selection.rows_to_keep(table, kept, _outcomes(search)), table.columns)
+        search = search.within(selection.without_summaries(replace(part, whole=table), reading))
     if "missing" in reading.drop:
         search = search.within(selection.without_missing(search))
     if reading.group_by is None:
-        return [_interpretation(search, needs)]
+        return [_dataset(search, needs)]
     title = search.title(reading.group_by)
     return [
-        replace(_interpretation(search.within(part), needs), group=(title, name))
+        replace(_dataset(search.within(part), needs), group=(title, name))
         for name, part in _groups(search, title).items()
     ]

@@ -21,6 +21,7 @@ from tracker.reading.cells import (
     Marked,
     StoredNumber,
     Unusable,
+    hours_in,
     marked,
     shown,
     tidy,
@@ -102,10 +103,18 @@ def _ends(cell: str, decimal: str) -> tuple[float | None, float | None]:
 
 
 def intervals(table: DataTable, title: str, beside: Sequence[str] = ()) -> tuple[Floats, Floats]:
-    """Read a column as the lower and upper end of each cell: equal for a plain number, and NaN for a blank.
+    """Read a column as the lower and upper end of each cell: equal for a plain number, and NaN if it is missing.
 
     An open end is infinite. The columns `beside` share this column's decimal mark, and so help to find it.
     """
+    lower, upper = _as_written(table, title, beside)
+    if table.missing:
+        missing = (lower == upper) & np.isin(lower, table.missing)
+        return np.where(missing, np.nan, lower), np.where(missing, np.nan, upper)
+    return lower, upper
+
+
+def _as_written(table: DataTable, title: str, beside: Sequence[str]) -> tuple[Floats, Floats]:
     cells = table.columns[title]
     if not isinstance(cells, list):
         if cells.dtype.kind == "b":
@@ -117,6 +126,11 @@ def intervals(table: DataTable, title: str, beside: Sequence[str] = ()) -> tuple
         for row, cell in enumerate(cells):
             if isinstance(cell, Unusable):
                 table.refuse(row, f"{title} {cell.reason}")
+    # No clock shows 24 hours or more, so such a cell shows that the column holds durations.
+    if ":" in "".join(cells) and any(hours_in(cell) >= 24 for cell in (table.whole or table).distinct(title)):
+        table.note(f"{title} is read as hours and minutes, and given in hours")
+        cells = [StoredNumber(hours) if (hours := hours_in(cell)) >= 0 else cell for cell in cells]
+        kinds.add(StoredNumber)
     decimal = decimal_mark(table, [title, *beside])
     if decimal == "comma":
         table.note("decimal commas")

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Annotated, Any, Self
 
 from tracker.errors import InputError, pick
+from tracker.limits import COUNT
 from tracker.options import READING, Option, Pairs, checked_fields, options_of
 from tracker.reading.cells import cell_of
 
@@ -149,12 +150,22 @@ class Reading:
         ),
     ] = ()
     count_column: Annotated[str | None, _option("The column of units per row; or none.")] = None
+    sample_size: Annotated[
+        int | None,
+        _option("All the units; any that no row counts outlived the last time.", "N", between=(1, COUNT)),
+    ] = None
     truncation_column: Annotated[
         str | None,
         _option("The column of ages by which units had to fail to be seen (right truncation); or none."),
     ] = None
     cause_column: Annotated[str | None, _option("The column of failure modes; or none.")] = None
     covariate: Annotated[str | None, _option("The column of stresses or ages, for a power-law.")] = None
+    missing: Annotated[
+        tuple[str, ...],
+        _option(
+            "A number that marks a missing value; or none.", "CODE", in_python=str | float | Iterable[Any]
+        ),
+    ] = ()
     drop: Annotated[
         tuple[str, ...],
         _option("A kind of row to leave out.", "WORD", choices=DROPS, noun="kind of row to drop"),
@@ -169,6 +180,7 @@ class Reading:
         object.__setattr__(self, "drop", _each(self.drop))
         checked = checked_fields(self) | {
             "failed": tuple(dict.fromkeys(map(str, _each(self.failed)))),
+            "missing": tuple(dict.fromkeys(map(str, _each(self.missing)))),
             "statuses": _statuses(self.statuses),
             "only": _pairs(self.only, "--only takes COLUMN=VALUE"),
             "as_of": None if self.as_of is None else str(self.as_of),

@@ -6,6 +6,7 @@ is that a temperature's title must not contradict the scale that its Arrhenius r
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from shlex import quote
 from typing import Any
 
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from tracker import limits
 from tracker.arrays import Floats
 from tracker.data.needs import Covariate, Needs
-from tracker.data.observations import Covariates, Observations
+from tracker.data.observations import COVARIATE, Covariates, Observations
 from tracker.errors import InputError, pick
 from tracker.reading.table import DataTable
 
@@ -36,36 +37,21 @@ _STATEMENTS = (
 )
 
 
-def require_covariate(table: DataTable, covariate: NDArray[Any] | None, needs: Needs) -> None:
-    """Require positive numbers in the column called `covariate`, if the model uses that column."""
-    if not needs.covariate:
-        return
-    if covariate is None:
-        raise InputError(f"The {needs.label} model needs a covariate. Name its column with --covariate.")
-    if covariate.dtype.kind != "f":
-        raise InputError(f"{table.name}: the covariate holds words, but a {needs.label} needs numbers.")
-    table.require(covariate > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", covariate)
-
-
-def require_support(table: DataTable, lower: Floats, upper: Floats, needs: Needs) -> None:
+def _require_support(table: DataTable, lower: Floats, upper: Floats, needs: Needs) -> None:
     """Require the times to lie above the model's origin, if it has a fixed origin."""
     if needs.above == 0:
         rule = f"but {needs.label} times must be positive."
-        table.require(
-            (lower >= 0) | np.isinf(lower),
-            f"time is {{}}, {rule} The normal model takes any value.",
-            lower,
-        )
+        allowed = (lower >= 0) | np.isinf(lower)
+        table.require(allowed, f"time is {{}}, {rule} The normal model takes any value.", lower)
         table.require(upper > 0, f"time is {{}}, {rule}\n{IF_EARLY}", upper)
     elif needs.above is not None:
-        table.require(
-            upper > needs.above,
-            f"a failure by {{}} is not above the fixed origin, {needs.above:g}.",
-            upper,
-        )
+        problem = f"a failure by {{}} is not above the fixed origin, {needs.above:g}."
+        table.require(upper > needs.above, problem, upper)
 
 
-def require_window(table: DataTable, entry: Floats | None, truncated_at: Floats | None, needs: Needs) -> None:
+def _require_window(
+    table: DataTable, entry: Floats | None, truncated_at: Floats | None, needs: Needs
+) -> None:
     """Require the model to allow the data's truncation. A side on which no unit is truncated is None."""
     if not needs.allows_truncation and (entry is not None or truncated_at is not None):
         raise InputError(
@@ -97,17 +83,28 @@ def _require_in_range(table: DataTable, name: str, values: NDArray[Any], covaria
             )
         return
     table.require(np.isfinite(values), f"{name} is missing or infinite. Fill it in, or give --drop missing.")
-    if covariate.above is not None and not (good := values > covariate.above).all():
-        row = int(good.argmin())
-        table.refuse(
-            row,
-            f"{name} is {values[row]:.15g}, but the {covariate.relation} relation needs values above "
-            f"{covariate.above:g}. Correct it, or choose another relation.",
+    if covariate.above is not None:
+        rule = f"the {covariate.relation} relation needs values above {covariate.above:g}"
+        table.require(
+            values > covariate.above,
+            f"{name} is {{}}, but {rule}. Correct it, or choose another relation.",
+            values,
         )
 
 
-def require_covariates(table: DataTable, columns: Covariates, needs: Needs) -> None:
-    """Require each covariate that a regression names to be present, and to suit its relation."""
+def require_met(table: DataTable, own: Mapping[str, Any], columns: Covariates, needs: Needs) -> None:
+    """Require the times, their truncation and the covariates to suit the model.
+
+    `own` has the columns that are named as in `Observations`, and `columns` has the covariates.
+    """
+    if needs.covariate:
+        if (x := columns.get(COVARIATE)) is None:
+            raise InputError(f"The {needs.label} model needs a covariate. Name its column with --covariate.")
+        if x.dtype.kind != "f":
+            raise InputError(f"{table.name}: the covariate holds words, but a {needs.label} needs numbers.")
+        table.require(x > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", x)
+    _require_support(table, own["lower"], own["upper"], needs)
+    _require_window(table, own.get("entry"), own.get("truncated_at"), needs)
     for covariate in needs.covariates:
         if not columns:
             raise InputError(
@@ -117,14 +114,6 @@ def require_covariates(table: DataTable, columns: Covariates, needs: Needs) -> N
         name = pick("covariate", " ".join(covariate.column.split()), columns)
         require_scale(table.name, name, covariate)
         _require_in_range(table, name, columns[name], covariate)
-
-
-def no_causes(needs: Needs) -> str:
-    """Return the message for a file in which no column of causes was found, although the model needs one."""
-    return (
-        f"the {needs.label} model needs the causes of the failures. Name their column with --cause-column, "
-        f"or if they are unknown {WITHOUT_CAUSES}."
-    )
 
 
 def require_causes(table: DataTable, data: Observations, needs: Needs) -> None:

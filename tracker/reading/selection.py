@@ -18,10 +18,10 @@ from tracker.reading import notation, statuses
 from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.cells import StoredNumber, Unusable, is_blank, shown, tidy, value
 from tracker.reading.columns import tallies
-from tracker.reading.columns.search import RoleSearch, Times
+from tracker.reading.columns.search import Contents, RoleSearch, Times
 from tracker.reading.formats.sheets import SUMMARY
 from tracker.reading.notation import decimal_mark
-from tracker.reading.options import Reading
+from tracker.reading.options import Reading, is_none
 from tracker.reading.table import DataTable, listed, lowered, plural
 
 Wanted = Mapping[str, Sequence[str]]  # the values to keep, by column
@@ -124,11 +124,6 @@ def rows_to_keep(table: DataTable, wanted: Wanted, outcomes: Iterable[str] = ())
     return kept
 
 
-def narrowed(table: DataTable, wanted: Wanted, outcomes: Iterable[str]) -> DataTable:
-    """Return the table of the rows that --only keeps. It remembers the whole table, for reading its cells alike."""
-    return replace(table.taking(rows_to_keep(table, wanted, outcomes), table.columns), whole=table)
-
-
 _SUMMARY_LABEL = re.compile(
     r"\s*((grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev\.?"
     r"|mt[bt]f|mittelwert|moyenne)"
@@ -180,9 +175,23 @@ def without_summaries(table: DataTable, reading: Reading) -> DataTable:
     return table
 
 
+def missing_codes(reading: Reading) -> list[float]:
+    """Return the numbers that --missing names."""
+    try:
+        return [float(code.replace(",", ".")) for code in reading.missing if not is_none(code)]
+    except ValueError:
+        raise InputError(
+            f"--missing takes a number such as -999, or none. Not {listed(reading.missing)}."
+        ) from None
+
+
 def _blank(table: DataTable, title: str) -> Mask:
+    """Mark the rows whose cell is blank, or a number that --missing names."""
     cells, codes = table.coded(title)
-    return np.array([is_blank(cell) and cell.strip().lower() != "none" for cell in cells])[codes]
+    blank = np.array([is_blank(cell) and cell.strip().lower() != "none" for cell in cells])[codes]
+    if table.missing:
+        blank |= np.isin(Contents(table.columns[title], table.decimal, False).values, table.missing)
+    return blank
 
 
 def without_missing(search: RoleSearch) -> DataTable:

@@ -103,6 +103,11 @@ def told_by(reading: Reading) -> Meanings:
     return {word(code): Status[meaning.upper()] for code, meaning in reading.meanings.items()}
 
 
+def named_codes(reading: Reading) -> set[str]:
+    """Return the codes that --failed and --status name, other than the words for a blank and for all others."""
+    return set(map(word, (*reading.failed, *reading.meanings))) - {BLANK, OTHER}
+
+
 def _as_told(table: DataTable, title: str, words: Set[str], reading: Reading) -> Meanings:
     """Return the meanings that the options give or imply, and note them.
 

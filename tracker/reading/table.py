@@ -21,7 +21,7 @@ Row = tuple[str, ...]
 ColumnCells = list[str] | NDArray[Any]  # an array holds numbers or booleans
 Places = NDArray[np.integer[Any]]
 END = "\0"  # ends each packed cell, and occurs in no text
-TEXT, NUMBER, DAY, REPLACED = range(4)  # the kinds of a workbook's cells
+TEXT, NUMBER, DAY, HOURS, REPLACED = range(5)  # the kinds of a workbook's cells
 BATCH = 2**16  # cells handled at once
 SHORT, FEW_CELLS = 64, 40  # bytes and cells; longer or fewer cells are quicker to cut out one at a time
 
@@ -97,7 +97,7 @@ class Cells:
     def _typed(self, text: str, kind: int) -> str:
         if kind == TEXT:
             return text
-        if kind == NUMBER:
+        if kind in (NUMBER, HOURS):
             return StoredNumber(text)
         return Unusable.because(text, DATE) if kind == DAY else self.replacements[kind - REPLACED]
 
@@ -231,6 +231,7 @@ class DataTable:
     separator: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)  # what was skipped or assumed, added to as it is read
+    missing: Sequence[float] = ()  # the numbers that --missing names
     whole: "DataTable | None" = None  # the table from which --only or --group-by took these rows
 
     def at_row(self, row: int, problem: str) -> str:
@@ -245,7 +246,7 @@ class DataTable:
         """Refuse the first row that is not `good`. The row's entry in `values` replaces {} in `problem`."""
         if not good.all():
             row = int(good.argmin())
-            self.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:g}"))
+            self.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:.15g}"))
 
     def note(self, remark: str) -> None:
         """Record, once, a remark on what was skipped or assumed."""

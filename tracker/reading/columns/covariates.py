@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.arrays import Floats, Ints
+from tracker import limits
+from tracker.arrays import Ints
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE, OWN_COLUMNS
-from tracker.errors import pick
+from tracker.errors import InputError, pick
 from tracker.reading import notation, requirements
 from tracker.reading.cells import INFINITE, is_blank, is_number, shown
 from tracker.reading.columns.search import RoleSearch
@@ -109,34 +111,32 @@ def groups(table: DataTable, title: str) -> NDArray[Any]:
     return np.array([notation.shortened(name) for name in names], dtype=object)[codes]
 
 
-def written(level: float | str) -> str:
-    """Write the level of a covariate as text."""
-    return level if isinstance(level, str) else f"{level:.15g}"
+def levels(title: str, values: NDArray[Any]) -> dict[str, Any]:
+    """Return the values by which --group-by splits the data, in order, each under its name."""
+    if len(distinct := sorted(set(values.tolist()))) > limits.GROUPS:
+        raise InputError(
+            f"{title} has {len(distinct):,} values, and --group-by takes at most {limits.GROUPS}."
+        )
+    return {each if isinstance(each, str) else f"{each:.15g}": each for each in distinct}
 
 
-def _quantities(table: DataTable, title: str) -> Floats:
-    cells = table.columns[title]
-    wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells)
-    if wordy and not is_blank(cells[0]):
-        remedy = "If its words name groups, give it the relation groups."
-        table.refuse(0, f"{title} is {shown(cells[0])}, which is not a number. {remedy}")
-    return numbers(table, title)
-
-
-def unnamed(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> Floats | None:
-    """Read these rows of the column that is stored as `covariate`. None if there is none, or it only names groups."""
-    if "covariate" not in search.roles or _is_grouping(COVARIATE, needs):
-        return None
-    values = numbers(search.table, search.roles["covariate"])[rows]
-    problem = "the covariate is missing or infinite. Fill it in, or give --drop missing."
-    search.table.taking(rows).require(np.isfinite(values), problem)
-    return values
-
-
-def named(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArray[Any]]:
-    """Read these rows of the columns that regressions name, and return them by their stored names."""
-    table = search.table.taking(rows, search.covariates.values())
-    return {
-        name: groups(table, title) if _is_grouping(name, needs) else _quantities(table, title)
-        for name, title in search.covariates.items()
-    }
+def read(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> dict[str, NDArray[Any]]:
+    """Read these rows of the covariates, and return them by their stored names."""
+    titles = {COVARIATE: search.roles["covariate"]} if "covariate" in search.roles else {}
+    titles |= search.covariates
+    table, columns = search.table.taking(rows, titles.values()), {}
+    for name, title in titles.items():
+        if _is_grouping(name, needs):
+            columns[name] = groups(table, title)
+            continue
+        if name in search.covariates and not (
+            search.of(title).blank[0] or re.search(r"\d", "".join(search.of(title).cells))
+        ):
+            remedy = "If its words name groups, give it the relation groups."
+            table.refuse(0, f"{title} is {shown(table.texts(title, 1)[0])}, which is not a number. {remedy}")
+        columns[name] = numbers(replace(table, whole=table.whole or search.table), title)
+        search.ask_if_coded(title, columns[name], rows)
+        if name == COVARIATE:
+            problem = "the covariate is missing or infinite. Fill it in, or give --drop missing."
+            table.require(np.isfinite(columns[name]), problem)
+    return columns

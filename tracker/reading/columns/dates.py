@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import product
 
 import numpy as np
 
@@ -12,9 +13,8 @@ from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_blank, is_number, shown
 from tracker.reading.columns import status_column
-from tracker.reading.columns.search import RoleSearch, require_filled
+from tracker.reading.columns.search import Contents, RoleSearch, require_filled
 from tracker.reading.notation import DATE_ORDERS, numbers
-from tracker.reading.options import naming
 
 ANY = "either"
 ROLES = ("start date", "end date")
@@ -30,24 +30,21 @@ def _days(cells: Sequence[str], order: str) -> Floats:
     return np.array([np.nan if each is None else (each - EPOCH) / DAY for each in moments])
 
 
-def is_latest(cell: str, cells: Sequence[str]) -> bool:
-    """Return whether no date in `cells` is later than `cell`, in at least one order of day and month."""
-    return any(not (_days(cells, order) > _days([cell], order)[0]).any() for order in DATE_ORDERS)
+def in_days(column: Contents) -> Floats:
+    """Return a rough number of days for each row's date, in the order of day and month that reads the most."""
+    if column.day_numbers:
+        return column.values
+    readings = [_days(column.cells, order) for order in DATE_ORDERS]
+    return min(readings, key=lambda days: np.isnan(days).sum())[column.codes]
 
 
-def _follows(search: RoleSearch, start: str, end: str) -> float:
-    """Return the share of rows whose end is not before their start, in the order that reads the most dates."""
-    first, last = search.of(start), search.of(end)
-    if first.day_numbers:
-        return float(np.mean(~(last.values < first.values)))
-    readings = [
-        (_days(first.cells, order)[first.codes], _days(last.cells, order)[last.codes])
-        for order in DATE_ORDERS
-    ]
-    _, share = max(
-        (np.isfinite([began, ended]).sum(), np.mean(~(ended < began))) for began, ended in readings
-    )
-    return float(share)
+def _follows(start: Contents, end: Contents) -> bool:
+    """Return whether hardly any row ends before it starts, in the order of day and month that reads the most."""
+    if start.day_numbers:
+        return bool(np.mean(end.values < start.values) < 0.1)
+    readings = [[_days(each.cells, order)[each.codes] for each in (start, end)] for order in DATE_ORDERS]
+    _, share = min((np.isnan([began, ended]).sum(), np.mean(ended < began)) for began, ended in readings)
+    return bool(share < 0.1)
 
 
 def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
@@ -56,12 +53,7 @@ def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
     starts, ends = ([search.roles[role]] if role in search.roles else dated for role in ROLES)
     if "end date" not in search.roles:
         ends = ends + [each for each in search.free() if search.of(each).blank.all()]
-    pairs = [
-        (start, end)
-        for start in starts
-        for end in ends
-        if start != end and _follows(search, start, end) > 0.9
-    ]
+    pairs = [pair for pair in product(starts, ends) if pair[0] != pair[1] and _follows(*map(search.of, pair))]
 
     def rank(pair: tuple[str, str]) -> tuple[bool, bool, bool]:
         start, end = pair
@@ -71,23 +63,23 @@ def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
     return sorted(pairs, key=rank)[:MOST]
 
 
+def between(start: str, end: str) -> dict[str, str]:
+    """Return the options that take each age as the difference of these two columns."""
+    return {"start_date_column": start, "end_date_column": end}
+
+
 def ask_if_possible(search: RoleSearch, otherwise: Sequence[Choice] = (), last: bool = False) -> None:
     """Offer to take the ages from dates, if two columns could be a start and an end.
 
     `otherwise` are the other readings to offer. They follow the dates, unless `last` puts the dates last.
     """
-    if pairs := _pairs(search):
-        choices = [
-            Choice(
-                f"each unit's age is the days from {start} to {end}",
-                naming(**dict(zip(ROLES, (start, end), strict=True))),
-            )
-            for start, end in pairs
-        ]
-        search.ask(
-            "no column is named as ages, but dates could give them.",
-            [*otherwise, *choices] if last else [*choices, *otherwise],
-        )
+    choices = [
+        Choice(f"each unit's age is the days from {start} to {end}", between(start, end))
+        for start, end in _pairs(search)
+    ]
+    if choices:
+        problem = "no column is named as ages, but dates could give them."
+        search.ask(problem, [*otherwise, *choices] if last else [*choices, *otherwise])
 
 
 def reserve(search: RoleSearch) -> None:

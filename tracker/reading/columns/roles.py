@@ -1,17 +1,31 @@
 """Finding the role of each column: by the options first, then by the titles, then by the cells."""
 
 from collections.abc import Sequence
+from itertools import permutations
+from shlex import quote
+
+import numpy as np
 
 from tracker.data.needs import Needs
 from tracker.data.observations import COVARIATE
 from tracker.errors import InputError
 from tracker.reading import headers, requirements, selection, statuses
 from tracker.reading.ambiguity import Choice
-from tracker.reading.columns import causes, covariates, dates, doubts, life, nevada, tallies, truncation, usgs
-from tracker.reading.columns.search import RoleSearch
+from tracker.reading.columns import (
+    causes,
+    covariates,
+    dates,
+    evidence,
+    life,
+    nevada,
+    tallies,
+    truncation,
+    usgs,
+)
+from tracker.reading.columns.search import RoleSearch, as_role
 from tracker.reading.options import NAMING, NONE, Reading, flag, is_none, naming
-from tracker.reading.statuses import WORDS, Status
-from tracker.reading.table import DataTable
+from tracker.reading.statuses import WORDS
+from tracker.reading.table import DataTable, listed
 
 REQUIRED = ("time", "covariate", "start date", "end date")  # roles whose option does not take `none`
 
@@ -52,57 +66,16 @@ def _to_keep(search: RoleSearch) -> list[str]:
     return untitled
 
 
-def _covariate(search: RoleSearch) -> None:
-    """Give the covariate's role to the column that is titled `covariate`, even if a regression names it too."""
-    named = [title for title in search.covariates.values() if headers.key(title) == COVARIATE]
-    search.assign("covariate", search.named(frozenset({COVARIATE})) or named)
-
-
 def _cause(search: RoleSearch, needs: Needs) -> None:
-    status = search.roles.get("status", "")
-    candidates = search.named(headers.CAUSE)
-    if not candidates and headers.key(status) in headers.CAUSE:
-        candidates = [status]
-    search.assign("cause", candidates)
+    """Find the causes for a model that needs them. They may be in the column that was named as the status."""
+    evidence.settle(search, "cause")
+    if headers.key(status := search.roles.get("status", "")) in headers.CAUSE:
+        search.assign("cause", [status])
     if "cause" not in search.roles:
-        search.refuse(requirements.no_causes(needs))
-
-
-def _could_be_statuses(search: RoleSearch, title: str) -> bool:
-    column = search.of(title)
-    return column.flags or not column.words.isdisjoint(WORDS)
-
-
-def _status_by_title(search: RoleSearch) -> None:
-    """Find the status by its title. If several titles fit, as State and Event do, prefer those with codes."""
-    titled = [title for title in search.named(headers.STATUS) if title not in tallies.counting(search)]
-    search.assign("status", [title for title in titled if _could_be_statuses(search, title)] or titled)
-
-
-def _status_by_cells(search: RoleSearch) -> None:
-    """Find a column of status words. C and F under Supplier, or F and R anywhere, are left to be asked about."""
-
-    def fits(title: str) -> bool:
-        words = search.of(title).words
-        lettered = all(len(each) == 1 for each in words) and (
-            headers.has(title, headers.GROUPS) or ("f" in words and len(words) > 1 and words.isdisjoint("sc"))
+        search.refuse(
+            f"the {needs.label} model needs the causes of the failures. Name their column with --cause-column, "
+            f"or if they are unknown {requirements.WITHOUT_CAUSES}."
         )
-        return words <= WORDS.keys() and Status.FAILED in map(WORDS.get, words) and not lettered
-
-    search.assign("status", list(filter(fits, search.free())), "its cells are status words")
-
-
-def _status_by_options(search: RoleSearch) -> None:
-    """Find the column that holds the codes which --failed or --status names."""
-    codes = {*map(statuses.word, (*search.reading.failed, *search.reading.meanings))}
-    codes -= {statuses.BLANK, statuses.OTHER}
-    if codes and search.is_open("status"):
-        having = [title for title in search.free() if codes <= search.of(title).words]
-        cause = search.roles.get("cause")
-        having = [title for title in having if not search.labels_rows(title) and search.of(title).levels < 13]
-        coded = [title for title in having if search.of(title).flags or not search.of(title).numeric]
-        own = [cause] if cause and codes <= search.of(cause).words else []
-        search.assign("status", coded or own, "it has the codes that the options name")
 
 
 def _holds_only_statuses(search: RoleSearch, title: str) -> bool:
@@ -125,40 +98,23 @@ def _status_by_causes(search: RoleSearch) -> None:
         if status in titles and not _holds_only_statuses(search, status):
             search.roles["cause"] = status
         return
-    titles = [
-        title
-        for title in titles
-        if title in search.free()
-        and causes.marks_survivors(table, title)
-        and not ("status" in search.told and _holds_only_statuses(search, title))
-    ]
+    titles = [title for title in titles if title in search.free() and causes.marks_survivors(table, title)]
+    if "status" in search.told:
+        titles = [title for title in titles if not _holds_only_statuses(search, title)]
     if len(titles) == 1:
         search.give("cause", titles[0], "it names causes, and marks the survivors")
     elif titles:
         search.assign("status", titles)
 
 
-def _count(search: RoleSearch) -> None:
-    """Find the counts by their title. A column titled Units needs numbers, since it may just say "hours"."""
-    counts = search.named(headers.COUNT)
-    search.assign(
-        "count", [each for each in counts if headers.key(each) != "units" or search.of(each).has_numbers]
-    )
+def _status_by_codes(search: RoleSearch, role: str) -> None:
+    """Let the column in this role be the status too, if it has the codes that the options name.
 
-
-def _status_by_times(search: RoleSearch) -> None:
-    """Use the times or end dates as the status, if --status names the one at which a test ended."""
-    codes = set(map(statuses.word, search.reading.meanings))
-    time = search.roles.get("time") or search.roles.get("end date")
-    if codes and time and search.is_open("status") and codes <= set(search.of(time).by_row):
-        search.roles["status"] = time
-
-
-def _require_status(search: RoleSearch) -> None:
-    reading = search.reading
-    if (reading.failed or reading.statuses) and "status" not in search.roles and not tallies.in_use(search):
-        option = "--failed" if reading.failed else "--status"
-        search.refuse(f"{option} is given, but no column is a status. Name it with --status-column.")
+    --failed can name a cause, and --status the time or the date at which a test ended.
+    """
+    codes, title = statuses.named_codes(search.reading), search.roles.get(role)
+    if codes and title and codes <= set(search.of(title).by_row):
+        search.assign("status", [title])
 
 
 def _lone_column(search: RoleSearch) -> None:
@@ -167,10 +123,79 @@ def _lone_column(search: RoleSearch) -> None:
         if search.named(headers.SURVIVORS | headers.LEFT_CENSORED):
             choices = [
                 Choice("it lists units that were still running", {"statuses": [f"{title}=right"]}),
-                Choice("it lists exact values", naming(time=title) | naming(status=NONE)),
+                Choice("it lists exact values", naming(time=title, status=NONE)),
             ]
             search.ask("the only column is named as censored.", choices)
         search.give("time", title, "it is the only column")
+
+
+def _put_aside_readings(search: RoleSearch) -> None:
+    """Put aside two readings of a calendar or a meter whose difference is the lifetime. They add nothing."""
+    titles = [title for title in search.free() if search.of(title).numeric and "time" in search.roles]
+    for first, last in permutations(titles[:20], 2):
+        if life.is_difference(search, search.roles["time"], first, last) and search.of(first).numbers.any():
+            search.put_aside(first, reason := f"{last} less {first} is the time")
+            search.put_aside(last, reason)
+
+
+def _check_count(search: RoleSearch) -> None:
+    """Ask about a column that was taken for the count by a title that has other meanings.
+
+    N is also the cycles of an S-N table, Number a serial, and Frequency that of a load.
+    """
+    if (title := search.roles.get("count")) is None or "count" in search.told or search.reading.layout:
+        return
+    column, name, rows = search.of(title), headers.key(title), len(search.table.lines)
+    time = search.roles.get("time", "time")
+    choices = [Choice("each row is one unit", naming(count=NONE)), as_role("count", title)]
+    if name not in ("n", "number", "units"):
+        steady = rows > 3 and column.levels <= rows / 4 and bool((column.numbers > 1).all())
+        doubtful = "hz" in title.lower() or (name.startswith("freq") and steady)
+    elif "time" in search.told or headers.names_time(time) or headers.key(time) == "x":
+        doubtful = rows > 3 and (column.step == 1 or (column.serials and column.numbers.min() > rows))
+    else:
+        doubtful, choices = True, [as_role("time", title), *choices]
+        if (column.numbers <= 100).any():
+            choices.reverse()
+    if doubtful:
+        search.ask(f"{title} may not be a count of units.", choices)
+
+
+def _require_one_unit_of_time(search: RoleSearch) -> None:
+    """Refuse a table in which a column gives different units of time for different rows."""
+    for title in search.unexplained():
+        words = search.of(title).words
+        units = {headers.unit_of_time(word) or "" for word in words}
+        if len(units) > 1 and all(units) and all(map(headers.is_unit, words)):
+            search.refuse(
+                f"{title} gives the times in several units ({listed(sorted(units))}). Convert them to one, "
+                f"or fit each apart with --group-by {quote(title)}."
+            )
+
+
+def _check_heap(search: RoleSearch) -> None:
+    """Ask whether a heap of units at the very end was still running, if nothing marks survivors.
+
+    A test ends at a round time, and an export may give the day on which it was made as the end of each survivor.
+    """
+    title, count = search.roles.get("time") or search.roles.get("end date"), search.roles.get("count")
+    if not title or not search.is_open("status") or "cause" in search.roles or search.of(title).gaps:
+        return
+    column = search.of(title)
+    if "end date" in search.roles:
+        ends, least, what = dates.in_days(column), 3, "end on the last date"
+    else:
+        ends, least, what = column.values, 5, f"have the highest {title}"
+        is_round = float(f"{ends.max():.2g}") == ends.max()
+        if column.marked or not headers.names_time(title) or column.levels < 5 or not is_round:
+            return
+    places = np.unique(ends, return_inverse=True)[1]
+    *others, last = np.bincount(places, np.nan_to_num(search.of(count).values) if count else None)
+    if np.isfinite(ends).all() and last >= max(least, 3 * max(others, default=1)):
+        cell = column.cells[column.codes[ends.argmax()]].strip()
+        running = Choice("they were still running", {"statuses": [f"{cell}=right"]})
+        problem = f"many units {what}, {cell}, and no column says whether they failed."
+        search.ask(problem, [running, Choice("every unit failed", naming(status=NONE))])
 
 
 def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSearch:
@@ -184,7 +209,7 @@ def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSear
     _from_options(search, of_causes is not None)
     of_covariate = _to_keep(search)
     covariates.reserve(search, needs)
-    _covariate(search)
+    evidence.settle(search, "covariate")
     if of_causes is not None:
         _cause(search, of_causes)
     if reading.layout == "nevada":
@@ -197,14 +222,16 @@ def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSear
     truncation.reserve(search)
     tallies.by_title(search)
     if not tallies.in_use(search):
-        _status_by_title(search)
-        _count(search)
-        _status_by_options(search)
-        _status_by_cells(search)
+        evidence.settle(search, "count")
+        evidence.settle(search, "status")
+        _status_by_codes(search, "cause")
     if of_causes is None:
         _status_by_causes(search)
     life.find(search)
-    _status_by_times(search)
+    if "time" in search.roles and not tallies.in_use(search):
+        evidence.settle(search, "inspected")
+    if reading.statuses:
+        _status_by_codes(search, "time" if "time" in search.roles else "end date")
     tallies.complete(search)
     if of_covariate or any(each.covariate for each in needs):
         search.assign("covariate", search.varying(), "it is the one column of numbers that is left")
@@ -212,6 +239,14 @@ def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSear
         title = search.roles.get("covariate") or search.title(COVARIATE)
         search.only.setdefault(title, []).extend(of_covariate)
     truncation.check(search)
-    doubts.check(search)
-    _require_status(search)
+    _put_aside_readings(search)
+    _check_count(search)
+    _require_one_unit_of_time(search)
+    tallies.check(search)
+    evidence.ask_about_unused(search, ["status"])
+    _check_heap(search)
+    evidence.ask_about_unused(search, ["count", "entry", "lower", "truncated_at", "upper"])
+    if (reading.failed or reading.statuses) and "status" not in search.roles and not tallies.in_use(search):
+        option = "--failed" if reading.failed else "--status"
+        search.refuse(f"{option} is given, but no column is a status. Name it with --status-column.")
     return search

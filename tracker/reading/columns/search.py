@@ -8,9 +8,10 @@ are, the columns are read strictly and in full, into `Times`.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
-from itertools import islice
-from typing import Any, NoReturn, Self
+from itertools import islice, product
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.errors import InputError, pick
 from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.cells import SPELLINGS, StoredNumber, Unusable, is_blank, marked, tidy, value
+from tracker.reading.cells import SPELLINGS, StoredNumber, Unusable, hours_in, is_blank, marked, tidy, value
 from tracker.reading.notation import numbers
 from tracker.reading.options import NAMING, Reading, flag, naming, ruling_out
 from tracker.reading.statuses import Status
@@ -29,20 +30,49 @@ from tracker.reading.table import ColumnCells, DataTable, coded, levels_of, list
 SAMPLE = 2000  # rows are taken from the top, and as many again from the rest
 FEW = 50  # distinct cells, beyond which a column holds no codes
 
-
 BY_TITLE = "its title says so"
-HOLDS = {
-    "time": "the times",
-    "lower": "the lower bounds",
-    "upper": "the upper bounds",
-    "status": "the statuses",
-    "count": "the counts of units",
-    "covariate": "the covariate",
-    "entry": "the ages at entry",
-    "truncated_at": "the ages of right truncation",
-    "cause": "the causes",
+# What is so if a column has each role.
+MEANINGS = {
+    "time": "{} holds the lives, or the values to fit",
+    "lower": "{} holds the lower bounds",
+    "upper": "{} holds the upper bounds",
+    "status": "{} says which units failed",
+    "count": "{} counts the units on each row",
+    "covariate": "{} holds the covariate",
+    "entry": "each unit was watched only from the age in {} (left truncation)",
+    "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
+    "cause": "{} holds the causes",
 }
+# Numbers that programs write for a missing value, such as -99, 999 and 9999.9. A lone 99 is too often true.
+NINES = [
+    float(sign + "9" * digits + decimals)
+    for sign, digits, decimals in product("+-", range(2, 10), ("", ".9", ".99", ".999"))
+    if (sign, digits, decimals) != ("+", 2, "")
+]
 SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
+
+
+class Evidence(IntEnum):
+    """How strongly an unused column suggests a role."""
+
+    NONE = 0
+    POSSIBLE = 1  # less likely than that the column does not matter
+    LIKELY = 2
+    STRONG = 3
+    CERTAIN = 4  # the column matters, and the question is only how
+
+
+class Doubt(NamedTuple):
+    """Unused columns that might have a role, with the evidence and the readings that would use them so."""
+
+    titles: list[str]
+    evidence: Evidence
+    choices: list[Choice]
+
+
+def as_role(role: str, title: str) -> Choice:
+    """Offer to read a column in this role."""
+    return Choice(MEANINGS[role].format(title), naming(**{role: title}))
 
 
 def _sampled(table: DataTable) -> DataTable:
@@ -70,6 +100,8 @@ def _number(cell: str, decimal: str) -> float:
     found = value(text, "point" if isinstance(cell, StoredNumber) else decimal)
     if found is None and (ends := marked(text)):
         found = value(ends.upper or ends.lower or "", decimal)
+    if found is None and (hours := hours_in(text)) >= 24:
+        return hours
     return np.nan if found is None else found
 
 
@@ -103,6 +135,16 @@ class Contents:
     def blank(self) -> Mask:
         """Which rows are blank."""
         return np.array([is_blank(cell) for cell in self.cells])[self.codes]
+
+    @property
+    def gaps(self) -> bool:
+        """Whether some rows are blank, and some are not."""
+        return bool(self.blank.any() and not self.blank.all())
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether some row has no finite number."""
+        return not np.isfinite(self.values).all()
 
     @cached_property
     def filled(self) -> list[str]:
@@ -311,6 +353,22 @@ class RoleSearch:
         """Raise a `Question` that points to the header, or to `row` if it is given."""
         raise Question(self._at_header(problem) if row is None else self.table.at_row(row, problem), choices)
 
+    def ask_if_coded(self, title: str, values: Floats, rows: Ints) -> None:
+        """Ask about a number such as -999 or 9999.9 that lies far from the other values, which are from these rows."""
+        coded = np.isin(values, NINES)
+        if self.reading.missing or not coded.any():
+            return
+        others = values[np.isfinite(values) & ~coded]
+        far = coded & ((values < 3 * others.min(initial=0)) | (values > 3 * np.abs(others).max(initial=0)))
+        if far.any() and others.any():
+            codes = [f"{each:.15g}" for each in np.unique(values[far])]
+            choices = [
+                Choice(f"{listed(codes)} stands for a missing value", {"missing": codes}),
+                Choice("it is a true value", {"missing": ["none"]}),
+            ]
+            problem = f"{title} is {values[far][0]:.15g}, which looks like a code for a missing value."
+            self.ask(problem, choices, int(rows[far][0]))
+
     def title(self, given: str | int) -> str:
         """Return the title of the column that an option names, by title or by position from 1."""
         known = {title.lower() for title in self.table.columns}
@@ -374,6 +432,13 @@ class RoleSearch:
         measures = self.measures()
         return [title for title in measures if len(self.only.get(title, ())) != 1] or measures
 
+    def has_measured_units(self) -> bool:
+        """Return whether this is a long table of single units, each with three or more unused measurements.
+
+        Among so many columns, one could pass for a count or an entry by chance, so that possibility is not enough.
+        """
+        return len(self.table.lines) > 100 and sum(self.of(each).levels > 10 for each in self.measures()) > 2
+
     def give(self, role: str, title: str, reason: str) -> None:
         """Give a role to a column. The first reason that is given for a column is the one reported."""
         self.roles[role] = title
@@ -392,10 +457,7 @@ class RoleSearch:
             problem = f"{listed(candidates)} could each be the {role} column."
             if role not in NAMING:
                 self.refuse(f"{problem} Name one with {flag('statuses')} COLUMN=MEANING.")
-            self.ask(
-                problem,
-                [Choice(f"{each} holds {HOLDS[role]}", naming(**{role: each})) for each in candidates],
-            )
+            self.ask(problem, [as_role(role, each) for each in candidates])
         self.give(role, candidates[0], reason)
 
 

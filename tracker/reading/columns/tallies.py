@@ -17,9 +17,19 @@ import numpy as np
 
 from tracker.arrays import Floats, Ints
 from tracker.reading import headers, statuses
-from tracker.reading.ambiguity import Choice
+from tracker.reading.ambiguity import MOST_OFFERS, Choice
 from tracker.reading.cells import ABSENT
-from tracker.reading.columns.search import BY_TITLE, RoleSearch, Times, bounds_of, read_counts, require_filled
+from tracker.reading.columns.search import (
+    BY_TITLE,
+    Doubt,
+    Evidence,
+    RoleSearch,
+    Times,
+    as_role,
+    bounds_of,
+    read_counts,
+    require_filled,
+)
 from tracker.reading.notation import numbers
 from tracker.reading.options import NONE, naming
 from tracker.reading.statuses import WORDS, Status
@@ -31,6 +41,7 @@ _TITLES = {
     "survivors": headers.SURVIVORS,
     "early": headers.LEFT_CENSORED,
 }
+BASES = headers.INSPECTED | headers.SURVIVING | headers.WELL  # in titles of counts that are not of failures
 MOST = 3  # columns among which pairs are offered
 
 
@@ -224,86 +235,84 @@ def _of_pair(search: RoleSearch, base: str, failed: str) -> list[Choice]:
     return ways
 
 
-def check_survivors(search: RoleSearch) -> None:
-    """Ask about survivors that dwindle by the failures, since they may be the same units in every row."""
-    if search.reading.statuses or not (search.times() and search.roles.keys() >= {"failures", "survivors"}):
-        return
-    base, failed = search.roles["survivors"], search.roles["failures"]
-    total, part = (np.nan_to_num(search.of(each).values) for each in (base, failed))
-    if len(total) > 2 and _are_left(base, total, part) and total[:-1].all():
-        search.ask(
-            f"{base} may count all the units that are left at each time.", _of_pair(search, base, failed)
-        )
+def check(search: RoleSearch) -> None:
+    """Ask where columns that were chosen by their titles may be a table of units inspected or at risk.
+
+    A few failures among so many inspected look like the codes of a status. Survivors that dwindle by the failures
+    may be the same units in every row.
+    """
+    status, base, failed = map(search.roles.get, ("status", "survivors", "failures"))
+    if status and not search.told & {"status", "count"} and search.of(status).whole:
+        counts = _counts(search)
+        bases = [title for title in counts if headers.has(title, headers.INSPECTED | headers.SURVIVING)]
+        if search.of(status).levels > 2 and headers.has(status, headers.FAILING - {"event"}):
+            bases += [title for title in counts if title not in bases]
+        if bases:
+            choices = [choice for each in bases for choice in _of_pair(search, each, status)]
+            choices.insert(MOST_OFFERS - 2, as_role("status", status))
+            search.ask(f"{status} may count failures.", choices)
+    if base and failed and search.times() and not search.reading.statuses:
+        total, part = (np.nan_to_num(search.of(each).values) for each in (base, failed))
+        if len(total) > 2 and _are_left(base, total, part) and total[:-1].all():
+            problem = f"{base} may count all the units that are left at each time."
+            search.ask(problem, _of_pair(search, base, failed))
 
 
-def _failing_first(search: RoleSearch, title: str) -> tuple[bool, bool, float]:
-    titled = headers.has(title, headers.INSPECTED | headers.SURVIVING)
-    base = titled or title == search.roles.get("count")
-    return not headers.has(title, headers.FAILING), base, float(search.of(title).numbers.sum())
+def _counts(search: RoleSearch) -> list[str]:
+    """Return the unused columns that could count units, and then the column that is taken to."""
+    titles = [title for title in search.unexplained() if could_count(search, title)]
+    return [title for title in (*titles, search.roles.get("count")) if title and search.of(title).whole]
 
 
-def check_status(search: RoleSearch) -> None:
-    """Ask whether the status counts failures. A few failures among so many inspected look like codes."""
-    status, count = search.roles.get("status"), search.roles.get("count")
-    if status is None or search.told & {"status", "count"} or not search.of(status).whole:
-        return
-    counts = [
-        *(title for title in search.unexplained() if could_count(search, title)),
-        *filter(None, [count]),
-    ]
-    bases = [title for title in counts if headers.has(title, headers.INSPECTED | headers.SURVIVING)]
-    if search.of(status).levels > 2 and headers.has(status, headers.FAILING - {"event"}):
-        bases += [title for title in counts if title not in bases]
-    if bases:
-        pairs = [choice for base in bases[:MOST] for choice in _of_pair(search, base, status)]
-        plain = Choice(f"{status} holds statuses", naming(status=status))
-        search.ask(f"{status} may count failures.", [*pairs, plain])
-
-
-def _as_failures(search: RoleSearch, title: str, alone: bool) -> list[Choice]:
+def _of_lone_count(search: RoleSearch, title: str) -> list[Choice]:
+    """Offer the readings in which only this column counts units: those that are left, or the failures."""
+    if headers.has(title, BASES):
+        words = f"{title} counts all the units that are left, and each fall is failures since the time before"
+        return [Choice(words, naming(count=title) | {"layout": "life-table"})]
+    rest = (
+        "the other units survived"
+        if search.reading.sample_size
+        else "no unit survived (else add --sample-size)"
+    )
     options = naming(count=title, status=NONE)
-    ways = [Choice(f"{title} counts the failures, and no unit survived", options)]
-    if alone and "time" in search.roles:
-        words = f"{title} counts the failures since the time before, and no unit survived"
-        ways.append(Choice(words, options | {"ages": "intervals"}))
-    return ways
+    return [
+        Choice(f"{title} counts the failures, and {rest}", options),
+        Choice(
+            f"{title} counts the failures since the time before, and {rest}", options | {"ages": "intervals"}
+        ),
+    ]
 
 
-def beside_no_status(search: RoleSearch) -> tuple[list[str], list[Choice]]:
-    """Return the columns that may count or list survivors or units at risk, and the readings that use them."""
+def doubts(search: RoleSearch) -> list[Doubt]:
+    """Return the evidence that, in place of a status, unused columns count or list failures and survivors."""
     count, time, failing = search.roles.get("count"), search.roles.get("time"), counting(search)
-    if not search.times() or ("count" in search.told and count is None):
-        return [], []
+    if in_use(search) or not search.times() or ("count" in search.told and count is None):
+        return []
     others = [
         each for each in search.unexplained() if search.of(each).numeric and not headers.describes(each)
     ]
-    if time and not count and len(others) == 1 and (lists := as_lists(search, [time, *others])):
-        return others, lists[:1]
-    free = [title for title in search.unexplained() if could_count(search, title)]
-    titles = [each for each in (*free, count) if each and search.of(each).whole]
-    if not free or (len(titles) == 1 and not failing):
-        return [], []
-    titles = sorted(titles, key=lambda title: _failing_first(search, title))[:MOST]
-    bases = [
-        each for each in titles if headers.has(each, headers.INSPECTED | headers.SURVIVING | headers.WELL)
-    ]
-    if len(titles) == 1 and bases:
-        words = (
-            f"{bases[0]} counts all the units that are left, and each fall is failures since the time before"
-        )
-        return free, [Choice(words, naming(count=bases[0]) | {"layout": "life-table"})]
-    pairs = [
-        choice
-        for failed, base in permutations(titles, 2)
-        if failed not in bases
-        and (base in bases or not headers.has(base, headers.FAILING) or failed in failing)
-        for choice in _of_pair(search, base, failed)
-    ]
+    if time and not count and (lists := as_lists(search, [time, *others])):
+        return [Doubt(others, Evidence.CERTAIN if failing else Evidence.LIKELY, lists[:1])]
+
+    def failures_first(title: str) -> tuple[bool, bool, float]:
+        is_base = headers.has(title, BASES) or title == count
+        return not headers.has(title, headers.FAILING), is_base, float(search.of(title).numbers.sum())
+
+    titles = sorted(_counts(search), key=failures_first)
+    bases = [title for title in titles if headers.has(title, BASES)]
+    if not failing and (len(titles) < 2 or (not bases and search.has_measured_units())):
+        return []
+    choices = []
+    for failed, base in permutations(titles[:MOST], 2):
+        if failed not in bases and (
+            base in bases or failed in failing or not headers.has(base, headers.FAILING)
+        ):
+            choices += _of_pair(search, base, failed)
     if not failing and not bases:
-        return free, [Choice("every unit failed", naming(status=NONE)), *pairs]
-    if not (bases and pairs):
-        pairs += _as_failures(search, count or titles[0], len(titles) == 1)
-    return free, pairs
+        return [Doubt(titles, Evidence.POSSIBLE, choices)]
+    if not (bases and choices):
+        choices += _of_lone_count(search, count or titles[0])
+    return [Doubt(titles, Evidence.CERTAIN if failing else Evidence.LIKELY, choices)]
 
 
 def _check_guesses(search: RoleSearch, guessed: list[str]) -> None:

@@ -11,7 +11,7 @@ from tracker.reading import headers
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_blank
 from tracker.reading.columns import causes, dates, life, nevada, status_column, tallies, usgs
-from tracker.reading.columns.search import RoleSearch, Times, bounds_of, read_counts, require_filled
+from tracker.reading.columns.search import NINES, RoleSearch, Times, bounds_of, read_counts, require_filled
 from tracker.reading.notation import intervals, numbers
 from tracker.reading.options import NONE, naming
 from tracker.reading.statuses import Status
@@ -157,12 +157,33 @@ def _from_bounds(search: RoleSearch) -> tuple[Floats, Floats]:
     return lower, upper
 
 
+def _with_unlisted(search: RoleSearch, found: Times, size: int) -> Times:
+    """Add the units of --sample-size that no row counts, as survivors at the last time in the table."""
+    if search.only or search.covariates or search.roles.keys() & {"covariate", "entry", "truncated_at"}:
+        search.refuse(
+            "--sample-size cannot say which group, covariate or truncation its units have. Give them rows."
+        )
+    if (rest := size - found.count.sum()) < 0:
+        search.refuse(f"--sample-size is {size:,}, but the rows count {found.count.sum():,.0f} units.")
+    ages = np.where(found.survived, found.lower, found.upper)
+    search.table.note(f"the other {rest:,.0f} of the {size:,} units were running at {ages.max():.15g}")
+    added = (found.rows[ages.argmax()], ages.max(), np.inf, rest)
+    return Times(*map(np.append, (found.rows, found.lower, found.upper, found.count), added))
+
+
 def read(search: RoleSearch) -> Times:
     """Return the observations in the table, whatever its layout."""
     if search.periods:
-        return nevada.read(search)
-    if tallies.in_use(search):
-        return tallies.read(search)
-    lower, upper = (_from_bounds if "lower" in search.roles else _from_times)(search)
-    count = read_counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
-    return Times(np.arange(len(lower)), lower, upper, count)
+        found = nevada.read(search)
+    elif tallies.in_use(search):
+        found = tallies.read(search)
+    else:
+        lower, upper = (_from_bounds if "lower" in search.roles else _from_times)(search)
+        count = read_counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
+        found = Times(np.arange(len(lower)), lower, upper, count)
+    if (
+        titles := search.times()
+    ):  # a test may well stop at 9999, so a survivor's age is doubted only if negative
+        lower = np.where(np.isin(found.lower, NINES) & (found.lower > 0), np.nan, found.lower)
+        search.ask_if_coded(" or ".join(titles), np.r_[lower, found.upper], np.r_[found.rows, found.rows])
+    return _with_unlisted(search, found, search.reading.sample_size) if search.reading.sample_size else found

@@ -6,8 +6,7 @@ between them.
 """
 
 import re
-from collections.abc import Iterator
-from itertools import islice
+from itertools import product
 
 import numpy as np
 
@@ -15,60 +14,18 @@ from tracker.arrays import Floats, Mask
 from tracker.errors import InputError
 from tracker.reading import headers, statuses
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.cells import Unusable, is_blank, is_number, tidy
-from tracker.reading.columns.search import RoleSearch, Times
+from tracker.reading.cells import BLANKS, tidy
+from tracker.reading.columns.search import RoleSearch, Times, as_role
 from tracker.reading.notation import numbers
 from tracker.reading.options import NONE, naming, ruling_out
 from tracker.reading.table import DataTable
 
-SIDES = ("entry", "truncated_at")
+SIDES = {"entry": "left", "truncated_at": "right"}
 OPEN = {"entry": -np.inf, "truncated_at": np.inf}
-MEANINGS = {
-    "entry": "each unit was watched only from the age in {} (left truncation)",
-    "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
-}
 SLIPS = 0.1  # the share of impossible rows, up to which they are at fault and not the column
 SURELY_NUMBERING = 8  # rows: no ages run 1, 2, 3 for so long
-DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d+:\d\d.*|(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 NEARLY_A_NUMBER = re.compile(r"[<>~≈]?=?\s*\d[\d.,]*\s*(\w*)\.?")
-
-
-def as_side(side: str, title: str) -> Choice:
-    """Offer to read a column as the ages of truncation on this side."""
-    return Choice(MEANINGS[side].format(title), naming(**{side: title}))
-
-
-def _filled(table: DataTable, title: str) -> Iterator[str]:
-    """Iterate over up to 500 distinct cells that are not blank, from anywhere in the column."""
-    return islice((cell for cell in table.distinct(title) if not is_blank(cell)), 500)
-
-
-def _is_date(cell: str) -> bool:
-    return cell.is_date if isinstance(cell, Unusable) else bool(DATE.fullmatch(statuses.word(cell)))
-
-
-def _may_be_age(cell: str) -> bool:
-    """Judge a cell leniently, so that a column of cells such as "800 h" is refused and not ignored."""
-    if isinstance(cell, Unusable) or is_number(cell):
-        return True
-    nearly = NEARLY_A_NUMBER.fullmatch(tidy(cell))
-    return nearly is not None and (not nearly[1] or headers.is_unit(nearly[1]))
-
-
-def _says_whether(table: DataTable, title: str) -> bool:
-    """Return whether a column with a title like Truncated says whether each unit is truncated, and not when."""
-    name = headers.key(title)
-    if not headers.names_truncation(title) or headers.names_time(title) or name == "truncated at":
-        return False
-    words, unsided = set(map(statuses.word, _filled(table, title))), headers.truncation_side(title) is None
-    return words == {"0", "1"} or (words == {"1"} and "truncated" in name) or (words == {"0"} and unsided)
-
-
-def _holds_ages(table: DataTable, title: str) -> bool:
-    if _is_ours(table, title) and any(map(is_number, _filled(table, title))):
-        return True
-    aged = any(_may_be_age(cell) and not _is_date(cell) for cell in _filled(table, title))
-    return aged and not _says_whether(table, title)
+CODE = re.compile(r"code|type|side|kind|flag|indicator")  # in the title of a column that goes with the ages
 
 
 def _is_ours(table: DataTable, title: str) -> bool:
@@ -76,69 +33,71 @@ def _is_ours(table: DataTable, title: str) -> bool:
     return title in SIDES and list(table.columns)[:3] == ["lower", "upper", "count"]
 
 
-def _numbers_the_rows(search: RoleSearch, title: str) -> bool:
-    height = len(search.table.lines)
-    leads = (
-        title == next(iter(search.table.columns)) and statuses.word(search.table.texts(title, 1)[0]) == "1"
-    )
-    return height >= (3 if leads else SURELY_NUMBERING) and search.of(title).counts_rows
+def _holds_ages(search: RoleSearch, title: str) -> bool:
+    """Return whether a column says when units are truncated, and not only whether or how.
 
-
-def _other_meaning(table: DataTable, title: str) -> str | None:
-    """Return a clause that says what the values look like other than ages, or None."""
-    values = set()
-    for word in map(statuses.word, table.distinct(title)):
-        if not re.fullmatch(r"\d{1,15}", word):
-            return None
-        values.add(int(word))
-    if values == {0, 1}:
-        return "is a code"
-    if 1 < len(values) == len(table.lines) and max(values) - min(values) < 1.5 * len(values):
-        return "only numbers the rows"
-    if len(values) > 1 and min(values) >= 1950 and max(values) <= 2050:
-        return "is a calendar year"
-    return None
+    Cells are judged leniently, so that a column of cells such as "800 h" is refused and not ignored.
+    """
+    column, name = search.of(title), headers.key(title)
+    if _is_ours(search.table, title):
+        return column.has_numbers
+    if headers.names_truncation(title) and not headers.names_time(title) and name != "truncated at":
+        all_are = column.words == {"1"} and "truncated" in name
+        none_is = column.words == {"0"} and headers.truncation_side(title) is None
+        if column.words == {"0", "1"} or all_are or none_is or CODE.search(name):
+            return False
+    nearly = (NEARLY_A_NUMBER.fullmatch(tidy(cell)) for cell in column.filled)
+    with_units = any(not each[1] or headers.is_unit(each[1]) for each in nearly if each)
+    return not column.dates and (column.has_numbers or with_units)
 
 
 def _is_entry(search: RoleSearch, title: str) -> bool:
     """Return whether a column of numbers holds ages. The bare title Entry may also number the lines of a log."""
-    if headers.key(title) != "entry" or _is_ours(search.table, title):
+    column, table = search.of(title), search.table
+    if headers.key(title) != "entry" or _is_ours(table, title) or not column.whole or column.open_ended:
         return True
-    if _numbers_the_rows(search, title):
-        search.table.note(f"{title} only numbers the rows")
+    leads = title == next(iter(table.columns)) and column.values[0] == 1
+    if column.counts_rows and len(table.lines) >= (3 if leads else SURELY_NUMBERING):
+        table.note(f"{title} only numbers the rows")
         return False
-    if meaning := _other_meaning(search.table, title):
-        choices = [as_side("entry", title), Choice(f"it {meaning}", ruling_out(["entry"]))]
-        search.ask(f"{title} may or may not hold ages.", choices)
+    years = column.levels > 1 and column.numbers.min() >= 1950 and column.numbers.max() <= 2050
+    if column.words == {"0", "1"} or column.serials or years:
+        other = Choice("it holds codes, row numbers or calendar years", ruling_out(["entry"]))
+        search.ask(f"{title} may or may not hold ages.", [as_role("entry", title), other])
     return True
 
 
-def _has_other_times(search: RoleSearch, titles: list[str]) -> bool:
-    counts = search.named(headers.COUNT)
-    flags = [title for title in search.named(headers.STATUS) if statuses.are_flags(search.of(title).words)]
-    return bool(
-        search.times() or "time" in search.told or set(search.measures()).difference(titles, counts, flags)
-    )
+def _stated_side(search: RoleSearch, title: str) -> str | None:
+    """Return the side that another column, such as Truncation Type, states for all the ages in this one."""
+    truncated = np.nan_to_num(search.of(title).values) != 0
+    for other in search.free():
+        if headers.names_truncation(other) or headers.key(other) in ("side", "type"):
+            words = set(np.array(search.of(other).by_row)[truncated])
+            for side, word in SIDES.items():
+                if {each.partition(" trunc")[0] for each in words} == {word}:
+                    search.put_aside(other, f"it gives the side of {title}")
+                    return side
+    return None
 
 
 def reserve(search: RoleSearch) -> None:
     """Give the columns of truncation their roles, so that none of them is taken for the times."""
-    table = search.table
     titles = [
         each for each in search.free() if headers.truncation_side(each) or headers.names_truncation(each)
     ]
     if not titles:
         return
-    if not _has_other_times(search, titles) and len(set(titles).intersection(search.measures())) == 1:
+    flags = [title for title in search.named(headers.STATUS) if statuses.are_flags(search.of(title).words)]
+    values = set(search.measures()).difference(search.named(headers.COUNT), flags)
+    if not search.times() and "time" not in search.told and len(values) == 1 and values <= set(titles):
         return  # the only values that there are to fit
     found: dict[str, list[str]] = {side: [] for side in SIDES}
     for title in titles:
-        side = headers.truncation_side(title)
-        if not _holds_ages(table, title):
-            if not headers.names_truncation(title) and any(map(_is_date, _filled(table, title))):
-                table.note(f"{title} holds dates, not ages, and is not read as truncation")
+        if not _holds_ages(search, title):
+            if not headers.names_truncation(title) and search.of(title).dates:
+                search.table.note(f"{title} holds dates, not ages, and is not read as truncation")
                 search.put_aside(title, "it holds dates, not ages")
-        elif side is None:
+        elif (side := headers.truncation_side(title) or _stated_side(search, title)) is None:
             search.unsided.append(title)
         elif search.is_open(side) and _is_entry(search, title):
             found[side].append(title)
@@ -146,46 +105,34 @@ def reserve(search: RoleSearch) -> None:
             search.put_aside(title, "it holds no ages of truncation")
     for side, candidates in found.items():
         search.assign(side, candidates)
-
-
-def _check_units(search: RoleSearch, side: str) -> None:
-    title = search.roles[side]
-    for times in search.times():
-        units = headers.unit_of_time(title), headers.unit_of_time(times)
-        if None not in units and units[0] != units[1]:
-            choices = [
-                Choice("both are ages in one unit all the same", naming(**{side: title})),
-                Choice(f"{title} is no age on the clock of {times}", ruling_out([side])),
-            ]
-            search.ask(
-                f"{title} is in {units[0]}, but {times} is in {units[1]}. Ages need one unit.", choices
-            )
-
-
-def _check_unused(search: RoleSearch, title: str) -> None:
-    """Ask about a column that speaks of truncation, but gives no ages."""
-    table = search.table
-    words = set(map(statuses.word, _filled(table, title)))
-    if words <= statuses.FALSE | {"f"}:
-        return
-    side = headers.truncation_side(title) or "entry"
-    choices = [as_side(side, title)] if words <= {"0", "1"} else []
-    search.ask(
-        f"{title} seems to say that units are truncated, but not at what ages. Name the column of those with "
-        "--entry-column (watched only from that age) or --truncation-column (seen only because it failed by then).",
-        [*choices, Choice("no unit is truncated", ruling_out([side]))],
-    )
+    if search.unsided or search.roles.keys() & set(SIDES):
+        for title in search.free():
+            if title in titles and CODE.search(headers.key(title)):
+                search.put_aside(title, "it only goes with the ages of truncation")
 
 
 def check(search: RoleSearch) -> None:
-    """Ask, once every role is given, wherever truncation might be misread or left out."""
-    for side in SIDES:
-        if side in search.roles and side not in search.told:
-            _check_units(search, side)
+    """Ask, once every role is given, about ages in another unit than the times, and about truncation without ages."""
+    for side, time in product((search.roles.keys() - search.told) & set(SIDES), search.times()):
+        title = search.roles[side]
+        own, other = headers.unit_of_time(title), headers.unit_of_time(time)
+        if own and other and own != other:
+            choices = [
+                Choice("both are ages in one unit all the same", naming(**{side: title})),
+                Choice(f"{title} is no age on the clock of {time}", ruling_out([side])),
+            ]
+            search.ask(f"{title} is in {own}, but {time} is in {other}. Ages need one unit.", choices)
     for title in filter(headers.names_truncation, search.free()):
-        its_side = headers.truncation_side(title)
-        if not search.unsided and all(map(search.is_open, [its_side] if its_side else SIDES)):
-            _check_unused(search, title)
+        column, sides = search.of(title), [each] if (each := headers.truncation_side(title)) else list(SIDES)
+        denies = set(column.by_row) <= statuses.FALSE | BLANKS | {"f"}
+        if not denies and not search.unsided and all(map(search.is_open, sides)):
+            choices = [as_role(sides[0], title)] if column.words <= {"0", "1"} and column.numeric else []
+            search.ask(
+                f"{title} seems to say that units are truncated, but not at what ages. Name the column of those with "
+                "--entry-column (watched only from that age) or --truncation-column (seen only because it failed by "
+                "then).",
+                [*choices, Choice("no unit is truncated", ruling_out(sides[:1]))],
+            )
 
 
 def _ages(search: RoleSearch, title: str, side: str, units: Times) -> Floats:
@@ -240,7 +187,7 @@ def _require_possible(search: RoleSearch, side: str, ages: Floats, units: Times)
     (other,) = set(SIDES) - {side}
     choices = _if_no_truncation(search, side) if (~good).mean() > SLIPS else []
     if other not in search.roles and _possible(other, _ages(search, title, other, units), units).all():
-        words, options = as_side(other, title)
+        words, options = as_role(other, title)
         choices.insert(0, Choice(words, {**naming(**{side: None}), **options}))
     problem = f"{title} is {ages[at]:.15g}, but the unit {_fate(units, at)}. {rule}"
     search.ask(problem, choices, int(units.rows[at]))
@@ -253,7 +200,7 @@ def _ask_which_side(search: RoleSearch, title: str, units: Times) -> None:
     if search.told.issuperset(allowed) and search.told.intersection(SIDES):
         return
     likeliest = max(SIDES, key=lambda side: possible[side].mean())
-    choices = [as_side(side, title) for side in allowed or [likeliest]]
+    choices = [as_role(side, title) for side in allowed or [likeliest]]
     if not allowed or not headers.is_only_truncation(title) or not all(map(search.is_open, SIDES)):
         unsettled = [side for side in allowed or SIDES if side not in search.told]
         options = {side: search.roles.get(side, NONE) for side in unsettled}
@@ -261,38 +208,34 @@ def _ask_which_side(search: RoleSearch, title: str, units: Times) -> None:
     search.ask(f"{title} seems to hold truncation times, but does not say which side.", choices)
 
 
-def _read_side(search: RoleSearch, side: str, units: Times) -> Floats | None:
-    if side not in search.roles:
-        return None
-    try:
-        ages = _ages(search, search.roles[side], side, units)
-    except InputError as error:
-        raise Question(
-            str(error), [*getattr(error, "choices", ()), *_if_no_truncation(search, side)]
-        ) from None
-    return ages if np.isfinite(ages).any() else None
+def read(search: RoleSearch, units: Times) -> dict[str, Floats]:
+    """Return each observation's ages of truncation, by side. They are infinite where it has none.
 
-
-def read(search: RoleSearch, units: Times) -> tuple[Floats | None, Floats | None]:
-    """Return each observation's ages of left and of right truncation, which are infinite where it has none.
-
-    A side on which no unit is truncated is None.
+    A side on which no unit is truncated is left out.
     """
-    table, roles = search.table, search.roles
+    table, roles, found = search.table, search.roles, {}
     for title in search.unsided:
         _ask_which_side(search, title, units)
-    entry, truncated_at = (_read_side(search, side, units) for side in SIDES)
-    if entry is not None and truncated_at is not None and not (good := entry < truncated_at).all():
+    for side in filter(roles.get, SIDES):
+        try:
+            ages = _ages(search, roles[side], side, units)
+        except InputError as error:
+            raise Question(
+                str(error), [*getattr(error, "choices", ()), *_if_no_truncation(search, side)]
+            ) from None
+        search.ask_if_coded(roles[side], ages, units.rows)
+        if np.isfinite(ages).any():
+            found[side] = ages
+            table.note(f"{roles[side]} is read as {SIDES[side]} truncation")
+        else:
+            table.note(f"{roles[side]} truncates no unit")
+    if len(found) == 2 and not (good := found["entry"] < found["truncated_at"]).all():
         at = int(good.argmin())
         table.refuse(
             int(units.rows[at]),
-            f"{roles['entry']} is {entry[at]:.15g}, which is not below {roles['truncated_at']}, "
-            f"{truncated_at[at]:.15g}. A unit can be seen only between the two. Correct the row.",
+            f"{roles['entry']} is {found['entry'][at]:.15g}, which is not below {roles['truncated_at']}, "
+            f"{found['truncated_at'][at]:.15g}. A unit can be seen only between the two. Correct the row.",
         )
-    for side, ages, word in (("entry", entry, "left"), ("truncated_at", truncated_at, "right")):
-        if ages is not None:
-            _require_possible(search, side, ages, units)
-            table.note(f"{roles[side]} is read as {word} truncation")
-        elif side in roles:
-            table.note(f"{roles[side]} truncates no unit")
-    return entry, truncated_at
+    for side, ages in found.items():
+        _require_possible(search, side, ages, units)
+    return found

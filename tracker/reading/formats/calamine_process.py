@@ -7,6 +7,7 @@ import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import timedelta
 from io import BytesIO
 from itertools import chain, islice, repeat
 from typing import Any
@@ -20,7 +21,7 @@ from python_calamine import (
 )
 
 BATCH = 2**16  # cells in one answer
-KINDS = {str: 0, bool: 0, int: 1, float: 1}  # as in `table`; all else is a date, a time or a duration
+KINDS = {str: 0, bool: 0, int: 1, float: 1, timedelta: 3}  # as in `table`; all else is a date or a clock time
 DAY = 2
 
 
@@ -49,16 +50,18 @@ def _rows(sheet: CalamineSheet, height: int, width: int) -> Iterator[list[Any]]:
         yield row if len(row) == width else margin + row + [""] * (width - len(margin) - len(row))
 
 
+def _text(cell: Any) -> str:
+    """Write a cell as text. A duration, which a sheet shows as [h]:mm, becomes its number of hours."""
+    if type(cell) is timedelta:
+        cell = cell / timedelta(hours=1)
+    return repr(cell).removesuffix(".0") if type(cell) is float else str(cell).replace("\0", " ")
+
+
 def _send_cells(sheet: CalamineSheet, height: int, width: int) -> None:
     cells = chain.from_iterable(_rows(sheet, height, width))
     while batch := list(islice(cells, BATCH)):
-        texts = [
-            repr(cell).removesuffix(".0") if type(cell) is float else str(cell).replace("\0", " ")
-            for cell in batch
-        ]
-        _send(
-            ("\0".join(texts).encode(errors="replace"), bytes(map(KINDS.get, map(type, batch), repeat(DAY))))
-        )
+        texts = "\0".join(map(_text, batch)).encode(errors="replace")
+        _send((texts, bytes(map(KINDS.get, map(type, batch), repeat(DAY)))))
     _send(None)
 
 

@@ -28,7 +28,7 @@ from tracker.reading.formats.tabulation import SourceRows, to_table
 from tracker.reading.formats.xls import Xls
 from tracker.reading.formats.xlsx import BOOK, Xlsx
 from tracker.reading.options import Reading
-from tracker.reading.table import DataTable, PackedRows, Packer, listed
+from tracker.reading.table import HOURS, DataTable, PackedRows, Packer, listed
 
 PROGRAM = Path(__file__).with_name("calamine_process.py")
 # The first bytes of .xlsx and .ods files, and of .xls files.
@@ -229,9 +229,9 @@ class Workbook:
             self._latest = reading.sheet, self._read(reading.sheet)
         title, kept, merges = self._latest[1]
         sheet = replace(kept, cells=kept.cells.copy())
-        raw = SourceRows(
-            self.name, sheet, np.arange(1, len(sheet) + 1), line_word="row", notes=[f"sheet {title}"]
-        )
+        raw = SourceRows(self.name, sheet, np.arange(1, len(sheet) + 1), None, "row", [f"sheet {title}"])
+        if np.any(sheet.cells.kinds == HOURS):
+            raw.notes.append("durations are read as hours")
         table = to_table(raw, reading)
         # Only the table shows where the header ends. Its columns are still packed.
         _mark_merged(sheet, merges, table)
