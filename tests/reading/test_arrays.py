@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from tracker import InputError
-from tracker.reading.columns.search import Contents, contents
+from tracker.reading.cells import StoredNumber
+from tracker.reading.columns.search import Contents
 from tracker.reading.dataset import load
 
 
@@ -63,8 +64,8 @@ def test_refusals(data, message):
 )
 @pytest.mark.parametrize("titled_date", [False, True])
 def test_an_array_is_judged_as_its_cells_would_be(values, titled_date):
-    quick, by_cells = (kind(np.array(values), None, titled_date) for kind in (contents, Contents))
-    assert type(quick) is not Contents
+    cells = [StoredNumber(value + 0) for value in np.array(values).tolist()]  # which makes -0.0 into 0.0
+    quick, by_cells = (Contents(column, None, titled_date) for column in (np.array(values), cells))
     for name in ("blank", "levels", "words", "values", "dates", "has_numbers", "marked"):
         np.testing.assert_array_equal(getattr(quick, name), getattr(by_cells, name), err_msg=name)
 

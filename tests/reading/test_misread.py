@@ -32,7 +32,7 @@ RIGHT = {
     "r-status.csv": (3, 2, 0, 0, 0, True),
     "row-names.csv": (5, 0, 0, 0, 0, False),
     "spaced-header.txt": (2, 46, 2, 0, 0, True),
-    "start-stop.csv": (3, 2, 0, 0, 5, True),
+    "start-stop.csv": (3, 1, 0, 0, 0, True),
     "truncated.csv": (3, 2, 0, 0, 5, True),
 }
 CENSUS = ("exact", "right_censored", "left_censored", "interval_censored", "left_truncated")
@@ -78,7 +78,9 @@ def test_every_offer_works_and_keeps_the_units(name):
     with pytest.raises(InputError) as question:
         tracker.read(misread(name), model="weibull")
     offers = [tracker.read(misread(name), model="weibull", **each) for each in printed(question.value)]
-    assert {each["units"] for each in offers} == {sum(RIGHT[name][:4])}
+    # The five rows of start-stop.csv are four units only in the first reading, which takes them as watches.
+    units = [4, 5, 5] if name == "start-stop.csv" else [sum(RIGHT[name][:4])] * len(offers)
+    assert [each["units"] for each in offers] == units
     assert all(each["exact"] < each["units"] or name == "calms.csv" for each in offers)
     assert all(each["left_truncated"] for each in offers) or name != "truncated.csv"
 

@@ -284,6 +284,7 @@ class read(TypedDict, total=False):
     sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
     missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
@@ -332,6 +333,7 @@ class fit(TypedDict, total=False):
     sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
     missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
@@ -371,6 +373,7 @@ class verify(TypedDict, total=False):
     sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
     missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
@@ -408,6 +411,7 @@ class select(TypedDict, total=False):
     sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
     missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
@@ -445,6 +449,7 @@ class basins(TypedDict, total=False):
     sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
     missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None
@@ -473,6 +478,7 @@ class refit(TypedDict, total=False):
     sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
     missing: str | float | collections.abc.Iterable[typing.Any] | None
     drop: str | collections.abc.Iterable[str] | None

@@ -22,7 +22,7 @@ from tracker.reading.formats.tabulation import from_arrays
 from tracker.reading.formats.workbook import Workbook, is_workbook
 from tracker.reading.interpretation import Dataset
 from tracker.reading.options import Reading
-from tracker.reading.table import DataTable, listed
+from tracker.reading.table import Columns, DataTable, listed
 
 SMALL = 500_000  # bytes or cells, up to which each answer to a question is tried before it is offered
 
@@ -189,7 +189,7 @@ def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
             )
         wanted[titles[column]] = values
     part = data.rows(selection.rows_to_keep(table, wanted, ("lower", "upper", "cause")))
-    further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause")}
+    further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause", "unit")}
     observations = Observations.of(part.lower, part.upper, part.count, **further)
     note = "; ".join([dataset.note, *table.notes])
     return replace(dataset, observations=observations, name=_name(dataset.name, kept), note=note)
@@ -212,7 +212,7 @@ def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
     """Check a stored or simulated dataset against the models' needs, as `load` checks a file."""
     data = dataset.observations
-    table = DataTable(dataset.source, {}, range(1, len(data) + 1), "row")
+    table = DataTable(dataset.source, Columns({}), range(1, len(data) + 1), "row")
     for each in needs:
         requirements.require_met(table, vars(data), data.covariates, each)
         requirements.require_causes(table, data, each)

@@ -325,8 +325,3 @@ def is_unit(cell: str) -> bool:
     """Return whether a cell is a unit of measurement, or any words in brackets."""
     cell = cell.strip().lower()
     return cell in UNITS or bool(re.fullmatch(r"[(\[][^\d].*[)\]]", cell))
-
-
-def is_cumulative(title: str) -> bool:
-    """Return whether a title says that its counts are running totals."""
-    return has(title, CUMULATIVE)

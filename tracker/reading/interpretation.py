@@ -4,22 +4,26 @@ The account includes what a fit pools: the groups, stresses and causes that are 
 model.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from shlex import quote
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tracker.arrays import Ints
 from tracker.data.needs import Needs
 from tracker.data.observations import Observations
 from tracker.errors import InputError
-from tracker.reading import headers, requirements, selection
-from tracker.reading.ambiguity import Choice
+from tracker.reading import headers, notation, requirements, selection
+from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.cells import is_blank
 from tracker.reading.columns import causes, covariates, roles, times, truncation
 from tracker.reading.columns.causes import LabelKind
 from tracker.reading.columns.search import RoleSearch, Times
-from tracker.reading.options import Reading
+from tracker.reading.options import Reading, ruling_out
 from tracker.reading.table import DataTable, listed, plural
 
 FIRST = 6  # observations that are kept in the file's order, to be shown
@@ -246,6 +250,27 @@ def _require_no_zero(search: RoleSearch, found: Times, needs: Sequence[Needs]) -
     search.ask(problem, choices, int(found.rows[zero][0]))
 
 
+def _of_units(search: RoleSearch, rows: Ints, columns: Mapping[str, Any]) -> Observations:
+    """Make the observations of start-stop data, from these rows of the table. A refusal names the unit's lines."""
+    table, title = search.table, search.roles["unit"]
+    cells, codes = notation.coded_labels(table, title)
+    names = np.array(["" if is_blank(cell) else notation.label(cell) for cell in cells], dtype=object)[
+        codes[rows]
+    ]
+    table.note(f"rows with the same {title} are one unit")
+    with suppress(InputError):
+        return Observations.of(**columns, unit=names)
+    lines = defaultdict(list)
+    for name, row in zip(names, rows, strict=True):
+        lines[name].append(str(table.lines[row]))
+    placed = {name: f"{name} ({table.line_word}s {listed(lines[name])})" for name in lines if name}
+    try:
+        return Observations.of(**columns, unit=np.array([placed.get(name) for name in names], dtype=object))
+    except InputError as error:
+        apart = Choice("each row is a different unit, or a new life after a repair", ruling_out(["unit"]))
+        raise Question(f"{table.name}: {error}", [apart]) from None
+
+
 def _dataset(search: RoleSearch, needs: Sequence[Needs]) -> Dataset:
     """Read the columns in their roles, and check the observations against the models' needs."""
     table, found = search.table, times.read(search)
@@ -270,7 +295,8 @@ def _dataset(search: RoleSearch, needs: Sequence[Needs]) -> Dataset:
         row = {name: column[[place]] for name, column in own.items()}
         row["covariates"] = {name: column[[place]] for name, column in named.items()}
         first.append((int(table.lines[units.rows[place]]), row))
-    observations, pooled = Observations.of(**own, covariates=named), _pooled_columns(search, needs)
+    own["covariates"], pooled = named, _pooled_columns(search, needs)
+    observations = _of_units(search, units.rows, own) if "unit" in search.roles else Observations.of(**own)
     accounts = [_account(search, title, pooled) for title in table.columns]
     about = _note(search), _quantity(search), _pooled_in_short(pooled)
     return Dataset(observations, table.name, table.name, *about, columns=accounts, first=_FirstRows(first))

@@ -28,7 +28,7 @@ from tracker.reading.cells import (
     value,
 )
 from tracker.reading.headers import unaccented
-from tracker.reading.table import DataTable
+from tracker.reading.table import ColumnCells, DataTable
 
 NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\- \n]"), "comma": re.compile(r"[^0-9,eE+\- \n]")}
 
@@ -90,7 +90,8 @@ def _plain(cells: list[str], decimal: str) -> Floats | None:
     return None
 
 
-def _ends(cell: str, decimal: str) -> tuple[float | None, float | None]:
+def ends_of(cell: str, decimal: str) -> tuple[float | None, float | None]:
+    """Return the lower and upper end of one cell. An end that is not a number is None."""
     if isinstance(cell, StoredNumber):
         return float(cell), float(cell)
     if (found := value(text := tidy(cell), decimal)) is not None:
@@ -114,6 +115,18 @@ def intervals(table: DataTable, title: str, beside: Sequence[str] = ()) -> tuple
     return lower, upper
 
 
+def _require_usable(table: DataTable, title: str, cells: ColumnCells, as_labels: bool = False) -> None:
+    """Refuse the first unusable cell. Among labels, a line that ends early only leaves a blank."""
+    if isinstance(cells, list) and Unusable in set(map(type, cells)):
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Unusable) and not (as_labels and cell is ABSENT):
+                is_date = as_labels and cell.is_date
+                table.refuse(
+                    row,
+                    f"{title} {'is a date or a clock time. Write it as text.' if is_date else cell.reason}",
+                )
+
+
 def _as_written(table: DataTable, title: str, beside: Sequence[str]) -> tuple[Floats, Floats]:
     cells = table.columns[title]
     if not isinstance(cells, list):
@@ -121,34 +134,26 @@ def _as_written(table: DataTable, title: str, beside: Sequence[str]) -> tuple[Fl
             table.refuse(0, f"{title} is {cells[0]}, which is not a number.")
         numbers = cells.astype(float)
         return numbers, numbers
-    kinds = set(map(type, cells))
-    if Unusable in kinds:
-        for row, cell in enumerate(cells):
-            if isinstance(cell, Unusable):
-                table.refuse(row, f"{title} {cell.reason}")
+    _require_usable(table, title, cells)
     # No clock shows 24 hours or more, so such a cell shows that the column holds durations.
     if ":" in "".join(cells) and any(hours_in(cell) >= 24 for cell in (table.whole or table).distinct(title)):
         table.note(f"{title} is read as hours and minutes, and given in hours")
         cells = [StoredNumber(hours) if (hours := hours_in(cell)) >= 0 else cell for cell in cells]
-        kinds.add(StoredNumber)
     decimal = decimal_mark(table, [title, *beside])
     if decimal == "comma":
         table.note("decimal commas")
-    both_marks = StoredNumber in kinds and decimal == "comma"
+    both_marks = decimal == "comma" and StoredNumber in set(map(type, cells))
     if not both_marks and (values := _plain(cells, decimal)) is not None:
         return values, values
     lower, upper = np.empty((2, len(cells)))
     for row, cell in enumerate(cells):
-        low, high = _ends(cell, decimal)
+        low, high = ends_of(cell, decimal)
         if low is None or high is None or low > high:
             table.refuse(row, f"{title} is {shown(cell.strip())}, {_why_not(tidy(cell), decimal)}")
         lower[row], upper[row] = low, high
     group = "," if decimal == "point" else "."
-    if any(
-        group in _bare(cell).strip(".")
-        for cell in cells
-        if group in cell and not isinstance(cell, StoredNumber)
-    ):
+    grouped = (cell for cell in cells if group in cell and not isinstance(cell, StoredNumber))
+    if any(group in _bare(cell).strip(".") for cell in grouped):
         table.note(f"{group!r} separates thousands")
     return lower, upper
 
@@ -176,12 +181,7 @@ COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as text copied from a terminal has
 
 def coded_labels(table: DataTable, title: str) -> tuple[list[str], Ints]:
     """Return `table.coded(title)`, after refusing any unusable cell. A line that ends early leaves a blank."""
-    cells = table.columns[title]
-    if isinstance(cells, list) and Unusable in set(map(type, cells)):
-        for row, cell in enumerate(cells):
-            if isinstance(cell, Unusable) and cell is not ABSENT:
-                reason = "is a date or a clock time. Write it as text." if cell.is_date else cell.reason
-                table.refuse(row, f"{title} {reason}")
+    _require_usable(table, title, table.columns[title], as_labels=True)
     return table.coded(title)
 
 

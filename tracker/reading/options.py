@@ -25,6 +25,7 @@ NAMING = {
     "entry": "entry_column",
     "truncated_at": "truncation_column",
     "cause": "cause_column",
+    "unit": "unit_column",
     "start date": "start_date_column",
     "end date": "end_date_column",
 }
@@ -159,6 +160,9 @@ class Reading:
         _option("The column of ages by which units had to fail to be seen (right truncation); or none."),
     ] = None
     cause_column: Annotated[str | None, _option("The column of failure modes; or none.")] = None
+    unit_column: Annotated[
+        str | None, _option("The column that identifies a unit's several rows; or none.")
+    ] = None
     covariate: Annotated[str | None, _option("The column of stresses or ages, for a power-law.")] = None
     missing: Annotated[
         tuple[str, ...],
@@ -234,11 +238,10 @@ class Reading:
 
     @property
     def names_further_column(self) -> bool:
-        """Whether an option says that a row holds more than a time, its status and its count."""
+        """Whether an option says that a row holds more than a time."""
         named = (self.entry_column, self.truncation_column, self.cause_column, self.start_date_column)
-        return bool(self.only or self.group_by or self.layout or self.statuses) or any(
-            each is not None and not is_none(each) for each in named
-        )
+        given = (self.lower_column, self.status_column, self.count_column, self.only, self.group_by)
+        return any((*given, self.layout, self.statuses)) or any(each and not is_none(each) for each in named)
 
     @property
     def every_cell(self) -> bool:

@@ -7,7 +7,6 @@ out summaries, rows with a missing value, or zeros. Without --drop, each of thos
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from shlex import quote
 
 import numpy as np
@@ -53,9 +52,8 @@ def _matches(table: DataTable, title: str, cells: Sequence[str], given: str) -> 
     """Return the indices of the cells that `given` names, and of all those that it might have been meant to name."""
     name, names = notation.label(given), [notation.label(cell) for cell in cells]
     exact = {place for place, each in enumerate(names) if name in (each, notation.shortened(each))}
-    number = next(
-        (each for mark in ("point", "comma") if (each := value(tidy(given), mark)) is not None), None
-    )
+    readings = (value(tidy(given), mark) for mark in ("point", "comma"))
+    number = next((each for each in readings if each is not None), None)
     if number is None or math.isnan(number):
         loose = notation.folded(name).rstrip(".")
         alike = {place for place, each in enumerate(names) if notation.folded(each).rstrip(".") == loose}
@@ -66,14 +64,9 @@ def _matches(table: DataTable, title: str, cells: Sequence[str], given: str) -> 
         number = spelled
     alike = {place for place, each in enumerate(numbers) if _same_number(each, number)}
     # As for the groups of a regression, 1.1 and 1.10 are two codes if the column has both.
-    plain = {
-        place for place in alike if isinstance(cells[place], StoredNumber) or "e" in names[place].lower()
-    }
-    same = {
-        place
-        for place in alike
-        if notation.code_digits(cells[place], number) == notation.code_digits(given, number)
-    }
+    plain = {at for at in alike if isinstance(cells[at], StoredNumber) or "e" in names[at].lower()}
+    digits = notation.code_digits(given, number)
+    same = {at for at in alike if notation.code_digits(cells[at], number) == digits}
     return exact | (same | plain if exact else alike), alike
 
 
@@ -101,10 +94,6 @@ def _having(table: DataTable, title: str, values: Sequence[str]) -> tuple[Mask, 
     return np.isin(codes, list(kept)), remarks
 
 
-def _condition(wanted: Wanted) -> str:
-    return " and ".join(f"{title} is {' or '.join(values)}" for title, values in wanted.items())
-
-
 def rows_to_keep(table: DataTable, wanted: Wanted, outcomes: Iterable[str] = ()) -> Ints:
     """Return the rows that --only keeps, and note the selection in the table.
 
@@ -113,9 +102,10 @@ def rows_to_keep(table: DataTable, wanted: Wanted, outcomes: Iterable[str] = ())
     """
     found = {title: _having(table, title, values) for title, values in wanted.items()}
     kept = np.flatnonzero(np.logical_and.reduce([mask for mask, _ in found.values()]))
+    condition = " and ".join(f"{title} is {' or '.join(values)}" for title, values in wanted.items())
     if not kept.size:
-        raise InputError(f"{table.name} has no row where {_condition(wanted)}, though it has each of those.")
-    table.note(f"kept only the {kept.size:,} of {len(table.lines):,} rows where {_condition(wanted)}")
+        raise InputError(f"{table.name} has no row where {condition}, though it has each of those.")
+    table.note(f"kept only the {kept.size:,} of {len(table.lines):,} rows where {condition}")
     for _, remarks in found.values():
         for remark in remarks:
             table.note(remark)
@@ -132,46 +122,35 @@ _SUMMARY_LABEL = re.compile(
 )
 
 
-def _note_dropped(table: DataTable, rows: Mask, what: str) -> None:
+def _without(table: DataTable, rows: Mask, what: str) -> DataTable:
+    """Return the table without these rows, and note them. `what` completes the words "the rows"."""
     if rows.all():
         raise InputError(f"{table.name} has only rows {what}, and --drop leaves them out.")
     count, where = int(rows.sum()), f"as on {table.line_word} {table.lines[int(rows.argmax())]}"
-    if count:
-        table.note(f"left out {count:,} {plural('row', count)} {what}, {where}")
-    else:
-        table.note(f"no row is one {what}")
-
-
-def _without(table: DataTable, rows: Mask, what: str) -> DataTable:
-    _note_dropped(table, rows, what)
-    return replace(table.taking(np.flatnonzero(~rows), table.columns), whole=table.whole)
+    table.note(
+        f"left out {count:,} {plural('row', count)} {what}, {where}" if count else f"no row is one {what}"
+    )
+    return table.taking(np.flatnonzero(~rows), table.columns)
 
 
 def without_summaries(table: DataTable, reading: Reading) -> DataTable:
     """Leave out rows such as Total or Mean under --drop summaries, or ask about them without that option."""
-    rows, first = np.zeros(len(table.lines), dtype=bool), None
+    problems: dict[int, str] = {}  # by row
     for title in filter(table.may_hold_text, table.columns):
         if not re.search("[AaSsTt]", "".join(cells := table.texts(title))):  # spares numbers
             continue
         labelled = set(filter(_SUMMARY_LABEL.fullmatch, set(cells)))
-        if labelled or Unusable in set(map(type, cells)):
-            own = np.array([cell in labelled or getattr(cell, "reason", None) == SUMMARY for cell in cells])
-            if first is None and labelled:
-                row = min(map(cells.index, labelled))
-                first = table.at_row(row, f"{shown(cells[row])} marks a summary, not a unit.")
-            elif first is None and own.any():
-                first = table.at_row(int(own.argmax()), f"{title} {SUMMARY.partition('. ')[0].rstrip('.')}.")
-            rows |= own
+        for row, cell in enumerate(cells if labelled or Unusable in set(map(type, cells)) else ()):
+            if cell in labelled:
+                problems.setdefault(row, f"{shown(cell)} marks a summary, not a unit.")
+            elif getattr(cell, "reason", None) == SUMMARY:
+                problems.setdefault(row, f"{title} {SUMMARY.partition('. ')[0]}.")
     if "summaries" in reading.drop:
-        return _without(table, rows, "of summaries")
-    if first:
-        count = int(rows.sum())
-        words = (
-            "that row only sums up the others"
-            if count == 1
-            else f"the {count:,} such rows only sum up the others"
-        )
-        raise Question(first, [Choice(words, {"drop": ["summaries"]})])
+        return _without(table, np.isin(np.arange(len(table.lines)), list(problems)), "of summaries")
+    if problems:
+        rows = "that row only sums" if len(problems) == 1 else f"the {len(problems):,} such rows only sum"
+        dropped = Choice(f"{rows} up the others", {"drop": ["summaries"]})
+        raise Question(table.at_row(*min(problems.items())), [dropped])
     return table
 
 
@@ -207,11 +186,8 @@ def without_missing(search: RoleSearch) -> DataTable:
     rows = np.zeros(len(table.lines), dtype=bool)
     for title in filter(None, needed):
         rows |= _blank(table, title)
-    if "lower" in roles:
-        unbounded = _blank(table, roles["lower"])
-        if not tallies.in_use(search):
-            unbounded &= _blank(table, roles["upper"])
-        rows |= unbounded
+    if "lower" in roles:  # a tally needs its lower bound, and any other row needs one of the two
+        rows |= _blank(table, roles["lower"]) & (tallies.in_use(search) | _blank(table, roles["upper"]))
     return _without(table, rows, "with a missing value")
 
 
@@ -219,5 +195,5 @@ def without_zeros(table: DataTable, found: Times) -> Times:
     """Leave out the units that failed by time 0 or were last seen running at 0, and note their rows."""
     zero = (found.upper == 0) | ((found.lower == 0) & found.survived)
     rows = np.isin(np.arange(len(table.lines)), found.rows[zero & (found.count > 0)])
-    _note_dropped(table, rows, "with a value of 0")
+    _without(table, rows, "with a value of 0")
     return found[~zero]

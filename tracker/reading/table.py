@@ -224,7 +224,7 @@ class DataTable:
     """
 
     name: str
-    columns: Mapping[str, ColumnCells]
+    columns: Columns
     lines: Sequence[int]
     line_word: str = "line"
     header_line: int | None = None
@@ -234,12 +234,13 @@ class DataTable:
     missing: Sequence[float] = ()  # the numbers that --missing names
     whole: "DataTable | None" = None  # the table from which --only or --group-by took these rows
 
-    def at_row(self, row: int, problem: str) -> str:
-        """Put the file's name and the row's line number before the description of a problem."""
-        return f"{self.name}, {self.line_word} {self.lines[row]}: {problem}"
+    def at_row(self, row: int | None, problem: str) -> str:
+        """Put the file's name and the line of a row, or of the header if `row` is None, before a problem."""
+        line = self.header_line if row is None else self.lines[row]
+        return f"{self.name}, {self.line_word} {line}: {problem}" if line else f"{self.name}: {problem}"
 
-    def refuse(self, row: int, problem: str) -> NoReturn:
-        """Raise an `InputError` about this row."""
+    def refuse(self, row: int | None, problem: str) -> NoReturn:
+        """Raise an `InputError` about this row, or about the header."""
         raise InputError(self.at_row(row, problem))
 
     def require(self, good: Mask, problem: str, values: NDArray[Any] | None = None) -> None:
@@ -253,20 +254,16 @@ class DataTable:
         if remark not in self.notes:
             self.notes.append(remark)
 
-    @property
-    def _sources(self) -> Mapping[str, ColumnCells | PackedColumn]:
-        return self.columns.sources if isinstance(self.columns, Columns) else self.columns
-
     def texts(self, title: str, most: int | None = None) -> list[str]:
         """Return a column's cells as strings, or only the first `most`."""
-        if most is not None and isinstance(source := self._sources[title], PackedColumn):
+        if most is not None and isinstance(source := self.columns.sources[title], PackedColumn):
             return source.unpacked(most)
         cells = self.columns[title][:most]
         return cells if isinstance(cells, list) else [StoredNumber(cell) for cell in cells.tolist()]
 
     def may_hold_text(self, title: str) -> bool:
         """Return False if an array or a workbook held every value of the column as a number."""
-        source = self._sources[title]
+        source = self.columns.sources[title]
         return source.may_hold_text if isinstance(source, PackedColumn) else isinstance(source, list)
 
     def distinct(self, title: str) -> Iterator[str]:
@@ -282,11 +279,11 @@ class DataTable:
 
     def taking(self, rows: Ints, titles: Iterable[str] = ()) -> "DataTable":
         """Select these rows, which may repeat, of these columns. The two tables share their list of notes."""
-        sources = {title: self._sources[title] for title in titles}
+        sources = {title: self.columns.sources[title] for title in titles}
         if len(rows) == len(self.lines) and np.array_equal(rows, np.arange(len(rows))):
             return replace(self, columns=Columns(sources))
         columns = Columns({title: _taken(source, rows) for title, source in sources.items()})
-        return replace(self, columns=columns, lines=_lines_at(self.lines, rows))
+        return replace(self, columns=columns, lines=as_lines(np.asarray(self.lines)[rows]))
 
 
 def levels_of(values: NDArray[Any]) -> NDArray[Any]:
@@ -313,11 +310,6 @@ def _taken(source: ColumnCells | PackedColumn, rows: Ints) -> ColumnCells | Pack
     if isinstance(source, PackedColumn):
         return source.taking(rows)
     return [source[row] for row in rows.tolist()] if isinstance(source, list) else source[rows]
-
-
-def _lines_at(lines: Sequence[int], rows: Ints) -> Sequence[int]:
-    # NumPy would take a range one number at a time.
-    return as_lines(lines.start + rows * lines.step if isinstance(lines, range) else np.asarray(lines)[rows])
 
 
 def as_lines(numbers: NDArray[Any]) -> Sequence[int]:

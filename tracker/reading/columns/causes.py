@@ -5,8 +5,8 @@ labels may also be spelled in several ways, or name several causes between which
 """
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence, Set
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NoReturn
@@ -17,7 +17,7 @@ from tracker import limits
 from tracker.arrays import Ints, Mask, Texts
 from tracker.data.observations import EITHER, named_in
 from tracker.reading import notation, statuses
-from tracker.reading.ambiguity import Choice, Question
+from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import BLANKS, shown
 from tracker.reading.columns.search import RoleSearch, Times
 from tracker.reading.headers import word_set
@@ -71,97 +71,64 @@ def _only_for_survivors(cell: str) -> bool:
     return label_kind(cell) is LabelKind.SURVIVOR and statuses.word(cell) != "none"
 
 
-def marks_survivors(table: DataTable, title: str) -> bool:
-    """Return whether the column has a word that is read, without a question, as the mark of a survivor."""
-    return bool(surely_survived(table, title).any()) or "suspension" in map(
-        statuses.word, table.distinct(title)
-    )
-
-
 def surely_survived(table: DataTable, title: str) -> Mask:
     """Mark the rows whose label could not belong to a failure."""
     cells, codes = notation.coded_labels(table, title)
     return np.array([_only_for_survivors(cell) for cell in cells])[codes]
 
 
-def _kinds(table: DataTable, title: str) -> tuple[list[str], list[LabelKind], Ints]:
-    """Return the distinct cells, the kind of each in the light of the others, and each row's index among them."""
+def _ask_of_letters(search: RoleSearch, cell: str, marks: Set[str], row: int) -> NoReturn:
+    """Ask whether a letter such as C is a cause, in a column whose survivors have other marks too."""
+    sure, choices = [f"{mark}=right" for mark in sorted(marks - _LETTERS)], []
+    for meaning, said in (("failed", "it is a cause"), ("right", "it marks a survivor")):
+        letters = [f"{letter}={meaning}" for letter in sorted(marks & _LETTERS)]
+        choices.append(Choice(said, {"statuses": [*sure, *letters, "other=failed"]}))
+    problem = f"{search.roles['cause']} is {cell}, which could be a cause or one more mark of a survivor."
+    search.ask(problem, choices, row)
+
+
+def statuses_of(search: RoleSearch) -> Ints:
+    """Return each row's `Status`, where only the column of causes says which units failed.
+
+    A blank or a doubtful label marks a survivor if the user names the column as the status, and a failure if the
+    user says that there is no status. Otherwise it raises a question.
+    """
+    table, title = search.table, search.roles["cause"]
     cells, codes = notation.coded_labels(table, title)
-    for code, cell in enumerate(cells):
-        if statuses.word(cell) in ("left censored", "interval censored"):
-            table.refuse(
-                int(np.argmax(codes == code)),
-                f"{title} is {shown(cell.strip())}, which is not a cause. Give the statuses a column of their own.",
-            )
-    words, marks = [statuses.word(cell) for cell in cells], [label_kind(cell) for cell in cells]
+    words, kinds = np.array(list(map(statuses.word, cells)), object), np.array(list(map(label_kind, cells)))
+    named = np.array([shown(notation.label(cell)) for cell in cells], object)
+    named[kinds == LabelKind.BLANK], words[kinds == LabelKind.BLANK] = "a blank", statuses.BLANK
+    if (wrong := np.isin(words, ["left censored", "interval censored"])[codes]).any():
+        problem = f"{title} is {named[codes[wrong][0]]}, which is not a cause."
+        table.refuse(int(wrong.argmax()), f"{problem} Give the statuses a column of their own.")
     # Beside a word such as Censored, the letter C is a cause. Without one, Suspension is that word.
-    meant = (
-        dict.fromkeys(_LETTERS, LabelKind.CAUSE)
-        if LabelKind.SURVIVOR in marks
-        else {"suspension": LabelKind.SURVIVOR}
+    letters = np.isin(words, list(_LETTERS))
+    if LabelKind.SURVIVOR in kinds:
+        kinds[letters] = LabelKind.CAUSE
+    else:
+        kinds[words == "suspension"] = LabelKind.SURVIVOR
+    survived, doubtful = (
+        kinds == LabelKind.SURVIVOR,
+        (kinds == LabelKind.BLANK) | (kinds == LabelKind.DOUBTFUL),
     )
-    return cells, [meant.get(word, each) for word, each in zip(words, marks, strict=True)], codes
-
-
-def _noted_statuses(table: DataTable, title: str, cells: list[str], survived: list[bool]) -> Ints:
-    names = {notation.label(cell) for cell, each in zip(cells, survived, strict=True) if each}
-    if names:
-        spelled = sorted(
-            {"a blank" if label_kind(name) is LabelKind.BLANK else shown(name) for name in names}
+    if search.has("status"):
+        survived |= doubtful
+        if len(marks := set(words[survived])) > 1 and (rows := (letters & survived)[codes]).any():
+            _ask_of_letters(search, named[codes[rows][0]], marks, int(rows.argmax()))
+    elif search.is_open("status") and (rows := doubtful[codes]).any():
+        cell = named[codes[rows][0]].removeprefix("a ")
+        failed = Choice(
+            f"it failed, of {'an unknown' if cell == 'blank' else 'that'} cause", naming(status=NONE)
         )
+        problem = f"{title} is {cell}, and no column says whether the unit failed."
+        search.ask(
+            problem, [Choice("it was still running", naming(status=title)), failed], int(rows.argmax())
+        )
+    if spelled := sorted(set(named[survived])):
         table.note(f"{listed(spelled)} in {title} {'is' if len(spelled) == 1 else 'are'} right-censored")
     else:
         table.note("with no status column, every unit is a failure")
-    return np.where(survived, Status.RIGHT, Status.FAILED)
-
-
-def statuses_as_told(table: DataTable, title: str) -> Ints:
-    """Return each row's `Status`, where the user names this column as the status: no cause means no failure."""
-    cells, marks, codes = _kinds(table, title)
-    survived = [each not in (LabelKind.CAUSE, LabelKind.UNKNOWN) for each in marks]
-    words = [statuses.word(cell) for cell in cells]
-    kinds = {
-        "" if each is LabelKind.BLANK else word
-        for word, each, alive in zip(words, marks, survived, strict=True)
-        if alive
-    }
-    if len(kinds) > 1 and (letters := kinds & _LETTERS):
-        code = words.index(min(letters))
-        problem = (
-            f"{title} is {shown(cells[code].strip())}, which could be a cause or one more mark of a survivor."
-        )
-        sure = [f"{kind or statuses.BLANK}=right" for kind in sorted(kinds - letters)]
-        choices = [
-            Choice(
-                said,
-                {"statuses": [*sure, *(f"{each}={meaning}" for each in sorted(letters)), "other=failed"]},
-            )
-            for meaning, said in (("failed", "it is a cause"), ("right", "it marks a survivor"))
-        ]
-        raise Question(table.at_row(int(np.argmax(codes == code)), problem), choices)
-    return _noted_statuses(table, title, cells, survived)[codes]
-
-
-def statuses_unaided(table: DataTable, title: str, told_none: bool) -> Ints:
-    """Return each row's `Status`, where the table has causes but no column of statuses.
-
-    A blank or a doubtful label raises a question, unless the user has said that there is no status
-    (`told_none`). It then marks a failure.
-    """
-    cells, marks, codes = _kinds(table, title)
-    doubts = np.array([each in (LabelKind.BLANK, LabelKind.DOUBTFUL) for each in marks])[codes]
-    if doubts.any() and not told_none:
-        row = int(doubts.argmax())
-        blank = marks[codes[row]] is LabelKind.BLANK
-        cell = "blank" if blank else shown(cells[codes[row]].strip())
-        raise Question(
-            table.at_row(row, f"{title} is {cell}, and no column says whether the unit failed."),
-            [
-                Choice("it was still running", naming(status=title)),
-                Choice(f"it failed, of {'an unknown' if blank else 'that'} cause", naming(status=NONE)),
-            ],
-        )
-    return _noted_statuses(table, title, cells, [each is LabelKind.SURVIVOR for each in marks])[codes]
+    return np.where(survived, Status.RIGHT, Status.FAILED)[codes]
 
 
 @dataclass(frozen=True)
@@ -214,21 +181,18 @@ def _of_failures(column: _CauseColumn, failed: Mask) -> dict[int, list[str]]:
     for code, written in names.items():
         names[code] = [part for name in written for part in _unjoined(name, keys)]
     if joined := [code for code, each in names.items() if each != _names(column.cells[code])]:
-        cell, either = column.cells[joined[0]], EITHER.join(names[joined[0]])
+        cell, either = notation.label(column.cells[joined[0]]), EITHER.join(names[joined[0]])
         like = " (and others likewise)" if len(joined) > 1 else ""
-        column.table.note(
-            f"{shown(notation.label(cell))} is read as {shown(either)}, one of those causes{like}"
-        )
+        column.table.note(f"{shown(cell)} is read as {shown(either)}, one of those causes{like}")
     return names
 
 
 def _spellings(column: _CauseColumn, names: Mapping[int, list[str]], failed: Mask) -> dict[str, str]:
     """Name each cause, by its key, with its commonest spelling, so that the order of the rows does not matter."""
-    written: dict[str, dict[str, float]] = {}
+    written: dict[str, Counter[str]] = defaultdict(Counter)
     for code, units in column.units(failed).items():
         for name in names[code]:
-            spellings = written.setdefault(_key(name), {})
-            spellings[name] = spellings.get(name, 0.0) + units
+            written[_key(name)][name] += int(units)
     chosen = {}
     for key, spellings in written.items():
         chosen[key] = notation.shortened(max(sorted(spellings), key=spellings.__getitem__))
@@ -281,19 +245,17 @@ def _check_survivors(column: _CauseColumn, survived: Mask, causes: Mapping[str, 
         column.table.note(f"only survivors have {listed(marks, 4)} in {column.title}, which is no cause")
 
 
-def _note_failures(
-    column: _CauseColumn, failed: Mask, written: Mapping[int, str], causes: Sequence[str]
-) -> None:
+def _note_failures(column: _CauseColumn, failed: Mask, written: Mapping[int, str]) -> None:
     """Note each cause with its number of failures, which makes a misspelt cause stand out."""
-    totals: Counter[str] = Counter()
+    note, totals = column.table.note, Counter[str]()
     for code, units in column.units(failed).items():
         totals[written[code]] += int(units)
-    counts = [f"{name} ({totals[name]:,} {plural('failure', totals[name])})" for name in causes]
-    column.table.note(f"{column.title} names the {plural('cause', len(causes))} {listed(counts)}")
+    counts = [f"{name} ({totals[name]:,} {plural('failure', totals[name])})" for name in named_in(totals)]
+    note(f"{column.title} names the {plural('cause', len(counts))} {listed(counts)}")
     if masked := sum(units for names, units in totals.items() if EITHER in names):
-        column.table.note(
-            f"{masked:,} more {'is' if masked == 1 else 'are'} put down to one of several causes"
-        )
+        note(f"{masked:,} more {'is' if masked == 1 else 'are'} put down to one of several causes")
+    if unknown := totals[""]:
+        note(f"the cause of {unknown:,} {plural('failure', unknown)} is unknown")
 
 
 def _note_empty(column: _CauseColumn, counted: Mask, causes: Mapping[str, str]) -> None:
@@ -307,9 +269,9 @@ def _note_empty(column: _CauseColumn, counted: Mask, causes: Mapping[str, str]) 
         if _key(part) not in known and label_kind(part) is LabelKind.CAUSE
     }
     if empty:
+        names = listed(sorted(empty.values()), 4)
         column.table.note(
-            f"a cause with no failures is left out, and nothing can be estimated for it: "
-            f"{listed(sorted(empty.values()), 4)}"
+            f"a cause with no failures is left out, and nothing can be estimated for it: {names}"
         )
 
 
@@ -324,14 +286,10 @@ def read(search: RoleSearch, found: Times) -> Texts:
 
     names = _of_failures(column, failed)
     causes = _spellings(column, names, failed)
-    written = {
-        code: EITHER.join(named_in(causes[_key(name)] for name in each)) for code, each in names.items()
-    }
+    written = {code: EITHER.join(named_in(causes[_key(name)] for name in names[code])) for code in names}
     _require_usable(search, set(causes.values()), set(written.values()))
     _check_survivors(column, survived, causes)
-    _note_failures(column, failed, written, named_in(causes.values()))
-    if unknown := int(sum(units for code, units in column.units(failed).items() if not written[code])):
-        table.note(f"the cause of {unknown:,} {plural('failure', unknown)} is unknown")
+    _note_failures(column, failed, written)
     _note_empty(column, failed | survived, causes)
     of_cells = np.array([written.get(code, "") for code in range(len(cells))], dtype=object)
     return np.where(failed, of_cells[column.codes], "")

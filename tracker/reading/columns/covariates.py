@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tracker import limits
 from tracker.arrays import Ints
 from tracker.data.needs import Needs
-from tracker.data.observations import COVARIATE, OWN_COLUMNS
+from tracker.data.observations import COVARIATE, OWN_COLUMNS, UNIT
 from tracker.errors import InputError, pick
 from tracker.reading import notation, requirements
 from tracker.reading.cells import INFINITE, is_blank, is_number, shown
@@ -26,7 +26,7 @@ def _find(search: RoleSearch, column: str) -> tuple[str, str]:
     wanted = lowered(column)
     titles = {title.lower(): title for title in search.table.columns}
     # As a dataset is printed: apart from our own columns, and safe from a spreadsheet's formulas.
-    if wanted in OWN_COLUMNS and (title := titles.get(f"{COVARIATE} {wanted}")):
+    if wanted in (*OWN_COLUMNS, UNIT) and (title := titles.get(f"{COVARIATE} {wanted}")):
         return title.partition(" ")[2], title
     if wanted not in titles and (title := titles.get(f"'{wanted}")):
         return title[1:], title

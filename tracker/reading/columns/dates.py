@@ -85,7 +85,7 @@ def ask_if_possible(search: RoleSearch, otherwise: Sequence[Choice] = (), last: 
 def reserve(search: RoleSearch) -> None:
     """Settle both columns of dates, if any option says that the ages come from dates."""
     reading = search.reading
-    if not (search.roles.keys() & set(ROLES) or reading.as_of or reading.date_order):
+    if not (search.has(*ROLES) or reading.as_of or reading.date_order):
         return
     if search.times():
         raise InputError("Give either a column of times, or the options for dates.")

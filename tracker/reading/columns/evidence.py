@@ -206,7 +206,7 @@ def _weigh_lower(search: RoleSearch, title: str) -> Evidence:
 def _as_lower(search: RoleSearch, title: str) -> list[Choice]:
     if not (time := search.roles.get("time")) or "inspected" in search.roles or tallies.in_use(search):
         return []
-    if search.roles.keys() & {"status", "cause"} and not search.of(time).gaps:
+    if search.has("status", "cause") and not search.of(time).gaps:
         return [Choice(f"each failure lies between {title} and {time}", naming(lower=title, time=time))]
     return [life.enclosed(title, time)]
 
@@ -255,6 +255,26 @@ def _as_upper(search: RoleSearch, title: str) -> list[Choice]:
     return watched
 
 
+def _weigh_unit(search: RoleSearch, title: str) -> Evidence:
+    """Weigh the evidence that a column identifies units in start-stop data, whose rows follow one another in age."""
+    if "entry" not in search.roles or (ends := search.ages()) is None:
+        return NONE
+    column, starts = search.of(title), np.nan_to_num(search.of(search.roles["entry"]).values)
+    rows = np.lexsort([ends, starts, column.codes])
+    rows = rows[~column.blank[rows]]
+    waits = (starts[rows[1:]] - ends[rows[:-1]])[
+        np.diff(column.codes[rows]) == 0
+    ]  # between rows with one name
+    if not waits.size:
+        return NONE
+    joined = (waits == 0).mean() > 0.5
+    if not headers.names_label(title):
+        return LIKELY if joined and column.levels > 1 and not headers.has(title, headers.STRESSES) else NONE
+    if joined or (waits >= 0).all():
+        return CERTAIN
+    return LIKELY if (waits >= 0).mean() >= 0.5 else NONE
+
+
 class Role(NamedTuple):
     """A role that a column can have: the evidence for it, and how to ask about it."""
 
@@ -281,6 +301,14 @@ ROLES = {
         weigh=_weigh_status,
         doubt="say which units failed",
         denial="every unit failed",
+    ),
+    "unit": Role(
+        signs=[
+            (lambda search, title: _weigh_unit(search, title) == CERTAIN, "it names the unit of each row")
+        ],
+        weigh=_weigh_unit,
+        doubt="identify units that have several rows",
+        denial="each row is a different unit",
     ),
     "count": Role([(_is_titled_count, BY_TITLE)], _weigh_count, None, "count units", "each row is one unit"),
     "entry": Role((), _weigh_entry, _as_entry, "hold earlier ages", "no column holds earlier ages"),

@@ -88,7 +88,7 @@ def _bounds(search: RoleSearch) -> None:
     """Give the roles of lower and upper bound, if the options or the titles point to such a pair."""
     free = [each for each in search.free() if headers.bound_side(each) and not search.of(each).dates]
     sides = {side: [each for each in free if headers.bound_side(each) == side] for side in ("lower", "upper")}
-    if not search.roles.keys() & sides.keys():
+    if not search.has(*sides):
         if not all(sides.values()) or search.told & sides.keys():
             return
         ends = sides["lower"] + sides["upper"]
@@ -126,8 +126,10 @@ def _weigh(search: RoleSearch, title: str) -> Evidence:
     if headers.has(title, headers.VALUES | headers.STRONG_TIME) or name in {"t", *headers.LONE_TIME}:
         return Evidence.STRONG
     if search.names_age(title):
-        flagged = " " not in name and any(search.of(each).flags for each in search.free())
-        has_outcome = flagged or search.roles.keys() & {"status", "failures"} or tallies.counting(search)
+        flagged = name in headers.PERIODS | headers.WEAK_TIME - {"age"} and any(
+            search.of(each).flags for each in search.free()
+        )
+        has_outcome = flagged or search.has("status", "failures") or tallies.counting(search)
         return Evidence.LIKELY if has_outcome else Evidence.POSSIBLE
     if headers.describes(title) or headers.hints_count(title) or column.years or column.step == 1:
         return Evidence.NONE
@@ -145,7 +147,7 @@ def _is_rival(search: RoleSearch, best: str, title: str) -> bool:
         return True
     # An evenly spaced time with no status may only say when each value was measured.
     series = search.of(best).step and len(search.table.lines) > 3 and not tallies.in_use(search)
-    return bool(series) and not column.whole and not search.roles.keys() & {"status", "count"}
+    return bool(series) and not column.whole and not search.has("status", "count")
 
 
 def _candidates(search: RoleSearch) -> list[str]:

@@ -273,7 +273,7 @@ def _returns(search: RoleSearch) -> tuple[list[str], Floats, Mask]:
         table.note(f"the periods after {search.periods[come - 1]} are blank, and are taken not to have come")
     titles = search.periods[:come]
     returns = np.array([read_counts(search, title, True) for title in titles]).T
-    if all(map(headers.is_cumulative, titles)):
+    if all(headers.has(title, headers.CUMULATIVE) for title in titles):
         table.note("the returns are totals so far")
         totals = np.maximum.accumulate(returns, axis=1)
         table.require(((totals - returns) * filled[:, :come]).sum(axis=1) == 0, "a total of returns falls.")

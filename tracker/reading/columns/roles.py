@@ -98,7 +98,9 @@ def _status_by_causes(search: RoleSearch) -> None:
         if status in titles and not _holds_only_statuses(search, status):
             search.roles["cause"] = status
         return
-    titles = [title for title in titles if title in search.free() and causes.marks_survivors(table, title)]
+    titles = [title for title in titles if title in search.free()]
+    suspended = [title for title in titles if "suspension" in search.of(title).by_row]
+    titles = [title for title in titles if title in suspended or causes.surely_survived(table, title).any()]
     if "status" in search.told:
         titles = [title for title in titles if not _holds_only_statuses(search, title)]
     if len(titles) == 1:
@@ -239,13 +241,14 @@ def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSear
         title = search.roles.get("covariate") or search.title(COVARIATE)
         search.only.setdefault(title, []).extend(of_covariate)
     truncation.check(search)
+    evidence.settle(search, "unit")
     _put_aside_readings(search)
     _check_count(search)
     _require_one_unit_of_time(search)
     tallies.check(search)
     evidence.ask_about_unused(search, ["status"])
     _check_heap(search)
-    evidence.ask_about_unused(search, ["count", "entry", "lower", "truncated_at", "upper"])
+    evidence.ask_about_unused(search, ["unit", "count", "entry", "lower", "truncated_at", "upper"])
     if (reading.failed or reading.statuses) and "status" not in search.roles and not tallies.in_use(search):
         option = "--failed" if reading.failed else "--status"
         search.refuse(f"{option} is given, but no column is a status. Name it with --status-column.")

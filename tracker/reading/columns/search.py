@@ -11,19 +11,18 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from itertools import islice, product
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.arrays import Floats, Ints, Mask
-from tracker.errors import InputError, pick
+from tracker.errors import pick
 from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.cells import SPELLINGS, StoredNumber, Unusable, hours_in, is_blank, marked, tidy, value
 from tracker.reading.notation import numbers
-from tracker.reading.options import NAMING, Reading, flag, naming, ruling_out
+from tracker.reading.options import NAMING, Reading, flag, is_none, naming, ruling_out
 from tracker.reading.statuses import Status
 from tracker.reading.table import ColumnCells, DataTable, coded, levels_of, listed, lowered
 
@@ -42,6 +41,7 @@ MEANINGS = {
     "entry": "each unit was watched only from the age in {} (left truncation)",
     "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
     "cause": "{} holds the causes",
+    "unit": "rows with the same {} are one unit",
 }
 # Numbers that programs write for a missing value, such as -99, 999 and 9999.9. A lone 99 is too often true.
 NINES = [
@@ -94,15 +94,13 @@ def _sampled(table: DataTable) -> DataTable:
 
 
 def _number(cell: str, decimal: str) -> float:
+    """Return the number in a cell, which is the later end if the cell shows its own censoring, or else NaN."""
     if isinstance(cell, Unusable):
         return np.nan
-    text = tidy(cell)
-    found = value(text, "point" if isinstance(cell, StoredNumber) else decimal)
-    if found is None and (ends := marked(text)):
-        found = value(ends.upper or ends.lower or "", decimal)
-    if found is None and (hours := hours_in(text)) >= 24:
-        return hours
-    return np.nan if found is None else found
+    lower, upper = notation.ends_of(str(cell), "point" if isinstance(cell, StoredNumber) else decimal)
+    if lower is None or upper is None:
+        return hours if (hours := hours_in(cell)) >= 24 else np.nan
+    return lower if upper == np.inf else upper
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +108,16 @@ class Contents:
     """What the cells of one column look like.
 
     `decimal` is the decimal mark, if it was given, and `titled_date` says whether the column's title speaks
-    of a date.
+    of a date. An array of numbers is judged without writing each number out as a cell, wherever that is possible.
     """
 
     column: ColumnCells
     decimal: str | None
     titled_date: bool
+
+    @cached_property
+    def _is_array(self) -> bool:
+        return not isinstance(self.column, list) and self.column.dtype.kind != "b"
 
     @cached_property
     def _coded(self) -> tuple[list[str], Ints]:
@@ -134,6 +136,8 @@ class Contents:
     @cached_property
     def blank(self) -> Mask:
         """Which rows are blank."""
+        if self._is_array:
+            return np.isnan(self.column)
         return np.array([is_blank(cell) for cell in self.cells])[self.codes]
 
     @property
@@ -160,6 +164,8 @@ class Contents:
     @cached_property
     def levels(self) -> int:
         """The number of distinct words, not counting blanks."""
+        if self._is_array:
+            return len(levels_of(np.asarray(self.column)[~self.blank]))
         return len(set(map(statuses.word, self.filled)))
 
     @cached_property
@@ -170,6 +176,8 @@ class Contents:
     @cached_property
     def values(self) -> Floats:
         """Each row's number, or NaN if it has none. The decimal mark is the one that reads the most cells."""
+        if self._is_array:
+            return np.asarray(self.column, dtype=float)
         readings = []
         for mark in [self.decimal] if self.decimal else SPELLINGS:
             readings.append(np.array([_number(cell, mark) for cell in self.cells]))
@@ -190,6 +198,8 @@ class Contents:
     @cached_property
     def dates(self) -> bool:
         """Whether the column mostly holds dates."""
+        if self._is_array and not (self.values > 1e7).any():  # no date is packed, as in 20240131
+            return self.day_numbers
         cells = self.filled[:FEW]
         dated = [cell.is_date if isinstance(cell, Unusable) else notation.is_date(cell) for cell in cells]
         return 2 * sum(dated) > len(cells) or self.day_numbers
@@ -197,8 +207,9 @@ class Contents:
     @cached_property
     def has_numbers(self) -> bool:
         """Whether any cell is a number. One is enough, so that a column with slips is refused and not ignored."""
-        unusable = any(cell and isinstance(cell, Unusable) for cell in self.cells)
-        return unusable or not np.isnan(self.values).all()
+        return not np.isnan(self.values).all() or any(
+            cell and isinstance(cell, Unusable) for cell in self.cells
+        )
 
     @cached_property
     def numeric(self) -> bool:
@@ -208,7 +219,8 @@ class Contents:
     @cached_property
     def marked(self) -> bool:
         """Whether some cells show their own censoring, as 400+ does."""
-        return any(value(text, "point") is None and marked(text) for text in map(tidy, self.filled))
+        texts = () if self._is_array else map(tidy, self.filled)
+        return any(value(text, "point") is None and marked(text) for text in texts)
 
     @cached_property
     def numbers(self) -> Floats:
@@ -218,8 +230,8 @@ class Contents:
     @cached_property
     def whole(self) -> bool:
         """Whether the numbers could be counts: whole, and not negative."""
-        return self.numeric and bool(
-            ((self.numbers >= 0) & (self.numbers % 1 == 0)).all() and self.numbers.size
+        return (
+            self.numeric and self.numbers.size > 0 and not ((self.numbers < 0) | (self.numbers % 1 > 0)).any()
         )
 
     @cached_property
@@ -266,43 +278,6 @@ class Contents:
         return np.array([each == word for each in self.by_row])
 
 
-class _ArrayContents(Contents):
-    """Gives the same answers for an array of numbers, without writing each number out as a cell."""
-
-    column: NDArray[Any]
-
-    @cached_property
-    def blank(self) -> Mask:
-        return np.isnan(self.column)
-
-    @cached_property
-    def levels(self) -> int:
-        return len(levels_of(self.column[~self.blank]))
-
-    @cached_property
-    def values(self) -> Floats:
-        return self.column.astype(float)
-
-    @cached_property
-    def dates(self) -> bool:
-        packed = self.column.dtype.kind != "f" and (self.values > 1e7).any()  # such as 20240131
-        return super().dates if packed else self.day_numbers
-
-    @cached_property
-    def has_numbers(self) -> bool:
-        return not self.blank.all()
-
-    @cached_property
-    def marked(self) -> bool:
-        return False
-
-
-def contents(column: ColumnCells, decimal: str | None, titled_date: bool) -> Contents:
-    """Describe a column, by the quicker way if it is an array of numbers."""
-    of_numbers = not isinstance(column, list) and column.dtype.kind != "b"
-    return (_ArrayContents if of_numbers else Contents)(column, decimal, titled_date)
-
-
 @dataclass
 class RoleSearch:
     """A table, the user's options, and what has been settled so far about the role of each column.
@@ -318,7 +293,6 @@ class RoleSearch:
     told: set[str] = field(default_factory=set)  # roles that an option gave or ruled out, or the layout lacks
     covariates: dict[str, str] = field(default_factory=dict)  # the title of each named covariate
     unsided: list[str] = field(default_factory=list)  # titles of truncation that may be left or right
-    aside: list[str] = field(default_factory=list)  # titles that are to have no role
     only: dict[str, list[str]] = field(default_factory=dict)  # the values of the rows to keep, by title
     periods: list[str] = field(default_factory=list)  # titles of a warranty chart's returns
     _contents: dict[str, Contents] = field(default_factory=dict)
@@ -332,31 +306,25 @@ class RoleSearch:
         """Return what the column with this title looks like."""
         if title not in self._contents:
             dated = headers.has(title, headers.DATE)
-            self._contents[title] = contents(self.sample.columns[title], self.table.decimal, dated)
+            self._contents[title] = Contents(self.sample.columns[title], self.table.decimal, dated)
         return self._contents[title]
 
     def within(self, part: DataTable) -> Self:
         """Return a search with the same roles, for a table of some of the rows."""
         return replace(self, table=part, _contents={})
 
-    def _at_header(self, problem: str) -> str:
-        table = self.table
-        if table.header_line:
-            return f"{table.name}, {table.line_word} {table.header_line}: {problem}"
-        return f"{table.name}: {problem}"
-
     def refuse(self, problem: str) -> NoReturn:
         """Raise an `InputError` that points to the header."""
-        raise InputError(self._at_header(problem))
+        self.table.refuse(None, problem)
 
     def ask(self, problem: str, choices: Sequence[Choice], row: int | None = None) -> NoReturn:
         """Raise a `Question` that points to the header, or to `row` if it is given."""
-        raise Question(self._at_header(problem) if row is None else self.table.at_row(row, problem), choices)
+        raise Question(self.table.at_row(row, problem), choices)
 
     def ask_if_coded(self, title: str, values: Floats, rows: Ints) -> None:
         """Ask about a number such as -999 or 9999.9 that lies far from the other values, which are from these rows."""
         coded = np.isin(values, NINES)
-        if self.reading.missing or not coded.any():
+        if any(map(is_none, self.reading.missing)) or not coded.any():
             return
         others = values[np.isfinite(values) & ~coded]
         far = coded & ((values < 3 * others.min(initial=0)) | (values > 3 * np.abs(others).max(initial=0)))
@@ -385,7 +353,7 @@ class RoleSearch:
 
     def free(self) -> list[str]:
         """Return the columns that could still be given a role."""
-        taken = {*self.used(), *self.unsided, *self.aside}
+        taken = {*self.used(), *self.unsided, *self.reasons}
         return [title for title in self.table.columns if title not in taken]
 
     def unexplained(self) -> list[str]:
@@ -404,6 +372,10 @@ class RoleSearch:
         """Return the free columns whose whole title is one of these words or phrases."""
         return [title for title in self.free() if headers.key(title) in words]
 
+    def has(self, *roles: str) -> bool:
+        """Return whether a column has any of these roles."""
+        return any(role in self.roles for role in roles)
+
     def is_open(self, role: str) -> bool:
         """Return whether no column has this role, and nothing has ruled the role out."""
         return role not in self.roles and role not in self.told
@@ -412,9 +384,7 @@ class RoleSearch:
         """Return whether a column only identifies the rows, as a serial number does."""
         untitled = re.fullmatch(r"column \d+", title) is not None and self.table.header_line is not None
         if headers.key(title) in ("no", "nr", "") and not untitled and (column := self.of(title)).whole:
-            return column.serials or (
-                column.levels == len(column.codes) and column.numbers.min() > column.levels
-            )
+            return column.serials or column.numbers.min() > column.levels == len(column.codes)
         return headers.names_label(title) or (untitled and self.of(title).counts_rows)
 
     def names_age(self, title: str) -> bool:
@@ -444,9 +414,14 @@ class RoleSearch:
         self.roles[role] = title
         self.reasons.setdefault(title, reason)
 
+    def if_mistaken(self, role: str, title: str) -> list[Choice]:
+        """Offer to rule out a role after a fault in its column, if the column had that role only by a guess."""
+        if self.roles.get(role) != title or role in self.told or headers.names_truncation(title):
+            return []
+        return [Choice(f"{title} means something else", ruling_out([role]))]
+
     def put_aside(self, title: str, reason: str) -> None:
         """Settle that a column has no role, and why."""
-        self.aside.append(title)
         self.reasons[title] = reason
 
     def assign(self, role: str, candidates: list[str], reason: str = BY_TITLE) -> None:
@@ -499,9 +474,8 @@ def require_filled(search: RoleSearch, title: str, values: Floats, problem: str 
     if (missing := np.isnan(values)).any():
         rows = "that row" if missing.sum() == 1 else f"the {missing.sum():,} such rows"
         words = f"the value was never recorded for {rows}, for no reason to do with its size or with survival"
-        search.ask(
-            problem or f"{title} is missing.", [Choice(words, {"drop": ["missing"]})], int(missing.argmax())
-        )
+        dropped = Choice(words, {"drop": ["missing"]})
+        search.ask(problem or f"{title} is missing.", [dropped], int(missing.argmax()))
     search.table.require(np.isfinite(values), f"{title} is infinite. Correct it, or remove the row.")
 
 
@@ -515,20 +489,15 @@ def read_counts(search: RoleSearch, title: str, blank_is_none: bool = False) -> 
     if np.isnan(count).mean() > SELDOM:  # leaving so many out would lose what they say
         search.table.require(~np.isnan(count), f"{title} is missing. Write 1 for one unit, and 0 for none.")
     require_filled(search, title, count)
-    if headers.is_cumulative(title) and not search.periods:
+    if headers.has(title, headers.CUMULATIVE) and not search.periods:
         search.table.note(f"{title} holds totals so far")
         count = np.diff(count, prepend=0)
         search.table.require(
-            count >= 0, f"{title} falls, though it is a total so far. Put the rows in order of time."
+            count >= 0, f"{title} falls, though it is a total so far. Sort the rows by time."
         )
     whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
     if not whole.all():
         row = int(whole.argmin())
-        problem = (
-            f"{title} is {count[row]:.15g}, but a count must be a whole number from 0 to {limits.COUNT:,}."
-        )
-        choices = []
-        if title == search.roles.get("count") and "count" not in search.told:
-            choices.append(Choice("it is no count of units", ruling_out(["count"])))
-        search.ask(problem, choices, row)
+        rule = f"a count must be a whole number from 0 to {limits.COUNT:,}"
+        search.ask(f"{title} is {count[row]:.15g}, but {rule}.", search.if_mistaken("count", title), row)
     return count

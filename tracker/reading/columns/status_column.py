@@ -1,12 +1,12 @@
 """The column of statuses: the ways in which its codes might be meant, and the status of each row.
 
-`statuses` settles the codes whose meaning is certain. For the others, `coding_choices` lists the plausible
+`statuses` settles the codes whose meaning is certain. For the others, `_ways` lists the plausible
 codings, the likeliest first, and the user is asked.
 """
 
 import re
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from tracker.reading.table import listed
 
 FAILED, RIGHT, LEFT, INTERVAL = Status
 R_CODES = {"0": RIGHT, "1": FAILED, "2": LEFT, "3": INTERVAL}
+SIDES = {"left": "values below those given, as at a limit of detection", "right": "units still running"}
 MOST_HINTS = 30
 MOST_WORDS = 6  # the most words of a column that are each offered as the survivors' mark
 
@@ -63,11 +64,7 @@ def ends_the_test(search: RoleSearch, title: str, word: str) -> bool:
 
 def _may_be_values(search: RoleSearch) -> bool:
     """Return whether the data may be measurements, which can be censored below a limit of detection."""
-    return (
-        "time" in search.roles
-        and "entry" not in search.roles
-        and not headers.names_time(search.roles["time"])
-    )
+    return search.has("time") and not search.has("entry") and not headers.names_time(search.roles["time"])
 
 
 def _by_survival(search: RoleSearch, title: str, words: set[str]) -> list[str]:
@@ -102,19 +99,13 @@ def _of_numbers(search: RoleSearch, title: str, words: set[str]) -> list[Meaning
     return known + causes if sides else [causes[0], *known, *causes[1:]]
 
 
-def _of_marks(title: str, words: set[str]) -> Iterator[Meanings]:
-    """Yield the codings of a column in which some cells are blank, and all the others mean the same."""
-    filled = {min(words): FAILED} if len(words) == 1 else {OTHER: FAILED}
-    (mark,) = filled
-    if WORDS.get(mark) == LEFT:
-        yield {mark: LEFT, BLANK: FAILED}
-        return
-    censoring = survivors_word(mark) or headers.has(title, headers.SURVIVING)
-    ways = [filled | {BLANK: RIGHT}, {mark: RIGHT, BLANK: FAILED}]
-    sure = mark in WORDS or (mark == OTHER and headers.has(title, headers.FAILING))
-    if censoring:
+def _of_marks(title: str, words: set[str]) -> list[Meanings]:
+    """Return the codings of a column in which some cells are blank, and all the others mean the same."""
+    mark = min(words) if len(words) == 1 else OTHER
+    ways = [{mark: FAILED, BLANK: RIGHT}, {mark: RIGHT, BLANK: FAILED}]
+    if survivors_word(mark) or headers.has(title, headers.SURVIVING):
         ways.reverse()
-    yield from ways[:1] if sure else ways
+    return ways[:1] if mark == OTHER and headers.has(title, headers.FAILING) else ways
 
 
 def _ways(search: RoleSearch, title: str) -> Iterator[Meanings]:
@@ -122,24 +113,20 @@ def _ways(search: RoleSearch, title: str) -> Iterator[Meanings]:
     column = search.of(title)
     words, unknown = column.words, column.words - WORDS.keys()
     survivors = [each for each in words if survivors_word(each)]
-    if unknown or column.blank.any() or not words:
-        if hints := hinted(search, title):
-            meanings = dict(list(hints.items())[:MOST_HINTS])
-            if column.levels > len(hints):
-                meanings[OTHER] = FAILED
-            if column.blank.any():
-                meanings[BLANK] = FAILED
-            yield meanings
-        if hints and column.blank.any():
+    if hints := hinted(search, title):
+        meanings = dict(list(hints.items())[:MOST_HINTS])
+        if column.levels > len(hints):
+            meanings[OTHER] = FAILED
+        if column.blank.any():
+            yield meanings | {BLANK: FAILED}
             return
+        yield meanings
     if column.blank.any() and not column.flags and (len(words) < 2 or not survivors):
         yield from _of_marks(title, set() if column.dates else words)
     elif sum(map(is_number, words)) > 2:
         yield from _of_numbers(search, title, words)
     elif len(words) == 1:
         yield from ({min(words): each} for each in (FAILED, RIGHT))
-    elif not unknown and not column.flags:
-        yield {}
     elif column.flags or not any(len(each) > 1 and WORDS.get(each) == RIGHT for each in words):
         ordered = _by_survival(search, title, words if column.flags else unknown | set(survivors))
         for survivor in ordered[:MOST_WORDS]:
@@ -153,33 +140,24 @@ def _ways(search: RoleSearch, title: str) -> Iterator[Meanings]:
         yield dict.fromkeys(unknown, RIGHT)
 
 
-def _as_choice(search: RoleSearch, title: str, meanings: Meanings) -> Choice:
-    """Turn a coding into options, with the codes as the file spells them, and only --failed if that is enough."""
-    column = search.of(title)
+def _coding_choices(search: RoleSearch, title: str) -> list[Choice]:
+    """Offer the plausible codings of the status. Those that agree with the user's options come first.
+
+    The options have the codes as the file spells them, and only --failed if that is enough.
+    """
+    column, choices = search.of(title), []
     spelled = {statuses.word(cell): notation.label(cell) for cell in column.filled}
-    options: dict[str, Any] = {"failed": (), "statuses": ()}
-    if search.roles.get("status") != title:
-        options |= naming(status=title)
-    failed = [code for code, each in meanings.items() if each == FAILED]
-    if sorted(meanings.values()) == [FAILED, RIGHT] and meanings.keys() == column.words:
-        options["failed"] = (spelled[failed[0]],)
-    else:
-        options["statuses"] = tuple(
-            f"{spelled.get(code, code)}={each.name}" for code, each in meanings.items()
-        )
-    return Choice(
-        f"in {title}, {statuses.in_words(meanings)}" if meanings else f"{title} holds statuses", options
-    )
-
-
-def coding_choices(search: RoleSearch, title: str) -> list[Choice]:
-    """Offer the plausible codings of a column. Those that agree with the user's options come first."""
     told = {statuses.word(code): FAILED for code in search.reading.failed} | statuses.told_by(search.reading)
     ways = list(_ways(search, title))
-    if told and told.keys() < search.of(title).words:
-        ways.append(dict.fromkeys(sorted(search.of(title).words - told.keys()), RIGHT) | told)
-    ways.sort(key=lambda way: not told.items() <= way.items())
-    return [_as_choice(search, title, way) for way in ways]
+    if told and told.keys() < column.words:
+        ways.append(dict.fromkeys(sorted(column.words - told.keys()), RIGHT) | told)
+    for way in sorted(ways, key=lambda way: not told.items() <= way.items()):
+        failed: tuple[str, ...] = ()
+        named = tuple(f"{spelled.get(code, code)}={each.name}" for code, each in way.items())
+        if sorted(way.values()) == [FAILED, RIGHT] and way.keys() == column.words:
+            failed, named = tuple(spelled[code] for code in way if way[code] == FAILED), ()
+        choices.append(Choice(f"in {title}, {statuses.in_words(way)}", {"failed": failed, "statuses": named}))
+    return choices
 
 
 def enumerates(words: set[str]) -> bool:
@@ -192,18 +170,14 @@ def _ask_of_blank(search: RoleSearch, title: str, row: int, known: set[Status]) 
     """Ask what a blank status means. If the `known` statuses are all failures, or none is, offer the opposite."""
     running = Choice("a blank marks a unit that was still running", {"statuses": [f"{BLANK}=right"]})
     failed = Choice("a blank marks a failure, or a measured value", {"statuses": [f"{BLANK}=failed"]})
-    unknown = Choice("nobody knows how those units ended, whatever their age", {"drop": ["missing"]})
-    if FAILED not in known:
-        choices = [failed]
-    elif len(known) == 1:
-        choices = [running]
-    else:
-        choices = [running, failed, unknown]
+    choices = [running] if FAILED in known else [failed]
+    if FAILED in known and len(known) > 1:
+        choices += [failed, Choice("nobody knows how those units ended, at any age", {"drop": ["missing"]})]
     search.ask(f"{title} is missing.", choices, row)
 
 
 def _ask_of_code(search: RoleSearch, title: str, row: int, cell: str, words: set[str]) -> NoReturn:
-    choices = coding_choices(search, title)
+    choices = _coding_choices(search, title)
     coded = all(map(str.isdecimal, words)) or statuses.are_flags(words)
     if "status" not in search.told and not coded and words.isdisjoint(WORDS):
         choices.append(Choice(f"{title} means something else, and every unit failed", naming(status=NONE)))
@@ -220,22 +194,20 @@ def _require_present(search: RoleSearch, title: str, words: set[str]) -> None:
     """Stop at a value of --failed that no status has. It may be a cause, in another column, which is offered."""
     for absent in statuses.absent(words, search.reading):
         problem = f"--failed is {shown(absent)}, but no cell of {title} is."
-        having = [each for each in search.free() if statuses.word(absent) in search.of(each).words]
-        if not having:
-            search.refuse(f"{problem} Give one of its values.")
-        words_ = "only the units with {} in {} failed, and all others count as survivors"
+        said = "only the units with {} in {} failed, and all others count as survivors"
         choices = [
-            Choice(words_.format(shown(absent), each), naming(status=each) | {"statuses": [f"{BLANK}=right"]})
-            for each in having
+            Choice(said.format(shown(absent), each), naming(status=each) | {"statuses": [f"{BLANK}=right"]})
+            for each in search.free()
+            if statuses.word(absent) in search.of(each).words
         ]
-        search.ask(problem, choices)
+        search.ask(f"{problem} Give one of its values.", choices)
 
 
 def read(search: RoleSearch) -> Ints:
     """Return the `Status` of each row, or ask about the first code or blank whose meaning is not settled."""
     table, reading, title = search.table, search.reading, search.roles["status"]
     if title == search.roles.get("cause") and not (reading.failed or reading.statuses):
-        return causes.statuses_as_told(table, title)
+        return causes.statuses_of(search)
     cells, codes = table.coded(title)
     spelled = [statuses.word(cell) for cell in cells]
     # The rows that were left out may show that F is FALSE, or that --failed names a code.
@@ -285,28 +257,21 @@ def require_side(search: RoleSearch, status: Ints, time: Floats) -> None:
     limits, values = time[censored], time[failed]
     all_below = limits.max() <= values.min() < values.max()
     of_events = headers.has(title, headers.FAILING)
-    of_lives = of_events or not _may_be_values(search)
-    if not of_lives:
+    if of_lives := of_events or not _may_be_values(search):
+        doubtful = all_below and (censored.sum() > 1 or not of_events)
+    else:
         lowest = limits.min() <= values.min() and np.median(limits) < np.median(values)
         doubtful = all_below or (lowest and failed[time.argmax()])
-    else:
-        doubtful = all_below and (censored.sum() > 1 or not of_events)
     if not doubtful or not sideless(search, status)[censored].all():
         return
     cells, codes = search.table.coded(title)
-    spelled = sorted({cells[code].strip() for code in np.unique(codes[censored]).tolist()})
-    exact = sorted({cells[code].strip() for code in np.unique(codes[failed]).tolist()})
-    marks = f"{listed(spelled)} in {title}"
-    choices = [
-        Choice(
-            words,
-            {"failed": (), "statuses": [*(f"{c}={side}" for c in spelled), *(f"{c}=failed" for c in exact)]},
+    marks, exact = (sorted({cells[code].strip() for code in set(codes[rows])}) for rows in (censored, failed))
+    choices = []
+    for side, what in SIDES.items():
+        meanings = [*(f"{code}={side}" for code in marks), *(f"{code}=failed" for code in exact)]
+        choices.append(
+            Choice(f"{listed(marks)} in {title} marks {what}", {"failed": (), "statuses": meanings})
         )
-        for side, words in (
-            ("left", f"{marks} marks values that are smaller than given, as below a limit of detection"),
-            ("right", f"{marks} marks units that were still running"),
-        )
-    ]
     problem = f"{title} marks {'only' if all_below else 'mostly'} the lowest values as censored, but not on which side."
     if of_lives:
         choices.reverse()

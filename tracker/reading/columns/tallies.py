@@ -12,6 +12,8 @@ The functions up to `complete` take part in the search for roles, and `read` giv
 
 from dataclasses import replace
 from itertools import permutations
+from shlex import quote
+from typing import Any
 
 import numpy as np
 
@@ -33,21 +35,24 @@ from tracker.reading.columns.search import (
 from tracker.reading.notation import numbers
 from tracker.reading.options import NONE, naming
 from tracker.reading.statuses import WORDS, Status
-from tracker.reading.table import ColumnCells, listed, lowered
+from tracker.reading.table import Columns, listed, lowered
 
 OUTCOMES = {"failures": Status.FAILED, "survivors": Status.RIGHT, "early": Status.LEFT}
-_TITLES = {
-    "failures": headers.FAILURES,
-    "survivors": headers.SURVIVORS,
-    "early": headers.LEFT_CENSORED,
-}
-BASES = headers.INSPECTED | headers.SURVIVING | headers.WELL  # in titles of counts that are not of failures
+_TITLES = {"failures": headers.FAILURES, "survivors": headers.SURVIVORS, "early": headers.LEFT_CENSORED}
+OF_OUTCOMES = headers.FAILING | headers.SURVIVING
+UNFAILED = headers.SURVIVING | headers.WELL
+BASES = headers.INSPECTED | UNFAILED  # in titles of counts that are not of failures
 MOST = 3  # columns among which pairs are offered
 
 
 def in_use(search: RoleSearch) -> bool:
     """Return whether the table is being read in one of these layouts."""
-    return bool(search.reading.layout or search.roles.keys() & OUTCOMES.keys())
+    return bool(search.reading.layout) or search.has(*OUTCOMES)
+
+
+def _outcomes(search: RoleSearch) -> dict[str, Status]:
+    """Return the status of the units that each column counts or lists, by its title."""
+    return {search.roles[role]: status for role, status in OUTCOMES.items() if role in search.roles}
 
 
 def could_count(search: RoleSearch, title: str) -> bool:
@@ -59,44 +64,33 @@ def could_count(search: RoleSearch, title: str) -> bool:
         return True
     if headers.bound_side(title) and len(headers.key(title)) > 1:
         return False
-    if headers.hints_count(title) or headers.has(title, headers.FAILING | headers.SURVIVING):
-        return (
-            not headers.has(title, headers.MONEY)
-            and not headers.names_time(title)
-            and headers.key(title) not in headers.CAUSE
-        )
-    if headers.has(title, headers.WEIGHTS) and column.numbers.min() <= max(5, column.numbers.max() / 5):
-        return True
-    if headers.describes(title) or headers.names_time(title) or headers.key(title) in headers.CAUSE:
+    if headers.names_time(title) or headers.key(title) in headers.CAUSE or headers.has(title, headers.MONEY):
         return False
-    numbering = (column.step == 1 and rows > 5) or (
-        column.serials and (column.numbers.min() > 10 * rows or (rows > 9 and np.ptp(column.numbers) < rows))
-    )
-    return not (
-        column.blank.any()
-        or column.years
-        or column.numbers_groups
-        or numbering
-        or (column.levels == 1 and rows > 12)
-    )
+    if headers.hints_count(title) or headers.has(title, OF_OUTCOMES):
+        return True
+    least, most = column.numbers.min(), column.numbers.max()
+    if headers.has(title, headers.WEIGHTS) and least <= max(5, most / 5):
+        return True
+    if headers.describes(title) or column.gaps or column.years or column.numbers_groups:
+        return False
+    serials = column.serials and (least > 10 * rows or (rows > 9 and most - least < rows))
+    return not (serials or (column.step == 1 and rows > 5) or (column.levels == 1 and rows > 12))
+
+
+def _gives_times(search: RoleSearch, title: str) -> bool:
+    """Return whether a column's title or marks show that it holds times or their bounds."""
+    return search.names_age(title) or bool(headers.bound_side(title)) or search.of(title).marked
 
 
 def counting(search: RoleSearch) -> list[str]:
     """Return the free columns whose titles speak of failures or survivors, and whose cells are counts, not flags."""
-    others = [
-        title for title in search.measures() if not headers.has(title, headers.FAILING | headers.SURVIVING)
-    ]
-    if not search.times() and not any(
-        search.names_age(each) or search.of(each).marked or headers.bound_side(each) for each in others
-    ):
+    titles = [title for title in search.free() if headers.has(title, OF_OUTCOMES)]
+    others = (title for title in search.measures() if title not in titles)
+    if not titles or not (search.times() or any(_gives_times(search, title) for title in others)):
         return []
-    return [
-        title
-        for title in search.free()
-        if headers.has(title, headers.FAILING | headers.SURVIVING)
-        and could_count(search, title)
-        and (headers.key(title).endswith("failures") or not search.of(title).words <= {"0", "1", "2", "3"})
-    ]
+    coded = [title for title in titles if search.of(title).words <= {"0", "1", "2", "3"}]
+    titles = [title for title in titles if title not in coded or headers.key(title).endswith("failures")]
+    return [title for title in titles if could_count(search, title)]
 
 
 def _settle(search: RoleSearch, lists: bool) -> None:
@@ -108,13 +102,6 @@ def _settle(search: RoleSearch, lists: bool) -> None:
         search.told.add("count")
 
 
-def _are_lists(search: RoleSearch) -> bool:
-    titles = [search.roles[role] for role in OUTCOMES if role in search.roles]
-    beside = [each for each in search.measures() if not headers.describes(each) or search.names_age(each)]
-    counts = all(search.of(title).whole or search.of(title).blank.all() for title in titles)
-    return not search.times() and not search.reading.layout and not (beside and counts)
-
-
 def from_options(search: RoleSearch) -> None:
     """Give the outcomes their columns, where --status names columns in place of codes or --layout is given."""
     titles = {title.lower(): title for title in search.table.columns}
@@ -124,14 +111,14 @@ def from_options(search: RoleSearch) -> None:
         roles = {status.name.lower(): role for role, status in OUTCOMES.items()}
         for name, meaning in meanings.items():
             if meaning not in roles or roles[meaning] in search.roles:
-                search.refuse(
-                    "--status can name one column each of failed, right and left units, and no more."
-                )
+                search.refuse("--status can name only one column each of failed, right and left units.")
             search.give(roles[meaning], titles[name], "--status names it")
     if search.reading.layout and "status" in search.roles:
         search.roles["failures"] = search.roles.pop("status")
     if in_use(search):
-        _settle(search, _are_lists(search))
+        beside = [each for each in search.measures() if not headers.describes(each) or search.names_age(each)]
+        counts = all(search.of(each).whole or search.of(each).blank.all() for each in _outcomes(search))
+        _settle(search, not (search.times() or search.reading.layout or (beside and counts)))
 
 
 def by_title(search: RoleSearch) -> None:
@@ -143,35 +130,26 @@ def by_title(search: RoleSearch) -> None:
         return
     others = found["survivors"] + found["early"]
     rest = [title for title in search.free() if title not in found["failures"] + others]
-    timed = search.times() or any(
-        search.names_age(title)
-        or headers.bound_side(title)
-        or headers.key(title) == "x"
-        or search.of(title).marked
-        for title in rest
-    )
-    coded = any(
-        statuses.are_flags(search.of(title).words - {"2"}) or search.of(title).words & WORDS.keys()
-        for title in others
-    )
-    alone = [title for title in found["failures"] if search.measures() == [title]]
-    if not timed and (coded or alone):  # Failure time, beside a status or beside nothing
-        search.assign("time", found["failures"])
+    timed = search.times() or any(_gives_times(search, each) or headers.key(each) == "x" for each in rest)
+    codes = [search.of(title).words for title in others]
+    coded = any(statuses.are_flags(words - {"2"}) or words & WORDS.keys() for words in codes)
+    if not timed and (coded or search.measures() in ([title] for title in found["failures"])):
+        search.assign("time", found["failures"])  # Failure time, beside a status or beside nothing
     elif others:
         for role, titles in found.items():
             search.assign(role, titles)
-        if not timed and (unexplained := search.measures()):
-            named = [
-                f"{search.roles[role]}={OUTCOMES[role].name}" for role in OUTCOMES if role in search.roles
-            ]
-            choices = [
-                Choice(f"it counts the failures at each {each}", naming(time=each)) for each in unexplained
-            ]
-            choices.append(
-                Choice("it lists times", naming(time=None) | {"statuses": named, "count_column": NONE})
-            )
-            search.ask(f"{search.roles['failures']} could hold times, or counts.", choices)
+        if not timed and search.measures():
+            named = [f"{title}={status.name}" for title, status in _outcomes(search).items()]
+            ways = [Choice(f"it counts the failures at each {x}", naming(time=x)) for x in search.measures()]
+            lists = Choice("it lists times", naming(time=None, count=NONE) | {"statuses": named})
+            ways.insert(MOST_OFFERS - 2, lists)
+            search.ask(f"{search.roles['failures']} could hold times, or counts.", ways)
         _settle(search, not timed)
+
+
+def _apart(failed: str, meaning: str, running: str) -> dict[str, Any]:
+    """Return the options that give failures, of the kind that `meaning` says, and survivors a column each."""
+    return naming(count=None, status=None) | {"statuses": [f"{failed}={meaning}", f"{running}=right"]}
 
 
 def as_lists(search: RoleSearch, titles: list[str]) -> list[Choice]:
@@ -181,20 +159,11 @@ def as_lists(search: RoleSearch, titles: list[str]) -> list[Choice]:
     if len(titles) != 2 or "status" in search.roles or not (gaps or titled):
         return []
     ordered = sorted(titles, key=lambda title: not headers.has(title, headers.FAILING))
+    words = "{} lists the failures, and {} the survivors"
     return [
-        Choice(
-            f"{failed} lists the failures, and {running} the survivors",
-            naming(time=None) | {"statuses": [f"{failed}=failed", f"{running}=right"]},
-        )
+        Choice(words.format(failed, running), naming(time=None) | _apart(failed, "failed", running))
         for failed, running in permutations(ordered)
     ]
-
-
-def _shrinks(search: RoleSearch, base: Floats, failed: Floats) -> bool:
-    """Return whether each row starts with no more units than the row before left, as in a life table."""
-    if (ages := search.ages()) is None:
-        return False
-    return bool(((base[1:] <= (base - failed)[:-1]) | (np.diff(ages) < 0)).all())
 
 
 def _are_left(title: str, base: Floats, failed: Floats) -> bool:
@@ -212,27 +181,21 @@ def _of_pair(search: RoleSearch, base: str, failed: str) -> list[Choice]:
     ways = []
     if _are_left(base, total, part) and len(total) > 2:
         words = f"{failed} counts the failures since the time before, and {base} all the units that are left"
-        ways.append(Choice(words, options | {"layout": "life-table"}))
-    elif not headers.has(base, headers.SURVIVING | headers.WELL) and (part <= total).all():
-        if _shrinks(search, total, part):
-            words = f"{base} counts the units at risk, and {failed} those that failed since the time before"
-            ways.append(Choice(words, options | {"layout": "life-table"}))
-        words = f"{base} counts units that were each seen once, at that time, and {failed} those found failed"
+        ways = [Choice(words, options | {"layout": "life-table"})]
+    elif not headers.has(base, UNFAILED) and (part <= total).all():
+        at_risk = f"{base} counts the units at risk, and {failed} those that failed since the time before"
+        seen = f"{base} counts units that were each seen once, at that time, and {failed} those found failed"
+        dwindles = (np.diff(total) > -part[:-1]).sum() <= len(total) / 2  # but where another table begins
+        ways = [Choice(at_risk, options | {"layout": "life-table"})] if dwindles else []
         first = headers.has(base, headers.INSPECTED - headers.AT_RISK) or len(total) < 3
-        ways.insert(0 if first else 1, Choice(words, options | {"layout": "inspections"}))
+        ways.insert(0 if first else 1, Choice(seen, options | {"layout": "inspections"}))
     if headers.has(base, headers.INSPECTED):
         return ways
-    meanings = {"failed": f"{failed} counts the failures at each time, and {base} the survivors"}
     if headers.has(base, headers.WELL):
-        meanings = {"left": f"units were each seen once, and were found {failed} or {base}"} | meanings
-    for meaning, words in meanings.items():
-        ways.append(
-            Choice(
-                words,
-                naming(count=None, status=None) | {"statuses": [f"{failed}={meaning}", f"{base}=right"]},
-            )
-        )
-    return ways
+        words = f"units were each seen once, and were found {failed} or {base}"
+        ways.append(Choice(words, _apart(failed, "left", base)))
+    words = f"{failed} counts the failures at each time, and {base} the survivors"
+    return [*ways, Choice(words, _apart(failed, "failed", base))]
 
 
 def check(search: RoleSearch) -> None:
@@ -258,6 +221,10 @@ def check(search: RoleSearch) -> None:
             search.ask(problem, _of_pair(search, base, failed))
 
 
+def _undescribed(search: RoleSearch) -> list[str]:
+    return [title for title in search.unexplained() if not headers.describes(title)]
+
+
 def _counts(search: RoleSearch) -> list[str]:
     """Return the unused columns that could count units, and then the column that is taken to."""
     titles = [title for title in search.unexplained() if could_count(search, title)]
@@ -269,18 +236,10 @@ def _of_lone_count(search: RoleSearch, title: str) -> list[Choice]:
     if headers.has(title, BASES):
         words = f"{title} counts all the units that are left, and each fall is failures since the time before"
         return [Choice(words, naming(count=title) | {"layout": "life-table"})]
-    rest = (
-        "the other units survived"
-        if search.reading.sample_size
-        else "no unit survived (else add --sample-size)"
-    )
+    rest = "the rest survived" if search.reading.sample_size else "none survived (else add --sample-size)"
     options = naming(count=title, status=NONE)
-    return [
-        Choice(f"{title} counts the failures, and {rest}", options),
-        Choice(
-            f"{title} counts the failures since the time before, and {rest}", options | {"ages": "intervals"}
-        ),
-    ]
+    ways = {"at each time": options, "since the time before": options | {"ages": "intervals"}}
+    return [Choice(f"{title} counts the failures {when}, and {rest}", ways[when]) for when in ways]
 
 
 def doubts(search: RoleSearch) -> list[Doubt]:
@@ -288,9 +247,7 @@ def doubts(search: RoleSearch) -> list[Doubt]:
     count, time, failing = search.roles.get("count"), search.roles.get("time"), counting(search)
     if in_use(search) or not search.times() or ("count" in search.told and count is None):
         return []
-    others = [
-        each for each in search.unexplained() if search.of(each).numeric and not headers.describes(each)
-    ]
+    others = [each for each in _undescribed(search) if search.of(each).numeric]
     if time and not count and (lists := as_lists(search, [time, *others])):
         return [Doubt(others, Evidence.CERTAIN if failing else Evidence.LIKELY, lists[:1])]
 
@@ -304,9 +261,8 @@ def doubts(search: RoleSearch) -> list[Doubt]:
         return []
     choices = []
     for failed, base in permutations(titles[:MOST], 2):
-        if failed not in bases and (
-            base in bases or failed in failing or not headers.has(base, headers.FAILING)
-        ):
+        is_reversed = headers.has(base, headers.FAILING) and base not in bases and failed not in failing
+        if failed not in bases and not is_reversed:
             choices += _of_pair(search, base, failed)
     if not failing and not bases:
         return [Doubt(titles, Evidence.POSSIBLE, choices)]
@@ -317,61 +273,51 @@ def doubts(search: RoleSearch) -> list[Doubt]:
 
 def _check_guesses(search: RoleSearch, guessed: list[str]) -> None:
     """Ask where a title speaks against the role that its column's size gave it."""
-    if (part := search.roles.get("failures")) is None:
-        return
-    base, well = search.roles["count"], headers.SURVIVING | headers.WELL
-    if "failures" in guessed and headers.has(part, well):
+    part, base = search.roles["failures"], search.roles["count"]
+    if "failures" in guessed and headers.has(part, UNFAILED):
         if search.reading.layout == "life-table":
-            search.refuse(
-                f"a life table needs a column of failures, which {part} seems not to be. If it is, give "
-                "--status with its title and =failed."
-            )
-        ways = [
-            Choice(f"{part} counts those of {base} that {did}", {"statuses": [f"{part}={meaning}"]})
-            for did, meaning in (("had not failed", "right"), ("had failed", "failed"))
-        ]
+            remedy = f"If it is, give --status {quote(f'{part}=failed')}."
+            search.refuse(f"a life table needs a column of failures, which {part} seems not to be. {remedy}")
+        said = {"right": f"{part} counts the units that had not failed", "failed": f"{part} counts failures"}
+        ways = [Choice(words, {"statuses": [f"{part}={meaning}"]}) for meaning, words in said.items()]
         search.ask(f"{part} may not count failures.", ways)
-    if "count" in guessed and search.reading.layout == "inspections" and headers.has(base, well):
-        apart = {"layout": None, "statuses": [f"{part}=left", f"{base}=right"]}
-        ways = [
-            Choice(f"{base} counts only the units that had not failed", apart),
-            Choice(f"{base} counts all that were inspected", naming(count=base)),
-        ]
-        search.ask(f"{base} may not include the units in {part}.", ways)
+    if "count" in guessed and search.reading.layout == "inspections" and headers.has(base, UNFAILED):
+        apart = Choice(
+            f"{base} counts only the unfailed units", {"layout": None} | _apart(part, "left", base)
+        )
+        every = Choice(f"{base} counts all that were inspected", naming(count=base))
+        search.ask(f"{base} may not include the units in {part}.", [apart, every])
 
 
 def complete(search: RoleSearch) -> None:
     """Find the columns of units and of failures for --layout: by their titles, or else the units are the larger."""
-    if search.reading.layout is None:
+    if (layout := search.reading.layout) is None:
         return
-    wanted = [role for role in ("failures", "count") if role not in search.roles]
-    if "survivors" in search.roles and search.reading.layout == "inspections":
-        wanted = [role for role in wanted if role != "failures" or counting(search)]
-    guessed = list(wanted)
-    titles = [each for each in search.unexplained() if search.of(each).whole and not search.labels_rows(each)]
-    titles = [each for each in titles if not headers.describes(each) and not headers.names_time(each)]
     hints = {"failures": headers.FAILING, "count": headers.INSPECTED | headers.COUNT_HINTS}
-    for role in list(wanted):
-        titled = [each for each in titles if headers.has(each, hints[role]) and each in search.free()]
+    if search.has("survivors") and layout == "inspections" and not counting(search):
+        del hints["failures"]
+    guessed = [role for role in hints if role not in search.roles]
+    titles = [each for each in _undescribed(search) if search.of(each).whole and not headers.names_time(each)]
+    titles = [each for each in titles if not search.labels_rows(each)]
+    for role in guessed:
+        titled = [each for each in titles if headers.has(each, hints[role])]
         if len(titled) == 1 or (titled := [each for each in titled if headers.has(each, headers.INSPECTED)]):
             search.give(role, titled[0], BY_TITLE)
-            wanted.remove(role)
-    titles = sorted(set(titles) & set(search.free()), key=lambda title: search.of(title).numbers.sum())
-    if (
-        search.reading.layout == "life-table"
-        and not titles
-        and wanted == ["failures"]
-        and "survivors" not in search.roles
-    ):
+            titles.remove(titled[0])
+    wanted = [role for role in guessed if role not in search.roles]
+    if layout == "life-table" and not titles and wanted == ["failures"] and not search.has("survivors"):
         return  # the failures are the falls in the units that are left
     if wanted and len(titles) != len(wanted):
         search.refuse(
-            f"--layout {search.reading.layout} needs a time, a number of units and a number of failures. Name "
-            "their columns with --column, --count-column and --status COLUMN=failed."
+            f"--layout {layout} needs a time, a number of units and a number of failures. Name their columns with "
+            "--column, --count-column and --status COLUMN=failed. If the file counts only the failures since each "
+            "time before, give --ages intervals and --sample-size in place of --layout."
         )
+    titles.sort(key=lambda title: search.of(title).numbers.sum())
     for role, title in zip(wanted, titles, strict=False):
         search.give(role, title, f"it is the {'larger' if role == 'count' else 'smaller'} count")
-    _check_guesses(search, guessed)
+    if search.has("failures"):
+        _check_guesses(search, guessed)
     for title in search.free():
         if headers.has(title, headers.SURVIVING):
             search.put_aside(title, "the layout gives the survivors without it")
@@ -399,34 +345,27 @@ def time_before(search: RoleSearch, time: Floats) -> Floats:
 def _when(search: RoleSearch, spans: bool) -> tuple[Floats, Floats]:
     """Return the bounds on each row's failures. With `spans`, a lone time is bounded below by the time before."""
     titles = search.times()
-    values = [numbers(search.table, title, titles) for title in titles]
-    require_filled(search, titles[0], values[0])
-    if len(values) == 2:
-        search.table.require(
-            ~(values[0] > values[1]), "the lower bound, {}, is above the upper one.", values[0]
-        )
-        return values[0], np.where(np.isnan(values[1]), np.inf, values[1])
-    return time_before(search, values[0]) if spans else values[0], values[0]
-
-
-def _padded(cells: ColumnCells) -> ColumnCells:
-    """Treat as blank the cells that are absent because the shorter of two lists leaves its lines short."""
-    return ["" if cell is ABSENT else cell for cell in cells] if isinstance(cells, list) else cells
+    first, *last = (numbers(search.table, title, titles) for title in titles)
+    require_filled(search, titles[0], first)
+    if not last:
+        return time_before(search, first) if spans else first, first
+    search.table.require(~(first > last[0]), "the lower bound, {}, is above the upper one.", first)
+    return first, np.where(np.isnan(last[0]), np.inf, last[0])
 
 
 def _lists(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
-    table = search.table
-    padded = {title: _padded(table.columns[title]) for title in outcomes}
-    lists = {title: numbers(replace(table, columns=padded), title, list(outcomes)) for title in outcomes}
+    table, parts = search.table, []
     table.note("each is a list of times")
-    for title, times in lists.items():
+    # The shorter of two lists leaves its lines short, and the cells that are absent for that reason are blank.
+    cells = {title: ["" if cell is ABSENT else cell for cell in table.texts(title)] for title in outcomes}
+    for title, status in outcomes.items():
+        times = numbers(replace(table, columns=Columns(cells)), title, list(outcomes))
         table.require(~np.isinf(times), f"{title} is infinite. Correct it, or leave it blank.")
+        search.ask_if_coded(title, times, np.arange(len(times)))
         if (gaps := np.flatnonzero(np.isnan(times[:-1]) & ~np.isnan(times[1:]))).size:
             table.note(f"blanks in {title} skipped, as on {table.line_word} {table.lines[gaps[0]]}")
-    found = Times.stacked(
-        (*bounds_of(times, outcomes[title]), (~np.isnan(times)).astype(float))
-        for title, times in lists.items()
-    )
+        parts.append((*bounds_of(times, status), (~np.isnan(times)).astype(float)))
+    found = Times.stacked(parts)
     return found[found.count > 0]
 
 
@@ -444,18 +383,14 @@ def _counted(search: RoleSearch, outcomes: dict[str, Status]) -> Times:
         Status.RIGHT: _outlasting(lower, upper),
         Status.LEFT: bounds_of(upper, Status.LEFT),
     }
-    return Times.stacked(
-        (*spans[status], read_counts(search, title, True)) for title, status in outcomes.items()
-    )
+    return Times.stacked((*spans[outcomes[title]], read_counts(search, title, True)) for title in outcomes)
 
 
 def _units_and_failures(search: RoleSearch) -> tuple[Floats, Floats]:
     """Return the units at risk or inspected in each row, and how many of them failed."""
     base, part = search.roles["count"], search.roles.get("failures")
     if part and ("%" in part or headers.has(part, headers.PERCENT)):
-        search.refuse(
-            f"{part} holds percentages, and the layout needs numbers of units. Add a column of those."
-        )
+        search.refuse(f"{part} holds percentages, and the layout needs a column of numbers of units.")
     units = read_counts(search, base)
     if part is None and (well := search.roles.get("survivors")):
         running = read_counts(search, well)
@@ -464,9 +399,8 @@ def _units_and_failures(search: RoleSearch) -> tuple[Floats, Floats]:
     failed = read_counts(search, part, True) if part else -np.diff(units, prepend=units[0])
     if search.reading.layout == "life-table" and (part is None or _are_left(base, units, failed)):
         search.table.require(failed >= 0, f"{base} rises, so it does not count the units that are left.")
-        search.table.note(
-            f"{base} counts the units that are left after each time{'' if part else ', and none was withdrawn'}"
-        )
+        assumed = "" if part else ", and none was withdrawn"
+        search.table.note(f"{base} counts the units that are left after each time{assumed}")
         return units + failed, failed
     search.table.require(failed <= units, f"{part} is {{}}, which is more than {base}.", failed)
     return units, failed
@@ -475,9 +409,8 @@ def _units_and_failures(search: RoleSearch) -> tuple[Floats, Floats]:
 def _inspections(search: RoleSearch) -> Times:
     (_, time), (units, failed) = _when(search, False), _units_and_failures(search)
     search.table.note(f"each of the units in {search.roles['count']} was seen once, failed or running")
-    return Times.stacked(
-        [(*bounds_of(time, Status.LEFT), failed), (*bounds_of(time, Status.RIGHT), units - failed)]
-    )
+    found_failed, running = bounds_of(time, Status.LEFT), bounds_of(time, Status.RIGHT)
+    return Times.stacked([(*found_failed, failed), (*running, units - failed)])
 
 
 def _life_table(search: RoleSearch) -> Times:
@@ -490,12 +423,8 @@ def _life_table(search: RoleSearch) -> Times:
     row, after = (each[np.diff(series[order]) == 0] for each in (order[:-1], order[1:]))
     repeats, left = np.zeros(len(units), dtype=bool), units - failed
     repeats[after], left[row] = upper[row] == upper[after], left[row] - units[after]
-    several = (
-        "If the file holds several tables, give --group-by or --only with the column that tells them apart."
-    )
-    table.require(
-        ~repeats, f"the time {{}} comes twice, but a life table has one row for each. {several}", upper
-    )
+    remedy = "If the file holds several tables, give --group-by or --only with the column that names them."
+    table.require(~repeats, f"the time {{}} comes twice, but a life table has it once. {remedy}", upper)
     table.require(
         left >= 0,
         f"fewer units outlast this row than {base} has in the next, so this is no life table of one set of "
@@ -511,5 +440,4 @@ def read(search: RoleSearch) -> Times:
         return _inspections(search)
     if search.reading.layout:
         return _life_table(search)
-    outcomes = {search.roles[role]: status for role, status in OUTCOMES.items() if role in search.roles}
-    return _counted(search, outcomes) if search.times() else _lists(search, outcomes)
+    return (_counted if search.times() else _lists)(search, _outcomes(search))

@@ -51,7 +51,7 @@ def _statuses(search: RoleSearch, shown: Ints) -> Ints:
         )
         return np.where(marks, shown, status)
     if "cause" in roles and not marks.any():
-        return causes.statuses_unaided(table, roles["cause"], "status" in search.told)
+        return causes.statuses_of(search)
     _require_survivors(search, shown == Status.RIGHT)
     return shown
 
@@ -84,7 +84,7 @@ def _from_times(search: RoleSearch) -> tuple[Floats, Floats]:
     """Return the bounds on each failure time, from a column of times or two columns of dates."""
     table, roles = search.table, search.roles
     low, high = intervals(table, roles["time"]) if "time" in roles else dates.ages(search)
-    qualified = search.reading.ages or roles.keys() & {"status", "cause", "peak codes", "inspected"}
+    qualified = search.reading.ages or search.has("status", "cause", "peak codes", "inspected")
     if not qualified and np.isfinite(low).all() and (low == high).all():
         return low, high
     shown = _shown(low, high)
@@ -159,7 +159,7 @@ def _from_bounds(search: RoleSearch) -> tuple[Floats, Floats]:
 
 def _with_unlisted(search: RoleSearch, found: Times, size: int) -> Times:
     """Add the units of --sample-size that no row counts, as survivors at the last time in the table."""
-    if search.only or search.covariates or search.roles.keys() & {"covariate", "entry", "truncated_at"}:
+    if search.only or search.covariates or search.has("covariate", "entry", "truncated_at"):
         search.refuse(
             "--sample-size cannot say which group, covariate or truncation its units have. Give them rows."
         )

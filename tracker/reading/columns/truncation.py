@@ -105,7 +105,7 @@ def reserve(search: RoleSearch) -> None:
             search.put_aside(title, "it holds no ages of truncation")
     for side, candidates in found.items():
         search.assign(side, candidates)
-    if search.unsided or search.roles.keys() & set(SIDES):
+    if search.unsided or search.has(*SIDES):
         for title in search.free():
             if title in titles and CODE.search(headers.key(title)):
                 search.put_aside(title, "it only goes with the ages of truncation")
@@ -157,14 +157,6 @@ def _fate(units: Times, at: int) -> str:
     return f"failed by {upper}" if np.isinf(units.lower[at]) else f"failed between {lower} and {upper}"
 
 
-def _if_no_truncation(search: RoleSearch, side: str) -> list[Choice]:
-    """Offer to rule out a side, if its column was chosen only by a title that has other meanings."""
-    title = search.roles[side]
-    if side in search.told or headers.names_truncation(title):
-        return []
-    return [Choice(f"{title} means something other than truncation", ruling_out([side]))]
-
-
 def _require_possible(search: RoleSearch, side: str, ages: Floats, units: Times) -> None:
     if (good := _possible(side, ages, units)).all():
         return
@@ -185,7 +177,7 @@ def _require_possible(search: RoleSearch, side: str, ages: Floats, units: Times)
             f"{title} blank if the unit is not truncated."
         )
     (other,) = set(SIDES) - {side}
-    choices = _if_no_truncation(search, side) if (~good).mean() > SLIPS else []
+    choices = search.if_mistaken(side, title) if (~good).mean() > SLIPS else []
     if other not in search.roles and _possible(other, _ages(search, title, other, units), units).all():
         words, options = as_role(other, title)
         choices.insert(0, Choice(words, {**naming(**{side: None}), **options}))
@@ -221,7 +213,7 @@ def read(search: RoleSearch, units: Times) -> dict[str, Floats]:
             ages = _ages(search, roles[side], side, units)
         except InputError as error:
             raise Question(
-                str(error), [*getattr(error, "choices", ()), *_if_no_truncation(search, side)]
+                str(error), [*getattr(error, "choices", ()), *search.if_mistaken(side, roles[side])]
             ) from None
         search.ask_if_coded(roles[side], ages, units.rows)
         if np.isfinite(ages).any():

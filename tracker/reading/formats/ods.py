@@ -112,12 +112,12 @@ class Ods:
     def __init__(self, archive: Archive, name: str) -> None:
         self.archive, self.name = archive, name
         manifest = "META-INF/manifest.xml"
-        if manifest in archive and any(b"encryption-data" in piece for piece in archive.pieces(manifest)):
+        if manifest in archive and any(b"encryption-data" in piece for piece in archive.runs(manifest)):
             raise Locked
         archive.check_entities(CONTENT)
 
     def _holds(self, *signs: bytes) -> bool:
-        return any(sign in piece for piece in self.archive.pieces(CONTENT) for sign in signs)
+        return any(sign in piece for piece in self.archive.runs(CONTENT) for sign in signs)
 
     def _names(self) -> dict[str, str]:
         """Return the named ranges, in Excel's notation. They follow the cells in the file, so need their own pass."""

@@ -62,9 +62,7 @@ def column_of(letters: str) -> int:
 def check_size(name: str, height: int, width: int) -> None:
     """Refuse a sheet whose height and width, counting empty cells, are beyond the limits."""
     if width > limits.COLUMNS:
-        raise InputError(
-            f"{name} has a sheet of more than {limits.COLUMNS:,} columns. Remove those not needed."
-        )
+        raise InputError(f"{name} has a sheet of more than {limits.COLUMNS:,} columns. Remove some.")
     if height > limits.SHEET_ROWS or height * width > limits.CELLS:
         raise InputError(
             f"{name} has a sheet of more than {limits.SHEET_ROWS:,} rows or {limits.CELLS:,} cells, "
@@ -236,7 +234,6 @@ def _in_own_column(formula: CellFormula, row: int, column: int) -> Iterator[tupl
 
 
 PIECE = 2**20
-OVERLAP = 100  # bytes; more than anything that is searched for
 Attributes = dict[str, str]
 
 
@@ -269,20 +266,13 @@ class Archive:
     def __contains__(self, path: str) -> bool:
         return path.lower() in self._entries
 
-    def pieces(self, path: str) -> Iterator[bytes]:
-        """Iterate over a part in pieces that overlap, so that a search misses nothing at their borders."""
-        with self._zip.open(self._entries[path.lower()]) as part:
-            piece = b""
-            while following := part.read(PIECE):
-                yield (piece := piece[-OVERLAP:] + following)
-
     def check_entities(self, *paths: str) -> None:
         """Refuse a document type in these parts, which calamine reads and our own parser may not."""
-        if any(b"<!DOCTYPE" in next(self.pieces(path), b"") for path in paths if path in self):
+        if any(b"<!DOCTYPE" in next(self.runs(path)) for path in paths if path in self):
             _refuse_entities()
 
     def runs(self, path: str, end: bytes = b">") -> Iterator[bytes]:
-        """Iterate over a part for parsing. Each piece stops after its last `end`, if it has one."""
+        """Iterate over a part in pieces. Each stops after its last `end`, if it has one, so that no tag is cut."""
         with self._zip.open(self._entries[path.lower()]) as part:
             rest = b""
             while following := part.read(PIECE):

@@ -6,8 +6,8 @@ units around it. Each row that it skips is noted, and a row that could be data i
 """
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, NoReturn
 
@@ -58,6 +58,7 @@ DESCRIPTIONS = (
     ("column numbers on", -1, re.compile(r"C\d+(-[TD])?|\u2193")),  # Minitab
 )
 YEARS = re.compile(r"\s*(19|20)\d\d\W{1,3}(19|20)\d\d\s*")
+TITLE_OR_DATA = "this line could be a title or data."
 AS_LIST = Choice("every number is a value of its own", {"column": "all"})
 
 
@@ -111,18 +112,19 @@ def filled(row: Row) -> list[str]:
     return [cell for cell in row if cell.strip()]
 
 
-def too_many_rows(name: str) -> InputError:
-    """Return the error for a source with more rows than the limit."""
-    return InputError(f"{name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
+def are_numbered(rows: Sequence[Row], first: int) -> bool:
+    """Return whether the rows' first cells count up from this number, as R's and pandas' row names do."""
+    return all(row[0] == str(number) for number, row in enumerate(rows, first))
 
 
-def too_many_cells(name: str) -> InputError:
-    """Return the error for a source with more cells than the limit."""
-    return InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
-
-
-def _too_many_columns(name: str) -> InputError:
-    return InputError(f"{name} has more than {limits.COLUMNS:,} columns. Remove those not needed.")
+def check_limits(name: str, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    """Refuse a source that has more rows, columns or cells than the limits allow."""
+    if rows > limits.ROWS:
+        raise InputError(f"{name} has more than {limits.ROWS:,} rows. Merge equal rows, with a count.")
+    if columns > limits.COLUMNS:
+        raise InputError(f"{name} has more than {limits.COLUMNS:,} columns. Remove those not needed.")
+    if cells > limits.CELLS:
+        raise InputError(f"{name} has more than {limits.CELLS:,} cells. Remove the columns not needed.")
 
 
 def _is_data(row: Row) -> bool:
@@ -136,41 +138,35 @@ def _known_titles(row: Row) -> int:
 
 def _skip_descriptions(raw: SourceRows) -> None:
     """Skip a row next to the header in which a program describes its columns."""
-    top = raw.top()
+    top = [[cell.strip() for cell in filled(row)] for row in raw.top()]
     first = next((row for row, cells in enumerate(top) if any(map(is_datum, cells))), 0)
     for what, side, pattern in DESCRIPTIONS:
-        rows = [
-            row for row, cells in enumerate(top) if all(map(pattern.fullmatch, map(str.strip, filled(cells))))
-        ]
+        rows = [row for row, cells in enumerate(top) if all(map(pattern.fullmatch, cells))]
         # Not a lone 5d, nor one of several such rows: those are times with a unit.
-        if len(rows) != 1 or (
-            len(filled(top[rows[0]])) == 1 and filled(top[rows[0]])[0].strip()[0].isdigit()
-        ):
+        if len(rows) != 1 or (len(top[rows[0]]) == 1 and top[rows[0]][0][0].isdigit()):
             continue
         if rows[0] < first and 0 <= rows[0] - side < first:
             raw.skip(what, rows)
             return
 
 
-def _column(rows: Sequence[Row], position: int) -> list[str]:
+def _column(rows: Sequence[Sequence[str]], position: int) -> list[str]:
     return [row[position] for row in rows if position < len(row) and not is_blank(row[position])]
+
+
+def _is_status(cell: str) -> bool:
+    return statuses.word(cell) in statuses.WORDS
 
 
 def _joins_data(top: Sequence[Row], row: int) -> bool:
     """Return whether a row that has dates or bounds, but no plain number, is data like the rows below it."""
     cells = [(cell, _column(top[row + 1 :], at)) for at, cell in enumerate(top[row]) if not is_blank(cell)]
     data = [(cell, below) for cell, below in cells if is_datum(cell)]
-    words = [
-        (cell, below)
-        for cell, below in cells
-        if not is_datum(cell) and statuses.word(cell) not in statuses.WORDS
-    ]
-    if not data or any(
-        headers.is_known(cell) or (below and all(map(is_datum, below))) for cell, below in words
-    ):
+    words = [(cell, below) for cell, below in cells if not is_datum(cell) and not _is_status(cell)]
+    titled = any(headers.is_known(cell) or (below and all(map(is_datum, below))) for cell, below in words)
+    if titled or not data:
         return False
     headed = any(len(filled(above)) >= len(cells) for above in top[:row])
-
     if not headed and len(cells) == 1 < len(filled(top[row + 1])):
         return False  # a title
 
@@ -183,38 +179,29 @@ def _joins_data(top: Sequence[Row], row: int) -> bool:
     return all(fits(cell, below) for cell, below in data)
 
 
-def _after_facts(
-    raw: SourceRows, top: Sequence[Row], data: list[int], is_title: Callable[[str], bool]
-) -> int:
-    """Return the first of the rows `data` that follows any facts above the header, such as "Units tested:, 11"."""
-    header = next(
-        (row for row, cells in enumerate(top) if row not in data and any(map(is_title, cells))), None
-    )
-    if header is not None and data[0] < header < data[-1]:
-        facts = [filled(top[row]) for row in data if row < header]
-        apart = raw.lines[header] > raw.lines[header - 1] + 1 and len(facts) <= 5
-        if all(
-            not is_number(fact[0])
-            and (apart or len(fact) < len(filled(top[header])) or fact[0].rstrip().endswith(":"))
-            for fact in facts
-        ):
-            return next(row for row in data if row > header)
-    return data[0]
-
-
 def _first_data(raw: SourceRows, top: Sequence[Row]) -> int | None:
     """Return the first row of data, or None if there is none.
 
-    Plain numbers decide where most rows have one, since a title or a header may well hold a date.
+    Plain numbers decide where most rows have one, since a title or a header may well hold a date. Facts above the
+    header, such as "Units tested:, 11", are not data.
     """
     numbered = [row for row, cells in enumerate(top) if _is_data(cells)]
     data = [row for row, cells in enumerate(top) if any(map(is_datum, cells))]
     if not data:
         return None
-    if not numbered or 2 * len(numbered) < sum(row > numbered[0] for row in data):
-        return _after_facts(raw, top, data, lambda cell: headers.is_known(cell) or "date" in cell.lower())
-    first = _after_facts(raw, top, numbered, headers.is_known)
-    while first and _joins_data(top, first - 1):
+    titled = [row for row, cells in enumerate(top) if _known_titles(cells)]
+    if by_numbers := bool(numbered) and 2 * len(numbered) >= sum(row > numbered[0] for row in data):
+        data = numbered
+    else:
+        titled += [row for row, cells in enumerate(top) if "date" in "".join(cells).lower()]
+    first, header = data[0], min(set(titled) - set(data), default=0)
+    if first < header < data[-1]:
+        facts, width = [filled(top[row]) for row in data if row < header], len(filled(top[header]))
+        apart = raw.lines[header] > raw.lines[header - 1] + 1 and len(facts) <= 5
+        labelled = apart or all(len(fact) < width or fact[0].rstrip().endswith(":") for fact in facts)
+        if labelled and not any(is_number(fact[0]) for fact in facts):
+            first = data[len(facts)]
+    while by_numbers and first and _joins_data(top, first - 1):
         first -= 1
     return first
 
@@ -230,20 +217,12 @@ def _is_rule(row: Row) -> bool:
 
 def _repeats(row: Row, data: Sequence[Row]) -> bool:
     """Return whether a row reads like data: it has a status where the data have theirs, and no known title."""
-    same = [
-        position
-        for position, cell in enumerate(row)
-        if statuses.word(cell) in statuses.WORDS
-        and any(statuses.word(below[position]) in statuses.WORDS for below in data if position < len(below))
-    ]
+    same = [at for at, cell in enumerate(row) if _is_status(cell) and any(map(_is_status, _column(data, at)))]
     rest = tuple(cell for position, cell in enumerate(row) if position not in same)
     named = any(headers.is_known(cell) or headers.names_time(cell) for cell in rest)
     # Censor is a title as well as a status, and is the first if no row below has it.
-    titled = all(
-        headers.is_known(row[position])
-        and statuses.word(row[position]) not in map(statuses.word, _column(data, position))
-        for position in same
-    )
+    recurs = any(statuses.word(row[at]) in map(statuses.word, _column(data, at)) for at in same)
+    titled = not recurs and all(headers.is_known(row[at]) for at in same)
     return bool(same) and not named and not (titled and not any(map(is_blank, rest)))
 
 
@@ -259,16 +238,10 @@ def _check_titles(raw: SourceRows, top: Sequence[Row], end: int, first: int) -> 
             and not any(map(headers.names_time, top[end]))
         )
         if stacked:
-            raw.refuse(
-                end,
-                f"{shown(filled(top[end])[0])} could be a header or data. "
-                f"If it is the header, give --lines {raw.lines[end]}-.",
-            )
+            remedy = f"If it is the header, give --lines {raw.lines[end]}-."
+            raw.refuse(end, f"{shown(filled(top[end])[0])} could be a header or data. {remedy}")
         if re.fullmatch(r"[<>~]?[-+.,]?\d+[.,]?\d*\w?", cells[0].strip()) or _repeats(top[row], top[first:]):
-            raw.refuse(
-                row,
-                f"this line could be a title or data. Correct it, or skip it with --lines {raw.lines[row] + 1}-.",
-            )
+            raw.refuse(row, f"{TITLE_OR_DATA} Correct it, or skip it with --lines {raw.lines[row] + 1}-.")
 
 
 def _header_above(raw: SourceRows, top: Sequence[Row], first: int) -> int | None:
@@ -296,10 +269,7 @@ def _check_first_line(raw: SourceRows, row: Row) -> None:
     lines = raw.lines[:3]
     alone = len(filled(row)) == 1 and len(lines) == 3 and lines[0] + 2 < lines[1] + 1 == lines[2]
     if alone and not any(cell.rstrip().endswith("+") for cell in row):
-        raw.refuse(
-            0,
-            f"this line could be a title or data. Skip it with --lines {lines[1]}-, or remove the gap below it.",
-        )
+        raw.refuse(0, f"{TITLE_OR_DATA} Skip it with --lines {lines[1]}-, or remove the gap below it.")
 
 
 def _take_header(raw: SourceRows) -> tuple[Row, int | None]:
@@ -383,12 +353,8 @@ def _drop_comments(raw: SourceRows) -> None:
         raise InputError(f"{raw.name} holds no observations, only comments.")
     first = int(comments.argmin())
     # NumPy writes its header as "# time,status".
-    if (
-        first
-        and _is_data(rows[first])
-        and len(above := rows[first - 1]) == len(rows[first])
-        and _known_titles(above)
-    ):
+    above = rows[first - 1] if first else ()
+    if _is_data(rows[first]) and len(above) == len(rows[first]) and _known_titles(above):
         comments[first - 1] = False
         rows.cells.put(rows.starts[first - 1 : first], above[0].lstrip("#/ ") or "#")
     raw.skip("comment on", np.flatnonzero(comments))
@@ -402,18 +368,14 @@ def _is_list(raw: SourceRows) -> bool:
     marked = {position for row in top for position, cell in enumerate(row) if cell.rstrip().endswith("+")}
     if len(rows) == 1 or len(marked) > 1 or (marked and width > 3):
         return width > 2 or bool(marked)
-    flags = any(
-        statuses.are_flags({row[position].strip() for row in top if position < len(row)})
-        for position in range(width)
-    )
+    flags = any(statuses.are_flags(set(map(str.strip, _column(top, at)))) for at in range(width))
     return width > 3 and not flags and rows.widths[-1] < rows.widths[0] and len(filled(rows[-1])) < width
 
 
 def _as_list(raw: SourceRows) -> None:
     """Give every filled cell a row of its own."""
     rows, counts = raw.rows, raw.rows.filled()
-    if counts.sum() > limits.ROWS:
-        raise too_many_rows(raw.name)
+    check_limits(raw.name, rows=counts.sum())
     every = (batch.places() for batch in rows.batches())
     places = np.concatenate([places[rows.cells.filled[places]] for places in every])
     raw.rows, raw.lines = PackedRows(rows.cells, places, np.ones_like(places)), np.repeat(raw.lines, counts)
@@ -426,9 +388,7 @@ def _check_widths(raw: SourceRows, header: Row) -> Row:
     R and pandas write row names without a title, so those get an empty one.
     """
     rows, top, width = raw.rows, raw.top(), len(header)
-    numbered = len(rows) > 1 and any(
-        all(row[0] == str(n) for n, row in enumerate(top, first)) for first in (0, 1)
-    )
+    numbered = len(rows) > 1 and (are_numbered(top, 0) or are_numbered(top, 1))
     if header and numbered and all(len(row) == width + 1 and row[-1].strip() for row in top):
         header, width = ("", *header), width + 1
     width = width or int(rows.widths[0])
@@ -458,36 +418,22 @@ def to_table(raw: SourceRows, reading: Reading) -> DataTable:
     header, header_line = _take_chart_header(raw) if reading.layout == "nevada" else _take_header(raw)
     if not raw.rows:
         raise InputError(f"{raw.name} holds no observations.")
-    named = (reading.column, reading.lower_column, reading.status_column, reading.count_column)
-    tabular = any(named) or reading.names_further_column
+    tabular = reading.column or reading.names_further_column
     every_cell = reading.every_cell and "all" not in (cell.strip().lower() for cell in header)
     if every_cell or (len(filled(header)) < 2 and not tabular and _is_list(raw)):
         _as_list(raw)
         if len(filled(header)) > 1:
             raw.notes.append(f"header on {raw.line_word} {header_line} skipped")
         header = tuple(filled(header)) if len(filled(header)) == 1 else ()
-    if len(raw.rows) > limits.ROWS:
-        raise too_many_rows(raw.name)
     header = _check_widths(raw, header)
-    if len(header) > limits.COLUMNS:
-        raise _too_many_columns(raw.name)
-    if len(header) * len(raw.rows) > limits.CELLS:
-        raise too_many_cells(raw.name)
+    check_limits(raw.name, len(raw.rows), len(header), len(header) * len(raw.rows))
     columns = {
         title: PackedColumn(raw.rows, position)
         for position, title in enumerate(titles(header))
         if header[position].strip() or raw.rows.cut(position, position + 1).filled().any()
     }
-    return DataTable(
-        raw.name,
-        Columns(columns),
-        as_lines(raw.lines),
-        raw.line_word,
-        header_line,
-        raw.separator,
-        reading.decimal,
-        raw.notes,
-    )
+    table = DataTable(raw.name, Columns(columns), as_lines(raw.lines), raw.line_word, header_line)
+    return replace(table, separator=raw.separator, decimal=reading.decimal, notes=raw.notes)
 
 
 def _array_cells(cells: NDArray[Any]) -> ColumnCells:
@@ -527,8 +473,7 @@ def from_arrays(data: Any, name: str, decimal: str | None = None) -> DataTable:
         named = [(field, data[field]) for field in data.dtype.names]
     else:
         named = [("time", data)]
-    if len(named) > limits.COLUMNS:
-        raise _too_many_columns(name)
+    check_limits(name, columns=len(named))
     try:
         arrays = [_array(cells) for _, cells in named]
     except (TypeError, ValueError):
@@ -538,7 +483,6 @@ def from_arrays(data: Any, name: str, decimal: str | None = None) -> DataTable:
         raise InputError(
             f"{name} must be one flat array, or a mapping of column names to arrays of one length."
         )
-    if shape[0] > limits.ROWS:
-        raise too_many_rows(name)
+    check_limits(name, rows=shape[0])
     columns = dict(zip(titles(str(key) for key, _ in named), map(_array_cells, arrays), strict=True))
-    return DataTable(name, columns, range(1, shape[0] + 1), "row", separator=",", decimal=decimal)
+    return DataTable(name, Columns(columns), as_lines(np.arange(shape[0]) + 1), "row", None, ",", decimal)

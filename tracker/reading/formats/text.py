@@ -9,7 +9,7 @@ import csv
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from itertools import chain, groupby
+from itertools import chain, groupby, takewhile
 
 import numpy as np
 
@@ -17,19 +17,18 @@ from tracker import limits
 from tracker.errors import InputError
 from tracker.reading import headers
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.cells import SPELLINGS, as_numbers, is_bounds, is_datum, is_number, shown, tidy
+from tracker.reading.cells import SPELLINGS, as_numbers, is_bounds, is_datum, is_number, shown, tidy, value
 from tracker.reading.formats.decoding import Text, decode_data
 from tracker.reading.formats.tabulation import (
     AS_LIST,
     COMMENT,
     TOP,
     SourceRows,
+    are_numbered,
+    check_limits,
     filled,
     to_table,
-    too_many_cells,
-    too_many_rows,
 )
-from tracker.reading.headers import STATUS
 from tracker.reading.options import Reading
 from tracker.reading.table import BATCH, END, DataTable, PackedRows, Packer, Places, Row
 
@@ -38,7 +37,7 @@ _UNIT = r"\([^()]{0,40}\)|\[[^][]{0,40}\]"
 WORD = re.compile(rf'"([^"]*)"|({_PAIR}(?![^ \t])|[^ \t]+(?: (?!{_PAIR})(?:{_UNIT}|\+(?![^ \t])))?)')
 OTHER_THAN_WORDS = re.compile(r'["(\[]| \+|[^\S \t]')  # without these, Python's own split agrees with WORD
 GAP = re.compile(r"[ \t]{2,}|\t")  # between columns of a fixed width
-_ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
+_ATTRIBUTE = re.compile(r"""\s*@attribute\s+('[^']*'|"[^"]*"|\S+)""", re.IGNORECASE)
 DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
 Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
 
@@ -63,7 +62,9 @@ def _support(sample: Sequence[str], separator: str) -> int:
     return sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
 
 
-def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: Reading) -> bool:
+def _is_one_column(
+    sample: dict[int, str], separator: str, name: str, reading: Reading, covariates: Set[str]
+) -> bool:
     """Return whether lines such as 152,5 or 1 200 are one number each and not two cells. Asks if unsure."""
     first = next(line for line, text in sample.items() if any(map(is_number, _split(text, separator))))
     data = {line: text.strip() for line, text in sample.items() if line >= first}
@@ -74,14 +75,13 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
         return False
     if all(text.endswith(",") or text.startswith(",") for text in parted.values()):
         return False
-    if reading.lower_column or reading.status_column or reading.count_column or reading.covariate:
+    if reading.names_further_column or reading.covariate:
         return False
-    if reading.names_further_column:
-        return False
-    with_unit = len(header) == 2 and headers.is_unit(header[1]) and header[1].strip().lower() != "n"
+    unit = header[1].strip().lower() if len(header) == 2 else ""
+    with_unit = headers.is_unit(unit) and unit not in {"n", *covariates}
     if with_unit and (not header[0].strip() or headers.names_label(header[0])):
         return False  # row names have no unit
-    with_unit = with_unit and headers.key(header[0]) not in STATUS  # nor has a status
+    with_unit = with_unit and headers.key(header[0]) not in headers.STATUS  # nor has a status
     if len(header) > 1 and not with_unit and (separator == "," or all(map(headers.is_known, header))):
         return False
     if reading.decimal:
@@ -94,23 +94,14 @@ def _is_one_column(sample: dict[int, str], separator: str, name: str, reading: R
     if reading.column and (with_unit or not header):
         return False
     line, text = next(iter(parted.items()))
-    choices = [*_as_one_number(list(data.values()), separator), AS_LIST]
-    if not header or with_unit:
-        choices += [
-            Choice(f"they are columns, with the times in column {n}", {"column": str(n)}) for n in (1, 2)
-        ]
-    raise Question(f"{name}, line {line}: {shown(text)} could be one number or several.", choices)
-
-
-def _as_one_number(lines: Sequence[str], separator: str) -> list[Choice]:
-    """Return a choice for each decimal mark under which all the lines that are numbers can be read."""
-    numbers = [tidy(line).removesuffix("+").rstrip() for line in lines if is_number(line)]
+    numbers = [tidy(text).rstrip("+ ") for text in parted.values()]
     marks = [mark for mark, spelling in SPELLINGS.items() if all(map(spelling.fullmatch, numbers))]
-    thousands = "it is one number, with its thousands set apart"
-    if separator == " ":
-        return [Choice(thousands, {"decimal": mark}) for mark in marks[:1]]
-    words = {"point": thousands, "comma": "it is one number with a decimal comma"}
-    return [Choice(words[mark], {"decimal": mark}) for mark in marks]
+    choices = [Choice(f"it is {value(numbers[0], mark):.15g}", {"decimal": mark}) for mark in marks] + [
+        AS_LIST
+    ]
+    if not header or with_unit:
+        choices += [Choice(f"the times are in column {n} of several", {"column": n}) for n in "12"]
+    raise Question(f"{name}, line {line}: {shown(text)} could be one number or several.", choices)
 
 
 def _bars_are_within_cells(lines: Sequence[str], separator: str) -> bool:
@@ -123,23 +114,9 @@ def _bars_are_within_cells(lines: Sequence[str], separator: str) -> bool:
         return False
     if first and "|" in lines[first - 1]:
         return False
-    headed = (
-        first > 0 and len(rows[first - 1]) >= len(rows[first]) and any(map(headers.is_known, rows[first - 1]))
-    )
-    return headed or not all("|" in line for line in lines[first:])
-
-
-def _names_columns(lines: Sequence[str], covariates: Set[str]) -> bool:
-    """Return whether a header with commas names a further column, so that 50,20 below it is two cells."""
-    rows = [_split(line, ",") for line in lines]
-    first = next(at for at, row in enumerate(rows) if any(map(is_number, row)))
     header = rows[first - 1] if first else ()
-    return len(header) == len(rows[first]) > 1 and any(
-        cell.strip().lower() in covariates
-        or headers.key(cell) in headers.CAUSE
-        or headers.truncation_side(cell)
-        for cell in header[1:]
-    )
+    headed = len(header) >= len(rows[first]) and any(map(headers.is_known, header))
+    return headed or not all("|" in line for line in lines[first:])
 
 
 def _sample(lines: Sequence[str]) -> dict[int, str]:
@@ -153,14 +130,9 @@ def _sample(lines: Sequence[str]) -> dict[int, str]:
     return sample  # one date is likely that of a title
 
 
-def _commas_are_within_numbers(rows: Sequence[Row]) -> bool:
-    data = [row for row in rows if row and is_number(row[0])]
-    return any(len(row) > 1 for row in data) and all(
-        is_number(cell) and not cell.endswith(",") and not cell.startswith(",")
-        for row in data
-        for cell in row
-        if "," in cell
-    )
+def _is_further_title(cell: str, covariates: Set[str]) -> bool:
+    named = cell.strip().lower() in covariates
+    return named or headers.key(cell) in headers.CAUSE or bool(headers.truncation_side(cell))
 
 
 def _separator_of(lines: Sequence[str], name: str, reading: Reading, covariates: Set[str]) -> str | None:
@@ -174,27 +146,23 @@ def _separator_of(lines: Sequence[str], name: str, reading: Reading, covariates:
     for each in "\t;|":
         if support[each] and 2 * support[each] >= support[","]:
             return each
-    if support[","] and _names_columns(first_lines, covariates):
-        return ","
-    for each in ", ":
-        if not support[each]:
-            continue
-        spaced = [_split(line, " ") for line in sample.values()]
-        if each == "," and support[" "] >= support[","] and _commas_are_within_numbers(spaced):
-            continue
-        if (
-            each == " "
-            and 2 * support[" "] < sum(map(is_number, sample.values()))
-            and not any(is_number(line) and " " in line.strip() for line in sample.values())
-        ):
+    # The lines that begin with a number, if spaces are taken to separate the cells.
+    spaced = [row for line in sample.values() if (row := _split(line, " ")) and is_number(row[0])]
+    with_commas = [cell for row in spaced for cell in row if "," in cell]
+    in_numbers = all(is_number(cell) and cell == cell.strip(",") for cell in with_commas)
+    widths = set(map(len, spaced))
+    if support[" "] >= support[","] > 0 and widths - {1} and in_numbers:
+        # The commas are decimal marks, unless the header has one before a further title, as in time,entry.
+        titles = [cell for line in first_lines for cell in _split(line, ",")[1:] if not is_datum(cell)]
+        if not any(_is_further_title(title, covariates) for title in titles):
+            support[","] = 0
+    if support[","]:
+        return None if _is_one_column(sample, ",", name, reading, covariates) else ","
+    if support[" "]:
+        numbers = [line.strip() for line in sample.values() if is_number(line)]
+        if widths == {1} or (2 * support[" "] < len(numbers) and " " not in "".join(numbers)):
             return None  # a title such as "Lot 7", above one column
-        if (
-            each == " "
-            and all(len(row) == 1 for row in spaced if row and is_number(row[0]))
-            and any(len(row) == 1 and is_number(row[0]) for row in spaced)
-        ):
-            return None
-        return None if _is_one_column(sample, each, name, reading) else each
+        return None if _is_one_column(sample, " ", name, reading, covariates) else " "
     if any(is_number(line.strip().strip('"')) for line in sample.values()):
         return None
     return max(",;\t", key="\n".join(lines)[:10_000].count)
@@ -221,7 +189,7 @@ def _printed_header(lines: Sequence[str]) -> int | None:
     if not (rows and flush and all(len(row) == len(header) + 1 for row in rows)):
         return None
     if any(map(is_number, below)):  # 1 200 is one number, unless the rows count up
-        return at if len(names) > 1 and names == [str(n) for n in range(1, len(names) + 1)] else None
+        return at if len(names) > 1 and are_numbered(rows, 1) else None
     return at if len(set(names)) == len(names) and not re.search("[,;|\t]", lines[at]) else None
 
 
@@ -233,7 +201,7 @@ def _spaced_heading(lines: Sequence[str]) -> dict[int, Row]:
     data = [row for row in rows if any(map(is_number, row))] or [row for row in rows if _has_data(row)]
     widths = [len(row) for row in data]
     width = max(widths, key=widths.count, default=1)
-    numbered = len(data) > 2 and all(row[0] == str(n) for n, row in enumerate(data, 1))
+    numbered = len(data) > 2 and are_numbered(data, 1)
     heading: dict[int, Row] = {}
     for at, row in enumerate(rows):
         if row and (is_number(row[0]) or (len(row) == width and is_datum(row[0]))):
@@ -305,15 +273,13 @@ def _heading_above_tabs(lines: Sequence[str]) -> dict[int, Row]:
 def _arff_heading(lines: Sequence[str]) -> dict[int, Row]:
     """Return the heading of a file in Weka's format: empty rows, and the attributes' names in place of @data."""
     end = next((at for at, line in enumerate(lines) if line.strip().lower() == "@data"), 0)
-    titles = tuple(
-        "".join(filter(None, found.groups())) for found in map(_ATTRIBUTE.match, lines[:end]) if found
-    )
+    titles = tuple(found[1].strip("'\"") for found in map(_ATTRIBUTE.match, lines[:end]) if found)
     return dict.fromkeys(range(end), ()) | {end: titles} if titles else {}
 
 
 def _cells(line: str) -> Row:
     plain = as_numbers(line)
-    return next((_split(plain, each) for each in "\t;," if each in plain), _split(plain, " "))
+    return _split(plain, next((each for each in "\t;," if each in plain), " "))
 
 
 def _shape(line: str) -> int:
@@ -329,12 +295,9 @@ def _span_choices(lines: Sequence[str]) -> list[Choice]:
     only if at least three other lines lie above it.
     """
     written = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    runs = [
-        (shape, [number for number, _ in run])
-        for shape, run in groupby(written, lambda each: _shape(each[1]))
-    ]
-    of_data = [(shape, run) for shape, run in runs if shape]
-    shape, run = max(of_data, key=lambda each: len(each[1]), default=(0, []))
+    shapes = groupby(written, lambda each: _shape(each[1]))
+    runs = [(shape, [number for number, _ in run]) for shape, run in shapes if shape]
+    shape, run = max(runs, key=lambda each: len(each[1]), default=(0, []))
     above = [(number, line) for number, line in written if run and number < run[0]]
     if not shape or len(run) < 3 or len(above) < 3:
         return []
@@ -345,12 +308,8 @@ def _span_choices(lines: Sequence[str]) -> list[Choice]:
     number, line = above[-2] if ruled else above[-1]
     first = number if len(_cells(line)) == shape else run[0]
     last = "" if run[-1] == written[-1][0] else run[-1]
-    return [
-        Choice(
-            f"the table is on lines {first} to {last or 'the end'}, and no unit is elsewhere",
-            {"lines": f"{first}-{last}"},
-        )
-    ]
+    words = f"the table is on lines {first} to {last or 'the end'}, and no unit is elsewhere"
+    return [Choice(words, {"lines": f"{first}-{last}"})]
 
 
 def _blocks(text: Text, span: slice) -> Iterator[str]:
@@ -383,28 +342,12 @@ def _check_lines(text: Text, name: str) -> None:
                 "Put each unit on a line of its own."
             )
         length = len(piece.rpartition("\n")[2]) if end else length + len(piece)
-        if (lines := lines + piece.count("\n")) > limits.ROWS + TOP:
-            raise too_many_rows(name)
+        lines += piece.count("\n")
+        check_limits(name, rows=lines - TOP)
 
 
 def _check_cells(cells: int, name: str) -> None:
-    if cells > limits.CELLS + TOP * limits.COLUMNS:  # titles and the header do not count
-        raise too_many_cells(name)
-
-
-def _least_cells(text: Text, separator: str) -> int:
-    """Return a lower bound on the number of cells without splitting. It stops at a quote, which may hide some."""
-    cells = 0
-    for piece in text.pieces():
-        if '"' in piece:
-            break
-        cells += piece.count(separator) + piece.count("\n")
-    return cells
-
-
-def _spaced(blocks: Iterable[str]) -> Numbered:
-    lines = chain.from_iterable(block.split("\n") for block in blocks)
-    return enumerate(map(_at_spaces, lines), 1)
+    check_limits(name, cells=cells - TOP * limits.COLUMNS)  # titles and the header do not count
 
 
 def _delimited(blocks: Iterable[str], separator: str | None, name: str) -> Numbered:
@@ -469,12 +412,15 @@ def _source_rows(text: Text, top: list[str], name: str, reading: Reading, covari
         rows = _delimited(map(_gaps_as_tabs, blocks), "\t", name)
         notes.append("two or more spaces separate the columns")
     elif separator == " ":
-        rows, heading = _spaced(blocks), _spaced_heading(top)
+        lines = chain.from_iterable(block.split("\n") for block in blocks)
+        rows, heading = enumerate(map(_at_spaces, lines), 1), _spaced_heading(top)
     elif lined_up:
         rows = _delimited((re.sub(r"\t[\t ]+", "\t", block) for block in blocks), separator, name)
         notes.append("runs of tabs only align the columns")
     else:
-        _check_cells(_least_cells(text, separator or END), name)
+        # Too many cells are refused before they are split. The count stops at a quote, which may hide some.
+        unquoted = takewhile(lambda piece: '"' not in piece, text.pieces())
+        _check_cells(sum(piece.count(separator or END) + piece.count("\n") for piece in unquoted), name)
         rows = _delimited(blocks, separator, name)
         if separator == "\t":
             heading |= _heading_above_tabs(top)

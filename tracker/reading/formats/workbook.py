@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, NamedTuple, Protocol
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from tracker.errors import InputError, pick
 from tracker.reading.ambiguity import Choice, Question
 from tracker.reading.cells import Unusable
 from tracker.reading.formats.ods import Ods
-from tracker.reading.formats.sheets import Archive, Area, Damaged, Locked, SheetFindings, check_size
+from tracker.reading.formats.sheets import Archive, Area, Damaged, Locked, check_size
 from tracker.reading.formats.tabulation import SourceRows, to_table
 from tracker.reading.formats.xls import Xls
 from tracker.reading.formats.xlsx import BOOK, Xlsx
@@ -33,6 +33,9 @@ from tracker.reading.table import HOURS, DataTable, PackedRows, Packer, listed
 PROGRAM = Path(__file__).with_name("calamine_process.py")
 # The first bytes of .xlsx and .ods files, and of .xls files.
 ZIP, COMPOUND = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+Book = Xls | Xlsx | Ods  # each can `examine` a sheet for what its values hide
+LOCKED = "is protected by a password. Save a copy without one, or as CSV."
+DAMAGED = "is a damaged workbook, or a file of another kind. Save the data as .xlsx or CSV."
 MERGED = "is part of the merged cells {}. Unmerge them, and give each cell its own value."
 
 
@@ -94,13 +97,6 @@ def _calamine_for(content: bytes, name: str) -> Iterator[_Calamine]:
             process.stdout.close()
             with suppress(OSError):  # it may hold bytes that can no longer be sent
                 process.stdin.close()
-
-
-class Book(Protocol):
-    """A workbook in one of the three formats."""
-
-    def examine(self, title: str, position: int) -> SheetFindings:
-        """Find what the values hide in the sheet with this title, which has this index among the worksheets."""
 
 
 class _SheetContents(NamedTuple):
@@ -195,9 +191,8 @@ def _mark_merged(sheet: PackedRows, merges: Sequence[Area], table: DataTable) ->
         hidden = Unusable.because("", MERGED.format(merge))
         if is_data[merge.top] and not is_data[rows].all():
             # The row looks empty, but may be another unit with the same values.
-            raise InputError(
-                f"{table.name}, row {rows[is_data[rows].argmin()] + 1}: this row {hidden.reason}"
-            )
+            row = rows[~is_data[rows]][0] + 1
+            raise InputError(f"{table.name}, row {row}: this row {hidden.reason}")
         places = np.add.outer(rows[is_data[rows]] * width, columns).ravel()
         sheet.cells.put(places[places != corner], hidden)
 
@@ -209,24 +204,17 @@ class Workbook:
         self.content, self.name = content, name
         self._latest: tuple[str | int | None, _SheetContents] | None = None
 
-    def _read(self, wanted: str | int | None) -> _SheetContents:
-        try:
-            return _sheet(self.content, self.name, wanted)
-        except InputError:
-            raise
-        except Locked:
-            raise InputError(
-                f"{self.name} is protected by a password. Save a copy without one, or as CSV."
-            ) from None
-        except Exception as error:  # a damaged file raises nearly any kind within the libraries
-            raise InputError(
-                f"{self.name} is a damaged workbook, or a file of another kind. Save the data as .xlsx or CSV."
-            ) from error
-
     def table(self, reading: Reading) -> DataTable:
         """Return the table on the sheet that `reading` selects."""
         if self._latest is None or self._latest[0] != reading.sheet:
-            self._latest = reading.sheet, self._read(reading.sheet)
+            try:
+                self._latest = reading.sheet, _sheet(self.content, self.name, reading.sheet)
+            except InputError:
+                raise
+            except Locked:
+                raise InputError(f"{self.name} {LOCKED}") from None
+            except Exception as error:  # a damaged file raises nearly any kind within the libraries
+                raise InputError(f"{self.name} {DAMAGED}") from error
         title, kept, merges = self._latest[1]
         sheet = replace(kept, cells=kept.cells.copy())
         raw = SourceRows(self.name, sheet, np.arange(1, len(sheet) + 1), None, "row", [f"sheet {title}"])

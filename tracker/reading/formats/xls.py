@@ -69,32 +69,20 @@ def _code(record: bytes, at: int) -> bytes:
     return record[at + 2 : at + 2 + _number(record, at)]
 
 
-def _corner(row: int, flagged_column: int, origin: tuple[int, int]) -> tuple[RangeEnd, RangeEnd]:
-    """Return a corner's row and column. Those that move count from `origin`, and wrap around the sheet."""
-    column, row_moves, column_moves = flagged_column & 0xFF, flagged_column & 0x8000, flagged_column & 0x4000
-    return (
-        RangeEnd((row - origin[0]) % 2**16, True) if row_moves else RangeEnd(row, False),
-        RangeEnd((column - origin[1]) % 2**8, True) if column_moves else RangeEnd(column, False),
-    )
-
-
-def _unwrapped(edge: RangeEnd, own: int, size: int) -> RangeEnd:
-    return RangeEnd((own + edge.number) % size - own, True) if edge.moves else edge
+def _end(number: int, moves: int, origin: int, own: int, size: int) -> RangeEnd:
+    """Return a row or a column of a reference. One that moves counts from `origin`, and wraps around the sheet."""
+    return RangeEnd((own + number - origin) % size - own, True) if moves else RangeEnd(number, False)
 
 
 def _reference(data: bytes, origin: tuple[int, int], row: int, column: int) -> Reference:
+    """Read a reference, which has one or two rows and then as many columns, each with flags for what moves."""
     numbers = struct.unpack(f"<{len(data) // 2}H", data)
-    top, bottom, left, right = (
-        numbers if len(numbers) == 4 else (numbers[0], numbers[0], numbers[1], numbers[1])
-    )
-    first, last = _corner(top, left, origin), _corner(bottom, right, origin)
-    return Reference(
-        _unwrapped(first[0], row, 2**16),
-        _unwrapped(first[1], column, 2**8),
-        _unwrapped(last[0], row, 2**16),
-        _unwrapped(last[1], column, 2**8),
-        is_range=len(numbers) == 4,
-    )
+    rows, columns = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
+    down = [
+        _end(each, flags & 0x8000, origin[0], row, 2**16) for each, flags in zip(rows, columns, strict=True)
+    ]
+    across = [_end(flags & 0xFF, flags & 0x4000, origin[1], column, 2**8) for flags in columns]
+    return Reference(down[0], across[0], down[-1], across[-1], is_range=len(rows) == 2)
 
 
 class Xls:

@@ -277,7 +277,7 @@ class Xlsx:
     def _needs_parsing(self, path: str) -> bool:
         self.archive.check_entities(path)
         needed = False
-        for piece in self.archive.pieces(path):
+        for piece in self.archive.runs(path):
             check_size(self.name, max(map(int, ROW.findall(piece)), default=0), 0)
             needed = needed or any(sign in piece for sign in SIGNS)
         return needed
