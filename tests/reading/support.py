@@ -26,7 +26,7 @@ def as_options(line):
     words, options = shlex.split(line), {}
     for flag, value in zip(words[::2], words[1::2], strict=True):
         name = "statuses" if flag == "--status" else flag[2:].replace("-", "_")
-        repeats = name in ("failed", "statuses", "drop", "only")
+        repeats = name in ("failed", "statuses", "drop", "only", "missing")
         options[name] = [*options.get(name, ()), value] if repeats else value
     return options
 

@@ -286,7 +286,7 @@ class read(TypedDict, total=False):
     cause_column: str | None
     unit_column: str | None
     covariate: str | None
-    missing: str | float | collections.abc.Iterable[typing.Any] | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
@@ -335,7 +335,7 @@ class fit(TypedDict, total=False):
     cause_column: str | None
     unit_column: str | None
     covariate: str | None
-    missing: str | float | collections.abc.Iterable[typing.Any] | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
@@ -375,7 +375,7 @@ class verify(TypedDict, total=False):
     cause_column: str | None
     unit_column: str | None
     covariate: str | None
-    missing: str | float | collections.abc.Iterable[typing.Any] | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -413,7 +413,7 @@ class select(TypedDict, total=False):
     cause_column: str | None
     unit_column: str | None
     covariate: str | None
-    missing: str | float | collections.abc.Iterable[typing.Any] | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -451,7 +451,7 @@ class basins(TypedDict, total=False):
     cause_column: str | None
     unit_column: str | None
     covariate: str | None
-    missing: str | float | collections.abc.Iterable[typing.Any] | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -480,7 +480,7 @@ class refit(TypedDict, total=False):
     cause_column: str | None
     unit_column: str | None
     covariate: str | None
-    missing: str | float | collections.abc.Iterable[typing.Any] | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None

@@ -19,9 +19,7 @@ from tracker.reading.options import Reading
 
 MOST_OFFERS = 5  # readings that one question lists
 TRIALS = 60  # the most times that a file is read to answer one question
-OTHERWISE = (
-    "To read the data in another way, change these options or add others: `tracker read --help` lists them."
-)
+OTHERWISE = "For another reading, change these options or add others. `tracker read --help` lists them."
 
 # A trial reads the file in the given way, and returns a value that is equal for equal datasets.
 Trial = Callable[[Reading], Hashable]

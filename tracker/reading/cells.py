@@ -54,9 +54,7 @@ SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 _EITHER_SPELLING = re.compile("|".join(each.pattern for each in SPELLINGS.values()), re.ASCII)
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ", "\u200b\u200e\u200f\ufeff")
-_QUOTES = (
-    "'\u2018\u201c\u201d\u201e\u00ab\u00bb"  # a spreadsheet's mark of text, and a word processor's quotes
-)
+_QUOTES = "'\u2018\u201c\u201d\u201e\u00ab\u00bb"  # as spreadsheets and word processors add them
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 
 

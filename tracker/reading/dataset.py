@@ -73,13 +73,6 @@ def read_file(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _standard_input() -> bytes:
-    try:
-        return _read(sys.stdin.buffer, "standard input")
-    except (AttributeError, OSError):  # sys.stdin is None when it is closed
-        raise InputError("standard input cannot be read.") from None
-
-
 @dataclass(frozen=True)
 class _Source:
     """Data as the user gave them, held so that they can be read again with other options."""
@@ -96,7 +89,10 @@ class _Source:
         if not isinstance(data, str | os.PathLike):
             return cls(data, "data", "Python")
         if data == "-":
-            return cls(_standard_input(), "standard input", "standard input")
+            try:
+                return cls(_read(sys.stdin.buffer, "standard input"), "standard input", "standard input")
+            except (AttributeError, OSError):  # sys.stdin is None when it is closed
+                raise InputError("standard input cannot be read.") from None
         if isinstance(data, str) and data.startswith("example:"):
             return cls(example(data.removeprefix("example:"), ".csv"), data, data)
         return cls(read_file(path := Path(data)), path.name, str(path.resolve()))

@@ -78,16 +78,11 @@ ONE_IS_FAILED = word_set(
 )
 ONE_IS_CENSORED = word_set("censored, is censored, right censored, suspended, suspension, survived, runout")
 ONE_IS_BELOW = word_set("nondetect, non detect, nd, bdl, below detection, below detection limit, below limit")
-STATUS = (
-    ONE_IS_FAILED
-    | ONE_IS_CENSORED
-    | ONE_IS_BELOW
-    | word_set(
-        "status, state, f s, s f, f c, f or s, state f or s, state f s, condition f or s, c, cens, censor, "
-        "censoring, censor code, censoring code, censor type, censoring type, censoring indicator, "
-        "censor flag, censor indicator, event type, failure status, delta"
-    )
-)
+STATUS = word_set(
+    "status, state, f s, s f, f c, f or s, state f or s, state f s, condition f or s, c, cens, censor, "
+    "censoring, censor code, censoring code, censor type, censoring type, censoring indicator, "
+    "censor flag, censor indicator, event type, failure status, delta"
+).union(ONE_IS_FAILED, ONE_IS_CENSORED, ONE_IS_BELOW)
 FAILING = word_set(
     "failures, failure, failed, fail, fails, event, events, deaths, death, dead, died, cracked, broken, "
     "defective, defects, returned, returns, return, claims, claim, repair, removal, removed, replaced, "
@@ -124,7 +119,7 @@ ENDS = word_set("end, to, stop, time2, tstop, bis, hasta, fin")
 OF_BOUND = word_set("bound, limit, interval, endpoint, grenze, t")
 LAST_INSPECTED = word_set("last inspected, last inspection, last inspection time")
 ENTRY = word_set("entry, enter, entrytime, entryage, ageentry")
-OF_ENTRY = word_set("at, of, on, in, study, delayed, late, point")  # as in "age at study entry"
+BESIDE_AGES = TIME | UNITS | word_set("at, of, on, in, study, delayed, late, point")  # "age at study entry"
 BEGINNINGS = ("start", "begin", "entr", "enter", "enrol", "initial", "first", "from", "install", "eintritt")
 
 CAUSE = word_set(
@@ -292,12 +287,6 @@ def names_truncation(title: str) -> bool:
     return bool(re.search(r"\b(l|r|left|right)?trun(c|\b|t[iy])", key(title)))
 
 
-def is_only_truncation(title: str) -> bool:
-    """Return whether a title speaks of truncation, and has no word that could give it another meaning."""
-    others = set(key(title).split()) - TIME - UNITS - OF_ENTRY
-    return names_truncation(title) and len(others) == 1
-
-
 @lru_cache(4096)
 def truncation_side(title: str) -> str | None:
     """Return "entry" or "truncated_at" if the title clearly names that side of truncation, or else None."""
@@ -310,7 +299,7 @@ def truncation_side(title: str) -> str | None:
         return "entry" if left and not right else None
     if name in ("tl", "tr"):
         return "entry" if name == "tl" else "truncated_at"
-    rest = set(name.split()) - TIME - UNITS - OF_ENTRY
+    rest = set(name.split()) - BESIDE_AGES
     return "entry" if len(rest) == 1 and rest <= ENTRY and "#" not in title else None
 
 

@@ -4,9 +4,7 @@ The account includes what a fit pools: the groups, stresses and causes that are 
 model.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from shlex import quote
 from typing import Any, NamedTuple
@@ -76,9 +74,8 @@ class Dataset:
 
 def _over_stress(title: str, levels: int, lowest: float) -> str:
     scale = requirements.temperature_scale(title)
-    if (scale != "f" and headers.has(title, headers.TEMPERATURES)) or (
-        "°" in title and scale in requirements.ARRHENIUS
-    ):
+    titled = headers.has(title, headers.TEMPERATURES) or ("°" in title and scale is not None)
+    if titled and scale != "f":
         relation = requirements.ARRHENIUS[scale or "c"]
     else:
         relation = "power" if lowest > 0 and scale is None else "linear"
@@ -109,10 +106,8 @@ def _pooling_sentence(search: RoleSearch, title: str) -> str | None:
     """Say that the data are pooled over this column, or return None if it is no group, stress or cause."""
     column, rows = search.of(title), len(search.sample.lines)
     if headers.key(title) in headers.CAUSE or (_only_failures_have(search, title) and not column.dates):
-        cells = sorted(
-            cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE
-        )
-        names = sorted({name.lower(): name for name in cells}.values())
+        cells = [cell.strip()[:40] for cell in column.filled if causes.label_kind(cell) is LabelKind.CAUSE]
+        names = sorted({name.lower(): name for name in sorted(cells)}.values())
         return _over_causes(title, names) if 1 < len(names) <= max(FEW_LEVELS, rows / 10) else None
     if column.levels < 2 or column.dates or (search.labels_rows(title) and column.numeric):
         return None
@@ -144,17 +139,6 @@ def _pooled_columns(search: RoleSearch, needs: Sequence[Needs]) -> dict[str, str
     if sentences.get(given) and any(each.allows_covariate for each in needs):
         sentences[given] = f"The data are pooled over {given}, unless the model uses data.covariate."
     return {title: sentence for title, sentence in sentences.items() if sentence}
-
-
-def _pooled_in_short(sentences: dict[str, str]) -> list[str]:
-    """Return the sentences, with the later ones folded into one if there are too many."""
-    titles = list(sentences)
-    if len(titles) <= MOST_POOLED:
-        return list(sentences.values())
-    return [
-        *(sentences[title] for title in titles[: MOST_POOLED - 1]),
-        f"They are pooled over {listed(titles[MOST_POOLED - 1 :])} too.",
-    ]
 
 
 def pooled_in_stored(stored: Observations, kept: Observations, uses_covariates: bool) -> list[str]:
@@ -254,21 +238,16 @@ def _of_units(search: RoleSearch, rows: Ints, columns: Mapping[str, Any]) -> Obs
     """Make the observations of start-stop data, from these rows of the table. A refusal names the unit's lines."""
     table, title = search.table, search.roles["unit"]
     cells, codes = notation.coded_labels(table, title)
-    names = np.array(["" if is_blank(cell) else notation.label(cell) for cell in cells], dtype=object)[
-        codes[rows]
-    ]
+    labels = np.array(["" if is_blank(cell) else notation.label(cell) for cell in cells], dtype=object)
+    names = labels[codes[rows]]
     table.note(f"rows with the same {title} are one unit")
-    with suppress(InputError):
-        return Observations.of(**columns, unit=names)
-    lines = defaultdict(list)
-    for name, row in zip(names, rows, strict=True):
-        lines[name].append(str(table.lines[row]))
-    placed = {name: f"{name} ({table.line_word}s {listed(lines[name])})" for name in lines if name}
     try:
-        return Observations.of(**columns, unit=np.array([placed.get(name) for name in names], dtype=object))
+        return Observations.of(**columns, unit=names)
     except InputError as error:
+        name = max((each for each in labels if str(error).startswith(f"Unit {each} ")), key=len)
+        lines = listed(str(table.lines[row]) for row in rows[names == name])
         apart = Choice("each row is a different unit, or a new life after a repair", ruling_out(["unit"]))
-        raise Question(f"{table.name}: {error}", [apart]) from None
+        raise Question(f"{table.name}, {table.line_word}s {lines}: {error}", [apart]) from None
 
 
 def _dataset(search: RoleSearch, needs: Sequence[Needs]) -> Dataset:
@@ -298,25 +277,26 @@ def _dataset(search: RoleSearch, needs: Sequence[Needs]) -> Dataset:
     own["covariates"], pooled = named, _pooled_columns(search, needs)
     observations = _of_units(search, units.rows, own) if "unit" in search.roles else Observations.of(**own)
     accounts = [_account(search, title, pooled) for title in table.columns]
-    about = _note(search), _quantity(search), _pooled_in_short(pooled)
+    sentences = list(pooled.values())
+    if len(pooled) > MOST_POOLED:  # the later ones are folded into one sentence
+        sentences[MOST_POOLED - 1 :] = [
+            f"They are pooled over {listed(list(pooled)[MOST_POOLED - 1 :])} too."
+        ]
+    about = _note(search), _quantity(search), sentences
     return Dataset(observations, table.name, table.name, *about, columns=accounts, first=_FirstRows(first))
 
 
-def _groups(search: RoleSearch, title: str) -> dict[str, DataTable]:
-    """Split the table by the values of one column, and return the parts by value, in order."""
-    table = search.table
+def _of_groups(search: RoleSearch, title: str, needs: Sequence[Needs]) -> Iterator[Dataset]:
+    """Split the table by the values of one column, and read a dataset for each value, in order."""
     if title in _outcomes(search):
-        search.refuse(
-            f"{title} says how or when units ended, so groups by it would be biased. "
-            'To tell causes apart, give --model "competing(weibull)".'
-        )
-    values, parts = covariates.groups(table, title), {}
+        remedy = 'To tell causes apart, give --model "competing(weibull)".'
+        search.refuse(f"{title} says how or when units ended, so groups by it would be biased. {remedy}")
+    table = replace(search.table, whole=search.table.whole or search.table)
+    values = covariates.groups(table, title)
     for name, level in covariates.levels(title, values).items():
         part = table.taking(np.flatnonzero(values == level), table.columns)
-        parts[name] = replace(
-            part, name=f"{table.name} ({title}={name})", notes=list(table.notes), whole=table.whole or table
-        )
-    return parts
+        part = replace(part, name=f"{table.name} ({title}={name})", notes=list(table.notes))
+        yield replace(_dataset(search.within(part), needs), group=(title, name))
 
 
 @np.errstate(invalid="ignore", over="ignore")  # a cell may be infinite
@@ -335,8 +315,4 @@ def interpret(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> lis
         search = search.within(selection.without_missing(search))
     if reading.group_by is None:
         return [_dataset(search, needs)]
-    title = search.title(reading.group_by)
-    return [
-        replace(_dataset(search.within(part), needs), group=(title, name))
-        for name, part in _groups(search, title).items()
-    ]
+    return list(_of_groups(search, search.title(reading.group_by), needs))

@@ -30,6 +30,7 @@ from tracker.reading.cells import (
 from tracker.reading.headers import unaccented
 from tracker.reading.table import ColumnCells, DataTable
 
+DATE_AS_LABEL = "is a date or a clock time. Write it as text."
 NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\- \n]"), "comma": re.compile(r"[^0-9,eE+\- \n]")}
 
 
@@ -93,7 +94,7 @@ def _plain(cells: list[str], decimal: str) -> Floats | None:
 def ends_of(cell: str, decimal: str) -> tuple[float | None, float | None]:
     """Return the lower and upper end of one cell. An end that is not a number is None."""
     if isinstance(cell, StoredNumber):
-        return float(cell), float(cell)
+        decimal = "point"
     if (found := value(text := tidy(cell), decimal)) is not None:
         return found, found
     lower, upper = marked(text) or Marked(text, text)
@@ -120,11 +121,8 @@ def _require_usable(table: DataTable, title: str, cells: ColumnCells, as_labels:
     if isinstance(cells, list) and Unusable in set(map(type, cells)):
         for row, cell in enumerate(cells):
             if isinstance(cell, Unusable) and not (as_labels and cell is ABSENT):
-                is_date = as_labels and cell.is_date
-                table.refuse(
-                    row,
-                    f"{title} {'is a date or a clock time. Write it as text.' if is_date else cell.reason}",
-                )
+                reason = DATE_AS_LABEL if as_labels and cell.is_date else cell.reason
+                table.refuse(row, f"{title} {reason}")
 
 
 def _as_written(table: DataTable, title: str, beside: Sequence[str]) -> tuple[Floats, Floats]:

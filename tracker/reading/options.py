@@ -83,6 +83,12 @@ def _option(help: str, metavar: str = "NAME", **more: Any) -> Option:
     return Option(help, metavar, panel=READING, **more)
 
 
+def _column(contents: str) -> Option:
+    """Declare an option that names the column with these contents, or says that there is no such column."""
+    return _option(f"The column of {contents}; or none.")
+
+
+Numbers = str | float | Iterable[str | float]
 GroupBy = Annotated[str | None, _option("Take each value of this column apart.", "COLUMN")]
 
 
@@ -105,14 +111,14 @@ class Reading:
             choices=("inspections", "life-table", "nevada"),
         ),
     ] = None
-    entry_column: Annotated[
-        str | None, _option("The column of ages from which units were watched (left truncation); or none.")
-    ] = None
+    entry_column: Annotated[str | None, _column("ages from which units were watched (left truncation)")] = (
+        None
+    )
     column: Annotated[str | None, _option("The column of times or values, by name or position; or all.")] = (
         None
     )
-    lower_column: Annotated[str | None, _option("The column of intervals' lower bounds; or none.")] = None
-    upper_column: Annotated[str | None, _option("The column of intervals' upper bounds; or none.")] = None
+    lower_column: Annotated[str | None, _column("intervals' lower bounds")] = None
+    upper_column: Annotated[str | None, _column("intervals' upper bounds")] = None
     start_date_column: Annotated[str | None, _option("The column of dates of entering service.")] = None
     end_date_column: Annotated[
         str | None, _option("The column of dates of failure. A blank is still running.")
@@ -150,25 +156,19 @@ class Reading:
             in_python=Pairs,
         ),
     ] = ()
-    count_column: Annotated[str | None, _option("The column of units per row; or none.")] = None
+    count_column: Annotated[str | None, _column("units per row")] = None
     sample_size: Annotated[
-        int | None,
-        _option("All the units; any that no row counts outlived the last time.", "N", between=(1, COUNT)),
+        int | None, _option("All the units. Those in no row survived the last time.", "N", between=(1, COUNT))
     ] = None
     truncation_column: Annotated[
-        str | None,
-        _option("The column of ages by which units had to fail to be seen (right truncation); or none."),
+        str | None, _column("ages by which units had to fail to be seen (right truncation)")
     ] = None
-    cause_column: Annotated[str | None, _option("The column of failure modes; or none.")] = None
-    unit_column: Annotated[
-        str | None, _option("The column that identifies a unit's several rows; or none.")
-    ] = None
+    cause_column: Annotated[str | None, _column("failure modes")] = None
+    unit_column: Annotated[str | None, _column("names that join a unit's several rows")] = None
     covariate: Annotated[str | None, _option("The column of stresses or ages, for a power-law.")] = None
     missing: Annotated[
         tuple[str, ...],
-        _option(
-            "A number that marks a missing value; or none.", "CODE", in_python=str | float | Iterable[Any]
-        ),
+        _option("A code for a missing value; or none.", "NUMBER", in_python=Numbers),
     ] = ()
     drop: Annotated[
         tuple[str, ...],

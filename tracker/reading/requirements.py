@@ -49,29 +49,22 @@ def _require_support(table: DataTable, lower: Floats, upper: Floats, needs: Need
         table.require(upper > needs.above, problem, upper)
 
 
-def _require_window(
-    table: DataTable, entry: Floats | None, truncated_at: Floats | None, needs: Needs
-) -> None:
-    """Require the model to allow the data's truncation. A side on which no unit is truncated is None."""
+def _require_window(table: DataTable, own: Mapping[str, Any], needs: Needs) -> None:
+    """Require the model to allow the data's truncation. A side on which no unit is truncated is None or absent."""
+    entry, truncated_at = own.get("entry"), own.get("truncated_at")
     if not needs.allows_truncation and (entry is not None or truncated_at is not None):
         raise InputError(
             f"{needs.label} does not say that it handles truncation, and these data are truncated. "
             "Set `handles_truncation = True` on the class, and allow for `data.window` in its loglik."
         )
     if entry is not None and needs.above == 0:
-        table.require(
-            (entry >= 0) | np.isinf(entry),
-            f"the entry is {{}}, but {needs.label} times cannot be negative. "
-            "For a unit that was watched from new, give 0 or leave it blank.",
-            entry,
-        )
+        problem = f"the entry is {{}}, but {needs.label} times cannot be negative."
+        remedy = "For a unit that was watched from new, give 0 or leave it blank."
+        table.require((entry >= 0) | np.isinf(entry), f"{problem} {remedy}", entry)
     if truncated_at is not None and needs.above is not None:
-        table.require(
-            truncated_at > needs.above,
-            f"the unit is truncated at {{}}, but {needs.label} failures lie above {needs.above:g}, so none could "
-            "have been seen. Correct it, or leave it blank if the unit is not truncated.",
-            truncated_at,
-        )
+        rule = f"{needs.label} failures lie above {needs.above:g}, so none could have been seen"
+        problem = f"the unit is truncated at {{}}, but {rule}. Correct it, or leave it blank if it is not."
+        table.require(truncated_at > needs.above, problem, truncated_at)
 
 
 def _require_in_range(table: DataTable, name: str, values: NDArray[Any], covariate: Covariate) -> None:
@@ -85,11 +78,8 @@ def _require_in_range(table: DataTable, name: str, values: NDArray[Any], covaria
     table.require(np.isfinite(values), f"{name} is missing or infinite. Fill it in, or give --drop missing.")
     if covariate.above is not None:
         rule = f"the {covariate.relation} relation needs values above {covariate.above:g}"
-        table.require(
-            values > covariate.above,
-            f"{name} is {{}}, but {rule}. Correct it, or choose another relation.",
-            values,
-        )
+        problem = f"{name} is {{}}, but {rule}. Correct it, or choose another relation."
+        table.require(values > covariate.above, problem, values)
 
 
 def require_met(table: DataTable, own: Mapping[str, Any], columns: Covariates, needs: Needs) -> None:
@@ -104,7 +94,7 @@ def require_met(table: DataTable, own: Mapping[str, Any], columns: Covariates, n
             raise InputError(f"{table.name}: the covariate holds words, but a {needs.label} needs numbers.")
         table.require(x > 0, f"the covariate is {{}}, but a {needs.label} needs it positive.", x)
     _require_support(table, own["lower"], own["upper"], needs)
-    _require_window(table, own.get("entry"), own.get("truncated_at"), needs)
+    _require_window(table, own, needs)
     for covariate in needs.covariates:
         if not columns:
             raise InputError(

@@ -127,9 +127,8 @@ def _without(table: DataTable, rows: Mask, what: str) -> DataTable:
     if rows.all():
         raise InputError(f"{table.name} has only rows {what}, and --drop leaves them out.")
     count, where = int(rows.sum()), f"as on {table.line_word} {table.lines[int(rows.argmax())]}"
-    table.note(
-        f"left out {count:,} {plural('row', count)} {what}, {where}" if count else f"no row is one {what}"
-    )
+    said = f"left out {count:,} {plural('row', count)} {what}, {where}"
+    table.note(said if count else f"no row is one {what}")
     return table.taking(np.flatnonzero(~rows), table.columns)
 
 
@@ -159,9 +158,7 @@ def missing_codes(reading: Reading) -> list[float]:
     try:
         return [float(code.replace(",", ".")) for code in reading.missing if not is_none(code)]
     except ValueError:
-        raise InputError(
-            f"--missing takes a number such as -999, or none. Not {listed(reading.missing)}."
-        ) from None
+        raise InputError(f"--missing takes numbers or none, not {listed(reading.missing)}.") from None
 
 
 def _blank(table: DataTable, title: str) -> Mask:

@@ -175,8 +175,8 @@ class PackedColumn:
     position: int
     chosen: Ints | None = None  # the selected rows, or None for all
 
-    def taking(self, rows: Ints) -> Self:
-        """Select these rows of the column."""
+    def take(self, rows: Ints) -> Self:
+        """Select these rows of the column, as an array's method of this name does."""
         return replace(self, chosen=rows if self.chosen is None else self.chosen[rows])
 
     @property
@@ -282,8 +282,9 @@ class DataTable:
         sources = {title: self.columns.sources[title] for title in titles}
         if len(rows) == len(self.lines) and np.array_equal(rows, np.arange(len(rows))):
             return replace(self, columns=Columns(sources))
-        columns = Columns({title: _taken(source, rows) for title, source in sources.items()})
-        return replace(self, columns=columns, lines=as_lines(np.asarray(self.lines)[rows]))
+        for title, cells in sources.items():
+            sources[title] = [cells[row] for row in rows] if isinstance(cells, list) else cells.take(rows)
+        return replace(self, columns=Columns(sources), lines=as_lines(np.asarray(self.lines)[rows]))
 
 
 def levels_of(values: NDArray[Any]) -> NDArray[Any]:
@@ -304,12 +305,6 @@ def coded(cells: ColumnCells) -> tuple[list[str], Ints]:
         return list(map(StoredNumber, levels.tolist())), np.searchsorted(levels, cells)
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
-
-
-def _taken(source: ColumnCells | PackedColumn, rows: Ints) -> ColumnCells | PackedColumn:
-    if isinstance(source, PackedColumn):
-        return source.taking(rows)
-    return [source[row] for row in rows.tolist()] if isinstance(source, list) else source[rows]
 
 
 def as_lines(numbers: NDArray[Any]) -> Sequence[int]:

@@ -107,23 +107,18 @@ def statuses_of(search: RoleSearch) -> Ints:
         kinds[letters] = LabelKind.CAUSE
     else:
         kinds[words == "suspension"] = LabelKind.SURVIVOR
-    survived, doubtful = (
-        kinds == LabelKind.SURVIVOR,
-        (kinds == LabelKind.BLANK) | (kinds == LabelKind.DOUBTFUL),
-    )
+    survived = kinds == LabelKind.SURVIVOR
+    doubtful = (kinds == LabelKind.BLANK) | (kinds == LabelKind.DOUBTFUL)
     if search.has("status"):
         survived |= doubtful
         if len(marks := set(words[survived])) > 1 and (rows := (letters & survived)[codes]).any():
             _ask_of_letters(search, named[codes[rows][0]], marks, int(rows.argmax()))
     elif search.is_open("status") and (rows := doubtful[codes]).any():
         cell = named[codes[rows][0]].removeprefix("a ")
-        failed = Choice(
-            f"it failed, of {'an unknown' if cell == 'blank' else 'that'} cause", naming(status=NONE)
-        )
+        running = Choice("it was still running", naming(status=title))
+        failed = Choice("it failed, of that cause or an unknown one", naming(status=NONE))
         problem = f"{title} is {cell}, and no column says whether the unit failed."
-        search.ask(
-            problem, [Choice("it was still running", naming(status=title)), failed], int(rows.argmax())
-        )
+        search.ask(problem, [running, failed], int(rows.argmax()))
     if spelled := sorted(set(named[survived])):
         table.note(f"{listed(spelled)} in {title} {'is' if len(spelled) == 1 else 'are'} right-censored")
     else:

@@ -92,13 +92,11 @@ def groups(table: DataTable, title: str) -> NDArray[Any]:
     if blank.any():
         row = int(blank[codes].argmax())
         name = names[codes[row]]
-        table.refuse(
-            row,
-            f"{title} is missing, but each unit needs a group. Fill it in, or give --drop missing."
-            if numeric or not name
-            else f"{title} is {shown(name)}, which is taken for a missing value, but each unit needs a group. "
-            "If it is a group, rename it. If not, fill it in or give --drop missing.",
-        )
+        what, remedy = "missing", "Fill it in, or give --drop missing."
+        if name and not numeric:
+            what = f"{shown(name)}, which is taken for a missing value"
+            remedy = "If it is a group, rename it. If not, fill it in or give --drop missing."
+        table.refuse(row, f"{title} is {what}, but each unit needs a group. {remedy}")
     if numeric:
         values = numbers(table, title)
         of_cells = values[np.unique(codes, return_index=True)[1]].tolist()
@@ -114,9 +112,8 @@ def groups(table: DataTable, title: str) -> NDArray[Any]:
 def levels(title: str, values: NDArray[Any]) -> dict[str, Any]:
     """Return the values by which --group-by splits the data, in order, each under its name."""
     if len(distinct := sorted(set(values.tolist()))) > limits.GROUPS:
-        raise InputError(
-            f"{title} has {len(distinct):,} values, and --group-by takes at most {limits.GROUPS}."
-        )
+        most = limits.GROUPS
+        raise InputError(f"{title} has {len(distinct):,} values, and --group-by takes at most {most}.")
     return {each if isinstance(each, str) else f"{each:.15g}": each for each in distinct}
 
 
@@ -129,9 +126,8 @@ def read(search: RoleSearch, rows: Ints, needs: Sequence[Needs]) -> dict[str, ND
         if _is_grouping(name, needs):
             columns[name] = groups(table, title)
             continue
-        if name in search.covariates and not (
-            search.of(title).blank[0] or re.search(r"\d", "".join(search.of(title).cells))
-        ):
+        column = search.of(title)
+        if not (column.has_numbers or column.blank[0] or re.search(r"\d", "".join(column.cells))):
             remedy = "If its words name groups, give it the relation groups."
             table.refuse(0, f"{title} is {shown(table.texts(title, 1)[0])}, which is not a number. {remedy}")
         columns[name] = numbers(replace(table, whole=table.whole or search.table), title)

@@ -30,21 +30,12 @@ def _days(cells: Sequence[str], order: str) -> Floats:
     return np.array([np.nan if each is None else (each - EPOCH) / DAY for each in moments])
 
 
-def in_days(column: Contents) -> Floats:
-    """Return a rough number of days for each row's date, in the order of day and month that reads the most."""
-    if column.day_numbers:
-        return column.values
-    readings = [_days(column.cells, order) for order in DATE_ORDERS]
-    return min(readings, key=lambda days: np.isnan(days).sum())[column.codes]
-
-
-def _follows(start: Contents, end: Contents) -> bool:
-    """Return whether hardly any row ends before it starts, in the order of day and month that reads the most."""
-    if start.day_numbers:
-        return bool(np.mean(end.values < start.values) < 0.1)
-    readings = [[_days(each.cells, order)[each.codes] for each in (start, end)] for order in DATE_ORDERS]
-    _, share = min((np.isnan([began, ended]).sum(), np.mean(ended < began)) for began, ended in readings)
-    return bool(share < 0.1)
+def in_days(*columns: Contents) -> Floats:
+    """Return each column's dates as rough numbers of days, in the order of day and month that reads the most."""
+    if columns[0].day_numbers:
+        return np.array([each.values for each in columns])
+    readings = [np.array([_days(each.cells, order)[each.codes] for each in columns]) for order in DATE_ORDERS]
+    return min(readings, key=lambda days: (np.isnan(days).sum(), (days[-1] < days[0]).sum()))
 
 
 def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
@@ -53,7 +44,11 @@ def _pairs(search: RoleSearch) -> list[tuple[str, str]]:
     starts, ends = ([search.roles[role]] if role in search.roles else dated for role in ROLES)
     if "end date" not in search.roles:
         ends = ends + [each for each in search.free() if search.of(each).blank.all()]
-    pairs = [pair for pair in product(starts, ends) if pair[0] != pair[1] and _follows(*map(search.of, pair))]
+    pairs = []
+    for start, end in product(starts, ends):
+        began, ended = in_days(search.of(start), search.of(end))
+        if start != end and np.mean(ended < began) < 0.1:
+            pairs.append((start, end))
 
     def rank(pair: tuple[str, str]) -> tuple[bool, bool, bool]:
         start, end = pair
@@ -92,11 +87,9 @@ def reserve(search: RoleSearch) -> None:
     if not search.roles.keys() >= set(ROLES):
         if len(pairs := _pairs(search)) != 1:
             ask_if_possible(search)
-            search.refuse(
-                "ages need two columns of dates. Name them with --start-date-column and --end-date-column."
-            )
-        for role, title in zip(ROLES, pairs[0], strict=True):
-            search.give(role, title, f"it holds the {'earlier' if role == ROLES[0] else 'later'} dates")
+            search.refuse("ages need two columns of dates. Give --start-date-column and --end-date-column.")
+        search.give("start date", pairs[0][0], "it holds the earlier dates")
+        search.give("end date", pairs[0][1], "it holds the later dates")
     search.told.add("time")
 
 
@@ -129,10 +122,8 @@ def _read(search: RoleSearch, title: str, order: str) -> Floats:
         search.table.note(f"{shown(cells[running.argmax()])} in {title} is no end")
         cells, days = np.where(running, "", cells).tolist(), np.where(running, np.nan, days)
     if (bad := (np.isnan(days) & [not is_blank(cell) for cell in cells])[codes]).any():
-        row = int(bad.argmax())
-        search.table.refuse(
-            row, f"{title} is {shown(cells[codes[row]])}, which is not a date such as 2024-01-31."
-        )
+        problem = f"{title} is {shown(cells[codes[bad][0]])}, which is not a date such as 2024-01-31."
+        search.table.refuse(int(bad.argmax()), problem)
     return days[codes]
 
 
@@ -149,9 +140,8 @@ def _as_of(search: RoleSearch, order: str | None) -> float | None:
         return float(given.replace(",", "."))
     days = {float(_days([given], each)[0]) for each in ([order] if order in DATE_ORDERS else DATE_ORDERS)}
     if order is None or len(known := [each for each in days if not np.isnan(each)]) != 1:
-        raise InputError(
-            f"--as-of is {given!r}. Give {'a date such as 2024-01-31' if order else 'a number'}."
-        )
+        wanted = "a date such as 2024-01-31" if order else "a number"
+        raise InputError(f"--as-of is {given!r}. Give {wanted}.")
     return known[0]
 
 
@@ -170,14 +160,13 @@ def _note_others(search: RoleSearch, order: str, start: Floats, end: Floats) -> 
 def ages(search: RoleSearch) -> tuple[Floats, Floats]:
     """Return the bounds on each unit's age at failure: equal if it ended, and open above if it is still running."""
     table, (first, last) = search.table, (search.roles[role] for role in ROLES)
-    plain = search.of(first).day_numbers or (search.of(first).numeric and not search.of(first).dates)
-    plain = plain and not all(
-        _YEAR_MONTH.match(cell) for each in (first, last) for cell in search.of(each).filled
-    )
-    order = None if plain else _order(search, (first, last))
-    start, end = (
-        _read(search, each, order) if order else numbers(table, each, (first, last)) for each in (first, last)
-    )
+    starts = search.of(first)
+    are_months = all(map(_YEAR_MONTH.match, starts.filled + search.of(last).filled))
+    if (starts.day_numbers or (starts.numeric and not starts.dates)) and not are_months:
+        order, start, end = None, numbers(table, first, [last]), numbers(table, last, [first])
+    else:
+        order = _order(search, (first, last))
+        start, end = _read(search, first, order), _read(search, last, order)
     require_filled(search, first, start)
     table.require(~(end < start), f"{last} is before {first}. Correct the row.")
     latest, as_of = float(np.nanmax(np.r_[start, end])), _as_of(search, order)
@@ -188,22 +177,15 @@ def ages(search: RoleSearch) -> tuple[Floats, Floats]:
         return (EPOCH + day * DAY).isoformat(" ", "seconds").removesuffix(" 00:00:00")
 
     if as_of is None and np.isnan(end).any():
-        words = (
-            f"the data were taken on {spelled(latest)}, the latest in the file (if it was later, give that)"
-        )
-        problem = (
-            f"{last} is blank, so the unit was still running. Its age depends on when the data were taken."
-        )
+        words = f"the data were taken on {spelled(latest)}, the latest in the file (if later, give that)"
+        problem = f"{last} is blank, so the unit was still running. Its age depends on the date of the data."
         search.ask(problem, [Choice(words, {"as_of": spelled(latest)})], int(np.isnan(end).argmax()))
     table.note(f"an age is {'the days from' if order else 'the difference from'} {first} to {last}")
     if order:
         _note_others(search, order, start, end)
     if as_of is None:
         return end - start, end - start
-    table.require(
-        start <= as_of,
-        f"{first} is after --as-of, {spelled(as_of)}. Give the date on which the data were taken.",
-    )
+    table.require(start <= as_of, f"{first} is after --as-of, {spelled(as_of)}. Give the date of the data.")
     running = ~(end < as_of + (1 if order and as_of % 1 == 0 else 1e-9))  # a date takes in its whole day
     table.note(f"units with no end were running on {spelled(as_of)}")
     if later := int((running & ~np.isnan(end)).sum()):

@@ -74,7 +74,7 @@ def _speaks_of_survival(search: RoleSearch, title: str) -> bool:
         return True
     if grouping and words <= {"left", "right", "s", "n", "e", "w", "m", "l"}:
         return False
-    return any(word in WORDS and (len(word) > 2 or word in "s+<>") for word in words)
+    return any(word in WORDS and (len(word) > 2 or word in ("s", "+", "<", ">")) for word in words)
 
 
 def _could_be_status(search: RoleSearch, title: str) -> bool:
@@ -128,6 +128,8 @@ def _weigh_status(search: RoleSearch, title: str) -> Evidence:
         return NONE  # the bounds say themselves who survived
     if _decides_causes(search, title):
         return STRONG
+    if headers.key(title) in headers.CAUSE and any(_decides_causes(search, each) for each in search.free()):
+        return POSSIBLE  # as the status, it would lose the failures that have no cause
     titled = headers.has(title, headers.STATUS_HINTS) or headers.key(title) in headers.CAUSE
     if not titled and ("cause" in roles or any(search.of(each).marked for each in search.times())):
         return NONE  # and so do causes, and marks such as 400+
@@ -169,9 +171,8 @@ def _could_hold_ages(search: RoleSearch, title: str) -> bool:
         return False
     if column.serials and column.levels > 5 and not headers.names_start(title):
         return False
-    return not headers.hints_count(title) and (
-        not headers.describes(title) or _both_are_ages(title, times[0])
-    )
+    is_trait = headers.describes(title) and not _both_are_ages(title, times[0])
+    return not is_trait and not headers.hints_count(title)
 
 
 def _weigh_earlier_age(search: RoleSearch, title: str) -> Evidence:
@@ -262,9 +263,8 @@ def _weigh_unit(search: RoleSearch, title: str) -> Evidence:
     column, starts = search.of(title), np.nan_to_num(search.of(search.roles["entry"]).values)
     rows = np.lexsort([ends, starts, column.codes])
     rows = rows[~column.blank[rows]]
-    waits = (starts[rows[1:]] - ends[rows[:-1]])[
-        np.diff(column.codes[rows]) == 0
-    ]  # between rows with one name
+    same = np.diff(column.codes[rows]) == 0
+    waits = starts[rows[1:]][same] - ends[rows[:-1]][same]  # from each row to the next of that name
     if not waits.size:
         return NONE
     joined = (waits == 0).mean() > 0.5
@@ -280,9 +280,7 @@ class Role(NamedTuple):
 
     signs: Sequence[tuple[Test, str]] = ()  # tests that give the role, the surest first, each with its reason
     weigh: Callable[[RoleSearch, str], Evidence] | None = None  # the evidence in a column that is left unused
-    choices: Callable[[RoleSearch, str], list[Choice]] | None = (
-        None  # if naming the column is not the only way
-    )
+    choices: Callable[[RoleSearch, str], list[Choice]] | None = None  # by default, only naming the column
     doubt: str = ""  # what a question says that the columns might do
     denial: str = ""  # what is so if no column has the role
 
@@ -303,9 +301,7 @@ ROLES = {
         denial="every unit failed",
     ),
     "unit": Role(
-        signs=[
-            (lambda search, title: _weigh_unit(search, title) == CERTAIN, "it names the unit of each row")
-        ],
+        signs=[(lambda search, title: _weigh_unit(search, title) == CERTAIN, "it names the units")],
         weigh=_weigh_unit,
         doubt="identify units that have several rows",
         denial="each row is a different unit",
@@ -333,11 +329,10 @@ def settle(search: RoleSearch, role: str) -> None:
 def _doubts(search: RoleSearch, name: str) -> list[Doubt]:
     """Return the evidence that unused columns have this role, the strongest first."""
     role, doubts = ROLES[name], []
-    if role.weigh is None or name in search.told or (name in search.roles and name != "upper"):
+    if role.weigh is None or not search.is_open(name):
         return []
-    for title in sorted(
-        search.unexplained(), key=lambda title: not statuses.are_flags(search.of(title).words)
-    ):
+    flagged = [title for title in search.unexplained() if statuses.are_flags(search.of(title).words)]
+    for title in dict.fromkeys(flagged + search.unexplained()):  # 0 and 1 are the likeliest codes of a status
         if evidence := role.weigh(search, title):
             choices = role.choices(search, title) if role.choices else [as_role(name, title)]
             doubts.append(Doubt([title], evidence, choices))

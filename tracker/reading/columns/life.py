@@ -101,11 +101,10 @@ def _bounds(search: RoleSearch) -> None:
         if rivals:
             ways = [*watched(search, first, last), enclosed(first, last)]
             alone = [*_alone(rivals), *watched(search, first, rivals[0])]
-            is_likelier = is_difference(search, rivals[0], first, last) or not (
-                headers.encloses(first) or headers.describes(rivals[0])
-            )
+            are_likelier = headers.encloses(first) or headers.describes(rivals[0])
+            are_likelier = are_likelier and not is_difference(search, rivals[0], first, last)
             problem = f"the times could be in {listed(rivals)}, or between {listed(ends)}."
-            search.ask(problem, alone + ways if is_likelier else ways + alone)
+            search.ask(problem, ways + alone if are_likelier else alone + ways)
         if len(ends) == 2:
             _ask_if_watched(search, first, last)
     for side, titles in sides.items():
@@ -126,9 +125,7 @@ def _weigh(search: RoleSearch, title: str) -> Evidence:
     if headers.has(title, headers.VALUES | headers.STRONG_TIME) or name in {"t", *headers.LONE_TIME}:
         return Evidence.STRONG
     if search.names_age(title):
-        flagged = name in headers.PERIODS | headers.WEAK_TIME - {"age"} and any(
-            search.of(each).flags for each in search.free()
-        )
+        flagged = "age" not in name.split() and any(search.of(each).flags for each in search.free())
         has_outcome = flagged or search.has("status", "failures") or tallies.counting(search)
         return Evidence.LIKELY if has_outcome else Evidence.POSSIBLE
     if headers.describes(title) or headers.hints_count(title) or column.years or column.step == 1:
@@ -142,7 +139,8 @@ def _is_rival(search: RoleSearch, best: str, title: str) -> bool:
     if headers.names_time(title):
         return not (describes and headers.key(best) in ("time", "futime", "x"))
     if not headers.names_life(best) and headers.key(best) != "x":
-        return not (headers.has(best, headers.STRONG_TIME) and describes and column.repeats)
+        is_setting = describes and np.median(np.bincount(column.codes)) > 1  # whose values mostly repeat
+        return not (is_setting and headers.has(best, headers.STRONG_TIME))
     if headers.has(title, headers.VALUES) and not describes:
         return True
     # An evenly spaced time with no status may only say when each value was measured.
@@ -163,21 +161,17 @@ def _candidates(search: RoleSearch) -> list[str]:
     ):
         titles = [title for title in titles if title in timed or fits(title)] or titles
     # A column named as times but full of text is refused for that, not passed over.
-    if not timed and (
-        spoiled := [each for each in search.named(headers.TIME) if each not in search.measures()]
-    ):
+    spoiled = [title for title in search.named(headers.TIME) if not search.of(title).has_numbers]
+    if spoiled and not timed:
         return spoiled
     if timed and "status" in search.roles:  # beside a time, x is a covariate
         titles = [title for title in titles if headers.key(title) != "x"]
     if entry := search.roles.get("entry"):  # a column that it exceeds is the time watched, and not the age
-        later = [
-            each for each in titles if (search.of(entry).values > search.of(each).values).mean() <= SLIPS
-        ]
+        entries = search.of(entry).values
+        later = [title for title in titles if (entries > search.of(title).values).mean() <= SLIPS]
         titles = later if set(later) & set(timed) else titles
     if len(titles) > 1:
-        titles.sort(
-            key=lambda title: (-_weigh(search, title), -search.of(title).levels, search.of(title).whole)
-        )
+        titles.sort(key=lambda title: (_weigh(search, title), search.of(title).levels), reverse=True)
     return titles
 
 
@@ -190,9 +184,7 @@ def _has_open_ends(search: RoleSearch, lower: str, upper: str) -> bool:
 def _ask(search: RoleSearch, titles: list[str]) -> None:
     """Ask which of these columns is the lifetime, offering too the readings that use two of them."""
     pairs = [pair for pair in permutations(titles[:MOST], 2) if below(search, *pair)]
-    starts = [
-        (start, end) for start, end in pairs if headers.names_start(start) and not headers.names_start(end)
-    ]
+    starts = [pair for pair in pairs if headers.names_start(pair[0]) and not headers.names_start(pair[1])]
     choices = []
     for start, end in starts[:1]:
         choices = [*watched(search, start, end), _span(start, end)]
@@ -201,9 +193,8 @@ def _ask(search: RoleSearch, titles: list[str]) -> None:
     gapped = [enclosed(*pair) for pair in pairs if _has_open_ends(search, *pair)]
     alone = _alone([each for each in titles if not (gapped and search.of(each).blank.mean() > 0.02)])
     lists = tallies.as_lists(search, titles)
-    paired = (
-        lists + gapped if (search.of(titles[0]).blank != search.of(titles[1]).blank).all() else gapped + lists
-    )
+    alternate = (search.of(titles[0]).blank != search.of(titles[1]).blank).all()
+    paired = lists + gapped if alternate else gapped + lists
     if len(titles) > 3 or (headers.names_life(titles[0]) and not search.of(titles[0]).gaps):
         choices += alone + paired
     else:
@@ -238,9 +229,7 @@ def _time(search: RoleSearch) -> None:
         dates.ask_if_possible(search)
         if len(free) != 1 or headers.names_label(free[0]):
             others = [each for each in search.table.columns if search.of(each).has_numbers]
-            problem = (
-                f"no column seems to hold times ({listed(search.table.columns)}). Name one with --column."
-            )
+            problem = f"no column seems to hold times ({listed(search.table.columns)}). Give --column."
             search.ask(problem, _alone(others))
     best, *others = candidates or free
     if not (headers.names_time(best) or headers.has(best, headers.VALUES)) or not search.of(best).numeric:
@@ -261,7 +250,5 @@ def find(search: RoleSearch) -> None:
             step(search)
     title = search.roles.get("time", "")
     if search.table.header_line and "time" not in search.told and SPOILED.match(title):
-        problem = (
-            f"{shown(title)} is not a number, but may be data and not a header. If it is data, correct it."
-        )
+        problem = f"{shown(title)} is not a number, but may be data and not a header. If so, correct it."
         search.ask(problem, [Choice("it is the column's title", naming(time=title))])

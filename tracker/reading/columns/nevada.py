@@ -15,8 +15,7 @@ from tracker.arrays import Floats, Mask
 from tracker.reading import headers, notation
 from tracker.reading.ambiguity import Choice
 from tracker.reading.cells import is_blank, is_datum, is_number
-from tracker.reading.columns.search import FEW, RoleSearch, Times, read_counts
-from tracker.reading.headers import CALENDAR
+from tracker.reading.columns.search import RoleSearch, Times, preceding, read_counts
 from tracker.reading.notation import months_in
 from tracker.reading.table import DataTable
 
@@ -47,21 +46,12 @@ def _without_totals(search: RoleSearch, titles: list[str], shipped: str) -> list
     return titles
 
 
-def _as_shipments(search: RoleSearch, title: str) -> tuple[bool, bool]:
-    """Return a key that is higher for a column that looks more like the periods of shipment."""
-    column = search.of(title)
-    return column.dates or all(map(months_in, column.filled[:FEW])), headers.has(title, CALENDAR)
-
-
 def _layout(search: RoleSearch) -> tuple[str | None, str, list[str]] | None:
     """Return the titles of the periods of shipment, the units shipped and the returns, or None if there are none."""
     titles = [each for each in search.unexplained() if not _TOTALS.search(headers.key(each))]
+    calendar = [each for each in titles if search.of(each).years and headers.describes(each)]
     counted = [each for each in titles if search.of(each).whole or search.of(each).blank.all()]
-    counted = [
-        each
-        for each in counted
-        if not search.of(each).dates and not (search.of(each).years and headers.describes(each))
-    ]
+    counted = [each for each in counted if not search.of(each).dates and each not in calendar]
     if (shipped := search.roles.get("count")) is None:
         full = [each for each in counted[:2] if not search.of(each).blank.any() and search.of(each).step != 1]
         shipped = max(full, key=lambda title: search.of(title).numbers.sum(), default=None)
@@ -70,7 +60,8 @@ def _layout(search: RoleSearch) -> tuple[str | None, str, list[str]] | None:
     place = {title: at for at, title in enumerate(search.table.columns)}
     returns = [each for each in counted if place[each] > place[shipped]]
     named = [each for each in titles if each != shipped and each not in returns and not search.of(each).years]
-    label = max(named, key=lambda title: _as_shipments(search, title), default=None)
+    dated = [each for each in named if search.of(each).dates or all(map(months_in, search.of(each).filled))]
+    label = max(dated or named, key=lambda title: headers.has(title, headers.CALENDAR), default=None)
     return (label, shipped, _without_totals(search, returns, shipped)) if returns else None
 
 
@@ -87,9 +78,8 @@ def looks_like_one(search: RoleSearch) -> bool:
     """Return whether the table looks like a chart: counts under months or numbers fill a triangle."""
     if _header_passed_for_data(search):
         return True
-    if len(search.table.columns) < 4 or not (found := _layout(search)) or len(found[2]) < 2:
-        return False
-    if not all(map(_is_period, found[2])):
+    found = _layout(search) if len(search.table.columns) > 3 else None
+    if not found or len(found[2]) < 2 or not all(map(_is_period, found[2])):
         return False
     returns = np.array([search.of(title).values for title in found[2]]).T
     filled, total = np.nan_to_num(returns) > 0, np.nansum(returns, axis=1)
@@ -122,9 +112,7 @@ def reserve(search: RoleSearch) -> None:
         search.give("shipment", label, "it names the period of each shipment")
     search.reasons |= dict.fromkeys(search.periods, "it counts the returns in one period")
     if search.reading.ages is None:
-        ask_for_ages(
-            search, "the convention for a warranty chart's ages changes the answer, so it must be given."
-        )
+        ask_for_ages(search, "the convention for a chart's ages changes the answer, so it must be given.")
 
 
 def _bare(title: str) -> str:
@@ -140,31 +128,20 @@ def _dated(texts: Sequence[str]) -> Floats | None:
     return np.array(months, dtype=float) if len(set(months)) == len(set(moments)) else None
 
 
-def _month(text: str) -> int | None:
-    """Return the month of the year, if the text names just one. Jan-Mar is a quarter."""
-    months = notation.months_in(text)
-    return months[0] if len(months) == 1 else None
+def _named(texts: Sequence[str], with_years: bool) -> Floats | None:
+    """Return the month that each text names, or None unless each names just one. Jan-Mar is a quarter.
 
-
-def _with_years(texts: Sequence[str]) -> Floats | None:
-    """Return the months as a running count, if each text names one beside a possible year, as Jan-23 does."""
-    found = []
-    for text in texts:
-        numbers, month = re.findall(r"\d+", _bare(text)), _month(text)
-        if month is None or len(numbers) != 1 or not (day := notation.parse_date(f"1/1/{numbers[0]}", "dmy")):
-            return None
-        found.append(YEAR * day.year + month)
-    return np.array(found, dtype=float)
-
-
-def _named(texts: Sequence[str]) -> Floats | None:
-    """Return each text's month of the year, or None if one has none or two neighbours are days of one month."""
-    months = list(map(_month, texts))
-    numbers = [re.findall(r"\d+", _bare(text)) for text in texts]
-    days = any(
-        a == b and one != other for (a, one), (b, other) in pairwise(zip(months, numbers, strict=True))
-    )
-    return np.array(months, dtype=float) if all(months) and not days else None
+    `with_years` takes the one number in a text such as Jan-23 for its year, and gives a running count of months.
+    Otherwise the numbers may be days, so neighbours in one month must agree in them.
+    """
+    found = [(months_in(text), re.findall(r"\d+", _bare(text))) for text in texts]
+    if any(len(months) != 1 for months, _ in found):
+        return None
+    of_year = np.array([months[0] for months, _ in found], dtype=float)
+    if not with_years:
+        return None if any(a[0] == b[0] and a != b for a, b in pairwise(found)) else of_year
+    days = [notation.parse_date(f"1/1/{' '.join(numbers)}", "dmy") for _, numbers in found]
+    return of_year + [YEAR * day.year for day in days if day] if all(days) else None
 
 
 def _by_names(shipped: Floats, returned: Floats, some: Mask) -> tuple[Floats, Floats]:
@@ -187,13 +164,13 @@ def _months(shipments: Sequence[str], titles: Sequence[str], some: Mask) -> tupl
     shipped, returned = _dated(shipments), _dated(titles)
     if shipped is not None and returned is not None:
         return shipped, returned
-    shipped, returned = _with_years(shipments), _with_years(titles)
+    shipped, returned = _named(shipments, with_years=True), _named(titles, with_years=True)
     if shipped is not None and returned is not None:
         steps = np.diff(returned)  # days taken for years would leap, or go back
         orderly = (np.abs(steps) < YEAR).all() and ((steps > 0).all() or (steps < 0).all())
         if orderly and not some[returned < shipped[:, None]].any():
             return shipped, returned
-    shipped, returned = _named(shipments), _named(titles)
+    shipped, returned = _named(shipments, with_years=False), _named(titles, with_years=False)
     return None if shipped is None or returned is None else _by_names(shipped, returned, some)
 
 
@@ -258,9 +235,7 @@ def _by_triangle(table: DataTable, titles: Sequence[str], returns: Floats, fille
     late = np.where(filled.any(axis=1), filled.argmax(axis=1), width) > np.arange(height)
     if late.all() or (late[-1] and height < width):
         row = height - int(np.argmin(np.r_[late[::-1], False]))
-        table.refuse(
-            row, "the returns begin later than the row's place says. Write 0 for a period with none."
-        )
+        table.refuse(row, "the returns begin later than the row's place says. Write 0 where there were none.")
     return ages
 
 
@@ -303,14 +278,6 @@ def _calendar_ages(search: RoleSearch, titles: list[str], returns: Floats) -> Fl
     return ages + 1 if at_once else ages
 
 
-def _earlier(ages: Floats) -> Floats:
-    """Return, for each cell, the next lower age in its row, or 0."""
-    ordered = np.sort(ages, axis=1)
-    return np.array(
-        [np.r_[0.0, grid][np.searchsorted(grid, row)] for grid, row in zip(ordered, ages, strict=True)]
-    )
-
-
 def read(search: RoleSearch) -> Times:
     """Return the chart's observations: the returns at each age, and each shipment's survivors at its last age."""
     table, shipped = search.table, read_counts(search, search.roles["count"])
@@ -324,7 +291,7 @@ def read(search: RoleSearch) -> Times:
 
     youngest = float(ages[ages > 0].min(initial=np.inf))
     if search.reading.ages == "intervals":
-        lower, span = _earlier(ages), f"an age between 0 and {youngest:g}"
+        lower, span = np.array(list(map(preceding, ages))), f"an age between 0 and {youngest:g}"
     else:
         lower, span = ages, f"the age {youngest:g}"
     table.note(f"the earliest returns have {span}, in periods")

@@ -185,11 +185,12 @@ def _check_heap(search: RoleSearch) -> None:
         return
     column = search.of(title)
     if "end date" in search.roles:
-        ends, least, what = dates.in_days(column), 3, "end on the last date"
+        ends, least, what, count = dates.in_days(column)[0], 3, "end on the last date", None
     else:
         ends, least, what = column.values, 5, f"have the highest {title}"
         is_round = float(f"{ends.max():.2g}") == ends.max()
-        if column.marked or not headers.names_time(title) or column.levels < 5 or not is_round:
+        is_titled = search.table.header_line is not None and headers.names_time(title)
+        if column.marked or column.levels < 5 or not (is_round and is_titled):
             return
     places = np.unique(ends, return_inverse=True)[1]
     *others, last = np.bincount(places, np.nan_to_num(search.of(count).values) if count else None)

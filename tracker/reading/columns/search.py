@@ -20,7 +20,7 @@ from tracker.arrays import Floats, Ints, Mask
 from tracker.errors import pick
 from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.cells import SPELLINGS, StoredNumber, Unusable, hours_in, is_blank, marked, tidy, value
+from tracker.reading.cells import SPELLINGS, Unusable, hours_in, is_blank, marked, tidy, value
 from tracker.reading.notation import numbers
 from tracker.reading.options import NAMING, Reading, flag, is_none, naming, ruling_out
 from tracker.reading.statuses import Status
@@ -97,7 +97,7 @@ def _number(cell: str, decimal: str) -> float:
     """Return the number in a cell, which is the later end if the cell shows its own censoring, or else NaN."""
     if isinstance(cell, Unusable):
         return np.nan
-    lower, upper = notation.ends_of(str(cell), "point" if isinstance(cell, StoredNumber) else decimal)
+    lower, upper = notation.ends_of(cell, decimal)
     if lower is None or upper is None:
         return hours if (hours := hours_in(cell)) >= 24 else np.nan
     return lower if upper == np.inf else upper
@@ -207,9 +207,8 @@ class Contents:
     @cached_property
     def has_numbers(self) -> bool:
         """Whether any cell is a number. One is enough, so that a column with slips is refused and not ignored."""
-        return not np.isnan(self.values).all() or any(
-            cell and isinstance(cell, Unusable) for cell in self.cells
-        )
+        unusable = not self._is_array and any(isinstance(cell, Unusable) for cell in self.filled)
+        return unusable or not np.isnan(self.values).all()
 
     @cached_property
     def numeric(self) -> bool:
@@ -230,9 +229,8 @@ class Contents:
     @cached_property
     def whole(self) -> bool:
         """Whether the numbers could be counts: whole, and not negative."""
-        return (
-            self.numeric and self.numbers.size > 0 and not ((self.numbers < 0) | (self.numbers % 1 > 0)).any()
-        )
+        counts = (self.numbers >= 0) & (self.numbers % 1 == 0)
+        return self.numeric and counts.size > 0 and bool(counts.all())
 
     @cached_property
     def flags(self) -> bool:
@@ -260,11 +258,6 @@ class Contents:
         """Whether each row has its own whole number, from a nearly unbroken run of numbers."""
         rows = len(self.column)
         return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
-
-    @property
-    def repeats(self) -> bool:
-        """Whether most values come more than once, as the levels of a setting do."""
-        return bool(np.median(np.bincount(self.codes)) > 1)
 
     @property
     def numbers_groups(self) -> bool:
@@ -322,16 +315,20 @@ class RoleSearch:
         raise Question(self.table.at_row(row, problem), choices)
 
     def ask_if_coded(self, title: str, values: Floats, rows: Ints) -> None:
-        """Ask about a number such as -999 or 9999.9 that lies far from the other values, which are from these rows."""
+        """Ask about a number such as -999 or 9999.9 that lies beyond all the other values, which are from these rows."""
         coded = np.isin(values, NINES)
         if any(map(is_none, self.reading.missing)) or not coded.any():
             return
         others = values[np.isfinite(values) & ~coded]
-        far = coded & ((values < 3 * others.min(initial=0)) | (values > 3 * np.abs(others).max(initial=0)))
+        margin = np.where(values < 100, 3, 1)  # 99.9 may well be the highest of some percentages
+        far = coded & ((values < others.min(initial=0)) | (values > margin * others.max(initial=0)))
         if far.any() and others.any():
             codes = [f"{each:.15g}" for each in np.unique(values[far])]
             choices = [
                 Choice(f"{listed(codes)} stands for a missing value", {"missing": codes}),
+                Choice(
+                    f"rows with {listed(codes)} are to be left out", {"missing": codes, "drop": ["missing"]}
+                ),
                 Choice("it is a true value", {"missing": ["none"]}),
             ]
             problem = f"{title} is {values[far][0]:.15g}, which looks like a code for a missing value."
@@ -469,6 +466,12 @@ def bounds_of(time: Floats, status: Ints | Status) -> tuple[Floats, Floats]:
     return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
 
 
+def preceding(times: Floats) -> Floats:
+    """Return, for each time, the latest earlier one among the times, or else 0."""
+    grid = np.unique(times)
+    return np.r_[min(0.0, grid[0]), grid][np.searchsorted(grid, times)]
+
+
 def require_filled(search: RoleSearch, title: str, values: Floats, problem: str = "") -> None:
     """Refuse an infinite value, and ask whether to drop rows with a missing one. `problem` rewords the latter."""
     if (missing := np.isnan(values)).any():
@@ -492,9 +495,7 @@ def read_counts(search: RoleSearch, title: str, blank_is_none: bool = False) -> 
     if headers.has(title, headers.CUMULATIVE) and not search.periods:
         search.table.note(f"{title} holds totals so far")
         count = np.diff(count, prepend=0)
-        search.table.require(
-            count >= 0, f"{title} falls, though it is a total so far. Sort the rows by time."
-        )
+        search.table.require(count >= 0, f"{title} falls, though it is a total so far. Sort by time.")
     whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
     if not whole.all():
         row = int(whole.argmin())

@@ -269,9 +269,8 @@ def require_side(search: RoleSearch, status: Ints, time: Floats) -> None:
     choices = []
     for side, what in SIDES.items():
         meanings = [*(f"{code}={side}" for code in marks), *(f"{code}=failed" for code in exact)]
-        choices.append(
-            Choice(f"{listed(marks)} in {title} marks {what}", {"failed": (), "statuses": meanings})
-        )
+        options = {"failed": (), "statuses": meanings}
+        choices.append(Choice(f"{listed(marks)} in {title} marks {what}", options))
     problem = f"{title} marks {'only' if all_below else 'mostly'} the lowest values as censored, but not on which side."
     if of_lives:
         choices.reverse()

@@ -29,6 +29,7 @@ from tracker.reading.columns.search import (
     Times,
     as_role,
     bounds_of,
+    preceding,
     read_counts,
     require_filled,
 )
@@ -282,9 +283,7 @@ def _check_guesses(search: RoleSearch, guessed: list[str]) -> None:
         ways = [Choice(words, {"statuses": [f"{part}={meaning}"]}) for meaning, words in said.items()]
         search.ask(f"{part} may not count failures.", ways)
     if "count" in guessed and search.reading.layout == "inspections" and headers.has(base, UNFAILED):
-        apart = Choice(
-            f"{base} counts only the unfailed units", {"layout": None} | _apart(part, "left", base)
-        )
+        apart = Choice(f"{base} counts only unfailed units", {"layout": None} | _apart(part, "left", base))
         every = Choice(f"{base} counts all that were inspected", naming(count=base))
         search.ask(f"{base} may not include the units in {part}.", [apart, every])
 
@@ -335,9 +334,8 @@ def _series(search: RoleSearch) -> Ints:
 def time_before(search: RoleSearch, time: Floats) -> Floats:
     """Return, for each row, the latest earlier time among the rows with the same covariates, or 0."""
     before, series = np.zeros(len(time)), _series(search)
-    for rows in (series == each for each in np.unique(series)):
-        grid = np.unique(time[rows])
-        before[rows] = np.r_[min(0.0, grid[0]), grid][np.searchsorted(grid, time[rows])]
+    for each in np.unique(series):
+        before[series == each] = preceding(time[series == each])
     search.table.note("each failure lies between its time and the one before")
     return before
 

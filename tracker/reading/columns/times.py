@@ -18,18 +18,14 @@ from tracker.reading.statuses import Status
 from tracker.reading.table import listed
 
 
-def _if_watched(search: RoleSearch) -> list[Choice]:
-    roles = search.roles
-    return life.watched(search, roles["lower"], roles["upper"]) if "lower" in roles else []
-
-
 def _require_survivors(search: RoleSearch, survived: Mask) -> None:
     """Where the times say who survived, ask about a label among the causes that contradicts them."""
     if "status" in search.roles or not (title := search.roles.get("cause")):
         return
     if (wrong := causes.surely_survived(search.table, title) & ~survived).any():
         problem = f"{title} marks a survivor, but the unit failed, to go by {listed(search.times() or ['its dates'])}."
-        search.ask(problem, _if_watched(search), int(wrong.argmax()))
+        choices = life.watched(search, *search.times()) if search.has("lower") else []
+        search.ask(problem, choices, int(wrong.argmax()))
 
 
 def _statuses(search: RoleSearch, shown: Ints) -> Ints:
@@ -46,37 +42,12 @@ def _statuses(search: RoleSearch, shown: Ints) -> Ints:
             cells, codes = table.coded(roles["end date"])
             status = np.where(marks & np.array([not is_blank(cell) for cell in cells])[codes], shown, status)
         agreed = ~marks | (status == shown) | ((shown == Status.INTERVAL) & (status == Status.FAILED))
-        table.require(
-            agreed, f"the time is marked as censored, or has no end, but {roles['status']} disagrees."
-        )
+        problem = f"the time is marked as censored, or has no end, but {roles['status']} disagrees."
+        table.require(agreed, problem)
         return np.where(marks, shown, status)
     if "cause" in roles and not marks.any():
         return causes.statuses_of(search)
     _require_survivors(search, shown == Status.RIGHT)
-    return shown
-
-
-def _require_times(search: RoleSearch, time: Floats, status: Ints) -> None:
-    """Require a time in every row. Survivors without one cannot just be dropped, as that would bias the fit."""
-    title, missing = search.roles["time"], np.isnan(time)
-    if (
-        missing.any()
-        and (status[missing] == Status.RIGHT).all()
-        and missing.sum() > (status == Status.RIGHT).sum() / 2
-    ):
-        search.table.require(
-            ~missing, f"{title} is missing for a survivor. Give the age at which it was last seen."
-        )
-    require_filled(search, title, time)
-
-
-def _shown(low: Floats, high: Floats) -> Ints:
-    """Return the status that each cell shows by its two ends."""
-    shown = np.full(len(low), Status.FAILED)
-    if (apart := low < high).any():
-        shown[apart] = np.select(
-            [np.isinf(high[apart]), np.isinf(low[apart])], [Status.RIGHT, Status.LEFT], Status.INTERVAL
-        )
     return shown
 
 
@@ -87,11 +58,17 @@ def _from_times(search: RoleSearch) -> tuple[Floats, Floats]:
     qualified = search.reading.ages or search.has("status", "cause", "peak codes", "inspected")
     if not qualified and np.isfinite(low).all() and (low == high).all():
         return low, high
-    shown = _shown(low, high)
+    kinds = {Status.FAILED: ~(low < high), Status.RIGHT: np.isinf(high), Status.LEFT: np.isinf(low)}
+    shown = np.select(list(kinds.values()), list(kinds), Status.INTERVAL)
     time = np.where(shown == Status.RIGHT, low, high)
     status = _statuses(search, shown)
     if "time" in roles:
-        _require_times(search, time, status)
+        missing, survived = np.isnan(time), status == Status.RIGHT
+        if survived[missing].all() and missing.sum() > survived.sum() / 2:  # dropping them would bias the fit
+            table.require(
+                ~missing, f"{roles['time']} is missing for a survivor. Give its age when last seen."
+            )
+        require_filled(search, roles["time"], time)
         for kind, remark in ((Status.RIGHT, "+ is right-censored"), (Status.LEFT, "< is left-censored")):
             if (shown == kind).any():
                 table.note(remark)
@@ -132,7 +109,7 @@ def _by_statuses(search: RoleSearch, lower: Floats, upper: Floats) -> tuple[Floa
     agreed = (np.isinf(upper) == (status == Status.RIGHT)) & ((status != Status.LEFT) | (lower <= 0))
     if not agreed.all():
         first, last = search.times()
-        choices = _if_watched(search)
+        choices = life.watched(search, first, last)
         if np.isfinite(upper).all():
             words = f"failures lie between {first} and {last}, and survivors were last seen at {last}"
             choices.append(Choice(words, naming(lower=first, time=last, upper=None)))
@@ -160,9 +137,7 @@ def _from_bounds(search: RoleSearch) -> tuple[Floats, Floats]:
 def _with_unlisted(search: RoleSearch, found: Times, size: int) -> Times:
     """Add the units of --sample-size that no row counts, as survivors at the last time in the table."""
     if search.only or search.covariates or search.has("covariate", "entry", "truncated_at"):
-        search.refuse(
-            "--sample-size cannot say which group, covariate or truncation its units have. Give them rows."
-        )
+        search.refuse("--sample-size cannot give its units a group, a covariate or an entry. Give them rows.")
     if (rest := size - found.count.sum()) < 0:
         search.refuse(f"--sample-size is {size:,}, but the rows count {found.count.sum():,.0f} units.")
     ages = np.where(found.survived, found.lower, found.upper)
@@ -181,9 +156,8 @@ def read(search: RoleSearch) -> Times:
         lower, upper = (_from_bounds if "lower" in search.roles else _from_times)(search)
         count = read_counts(search, search.roles["count"]) if "count" in search.roles else np.ones(len(lower))
         found = Times(np.arange(len(lower)), lower, upper, count)
-    if (
-        titles := search.times()
-    ):  # a test may well stop at 9999, so a survivor's age is doubted only if negative
+    if titles := search.times():
+        # A test may well stop at 9999, so a survivor's age is doubted only if it is negative.
         lower = np.where(np.isin(found.lower, NINES) & (found.lower > 0), np.nan, found.lower)
         search.ask_if_coded(" or ".join(titles), np.r_[lower, found.upper], np.r_[found.rows, found.rows])
     return _with_unlisted(search, found, search.reading.sample_size) if search.reading.sample_size else found

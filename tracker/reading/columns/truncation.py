@@ -22,6 +22,14 @@ from tracker.reading.table import DataTable
 
 SIDES = {"entry": "left", "truncated_at": "right"}
 OPEN = {"entry": -np.inf, "truncated_at": np.inf}
+RULES = {
+    "entry": "A unit is watched only from its entry, so that must come first. Correct the row: both are ages from "
+    "new, and the time does not count from the entry.",
+    "truncated_at": "A right-truncated unit was seen only because it failed by that age. Correct the row, or leave "
+    "that age blank if the unit is not truncated.",
+    "survivor": "A right-truncated unit was seen only because it failed, so it cannot be a survivor. Leave that age "
+    "blank for units that would have been seen in any case.",
+}
 SLIPS = 0.1  # the share of impossible rows, up to which they are at fault and not the column
 SURELY_NUMBERING = 8  # rows: no ages run 1, 2, 3 for so long
 NEARLY_A_NUMBER = re.compile(r"[<>~≈]?=?\s*\d[\d.,]*\s*(\w*)\.?")
@@ -82,9 +90,8 @@ def _stated_side(search: RoleSearch, title: str) -> str | None:
 
 def reserve(search: RoleSearch) -> None:
     """Give the columns of truncation their roles, so that none of them is taken for the times."""
-    titles = [
-        each for each in search.free() if headers.truncation_side(each) or headers.names_truncation(each)
-    ]
+    free = search.free()
+    titles = [title for title in free if headers.truncation_side(title) or headers.names_truncation(title)]
     if not titles:
         return
     flags = [title for title in search.named(headers.STATUS) if statuses.are_flags(search.of(title).words)]
@@ -161,21 +168,7 @@ def _require_possible(search: RoleSearch, side: str, ages: Floats, units: Times)
     if (good := _possible(side, ages, units)).all():
         return
     at, title = int(good.argmin()), search.roles[side]
-    if side == "entry":
-        rule = (
-            "A unit is watched only from its entry, so that must come first. Correct the row: both are ages "
-            "from new, and the time does not count from the entry."
-        )
-    elif units.survived[at]:
-        rule = (
-            "A right-truncated unit was seen only because it failed, so it cannot be a survivor. "
-            f"Leave {title} blank for units that would have been seen in any case."
-        )
-    else:
-        rule = (
-            "A right-truncated unit was seen only because it failed by that age. Correct the row, or leave "
-            f"{title} blank if the unit is not truncated."
-        )
+    rule = RULES["survivor" if side == "truncated_at" and units.survived[at] else side]
     (other,) = set(SIDES) - {side}
     choices = search.if_mistaken(side, title) if (~good).mean() > SLIPS else []
     if other not in search.roles and _possible(other, _ages(search, title, other, units), units).all():
@@ -193,7 +186,8 @@ def _ask_which_side(search: RoleSearch, title: str, units: Times) -> None:
         return
     likeliest = max(SIDES, key=lambda side: possible[side].mean())
     choices = [as_role(side, title) for side in allowed or [likeliest]]
-    if not allowed or not headers.is_only_truncation(title) or not all(map(search.is_open, SIDES)):
+    has_other_words = len(set(headers.key(title).split()) - headers.BESIDE_AGES) > 1
+    if not allowed or has_other_words or not all(map(search.is_open, SIDES)):
         unsettled = [side for side in allowed or SIDES if side not in search.told]
         options = {side: search.roles.get(side, NONE) for side in unsettled}
         choices.append(Choice(f"{title} is no truncation", naming(**options)))
@@ -212,22 +206,18 @@ def read(search: RoleSearch, units: Times) -> dict[str, Floats]:
         try:
             ages = _ages(search, roles[side], side, units)
         except InputError as error:
-            raise Question(
-                str(error), [*getattr(error, "choices", ()), *search.if_mistaken(side, roles[side])]
-            ) from None
+            choices = [*getattr(error, "choices", ()), *search.if_mistaken(side, roles[side])]
+            raise Question(str(error), choices) from None
         search.ask_if_coded(roles[side], ages, units.rows)
         if np.isfinite(ages).any():
             found[side] = ages
             table.note(f"{roles[side]} is read as {SIDES[side]} truncation")
         else:
             table.note(f"{roles[side]} truncates no unit")
-    if len(found) == 2 and not (good := found["entry"] < found["truncated_at"]).all():
-        at = int(good.argmin())
-        table.refuse(
-            int(units.rows[at]),
-            f"{roles['entry']} is {found['entry'][at]:.15g}, which is not below {roles['truncated_at']}, "
-            f"{found['truncated_at'][at]:.15g}. A unit can be seen only between the two. Correct the row.",
-        )
+    if len(found) == 2 and (wrong := found["entry"] >= found["truncated_at"]).any():
+        entry, end = (found[side][wrong][0] for side in SIDES)
+        problem = f"{roles['entry']} is {entry:.15g}, which is not below {roles['truncated_at']}, {end:.15g}."
+        table.refuse(units.rows[wrong][0], f"{problem} A unit is seen only between the two. Correct the row.")
     for side, ages in found.items():
         _require_possible(search, side, ages, units)
     return found

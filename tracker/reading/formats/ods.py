@@ -73,10 +73,8 @@ class _OdsHandler:
 
     def _finish(self, cell: Attributes) -> None:
         row, column = self.rows.start, self.columns.start
-        down, across = (
-            cell.get("table:number-rows-spanned", "1"),
-            cell.get("table:number-columns-spanned", "1"),
-        )
+        down = cell.get("table:number-rows-spanned", "1")
+        across = cell.get("table:number-columns-spanned", "1")
         if (down, across) != ("1", "1"):
             bottom, right = self.rows[-1] + int(down) - 1, self.columns[-1] + int(across) - 1
             self.findings.merges.append(Area(row, column, bottom, right))

@@ -96,9 +96,8 @@ def _is_one_column(
     line, text = next(iter(parted.items()))
     numbers = [tidy(text).rstrip("+ ") for text in parted.values()]
     marks = [mark for mark, spelling in SPELLINGS.items() if all(map(spelling.fullmatch, numbers))]
-    choices = [Choice(f"it is {value(numbers[0], mark):.15g}", {"decimal": mark}) for mark in marks] + [
-        AS_LIST
-    ]
+    choices = [Choice(f"it is {value(numbers[0], mark):.15g}", {"decimal": mark}) for mark in marks]
+    choices.append(AS_LIST)
     if not header or with_unit:
         choices += [Choice(f"the times are in column {n} of several", {"column": n}) for n in "12"]
     raise Question(f"{name}, line {line}: {shown(text)} could be one number or several.", choices)

@@ -78,9 +78,7 @@ def _reference(data: bytes, origin: tuple[int, int], row: int, column: int) -> R
     """Read a reference, which has one or two rows and then as many columns, each with flags for what moves."""
     numbers = struct.unpack(f"<{len(data) // 2}H", data)
     rows, columns = numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
-    down = [
-        _end(each, flags & 0x8000, origin[0], row, 2**16) for each, flags in zip(rows, columns, strict=True)
-    ]
+    down = [_end(rows[at], flags & 0x8000, origin[0], row, 2**16) for at, flags in enumerate(columns)]
     across = [_end(flags & 0xFF, flags & 0x4000, origin[1], column, 2**8) for flags in columns]
     return Reference(down[0], across[0], down[-1], across[-1], is_range=len(rows) == 2)
 
@@ -93,9 +91,8 @@ class Xls:
         with olefile.OleFileIO(io.BytesIO(content)) as container:
             if container.exists("EncryptedPackage"):  # an .xlsx workbook with a password is kept in one too
                 raise Locked
-            self.stream: bytes = container.openstream(
-                "Workbook" if container.exists("Workbook") else "Book"
-            ).read()
+            title = "Workbook" if container.exists("Workbook") else "Book"
+            self.stream: bytes = container.openstream(title).read()
         self.modern = self.stream[4:6] == EXCEL_97
         self.starts: list[int] = []  # of each sheet in the stream
         self.worksheets: list[int] = []  # their positions, among charts and macros

@@ -155,10 +155,8 @@ def _tables(archive: Archive, sheet: str) -> dict[str, _ExcelTable]:
             table, *columns = archive.elements(part["Target"], "table", "tableColumn")
             corners = table["ref"].split(":")
             (top, left), (bottom, right) = _position(corners[0]), _position(corners[-1])
-            top, bottom = (
-                top + int(table.get("headerRowCount", 1)),
-                bottom - int(table.get("totalsRowCount", 0)),
-            )
+            top += int(table.get("headerRowCount", 1))
+            bottom -= int(table.get("totalsRowCount", 0))
             titles = [column["name"].lower() for column in columns]
             tables[table["displayName"].lower()] = _ExcelTable(Area(top, left, bottom, right), titles)
     return tables
