@@ -114,7 +114,9 @@ def test_a_code_must_be_a_number():
         read("time\n5", missing="lost")
 
 
-@pytest.mark.parametrize("header", ["HoursL,HoursU", "Crack size lower,Crack size upper", "kV_lb,kV_ub"])
+@pytest.mark.parametrize(
+    "header", ["HoursL,HoursU", "KSIL,KSIU", "Crack size lower,Crack size upper", "kV_lb,kV_ub"]
+)
 def test_two_sides_of_one_quantity_are_bounds(header):
     assert rows(read(lines(f"{header} / 40,42 / 42,44"))) == [(40, 42, 1), (42, 44, 1)]
 
@@ -251,6 +253,27 @@ def test_a_likely_count_is_asked_about_even_among_many_measurements():
         tracker.read(columns, column="Hours")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,status,diagyr / 5,F,76 / 6,S,71",
+        "survTime,status,ageGroup / 5,F,80+ / 6,S,70-74",
+        "entry,exit,time,status / 2,5,3,F / 4,6,2,S",
+    ],
+)
+def test_columns_of_a_study_that_add_nothing(content):
+    assert [row[:3] for row in rows(read(lines(content)))] == [(5, 5, 1), (6, None, 1)]
+
+
+def test_the_years_of_an_empty_series_are_not_fitted():
+    with pytest.raises(InputError, match="line 2: Peak flow is missing"):
+        read(lines("Year,Peak flow / 2001, / 2002,"))
+
+
+def test_fixed_widths_with_spaces_that_do_not_break():
+    assert census(read(fault("fixedwidth.csv").replace("  ", "\u00a0\u00a0"))) == (4, 2, 0, 0)
+
+
 START_STOP = {"column": "stop", "entry_column": "start"}
 
 
@@ -266,6 +289,11 @@ def test_an_identifier_with_an_unknown_title_is_a_question():
     content = fault("start-stop.csv").replace("unit", "Pumpe")
     first = advice(content, BY_LOAD, **START_STOP)[0]
     assert first == START_STOP | {"unit_column": "Pumpe"}
+
+
+def test_a_row_without_an_identifier_is_noted():
+    dataset = read(fault("start-stop.csv").replace("\n8,", "\n,"), **START_STOP)
+    assert "a row with no unit, as on line 15, is one unit" in dataset.note
 
 
 def test_units_are_printed_and_read_again():

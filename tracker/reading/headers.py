@@ -24,14 +24,15 @@ def word_set(words: str) -> frozenset[str]:
 # Words of time that describe a unit as often as they measure its life.
 WEAK_TIME = word_set("age, days, weeks, months, years, alter, tage, monate, jours, mois, edad, días, meses")
 STRONG_TIME = word_set(
-    "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, runtime, hours, hrs, "
-    "minutes, seconds, cycles, kilocycles, megacycles, miles, mileage, km, kilometers, kilometres, distance, "
+    "time, times, life, lives, lifetime, lifetimes, duration, durations, ttf, futime, survtime, runtime, hours, "
+    "hrs, minutes, seconds, cycles, kilocycles, megacycles, miles, mileage, km, kilometers, kilometres, distance, "
     "endurance, zeit, lebensdauer, ausfallzeit, laufzeit, stunden, betriebsstunden, zyklen, lastwechsel, temps, "
     "durée, heures, tiempo, duración, horas, ciclos, vida, tempo, durata, tijd, levensduur, czas, время, "
     "наработка, 时间, 時間, 寿命"
 )
 TIME = WEAK_TIME | STRONG_TIME
 PERIODS = word_set("day, week, month, quarter, year, period")  # of age, or else of the calendar
+PLAIN_TIME = word_set("time, futime, survtime, surv time, survival time, x")  # beside which Age is a trait
 LONE_TIME = word_set("survival, exit")  # as a whole title
 # Beside a word of time, these leave no doubt that it is the life.
 OF_LIFE = word_set(
@@ -107,6 +108,8 @@ COUNT_HINTS = word_set(
     "count, counts, n, num, number, freq, quantity, qty, units, pieces, pcs, items, many, multiplicity, "
     "population, amount, total, anzahl, nombre, nb, quantité, número"
 )
+# Titles, often run together as in diagyr, whose whole numbers are times, years or codes.
+NO_COUNT = re.compile(r"(time|yr|year|birth|type)$|^age(?!nt)|^(pair|litter|stage)$")
 CUMULATIVE = word_set("cum, cumul, cumulative, cumulated, kumuliert")
 WEIGHTS = word_set("weight, weights, wt, size")  # of a case or a sample, or else of a part
 

@@ -241,6 +241,8 @@ def _of_units(search: RoleSearch, rows: Ints, columns: Mapping[str, Any]) -> Obs
     labels = np.array(["" if is_blank(cell) else notation.label(cell) for cell in cells], dtype=object)
     names = labels[codes[rows]]
     table.note(f"rows with the same {title} are one unit")
+    if (nameless := rows[names == ""]).size:
+        table.note(f"a row with no {title}, as on {table.line_word} {table.lines[nameless[0]]}, is one unit")
     try:
         return Observations.of(**columns, unit=names)
     except InputError as error:

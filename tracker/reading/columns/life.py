@@ -28,8 +28,9 @@ def below(search: RoleSearch, lower: str, upper: str) -> bool:
 
 
 def is_difference(search: RoleSearch, title: str, first: str, last: str) -> bool:
-    """Return whether a column holds `last` less `first` in every row."""
-    return np.allclose(search.of(last).values - search.of(first).values, search.of(title).values)
+    """Return whether a column holds `last` less `first` in every row, but for slips in 2% of them."""
+    difference = search.of(last).values - search.of(first).values
+    return bool(np.isclose(difference, search.of(title).values).mean() >= 0.98)
 
 
 def watched(search: RoleSearch, entry: str, time: str) -> list[Choice]:
@@ -81,7 +82,9 @@ def _ends_of_one_quantity(search: RoleSearch) -> list[tuple[str, str]]:
         {headers.without_side(title): title for title in search.measures() if headers.has(title, side)}
         for side in (headers.SURELY_LOWER, headers.SURELY_UPPER)
     )
-    return [(title, uppers[quantity]) for quantity, title in lowers.items() if quantity in uppers]
+    pairs = [(title, uppers[quantity]) for quantity, title in lowers.items() if quantity in uppers]
+    joined = [(title, f"{title[:-1]}U") for title in search.measures() if title.endswith("L")]  # as in KSIL
+    return pairs or [(lower, upper) for lower, upper in joined if upper in search.free()]
 
 
 def _bounds(search: RoleSearch) -> None:
@@ -137,7 +140,7 @@ def _is_rival(search: RoleSearch, best: str, title: str) -> bool:
     """Return whether another column leaves a doubt that `best` is the lifetime."""
     column, describes = search.of(title), headers.describes(title)
     if headers.names_time(title):
-        return not (describes and headers.key(best) in ("time", "futime", "x"))
+        return not (describes and headers.key(best) in headers.PLAIN_TIME)
     if not headers.names_life(best) and headers.key(best) != "x":
         is_setting = describes and np.median(np.bincount(column.codes)) > 1  # whose values mostly repeat
         return not (is_setting and headers.has(best, headers.STRONG_TIME))
@@ -162,6 +165,9 @@ def _candidates(search: RoleSearch) -> list[str]:
         titles = [title for title in titles if title in timed or fits(title)] or titles
     # A column named as times but full of text is refused for that, not passed over.
     spoiled = [title for title in search.named(headers.TIME) if not search.of(title).has_numbers]
+    if all(search.of(title).years for title in titles):  # the years of an empty series are not its values
+        empty = [title for title in search.free() if search.of(title).blank.all()]
+        spoiled += [title for title in empty if headers.has(title, headers.VALUES)]
     if spoiled and not timed:
         return spoiled
     if timed and "status" in search.roles:  # beside a time, x is a covariate

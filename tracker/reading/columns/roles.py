@@ -131,13 +131,18 @@ def _lone_column(search: RoleSearch) -> None:
         search.give("time", title, "it is the only column")
 
 
-def _put_aside_readings(search: RoleSearch) -> None:
-    """Put aside two readings of a calendar or a meter whose difference is the lifetime. They add nothing."""
-    titles = [title for title in search.free() if search.of(title).numeric and "time" in search.roles]
-    for first, last in permutations(titles[:20], 2):
-        if life.is_difference(search, search.roles["time"], first, last) and search.of(first).numbers.any():
+def _put_aside_differences(search: RoleSearch) -> None:
+    """Put aside what adds nothing: two readings whose difference is the lifetime, or the time since the entry."""
+    if (time := search.roles.get("time")) is None:
+        return
+    titles = [title for title in search.free() if search.of(title).numeric][:20]
+    for first, last in permutations(titles, 2):
+        if life.is_difference(search, time, first, last) and search.of(first).numbers.any():
             search.put_aside(first, reason := f"{last} less {first} is the time")
             search.put_aside(last, reason)
+    for title in titles:
+        if (entry := search.roles.get("entry")) and life.is_difference(search, title, entry, time):
+            search.put_aside(title, f"it is {time} less {entry}")
 
 
 def _check_count(search: RoleSearch) -> None:
@@ -243,7 +248,7 @@ def find(table: DataTable, reading: Reading, needs: Sequence[Needs]) -> RoleSear
         search.only.setdefault(title, []).extend(of_covariate)
     truncation.check(search)
     evidence.settle(search, "unit")
-    _put_aside_readings(search)
+    _put_aside_differences(search)
     _check_count(search)
     _require_one_unit_of_time(search)
     tallies.check(search)

@@ -315,7 +315,7 @@ class RoleSearch:
         raise Question(self.table.at_row(row, problem), choices)
 
     def ask_if_coded(self, title: str, values: Floats, rows: Ints) -> None:
-        """Ask about a number such as -999 or 9999.9 that lies beyond all the other values, which are from these rows."""
+        """Ask about a number such as -999 or 9999.9 that lies beyond all other values. `rows` are their rows."""
         coded = np.isin(values, NINES)
         if any(map(is_none, self.reading.missing)) or not coded.any():
             return

@@ -72,7 +72,8 @@ def could_count(search: RoleSearch, title: str) -> bool:
     least, most = column.numbers.min(), column.numbers.max()
     if headers.has(title, headers.WEIGHTS) and least <= max(5, most / 5):
         return True
-    if headers.describes(title) or column.gaps or column.years or column.numbers_groups:
+    is_trait = headers.describes(title) or headers.NO_COUNT.search(headers.key(title))
+    if is_trait or column.gaps or column.years or column.numbers_groups:
         return False
     serials = column.serials and (least > 10 * rows or (rows > 9 and most - least < rows))
     return not (serials or (column.step == 1 and rows > 5) or (column.levels == 1 and rows > 12))

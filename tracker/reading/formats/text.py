@@ -36,7 +36,7 @@ _PAIR = r"[\[(][-+\d.]+, ?[-+\w.]+[\])]"  # bounds, as in [3, 5]
 _UNIT = r"\([^()]{0,40}\)|\[[^][]{0,40}\]"
 WORD = re.compile(rf'"([^"]*)"|({_PAIR}(?![^ \t])|[^ \t]+(?: (?!{_PAIR})(?:{_UNIT}|\+(?![^ \t])))?)')
 OTHER_THAN_WORDS = re.compile(r'["(\[]| \+|[^\S \t]')  # without these, Python's own split agrees with WORD
-GAP = re.compile(r"[ \t]{2,}|\t")  # between columns of a fixed width
+GAP = re.compile(r"[ \t\u00a0]{2,}|\t")  # between columns of a fixed width
 _ATTRIBUTE = re.compile(r"""\s*@attribute\s+('[^']*'|"[^"]*"|\S+)""", re.IGNORECASE)
 DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t]*', re.IGNORECASE)  # Excel's own first line
 Numbered = Iterator[tuple[int, Row | list[str]]]  # each row with the line on which it starts
