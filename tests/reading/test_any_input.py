@@ -107,6 +107,7 @@ def test_values_come_back_exactly_or_not_at_all(times, mark):
     try:
         data = load("data").observations
     except InputError as error:
-        assert "--decimal" in str(error)
+        coded = any(set(f"{time:.15g}") <= set("9.") for time in times)  # as 9999 may be
+        assert "--decimal" in str(error) or (coded and "--missing none" in str(error))
     else:
         assert data.lower.repeat(data.count).tolist() == sorted(times)

@@ -258,7 +258,7 @@ def test_a_likely_count_is_asked_about_even_among_many_measurements():
     [
         "time,status,diagyr / 5,F,76 / 6,S,71",
         "survTime,status,ageGroup / 5,F,80+ / 6,S,70-74",
-        "entry,exit,time,status / 2,5,3,F / 4,6,2,S",
+        "entry,exit,time,status / 1,5,4,F / 4,6,2,S",
     ],
 )
 def test_columns_of_a_study_that_add_nothing(content):
