@@ -149,7 +149,7 @@ GROUPS = word_set(
 )
 TEMPERATURES = word_set(
     "temp, temperature, celsius, kelvin, degc, deg, degrees, degreesc, tempc, ambient, "
-    "temperatur, température, temperatura"
+    "fahrenheit, temperatur, température, temperatura"
 )
 STRESSES = TEMPERATURES | word_set(
     "stress, load, volts, voltage, volt, kv, current, amps, pressure, psi, ksi, mpa, humidity, rh, tension, "

@@ -188,7 +188,8 @@ def _weigh_earlier_age(search: RoleSearch, title: str) -> Evidence:
     if earlier.max() < SLIGHT * np.median(ages) and earlier.max() <= ages.min():
         return NONE
     # The log of the chance that a column which has nothing to do with the times would never exceed them.
-    below = np.searchsorted(np.sort(earlier), ages, side="right") / len(earlier)
+    beside = search.of(time).values[~search.of(title).blank]
+    below = np.searchsorted(np.sort(earlier), beside, side="right") / len(earlier)
     if np.log(below.clip(1e-9)).sum() < -min(8, len(below) / 3) or search.of(time).gaps:
         return LIKELY
     return NONE if search.has_measured_units() else POSSIBLE

@@ -125,7 +125,8 @@ def _weigh(search: RoleSearch, title: str) -> Evidence:
         return Evidence.POSSIBLE if headers.names_time(title) else Evidence.NONE
     if headers.names_life(title) or (name == "x" and "status" in search.roles):
         return Evidence.CERTAIN
-    if headers.has(title, headers.VALUES | headers.STRONG_TIME) or name in {"t", *headers.LONE_TIME}:
+    is_timed = name in {"t", *headers.LONE_TIME} or name.endswith("time")  # as in rfstime
+    if is_timed or headers.has(title, headers.VALUES | headers.STRONG_TIME):
         return Evidence.STRONG
     if search.names_age(title):
         flagged = "age" not in name.split() and any(search.of(each).flags for each in search.free())
