@@ -86,11 +86,12 @@ class _Answers(NamedTuple):
 
     @property
     def words(self) -> str:
-        """What the answers assert, leaving out any that a later answer took back."""
+        """What the answers assert, leaving out any that a later answer took back or said again."""
         standing = []
-        for words, options in self.choices:
+        for place, (words, options) in enumerate(self.choices, 1):
             given = {name: value for name, value in options.items() if value}
-            if self.readings[-1].changed(given) == self.readings[-1]:
+            repeated = any(options.items() < later.options.items() for later in self.choices[place:])
+            if not repeated and self.readings[-1].changed(given) == self.readings[-1]:
                 standing.append(words)
         return "; and ".join(standing) or self.choices[-1].words
 

@@ -14,13 +14,13 @@ import numpy as np
 from tracker.reading import headers, statuses
 from tracker.reading.ambiguity import MOST_OFFERS, Choice
 from tracker.reading.columns import life, status_column, tallies
-from tracker.reading.columns.search import BY_TITLE, Doubt, Evidence, RoleSearch, as_role
+from tracker.reading.columns.search import BY_TITLE, Doubt, RoleSearch, Strength, as_role
 from tracker.reading.columns.status_column import MOST_WORDS, survivors_word
 from tracker.reading.options import is_none, naming, ruling_out
 from tracker.reading.statuses import WORDS, Status
 from tracker.reading.table import listed
 
-NONE, POSSIBLE, LIKELY, STRONG, CERTAIN = Evidence
+NONE, POSSIBLE, LIKELY, STRONG, CERTAIN = Strength
 SLIGHT = 0.02  # of the median time: ages of entry or lower bounds below this are as good as none
 FAR = 50  # times the median, beyond which a column is no upper bound
 
@@ -117,7 +117,7 @@ def _decides_causes(search: RoleSearch, title: str) -> bool:
     return False
 
 
-def _weigh_status(search: RoleSearch, title: str) -> Evidence:
+def _weigh_status(search: RoleSearch, title: str) -> Strength:
     """Weigh the evidence that a column says which units failed, where nothing else says so."""
     column, roles = search.of(title), search.roles
     if tallies.in_use(search) or not _could_be_status(search, title):
@@ -141,7 +141,7 @@ def _weigh_status(search: RoleSearch, title: str) -> Evidence:
     return LIKELY if column.levels < 3 or column.numeric or column.gaps or ends_test else POSSIBLE
 
 
-def _weigh_count(search: RoleSearch, title: str) -> Evidence:
+def _weigh_count(search: RoleSearch, title: str) -> Strength:
     """Weigh the evidence that a column counts units. Counts are often 1, and leave no two rows alike."""
     if not tallies.could_count(search, title):
         return NONE
@@ -175,7 +175,7 @@ def _could_hold_ages(search: RoleSearch, title: str) -> bool:
     return not is_trait and not headers.hints_count(title)
 
 
-def _weigh_earlier_age(search: RoleSearch, title: str) -> Evidence:
+def _weigh_earlier_age(search: RoleSearch, title: str) -> Strength:
     """Weigh the evidence that a column holds ages at entry or lower bounds, which never exceed the times."""
     if "lower" in search.told or not _could_hold_ages(search, title):
         return NONE
@@ -195,11 +195,11 @@ def _weigh_earlier_age(search: RoleSearch, title: str) -> Evidence:
     return NONE if search.has_measured_units() else POSSIBLE
 
 
-def _weigh_entry(search: RoleSearch, title: str) -> Evidence:
+def _weigh_entry(search: RoleSearch, title: str) -> Strength:
     return NONE if headers.encloses(title) else _weigh_earlier_age(search, title)
 
 
-def _weigh_lower(search: RoleSearch, title: str) -> Evidence:
+def _weigh_lower(search: RoleSearch, title: str) -> Strength:
     """Weigh a column that cannot be the entry. Otherwise the question about the entry offers it as a bound too."""
     is_left_to_entry = "entry" not in search.roles and not headers.encloses(title)
     return NONE if is_left_to_entry else _weigh_earlier_age(search, title)
@@ -218,7 +218,7 @@ def _as_entry(search: RoleSearch, title: str) -> list[Choice]:
     return lower + entry if search.of(search.times()[0]).gaps else entry + lower
 
 
-def _weigh_later_age(search: RoleSearch, title: str) -> Evidence:
+def _weigh_later_age(search: RoleSearch, title: str) -> Strength:
     """Weigh the evidence that a column holds upper bounds or ages of right truncation, which no time exceeds."""
     if "upper" in search.told or not _could_hold_ages(search, title):
         return NONE
@@ -236,7 +236,7 @@ def _has_survivors(search: RoleSearch) -> bool:
     return "status" in search.roles and search.of(search.roles["status"]).levels > 1
 
 
-def _weigh_truncation(search: RoleSearch, title: str) -> Evidence:
+def _weigh_truncation(search: RoleSearch, title: str) -> Strength:
     """Weigh a column as right truncation. A survivor has no age by which it had to fail."""
     if headers.bound_side(title) or (_has_survivors(search) and not search.of(title).open_ended):
         return NONE
@@ -257,7 +257,7 @@ def _as_upper(search: RoleSearch, title: str) -> list[Choice]:
     return watched
 
 
-def _weigh_unit(search: RoleSearch, title: str) -> Evidence:
+def _weigh_unit(search: RoleSearch, title: str) -> Strength:
     """Weigh the evidence that a column identifies units in start-stop data, whose rows follow one another in age."""
     if "entry" not in search.roles or (ends := search.ages()) is None:
         return NONE
@@ -280,7 +280,7 @@ class Role(NamedTuple):
     """A role that a column can have: the evidence for it, and how to ask about it."""
 
     signs: Sequence[tuple[Test, str]] = ()  # tests that give the role, the surest first, each with its reason
-    weigh: Callable[[RoleSearch, str], Evidence] | None = None  # the evidence in a column that is left unused
+    weigh: Callable[[RoleSearch, str], Strength] | None = None  # the evidence in a column that is left unused
     choices: Callable[[RoleSearch, str], list[Choice]] | None = None  # by default, only naming the column
     doubt: str = ""  # what a question says that the columns might do
     denial: str = ""  # what is so if no column has the role

@@ -9,7 +9,7 @@ from tracker.reading import headers
 from tracker.reading.ambiguity import MOST_OFFERS, Choice
 from tracker.reading.cells import shown
 from tracker.reading.columns import dates, nevada, tallies
-from tracker.reading.columns.search import BY_TITLE, Evidence, RoleSearch, as_role
+from tracker.reading.columns.search import BY_TITLE, RoleSearch, Strength, as_role
 from tracker.reading.columns.truncation import SLIPS
 from tracker.reading.options import naming
 from tracker.reading.table import listed
@@ -118,23 +118,23 @@ def _bounds(search: RoleSearch) -> None:
     search.told.add("time")
 
 
-def _weigh(search: RoleSearch, title: str) -> Evidence:
+def _weigh(search: RoleSearch, title: str) -> Strength:
     """Weigh the evidence that a column of numbers is the lifetime. It rests mostly on the title."""
     column, name = search.of(title), headers.key(title)
     if headers.names_start(title):
-        return Evidence.POSSIBLE if headers.names_time(title) else Evidence.NONE
+        return Strength.POSSIBLE if headers.names_time(title) else Strength.NONE
     if headers.names_life(title) or (name == "x" and "status" in search.roles):
-        return Evidence.CERTAIN
+        return Strength.CERTAIN
     is_timed = name in {"t", *headers.LONE_TIME} or name.endswith("time")  # as in rfstime
     if is_timed or headers.has(title, headers.VALUES | headers.STRONG_TIME):
-        return Evidence.STRONG
+        return Strength.STRONG
     if search.names_age(title):
         flagged = "age" not in name.split() and any(search.of(each).flags for each in search.free())
         has_outcome = flagged or search.has("status", "failures") or tallies.counting(search)
-        return Evidence.LIKELY if has_outcome else Evidence.POSSIBLE
+        return Strength.LIKELY if has_outcome else Strength.POSSIBLE
     if headers.describes(title) or headers.hints_count(title) or column.years or column.step == 1:
-        return Evidence.NONE
-    return Evidence.POSSIBLE
+        return Strength.NONE
+    return Strength.POSSIBLE
 
 
 def _is_rival(search: RoleSearch, best: str, title: str) -> bool:
@@ -222,7 +222,7 @@ def _bounds_by_quantity(search: RoleSearch) -> None:
     lower, upper = pairs[0]
     for title in set(search.measures()) - {lower, upper}:
         is_between = below(search, lower, title) and below(search, title, upper)
-        if is_between or _weigh(search, title) > Evidence.NONE:
+        if is_between or _weigh(search, title) > Strength.NONE:
             return
     search.give("lower", lower, BY_TITLE)
     search.give("upper", upper, BY_TITLE)

@@ -52,7 +52,7 @@ NINES = [
 SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
 
 
-class Evidence(IntEnum):
+class Strength(IntEnum):
     """How strongly an unused column suggests a role."""
 
     NONE = 0
@@ -66,7 +66,7 @@ class Doubt(NamedTuple):
     """Unused columns that might have a role, with the evidence and the readings that would use them so."""
 
     titles: list[str]
-    evidence: Evidence
+    evidence: Strength
     choices: list[Choice]
 
 

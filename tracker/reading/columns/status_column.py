@@ -156,7 +156,8 @@ def _coding_choices(search: RoleSearch, title: str) -> list[Choice]:
         named = tuple(f"{spelled.get(code, code)}={each.name}" for code, each in way.items())
         if sorted(way.values()) == [FAILED, RIGHT] and way.keys() == column.words:
             failed, named = tuple(spelled[code] for code in way if way[code] == FAILED), ()
-        choices.append(Choice(f"in {title}, {statuses.in_words(way)}", {"failed": failed, "statuses": named}))
+        options = {"status_column": search.reading.status_column, "failed": failed, "statuses": named}
+        choices.append(Choice(f"in {title}, {statuses.in_words(way)}", options))
     return choices
 
 

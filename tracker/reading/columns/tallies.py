@@ -24,8 +24,8 @@ from tracker.reading.cells import ABSENT
 from tracker.reading.columns.search import (
     BY_TITLE,
     Doubt,
-    Evidence,
     RoleSearch,
+    Strength,
     Times,
     as_role,
     bounds_of,
@@ -251,7 +251,7 @@ def doubts(search: RoleSearch) -> list[Doubt]:
         return []
     others = [each for each in _undescribed(search) if search.of(each).numeric]
     if time and not count and (lists := as_lists(search, [time, *others])):
-        return [Doubt(others, Evidence.CERTAIN if failing else Evidence.LIKELY, lists[:1])]
+        return [Doubt(others, Strength.CERTAIN if failing else Strength.LIKELY, lists[:1])]
 
     def failures_first(title: str) -> tuple[bool, bool, float]:
         is_base = headers.has(title, BASES) or title == count
@@ -267,10 +267,10 @@ def doubts(search: RoleSearch) -> list[Doubt]:
         if failed not in bases and not is_reversed:
             choices += _of_pair(search, base, failed)
     if not failing and not bases:
-        return [Doubt(titles, Evidence.POSSIBLE, choices)]
+        return [Doubt(titles, Strength.POSSIBLE, choices)]
     if not (bases and choices):
         choices += _of_lone_count(search, count or titles[0])
-    return [Doubt(titles, Evidence.CERTAIN if failing else Evidence.LIKELY, choices)]
+    return [Doubt(titles, Strength.CERTAIN if failing else Strength.LIKELY, choices)]
 
 
 def _check_guesses(search: RoleSearch, guessed: list[str]) -> None:
