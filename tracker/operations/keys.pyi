@@ -281,9 +281,12 @@ class read(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
@@ -327,9 +330,12 @@ class fit(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
 
@@ -364,9 +370,12 @@ class verify(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -399,9 +408,12 @@ class select(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -434,9 +446,12 @@ class basins(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None
@@ -460,9 +475,12 @@ class refit(TypedDict, total=False):
     failed: str | int | collections.abc.Iterable[str | int] | None
     statuses: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     count_column: str | None
+    sample_size: int | None
     truncation_column: str | None
     cause_column: str | None
+    unit_column: str | None
     covariate: str | None
+    missing: str | float | collections.abc.Iterable[str | float] | None
     drop: str | collections.abc.Iterable[str] | None
     only: collections.abc.Mapping[typing.Any, typing.Any] | str | collections.abc.Iterable[str] | None
     group_by: str | None

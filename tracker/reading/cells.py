@@ -54,16 +54,17 @@ SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 _EITHER_SPELLING = re.compile("|".join(each.pattern for each in SPELLINGS.values()), re.ASCII)
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f\u2009", "-'   ", "\u200b\u200e\u200f\ufeff")
+_QUOTES = "'\u2018\u201c\u201d\u201e\u00ab\u00bb"  # as spreadsheets and word processors add them
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 
 
 def tidy(cell: str) -> str:
-    """Strip a cell of spaces, typographic characters and the quotes that make a spreadsheet keep it as text."""
+    """Strip a cell of spaces, typographic characters, and any quotes that splitting its line left on it."""
     if not cell.isascii():
         cell = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
         cell = cell.translate(_TYPOGRAPHY)
     cell = cell.strip()
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip(_QUOTES)
 
 
 def is_blank(cell: str) -> bool:
@@ -78,6 +79,12 @@ def value(cell: str, decimal: str) -> float | None:
     if cell.isascii() and INFINITE.fullmatch(cell):
         return float(cell)
     return float("nan") if cell.lower() in BLANKS else None
+
+
+def hours_in(cell: str) -> float:
+    """Return the hours in a duration such as 1250:30 or 1250:30:15, or NaN if the cell has another form."""
+    found = re.fullmatch(r"\s*(\d{1,9}):([0-5]\d)(?::([0-5]\d))?\s*", cell)
+    return int(found[1]) + int(found[2]) / 60 + int(found[3] or 0) / 3600 if found else float("nan")
 
 
 def is_number(cell: str) -> bool:
@@ -176,8 +183,8 @@ def is_bounds(cell: str) -> bool:
 
 
 def is_plain(cell: str) -> bool:
-    """Return whether a cell is a number, or an unusable cell that a workbook holds in place of a number."""
-    return isinstance(cell, Unusable) or is_number(cell)
+    """Return whether a cell is a number, a long duration, or an unusable cell that stands in place of a number."""
+    return isinstance(cell, Unusable) or is_number(cell) or hours_in(cell) >= 24
 
 
 def is_datum(cell: str) -> bool:

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.resources import files
@@ -16,30 +16,15 @@ from tracker.data.observations import Observations
 from tracker.errors import InputError, pick
 from tracker.reading import ambiguity, interpretation, notation, requirements, selection
 from tracker.reading.ambiguity import Question
-from tracker.reading.columns.covariates import written
+from tracker.reading.columns.covariates import levels
 from tracker.reading.formats import text
 from tracker.reading.formats.tabulation import from_arrays
 from tracker.reading.formats.workbook import Workbook, is_workbook
-from tracker.reading.interpretation import Account
+from tracker.reading.interpretation import Dataset
 from tracker.reading.options import Reading
-from tracker.reading.table import DataTable, listed
+from tracker.reading.table import Columns, DataTable, listed
 
 SMALL = 500_000  # bytes or cells, up to which each answer to a question is tried before it is offered
-
-
-@dataclass(frozen=True)
-class Dataset:
-    """Observations, with a name, their source, and an account of how they were read."""
-
-    observations: Observations
-    name: str
-    source: str
-    note: str  # which columns were read, and what was skipped or assumed
-    quantity: str | None = None  # what the times or values are of, in the file's own words
-    pooled: Sequence[str] = ()  # a sentence for each thing that the data are pooled over
-    group: tuple[str, str] | None = None  # the column of --group-by, and the value that these rows have
-    columns: Sequence[Account] = ()
-    first: Iterable[tuple[int, Observations]] = ()  # the first rows as understood, each with its line
 
 
 @dataclass(frozen=True)
@@ -88,13 +73,6 @@ def read_file(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _standard_input() -> bytes:
-    try:
-        return _read(sys.stdin.buffer, "standard input")
-    except (AttributeError, OSError):  # sys.stdin is None when it is closed
-        raise InputError("standard input cannot be read.") from None
-
-
 @dataclass(frozen=True)
 class _Source:
     """Data as the user gave them, held so that they can be read again with other options."""
@@ -111,7 +89,10 @@ class _Source:
         if not isinstance(data, str | os.PathLike):
             return cls(data, "data", "Python")
         if data == "-":
-            return cls(_standard_input(), "standard input", "standard input")
+            try:
+                return cls(_read(sys.stdin.buffer, "standard input"), "standard input", "standard input")
+            except (AttributeError, OSError):  # sys.stdin is None when it is closed
+                raise InputError("standard input cannot be read.") from None
         if isinstance(data, str) and data.startswith("example:"):
             return cls(example(data.removeprefix("example:"), ".csv"), data, data)
         return cls(read_file(path := Path(data)), path.name, str(path.resolve()))
@@ -155,7 +136,7 @@ def _datasets(source: _Source, needs: Sequence[Needs], reading: Reading) -> list
     datasets = []
     for part in interpretation.interpret(table, reading, needs):
         conditions = [*reading.only, "=".join(part.group)] if part.group else reading.only
-        datasets.append(Dataset(name=_name(source.name, conditions), source=source.origin, **vars(part)))
+        datasets.append(replace(part, name=_name(source.name, conditions), source=source.origin))
     return datasets
 
 
@@ -204,7 +185,7 @@ def part_of(dataset: Dataset, kept: Sequence[str]) -> Dataset:
             )
         wanted[titles[column]] = values
     part = data.rows(selection.rows_to_keep(table, wanted, ("lower", "upper", "cause")))
-    further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause")}
+    further = {name: getattr(part, name) for name in ("covariates", "entry", "truncated_at", "cause", "unit")}
     observations = Observations.of(part.lower, part.upper, part.count, **further)
     note = "; ".join([dataset.note, *table.notes])
     return replace(dataset, observations=observations, name=_name(dataset.name, kept), note=note)
@@ -218,20 +199,16 @@ def groups_of(dataset: Dataset, column: str) -> list[Dataset]:
             f"{dataset.source} keeps only the columns that its fit used. To group by {column}, give the file."
         )
     name = pick("covariate", column, covariates)
-    if len(levels := sorted(set(covariates[name].tolist()))) > limits.GROUPS:
-        raise InputError(f"{name} has {len(levels):,} values, and --group-by takes at most {limits.GROUPS}.")
     return [
-        replace(part_of(dataset, [f"{name}={each}"]), group=(name, each)) for each in map(written, levels)
+        replace(part_of(dataset, [f"{name}={each}"]), group=(name, each))
+        for each in levels(name, covariates[name])
     ]
 
 
 def require_met(dataset: Dataset, needs: Sequence[Needs]) -> None:
     """Check a stored or simulated dataset against the models' needs, as `load` checks a file."""
     data = dataset.observations
-    table = DataTable(dataset.source, {}, range(1, len(data) + 1), "row")
+    table = DataTable(dataset.source, Columns({}), range(1, len(data) + 1), "row")
     for each in needs:
-        requirements.require_covariate(table, data.covariate, each)
-        requirements.require_support(table, data.lower, data.upper, each)
-        requirements.require_window(table, data.entry, data.truncated_at, each)
-        requirements.require_covariates(table, data.covariates, each)
+        requirements.require_met(table, vars(data), data.covariates, each)
         requirements.require_causes(table, data, each)

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Annotated, Any, Self
 
 from tracker.errors import InputError, pick
+from tracker.limits import COUNT
 from tracker.options import READING, Option, Pairs, checked_fields, options_of
 from tracker.reading.cells import cell_of
 
@@ -24,6 +25,7 @@ NAMING = {
     "entry": "entry_column",
     "truncated_at": "truncation_column",
     "cause": "cause_column",
+    "unit": "unit_column",
     "start date": "start_date_column",
     "end date": "end_date_column",
 }
@@ -81,6 +83,12 @@ def _option(help: str, metavar: str = "NAME", **more: Any) -> Option:
     return Option(help, metavar, panel=READING, **more)
 
 
+def _column(contents: str) -> Option:
+    """Declare an option that names the column with these contents, or says that there is no such column."""
+    return _option(f"The column of {contents}; or none.")
+
+
+Numbers = str | float | Iterable[str | float]
 GroupBy = Annotated[str | None, _option("Take each value of this column apart.", "COLUMN")]
 
 
@@ -103,14 +111,14 @@ class Reading:
             choices=("inspections", "life-table", "nevada"),
         ),
     ] = None
-    entry_column: Annotated[
-        str | None, _option("The column of ages from which units were watched (left truncation); or none.")
-    ] = None
+    entry_column: Annotated[str | None, _column("ages from which units were watched (left truncation)")] = (
+        None
+    )
     column: Annotated[str | None, _option("The column of times or values, by name or position; or all.")] = (
         None
     )
-    lower_column: Annotated[str | None, _option("The column of intervals' lower bounds; or none.")] = None
-    upper_column: Annotated[str | None, _option("The column of intervals' upper bounds; or none.")] = None
+    lower_column: Annotated[str | None, _column("intervals' lower bounds")] = None
+    upper_column: Annotated[str | None, _column("intervals' upper bounds")] = None
     start_date_column: Annotated[str | None, _option("The column of dates of entering service.")] = None
     end_date_column: Annotated[
         str | None, _option("The column of dates of failure. A blank is still running.")
@@ -148,13 +156,20 @@ class Reading:
             in_python=Pairs,
         ),
     ] = ()
-    count_column: Annotated[str | None, _option("The column of units per row; or none.")] = None
-    truncation_column: Annotated[
-        str | None,
-        _option("The column of ages by which units had to fail to be seen (right truncation); or none."),
+    count_column: Annotated[str | None, _column("units per row")] = None
+    sample_size: Annotated[
+        int | None, _option("All the units. Those in no row survived the last time.", "N", between=(1, COUNT))
     ] = None
-    cause_column: Annotated[str | None, _option("The column of failure modes; or none.")] = None
+    truncation_column: Annotated[
+        str | None, _column("ages by which units had to fail to be seen (right truncation)")
+    ] = None
+    cause_column: Annotated[str | None, _column("failure modes")] = None
+    unit_column: Annotated[str | None, _column("names that join a unit's several rows")] = None
     covariate: Annotated[str | None, _option("The column of stresses or ages, for a power-law.")] = None
+    missing: Annotated[
+        tuple[str, ...],
+        _option("A code for a missing value; or none.", "NUMBER", in_python=Numbers),
+    ] = ()
     drop: Annotated[
         tuple[str, ...],
         _option("A kind of row to leave out.", "WORD", choices=DROPS, noun="kind of row to drop"),
@@ -169,6 +184,7 @@ class Reading:
         object.__setattr__(self, "drop", _each(self.drop))
         checked = checked_fields(self) | {
             "failed": tuple(dict.fromkeys(map(str, _each(self.failed)))),
+            "missing": tuple(dict.fromkeys(map(str, _each(self.missing)))),
             "statuses": _statuses(self.statuses),
             "only": _pairs(self.only, "--only takes COLUMN=VALUE"),
             "as_of": None if self.as_of is None else str(self.as_of),
@@ -222,11 +238,10 @@ class Reading:
 
     @property
     def names_further_column(self) -> bool:
-        """Whether an option says that a row holds more than a time, its status and its count."""
+        """Whether an option says that a row holds more than a time."""
         named = (self.entry_column, self.truncation_column, self.cause_column, self.start_date_column)
-        return bool(self.only or self.group_by or self.layout or self.statuses) or any(
-            each is not None and not is_none(each) for each in named
-        )
+        given = (self.lower_column, self.status_column, self.count_column, self.only, self.group_by)
+        return any((*given, self.layout, self.statuses)) or any(each and not is_none(each) for each in named)
 
     @property
     def every_cell(self) -> bool:

@@ -21,7 +21,7 @@ Row = tuple[str, ...]
 ColumnCells = list[str] | NDArray[Any]  # an array holds numbers or booleans
 Places = NDArray[np.integer[Any]]
 END = "\0"  # ends each packed cell, and occurs in no text
-TEXT, NUMBER, DAY, REPLACED = range(4)  # the kinds of a workbook's cells
+TEXT, NUMBER, DAY, HOURS, REPLACED = range(5)  # the kinds of a workbook's cells
 BATCH = 2**16  # cells handled at once
 SHORT, FEW_CELLS = 64, 40  # bytes and cells; longer or fewer cells are quicker to cut out one at a time
 
@@ -97,7 +97,7 @@ class Cells:
     def _typed(self, text: str, kind: int) -> str:
         if kind == TEXT:
             return text
-        if kind == NUMBER:
+        if kind in (NUMBER, HOURS):
             return StoredNumber(text)
         return Unusable.because(text, DATE) if kind == DAY else self.replacements[kind - REPLACED]
 
@@ -175,8 +175,8 @@ class PackedColumn:
     position: int
     chosen: Ints | None = None  # the selected rows, or None for all
 
-    def taking(self, rows: Ints) -> Self:
-        """Select these rows of the column."""
+    def take(self, rows: Ints) -> Self:
+        """Select these rows of the column, as an array's method of this name does."""
         return replace(self, chosen=rows if self.chosen is None else self.chosen[rows])
 
     @property
@@ -224,48 +224,46 @@ class DataTable:
     """
 
     name: str
-    columns: Mapping[str, ColumnCells]
+    columns: Columns
     lines: Sequence[int]
     line_word: str = "line"
     header_line: int | None = None
     separator: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)  # what was skipped or assumed, added to as it is read
+    missing: Sequence[float] = ()  # the numbers that --missing names
     whole: "DataTable | None" = None  # the table from which --only or --group-by took these rows
 
-    def at_row(self, row: int, problem: str) -> str:
-        """Put the file's name and the row's line number before the description of a problem."""
-        return f"{self.name}, {self.line_word} {self.lines[row]}: {problem}"
+    def at_row(self, row: int | None, problem: str) -> str:
+        """Put the file's name and the line of a row, or of the header if `row` is None, before a problem."""
+        line = self.header_line if row is None else self.lines[row]
+        return f"{self.name}, {self.line_word} {line}: {problem}" if line else f"{self.name}: {problem}"
 
-    def refuse(self, row: int, problem: str) -> NoReturn:
-        """Raise an `InputError` about this row."""
+    def refuse(self, row: int | None, problem: str) -> NoReturn:
+        """Raise an `InputError` about this row, or about the header."""
         raise InputError(self.at_row(row, problem))
 
     def require(self, good: Mask, problem: str, values: NDArray[Any] | None = None) -> None:
         """Refuse the first row that is not `good`. The row's entry in `values` replaces {} in `problem`."""
         if not good.all():
             row = int(good.argmin())
-            self.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:g}"))
+            self.refuse(row, problem if values is None else problem.replace("{}", f"{values[row]:.15g}"))
 
     def note(self, remark: str) -> None:
         """Record, once, a remark on what was skipped or assumed."""
         if remark not in self.notes:
             self.notes.append(remark)
 
-    @property
-    def _sources(self) -> Mapping[str, ColumnCells | PackedColumn]:
-        return self.columns.sources if isinstance(self.columns, Columns) else self.columns
-
     def texts(self, title: str, most: int | None = None) -> list[str]:
         """Return a column's cells as strings, or only the first `most`."""
-        if most is not None and isinstance(source := self._sources[title], PackedColumn):
+        if most is not None and isinstance(source := self.columns.sources[title], PackedColumn):
             return source.unpacked(most)
         cells = self.columns[title][:most]
         return cells if isinstance(cells, list) else [StoredNumber(cell) for cell in cells.tolist()]
 
     def may_hold_text(self, title: str) -> bool:
         """Return False if an array or a workbook held every value of the column as a number."""
-        source = self._sources[title]
+        source = self.columns.sources[title]
         return source.may_hold_text if isinstance(source, PackedColumn) else isinstance(source, list)
 
     def distinct(self, title: str) -> Iterator[str]:
@@ -281,11 +279,12 @@ class DataTable:
 
     def taking(self, rows: Ints, titles: Iterable[str] = ()) -> "DataTable":
         """Select these rows, which may repeat, of these columns. The two tables share their list of notes."""
-        sources = {title: self._sources[title] for title in titles}
+        sources = {title: self.columns.sources[title] for title in titles}
         if len(rows) == len(self.lines) and np.array_equal(rows, np.arange(len(rows))):
             return replace(self, columns=Columns(sources))
-        columns = Columns({title: _taken(source, rows) for title, source in sources.items()})
-        return replace(self, columns=columns, lines=_lines_at(self.lines, rows))
+        for title, cells in sources.items():
+            sources[title] = [cells[row] for row in rows] if isinstance(cells, list) else cells.take(rows)
+        return replace(self, columns=Columns(sources), lines=as_lines(np.asarray(self.lines)[rows]))
 
 
 def levels_of(values: NDArray[Any]) -> NDArray[Any]:
@@ -306,17 +305,6 @@ def coded(cells: ColumnCells) -> tuple[list[str], Ints]:
         return list(map(StoredNumber, levels.tolist())), np.searchsorted(levels, cells)
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
-
-
-def _taken(source: ColumnCells | PackedColumn, rows: Ints) -> ColumnCells | PackedColumn:
-    if isinstance(source, PackedColumn):
-        return source.taking(rows)
-    return [source[row] for row in rows.tolist()] if isinstance(source, list) else source[rows]
-
-
-def _lines_at(lines: Sequence[int], rows: Ints) -> Sequence[int]:
-    # NumPy would take a range one number at a time.
-    return as_lines(lines.start + rows * lines.step if isinstance(lines, range) else np.asarray(lines)[rows])
 
 
 def as_lines(numbers: NDArray[Any]) -> Sequence[int]:

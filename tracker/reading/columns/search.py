@@ -8,41 +8,71 @@ are, the columns are read strictly and in full, into `Times`.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
-from itertools import islice
-from typing import Any, NoReturn, Self
+from itertools import islice, product
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tracker import limits
 from tracker.arrays import Floats, Ints, Mask
-from tracker.errors import InputError, pick
+from tracker.errors import pick
 from tracker.reading import headers, notation, statuses
 from tracker.reading.ambiguity import Choice, Question
-from tracker.reading.cells import SPELLINGS, StoredNumber, Unusable, is_blank, marked, tidy, value
+from tracker.reading.cells import SPELLINGS, Unusable, hours_in, is_blank, marked, tidy, value
 from tracker.reading.notation import numbers
-from tracker.reading.options import NAMING, Reading, flag, naming, ruling_out
+from tracker.reading.options import NAMING, Reading, flag, is_none, naming, ruling_out
 from tracker.reading.statuses import Status
 from tracker.reading.table import ColumnCells, DataTable, coded, levels_of, listed, lowered
 
 SAMPLE = 2000  # rows are taken from the top, and as many again from the rest
 FEW = 50  # distinct cells, beyond which a column holds no codes
 
-
 BY_TITLE = "its title says so"
-HOLDS = {
-    "time": "the times",
-    "lower": "the lower bounds",
-    "upper": "the upper bounds",
-    "status": "the statuses",
-    "count": "the counts of units",
-    "covariate": "the covariate",
-    "entry": "the ages at entry",
-    "truncated_at": "the ages of right truncation",
-    "cause": "the causes",
+# What is so if a column has each role.
+MEANINGS = {
+    "time": "{} holds the lives, or the values to fit",
+    "lower": "{} holds the lower bounds",
+    "upper": "{} holds the upper bounds",
+    "status": "{} says which units failed",
+    "count": "{} counts the units on each row",
+    "covariate": "{} holds the covariate",
+    "entry": "each unit was watched only from the age in {} (left truncation)",
+    "truncated_at": "each unit was seen only because it failed by the age in {} (right truncation)",
+    "cause": "{} holds the causes",
+    "unit": "rows with the same {} are one unit",
 }
+# Numbers that programs write for a missing value, such as -99, 999 and 9999.9. A lone 99 is too often true.
+NINES = [
+    float(sign + "9" * digits + decimals)
+    for sign, digits, decimals in product("+-", range(2, 10), ("", ".9", ".99", ".999"))
+    if (sign, digits, decimals) != ("+", 2, "")
+]
 SELDOM = 0.34  # the share of rows without a count, up to which they may be slips
+
+
+class Strength(IntEnum):
+    """How strongly an unused column suggests a role."""
+
+    NONE = 0
+    POSSIBLE = 1  # less likely than that the column does not matter
+    LIKELY = 2
+    STRONG = 3
+    CERTAIN = 4  # the column matters, and the question is only how
+
+
+class Doubt(NamedTuple):
+    """Unused columns that might have a role, with the evidence and the readings that would use them so."""
+
+    titles: list[str]
+    evidence: Strength
+    choices: list[Choice]
+
+
+def as_role(role: str, title: str) -> Choice:
+    """Offer to read a column in this role."""
+    return Choice(MEANINGS[role].format(title), naming(**{role: title}))
 
 
 def _sampled(table: DataTable) -> DataTable:
@@ -64,13 +94,13 @@ def _sampled(table: DataTable) -> DataTable:
 
 
 def _number(cell: str, decimal: str) -> float:
+    """Return the number in a cell, which is the later end if the cell shows its own censoring, or else NaN."""
     if isinstance(cell, Unusable):
         return np.nan
-    text = tidy(cell)
-    found = value(text, "point" if isinstance(cell, StoredNumber) else decimal)
-    if found is None and (ends := marked(text)):
-        found = value(ends.upper or ends.lower or "", decimal)
-    return np.nan if found is None else found
+    lower, upper = notation.ends_of(cell, decimal)
+    if lower is None or upper is None:
+        return hours if (hours := hours_in(cell)) >= 24 else np.nan
+    return lower if upper == np.inf else upper
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +108,16 @@ class Contents:
     """What the cells of one column look like.
 
     `decimal` is the decimal mark, if it was given, and `titled_date` says whether the column's title speaks
-    of a date.
+    of a date. An array of numbers is judged without writing each number out as a cell, wherever that is possible.
     """
 
     column: ColumnCells
     decimal: str | None
     titled_date: bool
+
+    @cached_property
+    def _is_array(self) -> bool:
+        return not isinstance(self.column, list) and self.column.dtype.kind != "b"
 
     @cached_property
     def _coded(self) -> tuple[list[str], Ints]:
@@ -102,7 +136,19 @@ class Contents:
     @cached_property
     def blank(self) -> Mask:
         """Which rows are blank."""
+        if self._is_array:
+            return np.isnan(self.column)
         return np.array([is_blank(cell) for cell in self.cells])[self.codes]
+
+    @property
+    def gaps(self) -> bool:
+        """Whether some rows are blank, and some are not."""
+        return bool(self.blank.any() and not self.blank.all())
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether some row has no finite number."""
+        return not np.isfinite(self.values).all()
 
     @cached_property
     def filled(self) -> list[str]:
@@ -118,6 +164,8 @@ class Contents:
     @cached_property
     def levels(self) -> int:
         """The number of distinct words, not counting blanks."""
+        if self._is_array:
+            return len(levels_of(np.asarray(self.column)[~self.blank]))
         return len(set(map(statuses.word, self.filled)))
 
     @cached_property
@@ -128,6 +176,8 @@ class Contents:
     @cached_property
     def values(self) -> Floats:
         """Each row's number, or NaN if it has none. The decimal mark is the one that reads the most cells."""
+        if self._is_array:
+            return np.asarray(self.column, dtype=float)
         readings = []
         for mark in [self.decimal] if self.decimal else SPELLINGS:
             readings.append(np.array([_number(cell, mark) for cell in self.cells]))
@@ -148,6 +198,8 @@ class Contents:
     @cached_property
     def dates(self) -> bool:
         """Whether the column mostly holds dates."""
+        if self._is_array and not (self.values > 1e7).any():  # no date is packed, as in 20240131
+            return self.day_numbers
         cells = self.filled[:FEW]
         dated = [cell.is_date if isinstance(cell, Unusable) else notation.is_date(cell) for cell in cells]
         return 2 * sum(dated) > len(cells) or self.day_numbers
@@ -155,7 +207,7 @@ class Contents:
     @cached_property
     def has_numbers(self) -> bool:
         """Whether any cell is a number. One is enough, so that a column with slips is refused and not ignored."""
-        unusable = any(cell and isinstance(cell, Unusable) for cell in self.cells)
+        unusable = not self._is_array and any(isinstance(cell, Unusable) for cell in self.filled)
         return unusable or not np.isnan(self.values).all()
 
     @cached_property
@@ -166,7 +218,8 @@ class Contents:
     @cached_property
     def marked(self) -> bool:
         """Whether some cells show their own censoring, as 400+ does."""
-        return any(value(text, "point") is None and marked(text) for text in map(tidy, self.filled))
+        texts = () if self._is_array else map(tidy, self.filled)
+        return any(value(text, "point") is None and marked(text) for text in texts)
 
     @cached_property
     def numbers(self) -> Floats:
@@ -176,9 +229,8 @@ class Contents:
     @cached_property
     def whole(self) -> bool:
         """Whether the numbers could be counts: whole, and not negative."""
-        return self.numeric and bool(
-            ((self.numbers >= 0) & (self.numbers % 1 == 0)).all() and self.numbers.size
-        )
+        counts = (self.numbers >= 0) & (self.numbers % 1 == 0)
+        return self.numeric and counts.size > 0 and bool(counts.all())
 
     @cached_property
     def flags(self) -> bool:
@@ -208,11 +260,6 @@ class Contents:
         return self.whole and self.levels == rows > 1 and float(np.ptp(self.numbers)) < 1.5 * rows
 
     @property
-    def repeats(self) -> bool:
-        """Whether most values come more than once, as the levels of a setting do."""
-        return bool(np.median(np.bincount(self.codes)) > 1)
-
-    @property
     def numbers_groups(self) -> bool:
         """Whether the values number a few long blocks of rows, as in 1, 1, 1, 2, 2, 2, in any order."""
         blocks = np.diff(np.flatnonzero(np.r_[True, np.diff(self.codes) != 0, True]))
@@ -222,43 +269,6 @@ class Contents:
     def rows_with(self, word: str) -> Mask:
         """Mark the rows whose cell is this word."""
         return np.array([each == word for each in self.by_row])
-
-
-class _ArrayContents(Contents):
-    """Gives the same answers for an array of numbers, without writing each number out as a cell."""
-
-    column: NDArray[Any]
-
-    @cached_property
-    def blank(self) -> Mask:
-        return np.isnan(self.column)
-
-    @cached_property
-    def levels(self) -> int:
-        return len(levels_of(self.column[~self.blank]))
-
-    @cached_property
-    def values(self) -> Floats:
-        return self.column.astype(float)
-
-    @cached_property
-    def dates(self) -> bool:
-        packed = self.column.dtype.kind != "f" and (self.values > 1e7).any()  # such as 20240131
-        return super().dates if packed else self.day_numbers
-
-    @cached_property
-    def has_numbers(self) -> bool:
-        return not self.blank.all()
-
-    @cached_property
-    def marked(self) -> bool:
-        return False
-
-
-def contents(column: ColumnCells, decimal: str | None, titled_date: bool) -> Contents:
-    """Describe a column, by the quicker way if it is an array of numbers."""
-    of_numbers = not isinstance(column, list) and column.dtype.kind != "b"
-    return (_ArrayContents if of_numbers else Contents)(column, decimal, titled_date)
 
 
 @dataclass
@@ -276,7 +286,6 @@ class RoleSearch:
     told: set[str] = field(default_factory=set)  # roles that an option gave or ruled out, or the layout lacks
     covariates: dict[str, str] = field(default_factory=dict)  # the title of each named covariate
     unsided: list[str] = field(default_factory=list)  # titles of truncation that may be left or right
-    aside: list[str] = field(default_factory=list)  # titles that are to have no role
     only: dict[str, list[str]] = field(default_factory=dict)  # the values of the rows to keep, by title
     periods: list[str] = field(default_factory=list)  # titles of a warranty chart's returns
     _contents: dict[str, Contents] = field(default_factory=dict)
@@ -290,26 +299,40 @@ class RoleSearch:
         """Return what the column with this title looks like."""
         if title not in self._contents:
             dated = headers.has(title, headers.DATE)
-            self._contents[title] = contents(self.sample.columns[title], self.table.decimal, dated)
+            self._contents[title] = Contents(self.sample.columns[title], self.table.decimal, dated)
         return self._contents[title]
 
     def within(self, part: DataTable) -> Self:
         """Return a search with the same roles, for a table of some of the rows."""
         return replace(self, table=part, _contents={})
 
-    def _at_header(self, problem: str) -> str:
-        table = self.table
-        if table.header_line:
-            return f"{table.name}, {table.line_word} {table.header_line}: {problem}"
-        return f"{table.name}: {problem}"
-
     def refuse(self, problem: str) -> NoReturn:
         """Raise an `InputError` that points to the header."""
-        raise InputError(self._at_header(problem))
+        self.table.refuse(None, problem)
 
     def ask(self, problem: str, choices: Sequence[Choice], row: int | None = None) -> NoReturn:
         """Raise a `Question` that points to the header, or to `row` if it is given."""
-        raise Question(self._at_header(problem) if row is None else self.table.at_row(row, problem), choices)
+        raise Question(self.table.at_row(row, problem), choices)
+
+    def ask_if_coded(self, title: str, values: Floats, rows: Ints) -> None:
+        """Ask about a number such as -999 or 9999.9 that lies beyond all other values. `rows` are their rows."""
+        coded = np.isin(values, NINES)
+        if any(map(is_none, self.reading.missing)) or not coded.any():
+            return
+        others = values[np.isfinite(values) & ~coded]
+        margin = np.where(values < 100, 3, 1)  # 99.9 may well be the highest of some percentages
+        far = coded & ((values < others.min(initial=0)) | (values > margin * others.max(initial=0)))
+        if far.any() and others.any():
+            codes = [f"{each:.15g}" for each in np.unique(values[far])]
+            choices = [
+                Choice(f"{listed(codes)} stands for a missing value", {"missing": codes}),
+                Choice(
+                    f"rows with {listed(codes)} are to be left out", {"missing": codes, "drop": ["missing"]}
+                ),
+                Choice("it is a true value", {"missing": ["none"]}),
+            ]
+            problem = f"{title} is {values[far][0]:.15g}, which looks like a code for a missing value."
+            self.ask(problem, choices, int(rows[far][0]))
 
     def title(self, given: str | int) -> str:
         """Return the title of the column that an option names, by title or by position from 1."""
@@ -327,7 +350,7 @@ class RoleSearch:
 
     def free(self) -> list[str]:
         """Return the columns that could still be given a role."""
-        taken = {*self.used(), *self.unsided, *self.aside}
+        taken = {*self.used(), *self.unsided, *self.reasons}
         return [title for title in self.table.columns if title not in taken]
 
     def unexplained(self) -> list[str]:
@@ -346,6 +369,10 @@ class RoleSearch:
         """Return the free columns whose whole title is one of these words or phrases."""
         return [title for title in self.free() if headers.key(title) in words]
 
+    def has(self, *roles: str) -> bool:
+        """Return whether a column has any of these roles."""
+        return any(role in self.roles for role in roles)
+
     def is_open(self, role: str) -> bool:
         """Return whether no column has this role, and nothing has ruled the role out."""
         return role not in self.roles and role not in self.told
@@ -354,9 +381,7 @@ class RoleSearch:
         """Return whether a column only identifies the rows, as a serial number does."""
         untitled = re.fullmatch(r"column \d+", title) is not None and self.table.header_line is not None
         if headers.key(title) in ("no", "nr", "") and not untitled and (column := self.of(title)).whole:
-            return column.serials or (
-                column.levels == len(column.codes) and column.numbers.min() > column.levels
-            )
+            return column.serials or column.numbers.min() > column.levels == len(column.codes)
         return headers.names_label(title) or (untitled and self.of(title).counts_rows)
 
     def names_age(self, title: str) -> bool:
@@ -374,14 +399,26 @@ class RoleSearch:
         measures = self.measures()
         return [title for title in measures if len(self.only.get(title, ())) != 1] or measures
 
+    def has_measured_units(self) -> bool:
+        """Return whether this is a long table of single units, each with three or more unused measurements.
+
+        Among so many columns, one could pass for a count or an entry by chance, so that possibility is not enough.
+        """
+        return len(self.table.lines) > 100 and sum(self.of(each).levels > 10 for each in self.measures()) > 2
+
     def give(self, role: str, title: str, reason: str) -> None:
         """Give a role to a column. The first reason that is given for a column is the one reported."""
         self.roles[role] = title
         self.reasons.setdefault(title, reason)
 
+    def if_mistaken(self, role: str, title: str) -> list[Choice]:
+        """Offer to rule out a role after a fault in its column, if the column had that role only by a guess."""
+        if self.roles.get(role) != title or role in self.told or headers.names_truncation(title):
+            return []
+        return [Choice(f"{title} means something else", ruling_out([role]))]
+
     def put_aside(self, title: str, reason: str) -> None:
         """Settle that a column has no role, and why."""
-        self.aside.append(title)
         self.reasons[title] = reason
 
     def assign(self, role: str, candidates: list[str], reason: str = BY_TITLE) -> None:
@@ -392,10 +429,7 @@ class RoleSearch:
             problem = f"{listed(candidates)} could each be the {role} column."
             if role not in NAMING:
                 self.refuse(f"{problem} Name one with {flag('statuses')} COLUMN=MEANING.")
-            self.ask(
-                problem,
-                [Choice(f"{each} holds {HOLDS[role]}", naming(**{role: each})) for each in candidates],
-            )
+            self.ask(problem, [as_role(role, each) for each in candidates])
         self.give(role, candidates[0], reason)
 
 
@@ -432,14 +466,19 @@ def bounds_of(time: Floats, status: Ints | Status) -> tuple[Floats, Floats]:
     return np.where(status == Status.LEFT, -np.inf, time), np.where(status == Status.RIGHT, np.inf, time)
 
 
+def preceding(times: Floats) -> Floats:
+    """Return, for each time, the latest earlier one among the times, or else 0."""
+    grid = np.unique(times)
+    return np.r_[min(0.0, grid[0]), grid][np.searchsorted(grid, times)]
+
+
 def require_filled(search: RoleSearch, title: str, values: Floats, problem: str = "") -> None:
     """Refuse an infinite value, and ask whether to drop rows with a missing one. `problem` rewords the latter."""
     if (missing := np.isnan(values)).any():
         rows = "that row" if missing.sum() == 1 else f"the {missing.sum():,} such rows"
         words = f"the value was never recorded for {rows}, for no reason to do with its size or with survival"
-        search.ask(
-            problem or f"{title} is missing.", [Choice(words, {"drop": ["missing"]})], int(missing.argmax())
-        )
+        dropped = Choice(words, {"drop": ["missing"]})
+        search.ask(problem or f"{title} is missing.", [dropped], int(missing.argmax()))
     search.table.require(np.isfinite(values), f"{title} is infinite. Correct it, or remove the row.")
 
 
@@ -453,20 +492,13 @@ def read_counts(search: RoleSearch, title: str, blank_is_none: bool = False) -> 
     if np.isnan(count).mean() > SELDOM:  # leaving so many out would lose what they say
         search.table.require(~np.isnan(count), f"{title} is missing. Write 1 for one unit, and 0 for none.")
     require_filled(search, title, count)
-    if headers.is_cumulative(title) and not search.periods:
+    if headers.has(title, headers.CUMULATIVE) and not search.periods:
         search.table.note(f"{title} holds totals so far")
         count = np.diff(count, prepend=0)
-        search.table.require(
-            count >= 0, f"{title} falls, though it is a total so far. Put the rows in order of time."
-        )
+        search.table.require(count >= 0, f"{title} falls, though it is a total so far. Sort by time.")
     whole = (count >= 0) & (count <= limits.COUNT) & (count == np.floor(count))
     if not whole.all():
         row = int(whole.argmin())
-        problem = (
-            f"{title} is {count[row]:.15g}, but a count must be a whole number from 0 to {limits.COUNT:,}."
-        )
-        choices = []
-        if title == search.roles.get("count") and "count" not in search.told:
-            choices.append(Choice("it is no count of units", ruling_out(["count"])))
-        search.ask(problem, choices, row)
+        rule = f"a count must be a whole number from 0 to {limits.COUNT:,}"
+        search.ask(f"{title} is {count[row]:.15g}, but {rule}.", search.if_mistaken("count", title), row)
     return count

@@ -73,10 +73,8 @@ class _OdsHandler:
 
     def _finish(self, cell: Attributes) -> None:
         row, column = self.rows.start, self.columns.start
-        down, across = (
-            cell.get("table:number-rows-spanned", "1"),
-            cell.get("table:number-columns-spanned", "1"),
-        )
+        down = cell.get("table:number-rows-spanned", "1")
+        across = cell.get("table:number-columns-spanned", "1")
         if (down, across) != ("1", "1"):
             bottom, right = self.rows[-1] + int(down) - 1, self.columns[-1] + int(across) - 1
             self.findings.merges.append(Area(row, column, bottom, right))
@@ -112,12 +110,12 @@ class Ods:
     def __init__(self, archive: Archive, name: str) -> None:
         self.archive, self.name = archive, name
         manifest = "META-INF/manifest.xml"
-        if manifest in archive and any(b"encryption-data" in piece for piece in archive.pieces(manifest)):
+        if manifest in archive and any(b"encryption-data" in piece for piece in archive.runs(manifest)):
             raise Locked
         archive.check_entities(CONTENT)
 
     def _holds(self, *signs: bytes) -> bool:
-        return any(sign in piece for piece in self.archive.pieces(CONTENT) for sign in signs)
+        return any(sign in piece for piece in self.archive.runs(CONTENT) for sign in signs)
 
     def _names(self) -> dict[str, str]:
         """Return the named ranges, in Excel's notation. They follow the cells in the file, so need their own pass."""

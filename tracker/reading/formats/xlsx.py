@@ -155,10 +155,8 @@ def _tables(archive: Archive, sheet: str) -> dict[str, _ExcelTable]:
             table, *columns = archive.elements(part["Target"], "table", "tableColumn")
             corners = table["ref"].split(":")
             (top, left), (bottom, right) = _position(corners[0]), _position(corners[-1])
-            top, bottom = (
-                top + int(table.get("headerRowCount", 1)),
-                bottom - int(table.get("totalsRowCount", 0)),
-            )
+            top += int(table.get("headerRowCount", 1))
+            bottom -= int(table.get("totalsRowCount", 0))
             titles = [column["name"].lower() for column in columns]
             tables[table["displayName"].lower()] = _ExcelTable(Area(top, left, bottom, right), titles)
     return tables
@@ -277,7 +275,7 @@ class Xlsx:
     def _needs_parsing(self, path: str) -> bool:
         self.archive.check_entities(path)
         needed = False
-        for piece in self.archive.pieces(path):
+        for piece in self.archive.runs(path):
             check_size(self.name, max(map(int, ROW.findall(piece)), default=0), 0)
             needed = needed or any(sign in piece for sign in SIGNS)
         return needed
