@@ -461,9 +461,10 @@ def test_a_bound_at_an_edge_lets_the_parameter_that_ran_off_come_back():
     assert 2 * (top - profile) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("shape", [6e3, 2e4])
-def test_the_curvature_along_a_narrow_valley_is_not_lost_in_rounding(shape):
-    lives = stats.gamma(shape, scale=500 / shape).rvs(80, random_state=1)
+def test_the_curvature_along_a_narrow_valley_is_not_lost_in_rounding(shape, seed):
+    lives = stats.gamma(shape, scale=500 / shape).rvs(80, random_state=seed)
     a = stats.gamma.fit(lives, floc=0)[0]
     fit = tracker.fit(lives, model="scipy.gamma", starts=10, seed=1)
     exact = np.sqrt(a / (80 * (a * special.polygamma(1, a) - 1)))

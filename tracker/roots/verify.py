@@ -25,6 +25,7 @@ from tracker.solvers.problem import FunctionSolver
 POLISH_STEPS = 5
 POLISH_CHANGE = 0.01  # the most that polishing may change the log-likelihood
 SETTLED = 1e-5  # the longest Newton step, in scales, that may remain at a root
+ROUGH_SCORE = 10  # times the usual tolerance, for a score that comes from numerical derivatives
 SAME_POINT = 1e-3  # two end points are one root if no parameter differs by more than this many scales
 WEAK = 0.1  # an eigenvalue, below which a root may be an inflection, or lie on a plateau
 BESIDE = 0.2  # in standard errors: how far from a root a plateau is looked for
@@ -158,7 +159,11 @@ def verify(surface: Surface, end: Floats, claimed: Ints) -> tuple[Floats, Ints]:
     point = surface.at_params(model.geometry.order(end[rows]))
     before = point.loglik.copy()
     settled = _polish(surface, point) < SETTLED
-    settled &= (point.score < surface.tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
+    tolerance = np.full(len(point), surface.tolerance)
+    if not model.has_exact_derivatives:
+        # Differences magnify rounding. Where every direction is curved, the short Newton step vouches for the root.
+        tolerance[settled] *= np.where(curved(point[settled]), ROUGH_SCORE, 1)
+    settled &= (point.score < tolerance) & (np.abs(point.loglik - before) < POLISH_CHANGE)
     settled &= (point.loglik > ABSURD) & (surface.runaway(point.params) == 0)
     flat = settled.copy()
     flat[settled] = ~curved(point[settled]) | _only_seems_curved(surface, point[settled])
