@@ -8,7 +8,7 @@ import pytest
 import tracker
 from tests.lineage.fleets import write
 from tracker.documents import lineage, renderers
-from tracker.service.rendering import as_link
+from tracker.service.places import as_link
 
 LIVES = np.random.default_rng(4).exponential(500, 50).round(1)
 
