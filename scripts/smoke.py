@@ -180,7 +180,7 @@ def web_view() -> None:
             assert "/api/fits/{fit}" in json.loads(get("/openapi.json"))["paths"]
             assert "ambiguous" in get("/fits/1")
             assert "no fit 99" in get("/api/fits/99", 404)
-            assert "integer" in get("/api/batches/one", 400)
+            assert "a whole number" in get("/api/batches/one", 400)
             assert json.loads(get("/api/fits?where=rivals%3E0&sort=-b10&columns=fit")) == [{"fit": 1}]
         finally:
             process.kill()
