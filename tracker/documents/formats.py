@@ -57,7 +57,7 @@ def as_csv(records: Sequence[CsvRow], last: Sequence[str] = ()) -> str:
 def table_as_csv(titles: Sequence[str], rows: Sequence[Sequence[str]], caution: str, notes: str) -> str:
     """Return a table as CSV, with its figures as they are shown.
 
-    Any `caution` on them follows in each row, and any `notes` on what they mean in the first.
+    Two columns are added. The `caution` is repeated in every row, and the `notes` are in the first row only.
     """
 
     def written(text: str) -> object:

@@ -13,12 +13,8 @@ from tracker.models.model import Model
 from tracker.models.regression import Regression
 from tracker.roots.ascent import Maximiser
 
-SCATTERS = (
-    np.inf,
-    0.4,
-    0.15,
-    0.05,
-)  # of the lines around the best, in each round. The first round has no best
+# How widely the lines of each round scatter around the best so far. The first round has no best.
+SCATTERS = (np.inf, 0.4, 0.15, 0.05)
 LINES = 200  # in a round
 CLIMBED = 4  # of those
 STEEP = 20.0  # the logit at the rows nearest to a line
@@ -59,10 +55,8 @@ def _best_for(row: int, model: Model, regression: Regression, data: Observations
         ends = Maximiser(model, data)(tried[leading])
         for line, end, reached in zip(logits[leading], ends.params, ends.loglik, strict=True):
             if reached > height:
-                direction, share = (
-                    line[1:] / np.linalg.norm(line[1:]),
-                    np.mean(line[0] + terms @ line[1:] < 0),
-                )
+                direction = line[1:] / np.linalg.norm(line[1:])
+                share = np.mean(line[0] + terms @ line[1:] < 0)
                 best, height = end[None], reached
     return best
 

@@ -100,21 +100,19 @@ def with_lists_divided(fields: Fields, items: Iterable[Item]) -> list[Item]:
     """Divide a box with several numbers at each semicolon, or comma and space. A bare comma may be within a number."""
     found: list[Item] = []
     for name, value in items:
-        is_list = name in fields and _takes_numbers(fields[name]) and isinstance(value, str)
-        found += (
-            [(name, each.strip()) for each in re.split(r";|,\s", str(value))] if is_list else [(name, value)]
-        )
+        if name in fields and _takes_numbers(fields[name]) and isinstance(value, str):
+            found += [(name, each.strip()) for each in re.split(r";|,\s", value)]
+        else:
+            found.append((name, value))
     return found
 
 
 def _help(field: Argument) -> str:
     if field.name in _HELP and (field.name != "model" or field.option.names_method):
         return _HELP[field.name]
-    return (
-        f"{field.option.help} Put a semicolon between several."
-        if _takes_numbers(field)
-        else field.option.help
-    )
+    if _takes_numbers(field):
+        return f"{field.option.help} Put a semicolon between several."
+    return field.option.help
 
 
 def _kind(field: Argument) -> Kind:

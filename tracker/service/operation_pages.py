@@ -109,6 +109,7 @@ class OperationPage:
         # A POST to the page of a query turns on whatever options add its result to the record.
         self.saves = {name: True for name, each in offered.items() if each.option.appends}
         self.is_long = api.is_a_job(operation)
+        self.drafts = _DRAFTS.get(operation.name, ())
 
     def _subject(self, request: Request) -> PageSubject | None:
         kind = self.place.kind
@@ -141,7 +142,7 @@ class OperationPage:
             place=self.place,
             summary=self.operation.summary,
             panels=controls.in_panels(self.fields, self.place.main.split(), typed, subject),
-            drafts=[(name, value) for name, value in items if name in _DRAFTS.get(self.operation.name, ())],
+            drafts=[(name, value) for name, value in items if name in self.drafts],
             saves=bool(self.saves),
             mistake=error,
             doubt=error if isinstance(error, Ambiguity) else None,
@@ -279,14 +280,14 @@ class OperationPage:
                 path = self.place.path.format_map(subject.record)
                 return RedirectResponse(f"{path}?{urlencode([*items, ('job', call.key)])}", 303)
             catalog.call(self.operation, self.db, arguments)
-        drafts = [item for item in items if item[0] in _DRAFTS.get(self.operation.name, ())]
+        drafts = [item for item in items if item[0] in self.drafts]
         anchor = "#notes" if self.operation.name in ("note", "tag") else ""
         return RedirectResponse(subject.address + (f"?{urlencode(drafts)}" if drafts else "") + anchor, 303)
 
     def post(self, request: Request) -> Response:
         """Answer a POST."""
         subject, (items, keys) = self._subject(request), self._posted(request)
-        own = [item for item in items if item[0] not in _DRAFTS.get(self.operation.name, ())]
+        own = [item for item in items if item[0] not in self.drafts]
         error, body = None, []
         try:
             arguments = self._arguments(own, subject)

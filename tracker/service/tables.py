@@ -32,6 +32,8 @@ PAGE = 50  # rows
 LAST_PAGE = 40_000_000
 KEYS = ("table", "order", "page", "csv")  # in an address
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
+# A hyphen after a letter or a digit, as in "lot-2", is no minus sign.
+_NUMBER_IN_TEXT = re.compile(r"((?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e[-+]?\d+\b)?)")
 
 
 class Download(Exception):
@@ -71,7 +73,7 @@ def _said_of(blocks: Document, place: int) -> str:
 def _in_order(text: str, holds: str) -> tuple[float, list[tuple[str, float]]]:
     """Return a key by which figures sort as numbers, and "Fit 9" comes before "Fit 10"."""
     number = _NUMBER.search(text) if holds == "numbers" else None
-    pieces = re.split(r"((?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e[-+]?\d+\b)?)", text.lower())
+    pieces = _NUMBER_IN_TEXT.split(text.lower())  # words and numbers in turn
     value = float(number[0].replace(",", "")) if number else math.inf
     return value, list(zip(pieces[::2], map(float, [*pieces[1::2], 0]), strict=True))
 
@@ -97,9 +99,8 @@ class Tables:
         self.order = self._whole("order", 0, -LAST_PAGE)
         self.is_download = bool(dict(query).get("csv"))
         self._above: Document = []  # all that has been rendered so far
-        self.is_cut = (
-            False  # whether only the rows up to this page were read, so that their total is not known
-        )
+        # Whether only the rows up to this page were read, so that their total is not known.
+        self.is_cut = False
 
     def _whole(self, key: str, default: int, least: int) -> int:
         text = dict(self.query).get(key, "").strip() or str(default)
